@@ -1,0 +1,13 @@
+"""Reallocate, replace or wait: maintenance of components that wear at different rates.
+
+Importing the package registers its Gymnasium environments. The public names are listed in
+`__init__.pyi` and load on first use, which keeps the import quick.
+"""
+
+import lazy_loader
+
+from degrade_env.envs.registration import register_environments as _register_environments
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+_register_environments()

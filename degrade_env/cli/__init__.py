@@ -1,0 +1,1 @@
+"""The `degrade` command: a thin shell over the Python API."""

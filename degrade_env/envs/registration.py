@@ -1,0 +1,24 @@
+"""The Gymnasium ids."""
+
+import gymnasium
+
+EPISODE_STEPS = 1_000
+
+# Each id with its preset. System-v0 takes its system from the caller.
+ENVIRONMENTS = {
+    "degrade_env/Tire-v0": "tire",
+    "degrade_env/Battery-v0": "battery",
+    "degrade_env/BatteryUnknownRates-v0": "battery-unknown-rates",
+    "degrade_env/System-v0": None,
+}
+
+
+def register_environments() -> None:
+    for env_id, preset in ENVIRONMENTS.items():
+        gymnasium.register(
+            env_id,
+            entry_point="degrade_env.envs.single:DegradationEnv",
+            vector_entry_point="degrade_env.envs.vector:DegradationVectorEnv",
+            max_episode_steps=EPISODE_STEPS,
+            kwargs={"system": preset} if preset else {},
+        )

@@ -1,0 +1,1 @@
+"""The long-run cost of a policy, simulated or exact."""

@@ -1,0 +1,1 @@
+"""The system, its files and its dynamics."""

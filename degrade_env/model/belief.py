@@ -1,0 +1,144 @@
+"""Learning hidden rates: the conjugate normal posterior, exact for correlated increments.
+
+The drift μδ has a normal prior with mean m and covariance P, and each increment is the drift
+plus noise of covariance S = Σδ. There is a basis of *modes* in which P is diag(a) and S is
+diag(1 − a). After n increments whose surprises (increment − m) add up to e in that basis, a
+mode's posterior mean has moved by a·e / (1 + (n − 1)a), and its variance is
+a(1 − a) / (1 + (n − 1)a). Either matrix may be singular.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from degrade_env.model import checks
+from degrade_env.model.arrays import Floats, Integers
+from degrade_env.model.checks import InputError
+from degrade_env.model.compiling import compiled
+from degrade_env.model.noise import lower_root
+from degrade_env.model.system import System, store
+
+_MAX_REDRAWS = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """A normal distribution over the rates μ: a prior or a posterior."""
+
+    mean: Floats
+    covariance: Floats
+
+    def __post_init__(self) -> None:
+        mean = np.array(checks.numbers("mean", self.mean, minimum=-checks.LARGEST))
+        rows = checks.listed("covariance", self.covariance, len(mean))
+        covariance = np.array(
+            [checks.numbers("covariance", row, len(mean), minimum=-checks.LARGEST) for row in rows]
+        )
+        slack = 1e-9 * np.abs(covariance).max()
+        asymmetry = np.abs(covariance - covariance.T).max()
+        if asymmetry > slack or np.linalg.eigvalsh(covariance)[0] < -slack:
+            raise InputError("covariance must be symmetric and positive semi-definite")
+        store(self, mean=mean, covariance=covariance)
+
+
+class Learner(NamedTuple):
+    """What compiled code needs to draw a drift from a belief and then to learn it."""
+
+    prior_drift: Floats
+    prior_root: Floats
+    to_modes: Floats
+    from_modes: Floats
+    prior_share: Floats
+
+
+def make_learner(system: System, belief: Belief | None = None) -> Learner | None:
+    """The learner that starts from `belief` or the system's prior; None for known rates."""
+    if belief is None:
+        if system.rate_uncertainty is None:
+            return None
+        belief = Belief(np.array(system.rates), np.diag(np.square(system.rate_uncertainty)))
+    checks.listed("belief.mean", belief.mean, system.size)
+    prior = belief.covariance * system.interval**2
+    total = prior + system.step_covariance
+    # Unit scales first, or a slot with tiny numbers would be cut as rounding error.
+    scale = np.sqrt(np.where(total.diagonal() > 0, total.diagonal(), 1.0))
+    sizes, axes = np.linalg.eigh(total / np.outer(scale, scale))
+    whiten = axes[:, sizes > 1e-12] / np.sqrt(sizes[sizes > 1e-12]) / scale[:, None]
+    share, rotation = np.linalg.eigh(whiten.T @ prior @ whiten)
+    modes = whiten @ rotation
+    return Learner(
+        prior_drift=belief.mean * system.interval,
+        prior_root=lower_root(prior),
+        to_modes=np.ascontiguousarray(modes.T),
+        from_modes=np.ascontiguousarray(total @ modes),
+        prior_share=share.clip(0, 1),
+    )
+
+
+def posterior_root(learner: Learner, steps: int) -> Floats:
+    """A root of the drift's posterior covariance, which depends on the count of steps alone."""
+    if steps == 0:
+        return learner.prior_root
+    share = learner.prior_share
+    return np.asarray(learner.from_modes * np.sqrt(share * (1 - share) / (1 + (steps - 1) * share)))
+
+
+def posterior(system: System, learner: Learner, rates: Floats, steps: int) -> Belief:
+    root = posterior_root(learner, steps) / system.interval
+    return Belief(rates, root @ root.T)
+
+
+@compiled
+def draw_drift(rng: np.random.Generator, learner: Learner, normals: Floats, drift: Floats) -> None:
+    """Draw the true drift, slot by slot, drawing a slot again while it is negative."""
+    for slot in range(len(drift)):
+        centre = learner.prior_drift[slot]
+        for earlier in range(slot):
+            centre += learner.prior_root[slot, earlier] * normals[earlier]
+        for _ in range(_MAX_REDRAWS):
+            normals[slot] = rng.standard_normal()
+            drift[slot] = max(0.0, centre + learner.prior_root[slot, slot] * normals[slot])
+            if drift[slot] > 0:
+                break
+
+
+@compiled
+def learn(
+    learner: Learner,
+    drift: Floats,
+    noise: Floats,
+    steps: int,
+    evidence: Floats,
+    expected: Floats,
+    order: Integers,
+) -> None:
+    """Take in increment number `steps`: update the expected drift, and rank the slots by it."""
+    for slot in range(len(drift)):
+        expected[slot] = learner.prior_drift[slot]
+    for mode in range(len(learner.prior_share)):
+        total = evidence[mode]
+        for slot in range(len(drift)):
+            surprise = drift[slot] + noise[slot] - learner.prior_drift[slot]
+            total += learner.to_modes[mode, slot] * surprise
+        evidence[mode] = total
+        share = learner.prior_share[mode]
+        shift = share * total / (1 + (steps - 1) * share)
+        for slot in range(len(drift)):
+            expected[slot] += learner.from_modes[slot, mode] * shift
+    rank_slots(expected, order)
+
+
+@compiled
+def rank_slots(drift: Floats, order: Integers) -> None:
+    """`fastest_first` in place, and quick when the order has hardly changed."""
+    for rank in range(1, len(order)):
+        slot = order[rank]
+        place = rank
+        while place > 0:
+            ahead = order[place - 1]
+            if drift[ahead] > drift[slot] or (drift[ahead] == drift[slot] and ahead < slot):
+                break
+            order[place] = ahead
+            place -= 1
+        order[place] = slot

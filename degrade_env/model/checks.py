@@ -1,0 +1,76 @@
+"""Checks of user input, with errors that name the field and the mend."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+# Observations are float32, and costs are squared for their variance.
+LARGEST = 1e30
+
+
+class InputError(ValueError):
+    """Something the user supplied cannot be used. The message says what and why."""
+
+
+def number(name: str, value: Any, *, minimum: float = 0.0, maximum: float = LARGEST) -> float:
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    if not isinstance(value, Integral) and not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value}")
+    if value < minimum:
+        raise InputError(f"{name} must be at least {minimum:g}, not {value}")
+    if not value <= maximum:
+        raise InputError(f"{name} must be at most {maximum:g}, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if number(name, value, minimum=-LARGEST) <= 0:
+        raise InputError(f"{name} must be above 0, not {value}")
+    return number(name, value, minimum=1 / LARGEST)
+
+
+def count(name: str, value: Any, *, minimum: int = 1, maximum: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"{name} must be a whole number, not {value!r}")
+    if value < minimum:
+        raise InputError(f"{name} must be at least {minimum:,}, not {value}")
+    if int(value) > maximum:
+        raise InputError(f"{name} must be at most {maximum:,}, not {int(value):,}")
+    return int(value)
+
+
+def listed(name: str, values: Any, length: int | None = None) -> list[Any]:
+    """The entries of a value that is given by slot."""
+    is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping | set)
+    if not is_list or getattr(values, "shape", None) == ():
+        raise InputError(f"{name} must be a list with one entry for each slot, not {values!r}")
+    entries = list(values)
+    if length is not None and len(entries) != length:
+        raise InputError(f"{name} needs one entry for each of {length} slots, not {len(entries)}")
+    return entries
+
+
+def numbers(
+    name: str, values: Any, length: int | None = None, *, minimum: float = 0.0
+) -> tuple[float, ...]:
+    entries = listed(name, values, length)
+    return tuple(number(f"{name}[{i}]", v, minimum=minimum) for i, v in enumerate(entries))
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    known = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
+    hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return InputError(f"unknown {kind} {name!r}. {hint}Known: {', '.join(known)}")
+
+
+def one_of(kind: str, name: str, known: Iterable[str]) -> str:
+    known = list(known)
+    if name not in known:
+        raise unknown(kind, name, known)
+    return name

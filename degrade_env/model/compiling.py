@@ -1,0 +1,32 @@
+"""How the project's loops are compiled."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import is_jitted
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The loops allocate nothing, and counting references to array rows would double their time.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first call, without the GIL, cached on disk wherever a folder is writable."""
+    function.__qualname__ += "_" + _fingerprint(function)
+    try:
+        return cast(Function, numba.njit(cache=True, forceinline=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    # Numba names a cache entry after the function and watches only that function's file.
+    # Folding in the callees' names makes an edit in another file miss the cache too.
+    callees = sorted(f.__qualname__ for f in function.__globals__.values() if is_jitted(f))
+    source = Path(inspect.getfile(function)).read_bytes()
+    return hashlib.sha256(source + " ".join(callees).encode()).hexdigest()[:8]

@@ -1,0 +1,69 @@
+"""Systems by name, from TOML files, and back to files."""
+
+import dataclasses
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from degrade_env.model import checks, storage
+from degrade_env.model.checks import InputError
+from degrade_env.model.presets import PRESETS
+from degrade_env.model.storage import PathLike
+from degrade_env.model.system import System
+
+SystemLike = System | PathLike | Mapping[str, Any]
+
+FORMAT = 1
+MAX_BYTES = 50 * 10**6
+
+
+def load_system(source: SystemLike) -> System:
+    """The system that `source` stands for: a preset's name, a file's path, or its fields."""
+    if isinstance(source, System):
+        return source
+    if isinstance(source, Mapping):
+        return _from_fields(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"system must be a System, a preset's name or a path, not {source!r}")
+    if isinstance(source, str) and source in PRESETS:
+        return PRESETS[source]
+    if not os.path.exists(source):  # noqa: PTH110 (pathlib raises on a name that is too long)
+        missing = checks.unknown("system", os.fspath(source), PRESETS)
+        raise InputError(f"{missing}, or the path of a system file (there is no such file)")
+    return _from_file(Path(source))
+
+
+def save_system(system: System, path: PathLike) -> None:
+    """Write a system file that `load_system` reads back to an equal system."""
+    storage.write_atomically(path, tomli_w.dumps({"format": FORMAT, **as_fields(system)}))
+
+
+def as_fields(system: System) -> dict[str, Any]:
+    return dataclasses.asdict(
+        system, dict_factory=lambda pairs: {key: v for key, v in pairs if v is not None}
+    )
+
+
+def _from_file(path: Path) -> System:
+    data = storage.read_bytes(path, MAX_BYTES)
+    text = storage.decode(data, storage.detect_encoding(data), path)
+    try:
+        return _from_fields(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _from_fields(fields: Mapping[str, Any]) -> System:
+    # Presets should not pay for loading pydantic.
+    from degrade_env.model.schema import parse_system
+
+    fields = dict(fields)
+    if (version := fields.pop("format", FORMAT)) != FORMAT:
+        raise InputError(f"format {version!r} is not {FORMAT}; a newer degrade-env may read it")
+    return parse_system(fields)

@@ -1,0 +1,95 @@
+"""Reading users' text files, and writing ours so that a crash leaves no half file."""
+
+import codecs
+import os
+import tempfile
+import uuid
+from pathlib import Path
+
+from degrade_env.model.checks import InputError
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: PathLike, max_bytes: int) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > max_bytes
+            # A pipe or a device reports no size, so the read is bounded too.
+            data = b"" if too_large else file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if too_large or len(data) > max_bytes:
+        raise InputError(f"{path} is larger than the limit of {max_bytes // 10**6} MB")
+    return data
+
+
+def detect_encoding(data: bytes) -> str:
+    """The Unicode encoding that the bytes show, or else the Western Windows code page."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) > min(len(data), 2000) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(data: bytes, encoding: str, path: PathLike) -> str:
+    """The text, with every kind of line ending as a newline."""
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}; try one such as cp1250") from None
+    except UnicodeError:
+        raise InputError(f"{path} is not {encoding} text. Save it as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def writable_folder(path: PathLike) -> Path:
+    """Create the folder and prove that it takes files, before any long work starts."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
+    return folder
+
+
+def writable_file(path: PathLike) -> Path:
+    file = Path(path)
+    if file.exists() and not file.is_file():
+        raise InputError(f"cannot write {file}: it is not a regular file. Give a file name")
+    writable_folder(file.parent)
+    return file
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    file = writable_file(path).resolve()
+    draft = file.with_name(f".{uuid.uuid4().hex}.draft")
+    try:
+        with draft.open("wb") as stream:
+            stream.write(content.encode() if isinstance(content, str) else content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(file)
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}") from None
+    finally:
+        draft.unlink(missing_ok=True)

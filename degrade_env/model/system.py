@@ -1,0 +1,189 @@
+"""What a system is: N slots in series, in which wear is a correlated Wiener process."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from degrade_env.model import checks
+from degrade_env.model.arrays import Floats
+from degrade_env.model.checks import InputError
+
+MAX_SLOTS = 1_000
+MAX_LIFE = 100_000
+
+
+def store(instance: object, **fields: Any) -> None:
+    """Put checked values in place on a frozen dataclass."""
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Prices of a reallocation (c_a), a planned replacement (c_p) and a failure (c_c).
+
+    `setup` (c_s) is the part of a replacement that is paid once a visit. Only component-level
+    replacement needs it.
+    """
+
+    reallocate: float
+    preventive: float
+    corrective: float
+    setup: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, price in dataclasses.asdict(self).items():
+            if not (name == "setup" and price is None):
+                store(self, **{name: checks.number(f"costs.{name}", price)})
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """How an instrument shows wear: the reading of a new part, and whether readings fall."""
+
+    new: float
+    decreasing: bool = False
+
+    def __post_init__(self) -> None:
+        store(self, new=checks.number("gauge.new", self.new, minimum=-checks.LARGEST))
+        if not isinstance(self.decreasing, bool):
+            raise InputError(f"gauge.decreasing must be true or false, not {self.decreasing!r}")
+
+    def wear(self, reading: float) -> float:
+        return self.new - reading if self.decreasing else reading - self.new
+
+    def reading(self, wear: float) -> float:
+        return self.new - wear if self.decreasing else self.new + wear
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """Interchangeable components in slots that wear them at different rates.
+
+    Attributes:
+        rates: μ, the mean wear per unit of time in each slot.
+        volatilities: σ, the standard deviation of one unit of time's wear in each slot.
+        failure_level: D. The system fails when any component's wear reaches it.
+        costs: the prices of the actions and of a failure.
+        correlation: ρ between slots, as one number or a matrix.
+        interval: δ, the time between inspections.
+        rate_uncertainty: λ. If given, the true rates are hidden and drawn from
+            Normal(rates, λ²), kept positive.
+        slots: names for the slots.
+        gauge: how readings map to wear, for advice in the instrument's own terms.
+    """
+
+    rates: Sequence[float]
+    volatilities: Sequence[float]
+    failure_level: float
+    costs: Costs
+    correlation: float | Sequence[Sequence[float]] = 0.0
+    interval: float = 1.0
+    rate_uncertainty: Sequence[float] | None = None
+    slots: Sequence[str] | None = None
+    gauge: Gauge | None = None
+
+    def __post_init__(self) -> None:
+        size = len(checks.listed("rates", self.rates))
+        if not 2 <= size <= MAX_SLOTS:
+            raise InputError(f"rates must list from 2 to {MAX_SLOTS:,} slots, not {size:,}")
+        # Tuples of floats keep a system hashable, and an environment's spec valid JSON.
+        store(
+            self,
+            rates=checks.numbers("rates", self.rates, size),
+            volatilities=checks.numbers("volatilities", self.volatilities, size),
+            failure_level=checks.positive("failure_level", self.failure_level),
+            interval=checks.positive("interval", self.interval),
+            correlation=_checked_correlation(self.correlation, size),
+        )
+        if self.rate_uncertainty is not None:
+            uncertainty = checks.numbers("rate_uncertainty", self.rate_uncertainty, size)
+            store(self, rate_uncertainty=uncertainty)
+        if self.slots is not None:
+            store(self, slots=_checked_names(self.slots, size))
+        if not isinstance(self.costs, Costs):
+            raise InputError(f"costs must be a Costs(...), not {self.costs!r}")
+        if not isinstance(self.gauge, Gauge | None):
+            raise InputError(f"gauge must be a Gauge(...), not {self.gauge!r}")
+        if self.failure_level > MAX_LIFE * self.drift.mean():
+            raise InputError(
+                f"rates are too small: a cycle would last over {MAX_LIFE:,} inspections. "
+                "Check the units of rates and failure_level, or give a longer interval"
+            )
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed."""
+        for name in changes:
+            checks.one_of("field", name, (field.name for field in dataclasses.fields(self)))
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def size(self) -> int:
+        """N, the number of slots."""
+        return len(self.rates)
+
+    @property
+    def slot_names(self) -> tuple[str, ...]:
+        return tuple(self.slots or (f"slot {i + 1}" for i in range(self.size)))
+
+    @property
+    def drift(self) -> Floats:
+        """μδ, the mean wear in one interval."""
+        return np.array(self.rates) * self.interval
+
+    @property
+    def spread(self) -> Floats:
+        """σ√δ, the standard deviation of the wear in one interval."""
+        return np.array(self.volatilities) * math.sqrt(self.interval)
+
+    @property
+    def correlation_matrix(self) -> Floats:
+        return _as_matrix(self.correlation, self.size)
+
+    @property
+    def step_covariance(self) -> Floats:
+        """Σδ, the covariance of the wear in one interval."""
+        return self.correlation_matrix * np.outer(self.spread, self.spread)
+
+    @property
+    def life(self) -> float:
+        """The intervals that components would last if they shared the wear evenly."""
+        return self.failure_level / float(self.drift.mean())
+
+
+def _as_matrix(correlation: float | Sequence[Sequence[float]], size: int) -> Floats:
+    matrix = np.full((size, size), correlation, dtype=np.float64)
+    np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
+def _checked_correlation(value: Any, size: int) -> float | tuple[tuple[float, ...], ...]:
+    checked: float | tuple[tuple[float, ...], ...]
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+        checked = tuple(
+            checks.numbers(f"correlation[{i}]", row, size, minimum=-checks.LARGEST)
+            for i, row in enumerate(checks.listed("correlation", value, size))
+        )
+        matrix = np.array(checked)
+        if np.abs(matrix - matrix.T).max() > 1e-9 or np.abs(matrix.diagonal() - 1).max() > 1e-9:
+            raise InputError("correlation must be a symmetric matrix with 1 on its diagonal")
+    else:
+        checked = checks.number("correlation", value, minimum=-1, maximum=1)
+    lowest = np.linalg.eigvalsh(_as_matrix(checked, size))[0]
+    if lowest < -1e-9:
+        raise InputError(
+            f"correlation is not positive semi-definite (it has the eigenvalue {lowest:.3g}), "
+            f"so no {size} slots can be correlated this way. Move its entries toward 0"
+        )
+    return checked
+
+
+def _checked_names(value: Any, size: int) -> tuple[str, ...]:
+    names = tuple(checks.listed("slots", value, size))
+    if not all(isinstance(name, str) and name for name in names) or len(set(names)) < size:
+        raise InputError(f"slots must be distinct names, not {list(names)}")
+    return tuple(map(str, names))

@@ -1,0 +1,1 @@
+"""Figures of results. Nothing below this layer loads matplotlib."""

@@ -1,0 +1,1 @@
+"""Maintenance policies, and the adapter that runs any of them on a batch."""

@@ -1,0 +1,1 @@
+"""Searching a family of policies for its best member."""
