@@ -1,0 +1,9 @@
+"""Minimise a noisy black box over a constrained box, by ask and tell.
+
+The public names are listed in `__init__.pyi` and load on first use, so torch is imported only
+by the optimizers that need it.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,11 @@
+from .botorch_baseline import BoTorch as BoTorch
+from .driver import OptimizationError as OptimizationError
+from .driver import Result as Result
+from .driver import minimize as minimize
+from .protocol import Batch as Batch
+from .protocol import Optimizer as Optimizer
+from .protocol import Request as Request
+from .protocol import SettingError as SettingError
+from .random_search import RandomSearch as RandomSearch
+from .space import Space as Space
+from .srsm import SRSM as SRSM

@@ -1,0 +1,99 @@
+"""Stochastic kriging (Ankenman, Nelson and Staum, 2010).
+
+The sample means ȳ are a constant β, plus a Gaussian field with covariance
+τ² exp(−Σ_d θ_d (x_d − x'_d)²), plus independent noise whose variances v are given. With
+C = τ²R + diag(v), the best β is 1ᵀC⁻¹ȳ / 1ᵀC⁻¹1, and with r = ȳ − β the negative log-likelihood
+is ½ log|C| + ½ rᵀC⁻¹r. Its derivative along any change dC is ½ tr((C⁻¹ − wwᵀ) dC), where
+w = C⁻¹r; β drops out as it is already optimal. The prediction at x is β + τ² R(x, ·) w.
+"""
+
+import numpy as np
+from scipy import linalg, optimize
+from scipy.spatial.distance import cdist
+
+from optimizers.protocol import Floats
+
+# Added to R's diagonal, so that exact values at nearly equal points still factorise.
+NUGGET = 1e-8
+# For values of unit variance at points in the unit cube.
+_VARIANCE_BOUNDS, _THETA_BOUNDS = (1e-4, 1e3), (1e-2, 1e4)
+_THETA_STARTS = (1.0, 10.0, 100.0)
+# Beyond this many points one more batch barely moves the maximum, so the last one is the start.
+_RESTART_UP_TO = 200
+
+
+class StochasticKriging:
+    """After `fit`, `trend` is β, `variance` is τ² and `theta` is θ, in the data's own units."""
+
+    def __init__(self) -> None:
+        self._log_parameters: Floats | None = None
+
+    def fit(self, points: Floats, means: Floats, variances: Floats) -> None:
+        centre, scale = means.mean(), means.std() or 1.0
+        values, noise = (means - centre) / scale, variances / scale**2
+        dimension = points.shape[1]
+        starts = [] if self._log_parameters is None else [self._log_parameters]
+        if not starts or len(points) <= _RESTART_UP_TO:
+            starts += [np.log([1.0] + [theta] * dimension) for theta in _THETA_STARTS]
+        searches = [
+            optimize.minimize(
+                negative_log_likelihood,
+                start,
+                args=(points, values, noise),
+                jac=True,
+                method="L-BFGS-B",
+                bounds=np.log([_VARIANCE_BOUNDS] + [_THETA_BOUNDS] * dimension).tolist(),
+                options={"ftol": 1e-6, "gtol": 1e-4},
+            )
+            for start in starts
+        ]
+        self._log_parameters = min(searches, key=lambda search: float(search.fun)).x
+        variance, self.theta = np.exp(self._log_parameters[0]), np.exp(self._log_parameters[1:])
+        field = _field_covariance(points, variance, self.theta)
+        _, trend, weights = _condition(field, values, noise)
+        self.trend, self.variance = float(centre + scale * trend), float(variance * scale**2)
+        self._points, self._weights = points, weights / scale
+
+    def predict(self, points: Floats) -> Floats:
+        correlations = correlation(points, self._points, self.theta)
+        return np.asarray(self.trend + self.variance * (correlations @ self._weights))
+
+
+def correlation(left: Floats, right: Floats, theta: Floats) -> Floats:
+    distances = cdist(left * np.sqrt(theta), right * np.sqrt(theta), "sqeuclidean")
+    # The cap changes nothing that can be seen, and keeps slow subnormal numbers out of LAPACK.
+    return np.asarray(np.exp(-np.minimum(distances, 50.0)))
+
+
+def negative_log_likelihood(
+    log_parameters: Floats, points: Floats, values: Floats, noise: Floats
+) -> tuple[float, Floats]:
+    """The objective for each point, and its gradient in (log τ², log θ)."""
+    variance, theta = np.exp(log_parameters[0]), np.exp(log_parameters[1:])
+    field = _field_covariance(points, variance, theta)
+    factor, trend, weights = _condition(field, values, noise)
+    objective = np.log(factor.diagonal()).sum() + 0.5 * (values - trend) @ weights
+
+    inverse = linalg.lapack.dpotri(factor, lower=1)[0]
+    inverse += np.tril(inverse, -1).T
+    sensitivity = (inverse - np.outer(weights, weights)) * field
+    row_sums = sensitivity.sum(axis=1)
+    # Σ_ij S_ij (x_i − x_j)², expanded so that no n × n array is needed for each dimension.
+    by_distance = 2 * (row_sums @ points**2 - (points * (sensitivity @ points)).sum(axis=0))
+    gradient = 0.5 * np.concatenate([[row_sums.sum()], -theta * by_distance])
+    return float(objective) / len(points), gradient / len(points)
+
+
+def _field_covariance(points: Floats, variance: float, theta: Floats) -> Floats:
+    field = variance * correlation(points, points, theta)
+    np.fill_diagonal(field, variance * (1 + NUGGET))
+    return field
+
+
+def _condition(field: Floats, values: Floats, noise: Floats) -> tuple[Floats, float, Floats]:
+    """The Cholesky factor of C, the trend β, and the weights w."""
+    factor = linalg.cholesky(field + np.diag(noise), lower=True, check_finite=False)
+    right_sides = np.column_stack([values, np.ones(len(values))])
+    for_values, for_ones = linalg.cho_solve((factor, True), right_sides, check_finite=False).T
+    trend = float(for_values.sum() / for_ones.sum())
+    return np.asarray(factor), trend, for_values - trend * for_ones

@@ -1,0 +1,90 @@
+"""The ask/tell protocol between an optimizer and the driver."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+class SettingError(ValueError):
+    """A setting, a name or a space cannot be used. The message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Points to observe, one in each row, `replications` times each.
+
+    With `common_random_numbers`, replication j meets the same randomness at every point of the
+    request. Different requests are always independent.
+    """
+
+    points: Floats
+    replications: int = 10
+    common_random_numbers: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The answer to a request: `values` has a row for each point, a column for each replication."""
+
+    points: Floats
+    values: Floats
+
+    @property
+    def means(self) -> Floats:
+        return np.asarray(self.values.mean(axis=1))
+
+    @property
+    def mean_variances(self) -> Floats:
+        """The variance of each mean: the sample variance over m, or 0 for one replication."""
+        replications = self.values.shape[1]
+        return np.asarray(self.values.var(axis=1, ddof=int(replications > 1)) / replications)
+
+    def joined(self, later: "Batch") -> "Batch":
+        if len(self.points) == 0:
+            return later
+        return Batch(np.vstack([self.points, later.points]), np.vstack([self.values, later.values]))
+
+
+NO_OBSERVATIONS = Batch(np.empty((0, 0)), np.empty((0, 0)))
+
+
+class Optimizer(Protocol):
+    """One run of a search. It is built as `Class(space, budget, rng)`."""
+
+    def ask(self) -> Request | None:
+        """What to observe next, or None to stop early."""
+
+    def tell(self, batch: Batch) -> None:
+        """Take the observations. The budget may have cut the last request to its first points."""
+
+    def recommend(self) -> Floats:
+        """The best guess so far. Asking for it must not change the search."""
+
+
+def whole(name: str, value: object, minimum: int = 1, maximum: int = 10**9) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise SettingError(f"{name} must be a whole number, not {value!r}")
+    if not minimum <= int(value) <= maximum:
+        raise SettingError(f"{name} must be from {minimum:,} to {maximum:,}, not {value}")
+    return int(value)
+
+
+def require_budget(budget: int, points: int, replications: int) -> None:
+    if budget < points * replications:
+        raise SettingError(
+            f"a budget of {budget} is below the initial design of {points} points × "
+            f"{replications} replications; give at least {points * replications}"
+        )
+
+
+def require_room(points: int, limit: int, replications: int) -> None:
+    if points > limit:
+        raise SettingError(
+            f"this budget would fit a surrogate to {points:,} points, and the limit is "
+            f"{limit:,}; give a budget of at most {limit * replications:,}"
+        )

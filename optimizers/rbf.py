@@ -1,0 +1,18 @@
+"""The radial basis function surface of Regis and Shoemaker (2007)."""
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+
+from optimizers.protocol import Floats
+
+
+class ThinPlateSpline:
+    """An interpolating thin-plate spline with a linear tail."""
+
+    def fit(self, points: Floats, means: Floats, variances: Floats) -> None:
+        # A few very large values would make the spline swing everywhere else.
+        capped = np.minimum(means, np.median(means))
+        self._spline = RBFInterpolator(points, capped, kernel="thin_plate_spline", degree=1)
+
+    def predict(self, points: Floats) -> Floats:
+        return np.asarray(self._spline(points), np.float64)

@@ -1,0 +1,74 @@
+"""Optimizers by name: built in, installed as plugins, or given as `module:Class`."""
+
+import difflib
+import functools
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from typing import Any
+
+import numpy as np
+
+from optimizers.protocol import Optimizer, SettingError
+from optimizers.space import Space
+
+Factory = Callable[[Space, int, np.random.Generator], Optimizer]
+
+ENTRY_POINT_GROUP = "degrade_env.optimizers"
+
+_BUILT_IN: dict[str, tuple[str, dict[str, Any]]] = {
+    "srsm-kriging": ("optimizers.srsm:SRSM", {"surface": "kriging"}),
+    "srsm-rbf": ("optimizers.srsm:SRSM", {"surface": "rbf"}),
+    "botorch": ("optimizers.botorch_baseline:BoTorch", {}),
+    "random": ("optimizers.random_search:RandomSearch", {}),
+}
+
+
+@dataclass(frozen=True)
+class Listing:
+    """An optimizer's name, where it lives, and why it does not load, if it does not."""
+
+    name: str
+    target: str
+    problem: str | None
+
+
+def load_optimizer(optimizer: str | Factory) -> Factory:
+    if callable(optimizer):
+        return optimizer
+    if not isinstance(optimizer, str):
+        raise SettingError(f"an optimizer is given by its name or its class, not {optimizer!r}")
+    known = _known()
+    if optimizer not in known and ":" not in optimizer:
+        nearest = difflib.get_close_matches(optimizer, known, n=1)
+        hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
+        raise SettingError(
+            f"unknown optimizer {optimizer!r}. {hint}Known: {', '.join(known)}, or module:Class"
+        )
+    target, settings = known.get(optimizer, (optimizer, {}))
+    try:
+        return functools.partial(pkgutil.resolve_name(target), **settings)
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise SettingError(f"the optimizer {optimizer!r} does not load. {cause}") from error
+
+
+def list_optimizers() -> list[Listing]:
+    """Every named optimizer. Each is loaded, to see whether it can be."""
+    return [Listing(name, target, _problem(name)) for name, (target, _) in _known().items()]
+
+
+def _known() -> dict[str, tuple[str, dict[str, Any]]]:
+    known = dict(_BUILT_IN)
+    for plugin in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda p: p.name):
+        known.setdefault(plugin.name, (plugin.value, {}))
+    return known
+
+
+def _problem(name: str) -> str | None:
+    try:
+        load_optimizer(name)
+    except SettingError as error:
+        return str(error.__cause__)
+    return None
