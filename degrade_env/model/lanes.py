@@ -34,9 +34,10 @@ class Lanes:
         self.wear = np.zeros_like(self.drift)
         self._evidence = np.zeros_like(self.drift)
 
-    def draw_rates(self, lane: int, rng: np.random.Generator) -> None:
+    def draw_rates(self, lanes: int | slice, rng: np.random.Generator) -> None:
         if self.learner is not None:
-            draw_drift(rng, self.learner, np.empty(self.system.size), self.drift[lane])
+            drift = np.atleast_2d(self.drift[lanes])
+            _draw_all(rng, self.learner, np.empty(self.system.size), drift)
 
     def step(self, actions: Integers, noise: Floats) -> tuple[Observations, Flags]:
         """Step every lane, and return the observations and which lanes failed."""
@@ -97,6 +98,12 @@ def _step_all(
         )
         for slot in range(wear.shape[1]):
             seen[lane, slot] = max(wear[lane, slot], floor)
+
+
+@compiled
+def _draw_all(rng: np.random.Generator, learner: Learner, scratch: Floats, drift: Floats) -> None:
+    for lane in range(len(drift)):
+        draw_drift(rng, learner, scratch, drift[lane])
 
 
 @compiled

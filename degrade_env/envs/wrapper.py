@@ -1,0 +1,39 @@
+"""An environment that drives itself with a threshold policy."""
+
+from typing import Any, SupportsFloat
+
+import gymnasium
+from gymnasium.utils import RecordConstructorArgs
+
+from degrade_env.envs.single import DegradationEnv
+from degrade_env.model.checks import InputError
+from degrade_env.policies.heuristics import ThresholdPolicy
+
+
+class ThresholdWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
+    """Take the action of `ThresholdPolicy(reallocate_above, replace_at, imbalance)` each step.
+
+    `step()` needs no action and ignores one that is given; `info["action"]` is the one taken.
+    The policy reads the true wear, so observation wrappers beneath do not disturb it.
+    """
+
+    def __init__(
+        self,
+        env: gymnasium.Env[Any, Any],
+        reallocate_above: float,
+        replace_at: float,
+        imbalance: str = "max-gap",
+    ) -> None:
+        if not isinstance(env.unwrapped, DegradationEnv):
+            raise InputError(f"ThresholdWrapper needs a single degrade_env environment, not {env}")
+        self.policy = ThresholdPolicy(reallocate_above, replace_at, imbalance)
+        RecordConstructorArgs.__init__(self, **vars(self.policy))
+        gymnasium.Wrapper.__init__(self, env)
+        self.action_space = gymnasium.spaces.Discrete(1)
+        self._core = env.unwrapped
+
+    def step(self, action: Any = None) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        lanes = self._core._lanes
+        chosen = int(self.policy._decide(lanes.system, lanes.wear, lanes.expected_drift)[0])
+        observation, reward, terminated, truncated, info = self.env.step(chosen)
+        return observation, reward, terminated, truncated, {**info, "action": chosen}

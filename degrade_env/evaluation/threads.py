@@ -1,0 +1,38 @@
+"""Compiled work on several threads, stoppable by Ctrl-C."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from degrade_env.model import checks
+from degrade_env.model.arrays import Flags
+from degrade_env.model.progress import Progress
+
+
+def thread_count(threads: int | None) -> int:
+    """As asked; or NUMBA_NUM_THREADS, which joblib sets in its workers; or every usable core."""
+    if threads is not None:
+        return checks.count("threads", threads, maximum=1024)
+    if (limit := os.environ.get("NUMBA_NUM_THREADS", "")).isdigit():
+        return max(1, int(limit))
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_in_threads(
+    work: Callable[[range, Flags], None], chunks: Sequence[range], threads: int, progress: Progress
+) -> None:
+    """Do every chunk. Compiled code sees no signals, so it is given a flag to watch."""
+    cancelled = np.zeros(1, np.bool_)
+    pool = ThreadPoolExecutor(threads)
+    try:
+        futures = [pool.submit(work, chunk, cancelled) for chunk in chunks]
+        for done, future in enumerate(futures, start=1):
+            future.result()
+            progress(done, len(futures))
+    finally:
+        cancelled[0] = True
+        pool.shutdown(cancel_futures=True)

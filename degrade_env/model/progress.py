@@ -1,0 +1,15 @@
+"""How long work reports to whoever shows it."""
+
+from collections.abc import Callable
+
+# Called with the work done so far and the whole of it, in any one unit.
+Progress = Callable[[float, float], None]
+
+
+def silent(done: float, total: float) -> None:
+    """The default: report to no one."""
+
+
+def part(progress: Progress, index: int, parts: int) -> Progress:
+    """The progress of one of several equal parts, as progress of the whole."""
+    return lambda done, total: progress(index + done / total, parts)

@@ -1,0 +1,120 @@
+"""Tuning a family of policies with any optimizer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from degrade_env.evaluation.result import Evaluation
+from degrade_env.evaluation.simulated import (
+    evaluate,
+    fixed_horizon,
+    resolve_seed,
+    runs_per_replication,
+)
+from degrade_env.evaluation.simulator import Simulator
+from degrade_env.model.arrays import Floats
+from degrade_env.model.belief import Belief
+from degrade_env.model.checks import InputError
+from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.progress import Progress, silent
+from degrade_env.model.system import System
+from degrade_env.policies.base import Policy
+from degrade_env.tuning.families import PolicyFamily, load_family
+from optimizers.driver import OptimizationError, Result, minimize
+from optimizers.registry import Factory
+
+PAPER_BUDGET = 10_300
+DEFAULT_OPTIMIZER = "srsm-rbf"
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """A tuned policy.
+
+    Attributes:
+        parameters: the policy's parameters by name, such as L and M.
+        evaluation: its cost from fresh simulation. This is the figure to report.
+        search: the optimizer's history, its time, and the best value that it observed.
+    """
+
+    policy: Policy
+    parameters: dict[str, float]
+    evaluation: Evaluation
+    search: Result
+
+
+@dataclass(frozen=True, eq=False)
+class BlackBox:
+    """The paper's estimator as an objective: all that an optimizer sees of a system."""
+
+    system: System
+    family: PolicyFamily
+    horizon: int | None = None
+    rate_draws: int | None = None
+    belief: Belief | None = None
+    threads: int | None = None
+
+    def search(
+        self, optimizer: str | Factory, budget: int, seed: int, progress: Progress = silent
+    ) -> Result:
+        simulator = Simulator(
+            self.system,
+            fixed_horizon(self.system) if self.horizon is None else self.horizon,
+            whole_cycles=False,
+            common=True,
+            belief=self.belief,
+            threads=self.threads,
+        )
+
+        def objective(point: Floats, replications: int, seed: int) -> Floats:
+            policy = self.family.policy_at(point)
+            draws = runs_per_replication(simulator, policy, self.rate_draws)
+            rates = simulator.run(policy, replications * draws, seed).cost_rates
+            return np.asarray(rates.reshape(replications, draws).mean(axis=1))
+
+        space = self.family.space
+        try:
+            return minimize(
+                objective, space, optimizer, budget, seed=seed, fresh_replications=0, progress=progress
+            )
+        except OptimizationError as error:
+            # Bad input shows at the first point, when there is no history to keep.
+            if isinstance(error.__cause__, InputError) and not error.batches:
+                raise error.__cause__ from None
+            raise
+
+
+def optimize(
+    system: SystemLike,
+    family: str | PolicyFamily = "threshold",
+    *,
+    optimizer: str | Factory = DEFAULT_OPTIMIZER,
+    budget: int = PAPER_BUDGET,
+    imbalance: str = "max-gap",
+    horizon: int | None = None,
+    rate_draws: int | None = None,
+    belief: Belief | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Tuning:
+    """Find the cheapest policy of a family by simulation.
+
+    Args:
+        family: "threshold", "slot-aware", "system-replacement", "component-replacement", or
+            a `PolicyFamily`.
+        optimizer: a name, `module:Class`, or a class. `functools.partial` changes its settings.
+        budget: the most replications that the search may use.
+        imbalance: φ, for the threshold family.
+        horizon: H, the steps in a replication: 1,000, or more if components are long-lived.
+
+    The other arguments are those of `evaluate`.
+    """
+    system, seed = load_system(system), resolve_seed(seed)
+    family = load_family(family, system, imbalance)
+    box = BlackBox(system, family, horizon, rate_draws, belief, threads)
+    search = box.search(optimizer, budget, seed, progress)
+    policy = family.policy_at(search.point)
+    # The search draws from generators spawned from the seed, never from the seed's own.
+    fresh = evaluate(system, policy, belief=belief, seed=seed, threads=threads)
+    return Tuning(policy, family.parameters_at(search.point), fresh, search)
