@@ -17,3 +17,9 @@ from .policies.heuristics import ThresholdPolicy as ThresholdPolicy
 from .tuning.families import PolicyFamily as PolicyFamily
 from .tuning.tuner import Tuning as Tuning
 from .tuning.tuner import optimize as optimize
+from .evaluation.exact.best_thresholds import best_thresholds as best_thresholds
+from .evaluation.exact.optimum import Solution as Solution
+from .evaluation.exact.optimum import solve as solve
+from .evaluation.exact.thresholds import ExactEvaluation as ExactEvaluation
+from .evaluation.exact.thresholds import evaluate_exactly as evaluate_exactly
+from .policies.optimal import OptimalPolicy as OptimalPolicy

@@ -1,0 +1,1 @@
+"""Answers without simulation, from the Markov chain of the wear on a grid."""

@@ -1,0 +1,115 @@
+"""The best of all policies, from the average-cost Markov decision process on a grid.
+
+Let q(y) be the relative value of starting an interval with wear y, so that q(0) = 0. The long-run
+cost g for one step and the values v at an inspection satisfy
+
+    v(x) = min(q(x), c_a + q(x reallocated), c_p)
+    q(y) = −g + c_c P(failure | y) + E[v(next); no failure | y].
+
+Relative value iteration on these is slow to settle, because cycles are nearly periodic. So q is
+kept as (cost to the end of the cycle) − g × (steps to the end of the cycle), and g is their ratio
+at y = 0, which settles within a few cycle lengths. For any v, the least and the greatest change
+that one more iteration makes bound g (Odoni, 1969).
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from degrade_env.evaluation.exact.grid import Grid, GridTooCoarse, refinements, unit_model
+from degrade_env.model.arrays import Floats
+from degrade_env.model.checks import InputError
+from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.progress import Progress, silent
+from degrade_env.model.system import Costs
+from degrade_env.policies.optimal import OptimalPolicy
+
+# The relative change between two grids at which refining stops, by the number of slots.
+_GRID_TOLERANCE = {2: 3e-5, 3: 5e-4}
+_WIDEST_BOUNDS = 0.01
+# Nodes × intervals of life: several minutes of work.
+_MAX_WORK = 2e9
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The optimal policy and its long-run cost per unit of time.
+
+    `bounds` are those of value iteration on the finest grid, widened by how much the cost
+    changed from the grid before. `nodes` is that grid's size on each axis.
+    """
+
+    cost: float
+    bounds: tuple[float, float]
+    policy: OptimalPolicy
+    iterations: int
+    nodes: int
+
+
+class _GridSolution(NamedTuple):
+    grid: Grid
+    cost: float
+    bounds: tuple[float, float]
+    values: Floats
+    iterations: int
+
+
+def solve(system: SystemLike, *, progress: Progress = silent) -> Solution:
+    """The optimal policy over all three actions, for two or three slots with known rates."""
+    system = load_system(system)
+    if system.size not in _GRID_TOLERANCE:
+        raise InputError(
+            f"the optimal policy can be solved for 2 or 3 slots, not {system.size}. Tune a policy "
+            "by simulation instead: degrade optimize SYSTEM --policy slot-aware"
+        )
+    model = unit_model(system)
+    grids = refinements(model, model.detail(1.0))
+    affordable = [grid for grid in grids if grid.count**model.size * model.life <= _MAX_WORK]
+    if len(affordable) < 2:
+        raise GridTooCoarse(f"a life of {model.life:,.0f} inspections is too long to iterate over")
+    fine = _iterate(affordable[0], system.costs, progress)
+    for grid in affordable[1:]:
+        coarse, fine = fine, _iterate(grid, system.costs, progress)
+        change = abs(fine.cost - coarse.cost)
+        if change <= _GRID_TOLERANCE[system.size] * fine.cost + _rounding(system.costs):
+            break
+    if change > _WIDEST_BOUNDS * fine.cost + _rounding(system.costs):
+        raise GridTooCoarse("the volatility is too small for the largest grid to resolve")
+    low, high = max(0.0, fine.bounds[0] - change), fine.bounds[1] + change
+    return Solution(
+        cost=fine.cost / system.interval,
+        bounds=(low / system.interval, high / system.interval),
+        policy=OptimalPolicy(system, fine.grid.nodes * system.failure_level, fine.values),
+        iterations=fine.iterations,
+        nodes=fine.grid.count,
+    )
+
+
+def _iterate(grid: Grid, costs: Costs, progress: Progress) -> _GridSolution:
+    alive = grid.all_below(1.0)
+    reallocated = np.ravel_multi_index(tuple(np.sort(np.indices(alive.shape), axis=0)), alive.shape)
+    failure_cost = costs.corrective * grid.failure_risk
+    # From an inspection to the end of the cycle, starting from the policy "replace at once".
+    cost_left, steps_left = np.full_like(alive, costs.preventive), np.zeros_like(alive)
+    for iteration in range(1, round(50 * grid.model.life) + 1_000):
+        cost_ahead = failure_cost + grid.expect(alive * cost_left)
+        steps_ahead = 1 + grid.expect(alive * steps_left)
+        gain = max(0.0, float(cost_ahead[grid.origin] / steps_ahead[grid.origin]))
+        values = cost_ahead - gain * steps_ahead
+        after_swap = costs.reallocate + values.take(reallocated)
+        best = np.minimum(np.minimum(values, after_swap), costs.preventive)
+        change = best - (cost_left - gain * steps_left)
+        bounds = gain + min(0.0, float(change.min())), gain + max(0.0, float(change.max()))
+        if bounds[1] - bounds[0] <= 1e-5 * gain + _rounding(costs):
+            return _GridSolution(grid, gain, bounds, values, iteration)
+        waits, swaps = best == values, best == after_swap
+        steps_left = np.where(waits, steps_ahead, swaps * steps_ahead.take(reallocated))
+        cost_left = best + gain * steps_left
+        # The count of iterations is not known ahead; it is typically a few lives.
+        progress(iteration, max(iteration + 1, 3 * grid.model.life))
+    raise GridTooCoarse("value iteration did not converge")
+
+
+def _rounding(costs: Costs) -> float:
+    return 1e-13 * max(costs.corrective, costs.preventive)
