@@ -1,8 +1,8 @@
 """Stochastic kriging (Ankenman, Nelson and Staum, 2010).
 
 The sample means ȳ are a constant β, plus a Gaussian field with covariance
-τ² exp(−Σ_d θ_d (x_d − x'_d)²), plus independent noise whose variances v are given. With
-C = τ²R + diag(v), the best β is 1ᵀC⁻¹ȳ / 1ᵀC⁻¹1, and with r = ȳ − β the negative log-likelihood
+τ² exp(−Σ_d θ_d (x_d − x'_d)²), plus noise whose covariance V is given: diagonal, unless
+random numbers were shared. With C = τ²R + V, the best β is 1ᵀC⁻¹ȳ / 1ᵀC⁻¹1, and with r = ȳ − β the negative log-likelihood
 is ½ log|C| + ½ rᵀC⁻¹r. Its derivative along any change dC is ½ tr((C⁻¹ − wwᵀ) dC), where
 w = C⁻¹r; β drops out as it is already optimal. The prediction at x is β + τ² R(x, ·) w.
 """
@@ -18,22 +18,24 @@ NUGGET = 1e-8
 # For values of unit variance at points in the unit cube.
 _VARIANCE_BOUNDS, _THETA_BOUNDS = (1e-4, 1e3), (1e-2, 1e4)
 _THETA_STARTS = (1.0, 10.0, 100.0)
-# Beyond this many points one more batch barely moves the maximum, so the last one is the start.
-_RESTART_UP_TO = 200
 
 
 class StochasticKriging:
     """After `fit`, `trend` is β, `variance` is τ² and `theta` is θ, in the data's own units."""
 
-    def __init__(self) -> None:
+    def __init__(self, restart_up_to: int = 200) -> None:
+        # With more points than this, a batch barely moves the maximum: start from the last one.
+        self._restart_up_to = restart_up_to
         self._log_parameters: Floats | None = None
 
     def fit(self, points: Floats, means: Floats, variances: Floats) -> None:
+        """`variances` are those of the means, or their whole covariance matrix."""
         centre, scale = means.mean(), means.std() or 1.0
-        values, noise = (means - centre) / scale, variances / scale**2
+        values = (means - centre) / scale
+        noise = (np.diag(variances) if variances.ndim == 1 else variances) / scale**2
         dimension = points.shape[1]
         starts = [] if self._log_parameters is None else [self._log_parameters]
-        if not starts or len(points) <= _RESTART_UP_TO:
+        if not starts or len(points) <= self._restart_up_to:
             starts += [np.log([1.0] + [theta] * dimension) for theta in _THETA_STARTS]
         searches = [
             optimize.minimize(
@@ -50,13 +52,19 @@ class StochasticKriging:
         self._log_parameters = min(searches, key=lambda search: float(search.fun)).x
         variance, self.theta = np.exp(self._log_parameters[0]), np.exp(self._log_parameters[1:])
         field = _field_covariance(points, variance, self.theta)
-        _, trend, weights = _condition(field, values, noise)
+        factor, trend, weights = _condition(field, values, noise)
         self.trend, self.variance = float(centre + scale * trend), float(variance * scale**2)
-        self._points, self._weights = points, weights / scale
+        self._points, self._weights, self._factor = points, weights / scale, factor * scale
 
     def predict(self, points: Floats) -> Floats:
         correlations = correlation(points, self._points, self.theta)
         return np.asarray(self.trend + self.variance * (correlations @ self._weights))
+
+    def covariance(self, points: Floats) -> Floats:
+        """The posterior covariance of the surface at the points, with the trend taken as known."""
+        shared = self.variance * correlation(self._points, points, self.theta)
+        explained = linalg.solve_triangular(self._factor, shared, lower=True, check_finite=False)
+        return _field_covariance(points, self.variance, self.theta) - explained.T @ explained
 
 
 def correlation(left: Floats, right: Floats, theta: Floats) -> Floats:
@@ -92,7 +100,7 @@ def _field_covariance(points: Floats, variance: float, theta: Floats) -> Floats:
 
 def _condition(field: Floats, values: Floats, noise: Floats) -> tuple[Floats, float, Floats]:
     """The Cholesky factor of C, the trend β, and the weights w."""
-    factor = linalg.cholesky(field + np.diag(noise), lower=True, check_finite=False)
+    factor = linalg.cholesky(field + noise, lower=True, check_finite=False)
     right_sides = np.column_stack([values, np.ones(len(values))])
     for_values, for_ones = linalg.cho_solve((factor, True), right_sides, check_finite=False).T
     trend = float(for_values.sum() / for_ones.sum())

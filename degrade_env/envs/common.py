@@ -33,7 +33,7 @@ class LaneEnvironment:
         self.system = load_system(system)
         self.render_mode = render_mode
         self._lanes = Lanes(self.system, count)
-        self._action_prices = (0.0, self.system.costs.reallocate, self.system.costs.preventive)
+        self._action_prices = self.system.costs.by_action
         self._started = False
 
     def _spaces(self) -> tuple[spaces.Box, spaces.Discrete[Any]]:

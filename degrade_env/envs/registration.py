@@ -7,7 +7,9 @@ EPISODE_STEPS = 1_000
 # Each id with its preset. System-v0 takes its system from the caller.
 ENVIRONMENTS = {
     "degrade_env/Tire-v0": "tire",
+    "degrade_env/Imbalanced-v0": "imbalanced",
     "degrade_env/Battery-v0": "battery",
+    "degrade_env/Fleet-v0": "fleet",
     "degrade_env/BatteryUnknownRates-v0": "battery-unknown-rates",
     "degrade_env/System-v0": None,
 }

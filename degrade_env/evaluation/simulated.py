@@ -148,6 +148,8 @@ def _default_horizon(system: System, policy: Policy, whole_cycles: bool) -> int:
 
 def _default_runs(simulator: Simulator, policy: Policy) -> int:
     system = simulator.system
+    if hasattr(policy, "default_runs"):
+        return int(policy.default_runs)
     if _is_compiled(policy):
         steps = 2e7 / max(2, system.size / 2)
     else:

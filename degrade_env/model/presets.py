@@ -23,8 +23,27 @@ BATTERY = System(
     costs=_COSTS,
 )
 
+IMBALANCED = System(
+    rates=(3.0, 0.2),
+    volatilities=(0.9, 0.15),
+    correlation=0.3,
+    failure_level=30,
+    costs=_COSTS,
+)
+
+_FLEET_RATES = [tenths / 10 for tenths in range(20, 0, -1)]
+FLEET = System(
+    rates=_FLEET_RATES,
+    volatilities=[rate / 4 for rate in _FLEET_RATES],
+    correlation=0.5,
+    failure_level=30,
+    costs=Costs(reallocate=3, preventive=40, corrective=400, setup=10),
+)
+
 PRESETS = {
     "tire": TIRE,
+    "imbalanced": IMBALANCED,
     "battery": BATTERY,
+    "fleet": FLEET,
     "battery-unknown-rates": BATTERY.replace(rate_uncertainty=[r / 3 for r in _BATTERY_RATES]),
 }

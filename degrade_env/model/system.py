@@ -40,6 +40,10 @@ class Costs:
             if not (name == "setup" and price is None):
                 store(self, **{name: checks.number(f"costs.{name}", price)})
 
+    @property
+    def by_action(self) -> tuple[float, float, float]:
+        return 0.0, self.reallocate, self.preventive
+
 
 @dataclass(frozen=True)
 class Gauge:

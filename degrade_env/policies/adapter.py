@@ -20,16 +20,29 @@ def start_controller(policy: Policy, system: System) -> Controller:
     if isinstance(policy, type):
         raise InputError(f"the policy is the class {policy.__name__}; give an instance of it")
     if hasattr(policy, "predict"):
-        return _from_predict(policy.predict)
+        return _blamed(_from_predict(policy.predict))
     if isinstance(policy, Batched):
-        return lambda seen: checked_actions(policy(seen), len(seen))
+        return _blamed(lambda seen: checked_actions(policy(seen), len(seen)))
     if callable(policy):
-        return lambda seen: np.array([checked_action(policy(row)) for row in seen], np.int64)
+        return _blamed(lambda seen: np.array([checked_action(policy(row)) for row in seen]))
     raise InputError(f"a policy is a function or has a predict method, unlike {policy!r}")
 
 
 def is_one_at_a_time(policy: Policy) -> bool:
     return not (isinstance(policy, BuiltInPolicy | Batched) or hasattr(policy, "predict"))
+
+
+def _blamed(control: Controller) -> Controller:
+    def guarded(seen: Any) -> Integers:
+        try:
+            return control(seen)
+        except InputError:
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise InputError(f"the policy failed on {seen.shape[1]} observed numbers. {cause}") from error
+
+    return guarded
 
 
 def _from_predict(predict: Callable[..., Any]) -> Controller:

@@ -24,7 +24,7 @@ from optimizers.driver import OptimizationError, Result, minimize
 from optimizers.registry import Factory
 
 PAPER_BUDGET = 10_300
-DEFAULT_OPTIMIZER = "srsm-rbf"
+DEFAULT_OPTIMIZER = "zoom"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,11 @@ class BlackBox:
     rate_draws: int | None = None
     belief: Belief | None = None
     threads: int | None = None
+
+    def warm_up(self) -> None:
+        """Compile the simulation now, so that a timed search does not."""
+        policy = self.family.policy_at(self.family.space.sample(1, np.random.default_rng(0))[0])
+        evaluate(self.system, policy, replications=2, horizon=1, belief=self.belief, seed=0)
 
     def search(
         self, optimizer: str | Factory, budget: int, seed: int, progress: Progress = silent

@@ -1,0 +1,47 @@
+"""The items that can be reproduced."""
+
+from collections.abc import Iterable
+
+from degrade_env.evaluation.workers import workers
+from degrade_env.model import checks
+from degrade_env.model.progress import Progress, silent
+from degrade_env.paper import battery, tire
+from degrade_env.paper.item import Job, Reproduction
+
+_TIRE = {
+    "table-s1": tire.table_s1,
+    "table-s2": tire.table_s2,
+    "table-s3": tire.table_s3,
+    "table-s4": tire.table_s4,
+    "figure-s1": tire.figure_s1,
+    "figure-s2": tire.figure_s2,
+    "probability": tire.probability,
+    "ratios": tire.ratios,
+}
+_BATTERY = {"figure-s3": battery.figure_s3, "figure-s4": battery.figure_s4}
+ITEMS = _TIRE | _BATTERY
+_GROUPS = {"tire": list(_TIRE), "battery": list(_BATTERY)}
+
+
+def reproduce(
+    item: str,
+    *,
+    quick: bool = False,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: Progress = silent,
+) -> Reproduction:
+    """Compute one of the paper's results, such as "table-s2" or "figure-s4".
+
+    `quick` gives the figures fewer points and smaller budgets: enough to prove the path, and
+    not to draw conclusions from.
+    """
+    compute = ITEMS[checks.one_of("item", item, ITEMS)]
+    with workers(jobs):
+        return compute(Job(checks.count("seed", seed, minimum=0), quick, progress))
+
+
+def item_names(asked: Iterable[str]) -> list[str]:
+    """The items meant by some names of items and groups; all of them if there are none."""
+    spelt = [checks.one_of("item", name.lower().replace(".", ""), ITEMS | _GROUPS) for name in asked]
+    return list(dict.fromkeys(i for name in spelt for i in _GROUPS.get(name, [name]))) or list(ITEMS)

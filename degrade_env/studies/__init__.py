@@ -1,0 +1,1 @@
+"""Comparing optimizers by their true regret, over systems and repeats."""

@@ -1,0 +1,1 @@
+"""The RL benchmark: tasks, reference scores, and the scoring of a policy against them."""

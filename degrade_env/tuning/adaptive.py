@@ -1,0 +1,107 @@
+"""A threshold policy that is tuned again as the hidden rates become known."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from degrade_env.evaluation.simulated import resolve_seed
+from degrade_env.model import checks
+from degrade_env.model.arrays import Floats
+from degrade_env.model.belief import make_learner, posterior, posterior_root
+from degrade_env.model.checks import InputError
+from degrade_env.model.files import SystemLike, load_system
+from degrade_env.policies.base import read_observations
+from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.tuning.families import load_family
+from degrade_env.tuning.tuner import BlackBox
+from optimizers.zoom import Zoom
+
+# An episode tunes several times, so each search takes few rounds.
+QUICK_ZOOM = functools.partial(Zoom, rounds=5)
+
+
+class Memory(NamedTuple):
+    """What the policy remembers of one episode."""
+
+    steps: int
+    policy: ThresholdPolicy
+
+
+class AdaptivePolicy:
+    """(L, M), tuned under the prior and then under the posterior at each step of `retune_at`.
+
+    The posterior's width falls as 1/√n, so the default schedule tunes whenever it has halved.
+    The policy has memory: pass the state that `predict` returns back in with the next
+    observation, as for a recurrent Stable-Baselines3 agent. `state[i].policy` is episode i's
+    present `ThresholdPolicy`.
+
+    Args:
+        budget: the replications of each tuning.
+        rate_draws: B, the draws of the rates in each of those replications.
+    """
+
+    # Each episode tunes for seconds, so `evaluate` runs few unless it is asked for more.
+    default_runs = 20
+
+    def __init__(
+        self,
+        system: SystemLike,
+        *,
+        imbalance: str = "max-gap",
+        retune_at: Sequence[int] = (4, 16, 64, 256),
+        budget: int = 300,
+        rate_draws: int = 8,
+        seed: int | None = None,
+    ) -> None:
+        self._system = load_system(system)
+        if (learner := make_learner(self._system)) is None:
+            raise InputError("an adaptive policy needs a system with rate_uncertainty")
+        self._learner = learner
+        self._family = load_family("threshold", self._system, imbalance)
+        self._retune_at = {checks.count("retune_at", step) for step in retune_at}
+        self._budget, self._rate_draws, self._seed = budget, rate_draws, resolve_seed(seed)
+        self._first = self._tune(np.array(self._system.rates), 0)
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Sequence[Memory] | None = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, list[Memory]]:
+        """The action for an observation, or for each of a batch, and the new state."""
+        system, seen = self._system, np.atleast_2d(np.asarray(observation, np.float64))
+        if seen.shape[1:] != (3 * system.size,):
+            raise InputError(f"an observation must hold {3 * system.size} numbers")
+        starts = np.broadcast_to(state is None or np.asarray(episode_start, bool), len(seen))
+        wear, drift = read_observations(system, seen)
+        actions, memories = np.empty(len(seen), np.int64), []
+        for lane, starting in enumerate(starts.tolist()):
+            if starting or state is None:
+                self._require_prior(seen[lane, 2 * system.size :])
+                steps, policy = 0, self._first
+            else:
+                steps, policy = state[lane].steps + 1, state[lane].policy
+            if steps in self._retune_at:
+                policy = self._tune(drift[lane] / system.interval, steps)
+            actions[lane] = policy._decide(system, wear[lane, None], drift[lane, None])[0]
+            memories.append(Memory(steps, policy))
+        return actions if np.ndim(observation) == 2 else int(actions[0]), memories
+
+    def _tune(self, rates: Floats, steps: int) -> ThresholdPolicy:
+        belief = posterior(self._system, self._learner, rates, steps)
+        box = BlackBox(self._system, self._family, rate_draws=self._rate_draws, belief=belief)
+        policy = self._family.policy_at(box.search(QUICK_ZOOM, self._budget, self._seed + steps).point)
+        assert isinstance(policy, ThresholdPolicy)
+        return policy
+
+    def _require_prior(self, deviations: Floats) -> None:
+        prior = np.linalg.norm(posterior_root(self._learner, 0), axis=1) / self._system.interval
+        if not np.allclose(deviations, prior, rtol=1e-4, atol=0):
+            raise InputError(
+                "this observation is not the start of an episode of this system: "
+                "call predict(observation, state) with the state that the last call returned"
+            )

@@ -1,0 +1,92 @@
+"""A check that authors of optimizers can run on theirs."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from optimizers.driver import Objective, OptimizationError, Result, minimize
+from optimizers.protocol import Batch, Floats, Optimizer, Request, SettingError
+from optimizers.registry import Factory, load_optimizer
+from optimizers.space import Space
+
+# Not a round number, so that the budget cuts the last request short.
+_BUDGET = 437
+_TRIANGLE = Space([0, 0], [1, 1], [([1, -1], 0)])
+
+
+def check_optimizer(optimizer: str | Factory) -> None:
+    """Run an optimizer on small problems, and raise a `SettingError` that lists what it broke."""
+    factory = load_optimizer(optimizer)
+    problems = []
+    for requirement, holds in _CHECKS.items():
+        try:
+            if not holds(factory):
+                problems.append(requirement)
+        except (OptimizationError, SettingError) as error:
+            problems.append(f"{requirement} ({error})")
+    if problems:
+        raise SettingError("the optimizer does not " + "; nor ".join(problems))
+
+
+def _bowl(space: Space) -> Objective:
+    centre = np.linspace(0.2, 0.7, space.dimension)
+
+    def objective(point: Floats, replications: int, seed: int) -> Floats:
+        noise = np.random.default_rng(seed).normal(0, 0.01, replications)
+        return np.asarray(((space.to_unit(point) - centre) ** 2).sum() + noise)
+
+    return objective
+
+
+def _search(factory: Factory, space: Space, objective: Objective | None = None) -> Result:
+    return minimize(objective or _bowl(space), space, factory, _BUDGET, seed=0)
+
+
+def _descends(space: Space) -> Callable[[Factory], bool]:
+    """To beat three quarters of the space is little to ask, and a maximiser cannot."""
+
+    def holds(factory: Factory) -> bool:
+        bowl, points = _bowl(space), space.sample(200, np.random.default_rng(0))
+        values = [np.mean(np.asarray(bowl(point, 100, 0))) for point in points]
+        return bool(_search(factory, space).value < np.quantile(values, 0.25))
+
+    return holds
+
+
+def _survives_a_constant(factory: Factory) -> bool:
+    return _search(factory, _TRIANGLE, lambda point, count, seed: np.ones(count)).value == 1
+
+
+def _repeats(factory: Factory, other: Factory | None = None) -> bool:
+    first, second = _search(factory, _TRIANGLE), _search(other or factory, _TRIANGLE)
+    return np.array_equal(first.points, second.points) and np.array_equal(first.point, second.point)
+
+
+def _recommends_quietly(factory: Factory) -> bool:
+    return _repeats(factory, lambda *arguments: _AskedTwice(factory(*arguments)))
+
+
+@dataclasses.dataclass
+class _AskedTwice:
+    inner: Optimizer
+
+    def ask(self) -> Request | None:
+        return self.inner.ask()
+
+    def tell(self, batch: Batch) -> None:
+        self.inner.tell(batch)
+
+    def recommend(self) -> Floats:
+        self.inner.recommend()
+        return self.inner.recommend()
+
+
+_CHECKS: dict[str, Callable[[Factory], bool]] = {
+    "minimise within a constraint": _descends(_TRIANGLE),
+    "minimise in one dimension": _descends(Space([-5], [5])),
+    "minimise on axes of unlike scale": _descends(Space([0, 1e4, -1], [1e-3, 9e4, 0])),
+    "survive a constant objective": _survives_a_constant,
+    "take all its randomness from the generator that it is given": _repeats,
+    "leave its search alone in recommend()": _recommends_quietly,
+}
