@@ -1,11 +1,13 @@
 from .botorch_baseline import BoTorch as BoTorch
-from .driver import OptimizationError as OptimizationError
+from .conformance import check_optimizer as check_optimizer
 from .driver import Result as Result
 from .driver import minimize as minimize
 from .protocol import Batch as Batch
+from .protocol import OptimizationError as OptimizationError
 from .protocol import Optimizer as Optimizer
 from .protocol import Request as Request
 from .protocol import SettingError as SettingError
 from .random_search import RandomSearch as RandomSearch
 from .space import Space as Space
 from .srsm import SRSM as SRSM
+from .zoom import Zoom as Zoom

@@ -25,7 +25,9 @@ class CMAES:
             "randn": lambda *shape: rng.standard_normal(shape),
         }
         # pycma needs two dimensions, so a single parameter gets an idle companion.
-        start = np.resize(space.to_unit(space.sample(100, rng).mean(axis=0)), max(2, space.dimension))
+        start = np.resize(
+            space.to_unit(space.sample(100, rng).mean(axis=0)), max(2, space.dimension)
+        )
         self._strategy = cma.CMAEvolutionStrategy(start, 0.25, options)
         require_budget(budget, self._strategy.popsize, _REPLICATIONS)
 

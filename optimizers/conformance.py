@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from optimizers.driver import Objective, OptimizationError, Result, minimize
-from optimizers.protocol import Batch, Floats, Optimizer, Request, SettingError
+from optimizers.driver import Objective, Result, minimize
+from optimizers.protocol import Batch, Floats, OptimizationError, Optimizer, Request, SettingError
 from optimizers.registry import Factory, load_optimizer
 from optimizers.space import Space
 

@@ -7,7 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optimizers.protocol import Batch, Floats, Optimizer, Request, SettingError, whole
+from optimizers.protocol import (
+    Batch,
+    Floats,
+    OptimizationError,
+    Optimizer,
+    Request,
+    SettingError,
+    whole,
+)
 from optimizers.registry import Factory, load_optimizer
 from optimizers.space import Space
 
@@ -55,14 +63,6 @@ class Result:
     def means(self) -> Floats:
         """The observed mean at each of `points`."""
         return np.concatenate([iteration.batch.means for iteration in self.history])
-
-
-class OptimizationError(RuntimeError):
-    """The objective or the optimizer failed. `batches` holds all that was observed before."""
-
-    def __init__(self, message: str, batches: tuple[Batch, ...] = ()) -> None:
-        super().__init__(message)
-        self.batches = batches
 
 
 def minimize(

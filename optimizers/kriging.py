@@ -2,9 +2,10 @@
 
 The sample means ȳ are a constant β, plus a Gaussian field with covariance
 τ² exp(−Σ_d θ_d (x_d − x'_d)²), plus noise whose covariance V is given: diagonal, unless
-random numbers were shared. With C = τ²R + V, the best β is 1ᵀC⁻¹ȳ / 1ᵀC⁻¹1, and with r = ȳ − β the negative log-likelihood
-is ½ log|C| + ½ rᵀC⁻¹r. Its derivative along any change dC is ½ tr((C⁻¹ − wwᵀ) dC), where
-w = C⁻¹r; β drops out as it is already optimal. The prediction at x is β + τ² R(x, ·) w.
+random numbers were shared. With C = τ²R + V, the best β is 1ᵀC⁻¹ȳ / 1ᵀC⁻¹1, and with r = ȳ − β
+the negative log-likelihood is ½ log|C| + ½ rᵀC⁻¹r. Its derivative along any change dC is
+½ tr((C⁻¹ − wwᵀ) dC), where w = C⁻¹r; β drops out as it is already optimal. The prediction at x
+is β + τ² R(x, ·) w.
 """
 
 import numpy as np

@@ -53,6 +53,14 @@ class Batch:
 NO_OBSERVATIONS = Batch(np.empty((0, 0)), np.empty((0, 0)))
 
 
+class OptimizationError(RuntimeError):
+    """The objective or the optimizer failed. `batches` holds all that was observed before."""
+
+    def __init__(self, message: str, batches: tuple[Batch, ...] = ()) -> None:
+        super().__init__(message)
+        self.batches = batches
+
+
 class Optimizer(Protocol):
     """One run of a search. It is built as `Class(space, budget, rng)`."""
 

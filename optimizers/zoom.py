@@ -14,12 +14,14 @@ from threadpoolctl import threadpool_limits
 
 from optimizers.protocol import Batch, Floats, Request, require_budget, whole
 from optimizers.space import Space
-from optimizers.zoom_model import LinkedSurface, E
+from optimizers.zoom_model import LinkedSurface
 
-_SURVEY_SHARE = E("SS",0.15)
+_SURVEY_SHARE = 0.15
 _FEWEST_SURVEYED, _MOST_SURVEYED = 10, 150
 _CANDIDATES = 500
 _CONTENDERS = 200
+# A fitted surface is overconfident, so contenders are drawn from a widened posterior.
+_BOLDNESS = 1.5
 
 
 class Zoom:
@@ -36,8 +38,8 @@ class Zoom:
         budget: int,
         rng: np.random.Generator,
         *,
-        rounds: int = int(E("R",12)),
-        batch_size: int = int(E("BS",18)),
+        rounds: int = 12,
+        batch_size: int = 18,
     ) -> None:
         self._space, self._rng, self._left = space, rng, budget
         self._rounds = whole("rounds", rounds, maximum=50)
@@ -86,7 +88,7 @@ class Zoom:
         jitter = 1e-7 * kriging.variance * np.eye(len(candidates))
         normals = self._rng.standard_normal((len(candidates), _CONTENDERS))
         wiggles = linalg.cholesky(covariance + jitter, lower=True) @ normals
-        contenders = (kriging.predict(candidates)[:, None] + E("INF",1.5) * wiggles).argmin(axis=0)
+        contenders = (kriging.predict(candidates)[:, None] + _BOLDNESS * wiggles).argmin(axis=0)
         noise = self._surface.noise_at(candidates, replications)
         chosen = []
         for _ in range(count):

@@ -15,14 +15,13 @@ from scipy.spatial.distance import cdist
 
 from optimizers.kriging import StochasticKriging
 from optimizers.protocol import Batch, Floats
-import os
-def E(k,d): return float(os.environ.get(k,d))
 
-_NEIGHBOURS = int(E("NB",10))
+
+_NEIGHBOURS = 10
 # The surface is trusted to this share of a point's height above the floor, and no closer.
-_MISFIT = E("MIS",0.1)
+_MISFIT = 0.1
 # Shared random numbers are never taken to cancel noise completely.
-_MOST_CORRELATION = E("MC",0.8)
+_MOST_CORRELATION = 0.7
 _CORRELATION_LENGTHS = np.geomspace(1e-3, 10, 25)
 
 
@@ -48,7 +47,7 @@ class LinkedSurface:
         fitted = np.concatenate([self._fitted, means[len(self._fitted) :]])
         for _ in range(2):
             lowest = fitted.min()
-            offset = E("OS",2) * np.sqrt(variances[fitted.argmin()]) + np.quantile(fitted - lowest, 0.25)
+            offset = 2 * np.sqrt(variances[fitted.argmin()]) + np.quantile(fitted - lowest, 0.25)
             self._offset = float(offset or np.ptp(fitted) or 1.0)
             height = fitted - lowest + self._offset
             linked = np.log(height) + np.maximum((means - fitted) / height, -3)
@@ -81,7 +80,9 @@ def _noise_correlation(batches: Sequence[Batch]) -> Floats:
         lengths = np.linalg.norm(residuals, axis=1)
         varied = np.flatnonzero(lengths)
         units = residuals[varied] / lengths[varied, None]
-        modelled = _correlation(distance[np.ix_(varied, varied)], _CORRELATION_LENGTHS[:, None, None])
+        modelled = _correlation(
+            distance[np.ix_(varied, varied)], _CORRELATION_LENGTHS[:, None, None]
+        )
         misses += (batch.values.shape[1] - 1) * ((modelled - units @ units.T) ** 2).sum(axis=(1, 2))
     length = _CORRELATION_LENGTHS[misses.argmin()]
     matrix = np.asarray(linalg.block_diag(*(_correlation(d, length) for d in distances)))

@@ -52,7 +52,7 @@ def evaluate(
         replications: m. The default is as many as the kind of policy does in a few seconds.
         horizon: H, the steps in a run.
         rate_draws: B, the runs in a replication when the rates are hidden, each with its own
-            draw of them. The default is 50 in the compiled kernel and otherwise 1.
+            draw of them. The default is 50 in the compiled kernel (fewer if H > 1,000), else 1.
         belief: draw the rates from this, in place of the system's prior.
         seed: the same seed gives the same result, on any number of threads.
         common_random_numbers: give each cycle the same noise under every policy, for one seed.
@@ -91,7 +91,9 @@ def fixed_horizon(system: System) -> int:
 
 def runs_per_replication(simulator: Simulator, policy: Policy, rate_draws: int | None) -> int:
     if rate_draws is None:
-        rate_draws = RATE_DRAWS if _is_compiled(policy) else 1
+        # A long horizon gets fewer draws, so that a replication is never more work than the paper's.
+        affordable = min(RATE_DRAWS, max(1, RATE_DRAWS * PAPER_HORIZON // simulator.horizon))
+        rate_draws = affordable if _is_compiled(policy) else 1
     rate_draws = checks.count("rate_draws", rate_draws)
     return rate_draws if simulator.rates_are_drawn else 1
 

@@ -6,7 +6,14 @@ import math
 import numpy as np
 
 from degrade_env.model.arrays import Flags, Floats, Integers, Observations
-from degrade_env.model.belief import Belief, Learner, draw_drift, learn, make_learner, posterior_root
+from degrade_env.model.belief import (
+    Belief,
+    Learner,
+    draw_drift,
+    learn,
+    make_learner,
+    posterior_root,
+)
 from degrade_env.model.compiling import compiled
 from degrade_env.model.dynamics import fastest_first, transition
 from degrade_env.model.noise import noise_root

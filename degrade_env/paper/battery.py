@@ -42,7 +42,13 @@ def figure_s3(job: Job) -> Reproduction:
             system, family, optimizer=QUICK_ZOOM, imbalance=imbalance, budget=budget, seed=seed
         )
         cost = tuned.evaluation.cost
-        return {"ratio": f"1/{divisor}", "policy": name, "repeat": repeat, "cost": cost, **tuned.parameters}
+        return {
+            "ratio": f"1/{divisor}",
+            "policy": name,
+            "repeat": repeat,
+            "cost": cost,
+            **tuned.parameters,
+        }
 
     cases = itertools.product(_DIVISORS, _POLICIES, range(tunings))
     samples = job.rows(row, [(*case, _seed(job, case[-1])) for case in cases])
@@ -69,7 +75,9 @@ def figure_s4(job: Job) -> Reproduction:
             "ratio": f"1/{divisor}",
             "repeat": repeat,
             "ignoring": _total_cost(BATTERY, nominal, *world),
-            "adaptive": _total_cost(hidden, AdaptivePolicy(hidden, budget=budget, seed=seed), *world),
+            "adaptive": _total_cost(
+                hidden, AdaptivePolicy(hidden, budget=budget, seed=seed), *world
+            ),
             "rates known": _total_cost(known, _tuned(known, 8 * budget, seed), *world),
         }
 
@@ -113,7 +121,9 @@ def _against(samples: pd.DataFrame, base: str) -> pd.DataFrame:
     for ratio, group in samples.groupby("ratio", sort=False):
         costs = group.pivot(index="repeat", columns="policy", values="cost")
         for policy in group["policy"].unique():
-            difference, _, (low, high) = mean_with_interval((costs[policy] - costs[base]).to_numpy())
+            difference, _, (low, high) = mean_with_interval(
+                (costs[policy] - costs[base]).to_numpy()
+            )
             centre = {"median": costs[policy].median(), "mean": costs[policy].mean()}
             paired = {f"minus_{base}": difference, "low": low, "high": high}
             rows.append({"ratio": ratio, "policy": policy, **centre, **paired})

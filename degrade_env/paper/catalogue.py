@@ -43,5 +43,9 @@ def reproduce(
 
 def item_names(asked: Iterable[str]) -> list[str]:
     """The items meant by some names of items and groups; all of them if there are none."""
-    spelt = [checks.one_of("item", name.lower().replace(".", ""), ITEMS | _GROUPS) for name in asked]
-    return list(dict.fromkeys(i for name in spelt for i in _GROUPS.get(name, [name]))) or list(ITEMS)
+    spelt = [
+        checks.one_of("item", name.lower().replace(".", ""), ITEMS | _GROUPS) for name in asked
+    ]
+    return list(dict.fromkeys(i for name in spelt for i in _GROUPS.get(name, [name]))) or list(
+        ITEMS
+    )

@@ -33,7 +33,8 @@ class Job:
     def rows(self, compute: Callable[..., Any], cases: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
         """A row from `compute(*case)` for each case, in order, on all the workers."""
         jobs = {
-            index: functools.partial(on_one_thread, compute, *case) for index, case in enumerate(cases)
+            index: functools.partial(on_one_thread, compute, *case)
+            for index, case in enumerate(cases)
         }
         rows = {}
         for index, row in finish(jobs):

@@ -34,7 +34,13 @@ def table_s1(job: Job) -> Reproduction:
         policy, cost = ThresholdPolicy(gap, level), printed.COSTS[int(gap), int(level)]
         on_lattice = exact_cost(TIRE, policy, LATTICE)
         ours = {"lattice": on_lattice, "lattice_difference_pct": _increase(on_lattice, cost)}
-        return {"L": gap, "M": level, "printed": cost, **ours, "continuous": exact_cost(TIRE, policy)}
+        return {
+            "L": gap,
+            "M": level,
+            "printed": cost,
+            **ours,
+            "continuous": exact_cost(TIRE, policy),
+        }
 
     return Reproduction(
         "Table S.1: the cost C(L, M)",
@@ -49,7 +55,14 @@ def table_s2(job: Job) -> Reproduction:
         system, (gap, level) = tire_with(price, ratio), printed.THRESHOLDS[price, ratio]
         ours, theirs = _optimum(system), exact_cost(system, ThresholdPolicy(gap, level))
         excess = {"cost_at_printed": theirs, "excess_pct": _increase(theirs, ours["cost"])}
-        return {"c_a": price, "ratio": ratio, "printed_L": gap, "printed_M": level, **ours, **excess}
+        return {
+            "c_a": price,
+            "ratio": ratio,
+            "printed_L": gap,
+            "printed_M": level,
+            **ours,
+            **excess,
+        }
 
     return Reproduction(
         "Table S.2: the best (L, M) by c_a and μ₁/μ₂",
@@ -62,7 +75,9 @@ def table_s2(job: Job) -> Reproduction:
 def table_s3(job: Job) -> Reproduction:
     def row(price: float, ratio: int, seed: int) -> Row:
         ours, cells = _increases(tire_with(price, ratio), seed), {"c_a": price, "ratio": ratio}
-        for level, theirs in zip(("system", "component"), printed.INCREASES[price, ratio], strict=True):
+        for level, theirs in zip(
+            ("system", "component"), printed.INCREASES[price, ratio], strict=True
+        ):
             cells |= {f"printed_{level}": theirs, level: ours[level]}
             cells[f"{level}_difference"] = ours[level] - theirs
         return {**cells, "component_stderr": ours["component_stderr"]}

@@ -1,1 +1,14 @@
-"""Figures of results. Nothing below this layer loads matplotlib."""
+"""Figures of results. Each function returns a Matplotlib figure, and needs no display."""
+
+from degrade_env.plots.fits import plot_fit
+from degrade_env.plots.policies import plot_actions, plot_cost_surface
+from degrade_env.plots.studies import plot_final_regret, plot_regret_curves, plot_solvability
+
+__all__ = [
+    "plot_actions",
+    "plot_cost_surface",
+    "plot_final_regret",
+    "plot_fit",
+    "plot_regret_curves",
+    "plot_solvability",
+]

@@ -40,7 +40,9 @@ def _blamed(control: Controller) -> Controller:
             raise
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
-            raise InputError(f"the policy failed on {seen.shape[1]} observed numbers. {cause}") from error
+            raise InputError(
+                f"the policy failed on {seen.shape[1]} observed numbers. {cause}"
+            ) from error
 
     return guarded
 

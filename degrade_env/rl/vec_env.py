@@ -39,7 +39,9 @@ class SB3VecEnv(VecEnv):
         if truncated.any():
             columns["terminal_observation"] = observations
             observations, _ = self.envs.reset()
-        infos = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        infos = [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ]
         return observations, rewards.astype(np.float32), truncated, infos
 
     def close(self) -> None:

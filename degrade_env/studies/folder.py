@@ -1,8 +1,8 @@
 """A study's folder: JSON files, each written whole or not at all.
 
-    study.json        the format, the settings and the library versions
-    references.json   the cost of the best point of each system, and how it was found
-    runs/*.json       one finished run each
+study.json        the format, the settings and the library versions
+references.json   the cost of the best point of each system, and how it was found
+runs/*.json       one finished run each
 """
 
 import json
@@ -20,7 +20,13 @@ FORMAT = 1
 _MAX_BYTES = 500 * 10**6
 _SETTINGS = {"systems", "optimizers", "budget", "repeats", "family", "imbalance", "seed"}
 _ANY_RUN = {*RunKey._fields, "seed", "error"}
-_FINISHED_RUN = {"replications", "observed_cost", "optimizer_seconds", "simulation_seconds", "curve"}
+_FINISHED_RUN = {
+    "replications",
+    "observed_cost",
+    "optimizer_seconds",
+    "simulation_seconds",
+    "curve",
+}
 
 
 class StudyFolder:

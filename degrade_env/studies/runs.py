@@ -1,5 +1,6 @@
 """One run of a study: a search, scored along the way, as a record of plain data."""
 
+import contextlib
 import functools
 import platform
 from importlib import metadata
@@ -7,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from degrade_env.evaluation.workers import on_one_thread
 from degrade_env.studies.plan import Plan, RunKey
 from degrade_env.studies.scoring import Score, true_cost
-from degrade_env.evaluation.workers import on_one_thread
 from optimizers.registry import load_optimizer
 
 Record = dict[str, Any]
@@ -37,7 +38,9 @@ def run_search(plan: Plan, key: RunKey, scoring: str) -> Record:
         if reached := [step for step in search.history if step.replications <= budget]:
             point = reached[-1].recommendation
             scored = on_one_thread(score, *point.tolist())
-            curve.append({"budget": budget, "parameters": box.family.parameters_at(point), **scored})
+            curve.append(
+                {"budget": budget, "parameters": box.family.parameters_at(point), **scored}
+            )
     return {
         **bare_record(plan, key),
         "replications": search.replications,
@@ -51,12 +54,18 @@ def run_search(plan: Plan, key: RunKey, scoring: str) -> Record:
 
 
 def bare_record(plan: Plan, key: RunKey, error: str | None = None) -> Record:
-    return {**key._asdict(), "seed": plan.seed_for(key.repeat), "error": error, "versions": versions()}
+    return {
+        **key._asdict(),
+        "seed": plan.seed_for(key.repeat),
+        "error": error,
+        "versions": versions(),
+    }
 
 
 @functools.cache
 def versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for library in _LIBRARIES:
-        found |= {library: d.version for d in metadata.distributions(name=library)}
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            found[library] = metadata.version(library)
     return found

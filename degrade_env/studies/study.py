@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterable, Mapping
 
+from degrade_env.evaluation.workers import finish, on_one_thread, workers
 from degrade_env.model import checks
 from degrade_env.model.checks import InputError
 from degrade_env.model.files import SystemLike
@@ -14,7 +15,6 @@ from degrade_env.studies.plan import Plan, RunKey, named_optimizers, named_syste
 from degrade_env.studies.runs import Record, bare_record, run_search
 from degrade_env.studies.scoring import Score, reference_score
 from degrade_env.studies.tables import Study, tabulate
-from degrade_env.evaluation.workers import finish, on_one_thread, workers
 from degrade_env.tuning.families import FAMILIES
 from optimizers.registry import Factory
 

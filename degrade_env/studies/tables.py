@@ -46,14 +46,18 @@ class Study:
 def tabulate(
     settings: Mapping[str, Any], references: Mapping[str, Score], records: Mapping[RunKey, Record]
 ) -> Study:
-    keys = itertools.product(settings["systems"], settings["optimizers"], range(settings["repeats"]))
+    keys = itertools.product(
+        settings["systems"], settings["optimizers"], range(settings["repeats"])
+    )
     ordered = [records[key] for key in itertools.starmap(RunKey, keys) if key in records]
     best = {name: references[name] for name in settings["systems"] if name in references}
     for record in ordered:
         best[record["system"]] = min([best[record["system"]], *record.get("curve", [])], key=_cost)
 
     def scored(record: Record, step: Record) -> Record:
-        regret = _percent(step["cost"] - _cost(best[record["system"]]), _cost(best[record["system"]]))
+        regret = _percent(
+            step["cost"] - _cost(best[record["system"]]), _cost(best[record["system"]])
+        )
         values = step["cost"], step["stderr"], step["method"], regret
         return {**step["parameters"], **dict(zip(_SCORE, values, strict=True))}
 

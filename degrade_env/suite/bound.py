@@ -24,7 +24,9 @@ from degrade_env.model.system import Costs, System
 _CYCLES_PER_GROUP = 250
 
 
-def foresight_bound(system: System, groups: int, seed: int) -> tuple[float, float, tuple[float, float]]:
+def foresight_bound(
+    system: System, groups: int, seed: int
+) -> tuple[float, float, tuple[float, float]]:
     """The bound per unit of time, its standard error and its 95% interval.
 
     Each group of cycles has one draw of any hidden rates and gives its own g. Choosing the
@@ -69,7 +71,9 @@ def _longest_lives(paths: Floats, level: float) -> Floats:
 def _least_rate(lives: Floats, costs: Costs) -> float:
     """Dinkelbach's iteration: choose the endings for g, then set g to their cost rate."""
     steps = np.vstack([lives, lives + 1])
-    prices = np.add.outer([costs.preventive, costs.corrective], costs.reallocate * np.arange(3)).ravel()
+    prices = np.add.outer(
+        [costs.preventive, costs.corrective], costs.reallocate * np.arange(3)
+    ).ravel()
     rate = costs.corrective / float(steps[3].mean())
     while True:
         endings = (prices[:, None] - rate * steps).argmin(axis=0)

@@ -86,7 +86,9 @@ def _tuned(task: str, name: str) -> dict[str, float]:
         gap = {"L": best.reallocate_above} if family == "threshold" else {}
         return {**gap, "M": best.replace_at}
     box = BlackBox(system, load_family(family, system), rate_draws=5)
-    return box.family.parameters_at(box.search(DEFAULT_OPTIMIZER, 3 * PAPER_BUDGET, _TUNING_SEED).point)
+    return box.family.parameters_at(
+        box.search(DEFAULT_OPTIMIZER, 3 * PAPER_BUDGET, _TUNING_SEED).point
+    )
 
 
 def _reference(name: str, parameters: Any, cost: float, interval: tuple[float, float]) -> Reference:

@@ -94,7 +94,9 @@ class AdaptivePolicy:
     def _tune(self, rates: Floats, steps: int) -> ThresholdPolicy:
         belief = posterior(self._system, self._learner, rates, steps)
         box = BlackBox(self._system, self._family, rate_draws=self._rate_draws, belief=belief)
-        policy = self._family.policy_at(box.search(QUICK_ZOOM, self._budget, self._seed + steps).point)
+        policy = self._family.policy_at(
+            box.search(QUICK_ZOOM, self._budget, self._seed + steps).point
+        )
         assert isinstance(policy, ThresholdPolicy)
         return policy
 

@@ -20,7 +20,8 @@ from degrade_env.model.progress import Progress, silent
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
 from degrade_env.tuning.families import PolicyFamily, load_family
-from optimizers.driver import OptimizationError, Result, minimize
+from optimizers.driver import Result, minimize
+from optimizers.protocol import OptimizationError
 from optimizers.registry import Factory
 
 PAPER_BUDGET = 10_300
@@ -80,7 +81,13 @@ class BlackBox:
         space = self.family.space
         try:
             return minimize(
-                objective, space, optimizer, budget, seed=seed, fresh_replications=0, progress=progress
+                objective,
+                space,
+                optimizer,
+                budget,
+                seed=seed,
+                fresh_replications=0,
+                progress=progress,
             )
         except OptimizationError as error:
             # Bad input shows at the first point, when there is no history to keep.

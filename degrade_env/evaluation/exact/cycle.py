@@ -50,7 +50,9 @@ class Cycle:
 
     def costs_per_step(self, costs: Costs) -> Floats:
         counts = np.array([self.reallocations, self.replacements, self.failures])
-        return counts * np.array([costs.reallocate, costs.preventive, costs.corrective]) / self.steps
+        return (
+            counts * np.array([costs.reallocate, costs.preventive, costs.corrective]) / self.steps
+        )
 
     def reallocation_counts(self) -> tuple[float, ...]:
         """The chance of 0, 1, 2, … reallocations in a cycle; the last entry is "or more"."""

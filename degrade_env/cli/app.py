@@ -1,0 +1,58 @@
+"""The `degrade` command. Each subcommand loads what it needs when it runs."""
+
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from degrade_env.cli import advising, benchmarking, comparing, evaluating, fitting, reproducing
+from degrade_env.cli.output import complain
+from degrade_env.model.checks import InputError
+from optimizers.extras import MissingExtra
+from optimizers.protocol import OptimizationError, SettingError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    evaluating.evaluate,
+    evaluating.optimize,
+    evaluating.solve,
+    comparing.compare,
+    comparing.optimizers,
+    benchmarking.benchmark,
+    reproducing.reproduce,
+    fitting.fit,
+    advising.advise,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(version("degrade-env"))
+        raise typer.Exit
+
+
+@app.callback()
+def _degrade(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Reallocate, replace or wait: maintenance of components that wear at different rates."""
+
+
+def main() -> None:
+    # `module:object` should find the user's files here, as it does under `python -m`.
+    sys.path.append(str(Path.cwd()))
+    try:
+        app(prog_name="degrade")
+    except (InputError, SettingError, OptimizationError, MissingExtra) as error:
+        complain(f"error: {error}")
+        sys.exit(2)

@@ -1,0 +1,216 @@
+"""The commands on one system and one policy: evaluate, optimize and solve."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import degrade_env as de
+from degrade_env.cli import options
+from degrade_env.cli.output import between, figure, say, show_json, show_table, working
+from degrade_env.cli.policies import STORED_HELP, in_words, named_policy
+from degrade_env.model import checks
+from degrade_env.model.checks import InputError
+from degrade_env.model.storage import writable_file
+
+_POLICY_HELP = f"{options.FAMILY_HELP}; adaptive; optimal; {STORED_HELP}."
+_METHOD_HELP = "simulate (whole cycles), horizon (the paper's estimator) or exact (two slots)."
+_NOMINAL = "This takes the rates as known, and ignores their uncertainty."
+
+
+def evaluate(
+    name: options.SystemName,
+    gap: Annotated[float | None, Option("--L", help="Reallocate above this imbalance.")] = None,
+    level: Annotated[float | None, Option("--M", help="Replace at this wear.")] = None,
+    margin: Annotated[float | None, Option("--k", help="The slot-aware safety margin.")] = None,
+    policy: Annotated[str, Option(help=_POLICY_HELP)] = "threshold",
+    imbalance: options.Imbalance = "max-gap",
+    method: Annotated[str | None, Option(help=_METHOD_HELP)] = None,
+    lattice: Annotated[
+        float | None, Option(help="Exact, with increments rounded up to this.")
+    ] = None,
+    replications: Annotated[int | None, Option(help="m, the runs to simulate.")] = None,
+    horizon: options.Horizon = None,
+    rate_draws: options.RateDraws = None,
+    known_rates: options.KnownRates = False,
+    crn: Annotated[bool, Option("--crn", help="Use common random numbers.")] = False,
+    normalizer: options.Normalizer = None,
+    threads: options.Threads = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """The long-run cost of a policy, with its uncertainty."""
+    system = _system(name, known_rates)
+    method = method or ("simulate" if lattice is None else "exact")
+    is_exact = checks.one_of("method", method, ("simulate", "horizon", "exact")) == "exact"
+    if lattice is not None and not is_exact:
+        raise InputError("--lattice goes with --method exact")
+    with working("evaluating") as progress:
+        parameters = {"L": gap, "M": level, "k": margin}
+        chosen = named_policy(policy, system, parameters, imbalance, seed, normalizer)
+        result = (
+            de.evaluate_exactly(system, chosen, lattice=lattice)
+            if is_exact
+            else de.evaluate(
+                system,
+                chosen,
+                method=method,
+                replications=replications,
+                horizon=horizon,
+                rate_draws=rate_draws,
+                seed=seed,
+                common_random_numbers=crn,
+                threads=threads,
+                progress=progress,
+            )
+        )
+    if as_json:
+        return show_json(_fields(result))
+    settings = [f"{key} = {value:g}" for key, value in parameters.items() if value is not None]
+    show_table(", ".join([f"{name}: {policy}", *settings]), None, _rows(result))
+    if is_exact and system.rate_uncertainty:
+        say(_NOMINAL)
+
+
+def optimize(
+    name: options.SystemName,
+    optimizer: Annotated[
+        str, Option(help="A name from `degrade optimizers`, or module:Class.")
+    ] = "zoom",
+    budget: options.Budget = 10_300,
+    family: options.Family = "threshold",
+    imbalance: options.Imbalance = "max-gap",
+    horizon: options.Horizon = None,
+    rate_draws: options.RateDraws = None,
+    known_rates: options.KnownRates = False,
+    plot: options.Plot = None,
+    threads: options.Threads = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Tune (L, M), or another family of policies, by simulation."""
+    system = _system(name, known_rates)
+    if plot is not None:
+        from degrade_env.plots import plot_cost_surface, style
+
+        style.picture_file(plot)
+        if family != "threshold":
+            raise InputError("--plot draws the cost over (L, M), so it needs --policy threshold")
+    with working(f"tuning with {optimizer}") as progress:
+        tuning = de.optimize(
+            system,
+            family,
+            optimizer=optimizer,
+            budget=budget,
+            imbalance=imbalance,
+            horizon=horizon,
+            rate_draws=rate_draws,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+        )
+    parameters, search = tuning.parameters, tuning.search
+    if as_json:
+        effort = {"observed_cost": search.best_observed, "replications": search.replications}
+        reading = {}
+        if system.gauge and "M" in parameters:
+            reading = {"replace_at_reading": system.gauge.reading(parameters["M"])}
+        show_json(
+            {
+                **parameters,
+                **reading,
+                **_fields(tuning.evaluation),
+                **effort,
+                "optimizer": optimizer,
+            }
+        )
+    else:
+        title = f"{name}: {family}, tuned by {optimizer} in {search.replications:,} replications"
+        show_table(title, None, [*parameters.items(), *in_words(system, family, parameters)])
+        show_table("Its cost, from fresh simulation", None, _rows(tuning.evaluation))
+        say(
+            f"The best value that the search saw was {figure(search.best_observed)}, partly by luck."
+        )
+    if plot is not None:
+        style.save(plot_cost_surface(system, tuning), plot)
+
+
+def solve(
+    name: options.SystemName,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Save the policy, as .npz.")] = None,
+    plot: options.Plot = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """The best of all policies, for two or three slots."""
+    system = de.load_system(name)
+    if out is not None:
+        writable_file(out)
+    if plot is not None:
+        from degrade_env.plots import plot_actions, style
+
+        style.picture_file(plot)
+    with working("solving") as progress:
+        solution = de.solve(system, progress=progress)
+    if out is not None:
+        solution.policy.save(out)
+    if as_json:
+        show_json({key: value for key, value in vars(solution).items() if key != "policy"})
+    else:
+        grid = f"{solution.nodes} nodes an axis, {solution.iterations} iterations"
+        rows = [
+            ("cost per unit of time", figure(solution.cost, 6)),
+            ("bounds", between(*solution.bounds, 6)),
+        ]
+        show_table(f"{name}: the optimal policy", None, [*rows, ("grid", grid)])
+        if system.rate_uncertainty:
+            say(_NOMINAL)
+    if plot is not None:
+        with working("tuning (L, M) to compare"):
+            rival, cost = _best_thresholds(system)
+        thresholds = f"(L, M) = ({rival.reallocate_above:.3g}, {rival.replace_at:.3g})"
+        policies = {
+            f"optimal: cost {solution.cost:.4g}": solution.policy,
+            f"{thresholds}: cost {cost:.4g}": rival,
+        }
+        style.save(plot_actions(system, policies), plot)
+
+
+def _best_thresholds(system: "de.System") -> tuple[Any, float]:
+    try:
+        best = de.best_thresholds(system)
+        return best, de.evaluate_exactly(system, best).cost
+    except InputError:
+        tuning = de.optimize(system.replace(rate_uncertainty=None), seed=0)
+        return tuning.policy, tuning.evaluation.cost
+
+
+def _system(name: str, known_rates: bool) -> "de.System":
+    system = de.load_system(name)
+    return system.replace(rate_uncertainty=None) if known_rates else system
+
+
+def _fields(result: "de.Evaluation") -> dict[str, Any]:
+    return {key: value for key, value in vars(result).items() if key != "stationary"}
+
+
+def _rows(result: "de.Evaluation") -> list[tuple[str, Any]]:
+    rows: list[tuple[str, Any]] = [("cost per unit of time", figure(result.cost, 6))]
+    if hasattr(result, "error"):
+        rows.append(("numerical error", figure(result.error, 1)))
+    else:
+        rows += [
+            ("standard error", figure(result.stderr, 2)),
+            ("95% interval", between(*result.interval)),
+        ]
+    rows += [
+        ("cost of reallocations", result.reallocation_cost),
+        ("cost of replacements", result.preventive_cost),
+        ("cost of failures", result.corrective_cost),
+        ("failures per cycle", figure(result.failure_probability, 3)),
+        ("mean cycle length", result.cycle_length),
+        ("reallocations per cycle", result.reallocations_per_cycle),
+    ]
+    counts = enumerate(getattr(result, "reallocation_counts", ()))
+    if likely := [f"{count}: {chance:.2%}" for count, chance in counts if chance >= 5e-5]:
+        rows.append(("cycles by reallocations", ", ".join(likely)))
+    return [*rows, ("method", result.method + f", {result.cycles:,} cycles" * bool(result.cycles))]

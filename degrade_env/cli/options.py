@@ -1,0 +1,23 @@
+"""Arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+SYSTEM_HELP = "tire, imbalanced, battery, fleet, battery-unknown-rates, or a system file."
+FAMILY_HELP = "threshold, slot-aware, system-replacement or component-replacement"
+
+SystemName = Annotated[str, Argument(metavar="SYSTEM", help=SYSTEM_HELP)]
+Family = Annotated[str, Option("--policy", help=f"The family to tune: {FAMILY_HELP}.")]
+Imbalance = Annotated[str, Option(help="The imbalance that L limits: max-gap or mean-gap.")]
+Budget = Annotated[int, Option(help="The most replications that a search may use.")]
+Horizon = Annotated[int | None, Option(help="H, the steps in a replication.")]
+RateDraws = Annotated[int | None, Option(help="B, the draws of hidden rates in a replication.")]
+KnownRates = Annotated[bool, Option("--known-rates", help="Ignore the system's rate_uncertainty.")]
+Threads = Annotated[int | None, Option(help="Threads to simulate on. Default: every core.")]
+Jobs = Annotated[int | None, Option(help="Processes to work in. Default: one for each core.")]
+Seed = Annotated[int, Option(help="The same seed gives the same result.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a figure, such as plot.png.")]
+Normalizer = Annotated[Path | None, Option(metavar="FILE", help="The model's VecNormalize file.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]

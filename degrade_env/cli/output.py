@@ -1,0 +1,95 @@
+"""Printing. Nothing is read as markup, so a user's text shows as it was written."""
+
+import contextlib
+import json
+import math
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from degrade_env.model.progress import Progress, silent
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def say(text: str = "") -> None:
+    _console().print(_printable(text), soft_wrap=not sys.stdout.isatty())
+
+
+def complain(text: str) -> None:
+    print(_printable(text, sys.stderr), file=sys.stderr)
+
+
+def show_table(title: str, header: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> None:
+    cells = [[_printable(figure(cell)) for cell in row] for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
+    for name in header or [""] * len(cells[0]):
+        table.add_column(_printable(name), overflow="fold")
+    for row in cells:
+        table.add_row(*row)
+    say(title + "\n")
+    _console().print(table)
+    say()
+
+
+def show_json(content: dict[str, Any]) -> None:
+    print(json.dumps(_as_json(content), allow_nan=False))
+
+
+def figure(value: Any, digits: int = 5) -> str:
+    if isinstance(value, float):
+        return "-" if math.isnan(value) else f"{value:.{digits}g}"
+    return f"{value:,}" if type(value) is int else str(value)
+
+
+def between(low: float, high: float, digits: int = 5) -> str:
+    return "-" if math.isnan(low) else f"{figure(low, digits)} to {figure(high, digits)}"
+
+
+@contextlib.contextmanager
+def _progress_bar(description: str) -> Iterator[Progress]:
+    if not sys.stderr.isatty():
+        yield silent
+        return
+    from rich import progress
+
+    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+    label = progress.TextColumn("{task.description}", markup=False)
+    console = Console(stderr=True)
+    with progress.Progress(
+        label, *columns, console=console, transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(_printable(description, sys.stderr), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@contextlib.contextmanager
+def working(description: str) -> Iterator[Progress]:
+    """Long work: with a progress bar, and with whatever a user's code prints kept off stdout."""
+    with _progress_bar(description) as progress, contextlib.redirect_stdout(sys.stderr):
+        yield progress
+
+
+def _console() -> Console:
+    width = None if sys.stdout.isatty() else 200
+    return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def _printable(text: str, stream: Any = None) -> str:
+    encoding = (stream or sys.stdout).encoding or "utf-8"
+    return _CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding)
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_json(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_json(entry) for entry in value]
+    if hasattr(value, "to_dict"):
+        return _as_json(value.to_dict("records"))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,171 @@
+"""Telling which way a log is laid out, and which column plays which role."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.fitting.cells import Notation, as_labels, as_numbers, as_times, is_blank
+from degrade_env.fitting.names import fold, role_of
+from degrade_env.fitting.sheets import Sheet
+from degrade_env.model import checks
+from degrade_env.model.arrays import Floats
+from degrade_env.model.checks import InputError
+
+LONG, WIDE, TRANSPOSED = LAYOUTS = ("long", "wide", "transposed")
+# To tell times from names, any reading of the marks and of the dates will do.
+_ANY_NOTATION = Notation(".", None)
+_SAMPLE = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The position in `sheet` of each role's column, and of the columns of readings.
+
+    A transposed sheet has been turned. `named_by_row` then gives each column's row in the file.
+    """
+
+    kind: str
+    sheet: Sheet
+    roles: dict[str, int]
+    readings: list[int]
+    named_by_row: tuple[int, ...] = ()
+
+
+def find_layout(sheet: Sheet, kind: str | None, given: Mapping[str, str], pool: bool) -> Layout:
+    if kind is None:
+        kind = _guess_kind(sheet, given)
+    if checks.one_of("layout", kind, LAYOUTS) == LONG:
+        return _long(sheet, given, pool)
+    if kind == TRANSPOSED:
+        turned, rows = _turned(sheet)
+        return Layout(kind, turned, {"time": 0}, list(range(1, len(rows))), rows)
+    return _wide(_with_names(sheet), given)
+
+
+def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
+    if given.keys() & {"slot", "value", "component"}:
+        return LONG
+    across, down = _times_in(pd.Series(sheet.header)), _times_in(sheet.cells[0].iloc[:_SAMPLE])
+    if np.isfinite(across[1:]).all() and len(across) > 2 and not _names_time(sheet, down):
+        if np.isnan(across[0]):
+            return TRANSPOSED
+        rises_across, rises_down = _rises(across), _rises(np.r_[across[0], down])
+        if rises_across == rises_down:
+            raise InputError(
+                "the log has no header, and its times could be the first column or the first row. "
+                "Give --layout wide or --layout transposed"
+            )
+        return TRANSPOSED if rises_across else WIDE
+    roles = [role_of(name) for name in sheet.header]
+    labelled = [roles.index(role) for role in ("slot", "component") if roles.count(role) == 1]
+    is_long = any("value" in roles or not _is_numeric(sheet, column) for column in labelled)
+    return LONG if is_long else WIDE
+
+
+def _names_time(sheet: Sheet, down: Floats) -> bool:
+    """Whether a corner such as "time" heads the column below it, rather than the row beside it."""
+    return role_of(sheet.header[0]) == "time" and bool(np.isfinite(down).mean() > 0.5)
+
+
+def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> Layout:
+    roles = _find_roles(sheet, given, ("time", "vehicle", "slot", "value", "component"))
+    # A column called "unit" may just say "mm" on every row.
+    is_guess = "component" in roles.keys() - given.keys()
+    if is_guess and len(as_labels(sheet.cells[roles["component"]]).categories) < 2:
+        del roles["component"]
+    spare = [column for column in range(len(sheet.header)) if column not in roles.values()]
+    if "value" not in roles and len(numeric := [c for c in spare if _is_numeric(sheet, c)]) == 1:
+        roles["value"] = numeric[0]
+        spare.remove(numeric[0])
+    for role in ("time", "value", *(["slot"] if spare and not pool else [])):
+        if role not in roles:
+            otherwise = ", or give --pool to fit one slot" if role == "slot" else ""
+            raise InputError(
+                f"found no {role} column among {sheet.header}. Name it with --{role}{otherwise}"
+            )
+    return Layout(LONG, sheet, roles, [roles["value"]])
+
+
+def _wide(sheet: Sheet, given: Mapping[str, str]) -> Layout:
+    if extra := sorted(given.keys() - {"time", "vehicle"}):
+        raise InputError(f"--{extra[0]} names a column of the long layout, with one reading a row")
+    usual = [role_of(name) for name in sheet.header]
+    # "Bus 1, bus 2" are columns of readings, and a lone "bus" says whose readings they are.
+    by_vehicle = "vehicle" in given or usual.count("vehicle") == 1
+    roles = {"time": 0} | _find_roles(sheet, given, ("time", "vehicle")[: 1 + by_vehicle])
+    readings = [
+        column
+        for column, name in enumerate(sheet.header)
+        if column not in roles.values() and usual[column] != "time" and name
+        if _is_numeric(sheet, column)
+    ]
+    if not readings:
+        raise InputError(f"found no readings in {sheet.header}. Name their column with --value")
+    return Layout(WIDE, sheet, roles, readings)
+
+
+def _find_roles(sheet: Sheet, given: Mapping[str, str], wanted: tuple[str, ...]) -> dict[str, int]:
+    folded = [fold(name) for name in sheet.header]
+    roles: dict[str, int] = {}
+    for role, name in given.items():
+        if fold(name) not in folded:
+            raise checks.unknown(f"{role} column", name, sheet.header)
+        if folded.count(fold(name)) > 1 or folded.index(fold(name)) in roles.values():
+            raise InputError(f"--{role} {name!r} must name one column, which has no other role")
+        roles[role] = folded.index(fold(name))
+    for role in (role for role in wanted if role not in given):
+        free = (c for c in range(len(folded)) if c not in roles.values())
+        found = [column for column in free if role_of(sheet.header[column]) == role]
+        exact = [column for column in found if folded[column] == role]
+        if len(found := exact or found) > 1:
+            names = " or ".join(repr(sheet.header[column]) for column in found)
+            raise InputError(f"the {role} could be {names}. Choose with --{role}")
+        if found:
+            roles[role] = found[0]
+    return roles
+
+
+def _with_names(sheet: Sheet) -> Sheet:
+    """A wide sheet whose first row is already readings gets a header."""
+    if np.isnan(_times_in(pd.Series(sheet.header[:1]))[0]):
+        return sheet
+    first = pd.DataFrame([sheet.header], index=[sheet.header_row], dtype=object)
+    header = ["time", *(f"series {number}" for number in range(1, len(sheet.header)))]
+    return dataclasses.replace(sheet, header=header, cells=pd.concat([first, sheet.cells]))
+
+
+def _turned(sheet: Sheet) -> tuple[Sheet, tuple[int, ...]]:
+    cells = pd.DataFrame(
+        np.vstack([np.array(sheet.header, object), sheet.cells.to_numpy(object)]).T
+    )
+    if np.isnan(_times_in(pd.Series(sheet.header[:1]))[0]):
+        names, cells = as_labels(cells.iloc[0, 1:]).astype(object).tolist(), cells.iloc[1:]
+    else:
+        names = [None] * len(sheet.cells)
+    header = ["time", *(n if isinstance(n, str) else f"series {i}" for i, n in enumerate(names, 1))]
+    cells.index = pd.Index([sheet.header_row] * len(cells))
+    turned = dataclasses.replace(sheet, header=header, cells=cells)
+    return turned, (sheet.header_row, *sheet.cells.index)
+
+
+def _times_in(cells: "pd.Series[str]") -> Floats:
+    try:
+        return as_times(cells, _ANY_NOTATION)[0]
+    except InputError:
+        # Only dates can be unclear, and they are reported when they are read in earnest.
+        return np.where(
+            [any(map(str.isdigit, str(c))) for c in cells], np.arange(len(cells)), np.nan
+        )
+
+
+def _is_numeric(sheet: Sheet, column: int) -> bool:
+    cells = sheet.cells[column]
+    filled = pd.Series([c for c in cells.drop_duplicates().iloc[:_SAMPLE] if not is_blank(c)])
+    return len(filled) > 0 and bool(np.isfinite(as_numbers(filled, ".")).mean() >= 0.5)
+
+
+def _rises(values: Floats) -> bool:
+    return bool((np.diff(values) > 0).all())

@@ -1,0 +1,72 @@
+"""Figures of policies: where each acts, and what thresholds cost."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from degrade_env.evaluation.simulated import fixed_horizon
+from degrade_env.evaluation.simulator import Simulator
+from degrade_env.model.checks import InputError
+from degrade_env.model.files import SystemLike, load_system
+from degrade_env.plots.style import COLOURS, panels, plain
+from degrade_env.policies.adapter import start_controller
+from degrade_env.policies.base import Policy
+from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.tuning.tuner import Tuning
+
+_ACTIONS = {"do nothing": "#e8ecf0", "reallocate": COLOURS[0], "replace": COLOURS[1]}
+_PIXELS, _SURFACE_STEPS, _SURFACE_RUNS = 240, 40, 20
+
+
+def plot_actions(system: SystemLike, policies: Mapping[str, Policy]) -> Figure:
+    """Each policy's action by the wear in the first two slots. Any others have their mean."""
+    system = load_system(system).replace(rate_uncertainty=None)
+    if not policies:
+        raise InputError("policies must name at least one policy")
+    level = system.failure_level
+    first, second = np.meshgrid(*[(np.arange(_PIXELS) + 0.5) * level / _PIXELS] * 2)
+    wear = np.stack([first, second] + [(first + second) / 2] * (system.size - 2), axis=-1)
+    seen = wear.reshape(-1, system.size).astype(np.float32)
+    figure, axes = panels(len(policies), 4.2, 4.4)
+    colours = ListedColormap(list(_ACTIONS.values()))
+    for panel, (name, policy) in zip(axes, policies.items(), strict=True):
+        actions = start_controller(policy, system)(seen).reshape(first.shape)
+        panel.imshow(actions, colours, vmin=0, vmax=2, origin="lower", extent=(0, level, 0, level))
+        across, up = (f"wear: {plain(slot)}" for slot in system.slot_names[:2])
+        panel.set(title=plain(name), xlabel=across, ylabel=up)
+    keys = [Patch(color=colour, label=action) for action, colour in _ACTIONS.items()]
+    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
+    return figure
+
+
+def plot_cost_surface(system: SystemLike, tuning: Tuning | None = None) -> Figure:
+    """The simulated cost of every (L, M), with the points that a tuning of them sampled."""
+    system = load_system(system)
+    if tuning is not None and list(tuning.parameters) != ["L", "M"]:
+        raise InputError("a cost surface shows a tuning of the threshold family")
+    imbalance = getattr(tuning and tuning.policy, "imbalance", "max-gap")
+    simulator = Simulator(system, fixed_horizon(system), whole_cycles=True, common=True)
+    levels = np.linspace(0, system.failure_level, _SURFACE_STEPS + 1)
+    points = [(gap, level) for level in levels[1:] for gap in levels if gap <= level]
+    costs = [
+        simulator.run(ThresholdPolicy(*point, imbalance), _SURFACE_RUNS, 0).cost_rates.mean()
+        for point in points
+    ]
+    figure, (panel,) = panels(1, height=5.0)
+    # Most of the bands go to the cheap floor, which is what matters.
+    bands = np.unique(np.quantile(costs, np.linspace(0, 1, 14) ** 1.5))
+    if len(bands) < 2 or bands[0] <= 0:
+        raise InputError("this system has no cost surface to show: some thresholds cost nothing")
+    surface = panel.tricontourf(*np.transpose(points), costs, bands, norm=LogNorm(), cmap="YlGnBu")
+    figure.colorbar(
+        surface, label="cost per unit of time", ticks=bands[::2], format="%.3g"
+    ).minorticks_off()
+    if tuning is not None:
+        panel.plot(*tuning.search.points.T, ".", color="black", markersize=3, label="sampled")
+        panel.plot(*tuning.search.point, "*", color=COLOURS[1], markersize=14, label="recommended")
+        panel.legend(loc="lower right", frameon=False)
+    panel.set(xlabel="L, reallocate above", ylabel="M, replace at", aspect="equal")
+    return figure

@@ -1,0 +1,66 @@
+"""What all the figures share."""
+
+import io
+import itertools
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from degrade_env.model import checks, storage
+from degrade_env.model.storage import PathLike
+
+# Okabe and Ito's colours, which stay apart under colour blindness.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
+_LONGEST_LABEL = 40
+
+
+def panels(count: int, width: float = 4.6, height: float = 3.6) -> tuple[Figure, list[Axes]]:
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = Figure((max(6.4, width * columns), height * rows), dpi=100, layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def colours_for(names: Iterable[str]) -> dict[str, str]:
+    return dict(zip(names, itertools.cycle(COLOURS), strict=False))
+
+
+def plain(text: str) -> str:
+    """A user's text as a label: never mathematics, and never hidden by a leading underscore."""
+    shown = "".join(c if c.isprintable() else " " for c in text)
+    if len(shown) > _LONGEST_LABEL:
+        shown = shown[: _LONGEST_LABEL - 1] + "…"
+    return " " * shown.startswith("_") + shown.replace("$", r"\$")
+
+
+def boxes(panel: Axes, values: Mapping[str, Any], colours: Mapping[str, str]) -> None:
+    drawn = panel.boxplot(list(values.values()), patch_artist=True, medianprops={"color": "black"})
+    for box, name in zip(drawn["boxes"], values, strict=True):
+        box.set(facecolor=colours[name], alpha=0.6)
+    labels = [plain(name) for name in values]
+    panel.set_xticks(range(1, len(values) + 1), labels, rotation=25, ha="right")
+
+
+def picture_file(path: PathLike) -> Path:
+    """Check before long work that a figure can be saved there."""
+    known = FigureCanvasAgg.get_supported_filetypes().keys() - {"pgf"}
+    checks.one_of("picture format", Path(path).suffix.lower().lstrip("."), sorted(known))
+    return storage.writable_file(path)
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, and the table shows it whole.
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(picture, format=picture_file(path).suffix.lstrip("."))
+    storage.write_atomically(path, picture.getvalue())
