@@ -16,7 +16,6 @@ from scipy.spatial.distance import cdist
 from optimizers.kriging import StochasticKriging
 from optimizers.protocol import Batch, Floats
 
-
 _NEIGHBOURS = 10
 # The surface is trusted to this share of a point's height above the floor, and no closer.
 _MISFIT = 0.1

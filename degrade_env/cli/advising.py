@@ -60,15 +60,12 @@ def advise(
     )
     if advice.saving > 0:
         share = advice.saving / (advice.cost + advice.saving)
-        say(
-            f"Against never reallocating it saves {figure(advice.saving, 3)} ({between(*advice.saving_interval, 3)}), or {share:.1%}."
-        )
+        saving = f"{figure(advice.saving, 3)} ({between(*advice.saving_interval, 3)})"
+        say(f"Against never reallocating it saves {saving}, or {share:.1%}.")
     else:
         say("Reallocating saves nothing on this system.")
     if system.rate_uncertainty:
-        say(
-            "The chances allow for the rates' uncertainty. The policy and its cost take them as known."
-        )
+        say("The chances allow for the rates' uncertainty. The policy takes the rates as known.")
     if system.gauge and wear is not None:
         say("--wear was taken as the wear since new. For what the gauge shows, use --readings.")
 

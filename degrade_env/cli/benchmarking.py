@@ -96,7 +96,7 @@ def _show_task(references: list[dict[Any, Any]], score: "de.BenchmarkScore | Non
         low, high = score.difference_interval
         verdict = "dearer than" if low > 0 else "cheaper than" if high < 0 else "level with"
         say(
-            f"Your policy is {verdict} the best heuristic, {score.heuristic}: the paired difference "
-            f"is {figure(score.difference, 3)} ({between(low, high, 3)}). Its gap to the "
-            f"{score.limit} is {score.gap:.2f}% ({between(*score.gap_interval, 3)}).\n"
+            f"Your policy is {verdict} the best heuristic, {score.heuristic}: the paired "
+            f"difference is {figure(score.difference, 3)} ({between(low, high, 3)}). Its gap "
+            f"to the {score.limit} is {score.gap:.2f}% ({between(*score.gap_interval, 3)}).\n"
         )

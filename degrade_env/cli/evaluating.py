@@ -128,9 +128,7 @@ def optimize(
         title = f"{name}: {family}, tuned by {optimizer} in {search.replications:,} replications"
         show_table(title, None, [*parameters.items(), *in_words(system, family, parameters)])
         show_table("Its cost, from fresh simulation", None, _rows(tuning.evaluation))
-        say(
-            f"The best value that the search saw was {figure(search.best_observed)}, partly by luck."
-        )
+        say(f"The best value that it saw was {figure(search.best_observed)}, partly by luck.")
     if plot is not None:
         style.save(plot_cost_surface(system, tuning), plot)
 

@@ -69,7 +69,8 @@ def in_words(
         gauge = system.gauge
         level = f"wear reaches {parameters['M']:.4g}"
         if gauge:
-            level = f"reading {'falls' if gauge.decreasing else 'rises'} to {gauge.reading(parameters['M']):.4g}"
+            moves = "falls" if gauge.decreasing else "rises"
+            level = f"reading {moves} to {gauge.reading(parameters['M']):.4g}"
         what = "a part, when its" if family == "component-replacement" else "all, when any"
         lines.append(("replace", f"{what} {level}"))
     return lines

@@ -36,7 +36,7 @@ class LaneEnvironment:
         self._action_prices = self.system.costs.by_action
         self._started = False
 
-    def _spaces(self) -> tuple[spaces.Box, spaces.Discrete[Any]]:
+    def _spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
         return spaces.Box(*self._lanes.observation_bounds), spaces.Discrete(len(Action))
 
     def _true_rates(self) -> Floats:

@@ -91,7 +91,7 @@ def fixed_horizon(system: System) -> int:
 
 def runs_per_replication(simulator: Simulator, policy: Policy, rate_draws: int | None) -> int:
     if rate_draws is None:
-        # A long horizon gets fewer draws, so that a replication is never more work than the paper's.
+        # A long horizon gets fewer draws, so a replication is never more work than the paper's.
         affordable = min(RATE_DRAWS, max(1, RATE_DRAWS * PAPER_HORIZON // simulator.horizon))
         rate_draws = affordable if _is_compiled(policy) else 1
     rate_draws = checks.count("rate_draws", rate_draws)

@@ -52,7 +52,7 @@ def as_numbers(column: Column, decimal: str | None) -> Floats:
     codes, texts = _distinct(column)
     text = _number_lines(texts)
     if decimal is None and (unclear := re.search(_grouped_or_decimal("[.,]"), text, re.M)):
-        row = column.index[np.argmax(codes == text.count("\n", 0, unclear.start()))]
+        row = column.index[codes == text.count("\n", 0, unclear.start())][0]
         raise InputError(
             f"row {row}: {unclear[0]} may have a decimal mark or a thousands separator. "
             'Say which mark is the decimal one: --decimal "." or --decimal ","'
@@ -76,7 +76,7 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
     if is_datetime64_any_dtype(column):
         return _days(pd.to_datetime(column, utc=True)), True
     if column.dtype.kind == "m":
-        return (column / pd.Timedelta(days=1)).to_numpy(np.float64), False
+        return column.to_numpy() / np.timedelta64(1, "D"), False
     numbers = as_numbers(column, notation.decimal)
     known = numbers[~np.isnan(numbers)]
     compact = len(known) and all(_COMPACT_DATE.fullmatch(f"{number:.10g}") for number in known)
@@ -94,7 +94,7 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
     return days[codes], True
 
 
-def as_labels(column: Column) -> "pd.Categorical[str]":
+def as_labels(column: Column) -> "pd.Categorical[Any]":
     """Spellings that differ only in case or spaces become one label: the commonest of them."""
     codes, texts = _distinct(column)
     keys, counts = [fold(text) for text in texts], np.bincount(codes)
@@ -151,7 +151,7 @@ def _year_first(
     dates = {i: m for i, text in enumerate(texts) if (m := _DAY_AND_MONTH.fullmatch(text))}
 
     def place(index: int) -> str:
-        return f"row {column.index[np.argmax(codes == index)]}: {texts[index]}"
+        return f"row {column.index[codes == index][0]}: {texts[index]}"
 
     if day_first is None:
         # Nobody writes the month first with dots.

@@ -84,8 +84,8 @@ def _without_repeats(readings: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[i
                 "name the column that tells them apart with --component",
             )
         raise InputError(
-            f"rows {first['row']} and {second['row']} give two different readings of {what} for one "
-            f"time ({first['value']:g} in {first['slot']!r}, {second['value']:g} in "
+            f"rows {first['row']} and {second['row']} give two different readings of {what} "
+            f"for one time ({first['value']:g} in {first['slot']!r}, {second['value']:g} in "
             f"{second['slot']!r}). Delete one, or if they are different parts, {mend} or --vehicle"
         )
     return readings[~again].reset_index(drop=True), readings["row"][again]

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 # In the order in which roles claim columns: "vehicle id" is a vehicle, "tire position" a slot.
 _WORDS = {
     "time": "time date datetime timestamp t day days hour hours hrs week weeks month months year "
-    "years km kilometers kilometres mileage miles odometer odo distance cycle cycles age step datum",
+    "years km kilometers kilometres mileage miles odometer odo distance cycle cycles age step "
+    "datum",
     "vehicle": "vehicle car truck bus van machine asset system plate vin",
     "slot": "slot position pos location axle wheel bay",
     "value": "value wear reading depth tread capacity degradation measurement thickness length soh",

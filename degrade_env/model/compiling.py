@@ -27,6 +27,7 @@ def compiled(function: Function) -> Function:
 def _fingerprint(function: Callable[..., Any]) -> str:
     # Numba names a cache entry after the function and watches only that function's file.
     # Folding in the callees' names makes an edit in another file miss the cache too.
-    callees = sorted(f.__qualname__ for f in function.__globals__.values() if is_jitted(f))
+    jitted: list[Any] = [value for value in function.__globals__.values() if is_jitted(value)]
+    callees = sorted(callee.__qualname__ for callee in jitted)
     source = Path(inspect.getfile(function)).read_bytes()
     return hashlib.sha256(source + " ".join(callees).encode()).hexdigest()[:8]

@@ -86,9 +86,10 @@ def figure_s4(job: Job) -> Reproduction:
     samples = totals.melt(["ratio", "repeat"], var_name="policy", value_name="cost")
     return Reproduction(
         f"Figure S.4: the total cost of {EPISODE_STEPS:,} steps with unknown rates, by λ/ω",
-        f"{episodes} episodes, with the same true rates and noise for each policy. `ignoring` takes "
-        "the nominal rates for true, in its thresholds and in its ranking of the slots. `adaptive` "
-        f"learns both. `rates known` is told the truth. {_CAVEAT} {_ordering(samples)}",
+        f"{episodes} episodes, with the same true rates and noise for each policy. `ignoring` "
+        "takes the nominal rates for true, in its thresholds and in its ranking of the slots. "
+        f"`adaptive` learns both. `rates known` is told the truth. {_CAVEAT} "
+        f"{_ordering(samples)}",
         _against(samples, "adaptive"),
         samples,
     )

@@ -60,7 +60,8 @@ def plot_cost_surface(system: SystemLike, tuning: Tuning | None = None) -> Figur
     bands = np.unique(np.quantile(costs, np.linspace(0, 1, 14) ** 1.5))
     if len(bands) < 2 or bands[0] <= 0:
         raise InputError("this system has no cost surface to show: some thresholds cost nothing")
-    surface = panel.tricontourf(*np.transpose(points), costs, bands, norm=LogNorm(), cmap="YlGnBu")
+    across, up = np.transpose(points)
+    surface = panel.tricontourf(across, up, costs, bands, norm=LogNorm(), cmap="YlGnBu")
     figure.colorbar(
         surface, label="cost per unit of time", ticks=bands[::2], format="%.3g"
     ).minorticks_off()

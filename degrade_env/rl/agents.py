@@ -38,7 +38,7 @@ class Agent:
 
 
 def load_agent(path: PathLike, normalizer: PathLike | None = None) -> Agent:
-    """Open a saved PPO, A2C or DQN model, with its `VecNormalize` file if one is named or beside it.
+    """Open a saved PPO, A2C or DQN model, with any `VecNormalize` file named or beside it.
 
     Both are pickles, which can run any code: open only files that you trust.
     """

@@ -6,6 +6,7 @@ none. So a scan over (L/M, M) finds the valleys, and a simplex search descends t
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -41,17 +42,18 @@ def best_thresholds(
     step = float(np.diff(levels)[-1]) / 2
 
     def best_level(gap_share: float) -> float:
-        return min(levels.tolist(), key=functools.partial(cost, gap_share))
+        return float(min(levels.tolist(), key=functools.partial(cost, gap_share)))
 
     def descend(start: Floats, free_gap: bool) -> Floats:
-        moves = [[0, 0], [0, -step], [0.03, 0]] if free_gap else [[0], [-step]]
+        moves = np.array([[0, 0], [0, -step], [0.03, 0]] if free_gap else [[0], [-step]])
         bounds = [(0.0, 1.0), (1e-3, 1.0)][-len(start) :]
+        options: Any = {"initial_simplex": start + moves, "xatol": 1e-4, "fatol": math.inf}
         search = optimize.minimize(
             lambda x: cost(*x) if free_gap else cost(1.0, *x),
             start,
             method="Nelder-Mead",
             bounds=bounds,
-            options={"initial_simplex": start + np.array(moves), "xatol": 1e-4, "fatol": math.inf},
+            options=options,
         )
         return np.asarray(search.x)
 

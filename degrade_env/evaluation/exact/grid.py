@@ -201,5 +201,5 @@ def _interpolant() -> Any:
     for cell in range(-_STENCIL, _STENCIL):
         others = [node for node in range(cell + 1 - _STENCIL, cell + _STENCIL + 1) if node]
         basis = Polynomial.fromroots(np.array(others) - cell)
-        pieces.append(basis.coef[::-1] / basis(-cell))
+        pieces.append(np.array(basis.coef[::-1], np.float64) / basis(-cell))
     return PPoly(np.transpose(pieces), np.arange(-_STENCIL, _STENCIL + 1.0))
