@@ -6,7 +6,7 @@ from typer import Option
 
 import degrade_env as de
 from degrade_env.cli import options
-from degrade_env.cli.output import between, figure, say, show_json, show_table, working
+from degrade_env.cli.output import figure, say, show_json, show_table, working
 from degrade_env.model.checks import InputError
 
 _DOING = {"nothing": "do nothing", "reallocate": "reallocate", "replace": "replace every part"}
@@ -60,12 +60,13 @@ def advise(
     )
     if advice.saving > 0:
         share = advice.saving / (advice.cost + advice.saving)
-        saving = f"{figure(advice.saving, 3)} ({between(*advice.saving_interval, 3)})"
+        low, high = advice.saving_interval
+        saving = f"{figure(advice.saving, 4)} ± {figure((high - low) / 2, 1)}"
         say(f"Against never reallocating it saves {saving}, or {share:.1%}.")
     else:
         say("Reallocating saves nothing on this system.")
     if system.rate_uncertainty:
-        say("The chances allow for the rates' uncertainty. The policy takes the rates as known.")
+        say("The chances allow for the rates' uncertainty; the policy and its saving do not.")
     if system.gauge and wear is not None:
         say("--wear was taken as the wear since new. For what the gauge shows, use --readings.")
 

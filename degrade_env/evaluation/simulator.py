@@ -14,6 +14,7 @@ from degrade_env.model import checks
 from degrade_env.model.arrays import Flags, Floats
 from degrade_env.model.belief import Belief, make_learner
 from degrade_env.model.checks import InputError
+from degrade_env.model.compiling import specialized
 from degrade_env.model.lanes import Lanes
 from degrade_env.model.noise import noise_root
 from degrade_env.model.progress import Progress, part, silent
@@ -70,6 +71,7 @@ class Simulator:
         drift = system.drift if self._learner is None else self._learner.prior_drift
         self._plant = kernel.Plant(drift, system.spread, noise_root(system), system.failure_level)
         self._schedule = make_schedule(system, self.horizon, whole_cycles, common)
+        self._kernels: dict[Callable[..., None], Callable[..., None]] = {}
 
     @property
     def rates_are_drawn(self) -> bool:
@@ -107,6 +109,13 @@ class Simulator:
         totals: Floats,
         progress: Progress,
     ) -> None:
+        # Compiling happens here, in the thread that Ctrl-C can reach.
+        if run not in self._kernels:
+            fixed = rule, self._plant, self._learner, schedule
+            idle = kernel.make_workspace(self.system.size, 2), np.zeros(1, np.bool_), totals
+            self._kernels[run] = specialized(run, Streams(seed).open(0), *fixed, *idle)
+        run = self._kernels[run]
+
         def run_chunk(chunk: range, cancelled: Flags) -> None:
             streams = Streams(seed)
             work = kernel.make_workspace(self.system.size, schedule.block_steps)
@@ -115,11 +124,6 @@ class Simulator:
                 rng, rows = streams.open(first), totals[first : first + per_stream]
                 run(rng, rule, self._plant, self._learner, schedule, work, cancelled, rows)
 
-        # An empty call compiles here, in the thread that Ctrl-C can reach.
-        if not getattr(run, "signatures", None):
-            work = kernel.make_workspace(self.system.size, 1)
-            idle = work, np.zeros(1, np.bool_), totals[:0]
-            run(Streams(seed).open(0), rule, self._plant, self._learner, schedule, *idle)
         draws_per_run = self.system.size * (self.horizon + math.ceil(self.system.life))
         if draws_per_run * len(totals) <= _CHUNK_DRAWS:
             run_chunk(range(len(totals)), np.zeros(1, np.bool_))

@@ -20,6 +20,7 @@ _BLANKS = frozenset(
     ["", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "none", "null"]
 )
 _OTHER_MARK = {".": ",", ",": "."}
+_AS_ASCII = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
 _SAMPLE = 2_000
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})\b,?(.*)")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
@@ -65,9 +66,8 @@ def as_numbers(column: Column, decimal: str | None) -> Floats:
             grouped = rf"^-?[1-9]\d{{0,2}}(({group}\d{{3}}){repeats}|({group}\d{{3}})+{point}\d+)$"
             text = re.sub(grouped, lambda m: m[0].replace(mark, ""), text, flags=re.M)  # noqa: B023
         text = text.replace(",", ".")
-    values = pd.to_numeric(pd.Series(text.split("\n"), dtype=object), errors="coerce").to_numpy(
-        float
-    )
+    lines = pd.Series(text.split("\n"), dtype=object)
+    values = pd.to_numeric(lines, errors="coerce").to_numpy(float)
     return np.asarray(np.where(np.isfinite(values), values, np.nan)[codes])
 
 
@@ -119,19 +119,17 @@ def _distinct(column: Column) -> tuple[Integers, list[str]]:
 
 def _number_lines(texts: list[str]) -> str:
     """One cell a line, so that a pattern runs once over all of them, less spaces and a unit."""
-    text = "\0".join(texts).replace("\n", " ").replace("\0", "\n").replace("−", "-")
-    if not re.search(r"[^\d\n.,eE+-]", text):
+    text = "\0".join(texts).replace("\n", " ").replace("\0", "\n")
+    if not re.search(r"[^0-9\n.,eE+-]", text):
         return text
+    text = text.translate(_AS_ASCII)
     text = re.sub(
         r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))|^'|[\u200b\ufeff]", "", text, flags=re.M
     )
     with_unit = re.compile(r"^(-?[\d.,]+)[^\S\n]*([^\W\d_]+|%)$", re.M)
-    units = {unit.lower() for _, unit in with_unit.findall(text)}
-    return (
-        with_unit.sub(r"\1", text)
-        if len(units) == 1 and len(with_unit.findall(text)) > len(texts) / 2
-        else text
-    )
+    units = [unit.lower() for _, unit in with_unit.findall(text)]
+    is_usual = len(set(units)) == 1 and len(units) > len(texts) / 2
+    return with_unit.sub(r"\1", text) if is_usual else text
 
 
 def _grouped_or_decimal(mark: str) -> str:

@@ -72,11 +72,11 @@ def _names_time(sheet: Sheet, down: Floats) -> bool:
 
 def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> Layout:
     roles = _find_roles(sheet, given, ("time", "vehicle", "slot", "value", "component"))
-    # A column called "unit" may just say "mm" on every row.
-    is_guess = "component" in roles.keys() - given.keys()
-    if is_guess and len(as_labels(sheet.cells[roles["component"]]).categories) < 2:
-        del roles["component"]
     spare = [column for column in range(len(sheet.header)) if column not in roles.values()]
+    # A column called "unit" may just say "mm" on every row, and one called "vehicle" nothing.
+    for role in {"component", "vehicle"} & roles.keys() - given.keys():
+        if len(as_labels(sheet.cells[roles[role]]).categories) < 1 + (role == "component"):
+            del roles[role]
     if "value" not in roles and len(numeric := [c for c in spare if _is_numeric(sheet, c)]) == 1:
         roles["value"] = numeric[0]
         spare.remove(numeric[0])

@@ -24,6 +24,17 @@ def compiled(function: Function) -> Function:
         return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+def specialized(function: Function, *arguments: Any) -> Function:
+    """The machine code for arguments of exactly these types, which it then takes on trust.
+
+    Numba otherwise works out the types on each call, which takes longer than a short run.
+    """
+    dispatcher: Any = function
+    if not is_jitted(dispatcher):
+        return function
+    return cast(Function, dispatcher.compile(tuple(map(numba.typeof, arguments))))
+
+
 def _fingerprint(function: Callable[..., Any]) -> str:
     # Numba names a cache entry after the function and watches only that function's file.
     # Folding in the callees' names makes an edit in another file miss the cache too.

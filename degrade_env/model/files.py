@@ -65,5 +65,5 @@ def _from_fields(fields: Mapping[str, Any]) -> System:
 
     fields = dict(fields)
     if (version := fields.pop("format", FORMAT)) != FORMAT:
-        raise InputError(f"format {version!r} is not {FORMAT}; a newer degrade-env may read it")
+        raise InputError(f"format is {version!r}, and this degrade-env reads format = {FORMAT}")
     return parse_system(fields)

@@ -41,11 +41,11 @@ def detect_encoding(data: bytes) -> str:
     even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
     if max(even, odd) > min(len(data), 2000) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    text = data.decode("utf-8", "replace")
+    broken = text.count("\ufffd") - data.count("\ufffd".encode())
+    accented = len(text) - len(text.encode("ascii", "ignore")) - broken
+    # UTF-8 with a stray byte should be reported as that, not read as a code page.
+    return "cp1252" if broken > accented else "utf-8"
 
 
 def decode(data: bytes, encoding: str, path: PathLike) -> str:
@@ -54,10 +54,11 @@ def decode(data: bytes, encoding: str, path: PathLike) -> str:
         text = data.decode(encoding)
     except LookupError:
         raise InputError(f"unknown encoding {encoding!r}; try one such as cp1250") from None
-    except UnicodeError:
-        raise InputError(f"{path} is not {encoding} text. Save it as UTF-8") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"line {line} of {path} is not {encoding}. Save it as UTF-8") from None
     if "\0" in text:
-        raise InputError(f"{path} is not a text file")
+        raise InputError(f"{path} is not a text file: it holds a NUL character")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
