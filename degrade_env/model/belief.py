@@ -32,9 +32,8 @@ class Belief:
     def __post_init__(self) -> None:
         mean = np.array(checks.numbers("mean", self.mean, minimum=-checks.LARGEST))
         rows = checks.listed("covariance", self.covariance, len(mean))
-        covariance = np.array(
-            [checks.numbers("covariance", row, len(mean), minimum=-checks.LARGEST) for row in rows]
-        )
+        limits = {"minimum": -(checks.LARGEST**2), "maximum": checks.LARGEST**2}
+        covariance = np.array([checks.numbers("covariance", r, len(mean), **limits) for r in rows])
         slack = 1e-9 * np.abs(covariance).max()
         asymmetry = np.abs(covariance - covariance.T).max()
         if asymmetry > slack or np.linalg.eigvalsh(covariance)[0] < -slack:

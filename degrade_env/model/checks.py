@@ -56,10 +56,10 @@ def listed(name: str, values: Any, length: int | None = None) -> list[Any]:
 
 
 def numbers(
-    name: str, values: Any, length: int | None = None, *, minimum: float = 0.0
+    name: str, values: Any, length: int | None = None, **limits: float
 ) -> tuple[float, ...]:
     entries = listed(name, values, length)
-    return tuple(number(f"{name}[{i}]", v, minimum=minimum) for i, v in enumerate(entries))
+    return tuple(number(f"{name}[{i}]", v, **limits) for i, v in enumerate(entries))
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -1,0 +1,78 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector
+
+import degrade_env as de
+
+from support import IDS, arguments_for
+
+TIRE_ID = "degrade_env/Tire-v0"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("env_id", IDS)
+def test_it_is_native_and_truncates_and_resets_by_itself(env_id):
+    envs = gym.make_vec(env_id, 3, **arguments_for(env_id))
+    assert type(envs).__name__ == "DegradationVectorEnv"
+    assert envs.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
+    first, _ = envs.reset(seed=0)
+    for step in range(1, 1001):
+        seen, _, terminated, truncated, _ = envs.step([0, 1, 2])
+        assert seen in envs.observation_space
+        assert not terminated.any()
+        assert truncated.tolist() == [step == 1000] * 3
+    seen, rewards, _, truncated, _ = envs.step([2, 2, 2])
+    np.testing.assert_array_equal(seen, first)
+    assert not rewards.any()
+    assert not truncated.any()
+
+
+def test_results_are_not_overwritten_by_later_steps():
+    envs = gym.make_vec(TIRE_ID, 4)
+    envs.reset(seed=0)
+    result = envs.step([0, 1, 2, 0])
+    kept = copy.deepcopy(result)
+    envs.step([2, 2, 1, 1])
+    np.testing.assert_equal(result, kept)
+    assert result[4]["reallocation_cost"].tolist() == [0, 1, 0, 0]
+    assert result[4]["preventive_cost"].tolist() == [0, 0, 10, 0]
+    assert len(np.unique(result[0], axis=0)) == 4
+
+
+@pytest.mark.parametrize("actions", [[0, 3], [0.0, 1.5], [0], 1])
+def test_invalid_actions_are_refused(actions):
+    envs = gym.make_vec(TIRE_ID, 2)
+    with pytest.raises(ResetNeeded):
+        envs.step([0, 0])
+    envs.reset(seed=0)
+    with pytest.raises(de.InputError, match="action"):
+        envs.step(actions)
+
+
+def test_too_many_environments_are_refused_before_allocating():
+    with pytest.raises(de.InputError, match="num_envs must be at most"):
+        gym.make_vec(TIRE_ID, 10**12)
+
+
+def test_each_environment_renders():
+    envs = gym.make_vec(TIRE_ID, 2, render_mode="ansi")
+    envs.reset(seed=0)
+    envs.step([1, 2])
+    assert [frame.split()[2] for frame in envs.render()] == ["reallocated", "replaced"]
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync", "async"])
+def test_the_usual_vector_wrappers_work(mode):
+    envs = gym.make_vec(TIRE_ID, 2, vectorization_mode=mode)
+    envs = vector.NormalizeObservation(vector.RecordEpisodeStatistics(envs))
+    envs = vector.DictInfoToList(vector.NormalizeReward(envs))
+    envs.reset(seed=0)
+    infos = [envs.step(np.array([2, 2]))[4] for _ in range(2001)]
+    envs.close()
+    for last in (infos[999], infos[2000]):
+        assert [info["episode"]["r"] for info in last] == [-10_000, -10_000]
