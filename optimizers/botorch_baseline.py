@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 from botorch.acquisition.logei import qLogNoisyExpectedImprovement
+from botorch.exceptions.warnings import InputDataWarning
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
 from botorch.models.transforms import Normalize, Standardize
@@ -102,7 +103,10 @@ class BoTorch:
     def _seeded_torch(self) -> Iterator[None]:
         """Seed torch from our generator, and leave the caller's torch state as it was."""
         with torch.random.fork_rng(devices=[]), warnings.catch_warnings():
-            # Close points need jitter, which GPyTorch adds by itself.
+            # Close points need jitter or slower sampling, which both libraries turn to unasked.
             warnings.simplefilter("ignore", NumericalWarning)
+            warnings.filterwarnings("ignore", "Low-rank cholesky updates failed")
+            # Equal means cannot be standardised, and need not be.
+            warnings.simplefilter("ignore", InputDataWarning)
             torch.manual_seed(int(self._rng.integers(2**63)))
             yield

@@ -10,10 +10,11 @@ require_extra("cma", "peers")
 import cma  # noqa: E402
 
 _REPLICATIONS = 10
+_MAX_REDRAWS = 100
 
 
 class CMAES:
-    """Samples in the box, mirrored into the constraints. It answers its distribution's mean."""
+    """Infeasible samples are drawn again. It answers its distribution's mean."""
 
     def __init__(self, space: Space, budget: int, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
@@ -32,7 +33,7 @@ class CMAES:
         require_budget(budget, self._strategy.popsize, _REPLICATIONS)
 
     def ask(self) -> Request:
-        self._asked = self._strategy.ask()
+        self._asked = [self._feasible(sample) for sample in self._strategy.ask()]
         return Request(self._inside(np.array(self._asked)), _REPLICATIONS)
 
     def tell(self, batch: Batch) -> None:
@@ -44,5 +45,15 @@ class CMAES:
     def recommend(self) -> Floats:
         return np.asarray(self._mean)
 
-    def _inside(self, unit: Floats) -> Floats:
-        return self._space.fold(self._space.from_unit(unit[:, : self._space.dimension]), self._rng)
+    def _feasible(self, sample: Floats) -> Floats:
+        for _ in range(_MAX_REDRAWS):
+            if self._space.contains(self._points(sample)):
+                break
+            sample = self._strategy.ask(1)[0]
+        return sample
+
+    def _inside(self, samples: Floats) -> Floats:
+        return self._space.fold(self._points(samples), self._rng)
+
+    def _points(self, samples: Floats) -> Floats:
+        return self._space.from_unit(samples[..., : self._space.dimension])

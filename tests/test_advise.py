@@ -14,7 +14,8 @@ def test_the_tire_follows_the_optimal_policy():
     assert set(advice.moves) == {("front", "rear"), ("rear", "front")}
     assert advice.failure_probability[de.Action.NOTHING] == pytest.approx(0.2146, abs=1e-4)
     assert advice.failure_probability[de.Action.REALLOCATE] < 1e-9
-    assert advice.saving == pytest.approx(1.5936 - 1.0908, abs=1e-3)
+    unmoved = de.evaluate_exactly(TIRE, de.best_thresholds(TIRE, reallocate=False)).cost
+    assert advice.saving == pytest.approx(unmoved - 1.0908, abs=1e-4)
 
 
 def test_moves_follow_the_rates_in_any_order_of_slots():

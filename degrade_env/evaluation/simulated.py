@@ -103,7 +103,7 @@ def summarize(runs: Runs, rates_are_drawn: bool, method: str) -> Evaluation:
     by_kind = (weights @ runs.costs / len(weights)).tolist()
     cost, stderr, interval = mean_with_interval(contributions(runs, rates_are_drawn))
     cycles = int(runs.replacements.sum() + runs.failures.sum())
-    per_cycle = 1 / cycles if cycles else math.nan
+    ended = cycles or math.nan
     return Evaluation(
         cost=cost,
         stderr=stderr,
@@ -111,9 +111,9 @@ def summarize(runs: Runs, rates_are_drawn: bool, method: str) -> Evaluation:
         reallocation_cost=by_kind[0],
         preventive_cost=by_kind[1],
         corrective_cost=by_kind[2],
-        failure_probability=float(runs.failures.sum() * per_cycle),
-        cycle_length=float(runs.time.sum() * per_cycle),
-        reallocations_per_cycle=float(runs.reallocations.sum() * per_cycle),
+        failure_probability=float(runs.failures.sum() / ended),
+        cycle_length=float(runs.time.sum() / ended),
+        reallocations_per_cycle=float(runs.reallocations.sum() / ended),
         method=method,
         cycles=cycles,
     )

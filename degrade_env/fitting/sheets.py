@@ -133,11 +133,12 @@ def _as_sheet(numbered: NumberedRows, source: str, delimiter: str, time: str | N
     if len(rows) < 2:
         raise InputError("the log needs a first row of names or times, and readings below it")
     top = _header_position(rows, time)
-    table = pd.DataFrame(rows[top:], index=numbers[top:], dtype=object).fillna("")
     named = len(rows[top])
-    if (
-        beyond := (table.iloc[:, named:].map(str.strip) != "").any(axis=1)
-    ).any() and delimiter == ",":
+    for row in rows:
+        row.extend([""] * (width - len(row)))
+    table = pd.DataFrame(rows[top:], index=numbers[top:], dtype=object)
+    beyond = (table.iloc[:, named:].map(str.strip) != "").any(axis=1)
+    if delimiter == "," and beyond.any():
         raise InputError(
             f"row {beyond.idxmax()} has more cells than the {named} of row {numbers[top]}. "
             "If it has a decimal comma, put the number in quotes or use a point"

@@ -8,10 +8,13 @@ import numpy as np
 
 from degrade_env.evaluation.exact.best_thresholds import best_thresholds
 from degrade_env.evaluation.exact.optimum import solve
+from degrade_env.evaluation.exact.thresholds import evaluate_exactly
+from degrade_env.evaluation.result import Evaluation
 from degrade_env.model.presets import PRESETS
 from degrade_env.model.progress import Progress, silent
 from degrade_env.model.storage import PathLike, writable_file, write_atomically
 from degrade_env.policies.base import Policy
+from degrade_env.policies.heuristics import ThresholdPolicy
 from degrade_env.suite.bound import foresight_bound
 from degrade_env.suite.tasks import TASKS, play
 from degrade_env.tuning.families import load_family
@@ -62,8 +65,12 @@ def task_references(task: str) -> list[Reference]:
     rows = []
     for name in HEURISTICS:
         parameters = {key: round(value, 3) for key, value in _tuned(task, name).items()}
-        played, _ = play(task, heuristic(task, name, parameters), EPISODES)
-        rows.append(_reference(name, parameters, played.cost, played.interval))
+        policy = heuristic(task, name, parameters)
+        if PRESETS[task].size == 2 and isinstance(policy, ThresholdPolicy):
+            result: Evaluation = evaluate_exactly(task, policy)
+        else:
+            result, _ = play(task, policy, EPISODES)
+        rows.append(_reference(name, parameters, result.cost, result.interval))
     return [*rows, limit(task)]
 
 
