@@ -2,9 +2,9 @@
 
 It surveys the space with many barely replicated points, then spends the rest of the budget in
 rounds. Each round draws plausible minimisers from the surface's posterior, and observes the
-points that would best tell them apart. Those often lie on a valley's sides rather than at its
-floor. As the contenders draw together, so does the search. Every request uses common random
-numbers, and the answer is the minimum of the fitted surface, never a lucky observation.
+points that would best tell them apart. As the contenders draw together, so does the search. Every
+request uses common random numbers. The answer is never a lucky observation: it is the minimum of
+a last surface, fitted without the far points that would smooth a lopsided valley out of shape.
 """
 
 import numpy as np
@@ -22,6 +22,9 @@ _CANDIDATES = 500
 _CONTENDERS = 200
 # A fitted surface is overconfident, so contenders are drawn from a widened posterior.
 _BOLDNESS = 1.5
+# The most telling points lie on a valley's sides, so some are made to test its floor.
+_FLOOR_SHARE = 0.3
+_NEAR_SHARE, _FEWEST_NEAR = 0.7, 40
 
 
 class Zoom:
@@ -29,7 +32,8 @@ class Zoom:
 
     Args:
         rounds: the most rounds after the survey. They share the budget evenly.
-        batch_size: the most points in a round. A larger budget buys more replications of each.
+        batch_size: the most points in a round. They share their noise, so many points would
+            tell little more than a few. A larger budget buys more replications of each.
     """
 
     def __init__(
@@ -38,8 +42,8 @@ class Zoom:
         budget: int,
         rng: np.random.Generator,
         *,
-        rounds: int = 12,
-        batch_size: int = 18,
+        rounds: int = 16,
+        batch_size: int = 6,
     ) -> None:
         self._space, self._rng, self._left = space, rng, budget
         self._rounds = whole("rounds", rounds, maximum=50)
@@ -67,6 +71,10 @@ class Zoom:
         with threadpool_limits(1):
             self._surface.fit(self._batches)
             self._best = self._surface_minimum()
+            if self._left < 2:
+                count = max(_FEWEST_NEAR, round(_NEAR_SHARE * len(self._surface.points)))
+                self._surface.narrow(self._batches, self._best, count)
+                self._best = self._surface_minimum()
 
     def recommend(self) -> Floats:
         return self._space.from_unit(self._best)
@@ -90,10 +98,14 @@ class Zoom:
         wiggles = linalg.cholesky(covariance + jitter, lower=True) @ normals
         contenders = (kriging.predict(candidates)[:, None] + _BOLDNESS * wiggles).argmin(axis=0)
         noise = self._surface.noise_at(candidates, replications)
-        chosen = []
-        for _ in range(count):
+        on_floor = np.isin(np.arange(len(candidates)), contenders)
+        chosen: list[int] = []
+        while len(chosen) < count:
             variances = covariance.diagonal() + noise
-            pick = (covariance[contenders].var(axis=0) / variances).argmax()
+            gains = covariance[contenders].var(axis=0) / variances
+            if len(chosen) < _FLOOR_SHARE * count and gains[on_floor].any():
+                gains *= on_floor
+            pick = int(gains.argmax())
             covariance = covariance - np.outer(covariance[pick], covariance[pick]) / variances[pick]
             chosen.append(pick)
             noise[pick] = np.inf

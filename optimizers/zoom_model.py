@@ -55,6 +55,17 @@ class LinkedSurface:
             fitted = np.exp(self.kriging.predict(self.points)) + lowest - self._offset
         self._fitted = fitted
 
+    def narrow(self, batches: Sequence[Batch], centre: Floats, count: int) -> None:
+        """Fit again, to only the `count` of the same points that are nearest to `centre`."""
+        distances = self._distances(centre[None])[0]
+        near = distances <= np.sort(distances)[:count][-1]
+        by_batch = np.split(
+            near, np.cumsum([len(batch.points) for batch in batches[:-1]], dtype=int)
+        )
+        kept = zip(batches, by_batch, strict=True)
+        self._fitted = self._fitted[near]
+        self.fit([Batch(b.points[rows], b.values[rows]) for b, rows in kept if rows.any()])
+
     def noise_at(self, points: Floats, replications: int) -> Floats:
         """The variance that a new observation would have."""
         height = np.maximum(np.exp(self.kriging.predict(points)), self._offset)
@@ -63,10 +74,13 @@ class LinkedSurface:
     def _misfit(self, height: Floats) -> Floats:
         return (_MISFIT * (1 - self._offset / height)) ** 2 + 1e-6
 
-    def _smoothed_variance(self, points: Floats, skip: int = 0) -> Floats:
+    def _distances(self, points: Floats) -> Floats:
+        """To each observed point, with the axes stretched by how fast the surface changes."""
         stretch = np.sqrt(getattr(self.kriging, "theta", 1.0))
-        distances = cdist(points * stretch, self.points * stretch)
-        nearest = distances.argsort(axis=1)[:, skip : skip + _NEIGHBOURS]
+        return cdist(points * stretch, self.points * stretch)
+
+    def _smoothed_variance(self, points: Floats, skip: int = 0) -> Floats:
+        nearest = self._distances(points).argsort(axis=1)[:, skip : skip + _NEIGHBOURS]
         return np.asarray(np.average(self._variances[nearest], 1, self._freedom[nearest]))
 
 

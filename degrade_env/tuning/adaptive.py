@@ -20,7 +20,7 @@ from degrade_env.tuning.tuner import BlackBox
 from optimizers.zoom import Zoom
 
 # An episode tunes several times, so each search takes few rounds.
-QUICK_ZOOM = functools.partial(Zoom, rounds=5)
+QUICK_ZOOM = functools.partial(Zoom, rounds=5, batch_size=12)
 
 
 class Memory(NamedTuple):
