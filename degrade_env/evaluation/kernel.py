@@ -16,9 +16,13 @@ STEPS, REALLOCATIONS, REPLACEMENTS, FAILURES = range(4)
 
 
 class Plant(NamedTuple):
-    """A system as plain arrays."""
+    """A system as plain arrays.
 
-    drift: Floats
+    For two slots `drift` is a tuple. Its length is then part of its type, and the compiler
+    unrolls the loops over the slots.
+    """
+
+    drift: Floats | tuple[float, ...]
     spread: Floats
     noise_root: Floats
     failure_level: float
@@ -70,6 +74,8 @@ def run_rule(
 ) -> None:
     """Fill each row of `totals` with one run."""
     wear, drift, expected, evidence, scratch, order, noise = work
+    if len(wear) != len(plant.drift):
+        raise ValueError("the workspace does not fit the plant")
     cursor = len(noise)
     for run in range(len(totals)):
         start_run(rng, plant, learner, work)

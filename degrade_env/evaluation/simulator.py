@@ -69,7 +69,12 @@ class Simulator:
         self._threads = thread_count(threads)
         self._learner = make_learner(system, belief)
         drift = system.drift if self._learner is None else self._learner.prior_drift
-        self._plant = kernel.Plant(drift, system.spread, noise_root(system), system.failure_level)
+        self._plant = kernel.Plant(
+            tuple(drift.tolist()) if system.size == 2 else drift,
+            system.spread,
+            noise_root(system),
+            system.failure_level,
+        )
         self._schedule = make_schedule(system, self.horizon, whole_cycles, common)
         self._kernels: dict[Callable[..., None], Callable[..., None]] = {}
 

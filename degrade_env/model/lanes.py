@@ -99,12 +99,19 @@ def _step_all(
     seen: Observations,
     failed: Flags,
 ) -> None:
-    for lane in range(len(wear)):
-        failed[lane] = transition(
-            wear[lane], actions[lane], order[lane], drift[lane], noise[lane], failure_level
-        )
-        for slot in range(wear.shape[1]):
-            seen[lane, slot] = max(wear[lane, slot], floor)
+    def step_with(size: int) -> None:
+        for lane in range(len(wear)):
+            failed[lane] = transition(
+                wear[lane], actions[lane], order[lane], drift[lane], noise[lane], failure_level
+            )
+            for slot in range(size):
+                seen[lane, slot] = max(wear[lane, slot], floor)
+
+    # Told that there are two slots, the compiler unrolls their loops, which saves a third.
+    if wear.shape[1] == order.shape[1] == drift.shape[1] == noise.shape[1] == seen.shape[1] == 2:
+        step_with(2)
+    else:
+        step_with(wear.shape[1])
 
 
 @compiled
