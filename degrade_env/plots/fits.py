@@ -36,7 +36,7 @@ def plot_fit(fit: Fit) -> Figure:
         )
         panel.set(
             title=plain(slot["slot"]),
-            xlabel=f"time in the slot: {plain(unit)}",
+            xlabel=f"time in the slot ({plain(unit)})",
             ylabel="wear gained",
         )
     axes[0].legend(frameon=False, loc="upper left")

@@ -20,10 +20,18 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#0
 _LONGEST_LABEL = 40
 
 
+class _NotebookFigure(Figure):
+    """A figure that a notebook shows even if nothing has loaded pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return _drawn(self, "png")
+
+
 def panels(count: int, width: float = 4.6, height: float = 3.6) -> tuple[Figure, list[Axes]]:
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
-    figure = Figure((max(6.4, width * columns), height * rows), dpi=100, layout="constrained")
+    size = max(6.4, width * columns), height * rows
+    figure = _NotebookFigure(size, dpi=100, layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -58,9 +66,13 @@ def picture_file(path: PathLike) -> Path:
 
 
 def save(figure: Figure, path: PathLike) -> None:
+    storage.write_atomically(path, _drawn(figure, picture_file(path).suffix.lstrip(".")))
+
+
+def _drawn(figure: Figure, kind: str) -> bytes:
     picture = io.BytesIO()
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, and the table shows it whole.
         warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(picture, format=picture_file(path).suffix.lstrip("."))
-    storage.write_atomically(path, picture.getvalue())
+        figure.savefig(picture, format=kind)
+    return picture.getvalue()

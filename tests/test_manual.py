@@ -1,0 +1,75 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import degrade_env
+import degrade_env.plots
+import degrade_env.rl
+import optimizers
+
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
+# A block that opens with "# name.py" or "# name.toml" is a file for the blocks after it.
+FILE_NAME = re.compile(r"# (\w+\.(py|toml))\n")
+
+
+def name(path):
+    return path.stem
+
+
+@pytest.mark.parametrize("package", [degrade_env, degrade_env.plots, degrade_env.rl, optimizers])
+def test_the_docs_teach_every_public_name(package):
+    words = set(re.findall(r"\w+", " ".join(page.read_text("utf-8") for page in PAGES)))
+    assert set(package.__all__) - words == set()
+    assert all(hasattr(package, public) for public in package.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[#)]", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=name)
+def test_a_pages_examples_run(page, tmp_path):
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    shell, python = [], []
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if file := FILE_NAME.match(code):
+            (tmp_path / file[1]).write_text(code, "utf-8")
+        elif language != "toml" and "-m venv" not in code:
+            (shell if language == "sh" else python).append(code)
+    for command, blocks in ((["bash", "-e"], shell), ([sys.executable], python)):
+        finished = subprocess.run(
+            [*command, "-c", "\n".join(blocks)],
+            cwd=tmp_path,
+            env={**os.environ, "PATH": path},
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        assert finished.returncode == 0, finished.stderr
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=name)
+def test_a_notebook_runs_and_shows_its_plots_when_opened(path):
+    def pictures(notebook):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return sum("image/png" in output.get("data", {}) for output in outputs)
+
+    stored = pictures(notebook := nbformat.read(path, 4))
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": path.parent}}).execute()
+    assert pictures(notebook) == stored > 0
