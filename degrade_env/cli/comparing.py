@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -10,6 +10,12 @@ import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import between, complain, figure, say, show_json, show_table, working
 
+Row = dict[Any, Any]
+
+_AGAINST = {
+    "exact": "the exact best",
+    "simulated": "the best point known, by common-random-number simulation",
+}
 _OPTIMIZER_HELP = (
     "Repeat it for several. Default: srsm-kriging, srsm-rbf, botorch, zoom and random."
 )
@@ -54,7 +60,9 @@ def compare(
         show_json({"results": study.summary, **tables})
     else:
         for best in study.best.to_dict("records"):
-            _show_system(study, str(best["system"]), best["cost"], best["scored_by"])
+            _show_regret(study, best)
+            _show_answers(study, best)
+            _show_differences(study, best)
     failures = study.runs.dropna(subset="error").groupby(["system", "optimizer"], sort=False)
     for (system, name), runs in failures:
         complain(
@@ -90,63 +98,59 @@ def optimizers(
     show_table("Optimizers", ["name", "class", "status"], rows)
 
 
-def _show_system(study: "de.Study", system: str, best: float, scored_by: str) -> None:
-    def rows_of(table: str) -> list[dict[str, float]]:
-        frame = getattr(study, table)
-        return list(frame[frame["system"] == system].to_dict("records"))
+def _show_regret(study: "de.Study", best: Row) -> None:
+    def percent(row: Row, kind: str) -> str:
+        interval = between(row[f"{kind}_low"], row[f"{kind}_high"], 2)
+        return figure(row[f"{kind}_regret"], 2) + f" ({interval})" * (row["runs"] > 1)
 
-    def percent(row: dict[str, float], kind: str) -> str:
-        low, high = row[f"{kind}_low"], row[f"{kind}_high"]
-        return figure(row[f"{kind}_regret"], 2) + f" ({between(low, high, 2)})" * (row["runs"] > 1)
-
-    settings = study.settings
-    against = (
-        "the exact best"
-        if scored_by == "exact"
-        else "the best point known, by common-random-number simulation"
-    )
+    settings, extras = study.settings, ("flattery", "optimizer_seconds", "simulation_seconds")
     show_table(
-        f"{system}: {settings['repeats']} runs of {settings['budget']:,} replications each.\n"
-        f"Regret is in % of {against}, {figure(best)}, with 95% intervals.",
-        ["optimizer", "median regret", "worst regret", "flattery %", "own s", "sim. s"],
+        f"{best['system']}: {settings['repeats']} x {settings['budget']:,} replications.\n"
+        f"Regret is in % of {_AGAINST[best['scored_by']]}, {figure(best['cost'])}, with 95% "
+        "intervals.\nFlattery is how far, in %, the best observed value was below the truth.\n"
+        "A run's seconds are the optimizer's own, and those of simulation.",
+        ["optimizer", "median regret", "worst regret", "flattery", "own s", "sim. s"],
         [
             (
-                f"{row['optimizer']}" + f" ({row['failed']} failed)" * bool(row["failed"]),
+                row["optimizer"] + f" ({row['failed']} failed)" * bool(row["failed"]),
                 percent(row, "median"),
                 percent(row, "worst"),
-                *(
-                    figure(row[key], 2)
-                    for key in ("flattery", "optimizer_seconds", "simulation_seconds")
-                ),
+                *(figure(row[key], 2) for key in extras),
             )
-            for row in rows_of("summary")
+            for row in _rows(study.summary, best)
         ],
     )
-    finished = [run for run in rows_of("runs") if run["cost"] == run["cost"]]
-    if finished:
-        columns = list(study.runs.columns)
-        parameters = columns[columns.index("seed") + 1 : columns.index("cost")]
-        ranked = {
-            name: sorted((r for r in finished if r["optimizer"] == name), key=lambda r: r["cost"])
-            for name in settings["optimizers"]
-        }
-        middle = [runs[len(runs) // 2] for runs in ranked.values() if runs]
-        header = ["optimizer", *parameters, "cost", "observed_cost"]
-        show_table(
-            "The answer of each one's middle run",
-            [*header[:-2], "true cost", "best observed"],
-            [[run[key] for key in header] for run in middle],
+
+
+def _show_answers(study: "de.Study", best: Row) -> None:
+    columns = list(study.runs.columns)
+    parameters = columns[columns.index("seed") + 1 : columns.index("cost")]
+    rows = []
+    for name in study.settings["optimizers"]:
+        own = study.runs[(study.runs["optimizer"] == name) & study.runs["error"].isna()]
+        if runs := _rows(own.sort_values("cost"), best):
+            middle = runs[len(runs) // 2]
+            rows.append([name, *(middle[key] for key in (*parameters, "cost", "observed_cost"))])
+    if rows:
+        header = ["optimizer", *parameters, "true cost", "best observed"]
+        show_table("The answer of each one's middle run", header, rows)
+
+
+def _show_differences(study: "de.Study", best: Row) -> None:
+    rows = [
+        (
+            f"{pair['optimizer']} - {pair['other']}",
+            figure(pair["difference"], 2),
+            between(pair["low"], pair["high"], 2),
         )
-    if pairs := rows_of("differences"):
-        rows = [
-            (
-                f"{p['optimizer']} - {p['other']}",
-                figure(p["difference"], 2),
-                between(p["low"], p["high"], 2),
-            )
-            for p in pairs
-        ]
+        for pair in _rows(study.differences, best)
+    ]
+    if rows:
         show_table("Paired differences in regret", ["", "mean", "95% interval"], rows)
+
+
+def _rows(table: Any, best: Row) -> list[Row]:
+    return list(table[table["system"] == best["system"]].to_dict("records"))
 
 
 def _save_figures(study: "de.Study", folder: Path) -> None:

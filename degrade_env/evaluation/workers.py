@@ -38,7 +38,10 @@ def workers(jobs: int | None, scheduler: str | None = None) -> Iterator[None]:
     """Where `finish` runs: on `jobs` processes, one for each core by default, or on a cluster."""
     if scheduler is None:
         jobs = thread_count(None) if jobs is None else checks.count("jobs", jobs, maximum=1024)
-        with joblib.parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1):
+        pool = joblib.parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1)
+        with pool, warnings.catch_warnings():
+            # Loky takes the loading of torch for a leak, and renews the worker between two jobs.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
             yield
         return
     require_extra("distributed", "cluster")

@@ -20,14 +20,18 @@ def _lines(item: Reproduction, across: str, labels: dict[str, str], **axes: str)
     return figure
 
 
-def _boxes_by_ratio(item: Reproduction, ratio: str, ylabel: str) -> Figure:
-    by_ratio = item.samples.groupby("ratio", sort=False)
-    figure, axes = panels(by_ratio.ngroups, 3.8, 3.8)
-    for panel, (value, samples) in zip(axes, by_ratio, strict=True):
-        costs = {str(name): costs for name, costs in samples.groupby("policy", sort=False)["cost"]}
+def _boxes_by_ratio(item: Reproduction, ratio: str, ylabel: str, close_up: int = 0) -> Figure:
+    """A panel for each ratio, and below them the first `close_up` policies on their own scale."""
+    by_ratio = list(item.samples.groupby("ratio", sort=False))
+    views = [(*group, shown) for shown in (None, close_up) if shown != 0 for group in by_ratio]
+    figure, axes = panels(len(views), 3.8, 3.4)
+    for panel, (value, samples, shown) in zip(axes, views, strict=True):
+        by_policy = list(samples.groupby("policy", sort=False)["cost"])[:shown]
+        costs = {str(name): costs for name, costs in by_policy}
         boxes(panel, costs, colours_for(costs))
-        panel.set_title(f"{ratio} = {value}")
-    axes[0].set_ylabel(ylabel)
+        panel.set_title(f"{ratio} = {value}" + ", close up" * bool(shown))
+    for panel in axes[:: len(by_ratio)]:
+        panel.set_ylabel(ylabel)
     return figure
 
 
@@ -42,6 +46,6 @@ FIGURES: dict[str, Callable[[Reproduction], Figure]] = {
         xlabel="correlation ρ",
         ylabel="extra cost of replacement only (%)",
     ),
-    "figure-s3": lambda item: _boxes_by_ratio(item, "σ/μ", "tuned cost per unit of time"),
+    "figure-s3": lambda item: _boxes_by_ratio(item, "σ/μ", "tuned cost per unit of time", 2),
     "figure-s4": lambda item: _boxes_by_ratio(item, "λ/ω", "total cost of an episode"),
 }

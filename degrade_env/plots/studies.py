@@ -68,4 +68,5 @@ def _system_panels(study: Study) -> tuple[Figure, dict[str, Axes]]:
 
 def _legend(figure: Figure, colours: dict[str, str]) -> None:
     keys = [Line2D([], [], color=colour, label=plain(name)) for name, colour in colours.items()]
-    figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False)
+    columns = 3 if len(keys) in (5, 6) else 4
+    figure.legend(handles=keys, loc="outside lower center", ncols=columns, frameon=False)
