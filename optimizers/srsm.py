@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy.spatial import KDTree
+from threadpoolctl import threadpool_limits
 
 from optimizers.design import design_size, initial_design
 from optimizers.kriging import StochasticKriging
@@ -82,6 +83,11 @@ class SRSM:
         self._seen = NO_OBSERVATIONS
 
     def ask(self) -> Request | None:
+        # At these sizes BLAS threads cost more than they save, and far more on a busy machine.
+        with threadpool_limits(1):
+            return self._next_request()
+
+    def _next_request(self) -> Request | None:
         space, seen = self._space, self._seen
         # Step 1: the symmetric Latin hypercube.
         if len(seen.points) == 0:

@@ -36,7 +36,7 @@ def plot_actions(system: SystemLike, policies: Mapping[str, Policy]) -> Figure:
         actions = start_controller(policy, system)(seen).reshape(first.shape)
         panel.imshow(actions, colours, vmin=0, vmax=2, origin="lower", extent=(0, level, 0, level))
         across, up = (f"wear: {plain(slot)}" for slot in system.slot_names[:2])
-        panel.set(title=plain(name), xlabel=across, ylabel=up)
+        panel.set(title=plain(name), xlabel=across, ylabel=up, aspect="auto")
     keys = [Patch(color=colour, label=action) for action, colour in _ACTIONS.items()]
     figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
     return figure
