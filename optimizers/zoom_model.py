@@ -69,10 +69,11 @@ class LinkedSurface:
     def noise_at(self, points: Floats, replications: int) -> Floats:
         """The variance that a new observation would have."""
         height = np.maximum(np.exp(self.kriging.predict(points)), self._offset)
-        return self._smoothed_variance(points) / replications / height**2 + self._misfit(height)
+        variance = self._smoothed_variance(points) / replications
+        return np.asarray(variance / height**2 + self._misfit(height))
 
     def _misfit(self, height: Floats) -> Floats:
-        return (_MISFIT * (1 - self._offset / height)) ** 2 + 1e-6
+        return np.asarray((_MISFIT * (1 - self._offset / height)) ** 2 + 1e-6)
 
     def _distances(self, points: Floats) -> Floats:
         """To each observed point, with the axes stretched by how fast the surface changes."""

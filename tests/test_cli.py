@@ -106,6 +106,15 @@ def test_bad_input_exits_2_with_its_cause(degrade, tmp_path, words, message):
     assert message in outcome.err
 
 
+def test_ctrl_c_in_a_callback_from_c_is_not_lost(degrade, tmp_path):
+    (tmp_path / "deaf.py").write_text(
+        "import ctypes, signal\n"
+        "ctypes.CFUNCTYPE(None)(lambda: signal.default_int_handler(2, None))()\n"
+        "raise RuntimeError('half compiled')\n"
+    )
+    assert degrade("benchmark tire --policy deaf:policy")[::2] == (130, "")
+
+
 @pytest.mark.parametrize(
     ("words", "extra"),
     [

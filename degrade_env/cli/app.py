@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from degrade_env.cli import advising, benchmarking, comparing, evaluating, fitting, reproducing
+from degrade_env.cli.interrupts import no_lost_interrupts
 from degrade_env.cli.output import complain
 from degrade_env.model.checks import InputError
 from optimizers.extras import MissingExtra
@@ -52,7 +53,8 @@ def main() -> None:
     # `module:object` should find the user's files here, as it does under `python -m`.
     sys.path.append(str(Path.cwd()))
     try:
-        app(prog_name="degrade")
+        with no_lost_interrupts():
+            app(prog_name="degrade")
     except (InputError, SettingError, OptimizationError, MissingExtra) as error:
         complain(f"error: {error}")
         sys.exit(2)

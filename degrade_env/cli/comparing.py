@@ -101,7 +101,7 @@ def optimizers(
 def _show_regret(study: "de.Study", best: Row) -> None:
     def percent(row: Row, kind: str) -> str:
         interval = between(row[f"{kind}_low"], row[f"{kind}_high"], 2)
-        return figure(row[f"{kind}_regret"], 2) + f" ({interval})" * (row["runs"] > 1)
+        return figure(row[f"{kind}_regret"], 2) + (f" ({interval})" if row["runs"] > 1 else "")
 
     settings, extras = study.settings, ("flattery", "optimizer_seconds", "simulation_seconds")
     show_table(

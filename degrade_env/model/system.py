@@ -137,12 +137,12 @@ class System:
     @property
     def drift(self) -> Floats:
         """μδ, the mean wear in one interval."""
-        return np.array(self.rates) * self.interval
+        return np.asarray(np.multiply(self.rates, self.interval))
 
     @property
     def spread(self) -> Floats:
         """σ√δ, the standard deviation of the wear in one interval."""
-        return np.array(self.volatilities) * math.sqrt(self.interval)
+        return np.asarray(np.multiply(self.volatilities, math.sqrt(self.interval)))
 
     @property
     def correlation_matrix(self) -> Floats:

@@ -48,8 +48,12 @@ def best_thresholds(
         moves = np.array([[0, 0], [0, -step], [0.03, 0]] if free_gap else [[0], [-step]])
         bounds = [(0.0, 1.0), (1e-3, 1.0)][-len(start) :]
         options: Any = {"initial_simplex": start + moves, "xatol": 1e-4, "fatol": math.inf}
+
+        def objective(point: Floats) -> float:
+            return cost(*point) if free_gap else cost(1.0, *point)
+
         search = optimize.minimize(
-            lambda x: cost(*x) if free_gap else cost(1.0, *x),
+            objective,
             start,
             method="Nelder-Mead",
             bounds=bounds,

@@ -50,9 +50,8 @@ class Cycle:
 
     def costs_per_step(self, costs: Costs) -> Floats:
         counts = np.array([self.reallocations, self.replacements, self.failures])
-        return (
-            counts * np.array([costs.reallocate, costs.preventive, costs.corrective]) / self.steps
-        )
+        prices = np.array([costs.reallocate, costs.preventive, costs.corrective])
+        return np.asarray(counts * prices / self.steps)
 
     def reallocation_counts(self) -> tuple[float, ...]:
         """The chance of 0, 1, 2, … reallocations in a cycle; the last entry is "or more"."""
@@ -80,7 +79,7 @@ class Cycle:
 
         def expand(vector: Floats) -> Floats:
             mass = vector.reshape(entering.shape)
-            return mass + self._stays * self.grid.advance(mass, free_walk)
+            return np.asarray(mass + self._stays * self.grid.advance(mass, free_walk))
 
         def residual(vector: Floats) -> Floats:
             mass = expand(vector)
