@@ -111,3 +111,47 @@ def test_the_system_is_in_the_logs_own_terms():
         fitted.system(new=1.6, worn_out=8, interval=5000, costs=COSTS)
     with pytest.raises(de.InputError, match="give --decreasing"):
         de.fit(SAMPLE)
+
+
+def rotated_log(every):
+    """Two parts that swap slots after each `every`-th reading; the rates are 2 and 0.5."""
+    rng, wear, parts, rows = np.random.default_rng(0), np.zeros(2), ["p", "q"], []
+    for time in range(1, 61):
+        wear += rng.normal([2, 0.5], 0.1)
+        rows += zip([time] * 2, ["fast", "slow"], parts, wear.tolist(), strict=True)
+        if time % every == 0:
+            wear, parts = wear[::-1] + 0, parts[::-1]
+    return pd.DataFrame(rows, columns=["time", "slot", "S/N", "value"])
+
+
+def assert_true_rates(fitted):
+    estimates = fitted.estimates
+    assert (np.abs(estimates["rate"] - [2, 0.5]) < 0.4 / np.sqrt(estimates["increments"])).all()
+
+
+def test_without_ids_rotations_are_left_out_or_warned_of():
+    assert_true_rates(de.fit(rotated_log(4).drop(columns="S/N")))
+    assert "If parts were rotated" in de.fit(rotated_log(1).drop(columns="S/N")).warnings[0]
+
+
+def test_a_missed_reading_does_not_hide_a_move():
+    fitted = de.fit(rotated_log(1).drop(range(4, 110, 7)))
+    assert_true_rates(fitted)
+    assert "another part had its slot" in fitted.skipped[0].reason
+
+
+def test_a_coarse_gauge_and_a_mistyped_time_are_pointed_out():
+    log = paths({"a": np.random.default_rng(0).normal(0.3, 0.05, 50)})
+    assert "step of 1 is coarse" in de.fit(log.round()).warnings[0]
+    log.loc[49, "time"] = 490
+    assert "row 50 comes after so long a gap" in de.fit(log).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [({"new": 0.8, "worn_out": 0.16}, "own units"), ({"interval": 5e6}, "usual gap is 5000")],
+)
+def test_a_slip_of_units_makes_no_system(changes, message):
+    settings = {"new": 8, "worn_out": 1.6, "interval": 5000, "costs": COSTS}
+    with pytest.raises(de.InputError, match=message):
+        de.fit(SAMPLE, decreasing=True).system(**settings | changes)

@@ -59,6 +59,9 @@ SAVED = {
     "unsorted": LONG.sample(frac=1, random_state=0).to_csv(index=False),
     "empty cell": CLEAN + "80,außen,\n",
     "repeated row": CLEAN + "9,außen,1.1\n",
+    "a summary column": WIDE.assign(Average=WIDE["außen"] / 2).to_csv(index=False),
+    "a brand column": LONG.assign(**{"Tire brand": ["x", "y"] * 7}).to_csv(index=False),
+    "an odometer reading": CLEAN.replace("day", "Odometer reading"),
     "empty vehicle column": LONG.assign(vehicle="").to_csv(index=False),
     **{
         pattern: dated(pattern).to_csv(index=False)
@@ -84,6 +87,10 @@ def test_columns_of_any_name_are_given_by_option(fit):
     assert_as_clean(fit(log, time="Wann", slot="wo", value="wieviel"))
     with pytest.raises(de.InputError, match="Did you mean 'wieviel'"):
         fit(log, time="wann", slot="wo", value="wievel")
+
+
+def test_a_wide_logs_slots_can_be_chosen(fit):
+    assert_as_clean(fit(WIDE.assign(T1=DAYS).to_csv(index=False), slots=["arrière", "außen"]))
 
 
 def test_skipped_rows_are_listed_with_the_reason(fit):

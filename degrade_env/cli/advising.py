@@ -58,13 +58,13 @@ def advise(
     say(
         f"This follows {advice.policy_name}, which costs {figure(advice.cost, 4)} per unit of time."
     )
-    if advice.saving > 0:
+    if advice.saving_interval[0] > 0:
         share = advice.saving / (advice.cost + advice.saving)
         low, high = advice.saving_interval
         saving = f"{figure(advice.saving, 4)} ± {figure((high - low) / 2, 1)}"
         say(f"Against never reallocating it saves {saving}, or {share:.1%}.")
     else:
-        say("Reallocating saves nothing on this system.")
+        say("Reallocating saves nothing measurable on this system.")
     if system.rate_uncertainty:
         say("The chances allow for the rates' uncertainty; the policy and its saving do not.")
     if system.gauge and wear is not None:

@@ -18,6 +18,7 @@ from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.noise import draw_noise
 
 MAX_COMPONENTS = 50_000_000
+_NO_TIME_LIMIT = -1
 _COST_KEYS = ("reallocation_cost", "preventive_cost", "corrective_cost")
 
 
@@ -35,7 +36,9 @@ class DegradationVectorEnv(LaneEnvironment, VectorEnv[Any, Any, Any]):
     ) -> None:
         most = MAX_COMPONENTS // (1 if system is None else load_system(system).size)
         self.num_envs = checks.count("num_envs", num_envs, maximum=most)
-        self.max_episode_steps = checks.count("max_episode_steps", max_episode_steps)
+        self.max_episode_steps = max_episode_steps
+        if max_episode_steps != _NO_TIME_LIMIT:
+            checks.count("max_episode_steps", max_episode_steps)
         self._set_up(system, self.num_envs, render_mode)
         self.single_observation_space, self.single_action_space = self._spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)

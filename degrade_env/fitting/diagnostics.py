@@ -1,6 +1,6 @@
 """Warnings, in plain words, where a Wiener process describes a slot badly."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from scipy import stats
 _FEW = 10
 # For each kind of test, over all the slots together.
 _FALSE_ALARM = 0.01
+# Slots share their load, so a correlation that is surely below this needs explaining.
+_OPPOSED = -0.1
 
 
 def diagnose(estimates: pd.DataFrame, increments: pd.DataFrame) -> list[str]:
@@ -22,6 +24,23 @@ def diagnose(estimates: pd.DataFrame, increments: pd.DataFrame) -> list[str]:
     ]
 
 
+def diagnose_together(estimates: pd.DataFrame, pairs: pd.DataFrame, roles: Set[str]) -> list[str]:
+    """Signs that the log needs a column that it lacks, or that was not recognised."""
+    warnings = []
+    fisher = np.arctanh(pairs["correlation"].clip(-0.999, 0.999)) - np.arctanh(_OPPOSED)
+    chances = stats.norm.cdf(fisher * np.sqrt(pairs["increments"] - 3))
+    opposed = pairs[chances * len(pairs) < _FALSE_ALARM].sort_values("correlation")
+    if "component" not in roles and len(opposed):
+        warnings.append(
+            f"{opposed['slot'].iloc[0]} gains wear as {opposed['other'].iloc[0]} loses it. If "
+            "parts were rotated, the rates are blurred together and must not be used: follow the "
+            "parts with a column of ids (--component)."
+        )
+    if "vehicle" not in roles and len(estimates) > 1 and (estimates["rate_low"] <= 0).all():
+        warnings.append("no slot shows wear. If the log mixes vehicles, give --vehicle.")
+    return warnings
+
+
 def _findings(estimate: Any, steps: pd.DataFrame, level: float) -> Iterator[str]:
     if estimate.rate_low <= 0:
         zero = " A system file gives it the rate 0." if estimate.rate < 0 else ""
@@ -32,7 +51,16 @@ def _findings(estimate: Any, steps: pd.DataFrame, level: float) -> Iterator[str]
     if estimate.volatility == 0:
         return
     scores, roots = steps["score"].to_numpy(), np.sqrt(steps["duration"].to_numpy())
-    if stats.skewtest(scores).pvalue < level:
+    durations, wear = steps["duration"], steps["wear"]
+    if durations.max() > max(20 * durations.median(), durations.sum() / 4):
+        row = steps["row"][durations.idxmax()]
+        yield f"row {row} comes after so long a gap that it sways the rate. Is its time right?"
+    if (wear == 0).mean() > 0.25 and estimate.rate_low > 0:
+        yield (
+            f"the gauge's step of {wear[wear != 0].abs().min():.3g} is coarse beside the wear "
+            "between readings, which inflates the volatility. Keep readings further apart."
+        )
+    elif stats.skewtest(scores).pvalue < level:
         yield (
             f"the increments are skewed (skewness {stats.skew(scores):.2f}), unlike a Wiener "
             "process's, so chances of failure may be off."

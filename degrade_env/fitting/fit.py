@@ -1,11 +1,12 @@
 """Fitting a log, and turning the fit into a system."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
 from degrade_env.fitting.cells import Notation
-from degrade_env.fitting.diagnostics import diagnose
+from degrade_env.fitting.diagnostics import diagnose, diagnose_together
 from degrade_env.fitting.estimates import correlation_matrix, estimate_correlations, estimate_slots
 from degrade_env.fitting.increments import follow
 from degrade_env.fitting.layouts import LONG, Layout, find_layout
@@ -41,6 +42,7 @@ class Fit:
     warnings: tuple[str, ...]
     decreasing: bool
     _lowest_reading: float = field(repr=False)
+    _median_reading: float = field(repr=False)
 
     def system(
         self, *, worn_out: float, interval: float, costs: Costs, new: float | None = None
@@ -62,11 +64,22 @@ class Fit:
             raise InputError(
                 f"the worn-out level {worn_out:g} must be {side} the new {gauge.new:g}"
             )
+        level = gauge.wear(worn_out)
+        if not -level < gauge.wear(self._median_reading) < 3 * level:
+            raise InputError(
+                f"the log's readings, around {self._median_reading:g}, lie far outside new "
+                f"{gauge.new:g} to worn-out {worn_out:g}. Give both in the log's own units"
+            )
+        if checks.positive("interval", interval) * self.estimates["rate"].max() >= level:
+            raise InputError(
+                f"a new part would wear out within one interval of {interval:g}. Give it in the "
+                f"log's unit of time, where a usual gap is {self.increments['duration'].median():g}"
+            )
         return System(
             rates=self.estimates["rate"].clip(lower=0).tolist(),
             volatilities=self.estimates["volatility"].tolist(),
             correlation=correlation_matrix(slots, self.correlations).tolist(),
-            failure_level=gauge.wear(worn_out),
+            failure_level=level,
             interval=interval,
             costs=costs,
             rate_uncertainty=self.estimates["rate_stderr"].tolist(),
@@ -83,6 +96,7 @@ def fit(
     value: str | None = None,
     component: str | None = None,
     vehicle: str | None = None,
+    slots: Sequence[str] = (),
     decreasing: bool = False,
     pool: bool = False,
     layout: str | None = None,
@@ -95,6 +109,7 @@ def fit(
 
     Args:
         time, slot, value, component, vehicle: columns, where their names are not the usual ones.
+        slots: the columns of a wide log that are slots, where not every numeric one is.
         decreasing: readings fall with wear, as tread depth does.
         pool: fit everything as one slot.
         layout: "long", "wide" or "transposed".
@@ -107,7 +122,7 @@ def fit(
     table = (
         from_frame(log) if isinstance(log, pd.DataFrame) else read_sheet(log, encoding, sheet, time)
     )
-    found = find_layout(table, layout, given, pool)
+    found = find_layout(table, layout, given, list(map(str, checks.listed("slots", slots))), pool)
     readings, dated, unread = tidy(found, Notation(decimal, day_first))
     if readings.empty:
         raise InputError(f"no row can be used. Row {unread[-1].rows[0]}: {unread[-1].reason}")
@@ -128,28 +143,33 @@ def fit(
     estimates, scores = estimate_slots(increments)
     increments = increments.assign(score=scores)
     unfitted = [name for name in all_slots if name not in set(estimates["slot"])]
+    correlations = estimate_correlations(increments, "vehicle" in found.roles)
     return Fit(
         estimates=estimates,
-        correlations=estimate_correlations(increments, "vehicle" in found.roles),
+        correlations=correlations,
         increments=increments.reset_index(drop=True),
-        understood=_understood(found, dated),
+        understood=_understood(found, dated, int(increments["reallocated"].sum())),
         rows_used=readings["row"].nunique(),
         skipped=(*unread, *dropped),
         warnings=(
             *(f"{name}: too few readings to fit, so it is left out." for name in unfitted),
+            *diagnose_together(estimates, correlations, found.roles.keys()),
             *diagnose(estimates, increments),
         ),
         decreasing=decreasing,
         _lowest_reading=float(readings["value"].min()),
+        _median_reading=float(readings["value"].median()),
     )
 
 
-def _understood(layout: Layout, dated: bool) -> dict[str, str]:
+def _understood(layout: Layout, dated: bool, moves: int) -> dict[str, str]:
     header = layout.sheet.header
     understood = {"source": layout.sheet.source, "layout": layout.kind}
     understood |= {role: header[column] for role, column in layout.roles.items()}
     if dated:
         understood["time unit"] = "days"
+    if moves:
+        understood["moves"] = f"{moves:,}; a row's slot is where the part was before that reading"
     if layout.kind != LONG:
         understood["slots"] = ", ".join(header[column] for column in layout.readings)
     used = {*layout.roles.values(), *layout.readings}

@@ -14,7 +14,8 @@ def follow(
     """The readings that were used, the increments, and what was left out.
 
     An increment has the row, slot, vehicle and `time` of its later reading, its `duration`, the
-    `wear` added, the `path` that it lies on, and that path's `age` at its start.
+    `wear` added, whether the part was `reallocated` before it, the `path` that it lies on, and
+    that path's `age` at its start.
     """
     has_vehicles = "vehicle" in readings
     readings = readings.assign(
@@ -32,25 +33,29 @@ def follow(
     steps = readings.assign(
         duration=readings["time"] - earlier["time"],
         wear=readings["level"] - earlier["level"],
+        since=earlier["time"],
+        reallocated=readings["slot"] != earlier["slot"],
         worn=earlier["level"] - readings.groupby("track")["level"].transform("min"),
     )[linked & ~moved]
     if steps.empty:
         raise InputError(
             "nothing was read at two different times, so there are no increments. "
-            "Check --time, --slot and --component"
+            "Check --time, --slot and --component, and that every row fills those columns"
         )
     _check_direction(steps["wear"], decreasing)
     back, beside = find_jumps(steps)
+    elsewhere = _was_elsewhere(readings, steps) & ~(back | beside)
     left_out = [
         *skipped("repeats another row", repeats),
         *skipped("increment dropped: the component changed vehicle", readings["row"][moved]),
         *skipped("increment dropped: a jump back toward new", steps["row"][back]),
-        *skipped("increment dropped: a jump as another slot jumped back", steps["row"][beside]),
+        *skipped("increment dropped: parts seem to have changed slots", steps["row"][beside]),
+        *skipped("increment dropped: another part had its slot meanwhile", steps["row"][elsewhere]),
     ]
-    steps = steps[~(back | beside)]
+    steps = steps[~(back | beside | elsewhere)]
     path = pd.Series(~readings.index.isin(steps.index)).cumsum()
     age = steps["time"] - steps["duration"] - readings["time"].groupby(path).transform("min")
-    columns = ["row", "slot", "vehicle", "time", "duration", "wear"]
+    columns = ["row", "slot", "vehicle", "time", "duration", "wear", "reallocated"]
     return readings, steps[columns].assign(path=path, age=age), left_out
 
 
@@ -67,6 +72,17 @@ def _identity(readings: pd.DataFrame) -> list[str]:
     return ["vehicle", "component"] if is_local else ["component"]
 
 
+def _was_elsewhere(readings: pd.DataFrame, steps: pd.DataFrame) -> "pd.Series[bool]":
+    """Where a missed reading hides a move, which shows only if a slot holds one part at a time."""
+    place = ["vehicle", "slot", "time"]
+    if not steps["reallocated"].any() or steps.duplicated(place).mean() > 0.05:
+        return pd.Series(False, steps.index)
+    visits = readings[place].drop_duplicates().sort_values("time")
+    visits["before"] = visits.groupby(place[:2], observed=True)["time"].shift()
+    shared = steps["since"] < steps[place].merge(visits, "left")["before"].to_numpy()
+    return shared & bool(shared.mean() < 0.5)
+
+
 def _without_repeats(readings: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[int]"]:
     earlier = readings.shift()
     again = (readings["track"] == earlier["track"]) & (readings["time"] == earlier["time"])
@@ -76,17 +92,15 @@ def _without_repeats(readings: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[i
     if differs.any():
         position = int(np.argmax(differs))
         first, second = readings.iloc[position - 1], readings.iloc[position]
+        what, mend = repr(first["slot"]), "tell them apart with a column for --component"
         if "component" in readings:
             what, mend = f"component {first['component']!r}", "give each part an id of its own"
-        else:
-            what, mend = (
-                repr(first["slot"]),
-                "name the column that tells them apart with --component",
-            )
+        which = "one" if first["slot"] == second["slot"] else "that of the slot it was moved to"
         raise InputError(
             f"rows {first['row']} and {second['row']} give two different readings of {what} "
             f"for one time ({first['value']:g} in {first['slot']!r}, {second['value']:g} in "
-            f"{second['slot']!r}). Delete one, or if they are different parts, {mend} or --vehicle"
+            f"{second['slot']!r}). Delete {which}, or if they are different parts, {mend} "
+            "or --vehicle"
         )
     return readings[~again].reset_index(drop=True), readings["row"][again]
 

@@ -7,25 +7,35 @@ from scipy import stats
 # The chance that an ordinary increment is as extreme: one that undoes most of the wear so far is
 # already suspect, and any other has to be far beyond doubt.
 _SUSPECT, _BEYOND_DOUBT = 1e-4, 1e-9
-_PASSES = 3
+# For each of two increments at one visit, extreme in opposite directions.
+_OPPOSED = 1e-3
+_PASSES = 4
 
 
 def find_jumps(steps: pd.DataFrame) -> tuple["pd.Series[bool]", "pd.Series[bool]"]:
-    """The jumps back, and the jumps of other slots at the same visit, as after a rotation."""
+    """The jumps back, and the increments at visits where wear jumped between slots."""
     falls = steps["wear"] < 0
     undoes_most = falls & (-steps["wear"] > steps["worn"] / 2)
     visit = steps.groupby(["vehicle", "time"]).ngroup()
+    unnamed = "component" not in steps
+
+    def at_visit(flags: "pd.Series[bool]") -> "pd.Series[bool]":
+        return flags.groupby(visit).transform("any")
+
     # Each pass measures the noise away from the visits that the pass before suspected.
-    suspect = undoes_most
+    suspect = falls if unnamed and at_visit(falls).mean() < 0.7 else undoes_most
     for _ in range(_PASSES):
-        at_a_jump = suspect.groupby(visit).transform("any")
+        at_a_jump = at_visit(suspect)
         score, freedom = _surprise(steps, ~at_a_jump if (~at_a_jump).mean() > 0.3 else ~suspect)
         back = (undoes_most & (score < _limit(_SUSPECT, freedom, steps))) | (
             falls & (score < _limit(_BEYOND_DOUBT, freedom, steps))
         )
-        suspect = back | (falls & (score < -3.5))
+        # A rotation takes wear from one slot and gives it to another.
+        limit = _limit(_OPPOSED, freedom, steps)
+        rotated = at_visit(score < limit) & at_visit(score > -limit) & unnamed
+        suspect = back | rotated | (falls & (score < -3.5))
     is_extreme = -score.abs() < _limit(_SUSPECT, freedom, steps)
-    return back, back.groupby(visit).transform("any") & is_extreme & ~back
+    return back, (rotated | (at_visit(back) & is_extreme)) & ~back
 
 
 def _surprise(

@@ -1,14 +1,14 @@
 """Telling which way a log is laid out, and which column plays which role."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from degrade_env.fitting.cells import Notation, as_labels, as_numbers, as_times, is_blank
-from degrade_env.fitting.names import fold, role_of
+from degrade_env.fitting.names import ASIDE, fold, role_of
 from degrade_env.fitting.sheets import Sheet
 from degrade_env.model import checks
 from degrade_env.model.arrays import Floats
@@ -18,6 +18,10 @@ LONG, WIDE, TRANSPOSED = LAYOUTS = ("long", "wide", "transposed")
 # To tell times from names, any reading of the marks and of the dates will do.
 _ANY_NOTATION = Notation(".", None)
 _SAMPLE = 200
+_OTHERWISE = {
+    "slot": ", or give --pool to fit one slot",
+    "value": ", or give --layout wide if each slot has a column",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +38,19 @@ class Layout:
     named_by_row: tuple[int, ...] = ()
 
 
-def find_layout(sheet: Sheet, kind: str | None, given: Mapping[str, str], pool: bool) -> Layout:
+def find_layout(
+    sheet: Sheet, kind: str | None, given: Mapping[str, str], slots: Sequence[str], pool: bool
+) -> Layout:
     if kind is None:
-        kind = _guess_kind(sheet, given)
-    if checks.one_of("layout", kind, LAYOUTS) == LONG:
+        kind = WIDE if slots else _guess_kind(sheet, given)
+    if checks.one_of("layout", kind, LAYOUTS) != WIDE and slots:
+        raise InputError("--slots names the columns of the wide layout")
+    if kind == LONG:
         return _long(sheet, given, pool)
     if kind == TRANSPOSED:
         turned, rows = _turned(sheet)
         return Layout(kind, turned, {"time": 0}, list(range(1, len(rows))), rows)
-    return _wide(_with_names(sheet), given)
+    return _wide(_with_names(sheet), given, slots)
 
 
 def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
@@ -82,28 +90,30 @@ def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> Layout:
         spare.remove(numeric[0])
     for role in ("time", "value", *(["slot"] if spare and not pool else [])):
         if role not in roles:
-            otherwise = ", or give --pool to fit one slot" if role == "slot" else ""
+            otherwise = _OTHERWISE.get(role, "")
             raise InputError(
                 f"found no {role} column among {sheet.header}. Name it with --{role}{otherwise}"
             )
     return Layout(LONG, sheet, roles, [roles["value"]])
 
 
-def _wide(sheet: Sheet, given: Mapping[str, str]) -> Layout:
+def _wide(sheet: Sheet, given: Mapping[str, str], slots: Sequence[str]) -> Layout:
     if extra := sorted(given.keys() - {"time", "vehicle"}):
         raise InputError(f"--{extra[0]} names a column of the long layout, with one reading a row")
     usual = [role_of(name) for name in sheet.header]
     # "Bus 1, bus 2" are columns of readings, and a lone "bus" says whose readings they are.
     by_vehicle = "vehicle" in given or usual.count("vehicle") == 1
     roles = {"time": 0} | _find_roles(sheet, given, ("time", "vehicle")[: 1 + by_vehicle])
-    readings = [
+    readings = [_find_roles(sheet, {"slots": name}, ())["slots"] for name in slots] or [
         column
         for column, name in enumerate(sheet.header)
         if column not in roles.values() and usual[column] != "time" and name
         if _is_numeric(sheet, column)
     ]
+    if not slots:
+        readings = [column for column in readings if usual[column] != ASIDE] or readings
     if not readings:
-        raise InputError(f"found no readings in {sheet.header}. Name their column with --value")
+        raise InputError(f"found no readings in {sheet.header}. Name their columns with --slots")
     return Layout(WIDE, sheet, roles, readings)
 
 

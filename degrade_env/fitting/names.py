@@ -6,15 +6,22 @@ from collections.abc import Iterable
 
 # In the order in which roles claim columns: "vehicle id" is a vehicle, "tire position" a slot.
 _WORDS = {
-    "time": "time date datetime timestamp t day days hour hours hrs week weeks month months year "
+    "time": "time date datetime timestamp day days hour hours hrs week weeks month months year "
     "years km kilometers kilometres mileage miles odometer odo distance cycle cycles age step "
     "datum",
-    "vehicle": "vehicle car truck bus van machine asset system plate vin",
+    "vehicle": "vehicle car truck bus van trailer machine asset system plate vin reg registration "
+    "fleet",
     "slot": "slot position pos location axle wheel bay",
     "value": "value wear reading depth tread capacity degradation measurement thickness length soh",
-    "component": "component part serial tire tyre cell battery unit specimen",
+    "component": "component part serial sn tire tyre cell battery unit specimen",
 }
 ROLES = {role: frozenset(words.split()) for role, words in _WORDS.items()}
+# Columns that describe or sum up the others.
+_ASIDE = frozenset(
+    {"brand", "make", "model", "size", "pressure", "psi", "cost", "price", "average", "avg", "mean"}
+)
+_CLOCKS = frozenset({"date", "time", "odometer", "odo", "mileage"})
+ASIDE = "aside"
 
 
 def fold(text: str) -> str:
@@ -26,9 +33,13 @@ def fold(text: str) -> str:
 def role_of(name: str) -> str | None:
     """The role that a column's name suggests. A unit in brackets is not part of the name."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*?[)\]]", " ", name))
-    words = set(re.findall(r"[^\W\d_]+", fold(spaced)))
+    words = set(re.findall(r"[^\W\d_]+", fold(spaced).replace("s/n", "sn")))
+    if fold(spaced) == "t":
+        return "time"
+    if words & _ASIDE:
+        return ASIDE
     # "Wear per day" or "tread at 10,000 km" is a value, whatever else it mentions.
-    if words & ROLES["value"] and not words & {"date", "time"}:
+    if words & ROLES["value"] and not words & _CLOCKS:
         return "value"
     return next((role for role, usual in ROLES.items() if words & usual), None)
 

@@ -74,7 +74,7 @@ def advise(
     now = np.array(
         [gauge.wear(v) for v in checks.numbers(name, given, system.size, minimum=-LARGEST)]
     )
-    if now.min() < -system.failure_level:
+    if -now.min() > max(system.failure_level / 2, 5 * system.spread.max() * system.life**0.5):
         raise InputError(f"{name} puts a part {-now.min():g} better than new. Check its units")
 
     nominal = system.replace(rate_uncertainty=None)
