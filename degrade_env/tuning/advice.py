@@ -1,5 +1,6 @@
 """What to do at an inspection, by the best policy that can be had for the system."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degrade_env.evaluation.exact.best_thresholds import best_thresholds
-from degrade_env.evaluation.exact.grid import GridTooCoarse
-from degrade_env.evaluation.exact.optimum import solve
+from degrade_env.evaluation.exact.grid import MAX_NODES, GridTooCoarse
+from degrade_env.evaluation.exact.optimum import QUICK_WORK, solve_within
 from degrade_env.evaluation.exact.thresholds import evaluate_exactly
 from degrade_env.evaluation.risk import failure_chance
 from degrade_env.model import checks
@@ -21,9 +22,9 @@ from degrade_env.model.system import Gauge, System
 from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.tuning.tuner import optimize
 
-# By the number of slots: the longest life, in inspections, that `solve` does in about a minute.
-_SOLVABLE_LIFE = {2: 200, 3: 25}
-_BUDGET = 2_000
+# In inspections. Beyond it exact costs are slow, and each replication is long and tells more.
+_LONG_LIFE = 200
+_BUDGET, _LONG_LIFE_BUDGET = 2_000, 400
 
 
 @dataclass(frozen=True)
@@ -89,10 +90,8 @@ def advise(
     names = system.slot_names
     moves = [(names[origin], names[slot]) for slot, origin in enumerate(source) if origin != slot]
     after = {Action.NOTHING: now, Action.REALLOCATE: now[source], Action.REPLACE: 0 * now}
-    saving, reach = (
-        unmoved.cost - best.cost,
-        math.hypot(unmoved.reach, best.reach) * (best is not unmoved),
-    )
+    saving = unmoved.cost - best.cost
+    reach = 0.0 if best is unmoved else math.hypot(unmoved.reach, best.reach)
     return Advice(
         action=action,
         moves=tuple(moves) if action == Action.REALLOCATE else (),
@@ -111,36 +110,28 @@ def advise(
 
 
 def _never_reallocating(system: System, seed: int, progress: Progress) -> _Choice:
-    if _is_solvable(system) and system.size == 2:
-        try:
+    if system.size == 2 and system.life <= _LONG_LIFE:
+        with contextlib.suppress(GridTooCoarse):
             policy = best_thresholds(system, reallocate=False)
             exact = evaluate_exactly(system, policy)
-            return _Choice(
-                f"replacement only (M = {policy.replace_at:.4g})", policy, exact.cost, exact.error
-            )
-        except GridTooCoarse:
-            pass
+            name = f"replacement only (M = {policy.replace_at:.4g})"
+            return _Choice(name, policy, exact.cost, exact.error)
     return _tuned(system, "system-replacement", seed, progress)
 
 
 def _reallocating(system: System, seed: int, progress: Progress) -> list[_Choice]:
-    if _is_solvable(system):
-        try:
-            solution = solve(system, progress=part(progress, 1, 2))
+    if system.size in MAX_NODES:
+        with contextlib.suppress(GridTooCoarse):
+            solution = solve_within(system, QUICK_WORK, part(progress, 1, 2))
             reach = max(abs(bound - solution.cost) for bound in solution.bounds)
             return [_Choice("the optimal policy", solution.policy, solution.cost, reach)]
-        except GridTooCoarse:
-            pass
     families = enumerate(("threshold", "slot-aware"), start=1)
     return [_tuned(system, family, seed, part(progress, index, 3)) for index, family in families]
 
 
-def _is_solvable(system: System) -> bool:
-    return system.life <= _SOLVABLE_LIFE.get(system.size, 0)
-
-
 def _tuned(system: System, family: str, seed: int, progress: Progress) -> _Choice:
-    tuning = optimize(system, family, budget=_BUDGET, seed=seed, progress=progress)
+    budget = _BUDGET if system.life <= _LONG_LIFE else _LONG_LIFE_BUDGET
+    tuning = optimize(system, family, budget=budget, seed=seed, progress=progress)
     assert isinstance(tuning.policy, BuiltInPolicy)
     settings = ", ".join(f"{name} = {value:.4g}" for name, value in tuning.parameters.items())
     cost, (_, high) = tuning.evaluation.cost, tuning.evaluation.interval

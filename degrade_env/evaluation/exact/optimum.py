@@ -17,19 +17,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from degrade_env.evaluation.exact.grid import Grid, GridTooCoarse, refinements, unit_model
+from degrade_env.evaluation.exact.grid import (
+    MAX_NODES,
+    Grid,
+    GridTooCoarse,
+    refinements,
+    unit_model,
+)
 from degrade_env.model.arrays import Floats
 from degrade_env.model.checks import InputError
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.progress import Progress, silent
-from degrade_env.model.system import Costs
+from degrade_env.model.system import Costs, System
 from degrade_env.policies.optimal import OptimalPolicy
 
-# The relative change between two grids at which refining stops, by the number of slots.
-_GRID_TOLERANCE = {2: 3e-5, 3: 5e-4}
+# Work is nodes × intervals of life. These are several seconds, and several minutes.
+QUICK_WORK, _MAX_WORK = 4e7, 2e9
+# The relative change between two grids at which refining stops: while it is quick, and after.
+_FINE, _GOOD_ENOUGH = 3e-5, 5e-4
 _WIDEST_BOUNDS = 0.01
-# Nodes × intervals of life: several minutes of work.
-_MAX_WORK = 2e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,22 +63,26 @@ class _GridSolution(NamedTuple):
 
 def solve(system: SystemLike, *, progress: Progress = silent) -> Solution:
     """The optimal policy over all three actions, for two or three slots with known rates."""
-    system = load_system(system)
-    if system.size not in _GRID_TOLERANCE:
+    return solve_within(load_system(system), _MAX_WORK, progress)
+
+
+def solve_within(system: System, most_work: float, progress: Progress) -> Solution:
+    if system.size not in MAX_NODES:
         raise InputError(
             f"the optimal policy can be solved for 2 or 3 slots, not {system.size}. Tune a policy "
             "by simulation instead: degrade optimize SYSTEM --policy slot-aware"
         )
     model = unit_model(system)
     grids = refinements(model, model.detail(1.0))
-    affordable = [grid for grid in grids if grid.count**model.size * model.life <= _MAX_WORK]
+    affordable = [grid for grid in grids if _work(grid) <= most_work]
     if len(affordable) < 2:
         raise GridTooCoarse(f"a life of {model.life:,.0f} inspections is too long to iterate over")
     fine = _iterate(affordable[0], system.costs, progress)
     for grid in affordable[1:]:
         coarse, fine = fine, _iterate(grid, system.costs, progress)
         change = abs(fine.cost - coarse.cost)
-        if change <= _GRID_TOLERANCE[system.size] * fine.cost + _rounding(system.costs):
+        tolerance = _FINE if system.size == 2 and 2 * _work(grid) < QUICK_WORK else _GOOD_ENOUGH
+        if change <= tolerance * fine.cost + _rounding(system.costs):
             break
     if change > _WIDEST_BOUNDS * fine.cost + _rounding(system.costs):
         raise GridTooCoarse("the volatility is too small for the largest grid to resolve")
@@ -109,6 +119,10 @@ def _iterate(grid: Grid, costs: Costs, progress: Progress) -> _GridSolution:
         # The count of iterations is not known ahead; it is typically a few lives.
         progress(iteration, max(iteration + 1, 3 * grid.model.life))
     raise GridTooCoarse("value iteration did not converge")
+
+
+def _work(grid: Grid) -> float:
+    return float(grid.count**grid.model.size * grid.model.life)
 
 
 def _rounding(costs: Costs) -> float:
