@@ -3,8 +3,9 @@
 It surveys the space with many barely replicated points, then spends the rest of the budget in
 rounds. Each round draws plausible minimisers from the surface's posterior, and observes the
 points that would best tell them apart. As the contenders draw together, so does the search. Every
-request uses common random numbers. The answer is never a lucky observation: it is the minimum of
+request uses common random numbers. The answer is not a lucky observation but the minimum of
 a last surface, fitted without the far points that would smooth a lopsided valley out of shape.
+Only in a crevice, where noise is slight and a surface unreliable, is it an observed point.
 """
 
 import numpy as np
@@ -14,10 +15,13 @@ from threadpoolctl import threadpool_limits
 
 from optimizers.protocol import Batch, Floats, Request, require_budget, whole
 from optimizers.space import Space
+from optimizers.zoom_crevice import around_best, is_crevice
 from optimizers.zoom_model import LinkedSurface
 
 _SURVEY_SHARE = 0.15
 _FEWEST_SURVEYED, _MOST_SURVEYED = 10, 150
+# After these rounds, a search that has found a crevice keeps to it.
+_GLOBAL_ROUNDS = 5
 _CANDIDATES = 500
 _CONTENDERS = 200
 # A fitted surface is overconfident, so contenders are drawn from a widened posterior.
@@ -51,6 +55,7 @@ class Zoom:
         require_budget(budget, _FEWEST_SURVEYED, 2)
         self._batches: list[Batch] = []
         self._surface = LinkedSurface()
+        self._in_crevice = False
 
     def ask(self) -> Request | None:
         if not self._batches:
@@ -68,7 +73,14 @@ class Zoom:
     def tell(self, batch: Batch) -> None:
         self._left -= batch.values.size
         self._batches.append(Batch(self._space.to_unit(batch.points), batch.values))
+        if len(self._batches) == _GLOBAL_ROUNDS + 1 <= self._rounds:
+            self._in_crevice = is_crevice(self._batches)
         with threadpool_limits(1):
+            if self._in_crevice:
+                self._best, self._reach, nearby = around_best(self._batches)
+                self._surface = LinkedSurface()
+                self._surface.fit(nearby)
+                return
             self._surface.fit(self._batches)
             self._best = self._surface_minimum()
             if self._left < 2:
@@ -113,6 +125,11 @@ class Zoom:
 
     def _candidates(self) -> Floats:
         """Points all over the space, and at every distance around the best ones so far."""
+        if self._in_crevice:
+            radii = self._reach * 10 ** self._rng.uniform(
+                -1.5, -0.3, (_CANDIDATES, len(self._best))
+            )
+            return self._near(np.tile(self._surface_minimum(), (_CANDIDATES, 1)), radii)
         seen = self._surface.points
         ranked = seen[self._surface.kriging.predict(seen).argsort()]
         ranks = (len(seen) * self._rng.random(_CANDIDATES // 2) ** 2 / 2).astype(int)

@@ -10,6 +10,7 @@ in ȳ.
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
@@ -59,12 +60,8 @@ class LinkedSurface:
         """Fit again, to only the `count` of the same points that are nearest to `centre`."""
         distances = self._distances(centre[None])[0]
         near = distances <= np.sort(distances)[:count][-1]
-        by_batch = np.split(
-            near, np.cumsum([len(batch.points) for batch in batches[:-1]], dtype=int)
-        )
-        kept = zip(batches, by_batch, strict=True)
         self._fitted = self._fitted[near]
-        self.fit([Batch(b.points[rows], b.values[rows]) for b, rows in kept if rows.any()])
+        self.fit(only(batches, near))
 
     def noise_at(self, points: Floats, replications: int) -> Floats:
         """The variance that a new observation would have."""
@@ -83,6 +80,13 @@ class LinkedSurface:
     def _smoothed_variance(self, points: Floats, skip: int = 0) -> Floats:
         nearest = self._distances(points).argsort(axis=1)[:, skip : skip + _NEIGHBOURS]
         return np.asarray(np.average(self._variances[nearest], 1, self._freedom[nearest]))
+
+
+def only(batches: Sequence[Batch], kept: NDArray[np.bool_]) -> list[Batch]:
+    """The batches cut to some of their points. `kept` runs through all of them in order."""
+    ends = np.cumsum([len(batch.points) for batch in batches])
+    pairs = zip(batches, np.split(kept, ends[:-1]), strict=True)
+    return [Batch(batch.points[rows], batch.values[rows]) for batch, rows in pairs if rows.any()]
 
 
 def _noise_correlation(batches: Sequence[Batch]) -> Floats:

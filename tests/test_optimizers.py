@@ -55,6 +55,17 @@ def test_zoom_meets_its_target_on_the_tire_at_another_scale():
     assert (costs * 1e4 / 1.19162).max() < 1.005
 
 
+def test_zoom_climbs_down_to_the_edge_of_a_cliff():
+    def objective(point, count, seed):
+        slope = 2 - point[1] + (point[0] - 0.5) ** 2
+        return slope + 9 * (point[1] > 0.99) + np.random.default_rng(seed).normal(0, 1e-3, count)
+
+    values = [
+        minimize(objective, Space([0, 0], [1, 1]), "zoom", 1030, seed=s).value for s in range(3)
+    ]
+    assert max(values) < 1.01 * 1.01
+
+
 @pytest.mark.parametrize(
     ("family", "cost"),
     [("slot-aware", 1.105), ("system-replacement", 1.59584)],
