@@ -75,6 +75,15 @@ def independent_slots(count: int) -> de.System:
     return de.load_system("battery").replace(rates=rates, volatilities=rates / 6)
 
 
+def adaptive_episode() -> None:
+    env = gymnasium.make("degrade_env/BatteryUnknownRates-v0")
+    policy = de.AdaptivePolicy("battery-unknown-rates", seed=0)
+    (observation, _), state = env.reset(seed=0), None
+    for _ in range(1000):
+        action, state = policy.predict(observation, state)
+        observation, *_ = env.step(action)
+
+
 def peak_bytes(work: Work) -> int:
     tracemalloc.start()
     work()
@@ -119,6 +128,9 @@ def main() -> None:
         "srsm-kriging at the paper's budget (30 s)": functools.partial(
             de.optimize, "tire", optimizer="srsm-kriging", seed=0
         ),
+        "an exact cost on the tire": functools.partial(de.evaluate_exactly, "tire", POLICY),
+        "the tire's optimal policy": functools.partial(de.solve, "tire"),
+        "an episode of the adaptive policy": adaptive_episode,
     }
     for what, taken in zip(timed, seconds(*timed.values(), rounds=2), strict=True):
         print(f"{what}: {taken:.2f} s")
