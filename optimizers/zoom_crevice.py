@@ -8,8 +8,9 @@ from optimizers.protocol import Batch, Floats
 from optimizers.zoom_model import only
 
 _LEADERS = 10
-# On a floor that the search has reached, the leaders lie within a few standard errors.
-_WIDEST_FLOOR = 12
+# On a floor that the search has reached, the leaders lie within a few standard errors. Those that
+# were spared a rare loss understate theirs, so the margin is wide.
+_WIDEST_FLOOR = 40
 _POINTS_PER_DIMENSION = 15
 
 

@@ -66,6 +66,14 @@ def test_zoom_climbs_down_to_the_edge_of_a_cliff():
     assert max(values) < 1.01 * 1.01
 
 
+def test_zoom_does_not_take_a_run_of_luck_for_a_crevice():
+    # With this seed the ten best early points met no failure, and so show almost no noise.
+    seed = int(np.random.default_rng([10, 0]).integers(2**53))
+    system = TIRE.replace(rates=[0.5, 0.5], costs=de.Costs(5, 10, 100))
+    policy = de.optimize(system, budget=1030, seed=seed).policy
+    assert de.evaluate_exactly(system, policy).cost < 1.005 * 0.4090
+
+
 @pytest.mark.parametrize(
     ("family", "cost"),
     [("slot-aware", 1.105), ("system-replacement", 1.59584)],
