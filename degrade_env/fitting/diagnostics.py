@@ -53,7 +53,7 @@ def _findings(estimate: Any, steps: pd.DataFrame, level: float) -> Iterator[str]
     scores, roots = steps["score"].to_numpy(), np.sqrt(steps["duration"].to_numpy())
     durations, wear = steps["duration"], steps["wear"]
     if durations.max() > max(20 * durations.median(), durations.sum() / 4):
-        row = steps["row"][durations.idxmax()]
+        row = steps["row"].iloc[int(durations.argmax())]
         yield f"row {row} comes after so long a gap that it sways the rate. Is its time right?"
     if (wear == 0).mean() > 0.25 and estimate.rate_low > 0:
         yield (
