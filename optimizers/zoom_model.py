@@ -34,10 +34,9 @@ class LinkedSurface:
 
     def fit(self, batches: Sequence[Batch]) -> None:
         """Fit to all the batches so far. Each must have used common random numbers."""
-        self.points = np.vstack([batch.points for batch in batches])
-        means = np.concatenate([batch.means for batch in batches])
+        self.points, means, mean_variances = pooled(batches)
         counts = np.concatenate([np.full(len(b.points), b.values.shape[1]) for b in batches])
-        self._variances = counts * np.concatenate([batch.mean_variances for batch in batches])
+        self._variances = counts * mean_variances
         self._freedom = counts - 1
         # A point's own variance rises with its mean, so using it would discount bad luck.
         variances = self._smoothed_variance(self.points, skip=1)
@@ -80,6 +79,15 @@ class LinkedSurface:
     def _smoothed_variance(self, points: Floats, skip: int = 0) -> Floats:
         nearest = self._distances(points).argsort(axis=1)[:, skip : skip + _NEIGHBOURS]
         return np.asarray(np.average(self._variances[nearest], 1, self._freedom[nearest]))
+
+
+def pooled(batches: Sequence[Batch]) -> tuple[Floats, Floats, Floats]:
+    """Every point, its mean, and the variance of that mean."""
+    return (
+        np.vstack([batch.points for batch in batches]),
+        np.concatenate([batch.means for batch in batches]),
+        np.concatenate([batch.mean_variances for batch in batches]),
+    )
 
 
 def only(batches: Sequence[Batch], kept: NDArray[np.bool_]) -> list[Batch]:

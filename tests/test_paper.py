@@ -26,6 +26,8 @@ def test_tables_s2_and_s3_and_the_figures_that_share_their_optima():
     differences = increases[["system_difference", "component_difference"]]
     assert (differences.drop((1.0, 8)).abs() <= 3).all(axis=None)
     assert (differences.loc[(1.0, 8)] < -3).all()
+    # From an independent simulation of two million cycles under each policy.
+    assert increases.loc[(1.0, 8), "system"] == pytest.approx(39.02, abs=0.2)
 
     thresholds = table("figure-s1")
     assert (thresholds["L"] < thresholds["M"]).tolist() == [True, True, False]

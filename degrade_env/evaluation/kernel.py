@@ -74,6 +74,7 @@ def run_rule(
 ) -> None:
     """Fill each row of `totals` with one run."""
     wear, drift, expected, evidence, scratch, order, noise = work
+    # This is also how the compiler learns the length of `wear`, which it needs to unroll.
     if len(wear) != len(plant.drift):
         raise ValueError("the workspace does not fit the plant")
     cursor = len(noise)

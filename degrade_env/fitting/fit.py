@@ -59,12 +59,12 @@ class Fit:
         if new is None and (self.decreasing or abs(self._lowest_reading) > worn_out / 3):
             raise InputError("the readings do not rise from 0, so give that of a new part: --new")
         gauge = Gauge(new or 0.0, self.decreasing)
-        if gauge.wear(worn_out) <= 0:
+        level = gauge.wear(worn_out)
+        if level <= 0:
             side = "below" if self.decreasing else "above"
             raise InputError(
                 f"the worn-out level {worn_out:g} must be {side} the new {gauge.new:g}"
             )
-        level = gauge.wear(worn_out)
         if not -level < gauge.wear(self._median_reading) < 3 * level:
             raise InputError(
                 f"the log's readings, around {self._median_reading:g}, lie far outside new "
