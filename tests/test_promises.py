@@ -9,9 +9,11 @@ import pytest
 
 import degrade_env as de
 
+import released
 from support import FIXTURES, IDS, TIRE, assert_agrees
 
 TRAJECTORIES = json.loads((FIXTURES / "trajectories.json").read_text())
+RELEASED = json.loads((FIXTURES / "released.json").read_text())
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -48,3 +50,8 @@ def test_a_study_of_format_1_opens_and_resumes(tmp_path):
     resumed = de.compare("tire", ["random", "srsm-rbf"], budget=100, repeats=2, out=folder, jobs=1)
     assert resumed.summary["runs"].tolist() == [2, 2]
     assert resumed.runs.head(3).equals(stored.runs)
+
+
+@pytest.mark.parametrize("case", released.CASES)
+def test_a_seed_gives_what_it_gave_when_released(case):
+    assert released.CASES[case]() == pytest.approx(RELEASED[case], rel=1e-6)

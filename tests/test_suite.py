@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import degrade_env as de
+from degrade_env.solving.bound import foresight_bound
 from degrade_env.suite import references
-from degrade_env.suite.bound import foresight_bound
 from degrade_env.suite.tasks import TASKS
 
 from support import TIRE, assert_agrees

@@ -7,7 +7,7 @@ from typer import Option
 import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import figure, say, show_json, show_table, working
-from degrade_env.model.checks import InputError
+from degrade_env.support.checks import InputError
 
 _DOING = {"nothing": "do nothing", "reallocate": "reallocate", "replace": "replace every part"}
 

@@ -10,7 +10,7 @@ import typer
 from degrade_env.cli import advising, benchmarking, comparing, evaluating, fitting, reproducing
 from degrade_env.cli.interrupts import no_lost_interrupts
 from degrade_env.cli.output import complain
-from degrade_env.model.checks import InputError
+from degrade_env.support.checks import InputError
 from optimizers.extras import MissingExtra
 from optimizers.protocol import OptimizationError, SettingError
 

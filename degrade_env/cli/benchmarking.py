@@ -10,7 +10,7 @@ import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import between, figure, say, show_json, show_table, working
 from degrade_env.cli.policies import STORED_HELP, stored_policy
-from degrade_env.model.checks import InputError
+from degrade_env.support.checks import InputError
 
 _TASK_HELP = "Default: every task, or with a saved policy those whose observations fit it."
 

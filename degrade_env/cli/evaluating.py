@@ -9,9 +9,9 @@ import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import between, figure, say, show_json, show_table, working
 from degrade_env.cli.policies import STORED_HELP, in_words, named_policy
-from degrade_env.model import checks
-from degrade_env.model.checks import InputError
-from degrade_env.model.storage import writable_file
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+from degrade_env.support.storage import writable_file
 
 _POLICY_HELP = f"{options.FAMILY_HELP}; adaptive; optimal; {STORED_HELP}."
 _METHOD_HELP = "simulate (whole cycles), horizon (the paper's estimator) or exact (two slots)."

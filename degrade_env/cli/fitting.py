@@ -9,8 +9,8 @@ from typer import Argument, Option
 import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import between, figure, say, show_json, show_table, working
-from degrade_env.model.checks import InputError
-from degrade_env.model.storage import writable_file
+from degrade_env.support.checks import InputError
+from degrade_env.support.storage import writable_file
 
 _ROWS_SHOWN, _PAIRS_SHOWN = 6, 30
 
@@ -107,7 +107,7 @@ def _check_outputs(log: Path, out: Path | None, csv: Path | None, plot: Path | N
 
 def _save_extras(fitted: "de.Fit", csv: Path | None, plot: Path | None) -> None:
     if csv is not None:
-        from degrade_env.model.spreadsheets import write_csv
+        from degrade_env.support.spreadsheets import write_csv
 
         write_csv(fitted.estimates, csv)
     if plot is not None:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import degrade_env as de
-from degrade_env.model import checks
-from degrade_env.model.checks import InputError
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
 
 STORED_HELP = "a policy saved by solve (.npz), a Stable-Baselines3 model (.zip), or module:object"
 

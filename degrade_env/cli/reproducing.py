@@ -8,7 +8,7 @@ from typer import Argument, Option
 import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import figure, say, show_json, show_table, working
-from degrade_env.model.storage import writable_folder, write_atomically
+from degrade_env.support.storage import writable_folder, write_atomically
 
 _ITEM_HELP = (
     "table-s1 to table-s4, figure-s1 to figure-s4, probability, ratios; or the groups tire and "
@@ -51,9 +51,9 @@ def reproduce(
 
 def _save(name: str, item: "de.Reproduction", folder: Path) -> str:
     """Write the item's files, and return its section of the report."""
-    from degrade_env.model.spreadsheets import write_csv
     from degrade_env.plots.paper import FIGURES
     from degrade_env.plots.style import save
+    from degrade_env.support.spreadsheets import write_csv
 
     write_csv(item.table, folder / f"{name}.csv")
     if not item.samples.empty:

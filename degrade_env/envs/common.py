@@ -7,13 +7,13 @@ from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
-from degrade_env.model import checks
-from degrade_env.model.arrays import Floats
-from degrade_env.model.checks import InputError
 from degrade_env.model.dynamics import Action
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.lanes import Lanes
 from degrade_env.model.system import System
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from degrade_env.model.arrays import Floats
 from degrade_env.model.dynamics import Action
 from degrade_env.model.system import System
+from degrade_env.support.arrays import Floats
 
 _BAR_CHARACTERS = 30
 _WIDTH, _HEIGHT, _MARGIN, _TOP, _BOTTOM = 480, 320, 24, 64, 276

@@ -7,12 +7,12 @@ import numpy as np
 
 from degrade_env.envs.common import METADATA, LaneEnvironment
 from degrade_env.model.actions import checked_action
-from degrade_env.model.arrays import Floats, Observations
 from degrade_env.model.belief import Belief, posterior
-from degrade_env.model.checks import InputError
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
 from degrade_env.model.files import SystemLike
 from degrade_env.model.noise import draw_noise
+from degrade_env.support.arrays import Floats, Observations
+from degrade_env.support.checks import InputError
 
 # Handing a generator to compiled code takes longer than a step, so noise comes in blocks.
 _BLOCK_STEPS = 256

@@ -8,14 +8,14 @@ from gymnasium.vector.utils import batch_space
 
 from degrade_env.envs.common import METADATA, LaneEnvironment
 from degrade_env.envs.registration import EPISODE_STEPS
-from degrade_env.model import checks
 from degrade_env.model.actions import checked_actions
-from degrade_env.model.arrays import Flags, Floats, Integers, Observations
-from degrade_env.model.checks import InputError
-from degrade_env.model.compiling import compiled
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.noise import draw_noise
+from degrade_env.support import checks
+from degrade_env.support.arrays import Flags, Floats, Integers, Observations
+from degrade_env.support.checks import InputError
+from degrade_env.support.compiling import compiled
 
 MAX_COMPONENTS = 50_000_000
 _NO_TIME_LIMIT = -1

@@ -6,8 +6,8 @@ import gymnasium
 from gymnasium.utils import RecordConstructorArgs
 
 from degrade_env.envs.single import DegradationEnv
-from degrade_env.model.checks import InputError
 from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.support.checks import InputError
 
 
 class ThresholdWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):

@@ -1,1 +1,1 @@
-"""The long-run cost of a policy, simulated or exact."""
+"""The long-run cost of a policy by simulation, with its uncertainty."""

@@ -11,11 +11,11 @@ from degrade_env.evaluation.kernel import (
     Workspace,
     start_run,
 )
-from degrade_env.model.arrays import Flags, Floats
 from degrade_env.model.belief import Learner
-from degrade_env.model.compiling import compiled
 from degrade_env.model.dynamics import add_wear
 from degrade_env.model.noise import draw_noise
+from degrade_env.support.arrays import Flags, Floats
+from degrade_env.support.compiling import compiled
 
 # REPLACEMENTS and FAILURES count visits, without and with a failure. These count components.
 WORN_PARTS, FAILED_PARTS = 4, 5

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from degrade_env.model.arrays import Flags, Floats, Integers
 from degrade_env.model.belief import Learner, draw_drift, learn, rank_slots
-from degrade_env.model.compiling import compiled
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, renew, transition
 from degrade_env.model.noise import draw_noise
 from degrade_env.policies.rules import Rule, decide
+from degrade_env.support.arrays import Flags, Floats, Integers
+from degrade_env.support.compiling import compiled
 
 # The columns of a run's totals.
 STEPS, REALLOCATIONS, REPLACEMENTS, FAILURES = range(4)

@@ -4,11 +4,11 @@ import numpy as np
 
 from degrade_env.evaluation.kernel import FAILURES, REALLOCATIONS, REPLACEMENTS, STEPS, Schedule
 from degrade_env.evaluation.streams import Streams
-from degrade_env.model.arrays import Floats
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
 from degrade_env.model.lanes import Lanes
-from degrade_env.model.progress import Progress
 from degrade_env.policies.base import Controller
+from degrade_env.support.arrays import Floats
+from degrade_env.support.progress import Progress
 
 
 def run_lanes(

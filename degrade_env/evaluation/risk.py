@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import stats
 
-from degrade_env.model.arrays import Floats
 from degrade_env.model.system import System
+from degrade_env.support.arrays import Floats
 
 
 def failure_chance(system: System, wear: Floats) -> float:

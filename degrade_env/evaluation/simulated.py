@@ -13,15 +13,15 @@ from scipy.special import stdtrit
 
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulator import Runs, Simulator
-from degrade_env.model import checks
-from degrade_env.model.arrays import Floats
 from degrade_env.model.belief import Belief
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.progress import Progress, silent
 from degrade_env.model.system import System
 from degrade_env.policies.adapter import is_one_at_a_time
 from degrade_env.policies.base import Policy
 from degrade_env.policies.heuristics import ComponentReplacement, RulePolicy
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.progress import Progress, silent
 
 PAPER_HORIZON = 1_000
 RATE_DRAWS = 50

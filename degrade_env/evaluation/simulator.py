@@ -9,19 +9,19 @@ import numpy as np
 from degrade_env.evaluation import component_kernel, kernel
 from degrade_env.evaluation.lane_runs import run_lanes
 from degrade_env.evaluation.streams import Streams, make_schedule
-from degrade_env.evaluation.threads import run_in_threads, thread_count
-from degrade_env.model import checks
-from degrade_env.model.arrays import Flags, Floats
 from degrade_env.model.belief import Belief, make_learner
-from degrade_env.model.checks import InputError
-from degrade_env.model.compiling import specialized
 from degrade_env.model.lanes import Lanes
 from degrade_env.model.noise import noise_root
-from degrade_env.model.progress import Progress, part, silent
 from degrade_env.model.system import Costs, System
 from degrade_env.policies.adapter import start_controller
 from degrade_env.policies.base import Policy
 from degrade_env.policies.heuristics import ComponentReplacement, RulePolicy
+from degrade_env.support import checks
+from degrade_env.support.arrays import Flags, Floats
+from degrade_env.support.checks import InputError
+from degrade_env.support.compiling import specialized
+from degrade_env.support.progress import Progress, part, silent
+from degrade_env.support.threads import run_in_threads, thread_count
 
 MAX_RUNS = 10_000_000
 MAX_HORIZON = 10**10

@@ -11,8 +11,8 @@ from pandas.api.types import is_bool_dtype, is_datetime64_any_dtype, is_numeric_
 
 from degrade_env.fitting.names import fold
 from degrade_env.fitting.sheets import cell_text
-from degrade_env.model.arrays import Floats, Integers
-from degrade_env.model.checks import InputError
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import InputError
 
 Column = pd.Series
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, stats
 
-from degrade_env.model.arrays import Floats
+from degrade_env.support.arrays import Floats
 
 _FEWEST_SHARED = 4
 

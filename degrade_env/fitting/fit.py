@@ -12,10 +12,10 @@ from degrade_env.fitting.increments import follow
 from degrade_env.fitting.layouts import LONG, Layout, find_layout
 from degrade_env.fitting.readings import Skipped, skipped, tidy
 from degrade_env.fitting.sheets import from_frame, read_sheet
-from degrade_env.model import checks
-from degrade_env.model.checks import LARGEST, InputError
-from degrade_env.model.storage import PathLike
 from degrade_env.model.system import MAX_SLOTS, Costs, Gauge, System
+from degrade_env.support import checks
+from degrade_env.support.checks import LARGEST, InputError
+from degrade_env.support.storage import PathLike
 
 POOLED = "all"
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from degrade_env.fitting.jumps import find_jumps
 from degrade_env.fitting.readings import Skipped, skipped
-from degrade_env.model.checks import InputError
+from degrade_env.support.checks import InputError
 
 
 def follow(

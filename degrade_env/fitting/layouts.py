@@ -10,9 +10,9 @@ import pandas as pd
 from degrade_env.fitting.cells import Notation, as_labels, as_numbers, as_times, is_blank
 from degrade_env.fitting.names import ASIDE, fold, role_of
 from degrade_env.fitting.sheets import Sheet
-from degrade_env.model import checks
-from degrade_env.model.arrays import Floats
-from degrade_env.model.checks import InputError
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
 
 LONG, WIDE, TRANSPOSED = LAYOUTS = ("long", "wide", "transposed")
 # To tell times from names, any reading of the marks and of the dates will do.

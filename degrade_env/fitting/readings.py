@@ -16,7 +16,7 @@ from degrade_env.fitting.cells import (
 )
 from degrade_env.fitting.layouts import LONG, Layout
 from degrade_env.fitting.names import fold, naturally_sorted
-from degrade_env.model.checks import LARGEST, InputError
+from degrade_env.support.checks import LARGEST, InputError
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ import openpyxl
 import pandas as pd
 
 from degrade_env.fitting.names import is_time_name
-from degrade_env.model import checks, storage
-from degrade_env.model.checks import InputError
-from degrade_env.model.storage import PathLike
+from degrade_env.support import checks, storage
+from degrade_env.support.checks import InputError
+from degrade_env.support.storage import PathLike
 
 MAX_BYTES = 300 * 10**6
 MAX_CELLS = 50 * 10**6

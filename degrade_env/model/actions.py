@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from degrade_env.model.arrays import Integers
-from degrade_env.model.checks import InputError
 from degrade_env.model.dynamics import NOTHING, REPLACE
+from degrade_env.support.arrays import Integers
+from degrade_env.support.checks import InputError
 
 
 def checked_action(action: Any) -> int:

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from degrade_env.model import checks
-from degrade_env.model.arrays import Floats, Integers
-from degrade_env.model.checks import InputError
-from degrade_env.model.compiling import compiled
 from degrade_env.model.noise import lower_root
 from degrade_env.model.system import System, store
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import InputError
+from degrade_env.support.compiling import compiled
 
 _MAX_REDRAWS = 1_000
 

@@ -9,8 +9,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from degrade_env.model.arrays import Floats, Integers
-from degrade_env.model.compiling import compiled
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.compiling import compiled
 
 
 class Action(IntEnum):

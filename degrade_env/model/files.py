@@ -9,16 +9,19 @@ from typing import Any
 
 import tomli_w
 
-from degrade_env.model import checks, storage
-from degrade_env.model.checks import InputError
+from degrade_env.model.laws import DEFAULT_LAW
 from degrade_env.model.presets import PRESETS
-from degrade_env.model.storage import PathLike
 from degrade_env.model.system import System
+from degrade_env.support import checks, storage
+from degrade_env.support.checks import InputError
+from degrade_env.support.storage import PathLike
 
 SystemLike = System | PathLike | Mapping[str, Any]
 
 FORMAT = 1
 MAX_BYTES = 50 * 10**6
+# Left out like None. A release without these keys refuses them, and can read any other system.
+_UNSAID = {"law": DEFAULT_LAW, "reading_error": 0.0}
 
 
 def load_system(source: SystemLike) -> System:
@@ -44,7 +47,7 @@ def save_system(system: System, path: PathLike) -> None:
 
 def as_fields(system: System) -> dict[str, Any]:
     return dataclasses.asdict(
-        system, dict_factory=lambda pairs: {key: v for key, v in pairs if v is not None}
+        system, dict_factory=lambda pairs: {key: v for key, v in pairs if v != _UNSAID.get(key)}
     )
 
 

@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from degrade_env.model.arrays import Flags, Floats, Integers, Observations
 from degrade_env.model.belief import (
     Belief,
     Learner,
@@ -14,10 +13,11 @@ from degrade_env.model.belief import (
     make_learner,
     posterior_root,
 )
-from degrade_env.model.compiling import compiled
 from degrade_env.model.dynamics import fastest_first, transition
 from degrade_env.model.noise import noise_root
 from degrade_env.model.system import System
+from degrade_env.support.arrays import Flags, Floats, Integers, Observations
+from degrade_env.support.compiling import compiled
 
 
 class Lanes:

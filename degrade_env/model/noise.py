@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from degrade_env.model.arrays import Floats
-from degrade_env.model.compiling import compiled
 from degrade_env.model.system import System
+from degrade_env.support.arrays import Floats
+from degrade_env.support.compiling import compiled
 
 
 def lower_root(covariance: Floats) -> Floats:

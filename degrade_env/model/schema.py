@@ -6,9 +6,10 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
-from degrade_env.model import checks
-from degrade_env.model.checks import InputError
+from degrade_env.model.laws import DEFAULT_LAW
 from degrade_env.model.system import Costs, Gauge, System
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
 
 
 class _Table(BaseModel):
@@ -37,6 +38,9 @@ class _System(_Table):
     rate_uncertainty: Any = None
     slots: Any = None
     gauge: _Gauge | None = None
+    law: Any = DEFAULT_LAW
+    reading_error: Any = 0.0
+    groups: Any = None
 
 
 _TABLES: dict[tuple[str | int, ...], type[_Table]] = {

@@ -1,4 +1,4 @@
-"""What a system is: N slots in series, in which wear is a correlated Wiener process."""
+"""What a system is: N slots in series, in which wear grows by correlated increments."""
 
 import dataclasses
 import math
@@ -8,9 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from degrade_env.model import checks
-from degrade_env.model.arrays import Floats
-from degrade_env.model.checks import InputError
+from degrade_env.model.laws import DEFAULT_LAW, LAWS
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import InputError
 
 MAX_SLOTS = 1_000
 MAX_LIFE = 100_000
@@ -79,6 +80,11 @@ class System:
             Normal(rates, λ²), kept positive.
         slots: names for the slots.
         gauge: how readings map to wear, for advice in the instrument's own terms.
+        law: the distribution of an increment: "wiener", "gamma" or "inverse-gaussian".
+        reading_error: e, the standard deviation of a reading about the true wear, as one
+            number or one for each slot.
+        groups: lists of slot names. A part moves only within its list, and that of a slot in
+            no list stays put. By default any part can go anywhere.
     """
 
     rates: Sequence[float]
@@ -90,6 +96,9 @@ class System:
     rate_uncertainty: Sequence[float] | None = None
     slots: Sequence[str] | None = None
     gauge: Gauge | None = None
+    law: str = DEFAULT_LAW
+    reading_error: float | Sequence[float] = 0.0
+    groups: Sequence[Sequence[str]] | None = None
 
     def __post_init__(self) -> None:
         size = len(checks.listed("rates", self.rates))
@@ -103,12 +112,16 @@ class System:
             failure_level=checks.positive("failure_level", self.failure_level),
             interval=checks.positive("interval", self.interval),
             correlation=_checked_correlation(self.correlation, size),
+            reading_error=_checked_error(self.reading_error, size),
         )
+        _check_law(self.law, self.rates, self.volatilities)
         if self.rate_uncertainty is not None:
             uncertainty = checks.numbers("rate_uncertainty", self.rate_uncertainty, size)
             store(self, rate_uncertainty=uncertainty)
         if self.slots is not None:
             store(self, slots=_checked_names(self.slots, size))
+        if self.groups is not None:
+            store(self, groups=_checked_groups(self.groups, self.slot_names))
         if not isinstance(self.costs, Costs):
             raise InputError(f"costs must be a Costs(...), not {self.costs!r}")
         if not isinstance(self.gauge, Gauge | None):
@@ -143,6 +156,20 @@ class System:
     def spread(self) -> Floats:
         """σ√δ, the standard deviation of the wear in one interval."""
         return np.asarray(np.multiply(self.volatilities, math.sqrt(self.interval)))
+
+    @property
+    def reading_errors(self) -> Floats:
+        """e for each slot."""
+        return np.full(self.size, self.reading_error, dtype=np.float64)
+
+    @property
+    def group_labels(self) -> Integers:
+        """A number for each slot, which is equal for slots that can exchange their parts."""
+        if self.groups is None:
+            return np.zeros(self.size, np.int64)
+        homes = {name: label for label, group in enumerate(self.groups) for name in group}
+        alone = enumerate(self.slot_names, start=len(self.groups))
+        return np.array([homes.get(name, label) for label, name in alone])
 
     @property
     def correlation_matrix(self) -> Floats:
@@ -191,3 +218,31 @@ def _checked_names(value: Any, size: int) -> tuple[str, ...]:
     if not all(isinstance(name, str) and name for name in names) or len(set(names)) < size:
         raise InputError(f"slots must be distinct names, not {list(names)}")
     return tuple(map(str, names))
+
+
+def _check_law(law: str, rates: Sequence[float], volatilities: Sequence[float]) -> None:
+    if not LAWS[checks.one_of("law", law, LAWS)].only_grows:
+        return
+    for slot, (rate, volatility) in enumerate(zip(rates, volatilities, strict=True)):
+        if volatility > 0 and rate == 0:
+            raise InputError(
+                f"rates[{slot}] is 0, and under the {law} law wear only grows, so it cannot "
+                f"vary: make volatilities[{slot}] 0 too"
+            )
+
+
+def _checked_error(value: Any, size: int) -> float | tuple[float, ...]:
+    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0):
+        return checks.number("reading_error", value)
+    errors = checks.numbers("reading_error", value, size)
+    return errors if any(errors) else 0.0
+
+
+def _checked_groups(value: Any, names: tuple[str, ...]) -> tuple[tuple[str, ...], ...] | None:
+    if not isinstance(value, list | tuple) or not all(isinstance(g, list | tuple) for g in value):
+        raise InputError(f"groups must be lists of slot names, as in [{list(names[:2])}]")
+    groups = tuple(tuple(checks.one_of("slot in groups", n, names) for n in g) for g in value)
+    members = [name for group in groups for name in group]
+    if len(set(members)) < len(members):
+        raise InputError(f"groups name {max(members, key=members.count)!r} twice; a slot has one")
+    return None if any(len(group) == len(names) for group in groups) else groups

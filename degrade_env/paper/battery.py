@@ -8,13 +8,13 @@ import pandas as pd
 
 from degrade_env.envs.registration import EPISODE_STEPS
 from degrade_env.evaluation.simulated import mean_with_interval
-from degrade_env.model.arrays import Floats
 from degrade_env.model.lanes import Lanes
 from degrade_env.model.presets import BATTERY
 from degrade_env.model.system import System
 from degrade_env.paper.item import Job, Reproduction
 from degrade_env.policies.adapter import start_controller
 from degrade_env.policies.base import Policy
+from degrade_env.support.arrays import Floats
 from degrade_env.tuning.adaptive import QUICK_ZOOM, AdaptivePolicy
 from degrade_env.tuning.families import load_family
 from degrade_env.tuning.tuner import BlackBox, optimize

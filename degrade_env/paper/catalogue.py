@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from degrade_env.evaluation.workers import workers
-from degrade_env.model import checks
-from degrade_env.model.progress import Progress, silent
 from degrade_env.paper import battery, tire
 from degrade_env.paper.item import Job, Reproduction
+from degrade_env.support import checks
+from degrade_env.support.progress import Progress, silent
+from degrade_env.support.workers import workers
 
 _TIRE = {
     "table-s1": tire.table_s1,

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from degrade_env.evaluation.workers import finish, on_one_thread
-from degrade_env.model.progress import Progress
+from degrade_env.support.progress import Progress
+from degrade_env.support.workers import finish, on_one_thread
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,13 @@ import functools
 
 import numpy as np
 
-from degrade_env.evaluation.exact.best_thresholds import best_thresholds
-from degrade_env.evaluation.exact.thresholds import converged_cycle, evaluate_exactly, exact_cost
 from degrade_env.model.presets import TIRE
 from degrade_env.model.system import System
 from degrade_env.paper import printed
 from degrade_env.paper.item import Job, Reproduction
 from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.solving.best_thresholds import best_thresholds
+from degrade_env.solving.thresholds import converged_cycle, evaluate_exactly, exact_cost
 from degrade_env.tuning.tuner import optimize
 
 LATTICE = 0.1

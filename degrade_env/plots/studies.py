@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from degrade_env.model import checks
 from degrade_env.plots.style import boxes, colours_for, panels, plain
 from degrade_env.studies.tables import Study
+from degrade_env.support import checks
 
 # Regret in percent. Below this it is drawn on a linear scale, so that 0 can be shown.
 _LINEAR_BELOW = 0.1

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from degrade_env.model.actions import checked_action, checked_actions
-from degrade_env.model.arrays import Integers
-from degrade_env.model.checks import InputError
 from degrade_env.model.system import System
 from degrade_env.policies.base import Batched, BuiltInPolicy, Controller, Policy
+from degrade_env.support.arrays import Integers
+from degrade_env.support.checks import InputError
 
 
 def start_controller(policy: Policy, system: System) -> Controller:
     """A controller for episodes that all start now, with any memory of the policy cleared."""
     if isinstance(policy, BuiltInPolicy):
-        return policy._controller(system)
+        return policy.controller(system)
     if isinstance(policy, type):
         raise InputError(f"the policy is the class {policy.__name__}; give an instance of it")
     if hasattr(policy, "predict"):

@@ -8,10 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degrade_env.model.arrays import Floats, Integers
-from degrade_env.model.checks import InputError
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import InputError
 
 # From a batch of observations, one in each row, to their actions.
 Controller = Callable[[Any], Integers]
@@ -27,12 +27,12 @@ class BuiltInPolicy(ABC):
     """A policy of this library. It has no memory, and learns the system from `bind`."""
 
     @abstractmethod
-    def _controller(self, system: System) -> Controller: ...
+    def controller(self, system: System) -> Controller: ...
 
     def bind(self, system: SystemLike) -> Callable[[ArrayLike], Any]:
         """The policy as a function from an observation, or a batch of them, to the action."""
         system = load_system(system)
-        control = self._controller(system)
+        control = self.controller(system)
         size = system.size
 
         def act(observation: ArrayLike) -> Any:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degrade_env.model import checks
-from degrade_env.model.arrays import Floats, Integers
-from degrade_env.model.checks import InputError
 from degrade_env.model.dynamics import fastest_first
 from degrade_env.model.system import System, store
 from degrade_env.policies import rules
 from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
 from degrade_env.policies.rules import Rule
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import InputError
 
 IMBALANCES = {"max-gap": rules.MAX_GAP, "mean-gap": rules.MEAN_GAP}
 
@@ -21,7 +21,7 @@ class RulePolicy(BuiltInPolicy):
     @abstractmethod
     def _rule(self) -> Rule: ...
 
-    def _controller(self, system: System) -> Controller:
+    def controller(self, system: System) -> Controller:
         return lambda seen: self._decide(system, *read_observations(system, seen))
 
     def _decide(self, system: System, wear: Floats, drift: Floats) -> Integers:
@@ -110,7 +110,7 @@ class ComponentReplacement(BuiltInPolicy):
     def __post_init__(self) -> None:
         store(self, replace_at=checks.number("replace_at (M)", self.replace_at))
 
-    def _controller(self, system: System) -> Controller:
+    def controller(self, system: System) -> Controller:
         raise InputError(
             "an environment has no action that replaces one component; "
             "give ComponentReplacement to evaluate() or optimize()"

@@ -10,14 +10,14 @@ from typing import Any, Self
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from degrade_env.model import storage
-from degrade_env.model.arrays import Floats, Integers
-from degrade_env.model.checks import InputError
 from degrade_env.model.dynamics import fastest_first
 from degrade_env.model.files import as_fields, load_system
-from degrade_env.model.storage import PathLike
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
+from degrade_env.support import storage
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import InputError
+from degrade_env.support.storage import PathLike
 
 FORMAT = 1
 _MAX_BYTES = 200 * 10**6
@@ -67,7 +67,7 @@ class OptimalPolicy(BuiltInPolicy):
             raise InputError(f"{path} is not a saved policy that can be read: {error}") from None
         return cls(system, nodes, values)
 
-    def _controller(self, system: System) -> Controller:
+    def controller(self, system: System) -> Controller:
         if system.size != self.system.size:
             raise InputError(f"this policy is for {self.system.size} slots, not {system.size}")
         costs = self.system.costs

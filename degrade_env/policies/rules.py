@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from degrade_env.model.arrays import Floats, Integers
-from degrade_env.model.compiling import compiled
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.compiling import compiled
 
 MAX_GAP, MEAN_GAP, SLOT_AWARE = range(3)
 

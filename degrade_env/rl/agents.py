@@ -11,8 +11,8 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
-from degrade_env.model.checks import InputError
-from degrade_env.model.storage import PathLike, writable_file
+from degrade_env.support.checks import InputError
+from degrade_env.support.storage import PathLike, writable_file
 
 
 @dataclass(frozen=True)

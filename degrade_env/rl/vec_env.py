@@ -8,8 +8,8 @@ import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from degrade_env.envs.vector import DegradationVectorEnv
-from degrade_env.model.arrays import Observations
-from degrade_env.model.checks import InputError
+from degrade_env.support.arrays import Observations
+from degrade_env.support.checks import InputError
 
 
 class SB3VecEnv(VecEnv):

@@ -9,12 +9,12 @@ import json
 from pathlib import Path
 from typing import Any
 
-from degrade_env.model import storage
-from degrade_env.model.checks import InputError
-from degrade_env.model.storage import PathLike
 from degrade_env.studies.plan import RunKey
 from degrade_env.studies.runs import Record, versions
 from degrade_env.studies.scoring import Score
+from degrade_env.support import storage
+from degrade_env.support.checks import InputError
+from degrade_env.support.storage import PathLike
 
 FORMAT = 1
 _MAX_BYTES = 500 * 10**6

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from degrade_env.model.checks import InputError
 from degrade_env.model.files import SystemLike, as_fields, load_system
 from degrade_env.model.system import System
+from degrade_env.support.checks import InputError
 from degrade_env.tuning.families import load_family
 from degrade_env.tuning.tuner import BlackBox
 from optimizers.protocol import SettingError

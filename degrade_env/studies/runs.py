@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from degrade_env.evaluation.workers import on_one_thread
 from degrade_env.studies.plan import Plan, RunKey
 from degrade_env.studies.scoring import Score, true_cost
+from degrade_env.support.workers import on_one_thread
 from optimizers.registry import load_optimizer
 
 Record = dict[str, Any]

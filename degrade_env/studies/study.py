@@ -3,18 +3,18 @@
 import functools
 from collections.abc import Iterable, Mapping
 
-from degrade_env.evaluation.workers import finish, on_one_thread, workers
-from degrade_env.model import checks
-from degrade_env.model.checks import InputError
 from degrade_env.model.files import SystemLike
-from degrade_env.model.progress import Progress, silent
-from degrade_env.model.spreadsheets import write_csv
-from degrade_env.model.storage import PathLike
 from degrade_env.studies.folder import StudyFolder
 from degrade_env.studies.plan import Plan, RunKey, named_optimizers, named_systems
 from degrade_env.studies.runs import Record, bare_record, run_search
 from degrade_env.studies.scoring import Score, reference_score
 from degrade_env.studies.tables import Study, tabulate
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+from degrade_env.support.progress import Progress, silent
+from degrade_env.support.spreadsheets import write_csv
+from degrade_env.support.storage import PathLike
+from degrade_env.support.workers import finish, on_one_thread, workers
 from degrade_env.tuning.families import FAMILIES
 from optimizers.registry import Factory
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from degrade_env.evaluation.simulated import mean_with_interval
-from degrade_env.model.arrays import Floats
 from degrade_env.studies.plan import RunKey
 from degrade_env.studies.runs import Record
 from degrade_env.studies.scoring import Score
+from degrade_env.support.arrays import Floats
 
 _RESAMPLES = 4_000
 _KEY = list(RunKey._fields)

@@ -6,17 +6,17 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from degrade_env.evaluation.exact.best_thresholds import best_thresholds
-from degrade_env.evaluation.exact.optimum import solve
-from degrade_env.evaluation.exact.thresholds import evaluate_exactly
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.model.presets import PRESETS
-from degrade_env.model.progress import Progress, silent
-from degrade_env.model.storage import PathLike, writable_file, write_atomically
 from degrade_env.policies.base import Policy
 from degrade_env.policies.heuristics import ThresholdPolicy
-from degrade_env.suite.bound import foresight_bound
+from degrade_env.solving.best_thresholds import best_thresholds
+from degrade_env.solving.bound import foresight_bound
+from degrade_env.solving.optimum import solve
+from degrade_env.solving.thresholds import evaluate_exactly
 from degrade_env.suite.tasks import TASKS, play
+from degrade_env.support.progress import Progress, silent
+from degrade_env.support.storage import PathLike, writable_file, write_atomically
 from degrade_env.tuning.families import load_family
 from degrade_env.tuning.tuner import DEFAULT_OPTIMIZER, PAPER_BUDGET, BlackBox
 

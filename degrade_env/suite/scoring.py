@@ -7,11 +7,11 @@ import pandas as pd
 
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulated import mean_with_interval
-from degrade_env.model import checks
-from degrade_env.model.progress import Progress, silent
 from degrade_env.policies.base import Policy
 from degrade_env.suite.references import Reference, heuristic, shipped_references
 from degrade_env.suite.tasks import TASKS, play
+from degrade_env.support import checks
+from degrade_env.support.progress import Progress, silent
 
 DEFAULT_EPISODES = 2_000
 

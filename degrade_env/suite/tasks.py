@@ -4,10 +4,10 @@ from degrade_env.envs.registration import ENVIRONMENTS, EPISODE_STEPS
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulated import contributions, summarize
 from degrade_env.evaluation.simulator import Simulator
-from degrade_env.model.arrays import Floats
 from degrade_env.model.presets import PRESETS
-from degrade_env.model.progress import Progress, silent
 from degrade_env.policies.base import Policy
+from degrade_env.support.arrays import Floats
+from degrade_env.support.progress import Progress, silent
 
 # By rising difficulty: each task's name, which is its preset's, and its environment.
 TASKS = {preset: env_id for env_id, preset in ENVIRONMENTS.items() if preset}

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degrade_env.evaluation.simulated import resolve_seed
-from degrade_env.model import checks
-from degrade_env.model.arrays import Floats
 from degrade_env.model.belief import make_learner, posterior, posterior_root
-from degrade_env.model.checks import InputError
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.policies.base import read_observations
 from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
 from degrade_env.tuning.families import load_family
 from degrade_env.tuning.tuner import BlackBox
 from optimizers.zoom import Zoom

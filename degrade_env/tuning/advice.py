@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degrade_env.evaluation.exact.best_thresholds import best_thresholds
-from degrade_env.evaluation.exact.grid import MAX_NODES, GridTooCoarse
-from degrade_env.evaluation.exact.optimum import QUICK_WORK, solve_within
-from degrade_env.evaluation.exact.thresholds import evaluate_exactly
 from degrade_env.evaluation.risk import failure_chance
-from degrade_env.model import checks
-from degrade_env.model.checks import LARGEST, InputError
 from degrade_env.model.dynamics import Action, fastest_first
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.progress import Progress, part, silent
 from degrade_env.model.system import Gauge, System
 from degrade_env.policies.base import BuiltInPolicy
+from degrade_env.solving.best_thresholds import best_thresholds
+from degrade_env.solving.grid import MAX_NODES, GridTooCoarse
+from degrade_env.solving.optimum import QUICK_WORK, solve_within
+from degrade_env.solving.thresholds import evaluate_exactly
+from degrade_env.support import checks
+from degrade_env.support.checks import LARGEST, InputError
+from degrade_env.support.progress import Progress, part, silent
 from degrade_env.tuning.tuner import optimize
 
 # In inspections. Beyond it exact costs are slow, and each replication is long and tells more.

@@ -4,9 +4,6 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from degrade_env.model import checks
-from degrade_env.model.arrays import Floats
-from degrade_env.model.checks import InputError
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
 from degrade_env.policies.heuristics import (
@@ -16,6 +13,9 @@ from degrade_env.policies.heuristics import (
     SystemReplacement,
     ThresholdPolicy,
 )
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
 from optimizers.space import Space
 
 FAMILIES = ("threshold", "slot-aware", "system-replacement", "component-replacement")

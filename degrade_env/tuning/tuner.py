@@ -12,13 +12,13 @@ from degrade_env.evaluation.simulated import (
     runs_per_replication,
 )
 from degrade_env.evaluation.simulator import Simulator
-from degrade_env.model.arrays import Floats
 from degrade_env.model.belief import Belief
-from degrade_env.model.checks import InputError
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.progress import Progress, silent
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
+from degrade_env.support.progress import Progress, silent
 from degrade_env.tuning.families import PolicyFamily, load_family
 from optimizers.driver import Result, minimize
 from optimizers.protocol import OptimizationError

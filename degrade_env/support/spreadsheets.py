@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from degrade_env.model.storage import PathLike, write_atomically
+from degrade_env.support.storage import PathLike, write_atomically
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:

@@ -17,19 +17,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from degrade_env.evaluation.exact.grid import (
+from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.system import Costs, System
+from degrade_env.policies.optimal import OptimalPolicy
+from degrade_env.solving.grid import (
     MAX_NODES,
     Grid,
     GridTooCoarse,
     refinements,
     unit_model,
 )
-from degrade_env.model.arrays import Floats
-from degrade_env.model.checks import InputError
-from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.progress import Progress, silent
-from degrade_env.model.system import Costs, System
-from degrade_env.policies.optimal import OptimalPolicy
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
+from degrade_env.support.progress import Progress, silent
 
 # Work is nodes × intervals of life. These are several seconds, and several minutes.
 QUICK_WORK, _MAX_WORK = 4e7, 2e9

@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from degrade_env.model import checks
-from degrade_env.model.arrays import Flags
-from degrade_env.model.progress import Progress
+from degrade_env.support import checks
+from degrade_env.support.arrays import Flags
+from degrade_env.support.progress import Progress
 
 
 def thread_count(threads: int | None) -> int:

@@ -16,10 +16,10 @@ import math
 import numpy as np
 
 from degrade_env.evaluation.simulated import mean_with_interval
-from degrade_env.model.arrays import Floats
 from degrade_env.model.lanes import Lanes
 from degrade_env.model.noise import lower_root
 from degrade_env.model.system import Costs, System
+from degrade_env.support.arrays import Floats
 
 _CYCLES_PER_GROUP = 250
 

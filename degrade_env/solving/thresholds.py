@@ -6,8 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from degrade_env.evaluation.exact.cycle import Cycle
-from degrade_env.evaluation.exact.grid import (
+from degrade_env.evaluation.result import Evaluation
+from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.system import System
+from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.solving.cycle import Cycle
+from degrade_env.solving.grid import (
     MAX_NODES,
     TAIL,
     GridTooCoarse,
@@ -16,13 +20,9 @@ from degrade_env.evaluation.exact.grid import (
     refinements,
     unit_model,
 )
-from degrade_env.evaluation.result import Evaluation
-from degrade_env.model import checks
-from degrade_env.model.arrays import Floats
-from degrade_env.model.checks import InputError
-from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.system import System
-from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
 
 # A fifth of the 0.05% that is promised, in case two grids agree partly by chance.
 TOLERANCE = 1e-4

@@ -18,11 +18,11 @@ from scipy import fft
 from scipy.interpolate import PPoly
 from scipy.special import ndtr
 
-from degrade_env.model.arrays import Floats
-from degrade_env.model.checks import InputError
 from degrade_env.model.dynamics import fastest_first
 from degrade_env.model.noise import lower_root
 from degrade_env.model.system import System
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
 
 # By the number of slots.
 MAX_NODES = {2: 2_500_000, 3: 8_000_000}

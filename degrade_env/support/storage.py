@@ -6,7 +6,7 @@ import tempfile
 import uuid
 from pathlib import Path
 
-from degrade_env.model.checks import InputError
+from degrade_env.support.checks import InputError
 
 PathLike = str | os.PathLike[str]
 

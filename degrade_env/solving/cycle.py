@@ -12,9 +12,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gcrotmk
 
-from degrade_env.evaluation.exact.grid import Grid, GridTooCoarse
-from degrade_env.model.arrays import Floats
 from degrade_env.model.system import Costs
+from degrade_env.solving.grid import Grid, GridTooCoarse
+from degrade_env.support.arrays import Floats
 
 _NEGLIGIBLE = 1e-9
 # Following the mass step by step is quicker than a Krylov solver for lives up to about this.

@@ -11,9 +11,9 @@ import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from threadpoolctl import threadpool_limits
 
-from degrade_env.evaluation.threads import thread_count
-from degrade_env.model import checks
-from degrade_env.model.checks import InputError
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+from degrade_env.support.threads import thread_count
 from optimizers.extras import require_extra
 
 Key = TypeVar("Key")

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from degrade_env.evaluation.exact.cycle import Cycle
-from degrade_env.evaluation.exact.grid import refinements
-from degrade_env.evaluation.exact.thresholds import TOLERANCE, cost_of, exact_cost, two_slot_model
-from degrade_env.model.arrays import Floats
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.progress import Progress, silent
 from degrade_env.policies.heuristics import SystemReplacement, ThresholdPolicy
+from degrade_env.solving.cycle import Cycle
+from degrade_env.solving.grid import refinements
+from degrade_env.solving.thresholds import TOLERANCE, cost_of, exact_cost, two_slot_model
+from degrade_env.support.arrays import Floats
+from degrade_env.support.progress import Progress, silent
 
 _GAP_SHARES = np.linspace(0.0, 0.92, 24)
 _VALLEYS = 4

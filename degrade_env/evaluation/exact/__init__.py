@@ -1,1 +1,0 @@
-"""Answers without simulation, from the Markov chain of the wear on a grid."""

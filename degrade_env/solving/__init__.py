@@ -1,0 +1,1 @@
+"""Exact costs, optimal policies, and bounds on the optimum."""
