@@ -7,7 +7,15 @@ from typing import Annotated
 
 import typer
 
-from degrade_env.cli import advising, benchmarking, comparing, evaluating, fitting, reproducing
+from degrade_env.cli import (
+    advising,
+    benchmarking,
+    comparing,
+    evaluating,
+    fitting,
+    reproducing,
+    solving,
+)
 from degrade_env.cli.interrupts import no_lost_interrupts
 from degrade_env.cli.output import complain
 from degrade_env.support.checks import InputError
@@ -23,7 +31,7 @@ app = typer.Typer(
 for command in (
     evaluating.evaluate,
     evaluating.optimize,
-    evaluating.solve,
+    solving.solve,
     comparing.compare,
     comparing.optimizers,
     benchmarking.benchmark,
