@@ -1,6 +1,5 @@
 from .botorch_baseline import BoTorch as BoTorch
 from .conformance import check_optimizer as check_optimizer
-from .driver import Result as Result
 from .driver import minimize as minimize
 from .protocol import Batch as Batch
 from .protocol import OptimizationError as OptimizationError
@@ -8,6 +7,8 @@ from .protocol import Optimizer as Optimizer
 from .protocol import Request as Request
 from .protocol import SettingError as SettingError
 from .random_search import RandomSearch as RandomSearch
+from .result import Result as Result
+from .search import Search as Search
 from .space import Space as Space
 from .srsm import SRSM as SRSM
 from .zoom import Zoom as Zoom

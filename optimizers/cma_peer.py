@@ -11,25 +11,25 @@ import cma  # noqa: E402
 
 _REPLICATIONS = 10
 _MAX_REDRAWS = 100
+# pycma advises a first step of a quarter of the box. Where the feasible points deviate by less,
+# nearly every sample would fall outside, so the step is held to this many of their deviations.
+_FIRST_STEP, _MOST_DEVIATIONS = 0.25, 1.25
 
 
 class CMAES:
-    """Infeasible samples are drawn again. It answers its distribution's mean."""
+    """Infeasible samples are drawn again. It answers its distribution's mean.
+
+    It starts from the middle of the space, or from the best of any earlier observations.
+    """
 
     def __init__(self, space: Space, budget: int, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
-        options = {
-            "bounds": [0, 1],
-            "verbose": -9,
-            # No seed of its own, which would be set on NumPy's global generator.
-            "seed": np.nan,
-            "randn": lambda *shape: rng.standard_normal(shape),
-        }
-        # pycma needs two dimensions, so a single parameter gets an idle companion.
-        start = np.resize(
-            space.to_unit(space.sample(100, rng).mean(axis=0)), max(2, space.dimension)
-        )
-        self._strategy = cma.CMAEvolutionStrategy(start, 0.25, options)
+        sample = space.sample(100, rng)
+        deviation = space.to_unit(sample).std(axis=0).mean()
+        self._step = min(_FIRST_STEP, _MOST_DEVIATIONS * deviation)
+        self._start_at(sample.mean(axis=0))
+        self._asked: list[Floats] = []
+        self._lowest = np.inf
         require_budget(budget, self._strategy.popsize, _REPLICATIONS)
 
     def ask(self) -> Request:
@@ -37,6 +37,9 @@ class CMAES:
         return Request(self._inside(np.array(self._asked)), _REPLICATIONS)
 
     def tell(self, batch: Batch) -> None:
+        if not self._asked and batch.means.min() < self._lowest:
+            self._lowest = batch.means.min()
+            self._start_at(batch.points[batch.means.argmin()])
         # A generation that the budget cut short cannot be ranked.
         if len(batch.points) == len(self._asked):
             self._strategy.tell(self._asked, batch.means.tolist())
@@ -44,6 +47,21 @@ class CMAES:
 
     def recommend(self) -> Floats:
         return np.asarray(self._mean)
+
+    def _start_at(self, point: Floats) -> None:
+        options = {
+            "bounds": [0, 1],
+            "verbose": -9,
+            # No seed of its own, which would be set on NumPy's global generator.
+            "seed": np.nan,
+            "randn": self._normals,
+        }
+        # pycma needs two dimensions, so a single parameter gets an idle companion.
+        start = np.resize(self._space.to_unit(point), max(2, self._space.dimension))
+        self._strategy, self._mean = cma.CMAEvolutionStrategy(start, self._step, options), point
+
+    def _normals(self, *shape: int) -> Floats:
+        return self._rng.standard_normal(shape)
 
     def _feasible(self, sample: Floats) -> Floats:
         for _ in range(_MAX_REDRAWS):

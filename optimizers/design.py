@@ -1,12 +1,18 @@
 """The initial design: a symmetric Latin hypercube (Ye, Li and Sudjianto, 2000)."""
 
-import numpy as np
-from scipy.spatial.distance import pdist
+from collections.abc import Sequence
 
-from optimizers.protocol import Floats, SettingError, whole
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+
+from optimizers.protocol import Batch, Floats, whole
 from optimizers.space import Space
 
 _ATTEMPTS = 1_000
+# In the unit cube, points nearer than this are one point.
+_APART = 1e-8
+# More would push a spread sample into the corners.
+_DRAWS_PER_POINT = 4
 
 
 def design_size(space: Space, points: int | None) -> int:
@@ -26,12 +32,37 @@ def symmetric_latin_hypercube(count: int, dimension: int, rng: np.random.Generat
 
 
 def initial_design(space: Space, count: int, rng: np.random.Generator) -> Floats:
-    """A design folded into the space, drawn again if folding merges or aligns its points."""
-    for _ in range(_ATTEMPTS):
+    """A design folded into the space, drawn again if folding merges or aligns its points.
+
+    Folding a whole box into a sliver of it piles the points up in corners, so there they are
+    spread out from a uniform sample instead.
+    """
+    for _ in range(0 if space.region.is_thin else _ATTEMPTS):
         cube = symmetric_latin_hypercube(count, space.dimension, rng)
         points = space.fold(space.from_unit(cube), rng)
         unit = space.to_unit(points)
-        rank = np.linalg.matrix_rank(np.column_stack([np.ones(count), unit]), tol=1e-8)
-        if rank == space.dimension + 1 and pdist(unit).min() > 1e-8:
+        if _spans(unit) and pdist(unit).min() > _APART:
             return points
-    raise SettingError(f"found no design of {count} distinct points that spans the space")
+    return spread_sample(space, count, rng)
+
+
+def spread_sample(space: Space, count: int, rng: np.random.Generator) -> Floats:
+    """Uniform points, each the farthest of a few draws from those before it."""
+    draws = space.sample(count * _DRAWS_PER_POINT, rng).reshape(count, _DRAWS_PER_POINT, -1)
+    chosen = [draws[0, 0]]
+    for options in draws[1:]:
+        distances = cdist(space.to_unit(options), space.to_unit(np.array(chosen)))
+        chosen.append(options[distances.min(axis=1).argmax()])
+    return np.array(chosen)
+
+
+def is_designed(space: Space, batches: Sequence[Batch], count: int) -> bool:
+    """Whether the observations are as good as a design: enough, and not all in one plane."""
+    if sum(len(batch.points) for batch in batches) < count:
+        return False
+    return _spans(space.to_unit(np.vstack([batch.points for batch in batches])))
+
+
+def _spans(unit: Floats) -> bool:
+    rank = np.linalg.matrix_rank(np.column_stack([np.ones(len(unit)), unit]), tol=_APART)
+    return bool(rank == unit.shape[1] + 1)

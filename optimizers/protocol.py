@@ -1,5 +1,6 @@
 """The ask/tell protocol between an optimizer and the driver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Protocol
@@ -19,12 +20,14 @@ class Request:
     """Points to observe, one in each row, `replications` times each.
 
     With `common_random_numbers`, replication j meets the same randomness at every point of the
-    request. Different requests are always independent.
+    request. Different requests are always independent. `Search` fills in `seeds`, one for each
+    point, to make that so; an optimizer leaves them out.
     """
 
     points: Floats
     replications: int = 10
     common_random_numbers: bool = False
+    seeds: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,13 @@ class Batch:
         return Batch(np.vstack([self.points, later.points]), np.vstack([self.values, later.values]))
 
 
-NO_OBSERVATIONS = Batch(np.empty((0, 0)), np.empty((0, 0)))
+def pooled(batches: Sequence[Batch]) -> tuple[Floats, Floats, Floats]:
+    """Every point, its mean, and the variance of that mean."""
+    return (
+        np.vstack([batch.points for batch in batches]),
+        np.concatenate([batch.means for batch in batches]),
+        np.concatenate([batch.mean_variances for batch in batches]),
+    )
 
 
 class OptimizationError(RuntimeError):
@@ -68,7 +77,10 @@ class Optimizer(Protocol):
         """What to observe next, or None to stop early."""
 
     def tell(self, batch: Batch) -> None:
-        """Take the observations. The budget may have cut the last request to its first points."""
+        """Take the observations. The budget may have cut the last request to its first points.
+
+        A search that starts from earlier observations tells those before its first `ask`.
+        """
 
     def recommend(self) -> Floats:
         """The best guess so far. Asking for it must not change the search."""

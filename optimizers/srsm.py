@@ -9,14 +9,14 @@ import numpy as np
 from scipy.spatial import KDTree
 from threadpoolctl import threadpool_limits
 
-from optimizers.design import design_size, initial_design
+from optimizers.design import design_size, initial_design, is_designed
 from optimizers.kriging import StochasticKriging
 from optimizers.protocol import (
-    NO_OBSERVATIONS,
     Batch,
     Floats,
     Request,
     SettingError,
+    pooled,
     require_budget,
     require_room,
     whole,
@@ -80,7 +80,7 @@ class SRSM:
         self._max_points = budget if max_points is None else whole("max_points", max_points)
         require_budget(budget, self._initial_points, replications)
         require_room(min(budget // replications, self._max_points), MAX_POINTS, replications)
-        self._seen = NO_OBSERVATIONS
+        self._seen: list[Batch] = []
 
     def ask(self) -> Request | None:
         # At these sizes BLAS threads cost more than they save, and far more on a busy machine.
@@ -88,17 +88,18 @@ class SRSM:
             return self._next_request()
 
     def _next_request(self) -> Request | None:
-        space, seen = self._space, self._seen
+        space = self._space
         # Step 1: the symmetric Latin hypercube.
-        if len(seen.points) == 0:
+        if not is_designed(space, self._seen, self._initial_points):
             design = initial_design(space, self._initial_points, self._rng)
             return Request(design, self._replications)
+        points, means, variances = pooled(self._seen)
         # Step 6, which follows each step 5: stop if n > n_max.
-        if len(seen.points) > max(self._max_points, self._initial_points):
+        if len(points) > max(self._max_points, self._initial_points):
             return None
         # Step 3: fit the response surface.
-        evaluated = space.to_unit(seen.points)
-        self._surface.fit(evaluated, seen.means, seen.mean_variances)
+        evaluated = space.to_unit(points)
+        self._surface.fit(evaluated, means, variances)
         # Step 4: score k uniform candidates.
         candidates = space.sample(self._candidates, self._rng)
         predictions = self._surface.predict(space.to_unit(candidates))
@@ -110,10 +111,11 @@ class SRSM:
 
     def tell(self, batch: Batch) -> None:
         # Steps 2 and 5: add to the set of evaluated points.
-        self._seen = self._seen.joined(batch)
+        self._seen.append(batch)
 
     def recommend(self) -> Floats:
-        return np.asarray(self._seen.points[self._seen.means.argmin()])
+        points, means, _ = pooled(self._seen)
+        return np.asarray(points[means.argmin()])
 
 
 def score(predictions: Floats, distances: Floats, weight: float) -> Floats:

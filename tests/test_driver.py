@@ -3,9 +3,9 @@ import functools
 import numpy as np
 import pytest
 
-from optimizers import OptimizationError, Request, SettingError, Space, check_optimizer, minimize
+from optimizers import OptimizationError, Request, SettingError, check_optimizer, minimize
 
-TRIANGLE = Space([0, 0], [15, 15], [([1, -1], 0)])
+from spaces import TRIANGLE
 
 
 def bowl(point, replications, seed):
@@ -97,11 +97,6 @@ def test_an_infeasible_request_is_refused():
 def test_a_bad_setting_is_named(name, budget, message):
     with pytest.raises(SettingError, match=message):
         minimize(bowl, TRIANGLE, name, budget)
-
-
-def test_an_empty_space_is_refused():
-    with pytest.raises(SettingError, match="no feasible points"):
-        Space([0], [1], [([1], -1)]).sample(1, np.random.default_rng(0))
 
 
 def test_the_conformance_check_finds_faults():

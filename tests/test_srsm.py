@@ -1,4 +1,5 @@
 import functools
+import json
 
 import gpytorch
 import numpy as np
@@ -8,12 +9,20 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import pdist
 
 import degrade_env as de
-from optimizers import SRSM, Space, minimize, srsm
+from optimizers import SRSM, minimize, srsm
 from optimizers.design import initial_design, symmetric_latin_hypercube
 from optimizers.kriging import StochasticKriging, negative_log_likelihood
 from optimizers.rbf import ThinPlateSpline
 
-TRIANGLE = Space([0, 0], [15, 15], [([1, -1], 0)])
+import released_srsm
+from spaces import TRIANGLE
+from support import FIXTURES
+
+
+@pytest.mark.parametrize("case", released_srsm.CASES)
+def test_a_seed_gives_what_it_gave_when_released(case):
+    released = json.loads((FIXTURES / "srsm.json").read_text())
+    assert released_srsm.outcome(case) == pytest.approx(released[case], rel=1e-9)
 
 
 def observations(count=40):

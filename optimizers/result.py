@@ -1,0 +1,54 @@
+"""What a search leaves behind."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimizers.protocol import Batch, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    """One request's observations, the replications spent so far, and the best guess then.
+
+    A point at which the objective failed has NaN for its values, and until one has worked so has
+    the guess.
+    """
+
+    batch: Batch
+    replications: int
+    recommendation: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A finished search.
+
+    Attributes:
+        point: the optimizer's recommendation.
+        value: its mean over fresh replications, which the optimizer never saw, and `stderr`
+            that mean's standard error. Both are NaN if none were asked for.
+        best_observed: the lowest mean that the search saw. It flatters: it is partly luck.
+        replications: those that the search spent.
+        failures: what went wrong at each point that `minimize` carried on past.
+    """
+
+    point: Floats
+    value: float
+    stderr: float
+    best_observed: float
+    replications: int
+    history: tuple[Iteration, ...]
+    optimizer_seconds: float
+    objective_seconds: float
+    failures: tuple[str, ...] = ()
+
+    @property
+    def points(self) -> Floats:
+        """Every observed point, in order."""
+        return np.vstack([iteration.batch.points for iteration in self.history])
+
+    @property
+    def means(self) -> Floats:
+        """The observed mean at each of `points`; NaN where the objective failed."""
+        return np.concatenate([iteration.batch.means for iteration in self.history])

@@ -1,0 +1,250 @@
+"""A search that is asked and told by hand. `minimize` is a loop over one."""
+
+import contextlib
+import os
+import time
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optimizers.guide import Guide
+from optimizers.protocol import Batch, Floats, OptimizationError, Request, SettingError, whole
+from optimizers.registry import Factory, load_optimizer
+from optimizers.result import Iteration, Result
+from optimizers.search_file import SavedSearch
+from optimizers.space import Space
+
+
+class Search:
+    """Ask for points, observe them anywhere, and tell the values, until `ask` gives None.
+
+    Args:
+        budget: the most replications, those in `start` included.
+        seed: with one seed and the same values, this is the search that `minimize` makes.
+        start: earlier observations. If this very search made them, it goes on where it stopped.
+            Any others are told to the optimizer before it is first asked.
+        on_failure: "stop" refuses values that are not finite. "continue" counts their point as
+            worse than any that has worked.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        optimizer: str | Factory,
+        budget: int,
+        *,
+        seed: int | None = None,
+        start: Batch | Iterable[Batch] = (),
+        on_failure: str = "stop",
+    ) -> None:
+        if on_failure not in ("stop", "continue"):
+            raise SettingError(f"on_failure must be 'stop' or 'continue', not {on_failure!r}")
+        drawn = np.random.SeedSequence().entropy
+        self.seed = whole("seed", drawn if seed is None else seed, minimum=0, maximum=2**128)
+        self.space, self.budget = space, whole("budget", budget)
+        self._optimizer, self._on_failure, self._seconds = optimizer, on_failure, 0.0
+        self._start = [self._earlier(b) for b in ([start] if isinstance(start, Batch) else start)]
+        if (spent := sum(batch.values.size for batch in self._start)) > self.budget:
+            raise SettingError(
+                f"the budget includes the {spent:,} replications of start; give at least that"
+            )
+        self._begin(self.seed)
+        if not self._retrace(self._start):
+            # Other streams, or the same seed would draw the earlier points and noise again.
+            self._begin([self.seed, spent])
+            for batch in self._start:
+                with self._optimizer_at_work():
+                    self._guide.recall(batch)
+                    self._record(batch)
+        self._told: list[Batch] = []
+
+    @property
+    def replications(self) -> int:
+        """Those spent so far."""
+        return sum(batch.values.size for batch in self.observations)
+
+    @property
+    def observations(self) -> tuple[Batch, ...]:
+        """All that has been observed, which another search can `start` from."""
+        return (*(iteration.batch for iteration in self._history), *self._answered)
+
+    def ask(self) -> Request | None:
+        """The points to observe next, with a seed for each; None once the search is over."""
+        if self.pending is not None:
+            raise self._error("ask() came twice; first tell() the values for `pending`")
+        self.pending = self._unanswered()
+        return self.pending
+
+    def tell(self, values: ArrayLike) -> None:
+        """Take a row for each point asked for, with a column for each replication."""
+        if self.pending is None:
+            raise self._error("tell() came with no request open; ask() first")
+        assert self._request is not None
+        count = len(self.pending.points)
+        values = self._checked(values, count, self.pending.replications)
+        batch, self.pending = Batch(self._request.points[-count:], values), None
+        self._told.append(batch)
+        self._answer(batch)
+
+    def recommend(self) -> Floats:
+        """The best guess so far."""
+        if not self._history:
+            raise self._error("there is nothing to recommend yet; ask() and tell() first")
+        if np.isnan(self._history[-1].recommendation).any():
+            raise self._error("the objective failed at every point")
+        return self._history[-1].recommendation.copy()
+
+    def result(self) -> Result:
+        """The search so far. Its `value` is NaN: observe its `point` afresh for that."""
+        point, history = self.recommend(), tuple(self._history)
+        lowest = np.nanmin(np.concatenate([iteration.batch.means for iteration in history]))
+        spent = history[-1].replications
+        return Result(point, np.nan, np.nan, float(lowest), spent, history, self._seconds, 0.0)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the settings, the observations and any open request to a JSON file."""
+        name = self._optimizer if isinstance(self._optimizer, str) else None
+        settings = self.space, name, self.budget, self.seed, self._on_failure
+        SavedSearch(*settings, self._start, self._told, self.pending).write(path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], optimizer: str | Factory | None = None) -> "Search":
+        """Take up a saved search by making its steps again. Give a class or `module:Class` anew."""
+        saved = SavedSearch.read(path)
+        optimizer = optimizer or saved.optimizer
+        if optimizer is None:
+            raise SettingError(f"{path} was saved with an optimizer's class; give it to load()")
+        search = cls(
+            saved.space,
+            optimizer,
+            saved.budget,
+            seed=saved.seed,
+            start=saved.start,
+            on_failure=saved.on_failure,
+        )
+        same = search._retrace(saved.told)
+        search._told = list(saved.told)
+        if same and saved.pending is not None:
+            request = search.ask()
+            same = request is not None and np.array_equal(request.points, saved.pending.points)
+        if not same:
+            raise OptimizationError(
+                f"the optimizer no longer asks what it asked in {path}: it or its libraries have "
+                "changed. Give this error's `batches` as the `start` of a new Search",
+                (*saved.start, *saved.told),
+            )
+        return search
+
+    def _begin(self, seed: int | list[int]) -> None:
+        search_rng, self._noise_rng = np.random.default_rng(seed).spawn(2)
+        factory, started = load_optimizer(self._optimizer), time.perf_counter()
+        self._guide = Guide(self.space, factory, self.budget, search_rng)
+        self._seconds += time.perf_counter() - started
+        self._history: list[Iteration] = []
+        # The optimizer's open request, and the parts of it that earlier observations answered.
+        self._request: Request | None = None
+        self._answered: list[Batch] = []
+        self.pending: Request | None = None
+        self._is_over, self._breakdown = False, ""
+
+    def _retrace(self, batches: Sequence[Batch]) -> bool:
+        """Answer requests from these observations, and say whether they were the ones asked."""
+        for batch in batches:
+            request = self._unanswered()
+            if request is None or request.replications != batch.values.shape[1]:
+                return False
+            if not np.array_equal(request.points[: len(batch.points)], batch.points):
+                return False
+            self._answer(batch)
+        return True
+
+    def _unanswered(self) -> Request | None:
+        if self._breakdown:
+            raise self._error(self._breakdown)
+        if self._request is None and not self._is_over:
+            self._request = self._next_request()
+            self._is_over = self._request is None
+        if (request := self._request) is None:
+            return None
+        done, shared = sum(len(b.points) for b in self._answered), request.common_random_numbers
+        points = request.points[done:].copy()
+        return Request(points, request.replications, shared, request.seeds[done:])
+
+    def _next_request(self) -> Request | None:
+        left = self.budget - (self._history[-1].replications if self._history else 0)
+        with self._optimizer_at_work():
+            request = self._guide.ask() if left else None
+        if request is None or left < request.replications:
+            return None
+        points, shared = (
+            request.points[: left // request.replications],
+            request.common_random_numbers,
+        )
+        seeds = self._noise_rng.integers(2**63, size=len(points)).tolist()
+        seeds = seeds[:1] * len(seeds) if shared else seeds
+        return Request(points, request.replications, shared, tuple(seeds))
+
+    def _answer(self, part: Batch) -> None:
+        assert self._request is not None
+        self._answered.append(part)
+        values = np.vstack([batch.values for batch in self._answered])
+        if len(values) == len(self._request.points):
+            with self._optimizer_at_work():
+                self._guide.tell(values)
+                self._record(Batch(self._request.points, values))
+            self._request, self._answered = None, []
+
+    def _record(self, batch: Batch) -> None:
+        spent = batch.values.size + (self._history[-1].replications if self._history else 0)
+        self._history.append(Iteration(batch, spent, self._guide.recommend()))
+
+    @contextlib.contextmanager
+    def _optimizer_at_work(self) -> Iterator[None]:
+        started = time.perf_counter()
+        try:
+            yield
+        except Exception as error:
+            self._breakdown = f"the optimizer failed: {type(error).__name__}: {error}"
+            raise self._error(self._breakdown) from error
+        finally:
+            self._seconds += time.perf_counter() - started
+
+    def _error(self, message: str) -> OptimizationError:
+        return OptimizationError(message, self.observations)
+
+    def _earlier(self, batch: Batch) -> Batch:
+        if not isinstance(batch, Batch):
+            raise SettingError(f"start must hold Batch(points, values), not {type(batch).__name__}")
+        points, size = _numbers(batch.points), self.space.dimension
+        if points.ndim != 2 or points.shape[1] != size or len(points) == 0:
+            raise SettingError(f"a batch in start needs one or more points of {size} numbers each")
+        if not (inside := self.space.contains(points)).all():
+            raise SettingError(f"start has {points[~inside][0].tolist()}, outside the space")
+        replications = max(1, _numbers(batch.values).size // len(points))
+        return Batch(points, self._checked(batch.values, len(points), replications))
+
+    def _checked(self, given: ArrayLike, count: int, replications: int) -> Floats:
+        values = _numbers(given)
+        if values.shape == (count * replications,) and 1 in (count, replications):
+            values = values.reshape(count, replications)
+        if values.shape != (count, replications):
+            raise SettingError(
+                f"the values have shape {values.shape}; give a row for each of the {count} "
+                f"points, with a column for each of the {replications} replications"
+            )
+        failed = ~np.isfinite(values).all(axis=1)
+        if failed.any() and self._on_failure == "stop":
+            raise SettingError(
+                f"row {failed.argmax()} of the values is not finite. To carry on past such "
+                "points, make the search with on_failure='continue'"
+            )
+        values[failed] = np.nan
+        return values
+
+
+def _numbers(given: ArrayLike) -> Floats:
+    try:
+        return np.array(given, np.float64)
+    except (TypeError, ValueError) as error:
+        raise SettingError(f"points and values must be tables of numbers ({error})") from None

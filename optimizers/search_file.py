@@ -1,0 +1,97 @@
+"""A saved search: plain JSON that holds no code, written whole or not at all."""
+
+import json
+import os
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optimizers.protocol import Batch, Request, SettingError
+from optimizers.space import Space
+
+FORMAT = 1
+_MAX_BYTES = 500 * 10**6
+
+
+@dataclass(frozen=True, eq=False)
+class SavedSearch:
+    space: Space
+    optimizer: str | None
+    budget: int
+    seed: int
+    on_failure: str
+    start: Sequence[Batch]
+    told: Sequence[Batch]
+    pending: Request | None
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        space, pending = self.space, self.pending
+        content = {
+            "format": FORMAT,
+            "space": {
+                "lower": space.lower,
+                "upper": space.upper,
+                "constraints": list(zip(space.coefficients, space.limits, strict=True)),
+                "integers": space.integers,
+                "logarithmic": space.logarithmic,
+            },
+            **{key: getattr(self, key) for key in ("optimizer", "budget", "seed", "on_failure")},
+            "start": [vars(batch) for batch in self.start],
+            "told": [vars(batch) for batch in self.told],
+            "pending": None if pending is None else vars(pending),
+        }
+        text = json.dumps(content, default=_listed, allow_nan=False)
+        file = Path(path).resolve()
+        if file.exists() and not file.is_file():
+            raise SettingError(f"cannot write {path}: it is not a regular file. Give a file name")
+        draft = file.with_name(f".{uuid.uuid4().hex}.draft")
+        try:
+            with draft.open("w") as stream:
+                print(text, file=stream, flush=True)
+                os.fsync(stream.fileno())
+            draft.replace(file)
+        except OSError as error:
+            raise SettingError(f"cannot write {path}: {error.strerror}") from None
+        finally:
+            if draft.exists():
+                draft.unlink()
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "SavedSearch":
+        try:
+            with Path(path).open("rb") as stream:
+                content = json.loads(stream.read(_MAX_BYTES))
+            if content["format"] != FORMAT:
+                raise SettingError(f"its format is {content['format']!r}; a newer release may help")
+            name, pending = content["optimizer"], content["pending"]
+            return cls(
+                Space(**content["space"]),
+                # Opening a file must not run the code that it names.
+                None if name is None or ":" in name else name,
+                content["budget"],
+                content["seed"],
+                content["on_failure"],
+                [_batch(**batch) for batch in content["start"]],
+                [_batch(**batch) for batch in content["told"]],
+                None if pending is None else Request(np.array(pending["points"], np.float64)),
+            )
+        except OSError as error:
+            raise SettingError(f"cannot read {path}: {error.strerror}") from None
+        except (ValueError, TypeError, KeyError, RecursionError) as error:
+            raise SettingError(f"{path} is not a whole saved search: {error}") from None
+
+
+def _listed(numbers: Any) -> Any:
+    """JSON has no NaN, so the values of a failed point are null."""
+    return np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
+
+
+def _batch(points: Any, values: Any) -> Batch:
+    batch = Batch(np.array(points, np.float64), np.array(values, np.float64))
+    if batch.points.ndim != 2 or batch.values.ndim != 2 or len(points) != len(values):
+        raise ValueError("a batch needs a row of values for each point")
+    return batch
