@@ -34,7 +34,7 @@ def candidates_for(
     anywhere = space.to_unit(space.sample(count - count // 2, rng))
     # The difference of two uniform points has the shape of the space, however thin it is.
     shapes = (anywhere - rng.permutation(anywhere))[: count // 2] / np.sqrt(2)
-    sizes = np.exp(rng.uniform(*np.log([_SHORTEST_STEP, _LONGEST_STEP]), (len(shapes), 1)))
+    sizes = np.geomspace(_SHORTEST_STEP, _LONGEST_STEP, len(shapes))[:, None]
     points = np.vstack([anywhere, feasible(rng.choice(best, len(shapes)) + sizes * shapes)])
     values = _values(acquisition, points)
     starts = torch.tensor(points[np.argsort(-values)[:_ASCENTS], None])
@@ -66,5 +66,5 @@ def greedy_batch(acquisition: Any, points: Floats, values: Floats, size: int) ->
 
 def _values(acquisition: Any, points: Floats) -> Floats:
     with torch.no_grad():
-        lots = torch.tensor(points[:, None]).split(_LOT)
+        lots = torch.split(torch.tensor(points[:, None]), _LOT)
         return np.concatenate([acquisition(lot).numpy() for lot in lots])

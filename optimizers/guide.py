@@ -57,7 +57,7 @@ class Guide:
     def recommend(self) -> Floats:
         """The optimizer's guess, unless the nearest observation failed. NaN if all have."""
         if self._untold:
-            return np.nan * self._view.outward(self._seen[0].points[:1])[0]
+            return np.full_like(self._view.outward(self._seen[0].points[:1])[0], np.nan)
         guess = self._feasible([self._optimizer.recommend()], "recommend()")
         if self._any_failed:
             points, means, _ = pooled(self._seen)

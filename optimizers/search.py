@@ -58,6 +58,7 @@ class Search:
                     self._guide.recall(batch)
                     self._record(batch)
         self._told: list[Batch] = []
+        self.pending: Request | None = None
 
     @property
     def replications(self) -> int:
@@ -145,7 +146,6 @@ class Search:
         # The optimizer's open request, and the parts of it that earlier observations answered.
         self._request: Request | None = None
         self._answered: list[Batch] = []
-        self.pending: Request | None = None
         self._is_over, self._breakdown = False, ""
 
     def _retrace(self, batches: Sequence[Batch]) -> bool:

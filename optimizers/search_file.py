@@ -87,7 +87,7 @@ class SavedSearch:
 
 def _listed(numbers: Any) -> Any:
     """JSON has no NaN, so the values of a failed point are null."""
-    return np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]
+    return np.ma.masked_invalid(numbers).tolist()
 
 
 def _batch(points: Any, values: Any) -> Batch:

@@ -39,5 +39,5 @@ class View:
         if given.relaxation:
             points = given.relaxation.relax(points)
         if self._frame is not None:
-            points = np.linalg.solve(self._frame.T, (points - given.region.centre).T).T
+            points = np.asarray((points - given.region.centre) @ np.linalg.inv(self._frame))
         return points.clip(self.space.lower, self.space.upper)
