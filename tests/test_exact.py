@@ -59,7 +59,9 @@ def test_too_little_noise_is_refused_rather_than_guessed():
     ("system", "policy", "lattice", "message"),
     [
         ("battery", PAPER, None, "needs two slots"),
-        ("tire", de.SlotAwarePolicy(7, 2), None, "needs a threshold policy"),
+        ("tire", de.SlotAwarePolicy(7, 2), 0.1, "needs a threshold policy"),
+        ("tire", lambda wear: 0, None, "marked with @degrade_env.rule"),
+        ("tire", de.ComponentReplacement(11), None, "all parts together"),
         ("tire", PAPER, 1e-6, "nodes"),
         ("tire", PAPER, -1, "lattice must be above 0"),
     ],

@@ -11,8 +11,6 @@ from degrade_env.cli.output import between, figure, say, show_json, show_table, 
 from degrade_env.support.checks import InputError
 from degrade_env.support.storage import writable_file
 
-_NOMINAL = "This takes the rates as known, and ignores their uncertainty."
-
 
 def solve(
     name: options.SystemName,
@@ -41,8 +39,8 @@ def solve(
             ("bounds", between(*solution.bounds, 6)),
         ]
         show_table(f"{name}: the optimal policy", None, [*rows, ("grid", grid)])
-        if system.rate_uncertainty:
-            say(_NOMINAL)
+        for sentence in solution.assumptions:
+            say(sentence)
     if plot is not None:
         with working("tuning (L, M) to compare"):
             rival, cost = _best_thresholds(system)

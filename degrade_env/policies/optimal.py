@@ -12,6 +12,7 @@ from scipy.ndimage import map_coordinates
 
 from degrade_env.model.dynamics import fastest_first
 from degrade_env.model.files import as_fields, load_system
+from degrade_env.model.moves import sources
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
 from degrade_env.support import storage
@@ -74,10 +75,11 @@ class OptimalPolicy(BuiltInPolicy):
 
         def control(observations: Any) -> Integers:
             wear, drift = read_observations(system, observations)
-            ranked = np.take_along_axis(wear, fastest_first(drift), axis=1)
+            order = fastest_first(drift)
+            moved = np.take_along_axis(wear, sources(system, wear, drift), axis=1)
             by_action = [
-                self._value_at(ranked),
-                costs.reallocate + self._value_at(np.sort(ranked, axis=1)),
+                self._value_at(np.take_along_axis(wear, order, axis=1)),
+                costs.reallocate + self._value_at(np.take_along_axis(moved, order, axis=1)),
                 np.full(len(wear), costs.preventive),
             ]
             return np.asarray(np.argmin(by_action, axis=0))

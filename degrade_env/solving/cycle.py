@@ -1,4 +1,4 @@
-"""One renewal cycle of a threshold policy on one two-slot grid.
+"""One renewal cycle of a policy on one two-slot grid.
 
 Let u be the expected number of intervals that a cycle begins at each node. It solves
 u = (new) + T(advance(u)), where T keeps the mass that the policy leaves alone, mirrors the mass
@@ -12,67 +12,93 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gcrotmk
 
+from degrade_env.model.dynamics import Action
 from degrade_env.model.system import Costs
 from degrade_env.solving.grid import Grid, GridTooCoarse
+from degrade_env.solving.regions import Regions
 from degrade_env.support.arrays import Floats
 
-_NEGLIGIBLE = 1e-9
+# From the mass that an inspection finds to the mass that begins the next interval.
+Act = Callable[[Floats], Floats]
+
+# The mass that may be left unaccounted for: as a rule, and at the least, which is rounding.
+_NEGLIGIBLE, _ROUNDING = 1e-9, 1e-14
+# The share of the cost that may hang on that mass before it is worth following further.
+_HARMLESS = 1e-5
 # Following the mass step by step is quicker than a Krylov solver for lives up to about this.
 _LONGEST_WALK = 60
 _MOST_REALLOCATIONS = 40
 
 
 class Cycle:
-    """Thresholds are in units of D. `steps`, `failures` and so on are means for one cycle."""
+    """`steps`, `failures` and so on are means for one cycle."""
 
-    def __init__(self, grid: Grid, gap_limit: float, replace_at: float) -> None:
-        self.grid = grid
-        kept = grid.all_below(min(replace_at, 1.0))
-        offsets = np.arange(1 - grid.count, grid.count, dtype=np.float64)
-        within = grid.below(offsets * grid.spacing, gap_limit, inclusive=True)
-        index = np.arange(grid.count)
-        self._stays = kept * within[np.subtract.outer(index, index) + grid.count - 1]
-        self._swaps = kept - self._stays
-        self._new = np.zeros_like(kept)
+    def __init__(self, grid: Grid, regions: Regions, costs: Costs) -> None:
+        self.grid, self._regions, self._costs = grid, regions, costs
+        self._stays = regions.waits + regions.idles
+        self._new = np.zeros_like(self._stays)
         self._new[grid.origin] = 1.0
+        self._follow(_NEGLIGIBLE)
+        if self.unseen_cost > _HARMLESS * self.cost:
+            self._follow(max(_ROUNDING, _NEGLIGIBLE * _HARMLESS * self.cost / self.unseen_cost))
 
-        occupancy = self._occupancy(self._new, lambda m: m * self._stays + (m * self._swaps).T)
-        self.inspections = grid.advance(occupancy)
-        self.steps = float(occupancy.sum())
-        self.reallocations = max(0.0, float((self.inspections * self._swaps).sum()))
-        failures = max(0.0, float((occupancy * grid.failure_risk).sum()))
-        replacements = max(0.0, float((self.inspections * (grid.all_below(1.0) - kept)).sum()))
-        # Every cycle ends one way or the other, so any difference from 1 is numerical error.
-        self.lost = abs(1 - failures - replacements)
-        self.failures = failures / (failures + replacements)
-        # With M = 0 the new components after a failure are replaced at once too.
-        self.replacements = 1 - self.failures if replace_at > 0 else 1.0
-
-    def costs_per_step(self, costs: Costs) -> Floats:
+    @property
+    def costs_by_kind(self) -> Floats:
+        """For one step: of reallocations, replacements and failures."""
         counts = np.array([self.reallocations, self.replacements, self.failures])
-        prices = np.array([costs.reallocate, costs.preventive, costs.corrective])
+        prices = np.array([self._costs.reallocate, self._costs.preventive, self._costs.corrective])
         return np.asarray(counts * prices / self.steps)
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs_by_kind.sum())
+
+    @property
+    def unseen_cost(self) -> float:
+        """What the mass that was neglected would add to `cost`, at the greatest risk it can run."""
+        risk = self._negligible * float(self._regions.risk.max())
+        return risk * self._costs.corrective / self.steps
 
     def reallocation_counts(self) -> tuple[float, ...]:
         """The chance of 0, 1, 2, … reallocations in a cycle; the last entry is "or more"."""
-        at_least, entering = [1.0], self._new
+        regions, at_least, entering = self._regions, [1.0], self._new
         while at_least[-1] > 1e-7 and len(at_least) <= _MOST_REALLOCATIONS:
-            occupancy = self._occupancy(entering, lambda mass: mass * self._stays)
-            entering = (self.grid.advance(occupancy) * self._swaps).T
+            occupancy = self._occupancy(entering, lambda mass: mass * regions.waits, _NEGLIGIBLE)
+            seen = self.grid.advance(occupancy)
+            entering = (seen * regions.swaps).T + seen * regions.idles
             at_least.append(min(at_least[-1], max(0.0, float(entering.sum()))))
-        return tuple(np.abs(np.diff(at_least, append=0)).tolist())
+        counts = np.abs(np.diff(at_least, append=0))
+        if regions.when_new == Action.REALLOCATE:
+            counts = np.convolve(counts, [1 - self.failures, self.failures])
+        return tuple(counts.tolist())
 
-    def _occupancy(self, entering: Floats, act: Callable[[Floats], Floats]) -> Floats:
+    def _follow(self, negligible: float) -> None:
+        grid, regions, self._negligible = self.grid, self._regions, negligible
+        occupancy = self._occupancy(
+            self._new, lambda mass: mass * self._stays + (mass * regions.swaps).T, negligible
+        )
+        self.inspections = grid.advance(occupancy)
+        self.steps = float(occupancy.sum())
+        replaced = np.vdot(self.inspections, grid.all_below(1.0) - self._stays - regions.swaps)
+        # Every cycle ends one way or the other, so any difference from 1 is numerical error.
+        self.lost = float(abs(1 - np.vdot(occupancy, grid.leaving) - replaced))
+        failed = max(0.0, grid.failure_risk[grid.origin] + np.vdot(self.inspections, regions.risk))
+        self.failures = float(failed / (failed + max(0.0, float(replaced))))
+        paid = max(0.0, float(np.vdot(self.inspections, regions.swaps + regions.idles)))
+        self.reallocations = paid + self.failures * (regions.when_new == Action.REALLOCATE)
+        self.replacements = 1 - self.failures * (regions.when_new != Action.REPLACE)
+
+    def _occupancy(self, entering: Floats, act: Act, negligible: float) -> Floats:
         total, mass = entering.copy(), entering
         if self.grid.model.life <= _LONGEST_WALK:
             for _ in range(4 * _LONGEST_WALK):
                 mass = act(self.grid.advance(mass))
                 total += mass
-                if np.abs(mass).sum() < _NEGLIGIBLE:
+                if np.abs(mass).sum() < negligible:
                     return total
-        return self._solve(entering, act)
+        return self._solve(entering, act, 10 * negligible)
 
-    def _solve(self, entering: Floats, act: Callable[[Floats], Floats]) -> Floats:
+    def _solve(self, entering: Floats, act: Act, rtol: float) -> Floats:
         # The walk without thresholds sums in closed form, and differs only at the boundaries.
         damped = self.grid.spectrum * math.exp(-3 / self.grid.model.life)
         free_walk = damped / (1 - damped)
@@ -86,7 +112,7 @@ class Cycle:
             return (mass - act(self.grid.advance(mass))).ravel()
 
         operator = LinearOperator((entering.size,) * 2, residual, dtype=np.float64)
-        solution, unfinished = gcrotmk(operator, entering.ravel(), rtol=1e-8, maxiter=40, k=10)
+        solution, unfinished = gcrotmk(operator, entering.ravel(), rtol=rtol, maxiter=40, k=10)
         if unfinished:
             raise GridTooCoarse("the chain's equations did not converge")
         return expand(np.asarray(solution, np.float64))

@@ -1,10 +1,7 @@
 """The wear as a random walk on a grid, and the choice of that grid.
 
-Wear is measured in units of D, and the slots are listed fastest first, so neither the scale nor
-the user's order of slots can matter. An increment is spread over the nodes around it by
-six-point Lagrange interpolation, which keeps its first five moments even where Σ is singular.
-The same interpolation gives each node a weight for "below a threshold", so thresholds need not
-lie on grid lines.
+An increment is spread over the nodes around it by interpolation, and a step of the walk is a
+convolution. That has an absolute error, so the chance of failing comes from the law itself.
 """
 
 import functools
@@ -13,23 +10,22 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from scipy import fft
-from scipy.interpolate import PPoly
-from scipy.special import ndtr
 
-from degrade_env.model.dynamics import fastest_first
-from degrade_env.model.noise import lower_root
-from degrade_env.model.system import System
+from degrade_env.solving import stencil
+from degrade_env.solving.copula import SCORE_SPACING, ScoreLattice, chance_of_any
+from degrade_env.solving.stencil import STENCIL, TAIL
+from degrade_env.solving.unit_model import UnitModel
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
 # By the number of slots.
 MAX_NODES = {2: 2_500_000, 3: 8_000_000}
-# Normal tails are cut at this many standard deviations, where 1e-12 is left.
-TAIL = 7.0
-_STENCIL = 3
+_FINEST_SCORES = {2: 1 / 64, 3: SCORE_SPACING}
 _REFINEMENT = 1.5
+# An error in proportion to the spacing is this many times the change from the grid before.
+STICKY_ERROR = 1 / (_REFINEMENT - 1)
+_MOSTLY = 0.9
 
 
 class GridTooCoarse(InputError):
@@ -39,43 +35,23 @@ class GridTooCoarse(InputError):
         super().__init__(f"no exact answer: {reason}. Use simulation instead")
 
 
-class UnitModel:
-    """A system's wear in one interval, in units of D and with the fastest slot first."""
-
-    def __init__(self, system: System) -> None:
-        self.size, self.life = system.size, system.life
-        self.order = fastest_first(system.drift)
-        self.drift = system.drift[self.order] / system.failure_level
-        self.spread = system.spread[self.order] / system.failure_level
-        covariance = system.step_covariance[np.ix_(self.order, self.order)]
-        self.root = lower_root(covariance) / system.failure_level
-
-    @property
-    def depth(self) -> float:
-        """How far below 0 wear goes, but for about one cycle in ten million."""
-        cycle = 2 * self.life + 10 * (self.spread.max() / self.drift[0]) ** 2
-        against_drift = 8 * self.spread**2 / np.maximum(self.drift, 1e-100)
-        return float(np.minimum(against_drift, 5.5 * self.spread * math.sqrt(cycle)).max())
-
-    def detail(self, level: float) -> float:
-        """The narrowest spread of a slot's wear on reaching `level`, which a grid must resolve."""
-        # A much slower slot gets there only with a component that was worn in a faster one.
-        contenders = self.spread[self.drift >= self.drift[0] / 2]
-        return float(contenders.min() * math.sqrt(max(1.0, level / self.drift[0])))
-
-
 class Grid:
     """Nodes at the multiples of `spacing` on every axis, and one step of the walk over them."""
 
     def __init__(self, model: UnitModel, spacing: float) -> None:
         self.model, self.spacing = model, spacing
-        margin = _STENCIL * model.size
+        margin = STENCIL * model.size
         self.zero = math.ceil(model.depth / spacing) + 2 * margin
-        self.count = self.zero + math.ceil(1 / spacing) + _STENCIL + 1
-        reach = TAIL * np.abs(model.root).sum(axis=1)
-        self._down = [math.ceil(max(0, d) / spacing) + margin for d in reach - model.drift]
-        up = [math.ceil(u / spacing) + margin for u in reach + model.drift]
-        self._padded = [self.count + d + u for d, u in zip(self._down, up, strict=True)]
+        self.count = self.zero + math.ceil(1 / spacing) + STENCIL + 1
+        most = model.wear_at(TAIL)
+        if not model.is_normal:
+            # A longer jump leaves the grid from anywhere.
+            most = np.minimum(most, self.count * spacing)
+        self._down = [
+            math.ceil(max(0, -least) / spacing) + margin for least in model.wear_at(-TAIL)
+        ]
+        self._up = [math.ceil(jump / spacing) + margin for jump in most]
+        self._padded = [self.count + d + u for d, u in zip(self._down, self._up, strict=True)]
         self.fits = math.prod(self._padded) <= MAX_NODES[model.size]
 
     @property
@@ -86,10 +62,20 @@ class Grid:
     def origin(self) -> tuple[int, ...]:
         return (self.zero,) * self.model.size
 
+    @property
+    def is_sticky(self) -> bool:
+        """Whether skewed increments often stay on their node, as a gamma shape under 1 does.
+
+        A node's weight then acts on the same mass again and again, and the error falls only in
+        proportion to the spacing.
+        """
+        laws = zip(self.model.increments, self.model.spread, strict=True)
+        moving = [law.chance_over(np.array(self.spacing / 2)) for law, noise in laws if noise]
+        return not self.model.is_normal and any(chance < _MOSTLY for chance in moving)
+
     def below(self, values: Floats, threshold: float, inclusive: bool = False) -> Floats:
         """How much of each node counts as below the threshold."""
-        distance = ((threshold - values) / self.spacing).clip(-_STENCIL, _STENCIL)
-        return np.asarray(_interpolant().antiderivative()(distance), np.float64)
+        return stencil.share_below((threshold - values) / self.spacing)
 
     def all_below(self, threshold: float) -> Floats:
         return self.on_every_axis(self.below(self.nodes, threshold))
@@ -110,63 +96,85 @@ class Grid:
         return np.asarray(means[tuple(slice(d, d + self.count) for d in self._down)], np.float64)
 
     @functools.cached_property
-    def failure_risk(self) -> Floats:
-        """The chance of failing within one interval, from each node."""
+    def leaving(self) -> Floats:
+        """The share of each node's mass that the walk takes past D in one interval."""
         return 1 - self.expect(self.all_below(1.0))
 
     @functools.cached_property
+    def failure_risk(self) -> Floats:
+        """The chance of failing within one interval, from each node."""
+        return self._chance_of_passing(1 - self.nodes)
+
+    @functools.cached_property
+    def overlap(self) -> Floats:
+        """The risk over the sum of the two slots' own. Unlike the risk, it changes slowly."""
+        alone = [law.chance_over(1 - self.nodes) for law in self.model.increments]
+        return np.asarray(self.failure_risk / np.add.outer(*alone))
+
+    @functools.cached_property
     def spectrum(self) -> Any:
-        # An increment is a sum of independent moves, one along each column of the root.
-        shifts = [self.model.drift] + [np.zeros(self.model.size)] * (self.model.size - 1)
-        moves = zip(shifts, self.model.root.T, strict=True)
-        return math.prod(self._move_spectrum(shift, direction) for shift, direction in moves)
+        model = self.model
+        if model.is_normal:
+            mean, root = model.drift / self.spacing, model.root / self.spacing
+            return stencil.normal_spectrum(mean, root, self._shape)
+        resolved = self.spacing / max(model.spread.max(), self.spacing)
+        spacing = min(max(resolved, _FINEST_SCORES[model.size]), SCORE_SPACING)
+        scores = ScoreLattice(model.correlation, spacing)
+        mass = scores.mean_of_products([self._landing(scores, axis) for axis in range(model.size)])
+        return self._spectrum_of(mass)
 
     @functools.cached_property
     def _shape(self) -> list[int]:
         return [fft.next_fast_len(length, real=True) for length in self._padded]
 
-    def _move_spectrum(self, shift: Floats, direction: Floats) -> Any:
-        step = min(0.25, self.spacing / (4 * np.abs(direction).max() + 1e-300))
-        normals = np.linspace(-TAIL, TAIL, 2 * math.ceil(TAIL / step) + 1)
-        mass = np.exp(-(normals**2) / 2)
-        mass /= mass.sum()
-        places = []
-        for axis, position in enumerate((shift + np.outer(normals, direction)).T / self.spacing):
-            near = np.floor(position).astype(int)[:, None] + np.arange(1 - _STENCIL, _STENCIL + 1)
-            along = (len(normals), *(-1 if a == axis else 1 for a in range(self.model.size)))
-            shares = _interpolant()(position[:, None] - near).reshape(along)
-            mass = mass.reshape(mass.shape + (1,) * (len(along) - mass.ndim)) * shares
-            places.append(near.reshape(along))
-        return self._spectrum_of(mass, places)
+    def _jumps(self, axis: int) -> Floats:
+        """The increments that the walk can make along an axis, in spacings."""
+        return np.arange(-self._down[axis], self._up[axis] + 1.0)
 
-    def _spectrum_of(self, mass: Floats, places: list[Any]) -> Any:
-        kernel = np.zeros(self._shape)
-        np.add.at(kernel, tuple(p % n for p, n in zip(places, self._shape, strict=True)), mass)
-        return fft.rfftn(kernel)
+    def _spectrum_of(self, mass: Floats) -> Any:
+        places = np.ix_(*(self._jumps(axis).astype(int) for axis in range(self.model.size)))
+        return stencil.wrapped_spectrum(mass, places, self._shape)
+
+    def _landing(self, scores: ScoreLattice, axis: int) -> Floats:
+        """From each node of the scores to the jumps. It needs no density, which may be infinite."""
+        law, jumps, count = self.model.increments[axis], self._jumps(axis), len(scores.nodes)
+        crossings = (law.score(jumps * self.spacing) - scores.nodes[0]) / scores.spacing
+        edges = np.arange(-STENCIL, count + STENCIL)
+        points, weights = stencil.quadrature(np.append(edges, crossings.clip(0, count)))
+        landed = law.at_score(scores.nodes[0] + points * scores.spacing) / self.spacing
+        ends = stencil.spreading(np.minimum(landed, jumps[-1] - STENCIL) - jumps[0], len(jumps))
+        return np.asarray(
+            (stencil.spreading(points, count).T @ (ends * weights[:, None])).todense()
+        )
+
+    def _chance_of_passing(self, room: Floats) -> Floats:
+        scores = [law.score(room) for law in self.model.increments]
+        return chance_of_any(scores, self.model.correlation)
 
 
 class Lattice(Grid):
     """The paper's two-slot chain, in which each increment is rounded up to the next node."""
+
+    # In spacings: enough that an increment with no noise is not rounded up by a rounding error.
+    _SLACK = 1e-9
 
     def below(self, values: Floats, threshold: float, inclusive: bool = False) -> Floats:
         distance = (threshold - values) / self.spacing
         return (distance > (-1e-6 if inclusive else 1e-6)).astype(np.float64)
 
     @functools.cached_property
+    def failure_risk(self) -> Floats:
+        highest = self.nodes[self.below(self.nodes, 1.0) > 0][-1]
+        return self._chance_of_passing(highest - self.nodes + self._SLACK * self.spacing)
+
+    @functools.cached_property
     def spectrum(self) -> Any:
-        drift, root = self.model.drift / self.spacing, self.model.root / self.spacing
-        cells = [
-            np.arange(math.floor(mean - TAIL * spread) - 1, math.ceil(mean + TAIL * spread) + 2)
-            for mean, spread in zip(drift, self.model.spread / self.spacing, strict=True)
+        scores = [
+            law.score((self._jumps(axis) + self._SLACK) * self.spacing)
+            for axis, law in enumerate(self.model.increments)
         ]
-        # Slice the first normal finely, and also wherever it carries a slot across a cell's edge.
-        edges = [(c - m) / r for c, m, r in zip(cells, drift, root[:, 0], strict=True) if r]
-        cuts = np.unique(np.concatenate([np.linspace(-TAIL, TAIL, 2001), *edges]).clip(-TAIL, TAIL))
-        middles = (cuts[1:] + cuts[:-1]) / 2
-        first, second = (drift + np.outer(middles, root[:, 0])).T - 1e-9
-        upper = ndtr((cells[1] - second[:, None]) / max(root[1, 1], 1e-100))
-        mass = np.diff(ndtr(cuts))[:, None] * np.diff(upper, axis=1, prepend=0)
-        return self._spectrum_of(mass, [np.ceil(first).astype(int)[:, None], cells[1][None, :]])
+        within = 1 - chance_of_any(scores, self.model.correlation)
+        return self._spectrum_of(np.diff(np.diff(within, axis=0, prepend=0), axis=1, prepend=0))
 
 
 def refinements(model: UnitModel, detail: float) -> Iterator[Grid]:
@@ -190,16 +198,4 @@ def refinements(model: UnitModel, detail: float) -> Iterator[Grid]:
         rung += 1
 
 
-unit_model = functools.lru_cache(maxsize=8)(UnitModel)
 _cached_grid = functools.lru_cache(maxsize=12)(Grid)
-
-
-@functools.cache
-def _interpolant() -> Any:
-    """The share of a point that goes to a node, by the distance between them in spacings."""
-    pieces = []
-    for cell in range(-_STENCIL, _STENCIL):
-        others = [node for node in range(cell + 1 - _STENCIL, cell + _STENCIL + 1) if node]
-        basis = Polynomial.fromroots(np.array(others) - cell)
-        pieces.append(np.array(basis.coef[::-1], np.float64) / basis(-cell))
-    return PPoly(np.transpose(pieces), np.arange(-_STENCIL, _STENCIL + 1.0))

@@ -20,14 +20,9 @@ import numpy as np
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import Costs, System
 from degrade_env.policies.optimal import OptimalPolicy
-from degrade_env.solving.grid import (
-    MAX_NODES,
-    Grid,
-    GridTooCoarse,
-    refinements,
-    unit_model,
-)
-from degrade_env.support.arrays import Floats
+from degrade_env.solving.grid import MAX_NODES, STICKY_ERROR, Grid, GridTooCoarse, refinements
+from degrade_env.solving.unit_model import assumptions, unit_model
+from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
 
@@ -51,6 +46,7 @@ class Solution:
     policy: OptimalPolicy
     iterations: int
     nodes: int
+    assumptions: tuple[str, ...] = ()
 
 
 class _GridSolution(NamedTuple):
@@ -80,7 +76,7 @@ def solve_within(system: System, most_work: float, progress: Progress) -> Soluti
     fine = _iterate(affordable[0], system.costs, progress)
     for grid in affordable[1:]:
         coarse, fine = fine, _iterate(grid, system.costs, progress)
-        change = abs(fine.cost - coarse.cost)
+        change = abs(fine.cost - coarse.cost) * (STICKY_ERROR if grid.is_sticky else 1)
         tolerance = _FINE if system.size == 2 and 2 * _work(grid) < QUICK_WORK else _GOOD_ENOUGH
         if change <= tolerance * fine.cost + _rounding(system.costs):
             break
@@ -93,17 +89,19 @@ def solve_within(system: System, most_work: float, progress: Progress) -> Soluti
         policy=OptimalPolicy(system, fine.grid.nodes * system.failure_level, fine.values),
         iterations=fine.iterations,
         nodes=fine.grid.count,
+        assumptions=assumptions(system),
     )
 
 
 def _iterate(grid: Grid, costs: Costs, progress: Progress) -> _GridSolution:
     alive = grid.all_below(1.0)
-    reallocated = np.ravel_multi_index(tuple(np.sort(np.indices(alive.shape), axis=0)), alive.shape)
-    failure_cost = costs.corrective * grid.failure_risk
+    reallocated = _reallocated(grid)
+    # Every cycle pays c_p. Leaving that out of the convolution leaves it nothing to blur at D.
+    ending = costs.preventive + (costs.corrective - costs.preventive) * grid.failure_risk
     # From an inspection to the end of the cycle, starting from the policy "replace at once".
     cost_left, steps_left = np.full_like(alive, costs.preventive), np.zeros_like(alive)
     for iteration in range(1, round(50 * grid.model.life) + 1_000):
-        cost_ahead = failure_cost + grid.expect(alive * cost_left)
+        cost_ahead = ending + grid.expect(alive * (cost_left - costs.preventive))
         steps_ahead = 1 + grid.expect(alive * steps_left)
         gain = max(0.0, float(cost_ahead[grid.origin] / steps_ahead[grid.origin]))
         values = cost_ahead - gain * steps_ahead
@@ -121,9 +119,18 @@ def _iterate(grid: Grid, costs: Costs, progress: Progress) -> _GridSolution:
     raise GridTooCoarse("value iteration did not converge")
 
 
+def _reallocated(grid: Grid) -> Integers:
+    """For each node, the flat index of the one that a reallocation takes it to."""
+    shape, groups = (grid.count,) * grid.model.size, grid.model.groups
+    index = np.indices(shape)
+    for group in np.unique(groups):
+        index[groups == group] = np.sort(index[groups == group], axis=0)
+    return np.asarray(np.ravel_multi_index(tuple(index), shape))
+
+
 def _work(grid: Grid) -> float:
     return float(grid.count**grid.model.size * grid.model.life)
 
 
 def _rounding(costs: Costs) -> float:
-    return 1e-13 * max(costs.corrective, costs.preventive)
+    return 1e-13 * (costs.preventive or costs.corrective)
