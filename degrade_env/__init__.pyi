@@ -13,11 +13,13 @@ from .model.system import System as System
 from .paper.catalogue import reproduce as reproduce
 from .paper.item import Reproduction as Reproduction
 from .policies.base import batched as batched
-from .policies.heuristics import ComponentReplacement as ComponentReplacement
-from .policies.heuristics import SlotAwarePolicy as SlotAwarePolicy
-from .policies.heuristics import SystemReplacement as SystemReplacement
-from .policies.heuristics import ThresholdPolicy as ThresholdPolicy
 from .policies.optimal import OptimalPolicy as OptimalPolicy
+from .policies.rule import rule as rule
+from .policies.rules.component import ComponentReplacement as ComponentReplacement
+from .policies.rules.filtered import FilteredPolicy as FilteredPolicy
+from .policies.rules.slot_aware import SlotAwarePolicy as SlotAwarePolicy
+from .policies.rules.threshold import SystemReplacement as SystemReplacement
+from .policies.rules.threshold import ThresholdPolicy as ThresholdPolicy
 from .solving.best_thresholds import best_thresholds as best_thresholds
 from .solving.optimum import Solution as Solution
 from .solving.optimum import solve as solve

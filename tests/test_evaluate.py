@@ -59,7 +59,7 @@ def test_common_random_numbers_steady_a_difference():
 
 @pytest.mark.parametrize("system", ["tire", "battery", "fleet", "battery-unknown-rates"])
 def test_both_environments_and_the_kernel_follow_one_trajectory(system):
-    from degrade_env.evaluation.simulator import Simulator
+    from degrade_env.simulation.simulator import Simulator
 
     policy, act = de.ThresholdPolicy(5, 13.5), de.ThresholdPolicy(5, 13.5).bind(system)
     single = gym.make("degrade_env/System-v0", system=system)

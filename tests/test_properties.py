@@ -41,7 +41,7 @@ def reordered(system, order):
 def test_reallocation_conserves_wear_and_sorts_it_against_the_rates(slots):
     before, rates = np.array(slots).T.copy()
     after, order = before.copy(), fastest_first(rates)
-    reallocate(after, order)
+    reallocate(after, order, np.array([len(after)]), None)
     assert after[order].tolist() == sorted(before)
 
 

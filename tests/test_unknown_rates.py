@@ -50,7 +50,7 @@ def test_nothing_shown_or_done_depends_on_the_hidden_truth():
     envs = gym.make_vec("degrade_env/System-v0", 500, system=system)
     seen, info = envs.reset(seed=0)
     assert (seen == seen[0]).all()
-    assert info == {}
+    assert not any(value.any() for key, value in info.items() if key[0] != "_")
     before, *_, info = envs.step(np.zeros(500, int))
     assert all(key.endswith(("failed", "_cost")) for key in info)
     after = envs.step(np.ones(500, int))[0].astype(float)

@@ -59,7 +59,7 @@ def _score(task: str, policy: Any, episodes: int, progress: Any) -> "de.Benchmar
 
 
 def _tasks_that_fit(policy: Any) -> list[str]:
-    from degrade_env.model.lanes import Lanes
+    from degrade_env.simulation.lanes import Lanes
     from degrade_env.suite.tasks import TASKS
 
     shapes = {task: Lanes(de.load_system(task), 1).observe()[0].shape for task in TASKS}

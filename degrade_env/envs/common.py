@@ -1,60 +1,128 @@
 """What the single and the vector environment share."""
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
+from degrade_env.model.belief import Belief
 from degrade_env.model.dynamics import Action
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.lanes import Lanes
 from degrade_env.model.system import System
+from degrade_env.simulation.lanes import Lanes
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
+COST_KEYS = ("reallocation_cost", "preventive_cost", "corrective_cost")
+
+
+# These are AttributeErrors too, so that `hasattr` can probe an environment.
+class NotYet(ResetNeeded, AttributeError):
+    """An attribute that has no value before the first reset."""
+
+
+class NoBelief(InputError, AttributeError):
+    """The rates are known, so nothing is believed about them."""
 
 
 class LaneEnvironment:
     """The part of an environment that does not depend on how many lanes it has."""
 
-    system: System
+    lanes: Lanes
     render_mode: str | None
     _spec: EnvSpec | None = None
 
-    def _set_up(self, system: SystemLike | None, count: int, render_mode: str | None) -> None:
+    def set_up(self, system: SystemLike | None, count: int, render_mode: str | None) -> None:
         if system is None:
             raise InputError("System-v0 needs system=, a System or the path of a system file")
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, METADATA["render_modes"])
-        self.system = load_system(system)
-        self.render_mode = render_mode
-        self._lanes = Lanes(self.system, count)
-        self._action_prices = self.system.costs.by_action
-        self._started = False
+        self.render_mode, self.started = render_mode, False
+        self.adopt(Lanes(load_system(system), count))
 
-    def _spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
-        return spaces.Box(*self._lanes.observation_bounds), spaces.Discrete(len(Action))
+    def adopt(self, lanes: Lanes) -> None:
+        """Take these lanes, and make the spaces and the buffers that suit them."""
+        self.lanes = lanes
 
-    def _true_rates(self) -> Floats:
-        self._require_reset("reading true_rates")
-        return self._lanes.drift / self.system.interval
+    def restart_lanes(self, which: Any) -> None:
+        """Begin an episode in these lanes, from the generator that each draws from."""
+        raise NotImplementedError
 
-    def _require_reset(self, what: str) -> None:
-        if not self._started:
+    def lane_spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+        return spaces.Box(*self.lanes.observation_bounds), spaces.Discrete(len(Action))
+
+    @property
+    def system(self) -> System:
+        """Assigning one applies from the next step. Parts keep their wear; hidden rates are new."""
+        return self.lanes.system
+
+    @system.setter
+    def system(self, system: SystemLike) -> None:
+        old, new = self.lanes, Lanes(load_system(system), self.lanes.count)
+        if (new.system.size, new.width) != (old.system.size, old.width):
+            raise InputError(
+                f"this system would change the observation from {old.width} numbers for "
+                f"{old.system.size} slots to {new.width} for {new.system.size}. Make a new "
+                "environment for it"
+            )
+        self.adopt(new)
+        if self.started:
+            self.restart_lanes(slice(None))
+            new.state.wear[:], new.state.readings[:] = old.state.wear, old.readings
+            if new.plant.learner is None:
+                new.steps[:] = old.steps
+        if self._spec is not None:
+            self.spec = dataclasses.replace(
+                self._spec, kwargs={**self._spec.kwargs, "system": None}
+            )
+
+    def starting_wear(self, options: Mapping[str, Any] | None, *others: str) -> Floats | None:
+        """The option "wear", with a row for each lane. Any option but the `others` is refused."""
+        for name in options or ():
+            checks.one_of("reset option", name, ("wear", *others))
+        if (given := (options or {}).get("wear")) is None:
+            return None
+        rows = checks.listed("the option wear", given)
+        rows = rows if rows and np.ndim(rows[0]) else [rows]
+        if len(rows) not in (1, self.lanes.count):
+            raise InputError(f"the option wear needs 1 row or {self.lanes.count}, not {len(rows)}")
+        size, level = self.system.size, self.system.failure_level
+        wear = np.array(
+            [checks.numbers("wear", r, size, minimum=self.lanes.limits[0]) for r in rows]
+        )
+        if wear.max() >= level:
+            raise InputError(f"the option wear must be under the failure level, {level:g}")
+        return np.broadcast_to(wear, (self.lanes.count, size))
+
+    def rates_by_lane(self) -> Floats:
+        if not self.started:
+            raise NotYet("call reset() before reading true_rates")
+        return self.lanes.state.drift / self.system.interval
+
+    def belief_in(self, lane: int) -> Belief:
+        if (belief := self.lanes.belief(lane)) is None:
+            raise NoBelief("the rates are known; a belief needs a system with rate_uncertainty")
+        return belief
+
+    def require_reset(self, what: str) -> None:
+        if not self.started:
             raise ResetNeeded(f"call reset() before {what}")
 
-    def _render_lane(self, lane: int, action: int, failed: bool) -> Any:
+    def render_lane(self, lane: int, action: int, failed: bool) -> Any:
+        if self.render_mode is None:
+            return None
         # Training runs should not pay for loading the drawing library.
         from degrade_env.envs import rendering
 
-        self._require_reset("render()")
-        scene = rendering.Scene(
-            self.system, self._lanes.wear[lane], self._lanes.steps, Action(action), failed
-        )
+        self.require_reset("render()")
+        wear, steps = self.lanes.state.wear[lane], int(self.lanes.steps[lane])
+        scene = rendering.Scene(self.system, wear, steps, Action(max(0, action)), failed)
         return rendering.as_text(scene) if self.render_mode == "ansi" else rendering.as_image(scene)
 
     @property

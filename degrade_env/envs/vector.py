@@ -1,29 +1,38 @@
 """The native vector environment: many systems in one compiled loop."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from degrade_env.envs.common import METADATA, LaneEnvironment
+from degrade_env.envs.common import COST_KEYS, METADATA, LaneEnvironment
+from degrade_env.envs.copies import Copies
+from degrade_env.envs.episode_noise import EpisodeNoise
 from degrade_env.envs.registration import EPISODE_STEPS
 from degrade_env.model.actions import checked_actions
-from degrade_env.model.dynamics import REALLOCATE, REPLACE
+from degrade_env.model.dynamics import NOTHING
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.noise import draw_noise
+from degrade_env.simulation.lanes import RESTING, Lanes
 from degrade_env.support import checks
-from degrade_env.support.arrays import Flags, Floats, Integers, Observations
+from degrade_env.support.arrays import Flags, Floats, Observations
 from degrade_env.support.checks import InputError
-from degrade_env.support.compiling import compiled
 
 MAX_COMPONENTS = 50_000_000
 _NO_TIME_LIMIT = -1
-_COST_KEYS = ("reallocation_cost", "preventive_cost", "corrective_cost")
+
+Info = dict[str, Any]
 
 
 class DegradationVectorEnv(LaneEnvironment, VectorEnv[Any, Any, Any]):
-    """`num_envs` systems in lockstep. They are truncated together, and reset on the next step."""
+    """`num_envs` copies of a system.
+
+    Given one seed they share a generator, which is quickest. Given a list, each copy has its own,
+    and plays what the single environment would with that seed.
+    """
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
@@ -31,82 +40,169 @@ class DegradationVectorEnv(LaneEnvironment, VectorEnv[Any, Any, Any]):
         self,
         num_envs: int = 1,
         system: SystemLike | None = None,
-        max_episode_steps: int = EPISODE_STEPS,
+        max_episode_steps: int | None = EPISODE_STEPS,
         render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         most = MAX_COMPONENTS // (1 if system is None else load_system(system).size)
         self.num_envs = checks.count("num_envs", num_envs, maximum=most)
-        self.max_episode_steps = max_episode_steps
-        if max_episode_steps != _NO_TIME_LIMIT:
-            checks.count("max_episode_steps", max_episode_steps)
-        self._set_up(system, self.num_envs, render_mode)
-        self.single_observation_space, self.single_action_space = self._spaces()
+        self.max_episode_steps = EPISODE_STEPS if max_episode_steps is None else max_episode_steps
+        if self.max_episode_steps != _NO_TIME_LIMIT:
+            checks.count("max_episode_steps", self.max_episode_steps)
+        mode = str(getattr(autoreset_mode, "value", autoreset_mode))
+        checks.one_of("autoreset_mode", mode, (known.value for known in AutoresetMode))
+        self.autoreset_mode = AutoresetMode(mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.copies = Copies(self)
+        # Each copy's own generator and its seed, once it has been given one.
+        self.generators: list[tuple[np.random.Generator, int]] = []
+        self._noises: list[EpisodeNoise] = []
+        self._elapsed, self._actions = np.zeros((2, self.num_envs), np.int64)
+        self._failed, self._ended = np.zeros((2, self.num_envs), np.bool_)
+        self.set_up(system, self.num_envs, render_mode)
+
+    def adopt(self, lanes: Lanes) -> None:
+        self.lanes = lanes
+        self.single_observation_space, self.single_action_space = self.lane_spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._noise = np.empty((self.num_envs, self.system.size))
+        self._normals = np.empty((self.num_envs, lanes.plant.draws))
+
+    def restart_lanes(self, which: Any) -> None:
+        if not self.generators:
+            self.lanes.reset(which, self.np_random)
+            return
+        for lane in np.arange(self.num_envs)[which].tolist():
+            self.lanes.reset(lane, self.generators[lane][0])
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observations, dict[str, Any]]:
-        if options and not np.all(options.get("reset_mask", True)):
-            raise InputError("these environments reset together, so reset_mask must be all True")
-        if seed is not None:
-            seed = checks.count("seed (one for all the environments)", seed, minimum=0)
-        super().reset(seed=seed)
-        self._lanes.reset()
-        self._lanes.draw_rates(slice(None), self.np_random)
-        self._actions = np.zeros(self.num_envs, np.int64)
-        self._failed = np.zeros(self.num_envs, np.bool_)
-        self._started = True
-        return self._lanes.observe(), {}
+        self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
+    ) -> tuple[Observations, Info]:
+        wear, mask = self.starting_wear(options, "reset_mask"), self._checked_mask(options)
+        self._begin_episodes(mask, reseeded=self._take_seed(seed, mask))
+        if wear is not None:
+            self.lanes.set_wear(mask, wear[mask])
+        self.started = True
+        costs = np.zeros((len(COST_KEYS), self.num_envs))
+        return self.lanes.observe(), _info(np.zeros_like(mask), costs, mask)
 
-    def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, dict[str, Any]]:
-        self._require_reset("step()")
-        actions = checked_actions(actions, self.num_envs)
-        terminated = np.zeros(self.num_envs, np.bool_)
-        if self._lanes.steps == self.max_episode_steps:
-            return self.reset()[0], np.zeros(self.num_envs), terminated, terminated.copy(), {}
-
-        draw_noise(self.np_random, self._lanes.noise_root, self._noise)
-        seen, failed = self._lanes.step(actions, self._noise)
+    def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
+        self.require_reset("step()")
+        actions, resting = checked_actions(actions, self.num_envs), self._ended
+        if any_resting := resting.any():
+            if self.autoreset_mode == AutoresetMode.DISABLED:
+                ended = np.flatnonzero(resting)[0]
+                raise ResetNeeded(f"autoreset is off, so reset copy {ended} with reset_mask")
+            actions, resting = np.where(resting, RESTING, actions), resting.copy()
+        self._draw(resting)
+        if any_resting:
+            self._begin_episodes(resting)
+            self._elapsed[resting] = -1
+        seen, failed, costs = self.lanes.outputs()
+        self.lanes.step(actions, self._normals, seen, failed, costs)
         if self.render_mode is not None:
             self._actions, self._failed = actions.copy(), failed.copy()
-        rewards, costs = np.empty(self.num_envs), np.empty((len(_COST_KEYS), self.num_envs))
-        prices = self.system.costs
-        _charge(
-            actions, failed, prices.reallocate, prices.preventive, prices.corrective, costs, rewards
-        )
-        info = {"failed": failed, **dict(zip(_COST_KEYS, costs, strict=True))}
-        masks = np.ones((len(info), self.num_envs), np.bool_)
-        info.update({f"_{key}": mask for key, mask in zip(info, masks, strict=True)})
-        truncated = np.full(self.num_envs, self._lanes.steps == self.max_episode_steps)
-        return seen, rewards, terminated, truncated, info
+        self._elapsed += 1
+        limit = self.max_episode_steps
+        self._ended = self._elapsed >= limit if limit != _NO_TIME_LIMIT else np.zeros_like(failed)
+        truncated, info = self._ended.copy(), _info(failed, costs[:-1], True)
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
+            info = _with_final(seen, failed, costs[:-1], truncated)
+            self._begin_episodes(truncated)
+            seen = self.lanes.observe()
+        return seen, costs[-1], np.zeros_like(failed), truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
-        self._require_reset("render()")
-        last_steps = zip(self._actions.tolist(), self._failed.tolist(), strict=True)
-        return tuple(self._render_lane(lane, *step) for lane, step in enumerate(last_steps))
+        return tuple(map(self.render_copy, range(self.num_envs)))
+
+    def render_copy(self, index: int) -> Any:
+        return self.render_lane(index, int(self._actions[index]), bool(self._failed[index]))
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each copy's attribute, or what its method returns."""
+        found = (self.copies.get(name, index) for index in range(self.num_envs))
+        return tuple(value(*args, **kwargs) if callable(value) else value for value in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Give each copy its entry of a list or a tuple, or else the one value."""
+        values = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise InputError(f"expected {self.num_envs} values, one a copy, not {len(values)}")
+        self.copies.set(name, dict(enumerate(values)))
 
     @property
     def true_rates(self) -> Floats:
         """This episode's rates, a row for each environment."""
-        return self._true_rates()
+        return self.rates_by_lane()
+
+    def _checked_mask(self, options: Info | None) -> Flags:
+        mask = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        if mask.shape != (self.num_envs,) or mask.dtype != np.bool_ or not mask.any():
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one True")
+        if not mask.all():
+            self.require_reset("resetting only some copies")
+        return mask
+
+    def _take_seed(self, seed: Any, mask: Flags) -> set[int]:
+        """Reseed as asked, and say which copies now have a new generator of their own."""
+        if seed is None:
+            return set()
+        if np.ndim(seed) == 0:
+            seed = checks.count("seed", seed, minimum=0)
+            if mask.all():
+                super().reset(seed=seed)
+                self.generators, self._noises = [], []
+                return set()
+            seed = range(seed, seed + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise InputError(f"seed needs one entry for each of {self.num_envs} copies")
+        given = {
+            lane: checks.count("seed", value, minimum=0)
+            for lane, value in enumerate(seed)
+            if mask[lane] and value is not None
+        }
+        if given and not self.generators:
+            drawn = self.np_random.integers(2**63, size=self.num_envs).tolist()
+            self.generators = [seeding.np_random(value) for value in drawn]
+            self._noises = [EpisodeNoise() for _ in drawn]
+        for lane, value in given.items():
+            self.generators[lane] = seeding.np_random(value)
+        return set(given)
+
+    def _begin_episodes(self, mask: Flags, reseeded: Any = ()) -> None:
+        for lane in np.flatnonzero(mask).tolist() if self.generators else ():
+            self._noises[lane].end_episode(self.generators[lane][0], lane in reseeded)
+        self.restart_lanes(mask)
+        self._elapsed[mask], self._actions[mask] = 0, NOTHING
+        self._failed[mask] = self._ended[mask] = False
+
+    def _draw(self, resting: Flags) -> None:
+        if self.generators:
+            for lane in np.flatnonzero(~resting).tolist():
+                self._noises[lane].draw(self.generators[lane][0], self._normals[lane])
+        elif not (resting[0] and resting.all()):
+            self.np_random.standard_normal(out=self._normals)
 
 
-@compiled
-def _charge(
-    actions: Integers,
-    failed: Flags,
-    reallocate: float,
-    preventive: float,
-    corrective: float,
-    costs: Floats,
-    rewards: Floats,
-) -> None:
-    for lane in range(len(actions)):
-        costs[0, lane] = reallocate * (actions[lane] == REALLOCATE)
-        costs[1, lane] = preventive * (actions[lane] == REPLACE)
-        costs[2, lane] = corrective * failed[lane]
-        rewards[lane] = 0.0 - costs[0, lane] - costs[1, lane] - costs[2, lane]
+def _info(failed: Flags, costs: Floats, present: Any) -> Info:
+    info = {"failed": failed, **dict(zip(COST_KEYS, costs, strict=True))}
+    masks = np.full((len(info), len(failed)), present)
+    return info | {f"_{key}": mask for key, mask in zip(info, masks, strict=True)}
+
+
+def _with_final(seen: Observations, failed: Flags, costs: Floats, ended: Flags) -> Info:
+    """The info of a step in which some copies ended and were reset."""
+    final = np.full(len(seen), None, object)
+    for lane in np.flatnonzero(ended):
+        final[lane] = seen[lane]
+    return _info(failed & ~ended, costs * ~ended, True) | {
+        "final_obs": final,
+        "_final_obs": ended.copy(),
+        "final_info": _info(failed & ended, costs * ended, ended),
+        "_final_info": ended.copy(),
+    }

@@ -6,7 +6,9 @@ import gymnasium
 from gymnasium.utils import RecordConstructorArgs
 
 from degrade_env.envs.single import DegradationEnv
-from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.model.system import System
+from degrade_env.policies.base import Controller
+from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.support.checks import InputError
 
 
@@ -14,7 +16,7 @@ class ThresholdWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorA
     """Take the action of `ThresholdPolicy(reallocate_above, replace_at, imbalance)` each step.
 
     `step()` needs no action and ignores one that is given; `info["action"]` is the one taken.
-    The policy reads the true wear, so observation wrappers beneath do not disturb it.
+    The policy reads the environment itself, so observation wrappers beneath do not disturb it.
     """
 
     def __init__(
@@ -31,9 +33,16 @@ class ThresholdWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorA
         gymnasium.Wrapper.__init__(self, env)
         self.action_space = gymnasium.spaces.Discrete(1)
         self._core = env.unwrapped
+        self._control: tuple[System, Controller] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_control": None}
 
     def step(self, action: Any = None) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        lanes = self._core._lanes
-        chosen = int(self.policy._decide(lanes.system, lanes.wear, lanes.expected_drift)[0])
+        lanes = self._core.lanes
+        if self._control is None or self._control[0] is not lanes.system:
+            self._control = lanes.system, self.policy.controller(lanes.system)
+        seen = lanes.readings if lanes.plant.learner is None else lanes.observe()
+        chosen = int(self._control[1](seen)[0])
         observation, reward, terminated, truncated, info = self.env.step(chosen)
         return observation, reward, terminated, truncated, {**info, "action": chosen}

@@ -1,6 +1,6 @@
 """What an evaluation returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,7 @@ class Evaluation:
         failure_probability: the share of cycles that end in a failure.
         cycle_length: the mean time between renewals, in the system's unit of time.
         cycles: how many were simulated. The figures per cycle are NaN if none ended.
+        warnings: why the interval cannot be trusted, and what to do; empty if it can.
     """
 
     cost: float
@@ -27,3 +28,4 @@ class Evaluation:
     reallocations_per_cycle: float
     method: str
     cycles: int
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)

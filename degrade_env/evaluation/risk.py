@@ -1,25 +1,61 @@
-"""The chance of a failure before the next inspection."""
+"""The chance of a failure before the next inspection, from one state."""
 
 import numpy as np
-from scipy import stats
+from numpy.typing import ArrayLike
 
+from degrade_env.model.increments import HIGHEST, make_table, margin
+from degrade_env.model.noise import lower_root
+from degrade_env.model.risk import chance_of_any
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats
+from degrade_env.support.compiling import compiled
+
+# Where there is no closed form, this many normals give the chance to about 0.3% of itself.
+_NORMALS, _FEWEST_DRAWS = 400_000, 2_000
+_DOUBT_NODES = np.linspace(-8, 8, 401)
 
 
-def failure_chance(system: System, wear: Floats) -> float:
-    """From this wear, allowing for any uncertainty in the rates."""
-    doubt = np.array(system.rate_uncertainty or np.zeros(system.size)) * system.interval
+def failure_chance(system: System, wear: Floats, wear_doubt: ArrayLike = 0.0) -> float:
+    """From this wear, allowing for any uncertainty in the rates.
+
+    `wear_doubt` is the standard deviation of the true wear about `wear`, by slot. For a law other
+    than Wiener's, the slots' joint chance under either doubt is an approximation.
+    """
+    rate_doubt = np.array(system.rate_uncertainty or np.zeros(system.size)) * system.interval
+    doubt = np.hypot(rate_doubt, wear_doubt)
     covariance = system.step_covariance + np.diag(doubt**2)
-    spread, room = np.sqrt(covariance.diagonal()), system.failure_level - wear - system.drift
-    margins = np.divide(room, spread, out=np.where(room > 0, np.inf, -np.inf), where=spread > 0)
-    alone = stats.norm.sf(margins)
-    at_risk = alone > 1e-7 * alone.max()
-    if alone.max() in (0, 1) or at_risk.sum() == 1:
-        return float(alone.max())
-    correlation = covariance[np.ix_(at_risk, at_risk)] / np.outer(spread[at_risk], spread[at_risk])
-    if np.allclose(correlation, np.eye(len(correlation))):
-        return float(-np.expm1(np.log1p(-alone).sum()))
-    normal = stats.multivariate_normal(cov=correlation, allow_singular=True, seed=0)
-    # The integral has an absolute error, and these bounds keep a tiny chance in proportion.
-    return float(np.clip(1 - normal.cdf(margins[at_risk]), alone.max(), alone.sum()))
+    spread = np.sqrt(covariance.diagonal())
+    margins = _margins(system, system.failure_level - wear, doubt)
+    unit = np.where(spread > 0, spread, 1.0)
+    correlation = covariance / np.outer(unit, unit)
+    np.fill_diagonal(correlation, 1.0)
+    if np.array_equal(correlation, np.eye(system.size)):
+        correlation, draws = np.empty((0, 0)), np.zeros((1, system.size))
+    else:
+        shape = max(_FEWEST_DRAWS, _NORMALS // system.size) if system.size > 2 else 1, system.size
+        draws = np.random.default_rng(0).standard_normal(shape) @ lower_root(correlation).T
+    return min(1.0, _mean_chance(correlation, margins, np.empty(system.size), draws))
+
+
+def _margins(system: System, rooms: Floats, doubt: Floats) -> Floats:
+    from scipy.special import ndtr, ndtri
+
+    table, margins = make_table(system), np.empty(system.size)
+    for slot, (drift, spread) in enumerate(zip(system.drift, system.spread, strict=True)):
+        if table is None or spread == 0:
+            wider = float(np.hypot(spread, doubt[slot]))
+            margins[slot] = margin(None, slot, drift, wider, rooms[slot], np.inf)
+            continue
+        nodes = _DOUBT_NODES if doubt[slot] else np.zeros(1)
+        possible = rooms[slot] + doubt[slot] * nodes
+        each = np.array([margin(table, slot, drift, spread, room, HIGHEST) for room in possible])
+        margins[slot] = -ndtri(min(1, np.average(ndtr(-each), weights=np.exp(-(nodes**2) / 2))))
+    return margins
+
+
+@compiled
+def _mean_chance(correlation: Floats, margins: Floats, chances: Floats, draws: Floats) -> float:
+    total = 0.0
+    for row in range(len(draws)):
+        total += chance_of_any(correlation, margins, chances, draws[row])[0]
+    return total / len(draws)

@@ -5,6 +5,9 @@ plus noise of covariance S = Σδ. There is a basis of *modes* in which P is dia
 diag(1 − a). After n increments whose surprises (increment − m) add up to e in that basis, a
 mode's posterior mean has moved by a·e / (1 + (n − 1)a), and its variance is
 a(1 − a) / (1 + (n − 1)a). Either matrix may be singular.
+
+Under another law the same update is an approximation. So it is with a reading error e: increments
+are then differences of readings, and S grows by 2e² as if those were independent.
 """
 
 from dataclasses import dataclass
@@ -15,7 +18,7 @@ import numpy as np
 from degrade_env.model.noise import lower_root
 from degrade_env.model.system import System, store
 from degrade_env.support import checks
-from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.compiling import compiled
 
@@ -59,7 +62,7 @@ def make_learner(system: System, belief: Belief | None = None) -> Learner | None
         belief = Belief(np.array(system.rates), np.diag(np.square(system.rate_uncertainty)))
     checks.listed("belief.mean", belief.mean, system.size)
     prior = belief.covariance * system.interval**2
-    total = prior + system.step_covariance
+    total = prior + system.step_covariance + np.diag(2 * system.reading_errors**2)
     # Unit scales first, or a slot with tiny numbers would be cut as rounding error.
     scale = np.sqrt(np.where(total.diagonal() > 0, total.diagonal(), 1.0))
     sizes, axes = np.linalg.eigh(total / np.outer(scale, scale))
@@ -104,40 +107,29 @@ def draw_drift(rng: np.random.Generator, learner: Learner, normals: Floats, drif
 
 @compiled
 def learn(
-    learner: Learner,
-    drift: Floats,
-    noise: Floats,
-    steps: int,
-    evidence: Floats,
-    expected: Floats,
-    order: Integers,
+    learner: Learner, increments: Floats, steps: int, evidence: Floats, expected: Floats
 ) -> None:
-    """Take in increment number `steps`: update the expected drift, and rank the slots by it."""
-    for slot in range(len(drift)):
+    """Take in the increments of step number `steps`, and update the expected drift."""
+    for slot in range(len(expected)):
         expected[slot] = learner.prior_drift[slot]
     for mode in range(len(learner.prior_share)):
         total = evidence[mode]
-        for slot in range(len(drift)):
-            surprise = drift[slot] + noise[slot] - learner.prior_drift[slot]
-            total += learner.to_modes[mode, slot] * surprise
+        for slot in range(len(expected)):
+            total += learner.to_modes[mode, slot] * (increments[slot] - learner.prior_drift[slot])
         evidence[mode] = total
         share = learner.prior_share[mode]
         shift = share * total / (1 + (steps - 1) * share)
-        for slot in range(len(drift)):
+        for slot in range(len(expected)):
             expected[slot] += learner.from_modes[slot, mode] * shift
-    rank_slots(expected, order)
 
 
 @compiled
-def rank_slots(drift: Floats, order: Integers) -> None:
-    """`fastest_first` in place, and quick when the order has hardly changed."""
-    for rank in range(1, len(order)):
-        slot = order[rank]
-        place = rank
-        while place > 0:
-            ahead = order[place - 1]
-            if drift[ahead] > drift[slot] or (drift[ahead] == drift[slot] and ahead < slot):
-                break
-            order[place] = ahead
-            place -= 1
-        order[place] = slot
+def posterior_variances(learner: Learner, steps: int, variances: Floats) -> None:
+    """The diagonal of the drift's posterior covariance."""
+    for slot in range(len(variances)):
+        variances[slot] = 0.0
+    for mode in range(len(learner.prior_share)):
+        share = learner.prior_share[mode]
+        left = share * (1 - share) / (1 + (steps - 1) * share) if steps else share
+        for slot in range(len(variances)):
+            variances[slot] += learner.from_modes[slot, mode] ** 2 * left

@@ -1,8 +1,7 @@
-"""The transition rule, which every environment and simulator calls.
+"""The actions, and what they do to the parts.
 
-One step applies the action, adds Normal(μδ, Σδ) wear, and inspects: if any component has
-reached D, the system has failed and is renewed. `wear` is changed in place. `order` lists the
-slots from the fastest to the slowest.
+`order` lists the slots group by group, each from the fastest to the slowest, and `group_ends`
+says where in it each group ends. Arrays are changed in place.
 """
 
 from enum import IntEnum
@@ -29,49 +28,45 @@ def fastest_first(rates: Floats) -> Integers:
 
 
 @compiled
-def transition(
-    wear: Floats, action: int, order: Integers, drift: Floats, noise: Floats, failure_level: float
-) -> bool:
-    """Take one step, and say whether the system failed."""
-    if action == REALLOCATE:
-        reallocate(wear, order)
-    elif action == REPLACE:
-        renew(wear)
-    failed = add_wear(wear, drift, noise) >= failure_level
-    if failed:
-        renew(wear)
-    return failed
+def reallocate(
+    readings: Floats, order: Integers, group_ends: Integers, carried: Floats | None
+) -> None:
+    """In each group, put the part that reads least worn in the fastest slot, and so on down.
+
+    Anything else that belongs to the parts is `carried` along.
+    """
+    first = 0
+    for group in range(len(group_ends)):
+        end = group_ends[group]
+        # Shell sort works in place through `order`, and is a single comparison for two slots.
+        stride = 1
+        while stride < (end - first) // 3:
+            stride = 3 * stride + 1
+        while stride > 0:
+            for rank in range(first + stride, end):
+                for place in range(rank, first + stride - 1, -stride):
+                    faster, slower = order[place - stride], order[place]
+                    if readings[faster] <= readings[slower]:
+                        break
+                    readings[faster], readings[slower] = readings[slower], readings[faster]
+                    if carried is not None:
+                        carried[faster], carried[slower] = carried[slower], carried[faster]
+            stride //= 3
+        first = end
 
 
 @compiled
-def reallocate(wear: Floats, order: Integers) -> None:
-    """Put the least worn component in the fastest slot, and so on down."""
-    # Shell sort works in place through `order`, and is a single comparison for two slots.
-    stride = 1
-    while stride < len(wear) // 3:
-        stride = 3 * stride + 1
-    while stride > 0:
-        for rank in range(stride, len(wear)):
-            moving = wear[order[rank]]
-            place = rank
-            while place >= stride and wear[order[place - stride]] > moving:
-                wear[order[place]] = wear[order[place - stride]]
-                place -= stride
-            wear[order[place]] = moving
-        stride //= 3
-
-
-@compiled
-def renew(wear: Floats) -> None:
-    for slot in range(len(wear)):
-        wear[slot] = 0.0
-
-
-@compiled
-def add_wear(wear: Floats, drift: Floats, noise: Floats) -> float:
-    """Let one interval pass, and return the worst wear."""
-    worst = -np.inf
-    for slot in range(len(wear)):
-        wear[slot] += drift[slot] + noise[slot]
-        worst = max(worst, wear[slot])
-    return worst
+def rank_slots(drift: Floats, order: Integers, group_ends: Integers) -> None:
+    """Sort each group of `order` by falling drift. It is quick when little has changed."""
+    first = 0
+    for group in range(len(group_ends)):
+        for rank in range(first + 1, group_ends[group]):
+            slot, place = order[rank], rank
+            while place > first:
+                ahead = order[place - 1]
+                if drift[ahead] > drift[slot] or (drift[ahead] == drift[slot] and ahead < slot):
+                    break
+                order[place] = ahead
+                place -= 1
+            order[place] = slot
+        first = group_ends[group]

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from degrade_env.envs.registration import EPISODE_STEPS
-from degrade_env.evaluation.simulated import mean_with_interval
-from degrade_env.model.lanes import Lanes
+from degrade_env.evaluation.estimates import mean_with_interval
 from degrade_env.model.presets import BATTERY
 from degrade_env.model.system import System
 from degrade_env.paper.item import Job, Reproduction
 from degrade_env.policies.adapter import start_controller
 from degrade_env.policies.base import Policy
+from degrade_env.simulation.lanes import Lanes
 from degrade_env.support.arrays import Floats
 from degrade_env.tuning.adaptive import QUICK_ZOOM, AdaptivePolicy
 from degrade_env.tuning.families import load_family
@@ -39,7 +39,13 @@ def figure_s3(job: Job) -> Reproduction:
         system = BATTERY.replace(volatilities=np.array(BATTERY.rates) / divisor)
         family, imbalance = _POLICIES[name]
         tuned = optimize(
-            system, family, optimizer=QUICK_ZOOM, imbalance=imbalance, budget=budget, seed=seed
+            system,
+            family,
+            optimizer=QUICK_ZOOM,
+            imbalance=imbalance,
+            budget=budget,
+            estimator="paper",
+            seed=seed,
         )
         cost = tuned.evaluation.cost
         return {
@@ -68,15 +74,15 @@ def figure_s4(job: Job) -> Reproduction:
     def row(divisor: int, repeat: int, seed: int) -> dict[str, Any]:
         hidden = BATTERY.replace(rate_uncertainty=np.array(BATTERY.rates) / divisor)
         rng, truth = np.random.default_rng(seed), Lanes(hidden, 1)
-        truth.draw_rates(0, rng)
-        known = BATTERY.replace(rates=truth.drift[0] / BATTERY.interval)
-        world = truth.drift, rng.normal(0, BATTERY.spread, (EPISODE_STEPS, 1, BATTERY.size))
+        truth.reset(0, rng)
+        known = BATTERY.replace(rates=truth.state.drift[0] / BATTERY.interval)
+        world = known, rng.standard_normal((EPISODE_STEPS, 1, BATTERY.size))
         return {
             "ratio": f"1/{divisor}",
             "repeat": repeat,
             "ignoring": _total_cost(BATTERY, nominal, *world),
             "adaptive": _total_cost(
-                hidden, AdaptivePolicy(hidden, budget=budget, seed=seed), *world
+                hidden, AdaptivePolicy(hidden, budget=budget, estimator="paper", seed=seed), *world
             ),
             "rates known": _total_cost(known, _tuned(known, 8 * budget, seed), *world),
         }
@@ -100,19 +106,18 @@ def _seed(job: Job, repeat: int) -> int:
 
 
 def _tuned(system: System, budget: int, seed: int) -> Policy:
-    box = BlackBox(system, load_family("threshold", system))
+    box = BlackBox(system, load_family("threshold", system), estimator="paper")
     return box.family.policy_at(box.search(QUICK_ZOOM, budget, seed).point)
 
 
-def _total_cost(believed: System, policy: Policy, drift: Floats, noise: Floats) -> float:
-    """One episode in which the operator takes the system to be `believed`, whatever its drift."""
+def _total_cost(believed: System, policy: Policy, truth: System, normals: Floats) -> float:
+    """One episode in which the operator takes the system to be `believed`, whatever the truth."""
     lanes, control = Lanes(believed, 1), start_controller(policy, believed)
-    lanes.drift[:] = drift
-    costs, seen, total = believed.costs, lanes.observe(), 0.0
-    for step_noise in noise:
-        actions = control(seen)
-        seen, failed = lanes.step(actions, step_noise)
-        total += costs.by_action[actions[0]] + costs.corrective * failed[0]
+    lanes.plant, lanes.state.drift[:] = lanes.plant._replace(drift=truth.drift), truth.drift
+    (_, failed, costs), seen, total = lanes.outputs(), lanes.observe(), 0.0
+    for drawn in normals:
+        lanes.step(control(seen), drawn, seen, failed, costs)
+        total -= costs[-1, 0]
     return float(total)
 
 

@@ -9,7 +9,7 @@ from degrade_env.model.presets import TIRE
 from degrade_env.model.system import System
 from degrade_env.paper import printed
 from degrade_env.paper.item import Job, Reproduction
-from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.solving.best_thresholds import best_thresholds
 from degrade_env.solving.thresholds import converged_cycle, evaluate_exactly, exact_cost
 from degrade_env.tuning.tuner import optimize
@@ -172,7 +172,9 @@ def _optimum(system: System) -> Row:
 def _increases(system: System, seed: int) -> Row:
     base = _optimum(system)["cost"]
     together = exact_cost(system, _best(system, reallocate=False))
-    alone = optimize(system, "component-replacement", budget=3_000, seed=seed).evaluation
+    alone = optimize(
+        system, "component-replacement", budget=3_000, estimator="paper", seed=seed
+    ).evaluation
     return {
         "system": _increase(together, base),
         "component": _increase(alone.cost, base),

@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from degrade_env.evaluation.simulated import fixed_horizon
-from degrade_env.evaluation.simulator import Simulator
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.plots.style import COLOURS, panels, plain
 from degrade_env.policies.adapter import start_controller
 from degrade_env.policies.base import Policy
-from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.policies.rules.threshold import ThresholdPolicy
+from degrade_env.simulation.simulator import Simulator
 from degrade_env.support.checks import InputError
 from degrade_env.tuning.tuner import Tuning
 

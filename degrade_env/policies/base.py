@@ -24,10 +24,15 @@ class Predictor(Protocol):
 
 
 class BuiltInPolicy(ABC):
-    """A policy of this library. It has no memory, and learns the system from `bind`."""
+    """A policy that this library made. It learns the system from `bind`."""
 
     @abstractmethod
-    def controller(self, system: System) -> Controller: ...
+    def controller(self, system: System) -> Controller:
+        """For a batch of episodes that start now. Any memory is kept by row."""
+
+    @property
+    def has_memory(self) -> bool:
+        return False
 
     def bind(self, system: SystemLike) -> Callable[[ArrayLike], Any]:
         """The policy as a function from an observation, or a batch of them, to the action."""

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
-from degrade_env.policies.heuristics import SystemReplacement, ThresholdPolicy
+from degrade_env.policies.rules.threshold import SystemReplacement, ThresholdPolicy
 from degrade_env.solving.cycle import Cycle
 from degrade_env.solving.grid import Grid, refinements
 from degrade_env.solving.regions import threshold_regions

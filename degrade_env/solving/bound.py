@@ -15,10 +15,10 @@ import math
 
 import numpy as np
 
-from degrade_env.evaluation.simulated import mean_with_interval
-from degrade_env.model.lanes import Lanes
+from degrade_env.evaluation.estimates import mean_with_interval
 from degrade_env.model.noise import lower_root
 from degrade_env.model.system import Costs, System
+from degrade_env.simulation.lanes import Lanes
 from degrade_env.support.arrays import Floats
 
 _CYCLES_PER_GROUP = 250
@@ -34,10 +34,10 @@ def foresight_bound(
     """
     rng = np.random.default_rng(seed)
     lanes = Lanes(system, groups)
-    lanes.draw_rates(slice(None), rng)
+    lanes.reset(slice(None), rng)
     root = lower_root(system.step_covariance)
     rates = []
-    for drift in lanes.drift:
+    for drift in lanes.state.drift:
         paths = _paths(drift, root, system.failure_level, rng)
         rates.append(_least_rate(_longest_lives(paths, system.failure_level), system.costs))
     return mean_with_interval(np.array(rates) / system.interval)

@@ -11,7 +11,8 @@ from degrade_env.evaluation.result import Evaluation
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy, Policy
-from degrade_env.policies.heuristics import ComponentReplacement, ThresholdPolicy
+from degrade_env.policies.rules.component import ComponentReplacement
+from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.solving.cycle import Cycle
 from degrade_env.solving.grid import (
     MAX_NODES,

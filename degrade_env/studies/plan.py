@@ -67,7 +67,9 @@ class Plan:
 
     def black_box(self, name: str) -> BlackBox:
         system = self.systems[name]
-        return BlackBox(system, load_family(self.family, system, self.imbalance), threads=1)
+        return BlackBox(
+            system, load_family(self.family, system, self.imbalance), threads=1, estimator="paper"
+        )
 
     def check(self) -> None:
         """Find a wrong name or budget before the long work starts."""

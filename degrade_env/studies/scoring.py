@@ -5,7 +5,7 @@ from typing import TypedDict
 from degrade_env.evaluation.simulated import evaluate
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
-from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.solving.best_thresholds import best_thresholds
 from degrade_env.solving.grid import GridTooCoarse
 from degrade_env.solving.thresholds import exact_cost

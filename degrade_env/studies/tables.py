@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from degrade_env.evaluation.simulated import mean_with_interval
+from degrade_env.evaluation.estimates import mean_with_interval
 from degrade_env.studies.plan import RunKey
 from degrade_env.studies.runs import Record
 from degrade_env.studies.scoring import Score

@@ -9,7 +9,7 @@ import numpy as np
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.model.presets import PRESETS
 from degrade_env.policies.base import Policy
-from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.solving.best_thresholds import best_thresholds
 from degrade_env.solving.bound import foresight_bound
 from degrade_env.solving.optimum import solve

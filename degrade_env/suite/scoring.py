@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from degrade_env.evaluation.estimates import mean_with_interval
 from degrade_env.evaluation.result import Evaluation
-from degrade_env.evaluation.simulated import mean_with_interval
 from degrade_env.policies.base import Policy
 from degrade_env.suite.references import Reference, heuristic, shipped_references
 from degrade_env.suite.tasks import TASKS, play

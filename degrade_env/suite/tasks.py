@@ -1,11 +1,11 @@
 """The tasks, and the fixed episodes on which every policy is scored."""
 
 from degrade_env.envs.registration import ENVIRONMENTS, EPISODE_STEPS
+from degrade_env.evaluation.estimates import contributions, summarize
 from degrade_env.evaluation.result import Evaluation
-from degrade_env.evaluation.simulated import contributions, summarize
-from degrade_env.evaluation.simulator import Simulator
 from degrade_env.model.presets import PRESETS
 from degrade_env.policies.base import Policy
+from degrade_env.simulation.simulator import Simulator
 from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress, silent
 

@@ -11,7 +11,7 @@ from degrade_env.evaluation.simulated import resolve_seed
 from degrade_env.model.belief import make_learner, posterior, posterior_root
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.policies.base import read_observations
-from degrade_env.policies.heuristics import ThresholdPolicy
+from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
@@ -21,6 +21,8 @@ from optimizers.zoom import Zoom
 
 # An episode tunes several times, so each search takes few rounds.
 QUICK_ZOOM = functools.partial(Zoom, rounds=5, batch_size=12)
+
+_controller = functools.lru_cache(maxsize=64)(ThresholdPolicy.controller)
 
 
 class Memory(NamedTuple):
@@ -41,6 +43,7 @@ class AdaptivePolicy:
     Args:
         budget: the replications of each tuning.
         rate_draws: B, the draws of the rates in each of those replications.
+        estimator: as for `optimize`.
     """
 
     # Each episode tunes for seconds, so `evaluate` runs few unless it is asked for more.
@@ -54,6 +57,7 @@ class AdaptivePolicy:
         retune_at: Sequence[int] = (4, 16, 64, 256),
         budget: int = 300,
         rate_draws: int = 8,
+        estimator: str = "conditional",
         seed: int | None = None,
     ) -> None:
         self._system = load_system(system)
@@ -63,6 +67,7 @@ class AdaptivePolicy:
         self._family = load_family("threshold", self._system, imbalance)
         self._retune_at = {checks.count("retune_at", step) for step in retune_at}
         self._budget, self._rate_draws, self._seed = budget, rate_draws, resolve_seed(seed)
+        self._estimator = estimator
         self._first = self._tune(np.array(self._system.rates), 0)
 
     def predict(
@@ -77,7 +82,7 @@ class AdaptivePolicy:
         if seen.shape[1:] != (3 * system.size,):
             raise InputError(f"an observation must hold {3 * system.size} numbers")
         starts = np.broadcast_to(state is None or np.asarray(episode_start, bool), len(seen))
-        wear, drift = read_observations(system, seen)
+        _, drift = read_observations(system, seen)
         actions, memories = np.empty(len(seen), np.int64), []
         for lane, starting in enumerate(starts.tolist()):
             if starting or state is None:
@@ -87,13 +92,20 @@ class AdaptivePolicy:
                 steps, policy = state[lane].steps + 1, state[lane].policy
             if steps in self._retune_at:
                 policy = self._tune(drift[lane] / system.interval, steps)
-            actions[lane] = policy._decide(system, wear[lane, None], drift[lane, None])[0]
+            control = _controller(policy, system)
+            actions[lane] = control(seen[lane, None])[0]
             memories.append(Memory(steps, policy))
         return actions if np.ndim(observation) == 2 else int(actions[0]), memories
 
     def _tune(self, rates: Floats, steps: int) -> ThresholdPolicy:
         belief = posterior(self._system, self._learner, rates, steps)
-        box = BlackBox(self._system, self._family, rate_draws=self._rate_draws, belief=belief)
+        box = BlackBox(
+            self._system,
+            self._family,
+            rate_draws=self._rate_draws,
+            belief=belief,
+            estimator=self._estimator,
+        )
         policy = self._family.policy_at(
             box.search(QUICK_ZOOM, self._budget, self._seed + steps).point
         )

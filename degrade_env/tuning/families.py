@@ -1,26 +1,37 @@
 """Families of policies: named parameters, their bounds, and the policy at each point."""
 
 import functools
+import itertools
+import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from degrade_env.model.laws import LAWS
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
-from degrade_env.policies.heuristics import (
-    IMBALANCES,
-    ComponentReplacement,
-    SlotAwarePolicy,
-    SystemReplacement,
-    ThresholdPolicy,
-)
+from degrade_env.policies.rule import Rule
+from degrade_env.policies.rules.component import ComponentReplacement
+from degrade_env.policies.rules.filtered import FilteredPolicy
+from degrade_env.policies.rules.slot_aware import SlotAwarePolicy
+from degrade_env.policies.rules.threshold import IMBALANCES, SystemReplacement, ThresholdPolicy
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
+from degrade_env.support.users_code import load_object
 from optimizers.space import Space
 
-FAMILIES = ("threshold", "slot-aware", "system-replacement", "component-replacement")
+# Each built-in family's policy, and its parameters in order. L and M are wear, and k is a margin.
+FAMILIES: dict[str, tuple[Callable[..., Policy], str]] = {
+    "threshold": (ThresholdPolicy, "LM"),
+    "slot-aware": (SlotAwarePolicy, "Lk"),
+    "filtered": (FilteredPolicy, "Lk"),
+    "system-replacement": (SystemReplacement, "M"),
+    "component-replacement": (ComponentReplacement, "M"),
+}
 # Six standard deviations is a chance of failure of one in a billion.
 _LARGEST_MARGIN = 6.0
+# The margin's range reaches the risk of a step that is worth this share of a replacement.
+_NEGLIGIBLE_PRICE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,45 +40,91 @@ class PolicyFamily:
 
     Attributes:
         build: makes the policy from one number for each parameter, in the order of `bounds`.
+            A `rule` gets them by name, if they have its parameters' names.
         bounds: the lowest and the highest value of each parameter, by name.
         ordered: pairs of names (a, b) that must have a ≤ b.
+        integers: the parameters that are whole numbers. A rule's `int` ones always are.
+        logarithmic: those that are searched on a log scale.
+
+    A parameter whose bounds are equal is fixed.
     """
 
     build: Callable[..., Policy]
     bounds: Mapping[str, tuple[float, float]]
     ordered: Sequence[tuple[str, str]] = ()
+    integers: Sequence[str] = ()
+    logarithmic: Sequence[str] = ()
 
-    @property
+    @functools.cached_property
     def space(self) -> Space:
         constraints = []
         for pair in self.ordered:
             lesser, greater = (checks.one_of("parameter", name, self.bounds) for name in pair)
             constraints.append(([(n == lesser) - (n == greater) for n in self.bounds], 0.0))
         limits = self.bounds.values()
-        return Space([low for low, _ in limits], [high for _, high in limits], constraints)
+        return Space(
+            [low for low, _ in limits],
+            [high for _, high in limits],
+            constraints,
+            integers=self._axes(self._whole),
+            logarithmic=self._axes(self.logarithmic),
+        )
 
     def policy_at(self, point: Floats) -> Policy:
-        return self.build(*point.tolist())
+        parameters = self.parameters_at(point)
+        return self.build(**parameters) if self._by_name else self.build(*parameters.values())
 
     def parameters_at(self, point: Floats) -> dict[str, float]:
-        return dict(zip(self.bounds, point.tolist(), strict=True))
+        pairs = zip(self.bounds, point.tolist(), strict=True)
+        return {name: round(value) if name in self._whole else value for name, value in pairs}
+
+    @functools.cached_property
+    def _by_name(self) -> bool:
+        return isinstance(self.build, Rule) and self.bounds.keys() <= set(self.build.parameters)
+
+    @functools.cached_property
+    def _whole(self) -> list[str]:
+        whole = [self.integers] if isinstance(self.integers, str) else list(self.integers)
+        if isinstance(self.build, Rule):
+            names = self.build.parameters if self._by_name else self.bounds
+            annotated = itertools.compress(names, self.build.call.whole)
+            whole += [name for name in annotated if name in self.bounds and name not in whole]
+        return whole
+
+    def _axes(self, names: Sequence[str]) -> list[int]:
+        known, names = list(self.bounds), [names] if isinstance(names, str) else names
+        return [known.index(checks.one_of("parameter", name, known)) for name in names]
 
 
 def load_family(
-    family: str | PolicyFamily, system: System, imbalance: str = "max-gap"
+    family: str | PolicyFamily | Rule, system: System, imbalance: str = "max-gap"
 ) -> PolicyFamily:
     if checks.one_of("imbalance", imbalance, IMBALANCES) != "max-gap" and family != "threshold":
         raise InputError("imbalance is a setting of the threshold family alone")
     if isinstance(family, PolicyFamily):
         return family
-    wear = (0.0, system.failure_level)
-    match checks.one_of("policy family", family, FAMILIES):
-        case "threshold":
-            build = functools.partial(ThresholdPolicy, imbalance=imbalance)
-            return PolicyFamily(build, {"L": wear, "M": wear}, ordered=[("L", "M")])
-        case "slot-aware":
-            return PolicyFamily(SlotAwarePolicy, {"L": wear, "k": (0.0, _LARGEST_MARGIN)})
-        case "system-replacement":
-            return PolicyFamily(SystemReplacement, {"M": wear})
-        case _:
-            return PolicyFamily(ComponentReplacement, {"M": wear})
+    if isinstance(family, Rule):
+        raise InputError(f"the rule {family!r} needs bounds for its numbers, from a PolicyFamily")
+    if isinstance(family, str) and ":" in family:
+        if isinstance(found := load_object("policy family", family), PolicyFamily | Rule):
+            return load_family(found, system)
+        raise InputError(f"{family} is no PolicyFamily, but {found!r}")
+    build, names = FAMILIES[checks.one_of("policy family", family, FAMILIES)]
+    wear = system.failure_level
+    bounds = {name: (0.0, _largest_margin(system) if name == "k" else wear) for name in names}
+    if family != "threshold":
+        return PolicyFamily(build, bounds)
+    return PolicyFamily(functools.partial(build, imbalance=imbalance), bounds, [("L", "M")])
+
+
+def _largest_margin(system: System) -> float:
+    """A dear failure or a heavy tail calls for more standard deviations than usual."""
+    costs, varies = system.costs, system.spread > 0
+    if not (costs.corrective > costs.preventive > 0 and varies.any()):
+        return _LARGEST_MARGIN
+    chance = _NEGLIGIBLE_PRICE * costs.preventive / costs.corrective
+    if not LAWS[system.law].only_grows:
+        return max(_LARGEST_MARGIN, -statistics.NormalDist().inv_cdf(chance))
+    drift, spread = system.drift[varies], system.spread[varies]
+    reach = LAWS[system.law].increment(drift, spread).isf(chance).clip(max=system.failure_level)
+    return max(_LARGEST_MARGIN, float(((reach - drift) / spread).max()))

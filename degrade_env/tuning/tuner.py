@@ -1,9 +1,11 @@
 """Tuning a family of policies with any optimizer."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from degrade_env.evaluation.estimates import contributions
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulated import (
     evaluate,
@@ -11,21 +13,24 @@ from degrade_env.evaluation.simulated import (
     resolve_seed,
     runs_per_replication,
 )
-from degrade_env.evaluation.simulator import Simulator
 from degrade_env.model.belief import Belief
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
+from degrade_env.simulation.simulator import Simulator
+from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
 from degrade_env.tuning.families import PolicyFamily, load_family
-from optimizers.driver import Result, minimize
+from optimizers.driver import Objective, Result, minimize
 from optimizers.protocol import OptimizationError
 from optimizers.registry import Factory
 
 PAPER_BUDGET = 10_300
 DEFAULT_OPTIMIZER = "zoom"
+# Each estimator, with the method of `evaluate` that it is.
+ESTIMATORS = {"conditional": "simulate", "paper": "horizon"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +41,19 @@ class Tuning:
         parameters: the policy's parameters by name, such as L and M.
         evaluation: its cost from fresh simulation. This is the figure to report.
         search: the optimizer's history, its time, and the best value that it observed.
+        estimator: what the optimizer saw, "conditional" or "paper".
     """
 
     policy: Policy
     parameters: dict[str, float]
     evaluation: Evaluation
     search: Result
+    estimator: str = "paper"
 
 
 @dataclass(frozen=True, eq=False)
 class BlackBox:
-    """The paper's estimator as an objective: all that an optimizer sees of a system."""
+    """An estimator of the cost as an objective: all that an optimizer sees of a system."""
 
     system: System
     family: PolicyFamily
@@ -54,19 +61,23 @@ class BlackBox:
     rate_draws: int | None = None
     belief: Belief | None = None
     threads: int | None = None
+    estimator: str = "conditional"
+
+    def __post_init__(self) -> None:
+        checks.one_of("estimator", self.estimator, ESTIMATORS)
 
     def warm_up(self) -> None:
         """Compile the simulation now, so that a timed search does not."""
         policy = self.family.policy_at(self.family.space.sample(1, np.random.default_rng(0))[0])
-        evaluate(self.system, policy, replications=2, horizon=1, belief=self.belief, seed=0)
+        brief: Any = {"method": ESTIMATORS[self.estimator], "replications": 2, "horizon": 1}
+        evaluate(self.system, policy, belief=self.belief, seed=0, **brief)
 
-    def search(
-        self, optimizer: str | Factory, budget: int, seed: int, progress: Progress = silent
-    ) -> Result:
+    def objective(self) -> Objective:
+        conditional = self.estimator == "conditional"
         simulator = Simulator(
             self.system,
             fixed_horizon(self.system) if self.horizon is None else self.horizon,
-            whole_cycles=False,
+            whole_cycles=conditional,
             common=True,
             belief=self.belief,
             threads=self.threads,
@@ -75,10 +86,18 @@ class BlackBox:
         def objective(point: Floats, replications: int, seed: int) -> Floats:
             policy = self.family.policy_at(point)
             draws = runs_per_replication(simulator, policy, self.rate_draws)
-            rates = simulator.run(policy, replications * draws, seed).cost_rates
+            runs = simulator.run(policy, replications * draws, seed)
+            rates = (
+                contributions(runs, simulator.rates_are_drawn) if conditional else runs.cost_rates
+            )
             return np.asarray(rates.reshape(replications, draws).mean(axis=1))
 
-        space = self.family.space
+        return objective
+
+    def search(
+        self, optimizer: str | Factory, budget: int, seed: int, progress: Progress = silent
+    ) -> Result:
+        objective, space = self.objective(), self.family.space
         try:
             return minimize(
                 objective,
@@ -103,6 +122,7 @@ def optimize(
     optimizer: str | Factory = DEFAULT_OPTIMIZER,
     budget: int = PAPER_BUDGET,
     imbalance: str = "max-gap",
+    estimator: str = "conditional",
     horizon: int | None = None,
     rate_draws: int | None = None,
     belief: Belief | None = None,
@@ -113,20 +133,22 @@ def optimize(
     """Find the cheapest policy of a family by simulation.
 
     Args:
-        family: "threshold", "slot-aware", "system-replacement", "component-replacement", or
-            a `PolicyFamily`.
+        family: "threshold", "slot-aware", "filtered", "system-replacement",
+            "component-replacement", or a `PolicyFamily`.
         optimizer: a name, `module:Class`, or a class. `functools.partial` changes its settings.
         budget: the most replications that the search may use.
         imbalance: φ, for the threshold family.
+        estimator: "conditional" is the default of `evaluate`. "paper" counts failures over a
+            fixed horizon, which is far noisier, and blind to those that are rare.
         horizon: H, the steps in a replication: 1,000, or more if components are long-lived.
 
     The other arguments are those of `evaluate`.
     """
     system, seed = load_system(system), resolve_seed(seed)
     family = load_family(family, system, imbalance)
-    box = BlackBox(system, family, horizon, rate_draws, belief, threads)
+    box = BlackBox(system, family, horizon, rate_draws, belief, threads, estimator)
     search = box.search(optimizer, budget, seed, progress)
     policy = family.policy_at(search.point)
     # The search draws from generators spawned from the seed, never from the seed's own.
     fresh = evaluate(system, policy, belief=belief, seed=seed, threads=threads)
-    return Tuning(policy, family.parameters_at(search.point), fresh, search)
+    return Tuning(policy, family.parameters_at(search.point), fresh, search, estimator)

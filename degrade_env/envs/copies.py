@@ -1,0 +1,49 @@
+"""The attributes of a vector environment's copies, which are rows of arrays and not objects."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from degrade_env.support.checks import InputError
+
+_OWN: dict[str, Callable[[Any, int], Any]] = {
+    "true_rates": lambda envs, index: envs.true_rates[index],
+    "belief": lambda envs, index: envs.belief_in(index),
+    "observation_space": lambda envs, _: envs.single_observation_space,
+    "action_space": lambda envs, _: envs.single_action_space,
+    "render": lambda envs, index: functools.partial(envs.render_copy, index),
+    "np_random": lambda envs, i: envs.generators[i][0] if envs.generators else envs.np_random,
+    "np_random_seed": lambda envs, i: (
+        envs.generators[i][1] if envs.generators else envs.np_random_seed
+    ),
+}
+# One value serves all the copies.
+_SHARED = ("system", "render_mode", "max_episode_steps")
+_TOGETHER = ("reset", "step")
+
+
+class Copies:
+    def __init__(self, envs: Any) -> None:
+        self._envs = envs
+        self._assigned: dict[str, dict[int, Any]] = {}
+
+    def get(self, name: str, index: int) -> Any:
+        if index in self._assigned.get(name, ()):
+            return self._assigned[name][index]
+        if name in _TOGETHER:
+            raise InputError(f"the copies {name} together: call {name}() on the whole, not on one")
+        return _OWN[name](self._envs, index) if name in _OWN else getattr(self._envs, name)
+
+    def set(self, name: str, by_copy: Mapping[int, Any]) -> None:
+        if name in _SHARED:
+            first, *others = by_copy.values()
+            if len(by_copy) < self._envs.num_envs or any(other != first for other in others):
+                raise InputError(
+                    f"the copies share one {name}, so give all of them the same. For one each, "
+                    'make_vec with vectorization_mode="sync"'
+                )
+            setattr(self._envs, name, first)
+        elif name in _OWN or hasattr(self._envs, name):
+            raise InputError(f"{name} cannot be set, as the copies would not follow it")
+        else:
+            self._assigned.setdefault(name, {}).update(by_copy)

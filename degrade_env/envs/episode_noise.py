@@ -1,0 +1,40 @@
+"""One environment's noise from its own generator."""
+
+import numpy as np
+
+from degrade_env.support.arrays import Floats
+
+# Under the -v0 ids, an episode takes its noise in whole blocks of this many steps.
+_BLOCK_STEPS = 256
+_REMEMBERED = 256
+
+
+class EpisodeNoise:
+    """Each step draws just its own normals, so that restoring the generator repeats the steps.
+
+    A new episode skips what is left of the last one's block. That depends on the steps taken, so
+    the skips from recent states of the generator are remembered: a restored one skips the same.
+    """
+
+    def __init__(self) -> None:
+        self._source: np.random.Generator | None = None
+        self._steps = self._width = 0
+        self._skips: dict[str, int] = {}
+
+    def draw(self, rng: np.random.Generator, normals: Floats) -> None:
+        if rng is not self._source:
+            self._source, self._steps, self._width = rng, 0, normals.size
+        self._steps += 1
+        rng.standard_normal(out=normals)
+
+    def end_episode(self, rng: np.random.Generator, reseeded: bool) -> None:
+        if reseeded:
+            self._skips.clear()
+        else:
+            left = -self._steps % _BLOCK_STEPS * self._width if rng is self._source else 0
+            state = repr(rng.bit_generator.state)
+            self._skips[state] = skipped = self._skips.pop(state, left)
+            if len(self._skips) > _REMEMBERED:
+                del self._skips[next(iter(self._skips))]
+            rng.standard_normal(skipped)
+        self._source = None

@@ -1,0 +1,49 @@
+"""A torch module as a policy."""
+
+import sys
+from typing import Any
+
+from degrade_env.model.actions import checked_actions
+from degrade_env.model.dynamics import Action
+from degrade_env.policies.base import Controller
+from degrade_env.support.arrays import Integers
+from degrade_env.support.checks import InputError
+
+
+def is_network(policy: Any) -> bool:
+    torch = sys.modules.get("torch")
+    return torch is not None and isinstance(policy, torch.nn.Module)
+
+
+def network_controller(module: Any, stochastic: bool) -> Controller:
+    """For a module that gives a score for each action, a categorical distribution, or actions."""
+    import torch
+
+    by_mode = torch.nn.modules.dropout._DropoutNd, torch.nn.modules.batchnorm._BatchNorm
+    if any(part.training and isinstance(part, by_mode) for part in module.modules()):
+        raise InputError("the torch module is in training mode, which changes its answers: .eval()")
+    weights = (tensor for tensor in module.parameters() if tensor.is_floating_point())
+    like = next(weights, torch.zeros(0))
+
+    def control(seen: Any) -> Integers:
+        with torch.no_grad():
+            answer = module(torch.as_tensor(seen).to(like))
+        if isinstance(answer, torch.distributions.Categorical):
+            answer = answer.sample() if stochastic else answer.mode  # type: ignore[no-untyped-call]
+        elif not isinstance(answer, torch.Tensor):
+            raise InputError(
+                f"the torch module returned a {type(answer).__name__}, not a tensor with a score "
+                "for each action. Wrap it in a `batched` function that returns the actions"
+            )
+        elif answer.shape == (len(seen), len(Action)):
+            if stochastic:
+                raise InputError(
+                    "the torch module's scores could be values, logits or probabilities. To "
+                    "sample, have it return a torch.distributions.Categorical"
+                )
+            if answer.isnan().any():
+                raise InputError("the torch module gave NaN as an action's score")
+            answer = answer.argmax(dim=1)
+        return checked_actions(answer.cpu().numpy(), len(seen))
+
+    return control

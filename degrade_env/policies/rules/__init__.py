@@ -1,0 +1,1 @@
+"""The built-in rules, one to a file. They are written as a user's would be."""

@@ -1,0 +1,14 @@
+"""The threshold rule with the mean gap as its imbalance."""
+
+from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
+from degrade_env.policies.frames import Slots
+from degrade_env.policies.gaps import mean_gap_exceeds, worst_wear
+from degrade_env.policies.rule import rule
+from degrade_env.support.arrays import Floats
+
+
+@rule(wear_only=True)
+def mean_gap(wear: Floats, gap_limit: float, replace_at: float, *, slots: Slots) -> int:
+    if worst_wear(wear) >= replace_at:
+        return REPLACE
+    return REALLOCATE if mean_gap_exceeds(wear, slots, gap_limit) else NOTHING

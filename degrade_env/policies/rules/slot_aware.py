@@ -1,0 +1,52 @@
+"""A rule that acts on the risk in each slot."""
+
+from dataclasses import dataclass
+
+from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
+from degrade_env.model.system import store
+from degrade_env.policies.compiled_policy import CompiledPolicy
+from degrade_env.policies.frames import Slots
+from degrade_env.policies.gaps import largest_gap
+from degrade_env.policies.rule import Rule, rule
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.compiling import stage
+
+
+@stage
+def _is_unsafe(wear: Floats, margin: float, slots: Slots) -> bool:
+    unsafe = False
+    for slot in range(len(wear)):
+        unsafe |= wear[slot] + slots.drift[slot] + margin * slots.spread[slot] > slots.failure_level
+    return unsafe
+
+
+@rule(wear_only=True)
+def slot_aware(wear: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
+    if not _is_unsafe(wear, margin, slots) and largest_gap(wear, slots) <= gap_limit:
+        return NOTHING
+    reallocate(wear, slots.order, slots.group_ends, None)
+    return REPLACE if _is_unsafe(wear, margin, slots) else REALLOCATE
+
+
+@dataclass(frozen=True)
+class SlotAwarePolicy(CompiledPolicy):
+    """Act on the risk in each slot, so that a worn component can finish its life in a slow one.
+
+    A slot is unsafe when its wear + μδ + kσ√δ > D, where k is `safety_margin`. If a slot is
+    unsafe or the largest gap exceeds `reallocate_above` (L): replace if a slot would be unsafe
+    even after reallocating, and otherwise reallocate.
+    """
+
+    reallocate_above: float
+    safety_margin: float
+
+    def __post_init__(self) -> None:
+        store(
+            self,
+            reallocate_above=checks.number("reallocate_above (L)", self.reallocate_above),
+            safety_margin=checks.number("safety_margin (k)", self.safety_margin),
+        )
+
+    def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
+        return slot_aware, (self.reallocate_above, self.safety_margin)

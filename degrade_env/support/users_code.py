@@ -1,0 +1,65 @@
+"""Looking into a user's functions: what they refer to, and where in them an error arose."""
+
+import importlib
+import os
+import pkgutil
+import sys
+import traceback
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from degrade_env.support.checks import InputError
+
+_LIBRARIES = {"degrade_env", "numba", "numpy", "scipy", "torch", *sys.stdlib_module_names}
+_NOT_THE_USERS = (
+    f"{Path(__file__).parents[1]}{os.sep}",
+    pkgutil.__file__,
+    importlib.__file__,
+    "<frozen",
+)
+_PLACES_SHOWN = 3
+
+
+def is_users(thing: Any) -> bool:
+    """Whether a function, a class or a module is from outside the libraries that we stand on."""
+    module = thing.__name__ if isinstance(thing, types.ModuleType) else thing.__module__
+    return str(module).partition(".")[0] not in _LIBRARIES
+
+
+def names_in(code: types.CodeType) -> Iterator[str]:
+    """The globals and the attributes that the code mentions, in its inner functions too."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from names_in(constant)
+
+
+def references(function: Any) -> dict[str, Any]:
+    """The values, as they are now, of the globals and closed-over variables that it mentions."""
+    code, known = function.__code__, function.__globals__
+    found = {name: known[name] for name in names_in(code) if name in known}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            found[name] = cell.cell_contents
+        except ValueError:
+            continue  # It has not been assigned yet.
+    return found
+
+
+def describe(error: BaseException) -> str:
+    """The error in a line, and then the last few places in the user's code that led to it."""
+    frames = traceback.extract_tb(error.__traceback__)
+    others = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
+    own = [frame for frame in others if "-packages" not in frame.filename] or others
+    places = "".join(traceback.format_list(own[-_PLACES_SHOWN:])).rstrip()
+    return f"{type(error).__name__}: {error}\n{places}".rstrip()
+
+
+def load_object(kind: str, name: str) -> Any:
+    """What `module:object` names."""
+    try:
+        return pkgutil.resolve_name(name)
+    except Exception as error:
+        raise InputError(f"the {kind} {name!r} does not load. {describe(error)}") from error
