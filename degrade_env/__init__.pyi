@@ -1,8 +1,8 @@
 from .envs.wrapper import ThresholdWrapper as ThresholdWrapper
 from .evaluation.result import Evaluation as Evaluation
 from .evaluation.simulated import evaluate as evaluate
-from .fitting.fit import Fit as Fit
 from .fitting.fit import fit as fit
+from .fitting.result import Fit as Fit
 from .model.belief import Belief as Belief
 from .model.dynamics import Action as Action
 from .model.files import load_system as load_system

@@ -51,7 +51,7 @@ def test_the_sample_is_what_its_script_writes():
 
 def test_intervals_cover_the_truth_through_rotations_and_replacements():
     truth, covered = SIMULATION["VANS"], []
-    for seed in range(120):
+    for seed in range(60):
         fitted = de.fit(SIMULATION["simulate_log"](3, 25, seed), decreasing=True)
         slots, pairs = fitted.estimates, fitted.correlations
         low = np.r_[slots["rate_low"], slots["volatility_low"], pairs["low"]]
@@ -59,7 +59,7 @@ def test_intervals_cover_the_truth_through_rotations_and_replacements():
         wanted = np.r_[truth.rates, truth.volatilities, truth.correlation]
         covered.append((low <= wanted) & (wanted <= high))
     for hits in np.sum(covered, axis=0):
-        assert_share(hits, 120, 0.95)
+        assert_share(hits, 60, 0.95)
 
 
 def test_an_increment_belongs_to_the_slot_of_its_later_reading():

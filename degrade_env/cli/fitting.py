@@ -1,43 +1,54 @@
 """The fit command."""
 
-import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import degrade_env as de
-from degrade_env.cli import options
-from degrade_env.cli.output import between, figure, say, show_json, show_table, working
+from degrade_env.cli import log_options, options
+from degrade_env.cli.fit_report import fields, show
+from degrade_env.cli.output import say, show_json, working
 from degrade_env.support.checks import InputError
+from degrade_env.support.spelling import as_number
 from degrade_env.support.storage import writable_file
 
-_ROWS_SHOWN, _PAIRS_SHOWN = 6, 30
 
-
-def _column(what: str) -> Any:
-    return Option(metavar="COL", help=f"The column of {what}.")
+def _reading(*flags: str, help: str) -> Any:
+    return Option(*flags, parser=as_number, metavar="NUMBER", help=help)
 
 
 def fit(
     log: Annotated[Path, Argument(metavar="LOG", help="A CSV, TSV or xlsx file of readings.")],
-    time: Annotated[str | None, _column("times: numbers or dates")] = None,
-    slot: Annotated[str | None, _column("slots")] = None,
-    value: Annotated[str | None, _column("readings")] = None,
-    component: Annotated[str | None, _column("component ids")] = None,
-    vehicle: Annotated[str | None, _column("vehicles")] = None,
-    slots: Annotated[str | None, Option(help="A wide log's slot columns: FL,FR,RL,RR")] = None,
+    time: log_options.Time = None,
+    slot: log_options.Slot = None,
+    value: log_options.Value = None,
+    component: log_options.Component = None,
+    vehicle: log_options.Vehicle = None,
+    slots: log_options.Slots = None,
     decreasing: Annotated[bool, Option("--decreasing", help="Readings fall with wear.")] = False,
     pool: Annotated[bool, Option("--pool", help="Fit everything as one slot.")] = False,
-    layout: Annotated[str | None, Option(help="long, wide or transposed.")] = None,
-    day_first: Annotated[bool | None, Option("--day-first/--month-first", help="In dates.")] = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
-    encoding: Annotated[str | None, Option(help="A code page, such as cp1250.")] = None,
-    sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None,
+    layout: log_options.Layout = None,
+    day_first: log_options.DayFirst = None,
+    decimal: log_options.Decimal = None,
+    encoding: log_options.Encoding = None,
+    sheet: log_options.Sheet = None,
+    position: log_options.Position = None,
+    grooves: log_options.Grooves = None,
+    since_new: Annotated[
+        bool | None,
+        Option("--since-new/--not-since-new", help="Times count from when each part was new."),
+    ] = None,
+    law: Annotated[str, Option(help="wiener, gamma, inverse-gaussian, or auto.")] = "wiener",
+    reading_error: Annotated[
+        float | None, _reading(help="A reading's standard deviation. Default: estimate it.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write a system file.")] = None,
-    new: Annotated[float | None, Option(help="The reading of a new part.")] = None,
+    new: Annotated[
+        float | None, _reading(help="The reading of a new part, such as 8 or 10/32.")
+    ] = None,
     worn_out: Annotated[
-        float | None, Option("--worn-out", "--failure-level", help="The reading at failure.")
+        float | None, _reading("--worn-out", "--failure-level", help="The reading at failure.")
     ] = None,
     interval: Annotated[
         float | None, Option(help="Between inspections; in days for dates.")
@@ -46,6 +57,8 @@ def fit(
     preventive_cost: Annotated[float | None, Option(help="Of replacing every part.")] = None,
     corrective_cost: Annotated[float | None, Option(help="Of a failure, with the parts.")] = None,
     setup_cost: Annotated[float | None, Option(help="Of a visit, within those two.")] = None,
+    group: log_options.Groups = None,
+    spare: log_options.Spare = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the estimates.")] = None,
     plot: options.Plot = None,
     as_json: options.AsJson = False,
@@ -64,6 +77,8 @@ def fit(
         missing := [f"--{flag}" for flag, given in needed.items() if given is None]
     ):
         raise InputError(f"a system file needs what no log tells. Give {', '.join(missing)}")
+    if out is None and (group or spare):
+        raise InputError("--group and --spare go into a system file, so give --out too")
     with working("fitting"):
         fitted = de.fit(
             log,
@@ -72,7 +87,7 @@ def fit(
             value=value,
             component=component,
             vehicle=vehicle,
-            slots=slots.split(",") if slots else (),
+            slots=log_options.names_in(slots),
             decreasing=decreasing,
             pool=pool,
             layout=layout,
@@ -80,17 +95,28 @@ def fit(
             decimal=decimal,
             encoding=encoding,
             sheet=sheet,
+            law=law,
+            reading_error=reading_error,
+            position=position,
+            grooves=grooves,
+            since_new=since_new,
+            new=new,
         )
     if out is not None:
         *_, level, gap, swap, planned, failure = needed.values()
         costs = de.Costs(swap, planned, failure, setup_cost)
-        de.save_system(fitted.system(new=new, worn_out=level, interval=gap, costs=costs), out)
+        groups = [log_options.names_in(names) for names in group] if group else None
+        system = fitted.system(
+            new=new, worn_out=level, interval=gap, costs=costs, groups=groups, spare=spare
+        )
+        de.save_system(system, out)
     _save_extras(fitted, csv, plot)
     if as_json:
-        return show_json(_fields(fitted))
-    _show(log, fitted)
+        return show_json(fields(fitted))
+    show(log, fitted)
     if out is not None:
-        say(f"Wrote {out}. Next: degrade optimize {out}")
+        say(f"Wrote {out}, with the slots {', '.join(system.slot_names)}.")
+        say(f"Next: degrade optimize {out}, or degrade advise {out} --log {log}")
 
 
 def _check_outputs(log: Path, out: Path | None, csv: Path | None, plot: Path | None) -> None:
@@ -114,53 +140,3 @@ def _save_extras(fitted: "de.Fit", csv: Path | None, plot: Path | None) -> None:
         from degrade_env.plots import plot_fit, style
 
         style.save(plot_fit(fitted), plot)
-
-
-def _fields(fitted: "de.Fit") -> dict[str, Any]:
-    columns = {"slots": "slot", "rates": "rate", "volatilities": "volatility"}
-    return {
-        **{key: fitted.estimates[column].tolist() for key, column in columns.items()},
-        **{k: getattr(fitted, k) for k in ("estimates", "correlations", "understood", "rows_used")},
-        "skipped": [dataclasses.asdict(entry) for entry in fitted.skipped],
-        "warnings": fitted.warnings,
-    }
-
-
-def _show(log: Path, fitted: "de.Fit") -> None:
-    read: list[tuple[str, Any]] = [*fitted.understood.items(), ("rows used", fitted.rows_used)]
-    for entry in fitted.skipped:
-        rows = list(dict.fromkeys(entry.rows))
-        listed = ", ".join(map(str, rows[:_ROWS_SHOWN])) + ", ..." * (len(rows) > _ROWS_SHOWN)
-        read.append((f"skipped {len(entry.rows):,}", f"{entry.reason} (row {listed})"))
-    show_table(f"How {log} was read", None, read)
-
-    def estimate(row: Any, name: str) -> tuple[str, str]:
-        return figure(row[name], 4), between(row[f"{name}_low"], row[f"{name}_high"], 3)
-
-    show_table(
-        "Wear per unit of time, with 95% intervals",
-        ["slot", "n", "rate", "", "volatility", ""],
-        [
-            (row["slot"], row["increments"], *estimate(row, "rate"), *estimate(row, "volatility"))
-            for row in fitted.estimates.to_dict("records")
-        ],
-    )
-    if pairs := fitted.correlations.head(_PAIRS_SHOWN).to_dict("records"):
-        more = f" (the first {_PAIRS_SHOWN}; --json has all)" * (
-            len(fitted.correlations) > _PAIRS_SHOWN
-        )
-        cells = [
-            (
-                p["slot"],
-                p["other"],
-                p["increments"],
-                figure(p["correlation"], 2),
-                between(p["low"], p["high"], 2),
-            )
-            for p in pairs
-        ]
-        show_table(f"Slots read together{more}", ["slot", "with", "n", "correlation", ""], cells)
-    elif len(fitted.estimates) > 1:
-        say("No two slots were read together often enough for a correlation; it is taken as 0.")
-    for warning in fitted.warnings:
-        say(f"Warning: {warning}")

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_datetime64_any_dtype, is_numeric_dtype
 
-from degrade_env.fitting.names import fold
+from degrade_env.fitting.names import is_unknown
 from degrade_env.fitting.sheets import cell_text
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
+from degrade_env.support.spelling import FRACTION, as_number, fold
 
 Column = pd.Series
 
@@ -71,6 +72,26 @@ def as_numbers(column: Column, decimal: str | None) -> Floats:
     return np.asarray(np.where(np.isfinite(values), values, np.nan)[codes])
 
 
+def as_readings(column: Column, decimal: str | None) -> tuple[Floats, bool]:
+    """The numbers, where a fraction such as 7/32 counts as its value, and whether any was one."""
+    values = as_numbers(column, decimal)
+    if _holds_numbers(column) or not (unread := np.isnan(values)).any():
+        return values, False
+    codes, texts = _distinct(column[unread])
+    fractions = np.array(
+        [as_number(fold(t)) if FRACTION.fullmatch(fold(t)) else np.nan for t in texts]
+    )
+    if np.isnan(fractions).all():
+        return values, False
+    if (bare := values > 2 * np.nanmax(fractions)).any():
+        raise InputError(
+            f"row {column.index[bare][0]}: {column[bare].iloc[0]} stands among fractions such as "
+            f"{texts[int(np.nanargmax(fractions))]}. Write every reading of the column one way"
+        )
+    values[unread] = fractions[codes]
+    return values, True
+
+
 def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
     """The times, and whether they were dates, which become days since 1970."""
     if is_datetime64_any_dtype(column):
@@ -102,6 +123,12 @@ def as_labels(column: Column) -> "pd.Categorical[Any]":
     for index in sorted(range(len(texts)), key=lambda i: (counts[i], texts[i])):
         spelling[keys[index]] = " ".join(texts[index].split())
     return pd.Categorical([spelling[key] if key else None for key in keys]).take(codes)
+
+
+def as_ids(column: Column) -> "pd.Categorical[Any]":
+    """Labels, of which such as "unknown" and "?" name nothing."""
+    labels = as_labels(column)
+    return labels.remove_categories([c for c in labels.categories if is_blank(c) or is_unknown(c)])
 
 
 def is_blank(cell: Any) -> bool:

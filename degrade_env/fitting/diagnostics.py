@@ -1,97 +1,185 @@
-"""Warnings, in plain words, where a Wiener process describes a slot badly."""
+"""Warnings, in plain words, where the model describes a slot badly: its likeliest cause."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-_FEW = 10
+from degrade_env.model.laws import LAWS
+from degrade_env.support.arrays import Floats
+
+FEW = 10
 # For each kind of test, over all the slots together.
-_FALSE_ALARM = 0.01
-# Slots share their load, so a correlation that is surely below this needs explaining.
-_OPPOSED = -0.1
+FALSE_ALARM = 0.01
+# Below this many increments nobody expects to tell reading error from volatility.
+_ENOUGH_TO_TELL = 30
+# Running in, or a knee, takes about this share of the ages in the log.
+_BEND = 1 / 8
+# More slots than this with the same finding share one warning.
+_MOST_ALIKE = 2
 
 
-def diagnose(estimates: pd.DataFrame, increments: pd.DataFrame) -> list[str]:
-    level = _FALSE_ALARM / len(estimates)
+@dataclass(frozen=True)
+class Context:
+    """The fitted law, the gauge's step, and the warning of a law that fits far better."""
+
+    law: str
+    gauge_step: float
+    better_law: str | None
+
+
+def diagnose(estimates: pd.DataFrame, increments: pd.DataFrame, context: Context) -> list[str]:
+    level = FALSE_ALARM / len(estimates)
     slots = zip(estimates.itertuples(), increments.groupby("slot", observed=True), strict=True)
-    return [
-        f"{estimate.slot}: {finding}"
-        for estimate, (_, steps) in slots
-        for finding in _findings(estimate, steps, level)
+    found: dict[str, list[str]] = {}
+    explained, skewed = 0, []
+    for estimate, (_, steps) in slots:
+        # One fault shows in several tests, so they come in the order of what explains most.
+        cause = next(_skewing_faults(estimate, steps, context, level), None)
+        explained += cause is not None
+        if context.better_law and not cause and _is_skewed(steps["score"].to_numpy(), level):
+            skewed.append(str(estimate.slot))
+        if cause := cause or next(_other_faults(estimate, steps, context, level), None):
+            found.setdefault(cause, []).append(str(estimate.slot))
+    warnings = [
+        f"{names}: {cause}"
+        for cause, alike in found.items()
+        for names in ([", ".join(alike)] if len(alike) > _MOST_ALIKE else alike)
     ]
-
-
-def diagnose_together(estimates: pd.DataFrame, pairs: pd.DataFrame, roles: Set[str]) -> list[str]:
-    """Signs that the log needs a column that it lacks, or that was not recognised."""
-    warnings = []
-    fisher = np.arctanh(pairs["correlation"].clip(-0.999, 0.999)) - np.arctanh(_OPPOSED)
-    chances = stats.norm.cdf(fisher * np.sqrt(pairs["increments"] - 3))
-    opposed = pairs[chances * len(pairs) < _FALSE_ALARM].sort_values("correlation")
-    if "component" not in roles and len(opposed):
-        warnings.append(
-            f"{opposed['slot'].iloc[0]} gains wear as {opposed['other'].iloc[0]} loses it. If "
-            "parts were rotated, the rates are blurred together and must not be used: follow the "
-            "parts with a column of ids (--component)."
-        )
-    if "vehicle" not in roles and len(estimates) > 1 and (estimates["rate_low"] <= 0).all():
-        warnings.append("no slot shows wear. If the log mixes vehicles, give --vehicle.")
+    if context.better_law and (skewed or not explained):
+        lead = f"{', '.join(skewed)}: the increments are skewed, and " * bool(skewed)
+        warnings.append(lead + context.better_law)
     return warnings
 
 
-def _findings(estimate: Any, steps: pd.DataFrame, level: float) -> Iterator[str]:
-    if estimate.rate_low <= 0:
-        zero = " A system file gives it the rate 0." if estimate.rate < 0 else ""
-        yield f"it shows no wear beyond its noise. Is it a spare?{zero}"
-    if len(steps) < _FEW:
-        yield f"too few readings ({len(steps)} increments) to trust the fit or to test the model."
+def _is_skewed(scores: Floats, level: float) -> bool:
+    testable = len(scores) >= FEW - 1 and np.ptp(scores) > 0
+    return bool(testable and stats.skewtest(scores).pvalue < level)
+
+
+def _is_coarse(steps: pd.DataFrame, gauge_step: float) -> bool:
+    """Whether rounding makes up most of the scatter."""
+    wear, duration = steps["wear"], steps["duration"]
+    variance = ((wear - wear.sum() / duration.sum() * duration) ** 2).mean()
+    return bool(variance > 0 and gauge_step**2 / 6 > variance / 2)
+
+
+def _listed(rows: "pd.Series[int]", most: int = 5) -> str:
+    shown = ", ".join(map(str, rows.iloc[:most])) + ", ..." * (len(rows) > most)
+    return f"row{'s' * (len(rows) > 1)} {shown}"
+
+
+def _skewing_faults(
+    slot: Any, steps: pd.DataFrame, context: Context, level: float
+) -> Iterator[str]:
+    """Faults that can make another law seem the better one."""
+    durations, scores = steps["duration"], steps["score"].to_numpy()
+    if steps["recovery"].any():
+        yield (
+            f"it gets better at {_listed(steps['row'][steps['recovery']])}. That was kept as a "
+            "recovery, so the rate is the net one and the volatility is inflated. If another part "
+            "was fitted there, say so in a column of ids (--component)."
+        )
+    if slot.rate_low <= 0 or len(steps) < FEW or slot.volatility == 0:
         return
-    if estimate.volatility == 0:
-        return
-    scores, roots = steps["score"].to_numpy(), np.sqrt(steps["duration"].to_numpy())
-    durations, wear = steps["duration"], steps["wear"]
     if durations.max() > max(20 * durations.median(), durations.sum() / 4):
         row = steps["row"].iloc[int(durations.argmax())]
         yield f"row {row} comes after so long a gap that it sways the rate. Is its time right?"
-    if (wear == 0).mean() > 0.25 and estimate.rate_low > 0:
+    worst = int(np.abs(scores).argmax())
+    is_outlier = 2 * stats.norm.sf(abs(scores[worst])) * len(steps) < level / 10
+    yield from _ageing(steps, level, bool(context.better_law) or is_outlier)
+    if _is_coarse(steps, context.gauge_step):
         yield (
-            f"the gauge's step of {wear[wear != 0].abs().min():.3g} is coarse beside the wear "
-            "between readings, which inflates the volatility. Keep readings further apart."
+            f"the gauge's step of {context.gauge_step:.3g} is coarse beside the wear between "
+            "readings. The rate holds, but the volatility cannot be trusted. Read more finely, or "
+            "further apart."
         )
-    elif stats.skewtest(scores).pvalue < level:
+    others = np.delete(scores, worst)
+    if is_outlier and not (context.better_law and _is_skewed(others, level)):
         yield (
-            f"the increments are skewed (skewness {stats.skew(scores):.2f}), unlike a Wiener "
-            "process's, so chances of failure may be off."
+            f"row {steps['row'].iloc[worst]} is {abs(scores[worst]):.0f} standard deviations off. "
+            "Is it a typing error, or a part that was moved? A component column follows parts "
+            "between slots."
         )
-    if (trend := _trend(scores, roots, steps["age"].to_numpy() + roots**2 / 2, level)) != 0:
-        change, error = ("speeds up", "understates") if trend > 0 else ("slows down", "overstates")
-        yield f"wear {change} with age, so a constant rate {error} the risk of an old part."
+
+
+def _other_faults(slot: Any, steps: pd.DataFrame, context: Context, level: float) -> Iterator[str]:
+    scores = steps["score"].to_numpy()
+    if slot.rate_low <= 0:
+        zero = " A system file gives it the rate 0." if slot.rate < 0 else ""
+        yield f"it shows no wear beyond its noise. Is it a spare?{zero}"
+    if len(steps) < FEW:
+        yield f"too few readings ({len(steps)} increments) to trust the fit or to test the model."
+    if slot.volatility == 0:
+        return
     if _paths_differ(steps, level):
         yield "its parts wear at different rates, so the rate is less certain than it looks."
-    if 2 * stats.norm.sf(worst := np.abs(scores).max()) * len(steps) < level / 10:
-        row = steps["row"].iloc[int(np.abs(scores).argmax())]
+    if not context.better_law and _is_skewed(scores, level):
         yield (
-            f"row {row} is {worst:.0f} standard deviations off. Is it a typing error, or a part "
-            "that was moved? A component column follows parts between slots."
+            f"the increments are skewed (by {stats.skew(scores):.2f}) in a way that the "
+            f"{context.law} law does not explain, so chances of failure may be off."
+            + " Try --law auto."
+            * LAWS[context.law].only_grows
+        )
+    if slot.blurred and (slot.reading_error > 0 or len(steps) >= _ENOUGH_TO_TELL):
+        yield (
+            "the log cannot tell reading error from volatility, so the volatility may be anything "
+            f"up to {slot.volatility_high:.2g}. Follow each part for more readings, or give the "
+            "gauge's error with --reading-error."
         )
 
 
-def _trend(scores: Any, roots: Any, ages: Any, level: float) -> int:
-    """The sign of a significant change of the rate with age, or 0."""
-    lever = (ages - np.average(ages, weights=roots**2)) * roots
-    if np.abs(lever).max() <= 1e-9 * np.abs(ages * roots).max():
-        return 0
-    line = stats.linregress(lever, scores)
-    return int(np.sign(line.slope)) if line.pvalue < level else 0
+def _ageing(steps: pd.DataFrame, level: float, heavy_tailed: bool) -> Iterator[str]:
+    """A rate that changes with age: steadily, in running in, or at a knee."""
+    duration, wear = steps["duration"].to_numpy(), steps["wear"].to_numpy()
+    start, oldest = steps["age"].to_numpy(), (steps["age"] + steps["duration"]).max()
+    ends = np.array([start, start + duration]) / oldest
+    shapes = ends**2, -np.exp(-ends / _BEND), np.exp((ends - 1) / _BEND)
+    slopes = np.array([(shape[1] - shape[0]) / duration for shape in shapes])
+
+    def chance_of(scores: Floats, rows: Any = slice(None)) -> float:
+        return min(_trend(scores[rows], duration[rows], slope[rows]) for slope in slopes)
+
+    chance = chance_of(scores := steps["score"].to_numpy())
+    if heavy_tailed:
+        # A huge increment would pass for a trend, but not by its rank, nor once it is left out.
+        by_rank = chance_of(stats.norm.ppf(stats.rankdata(scores) / (len(scores) + 1)))
+        without = chance_of(scores, np.abs(scores) < np.abs(scores).max())
+        chance = min(by_rank, max(chance, without / 4, by_rank / 20))
+    middle = ends.mean(axis=0)
+    young, old = middle <= np.quantile(middle, 1 / 4), middle >= np.quantile(middle, 1 / 2)
+    if chance < level / 2 and not (young & old).any():
+        early, late = (wear[rows].sum() / duration[rows].sum() for rows in (young, old))
+        change, error = (
+            ("speeds up", "understates") if late > early else ("slows down", "overstates")
+        )
+        yield (
+            f"wear {change} with age, from a rate of {early:.2g} at first to {late:.2g} later, so "
+            f"a constant rate {error} the risk of an old part."
+        )
+
+
+def _trend(scores: Floats, duration: Floats, shape: Floats) -> float:
+    """The p-value of a rate that goes with `shape`."""
+    if len(scores) < 3:
+        return 1.0
+    roots = np.sqrt(duration)
+    lever = (shape - np.average(shape, weights=duration)) * roots
+    if np.ptp(lever) <= 1e-9 * np.abs(shape * roots).max() or np.ptp(scores) == 0:
+        return 1.0
+    return float(stats.linregress(lever, scores).pvalue)
 
 
 def _paths_differ(steps: pd.DataFrame, level: float) -> bool:
     """An analysis of variance of the rate between paths."""
     totals = steps.assign(excess=steps["score"] * np.sqrt(steps["duration"])).groupby("path")
-    between = float((totals["excess"].sum() ** 2 / totals["duration"].sum()).sum())
+    excess, time = totals["excess"].sum(), totals["duration"].sum()
+    common = excess.sum() ** 2 / time.sum()
+    share = float(((excess**2 / time).sum() - common) / ((steps["score"] ** 2).sum() - common))
     paths, count = totals.ngroups, len(steps)
-    if not 1 < paths < count:
-        return False
-    return bool(stats.beta.sf(between / count, (paths - 1) / 2, (count - paths) / 2) < level)
+    return 1 < paths < count and bool(
+        stats.beta.sf(share, (paths - 1) / 2, (count - paths) / 2) < level
+    )

@@ -1,95 +1,35 @@
-"""Fitting a log, and turning the fit into a system."""
+"""Fitting a log."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import pandas as pd
 
-from degrade_env.fitting.cells import Notation
-from degrade_env.fitting.diagnostics import diagnose, diagnose_together
-from degrade_env.fitting.estimates import correlation_matrix, estimate_correlations, estimate_slots
-from degrade_env.fitting.increments import follow
-from degrade_env.fitting.layouts import LONG, Layout, find_layout
-from degrade_env.fitting.readings import Skipped, skipped, tidy
-from degrade_env.fitting.sheets import from_frame, read_sheet
-from degrade_env.model.system import MAX_SLOTS, Costs, Gauge, System
+from degrade_env.fitting import overview
+from degrade_env.fitting.chain import Chain
+from degrade_env.fitting.correlations import estimate_correlations, redundancy, without_error
+from degrade_env.fitting.diagnostics import Context, diagnose
+from degrade_env.fitting.increments import Followed, follow
+from degrade_env.fitting.laws import AUTO, Instrument, fit_law, plain_scores, scores_under
+from degrade_env.fitting.layouts import WIDE
+from degrade_env.fitting.logs import Hints, Log, LogLike, open_log
+from degrade_env.fitting.names import is_storage
+from degrade_env.fitting.origins import reading_when_new
+from degrade_env.fitting.places import AFTER, POSITIONS
+from degrade_env.fitting.readings import Skipped, skipped
+from degrade_env.fitting.result import Fit
+from degrade_env.model.laws import DEFAULT_LAW, LAWS
+from degrade_env.model.system import MAX_SLOTS
 from degrade_env.support import checks
-from degrade_env.support.checks import LARGEST, InputError
-from degrade_env.support.storage import PathLike
+from degrade_env.support.checks import InputError
 
 POOLED = "all"
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A Wiener process for each slot of a log, in the log's units; dates count in days.
-
-    Attributes:
-        estimates: a row for each slot: its rate and volatility, with 95% intervals.
-        correlations: a row for each pair of slots that were read together.
-        increments: those that were used.
-        understood: how the file was read, and which column played which role.
-        skipped: what was left out and why, with the rows.
-        warnings: where the model fits badly.
-    """
-
-    estimates: pd.DataFrame
-    correlations: pd.DataFrame
-    increments: pd.DataFrame = field(repr=False)
-    understood: dict[str, str]
-    rows_used: int
-    skipped: tuple[Skipped, ...]
-    warnings: tuple[str, ...]
-    decreasing: bool
-    _lowest_reading: float = field(repr=False)
-    _median_reading: float = field(repr=False)
-
-    def system(
-        self, *, worn_out: float, interval: float, costs: Costs, new: float | None = None
-    ) -> System:
-        """The fitted system, whose `rate_uncertainty` is the rates' standard errors.
-
-        `new` and `worn_out` are readings, as in the log. `new` may be left out where the log's
-        readings are wear that starts near 0.
-        """
-        slots = self.estimates["slot"].tolist()
-        if len(slots) < 2:
-            raise InputError("a system needs at least two slots, and this fit has one")
-        worn_out = checks.number("worn_out", worn_out, minimum=-LARGEST)
-        if new is None and (self.decreasing or abs(self._lowest_reading) > worn_out / 3):
-            raise InputError("the readings do not rise from 0, so give that of a new part: --new")
-        gauge = Gauge(new or 0.0, self.decreasing)
-        level = gauge.wear(worn_out)
-        if level <= 0:
-            side = "below" if self.decreasing else "above"
-            raise InputError(
-                f"the worn-out level {worn_out:g} must be {side} the new {gauge.new:g}"
-            )
-        if not -level < gauge.wear(self._median_reading) < 3 * level:
-            raise InputError(
-                f"the log's readings, around {self._median_reading:g}, lie far outside new "
-                f"{gauge.new:g} to worn-out {worn_out:g}. Give both in the log's own units"
-            )
-        if checks.positive("interval", interval) * self.estimates["rate"].max() >= level:
-            raise InputError(
-                f"a new part would wear out within one interval of {interval:g}. Give it in the "
-                f"log's unit of time, where a usual gap is {self.increments['duration'].median():g}"
-            )
-        return System(
-            rates=self.estimates["rate"].clip(lower=0).tolist(),
-            volatilities=self.estimates["volatility"].tolist(),
-            correlation=correlation_matrix(slots, self.correlations).tolist(),
-            failure_level=level,
-            interval=interval,
-            costs=costs,
-            rate_uncertainty=self.estimates["rate_stderr"].tolist(),
-            slots=slots,
-            gauge=None if gauge == Gauge(0.0) else gauge,
-        )
+_READ_ONCE = "no other reading of its part goes with it"
+# With more than this share of the rows read once, the log is probably meant another way.
+_MANY_ONCE = 0.25
 
 
 def fit(
-    log: pd.DataFrame | PathLike,
+    log: LogLike,
     *,
     time: str | None = None,
     slot: str | None = None,
@@ -104,6 +44,12 @@ def fit(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    law: str = DEFAULT_LAW,
+    reading_error: float | None = None,
+    position: str | None = None,
+    grooves: bool | None = None,
+    since_new: bool | None = None,
+    new: float | None = None,
 ) -> Fit:
     """Estimate each slot's rate and volatility from a DataFrame or a CSV, TSV or xlsx file.
 
@@ -114,65 +60,151 @@ def fit(
         pool: fit everything as one slot.
         layout: "long", "wide" or "transposed".
         day_first, decimal, encoding, sheet: for a file that does not settle these itself.
+        law: "wiener", "gamma", "inverse-gaussian", or "auto" for the one with the lowest AIC.
+        reading_error: the standard deviation of a reading, if known. By default it is estimated.
+        position: whether a row's slot is from "before" that visit's rotation or "after" it.
+        grooves: whether slots such as "FL inner" and "FL outer" are readings of one part.
+        since_new, new: whether times count from when each part was new, and its reading then.
     """
-    named = {"time": time, "slot": slot, "value": value, "component": component, "vehicle": vehicle}
-    given = {role: str(name) for role, name in named.items() if name is not None}
-    if decimal is not None:
-        checks.one_of("decimal mark", decimal, (".", ","))
-    table = (
-        from_frame(log) if isinstance(log, pd.DataFrame) else read_sheet(log, encoding, sheet, time)
+    checks.one_of("law", law, [*LAWS, AUTO])
+    if position is not None:
+        checks.one_of("position", position, POSITIONS)
+    error = None if reading_error is None else checks.number("reading_error", reading_error)
+    hints = Hints(
+        time=time,
+        slot=slot,
+        value=value,
+        component=component,
+        vehicle=vehicle,
+        slots=slots,
+        decreasing=decreasing,
+        pool=pool,
+        layout=layout,
+        day_first=day_first,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        grooves=grooves,
     )
-    found = find_layout(table, layout, given, list(map(str, checks.listed("slots", slots))), pool)
-    readings, dated, unread = tidy(found, Notation(decimal, day_first))
-    if readings.empty:
-        raise InputError(f"no row can be used. Row {unread[-1].rows[0]}: {unread[-1].reason}")
-    all_slots = [POOLED] if pool else readings["slot"].cat.categories.tolist()
-    if len(all_slots) > MAX_SLOTS:
-        raise InputError(f"the log has {len(all_slots):,} slots, and the limit is {MAX_SLOTS:,}")
-    readings, increments, dropped = follow(readings, dated, decreasing)
+    opened = open_log(log, hints)
+    if not pool and (count := len(opened.readings.table["slot"].cat.categories)) > MAX_SLOTS:
+        raise InputError(f"the log has {count:,} slots, and the limit is {MAX_SLOTS:,}")
+    origin = reading_when_new(opened, decreasing, since_new, new)
+    followed = follow(opened.readings, decreasing, position, origin)
+    return _fitted(opened, hints, followed, law, error, origin)
+
+
+def _fitted(
+    log: Log, hints: Hints, followed: Followed, law: str, error: float | None, origin: float | None
+) -> Fit:
+    increments, left_out = _usable(log, followed, hints.pool)
+    chain, has_vehicles = Chain.of(increments), "vehicle" in log.layout.roles
+    pairs = estimate_correlations(increments.assign(score=plain_scores(chain)), has_vehicles)
+    instrument = Instrument(error, followed.gauge_step, redundancy(pairs, len(increments)))
+    law, table, laws = fit_law(chain, law, instrument, steady=not increments["recovery"].any())
+    table.insert(0, "slot", increments["slot"].cat.categories.astype(str))
+    scores, shares = scores_under(law, chain, table)
+    increments = increments.assign(score=scores).reset_index(drop=True)
+    seen = estimate_correlations(increments, has_vehicles)
+    values = log.readings.table
+    guessed = log.layout.kind == WIDE and not (hints.slots or hints.pool)
+    strangers = overview.strangers(table, values) if guessed else []
+    rows_used = pd.concat([increments["row"], increments["since_row"]]).nunique()
+    return Fit(
+        estimates=table,
+        correlations=without_error(seen, pd.Series(shares, table["slot"])),
+        increments=increments,
+        understood=log.understood | _conventions(followed, origin),
+        rows_used=rows_used,
+        skipped=tuple(left_out),
+        warnings=(
+            *log.warnings,
+            *followed.warnings,
+            *_gaps(log, table, left_out, hints.pool),
+            *_misfits(log, table, increments, seen, strangers, laws, law, followed.gauge_step),
+        ),
+        decreasing=hints.decreasing,
+        law=law,
+        laws=laws,
+        lowest_reading=float(values["value"].min() if origin is None else origin),
+        median_reading=float(values["value"].median()),
+        strangers=tuple(strangers),
+    )
+
+
+def _usable(log: Log, followed: Followed, pool: bool) -> tuple[pd.DataFrame, list[Skipped]]:
+    """The increments of slots that have enough of them, and every row that plays no part."""
+    increments = followed.increments
     if pool:
         increments = increments.assign(slot=pd.Categorical([POOLED] * len(increments)))
-
     alone = increments.groupby("slot", observed=True)["wear"].transform("size") < 2
-    dropped += skipped("increment dropped: its slot has no other", increments["row"][alone])
-    increments = increments[~alone]
-    if increments.empty:
+    left_out = [
+        *log.readings.skipped,
+        *followed.skipped,
+        *skipped("increment dropped: its slot has no other", increments["row"][alone]),
+    ]
+    if alone.all():
         raise InputError(
             "too few readings: a slot needs at least two increments, so three readings"
         )
-    estimates, scores = estimate_slots(increments)
-    increments = increments.assign(score=scores)
-    unfitted = [name for name in all_slots if name not in set(estimates["slot"])]
-    correlations = estimate_correlations(increments, "vehicle" in found.roles)
-    return Fit(
-        estimates=estimates,
-        correlations=correlations,
-        increments=increments.reset_index(drop=True),
-        understood=_understood(found, dated, int(increments["reallocated"].sum())),
-        rows_used=readings["row"].nunique(),
-        skipped=(*unread, *dropped),
-        warnings=(
-            *(f"{name}: too few readings to fit, so it is left out." for name in unfitted),
-            *diagnose_together(estimates, correlations, found.roles.keys()),
-            *diagnose(estimates, increments),
-        ),
-        decreasing=decreasing,
-        _lowest_reading=float(readings["value"].min()),
-        _median_reading=float(readings["value"].median()),
-    )
+    # An increment that is left out breaks its path.
+    increments = increments.assign(path=increments["path"] + alone.cumsum())[~alone]
+    rows = log.readings.table["row"]
+    named = [row for entry in left_out for row in entry.rows]
+    unused = ~(rows.isin(increments["row"]) | rows.isin(increments["since_row"]) | rows.isin(named))
+    increments = increments.assign(slot=increments["slot"].cat.remove_unused_categories())
+    return increments, left_out + skipped(_READ_ONCE, rows[unused].unique())
 
 
-def _understood(layout: Layout, dated: bool, moves: int) -> dict[str, str]:
-    header = layout.sheet.header
-    understood = {"source": layout.sheet.source, "layout": layout.kind}
-    understood |= {role: header[column] for role, column in layout.roles.items()}
-    if dated:
-        understood["time unit"] = "days"
-    if moves:
-        understood["moves"] = f"{moves:,}; a row's slot is where the part was before that reading"
-    if layout.kind != LONG:
-        understood["slots"] = ", ".join(header[column] for column in layout.readings)
-    used = {*layout.roles.values(), *layout.readings}
-    if unused := [name or "(no name)" for column, name in enumerate(header) if column not in used]:
-        understood["not used"] = ", ".join(unused)
-    return understood
+def _conventions(followed: Followed, origin: float | None) -> dict[str, str]:
+    said = {}
+    if moves := int(followed.increments["reallocated"].sum()):
+        when = "went after" if followed.position == AFTER else "was before"
+        said["moves"] = f"{moves:,}; a row's slot is where the part {when} that reading"
+    if origin is not None:
+        said["since new"] = f"each part read {origin:g} at time 0, in the slot of its first row"
+    return said
+
+
+def _gaps(log: Log, estimates: pd.DataFrame, left_out: list[Skipped], pool: bool) -> list[str]:
+    """Warnings of what the log has and the fit lacks."""
+    table, fitted = log.readings.table, set(estimates["slot"])
+    warnings = [
+        f"{name}: too few readings to fit, so it is left out."
+        for name in ([] if pool else table["slot"].cat.categories)
+        if name not in fitted and not is_storage(name)
+    ]
+    once = sum(len(entry.rows) for entry in left_out if entry.reason == _READ_ONCE)
+    if "component" in table and once > _MANY_ONCE * len(table):
+        warnings.append(
+            f"{once:,} rows are ignored, as their parts were read just once. If the times count "
+            "from when each part was new, give --since-new (and --new) to use them."
+        )
+    return warnings
+
+
+def _misfits(
+    log: Log,
+    estimates: pd.DataFrame,
+    increments: pd.DataFrame,
+    pairs: pd.DataFrame,
+    strangers: list[str],
+    laws: pd.DataFrame,
+    law: str,
+    gauge_step: float,
+) -> list[str]:
+    """Warnings that the model does not suit. One about the whole log silences its symptoms."""
+    odd = [
+        f"{', '.join(strangers)}: this is unlike the other columns, and may not be wear at all. "
+        "Name the columns that are with --slots."
+    ] * bool(strangers)
+    if not odd and (
+        blurred := overview.blurred_together(estimates, pairs, log.layout.roles.keys())
+    ):
+        return blurred
+    better = overview.better_law(law, laws)
+    own, steps = ~estimates["slot"].isin(strangers), ~increments["slot"].isin(strangers)
+    causes = diagnose(estimates[own], increments[steps], Context(law, gauge_step, better))
+    # Two slots are hardly a set of specimens, and comparing them takes a model that suits.
+    alike = [] if causes and own.sum() == 2 else overview.all_alike(estimates[own], pairs)
+    return [*odd, *alike, *causes]

@@ -1,108 +1,143 @@
-"""From readings to increments of wear, none of which spans a replacement."""
+"""From readings to increments of wear, each of one part in one slot."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from degrade_env.fitting.bad_readings import find_bad_readings
 from degrade_env.fitting.jumps import find_jumps
-from degrade_env.fitting.readings import Skipped, skipped
+from degrade_env.fitting.origins import with_origins
+from degrade_env.fitting.places import (
+    AFTER,
+    BEFORE,
+    as_before,
+    find_absences,
+    in_storage,
+    judge_position,
+)
+from degrade_env.fitting.readings import Readings, Skipped, skipped
+from degrade_env.fitting.remarks import span_a_rotation
+from degrade_env.fitting.tracks import as_tracks, gauge_step, steps_of
 from degrade_env.support.checks import InputError
 
+_COLUMNS = ["row", "slot", "vehicle", "time", "duration", "wear", "reallocated", "since_row"]
 
-def follow(
-    readings: pd.DataFrame, dated: bool, decreasing: bool
-) -> tuple[pd.DataFrame, pd.DataFrame, list[Skipped]]:
-    """The readings that were used, the increments, and what was left out.
 
-    An increment has the row, slot, vehicle and `time` of its later reading, its `duration`, the
-    `wear` added, whether the part was `reallocated` before it, the `path` that it lies on, and
-    that path's `age` at its start.
+@dataclass(frozen=True, eq=False)
+class Followed:
+    """A log's increments, and an account of how they were come by.
+
+    An increment has the row, slot, vehicle and `time` of its later reading, the `since_row` of its
+    earlier one, its `duration`, the `wear` added, whether the part was `reallocated` before it,
+    the `path` that it lies on, that path's `age` at its start, whether it starts `from_new`, and
+    whether it is a `recovery`.
     """
-    has_vehicles = "vehicle" in readings
-    readings = readings.assign(
-        vehicle=readings["vehicle"].cat.codes if has_vehicles else 0,
-        level=-readings["value"] if decreasing else readings["value"],
-    )
-    readings["track"] = readings.groupby(_identity(readings), observed=True).ngroup()
-    readings = readings.sort_values(["track", "time", "row"], ignore_index=True)
-    readings, repeats = _without_repeats(readings)
 
-    earlier = readings.shift()
-    linked = readings["track"] == earlier["track"]
-    # Each vehicle has its own odometer, and only dates are a clock that they share.
-    moved = linked & (readings["vehicle"] != earlier["vehicle"]) & (not dated)
-    steps = readings.assign(
-        duration=readings["time"] - earlier["time"],
-        wear=readings["level"] - earlier["level"],
-        since=earlier["time"],
-        reallocated=readings["slot"] != earlier["slot"],
-        worn=earlier["level"] - readings.groupby("track")["level"].transform("min"),
-    )[linked & ~moved]
-    if steps.empty:
+    increments: pd.DataFrame
+    position: str
+    gauge_step: float
+    skipped: list[Skipped]
+    warnings: list[str]
+
+
+def follow(log: Readings, decreasing: bool, position: str | None, new: float | None) -> Followed:
+    """`new` is the reading at time 0, if times are the parts' ages."""
+    readings, repeats = as_tracks(log.table, decreasing)
+    step = gauge_step(readings["value"])
+    if new is not None:
+        readings = with_origins(readings, -new if decreasing else new)
+    if (steps := steps_of(readings)).empty:
         raise InputError(
-            "nothing was read at two different times, so there are no increments. "
-            "Check --time, --slot and --component, and that every row fills those columns"
+            "nothing was read at two different times, so there are no increments. Check --time, "
+            "--slot and --component, and that every row fills those columns. If the times count "
+            "from when each part was new, give --since-new"
         )
     _check_direction(steps["wear"], decreasing)
-    back, beside = find_jumps(steps)
-    elsewhere = _was_elsewhere(readings, steps) & ~(back | beside)
-    left_out = [
-        *skipped("repeats another row", repeats),
-        *skipped("increment dropped: the component changed vehicle", readings["row"][moved]),
-        *skipped("increment dropped: a jump back toward new", steps["row"][back]),
-        *skipped("increment dropped: parts seem to have changed slots", steps["row"][beside]),
-        *skipped("increment dropped: another part had its slot meanwhile", steps["row"][elsewhere]),
-    ]
-    steps = steps[~(back | beside | elsewhere)]
-    path = pd.Series(~readings.index.isin(steps.index)).cumsum()
-    age = steps["time"] - steps["duration"] - readings["time"].groupby(path).transform("min")
-    columns = ["row", "slot", "vehicle", "time", "duration", "wear", "reallocated"]
-    return readings, steps[columns].assign(path=path, age=age), left_out
+    warnings: list[str] = []
+    if position is None:
+        position, warnings = judge_position(readings, steps)
+    if position == AFTER:
+        readings = as_before(readings)
+        steps = steps_of(readings)
+
+    account = _Account(skipped("repeats another row", repeats))
+    steps, doubts = _in_place(log, readings, steps, account)
+    steps = _without_bad_readings(steps, step, account)
+    jumps = find_jumps(steps, step)
+    steps = steps.assign(recovery=jumps.recovered)
+    steps = account.drop(steps, jumps.back, "a jump back toward new")
+    steps = account.drop(steps, jumps.beside, "parts seem to have changed slots")
+    increments = _on_paths(steps, readings, new is not None)
+    return Followed(increments, position or BEFORE, step, account.skipped, warnings + doubts)
 
 
-def _identity(readings: pd.DataFrame) -> list[str]:
-    """The columns that tell one part from another."""
-    if "component" not in readings:
-        return ["vehicle", "slot"]
-    ordered = readings.sort_values(["component", "time"])
-    same_part = ordered["component"] == ordered["component"].shift()
-    elsewhere = (ordered["vehicle"].diff() != 0)[same_part]
-    at_once = (ordered["time"].diff() == 0)[same_part]
-    # An id that keeps turning up in other vehicles, such as "tire 1", is each vehicle's own.
-    is_local = (elsewhere & at_once).any() or elsewhere.mean() > 1 / 3
-    return ["vehicle", "component"] if is_local else ["component"]
+@dataclass
+class _Account:
+    skipped: list[Skipped]
+
+    def drop(self, steps: pd.DataFrame, which: "pd.Series[bool]", why: str) -> pd.DataFrame:
+        which = which.loc[steps.index]
+        self.skipped += skipped(f"increment dropped: {why}", steps["row"][which])
+        if which.all():
+            raise InputError(f"no increment can be used: {why}")
+        return steps[~which]
 
 
-def _was_elsewhere(readings: pd.DataFrame, steps: pd.DataFrame) -> "pd.Series[bool]":
-    """Where a missed reading hides a move, which shows only if a slot holds one part at a time."""
-    place = ["vehicle", "slot", "time"]
-    if not steps["reallocated"].any() or steps.duplicated(place).mean() > 0.05:
-        return pd.Series(False, steps.index)
-    visits = readings[place].drop_duplicates().sort_values("time")
-    visits["before"] = visits.groupby(place[:2], observed=True)["time"].shift()
-    shared = steps["since"] < steps[place].merge(visits, "left")["before"].to_numpy()
-    return shared & bool(shared.mean() < 0.5)
-
-
-def _without_repeats(readings: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[int]"]:
-    earlier = readings.shift()
-    again = (readings["track"] == earlier["track"]) & (readings["time"] == earlier["time"])
-    differs = again & (
-        (readings["value"] != earlier["value"]) | (readings["slot"] != earlier["slot"])
-    )
-    if differs.any():
-        position = int(np.argmax(differs))
-        first, second = readings.iloc[position - 1], readings.iloc[position]
-        what, mend = repr(first["slot"]), "tell them apart with a column for --component"
-        if "component" in readings:
-            what, mend = f"component {first['component']!r}", "give each part an id of its own"
-        which = "one" if first["slot"] == second["slot"] else "that of the slot it was moved to"
-        raise InputError(
-            f"rows {first['row']} and {second['row']} give two different readings of {what} "
-            f"for one time ({first['value']:g} in {first['slot']!r}, {second['value']:g} in "
-            f"{second['slot']!r}). Delete {which}, or if they are different parts, {mend} "
-            "or --vehicle"
+def _in_place(
+    log: Readings, readings: pd.DataFrame, steps: pd.DataFrame, account: _Account
+) -> tuple[pd.DataFrame, list[str]]:
+    """The steps that one part spent in one slot, by all that the log says."""
+    # Each vehicle has its own odometer, and only dates are a clock that they share.
+    moved = steps["changed_vehicle"] & (not log.dated)
+    steps = account.drop(steps, moved, "the component changed vehicle")
+    if "component" not in steps:
+        rotated = span_a_rotation(steps, log.rotations)
+        why = "a remark tells of a rotation, and no column of ids (--component) follows the parts"
+        return account.drop(steps, rotated, why), []
+    steps = account.drop(steps, in_storage(steps), "the part was in storage")
+    absent, warnings = find_absences(readings, steps)
+    if len(log.rotations) and not steps["reallocated"].any():
+        warnings.append(
+            "remarks tell of rotations, but no part ever changes its slot. If the positions were "
+            "not kept up to date, the rates are blurred together and must not be used."
         )
-    return readings[~again].reset_index(drop=True), readings["row"][again]
+    why = "another part had its slot meanwhile, so it was stored or elsewhere"
+    return account.drop(steps, absent, why), warnings
+
+
+def _without_bad_readings(steps: pd.DataFrame, step: float, account: _Account) -> pd.DataFrame:
+    """The increments around a bad reading become one, or both go if they are in two slots."""
+    if not (bad := find_bad_readings(steps, step)).any():
+        return steps
+    account.skipped += skipped("a bad reading: those around it agree", steps["row"][bad])
+    joined = steps.groupby(np.r_[0, ~bad[:-1]].cumsum())
+    starts = {
+        c: joined[c].transform("first") for c in ("since", "since_row", "worn", "reallocated")
+    }
+    sums = {column: joined[column].transform("sum") for column in ("wear", "duration")}
+    in_two = joined["slot"].transform("nunique") > 1
+    # The gaps that the bad readings leave in the index must not break their paths.
+    index = steps.index - np.cumsum(bad)
+    steps = steps.assign(**starts, **sums)[~bad].set_axis(index[~bad])
+    in_two = in_two[~bad].set_axis(steps.index)
+    return account.drop(steps, in_two, "it spans a bad reading and a move")
+
+
+def _on_paths(steps: pd.DataFrame, readings: pd.DataFrame, aged: bool) -> pd.DataFrame:
+    starts = ~steps.index.isin(steps.index + 1)
+    path = pd.Series(starts.cumsum(), steps.index)
+    age = steps["since"] - (0 if aged else steps["since"].groupby(path).transform("first"))
+    # The value of a new part is written down rather than read where it is 0, or always the same.
+    level, least = steps["level"] - steps["wear"], readings["level"].min()
+    first = readings.groupby("track")["level"].first()
+    nominal = first.mode().iloc[0]
+    alike = (first == nominal).sum() > max(1, len(first) / 2) and (first >= nominal).all()
+    known = nominal if alike or nominal == 0 else np.nan
+    tolerance = 1e-9 * (readings["level"].max() - least)
+    from_new = starts & (((level - known).abs() <= tolerance) | (aged & (steps["since"] == 0)))
+    table = steps[[*_COLUMNS, "recovery"]].astype({"since_row": int})
+    return table.assign(path=path, age=age, from_new=from_new)
 
 
 def _check_direction(wear: "pd.Series[float]", decreasing: bool) -> None:

@@ -7,16 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from degrade_env.fitting.cells import Notation, as_labels, as_numbers, as_times, is_blank
-from degrade_env.fitting.names import ASIDE, fold, role_of
+from degrade_env.fitting.cells import as_labels
+from degrade_env.fitting.columns import (
+    find_roles,
+    is_numeric,
+    times_in,
+    wide_readings,
+    wide_time,
+)
+from degrade_env.fitting.grooves import groove_column, is_groove_name
+from degrade_env.fitting.names import ASIDE, CONDITION, is_index_name, role_of
 from degrade_env.fitting.sheets import Sheet
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
 LONG, WIDE, TRANSPOSED = LAYOUTS = ("long", "wide", "transposed")
-# To tell times from names, any reading of the marks and of the dates will do.
-_ANY_NOTATION = Notation(".", None)
 _SAMPLE = 200
 _OTHERWISE = {
     "slot": ", or give --pool to fit one slot",
@@ -56,7 +62,7 @@ def find_layout(
 def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
     if given.keys() & {"slot", "value", "component"}:
         return LONG
-    across, down = _times_in(pd.Series(sheet.header)), _times_in(sheet.cells[0].iloc[:_SAMPLE])
+    across, down = times_in(pd.Series(sheet.header)), times_in(sheet.cells[0].iloc[:_SAMPLE])
     if np.isfinite(across[1:]).all() and len(across) > 2 and not _names_time(sheet, down):
         if np.isnan(across[0]):
             return TRANSPOSED
@@ -69,7 +75,7 @@ def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
         return TRANSPOSED if rises_across else WIDE
     roles = [role_of(name) for name in sheet.header]
     labelled = [roles.index(role) for role in ("slot", "component") if roles.count(role) == 1]
-    is_long = any("value" in roles or not _is_numeric(sheet, column) for column in labelled)
+    is_long = any("value" in roles or not is_numeric(sheet, column) for column in labelled)
     return LONG if is_long else WIDE
 
 
@@ -79,15 +85,28 @@ def _names_time(sheet: Sheet, down: Floats) -> bool:
 
 
 def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> Layout:
-    roles = _find_roles(sheet, given, ("time", "vehicle", "slot", "value", "component"))
+    # A row may hold a reading of each groove, which then stand in for the one value.
+    grooves = [c for c, n in enumerate(sheet.header) if is_groove_name(n) and is_numeric(sheet, c)]
+    value = () if len(grooves) > 1 else ("value",)
+    roles = find_roles(sheet, given, ("time", "vehicle", "slot", *value, "component"))
     spare = [column for column in range(len(sheet.header)) if column not in roles.values()]
     # A column called "unit" may just say "mm" on every row, and one called "vehicle" nothing.
     for role in {"component", "vehicle"} & roles.keys() - given.keys():
         if len(as_labels(sheet.cells[roles[role]]).categories) < 1 + (role == "component"):
             del roles[role]
-    if "value" not in roles and len(numeric := [c for c in spare if _is_numeric(sheet, c)]) == 1:
-        roles["value"] = numeric[0]
-        spare.remove(numeric[0])
+    spare = [column for column in spare if not is_index_name(sheet.header[column])]
+    if (groove := groove_column(sheet, spare)) is not None:
+        roles["groove"] = groove
+        spare.remove(groove)
+    numeric = [column for column in spare if is_numeric(sheet, column)]
+    if "value" not in roles and len(grooves) > 1 and "slot" in roles:
+        if "time" not in roles:
+            raise InputError(f"found no time column among {sheet.header}. Name it with --time")
+        return Layout(LONG, sheet, roles, grooves)
+    plain = [c for c in numeric if role_of(sheet.header[c]) not in (ASIDE, CONDITION)] or numeric
+    if "value" not in roles and len(plain) == 1:
+        roles["value"] = plain[0]
+        spare.remove(plain[0])
     for role in ("time", "value", *(["slot"] if spare and not pool else [])):
         if role not in roles:
             otherwise = _OTHERWISE.get(role, "")
@@ -103,44 +122,16 @@ def _wide(sheet: Sheet, given: Mapping[str, str], slots: Sequence[str]) -> Layou
     usual = [role_of(name) for name in sheet.header]
     # "Bus 1, bus 2" are columns of readings, and a lone "bus" says whose readings they are.
     by_vehicle = "vehicle" in given or usual.count("vehicle") == 1
-    roles = {"time": 0} | _find_roles(sheet, given, ("time", "vehicle")[: 1 + by_vehicle])
-    readings = [_find_roles(sheet, {"slots": name}, ())["slots"] for name in slots] or [
-        column
-        for column, name in enumerate(sheet.header)
-        if column not in roles.values() and usual[column] != "time" and name
-        if _is_numeric(sheet, column)
-    ]
-    if not slots:
-        readings = [column for column in readings if usual[column] != ASIDE] or readings
-    if not readings:
-        raise InputError(f"found no readings in {sheet.header}. Name their columns with --slots")
-    return Layout(WIDE, sheet, roles, readings)
-
-
-def _find_roles(sheet: Sheet, given: Mapping[str, str], wanted: tuple[str, ...]) -> dict[str, int]:
-    folded = [fold(name) for name in sheet.header]
-    roles: dict[str, int] = {}
-    for role, name in given.items():
-        if fold(name) not in folded:
-            raise checks.unknown(f"{role} column", name, sheet.header)
-        if folded.count(fold(name)) > 1 or folded.index(fold(name)) in roles.values():
-            raise InputError(f"--{role} {name!r} must name one column, which has no other role")
-        roles[role] = folded.index(fold(name))
-    for role in (role for role in wanted if role not in given):
-        free = (c for c in range(len(folded)) if c not in roles.values())
-        found = [column for column in free if role_of(sheet.header[column]) == role]
-        exact = [column for column in found if folded[column] == role]
-        if len(found := exact or found) > 1:
-            names = " or ".join(repr(sheet.header[column]) for column in found)
-            raise InputError(f"the {role} could be {names}. Choose with --{role}")
-        if found:
-            roles[role] = found[0]
-    return roles
+    roles = find_roles(sheet, given, ("time", "vehicle")[: 1 + by_vehicle])
+    if "time" not in roles:
+        roles = {"time": wide_time(sheet)} | roles
+    chosen = [find_roles(sheet, {"slots": name}, ())["slots"] for name in slots]
+    return Layout(WIDE, sheet, roles, chosen or wide_readings(sheet, {*roles.values()}))
 
 
 def _with_names(sheet: Sheet) -> Sheet:
     """A wide sheet whose first row is already readings gets a header."""
-    if np.isnan(_times_in(pd.Series(sheet.header[:1]))[0]):
+    if np.isnan(times_in(pd.Series(sheet.header[:1]))[0]):
         return sheet
     first = pd.DataFrame([sheet.header], index=[sheet.header_row], dtype=object)
     header = ["time", *(f"series {number}" for number in range(1, len(sheet.header)))]
@@ -151,7 +142,7 @@ def _turned(sheet: Sheet) -> tuple[Sheet, tuple[int, ...]]:
     cells = pd.DataFrame(
         np.vstack([np.array(sheet.header, object), sheet.cells.to_numpy(object)]).T
     )
-    if np.isnan(_times_in(pd.Series(sheet.header[:1]))[0]):
+    if np.isnan(times_in(pd.Series(sheet.header[:1]))[0]):
         names, cells = as_labels(cells.iloc[0, 1:]).astype(object).tolist(), cells.iloc[1:]
     else:
         names = [None] * len(sheet.cells)
@@ -159,22 +150,6 @@ def _turned(sheet: Sheet) -> tuple[Sheet, tuple[int, ...]]:
     cells.index = pd.Index([sheet.header_row] * len(cells))
     turned = dataclasses.replace(sheet, header=header, cells=cells)
     return turned, (sheet.header_row, *sheet.cells.index)
-
-
-def _times_in(cells: "pd.Series[str]") -> Floats:
-    try:
-        return as_times(cells, _ANY_NOTATION)[0]
-    except InputError:
-        # Only dates can be unclear, and they are reported when they are read in earnest.
-        return np.where(
-            [any(map(str.isdigit, str(c))) for c in cells], np.arange(len(cells)), np.nan
-        )
-
-
-def _is_numeric(sheet: Sheet, column: int) -> bool:
-    cells = sheet.cells[column]
-    filled = pd.Series([c for c in cells.drop_duplicates().iloc[:_SAMPLE] if not is_blank(c)])
-    return len(filled) > 0 and bool(np.isfinite(as_numbers(filled, ".")).mean() >= 0.5)
 
 
 def _rises(values: Floats) -> bool:

@@ -1,8 +1,14 @@
-"""The usual names of a log's columns, and the spelling of names and labels."""
+"""The usual names of a log's columns and labels."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
+
+from degrade_env.support.spelling import fold
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
 
 # In the order in which roles claim columns: "vehicle id" is a vehicle, "tire position" a slot.
 _WORDS = {
@@ -15,33 +21,83 @@ _WORDS = {
     "value": "value wear reading depth tread capacity degradation measurement thickness length soh",
     "component": "component part serial sn tire tyre cell battery unit specimen",
 }
-ROLES = {role: frozenset(words.split()) for role, words in _WORDS.items()}
+ROLES = {role: _words(words) for role, words in _WORDS.items()}
 # Columns that describe or sum up the others.
 _ASIDE = frozenset(
     {"brand", "make", "model", "size", "pressure", "psi", "cost", "price", "average", "avg", "mean"}
 )
+# What is logged beside the wear. Any of it can be the wear itself, where there is nothing else.
+_CONDITIONS = _words(
+    "temperature temp ambient humidity voltage volt volts current amps resistance impedance "
+    "soc speed load weight fuel bar kpa efficiency power energy"
+)
 _CLOCKS = frozenset({"date", "time", "odometer", "odo", "mileage"})
-ASIDE = "aside"
+ASIDE, CONDITION = "aside", "condition"
 
-
-def fold(text: str) -> str:
-    """What stays of a name when letter case and stray spaces do not count."""
-    visible = re.sub("[\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFKC", text))
-    return " ".join(visible.casefold().split())
+_INDEX = re.compile(
+    r"(unnamed: ?\d+(\.\d+)?|index|level_0|idx|row|line|#|no\.?|nr\.?|id|x|\.\.\.1)?"
+)
+_NO_NAME = _words(
+    "unknown unk unkn missing illegible unreadable unmarked tbd tba unbekannt inconnu ?? ???"
+) | {"not known", "not recorded", "no id", "n.a."}
+_STORAGE = _words(
+    "storage stored store stock shelf garage basement cellar shed warehouse off removed "
+    "unmounted lager eingelagert"
+)
+_SPARE = frozenset({"spare", "sp", "reserve", "ersatzrad", "reserverad"})
+_SPECIMEN = frozenset({"specimen", "sample", "unit", "series", "coupon", "test", "dut"})
 
 
 def role_of(name: str) -> str | None:
     """The role that a column's name suggests. A unit in brackets is not part of the name."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*?[)\]]", " ", name))
-    words = set(re.findall(r"[^\W\d_]+", fold(spaced).replace("s/n", "sn")))
-    if fold(spaced) == "t":
+    bare = re.sub(r"[(\[].*?[)\]]", " ", name)
+    words = set(words_of(bare))
+    if fold(bare) == "t":
         return "time"
     if words & _ASIDE:
         return ASIDE
     # "Wear per day" or "tread at 10,000 km" is a value, whatever else it mentions.
     if words & ROLES["value"] and not words & _CLOCKS:
         return "value"
+    if words & _CONDITIONS and not words & ROLES["time"]:
+        return CONDITION
     return next((role for role, usual in ROLES.items() if words & usual), None)
+
+
+def words_of(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return re.findall(r"[^\W\d_]+", fold(spaced).replace("s/n", "sn"))
+
+
+def conditions_in(name: str) -> frozenset[str]:
+    return _CONDITIONS.intersection(words_of(name))
+
+
+def is_index_name(name: str) -> bool:
+    """As pandas, R and people head a column that only numbers the rows."""
+    return bool(_INDEX.fullmatch(fold(name)))
+
+
+def is_unknown(label: str) -> bool:
+    return fold(label).strip("()[]") in _NO_NAME
+
+
+def is_storage(slot: str) -> bool:
+    return bool(_STORAGE.intersection(words := words_of(slot))) and not {"side", "road"} & {*words}
+
+
+def is_spare(slot: str) -> bool:
+    return bool(_SPARE.intersection(words_of(slot)))
+
+
+def is_specimen(slot: str) -> bool:
+    return bool(_SPECIMEN.intersection(words_of(slot)))
+
+
+def counts_from_new(time: str) -> bool:
+    """Whether a column of times is named as the age of its parts."""
+    words = set(words_of(time))
+    return "age" in words or ("since" in words and bool(words & {"new", "fitted", "installed"}))
 
 
 def is_time_name(name: str, given: str | None) -> bool:

@@ -8,15 +8,18 @@ import pandas as pd
 
 from degrade_env.fitting.cells import (
     Notation,
+    as_ids,
     as_labels,
-    as_numbers,
+    as_readings,
     as_times,
     find_decimal,
     is_blank,
 )
 from degrade_env.fitting.layouts import LONG, Layout
-from degrade_env.fitting.names import fold, naturally_sorted
+from degrade_env.fitting.names import naturally_sorted
+from degrade_env.fitting.remarks import noted_rotations
 from degrade_env.support.checks import LARGEST, InputError
+from degrade_env.support.spelling import fold
 
 
 @dataclass(frozen=True)
@@ -32,11 +35,27 @@ def skipped(reason: str, rows: Iterable[int]) -> list[Skipped]:
     return [Skipped(reason, rows)] if rows else []
 
 
-def tidy(layout: Layout, notation: Notation) -> tuple[pd.DataFrame, bool, list[Skipped]]:
-    """The readings, whether their times are dates, and what was skipped.
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """What a log holds.
 
-    The columns are row, time, slot and value, and component and vehicle where the log has them.
+    Attributes:
+        table: row, time, slot and value, and component, vehicle and groove if the log has them.
+        rotations: the time and vehicle of each that a remark tells of.
+        remarks: the names of the columns with such remarks.
+        dated: the times were dates, and are now days.
+        fractions: some readings were written as 7/32 is.
     """
+
+    table: pd.DataFrame
+    rotations: pd.DataFrame
+    remarks: list[str]
+    dated: bool
+    fractions: bool
+    skipped: list[Skipped]
+
+
+def tidy(layout: Layout, notation: Notation) -> Readings:
     sheet, roles = layout.sheet, layout.roles
     numeric = [sheet.cells[column] for column in [roles["time"], *layout.readings]]
     if notation.decimal is None:
@@ -47,20 +66,28 @@ def tidy(layout: Layout, notation: Notation) -> tuple[pd.DataFrame, bool, list[S
             f"row {sheet.cells.index[0]}: {numeric[0].iloc[0]!r} is no number or date, nor is any "
             f"other {sheet.header[roles['time']]!r}. Name the column of times with --time"
         )
-    labels = {r: as_labels(sheet.cells[c]) for r, c in roles.items() if r not in ("time", "value")}
+    labels = {
+        role: (as_ids if role in ("slot", "component") else as_labels)(sheet.cells[column])
+        for role, column in roles.items()
+        if role not in ("time", "value")
+    }
     names = [sheet.header[column] for column in layout.readings]
     if len({fold(name) for name in names}) < len(names):
         raise InputError(f"two series share a name in {names}. Give each its own")
 
     parts, left_out = [], skipped("above the table", sheet.title_rows)
+    fractions = False
     for name, column in zip(names, layout.readings, strict=True):
         cells = sheet.cells[column]
         if layout.named_by_row:
             cells = cells.set_axis([layout.named_by_row[column]] * len(cells))
-        values = as_numbers(cells, notation.decimal)
+        values, in_fractions = as_readings(cells, notation.decimal)
+        fractions |= in_fractions
         part = pd.DataFrame(
             {"row": cells.index, "time": times, "slot": name, **labels, "value": values}
         )
+        if layout.kind == LONG and len(names) > 1:
+            part["groove"] = name
         part["blank"] = False
         part.loc[np.isnan(values), "blank"] = np.array(
             [is_blank(c) for c in cells[np.isnan(values)]], bool
@@ -79,8 +106,8 @@ def tidy(layout: Layout, notation: Notation) -> tuple[pd.DataFrame, bool, list[S
         usable &= ~faulty
     table = table[usable]
     order = naturally_sorted(table["slot"].unique()) if layout.kind == LONG else names
-    return (
-        table.assign(slot=table["slot"].astype("category").cat.set_categories(order)),
-        dated,
-        left_out,
-    )
+    table = table.assign(slot=table["slot"].astype("category").cat.set_categories(order))
+    noted, remarks = noted_rotations(sheet, {*roles.values(), *layout.readings})
+    vehicles = labels["vehicle"].codes if "vehicle" in labels else 0
+    rotations = pd.DataFrame({"time": times, "vehicle": vehicles})[noted & ~np.isnan(times)]
+    return Readings(table, rotations, remarks, dated, fractions, left_out)

@@ -56,7 +56,7 @@ def read_sheet(path: PathLike, encoding: str | None, sheet: str | None, time: st
         name, rows = _workbook_rows(data, path, sheet)
         return _as_sheet(rows, f"the sheet {name!r}", ",", time)
     encoding = encoding or storage.detect_encoding(data)
-    text = storage.decode(data, encoding, path)
+    text = storage.decode(data, encoding, path, ", or name its encoding with --encoding")
     delimiter = _find_delimiter(text)
     source = f"{encoding.removesuffix('-sig')} text, split at {_DELIMITERS[delimiter]}"
     return _as_sheet(_text_rows(text, delimiter), source, delimiter, time)

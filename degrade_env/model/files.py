@@ -2,7 +2,6 @@
 
 import dataclasses
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from degrade_env.model.system import System
 from degrade_env.support import checks, storage
 from degrade_env.support.checks import InputError
 from degrade_env.support.storage import PathLike
+from degrade_env.support.toml import NotToml, read_toml
 
 SystemLike = System | PathLike | Mapping[str, Any]
 
@@ -55,8 +55,8 @@ def _from_file(path: Path) -> System:
     data = storage.read_bytes(path, MAX_BYTES)
     text = storage.decode(data, storage.detect_encoding(data), path)
     try:
-        return _from_fields(tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
+        return _from_fields(read_toml(text))
+    except NotToml as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

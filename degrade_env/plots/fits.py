@@ -1,24 +1,31 @@
 """The figure of a fitted log."""
 
-import numpy as np
-from matplotlib.figure import Figure
+from typing import Any
 
-from degrade_env.fitting.fit import Fit
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import stats
+
+from degrade_env.fitting.result import Fit
+from degrade_env.model.laws import DEFAULT_LAW, LAWS
 from degrade_env.plots.style import COLOURS, panels, plain
+from degrade_env.support.arrays import Floats
 
 _MOST_SLOTS, _MOST_PATHS, _MOST_STEPS = 12, 60, 2_000
 
 
 def plot_fit(fit: Fit) -> Figure:
-    """The wear that parts gained in each slot, with the fitted mean and its 95% band.
+    """The wear that parts gained in each slot, with the fitted law's mean and 95% band.
 
-    A part that moves starts a new path in its new slot. A large log shows its first paths.
+    A part that moves starts a new path in its new slot. A large log shows its first paths. The
+    last panel sets every increment against the law: where that suits, they lie on the line.
     """
     increments, estimates = fit.increments, fit.estimates.head(_MOST_SLOTS)
     stay = (increments["path"].diff().ne(0) | increments["slot"].cat.codes.diff().ne(0)).cumsum()
-    figure, axes = panels(len(estimates))
+    figure, axes = panels(len(estimates) + 1)
     unit = fit.understood.get("time unit", fit.understood["time"])
-    for panel, slot in zip(axes, estimates.to_dict("records"), strict=True):
+    for panel, slot in zip(axes[:-1], estimates.to_dict("records"), strict=True):
         stays = stay[increments["slot"] == slot["slot"]]
         longest = 0.0
         for _, steps in increments[stay.isin(stays.unique()[:_MOST_PATHS])].groupby(stay):
@@ -27,12 +34,11 @@ def plot_fit(fit: Fit) -> Figure:
             )
             panel.plot(time, wear, ".-", color=COLOURS[0], alpha=0.5, linewidth=0.8, markersize=3)
             longest = max(longest, time[-1])
-        time = np.linspace(0, longest, 100)
-        mean = slot["rate"] * time
-        reach = 1.96 * np.hypot(slot["volatility"] * np.sqrt(time), slot["rate_stderr"] * time)
-        panel.plot(time, mean, color=COLOURS[1], label="fitted mean")
+        time = np.linspace(1e-6, 1, 100) * longest
+        panel.plot(time, slot["rate"] * time, color=COLOURS[1], label="fitted mean")
+        low, high = _band(fit.law, slot, time)
         panel.fill_between(
-            time, mean - reach, mean + reach, color=COLOURS[1], alpha=0.15, label="95% band"
+            time, low, high, color=COLOURS[1], alpha=0.15, label=f"95% band, {fit.law}"
         )
         panel.set(
             title=plain(slot["slot"]),
@@ -42,4 +48,33 @@ def plot_fit(fit: Fit) -> Figure:
     axes[0].legend(frameon=False, loc="upper left")
     if len(estimates) < len(fit.estimates):
         figure.suptitle(f"The first {len(estimates)} of {len(fit.estimates)} slots")
+    _quantiles(axes[-1], fit)
     return figure
+
+
+def _band(law: str, slot: dict[Any, Any], time: Floats) -> tuple[Floats, Floats]:
+    """The law's own quantiles, widened by the doubt about the rate and by two readings' errors."""
+    mean = slot["rate"] * time
+    deviation = np.hypot(slot["volatility"] * np.sqrt(time), slot["rate_stderr"] * time)
+    below = above = np.zeros_like(time)
+    if slot["volatility"] > 0:
+        wear = LAWS[law if slot["rate_low"] > 0 else DEFAULT_LAW].increment(mean, deviation)
+        below, above = mean - wear.ppf(0.025), wear.ppf(0.975) - mean
+    noise = stats.norm.ppf(0.975) * np.sqrt(2) * slot["reading_error"]
+    return mean - np.hypot(below, noise), mean + np.hypot(above, noise)
+
+
+def _quantiles(panel: Axes, fit: Fit) -> None:
+    varying = fit.estimates["slot"][fit.estimates["volatility"] > 0]
+    scores = np.sort(fit.increments["score"][fit.increments["slot"].isin(varying)])
+    expected = stats.norm.ppf((np.arange(len(scores)) + 0.5) / len(scores))
+    # A large log is thinned in the middle, and keeps its tails whole.
+    ranks = np.searchsorted(expected, np.linspace(-6, 6, _MOST_STEPS))
+    shown = np.unique(ranks[ranks < len(scores)])
+    panel.plot(expected[shown], scores[shown], ".", color=COLOURS[0], markersize=4)
+    panel.axline((0, 0), slope=1, color=COLOURS[1], linewidth=1)
+    panel.set(
+        title=f"increments against the {fit.law} law",
+        xlabel="expected normal score",
+        ylabel="observed",
+    )

@@ -48,17 +48,22 @@ def detect_encoding(data: bytes) -> str:
     return "cp1252" if broken > accented else "utf-8"
 
 
-def decode(data: bytes, encoding: str, path: PathLike) -> str:
-    """The text, with every kind of line ending as a newline."""
+def decode(data: bytes, encoding: str, path: PathLike, otherwise: str = "") -> str:
+    """The text, with every kind of line ending as a newline. `otherwise` is a second mend."""
     try:
         text = data.decode(encoding)
     except LookupError:
-        raise InputError(f"unknown encoding {encoding!r}; try one such as cp1250") from None
+        raise InputError(
+            f"unknown encoding {encoding!r}; give --encoding one such as cp1250"
+        ) from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"line {line} of {path} is not {encoding}. Save it as UTF-8") from None
+        mend = f"Save it as UTF-8{otherwise}"
+        raise InputError(f"line {line} of {path} is not {encoding}. {mend}") from None
     if "\0" in text:
-        raise InputError(f"{path} is not a text file: it holds a NUL character")
+        raise InputError(
+            f"{path} is not a text file: it holds a NUL character. Save it as UTF-8{otherwise}"
+        )
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

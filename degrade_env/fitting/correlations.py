@@ -1,0 +1,73 @@
+"""Correlations between slots: of the increments' normal scores, with Fisher's interval."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, stats
+
+from degrade_env.support.arrays import Floats
+
+_FEWEST_SHARED = 4
+
+
+def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.DataFrame:
+    """A row for each pair of slots that were read together often enough."""
+    visit = increments.groupby(["vehicle", "time", "duration"]).ngroup().to_numpy()
+    slot, names = increments["slot"].cat.codes.to_numpy(), increments["slot"].cat.categories
+    scores = increments["score"].to_numpy()
+    if not has_vehicles:
+        # Two parts in one slot at one time belong to different systems, and which is not known.
+        crowded = pd.DataFrame({"visit": visit, "slot": slot}).duplicated().to_numpy()
+        scores = np.where(np.isin(visit, visit[crowded]), np.nan, scores)
+    known = ~np.isnan(scores)
+
+    def by_visit(values: Floats) -> sparse.csr_array:
+        places = visit[known], slot[known]
+        return sparse.csr_array((values[known], places), shape=(visit.max() + 1, len(names)))
+
+    sums, squares, counts = by_visit(scores), by_visit(scores**2), by_visit(np.ones(len(scores)))
+    shared = (counts.sign().T @ counts.sign()).toarray()
+    spread = (squares.T @ counts).toarray()
+    one, other = np.nonzero(np.triu((shared >= _FEWEST_SHARED) & (spread * spread.T > 0), 1))
+    products = (sums.T @ sums).toarray()
+    correlation = (products[one, other] / np.sqrt((spread * spread.T)[one, other])).clip(-1, 1)
+    centre = np.arctanh(correlation.clip(-1 + 1e-12, 1 - 1e-12))
+    reach = stats.norm.ppf(0.975) / np.sqrt(shared[one, other] - 3)
+    return pd.DataFrame(
+        {
+            "slot": names[one],
+            "other": names[other],
+            "increments": shared[one, other].astype(int),
+            "correlation": correlation,
+            "low": np.tanh(centre - reach),
+            "high": np.tanh(centre + reach),
+        }
+    )
+
+
+def without_error(pairs: pd.DataFrame, shares: "pd.Series[float]") -> pd.DataFrame:
+    """The correlations of the wear itself, which makes up `shares` of each slot's variance."""
+    dilution = np.sqrt(pairs["slot"].map(shares) * pairs["other"].map(shares)).astype(float)
+    columns = ("correlation", "low", "high")
+    return pairs.assign(**{name: (pairs[name] / dilution).clip(-1, 1) for name in columns})
+
+
+def redundancy(pairs: pd.DataFrame, increments: int) -> float:
+    """How many times over correlated slots repeat the same evidence about a variance."""
+    squares = pairs["correlation"] ** 2
+    by_chance = (1 - squares) ** 2 / (pairs["increments"] - 1)
+    return max(1.0, 1 + 2 * float((pairs["increments"] * (squares - by_chance)).sum()) / increments)
+
+
+def correlation_matrix(slots: list[str], pairs: pd.DataFrame) -> Floats:
+    """0 for pairs never read together, and made valid if the pairs' estimates contradict."""
+    matrix, index = np.eye(len(slots)), pd.Index(slots)
+    one, other = (
+        index.get_indexer(pd.Index(pairs["slot"])),
+        index.get_indexer(pd.Index(pairs["other"])),
+    )
+    matrix[one, other] = matrix[other, one] = pairs["correlation"]
+    sizes, axes = np.linalg.eigh(matrix)
+    if sizes[0] < 0:
+        matrix = (axes * sizes.clip(0)) @ axes.T
+        matrix = matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
+    return np.asarray(((matrix + matrix.T) / 2).clip(-1, 1))

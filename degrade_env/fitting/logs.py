@@ -1,0 +1,94 @@
+"""Opening a log: from a file or a DataFrame to its readings, and what was understood of it."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from degrade_env.fitting.cells import Notation
+from degrade_env.fitting.grooves import merge_grooves
+from degrade_env.fitting.layouts import LONG, Layout, find_layout
+from degrade_env.fitting.readings import Readings, skipped, tidy
+from degrade_env.fitting.sheets import from_frame, read_sheet
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+from degrade_env.support.storage import PathLike
+
+LogLike = pd.DataFrame | PathLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    """What the user says of a log. The fields are `fit`'s arguments."""
+
+    time: str | None = None
+    slot: str | None = None
+    value: str | None = None
+    component: str | None = None
+    vehicle: str | None = None
+    slots: Sequence[str] = ()
+    decreasing: bool = False
+    pool: bool = False
+    layout: str | None = None
+    day_first: bool | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    grooves: bool | None = None
+
+    @property
+    def columns(self) -> Mapping[str, str]:
+        roles = ("time", "slot", "value", "component", "vehicle")
+        return {role: str(name) for role in roles if (name := getattr(self, role)) is not None}
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    layout: Layout
+    readings: Readings
+    understood: dict[str, str]
+    warnings: list[str]
+
+
+def open_log(log: LogLike, hints: Hints) -> Log:
+    if hints.decimal is not None:
+        checks.one_of("decimal mark", hints.decimal, (".", ","))
+    if isinstance(log, pd.DataFrame):
+        sheet = from_frame(log)
+    else:
+        sheet = read_sheet(log, hints.encoding, hints.sheet, hints.time)
+    slots = list(map(str, checks.listed("slots", hints.slots)))
+    layout = find_layout(sheet, hints.layout, hints.columns, slots, hints.pool)
+    readings = tidy(layout, Notation(hints.decimal, hints.day_first))
+    if readings.table.empty:
+        last = readings.skipped[-1]
+        raise InputError(f"no row can be used. Row {last.rows[0]}: {last.reason}")
+    merged = merge_grooves(readings.table, hints.decreasing, hints.grooves)
+    left_out = [entry for why, rows in merged.left_out.items() for entry in skipped(why, set(rows))]
+    readings = dataclasses.replace(
+        readings, table=merged.table, skipped=[*readings.skipped, *left_out]
+    )
+    return Log(layout, readings, _understood(layout, readings) | merged.said, merged.warnings)
+
+
+def _understood(layout: Layout, readings: Readings) -> dict[str, str]:
+    header = [name or "(no name)" for name in layout.sheet.header]
+    understood = {"source": layout.sheet.source, "layout": layout.kind}
+    understood |= {role: header[column] for role, column in layout.roles.items()}
+    if readings.dated:
+        understood["time unit"] = "days"
+    if "value" not in layout.roles:
+        names = ", ".join(header[column] for column in layout.readings)
+        understood["value" if layout.kind == LONG else "slots"] = names
+    if readings.fractions:
+        understood["wear unit"] = "inches, or whatever the fractions are of: 8/32 is read as 0.25"
+    if readings.remarks:
+        understood["rotations"] = f"{len(readings.rotations.drop_duplicates()):,}, noted in " + (
+            ", ".join(readings.remarks)
+        )
+    used = {*layout.roles.values(), *layout.readings}
+    unused = [n for c, n in enumerate(header) if c not in used and n not in readings.remarks]
+    if unused:
+        understood["not used"] = ", ".join(unused)
+    return understood

@@ -1,0 +1,64 @@
+"""A system with the moves that its owner can make: groups of slots, and a spare."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from degrade_env.model.system import System
+from degrade_env.support.checks import InputError
+from degrade_env.support.spelling import fold, meant
+
+
+def restricted(system: System, groups: Sequence[Sequence[str]] | None, spare: str | None) -> System:
+    """The system with a slot `spare` that does not wear, and with `groups` in place of its own."""
+    if spare is not None:
+        if not isinstance(spare, str) or not spare.strip():
+            raise InputError(f"spare must be a name for its slot, not {spare!r}")
+        known = fold(spare) in map(fold, system.slot_names)
+        system = _at_rest(system, spare) if known else _with_slot(system, spare.strip())
+    if groups is not None:
+        lists = isinstance(groups, list | tuple) and all(
+            isinstance(g, list | tuple) for g in groups
+        )
+        if not lists:
+            raise InputError(f"groups must be lists of slot names, not {groups!r}")
+        names = [[meant("slot in groups", n, system.slot_names) for n in g] for g in groups]
+        system = system.replace(groups=names)
+    if spare is not None and system.groups is not None:
+        name = meant("spare", spare.strip(), system.slot_names)
+        if not any(name in group and len(group) > 1 for group in system.groups):
+            example = ",".join([*(system.groups or [system.slot_names])[0][:2], name])
+            raise InputError(f"say which slots {name!r} can serve, as in --group {example}")
+    return system
+
+
+def _at_rest(system: System, spare: str) -> System:
+    name = meant("spare", spare, system.slot_names)
+    slot, doubt = system.slot_names.index(name), system.rate_uncertainty
+    if system.rates[slot] > max(4 * doubt[slot] if doubt else 0, 0.05 * max(system.rates)):
+        raise InputError(f"{name!r} wears, at the rate {system.rates[slot]:.3g}, so it is no spare")
+    wears = np.arange(system.size) != slot
+    return system.replace(
+        rates=system.rates * wears,
+        volatilities=system.volatilities * wears,
+        rate_uncertainty=doubt and doubt * wears,
+    )
+
+
+def _with_slot(system: System, name: str) -> System:
+    correlation, error = system.correlation, system.reading_error
+    # One shared correlation stays one, which is the quicker to simulate, wherever it is valid.
+    if not isinstance(correlation, float) or correlation < 0:
+        matrix = np.eye(system.size + 1)
+        matrix[:-1, :-1] = system.correlation_matrix
+        correlation = matrix.tolist()
+    return system.replace(
+        slots=[*system.slot_names, name],
+        rates=[*system.rates, 0.0],
+        volatilities=[*system.volatilities, 0.0],
+        correlation=correlation,
+        rate_uncertainty=system.rate_uncertainty and [*system.rate_uncertainty, 0.0],
+        reading_error=error
+        if isinstance(error, float)
+        else [*np.ravel(error), float(np.mean(error))],
+    )

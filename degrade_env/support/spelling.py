@@ -1,0 +1,36 @@
+"""Names and numbers as people type them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from degrade_env.support import checks
+
+# A ruler's fraction, as in 7/32, 1 1/4 or 10/32". No other denominator, so that no date is one.
+FRACTION = re.compile(
+    r"""(?:(\d+)[ -])?(\d+(?:\.\d+)?) ?[/⁄] ?(2|4|8|16|32|64)(?:nds?|ths?)?"""
+    r""" ?(?:["”″]|''|in\.?|inch)?""",
+    re.I,
+)
+
+
+def fold(text: str) -> str:
+    """What stays of a name when letter case and stray spaces do not count."""
+    visible = re.sub("[\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFKC", text))
+    return " ".join(visible.casefold().split())
+
+
+def meant(kind: str, name: str, known: Iterable[str]) -> str:
+    """The one of the known names that was typed, in whatever letter case."""
+    known = list(known)
+    alike = [name] if name in known else [k for k in known if fold(k) == fold(str(name))]
+    if len(alike) != 1:
+        raise checks.unknown(kind, name, known)
+    return alike[0]
+
+
+def as_number(text: str) -> float:
+    """A number or a ruler's fraction. Anything else raises ValueError."""
+    if fraction := FRACTION.fullmatch(text.strip()):
+        return float(fraction[1] or 0) + float(fraction[2]) / float(fraction[3])
+    return float(text)

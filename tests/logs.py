@@ -1,0 +1,62 @@
+"""Simulated logs whose right answers are known."""
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.model.laws import LAWS
+
+SLOTS = ["FL", "FR", "RL", "RR"]
+RATES = np.array([1.6e-4, 1.5e-4, 6e-5, 7e-5])
+NEW = 8.0
+
+
+def car(seed, visits=14, rotate=(), replace=(), volatility=6e-4, error=0.0, digits=2):
+    """A long log of tread with ids. Tires change axles, or are renewed, after the given visits."""
+    rng, wear, ids, km, rows = np.random.default_rng(seed), np.zeros(4), np.arange(4), 0, []
+    for visit in range(visits):
+        tread = (NEW - wear + rng.normal(0, error, 4)).round(digits)
+        rows += [
+            (visit, km, *row) for row in zip(SLOTS, (f"T{i}" for i in ids), tread, strict=True)
+        ]
+        if visit in replace:
+            wear, ids = np.zeros(4), ids.max() + 1 + np.arange(4)
+        elif visit in rotate:
+            wear, ids = np.roll(wear, 2), np.roll(ids, 2)
+        gap = int(rng.integers(20, 45)) * 100
+        km, wear = km + gap, wear + rng.normal(RATES * gap, volatility * gap**0.5)
+    columns = ["visit", "km", "position", "tire", "tread"]
+    return pd.DataFrame(rows, columns=columns).set_index("visit").rename_axis(None)
+
+
+def wide(log):
+    return log.pivot(index="km", columns="position", values="tread").reset_index()
+
+
+def parts(law, seed, deviations=(0.6, 0.3), error=0.0, paths=10, steps=10, rates=(2.0, 0.5)):
+    """A long log of wear at uneven times: `paths` parts in each slot, each read from new."""
+    rng, tables = np.random.default_rng(seed), []
+    errors = np.broadcast_to(error, len(rates))
+    for slot, (rate, deviation, noise) in enumerate(zip(rates, deviations, errors, strict=True)):
+        gaps = rng.uniform(0.5, 1.5, (paths, steps))
+        wear = LAWS[law].increment(rate * gaps, deviation * gaps**0.5).rvs(gaps.shape, rng)
+        read = wear.cumsum(axis=1) + rng.normal(0, noise, gaps.shape)
+        time, value = (
+            np.pad(column, [(0, 0), (1, 0)]).ravel() for column in (gaps.cumsum(1), read)
+        )
+        part = np.repeat(np.arange(paths), steps + 1) + slot * paths
+        tables.append(pd.DataFrame({"time": time, "slot": f"s{slot}", "part": part, "wear": value}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def assert_rates(fitted, rates=RATES):
+    estimates = fitted.estimates
+    assert (np.abs(estimates["rate"] - rates) <= 4.5 * estimates["rate_stderr"]).all()
+    assert (estimates["rate_stderr"] < 0.15 * np.max(rates)).all()
+
+
+def left_out(fitted, words):
+    return [row for entry in fitted.skipped if words in entry.reason for row in entry.rows]
+
+
+def warned(fitted, words):
+    return [warning for warning in fitted.warnings if words in warning]
