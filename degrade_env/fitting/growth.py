@@ -24,9 +24,9 @@ Heights = Callable[[Floats], Floats]
 
 # Errors to start from, as shares of the smallest standard deviation of an increment.
 _TRIAL_ERRORS = (0.03, 0.1, 0.2, 0.35, 0.55)
-# The step of the finite differences, and the slope that counts as level. With an error both are
-# coarse, as a density that is infinite at 0 leaves small kinks in the filter's likelihood.
-_EXACT, _NOISY = (1e-4, 1e-3), (0.05, 0.1)
+# The step of the finite differences, and the gain in likelihood not worth a step. With an error
+# both are coarse, as a density that is infinite at 0 leaves kinks in the filter's likelihood.
+_EXACT, _NOISY = (1e-4, 1e-9), (0.05, 0.03)
 _MOST_STEPS = 25
 # The filter's time goes with the increments, so it takes about this many, and 100 a slot or more.
 _SAMPLE, _LEAST_SAMPLE = 4_000, 100
@@ -142,7 +142,7 @@ def _maximise(
     places = np.minimum(np.arange(start.size), 2 * slots).reshape(start.shape)
     size = int(places.max()) + 1
 
-    @functools.lru_cache(maxsize=4)
+    @functools.lru_cache(maxsize=_MOST_STEPS)
     def expansion(at: tuple[float, ...]) -> tuple[float, Floats, Floats]:
         # Slots do not affect each other, so one shift of a row gives every slot's derivative.
         point, shifts = np.array(at)[places], step * np.eye(len(start))[:, :, None]
@@ -159,16 +159,25 @@ def _maximise(
             np.add.at(curvature, (places[i], places[j]), bend / step**2)
         return -float(here.sum()), -slope, -(curvature + curvature.T)
 
+    def covariance(at: Floats) -> Floats:
+        sizes, axes = np.linalg.eigh(expansion(tuple(at))[2])
+        return np.asarray((axes / sizes.clip(1e-6)) @ axes.T)
+
+    def stop_at_the_top(at: Floats) -> None:
+        slope = expansion(tuple(at))[1]
+        if slope @ covariance(at) @ slope / 2 < level:
+            raise StopIteration
+
     # SciPy's stubs lack the options of this method.
-    options: Any = {"maxiter": _MOST_STEPS, "gtol": level, "max_trust_radius": 2 * np.sqrt(size)}
-    found = optimize.minimize(
+    minimize: Any = optimize.minimize
+    found = minimize(
         lambda at: expansion(tuple(at))[:2],
         start.ravel()[:size],
         jac=True,
         hess=lambda at: expansion(tuple(at))[2],
         method="trust-exact",
-        options=options,
+        callback=stop_at_the_top,
+        options={"maxiter": _MOST_STEPS, "max_trust_radius": 2 * np.sqrt(size)},
     )
-    sizes, axes = np.linalg.eigh(expansion(tuple(found.x))[2])
-    doubt = np.sqrt((axes**2 / sizes.clip(1e-6)).sum(axis=1))
+    doubt = np.sqrt(covariance(found.x).diagonal())
     return found.x[places], -float(found.fun), doubt[places]
