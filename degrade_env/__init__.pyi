@@ -28,9 +28,11 @@ from .solving.thresholds import evaluate_exactly as evaluate_exactly
 from .studies.study import compare as compare
 from .studies.study import load_study as load_study
 from .studies.tables import Study as Study
-from .suite.scoring import BenchmarkScore as BenchmarkScore
+from .suite.references import best_policy as best_policy
+from .suite.score import BenchmarkScore as BenchmarkScore
 from .suite.scoring import benchmark as benchmark
-from .suite.scoring import reference_scores as reference_scores
+from .suite.summary import BenchmarkSummary as BenchmarkSummary
+from .suite.table import reference_scores as reference_scores
 from .support.checks import InputError as InputError
 from .tuning.adaptive import AdaptivePolicy as AdaptivePolicy
 from .tuning.advice import Advice as Advice

@@ -180,3 +180,38 @@ def test_the_usual_single_wrappers_work():
     env.reset(seed=0)
     info = [env.step(2)[4] for _ in range(1000)][-1]
     assert (info["episode"]["r"], info["episode"]["l"]) == (-10_000, 1000)
+
+
+def test_reset_takes_a_starting_wear_and_no_other_option():
+    env = make(TIRE.replace(volatilities=[0, 0]))
+    assert env.reset(options={"wear": [9, 3]})[1].keys() == (step := env.step(0))[4].keys()
+    assert step[0].tolist() == [11, 3.5]
+    for options in ({"wear": [15, 0]}, {"wear": [1]}, {"ware": [1, 1]}):
+        with pytest.raises(de.InputError, match="wear"):
+            env.reset(options=options)
+
+
+def test_a_restored_generator_repeats_steps_and_episodes(env):
+    env.reset(seed=0)
+    play(env, 3)
+    bits, stories = env.np_random.bit_generator, []
+    saved = bits.state
+    for steps in (5, 70):
+        bits.state = saved
+        env.reset()
+        stories.append(play(env, steps)[:5])
+    assert_same(*stories)
+    saved, twin = bits.state, copy.deepcopy(env)
+    bits.advance(9)
+    bits.state = saved
+    assert_same(play(env), play(twin))
+
+
+def test_a_new_system_applies_in_full():
+    env, harder = make(TIRE), TIRE.replace(failure_level=5, law="gamma", costs=de.Costs(2, 3, 4))
+    assert not hasattr(env.unwrapped, "true_rates")
+    assert not hasattr(env.unwrapped, "belief")
+    env.set_wrapper_attr("system", harder)
+    for twin in (make(harder), gym.make(env.unwrapped.spec)):
+        assert env.observation_space == twin.observation_space
+        assert_same((env.reset(seed=1), play(env)), (twin.reset(seed=1), play(twin)))

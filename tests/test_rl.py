@@ -42,8 +42,25 @@ def test_the_training_script_saves_an_agent_that_scores_the_same(
     runpy.run_path(ROOT / "benchmarks" / "train_agents.py", run_name="__main__")
     printed, file = capsys.readouterr().out, f"tire-{algorithm}-0.zip"
     scores = degrade(f"benchmark --policy {file} --episodes 10 --json").json["scores"]
-    assert [score["task"] for score in scores] == ["tire", "imbalanced"]
+    assert [score["task"] for score in scores] == ["tire"]
     assert f"cost {scores[0]['cost']:.4f}" in printed
     next(tmp_path.glob("*.pkl")).unlink()
     with pytest.raises(de.InputError, match="trained under VecNormalize"):
         load_agent(file)
+
+
+@pytest.mark.parametrize("mode", gym.vector.AutoresetMode)
+def test_the_adapter_passes_on_options_statistics_and_attributes(mode):
+    native = gym.make_vec("degrade_env/Tire-v0", 2, max_episode_steps=2, autoreset_mode=mode)
+    adapter = SB3VecEnv(gym.wrappers.vector.RecordEpisodeStatistics(native))
+    adapter.set_options([{}, {"wear": [4, 1]}])
+    assert adapter.reset().tolist() == [[0, 0], [4, 1]]
+    assert adapter.reset_infos[1]["failed"] is False
+    for _ in range(2):
+        assert "episode" not in adapter.step(np.array([1, 2]))[3][0]
+        seen, _, _, infos = adapter.step(np.array([0, 2]))
+        assert [info["episode"]["r"] for info in infos] == [-1, -20]
+        assert [info["preventive_cost"] for info in infos] == [0, 10]
+        assert (seen.any(), infos[0]["terminal_observation"].all()) == (False, True)
+    adapter.set_attr("level", 3, indices=-1)
+    assert (adapter.get_attr("level", [1]), adapter.has_attr("level")) == ([3], False)

@@ -4,14 +4,15 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
-from gymnasium.vector import AutoresetMode
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers import vector
 
 import degrade_env as de
 
-from support import IDS, arguments_for
+from support import IDS, TIRE, arguments_for
 
-TIRE_ID = "degrade_env/Tire-v0"
+TIRE_ID, NOISY_ID = "degrade_env/Tire-v0", "degrade_env/TireNoisy-v0"
 
 
 @pytest.mark.filterwarnings("error")
@@ -76,3 +77,37 @@ def test_the_usual_vector_wrappers_work(mode):
     envs.close()
     for last in (infos[999], infos[2000]):
         assert [info["episode"]["r"] for info in last] == [-10_000, -10_000]
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("env_id", [TIRE_ID, "degrade_env/BatteryUnknownRates-v0", NOISY_ID])
+def test_with_a_seed_for_each_copy_it_is_gymnasiums_own(env_id, mode):
+    def story(envs):
+        rng = np.random.default_rng(0)
+        told = [envs.reset(seed=[3, 3, 9])]
+        for step in range(40):
+            told.append(envs.step(rng.choice(3, 3, p=[0.9, 0.08, 0.02])))
+            mask = told[-1][3] & (mode == AutoresetMode.DISABLED) | [step == 4, False, step == 20]
+            if mask.any():
+                seeds = [None, None, 5] if step == 20 else None
+                told.append(envs.reset(seed=seeds, options={"reset_mask": mask}))
+        return told, envs.get_attr("true_rates"), envs.get_attr("np_random_seed")
+
+    native = gym.make_vec(env_id, 3, max_episode_steps=11, autoreset_mode=mode)
+    makers = [lambda: gym.make(env_id, max_episode_steps=11)] * 3
+    assert data_equivalence(story(native), story(SyncVectorEnv(makers, autoreset_mode=mode)))
+
+
+def test_copies_have_attributes_and_share_a_system():
+    envs = gym.make_vec(TIRE_ID, 2, render_mode="ansi")
+    envs.reset(seed=0, options={"wear": [[9, 3], [1, 1]]})
+    envs.set_attr("level", [4, 5])
+    assert envs.get_attr("level") == (4, 5)
+    assert ["9 of 15" in frame for frame in envs.call("render")] == [True, False]
+    steady = TIRE.replace(volatilities=[0, 0], costs=de.Costs(7, 10, 100))
+    envs.set_attr("system", steady)
+    seen, rewards, *_ = envs.step([1, 0])
+    assert (seen.tolist(), rewards.tolist()) == ([[5, 9.5], [3, 1.5]], [-7, 0])
+    for name, values in (("system", [steady, TIRE]), ("system", "battery"), ("true_rates", 1)):
+        with pytest.raises(de.InputError, match=name):
+            envs.set_attr(name, values)

@@ -7,13 +7,15 @@ from typer import Option
 import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import between, figure, say, show_json, show_table, working
-from degrade_env.cli.policies import STORED_HELP, in_words, named_policy
+from degrade_env.cli.policies import STORED_HELP, in_words, named_numbers, named_policy
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
+from degrade_env.support.users_code import load_object
 
 _POLICY_HELP = f"{options.FAMILY_HELP}; adaptive; optimal; {STORED_HELP}."
-_METHOD_HELP = "simulate (whole cycles), horizon (the paper's estimator) or exact (two slots)."
-_NOMINAL = "This takes the rates as known, and ignores their uncertainty."
+_METHOD_HELP = (
+    "simulate (the conditional estimator), horizon (the paper's estimator) or exact (two slots)."
+)
 
 
 def evaluate(
@@ -22,6 +24,7 @@ def evaluate(
     level: Annotated[float | None, Option("--M", help="Replace at this wear.")] = None,
     margin: Annotated[float | None, Option("--k", help="The slot-aware safety margin.")] = None,
     policy: Annotated[str, Option(help=_POLICY_HELP)] = "threshold",
+    numbers: options.Numbers = None,
     imbalance: options.Imbalance = "max-gap",
     method: Annotated[str | None, Option(help=_METHOD_HELP)] = None,
     lattice: Annotated[
@@ -44,7 +47,9 @@ def evaluate(
     if lattice is not None and not is_exact:
         raise InputError("--lattice goes with --method exact")
     with working("evaluating") as progress:
-        parameters = {"L": gap, "M": level, "k": margin}
+        flags = {"L": gap, "M": level, "k": margin}
+        parameters = {key: value for key, value in flags.items() if value is not None}
+        parameters |= named_numbers("--set", numbers)
         chosen = named_policy(policy, system, parameters, imbalance, seed, normalizer)
         result = (
             de.evaluate_exactly(system, chosen, lattice=lattice)
@@ -64,10 +69,9 @@ def evaluate(
         )
     if as_json:
         return show_json(_fields(result))
-    settings = [f"{key} = {value:g}" for key, value in parameters.items() if value is not None]
+    settings = [f"{key} = {value:g}" for key, value in parameters.items()]
     show_table(", ".join([f"{name}: {policy}", *settings]), None, _rows(result))
-    if is_exact and system.rate_uncertainty:
-        say(_NOMINAL)
+    _caution(result)
 
 
 def optimize(
@@ -77,7 +81,13 @@ def optimize(
     ] = "zoom",
     budget: options.Budget = 10_300,
     family: options.Family = "threshold",
+    bounds: Annotated[
+        list[str] | None, Option(metavar="NAME=LOW:HIGH", help="For each number of your own rule.")
+    ] = None,
     imbalance: options.Imbalance = "max-gap",
+    estimator: Annotated[
+        str, Option(help="What the optimizer sees: conditional or paper.")
+    ] = "conditional",
     horizon: options.Horizon = None,
     rate_draws: options.RateDraws = None,
     known_rates: options.KnownRates = False,
@@ -97,10 +107,11 @@ def optimize(
     with working(f"tuning with {optimizer}") as progress:
         tuning = de.optimize(
             system,
-            family,
+            _family(family, bounds),
             optimizer=optimizer,
             budget=budget,
             imbalance=imbalance,
+            estimator=estimator,
             horizon=horizon,
             rate_draws=rate_draws,
             seed=seed,
@@ -111,7 +122,7 @@ def optimize(
     if as_json:
         effort = {"observed_cost": search.best_observed, "replications": search.replications}
         reading = {}
-        if system.gauge and "M" in parameters:
+        if system.gauge and "M" in parameters and ":" not in family:
             reading = {"replace_at_reading": system.gauge.reading(parameters["M"])}
         show_json(
             {
@@ -120,6 +131,8 @@ def optimize(
                 **_fields(tuning.evaluation),
                 **effort,
                 "optimizer": optimizer,
+                "estimator": estimator,
+                "parameters": parameters,
             }
         )
     else:
@@ -127,8 +140,27 @@ def optimize(
         show_table(title, None, [*parameters.items(), *in_words(system, family, parameters)])
         show_table("Its cost, from fresh simulation", None, _rows(tuning.evaluation))
         say(f"The best value that it saw was {figure(search.best_observed)}, partly by luck.")
+        _caution(tuning.evaluation)
     if plot is not None:
         style.save(plot_cost_surface(system, tuning), plot)
+
+
+def _family(name: str, bounds: list[str] | None) -> Any:
+    if bounds and ":" not in name:
+        raise InputError("--bounds goes with a rule of your own, given as --policy module:name")
+    if not bounds:
+        return name
+    build = load_object("rule", name)
+    if not callable(build):
+        raise InputError(f"--bounds goes with a rule, and {name} is {build!r}")
+    return de.PolicyFamily(build, named_numbers("--bounds", bounds, count=2))
+
+
+def _caution(result: "de.Evaluation") -> None:
+    for warning in result.warnings:
+        say(f"Warning: {warning}")
+    for assumption in getattr(result, "assumptions", ()):
+        say(assumption)
 
 
 def _system(name: str, known_rates: bool) -> "de.System":

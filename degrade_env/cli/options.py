@@ -5,11 +5,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-SYSTEM_HELP = "tire, imbalanced, battery, fleet, battery-unknown-rates, or a system file."
-FAMILY_HELP = "threshold, slot-aware, system-replacement or component-replacement"
+SYSTEM_HELP = (
+    "tire, imbalanced, battery, fleet, battery-unknown-rates, tire-noisy, battery-noisy, "
+    "or a system file."
+)
+FAMILY_HELP = "threshold, slot-aware, filtered, system-replacement or component-replacement"
 
 SystemName = Annotated[str, Argument(metavar="SYSTEM", help=SYSTEM_HELP)]
-Family = Annotated[str, Option("--policy", help=f"The family to tune: {FAMILY_HELP}.")]
+Family = Annotated[
+    str, Option("--policy", help=f"The family to tune: {FAMILY_HELP}; or module:name.")
+]
 Imbalance = Annotated[str, Option(help="The imbalance that L limits: max-gap or mean-gap.")]
 Budget = Annotated[int, Option(help="The most replications that a search may use.")]
 Horizon = Annotated[int | None, Option(help="H, the steps in a replication.")]
@@ -20,4 +25,7 @@ Jobs = Annotated[int | None, Option(help="Processes to work in. Default: one for
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a figure, such as plot.png.")]
 Normalizer = Annotated[Path | None, Option(metavar="FILE", help="The model's VecNormalize file.")]
+Numbers = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="A number of your own rule.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]

@@ -1,12 +1,12 @@
 """Policies from the words of a command line."""
 
-import pkgutil
 from pathlib import Path
 from typing import Any
 
 import degrade_env as de
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
+from degrade_env.support.users_code import load_object
 
 STORED_HELP = "a policy saved by solve (.npz), a Stable-Baselines3 model (.zip), or module:object"
 
@@ -14,7 +14,7 @@ STORED_HELP = "a policy saved by solve (.npz), a Stable-Baselines3 model (.zip),
 def named_policy(
     name: str,
     system: "de.System",
-    parameters: dict[str, float | None],
+    parameters: dict[str, float],
     imbalance: str,
     seed: int,
     normalizer: Path | None,
@@ -22,20 +22,16 @@ def named_policy(
     """A family's member, with just the parameters that it takes; or any other kind of policy."""
     from degrade_env.tuning.families import FAMILIES, load_family
 
-    family = load_family(name, system, imbalance) if name in FAMILIES else None
-    wanted = list(family.bounds) if family else []
-    for key, value in parameters.items():
-        if (value is None) == (key in wanted):
-            raise InputError(
-                f"the policy {name!r} {'needs' if value is None else 'takes no'} --{key}"
-            )
-    if family:
-        return family.build(*(parameters[key] for key in wanted))
-    if name == "adaptive":
-        return de.AdaptivePolicy(system, imbalance=imbalance, seed=seed)
-    if name == "optimal":
-        return de.solve(system).policy
-    return stored_policy(name, normalizer, (*FAMILIES, "adaptive", "optimal"))
+    policy: Any
+    if name in FAMILIES:
+        policy = load_family(name, system, imbalance)
+    elif name == "adaptive":
+        policy = de.AdaptivePolicy(system, imbalance=imbalance, seed=seed)
+    elif name == "optimal":
+        policy = de.solve(system).policy
+    else:
+        policy = stored_policy(name, normalizer, (*FAMILIES, "adaptive", "optimal"))
+    return with_numbers(policy, name, parameters)
 
 
 def stored_policy(name: str, normalizer: Path | None, other_names: tuple[str, ...] = ()) -> Any:
@@ -49,18 +45,49 @@ def stored_policy(name: str, normalizer: Path | None, other_names: tuple[str, ..
         return de.OptimalPolicy.load(name)
     if ":" not in name:
         raise checks.unknown("policy", name, (*other_names, STORED_HELP))
-    try:
-        return pkgutil.resolve_name(name)
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"the policy {name!r} does not load. {cause}") from error
+    return load_object("policy", name)
+
+
+def with_numbers(policy: Any, name: str, numbers: dict[str, float]) -> Any:
+    """A user's rule or family at these numbers. Anything else takes none."""
+    from degrade_env.policies.rule import Rule
+
+    build = getattr(policy, "build", policy) if hasattr(policy, "bounds") else policy
+    if isinstance(build, Rule):
+        try:
+            return build(**numbers)
+        except InputError as error:
+            raise InputError(f"{error}. Give each as --set NAME=VALUE") from None
+    wanted = list(policy.bounds) if build is not policy else []
+    for key in sorted(numbers.keys() ^ wanted):
+        flag = f"--{key}" if key in ("L", "M", "k") else f"--set {key}=VALUE"
+        raise InputError(f"the policy {name!r} {'needs' if key in wanted else 'takes no'} {flag}")
+    return policy if build is policy else build(*(numbers[key] for key in wanted))
+
+
+def named_numbers(flag: str, entries: list[str] | None, count: int = 1) -> dict[str, Any]:
+    """From NAME=VALUE, or with a count of 2 from NAME=LOW:HIGH."""
+    found: dict[str, Any] = {}
+    for entry in (part for text in entries or () for part in text.split(",")):
+        name, _, text = entry.partition("=")
+        try:
+            values = tuple(map(float, text.split(":")))
+        except ValueError:
+            values = ()
+        if len(values) != count or name.strip() in found:
+            form = "NAME=VALUE" if count == 1 else "NAME=LOW:HIGH"
+            raise InputError(f"{flag} takes {form}, once for each name; not {entry!r}")
+        found[name.strip()] = values[0] if count == 1 else values
+    return found
 
 
 def in_words(
     system: "de.System", family: str, parameters: dict[str, float]
 ) -> list[tuple[str, str]]:
     """What a tuned policy tells an engineer to do, in the terms of the system's gauge."""
-    lines = []
+    lines: list[tuple[str, str]] = []
+    if ":" in family:
+        return lines  # A user's L and M may mean anything.
     if "L" in parameters and parameters["L"] < parameters.get("M", system.failure_level):
         lines.append(
             ("reallocate", f"when the gap in wear between slots is over {parameters['L']:.4g}")

@@ -11,6 +11,8 @@ ENVIRONMENTS = {
     "degrade_env/Battery-v0": "battery",
     "degrade_env/Fleet-v0": "fleet",
     "degrade_env/BatteryUnknownRates-v0": "battery-unknown-rates",
+    "degrade_env/TireNoisy-v0": "tire-noisy",
+    "degrade_env/BatteryNoisy-v0": "battery-noisy",
     "degrade_env/System-v0": None,
 }
 

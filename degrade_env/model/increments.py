@@ -28,6 +28,8 @@ _RUNG = 0.02
 # second keeps its mean and loses some variance.
 _LEAST_VARIATION, _MOST_VARIATION = 1e-4, 30.0
 _PRIOR_REACH = 8
+# A multiple of the mean under e⁻²⁰⁰ is as good as 0. Halving that range so often leaves 1e-10.
+_LARGEST_LOG, _HALVINGS = 200.0, 42
 
 
 class LawTable(NamedTuple):
@@ -62,9 +64,16 @@ def _row(law: str, variation: float) -> Floats:
     from scipy.special import ndtr
 
     multiple = LAWS[law].increment(1.0, variation)
-    lower, upper = _NODES[_NODES < 0], _NODES[_NODES >= 0]
-    quantiles = np.concatenate([multiple.ppf(ndtr(lower)), multiple.isf(ndtr(-upper))])
-    return np.asarray(np.log(np.maximum(quantiles, 1e-300)))
+    # SciPy's inverse Gaussian quantiles give up far short of these tails, so bisect for them.
+    split, tails = int((_NODES < 0).sum()), ndtr(-np.abs(_NODES))
+    reach = min(_LARGEST_LOG, 2 * HIGHEST * variation * (1 + 2 * variation))
+    logs = np.zeros(len(_NODES))
+    for halving in range(1, _HALVINGS):
+        lower, upper = np.split(np.exp(logs), [split])
+        with np.errstate(all="ignore"):
+            short = np.r_[multiple.cdf(lower) < tails[:split], multiple.sf(upper) > tails[split:]]
+        logs += np.where(short, reach, -reach) / 2**halving
+    return logs
 
 
 @compiled

@@ -46,4 +46,6 @@ PRESETS = {
     "battery": BATTERY,
     "fleet": FLEET,
     "battery-unknown-rates": BATTERY.replace(rate_uncertainty=[r / 3 for r in _BATTERY_RATES]),
+    "tire-noisy": TIRE.replace(reading_error=1),
+    "battery-noisy": BATTERY.replace(reading_error=1),
 }

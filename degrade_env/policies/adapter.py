@@ -28,6 +28,8 @@ class Player:
     policy: Any
     system: System
     stochastic: bool = False
+    # A wrapper may take actions of another kind, and is then left to check them.
+    any_action: bool = False
     # Whether the policy has handed back a state, which is memory that we can keep by lane.
     shows_state: bool = False
 
@@ -64,8 +66,15 @@ class Player:
         if is_network(policy):
             return _blamed(network_controller(policy, self.stochastic))
         if isinstance(policy, Batched):
-            return _blamed(lambda seen: checked_actions(inner(seen), len(seen)))
+            return _blamed(lambda seen: self._checked(inner(seen), len(seen)))
+        if self.any_action:
+            return _blamed(lambda seen: np.fromiter(map(policy, seen), object))
         return _blamed(functools.partial(_row_by_row, policy))
+
+    def _checked(self, actions: Any, count: int) -> Integers:
+        if self.any_action and np.shape(actions)[:1] == (count,):
+            return np.asarray(actions)
+        return checked_actions(actions, count)
 
     def _from_predict(self, predict: Callable[..., Any]) -> Controller:
         state, keywords = None, _keyword_choices(predict)
@@ -90,7 +99,7 @@ class Player:
             if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]):
                 answer, state = answer
                 self.shows_state |= state is not None and "state" in keywords[0]
-            return checked_actions(answer, len(seen))
+            return self._checked(answer, len(seen))
 
         return control
 

@@ -11,7 +11,7 @@ from degrade_env.model.actions import checked_action
 from degrade_env.model.moves import slot_order
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
-from degrade_env.policies.compiler import place_of
+from degrade_env.policies.compiler import interpreted, place_of
 from degrade_env.policies.frames import (
     BROKEN,
     FRAME_SIZE,
@@ -88,7 +88,9 @@ class CompiledPolicy(BuiltInPolicy):
         shown = np.array2string(np.asarray(seen), precision=4, threshold=12, separator=", ")
         opening = f"the rule {rule.function.__name__} gave no action for the observation {shown}."
         try:
-            answer, place = _traced(rule.function, np.array(seen, np.float64), *numbers, **keywords)
+            answer, place = _traced(
+                interpreted(rule.function), np.array(seen, np.float64), *numbers, **keywords
+            )
         except Exception as error:
             return InputError(f"{opening} {describe(error)}")
         try:
@@ -97,8 +99,8 @@ class CompiledPolicy(BuiltInPolicy):
             cause = f"It returned {reprlib.repr(answer)}, and an action is the integer 0, 1 or 2"
             return InputError(f"{opening} {cause}\n{place}")
         return InputError(
-            f"{opening} Compiled, it fails or mixes integers with other kinds of answer. Every "
-            f"`return` must give the integer 0, 1 or 2\n{place_of(rule.function)}"
+            f"{opening} It does in Python, but not compiled, where a variable that is "
+            f"ever a float is always one. Try int(...) on its answer\n{place_of(rule.function)}"
         )
 
 

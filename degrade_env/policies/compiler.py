@@ -11,16 +11,15 @@ import re
 import threading
 import types
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import cloudpickle
 import numba
-from numba.core import types as numba_types
-from numba.extending import is_jitted, overload
+from numba.extending import is_jitted
 
-from degrade_env.model.dynamics import NOTHING, REPLACE
 from degrade_env.policies.frames import BROKEN, arguments_at
+from degrade_env.policies.guards import HelperCompiler, RuleCompiler
 from degrade_env.support.checks import InputError
 from degrade_env.support.compiling import fingerprint
 from degrade_env.support.users_code import is_users, names_in, references
@@ -36,7 +35,7 @@ _ENTRY = """
 def entry(address):
     seen, numbers, slots = arguments_at(address)
     try:
-        return as_action(rule({arguments}))
+        return rule({arguments})
     except Exception:
         return BROKEN
 """
@@ -72,9 +71,8 @@ def _compile(function: Any, call: Call) -> Any:
     source = _ENTRY.format(arguments=", ".join(["seen", *numbers] + ["slots"] * call.takes_slots))
     scope = {
         "__name__": __name__,
-        "rule": _checked(function),
+        "rule": _jitted(function, RuleCompiler),
         "arguments_at": arguments_at,
-        "as_action": _as_action,
         "BROKEN": BROKEN,
     }
     exec(compile(source, __file__, "exec"), scope)
@@ -93,24 +91,18 @@ def _compile(function: Any, call: Call) -> Any:
         raise InputError(_explain(function, error)) from None
 
 
-def _as_action(answer: Any) -> int:
-    raise NotImplementedError("this exists only in compiled code")
+def interpreted(function: Any) -> Any:
+    """The function with its helpers in plain Python too, for the sake of a traceback."""
+    return _with_helpers(function, interpreted)
 
 
-@overload(_as_action)
-def _as_action_for(answer: Any) -> Any:
-    kind = answer.type if isinstance(answer, numba_types.Optional) else answer
-    if not isinstance(kind, numba_types.Integer | numba_types.Boolean | numba_types.IntEnumMember):
-        return lambda answer: BROKEN
-
-    def convert(answer: Any) -> Any:
-        return BROKEN if answer is None or not NOTHING <= answer + 0 <= REPLACE else int(answer + 0)
-
-    return convert
-
-
-def _checked(function: Any) -> Any:
+def _jitted(function: Any, pipeline: Any = HelperCompiler) -> Any:
     """The function for numba, with every index checked, in the helpers that it calls too."""
+    return numba.njit(pipeline_class=pipeline, **_CHECKED)(_with_helpers(function, _jitted))
+
+
+def _with_helpers(function: Any, adapt: Callable[[Any], Any]) -> Any:
+    """A copy of the function in which the user's other functions are adapted."""
     code = function.__code__
     mentioned = list(names_in(code))
     for name in _REFUSED.keys() & mentioned:
@@ -118,7 +110,7 @@ def _checked(function: Any) -> Any:
 
     def adapted(value: Any, inside: tuple[Any, ...] = ()) -> Any:
         if helper := _users_function(value):
-            return _checked(helper)
+            return adapt(helper)
         if isinstance(value, types.ModuleType) and is_users(value) and value not in inside:
             used = _attributes(value, mentioned)
             vars(twin := types.ModuleType(value.__name__)).update(
@@ -130,8 +122,7 @@ def _checked(function: Any) -> Any:
     values = {name: adapted(value) for name, value in references(function).items()}
     cells = tuple(types.CellType(values.get(name)) for name in code.co_freevars)
     scope = {**function.__globals__, **values}
-    twin = types.FunctionType(code, scope, function.__name__, function.__defaults__, cells)
-    return numba.njit(**_CHECKED)(twin)
+    return types.FunctionType(code, scope, function.__name__, function.__defaults__, cells)
 
 
 def _key(value: Any, mentioned: Sequence[str], inside: tuple[Any, ...]) -> Hashable:

@@ -1,73 +1,144 @@
-"""A Stable-Baselines3 model together with the normalisation that it was trained under."""
+"""Saving and loading a Stable-Baselines3 model with the normalisation that it was trained under.
 
+The normalisation is a file beside the model's. A note inside the model's archive holds that file's
+digest, so that a file left by another agent is never taken for this one's.
+"""
+
+import hashlib
+import io
 import json
 import pickle
+import pkgutil
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecNormalize
 
+from degrade_env.policies.trained import Trained, was_normalized
+from degrade_env.support import storage
 from degrade_env.support.checks import InputError
-from degrade_env.support.storage import PathLike, writable_file
+from degrade_env.support.storage import PathLike
+
+_NOTE = "degrade_env.json"
+_SUFFIX = ".vecnormalize.pkl"
+_MAX_BYTES = 10**9
+# By the module of the policy that a file names.
+_CONTRIBUTED = {
+    "sb3_contrib.common.recurrent.policies": "sb3_contrib:RecurrentPPO",
+    "sb3_contrib.qrdqn.policies": "sb3_contrib:QRDQN",
+}
 
 
 @dataclass(frozen=True)
-class Agent:
-    """A policy for `evaluate` and `benchmark`, which show it raw observations."""
+class Agent(Trained):
+    """A policy for `evaluate` and `benchmark`, which show it raw observations.
 
-    model: BaseAlgorithm
-    normalizer: VecNormalize | None = None
-
-    def predict(self, observation: Any, **options: Any) -> Any:
-        if self.normalizer is not None:
-            observation = self.normalizer.normalize_obs(observation)
-        return self.model.predict(observation, **options)
+    A live model brings its own `VecNormalize` and `VecFrameStack`.
+    """
 
     def save(self, path: PathLike) -> None:
-        """Write NAME.zip, and the normalisation beside it as NAME.vecnormalize.pkl."""
-        file = writable_file(path)
-        self.model.save(file)
-        if self.normalizer is None:
-            _normalizer_beside(file).unlink(missing_ok=True)
-        else:
-            self.normalizer.save(str(_normalizer_beside(file)))
+        """Write NAME.zip, and any normalisation beside it as NAME.vecnormalize.pkl."""
+        file = storage.writable_file(path if Path(path).suffix else f"{path}.zip")
+        statistics = None if self.normalizer is None else _pickled(self.normalizer)
+        note = {"normalizer": _digest(statistics), "frames": self.frames, "wrappers": self.wrappers}
+        self.model.save(stream := io.BytesIO())
+        with zipfile.ZipFile(stream, "a") as archive:
+            archive.writestr(_NOTE, json.dumps(note))
+        if statistics is not None:
+            storage.write_atomically(_beside(file), statistics)
+        storage.write_atomically(file, stream.getvalue())
+        if statistics is None:
+            _beside(file).unlink(missing_ok=True)
 
 
 def load_agent(path: PathLike, normalizer: PathLike | None = None) -> Agent:
-    """Open a saved PPO, A2C or DQN model, with any `VecNormalize` file named or beside it.
+    """Open a saved PPO, A2C, DQN, RecurrentPPO or QRDQN model, with its `VecNormalize` file.
 
     Both are pickles, which can run any code: open only files that you trust.
     """
-    file = Path(path)
-    if normalizer is None and _normalizer_beside(file).exists():
-        normalizer = _normalizer_beside(file)
+    file = Path(path if Path(path).is_file() or str(path).endswith(".zip") else f"{path}.zip")
     try:
         with zipfile.ZipFile(file) as archive:
             saved = json.loads(archive.read("data"))
-        kind = DQN if "exploration_rate" in saved else PPO if "clip_range" in saved else A2C
-        model = kind.load(file, device="cpu")
+            note = json.loads(archive.read(_NOTE)) if _NOTE in archive.namelist() else None
+        model = _algorithm(saved).load(file, device="cpu")
     except Exception as error:
         raise InputError(f"{file} is not a saved PPO, A2C or DQN model: {error}") from error
     if normalizer is None:
-        # A model keeps the raw observation only if something changed it on the way in.
-        if model._last_original_obs is not None:
-            raise InputError(
-                f"{file} was trained under VecNormalize. Name that file too (--normalizer), "
-                f"or save it as {_normalizer_beside(file)}"
-            )
-        return Agent(model)
+        normalizer = _noted(file, note["normalizer"]) if note else _unnoted(file, model)
+    note = note or {"frames": 1, "wrappers": None}
+    wrappers = None if note["wrappers"] is None else tuple(note["wrappers"])
+    agent = Agent(model, normalizer and _statistics(normalizer), note["frames"], wrappers)
+    if agent.normalizer is None and wrappers is None and was_normalized(model):
+        raise _missing(file)
+    return agent
+
+
+def _algorithm(saved: dict[str, Any]) -> Any:
+    if name := _CONTRIBUTED.get(saved["policy_class"].get("__module__")):
+        return pkgutil.resolve_name(name)
+    return DQN if "exploration_rate" in saved else PPO if "clip_range" in saved else A2C
+
+
+def _noted(file: Path, digest: str | None) -> Path | None:
+    if digest is None:
+        return None
+    if not _beside(file).exists() or _digest(_beside(file).read_bytes()) != digest:
+        raise _missing(file)
+    return _beside(file)
+
+
+def _unnoted(file: Path, model: Any) -> Path | None:
+    """For a model saved without a note, the file beside it if that can be its own."""
+    found = [f for f in (_beside(file), file.with_suffix(_SUFFIX)) if f.exists()]
+    if not found or (model.num_timesteps and was_normalized(model) is False):
+        return None
+    statistics, shown = _statistics(found[0]), vars(model)["_last_obs"]
+    last = vars(statistics).get("old_obs")
+    if np.shape(last) == np.shape(shown) != () and np.allclose(
+        statistics.normalize_obs(last), shown
+    ):
+        return found[0]
+    if found[0] == _beside(file) and found[0].stat().st_mtime >= file.stat().st_mtime:
+        return found[0]
+    raise InputError(
+        f"{found[0]} may be the normalisation of another agent than {file}. If it is this one's, "
+        "name it: load_agent(FILE, normalizer) or --normalizer"
+    )
+
+
+def _missing(file: Path) -> InputError:
+    return InputError(
+        f"{file} was trained under VecNormalize, and {_beside(file)} is missing or another "
+        "agent's. Put its own there, or name it (--normalizer)"
+    )
+
+
+def _statistics(path: PathLike) -> VecNormalize:
+    data = storage.read_bytes(path, _MAX_BYTES)
     try:
-        statistics = pickle.loads(Path(normalizer).read_bytes())
+        statistics = pickle.loads(data)
     except Exception as error:
-        raise InputError(f"{normalizer} is not a saved VecNormalize: {error}") from error
+        raise InputError(f"{path} is not a saved VecNormalize: {error}") from error
     if not isinstance(statistics, VecNormalize):
-        raise InputError(f"{normalizer} is not a saved VecNormalize")
-    return Agent(model, statistics)
+        raise InputError(f"{path} is not a saved VecNormalize")
+    return statistics
 
 
-def _normalizer_beside(file: Path) -> Path:
-    return file.with_suffix(".vecnormalize.pkl")
+def _pickled(normalizer: VecNormalize) -> bytes:
+    # Pickling removes these three, and fails on one that was loaded and so lacks them.
+    twin = object.__new__(type(normalizer))
+    vars(twin).update(dict.fromkeys(["venv", "class_attributes", "returns"]) | vars(normalizer))
+    return pickle.dumps(twin)
+
+
+def _digest(data: bytes | None) -> str | None:
+    return None if data is None else hashlib.sha256(data).hexdigest()
+
+
+def _beside(file: Path) -> Path:
+    return file.with_name(file.name.removesuffix(".zip") + _SUFFIX)

@@ -7,65 +7,96 @@ import gymnasium
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from degrade_env.envs.vector import DegradationVectorEnv
-from degrade_env.support.arrays import Observations
+from degrade_env.envs.vector import DegradationVectorEnv, Info
+from degrade_env.support.arrays import Flags, Observations
 from degrade_env.support.checks import InputError
 
 
 class SB3VecEnv(VecEnv):
-    """Wraps `gymnasium.make_vec(...)`. Episodes restart in the step that ends them, as SB3 expects.
+    """Wraps `gymnasium.make_vec(...)`, in any autoreset mode and under any vector wrappers.
 
-    The environments are one object, so an attribute or a method is that of all of them.
+    Episodes restart in the step that ends them, as SB3 expects.
     """
 
     def __init__(self, envs: gymnasium.vector.VectorEnv[Any, Any, Any]) -> None:
-        if not isinstance(getattr(envs, "unwrapped", None), DegradationVectorEnv):
+        core = getattr(envs, "unwrapped", None)
+        if not isinstance(core, DegradationVectorEnv):
             raise InputError(f"SB3VecEnv needs gymnasium.make_vec of a degrade_env id, not {envs}")
-        self.envs = envs
+        self.envs, self._core = envs, core
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata = {**self.metadata, "render_fps": envs.metadata["render_fps"]}
 
     def reset(self) -> Observations:
-        observations, _ = self.envs.reset(seed=self._seeds[0])
+        observations, info = self.envs.reset(seed=self._seeds[0])
+        self.reset_infos = self._by_copy(info)
+        for index, options in enumerate(self._options):
+            if options:
+                observations = self._restart(np.arange(self.num_envs) == index, options)
         self._reset_seeds()
+        self._reset_options()
         return np.asarray(observations)
 
     def step_async(self, actions: Any) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, _, truncated, info = self.envs.step(self._actions)
-        columns = {key: v.tolist() for key, v in info.items() if key[0] != "_" and np.ndim(v)}
-        columns["TimeLimit.truncated"] = truncated.tolist()
-        if truncated.any():
-            columns["terminal_observation"] = observations
-            observations, _ = self.envs.reset()
-        infos = [
-            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-        ]
-        return observations, rewards.astype(np.float32), truncated, infos
+        observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        ended, last = terminated | truncated, info.pop("final_obs", observations)
+        infos = self._by_copy({**info, "TimeLimit.truncated": truncated & ~terminated})
+        for index in np.flatnonzero(ended).tolist():
+            infos[index] |= infos[index].pop("final_info", {})
+            infos[index]["terminal_observation"] = last[index]
+        if ended.any() and last is observations:
+            observations = self._restart(ended, {})
+        return observations, rewards.astype(np.float32), ended, infos
 
     def close(self) -> None:
         self.envs.close()
 
     def get_images(self) -> Sequence[Any]:
-        return list(self.envs.render() or [None] * self.num_envs)
+        frames = self.envs.render() if self.render_mode == "rgb_array" else None
+        return list(frames or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.envs.unwrapped, attr_name) for _ in self._get_indices(indices)]
+        return [self._core.copies.get(attr_name, index) for index in self._copies(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self._require_all(indices)
-        setattr(self.envs.unwrapped, attr_name, value)
+        self._core.copies.set(attr_name, dict.fromkeys(self._copies(indices), value))
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        self._require_all(indices)
-        return [getattr(self.envs.unwrapped, method_name)(*args, **kwargs)] * self.num_envs
+        if method_name == "reset" and len(self._copies(indices)) == self.num_envs:
+            observations, info = self.envs.reset(*args, **kwargs)
+            return list(zip(observations, self._by_copy(info), strict=True))
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        layer: Any = self.envs
+        while layer is not self._core and not isinstance(layer, wrapper_class):
+            layer = layer.env
+        return [layer is not self._core] * len(self._copies(indices))
 
-    def _require_all(self, indices: VecEnvIndices) -> None:
-        if set(self._get_indices(indices)) != set(range(self.num_envs)):
-            raise InputError("these environments are one object, so indices must be all of them")
+    def _copies(self, indices: VecEnvIndices) -> list[int]:
+        return [range(self.num_envs)[index] for index in self._get_indices(indices)]
+
+    def _restart(self, mask: Flags, options: Info) -> Any:
+        # Some wrappers refuse a mask, even one of all the copies.
+        masked = options if mask.all() else {**options, "reset_mask": mask}
+        observations, info = self.envs.reset(options=masked or None)
+        fresh = self._by_copy(info)
+        for index in np.flatnonzero(mask).tolist():
+            self.reset_infos[index] = fresh[index]
+        return observations
+
+    def _by_copy(self, info: Info) -> list[Info]:
+        columns = {
+            key: self._by_copy(value) if isinstance(value, dict) else value.tolist()
+            for key, value in info.items()
+            if not key.startswith("_") and (isinstance(value, dict) or np.ndim(value))
+        }
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        for key in columns:
+            for index in np.flatnonzero(np.logical_not(info.get(f"_{key}", True))).tolist():
+                del rows[index][key]
+        return rows or [{} for _ in range(self.num_envs)]

@@ -1,5 +1,6 @@
 """Independent runs of a policy on a system, by whichever driver suits the policy."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -153,9 +154,7 @@ def play_all(player: Player, count: int, lanes: int, play: Callable[[range, Any]
         audit = Audit(player.policy)
         play(batches.pop(0), audit.watching(player.start()))
         if player.may_hide_memory and not audit.passes():
-            _play_alone(
-                Player(audit.untouched_policy(), player.system, player.stochastic), count, play
-            )
+            _play_alone(dataclasses.replace(player, policy=audit.untouched_policy()), count, play)
             return
     for batch in batches:
         play(batch, player.start())

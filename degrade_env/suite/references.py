@@ -1,36 +1,55 @@
-"""The reference scores that ship with the package, and how they are made."""
+"""A task's reference policies and its limit: how they are found, and how they are stored.
 
+The named tasks' ship as references.json. A folder beside it holds the best known policies, and
+every reference's share in the default episodes, so that a default score need not play them again.
+"""
+
+import functools
+import io
 import json
-from importlib import resources
-from typing import Any, TypedDict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from degrade_env.evaluation.result import Evaluation
-from degrade_env.model.presets import PRESETS
+from degrade_env.evaluation.estimates import contributions, summarize
+from degrade_env.model.files import SystemLike
+from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
+from degrade_env.policies.optimal import OptimalPolicy
 from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.solving.best_thresholds import best_thresholds
-from degrade_env.solving.bound import foresight_bound
-from degrade_env.solving.optimum import solve
 from degrade_env.solving.thresholds import evaluate_exactly
-from degrade_env.suite.tasks import TASKS, play
+from degrade_env.suite.limits import Limit, find_limit
+from degrade_env.suite.tasks import DEFAULT_EPISODES, EVALUATION_SEED, TASKS, Task, load_task
+from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress, silent
 from degrade_env.support.storage import PathLike, writable_file, write_atomically
 from degrade_env.tuning.families import load_family
 from degrade_env.tuning.tuner import DEFAULT_OPTIMIZER, PAPER_BUDGET, BlackBox
 
-OPTIMUM, BOUND = "optimum", "lower bound"
+OPTIMUM, BOUND, BEST_KNOWN = "optimum", "lower bound", "best known"
 # Each heuristic's family. Running to failure is replacement at D, with nothing to tune.
 HEURISTICS = {
     "run to failure": "system-replacement",
     "replacement only": "system-replacement",
     "threshold (L, M)": "threshold",
     "slot-aware": "slot-aware",
+    "filtered": "filtered",
 }
-EPISODES = 20_000
-_BOUND_GROUPS = {"known": 400, "hidden": 8_000}
+SHIPPED = Path(__file__).with_name("references.json")
 _TUNING_SEED = 1
+
+
+class Effort(NamedTuple):
+    """The replications of each tuning, and the episodes behind each cost."""
+
+    budget: int
+    episodes: int
+
+
+_THOROUGH, _QUICK = Effort(PAPER_BUDGET, 20_000), Effort(1_030, 4_000)
 
 
 class Reference(TypedDict):
@@ -41,63 +60,133 @@ class Reference(TypedDict):
     high: float
 
 
+class References(NamedTuple):
+    """The heuristics, any best known policy, and last the optimum or the bound."""
+
+    task: Task
+    rows: list[Reference]
+    solved_policy: Callable[[], Any]
+
+    @property
+    def playable(self) -> list[Reference]:
+        return [row for row in self.rows if row["policy"] != BOUND]
+
+    def shares(self, row: Reference, episodes: int, seed: int) -> Floats:
+        """Each episode's share in this reference's cost, for pairing."""
+        if row["policy"] in HEURISTICS:
+            policy = heuristic(self.task.system, row["policy"], row["parameters"])
+        else:
+            policy = self.solved_policy()
+        simulator = self.task.simulator()
+        return contributions(simulator.run(policy, episodes, seed), simulator.rates_are_drawn)
+
+
 def shipped_references() -> dict[str, list[Reference]]:
-    """By task: the heuristics, and last the optimum or the bound."""
-    return dict(json.loads(resources.files(__package__).joinpath("references.json").read_bytes()))
+    return dict(json.loads(SHIPPED.read_bytes()))
 
 
-def heuristic(task: str, name: str, parameters: dict[str, float]) -> Policy:
-    family = load_family(HEURISTICS[name], PRESETS[task])
-    return family.policy_at(np.array(list(parameters.values())))
+@functools.lru_cache(maxsize=16)
+def references_for(task: Task) -> References:
+    if not task.is_shipped:
+        return task_references(task, _QUICK, find_limit(task.system, quick=True))
+    return References(task, shipped_references()[task.name], lambda: _solved_policy(task))
+
+
+def best_policy(task: SystemLike) -> Policy:
+    """The best policy that we have for a task: the optimal one, or the best known."""
+    task = load_task(task)
+    best = min(references_for(task).playable, key=lambda row: row["cost"])
+    if best["policy"] in HEURISTICS:
+        return heuristic(task.system, best["policy"], best["parameters"])
+    return _solved_policy(task)
+
+
+def _solved_policy(task: Task) -> Any:
+    # An exact policy's table is megabytes to ship, and seconds to make.
+    file = _folder_of(SHIPPED) / f"{task.name}.npz"
+    if task.is_shipped and file.exists():
+        return OptimalPolicy.load(file)
+    return find_limit(task.system, quick=not task.is_shipped).policy
+
+
+def _folder_of(file: Path) -> Path:
+    return file.with_name(f"{file.stem}-data")
+
+
+@functools.lru_cache(maxsize=16)
+def reference_shares(task: Task, episodes: int, seed: int) -> dict[str, Floats]:
+    references = references_for(task)
+    if task.is_shipped and (episodes, seed) == (DEFAULT_EPISODES, EVALUATION_SEED):
+        with np.load(_folder_of(SHIPPED) / "episodes.npz") as stored:
+            shares = stored[task.name].astype(np.float64)
+    else:
+        shares = np.array([references.shares(row, episodes, seed) for row in references.playable])
+    return {row["policy"]: own for row, own in zip(references.playable, shares, strict=True)}
+
+
+def heuristic(system: System, name: str, parameters: dict[str, float]) -> Policy:
+    return load_family(HEURISTICS[name], system).policy_at(np.array(list(parameters.values())))
 
 
 def regenerate(path: PathLike, progress: Progress = silent) -> dict[str, list[Reference]]:
-    writable_file(path)
-    references = {}
-    for done, task in enumerate(TASKS):
+    """Write the rows to `path`, and the policies and episodes to the folder STEM-data beside it."""
+    folder = _folder_of(writable_file(path))
+    writable_file(folder / "episodes.npz")
+    rows: dict[str, list[Reference]] = {}
+    shares: dict[str, Any] = {}
+    for done, task in enumerate(map(load_task, TASKS)):
         progress(done, len(TASKS))
-        references[task] = task_references(task)
-    write_atomically(path, json.dumps(references, indent=1) + "\n")
-    return references
+        found = task_references(task, _THOROUGH, limit := find_limit(task.system, quick=False))
+        if limit.policy is not None and not limit.is_exact:
+            limit.policy.save(folder / f"{task.name}.npz")
+        each = [found.shares(row, DEFAULT_EPISODES, EVALUATION_SEED) for row in found.playable]
+        rows[task.name], shares[task.name] = found.rows, np.array(each, np.float32)
+    np.savez_compressed(archive := io.BytesIO(), **shares)
+    write_atomically(folder / "episodes.npz", archive.getvalue())
+    write_atomically(path, json.dumps(rows, indent=1) + "\n")
+    return rows
 
 
-def task_references(task: str) -> list[Reference]:
-    rows = []
-    for name in HEURISTICS:
-        parameters = {key: round(value, 3) for key, value in _tuned(task, name).items()}
-        policy = heuristic(task, name, parameters)
-        if PRESETS[task].size == 2 and isinstance(policy, ThresholdPolicy):
-            result: Evaluation = evaluate_exactly(task, policy)
-        else:
-            result, _ = play(task, policy, EPISODES)
-        rows.append(_reference(name, parameters, result.cost, result.interval))
-    return [*rows, limit(task)]
+def task_references(task: Task, effort: Effort, limit: Limit) -> References:
+    names = [name for name in HEURISTICS if name != "filtered" or task.system.reading_error]
+    rows = [heuristic_reference(task, name, effort) for name in names]
+    if limit.best_known is not None:
+        rows.append(_reference(BEST_KNOWN, {}, *limit.best_known))
+    rows.append(_reference(OPTIMUM if limit.is_exact else BOUND, {}, limit.cost, limit.interval))
+    return References(task, rows, lambda: limit.policy)
 
 
-def limit(task: str) -> Reference:
-    system = PRESETS[task]
-    if system.size == 2:
-        solution = solve(system)
-        return _reference(OPTIMUM, {}, solution.cost, solution.bounds)
-    groups = _BOUND_GROUPS["hidden" if system.rate_uncertainty else "known"]
-    cost, _, interval = foresight_bound(system, groups, _TUNING_SEED)
-    return _reference(BOUND, {}, cost, interval)
+def heuristic_reference(task: Task, name: str, effort: Effort = _THOROUGH) -> Reference:
+    # Exact costs are quick on the named tasks, and need not be on any other.
+    system = task.system
+    is_exact = task.is_shipped and system.size == 2 and not system.reading_error
+    parameters = {k: float(f"{v:.5g}") for k, v in _tuned(system, name, effort, is_exact).items()}
+    policy = heuristic(system, name, parameters)
+    if is_exact and isinstance(policy, ThresholdPolicy):
+        exact = evaluate_exactly(system, policy)
+        return _reference(name, parameters, exact.cost, exact.interval)
+    # A seed of their own keeps these costs' errors apart from those of the default episodes.
+    simulator = task.simulator()
+    runs = simulator.run(policy, effort.episodes, EVALUATION_SEED + 1)
+    result = summarize(runs, simulator.rates_are_drawn, "simulate")
+    return _reference(name, parameters, result.cost, result.interval)
 
 
-def _tuned(task: str, name: str) -> dict[str, float]:
-    system, family = PRESETS[task], HEURISTICS[name]
+def _tuned(system: System, name: str, effort: Effort, is_exact: bool) -> dict[str, float]:
+    family = HEURISTICS[name]
     if name == "run to failure":
-        return {"M": system.failure_level}
-    if system.size == 2 and family != "slot-aware":
+        # With a reading error, readings pass D before parts do.
+        return {"M": system.failure_level + 10 * float(system.reading_errors.max())}
+    if is_exact and family != "slot-aware":
         best = best_thresholds(system, reallocate=family == "threshold")
         gap = {"L": best.reallocate_above} if family == "threshold" else {}
         return {**gap, "M": best.replace_at}
     box = BlackBox(system, load_family(family, system), rate_draws=5)
     return box.family.parameters_at(
-        box.search(DEFAULT_OPTIMIZER, 3 * PAPER_BUDGET, _TUNING_SEED).point
+        box.search(DEFAULT_OPTIMIZER, effort.budget, _TUNING_SEED).point
     )
 
 
 def _reference(name: str, parameters: Any, cost: float, interval: tuple[float, float]) -> Reference:
-    low, high = (round(end, 6) for end in interval)
-    return Reference(policy=name, parameters=parameters, cost=round(cost, 6), low=low, high=high)
+    cost, low, high = (float(f"{value:.7g}") for value in (cost, *interval))
+    return Reference(policy=name, parameters=parameters, cost=cost, low=low, high=high)

@@ -1,86 +1,181 @@
 """Scoring a user's policy against the references."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from importlib import metadata
+from typing import Any, overload
 
-import pandas as pd
+import gymnasium
+import numpy as np
 
-from degrade_env.evaluation.estimates import mean_with_interval
-from degrade_env.evaluation.result import Evaluation
+from degrade_env.evaluation.estimates import contributions, mean_with_interval, summarize
+from degrade_env.model.system import System
+from degrade_env.policies.adapter import Player
 from degrade_env.policies.base import Policy
-from degrade_env.suite.references import Reference, heuristic, shipped_references
-from degrade_env.suite.tasks import TASKS, play
+from degrade_env.simulation.runs import Runs
+from degrade_env.suite.references import (
+    HEURISTICS,
+    Reference,
+    reference_shares,
+    references_for,
+)
+from degrade_env.suite.score import BenchmarkScore
+from degrade_env.suite.summary import BenchmarkSummary, sum_up
+from degrade_env.suite.tasks import (
+    ANY_SYSTEM,
+    DEFAULT_EPISODES,
+    EVALUATION_SEED,
+    Task,
+    load_task,
+)
+from degrade_env.suite.wrapped import Env, play_wrapped
 from degrade_env.support import checks
-from degrade_env.support.progress import Progress, silent
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
+from degrade_env.support.progress import Progress, part, silent
+from degrade_env.support.storage import PathLike
 
-DEFAULT_EPISODES = 2_000
-
-
-@dataclass(frozen=True)
-class BenchmarkScore:
-    """A policy on one task. Costs are long-run, per unit of time, and lower is better.
-
-    Attributes:
-        heuristic: the best of the tuned heuristics.
-        difference: the policy's cost minus that heuristic's, on the same episodes.
-        limit: "optimum" or "lower bound".
-        gap: how far the cost is above that limit, in percent. Above a bound, the true gap to
-            the optimum is smaller. `gap_interval` allows for the error of both.
-    """
-
-    task: str
-    evaluation: Evaluation
-    heuristic: str
-    difference: float
-    difference_interval: tuple[float, float]
-    limit: str
-    gap: float
-    gap_interval: tuple[float, float]
+Wrapper = Callable[[Env], Env]
 
 
+@overload
+def benchmark(task: System | PathLike, policy: Policy, **options: Any) -> BenchmarkScore: ...
+@overload
 def benchmark(
-    task: str, policy: Policy, *, episodes: int = DEFAULT_EPISODES, progress: Progress = silent
-) -> BenchmarkScore:
-    """Score any policy that `evaluate` accepts, on the task's fixed episodes."""
-    task, episodes = task_name(task), checks.count("episodes", episodes, minimum=2)
-    *heuristics, limit = shipped_references()[task]
-    best = min(heuristics, key=lambda reference: reference["cost"])
-    evaluation, own = play(task, policy, episodes, progress)
-    _, rival = play(task, heuristic(task, best["policy"], best["parameters"]), episodes)
-    difference, _, interval = mean_with_interval(own - rival)
-    low, high = evaluation.interval
+    task: Any, policy: Sequence[Policy] | None = None, **options: Any
+) -> BenchmarkSummary: ...
+def benchmark(  # type: ignore[misc]
+    task: Any,
+    policy: Any = None,
+    *,
+    episodes: int = DEFAULT_EPISODES,
+    seed: int = EVALUATION_SEED,
+    wrappers: Wrapper | Sequence[Wrapper] | None = None,
+    env: Callable[[], Env] | None = None,
+    stochastic: bool = False,
+    progress: Progress = silent,
+) -> Any:
+    """Score any policy that `evaluate` accepts, as a plain Gymnasium loop would measure it.
+
+    Args:
+        task: a task's name or id, or any system; or a mapping from several to their policies.
+        policy: one, for a `BenchmarkScore`; or a list with one for each training seed. A list or
+            a mapping gives a `BenchmarkSummary`.
+        seed: it decides the episodes. After tuning on some, report on others.
+        wrappers: a function that wraps an environment as in training, or a list of them. An empty
+            list lets a model play a task that it was not trained on.
+        env: in place of that, a function that makes the wrapped environment.
+        stochastic: let an agent sample its actions, rather than take the greedy ones.
+    """
+    if wrappers is not None and env is not None:
+        raise InputError("give wrappers or env, not both")
+    if env is not None and not callable(env):
+        raise InputError("env must be a function that makes the environment, such as lambda: env")
+    score = functools.partial(
+        _score,
+        episodes=checks.count("episodes", episodes, minimum=2),
+        seed=checks.count("seed", seed, minimum=0),
+        wrappers=[wrappers] if callable(wrappers) else wrappers,
+        env=env,
+        stochastic=bool(stochastic),
+    )
+    if policy is not None and not isinstance(policy, list | tuple):
+        return score(load_task(task), policy, progress)
+    if policy is None and not isinstance(task, Mapping):
+        raise InputError("give the policy to score, or a mapping from tasks to their policies")
+    plans = [
+        (load_task(name), list(seeds) if isinstance(seeds, list | tuple) else [seeds])
+        for name, seeds in (task.items() if policy is None else [(task, policy)])
+    ]
+    if not (plans and all(seeds for _, seeds in plans)):
+        raise InputError("each task needs at least one policy to score")
+    scores: dict[str, list[BenchmarkScore]] = {}
+    for index, (each, seeds) in enumerate(plans):
+        report = functools.partial(part, part(progress, index, len(plans)), parts=len(seeds))
+        name = f"{each.name} {index + 1}" if each.name in scores else each.name
+        try:
+            scores[name] = [score(each, agent, report(done)) for done, agent in enumerate(seeds)]
+        except InputError as error:
+            raise InputError(f"on the task {name}: {error}") from error
+    return sum_up(scores, seed)
+
+
+def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> BenchmarkScore:
+    runs, drawn = _play(task, policy, progress, **how), bool(task.system.rate_uncertainty)
+    own, rows = contributions(runs, drawn), references_for(task).rows
+    rivals = reference_shares(task, how["episodes"], how["seed"])
+    best = min((r for r in rows if r["policy"] in HEURISTICS), key=lambda row: row["cost"])
+    difference, _, interval = mean_with_interval(_rounded(own) - _rounded(rivals[best["policy"]]))
+    gaps = {name: _paired_gap(own, rival) for name, rival in rivals.items()}
+    # The best reference is the likeliest to share a good agent's luck.
+    anchor = min((row for row in rows if row["policy"] in gaps), key=lambda row: row["cost"])
+    gap, low, high = _gap_to_limit(gaps[anchor["policy"]], anchor, rows[-1])
+    libraries = {name: metadata.version(name) for name in ("degrade-env", "gymnasium", "numpy")}
     return BenchmarkScore(
-        task=task,
-        evaluation=evaluation,
+        task=task.name,
+        evaluation=summarize(runs, drawn, "simulate"),
         heuristic=best["policy"],
         difference=difference,
         difference_interval=interval,
-        limit=limit["policy"],
-        gap=_gap(evaluation.cost, limit["cost"]),
-        gap_interval=(_gap(low, limit["high"]), _gap(high, limit["low"])),
+        limit=rows[-1]["policy"],
+        gap=gap,
+        gap_interval=(low, high),
+        gaps=gaps,
+        episode_costs=tuple(runs.cost_rates.tolist()),
+        seed=how["seed"],
+        stochastic=how["stochastic"],
+        versions={"task": task.env_id, **libraries},
     )
 
 
-def reference_scores(tasks: Iterable[str] = TASKS) -> pd.DataFrame:
-    """The shipped scores with their 95% intervals, and each one's `gap` to the limit in percent."""
-    shipped = shipped_references()
-    names = map(task_name, [tasks] if isinstance(tasks, str) else tasks)
-    return as_table({task: shipped[task] for task in names})
+def _play(
+    task: Task,
+    policy: Policy,
+    progress: Progress,
+    *,
+    episodes: int,
+    seed: int,
+    wrappers: Sequence[Wrapper] | None,
+    env: Callable[[], Env] | None,
+    stochastic: bool,
+) -> Runs:
+    simulator = task.simulator()
+    if not wrappers and env is None:
+        vouched = wrappers is not None
+        return simulator.run(
+            policy, episodes, seed, progress, stochastic=stochastic, vouched=vouched
+        )
+
+    def wrapped() -> Env:
+        bare = gymnasium.make(ANY_SYSTEM, system=task.system, disable_env_checker=True)
+        return functools.reduce(lambda inner, wrap: wrap(inner), wrappers or (), bare)
+
+    player = Player(policy, task.system, stochastic, any_action=True)
+    return play_wrapped(simulator, env or wrapped, player, episodes, seed, progress)
 
 
-def as_table(references: dict[str, list[Reference]]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"task": task, "env_id": TASKS[task], **row, "gap": _gap(row["cost"], rows[-1]["cost"])}
-        for task, rows in references.items()
-        for row in rows
-    )
+def _rounded(shares: Floats) -> Floats:
+    """As the shipped shares are, so that a reference policy's own gap is exactly 0."""
+    return shares.astype(np.float32).astype(np.float64)
 
 
-def task_name(task: str) -> str:
-    """A task by its name or its environment's id."""
-    by_id = {env_id: name for name, env_id in TASKS.items()}
-    return by_id.get(task) or checks.one_of("task", task, TASKS)
+def _paired_gap(own: Floats, rival: Floats) -> tuple[float, float, float]:
+    own, rival = _rounded(own), _rounded(rival)
+    ratio = own.mean() / rival.mean() if rival.any() else math.nan
+    _, _, (low, high) = mean_with_interval((own - ratio * rival) / (rival.mean() or 1))
+    gap, reach = 100 * float(ratio - 1), 100 * (high - low) / 2
+    return gap, gap - reach, gap + reach
 
 
-def _gap(cost: float, limit: float) -> float:
-    return 100 * (cost / limit - 1)
+def _gap_to_limit(
+    to_anchor: tuple[float, float, float], anchor: Reference, limit: Reference
+) -> tuple[float, float, float]:
+    """The gap to the anchor, carried on to the limit with the errors of all three."""
+    if not limit["cost"] > 0:
+        return math.inf, 0.0, math.inf
+    ratio = (1 + to_anchor[0] / 100) * anchor["cost"] / limit["cost"]
+    rows = [limit] if anchor is limit else [anchor, limit]
+    errors = [(row["high"] - row["low"]) / (2 * row["cost"]) for row in rows]
+    reach = 100 * ratio * math.hypot((to_anchor[2] - to_anchor[0]) / (100 + to_anchor[0]), *errors)
+    return 100 * (ratio - 1), 100 * (ratio - 1) - reach, 100 * (ratio - 1) + reach

@@ -2,11 +2,14 @@
 
 import functools
 import itertools
+import math
 import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from degrade_env.model.laws import LAWS
+import numpy as np
+
+from degrade_env.model.increments import HIGHEST, increment, make_table
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
 from degrade_env.policies.rule import Rule
@@ -104,14 +107,19 @@ def load_family(
     if isinstance(family, PolicyFamily):
         return family
     if isinstance(family, Rule):
-        raise InputError(f"the rule {family!r} needs bounds for its numbers, from a PolicyFamily")
+        raise InputError(
+            f"the rule {family!r} needs bounds for its numbers, from a PolicyFamily or --bounds"
+        )
     if isinstance(family, str) and ":" in family:
         if isinstance(found := load_object("policy family", family), PolicyFamily | Rule):
             return load_family(found, system)
         raise InputError(f"{family} is no PolicyFamily, but {found!r}")
     build, names = FAMILIES[checks.one_of("policy family", family, FAMILIES)]
-    wear = system.failure_level
-    bounds = {name: (0.0, _largest_margin(system) if name == "k" else wear) for name in names}
+    wear, margin = system.failure_level, _largest_margin(system) if "k" in names else 0.0
+    if family == "slot-aware" and (spread := float(system.spread.max())):
+        # Its margin counts in σ√δ alone, and has to cover the reading error too.
+        margin *= math.hypot(spread, system.reading_errors.max()) / spread
+    bounds = {name: (0.0, margin if name == "k" else wear) for name in names}
     if family != "threshold":
         return PolicyFamily(build, bounds)
     return PolicyFamily(functools.partial(build, imbalance=imbalance), bounds, [("L", "M")])
@@ -123,8 +131,10 @@ def _largest_margin(system: System) -> float:
     if not (costs.corrective > costs.preventive > 0 and varies.any()):
         return _LARGEST_MARGIN
     chance = _NEGLIGIBLE_PRICE * costs.preventive / costs.corrective
-    if not LAWS[system.law].only_grows:
-        return max(_LARGEST_MARGIN, -statistics.NormalDist().inv_cdf(chance))
-    drift, spread = system.drift[varies], system.spread[varies]
-    reach = LAWS[system.law].increment(drift, spread).isf(chance).clip(max=system.failure_level)
-    return max(_LARGEST_MARGIN, float(((reach - drift) / spread).max()))
+    z = min(HIGHEST, -statistics.NormalDist().inv_cdf(chance))
+    if (table := make_table(system)) is None:
+        return max(_LARGEST_MARGIN, z)
+    drift, spread = system.drift, system.spread
+    reach = [increment(table, slot, drift[slot], spread[slot], z) for slot in range(system.size)]
+    beyond = np.minimum(reach, system.failure_level) - drift
+    return max(_LARGEST_MARGIN, float((beyond[varies] / spread[varies]).max()))

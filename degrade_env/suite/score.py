@@ -1,0 +1,45 @@
+"""What scoring one policy on one task returns."""
+
+from dataclasses import dataclass, field
+
+from degrade_env.evaluation.result import Evaluation
+
+
+@dataclass(frozen=True)
+class BenchmarkScore:
+    """A policy on one task. Costs are long-run, per unit of time, and lower is better.
+
+    Attributes:
+        heuristic: the best of the tuned heuristics.
+        difference: the policy's cost minus that heuristic's, on the same episodes.
+        limit: "optimum" or "lower bound".
+        gap: how far the cost is above that limit, in percent. Above a bound, the true gap to
+            the optimum is smaller. `gap_interval` allows for the error of both.
+        gaps: for each reference policy, the policy's gap to it in percent and the ends of its
+            interval, paired on the same episodes.
+        episode_costs: each episode's cost per unit of time.
+        versions: those of the task's environment and of the libraries.
+    """
+
+    task: str
+    evaluation: Evaluation
+    heuristic: str
+    difference: float
+    difference_interval: tuple[float, float]
+    limit: str
+    gap: float
+    gap_interval: tuple[float, float]
+    gaps: dict[str, tuple[float, float, float]] = field(default_factory=dict, hash=False)
+    episode_costs: tuple[float, ...] = field(default=(), repr=False)
+    seed: int | None = None
+    stochastic: bool = False
+    versions: dict[str, str] = field(default_factory=dict, hash=False)
+
+    @property
+    def at_most(self) -> float:
+        """The most, in percent, that the policy can be above the optimum, at 97.5% confidence."""
+        return self.gap_interval[1]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.evaluation.warnings

@@ -1,0 +1,43 @@
+"""The reference scores as a table."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from degrade_env.model.files import SystemLike
+from degrade_env.suite.references import SHIPPED, Reference, references_for
+from degrade_env.suite.tasks import ANY_SYSTEM, TASKS, load_task
+
+# Rows for trained agents, which benchmarks/train_agents.py writes.
+TRAINED = SHIPPED.with_name("trained.json")
+
+
+def reference_scores(tasks: SystemLike | Iterable[SystemLike] = tuple(TASKS)) -> pd.DataFrame:
+    """The references with their 95% intervals, and each one's `gap` to the limit in percent.
+
+    Those of the named tasks are shipped. Those of any other system are computed.
+    """
+    is_fields = isinstance(tasks, Mapping) and "rates" in tasks
+    several = isinstance(tasks, Iterable) and not (is_fields or isinstance(tasks, str))
+    listed: Any = tasks if several else [tasks]
+    trained, tables = json.loads(TRAINED.read_bytes()), {}
+    for task in map(load_task, listed):
+        *rows, limit = references_for(task).rows
+        tables[task.name] = [*rows, *trained.get(task.name, ()), limit]
+    return as_table(tables)
+
+
+def as_table(references: dict[str, list[Reference]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "task": task,
+            "env_id": TASKS.get(task, ANY_SYSTEM),
+            **row,
+            "gap": 100 * (row["cost"] / rows[-1]["cost"] - 1) if rows[-1]["cost"] else math.inf,
+        }
+        for task, rows in references.items()
+        for row in rows
+    )

@@ -1,0 +1,138 @@
+"""Playing a policy through the user's own wrappers, on the benchmark's random numbers."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from degrade_env.envs.common import COST_KEYS
+from degrade_env.envs.single import DegradationEnv
+from degrade_env.model.actions import checked_action
+from degrade_env.model.system import System
+from degrade_env.policies.adapter import Player, is_one_at_a_time, seeded_agents
+from degrade_env.policies.base import BuiltInPolicy, Controller
+from degrade_env.policies.trained import Trained
+from degrade_env.simulation import tally
+from degrade_env.simulation.lane_runs import LaneRuns
+from degrade_env.simulation.runs import Runs
+from degrade_env.simulation.simulator import Simulator, play_all
+from degrade_env.support.checks import InputError
+from degrade_env.support.progress import Progress
+from degrade_env.support.users_code import describe
+
+Env = gymnasium.Env[Any, Any]
+# Enough to share a network's overhead, after which the wrappers take the time.
+_SIDE_BY_SIDE = 64
+
+
+def play_wrapped(
+    simulator: Simulator,
+    make_env: Callable[[], Env],
+    player: Player,
+    episodes: int,
+    seed: int,
+    progress: Progress,
+) -> Runs:
+    totals, alone = simulator.blank_totals(episodes), is_one_at_a_time(player.policy)
+    envs = [_checked(make_env, simulator.system) for _ in range(1 if alone else _SIDE_BY_SIDE)]
+    # A factory that always gives the same environment can only play one episode at a time.
+    envs = list({id(env.unwrapped): env for env in envs}.values())
+    _require_fit(player.policy, envs[0].observation_space, alone)
+
+    def play(batch: range, control: Controller) -> None:
+        with contextlib.ExitStack() as stack:
+            lanes, seen = [], []
+            for env, episode in zip(envs, batch, strict=False):
+                runs = simulator.start_runs(seed, range(episode, episode + 1), totals)
+                stack.enter_context(_following(env.unwrapped, runs, totals[episode]))
+                lanes.append((env, runs))
+                own_seed = int(np.random.default_rng([episode, seed]).integers(2**31))
+                seen.append(env.reset(seed=own_seed)[0])
+            while not all(runs.finished for _, runs in lanes):
+                actions = control(seen if alone else np.stack(seen))
+                for lane, (env, runs) in enumerate(lanes):
+                    if not runs.finished:
+                        seen[lane] = _step(env, actions[lane])
+        progress(batch.stop, episodes)
+
+    with seeded_agents(seed):
+        play_all(player, episodes, len(envs), play)
+    return simulator.as_runs(totals)
+
+
+def _step(env: Env, action: Any) -> Any:
+    seen, _, terminated, _, _ = env.step(action)
+    if terminated:
+        raise InputError(
+            "a wrapper ended the episode. The score is a long-run cost, so leave that wrapper out"
+        )
+    return seen
+
+
+@contextlib.contextmanager
+def _following(core: Any, runs: LaneRuns, counts: Any) -> Iterator[None]:
+    """Have a bare environment take its steps from a run, beneath whatever wraps it."""
+    prices, own, resets = tally.prices(core.system), dict(vars(core)), 0
+
+    def reset(*, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        nonlocal resets
+        if options or (resets := resets + 1) > 1:
+            raise InputError("a wrapper restarts episodes or gives reset options; leave it out")
+        _, info = type(core).reset(core, seed=seed)
+        core.lanes = runs.lanes
+        return runs.observe()[0], info
+
+    def step(action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        before = counts[: len(prices)].copy()
+        runs.step(np.array([checked_action(action)]))
+        costs = ((counts[: len(prices)] - before) @ prices).tolist()
+        info = {"failed": runs.failed.item(), **dict(zip(COST_KEYS, costs, strict=True))}
+        return runs.observe()[0], 0.0 - sum(costs), False, False, info
+
+    core.reset, core.step = reset, step
+    try:
+        yield
+    finally:
+        del core.reset, core.step
+        core.lanes = own["lanes"]
+
+
+def _checked(make_env: Callable[[], Env], system: System) -> Env:
+    try:
+        env = make_env()
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"the environment could not be made. {describe(error)}") from error
+    core = getattr(env, "unwrapped", None)
+    if not isinstance(core, DegradationEnv):
+        raise InputError(f"the wrappers must give a single degrade_env environment, not {env!r}")
+    if core.system != system:
+        raise InputError("the environment is of another system than the task that it is scored on")
+    layer: Any = env
+    while layer is not core:
+        if isinstance(layer, gymnasium.wrappers.NormalizeObservation) and layer.update_running_mean:
+            raise InputError(
+                "NormalizeObservation is still learning its statistics. Give it the obs_rms that "
+                "training ended with, and set update_running_mean = False"
+            )
+        layer = layer.env
+    return env
+
+
+def _require_fit(policy: Any, space: Any, alone: bool) -> None:
+    if isinstance(policy, BuiltInPolicy):
+        raise InputError(
+            "a built-in policy or a rule reads the bare observation. To play it under wrappers, "
+            "pass policy.bind(system)"
+        )
+    if not alone and space.shape is None:
+        raise InputError(
+            f"observations of {space} cannot be batched. Pass a function of one observation, such "
+            "as lambda seen: model.predict(seen, deterministic=True)[0]"
+        )
+    if isinstance(policy, Trained):
+        blank = np.zeros(space.shape, np.float32)
+        policy.require_fit(blank, blank, vouched=True)
