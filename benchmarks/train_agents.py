@@ -1,23 +1,28 @@
 """Train PPO or DQN on a benchmark task, save the agent, and score it.
 
-python benchmarks/train_agents.py tire --algorithm ppo --seed 0 --out agents
+python benchmarks/train_agents.py tire --algorithm ppo --seed 0 1 2 --out agents
 """
 
 import argparse
+import json
 import time
 from pathlib import Path
 
 import gymnasium
+import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import VecEnv, VecFrameStack, VecNormalize
 
 import degrade_env
+from degrade_env.evaluation.estimates import mean_with_interval
 from degrade_env.rl import Agent, SB3VecEnv
+from degrade_env.suite.table import TRAINED
+from degrade_env.suite.tasks import TASKS
 
 
-def ppo(envs: VecNormalize, seed: int) -> BaseAlgorithm:
+def ppo(envs: VecEnv, seed: int) -> BaseAlgorithm:
     return PPO(
         "MlpPolicy",
         envs,
@@ -31,7 +36,7 @@ def ppo(envs: VecNormalize, seed: int) -> BaseAlgorithm:
     )
 
 
-def dqn(envs: VecNormalize, seed: int) -> BaseAlgorithm:
+def dqn(envs: VecEnv, seed: int) -> BaseAlgorithm:
     return DQN(
         "MlpPolicy",
         envs,
@@ -51,28 +56,18 @@ def dqn(envs: VecNormalize, seed: int) -> BaseAlgorithm:
 ALGORITHMS = {"ppo": (ppo, 256), "dqn": (dqn, 64)}
 
 
-def main() -> None:
-    references = degrade_env.reference_scores()
-    env_ids = dict(zip(references["task"], references["env_id"], strict=True))
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task", choices=env_ids)
-    parser.add_argument("--algorithm", choices=ALGORITHMS, default="ppo")
-    parser.add_argument("--steps", type=int, default=3_000_000)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--episodes", type=int, default=2_000, help="to score on")
-    parser.add_argument("--out", type=Path, default=Path("agents"))
-    arguments = parser.parse_args()
-    arguments.out.mkdir(parents=True, exist_ok=True)
-
-    torch.set_num_threads(1)
+def train_and_score(arguments: argparse.Namespace, seed: int) -> float:
     build, count = ALGORITHMS[arguments.algorithm]
-    native = gymnasium.make_vec(env_ids[arguments.task], count)
+    native = gymnasium.make_vec(TASKS[arguments.task], count)
     # The default clip at 10 would make a failure look cheaper than it is.
     envs = VecNormalize(SB3VecEnv(native), clip_reward=1e3)
-    started = time.perf_counter()
-    agent = Agent(build(envs, arguments.seed).learn(arguments.steps), envs)
-    seconds = time.perf_counter() - started
-    file = arguments.out / f"{arguments.task}-{arguments.algorithm}-{arguments.seed}.zip"
+    if arguments.frames > 1:
+        envs = VecFrameStack(envs, arguments.frames)
+    started = time.process_time()
+    agent = Agent(build(envs, seed).learn(arguments.steps))
+    seconds = time.process_time() - started
+    stacked = f"-{arguments.frames}-frames" * (arguments.frames > 1)
+    file = arguments.out / f"{arguments.task}-{arguments.algorithm}{stacked}-{seed}.zip"
     agent.save(file)
 
     score = degrade_env.benchmark(arguments.task, agent, episodes=arguments.episodes)
@@ -80,8 +75,41 @@ def main() -> None:
     print(
         f"{file}: cost {score.evaluation.cost:.4f} (standard error {score.evaluation.stderr:.4f}), "
         f"{score.difference:+.4f} ({low:+.4f} to {high:+.4f}) against {score.heuristic}, "
-        f"{score.gap:.1f}% above the {score.limit}; trained in {seconds:.0f} s"
+        f"{score.gap:.1f}% above the {score.limit}; trained in {seconds:.0f} CPU s",
+        flush=True,
     )
+    return score.evaluation.cost
+
+
+def publish(arguments: argparse.Namespace, costs: list[float]) -> None:
+    """Ship the mean cost over the training seeds, with Student's interval."""
+    name = arguments.algorithm.upper() + ", stacked" * (arguments.frames > 1)
+    cost, _, (low, high) = mean_with_interval(np.array(costs))
+    figures = {key: round(v, 4) for key, v in {"cost": cost, "low": low, "high": high}.items()}
+    parameters = {"frames": arguments.frames, "seeds": len(costs)}
+    trained = json.loads(TRAINED.read_text())
+    others = [row for row in trained.get(arguments.task, []) if row["policy"] != name]
+    trained[arguments.task] = [*others, {"policy": name, "parameters": parameters, **figures}]
+    TRAINED.write_text(json.dumps(trained, indent=1) + "\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("task", choices=TASKS)
+    parser.add_argument("--algorithm", choices=ALGORITHMS, default="ppo")
+    parser.add_argument("--steps", type=int, default=3_000_000)
+    parser.add_argument("--seed", type=int, nargs="+", default=[0])
+    parser.add_argument("--frames", type=int, default=1, help="observations to stack")
+    parser.add_argument("--publish", action="store_true", help="add it to the reference scores")
+    parser.add_argument("--episodes", type=int, default=2_000, help="to score on")
+    parser.add_argument("--out", type=Path, default=Path("agents"))
+    arguments = parser.parse_args()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+
+    torch.set_num_threads(1)
+    costs = [train_and_score(arguments, seed) for seed in arguments.seed]
+    if arguments.publish:
+        publish(arguments, costs)
 
 
 if __name__ == "__main__":

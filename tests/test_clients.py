@@ -23,8 +23,8 @@ def test_torchrl_rolls_out_across_episodes(mode):
     check_env_specs(env)
     env.set_seed(0)
 
-    def replace(observation):
-        return env.action_spec.zero() + 2
+    def replace(tensordict):
+        return tensordict.set("action", env.action_spec.zero() + 2)
 
     rollout = env.rollout(15, replace, break_when_any_done=False)
     assert (rollout["next", "reward"] == -10).all()

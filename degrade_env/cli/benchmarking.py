@@ -54,7 +54,7 @@ def benchmark(
             for player in players:
                 for name in tasks or _tasks_that_fit(player):
                     plan.setdefault(name, []).append(player)
-            how = {"episodes": episodes, "seed": seed, "stochastic": stochastic}
+            how: dict[str, Any] = {"episodes": episodes, "seed": seed, "stochastic": stochastic}
             summary = de.benchmark(plan, wrappers=_wrappers(wrappers), progress=progress, **how)
             tasks = list(plan)
         if regenerate is None:
@@ -67,12 +67,12 @@ def benchmark(
         played = [_fields(score) for scores in by_task.values() for score in scores]
         totals = {k: v for k, v in vars(several).items() if k != "scores"} if several else None
         return show_json({"references": rows, "scores": played, "summary": totals})
-    for name, own in rows.groupby("task", sort=False):
-        _show_task(own.to_dict("records"), by_task.get(str(name), ()))
+    for title, own in rows.groupby("task", sort=False):
+        _show_task(own.to_dict("records"), by_task.get(str(title), ()))
     if several:
         say(
             f"Over all the runs, the interquartile mean of the gap is {several.gap:.2f}% "
-            f"({between(*several.gap_interval, 3)})."
+            f"({between(several.gap_interval[0], several.gap_interval[1], 3)})."
         )
     warnings = several.warnings if several else [w for s in by_task.values() for w in s[0].warnings]
     for warning in warnings:

@@ -97,8 +97,8 @@ def _unnoted(file: Path, model: Any) -> Path | None:
     found = [f for f in (_beside(file), file.with_suffix(_SUFFIX)) if f.exists()]
     if not found or (model.num_timesteps and was_normalized(model) is False):
         return None
-    statistics, shown = _statistics(found[0]), vars(model)["_last_obs"]
-    last = vars(statistics).get("old_obs")
+    statistics: Any = _statistics(found[0])
+    shown, last = vars(model)["_last_obs"], vars(statistics).get("old_obs", 0)
     if np.shape(last) == np.shape(shown) != () and np.allclose(
         statistics.normalize_obs(last), shown
     ):

@@ -9,7 +9,7 @@ import io
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict, cast
 
 import numpy as np
 
@@ -65,7 +65,7 @@ class References(NamedTuple):
 
     task: Task
     rows: list[Reference]
-    solved_policy: Callable[[], Any]
+    solved_policy: Callable[[], Policy]
 
     @property
     def playable(self) -> list[Reference]:
@@ -94,11 +94,11 @@ def references_for(task: Task) -> References:
 
 def best_policy(task: SystemLike) -> Policy:
     """The best policy that we have for a task: the optimal one, or the best known."""
-    task = load_task(task)
-    best = min(references_for(task).playable, key=lambda row: row["cost"])
+    references = references_for(load_task(task))
+    best = min(references.playable, key=lambda row: row["cost"])
     if best["policy"] in HEURISTICS:
-        return heuristic(task.system, best["policy"], best["parameters"])
-    return _solved_policy(task)
+        return heuristic(references.task.system, best["policy"], best["parameters"])
+    return references.solved_policy()
 
 
 def _solved_policy(task: Task) -> Any:
@@ -153,7 +153,7 @@ def task_references(task: Task, effort: Effort, limit: Limit) -> References:
     if limit.best_known is not None:
         rows.append(_reference(BEST_KNOWN, {}, *limit.best_known))
     rows.append(_reference(OPTIMUM if limit.is_exact else BOUND, {}, limit.cost, limit.interval))
-    return References(task, rows, lambda: limit.policy)
+    return References(task, rows, lambda: cast(Policy, limit.policy))
 
 
 def heuristic_reference(task: Task, name: str, effort: Effort = _THOROUGH) -> Reference:

@@ -1,0 +1,107 @@
+"""The two estimators against exact costs: coverage, efficiency, and the figure of the manual.
+
+python benchmarks/estimators.py --figure docs/figures/estimators.png
+"""
+
+import argparse
+import dataclasses
+import time
+
+import numpy as np
+
+import degrade_env as de
+from degrade_env.plots.style import COLOURS, panels, save
+
+REPLICATIONS = 200
+TIRE = de.load_system("tire")
+TWINS = TIRE.replace(rates=[1, 0.98], volatilities=[0.4, 0.4], correlation=0.98)
+PUMPS = de.System(
+    rates=[1e-4, 6e-4],
+    volatilities=[1.5e-3, 2.5e-3],
+    correlation=-0.3,
+    failure_level=0.9,
+    interval=90,
+    costs=de.Costs(2, 10, 100),
+)
+
+
+def dear(system: de.System, corrective: float) -> de.System:
+    return system.replace(costs=dataclasses.replace(system.costs, corrective=corrective))
+
+
+CASES = {
+    "tire, 1e2": (TIRE, de.ThresholdPolicy(5.72, 11.77)),
+    "tire, 1e4": (dear(TIRE, 1e4), de.ThresholdPolicy(5.108, 10.798)),
+    "tire, 1e6": (dear(TIRE, 1e6), de.ThresholdPolicy(4.647, 10.096)),
+    "tire, 1e7": (dear(TIRE, 1e7), de.ThresholdPolicy(4.457, 9.806)),
+    "tire, 1e7, thresholds for 1e2": (dear(TIRE, 1e7), de.ThresholdPolicy(5.72, 11.77)),
+    "tire, 1e7, slot-aware": (dear(TIRE, 1e7), de.SlotAwarePolicy(6, 5)),
+    "twins, 1e4": (dear(TWINS, 1e4), de.SystemReplacement(12.6)),
+    "twins, 1e7": (dear(TWINS, 1e7), de.SystemReplacement(12)),
+    "pumps, 1e7": (dear(PUMPS, 1e7), de.ThresholdPolicy(0.35, 0.72)),
+    "gamma tire, 1e6": (dear(TIRE, 1e6).replace(law="gamma"), de.ThresholdPolicy(3.8, 8.2)),
+}
+
+
+def coverage(seeds: int) -> None:
+    print(f"Coverage of the 95% interval: {seeds} seeds of {REPLICATIONS} replications")
+    for name, (system, policy) in CASES.items():
+        exact, cells = de.evaluate_exactly(system, policy).cost, []
+        for method in ("simulate", "horizon"):
+            options = {"method": method, "replications": REPLICATIONS, "threads": 1}
+            results = [de.evaluate(system, policy, seed=s, **options) for s in range(seeds)]
+            covered = np.mean([r.interval[0] <= exact <= r.interval[1] for r in results])
+            warned = np.mean([bool(r.warnings) for r in results])
+            cells.append(f"{method} {covered:.1%}, {warned:.0%} warned")
+        print(f"  {name}: {'; '.join(cells)}", flush=True)
+
+
+def efficiency() -> None:
+    print("Variance x seconds, the paper's estimator over the default")
+    cases = {"battery": ("battery", de.ThresholdPolicy(10.5, 17.5)), **CASES}
+    for name in ("tire, 1e2", "battery", "tire, 1e4"):
+        variances, seconds = np.empty((2, 8, 2))
+        for seed, column in np.ndindex(seconds.shape):
+            method, started = ("horizon", "simulate")[column], time.process_time()
+            result = de.evaluate(
+                *cases[name], method=method, replications=2000, threads=1, seed=seed
+            )
+            seconds[seed, column] = time.process_time() - started
+            variances[seed, column] = result.stderr**2
+        variance, speed = np.divide(*variances.mean(axis=0)), np.divide(*seconds.min(axis=0))
+        print(f"  {name}: {variance * speed:.0f} (variance {variance:.0f}, seconds {speed:.2f})")
+
+
+def draw(path: str) -> None:
+    policy, prices = de.ThresholdPolicy(4.647, 10.096), np.logspace(4, 8, 9)
+    figure, (panel,) = panels(1, height=4.2)
+    fine = np.logspace(4, 8, 41)
+    exact = [de.evaluate_exactly(dear(TIRE, price), policy).cost for price in fine]
+    panel.plot(fine, exact, color="black", linewidth=1, label="exact")
+    kinds = {"simulate": "conditional (the default)", "horizon": "the paper's: count the failures"}
+    for (method, label), colour in zip(kinds.items(), COLOURS, strict=False):
+        results = [
+            de.evaluate(dear(TIRE, price), policy, method=method, replications=REPLICATIONS, seed=s)
+            for s, price in enumerate(prices)
+        ]
+        reach = [result.interval[1] - result.cost for result in results]
+        costs = [result.cost for result in results]
+        panel.errorbar(prices, costs, reach, fmt="o", color=colour, capsize=3, label=label)
+    panel.set(xscale="log", xlabel="the cost of a failure", ylabel="cost per unit of time")
+    panel.legend(frameon=False)
+    save(figure, path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=500)
+    parser.add_argument("--figure")
+    arguments = parser.parse_args()
+    coverage(arguments.seeds)
+    efficiency()
+    if arguments.figure:
+        draw(arguments.figure)
+
+
+if __name__ == "__main__":
+    main()
