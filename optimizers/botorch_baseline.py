@@ -39,6 +39,8 @@ class BoTorch:
     posterior mean.
     """
 
+    revision = 2
+
     def __init__(
         self,
         space: Space,

@@ -1,8 +1,8 @@
 """Stochastic kriging (Ankenman, Nelson and Staum, 2010).
 
 The sample means ȳ are a constant β, plus a Gaussian field with covariance
-τ² exp(−Σ_d θ_d (x_d − x'_d)²), plus noise whose covariance V is given: diagonal, unless
-random numbers were shared. With C = τ²R + V, the best β is 1ᵀC⁻¹ȳ / 1ᵀC⁻¹1, and with r = ȳ − β
+τ² exp(−Σ_d θ_d (x_d − x'_d)²), plus noise whose diagonal covariance V is given.
+With C = τ²R + V, the best β is 1ᵀC⁻¹ȳ / 1ᵀC⁻¹1, and with r = ȳ − β
 the negative log-likelihood is ½ log|C| + ½ rᵀC⁻¹r. Its derivative along any change dC is
 ½ tr((C⁻¹ − wwᵀ) dC), where w = C⁻¹r; β drops out as it is already optimal. The prediction at x
 is β + τ² R(x, ·) w.
@@ -19,24 +19,23 @@ NUGGET = 1e-8
 # For values of unit variance at points in the unit cube.
 _VARIANCE_BOUNDS, _THETA_BOUNDS = (1e-4, 1e3), (1e-2, 1e4)
 _THETA_STARTS = (1.0, 10.0, 100.0)
+# With more points than this, a batch barely moves the maximum: start from the last one.
+_RESTART_UP_TO = 200
 
 
 class StochasticKriging:
     """After `fit`, `trend` is β, `variance` is τ² and `theta` is θ, in the data's own units."""
 
-    def __init__(self, restart_up_to: int = 200) -> None:
-        # With more points than this, a batch barely moves the maximum: start from the last one.
-        self._restart_up_to = restart_up_to
+    def __init__(self) -> None:
         self._log_parameters: Floats | None = None
 
     def fit(self, points: Floats, means: Floats, variances: Floats) -> None:
-        """`variances` are those of the means, or their whole covariance matrix."""
         centre, scale = means.mean(), means.std() or 1.0
         values = (means - centre) / scale
-        noise = (np.diag(variances) if variances.ndim == 1 else variances) / scale**2
+        noise = np.diag(variances) / scale**2
         dimension = points.shape[1]
         starts = [] if self._log_parameters is None else [self._log_parameters]
-        if not starts or len(points) <= self._restart_up_to:
+        if not starts or len(points) <= _RESTART_UP_TO:
             starts += [np.log([1.0] + [theta] * dimension) for theta in _THETA_STARTS]
         searches = [
             optimize.minimize(
@@ -53,19 +52,13 @@ class StochasticKriging:
         self._log_parameters = min(searches, key=lambda search: float(search.fun)).x
         variance, self.theta = np.exp(self._log_parameters[0]), np.exp(self._log_parameters[1:])
         field = _field_covariance(points, variance, self.theta)
-        factor, trend, weights = _condition(field, values, noise)
+        _, trend, weights = condition(field, values, noise)
         self.trend, self.variance = float(centre + scale * trend), float(variance * scale**2)
-        self._points, self._weights, self._factor = points, weights / scale, factor * scale
+        self._points, self._weights = points, weights / scale
 
     def predict(self, points: Floats) -> Floats:
         correlations = correlation(points, self._points, self.theta)
         return np.asarray(self.trend + self.variance * (correlations @ self._weights))
-
-    def covariance(self, points: Floats) -> Floats:
-        """The posterior covariance of the surface at the points, with the trend taken as known."""
-        shared = self.variance * correlation(self._points, points, self.theta)
-        explained = linalg.solve_triangular(self._factor, shared, lower=True, check_finite=False)
-        return _field_covariance(points, self.variance, self.theta) - explained.T @ explained
 
 
 def correlation(left: Floats, right: Floats, theta: Floats) -> Floats:
@@ -80,15 +73,13 @@ def negative_log_likelihood(
     """The objective for each point, and its gradient in (log τ², log θ)."""
     variance, theta = np.exp(log_parameters[0]), np.exp(log_parameters[1:])
     field = _field_covariance(points, variance, theta)
-    factor, trend, weights = _condition(field, values, noise)
+    factor, trend, weights = condition(field, values, noise)
     objective = np.log(factor.diagonal()).sum() + 0.5 * (values - trend) @ weights
 
-    inverse = linalg.lapack.dpotri(factor, lower=1)[0]
-    inverse += np.tril(inverse, -1).T
-    sensitivity = (inverse - np.outer(weights, weights)) * field
-    row_sums = sensitivity.sum(axis=1)
+    by_entry = sensitivity(factor, weights) * field
+    row_sums = by_entry.sum(axis=1)
     # Σ_ij S_ij (x_i − x_j)², expanded so that no n × n array is needed for each dimension.
-    by_distance = 2 * (row_sums @ points**2 - (points * (sensitivity @ points)).sum(axis=0))
+    by_distance = 2 * (row_sums @ points**2 - (points * (by_entry @ points)).sum(axis=0))
     gradient = 0.5 * np.concatenate([[row_sums.sum()], -theta * by_distance])
     return float(objective) / len(points), gradient / len(points)
 
@@ -99,10 +90,17 @@ def _field_covariance(points: Floats, variance: float, theta: Floats) -> Floats:
     return field
 
 
-def _condition(field: Floats, values: Floats, noise: Floats) -> tuple[Floats, float, Floats]:
+def condition(field: Floats, values: Floats, noise: Floats) -> tuple[Floats, float, Floats]:
     """The Cholesky factor of C, the trend β, and the weights w."""
     factor = linalg.cholesky(field + noise, lower=True, check_finite=False)
     right_sides = np.column_stack([values, np.ones(len(values))])
     for_values, for_ones = linalg.cho_solve((factor, True), right_sides, check_finite=False).T
     trend = float(for_values.sum() / for_ones.sum())
     return np.asarray(factor), trend, for_values - trend * for_ones
+
+
+def sensitivity(factor: Floats, weights: Floats) -> Floats:
+    """C⁻¹ − wwᵀ: twice the slope of the negative log-likelihood in each entry of C."""
+    inverse = linalg.lapack.dpotri(factor, lower=1)[0]
+    inverse += np.tril(inverse, -1).T
+    return np.asarray(inverse - np.outer(weights, weights))

@@ -1,34 +1,52 @@
-"""Zoom: this project's optimizer, for noisy objectives of a few parameters.
+"""Zoom: this project's optimizer, for noisy objectives at any scale.
 
 It surveys the space with many barely replicated points, then spends the rest of the budget in
 rounds. Each round draws plausible minimisers from the surface's posterior, and observes the
-points that would best tell them apart. As the contenders draw together, so does the search. Every
-request uses common random numbers. The answer is not a lucky observation but the minimum of
-a last surface, fitted without the far points that would smooth a lopsided valley out of shape.
-Only in a crevice, where noise is slight and a surface unreliable, is it an observed point.
+surface's minimum and the points that would best tell the contenders apart. Every request uses
+common random numbers. The surface magnifies both the values and the axes around the best point,
+as far as the data call for, so the search narrows as the contenders draw together.
+
+The answer is the observed point that is lowest on the surface. That is not the luckiest point,
+and unlike the surface's own minimum it cannot lie over the edge of a cliff.
 """
 
 import numpy as np
 from scipy import linalg
 from scipy.stats import qmc
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from optimizers.protocol import Batch, Floats, Request, require_budget, whole
 from optimizers.space import Space
-from optimizers.zoom_crevice import around_best, is_crevice
-from optimizers.zoom_model import LinkedSurface
+from optimizers.zoom_surface import Surface
 
-_SURVEY_SHARE = 0.15
+# Two replications are the fewest that show a point's noise.
+_FEWEST_REPLICATIONS = 2
+# The survey only has to find the valley. A small budget gives it up to a third, for 40 points.
+_SURVEY_SHARE, _LARGEST_SURVEY_SHARE, _WANTED_SURVEYED = 0.15, 1 / 3, 40
+# Fewer points cannot show a surface, and more make every later fit slow.
 _FEWEST_SURVEYED, _MOST_SURVEYED = 10, 150
-# After these rounds, a search that has found a crevice keeps to it.
-_GLOBAL_ROUNDS = 5
-_CANDIDATES = 500
-_CONTENDERS = 200
+# Evenly spread points are drawn for a space that fills a tenth of its box. Random ones top it up.
+_SPARE_DRAWS = 10
+# A round's points share their noise, so a few tell as much as many; but a slope needs d + 1.
+_USUAL_BATCH, _BATCH_PER_AXIS, _LARGEST_BATCH = 6, 1.25, 50
+# A small budget does better with many small rounds than with few full ones.
+_SMALLEST_BATCH = 3
+# Their covariance is factorised in every round, which at this size takes as long as the fit.
+_CANDIDATES, _CONTENDERS = 400, 200
+# Candidates lie this far from good points, under the lens: from a hair to half a length.
+_SHORTEST_STEP, _LONGEST_STEP = 0.006, 0.5
 # A fitted surface is overconfident, so contenders are drawn from a widened posterior.
-_BOLDNESS = 1.5
+_BOLDNESS = 2.0
 # The most telling points lie on a valley's sides, so some are made to test its floor.
 _FLOOR_SHARE = 0.3
-_NEAR_SHARE, _FEWEST_NEAR = 0.7, 40
+# The surface's minimum is sought this many deviations up, or it strays to where nothing is known.
+_CAUTION = 0.5
+# It is polished by steps down the slope, and by ever shorter random ones for use beside a bound.
+_NUDGE, _DOWNHILL_STEPS = 1e-4, np.geomspace(1e-3, 0.3, 15)
+_RANDOM_STEPS, _FIRST_POLISH, _LAST_POLISH = 40, 0.1, 0.003
+
+# The matrices are small enough that BLAS threads cost more than they save.
+_THREADS = ThreadpoolController()
 
 
 class Zoom:
@@ -36,9 +54,11 @@ class Zoom:
 
     Args:
         rounds: the most rounds after the survey. They share the budget evenly.
-        batch_size: the most points in a round. They share their noise, so many points would
-            tell little more than a few. A larger budget buys more replications of each.
+        batch_size: the most points in a round: 6, or more from six dimensions up. A larger
+            budget buys more replications of each.
     """
+
+    revision = 2
 
     def __init__(
         self,
@@ -47,105 +67,106 @@ class Zoom:
         rng: np.random.Generator,
         *,
         rounds: int = 16,
-        batch_size: int = 6,
+        batch_size: int | None = None,
     ) -> None:
         self._space, self._rng, self._left = space, rng, budget
-        self._rounds = whole("rounds", rounds, maximum=50)
-        self._batch_size = whole("batch_size", batch_size, maximum=50)
-        require_budget(budget, _FEWEST_SURVEYED, 2)
-        self._batches: list[Batch] = []
-        self._surface = LinkedSurface()
-        self._in_crevice = False
+        self._rounds_left = whole("rounds", rounds, maximum=50)
+        if batch_size is None:
+            by_axes = round(_BATCH_PER_AXIS * space.dimension)
+            batch_size = min(max(_USUAL_BATCH, by_axes), _LARGEST_BATCH)
+        self._batch_size = whole("batch_size", batch_size, maximum=_LARGEST_BATCH)
+        require_budget(budget, _FEWEST_SURVEYED, _FEWEST_REPLICATIONS)
+        self._surface = Surface(space.dimension)
+        self._minimum: Floats | None = None
+        self._has_surveyed = False
 
     def ask(self) -> Request | None:
-        if not self._batches:
-            return self._survey()
-        if self._left < 2:
+        if self._left < _FEWEST_REPLICATIONS:
             return None
-        rounds_left = min(self._rounds + 1 - len(self._batches), self._left // self._batch_size)
-        allowance = self._left // max(1, rounds_left)
-        replications = max(2, -(-allowance // self._batch_size))
-        # The matrices are small enough that BLAS threads cost more than they save.
-        with threadpool_limits(1):
+        if not self._has_surveyed:
+            self._has_surveyed = True
+            return self._survey()
+        affordable = self._left // (_FEWEST_REPLICATIONS * min(_SMALLEST_BATCH, self._batch_size))
+        allowance = self._left // max(1, min(self._rounds_left, affordable))
+        replications = max(_FEWEST_REPLICATIONS, -(-allowance // self._batch_size))
+        self._rounds_left -= 1
+        with _THREADS.limit(limits=1):
             points = self._most_telling(allowance // replications, replications)
         return Request(self._space.from_unit(points), replications, common_random_numbers=True)
 
     def tell(self, batch: Batch) -> None:
         self._left -= batch.values.size
-        self._batches.append(Batch(self._space.to_unit(batch.points), batch.values))
-        if len(self._batches) == _GLOBAL_ROUNDS + 1 <= self._rounds:
-            self._in_crevice = is_crevice(self._batches)
-        with threadpool_limits(1):
-            if self._in_crevice:
-                self._best, self._reach, nearby = around_best(self._batches)
-                self._surface = LinkedSurface()
-                self._surface.fit(nearby)
-                return
-            self._surface.fit(self._batches)
-            self._best = self._surface_minimum()
-            if self._left < 2:
-                count = max(_FEWEST_NEAR, round(_NEAR_SHARE * len(self._surface.points)))
-                self._surface.narrow(self._batches, self._best, count)
-                self._best = self._surface_minimum()
+        with _THREADS.limit(limits=1):
+            self._surface.add(Batch(self._space.to_unit(batch.points), batch.values), self._minimum)
+            self._minimum = self._surface_minimum()
 
     def recommend(self) -> Floats:
-        return self._space.from_unit(self._best)
+        return self._space.from_unit(self._surface.best)
 
     def _survey(self) -> Request:
-        allowance = max(_SURVEY_SHARE * self._left, min(self._left / 3, 80))
-        count = int(np.clip(allowance // 2, _FEWEST_SURVEYED, _MOST_SURVEYED))
-        cube = qmc.Halton(self._space.dimension, rng=self._rng).random(10 * count)
+        wanted = min(_LARGEST_SURVEY_SHARE * self._left, _WANTED_SURVEYED * _FEWEST_REPLICATIONS)
+        allowance = max(_SURVEY_SHARE * self._left, wanted)
+        count = int(np.clip(allowance // _FEWEST_REPLICATIONS, _FEWEST_SURVEYED, _MOST_SURVEYED))
+        cube = qmc.Halton(self._space.dimension, rng=self._rng).random(_SPARE_DRAWS * count)
         spread = self._space.from_unit(cube)
         spare = self._space.sample(count, self._rng)
         points = np.vstack([spread[self._space.contains(spread)], spare])[:count]
-        return Request(points, max(2, int(allowance // count)), common_random_numbers=True)
+        replications = max(_FEWEST_REPLICATIONS, int(allowance // count))
+        return Request(points, replications, common_random_numbers=True)
 
     def _most_telling(self, count: int, replications: int) -> Floats:
-        """Greedily, the points that most reduce the variance of the contenders' differences."""
-        candidates = self._candidates()
-        kriging = self._surface.kriging
-        covariance = kriging.covariance(candidates)
-        jitter = 1e-7 * kriging.variance * np.eye(len(candidates))
+        """The minimum, then greedily the points that best settle the contenders' differences."""
+        candidates, field = self._candidates(), self._surface.field
+        covariance = field.covariance(candidates)
         normals = self._rng.standard_normal((len(candidates), _CONTENDERS))
-        wiggles = linalg.cholesky(covariance + jitter, lower=True) @ normals
-        contenders = (kriging.predict(candidates)[:, None] + _BOLDNESS * wiggles).argmin(axis=0)
+        wiggles = linalg.cholesky(covariance, lower=True) @ normals
+        contenders = (field.predict(candidates)[:, None] + _BOLDNESS * wiggles).argmin(axis=0)
         noise = self._surface.noise_at(candidates, replications)
         on_floor = np.isin(np.arange(len(candidates)), contenders)
-        chosen: list[int] = []
+        chosen = [0]
         while len(chosen) < count:
-            variances = covariance.diagonal() + noise
-            gains = covariance[contenders].var(axis=0) / variances
+            last = covariance[chosen[-1]]
+            covariance = covariance - np.outer(last, last / (last + noise)[chosen[-1]])
+            noise[chosen[-1]] = np.inf
+            gains = covariance[contenders].var(axis=0) / (covariance.diagonal() + noise)
             if len(chosen) < _FLOOR_SHARE * count and gains[on_floor].any():
                 gains *= on_floor
-            pick = int(gains.argmax())
-            covariance = covariance - np.outer(covariance[pick], covariance[pick]) / variances[pick]
-            chosen.append(pick)
-            noise[pick] = np.inf
+            chosen.append(int(gains.argmax()))
         return candidates[chosen]
 
     def _candidates(self) -> Floats:
-        """Points all over the space, and at every distance around the best ones so far."""
-        if self._in_crevice:
-            radii = self._reach * 10 ** self._rng.uniform(
-                -1.5, -0.3, (_CANDIDATES, len(self._best))
-            )
-            return self._near(np.tile(self._surface_minimum(), (_CANDIDATES, 1)), radii)
-        seen = self._surface.points
-        ranked = seen[self._surface.kriging.predict(seen).argsort()]
-        ranks = (len(seen) * self._rng.random(_CANDIDATES // 2) ** 2 / 2).astype(int)
-        centres = np.vstack([ranked[ranks], np.tile(self._best, (_CANDIDATES // 4, 1))])
-        radii = 10 ** self._rng.uniform(-2.5, -0.8, (len(centres), 1))
-        anywhere = self._space.to_unit(self._space.sample(_CANDIDATES // 4, self._rng))
-        return np.vstack([self._near(centres, radii), anywhere])
+        """The minimum; a half near good points, a quarter near the minimum, a quarter anywhere."""
+        assert self._minimum is not None
+        seen, quarter = self._surface.points, _CANDIDATES // 4
+        ranked = seen[self._surface.field.predict(seen).argsort()]
+        # From the better half, and most often from its top.
+        ranks = (len(seen) / 2 * self._rng.random(2 * quarter) ** 2).astype(int)
+        centres = np.vstack([ranked[ranks], np.tile(self._minimum, (quarter, 1))])
+        near = self._moved(centres, self._steps(len(centres), _SHORTEST_STEP, _LONGEST_STEP))
+        anywhere = self._space.to_unit(self._space.sample(quarter, self._rng))
+        return np.vstack([self._minimum, near, anywhere])
 
     def _surface_minimum(self) -> Floats:
-        predict = self._surface.kriging.predict
-        best = self._surface.points[predict(self._surface.points).argmin()]
-        for radius in (0.02, 0.01, 0.003, 0.001):
-            nearby = np.vstack([best, self._near(np.tile(best, (100, 1)), radius)])
-            best = nearby[predict(nearby).argmin()]
-        return np.asarray(best)
+        field, dimension = self._surface.field, self._space.dimension
 
-    def _near(self, centres: Floats, radii: Floats | float) -> Floats:
-        moved = self._space.from_unit(centres + radii * self._rng.standard_normal(centres.shape))
+        def lowest(points: Floats) -> Floats:
+            return np.asarray(points[field.predict(points, _CAUTION).argmin()])
+
+        best, nudges = lowest(self._surface.points), _NUDGE * np.eye(dimension + 1, dimension)
+        # More axes take more steps to descend.
+        for longest in np.geomspace(_FIRST_POLISH, _LAST_POLISH, 4 + dimension // 3):
+            around = field.predict(field.moved(best, nudges), _CAUTION)
+            fall = around[-1] - around[:-1]
+            downhill = np.outer(_DOWNHILL_STEPS, fall / (np.linalg.norm(fall) or 1))
+            steps = np.vstack([downhill, self._steps(_RANDOM_STEPS, longest / 10, longest)])
+            best = lowest(np.vstack([best, self._moved(best, steps)]))
+        return best
+
+    def _steps(self, count: int, shortest: float, longest: float) -> Floats:
+        dimension = self._space.dimension
+        sizes = shortest * (longest / shortest) ** self._rng.random((count, 1))
+        return np.asarray(sizes * self._rng.standard_normal((count, dimension)) / dimension**0.5)
+
+    def _moved(self, centres: Floats, steps: Floats) -> Floats:
+        moved = self._space.from_unit(self._surface.field.moved(centres, steps))
         return self._space.to_unit(self._space.fold(moved, self._rng))

@@ -8,15 +8,13 @@ from botorch.test_functions import Branin, Hartmann
 import degrade_env as de
 from optimizers import BoTorch, Space, check_optimizer, minimize
 
-from support import TIRE
+from spaces import THIN
 
 QUICK_BOTORCH = functools.partial(BoTorch, candidates=100, samples=16)
+EVERY = ["zoom", "srsm-kriging", "srsm-rbf", QUICK_BOTORCH, "random", "optuna-tpe", "cma-es"]
 
 
-@pytest.mark.parametrize(
-    "optimizer",
-    ["zoom", "srsm-kriging", "srsm-rbf", QUICK_BOTORCH, "random", "optuna-tpe", "cma-es"],
-)
+@pytest.mark.parametrize("optimizer", EVERY)
 def test_each_conforms(optimizer):
     assert check_optimizer(optimizer) is None
 
@@ -43,35 +41,52 @@ def test_noisy_test_functions(optimizer, function):
     assert value(result.point[None]) < one_in_200
 
 
-def test_zoom_meets_its_target_on_the_tire_at_another_scale():
-    system = TIRE.replace(
-        rates=[2e-7, 0.5e-7],
-        volatilities=np.multiply(TIRE.volatilities, 1e-5),
-        interval=1e4,
-        failure_level=0.015,
-    )
-    tuned = [de.optimize(system, budget=1030, seed=seed).policy for seed in range(5)]
-    costs = np.array([de.evaluate_exactly(system, policy).cost for policy in tuned])
-    assert (costs * 1e4 / 1.19162).max() < 1.005
+def noisy(function, deviation):
+    return lambda x, count, seed: np.random.default_rng(seed).normal(function(x), deviation, count)
 
 
-def test_zoom_climbs_down_to_the_edge_of_a_cliff():
-    def objective(point, count, seed):
-        slope = 2 - point[1] + (point[0] - 0.5) ** 2
-        return slope + 9 * (point[1] > 0.99) + np.random.default_rng(seed).normal(0, 1e-3, count)
+@pytest.mark.parametrize("optimizer", EVERY)
+@pytest.mark.parametrize("name", [*THIN, "twenty axes", "real parameters"])
+def test_each_descends_in_awkward_spaces(optimizer, name):
+    real = Space([0, 3, 1e-6], [20, 3, 1], [([1, 1, 5], 18)], integers=[0], logarithmic=[2])
+    space = {**THIN, "twenty axes": Space([0] * 20, [1] * 20), "real parameters": real}[name]
+    points = space.sample(500, np.random.default_rng(0))
 
-    values = [
-        minimize(objective, Space([0, 0], [1, 1]), "zoom", 1030, seed=s).value for s in range(3)
-    ]
-    assert max(values) < 1.01 * 1.01
+    def bowl(point):
+        return ((point - np.quantile(points, 0.3, axis=0)) ** 2).sum(axis=-1)
+
+    budget = 300 + 20 * space.dimension
+    result = minimize(noisy(bowl, 1e-3), space, optimizer, budget, seed=0, fresh_replications=0)
+    assert space.contains(result.points).all()
+    assert bowl(result.point) < np.quantile(bowl(points), 0.15)
 
 
-def test_zoom_does_not_take_a_run_of_luck_for_a_crevice():
-    # With this seed the ten best early points met no failure, and so show almost no noise.
-    seed = int(np.random.default_rng([10, 0]).integers(2**53))
-    system = TIRE.replace(rates=[0.5, 0.5], costs=de.Costs(5, 10, 100))
-    policy = de.optimize(system, budget=1030, seed=seed).policy
-    assert de.evaluate_exactly(system, policy).cost < 1.005 * 0.4090
+@pytest.mark.parametrize("optimizer", [*EVERY, "optuna-gp"])
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: x @ x - 0.0725,
+        lambda x: 1e10 if x[0] > 0.55 else ((x - 0.3) ** 2).sum(),
+        lambda x: 10 ** (25 * x[0] - 6) + x[1],
+        lambda x: -(10 ** (25 * (0.75 - x[0]))),
+        lambda x: np.finfo(float).max / 1e3 if x[0] > 0.6 else 1e-9 * x[0],
+    ],
+    ids=["no noise", "cliff", "ten decades", "negative decades", "nearly infinite"],
+)
+def test_each_survives_any_scale(optimizer, function):
+    space, budget = Space([0.25, 0.1], [0.75, 0.3]), 120 if optimizer == "optuna-gp" else 200
+    result = minimize(noisy(function, 0), space, optimizer, budget, seed=1, fresh_replications=0)
+    assert result.point[0] < 0.45
+
+
+def test_botorch_is_no_straw_man_in_twenty_dimensions_or_beside_a_cliff():
+    def bowl(point):
+        return ((point - 0.3) ** 2).sum()
+
+    cube, cliff = Space([0] * 20, [1] * 20), noisy(lambda x: 1e10 if x[0] > 0.6 else bowl(x), 0.01)
+    ours, floor = (minimize(noisy(bowl, 0.05), cube, o, 1400, seed=0) for o in (BoTorch, "random"))
+    assert bowl(ours.point) < bowl(floor.point) / 4
+    assert bowl(minimize(cliff, Space([0, 0], [1, 1]), QUICK_BOTORCH, 700, seed=0).point) < 0.002
 
 
 @pytest.mark.parametrize(

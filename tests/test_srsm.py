@@ -95,7 +95,6 @@ def test_kriging_predicts_as_gpytorch_does():
     with torch.no_grad():
         theirs = model.eval()(torch.tensor(elsewhere))
     assert kriging.predict(elsewhere) == pytest.approx(theirs.mean.numpy(), abs=1e-4)
-    assert kriging.covariance(elsewhere).diagonal() == pytest.approx(theirs.variance.numpy(), 1e-3)
 
 
 def test_kriging_maximises_the_likelihood_with_a_true_gradient():

@@ -1,0 +1,182 @@
+"""The user's own loop: asking and telling, earlier observations, saving, and failures."""
+
+import functools
+import json
+
+import numpy as np
+import pytest
+
+from optimizers import (
+    Batch,
+    BoTorch,
+    OptimizationError,
+    RandomSearch,
+    Search,
+    SettingError,
+    Space,
+    Zoom,
+    minimize,
+)
+
+from spaces import TRIANGLE
+
+MIXED = Space([0, 1, 2], [15, 15, 2], [([1, -1, 0], 0)], integers=[0], logarithmic=[1])
+QUICK_ZOOM = functools.partial(Zoom, rounds=4)
+QUICK_BOTORCH = functools.partial(BoTorch, candidates=50, samples=16, batch_size=5)
+CHEAP = [QUICK_ZOOM, "srsm-kriging", "srsm-rbf", "random", "optuna-tpe", "cma-es"]
+
+
+def bowl(point, count, seed):
+    return ((point[:2] - [5, 11]) ** 2).sum() + np.random.default_rng(seed).normal(size=count)
+
+
+def observe(request):
+    pairs = zip(request.points, request.seeds, strict=True)
+    return [bowl(point, request.replications, seed) for point, seed in pairs]
+
+
+def finished(search):
+    while (request := search.ask()) is not None:
+        search.tell(observe(request))
+    return search.result()
+
+
+def assert_same(result, other):
+    for field in ("points", "means", "point", "replications"):
+        np.testing.assert_array_equal(getattr(result, field), getattr(other, field))
+
+
+@pytest.mark.parametrize("optimizer", CHEAP)
+def test_by_hand_gives_what_minimize_gives(optimizer):
+    by_hand = finished(Search(MIXED, optimizer, 337, seed=2))
+    assert_same(by_hand, minimize(bowl, MIXED, optimizer, 337, seed=2))
+
+
+@pytest.mark.parametrize("optimizer", CHEAP)
+def test_a_search_that_broke_twice_goes_on_as_if_unbroken(optimizer):
+    calls, kept = iter(range(999)), ()
+
+    def flaky(*arguments):
+        return 1 / 0 if next(calls) in (13, 16) else bowl(*arguments)
+
+    for _ in range(2):
+        with pytest.raises(OptimizationError) as failure:
+            minimize(flaky, MIXED, optimizer, 337, seed=2, start=kept)
+        kept = failure.value.batches
+    resumed = minimize(flaky, MIXED, optimizer, 337, seed=2, start=kept, fresh_replications=0)
+    assert_same(resumed, minimize(bowl, MIXED, optimizer, 337, seed=2))
+    assert next(calls) == len(resumed.points) + 2
+
+
+@pytest.mark.parametrize("optimizer", [*CHEAP, QUICK_BOTORCH])
+def test_any_earlier_observations_are_used(optimizer):
+    points = np.vstack([[5, 11], TRIANGLE.sample(30, np.random.default_rng(0)), [5, 11]])
+    values = np.array([bowl(point, 3, seed) for seed, point in enumerate(points)])
+    start = [Batch(points[:1], values[:1, :1]), Batch(points[1:], values[1:])]
+    search = Search(TRIANGLE, optimizer, 300, seed=0, start=start)
+    assert search.replications == 94
+    assert np.linalg.norm(search.recommend() - [5, 11]) < 1.5
+    result = finished(search)
+    assert 280 < result.replications <= 300
+    np.testing.assert_array_equal(result.points[:32], points)
+
+
+@pytest.mark.parametrize("optimizer", [*CHEAP, QUICK_BOTORCH])
+def test_one_earlier_value_is_a_start(optimizer):
+    result = finished(Search(TRIANGLE, optimizer, 201, seed=0, start=Batch([[1, 2]], [97.0])))
+    assert np.linalg.norm(result.point - [5, 11]) < 4
+
+
+@pytest.mark.parametrize("optimizer", ["srsm-rbf", "cma-es", QUICK_ZOOM])
+def test_a_search_saved_at_every_turn_is_the_same_search(optimizer, tmp_path):
+    file, again = tmp_path / "search.json", None if isinstance(optimizer, str) else optimizer
+    Search(MIXED, optimizer, 200, seed=5).save(file)
+    while (request := (search := Search.load(file, again)).ask()) is not None:
+        search.save(file)
+        search = Search.load(file, again)
+        assert search.pending.seeds == request.seeds
+        search.tell(observe(request))
+        search.save(file)
+    assert_same(search.result(), minimize(bowl, MIXED, optimizer, 200, seed=5))
+
+
+def test_failures_and_a_start_survive_saving(tmp_path):
+    search = Search(TRIANGLE, "random", 999, start=Batch([[1, 2]], [[3.0]]), on_failure="continue")
+    search.tell([[np.inf] * 10, *observe(search.ask())[1:]])
+    search.save(tmp_path / "search.json")
+    assert_same(finished(Search.load(tmp_path / "search.json")), finished(search))
+
+
+def test_a_changed_optimizer_is_noticed_and_loses_nothing(tmp_path):
+    search = Search(TRIANGLE, RandomSearch, 200, seed=0)
+    search.tell(observe(search.ask()))
+    search.save(file := tmp_path / "search.json")
+    with pytest.raises(SettingError, match="give it to load"):
+        Search.load(file)
+    with pytest.raises(OptimizationError, match="no longer asks") as failure:
+        Search.load(file, "srsm-rbf")
+    assert Search(TRIANGLE, "srsm-rbf", 200, start=failure.value.batches).replications == 100
+
+
+@pytest.mark.parametrize("change", [{"format": 2}, {"told": [{}]}, {"space": 3}, {"budget": "x"}])
+def test_a_damaged_file_is_refused(tmp_path, change):
+    Search(TRIANGLE, "random", 200).save(file := tmp_path / "search.json")
+    file.write_text(json.dumps(json.loads(file.read_text()) | change))
+    with pytest.raises(SettingError, match=r"not a whole saved search|budget must"):
+        Search.load(file)
+
+
+def test_a_call_out_of_turn_or_a_bad_answer_is_refused_and_changes_nothing():
+    search = Search(TRIANGLE, "random", 200, seed=0)
+    with pytest.raises(OptimizationError, match="nothing to recommend"):
+        search.recommend()
+    with pytest.raises(OptimizationError, match="no request open"):
+        search.tell([[1.0]])
+    request = search.ask()
+    with pytest.raises(OptimizationError, match="came twice"):
+        search.ask()
+    with pytest.raises(SettingError, match="a row for each of the 10 points"):
+        search.tell(np.ones(10))
+    with pytest.raises(SettingError, match="not finite"):
+        search.tell(np.full((10, 10), np.nan))
+    search.tell(observe(request))
+    assert_same(finished(search), minimize(bowl, TRIANGLE, "random", 200, seed=0))
+    assert search.ask() is None
+
+
+@pytest.mark.parametrize(
+    ("start", "message"),
+    [
+        (Batch([[9, 1]], [[1.0]]), "outside the space"),
+        (Batch([[1, 2]], np.ones((1, 300))), "includes the 300"),
+        ([([1, 2], 3.0)], "must hold Batch"),
+    ],
+)
+def test_a_bad_start_is_refused(start, message):
+    with pytest.raises(SettingError, match=message):
+        Search(TRIANGLE, "random", 200, start=start)
+
+
+@pytest.mark.parametrize("optimizer", CHEAP)
+@pytest.mark.parametrize("fault", [lambda: 1 / 0, lambda: -np.inf])
+def test_a_search_carries_on_past_failures_when_told_to(optimizer, fault):
+    def objective(point, count, seed):
+        return fault() if point[1] > 11.5 else bowl(point, count, seed) - 1e6
+
+    result = minimize(objective, TRIANGLE, optimizer, 700, seed=1, on_failure="continue")
+    assert result.value < 4 - 1e6
+    assert (np.isnan(result.means) == (result.points[:, 1] > 11.5)).all()
+    assert len(result.failures) >= np.isnan(result.means).sum() > 0
+
+
+@pytest.mark.parametrize("optimizer", CHEAP)
+def test_a_search_outlives_a_start_in_which_everything_fails(optimizer):
+    calls = iter(range(999))
+
+    def late(*arguments):
+        return np.nan if next(calls) < 45 else bowl(*arguments)
+
+    result = minimize(late, TRIANGLE, optimizer, 700, seed=1, on_failure="continue")
+    assert np.isfinite(result.value)
+    with pytest.raises(OptimizationError, match=r"no point worked.*ZeroDivisionError"):
+        minimize(lambda *_: 1 / 0, TRIANGLE, optimizer, 200, on_failure="continue")
