@@ -25,6 +25,7 @@ from .solving.optimum import Solution as Solution
 from .solving.optimum import solve as solve
 from .solving.thresholds import ExactEvaluation as ExactEvaluation
 from .solving.thresholds import evaluate_exactly as evaluate_exactly
+from .studies.problems import Problem as Problem
 from .studies.study import compare as compare
 from .studies.study import load_study as load_study
 from .studies.tables import Study as Study

@@ -1,6 +1,7 @@
 """Real processes: killed, interrupted, clustered, and with plugins installed."""
 
 import contextlib
+import functools
 import json
 import os
 import signal
@@ -12,8 +13,9 @@ import pandas as pd
 import pytest
 
 import degrade_env as de
+from degrade_env.support.workers import finish, workers
 
-from support import DEGRADE
+from support import DEGRADE, ROOT
 
 PATIENCE = 180
 STUDY = "compare tire --policy system-replacement --budget 200 --repeats 6 --optimizer plugin:Slow"
@@ -29,6 +31,19 @@ class Slow(RandomSearch):
 class Deadly(RandomSearch):
     def ask(self):
         os._exit(1)
+
+class Telltale(RandomSearch):
+    def ask(self):
+        raise RuntimeError(f"in process {os.getpid()}.")
+"""
+FAMILY = """
+import degrade_env as de
+
+@de.rule
+def worn(wear, M):
+    return 2 if max(wear[0], wear[1]) >= M else 0
+
+family = de.PolicyFamily(worn, {"M": (5, 15)})
 """
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs process groups and signals")
@@ -44,7 +59,7 @@ def start(tmp_path):
         process = subprocess.Popen(
             list(map(str, command)),
             cwd=tmp_path,
-            env={**os.environ, "PYTHONPATH": str(path)},
+            env={**os.environ, "PYTHONPATH": f"{path}{os.pathsep}{ROOT}"},
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
@@ -99,19 +114,65 @@ def test_a_stopped_study_resumes_to_the_same_results(start, tmp_path, blow):
     assert_as_if_unbroken(folder)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_results(start, tmp_path):
-    dask, quiet = [sys.executable, "-m", "dask"], ["--host", "127.0.0.1", "--no-dashboard"]
-    quiet += ["--dashboard-address", "127.0.0.1:0"]
-    card = tmp_path / "scheduler.json"
-    start(*dask, "scheduler", *quiet, "--port", 0, "--scheduler-file", card)
-    wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
-    address = json.loads(card.read_text())["address"]
-    workers = [start(*dask, "worker", address, *quiet, "--nthreads", 1, "--no-nanny") for _ in "ab"]
-    for worker in workers:
-        assert any("Registered to" in line for line in worker.stderr)
+@pytest.fixture
+def cluster(start, tmp_path):
+    """Start a scheduler and some one-threaded workers, which nothing restarts."""
+
+    def cluster(size):
+        dask, quiet = [sys.executable, "-m", "dask"], ["--host", "127.0.0.1", "--no-dashboard"]
+        quiet += ["--dashboard-address", "127.0.0.1:0"]
+        card = tmp_path / "scheduler.json"
+        scheduler = start(*dask, "scheduler", *quiet, "--port", 0, "--scheduler-file", card)
+        wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
+        address = json.loads(card.read_text())["address"]
+        command = [*dask, "worker", address, *quiet, "--nthreads", 1, "--no-nanny"]
+        workers = [start(*command) for _ in range(size)]
+        for worker in workers:
+            assert any("Registered to" in line for line in worker.stderr)
+        return address, workers, scheduler
+
+    return cluster
+
+
+def test_a_users_rule_gives_the_same_in_processes_and_on_a_lone_worker(start, cluster, tmp_path):
+    (tmp_path / "mine.py").write_text(FAMILY)
+    address, (worker,), _ = cluster(1)
+    words = "compare tire --policy mine:family --budget 10 --repeats 1 --optimizer random --json"
+    command = [*DEGRADE, *words.split(), "--optimizer", "plugin:Telltale"]
+    local, remote = (
+        json.loads(output_of(start(*command, *where)))["runs"]
+        for where in (["--jobs", 2], ["--scheduler", address])
+    )
+    assert (local[0]["M"], local[0]["cost"]) == (remote[0]["M"], remote[0]["cost"])
+    assert local[0]["error"] is None
+    assert f"in process {worker.pid}." in remote[1]["error"]
+
+
+def test_a_deadly_job_fails_alone_and_an_empty_cluster_is_an_error(cluster, monkeypatch):
+    monkeypatch.setattr("degrade_env.support.cluster.WORKER_SECONDS", 1)
+    address, _, _ = cluster(2)
+    jobs = {"deadly": functools.partial(os._exit, 1), "sound": functools.partial(abs, -1)}
+    with workers(None, address):
+        assert dict(finish(jobs, lambda key: "died")) == {"deadly": "died", "sound": 1}
+        with pytest.raises(de.InputError, match="has had no worker"):
+            dict(finish(jobs, lambda key: "died"))
+
+
+def test_a_scheduler_that_dies_is_an_error(cluster):
+    address, _, scheduler = cluster(1)
+    jobs = {"first": functools.partial(abs, -1), "long": functools.partial(time.sleep, 600)}
+    with workers(None, address):
+        next(outcomes := finish(jobs))
+        scheduler.kill()
+        with pytest.raises(de.InputError, match="has gone"):
+            next(outcomes)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_results(start, cluster, tmp_path):
+    address, (doomed, _), _ = cluster(2)
     study = start(*DEGRADE, *STUDY.split(), "--scheduler", address, "--out", "study")
     wait_for(lambda: saved_runs(tmp_path / "study") or study.poll() is not None)
-    workers[0].kill()
+    doomed.kill()
     assert len(saved_runs(tmp_path / "study")) < 6
     output_of(study)
     assert_as_if_unbroken(tmp_path / "study")

@@ -66,6 +66,8 @@ def test_the_folder_holds_the_whole_study(study, folder):
     [
         {"budget": 300},
         {"seed": 1},
+        {"estimator": "conditional"},
+        {"family": "threshold"},
         {"systems": {"tire": TIRE.replace(correlation=0)}},
         {"optimizers": {"random": functools.partial(RandomSearch, batch_size=3)}},
     ],

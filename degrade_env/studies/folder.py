@@ -3,20 +3,30 @@
 study.json        the format, the settings and the library versions
 references.json   the cost of the best point of each system, and how it was found
 runs/*.json       one finished run each
+
+The first release knew only systems and the paper's estimator, so a study of anything else has
+format 2. It reads the others rightly, but would add runs of its own older optimizers unmarked.
+Each optimizer's description is therefore stored inside an object, which it takes for other
+settings and refuses to resume.
 """
 
+import contextlib
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import filelock
+
+from degrade_env.studies.fingerprint import differ
 from degrade_env.studies.plan import RunKey
+from degrade_env.studies.problems import Score
 from degrade_env.studies.runs import Record, versions
-from degrade_env.studies.scoring import Score
 from degrade_env.support import storage
 from degrade_env.support.checks import InputError
 from degrade_env.support.storage import PathLike
 
-FORMAT = 1
+_FORMATS = (1, 2)
 _MAX_BYTES = 500 * 10**6
 _SETTINGS = {"systems", "optimizers", "budget", "repeats", "family", "imbalance", "seed"}
 _ANY_RUN = {*RunKey._fields, "seed", "error"}
@@ -32,28 +42,37 @@ _FINISHED_RUN = {
 class StudyFolder:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
-        self.settings: dict[str, Any] = _read(self.path / "study.json", {"settings"})["settings"]
-        if not isinstance(self.settings, dict) or not self.settings.keys() >= _SETTINGS:
+        content = _read(self.path / "study.json", {"settings"})
+        stored, self._versions = content["settings"], content.get("versions")
+        if not _are_whole(stored):
             raise InputError(f"{self.path / 'study.json'} is damaged: its settings are not whole")
+        optimizers = {
+            name: entry.get("is") if isinstance(entry, dict) else entry
+            for name, entry in stored["optimizers"].items()
+        }
+        self.settings: dict[str, Any] = {"estimator": "paper", **stored, "optimizers": optimizers}
 
     @classmethod
-    def claim(cls, path: PathLike, settings: dict[str, Any]) -> "StudyFolder":
-        """Start a study here, or take up the one that has these settings."""
-        path = storage.writable_folder(path)
-        if not (path / "study.json").exists():
-            if any(not entry.name.startswith(".") for entry in path.iterdir()):
-                raise InputError(f"{path} holds other files and no study; give a new folder")
-            _write(path / "study.json", {"settings": settings, "versions": versions()})
-        folder, wanted = cls(path), json.loads(json.dumps(settings))
-        for name, value in wanted.items():
-            if (stored := folder.settings[name]) != value:
-                was = f"{list(stored) if isinstance(stored, dict) else stored}"
-                raise InputError(
-                    f"{path} holds a study with different {name} (there: {was}). "
-                    "Repeat its settings to resume it, or give a new folder"
-                )
-        storage.writable_folder(path / "runs")
-        return folder
+    @contextlib.contextmanager
+    def claim(cls, path: PathLike, settings: dict[str, Any]) -> Iterator["StudyFolder"]:
+        """Start a study here, or grow the one that is here to take in these settings."""
+        path, wanted = storage.writable_folder(path), json.loads(json.dumps(settings))
+        has_files = any(not entry.name.startswith(".") for entry in path.iterdir())
+        if has_files and not (path / "study.json").exists():
+            raise InputError(f"{path} holds other files and no study; give a new folder")
+        # Runs are filed by position, so two studies that grew at once would overwrite each other.
+        try:
+            lock = filelock.FileLock(path / ".lock").acquire(blocking=False)
+        except filelock.Timeout:
+            raise InputError(f"another study is running in {path}; wait for it to end") from None
+        with lock:
+            if (path / "study.json").exists():
+                folder = cls(path)
+                _write_settings(path, _grown(path, folder.settings, wanted), folder._versions)
+            else:
+                _write_settings(path, wanted, versions())
+            storage.writable_folder(path / "runs")
+            yield cls(path)
 
     def references(self) -> dict[str, Score]:
         file = self.path / "references.json"
@@ -72,14 +91,62 @@ class StudyFolder:
         return records
 
     def save_run(self, key: RunKey, record: Record) -> None:
+        _write(self.path / f"{self.files_of(key)}-{key.repeat}.json", record)
+
+    def files_of(self, key: RunKey) -> str:
         # Positions rather than names, which a file system may refuse or fold together.
         system = list(self.settings["systems"]).index(key.system)
         optimizer = list(self.settings["optimizers"]).index(key.optimizer)
-        _write(self.path / "runs" / f"{system}-{optimizer}-{key.repeat}.json", record)
+        return f"runs/{system}-{optimizer}"
+
+
+def _are_whole(settings: Any) -> bool:
+    kinds = {"systems": dict, "optimizers": dict, "repeats": int}
+    has_all = isinstance(settings, dict) and settings.keys() >= _SETTINGS
+    return has_all and all(isinstance(settings[key], kind) for key, kind in kinds.items())
+
+
+def _grown(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+    for key in sorted(wanted.keys() - {"systems", "optimizers", "repeats"}):
+        if not _same(was := stored[key], wanted[key]):
+            there = "another one of your own" if isinstance(was, dict) else was
+            raise InputError(
+                f"{path} holds a study with different {key} (there: {there}). "
+                "Repeat its settings to resume or grow it, or give a new folder"
+            )
+    grown = stored | {"repeats": max(stored["repeats"], wanted["repeats"])}
+    for key in ("systems", "optimizers"):
+        for name, entry in wanted[key].items():
+            if name in stored[key] and not _same(stored[key][name], entry):
+                raise InputError(
+                    f"{path} holds a study with different {key}: its {name!r} is not this one. "
+                    "Give this one another name, or give a new folder"
+                )
+        grown[key] = stored[key] | {k: v for k, v in wanted[key].items() if k not in stored[key]}
+    return grown
+
+
+def _same(one: Any, other: Any) -> bool:
+    if not (isinstance(one, dict) and isinstance(other, dict) and one.keys() == other.keys()):
+        return bool(one == other)
+    return all(
+        not differ(one[key], other[key]) if key == "code" else _same(one[key], other[key])
+        for key in one
+    )
+
+
+def _write_settings(path: Path, settings: dict[str, Any], versions: Any) -> None:
+    is_marked = any(
+        {"optimum", "estimator"} & entry.keys() for entry in settings["systems"].values()
+    )
+    version = 2 if is_marked or settings["estimator"] != "paper" else 1
+    optimizers = {name: {"is": entry} for name, entry in settings["optimizers"].items()}
+    content = {"settings": settings | {"optimizers": optimizers}, "versions": versions}
+    _write(path / "study.json", {"format": version, **content})
 
 
 def _write(file: Path, content: dict[str, Any]) -> None:
-    storage.write_atomically(file, json.dumps({"format": FORMAT, **content}) + "\n")
+    storage.write_atomically(file, json.dumps({"format": 1, **content}) + "\n")
 
 
 def _read(file: Path, keys: set[str]) -> dict[str, Any]:
@@ -89,7 +156,7 @@ def _read(file: Path, keys: set[str]) -> dict[str, Any]:
     except (ValueError, TypeError):
         content = {}
     _require(file, content, {"format"})
-    if (version := content.pop("format")) != FORMAT:
+    if (version := content.pop("format")) not in _FORMATS:
         raise InputError(f"{file} has format {version!r}; a newer degrade-env may read it")
     _require(file, content, keys)
     return content

@@ -1,22 +1,35 @@
 """What a study runs."""
 
-import functools
+import dataclasses
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from degrade_env.model.files import SystemLike, as_fields, load_system
+from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
+from degrade_env.studies.fingerprint import fingerprint, name_of
+from degrade_env.studies.problems import AnyProblem, Maintenance, Problem
 from degrade_env.support.checks import InputError
-from degrade_env.tuning.families import load_family
-from degrade_env.tuning.tuner import BlackBox
+from degrade_env.support.users_code import load_object
+from degrade_env.tuning.families import PolicyFamily
 from optimizers.protocol import SettingError
 from optimizers.registry import Factory, load_optimizer
+from optimizers.search import Search
+
+Subject = SystemLike | Problem
+Subjects = Subject | Iterable[Subject] | Mapping[str, Subject]
 
 _CHECKPOINTS = 10
+_MODULE_AND_NAME = re.compile(r"[\w.]+:\w+")
+# A parameter is a column of the tables, beside these.
+_COLUMNS = {"system", "optimizer", "repeat", "seed", "budget", "cost", "stderr", "scored_by"}
+_COLUMNS |= {"regret", "replications", "observed_cost", "flattery", "error"}
+_COLUMNS |= {"optimizer_seconds", "simulation_seconds"}
 
 
 class RunKey(NamedTuple):
@@ -27,20 +40,24 @@ class RunKey(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    systems: Mapping[str, System]
+    """`family`, `imbalance` and `estimator` are the study's. A suite's problems have their own."""
+
+    problems: Mapping[str, AnyProblem]
     optimizers: Mapping[str, str | Factory]
     budget: int
     repeats: int
-    family: str
+    family: str | PolicyFamily
     imbalance: str
+    estimator: str
     seed: int
 
     @property
     def keys(self) -> list[RunKey]:
+        # A repeat at a time, so that a study which is cut short is still a fair one.
         return [
             RunKey(system, optimizer, repeat)
-            for system in self.systems
             for repeat in range(self.repeats)
+            for system in self.problems
             for optimizer in self.optimizers
         ]
 
@@ -53,11 +70,12 @@ class Plan:
     @property
     def settings(self) -> dict[str, Any]:
         """All that decides the results, as plain data."""
+        plain = ("budget", "repeats", "imbalance", "estimator", "seed")
         return {
-            "systems": {name: as_fields(system) for name, system in self.systems.items()},
-            "optimizers": {name: _describe(o) for name, o in self.optimizers.items()},
-            **{key: getattr(self, key) for key in ("budget", "repeats", "family", "imbalance")},
-            "seed": self.seed,
+            "systems": {name: self._fields(problem) for name, problem in self.problems.items()},
+            "optimizers": {name: name_of(o) for name, o in self.optimizers.items()},
+            "family": _family_fields(self.family),
+            **{key: getattr(self, key) for key in plain},
         }
 
     def seed_for(self, repeat: int | None) -> int:
@@ -65,35 +83,58 @@ class Plan:
         stream = 0 if repeat is None else repeat + 1
         return int(np.random.default_rng([stream, self.seed]).integers(2**53))
 
-    def black_box(self, name: str) -> BlackBox:
-        system = self.systems[name]
-        return BlackBox(
-            system, load_family(self.family, system, self.imbalance), threads=1, estimator="paper"
-        )
+    def only(self, key: RunKey) -> "Plan":
+        """As much as one run needs, to send to a worker."""
+        problems = {key.system: self.problems[key.system]}
+        optimizers = {key.optimizer: self.optimizers[key.optimizer]}
+        return dataclasses.replace(self, problems=problems, optimizers=optimizers)
 
     def check(self) -> None:
         """Find a wrong name or budget before the long work starts."""
-        spaces = [self.black_box(name).family.space for name in self.systems]
+        for problem in self.problems.values():
+            if taken := sorted(_COLUMNS.intersection(problem.parameters)):
+                raise InputError(f"{taken[0]!r} is a column of a study; rename that parameter")
+        # An initial design is largest where there are most parameters.
+        spaces = (problem.space for problem in self.problems.values())
+        space = max(spaces, key=lambda space: len(space.region.lower))
         for name, optimizer in self.optimizers.items():
             factory = load_optimizer(optimizer)
             try:
-                factory(spaces[0], self.budget, np.random.default_rng(0))
+                Search(space, factory, self.budget, seed=0)
             except SettingError as error:
                 raise SettingError(f"{name}: {error}") from None
             except (Exception, SystemExit):
                 continue  # A crash is the runs' to record.
 
+    def _fields(self, problem: AnyProblem) -> dict[str, Any]:
+        if isinstance(problem, Problem) or (
+            (problem.family, problem.estimator) == (self.family, self.estimator)
+        ):
+            return problem.fields
+        own = {"family": _family_fields(problem.family), "estimator": problem.estimator}
+        return problem.fields | own
 
-def named_systems(
-    systems: SystemLike | Iterable[SystemLike] | Mapping[str, SystemLike],
-) -> dict[str, System]:
+
+def named_problems(
+    systems: Subjects, family: str | PolicyFamily, imbalance: str, estimator: str
+) -> dict[str, AnyProblem]:
     if isinstance(systems, Mapping) and "rates" not in systems:
         pairs = list(systems.items())
     else:
         single = isinstance(systems, str | Mapping) or not isinstance(systems, Iterable)
         listed: list[Any] = [systems] if single else list(systems)  # type: ignore[arg-type]
         pairs = [(_system_name(system, i), system) for i, system in enumerate(listed)]
-    return {name: load_system(system) for name, system in _distinct("system", pairs).items()}
+    loaded = {name: _load(given) for name, given in _distinct("system", pairs).items()}
+    return {
+        name: one if isinstance(one, Problem) else Maintenance(one, family, imbalance, estimator)
+        for name, one in loaded.items()
+    }
+
+
+def _load(given: Subject) -> System | Problem:
+    if isinstance(given, str) and _MODULE_AND_NAME.fullmatch(given) and not Path(given).exists():
+        given = load_object("problem", given)
+    return given if isinstance(given, Problem) else load_system(given)
 
 
 def named_optimizers(
@@ -102,13 +143,13 @@ def named_optimizers(
     if isinstance(optimizers, Mapping):
         return _distinct("optimizer", list(optimizers.items()))
     listed = [optimizers] if isinstance(optimizers, str) or callable(optimizers) else optimizers
-    return _distinct("optimizer", [(getattr(o, "__name__", _describe(o)), o) for o in listed])
+    return _distinct("optimizer", [(getattr(o, "__name__", name_of(o)), o) for o in listed])
 
 
 def _system_name(system: object, index: int) -> str:
     if isinstance(system, str | os.PathLike):
         return os.path.basename(system).removesuffix(".toml")  # noqa: PTH119
-    return f"system {index + 1}"
+    return f"{'problem' if isinstance(system, Problem) else 'system'} {index + 1}"
 
 
 def _distinct(kind: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -121,10 +162,13 @@ def _distinct(kind: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return {str(name): value for name, value in pairs}
 
 
-def _describe(optimizer: Any) -> str:
-    if isinstance(optimizer, functools.partial):
-        settings = ", ".join(f"{key}={value!r}" for key, value in optimizer.keywords.items())
-        return f"{_describe(optimizer.func)}({settings})"
-    if hasattr(optimizer, "__qualname__"):
-        return f"{optimizer.__module__}:{optimizer.__qualname__}"
-    return str(optimizer)
+def _family_fields(family: str | PolicyFamily) -> Any:
+    if isinstance(family, str):
+        return family
+    return {
+        "bounds": [[name, float(low), float(high)] for name, (low, high) in family.bounds.items()],
+        "ordered": [list(pair) for pair in family.ordered],
+        "integers": list(family.space.integers),
+        "logarithmic": list(family.space.logarithmic),
+        "code": fingerprint(family.build),
+    }

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from degrade_env.studies.plan import Plan, RunKey
-from degrade_env.studies.scoring import Score, true_cost
+from degrade_env.studies.problems import Score
 from degrade_env.support.workers import on_one_thread
 from optimizers.registry import load_optimizer
 
@@ -19,38 +19,42 @@ _LIBRARIES = ("degrade-env", "numpy", "scipy", "numba", "torch", "botorch", "opt
 
 
 def run_search(plan: Plan, key: RunKey, scoring: str) -> Record:
-    box, seed = plan.black_box(key.system), plan.seed_for(key.repeat)
+    problem = plan.problems[key.system]
     try:
         # Loading comes first, so that the thread limit reaches the libraries that it brings.
         optimizer = load_optimizer(plan.optimizers[key.optimizer])
-        box.warm_up()
-        search = on_one_thread(box.search, optimizer, plan.budget, seed)
+        search = on_one_thread(problem.search, optimizer, plan.budget, plan.seed_for(key.repeat))
+        curve = []
+        for budget in plan.checkpoints:
+            if reached := [step for step in search.history if step.replications <= budget]:
+                point = reached[-1].recommendation.tolist()
+                parameters = dict(zip(problem.parameters, point, strict=True))
+                curve.append({"budget": budget, "parameters": parameters})
+        record = {
+            **bare_record(plan, key),
+            "replications": search.replications,
+            "observed_cost": search.best_observed,
+            "optimizer_seconds": search.optimizer_seconds,
+            "simulation_seconds": search.objective_seconds,
+            "curve": curve,
+            "points": search.points.tolist(),
+            "means": search.means.tolist(),
+        }
+        return scored(plan, record, scoring)
     except (Exception, SystemExit) as error:
         return bare_record(plan, key, f"{type(error).__name__}: {error}")
 
+
+def scored(plan: Plan, record: Record, scoring: str) -> Record:
+    """The record with the true cost of each recommendation on its curve."""
+    problem = plan.problems[record["system"]]
+
     @functools.cache
     def score(*point: float) -> Score:
-        policy = box.family.policy_at(np.array(point))
-        return true_cost(box.system, policy, scoring, plan.seed_for(None))
+        return on_one_thread(problem.score, np.array(point), scoring, plan.seed_for(None))
 
-    curve = []
-    for budget in plan.checkpoints:
-        if reached := [step for step in search.history if step.replications <= budget]:
-            point = reached[-1].recommendation
-            scored = on_one_thread(score, *point.tolist())
-            curve.append(
-                {"budget": budget, "parameters": box.family.parameters_at(point), **scored}
-            )
-    return {
-        **bare_record(plan, key),
-        "replications": search.replications,
-        "observed_cost": search.best_observed,
-        "optimizer_seconds": search.optimizer_seconds,
-        "simulation_seconds": search.objective_seconds,
-        "curve": curve,
-        "points": search.points.tolist(),
-        "means": search.means.tolist(),
-    }
+    curve = [step | score(*step["parameters"].values()) for step in record["curve"]]
+    return record | {"curve": curve}
 
 
 def bare_record(plan: Plan, key: RunKey, error: str | None = None) -> Record:

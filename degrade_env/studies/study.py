@@ -1,13 +1,17 @@
 """Running a study, and opening a stored one."""
 
+import contextlib
 import functools
+import warnings
 from collections.abc import Iterable, Mapping
 
-from degrade_env.model.files import SystemLike
+from degrade_env.model.presets import TIRE
+from degrade_env.studies import standard
 from degrade_env.studies.folder import StudyFolder
-from degrade_env.studies.plan import Plan, RunKey, named_optimizers, named_systems
-from degrade_env.studies.runs import Record, bare_record, run_search
-from degrade_env.studies.scoring import Score, reference_score
+from degrade_env.studies.plan import Plan, RunKey, Subjects, named_optimizers, named_problems
+from degrade_env.studies.problems import SIMULATED, Maintenance, Score
+from degrade_env.studies.revisions import Revision, mixtures, revision_of
+from degrade_env.studies.runs import Record, bare_record, run_search, scored, versions
 from degrade_env.studies.tables import Study, tabulate
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
@@ -15,21 +19,29 @@ from degrade_env.support.progress import Progress, silent
 from degrade_env.support.spreadsheets import write_csv
 from degrade_env.support.storage import PathLike
 from degrade_env.support.workers import finish, on_one_thread, workers
-from degrade_env.tuning.families import FAMILIES
+from degrade_env.tuning.families import FAMILIES, PolicyFamily, load_family
+from degrade_env.tuning.tuner import ESTIMATORS
 from optimizers.registry import Factory
 
 DEFAULT_OPTIMIZERS = ("srsm-kriging", "srsm-rbf", "botorch", "zoom", "random")
-MAX_REPEATS = 10_000
+DEFAULT_REPEATS, MAX_REPEATS = 5, 10_000
+
+
+class StudyWarning(UserWarning):
+    """Some of a study's figures may mislead. `Study.warnings` has the same sentences."""
 
 
 def compare(
-    systems: SystemLike | Iterable[SystemLike] | Mapping[str, SystemLike],
-    optimizers: Iterable[str | Factory] | Mapping[str, str | Factory] = DEFAULT_OPTIMIZERS,
+    systems: Subjects | None = None,
+    optimizers: Iterable[str | Factory] | Mapping[str, str | Factory] | None = None,
     *,
     budget: int = 1_030,
-    repeats: int = 5,
-    family: str = "threshold",
+    repeats: int | None = None,
+    family: str | PolicyFamily = "threshold",
     imbalance: str = "max-gap",
+    estimator: str = "paper",
+    suite: str | None = None,
+    quick: bool = False,
     seed: int = 0,
     out: PathLike | None = None,
     jobs: int | None = None,
@@ -39,73 +51,117 @@ def compare(
     """Run every optimizer on every system `repeats` times, and score each by its true regret.
 
     Args:
-        systems: one, several, or a mapping from names to systems.
+        systems: one, several, or a mapping from names to them. A `Problem` may stand for one.
         optimizers: names or classes, or a mapping from names to them.
         budget: the replications that each run may use.
-        family: the name of the policy family to tune.
-        out: a folder for each finished run and for the tables. A study there is resumed, and
-            its failed runs are tried again.
+        repeats: 5, or as many as the suite has.
+        family: the policy family to tune: a name, `module:name`, or a `PolicyFamily`.
+        estimator: what the optimizers see of a system, "paper" or "conditional".
+        suite: "standard" runs that suite's problems in place of `systems`, by default with every
+            built-in optimizer that is installed. `quick` runs a part of it.
+        out: a folder for each finished run and for the tables. Of a study that is there, only
+            what is missing or has failed is run. The result has just what this call asks for.
         jobs: processes on this machine; the default is one for each core.
         scheduler: the address of a Dask scheduler, to run on its workers instead.
     """
+    checks.one_of("estimator", estimator, ESTIMATORS)
+    if not (isinstance(family, str) and family in FAMILIES):
+        # Loaded once and here, so that a folder knows it by its content. It needs no system.
+        family = load_family(family, TIRE, imbalance)
+    if suite is None:
+        if systems is None or quick:
+            raise InputError("give either systems, or the suite 'standard'; quick goes with that")
+        problems = named_problems(systems, family, imbalance, estimator)
+        usual_optimizers, usual_repeats = list(DEFAULT_OPTIMIZERS), DEFAULT_REPEATS
+    else:
+        checks.one_of("suite", suite, standard.SUITES)
+        if (systems, family, imbalance, estimator) != (None, "threshold", "max-gap", "paper"):
+            raise InputError("a suite has its own systems, families and estimators; give none")
+        problems = standard.standard_problems(quick)
+        usual_optimizers = standard.standard_optimizers(quick)
+        usual_repeats = standard.QUICK_REPEATS if quick else standard.REPEATS
     plan = Plan(
-        named_systems(systems),
-        named_optimizers(optimizers),
+        problems,
+        named_optimizers(usual_optimizers if optimizers is None else optimizers),
         checks.count("budget", budget),
-        checks.count("repeats", repeats, maximum=MAX_REPEATS),
-        checks.one_of("policy family", family, FAMILIES),
+        checks.count("repeats", usual_repeats if repeats is None else repeats, maximum=MAX_REPEATS),
+        family,
         imbalance,
+        estimator,
         checks.count("seed", seed, minimum=0),
     )
     plan.check()
-    with workers(jobs, scheduler):
-        folder = None if out is None else StudyFolder.claim(out, plan.settings)
-        progress(0, len(plan.keys))
-        references = _references(plan, folder)
-        records = _runs(plan, references, folder, progress)
-    study = tabulate(plan.settings, references, records)
-    if folder:
-        for table in ("summary", "differences", "runs", "curves", "best"):
-            write_csv(getattr(study, table), folder.path / f"{table}.csv")
-    return study
+    with workers(jobs, scheduler), contextlib.ExitStack() as stack:
+        folder = None if out is None else stack.enter_context(StudyFolder.claim(out, plan.settings))
+        return _carry_out(plan, folder, progress)
 
 
 def load_study(path: PathLike) -> Study:
-    """The study in a folder, finished or not."""
+    """The whole study in a folder, finished or not."""
     folder = StudyFolder(path)
     references, records = folder.references(), folder.runs()
     if not records or not {key.system for key in records} <= references.keys():
         raise InputError(f"the study in {path} has no scored run yet; resume it first")
-    return tabulate(folder.settings, references, records)
+    return tabulate(folder.settings, references, records, mixtures(folder, records, {}))
 
 
-def _references(plan: Plan, folder: StudyFolder | None) -> dict[str, Score]:
-    references = folder.references() if folder else {}
+def _carry_out(plan: Plan, folder: StudyFolder | None, progress: Progress) -> Study:
+    revisions = {name: revision_of(optimizer) for name, optimizer in plan.optimizers.items()}
+    references, stored = (folder.references(), folder.runs()) if folder else ({}, {})
+    records = {key: stored[key] for key in plan.keys if key in stored and not stored[key]["error"]}
+    current = {name: {"revision": r, "versions": versions()} for name, r in revisions.items()}
+    mixed = mixtures(folder, records, current) if folder else []
+    for sentence in mixed:
+        warnings.warn(sentence, StudyWarning, stacklevel=3)
+    progress(len(records), len(plan.keys))
+    _find_references(plan, references, folder)
+    _run_missing(plan, references, records, revisions, folder, progress)
+    if folder:
+        whole = load_study(folder.path)
+        for table in ("summary", "differences", "ranks", "runs", "curves", "best"):
+            write_csv(getattr(whole, table), folder.path / f"{table}.csv")
+    return tabulate(plan.settings, references, records, mixed)
+
+
+def _find_references(plan: Plan, references: dict[str, Score], folder: StudyFolder | None) -> None:
     jobs = {
-        name: functools.partial(on_one_thread, reference_score, plan, name)
-        for name in plan.systems
-        if name not in references
+        name: functools.partial(on_one_thread, problem.reference, plan.budget, plan.seed_for(None))
+        for name, problem in plan.problems.items()
+        if name not in references or _counted_failures(plan, name, references[name])
     }
     for name, score in finish(jobs):
         references[name] = score
         if folder:
             folder.save_references(references)
-    return references
 
 
-def _runs(
-    plan: Plan, references: dict[str, Score], folder: StudyFolder | None, progress: Progress
-) -> dict[RunKey, Record]:
-    stored = folder.runs() if folder else {}
-    records = {key: record for key, record in stored.items() if record["error"] is None}
-    jobs = {
-        key: functools.partial(run_search, plan, key, references[key.system]["method"])
-        for key in plan.keys
-        if key not in records
-    }
-    for key, record in finish(jobs, lambda key: bare_record(plan, key, "its process died")):
-        records[key] = record
+def _run_missing(
+    plan: Plan,
+    references: dict[str, Score],
+    records: dict[RunKey, Record],
+    revisions: dict[str, Revision],
+    folder: StudyFolder | None,
+    progress: Progress,
+) -> None:
+    jobs = {}
+    for key in plan.keys:
+        method = references[key.system]["method"]
+        if key not in records:
+            jobs[key] = functools.partial(run_search, plan.only(key), key, method)
+        elif any(_counted_failures(plan, key.system, step) for step in records[key]["curve"]):
+            jobs[key] = functools.partial(scored, plan.only(key), records[key], method)
+
+    def died(key: RunKey) -> Record:
+        return records.get(key) or bare_record(plan, key, "its process died")
+
+    for key, record in finish(jobs, died):
+        records[key] = record if key in records else record | {"revision": revisions[key.optimizer]}
         if folder:
-            folder.save_run(key, record)
+            folder.save_run(key, records[key])
         progress(len(records), len(plan.keys))
-    return records
+
+
+def _counted_failures(plan: Plan, name: str, score: Mapping[str, object]) -> bool:
+    """Whether a stored score is by the first release's simulation, and so needs making again."""
+    is_system = isinstance(plan.problems[name], Maintenance)
+    return is_system and score["method"] == SIMULATED and "conditional" not in score

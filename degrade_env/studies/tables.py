@@ -1,9 +1,12 @@
-"""From the records of runs to a study's tables. Regret is in percent of the best cost known."""
+"""From the records of runs to a study's tables.
+
+Regret is in percent of the best cost known, or for a black box in percent of its scale.
+"""
 
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,11 +14,14 @@ import pandas as pd
 
 from degrade_env.evaluation.estimates import mean_with_interval
 from degrade_env.studies.plan import RunKey
+from degrade_env.studies.problems import Score
+from degrade_env.studies.ranks import mean_ranks
 from degrade_env.studies.runs import Record
-from degrade_env.studies.scoring import Score
 from degrade_env.support.arrays import Floats
 
 _RESAMPLES = 4_000
+# A stated optimum is beaten only beyond this many standard errors, and this share of the scale.
+_DOUBT, _ROUNDING = 5, 1e-4
 _KEY = list(RunKey._fields)
 _EFFORT = ["replications", "observed_cost", "optimizer_seconds", "simulation_seconds"]
 _SCORE = ["cost", "stderr", "scored_by", "regret"]
@@ -31,8 +37,10 @@ class Study:
             with Student's 95% interval.
         runs: a row for each run: its recommendation and true cost, or its `error`.
         curves: a row for each run at each tenth of the budget.
-        best: the best cost known for each system, and how costs were scored.
+        best: the best cost known for each system, how costs were scored, and the `scale` of 100%.
         settings: all that the study was given.
+        ranks: each optimizer's mean rank by regret, with a 95% bootstrap interval.
+        warnings: why some of its figures may mislead, and what to do.
     """
 
     summary: pd.DataFrame
@@ -41,10 +49,15 @@ class Study:
     curves: pd.DataFrame
     best: pd.DataFrame
     settings: Mapping[str, Any]
+    ranks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    warnings: tuple[str, ...] = ()
 
 
 def tabulate(
-    settings: Mapping[str, Any], references: Mapping[str, Score], records: Mapping[RunKey, Record]
+    settings: Mapping[str, Any],
+    references: Mapping[str, Score],
+    records: Mapping[RunKey, Record],
+    warnings: Sequence[str] = (),
 ) -> Study:
     keys = itertools.product(
         settings["systems"], settings["optimizers"], range(settings["repeats"])
@@ -52,23 +65,25 @@ def tabulate(
     ordered = [records[key] for key in itertools.starmap(RunKey, keys) if key in records]
     best = {name: references[name] for name in settings["systems"] if name in references}
     for record in ordered:
-        best[record["system"]] = min([best[record["system"]], *record.get("curve", [])], key=_cost)
+        # A black box has a scale, and an optimum that is known rather than searched for.
+        if "scale" not in (known := best[record["system"]]):
+            best[record["system"]] = min([known, *record.get("curve", [])], key=_cost)
 
     def scored(record: Record, step: Record) -> Record:
-        regret = _percent(
-            step["cost"] - _cost(best[record["system"]]), _cost(best[record["system"]])
-        )
+        known = best[record["system"]]
+        regret = _percent(step["cost"] - known["cost"], known.get("scale", known["cost"]))
         values = step["cost"], step["stderr"], step["method"], regret
         return {**step["parameters"], **dict(zip(_SCORE, values, strict=True))}
 
     curves, runs = [], []
     for record in ordered:
-        key = {field: record[field] for field in _KEY}
+        key = {name: record[name] for name in _KEY}
         steps = record.get("curve", [])
         curves += [{**key, "budget": step["budget"], **scored(record, step)} for step in steps]
         final = {**scored(record, steps[-1]), **{f: record[f] for f in _EFFORT}} if steps else {}
         if final:
-            final["flattery"] = _percent(final["cost"] - final["observed_cost"], final["cost"])
+            scale = best[record["system"]].get("scale", final["cost"])
+            final["flattery"] = _percent(final["cost"] - final["observed_cost"], scale)
         runs.append({**key, "seed": record["seed"], **final, "error": record["error"]})
     run_table = _table(runs, [*_KEY, "seed"], [*_SCORE, *_EFFORT, "flattery", "error"])
     return Study(
@@ -77,11 +92,26 @@ def tabulate(
         runs=run_table,
         curves=_table(curves, [*_KEY, "budget"], _SCORE),
         best=pd.DataFrame(
-            [(n, s["cost"], s["stderr"], references[n]["method"]) for n, s in best.items()],
-            columns=["system", "cost", "stderr", "scored_by"],
+            [
+                (n, s["cost"], s["stderr"], references[n]["method"], s.get("scale", s["cost"]))
+                for n, s in best.items()
+            ],
+            columns=["system", "cost", "stderr", "scored_by", "scale"],
         ),
         settings=settings,
+        ranks=mean_ranks(run_table),
+        warnings=(*warnings, *_beaten_optima(run_table, best)),
     )
+
+
+def _beaten_optima(runs: pd.DataFrame, best: Mapping[str, Score]) -> list[str]:
+    ceilings = (runs["cost"] + _DOUBT * runs["stderr"]).groupby(runs["system"]).min()
+    return [
+        f"a run on {name} is below its stated optimum of {score['cost']:g}; check that optimum"
+        for name, score in best.items()
+        if "scale" in score
+        and ceilings.get(name, math.inf) < score["cost"] - _ROUNDING * score["scale"]
+    ]
 
 
 def _cost(score: Mapping[str, Any]) -> float:

@@ -1,10 +1,11 @@
-"""Running jobs through joblib, on this machine or on a Dask cluster."""
+"""Running jobs in processes on this machine, or on a Dask cluster."""
 
 import contextlib
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import joblib
@@ -12,14 +13,13 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from threadpoolctl import threadpool_limits
 
 from degrade_env.support import checks
-from degrade_env.support.checks import InputError
 from degrade_env.support.threads import thread_count
 from optimizers.extras import require_extra
 
 Key = TypeVar("Key")
 Outcome = TypeVar("Outcome")
 
-_CONNECT_SECONDS = 10
+_CLUSTER: ContextVar[Any] = ContextVar("cluster", default=None)
 # Thread limits and torch's generator belong to the process, and a Dask worker has many threads.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -45,13 +45,11 @@ def workers(jobs: int | None, scheduler: str | None = None) -> Iterator[None]:
             yield
         return
     require_extra("distributed", "cluster")
-    from distributed import Client
+    from degrade_env.support.cluster import Cluster
 
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
-    with client, joblib.parallel_config("dask", n_jobs=-1):
+    cluster = Cluster(scheduler)
+    with cluster.client, contextlib.ExitStack() as stack:
+        stack.callback(_CLUSTER.reset, _CLUSTER.set(cluster))
         yield
 
 
@@ -59,6 +57,9 @@ def finish(
     jobs: Mapping[Key, Callable[[], Any]], on_death: Callable[[Key], Any] | None = None
 ) -> Iterator[tuple[Key, Any]]:
     """Each job's key and result as it ends. `on_death` gives that of one that kills its process."""
+    if cluster := _CLUSTER.get():
+        yield from cluster.finish(jobs, on_death)
+        return
     waiting = dict(jobs)
     parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1)
     results = parallel(joblib.delayed(_keyed)(key, job) for key, job in jobs.items())

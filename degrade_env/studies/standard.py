@@ -1,0 +1,121 @@
+"""The standard suite: problems of unlike kinds, on none of which an optimizer was tuned."""
+
+import dataclasses
+import functools
+import importlib.util
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
+from degrade_env.model.files import load_system
+from degrade_env.model.system import System
+from degrade_env.policies.frames import Slots
+from degrade_env.policies.gaps import largest_gap
+from degrade_env.policies.rule import rule
+from degrade_env.studies.problems import AnyProblem, Maintenance, Problem
+from degrade_env.support.arrays import Floats
+from degrade_env.tuning.families import PolicyFamily
+from optimizers.space import Space
+
+SUITES = ("standard",)
+REPEATS, QUICK_REPEATS = 6, 2
+
+_QUICK = ("dear failures", "battery by slot", "Branin 2", "Hartmann 6", "Levy 20")
+# Each of BoTorch's functions with its dimension, and other bounds if its optimum would lie at or
+# near the centre, where some optimizers start.
+_FUNCTIONS = {
+    "Branin": (2, None),
+    "StyblinskiTang": (4, None),
+    "Hartmann": (6, None),
+    "Rosenbrock": (8, None),
+    "Ackley": (12, (-5.0, 15.0)),
+    "Levy": (20, (-10.0, 5.0)),
+}
+# A replication's deviation, as a share of how far the median point lies above the optimum.
+_NOISE = 0.05
+_SCALE_POINTS = 10_001
+
+
+def standard_problems(quick: bool) -> dict[str, AnyProblem]:
+    tire, battery = load_system("tire"), load_system("battery")
+    bounds = dict.fromkeys(by_slot.parameters, (0.0, battery.failure_level))
+    long_lived = _failing_at(tire, 1e3).replace(interval=1 / 16)
+    problems: dict[str, AnyProblem] = {
+        "tire": Maintenance(tire),
+        "dear failures": Maintenance(_failing_at(tire, 1e6), estimator="conditional"),
+        "long lives": Maintenance(long_lived, estimator="conditional"),
+        "battery by slot": Maintenance(
+            battery, PolicyFamily(by_slot, bounds), estimator="conditional"
+        ),
+    }
+    for name, (dimension, limits) in _FUNCTIONS.items():
+        problems[f"{name} {dimension}"] = _noisy_function(name, dimension, limits)
+    return {name: problem for name, problem in problems.items() if name in _QUICK or not quick}
+
+
+def standard_optimizers(quick: bool) -> list[str]:
+    """All the built-in ones that are installed. A quick study leaves out the slowest."""
+    peers = {"optuna-gp": "optuna", "optuna-tpe": "optuna", "cma-es": "cma"}
+    installed = [name for name, module in peers.items() if importlib.util.find_spec(module)]
+    names = ["zoom", "srsm-kriging", "srsm-rbf", "botorch", *installed, "random"]
+    return [name for name in names if not (quick and name == "optuna-gp")]
+
+
+@rule(wear_only=True)
+def by_slot(
+    wear: Floats, L: float, M1: float, M2: float, M3: float, M4: float, M5: float, *, slots: Slots
+) -> int:
+    """The threshold policy, with a replacement threshold for each of five slots."""
+    if wear[0] >= M1 or wear[1] >= M2 or wear[2] >= M3 or wear[3] >= M4 or wear[4] >= M5:
+        return REPLACE
+    return REALLOCATE if largest_gap(wear, slots) > L else NOTHING
+
+
+@dataclass(frozen=True)
+class _NoisyFunction:
+    name: str
+    dimension: int
+    deviation: float = 0.0
+
+    def __call__(self, point: Floats, replications: int, seed: int) -> Floats:
+        # Noise that one seed made equal at all points would vanish for any optimizer that shares
+        # its random numbers, so the point goes into the seed.
+        rng = np.random.default_rng([seed, *np.ascontiguousarray(point).view(np.uint64).tolist()])
+        return rng.normal(self.truth(point), self.deviation, replications)
+
+    def truth(self, point: Floats) -> float:
+        return float(_values(self.name, self.dimension, point[None])[0])
+
+
+def _noisy_function(name: str, dimension: int, limits: tuple[float, float] | None) -> Problem:
+    function = _botorch_function(name, dimension)
+    space = Space(
+        *(function.bounds.numpy() if limits is None else np.tile(limits, (dimension, 1)).T)
+    )
+    values = _values(name, dimension, space.sample(_SCALE_POINTS, np.random.default_rng(0)))
+    # Rounded, so that the last digits of another machine make no other problem.
+    scale = float(f"{np.median(values) - function.optimal_value:.3g}")
+    noisy = _NoisyFunction(name, dimension, _NOISE * scale)
+    return Problem(noisy, space, function.optimal_value, noisy.truth, scale)
+
+
+def _values(name: str, dimension: int, points: Floats) -> Floats:
+    import torch
+
+    return np.asarray(
+        _botorch_function(name, dimension).evaluate_true(torch.tensor(points)).numpy()
+    )
+
+
+@functools.cache
+def _botorch_function(name: str, dimension: int) -> Any:
+    from botorch import test_functions
+
+    kind = getattr(test_functions, name)
+    return kind() if hasattr(kind, "dim") else kind(dim=dimension)
+
+
+def _failing_at(system: System, cost: float) -> System:
+    return system.replace(costs=dataclasses.replace(system.costs, corrective=cost))

@@ -1,0 +1,111 @@
+"""Running jobs on a Dask cluster, whatever becomes of its workers.
+
+Each job is pinned to one worker, and a worker has one at a time. So when a worker goes, it is
+known which job it had. Left to itself, the scheduler would hand a deadly job to one worker after
+another, and then wait for ever for a new one.
+"""
+
+import collections
+import contextlib
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
+
+import cloudpickle
+import distributed
+
+from degrade_env.support.checks import InputError
+
+Key = TypeVar("Key")
+
+_CONNECT_SECONDS, _ANSWER_SECONDS = 10, 60
+# Long enough for a nanny to start a worker again.
+WORKER_SECONDS = 20
+_POLL_SECONDS = 0.5
+# The first death may have had another cause, such as a lost machine.
+_TRIES = 2
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        self._address = address
+        try:
+            self.client = distributed.Client(address, timeout=_CONNECT_SECONDS)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+
+    def finish(
+        self, jobs: Mapping[Key, Callable[[], Any]], on_death: Callable[[Key], Any] | None
+    ) -> Iterator[tuple[Key, Any]]:
+        waiting, deaths = collections.deque(jobs), collections.Counter[Key]()
+        running: dict[str, tuple[Key, Any]] = {}
+        while waiting or running:
+            workers = self._workers(patience=0 if running else WORKER_SECONDS)
+            if not (workers or running):
+                break
+            for worker, (key, future) in list(running.items()):
+                if outcome := self._outcome(future):
+                    del running[worker]
+                    yield key, outcome[0]
+                elif worker not in workers or future.status in ("error", "cancelled"):
+                    del running[worker]
+                    future.cancel()
+                    deaths[key] += 1
+                    if deaths[key] < _TRIES:
+                        # Last in line, so that the others are done before it can kill again.
+                        waiting.append(key)
+                    else:
+                        yield key, self._died(key, on_death)
+            for worker in [w for w in self._workers(0) if w not in running][: len(waiting)]:
+                key = waiting.popleft()
+                running[worker] = key, self._submit(jobs[key], worker)
+            self._wait([future for _, future in running.values()])
+        yield from ((key, self._died(key, on_death)) for key in waiting if deaths[key])
+        if untried := sum(not deaths[key] for key in waiting):
+            cause = f"; {deaths.total()} died at work" if deaths else ""
+            raise InputError(
+                f"the cluster at {self._address} has had no worker for {WORKER_SECONDS} seconds"
+                f"{cause}. Start one with `dask worker {self._address}`, and run this again for "
+                f"the {untried} jobs that are left"
+            )
+
+    def _submit(self, job: Callable[[], Any], worker: str) -> Any:
+        # As bytes, so that the scheduler needs none of the user's code.
+        return self.client.submit(_run, cloudpickle.dumps(job), workers=[worker], pure=False)
+
+    def _workers(self, patience: float) -> list[str]:
+        deadline = time.monotonic() + patience
+        while True:
+            try:
+                workers = list(self.client.nthreads(callback_timeout=_ANSWER_SECONDS))
+            except (OSError, RuntimeError, AttributeError, distributed.CancelledError) as error:
+                raise InputError(f"the Dask scheduler at {self._address} has gone") from error
+            if workers or time.monotonic() >= deadline:
+                return workers
+            time.sleep(_POLL_SECONDS)
+
+    def _outcome(self, future: Any) -> list[Any]:
+        """The result in a list, or nothing if it is not there or was lost with its worker."""
+        if future.done():
+            lost = distributed.KilledWorker, distributed.CancelledError, TimeoutError
+            with contextlib.suppress(*lost):
+                return [future.result(timeout=_CONNECT_SECONDS)]
+        return []
+
+    def _wait(self, futures: list[Any]) -> None:
+        if futures:
+            with contextlib.suppress(TimeoutError, distributed.CancelledError):
+                distributed.wait(futures, _POLL_SECONDS, return_when="FIRST_COMPLETED")
+
+    def _died(self, key: Key, on_death: Callable[[Key], Any] | None) -> Any:
+        if on_death is None:
+            raise InputError(f"a worker of the cluster died at work on {key!r}; see its log")
+        return on_death(key)
+
+
+def _run(pickled: bytes) -> Any:
+    try:
+        job = cloudpickle.loads(pickled)
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"a worker lacks some code ({error}); install it on every one") from None
+    return job()
