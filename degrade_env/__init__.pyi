@@ -21,8 +21,7 @@ from .policies.rules.slot_aware import SlotAwarePolicy as SlotAwarePolicy
 from .policies.rules.threshold import SystemReplacement as SystemReplacement
 from .policies.rules.threshold import ThresholdPolicy as ThresholdPolicy
 from .solving.best_thresholds import best_thresholds as best_thresholds
-from .solving.optimum import Solution as Solution
-from .solving.optimum import solve as solve
+from .solving.solution import Solution as Solution
 from .solving.thresholds import ExactEvaluation as ExactEvaluation
 from .solving.thresholds import evaluate_exactly as evaluate_exactly
 from .studies.problems import Problem as Problem
@@ -39,5 +38,6 @@ from .tuning.adaptive import AdaptivePolicy as AdaptivePolicy
 from .tuning.advice import Advice as Advice
 from .tuning.advice import advise as advise
 from .tuning.families import PolicyFamily as PolicyFamily
+from .tuning.solver import solve as solve
 from .tuning.tuner import Tuning as Tuning
 from .tuning.tuner import optimize as optimize

@@ -86,7 +86,7 @@ def test_from_a_log_to_advice(degrade):
         ("optimize tire --plot plot.doc", "picture format"),
         ("compare tire --repeats 0", "repeats must be at least 1"),
         ("compare tire --optimizer random --out file/study", "cannot write"),
-        ("solve battery", "2 or 3 slots"),
+        ("solve battery --method exact", "2 or 3 slots"),
         ("solve tire --out file/policy.npz", "cannot write"),
         ("reproduce table-s9 --out paper", "unknown item"),
         ("reproduce --out file", "cannot write"),

@@ -93,11 +93,6 @@ def test_three_slots_in_any_order():
     assert_agrees(de.evaluate(system, solution.policy, seed=0), solution.cost)
 
 
-def test_more_slots_are_refused_with_the_way_on():
-    with pytest.raises(de.InputError, match=r"2 or 3 slots, not 5.*simulation"):
-        de.solve("battery")
-
-
 def test_a_saved_policy_acts_the_same_and_holds_no_pickle(tire_solution, tmp_path):
     tire_solution.policy.save(path := tmp_path / "policy.npz")
     wear = np.random.default_rng(0).uniform(-1, 15, (2000, 2))

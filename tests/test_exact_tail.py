@@ -133,13 +133,25 @@ def test_any_rule_agrees_with_simulation(policy):
     assert counts @ np.arange(len(counts)) == pytest.approx(exact.reallocations_per_cycle, 1e-3)
 
 
+@de.rule
+def mine(wear, gap, level):
+    if max(wear[0], wear[1]) >= level:
+        return 2
+    return 1 if wear[0] - wear[1] > gap else 0
+
+
+def test_a_compiled_rule_costs_what_its_thresholds_do():
+    ours, theirs = (
+        de.evaluate_exactly(dear(1e6), p(4.6, 10.1)) for p in (mine, de.ThresholdPolicy)
+    )
+    assert ours.cost == pytest.approx(theirs.cost, rel=2e-4)
+
+
 def test_a_rule_is_refused_if_it_remembers_or_the_noise_is_flat():
-    rule = Rule(lambda a, b: a > b)
     with pytest.raises(de.InputError, match="correlation ±1"):
-        de.evaluate_exactly(TIRE.replace(correlation=1), rule)
-    rule.has_memory = True
+        de.evaluate_exactly(TIRE.replace(correlation=1), mine(5, 11))
     with pytest.raises(de.InputError, match="no memory"):
-        de.evaluate_exactly(TIRE, rule)
+        de.evaluate_exactly(TIRE, de.FilteredPolicy(7, 2))
 
 
 def test_slots_in_different_groups_exchange_nothing():

@@ -11,14 +11,20 @@ from degrade_env.cli.output import between, figure, say, show_json, show_table, 
 from degrade_env.support.checks import InputError
 from degrade_env.support.storage import writable_file
 
+_METHOD_HELP = "exact (two or three slots), approximate, or auto: the first where it applies."
+
 
 def solve(
     name: options.SystemName,
     out: Annotated[Path | None, Option(metavar="FILE", help="Save the policy, as .npz.")] = None,
+    method: Annotated[str, Option(help=_METHOD_HELP)] = "auto",
+    effort: Annotated[float, Option(help="Multiplies the approximate method's work.")] = 1.0,
     plot: options.Plot = None,
+    threads: options.Threads = None,
+    seed: options.Seed = 0,
     as_json: options.AsJson = False,
 ) -> None:
-    """The best of all policies, for two or three slots."""
+    """The best of all policies, or one near it with a bound on how near."""
     system = de.load_system(name)
     if out is not None:
         writable_file(out)
@@ -27,29 +33,43 @@ def solve(
 
         style.picture_file(plot)
     with working("solving") as progress:
-        solution = de.solve(system, progress=progress)
+        solution = de.solve(
+            system, method=method, effort=effort, seed=seed, threads=threads, progress=progress
+        )
     if out is not None:
         solution.policy.save(out)
     if as_json:
-        show_json({key: value for key, value in vars(solution).items() if key != "policy"})
+        fields = {key: value for key, value in vars(solution).items() if key != "policy"}
+        show_json({**fields, "width": solution.width})
     else:
-        grid = f"{solution.nodes} nodes an axis, {solution.iterations} iterations"
-        rows = [
-            ("cost per unit of time", figure(solution.cost, 6)),
-            ("bounds", between(*solution.bounds, 6)),
-        ]
-        show_table(f"{name}: the optimal policy", None, [*rows, ("grid", grid)])
-        for sentence in solution.assumptions:
+        show_table(f"{name}: {solution.policy_name}", None, _rows(solution))
+        for sentence in solution.assumptions + solution.warnings:
             say(sentence)
     if plot is not None:
         with working("tuning (L, M) to compare"):
             rival, cost = _best_thresholds(system)
         thresholds = f"(L, M) = ({rival.reallocate_above:.3g}, {rival.replace_at:.3g})"
+        label = "optimal" if solution.method == "exact" else "approximate"
         policies = {
-            f"optimal: cost {solution.cost:.4g}": solution.policy,
+            f"{label}: cost {solution.cost:.4g}": solution.policy,
             f"{thresholds}: cost {cost:.4g}": rival,
         }
         style.save(plot_actions(system, policies), plot)
+
+
+def _rows(solution: "de.Solution") -> list[tuple[str, str]]:
+    rows = [("cost per unit of time", figure(solution.cost, 6))]
+    if solution.interval is None or solution.bound_interval is None:
+        grid = f"{solution.nodes} nodes an axis, {solution.iterations} iterations"
+        return [*rows, ("bounds", between(*solution.bounds, 6)), ("grid", grid)]
+    return [
+        *rows,
+        ("its 95% interval", between(*solution.interval)),
+        ("lower bound on every policy", figure(solution.bound, 6)),
+        ("its 95% interval", between(*solution.bound_interval)),
+        ("bounds on the optimum", between(*solution.bounds)),
+        ("width", f"{solution.width:.2%}"),
+    ]
 
 
 def _best_thresholds(system: "de.System") -> tuple[Any, float]:

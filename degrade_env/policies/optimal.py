@@ -1,9 +1,5 @@
-"""The optimal policy as a table of values, and its file."""
+"""The policy that `solve` returns: a table of values, or an approximation in its place."""
 
-import io
-import json
-import zipfile
-import zlib
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -11,66 +7,66 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from degrade_env.model.dynamics import fastest_first
-from degrade_env.model.files import as_fields, load_system
 from degrade_env.model.moves import sources
 from degrade_env.model.system import System
+from degrade_env.policies import archive
 from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
-from degrade_env.support import storage
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
 from degrade_env.support.storage import PathLike
 
-FORMAT = 1
-_MAX_BYTES = 200 * 10**6
+# A system's numbers may have been through a text file, which can round them this much.
+_SAME = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class OptimalPolicy(BuiltInPolicy):
     """The policy that `solve` returns. It can be called on an observation or a batch of them.
 
-    `values` holds the relative cost of starting an interval at each combination of `nodes`,
-    with an axis for each slot from the fastest to the slowest.
+    From the exact method, `values` holds the relative cost of starting an interval at each
+    combination of `nodes`, with an axis for each slot from the fastest to the slowest. From the
+    approximate one both are empty, and `approximation` is the fitted policy or a tuned heuristic.
     """
 
     system: System
     nodes: Floats = field(repr=False)
     values: Floats = field(repr=False)
+    approximation: BuiltInPolicy | None = field(default=None, repr=False)
 
     def __call__(self, observation: Any) -> Any:
+        if self.has_memory:
+            raise InputError(
+                "this policy remembers earlier readings. Call policy.bind(policy.system) once "
+                "for each episode, and give the result every inspection"
+            )
         return self.bind(self.system)(observation)
+
+    @property
+    def has_memory(self) -> bool:
+        return self.approximation is not None and self.approximation.has_memory
 
     def save(self, path: PathLike) -> None:
         """Write a NumPy archive of plain arrays, with no pickle in it."""
-        archive = io.BytesIO()
-        system = json.dumps(as_fields(self.system))
-        np.savez_compressed(
-            archive, format=FORMAT, system=system, nodes=self.nodes, values=self.values
-        )
-        storage.write_atomically(path, archive.getvalue())
+        archive.write(path, self.system, self.nodes, self.values, self.approximation)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        stream = io.BytesIO(storage.read_bytes(path, _MAX_BYTES))
-        try:
-            if sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) > _MAX_BYTES:
-                raise ValueError("it is far too large")
-            stream.seek(0)
-            with np.load(stream, allow_pickle=False) as archive:
-                if archive["format"] != FORMAT:
-                    raise ValueError(f"its format is {archive['format']}, not {FORMAT}")
-                system = load_system(dict(json.loads(str(archive["system"]))))
-                nodes, values = archive["nodes"].astype(float), archive["values"].astype(float)
-            if values.shape != nodes.shape * system.size or not nodes[1] > nodes[0]:
-                raise ValueError("its table does not match its system")
-            if not np.isfinite(values).all():
-                raise ValueError("its table is not finite")
-        except (ValueError, TypeError, LookupError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"{path} is not a saved policy that can be read: {error}") from None
-        return cls(system, nodes, values)
+        return cls(*archive.read(path))
+
+    def fits(self, system: System) -> bool:
+        """A table plays on any system of its size, and an approximation only on its own."""
+        return not self._differences(system)
 
     def controller(self, system: System) -> Controller:
         if system.size != self.system.size:
             raise InputError(f"this policy is for {self.system.size} slots, not {system.size}")
+        if differences := self._differences(system):
+            raise InputError(
+                f"this policy was solved for another system, with other {', '.join(differences)}. "
+                "Solve this one: degrade solve SYSTEM --out FILE"
+            )
+        if self.approximation is not None:
+            return self.approximation.controller(system)
         costs = self.system.costs
 
         def control(observations: Any) -> Integers:
@@ -89,3 +85,34 @@ class OptimalPolicy(BuiltInPolicy):
     def _value_at(self, wear: Floats) -> Floats:
         index = (wear - self.nodes[0]) / (self.nodes[1] - self.nodes[0])
         return np.asarray(map_coordinates(self.values, index.T, order=1, mode="nearest"))
+
+    def _differences(self, system: System) -> list[str]:
+        if system.size != self.system.size:
+            return ["slots"]
+        if self.approximation is None:
+            return []
+        ours, theirs = _numbers(self.system), _numbers(system)
+        # Being told the rates or the true wear does not make it another system.
+        told = [name for name in ("rate_uncertainty", "reading_error") if not np.any(theirs[name])]
+        differing = [
+            name
+            for name in ours
+            if name not in told and not np.allclose(ours[name], theirs[name], _SAME, atol=0)
+        ]
+        return differing + ["law"] * (system.law != self.system.law)
+
+
+def _numbers(system: System) -> dict[str, Any]:
+    """What a policy depends on, in one form however it was written."""
+    labels = system.group_labels
+    return {
+        "rates": system.rates,
+        "volatilities": system.volatilities,
+        "failure_level": system.failure_level,
+        "costs": [*system.costs.by_action, system.costs.corrective],
+        "correlation": 2 + system.correlation_matrix,
+        "interval": system.interval,
+        "groups": np.equal.outer(labels, labels),
+        "rate_uncertainty": system.rate_uncertainty or 0.0,
+        "reading_error": system.reading_errors,
+    }

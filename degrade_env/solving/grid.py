@@ -31,8 +31,12 @@ _MOSTLY = 0.9
 class GridTooCoarse(InputError):
     """No grid within the limits gives an answer that can be trusted."""
 
-    def __init__(self, reason: str) -> None:
-        super().__init__(f"no exact answer: {reason}. Use simulation instead")
+    def __init__(self, reason: str, mend: str = "Use simulation instead") -> None:
+        super().__init__(reason, mend)
+        self.reason, self._mend = reason, mend
+
+    def __str__(self) -> str:
+        return f"no exact answer: {self.reason}. {self._mend}"
 
 
 class Grid:

@@ -12,41 +12,24 @@ at y = 0, which settles within a few cycle lengths. For any v, the least and the
 that one more iteration makes bound g (Odoni, 1969).
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import Costs, System
 from degrade_env.policies.optimal import OptimalPolicy
 from degrade_env.solving.grid import MAX_NODES, STICKY_ERROR, Grid, GridTooCoarse, refinements
+from degrade_env.solving.solution import Solution
 from degrade_env.solving.unit_model import assumptions, unit_model
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
-from degrade_env.support.progress import Progress, silent
+from degrade_env.support.progress import Progress
 
 # Work is nodes × intervals of life. These are several seconds, and several minutes.
-QUICK_WORK, _MAX_WORK = 4e7, 2e9
+QUICK_WORK, MAX_WORK = 4e7, 2e9
 # The relative change between two grids at which refining stops: while it is quick, and after.
 _FINE, _GOOD_ENOUGH = 3e-5, 5e-4
 _WIDEST_BOUNDS = 0.01
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """The optimal policy and its long-run cost per unit of time.
-
-    `bounds` are those of value iteration on the finest grid, widened by how much the cost
-    changed from the grid before. `nodes` is that grid's size on each axis.
-    """
-
-    cost: float
-    bounds: tuple[float, float]
-    policy: OptimalPolicy
-    iterations: int
-    nodes: int
-    assumptions: tuple[str, ...] = ()
 
 
 class _GridSolution(NamedTuple):
@@ -57,16 +40,11 @@ class _GridSolution(NamedTuple):
     iterations: int
 
 
-def solve(system: SystemLike, *, progress: Progress = silent) -> Solution:
-    """The optimal policy over all three actions, for two or three slots with known rates."""
-    return solve_within(load_system(system), _MAX_WORK, progress)
-
-
 def solve_within(system: System, most_work: float, progress: Progress) -> Solution:
+    """The exact method, on grids that take no more than this work."""
     if system.size not in MAX_NODES:
         raise InputError(
-            f"the optimal policy can be solved for 2 or 3 slots, not {system.size}. Tune a policy "
-            "by simulation instead: degrade optimize SYSTEM --policy slot-aware"
+            f"the exact method is for 2 or 3 slots, not {system.size}. Use --method approximate"
         )
     model = unit_model(system)
     grids = refinements(model, model.detail(1.0))
@@ -134,3 +112,8 @@ def _work(grid: Grid) -> float:
 
 def _rounding(costs: Costs) -> float:
     return 1e-13 * (costs.preventive or costs.corrective)
+
+
+def solve(system: System) -> Solution:
+    """The exact method, with as much work as it may take."""
+    return solve_within(system, MAX_WORK, lambda done, total: None)

@@ -1,0 +1,128 @@
+"""Cycles played by a value network, as targets for its next fit.
+
+A step's target for H is the value of the best action at the next inspection, plus a share λ of
+what the network then got wrong about the step after, and so on: Watkins's Q(λ). Each of those
+errors has its step's luck taken out, which leaves little noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
+from degrade_env.model.increments import LawTable
+from degrade_env.policies.fitted import cheapest, value_of
+from degrade_env.policies.outlook import Outlook, mean_drift, reallocated
+from degrade_env.policies.value_network import UNIT, Activity, Network, Singles, luck, make_activity
+from degrade_env.solving.paths import Paths
+from degrade_env.support.arrays import Floats
+from degrade_env.support.compiling import compiled, stage
+
+# A target looks about this share of a life ahead, and no fewer steps than the least.
+_REACH, _LEAST_REACH = 0.25, 3.0
+# A policy must be shown what it thinks is bad. So every other cycle explores: it misjudges a
+# reallocation by about this share of the cycle's cost, and orders about this many at random.
+_MISJUDGED, _WHIMS = 0.05, 0.7
+# The columns of a cycle's trail.
+_BEST, _EXPECTED, _FOLLOWS = range(3)
+
+
+class Experience(NamedTuple):
+    """A row for each step; and the cost and the mean wear of the cycles that did not explore."""
+
+    inputs: Singles
+    summaries: Singles
+    targets: Singles
+    totals: Floats
+
+
+def play(
+    paths: Paths, network: Network, draws: Floats, cycles: int, rng: np.random.Generator
+) -> Experience:
+    outlook = paths.outlook(rng)
+    gained = paths.increments(rng, outlook, cycles)
+    _, steps, size = gained.shape
+    explores = (np.arange(cycles) + rng.integers(2)) % 2 == 1
+    biases = explores * rng.normal(0, _MISJUDGED * network.rate * outlook.level, cycles)
+    whims = explores[:, None] & (rng.random((cycles, steps)) < _WHIMS / outlook.life)
+    widths = len(network.first) - 1, network.last.shape[1] - 1
+    inputs, summaries = (np.empty((cycles * steps, width), np.float32) for width in widths)
+    record = Experience(inputs, summaries, np.empty(cycles * steps, np.float32), np.zeros(2))
+    activities = make_activity(network, size), make_activity(network, size)
+    work = activities, np.empty((2, size)), np.empty((steps, 3))
+    rows = _play(network, outlook, paths.table, draws, gained, biases, whims, *work, record)
+    return Experience(inputs[:rows], summaries[:rows], record.targets[:rows], record.totals)
+
+
+@compiled
+def _play(
+    network: Network,
+    outlook: Outlook,
+    table: LawTable | None,
+    draws: Floats,
+    gained: Floats,
+    biases: Floats,
+    whims: Floats,
+    activities: tuple[Activity, Activity],
+    starts: Floats,
+    trail: Floats,
+    record: Experience,
+) -> int:
+    """`starts` and `activities` are by action: as the wear is, and as reallocated."""
+    pace, row = mean_drift(outlook), 0
+    for cycle in range(len(gained)):
+        starts[:] = 0.0
+        steps, cost, failed = 0, outlook.replacement, False
+        while steps < len(trail) and not failed:
+            waiting = moving = risk_waiting = risk_moving = np.inf
+            for option in range(1 + reallocated(outlook, starts[NOTHING], starts[REALLOCATE])):
+                moving, risk_moving = value_of(
+                    network, outlook, table, draws, activities[option], starts[option], starts[1]
+                )
+                if option == NOTHING:
+                    waiting, risk_waiting, moving = moving, risk_moving, np.inf
+            best, value = cheapest(outlook, waiting, moving)
+            bias = max(biases[cycle], -outlook.reallocation)
+            action = cheapest(outlook, waiting, moving + bias)[0]
+            if whims[cycle, steps] and action == NOTHING and moving < np.inf:
+                action = REALLOCATE
+            if steps == 0:
+                action = NOTHING
+            else:
+                trail[steps - 1, _BEST], trail[steps - 1, _FOLLOWS] = value, action == best
+            if action == REPLACE:
+                break
+            value, risk = (moving, risk_moving) if action else (waiting, risk_waiting)
+            lucky = luck(network, outlook, gained[cycle, steps], activities[action])
+            cost += action * outlook.reallocation + risk - lucky
+            ahead = value - risk + network.rate * pace
+            trail[steps, _BEST], trail[steps, _FOLLOWS] = 0.0, 0.0
+            trail[steps, _EXPECTED] = ahead + lucky
+            _note(activities[action], record, row + steps)
+            for slot in range(starts.shape[1]):
+                starts[NOTHING, slot] = starts[action, slot] + gained[cycle, steps, slot]
+                failed |= starts[NOTHING, slot] >= outlook.level
+            steps += 1
+        _look_back(network, outlook, trail[:steps], record.targets[row:])
+        row += steps
+        if biases[cycle] == 0:
+            record.totals[0] += cost
+            record.totals[1] += steps * pace
+    return row
+
+
+@stage
+def _note(activity: Activity, record: Experience, row: int) -> None:
+    for index in range(record.inputs.shape[1]):
+        record.inputs[row, index] = activity.signals[len(activity.hidden) + index]
+    for index in range(record.summaries.shape[1]):
+        record.summaries[row, index] = activity.summaries[index]
+
+
+@stage
+def _look_back(network: Network, outlook: Outlook, trail: Floats, targets: Singles) -> None:
+    share, error = 1 - 1 / max(_LEAST_REACH, _REACH * outlook.life), 0.0
+    for step in range(len(trail) - 1, -1, -1):
+        target = trail[step, _BEST] + share * trail[step, _FOLLOWS] * error
+        targets[step] = target / (network.rate * outlook.level * UNIT)
+        error = target - trail[step, _EXPECTED]

@@ -1,0 +1,44 @@
+"""What `solve` returns."""
+
+from dataclasses import dataclass
+
+from degrade_env.policies.optimal import OptimalPolicy
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The best policy found, its long-run cost per unit of time, and bounds on the optimum.
+
+    Attributes:
+        bounds: the optimum lies between these. For the exact method they are those of value
+            iteration on the finest grid, widened by how much the cost changed from the grid before.
+            For the approximate one they are three standard errors under `bound` and over `cost`.
+        iterations: of value iteration, on that grid or on the network.
+        nodes: that grid's size on each axis; 0 for the approximate method.
+        assumptions: a sentence for each thing in the system that the result leaves out.
+        method: "exact" or "approximate".
+        policy_name: what kind of policy it is, which may be a tuned heuristic.
+        interval: the 95% interval of `cost`, if that is from simulation.
+        bound: the estimate of a lower bound on every policy's cost, if there is one apart from
+            `bounds`; and `bound_interval`, its 95% interval.
+        warnings: why the result is not what was hoped for, or cannot be trusted.
+    """
+
+    cost: float
+    bounds: tuple[float, float]
+    policy: OptimalPolicy
+    iterations: int
+    nodes: int
+    assumptions: tuple[str, ...] = ()
+    method: str = "exact"
+    policy_name: str = "the optimal policy"
+    interval: tuple[float, float] | None = None
+    bound: float | None = None
+    bound_interval: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def width(self) -> float:
+        """The most by which the policy's cost can exceed the optimum, as a share of it."""
+        low, high = self.bounds
+        return high / low - 1 if low > 0 else float("inf") if high > 0 else 0.0
