@@ -2,6 +2,7 @@ from .envs.wrapper import ThresholdWrapper as ThresholdWrapper
 from .evaluation.result import Evaluation as Evaluation
 from .evaluation.simulated import evaluate as evaluate
 from .fitting.fit import fit as fit
+from .fitting.latest import latest_readings as latest_readings
 from .fitting.result import Fit as Fit
 from .model.belief import Belief as Belief
 from .model.dynamics import Action as Action
@@ -38,6 +39,8 @@ from .tuning.adaptive import AdaptivePolicy as AdaptivePolicy
 from .tuning.advice import Advice as Advice
 from .tuning.advice import advise as advise
 from .tuning.families import PolicyFamily as PolicyFamily
+from .tuning.forecast import Forecast as Forecast
+from .tuning.inspection import Inspection as Inspection
 from .tuning.solver import solve as solve
 from .tuning.tuner import Tuning as Tuning
 from .tuning.tuner import optimize as optimize

@@ -23,6 +23,11 @@ class Outcome(NamedTuple):
         return json.loads(self.out)
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _own_cache(tmp_path_factory):
+    os.environ["DEGRADE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture
 def degrade(capsys, monkeypatch, tmp_path):
     """Run the command line in this process, in an empty folder."""

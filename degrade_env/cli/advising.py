@@ -1,80 +1,101 @@
 """The advise command."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 from typer import Option
 
 import degrade_env as de
-from degrade_env.cli import options
-from degrade_env.cli.output import figure, say, show_json, show_table, working
+from degrade_env.cli import log_options, options
+from degrade_env.cli.advice_report import fields, show
+from degrade_env.cli.output import show_json, working
 from degrade_env.support.checks import InputError
-
-_DOING = {"nothing": "do nothing", "reallocate": "reallocate", "replace": "replace every part"}
+from degrade_env.support.spelling import as_number
 
 
 def advise(
     name: options.SystemName,
-    wear: Annotated[str | None, Option(help="The wear since new in each slot: 10.2,3.1")] = None,
+    wear: Annotated[
+        str | None, Option(help="The wear since new in each slot: FL=4.9,FR=5.3")
+    ] = None,
     readings: Annotated[str | None, Option(help="Or each slot's reading, as in the log.")] = None,
+    log: Annotated[
+        Path | None, Option(metavar="FILE", help="Or take the latest readings of this log.")
+    ] = None,
+    of: Annotated[str | None, Option(metavar="NAME", help="The log's vehicle to advise.")] = None,
+    group: log_options.Groups = None,
+    spare: log_options.Spare = None,
+    policy: Annotated[
+        Path | None, Option(metavar="FILE", help="Follow a policy that solve saved.")
+    ] = None,
+    cache: Annotated[bool, Option(help="Keep the tuning for the next call.")] = True,
+    time: log_options.Time = None,
+    slot: log_options.Slot = None,
+    value: log_options.Value = None,
+    component: log_options.Component = None,
+    vehicle: log_options.Vehicle = None,
+    slots: log_options.Slots = None,
+    layout: log_options.Layout = None,
+    day_first: log_options.DayFirst = None,
+    decimal: log_options.Decimal = None,
+    encoding: log_options.Encoding = None,
+    sheet: log_options.Sheet = None,
+    position: log_options.Position = None,
+    grooves: log_options.Grooves = None,
     seed: options.Seed = 0,
+    threads: options.Threads = None,
     as_json: options.AsJson = False,
 ) -> None:
     """What to do at this inspection: nothing, reallocate or replace."""
-    system = de.load_system(name)
+    from degrade_env.model.restrictions import restricted
+
+    groups = [log_options.names_in(names) for names in group] if group else None
+    system = restricted(de.load_system(name), groups, spare)
+    worn, read = _numbers("--wear", wear), _numbers("--readings", readings)
+    hints = {
+        **{"of": of, "time": time, "slot": slot, "value": value, "component": component},
+        **{"vehicle": vehicle, "slots": log_options.names_in(slots) or None, "layout": layout},
+        **{"day_first": day_first, "decimal": decimal, "encoding": encoding, "sheet": sheet},
+        **{"position": position, "grooves": grooves},
+    }
+    given: dict[str, Any] = {key: hint for key, hint in hints.items() if hint is not None}
+    if log is None and given:
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} goes with --log")
+    if log is not None and (worn is not None or isinstance(read, list)):
+        raise InputError("beside --log, give only --readings by name, for slots that it lacks")
     with working("finding the best policy") as progress:
-        worn, read = _numbers("--wear", wear), _numbers("--readings", readings)
-        advice = de.advise(system, worn, readings=read, seed=seed, progress=progress)
-    action = advice.action.name.lower()
-    chances = {choice.name.lower(): p for choice, p in advice.failure_probability.items()}
-    state = {"wear": advice.wear}
-    if system.gauge:
-        state["readings"] = tuple(map(system.gauge.reading, advice.wear))
-    if as_json:
-        moves = [{"from": origin, "to": slot} for origin, slot in advice.moves]
-        words = {"action": action, "moves": moves, "policy": advice.policy_name}
-        figures = {
-            key: getattr(advice, key) for key in ("cost", "saving", "saving_interval", "failed")
-        }
-        return show_json(
-            {
-                **words,
-                "slots": system.slot_names,
-                **state,
-                "failure_probability": chances,
-                **figures,
-            }
+        visit = None
+        if log is not None and not isinstance(read, list):
+            visit = de.latest_readings(log, system, readings=read, **given)
+        advice = de.advise(
+            system,
+            worn,
+            readings=visit or read,
+            policy=policy,
+            cache=cache,
+            seed=seed,
+            threads=threads,
+            progress=progress,
         )
-
-    lines = [f"Advice: {_DOING[action]}." + " A part is past the failure level." * advice.failed]
-    lines += [f"  Move the part in {origin} to {slot}." for origin, slot in advice.moves]
-    show_table(
-        "\n".join(lines), ["slot", *state], zip(system.slot_names, *state.values(), strict=True)
-    )
-    rows = [
-        (_DOING[choice], "under 0.0001%" if p < 1e-6 else f"{100 * p:.3g}%")
-        for choice, p in chances.items()
-    ]
-    show_table("The chance of a failure before the next inspection", None, rows)
-    say(
-        f"This follows {advice.policy_name}, which costs {figure(advice.cost, 4)} per unit of time."
-    )
-    if advice.saving_interval[0] > 0:
-        share = advice.saving / (advice.cost + advice.saving)
-        low, high = advice.saving_interval
-        saving = f"{figure(advice.saving, 4)} ± {figure((high - low) / 2, 1)}"
-        say(f"Against never reallocating it saves {saving}, or {share:.1%}.")
-    else:
-        say("Reallocating saves nothing measurable on this system.")
-    if system.rate_uncertainty:
-        say("The chances allow for the rates' uncertainty; the policy and its saving do not.")
-    if system.gauge and wear is not None:
-        say("--wear was taken as the wear since new. For what the gauge shows, use --readings.")
+    if as_json:
+        return show_json(fields(system, advice, visit))
+    show(system, advice, visit, as_wear=wear is not None)
 
 
-def _numbers(flag: str, text: str | None) -> list[float] | None:
+def _numbers(flag: str, text: str | None) -> list[float] | dict[str, float] | None:
+    if text is None:
+        return None
+    entries = [entry.rpartition("=") for entry in text.split(",")]
+    names = [name.strip() for name, _, _ in entries]
     try:
-        return None if text is None else [float(part) for part in text.split(",")]
+        numbers = [as_number(number) for _, _, number in entries]
     except ValueError:
+        numbers = []
+    if not numbers or any(names) != all(names):
         raise InputError(
-            f"{flag} takes a number for each slot, as in 10.2,3.1; not {text!r}"
-        ) from None
+            f"{flag} takes a number for each slot, with a decimal point, as in FL=4.9,FR=5.3 or "
+            f"4.9,5.3; not {text!r}"
+        )
+    if any(names) and len(names) > len({*names}):
+        raise InputError(f"{flag} names {max(names, key=names.count)!r} twice")
+    return dict(zip(names, numbers, strict=True)) if any(names) else numbers

@@ -1,42 +1,46 @@
 """What to do at an inspection, by the best policy that can be had for the system."""
 
-import contextlib
+import functools
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from degrade_env.evaluation.risk import failure_chance
-from degrade_env.model.dynamics import Action, fastest_first
+from degrade_env.model.dynamics import Action
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.system import Gauge, System
+from degrade_env.model.moves import sources
+from degrade_env.model.restrictions import restricted
+from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
-from degrade_env.solving.best_thresholds import best_thresholds
-from degrade_env.solving.grid import MAX_NODES, GridTooCoarse
-from degrade_env.solving.optimum import QUICK_WORK, solve_within
-from degrade_env.solving.thresholds import evaluate_exactly
 from degrade_env.support import checks
-from degrade_env.support.checks import LARGEST, InputError
-from degrade_env.support.progress import Progress, part, silent
-from degrade_env.tuning.tuner import optimize
+from degrade_env.support.progress import Progress, silent
+from degrade_env.support.storage import PathLike
+from degrade_env.tuning.choices import Choice, key_of, remembered
+from degrade_env.tuning.forecast import Forecast, forecast
+from degrade_env.tuning.inspection import BySlot, Inspection, Seen, take_in
 
-# In inspections. Beyond it exact costs are slow, and each replication is long and tells more.
-_LONG_LIFE = 200
-_BUDGET, _LONG_LIFE_BUDGET = 2_000, 400
+if TYPE_CHECKING:
+    from degrade_env.tuning.choosing import Chooser
 
 
 @dataclass(frozen=True)
 class Advice:
-    """What to do now.
+    """What to do now, and what is left after that. Times are in the system's unit.
 
     Attributes:
+        action: a replacement is of all the parts.
         moves: if the action is to reallocate, each component that moves, as (from, to).
+        wear: as it was read. `estimated_wear` draws on the parts' history too, if there is one.
         failure_probability: before the next inspection, under each action.
         failed: a component is already at the failure level.
         cost: the policy's long-run cost per unit of time, at the system's nominal rates.
         saving: how much less that is than the best policy that never reallocates.
+        next_reallocation: the first after this inspection, or None if these parts get no more.
+        replacement: when the parts that run from now on are replaced, or fail.
+        parameters: those of a tuned policy, such as L and M.
     """
 
     action: Action
@@ -49,56 +53,68 @@ class Advice:
     cost: float
     saving: float
     saving_interval: tuple[float, float]
-
-
-class _Choice(NamedTuple):
-    name: str
-    policy: BuiltInPolicy
-    cost: float
-    reach: float
+    next_reallocation: Forecast | None = None
+    replacement: Forecast | None = None
+    estimated_wear: tuple[float, ...] = ()
+    parameters: dict[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 def advise(
     system: SystemLike,
-    wear: ArrayLike | None = None,
+    wear: BySlot | None = None,
     *,
-    readings: ArrayLike | None = None,
+    readings: BySlot | Inspection | None = None,
+    groups: Sequence[Sequence[str]] | None = None,
+    spare: str | None = None,
+    policy: BuiltInPolicy | PathLike | None = None,
+    cache: bool = True,
     seed: int = 0,
+    threads: int | None = None,
     progress: Progress = silent,
 ) -> Advice:
-    """Advise on the `wear` since new in each slot, or on the `readings` of the system's gauge."""
-    system, seed = load_system(system), checks.count("seed", seed, minimum=0)
-    if (wear is None) == (readings is None):
-        raise InputError("give either the wear in each slot (--wear) or its reading (--readings)")
-    name, given = ("wear", wear) if readings is None else ("readings", readings)
-    gauge = (readings is not None and system.gauge) or Gauge(0.0)
-    now = np.array(
-        [gauge.wear(v) for v in checks.numbers(name, given, system.size, minimum=-LARGEST)]
-    )
-    if -now.min() > max(system.failure_level / 2, 5 * system.spread.max() * system.life**0.5):
-        raise InputError(f"{name} puts a part {-now.min():g} better than new. Check its units")
+    """Advise on the `wear` since new in each slot, or on the `readings` of the system's gauge.
 
+    Args:
+        wear, readings: by the slots' names, or in their order. `latest_readings` has a log's.
+        groups: lists of slots within which parts may move, in place of the system's.
+        spare: the name of a slot without wear that takes part. It is added if the system lacks it.
+        policy: one to follow, or the file of one that `solve` saved for this system.
+        cache: keep what is tuned on disk, and use what was kept for this very system.
+    """
+    system = restricted(load_system(system), groups, spare)
+    seed = checks.count("seed", seed, minimum=0)
+    seen = take_in(system, wear, readings)
     nominal = system.replace(rate_uncertainty=None)
-    unmoved = _never_reallocating(nominal, seed, part(progress, 0, 3))
-    best = min([unmoved, *_reallocating(nominal, seed, progress)], key=lambda choice: choice.cost)
-    failed = bool(now.max() >= system.failure_level)
-    action = Action.REPLACE if failed else Action(best.policy.bind(nominal)(now))
+    best, unmoved = _choose(nominal, seen, policy, cache, seed, threads, progress)
 
-    order = fastest_first(system.drift)
-    source = np.empty_like(order)
-    source[order] = order[np.argsort(now[order], kind="stable")]
-    names = system.slot_names
+    played = nominal if best.moves else nominal.replace(groups=())
+    # A filter takes its first reading at the gauge's error, so that is where the doubt goes in.
+    knowing = played.replace(reading_error=seen.doubt) if best.policy.has_memory else played
+    now, level = seen.estimate, system.failure_level
+    failed = bool(now.max() >= level)
+    action = Action.REPLACE if failed else Action(best.policy.bind(knowing)(now))
+    source, names = sources(system, now), system.slot_names
     moves = [(names[origin], names[slot]) for slot, origin in enumerate(source) if origin != slot]
-    after = {Action.NOTHING: now, Action.REALLOCATE: now[source], Action.REPLACE: 0 * now}
+    if action == Action.REALLOCATE and not moves:
+        action = Action.NOTHING
+    after = {
+        Action.NOTHING: (now, seen.doubt),
+        Action.REALLOCATE: (now[source], seen.doubt[source]),
+        Action.REPLACE: (0 * now, 0 * now),
+    }
+    next_move, end = forecast(system, best.policy.controller(played), now, action, seen.doubt, seed)
     saving = unmoved.cost - best.cost
     reach = 0.0 if best is unmoved else math.hypot(unmoved.reach, best.reach)
     return Advice(
         action=action,
         moves=tuple(moves) if action == Action.REALLOCATE else (),
-        wear=tuple(now.tolist()),
+        wear=tuple(seen.wear.tolist()),
         failure_probability={
-            choice: 1.0 if state.max() >= system.failure_level else failure_chance(system, state)
-            for choice, state in after.items()
+            choice: 1.0
+            if np.any(state - 8 * doubt >= level)
+            else failure_chance(system, state, doubt)
+            for choice, (state, doubt) in after.items()
         },
         failed=failed,
         policy_name=best.name,
@@ -106,33 +122,54 @@ def advise(
         cost=best.cost,
         saving=saving,
         saving_interval=(saving - reach, saving + reach),
+        next_reallocation=next_move,
+        replacement=end,
+        estimated_wear=tuple(now.tolist()),
+        parameters=best.parameters,
+        warnings=(*seen.warnings, *_doubts(best, unmoved, seen)),
     )
 
 
-def _never_reallocating(system: System, seed: int, progress: Progress) -> _Choice:
-    if system.size == 2 and system.life <= _LONG_LIFE:
-        with contextlib.suppress(GridTooCoarse):
-            policy = best_thresholds(system, reallocate=False)
-            exact = evaluate_exactly(system, policy)
-            name = f"replacement only (M = {policy.replace_at:.4g})"
-            return _Choice(name, policy, exact.cost, exact.error)
-    return _tuned(system, "system-replacement", seed, progress)
+def _choose(
+    system: System,
+    seen: Seen,
+    policy: BuiltInPolicy | PathLike | None,
+    cache: bool,
+    seed: int,
+    threads: int | None,
+    progress: Progress,
+) -> tuple[Choice, Choice]:
+    """The policy to follow, and the best that never reallocates. Tuning loads only if needed."""
+
+    @functools.cache
+    def chooser() -> "Chooser":
+        from degrade_env.tuning.choosing import Chooser
+
+        return Chooser(system, filtered, seed, threads, progress)
+
+    def key(*what: object) -> str | None:
+        return key_of(system, filtered, seed, *what) if cache and None not in what else None
+
+    brought = None
+    if policy is not None:
+        from degrade_env.tuning.saved_policies import bring
+
+        brought = bring(policy, system)
+    filtered = brought.policy.has_memory if brought else seen.filtered
+    unmoved = remembered(key("unmoved"), lambda: chooser().never_reallocating())
+    if brought is None:
+        moving = remembered(key("moving"), lambda: chooser().reallocating())
+        return min(unmoved, moving, key=lambda choice: choice.cost), unmoved
+    name, given, digest = brought
+    return remembered(key(name, digest), lambda: chooser().given(name, given), given), unmoved
 
 
-def _reallocating(system: System, seed: int, progress: Progress) -> list[_Choice]:
-    if system.size in MAX_NODES:
-        with contextlib.suppress(GridTooCoarse):
-            solution = solve_within(system, QUICK_WORK, part(progress, 1, 2))
-            reach = max(abs(bound - solution.cost) for bound in solution.bounds)
-            return [_Choice("the optimal policy", solution.policy, solution.cost, reach)]
-    families = enumerate(("threshold", "slot-aware"), start=1)
-    return [_tuned(system, family, seed, part(progress, index, 3)) for index, family in families]
-
-
-def _tuned(system: System, family: str, seed: int, progress: Progress) -> _Choice:
-    budget = _BUDGET if system.life <= _LONG_LIFE else _LONG_LIFE_BUDGET
-    tuning = optimize(system, family, budget=budget, seed=seed, progress=progress)
-    assert isinstance(tuning.policy, BuiltInPolicy)
-    settings = ", ".join(f"{name} = {value:.4g}" for name, value in tuning.parameters.items())
-    cost, (_, high) = tuning.evaluation.cost, tuning.evaluation.interval
-    return _Choice(f"the tuned {family} policy ({settings})", tuning.policy, cost, high - cost)
+def _doubts(best: Choice, unmoved: Choice, seen: Seen) -> list[str]:
+    doubts = [f"about the cost: {warning}" for warning in best.warnings]
+    doubts += [f"about the saving: {w}" for w in unmoved.warnings if w not in best.warnings]
+    if best.policy.has_memory and not seen.filtered and seen.doubt.any():
+        doubts.append(
+            "this policy goes by earlier readings too, and its cost assumes them. Without them it "
+            "is more cautious. Give the log with --log."
+        )
+    return doubts
