@@ -7,6 +7,8 @@ from scipy import sparse, stats
 from degrade_env.support.arrays import Floats
 
 _FEWEST_SHARED = 4
+# The size of correlation to expect before any evidence.
+_USUAL = 0.4
 
 
 def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.DataFrame:
@@ -47,8 +49,11 @@ def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.Da
 def without_error(pairs: pd.DataFrame, shares: "pd.Series[float]") -> pd.DataFrame:
     """The correlations of the wear itself, which makes up `shares` of each slot's variance."""
     dilution = np.sqrt(pairs["slot"].map(shares) * pairs["other"].map(shares)).astype(float)
-    columns = ("correlation", "low", "high")
-    return pairs.assign(**{name: (pairs[name] / dilution).clip(-1, 1) for name in columns})
+    ends = {name: (pairs[name] / dilution).clip(-1, 1) for name in ("low", "high")}
+    # Undoing the dilution magnifies the noise too, so it is undone as far as the log can bear.
+    trust = 1 / (1 + 1 / (pairs["increments"] * (_USUAL * dilution) ** 2))
+    correlation = (pairs["correlation"] / (1 - trust * (1 - dilution))).clip(-1, 1)
+    return pairs.assign(correlation=correlation.clip(ends["low"], ends["high"]), **ends)
 
 
 def redundancy(pairs: pd.DataFrame, increments: int) -> float:

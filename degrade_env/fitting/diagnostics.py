@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from degrade_env.fitting.names import is_spare
 from degrade_env.model.laws import LAWS
 from degrade_env.support.arrays import Floats
 
@@ -110,7 +111,8 @@ def _other_faults(slot: Any, steps: pd.DataFrame, context: Context, level: float
     scores = steps["score"].to_numpy()
     if slot.rate_low <= 0:
         zero = " A system file gives it the rate 0." if slot.rate < 0 else ""
-        yield f"it shows no wear beyond its noise. Is it a spare?{zero}"
+        end = ", as befits a spare." if is_spare(slot.slot) else f". Is it a spare?{zero}"
+        yield f"it shows no wear beyond its noise{end}"
     if len(steps) < FEW:
         yield f"too few readings ({len(steps)} increments) to trust the fit or to test the model."
     if slot.volatility == 0:
@@ -126,9 +128,8 @@ def _other_faults(slot: Any, steps: pd.DataFrame, context: Context, level: float
         )
     if slot.blurred and (slot.reading_error > 0 or len(steps) >= _ENOUGH_TO_TELL):
         yield (
-            "the log cannot tell reading error from volatility, so the volatility may be anything "
-            f"up to {slot.volatility_high:.2g}. Follow each part for more readings, or give the "
-            "gauge's error with --reading-error."
+            "the log cannot tell reading error from volatility, so the volatility is a rough "
+            "guess. The rate holds. More readings would settle it, and --reading-error may."
         )
 
 

@@ -59,7 +59,7 @@ def fit_growth(
         noisy = _with_error(law, chain, start, None, least)
         if exact is None or 2 * (noisy.log_likelihood - exact.log_likelihood) > ERROR_EVIDENCE:
             return noisy
-    return exact if sample is chain else _with_error(law, chain, exact, 0.0)
+    return exact if sample is chain else _with_error(law, chain, wiener, 0.0)
 
 
 def _best_start(law: Law, chain: Chain, wiener: Estimates, least: float) -> tuple[Estimates, float]:
@@ -103,12 +103,11 @@ def _with_error(
     height -= float(off_zero(point).sum())
     rate, volatility, noise = np.exp(point[0]), np.exp(point[1]), error_at(point)
     doubt[:2] *= np.sqrt(chain.counts / (chain.counts - 1))
-    if noise > 0:
-        # Where the volatility is in doubt, the curvature understates the doubt about the rate.
-        doubt[0] = np.maximum(doubt[0], start["rate_stderr"] / rate)
-        if chain is not whole:
-            linear = whole.regression(volatility, np.full(slots, noise))
-            rate, doubt[0] = linear.rate, linear.information**-0.5 / linear.rate
+    # The curvature understates the doubt about a rate in a short log, or under the wrong law.
+    doubt[0] = np.maximum(doubt[0], start["rate_stderr"] / rate)
+    if chain is not whole:
+        linear = whole.regression(volatility, np.full(slots, noise))
+        rate, doubt[0] = linear.rate, linear.information**-0.5 / linear.rate
     # An interval wider than this factor says nothing more, and would overflow.
     factor = np.exp((student(chain) * doubt[:2]).clip(max=np.log(1e6)))
     errors = np.array([noise, noise])

@@ -21,6 +21,7 @@ from degrade_env.fitting.remarks import span_a_rotation
 from degrade_env.fitting.tracks import as_tracks, gauge_step, steps_of
 from degrade_env.support.checks import InputError
 
+JUMP_BACK = "a jump back toward new"
 _COLUMNS = ["row", "slot", "vehicle", "time", "duration", "wear", "reallocated", "since_row"]
 
 
@@ -66,7 +67,7 @@ def follow(log: Readings, decreasing: bool, position: str | None, new: float | N
     steps = _without_bad_readings(steps, step, account)
     jumps = find_jumps(steps, step)
     steps = steps.assign(recovery=jumps.recovered)
-    steps = account.drop(steps, jumps.back, "a jump back toward new")
+    steps = account.drop(steps, jumps.back, JUMP_BACK)
     steps = account.drop(steps, jumps.beside, "parts seem to have changed slots")
     increments = _on_paths(steps, readings, new is not None)
     return Followed(increments, position or BEFORE, step, account.skipped, warnings + doubts)

@@ -1,23 +1,20 @@
 """The latest visit in a log, as advice needs it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from degrade_env.fitting.history import History
 from degrade_env.fitting.increments import follow
 from degrade_env.fitting.logs import Hints, Log, LogLike, open_log
-from degrade_env.fitting.readings import Readings
+from degrade_env.fitting.readings import NO_TIME, Readings
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import Gauge, System
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.spelling import fold, meant
 from degrade_env.tuning.inspection import Inspection, by_slot
-
-# In standard deviations.
-_FAR = 3.0
 
 
 def latest_readings(
@@ -51,19 +48,17 @@ def latest_readings(
             f"the latest visit ({when}) has no reading for {', '.join(stale)}. Add it to the log, "
             f"or give it as in --readings {stale[0]}={rows[stale[0]]['value']:g}"
         )
-    followed = (
-        follow(opened.readings, gauge.decreasing, position, None) if _has_past(table) else None
-    )
-    steps = None if followed is None else followed.increments
-    estimates = {}
-    if steps is not None and system.reading_errors.any():
-        found = {slot: _filtered(system, steps, row, gauge) for slot, row in rows.items()}
-        estimates = {slot: known for slot, known in found.items() if known is not None}
+    doubts, estimates = list(_doubts(opened.readings, table, now)), {}
+    if _has_past(table):
+        history = History(system, follow(opened.readings, gauge.decreasing, position, None))
+        doubts += [doubt for slot, row in rows.items() if (doubt := history.doubt(slot, row))]
+        if system.reading_errors.any():
+            estimates = {s: known for s, row in rows.items() if (known := history.estimate(row))}
     return Inspection(
         readings={slot: float(row["value"]) for slot, row in rows.items()} | typed,
         estimates=estimates,
         source=f"{when}{vehicle}",
-        warnings=tuple(_doubts(system, opened.readings, table, rows, steps)),
+        warnings=tuple(doubts),
     )
 
 
@@ -114,75 +109,14 @@ def _spelt(log: Log, time: float) -> str:
     return f"{log.understood['time']} {date or format(time, ',.10g')}"
 
 
-def _ending_at(steps: pd.DataFrame, row: "pd.Series[Any]") -> pd.DataFrame:
-    """The increment that ends at this reading, if any. A wide log's row has one for each slot."""
-    same_row = steps[(steps["row"] == row["row"]) & (steps["time"] == row["time"])]
-    return same_row if "component" in row else same_row[same_row["slot"] == row["slot"]]
-
-
-def _filtered(
-    system: System, steps: pd.DataFrame, row: "pd.Series[Any]", gauge: Gauge
-) -> tuple[float, float] | None:
-    """A Kalman estimate of the part's wear and its standard deviation, along its latest path."""
-    if (last := _ending_at(steps, row)).empty:
-        return None
-    path = steps[steps["path"] == last["path"].iloc[0]].loc[: last.index[0]]
-    places = {fold(name): index for index, name in enumerate(system.slot_names)}
-    slots = [places.get(fold(name)) for name in path["slot"]]
-    if None in slots:
-        return None
-    rates, volatilities, errors, doubts = (
-        np.asarray(values)[slots]
-        for values in (
-            system.rates,
-            system.volatilities,
-            system.reading_errors,
-            system.rate_uncertainty or np.zeros(system.size),
-        )
-    )
-    estimate = reading = gauge.wear(row["value"]) - path["wear"].sum()
-    variance = 0.0 if path["from_new"].iloc[0] else errors[0] ** 2
-    for index, (wear, time) in enumerate(zip(path["wear"], path["duration"], strict=True)):
-        reading += wear
-        estimate += rates[index] * time
-        variance += volatilities[index] ** 2 * time + (doubts[index] * time) ** 2
-        gain = variance / (variance + errors[index] ** 2) if errors[index] else 1.0
-        estimate, variance = estimate + gain * (reading - estimate), (1 - gain) * variance
-    # A reading this far from its history is of a damaged part, or wrong. Neither may be smoothed.
-    return None if abs(reading - estimate) > _FAR * errors[-1] else (estimate, variance**0.5)
-
-
-def _doubts(
-    system: System,
-    log: Readings,
-    table: pd.DataFrame,
-    rows: Mapping[str, "pd.Series[Any]"],
-    steps: pd.DataFrame | None,
-) -> list[str]:
-    now, doubts = table["time"].max(), []
+def _doubts(log: Readings, table: pd.DataFrame, since: float) -> Iterator[str]:
+    """Signs that these readings are not how things stand."""
     vehicle = table["vehicle"].cat.codes.iloc[0] if "vehicle" in table else 0
-    rotations = log.rotations[log.rotations["vehicle"] == vehicle]
-    if (rotations["time"] >= min((row["time"] for row in rows.values()), default=now)).any():
-        doubts.append(
+    if (log.rotations["time"][log.rotations["vehicle"] == vehicle] >= since).any():
+        yield (
             "a remark tells of a rotation at the latest readings or since. If it came after them, "
             "the parts are no longer in these slots: give today's readings with --readings."
         )
-    unread = [r for entry in log.skipped for r in entry.rows if "time" in entry.reason]
-    if len(rows) and unread and max(unread) > table["row"].max():
-        doubts.append(f"row {max(unread)} has no time that can be read. Is it the latest visit?")
-    for slot, row in rows.items() if steps is not None else ():
-        assert steps is not None
-        index = system.slot_names.index(slot)
-        for step in _ending_at(steps, row).query("not reallocated").to_dict("records"):
-            time = step["duration"]
-            due, doubt = (
-                system.rates[index] * time,
-                (system.rate_uncertainty or [0] * system.size)[index],
-            )
-            noise = system.volatilities[index] ** 2 * time + 2 * system.reading_errors[index] ** 2
-            if abs(step["wear"] - due) > 2 * _FAR * np.hypot(noise**0.5, doubt * time) > 0:
-                doubts.append(
-                    f"{slot} wore by {step['wear']:.3g} since its last reading, where {due:.3g} "
-                    f"was due. Check row {row['row']}."
-                )
-    return doubts
+    unread = [row for entry in log.skipped if entry.reason == NO_TIME for row in entry.rows]
+    if unread and max(unread) > table["row"].max():
+        yield f"row {max(unread)} has no time that can be read. Is it the latest visit?"

@@ -40,7 +40,7 @@ def fit_law(
     """
     if not steady and instrument.error is None and not (law in LAWS and LAWS[law].only_grows):
         instrument = dataclasses.replace(instrument, error=0.0)
-    table = exact_wiener(chain).table
+    table, usual_duration = exact_wiener(chain).table, chain.usual_duration
     # A slot without wear or without scatter says nothing of the law, and its readings are often
     # copied rather than taken, so it says nothing of the gauge either.
     telling = ~_idle_slots(chain) & (chain.scatter > 0)
@@ -58,6 +58,9 @@ def fit_law(
     fitted = (fits if sample is chain else _fit_each(chain, [law], instrument, law))[law].table
     errors = ["reading_error", "reading_error_low", "reading_error_high"]
     table[errors] = fitted[errors].median().to_numpy()
+    of_gauge = 2 * table["reading_error"] ** 2 / usual_duration
+    for column in ("volatility", "volatility_low", "volatility_high"):
+        table[column] = np.sqrt((table[column] ** 2 - of_gauge).clip(lower=0))
     table.loc[telling] = fitted.set_axis(np.flatnonzero(telling))
     return law, table, comparison
 

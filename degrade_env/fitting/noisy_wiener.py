@@ -71,8 +71,9 @@ class Likelihood:
             table = exact.table.assign(reading_error_high=inside.max(), blurred=blurred)
             return Estimates(table, exact.log_likelihood, exact.parameters)
 
-        # A factor of √σ keeps the estimate off 0, where a policy would see no risk at all.
-        best = (self._at(error) + self._ratios[:, None] / 4).argmax(axis=0)
+        # A factor of nearly σ keeps the estimate off 0, where a policy would see no risk at all.
+        factor = self._ratios[:, None] / 2 * (1 - 1 / self.sample.counts)
+        best = (self._at(error) + factor).argmax(axis=0)
         volatility = error * np.take_along_axis(self._volatilities, best[None], 0)[0]
         each = np.full(len(volatility), error)
         whole, part = (c.regression(volatility, each) for c in (self.chain, self.sample))

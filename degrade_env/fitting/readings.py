@@ -21,6 +21,8 @@ from degrade_env.fitting.remarks import noted_rotations
 from degrade_env.support.checks import LARGEST, InputError
 from degrade_env.support.spelling import fold
 
+NO_TIME = "the time is missing or cannot be read"
+
 
 @dataclass(frozen=True)
 class Skipped:
@@ -96,7 +98,7 @@ def tidy(layout: Layout, notation: Notation) -> Readings:
     table = pd.concat(parts, ignore_index=True)
     faults = {
         "no reading": table.pop("blank"),
-        "the time is missing or cannot be read": ~(table["time"].abs() < LARGEST),
+        NO_TIME: ~(table["time"].abs() < LARGEST),
         "the reading is not a number": ~(table["value"].abs() < LARGEST),
         **{f"no {role}": table[role].isna() for role in labels},
     }

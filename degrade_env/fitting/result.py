@@ -96,10 +96,13 @@ class Fit:
         # A spare shows only the gauge's noise, as does an idle slot under a law of growth.
         resting = self.estimates["slot"].map(is_spare) | LAWS[self.law].only_grows
         wears = ~(resting & (self.estimates["rate_low"] <= 0))
+        pairs = self.correlations
+        varying = self.estimates["slot"][wears]
+        pairs = pairs[pairs["slot"].isin(varying) & pairs["other"].isin(varying)]
         system = System(
             rates=(self.estimates["rate"].clip(lower=0) * wears).tolist(),
             volatilities=(self.estimates["volatility"] * wears).tolist(),
-            correlation=correlation_matrix(slots, self.correlations).tolist(),
+            correlation=correlation_matrix(slots, pairs).tolist(),
             failure_level=level,
             interval=interval,
             costs=costs,

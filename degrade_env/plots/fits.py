@@ -40,6 +40,7 @@ def plot_fit(fit: Fit) -> Figure:
         panel.fill_between(
             time, low, high, color=COLOURS[1], alpha=0.15, label=f"95% band, {fit.law}"
         )
+        panel.locator_params(axis="x", nbins=5)
         panel.set(
             title=plain(slot["slot"]),
             xlabel=f"time in the slot ({plain(unit)})",
