@@ -108,7 +108,7 @@ def _say_policy(system: "de.System", advice: "de.Advice") -> None:
     else:
         say("Reallocating saves nothing measurable on this system.")
     idle = [name for name, rate in zip(system.slot_names, system.rates, strict=True) if rate == 0]
-    too = f", that in {' and '.join(idle)} too" * bool(idle)
+    too = f", counting {' and '.join(idle)}" * bool(idle)
     say(
         f"A replacement means all {system.size} parts{too}, for {_amount(system.costs.preventive)}."
     )

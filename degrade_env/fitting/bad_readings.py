@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from degrade_env.fitting.tracks import goes_nowhere
 from degrade_env.support.arrays import Flags
@@ -39,7 +39,7 @@ def find_bad_readings(steps: pd.DataFrame, gauge_step: float) -> Flags:
     noise = np.hypot(
         np.sqrt(by_slot(~suspect * (excess / root) ** 2, "sum") / freedom) * root, floor
     )
-    limits = {f: float(stats.t.isf(_FALSE_ALARM / len(steps), f)) for f in freedom.unique()}
+    limits = {f: -float(special.stdtrit(f, _FALSE_ALARM / len(steps))) for f in freedom.unique()}
     extreme = suspect & (excess.abs() > freedom.map(limits) * noise)
     # Where there is only noise, every reading is a little bad. Those that matter are far off.
     extreme &= ~goes_nowhere(steps) | (excess.abs() > steps["worn"].median())

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from degrade_env.fitting.recoveries import find_recoveries
 from degrade_env.fitting.tracks import goes_nowhere
@@ -85,4 +85,4 @@ def _surprise(
 def _limit(chance: float, freedom: "pd.Series[float]", steps: pd.DataFrame) -> "pd.Series[float]":
     # In a long log, rare increments are to be expected. In a short one, nothing is ever certain.
     chance = min(chance, 0.1 / len(steps))
-    return freedom.map({f: float(stats.t.ppf(chance, max(f, 12))) for f in freedom.unique()})
+    return freedom.map({f: float(special.stdtrit(max(f, 12), chance)) for f in freedom.unique()})

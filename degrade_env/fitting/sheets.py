@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import openpyxl
 import pandas as pd
 
 from degrade_env.fitting.names import is_time_name
@@ -101,6 +100,9 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
 
 
 def _workbook_rows(data: bytes, path: PathLike, name: str | None) -> tuple[str, NumberedRows]:
+    # Slow to load, and most logs are text.
+    import openpyxl
+
     try:
         if sum(m.file_size for m in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 5 * MAX_BYTES:
             raise InputError(f"{path} unpacks to over {5 * MAX_BYTES // 10**6:,} MB")

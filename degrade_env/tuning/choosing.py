@@ -19,7 +19,7 @@ from degrade_env.tuning.tuner import optimize
 
 # In inspections. Beyond it exact costs are slow, and each replication is long and tells more.
 _LONG_LIFE = 200
-_BUDGET, _LONG_LIFE_BUDGET = 2_000, 400
+_BUDGET, _LONG_LIFE_BUDGET = 1_000, 400
 
 
 @dataclass(frozen=True)
