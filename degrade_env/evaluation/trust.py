@@ -1,6 +1,5 @@
 """When a simulated interval cannot be trusted: its failures rest on too little."""
 
-import math
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -9,13 +8,13 @@ from degrade_env.simulation.runs import Runs
 
 # Terms that add up to S, and whose squares add up to Q, carry as much as S² / Q equal ones.
 # Under this many, their sum is too skewed for Student's interval.
-_ENOUGH_STEPS, _ENOUGH_RUNS = 30, 10
+_ENOUGH_STEPS = 30
 # A cost from a handful of steps can be this many times too low, and then must still not matter.
 _UNDERSTATEMENT = 30
 # The runs, counted from the riskiest, between which the tail's steepness is measured.
 _TAIL_RANKS = np.array([8, 48])
-# Real tails are lighter than that projection, so it may come to this many standard errors.
-_UNSEEN_ERRORS = 3
+# A bias of this many standard errors takes a 95% interval down to 92%.
+_UNSEEN_ERRORS = 0.5
 
 
 def doubts(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
@@ -31,9 +30,7 @@ def doubts(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
     if _UNDERSTATEMENT * failures * price <= max(stderr, 1e-12 * cost) or not runs.squared_risk:
         return ()
     steps = failures**2 / runs.squared_risk
-    carriers = failures**2 / float(np.square(runs.failures).sum())
-    is_spread = steps >= _ENOUGH_STEPS and carriers >= min(_ENOUGH_RUNS, len(runs.time) / 10)
-    if is_spread and _unseen_failures(runs) * price <= _UNSEEN_ERRORS * stderr:
+    if steps >= _ENOUGH_STEPS and _unseen_failures(runs) * price <= _UNSEEN_ERRORS * stderr:
         return ()
     basis = "steps" if steps < _ENOUGH_STEPS else "runs"
     return (
@@ -44,19 +41,19 @@ def doubts(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
 
 
 def _unseen_failures(runs: Runs) -> float:
-    """The failures that runs riskier than any seen would add, were the risk's tail lognormal.
+    """The failures that runs riskier than any seen would add.
 
-    A hidden rate that is rarely drawn can hold most of the risk, and a sample that lacks it
-    looks even.
+    A hidden rate that is rarely drawn can hold most of the risk, and a sample that lacks it looks
+    even. Margins are about linear in the rates, so the tail is carried on along a line between the
+    normal quantiles of a run's rank and of its share of failures.
     """
-    risks, count = np.sort(runs.failures)[::-1], len(runs.failures)
+    count, cycles = len(runs.failures), max(1.0, runs.cycles / len(runs.failures))
+    shares = np.sort(runs.failures / cycles).clip(max=0.5)[::-1]
     ranks = np.minimum(_TAIL_RANKS, [count // 8, count // 2])
-    if count < _TAIL_RANKS[0] or risks[ranks[1]] <= 0:
+    if count < _TAIL_RANKS[0] or shares[ranks[1]] <= 0:
         return 0.0
-    places = -ndtri((ranks + 0.5) / count)
-    steepness = np.diff(np.log(risks[ranks]))[0] / np.diff(places)[0]
+    places, margins = -ndtri((ranks + 0.5) / count), ndtri(shares[ranks])
     edges = places[0] + np.linspace(0, 6, 121)
-    logs = math.log(risks[ranks[0]]) + steepness * ((edges[1:] + edges[:-1]) / 2 - places[0])
-    # At worst, every cycle of a run fails.
-    foreseen = np.exp(np.minimum(logs, math.log(max(1.0, runs.cycles / count))))
-    return count * float(-np.diff(ndtr(-edges)) @ (foreseen - risks[0]).clip(0))
+    further = (edges[1:] + edges[:-1]) / 2 - places[0]
+    foreseen = ndtr(margins[0] + further * np.diff(margins) / np.diff(places))
+    return count * cycles * float(-np.diff(ndtr(-edges)) @ (foreseen - shares[0]).clip(0))

@@ -112,8 +112,3 @@ def _work(grid: Grid) -> float:
 
 def _rounding(costs: Costs) -> float:
     return 1e-13 * (costs.preventive or costs.corrective)
-
-
-def solve(system: System) -> Solution:
-    """The exact method, with as much work as it may take."""
-    return solve_within(system, MAX_WORK, lambda done, total: None)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from degrade_env.model.system import System
 from degrade_env.policies.optimal import OptimalPolicy
-from degrade_env.solving.bound import foresight_bound
-from degrade_env.solving.optimum import solve
+from degrade_env.solving.solution import Solution
+from degrade_env.tuning.solver import solve
 
 Interval = tuple[float, float]
+# Some twenty seconds, for a user's own system.
+_QUICK_EFFORT = 0.2
 
 
 class Limit(NamedTuple):
@@ -27,8 +29,13 @@ def find_limit(system: System, quick: bool) -> Limit:
         # Exact readings can only help, and the policy that is best for them is not best here.
         floor = find_limit(system.replace(reading_error=0), quick=quick)
         return floor._replace(is_exact=False, policy=None, best_known=None)
-    if system.size == 2:
-        solution = solve(system)
+    # The exact method takes hidden rates for known, which bounds nothing.
+    method = "approximate" if system.rate_uncertainty else "auto"
+    return as_limit(solve(system, method=method, effort=_QUICK_EFFORT if quick else 1.0))
+
+
+def as_limit(solution: Solution) -> Limit:
+    if solution.bound is None or solution.bound_interval is None or solution.interval is None:
         return Limit(True, solution.cost, solution.bounds, solution.policy, None)
-    cost, _, interval = foresight_bound(system, 100, 1)
-    return Limit(False, cost, interval, None, None)
+    best_known = solution.cost, solution.interval
+    return Limit(False, solution.bound, solution.bound_interval, solution.policy, best_known)
