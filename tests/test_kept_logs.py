@@ -250,3 +250,28 @@ def test_a_clean_log_raises_no_alarm(seed, ids):
     assert [entry.rows for entry in fitted.skipped] == [(61, 62, 63, 64)] * (not ids)
     assert fitted.warnings == ()
     assert_rates(fitted)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [["high load", "low load", "standby", "idler"], ["Cell C", "Cell I", "Cell M", "Cell O"]],
+)
+def test_slots_that_only_sound_like_something_else_stay(names):
+    assert fit(wide(car(0)).set_axis(["km", *names], axis=1)).estimates["slot"].tolist() == names
+
+
+def test_a_wild_first_reading_is_left_out(seed):
+    log = wide(car(seed))
+    log.loc[0, "FL"] *= 10
+    fitted = fit(log)
+    assert left_out(fitted, "is bad") == [2]
+    assert_rates(fitted)
+
+
+def test_a_leap_does_not_hide_a_replacement(seed):
+    wear, readings = 0.0, []
+    for gain in np.random.default_rng(seed).gamma(0.5, 2, 2000):
+        readings.append(wear := wear * (wear < 12) + gain)
+    fitted = de.fit(pd.DataFrame({"t": range(2000), "a": readings}), reading_error=0)
+    assert fitted.increments["wear"].min() > -1
+    assert_rates(fitted, 1)

@@ -64,3 +64,11 @@ def test_only_a_command_with_the_flag_names_it(tmp_path):
         de.fit(path)
     with pytest.raises(de.InputError, match=r"Save it as UTF-8$"):
         de.load_system(path)
+
+
+def test_names_in_another_code_page_are_not_passed_off_as_western(load, tmp_path):
+    with pytest.raises(de.InputError, match="unknown code page"):
+        load(CLEAN.replace("arrière", "задний"), "cp1251")
+    (path := tmp_path / "log.csv").write_bytes("t,задний\n0,0\n1,2\n2,3\n".encode("cp1251"))
+    assert "--encoding" in de.fit(path).warnings[0]
+    assert load(CLEAN.replace("arrière", "Größe"), "cp1252").slots[1] == "Größe"

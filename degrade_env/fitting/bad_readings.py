@@ -16,6 +16,14 @@ _FALSE_ALARM = 0.01
 _LONGEST_RUN = 3
 # The way back may differ from the way out by this share.
 _MISMATCH = 0.3
+_WILD = 4.0
+
+
+def has_a_wild_end(steps: pd.DataFrame) -> "pd.Series[bool]":
+    """A path's first or last increment, if it is several times all the wear that the log shows."""
+    low, high = steps["level"].quantile([0.1, 0.9])
+    is_end = ~(steps.index.isin(steps.index + 1) & steps.index.isin(steps.index - 1))
+    return (steps["wear"] > _WILD * (high - low)) & is_end & (len(steps) >= 10 and high > low)
 
 
 def find_bad_readings(steps: pd.DataFrame, gauge_step: float) -> Flags:
@@ -51,12 +59,17 @@ def find_bad_readings(steps: pd.DataFrame, gauge_step: float) -> Flags:
             extreme &= ~((sign * excess > 0) & (opposite > sign * excess / 2))
 
     size, far, position = excess.to_numpy(), extreme.to_numpy(), steps.index.to_numpy()
+    wear = steps["wear"].to_numpy()
+    slight = (steps["wear"] < 0) & (-steps["wear"] < steps["worn"] / 2) & ~suspect
+    may_fall = (by_slot(slight * 1.0, "sum") > 0).to_numpy()
     bad, paired = np.zeros(len(steps), bool), np.zeros(len(steps), bool)
     for width in range(1, _LONGEST_RUN + 1):
         for out in np.flatnonzero(far[:-width] & far[width:]).tolist():
             back = out + width
             returns = abs(size[out] + size[back]) < _MISMATCH * max(abs(size[[out, back]]))
             on_one_path = position[back] - position[out] == width
+            # A leap and then a replacement look the same, but may end below where they began.
+            returns &= may_fall[out] or wear[out : back + 1].sum() >= -2 * gauge_step
             if returns and on_one_path and not paired[out : back + 1].any():
                 bad[out:back] = paired[out : back + 1] = True
     return bad

@@ -118,7 +118,7 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
 def as_labels(column: Column) -> "pd.Categorical[Any]":
     """Spellings that differ only in case or spaces become one label: the commonest of them."""
     codes, texts = _distinct(column)
-    keys, counts = [fold(text) for text in texts], np.bincount(codes)
+    keys, counts = [fold(text).rstrip(".") for text in texts], np.bincount(codes)
     spelling: dict[str, str] = {}
     for index in sorted(range(len(texts)), key=lambda i: (counts[i], texts[i])):
         spelling[keys[index]] = " ".join(texts[index].split())

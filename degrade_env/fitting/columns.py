@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from degrade_env.fitting.cells import Notation, as_readings, as_times, is_blank
-from degrade_env.fitting.names import ASIDE, CONDITION, conditions_in, is_index_name, role_of
+from degrade_env.fitting.names import ASIDE, conditions_in, is_index_name, role_of
 from degrade_env.fitting.sheets import Sheet
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
@@ -66,13 +66,27 @@ def wide_readings(sheet: Sheet, taken: Set[int]) -> list[int]:
     ]
     if not numeric:
         raise InputError(f"found no readings in {header}. Name their columns with --slots")
-    if plain := [c for c in numeric if role_of(header[c]) not in (ASIDE, CONDITION)]:
-        return plain
-    conditions = [column for column in numeric if role_of(header[column]) == CONDITION]
+    numeric = [column for column in numeric if role_of(header[column]) != ASIDE] or numeric
+    conditions = [column for column in numeric if conditions_in(header[column])]
+    if plain := [column for column in numeric if column not in conditions]:
+        # A slot may well be called "high load".
+        return [c for c in numeric if c in plain or _runs_like(sheet, c, plain)]
     if len({conditions_in(header[column]) for column in conditions}) > 1:
         names = ", ".join(header[column] for column in conditions)
         raise InputError(f"the wear could be any of {names}. Name its columns with --slots")
-    return conditions or numeric
+    return conditions
+
+
+def _runs_like(sheet: Sheet, column: int, others: list[int]) -> bool:
+    """Whether it starts near the others and moves steadily one way, as wear does."""
+    own, *rest = (_values(sheet.cells[c].iloc[:_SAMPLE]) for c in (column, *others[:_SAMPLE]))
+    own, theirs = own[np.isfinite(own)], np.concatenate(rest)
+    if len(own) < 3 or np.isnan(theirs).all():
+        return False
+    start, reach = theirs[np.isfinite(theirs)][0], np.ptp(theirs[np.isfinite(theirs)])
+    steps = np.sign(np.diff(own))
+    steady = abs(steps.sum()) > 0.6 * len(steps)
+    return bool(steady and abs(own[0] - start) <= reach and np.ptp(own) < 20 * reach)
 
 
 def times_in(cells: "pd.Series[str]") -> Floats:

@@ -84,7 +84,8 @@ def _skewing_faults(
             "recovery, so the rate is the net one and the volatility is inflated. If another part "
             "was fitted there, say so in a column of ids (--component)."
         )
-    if slot.rate_low <= 0 or len(steps) < FEW or slot.volatility == 0:
+    is_idle = slot.rate_low <= 0 and (steps["wear"] <= 0).any()
+    if is_idle or len(steps) < FEW or slot.volatility == 0:
         return
     if durations.max() > max(20 * durations.median(), durations.sum() / 4):
         row = steps["row"].iloc[int(durations.argmax())]

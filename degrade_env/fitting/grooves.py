@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from degrade_env.fitting.cells import as_labels
-from degrade_env.fitting.names import role_of, words_of
+from degrade_env.fitting.names import is_spare, role_of, words_of
 from degrade_env.fitting.sheets import Sheet
 
 _SIDES = frozenset(
@@ -100,12 +100,17 @@ def _homes(names: list[str], surely: bool) -> tuple[dict[str, str], list[str]]:
         if places and (stem or surely):
             families.setdefault(stem or "part", []).append(name)
             marks.setdefault(stem or "part", set()).update(places)
+    families = {stem: members for stem, members in families.items() if len(members) > 1}
+    # Grooves are read on every tire, and one set of single letters may just as well name cells.
+    alone = {*names} - {name for members in families.values() for name in members}
+    is_pattern = all(map(is_spare, alone))
     homes: dict[str, str] = {}
     doubtful: list[str] = []
     for stem, members in families.items():
-        across = marks[stem] & _MIDDLES and marks[stem] & _SIDES
-        if len(members) > 1 and (surely or across or marks[stem] & _GROOVES):
+        spelt = len(families) > 1 or min(map(len, marks[stem])) > 1
+        across = is_pattern and spelt and marks[stem] & _MIDDLES and marks[stem] & _SIDES
+        if surely or across or (is_pattern and marks[stem] & _GROOVES):
             homes |= dict.fromkeys(members, stem)
-        elif len(members) > 1 and marks[stem] <= _SIDES:
+        elif spelt and marks[stem] & (_SIDES | _GROOVES):
             doubtful += members
     return homes, doubtful

@@ -66,15 +66,16 @@ class History:
         # A wide log's row ends an increment in every slot.
         last = last if "component" in reading else last[last["slot"] == reading["slot"]]
         if last.empty:
-            return last
+            return steps.iloc[:0]
         path = steps[steps["path"] == last["path"].iloc[0]].loc[: last.index[0]]
         slots = path["slot"].astype(str).map({s: self._index(s) for s in path["slot"].unique()})
         # The system cannot say what happened in a slot that it lacks, nor so before that.
         known = (slots < 0)[::-1].cumsum()[::-1] == 0
         path, slots, time = path[known], slots[known], path["duration"][known]
         doubts = np.array(system.rate_uncertainty or np.zeros(system.size))[slots]
-        return path.assign(
+        expected: pd.DataFrame = path.assign(
             due=np.array(system.rates)[slots] * time,
             variance=np.array(system.volatilities)[slots] ** 2 * time + (doubts * time) ** 2,
             error=system.reading_errors[slots],
         )
+        return expected

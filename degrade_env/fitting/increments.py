@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from degrade_env.fitting.bad_readings import find_bad_readings
+from degrade_env.fitting.bad_readings import find_bad_readings, has_a_wild_end
 from degrade_env.fitting.jumps import find_jumps
 from degrade_env.fitting.origins import with_origins
 from degrade_env.fitting.places import (
@@ -65,6 +65,7 @@ def follow(log: Readings, decreasing: bool, position: str | None, new: float | N
     account = _Account(skipped("repeats another row", repeats))
     steps, doubts = _in_place(log, readings, steps, account)
     steps = _without_bad_readings(steps, step, account)
+    steps = account.drop(steps, has_a_wild_end(steps), "this reading or the one before is bad")
     jumps = find_jumps(steps, step)
     steps = steps.assign(recovery=jumps.recovered)
     steps = account.drop(steps, jumps.back, JUMP_BACK)

@@ -1,9 +1,10 @@
 """Telling a replaced or moved part from an ordinary negative increment."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import SeriesGroupBy
 from scipy import special
 
 from degrade_env.fitting.recoveries import find_recoveries
@@ -15,6 +16,8 @@ _SUSPECT, _BEYOND_DOUBT = 1e-4, 1e-9
 # For each of two increments at one visit, extreme in opposite directions.
 _OPPOSED = 1e-3
 _PASSES = 4
+# Increments without a fall that show wear which only grows.
+_ENOUGH_YOUNG = 30
 
 
 class Jumps(NamedTuple):
@@ -46,23 +49,41 @@ def find_jumps(steps: pd.DataFrame, gauge_step: float) -> Jumps:
         # Without its falls, a slot that has only noise would seem to wear, and steadily.
         score, excess, freedom = _surprise(steps, ordinary | within_noise, gauge_step)
         back = (undoes_most & (score < _limit(_SUSPECT, freedom, steps))) | (
-            falls & (score < _limit(_BEYOND_DOUBT, freedom, steps))
+            falls & (freedom > 2) & (score < _limit(_BEYOND_DOUBT, freedom, steps))
         )
         back &= ~within_noise
         # A rotation takes wear from one slot and gives it to another.
         limit = _limit(_OPPOSED, freedom, steps)
-        rotated = at_visit(score < limit) & at_visit(score > -limit) & unnamed
+        rotated = at_visit(score < limit) & at_visit(score > -limit) & (freedom > 2) & unnamed
         suspect = back | rotated | (falls & (score < -3.5))
     if unnamed:
         lost, gained = (e.groupby(visit).transform("sum") for e in (excess * back, excess * ~back))
         rotated |= (lost < 0) & (gained > -lost / 2) & at_visit(score > 2)
     recovered = find_recoveries(steps, back & ~rotated, undoes_most)
-    back &= ~recovered
+    back = (back & ~recovered) | (_hidden_replacements(steps, back & undoes_most) & ~recovered)
     is_extreme = -score.abs() < _limit(_SUSPECT, freedom, steps)
     # Parts are replaced together, so a lesser jump back at the same visit is one too.
     with_them = at_visit(back & undoes_most) & undoes_most & (score < -2) & unnamed
     beside = rotated | (at_visit(back) & is_extreme & unnamed)
     return Jumps(back | with_them, beside & ~back & ~with_them, recovered & ~beside)
+
+
+def _hidden_replacements(steps: pd.DataFrame, replaced: "pd.Series[bool]") -> "pd.Series[bool]":
+    """Falls of parts that were due, in a slot whose younger parts never fall.
+
+    Where wear comes in leaps, a new part's first one can hide most of the jump back.
+    """
+
+    def by_slot(values: "pd.Series[Any]") -> "SeriesGroupBy[Any, Any]":
+        return values.groupby(steps["slot"], observed=True)
+
+    wear, worn = steps["wear"], steps["worn"]
+    is_due = worn > 0.8 * by_slot(worn.where(replaced)).transform("quantile", 0.25)
+    young = ~is_due & ~replaced
+    never = (by_slot(young & (wear < 0)).transform("sum") == 0) & (
+        by_slot(young).transform("sum") >= _ENOUGH_YOUNG
+    )
+    return pd.Series(is_due & never & (-wear > by_slot(wear).transform("median")))
 
 
 def _surprise(

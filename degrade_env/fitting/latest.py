@@ -93,7 +93,7 @@ def _last_row(table: pd.DataFrame, slot: str) -> "pd.Series[Any]":
             f"rows {last['row'].iloc[0]} and {last['row'].iloc[-1]} both give the latest reading "
             f"of {slot}. Give the right one, as in --readings {slot}={last['value'].iloc[-1]:g}"
         )
-    return last.iloc[0]
+    return pd.Series(last.iloc[0])
 
 
 def _has_past(table: pd.DataFrame) -> bool:

@@ -16,7 +16,7 @@ from degrade_env.fitting.columns import (
     wide_time,
 )
 from degrade_env.fitting.grooves import groove_column, is_groove_name
-from degrade_env.fitting.names import ASIDE, CONDITION, is_index_name, role_of
+from degrade_env.fitting.names import ASIDE, conditions_in, is_index_name, role_of
 from degrade_env.fitting.sheets import Sheet
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
@@ -103,7 +103,8 @@ def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> Layout:
         if "time" not in roles:
             raise InputError(f"found no time column among {sheet.header}. Name it with --time")
         return Layout(LONG, sheet, roles, grooves)
-    plain = [c for c in numeric if role_of(sheet.header[c]) not in (ASIDE, CONDITION)] or numeric
+    names = {column: sheet.header[column] for column in numeric}
+    plain = [c for c, n in names.items() if role_of(n) != ASIDE and not conditions_in(n)] or numeric
     if "value" not in roles and len(plain) == 1:
         roles["value"] = plain[0]
         spare.remove(plain[0])

@@ -13,7 +13,7 @@ from degrade_env.fitting.readings import Readings, skipped, tidy
 from degrade_env.fitting.sheets import from_frame, read_sheet
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
-from degrade_env.support.storage import PathLike
+from degrade_env.support.storage import WESTERN, PathLike, looks_garbled
 
 LogLike = pd.DataFrame | PathLike
 
@@ -69,7 +69,15 @@ def open_log(log: LogLike, hints: Hints) -> Log:
     readings = dataclasses.replace(
         readings, table=merged.table, skipped=[*readings.skipped, *left_out]
     )
-    return Log(layout, readings, _understood(layout, readings) | merged.said, merged.warnings)
+    warnings = merged.warnings
+    if hints.encoding is None and sheet.source.startswith(WESTERN):
+        names = [*sheet.header, *merged.table["slot"].cat.categories]
+        warnings += [
+            f"{name!r} looks garbled, as the file is not Unicode. Name its code page with "
+            "--encoding, such as cp1251 or gbk."
+            for name in [*filter(looks_garbled, names)][:1]
+        ]
+    return Log(layout, readings, _understood(layout, readings) | merged.said, warnings)
 
 
 def _understood(layout: Layout, readings: Readings) -> dict[str, str]:

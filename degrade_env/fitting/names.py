@@ -32,7 +32,7 @@ _CONDITIONS = _words(
     "soc speed load weight fuel bar kpa efficiency power energy"
 )
 _CLOCKS = frozenset({"date", "time", "odometer", "odo", "mileage"})
-ASIDE, CONDITION = "aside", "condition"
+ASIDE = "aside"
 
 _INDEX = re.compile(
     r"(unnamed: ?\d+(\.\d+)?|index|level_0|idx|row|line|#|no\.?|nr\.?|id|x|\.\.\.1)?"
@@ -59,8 +59,6 @@ def role_of(name: str) -> str | None:
     # "Wear per day" or "tread at 10,000 km" is a value, whatever else it mentions.
     if words & ROLES["value"] and not words & _CLOCKS:
         return "value"
-    if words & _CONDITIONS and not words & ROLES["time"]:
-        return CONDITION
     return next((role for role, usual in ROLES.items() if words & usual), None)
 
 
@@ -70,7 +68,8 @@ def words_of(name: str) -> list[str]:
 
 
 def conditions_in(name: str) -> frozenset[str]:
-    return _CONDITIONS.intersection(words_of(name))
+    """The words that make a column seem to be logged beside the wear. "Current tread" has none."""
+    return _CONDITIONS.intersection(() if role_of(name) == "value" else words_of(name))
 
 
 def is_index_name(name: str) -> bool:

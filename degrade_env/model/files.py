@@ -53,9 +53,13 @@ def as_fields(system: System) -> dict[str, Any]:
 
 def _from_file(path: Path) -> System:
     data = storage.read_bytes(path, MAX_BYTES)
-    text = storage.decode(data, storage.detect_encoding(data), path)
+    text = storage.decode(data, encoding := storage.detect_encoding(data), path)
     try:
-        return _from_fields(read_toml(text))
+        system = _from_fields(read_toml(text))
+        for name in filter(storage.looks_garbled, system.slot_names):
+            if encoding == storage.WESTERN:
+                raise InputError(f"the slot {name!r} is in an unknown code page. Save it as UTF-8")
+        return system
     except NotToml as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
     except InputError as error:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tempfile
 import uuid
 from pathlib import Path
@@ -10,6 +11,7 @@ from degrade_env.support.checks import InputError
 
 PathLike = str | os.PathLike[str]
 
+WESTERN = "cp1252"
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,7 +47,13 @@ def detect_encoding(data: bytes) -> str:
     broken = text.count("\ufffd") - data.count("\ufffd".encode())
     accented = len(text) - len(text.encode("ascii", "ignore")) - broken
     # UTF-8 with a stray byte should be reported as that, not read as a code page.
-    return "cp1252" if broken > accented else "utf-8"
+    return WESTERN if broken > accented else "utf-8"
+
+
+def looks_garbled(name: str) -> bool:
+    """Whether text that was read as the Western code page seems to be in another."""
+    runs = re.findall(r"[^\0-\x7f]{2,}", name)
+    return any(len(run) > 2 or not run.isalpha() for run in runs)
 
 
 def decode(data: bytes, encoding: str, path: PathLike, otherwise: str = "") -> str:

@@ -88,12 +88,10 @@ def advise(
     nominal = system.replace(rate_uncertainty=None)
     best, unmoved = _choose(nominal, seen, policy, cache, seed, threads, progress)
 
-    played = nominal if best.moves else nominal.replace(groups=())
-    # A filter takes its first reading at the gauge's error, so that is where the doubt goes in.
-    knowing = played.replace(reading_error=seen.doubt) if best.policy.has_memory else played
+    rule, played = _as_played(best, nominal, seen)
     now, level = seen.estimate, system.failure_level
     failed = bool(now.max() >= level)
-    action = Action.REPLACE if failed else Action(best.policy.bind(knowing)(now))
+    action = Action.REPLACE if failed else Action(rule.bind(played)(now))
     source, names = sources(system, now), system.slot_names
     moves = [(names[origin], names[slot]) for slot, origin in enumerate(source) if origin != slot]
     if action == Action.REALLOCATE and not moves:
@@ -103,7 +101,7 @@ def advise(
         Action.REALLOCATE: (now[source], seen.doubt[source]),
         Action.REPLACE: (0 * now, 0 * now),
     }
-    next_move, end = forecast(system, best.policy.controller(played), now, action, seen.doubt, seed)
+    next_move, end = forecast(system, rule.controller(played), now, action, seen.doubt, seed)
     saving = unmoved.cost - best.cost
     reach = 0.0 if best is unmoved else math.hypot(unmoved.reach, best.reach)
     return Advice(
@@ -162,6 +160,15 @@ def _choose(
         return min(unmoved, moving, key=lambda choice: choice.cost), unmoved
     name, given, digest = brought
     return remembered(key(name, digest), lambda: chooser().given(name, given), given), unmoved
+
+
+def _as_played(best: Choice, system: System, seen: Seen) -> tuple[BuiltInPolicy, System]:
+    played = system if best.moves else system.replace(groups=())
+    if not (best.policy.has_memory and seen.doubt.any()):
+        return best.policy, played
+    # A filter takes its first reading at the gauge's error, so that is where the doubt goes in.
+    rule = getattr(best.policy, "approximation", best.policy)
+    return rule, played.replace(reading_error=seen.doubt)
 
 
 def _doubts(best: Choice, unmoved: Choice, seen: Seen) -> list[str]:

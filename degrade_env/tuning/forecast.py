@@ -42,7 +42,8 @@ def forecast(
     rng, lanes = np.random.default_rng(seed), Lanes(system, count)
     lanes.reset(slice(None), rng)
     lanes.set_wear(slice(None), seen + doubt * rng.standard_normal((count, system.size)))
-    lanes.readings[:] = seen if doubt.any() else lanes.readings
+    if doubt.any():
+        lanes.readings[:] = seen
     # A policy with memory must see this inspection, as it does the later ones.
     control(np.tile(seen * (action != REPLACE), (count, 1)))
     actions, running = np.full(count, action), np.ones(count, bool)
