@@ -1,6 +1,5 @@
 """When a simulated interval cannot be trusted: its failures rest on too little."""
 
-
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -34,9 +33,9 @@ def doubts(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
         return ()
     basis = "steps" if steps < _ENOUGH_STEPS else "runs"
     return (
-        f"the cost of failures rests on a handful of {basis}, so the interval cannot be trusted and the "
-        "true cost may be higher. Use at least a hundred times the replications or, for two slots "
-        "with known rates, an exact cost.",
+        f"the cost of failures rests on a handful of {basis}, so the interval cannot be trusted "
+        "and the true cost may be higher. Use at least a hundred times the replications or, "
+        "for two slots with known rates, an exact cost.",
     )
 
 

@@ -23,6 +23,7 @@ from degrade_env.simulation.tally import (
     PART_RISK,
     REPLACEMENTS,
     RISK,
+    SLIGHT,
     SQUARED_RISK,
     STEPS,
     WORN_PARTS,
@@ -34,6 +35,9 @@ from degrade_env.support.compiling import inlined, stage
 # The rows of a state's scratch.
 _CORRELATED, _MARGINS, _CHANCES = range(3)
 _GAINED = _MARGINS
+# Chances that together stay under this share of a run's risk so far are not worked out. Under a
+# heavy tail, that is most of them.
+_SLIGHT_SHARE, _STEPS_BETWEEN_CUTS = 1e-5, 32
 
 
 @stage
@@ -108,7 +112,7 @@ def _count_risk(hazard: Hazard | None, plant: Plant, lane: State, tally: Floats)
     for slot in range(len(plant.drift)):
         drift, spread = _true_drift(plant.learner, plant, lane, slot), plant.spread[slot]
         room = plant.failure_level - lane.wear[slot]
-        margins[slot] = margin(plant.table, slot, drift, spread, room, hazard.far)
+        margins[slot] = margin(plant.table, slot, drift, spread, room, hazard.far - tally[SLIGHT])
         nearest = min(nearest, margins[slot])
         tally[NOISE + slot % NOISE_SUMS] += spread * correlated[slot]
     if nearest < math.inf:
@@ -117,6 +121,9 @@ def _count_risk(hazard: Hazard | None, plant: Plant, lane: State, tally: Floats)
         tally[RISK] += chance
         tally[PART_RISK] += parts
         tally[SQUARED_RISK] += chance**2
+    if int(tally[STEPS]) % _STEPS_BETWEEN_CUTS == _STEPS_BETWEEN_CUTS - 1:
+        slight = _SLIGHT_SHARE * tally[RISK] / (tally[STEPS] * len(plant.drift))
+        tally[SLIGHT] = max(0.0, hazard.far - math.sqrt(-2 * math.log(slight)))
 
 
 @stage

@@ -10,7 +10,8 @@ from degrade_env.support.compiling import stage
 
 # The entries of a tally. Where parts are renewed singly, REPLACEMENTS and FAILURES count visits,
 # without and with a failure. The RISK entries sum the chances of what FAILURES and FAILED_PARTS
-# count. From NOISE on come sums of the slots' noise, which have the mean 0.
+# count. SLIGHT is how far short of the hazard's own limit a margin is already slight for this run.
+# From NOISE on come sums of the slots' noise, which have the mean 0.
 (
     STEPS,
     REALLOCATIONS,
@@ -21,8 +22,9 @@ from degrade_env.support.compiling import stage
     RISK,
     PART_RISK,
     SQUARED_RISK,
+    SLIGHT,
     NOISE,
-) = range(10)
+) = range(11)
 # More slots than this share the sums of noise. A power of two is quick to divide by.
 NOISE_SUMS = 8
 
