@@ -96,7 +96,8 @@ class _Guard(compiler_machinery.FunctionPass):
         _guard_reads(state.func_ir)
         if isinstance(state.pipeline, RuleCompiler):
             _guard_answers(state.func_ir)
-        state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
+        definitions = ir_utils.build_definitions(state.func_ir.blocks)
+        state.func_ir._definitions = definitions  # noqa: SLF001 (Numba's passes must renew these)
         PostProcessor(state.func_ir).run()
         return True
 

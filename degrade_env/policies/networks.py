@@ -19,8 +19,8 @@ def network_controller(module: Any, stochastic: bool) -> Controller:
     """For a module that gives a score for each action, a categorical distribution, or actions."""
     import torch
 
-    by_mode = torch.nn.modules.dropout._DropoutNd, torch.nn.modules.batchnorm._BatchNorm
-    if any(part.training and isinstance(part, by_mode) for part in module.modules()):
+    training = [type(part).__name__ for part in module.modules() if part.training]
+    if any("Dropout" in name or "BatchNorm" in name for name in training):
         raise InputError("the torch module is in training mode, which changes its answers: .eval()")
     weights = (tensor for tensor in module.parameters() if tensor.is_floating_point())
     like = next(weights, torch.zeros(0))
