@@ -1,4 +1,4 @@
-"""Every optimizer on the tire, the other eight systems of Table S.2, and the battery.
+"""The paper's two methods on the tire, at its budget and at a tenth of it.
 
 python benchmarks/compare_optimizers.py --out studies
 """
@@ -9,19 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 import degrade_env
-from degrade_env.paper.printed import THRESHOLDS
-from degrade_env.paper.tire import tire_with
 
-OPTIMIZERS = [
-    "zoom",
-    "srsm-kriging",
-    "srsm-rbf",
-    "botorch",
-    "optuna-gp",
-    "optuna-tpe",
-    "cma-es",
-    "random",
-]
+REPEATS_BY_BUDGET = {1_030: 30, 10_300: 20}
 
 
 def main() -> None:
@@ -30,24 +19,17 @@ def main() -> None:
     parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
 
-    others = {f"c_a {c:g}, ratio {r}": tire_with(c, r) for c, r in THRESHOLDS if (c, r) != (1, 4)}
-    plans = {
-        "tire": ("tire", OPTIMIZERS, 1_030, 30),
-        "paper-budget": ("tire", OPTIMIZERS[:3], 10_300, 20),
-        "others": ({**others, "battery": "battery"}, OPTIMIZERS, 1_030, 10),
-    }
-    for name, (systems, optimizers, budget, repeats) in plans.items():
+    for budget, repeats in REPEATS_BY_BUDGET.items():
         study = degrade_env.compare(
-            systems,
-            optimizers,
+            "tire",
+            ["srsm-kriging", "srsm-rbf"],
             budget=budget,
             repeats=repeats,
-            out=arguments.out / name,
+            out=arguments.out / str(budget),
             jobs=arguments.jobs,
         )
-        against_zoom = study.differences[study.differences["optimizer"] == "zoom"]
         with pd.option_context("display.precision", 3):
-            print(name, study.summary.to_string(), against_zoom.to_string(), sep="\n\n", flush=True)
+            print(f"{budget:,} replications", study.summary.to_string(), sep="\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 python benchmarks/tuning_regret.py [--seeds 20] [--only car]
 
-None of these systems was used to set the constants of `zoom`.
+The constants of `zoom` were set on other systems than these, but for the seal.
 """
 
 import argparse
@@ -32,7 +32,16 @@ SEAL = de.System(
     correlation=-0.2,
     failure_level=3e-4,
     interval=250,
-    costs=de.Costs(0.002, 0.15, 1e4),
+    costs=de.Costs(0.002, 0.15, 1e9),
+)
+# Microns and weeks, with a valley in L for each of one, two and three reallocations.
+BUSH = de.System(
+    rates=[14, 4.5],
+    volatilities=[4.5, 2],
+    correlation=0.4,
+    failure_level=420,
+    interval=2,
+    costs=de.Costs(900, 40_000, 1e8),
 )
 # A liner lasts about 200 inspections, so the best M is within 2% of D.
 LINER = de.System(
@@ -41,9 +50,9 @@ LINER = de.System(
     correlation=0.2,
     failure_level=4_000,
     interval=1,
-    costs=de.Costs(25, 300, 1e4),
+    costs=de.Costs(25, 300, 1e7),
 )
-SIMULATED_RUNS = 10_000
+SIMULATED_RUNS = 4_000
 
 
 def failing_at(system: de.System, cost: float) -> de.System:
@@ -52,9 +61,8 @@ def failing_at(system: de.System, cost: float) -> de.System:
 
 CASES = [("tire", TIRE, 1_030), ("tire", TIRE, 103)]
 CASES += [("tire", failing_at(TIRE, cost), 1_030) for cost in (1e4, 1e6, 1e9)]
-CASES += [("car", failing_at(CAR, cost), 1_030) for cost in (1e4, 5e4, 1e9)]
-CASES += [("seal", failing_at(SEAL, cost), 1_030) for cost in (1e4, 1e9)]
-CASES += [("liner", failing_at(LINER, 1e7), 1_030)]
+CASES += [("car", failing_at(CAR, cost), 1_030) for cost in (1e4, 1e9)]
+CASES += [("seal", SEAL, 1_030), ("bush", BUSH, 1_030), ("liner", LINER, 1_030)]
 
 
 def tuned(system: de.System, budget: int, seed: int) -> de.ThresholdPolicy:

@@ -2,9 +2,10 @@
 
 It surveys the space with many barely replicated points, then spends the rest of the budget in
 rounds. Each round draws plausible minimisers from the surface's posterior, and observes the
-surface's minimum and the points that would best tell the contenders apart. Every request uses
-common random numbers. The surface magnifies both the values and the axes around the best point,
-as far as the data call for, so the search narrows as the contenders draw together.
+surface's minimum and the points that would best tell the contenders apart, while a scout looks
+for another valley. Every request uses common random numbers. The surface magnifies both the
+values and the axes around the best point, as far as the data call for, so the search narrows as
+the contenders draw together.
 
 The answer is the observed point that is lowest on the surface. That is not the luckiest point,
 and unlike the surface's own minimum it cannot lie over the edge of a cliff.
@@ -12,6 +13,7 @@ and unlike the surface's own minimum it cannot lie over the edge of a cliff.
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 from threadpoolctl import ThreadpoolController
 
@@ -39,6 +41,12 @@ _SHORTEST_STEP, _LONGEST_STEP = 0.006, 0.5
 _BOLDNESS = 2.0
 # The most telling points lie on a valley's sides, so some are made to test its floor.
 _FLOOR_SHARE = 0.3
+# Under a strong lens the surface can overlook a whole valley, so one point of a round scouts for
+# one, at least this far from all others. A small round cannot spare it, and the last could not
+# follow it up.
+_UNVISITED, _FEWEST_WITH_SCOUT, _SETTLING_ROUNDS = 0.03, 5, 3
+# It goes where the surface less this many deviations is lowest. More sends it up the walls.
+_SCOUTS_HOPE = 0.5
 # The surface's minimum is sought this many deviations up, or it strays to where nothing is known.
 _CAUTION = 0.5
 # It is polished by steps down the slope, and by ever shorter random ones for use beside a bound.
@@ -91,7 +99,10 @@ class Zoom:
         replications = max(_FEWEST_REPLICATIONS, -(-allowance // self._batch_size))
         self._rounds_left -= 1
         with _THREADS.limit(limits=1):
-            points = self._most_telling(allowance // replications, replications)
+            count = allowance // replications
+            has_room = count >= _FEWEST_WITH_SCOUT and self._rounds_left >= _SETTLING_ROUNDS
+            scouts = self._scout() if has_room else []
+            points = np.vstack([self._most_telling(count - len(scouts), replications), *scouts])
         return Request(self._space.from_unit(points), replications, common_random_numbers=True)
 
     def tell(self, batch: Batch) -> None:
@@ -133,6 +144,17 @@ class Zoom:
                 gains *= on_floor
             chosen.append(int(gains.argmax()))
         return candidates[chosen]
+
+    def _scout(self) -> list[Floats]:
+        """The likeliest unvisited point that differs from the minimum on one axis, if any."""
+        assert self._minimum is not None
+        points = np.tile(self._minimum, (_CANDIDATES, 1))
+        axes = self._rng.integers(self._space.dimension, size=_CANDIDATES)
+        points[np.arange(_CANDIDATES), axes] = self._rng.random(_CANDIDATES)
+        unvisited = cdist(points, self._surface.points).min(axis=1) > _UNVISITED
+        points = points[unvisited & self._space.contains(self._space.from_unit(points))]
+        hopes = self._surface.field.predict(points, -_SCOUTS_HOPE) if len(points) else []
+        return list(points[np.argsort(hopes)[:1]])
 
     def _candidates(self) -> Floats:
         """The minimum; a half near good points, a quarter near the minimum, a quarter anywhere."""

@@ -129,6 +129,8 @@ class Maintenance:
     family: str | PolicyFamily = "threshold"
     imbalance: str = "max-gap"
     estimator: str = "paper"
+    # For a simulated true cost. The default is that of `evaluate`.
+    scoring_replications: int | None = None
 
     @functools.cached_property
     def _family(self) -> PolicyFamily:
@@ -173,7 +175,14 @@ class Maintenance:
                 return Score(cost=exact_cost(self.system, policy), stderr=0.0, method=EXACT)
             except GridTooCoarse:
                 pass
-        fresh = evaluate(self.system, policy, seed=seed, common_random_numbers=True, threads=1)
+        fresh = evaluate(
+            self.system,
+            policy,
+            replications=self.scoring_replications,
+            seed=seed,
+            common_random_numbers=True,
+            threads=1,
+        )
         return Score(cost=fresh.cost, stderr=fresh.stderr, method=SIMULATED, conditional=True)
 
     def _has_exact_costs(self) -> bool:

@@ -39,8 +39,8 @@ def mixtures(
         if _has_changed(record, newest[key.optimizer]):
             stale[key.optimizer].append(key)
     return [
-        f"{name} has changed since {len(keys)} of its stored runs were made, and the tables pool "
-        f"old and new. To make them all again, delete "
+        f"{name} has changed since {len(keys)} of its stored runs were made, and any new runs "
+        f"are pooled with those. To make them again, delete "
         f"{', '.join(sorted({folder.files_of(key) + '-*.json' for key in keys}))} in {folder.path}"
         for name, keys in stale.items()
     ]

@@ -36,6 +36,8 @@ _FUNCTIONS = {
 # A replication's deviation, as a share of how far the median point lies above the optimum.
 _NOISE = 0.05
 _SCALE_POINTS = 10_001
+# With common random numbers, these tell two policies apart far more finely than a search can.
+_SCORING_REPLICATIONS = 2_000
 
 
 def standard_problems(quick: bool) -> dict[str, AnyProblem]:
@@ -47,7 +49,10 @@ def standard_problems(quick: bool) -> dict[str, AnyProblem]:
         "dear failures": Maintenance(_failing_at(tire, 1e6), estimator="conditional"),
         "long lives": Maintenance(long_lived, estimator="conditional"),
         "battery by slot": Maintenance(
-            battery, PolicyFamily(by_slot, bounds), estimator="conditional"
+            battery,
+            PolicyFamily(by_slot, bounds),
+            estimator="conditional",
+            scoring_replications=_SCORING_REPLICATIONS,
         ),
     }
     for name, (dimension, limits) in _FUNCTIONS.items():
