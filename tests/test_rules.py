@@ -164,6 +164,11 @@ def unassigned(wear):
     return action
 
 
+def misspelt(wear):
+    limit = 11
+    return int(wear[0] > limit + limt)  # noqa: F821
+
+
 def endless(wear):
     return endless(wear)
 
@@ -178,6 +183,7 @@ def endless(wear):
         (fraction, "returned .*0.0", "/ 10"),
         (unsupported, "does not compile.*tolist", "tolist"),
         (unassigned, "UnboundLocalError", "return action"),
+        (misspelt, "not defined", r"\+ limt"),
         (endless, "cannot call themselves", "def endless"),
         (lambda wear: int(wear.flat[9]), "not checked", "flat"),
     ],

@@ -20,6 +20,8 @@ from degrade_env.support.arrays import Integers
 from degrade_env.support.checks import InputError
 from degrade_env.support.users_code import describe
 
+_BATCH_HINT = "\npredict gets a batch, one observation a row. For one at a time, pass a function"
+
 
 @dataclass
 class Player:
@@ -62,7 +64,7 @@ class Player:
             except Exception as error:
                 raise InputError(f"the policy's reset() failed. {describe(error)}") from error
         if hasattr(policy, "predict"):
-            return _blamed(self._from_predict(policy.predict))
+            return _blamed(self._from_predict(policy.predict), _BATCH_HINT)
         if is_network(policy):
             return _blamed(network_controller(policy, self.stochastic))
         if isinstance(policy, Batched):
@@ -142,7 +144,7 @@ def _keyword_choices(predict: Callable[..., Any]) -> list[list[str]]:
     return [ours, [*named, "state", "deterministic"], [*named, "deterministic"], named]
 
 
-def _blamed(control: Controller) -> Controller:
+def _blamed(control: Controller, hint: str = "") -> Controller:
     def guarded(seen: Any) -> Integers:
         try:
             return control(seen)
@@ -151,7 +153,7 @@ def _blamed(control: Controller) -> Controller:
         except Exception as error:
             size = np.size(seen[0])
             raise InputError(
-                f"the policy failed on {size} observed numbers. {describe(error)}"
+                f"the policy failed on {size} observed numbers. {describe(error)}{hint}"
             ) from error
 
     return guarded

@@ -5,6 +5,7 @@ code and of every value that it refers to, and an edit to any of these compiles 
 library's own rules are also kept on disk, where their files vouch for them.
 """
 
+import dis
 import linecache
 import pickle
 import re
@@ -55,7 +56,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 def address_of(function: Any, call: Call) -> int:
-    key = call, _key(function, (), ()) if is_users(function) else function
+    key = call, function if _is_ours(function) else _key(function, (), ())
     with _ONE_AT_A_TIME:
         if key not in _compiled:
             _compiled[key] = _compile(function, call)
@@ -64,6 +65,10 @@ def address_of(function: Any, call: Call) -> int:
 
 def place_of(function: Any, line: int | None = None) -> str:
     return _place(function.__code__.co_filename, line or function.__code__.co_firstlineno)
+
+
+def _is_ours(function: Any) -> bool:
+    return str(function.__module__).startswith("degrade_env.")
 
 
 def _compile(function: Any, call: Call) -> Any:
@@ -77,7 +82,7 @@ def _compile(function: Any, call: Call) -> Any:
     }
     exec(compile(source, __file__, "exec"), scope)
     entry: Any = scope["entry"]
-    if not is_users(function):
+    if _is_ours(function):
         entry.__qualname__ = f"{function.__name__}_{fingerprint(function)}_{fingerprint(entry)}"
         try:
             return numba.cfunc("int64(int64)", cache=True)(entry)
@@ -159,6 +164,9 @@ def _explain(function: Any, error: Exception) -> str:
     cause = f"No compiled form of {attempt[0][4:]}" if attempt else causes[0]
     files = [(file, int(line)) for file, line in _PLACE.findall(text)]
     own = [p for p in files if "-packages" not in p[0] and not __file__.endswith(p[0].lstrip("./"))]
+    for step in dis.get_instructions(function):
+        if f"name {step.argval!r} is not defined" in cause and step.positions:
+            own = own or [(function.__code__.co_filename, step.positions.lineno or 0)]
     return (
         f"the rule {function.__name__} does not compile. {cause[:_LONGEST_CAUSE]}\n"
         f"{_place(*own[0]) if own else place_of(function)}\n"

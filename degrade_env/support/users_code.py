@@ -12,7 +12,8 @@ from typing import Any
 
 from degrade_env.support.checks import InputError
 
-_LIBRARIES = {"degrade_env", "numba", "numpy", "scipy", "torch", *sys.stdlib_module_names}
+_LIBRARIES = {"degrade_env", "numba", "numpy", "scipy", "torch"}
+_STANDARD_FOLDER = str(Path(pkgutil.__file__).parent)
 _NOT_THE_USERS = (
     f"{Path(__file__).parents[1]}{os.sep}",
     pkgutil.__file__,
@@ -25,7 +26,12 @@ _PLACES_SHOWN = 3
 def is_users(thing: Any) -> bool:
     """Whether a function, a class or a module is from outside the libraries that we stand on."""
     module = thing.__name__ if isinstance(thing, types.ModuleType) else thing.__module__
-    return str(module).partition(".")[0] not in _LIBRARIES
+    package = str(module).partition(".")[0]
+    if package in sys.stdlib_module_names:
+        # A user's file can have the name of a standard module, such as code.py.
+        file = getattr(sys.modules.get(package), "__file__", None)
+        return file is not None and not file.startswith(_STANDARD_FOLDER)
+    return package not in _LIBRARIES
 
 
 def names_in(code: types.CodeType) -> Iterator[str]:
