@@ -107,6 +107,13 @@ def test_a_gamma_shape_under_1_matches_a_renewal_sum():
     assert abs(result.cost - 100 / steps) <= result.error < 5e-4 * result.cost
 
 
+def test_the_optimums_bounds_hold_where_coarse_grids_agree_by_chance():
+    system = TIRE.replace(law="gamma", rates=[1, 0.4], volatilities=[2, 0.8], correlation=-0.5)
+    low, high = de.solve(system).bounds
+    # The two coarsest grids give 1.39080, and far finer ones 1.390841 and 1.390848.
+    assert low < 1.390845 < high
+
+
 @pytest.mark.parametrize("system", [dear(1e9), TIRE.replace(rates=[0.5, 2], law="gamma")])
 def test_a_rule_that_copies_thresholds_costs_the_same(system):
     sign = np.sign(system.rates[0] - system.rates[1])

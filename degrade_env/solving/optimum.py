@@ -55,11 +55,15 @@ def solve_within(system: System, most_work: float, progress: Progress) -> Soluti
     for grid in affordable[1:]:
         coarse, fine = fine, _iterate(grid, system.costs, progress)
         change = abs(fine.cost - coarse.cost) * (STICKY_ERROR if grid.is_sticky else 1)
-        tolerance = _FINE if system.size == 2 and 2 * _work(grid) < QUICK_WORK else _GOOD_ENOUGH
-        if change <= tolerance * fine.cost + _rounding(system.costs):
+        is_quick = system.size == 2 and 2 * _work(grid) < QUICK_WORK
+        # The two coarsest grids may well agree by chance.
+        if is_quick and grid is affordable[1]:
+            continue
+        if change <= (_FINE if is_quick else _GOOD_ENOUGH) * fine.cost + _rounding(system.costs):
             break
     if change > _WIDEST_BOUNDS * fine.cost + _rounding(system.costs):
         raise GridTooCoarse("the volatility is too small for the largest grid to resolve")
+    change = max(change, _FINE * fine.cost)
     low, high = max(0.0, fine.bounds[0] - change), fine.bounds[1] + change
     return Solution(
         cost=fine.cost / system.interval,
