@@ -1,6 +1,6 @@
 """How well `fit` estimates, how seldom it cries wolf, and how its time grows with the log.
 
-python benchmarks/fitting.py [coverage] [volatility] [alarms] [scaling] [--logs 200]
+python benchmarks/fitting.py [coverage] [volatility] [alarms] [scaling] [--logs 100]
 """
 
 import argparse
@@ -24,7 +24,7 @@ def simulate(
     """Four slots of `parts` vehicles, each read `steps` times after new at uneven intervals."""
     rng = np.random.default_rng(seed)
     gaps = rng.uniform(0.5, 1.5, (parts, steps, 1))
-    gained = LAWS[law].increment(RATES * gaps, deviations * gaps**0.5).rvs(random_state=rng)
+    gained = LAWS[law].increment(RATES * gaps, deviations * gaps**0.5).rvs((parts, steps, 4), rng)
     read = gained.cumsum(axis=1) + rng.normal(0, error, gained.shape)
     rows = np.pad(np.concatenate([gaps.cumsum(axis=1), read], axis=2), [(0, 0), (1, 0), (0, 0)])
     log = pd.DataFrame(rows.reshape(-1, 5), columns=["time", *"abcd"])
@@ -104,7 +104,7 @@ if __name__ == "__main__":
     measures = {measure.__name__: measure for measure in (coverage, volatility, alarms, scaling)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measures", nargs="*", default=list(measures))
-    parser.add_argument("--logs", type=int, default=200)
+    parser.add_argument("--logs", type=int, default=100)
     arguments = parser.parse_args()
     for name in arguments.measures:
         table = pd.DataFrame(measures[name](arguments.logs))
