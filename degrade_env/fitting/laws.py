@@ -17,8 +17,9 @@ from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.checks import InputError
 
 AUTO = "auto"
-# The other laws lean to the right. Unasked, they are tried only if the increments seem to.
-_LEANING = 0.05
+# The other laws lean to the right. Unasked, they are tried only if the increments seem to, at
+# these levels: in a long log, a law that fits far better leaves no doubt of that.
+_LEANING, _LEANING_IF_LONG, _LONG = 0.05, 0.005, 500
 _FEWEST_FOR_SKEW = 8
 
 
@@ -130,7 +131,8 @@ def _fit_each(
 def _leans(chain: Chain) -> bool:
     if len(chain.wear) < _FEWEST_FOR_SKEW:
         return False
-    return bool(stats.skewtest(plain_scores(chain), alternative="greater").pvalue < _LEANING)
+    level = _LEANING if len(chain.wear) < _LONG else _LEANING_IF_LONG
+    return bool(stats.skewtest(plain_scores(chain), alternative="greater").pvalue < level)
 
 
 def _comparison(fits: dict[str, Estimates], increments: int) -> pd.DataFrame:

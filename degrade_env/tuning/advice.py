@@ -88,10 +88,10 @@ def advise(
     nominal = system.replace(rate_uncertainty=None)
     best, unmoved = _choose(nominal, seen, policy, cache, seed, threads, progress)
 
-    rule, played = _as_played(best, nominal, seen)
+    played = nominal if best.moves else nominal.replace(groups=())
     now, level = seen.estimate, system.failure_level
     failed = bool(now.max() >= level)
-    action = Action.REPLACE if failed else Action(rule.bind(played)(now))
+    action = Action.REPLACE if failed else _decision(best.policy, played, seen)
     source, names = sources(system, now), system.slot_names
     moves = [(names[origin], names[slot]) for slot, origin in enumerate(source) if origin != slot]
     if action == Action.REALLOCATE and not moves:
@@ -101,7 +101,7 @@ def advise(
         Action.REALLOCATE: (now[source], seen.doubt[source]),
         Action.REPLACE: (0 * now, 0 * now),
     }
-    next_move, end = forecast(system, rule.controller(played), now, action, seen.doubt, seed)
+    next_move, end = forecast(system, best.policy.controller(played), now, action, seen.doubt, seed)
     saving = unmoved.cost - best.cost
     reach = 0.0 if best is unmoved else math.hypot(unmoved.reach, best.reach)
     return Advice(
@@ -162,13 +162,12 @@ def _choose(
     return remembered(key(name, digest), lambda: chooser().given(name, given), given), unmoved
 
 
-def _as_played(best: Choice, system: System, seen: Seen) -> tuple[BuiltInPolicy, System]:
-    played = system if best.moves else system.replace(groups=())
-    if not (best.policy.has_memory and seen.doubt.any()):
-        return best.policy, played
-    # A filter takes its first reading at the gauge's error, so that is where the doubt goes in.
-    rule = getattr(best.policy, "approximation", best.policy)
-    return rule, played.replace(reading_error=seen.doubt)
+def _decision(policy: BuiltInPolicy, system: System, seen: Seen) -> Action:
+    if policy.has_memory and seen.doubt.any():
+        # A filter takes its first reading at the gauge's error, so that is where the doubt goes.
+        policy = getattr(policy, "approximation", policy)
+        system = system.replace(reading_error=seen.doubt)
+    return Action(policy.bind(system)(seen.estimate))
 
 
 def _doubts(best: Choice, unmoved: Choice, seen: Seen) -> list[str]:

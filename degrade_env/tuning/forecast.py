@@ -37,6 +37,7 @@ def forecast(
     """The next reallocation and the end of the parts, by a replacement or a failure.
 
     `action` is taken now, on wear that lies about `seen` with the standard deviation `doubt`.
+    A policy with memory starts afresh at the next inspection, so it is at first a little cautious.
     """
     count = int(np.clip(_WORK / (system.life * system.size), _FEWEST, _MOST))
     rng, lanes = np.random.default_rng(seed), Lanes(system, count)
@@ -44,8 +45,6 @@ def forecast(
     lanes.set_wear(slice(None), seen + doubt * rng.standard_normal((count, system.size)))
     if doubt.any():
         lanes.readings[:] = seen
-    # A policy with memory must see this inspection, as it does the later ones.
-    control(np.tile(seen * (action != REPLACE), (count, 1)))
     actions, running = np.full(count, action), np.ones(count, bool)
     moved, ended = np.full((2, count), np.inf)
     observed, failed, costs = lanes.outputs()
