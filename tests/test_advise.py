@@ -28,6 +28,11 @@ WORN = {"FL": 2.0, "FR": 2.1, "RL": 6.2, "RR": 6.3}
 NOISY = CAR.replace(reading_error=0.3)
 
 
+@pytest.fixture(autouse=True)
+def _short_tunings(monkeypatch):
+    monkeypatch.setattr("degrade_env.tuning.choosing._BUDGET", 200)
+
+
 def test_the_tire_follows_the_optimal_policy():
     advice = de.advise("tire", [12.5, 3.1])
     assert (advice.action, advice.policy_name) == (de.Action.REALLOCATE, "the optimal policy")

@@ -40,9 +40,10 @@ class History:
         check = f"Check row {reading['row']}."
         if (path := self._path_to(reading)).empty:
             jumps = (entry.rows for entry in self.followed.skipped if JUMP_BACK in entry.reason)
-            is_used = self._wear(reading) > self.system.failure_level / 4
+            # A new part would have had a new id.
+            is_used = "component" in reading or self._wear(reading) > self.system.failure_level / 4
             if is_used and any(reading["row"] in rows for rows in jumps):
-                return f"{slot} reads far better than before, though not as new. {check}"
+                return f"{slot} reads far better than before, and seems to be no new part. {check}"
             return None
         wear, due, variance, error = path[["wear", "due", "variance", "error"]].to_numpy()[-1]
         spread = np.sqrt(variance + 2 * error**2 + self.followed.gauge_step**2 / 6)
