@@ -236,3 +236,14 @@ def test_a_second_call_gives_the_same_and_loads_no_tuning():
     )
     shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert shown.stdout == f"{first.cost} {first.replacement} set()\n"
+
+
+def test_a_filters_forecast_remembers_what_the_history_showed():
+    """A worn spare that is known to be safe must not be scrapped for one noisy reading."""
+    system = CAR.replace(rates=[*RATES[:3], 0], volatilities=[1e-3] * 3 + [0], reading_error=0.1)
+    wear = dict(zip(SLOTS, [1, 1, 2, 6.05], strict=True))
+    visit = de.Inspection(
+        {s: NEW - w for s, w in wear.items()}, {s: (w, 0.04) for s, w in wear.items()}
+    )
+    advice = de.advise(system, readings=visit, policy=de.FilteredPolicy(6, 2.7))
+    assert advice.replacement.interval[0] >= 24_000

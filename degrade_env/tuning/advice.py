@@ -21,6 +21,7 @@ from degrade_env.support.storage import PathLike
 from degrade_env.tuning.choices import Choice, key_of, remembered
 from degrade_env.tuning.forecast import Forecast, forecast
 from degrade_env.tuning.inspection import BySlot, Inspection, Seen, take_in
+from degrade_env.tuning.midway import decide, under_way
 
 if TYPE_CHECKING:
     from degrade_env.tuning.choosing import Chooser
@@ -91,7 +92,7 @@ def advise(
     played = nominal if best.moves else nominal.replace(groups=())
     now, level = seen.estimate, system.failure_level
     failed = bool(now.max() >= level)
-    action = Action.REPLACE if failed else _decision(best.policy, played, seen)
+    action = Action.REPLACE if failed else decide(best.policy, played, now, seen.doubt)
     source, names = sources(system, now), system.slot_names
     moves = [(names[origin], names[slot]) for slot, origin in enumerate(source) if origin != slot]
     if action == Action.REALLOCATE and not moves:
@@ -101,7 +102,8 @@ def advise(
         Action.REALLOCATE: (now[source], seen.doubt[source]),
         Action.REPLACE: (0 * now, 0 * now),
     }
-    next_move, end = forecast(system, best.policy.controller(played), now, action, seen.doubt, seed)
+    player = functools.partial(under_way, best.policy, played, *after[action])
+    next_move, end = forecast(system, player, now, action, seen.doubt, seed)
     saving = unmoved.cost - best.cost
     reach = 0.0 if best is unmoved else math.hypot(unmoved.reach, best.reach)
     return Advice(
@@ -160,14 +162,6 @@ def _choose(
         return min(unmoved, moving, key=lambda choice: choice.cost), unmoved
     name, given, digest = brought
     return remembered(key(name, digest), lambda: chooser().given(name, given), given), unmoved
-
-
-def _decision(policy: BuiltInPolicy, system: System, seen: Seen) -> Action:
-    if policy.has_memory and seen.doubt.any():
-        # A filter takes its first reading at the gauge's error, so that is where the doubt goes.
-        policy = getattr(policy, "approximation", policy)
-        system = system.replace(reading_error=seen.doubt)
-    return Action(policy.bind(system)(seen.estimate))
 
 
 def _doubts(best: Choice, unmoved: Choice, seen: Seen) -> list[str]:

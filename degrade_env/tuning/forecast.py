@@ -1,5 +1,6 @@
 """What is left: the time to the next reallocation and to the replacement, by simulation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,12 +33,17 @@ class Forecast:
 
 
 def forecast(
-    system: System, control: Controller, seen: Floats, action: int, doubt: Floats, seed: int
+    system: System,
+    player: Callable[[int], Controller],
+    seen: Floats,
+    action: int,
+    doubt: Floats,
+    seed: int,
 ) -> tuple[Forecast | None, Forecast]:
     """The next reallocation and the end of the parts, by a replacement or a failure.
 
     `action` is taken now, on wear that lies about `seen` with the standard deviation `doubt`.
-    A policy with memory starts afresh at the next inspection, so it is at first a little cautious.
+    `player` gives the policy for so many futures, as it stands after that action.
     """
     count = int(np.clip(_WORK / (system.life * system.size), _FEWEST, _MOST))
     rng, lanes = np.random.default_rng(seed), Lanes(system, count)
@@ -45,6 +51,7 @@ def forecast(
     lanes.set_wear(slice(None), seen + doubt * rng.standard_normal((count, system.size)))
     if doubt.any():
         lanes.readings[:] = seen
+    control = player(count)
     actions, running = np.full(count, action), np.ones(count, bool)
     moved, ended = np.full((2, count), np.inf)
     observed, failed, costs = lanes.outputs()
