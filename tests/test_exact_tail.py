@@ -107,6 +107,13 @@ def test_a_gamma_shape_under_1_matches_a_renewal_sum():
     assert abs(result.cost - 100 / steps) <= result.error < 5e-4 * result.cost
 
 
+def test_the_error_holds_where_a_slot_without_noise_keeps_an_edge_at_a_corner():
+    system = TIRE.replace(rates=[1, 0], volatilities=[0.5, 0])
+    result = de.evaluate_exactly(system, de.ThresholdPolicy(6, 12))
+    # The two coarsest grids agree on 0.57188. Far finer ones, and simulation, give this.
+    assert abs(result.cost - 0.57172) <= result.error < 5e-4 * result.cost
+
+
 def test_the_optimums_bounds_hold_where_coarse_grids_agree_by_chance():
     system = TIRE.replace(law="gamma", rates=[1, 0.4], volatilities=[2, 0.8], correlation=-0.5)
     low, high = de.solve(system).bounds

@@ -68,14 +68,15 @@ class Grid:
 
     @property
     def is_sticky(self) -> bool:
-        """Whether skewed increments often stay on their node, as a gamma shape under 1 does.
+        """Whether a slot's noise is too little to blur an edge between two nodes.
 
-        A node's weight then acts on the same mass again and again, and the error falls only in
-        proportion to the spacing.
+        So it is with next to no volatility, and with a gamma shape under 1, whose increments mostly
+        stay on their node. The error then falls unevenly, and only in proportion to the spacing.
         """
-        laws = zip(self.model.increments, self.model.spread, strict=True)
-        moving = [law.chance_over(np.array(self.spacing / 2)) for law, noise in laws if noise]
-        return not self.model.is_normal and any(chance < _MOSTLY for chance in moving)
+        model, half = self.model, np.array(self.spacing / 2)
+        if model.spread.min() * math.sqrt(model.life + 1) < half:
+            return True
+        return not model.is_normal and any(i.chance_over(half) < _MOSTLY for i in model.increments)
 
     def below(self, values: Floats, threshold: float, inclusive: bool = False) -> Floats:
         """How much of each node counts as below the threshold."""

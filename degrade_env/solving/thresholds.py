@@ -32,7 +32,7 @@ from degrade_env.support.checks import InputError
 
 # A fifth of the 0.05% that is promised, in case two grids agree partly by chance.
 TOLERANCE = 1e-4
-# On a sticky grid three must agree, which leaves less to chance.
+# On a sticky grid three must agree, if three fit, which leaves less to chance.
 _STICKY_TOLERANCE = 4e-4
 
 
@@ -120,10 +120,12 @@ def converged_cycle(
         return cycle, (cycle.lost * cycle.cost + cycle.unseen_cost) / system.interval
 
     regions_on, detail = _regions(system, model, policy)
-    cycles = (Cycle(grid, regions_on(grid), costs) for grid in refinements(model, detail))
+    grids = list(refinements(model, detail))
+    cycles = (Cycle(grid, regions_on(grid), costs) for grid in grids)
     # Where replacing is free, a cost can be nothing but rounding error.
     rounding = 0.0 if costs.preventive else 1e-13 * costs.corrective
-    error = cost = last_change = math.inf
+    error = cost = math.inf
+    last_change = math.inf if len(grids) > 2 else 0.0
     for coarse, fine in itertools.pairwise(cycles):
         cost, change, tolerance = fine.cost, abs(fine.cost - coarse.cost), TOLERANCE
         error = change + fine.lost * cost + fine.unseen_cost
