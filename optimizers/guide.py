@@ -19,7 +19,7 @@ class Guide:
     def __init__(
         self, space: Space, factory: Factory, budget: int, rng: np.random.Generator
     ) -> None:
-        self._view, self._rng = View(space), rng
+        self._view, self._dimension, self._rng = View(space), space.dimension, rng
         self._optimizer = factory(self._view.space, budget, rng)
         # Both are in the optimizer's coordinates.
         self._seen: list[Batch] = []
@@ -57,7 +57,7 @@ class Guide:
     def recommend(self) -> Floats:
         """The optimizer's guess, unless the nearest observation failed. NaN if all have."""
         if self._untold:
-            return np.full_like(self._view.outward(self._seen[0].points[:1])[0], np.nan)
+            return np.full(self._dimension, np.nan)
         guess = self._feasible([self._optimizer.recommend()], "recommend()")
         if self._any_failed:
             points, means, _ = pooled(self._seen)

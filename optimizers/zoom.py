@@ -153,8 +153,9 @@ class Zoom:
         points[np.arange(_CANDIDATES), axes] = self._rng.random(_CANDIDATES)
         unvisited = cdist(points, self._surface.points).min(axis=1) > _UNVISITED
         points = points[unvisited & self._space.contains(self._space.from_unit(points))]
-        hopes = self._surface.field.predict(points, -_SCOUTS_HOPE) if len(points) else []
-        return list(points[np.argsort(hopes)[:1]])
+        if len(points) == 0:
+            return []
+        return [points[self._surface.field.predict(points, -_SCOUTS_HOPE).argmin()]]
 
     def _candidates(self) -> Floats:
         """The minimum; a half near good points, a quarter near the minimum, a quarter anywhere."""

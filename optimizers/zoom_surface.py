@@ -68,7 +68,8 @@ class Surface:
         replicated = np.flatnonzero(self._counts > 1)
         if len(replicated) <= skip:
             return np.zeros(len(points))
-        distances = cdist(*map(self.field.magnified, (points, self.points[replicated])))
+        magnified = self.field.magnified
+        distances = cdist(magnified(points), magnified(self.points[replicated]))
         nearest = replicated[distances.argsort(axis=1)[:, skip : skip + _NEIGHBOURS]]
         return np.asarray(np.average(self._variances[nearest], 1, self._counts[nearest] - 1))
 
@@ -94,7 +95,7 @@ def _rescaled(means: Floats, deviations: Floats) -> tuple[Floats, Floats]:
 
 
 def _roughness(values: Floats) -> Floats:
-    return _FLOOR_ROUGHNESS + values.clip(0, _LEVELLING) ** 2
+    return np.asarray(_FLOOR_ROUGHNESS + values.clip(0, _LEVELLING) ** 2)
 
 
 def _correlation_misses(batch: Batch) -> Floats:
