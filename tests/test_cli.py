@@ -56,7 +56,7 @@ def test_benchmark_scores_a_module_that_prints(degrade, tmp_path):
     result = degrade("benchmark tire --policy chatty:policy --episodes 3 --json").json
     assert result["scores"][0]["cost"] == 10
     assert "dearer than" in degrade("benchmark tire --policy chatty:policy --episodes 3").out
-    assert degrade("benchmark").out.count("lower bound") == 3
+    assert degrade("benchmark").out.count("lower bound") == 5
 
 
 def test_from_a_log_to_advice(degrade):
