@@ -8,6 +8,7 @@ import dataclasses
 import time
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import degrade_env as de
 from degrade_env.plots.style import COLOURS, panels, save
@@ -56,6 +57,8 @@ def coverage(seeds: int) -> None:
         print(f"  {name}: {'; '.join(cells)}", flush=True)
 
 
+# Idle BLAS threads spin on after one estimator, and their time would be charged to the other.
+@threadpool_limits.wrap(limits=1)
 def efficiency() -> None:
     print("Variance x seconds, the paper's estimator over the default")
     cases = {"battery": ("battery", de.ThresholdPolicy(10.5, 17.5)), **CASES}
