@@ -7,15 +7,16 @@ python benchmarks/speed.py --against OTHER_CHECKOUT
 import argparse
 import functools
 import os
+import resource
 import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 
 import gymnasium
-import numba
 import numpy as np
 
 import degrade_env as de
@@ -23,6 +24,8 @@ import degrade_env as de
 Work = Callable[[], object]
 
 POLICY = de.ThresholdPolicy(5.72, 11.77)
+TUNED = {"tire": POLICY, "battery": de.ThresholdPolicy(10.159, 17.411)}
+COMMAND = [sys.executable, "-m", "degrade_env", "evaluate", "--L", "5", "--M", "11"]
 
 
 def seconds(*works: Work, rounds: int = 7) -> list[float]:
@@ -79,12 +82,32 @@ def own_threshold(wear, gap_limit, replace_at):
     return 1 if wear[0] - wear[1] > gap_limit else 0
 
 
-@numba.njit
-def draw_two_normals(rng: np.random.Generator, steps: int) -> float:
-    total = 0.0
+def with_numpy(wear, gap_limit, replace_at):
+    if wear.max() >= replace_at:
+        return 2
+    return 1 if wear[0] - wear[1] > gap_limit else 0
+
+
+def in_plain_numpy(system: de.System, policy: de.ThresholdPolicy, runs: int, steps: int) -> float:
+    """The threshold policy as one would write it without us, for slots listed fastest first."""
+    rng, root = np.random.default_rng(0), np.linalg.cholesky(system.step_covariance)
+    wear, drift = np.zeros((system.size, runs)), system.drift[:, None]
+    prices, spent = system.costs, 0.0
     for _ in range(steps):
-        total += rng.standard_normal() + rng.standard_normal()
-    return total
+        replacing = wear.max(axis=0) >= policy.replace_at
+        if system.size == 2:
+            gaps = wear[0] - wear[1]
+        else:
+            gaps = (np.maximum.accumulate(wear) - wear).max(axis=0)
+        moving = np.flatnonzero(~replacing & (gaps > policy.gap_limit))
+        wear[:, moving] = np.sort(wear[:, moving], axis=0)
+        wear *= ~replacing
+        wear += drift + root @ rng.standard_normal(wear.shape)
+        failed = wear.max(axis=0) >= system.failure_level
+        wear *= ~failed
+        spent += prices.reallocate * len(moving) + prices.preventive * np.count_nonzero(replacing)
+        spent += prices.corrective * np.count_nonzero(failed)
+    return spent / runs / steps
 
 
 def many_slots(count: int, correlation: float = 0.0) -> de.System:
@@ -118,8 +141,47 @@ def report(what: str, steps: int, ours: Work, other: Work) -> None:
 
 
 def starting_up() -> Work:
-    command = [sys.executable, "-m", "degrade_env", "evaluate", "tire", "--L", "5", "--M", "11"]
-    return functools.partial(subprocess.run, command, check=True, capture_output=True)
+    return functools.partial(subprocess.run, [*COMMAND, "tire"], check=True, capture_output=True)
+
+
+def cpu_seconds(command: list[str], **variables: str) -> float:
+    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    subprocess.run(command, check=True, capture_output=True, env={**os.environ, **variables})
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+
+
+def start_up() -> None:
+    """Whole processes, each by its least CPU time."""
+    correlation = np.array([[1, 0.5, 0.2], [0.5, 1, 0.4], [0.2, 0.4, 1]])
+    other = many_slots(3).replace(correlation=correlation, reading_error=0.5)
+    rounds = []
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as folder:
+            de.save_system(other, file := f"{folder}/other.toml")
+            commands = [[sys.executable, "-c", "import numba, gymnasium"]]
+            commands += [[*COMMAND, system] for system in ("tire", "tire", file, file)]
+            rounds.append([cpu_seconds(c, NUMBA_CACHE_DIR=folder) for c in commands])
+    importing, cold, warm, other_cold, other_warm = np.min(rounds, axis=0)
+    for what, taken in {
+        "degrade evaluate tire": warm,
+        "the same with an empty cache": cold,
+        "what another kind of system then adds": other_cold - other_warm,
+    }.items():
+        print(f"{what}: {taken / importing:.1f}x the CPU time of importing numba and gymnasium")
+
+
+def searching(system: str, estimator: str, family: object = "threshold") -> Work:
+    """Random search, so that nearly all the time is simulation."""
+    settings = {"optimizer": "random", "estimator": estimator, "threads": 1, "seed": 0}
+    return functools.partial(de.optimize, system, family, **settings)
+
+
+def wrapped_stepping(steps: int) -> Work:
+    env = de.ThresholdWrapper(
+        gymnasium.make("degrade_env/Tire-v0", max_episode_steps=-1), 5.7, 11.8
+    )
+    env.reset(seed=0)
+    return lambda: [env.step() for _ in range(steps)]
 
 
 def scoring(task: str) -> Work:
@@ -139,6 +201,32 @@ SHARED: dict[str, Callable[[], Work]] = {
     "thresholds, battery": lambda: evaluating("battery", 3_000_000),
     "thresholds, fleet": lambda: evaluating("fleet", 600_000),
     "thresholds, unknown rates": lambda: evaluating("battery-unknown-rates", 30_000, runs=30),
+    "thresholds, conditional, tire": lambda: evaluating("tire", 6_000_000, method="simulate"),
+    "thresholds, conditional, gamma": lambda: evaluating(
+        de.load_system("tire").replace(law="gamma"), 2_000_000, method="simulate"
+    ),
+    "thresholds, four long runs": lambda: evaluating("tire", 2_000_000, runs=4),
+    "slot-aware, battery": lambda: evaluating(
+        "battery", 2_000_000, policy=de.SlotAwarePolicy(12, 2.7)
+    ),
+    "filtered, noisy battery": lambda: evaluating(
+        "battery-noisy", 1_000_000, policy=de.FilteredPolicy(11, 2.8)
+    ),
+    "components, tire": lambda: evaluating("tire", 2_000_000, policy=de.ComponentReplacement(11)),
+    "a plain function, tire": lambda: evaluating(
+        "tire", 20_000, runs=20, policy=lambda wear: own_threshold(wear, 5.72, 11.77)
+    ),
+    "ThresholdWrapper, tire": lambda: wrapped_stepping(10_000),
+    "ten replications a point, tire": lambda: searching("tire", "conditional"),
+    "ten replications a point, the paper's estimator": lambda: searching("tire", "paper"),
+    "ten replications a point, a user's rule": lambda: searching(
+        "tire", "conditional", de.PolicyFamily(de.rule(own_threshold), {"L": (0, 15), "M": (0, 15)})
+    ),
+    "ten replications a point, battery": lambda: searching("battery", "conditional"),
+    "optimize, tire": lambda: functools.partial(de.optimize, "tire", seed=0, threads=1),
+    "an exact cost of a rule": lambda: functools.partial(
+        de.evaluate_exactly, "tire", de.SlotAwarePolicy(7, 2.5)
+    ),
     "scoring a batched policy, tire": lambda: scoring("tire"),
     "degrade evaluate tire, whole process": starting_up,
 }
@@ -181,8 +269,10 @@ def against(other: Path) -> None:
 
 def rules_laws_and_slots() -> None:
     steps, tire = 6_000_000, de.load_system("tire")
-    own = evaluating("tire", steps, policy=de.rule(own_threshold)(5.72, 11.77))
-    report("a user's threshold rule, against the built-in", steps, own, evaluating("tire", steps))
+    for function in (own_threshold, with_numpy):
+        own = evaluating("tire", steps, policy=de.rule(function)(5.72, 11.77))
+        what = f"a user's rule, {function.__name__}, against the built-in"
+        report(what, steps, own, evaluating("tire", steps))
     for method in ("horizon", "simulate"):
         for law in ("gamma", "inverse-gaussian"):
             pair = (evaluating(s, steps, method=method) for s in (tire.replace(law=law), tire))
@@ -194,7 +284,7 @@ def rules_laws_and_slots() -> None:
         ):
             few, many = seconds(
                 *(
-                    evaluating(many_slots(n, correlation), 10**7 // n, 1, 4, policy, method)
+                    evaluating(many_slots(n, correlation), 3 * 10**7 // n, 1, 32, policy, method)
                     for n in (10, 1000)
                 ),
                 rounds=3,
@@ -208,11 +298,15 @@ def measure() -> None:
     vectors = (vector_stepping(env_id, 4096, 1000) for env_id in ids)
     report("make_vec, against CartPole", 4096 * 1000, *vectors)
 
+    for name, policy in TUNED.items():
+        plain = functools.partial(in_plain_numpy, de.load_system(name), policy, 4000, 1000)
+        for method in ("horizon", "simulate"):
+            ours = evaluating(name, 4_000_000, 1, 4000, policy, method)
+            report(f"thresholds, {name}, method {method}, against NumPy", 4_000_000, ours, plain)
+
     steps = 20_000_000
-    drawing = functools.partial(draw_two_normals, np.random.default_rng(0), steps)
-    one_thread = evaluating("tire", steps)
-    report("evaluate, against drawing alone", steps, one_thread, drawing)
-    report("two threads, against one", steps, evaluating("tire", steps, 2), one_thread)
+    one_thread = evaluating("tire", steps, runs=2000)
+    report("two threads, against one", steps, evaluating("tire", steps, 2, 2000), one_thread)
     rules_laws_and_slots()
 
     short, long = evaluating("tire", steps // 2), evaluating("tire", 5 * steps)
@@ -220,8 +314,8 @@ def measure() -> None:
     memory = f"peak {peak_bytes(long) / 1e6:.2f} against {peak_bytes(short) / 1e6:.2f} MB"
     print(f"ten times the steps: {lengthy / brief:.1f}x the time; {memory}")
 
+    start_up()
     timed = {
-        "degrade evaluate tire, whole process": starting_up(),
         "srsm-rbf at the paper's budget": functools.partial(
             de.optimize, "tire", optimizer="srsm-rbf", seed=0
         ),

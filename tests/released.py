@@ -1,4 +1,8 @@
-"""Seeded runs whose numbers, in fixtures/released.json, were recorded with commit 0936518."""
+"""Seeded runs whose numbers were recorded with released commits.
+
+fixtures/released.json has the episodes of the first eight systems, from commit 0936518.
+fixtures/released-2.json has the other episodes and all the estimates, from commit eb75267.
+"""
 
 import functools
 
@@ -20,6 +24,20 @@ SYSTEMS = {name: de.load_system(name) for name in PRESETS} | {
     ),
     "opposed": de.load_system("battery").replace(correlation=-0.25),
     "lockstep": de.load_system("battery").replace(correlation=1),
+    "tire-noisy": de.load_system("tire-noisy"),
+    "gamma": de.load_system("tire").replace(law="gamma"),
+    "everything": de.System(
+        rates=[0.5, 2, 1, 1.5, 0.7],
+        volatilities=[0.2, 0.5, 0.4, 0.6, 0],
+        correlation=0.3,
+        rate_uncertainty=[0.1, 0.3, 0.3, 0.2, 0.1],
+        law="inverse-gaussian",
+        reading_error=[0.3, 0.2, 0, 0.5, 0.1],
+        slots=list("abcde"),
+        groups=[["a", "b", "e"], ["c", "d"]],
+        failure_level=15,
+        costs=de.Costs(1, 12, 80, 4),
+    ),
 }
 POLICIES = {
     "max-gap": de.ThresholdPolicy(5, 12.5),
@@ -30,12 +48,12 @@ POLICIES = {
 }
 
 
-def episodes(system, copies):
+def episodes(system, copies, seed=11):
     """Sums over three episodes, of which only the first is given a seed."""
     options = {"system": system, "max_episode_steps": 300}
     env_id, sums = "degrade_env/System-v0", []
     env = gym.make_vec(env_id, copies, **options) if copies else gym.make(env_id, **options)
-    env.reset(seed=11)
+    env.reset(seed=seed)
     actions = np.random.default_rng(0).choice(3, (900, copies or 1), p=[0.85, 0.12, 0.03])
     for third in np.split(actions, 3):
         steps = [env.step(row if copies else row[0])[:2] for row in third]
@@ -45,15 +63,19 @@ def episodes(system, copies):
     return sums
 
 
-def papers_estimates(system, policy):
-    options = {"method": "horizon", "replications": 6, "horizon": 400, "rate_draws": 2, "seed": 5}
-    results = [de.evaluate(system, policy, common_random_numbers=c, **options) for c in (0, 1)]
-    return [x for r in results for x in (r.cost, r.stderr, r.corrective_cost, r.cycles)]
+def estimates(system, policy):
+    """A cost and its standard error, by each method."""
+    options = {"replications": 400, "horizon": 300, "rate_draws": 1, "seed": 5}
+    results = [de.evaluate(system, policy, method=m, **options) for m in ("horizon", "simulate")]
+    return [[result.cost, result.stderr] for result in results]
 
 
-CASES = {}
+EPISODES, ESTIMATES = {}, {}
 for name, system in SYSTEMS.items():
-    CASES[f"{name} single"] = functools.partial(episodes, system, 0)
-    CASES[f"{name} vector"] = functools.partial(episodes, system, 3)
+    EPISODES[f"{name} single"] = functools.partial(episodes, system, 0)
+    EPISODES[f"{name} vector"] = functools.partial(episodes, system, 3)
+    if system.reading_error:
+        EPISODES[f"{name} seeds"] = functools.partial(episodes, system, 3, [4, 9, 2])
+        EPISODES[f"{name} wide"] = functools.partial(episodes, system, 64)
     for kind, policy in POLICIES.items():
-        CASES[f"{name} {kind}"] = functools.partial(papers_estimates, system, policy)
+        ESTIMATES[f"{name} {kind}"] = functools.partial(estimates, system, policy)

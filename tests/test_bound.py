@@ -32,7 +32,7 @@ def planned(system, network, width, most_steps, count=12):
     outlook = paths.outlook(rng)
     gained, draws = paths.increments(rng, outlook, count), paths.normals(rng, count, 4)
     floors = make_floors(outlook, paths.table, gained, network.rate)
-    search = make_search(network, GAIN, width, most_steps, *gained.shape[1:])
+    search = make_search(system, network, GAIN, width, most_steps, gained.shape[1])
     least = np.empty(gained.shape[:2])
     plan(network, outlook, paths.table, gained, draws, floors, search, least)
     return gained, floors, least

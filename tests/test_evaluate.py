@@ -58,25 +58,18 @@ def test_common_random_numbers_steady_a_difference():
 
 
 @pytest.mark.parametrize("system", ["tire", "battery", "fleet", "battery-unknown-rates"])
-def test_both_environments_and_the_kernel_follow_one_trajectory(system):
-    from degrade_env.simulation.simulator import Simulator
-
-    policy, act = de.ThresholdPolicy(5, 13.5), de.ThresholdPolicy(5, 13.5).bind(system)
+def test_both_environments_follow_one_trajectory(system):
+    act = de.ThresholdPolicy(5, 13.5).bind(system)
     single = gym.make("degrade_env/System-v0", system=system)
     vector = gym.make_vec("degrade_env/System-v0", 1, system=system)
     seen, _ = single.reset(seed=7)
     vector.reset(seed=7)
-    spent = []
     for _ in range(1000):
         action = act(seen)
         seen, reward, *_ = single.step(action)
         also_seen, also_reward, *_ = vector.step([action])
         np.testing.assert_array_equal(also_seen[0], seen)
         assert also_reward[0] == reward
-        spent.append(-reward)
-    for steps in (*range(1, 40), 1000):
-        kernel = Simulator(de.load_system(system), steps, whole_cycles=False, common=False)
-        assert kernel.run(policy, 1, 7).costs.sum() == sum(spent[:steps])
 
 
 class Predictor:

@@ -14,6 +14,7 @@ from support import FIXTURES, IDS, TIRE, assert_agrees
 
 TRAJECTORIES = json.loads((FIXTURES / "trajectories.json").read_text())
 RELEASED = json.loads((FIXTURES / "released.json").read_text())
+RELEASED |= json.loads((FIXTURES / "released-2.json").read_text())
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -52,6 +53,14 @@ def test_a_study_of_format_1_opens_and_resumes(tmp_path):
     assert resumed.runs.head(3).equals(stored.runs)
 
 
-@pytest.mark.parametrize("case", released.CASES)
-def test_a_seed_gives_what_it_gave_when_released(case):
-    assert released.CASES[case]() == pytest.approx(RELEASED[case], rel=1e-6)
+@pytest.mark.parametrize("case", released.EPISODES)
+def test_a_seed_gives_the_episodes_that_it_gave_when_released(case):
+    assert released.EPISODES[case]() == pytest.approx(RELEASED[case], rel=1e-6)
+
+
+@pytest.mark.parametrize("case", released.ESTIMATES)
+def test_an_estimate_is_within_its_error_of_the_released_one(case):
+    for (cost, stderr), (was, its_stderr) in zip(
+        released.ESTIMATES[case](), RELEASED[case], strict=True
+    ):
+        assert cost == pytest.approx(was, rel=1e-9, abs=4 * np.hypot(stderr, its_stderr))

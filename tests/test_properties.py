@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import degrade_env as de
-from degrade_env.model.dynamics import fastest_first, reallocate
+from degrade_env.model.dynamics import fastest_first, reallocate, sorting_network
 
 
 def examples(count):
@@ -41,7 +41,7 @@ def reordered(system, order):
 def test_reallocation_conserves_wear_and_sorts_it_against_the_rates(slots):
     before, rates = np.array(slots).T.copy()
     after, order = before.copy(), fastest_first(rates)
-    reallocate(after, order, np.array([len(after)]), None)
+    reallocate(after, order, sorting_network(np.array([len(after)])), None)
     assert after[order].tolist() == sorted(before)
 
 

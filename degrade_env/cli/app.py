@@ -1,7 +1,8 @@
 """The `degrade` command. Each subcommand loads what it needs when it runs."""
 
+import atexit
+import gc
 import sys
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +22,8 @@ from degrade_env.cli.output import complain
 from degrade_env.support.checks import InputError
 from optimizers.extras import MissingExtra
 from optimizers.protocol import OptimizationError, SettingError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -44,6 +47,8 @@ for command in (
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(version("degrade-env"))
         raise typer.Exit
 
@@ -58,6 +63,10 @@ def _degrade(
 
 
 def main() -> None:
+    # Searching freshly imported modules for garbage, as they load and again on exit, would take a
+    # fifth of a short command's time.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     # `module:object` should find the user's files here, as it does under `python -m`.
     sys.path.append(str(Path.cwd()))
     try:

@@ -89,7 +89,7 @@ def _fields(score: "de.BenchmarkScore") -> dict[str, Any]:
 
 def _tasks_that_fit(policy: Any) -> list[str]:
     from degrade_env.policies.trained import Trained, is_model
-    from degrade_env.simulation.lanes import Lanes
+    from degrade_env.simulation.engine import Dynamics
     from degrade_env.suite.tasks import TASKS
 
     if not (is_model(policy) or isinstance(policy, Trained | de.OptimalPolicy)):
@@ -102,7 +102,7 @@ def _tasks_that_fit(policy: Any) -> list[str]:
             continue
         try:
             agent = policy if isinstance(policy, Trained) else Trained(policy)
-            agent.require_fit(*Lanes(system, 1).observation_bounds)
+            agent.require_fit(*Dynamics(system).observation_bounds)
             fitting.append(task)
         except InputError as error:
             refusals.append(f" On {task}, {error}")

@@ -13,7 +13,8 @@ from degrade_env.model.belief import Belief
 from degrade_env.model.dynamics import Action
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
-from degrade_env.simulation.lanes import Lanes
+from degrade_env.simulation.engine import Dynamics, Engine
+from degrade_env.simulation.tally import STEPS
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
@@ -31,10 +32,10 @@ class NoBelief(InputError, AttributeError):
     """The rates are known, so nothing is believed about them."""
 
 
-class LaneEnvironment:
-    """The part of an environment that does not depend on how many lanes it has."""
+class EngineEnvironment:
+    """The part of an environment that does not depend on how many copies it has."""
 
-    lanes: Lanes
+    engine: Engine
     render_mode: str | None
     _spec: EnvSpec | None = None
 
@@ -44,69 +45,74 @@ class LaneEnvironment:
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, METADATA["render_modes"])
         self.render_mode, self.started = render_mode, False
-        self.adopt(Lanes(load_system(system), count))
+        self.adopt(Engine(Dynamics(load_system(system)), count))
 
-    def adopt(self, lanes: Lanes) -> None:
-        """Take these lanes, and make the spaces and the buffers that suit them."""
-        self.lanes = lanes
-
-    def restart_lanes(self, which: Any) -> None:
-        """Begin an episode in these lanes, from the generator that each draws from."""
+    def adopt(self, engine: Engine) -> None:
+        """Take this engine, and make the spaces that suit it."""
         raise NotImplementedError
 
-    def lane_spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
-        return spaces.Box(*self.lanes.observation_bounds), spaces.Discrete(len(Action))
+    def restart_copies(self, which: Any) -> None:
+        """Begin an episode in these copies, from the generator that each draws from."""
+        raise NotImplementedError
+
+    def copy_spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+        return spaces.Box(*self.engine.dynamics.observation_bounds), spaces.Discrete(len(Action))
 
     @property
     def system(self) -> System:
         """Assigning one applies from the next step. Parts keep their wear; hidden rates are new."""
-        return self.lanes.system
+        return self.engine.system
 
     @system.setter
     def system(self, system: SystemLike) -> None:
-        old, new = self.lanes, Lanes(load_system(system), self.lanes.count)
-        if (new.system.size, new.width) != (old.system.size, old.width):
+        old = self.engine
+        new = Engine(Dynamics(load_system(system)), old.block.copies)
+        was, now = ((e.dynamics.bounds.shape[1], e.system.size) for e in (old, new))
+        if was != now:
             raise InputError(
-                f"this system would change the observation from {old.width} numbers for "
-                f"{old.system.size} slots to {new.width} for {new.system.size}. Make a new "
-                "environment for it"
+                f"this system would change the observation from {was[0]} numbers for {was[1]} "
+                f"slots to {now[0]} for {now[1]}. Make a new environment for it"
             )
         self.adopt(new)
         if self.started:
-            self.restart_lanes(slice(None))
-            new.state.wear[:], new.state.readings[:] = old.state.wear, old.readings
-            if new.plant.learner is None:
-                new.steps[:] = old.steps
+            self.restart_copies(slice(None))
+            new.block.readings[:] = old.block.readings
+            new.block.wear[:] = old.block.wear
+            if new.posterior is None:
+                new.block.tally[STEPS] = old.block.tally[STEPS]
         if self._spec is not None:
             self.spec = dataclasses.replace(
                 self._spec, kwargs={**self._spec.kwargs, "system": None}
             )
 
     def starting_wear(self, options: Mapping[str, Any] | None, *others: str) -> Floats | None:
-        """The option "wear", with a row for each lane. Any option but the `others` is refused."""
+        """The option "wear", with a row for each copy. Any option but the `others` is refused."""
         for name in options or ():
             checks.one_of("reset option", name, ("wear", *others))
         if (given := (options or {}).get("wear")) is None:
             return None
         rows = checks.listed("the option wear", given)
         rows = rows if rows and np.ndim(rows[0]) else [rows]
-        if len(rows) not in (1, self.lanes.count):
-            raise InputError(f"the option wear needs 1 row or {self.lanes.count}, not {len(rows)}")
+        if len(rows) not in (1, copies := self.engine.block.copies):
+            raise InputError(f"the option wear needs 1 row or {copies}, not {len(rows)}")
         size, level = self.system.size, self.system.failure_level
         wear = np.array(
-            [checks.numbers("wear", r, size, minimum=self.lanes.limits[0]) for r in rows]
+            [
+                checks.numbers("wear", r, size, minimum=self.engine.dynamics.bounds[0, 0])
+                for r in rows
+            ]
         )
         if wear.max() >= level:
             raise InputError(f"the option wear must be under the failure level, {level:g}")
-        return np.broadcast_to(wear, (self.lanes.count, size))
+        return np.broadcast_to(wear, (copies, size))
 
-    def rates_by_lane(self) -> Floats:
+    def rates_by_copy(self) -> Floats:
         if not self.started:
             raise NotYet("call reset() before reading true_rates")
-        return self.lanes.state.drift / self.system.interval
+        return self.engine.block.drift.T / self.system.interval
 
-    def belief_in(self, lane: int) -> Belief:
-        if (belief := self.lanes.belief(lane)) is None:
+    def belief_in(self, copy: int) -> Belief:
+        if (belief := self.engine.belief(copy)) is None:
             raise NoBelief("the rates are known; a belief needs a system with rate_uncertainty")
         return belief
 
@@ -114,15 +120,17 @@ class LaneEnvironment:
         if not self.started:
             raise ResetNeeded(f"call reset() before {what}")
 
-    def render_lane(self, lane: int, action: int, failed: bool) -> Any:
+    def render_copy(self, copy: int) -> Any:
         if self.render_mode is None:
             return None
         # Training runs should not pay for loading the drawing library.
         from degrade_env.envs import rendering
 
         self.require_reset("render()")
-        wear, steps = self.lanes.state.wear[lane], int(self.lanes.steps[lane])
-        scene = rendering.Scene(self.system, wear, steps, Action(max(0, action)), failed)
+        block = self.engine.block
+        wear, steps = block.wear[:, copy], int(block.tally[STEPS, copy])
+        action, failed = Action(block.actions[copy]), bool(block.failed[copy])
+        scene = rendering.Scene(self.system, wear, steps, action, failed)
         return rendering.as_text(scene) if self.render_mode == "ansi" else rendering.as_image(scene)
 
     @property

@@ -9,14 +9,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from degrade_env.envs.common import COST_KEYS, METADATA, LaneEnvironment
+from degrade_env.envs.common import COST_KEYS, METADATA, EngineEnvironment
 from degrade_env.envs.copies import Copies
 from degrade_env.envs.episode_noise import EpisodeNoise
 from degrade_env.envs.registration import EPISODE_STEPS
+from degrade_env.envs.shared_noise import SharedNoise
 from degrade_env.model.actions import checked_actions
-from degrade_env.model.dynamics import NOTHING
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.simulation.lanes import RESTING, Lanes
+from degrade_env.simulation.engine import Engine
 from degrade_env.support import checks
 from degrade_env.support.arrays import Flags, Floats, Observations
 from degrade_env.support.checks import InputError
@@ -27,7 +27,7 @@ _NO_TIME_LIMIT = -1
 Info = dict[str, Any]
 
 
-class DegradationVectorEnv(LaneEnvironment, VectorEnv[Any, Any, Any]):
+class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
     """`num_envs` copies of a system.
 
     Given one seed they share a generator, which is quickest. Given a list, each copy has its own,
@@ -57,23 +57,22 @@ class DegradationVectorEnv(LaneEnvironment, VectorEnv[Any, Any, Any]):
         # Each copy's own generator and its seed, once it has been given one.
         self.generators: list[tuple[np.random.Generator, int]] = []
         self._noises: list[EpisodeNoise] = []
-        self._elapsed, self._actions = np.zeros((2, self.num_envs), np.int64)
-        self._failed, self._ended = np.zeros((2, self.num_envs), np.bool_)
+        self._elapsed = np.zeros(self.num_envs, np.int64)
+        self._ended = np.zeros(self.num_envs, np.bool_)
         self.set_up(system, self.num_envs, render_mode)
 
-    def adopt(self, lanes: Lanes) -> None:
-        self.lanes = lanes
-        self.single_observation_space, self.single_action_space = self.lane_spaces()
+    def adopt(self, engine: Engine) -> None:
+        self.engine, self._shared_noise = engine, SharedNoise(engine.block)
+        self.single_observation_space, self.single_action_space = self.copy_spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._normals = np.empty((self.num_envs, lanes.plant.draws))
 
-    def restart_lanes(self, which: Any) -> None:
-        if not self.generators:
-            self.lanes.reset(which, self.np_random)
+    def restart_copies(self, which: Any) -> None:
+        if not (self.generators and self.engine.posterior):
+            self.engine.restart(which, self.np_random if self.engine.posterior else None)
             return
-        for lane in np.arange(self.num_envs)[which].tolist():
-            self.lanes.reset(lane, self.generators[lane][0])
+        for copy in np.arange(self.num_envs)[which].tolist():
+            self.engine.restart([copy], self.generators[copy][0])
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
@@ -81,27 +80,26 @@ class DegradationVectorEnv(LaneEnvironment, VectorEnv[Any, Any, Any]):
         wear, mask = self.starting_wear(options, "reset_mask"), self._checked_mask(options)
         self._begin_episodes(mask, reseeded=self._take_seed(seed, mask))
         if wear is not None:
-            self.lanes.set_wear(mask, wear[mask])
+            self.engine.set_wear(mask, wear[mask])
         self.started = True
         costs = np.zeros((len(COST_KEYS), self.num_envs))
-        return self.lanes.observe(), _info(np.zeros_like(mask), costs, mask)
+        return self.engine.observe(), _info(np.zeros_like(mask), costs, mask)
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
         self.require_reset("step()")
-        actions, resting = checked_actions(actions, self.num_envs), self._ended
-        if any_resting := resting.any():
-            if self.autoreset_mode == AutoresetMode.DISABLED:
-                ended = np.flatnonzero(resting)[0]
-                raise ResetNeeded(f"autoreset is off, so reset copy {ended} with reset_mask")
-            actions, resting = np.where(resting, RESTING, actions), resting.copy()
+        block, display, resting = self.engine.block, self.engine.display, self._ended
+        block.actions[:] = checked_actions(actions, self.num_envs)
+        if (any_resting := resting.any()) and self.autoreset_mode == AutoresetMode.DISABLED:
+            ended = np.flatnonzero(resting)[0]
+            raise ResetNeeded(f"autoreset is off, so reset copy {ended} with reset_mask")
         self._draw(resting)
+        self.engine.driver.run()
+        seen, costs = display.observations.copy(), display.costs.copy()
         if any_resting:
-            self._begin_episodes(resting)
-            self._elapsed[resting] = -1
-        seen, failed, costs = self.lanes.outputs()
-        self.lanes.step(actions, self._normals, seen, failed, costs)
-        if self.render_mode is not None:
-            self._actions, self._failed = actions.copy(), failed.copy()
+            # A copy whose episode had ended took this step too, which its reset undoes.
+            self._begin_episodes(resting := resting.copy())
+            seen, costs[:, resting], self._elapsed[resting] = self.engine.observe(), 0.0, -1
+        failed = block.failed != 0
         self._elapsed += 1
         limit = self.max_episode_steps
         self._ended = self._elapsed >= limit if limit != _NO_TIME_LIMIT else np.zeros_like(failed)
@@ -109,16 +107,13 @@ class DegradationVectorEnv(LaneEnvironment, VectorEnv[Any, Any, Any]):
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             info = _with_final(seen, failed, costs[:-1], truncated)
             self._begin_episodes(truncated)
-            seen = self.lanes.observe()
+            seen = self.engine.observe()
         return seen, costs[-1], np.zeros_like(failed), truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
         return tuple(map(self.render_copy, range(self.num_envs)))
-
-    def render_copy(self, index: int) -> Any:
-        return self.render_lane(index, int(self._actions[index]), bool(self._failed[index]))
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """Each copy's attribute, or what its method returns."""
@@ -138,7 +133,7 @@ class DegradationVectorEnv(LaneEnvironment, VectorEnv[Any, Any, Any]):
     @property
     def true_rates(self) -> Floats:
         """This episode's rates, a row for each environment."""
-        return self.rates_by_lane()
+        return self.rates_by_copy()
 
     def _checked_mask(self, options: Info | None) -> Flags:
         mask = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
@@ -162,31 +157,32 @@ class DegradationVectorEnv(LaneEnvironment, VectorEnv[Any, Any, Any]):
         if len(seed) != self.num_envs:
             raise InputError(f"seed needs one entry for each of {self.num_envs} copies")
         given = {
-            lane: checks.count("seed", value, minimum=0)
-            for lane, value in enumerate(seed)
-            if mask[lane] and value is not None
+            copy: checks.count("seed", value, minimum=0)
+            for copy, value in enumerate(seed)
+            if mask[copy] and value is not None
         }
         if given and not self.generators:
             drawn = self.np_random.integers(2**63, size=self.num_envs).tolist()
             self.generators = [seeding.np_random(value) for value in drawn]
             self._noises = [EpisodeNoise() for _ in drawn]
-        for lane, value in given.items():
-            self.generators[lane] = seeding.np_random(value)
+        for copy, value in given.items():
+            self.generators[copy] = seeding.np_random(value)
         return set(given)
 
     def _begin_episodes(self, mask: Flags, reseeded: Any = ()) -> None:
-        for lane in np.flatnonzero(mask).tolist() if self.generators else ():
-            self._noises[lane].end_episode(self.generators[lane][0], lane in reseeded)
-        self.restart_lanes(mask)
-        self._elapsed[mask], self._actions[mask] = 0, NOTHING
-        self._failed[mask] = self._ended[mask] = False
+        for copy in np.flatnonzero(mask).tolist() if self.generators else ():
+            self._noises[copy].end_episode(self.generators[copy][0], copy in reseeded)
+        self.restart_copies(mask)
+        self._elapsed[mask], self._ended[mask] = 0, False
 
     def _draw(self, resting: Flags) -> None:
         if self.generators:
-            for lane in np.flatnonzero(~resting).tolist():
-                self._noises[lane].draw(self.generators[lane][0], self._normals[lane])
+            drawn = np.zeros(self.engine.block.normals.shape[::-1])
+            for copy in np.flatnonzero(~resting).tolist():
+                self._noises[copy].draw(self.generators[copy][0], drawn[copy])
+            self.engine.block.normals[:] = drawn.T
         elif not (resting[0] and resting.all()):
-            self.np_random.standard_normal(out=self._normals)
+            self._shared_noise.draw(self.np_random)
 
 
 def _info(failed: Flags, costs: Floats, present: Any) -> Info:
@@ -198,8 +194,8 @@ def _info(failed: Flags, costs: Floats, present: Any) -> Info:
 def _with_final(seen: Observations, failed: Flags, costs: Floats, ended: Flags) -> Info:
     """The info of a step in which some copies ended and were reset."""
     final = np.full(len(seen), None, object)
-    for lane in np.flatnonzero(ended):
-        final[lane] = seen[lane]
+    for copy in np.flatnonzero(ended):
+        final[copy] = seen[copy]
     return _info(failed & ~ended, costs * ~ended, True) | {
         "final_obs": final,
         "_final_obs": ended.copy(),

@@ -39,10 +39,10 @@ class ThresholdWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorA
         return {**vars(self), "_control": None}
 
     def step(self, action: Any = None) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        lanes = self._core.lanes
-        if self._control is None or self._control[0] is not lanes.system:
-            self._control = lanes.system, self.policy.controller(lanes.system)
-        seen = lanes.readings if lanes.plant.learner is None else lanes.observe()
+        engine = self._core.engine
+        if self._control is None or self._control[0] is not engine.system:
+            self._control = engine.system, self.policy.controller(engine.system)
+        seen = engine.observe() if engine.posterior else engine.block.readings.T
         chosen = int(self._control[1](seen)[0])
         observation, reward, terminated, truncated, info = self.env.step(chosen)
         return observation, reward, terminated, truncated, {**info, "action": chosen}

@@ -11,12 +11,12 @@ A run's summed noise has the mean 0, and explains much of its luck. Regression t
 import math
 
 import numpy as np
-from scipy.special import stdtrit
 
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.trust import doubts
 from degrade_env.simulation.runs import Runs
 from degrade_env.support.arrays import Floats
+from degrade_env.support.quantiles import student_quantile
 
 # With fewer runs for each control variate, fitting their weights costs more than it saves.
 _RUNS_PER_CONTROL = 20
@@ -52,7 +52,7 @@ def contributions(runs: Runs, rates_are_drawn: bool) -> Floats:
 def mean_with_interval(values: Floats) -> tuple[float, float, tuple[float, float]]:
     """The mean of independent values, its standard error, and Student's 95% interval."""
     mean, stderr = float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
-    reach = float(stdtrit(len(values) - 1, 0.975)) * stderr
+    reach = student_quantile(len(values) - 1, 0.975) * stderr
     return mean, stderr, (mean - reach, mean + reach)
 
 

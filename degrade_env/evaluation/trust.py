@@ -1,9 +1,9 @@
 """When a simulated interval cannot be trusted: its failures rest on too little."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from degrade_env.simulation.runs import Runs
+from degrade_env.support.quantiles import normal_cdf, normal_quantile
 
 # Terms that add up to S, and whose squares add up to Q, carry as much as S² / Q equal ones.
 # Under this many, their sum is too skewed for Student's interval.
@@ -51,8 +51,8 @@ def _unseen_failures(runs: Runs) -> float:
     ranks = np.minimum(_TAIL_RANKS, [count // 8, count // 2])
     if count < _TAIL_RANKS[0] or shares[ranks[1]] <= 0:
         return 0.0
-    places, margins = -ndtri((ranks + 0.5) / count), ndtri(shares[ranks])
+    places, margins = -normal_quantile((ranks + 0.5) / count), normal_quantile(shares[ranks])
     edges = places[0] + np.linspace(0, 6, 121)
     further = (edges[1:] + edges[:-1]) / 2 - places[0]
-    foreseen = ndtr(margins[0] + further * np.diff(margins) / np.diff(places))
-    return count * cycles * float(-np.diff(ndtr(-edges)) @ (foreseen - shares[0]).clip(0))
+    foreseen = normal_cdf(margins[0] + further * np.diff(margins) / np.diff(places))
+    return count * cycles * float(-np.diff(normal_cdf(-edges)) @ (foreseen - shares[0]).clip(0))

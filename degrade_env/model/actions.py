@@ -15,7 +15,9 @@ def checked_action(action: Any) -> int:
     try:
         index = operator.index(action)
     except TypeError:
-        raise _invalid(action) from None
+        if getattr(action, "dtype", None) != np.bool_ or action.ndim:
+            raise _invalid(action) from None
+        index = int(action)
     if not NOTHING <= index <= REPLACE:
         raise _invalid(action)
     return index

@@ -11,7 +11,6 @@ are then differences of readings, and S grows by 2e² as if those were independe
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.compiling import compiled
+from degrade_env.support.structs import Matrix, Struct, Vector
 
 _MAX_REDRAWS = 1_000
 
@@ -44,14 +44,15 @@ class Belief:
         store(self, mean=mean, covariance=covariance)
 
 
-class Learner(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Learner(Struct):
     """What compiled code needs to draw a drift from a belief and then to learn it."""
 
-    prior_drift: Floats
-    prior_root: Floats
-    to_modes: Floats
-    from_modes: Floats
-    prior_share: Floats
+    prior_drift: Vector
+    prior_root: Matrix
+    to_modes: Matrix
+    from_modes: Matrix
+    prior_share: Vector
 
 
 def make_learner(system: System, belief: Belief | None = None) -> Learner | None:
@@ -71,7 +72,7 @@ def make_learner(system: System, belief: Belief | None = None) -> Learner | None
     modes = whiten @ rotation
     return Learner(
         prior_drift=belief.mean * system.interval,
-        prior_root=lower_root(prior),
+        prior_root=np.ascontiguousarray(lower_root(prior)),
         to_modes=np.ascontiguousarray(modes.T),
         from_modes=np.ascontiguousarray(total @ modes),
         prior_share=share.clip(0, 1),
@@ -91,45 +92,27 @@ def posterior(system: System, learner: Learner, rates: Floats, steps: int) -> Be
     return Belief(rates, root @ root.T)
 
 
-@compiled
-def draw_drift(rng: np.random.Generator, learner: Learner, normals: Floats, drift: Floats) -> None:
-    """Draw the true drift, slot by slot, drawing a slot again while it is negative."""
-    for slot in range(len(drift)):
-        centre = learner.prior_drift[slot]
-        for earlier in range(slot):
-            centre += learner.prior_root[slot, earlier] * normals[earlier]
-        for _ in range(_MAX_REDRAWS):
-            normals[slot] = rng.standard_normal()
-            drift[slot] = max(0.0, centre + learner.prior_root[slot, slot] * normals[slot])
-            if drift[slot] > 0:
-                break
+def draw_drifts(rng: np.random.Generator, learner: Learner, count: int) -> Floats:
+    """A true drift in each row. The first rows do not depend on how many follow."""
+    drifts = np.empty((count, len(learner.prior_drift)))
+    _draw_drifts(rng, learner, np.empty(drifts.shape[1]), drifts)
+    return drifts
 
 
 @compiled
-def learn(
-    learner: Learner, increments: Floats, steps: int, evidence: Floats, expected: Floats
+def _draw_drifts(
+    rng: np.random.Generator, learner: Learner, normals: Floats, drifts: Floats
 ) -> None:
-    """Take in the increments of step number `steps`, and update the expected drift."""
-    for slot in range(len(expected)):
-        expected[slot] = learner.prior_drift[slot]
-    for mode in range(len(learner.prior_share)):
-        total = evidence[mode]
-        for slot in range(len(expected)):
-            total += learner.to_modes[mode, slot] * (increments[slot] - learner.prior_drift[slot])
-        evidence[mode] = total
-        share = learner.prior_share[mode]
-        shift = share * total / (1 + (steps - 1) * share)
-        for slot in range(len(expected)):
-            expected[slot] += learner.from_modes[slot, mode] * shift
-
-
-@compiled
-def posterior_variances(learner: Learner, steps: int, variances: Floats) -> None:
-    """The diagonal of the drift's posterior covariance."""
-    for slot in range(len(variances)):
-        variances[slot] = 0.0
-    for mode in range(len(learner.prior_share)):
-        share = learner.prior_share[mode]
-        left = share * (1 - share) / (1 + (steps - 1) * share) if steps else share
-        for slot in range(len(variances)):
-            variances[slot] += learner.from_modes[slot, mode] ** 2 * left
+    """Slot by slot, drawing a slot again while it is negative."""
+    for row in range(len(drifts)):
+        for slot in range(len(normals)):
+            centre = learner.prior_drift[slot]
+            for earlier in range(slot):
+                centre += learner.prior_root[slot, earlier] * normals[earlier]
+            drifts[row, slot] = 0.0
+            for _ in range(_MAX_REDRAWS):
+                normals[slot] = rng.standard_normal()
+                drift = centre + learner.prior_root[slot, slot] * normals[slot]
+                if drift > 0:
+                    drifts[row, slot] = drift
+                    break

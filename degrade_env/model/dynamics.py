@@ -4,6 +4,7 @@
 says where in it each group ends. Arrays are changed in place.
 """
 
+import itertools
 from enum import IntEnum
 
 import numpy as np
@@ -27,32 +28,40 @@ def fastest_first(rates: Floats) -> Integers:
     return np.argsort(-rates, axis=-1, kind="stable")
 
 
+def sorting_network(group_ends: Integers) -> Integers:
+    """Pairs of places in `order`. Putting each pair in order, in turn, sorts every group.
+
+    This is Batcher's merge exchange (Knuth's Algorithm 5.2.2M). Its comparisons do not depend on
+    the data, so a processor has no branch to guess at.
+    """
+    pairs = [np.empty((0, 2), np.int64)]
+    for first, end in itertools.pairwise([0, *group_ends.tolist()]):
+        powers = [2**bit for bit in reversed(range((end - first - 1).bit_length()))]
+        for power in powers:
+            merges = [(larger - power, power) for larger in powers if larger > power]
+            for distance, bit in [(power, 0), *merges]:
+                places = np.flatnonzero(np.arange(end - first - distance) & power == bit)
+                pairs.append(first + places[:, None] + [0, distance])
+    return np.concatenate(pairs)
+
+
 @compiled
 def reallocate(
-    readings: Floats, order: Integers, group_ends: Integers, carried: Floats | None
+    readings: Floats, order: Integers, exchanges: Integers, carried: Floats | None
 ) -> None:
     """In each group, put the part that reads least worn in the fastest slot, and so on down.
 
-    Anything else that belongs to the parts is `carried` along.
+    `exchanges` is the groups' `sorting_network`. Each row of `carried` moves with the parts.
     """
-    first = 0
-    for group in range(len(group_ends)):
-        end = group_ends[group]
-        # Shell sort works in place through `order`, and is a single comparison for two slots.
-        stride = 1
-        while stride < (end - first) // 3:
-            stride = 3 * stride + 1
-        while stride > 0:
-            for rank in range(first + stride, end):
-                for place in range(rank, first + stride - 1, -stride):
-                    faster, slower = order[place - stride], order[place]
-                    if readings[faster] <= readings[slower]:
-                        break
-                    readings[faster], readings[slower] = readings[slower], readings[faster]
-                    if carried is not None:
-                        carried[faster], carried[slower] = carried[slower], carried[faster]
-            stride //= 3
-        first = end
+    for pair in range(len(exchanges)):
+        faster, slower = order[exchanges[pair, 0]], order[exchanges[pair, 1]]
+        one, other = readings[faster], readings[slower]
+        readings[faster] = other if other < one else one
+        readings[slower] = one if one > other else other
+        if carried is not None and one > other:
+            for row in range(len(carried)):
+                one, other = carried[row, faster], carried[row, slower]
+                carried[row, faster], carried[row, slower] = other, one
 
 
 @compiled

@@ -7,15 +7,16 @@ against z. It depends on the slot through the variation σ√δ / μδ alone.
 
 import functools
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from degrade_env.model.belief import Learner
 from degrade_env.model.laws import LAWS
 from degrade_env.model.system import System
-from degrade_env.support.arrays import Floats, Integers
-from degrade_env.support.compiling import compiled, stage
+from degrade_env.support.arrays import Floats
+from degrade_env.support.compiling import compiled, helper
+from degrade_env.support.structs import IntVector, Matrix, Struct
 
 # No draw falls under the first, and a chance beyond the second is nothing at any allowed price.
 LOWEST, HIGHEST = -8.5, 13.0
@@ -32,12 +33,13 @@ _PRIOR_REACH = 8
 _LARGEST_LOG, _HALVINGS = 200.0, 42
 
 
-class LawTable(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class LawTable(Struct):
     """`rows` gives each slot's row of `logs`. With hidden rates it is empty, and the rows are the
     rungs of a ladder of variations, from number `first_rung` up."""
 
-    logs: Floats
-    rows: Integers
+    logs: Matrix
+    rows: IntVector
     first_rung: int
 
 
@@ -114,7 +116,7 @@ def margin(
     return LOWEST + place / _NODES_PER_UNIT
 
 
-@stage
+@helper
 def _find_row(table: LawTable, slot: int, drift: float, spread: float) -> tuple[int, float]:
     """A row, and the share that the next one has in the slot's law."""
     if len(table.rows):
@@ -124,13 +126,13 @@ def _find_row(table: LawTable, slot: int, drift: float, spread: float) -> tuple[
     return int(rung), rung - int(rung)
 
 
-@stage
+@helper
 def _at_node(table: LawTable, row: int, share: float, node: int) -> float:
     value: float = table.logs[row, node]
     return value + share * (table.logs[row + 1, node] - value) if share else value
 
 
-@stage
+@helper
 def _between(table: LawTable, row: int, share: float, place: float) -> float:
     """The cubic through the four nodes around `place`."""
     node = min(max(int(place), 1), table.logs.shape[1] - 3)

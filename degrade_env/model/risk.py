@@ -15,7 +15,7 @@ from degrade_env.model.increments import HIGHEST
 from degrade_env.model.noise import shared_correlation
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import compiled, stage
+from degrade_env.support.compiling import compiled, helper
 
 # The least margin that counts as safe, a chance of 1e-19; and how little of a replacement's
 # price a step's ignored risk may be worth, which raises that margin for a very dear failure.
@@ -25,6 +25,10 @@ _MINOR = 1e-7
 # For Owen's T: Gauss–Legendre on [0, 1], up to where the integrand has fallen to 1e-9.
 _PLACES, _WEIGHTS = np.add(np.polynomial.legendre.leggauss(12), [[1], [0]]) / 2
 _REACH = 6.5
+_NODES_PER_UNIT = 128
+_NODES = np.arange(HIGHEST * _NODES_PER_UNIT + 1) / _NODES_PER_UNIT
+_TAILS = np.array([math.erfc(z * math.sqrt(0.5)) / 2 for z in _NODES.tolist()])
+_DENSITIES = np.exp(-(_NODES**2) / 2) / math.sqrt(2 * math.pi)
 
 
 class Hazard(NamedTuple):
@@ -42,9 +46,17 @@ def make_hazard(system: System) -> Hazard:
     return Hazard(correlation, min(max(far, _FAR), HIGHEST))
 
 
-@compiled
+@helper
 def upper_tail(z: float) -> float:
-    return 0.5 * math.erfc(z * math.sqrt(0.5))
+    """Q(z). In the usual range a table and a Taylor series are right to 1e-10, and far quicker."""
+    if not 0 <= z < HIGHEST:
+        return 0.0 if z == math.inf else 0.5 * math.erfc(z * math.sqrt(0.5))
+    node = np.uint64(z * _NODES_PER_UNIT + 0.5)
+    d = z - node / _NODES_PER_UNIT
+    x, dd = (z - d) * d, d * d
+    odd = x * (1 / 2 + (x * x - 3 * dd) * (1 / 24))
+    even = 1 + (x * x - dd) * (1 / 6) + x * x * (x * x - 6 * dd) * (1 / 120)
+    return float(_TAILS[node] - _DENSITIES[node] * d * (even - odd))
 
 
 @compiled
@@ -55,71 +67,58 @@ def chance_of_any(
 
     `correlated` is a fresh draw of the slots' normals. It may be the one that moves the wear.
     """
-    total = if_independent = 0.0
+    total = if_independent = largest = 0.0
+    riskiest = 0
     for slot in range(len(margins)):
-        chances[slot] = upper_tail(margins[slot]) if margins[slot] < math.inf else 0.0
-        total += chances[slot]
-        if_independent += chances[slot] * (1 - if_independent)
-    if len(correlation) == 0 or total == 0:
-        return if_independent, total
-    count = one = other = 0
+        chances[slot] = chance = upper_tail(margins[slot])
+        total, if_independent = total + chance, if_independent + chance * (1 - if_independent)
+        if chance > largest:
+            riskiest, largest = slot, chance
+    if len(correlation) == 0 or total - largest <= _MINOR * total or largest == 1:
+        return 1.0 if largest == 1 else if_independent, total
+    # A normal's far digits are a uniform that is independent of its value, to one in a million.
+    ticket = (correlated[riskiest] * 2**20 % 1) * total
+    count = one = other = chosen = 0
     for slot in range(len(margins)):
-        if chances[slot] == 1:
-            return 1.0, total
         if chances[slot] > _MINOR * total:
             count, one, other = count + 1, slot, one
+        if chances[slot] > 0 and ticket >= 0:
+            chosen, ticket = slot, ticket - chances[slot]
     if count == 1:
         return if_independent, total
     if count == 2:
         apart = _wedges(margins[one], margins[other], correlation[one, other])
         return total - (chances[one] + chances[other]) / 2 + apart, total
-    return total / _failed_together(correlation, margins, chances, total, correlated), total
-
-
-@stage
-def _failed_together(
-    correlation: Floats, margins: Floats, chances: Floats, total: float, correlated: Floats
-) -> int:
-    # A normal's far digits are a uniform that is independent of its value, to one in a million.
-    ticket = (correlated[chances.argmax()] * 2**20 % 1) * total
-    chosen = 0
-    for slot in range(len(margins)):
-        if chances[slot] > 0 and ticket >= 0:
-            chosen, ticket = slot, ticket - chances[slot]
     # The chosen slot's normal is moved to the same quantile of its tail, and pulls the others.
-    beyond = chances[chosen] * upper_tail(correlated[chosen])
-    count = 1
+    beyond, failed = chances[chosen] * upper_tail(correlated[chosen]), 1
     for slot in range(len(margins)):
         if slot != chosen and chances[slot] > 0:
             pull = correlation[chosen, slot]
             short = margins[slot] - correlated[slot] + pull * correlated[chosen]
-            count += short < 0 if pull == 0 else (beyond < upper_tail(short / pull)) == (pull > 0)
-    return count
+            failed += short < 0 if pull == 0 else (beyond < upper_tail(short / pull)) == (pull > 0)
+    return total / failed, total
 
 
-@stage
+@helper
 def _wedges(a: float, b: float, correlation: float) -> float:
-    """P(Z₁ > a or Z₂ > b) − (Q(a) + Q(b)) / 2, by Owen's (1956) formula."""
-    root = math.sqrt(max(1 - correlation**2, 1e-30))
+    """P(Z₁ > a or Z₂ > b) − (Q(a) + Q(b)) / 2, as the two T functions of Owen (1956)."""
+    root = math.sqrt(abs(1 - correlation * correlation) + 1e-30)
     a, b = a or 1e-100, b or 1e-100
-    first = _owens_t(abs(a), (b - correlation * a) / (a * root))
-    return first + _owens_t(abs(b), (a - correlation * b) / (b * root)) + 0.5 * ((a < 0) != (b < 0))
-
-
-@stage
-def _owens_t(height: float, slope: float) -> float:
-    steep = abs(slope)
-    if steep <= 1:
-        return math.copysign(_shallow_t(height, steep), slope)
-    own, other = upper_tail(height), upper_tail(height * steep)
-    turned = _shallow_t(height * steep, 1 / steep) if other > _MINOR * own else 0.0
-    return math.copysign((own + other) / 2 - own * other - turned, slope)
-
-
-@stage
-def _shallow_t(height: float, slope: float) -> float:
-    end, total = min(slope, _REACH / height), 0.0
-    for index in range(len(_PLACES)):
-        stretch = 1 + (end * _PLACES[index]) ** 2
-        total += _WEIGHTS[index] * math.exp(-0.5 * height**2 * stretch) / stretch
-    return end * total / (2 * math.pi)
+    total = 0.5 * ((a < 0) != (b < 0))
+    for _ in range(2):
+        slope = (b - correlation * a) / (a * root)
+        height, end, sign = abs(a), abs(slope), math.copysign(1.0, slope)
+        a, b = b, a
+        if end > 1:
+            # A steep wedge is a rectangle less a shallow one.
+            own, other = upper_tail(height), upper_tail(height * end)
+            total += sign * ((own + other) / 2 - own * other)
+            if other <= _MINOR * own:
+                continue
+            height, end, sign = height * end, 1 / end, -sign
+        end = end if end * height < _REACH else _REACH / height
+        for index in range(len(_PLACES)):
+            stretch = 1 + end * _PLACES[index] * end * _PLACES[index]
+            density = math.exp(-0.5 * height * height * stretch) / (2 * math.pi * stretch)
+            total += sign * end * _WEIGHTS[index] * density
+    return total

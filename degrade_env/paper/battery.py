@@ -13,7 +13,7 @@ from degrade_env.model.system import System
 from degrade_env.paper.item import Job, Reproduction
 from degrade_env.policies.adapter import start_controller
 from degrade_env.policies.base import Policy
-from degrade_env.simulation.lanes import Lanes
+from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.support.arrays import Floats
 from degrade_env.tuning.adaptive import QUICK_ZOOM, AdaptivePolicy
 from degrade_env.tuning.families import load_family
@@ -73,9 +73,9 @@ def figure_s4(job: Job) -> Reproduction:
 
     def row(divisor: int, repeat: int, seed: int) -> dict[str, Any]:
         hidden = BATTERY.replace(rate_uncertainty=np.array(BATTERY.rates) / divisor)
-        rng, truth = np.random.default_rng(seed), Lanes(hidden, 1)
-        truth.reset(0, rng)
-        known = BATTERY.replace(rates=truth.state.drift[0] / BATTERY.interval)
+        rng, truth = np.random.default_rng(seed), Engine(Dynamics(hidden), 1)
+        truth.restart([0], rng)
+        known = BATTERY.replace(rates=truth.block.drift[:, 0] / BATTERY.interval)
         world = known, rng.standard_normal((EPISODE_STEPS, 1, BATTERY.size))
         return {
             "ratio": f"1/{divisor}",
@@ -112,12 +112,12 @@ def _tuned(system: System, budget: int, seed: int) -> Policy:
 
 def _total_cost(believed: System, policy: Policy, truth: System, normals: Floats) -> float:
     """One episode in which the operator takes the system to be `believed`, whatever the truth."""
-    lanes, control = Lanes(believed, 1), start_controller(policy, believed)
-    lanes.plant, lanes.state.drift[:] = lanes.plant._replace(drift=truth.drift), truth.drift
-    (_, failed, costs), seen, total = lanes.outputs(), lanes.observe(), 0.0
+    engine, control = Engine(Dynamics(believed), 1), start_controller(policy, believed)
+    engine.restart([0], truth.drift[None])
+    engine.block.drift[:, 0], seen, total = truth.drift, engine.observe(), 0.0
     for drawn in normals:
-        lanes.step(control(seen), drawn, seen, failed, costs)
-        total -= costs[-1, 0]
+        seen = engine.step(control(seen), drawn)
+        total -= engine.display.costs[-1, 0]
     return float(total)
 
 

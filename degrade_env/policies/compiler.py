@@ -13,54 +13,134 @@ import threading
 import types
 import warnings
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import cloudpickle
 import numba
 from numba.extending import is_jitted
 
-from degrade_env.policies.frames import BROKEN, arguments_at
-from degrade_env.policies.guards import HelperCompiler, RuleCompiler
+from degrade_env.policies.frames import BROKEN, Frame, Slots
 from degrade_env.support.checks import InputError
-from degrade_env.support.compiling import fingerprint
+from degrade_env.support.compiling import Stage, helper
 from degrade_env.support.users_code import is_users, names_in, references
 
-_CHECKED: dict[str, Any] = {"boundscheck": True, "error_model": "numpy", "forceinline": True}
 _REFUSED = {
     "flat": "its indices are not checked; index the array itself",
     "ctypes": "it reads raw memory",
     "as_strided": "it reads raw memory",
     "random": "no seed would repeat it; a random policy can be a plain function",
 }
-_ENTRY = """
-def entry(address):
-    seen, numbers, slots = arguments_at(address)
-    try:
-        return rule({arguments})
-    except Exception:
-        return BROKEN
+# The rule's stage. It is a template because rules differ in their arguments.
+_STAGE = """
+def decide(frame: Frame) -> None:
+    seen, kept, size, hidden = frame.seen, frame.kept, len(frame.spread), len(frame.expected)
+    {numbers}
+    if {is_known_pair} and (size != 2 or len(seen) != 2 or hidden):
+        return  # Never so, and knowing that lets the compiler unroll the loops over the slots.
+    for copy in range(frame.copies):
+        for slot in range(size):
+            seen[slot] = frame.readings[slot, copy]
+        for row in range(len(seen) - size if {sees_rates} else 0):
+            seen[size + row] = frame.rates[row, copy]
+        for slot in range(hidden if {takes_slots} else 0):
+            frame.drift[slot] = frame.expected[slot, copy]
+        for row in range(len(kept) if {remembers} else 0):
+            kept[row] = frame.memory[row, copy]
+        slots = Slots(
+            frame.order[copy if hidden else 0], frame.group_ends, frame.fixed_drift, frame.spread,
+            frame.reading_error, frame.failure_level, frame.scratch, kept, frame.exchanges
+        )
+        {answer}
+        if action == BROKEN:
+            frame.actions[copy], frame.steps_left[0] = BROKEN, 0
+            return
+        frame.actions[copy] = action
+        for row in range(len(kept) if {remembers} else 0):
+            frame.memory[row, copy] = kept[row]
 """
+_GUARDED = """try:
+            {answer}
+        except Exception:
+            action = BROKEN"""
 _PLACE = re.compile(r'File "([^"]+)", line (\d+)')
 _LONGEST_CAUSE = 300
 
 
-class Call(NamedTuple):
-    """How a rule is called: which of its numbers are whole, and whether it takes `slots`."""
+class Form(NamedTuple):
+    """How a rule is called: which of its numbers are whole, and what else it takes."""
 
-    whole: tuple[bool, ...]
-    takes_slots: bool
+    whole: tuple[bool, ...] = ()
+    takes_slots: bool = False
+    wear_only: bool = True
+    memory: int = 0
 
 
-_compiled: dict[Hashable, Any] = {}
+class Code:
+    """The machine code of a policy. This plain kind is a stage that was written for a block."""
+
+    form, is_users, is_strict, checks = Form(), False, False, 0
+    python: Any
+
+    def __init__(self, stage: Stage[Frame]) -> None:
+        self._stage = stage
+
+    def stage_for(self, frame: Frame) -> Stage[Frame]:
+        return self._stage
+
+
+class _RuleCode(Code):
+    """A function of one observation, in a loop over the copies.
+
+    Attributes:
+        python: the function with its helpers uncompiled.
+        is_strict: whether dividing by 0 stops it, as it would with Python's own numbers.
+        checks: how often it has been held against Python.
+    """
+
+    def __init__(self, function: Any, form: Form) -> None:
+        self.form, self._function = form, function
+        self.is_users = self.is_strict = not _is_ours(function)
+        self.python = _interpreted(function)
+        self._stages: dict[Hashable, Stage[Frame]] = {}
+
+    def stage_for(self, frame: Frame) -> Stage[Frame]:
+        # A user's rule compiles in each process anyway, so it may as well suit the usual case.
+        is_known_pair = self.is_users and len(frame.seen) == 2 and len(frame.expected) == 0
+        with _ONE_AT_A_TIME:
+            if (key := (is_known_pair, self.is_strict)) not in self._stages:
+                self._stages[key] = self._compile(*key)
+        return self._stages[key]
+
+    def _compile(self, is_known_pair: bool, is_strict: bool) -> Stage[Frame]:
+        scope = {"__name__": __name__, "Frame": Frame, "Slots": Slots, "BROKEN": BROKEN}
+        exec(compile(_source(self.form, self.is_users, is_known_pair), __file__, "exec"), scope)
+        function, decide = _positional(self._function), cast(Any, scope["decide"])
+        if not self.is_users:
+            scope["rule"], decide.__qualname__ = helper(function), function.__name__
+            return Stage(decide)
+        # The guards use much of Numba's compiler, which is slow to import.
+        from degrade_env.policies.guards import guarded
+
+        def adapt(inner: Any) -> Any:
+            return guarded(_with_helpers(inner, adapt), is_strict, is_rule=inner is function)
+
+        scope["rule"], stage = adapt(function), Stage(decide, error_model="numpy")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", numba.NumbaWarning)
+                stage.address  # noqa: B018
+        except Exception as error:
+            raise InputError(_explain(function, error)) from None
+        return stage
+
+
+_compiled: dict[Hashable, Code] = {}
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def address_of(function: Any, call: Call) -> int:
-    key = call, function if _is_ours(function) else _key(function, (), ())
-    with _ONE_AT_A_TIME:
-        if key not in _compiled:
-            _compiled[key] = _compile(function, call)
-    return int(_compiled[key].address)
+def code_of(function: Any, form: Form) -> Code:
+    key = form, function if _is_ours(function) else _key(function, (), ())
+    return _compiled.get(key) or _compiled.setdefault(key, _RuleCode(function, form))
 
 
 def place_of(function: Any, line: int | None = None) -> str:
@@ -71,39 +151,30 @@ def _is_ours(function: Any) -> bool:
     return str(function.__module__).startswith("degrade_env.")
 
 
-def _compile(function: Any, call: Call) -> Any:
-    numbers = [f"{'int' * whole}(numbers[{index}])" for index, whole in enumerate(call.whole)]
-    source = _ENTRY.format(arguments=", ".join(["seen", *numbers] + ["slots"] * call.takes_slots))
-    scope = {
-        "__name__": __name__,
-        "rule": _jitted(function, RuleCompiler),
-        "arguments_at": arguments_at,
-        "BROKEN": BROKEN,
-    }
-    exec(compile(source, __file__, "exec"), scope)
-    entry: Any = scope["entry"]
-    if _is_ours(function):
-        entry.__qualname__ = f"{function.__name__}_{fingerprint(function)}_{fingerprint(entry)}"
-        try:
-            return numba.cfunc("int64(int64)", cache=True)(entry)
-        except RuntimeError:
-            pass  # No folder is writable.
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", numba.NumbaWarning)
-            return numba.cfunc("int64(int64)")(entry)
-    except Exception as error:
-        raise InputError(_explain(function, error)) from None
+def _source(form: Form, is_guarded: bool, is_known_pair: bool) -> str:
+    names = [f"number{index}" for index in range(len(form.whole))]
+    pairs = enumerate(zip(names, form.whole, strict=True))
+    numbers = [f"{name} = {'int' * whole}(frame.numbers[{i}])" for i, (name, whole) in pairs]
+    answer = f"action = rule({', '.join(['seen', *names] + ['slots'] * form.takes_slots)})"
+    return _STAGE.format(
+        numbers="; ".join(numbers),
+        answer=_GUARDED.format(answer=answer) if is_guarded else answer,
+        is_known_pair=is_known_pair,
+        sees_rates=not form.wear_only,
+        takes_slots=form.takes_slots,
+        remembers=form.memory > 0,
+    )
 
 
-def interpreted(function: Any) -> Any:
-    """The function with its helpers in plain Python too, for the sake of a traceback."""
-    return _with_helpers(function, interpreted)
+def _positional(function: Any) -> Any:
+    """The function with `slots` as an ordinary parameter. Numba calls no keyword-only one."""
+    code = function.__code__
+    code = code.replace(co_argcount=code.co_argcount + code.co_kwonlyargcount, co_kwonlyargcount=0)
+    return types.FunctionType(code, function.__globals__, None, None, function.__closure__)
 
 
-def _jitted(function: Any, pipeline: Any = HelperCompiler) -> Any:
-    """The function for numba, with every index checked, in the helpers that it calls too."""
-    return numba.njit(pipeline_class=pipeline, **_CHECKED)(_with_helpers(function, _jitted))
+def _interpreted(function: Any) -> Any:
+    return _with_helpers(function, _interpreted)
 
 
 def _with_helpers(function: Any, adapt: Callable[[Any], Any]) -> Any:
@@ -114,8 +185,8 @@ def _with_helpers(function: Any, adapt: Callable[[Any], Any]) -> Any:
         raise InputError(f"a rule cannot use `{name}`: {_REFUSED[name]}\n{place_of(function)}")
 
     def adapted(value: Any, inside: tuple[Any, ...] = ()) -> Any:
-        if helper := _users_function(value):
-            return adapt(helper)
+        if inner := _users_function(value):
+            return adapt(inner)
         if isinstance(value, types.ModuleType) and is_users(value) and value not in inside:
             used = _attributes(value, mentioned)
             vars(twin := types.ModuleType(value.__name__)).update(
@@ -127,7 +198,9 @@ def _with_helpers(function: Any, adapt: Callable[[Any], Any]) -> Any:
     values = {name: adapted(value) for name, value in references(function).items()}
     cells = tuple(types.CellType(values.get(name)) for name in code.co_freevars)
     scope = {**function.__globals__, **values}
-    return types.FunctionType(code, scope, function.__name__, function.__defaults__, cells)
+    twin = types.FunctionType(code, scope, function.__name__, function.__defaults__, cells)
+    twin.__kwdefaults__ = function.__kwdefaults__
+    return twin
 
 
 def _key(value: Any, mentioned: Sequence[str], inside: tuple[Any, ...]) -> Hashable:

@@ -5,7 +5,7 @@ import math
 from degrade_env.model.dynamics import reallocate
 from degrade_env.policies.frames import Slots
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import compiled, stage
+from degrade_env.support.compiling import compiled, helper
 
 
 @compiled
@@ -37,11 +37,11 @@ def mean_gap_exceeds(wear: Floats, slots: Slots, limit: float) -> bool:
         return False
     for slot in range(len(wear)):
         slots.scratch[slot] = wear[slot]
-    reallocate(slots.scratch, slots.order, slots.group_ends, None)
+    reallocate(slots.scratch, slots.order, slots.exchanges, None)
     return (signed - _pair_sums(slots.scratch, slots)[0]) / (2 * pairs) > limit
 
 
-@stage
+@helper
 def _pair_sums(wear: Floats, slots: Slots) -> tuple[float, float, int]:
     """Σ(faster − slower); the most it could be in any order, by Cauchy–Schwarz; and the pairs."""
     signed, most, pairs, first = 0.0, 0.0, 0, 0

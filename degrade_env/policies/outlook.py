@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from degrade_env.model.dynamics import reallocate
+from degrade_env.model.dynamics import reallocate, sorting_network
 from degrade_env.model.increments import LawTable, margin
 from degrade_env.model.moves import group_ends, slot_order
 from degrade_env.model.risk import chance_of_any, make_hazard
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats, Integers
-from degrade_env.support.compiling import compiled, stage
+from degrade_env.support.compiling import compiled, helper
 
 # A slot with less than this share of the summed chances is not at risk. Two have a closed form.
 _MINOR = 1e-7
@@ -29,6 +29,7 @@ class Outlook(NamedTuple):
 
     order: Integers
     group_ends: Integers
+    exchanges: Integers
     drift: Floats
     spread: Floats
     correlation: Floats
@@ -45,7 +46,8 @@ def make_outlook(system: System, drift: Floats | None = None) -> Outlook:
     hazard, costs = make_hazard(system), system.costs
     return Outlook(
         order=slot_order(system, drift),
-        group_ends=group_ends(system),
+        group_ends=(ends := group_ends(system)),
+        exchanges=sorting_network(ends),
         drift=drift,
         spread=system.spread,
         correlation=hazard.correlation,
@@ -79,7 +81,7 @@ def price_of_risk(
     return outlook.surcharge * summed / count, count
 
 
-@stage
+@helper
 def _draws_needed(outlook: Outlook, chances: Floats, total: float, most: int) -> int:
     """All of them once what is in doubt is worth a step's cost. It never depends on a draw."""
     at_risk, largest = 0, 0.0
@@ -97,7 +99,7 @@ def reallocated(outlook: Outlook, wear: Floats, moved: Floats) -> bool:
     """Fill `moved` with the wear after a reallocation, and say whether that differs."""
     for slot in range(len(wear)):
         moved[slot] = wear[slot]
-    reallocate(moved, outlook.order, outlook.group_ends, None)
+    reallocate(moved, outlook.order, outlook.exchanges, None)
     differs = False
     for slot in range(len(wear)):
         differs |= moved[slot] != wear[slot]

@@ -10,8 +10,7 @@ import cloudpickle
 import numpy as np
 
 from degrade_env.policies.compiled_policy import CompiledPolicy
-from degrade_env.policies.compiler import Call, address_of, place_of
-from degrade_env.policies.frames import Program
+from degrade_env.policies.compiler import Code, Form, code_of, place_of
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 
@@ -39,7 +38,8 @@ class Rule:
                 + place_of(function)
             )
         self.__signature__ = inspect.Signature(listed[1:])
-        self.call = Call(tuple(p.annotation in (int, "int") for p in listed[1:]), takes_slots)
+        whole = tuple(p.annotation in (int, "int") for p in listed[1:])
+        self.form = Form(whole, takes_slots, self.wear_only, self.memory)
 
     @property
     def parameters(self) -> list[str]:
@@ -51,12 +51,12 @@ class Rule:
         except TypeError as error:
             raise InputError(f"the rule {self!r} does not get its numbers: {error}") from None
         given.apply_defaults()
-        pairs = zip(given.arguments.items(), self.call.whole, strict=True)
+        pairs = zip(given.arguments.items(), self.form.whole, strict=True)
         return RulePolicy(self, tuple(_number(*entry, whole) for entry, whole in pairs))
 
-    def program(self, numbers: tuple[float, ...]) -> Program:
-        address = address_of(self.function, self.call)
-        return Program(address, np.array(numbers, np.float64), self.memory, self.wear_only)
+    @property
+    def code(self) -> Code:
+        return code_of(self.function, self.form)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The function's own name now means the rule, so pickle could not find it by that.
@@ -73,8 +73,8 @@ class RulePolicy(CompiledPolicy):
     rule: Rule
     numbers: tuple[float, ...]
 
-    def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
-        return self.rule, self.numbers
+    def as_code(self) -> tuple[Code, tuple[float, ...]]:
+        return self.rule.code, self.numbers
 
     def __repr__(self) -> str:
         pairs = zip(self.rule.parameters, self.numbers, strict=True)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from degrade_env.model.system import System
 from degrade_env.policies.outlook import Outlook, mean_drift
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import compiled, stage
+from degrade_env.support.compiling import compiled, helper
 
 Singles = NDArray[np.float32]
 
@@ -115,7 +115,7 @@ def luck(network: Network, outlook: Outlook, gained: Floats, activity: Activity)
     return total * network.rate * outlook.level * UNIT
 
 
-@stage
+@helper
 def _describe(
     network: Network,
     outlook: Outlook,
@@ -143,7 +143,7 @@ def _describe(
     inputs[_OVERALL - 1] = math.log(pace * outlook.life / outlook.level)
 
 
-@stage
+@helper
 def _when_due(
     outlook: Outlook, wear: Floats, pace: float, closeness: Floats, inputs: Singles
 ) -> None:
@@ -161,7 +161,7 @@ def _when_due(
     inputs[3] = 1 / math.sqrt(math.sqrt(math.sqrt(math.sqrt(sharp)))) / (life + 2) / UNIT - 1
 
 
-@stage
+@helper
 def _layer(weights: Singles, inputs: Singles, outputs: Singles, bends: bool) -> None:
     for unit in range(len(outputs)):
         outputs[unit] = weights[len(inputs), unit]

@@ -1,19 +1,21 @@
-"""When a run ends, and how it uses its noise. Both drivers keep to this.
+"""When a run ends, and which noise it meets.
 
-With common random numbers, run r has the same stream under every policy, and each cycle starts
-on a fresh block of it. The c-th cycle then meets the same noise under two policies even though
-their earlier cycles differed in length, which is what keeps their costs correlated.
+With common random numbers, each cycle starts at its own place in the run's noise. The c-th cycle
+then meets the same noise under two policies even though their earlier cycles differed in length,
+which is what keeps their costs correlated.
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from degrade_env.model.dynamics import NOTHING, REPLACE
+from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
 from degrade_env.model.system import System
+from degrade_env.simulation.normals import CYCLE_STRIDE, Noise
+from degrade_env.simulation.tally import REALLOCATIONS, REPLACEMENTS
 from degrade_env.support.compiling import stage
+from degrade_env.support.structs import IntVector, Matrix, Struct
 
-_BLOCK_VALUES = 512
-_MAX_BLOCK_VALUES = 2**14
 # A run gives up on its last cycle after this many times the longest that one should last.
 _PATIENCE = 50
 # Parts that are renewed singly have forgotten that they started together after this many lives.
@@ -23,50 +25,68 @@ _WARM_UP_LIVES = 100
 class Schedule(NamedTuple):
     """A run lasts `horizon` steps and then, up to `last_step`, until its cycle ends.
 
-    The first `warm_up` steps are not counted. Noise comes in blocks of `block_steps`, and a new
-    cycle takes a new block if `skip_from` steps of the last are used.
+    The first `warm_up` steps are not counted. A cycle's noise starts at a multiple of `stride`.
     """
 
     horizon: int
     last_step: int
-    block_steps: int
-    skip_from: int
+    stride: int
     warm_up: int = 0
 
 
 def make_schedule(system: System, horizon: int, whole_cycles: bool, common: bool) -> Schedule:
     # Whatever the policy, a cycle is over by the time that the mean wear reaches D.
     wander = math.sqrt(max(0.0, system.step_covariance.mean())) / float(system.drift.mean())
-    last_step = horizon
-    if whole_cycles:
-        last_step += math.ceil(_PATIENCE * min(1 + system.life + wander**2, 1e6))
-    if not common:
-        block = max(1, _BLOCK_VALUES // system.size)
-        return Schedule(horizon, last_step, block, skip_from=block + 1)
-    long_cycle = math.ceil(system.life + 3 * wander * math.sqrt(system.life)) + 1
-    block = min(long_cycle, max(1, _MAX_BLOCK_VALUES // system.size))
-    # Very short cycles share a block, or they would throw nearly all of each one away.
-    return Schedule(horizon, last_step, block, skip_from=block // 8)
+    overrun = math.ceil(_PATIENCE * min(1 + system.life + wander**2, 1e6))
+    return Schedule(horizon, horizon + overrun * whole_cycles, CYCLE_STRIDE if common else 1)
 
 
 def without_cycles(schedule: Schedule, system: System) -> Schedule:
     """With no renewal to end on, a warm-up takes away the bias of starting from new."""
     warm_up = math.ceil(_WARM_UP_LIVES * system.life) * (schedule.last_step > schedule.horizon)
-    steps = schedule.horizon + warm_up
-    return schedule._replace(horizon=steps, last_step=steps, warm_up=warm_up)
+    return Schedule(schedule.horizon + warm_up, schedule.horizon + warm_up, 1, warm_up)
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable(Struct):
+    """A schedule as a block keeps to it, with a run in each copy.
+
+    A copy whose run is over has its tally put in its row of `totals`. It then steps on, uncounted,
+    until all are over.
+    """
+
+    noise: Noise
+    horizon: int
+    last_step: int
+    stride: int
+    clock: IntVector
+    running: IntVector
+    totals: Matrix
+    steps_left: IntVector
 
 
 @stage
-def next_move(
-    schedule: Schedule, steps: int, failed: bool, action: int, cursor: int
-) -> tuple[bool, int, int]:
-    """Whether the run is over, the action that counts, and the row of its block to use next."""
-    if steps == 0 and schedule.last_step > schedule.horizon:
-        # Whole cycles pay for the decision at their end, so not for this one too.
-        action = NOTHING
-    if failed or action == REPLACE:
-        if steps >= schedule.horizon:
-            return True, action, cursor
-        if cursor >= schedule.skip_from:
-            cursor = schedule.block_steps
-    return False, action, cursor
+def keep_schedule(timetable: Timetable) -> None:
+    """Between the decision and the step."""
+    block, counters, step = timetable.noise.block, timetable.noise.counters, timetable.clock[0]
+    # Whole cycles pay for the decision at their end, so not for the very first too.
+    is_void, skip = (step == 0) & (timetable.last_step > timetable.horizon), timetable.stride - 1
+    for copy in range(block.copies):
+        block.actions[copy] = action = NOTHING if is_void else block.actions[copy]
+        renewed = block.failed[copy] | (action == REPLACE)
+        counters[copy] = (counters[copy] | (skip if renewed else 0)) + 1
+    if step >= timetable.horizon:
+        still_running = 0
+        for copy in range(block.copies):
+            action, totals = block.actions[copy], timetable.totals[copy]
+            if timetable.running[copy] & (block.failed[copy] | (action == REPLACE)):
+                timetable.running[copy] = 0
+                for entry in range(len(block.tally)):
+                    totals[entry] = block.tally[entry, copy]
+                totals[REALLOCATIONS] += action == REALLOCATE
+                totals[REPLACEMENTS] += action == REPLACE
+            still_running |= timetable.running[copy]
+        if not still_running:
+            timetable.steps_left[0] = 0
+            return
+    timetable.clock[0] = step + 1

@@ -1,17 +1,14 @@
-"""What is counted as a lane steps, and what it costs."""
+"""What is counted as a copy steps, and what it costs."""
 
 import numpy as np
 
-from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.model.system import Costs, System
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
-from degrade_env.support.compiling import stage
 
 # The entries of a tally. Where parts are renewed singly, REPLACEMENTS and FAILURES count visits,
 # without and with a failure. The RISK entries sum the chances of what FAILURES and FAILED_PARTS
-# count. SLIGHT is how far short of the hazard's own limit a margin is already slight for this run.
-# From NOISE on come sums of the slots' noise, which have the mean 0.
+# count. From NOISE on come sums of the slots' noise, which have the mean 0.
 (
     STEPS,
     REALLOCATIONS,
@@ -22,21 +19,14 @@ from degrade_env.support.compiling import stage
     RISK,
     PART_RISK,
     SQUARED_RISK,
-    SLIGHT,
     NOISE,
-) = range(11)
-# More slots than this share the sums of noise. A power of two is quick to divide by.
+) = range(10)
+# More slots than this share the sums of noise.
 NOISE_SUMS = 8
 
 
 def tally_size(system: System) -> int:
     return NOISE + min(system.size, NOISE_SUMS)
-
-
-@stage
-def count_action(tally: Floats, action: int) -> None:
-    tally[REALLOCATIONS] += action == REALLOCATE
-    tally[REPLACEMENTS] += action == REPLACE
 
 
 def prices(system: System, singly: bool = False) -> Floats:

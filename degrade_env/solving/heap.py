@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from degrade_env.support.arrays import Floats, Integers
-from degrade_env.support.compiling import stage
+from degrade_env.support.compiling import helper
 
 
 class Heap(NamedTuple):
@@ -18,7 +18,7 @@ def make_heap(capacity: int) -> Heap:
     return Heap(np.empty(capacity), np.empty(capacity, np.int64), np.zeros(1, np.int64))
 
 
-@stage
+@helper
 def push(heap: Heap, key: float, item: int) -> None:
     place = heap.size[0]
     heap.size[0] += 1
@@ -31,7 +31,7 @@ def push(heap: Heap, key: float, item: int) -> None:
     heap.keys[place], heap.items[place] = key, item
 
 
-@stage
+@helper
 def pop(heap: Heap) -> int:
     """The item with the least key."""
     least: int = heap.items[0]

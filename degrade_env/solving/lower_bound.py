@@ -152,7 +152,7 @@ def _least_costs(
     gained, draws = paths.increments(rng, outlook, count), paths.normals(rng, count, _DRAWS)
     floors = make_floors(outlook, paths.table, gained, depth.rate)
     gain = depth.rate * float(outlook.drift.mean())
-    search = make_search(network, gain, depth.width, depth.steps, *gained.shape[1:])
+    search = make_search(paths.system, network, gain, depth.width, depth.steps, gained.shape[1])
     least = np.empty(gained.shape[:2])
     steps = plan(network, outlook, paths.table, gained, draws, floors, search, least)
     return least + outlook.replacement, steps + _DRAWING_STEPS * least.size

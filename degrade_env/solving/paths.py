@@ -6,13 +6,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from degrade_env.model.belief import draw_drift, make_learner
-from degrade_env.model.increments import LawTable, increment, make_table
-from degrade_env.model.noise import Mixer, make_mixer, mix
+from degrade_env.model.belief import draw_drifts
+from degrade_env.model.increments import LawTable
 from degrade_env.model.system import System
 from degrade_env.policies.outlook import Outlook, make_outlook
+from degrade_env.simulation.block import make_block
+from degrade_env.simulation.driver import Driver
+from degrade_env.simulation.engine import Dynamics
+from degrade_env.simulation.increments import Mixing, incrementing
 from degrade_env.support.arrays import Flags, Floats
-from degrade_env.support.compiling import compiled
 from degrade_env.support.progress import Progress
 from degrade_env.support.threads import run_in_threads
 
@@ -28,22 +30,19 @@ class Paths:
     """Draws for one system. Any hidden rates are drawn too, and then shown."""
 
     def __init__(self, system: System) -> None:
-        self.system, self._learner = system, make_learner(system)
-        self.table, self._mixer = make_table(system, self._learner), make_mixer(system)
+        self.system, self._dynamics = system, Dynamics(system)
+        self.table: LawTable | None = self._dynamics.table
         self._outlook = make_outlook(system)
         self.most_at_once = max(1, int(_HELD / (system.size * (system.life + 2))))
 
     def outlook(self, rng: np.random.Generator) -> Outlook:
-        if self._learner is None:
+        if (learner := self._dynamics.learner) is None:
             return self._outlook
-        drift = np.empty(self.system.size)
-        draw_drift(rng, self._learner, np.empty_like(drift), drift)
-        return make_outlook(self.system, drift)
+        return make_outlook(self.system, draw_drifts(rng, learner, 1)[0])
 
     def normals(self, rng: np.random.Generator, *shape: int) -> Floats:
         """Standard normals with the slots' correlation, along a further axis."""
-        size = self.system.size
-        return self._draw(rng, None, np.zeros(size), np.ones(size), shape)
+        return self._draw(rng, self.system.drift, shape)[0]
 
     def increments(self, rng: np.random.Generator, outlook: Outlook, count: int) -> Floats:
         """By cycle, step and slot, until in each cycle the mean wear has reached D."""
@@ -51,23 +50,24 @@ class Paths:
         room, pace = np.full(count, outlook.level * (1 + 2 * SLACK)), outlook.drift.mean()
         while room.max() > 0:
             shape = count, math.ceil(1.1 * room.max() / pace) + 1
-            blocks.append(self._draw(rng, self.table, outlook.drift, outlook.spread, shape))
+            blocks.append(self._draw(rng, outlook.drift, shape)[1])
             left = room[:, None] - blocks[-1].mean(axis=2).cumsum(axis=1)
             room = np.where((room > 0) & (left.min(axis=1) > 0), left[:, -1], 0.0)
         return np.concatenate(blocks, axis=1)
 
     def _draw(
-        self,
-        rng: np.random.Generator,
-        table: LawTable | None,
-        drift: Floats,
-        spread: Floats,
-        shape: tuple[int, ...],
-    ) -> Floats:
-        normals = rng.standard_normal((math.prod(shape), len(drift)))
-        gained = np.empty_like(normals)
-        _transform(self._mixer, table, drift, spread, normals, gained)
-        return gained.reshape(*shape, len(drift))
+        self, rng: np.random.Generator, drift: Floats, shape: tuple[int, ...]
+    ) -> tuple[Floats, Floats]:
+        """Correlated normals and their increments, from a block with a copy for each step."""
+        block, size = make_block(self.system, math.prod(shape)), len(drift)
+        block.drift[:] = drift[:, None]
+        block.normals[:size] = rng.standard_normal((block.copies, size)).T
+        mixing = self._dynamics.mix, Mixing(block, self._dynamics.root)
+        Driver([mixing, incrementing(block, self.table)]).run()
+        scores, gained = (
+            rows.T.copy().reshape(*shape, size) for rows in (block.scores, block.gained)
+        )
+        return scores, gained
 
 
 def map_pieces(
@@ -82,18 +82,3 @@ def map_pieces(
 
     run_in_threads(run, [range(piece, piece + 1) for piece in range(1, count)], threads, progress)
     return [found[piece] for piece in range(count)]
-
-
-@compiled
-def _transform(
-    mixer: Mixer,
-    table: LawTable | None,
-    drift: Floats,
-    spread: Floats,
-    normals: Floats,
-    gained: Floats,
-) -> None:
-    for row in range(len(normals)):
-        mix(mixer, normals[row], gained[row])
-        for slot in range(len(drift)):
-            gained[row, slot] = increment(table, slot, drift[slot], spread[slot], gained[row, slot])

@@ -19,12 +19,14 @@ import numpy as np
 
 from degrade_env.model.dynamics import reallocate
 from degrade_env.model.increments import LawTable
+from degrade_env.model.system import System
 from degrade_env.policies.outlook import Outlook, price_of_risk, reallocated
 from degrade_env.policies.value_network import Activity, Network, look_ahead, luck, make_activity
 from degrade_env.solving.floors import Floors
 from degrade_env.solving.heap import Heap, make_heap, pop, push
+from degrade_env.solving.one_copy import OneCopy, make_one_copy, wear_and_inspect
 from degrade_env.support.arrays import Floats, Integers
-from degrade_env.support.compiling import compiled, stage
+from degrade_env.support.compiling import compiled, helper
 
 # A branch is a row: its cost so far, its steps, whether it has yet to be reallocated, the charge
 # for its next step, and its wear.
@@ -59,11 +61,13 @@ class Search(NamedTuple):
     best: Floats
     used: Integers
     activity: Activity
+    one: OneCopy
 
 
 def make_search(
-    network: Network, gain: float, width: int, most_steps: int, steps: int, size: int
+    system: System, network: Network, gain: float, width: int, most_steps: int, steps: int
 ) -> Search:
+    size = system.size
     rows = max(1, min(2 * width * steps + most_steps, _POOL // (_WEAR + size)))
     return Search(
         gain=gain,
@@ -79,6 +83,7 @@ def make_search(
         best=np.empty(1),
         used=np.zeros(1, np.int64),
         activity=make_activity(network, size),
+        one=make_one_copy(system),
     )
 
 
@@ -112,7 +117,7 @@ def plan(
     return searched
 
 
-@stage
+@helper
 def _sweep(
     network: Network,
     outlook: Outlook,
@@ -143,7 +148,7 @@ def _sweep(
             branch = now[pop(search.ranking)]
             if rank >= search.width:
                 _enqueue(search, branch, 0.0, False)
-            elif _advance(outlook, branch, branch[_CHARGE], gained, search, least):
+            elif _advance(branch, branch[_CHARGE], gained, search, least):
                 _copy(branch, later[count])
                 _copy(branch, later[count + 1])
                 later[count + 1, _COST] += outlook.reallocation
@@ -151,7 +156,7 @@ def _sweep(
     return swept
 
 
-@stage
+@helper
 def _descend(
     outlook: Outlook,
     table: LawTable | None,
@@ -167,12 +172,12 @@ def _descend(
         wear, is_alive = branch[_WEAR:], True
         while is_alive and searched < search.most_steps and _is_hopeful(search, branch, 0.0):
             if branch[_UNSORTED]:
-                reallocate(wear, outlook.order, outlook.group_ends, None)
+                reallocate(wear, outlook.order, outlook.exchanges, None)
                 branch[_UNSORTED] = False
             risk, drawn = price_of_risk(outlook, table, wear, draws, search.activity.scratch)
             charge = risk - shared_luck[int(branch[_STEPS])]
             searched += 1 + _DRAW_STEPS * drawn
-            is_alive = _advance(outlook, branch, charge, gained, search, least)
+            is_alive = _advance(branch, charge, gained, search, least)
             if is_alive and _is_out_of_order(outlook, wear):
                 _enqueue(search, branch, outlook.reallocation, True)
         if is_alive:
@@ -180,23 +185,19 @@ def _descend(
     return searched
 
 
-@stage
-def _advance(
-    outlook: Outlook, branch: Floats, charge: float, gained: Floats, search: Search, least: Floats
-) -> bool:
+@helper
+def _advance(branch: Floats, charge: float, gained: Floats, search: Search, least: Floats) -> bool:
     """Take a step, after which the cycle may end. Say whether it may also go on."""
-    step, worst = int(branch[_STEPS]), -np.inf
-    for slot in range(gained.shape[1]):
-        branch[_WEAR + slot] += gained[step, slot]
-        worst = max(worst, branch[_WEAR + slot])
+    step, wear = int(branch[_STEPS]), branch[_WEAR:]
+    failed = wear_and_inspect(search.one, wear, gained[step], wear)
     branch[_COST] += charge
     branch[_STEPS] += 1
     least[step] = min(least[step], branch[_COST])
     search.best[0] = min(search.best[0], branch[_COST] - search.gain * (step + 1))
-    return worst < outlook.level and step + 1 < len(gained)
+    return not failed and step + 1 < len(gained)
 
 
-@stage
+@helper
 def _enqueue(search: Search, branch: Floats, price: float, unsorted: bool) -> None:
     row = search.used[0]
     if row == len(search.pool) or not _is_hopeful(search, branch, price):
@@ -209,23 +210,23 @@ def _enqueue(search: Search, branch: Floats, price: float, unsorted: bool) -> No
     push(search.queue, _hope(search, branch) + price, row)
 
 
-@stage
+@helper
 def _drop(search: Search, branch: Floats, price: float) -> None:
     step = int(branch[_STEPS])
     search.unfollowed[step] = min(search.unfollowed[step], branch[_COST] + price)
 
 
-@stage
+@helper
 def _hope(search: Search, branch: Floats) -> float:
     return float(branch[_COST] - search.gain * branch[_STEPS] + search.hope[int(branch[_STEPS])])
 
 
-@stage
+@helper
 def _is_hopeful(search: Search, branch: Floats, price: float) -> bool:
     return bool(_hope(search, branch) + price < search.best[0])
 
 
-@stage
+@helper
 def _is_out_of_order(outlook: Outlook, wear: Floats) -> bool:
     group = 0
     for rank in range(1, len(wear)):
@@ -236,7 +237,7 @@ def _is_out_of_order(outlook: Outlook, wear: Floats) -> bool:
     return False
 
 
-@stage
+@helper
 def _copy(source: Floats, target: Floats) -> None:
     for index in range(len(source)):
         target[index] = source[index]

@@ -14,9 +14,10 @@ from degrade_env.model.increments import LawTable
 from degrade_env.policies.fitted import cheapest, value_of
 from degrade_env.policies.outlook import Outlook, mean_drift, reallocated
 from degrade_env.policies.value_network import UNIT, Activity, Network, Singles, luck, make_activity
+from degrade_env.solving.one_copy import OneCopy, make_one_copy, wear_and_inspect
 from degrade_env.solving.paths import Paths
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import compiled, stage
+from degrade_env.support.compiling import compiled, helper
 
 # A target looks about this share of a life ahead, and no fewer steps than the least.
 _REACH, _LEAST_REACH = 0.25, 3.0
@@ -49,7 +50,7 @@ def play(
     inputs, summaries = (np.empty((cycles * steps, width), np.float32) for width in widths)
     record = Experience(inputs, summaries, np.empty(cycles * steps, np.float32), np.zeros(2))
     activities = make_activity(network, size), make_activity(network, size)
-    work = activities, np.empty((2, size)), np.empty((steps, 3))
+    work = make_one_copy(paths.system), activities, np.empty((2, size)), np.empty((steps, 3))
     rows = _play(network, outlook, paths.table, draws, gained, biases, whims, *work, record)
     return Experience(inputs[:rows], summaries[:rows], record.targets[:rows], record.totals)
 
@@ -63,6 +64,7 @@ def _play(
     gained: Floats,
     biases: Floats,
     whims: Floats,
+    one: OneCopy,
     activities: tuple[Activity, Activity],
     starts: Floats,
     trail: Floats,
@@ -99,9 +101,7 @@ def _play(
             trail[steps, _BEST], trail[steps, _FOLLOWS] = 0.0, 0.0
             trail[steps, _EXPECTED] = ahead + lucky
             _note(activities[action], record, row + steps)
-            for slot in range(starts.shape[1]):
-                starts[NOTHING, slot] = starts[action, slot] + gained[cycle, steps, slot]
-                failed |= starts[NOTHING, slot] >= outlook.level
+            failed = wear_and_inspect(one, starts[action], gained[cycle, steps], starts[NOTHING])
             steps += 1
         _look_back(network, outlook, trail[:steps], record.targets[row:])
         row += steps
@@ -111,7 +111,7 @@ def _play(
     return row
 
 
-@stage
+@helper
 def _note(activity: Activity, record: Experience, row: int) -> None:
     for index in range(record.inputs.shape[1]):
         record.inputs[row, index] = activity.signals[len(activity.hidden) + index]
@@ -119,7 +119,7 @@ def _note(activity: Activity, record: Experience, row: int) -> None:
         record.summaries[row, index] = activity.summaries[index]
 
 
-@stage
+@helper
 def _look_back(network: Network, outlook: Outlook, trail: Floats, targets: Singles) -> None:
     share, error = 1 - 1 / max(_LEAST_REACH, _REACH * outlook.life), 0.0
     for step in range(len(trail) - 1, -1, -1):

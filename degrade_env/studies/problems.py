@@ -12,6 +12,7 @@ from degrade_env.evaluation.simulated import evaluate
 from degrade_env.model.files import as_fields
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
+from degrade_env.simulation.normals import NOISE_REVISION
 from degrade_env.solving.best_thresholds import best_thresholds
 from degrade_env.solving.grid import GridTooCoarse
 from degrade_env.solving.thresholds import exact_cost
@@ -41,8 +42,9 @@ class Score(TypedDict):
     stderr: float
     method: str
     scale: NotRequired[float]
-    # Set on simulated costs of a system. Those stored without it counted failures instead.
+    # Both are set on simulated costs of a system. The first release counted failures instead.
     conditional: NotRequired[bool]
+    noise: NotRequired[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +185,8 @@ class Maintenance:
             common_random_numbers=True,
             threads=1,
         )
-        return Score(cost=fresh.cost, stderr=fresh.stderr, method=SIMULATED, conditional=True)
+        score = Score(cost=fresh.cost, stderr=fresh.stderr, method=SIMULATED)
+        return score | {"conditional": True, "noise": NOISE_REVISION}
 
     def _has_exact_costs(self) -> bool:
         system = self.system

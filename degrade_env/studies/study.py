@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 
 from degrade_env.model.presets import TIRE
 from degrade_env.studies import standard
+from degrade_env.simulation.normals import NOISE_REVISION
 from degrade_env.studies.folder import StudyFolder
 from degrade_env.studies.plan import Plan, RunKey, Subjects, named_optimizers, named_problems
 from degrade_env.studies.problems import SIMULATED, Maintenance, Score
@@ -127,7 +128,7 @@ def _find_references(plan: Plan, references: dict[str, Score], folder: StudyFold
     jobs = {
         name: functools.partial(on_one_thread, problem.reference, plan.budget, plan.seed_for(None))
         for name, problem in plan.problems.items()
-        if name not in references or _counted_failures(plan, name, references[name])
+        if name not in references or _is_outdated(plan, name, references[name])
     }
     for name, score in finish(jobs):
         references[name] = score
@@ -148,7 +149,7 @@ def _run_missing(
         method = references[key.system]["method"]
         if key not in records:
             jobs[key] = functools.partial(run_search, plan.only(key), key, method)
-        elif any(_counted_failures(plan, key.system, step) for step in records[key]["curve"]):
+        elif any(_is_outdated(plan, key.system, step) for step in records[key]["curve"]):
             jobs[key] = functools.partial(scored, plan.only(key), records[key], method)
 
     def died(key: RunKey) -> Record:
@@ -161,7 +162,7 @@ def _run_missing(
         progress(len(records), len(plan.keys))
 
 
-def _counted_failures(plan: Plan, name: str, score: Mapping[str, object]) -> bool:
-    """Whether a stored score is by the first release's simulation, and so needs making again."""
+def _is_outdated(plan: Plan, name: str, score: Mapping[str, object]) -> bool:
+    """Whether a stored score met other noise than today's, and so cannot be paired with it."""
     is_system = isinstance(plan.problems[name], Maintenance)
-    return is_system and score["method"] == SIMULATED and "conditional" not in score
+    return is_system and score["method"] == SIMULATED and score.get("noise") != NOISE_REVISION

@@ -15,7 +15,7 @@ from degrade_env.policies.adapter import Player, is_one_at_a_time, seeded_agents
 from degrade_env.policies.base import BuiltInPolicy, Controller
 from degrade_env.policies.trained import Trained
 from degrade_env.simulation import tally
-from degrade_env.simulation.lane_runs import LaneRuns
+from degrade_env.simulation.batch import Batch
 from degrade_env.simulation.runs import Runs
 from degrade_env.simulation.simulator import Simulator, play_all
 from degrade_env.support.checks import InputError
@@ -43,18 +43,18 @@ def play_wrapped(
 
     def play(batch: range, control: Controller) -> None:
         with contextlib.ExitStack() as stack:
-            lanes, seen = [], []
+            copies, seen = [], []
             for env, episode in zip(envs, batch, strict=False):
                 runs = simulator.start_runs(seed, range(episode, episode + 1), totals)
-                stack.enter_context(_following(env.unwrapped, runs, totals[episode]))
-                lanes.append((env, runs))
+                stack.enter_context(_following(env.unwrapped, runs))
+                copies.append((env, runs))
                 own_seed = int(np.random.default_rng([episode, seed]).integers(2**31))
                 seen.append(env.reset(seed=own_seed)[0])
-            while not all(runs.finished for _, runs in lanes):
+            while not all(runs.finished for _, runs in copies):
                 actions = control(seen if alone else np.stack(seen))
-                for lane, (env, runs) in enumerate(lanes):
+                for copy, (env, runs) in enumerate(copies):
                     if not runs.finished:
-                        seen[lane] = _step(env, actions[lane])
+                        seen[copy] = _step(env, actions[copy])
         progress(batch.stop, episodes)
 
     with seeded_agents(seed):
@@ -72,31 +72,33 @@ def _step(env: Env, action: Any) -> Any:
 
 
 @contextlib.contextmanager
-def _following(core: Any, runs: LaneRuns, counts: Any) -> Iterator[None]:
+def _following(core: Any, runs: Batch) -> Iterator[None]:
     """Have a bare environment take its steps from a run, beneath whatever wraps it."""
     prices, own, resets = tally.prices(core.system), dict(vars(core)), 0
+    block = runs.engine.block
+    counts = block.tally[: len(prices), 0]
 
     def reset(*, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         nonlocal resets
         if options or (resets := resets + 1) > 1:
             raise InputError("a wrapper restarts episodes or gives reset options; leave it out")
         _, info = type(core).reset(core, seed=seed)
-        core.lanes = runs.lanes
+        core.engine = runs.engine
         return runs.observe()[0], info
 
     def step(action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        before = counts[: len(prices)].copy()
-        runs.step(np.array([checked_action(action)]))
-        costs = ((counts[: len(prices)] - before) @ prices).tolist()
-        info = {"failed": runs.failed.item(), **dict(zip(COST_KEYS, costs, strict=True))}
-        return runs.observe()[0], 0.0 - sum(costs), False, False, info
+        before = counts.copy()
+        seen = runs.step(np.array([checked_action(action)]))
+        costs = ((counts - before) @ prices).tolist()
+        info = {"failed": bool(block.failed[0]), **dict(zip(COST_KEYS, costs, strict=True))}
+        return seen[0], 0.0 - sum(costs), False, False, info
 
     core.reset, core.step = reset, step
     try:
         yield
     finally:
         del core.reset, core.step
-        core.lanes = own["lanes"]
+        core.engine = own["engine"]
 
 
 def _checked(make_env: Callable[[], Env], system: System) -> Env:

@@ -7,5 +7,3 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Observations = NDArray[np.float32]
-# A tuple's length is part of its type, so with one the compiler unrolls the loops over the slots.
-BySlot = Floats | tuple[float, ...]

@@ -1,65 +1,170 @@
-"""How the project's loops are compiled."""
+"""How the project's loops are compiled, and kept on disk."""
 
+import contextlib
+import ctypes
+import functools
 import hashlib
 import inspect
+import multiprocessing
+import pkgutil
+import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 import numba
-from numba.extending import is_jitted
+from llvmlite import ir
+from numba.core import event
+from numba.extending import intrinsic, is_jitted
+
+from degrade_env.support.structs import Struct
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Argument = TypeVar("Argument", bound=Struct)
 
-# The loops allocate nothing, and counting references to array rows would double their time.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "_nrt": False,
-    "forceinline": True,
-    "no_cfunc_wrapper": True,
-}
+# `_nrt` is undocumented. The loops allocate nothing, and counting references to their arrays' rows
+# would double their time.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+# Also undocumented: leaving out the ways in from C and from Python halves the time to compile.
+_CALLED: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+_C_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+
+
+class Stage(Generic[Argument]):
+    """A function of one struct, compiled apart from all others and called by its address.
+
+    So it compiles once on a machine, when first needed, whatever it is combined with.
+    """
+
+    def __init__(self, function: Callable[[Argument], None], **options: Any) -> None:
+        self.function, self._options = function, options
+
+    def __call__(self, argument: Argument) -> None:
+        self.native(argument.address)
+
+    def __reduce__(self) -> Any:
+        return pkgutil.resolve_name, (f"{self.function.__module__}:{self.function.__name__}",)
+
+    @functools.cached_property
+    def address(self) -> int:
+        return int(self.code.address)
+
+    @functools.cached_property
+    def native(self) -> Callable[[int], None]:
+        """The machine code as a Python function of the struct's address. It frees the GIL."""
+        return _C_FUNCTION(self.address)
+
+    @functools.cached_property
+    def code(self) -> Any:
+        (kind,) = self.function.__annotations__.keys() - {"return"}
+        argument = self.function.__annotations__[kind].numba_type
+        if self._options:
+            return numba.cfunc(numba.void(argument), **self._options)(self.function)
+        return _cached_callback(_tagged(self.function), argument)
+
+
+def stage(function: Callable[[Argument], None]) -> Stage[Argument]:
+    return Stage(function)
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first call, without the GIL, cached on disk wherever a folder is writable."""
-    function.__qualname__ += "_" + fingerprint(function)
+    """For a function that Python calls: without the GIL, and cached wherever that is possible."""
+    jit = functools.partial(numba.njit, _tagged(function), nogil=True, **_CALLED)
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, jit(cache=True))
     except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, jit())  # No folder is writable.
 
 
-def stage(function: Function) -> Function:
-    """For a function that only compiled code calls. A way in from Python is slow to compile."""
-    function.__qualname__ += "_" + fingerprint(function)
-    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+def helper(function: Function) -> Function:
+    """For a function that only compiled code calls."""
+    return cast(Function, numba.njit(_tagged(function), no_cpython_wrapper=True, **_CALLED))
 
 
 def inlined(function: Function) -> Function:
-    """For a function that returns an array, which a loop can only do from within itself."""
-    function.__qualname__ += "_" + fingerprint(function)
-    return cast(Function, numba.njit(inline="always")(function))
+    """For one that returns an array, or whose loops should be optimised in its caller alone."""
+    return cast(Function, numba.njit(_tagged(function), inline="always"))
 
 
-def specialized(function: Function, *arguments: Any) -> Function:
-    """The machine code for arguments of exactly these types, which it then takes on trust.
+def _call(_context: Any, address: Any, argument: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)])
+        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
 
-    Numba otherwise works out the types on each call, which takes longer than a short run.
+    return numba.int64(numba.int64, numba.int64), emit
+
+
+# In compiled code, `call(address, argument)` calls a C function of one pointer or integer. The
+# result is meaningless if the function returns nothing.
+call: Callable[[int, int], int] = cast(Any, intrinsic)(_call)
+
+
+def _cached_callback(function: Any, argument: Any) -> Any:
+    """`numba.cfunc(cache=True)`, except that a cached function loads without Numba's compiler.
+
+    Numba imports all of its compiler, and SciPy's BLAS, before it reads the cache. That would
+    double the time of a short command, which is why this reaches into its internals.
     """
-    dispatcher: Any = function
-    if not is_jitted(dispatcher):
-        return function
-    return cast(Function, dispatcher.compile(tuple(map(numba.typeof, arguments))))
+    from numba.core.ccallback import CFunc
+
+    callback: Any = CFunc(function, ((argument,), numba.void), {}, dict(_OPTIONS))
+    try:
+        callback.enable_caching()
+    except RuntimeError:
+        _announce(kept=False)
+    else:
+        cache = callback._cache  # noqa: SLF001
+
+        def load(signature: Any, context: Any) -> Any:
+            with contextlib.suppress(OSError):
+                if found := cache._load_overload(signature, context):  # noqa: SLF001
+                    return found
+            return _announce(kept=True)
+
+        cache.load_overload = load
+    callback.compile()
+    return callback
 
 
-def fingerprint(function: Callable[..., Any]) -> str:
-    """A tag for a cache entry's name, which an edit to the function or its callees changes.
+@functools.cache
+def _announce(kept: bool) -> None:
+    if sys.stderr is None or not sys.stderr.isatty() or multiprocessing.parent_process():
+        return
+    why = "The machine code is kept on disk, so this happens only once."
+    if not kept:
+        why = "To do it only once, set NUMBA_CACHE_DIR to a folder that is writable."
+    print(f"degrade-env is compiling for this processor, for a few seconds. {why}", file=sys.stderr)
 
-    Numba itself watches only the file of the function that it caches.
+
+class _Announcer(event.Listener):
+    def on_start(self, happening: Any) -> None:
+        dispatcher = happening.data["dispatcher"]
+        if dispatcher.py_func.__module__.startswith("degrade_env.") and dispatcher.stats.cache_path:
+            _announce(kept=True)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
+
+
+def _tagged(function: Function) -> Function:
+    """Put in its name, and so in its cache entry's, a hash of all that its machine code rests on.
+
+    Numba itself watches only the function's own file, and not its callees or imported constants.
     """
-    jitted: list[Any] = [value for value in function.__globals__.values() if is_jitted(value)]
-    callees = sorted(callee.__qualname__ for callee in jitted)
-    source = Path(inspect.getfile(function)).read_bytes()
-    return hashlib.sha256(source + " ".join(callees).encode()).hexdigest()[:8]
+    used = [
+        value.__qualname__ if is_jitted(value) else f"{name}={value}"
+        for name, value in function.__globals__.items()
+        if is_jitted(value) or isinstance(value, int | float)
+    ]
+    files = inspect.getfile(function), inspect.getfile(Struct), __file__
+    digest = hashlib.sha256(b"".join(map(_digest, files)) + " ".join(sorted(used)).encode())
+    function.__qualname__ += "_" + digest.hexdigest()[:8]
+    return function
+
+
+@functools.cache
+def _digest(file: str) -> bytes:
+    return hashlib.sha256(Path(file).read_bytes()).digest()

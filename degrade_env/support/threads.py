@@ -25,8 +25,13 @@ def thread_count(threads: int | None) -> int:
 def run_in_threads(
     work: Callable[[range, Flags], None], chunks: Sequence[range], threads: int, progress: Progress
 ) -> None:
-    """Do every chunk. Compiled code sees no signals, so it is given a flag to watch."""
+    """Do every chunk. Only the main thread sees signals, so the work gets a flag to watch."""
     cancelled = np.zeros(1, np.bool_)
+    if threads == 1:
+        for done, chunk in enumerate(chunks, start=1):
+            work(chunk, cancelled)
+            progress(done, len(chunks))
+        return
     pool = ThreadPoolExecutor(threads)
     try:
         futures = [pool.submit(work, chunk, cancelled) for chunk in chunks]

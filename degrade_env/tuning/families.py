@@ -3,9 +3,9 @@
 import functools
 import itertools
 import math
-import statistics
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,8 +20,11 @@ from degrade_env.policies.rules.threshold import IMBALANCES, SystemReplacement, 
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
+from degrade_env.support.quantiles import normal_quantile
 from degrade_env.support.users_code import load_object
-from optimizers.space import Space
+
+if TYPE_CHECKING:
+    from optimizers.space import Space
 
 # Each built-in family's policy, and its parameters in order. L and M are wear, and k is a margin.
 FAMILIES: dict[str, tuple[Callable[..., Policy], str]] = {
@@ -59,7 +62,10 @@ class PolicyFamily:
     logarithmic: Sequence[str] = ()
 
     @functools.cached_property
-    def space(self) -> Space:
+    def space(self) -> "Space":
+        # It brings in SciPy's optimizers, which evaluating one policy should not wait for.
+        from optimizers.space import Space
+
         constraints = []
         for pair in self.ordered:
             lesser, greater = (checks.one_of("parameter", name, self.bounds) for name in pair)
@@ -90,7 +96,7 @@ class PolicyFamily:
         whole = [self.integers] if isinstance(self.integers, str) else list(self.integers)
         if isinstance(self.build, Rule):
             names = self.build.parameters if self._by_name else self.bounds
-            annotated = itertools.compress(names, self.build.call.whole)
+            annotated = itertools.compress(names, self.build.form.whole)
             whole += [name for name in annotated if name in self.bounds and name not in whole]
         return whole
 
@@ -131,7 +137,7 @@ def _largest_margin(system: System) -> float:
     if not (costs.corrective > costs.preventive > 0 and varies.any()):
         return _LARGEST_MARGIN
     chance = _NEGLIGIBLE_PRICE * costs.preventive / costs.corrective
-    z = min(HIGHEST, -statistics.NormalDist().inv_cdf(chance))
+    z = min(HIGHEST, -float(normal_quantile(chance)))
     if (table := make_table(system)) is None:
         return max(_LARGEST_MARGIN, z)
     drift, spread = system.drift, system.spread

@@ -8,7 +8,7 @@ import numpy as np
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.model.system import MAX_LIFE, System
 from degrade_env.policies.base import Controller
-from degrade_env.simulation.lanes import RESTING, Lanes
+from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.support.arrays import Floats
 
 # Futures to simulate: as many as take this many steps of a slot, within these limits.
@@ -46,26 +46,22 @@ def forecast(
     `player` gives the policy for so many futures, as it stands after that action.
     """
     count = int(np.clip(_WORK / (system.life * system.size), _FEWEST, _MOST))
-    rng, lanes = np.random.default_rng(seed), Lanes(system, count)
-    lanes.reset(slice(None), rng)
-    lanes.set_wear(slice(None), seen + doubt * rng.standard_normal((count, system.size)))
-    if doubt.any():
-        lanes.readings[:] = seen
+    rng, engine = np.random.default_rng(seed), Engine(Dynamics(system), count)
+    engine.restart(slice(None), rng)
+    engine.set_wear(slice(None), seen + doubt * rng.standard_normal((count, system.size)))
+    if doubt.any() and system.reading_error:
+        engine.block.readings[:] = seen[:, None]
     control = player(count)
     actions, running = np.full(count, action), np.ones(count, bool)
     moved, ended = np.full((2, count), np.inf)
-    observed, failed, costs = lanes.outputs()
     for step in range(1, min(round(_LIVES * (system.life + 5)), 3 * MAX_LIFE)):
-        lanes.step(
-            actions, rng.standard_normal((count, lanes.plant.draws)), observed, failed, costs
-        )
+        observed = engine.step(actions, rng.standard_normal(engine.block.normals.shape[::-1]))
         actions = control(observed[:, : system.size])
-        ends = running & (failed | (actions == REPLACE))
+        ends = running & ((engine.block.failed != 0) | (actions == REPLACE))
         ended[ends], running = step, running & ~ends
         moved[running & (actions == REALLOCATE) & np.isinf(moved)] = step
         if not running.any():
             break
-        actions = np.where(running, actions, RESTING)
     moves = moved[np.isfinite(moved)]
     next_move = _summary(moves * system.interval, len(moves) / count) if len(moves) else None
     return next_move, _summary(ended * system.interval, 1.0)

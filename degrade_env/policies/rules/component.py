@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from degrade_env.model.dynamics import NOTHING
 from degrade_env.model.system import store
 from degrade_env.policies.compiled_policy import CompiledPolicy
-from degrade_env.policies.rule import Rule, rule
+from degrade_env.policies.compiler import Code
+from degrade_env.policies.rule import rule
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 
@@ -32,5 +33,5 @@ class ComponentReplacement(CompiledPolicy):
     def part_limit(self) -> float:
         return self.replace_at
 
-    def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
-        return leave_alone, ()
+    def as_code(self) -> tuple[Code, tuple[float, ...]]:
+        return leave_alone.code, ()

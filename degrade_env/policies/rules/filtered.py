@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
+from degrade_env.policies.compiler import Code
 from degrade_env.policies.frames import Slots
 from degrade_env.policies.gaps import largest_gap
-from degrade_env.policies.rule import Rule, rule
+from degrade_env.policies.rule import rule
 from degrade_env.policies.rules.slot_aware import SlotAwarePolicy
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import inlined, stage
+from degrade_env.support.compiling import helper, inlined
 
 # The rows of the memory. The first two are by slot; the last says whether they hold anything.
 _ESTIMATE, _VARIANCE, _STARTED, _ROWS = range(4)
@@ -20,7 +21,7 @@ def _row(slots: Slots, row: int) -> Floats:
     return slots.memory[row * len(slots.order) : (row + 1) * len(slots.order)]
 
 
-@stage
+@helper
 def _take_in(readings: Floats, slots: Slots) -> None:
     estimate, variance = _row(slots, _ESTIMATE), _row(slots, _VARIANCE)
     is_new = not readings.any()
@@ -35,15 +36,15 @@ def _take_in(readings: Floats, slots: Slots) -> None:
     _row(slots, _STARTED)[0] = 1.0
 
 
-@stage
+@helper
 def _follow_reallocation(readings: Floats, slots: Slots) -> None:
-    for row in (_ESTIMATE, _VARIANCE):
-        for slot in range(len(readings)):
-            slots.scratch[slot] = readings[slot]
-        reallocate(slots.scratch, slots.order, slots.group_ends, _row(slots, row))
+    for slot in range(len(readings)):
+        slots.scratch[slot] = readings[slot]
+    by_part = slots.memory[: _STARTED * len(readings)].reshape(_STARTED, len(readings))
+    reallocate(slots.scratch, slots.order, slots.exchanges, by_part)
 
 
-@stage
+@helper
 def _is_unsafe(margin: float, slots: Slots) -> bool:
     estimate, variance, unsafe = _row(slots, _ESTIMATE), _row(slots, _VARIANCE), False
     for slot in range(len(estimate)):
@@ -74,5 +75,5 @@ class FilteredPolicy(SlotAwarePolicy):
     copy must see every inspection of an episode, and its actions must be taken.
     """
 
-    def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
-        return filtered, (self.reallocate_above, self.safety_margin)
+    def as_code(self) -> tuple[Code, tuple[float, ...]]:
+        return filtered.code, (self.reallocate_above, self.safety_margin)

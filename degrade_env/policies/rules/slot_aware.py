@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
 from degrade_env.model.system import store
 from degrade_env.policies.compiled_policy import CompiledPolicy
+from degrade_env.policies.compiler import Code
 from degrade_env.policies.frames import Slots
 from degrade_env.policies.gaps import largest_gap
-from degrade_env.policies.rule import Rule, rule
+from degrade_env.policies.rule import rule
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import stage
+from degrade_env.support.compiling import helper
 
 
-@stage
+@helper
 def _is_unsafe(wear: Floats, margin: float, slots: Slots) -> bool:
     unsafe = False
     for slot in range(len(wear)):
@@ -25,7 +26,7 @@ def _is_unsafe(wear: Floats, margin: float, slots: Slots) -> bool:
 def slot_aware(wear: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
     if not _is_unsafe(wear, margin, slots) and largest_gap(wear, slots) <= gap_limit:
         return NOTHING
-    reallocate(wear, slots.order, slots.group_ends, None)
+    reallocate(wear, slots.order, slots.exchanges, None)
     return REPLACE if _is_unsafe(wear, margin, slots) else REALLOCATE
 
 
@@ -48,5 +49,5 @@ class SlotAwarePolicy(CompiledPolicy):
             safety_margin=checks.number("safety_margin (k)", self.safety_margin),
         )
 
-    def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
-        return slot_aware, (self.reallocate_above, self.safety_margin)
+    def as_code(self) -> tuple[Code, tuple[float, ...]]:
+        return slot_aware.code, (self.reallocate_above, self.safety_margin)

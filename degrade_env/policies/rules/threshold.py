@@ -6,22 +6,40 @@ from dataclasses import dataclass
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
 from degrade_env.model.system import store
 from degrade_env.policies.compiled_policy import CompiledPolicy
-from degrade_env.policies.frames import Slots
-from degrade_env.policies.gaps import largest_gap, worst_wear
-from degrade_env.policies.rule import Rule, rule
+from degrade_env.policies.compiler import Code
+from degrade_env.policies.frames import Frame
 from degrade_env.policies.rules.mean_gap import mean_gap
 from degrade_env.support import checks
-from degrade_env.support.arrays import Floats
+from degrade_env.support.compiling import stage
 
 
-@rule(wear_only=True)
-def max_gap(wear: Floats, gap_limit: float, replace_at: float, *, slots: Slots) -> int:
-    if worst_wear(wear) >= replace_at:
-        return REPLACE
-    return REALLOCATE if largest_gap(wear, slots) > gap_limit else NOTHING
+@stage
+def max_gap(frame: Frame) -> None:
+    """Written for a whole block, and not as a rule, since most simulation is of this policy."""
+    gap, worst, most_worn_ahead = frame.work[0], frame.work[1], frame.work[2]
+    gap_limit, replace_at, group = frame.numbers[0], frame.numbers[1], 0
+    for rank in range(len(frame.spread)):
+        starts_group = rank == frame.group_ends[group]
+        group, wear = group + starts_group, frame.readings[frame.order[0, rank]]
+        if len(frame.order) > 1:
+            wear = frame.work[3]
+            for copy in range(frame.copies):
+                wear[copy] = frame.readings[frame.order[copy, rank], copy]
+        # A slot's largest gap is to the most worn of the faster slots in its group. Taking the
+        # least of −∞ and a running maximum starts it again.
+        in_all = math.inf if rank else -math.inf
+        in_group = -math.inf if starts_group else in_all
+        for copy in range(frame.copies):
+            here = wear[copy]
+            ahead = max(here, min(most_worn_ahead[copy], in_group))
+            gap[copy] = max(ahead - here, min(gap[copy], in_all))
+            worst[copy], most_worn_ahead[copy] = max(here, min(worst[copy], in_all)), ahead
+    for copy in range(frame.copies):
+        moves = REALLOCATE if gap[copy] > gap_limit else NOTHING
+        frame.actions[copy] = REPLACE if worst[copy] >= replace_at else moves
 
 
-IMBALANCES = {"max-gap": max_gap, "mean-gap": mean_gap}
+IMBALANCES = {"max-gap": Code(max_gap), "mean-gap": mean_gap.code}
 
 
 @dataclass(frozen=True)
@@ -50,7 +68,7 @@ class ThresholdPolicy(CompiledPolicy):
         """L, or infinity if L ≥ M turns reallocation off."""
         return self.reallocate_above if self.reallocate_above < self.replace_at else math.inf
 
-    def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
+    def as_code(self) -> tuple[Code, tuple[float, ...]]:
         return IMBALANCES[self.imbalance], (self.gap_limit, self.replace_at)
 
 

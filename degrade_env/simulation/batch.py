@@ -1,0 +1,108 @@
+"""A batch of runs, one in each copy of a block, kept to a schedule."""
+
+import itertools
+
+import numpy as np
+
+from degrade_env.model.belief import Learner, draw_drifts
+from degrade_env.policies.compiled_policy import CompiledPolicy
+from degrade_env.policies.decider import Decider, Sight
+from degrade_env.simulation.driver import Driver, step_counter
+from degrade_env.simulation.engine import Dynamics, Engine
+from degrade_env.simulation.normals import make_noise, scramble, transform
+from degrade_env.simulation.schedule import Schedule, Timetable, keep_schedule
+from degrade_env.support.arrays import Flags, Floats, Integers, Observations
+from degrade_env.support.structs import zeros
+
+# This many runs draw their hidden rates from one generator, in turn.
+_RUNS_A_GENERATOR = 64
+# The steps of a slot between two looks at whether the work is cancelled: a few milliseconds.
+_BURST = 1_000_000
+
+
+class Batch:
+    """With a `rule`, `play` takes the runs to their end. Without, `step` takes Python's actions."""
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        schedule: Schedule,
+        copies: int,
+        rule: CompiledPolicy | None = None,
+    ) -> None:
+        self.schedule, self.engine = schedule, Engine(dynamics, copies, rule and rule.part_limit)
+        block, posterior, steps_left = self.engine.block, self.engine.posterior, step_counter()
+        self._noise, totals = make_noise(block), np.zeros(block.tally.shape[::-1])
+        clock, running = zeros(1, kind=np.int64), zeros(copies, kind=np.int64)
+        self._timetable = Timetable(self._noise, *schedule[:3], clock, running, totals, steps_left)
+        drawing = [(stage, self._noise) for stage in (scramble, transform)]
+        calls = [(keep_schedule, self._timetable), *drawing, *self.engine.stepping()]
+        self._decider: Decider | None = None
+        if rule is None:
+            calls += self.engine.showing()
+        else:
+            learnt = (posterior.expected, posterior.shown) if posterior else ()
+            sight = Sight(block.readings, block.order, *learnt)
+            self._decider = decider = rule.decider(
+                dynamics.system, sight, block.actions, steps_left
+            )
+            showing = self.engine.showing_rates() if decider.sees_rates else []
+            calls = [*showing, (decider.stage, decider.frame), *calls]
+        self._driver = Driver(calls, steps_left)
+
+    def start(self, seed: int, runs: range, totals: Floats) -> None:
+        """Begin these runs. When they are over, their tallies fill their rows of `totals`."""
+        learner = self.engine.dynamics.learner
+        self.engine.restart(slice(None), learner and _drifts(learner, seed, runs))
+        self._noise.start(seed, runs)
+        self._timetable.clock[0], self._timetable.running[:] = 0, 1
+        self._totals, self.finished = totals[runs.start : runs.stop], False
+
+    def observe(self) -> Observations:
+        return self.engine.observe()
+
+    def step(self, actions: Integers) -> Observations:
+        self.engine.block.actions[:] = actions
+        self._advance(1)
+        return self.engine.display.observations.copy()
+
+    def play(self, cancelled: Flags, is_first: bool) -> None:
+        """The first batch of a simulation stops now and then, to hold the rule against Python."""
+        decider, schedule, clock = self._decider, self.schedule, self._timetable.clock
+        assert decider is not None
+        decider.forget()
+        checks = decider.steps_to_check(schedule.horizon) if is_first else []
+        burst = 1 + _BURST // self.engine.block.wear.size
+        for stop in itertools.chain(sorted({*checks, schedule.warm_up}), [schedule.last_step]):
+            while clock[0] < stop and not self.finished:
+                if cancelled[0]:
+                    return
+                self._advance(min(burst, stop - int(clock[0])))
+                decider.require_actions()
+            if stop in checks:
+                decider.check_sample()
+
+    def _advance(self, steps: int) -> None:
+        table, tally = self._timetable, self.engine.block.tally
+        before = table.clock.item()
+        self._driver.run(steps)
+        if (now := table.clock.item()) == self.schedule.warm_up:
+            tally[:] = 0.0
+        if now == self.schedule.last_step or (now < before + steps and not table.running.any()):
+            self._totals[:] = np.where(table.running[:, None], tally.T, table.totals)
+            self.finished = True
+
+
+def _drifts(learner: Learner, seed: int, runs: range) -> Floats:
+    """The runs' true drifts, which do not depend on how they are split into batches."""
+    first, skipped = divmod(runs.start, _RUNS_A_GENERATOR)
+    groups = range(first, (runs.stop - 1) // _RUNS_A_GENERATOR + 1)
+    drawn = [
+        draw_drifts(
+            np.random.default_rng([group, seed]),
+            learner,
+            min(_RUNS_A_GENERATOR, runs.stop - group * _RUNS_A_GENERATOR),
+        )
+        for group in groups
+    ]
+    return np.concatenate(drawn)[skipped:]

@@ -1,0 +1,54 @@
+"""The driver: it calls a list of stages in turn, step after step.
+
+Rules, Python policies and environments differ only in the stages that they list. A stage that a
+system has no use for is left out, and so is never compiled.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from degrade_env.support.compiling import Stage, call, stage
+from degrade_env.support.structs import IntMatrix, IntVector, Struct, zeros
+
+# A stage, with the struct that it works on.
+Call = tuple[Stage[Any], Struct]
+
+
+@dataclass(frozen=True, eq=False)
+class Program(Struct):
+    """The addresses of each stage and its struct, and the steps that are left to take."""
+
+    calls: IntMatrix
+    steps_left: IntVector
+
+
+@stage
+def drive(program: Program) -> None:
+    """A stage ends the drive, there and then, by making `steps_left` 0."""
+    while program.steps_left[0] > 0:
+        for index in range(len(program.calls)):
+            call(program.calls[index, 0], program.calls[index, 1])
+            if program.steps_left[0] == 0:
+                return
+        program.steps_left[0] -= 1
+
+
+def step_counter() -> IntVector:
+    """A `steps_left`, for a driver and the stages that may stop it to share."""
+    counter: IntVector = zeros(1, kind=np.int64)
+    return counter
+
+
+class Driver:
+    def __init__(self, calls: Sequence[Call], steps_left: IntVector | None = None) -> None:
+        # The program holds only addresses, so the structs are kept alive here.
+        self._calls, self._steps_left = calls, step_counter() if steps_left is None else steps_left
+        addresses = [(each.address, struct.address) for each, struct in calls]
+        self.program = Program(np.array(addresses, np.int64), self._steps_left)
+
+    def run(self, steps: int = 1) -> None:
+        self._steps_left[0] = steps
+        drive.native(self.program.address)

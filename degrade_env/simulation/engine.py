@@ -1,0 +1,133 @@
+"""A system as a list of stages, and a block of its copies for them to work on."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from degrade_env.model.belief import Belief, draw_drifts, make_learner, posterior
+from degrade_env.model.increments import make_table
+from degrade_env.model.risk import make_hazard
+from degrade_env.model.system import System
+from degrade_env.simulation import stages
+from degrade_env.simulation.block import make_block
+from degrade_env.simulation.display import Display, charge, make_display, observation_bounds, show
+from degrade_env.simulation.driver import Call, Driver
+from degrade_env.simulation.increments import Mixing, correlating, incrementing
+from degrade_env.simulation.learning import learn, make_posterior, show_rates
+from degrade_env.simulation.risk import counting_risk
+from degrade_env.support.arrays import Floats, Integers, Observations
+
+
+class Dynamics:
+    """What is worked out once for a system, and shared by all its blocks.
+
+    Args:
+        belief: draw hidden rates from this, in place of the system's prior.
+        conditional: count each step's chance of failure.
+    """
+
+    def __init__(
+        self, system: System, belief: Belief | None = None, conditional: bool = False
+    ) -> None:
+        self.system, self.learner = system, make_learner(system, belief)
+        self.table = make_table(system, self.learner)
+        self.mix, self.root = correlating(system)
+        self.hazard = make_hazard(system) if conditional else None
+        self.bounds = observation_bounds(system, self.learner)
+
+    @property
+    def observation_bounds(self) -> tuple[Observations, Observations]:
+        low, high = self.bounds.astype(np.float32)
+        return low, high
+
+
+class Engine:
+    """Copies of a system, new at first. With hidden rates, they need a `restart` to draw them.
+
+    Args:
+        part_limit: renew parts singly, on failure or from this reading on, and take no action.
+    """
+
+    def __init__(self, dynamics: Dynamics, copies: int, part_limit: float | None = None) -> None:
+        self.dynamics, self.system, self._part_limit = dynamics, dynamics.system, part_limit
+        hidden, singly = dynamics.learner is not None, part_limit is not None
+        self.block = make_block(self.system, copies, hidden_rates=hidden, singly=singly)
+        self.posterior = dynamics.learner and make_posterior(
+            self.block, dynamics.learner, self.system.interval
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: part for name, part in vars(self).items() if not isinstance(part, Driver)}
+
+    def stepping(self) -> list[Call]:
+        """The stages of one step, once the block holds the actions and the normals."""
+        block, dynamics = self.block, self.dynamics
+        calls: list[Call] = []
+        if self._part_limit is None:
+            calls += [(s, block) for s in (stages.take_actions, stages.renew)]
+            calls.append((stages.reallocate_parts, block))
+        calls.append((dynamics.mix, Mixing(block, dynamics.root)))
+        if dynamics.hazard:
+            calls.append(counting_risk(block, dynamics.hazard, dynamics.table))
+        calls += [incrementing(block, dynamics.table), (stages.wear_out, block)]
+        if self.system.reading_error:
+            calls.append((stages.read, block))
+        if self.posterior:
+            calls.append((learn, self.posterior))
+        if self._part_limit is None:
+            calls.append((stages.mark_failures, block))
+        else:
+            calls.append((stages.mark_single_parts, stages.PartLimit(block, self._part_limit)))
+        return [*calls, (stages.renew, block)]
+
+    def showing_rates(self) -> list[Call]:
+        return [(show_rates, self.posterior)] if self.posterior else []
+
+    def showing(self) -> list[Call]:
+        """The stages that fill the display's observations."""
+        return [*self.showing_rates(), (show, self.display)]
+
+    @functools.cached_property
+    def display(self) -> Display:
+        rates = self.posterior.shown if self.posterior else np.empty((0, 0))
+        return make_display(self.block, rates, self.dynamics.bounds, self.system)
+
+    @functools.cached_property
+    def driver(self) -> Driver:
+        """For a caller that supplies the actions and the normals, and reads the display."""
+        return Driver([*self.stepping(), *self.showing(), (charge, self.display)])
+
+    def step(self, actions: Integers, normals: Floats) -> Observations:
+        """`normals` has a row for each copy."""
+        self.block.actions[:], self.block.normals[:] = actions, normals.T
+        self.driver.run()
+        return self.display.observations.copy()
+
+    def observe(self) -> Observations:
+        for stage, struct in self.showing():
+            stage(struct)
+        return self.display.observations.copy()
+
+    def restart(self, copies: Any, rates: np.random.Generator | Floats | None) -> None:
+        """Begin an episode in some copies, given as a slice, a mask or a list.
+
+        `rates` is where any hidden ones come from: a generator, or a row of drifts for each copy.
+        """
+        block = self.block
+        block.parts[..., copies] = block.tally[:, copies] = 0.0
+        block.actions[copies] = block.failed[copies] = 0
+        if self.posterior and rates is not None:
+            if isinstance(rates, np.random.Generator):
+                rates = draw_drifts(rates, self.posterior.learner, len(block.failed[copies]))
+            self.posterior.restart(self.system, copies, rates)
+
+    def set_wear(self, copies: Any, wear: Floats) -> None:
+        """From a row for each of these copies. The readings are then exact."""
+        self.block.wear[:, copies] = self.block.readings[:, copies] = wear.T
+
+    def belief(self, copy: int) -> Belief | None:
+        if (known := self.posterior) is None:
+            return None
+        rates = known.expected[:, copy] / self.system.interval
+        return posterior(self.system, known.learner, rates, int(known.steps[copy]))

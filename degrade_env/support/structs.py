@@ -1,0 +1,157 @@
+"""Dataclasses that compiled code reads by name, through a single pointer.
+
+Numba passes a tuple of arrays as hundreds of machine arguments, which is slow to compile and to
+call, and its own classes need its allocator. A `Struct` is instead a table of its fields'
+addresses and shapes, built with Numba's low-level extension interface.
+"""
+
+import functools
+import itertools
+import math
+import struct
+import typing
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+
+# The public interface can add an attribute only by compiling a function for it, at 20 ms each.
+from numba.core.typing.templates import AttributeTemplate
+from numpy.typing import NDArray
+
+from degrade_env.support.arrays import Floats, Integers
+
+Vector = Annotated[Floats, types.float64[::1]]
+Matrix = Annotated[Floats, types.float64[:, ::1]]
+Cube = Annotated[Floats, types.float64[:, :, ::1]]
+IntVector = Annotated[Integers, types.int64[::1]]
+IntMatrix = Annotated[Integers, types.int64[:, ::1]]
+SingleMatrix = Annotated[NDArray[np.float32], types.float32[:, ::1]]
+
+_CACHE_LINE = 64
+_WORD = ir.IntType(64)
+
+
+class Struct:
+    """Subclass it as a frozen dataclass. Compiled code sees the fields and the properties that are
+    annotated `int`, `float`, as another struct, or with one of this module's array types.
+
+    An array may have gaps between its rows, as from `zeros`. Compiled code then sees the rows at
+    their padded length, so it must be told how many columns are in use.
+    """
+
+    numba_type: ClassVar["_StructType"]
+
+    def __init_subclass__(cls) -> None:
+        hints = dict(cls.__annotations__)
+        for name, member in vars(cls).items():
+            if isinstance(member, property):
+                hints[name] = member.fget.__annotations__["return"]
+        fields = {name: kind for name, hint in hints.items() if (kind := _numba_type(hint))}
+        cls.numba_type = _StructType(cls.__name__, fields)
+
+    @functools.cached_property
+    def address(self) -> int:
+        fields = self.numba_type.fields.items()
+        words = [word for name, kind in fields for word in _words(getattr(self, name), kind)]
+        vars(self)["_table"] = table = np.array(words, np.int64)
+        return int(table.ctypes.data)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("address", "_table")}
+
+
+def zeros(*shape: int, kind: Any = np.float64) -> Any:
+    """An array on cache lines of its own, so that two threads never write to the same one."""
+    *rows, columns = shape
+    # Rows whose length is a multiple of a large power of two would compete for one cache set.
+    padded = columns + 8 * (columns % 64 == 0)
+    size = math.prod(rows) * padded * np.dtype(kind).itemsize
+    memory = np.zeros(size + 2 * _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return np.ndarray((*rows, padded), kind, memory, start)[..., :columns]
+
+
+def _numba_type(hint: Any) -> Any:
+    if typing.get_origin(hint) is Annotated:
+        return hint.__metadata__[0]
+    return {int: types.int64, float: types.float64}.get(hint) or getattr(hint, "numba_type", None)
+
+
+def _words(value: Any, kind: Any) -> Iterator[int]:
+    if isinstance(kind, types.Array):
+        # Compiled code checks nothing, so a wrong array would be a wrong number or a crash.
+        lengths, is_dense = list(value.shape), value.flags.c_contiguous
+        if not is_dense and value.ndim > 1 and value.strides[-1] == value.itemsize:
+            lengths[1:] = (outer // inner for outer, inner in itertools.pairwise(value.strides))
+            is_dense = lengths[:-1] == list(value.shape[:-1]) and lengths[-1] >= value.shape[-1]
+        if value.dtype != kind.dtype.name or value.ndim != kind.ndim or not is_dense:
+            raise TypeError(f"expected {kind}, not {value.dtype} with the strides {value.strides}")
+        yield from (value.ctypes.data, *lengths)
+    elif kind == types.float64:
+        yield from struct.unpack("q", struct.pack("d", value))
+    else:
+        yield value if kind == types.int64 else value.address
+
+
+class _StructType(types.Type):
+    def __init__(self, name: str, fields: dict[str, Any]) -> None:
+        self.fields, self.offsets, offset = fields, {}, 0
+        for field, kind in fields.items():
+            self.offsets[field], offset = offset, offset + 1 + getattr(kind, "ndim", 0)
+        super().__init__(name)
+
+    @property
+    def key(self) -> Any:
+        return self.name, *self.fields.items()
+
+
+extending.register_model(_StructType)(extending.models.OpaqueModel)
+
+
+@extending.typeof_impl.register(Struct)
+def _type_of(value: Struct, _: Any) -> Any:
+    return value.numba_type
+
+
+@extending.unbox(_StructType)
+def _unbox(_: Any, value: Any, unboxer: Any) -> Any:
+    address = unboxer.pyapi.object_getattr_string(value, "address")
+    pointer = unboxer.pyapi.long_as_voidptr(address)
+    unboxer.pyapi.decref(address)
+    return extending.NativeValue(pointer, is_error=unboxer.pyapi.c_api_error())
+
+
+@extending.infer_getattr
+class _Fields(AttributeTemplate):
+    key = _StructType
+
+    def generic_resolve(self, owner: _StructType, name: str) -> Any:
+        return owner.fields.get(name)
+
+
+@extending.lower_getattr_generic(_StructType)
+def _read_field(context: Any, builder: Any, owner: _StructType, pointer: Any, name: str) -> Any:
+    def word(index: int, kind: Any = _WORD) -> Any:
+        table = builder.bitcast(pointer, _WORD.as_pointer())
+        place = builder.gep(table, [_WORD(owner.offsets[name] + index)])
+        value = builder.load(builder.bitcast(place, kind.as_pointer()))
+        # The table never changes, so the compiler may move this load out of any loop.
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    kind = owner.fields[name]
+    if not isinstance(kind, types.Array):
+        return word(0, context.get_value_type(kind))
+    array, shape = context.make_array(kind)(context, builder), []
+    strides = [_WORD(kind.dtype.bitwidth // 8)]
+    for axis in range(kind.ndim, 0, -1):
+        shape.insert(0, word(axis))
+        strides.insert(0, builder.mul(strides[0], shape[0]))
+    data = word(0, array.data.type)
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides[1:], itemsize=strides[-1], meminfo=None
+    )
+    return array._getvalue()  # noqa: SLF001 (the documented way to a structure's value)
