@@ -1,5 +1,6 @@
 """A user's own compiled rule."""
 
+import math
 import pickle
 import subprocess
 import sys
@@ -194,6 +195,129 @@ def test_a_faulty_rule_is_pointed_at(function, cause, line):
         with pytest.raises(de.InputError, match=rf"(?s){cause}.*test_rules.py.*{line}") as caught:
             use()
         assert len(str(caught.value)) < 700
+
+
+def negative_power(wear, n: int):
+    return 2 if wear.max() >= 15 * (1 - 2**-n) else 0
+
+
+def large_power(wear, n: int):
+    return 2 if math.exp(4 * wear.max()) > 10**n else 0
+
+
+def large_product(wear, n: int):
+    scale = n
+    scale *= n
+    return 2 if wear.max() * 1e19 > scale else 0
+
+
+def large_shift(wear, n: int):
+    return 2 if wear.max() * 1e19 > 1 << n else 0
+
+
+def large_whole_part(wear, scale):
+    return 2 if int(wear.max() * scale) > 11 * scale else 0
+
+
+def added_booleans(wear, level):
+    return (wear[0] > level) + (wear[1] > level)
+
+
+def float_division(wear, L):
+    return 2 if wear.max() > 11 / L else 0
+
+
+def whole_division(wear, n: int):
+    return 2 if 30 // n < wear.max() else 0
+
+
+def root_of_gap(wear, M):
+    return 2 if math.sqrt(wear[0] - wear[1]) > M or wear.max() > 11.8 else 0
+
+
+def complex_power(wear, base):
+    return 2 if base**0.5 < wear.max() else 0
+
+
+def rare_logarithm(wear, level):
+    return 2 if math.log(level - wear.max()) < 1.5 else 0
+
+
+def rare_division(wear, zero):
+    return 2 if wear.max() > (11 if wear[0] < 14.9 else 1 / zero) else 0
+
+
+@pytest.mark.parametrize(
+    ("function", "number", "cause"),
+    [
+        (negative_power, 2, "means something else"),
+        (large_power, 20, "means something else"),
+        (large_product, 10**10, "means something else"),
+        (large_shift, 66, "means something else"),
+        (large_whole_part, 1e20, "means something else"),
+        (added_booleans, 1, "Python gives the action 1, and the compiled rule 2"),
+        (float_division, 0, "ZeroDivisionError"),
+        (whole_division, 0, "ZeroDivisionError"),
+        (root_of_gap, 3, "ValueError"),
+        (complex_power, -4, "TypeError|means something else"),
+    ],
+)
+def test_what_would_differ_from_python_is_refused(function, number, cause):
+    policy = de.rule(function)(number)
+    for use in (lambda: de.evaluate(TIRE, policy, seed=0), lambda: policy.bind(TIRE)([2, 3])):
+        with pytest.raises(de.InputError, match=rf"(?s)({cause}).*test_rules.py"):
+            use()
+
+
+@pytest.mark.parametrize(("function", "number"), [(rare_logarithm, 14.9), (rare_division, 0)])
+def test_a_fault_in_one_step_of_many_thousands_is_found(function, number):
+    with pytest.raises(de.InputError, match=r"observation \[14.9"):
+        de.evaluate(TIRE, de.rule(function)(number), seed=0)
+
+
+def by_ratio(wear, limit, *, slots):
+    slots.memory[0] += 1
+    if wear.max() > 15 * (1 - 2.0**-2) or slots.memory[0] % 50 == 0:
+        return 2
+    return wear[0] / np.min(wear) > limit and wear[0] > 7
+
+
+def test_numpys_own_division_by_zero_is_no_fault():
+    policy, calls = de.rule(memory=1)(by_ratio)(3), types.SimpleNamespace(memory=[0])
+
+    class Plain:
+        def reset(self):
+            calls.memory[0] = 0
+
+        @np.errstate(all="ignore")
+        def __call__(self, wear):
+            return by_ratio(wear, 3, slots=calls)
+
+    assert de.evaluate(TIRE, policy, **COMMON) == de.evaluate(TIRE, Plain(), **COMMON)
+    # Another form compiles anew, so this one meets its first 0 / 0 in a bound policy.
+    act = de.rule(memory=2)(by_ratio)(3).bind(TIRE)
+    assert [act([0, 0]) for _ in range(50)] == [0] * 49 + [2]
+
+
+def test_a_tie_that_rounding_tips_is_no_fault():
+    @de.rule
+    def by_sum(wear, limit):
+        return 2 if wear.sum() >= limit else 0
+
+    system = de.System(rates=[1] * 30, volatilities=[0] * 30, failure_level=9, costs=TIRE.costs)
+    wear = np.random.default_rng(0).random((200, 30))
+    tipped = [row for row in wear if row.sum() > np.cumsum(row)[-1]]
+    assert by_sum(tipped[0].sum()).bind(system)(tipped[0]) in (0, 2)
+
+
+def test_it_cannot_change_the_system():
+    @de.rule
+    def meddling(wear, *, slots):
+        slots.order[0] = 99
+        return 0
+
+    with pytest.raises(de.InputError, match="does not compile"):
+        meddling().bind(TIRE)([1, 2])
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """What the single and the vector environment share."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,10 +10,12 @@ from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
+from degrade_env.envs.generator_noise import GeneratorNoise
 from degrade_env.model.belief import Belief
 from degrade_env.model.dynamics import Action
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
+from degrade_env.simulation.driver import Driver
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.tally import STEPS
 from degrade_env.support import checks
@@ -48,8 +51,13 @@ class EngineEnvironment:
         self.adopt(Engine(Dynamics(load_system(system)), count))
 
     def adopt(self, engine: Engine) -> None:
-        """Take this engine, and make the spaces that suit it."""
-        raise NotImplementedError
+        """Take this engine, and make what suits it."""
+        self.engine, self.noise = engine, GeneratorNoise(engine.block)
+        vars(self).pop("driver", None)
+
+    @functools.cached_property
+    def driver(self) -> Driver:
+        return Driver([self.noise.call, *self.engine.playing()])
 
     def restart_copies(self, which: Any) -> None:
         """Begin an episode in these copies, from the generator that each draws from."""

@@ -1,8 +1,6 @@
-"""One environment's noise from its own generator."""
+"""Where in its generator an environment's next episode starts."""
 
 import numpy as np
-
-from degrade_env.support.arrays import Floats
 
 # Under the -v0 ids, an episode takes its noise in whole blocks of this many steps.
 _BLOCK_STEPS = 256
@@ -21,11 +19,10 @@ class EpisodeNoise:
         self._steps = self._width = 0
         self._skips: dict[str, int] = {}
 
-    def draw(self, rng: np.random.Generator, normals: Floats) -> None:
+    def count_step(self, rng: np.random.Generator, draws: int) -> None:
         if rng is not self._source:
-            self._source, self._steps, self._width = rng, 0, normals.size
+            self._source, self._steps, self._width = rng, 0, draws
         self._steps += 1
-        rng.standard_normal(out=normals)
 
     def end_episode(self, rng: np.random.Generator, reseeded: bool) -> None:
         if reseeded:

@@ -1,5 +1,6 @@
 """The single environment."""
 
+import struct
 from typing import Any
 
 import gymnasium
@@ -13,6 +14,9 @@ from degrade_env.model.files import SystemLike
 from degrade_env.simulation.engine import Engine
 from degrade_env.support.arrays import Floats, Observations
 
+# Quicker than `tolist`.
+_COSTS = struct.Struct("4d")
+
 Step = tuple[Observations, float, bool, bool, dict[str, Any]]
 
 
@@ -22,11 +26,12 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
     metadata = METADATA
 
     def __init__(self, system: SystemLike | None = None, render_mode: str | None = None) -> None:
-        self._noise = EpisodeNoise()
+        self._episode = EpisodeNoise()
         self.set_up(system, 1, render_mode)
 
     def adopt(self, engine: Engine) -> None:
-        self.engine = engine
+        super().adopt(engine)
+        self._draws = len(engine.block.normals)
         self.observation_space, self.action_space = self.copy_spaces()
 
     def restart_copies(self, which: Any) -> None:
@@ -37,7 +42,7 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
     ) -> tuple[Observations, dict[str, Any]]:
         wear = self.starting_wear(options)
         super().reset(seed=seed)
-        self._noise.end_episode(self.np_random, reseeded=seed is not None)
+        self._episode.end_episode(self.np_random, reseeded=seed is not None)
         self.restart_copies(slice(None))
         if wear is not None:
             self.engine.set_wear(slice(None), wear)
@@ -45,13 +50,14 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
         return self.engine.observe()[0], {"failed": False, **dict.fromkeys(COST_KEYS, 0.0)}
 
     def step(self, action: Any) -> Step:
-        block, display = self.engine.block, self.engine.display
+        block, display, rng = self.engine.block, self.engine.display, self._np_random
         block.actions[0] = checked_action(action)
-        if not self.started:
+        if rng is None or rng is not self.noise.rng:
             self.require_reset("step()")
-        self._noise.draw(self.np_random, block.normals)
-        self.engine.driver.run()
-        (reallocation,), (preventive,), (corrective,), (reward,) = display.costs.tolist()
+            self.noise.use(rng := self.np_random)
+        self._episode.count_step(rng, self._draws)
+        self.driver.run()
+        reallocation, preventive, corrective, reward = _COSTS.unpack(display.costs)  # type: ignore[arg-type]
         info = {
             "failed": block.failed.item() != 0,
             "reallocation_cost": reallocation,

@@ -13,7 +13,6 @@ from degrade_env.envs.common import COST_KEYS, METADATA, EngineEnvironment
 from degrade_env.envs.copies import Copies
 from degrade_env.envs.episode_noise import EpisodeNoise
 from degrade_env.envs.registration import EPISODE_STEPS
-from degrade_env.envs.shared_noise import SharedNoise
 from degrade_env.model.actions import checked_actions
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.simulation.engine import Engine
@@ -23,6 +22,7 @@ from degrade_env.support.checks import InputError
 
 MAX_COMPONENTS = 50_000_000
 _NO_TIME_LIMIT = -1
+_LARGEST_KEPT = 2**24
 
 Info = dict[str, Any]
 
@@ -57,12 +57,16 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         # Each copy's own generator and its seed, once it has been given one.
         self.generators: list[tuple[np.random.Generator, int]] = []
         self._noises: list[EpisodeNoise] = []
-        self._elapsed = np.zeros(self.num_envs, np.int64)
+        # The steps taken in all, and that count when each copy's episode and the oldest began.
+        self._clock, self._starts, self._oldest_start = 0, np.zeros(self.num_envs, np.int64), 0
         self._ended = np.zeros(self.num_envs, np.bool_)
         self.set_up(system, self.num_envs, render_mode)
 
     def adopt(self, engine: Engine) -> None:
-        self.engine, self._shared_noise = engine, SharedNoise(engine.block)
+        super().adopt(engine)
+        # glibc returns freed memory to the system at once, unless it has freed a larger block
+        # before. Without this, fetching it again for each step's results takes a third of the time.
+        np.empty(min(16 * engine.display.costs.nbytes, _LARGEST_KEPT), np.uint8)
         self.single_observation_space, self.single_action_space = self.copy_spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
@@ -87,28 +91,29 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
         self.require_reset("step()")
-        block, display, resting = self.engine.block, self.engine.display, self._ended
+        block, display = self.engine.block, self.engine.display
         block.actions[:] = checked_actions(actions, self.num_envs)
-        if (any_resting := resting.any()) and self.autoreset_mode == AutoresetMode.DISABLED:
+        resting = self._ended.copy() if self._any_ended() else None
+        if resting is not None and self.autoreset_mode == AutoresetMode.DISABLED:
             ended = np.flatnonzero(resting)[0]
             raise ResetNeeded(f"autoreset is off, so reset copy {ended} with reset_mask")
-        self._draw(resting)
-        self.engine.driver.run()
+        self._draw(self._ended)
+        self.driver.run()
+        self._clock += 1
         seen, costs = display.observations.copy(), display.costs.copy()
-        if any_resting:
+        if resting is not None:
             # A copy whose episode had ended took this step too, which its reset undoes.
-            self._begin_episodes(resting := resting.copy())
-            seen, costs[:, resting], self._elapsed[resting] = self.engine.observe(), 0.0, -1
-        failed = block.failed != 0
-        self._elapsed += 1
-        limit = self.max_episode_steps
-        self._ended = self._elapsed >= limit if limit != _NO_TIME_LIMIT else np.zeros_like(failed)
+            self._begin_episodes(resting)
+            seen, costs[:, resting] = self.engine.observe(), 0.0
+        failed, limit = block.failed.astype(np.bool_), self.max_episode_steps
+        if limit != _NO_TIME_LIMIT and self._clock - self._oldest_start >= limit:
+            self._ended = self._clock - self._starts >= limit
         truncated, info = self._ended.copy(), _info(failed, costs[:-1], True)
-        if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and self._any_ended():
             info = _with_final(seen, failed, costs[:-1], truncated)
             self._begin_episodes(truncated)
             seen = self.engine.observe()
-        return seen, costs[-1], np.zeros_like(failed), truncated, info
+        return seen, costs[-1], np.zeros(self.num_envs, np.bool_), truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
@@ -173,16 +178,19 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         for copy in np.flatnonzero(mask).tolist() if self.generators else ():
             self._noises[copy].end_episode(self.generators[copy][0], copy in reseeded)
         self.restart_copies(mask)
-        self._elapsed[mask], self._ended[mask] = 0, False
+        self._starts[mask], self._ended[mask] = self._clock, False
+        self._oldest_start = int(self._starts.min())
+
+    def _any_ended(self) -> bool:
+        return bool(np.count_nonzero(self._ended))
 
     def _draw(self, resting: Flags) -> None:
-        if self.generators:
-            drawn = np.zeros(self.engine.block.normals.shape[::-1])
-            for copy in np.flatnonzero(~resting).tolist():
-                self._noises[copy].draw(self.generators[copy][0], drawn[copy])
-            self.engine.block.normals[:] = drawn.T
-        elif not (resting[0] and resting.all()):
-            self._shared_noise.draw(self.np_random)
+        draws_together = not (self.generators or (resting[0] and resting.all()))
+        self.noise.use(self.np_random if draws_together else None)
+        normals = self.engine.block.normals
+        for copy in np.flatnonzero(~resting).tolist() if self.generators else ():
+            self._noises[copy].count_step(rng := self.generators[copy][0], len(normals))
+            normals[:, copy] = rng.standard_normal(len(normals))
 
 
 def _info(failed: Flags, costs: Floats, present: Any) -> Info:

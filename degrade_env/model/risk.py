@@ -15,7 +15,7 @@ from degrade_env.model.increments import HIGHEST
 from degrade_env.model.noise import shared_correlation
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import compiled, helper
+from degrade_env.support.compiling import helper
 
 # The least margin that counts as safe, a chance of 1e-19; and how little of a replacement's
 # price a step's ignored risk may be worth, which raises that margin for a very dear failure.
@@ -59,7 +59,7 @@ def upper_tail(z: float) -> float:
     return float(_TAILS[node] - _DENSITIES[node] * d * (even - odd))
 
 
-@compiled
+@helper
 def chance_of_any(
     correlation: Floats, margins: Floats, chances: Floats, correlated: Floats
 ) -> tuple[float, float]:

@@ -35,7 +35,7 @@ _STAGE = """
 def decide(frame: Frame) -> None:
     seen, kept, size, hidden = frame.seen, frame.kept, len(frame.spread), len(frame.expected)
     {numbers}
-    if {is_known_pair} and (size != 2 or len(seen) != 2 or hidden):
+    if {is_small} and (size != {size} or len(seen) != {width} or hidden != {hidden}):
         return  # Never so, and knowing that lets the compiler unroll the loops over the slots.
     for copy in range(frame.copies):
         for slot in range(size):
@@ -63,6 +63,7 @@ _GUARDED = """try:
         except Exception:
             action = BROKEN"""
 _PLACE = re.compile(r'File "([^"]+)", line (\d+)')
+_FEW_SLOTS = 8
 _LONGEST_CAUSE = 300
 
 
@@ -104,19 +105,20 @@ class _RuleCode(Code):
         self._stages: dict[Hashable, Stage[Frame]] = {}
 
     def stage_for(self, frame: Frame) -> Stage[Frame]:
-        # A user's rule compiles in each process anyway, so it may as well suit the usual case.
-        is_known_pair = self.is_users and len(frame.seen) == 2 and len(frame.expected) == 0
+        # A user's rule compiles in each process anyway, so it may as well suit a small system.
+        shape = len(frame.spread), len(frame.seen), len(frame.expected)
+        key = shape if self.is_users and shape[0] <= _FEW_SLOTS else (0, 0, 0), self.is_strict
         with _ONE_AT_A_TIME:
-            if (key := (is_known_pair, self.is_strict)) not in self._stages:
-                self._stages[key] = self._compile(*key)
+            if key not in self._stages:
+                self._stages[key] = self._compile(frame, *key)
         return self._stages[key]
 
-    def _compile(self, is_known_pair: bool, is_strict: bool) -> Stage[Frame]:
+    def _compile(self, frame: Frame, shape: tuple[int, int, int], is_strict: bool) -> Stage[Frame]:
         scope = {"__name__": __name__, "Frame": Frame, "Slots": Slots, "BROKEN": BROKEN}
-        exec(compile(_source(self.form, self.is_users, is_known_pair), __file__, "exec"), scope)
+        exec(compile(_source(self.form, self.is_users, *shape), __file__, "exec"), scope)
         function, decide = _positional(self._function), cast(Any, scope["decide"])
         if not self.is_users:
-            scope["rule"], decide.__qualname__ = helper(function), function.__name__
+            scope["rule"], decide.__name__ = helper(function), function.__name__
             return Stage(decide)
         # The guards use much of Numba's compiler, which is slow to import.
         from degrade_env.policies.guards import guarded
@@ -128,7 +130,7 @@ class _RuleCode(Code):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", numba.NumbaWarning)
-                stage.address  # noqa: B018
+                stage.code_for(frame)
         except Exception as error:
             raise InputError(_explain(function, error)) from None
         return stage
@@ -151,7 +153,7 @@ def _is_ours(function: Any) -> bool:
     return str(function.__module__).startswith("degrade_env.")
 
 
-def _source(form: Form, is_guarded: bool, is_known_pair: bool) -> str:
+def _source(form: Form, is_guarded: bool, size: int, width: int, hidden: int) -> str:
     names = [f"number{index}" for index in range(len(form.whole))]
     pairs = enumerate(zip(names, form.whole, strict=True))
     numbers = [f"{name} = {'int' * whole}(frame.numbers[{i}])" for i, (name, whole) in pairs]
@@ -159,7 +161,10 @@ def _source(form: Form, is_guarded: bool, is_known_pair: bool) -> str:
     return _STAGE.format(
         numbers="; ".join(numbers),
         answer=_GUARDED.format(answer=answer) if is_guarded else answer,
-        is_known_pair=is_known_pair,
+        is_small=size > 0,
+        size=size,
+        width=width,
+        hidden=hidden,
         sees_rates=not form.wear_only,
         takes_slots=form.takes_slots,
         remembers=form.memory > 0,

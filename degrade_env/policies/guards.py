@@ -5,11 +5,13 @@ answers, lets integers wrap, and answers NaN where `math` would raise. Here each
 rule. No documented option does that, so this is a pass over Numba's intermediate code.
 """
 
+import inspect
 import math
 import operator
-from typing import Any
+from typing import Any, cast
 
 import numba
+import numpy as np
 from numba.core import analysis, compiler, compiler_machinery, ir, ir_utils, types, untyped_passes
 from numba.core.postproc import PostProcessor
 from numba.extending import overload
@@ -113,6 +115,30 @@ def _check_result_for(result: Any, first: Any, last: Any) -> Any:
     return of_rounding if isinstance(result, types.Integer) else of_function
 
 
+def _quick(extreme: Any, beats: Any) -> Any:
+    """Numba's own `max` or `min` of a short array takes as long as all the rest of a step."""
+
+    def quick(values: Any) -> Any:
+        return extreme(values)
+
+    def of_vector(values: Any) -> Any:
+        best = values[0]
+        for index in range(1, len(values)):
+            value = values[index]
+            best = value if beats(value, best) | (value != value) else best
+        return best
+
+    @overload(quick, jit_options=cast(Any, {"boundscheck": True}))
+    def _(values: Any) -> Any:
+        is_vector = getattr(values, "ndim", 0) == 1 and _are_numbers(values.dtype)
+        return of_vector if is_vector else quick
+
+    return quick
+
+
+_EXTREMES = {"max": _quick(np.max, operator.gt), "min": _quick(np.min, operator.lt)}
+
+
 def _are_numbers(*kinds: Any) -> bool:
     return all(isinstance(kind, types.Integer | types.Float) for kind in kinds)
 
@@ -166,12 +192,14 @@ def _guard_arithmetic(function: Any, is_strict: bool) -> None:
     for block in function.blocks.values():
         body: list[Any] = []
         for statement in block.body:
-            value = getattr(statement, "value", None)
+            value: Any = getattr(statement, "value", None)
             kind = value.op if isinstance(value, ir.Expr) else None
             if kind in ("binop", "inplace_binop"):
                 operation = value.fn if kind == "binop" else value.immutable_fn
                 if operation in _OPERATIONS:
                     check_operands(_OPERATIONS[operation], value.lhs, value.rhs)
+            elif kind == "call" and (extreme := _as_extreme(function, value)):
+                statement.value = _call(extreme[0], body, extreme[1])
             elif kind == "call" and value.args:
                 callee = _callee(function, value.func)
                 if callee is pow:
@@ -188,6 +216,17 @@ def _guard_arithmetic(function: Any, is_strict: bool) -> None:
                     statement.value = result
             body.append(statement)
         block.body = body
+
+
+def _as_extreme(function: Any, call: Any) -> tuple[Any, Any] | None:
+    """For `x.max()`, `np.min(x)` and the like: our function for it, and x."""
+    found = ir_utils.guard(ir_utils.get_definition, function, call.func)
+    if getattr(found, "op", None) != "getattr" or found.attr not in _EXTREMES or call.kws:
+        return None
+    owner = _callee(function, found.value)
+    arrays = [*call.args] if owner is np else [found.value, *call.args]
+    is_plain = len(arrays) == 1 and not call.vararg and (owner is np or not inspect.ismodule(owner))
+    return (_EXTREMES[found.attr], arrays[0]) if is_plain else None
 
 
 def _callee(function: Any, variable: Any) -> Any:

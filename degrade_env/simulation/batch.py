@@ -7,7 +7,7 @@ import numpy as np
 from degrade_env.model.belief import Learner, draw_drifts
 from degrade_env.policies.compiled_policy import CompiledPolicy
 from degrade_env.policies.decider import Decider, Sight
-from degrade_env.simulation.driver import Driver, step_counter
+from degrade_env.simulation.driver import Call, Driver, step_counter
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.normals import make_noise, scramble, transform
 from degrade_env.simulation.schedule import Schedule, Timetable, keep_schedule
@@ -30,13 +30,14 @@ class Batch:
         copies: int,
         rule: CompiledPolicy | None = None,
     ) -> None:
-        self.schedule, self.engine = schedule, Engine(dynamics, copies, rule and rule.part_limit)
+        self.schedule = schedule
+        self.engine = Engine(dynamics, copies, rule.part_limit if rule else None)
         block, posterior, steps_left = self.engine.block, self.engine.posterior, step_counter()
         self._noise, totals = make_noise(block), np.zeros(block.tally.shape[::-1])
         clock, running = zeros(1, kind=np.int64), zeros(copies, kind=np.int64)
         self._timetable = Timetable(self._noise, *schedule[:3], clock, running, totals, steps_left)
         drawing = [(stage, self._noise) for stage in (scramble, transform)]
-        calls = [(keep_schedule, self._timetable), *drawing, *self.engine.stepping()]
+        calls: list[Call] = [(keep_schedule, self._timetable), *drawing, *self.engine.stepping()]
         self._decider: Decider | None = None
         if rule is None:
             calls += self.engine.showing()
@@ -53,7 +54,7 @@ class Batch:
     def start(self, seed: int, runs: range, totals: Floats) -> None:
         """Begin these runs. When they are over, their tallies fill their rows of `totals`."""
         learner = self.engine.dynamics.learner
-        self.engine.restart(slice(None), learner and _drifts(learner, seed, runs))
+        self.engine.restart(slice(None), _drifts(learner, seed, runs) if learner else None)
         self._noise.start(seed, runs)
         self._timetable.clock[0], self._timetable.running[:] = 0, 1
         self._totals, self.finished = totals[runs.start : runs.stop], False

@@ -57,11 +57,11 @@ class Block(Struct):
 
     @property
     def readings(self) -> Matrix:
-        return self.parts[0]
+        return self.parts[0, ...]
 
     @property
     def wear(self) -> Matrix:
-        return self.parts[int(self.reading_error.any())]
+        return self.parts[int(self.reading_error.any()), ...]
 
 
 def make_block(

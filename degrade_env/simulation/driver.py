@@ -4,6 +4,7 @@ Rules, Python policies and environments differ only in the stages that they list
 system has no use for is left out, and so is never compiled.
 """
 
+import ctypes
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -46,9 +47,15 @@ class Driver:
     def __init__(self, calls: Sequence[Call], steps_left: IntVector | None = None) -> None:
         # The program holds only addresses, so the structs are kept alive here.
         self._calls, self._steps_left = calls, step_counter() if steps_left is None else steps_left
-        addresses = [(each.address, struct.address) for each, struct in calls]
-        self.program = Program(np.array(addresses, np.int64), self._steps_left)
+        addresses = [(each.address_for(struct), struct.address) for each, struct in calls]
+        self._program = Program(np.array(addresses, np.int64), self._steps_left)
+        # An environment's whole step is about a microsecond, so these are looked up just once.
+        self._counter, self._drive = self._steps_left.data, drive.code_for(self._program)
+        self._pointer = ctypes.c_void_p(self._program.address)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Driver, (self._calls, self._steps_left)
 
     def run(self, steps: int = 1) -> None:
-        self._steps_left[0] = steps
-        drive.native(self.program.address)
+        self._counter[0] = steps
+        self._drive(self._pointer)

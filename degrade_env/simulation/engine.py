@@ -13,9 +13,9 @@ from degrade_env.simulation import stages
 from degrade_env.simulation.block import make_block
 from degrade_env.simulation.display import Display, charge, make_display, observation_bounds, show
 from degrade_env.simulation.driver import Call, Driver
-from degrade_env.simulation.increments import Mixing, correlating, incrementing
-from degrade_env.simulation.learning import learn, make_posterior, show_rates
-from degrade_env.simulation.risk import counting_risk
+from degrade_env.simulation.increments import Law, Mixing, correlating, gain
+from degrade_env.simulation.learning import Posterior, learn, make_posterior, show_rates
+from degrade_env.simulation.risk import count_risk, make_risk
 from degrade_env.support.arrays import Floats, Integers, Observations
 
 
@@ -53,12 +53,9 @@ class Engine:
         self.dynamics, self.system, self._part_limit = dynamics, dynamics.system, part_limit
         hidden, singly = dynamics.learner is not None, part_limit is not None
         self.block = make_block(self.system, copies, hidden_rates=hidden, singly=singly)
-        self.posterior = dynamics.learner and make_posterior(
-            self.block, dynamics.learner, self.system.interval
-        )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: part for name, part in vars(self).items() if not isinstance(part, Driver)}
+        self.posterior: Posterior | None = None
+        if dynamics.learner:
+            self.posterior = make_posterior(self.block, dynamics.learner, self.system.interval)
 
     def stepping(self) -> list[Call]:
         """The stages of one step, once the block holds the actions and the normals."""
@@ -69,8 +66,8 @@ class Engine:
             calls.append((stages.reallocate_parts, block))
         calls.append((dynamics.mix, Mixing(block, dynamics.root)))
         if dynamics.hazard:
-            calls.append(counting_risk(block, dynamics.hazard, dynamics.table))
-        calls += [incrementing(block, dynamics.table), (stages.wear_out, block)]
+            calls.append((count_risk, make_risk(block, dynamics.table, dynamics.hazard)))
+        calls += [(gain, Law(block, dynamics.table)), (stages.wear_out, block)]
         if self.system.reading_error:
             calls.append((stages.read, block))
         if self.posterior:
@@ -93,15 +90,18 @@ class Engine:
         rates = self.posterior.shown if self.posterior else np.empty((0, 0))
         return make_display(self.block, rates, self.dynamics.bounds, self.system)
 
+    def playing(self) -> list[Call]:
+        """The stages of a step for a caller who reads the observations and the costs."""
+        return [*self.stepping(), *self.showing(), (charge, self.display)]
+
     @functools.cached_property
-    def driver(self) -> Driver:
-        """For a caller that supplies the actions and the normals, and reads the display."""
-        return Driver([*self.stepping(), *self.showing(), (charge, self.display)])
+    def _driver(self) -> Driver:
+        return Driver(self.playing())
 
     def step(self, actions: Integers, normals: Floats) -> Observations:
         """`normals` has a row for each copy."""
         self.block.actions[:], self.block.normals[:] = actions, normals.T
-        self.driver.run()
+        self._driver.run()
         return self.display.observations.copy()
 
     def observe(self) -> Observations:

@@ -6,8 +6,7 @@ from degrade_env.model.increments import LawTable, increment
 from degrade_env.model.noise import correlation_root, shared_correlation, shared_root
 from degrade_env.model.system import System
 from degrade_env.simulation.block import Block
-from degrade_env.simulation.driver import Call
-from degrade_env.support.compiling import Stage, inlined, stage
+from degrade_env.support.compiling import Stage, stage
 from degrade_env.support.structs import Matrix, Struct
 
 
@@ -18,19 +17,15 @@ class Mixing(Struct):
 
 
 @dataclass(frozen=True, eq=False)
-class Tabulated(Struct):
+class Law(Struct):
     block: Block
-    table: LawTable
+    table: LawTable | None
 
 
 def correlating(system: System) -> tuple[Stage[Mixing], Matrix]:
     if (correlation := shared_correlation(system)) is None:
         return mix_by_matrix, correlation_root(system)
     return mix_by_running_sum, shared_root(system, correlation)
-
-
-def incrementing(block: Block, table: LawTable | None) -> Call:
-    return (gain_normally, block) if table is None else (gain_by_table, Tabulated(block, table))
 
 
 @stage
@@ -57,20 +52,11 @@ def mix_by_matrix(mixing: Mixing) -> None:
                 scores[copy] = (scores[copy] if source else 0.0) + weight * normals[copy]
 
 
-@inlined
-def _gain(block: Block, table: LawTable | None) -> None:
+@stage
+def gain(law: Law) -> None:
+    block, table = law.block, law.table
     for slot in range(block.size):
         drift, scores, gained = block.drift[slot], block.scores[slot], block.gained[slot]
         spread = block.spread[slot]
         for copy in range(block.copies):
             gained[copy] = increment(table, slot, drift[copy], spread, scores[copy])
-
-
-@stage
-def gain_normally(block: Block) -> None:
-    _gain(block, None)
-
-
-@stage
-def gain_by_table(law: Tabulated) -> None:
-    _gain(law.block, law.table)

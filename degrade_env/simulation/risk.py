@@ -8,9 +8,8 @@ from numpy import uint64
 from degrade_env.model.increments import LawTable, increment, margin
 from degrade_env.model.risk import Hazard, chance_of_any
 from degrade_env.simulation.block import Block
-from degrade_env.simulation.driver import Call
 from degrade_env.simulation.tally import NOISE, NOISE_SUMS, PART_RISK, RISK, SQUARED_RISK, STEPS
-from degrade_env.support.compiling import inlined, stage
+from degrade_env.support.compiling import stage
 from degrade_env.support.structs import Matrix, Struct, Vector, zeros
 
 # Chances that together stay under this share of a run's risk so far are not worked out. Under a
@@ -30,6 +29,7 @@ class Risk(Struct):
     """
 
     block: Block
+    table: LawTable | None
     correlation: Matrix
     far: float
     safe_wear: Matrix
@@ -38,20 +38,13 @@ class Risk(Struct):
     scores: Vector
 
 
-@dataclass(frozen=True, eq=False)
-class TabulatedRisk(Struct):
-    risk: Risk
-    table: LawTable
+def make_risk(block: Block, table: LawTable | None, hazard: Hazard) -> Risk:
+    return Risk(block, table, *hazard, zeros(block.size, block.copies), *zeros(3, block.size))
 
 
-def counting_risk(block: Block, hazard: Hazard, table: LawTable | None) -> Call:
-    risk = Risk(block, *hazard, zeros(block.size, block.copies), *zeros(3, block.size))
-    return (count_normal_risk, risk) if table is None else (count_risk, TabulatedRisk(risk, table))
-
-
-@inlined
-def _count_risk(risk: Risk, table: LawTable | None) -> None:
-    block, tally, chosen = risk.block, risk.block.tally, risk.block.chosen
+@stage
+def count_risk(risk: Risk) -> None:
+    block, table, tally, chosen = risk.block, risk.table, risk.block.tally, risk.block.chosen
     steps = tally[STEPS, 0]
     if steps % _STEPS_BETWEEN_CUTOFFS == 0:
         for copy in range(block.copies):
@@ -72,23 +65,13 @@ def _count_risk(risk: Risk, table: LawTable | None) -> None:
         at_risk, chosen[count] = chosen[copy], copy
         count += uint64(at_risk)
     for index in range(count):
-        copy = uint64(chosen[index])
+        near = uint64(chosen[index])
         for slot in range(block.size):
-            risk.margins[slot], risk.scores[slot] = math.inf, block.scores[slot, copy]
-            if block.wear[slot, copy] >= risk.safe_wear[slot, copy]:
-                drift, room = block.drift[slot, copy], block.failure_level - block.wear[slot, copy]
+            risk.margins[slot], risk.scores[slot] = math.inf, block.scores[slot, near]
+            if block.wear[slot, near] >= risk.safe_wear[slot, near]:
+                drift, room = block.drift[slot, near], block.failure_level - block.wear[slot, near]
                 risk.margins[slot] = margin(table, slot, drift, block.spread[slot], room, risk.far)
         chance, parts = chance_of_any(risk.correlation, risk.margins, risk.chances, risk.scores)
-        tally[RISK, copy] += chance
-        tally[PART_RISK, copy] += parts
-        tally[SQUARED_RISK, copy] += chance * chance
-
-
-@stage
-def count_normal_risk(risk: Risk) -> None:
-    _count_risk(risk, None)
-
-
-@stage
-def count_risk(law: TabulatedRisk) -> None:
-    _count_risk(law.risk, law.table)
+        tally[RISK, near] += chance
+        tally[PART_RISK, near] += parts
+        tally[SQUARED_RISK, near] += chance * chance

@@ -53,17 +53,19 @@ def reallocate_parts(block: Block) -> None:
         count += uint64(block.actions[copy] == REALLOCATE)
     if count == 0:
         return
-    for way in range(2):
+    by_copy = len(block.order) > 1
+    for is_sorted in range(2):
         for column in range(len(ranked)):
             for rank in range(block.size):
+                parts, row, usual = block.parts[column], ranked[column, rank], block.order[0, rank]
                 for index in range(count):
-                    copy = uint64(chosen[index])
-                    slot = uint64(block.order[copy if len(block.order) > 1 else uint64(0), rank])
-                    if way:
-                        block.parts[column, slot, copy] = ranked[column, rank, index]
+                    moving = uint64(chosen[index])
+                    slot = uint64(block.order[moving, rank] if by_copy else usual)
+                    if is_sorted:
+                        parts[slot, moving] = row[index]
                     else:
-                        ranked[column, rank, index] = block.parts[column, slot, copy]
-        for pair in range(0 if way else len(block.exchanges)):
+                        row[index] = parts[slot, moving]
+        for pair in range(0 if is_sorted else len(block.exchanges)):
             faster, slower = uint64(block.exchanges[pair, 0]), uint64(block.exchanges[pair, 1])
             for column in range(1, len(ranked)):
                 for index in range(count):

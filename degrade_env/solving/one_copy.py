@@ -21,7 +21,7 @@ class OneCopy(Struct):
 
 def make_one_copy(system: System) -> OneCopy:
     block = make_block(system, 1)
-    return OneCopy(block, block.address, wear_out.address)
+    return OneCopy(block, block.address, wear_out.address_for(block))
 
 
 @helper

@@ -13,7 +13,7 @@ from degrade_env.policies.outlook import Outlook, make_outlook
 from degrade_env.simulation.block import make_block
 from degrade_env.simulation.driver import Driver
 from degrade_env.simulation.engine import Dynamics
-from degrade_env.simulation.increments import Mixing, incrementing
+from degrade_env.simulation.increments import Law, Mixing, gain
 from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.progress import Progress
 from degrade_env.support.threads import run_in_threads
@@ -63,7 +63,7 @@ class Paths:
         block.drift[:] = drift[:, None]
         block.normals[:size] = rng.standard_normal((block.copies, size)).T
         mixing = self._dynamics.mix, Mixing(block, self._dynamics.root)
-        Driver([mixing, incrementing(block, self.table)]).run()
+        Driver([mixing, (gain, Law(block, self.table))]).run()
         scores, gained = (
             rows.T.copy().reshape(*shape, size) for rows in (block.scores, block.gained)
         )

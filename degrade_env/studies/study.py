@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Iterable, Mapping
 
 from degrade_env.model.presets import TIRE
-from degrade_env.studies import standard
 from degrade_env.simulation.normals import NOISE_REVISION
+from degrade_env.studies import standard
 from degrade_env.studies.folder import StudyFolder
 from degrade_env.studies.plan import Plan, RunKey, Subjects, named_optimizers, named_problems
 from degrade_env.studies.problems import SIMULATED, Maintenance, Score

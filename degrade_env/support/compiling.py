@@ -33,34 +33,34 @@ _C_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 class Stage(Generic[Argument]):
     """A function of one struct, compiled apart from all others and called by its address.
 
-    So it compiles once on a machine, when first needed, whatever it is combined with.
+    So it compiles once on a machine, when first needed, whatever it is combined with. With
+    `options` for Numba, it is not kept on disk.
     """
 
     def __init__(self, function: Callable[[Argument], None], **options: Any) -> None:
         self.function, self._options = function, options
+        self._compiled: dict[Any, Any] = {}
 
     def __call__(self, argument: Argument) -> None:
-        self.native(argument.address)
+        self.code_for(argument)(argument.address)
 
     def __reduce__(self) -> Any:
         return pkgutil.resolve_name, (f"{self.function.__module__}:{self.function.__name__}",)
 
-    @functools.cached_property
-    def address(self) -> int:
-        return int(self.code.address)
+    def address_for(self, argument: Argument) -> int:
+        return int(self.code_for(argument).callback.address)
 
-    @functools.cached_property
-    def native(self) -> Callable[[int], None]:
+    def code_for(self, argument: Argument) -> Any:
         """The machine code as a Python function of the struct's address. It frees the GIL."""
-        return _C_FUNCTION(self.address)
-
-    @functools.cached_property
-    def code(self) -> Any:
-        (kind,) = self.function.__annotations__.keys() - {"return"}
-        argument = self.function.__annotations__[kind].numba_type
-        if self._options:
-            return numba.cfunc(numba.void(argument), **self._options)(self.function)
-        return _cached_callback(_tagged(self.function), argument)
+        if (found := self._compiled.get(kind := argument.numba_type)) is None:
+            callback: Any
+            if self._options:
+                callback = numba.cfunc(numba.void(kind), **self._options)(self.function)
+            else:
+                callback = _cached_callback(_tagged(self.function), kind)
+            found = cast(Any, _C_FUNCTION(callback.address))
+            found.callback = callback
+        return self._compiled.setdefault(kind, found)
 
 
 def stage(function: Callable[[Argument], None]) -> Stage[Argument]:
@@ -78,11 +78,12 @@ def compiled(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """For a function that only compiled code calls."""
-    return cast(Function, numba.njit(_tagged(function), no_cpython_wrapper=True, **_CALLED))
+    options: dict[str, Any] = {**_CALLED, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(_tagged(function), **options))
 
 
 def inlined(function: Function) -> Function:
-    """For one that returns an array, or whose loops should be optimised in its caller alone."""
+    """For a line or two, or a function that returns an array. A long one is slow to inline."""
     return cast(Function, numba.njit(_tagged(function), inline="always"))
 
 
@@ -155,13 +156,13 @@ def _tagged(function: Function) -> Function:
     Numba itself watches only the function's own file, and not its callees or imported constants.
     """
     used = [
-        value.__qualname__ if is_jitted(value) else f"{name}={value}"
+        getattr(value, "__qualname__", f"{name}={value}")
         for name, value in function.__globals__.items()
-        if is_jitted(value) or isinstance(value, int | float)
+        if isinstance(value, int | float) or is_jitted(value)
     ]
     files = inspect.getfile(function), inspect.getfile(Struct), __file__
     digest = hashlib.sha256(b"".join(map(_digest, files)) + " ".join(sorted(used)).encode())
-    function.__qualname__ += "_" + digest.hexdigest()[:8]
+    function.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:8]}"
     return function
 
 

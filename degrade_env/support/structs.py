@@ -10,6 +10,7 @@ import itertools
 import math
 import struct
 import typing
+import zlib
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
 
@@ -36,21 +37,26 @@ _WORD = ir.IntType(64)
 
 class Struct:
     """Subclass it as a frozen dataclass. Compiled code sees the fields and the properties that are
-    annotated `int`, `float`, as another struct, or with one of this module's array types.
+    annotated `int`, `float`, as another struct, or with one of this module's array types. A field
+    that is a struct may be None, and the branches that need it are then not compiled.
 
     An array may have gaps between its rows, as from `zeros`. Compiled code then sees the rows at
     their padded length, so it must be told how many columns are in use.
     """
 
-    numba_type: ClassVar["_StructType"]
+    kind: ClassVar["_StructType"]
 
     def __init_subclass__(cls) -> None:
         hints = dict(cls.__annotations__)
         for name, member in vars(cls).items():
             if isinstance(member, property):
                 hints[name] = member.fget.__annotations__["return"]
-        fields = {name: kind for name, hint in hints.items() if (kind := _numba_type(hint))}
-        cls.numba_type = _StructType(cls.__name__, fields)
+        cls.kind = _StructType(cls.__name__, {name: _numba_type(h) for name, h in hints.items()})
+
+    @functools.cached_property
+    def numba_type(self) -> "_StructType":
+        absent = {name: types.none for name, value in vars(self).items() if value is None}
+        return _StructType(self.kind.name, self.kind.fields | absent) if absent else self.kind
 
     @functools.cached_property
     def address(self) -> int:
@@ -60,7 +66,7 @@ class Struct:
         return int(table.ctypes.data)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("address", "_table")}
+        return {k: v for k, v in vars(self).items() if k not in ("numba_type", "address", "_table")}
 
 
 def zeros(*shape: int, kind: Any = np.float64) -> Any:
@@ -77,7 +83,8 @@ def zeros(*shape: int, kind: Any = np.float64) -> Any:
 def _numba_type(hint: Any) -> Any:
     if typing.get_origin(hint) is Annotated:
         return hint.__metadata__[0]
-    return {int: types.int64, float: types.float64}.get(hint) or getattr(hint, "numba_type", None)
+    hint, *_ = typing.get_args(hint) or [hint]
+    return {int: types.int64, float: types.float64}.get(hint) or hint.kind
 
 
 def _words(value: Any, kind: Any) -> Iterator[int]:
@@ -93,7 +100,7 @@ def _words(value: Any, kind: Any) -> Iterator[int]:
     elif kind == types.float64:
         yield from struct.unpack("q", struct.pack("d", value))
     else:
-        yield value if kind == types.int64 else value.address
+        yield value.address if isinstance(value, Struct) else value or 0
 
 
 class _StructType(types.Type):
@@ -101,11 +108,7 @@ class _StructType(types.Type):
         self.fields, self.offsets, offset = fields, {}, 0
         for field, kind in fields.items():
             self.offsets[field], offset = offset, offset + 1 + getattr(kind, "ndim", 0)
-        super().__init__(name)
-
-    @property
-    def key(self) -> Any:
-        return self.name, *self.fields.items()
+        super().__init__(f"{name}_{zlib.crc32(str(fields).encode()):x}")
 
 
 extending.register_model(_StructType)(extending.models.OpaqueModel)
@@ -128,7 +131,7 @@ def _unbox(_: Any, value: Any, unboxer: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = _StructType
 
-    def generic_resolve(self, owner: _StructType, name: str) -> Any:
+    def generic_resolve(self, owner: _StructType, name: str) -> Any:  # type: ignore[override]
         return owner.fields.get(name)
 
 
@@ -145,7 +148,8 @@ def _read_field(context: Any, builder: Any, owner: _StructType, pointer: Any, na
     kind = owner.fields[name]
     if not isinstance(kind, types.Array):
         return word(0, context.get_value_type(kind))
-    array, shape = context.make_array(kind)(context, builder), []
+    array = context.make_array(kind)(context, builder)
+    shape: list[Any] = []
     strides = [_WORD(kind.dtype.bitwidth // 8)]
     for axis in range(kind.ndim, 0, -1):
         shape.insert(0, word(axis))

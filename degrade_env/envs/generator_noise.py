@@ -1,0 +1,154 @@
+"""An environment's normals, from a NumPy generator.
+
+A `-v0` environment must keep its trajectories, so these are exactly NumPy's. Asking NumPy would
+take most of a step: it calls the generator for each word, and branches on each normal's sign. This
+stage steps NumPy's PCG64 (O'Neill, 2014) in place, and takes its words through the same ziggurat
+(Marsaglia and Tsang, 2000) to the same numbers.
+"""
+
+import ctypes
+import math
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+# NumPy does not expose its tables. Numba keeps a private copy, which must match them to the bit.
+from numba.np.random import _constants as tables
+from numpy import int64, uint64
+
+from degrade_env.simulation.block import Block
+from degrade_env.simulation.driver import Call
+from degrade_env.support.compiling import helper, stage
+from degrade_env.support.structs import IntVector, Struct, Vector
+
+_MULTIPLIER_HIGH, _MULTIPLIER_LOW = uint64(0x2360ED051FC65DA4), uint64(0x4385DF649FCCF645)
+_LAYER_BITS, _LAYER, _LAYER_AND_SIGN, _PLACE = 8, 2**8 - 1, 2**9 - 1, 2**52 - 1
+_TAIL, _OVER_TAIL = float(tables.ziggurat_nor_r), float(tables.ziggurat_nor_inv_r)
+
+# A generator's state and its increment, each as its low and its high half.
+_State = tuple[uint64, uint64, uint64, uint64]
+
+
+@dataclass(frozen=True, eq=False)
+class _Ziggurat(Struct):
+    """
+    Attributes:
+        source: the address of the generator's `_State`, or 0.
+        cores: by layer, the places that are under the density whatever the height.
+        widths: by sign and layer, what a place is worth.
+        heights: by layer, the density at its edge.
+    """
+
+    block: Block
+    source: IntVector
+    cores: IntVector
+    widths: Vector
+    heights: Vector
+
+
+class GeneratorNoise:
+    """`call` fills a block's normals as `rng.standard_normal((copies, draws))` would.
+
+    Attributes:
+        rng: the generator that `call` now draws from, if any.
+    """
+
+    def __init__(self, block: Block) -> None:
+        cores, widths = tables.ki_double.astype(int64), tables.wi_double
+        source, signed = np.zeros(1, int64), np.concatenate([widths, -widths])
+        self._ziggurat = _Ziggurat(block, source, cores, signed, tables.fi_double)
+        self.call: Call = _fill, self._ziggurat
+        self.rng: np.random.Generator | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "rng": None}
+
+    def use(self, rng: np.random.Generator | None) -> None:
+        """Before a step: where its normals come from, or None to leave them as they are."""
+        if rng is self.rng and rng is not None:
+            return
+        self._ziggurat.source[0] = address = 0 if rng is None else _address_of_state(rng)
+        self.rng, normals = rng if address else None, self._ziggurat.block.normals
+        if rng is not None and not address:
+            normals[:] = rng.standard_normal(normals.shape[::-1]).T
+
+
+def _address_of_state(rng: np.random.Generator) -> int:
+    """0 for another kind of generator, or where NumPy lays this kind out in another way."""
+    if type(bits := rng.bit_generator) is not np.random.PCG64:
+        return 0
+    address = ctypes.c_int64.from_address(bits.ctypes.state_address).value
+    numbers = bits.state["state"]["state"], bits.state["state"]["inc"]
+    halves = [number >> shift & 2**64 - 1 for number in numbers for shift in (0, 64)]
+    return address if list((ctypes.c_uint64 * 4).from_address(address)) == halves else 0
+
+
+def _high_product_code(_context: Any, left: Any, right: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, factors: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(factor, wide) for factor in factors))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return numba.uint64(numba.uint64, numba.uint64), emit
+
+
+def _words_at_code(_context: Any, address: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+
+    return numba.types.CPointer(numba.uint64)(numba.int64), emit
+
+
+# The upper 64 bits of a product, and a pointer from an address.
+_high_product, _words_at = map(cast(Any, intrinsic), (_high_product_code, _words_at_code))
+
+
+@helper
+def _next_word(state: _State) -> tuple[int64, _State]:
+    low, high, step_low, step_high = state
+    high = high * _MULTIPLIER_LOW + low * _MULTIPLIER_HIGH + _high_product(low, _MULTIPLIER_LOW)
+    low = low * _MULTIPLIER_LOW + step_low
+    high += step_high + uint64(low < step_low)
+    folded, turn = high ^ low, high >> uint64(58)
+    word = (folded >> turn) | (folded << (-turn & uint64(63)))
+    return int64(word), (low, high, step_low, step_high)
+
+
+@helper
+def _next_uniform(state: _State) -> tuple[float, _State]:
+    word, state = _next_word(state)
+    return ((word >> 11) & (2**53 - 1)) * 2.0**-53, state
+
+
+@stage
+def _fill(ziggurat: _Ziggurat) -> None:
+    if not ziggurat.source[0]:
+        return
+    normals, stored = ziggurat.block.normals, _words_at(ziggurat.source[0])
+    state = stored[0], stored[1], stored[2], stored[3]
+    for copy in range(ziggurat.block.copies):
+        for draw in range(len(normals)):
+            while True:
+                word, state = _next_word(state)
+                layer, place = word & _LAYER, (word >> _LAYER_BITS + 1) & _PLACE
+                normal = place * ziggurat.widths[word & _LAYER_AND_SIGN]
+                if place < ziggurat.cores[layer]:
+                    break
+                if layer == 0:
+                    beyond = height = 0.0
+                    while height + height <= beyond * beyond:
+                        across, state = _next_uniform(state)
+                        up, state = _next_uniform(state)
+                        beyond, height = -_OVER_TAIL * math.log1p(-across), -math.log1p(-up)
+                    normal = -(_TAIL + beyond) if (place >> _LAYER_BITS) & 1 else _TAIL + beyond
+                    break
+                top, bottom = ziggurat.heights[layer - 1], ziggurat.heights[layer]
+                up, state = _next_uniform(state)
+                if (top - bottom) * up + bottom < math.exp(-0.5 * normal * normal):
+                    break
+            normals[draw, copy] = normal
+    stored[0], stored[1] = state[0], state[1]
