@@ -32,7 +32,7 @@ class Player:
     stochastic: bool = False
     # A wrapper may take actions of another kind, and is then left to check them.
     any_action: bool = False
-    # Whether the policy has handed back a state, which is memory that we can keep by lane.
+    # Whether the policy has handed back a state, which is memory that we can keep by episode.
     shows_state: bool = False
 
     def __post_init__(self) -> None:

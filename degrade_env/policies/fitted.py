@@ -95,13 +95,13 @@ def _decide_all(
     moved: Floats,
     actions: Integers,
 ) -> None:
-    for lane in range(len(wear)):
+    for row in range(len(wear)):
         for slot in range(len(moved)):
-            outlook.drift[slot] = drift[lane, slot]
+            outlook.drift[slot] = drift[row, slot]
         rank_slots(outlook.drift, outlook.order, outlook.group_ends)
         waiting = moving = np.inf
-        for option in range(1 + reallocated(outlook, wear[lane], moved)):
-            start = moved if option else wear[lane]
+        for option in range(1 + reallocated(outlook, wear[row], moved)):
+            start = moved if option else wear[row]
             value = value_of(network, outlook, table, draws, activity, start, moved)[0]
             waiting, moving = (waiting, value) if option else (value, moving)
-        actions[lane] = cheapest(outlook, waiting, moving)[0]
+        actions[row] = cheapest(outlook, waiting, moving)[0]

@@ -80,7 +80,7 @@ class Trained:
             earlier, state = state or (None, None)
             seen = frames = self._stacked(np.asarray(seen), earlier, episode_start)
             seen = self._normalized(seen) if sees_stack else seen
-        # An off-policy model explores with a whole batch at once, which would tie lanes together.
+        # An off-policy model explores with a whole batch at once, which would tie episodes together.
         chance = 0.0 if deterministic else getattr(self.model, "exploration_rate", 0.0)
         actions, state = self.model.predict(seen, state, episode_start, deterministic or chance > 0)
         if chance:

@@ -1,1 +1,1 @@
-"""One step, and its two drivers: a compiled rule to the end of a run, or many lanes at a time."""
+"""The engine: stages that work on a block of copies, and the one driver that calls them."""

@@ -129,7 +129,8 @@ def _cached_callback(function: Any, argument: Any) -> Any:
 
 @functools.cache
 def _announce(kept: bool) -> None:
-    if sys.stderr is None or not sys.stderr.isatty() or multiprocessing.parent_process():
+    # A progress bar puts a stream of its own in place of the terminal's.
+    if not (sys.__stderr__ and sys.__stderr__.isatty()) or multiprocessing.parent_process():
         return
     why = "The machine code is kept on disk, so this happens only once."
     if not kept:

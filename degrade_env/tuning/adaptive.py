@@ -84,16 +84,16 @@ class AdaptivePolicy:
         starts = np.broadcast_to(state is None or np.asarray(episode_start, bool), len(seen))
         _, drift = read_observations(system, seen)
         actions, memories = np.empty(len(seen), np.int64), []
-        for lane, starting in enumerate(starts.tolist()):
+        for episode, starting in enumerate(starts.tolist()):
             if starting or state is None:
-                self._require_prior(seen[lane, 2 * system.size :])
+                self._require_prior(seen[episode, 2 * system.size :])
                 steps, policy = 0, self._first
             else:
-                steps, policy = state[lane].steps + 1, state[lane].policy
+                steps, policy = state[episode].steps + 1, state[episode].policy
             if steps in self._retune_at:
-                policy = self._tune(drift[lane] / system.interval, steps)
+                policy = self._tune(drift[episode] / system.interval, steps)
             control = _controller(policy, system)
-            actions[lane] = control(seen[lane, None])[0]
+            actions[episode] = control(seen[episode, None])[0]
             memories.append(Memory(steps, policy))
         return actions if np.ndim(observation) == 2 else int(actions[0]), memories
 

@@ -21,7 +21,7 @@ def decide(policy: BuiltInPolicy, system: System, wear: Floats, doubt: Floats) -
 def under_way(
     policy: BuiltInPolicy, system: System, wear: Floats, doubt: Floats, count: int
 ) -> Controller:
-    """For `count` lanes that are starting an interval with this wear."""
+    """For `count` episodes that are starting an interval with this wear."""
     control = policy.controller(system)
     if not policy.has_memory:
         return control
