@@ -6,4 +6,6 @@ by the optimizers that need it.
 
 import lazy_loader
 
+import optimizers.moved  # noqa: F401
+
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

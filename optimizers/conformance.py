@@ -16,7 +16,11 @@ _TRIANGLE = Space([0, 0], [1, 1], [([1, -1], 0)])
 
 
 def check_optimizer(optimizer: str | Factory) -> None:
-    """Run an optimizer on small problems, and raise a `SettingError` that lists what it broke."""
+    """Run an optimizer on small problems, and raise a `SettingError` that lists what it broke.
+
+    Args:
+        optimizer: a name, `module:Class`, or a class.
+    """
     factory = load_optimizer(optimizer)
     problems = []
     for requirement, holds in _CHECKS.items():

@@ -36,9 +36,22 @@ def minimize(
     optimizer gets the same generator. Those with the same design thus start from the same data.
 
     Args:
+        objective: `objective(point, replications, seed)` returns a value for each replication.
+        space: where to search.
+        optimizer: a name, `module:Class`, or a class.
+        budget: the most replications that it may use.
+        seed: the same seed gives the same result.
+        fresh_replications: spent at the end, outside the budget, to value the answer.
+        progress: called now and then with the work done and the whole of it.
         start: earlier observations, as for `Search`. They count toward the budget.
         on_failure: at a point where the objective raises or is not finite, "stop" raises an
             `OptimizationError`, and "continue" counts it as worse than any that has worked.
+
+    Examples:
+        >>> def bowl(point, replications, seed):
+        ...     return np.random.default_rng(seed).normal((point[0] - 2) ** 2, 0.1, replications)
+        >>> minimize(bowl, Space([0], [5]), "zoom", budget=500, seed=0).point.round()
+        array([2.])
     """
     if whole("fresh_replications", fresh_replications, minimum=0) == 1:
         raise SettingError("fresh_replications must be 0, or at least 2 for a standard error")

@@ -9,4 +9,4 @@ class MissingExtra(ImportError):
 
 def require_extra(module: str, extra: str) -> None:
     if importlib.util.find_spec(module) is None:
-        raise MissingExtra(f'{module} is not installed. Run: pip install "degrade-env[{extra}]"')
+        raise MissingExtra(f'{module} is not installed. In the clone: pip install ".[{extra}]"')

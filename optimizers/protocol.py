@@ -22,6 +22,12 @@ class Request:
     With `common_random_numbers`, replication j meets the same randomness at every point of the
     request. Different requests are always independent. `Search` fills in `seeds`, one for each
     point, to make that so; an optimizer leaves them out.
+
+    Attributes:
+        points: one in each row.
+        replications: for each point.
+        common_random_numbers: whether the points share their noise.
+        seeds: for the objective, one for each point.
     """
 
     points: Floats
@@ -32,7 +38,12 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """The answer to a request: `values` has a row for each point, a column for each replication."""
+    """The answer to a request: `values` has a row for each point, a column for each replication.
+
+    Attributes:
+        points: one in each row.
+        values: NaN for a point that failed.
+    """
 
     points: Floats
     values: Floats
@@ -63,7 +74,12 @@ def pooled(batches: Sequence[Batch]) -> tuple[Floats, Floats, Floats]:
 
 
 class OptimizationError(RuntimeError):
-    """The objective or the optimizer failed. `batches` holds all that was observed before."""
+    """The objective or the optimizer failed. `batches` holds all that was observed before.
+
+    Args:
+        message: what went wrong.
+        batches: the observations.
+    """
 
     def __init__(self, message: str, batches: tuple[Batch, ...] = ()) -> None:
         super().__init__(message)

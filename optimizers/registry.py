@@ -18,14 +18,14 @@ Factory = Callable[[Space, int, np.random.Generator], Optimizer]
 ENTRY_POINT_GROUP = "degrade_env.optimizers"
 
 _BUILT_IN: dict[str, tuple[str, dict[str, Any]]] = {
-    "zoom": ("optimizers.zoom:Zoom", {}),
-    "srsm-kriging": ("optimizers.srsm:SRSM", {"surface": "kriging"}),
-    "srsm-rbf": ("optimizers.srsm:SRSM", {"surface": "rbf"}),
-    "botorch": ("optimizers.botorch_baseline:BoTorch", {}),
-    "random": ("optimizers.random_search:RandomSearch", {}),
-    "optuna-tpe": ("optimizers.optuna_peer:Optuna", {"sampler": "tpe"}),
-    "optuna-gp": ("optimizers.optuna_peer:Optuna", {"sampler": "gp"}),
-    "cma-es": ("optimizers.cma_peer:CMAES", {}),
+    "zoom": ("optimizers.methods.zoom.optimizer:Zoom", {}),
+    "srsm-kriging": ("optimizers.methods.srsm.optimizer:SRSM", {"surface": "kriging"}),
+    "srsm-rbf": ("optimizers.methods.srsm.optimizer:SRSM", {"surface": "rbf"}),
+    "botorch": ("optimizers.methods.botorch.optimizer:BoTorch", {}),
+    "random": ("optimizers.methods.random_search:RandomSearch", {}),
+    "optuna-tpe": ("optimizers.methods.optuna_peer:Optuna", {"sampler": "tpe"}),
+    "optuna-gp": ("optimizers.methods.optuna_peer:Optuna", {"sampler": "gp"}),
+    "cma-es": ("optimizers.methods.cma_peer:CMAES", {}),
 }
 
 

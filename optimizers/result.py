@@ -26,10 +26,15 @@ class Result:
 
     Attributes:
         point: the optimizer's recommendation.
-        value: its mean over fresh replications, which the optimizer never saw, and `stderr`
-            that mean's standard error. Both are NaN if none were asked for.
-        best_observed: the lowest mean that the search saw. It flatters: it is partly luck.
+        value: its mean over fresh replications, which the optimizer never saw, and `stderr` that
+            mean's standard error. Both are NaN if none were asked for.
+        stderr: of `value`.
+        best_observed: the lowest mean that the search saw. Being the least of many, it is biased
+            low.
         replications: those that the search spent.
+        history: each iteration's batch and recommendation.
+        optimizer_seconds: the optimizer's own time.
+        objective_seconds: the time spent observing.
         failures: what went wrong at each point that `minimize` carried on past.
     """
 

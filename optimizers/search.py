@@ -20,10 +20,12 @@ class Search:
     """Ask for points, observe them anywhere, and tell the values, until `ask` gives None.
 
     Args:
+        space: where to search.
+        optimizer: a name, `module:Class`, or a class.
         budget: the most replications, those in `start` included.
         seed: with one seed and the same values, this is the search that `minimize` makes.
-        start: earlier observations. If this very search made them, it goes on where it stopped.
-            Any others are told to the optimizer before it is first asked.
+        start: earlier observations. If this very search made them, it goes on where it stopped. Any
+            others are told to the optimizer before it is first asked.
         on_failure: "stop" refuses values that are not finite. "continue" counts their point as
             worse than any that has worked.
     """

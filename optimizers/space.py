@@ -20,6 +20,13 @@ class Space:
     Equal bounds fix a parameter. The axes in `integers` take whole numbers, and those in
     `logarithmic` are searched evenly in their logarithm. Optimizers never meet any of the three:
     they are handed a plain space, and their points are translated.
+
+    Args:
+        lower: the least value of each parameter.
+        upper: the greatest.
+        constraints: pairs (a, b).
+        integers: positions of whole parameters.
+        logarithmic: positions of those searched on a log scale.
     """
 
     def __init__(

@@ -22,8 +22,8 @@ class View:
             rows, limits = np.vstack([rows, axes, -axes]), np.r_[limits, upper, -lower]
             rows, limits = rows @ self._frame.T, limits - rows @ region.centre
             # A convex body reaches at most d + 1 deviations from its centre; these are estimates.
-            reach = np.full(len(lower), 3.0 * (len(lower) + 1))
-            lower, upper = least_box(-reach, reach, rows, limits)
+            half_width = np.full(len(lower), 3.0 * (len(lower) + 1))
+            lower, upper = least_box(-half_width, half_width, rows, limits)
         plain = not (given.relaxation or region.is_thin)
         self.space = given if plain else Space(lower, upper, list(zip(rows, limits, strict=True)))
 

@@ -1,3 +1,6 @@
+import dataclasses
+import doctest
+import inspect
 import os
 import re
 import shutil
@@ -6,6 +9,7 @@ import sys
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
 from nbclient import NotebookClient
 
@@ -27,7 +31,34 @@ def name(path):
     return path.stem
 
 
-@pytest.mark.parametrize("package", [degrade_env, degrade_env.plots, degrade_env.rl, optimizers])
+PACKAGES = [degrade_env, degrade_env.plots, degrade_env.rl, optimizers]
+PUBLIC = [getattr(package, public) for package in PACKAGES for public in package.__all__]
+
+
+def test_every_public_name_describes_its_arguments():
+    def arguments(public):
+        if dataclasses.is_dataclass(public):
+            own = vars(public).get("__annotations__", ())
+            return [f.name for f in dataclasses.fields(public) if f.repr and f.name in own]
+        takes_any = inspect.isfunction(public) or inspect.isfunction(vars(public).get("__init__"))
+        return set(inspect.signature(public).parameters) - {"args", "kwargs"} if takes_any else ()
+
+    assert [public for public in PUBLIC if not public.__doc__] == []
+    missing = [(p, a) for p in PUBLIC for a in arguments(p) if f"{a}:" not in p.__doc__]
+    assert missing == []
+
+
+@pytest.mark.manual
+def test_the_docstrings_examples_give_what_they_show(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {"de": degrade_env, "np": np} | {n: getattr(optimizers, n) for n in optimizers.__all__}
+    runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
+    for public in PUBLIC:
+        runner.run(parser.get_doctest(public.__doc__, dict(names), public.__name__, None, 0))
+    assert runner.failures == 0 < runner.tries
+
+
+@pytest.mark.parametrize("package", PACKAGES)
 def test_the_docs_teach_every_public_name(package):
     words = set(re.findall(r"\w+", " ".join(page.read_text("utf-8") for page in PAGES)))
     assert set(package.__all__) - words == set()

@@ -1,6 +1,8 @@
 """What later versions must keep. Add fixtures for a new format or id; never change these."""
 
+import functools
 import json
+import pickle
 import shutil
 
 import gymnasium as gym
@@ -8,6 +10,7 @@ import numpy as np
 import pytest
 
 import degrade_env as de
+import optimizers
 
 import released
 from support import FIXTURES, IDS, TIRE, assert_agrees
@@ -51,6 +54,56 @@ def test_a_study_of_format_1_opens_and_resumes(tmp_path):
     resumed = de.compare("tire", ["random", "srsm-rbf"], budget=100, repeats=2, out=folder, jobs=1)
     assert resumed.summary["runs"].tolist() == [2, 2]
     assert resumed.runs.head(3).equals(stored.runs)
+
+
+SECOND = FIXTURES / "eb75267"
+ANSWERS = json.loads((SECOND / "answers.json").read_text())
+SEEN = np.random.default_rng(0).uniform(0, 1, (300, 20)) * np.linspace(8, 29, 300)[:, None]
+
+
+def test_policies_of_format_2_open_and_act_as_they_did():
+    assert de.OptimalPolicy.load(SECOND / "network.npz")(SEEN).tolist() == ANSWERS["network"]
+    heuristic = de.OptimalPolicy.load(SECOND / "heuristic.npz")
+    assert heuristic.approximation == de.FilteredPolicy(11, 2.8)
+    assert heuristic.system == de.load_system("battery-noisy")
+
+
+def test_a_search_of_format_1_goes_on():
+    asked = optimizers.Search.load(SECOND / "search.json").ask()
+    assert asked.points == pytest.approx(np.array(ANSWERS["search"]))
+
+
+def test_an_agent_of_format_1_opens_and_acts_as_it_did():
+    from degrade_env.rl import load_agent
+
+    agent, seen = load_agent(SECOND / "agent.zip"), SEEN[:, :2].astype(np.float32) / 2
+    assert agent.predict(seen, deterministic=True)[0].tolist() == ANSWERS["agent"]
+
+
+@pytest.mark.slow
+def test_a_study_of_format_2_grows_under_the_optimizers_old_paths(tmp_path):
+    stored = de.load_study(folder := shutil.copytree(SECOND / "study", tmp_path / "study"))
+    rbf = functools.partial(optimizers.SRSM, surface="rbf")
+    methods = ["random", optimizers.Zoom, rbf, "optimizers.random_search:RandomSearch"]
+    settings = {"family": "system-replacement", "estimator": "conditional", "budget": 100}
+    grown = de.compare(["tire", "battery"], methods, repeats=2, out=folder, jobs=1, **settings)
+    assert (grown.summary["runs"] == 2).all()
+    assert grown.warnings == ()
+    first = grown.runs[grown.runs["repeat"] == 0]
+    assert first["M"].tolist() == stored.runs["M"].tolist()
+    # Scores on the old random numbers are made again, on the new.
+    on_battery = [runs["cost"][runs["system"] == "battery"] for runs in (first, stored.runs)]
+    assert on_battery[0].tolist() != on_battery[1].tolist()
+    assert on_battery[0].tolist() == pytest.approx(on_battery[1].tolist(), rel=2e-3)
+
+
+def test_pickled_results_and_classes_open():
+    objects = pickle.loads((SECOND / "objects.pickle").read_bytes())
+    for found in objects["classes"]:
+        package = optimizers if found.__module__.startswith("optimizers") else de
+        assert getattr(package, found.__name__) is found
+    assert objects["policy"] == de.FilteredPolicy(7, 2)
+    assert isinstance(objects["advice"].replacement, de.Forecast)
 
 
 @pytest.mark.parametrize("case", released.EPISODES)

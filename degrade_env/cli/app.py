@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from degrade_env.cli import (
+from degrade_env.cli.commands import (
     advising,
     benchmarking,
     comparing,

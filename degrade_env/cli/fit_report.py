@@ -78,8 +78,8 @@ def _say_reading_error(fitted: "de.Fit") -> None:
     shared = isinstance(fitted.reading_error, float)
     for row in fitted.estimates.head(1 if shared else _PAIRS_SHOWN).to_dict("records"):
         error, low, high = (row[f"reading_error{end}"] for end in ("", "_low", "_high"))
-        doubt = f" ({between(low, high, 2)})" * (low < high)
+        interval = f" ({between(low, high, 2)})" * (low < high)
         where = "" if shared else f" in {row['slot']}"
-        say(f"Reading error{where}: {figure(error, 3)}{doubt}.")
+        say(f"Reading error{where}: {figure(error, 3)}{interval}.")
     if fitted.reading_error == 0 and fitted.estimates["blurred"].any():
         say("This log cannot tell reading error from volatility, and all counts as volatility.")

@@ -1,32 +1,16 @@
-"""Arguments that say how to read a log, and which moves can be made."""
+"""Flags that say how to read a log, and which moves can be made."""
 
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from typer import Option
 
+from degrade_env.logs.hints import ROLES, Hints
+from degrade_env.support.spelling import as_number
 
-def _column(what: str) -> Any:
-    return Option(metavar="COL", help=f"The column of {what}.")
-
-
-Time = Annotated[str | None, _column("times: numbers or dates")]
-Slot = Annotated[str | None, _column("slots")]
-Value = Annotated[str | None, _column("readings")]
-Component = Annotated[str | None, _column("component ids")]
-Vehicle = Annotated[str | None, _column("vehicles")]
-Slots = Annotated[str | None, Option(help="A wide log's slot columns: FL,FR,RL,RR")]
-Layout = Annotated[str | None, Option(help="long, wide or transposed.")]
-DayFirst = Annotated[bool | None, Option("--day-first/--month-first", help="In dates.")]
-Decimal = Annotated[str | None, Option(help="The decimal mark: . or ,")]
-Encoding = Annotated[str | None, Option(help="A code page, such as cp1250.")]
-Sheet = Annotated[str | None, Option(help="The workbook's sheet.")]
-Position = Annotated[
-    str | None, Option(help="A row's slot is from before that visit's rotation, or after.")
-]
-Grooves = Annotated[
-    bool | None,
-    Option("--grooves/--no-grooves", help='Slots such as "FL inner" and "FL outer" are one part.'),
-]
 Groups = Annotated[
     list[str] | None,
     Option(metavar="SLOTS", help="Slots within which parts may move: FL,RL. Once for each group."),
@@ -34,7 +18,45 @@ Groups = Annotated[
 Spare = Annotated[
     str | None, Option(metavar="NAME", help="A slot without wear that takes part, added if new.")
 ]
+Command = Callable[..., None]
+
+
+def reading(*flags: str, help: str) -> Any:
+    """A flag for a number as a gauge shows it, such as 7/32."""
+    return Option(*flags, parser=as_number, metavar="NUMBER", help=help)
+
+
+def with_hints(*without: str) -> Callable[[Command], Command]:
+    """Replace a command's parameter `hints` by a flag for each. It gets those that were given."""
+    fields = [field for field in dataclasses.fields(Hints) if field.name not in without]
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            given = {field.name: arguments.pop(field.name) for field in fields}
+            given["slots"] = names_in(given["slots"]) or None
+            command(hints={k: hint for k, hint in given.items() if hint is not None}, **arguments)
+
+        parameters = [
+            flag.replace(kind=flag.KEYWORD_ONLY)
+            for own in inspect.signature(command).parameters.values()
+            for flag in (map(_as_flag, fields) if own.name == "hints" else [own])
+        ]
+        vars(run)["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
 
 
 def names_in(text: str | None) -> list[str]:
     return [name.strip() for name in text.split(",")] if text else []
+
+
+def _as_flag(field: dataclasses.Field[Any]) -> inspect.Parameter:
+    switch, metavar = field.metadata["flags"], "COL" if field.name in ROLES else None
+    option = Option(*[switch] * bool(switch), metavar=metavar, help=field.metadata["help"])
+    kind: Any = Annotated[bool | None, option] if switch else Annotated[str | None, option]
+    return inspect.Parameter(
+        field.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind
+    )

@@ -50,7 +50,7 @@ def stored_policy(name: str, normalizer: Path | None, other_names: tuple[str, ..
 
 def with_numbers(policy: Any, name: str, numbers: dict[str, float]) -> Any:
     """A user's rule or family at these numbers. Anything else takes none."""
-    from degrade_env.policies.rule import Rule
+    from degrade_env.policies.compiler.rule import Rule
 
     build = getattr(policy, "build", policy) if hasattr(policy, "bounds") else policy
     if isinstance(build, Rule):

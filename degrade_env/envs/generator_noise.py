@@ -22,8 +22,8 @@ from numpy import int64, uint64
 
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.driver import Call
-from degrade_env.support.compiling import helper, stage
-from degrade_env.support.structs import IntVector, Struct, Vector
+from degrade_env.support.native.compiling import helper, stage
+from degrade_env.support.native.structs import IntVector, Struct, Vector
 
 _MULTIPLIER_HIGH, _MULTIPLIER_LOW = uint64(0x2360ED051FC65DA4), uint64(0x4385DF649FCCF645)
 _LAYER_BITS, _LAYER, _LAYER_AND_SIGN, _PLACE = 8, 2**8 - 1, 2**9 - 1, 2**52 - 1

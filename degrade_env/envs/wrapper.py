@@ -17,6 +17,12 @@ class ThresholdWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorA
 
     `step()` needs no action and ignores one that is given; `info["action"]` is the one taken.
     The policy reads the environment itself, so observation wrappers beneath do not disturb it.
+
+    Args:
+        env: a single environment of this library's, under any wrappers.
+        reallocate_above: L, the imbalance of wear above which to reallocate.
+        replace_at: M, the wear at which to replace.
+        imbalance: φ, which L limits: "max-gap" or "mean-gap".
     """
 
     def __init__(

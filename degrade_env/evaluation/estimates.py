@@ -5,7 +5,7 @@ its mean time is the long-run cost, whatever the horizon. Runs are independent, 
 ratio a standard error. With hidden rates each run has its own long-run cost, so the runs'
 ratios are averaged instead, and the spread between them includes that of the rates.
 
-A run's summed noise has the mean 0, and explains much of its luck. Regression takes that out.
+A run's summed noise has the mean 0, and explains much of its variance. Regression takes that out.
 """
 
 import math
@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from degrade_env.evaluation.result import Evaluation
-from degrade_env.evaluation.trust import doubts
+from degrade_env.evaluation.trust import warnings_for
 from degrade_env.simulation.runs import Runs
 from degrade_env.support.arrays import Floats
 from degrade_env.support.quantiles import student_quantile
@@ -40,7 +40,7 @@ def summarize(runs: Runs, rates_are_drawn: bool, method: str) -> Evaluation:
         reallocations_per_cycle=float(steady.reallocations.sum() / ended),
         method=method,
         cycles=runs.cycles,
-        warnings=doubts(runs, cost, stderr),
+        warnings=warnings_for(runs, cost, stderr),
     )
 
 
@@ -52,8 +52,8 @@ def contributions(runs: Runs, rates_are_drawn: bool) -> Floats:
 def mean_with_interval(values: Floats) -> tuple[float, float, tuple[float, float]]:
     """The mean of independent values, its standard error, and Student's 95% interval."""
     mean, stderr = float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
-    reach = student_quantile(len(values) - 1, 0.975) * stderr
-    return mean, stderr, (mean - reach, mean + reach)
+    half_width = student_quantile(len(values) - 1, 0.975) * stderr
+    return mean, stderr, (mean - half_width, mean + half_width)
 
 
 def _linearized(runs: Runs, rates_are_drawn: bool) -> Floats:

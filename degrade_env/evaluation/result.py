@@ -11,8 +11,13 @@ class Evaluation:
         cost: the sum of the three kinds of cost below.
         stderr: the standard error of `cost`; 0 if nothing was simulated.
         interval: a 95% confidence interval; for an exact cost, the cost ± its grid error.
+        reallocation_cost: the part of `cost` that reallocations make.
+        preventive_cost: the part that planned replacements make.
+        corrective_cost: the part that failures make.
         failure_probability: the share of cycles that end in a failure.
         cycle_length: the mean time between renewals, in the system's unit of time.
+        reallocations_per_cycle: their mean number between two renewals.
+        method: "simulate", "horizon" or "exact".
         cycles: how many were simulated. The figures per cycle are NaN if none ended.
         warnings: why the interval cannot be trusted, and what to do; empty if it can.
     """

@@ -8,24 +8,24 @@ from degrade_env.model.noise import lower_root
 from degrade_env.model.risk import chance_of_any
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import compiled
+from degrade_env.support.native.compiling import compiled
 
 # Where there is no closed form, this many normals give the chance to about 0.3% of itself.
 _NORMALS, _FEWEST_DRAWS = 400_000, 2_000
-_DOUBT_NODES = np.linspace(-8, 8, 401)
+_NODES = np.linspace(-8, 8, 401)
 
 
-def failure_chance(system: System, wear: Floats, wear_doubt: ArrayLike = 0.0) -> float:
+def failure_chance(system: System, wear: Floats, wear_deviation: ArrayLike = 0.0) -> float:
     """From this wear, allowing for any uncertainty in the rates.
 
-    `wear_doubt` is the standard deviation of the true wear about `wear`, by slot. For a law other
-    than Wiener's, the slots' joint chance under either doubt is an approximation.
+    `wear_deviation` is that of the true wear about `wear`, by slot. For a law other than
+    Wiener's, the slots' joint chance under either uncertainty is an approximation.
     """
-    rate_doubt = np.array(system.rate_uncertainty or np.zeros(system.size)) * system.interval
-    doubt = np.hypot(rate_doubt, wear_doubt)
-    covariance = system.step_covariance + np.diag(doubt**2)
+    rate_deviation = np.array(system.rate_uncertainty or np.zeros(system.size)) * system.interval
+    deviation = np.hypot(rate_deviation, wear_deviation)
+    covariance = system.step_covariance + np.diag(deviation**2)
     spread = np.sqrt(covariance.diagonal())
-    margins = _margins(system, system.failure_level - wear, doubt)
+    margins = _margins(system, system.failure_level - wear, deviation)
     unit = np.where(spread > 0, spread, 1.0)
     correlation = covariance / np.outer(unit, unit)
     np.fill_diagonal(correlation, 1.0)
@@ -37,17 +37,17 @@ def failure_chance(system: System, wear: Floats, wear_doubt: ArrayLike = 0.0) ->
     return min(1.0, _mean_chance(correlation, margins, np.empty(system.size), draws))
 
 
-def _margins(system: System, rooms: Floats, doubt: Floats) -> Floats:
+def _margins(system: System, rooms: Floats, deviation: Floats) -> Floats:
     from scipy.special import ndtr, ndtri
 
     table, margins = make_table(system), np.empty(system.size)
     for slot, (drift, spread) in enumerate(zip(system.drift, system.spread, strict=True)):
         if table is None or spread == 0:
-            wider = float(np.hypot(spread, doubt[slot]))
+            wider = float(np.hypot(spread, deviation[slot]))
             margins[slot] = margin(None, slot, drift, wider, rooms[slot], np.inf)
             continue
-        nodes = _DOUBT_NODES if doubt[slot] else np.zeros(1)
-        possible = rooms[slot] + doubt[slot] * nodes
+        nodes = _NODES if deviation[slot] else np.zeros(1)
+        possible = rooms[slot] + deviation[slot] * nodes
         each = np.array([margin(table, slot, drift, spread, room, HIGHEST) for room in possible])
         margins[slot] = -ndtri(min(1, np.average(ndtr(-each), weights=np.exp(-(nodes**2) / 2))))
     return margins

@@ -9,9 +9,9 @@ from degrade_env.evaluation.result import Evaluation
 from degrade_env.model.belief import Belief
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
-from degrade_env.policies.adapter import is_one_at_a_time
+from degrade_env.policies.agents.adapter import is_one_at_a_time
 from degrade_env.policies.base import Policy
-from degrade_env.policies.compiled_policy import CompiledPolicy
+from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.simulation.simulator import Simulator
 from degrade_env.support import checks
 from degrade_env.support.progress import Progress, silent
@@ -38,18 +38,24 @@ def evaluate(
 
     Args:
         system: a `System`, a preset's name or the path of a system file.
-        policy: one of this library's, a `rule` with its numbers, a function of one observation,
-            a `batched` function, a torch module, or an object with `predict`.
-        method: "simulate" is the conditional estimator over whole cycles: it charges each step
-            its chance of failure. "horizon" is the paper's, which counts failures and stops dead.
+        policy: one of this library's, a `rule` with its numbers, a function of one observation, a
+            `batched` function, a torch module, or an object with `predict`.
+        method: "simulate" is the conditional estimator over whole cycles: it charges each step its
+            chance of failure. "horizon" is the paper's, which counts failures and stops dead.
         replications: m. The default is as many as the kind of policy does in a few seconds.
         horizon: H, the steps in a run.
-        rate_draws: B, the runs in a replication when the rates are hidden, each with its own
-            draw of them. The default is 50 for a compiled rule (fewer if H > 1,000), else 1.
+        rate_draws: B, the runs in a replication when the rates are hidden, each with its own draw
+            of them. The default is 50 for a compiled rule (fewer if H > 1,000), else 1.
         belief: draw the rates from this, in place of the system's prior.
         seed: the same seed gives the same result, on any number of threads.
         common_random_numbers: give each cycle the same noise under every policy, for one seed.
         threads: the default is every core.
+        progress: called now and then with the work done and the whole of it.
+
+    Examples:
+        >>> result = de.evaluate("tire", de.ThresholdPolicy(5.72, 11.77), seed=0)
+        >>> round(result.cost, 2)
+        1.19
     """
     system = load_system(system)
     whole_cycles = checks.one_of("method", method, ("simulate", "horizon")) == "simulate"

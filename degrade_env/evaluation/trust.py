@@ -16,7 +16,7 @@ _TAIL_RANKS = np.array([8, 48])
 _UNSEEN_ERRORS = 0.5
 
 
-def doubts(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
+def warnings_for(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
     failures, price = float(runs.failures.sum()), abs(runs.failure_price) / float(runs.time.sum())
     if runs.squared_risk is None:
         # Counting can miss three failures altogether.

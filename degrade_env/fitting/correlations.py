@@ -33,15 +33,15 @@ def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.Da
     products = (sums.T @ sums).toarray()
     correlation = (products[one, other] / np.sqrt((spread * spread.T)[one, other])).clip(-1, 1)
     centre = np.arctanh(correlation.clip(-1 + 1e-12, 1 - 1e-12))
-    reach = stats.norm.ppf(0.975) / np.sqrt(shared[one, other] - 3)
+    half_width = stats.norm.ppf(0.975) / np.sqrt(shared[one, other] - 3)
     return pd.DataFrame(
         {
             "slot": names[one],
             "other": names[other],
             "increments": shared[one, other].astype(int),
             "correlation": correlation,
-            "low": np.tanh(centre - reach),
-            "high": np.tanh(centre + reach),
+            "low": np.tanh(centre - half_width),
+            "high": np.tanh(centre + half_width),
         }
     )
 

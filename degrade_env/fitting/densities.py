@@ -19,7 +19,7 @@ _GRID = _STEP * np.arange(-_HALF, _HALF + 1)
 _WEIGHTS = special.softmax(-(_GRID**2) / 2)
 _EDGES = _STEP * (np.arange(-2 * _HALF, 2 * _HALF + 2) - 0.5)
 # The most that two readings' errors can take from an increment, in those standard deviations.
-REACH = 2 * _HALF * _STEP
+ERROR_SPAN = 2 * _HALF * _STEP
 _IMPOSSIBLE = 1e-300
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from degrade_env.fitting.names import is_spare
+from degrade_env.logs.reading.names import is_spare
 from degrade_env.model.laws import LAWS
 from degrade_env.support.arrays import Floats
 

@@ -39,14 +39,14 @@ def student(chain: Chain) -> Floats:
 def exact_wiener(chain: Chain) -> Estimates:
     count, rate, volatility = chain.counts, chain.rate, chain.scatter
     stderr = volatility * np.sqrt(count / (count - 1) / chain.total(chain.duration))
-    reach = student(chain) * stderr
+    half_width = student(chain) * stderr
     table = pd.DataFrame(
         {
             "increments": count,
             "rate": rate,
             "rate_stderr": stderr,
-            "rate_low": rate - reach,
-            "rate_high": rate + reach,
+            "rate_low": rate - half_width,
+            "rate_high": rate + half_width,
             "volatility": volatility,
             "volatility_low": volatility * np.sqrt(count / stats.chi2.ppf(0.975, count - 1)),
             "volatility_high": volatility * np.sqrt(count / stats.chi2.ppf(0.025, count - 1)),

@@ -1,6 +1,6 @@
 """Fitting a log."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -8,15 +8,16 @@ from degrade_env.fitting import overview
 from degrade_env.fitting.chain import Chain
 from degrade_env.fitting.correlations import estimate_correlations, redundancy, without_error
 from degrade_env.fitting.diagnostics import Context, diagnose
-from degrade_env.fitting.increments import Followed, follow
 from degrade_env.fitting.laws import AUTO, Instrument, fit_law, plain_scores, scores_under
-from degrade_env.fitting.layouts import WIDE
-from degrade_env.fitting.logs import Hints, Log, LogLike, open_log
-from degrade_env.fitting.names import is_storage
-from degrade_env.fitting.origins import reading_when_new
-from degrade_env.fitting.places import AFTER, POSITIONS
-from degrade_env.fitting.readings import Skipped, skipped
 from degrade_env.fitting.result import Fit
+from degrade_env.logs.hints import Hints
+from degrade_env.logs.reading.layouts import WIDE
+from degrade_env.logs.reading.names import is_storage
+from degrade_env.logs.reading.opening import Log, LogLike, open_log
+from degrade_env.logs.reading.readings import Skipped, skipped
+from degrade_env.logs.tracking.increments import Followed, follow
+from degrade_env.logs.tracking.origins import reading_when_new
+from degrade_env.logs.tracking.places import AFTER
 from degrade_env.model.laws import DEFAULT_LAW, LAWS
 from degrade_env.model.system import MAX_SLOTS
 from degrade_env.support import checks
@@ -31,67 +32,34 @@ _MANY_ONCE = 0.25
 def fit(
     log: LogLike,
     *,
-    time: str | None = None,
-    slot: str | None = None,
-    value: str | None = None,
-    component: str | None = None,
-    vehicle: str | None = None,
-    slots: Sequence[str] = (),
-    decreasing: bool = False,
-    pool: bool = False,
-    layout: str | None = None,
-    day_first: bool | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
     law: str = DEFAULT_LAW,
     reading_error: float | None = None,
-    position: str | None = None,
-    grooves: bool | None = None,
-    since_new: bool | None = None,
     new: float | None = None,
+    **hints: Any,
 ) -> Fit:
-    """Estimate each slot's rate and volatility from a DataFrame or a CSV, TSV or xlsx file.
+    """Estimate each slot's rate and volatility from an inspection log.
 
     Args:
-        time, slot, value, component, vehicle: columns, where their names are not the usual ones.
-        slots: the columns of a wide log that are slots, where not every numeric one is.
-        decreasing: readings fall with wear, as tread depth does.
-        pool: fit everything as one slot.
-        layout: "long", "wide" or "transposed".
-        day_first, decimal, encoding, sheet: for a file that does not settle these itself.
+        log: a DataFrame, or the path of a CSV, TSV or xlsx file.
         law: "wiener", "gamma", "inverse-gaussian", or "auto" for the one with the lowest AIC.
         reading_error: the standard deviation of a reading, if known. By default it is estimated.
-        position: whether a row's slot is from "before" that visit's rotation or "after" it.
-        grooves: whether slots such as "FL inner" and "FL outer" are readings of one part.
-        since_new, new: whether times count from when each part was new, and its reading then.
+        new: the reading of a new part, for a log whose times count from then.
+        **hints: how to read the log, such as `decreasing=True` or `time="km"`. The manual's page on
+            logs lists them all.
+
+    Examples:
+        >>> fitted = de.fit("docs/simulated-car-log.csv", decreasing=True)
+        >>> fitted.estimates["slot"].tolist()
+        ['LF', 'LR', 'RF', 'RR', 'spare']
     """
     checks.one_of("law", law, [*LAWS, AUTO])
-    if position is not None:
-        checks.one_of("position", position, POSITIONS)
     error = None if reading_error is None else checks.number("reading_error", reading_error)
-    hints = Hints(
-        time=time,
-        slot=slot,
-        value=value,
-        component=component,
-        vehicle=vehicle,
-        slots=slots,
-        decreasing=decreasing,
-        pool=pool,
-        layout=layout,
-        day_first=day_first,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        grooves=grooves,
-    )
-    opened = open_log(log, hints)
-    if not pool and (count := len(opened.readings.table["slot"].cat.categories)) > MAX_SLOTS:
+    opened = open_log(log, told := Hints.of(hints))
+    if not told.pool and (count := len(opened.readings.table["slot"].cat.categories)) > MAX_SLOTS:
         raise InputError(f"the log has {count:,} slots, and the limit is {MAX_SLOTS:,}")
-    origin = reading_when_new(opened, decreasing, since_new, new)
-    followed = follow(opened.readings, decreasing, position, origin)
-    return _fitted(opened, hints, followed, law, error, origin)
+    origin = reading_when_new(opened, told.decreasing, told.since_new, new)
+    followed = follow(opened.readings, told.decreasing, told.position, origin)
+    return _fitted(opened, told, followed, law, error, origin)
 
 
 def _fitted(

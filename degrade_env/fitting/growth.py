@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from degrade_env.fitting.chain import Chain
-from degrade_env.fitting.densities import REACH, log_densities
+from degrade_env.fitting.densities import ERROR_SPAN, log_densities
 from degrade_env.fitting.estimates import ERROR_EVIDENCE, Estimates, student
 from degrade_env.model.laws import Law
 from degrade_env.support.arrays import Floats
@@ -45,7 +45,7 @@ def fit_growth(
     grows = bool(chain.wear.min() > 0)
     if given is not None:
         error = given if grows else max(given, least)
-        if chain.wear.min() < -REACH * error * 0.9 or (given == 0 and chain.wear.min() < 0):
+        if chain.wear.min() < -ERROR_SPAN * error * 0.9 or (given == 0 and chain.wear.min() < 0):
             raise InputError(
                 f"wear falls by {-chain.wear.min():.3g}, which under this law a reading error of "
                 f"{given:g} cannot explain. Leave out --reading-error, or use --law wiener"
@@ -65,7 +65,7 @@ def fit_growth(
 def _best_start(law: Law, chain: Chain, wiener: Estimates, least: float) -> tuple[Estimates, float]:
     """The likeliest of a few ways to split the scatter between the wear and the gauge."""
     deviation = chain.scatter * np.sqrt(chain.usual_duration)
-    needed = max(1.1 * least, -2 * float(chain.wear.min()) / REACH)
+    needed = max(1.1 * least, -2 * float(chain.wear.min()) / ERROR_SPAN)
     trials = np.r_[np.multiply(_TRIAL_ERRORS, deviation.min()), wiener["reading_error"][0]]
     starts = []
     for error in np.unique(trials.clip(needed)).tolist():
@@ -99,27 +99,27 @@ def _with_error(
     rows = [np.log(start["rate"]), np.log(start["volatility"])]
     if error is None:
         rows.append(np.arccosh(start["reading_error"] / least))
-    point, height, doubt = _maximise(heights, np.array(rows), *(_EXACT if error == 0 else _NOISY))
+    point, height, stderr = _maximise(heights, np.array(rows), *(_EXACT if error == 0 else _NOISY))
     height -= float(off_zero(point).sum())
     rate, volatility, noise = np.exp(point[0]), np.exp(point[1]), error_at(point)
-    doubt[:2] *= np.sqrt(chain.counts / (chain.counts - 1))
-    # The curvature understates the doubt about a rate in a short log, or under the wrong law.
-    doubt[0] = np.maximum(doubt[0], start["rate_stderr"] / rate)
+    stderr[:2] *= np.sqrt(chain.counts / (chain.counts - 1))
+    # The curvature understates a rate's standard error in a short log, or under the wrong law.
+    stderr[0] = np.maximum(stderr[0], start["rate_stderr"] / rate)
     if chain is not whole:
         linear = whole.regression(volatility, np.full(slots, noise))
-        rate, doubt[0] = linear.rate, linear.information**-0.5 / linear.rate
+        rate, stderr[0] = linear.rate, linear.information**-0.5 / linear.rate
     # An interval wider than this factor says nothing more, and would overflow.
-    factor = np.exp((student(chain) * doubt[:2]).clip(max=np.log(1e6)))
+    factor = np.exp((student(chain) * stderr[:2]).clip(max=np.log(1e6)))
     errors = np.array([noise, noise])
     if error is None:
         errors = least * np.cosh(
-            (abs(point[2, 0]) + np.array([-1.96, 1.96]) * doubt[2, 0]).clip(0, 50)
+            (abs(point[2, 0]) + np.array([-1.96, 1.96]) * stderr[2, 0]).clip(0, 50)
         )
     blurred = (noise > 0) & ((start["blurred"] > 0) | (factor[1] > 10))
     table = start.table.assign(
         increments=whole.counts,
         rate=rate,
-        rate_stderr=rate * doubt[0],
+        rate_stderr=rate * stderr[0],
         rate_low=rate / factor[0],
         rate_high=rate * factor[0],
         volatility=volatility,
@@ -178,5 +178,5 @@ def _maximise(
         callback=stop_at_the_top,
         options={"maxiter": _MOST_STEPS, "max_trust_radius": 2 * np.sqrt(size)},
     )
-    doubt = np.sqrt(covariance(found.x).diagonal())
-    return found.x[places], -float(found.fun), doubt[places]
+    stderr = np.sqrt(covariance(found.x).diagonal())
+    return found.x[places], -float(found.fun), stderr[places]

@@ -63,7 +63,7 @@ class Likelihood:
         error, slack = float(errors[profile.argmax()]), profile - profile.max()
         shown = 2 * (profile.max() - self._profile(self._least_error)) / redundancy
         inside = errors[slack >= -_WITHIN_95 * redundancy]
-        low, high, reach = self._intervals(errors, slack)
+        low, high, half_width = self._intervals(errors, slack)
         # The lowest ratio of the table stands for no volatility at all.
         blurred = low <= errors.max() * self._volatilities[0]
         exact = exact_wiener(self.chain)
@@ -77,12 +77,12 @@ class Likelihood:
         volatility = error * np.take_along_axis(self._volatilities, best[None], 0)[0]
         each = np.full(len(volatility), error)
         whole, part = (c.regression(volatility, each) for c in (self.chain, self.sample))
-        reach = reach * np.sqrt(part.information / whole.information)
+        half_width = half_width * np.sqrt(part.information / whole.information)
         table = exact.table.assign(
             rate=whole.rate,
-            rate_stderr=reach / student(self.sample),
-            rate_low=whole.rate - reach,
-            rate_high=whole.rate + reach,
+            rate_stderr=half_width / student(self.sample),
+            rate_low=whole.rate - half_width,
+            rate_high=whole.rate + half_width,
             volatility=volatility,
             volatility_low=np.where(blurred, 0.0, low),
             volatility_high=np.maximum(high, volatility),
@@ -130,9 +130,12 @@ class Likelihood:
         for error, behind in zip(errors[near], slack[near], strict=True):
             heights = self._at(error)
             room = heights - heights.max(axis=0) + behind + drop
-            reach = error * np.sqrt(2 * room.clip(0) / self._information)
+            half_width = error * np.sqrt(2 * room.clip(0) / self._information)
             volatility, inside = error * self._volatilities, room >= 0
-            below, above = (volatility, self._rate - reach), (volatility, self._rate + reach)
+            below, above = (
+                (volatility, self._rate - half_width),
+                (volatility, self._rate + half_width),
+            )
             low = np.minimum(low, [end.min(0, where=inside, initial=np.inf) for end in below])
             high = np.maximum(high, [end.max(0, where=inside, initial=-np.inf) for end in above])
         return low[0], high[0], (high[1] - low[1]) / 2

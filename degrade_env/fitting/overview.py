@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from degrade_env.fitting.diagnostics import FALSE_ALARM, FEW
-from degrade_env.fitting.names import is_spare, is_specimen
+from degrade_env.logs.reading.names import is_spare, is_specimen
 
 # Slots share their load, so a correlation that is surely below this needs explaining.
 _OPPOSED = -0.1
@@ -47,8 +47,8 @@ def strangers(estimates: pd.DataFrame, readings: pd.DataFrame) -> list[str]:
             continue
         low, high = peers["min"].median(), peers["max"].median()
         # A column that wears may be far from its peers just because it wears faster.
-        reach = (high - low) * (50 if wearing[name] else 1)
-        meets = values["min"][name] <= high + reach and values["max"][name] >= low - reach
+        span = (high - low) * (50 if wearing[name] else 1)
+        meets = values["min"][name] <= high + span and values["max"][name] >= low - span
         if not meets or slots["rate_high"][name] < -0.2 * slots["rate"][wearing].median():
             odd.append(name)
     return odd

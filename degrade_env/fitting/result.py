@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from degrade_env.fitting.correlations import correlation_matrix
-from degrade_env.fitting.names import is_spare
-from degrade_env.fitting.readings import Skipped
+from degrade_env.logs.reading.names import is_spare
+from degrade_env.logs.reading.readings import Skipped
 from degrade_env.model.laws import LAWS
 from degrade_env.model.restrictions import restricted
 from degrade_env.model.system import Costs, Gauge, System
@@ -24,8 +24,10 @@ class Fit:
         correlations: a row for each pair of slots that were read together.
         increments: those that were used.
         understood: how the file was read, and which column played which role.
+        rows_used: how many of the log's rows went into the increments.
         skipped: what was left out and why, with the rows.
         warnings: where the model fits badly.
+        decreasing: whether the readings fall with wear.
         law: the law of the estimates.
         laws: a row for each law that was tried, with its likelihood and AIC, the best first.
     """

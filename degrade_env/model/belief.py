@@ -19,15 +19,20 @@ from degrade_env.model.system import System, store
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
-from degrade_env.support.compiling import compiled
-from degrade_env.support.structs import Matrix, Struct, Vector
+from degrade_env.support.native.compiling import compiled
+from degrade_env.support.native.structs import Matrix, Struct, Vector
 
 _MAX_REDRAWS = 1_000
 
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """A normal distribution over the rates μ: a prior or a posterior."""
+    """A normal distribution over the rates μ: a prior or a posterior.
+
+    Attributes:
+        mean: a rate for each slot.
+        covariance: a matrix, which may be singular.
+    """
 
     mean: Floats
     covariance: Floats

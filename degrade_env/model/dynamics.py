@@ -10,10 +10,12 @@ from enum import IntEnum
 import numpy as np
 
 from degrade_env.support.arrays import Floats, Integers
-from degrade_env.support.compiling import compiled
+from degrade_env.support.native.compiling import compiled
 
 
 class Action(IntEnum):
+    """What can be done at an inspection: `NOTHING` (0), `REALLOCATE` (1) or `REPLACE` (2)."""
+
     NOTHING = 0
     REALLOCATE = 1
     REPLACE = 2

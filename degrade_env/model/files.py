@@ -11,10 +11,11 @@ import tomli_w
 from degrade_env.model.laws import DEFAULT_LAW
 from degrade_env.model.presets import PRESETS
 from degrade_env.model.system import System
-from degrade_env.support import checks, storage
+from degrade_env.support import checks
 from degrade_env.support.checks import InputError
-from degrade_env.support.storage import PathLike
-from degrade_env.support.toml import NotToml, read_toml
+from degrade_env.support.files import storage
+from degrade_env.support.files.storage import PathLike
+from degrade_env.support.files.toml import NotToml, read_toml
 
 SystemLike = System | PathLike | Mapping[str, Any]
 
@@ -25,7 +26,11 @@ _UNSAID = {"law": DEFAULT_LAW, "reading_error": 0.0}
 
 
 def load_system(source: SystemLike) -> System:
-    """The system that `source` stands for: a preset's name, a file's path, or its fields."""
+    """The system that `source` stands for: a preset's name, a file's path, or its fields.
+
+    Args:
+        source: a `System`, a preset's name, a file's path, or a mapping with a file's keys.
+    """
     if isinstance(source, System):
         return source
     if isinstance(source, Mapping):
@@ -41,7 +46,12 @@ def load_system(source: SystemLike) -> System:
 
 
 def save_system(system: System, path: PathLike) -> None:
-    """Write a system file that `load_system` reads back to an equal system."""
+    """Write a system file that `load_system` reads back to an equal system.
+
+    Args:
+        system: a `System`.
+        path: the TOML file, which is replaced whole or not at all.
+    """
     storage.write_atomically(path, tomli_w.dumps({"format": FORMAT, **as_fields(system)}))
 
 

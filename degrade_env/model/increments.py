@@ -15,8 +15,8 @@ from degrade_env.model.belief import Learner
 from degrade_env.model.laws import LAWS
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import compiled, helper
-from degrade_env.support.structs import IntVector, Matrix, Struct
+from degrade_env.support.native.compiling import compiled, helper
+from degrade_env.support.native.structs import IntVector, Matrix, Struct
 
 # No draw falls under the first, and a chance beyond the second is nothing at any allowed price.
 LOWEST, HIGHEST = -8.5, 13.0
@@ -28,7 +28,7 @@ _RUNG = 0.02
 # Under the first, every law is as good as normal. A hidden rate that is so near 0 as to pass the
 # second keeps its mean and loses some variance.
 _LEAST_VARIATION, _MOST_VARIATION = 1e-4, 30.0
-_PRIOR_REACH = 8
+_PRIOR_DEVIATIONS = 8
 # A multiple of the mean under e⁻²⁰⁰ is as good as 0. Halving that range so often leaves 1e-10.
 _LARGEST_LOG, _HALVINGS = 200.0, 42
 
@@ -51,8 +51,10 @@ def make_table(system: System, learner: Learner | None = None) -> LawTable | Non
         variations = system.spread / np.where(varies, system.drift, 1.0)
         distinct, rows = np.unique(variations, return_inverse=True)
         return LawTable(np.array([_row(system.law, v) for v in distinct.tolist()]), rows, 0)
-    reach = _PRIOR_REACH * np.linalg.norm(learner.prior_root, axis=1)
-    drifts = np.maximum([learner.prior_drift - reach, learner.prior_drift + reach], 1e-200)
+    half_width = _PRIOR_DEVIATIONS * np.linalg.norm(learner.prior_root, axis=1)
+    drifts = np.maximum(
+        [learner.prior_drift - half_width, learner.prior_drift + half_width], 1e-200
+    )
     ends = np.log((system.spread / drifts)[:, varies].clip(max=_MOST_VARIATION)) / _RUNG
     rungs = range(math.floor(ends.min()), math.floor(ends.max()) + 2)
     logs = np.array([_row(system.law, math.exp(rung * _RUNG)) for rung in rungs])
@@ -68,13 +70,13 @@ def _row(law: str, variation: float) -> Floats:
     multiple = LAWS[law].increment(1.0, variation)
     # SciPy's inverse Gaussian quantiles give up far short of these tails, so bisect for them.
     split, tails = int((_NODES < 0).sum()), ndtr(-np.abs(_NODES))
-    reach = min(_LARGEST_LOG, 2 * HIGHEST * variation * (1 + 2 * variation))
+    half_width = min(_LARGEST_LOG, 2 * HIGHEST * variation * (1 + 2 * variation))
     logs = np.zeros(len(_NODES))
     for halving in range(1, _HALVINGS):
         lower, upper = np.split(np.exp(logs), [split])
         with np.errstate(all="ignore"):
             short = np.r_[multiple.cdf(lower) < tails[:split], multiple.sf(upper) > tails[split:]]
-        logs += np.where(short, reach, -reach) / 2**halving
+        logs += np.where(short, half_width, -half_width) / 2**halving
     return logs
 
 

@@ -1,9 +1,13 @@
 """Where a reallocation puts each part, for whole arrays at once."""
 
+from typing import Any
+
 import numpy as np
 
+from degrade_env.model.dynamics import reallocate, sorting_network
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.native.compiling import compiled
 
 
 def slot_order(system: System, drift: Floats) -> Integers:
@@ -19,9 +23,16 @@ def group_ends(system: System) -> Integers:
 def sources(system: System, readings: Floats, drift: Floats | None = None) -> Integers:
     """For each slot, the one whose part it gets. `readings` is one state, or one in each row."""
     order = slot_order(system, system.drift if drift is None else drift)
-    order = np.broadcast_to(order, readings.shape)
-    ranked = np.take_along_axis(readings, order, axis=-1)
-    least_worn_first = np.lexsort((ranked, system.group_labels[order]))
-    origins = np.empty(readings.shape, np.int64)
-    np.put_along_axis(origins, order, np.take_along_axis(order, least_worn_first, -1), axis=-1)
-    return origins
+    order = np.array(np.broadcast_to(order, readings.shape), ndmin=2)
+    # Ranks in place of readings keep parts that read alike in their order, which spares moves.
+    ranks = np.take_along_axis(np.atleast_2d(readings), order, 1).argsort(1, "stable").argsort(1)
+    np.put_along_axis(keys := np.empty(order.shape), order, ranks, 1)
+    origins = np.tile(np.arange(system.size), (len(order), 1, 1))
+    _reallocate_each(keys, order, sorting_network(group_ends(system)), origins)
+    return origins.reshape(readings.shape)
+
+
+@compiled
+def _reallocate_each(keys: Floats, order: Integers, exchanges: Integers, carried: Any) -> None:
+    for row in range(len(keys)):
+        reallocate(keys[row], order[row], exchanges, carried[row])

@@ -34,14 +34,16 @@ def restricted(system: System, groups: Sequence[Sequence[str]] | None, spare: st
 
 def _at_rest(system: System, spare: str) -> System:
     name = meant("spare", spare, system.slot_names)
-    slot, doubt = system.slot_names.index(name), system.rate_uncertainty
-    if system.rates[slot] > max(4 * doubt[slot] if doubt else 0, 0.05 * max(system.rates)):
+    slot, uncertainty = system.slot_names.index(name), system.rate_uncertainty
+    if system.rates[slot] > max(
+        4 * uncertainty[slot] if uncertainty else 0, 0.05 * max(system.rates)
+    ):
         raise InputError(f"{name!r} wears, at the rate {system.rates[slot]:.3g}, so it is no spare")
     wears = np.arange(system.size) != slot
     return system.replace(
         rates=system.rates * wears,
         volatilities=system.volatilities * wears,
-        rate_uncertainty=doubt and doubt * wears,
+        rate_uncertainty=uncertainty and uncertainty * wears,
     )
 
 

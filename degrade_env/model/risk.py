@@ -15,7 +15,7 @@ from degrade_env.model.increments import HIGHEST
 from degrade_env.model.noise import shared_correlation
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import helper
+from degrade_env.support.native.compiling import helper
 
 # The least margin that counts as safe, a chance of 1e-19; and how little of a replacement's
 # price a step's ignored risk may be worth, which raises that margin for a very dear failure.
@@ -24,26 +24,26 @@ _FAR, _IGNORED_PRICE = 9.0, 1e-9
 _MINOR = 1e-7
 # For Owen's T: Gauss–Legendre on [0, 1], up to where the integrand has fallen to 1e-9.
 _PLACES, _WEIGHTS = np.add(np.polynomial.legendre.leggauss(12), [[1], [0]]) / 2
-_REACH = 6.5
+_UPPER_LIMIT = 6.5
 _NODES_PER_UNIT = 128
 _NODES = np.arange(HIGHEST * _NODES_PER_UNIT + 1) / _NODES_PER_UNIT
 _TAILS = np.array([math.erfc(z * math.sqrt(0.5)) / 2 for z in _NODES.tolist()])
 _DENSITIES = np.exp(-(_NODES**2) / 2) / math.sqrt(2 * math.pi)
 
 
-class Hazard(NamedTuple):
+class RiskModel(NamedTuple):
     """`correlation` is empty for independent slots. Margins beyond `far` count as safe."""
 
     correlation: Floats
     far: float
 
 
-def make_hazard(system: System) -> Hazard:
+def make_risk_model(system: System) -> RiskModel:
     costs, independent = system.costs, shared_correlation(system) == 0
     dearness = costs.corrective / (costs.preventive or costs.reallocate or costs.corrective or 1)
     far = math.sqrt(2 * math.log(max(1.0, dearness) / _IGNORED_PRICE))
     correlation = np.empty((0, 0)) if independent else system.correlation_matrix
-    return Hazard(correlation, min(max(far, _FAR), HIGHEST))
+    return RiskModel(correlation, min(max(far, _FAR), HIGHEST))
 
 
 @helper
@@ -116,7 +116,7 @@ def _wedges(a: float, b: float, correlation: float) -> float:
             if other <= _MINOR * own:
                 continue
             height, end, sign = height * end, 1 / end, -sign
-        end = end if end * height < _REACH else _REACH / height
+        end = end if end * height < _UPPER_LIMIT else _UPPER_LIMIT / height
         for index in range(len(_PLACES)):
             stretch = 1 + end * _PLACES[index] * end * _PLACES[index]
             density = math.exp(-0.5 * height * height * stretch) / (2 * math.pi * stretch)

@@ -29,6 +29,12 @@ class Costs:
 
     `setup` (c_s) is the part of a replacement that is paid once a visit. Only component-level
     replacement needs it.
+
+    Attributes:
+        reallocate: c_a.
+        preventive: c_p, for replacing all the parts.
+        corrective: c_c, all that a failure costs, the new parts included.
+        setup: c_s.
     """
 
     reallocate: float
@@ -48,7 +54,12 @@ class Costs:
 
 @dataclass(frozen=True)
 class Gauge:
-    """How an instrument shows wear: the reading of a new part, and whether readings fall."""
+    """How an instrument shows wear: the reading of a new part, and whether readings fall.
+
+    Attributes:
+        new: what a new part reads.
+        decreasing: whether readings fall with wear, as tread depth does.
+    """
 
     new: float
     decreasing: bool = False
@@ -76,15 +87,20 @@ class System:
         costs: the prices of the actions and of a failure.
         correlation: ρ between slots, as one number or a matrix.
         interval: δ, the time between inspections.
-        rate_uncertainty: λ. If given, the true rates are hidden and drawn from
-            Normal(rates, λ²), kept positive.
+        rate_uncertainty: λ. If given, the true rates are hidden and drawn from Normal(rates, λ²),
+            kept positive.
         slots: names for the slots.
         gauge: how readings map to wear, for advice in the instrument's own terms.
         law: the distribution of an increment: "wiener", "gamma" or "inverse-gaussian".
-        reading_error: e, the standard deviation of a reading about the true wear, as one
-            number or one for each slot.
-        groups: lists of slot names. A part moves only within its list, and that of a slot in
-            no list stays put. By default any part can go anywhere.
+        reading_error: e, the standard deviation of a reading about the true wear, as one number or
+            one for each slot.
+        groups: lists of slot names. A part moves only within its list, and that of a slot in no
+            list stays put. By default any part can go anywhere.
+
+    Examples:
+        >>> costs = de.Costs(reallocate=1, preventive=10, corrective=100)
+        >>> de.System(rates=[2, 0.5], volatilities=[0.6, 0.3], failure_level=15, costs=costs).life
+        12.0
     """
 
     rates: Sequence[float]

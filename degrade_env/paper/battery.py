@@ -11,7 +11,7 @@ from degrade_env.evaluation.estimates import mean_with_interval
 from degrade_env.model.presets import BATTERY
 from degrade_env.model.system import System
 from degrade_env.paper.item import Job, Reproduction
-from degrade_env.policies.adapter import start_controller
+from degrade_env.policies.agents.adapter import start_controller
 from degrade_env.policies.base import Policy
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.support.arrays import Floats

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from degrade_env.paper import battery, tire
 from degrade_env.paper.item import Job, Reproduction
 from degrade_env.support import checks
+from degrade_env.support.parallel.workers import workers
 from degrade_env.support.progress import Progress, silent
-from degrade_env.support.workers import workers
 
 _TIRE = {
     "table-s1": tire.table_s1,
@@ -35,6 +35,13 @@ def reproduce(
 
     `quick` gives the figures fewer points and smaller budgets: enough to prove the path, and
     not to draw conclusions from.
+
+    Args:
+        item: the result's name.
+        quick: trade accuracy for time.
+        seed: the same seed gives the same result.
+        jobs: processes to work in. The default is one for each core.
+        progress: called now and then with the work done and the whole of it.
     """
     compute = ITEMS[checks.one_of("item", item, ITEMS)]
     with workers(jobs):

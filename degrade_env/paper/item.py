@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from degrade_env.support.parallel.workers import finish, on_one_thread
 from degrade_env.support.progress import Progress
-from degrade_env.support.workers import finish, on_one_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +16,12 @@ class Reproduction:
     """Our figures in `table`, beside the paper's in any `printed` columns.
 
     `samples` holds the draws behind a box plot, and is empty for the other items.
+
+    Attributes:
+        title: which result it is.
+        note: how it was computed, and any caveat.
+        table: our figures.
+        samples: the draws behind them.
     """
 
     title: str

@@ -10,8 +10,8 @@ from degrade_env.model.system import System
 from degrade_env.paper import printed
 from degrade_env.paper.item import Job, Reproduction
 from degrade_env.policies.rules.threshold import ThresholdPolicy
-from degrade_env.solving.best_thresholds import best_thresholds
-from degrade_env.solving.thresholds import converged_cycle, evaluate_exactly, exact_cost
+from degrade_env.solving.exact.best_thresholds import best_thresholds
+from degrade_env.solving.exact.thresholds import converged_cycle, evaluate_exactly, exact_cost
 from degrade_env.tuning.tuner import optimize
 
 LATTICE = 0.1

@@ -11,7 +11,11 @@ from degrade_env.support.checks import InputError
 
 
 def plot_performance_profile(summaries: Mapping[str, BenchmarkSummary]) -> Figure:
-    """For each named agent, the share of its runs within each gap, in a 95% band."""
+    """For each named agent, the share of its runs within each gap, in a 95% band.
+
+    Args:
+        summaries: what `benchmark` returned, by the agents' names.
+    """
     if not summaries:
         raise InputError("summaries must name at least one agent")
     figure, (panel,) = panels(1, height=4.2)

@@ -20,6 +20,9 @@ def plot_fit(fit: Fit) -> Figure:
 
     A part that moves starts a new path in its new slot. A large log shows its first paths. The
     last panel sets every increment against the law: where that suits, they lie on the line.
+
+    Args:
+        fit: what `fit` returned.
     """
     increments, estimates = fit.increments, fit.estimates.head(_MOST_SLOTS)
     stay = (increments["path"].diff().ne(0) | increments["slot"].cat.codes.diff().ne(0)).cumsum()
@@ -54,7 +57,7 @@ def plot_fit(fit: Fit) -> Figure:
 
 
 def _band(law: str, slot: dict[Any, Any], time: Floats) -> tuple[Floats, Floats]:
-    """The law's own quantiles, widened by the doubt about the rate and by two readings' errors."""
+    """The law's own quantiles, widened by the rate's error and by two readings' errors."""
     mean = slot["rate"] * time
     deviation = np.hypot(slot["volatility"] * np.sqrt(time), slot["rate_stderr"] * time)
     below = above = np.zeros_like(time)

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 from degrade_env.evaluation.simulated import fixed_horizon
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.plots.style import COLOURS, panels, plain
-from degrade_env.policies.adapter import start_controller
+from degrade_env.policies.agents.adapter import start_controller
 from degrade_env.policies.base import Policy
 from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.simulation.simulator import Simulator
@@ -22,7 +22,12 @@ _PIXELS, _SURFACE_STEPS, _SURFACE_RUNS = 240, 40, 20
 
 
 def plot_actions(system: SystemLike, policies: Mapping[str, Policy]) -> Figure:
-    """Each policy's action by the wear in the first two slots. Any others have their mean."""
+    """Each policy's action by the wear in the first two slots. Any others have their mean.
+
+    Args:
+        system: a `System`, a preset's name or the path of a system file.
+        policies: by the titles of their panels.
+    """
     system = load_system(system).replace(rate_uncertainty=None)
     if not policies:
         raise InputError("policies must name at least one policy")
@@ -43,7 +48,12 @@ def plot_actions(system: SystemLike, policies: Mapping[str, Policy]) -> Figure:
 
 
 def plot_cost_surface(system: SystemLike, tuning: Tuning | None = None) -> Figure:
-    """The simulated cost of every (L, M), with the points that a tuning of them sampled."""
+    """The simulated cost of every (L, M), with the points that a tuning of them sampled.
+
+    Args:
+        system: a `System`, a preset's name or the path of a system file.
+        tuning: what `optimize` returned for the threshold family, if its points are to be shown.
+    """
     system = load_system(system)
     if tuning is not None and list(tuning.parameters) != ["L", "M"]:
         raise InputError("a cost surface shows a tuning of the threshold family")

@@ -14,7 +14,11 @@ _LINEAR_BELOW = 0.1
 
 
 def plot_regret_curves(study: Study) -> Figure:
-    """The median regret against the budget, in a band from the lower to the upper quartile."""
+    """The median regret against the budget, in a band from the lower to the upper quartile.
+
+    Args:
+        study: what `compare` or `load_study` returned.
+    """
     figure, by_system = _system_panels(study)
     colours = colours_for(study.settings["optimizers"])
     for (system, optimizer), runs in study.curves.groupby(["system", "optimizer"], sort=False):
@@ -30,7 +34,11 @@ def plot_regret_curves(study: Study) -> Figure:
 
 
 def plot_final_regret(study: Study) -> Figure:
-    """Box plots of the regret at the end of the budget."""
+    """Box plots of the regret at the end of the budget.
+
+    Args:
+        study: what `compare` or `load_study` returned.
+    """
     figure, by_system = _system_panels(study)
     colours = colours_for(study.settings["optimizers"])
     for system, runs in study.runs.groupby("system", sort=False):
@@ -41,7 +49,12 @@ def plot_final_regret(study: Study) -> Figure:
 
 
 def plot_solvability(study: Study, tolerance: float = 1.0) -> Figure:
-    """The share of all runs whose recommendation is within `tolerance` percent of the best."""
+    """The share of all runs whose recommendation is within `tolerance` percent of the best.
+
+    Args:
+        study: what `compare` or `load_study` returned.
+        tolerance: the regret, in percent, that counts as solved.
+    """
     solved = study.curves["regret"] <= checks.number("tolerance", tolerance)
     figure, (panel,) = panels(1, height=4.2)
     colours = colours_for(study.settings["optimizers"])

@@ -12,8 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from degrade_env.support import checks, storage
-from degrade_env.support.storage import PathLike
+from degrade_env.support import checks
+from degrade_env.support.files import storage
+from degrade_env.support.files.storage import PathLike
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,12 +23,28 @@ class Predictor(Protocol):
     def predict(self, observation: Any, /) -> Any: ...
 
 
+class Estimate(NamedTuple):
+    """What is known of the wear from earlier inspections: its mean and standard deviation by slot.
+
+    With `is_current`, this is at the inspection that the policy is next asked about, and takes in
+    its readings. Otherwise it is as the interval before that inspection starts.
+    """
+
+    wear: Floats
+    deviation: Floats
+    is_current: bool
+
+
 class BuiltInPolicy(ABC):
     """A policy that this library made. It learns the system from `bind`."""
 
     @abstractmethod
     def controller(self, system: System) -> Controller:
         """For a batch of episodes that start now. Any memory is kept by row."""
+
+    def controller_from(self, system: System, known: Estimate) -> Controller:
+        """For episodes that are under way. Only a policy with a filter has a use for `known`."""
+        return self.controller(system)
 
     @property
     def has_memory(self) -> bool:
@@ -63,7 +79,11 @@ class Batched:
 
 
 def batched(function: Callable[[Any], Any]) -> Batched:
-    """Mark a function as taking many observations at once, one in each row."""
+    """Mark a function as taking many observations at once, one in each row.
+
+    Args:
+        function: from an array of observations to an array of actions.
+    """
     return Batched(function)
 
 

@@ -18,10 +18,10 @@ import numpy as np
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
-from degrade_env.policies.trained import Trained, was_normalized
-from degrade_env.support import storage
+from degrade_env.policies.agents.trained import Trained, was_normalized
 from degrade_env.support.checks import InputError
-from degrade_env.support.storage import PathLike
+from degrade_env.support.files import storage
+from degrade_env.support.files.storage import PathLike
 
 _NOTE = "degrade_env.json"
 _SUFFIX = ".vecnormalize.pkl"
@@ -38,6 +38,12 @@ class Agent(Trained):
     """A policy for `evaluate` and `benchmark`, which show it raw observations.
 
     A live model brings its own `VecNormalize` and `VecFrameStack`.
+
+    Attributes:
+        model: a Stable-Baselines3 or sb3-contrib model.
+        normalizer: its `VecNormalize`, if the model does not bring it.
+        frames: how many observations it stacks.
+        wrappers: the names of the wrappers that it was trained under, if known.
     """
 
     def save(self, path: PathLike) -> None:
@@ -59,6 +65,10 @@ def load_agent(path: PathLike, normalizer: PathLike | None = None) -> Agent:
     """Open a saved PPO, A2C, DQN, RecurrentPPO or QRDQN model, with its `VecNormalize` file.
 
     Both are pickles, which can run any code: open only files that you trust.
+
+    Args:
+        path: the model's .zip file.
+        normalizer: its `VecNormalize` file, if `Agent` did not save it.
     """
     file = Path(path if Path(path).is_file() or str(path).endswith(".zip") else f"{path}.zip")
     try:

@@ -16,6 +16,9 @@ class SB3VecEnv(VecEnv):
     """Wraps `gymnasium.make_vec(...)`, in any autoreset mode and under any vector wrappers.
 
     Episodes restart in the step that ends them, as SB3 expects.
+
+    Args:
+        envs: a native vector environment of this library's.
     """
 
     def __init__(self, envs: gymnasium.vector.VectorEnv[Any, Any, Any]) -> None:

@@ -5,14 +5,14 @@ import itertools
 import numpy as np
 
 from degrade_env.model.belief import Learner, draw_drifts
-from degrade_env.policies.compiled_policy import CompiledPolicy
-from degrade_env.policies.decider import Decider, Sight
+from degrade_env.policies.compiler.decider import Decider, Sight
+from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.simulation.driver import Call, Driver, step_counter
 from degrade_env.simulation.engine import Dynamics, Engine
-from degrade_env.simulation.normals import make_noise, scramble, transform
-from degrade_env.simulation.schedule import Schedule, Timetable, keep_schedule
+from degrade_env.simulation.stages.normals import make_noise, scramble, transform
+from degrade_env.simulation.stages.schedule import Schedule, Timetable, keep_schedule
 from degrade_env.support.arrays import Flags, Floats, Integers, Observations
-from degrade_env.support.structs import zeros
+from degrade_env.support.native.structs import zeros
 
 # This many runs draw their hidden rates from one generator, in turn.
 _RUNS_A_GENERATOR = 64

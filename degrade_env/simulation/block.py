@@ -12,7 +12,15 @@ from degrade_env.model.dynamics import sorting_network
 from degrade_env.model.moves import group_ends, slot_order
 from degrade_env.model.system import System
 from degrade_env.simulation.tally import tally_size
-from degrade_env.support.structs import Cube, IntMatrix, IntVector, Matrix, Struct, Vector, zeros
+from degrade_env.support.native.structs import (
+    Cube,
+    IntMatrix,
+    IntVector,
+    Matrix,
+    Struct,
+    Vector,
+    zeros,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,15 +7,21 @@ import numpy as np
 
 from degrade_env.model.belief import Belief, draw_drifts, make_learner, posterior
 from degrade_env.model.increments import make_table
-from degrade_env.model.risk import make_hazard
+from degrade_env.model.risk import make_risk_model
 from degrade_env.model.system import System
-from degrade_env.simulation import stages
 from degrade_env.simulation.block import make_block
-from degrade_env.simulation.display import Display, charge, make_display, observation_bounds, show
 from degrade_env.simulation.driver import Call, Driver
-from degrade_env.simulation.increments import Law, Mixing, correlating, gain
-from degrade_env.simulation.learning import Posterior, learn, make_posterior, show_rates
-from degrade_env.simulation.risk import count_risk, make_risk
+from degrade_env.simulation.stages import parts as stages
+from degrade_env.simulation.stages.display import (
+    Display,
+    charge,
+    make_display,
+    observation_bounds,
+    show,
+)
+from degrade_env.simulation.stages.increments import Law, Mixing, correlating, gain
+from degrade_env.simulation.stages.learning import Posterior, learn, make_posterior, show_rates
+from degrade_env.simulation.stages.risk import count_risk, make_risk
 from degrade_env.support.arrays import Floats, Integers, Observations
 
 
@@ -33,7 +39,7 @@ class Dynamics:
         self.system, self.learner = system, make_learner(system, belief)
         self.table = make_table(system, self.learner)
         self.mix, self.root = correlating(system)
-        self.hazard = make_hazard(system) if conditional else None
+        self.risk_model = make_risk_model(system) if conditional else None
         self.bounds = observation_bounds(system, self.learner)
 
     @property
@@ -65,8 +71,8 @@ class Engine:
             calls += [(s, block) for s in (stages.take_actions, stages.renew)]
             calls.append((stages.reallocate_parts, block))
         calls.append((dynamics.mix, Mixing(block, dynamics.root)))
-        if dynamics.hazard:
-            calls.append((count_risk, make_risk(block, dynamics.table, dynamics.hazard)))
+        if dynamics.risk_model:
+            calls.append((count_risk, make_risk(block, dynamics.table, dynamics.risk_model)))
         calls += [(gain, Law(block, dynamics.table)), (stages.wear_out, block)]
         if self.system.reading_error:
             calls.append((stages.read, block))

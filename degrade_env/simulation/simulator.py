@@ -10,22 +10,22 @@ import numpy as np
 
 from degrade_env.model.belief import Belief
 from degrade_env.model.system import System
-from degrade_env.policies.adapter import Player, is_one_at_a_time, seeded_agents
-from degrade_env.policies.audit import Audit
+from degrade_env.policies.agents.adapter import Player, is_one_at_a_time, seeded_agents
+from degrade_env.policies.agents.audit import Audit
+from degrade_env.policies.agents.trained import Trained
 from degrade_env.policies.base import Controller, Policy
-from degrade_env.policies.compiled_policy import CompiledPolicy
-from degrade_env.policies.decider import Recompiled
-from degrade_env.policies.trained import Trained
+from degrade_env.policies.compiler.decider import Recompiled
+from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.simulation.batch import Batch
 from degrade_env.simulation.engine import Dynamics
 from degrade_env.simulation.runs import Runs
-from degrade_env.simulation.schedule import make_schedule, without_cycles
+from degrade_env.simulation.stages.schedule import make_schedule, without_cycles
 from degrade_env.simulation.tally import prices, tally_size
 from degrade_env.support import checks
 from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.checks import InputError
+from degrade_env.support.parallel.threads import run_in_threads, thread_count
 from degrade_env.support.progress import Progress, silent
-from degrade_env.support.threads import run_in_threads, thread_count
 
 MAX_RUNS = 10_000_000
 MAX_HORIZON = 10**10
@@ -103,7 +103,7 @@ class Simulator:
         return batch
 
     def as_runs(self, totals: Floats, singly: bool = False) -> Runs:
-        return Runs.of(totals, self.system, singly, self._dynamics.hazard is not None)
+        return Runs.of(totals, self.system, singly, self._dynamics.risk_model is not None)
 
     def _run_rule(
         self, policy: CompiledPolicy, seed: int, totals: Floats, progress: Progress

@@ -9,8 +9,8 @@ from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulated import evaluate, fixed_horizon
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
-from degrade_env.policies.optimal import OptimalPolicy
-from degrade_env.solving.lower_bound import Bound, lower_bound
+from degrade_env.solving.bounds.lower_bound import Bound, lower_bound
+from degrade_env.solving.optimal import OptimalPolicy
 from degrade_env.solving.solution import Solution
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, part, silent
@@ -31,7 +31,7 @@ _LEAST_RUNS = 200
 _STANDARD_ERRORS = 3
 
 
-def require_reach(system: System) -> None:
+def require_feasible_size(system: System) -> None:
     if system.size * system.life > _LARGEST_CYCLE:
         raise InputError(
             f"{system.size:,} slots over a life of {system.life:,.0f} inspections are too many to "
@@ -49,7 +49,7 @@ def bracket(
 ) -> Solution:
     """The fitted policy, or the best of the named heuristics if that costs less."""
     # Only the fit needs torch, which is slow to load.
-    from degrade_env.solving.fitted_values import fit_policy
+    from degrade_env.solving.approximate.fitted_values import fit_policy
 
     choosing, fitting, pricing, bounding = seed.spawn(4)
     steps = effort * (_STEPS_WITH_RATES if system.rate_uncertainty else _STEPS)

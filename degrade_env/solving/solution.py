@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from degrade_env.policies.optimal import OptimalPolicy
+from degrade_env.solving.optimal import OptimalPolicy
 
 
 @dataclass(frozen=True, eq=False)
@@ -10,9 +10,11 @@ class Solution:
     """The best policy found, its long-run cost per unit of time, and bounds on the optimum.
 
     Attributes:
+        cost: the long-run cost per unit of time.
         bounds: the optimum lies between these. For the exact method they are those of value
             iteration on the finest grid, widened by how much the cost changed from the grid before.
             For the approximate one they are three standard errors under `bound` and over `cost`.
+        policy: it can be called, saved and evaluated.
         iterations: of value iteration, on that grid or on the network.
         nodes: that grid's size on each axis; 0 for the approximate method.
         assumptions: a sentence for each thing in the system that the result leaves out.
@@ -20,8 +22,9 @@ class Solution:
         policy_name: what kind of policy it is, which may be a tuned heuristic.
         interval: the 95% interval of `cost`, if that is from simulation.
         bound: the estimate of a lower bound on every policy's cost, if there is one apart from
-            `bounds`; and `bound_interval`, its 95% interval.
-        warnings: why the result is not what was hoped for, or cannot be trusted.
+            `bounds`.
+        bound_interval: 95%.
+        warnings: why the result is not what was asked for, or cannot be trusted.
     """
 
     cost: float

@@ -18,13 +18,13 @@ from typing import Any
 
 import filelock
 
-from degrade_env.studies.fingerprint import differ
 from degrade_env.studies.plan import RunKey
 from degrade_env.studies.problems import Score
 from degrade_env.studies.runs import Record, versions
-from degrade_env.support import storage
 from degrade_env.support.checks import InputError
-from degrade_env.support.storage import PathLike
+from degrade_env.support.files import storage
+from degrade_env.support.files.storage import PathLike
+from degrade_env.support.fingerprint import differ
 
 _FORMATS = (1, 2)
 _MAX_BYTES = 500 * 10**6

@@ -12,9 +12,10 @@ import numpy as np
 
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
-from degrade_env.studies.fingerprint import fingerprint, name_of
+from degrade_env.studies.naming import name_of
 from degrade_env.studies.problems import AnyProblem, Maintenance, Problem
 from degrade_env.support.checks import InputError
+from degrade_env.support.fingerprint import fingerprint
 from degrade_env.support.users_code import load_object
 from degrade_env.tuning.families import PolicyFamily
 from optimizers.protocol import SettingError
@@ -28,7 +29,7 @@ _CHECKPOINTS = 10
 _MODULE_AND_NAME = re.compile(r"[\w.]+:\w+")
 # A parameter is a column of the tables, beside these.
 _COLUMNS = {"system", "optimizer", "repeat", "seed", "budget", "cost", "stderr", "scored_by"}
-_COLUMNS |= {"regret", "replications", "observed_cost", "flattery", "error"}
+_COLUMNS |= {"regret", "replications", "observed_cost", "flattery", "optimism_bias", "error"}
 _COLUMNS |= {"optimizer_seconds", "simulation_seconds"}
 
 

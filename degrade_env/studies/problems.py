@@ -12,14 +12,14 @@ from degrade_env.evaluation.simulated import evaluate
 from degrade_env.model.files import as_fields
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
-from degrade_env.simulation.normals import NOISE_REVISION
-from degrade_env.solving.best_thresholds import best_thresholds
-from degrade_env.solving.grid import GridTooCoarse
-from degrade_env.solving.thresholds import exact_cost
-from degrade_env.studies.fingerprint import fingerprint
+from degrade_env.simulation.stages.normals import NOISE_REVISION
+from degrade_env.solving.exact.best_thresholds import best_thresholds
+from degrade_env.solving.exact.grid import GridTooCoarse
+from degrade_env.solving.exact.thresholds import exact_cost
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
+from degrade_env.support.fingerprint import fingerprint
 from degrade_env.tuning.families import PolicyFamily, load_family
 from degrade_env.tuning.tuner import DEFAULT_OPTIMIZER, PAPER_BUDGET, BlackBox
 from optimizers.driver import Objective, minimize
@@ -53,10 +53,11 @@ class Problem:
 
     Attributes:
         objective: `objective(point, replications, seed)`, as for `optimizers.minimize`.
+        space: where to search.
         optimum: the lowest mean that it has in `space`.
         truth: its mean at a point. The default is that of 1,000 fresh replications.
-        scale: the excess over the optimum that counts as a regret of 100%. The default is that
-            of the median point of the space.
+        scale: the excess over the optimum that counts as a regret of 100%. The default is that of
+            the median point of the space.
     """
 
     objective: Objective

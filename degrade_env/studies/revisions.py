@@ -4,10 +4,11 @@ import collections
 from collections.abc import Mapping
 from typing import Any
 
-from degrade_env.studies.fingerprint import differ, fingerprint
 from degrade_env.studies.folder import StudyFolder
 from degrade_env.studies.plan import RunKey
 from degrade_env.studies.runs import Record
+from degrade_env.support.fingerprint import differ, fingerprint
+from optimizers.moved import released_path
 from optimizers.registry import Factory, load_optimizer
 
 Revision = dict[str, Any]
@@ -21,7 +22,7 @@ def revision_of(optimizer: str | Factory) -> Revision:
     factory = inner = load_optimizer(optimizer)
     while hasattr(inner, "func"):
         inner = inner.func
-    package, _, module = getattr(inner, "__module__", "").partition(".")
+    package, _, module = released_path(getattr(inner, "__module__", "")).partition(".")
     if package != "optimizers":
         return {"code": fingerprint(factory)}
     return {"number": getattr(inner, "revision", 1), "library": _LIBRARIES.get(module)}

@@ -10,7 +10,7 @@ import numpy as np
 
 from degrade_env.studies.plan import Plan, RunKey
 from degrade_env.studies.problems import Score
-from degrade_env.support.workers import on_one_thread
+from degrade_env.support.parallel.workers import on_one_thread
 from optimizers.registry import load_optimizer
 
 Record = dict[str, Any]

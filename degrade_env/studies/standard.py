@@ -11,9 +11,9 @@ import numpy as np
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
 from degrade_env.model.files import load_system
 from degrade_env.model.system import System
-from degrade_env.policies.frames import Slots
-from degrade_env.policies.gaps import largest_gap
-from degrade_env.policies.rule import rule
+from degrade_env.policies.compiler.frames import Slots
+from degrade_env.policies.compiler.rule import rule
+from degrade_env.policies.rules.gaps import largest_gap
 from degrade_env.studies.problems import AnyProblem, Maintenance, Problem
 from degrade_env.support.arrays import Floats
 from degrade_env.tuning.families import PolicyFamily

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 
 from degrade_env.model.presets import TIRE
-from degrade_env.simulation.normals import NOISE_REVISION
+from degrade_env.simulation.stages.normals import NOISE_REVISION
 from degrade_env.studies import standard
 from degrade_env.studies.folder import StudyFolder
 from degrade_env.studies.plan import Plan, RunKey, Subjects, named_optimizers, named_problems
@@ -16,10 +16,10 @@ from degrade_env.studies.runs import Record, bare_record, run_search, scored, ve
 from degrade_env.studies.tables import Study, tabulate
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
+from degrade_env.support.files.spreadsheets import write_csv
+from degrade_env.support.files.storage import PathLike
+from degrade_env.support.parallel.workers import finish, on_one_thread, workers
 from degrade_env.support.progress import Progress, silent
-from degrade_env.support.spreadsheets import write_csv
-from degrade_env.support.storage import PathLike
-from degrade_env.support.workers import finish, on_one_thread, workers
 from degrade_env.tuning.families import FAMILIES, PolicyFamily, load_family
 from degrade_env.tuning.tuner import ESTIMATORS
 from optimizers.registry import Factory
@@ -57,13 +57,22 @@ def compare(
         budget: the replications that each run may use.
         repeats: 5, or as many as the suite has.
         family: the policy family to tune: a name, `module:name`, or a `PolicyFamily`.
+        imbalance: φ, which L limits: "max-gap" or "mean-gap".
         estimator: what the optimizers see of a system, "paper" or "conditional".
         suite: "standard" runs that suite's problems in place of `systems`, by default with every
             built-in optimizer that is installed. `quick` runs a part of it.
-        out: a folder for each finished run and for the tables. Of a study that is there, only
-            what is missing or has failed is run. The result has just what this call asks for.
+        quick: run only a part of the suite.
+        seed: the same seed gives the same result.
+        out: a folder for each finished run and for the tables. Of a study that is there, only what
+            is missing or has failed is run. The result has just what this call asks for.
         jobs: processes on this machine; the default is one for each core.
         scheduler: the address of a Dask scheduler, to run on its workers instead.
+        progress: called now and then with the work done and the whole of it.
+
+    Examples:
+        >>> study = de.compare("tire", ["random", "zoom"], budget=200, repeats=2, jobs=1)
+        >>> study.summary["optimizer"].tolist()
+        ['random', 'zoom']
     """
     checks.one_of("estimator", estimator, ESTIMATORS)
     if not (isinstance(family, str) and family in FAMILIES):
@@ -98,7 +107,11 @@ def compare(
 
 
 def load_study(path: PathLike) -> Study:
-    """The whole study in a folder, finished or not."""
+    """The whole study in a folder, finished or not.
+
+    Args:
+        path: a folder that `compare` wrote.
+    """
     folder = StudyFolder(path)
     references, records = folder.references(), folder.runs()
     if not records or not {key.system for key in records} <= references.keys():

@@ -21,7 +21,7 @@ from degrade_env.support.arrays import Floats
 
 _RESAMPLES = 4_000
 # A stated optimum is beaten only beyond this many standard errors, and this share of the scale.
-_DOUBT, _ROUNDING = 5, 1e-4
+_STANDARD_ERRORS, _ROUNDING = 5, 1e-4
 _KEY = list(RunKey._fields)
 _EFFORT = ["replications", "observed_cost", "optimizer_seconds", "simulation_seconds"]
 _SCORE = ["cost", "stderr", "scored_by", "regret"]
@@ -29,12 +29,15 @@ _SCORE = ["cost", "stderr", "scored_by", "regret"]
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Tidy tables of a comparison. `regret` and `flattery` are in percent.
+    """Tidy tables of a comparison. `regret` and `optimism_bias` are in percent.
+
+    The optimism bias is how far the best observed value lies under the true cost. The column
+    `flattery` is an older name for it.
 
     Attributes:
         summary: a row for each system and optimizer, with 95% bootstrap intervals.
-        differences: the mean regret of `optimizer` minus that of `other`, paired by repeat,
-            with Student's 95% interval.
+        differences: the mean regret of `optimizer` minus that of `other`, paired by repeat, with
+            Student's 95% interval.
         runs: a row for each run: its recommendation and true cost, or its `error`.
         curves: a row for each run at each tenth of the budget.
         best: the best cost known for each system, how costs were scored, and the `scale` of 100%.
@@ -83,9 +86,13 @@ def tabulate(
         final = {**scored(record, steps[-1]), **{f: record[f] for f in _EFFORT}} if steps else {}
         if final:
             scale = best[record["system"]].get("scale", final["cost"])
-            final["flattery"] = _percent(final["cost"] - final["observed_cost"], scale)
+            final["optimism_bias"] = final["flattery"] = _percent(
+                final["cost"] - final["observed_cost"], scale
+            )
         runs.append({**key, "seed": record["seed"], **final, "error": record["error"]})
-    run_table = _table(runs, [*_KEY, "seed"], [*_SCORE, *_EFFORT, "flattery", "error"])
+    run_table = _table(
+        runs, [*_KEY, "seed"], [*_SCORE, *_EFFORT, "flattery", "error", "optimism_bias"]
+    )
     return Study(
         summary=_summary(run_table),
         differences=_differences(run_table),
@@ -105,7 +112,7 @@ def tabulate(
 
 
 def _beaten_optima(runs: pd.DataFrame, best: Mapping[str, Score]) -> list[str]:
-    ceilings = (runs["cost"] + _DOUBT * runs["stderr"]).groupby(runs["system"]).min()
+    ceilings = (runs["cost"] + _STANDARD_ERRORS * runs["stderr"]).groupby(runs["system"]).min()
     return [
         f"a run on {name} is below its stated optimum of {score['cost']:g}; check that optimum"
         for name, score in best.items()
@@ -137,7 +144,7 @@ def _summary(runs: pd.DataFrame) -> pd.DataFrame:
         for name, statistic in (("median", np.median), ("worst", np.max)):
             columns = f"{name}_regret", f"{name}_low", f"{name}_high"
             row |= dict(zip(columns, _bootstrap(done["regret"].to_numpy(), statistic), strict=True))
-        for column in ("flattery", "optimizer_seconds", "simulation_seconds"):
+        for column in ("flattery", "optimizer_seconds", "simulation_seconds", "optimism_bias"):
             row[column] = done[column].astype(float).median()
         rows.append(row)
     return pd.DataFrame(rows)

@@ -4,9 +4,9 @@ import functools
 from typing import NamedTuple
 
 from degrade_env.model.system import System
-from degrade_env.policies.optimal import OptimalPolicy
+from degrade_env.solving.optimal import OptimalPolicy
 from degrade_env.solving.solution import Solution
-from degrade_env.tuning.solver import solve
+from degrade_env.solving.solver import solve
 
 Interval = tuple[float, float]
 # Some twenty seconds, for a user's own system.

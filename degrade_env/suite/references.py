@@ -17,15 +17,15 @@ from degrade_env.evaluation.estimates import contributions, summarize
 from degrade_env.model.files import SystemLike
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
-from degrade_env.policies.optimal import OptimalPolicy
 from degrade_env.policies.rules.threshold import ThresholdPolicy
-from degrade_env.solving.best_thresholds import best_thresholds
-from degrade_env.solving.thresholds import evaluate_exactly
+from degrade_env.solving.exact.best_thresholds import best_thresholds
+from degrade_env.solving.exact.thresholds import evaluate_exactly
+from degrade_env.solving.optimal import OptimalPolicy
 from degrade_env.suite.limits import Limit, find_limit
 from degrade_env.suite.tasks import DEFAULT_EPISODES, EVALUATION_SEED, TASKS, Task, load_task
 from degrade_env.support.arrays import Floats
+from degrade_env.support.files.storage import PathLike, writable_file, write_atomically
 from degrade_env.support.progress import Progress, silent
-from degrade_env.support.storage import PathLike, writable_file, write_atomically
 from degrade_env.tuning.families import load_family
 from degrade_env.tuning.tuner import DEFAULT_OPTIMIZER, PAPER_BUDGET, BlackBox
 
@@ -93,7 +93,11 @@ def references_for(task: Task) -> References:
 
 
 def best_policy(task: SystemLike) -> Policy:
-    """The best policy that we have for a task: the optimal one, or the best known."""
+    """The best policy that we have for a task: the optimal one, or the best known.
+
+    Args:
+        task: a task's name or id, or any system.
+    """
     references = references_for(load_task(task))
     best = min(references.playable, key=lambda row: row["cost"])
     if best["policy"] in HEURISTICS:

@@ -10,14 +10,20 @@ class BenchmarkScore:
     """A policy on one task. Costs are long-run, per unit of time, and lower is better.
 
     Attributes:
+        task: its name.
+        evaluation: the long-run cost with its interval.
         heuristic: the best of the tuned heuristics.
         difference: the policy's cost minus that heuristic's, on the same episodes.
+        difference_interval: 95%.
         limit: "optimum" or "lower bound".
-        gap: how far the cost is above that limit, in percent. Above a bound, the true gap to
-            the optimum is smaller. `gap_interval` allows for the error of both.
+        gap: how far the cost is above that limit, in percent. Above a bound, the true gap to the
+            optimum is smaller. `gap_interval` allows for the error of both.
+        gap_interval: 95%.
         gaps: for each reference policy, the policy's gap to it in percent and the ends of its
             interval, paired on the same episodes.
         episode_costs: each episode's cost per unit of time.
+        seed: that of the episodes.
+        stochastic: whether the agent sampled its actions.
         versions: those of the task's environment and of the libraries.
     """
 

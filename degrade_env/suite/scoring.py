@@ -11,7 +11,7 @@ import numpy as np
 
 from degrade_env.evaluation.estimates import contributions, mean_with_interval, summarize
 from degrade_env.model.system import System
-from degrade_env.policies.adapter import Player
+from degrade_env.policies.agents.adapter import Player
 from degrade_env.policies.base import Policy
 from degrade_env.simulation.runs import Runs
 from degrade_env.suite.references import (
@@ -33,8 +33,8 @@ from degrade_env.suite.wrapped import Env, play_wrapped
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
+from degrade_env.support.files.storage import PathLike
 from degrade_env.support.progress import Progress, part, silent
-from degrade_env.support.storage import PathLike
 
 Wrapper = Callable[[Env], Env]
 
@@ -60,13 +60,19 @@ def benchmark(  # type: ignore[misc]
 
     Args:
         task: a task's name or id, or any system; or a mapping from several to their policies.
-        policy: one, for a `BenchmarkScore`; or a list with one for each training seed. A list or
-            a mapping gives a `BenchmarkSummary`.
+        policy: one, for a `BenchmarkScore`; or a list with one for each training seed. A list or a
+            mapping gives a `BenchmarkSummary`.
+        episodes: how many each policy plays.
         seed: it decides the episodes. After tuning on some, report on others.
         wrappers: a function that wraps an environment as in training, or a list of them. An empty
             list lets a model play a task that it was not trained on.
         env: in place of that, a function that makes the wrapped environment.
         stochastic: let an agent sample its actions, rather than take the greedy ones.
+        progress: called now and then with the work done and the whole of it.
+
+    Examples:
+        >>> round(de.benchmark("tire", de.ThresholdPolicy(5.72, 11.77)).gap)
+        9
     """
     if wrappers is not None and env is not None:
         raise InputError("give wrappers or env, not both")
@@ -108,7 +114,7 @@ def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> Benchm
     best = min((r for r in rows if r["policy"] in HEURISTICS), key=lambda row: row["cost"])
     difference, _, interval = mean_with_interval(_rounded(own) - _rounded(rivals[best["policy"]]))
     gaps = {name: _paired_gap(own, rival) for name, rival in rivals.items()}
-    # The best reference is the likeliest to share a good agent's luck.
+    # The best reference is the likeliest to be correlated with a good agent.
     anchor = min((row for row in rows if row["policy"] in gaps), key=lambda row: row["cost"])
     gap, low, high = _gap_to_limit(gaps[anchor["policy"]], anchor, rows[-1])
     libraries = {name: metadata.version(name) for name in ("degrade-env", "gymnasium", "numpy")}
@@ -164,8 +170,8 @@ def _paired_gap(own: Floats, rival: Floats) -> tuple[float, float, float]:
     own, rival = _rounded(own), _rounded(rival)
     ratio = own.mean() / rival.mean() if rival.any() else math.nan
     _, _, (low, high) = mean_with_interval((own - ratio * rival) / (rival.mean() or 1))
-    gap, reach = 100 * float(ratio - 1), 100 * (high - low) / 2
-    return gap, gap - reach, gap + reach
+    gap, half_width = 100 * float(ratio - 1), 100 * (high - low) / 2
+    return gap, gap - half_width, gap + half_width
 
 
 def _gap_to_limit(
@@ -177,5 +183,7 @@ def _gap_to_limit(
     ratio = (1 + to_anchor[0] / 100) * anchor["cost"] / limit["cost"]
     rows = [limit] if anchor is limit else [anchor, limit]
     errors = [(row["high"] - row["low"]) / (2 * row["cost"]) for row in rows]
-    reach = 100 * ratio * math.hypot((to_anchor[2] - to_anchor[0]) / (100 + to_anchor[0]), *errors)
-    return 100 * (ratio - 1), 100 * (ratio - 1) - reach, 100 * (ratio - 1) + reach
+    half_width = (
+        100 * ratio * math.hypot((to_anchor[2] - to_anchor[0]) / (100 + to_anchor[0]), *errors)
+    )
+    return 100 * (ratio - 1), 100 * (ratio - 1) - half_width, 100 * (ratio - 1) + half_width

@@ -28,8 +28,10 @@ class BenchmarkSummary:
     Attributes:
         scores: by task, a `BenchmarkScore` for each seed.
         gap: the IQM of the gaps over all tasks and seeds; NaN ends mean too few seeds.
+        gap_interval: from a bootstrap over the seeds.
         by_task: the IQM of the cost and of the gap for each task.
         profile: the share of runs whose gap is at most `gap`, each task weighing the same.
+        warnings: why the result may not be trusted, and what to do.
     """
 
     scores: dict[str, tuple[BenchmarkScore, ...]]

@@ -19,6 +19,9 @@ def reference_scores(tasks: SystemLike | Iterable[SystemLike] = tuple(TASKS)) ->
     """The references with their 95% intervals, and each one's `gap` to the limit in percent.
 
     Those of the named tasks are shipped. Those of any other system are computed.
+
+    Args:
+        tasks: one or several. The default is every named task.
     """
     is_fields = isinstance(tasks, Mapping) and "rates" in tasks
     several = isinstance(tasks, Iterable) and not (is_fields or isinstance(tasks, str))

@@ -11,9 +11,9 @@ from degrade_env.envs.common import COST_KEYS
 from degrade_env.envs.single import DegradationEnv
 from degrade_env.model.actions import checked_action
 from degrade_env.model.system import System
-from degrade_env.policies.adapter import Player, is_one_at_a_time, seeded_agents
+from degrade_env.policies.agents.adapter import Player, is_one_at_a_time, seeded_agents
+from degrade_env.policies.agents.trained import Trained
 from degrade_env.policies.base import BuiltInPolicy, Controller
-from degrade_env.policies.trained import Trained
 from degrade_env.simulation import tally
 from degrade_env.simulation.batch import Batch
 from degrade_env.simulation.runs import Runs

@@ -1,1 +1,1 @@
-"""What knows nothing of wear: checks, array types, compiling, storage and parallel work."""
+"""What knows nothing of wear."""

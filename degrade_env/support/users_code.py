@@ -6,7 +6,7 @@ import pkgutil
 import sys
 import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +52,10 @@ def references(function: Any) -> dict[str, Any]:
         except ValueError:
             continue  # It has not been assigned yet.
     return found
+
+
+def attributes(module: types.ModuleType, names: Sequence[str]) -> dict[str, Any]:
+    return {name: vars(module)[name] for name in names if name in vars(module)}
 
 
 def describe(error: BaseException) -> str:

@@ -17,7 +17,7 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.tuning.families import load_family
 from degrade_env.tuning.tuner import BlackBox
-from optimizers.zoom import Zoom
+from optimizers.methods.zoom.optimizer import Zoom
 
 # An episode tunes several times, so each search takes few rounds.
 QUICK_ZOOM = functools.partial(Zoom, rounds=5, batch_size=12)
@@ -41,9 +41,13 @@ class AdaptivePolicy:
     present `ThresholdPolicy`.
 
     Args:
+        system: a `System`, a preset's name or the path of a system file.
+        imbalance: φ, which L limits: "max-gap" or "mean-gap".
+        retune_at: the steps after which it tunes again.
         budget: the replications of each tuning.
         rate_draws: B, the draws of the rates in each of those replications.
         estimator: as for `optimize`.
+        seed: the same seed gives the same result.
     """
 
     # Each episode tunes for seconds, so `evaluate` runs few unless it is asked for more.

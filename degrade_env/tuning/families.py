@@ -12,7 +12,7 @@ import numpy as np
 from degrade_env.model.increments import HIGHEST, increment, make_table
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
-from degrade_env.policies.rule import Rule
+from degrade_env.policies.compiler.rule import Rule
 from degrade_env.policies.rules.component import ComponentReplacement
 from degrade_env.policies.rules.filtered import FilteredPolicy
 from degrade_env.policies.rules.slot_aware import SlotAwarePolicy
@@ -45,8 +45,8 @@ class PolicyFamily:
     """Policies to choose among.
 
     Attributes:
-        build: makes the policy from one number for each parameter, in the order of `bounds`.
-            A `rule` gets them by name, if they have its parameters' names.
+        build: makes the policy from one number for each parameter, in the order of `bounds`. A
+            `rule` gets them by name, if they have its parameters' names.
         bounds: the lowest and the highest value of each parameter, by name.
         ordered: pairs of names (a, b) that must have a ≤ b.
         integers: the parameters that are whole numbers. A rule's `int` ones always are.
@@ -141,6 +141,6 @@ def _largest_margin(system: System) -> float:
     if (table := make_table(system)) is None:
         return max(_LARGEST_MARGIN, z)
     drift, spread = system.drift, system.spread
-    reach = [increment(table, slot, drift[slot], spread[slot], z) for slot in range(system.size)]
-    beyond = np.minimum(reach, system.failure_level) - drift
+    jumps = [increment(table, slot, drift[slot], spread[slot], z) for slot in range(system.size)]
+    beyond = np.minimum(jumps, system.failure_level) - drift
     return max(_LARGEST_MARGIN, float((beyond[varies] / spread[varies]).max()))

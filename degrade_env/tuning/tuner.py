@@ -38,6 +38,7 @@ class Tuning:
     """A tuned policy.
 
     Attributes:
+        policy: the best that was found.
         parameters: the policy's parameters by name, such as L and M.
         evaluation: its cost from fresh simulation. This is the figure to report.
         search: the optimizer's history, its time, and the best value that it observed.
@@ -133,16 +134,25 @@ def optimize(
     """Find the cheapest policy of a family by simulation.
 
     Args:
-        family: "threshold", "slot-aware", "filtered", "system-replacement",
-            "component-replacement", or a `PolicyFamily`.
+        system: a `System`, a preset's name or the path of a system file.
+        family: "threshold", "slot-aware", "filtered", "system-replacement", "component-
+            replacement", or a `PolicyFamily`.
         optimizer: a name, `module:Class`, or a class. `functools.partial` changes its settings.
         budget: the most replications that the search may use.
         imbalance: φ, for the threshold family.
-        estimator: "conditional" is the default of `evaluate`. "paper" counts failures over a
-            fixed horizon, which is far noisier, and blind to those that are rare.
+        estimator: "conditional" is the default of `evaluate`. "paper" counts failures over a fixed
+            horizon, which is far noisier, and blind to those that are rare.
         horizon: H, the steps in a replication: 1,000, or more if components are long-lived.
+        rate_draws: B, the draws of hidden rates in a replication.
+        belief: draw hidden rates from this, in place of the system's prior.
+        seed: the same seed gives the same result.
+        threads: the default is every core.
+        progress: called now and then with the work done and the whole of it.
 
-    The other arguments are those of `evaluate`.
+    Examples:
+        >>> tuning = de.optimize("tire", budget=1_030, seed=0)
+        >>> round(tuning.evaluation.cost, 2)
+        1.19
     """
     system, seed = load_system(system), resolve_seed(seed)
     family = load_family(family, system, imbalance)

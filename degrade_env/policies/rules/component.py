@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING
 from degrade_env.model.system import store
-from degrade_env.policies.compiled_policy import CompiledPolicy
-from degrade_env.policies.compiler import Code
-from degrade_env.policies.rule import rule
+from degrade_env.policies.compiler.code import Code
+from degrade_env.policies.compiler.policy import CompiledPolicy
+from degrade_env.policies.compiler.rule import rule
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 
@@ -22,6 +22,9 @@ class ComponentReplacement(CompiledPolicy):
 
     A visit costs the setup c_s once, plus (c_p − c_s)/N for each worn component and
     (c_c − c_s)/N for each failed one.
+
+    Attributes:
+        replace_at: M, the wear at which to replace.
     """
 
     replace_at: float

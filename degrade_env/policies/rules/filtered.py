@@ -3,17 +3,25 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
-from degrade_env.policies.compiler import Code
-from degrade_env.policies.frames import Slots
-from degrade_env.policies.gaps import largest_gap
-from degrade_env.policies.rule import rule
+from degrade_env.model.kalman import update
+from degrade_env.model.system import System
+from degrade_env.policies.base import Controller, Estimate
+from degrade_env.policies.compiler.code import Code
+from degrade_env.policies.compiler.frames import Slots
+from degrade_env.policies.compiler.policy import Control
+from degrade_env.policies.compiler.rule import rule
+from degrade_env.policies.rules.gaps import largest_gap
 from degrade_env.policies.rules.slot_aware import SlotAwarePolicy
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import helper, inlined
+from degrade_env.support.native.compiling import helper, inlined
 
-# The rows of the memory. The first two are by slot; the last says whether they hold anything.
-_ESTIMATE, _VARIANCE, _STARTED, _ROWS = range(4)
+# The rows of the memory. The first two are by slot, and hold after the last action.
+_ESTIMATE, _VARIANCE, _PHASE, _ROWS = range(4)
+# The phase: nothing is known yet; an interval has passed; or the readings are already taken in.
+_BLANK, _PAST, _CURRENT = range(3)
 
 
 @inlined
@@ -24,23 +32,26 @@ def _row(slots: Slots, row: int) -> Floats:
 @helper
 def _take_in(readings: Floats, slots: Slots) -> None:
     estimate, variance = _row(slots, _ESTIMATE), _row(slots, _VARIANCE)
-    is_new = not readings.any()
+    is_new, phase = not readings.any(), _row(slots, _PHASE)[0]
     for slot in range(len(readings)):
-        error = slots.reading_error[slot] ** 2
+        error = slots.reading_error[slot]
         # New parts are known to be new. With no history, the reading is all that there is.
-        gain = 1.0
-        if _row(slots, _STARTED)[0] and error > 0 and not is_new:
-            gain = variance[slot] / (variance[slot] + error)
-        estimate[slot] = gain * readings[slot] + (1 - gain) * estimate[slot]
-        variance[slot] = 0.0 if is_new else gain * error
-    _row(slots, _STARTED)[0] = 1.0
+        if phase == _BLANK or (is_new and phase == _PAST):
+            estimate[slot], variance[slot] = readings[slot], 0.0 if is_new else error**2
+        elif phase == _PAST:
+            due, wider = (
+                estimate[slot] + slots.drift[slot],
+                variance[slot] + slots.spread[slot] ** 2,
+            )
+            estimate[slot], variance[slot] = update(due, wider, readings[slot], error)
+    _row(slots, _PHASE)[0] = _PAST
 
 
 @helper
 def _follow_reallocation(readings: Floats, slots: Slots) -> None:
     for slot in range(len(readings)):
         slots.scratch[slot] = readings[slot]
-    by_part = slots.memory[: _STARTED * len(readings)].reshape(_STARTED, len(readings))
+    by_part = slots.memory[: _PHASE * len(readings)].reshape(_PHASE, len(readings))
     reallocate(slots.scratch, slots.order, slots.exchanges, by_part)
 
 
@@ -48,8 +59,8 @@ def _follow_reallocation(readings: Floats, slots: Slots) -> None:
 def _is_unsafe(margin: float, slots: Slots) -> bool:
     estimate, variance, unsafe = _row(slots, _ESTIMATE), _row(slots, _VARIANCE), False
     for slot in range(len(estimate)):
-        doubt = math.sqrt(variance[slot] + slots.spread[slot] ** 2)
-        unsafe |= estimate[slot] + slots.drift[slot] + margin * doubt > slots.failure_level
+        deviation = math.sqrt(variance[slot] + slots.spread[slot] ** 2)
+        unsafe |= estimate[slot] + slots.drift[slot] + margin * deviation > slots.failure_level
     return unsafe
 
 
@@ -60,10 +71,8 @@ def filtered(readings: Floats, gap_limit: float, margin: float, *, slots: Slots)
     if _is_unsafe(margin, slots) or largest_gap(estimate, slots) > gap_limit:
         _follow_reallocation(readings, slots)
         action = REPLACE if _is_unsafe(margin, slots) else REALLOCATE
-    kept = action != REPLACE
-    for slot in range(len(readings)):
-        estimate[slot] = kept * estimate[slot] + slots.drift[slot]
-        variance[slot] = kept * variance[slot] + slots.spread[slot] ** 2
+    for slot in range(len(readings) * (action == REPLACE)):
+        estimate[slot] = variance[slot] = 0.0
     return action
 
 
@@ -73,7 +82,16 @@ class FilteredPolicy(SlotAwarePolicy):
 
     It has memory, and follows each part through the reallocations that it orders. So a bound
     copy must see every inspection of an episode, and its actions must be taken.
+
+    Attributes:
+        reallocate_above: L, the imbalance of wear above which to reallocate.
+        safety_margin: k, in standard deviations of one interval's wear.
     """
 
     def as_code(self) -> tuple[Code, tuple[float, ...]]:
         return filtered.code, (self.reallocate_above, self.safety_margin)
+
+    def controller_from(self, system: System, known: Estimate) -> Controller:
+        phase = np.full(system.size, _CURRENT if known.is_current else _PAST)
+        memory = np.concatenate([known.wear, known.deviation**2, phase])
+        return Control(*self.as_code(), system, memory)

@@ -1,9 +1,9 @@
 """The threshold rule with the mean gap as its imbalance."""
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
-from degrade_env.policies.frames import Slots
-from degrade_env.policies.gaps import mean_gap_exceeds, worst_wear
-from degrade_env.policies.rule import rule
+from degrade_env.policies.compiler.frames import Slots
+from degrade_env.policies.compiler.rule import rule
+from degrade_env.policies.rules.gaps import mean_gap_exceeds, worst_wear
 from degrade_env.support.arrays import Floats
 
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
 from degrade_env.model.system import store
-from degrade_env.policies.compiled_policy import CompiledPolicy
-from degrade_env.policies.compiler import Code
-from degrade_env.policies.frames import Slots
-from degrade_env.policies.gaps import largest_gap
-from degrade_env.policies.rule import rule
+from degrade_env.policies.compiler.code import Code
+from degrade_env.policies.compiler.frames import Slots
+from degrade_env.policies.compiler.policy import CompiledPolicy
+from degrade_env.policies.compiler.rule import rule
+from degrade_env.policies.rules.gaps import largest_gap
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
-from degrade_env.support.compiling import helper
+from degrade_env.support.native.compiling import helper
 
 
 @helper
@@ -37,6 +37,10 @@ class SlotAwarePolicy(CompiledPolicy):
     A slot is unsafe when its wear + μδ + kσ√δ > D, where k is `safety_margin`. If a slot is
     unsafe or the largest gap exceeds `reallocate_above` (L): replace if a slot would be unsafe
     even after reallocating, and otherwise reallocate.
+
+    Attributes:
+        reallocate_above: L, the imbalance of wear above which to reallocate.
+        safety_margin: k, in standard deviations of one interval's wear.
     """
 
     reallocate_above: float

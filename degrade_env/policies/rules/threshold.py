@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
 from degrade_env.model.system import store
-from degrade_env.policies.compiled_policy import CompiledPolicy
-from degrade_env.policies.compiler import Code
-from degrade_env.policies.frames import Frame
+from degrade_env.policies.compiler.code import Code
+from degrade_env.policies.compiler.frames import Frame
+from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.rules.mean_gap import mean_gap
 from degrade_env.support import checks
-from degrade_env.support.compiling import stage
+from degrade_env.support.native.compiling import stage
 
 
 @stage
@@ -49,6 +49,16 @@ class ThresholdPolicy(CompiledPolicy):
     Replace when any wear reaches `replace_at` (M). Otherwise, if L < M, reallocate when the
     imbalance φ exceeds `reallocate_above` (L). A pair of slots has the gap max(0, wear in the
     faster − wear in the slower), and φ is the largest gap or the mean one.
+
+    Attributes:
+        reallocate_above: L, the imbalance of wear above which to reallocate.
+        replace_at: M, the wear at which to replace.
+        imbalance: φ, which L limits: "max-gap" or "mean-gap".
+
+    Examples:
+        >>> act = de.ThresholdPolicy(5, 11).bind("tire")
+        >>> act([8.0, 2.0]), act([11.0, 9.0])
+        (1, 2)
     """
 
     reallocate_above: float
@@ -73,7 +83,11 @@ class ThresholdPolicy(CompiledPolicy):
 
 
 class SystemReplacement(ThresholdPolicy):
-    """Never reallocate, and replace everything when any wear reaches `replace_at` (L = M)."""
+    """Never reallocate, and replace everything when any wear reaches `replace_at` (L = M).
+
+    Args:
+        replace_at: M, the wear at which to replace.
+    """
 
     def __init__(self, replace_at: float) -> None:
         replace_at = checks.number("replace_at (M)", replace_at)

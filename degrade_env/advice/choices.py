@@ -1,0 +1,79 @@
+"""A policy with its cost, and the same kept on disk so that it is found only once."""
+
+import contextlib
+import dataclasses
+import json
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from degrade_env.model.files import as_fields
+from degrade_env.model.system import System
+from degrade_env.policies.base import BuiltInPolicy
+from degrade_env.support.checks import InputError
+from degrade_env.support.files import cache
+from degrade_env.tuning.families import FAMILIES
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A policy, and its cost per unit of time, which is within `half_width` of the truth.
+
+    A tuned one has a `family` and `parameters`. One that never `moves` a part plays the system
+    without its groups.
+    """
+
+    name: str
+    policy: BuiltInPolicy
+    cost: float
+    half_width: float
+    warnings: tuple[str, ...] = ()
+    family: str | None = None
+    parameters: dict[str, float] = field(default_factory=dict)
+    moves: bool = True
+
+
+def key_of(system: System, *more: object) -> str:
+    """All that a choice depends on. The gauge only words the advice."""
+    return json.dumps([as_fields(system.replace(gauge=None)), *more])
+
+
+def remembered(
+    key: str | None, find: Callable[[], Choice], given: BuiltInPolicy | None = None
+) -> Choice:
+    """The choice kept under this key, if any. Of a `given` policy just the figures are kept."""
+    if key is not None and (stored := cache.recall(key)) is not None:
+        with contextlib.suppress(InputError, OSError):
+            return _unpacked(stored, given)
+    choice = find()
+    if key is not None:
+        with contextlib.suppress(InputError, OSError):
+            cache.keep(key, _packed(choice, given is not None))
+    return choice
+
+
+def _packed(choice: Choice, given: bool) -> bytes:
+    fields = {f.name: getattr(choice, f.name) for f in dataclasses.fields(choice)}
+    policy, table = fields.pop("policy"), b""
+    if choice.family is None and not given:
+        with tempfile.TemporaryDirectory() as folder:
+            policy.save(file := Path(folder) / "policy.npz")
+            table = file.read_bytes()
+    return json.dumps(fields).encode() + b"\n" + table
+
+
+def _unpacked(stored: bytes, given: BuiltInPolicy | None) -> Choice:
+    text, _, table = stored.partition(b"\n")
+    fields, policy = json.loads(text), given
+    if table:
+        from degrade_env.solving.optimal import OptimalPolicy
+
+        with tempfile.TemporaryDirectory() as folder:
+            (file := Path(folder) / "policy.npz").write_bytes(table)
+            policy = OptimalPolicy.load(file)
+    elif policy is None:
+        built = FAMILIES[fields["family"]][0](*fields["parameters"].values())
+        assert isinstance(built, BuiltInPolicy)
+        policy = built
+    return Choice(**fields | {"policy": policy, "warnings": tuple(fields["warnings"])})

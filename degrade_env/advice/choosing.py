@@ -1,0 +1,92 @@
+"""Finding the policy that advice follows, and the one that it is measured against."""
+
+import contextlib
+import dataclasses
+from dataclasses import dataclass
+
+from degrade_env.advice.choices import Choice
+from degrade_env.evaluation.result import Evaluation
+from degrade_env.evaluation.simulated import evaluate
+from degrade_env.model.system import System
+from degrade_env.policies.base import BuiltInPolicy
+from degrade_env.solving.exact.best_thresholds import best_thresholds
+from degrade_env.solving.exact.grid import MAX_NODES
+from degrade_env.solving.exact.optimum import QUICK_WORK, solve_within
+from degrade_env.solving.exact.thresholds import evaluate_exactly
+from degrade_env.support.checks import InputError
+from degrade_env.support.progress import Progress, part
+from degrade_env.tuning.tuner import optimize
+
+# In inspections. Beyond it exact costs are slow, and each replication is long and tells more.
+_LONG_LIFE = 200
+_BUDGET, _LONG_LIFE_BUDGET = 1_000, 400
+
+
+@dataclass(frozen=True)
+class Chooser:
+    """`filtered` says that each part's wear is estimated from its history, not from one reading."""
+
+    system: System
+    filtered: bool
+    seed: int
+    threads: int | None
+    progress: Progress
+
+    def never_reallocating(self) -> Choice:
+        system, progress = self.system, part(self.progress, 0, 3)
+        if system.size == 2 and system.life <= _LONG_LIFE and self._is_read_exactly:
+            with contextlib.suppress(InputError):
+                policy = best_thresholds(system, reallocate=False)
+                exact, limit = evaluate_exactly(system, policy), {"M": policy.replace_at}
+                name = f"replacement only (M = {policy.replace_at:.4g})"
+                return Choice(
+                    name, policy, exact.cost, exact.error, (), "system-replacement", limit
+                )
+        choices = [self._tuned(system, "system-replacement", progress)]
+        if self.filtered:
+            # The filter's gain is no saving of reallocation's, so this policy gets it too.
+            still = self._tuned(system.replace(groups=()), "filtered", progress)
+            name = f"replacement only (filtered, k = {still.parameters['k']:.4g})"
+            choices.append(dataclasses.replace(still, name=name, moves=False))
+        return min(choices, key=lambda choice: choice.cost)
+
+    def reallocating(self) -> Choice:
+        if self.system.size in MAX_NODES and self._is_read_exactly:
+            # The solver refuses what it cannot resolve quickly, and tuning then takes over.
+            with contextlib.suppress(InputError):
+                solution = solve_within(self.system, QUICK_WORK, part(self.progress, 1, 2))
+                half_width = max(abs(bound - solution.cost) for bound in solution.bounds)
+                return Choice("the optimal policy", solution.policy, solution.cost, half_width)
+        families = "threshold", "filtered" if self.filtered else "slot-aware"
+        choices = (
+            self._tuned(self.system, family, part(self.progress, index, 3))
+            for index, family in enumerate(families, start=1)
+        )
+        return min(choices, key=lambda choice: choice.cost)
+
+    def given(self, name: str, policy: BuiltInPolicy) -> Choice:
+        progress = part(self.progress, 1, 2)
+        result = evaluate(
+            self.system, policy, seed=self.seed, threads=self.threads, progress=progress
+        )
+        return _evaluated(name, policy, result)
+
+    @property
+    def _is_read_exactly(self) -> bool:
+        return not self.system.reading_errors.any()
+
+    def _tuned(self, system: System, family: str, progress: Progress) -> Choice:
+        budget = _BUDGET if system.life <= _LONG_LIFE else _LONG_LIFE_BUDGET
+        tuning = optimize(
+            system, family, budget=budget, seed=self.seed, threads=self.threads, progress=progress
+        )
+        assert isinstance(tuning.policy, BuiltInPolicy)
+        settings = ", ".join(f"{name} = {value:.4g}" for name, value in tuning.parameters.items())
+        choice = _evaluated(
+            f"the tuned {family} policy ({settings})", tuning.policy, tuning.evaluation
+        )
+        return dataclasses.replace(choice, family=family, parameters=tuning.parameters)
+
+
+def _evaluated(name: str, policy: BuiltInPolicy, result: Evaluation) -> Choice:
+    return Choice(name, policy, result.cost, result.interval[1] - result.cost, result.warnings)

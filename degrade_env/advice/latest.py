@@ -1,0 +1,125 @@
+"""The latest visit in a log, as advice needs it."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from degrade_env.advice.history import History
+from degrade_env.advice.inspection import Inspection, by_slot
+from degrade_env.logs.hints import FROM_SYSTEM, Hints
+from degrade_env.logs.reading.opening import Log, LogLike, open_log
+from degrade_env.logs.reading.readings import NO_TIME, Readings
+from degrade_env.logs.tracking.increments import follow
+from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.system import Gauge, System
+from degrade_env.support.checks import InputError
+from degrade_env.support.spelling import fold, meant
+
+
+def latest_readings(
+    log: LogLike,
+    system: SystemLike,
+    *,
+    of: str | None = None,
+    readings: Mapping[str, float] | None = None,
+    **hints: Any,
+) -> Inspection:
+    """What the log last read in each of the system's slots, to be given to `advise`.
+
+    Args:
+        log: a DataFrame, or the path of a CSV, TSV or xlsx file.
+        system: a `System`, a preset's name or the path of a system file.
+        of: the vehicle, if the log has several.
+        readings: by name, for slots that the log lacks, such as a spare, or has wrong.
+        **hints: how to read the log, as for `fit`. The gauge is the system's.
+    """
+    system = load_system(system)
+    gauge, typed = system.gauge or Gauge(0.0), by_slot(system, "readings", readings or {})
+    told = dataclasses.replace(Hints.of(hints, FROM_SYSTEM), decreasing=gauge.decreasing)
+    opened = open_log(log, told)
+    table, vehicle = _one_vehicle(opened.readings.table, of)
+    now = table["time"].max()
+    rows = {slot: _last_row(table, slot) for slot in system.slot_names if slot not in typed}
+    when = _spelt(opened, now)
+    stale = [s for s, row in rows.items() if row["time"] < now and _rate(system, s) > 0]
+    if stale:
+        raise InputError(
+            f"the latest visit ({when}) has no reading for {', '.join(stale)}. Add it to the log, "
+            f"or give it as in --readings {stale[0]}={rows[stale[0]]['value']:g}"
+        )
+    warnings, estimates = list(_warnings(opened.readings, table, now)), {}
+    if _has_past(table):
+        history = History(system, follow(opened.readings, gauge.decreasing, told.position, None))
+        warnings += [
+            warning for slot, row in rows.items() if (warning := history.warning(slot, row))
+        ]
+        if system.reading_errors.any():
+            estimates = {s: known for s, row in rows.items() if (known := history.estimate(row))}
+    return Inspection(
+        readings={slot: float(row["value"]) for slot, row in rows.items()} | typed,
+        estimates=estimates,
+        source=f"{when}{vehicle}",
+        warnings=tuple(warnings),
+    )
+
+
+def _one_vehicle(table: pd.DataFrame, of: str | None) -> tuple[pd.DataFrame, str]:
+    vehicles = table["vehicle"].unique().tolist() if "vehicle" in table else []
+    if of is None and len(vehicles) > 1:
+        raise InputError(
+            f'the log has {len(vehicles):,} vehicles. Name one, as in --of "{vehicles[0]}"'
+        )
+    if of is None:
+        return table, ""
+    if not vehicles:
+        raise InputError("--of names a vehicle, and the log has no such column. Give --vehicle")
+    name = meant("vehicle", str(of), vehicles)
+    return table[table["vehicle"] == name], f", {name}"
+
+
+def _last_row(table: pd.DataFrame, slot: str) -> "pd.Series[Any]":
+    names = [name for name in table["slot"].cat.categories if fold(name) == fold(slot)]
+    if (own := table[table["slot"].isin(names)]).empty:
+        raise InputError(f"the log has no reading for {slot}. Give it as in --readings {slot}=8")
+    last, before = (
+        own[rows] for rows in (own["time"] == own["time"].max(), own["time"] < own["time"].max())
+    )
+    if "component" in own and last["component"].nunique() > 1 and len(before):
+        # At a change of parts both are read, and the one that stays is the one that came.
+        leaving = before["component"][before["time"] == before["time"].max()]
+        coming = last[~last["component"].isin(leaving)]
+        last = coming if len(coming) else last
+    if last["value"].nunique() > 1:
+        raise InputError(
+            f"rows {last['row'].iloc[0]} and {last['row'].iloc[-1]} both give the latest reading "
+            f"of {slot}. Give the right one, as in --readings {slot}={last['value'].iloc[-1]:g}"
+        )
+    return pd.Series(last.iloc[0])
+
+
+def _has_past(table: pd.DataFrame) -> bool:
+    return bool(table.duplicated("component" if "component" in table else "slot").any())
+
+
+def _rate(system: System, slot: str) -> float:
+    return system.rates[system.slot_names.index(slot)]
+
+
+def _spelt(log: Log, time: float) -> str:
+    date = pd.Timestamp(time, unit="D").date() if log.readings.dated else None
+    return f"{log.understood['time']} {date or format(time, ',.10g')}"
+
+
+def _warnings(log: Readings, table: pd.DataFrame, since: float) -> Iterator[str]:
+    """Signs that these readings are not how things stand."""
+    vehicle = table["vehicle"].cat.codes.iloc[0] if "vehicle" in table else 0
+    if (log.rotations["time"][log.rotations["vehicle"] == vehicle] >= since).any():
+        yield (
+            "a remark tells of a rotation at the latest readings or since. If it came after them, "
+            "the parts are no longer in these slots: give today's readings with --readings."
+        )
+    unread = [row for entry in log.skipped if entry.reason == NO_TIME for row in entry.rows]
+    if unread and max(unread) > table["row"].max():
+        yield f"row {max(unread)} has no time that can be read. Is it the latest visit?"

@@ -1,0 +1,86 @@
+"""The advise command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import degrade_env as de
+from degrade_env.cli import log_options, options
+from degrade_env.cli.advice_report import fields, show
+from degrade_env.cli.output import show_json, working
+from degrade_env.logs.hints import FROM_SYSTEM
+from degrade_env.support.checks import InputError
+from degrade_env.support.spelling import as_number
+
+
+@log_options.with_hints(*FROM_SYSTEM)
+def advise(
+    name: options.SystemName,
+    *,
+    wear: Annotated[
+        str | None, Option(help="The wear since new in each slot: FL=4.9,FR=5.3")
+    ] = None,
+    readings: Annotated[str | None, Option(help="Or each slot's reading, as in the log.")] = None,
+    log: Annotated[
+        Path | None, Option(metavar="FILE", help="Or take the latest readings of this log.")
+    ] = None,
+    of: Annotated[str | None, Option(metavar="NAME", help="The log's vehicle to advise.")] = None,
+    group: log_options.Groups = None,
+    spare: log_options.Spare = None,
+    policy: Annotated[
+        Path | None, Option(metavar="FILE", help="Follow a policy that solve saved.")
+    ] = None,
+    cache: Annotated[bool, Option(help="Keep the tuning for the next call.")] = True,
+    hints: dict[str, Any],
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """What to do at this inspection: nothing, reallocate or replace."""
+    from degrade_env.model.restrictions import restricted
+
+    groups = [log_options.names_in(names) for names in group] if group else None
+    system = restricted(de.load_system(name), groups, spare)
+    worn, read = _numbers("--wear", wear), _numbers("--readings", readings)
+    given = hints if of is None else {"of": of, **hints}
+    if log is None and given:
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} goes with --log")
+    if log is not None and (worn is not None or isinstance(read, list)):
+        raise InputError("beside --log, give only --readings by name, for slots that it lacks")
+    with working("finding the best policy") as progress:
+        visit = None
+        if log is not None and not isinstance(read, list):
+            visit = de.latest_readings(log, system, readings=read, **given)
+        advice = de.advise(
+            system,
+            worn,
+            readings=visit or read,
+            policy=policy,
+            cache=cache,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+        )
+    if as_json:
+        return show_json(fields(system, advice, visit))
+    show(system, advice, visit, as_wear=wear is not None)
+
+
+def _numbers(flag: str, text: str | None) -> list[float] | dict[str, float] | None:
+    if text is None:
+        return None
+    entries = [entry.rpartition("=") for entry in text.split(",")]
+    names = [name.strip() for name, _, _ in entries]
+    try:
+        numbers = [as_number(number) for _, _, number in entries]
+    except ValueError:
+        numbers = []
+    if not numbers or any(names) != all(names):
+        raise InputError(
+            f"{flag} takes a number for each slot, with a decimal point, as in FL=4.9,FR=5.3 or "
+            f"4.9,5.3; not {text!r}"
+        )
+    if any(names) and len(names) > len({*names}):
+        raise InputError(f"{flag} names {max(names, key=names.count)!r} twice")
+    return dict(zip(names, numbers, strict=True)) if any(names) else numbers

@@ -1,0 +1,143 @@
+"""The benchmark command."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import degrade_env as de
+from degrade_env.cli import options
+from degrade_env.cli.output import between, figure, say, show_json, show_table, working
+from degrade_env.cli.policies import STORED_HELP, named_numbers, stored_policy, with_numbers
+from degrade_env.support.checks import InputError
+from degrade_env.support.users_code import load_object
+
+_TASK_HELP = "Tasks or system files. Default: every task, or those that a saved policy is for."
+_POLICY_HELP = f"Score {STORED_HELP}. Repeat it for each training seed."
+_WRAPPERS_HELP = "module:name of a function that wraps an environment, or none."
+
+
+def benchmark(
+    named: Annotated[list[str] | None, Argument(metavar="[TASK]...", help=_TASK_HELP)] = None,
+    task: Annotated[list[str] | None, Option(help="The same as naming the TASK.")] = None,
+    policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
+    numbers: options.Numbers = None,
+    normalizer: options.Normalizer = None,
+    wrappers: Annotated[str | None, Option(help=_WRAPPERS_HELP)] = None,
+    stochastic: Annotated[bool, Option("--stochastic", help="Sample the actions.")] = False,
+    episodes: Annotated[int, Option(help="How many episodes to play.")] = 2_000,
+    seed: Annotated[int, Option(help="It decides the episodes.")] = 20_200_501,
+    regenerate: Annotated[
+        Path | None, Option(metavar="FILE", help="Compute the reference scores anew.")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """The reference scores of the RL tasks, and a policy's score against them."""
+    from degrade_env.suite import references, table
+    from degrade_env.suite.tasks import TASKS, load_task
+
+    tasks = list(dict.fromkeys(load_task(name).name for name in [*(named or []), *(task or [])]))
+    if regenerate is not None and (tasks or policy):
+        raise InputError("--regenerate does every task, and takes no policy")
+    if normalizer is not None and len(policy or ()) > 1:
+        raise InputError("--normalizer is one model's. Save each of several through Agent")
+    summary = None
+    with working("benchmarking") as progress:
+        if policy:
+            given = named_numbers("--set", numbers)
+            players = [with_numbers(stored_policy(p, normalizer), p, given) for p in policy]
+            if wrappers and not tasks:
+                raise InputError("with --wrappers, name the task")
+            plan: dict[str, list[Any]] = {}
+            for player in players:
+                for name in tasks or _tasks_that_fit(player):
+                    plan.setdefault(name, []).append(player)
+            how: dict[str, Any] = {"episodes": episodes, "seed": seed, "stochastic": stochastic}
+            summary = de.benchmark(plan, wrappers=_wrappers(wrappers), progress=progress, **how)
+            tasks = list(plan)
+        if regenerate is None:
+            rows = de.reference_scores(tasks or list(TASKS))
+        else:
+            rows = table.as_table(references.regenerate(regenerate, progress))
+    by_task = summary.scores if summary else {}
+    several = summary if len(policy or ()) > 1 else None
+    if as_json:
+        played = [_fields(score) for scores in by_task.values() for score in scores]
+        totals = {k: v for k, v in vars(several).items() if k != "scores"} if several else None
+        return show_json({"references": rows, "scores": played, "summary": totals})
+    for title, own in rows.groupby("task", sort=False):
+        _show_task(own.to_dict("records"), by_task.get(str(title), ()))
+    if several:
+        say(
+            f"Over all the runs, the interquartile mean of the gap is {several.gap:.2f}% "
+            f"({between(several.gap_interval[0], several.gap_interval[1], 3)})."
+        )
+    warnings = several.warnings if several else [w for s in by_task.values() for w in s[0].warnings]
+    for warning in warnings:
+        say(f"Warning: {warning}")
+
+
+def _wrappers(name: str | None) -> Any:
+    return None if name is None else [] if name == "none" else load_object("wrappers", name)
+
+
+def _fields(score: "de.BenchmarkScore") -> dict[str, Any]:
+    return {"cost": score.evaluation.cost, "at_most": score.at_most, **dataclasses.asdict(score)}
+
+
+def _tasks_that_fit(policy: Any) -> list[str]:
+    from degrade_env.policies.agents.trained import Trained, is_model
+    from degrade_env.simulation.engine import Dynamics
+    from degrade_env.suite.tasks import TASKS
+
+    if not (is_model(policy) or isinstance(policy, Trained | de.OptimalPolicy)):
+        return list(TASKS)
+    fitting, refusals = [], []
+    for task in TASKS:
+        system = de.load_system(task)
+        if isinstance(policy, de.OptimalPolicy):
+            fitting += [task] * (policy.system == system)
+            continue
+        try:
+            agent = policy if isinstance(policy, Trained) else Trained(policy)
+            agent.require_fit(*Dynamics(system).observation_bounds)
+            fitting.append(task)
+        except InputError as error:
+            refusals.append(f" On {task}, {error}")
+    if not fitting:
+        raise InputError(
+            f"the policy is for none of the tasks, so name its own.{''.join(refusals[:1])}"
+        )
+    return fitting
+
+
+def _show_task(references: list[dict[Any, Any]], scores: "Sequence[de.BenchmarkScore]") -> None:
+    rows = [
+        (
+            row["policy"],
+            ", ".join(f"{name} = {value:.4g}" for name, value in row["parameters"].items()),
+            row["cost"],
+            between(row["low"], row["high"]),
+            f"{row['gap']:.1f}%",
+        )
+        for row in references
+    ]
+    names = [
+        f"your policy {n + 1}" if len(scores) > 1 else "your policy" for n in range(len(scores))
+    ]
+    for name, score in zip(names, scores, strict=True):
+        played = score.evaluation
+        rows.append((name, "", played.cost, between(*played.interval), f"{score.gap:.1f}%"))
+    title = f"{references[0]['task']} ({references[0]['env_id']})"
+    show_table(title, ["policy", "parameters", "cost", "95% interval", "gap"], rows)
+    for name, score in zip(names, scores, strict=True):
+        low, high = score.difference_interval
+        verdict = "dearer than" if low > 0 else "cheaper than" if high < 0 else "level with"
+        say(
+            f"{name.capitalize()} is {verdict} the best heuristic, {score.heuristic}: the paired "
+            f"difference is {figure(score.difference, 3)} ({between(low, high, 3)}). Its gap "
+            f"to the {score.limit} is {score.gap:.2f}% ({between(*score.gap_interval, 3)}), so it "
+            f"is at most {score.at_most:.2f}% above the optimum.\n"
+        )

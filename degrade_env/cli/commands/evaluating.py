@@ -1,0 +1,195 @@
+"""The commands on one system and one policy: evaluate and optimize."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import degrade_env as de
+from degrade_env.cli import options
+from degrade_env.cli.output import between, figure, say, show_json, show_table, working
+from degrade_env.cli.policies import STORED_HELP, in_words, named_numbers, named_policy
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+from degrade_env.support.users_code import load_object
+
+_POLICY_HELP = f"{options.FAMILY_HELP}; adaptive; optimal; {STORED_HELP}."
+_METHOD_HELP = (
+    "simulate (the conditional estimator), horizon (the paper's estimator) or exact (two slots)."
+)
+
+
+def evaluate(
+    name: options.SystemName,
+    gap: Annotated[float | None, Option("--L", help="Reallocate above this imbalance.")] = None,
+    level: Annotated[float | None, Option("--M", help="Replace at this wear.")] = None,
+    margin: Annotated[float | None, Option("--k", help="The slot-aware safety margin.")] = None,
+    policy: Annotated[str, Option(help=_POLICY_HELP)] = "threshold",
+    numbers: options.Numbers = None,
+    imbalance: options.Imbalance = "max-gap",
+    method: Annotated[str | None, Option(help=_METHOD_HELP)] = None,
+    lattice: Annotated[
+        float | None, Option(help="Exact, with increments rounded up to this.")
+    ] = None,
+    replications: Annotated[int | None, Option(help="m, the runs to simulate.")] = None,
+    horizon: options.Horizon = None,
+    rate_draws: options.RateDraws = None,
+    known_rates: options.KnownRates = False,
+    crn: Annotated[bool, Option("--crn", help="Use common random numbers.")] = False,
+    normalizer: options.Normalizer = None,
+    threads: options.Threads = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """The long-run cost of a policy, with its uncertainty."""
+    system = _system(name, known_rates)
+    method = method or ("simulate" if lattice is None else "exact")
+    is_exact = checks.one_of("method", method, ("simulate", "horizon", "exact")) == "exact"
+    if lattice is not None and not is_exact:
+        raise InputError("--lattice goes with --method exact")
+    with working("evaluating") as progress:
+        flags = {"L": gap, "M": level, "k": margin}
+        parameters = {key: value for key, value in flags.items() if value is not None}
+        parameters |= named_numbers("--set", numbers)
+        chosen = named_policy(policy, system, parameters, imbalance, seed, normalizer)
+        result = (
+            de.evaluate_exactly(system, chosen, lattice=lattice)
+            if is_exact
+            else de.evaluate(
+                system,
+                chosen,
+                method=method,
+                replications=replications,
+                horizon=horizon,
+                rate_draws=rate_draws,
+                seed=seed,
+                common_random_numbers=crn,
+                threads=threads,
+                progress=progress,
+            )
+        )
+    if as_json:
+        return show_json(_fields(result))
+    settings = [f"{key} = {value:g}" for key, value in parameters.items()]
+    show_table(", ".join([f"{name}: {policy}", *settings]), None, _rows(result))
+    _caution(result)
+
+
+def optimize(
+    name: options.SystemName,
+    optimizer: Annotated[
+        str, Option(help="A name from `degrade optimizers`, or module:Class.")
+    ] = "zoom",
+    budget: options.Budget = 10_300,
+    family: options.Family = "threshold",
+    bounds: Annotated[
+        list[str] | None, Option(metavar="NAME=LOW:HIGH", help="For each number of your own rule.")
+    ] = None,
+    imbalance: options.Imbalance = "max-gap",
+    estimator: Annotated[
+        str, Option(help="What the optimizer sees: conditional or paper.")
+    ] = "conditional",
+    horizon: options.Horizon = None,
+    rate_draws: options.RateDraws = None,
+    known_rates: options.KnownRates = False,
+    plot: options.Plot = None,
+    threads: options.Threads = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Tune (L, M), or another family of policies, by simulation."""
+    system = _system(name, known_rates)
+    if plot is not None:
+        from degrade_env.plots import plot_cost_surface, style
+
+        style.picture_file(plot)
+        if family != "threshold":
+            raise InputError("--plot draws the cost over (L, M), so it needs --policy threshold")
+    with working(f"tuning with {optimizer}") as progress:
+        tuning = de.optimize(
+            system,
+            _family(family, bounds),
+            optimizer=optimizer,
+            budget=budget,
+            imbalance=imbalance,
+            estimator=estimator,
+            horizon=horizon,
+            rate_draws=rate_draws,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+        )
+    parameters, search = tuning.parameters, tuning.search
+    if as_json:
+        effort = {"observed_cost": search.best_observed, "replications": search.replications}
+        reading = {}
+        if system.gauge and "M" in parameters and ":" not in family:
+            reading = {"replace_at_reading": system.gauge.reading(parameters["M"])}
+        show_json(
+            {
+                **parameters,
+                **reading,
+                **_fields(tuning.evaluation),
+                **effort,
+                "optimizer": optimizer,
+                "estimator": estimator,
+                "parameters": parameters,
+            }
+        )
+    else:
+        title = f"{name}: {family}, tuned by {optimizer} in {search.replications:,} replications"
+        show_table(title, None, [*parameters.items(), *in_words(system, family, parameters)])
+        show_table("Its cost, from fresh simulation", None, _rows(tuning.evaluation))
+        say(f"The best value that it saw was {figure(search.best_observed)}, which is biased low.")
+        _caution(tuning.evaluation)
+    if plot is not None:
+        style.save(plot_cost_surface(system, tuning), plot)
+
+
+def _family(name: str, bounds: list[str] | None) -> Any:
+    if bounds and ":" not in name:
+        raise InputError("--bounds goes with a rule of your own, given as --policy module:name")
+    if not bounds:
+        return name
+    build = load_object("rule", name)
+    if not callable(build):
+        raise InputError(f"--bounds goes with a rule, and {name} is {build!r}")
+    return de.PolicyFamily(build, named_numbers("--bounds", bounds, count=2))
+
+
+def _caution(result: "de.Evaluation") -> None:
+    for warning in result.warnings:
+        say(f"Warning: {warning}")
+    for assumption in getattr(result, "assumptions", ()):
+        say(assumption)
+
+
+def _system(name: str, known_rates: bool) -> "de.System":
+    system = de.load_system(name)
+    return system.replace(rate_uncertainty=None) if known_rates else system
+
+
+def _fields(result: "de.Evaluation") -> dict[str, Any]:
+    return {key: value for key, value in vars(result).items() if key != "stationary"}
+
+
+def _rows(result: "de.Evaluation") -> list[tuple[str, Any]]:
+    rows: list[tuple[str, Any]] = [("cost per unit of time", figure(result.cost, 6))]
+    if hasattr(result, "error"):
+        rows.append(("numerical error", figure(result.error, 1)))
+    else:
+        rows += [
+            ("standard error", figure(result.stderr, 2)),
+            ("95% interval", between(*result.interval)),
+        ]
+    rows += [
+        ("cost of reallocations", result.reallocation_cost),
+        ("cost of replacements", result.preventive_cost),
+        ("cost of failures", result.corrective_cost),
+        ("failures per cycle", figure(result.failure_probability, 3)),
+        ("mean cycle length", result.cycle_length),
+        ("reallocations per cycle", result.reallocations_per_cycle),
+    ]
+    counts = enumerate(getattr(result, "reallocation_counts", ()))
+    if likely := [f"{count}: {chance:.2%}" for count, chance in counts if chance >= 5e-5]:
+        rows.append(("cycles by reallocations", ", ".join(likely)))
+    return [*rows, ("method", result.method + f", {result.cycles:,} cycles" * bool(result.cycles))]

@@ -1,0 +1,101 @@
+"""The fit command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import degrade_env as de
+from degrade_env.cli import log_options, options
+from degrade_env.cli.fit_report import fields, show
+from degrade_env.cli.output import say, show_json, working
+from degrade_env.support.checks import InputError
+from degrade_env.support.files.storage import writable_file
+
+
+@log_options.with_hints()
+def fit(
+    log: Annotated[Path, Argument(metavar="LOG", help="A CSV, TSV or xlsx file of readings.")],
+    hints: dict[str, Any],
+    law: Annotated[str, Option(help="wiener, gamma, inverse-gaussian, or auto.")] = "wiener",
+    reading_error: Annotated[
+        float | None,
+        log_options.reading(help="A reading's standard deviation. Default: estimate it."),
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write a system file.")] = None,
+    new: Annotated[
+        float | None, log_options.reading(help="The reading of a new part, such as 8 or 10/32.")
+    ] = None,
+    worn_out: Annotated[
+        float | None,
+        log_options.reading("--worn-out", "--failure-level", help="The reading at failure."),
+    ] = None,
+    interval: Annotated[
+        float | None, Option(help="Between inspections; in days for dates.")
+    ] = None,
+    reallocate_cost: Annotated[float | None, Option(help="The price of a reallocation.")] = None,
+    preventive_cost: Annotated[float | None, Option(help="Of replacing every part.")] = None,
+    corrective_cost: Annotated[float | None, Option(help="Of a failure, with the parts.")] = None,
+    setup_cost: Annotated[float | None, Option(help="Of a visit, within those two.")] = None,
+    group: log_options.Groups = None,
+    spare: log_options.Spare = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the estimates.")] = None,
+    plot: options.Plot = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Estimate rates and volatilities from an inspection log, and write a system file."""
+    _check_outputs(log, out, csv, plot)
+    needed: dict[str, Any] = {
+        **({"new": new} if hints.get("decreasing") else {}),
+        "worn-out": worn_out,
+        "interval": interval,
+        "reallocate-cost": reallocate_cost,
+        "preventive-cost": preventive_cost,
+        "corrective-cost": corrective_cost,
+    }
+    if out is not None and (
+        missing := [f"--{flag}" for flag, given in needed.items() if given is None]
+    ):
+        raise InputError(f"a system file needs what no log tells. Give {', '.join(missing)}")
+    if out is None and (group or spare):
+        raise InputError("--group and --spare go into a system file, so give --out too")
+    with working("fitting"):
+        fitted = de.fit(log, law=law, reading_error=reading_error, new=new, **hints)
+    if out is not None:
+        *_, level, gap, swap, planned, failure = needed.values()
+        costs = de.Costs(swap, planned, failure, setup_cost)
+        groups = [log_options.names_in(names) for names in group] if group else None
+        system = fitted.system(
+            new=new, worn_out=level, interval=gap, costs=costs, groups=groups, spare=spare
+        )
+        de.save_system(system, out)
+    _save_extras(fitted, csv, plot)
+    if as_json:
+        return show_json(fields(fitted))
+    show(log, fitted)
+    if out is not None:
+        say(f"Wrote {out}, with the slots {', '.join(system.slot_names)}.")
+        say(f"Next: degrade optimize {out}, or degrade advise {out} --log {log}")
+
+
+def _check_outputs(log: Path, out: Path | None, csv: Path | None, plot: Path | None) -> None:
+    files = [file.resolve() for file in (log, out, csv, plot) if file is not None]
+    if len(set(files)) < len(files):
+        raise InputError("the log, --out, --csv and --plot must be different files")
+    for file in files[1:]:
+        writable_file(file)
+    if plot is not None:
+        from degrade_env.plots.style import picture_file
+
+        picture_file(plot)
+
+
+def _save_extras(fitted: "de.Fit", csv: Path | None, plot: Path | None) -> None:
+    if csv is not None:
+        from degrade_env.support.files.spreadsheets import write_csv
+
+        write_csv(fitted.estimates, csv)
+    if plot is not None:
+        from degrade_env.plots import plot_fit, style
+
+        style.save(plot_fit(fitted), plot)

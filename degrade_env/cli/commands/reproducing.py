@@ -1,0 +1,78 @@
+"""The reproduce command, and its report."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import degrade_env as de
+from degrade_env.cli import options
+from degrade_env.cli.output import figure, say, show_json, show_table, working
+from degrade_env.support.files.storage import writable_folder, write_atomically
+
+_ITEM_HELP = (
+    "table-s1 to table-s4, figure-s1 to figure-s4, probability, ratios; or the groups tire and "
+    "battery. Default: all."
+)
+_HEADING = (
+    "# Sun, Ye and Zhu (2020), reproduced\n\n"
+    "Columns that start with `printed` are from the paper's supplement. The rest are computed.\n"
+)
+
+
+def reproduce(
+    out: Annotated[Path, Option(metavar="DIR", help="Where the tables, figures and report go.")],
+    items: Annotated[list[str] | None, Argument(metavar="[ITEM]...", help=_ITEM_HELP)] = None,
+    quick: Annotated[
+        bool, Option("--quick", help="Rough figures, just to prove the path.")
+    ] = False,
+    jobs: options.Jobs = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Compute the paper's tables and figures, beside the printed values."""
+    from degrade_env.paper.catalogue import item_names
+
+    names, folder = item_names(items or []), writable_folder(out)
+    sections, tables = [_HEADING], {}
+    for name in names:
+        with working(name) as progress:
+            item = de.reproduce(name, quick=quick, seed=seed, jobs=jobs, progress=progress)
+        tables[name] = item.table
+        # The report grows item by item, so an interrupted run keeps what it finished.
+        sections.append(_save(name, item, folder))
+        write_atomically(folder / "report.md", "\n".join(sections))
+        if not as_json:
+            show_table(f"{item.title}\n{item.note}", *_cells(item))
+    if as_json:
+        return show_json({"report": str(folder / "report.md"), "items": tables})
+    say(f"The report is {folder / 'report.md'}.")
+
+
+def _save(name: str, item: "de.Reproduction", folder: Path) -> str:
+    """Write the item's files, and return its section of the report."""
+    from degrade_env.plots.paper import FIGURES
+    from degrade_env.plots.style import save
+    from degrade_env.support.files.spreadsheets import write_csv
+
+    write_csv(item.table, folder / f"{name}.csv")
+    if not item.samples.empty:
+        write_csv(item.samples, folder / f"{name}-samples.csv")
+    lines = [f"## {item.title}", "", item.note, ""]
+    if name in FIGURES:
+        save(FIGURES[name](item), folder / f"{name}.png")
+        lines += [f"![{item.title}]({name}.png)", ""]
+    header, rows = _cells(item)
+    return "\n".join(
+        [*lines, *(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]), ""]
+    )
+
+
+def _cells(item: "de.Reproduction") -> tuple[list[str], list[list[Any]]]:
+    header = [
+        str(name).replace("_pct", " %").replace("_", " ").replace("c a", "c_a")
+        for name in item.table
+    ]
+    return header, [
+        [figure(cell, 4) for cell in row] for row in item.table.round(4).itertuples(index=False)
+    ]

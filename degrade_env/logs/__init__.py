@@ -1,0 +1,1 @@
+"""From an inspection log to increments of wear."""

@@ -1,0 +1,51 @@
+"""What a user can say about how to read a log: as arguments in Python, and as flags."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from degrade_env.support import checks
+
+ROLES = ("time", "slot", "value", "component", "vehicle")
+# Hints that are not asked for where a system is at hand.
+FROM_SYSTEM = ("decreasing", "pool", "since_new")
+
+
+def _hint(explanation: str, default: Any = None, flags: str | None = None) -> Any:
+    return dataclasses.field(default=default, metadata={"help": explanation, "flags": flags})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hints:
+    time: str | None = _hint("The column of times: numbers or dates.")
+    slot: str | None = _hint("The column of slots.")
+    value: str | None = _hint("The column of readings.")
+    component: str | None = _hint("The column of component ids.")
+    vehicle: str | None = _hint("The column of vehicles.")
+    slots: Sequence[str] = _hint("A wide log's slot columns: FL,FR,RL,RR", ())
+    decreasing: bool = _hint("Readings fall with wear.", False, "--decreasing")
+    pool: bool = _hint("Treat everything as one slot.", False, "--pool")
+    layout: str | None = _hint("long, wide or transposed.")
+    day_first: bool | None = _hint("In dates.", flags="--day-first/--month-first")
+    decimal: str | None = _hint("The decimal mark: . or ,")
+    encoding: str | None = _hint("A code page, such as cp1250.")
+    sheet: str | None = _hint("The workbook's sheet.")
+    position: str | None = _hint("A row's slot is from before that visit's rotation, or after.")
+    grooves: bool | None = _hint(
+        'Slots such as "FL inner" and "FL outer" are one part.', flags="--grooves/--no-grooves"
+    )
+    since_new: bool | None = _hint(
+        "Times count from when each part was new.", flags="--since-new/--not-since-new"
+    )
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any], without: Sequence[str] = ()) -> Self:
+        known = [field.name for field in dataclasses.fields(cls) if field.name not in without]
+        for option in options:
+            checks.one_of("option", option, known)
+        return cls(**options)
+
+    @property
+    def columns(self) -> Mapping[str, str]:
+        return {role: str(name) for role in ROLES if (name := getattr(self, role)) is not None}

@@ -1,0 +1,212 @@
+"""Numbers, dates and labels from cells as people type them. What cannot be read is NaN."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_bool_dtype, is_datetime64_any_dtype, is_numeric_dtype
+
+from degrade_env.logs.reading.names import is_unknown
+from degrade_env.logs.reading.sheets import cell_text
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import InputError
+from degrade_env.support.spelling import FRACTION, as_number, fold
+
+Column = pd.Series
+
+_BLANKS = frozenset(
+    ["", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "none", "null"]
+)
+_OTHER_MARK = {".": ",", ",": "."}
+_AS_ASCII = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
+_SAMPLE = 2_000
+_DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})\b,?(.*)")
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+
+
+@dataclass(frozen=True)
+class Notation:
+    """How a log writes numbers and dates. None means that nothing has settled it."""
+
+    decimal: str | None
+    day_first: bool | None
+
+
+def find_decimal(columns: Iterable[Column], delimiter: str) -> str | None:
+    """The decimal mark that the cells prove, or else the one that goes with the delimiter."""
+    text = "\n".join(_number_lines(_distinct(c.iloc[:: len(c) // _SAMPLE + 1])[1]) for c in columns)
+    proven = [mark for mark in ".," if re.search(_proof_of(mark), text, re.M)]
+    if proven:
+        return proven[0] if len(proven) == 1 else None
+    comma_or_thousands = re.search(_grouped_or_decimal(","), text, re.M)
+    if delimiter == ";":
+        return None if re.search(_grouped_or_decimal("."), text, re.M) else ","
+    return None if comma_or_thousands and delimiter != "," else "."
+
+
+def as_numbers(column: Column, decimal: str | None) -> Floats:
+    if _holds_numbers(column):
+        values = column.to_numpy(np.float64, na_value=np.nan)
+        return np.where(np.isfinite(values), values, np.nan)
+    codes, texts = _distinct(column)
+    text = _number_lines(texts)
+    if decimal is None and (unclear := re.search(_grouped_or_decimal("[.,]"), text, re.M)):
+        row = column.index[codes == text.count("\n", 0, unclear.start())][0]
+        raise InputError(
+            f"row {row}: {unclear[0]} may have a decimal mark or a thousands separator. "
+            'Say which mark is the decimal one: --decimal "." or --decimal ","'
+        )
+    if "," in text or decimal == ",":
+        for mark in ".,":
+            # Separators of thousands go: where the number proves them so, or the log does.
+            group, point = re.escape(mark), re.escape(_OTHER_MARK[mark])
+            repeats = "+" if decimal == _OTHER_MARK[mark] else "{2,}"
+            grouped = rf"^-?[1-9]\d{{0,2}}(({group}\d{{3}}){repeats}|({group}\d{{3}})+{point}\d+)$"
+            text = re.sub(grouped, lambda m: m[0].replace(mark, ""), text, flags=re.M)  # noqa: B023
+        text = text.replace(",", ".")
+    lines = pd.Series(text.split("\n"), dtype=object)
+    values = pd.to_numeric(lines, errors="coerce").to_numpy(float)
+    return np.asarray(np.where(np.isfinite(values), values, np.nan)[codes])
+
+
+def as_readings(column: Column, decimal: str | None) -> tuple[Floats, bool]:
+    """The numbers, where a fraction such as 7/32 counts as its value, and whether any was one."""
+    values = as_numbers(column, decimal)
+    if _holds_numbers(column) or not (unread := np.isnan(values)).any():
+        return values, False
+    codes, texts = _distinct(column[unread])
+    fractions = np.array(
+        [as_number(fold(t)) if FRACTION.fullmatch(fold(t)) else np.nan for t in texts]
+    )
+    if np.isnan(fractions).all():
+        return values, False
+    if (bare := values > 2 * np.nanmax(fractions)).any():
+        raise InputError(
+            f"row {column.index[bare][0]}: {column[bare].iloc[0]} stands among fractions such as "
+            f"{texts[int(np.nanargmax(fractions))]}. Write every reading of the column one way"
+        )
+    values[unread] = fractions[codes]
+    return values, True
+
+
+def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
+    """The times, and whether they were dates, which become days since 1970."""
+    if is_datetime64_any_dtype(column):
+        return _days(pd.to_datetime(column, utc=True)), True
+    if column.dtype.kind == "m":
+        return column.to_numpy() / np.timedelta64(1, "D"), False
+    numbers = as_numbers(column, notation.decimal)
+    known = numbers[~np.isnan(numbers)]
+    compact = len(known) and all(_COMPACT_DATE.fullmatch(f"{number:.10g}") for number in known)
+    if not compact and 2 * len(known) >= len(column):
+        return numbers, False
+    codes, texts = _distinct(column)
+    spelt = pd.Series(_year_first(texts, column, codes, notation.day_first), dtype=object)
+    # A date has a year. Without this, pandas would take "12:30" or "May" for one of today's.
+    spelt = spelt.where(spelt.str.contains(r"\d{4}.?\w|\w.{1,2}\d{4}|\d.[A-Za-z]{3}.\d\d"))
+    days = _days(pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=True))
+    rest = np.isnan(days) & spelt.notna().to_numpy()
+    days[rest] = _days(pd.to_datetime(spelt[rest], format="mixed", errors="coerce", utc=True))
+    if not compact and np.isfinite(days[codes]).sum() <= len(known):
+        return numbers, False
+    return days[codes], True
+
+
+def as_labels(column: Column) -> "pd.Categorical[Any]":
+    """Spellings that differ only in case or spaces become one label: the commonest of them."""
+    codes, texts = _distinct(column)
+    keys, counts = [fold(text).rstrip(".") for text in texts], np.bincount(codes)
+    spelling: dict[str, str] = {}
+    for index in sorted(range(len(texts)), key=lambda i: (counts[i], texts[i])):
+        spelling[keys[index]] = " ".join(texts[index].split())
+    return pd.Categorical([spelling[key] if key else None for key in keys]).take(codes)
+
+
+def as_ids(column: Column) -> "pd.Categorical[Any]":
+    """Labels, of which such as "unknown" and "?" name nothing."""
+    labels = as_labels(column)
+    return labels.remove_categories([c for c in labels.categories if is_blank(c) or is_unknown(c)])
+
+
+def is_blank(cell: Any) -> bool:
+    return fold(cell_text(cell)) in _BLANKS
+
+
+def _holds_numbers(column: Column) -> bool:
+    return is_numeric_dtype(column) and not is_bool_dtype(column)
+
+
+def _distinct(column: Column) -> tuple[Integers, list[str]]:
+    codes, cells = pd.factorize(column, use_na_sentinel=False)
+    return codes, [c.strip() if type(c) is str else cell_text(c) for c in cells.tolist()]
+
+
+def _number_lines(texts: list[str]) -> str:
+    """One cell a line, so that a pattern runs once over all of them, less spaces and a unit."""
+    text = "\0".join(texts).replace("\n", " ").replace("\0", "\n")
+    if not re.search(r"[^0-9\n.,eE+-]", text):
+        return text
+    text = text.translate(_AS_ASCII)
+    text = re.sub(
+        r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))|^'|[\u200b\ufeff]", "", text, flags=re.M
+    )
+    with_unit = re.compile(r"^(-?[\d.,]+)[^\S\n]*([^\W\d_]+|%)$", re.M)
+    units = [unit.lower() for _, unit in with_unit.findall(text)]
+    is_usual = len(set(units)) == 1 and len(units) > len(texts) / 2
+    return with_unit.sub(r"\1", text) if is_usual else text
+
+
+def _grouped_or_decimal(mark: str) -> str:
+    return rf"^-?[1-9]\d{{0,2}}{re.escape(mark) if len(mark) == 1 else mark}\d{{3}}$"
+
+
+def _proof_of(mark: str) -> str:
+    point, group = re.escape(mark), re.escape(_OTHER_MARK[mark])
+    alone = rf"(?!{_grouped_or_decimal(mark)})^-?\d*{point}\d+([eE][+-]?\d+)?$"
+    return rf"{alone}|^-?\d{{1,3}}({group}\d{{3}})+{point}\d+$"
+
+
+def _year_first(
+    texts: list[str], column: Column, codes: Integers, day_first: bool | None
+) -> list[str]:
+    """Rewrite dates such as 03/04/2024 as ISO dates, once the order of day and month is clear."""
+    dates = {i: m for i, text in enumerate(texts) if (m := _DAY_AND_MONTH.fullmatch(text))}
+
+    def place(index: int) -> str:
+        return f"row {column.index[codes == index][0]}: {texts[index]}"
+
+    if day_first is None:
+        # Nobody writes the month first with dots.
+        by_day = [
+            i for i, m in dates.items() if int(m[1]) > 12 or (m[2] == "." and int(m[3]) <= 12)
+        ]
+        by_month = [i for i, m in dates.items() if int(m[3]) > 12]
+        if by_day and by_month:
+            raise InputError(
+                f"{place(by_day[0])} has the day first, and {place(by_month[0])} the month. "
+                "Write the dates one way, best as 2024-12-31"
+            )
+        unclear = [i for i, m in dates.items() if int(m[1]) != int(m[3])]
+        if unclear and not by_day and not by_month:
+            raise InputError(
+                f"{place(unclear[0])} may have the day or the month first. "
+                "Give --day-first or --month-first"
+            )
+        day_first = bool(by_day)
+    spelt = list(texts)
+    for index, match in dates.items():
+        day, month = (match[1], match[3]) if day_first else (match[3], match[1])
+        if int(month) > 12:
+            raise InputError(
+                f"{place(index)} has no month {month}. Check the order of day and month"
+            )
+        century = "" if len(match[4]) == 4 else "20" if int(match[4]) < 69 else "19"
+        spelt[index] = f"{century}{match[4]}-{month:0>2}-{day:0>2}{match[5]}"
+    return spelt
+
+
+def _days(moments: Any) -> Floats:
+    return np.array((moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), np.float64)

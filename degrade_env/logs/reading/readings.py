@@ -1,0 +1,115 @@
+"""A laid-out sheet as one tidy table of readings, with an account of all that was left out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.logs.reading.cells import (
+    Notation,
+    as_ids,
+    as_labels,
+    as_readings,
+    as_times,
+    find_decimal,
+    is_blank,
+)
+from degrade_env.logs.reading.layouts import LONG, Layout
+from degrade_env.logs.reading.names import naturally_sorted
+from degrade_env.logs.reading.remarks import noted_rotations
+from degrade_env.support.checks import LARGEST, InputError
+from degrade_env.support.spelling import fold
+
+NO_TIME = "the time is missing or cannot be read"
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """Why some cells or increments were left out, and the row of each."""
+
+    reason: str
+    rows: tuple[int, ...]
+
+
+def skipped(reason: str, rows: Iterable[int]) -> list[Skipped]:
+    rows = tuple(sorted(map(int, rows)))
+    return [Skipped(reason, rows)] if rows else []
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """What a log holds.
+
+    Attributes:
+        table: row, time, slot and value, and component, vehicle and groove if the log has them.
+        rotations: the time and vehicle of each that a remark tells of.
+        remarks: the names of the columns with such remarks.
+        dated: the times were dates, and are now days.
+        fractions: some readings were written as 7/32 is.
+    """
+
+    table: pd.DataFrame
+    rotations: pd.DataFrame
+    remarks: list[str]
+    dated: bool
+    fractions: bool
+    skipped: list[Skipped]
+
+
+def tidy(layout: Layout, notation: Notation) -> Readings:
+    sheet, roles = layout.sheet, layout.roles
+    numeric = [sheet.cells[column] for column in [roles["time"], *layout.readings]]
+    if notation.decimal is None:
+        notation = Notation(find_decimal(numeric, sheet.delimiter), notation.day_first)
+    times, dated = as_times(numeric[0], notation)
+    if np.isnan(times).all():
+        raise InputError(
+            f"row {sheet.cells.index[0]}: {numeric[0].iloc[0]!r} is no number or date, nor is any "
+            f"other {sheet.header[roles['time']]!r}. Name the column of times with --time"
+        )
+    labels = {
+        role: (as_ids if role in ("slot", "component") else as_labels)(sheet.cells[column])
+        for role, column in roles.items()
+        if role not in ("time", "value")
+    }
+    names = [sheet.header[column] for column in layout.readings]
+    if len({fold(name) for name in names}) < len(names):
+        raise InputError(f"two series share a name in {names}. Give each its own")
+
+    parts, left_out = [], skipped("above the table", sheet.title_rows)
+    fractions = False
+    for name, column in zip(names, layout.readings, strict=True):
+        cells = sheet.cells[column]
+        if layout.named_by_row:
+            cells = cells.set_axis([layout.named_by_row[column]] * len(cells))
+        values, in_fractions = as_readings(cells, notation.decimal)
+        fractions |= in_fractions
+        part = pd.DataFrame(
+            {"row": cells.index, "time": times, "slot": name, **labels, "value": values}
+        )
+        if layout.kind == LONG and len(names) > 1:
+            part["groove"] = name
+        part["blank"] = False
+        part.loc[np.isnan(values), "blank"] = np.array(
+            [is_blank(c) for c in cells[np.isnan(values)]], bool
+        )
+        parts.append(part)
+    table = pd.concat(parts, ignore_index=True)
+    faults = {
+        "no reading": table.pop("blank"),
+        NO_TIME: ~(table["time"].abs() < LARGEST),
+        "the reading is not a number": ~(table["value"].abs() < LARGEST),
+        **{f"no {role}": table[role].isna() for role in labels},
+    }
+    usable = pd.Series(True, table.index)
+    for reason, faulty in faults.items():
+        left_out += skipped(reason, table["row"][faulty & usable])
+        usable &= ~faulty
+    table = table[usable]
+    order = naturally_sorted(table["slot"].unique()) if layout.kind == LONG else names
+    table = table.assign(slot=table["slot"].astype("category").cat.set_categories(order))
+    noted, remarks = noted_rotations(sheet, {*roles.values(), *layout.readings})
+    vehicles = labels["vehicle"].codes if "vehicle" in labels else 0
+    rotations = pd.DataFrame({"time": times, "vehicle": vehicles})[noted & ~np.isnan(times)]
+    return Readings(table, rotations, remarks, dated, fractions, left_out)

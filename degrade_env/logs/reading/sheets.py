@@ -1,0 +1,168 @@
+"""Reading a CSV, TSV or xlsx file, or a DataFrame, into a header and rows of cells."""
+
+import csv
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.logs.reading.names import is_time_name
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+from degrade_env.support.files import storage
+from degrade_env.support.files.storage import PathLike
+
+MAX_BYTES = 300 * 10**6
+MAX_CELLS = 50 * 10**6
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_SAMPLE_ROWS, _TITLE_ROWS = 200, 30
+
+NumberedRows = Iterable[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """`cells` has a column for each entry of `header`, and the file's row numbers as its index."""
+
+    header: list[str]
+    header_row: int
+    cells: pd.DataFrame
+    source: str
+    delimiter: str = ","
+    title_rows: tuple[int, ...] = ()
+
+
+def from_frame(frame: pd.DataFrame) -> Sheet:
+    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.reset_index(allow_duplicates=True)
+    if frame.empty:
+        raise InputError("the log has no rows")
+    cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(range(1, len(frame) + 1))
+    return Sheet([cell_text(name).strip() for name in frame.columns], 0, cells, "a DataFrame")
+
+
+def read_sheet(path: PathLike, encoding: str | None, sheet: str | None, time: str | None) -> Sheet:
+    data = storage.read_bytes(path, MAX_BYTES)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV")
+    if data.startswith(b"PK\x03\x04"):
+        name, rows = _workbook_rows(data, path, sheet)
+        return _as_sheet(rows, f"the sheet {name!r}", ",", time)
+    encoding = encoding or storage.detect_encoding(data)
+    text = storage.decode(data, encoding, path, ", or name its encoding with --encoding")
+    delimiter = _find_delimiter(text)
+    source = f"{encoding.removesuffix('-sig')} text, split at {_DELIMITERS[delimiter]}"
+    return _as_sheet(_text_rows(text, delimiter), source, delimiter, time)
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None or cell is pd.NA or cell != cell else str(cell)
+
+
+def _find_delimiter(text: str) -> str:
+    """The first that splits most lines. Commas come late, since they are decimal marks too."""
+    lines = re.sub(r'"[^"]*"', "", text[:200_000]).splitlines()[:_SAMPLE_ROWS]
+    hits = {mark: sum(mark in line.strip(" ") for line in lines) for mark in _DELIMITERS}
+    most = max(hits[mark] for mark in _DELIMITERS if mark != " ")
+    if most < hits[" "] / 4:
+        return " "
+    return next(mark for mark in _DELIMITERS if hits[mark] >= 0.7 * most)
+
+
+def _text_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            # An unclosed quote would swallow the rows after it without a word.
+            if reader.line_num > line and any(_holds_rows(cell, delimiter) for cell in row):
+                raise csv.Error("a quotation mark is never closed")
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"row {line} cannot be read: {error}. Check its quotation marks") from None
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    return any(
+        re.search(rf"\d{re.escape(delimiter)}|{re.escape(delimiter)}\d", line)
+        and " " not in line.strip()
+        for line in cell.split("\n")[1:]
+    )
+
+
+def _workbook_rows(data: bytes, path: PathLike, name: str | None) -> tuple[str, NumberedRows]:
+    # Slow to load, and most logs are text.
+    import openpyxl
+
+    try:
+        if sum(m.file_size for m in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 5 * MAX_BYTES:
+            raise InputError(f"{path} unpacks to over {5 * MAX_BYTES // 10**6:,} MB")
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions, which do not bear on the values.
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()
+            filled = [s.title for s in book.worksheets if any(any(row) for row in s.values)]
+            if name is None and len(filled) > 1:
+                raise InputError(f"{path} has the sheets {filled}. Name one with --sheet")
+            name = checks.one_of("sheet", name, book.sheetnames) if name else filled[0]
+            return name, list(enumerate(([*map(cell_text, r)] for r in book[name].values), 1))
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{path} is not an xlsx workbook with a table in it: {error}") from None
+
+
+def _as_sheet(numbered: NumberedRows, source: str, delimiter: str, time: str | None) -> Sheet:
+    numbers, rows, width = [], [], 0
+    for number, row in numbered:
+        if "".join(row).strip():
+            numbers.append(number)
+            rows.append(row)
+            width = max(width, len(row))
+            if width * len(rows) > MAX_CELLS:
+                raise InputError(f"the log has more than the limit of {MAX_CELLS:,} cells")
+    if len(rows) < 2:
+        raise InputError("the log needs a first row of names or times, and readings below it")
+    top = _header_position(rows, time)
+    named = len(rows[top])
+    for row in rows:
+        row.extend([""] * (width - len(row)))
+    table = pd.DataFrame(rows[top:], index=numbers[top:], dtype=object)
+    beyond = (table.iloc[:, named:].map(str.strip) != "").any(axis=1)
+    if delimiter == "," and beyond.any():
+        raise InputError(
+            f"row {beyond.idxmax()} has more cells than the {named} of row {numbers[top]}. "
+            "If it has a decimal comma, put the number in quotes or use a point"
+        )
+    table = table[[column for column in table if any(map(str.strip, table[column]))]]
+    table = table.set_axis(range(table.shape[1]), axis=1)
+    header = [name.strip() for name in table.iloc[0]]
+    return Sheet(header, numbers[top], table.iloc[1:], source, delimiter, tuple(numbers[:top]))
+
+
+def _header_position(rows: list[list[str]], time: str | None) -> int:
+    """The first row as full as a typical one, and for choice one that names the time."""
+    counts = [sum(bool(cell.strip()) for cell in row) for row in rows[:_SAMPLE_ROWS]]
+    typical = max(2, np.sort(counts)[len(counts) // 2])
+    # A table's top left corner is often empty.
+    full = [
+        position
+        for position, row in enumerate(itertools.islice(rows[:-1], _TITLE_ROWS))
+        if counts[position] + (not row[0].strip()) >= typical and counts[position] > 1
+    ]
+    if not full:
+        raise InputError("found no table: a log needs a column of times and one of readings")
+    naming_time = (p for p in full[:3] if any(is_time_name(cell, time) for cell in rows[p]))
+    return next(naming_time, full[0])

@@ -1,0 +1,1 @@
+"""Which part was where, and which readings can be trusted."""

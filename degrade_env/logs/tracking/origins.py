@@ -1,0 +1,56 @@
+"""Logs whose times are the parts' ages, so that a part read just once still shows its wear."""
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.logs.reading.names import counts_from_new
+from degrade_env.logs.reading.opening import Log
+from degrade_env.support import checks
+from degrade_env.support.checks import LARGEST, InputError
+
+# Wear is taken to start at 0 if its line against age passes within this share of its mean.
+_NEAR_ZERO = 0.2
+
+
+def reading_when_new(
+    log: Log, decreasing: bool, since_new: bool | None, new: float | None
+) -> float | None:
+    """What every part read at time 0, or None if the times are not the parts' ages."""
+    new = None if new is None else checks.number("new", new, minimum=-LARGEST)
+    table = log.readings.table
+    if since_new is None:
+        aged = counts_from_new(log.understood["time"]) and "component" in table
+        known = new is not None or (aged and not decreasing and _starts_at_zero(table))
+        since_new = aged and known and not log.readings.dated
+    if not since_new:
+        return None
+    if log.readings.dated:
+        raise InputError("--since-new needs times that are ages, and these are dates")
+    if new is None and (decreasing or not _starts_at_zero(table)):
+        raise InputError("--since-new needs the reading of a new part: give --new")
+    return new or 0.0
+
+
+def _starts_at_zero(table: pd.DataFrame) -> bool:
+    if table["time"].nunique() < 2 or table["time"].min() < 0:
+        return False
+    slots = table.groupby("slot", observed=True)[["time", "value"]]
+    means = slots.transform("mean")
+    time, value = table["time"] - means["time"], table["value"] - means["value"]
+    moments = pd.DataFrame({"xy": time * value, "xx": time**2}).groupby(
+        table["slot"], observed=True
+    )
+    slope = moments["xy"].transform("sum") / moments["xx"].transform("sum")
+    intercept = (means["value"] - slope * means["time"]).mean()
+    return bool(np.abs(intercept) < _NEAR_ZERO * table["value"].mean())
+
+
+def with_origins(readings: pd.DataFrame, level: float) -> pd.DataFrame:
+    """The readings, and one at the age 0 for each part that has none, in its first slot."""
+    if (early := readings["time"] < 0).any():
+        raise InputError(
+            f"row {readings['row'][early].iloc[0]}: a time since new cannot be below 0"
+        )
+    first = readings[~readings["track"].duplicated()]
+    origins = first[first["time"] > 0].assign(time=0.0, level=level)
+    return pd.concat([origins, readings]).sort_values(["track", "time"], ignore_index=True)

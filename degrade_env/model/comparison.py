@@ -1,0 +1,43 @@
+"""Whether a policy that was made for one system is for another too."""
+
+from typing import Any
+
+import numpy as np
+
+from degrade_env.model.system import System
+
+# A system's numbers may have been through a text file, which can round them this much.
+_SAME = 1e-6
+
+
+def differences(made_for: System, used_on: System) -> list[str]:
+    """The fields that decide a policy and differ. Names of slots and the gauge decide nothing.
+
+    Being told the true rates or the true wear does not make it another system.
+    """
+    if made_for.size != used_on.size:
+        return ["number of slots"]
+    ours, theirs = _numbers(made_for), _numbers(used_on)
+    told = [name for name in ("rate_uncertainty", "reading_error") if not np.any(theirs[name])]
+    differing = [
+        name
+        for name in ours
+        if name not in told and not np.allclose(ours[name], theirs[name], _SAME, atol=0)
+    ]
+    return differing + ["law"] * (made_for.law != used_on.law)
+
+
+def _numbers(system: System) -> dict[str, Any]:
+    """In one form, however the system was written."""
+    labels = system.group_labels
+    return {
+        "rates": system.rates,
+        "volatilities": system.volatilities,
+        "failure_level": system.failure_level,
+        "costs": [*system.costs.by_action, system.costs.corrective],
+        "correlation": 2 + system.correlation_matrix,
+        "interval": system.interval,
+        "groups": np.equal.outer(labels, labels),
+        "rate_uncertainty": system.rate_uncertainty or 0.0,
+        "reading_error": system.reading_errors,
+    }

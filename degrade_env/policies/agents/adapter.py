@@ -1,0 +1,159 @@
+"""Turning any kind of policy into a player that acts as it would in a plain Gymnasium loop."""
+
+import contextlib
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from degrade_env.model.actions import checked_action, checked_actions
+from degrade_env.model.system import System
+from degrade_env.policies.agents.networks import is_network, network_controller
+from degrade_env.policies.agents.trained import Trained, is_model
+from degrade_env.policies.base import Batched, BuiltInPolicy, Controller, Policy
+from degrade_env.policies.compiler.rule import Rule
+from degrade_env.support.arrays import Integers
+from degrade_env.support.checks import InputError
+from degrade_env.support.users_code import describe
+
+_BATCH_HINT = "\npredict gets a batch, one observation a row. For one at a time, pass a function"
+
+
+@dataclass
+class Player:
+    """A policy on a system. With `stochastic`, an agent that can samples its actions."""
+
+    policy: Any
+    system: System
+    stochastic: bool = False
+    # A wrapper may take actions of another kind, and is then left to check them.
+    any_action: bool = False
+    # Whether the policy has handed back a state, which is memory that we can keep by episode.
+    shows_state: bool = False
+
+    def __post_init__(self) -> None:
+        policy = self.policy
+        if isinstance(policy, type):
+            raise InputError(f"the policy is the class {policy.__name__}; give an instance of it")
+        if isinstance(policy, Rule):
+            raise InputError(f"the rule {policy!r} needs its numbers: call it with them")
+        if not (
+            callable(policy) or hasattr(policy, "predict") or isinstance(policy, BuiltInPolicy)
+        ):
+            raise InputError(f"a policy is a function or has a predict method, unlike {policy!r}")
+        if is_model(policy):
+            self.policy = Trained(policy)
+
+    @property
+    def may_hide_memory(self) -> bool:
+        return not (self.shows_state or isinstance(self.policy, BuiltInPolicy | Trained))
+
+    def start(self) -> Controller:
+        """A controller for episodes that all start now, after any `reset` of the policy."""
+        policy = self.policy
+        if isinstance(policy, BuiltInPolicy):
+            return policy.controller(self.system)
+        inner = policy.function if isinstance(policy, Batched) else policy
+        if callable(reset := getattr(getattr(inner, "__self__", inner), "reset", None)):
+            try:
+                reset()
+            except Exception as error:
+                raise InputError(f"the policy's reset() failed. {describe(error)}") from error
+        if hasattr(policy, "predict"):
+            return _blamed(self._from_predict(policy.predict), _BATCH_HINT)
+        if is_network(policy):
+            return _blamed(network_controller(policy, self.stochastic))
+        if isinstance(policy, Batched):
+            return _blamed(lambda seen: self._checked(inner(seen), len(seen)))
+        if self.any_action:
+            return _blamed(lambda seen: np.fromiter(map(policy, seen), object))
+        return _blamed(functools.partial(_row_by_row, policy))
+
+    def _checked(self, actions: Any, count: int) -> Integers:
+        if self.any_action and np.shape(actions)[:1] == (count,):
+            return np.asarray(actions)
+        return checked_actions(actions, count)
+
+    def _from_predict(self, predict: Callable[..., Any]) -> Controller:
+        state, keywords = None, _keyword_choices(predict)
+        first = True
+
+        def control(seen: Any) -> Integers:
+            nonlocal state, first
+            offered = {
+                "state": state,
+                "episode_start": np.full(len(seen), first),
+                "deterministic": not self.stochastic,
+            }
+            while True:
+                try:
+                    answer = predict(seen, **{name: offered[name] for name in keywords[0]})
+                    break
+                except (TypeError, ValueError):
+                    if not first or len(keywords) == 1:
+                        raise
+                    del keywords[0]
+            first = False
+            if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]):
+                answer, state = answer
+                self.shows_state |= state is not None and "state" in keywords[0]
+            return self._checked(answer, len(seen))
+
+        return control
+
+
+def start_controller(policy: Policy, system: System) -> Controller:
+    return Player(policy, system).start()
+
+
+def is_one_at_a_time(policy: Policy) -> bool:
+    takes_batches = isinstance(policy, BuiltInPolicy | Batched) or hasattr(policy, "predict")
+    return not (takes_batches or is_network(policy))
+
+
+@contextlib.contextmanager
+def seeded_agents(seed: int) -> Iterator[None]:
+    """Seed torch, which agents sample from, and leave the caller's generator as it was."""
+    if (torch := sys.modules.get("torch")) is None:
+        yield
+        return
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed % 2**64)
+        yield
+
+
+def _row_by_row(policy: Callable[[Any], Any], seen: Any) -> Integers:
+    actions = np.empty(len(seen), np.int64)
+    # Iterating over an array ends in an exception, which takes as long as a step.
+    for row in range(len(seen)):
+        actions[row] = checked_action(policy(seen[row]))
+    return actions
+
+
+def _keyword_choices(predict: Callable[..., Any]) -> list[list[str]]:
+    """The keywords to try, most first: `**options` may be handed on to what takes fewer."""
+    parameters = inspect.signature(predict).parameters
+    ours = ["state", "episode_start", "deterministic"]
+    named = [name for name in ours if name in parameters]
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+        return [named]
+    return [ours, [*named, "state", "deterministic"], [*named, "deterministic"], named]
+
+
+def _blamed(control: Controller, hint: str = "") -> Controller:
+    def guarded(seen: Any) -> Integers:
+        try:
+            return control(seen)
+        except InputError:
+            raise
+        except Exception as error:
+            size = np.size(seen[0])
+            raise InputError(
+                f"the policy failed on {size} observed numbers. {describe(error)}{hint}"
+            ) from error
+
+    return guarded

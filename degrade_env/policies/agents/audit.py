@@ -1,0 +1,76 @@
+"""Finding out whether a policy that takes batches treats each row on its own.
+
+One that remembers in its attributes, or mixes rows, would carry one episode into another. Some of
+its answers are recorded and asked for again in another order. Where they change, only a policy
+that is merely random may keep its score.
+"""
+
+import contextlib
+import pickle
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from degrade_env.policies.base import Controller
+from degrade_env.support.arrays import Integers
+from degrade_env.support.fingerprint import fingerprint
+
+# The first steps are all recorded, and then one in so many: a prime, to miss no phase of a cycle.
+_FIRST_STEPS, _STRIDE = 16, 37
+_MOST_RECORDED = 2**22
+# A network's rounding can depend on a row's place, and tip this share of close calls.
+_ROUNDING = 1e-4
+
+
+class Audit:
+    def __init__(self, policy: Any) -> None:
+        self._policy, self._digest = policy, _digest(policy)
+        self._original: bytes | None = None
+        with contextlib.suppress(Exception):
+            self._original = cloudpickle.dumps(policy)
+        self._seen: list[Any] = []
+        self._actions: list[Integers] = []
+
+    def watching(self, control: Controller) -> Controller:
+        self._control, calls = control, 0
+
+        def watched(seen: Any) -> Integers:
+            nonlocal calls
+            calls += 1
+            is_due = calls <= _FIRST_STEPS or calls % _STRIDE == 0
+            if not is_due or len(self._seen) * seen.size > _MOST_RECORDED:
+                return control(seen)
+            self._seen.append(seen.copy())
+            self._actions.append(control(seen).copy())
+            return self._actions[-1]
+
+        return watched
+
+    def passes(self) -> bool:
+        seen, actions = np.concatenate(self._seen), np.concatenate(self._actions)
+        shuffle = np.random.default_rng(0).permutation(len(seen))
+        batches = np.split(shuffle, len(self._seen))
+
+        def ask_again() -> Integers:
+            return np.concatenate([self._control(seen[rows]) for rows in batches])
+
+        changed = ((again := ask_again()) != actions[shuffle]).mean()
+        if changed == 0:
+            return True
+        if self._digest is None or _digest(self._policy) != self._digest:
+            return False
+        return bool(changed <= _ROUNDING or (ask_again() != again).any())
+
+    def untouched_policy(self) -> Any:
+        """The policy as it was before it played, if it could be copied."""
+        with contextlib.suppress(Exception):
+            return pickle.loads(self._original or b"")
+        return self._policy
+
+
+def _digest(policy: Any) -> str | None:
+    try:
+        return fingerprint(policy, whole=True)
+    except Exception:
+        return None

@@ -1,0 +1,176 @@
+"""A Stable-Baselines3 model with what stood between it and the environment in training.
+
+Models are recognised by their attributes, so that nothing here needs that library.
+"""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from degrade_env.model.dynamics import Action
+from degrade_env.model.system import store
+from degrade_env.support.arrays import Observations
+from degrade_env.support.checks import InputError
+
+# Wrappers that leave observations and actions as they are.
+_HARMLESS = re.compile(
+    r"(Vec)?(Monitor|CheckNan|VideoRecorder)|TimeLimit|OrderEnforcing|PassiveEnvChecker|Autoreset"
+    r"|Record(EpisodeStatistics|Video)|\w*Reward|\w*Render\w*"
+)
+# A normalised observation is hardly ever this many standard deviations out.
+_FAR_OUT = 5
+
+
+def is_model(thing: Any) -> bool:
+    families = {kind.__module__.partition(".")[0] for kind in type(thing).__mro__}
+    return "stable_baselines3" in families and hasattr(thing, "predict")
+
+
+@dataclass(frozen=True)
+class Trained:
+    """It takes raw observations. What is not given is read from the model's live environment.
+
+    Attributes:
+        normalizer: its `VecNormalize`.
+        frames: how many observations its `VecFrameStack` holds.
+        wrappers: the names of any others that changed what it saw or did; None if not known.
+    """
+
+    model: Any
+    normalizer: Any = None
+    frames: int = 1
+    wrappers: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if (envs := getattr(self.model, "env", None)) is None:
+            return
+        others, normalizers, stacks = [], [], []
+        while hasattr(envs, "venv"):
+            own = vars(envs)
+            if "norm_obs" in own:
+                normalizers.append(envs)
+            elif "stacked_obs" in own:
+                stacks.append(envs.stacked_obs.n_stack)
+            else:
+                others.append(type(envs).__name__)
+            envs = envs.venv
+        others += ["a second VecNormalize"] * len(normalizers[1:])
+        others += ["a second VecFrameStack"] * len(stacks[1:])
+        names = tuple(n for n in [*others, *_wrappers_in(envs)] if not _HARMLESS.fullmatch(n))
+        store(self, wrappers=names, frames=max(self.frames, *stacks, 1))
+        if self.normalizer is None and normalizers:
+            store(self, normalizer=normalizers[0])
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Any, Any]:
+        """As the model's own. With stacked frames, pass back the state that it returns."""
+        stacked = self.frames > 1
+        sees_stack = stacked and np.shape(observation)[-1:] != self._normalized_shape()
+        seen = observation if sees_stack else self._normalized(observation)
+        if stacked:
+            earlier, state = state or (None, None)
+            seen = frames = self._stacked(np.asarray(seen), earlier, episode_start)
+            seen = self._normalized(seen) if sees_stack else seen
+        # An off-policy model explores with a whole batch at once, which would link episodes.
+        chance = 0.0 if deterministic else getattr(self.model, "exploration_rate", 0.0)
+        actions, state = self.model.predict(seen, state, episode_start, deterministic or chance > 0)
+        if chance:
+            import torch
+
+            dice, picks = torch.rand(actions.shape), torch.randint(len(Action), actions.shape)
+            actions = np.where(dice.numpy() < chance, picks.numpy(), actions)
+        return actions, (frames, state) if stacked else state
+
+    def require_normalizer(self) -> None:
+        """Refuse a model that has lost the normalisation that it was trained under."""
+        if self.normalizer is not None or self.wrappers is not None:
+            return
+        mend = "give it as load_agent(FILE, normalizer) or --normalizer, or save through Agent"
+        if (normalized := was_normalized(self.model)) is None:
+            warnings.warn(
+                "this model's file does not show whether it was trained under VecNormalize. It "
+                f"plays without normalisation. If it had any, {mend}",
+                stacklevel=2,
+            )
+        elif normalized:
+            raise InputError(f"this model was trained under VecNormalize, which is missing: {mend}")
+
+    def require_fit(self, low: Observations, high: Observations, vouched: bool = False) -> None:
+        """Refuse observations with these bounds unless it was trained on them, or the caller has
+        `vouched` for its wrappers."""
+        self.require_normalizer()
+        mend = (
+            "Pass its wrappers to benchmark, as wrappers= or env=. To play it on raw observations "
+            "anyway, pass wrappers=[] (--wrappers none)"
+        )
+        if self.wrappers and not vouched:
+            names = ", ".join(self.wrappers)
+            raise InputError(f"this agent was trained under the wrappers {names}. {mend}")
+        space, ours = self.model.observation_space, np.repeat([low, high], self.frames, axis=-1)
+        if space.shape != ours[0].shape:
+            raise InputError(
+                f"this agent was trained on observations of shape {space.shape}, and gets "
+                f"{ours[0].shape}: those of another task, or stacked frames. {mend.split('.')[0]}"
+            )
+        if not vouched and not np.allclose([space.low, space.high], ours, rtol=1e-5, atol=0):
+            raise InputError(
+                "this agent was trained on observations with other bounds: those of another "
+                f"task, or normalised or stacked by a wrapper. {mend}"
+            )
+
+    def _normalized_shape(self) -> Any:
+        return self.normalizer and self.normalizer.observation_space.shape
+
+    def _normalized(self, seen: Any) -> Any:
+        return seen if self.normalizer is None else self.normalizer.normalize_obs(seen)
+
+    def _stacked(self, seen: Any, earlier: Any, episode_start: Any) -> Any:
+        width = seen.shape[-1]
+        frames = np.zeros((*seen.shape[:-1], self.frames * width), seen.dtype)
+        if earlier is not None:
+            frames[..., :-width] = earlier[..., width:]
+            if episode_start is not None:
+                np.atleast_2d(frames)[np.atleast_1d(episode_start).astype(bool)] = 0
+        frames[..., -width:] = seen
+        return frames
+
+
+def was_normalized(model: Any) -> bool | None:
+    """What the last observations that a model stored say of VecNormalize; None if nothing sure."""
+    raw, shown = (vars(model).get(name) for name in ("_last_original_obs", "_last_obs"))
+    if raw is None or not hasattr(model, "replay_buffer"):
+        return raw is not None
+    # An off-policy model keeps both in any case. Normalised, one is a line through the other.
+    if shown is None or np.array_equal(raw, shown) or not shown.any():
+        return False
+    varied = [(x, z) for x, z in zip(raw.T, shown.T, strict=True) if len(set(x)) > 3]
+    if varied:
+        return all(np.ptp(z) > 0 and np.corrcoef(x, z)[0, 1] > 1 - 1e-7 for x, z in varied)
+    if np.abs(shown).max() > _FAR_OUT:
+        return False
+    return True if (shown < 0).all() else None
+
+
+def _wrappers_in(envs: Any) -> list[str]:
+    inner = vars(envs).get("envs")
+    if inner is None:
+        # The environments are in other processes, and only their description can be had.
+        try:
+            return re.findall(r"<(\w+)(?=<)", envs.env_method("__str__", indices=0)[0])[:-1]
+        except (OSError, EOFError, AttributeError):
+            return []
+    env, names = inner[0] if isinstance(inner, list) else inner, []
+    while hasattr(env, "env"):
+        if not isinstance(env, gymnasium.RewardWrapper | gymnasium.vector.VectorRewardWrapper):
+            names.append(type(env).__name__)
+        env = env.env
+    return names

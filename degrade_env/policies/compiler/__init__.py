@@ -1,0 +1,1 @@
+"""From a rule in Python to a stage of the engine."""

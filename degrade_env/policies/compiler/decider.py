@@ -1,0 +1,193 @@
+"""A compiled policy at work on a block, and held to what its function means in Python.
+
+Compiled arithmetic is not quite Python's. `guards.py` stops a rule at the differences that we know
+of. For any other, some of its answers are worked out again by the uncompiled function.
+"""
+
+import reprlib
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from degrade_env.model.actions import checked_action
+from degrade_env.model.dynamics import sorting_network
+from degrade_env.model.moves import group_ends
+from degrade_env.model.system import System
+from degrade_env.policies.compiler.code import Code, place_of
+from degrade_env.policies.compiler.frames import BROKEN, Frame, Slots
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import InputError
+from degrade_env.support.native.structs import zeros
+from degrade_env.support.users_code import describe
+
+# A check replays this many copies. A simulation makes many checks until the rule has passed the
+# second number in all, and then just one, since `optimize` runs a thousand short simulations.
+_SAMPLE, _PROBATION, _MANY_CHECKS = 8, 256, 64
+# Sums can round differently when compiled, and so tip a tie. Such a one is this close.
+_TIE, _NUDGES = 1e-9, 16
+_NONE = np.empty((0, 0))
+
+
+class Sight(NamedTuple):
+    """What a policy may see of a block, as in `Frame`."""
+
+    readings: Floats
+    order: Integers
+    expected: Floats = _NONE
+    rates: Floats = _NONE
+
+
+class Recompiled(Exception):
+    """The rule stopped at a division that is no fault in NumPy. A new decider will go on there."""
+
+
+class Decider:
+    """`stage(frame)` fills `actions`. After it, call `require_actions`."""
+
+    def __init__(
+        self,
+        code: Code,
+        numbers: tuple[float, ...],
+        system: System,
+        sight: Sight,
+        actions: Integers,
+        steps_left: Integers,
+    ) -> None:
+        size, copies, ends = system.size, len(actions), group_ends(system)
+        rates = _NONE if code.form.wear_only else sight.rates
+        drift, scratch = zeros(2, size)
+        drift[:] = system.drift
+        self.frame = Frame(
+            copies=copies,
+            readings=sight.readings,
+            rates=rates,
+            order=sight.order,
+            expected=sight.expected,
+            memory=zeros(code.form.memory * size, copies),
+            numbers=np.array(numbers, np.float64),
+            group_ends=ends,
+            exchanges=sorting_network(ends),
+            spread=system.spread,
+            reading_error=system.reading_errors,
+            failure_level=system.failure_level,
+            actions=actions,
+            steps_left=steps_left,
+            seen=zeros(size + len(rates)),
+            drift=drift,
+            kept=zeros(code.form.memory * size),
+            scratch=scratch,
+            work=zeros(4, copies),
+        )
+        self._code, self._numbers, self.sees_rates = code, numbers, len(rates) > 0
+        self._was_strict, self.stage = code.is_strict, code.stage_for(self.frame)
+
+    def forget(self) -> None:
+        self.frame.memory[:] = 0.0
+
+    def require_actions(self) -> None:
+        if self._code.is_users and BROKEN in self.frame.actions:
+            raise self._fault(int(np.argmax(self.frame.actions == BROKEN)))
+
+    def steps_to_check(self, horizon: int) -> list[int]:
+        if not self._code.is_users:
+            return []
+        if self._code.checks >= _PROBATION:
+            return [horizon * (self._code.checks % 7 + 1) // 8]
+        return list({int(horizon ** (check / _MANY_CHECKS)) - 1 for check in range(_MANY_CHECKS)})
+
+    def check_sample(self) -> None:
+        """Decide, compare some of the actions with Python's, and leave the memory as it was."""
+        if not self._code.is_users:
+            return
+        frame, memory = self.frame, self.frame.memory.copy()
+        self.stage(frame)
+        frame.memory[:] = memory
+        self.require_actions()
+        self._code.checks += 1
+        # The rarer actions are the likelier to come from a branch that has not been tried.
+        ranked = np.argsort(frame.actions, kind="stable")
+        for copy in ranked[
+            np.linspace(0, frame.copies - 1, min(_SAMPLE, frame.copies)).astype(int)
+        ]:
+            if self._replay(copy) != frame.actions[copy] and not self._is_a_tie(copy):
+                raise self._fault(copy)
+
+    def _is_a_tie(self, copy: int) -> bool:
+        nudges = np.random.default_rng(0).normal(0, _TIE, (_NUDGES, len(self.frame.seen)))
+        has_action = self._replay(copy) != BROKEN
+        return has_action and any(
+            self._replay(copy, 1 + n) == self.frame.actions[copy] for n in nudges
+        )
+
+    def _replay(self, copy: int, factor: Any = 1.0) -> int:
+        try:
+            return checked_action(self._in_python(copy, factor))
+        except Exception:
+            return BROKEN
+
+    def _in_python(self, copy: int, factor: Any = 1.0) -> Any:
+        frame, keywords = self.frame, {}
+        if self._code.form.takes_slots:
+            hidden = len(frame.expected) > 0
+            keywords["slots"] = Slots(
+                frame.order[copy * hidden].copy(),
+                frame.group_ends,
+                (frame.expected[:, copy] if hidden else frame.drift).copy(),
+                frame.spread,
+                frame.reading_error,
+                frame.failure_level,
+                frame.scratch,
+                frame.memory[:, copy].copy(),
+                frame.exchanges,
+            )
+        with np.errstate(all="ignore"):
+            return self._code.python(self._seen(copy) * factor, *self._numbers, **keywords)
+
+    def _seen(self, copy: int) -> Floats:
+        readings = self.frame.readings[:, copy]
+        return (
+            np.concatenate([readings, self.frame.rates[:, copy]]) if self.sees_rates else readings
+        )
+
+    def _fault(self, copy: int) -> Exception:
+        """What is wrong with the rule here. Compiled code cannot say, so Python runs it again."""
+        function, compiled = self._code.python, self.frame.actions[copy]
+        shown = np.array2string(self._seen(copy), precision=4, threshold=12, separator=", ")
+        opening = f"the rule {function.__name__} gave no action for the observation {shown}."
+        try:
+            answer, place = _traced(function, lambda: self._in_python(copy))
+        except Exception as error:
+            return InputError(f"{opening} {describe(error)}")
+        try:
+            action = checked_action(answer)
+        except InputError:
+            cause = f"It returned {reprlib.repr(answer)}, and an action is the integer 0, 1 or 2"
+            return InputError(f"{opening} {cause}\n{place}")
+        if compiled == BROKEN and self._was_strict:
+            self._code.is_strict = False
+            return Recompiled()
+        return InputError(
+            f"the rule {function.__name__} means something else when compiled. For the observation "
+            f"{shown}, Python gives the action {action}, and the compiled rule "
+            f"{'none' if compiled == BROKEN else compiled}. Compiled, an integer has 64 bits and "
+            "no negative powers (write 2.0**-n), a variable that is ever a float is always one "
+            "(try int(...) on the answer), and NumPy's booleans add up as numbers (write int(...) "
+            f"for that). Or leave out @rule: any function is a policy\n{place}"
+        )
+
+
+def _traced(function: Any, run: Any) -> tuple[Any, str]:
+    """What `run` returns, and the place where the function returned in it."""
+    line, usual = None, sys.getprofile()
+
+    def watch(frame: Any, event: str, _: Any) -> None:
+        nonlocal line
+        if event == "return" and frame.f_code is function.__code__:
+            line = frame.f_lineno
+
+    sys.setprofile(watch)
+    try:
+        return run(), place_of(function, line)
+    finally:
+        sys.setprofile(usual)

@@ -1,0 +1,83 @@
+"""What a compiled policy works on: a frame for a block of copies, and `Slots` for one of them."""
+
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+from numba import types
+
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector
+
+# What a rule answers in place of an action if it raises or returns anything else.
+BROKEN = -1
+
+# A rule that wrote to these would corrupt the simulation.
+_Constants = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
+_Indices = Annotated[Integers, types.Array(types.int64, 1, "C", readonly=True)]
+_IndexRows = Annotated[Integers, types.Array(types.int64, 2, "C", readonly=True)]
+
+
+class Slots(NamedTuple):
+    """What a rule is told of the system, if it has the keyword-only parameter `slots`.
+
+    Attributes:
+        order: the slots group by group, and in each from the fastest to the slowest.
+        group_ends: where each group ends in `order`.
+        drift: μδ, the mean wear in one interval; with hidden rates, its posterior mean.
+        spread: σ√δ.
+        reading_error: e.
+        failure_level: D.
+        scratch: a number for each slot to work in, which is quicker than a new array.
+        memory: the numbers that the rule keeps from step to step, 0 at an episode's start.
+        exchanges: pairs of places in `order`. Putting each in order, in turn, reallocates.
+    """
+
+    order: Integers
+    group_ends: Integers
+    drift: Floats
+    spread: Floats
+    reading_error: Floats
+    failure_level: float
+    scratch: Floats
+    memory: Floats
+    exchanges: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Frame(Struct):
+    """The argument of a policy's stage, which fills `actions`.
+
+    Attributes:
+        readings, rates: [row, copy], the two parts of the observations.
+        order, expected: the slots' ranks by copy, and their expected drift as [slot, copy]. With
+            known rates, `order` has one row for all and `expected` is empty.
+        memory: [row, copy].
+        numbers: the policy's parameters.
+        steps_left: the driver's, to make 0 if the rule gives no action.
+        seen, drift, kept, scratch: room for one copy's observation, drift, memory and scratch.
+        work: room for a few numbers for each copy.
+    """
+
+    copies: int
+    readings: Matrix
+    rates: Matrix
+    order: _IndexRows
+    expected: Matrix
+    memory: Matrix
+    numbers: Vector
+    group_ends: _Indices
+    exchanges: _IndexRows
+    spread: _Constants
+    reading_error: _Constants
+    failure_level: float
+    actions: IntVector
+    steps_left: IntVector
+    seen: Vector
+    drift: Vector
+    kept: Vector
+    scratch: Vector
+    work: Matrix
+
+    @property
+    def fixed_drift(self) -> _Constants:
+        return self.drift

@@ -1,0 +1,123 @@
+"""`rule`: a function of the observation and some numbers, compiled into a family of policies."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, overload
+
+import cloudpickle
+import numpy as np
+
+from degrade_env.policies.compiler.code import Code, Form, code_of, place_of
+from degrade_env.policies.compiler.policy import CompiledPolicy
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+
+_MAX_MEMORY = 1_000
+
+
+class Rule:
+    """A compiled function. Called with its parameters' values, it gives a policy."""
+
+    def __init__(self, function: Callable[..., Any], wear_only: bool, memory: int) -> None:
+        function = getattr(function, "py_func", function)
+        if not inspect.isfunction(function):
+            raise InputError(f"a rule is made from a function, not from {function!r}")
+        functools.update_wrapper(self, function)
+        self.function, self.wear_only = function, bool(wear_only)
+        self.memory = checks.count("memory", memory, minimum=0, maximum=_MAX_MEMORY)
+        listed = list(inspect.signature(function, follow_wrapped=False).parameters.values())
+        takes_slots = [(p.name, p.kind) for p in listed[-1:]] == [
+            ("slots", inspect.Parameter.KEYWORD_ONLY)
+        ]
+        listed = listed[: len(listed) - takes_slots]
+        if not listed or any(p.kind > p.POSITIONAL_OR_KEYWORD for p in listed):
+            raise InputError(
+                "a rule takes the observation, then its numbers, and then at most `*, slots`\n"
+                + place_of(function)
+            )
+        self.__signature__ = inspect.Signature(listed[1:])
+        whole = tuple(p.annotation in (int, "int") for p in listed[1:])
+        self.form = Form(whole, takes_slots, self.wear_only, self.memory)
+
+    @property
+    def parameters(self) -> list[str]:
+        return list(self.__signature__.parameters)
+
+    def __call__(self, *values: float, **named: float) -> "RulePolicy":
+        try:
+            given = self.__signature__.bind(*values, **named)
+        except TypeError as error:
+            raise InputError(f"the rule {self!r} does not get its numbers: {error}") from None
+        given.apply_defaults()
+        pairs = zip(given.arguments.items(), self.form.whole, strict=True)
+        return RulePolicy(self, tuple(_number(*entry, whole) for entry, whole in pairs))
+
+    @property
+    def code(self) -> Code:
+        return code_of(self.function, self.form)
+
+    def defining_values(self) -> list[Any]:
+        """What its fingerprint covers."""
+        return [self.function, self.wear_only, self.memory]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The function's own name now means the rule, so pickle could not find it by that.
+        return _unpickled, (cloudpickle.dumps(self.function), self.wear_only, self.memory)
+
+    def __repr__(self) -> str:
+        return f"{self.function.__name__}({', '.join(self.parameters)})"
+
+
+@dataclass(frozen=True, repr=False)
+class RulePolicy(CompiledPolicy):
+    """A rule with values for its parameters."""
+
+    rule: Rule
+    numbers: tuple[float, ...]
+
+    def as_code(self) -> tuple[Code, tuple[float, ...]]:
+        return self.rule.code, self.numbers
+
+    def __repr__(self) -> str:
+        pairs = zip(self.rule.parameters, self.numbers, strict=True)
+        return f"{self.rule.function.__name__}({', '.join(f'{k}={v!r}' for k, v in pairs)})"
+
+
+@overload
+def rule(function: Callable[..., Any], /) -> Rule: ...
+@overload
+def rule(*, wear_only: bool = False, memory: int = 0) -> Callable[[Callable[..., Any]], Rule]: ...
+def rule(function: Any = None, /, *, wear_only: bool = False, memory: int = 0) -> Any:
+    """Compile `function(observation, *numbers) -> action`, once whatever the numbers' values.
+
+    The numbers are floats, unless annotated `int`. A last, keyword-only parameter `slots` gets
+    the system's drifts, spreads, order of slots and failure level.
+
+    Args:
+        function: the rule, when this is used as a bare decorator.
+        wear_only: show it just the N wears, even where hidden rates lengthen the observation.
+        memory: how many numbers for each slot it keeps between steps, in `slots.memory`.
+
+    Examples:
+        >>> @de.rule
+        ... def worn(wear, limit):
+        ...     return 2 if wear.max() >= limit else 0
+        >>> worn(11.6).bind("tire")([12.0, 3.0])
+        2
+    """
+    make = functools.partial(Rule, wear_only=wear_only, memory=memory)
+    return make if function is None else make(function)
+
+
+def _number(name: str, value: Any, whole: bool) -> float:
+    is_infinite = isinstance(value, float) and np.isinf(value)
+    number = value if is_infinite else checks.number(name, value, minimum=-checks.LARGEST)
+    if whole and not number.is_integer():
+        raise InputError(f"{name} is annotated int, so it must be a whole number, not {value}")
+    return int(number) if whole else float(number)
+
+
+def _unpickled(function: bytes, wear_only: bool, memory: int) -> Rule:
+    return Rule(cloudpickle.loads(function), wear_only, memory)

@@ -1,0 +1,57 @@
+"""The imbalance of wear. A pair of slots in one group has the gap max(0, faster − slower)."""
+
+import math
+
+from degrade_env.model.dynamics import reallocate
+from degrade_env.policies.compiler.frames import Slots
+from degrade_env.support.arrays import Floats
+from degrade_env.support.native.compiling import compiled, helper
+
+
+@compiled
+def worst_wear(wear: Floats) -> float:
+    worst: float = wear[0]
+    for slot in range(1, len(wear)):
+        worst = max(worst, wear[slot])
+    return worst
+
+
+@compiled
+def largest_gap(wear: Floats, slots: Slots) -> float:
+    # A slot's largest gap is to the most worn of the faster slots, so one pass finds them all.
+    gap, rank = 0.0, 0
+    for group in range(len(slots.group_ends)):
+        worst = -math.inf
+        while rank < slots.group_ends[group]:
+            here = wear[slots.order[rank]]
+            gap, worst, rank = max(gap, worst - here), max(worst, here), rank + 1
+    return gap
+
+
+@compiled
+def mean_gap_exceeds(wear: Floats, slots: Slots, limit: float) -> bool:
+    """Twice the sum of the gaps is Σ(x_i − x_j) + Σ|x_i − x_j|, and the second is minus the first
+    once the wear is sorted. Most steps need no sort, as that cannot be large enough."""
+    signed, most, pairs = _pair_sums(wear, slots)
+    if signed + most * (1 + 1e-9) <= 2 * limit * pairs:
+        return False
+    for slot in range(len(wear)):
+        slots.scratch[slot] = wear[slot]
+    reallocate(slots.scratch, slots.order, slots.exchanges, None)
+    return (signed - _pair_sums(slots.scratch, slots)[0]) / (2 * pairs) > limit
+
+
+@helper
+def _pair_sums(wear: Floats, slots: Slots) -> tuple[float, float, int]:
+    """Σ(faster − slower); the most it could be in any order, by Cauchy–Schwarz; and the pairs."""
+    signed, most, pairs, first = 0.0, 0.0, 0, 0
+    for group in range(len(slots.group_ends)):
+        count = slots.group_ends[group] - first
+        origin, total, squares = wear[slots.order[first]], 0.0, 0.0
+        for rank in range(count):
+            here = wear[slots.order[first + rank]] - origin
+            signed += (count - 1 - 2 * rank) * here
+            total, squares = total + here, squares + here**2
+        most += math.sqrt(max(0.0, count * squares - total**2) * (count**2 - 1) / 3)
+        pairs, first = pairs + count * (count - 1) // 2, first + count
+    return signed, most, pairs

@@ -1,0 +1,77 @@
+"""The stage of the conditional estimator: it counts each step's chance of failure."""
+
+import math
+from dataclasses import dataclass
+
+from numpy import uint64
+
+from degrade_env.model.increments import LawTable, increment, margin
+from degrade_env.model.risk import RiskModel, chance_of_any
+from degrade_env.simulation.block import Block
+from degrade_env.simulation.tally import NOISE, NOISE_SUMS, PART_RISK, RISK, SQUARED_RISK, STEPS
+from degrade_env.support.native.compiling import stage
+from degrade_env.support.native.structs import Matrix, Struct, Vector, zeros
+
+# Chances that together stay under this share of a run's risk so far are not worked out. Under a
+# heavy tail, that is most of them. The cutoff is revised once in so many steps.
+_NEGLIGIBLE_SHARE, _STEPS_BETWEEN_CUTOFFS = 1e-5, 32
+# The share of D by which rounding may put a part on the wrong side of the cutoff.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Risk(Struct):
+    """
+    Attributes:
+        correlation, far: as in `RiskModel`.
+        safe_wear: [slot, copy], the wear under which the chance of failure is negligible.
+        margins, chances, scores: room for one copy's numbers by slot.
+    """
+
+    block: Block
+    table: LawTable | None
+    correlation: Matrix
+    far: float
+    safe_wear: Matrix
+    margins: Vector
+    chances: Vector
+    scores: Vector
+
+
+def make_risk(block: Block, table: LawTable | None, risk_model: RiskModel) -> Risk:
+    return Risk(block, table, *risk_model, zeros(block.size, block.copies), *zeros(3, block.size))
+
+
+@stage
+def count_risk(risk: Risk) -> None:
+    block, table, tally, chosen = risk.block, risk.table, risk.block.tally, risk.block.chosen
+    steps = tally[STEPS, 0]
+    if steps % _STEPS_BETWEEN_CUTOFFS == 0:
+        for copy in range(block.copies):
+            negligible = _NEGLIGIBLE_SHARE * tally[RISK, copy] / ((steps + 1) * block.size)
+            far = math.sqrt(-2 * math.log(negligible))
+            far = far if far < risk.far else risk.far
+            for slot in range(block.size):
+                jump = increment(table, slot, block.drift[slot, copy], block.spread[slot], far)
+                risk.safe_wear[slot, copy] = block.failure_level * (1 - _ROUNDING) - jump
+    for slot in range(block.size):
+        wear, safe, scores = block.wear[slot], risk.safe_wear[slot], block.scores[slot]
+        noise, spread = tally[NOISE + slot % NOISE_SUMS], block.spread[slot]
+        for copy in range(block.copies):
+            chosen[copy] = (chosen[copy] if slot else 0) | (wear[copy] >= safe[copy])
+            noise[copy] += spread * scores[copy]
+    count = uint64(0)
+    for copy in range(block.copies):
+        at_risk, chosen[count] = chosen[copy], copy
+        count += uint64(at_risk)
+    for index in range(count):
+        near = uint64(chosen[index])
+        for slot in range(block.size):
+            risk.margins[slot], risk.scores[slot] = math.inf, block.scores[slot, near]
+            if block.wear[slot, near] >= risk.safe_wear[slot, near]:
+                drift, room = block.drift[slot, near], block.failure_level - block.wear[slot, near]
+                risk.margins[slot] = margin(table, slot, drift, block.spread[slot], room, risk.far)
+        chance, parts = chance_of_any(risk.correlation, risk.margins, risk.chances, risk.scores)
+        tally[RISK, near] += chance
+        tally[PART_RISK, near] += parts
+        tally[SQUARED_RISK, near] += chance * chance

@@ -1,0 +1,92 @@
+"""When a run ends, and which noise it meets.
+
+With common random numbers, each cycle starts at its own place in the run's noise. The c-th cycle
+then meets the same noise under two policies even though their earlier cycles differed in length,
+which is what keeps their costs correlated.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
+from degrade_env.model.system import System
+from degrade_env.simulation.stages.normals import CYCLE_STRIDE, Noise
+from degrade_env.simulation.tally import REALLOCATIONS, REPLACEMENTS
+from degrade_env.support.native.compiling import stage
+from degrade_env.support.native.structs import IntVector, Matrix, Struct
+
+# A run gives up on its last cycle after this many times the longest that one should last.
+_PATIENCE = 50
+# Parts that are renewed singly have forgotten that they started together after this many lives.
+_WARM_UP_LIVES = 100
+
+
+class Schedule(NamedTuple):
+    """A run lasts `horizon` steps and then, up to `last_step`, until its cycle ends.
+
+    The first `warm_up` steps are not counted. A cycle's noise starts at a multiple of `stride`.
+    """
+
+    horizon: int
+    last_step: int
+    stride: int
+    warm_up: int = 0
+
+
+def make_schedule(system: System, horizon: int, whole_cycles: bool, common: bool) -> Schedule:
+    # Whatever the policy, a cycle is over by the time that the mean wear reaches D.
+    wander = math.sqrt(max(0.0, system.step_covariance.mean())) / float(system.drift.mean())
+    overrun = math.ceil(_PATIENCE * min(1 + system.life + wander**2, 1e6))
+    return Schedule(horizon, horizon + overrun * whole_cycles, CYCLE_STRIDE if common else 1)
+
+
+def without_cycles(schedule: Schedule, system: System) -> Schedule:
+    """With no renewal to end on, a warm-up takes away the bias of starting from new."""
+    warm_up = math.ceil(_WARM_UP_LIVES * system.life) * (schedule.last_step > schedule.horizon)
+    return Schedule(schedule.horizon + warm_up, schedule.horizon + warm_up, 1, warm_up)
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable(Struct):
+    """A schedule as a block keeps to it, with a run in each copy.
+
+    A copy whose run is over has its tally put in its row of `totals`. It then steps on, uncounted,
+    until all are over.
+    """
+
+    noise: Noise
+    horizon: int
+    last_step: int
+    stride: int
+    clock: IntVector
+    running: IntVector
+    totals: Matrix
+    steps_left: IntVector
+
+
+@stage
+def keep_schedule(timetable: Timetable) -> None:
+    """Between the decision and the step."""
+    block, counters, step = timetable.noise.block, timetable.noise.counters, timetable.clock[0]
+    # Whole cycles pay for the decision at their end, so not for the very first too.
+    is_void, skip = (step == 0) & (timetable.last_step > timetable.horizon), timetable.stride - 1
+    for copy in range(block.copies):
+        block.actions[copy] = action = NOTHING if is_void else block.actions[copy]
+        renewed = block.failed[copy] | (action == REPLACE)
+        counters[copy] = (counters[copy] | (skip if renewed else 0)) + 1
+    if step >= timetable.horizon:
+        still_running = 0
+        for copy in range(block.copies):
+            action, totals = block.actions[copy], timetable.totals[copy]
+            if timetable.running[copy] & (block.failed[copy] | (action == REPLACE)):
+                timetable.running[copy] = 0
+                for entry in range(len(block.tally)):
+                    totals[entry] = block.tally[entry, copy]
+                totals[REALLOCATIONS] += action == REALLOCATE
+                totals[REPLACEMENTS] += action == REPLACE
+            still_running |= timetable.running[copy]
+        if not still_running:
+            timetable.steps_left[0] = 0
+            return
+    timetable.clock[0] = step + 1

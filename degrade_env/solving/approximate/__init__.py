@@ -1,0 +1,1 @@
+"""Fitted value iteration, for any number of slots."""

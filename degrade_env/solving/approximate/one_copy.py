@@ -1,0 +1,35 @@
+"""The engine's step for a solver, which follows one branch or one cycle at a time."""
+
+from dataclasses import dataclass
+
+from degrade_env.model.system import System
+from degrade_env.simulation.block import Block, make_block
+from degrade_env.simulation.stages.parts import wear_out
+from degrade_env.support.arrays import Floats
+from degrade_env.support.native.compiling import call, helper
+from degrade_env.support.native.structs import Struct
+
+
+@dataclass(frozen=True, eq=False)
+class OneCopy(Struct):
+    """A block of one copy, with its own address and that of the stage that wears it."""
+
+    block: Block
+    block_address: int
+    stage_address: int
+
+
+def make_one_copy(system: System) -> OneCopy:
+    block = make_block(system, 1)
+    return OneCopy(block, block.address, wear_out.address_for(block))
+
+
+@helper
+def wear_and_inspect(one: OneCopy, start: Floats, gained: Floats, end: Floats) -> bool:
+    """Fill `end` with the wear an interval after `start`, and say whether the system has failed."""
+    for slot in range(len(start)):
+        one.block.wear[slot, 0], one.block.gained[slot, 0] = start[slot], gained[slot]
+    call(one.stage_address, one.block_address)
+    for slot in range(len(start)):
+        end[slot] = one.block.wear[slot, 0]
+    return bool(one.block.failed[0])

@@ -1,0 +1,116 @@
+"""The file of a solved policy: a NumPy archive of plain arrays, with its system as JSON.
+
+Format 1 holds a table. Format 2 holds a value network, or a heuristic's name and settings.
+"""
+
+import dataclasses
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from degrade_env.model.files import as_fields, load_system
+from degrade_env.model.system import System
+from degrade_env.policies.base import BuiltInPolicy
+from degrade_env.policies.rules.filtered import FilteredPolicy
+from degrade_env.policies.rules.slot_aware import SlotAwarePolicy
+from degrade_env.policies.rules.threshold import ThresholdPolicy
+from degrade_env.solving.approximate.greedy import FittedPolicy
+from degrade_env.solving.approximate.value_network import blank_network
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
+from degrade_env.support.files import storage
+from degrade_env.support.files.storage import PathLike
+
+TABLE, APPROXIMATION = 1, 2
+_MAX_BYTES = 200 * 10**6
+_LAYERS = "first", "second", "last"
+# A subclass comes before its base.
+_HEURISTICS: dict[str, Any] = {
+    "filtered": FilteredPolicy,
+    "slot-aware": SlotAwarePolicy,
+    "threshold": ThresholdPolicy,
+}
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    LookupError,
+    EOFError,
+    MemoryError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def write(
+    path: PathLike, system: System, nodes: Floats, values: Floats, stand_in: BuiltInPolicy | None
+) -> None:
+    arrays: dict[str, Any] = {"nodes": nodes, "values": values}
+    if stand_in is not None:
+        arrays = _as_arrays(stand_in)
+    content, version = io.BytesIO(), TABLE if stand_in is None else APPROXIMATION
+    np.savez_compressed(content, format=version, system=json.dumps(as_fields(system)), **arrays)
+    storage.write_atomically(path, content.getvalue())
+
+
+def read(path: PathLike) -> tuple[System, Floats, Floats, BuiltInPolicy | None]:
+    stream = io.BytesIO(storage.read_bytes(path, _MAX_BYTES))
+    try:
+        if sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) > _MAX_BYTES:
+            raise ValueError("it is far too large")
+        stream.seek(0)
+        with np.load(stream, allow_pickle=False) as arrays:
+            if (version := arrays["format"].item()) not in (TABLE, APPROXIMATION):
+                raise ValueError(f"its format is {version}, and this degrade-env reads 1 and 2")
+            system = load_system(dict(json.loads(str(arrays["system"]))))
+            if version == TABLE:
+                return system, *_table(system, arrays), None
+            return system, np.empty(0), np.empty(0), _approximation(system, arrays)
+    except _DAMAGE as error:
+        raise InputError(f"{path} is not a saved policy that can be read: {error}") from None
+
+
+def _as_arrays(policy: Any) -> dict[str, Any]:
+    if isinstance(policy, FittedPolicy):
+        layers = {name: getattr(policy.network, name) for name in _LAYERS}
+        return {**layers, "rate": policy.network.rate, "draws": policy.draws}
+    for name, kind in _HEURISTICS.items():
+        if isinstance(policy, kind):
+            return {"heuristic": name, "settings": json.dumps(dataclasses.asdict(policy))}
+    raise InputError(f"only a policy that solve returned can be saved, unlike {policy!r}")
+
+
+def _table(system: System, arrays: Mapping[str, Any]) -> tuple[Floats, Floats]:
+    nodes = _checked(arrays, "nodes", (arrays["nodes"].size,))
+    if not nodes[1] > nodes[0]:
+        raise ValueError("its nodes do not rise")
+    return nodes, _checked(arrays, "values", nodes.shape * system.size)
+
+
+def _approximation(system: System, arrays: Mapping[str, Any]) -> BuiltInPolicy:
+    if "heuristic" in arrays:
+        kind = _HEURISTICS[checks.one_of("heuristic", str(arrays["heuristic"]), _HEURISTICS)]
+        heuristic: BuiltInPolicy = kind(**json.loads(str(arrays["settings"])))
+        return heuristic
+    # Compiled code checks no index, so every shape is checked here.
+    network = blank_network(system, checks.number("rate", arrays["rate"], maximum=np.inf))
+    for name in _LAYERS:
+        layer = getattr(network, name)
+        layer[:] = _checked(arrays, name, layer.shape)
+    draws = _checked(arrays, "draws", (max(1, len(arrays["draws"])), system.size))
+    return FittedPolicy(system, network, draws)
+
+
+def _checked(arrays: Mapping[str, Any], name: str, shape: tuple[int, ...]) -> Floats:
+    array = np.ascontiguousarray(arrays[name], np.float64)
+    if array.shape != shape:
+        raise ValueError(f"its array {name!r} does not match its system")
+    if not np.isfinite(array).all():
+        raise ValueError(f"its array {name!r} is not finite")
+    return array

@@ -1,0 +1,100 @@
+"""The policy that `solve` returns: a table of values, or an approximation in its place."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from degrade_env.model.comparison import differences
+from degrade_env.model.dynamics import fastest_first
+from degrade_env.model.moves import sources
+from degrade_env.model.system import System
+from degrade_env.policies.base import BuiltInPolicy, Controller, Estimate, read_observations
+from degrade_env.solving import archive
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import InputError
+from degrade_env.support.files.storage import PathLike
+
+
+@dataclass(frozen=True, eq=False)
+class OptimalPolicy(BuiltInPolicy):
+    """The policy that `solve` returns. It can be called on an observation or a batch of them.
+
+    From the exact method, `values` holds the relative cost of starting an interval at each
+    combination of `nodes`, with an axis for each slot from the fastest to the slowest. From the
+    approximate one both are empty, and `approximation` is the fitted policy or a tuned heuristic.
+
+    Attributes:
+        system: the one that it was solved for.
+        nodes: the grid's wear levels.
+        values: on that grid.
+        approximation: what plays if there is no grid.
+    """
+
+    system: System
+    nodes: Floats = field(repr=False)
+    values: Floats = field(repr=False)
+    approximation: BuiltInPolicy | None = field(default=None, repr=False)
+
+    def __call__(self, observation: Any) -> Any:
+        if self.has_memory:
+            raise InputError(
+                "this policy remembers earlier readings. Call policy.bind(policy.system) once "
+                "for each episode, and give the result every inspection"
+            )
+        return self.bind(self.system)(observation)
+
+    @property
+    def has_memory(self) -> bool:
+        return self.approximation is not None and self.approximation.has_memory
+
+    def save(self, path: PathLike) -> None:
+        """Write a NumPy archive of plain arrays, with no pickle in it."""
+        archive.write(path, self.system, self.nodes, self.values, self.approximation)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        return cls(*archive.read(path))
+
+    def fits(self, system: System) -> bool:
+        """A table plays on any system of its size, and an approximation only on its own."""
+        return not self._differences(system)
+
+    def controller(self, system: System) -> Controller:
+        if system.size != self.system.size:
+            raise InputError(f"this policy is for {self.system.size} slots, not {system.size}")
+        if differing := self._differences(system):
+            raise InputError(
+                f"this policy was solved for another system, with other {', '.join(differing)}. "
+                "Solve this one: degrade solve SYSTEM --out FILE"
+            )
+        if self.approximation is not None:
+            return self.approximation.controller(system)
+        costs = self.system.costs
+
+        def control(observations: Any) -> Integers:
+            wear, drift = read_observations(system, observations)
+            order = fastest_first(drift)
+            moved = np.take_along_axis(wear, sources(system, wear, drift), axis=1)
+            by_action = [
+                self._value_at(np.take_along_axis(wear, order, axis=1)),
+                costs.reallocate + self._value_at(np.take_along_axis(moved, order, axis=1)),
+                np.full(len(wear), costs.preventive),
+            ]
+            return np.asarray(np.argmin(by_action, axis=0))
+
+        return control
+
+    def controller_from(self, system: System, known: Estimate) -> Controller:
+        if self.approximation is None:
+            return self.controller(system)
+        return self.approximation.controller_from(system, known)
+
+    def _value_at(self, wear: Floats) -> Floats:
+        index = (wear - self.nodes[0]) / (self.nodes[1] - self.nodes[0])
+        return np.asarray(map_coordinates(self.values, index.T, order=1, mode="nearest"))
+
+    def _differences(self, system: System) -> list[str]:
+        is_table = self.approximation is None and system.size == self.system.size
+        return [] if is_table else differences(self.system, system)

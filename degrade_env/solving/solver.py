@@ -1,0 +1,95 @@
+"""`solve`: the choice of a method, and the tuned heuristics that an approximation has to beat."""
+
+import dataclasses
+
+import numpy as np
+
+from degrade_env.evaluation.simulated import fixed_horizon, resolve_seed
+from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.system import System
+from degrade_env.policies.base import BuiltInPolicy
+from degrade_env.solving.bracket import bracket, require_feasible_size
+from degrade_env.solving.exact.grid import MAX_NODES, GridTooCoarse
+from degrade_env.solving.exact.optimum import MAX_WORK, solve_within
+from degrade_env.solving.solution import Solution
+from degrade_env.support import checks
+from degrade_env.support.parallel.threads import thread_count
+from degrade_env.support.progress import Progress, part, silent
+from degrade_env.tuning.families import load_family
+from degrade_env.tuning.tuner import DEFAULT_OPTIMIZER, BlackBox
+
+METHODS = "auto", "exact", "approximate"
+# A family is tuned in about this many steps of a slot, a few seconds, within these replications.
+_SLOT_STEPS, _LEAST_BUDGET, _MOST_BUDGET = 1e8, 200, 4_000
+# Tuning's share of the progress bar.
+_TUNING = 0.1
+
+
+def solve(
+    system: SystemLike,
+    *,
+    method: str = "auto",
+    effort: float = 1.0,
+    seed: int | None = 0,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Solution:
+    """The best of all policies, or one that is near it with a bound on how near.
+
+    Args:
+        system: a `System`, a preset's name or the path of a system file.
+        method: "exact" is value iteration on a grid, for two or three slots. "approximate" fits a
+            policy and bounds the optimum, for any system. "auto" is the first where it applies.
+        effort: multiplies the approximate method's work. With less, its bounds are only wider.
+        seed: the same seed gives the same approximation, on any number of threads.
+        threads: the default is every core.
+        progress: called now and then with the work done and the whole of it.
+
+    Examples:
+        >>> solution = de.solve("tire")
+        >>> round(solution.cost, 3), solution.policy([12.0, 3.0])
+        (1.091, 1)
+    """
+    system, method = load_system(system), checks.one_of("method", method, METHODS)
+    effort = checks.number("effort", checks.positive("effort", effort), maximum=1_000)
+    seed, threads = resolve_seed(seed), thread_count(threads)
+    warnings: tuple[str, ...] = ()
+    if method == "exact" or (method == "auto" and system.size in MAX_NODES):
+        try:
+            return solve_within(system, MAX_WORK, progress)
+        except GridTooCoarse as error:
+            if method == "exact":
+                raise GridTooCoarse(error.reason, "Use --method approximate") from None
+            warnings = (f"There is no exact answer, as {error.reason}.",)
+
+    require_feasible_size(system)
+    heuristics = _tuned(system, effort, seed, threads, lambda d, n: progress(_TUNING * d / n, 1))
+
+    def report(done: float, total: float) -> None:
+        progress(_TUNING + (1 - _TUNING) * done / total, 1)
+
+    solution = bracket(
+        system, heuristics, effort, np.random.SeedSequence([seed, 1]), threads, report
+    )
+    return dataclasses.replace(solution, warnings=warnings + solution.warnings)
+
+
+def _tuned(
+    system: System, effort: float, seed: int, threads: int, progress: Progress
+) -> dict[str, BuiltInPolicy]:
+    families = {name: load_family(name, system) for name in ("slot-aware", "threshold")}
+    families["replacement-only"] = load_family("system-replacement", system)
+    if system.size > 2:
+        families["mean-gap threshold"] = load_family("threshold", system, "mean-gap")
+    if system.reading_error:
+        families["filtered"] = load_family("filtered", system)
+    affordable = min(_MOST_BUDGET, _SLOT_STEPS / (fixed_horizon(system) * system.size))
+    budget, tuned = max(_LEAST_BUDGET, round(effort * affordable)), {}
+    for index, (name, family) in enumerate(families.items()):
+        box = BlackBox(system, family, rate_draws=1, threads=threads)
+        search = box.search(DEFAULT_OPTIMIZER, budget, seed, part(progress, index, len(families)))
+        policy, parameters = family.policy_at(search.point), family.parameters_at(search.point)
+        assert isinstance(policy, BuiltInPolicy)
+        settings = ", ".join(f"{key} = {value:.4g}" for key, value in parameters.items())
+        tuned[f"the tuned {name} policy ({settings})"] = policy
+    return tuned

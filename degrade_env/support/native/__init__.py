@@ -1,0 +1,1 @@
+"""Compiling with Numba, and handing data to the machine code."""

@@ -1,0 +1,88 @@
+"""Running jobs in processes on this machine, or on a Dask cluster."""
+
+import contextlib
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import joblib
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+from threadpoolctl import threadpool_limits
+
+from degrade_env.support import checks
+from degrade_env.support.parallel.threads import thread_count
+from optimizers.extras import require_extra
+
+Key = TypeVar("Key")
+Outcome = TypeVar("Outcome")
+
+_CLUSTER: ContextVar[Any] = ContextVar("cluster", default=None)
+# Thread limits and torch's generator belong to the process, and a Dask worker has many threads.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+def on_one_thread(work: Callable[..., Outcome], *arguments: Any) -> Outcome:
+    """Do work so that it neither oversubscribes the cores nor depends on how many there are."""
+    with _ONE_AT_A_TIME, threadpool_limits(1), contextlib.ExitStack() as stack:
+        if torch := sys.modules.get("torch"):
+            stack.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
+        return work(*arguments)
+
+
+@contextlib.contextmanager
+def workers(jobs: int | None, scheduler: str | None = None) -> Iterator[None]:
+    """Where `finish` runs: on `jobs` processes, one for each core by default, or on a cluster."""
+    if scheduler is None:
+        jobs = thread_count(None) if jobs is None else checks.count("jobs", jobs, maximum=1024)
+        pool = joblib.parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1)
+        with pool, warnings.catch_warnings():
+            # Loky takes the loading of torch for a leak, and renews the worker between two jobs.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+            yield
+        return
+    require_extra("distributed", "cluster")
+    from degrade_env.support.parallel.cluster import Cluster
+
+    cluster = Cluster(scheduler)
+    with cluster.client, contextlib.ExitStack() as stack:
+        stack.callback(_CLUSTER.reset, _CLUSTER.set(cluster))
+        yield
+
+
+def finish(
+    jobs: Mapping[Key, Callable[[], Any]], on_death: Callable[[Key], Any] | None = None
+) -> Iterator[tuple[Key, Any]]:
+    """Each job's key and result as it ends. `on_death` gives that of one that kills its process."""
+    if cluster := _CLUSTER.get():
+        yield from cluster.finish(jobs, on_death)
+        return
+    waiting = dict(jobs)
+    parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1)
+    results = parallel(joblib.delayed(_keyed)(key, job) for key, job in jobs.items())
+    try:
+        for key, result in results:
+            del waiting[key]
+            yield key, result
+    except TerminatedWorkerError:
+        if on_death is None:
+            raise
+        # The pool does not say whose process died, so halve the suspects until one is left.
+        suspects = list(waiting)
+        if len(jobs) == 1:
+            yield suspects[0], on_death(suspects[0])
+            return
+        for half in (suspects[::2], suspects[1::2]):
+            yield from finish({key: waiting[key] for key in half}, on_death)
+    finally:
+        with warnings.catch_warnings():
+            # After Ctrl-C, joblib would warn of the jobs that it cancels.
+            warnings.simplefilter("ignore", UserWarning)
+            results.close()
+
+
+def _keyed(key: Key, job: Callable[[], Any]) -> tuple[Key, Any]:
+    return key, job()

@@ -1,0 +1,136 @@
+"""Bayesian optimization with BoTorch, set up as its documentation advises for noisy batches."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from botorch.acquisition.logei import qLogNoisyExpectedImprovement
+from botorch.exceptions.warnings import InputDataWarning
+from botorch.fit import fit_gpytorch_mll
+from botorch.models import SingleTaskGP
+from botorch.models.transforms import Standardize
+from botorch.sampling.normal import SobolQMCNormalSampler
+from gpytorch.mlls import ExactMarginalLogLikelihood
+from linear_operator.utils.warnings import NumericalWarning
+
+from optimizers.methods.botorch.batch import candidates_for, greedy_batch
+from optimizers.methods.design import design_size, initial_design, is_designed
+from optimizers.protocol import Batch, Floats, Request, pooled, require_budget, require_room, whole
+from optimizers.space import Space
+
+MAX_POINTS = 3_000
+# As a share of the variance of the means. GPyTorch rounds anything below 1e-6 up, and warns.
+_NOISE_FLOOR = 2e-6
+# Values are capped this many times as far above the best as the lower quartile is. A fence from
+# the upper quartile, the usual one, would itself be on a cliff that takes a quarter of the space.
+_FENCE = 10
+# The share of the observed points that candidates are drawn around, as in `sample_around_best`.
+_BEST_SHARE = 0.05
+
+
+class BoTorch:
+    """A `SingleTaskGP` with known noise, and `qLogNoisyExpectedImprovement`.
+
+    Outlying values are winsorised, as the model takes them to be Gaussian. Each batch is picked
+    greedily from `candidates` feasible points: uniform ones, ones around the best, and the ends of
+    gradient ascents of the acquisition. The recommendation is the observed point with the lowest
+    posterior mean.
+
+    Args:
+        space: where to search.
+        budget: the most replications that it may use.
+        rng: the source of all its randomness.
+        initial_points: the size of the first design.
+        batch_size: the points in a request.
+        candidates: the points that each batch is picked from.
+        samples: of the posterior, for the acquisition function.
+        replications: for each point.
+    """
+
+    revision = 2
+
+    def __init__(
+        self,
+        space: Space,
+        budget: int,
+        rng: np.random.Generator,
+        *,
+        initial_points: int | None = None,
+        batch_size: int = 20,
+        candidates: int = 1_000,
+        samples: int = 128,
+        replications: int = 10,
+    ) -> None:
+        self._space, self._rng = space, rng
+        self._initial_points = design_size(space, initial_points)
+        self._batch_size = whole("batch_size", batch_size)
+        self._candidates = whole("candidates", candidates, batch_size, maximum=100_000)
+        self._samples = whole("samples", samples)
+        self._replications = whole("replications", replications, minimum=2)
+        require_budget(budget, self._initial_points, replications)
+        require_room(budget // replications, MAX_POINTS, replications)
+        self._seen: list[Batch] = []
+
+    def ask(self) -> Request:
+        space = self._space
+        if not is_designed(space, self._seen, self._initial_points):
+            design = initial_design(space, self._initial_points, self._rng)
+            return Request(design, self._replications)
+        best = space.to_unit(self._ranked[: max(1, round(_BEST_SHARE * len(self._ranked)))])
+        with self._seeded_torch():
+            acquisition = qLogNoisyExpectedImprovement(
+                self._model,
+                X_baseline=torch.tensor(space.to_unit(self._ranked)),
+                sampler=SobolQMCNormalSampler(torch.Size([self._samples])),
+            )
+            choices = candidates_for(acquisition, space, best, self._candidates, self._rng)
+            points = greedy_batch(acquisition, *choices, self._batch_size)
+        return Request(space.from_unit(points), self._replications)
+
+    def tell(self, batch: Batch) -> None:
+        self._seen.append(batch)
+        points, means, variances = pooled(self._seen)
+        means, variances = _winsorised(means, variances)
+        # BoTorch maximises, and its Standardize takes a spread below 1e-8 for none.
+        scale = means.std() or 1.0
+        gains = (means.mean() - means) / scale
+        noise = np.maximum(variances / scale**2, _NOISE_FLOOR)
+        unit = torch.tensor(self._space.to_unit(points))
+        with self._seeded_torch():
+            self._model = SingleTaskGP(
+                unit,
+                torch.tensor(gains[:, None]),
+                train_Yvar=torch.tensor(noise[:, None]),
+                outcome_transform=Standardize(1),
+            )
+            fit_gpytorch_mll(ExactMarginalLogLikelihood(self._model.likelihood, self._model))
+            with torch.no_grad():
+                fitted = self._model.posterior(unit).mean.numpy().ravel()
+        self._ranked = points[np.argsort(-fitted, kind="stable")]
+
+    def recommend(self) -> Floats:
+        return np.asarray(self._ranked[0])
+
+    @contextlib.contextmanager
+    def _seeded_torch(self) -> Iterator[None]:
+        """Seed torch from our generator, and leave the caller's torch state as it was."""
+        with torch.random.fork_rng(devices=[]), warnings.catch_warnings():
+            # Close points need jitter or slower sampling, which both libraries turn to unasked.
+            warnings.simplefilter("ignore", NumericalWarning)
+            warnings.filterwarnings("ignore", "Low-rank cholesky updates failed")
+            # Equal means cannot be standardised, and need not be.
+            warnings.simplefilter("ignore", InputDataWarning)
+            torch.manual_seed(int(self._rng.integers(2**63)))
+            yield
+
+
+def _winsorised(means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """The means capped at a fence, and their noise shrunk as much as they are."""
+    heights = means - means.min()
+    if not heights.any():
+        return heights, variances
+    fence = _FENCE * np.quantile(heights[heights > 0], 0.25, method="lower")
+    shrinkage = fence / np.maximum(heights, fence)
+    return heights * shrinkage, variances * shrinkage**2

@@ -1,0 +1,43 @@
+"""Random search: the floor that any optimizer should clear."""
+
+import numpy as np
+
+from optimizers.protocol import Batch, Floats, Request, require_budget, whole
+from optimizers.space import Space
+
+
+class RandomSearch:
+    """Observe uniform feasible points, and recommend the one that looked best.
+
+    Args:
+        space: where to search.
+        budget: the most replications that it may use.
+        rng: the source of all its randomness.
+        batch_size: the points in a request.
+        replications: for each point.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        budget: int,
+        rng: np.random.Generator,
+        *,
+        batch_size: int = 10,
+        replications: int = 10,
+    ) -> None:
+        self._space, self._rng = space, rng
+        self._batch_size = whole("batch_size", batch_size)
+        self._replications = whole("replications", replications)
+        require_budget(budget, 1, replications)
+        self._lowest = np.inf
+
+    def ask(self) -> Request:
+        return Request(self._space.sample(self._batch_size, self._rng), self._replications)
+
+    def tell(self, batch: Batch) -> None:
+        if batch.means.min() < self._lowest:
+            self._lowest, self._best = batch.means.min(), batch.points[batch.means.argmin()]
+
+    def recommend(self) -> Floats:
+        return np.asarray(self._best)

@@ -1,0 +1,1 @@
+"""The stochastic response surface method of the paper."""

@@ -1,0 +1,134 @@
+"""The stochastic response surface method: Algorithm S.1 of Sun, Ye and Zhu (2020)."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from scipy.spatial import KDTree
+from threadpoolctl import threadpool_limits
+
+from optimizers.methods.design import design_size, initial_design, is_designed
+from optimizers.methods.kriging import StochasticKriging
+from optimizers.methods.srsm.rbf import ThinPlateSpline
+from optimizers.protocol import (
+    Batch,
+    Floats,
+    Request,
+    SettingError,
+    pooled,
+    require_budget,
+    require_room,
+    whole,
+)
+from optimizers.space import Space
+
+MAX_POINTS = 5_000
+
+
+class Surface(Protocol):
+    def fit(self, points: Floats, means: Floats, variances: Floats) -> None: ...
+
+    def predict(self, points: Floats) -> Floats: ...
+
+
+_SURFACES: dict[str, type[Surface]] = {"kriging": StochasticKriging, "rbf": ThinPlateSpline}
+
+
+class SRSM:
+    """The paper's method, with the paper's settings as defaults.
+
+    Args:
+        space: where to search.
+        budget: the most replications that it may use.
+        rng: the source of all its randomness.
+        surface: "kriging" or "rbf".
+        initial_points: n₀; 10 in up to four dimensions.
+        candidates: k, the points scored in each iteration.
+        fraction: α, the share of them that is simulated.
+        weights: the cycle of w, the weight of the surface against distance.
+        replications: m, for each point.
+        max_points: n_max. By default the budget alone ends the search; a budget of 10,300 ends it
+            where the paper's n_max = 1,010 does.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        budget: int,
+        rng: np.random.Generator,
+        *,
+        surface: str = "kriging",
+        initial_points: int | None = None,
+        candidates: int = 2_000,
+        fraction: float = 0.01,
+        weights: Sequence[float] = (0.2, 0.4, 0.6, 0.9, 0.95, 1.0),
+        replications: int = 10,
+        max_points: int | None = None,
+    ) -> None:
+        if surface not in _SURFACES:
+            raise SettingError(f"surface must be 'kriging' or 'rbf', not {surface!r}")
+        if not 0 < fraction < 1:
+            raise SettingError(f"fraction must be between 0 and 1, not {fraction}")
+        if len(weights) == 0 or not all(0 <= weight <= 1 for weight in weights):
+            raise SettingError(f"weights must be one or more numbers from 0 to 1, not {weights}")
+        self._space, self._rng, self._surface = space, rng, _SURFACES[surface]()
+        self._initial_points = design_size(space, initial_points)
+        self._candidates = whole("candidates", candidates, maximum=100_000)
+        # Rounding first, or 0.07 × 100 would have a ceiling of 8.
+        self._batch_size = max(1, math.ceil(round(fraction * candidates, 9)))
+        self._weights = itertools.cycle(weights)
+        self._replications = whole("replications", replications)
+        self._max_points = budget if max_points is None else whole("max_points", max_points)
+        require_budget(budget, self._initial_points, replications)
+        require_room(min(budget // replications, self._max_points), MAX_POINTS, replications)
+        self._seen: list[Batch] = []
+
+    def ask(self) -> Request | None:
+        # At these sizes BLAS threads cost more than they save, and far more on a busy machine.
+        with threadpool_limits(1):
+            return self._next_request()
+
+    def _next_request(self) -> Request | None:
+        space = self._space
+        # Step 1: the symmetric Latin hypercube.
+        if not is_designed(space, self._seen, self._initial_points):
+            design = initial_design(space, self._initial_points, self._rng)
+            return Request(design, self._replications)
+        points, means, variances = pooled(self._seen)
+        # Step 6, which follows each step 5: stop if n > n_max.
+        if len(points) > max(self._max_points, self._initial_points):
+            return None
+        # Step 3: fit the response surface.
+        evaluated = space.to_unit(points)
+        self._surface.fit(evaluated, means, variances)
+        # Step 4: score k uniform candidates.
+        candidates = space.sample(self._candidates, self._rng)
+        predictions = self._surface.predict(space.to_unit(candidates))
+        distances = np.asarray(KDTree(evaluated).query(space.to_unit(candidates))[0])
+        scores = score(predictions, distances, next(self._weights))
+        # Step 5: simulate the ⌈αk⌉ with the lowest scores.
+        lowest = np.argsort(scores, kind="stable")[: self._batch_size]
+        return Request(candidates[lowest], self._replications)
+
+    def tell(self, batch: Batch) -> None:
+        # Steps 2 and 5: add to the set of evaluated points.
+        self._seen.append(batch)
+
+    def recommend(self) -> Floats:
+        points, means, _ = pooled(self._seen)
+        return np.asarray(points[means.argmin()])
+
+
+def score(predictions: Floats, distances: Floats, weight: float) -> Floats:
+    """Equation S.1. It is low for a low prediction far from every evaluated point."""
+    return weight * _from_zero_to_one(predictions) + (1 - weight) * _from_zero_to_one(-distances)
+
+
+def _from_zero_to_one(values: Floats) -> Floats:
+    span = np.ptp(values)
+    # A surface through equal values is flat only up to rounding.
+    if span <= 1e-12 * np.abs(values).max():
+        return np.ones_like(values)
+    return np.asarray((values - values.min()) / span)

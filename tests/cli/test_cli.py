@@ -1,0 +1,142 @@
+import importlib.util
+import shutil
+import sys
+
+import pytest
+
+import degrade_env as de
+
+from support import ROOT
+
+COMMANDS = "evaluate optimize solve compare optimizers benchmark reproduce fit advise"
+
+
+def test_help_lists_every_command(degrade):
+    assert set(COMMANDS.split()) <= set(degrade("--help").out.split())
+
+
+@pytest.mark.parametrize(
+    ("flags", "in_python"),
+    [
+        ("--L 5 --M 11", lambda: de.evaluate("tire", de.ThresholdPolicy(5, 11), seed=0)),
+        (
+            "--L 5 --M 11 --method exact",
+            lambda: de.evaluate_exactly("tire", de.ThresholdPolicy(5, 11)),
+        ),
+        (
+            "--policy system-replacement --M 11 --lattice 0.1",
+            lambda: de.evaluate_exactly("tire", de.SystemReplacement(11), lattice=0.1),
+        ),
+    ],
+)
+def test_evaluate_gives_what_python_does(degrade, flags, in_python):
+    result = degrade(f"evaluate tire {flags} --json").json
+    assert result["cost"] == in_python().cost
+    assert f"{result['cost']:.6g}" in degrade(f"evaluate tire {flags}").out
+
+
+def test_optimize_reports_fresh_and_observed_costs(degrade, tmp_path):
+    result = degrade("optimize battery --optimizer srsm-rbf --budget 500 --json --plot a.png").json
+    assert result["L"] <= result["M"]
+    assert result["replications"] == 500
+    assert 0 < result["stderr"] < result["cost"] != result["observed_cost"]
+    assert (tmp_path / "a.png").exists()
+
+
+def test_a_solved_policy_is_saved_drawn_and_evaluated(degrade, tmp_path):
+    solved = degrade("solve tire --out best.npz --plot best.png --json").json
+    played = degrade("evaluate tire --policy best.npz --json").json
+    assert abs(played["cost"] - solved["cost"]) < 4 * played["stderr"]
+    assert (tmp_path / "best.png").exists()
+
+
+def test_compare_prints_and_saves_its_tables(degrade, tmp_path):
+    words = "compare tire --optimizer random --optimizer zoom --budget 99 --repeats 2 --jobs 1"
+    assert "random - zoom" in degrade(f"{words} --out study").out
+    results = degrade(f"{words} --out study --json").json["results"]
+    assert [row["optimizer"] for row in results] == ["random", "zoom"]
+    assert len(list(tmp_path.glob("study/*.png"))) == 3
+
+
+def test_benchmark_scores_a_module_that_prints(degrade, tmp_path):
+    (tmp_path / "chatty.py").write_text("print('hello')\ndef policy(wear): return 2\n")
+    result = degrade("benchmark tire --policy chatty:policy --episodes 3 --json").json
+    assert result["scores"][0]["cost"] == 10
+    assert "dearer than" in degrade("benchmark tire --policy chatty:policy --episodes 3").out
+    assert degrade("benchmark").out.count("lower bound") == 5
+
+
+def test_from_a_log_to_advice(degrade):
+    shutil.copy(ROOT / "docs" / "simulated-tire-log.csv", "log.csv")
+    fit = "fit log.csv --decreasing --out vans.toml --new 8 --worn-out 1.6 --reallocate-cost 40"
+    assert "Give --interval, --preventive-cost, --corrective-cost" in degrade(fit).err
+    fitted = degrade(f"{fit} --interval 5000 --preventive-cost 600 --corrective-cost 3000 --json")
+    assert fitted.json["slots"] == ["front", "rear"]
+    tuned = degrade("optimize vans.toml --budget 200 --json").json
+    assert tuned["replace_at_reading"] == pytest.approx(8 - tuned["M"])
+    assert "Move the part in front to rear" in degrade("advise vans.toml --readings 2.6,6.2").out
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("evaluate tyre --L 5 --M 11", "Did you mean 'tire'"),
+        ("evaluate tire --L 5", "needs --M"),
+        ("evaluate tire --L nan --M 11", "(L) must be a finite"),
+        ("evaluate tire --L five --M 11", "--L"),
+        ("evaluate tire --L 5 --M 11 --k 2", "takes no --k"),
+        ("evaluate tire --L 5 --M 11 --seed -1", "seed must be at least 0"),
+        ("evaluate battery --L 5 --M 11 --method exact", "two slots"),
+        ("optimize tire --optimizer srsm-rbf --budget 50", "below the initial design"),
+        ("optimize tire --optimizer botorc", "Did you mean 'botorch'"),
+        ("optimize tire --plot file/plot.png", "cannot write"),
+        ("optimize tire --plot plot.doc", "picture format"),
+        ("compare tire --repeats 0", "repeats must be at least 1"),
+        ("compare tire --optimizer random --out file/study", "cannot write"),
+        ("solve battery --method exact", "2 or 3 slots"),
+        ("solve tire --out file/policy.npz", "cannot write"),
+        ("reproduce table-s9 --out paper", "unknown item"),
+        ("reproduce --out file", "cannot write"),
+        ("benchmark tire --policy nowhere:policy", "does not load"),
+        ("benchmark tire --policy file", "not a saved policy"),
+        ("fit missing.csv", "cannot read missing.csv"),
+        ("fit file --csv file", "must be different files"),
+        ("advise tire --wear 1", "each of 2 slots"),
+        ("advise tire --wear 1,x", "--wear takes a number"),
+        ("advise tire --wear 1,inf", "finite"),
+    ],
+)
+def test_bad_input_exits_2_with_its_cause(degrade, tmp_path, words, message):
+    (tmp_path / "file").touch()
+    outcome = degrade(f"{words} --json")
+    assert (outcome.code, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+def test_ctrl_c_in_a_callback_from_c_is_not_lost(degrade, tmp_path):
+    (tmp_path / "deaf.py").write_text(
+        "import ctypes, signal\n"
+        "ctypes.CFUNCTYPE(None)(lambda: signal.default_int_handler(2, None))()\n"
+        "raise RuntimeError('half compiled')\n"
+    )
+    assert degrade("benchmark tire --policy deaf:policy")[::2] == (130, "")
+
+
+@pytest.mark.parametrize(
+    ("words", "extra"),
+    [
+        ("optimize tire --optimizer cma-es", "peers"),
+        ("compare tire --optimizer random --scheduler tcp://127.0.0.1:1", "cluster"),
+        ("benchmark --policy agent.zip", "rl"),
+    ],
+)
+def test_a_missing_extra_gives_the_command_that_installs_it(degrade, monkeypatch, words, extra):
+    find, absent = importlib.util.find_spec, {"cma", "distributed", "stable_baselines3"}
+    monkeypatch.setattr(
+        importlib.util,
+        "find_spec",
+        lambda name, *rest: None if name in absent else find(name, *rest),
+    )
+    for module in ("optimizers.methods.cma_peer", "degrade_env.rl"):
+        monkeypatch.delitem(sys.modules, module, raising=False)
+    assert f'pip install ".[{extra}]"' in degrade(words).err

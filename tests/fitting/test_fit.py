@@ -1,0 +1,158 @@
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import degrade_env as de
+
+from support import ROOT, assert_share
+
+SIMULATION = runpy.run_path(ROOT / "docs" / "simulate_tire_log.py")
+SAMPLE = ROOT / "docs" / "simulated-tire-log.csv"
+# Published measurements, which are not this project's to ship.
+REAL = ROOT.parent / "shared" / "data"
+COSTS = de.Costs(40, 600, 3000)
+
+
+def paths(increments):
+    """A wide log with a column for each entry."""
+    wear = pd.DataFrame(increments).cumsum()
+    return wear.assign(time=wear.index)
+
+
+@pytest.mark.skipif(not REAL.exists(), reason="the published data are not here")
+@pytest.mark.parametrize(
+    ("file", "options", "expected"),
+    [
+        (
+            "NMC_Data.csv",
+            {"slot": "State-of-Charge", "value": "Discharge Capacity", "decreasing": True},
+            [
+                (20, 0.000248557, 0.00214308),
+                (20, 0.000575045, 0.00189974),
+                (10, 0.00599392, 0.00855365),
+            ],
+        ),
+        ("RP2017_crack-growth.csv", {"pool": True}, [(80, 0.3805, 0.0812156)]),
+        ("gaaslasers_data.txt", {"pool": True}, [(240, 0.00203717, 0.0126571)]),
+    ],
+)
+def test_published_measurements(file, options, expected):
+    fitted = de.fit(REAL / file, **options)
+    estimates = fitted.estimates[["increments", "rate", "volatility"]].to_numpy()
+    assert estimates == pytest.approx(np.array(expected), rel=5e-6)
+    assert any("skewed" in warning for warning in fitted.warnings) == ("laser" in file)
+
+
+def test_the_sample_is_what_its_script_writes():
+    pd.testing.assert_frame_equal(pd.read_csv(SAMPLE), SIMULATION["simulate_log"](6, 16, 0))
+
+
+@pytest.mark.slow
+def test_intervals_cover_the_truth_through_rotations_and_replacements():
+    truth, covered = SIMULATION["VANS"], []
+    for seed in range(60):
+        fitted = de.fit(SIMULATION["simulate_log"](3, 25, seed), decreasing=True)
+        slots, pairs = fitted.estimates, fitted.correlations
+        low = np.r_[slots["rate_low"], slots["volatility_low"], pairs["low"]]
+        high = np.r_[slots["rate_high"], slots["volatility_high"], pairs["high"]]
+        wanted = np.r_[truth.rates, truth.volatilities, truth.correlation]
+        covered.append((low <= wanted) & (wanted <= high))
+    for hits in np.sum(covered, axis=0):
+        assert_share(hits, 60, 0.95)
+
+
+def test_an_increment_belongs_to_the_slot_of_its_later_reading():
+    rows = [(0, "a", "p", 0), (1, "a", "p", 2), (3, "b", "p", 3), (4, "b", "p", 4)]
+    rows += [(4, "a", "q", 0), (6, "a", "q", 7)]
+    fitted = de.fit(pd.DataFrame(rows, columns=["time", "slot", "component", "value"]))
+    assert fitted.estimates["rate"].tolist() == pytest.approx([9 / 3, 2 / 3])
+    assert fitted.estimates["volatility"][0] == pytest.approx(np.sqrt((1 + 1 / 2) / 2))
+
+
+def test_without_ids_a_jump_to_new_is_reported_and_small_dips_are_kept():
+    steps = np.random.default_rng(0).normal(1, 1, (2, 40))
+    log = paths({"front": steps[0], "rear": steps[1]})
+    log.loc[20:, "front"] -= log["front"][20]
+    fitted = de.fit(log)
+    assert [(s.reason, s.rows) for s in fitted.skipped] == [
+        ("increment dropped: a jump back toward new", (21,))
+    ]
+    kept = [np.delete(steps[0], [0, 20]).mean(), steps[1, 1:].mean()]
+    assert fitted.estimates["rate"].tolist() == pytest.approx(kept)
+    assert (fitted.increments["wear"] < 0).sum() > 5
+
+
+@pytest.mark.parametrize(
+    ("draw", "warning"),
+    [
+        (lambda rng: rng.exponential(1, 200), "skewed"),
+        (lambda rng: rng.normal(np.linspace(1, 3, 200), 0.3), "speeds up"),
+        (lambda rng: np.zeros(200), "spare"),
+        (lambda rng: np.r_[rng.normal(1, 0.1, 5), [np.nan] * 195], "too few readings"),
+    ],
+)
+def test_a_bad_fit_is_put_in_words(draw, warning):
+    rng = np.random.default_rng(0)
+    warnings = de.fit(paths({"good": rng.normal(1, 0.3, 200), "odd": draw(rng)})).warnings
+    assert all(text.startswith("odd: ") for text in warnings)
+    assert any(warning in text for text in warnings)
+
+
+def test_the_system_is_in_the_logs_own_terms():
+    fitted = de.fit(SAMPLE, decreasing=True)
+    system = fitted.system(new=8, worn_out=1.6, interval=5000, costs=COSTS)
+    assert (system.slots, system.failure_level) == (("front", "rear"), 6.4)
+    assert system.gauge.reading(5) == 3
+    assert list(system.rate_uncertainty) == fitted.estimates["rate_stderr"].tolist()
+    with pytest.raises(de.InputError, match="--new"):
+        fitted.system(worn_out=1.6, interval=5000, costs=COSTS)
+    with pytest.raises(de.InputError, match="must be below the new"):
+        fitted.system(new=1.6, worn_out=8, interval=5000, costs=COSTS)
+    with pytest.raises(de.InputError, match="give --decreasing"):
+        de.fit(SAMPLE)
+
+
+def rotated_log(every):
+    """Two parts that swap slots after each `every`-th reading; the rates are 2 and 0.5."""
+    rng, wear, parts, rows = np.random.default_rng(0), np.zeros(2), ["p", "q"], []
+    for time in range(1, 61):
+        wear += rng.normal([2, 0.5], 0.1)
+        rows += zip([time] * 2, ["fast", "slow"], parts, wear.tolist(), strict=True)
+        if time % every == 0:
+            wear, parts = wear[::-1] + 0, parts[::-1]
+    return pd.DataFrame(rows, columns=["time", "slot", "S/N", "value"])
+
+
+def assert_true_rates(fitted):
+    estimates = fitted.estimates
+    assert (np.abs(estimates["rate"] - [2, 0.5]) < 0.4 / np.sqrt(estimates["increments"])).all()
+
+
+def test_without_ids_rotations_are_left_out_or_warned_of():
+    assert_true_rates(de.fit(rotated_log(4).drop(columns="S/N")))
+    assert "If parts were rotated" in de.fit(rotated_log(1).drop(columns="S/N")).warnings[0]
+
+
+def test_a_missed_reading_does_not_hide_a_move():
+    fitted = de.fit(rotated_log(1).drop(range(4, 110, 7)))
+    assert_true_rates(fitted)
+    assert "another part had its slot" in fitted.skipped[0].reason
+
+
+def test_a_coarse_gauge_and_a_mistyped_time_are_pointed_out():
+    log = paths({"a": np.random.default_rng(0).normal(0.3, 0.05, 50)})
+    assert "step of 1 is coarse" in de.fit(log.round()).warnings[0]
+    log.loc[49, "time"] = 490
+    assert "row 50 comes after so long a gap" in de.fit(log).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [({"new": 0.8, "worn_out": 0.16}, "own units"), ({"interval": 5e6}, "usual gap is 5000")],
+)
+def test_a_slip_of_units_makes_no_system(changes, message):
+    settings = {"new": 8, "worn_out": 1.6, "interval": 5000, "costs": COSTS}
+    with pytest.raises(de.InputError, match=message):
+        de.fit(SAMPLE, decreasing=True).system(**settings | changes)

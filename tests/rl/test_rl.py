@@ -1,0 +1,71 @@
+import runpy
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import PPO
+
+import degrade_env as de
+from degrade_env.rl import SB3VecEnv, load_agent
+
+from support import ROOT
+
+
+def test_an_episode_ends_as_sb3_expects():
+    envs, native = (gym.make_vec("degrade_env/Tire-v0", 2, max_episode_steps=3) for _ in "ab")
+    adapter = SB3VecEnv(envs)
+    adapter.seed(5)
+    np.testing.assert_array_equal(adapter.reset(), native.reset(seed=5)[0])
+    for step in (1, 2, 3):
+        seen, rewards, dones, infos = adapter.step(np.array([0, 1]))
+        last = native.step([0, 1])[0]
+        assert rewards.tolist() == [0, -1]
+        assert dones.tolist() == [info["TimeLimit.truncated"] for info in infos] == [step == 3] * 2
+        assert ("terminal_observation" in infos[0]) == (step == 3)
+    np.testing.assert_array_equal([info["terminal_observation"] for info in infos], last)
+    assert not seen.any()
+    assert adapter.step(np.array([2, 2]))[1].tolist() == [-10, -10]
+
+
+def test_sb3_takes_an_id_and_its_model_is_a_policy():
+    model = PPO("MlpPolicy", "degrade_env/Tire-v0", n_steps=64, seed=0, device="cpu").learn(64)
+    brief = {"replications": 4, "horizon": 50, "seed": 0}
+    by_hand = de.evaluate("tire", lambda seen: model.predict(seen, deterministic=True)[0], **brief)
+    assert de.evaluate("tire", model, **brief) == by_hand
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+@pytest.mark.slow
+def test_the_training_script_saves_an_agent_that_scores_the_same(
+    algorithm, degrade, monkeypatch, capsys, tmp_path
+):
+    words = f"train tire --algorithm {algorithm} --steps 12000 --episodes 10 --out ."
+    monkeypatch.setattr(sys, "argv", words.split())
+    runpy.run_path(ROOT / "benchmarks" / "train_agents.py", run_name="__main__")
+    printed, file = capsys.readouterr().out, f"tire-{algorithm}-0.zip"
+    scores = degrade(f"benchmark --policy {file} --episodes 10 --json").json["scores"]
+    assert [score["task"] for score in scores] == ["tire"]
+    assert f"cost {scores[0]['cost']:.4f}" in printed
+    next(tmp_path.glob("*.pkl")).unlink()
+    with pytest.raises(de.InputError, match="trained under VecNormalize"):
+        load_agent(file)
+
+
+@pytest.mark.parametrize("mode", gym.vector.AutoresetMode)
+def test_the_adapter_passes_on_options_statistics_and_attributes(mode):
+    if mode == mode.SAME_STEP and gym.__version__.startswith(("1.2.", "1.3.")):
+        pytest.skip("in this mode, that Gymnasium's RecordEpisodeStatistics drops a reward")
+    native = gym.make_vec("degrade_env/Tire-v0", 2, max_episode_steps=2, autoreset_mode=mode)
+    adapter = SB3VecEnv(gym.wrappers.vector.RecordEpisodeStatistics(native))
+    adapter.set_options([{}, {"wear": [4, 1]}])
+    assert adapter.reset().tolist() == [[0, 0], [4, 1]]
+    assert adapter.reset_infos[1]["failed"] is False
+    for _ in range(2):
+        assert "episode" not in adapter.step(np.array([1, 2]))[3][0]
+        seen, _, _, infos = adapter.step(np.array([0, 2]))
+        assert [info["episode"]["r"] for info in infos] == [-1, -20]
+        assert [info["preventive_cost"] for info in infos] == [0, 10]
+        assert (seen.any(), infos[0]["terminal_observation"].all()) == (False, True)
+    adapter.set_attr("level", 3, indices=-1)
+    assert (adapter.get_attr("level", [1]), adapter.has_attr("level")) == ([3], False)

@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+
+import degrade_env as de
+
+from support import REFERENCES, TIRE, assert_agrees
+
+PAPER = de.ThresholdPolicy(5.34, 11.77)
+# The accuracy that an exact cost promises, whatever error it reports.
+PROMISED = 5e-4
+
+
+@pytest.mark.parametrize(("system", "policy", "cost", "stderr"), REFERENCES[:7])
+def test_the_reference_values(system, policy, cost, stderr):
+    result = de.evaluate_exactly(system, policy)
+    assert abs(result.cost - cost) <= 4 * stderr
+    assert 0 < result.error < PROMISED * cost
+
+
+@pytest.mark.parametrize(
+    ("changes", "gap", "level"),
+    [
+        ({"correlation": 1}, 5.34, 11.77),
+        ({"correlation": -1}, 3.21, 12.4),
+        ({"rates": [0.5, 2]}, 4.4, 11.1),
+        ({"rates": [1, 0.5], "volatilities": [1.5, 1]}, 2.2, 10.3),
+        ({"volatilities": [0.05, 0.02]}, 5.9, 11.95),
+        ({"rates": [1, 0], "volatilities": [0.5, 0]}, 6, 12),
+        ({"rates": [0.1, 0.03], "volatilities": [0.2, 0.1]}, 5, 14),
+        ({}, 0, 0),
+        ({}, 2, 40),
+    ],
+)
+def test_awkward_systems_agree_with_simulation(changes, gap, level):
+    system, policy = TIRE.replace(**changes), de.ThresholdPolicy(gap, level)
+    exact, simulated = de.evaluate_exactly(system, policy), de.evaluate(system, policy, seed=0)
+    assert abs(simulated.cost - exact.cost) <= 4 * simulated.stderr + PROMISED * exact.cost
+
+
+def test_the_distributions_are_consistent():
+    result = de.evaluate_exactly(TIRE, de.ThresholdPolicy(2, 12))
+    counts = np.array(result.reallocation_counts)
+    assert counts.sum() == pytest.approx(1)
+    assert counts @ np.arange(len(counts)) == pytest.approx(result.reallocations_per_cycle, 1e-4)
+    assert result.stationary.probabilities.sum() == pytest.approx(1)
+
+
+def test_the_stationary_wear_is_in_the_users_order():
+    system = TIRE.replace(rates=[0.5, 2], volatilities=[0.3, 0.6])
+    stationary = de.evaluate_exactly(system, de.SystemReplacement(0)).stationary
+    means = [stationary.probabilities.sum(axis=other) @ stationary.nodes for other in (1, 0)]
+    assert means == pytest.approx([0.5, 2], abs=1e-4)
+
+
+def test_too_little_noise_is_refused_rather_than_guessed():
+    with pytest.raises(de.InputError, match=r"volatility is too small.*Use simulation"):
+        de.evaluate_exactly(TIRE.replace(volatilities=[1e-6, 1e-6]), de.ThresholdPolicy(6, 12))
+
+
+@pytest.mark.parametrize(
+    ("system", "policy", "lattice", "message"),
+    [
+        ("battery", PAPER, None, "needs two slots"),
+        ("tire", de.SlotAwarePolicy(7, 2), 0.1, "needs a threshold policy"),
+        ("tire", lambda wear: 0, None, "marked with @degrade_env.rule"),
+        ("tire", de.ComponentReplacement(11), None, "all parts together"),
+        ("tire", PAPER, 1e-6, "nodes"),
+        ("tire", PAPER, -1, "lattice must be above 0"),
+    ],
+)
+def test_bad_input_is_named(system, policy, lattice, message):
+    with pytest.raises(de.InputError, match=message):
+        de.evaluate_exactly(system, policy, lattice=lattice)
+
+
+def test_the_best_thresholds_beat_their_neighbours():
+    best = de.best_thresholds(TIRE)
+    cost = de.evaluate_exactly(TIRE, best).cost
+    assert (best.reallocate_above, best.replace_at) == pytest.approx((5.7, 11.8), abs=0.05)
+    for gap, level in [(0.05, 0), (-0.05, 0), (0, 0.05), (0, -0.05)]:
+        near = de.ThresholdPolicy(best.reallocate_above + gap, best.replace_at + level)
+        assert cost < de.evaluate_exactly(TIRE, near).cost
+
+
+def test_the_tires_optimum(tire_solution):
+    assert tire_solution.cost == pytest.approx(1.0908, abs=5e-5)
+    low, high = tire_solution.bounds
+    # Independent grids gave 1.0908, agreeing to 3e-5.
+    assert low < 1.0908 + 8e-5
+    assert 1.0908 - 8e-5 < high < low + 1e-4
+    assert_agrees(de.evaluate(TIRE, tire_solution.policy, seed=0), tire_solution.cost)
+
+
+@pytest.mark.slow
+def test_three_slots_in_any_order():
+    system = TIRE.replace(rates=[1, 4, 2], volatilities=[0.8, 1.5, 1], slots=None)
+    solution = de.solve(system)
+    assert_agrees(de.evaluate(system, solution.policy, seed=0), solution.cost)
+
+
+def test_a_saved_policy_acts_the_same_and_holds_no_pickle(tire_solution, tmp_path):
+    tire_solution.policy.save(path := tmp_path / "policy.npz")
+    wear = np.random.default_rng(0).uniform(-1, 15, (2000, 2))
+    np.testing.assert_array_equal(de.OptimalPolicy.load(path)(wear), tire_solution.policy(wear))
+    with np.load(path, allow_pickle=False) as archive:
+        assert all(array.dtype != object for array in archive.values())
+    path.write_bytes(path.read_bytes()[:-50])
+    with pytest.raises(de.InputError, match="not a saved policy"):
+        de.OptimalPolicy.load(path)
