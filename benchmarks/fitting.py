@@ -4,11 +4,15 @@ python benchmarks/fitting.py [coverage] [volatility] [alarms] [scaling] [--logs 
 """
 
 import argparse
+import subprocess
+import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Iterator
 from pathlib import Path
 
+import forecasts
 import numpy as np
 import pandas as pd
 
@@ -100,8 +104,28 @@ def scaling(_: int) -> Iterator[dict[str, object]]:
         yield {"ids": ids, "100,000 rows": short, "a million": long, "ratio": long / short}
 
 
+def command(_: int) -> Iterator[dict[str, object]]:
+    """`degrade fit` on parts that age and differ, over `degrade evaluate tire`. Best of three."""
+
+    def seconds(*words: object) -> float:
+        run = [sys.executable, "-m", "degrade_env", *map(str, words)]
+        return min(timeit.repeat(lambda: subprocess.check_output(run), number=1, repeat=3))
+
+    unit = seconds("evaluate", "tire", "--L", 5.72, "--M", 11.77)
+    for law in ("wiener", "gamma"):
+        for parts in (200, 2_000):
+            with tempfile.TemporaryDirectory() as folder:
+                log = forecasts.simulated(0, 1.6, 0.2, law, 0.05, parts, 49)
+                log.assign(slot=log["part"].str[-1]).to_csv(
+                    path := Path(folder) / "log.csv", index=False
+                )
+                yield {"true law": law, "readings": len(log), "ratio": seconds("fit", path) / unit}
+
+
 if __name__ == "__main__":
-    measures = {measure.__name__: measure for measure in (coverage, volatility, alarms, scaling)}
+    measures = {
+        measure.__name__: measure for measure in (coverage, volatility, alarms, scaling, command)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measures", nargs="*", default=list(measures))
     parser.add_argument("--logs", type=int, default=100)

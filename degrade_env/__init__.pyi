@@ -8,6 +8,10 @@ from .evaluation.result import Evaluation as Evaluation
 from .evaluation.simulated import evaluate as evaluate
 from .fitting.fit import fit as fit
 from .fitting.result import Fit as Fit
+from .forecasting.forecast import forecast as forecast
+from .forecasting.result import LogForecast as LogForecast
+from .forecasting.result import PartForecast as PartForecast
+from .forecasting.result import Prediction as Prediction
 from .model.belief import Belief as Belief
 from .model.dynamics import Action as Action
 from .model.files import load_system as load_system

@@ -10,14 +10,14 @@ import numpy as np
 
 from degrade_env.advice.choices import Choice, key_of, remembered
 from degrade_env.advice.inspection import BySlot, Inspection, Seen, take_in
+from degrade_env.advice.risks import at_present_paces, failure_chances, parts_after, safer_action
 from degrade_env.advice.timeline import Forecast, forecast
-from degrade_env.evaluation.risk import failure_chance
 from degrade_env.model.dynamics import Action
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.moves import sources
 from degrade_env.model.restrictions import restricted
 from degrade_env.model.system import System
-from degrade_env.policies.base import BuiltInPolicy, Estimate
+from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.support import checks
 from degrade_env.support.files.storage import PathLike
 from degrade_env.support.progress import Progress, silent
@@ -103,33 +103,28 @@ def advise(
     best, unmoved = _choose(nominal, seen, policy, cache, seed, threads, progress)
 
     played = nominal if best.moves else nominal.replace(groups=())
-    now, level = seen.estimate, system.failure_level
-    failed = bool(now.max() >= level)
-    control = best.policy.controller_from(played, Estimate(now, seen.deviation, is_current=True))
-    action = Action.REPLACE if failed else Action(control(now[None])[0])
+    known, now = seen.known, seen.known.wear
+    failed = bool(now.max() >= system.failure_level)
+    control = best.policy.controller_from(played, known, is_current=True)
+    observed = np.r_[now, known.age] if system.part_fields else now
+    action = Action.REPLACE if failed else Action(control(observed[None])[0])
     source, names = sources(system, now), system.slot_names
     moves = [(names[origin], names[slot]) for slot, origin in enumerate(source) if origin != slot]
     if action == Action.REALLOCATE and not moves:
         action = Action.NOTHING
-    after = {
-        Action.NOTHING: (now, seen.deviation),
-        Action.REALLOCATE: (now[source], seen.deviation[source]),
-        Action.REPLACE: (0 * now, 0 * now),
-    }
-    later = best.policy.controller_from(played, Estimate(*after[action], is_current=False))
-    next_move, end = forecast(system, later, now, action, seen.deviation, seed)
+    chances = failure_chances(system, seen, source)
+    if (overruled := safer_action(system, seen, chances, action)) is not None:
+        action = overruled
+    after = parts_after(system, known, source, action)
+    later = best.policy.controller_from(played, after, is_current=False)
+    next_move, end = forecast(at_present_paces(system, seen), later, known, action, seed)
     saving = unmoved.cost - best.cost
     half_width = 0.0 if best is unmoved else math.hypot(unmoved.half_width, best.half_width)
     return Advice(
         action=action,
         moves=tuple(moves) if action == Action.REALLOCATE else (),
         wear=tuple(seen.wear.tolist()),
-        failure_probability={
-            choice: 1.0
-            if np.any(state - 8 * deviation >= level)
-            else failure_chance(system, state, deviation)
-            for choice, (state, deviation) in after.items()
-        },
+        failure_probability=chances,
         failed=failed,
         policy_name=best.name,
         policy=best.policy,
@@ -140,7 +135,7 @@ def advise(
         replacement=end,
         estimated_wear=tuple(now.tolist()),
         parameters=best.parameters,
-        warnings=(*seen.warnings, *_warnings(best, unmoved, seen)),
+        warnings=(*seen.warnings, *_warnings(best, unmoved, seen, overruled is not None)),
     )
 
 
@@ -178,12 +173,22 @@ def _choose(
     return remembered(key(name, digest), lambda: chooser().given(name, given), given), unmoved
 
 
-def _warnings(best: Choice, unmoved: Choice, seen: Seen) -> list[str]:
+def _warnings(best: Choice, unmoved: Choice, seen: Seen, is_overruled: bool) -> list[str]:
     warnings = [f"about the cost: {warning}" for warning in best.warnings]
     warnings += [f"about the saving: {w}" for w in unmoved.warnings if w not in best.warnings]
-    if best.policy.has_memory and not seen.filtered and seen.deviation.any():
+    if best.policy.has_memory and not seen.filtered and seen.known.wear_variance.any():
         warnings.append(
             "this policy goes by earlier readings too, and its cost assumes them. Without them it "
             "is more cautious. Give the log with --log."
+        )
+    if seen.paces:
+        warnings.append(
+            "the chances of failure allow for the new pace, whether it stays with the slot or goes "
+            "with the part. The times take it to stay, and the cost and the saving leave it out."
+        )
+    if is_overruled:
+        warnings.append(
+            "the policy would take a risk with these very parts that costs more than new ones, so "
+            "the advice departs from it."
         )
     return warnings

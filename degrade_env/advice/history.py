@@ -1,39 +1,79 @@
 """What a part's earlier readings say about its latest one."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from degrade_env.logs.tracking.increments import JUMP_BACK, Followed
-from degrade_env.model.kalman import update
+from degrade_env.fitting.life.filtering import NUDGE
+from degrade_env.fitting.life.lives import Lives
+from degrade_env.fitting.life.pace import Change, changes_of_pace
+from degrade_env.fitting.life.warnings import changed_pace
+from degrade_env.logs.tracking.increments import JUMP_BACK, Followed, part_names
+from degrade_env.model.estimate import Estimate
+from degrade_env.model.kalman import Track, predict, update
 from degrade_env.model.system import Gauge, System
 from degrade_env.support.spelling import fold
 
 # In standard deviations: a reading that is not smoothed, and an increment that is asked about.
 _UNSMOOTHED, _ASKED_ABOUT = 3.0, 5.0
+# A part is as good as new within this share of the failure level.
+_AS_NEW, _LEAST_FACTOR = 0.02, 0.05
+_EXPECTED = ["wear", "due", "variance", "error", "leverage"]
 
 
 @dataclass(frozen=True, eq=False)
 class History:
     system: System
     followed: Followed
+    lives: Lives
 
-    def estimate(self, reading: "pd.Series[Any]") -> tuple[float, float] | None:
-        """A Kalman estimate of the part's wear, with its standard deviation."""
+    @functools.cached_property
+    def changes(self) -> dict[int, Change]:
+        """By track, a change of pace that still holds."""
+        lives = self.lives
+        ends = set(lives.ends[np.diff(lives["track"][lives.ends], append=np.inf) != 0].tolist())
+        return {
+            int(lives["track"][change.reading]): change
+            for change in changes_of_pace(lives)
+            if lives.ends[lives.life[change.reading]] in ends
+        }
+
+    def estimate(self, reading: "pd.Series[Any]") -> Estimate | None:
+        """By the filter of `forecast`, with the system's parameters in place of fitted ones."""
         if (path := self._path_to(reading)).empty:
             return None
-        estimate = level = self._wear(reading) - path["wear"].sum()
-        error = path["error"].iloc[0]
-        variance = 0.0 if path["from_new"].iloc[0] else error**2
-        for wear, due, noise, error in path[["wear", "due", "variance", "error"]].to_numpy():
-            level, estimate, variance = level + wear, estimate + due, variance + noise
-            surprise, spread = level - estimate, np.sqrt(variance + error**2)
-            estimate, variance = update(estimate, variance, level, error)
+        system, level = self.system, self._wear(reading) - path["wear"].sum()
+        error = 0.0 if path["from_new"].iloc[0] else path["error"].iloc[0]
+        track, worn = (
+            Track(level, 1.0, error**2, system.part_variation**2, 0.0),
+            path["first_wear"].iloc[0],
+        )
+        for wear, due, noise, error, leverage in path[_EXPECTED].to_numpy():
+            level, track = level + wear, predict(track, due, noise, leverage)
+            surprise, spread = level - track.wear, np.sqrt(track.wear_variance + error**2)
+            track = update(track, level, error)
         # A reading this far from its history may be of a damaged part, and must stand as it is.
-        is_far = abs(surprise) > _UNSMOOTHED * spread
-        return None if is_far else (float(estimate), float(np.sqrt(variance)))
+        if abs(surprise) > _UNSMOOTHED * spread:
+            track = track._replace(wear=level, wear_variance=error**2, covariance=0.0)
+        track = track._replace(factor=max(track.factor, _LEAST_FACTOR))
+        return Estimate(
+            *track, float(system.curve.age_at(worn / track.factor)) + path["lived"].sum()
+        )
+
+    def pace(self, reading: "pd.Series[Any]") -> tuple[float, float, str] | None:
+        """A changed pace over an average part's, its standard error, and a warning."""
+        path = self._path_to(reading)
+        if path.empty or (change := self.changes.get(path["track"].iloc[0])) is None:
+            return None
+        since = path[path["time"] > self.lives["time"][change.reading]]
+        if since["due"].sum() <= 0 or since["wear"].sum() <= 0:
+            return None
+        ratio = float(since["wear"].sum() / since["due"].sum())
+        warning = changed_pace(self.lives, change, part_names(self.followed))
+        return ratio, ratio * change.stderr / change.after, warning
 
     def warning(self, slot: str, reading: "pd.Series[Any]") -> str | None:
         """A warning, if the reading does not follow from the one before it."""
@@ -45,7 +85,10 @@ class History:
             if is_used and any(reading["row"] in rows for rows in jumps):
                 return f"{slot} reads far better than before, and seems to be no new part. {check}"
             return None
-        wear, due, variance, error = path[["wear", "due", "variance", "error"]].to_numpy()[-1]
+        wear, due, variance, error, _ = path[_EXPECTED].to_numpy()[-1]
+        if self.system.part_variation and (known := self.estimate(reading)):
+            variance = variance * known.factor**2 + due**2 * known.factor_variance
+            due *= known.factor
         spread = np.sqrt(variance + 2 * error**2 + self.followed.gauge_step**2 / 6)
         if abs(wear - due) > _ASKED_ABOUT * spread > 0 and self.system.rates[self._index(slot)] > 0:
             return (
@@ -73,10 +116,25 @@ class History:
         # The system cannot say what happened in a slot that it lacks, nor so before that.
         known = (slots < 0)[::-1].cumsum()[::-1] == 0
         path, slots, time = path[known], slots[known], path["duration"][known]
+        rates = np.array(system.rates)[slots]
+        lived, worn = rates * time.to_numpy(), self._wear(reading) - path["wear"].sum()
+        worn *= worn > max(_AS_NEW * system.failure_level, 2 * system.reading_errors.max())
+        # A part that was first seen worn is the younger, the faster it is.
+        due, faster = (
+            by
+            * np.diff(
+                system.curve.wear_at(system.curve.age_at(worn / by) + np.r_[0, lived.cumsum()])
+            )
+            for by in (1, 1 + NUDGE)
+        )
+        time = np.divide(due, rates, out=time.to_numpy(copy=True), where=rates > 0)
         uncertainty = np.array(system.rate_uncertainty or np.zeros(system.size))[slots]
         expected: pd.DataFrame = path.assign(
-            due=np.array(system.rates)[slots] * time,
+            lived=lived,
+            due=due,
             variance=np.array(system.volatilities)[slots] ** 2 * time + (uncertainty * time) ** 2,
             error=system.reading_errors[slots],
+            leverage=(faster - due) / NUDGE,
+            first_wear=worn,
         )
         return expected

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from degrade_env.model.estimate import Estimate, at_face_value
 from degrade_env.model.system import Gauge, System
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
@@ -26,23 +27,27 @@ class Inspection:
             with its standard deviation.
         source: which visit this is.
         warnings: why the result may not be trusted, and what to do.
+        parts: by slot, all that a part's history points to, with its `age` and its `factor`.
+        paces: by slot, a pace that has changed, over an average part's, with its standard error.
     """
 
     readings: Mapping[str, float]
     estimates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     source: str = ""
     warnings: tuple[str, ...] = ()
+    parts: Mapping[str, Estimate] = field(default_factory=dict)
+    paces: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 BySlot = ArrayLike | Mapping[str, float]
 
 
 class Seen(NamedTuple):
-    """The wear as read, and the best estimate of it with its standard deviation."""
+    """The wear as read, what is known of the parts, and any changed pace by the slot's number."""
 
     wear: Floats
-    estimate: Floats
-    deviation: Floats
+    known: Estimate
+    paces: dict[int, tuple[float, float]]
     filtered: bool
     warnings: tuple[str, ...]
 
@@ -62,11 +67,23 @@ def take_in(system: System, wear: BySlot | None, readings: BySlot | Inspection |
     if -now.min() > max(system.failure_level / 2, 5 * noise):
         raise InputError(f"{name} puts a part {-now.min():g} better than new. Check its units")
     # New parts are known to be new.
-    estimate, deviation = now.copy(), system.reading_errors * now.any()
-    for slot, known in visit.estimates.items():
-        index = system.slot_names.index(meant("slot", slot, system.slot_names))
-        estimate[index], deviation[index] = known
-    return Seen(now, estimate, deviation, bool(visit.estimates), visit.warnings + warnings)
+    known = np.array(at_face_value(system, now, system.reading_errors * now.any()))
+
+    def index(slot: str) -> int:
+        return system.slot_names.index(meant("slot", slot, system.slot_names))
+
+    for slot, part in visit.parts.items():
+        known[:, index(slot)] = part
+    estimate = Estimate(*known)
+    for slot, (mean, deviation) in visit.estimates.items():
+        estimate.wear[index(slot)], estimate.wear_variance[index(slot)] = mean, deviation**2
+    if system.part_fields and not visit.parts and now.any():
+        warnings += (
+            "without their history, the parts are taken to be average ones that are as old as "
+            "they look. Give the log with --log, and each one's own age and pace count.",
+        )
+    paces = {index(slot): pace for slot, pace in visit.paces.items()}
+    return Seen(now, estimate, paces, bool(visit.estimates), visit.warnings + warnings)
 
 
 def by_slot(system: System, name: str, values: Mapping[str, float]) -> dict[str, float]:

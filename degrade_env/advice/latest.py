@@ -8,6 +8,7 @@ import pandas as pd
 
 from degrade_env.advice.history import History
 from degrade_env.advice.inspection import Inspection, by_slot
+from degrade_env.fitting.life.lives import lives_of
 from degrade_env.logs.hints import FROM_SYSTEM, Hints
 from degrade_env.logs.reading.opening import Log, LogLike, open_log
 from degrade_env.logs.reading.readings import NO_TIME, Readings
@@ -49,19 +50,32 @@ def latest_readings(
             f"the latest visit ({when}) has no reading for {', '.join(stale)}. Add it to the log, "
             f"or give it as in --readings {stale[0]}={rows[stale[0]]['value']:g}"
         )
-    warnings, estimates = list(_warnings(opened.readings, table, now)), {}
-    if _has_past(table):
-        history = History(system, follow(opened.readings, gauge.decreasing, told.position, None))
-        warnings += [
-            warning for slot, row in rows.items() if (warning := history.warning(slot, row))
-        ]
-        if system.reading_errors.any():
-            estimates = {s: known for s, row in rows.items() if (known := history.estimate(row))}
-    return Inspection(
+    visit = Inspection(
         readings={slot: float(row["value"]) for slot, row in rows.items()} | typed,
-        estimates=estimates,
         source=f"{when}{vehicle}",
-        warnings=tuple(warnings),
+        warnings=tuple(_warnings(opened.readings, table, now)),
+    )
+    if not _has_past(table):
+        return visit
+    followed = follow(opened.readings, gauge.decreasing, told.position, None)
+    lives = lives_of(followed, -gauge.wear(0.0), None, opened.readings.dated)
+    return _with_history(visit, History(system, followed, lives), rows)
+
+
+def _with_history(
+    visit: Inspection, history: History, rows: Mapping[str, "pd.Series[Any]"]
+) -> Inspection:
+    system, warnings, parts, paces = history.system, list(visit.warnings), {}, {}
+    for slot, row in rows.items():
+        if changed := history.pace(row):
+            paces[slot] = changed[:2]
+        if warning := changed[2] if changed else history.warning(slot, row):
+            warnings.append(warning)
+        if (system.reading_errors.any() or system.part_fields) and (known := history.estimate(row)):
+            parts[slot] = known
+    estimates = {slot: (part.wear, part.wear_variance**0.5) for slot, part in parts.items()}
+    return dataclasses.replace(
+        visit, estimates=estimates, parts=parts, paces=paces, warnings=tuple(warnings)
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
+from degrade_env.model.estimate import Estimate, draw_parts
 from degrade_env.model.system import MAX_LIFE, System
 from degrade_env.policies.base import Controller
 from degrade_env.simulation.engine import Dynamics, Engine
@@ -33,29 +34,26 @@ class Forecast:
 
 
 def forecast(
-    system: System,
-    control: Controller,
-    seen: Floats,
-    action: int,
-    deviation: Floats,
-    seed: int,
+    system: System, control: Controller, known: Estimate, action: int, seed: int
 ) -> tuple[Forecast | None, Forecast]:
     """The next reallocation and the end of the parts, by a replacement or a failure.
 
-    `action` is taken now, on wear that lies about `seen` with the standard deviation `deviation`.
-    `control` is the policy as it stands after that action.
+    `action` is taken now. `control` is the policy as it stands after that action.
     """
     count = int(np.clip(_WORK / (system.life * system.size), _FEWEST, _MOST))
     rng, engine = np.random.default_rng(seed), Engine(Dynamics(system), count)
     engine.restart(slice(None), rng)
-    engine.set_wear(slice(None), seen + deviation * rng.standard_normal((count, system.size)))
-    if deviation.any() and system.reading_error:
-        engine.block.readings[:] = seen[:, None]
+    wear, factors = draw_parts(known, rng.standard_normal((2, count, system.size)))
+    engine.set_wear(slice(None), wear, np.tile(known.age, (count, 1)), factors)
+    if known.wear_variance.any() and system.reading_error:
+        engine.block.readings[:] = known.wear[:, None]
+    # The policy is the nominal system's, so it is not shown the rates.
+    shown = np.r_[: system.size, -system.size * bool(system.part_fields) : 0]
     actions, running = np.full(count, action), np.ones(count, bool)
     moved, ended = np.full((2, count), np.inf)
     for step in range(1, min(round(_LIVES * (system.life + 5)), 3 * MAX_LIFE)):
         observed = engine.step(actions, rng.standard_normal(engine.block.normals.shape[::-1]))
-        actions = control(observed[:, : system.size])
+        actions = control(observed[:, shown])
         ends = running & ((engine.block.failed != 0) | (actions == REPLACE))
         ended[ends], running = step, running & ~ends
         moved[running & (actions == REALLOCATE) & np.isinf(moved)] = step

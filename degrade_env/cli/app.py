@@ -14,6 +14,7 @@ from degrade_env.cli.commands import (
     comparing,
     evaluating,
     fitting,
+    forecasting,
     reproducing,
     solving,
 )
@@ -40,6 +41,7 @@ for command in (
     benchmarking.benchmark,
     reproducing.reproduce,
     fitting.fit,
+    forecasting.forecast,
     advising.advise,
 ):
     app.command()(command)

@@ -1,13 +1,19 @@
 """What the fit command prints."""
 
 import dataclasses
+import math
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import degrade_env as de
 from degrade_env.cli.output import between, figure, say, show_table
 
+if TYPE_CHECKING:
+    from degrade_env.logs.reading.readings import Skipped
+
 _ROWS_SHOWN, _PAIRS_SHOWN = 6, 30
+_OF_PARTS = "ageing", "part_variation"
 
 
 def fields(fitted: "de.Fit") -> dict[str, Any]:
@@ -17,30 +23,40 @@ def fields(fitted: "de.Fit") -> dict[str, Any]:
         **{k: getattr(fitted, k) for k in ("estimates", "correlations", "understood", "rows_used")},
         "skipped": [dataclasses.asdict(entry) for entry in fitted.skipped],
         **{key: getattr(fitted, key) for key in ("warnings", "law", "laws", "reading_error")},
+        **{f"{k}{end}": getattr(fitted, k + end) for k in _OF_PARTS for end in ("", "_interval")},
+        **{key: getattr(fitted, key) for key in ("joint", "joint_laws", "level")},
     }
 
 
-def show(log: Path, fitted: "de.Fit") -> None:
-    read: list[tuple[str, Any]] = [*fitted.understood.items(), ("rows used", fitted.rows_used)]
-    for entry in fitted.skipped:
+def show_reading(log: Path, understood: Mapping[str, Any], skipped: Iterable["Skipped"]) -> None:
+    read = list(understood.items())
+    for entry in skipped:
         rows = list(dict.fromkeys(entry.rows))
         listed = ", ".join(map(str, rows[:_ROWS_SHOWN])) + ", ..." * (len(rows) > _ROWS_SHOWN)
         read.append((f"skipped {len(entry.rows):,}", f"{entry.reason} (row {listed})"))
     show_table(f"How {log} was read", None, read)
 
+
+def show(log: Path, fitted: "de.Fit") -> None:
+    show_reading(log, {**fitted.understood, "rows used": fitted.rows_used}, fitted.skipped)
     _show_laws(fitted)
 
     def estimate(row: Any, name: str) -> tuple[str, str]:
         return figure(row[name], 4), between(row[f"{name}_low"], row[f"{name}_high"], 3)
 
+    title = f"Wear per unit of time under the {fitted.law} law"
+    title += f", for an average part on its way to a wear of {fitted.level:.4g}" * (
+        fitted.ageing != 1
+    )
     show_table(
-        f"Wear per unit of time under the {fitted.law} law, with 95% intervals",
+        f"{title}, with 95% intervals",
         ["slot", "n", "rate", "", "volatility", ""],
         [
             (row["slot"], row["increments"], *estimate(row, "rate"), *estimate(row, "volatility"))
-            for row in fitted.estimates.to_dict("records")
+            for row in fitted.joint.to_dict("records")
         ],
     )
+    _show_parts(fitted)
     if pairs := fitted.correlations.head(_PAIRS_SHOWN).to_dict("records"):
         more = f" (the first {_PAIRS_SHOWN}; --json has all)" * (
             len(fitted.correlations) > _PAIRS_SHOWN
@@ -63,8 +79,28 @@ def show(log: Path, fitted: "de.Fit") -> None:
         say(f"Warning: {warning}")
 
 
+def _show_parts(fitted: "de.Fit") -> None:
+    ageing, (low, high) = fitted.ageing, fitted.ageing_interval
+    if isinstance(ageing, tuple):
+        rows = [
+            (figure(age, 3), figure(wear, 3), between(least[1], most[1], 3))
+            for (age, wear), least, most in list(zip(ageing, low, high, strict=True))[1::2]
+        ]
+        title = f"Ageing: a curve, in units of a wear of {fitted.level:.4g}"
+        show_table(title, ["age", "wear", ""], rows)
+    elif ageing != 1:
+        say(f"Ageing: a power of {ageing:.3g} ({between(low, high, 3)}).")
+    elif not math.isnan(low):
+        say(f"Ageing: none is fitted. The log allows a power of {between(low, high, 2)}.")
+    low, high = fitted.part_variation_interval
+    if fitted.part_variation:
+        say(f"Part variation: {fitted.part_variation:.3g} ({between(low, high, 2)}).")
+    elif math.isfinite(high):
+        say(f"Part variation: none is fitted. The log allows up to {high:.2g}.")
+
+
 def _show_laws(fitted: "de.Fit") -> None:
-    if len(laws := fitted.laws) < 2:
+    if len(laws := fitted.joint_laws) < 2:
         return
     rows = [
         (row["law"], f"{row['log_likelihood']:.3f}", row["parameters"], f"{row['aic']:.1f}")
@@ -76,10 +112,10 @@ def _show_laws(fitted: "de.Fit") -> None:
 
 def _say_reading_error(fitted: "de.Fit") -> None:
     shared = isinstance(fitted.reading_error, float)
-    for row in fitted.estimates.head(1 if shared else _PAIRS_SHOWN).to_dict("records"):
+    for row in fitted.joint.head(1 if shared else _PAIRS_SHOWN).to_dict("records"):
         error, low, high = (row[f"reading_error{end}"] for end in ("", "_low", "_high"))
         interval = f" ({between(low, high, 2)})" * (low < high)
         where = "" if shared else f" in {row['slot']}"
         say(f"Reading error{where}: {figure(error, 3)}{interval}.")
-    if fitted.reading_error == 0 and fitted.estimates["blurred"].any():
+    if fitted.reading_error == 0 and fitted.joint["blurred"].any():
         say("This log cannot tell reading error from volatility, and all counts as volatility.")

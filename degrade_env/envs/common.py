@@ -86,6 +86,10 @@ class EngineEnvironment:
             self.restart_copies(slice(None))
             new.block.readings[:] = old.block.readings
             new.block.wear[:] = old.block.wear
+            if len(new.block.ages):
+                new.block.true_ages[:], new.block.ages[:] = old.block.true_ages, old.block.ages
+            if new.system.part_variation == old.system.part_variation > 0:
+                new.block.factors[:] = old.block.factors
             if new.posterior is None:
                 new.block.tally[STEPS] = old.block.tally[STEPS]
         if self._spec is not None:
@@ -93,26 +97,30 @@ class EngineEnvironment:
                 self._spec, kwargs={**self._spec.kwargs, "system": None}
             )
 
-    def starting_wear(self, options: Mapping[str, Any] | None, *others: str) -> Floats | None:
-        """The option "wear", with a row for each copy. Any option but the `others` is refused."""
+    def starting_parts(self, options: Mapping[str, Any] | None, *others: str) -> list[Floats]:
+        """The options "wear" and "age", as far as given, each with a row for each copy.
+
+        Any option but these and the `others` is refused.
+        """
+        names = ("wear", "age") if self.system.part_fields else ("wear",)
         for name in options or ():
-            checks.one_of("reset option", name, ("wear", *others))
-        if (given := (options or {}).get("wear")) is None:
-            return None
-        rows = checks.listed("the option wear", given)
+            checks.one_of("reset option", name, (*names, *others))
+        given = {n: options[n] for n in names if options and options.get(n) is not None}
+        if given and "wear" not in given:
+            raise InputError("the option age goes with the option wear")
+        found = [self._by_copy(name, value) for name, value in given.items()]
+        if found and found[0].max() >= (level := self.system.failure_level):
+            raise InputError(f"the option wear must be under the failure level, {level:g}")
+        return found
+
+    def _by_copy(self, name: str, given: Any) -> Floats:
+        rows = checks.listed(f"the option {name}", given)
         rows = rows if rows and np.ndim(rows[0]) else [rows]
         if len(rows) not in (1, copies := self.engine.block.copies):
-            raise InputError(f"the option wear needs 1 row or {copies}, not {len(rows)}")
-        size, level = self.system.size, self.system.failure_level
-        wear = np.array(
-            [
-                checks.numbers("wear", r, size, minimum=self.engine.dynamics.bounds[0, 0])
-                for r in rows
-            ]
-        )
-        if wear.max() >= level:
-            raise InputError(f"the option wear must be under the failure level, {level:g}")
-        return np.broadcast_to(wear, (copies, size))
+            raise InputError(f"the option {name} needs 1 row or {copies}, not {len(rows)}")
+        size, least = self.system.size, self.engine.dynamics.bounds[0, 0] * (name == "wear")
+        numbers = np.array([checks.numbers(name, row, size, minimum=least) for row in rows])
+        return np.broadcast_to(numbers, (copies, size))
 
     def rates_by_copy(self) -> Floats:
         if not self.started:

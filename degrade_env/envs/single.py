@@ -40,12 +40,12 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        wear = self.starting_wear(options)
+        parts = self.starting_parts(options)
         super().reset(seed=seed)
         self._episode.end_episode(self.np_random, reseeded=seed is not None)
         self.restart_copies(slice(None))
-        if wear is not None:
-            self.engine.set_wear(slice(None), wear)
+        if parts:
+            self.engine.set_wear(slice(None), *parts)
         self.started = True
         return self.engine.observe()[0], {"failed": False, **dict.fromkeys(COST_KEYS, 0.0)}
 

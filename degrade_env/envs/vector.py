@@ -81,10 +81,10 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Observations, Info]:
-        wear, mask = self.starting_wear(options, "reset_mask"), self._checked_mask(options)
+        parts, mask = self.starting_parts(options, "reset_mask"), self._checked_mask(options)
         self._begin_episodes(mask, reseeded=self._take_seed(seed, mask))
-        if wear is not None:
-            self.engine.set_wear(mask, wear[mask])
+        if parts:
+            self.engine.set_wear(mask, *(rows[mask] for rows in parts))
         self.started = True
         costs = np.zeros((len(COST_KEYS), self.num_envs))
         return self.engine.observe(), _info(np.zeros_like(mask), costs, mask)

@@ -1,9 +1,10 @@
 """The chance of a failure before the next inspection, from one state."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from degrade_env.model.increments import HIGHEST, make_table, margin
+from degrade_env.model.ageing import factor_at
+from degrade_env.model.estimate import Estimate
+from degrade_env.model.laws import LAWS
 from degrade_env.model.noise import lower_root
 from degrade_env.model.risk import chance_of_any
 from degrade_env.model.system import System
@@ -12,21 +13,33 @@ from degrade_env.support.native.compiling import compiled
 
 # Where there is no closed form, this many normals give the chance to about 0.3% of itself.
 _NORMALS, _FEWEST_DRAWS = 400_000, 2_000
-_NODES = np.linspace(-8, 8, 401)
+# For a part's wear, and for its factor.
+_NODES, _FACTOR_NODES = np.linspace(-8, 8, 401), np.linspace(-6, 6, 121)
 
 
-def failure_chance(system: System, wear: Floats, wear_deviation: ArrayLike = 0.0) -> float:
-    """From this wear, allowing for any uncertainty in the rates.
+def failure_chance(system: System, known: Estimate) -> float:
+    """It allows for what is unknown of the parts' wear and factors, and of the rates.
 
-    `wear_deviation` is that of the true wear about `wear`, by slot. For a law other than
-    Wiener's, the slots' joint chance under either uncertainty is an approximation.
+    With any of those, the slots' joint chance is an approximation, but for like Wiener parts.
     """
-    rate_deviation = np.array(system.rate_uncertainty or np.zeros(system.size)) * system.interval
-    deviation = np.hypot(rate_deviation, wear_deviation)
-    covariance = system.step_covariance + np.diag(deviation**2)
-    spread = np.sqrt(covariance.diagonal())
-    margins = _margins(system, system.failure_level - wear, deviation)
-    unit = np.where(spread > 0, spread, 1.0)
+    curve, drift = system.curve, system.drift
+    doubt = np.array(system.rate_uncertainty or np.zeros(system.size)) * system.interval
+    stretch = 1 + np.divide(doubt, drift, out=np.zeros(system.size), where=drift > 0)
+    means, faster = (
+        np.diff(curve.wear_at(np.array([known.age, known.age + drift]) * by), axis=0)[0]
+        for by in (1, stretch)
+    )
+    spreads = system.spread * np.sqrt(
+        np.divide(means, drift, out=np.ones(system.size), where=drift > 0)
+    )
+    doubt = np.where(drift > 0, faster - means, doubt) * known.factor
+    slots = zip(means, spreads, doubt, zip(*known, strict=True), strict=True)
+    margins = np.array([_margin(system, m, s, d, Estimate(*part)) for m, s, d, part in slots])
+
+    own = known.wear_variance + means * (2 * known.covariance + means * known.factor_variance)
+    scale = np.divide(spreads * known.factor, system.spread, out=0 * drift, where=system.spread > 0)
+    covariance = system.step_covariance * np.outer(scale, scale) + np.diag(own.clip(0) + doubt**2)
+    unit = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
     correlation = covariance / np.outer(unit, unit)
     np.fill_diagonal(correlation, 1.0)
     if np.array_equal(correlation, np.eye(system.size)):
@@ -37,20 +50,26 @@ def failure_chance(system: System, wear: Floats, wear_deviation: ArrayLike = 0.0
     return min(1.0, _mean_chance(correlation, margins, np.empty(system.size), draws))
 
 
-def _margins(system: System, rooms: Floats, deviation: Floats) -> Floats:
+def _margin(system: System, mean: float, spread: float, doubt: float, part: Estimate) -> float:
+    """The normal score of one part's chance to survive. `doubt` is what the rate's error adds."""
     from scipy.special import ndtr, ndtri
 
-    table, margins = make_table(system), np.empty(system.size)
-    for slot, (drift, spread) in enumerate(zip(system.drift, system.spread, strict=True)):
-        if table is None or spread == 0:
-            wider = float(np.hypot(spread, deviation[slot]))
-            margins[slot] = margin(None, slot, drift, wider, rooms[slot], np.inf)
-            continue
-        nodes = _NODES if deviation[slot] else np.zeros(1)
-        possible = rooms[slot] + deviation[slot] * nodes
-        each = np.array([margin(table, slot, drift, spread, room, HIGHEST) for room in possible])
-        margins[slot] = -ndtri(min(1, np.average(ndtr(-each), weights=np.exp(-(nodes**2) / 2))))
-    return margins
+    of_factor = np.sqrt(max(part.factor_variance, 0))
+    scores = _FACTOR_NODES[:, None] if of_factor else np.zeros((1, 1))
+    factors = part.factor * factor_at(scores, of_factor / part.factor)
+    pull = part.covariance / of_factor if of_factor else 0.0
+    deviation = np.sqrt(max(part.wear_variance - pull**2, 0) + doubt**2)
+    rooms = system.failure_level - part.wear - pull * scores
+    if LAWS[system.law].only_grows and mean > 0 and spread > 0:
+        nodes = _NODES if deviation else np.zeros(1)
+        chances = LAWS[system.law].increment(mean, spread).sf((rooms + deviation * nodes) / factors)
+        chances = np.average(np.nan_to_num(chances), axis=1, weights=np.exp(-(nodes**2) / 2))
+    elif spread or deviation:
+        chances = ndtr((mean * factors - rooms) / np.hypot(spread * factors, deviation))
+    else:
+        chances = mean * factors >= rooms
+    chance = np.average(np.ravel(chances), weights=np.exp(-(scores[:, 0] ** 2) / 2))
+    return float(-ndtri(min(1, chance)))
 
 
 @compiled

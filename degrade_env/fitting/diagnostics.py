@@ -10,7 +10,7 @@ from scipy import stats
 
 from degrade_env.logs.reading.names import is_spare
 from degrade_env.model.laws import LAWS
-from degrade_env.support.arrays import Floats
+from degrade_env.support.arrays import Flags, Floats
 
 FEW = 10
 # For each kind of test, over all the slots together.
@@ -19,17 +19,23 @@ FALSE_ALARM = 0.01
 _ENOUGH_TO_TELL = 30
 # Running in, or a knee, takes about this share of the ages in the log.
 _BEND = 1 / 8
+# A knee raises the rate by this factor, and a curve is off if it misses by this share.
+_KNEE, _FELT = 1.3, 0.1
 # More slots than this with the same finding share one warning.
 _MOST_ALIKE = 2
 
 
 @dataclass(frozen=True)
 class Context:
-    """The fitted law, the gauge's step, and the warning of a law that fits far better."""
+    """The fitted law, the gauge's step, and the warning of a law that fits far better.
+
+    `ageing` says whether any was fitted. It is None if the log's own was found, and not fitted.
+    """
 
     law: str
     gauge_step: float
     better_law: str | None
+    ageing: bool | None
 
 
 def diagnose(estimates: pd.DataFrame, increments: pd.DataFrame, context: Context) -> list[str]:
@@ -77,7 +83,7 @@ def _skewing_faults(
     slot: Any, steps: pd.DataFrame, context: Context, level: float
 ) -> Iterator[str]:
     """Faults that can make another law seem the better one."""
-    durations, scores = steps["duration"], steps["score"].to_numpy()
+    durations, scores = steps["gap"], steps["score"].to_numpy()
     if steps["recovery"].any():
         yield (
             f"it gets better at {_listed(steps['row'][steps['recovery']])}. That was kept as a "
@@ -92,7 +98,8 @@ def _skewing_faults(
         yield f"row {row} comes after so long a gap that it sways the rate. Is its time right?"
     worst = int(np.abs(scores).argmax())
     is_outlier = 2 * stats.norm.sf(abs(scores[worst])) * len(steps) < level / 10
-    yield from _ageing(steps, level, bool(context.better_law) or is_outlier)
+    if context.ageing is not None:
+        yield from _drifting(steps, level, bool(context.better_law) or is_outlier, context.ageing)
     if _is_coarse(steps, context.gauge_step):
         yield (
             f"the gauge's step of {context.gauge_step:.3g} is coarse beside the wear between "
@@ -118,8 +125,6 @@ def _other_faults(slot: Any, steps: pd.DataFrame, context: Context, level: float
         yield f"too few readings ({len(steps)} increments) to trust the fit or to test the model."
     if slot.volatility == 0:
         return
-    if _paths_differ(steps, level):
-        yield "its parts wear at different rates, so the rate is less certain than it looks."
     if not context.better_law and _is_skewed(scores, level):
         yield (
             f"the increments are skewed (by {stats.skew(scores):.2f}) in a way that the "
@@ -134,13 +139,15 @@ def _other_faults(slot: Any, steps: pd.DataFrame, context: Context, level: float
         )
 
 
-def _ageing(steps: pd.DataFrame, level: float, heavy_tailed: bool) -> Iterator[str]:
-    """A rate that changes with age: steadily, in running in, or at a knee."""
+def _drifting(
+    steps: pd.DataFrame, level: float, heavy_tailed: bool, is_aged: bool
+) -> Iterator[str]:
+    """One slot's rate that changes with age, beyond any ageing that all the slots share."""
     duration, wear = steps["duration"].to_numpy(), steps["wear"].to_numpy()
-    start, oldest = steps["age"].to_numpy(), (steps["age"] + steps["duration"]).max()
-    ends = np.array([start, start + duration]) / oldest
+    start, oldest = steps["age"].to_numpy(), (steps["age"] + steps["gap"]).max()
+    ends = np.array([start, start + steps["gap"]]) / oldest
     shapes = ends**2, -np.exp(-ends / _BEND), np.exp((ends - 1) / _BEND)
-    slopes = np.array([(shape[1] - shape[0]) / duration for shape in shapes])
+    slopes = np.array([(shape[1] - shape[0]) / steps["gap"].to_numpy() for shape in shapes])
 
     def chance_of(scores: Floats, rows: Any = slice(None)) -> float:
         return min(_trend(scores[rows], duration[rows], slope[rows]) for slope in slopes)
@@ -152,15 +159,28 @@ def _ageing(steps: pd.DataFrame, level: float, heavy_tailed: bool) -> Iterator[s
         without = chance_of(scores, np.abs(scores) < np.abs(scores).max())
         chance = min(by_rank, max(chance, without / 4, by_rank / 20))
     middle = ends.mean(axis=0)
-    young, old = middle <= np.quantile(middle, 1 / 4), middle >= np.quantile(middle, 1 / 2)
-    if chance < level / 2 and not (young & old).any():
-        early, late = (wear[rows].sum() / duration[rows].sum() for rows in (young, old))
-        change, error = (
-            ("speeds up", "understates") if late > early else ("slows down", "overstates")
-        )
+    quarters = np.quantile(middle, [1 / 4, 1 / 2, 3 / 4])
+    young, old, last = middle <= quarters[0], middle >= quarters[1], middle >= quarters[2]
+    if chance >= level / 2 or (young & old).any():
+        return
+
+    def rate(rows: Flags) -> float:
+        return float(wear[rows].sum() / duration[rows].sum())
+
+    # After running in, a knee counts even if it is not as steep as the start was.
+    settled = ~young & ~last
+    has_knee = settled.any() and rate(last) > _KNEE * rate(settled) > 0
+    early, late = (rate(settled), rate(last)) if has_knee else (rate(young), rate(old))
+    change, error = ("speeds up", "understates") if late > early else ("slows down", "overstates")
+    if not is_aged:
         yield (
-            f"wear {change} with age, from a rate of {early:.2g} at first to {late:.2g} later, so "
-            f"a constant rate {error} the risk of an old part."
+            f"wear {change} with age, from a rate of {early:.2g} to {late:.2g} later, so a "
+            f"constant rate {error} the risk of an old part."
+        )
+    elif abs(late - early) > _FELT * abs(early):
+        yield (
+            f"the fitted curve does not suit this slot, and {error} the risk of its old parts. "
+            "Try --ageing curve, or fit the slot alone."
         )
 
 
@@ -173,15 +193,3 @@ def _trend(scores: Floats, duration: Floats, shape: Floats) -> float:
     if np.ptp(lever) <= 1e-9 * np.abs(shape * roots).max() or np.ptp(scores) == 0:
         return 1.0
     return float(stats.linregress(lever, scores).pvalue)
-
-
-def _paths_differ(steps: pd.DataFrame, level: float) -> bool:
-    """An analysis of variance of the rate between paths."""
-    totals = steps.assign(excess=steps["score"] * np.sqrt(steps["duration"])).groupby("path")
-    excess, time = totals["excess"].sum(), totals["duration"].sum()
-    common = excess.sum() ** 2 / time.sum()
-    share = float(((excess**2 / time).sum() - common) / ((steps["score"] ** 2).sum() - common))
-    paths, count = totals.ngroups, len(steps)
-    return 1 < paths < count and bool(
-        stats.beta.sf(share, (paths - 1) / 2, (count - paths) / 2) < level
-    )

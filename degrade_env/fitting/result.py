@@ -1,18 +1,27 @@
 """What a fit holds, and the system that it makes."""
 
+import dataclasses
+import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from degrade_env.fitting.correlations import correlation_matrix
+from degrade_env.fitting.life.result import ERRORS, LifeModel, Terms
 from degrade_env.logs.reading.names import is_spare
 from degrade_env.logs.reading.readings import Skipped
+from degrade_env.model.ageing import Ageing
 from degrade_env.model.laws import LAWS
 from degrade_env.model.restrictions import restricted
 from degrade_env.model.system import Costs, Gauge, System
 from degrade_env.support import checks
 from degrade_env.support.checks import LARGEST, InputError
+
+# Shares of the failure level: wear that is as good as none, and enough to have seen a whole life.
+_AS_NEW, _MOST_OF_A_LIFE = 0.05, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +29,8 @@ class Fit:
     """A process of wear for each slot of a log, in the log's units; dates count in days.
 
     Attributes:
-        estimates: a row for each slot: its rate, volatility and reading error, with 95% intervals.
+        estimates: a row for each slot: its rate, volatility and reading error, with 95% intervals,
+            as if parts were alike and did not age. `joint` has those that allow for both.
         correlations: a row for each pair of slots that were read together.
         increments: those that were used.
         understood: how the file was read, and which column played which role.
@@ -30,6 +40,9 @@ class Fit:
         decreasing: whether the readings fall with wear.
         law: the law of the estimates.
         laws: a row for each law that was tried, with its likelihood and AIC, the best first.
+        joint_laws: the same, once ageing and the parts' factors are taken out of the increments.
+        level: the wear to which `ageing` and `joint` refer, as a system's do to its failure level.
+            It is the most that the log shows, until `for_level` gives another.
     """
 
     estimates: pd.DataFrame
@@ -42,14 +55,68 @@ class Fit:
     decreasing: bool
     law: str
     laws: pd.DataFrame
+    joint_laws: pd.DataFrame
+    level: float
+    life: LifeModel | None = field(repr=False)
+    worn_before: float = field(repr=False)
     lowest_reading: float = field(repr=False)
     median_reading: float = field(repr=False)
     strangers: tuple[str, ...] = field(repr=False)
 
+    @functools.cached_property
+    def _terms(self) -> Terms:
+        if self.life is None:
+            return Terms(1.0, (math.nan, math.nan), pd.DataFrame())
+        return self.life.terms(self.level, self.worn_before)
+
+    @property
+    def ageing(self) -> Ageing:
+        """As in `System`: 1 for none, a power, or pairs in units of `level`."""
+        return self._terms.ageing
+
+    @property
+    def ageing_interval(self) -> tuple[Any, Any]:
+        """Two powers, or a lower and an upper curve. With no ageing, the powers that could hide."""
+        return self._terms.interval
+
+    @property
+    def part_variation(self) -> float:
+        """As in `System`. It is 0 unless the log shows that parts differ."""
+        return self.life.variation if self.life else 0.0
+
+    @property
+    def part_variation_interval(self) -> tuple[float, float]:
+        """It has no upper end if each slot has had just one part."""
+        return self.life.variation_interval if self.life else (0.0, math.inf)
+
+    @functools.cached_property
+    def joint(self) -> pd.DataFrame:
+        """The `estimates` that go with `ageing` and `part_variation`, and into a system."""
+        if self.life is None or self.life.is_plain:
+            return self.estimates
+        table, own = self.estimates.set_index("slot"), self._terms.by_slot
+        table.update(own[own["rate"] > 0])
+        table[ERRORS] = own[ERRORS].iloc[0].to_numpy()
+        return table.assign(blurred=False).reset_index()
+
+    def for_level(self, level: float, new: float | None = None) -> "Fit":
+        """The same fit in the terms of parts that fail at this wear since the reading `new`."""
+        level, warnings, before = checks.positive("level", level), self.warnings, 0.0
+        if self.life and self.life.form != "none":
+            start = 0.0 if new is None else -new if self.decreasing else new
+            before = self.life.new - start if self.life.new - start > _AS_NEW * level else 0.0
+            if (reached := (before + self.life.seen) / level) < _MOST_OF_A_LIFE:
+                warnings += (
+                    f"the system extrapolates: no part in the log got further than {reached:.0%} "
+                    "of the way to worn out. Beyond that its ageing just continues the fitted "
+                    "curve, so its costs and chances of failure may be far off.",
+                )
+        return dataclasses.replace(self, level=level, worn_before=before, warnings=warnings)
+
     @property
     def reading_error(self) -> float | tuple[float, ...]:
         """One number, or one for each slot if they differ. It is 0 unless the log shows one."""
-        errors = tuple(self.estimates["reading_error"].tolist())
+        errors = tuple(self.joint["reading_error"].tolist())
         return errors if len(set(errors)) > 1 else errors[0]
 
     def system(
@@ -70,7 +137,10 @@ class Fit:
         """
         slots = self.estimates["slot"].tolist()
         if len(slots) < 2:
-            raise InputError("a system needs at least two slots, and this fit has one")
+            raise InputError(
+                "a system needs at least two slots, and this fit has one. For each part's "
+                "remaining life, use forecast"
+            )
         if self.strangers:
             raise InputError(
                 f"{', '.join(self.strangers)} may not be wear. Name the system's slots with --slots"
@@ -90,28 +160,32 @@ class Fit:
                 f"the log's readings, around {self.median_reading:g}, lie far outside new "
                 f"{gauge.new:g} to worn-out {worn_out:g}. Give both in the log's own units"
             )
-        if checks.positive("interval", interval) * self.estimates["rate"].max() >= level:
+        scaled = self.for_level(level, new)
+        table = scaled.joint
+        if checks.positive("interval", interval) * table["rate"].max() >= level:
             raise InputError(
                 f"a new part would wear out within one interval of {interval:g}. Give it in the "
                 f"log's unit of time, where a usual gap is {self.increments['duration'].median():g}"
             )
         # A spare shows only the gauge's noise, as does an idle slot under a law of growth.
-        resting = self.estimates["slot"].map(is_spare) | LAWS[self.law].only_grows
-        wears = ~(resting & (self.estimates["rate_low"] <= 0))
+        resting = table["slot"].map(is_spare) | LAWS[self.law].only_grows
+        wears = ~(resting & (table["rate_low"] <= 0))
         pairs = self.correlations
-        varying = self.estimates["slot"][wears]
+        varying = table["slot"][wears]
         pairs = pairs[pairs["slot"].isin(varying) & pairs["other"].isin(varying)]
         system = System(
-            rates=(self.estimates["rate"].clip(lower=0) * wears).tolist(),
-            volatilities=(self.estimates["volatility"] * wears).tolist(),
+            rates=(table["rate"].clip(lower=0) * wears).tolist(),
+            volatilities=(table["volatility"] * wears).tolist(),
             correlation=correlation_matrix(slots, pairs).tolist(),
             failure_level=level,
             interval=interval,
             costs=costs,
-            rate_uncertainty=(self.estimates["rate_stderr"] * wears).tolist(),
+            rate_uncertainty=(table["rate_stderr"] * wears).tolist(),
             slots=slots,
             gauge=None if gauge == Gauge(0.0) else gauge,
             law=self.law,
             reading_error=self.reading_error,
+            ageing=scaled.ageing,
+            part_variation=self.part_variation,
         )
         return restricted(system, groups, spare)

@@ -7,6 +7,8 @@ from typing import Any, Self
 
 from degrade_env.support import checks
 
+# The name of the one slot that `pool` makes.
+POOLED = "all"
 ROLES = ("time", "slot", "value", "component", "vehicle")
 # Hints that are not asked for where a system is at hand.
 FROM_SYSTEM = ("decreasing", "pool", "since_new")

@@ -7,7 +7,8 @@ mode's posterior mean has moved by a·e / (1 + (n − 1)a), and its variance is
 a(1 − a) / (1 + (n − 1)a). Either matrix may be singular.
 
 Under another law the same update is an approximation. So it is with a reading error e: increments
-are then differences of readings, and S grows by 2e² as if those were independent.
+are then differences of readings, and S grows by 2e² as if those were independent. Where parts
+differ, S grows by their factors' variance, counted once for each step of a life, since it lasts.
 """
 
 from dataclasses import dataclass
@@ -68,7 +69,8 @@ def make_learner(system: System, belief: Belief | None = None) -> Learner | None
         belief = Belief(np.array(system.rates), np.diag(np.square(system.rate_uncertainty)))
     checks.listed("belief.mean", belief.mean, system.size)
     prior = belief.covariance * system.interval**2
-    total = prior + system.step_covariance + np.diag(2 * system.reading_errors**2)
+    of_parts = (system.part_variation * system.drift) ** 2 * max(1.0, system.life)
+    total = prior + system.step_covariance + np.diag(2 * system.reading_errors**2 + of_parts)
     # Unit scales first, or a slot with tiny numbers would be cut as rounding error.
     scale = np.sqrt(np.where(total.diagonal() > 0, total.diagonal(), 1.0))
     sizes, axes = np.linalg.eigh(total / np.outer(scale, scale))

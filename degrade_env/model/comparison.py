@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from degrade_env.model.ageing import AgeingCurve
 from degrade_env.model.system import System
 
 # A system's numbers may have been through a text file, which can round them this much.
 _SAME = 1e-6
+_AGES = np.geomspace(1e-3, 100, 2_000)
 
 
 def differences(made_for: System, used_on: System) -> list[str]:
@@ -40,4 +42,6 @@ def _numbers(system: System) -> dict[str, Any]:
         "groups": np.equal.outer(labels, labels),
         "rate_uncertainty": system.rate_uncertainty or 0.0,
         "reading_error": system.reading_errors,
+        "ageing": AgeingCurve(system.ageing, 1.0).wear_at(_AGES),
+        "part_variation": system.part_variation,
     }

@@ -29,14 +29,16 @@ _RUNG = 0.02
 # second keeps its mean and loses some variance.
 _LEAST_VARIATION, _MOST_VARIATION = 1e-4, 30.0
 _PRIOR_DEVIATIONS = 8
+# The ages at which the ladder must serve, in lives.
+_AGES = np.r_[0, np.geomspace(1e-3, 30, 200)][:, None, None]
 # A multiple of the mean under e⁻²⁰⁰ is as good as 0. Halving that range so often leaves 1e-10.
 _LARGEST_LOG, _HALVINGS = 200.0, 42
 
 
 @dataclass(frozen=True, eq=False)
 class LawTable(Struct):
-    """`rows` gives each slot's row of `logs`. With hidden rates it is empty, and the rows are the
-    rungs of a ladder of variations, from number `first_rung` up."""
+    """`rows` gives each slot's row of `logs`. With hidden rates or ageing it is empty, and the
+    rows are the rungs of a ladder of variations, from number `first_rung` up."""
 
     logs: Matrix
     rows: IntVector
@@ -47,15 +49,21 @@ def make_table(system: System, learner: Learner | None = None) -> LawTable | Non
     varies = system.spread > 0
     if not (LAWS[system.law].only_grows and varies.any()):
         return None
-    if learner is None:
+    if learner is None and system.ageing == 1:
         variations = system.spread / np.where(varies, system.drift, 1.0)
         distinct, rows = np.unique(variations, return_inverse=True)
         return LawTable(np.array([_row(system.law, v) for v in distinct.tolist()]), rows, 0)
-    half_width = _PRIOR_DEVIATIONS * np.linalg.norm(learner.prior_root, axis=1)
-    drifts = np.maximum(
-        [learner.prior_drift - half_width, learner.prior_drift + half_width], 1e-200
+    drifts = system.drift[None]
+    if learner is not None:
+        half_width = _PRIOR_DEVIATIONS * np.linalg.norm(learner.prior_root, axis=1)
+        drifts = learner.prior_drift + np.array([[-1], [1]]) * half_width
+    drifts, ages = np.maximum(drifts, 1e-200)[:, varies], _AGES * system.life * system.drift.mean()
+    # An increment's variance goes with its mean, whatever makes that larger or smaller.
+    means = (system.curve.wear_at(ages + drifts) - system.curve.wear_at(ages)).clip(1e-100 * drifts)
+    variations = (
+        system.spread[varies] / np.sqrt(drifts) / np.sqrt(drifts if system.ageing == 1 else means)
     )
-    ends = np.log((system.spread / drifts)[:, varies].clip(max=_MOST_VARIATION)) / _RUNG
+    ends = np.log(variations.clip(max=_MOST_VARIATION)) / _RUNG
     rungs = range(math.floor(ends.min()), math.floor(ends.max()) + 2)
     logs = np.array([_row(system.law, math.exp(rung * _RUNG)) for rung in rungs])
     return LawTable(logs, np.empty(0, np.int64), rungs.start)
@@ -84,7 +92,7 @@ def _row(law: str, variation: float) -> Floats:
 def increment(table: LawTable | None, slot: int, drift: float, spread: float, z: float) -> float:
     if table is None:
         return drift + spread * z
-    if spread == 0:
+    if spread == 0 or drift == 0:
         return drift
     row, share = _find_row(table, slot, drift, spread)
     return drift * math.exp(_between(table, row, share, (z - LOWEST) * _NODES_PER_UNIT))

@@ -41,6 +41,8 @@ class _System(_Table):
     law: Any = DEFAULT_LAW
     reading_error: Any = 0.0
     groups: Any = None
+    ageing: Any = 1.0
+    part_variation: Any = 0.0
 
 
 _TABLES: dict[tuple[str | int, ...], type[_Table]] = {

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from degrade_env.model.ageing import MOST_VARIATION, Ageing, AgeingCurve, checked_ageing
 from degrade_env.model.laws import DEFAULT_LAW, LAWS
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats, Integers
@@ -96,6 +97,10 @@ class System:
             one for each slot.
         groups: lists of slot names. A part moves only within its list, and that of a slot in no
             list stays put. By default any part can go anywhere.
+        ageing: how an average part's wear grows with its age. A number q gives D (age / D)^q, so 1
+            is a constant rate. Pairs [age / D, wear / D] give a broken line through them.
+        part_variation: the coefficient of variation of a hidden factor, drawn for each new part,
+            that multiplies all its wear.
 
     Examples:
         >>> costs = de.Costs(reallocate=1, preventive=10, corrective=100)
@@ -115,6 +120,8 @@ class System:
     law: str = DEFAULT_LAW
     reading_error: float | Sequence[float] = 0.0
     groups: Sequence[Sequence[str]] | None = None
+    ageing: Ageing = 1.0
+    part_variation: float = 0.0
 
     def __post_init__(self) -> None:
         size = len(checks.listed("rates", self.rates))
@@ -129,6 +136,10 @@ class System:
             interval=checks.positive("interval", self.interval),
             correlation=_checked_correlation(self.correlation, size),
             reading_error=_checked_error(self.reading_error, size),
+            ageing=checked_ageing(self.ageing),
+            part_variation=checks.number(
+                "part_variation", self.part_variation, maximum=MOST_VARIATION
+            ),
         )
         _check_law(self.law, self.rates, self.volatilities)
         if self.rate_uncertainty is not None:
@@ -142,7 +153,7 @@ class System:
             raise InputError(f"costs must be a Costs(...), not {self.costs!r}")
         if not isinstance(self.gauge, Gauge | None):
             raise InputError(f"gauge must be a Gauge(...), not {self.gauge!r}")
-        if self.failure_level > MAX_LIFE * self.drift.mean():
+        if self.curve.age_at(self.failure_level) > MAX_LIFE * self.drift.mean():
             raise InputError(
                 f"rates are too small: a cycle would last over {MAX_LIFE:,} inspections. "
                 "Check the units of rates and failure_level, or give a longer interval"
@@ -198,8 +209,17 @@ class System:
 
     @property
     def life(self) -> float:
-        """The intervals that components would last if they shared the wear evenly."""
-        return self.failure_level / float(self.drift.mean())
+        """The intervals that average components would last if they shared the wear evenly."""
+        return float(self.curve.age_at(self.failure_level) / self.drift.mean())
+
+    @property
+    def curve(self) -> AgeingCurve:
+        return AgeingCurve(self.ageing, self.failure_level)
+
+    @property
+    def part_fields(self) -> list[str]:
+        """Which of `ageing` and `part_variation` are in use. With either, parts have ages."""
+        return ["ageing"] * (self.ageing != 1) + ["part_variation"] * (self.part_variation > 0)
 
 
 def _as_matrix(correlation: float | Sequence[Sequence[float]], size: int) -> Floats:

@@ -2,6 +2,7 @@
 
 from degrade_env.plots.agents import plot_performance_profile
 from degrade_env.plots.fits import plot_fit
+from degrade_env.plots.forecasts import plot_forecast
 from degrade_env.plots.policies import plot_actions, plot_cost_surface
 from degrade_env.plots.studies import plot_final_regret, plot_regret_curves, plot_solvability
 
@@ -10,6 +11,7 @@ __all__ = [
     "plot_cost_surface",
     "plot_final_regret",
     "plot_fit",
+    "plot_forecast",
     "plot_performance_profile",
     "plot_regret_curves",
     "plot_solvability",

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from degrade_env.model.estimate import Estimate
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats, Integers
@@ -23,18 +24,6 @@ class Predictor(Protocol):
     def predict(self, observation: Any, /) -> Any: ...
 
 
-class Estimate(NamedTuple):
-    """What is known of the wear from earlier inspections: its mean and standard deviation by slot.
-
-    With `is_current`, this is at the inspection that the policy is next asked about, and takes in
-    its readings. Otherwise it is as the interval before that inspection starts.
-    """
-
-    wear: Floats
-    deviation: Floats
-    is_current: bool
-
-
 class BuiltInPolicy(ABC):
     """A policy that this library made. It learns the system from `bind`."""
 
@@ -42,8 +31,12 @@ class BuiltInPolicy(ABC):
     def controller(self, system: System) -> Controller:
         """For a batch of episodes that start now. Any memory is kept by row."""
 
-    def controller_from(self, system: System, known: Estimate) -> Controller:
-        """For episodes that are under way. Only a policy with a filter has a use for `known`."""
+    def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
+        """For episodes that are under way. Only a policy with a filter has a use for `known`.
+
+        With `is_current`, it holds at the inspection that the policy is next asked about, and takes
+        in its readings. Otherwise it holds as the interval before that inspection starts.
+        """
         return self.controller(system)
 
     @property
@@ -55,10 +48,11 @@ class BuiltInPolicy(ABC):
         system = load_system(system)
         control = self.controller(system)
         size = system.size
+        widths = [size * rows for rows in ((1, 2, 3, 4) if system.part_fields else (1, 3))]
 
         def act(observation: ArrayLike) -> Any:
             seen = np.asarray(observation, dtype=np.float64)
-            if seen.ndim not in (1, 2) or seen.shape[-1] not in (size, 3 * size):
+            if seen.ndim not in (1, 2) or seen.shape[-1] not in widths:
                 raise InputError(f"an observation of shape {seen.shape} does not fit {size} slots")
             if not np.isfinite(seen).all():
                 raise InputError("an observation must hold finite numbers")
@@ -92,6 +86,6 @@ def read_observations(system: System, observations: Any) -> tuple[Floats, Floats
     size = system.size
     seen = np.asarray(observations, dtype=np.float64)
     wear = np.ascontiguousarray(seen[:, :size])
-    if seen.shape[1] == size:
+    if seen.shape[1] <= 2 * size:
         return wear, np.tile(system.drift, (len(seen), 1))
     return wear, np.ascontiguousarray(seen[:, size : 2 * size]) * system.interval

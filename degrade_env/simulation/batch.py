@@ -43,7 +43,7 @@ class Batch:
             calls += self.engine.showing()
         else:
             learnt = (posterior.expected, posterior.shown) if posterior else ()
-            sight = Sight(block.readings, block.order, *learnt)
+            sight = Sight(block.readings, block.order, block.ages, *learnt)
             self._decider = decider = rule.decider(
                 dynamics.system, sight, block.actions, steps_left
             )

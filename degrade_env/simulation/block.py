@@ -30,12 +30,15 @@ class Block(Struct):
     Attributes:
         parts: [column, slot, copy]. All that belongs to a part, which moves with it and is 0 when
             it is new. The first column is its reading, which is its wear unless readings err.
+            Where parts age or differ, the last are its age as shown, its true age if hidden
+            rates make that another, and its factor.
         drift: [slot, copy], the true μδ.
         order: the slots ranked for reallocation: one row, or with hidden rates one for each copy.
         exchanges: the sorting network of the groups.
         actions, renewing: a step renews the parts marked in `renewing` and then, where the action
             says so, reallocates. `renewing` has a row for each slot, or one that serves them all.
-        normals: [draw, copy], independent: one for each slot's wear, then any for its reading.
+        normals: [draw, copy], independent: one for each slot's wear, then any for its reading,
+            and last any for a new part's factor.
         scores: [slot, copy], the wear's normals with the slots' correlation.
         gained: [slot, copy], the interval's increments, and after a reading those of the readings.
         failed: whether the last interval ended in a failure.
@@ -71,12 +74,27 @@ class Block(Struct):
     def wear(self) -> Matrix:
         return self.parts[int(self.reading_error.any()), ...]
 
+    @property
+    def ages(self) -> Matrix:
+        """Empty unless parts age or differ."""
+        column = 1 + int(self.reading_error.any())
+        return self.parts[column, ...] if column < len(self.parts) else self.drift[:0]
+
+    @property
+    def true_ages(self) -> Matrix:
+        return self.parts[-2, ...] if len(self.ages) else self.ages
+
+    @property
+    def factors(self) -> Matrix:
+        return self.parts[-1, ...] if len(self.ages) else self.ages
+
 
 def make_block(
     system: System, copies: int, *, hidden_rates: bool = False, singly: bool = False
 ) -> Block:
     """New parts at the nominal rates. With `singly`, they can be renewed one at a time."""
-    size, columns = system.size, 2 if system.reading_error else 1
+    size, errs = system.size, bool(system.reading_error)
+    columns = 1 + errs + (2 + hidden_rates) * bool(system.part_fields)
     drift, scores, gained = zeros(3, size, copies)
     drift[:] = system.drift[:, None]
     actions, failed, chosen = zeros(3, copies, kind=np.int64)
@@ -93,7 +111,7 @@ def make_block(
         exchanges=sorting_network(ends),
         actions=actions,
         renewing=zeros(size if singly else 1, copies, kind=np.int64),
-        normals=zeros(columns * size, copies),
+        normals=zeros((1 + errs + (system.part_variation > 0)) * size, copies),
         scores=scores,
         gained=gained,
         failed=failed,

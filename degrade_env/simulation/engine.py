@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from degrade_env.model.belief import Belief, draw_drifts, make_learner, posterior
+from degrade_env.model.exposure import make_parts
 from degrade_env.model.increments import make_table
 from degrade_env.model.risk import make_risk_model
 from degrade_env.model.system import System
 from degrade_env.simulation.block import make_block
 from degrade_env.simulation.driver import Call, Driver
 from degrade_env.simulation.stages import parts as stages
+from degrade_env.simulation.stages.ageing import Reckoning, grow_older, make_exposure, reckon_ages
 from degrade_env.simulation.stages.display import (
     Display,
     charge,
@@ -40,6 +42,7 @@ class Dynamics:
         self.table = make_table(system, self.learner)
         self.mix, self.root = correlating(system)
         self.risk_model = make_risk_model(system) if conditional else None
+        self.parts = make_parts(system) if system.part_fields else None
         self.bounds = observation_bounds(system, self.learner)
 
     @property
@@ -71,11 +74,15 @@ class Engine:
             calls += [(s, block) for s in (stages.take_actions, stages.renew)]
             calls.append((stages.reallocate_parts, block))
         calls.append((dynamics.mix, Mixing(block, dynamics.root)))
-        if dynamics.risk_model:
-            calls.append((count_risk, make_risk(block, dynamics.table, dynamics.risk_model)))
-        calls += [(gain, Law(block, dynamics.table)), (stages.wear_out, block)]
+        if exposure := make_exposure(block, dynamics.parts) if dynamics.parts else None:
+            calls.append((grow_older, exposure))
+        if model := dynamics.risk_model:
+            calls.append((count_risk, make_risk(block, dynamics.table, exposure, model)))
+        calls += [(gain, Law(block, dynamics.table, exposure)), (stages.wear_out, block)]
         if self.system.reading_error:
             calls.append((stages.read, block))
+        if self.posterior and exposure:
+            calls.append((reckon_ages, Reckoning(exposure, self.posterior)))
         if self.posterior:
             calls.append((learn, self.posterior))
         if self._part_limit is None:
@@ -128,9 +135,20 @@ class Engine:
                 rates = draw_drifts(rates, self.posterior.learner, len(block.failed[copies]))
             self.posterior.restart(self.system, copies, rates)
 
-    def set_wear(self, copies: Any, wear: Floats) -> None:
-        """From a row for each of these copies. The readings are then exact."""
-        self.block.wear[:, copies] = self.block.readings[:, copies] = wear.T
+    def set_wear(
+        self, copies: Any, wear: Floats, ages: Floats | None = None, factors: Floats | None = None
+    ) -> None:
+        """From a row for each of these copies. The readings are then exact.
+
+        Without `ages`, parts are as old as an average one with that wear. Without `factors`, they
+        draw theirs as new ones do.
+        """
+        block = self.block
+        block.wear[:, copies] = block.readings[:, copies] = wear.T
+        if len(block.ages):
+            ages = self.system.curve.age_at(wear) if ages is None else ages
+            block.ages[:, copies] = block.true_ages[:, copies] = ages.T
+            block.factors[:, copies] = 0.0 if factors is None else factors.T
 
     def belief(self, copy: int) -> Belief | None:
         if (known := self.posterior) is None:

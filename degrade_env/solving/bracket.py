@@ -48,9 +48,6 @@ def bracket(
     progress: Progress,
 ) -> Solution:
     """The fitted policy, or the best of the named heuristics if that costs less."""
-    # Only the fit needs torch, which is slow to load.
-    from degrade_env.solving.approximate.fitted_values import fit_policy
-
     choosing, fitting, pricing, bounding = seed.spawn(4)
     steps = effort * (_STEPS_WITH_RATES if system.rate_uncertainty else _STEPS)
     steps *= min(1, _FEW_SLOTS / system.size)
@@ -61,7 +58,11 @@ def bracket(
     policies = dict(heuristics)
     costs = {name: trial(policy) for name, policy in policies.items()}
     bound, rounds = Bound(0.0, 0.0, (0.0, 0.0)), 0
-    if (ceiling := min(costs.values())) > 0:
+    # The network and the planner know the wear alone.
+    if (ceiling := min(costs.values())) > 0 and not system.part_fields:
+        # Only the fit needs torch, which is slow to load.
+        from degrade_env.solving.approximate.fitted_values import fit_policy
+
         rounds, work = math.ceil(effort * _ROUNDS), min(_MOST_WORK, _WORK_A_SLOT * system.size)
         fitted = fit_policy(system, ceiling, rounds, fitting, threads, part(progress, 0, 2))
         policies[FITTED], costs[FITTED] = fitted, trial(fitted)
@@ -72,6 +73,11 @@ def bracket(
     fresh = _simulate(system, policies[name], steps, pricing, threads, part(progress, 3, 4))
     low = max(0.0, min(fresh.cost, bound.cost - _STANDARD_ERRORS * bound.stderr))
     fallback = f"The fitted policy was no better, so this is {name}."
+    if fields := " and ".join(system.part_fields):
+        fallback = (
+            f"With {fields} this is only the best of the tuned heuristics. We have no lower bound "
+            "but 0 for such a system, so a better policy may exist."
+        )
     return Solution(
         cost=fresh.cost,
         bounds=(low, fresh.cost + _STANDARD_ERRORS * fresh.stderr),
@@ -113,6 +119,8 @@ def _simulate(
 
 
 def _assumptions(system: System) -> tuple[str, ...]:
+    if system.part_fields:
+        return ()
     rates = (
         "The bound is for a policy that is told the true rates. The cost is that of learning them."
     )

@@ -8,9 +8,10 @@ from scipy.ndimage import map_coordinates
 
 from degrade_env.model.comparison import differences
 from degrade_env.model.dynamics import fastest_first
+from degrade_env.model.estimate import Estimate
 from degrade_env.model.moves import sources
 from degrade_env.model.system import System
-from degrade_env.policies.base import BuiltInPolicy, Controller, Estimate, read_observations
+from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
 from degrade_env.solving import archive
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
@@ -86,10 +87,10 @@ class OptimalPolicy(BuiltInPolicy):
 
         return control
 
-    def controller_from(self, system: System, known: Estimate) -> Controller:
+    def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
         if self.approximation is None:
             return self.controller(system)
-        return self.approximation.controller_from(system, known)
+        return self.approximation.controller_from(system, known, is_current)
 
     def _value_at(self, wear: Floats) -> Floats:
         index = (wear - self.nodes[0]) / (self.nodes[1] - self.nodes[0])

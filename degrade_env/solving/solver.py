@@ -54,7 +54,9 @@ def solve(
     effort = checks.number("effort", checks.positive("effort", effort), maximum=1_000)
     seed, threads = resolve_seed(seed), thread_count(threads)
     warnings: tuple[str, ...] = ()
-    if method == "exact" or (method == "auto" and system.size in MAX_NODES):
+    if method == "exact" or (
+        method == "auto" and system.size in MAX_NODES and not system.part_fields
+    ):
         try:
             return solve_within(system, MAX_WORK, progress)
         except GridTooCoarse as error:

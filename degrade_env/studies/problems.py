@@ -191,7 +191,8 @@ class Maintenance:
 
     def _has_exact_costs(self) -> bool:
         system = self.system
-        return system.size == 2 and not (system.rate_uncertainty or np.any(system.reading_errors))
+        is_plain = not (system.rate_uncertainty or system.reading_error or system.part_fields)
+        return system.size == 2 and is_plain
 
 
 AnyProblem = Problem | Maintenance

@@ -83,14 +83,14 @@ class AdaptivePolicy:
     ) -> tuple[Any, list[Memory]]:
         """The action for an observation, or for each of a batch, and the new state."""
         system, seen = self._system, np.atleast_2d(np.asarray(observation, np.float64))
-        if seen.shape[1:] != (3 * system.size,):
-            raise InputError(f"an observation must hold {3 * system.size} numbers")
+        if seen.shape[1:] != (width := (3 + bool(system.part_fields)) * system.size,):
+            raise InputError(f"an observation must hold {width} numbers")
         starts = np.broadcast_to(state is None or np.asarray(episode_start, bool), len(seen))
         _, drift = read_observations(system, seen)
         actions, memories = np.empty(len(seen), np.int64), []
         for episode, starting in enumerate(starts.tolist()):
             if starting or state is None:
-                self._require_prior(seen[episode, 2 * system.size :])
+                self._require_prior(seen[episode, 2 * system.size : 3 * system.size])
                 steps, policy = 0, self._first
             else:
                 steps, policy = state[episode].steps + 1, state[episode].policy

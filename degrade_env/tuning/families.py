@@ -125,6 +125,8 @@ def load_family(
     if family == "slot-aware" and (spread := float(system.spread.max())):
         # Its margin counts in σ√δ alone, and has to cover the reading error too.
         margin *= math.hypot(spread, system.reading_errors.max()) / spread
+    # The rules take a part's factor for normal, and its tail is longer.
+    margin *= 1 + 2 * system.part_variation
     bounds = {name: (0.0, margin if name == "k" else wear) for name in names}
     if family != "threshold":
         return PolicyFamily(build, bounds)

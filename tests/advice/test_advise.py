@@ -5,12 +5,12 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from aged_parts import chance_from
 from scipy import stats
 
 import degrade_env as de
 from degrade_env.advice.choices import Choice
 from degrade_env.advice.choosing import Chooser
-from degrade_env.evaluation.risk import failure_chance
 
 from sample_logs import NEW, RATES, SLOTS, car, wide
 from support import BATTERY, TIRE, assert_agrees, assert_share
@@ -61,7 +61,7 @@ def test_the_chance_of_failure_is_the_environments(changes):
     envs = gym.make_vec("degrade_env/System-v0", count, system=system)
     envs.reset(seed=0)
     failed = envs.step(np.zeros(count, int))[4]["failed"]
-    assert_share(failed.sum(), count, failure_chance(system, np.zeros(2)))
+    assert_share(failed.sum(), count, chance_from(system, np.zeros(2)))
 
 
 def test_readings_by_name_in_any_order_and_case(degrade):

@@ -8,7 +8,7 @@ import degrade_env as de
 
 from support import ROOT
 
-COMMANDS = "evaluate optimize solve compare optimizers benchmark reproduce fit advise"
+COMMANDS = "evaluate optimize solve compare optimizers benchmark reproduce fit forecast advise"
 
 
 def test_help_lists_every_command(degrade):

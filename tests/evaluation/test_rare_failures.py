@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 import pytest
+from aged_parts import chance_from
 from scipy import integrate, stats
 
 import degrade_env as de
-from degrade_env.evaluation.risk import failure_chance
 
 from support import BATTERY, HIDDEN, TIRE, assert_agrees, assert_share
 
@@ -43,7 +43,7 @@ def by_common_factor(margins, correlation):
 @pytest.mark.parametrize("margins", [(0, 0), (-1, 2), (-2, -0.5), (3, 3.1), (8, 8), (8.3, 7.9)])
 def test_the_chance_for_two_slots_is_right_far_into_the_tail(margins, correlation):
     margins = np.array(margins, float)
-    chance = failure_chance(unit_slots(2, correlation), -margins)
+    chance = chance_from(unit_slots(2, correlation), -margins)
     assert chance == pytest.approx(by_common_factor(margins, correlation), rel=1e-6, abs=0)
 
 
@@ -51,7 +51,7 @@ def test_the_chance_for_two_slots_is_right_far_into_the_tail(margins, correlatio
 @pytest.mark.parametrize("nearest", [1, 8])
 def test_the_one_draw_estimate_is_unbiased_far_into_the_tail(nearest, correlation):
     margins = nearest + np.array([0.1, 0, 0, 0.3, 0.05])
-    chance = failure_chance(unit_slots(5, correlation), -margins)
+    chance = chance_from(unit_slots(5, correlation), -margins)
     # Each of 80,000 draws lies between a fifth of the summed chances and all of them.
     stderr = 0.4 * stats.norm.sf(margins).sum() / np.sqrt(80_000)
     assert abs(chance - by_common_factor(margins, correlation)) < 4 * stderr
@@ -59,7 +59,7 @@ def test_the_one_draw_estimate_is_unbiased_far_into_the_tail(nearest, correlatio
 
 def test_slots_in_lockstep_fail_as_one():
     for count in (2, 4):
-        chance = failure_chance(unit_slots(count, 1), np.full(count, -7.0))
+        chance = chance_from(unit_slots(count, 1), np.full(count, -7.0))
         assert chance == pytest.approx(stats.norm.sf(7), rel=1e-9, abs=0)
 
 

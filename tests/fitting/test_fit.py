@@ -96,7 +96,8 @@ def test_without_ids_a_jump_to_new_is_reported_and_small_dips_are_kept():
 def test_a_bad_fit_is_put_in_words(draw, warning):
     rng = np.random.default_rng(0)
     warnings = de.fit(paths({"good": rng.normal(1, 0.3, 200), "odd": draw(rng)})).warnings
-    assert all(text.startswith("odd: ") for text in warnings)
+    # Ageing is found for all the slots at once, and a slot that then departs from it is named.
+    assert warning == "speeds up" or all(text.startswith("odd: ") for text in warnings)
     assert any(warning in text for text in warnings)
 
 

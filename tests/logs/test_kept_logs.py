@@ -224,11 +224,12 @@ def test_fractions_are_read_as_their_value():
         (lambda age: 1.5 * age**6, "speeds up"),
     ],
 )
-def test_wear_that_changes_with_age_gets_that_one_warning(seed, extra, words):
+def test_wear_that_changes_with_age_is_blamed_on_nothing_else(seed, extra, words):
     log = wide(car(seed))[["km", "FL", "RL"]]
     log[["FL", "RL"]] -= extra(log[["km"]].to_numpy() / log["km"].max())
     fitted = fit(log)
-    assert len(fitted.warnings) == len(warned(fitted, words)) == 2
+    assert warned(fitted, words)
+    assert len(fitted.warnings) == len(warned(fitted, words) + warned(fitted, "fitted curve"))
 
 
 def test_a_coarse_gauge_gets_that_one_warning(seed):

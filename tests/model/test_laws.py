@@ -3,10 +3,10 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from aged_parts import chance_from
 from scipy import stats
 
 import degrade_env as de
-from degrade_env.evaluation.risk import failure_chance
 
 from support import BATTERY, TIRE, assert_agrees
 
@@ -53,7 +53,7 @@ def test_hidden_rates_keep_the_law(law):
 @pytest.mark.parametrize("room", [0.5, 3, 14])
 def test_the_chance_of_failure_follows_the_laws_tail(law, room):
     system = TIRE.replace(law=law, volatilities=[0.6, 0])
-    chance = failure_chance(system, np.array([15 - room, 0]))
+    chance = chance_from(system, np.array([15 - room, 0]))
     assert chance == pytest.approx(scipys(law, 2, 0.6).sf(room), rel=1e-4, abs=0)
 
 

@@ -53,7 +53,7 @@ def test_a_copy_of_the_threshold_rule_is_the_threshold_rule():
 
 def test_it_is_compiled_once_whatever_its_numbers_and_after_pickling():
     policies = mine(5, 11), mine(5.5, np.float32(12)), pickle.loads(pickle.dumps(mine(1, np.inf)))
-    assert len({policy.as_code()[0] for policy in policies}) == 1
+    assert len({policy.as_code(TIRE)[0] for policy in policies}) == 1
     assert repr(policies[0]) == "mine(L=5.0, M=11.0)"
 
 

@@ -3,29 +3,26 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import degrade_env as de
 from degrade_env.cli import log_options, options
 from degrade_env.cli.fit_report import fields, show
 from degrade_env.cli.output import say, show_json, working
 from degrade_env.support.checks import InputError
-from degrade_env.support.files.storage import writable_file
 
 
 @log_options.with_hints()
 def fit(
-    log: Annotated[Path, Argument(metavar="LOG", help="A CSV, TSV or xlsx file of readings.")],
+    log: log_options.LogFile,
     hints: dict[str, Any],
     law: Annotated[str, Option(help="wiener, gamma, inverse-gaussian, or auto.")] = "wiener",
-    reading_error: Annotated[
-        float | None,
-        log_options.reading(help="A reading's standard deviation. Default: estimate it."),
-    ] = None,
+    ageing: Annotated[
+        str, Option(help="auto, none, power, or curve: how the pace of wear changes with age.")
+    ] = "auto",
+    reading_error: log_options.ReadingError = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write a system file.")] = None,
-    new: Annotated[
-        float | None, log_options.reading(help="The reading of a new part, such as 8 or 10/32.")
-    ] = None,
+    new: log_options.New = None,
     worn_out: Annotated[
         float | None,
         log_options.reading("--worn-out", "--failure-level", help="The reading at failure."),
@@ -43,8 +40,8 @@ def fit(
     plot: options.Plot = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Estimate rates and volatilities from an inspection log, and write a system file."""
-    _check_outputs(log, out, csv, plot)
+    """Estimate rates, volatilities and ageing from an inspection log, and write a system file."""
+    log_options.check_outputs(log, out=out, csv=csv, plot=plot)
     needed: dict[str, Any] = {
         **({"new": new} if hints.get("decreasing") else {}),
         "worn-out": worn_out,
@@ -60,7 +57,7 @@ def fit(
     if out is None and (group or spare):
         raise InputError("--group and --spare go into a system file, so give --out too")
     with working("fitting"):
-        fitted = de.fit(log, law=law, reading_error=reading_error, new=new, **hints)
+        fitted = de.fit(log, law=law, ageing=ageing, reading_error=reading_error, new=new, **hints)
     if out is not None:
         *_, level, gap, swap, planned, failure = needed.values()
         costs = de.Costs(swap, planned, failure, setup_cost)
@@ -69,6 +66,7 @@ def fit(
             new=new, worn_out=level, interval=gap, costs=costs, groups=groups, spare=spare
         )
         de.save_system(system, out)
+        fitted = fitted.for_level(system.failure_level, new)
     _save_extras(fitted, csv, plot)
     if as_json:
         return show_json(fields(fitted))
@@ -78,23 +76,11 @@ def fit(
         say(f"Next: degrade optimize {out}, or degrade advise {out} --log {log}")
 
 
-def _check_outputs(log: Path, out: Path | None, csv: Path | None, plot: Path | None) -> None:
-    files = [file.resolve() for file in (log, out, csv, plot) if file is not None]
-    if len(set(files)) < len(files):
-        raise InputError("the log, --out, --csv and --plot must be different files")
-    for file in files[1:]:
-        writable_file(file)
-    if plot is not None:
-        from degrade_env.plots.style import picture_file
-
-        picture_file(plot)
-
-
 def _save_extras(fitted: "de.Fit", csv: Path | None, plot: Path | None) -> None:
     if csv is not None:
         from degrade_env.support.files.spreadsheets import write_csv
 
-        write_csv(fitted.estimates, csv)
+        write_csv(fitted.joint, csv)
     if plot is not None:
         from degrade_env.plots import plot_fit, style
 

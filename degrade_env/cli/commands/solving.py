@@ -62,6 +62,8 @@ def _rows(solution: "de.Solution") -> list[tuple[str, str]]:
     if solution.interval is None or solution.bound_interval is None:
         grid = f"{solution.nodes} nodes an axis, {solution.iterations} iterations"
         return [*rows, ("bounds", between(*solution.bounds, 6)), ("grid", grid)]
+    if not solution.bound:
+        return [*rows, ("its 95% interval", between(*solution.interval))]
     return [
         *rows,
         ("its 95% interval", between(*solution.interval)),

@@ -14,7 +14,7 @@ def _words(text: str) -> frozenset[str]:
 _WORDS = {
     "time": "time date datetime timestamp day days hour hours hrs week weeks month months year "
     "years km kilometers kilometres mileage miles odometer odo distance cycle cycles age step "
-    "datum",
+    "datum minute minutes seconds",
     "vehicle": "vehicle car truck bus van trailer machine asset system plate vin reg registration "
     "fleet",
     "slot": "slot position pos location axle wheel bay",

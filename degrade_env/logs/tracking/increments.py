@@ -25,6 +25,7 @@ from degrade_env.support.checks import InputError
 
 JUMP_BACK = "a jump back toward new"
 _COLUMNS = ["row", "slot", "vehicle", "time", "duration", "wear", "reallocated", "since_row"]
+_COLUMNS += ["track", "since"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Followed:
     An increment has the row, slot, vehicle and `time` of its later reading, the `since_row` of its
     earlier one, its `duration`, the `wear` added, whether the part was `reallocated` before it,
     the `path` that it lies on, that path's `age` at its start, whether it starts `from_new`, and
-    whether it is a `recovery`.
+    whether it is a `recovery`. Its `track` is that of its part in `readings`.
     """
 
     increments: pd.DataFrame
@@ -42,6 +43,8 @@ class Followed:
     gauge_step: float
     skipped: list[Skipped]
     warnings: list[str]
+    readings: pd.DataFrame
+    vehicles: list[str]
 
 
 def follow(log: Readings, decreasing: bool, position: str | None, new: float | None) -> Followed:
@@ -75,7 +78,18 @@ def follow(log: Readings, decreasing: bool, position: str | None, new: float | N
     steps = account.drop(steps, jumps.back, JUMP_BACK)
     steps = account.drop(steps, jumps.beside, "parts seem to have changed slots")
     increments = _on_paths(steps, readings, new is not None)
-    return Followed(increments, position or BEFORE, step, account.skipped, warnings + misplaced)
+    vehicles = list(log.table["vehicle"].cat.categories) if "vehicle" in log.table else []
+    said = account.skipped, warnings + misplaced
+    return Followed(increments, position or BEFORE, step, *said, readings, vehicles)
+
+
+def part_names(followed: Followed) -> "pd.Series[str]":
+    """By track: its id or its slot, after its vehicle if that is needed to tell it from others."""
+    last = followed.readings.drop_duplicates("track", keep="last").set_index("track")
+    names = last["component" if "component" in last else "slot"].astype(str)
+    if names.duplicated().any():
+        return last["vehicle"].map(dict(enumerate(followed.vehicles))).astype(str) + " " + names
+    return names
 
 
 @dataclass

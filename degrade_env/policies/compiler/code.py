@@ -34,20 +34,26 @@ _STAGE = """
 def decide(frame: Frame) -> None:
     seen, kept, size, hidden = frame.seen, frame.kept, len(frame.spread), len(frame.expected)
     {numbers}
-    if {is_small} and (size != {size} or len(seen) != {width} or hidden != {hidden}):
+    rates, ages = len(frame.rates), len(frame.ages)
+    if {is_small} and (size, len(seen), hidden, rates, ages) != {shape}:
         return  # Never so, and knowing that lets the compiler unroll the loops over the slots.
     for copy in range(frame.copies):
         for slot in range(size):
             seen[slot] = frame.readings[slot, copy]
-        for row in range(len(seen) - size if {sees_rates} else 0):
+        for row in range(rates if {sees_all} else 0):
             seen[size + row] = frame.rates[row, copy]
+        for slot in range(ages):
+            frame.age[slot] = frame.ages[slot, copy]
+            if {sees_all}:
+                seen[size + rates + slot] = frame.age[slot]
         for slot in range(hidden if {takes_slots} else 0):
             frame.drift[slot] = frame.expected[slot, copy]
         for row in range(len(kept) if {remembers} else 0):
             kept[row] = frame.memory[row, copy]
         slots = Slots(
             frame.order[copy if hidden else 0], frame.group_ends, frame.fixed_drift, frame.spread,
-            frame.reading_error, frame.failure_level, frame.scratch, kept, frame.exchanges
+            frame.reading_error, frame.failure_level, frame.scratch, kept, frame.exchanges,
+            frame.age, frame.parts
         )
         {answer}
         if action == BROKEN:
@@ -105,16 +111,19 @@ class _RuleCode(Code):
 
     def stage_for(self, frame: Frame) -> Stage[Frame]:
         # A user's rule compiles in each process anyway, so it may as well suit a small system.
-        shape = len(frame.spread), len(frame.seen), len(frame.expected)
-        key = shape if self.is_users and shape[0] <= _FEW_SLOTS else (0, 0, 0), self.is_strict
+        shape = tuple(map(len, (frame.spread, frame.seen, frame.expected, frame.rates, frame.ages)))
+        key = (
+            shape if self.is_users and shape[0] <= _FEW_SLOTS else (0,) * len(shape),
+            self.is_strict,
+        )
         with _ONE_AT_A_TIME:
             if key not in self._stages:
                 self._stages[key] = self._compile(frame, *key)
         return self._stages[key]
 
-    def _compile(self, frame: Frame, shape: tuple[int, int, int], is_strict: bool) -> Stage[Frame]:
+    def _compile(self, frame: Frame, shape: tuple[int, ...], is_strict: bool) -> Stage[Frame]:
         scope = {"__name__": __name__, "Frame": Frame, "Slots": Slots, "BROKEN": BROKEN}
-        exec(compile(_source(self.form, self.is_users, *shape), __file__, "exec"), scope)
+        exec(compile(_source(self.form, self.is_users, shape), __file__, "exec"), scope)
         function, decide = _positional(self._function), cast(Any, scope["decide"])
         if not self.is_users:
             scope["rule"], decide.__name__ = helper(function), function.__name__
@@ -152,7 +161,7 @@ def _is_ours(function: Any) -> bool:
     return str(function.__module__).startswith("degrade_env.")
 
 
-def _source(form: Form, is_guarded: bool, size: int, width: int, hidden: int) -> str:
+def _source(form: Form, is_guarded: bool, shape: tuple[int, ...]) -> str:
     names = [f"number{index}" for index in range(len(form.whole))]
     pairs = enumerate(zip(names, form.whole, strict=True))
     numbers = [f"{name} = {'int' * whole}(frame.numbers[{i}])" for i, (name, whole) in pairs]
@@ -160,11 +169,9 @@ def _source(form: Form, is_guarded: bool, size: int, width: int, hidden: int) ->
     return _STAGE.format(
         numbers="; ".join(numbers),
         answer=_GUARDED.format(answer=answer) if is_guarded else answer,
-        is_small=size > 0,
-        size=size,
-        width=width,
-        hidden=hidden,
-        sees_rates=not form.wear_only,
+        is_small=any(shape),
+        shape=shape,
+        sees_all=not form.wear_only,
         takes_slots=form.takes_slots,
         remembers=form.memory > 0,
     )

@@ -12,6 +12,7 @@ import numpy as np
 
 from degrade_env.model.actions import checked_action
 from degrade_env.model.dynamics import sorting_network
+from degrade_env.model.exposure import make_parts
 from degrade_env.model.moves import group_ends
 from degrade_env.model.system import System
 from degrade_env.policies.compiler.code import Code, place_of
@@ -34,6 +35,7 @@ class Sight(NamedTuple):
 
     readings: Floats
     order: Integers
+    ages: Floats = _NONE
     expected: Floats = _NONE
     rates: Floats = _NONE
 
@@ -62,6 +64,8 @@ class Decider:
             copies=copies,
             readings=sight.readings,
             rates=rates,
+            ages=sight.ages,
+            parts=make_parts(system),
             order=sight.order,
             expected=sight.expected,
             memory=zeros(code.form.memory * size, copies),
@@ -73,7 +77,8 @@ class Decider:
             failure_level=system.failure_level,
             actions=actions,
             steps_left=steps_left,
-            seen=zeros(size + len(rates)),
+            seen=zeros(size + len(rates) + len(sight.ages) * (not code.form.wear_only)),
+            age=zeros(len(sight.ages)),
             drift=drift,
             kept=zeros(code.form.memory * size),
             scratch=scratch,
@@ -140,15 +145,16 @@ class Decider:
                 frame.scratch,
                 frame.memory[:, copy].copy(),
                 frame.exchanges,
+                _column(frame.ages, copy),
+                frame.parts,
             )
         with np.errstate(all="ignore"):
             return self._code.python(self._seen(copy) * factor, *self._numbers, **keywords)
 
     def _seen(self, copy: int) -> Floats:
-        readings = self.frame.readings[:, copy]
-        return (
-            np.concatenate([readings, self.frame.rates[:, copy]]) if self.sees_rates else readings
-        )
+        frame = self.frame
+        columns = [_column(rows, copy) for rows in (frame.readings, frame.rates, frame.ages)]
+        return np.concatenate(columns)[: len(frame.seen)]
 
     def _fault(self, copy: int) -> Exception:
         """What is wrong with the rule here. Compiled code cannot say, so Python runs it again."""
@@ -175,6 +181,10 @@ class Decider:
             "(try int(...) on the answer), and NumPy's booleans add up as numbers (write int(...) "
             f"for that). Or leave out @rule: any function is a policy\n{place}"
         )
+
+
+def _column(rows: Floats, copy: int) -> Floats:
+    return rows[:, copy].copy() if len(rows) else np.empty(0)
 
 
 def _traced(function: Any, run: Any) -> tuple[Any, str]:

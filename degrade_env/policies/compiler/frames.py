@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 
 from numba import types
 
+from degrade_env.model.exposure import Parts
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector
 
@@ -30,6 +31,8 @@ class Slots(NamedTuple):
         scratch: a number for each slot to work in, which is quicker than a new array.
         memory: the numbers that the rule keeps from step to step, 0 at an episode's start.
         exchanges: pairs of places in `order`. Putting each in order, in turn, reallocates.
+        age: that of the part in each slot. Empty unless parts age or differ.
+        parts: how they do, for the built-in rules.
     """
 
     order: Integers
@@ -41,6 +44,8 @@ class Slots(NamedTuple):
     scratch: Floats
     memory: Floats
     exchanges: Integers
+    age: Floats
+    parts: Parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,19 +53,21 @@ class Frame(Struct):
     """The argument of a policy's stage, which fills `actions`.
 
     Attributes:
-        readings, rates: [row, copy], the two parts of the observations.
+        readings, rates, ages: [row, copy], the three parts of the observations.
         order, expected: the slots' ranks by copy, and their expected drift as [slot, copy]. With
             known rates, `order` has one row for all and `expected` is empty.
         memory: [row, copy].
         numbers: the policy's parameters.
         steps_left: the driver's, to make 0 if the rule gives no action.
-        seen, drift, kept, scratch: room for one copy's observation, drift, memory and scratch.
+        seen, drift, age, kept, scratch: room for those of one copy. `kept` is its memory.
         work: room for a few numbers for each copy.
     """
 
     copies: int
     readings: Matrix
     rates: Matrix
+    ages: Matrix
+    parts: Parts
     order: _IndexRows
     expected: Matrix
     memory: Matrix
@@ -74,6 +81,7 @@ class Frame(Struct):
     steps_left: IntVector
     seen: Vector
     drift: Vector
+    age: Vector
     kept: Vector
     scratch: Vector
     work: Matrix

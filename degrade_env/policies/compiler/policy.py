@@ -20,21 +20,17 @@ _FIRST_CALLS, _STRIDE = 16, 101
 
 class CompiledPolicy(BuiltInPolicy):
     @abstractmethod
-    def as_code(self) -> tuple[Code, tuple[float, ...]]: ...
+    def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]: ...
 
     @property
     def part_limit(self) -> float | None:
         """If set, inspections renew singly the parts that failed or read this much."""
         return None
 
-    @property
-    def has_memory(self) -> bool:
-        return self.as_code()[0].form.memory > 0
-
     def decider(
         self, system: System, sight: Sight, actions: Integers, steps_left: Integers
     ) -> Decider:
-        return Decider(*self.as_code(), system, sight, actions, steps_left)
+        return Decider(*self.as_code(system), system, sight, actions, steps_left)
 
     def controller(self, system: System) -> Controller:
         if self.part_limit is not None:
@@ -42,7 +38,7 @@ class CompiledPolicy(BuiltInPolicy):
                 "an environment has no action that replaces one component; "
                 f"give {type(self).__name__} to evaluate() or optimize()"
             )
-        return Control(*self.as_code(), system)
+        return Control(*self.as_code(system), system)
 
 
 class Control:
@@ -64,10 +60,12 @@ class Control:
             self._shape = seen.shape
             self._make_decider()
             self._decider.frame.memory.T[:] = self._memory
-        self._columns[:] = seen.T
-        if len(self._columns) > size:
+        self._columns[: seen.shape[1]] = seen.T
+        if len(self._sight.rates):
             self._sight.expected[:] = self._columns[size : 2 * size] * system.interval
             self._sight.order[:] = slot_order(system, self._sight.expected.T)
+        if seen.shape[1] < len(self._columns):
+            self._sight.ages[:] = system.curve.age_at(self._sight.readings)
         self._calls += 1
         memory = self._decider.frame.memory.copy()
         try:
@@ -88,11 +86,18 @@ class Control:
     def _make_decider(self, sight: Sight | None = None) -> None:
         (copies, width), system, size = self._shape, self._system, self._system.size
         if sight is None:
-            self._columns = columns = np.empty((width, copies))
-            sight = Sight(columns[:size], slot_order(system, system.drift)[None])
-            if width > size:
+            # Where the ages are not given, parts are taken to be as old as they look.
+            ages_from = 3 * size if width > 2 * size else size
+            height = max(width, ages_from + size * bool(system.part_fields))
+            self._columns = columns = np.empty((height, copies))
+            sight = Sight(
+                columns[:size], slot_order(system, system.drift)[None], columns[ages_from:]
+            )
+            if ages_from > size:
                 order, expected = np.empty((copies, size), np.int64), np.empty((size, copies))
-                sight = Sight(columns[:size], order, expected, columns[size:])
+                sight = sight._replace(
+                    order=order, expected=expected, rates=columns[size:ages_from]
+                )
         actions, unused = np.zeros(copies, np.int64), np.zeros(1, np.int64)
         self._sight = sight
         self._decider = Decider(self._code, self._numbers, system, sight, actions, unused)

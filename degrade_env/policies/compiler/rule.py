@@ -9,6 +9,7 @@ from typing import Any, overload
 import cloudpickle
 import numpy as np
 
+from degrade_env.model.system import System
 from degrade_env.policies.compiler.code import Code, Form, code_of, place_of
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.support import checks
@@ -77,8 +78,12 @@ class RulePolicy(CompiledPolicy):
     rule: Rule
     numbers: tuple[float, ...]
 
-    def as_code(self) -> tuple[Code, tuple[float, ...]]:
+    def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
         return self.rule.code, self.numbers
+
+    @property
+    def has_memory(self) -> bool:
+        return self.rule.memory > 0
 
     def __repr__(self) -> str:
         pairs = zip(self.rule.parameters, self.numbers, strict=True)

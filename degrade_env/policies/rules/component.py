@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING
-from degrade_env.model.system import store
+from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.compiler.rule import rule
@@ -36,5 +36,5 @@ class ComponentReplacement(CompiledPolicy):
     def part_limit(self) -> float:
         return self.replace_at
 
-    def as_code(self) -> tuple[Code, tuple[float, ...]]:
+    def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
         return leave_alone.code, ()

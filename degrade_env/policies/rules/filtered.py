@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
-from degrade_env.model.kalman import update
+from degrade_env.model.estimate import Estimate
+from degrade_env.model.kalman import Track, predict, update
 from degrade_env.model.system import System
-from degrade_env.policies.base import Controller, Estimate
+from degrade_env.policies.base import Controller
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.policy import Control
 from degrade_env.policies.compiler.rule import rule
+from degrade_env.policies.rules.by_part import BLANK, CURRENT, PAST, filtered_by_part
 from degrade_env.policies.rules.gaps import largest_gap
 from degrade_env.policies.rules.slot_aware import SlotAwarePolicy
 from degrade_env.support.arrays import Floats
@@ -20,8 +22,6 @@ from degrade_env.support.native.compiling import helper, inlined
 
 # The rows of the memory. The first two are by slot, and hold after the last action.
 _ESTIMATE, _VARIANCE, _PHASE, _ROWS = range(4)
-# The phase: nothing is known yet; an interval has passed; or the readings are already taken in.
-_BLANK, _PAST, _CURRENT = range(3)
 
 
 @inlined
@@ -36,15 +36,13 @@ def _take_in(readings: Floats, slots: Slots) -> None:
     for slot in range(len(readings)):
         error = slots.reading_error[slot]
         # New parts are known to be new. With no history, the reading is all that there is.
-        if phase == _BLANK or (is_new and phase == _PAST):
+        if phase == BLANK or (is_new and phase == PAST):
             estimate[slot], variance[slot] = readings[slot], 0.0 if is_new else error**2
-        elif phase == _PAST:
-            due, wider = (
-                estimate[slot] + slots.drift[slot],
-                variance[slot] + slots.spread[slot] ** 2,
-            )
-            estimate[slot], variance[slot] = update(due, wider, readings[slot], error)
-    _row(slots, _PHASE)[0] = _PAST
+        elif phase == PAST:
+            track = Track(estimate[slot], 1.0, variance[slot], 0.0, 0.0)
+            track = predict(track, slots.drift[slot], slots.spread[slot] ** 2, 0.0)
+            estimate[slot], _, variance[slot], _, _ = update(track, readings[slot], error)
+    _row(slots, _PHASE)[0] = PAST
 
 
 @helper
@@ -88,10 +86,15 @@ class FilteredPolicy(SlotAwarePolicy):
         safety_margin: k, in standard deviations of one interval's wear.
     """
 
-    def as_code(self) -> tuple[Code, tuple[float, ...]]:
-        return filtered.code, (self.reallocate_above, self.safety_margin)
+    def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
+        chosen = filtered_by_part if system.part_fields else filtered
+        return chosen.code, (self.reallocate_above, self.safety_margin)
 
-    def controller_from(self, system: System, known: Estimate) -> Controller:
-        phase = np.full(system.size, _CURRENT if known.is_current else _PAST)
-        memory = np.concatenate([known.wear, known.deviation**2, phase])
-        return Control(*self.as_code(), system, memory)
+    @property
+    def has_memory(self) -> bool:
+        return True
+
+    def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
+        phase = np.full(system.size, CURRENT if is_current else PAST)
+        rows = known if system.part_fields else [known.wear, known.wear_variance]
+        return Control(*self.as_code(system), system, np.concatenate([*rows, phase]))

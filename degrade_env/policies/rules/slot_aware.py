@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
-from degrade_env.model.system import store
+from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.compiler.rule import rule
+from degrade_env.policies.rules.by_part import slot_aware_by_part
 from degrade_env.policies.rules.gaps import largest_gap
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
@@ -38,6 +39,9 @@ class SlotAwarePolicy(CompiledPolicy):
     unsafe or the largest gap exceeds `reallocate_above` (L): replace if a slot would be unsafe
     even after reallocating, and otherwise reallocate.
 
+    Where parts age or differ, μδ and σ√δ are those of the part itself, from its age and from the
+    factor that its wear at that age points to.
+
     Attributes:
         reallocate_above: L, the imbalance of wear above which to reallocate.
         safety_margin: k, in standard deviations of one interval's wear.
@@ -53,5 +57,6 @@ class SlotAwarePolicy(CompiledPolicy):
             safety_margin=checks.number("safety_margin (k)", self.safety_margin),
         )
 
-    def as_code(self) -> tuple[Code, tuple[float, ...]]:
-        return slot_aware.code, (self.reallocate_above, self.safety_margin)
+    def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
+        chosen = slot_aware_by_part if system.part_fields else slot_aware
+        return chosen.code, (self.reallocate_above, self.safety_margin)

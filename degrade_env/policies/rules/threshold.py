@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
-from degrade_env.model.system import store
+from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Frame
 from degrade_env.policies.compiler.policy import CompiledPolicy
@@ -78,7 +78,7 @@ class ThresholdPolicy(CompiledPolicy):
         """L, or infinity if L ≥ M turns reallocation off."""
         return self.reallocate_above if self.reallocate_above < self.replace_at else math.inf
 
-    def as_code(self) -> tuple[Code, tuple[float, ...]]:
+    def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
         return IMBALANCES[self.imbalance], (self.gap_limit, self.replace_at)
 
 

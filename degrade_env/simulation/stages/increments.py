@@ -6,6 +6,7 @@ from degrade_env.model.increments import LawTable, increment
 from degrade_env.model.noise import correlation_root, shared_correlation, shared_root
 from degrade_env.model.system import System
 from degrade_env.simulation.block import Block
+from degrade_env.simulation.stages.ageing import Exposure, moments
 from degrade_env.support.native.compiling import Stage, stage
 from degrade_env.support.native.structs import Matrix, Struct
 
@@ -20,6 +21,7 @@ class Mixing(Struct):
 class Law(Struct):
     block: Block
     table: LawTable | None
+    exposure: Exposure | None = None
 
 
 def correlating(system: System) -> tuple[Stage[Mixing], Matrix]:
@@ -59,4 +61,5 @@ def gain(law: Law) -> None:
         drift, scores, gained = block.drift[slot], block.scores[slot], block.gained[slot]
         spread = block.spread[slot]
         for copy in range(block.copies):
-            gained[copy] = increment(table, slot, drift[copy], spread, scores[copy])
+            mean, deviation = moments(law.exposure, drift[copy], spread, slot, copy)
+            gained[copy] = increment(table, slot, mean, deviation, scores[copy])

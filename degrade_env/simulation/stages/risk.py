@@ -8,6 +8,7 @@ from numpy import uint64
 from degrade_env.model.increments import LawTable, increment, margin
 from degrade_env.model.risk import RiskModel, chance_of_any
 from degrade_env.simulation.block import Block
+from degrade_env.simulation.stages.ageing import Exposure, moments
 from degrade_env.simulation.tally import NOISE, NOISE_SUMS, PART_RISK, RISK, SQUARED_RISK, STEPS
 from degrade_env.support.native.compiling import stage
 from degrade_env.support.native.structs import Matrix, Struct, Vector, zeros
@@ -24,36 +25,46 @@ class Risk(Struct):
     """
     Attributes:
         correlation, far: as in `RiskModel`.
+        cutoffs: by copy, the z-score beyond which a chance of failure is not computed.
         safe_wear: [slot, copy], the wear under which the chance of failure is negligible.
         margins, chances, scores: room for one copy's numbers by slot.
     """
 
     block: Block
     table: LawTable | None
+    exposure: Exposure | None
     correlation: Matrix
     far: float
+    cutoffs: Vector
     safe_wear: Matrix
     margins: Vector
     chances: Vector
     scores: Vector
 
 
-def make_risk(block: Block, table: LawTable | None, risk_model: RiskModel) -> Risk:
-    return Risk(block, table, *risk_model, zeros(block.size, block.copies), *zeros(3, block.size))
+def make_risk(
+    block: Block, table: LawTable | None, exposure: Exposure | None, model: RiskModel
+) -> Risk:
+    by_copy = zeros(block.copies), zeros(block.size, block.copies)
+    return Risk(block, table, exposure, *model, *by_copy, *zeros(3, block.size))
 
 
 @stage
 def count_risk(risk: Risk) -> None:
     block, table, tally, chosen = risk.block, risk.table, risk.block.tally, risk.block.chosen
     steps = tally[STEPS, 0]
-    if steps % _STEPS_BETWEEN_CUTOFFS == 0:
-        for copy in range(block.copies):
+    is_due = steps % _STEPS_BETWEEN_CUTOFFS == 0
+    # A part that ages has another law at every step.
+    for copy in range(block.copies if is_due or len(block.ages) else 0):
+        if is_due:
             negligible = _NEGLIGIBLE_SHARE * tally[RISK, copy] / ((steps + 1) * block.size)
             far = math.sqrt(-2 * math.log(negligible))
-            far = far if far < risk.far else risk.far
-            for slot in range(block.size):
-                jump = increment(table, slot, block.drift[slot, copy], block.spread[slot], far)
-                risk.safe_wear[slot, copy] = block.failure_level * (1 - _ROUNDING) - jump
+            risk.cutoffs[copy] = far if far < risk.far else risk.far
+        for slot in range(block.size):
+            drift, spread = block.drift[slot, copy], block.spread[slot]
+            drift, spread = moments(risk.exposure, drift, spread, slot, copy)
+            jump = increment(table, slot, drift, spread, risk.cutoffs[copy])
+            risk.safe_wear[slot, copy] = block.failure_level * (1 - _ROUNDING) - jump
     for slot in range(block.size):
         wear, safe, scores = block.wear[slot], risk.safe_wear[slot], block.scores[slot]
         noise, spread = tally[NOISE + slot % NOISE_SUMS], block.spread[slot]
@@ -70,7 +81,8 @@ def count_risk(risk: Risk) -> None:
             risk.margins[slot], risk.scores[slot] = math.inf, block.scores[slot, near]
             if block.wear[slot, near] >= risk.safe_wear[slot, near]:
                 drift, room = block.drift[slot, near], block.failure_level - block.wear[slot, near]
-                risk.margins[slot] = margin(table, slot, drift, block.spread[slot], room, risk.far)
+                drift, spread = moments(risk.exposure, drift, block.spread[slot], slot, near)
+                risk.margins[slot] = margin(table, slot, drift, spread, room, risk.far)
         chance, parts = chance_of_any(risk.correlation, risk.margins, risk.chances, risk.scores)
         tally[RISK, near] += chance
         tally[PART_RISK, near] += parts

@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from degrade_env.model.ageing import factor_at
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
 from degrade_env.model.system import System
 from degrade_env.simulation.stages.normals import CYCLE_STRIDE, Noise
@@ -18,6 +19,8 @@ from degrade_env.support.native.structs import IntVector, Matrix, Struct
 
 # A run gives up on its last cycle after this many times the longest that one should last.
 _PATIENCE = 50
+# That is the life of a part whose factor is this many standard deviations low.
+_SLOW_PART = 3.0
 # Parts that are renewed singly have forgotten that they started together after this many lives.
 _WARM_UP_LIVES = 100
 
@@ -37,7 +40,8 @@ class Schedule(NamedTuple):
 def make_schedule(system: System, horizon: int, whole_cycles: bool, common: bool) -> Schedule:
     # Whatever the policy, a cycle is over by the time that the mean wear reaches D.
     wander = math.sqrt(max(0.0, system.step_covariance.mean())) / float(system.drift.mean())
-    overrun = math.ceil(_PATIENCE * min(1 + system.life + wander**2, 1e6))
+    slow = system.curve.age_at(system.failure_level / factor_at(-_SLOW_PART, system.part_variation))
+    overrun = math.ceil(_PATIENCE * min(1 + slow / system.drift.mean() + wander**2, 1e6))
     return Schedule(horizon, horizon + overrun * whole_cycles, CYCLE_STRIDE if common else 1)
 
 

@@ -16,6 +16,7 @@ from degrade_env.model.laws import LAWS
 from degrade_env.model.noise import lower_root
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
 
 # A normal score beyond which the chance is the least that a float can hold.
 FARTHEST = 37.0
@@ -68,6 +69,11 @@ class UnitModel:
     """A system's wear in one interval, in units of D and with the fastest slot first."""
 
     def __init__(self, system: System) -> None:
+        if fields := " or ".join(system.part_fields):
+            raise InputError(
+                f"the exact methods cannot allow for {fields}: their state is the wear alone, and "
+                "here the parts' ages matter too. Simulate, with evaluate, optimize or solve"
+            )
         self.size, self.life = system.size, system.life
         self.order = fastest_first(system.drift)
         self.groups = system.group_labels[self.order]

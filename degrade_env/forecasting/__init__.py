@@ -1,0 +1,1 @@
+"""The remaining life of each part in a log."""

@@ -1,0 +1,248 @@
+"""`forecast`: from a log to each part's remaining life, or its reading at a time to come."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.fitting.life.lives import Lives, lives_of
+from degrade_env.fitting.life.pace import changes_of_pace
+from degrade_env.fitting.life.selection import MOST_SLOTS, with_likelier_starts
+from degrade_env.fitting.life.warnings import changed_pace
+from degrade_env.forecasting.futures import Futures, Paths, draw_futures
+from degrade_env.forecasting.result import LogForecast, PartForecast, Prediction
+from degrade_env.logs.hints import POOLED, Hints
+from degrade_env.logs.reading.names import is_spare
+from degrade_env.logs.reading.opening import Log, LogLike, open_log
+from degrade_env.logs.tracking.increments import Followed, follow, part_names
+from degrade_env.logs.tracking.origins import reading_when_new
+from degrade_env.support import checks
+from degrade_env.support.arrays import Flags, Floats
+from degrade_env.support.checks import LARGEST, InputError
+from degrade_env.support.progress import Progress, silent
+
+# Sets of parameters, and futures of each part. A large log gets fewer, down to the last.
+_SETS, _FUTURES, _FEWEST, _WORK = 1_000, 4_000, 400, 4e5
+_PARTS_AT_ONCE, _PARTS_WITH_BANDS, _BAND_TIMES = 100, 12, 40
+_QUANTILES = (0.5, 0.025, 0.975)
+# A part counts as older than any that was seen from this ratio on, and as far older from the next.
+_OLDER, _FAR_OLDER = 1.1, 3.0
+# With fewer spare increments than this, the scatter is mostly our prior's.
+_THIN = 8
+
+
+def forecast(
+    log: LogLike,
+    *,
+    worn_out: float | None = None,
+    at: Any = None,
+    new: float | None = None,
+    reading_error: float | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+    **hints: Any,
+) -> LogForecast:
+    """Forecast each part of an inspection log, from its own readings and from the others'.
+
+    It needs no prices and no system. Give `worn_out`, `at` or both.
+
+    Args:
+        log: a DataFrame, or the path of a CSV, TSV or xlsx file.
+        worn_out: a reading. Each part gets the time that it has left until then.
+        at: a time on the log's clock, or a date. Each part gets its reading then.
+        new: the reading of a new part. It tells the age of parts that were first seen worn.
+        reading_error: the standard deviation of a reading, if known.
+        seed: the same seed gives the same result.
+        progress: called now and then with the work done and the whole of it.
+        **hints: how to read the log, as for `fit`. Unless `decreasing` is given, wear is taken to
+            go the way that the readings mostly do.
+
+    Examples:
+        >>> result = de.forecast("docs/simulated-car-log.csv", worn_out=1.6)
+        >>> [part.part for part in result.parts]
+        ['A', 'B', 'C', 'D', 'E']
+    """
+    if worn_out is None and at is None:
+        raise InputError("say what to forecast: the time until --worn-out, or the reading --at")
+    worn_out, new = (
+        None if value is None else checks.number(name, value, minimum=-LARGEST)
+        for name, value in (("worn_out", worn_out), ("new", new))
+    )
+    error = None if reading_error is None else checks.number("reading_error", reading_error)
+    seed = checks.count("seed", seed, minimum=0)
+    opened, followed, told = _read(log, hints, new)
+    sign, at = -1 if told.decreasing else 1, None if at is None else _as_time(at, opened)
+    is_pooled = told.pool or followed.readings["slot"].nunique() > MOST_SLOTS
+    level = None if new is None else sign * new
+    lives = lives_of(followed, level, POOLED if is_pooled else None, opened.readings.dated)
+    limit = None if worn_out is None else _checked_limit(sign * worn_out, lives, told)
+    if not (wears := (lives.rates > 0) & ~np.array(list(map(is_spare, lives.slots)))).any():
+        raise InputError("no part shows any wear, so there is nothing to forecast from")
+
+    changes, names = changes_of_pace(lives), part_names(followed)
+    warnings = [*opened.warnings, *followed.warnings]
+    warnings += [changed_pace(lives, change, names) for change in changes]
+    lives = lives.broken_at(np.array([change.reading for change in changes], np.int64))
+    last = followed.readings.drop_duplicates("track", keep="last")
+    last = last.assign(slot=POOLED) if told.pool else last
+    count = int(np.clip(_WORK / len(last), _FEWEST, _FUTURES))
+    futures = draw_futures(
+        with_likelier_starts(lives, wears, error), wears, error, min(count, _SETS), seed
+    )
+    # A part's present life is its last.
+    present = np.flatnonzero(np.diff(lives["track"][lives.ends], append=np.inf))
+    slots = lives.slot[lives.ends[present]]
+    parts: list[PartForecast] = []
+    ratios: list[float] = []
+    for first in range(0, len(last), _PARTS_AT_ONCE):
+        some = slice(first, first + _PARTS_AT_ONCE)
+        paths = futures.of(present[some], slots[some], -(-count // _SETS), seed)
+        rests = futures.parameters.speeds[0, slots[some]] == 0
+        for part, ratio in _forecasts(paths, last[some], names, rests, limit, at, sign):
+            parts.append(part)
+            ratios.append(ratio)
+        progress(len(parts), len(last))
+    left = [part.remaining.median if part.remaining else np.inf for part in parts]
+    shown = np.sort(np.argsort(np.where(left, left, np.inf), kind="stable")[:_PARTS_WITH_BANDS])
+    paths = futures.of(present[shown], slots[shown], 2, seed)
+    history = followed.readings.assign(part=pd.factorize(followed.readings["track"])[0])
+    return LogForecast(
+        parts=tuple(parts),
+        worn_out=worn_out,
+        at=at,
+        dated=opened.readings.dated,
+        forms=futures.weights,
+        understood=opened.understood
+        | {"wear": "lowers readings" if sign < 0 else "raises readings"},
+        skipped=(*opened.readings.skipped, *followed.skipped),
+        warnings=(*warnings, *_warnings(lives, futures, ratios)),
+        readings=history[["part", "time"]].assign(value=sign * history["level"]),
+        bands=_bands(
+            paths, {index: parts[index] for index in shown}, at, np.ptp(lives["time"]), sign
+        ),
+    )
+
+
+def _read(log: LogLike, hints: dict[str, Any], new: float | None) -> tuple[Log, Followed, Hints]:
+    told = Hints.of(hints)
+    # A log of specimens has no column of slots, and needs none here.
+    opened = open_log(log, dataclasses.replace(told, pool=True))
+    if "decreasing" not in hints:
+        table = opened.readings.table.sort_values("time")
+        keys = [
+            key
+            for key in ("vehicle", "component" if "component" in table else "slot")
+            if key in table
+        ]
+        if np.sign(table.groupby(keys, observed=True)["value"].diff()).sum() < 0:
+            told = dataclasses.replace(told, decreasing=True)
+            opened = open_log(log, dataclasses.replace(told, pool=True))
+    if "slot" not in opened.layout.roles and len(opened.layout.readings) == 1:
+        told = dataclasses.replace(told, pool=True)
+    origin = reading_when_new(opened, told.decreasing, told.since_new, new)
+    return opened, follow(opened.readings, told.decreasing, told.position, origin), told
+
+
+def _as_time(at: Any, log: Log) -> float:
+    if not log.readings.dated:
+        try:
+            return checks.number("at", float(at), minimum=-LARGEST)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"the log's times are numbers, so --at must be one, not {at!r}"
+            ) from None
+    try:
+        date = pd.to_datetime(str(at), format="ISO8601", utc=True) if "-" in str(at) else None
+    except ValueError:
+        date = None
+    if date is None:
+        raise InputError(f"the log's times are dates, so give --at as in 2030-12-31, not {at!r}")
+    return float(date.timestamp() / 86_400)
+
+
+def _checked_limit(limit: float, lives: Lives, told: Hints) -> float:
+    if limit <= np.median(lives["level"][lives.starts]) and limit <= lives.new:
+        way, side, sign = ("fall", "below", -1) if told.decreasing else ("rise", "above", 1)
+        raise InputError(
+            f"the readings {way} with wear from {sign * lives.new:g}, so --worn-out must be {side} "
+            f"that, unlike {sign * limit:g}. Give it in the log's own units"
+        )
+    return limit
+
+
+def _forecasts(
+    paths: Paths,
+    last: pd.DataFrame,
+    names: "pd.Series[str]",
+    rests: Flags,
+    limit: float | None,
+    at: float | None,
+    sign: int,
+) -> Iterator[tuple[PartForecast, float]]:
+    """Each part's, and how many times older it will be than any that was seen."""
+    wait = np.zeros(len(last)) if at is None else at - last["time"].to_numpy()
+    left = None if limit is None else _predictions(paths.time_until(limit))
+    readings = None if at is None else _predictions(sign * paths.reading_after(wait.clip(0)))
+    ahead = np.maximum(wait, [np.nan_to_num(p.median, posinf=0) for p in left] if left else 0)
+    for index, (row, ratio) in enumerate(
+        zip(last.to_dict("records"), paths.age_over_oldest(ahead), strict=True)
+    ):
+        remaining, reading = left and left[index], readings and readings[index]
+        reason = None
+        if wait[index] < 0:
+            reading, reason = None, "it was last read after that time"
+        if remaining and remaining.median == np.inf:
+            remaining, reason = None, "at the pace that the log shows, it may never get there"
+            reason = "the log shows no wear in its slot" if rests[index] else reason
+        elif rests[index] and not remaining:
+            reading, reason = None, "the log shows no wear in its slot"
+        known = names[row["track"]], str(row["slot"]), float(row["time"]), float(row["value"])
+        yield (
+            PartForecast(*known, remaining or None, reading or None, bool(ratio > _OLDER), reason),
+            ratio,
+        )
+
+
+def _predictions(draws: Floats) -> list[Prediction]:
+    rows = np.quantile(draws, _QUANTILES, axis=0, method="inverted_cdf").T.tolist()
+    return [Prediction(median, (low, high)) for median, low, high in rows]
+
+
+def _bands(
+    paths: Paths, parts: dict[int, PartForecast], at: float | None, span: float, sign: int
+) -> pd.DataFrame:
+    def horizon(part: PartForecast) -> float:
+        left = part.remaining and min(1.1 * part.remaining.interval[1], 2 * part.remaining.median)
+        return max(left or 0.0, 0.0 if at is None else at - part.time) or span / 4
+
+    starts, horizons = np.array([(part.time, horizon(part)) for part in parts.values()]).T
+    tables = []
+    for share in np.linspace(0, 1, _BAND_TIMES):
+        median, low, high = np.quantile(
+            sign * paths.reading_after(share * horizons), _QUANTILES, axis=0
+        )
+        columns = {"time": starts + share * horizons, "median": median, "low": low, "high": high}
+        tables.append(pd.DataFrame({"part": list(parts), **columns}))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _warnings(lives: Lives, futures: Futures, ratios: list[float]) -> Iterator[str]:
+    steps, slots = (
+        (futures.parameters.speeds[0, lives.slot] * lives.duration > 0).sum(),
+        len(lives.slots),
+    )
+    if steps - slots < _THIN:
+        yield (
+            f"the log has only {steps} increment{'s' * int(steps != 1)} of wear, too few to show "
+            "how much it scatters or whether its pace changes. The intervals assume what is usual "
+            "for both."
+        )
+    if older := sum(ratio > _OLDER for ratio in ratios):
+        far = f", up to {max(ratios):.0f} times as old" * bool(max(ratios) >= _FAR_OLDER)
+        yield (
+            f"this extrapolates: {older:,} of {len(ratios):,} parts will by then be older than any "
+            f"in the log{far}. The intervals allow for a pace that goes on changing gradually, but "
+            "not for a sudden knee."
+        )

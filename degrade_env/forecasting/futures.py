@@ -1,0 +1,205 @@
+"""Draws of each part's future, which allow for all that the log leaves open.
+
+Several forms of ageing are fitted, and each gets a share of the draws by its marginal likelihood
+(Bayesian model averaging). A draw then has its own parameters, its own estimate of each part, and
+its own departure from its form beyond the oldest age that was seen.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from degrade_env.fitting.life.estimation import Fitted, fit_model
+from degrade_env.fitting.life.filtering import AGE, FASTER_AGE, NUDGE, Parameters
+from degrade_env.fitting.life.forms import (
+    AGES,
+    BENT,
+    BOTH,
+    CURVE,
+    EXPONENTIAL,
+    LINE,
+    MIDDLES,
+    POWER,
+)
+from degrade_env.fitting.life.lives import Lives
+from degrade_env.fitting.life.model import Model, scale_of
+from degrade_env.fitting.life.selection import MOST_A_LIFE, MOST_READINGS
+from degrade_env.model.estimate import Estimate, draw_parts
+from degrade_env.support.arrays import Flags, Floats, Integers
+
+# Each form, whether a factor hastens a part's clock, and its prior chance.
+_CANDIDATES = (
+    (LINE, False, 0.5),
+    (POWER, False, 0.42),
+    *(
+        (form, hastens, 0.01)
+        for form in (EXPONENTIAL, BOTH, BENT, CURVE)
+        for hastens in (False, True)
+    ),
+)
+# Beyond the oldest age seen, the slope is multiplied by (age / that age) to a normal power with
+# this deviation. Where a log needs more than a power, the form is less sure to go on holding. A
+# free curve also goes on bending by a share of its last bend.
+_DEPARTURE, _DEPARTURES = 0.4, {LINE.name: 0.05, POWER.name: 0.05, CURVE.name: 0.6}
+_BEND_ERROR, _MOST_RISE = 0.5, np.log(300)
+# Laplace's approximation is poor for a short log, where Metropolis steps are cheap and mend it.
+_MOST_STEPS, _FEWEST_STEPS, _WALKING_WORK = 120, 15, 3e7
+_SETS_AT_ONCE = 2e6
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    """Arrays have a row for each draw. Wear is in `unit`, and times count from the last reading.
+
+    Attributes:
+        ends: [draw, part], as the filter leaves them.
+        oldest: the greatest age seen.
+        weights: each form's share of the draws.
+    """
+
+    parameters: Parameters
+    hastens: Flags
+    ends: Floats
+    oldest: Floats
+    unit: float
+    weights: dict[str, float]
+
+    def of(self, parts: Integers, slots: Integers, repeats: int, seed: int) -> "Paths":
+        return Paths(self, parts, slots, repeats, np.random.default_rng([seed, int(parts[0])]))
+
+
+class Paths:
+    """Some parts' futures in the slots where they are, as [draw, part]."""
+
+    def __init__(
+        self,
+        futures: Futures,
+        parts: Integers,
+        slots: Integers,
+        repeats: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._draw = draw = np.tile(np.arange(len(futures.oldest)), repeats)[:, None]
+        self._futures, given = futures, futures.parameters
+        ends = np.moveaxis(futures.ends[draw, parts], -1, 0)
+        self._age, self._faster = ends[AGE], ends[FASTER_AGE]
+        self._speed, self._dispersion = given.speeds[draw, slots], given.dispersions[draw, slots]
+        normals = rng.standard_normal((5, *self._age.shape))
+        self._wear, self._factor = draw_parts(Estimate(*ends[:FASTER_AGE]), normals)
+        self._noise, self._turn, gauge = normals[2:]
+        self._gauge = given.errors[draw] * gauge
+
+    def reading_after(self, time: Floats) -> Floats:
+        return self._futures.unit * (self._wear_after(self._speed * time) + self._gauge)
+
+    def time_until(self, level: float) -> Floats:
+        """By bisection on the logarithm of the age to be gained; infinite beyond the last."""
+        low, high = np.full((2, *self._age.shape), np.log([[[1e-6]], [[AGES[-1] / 2]]]))
+        wanted = level / self._futures.unit
+        never = (self._wear_after(np.exp(high)) < wanted) | (self._speed == 0)
+        for _ in range(20):
+            is_over = self._wear_after(np.exp(middle := (low + high) / 2)) >= wanted
+            low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
+        time = np.where(never, np.inf, np.exp(high) / self._speed.clip(1e-300))
+        return np.where(self._wear >= wanted, 0.0, time)
+
+    def age_over_oldest(self, time: Floats) -> Floats:
+        """By part, its median age after this time, over the oldest that was seen."""
+        ages = (self._age + self._speed * time) / self._futures.oldest[self._draw]
+        return np.asarray(np.median(ages, axis=0))
+
+    def _wear_after(self, lived: Floats) -> Floats:
+        hastens, wanders = self._futures.hastens[self._draw], self._futures.parameters.wanders
+        mean = self._gain(self._age, lived)
+        faster = self._gain(self._faster, lived * (1 + NUDGE * hastens)) * (1 + NUDGE * ~hastens)
+        # A random walk's mean over a stretch has a third of the variance of its end.
+        turn = wanders[self._draw] * np.sqrt(np.minimum(lived, 3) / 3)
+        factor = self._factor * np.exp(turn * self._turn)
+        gain = np.maximum(
+            mean + (factor - 1) * (faster - mean) / NUDGE, mean * factor**3 * (factor < 1)
+        )
+        noise = self._noise * self._factor * np.sqrt(self._dispersion * mean)
+        return np.asarray(self._wear + gain + noise)
+
+    def _gain(self, age: Floats, lived: Floats) -> Floats:
+        curves, ages = self._futures.parameters.curves, np.array([age, age + lived])
+        cell = (np.searchsorted(AGES, ages, "right") - 1).clip(0, len(AGES) - 2)
+        low, high = curves[self._draw, cell], curves[self._draw, cell + 1]
+        wear = low + (high - low) * (ages - AGES[cell]) / np.diff(AGES)[cell]
+        return np.asarray((wear[1] - wear[0]).clip(0))
+
+
+def draw_futures(lives: Lives, wears: Flags, error: float | None, count: int, seed: int) -> Futures:
+    rng, lives = np.random.default_rng(seed), lives.thinned(MOST_A_LIFE)
+    fits = _fit_candidates(lives.sample(MOST_READINGS), wears, error)
+    weights = softmax(
+        [found.evidence + np.log(c[2]) for found, c in zip(fits, _CANDIDATES, strict=False)]
+    )
+    counts = np.diff(np.round(np.r_[0, weights.cumsum()] * count)).astype(int)
+    pieces = [
+        _draw(found, lives, n, count, rng) for found, n in zip(fits, counts, strict=True) if n
+    ]
+    *parameters, hastens, ends, oldest = map(np.concatenate, zip(*pieces, strict=True))
+    shares = dict.fromkeys((form.name for form, _, _ in _CANDIDATES), 0.0)
+    for (form, _, _), weight in zip(_CANDIDATES, weights.tolist(), strict=False):
+        shares[form.name] += weight
+    return Futures(Parameters(*parameters), hastens, ends, oldest, fits[0].model.scale.unit, shares)
+
+
+def _fit_candidates(lives: Lives, wears: Flags, error: float | None) -> list[Fitted]:
+    scale = scale_of(lives, wears & (lives.rates > 0))
+    fits: list[Fitted] = []
+    # Two readings of a part show no bend, so a richer form would only repeat its prior.
+    for form, hastens, _ in _CANDIDATES[: None if np.bincount(lives.life).max() > 2 else 2]:
+        near = fits[-1 if hastens else 0] if fits else None
+        fits.append(fit_model(Model(scale, form, True, error, True, hastens), lives, near))
+    if (redundancy := min(found.seen_redundancy for found in fits)) > 1:
+        fits = [fit_model(found.model, lives, found, redundancy) for found in fits]
+    return fits
+
+
+def _draw(
+    found: Fitted, lives: Lives, count: int, total: int, rng: np.random.Generator
+) -> tuple[np.ndarray, ...]:
+    model, points = found.model, _walked(found, found.draws(count, rng), total, rng)
+    batches = np.array_split(points, 1 + int(count * len(lives.slot) / _SETS_AT_ONCE))
+    ends = np.concatenate([model.filtered(lives, batch).ends for batch in batches])
+    oldest = ends[:, :, AGE].max(axis=1)
+    given = model.parameters(points, lives.gauge_step, len(MIDDLES))
+    slopes = np.diff(given.curves) / np.diff(AGES)
+    power = rng.normal(0, _DEPARTURES.get(model.form.name, _DEPARTURE), count)
+    if model.form == CURVE:
+        early, late = np.log(slopes[:, np.searchsorted(MIDDLES, [0.75, 1.0])].clip(1e-300)).T
+        power += rng.random(count) * (late - early) / np.log(1 / 0.75)
+    beyond = np.log(MIDDLES / oldest[:, None]).clip(0)
+    logs = np.log(slopes.clip(1e-300))
+    last = logs[np.arange(count), np.searchsorted(MIDDLES, oldest), None]
+    if model.form in (EXPONENTIAL, BOTH):
+        # These rise or fall so steeply that the form's error is a share of its own bend.
+        logs += (rng.lognormal(0, _BEND_ERROR, (count, 1)) - 1) * (logs - last) * (beyond > 0)
+    logs = np.where(beyond > 0, np.minimum(logs + power[:, None] * beyond, last + _MOST_RISE), logs)
+    wear = np.cumsum(np.exp(logs) * np.diff(AGES), axis=1)
+    given = given._replace(curves=np.pad(wear, [(0, 0), (1, 0)]))
+    return *given, np.full(count, model.hastens), ends, oldest
+
+
+def _walked(found: Fitted, points: Floats, total: int, rng: np.random.Generator) -> Floats:
+    steps = min(_MOST_STEPS, int(_WALKING_WORK / total / (len(found.lives.slot) + len(AGES))))
+    if steps < _FEWEST_STEPS:
+        return points
+    losses = found.losses_at(points)
+    for step in range(steps):
+        # Crank–Nicolson proposals, which keep to Laplace's approximation where that is right.
+        stride = (1.0, 0.5, 0.25)[step % 3]
+        offsets = np.sqrt(1 - stride**2) * (points - found.point)
+        tried = found.point + offsets + stride * (found.draws(len(points), rng) - found.point)
+        new = found.losses_at(tried)
+        old_size, new_size = (
+            (np.linalg.solve(found.root.T, (p - found.point).T) ** 2).sum(axis=0) / 2
+            for p in (points, tried)
+        )
+        with np.errstate(invalid="ignore"):
+            taken = rng.exponential(size=len(points)) > (new - new_size) - (losses - old_size)
+        points, losses = np.where(taken[:, None], tried, points), np.where(taken, new, losses)
+    return points

@@ -1,0 +1,92 @@
+"""Parts that age and differ.
+
+A part's *age* a is the sum of μδ over the slots that it has sat in (Nelson's cumulative exposure),
+and an average part of that age has the wear Λ(a). In an interval it lives through as much of its
+slot's law as gives the mean Λ(a + μδ) − Λ(a), which is a time change (Whitmore and Schenkelberg,
+1997). That increment is multiplied by the part's own hidden *factor*, lognormal with the mean 1
+(Lawless and Crowder, 2004).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
+
+Ageing = float | Sequence[Sequence[float]]
+
+# Beyond these, nearly all the wear comes in one interval.
+LEAST_POWER, MOST_POWER, MOST_VARIATION = 0.1, 10.0, 3.0
+_MOST_PAIRS = 1_000
+
+
+def checked_ageing(value: Any) -> float | tuple[tuple[float, ...], ...]:
+    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0):
+        return checks.number("ageing", value, minimum=LEAST_POWER, maximum=MOST_POWER)
+    rows = checks.listed("ageing", value)
+    if not 0 < len(rows) <= _MOST_PAIRS or not all(np.ndim(row) for row in rows):
+        raise InputError(
+            f"ageing must be a power, such as 2, or a list of up to {_MOST_PAIRS:,} pairs "
+            "[age, wear] in units of the failure level, such as [[0.8, 0.5], [1, 1]]"
+        )
+    pairs = [checks.numbers(f"ageing[{index}]", row, 2) for index, row in enumerate(rows)]
+    points = pairs if pairs[0] == (0, 0) else [(0.0, 0.0), *pairs]
+    if len(points) < 2 or (np.diff(points, axis=0) <= 0).any():
+        raise InputError("ageing must rise from [0, 0]: each pair's age and wear above the last's")
+    return 1.0 if all(age == wear for age, wear in pairs) else tuple(pairs)
+
+
+@dataclass(frozen=True)
+class AgeingCurve:
+    """Λ and its inverse, for arrays."""
+
+    ageing: Ageing
+    level: float
+
+    @property
+    def power(self) -> float:
+        """0 for a curve through points."""
+        return self.ageing if isinstance(self.ageing, float) else 0.0
+
+    @property
+    def points(self) -> Floats:
+        """A row of ages and one of wear, from 0. Empty for a power."""
+        if self.power:
+            return np.empty((2, 0))
+        return np.ascontiguousarray(
+            self.level * np.unique([(0, 0), *np.array(self.ageing)], axis=0).T
+        )
+
+    def wear_at(self, age: Any) -> Floats:
+        return self._along(age, self.power, *self.points)
+
+    def age_at(self, wear: Any) -> Floats:
+        return self._along(wear, self.power and 1 / self.power, *self.points[::-1])
+
+    def _along(self, x: Any, power: float, xs: Floats, ys: Floats) -> Floats:
+        x = np.maximum(x, 0.0)
+        if power:
+            return np.asarray(x if power == 1 else self.level * (x / self.level) ** power)
+        return continued(x, xs, ys)
+
+
+def continued(x: Any, xs: Floats, ys: Floats) -> Floats:
+    """The broken line through the points, continued at its last slope."""
+    slope = (ys[-1] - ys[-2]) / (xs[-1] - xs[-2])
+    return np.asarray(np.interp(x, xs, ys) + slope * np.maximum(x - xs[-1], 0))
+
+
+def factor_at(score: Any, variation: Any) -> Any:
+    """The lognormal with the mean 1 and this coefficient of variation, at a normal score."""
+    spread = np.sqrt(np.log1p(np.square(variation)))
+    return np.exp(spread * score - spread**2 / 2)
+
+
+def log_spread(variation: float) -> float:
+    """The standard deviation of a factor's logarithm."""
+    return math.sqrt(math.log1p(variation**2))

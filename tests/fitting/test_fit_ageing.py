@@ -1,0 +1,115 @@
+"""Fitting parts that age and differ, and telling which way they do."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from aged_parts import aged_log, misaligned
+
+import degrade_env as de
+from degrade_env.plots import plot_fit
+
+from sample_logs import car, warned
+
+COSTS = de.Costs(1, 10, 100)
+
+
+def assert_within(estimate, interval, truth):
+    """Four standard errors, of which a 95% interval spans 3.92."""
+    assert abs(estimate - truth) < interval[1] - interval[0]
+
+
+@pytest.mark.parametrize(
+    ("power", "noise"), [(2, {"error": 0.01}), (0.6, {"law": "gamma"}), (2, {"worn": 0.5})]
+)
+def test_a_power_and_the_variation_are_found_with_the_rates(power, noise):
+    log = aged_log(0, lambda age: age**power, 0.2, rates=(1, 0.6), **noise)
+    fitted = de.fit(log, new=0, law=noise.get("law", "wiener")).for_level(1, 0)
+    assert_within(fitted.ageing, fitted.ageing_interval, power)
+    assert_within(fitted.part_variation, fitted.part_variation_interval, 0.2)
+    for row, rate in zip(fitted.joint.itertuples(), (1, 0.6), strict=True):
+        assert_within(row.rate, (row.rate_low, row.rate_high), rate)
+        assert_within(
+            row.volatility, (row.volatility_low, row.volatility_high), (0.002 * rate) ** 0.5
+        )
+    assert_within(
+        row.reading_error + 1e-9,
+        (row.reading_error_low - 1e-8, row.reading_error_high),
+        noise.get("error", 0),
+    )
+    assert warned(fitted, "speeds up" if power > 1 else "slows down")
+
+
+def test_the_law_is_judged_without_the_skew_that_ageing_brings():
+    fitted = de.fit(aged_log(0, np.square, 0.4, dispersion=0.02), law="auto")
+    assert fitted.law == fitted.joint_laws["law"][0] == "wiener"
+
+
+def test_the_system_file_holds_the_fields_and_says_when_it_extrapolates(degrade):
+    log = aged_log(1, np.square, 0.2, rates=(1, 0.6))
+    log.assign(wear=8 - log["wear"]).to_csv("log.csv", index=False)
+    flags = "--interval 0.05 --reallocate-cost 1 --preventive-cost 10 --corrective-cost 100"
+    result = degrade(
+        f"fit log.csv --decreasing --new 8 --worn-out 4 {flags} --out s.toml --json"
+    ).json
+    system = de.load_system("s.toml")
+    assert (system.ageing, system.part_variation) == (result["ageing"], result["part_variation"])
+    # A wear of 4 takes twice as long as one of 1.
+    for row, written, rate in zip(result["joint"], system.rates, (2, 1.2), strict=True):
+        assert_within(written, (row["rate_low"], row["rate_high"]), rate)
+    assert any("extrapolates" in warning for warning in result["warnings"])
+    assert "Ageing: a power of" in degrade("fit log.csv --decreasing").out
+
+
+def s_curve(age):
+    return 0.35 * -np.expm1(-20 * age) + 0.35 * age + 3 * np.maximum(age - 0.65, 0) ** 2
+
+
+@pytest.mark.parametrize("ageing", ["auto", "none", "power"])
+def test_a_knee_after_running_in_is_never_called_slowing_down(ageing):
+    fitted = de.fit(aged_log(0, s_curve, parts=2, readings=60, dispersion=1e-5), ageing=ageing)
+    assert warned(fitted, "understates")
+    assert not warned(fitted, "overstates")
+    assert isinstance(fitted.ageing, tuple) == (ageing == "auto")
+
+
+def test_a_fitted_curve_follows_the_true_one():
+    fitted = de.fit(aged_log(0, s_curve, rates=(1, 0.8), dispersion=1e-4)).for_level(1)
+    ages, wear = np.transpose(fitted.ageing)
+    # Besides its statistical error, a curve has the resolution of its knots.
+    assert wear == pytest.approx(s_curve(ages / fitted.joint["rate"][0]), abs=0.02)
+    assert plot_fit(fitted).axes[0].get_ylabel() == "wear since new"
+
+
+def test_slow_survivors_do_not_hide_that_every_part_speeds_up():
+    rng, rows = np.random.default_rng(0), []
+    for part, life in enumerate(np.geomspace(9, 105, 12)):
+        share = np.arange(0, life, 3) / life
+        wear = 0.45 * share + 0.2 * share**2 + rng.normal(0, 0.005, len(share))
+        rows.append(pd.DataFrame({"minutes": share * life, "part": part, "wear": wear}))
+    fitted = de.fit(pd.concat(rows), pool=True)
+    assert warned(fitted, "speeds up")
+    assert not warned(fitted, "slows down")
+    assert fitted.part_variation > 0.4
+
+
+def test_a_cars_ten_visits_keep_the_simple_model():
+    fits = [de.fit(car(seed, 10), decreasing=True) for seed in range(20)]
+    assert {(fitted.ageing, fitted.part_variation) for fitted in fits} == {(1, 0)}
+    assert not any(warned(fitted, "pace") for fitted in fits)
+
+
+def test_a_part_whose_pace_has_changed_is_named_and_grows_no_knee():
+    fitted = de.fit(misaligned(), decreasing=True)
+    assert [text[:24] for text in warned(fitted, "pace")] == ["FL has changed its pace."]
+    assert fitted.ageing == 1
+    assert fitted.estimates["rate_low"][0] < 1.1e-4 < fitted.estimates["rate_high"][0]
+
+
+def test_a_knee_that_all_parts_reach_is_no_change_of_pace():
+    log = aged_log(0, lambda age: np.interp(age, [0, 0.7, 1], [0, 0.4, 1]), 0.2)
+    assert not warned(de.fit(log), "changed its pace")
+
+
+def test_an_unknown_form_is_refused():
+    with pytest.raises(de.InputError, match="ageing"):
+        de.fit(car(0), ageing="knee")
