@@ -52,6 +52,7 @@ nav:
       - Write a rule: rules.md
       - Find the best policy: solving.md
       - Allow for unknown rates: unknown-rates.md
+      - Forecast remaining life: forecasting.md
       - Compare optimizers: optimizers.md
       - Benchmark an agent: agents.md
   - Reference:

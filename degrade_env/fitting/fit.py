@@ -10,7 +10,15 @@ from degrade_env.fitting import overview
 from degrade_env.fitting.chain import Chain
 from degrade_env.fitting.correlations import estimate_correlations, redundancy, without_error
 from degrade_env.fitting.diagnostics import Context, diagnose
-from degrade_env.fitting.laws import AUTO, Instrument, fit_law, plain_scores, scores_under
+from degrade_env.fitting.estimates import exact_wiener
+from degrade_env.fitting.laws import (
+    AUTO,
+    Instrument,
+    fit_law,
+    idle_slots,
+    plain_scores,
+    scores_under,
+)
 from degrade_env.fitting.life.joint import OF_LIFE, Joint, fit_jointly
 from degrade_env.fitting.life.lives import Lives, lives_of
 from degrade_env.fitting.life.pace import changes_of_pace
@@ -35,6 +43,8 @@ from degrade_env.support.checks import InputError
 _READ_ONCE = "no other reading of its part goes with it"
 # With more than this share of the rows read once, the log is probably meant another way.
 _MANY_ONCE = 0.25
+# Beyond this many increments, the laws are not compared for a model that is known to be wrong.
+_QUICK = 1_000
 
 
 def fit(
@@ -95,12 +105,17 @@ class _Stage(NamedTuple):
 
 
 def _constant_rates(
-    increments: pd.DataFrame, law: str, error: float | None, step: float, has_vehicles: bool
+    increments: pd.DataFrame,
+    law: str,
+    error: float | None,
+    step: float,
+    has_vehicles: bool,
+    rivals: str | None,
 ) -> _Stage:
     chain = Chain.of(increments)
     pairs = estimate_correlations(increments.assign(score=plain_scores(chain)), has_vehicles)
     instrument = Instrument(error, step, redundancy(pairs, len(increments)))
-    law, table, laws = fit_law(chain, law, instrument, steady=not increments["recovery"].any())
+    law, table, laws = fit_law(chain, law, instrument, not increments["recovery"].any(), rivals)
     table.insert(0, "slot", increments["slot"].cat.categories.astype(str))
     scores, shares = scores_under(law, chain, table)
     increments = increments.assign(score=scores).reset_index(drop=True)
@@ -113,20 +128,23 @@ def _fitted(log: Log, hints: Hints, followed: Followed, lives: Lives, asked: _As
     increments, left_out = _usable(log, followed, hints.pool)
     law, ageing, error, origin = asked
     settings = error, followed.gauge_step, "vehicle" in log.layout.roles
-    plain = even = _constant_rates(increments, law, *settings)
-    values = log.readings.table
+    values, chain = log.readings.table, Chain.of(increments)
+    rough = exact_wiener(chain).table.assign(slot=increments["slot"].cat.categories.astype(str))
     guessed = log.layout.kind == WIDE and not (hints.slots or hints.pool)
-    strangers = overview.strangers(plain.table, values) if guessed else []
-    wearing = set(plain.table["slot"][plain.table["rate_low"] > 0]) - set(strangers)
+    wearing = set(rough["slot"][~idle_slots(chain)]) - set(
+        overview.strangers(rough, values) if guessed else []
+    )
     joint = fit_jointly(lives, increments, wearing, ageing, error)
-    table = plain.table
+    # Ageing and variation would pass for a skewed law, and for a correlation of the slots.
+    plain = even = _constant_rates(joint.increments, law, *settings, rivals=law)
     if (life := joint.model) and not life.is_plain:
-        # Ageing and variation would pass for a skewed law, and for a correlation of the slots.
-        even = _constant_rates(joint.increments, law, *settings)
         even = even._replace(table=even.table.assign(blurred=False))
-        if even.law != plain.law:
-            table = _constant_rates(increments, even.law, *settings).table
-        table = _widened(table, life)
+        plain = _constant_rates(
+            increments, even.law, *settings, rivals=law if len(increments) <= _QUICK else None
+        )
+        plain = plain._replace(table=_widened(plain.table, life))
+    table = plain.table
+    strangers = overview.strangers(table, values) if guessed else []
     rows_used = pd.concat([increments["row"], increments["since_row"]]).nunique()
     # A warning about the whole log silences its symptoms.
     blurred = overview.blurred_together(table, plain.pairs, log.layout.roles.keys())

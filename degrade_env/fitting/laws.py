@@ -21,6 +21,8 @@ AUTO = "auto"
 # these levels: in a long log, a law that fits far better leaves no doubt of that.
 _LEANING, _LEANING_IF_LONG, _LONG = 0.05, 0.005, 500
 _FEWEST_FOR_SKEW = 8
+# A law of growth is slow to fit to readings that fall. Unasked, it gets this many increments.
+_FOR_A_WARNING = 500
 
 
 @dataclass(frozen=True)
@@ -33,18 +35,19 @@ class Instrument:
 
 
 def fit_law(
-    chain: Chain, law: str, instrument: Instrument, steady: bool
+    chain: Chain, law: str, instrument: Instrument, steady: bool, rivals: str | None
 ) -> tuple[str, pd.DataFrame, pd.DataFrame]:
     """The law, its row for each slot, and a row for each law that was tried, the best first.
 
-    Wear that is not `steady` has recoveries, which would pass for a reading error.
+    Wear that is not `steady` has recoveries, which would pass for a reading error. Other laws are
+    tried as they would be if `rivals` were the law asked for, and with None not at all.
     """
     if not steady and instrument.error is None and not (law in LAWS and LAWS[law].only_grows):
         instrument = dataclasses.replace(instrument, error=0.0)
     table, usual_duration = exact_wiener(chain).table, chain.usual_duration
     # A slot without wear or without scatter says nothing of the law, and its readings are often
     # copied rather than taken, so it says nothing of the gauge either.
-    telling = ~_idle_slots(chain) & (chain.scatter > 0)
+    telling = ~idle_slots(chain) & (chain.scatter > 0)
     if not telling.any():
         law = DEFAULT_LAW if law == AUTO else law
         error = instrument.error or 0.0
@@ -52,7 +55,14 @@ def fit_law(
         return law, table, _comparison({}, 0)
     chain = chain.where(telling[chain.slot])
     sample = sample_of(chain)
-    tried = list(LAWS) if law == AUTO or (law == DEFAULT_LAW and _leans(sample)) else [law]
+    tried = list(LAWS) if rivals == AUTO or (rivals == DEFAULT_LAW and _leans(sample)) else [law]
+    if (
+        rivals == DEFAULT_LAW
+        and len(tried) > 1
+        and len(chain.wear) > _FOR_A_WARNING
+        and sample.wear.min() <= 0
+    ):
+        sample = chain.head(max(_FEWEST_FOR_SKEW, _FOR_A_WARNING // len(chain.counts)))
     fits = _fit_each(sample, tried, instrument, law)
     comparison = _comparison(fits, len(sample.wear))
     law = comparison["law"].iloc[0] if law == AUTO else law
@@ -66,7 +76,7 @@ def fit_law(
     return law, table, comparison
 
 
-def _idle_slots(chain: Chain) -> Flags:
+def idle_slots(chain: Chain) -> Flags:
     """Those that show no wear beyond their noise."""
     unsure = exact_wiener(chain)["rate_low"] <= 0
     falls = chain.total(np.minimum(chain.wear, 0))

@@ -91,7 +91,7 @@ class Paths:
         self._gauge = given.errors[draw] * gauge
 
     def reading_after(self, time: Floats) -> Floats:
-        return self._futures.unit * (self._wear_after(self._speed * time) + self._gauge)
+        return np.asarray(self._futures.unit * (self._wear_after(self._speed * time) + self._gauge))
 
     def time_until(self, level: float) -> Floats:
         """By bisection on the logarithm of the age to be gained; infinite beyond the last."""

@@ -33,8 +33,8 @@ def forecast(
     """Each part's remaining life, or its reading at a time to come, from an inspection log."""
     log_options.check_outputs(log, plot=plot)
     with working("forecasting") as progress:
-        settings = hints | {"new": new, "reading_error": reading_error, "seed": seed}
-        result = de.forecast(log, worn_out=worn_out, at=at, progress=progress, **settings)
+        settings: dict[str, Any] = {"new": new, "reading_error": reading_error, "seed": seed}
+        result = de.forecast(log, worn_out=worn_out, at=at, progress=progress, **settings, **hints)
     if plot is not None:
         from degrade_env.plots import plot_forecast, style
 

@@ -36,9 +36,12 @@ class Fitted:
         """By counted reading: its score, and how its surprise and its log variance move."""
         nudged = self.point + _STEP * np.eye(len(self.point) + 1, len(self.point), -1)
         found, counted = self.model.filtered(self.lives, nudged), self.model.counted(self.lives)
-        surprises, logs = found.surprises[:, counted], np.log(found.variances[:, counted])
-        deviations = np.exp(logs[0] / 2)
-        moves = (surprises[1:] - surprises[0]) / deviations / _STEP, (logs[1:] - logs[0]) / _STEP
+        surprises, variances = (array.compress(counted, axis=1) for array in found[:2])
+        deviations = np.sqrt(variances[0])
+        moves = (
+            (surprises[1:] - surprises[0]) / (deviations * _STEP),
+            (variances[1:] - variances[0]) / (variances[0] * _STEP),
+        )
         return surprises[0] / deviations, *moves
 
     @functools.cached_property
@@ -53,7 +56,11 @@ class Fitted:
         total = of_readings / self.redundancy + ((points / self.model.deviations) ** 2).sum(1) / 2
         return np.asarray(np.nan_to_num(total, nan=np.inf))
 
-    def derivatives(self, rows: np.ndarray | slice = slice(None)) -> tuple[Floats, Floats]:
+    @functools.cached_property
+    def derivatives(self) -> tuple[Floats, Floats]:
+        return self._derivatives_from(slice(None))
+
+    def _derivatives_from(self, rows: np.ndarray | slice) -> tuple[Floats, Floats]:
         """The gradient of the loss, and Fisher's information, from these counted readings."""
         scores, means, logs = (array[..., rows] for array in self._slopes)
         gradient = means @ scores + logs @ (1 - scores**2) / 2
@@ -67,7 +74,7 @@ class Fitted:
     @functools.cached_property
     def root(self) -> Floats:
         """Of the posterior's covariance, by Laplace's approximation. A row for each axis."""
-        sizes, axes = np.linalg.eigh(self.derivatives()[1])
+        sizes, axes = np.linalg.eigh(self.derivatives[1])
         return np.asarray((axes / np.sqrt(sizes.clip(self.model.deviations.max() ** -2))).T)
 
     @property
@@ -97,7 +104,9 @@ class Fitted:
         """
         counted = self.model.counted(self.lives)
         folds = np.unique(self.lives["visit"][counted], return_inverse=True)[1] % _FOLDS
-        points = [self.point - _newton_step(*self.derivatives(folds != k)) for k in range(_FOLDS)]
+        points = [
+            self.point - _newton_step(*self._derivatives_from(folds != k)) for k in range(_FOLDS)
+        ]
         each = losses(self.model.filtered(self.lives, np.array(points)))[:, counted]
         return -float(each[folds, np.arange(len(folds))].sum())
 
@@ -132,7 +141,7 @@ def _descend(start: Fitted) -> Fitted:
         return dataclasses.replace(start, point=np.frombuffer(point))
 
     def stop_if_close(point: Floats) -> None:
-        gradient, information = at(point.tobytes()).derivatives()
+        gradient, information = at(point.tobytes()).derivatives
         if gradient @ _newton_step(gradient, information) < 2 * _CLOSE_ENOUGH:
             raise StopIteration
 
@@ -140,8 +149,8 @@ def _descend(start: Fitted) -> Fitted:
         lambda point: at(point.tobytes()).loss,
         start.point,
         method="trust-exact",
-        jac=lambda point: at(point.tobytes()).derivatives()[0],
-        hess=lambda point: at(point.tobytes()).derivatives()[1],
+        jac=lambda point: at(point.tobytes()).derivatives[0],
+        hess=lambda point: at(point.tobytes()).derivatives[1],
         callback=stop_if_close,
         options={"maxiter": 60, "max_trust_radius": 3.0},
     )

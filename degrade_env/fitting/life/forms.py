@@ -42,7 +42,7 @@ def power_of(shapes: Floats) -> Floats:
 
 
 def _exp(logs: Floats) -> Floats:
-    return np.exp(logs.clip(-_STEEPEST, _STEEPEST))
+    return np.asarray(np.exp(logs.clip(-_STEEPEST, _STEEPEST)))
 
 
 def _power(shapes: Floats) -> Floats:

@@ -13,9 +13,10 @@ from degrade_env.support.arrays import Flags
 
 AUTO = "auto"
 FORMS = {form.name: form for form in (LINE, POWER, CURVE)}
-# More readings than these add time, and nothing that a decision would feel.
+# More readings than these add time, and nothing that a decision would feel. Fewer will do to
+# choose a model.
 MOST_A_LIFE, MOST_READINGS = 100, 12_000
-MOST_SLOTS = 200
+_TO_CHOOSE, MOST_SLOTS = 4_000, 200
 # The log-likelihood that a richer model must gain on held-out readings, and on all.
 _GAIN = 3.5
 # A curve has a dozen parameters. It takes this many increments to tell one from a single odd part.
@@ -42,7 +43,8 @@ class Selection(NamedTuple):
 
 
 def select(lives: Lives, wears: Flags, ageing: str, error: float | None) -> Selection:
-    lives = lives.thinned(MOST_A_LIFE).sample(MOST_READINGS)
+    whole = lives.thinned(MOST_A_LIFE).sample(MOST_READINGS)
+    lives = whole.sample(_TO_CHOOSE)
     wears = wears & (lives.rates > 0)
     scale, followed = scale_of(lives, wears), (np.bincount(lives.life) > 2).sum()
     # One increment cannot tell a factor from noise, nor one part from its slot's rate.
@@ -74,6 +76,8 @@ def select(lives: Lives, wears: Flags, ageing: str, error: float | None) -> Sele
         found = fitted(form, bool(is_large) and gains(varying, fitted(form, False), needed))
         if error is None and not _shows_error(found):
             found = fit_model(dataclasses.replace(found.model, error=0.0), lives, found)
+        if len(whole.life) > len(lives.life):
+            found = fit_model(found.model, whole, found)
         # The filter takes the age of a part that was first seen worn as surer than it is.
         worn = (lives["wear"][lives.starts] > 0).mean() * (form != LINE)
         doubt = min(redundancy, wears.sum()) * (1 + _WORN_DOUBT * worn)
@@ -94,7 +98,7 @@ def with_likelier_starts(lives: Lives, wears: Flags, error: float | None) -> Liv
     as_new = lives.nearly_new_as_new()
     if np.array_equal(as_new["wear"][lives.starts], lives["wear"][lives.starts]):
         return lives
-    samples = [each.thinned(MOST_A_LIFE).sample(MOST_READINGS // 4) for each in (as_new, lives)]
+    samples = [each.thinned(MOST_A_LIFE).sample(_TO_CHOOSE // 2) for each in (as_new, lives)]
     model = Model(scale_of(samples[0], wears & (samples[0].rates > 0)), POWER, True, error)
     first = fit_model(model, samples[0])
     return lives if fit_model(model, samples[1], first).loss < first.loss - _GAIN else as_new
