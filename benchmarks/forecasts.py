@@ -123,9 +123,9 @@ def backtest(table: pd.DataFrame, method) -> pd.DataFrame:
         table.groupby("slot")["time"].transform("max") if "slot" in table else table["time"].max()
     )
     early = table[table["time"] <= length / 2]
-    cuts, ends = (rows.groupby("part").last() for rows in (early, table))
     # A part that was read just once by then has nothing to go by.
-    cuts = cuts[early.groupby("part").size() > 1]
+    early = early[early.duplicated("part", keep=False)]
+    cuts, ends = (rows.groupby("part").last() for rows in (early, table))
     ends = ends.loc[cuts.index]
     predicted = method(early, ends).reindex(ends.index)
     ratio = (predicted["median"] - cuts["value"]) / (ends["value"] - cuts["value"])

@@ -39,6 +39,7 @@ def test_a_power_and_the_variation_are_found_with_the_rates(power, noise):
     assert warned(fitted, "speeds up" if power > 1 else "slows down")
 
 
+@pytest.mark.slow
 def test_the_law_is_judged_without_the_skew_that_ageing_brings():
     fitted = de.fit(aged_log(0, np.square, 0.4, dispersion=0.02), law="auto")
     assert fitted.law == fitted.joint_laws["law"][0] == "wiener"

@@ -97,6 +97,7 @@ def test_a_rule_sees_the_ages():
     assert found.cost == pytest.approx(system.costs.preventive / 4 / system.interval, rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["slot-aware", "filtered"])
 def test_looking_ahead_by_part_beats_the_best_thresholds(family):
     system = BATTERY.replace(ageing=2, part_variation=0.3)
@@ -115,6 +116,7 @@ def test_exact_solvers_refuse_by_name(field):
         de.solve(system, method="exact")
 
 
+@pytest.mark.slow
 def test_solve_gives_its_policys_true_cost_and_no_false_bound(degrade, tmp_path):
     system = TIRE.replace(ageing=2, part_variation=0.2)
     solution = de.solve(system, effort=0.2, seed=0)

@@ -1,6 +1,7 @@
 """The benchmark command."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -120,7 +121,7 @@ def _show_task(references: list[dict[Any, Any]], scores: "Sequence[de.BenchmarkS
             ", ".join(f"{name} = {value:.4g}" for name, value in row["parameters"].items()),
             row["cost"],
             between(row["low"], row["high"]),
-            f"{row['gap']:.1f}%",
+            _percent(row["gap"]),
         )
         for row in references
     ]
@@ -129,15 +130,24 @@ def _show_task(references: list[dict[Any, Any]], scores: "Sequence[de.BenchmarkS
     ]
     for name, score in zip(names, scores, strict=True):
         played = score.evaluation
-        rows.append((name, "", played.cost, between(*played.interval), f"{score.gap:.1f}%"))
+        rows.append((name, "", played.cost, between(*played.interval), _percent(score.gap)))
     title = f"{references[0]['task']} ({references[0]['env_id']})"
     show_table(title, ["policy", "parameters", "cost", "95% interval", "gap"], rows)
     for name, score in zip(names, scores, strict=True):
         low, high = score.difference_interval
         verdict = "dearer than" if low > 0 else "cheaper than" if high < 0 else "level with"
+        gap = "With no lower bound but 0, its gap to the optimum is unknown."
+        if math.isfinite(score.gap):
+            gap = (
+                f"Its gap to the {score.limit} is {score.gap:.2f}% "
+                f"({between(*score.gap_interval, 3)}), so it is at most {score.at_most:.2f}% above "
+                "the optimum."
+            )
         say(
             f"{name.capitalize()} is {verdict} the best heuristic, {score.heuristic}: the paired "
-            f"difference is {figure(score.difference, 3)} ({between(low, high, 3)}). Its gap "
-            f"to the {score.limit} is {score.gap:.2f}% ({between(*score.gap_interval, 3)}), so it "
-            f"is at most {score.at_most:.2f}% above the optimum.\n"
+            f"difference is {figure(score.difference, 3)} ({between(low, high, 3)}). {gap}\n"
         )
+
+
+def _percent(gap: float) -> str:
+    return f"{gap:.1f}%" if math.isfinite(gap) else "-"
