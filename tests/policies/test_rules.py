@@ -13,7 +13,7 @@ import pytest
 
 import degrade_env as de
 
-from support import BATTERY, HIDDEN, TIRE
+from support import BATTERY, HIDDEN, TIRE, assert_agrees
 
 BRIEF = {"replications": 4, "horizon": 300, "rate_draws": 1, "seed": 0}
 COMMON = {**BRIEF, "common_random_numbers": True}
@@ -357,3 +357,11 @@ def test_a_scripts_rule_runs_in_other_processes(tmp_path):
     (script := tmp_path / "script.py").write_text(f"{SOURCE}\nprint({study}.summary.runs[0])")
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
     assert done.stdout == "2\n", done.stderr
+
+
+def test_a_rule_needs_no_module():
+    scope = {}
+    exec("def worn(wear, limit):\n    return 2 if wear.max() >= limit else 0", scope)
+    policies = de.rule(scope["worn"])(11), de.SystemReplacement(11)
+    ours, theirs = (de.evaluate(TIRE, policy, seed=0, method="horizon") for policy in policies)
+    assert_agrees(ours, theirs.cost, theirs.stderr)

@@ -141,7 +141,10 @@ def _announce(kept: bool) -> None:
 class _Announcer(event.Listener):
     def on_start(self, happening: Any) -> None:
         dispatcher = happening.data["dispatcher"]
-        if dispatcher.py_func.__module__.startswith("degrade_env.") and dispatcher.stats.cache_path:
+        if (
+            str(dispatcher.py_func.__module__).startswith("degrade_env.")
+            and dispatcher.stats.cache_path
+        ):
             _announce(kept=True)
 
     def on_end(self, happening: Any) -> None:
