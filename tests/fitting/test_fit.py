@@ -8,7 +8,7 @@ import degrade_env as de
 
 from support import ROOT, assert_share
 
-SIMULATION = runpy.run_path(ROOT / "docs" / "simulate_tire_log.py")
+SIMULATION = runpy.run_path(str(ROOT / "docs" / "simulate_tire_log.py"))
 SAMPLE = ROOT / "docs" / "simulated-tire-log.csv"
 # Published measurements, which are not this project's to ship.
 REAL = ROOT.parent / "shared" / "data"
