@@ -34,11 +34,10 @@ class History:
     def changes(self) -> dict[int, Change]:
         """By track, a change of pace that still holds."""
         lives = self.lives
-        ends = set(lives.ends[np.diff(lives["track"][lives.ends], append=np.inf) != 0].tolist())
         return {
             int(lives["track"][change.reading]): change
             for change in changes_of_pace(lives)
-            if lives.ends[lives.life[change.reading]] in ends
+            if lives.life[change.reading] in lives.present
         }
 
     def estimate(self, reading: "pd.Series[Any]") -> Estimate | None:

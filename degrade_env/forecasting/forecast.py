@@ -91,8 +91,7 @@ def forecast(
     futures = draw_futures(
         with_likelier_starts(lives, wears, error), wears, error, min(count, _SETS), seed
     )
-    # A part's present life is its last.
-    present = np.flatnonzero(np.diff(lives["track"][lives.ends], append=np.inf))
+    present = lives.present
     slots = lives.slot[lives.ends[present]]
     parts: list[PartForecast] = []
     ratios: list[float] = []

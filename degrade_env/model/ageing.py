@@ -7,7 +7,6 @@ slot's law as gives the mean Λ(a + μδ) − Λ(a), which is a time change (Whi
 (Lawless and Crowder, 2004).
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -83,10 +82,10 @@ def continued(x: Any, xs: Floats, ys: Floats) -> Floats:
 
 def factor_at(score: Any, variation: Any) -> Any:
     """The lognormal with the mean 1 and this coefficient of variation, at a normal score."""
-    spread = np.sqrt(np.log1p(np.square(variation)))
+    spread = log_spread(variation)
     return np.exp(spread * score - spread**2 / 2)
 
 
-def log_spread(variation: float) -> float:
+def log_spread(variation: Any) -> Any:
     """The standard deviation of a factor's logarithm."""
-    return math.sqrt(math.log1p(variation**2))
+    return np.sqrt(np.log1p(np.square(variation)))

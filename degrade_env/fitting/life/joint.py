@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from degrade_env.fitting.laws import AUTO
 from degrade_env.fitting.life.estimation import Fitted
 from degrade_env.fitting.life.filtering import AGE, FASTER_AGE, NUDGE
 from degrade_env.fitting.life.forms import AGES, SEEN
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.result import LifeModel, life_model
-from degrade_env.fitting.life.selection import AUTO, MOST_SLOTS, select, with_likelier_starts
+from degrade_env.fitting.life.selection import MOST_SLOTS, select, with_likelier_starts
 from degrade_env.fitting.life.warnings import findings
 from degrade_env.support.checks import InputError
 

@@ -58,6 +58,11 @@ class Lives:
         return np.flatnonzero(np.r_[self.starts[1:], True])
 
     @functools.cached_property
+    def present(self) -> Integers:
+        """Each part's last life."""
+        return np.flatnonzero(np.diff(self["track"][self.ends], append=np.inf))
+
+    @functools.cached_property
     def duration(self) -> Floats:
         """Since the reading before, or 0 at the start of a life."""
         return np.diff(self["time"], prepend=0.0) * ~self.starts

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from degrade_env.fitting.laws import AUTO
 from degrade_env.fitting.life.estimation import Fitted, fit_model
 from degrade_env.fitting.life.forms import CURVE, LINE, POWER, Form
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.model import Model, scale_of
 from degrade_env.support.arrays import Flags
 
-AUTO = "auto"
 FORMS = {form.name: form for form in (LINE, POWER, CURVE)}
 # More readings than these add time, and nothing that a decision would feel. Fewer will do to
 # choose a model.
@@ -23,7 +23,7 @@ _GAIN = 3.5
 _ENOUGH_FOR_A_CURVE = 50
 # A long log can prove differences that are too small to matter.
 _LEAST_VARIATION, _LEAST_BEND = 0.02, 1.2
-# An estimated error is kept if its logarithm is known this well, and it is above the rounding's.
+# An estimated error is kept if its logarithm is known this well.
 _ERROR_IS_SHOWN = 0.3
 # Set on simulated logs, so that their intervals hold.
 _WORN_DOUBT = 4.0
