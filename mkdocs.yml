@@ -34,7 +34,7 @@ plugins:
             separate_signature: true
             merge_init_into_class: true
             heading_level: 3
-            filters: ["!^_", "!^(controller|controller_from|decider|as_code|part_limit)$"]
+            filters: ["!^_", "!^(controller|controller_from|env_controller|require_actions|remembers_on|decider|as_code)$"]
             docstring_options: {warn_missing_types: false}
 
 nav:

@@ -25,6 +25,8 @@ from .policies.base import batched as batched
 from .policies.compiler.rule import rule as rule
 from .policies.rules.component import ComponentReplacement as ComponentReplacement
 from .policies.rules.filtered import FilteredPolicy as FilteredPolicy
+from .policies.rules.opportunistic import OpportunisticPolicy as OpportunisticPolicy
+from .policies.rules.renewing import RenewingPolicy as RenewingPolicy
 from .policies.rules.slot_aware import SlotAwarePolicy as SlotAwarePolicy
 from .policies.rules.threshold import SystemReplacement as SystemReplacement
 from .policies.rules.threshold import ThresholdPolicy as ThresholdPolicy

@@ -35,12 +35,13 @@ def summarize(runs: Runs, rates_are_drawn: bool, method: str) -> Evaluation:
         reallocation_cost=by_kind[0],
         preventive_cost=by_kind[1],
         corrective_cost=by_kind[2],
+        inspection_cost=by_kind[3],
         failure_probability=float(steady.failures.sum() / ended),
         cycle_length=float(steady.time.sum() / ended),
         reallocations_per_cycle=float(steady.reallocations.sum() / ended),
         method=method,
         cycles=runs.cycles,
-        warnings=warnings_for(runs, cost, stderr),
+        warnings=warnings_for(runs, cost, stderr, rates_are_drawn),
     )
 
 

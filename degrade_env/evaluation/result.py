@@ -7,8 +7,11 @@ from dataclasses import dataclass, field
 class Evaluation:
     """The long-run cost of a policy, per unit of time.
 
+    For a policy that renews single parts, a cycle is the time from one visit to the next. Its new
+    parts count as preventive even after a breakdown, whose own price is c_c − c_p.
+
     Attributes:
-        cost: the sum of the three kinds of cost below.
+        cost: the sum of the kinds of cost below.
         stderr: the standard error of `cost`; 0 if nothing was simulated.
         interval: a 95% confidence interval; for an exact cost, the cost ± its grid error.
         reallocation_cost: the part of `cost` that reallocations make.
@@ -19,6 +22,7 @@ class Evaluation:
         reallocations_per_cycle: their mean number between two renewals.
         method: "simulate", "horizon" or "exact".
         cycles: how many were simulated. The figures per cycle are NaN if none ended.
+        inspection_cost: the part of `cost` that paid readings make.
         warnings: why the interval cannot be trusted, and what to do; empty if it can.
     """
 
@@ -33,4 +37,5 @@ class Evaluation:
     reallocations_per_cycle: float
     method: str
     cycles: int
+    inspection_cost: float = field(default=0.0, kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)

@@ -1,11 +1,14 @@
 """The cost of any policy by simulation: `evaluate`, and how much it simulates by default."""
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
 
 from degrade_env.evaluation.estimates import summarize
 from degrade_env.evaluation.result import Evaluation
+from degrade_env.evaluation.trust import unsettled
 from degrade_env.model.belief import Belief
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
@@ -18,6 +21,8 @@ from degrade_env.support.progress import Progress, silent
 
 PAPER_HORIZON = 1_000
 RATE_DRAWS = 50
+# A warm-up after which the cost was still changing is tried again at these multiples.
+_STRETCHES = 1, 4, 16
 
 
 def evaluate(
@@ -43,7 +48,8 @@ def evaluate(
         method: "simulate" is the conditional estimator over whole cycles: it charges each step its
             chance of failure. "horizon" is the paper's, which counts failures and stops dead.
         replications: m. The default is as many as the kind of policy does in a few seconds.
-        horizon: H, the steps in a run.
+        horizon: H, the steps in a run. For a policy that renews single parts, "simulate" adds a
+            warm-up, and counts no fewer steps than that has.
         rate_draws: B, the runs in a replication when the rates are hidden, each with its own draw
             of them. The default is 50 for a compiled rule (fewer if H > 1,000), else 1.
         belief: draw the rates from this, in place of the system's prior.
@@ -61,20 +67,20 @@ def evaluate(
     whole_cycles = checks.one_of("method", method, ("simulate", "horizon")) == "simulate"
     if horizon is None:
         horizon = _default_horizon(system, policy, whole_cycles)
-    simulator = Simulator(
-        system,
-        horizon,
-        whole_cycles=whole_cycles,
-        common=common_random_numbers,
-        belief=belief,
-        threads=threads,
-    )
+    settings: Any = {"common": common_random_numbers, "belief": belief, "threads": threads}
+    simulate = functools.partial(Simulator, system, horizon, whole_cycles=whole_cycles, **settings)
+    simulator, seed = simulate(), resolve_seed(seed)
     draws = runs_per_replication(simulator, policy, rate_draws)
     if replications is None:
         replications = max(2, _default_runs(simulator, policy) // draws)
     count = checks.count("replications", replications, minimum=2) * draws
-    runs = simulator.run(policy, count, resolve_seed(seed), progress)
-    return summarize(runs, simulator.rates_are_drawn, method)
+    for stretch in _STRETCHES:
+        simulator = simulate(stretch=stretch) if stretch > 1 else simulator
+        runs = simulator.run(policy, count, seed, progress)
+        result = summarize(runs, simulator.rates_are_drawn, method)
+        if not unsettled(runs, result.stderr):
+            break
+    return result
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -100,7 +106,7 @@ def runs_per_replication(simulator: Simulator, policy: Policy, rate_draws: int |
 def _default_horizon(system: System, policy: Policy, whole_cycles: bool) -> int:
     if not whole_cycles:
         return fixed_horizon(system)
-    if isinstance(policy, CompiledPolicy) and policy.part_limit is not None:
+    if isinstance(policy, CompiledPolicy) and policy.renews_parts and not system.rate_uncertainty:
         return 10 * fixed_horizon(system)
     # With hidden rates, a run needs several cycles for its own ratio to be unbiased.
     return fixed_horizon(system) if system.rate_uncertainty else PAPER_HORIZON

@@ -1,9 +1,9 @@
-"""When a simulated interval cannot be trusted: its failures rest on too little."""
+"""When a simulated interval cannot be trusted: its runs are too short, or its failures too few."""
 
 import numpy as np
 
 from degrade_env.simulation.runs import Runs
-from degrade_env.support.quantiles import normal_cdf, normal_quantile
+from degrade_env.support.quantiles import normal_cdf, normal_quantile, student_quantile
 
 # Terms that add up to S, and whose squares add up to Q, carry as much as S² / Q equal ones.
 # Under this many, their sum is too skewed for Student's interval.
@@ -14,9 +14,39 @@ _UNDERSTATEMENT = 30
 _TAIL_RANKS = np.array([8, 48])
 # A bias of this many standard errors takes a 95% interval down to 92%.
 _UNSEEN_ERRORS = 0.5
+# The confidence that a change is no chance, and the share of the cost under which it is none.
+_SURE, _NO_CHANGE = 0.9995, 1e-5
 
 
-def warnings_for(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
+def warnings_for(runs: Runs, cost: float, stderr: float, rates_are_drawn: bool) -> tuple[str, ...]:
+    warnings = _about_failures(runs, cost, stderr)
+    if change := unsettled(runs, stderr):
+        warnings += (
+            f"the cost was still changing after the warm-up, by {change / cost:.2%} from its later "
+            "half to the steps that count. The long-run cost may lie outside the interval. Give a "
+            "longer horizon.",
+        )
+    # Each run's own ratio is biased by about as much as their mean differs from the pooled ratio.
+    bias = abs(runs.costs.sum() / runs.time.sum() - cost) if rates_are_drawn else 0.0
+    if bias > max(_UNSEEN_ERRORS * stderr, _NO_CHANGE * cost):
+        warnings += (
+            f"with hidden rates, runs this short bias the cost by about {bias:.2g}, which the "
+            "interval leaves out. Give a longer horizon.",
+        )
+    return warnings
+
+
+def unsettled(runs: Runs, stderr: float) -> float:
+    """How much the cost changed from late in the warm-up, if that is sure and matters; else 0."""
+    if runs.warming_up is None:
+        return 0.0
+    changes = runs.cost_rates - runs.warming_up
+    error = student_quantile(len(changes) - 1, _SURE) * changes.std(ddof=1) / len(changes) ** 0.5
+    change = float(changes.mean())
+    return change if abs(change) > max(error, stderr, _NO_CHANGE * runs.cost_rates.mean()) else 0.0
+
+
+def _about_failures(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
     failures, price = float(runs.failures.sum()), abs(runs.failure_price) / float(runs.time.sum())
     if runs.squared_risk is None:
         # Counting can miss three failures altogether.

@@ -26,6 +26,12 @@ def differences(made_for: System, used_on: System) -> list[str]:
         for name in ours
         if name not in told and not np.allclose(ours[name], theirs[name], _SAME, atol=0)
     ]
+    if made_for.renews_parts:
+        labels = [np.equal.outer(s.set_labels, s.set_labels) for s in (made_for, used_on)]
+        setups = [s.costs.setup or 0.0 for s in (made_for, used_on)]
+        differing += ["renewal"] * (not used_on.renews_parts)
+        differing += ["sets"] * (not np.array_equal(*labels))
+        differing += ["costs.setup"] * (not np.isclose(*setups, rtol=_SAME, atol=0))
     return differing + ["law"] * (made_for.law != used_on.law)
 
 
@@ -44,4 +50,6 @@ def _numbers(system: System) -> dict[str, Any]:
         "reading_error": system.reading_errors,
         "ageing": AgeingCurve(system.ageing, 1.0).wear_at(_AGES),
         "part_variation": system.part_variation,
+        "needed": system.tolerated,
+        "costs.inspect": [system.pays_to_inspect, system.costs.inspect or 0.0],
     }

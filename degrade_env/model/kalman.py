@@ -3,9 +3,14 @@
 The factor scales the noise too, which is allowed for at its expected square.
 """
 
+import math
 from typing import NamedTuple
 
-from degrade_env.support.native.compiling import compiled
+from degrade_env.model.risk import upper_tail
+from degrade_env.support.native.compiling import compiled, helper
+
+# Beyond this many standard deviations, a limit tells nothing; and under minus it, all that it can.
+_FAR = 6.0
 
 
 class Track(NamedTuple):
@@ -43,4 +48,24 @@ def update(track: Track, reading: float, error: float) -> Track:
         gain * error * error,
         of_factor - pull * shared,
         (1 - gain) * shared,
+    )
+
+
+@helper
+def survived(track: Track, level: float) -> Track:
+    """Given that the wear is under `level`: the moments of a normal that is cut off there."""
+    wear, factor, of_wear, of_factor, shared = track
+    deviation = math.sqrt(abs(of_wear))
+    if not level - wear < _FAR * deviation or deviation == 0:
+        return track
+    z = (level - wear) / deviation
+    near = max(z, -_FAR)
+    ratio = math.exp(-near * near / 2) / math.sqrt(2 * math.pi) / upper_tail(-near)
+    shift, lost, pull = deviation * (ratio + near - z), ratio * (ratio + near), shared / of_wear
+    return Track(
+        wear - shift,
+        factor - pull * shift,
+        of_wear * (1 - lost),
+        of_factor - pull * shared * lost,
+        shared * (1 - lost),
     )

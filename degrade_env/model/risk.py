@@ -89,14 +89,52 @@ def chance_of_any(
     if count == 2:
         apart = _wedges(margins[one], margins[other], correlation[one, other])
         return total - (chances[one] + chances[other]) / 2 + apart, total
-    # The chosen slot's normal is moved to the same quantile of its tail, and pulls the others.
+    return total / _failed_with(chosen, correlation, margins, chances, correlated), total
+
+
+@helper
+def chance_of_several(
+    least: int,
+    correlation: Floats,
+    margins: Floats,
+    chances: Floats,
+    correlated: Floats,
+    counts: Floats,
+) -> float:
+    """The chance that `least` slots or more fail, or its unbiased estimate.
+
+    `chances` holds each p_i, and `counts` is room for `least` + 1 numbers.
+    """
+    counts[:], counts[0], total, first = 0.0, 1.0, 0.0, 0
+    for slot in range(len(chances)):
+        chance = chances[slot]
+        for count in range(least if chance > 0 else 0, 0, -1):
+            stays = 1.0 if count == least else 1 - chance
+            counts[count] = counts[count] * stays + counts[count - 1] * chance
+        counts[0], total = counts[0] * (1 - chance), total + chance
+        first = slot if chance > chances[first] else first
+    if len(correlation) == 0 or counts[least] == 0:
+        return float(counts[least])
+    ticket, chosen = (correlated[first] * 2**20 % 1) * total, first
+    for slot in range(len(chances)):
+        if chances[slot] > 0 and ticket >= 0:
+            chosen, ticket = slot, ticket - chances[slot]
+    failed = _failed_with(chosen, correlation, margins, chances, correlated)
+    return total / failed if failed >= least else 0.0
+
+
+@helper
+def _failed_with(
+    chosen: int, correlation: Floats, margins: Floats, chances: Floats, correlated: Floats
+) -> int:
+    """The chosen slot's normal is moved to the same quantile of its tail, and pulls the others."""
     beyond, failed = chances[chosen] * upper_tail(correlated[chosen]), 1
     for slot in range(len(margins)):
         if slot != chosen and chances[slot] > 0:
             pull = correlation[chosen, slot]
             short = margins[slot] - correlated[slot] + pull * correlated[chosen]
             failed += short < 0 if pull == 0 else (beyond < upper_tail(short / pull)) == (pull > 0)
-    return total / failed, total
+    return failed
 
 
 @helper

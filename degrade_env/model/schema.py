@@ -21,6 +21,7 @@ class _Costs(_Table):
     preventive: Any
     corrective: Any
     setup: Any = None
+    inspect: Any = None
 
 
 class _Gauge(_Table):
@@ -43,6 +44,9 @@ class _System(_Table):
     groups: Any = None
     ageing: Any = 1.0
     part_variation: Any = 0.0
+    renewal: Any = "all"
+    sets: Any = None
+    needed: Any = None
 
 
 _TABLES: dict[tuple[str | int, ...], type[_Table]] = {

@@ -16,6 +16,9 @@ from degrade_env.support.checks import InputError
 
 MAX_SLOTS = 1_000
 MAX_LIFE = 100_000
+RENEWALS = "all", "parts"
+# No reading of a working part lies this many of its errors beyond the failure level.
+_FAILED_ERRORS = 10
 
 
 def store(instance: object, **fields: Any) -> None:
@@ -28,29 +31,40 @@ def store(instance: object, **fields: Any) -> None:
 class Costs:
     """Prices of a reallocation (c_a), a planned replacement (c_p) and a failure (c_c).
 
-    `setup` (c_s) is the part of a replacement that is paid once a visit. Only component-level
-    replacement needs it.
-
     Attributes:
         reallocate: c_a.
         preventive: c_p, for replacing all the parts.
         corrective: c_c, all that a failure costs, the new parts included.
-        setup: c_s.
+        setup: c_s, the part of c_p that is paid once a visit. It is needed to renew parts singly,
+            at (c_p − c_s) / N each.
+        inspect: the price of reading one slot. If given, a slot is read only when asked.
     """
 
     reallocate: float
     preventive: float
     corrective: float
     setup: float | None = None
+    inspect: float | None = None
 
     def __post_init__(self) -> None:
         for name, price in dataclasses.asdict(self).items():
-            if not (name == "setup" and price is None):
+            if not (name in ("setup", "inspect") and price is None):
                 store(self, **{name: checks.number(f"costs.{name}", price)})
 
     @property
     def by_action(self) -> tuple[float, float, float]:
         return 0.0, self.reallocate, self.preventive
+
+    def visit_and_part(self, size: int) -> tuple[float, float]:
+        """The price of a visit that renews any parts, and that of each one of the `size`."""
+        if self.setup is None:
+            raise InputError(
+                "renewing single parts needs costs.setup, the part of costs.preventive that is "
+                "paid once a visit. It may be 0"
+            )
+        if self.setup > min(self.preventive, self.corrective):
+            raise InputError("costs.setup is part of a replacement's price, so it cannot exceed it")
+        return self.setup, (self.preventive - self.setup) / size
 
 
 @dataclass(frozen=True)
@@ -84,7 +98,7 @@ class System:
     Attributes:
         rates: μ, the mean wear per unit of time in each slot.
         volatilities: σ, the standard deviation of one unit of time's wear in each slot.
-        failure_level: D. The system fails when any component's wear reaches it.
+        failure_level: D. A component fails when its wear reaches it.
         costs: the prices of the actions and of a failure.
         correlation: ρ between slots, as one number or a matrix.
         interval: δ, the time between inspections.
@@ -101,6 +115,9 @@ class System:
             is a constant rate. Pairs [age / D, wear / D] give a broken line through them.
         part_variation: the coefficient of variation of a hidden factor, drawn for each new part,
             that multiplies all its wear.
+        renewal: "all" replaces the parts together. "parts" lets an action renew any of them.
+        sets: lists of slot names. The parts in a list's slots are renewed together, as on an axle.
+        needed: the system breaks down with fewer working parts than this. By default it needs all.
 
     Examples:
         >>> costs = de.Costs(reallocate=1, preventive=10, corrective=100)
@@ -122,6 +139,9 @@ class System:
     groups: Sequence[Sequence[str]] | None = None
     ageing: Ageing = 1.0
     part_variation: float = 0.0
+    renewal: str = "all"
+    sets: Sequence[Sequence[str]] | None = None
+    needed: int | None = None
 
     def __post_init__(self) -> None:
         size = len(checks.listed("rates", self.rates))
@@ -148,9 +168,16 @@ class System:
         if self.slots is not None:
             store(self, slots=_checked_names(self.slots, size))
         if self.groups is not None:
-            store(self, groups=_checked_groups(self.groups, self.slot_names))
+            groups = _checked_lists("groups", self.groups, self.slot_names)
+            store(self, groups=None if size in map(len, groups) else groups)
+        if self.sets is not None:
+            store(self, sets=_checked_lists("sets", self.sets, self.slot_names) or None)
+        if self.needed is not None:
+            needed = checks.count("needed", self.needed, maximum=size)
+            store(self, needed=needed if needed < size else None)
         if not isinstance(self.costs, Costs):
             raise InputError(f"costs must be a Costs(...), not {self.costs!r}")
+        _check_renewal(self)
         if not isinstance(self.gauge, Gauge | None):
             raise InputError(f"gauge must be a Gauge(...), not {self.gauge!r}")
         if self.curve.age_at(self.failure_level) > MAX_LIFE * self.drift.mean():
@@ -194,9 +221,31 @@ class System:
         """A number for each slot, which is equal for slots that can exchange their parts."""
         if self.groups is None:
             return np.zeros(self.size, np.int64)
-        homes = {name: label for label, group in enumerate(self.groups) for name in group}
-        alone = enumerate(self.slot_names, start=len(self.groups))
-        return np.array([homes.get(name, label) for label, name in alone])
+        return _labels(self.groups, self.slot_names)
+
+    @property
+    def set_labels(self) -> Integers:
+        """A number for each slot, which is equal for slots whose parts are renewed together."""
+        return _labels(self.sets or (), self.slot_names)
+
+    @property
+    def renews_parts(self) -> bool:
+        return self.renewal == "parts"
+
+    @property
+    def pays_to_inspect(self) -> bool:
+        return self.costs.inspect is not None
+
+    @property
+    def tolerated(self) -> int:
+        """How many parts can have failed without a breakdown."""
+        return self.size - (self.needed or self.size)
+
+    @property
+    def failed_reading(self) -> float:
+        """What a failed part shows until it is renewed: D, or beyond any reading that errs."""
+        error = 0.0 if self.pays_to_inspect else float(self.reading_errors.max())
+        return self.failure_level + _FAILED_ERRORS * error
 
     @property
     def correlation_matrix(self) -> Floats:
@@ -220,6 +269,11 @@ class System:
     def part_fields(self) -> list[str]:
         """Which of `ageing` and `part_variation` are in use. With either, parts have ages."""
         return ["ageing"] * (self.ageing != 1) + ["part_variation"] * (self.part_variation > 0)
+
+    @property
+    def operating_fields(self) -> list[str]:
+        """Which of `needed` and `costs.inspect` are in use. Only simulation allows for them."""
+        return ["needed"] * (self.tolerated > 0) + ["costs.inspect"] * self.pays_to_inspect
 
 
 def _as_matrix(correlation: float | Sequence[Sequence[float]], size: int) -> Floats:
@@ -274,11 +328,34 @@ def _checked_error(value: Any, size: int) -> float | tuple[float, ...]:
     return errors if any(errors) else 0.0
 
 
-def _checked_groups(value: Any, names: tuple[str, ...]) -> tuple[tuple[str, ...], ...] | None:
+def _checked_lists(field: str, value: Any, names: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
     if not isinstance(value, list | tuple) or not all(isinstance(g, list | tuple) for g in value):
-        raise InputError(f"groups must be lists of slot names, as in [{list(names[:2])}]")
-    groups = tuple(tuple(checks.one_of("slot in groups", n, names) for n in g) for g in value)
-    members = [name for group in groups for name in group]
+        raise InputError(f"{field} must be lists of slot names, as in [{list(names[:2])}]")
+    lists = tuple(tuple(checks.one_of(f"slot in {field}", n, names) for n in g) for g in value)
+    members = [name for each in lists for name in each]
     if len(set(members)) < len(members):
-        raise InputError(f"groups name {max(members, key=members.count)!r} twice; a slot has one")
-    return None if any(len(group) == len(names) for group in groups) else groups
+        raise InputError(f"{field} name {max(members, key=members.count)!r} twice; a slot has one")
+    return lists
+
+
+def _labels(lists: Sequence[Sequence[str]], names: tuple[str, ...]) -> Integers:
+    homes = {name: label for label, each in enumerate(lists) for name in each}
+    return np.array([homes.get(name, label) for label, name in enumerate(names, start=len(lists))])
+
+
+def _check_renewal(system: System) -> None:
+    costs = system.costs
+    if checks.one_of("renewal", system.renewal, RENEWALS) == "parts":
+        costs.visit_and_part(system.size)
+        if costs.corrective < costs.preventive:
+            raise InputError(
+                "a breakdown costs costs.corrective − costs.preventive besides its new parts, so "
+                "corrective cannot be under preventive"
+            )
+    if system.pays_to_inspect and not system.renews_parts:
+        raise InputError('costs.inspect needs an action for each slot: set renewal = "parts"')
+    if system.pays_to_inspect and system.rate_uncertainty:
+        raise InputError(
+            "costs.inspect cannot go with rate_uncertainty: the rates are learnt from a reading of "
+            "every slot at every inspection. Leave one of them out"
+        )

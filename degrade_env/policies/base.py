@@ -8,13 +8,15 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from degrade_env.model.actions import as_rows
 from degrade_env.model.estimate import Estimate
 from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.renewal import RENEW, is_broken_down
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
 
-# From a batch of observations, one in each row, to their actions.
+# From a batch of observations, one in each row, to their actions: integers, or rows of them.
 Controller = Callable[[Any], Integers]
 
 
@@ -43,12 +45,36 @@ class BuiltInPolicy(ABC):
     def has_memory(self) -> bool:
         return False
 
+    def remembers_on(self, system: System) -> bool:
+        return self.has_memory
+
+    @property
+    def renews_parts(self) -> bool:
+        """Whether it chooses among the parts, and not just among the three actions."""
+        return False
+
+    def require_actions(self, system: System) -> None:
+        if self.renews_parts and not system.renews_parts:
+            raise InputError(
+                f"this system has no action that replaces one part, which {self!r} needs. "
+                'Give it renewal = "parts" and costs.setup'
+            )
+
+    def env_controller(self, system: System) -> Controller:
+        """A controller whose actions are of the kind that the system's environment takes."""
+        self.require_actions(system)
+        control = self.controller(system)
+        if self.renews_parts or not system.renews_parts:
+            return control
+        return renewing_all(control, system)
+
     def bind(self, system: SystemLike) -> Callable[[ArrayLike], Any]:
         """The policy as a function from an observation, or a batch of them, to the action."""
         system = load_system(system)
-        control = self.controller(system)
-        size = system.size
+        control, size = self.env_controller(system), system.size
         widths = [size * rows for rows in ((1, 2, 3, 4) if system.part_fields else (1, 3))]
+        if system.pays_to_inspect:
+            widths = [size * (2 + bool(system.part_fields))]
 
         def act(observation: ArrayLike) -> Any:
             seen = np.asarray(observation, dtype=np.float64)
@@ -56,7 +82,10 @@ class BuiltInPolicy(ABC):
                 raise InputError(f"an observation of shape {seen.shape} does not fit {size} slots")
             if not np.isfinite(seen).all():
                 raise InputError("an observation must hold finite numbers")
-            return control(seen) if seen.ndim == 2 else int(control(seen[None])[0])
+            if seen.ndim == 2:
+                return control(seen)
+            action = control(seen[None])[0]
+            return action if action.ndim else int(action)
 
         return act
 
@@ -81,11 +110,31 @@ def batched(function: Callable[[Any], Any]) -> Batched:
     return Batched(function)
 
 
+def renewing_all(control: Controller, system: System) -> Controller:
+    """A controller of three actions, as one that gives rows and goes through the same steps.
+
+    A breakdown renews all the parts, and the controller is shown them new.
+    """
+    size, ages = system.size, system.size * bool(system.part_fields)
+
+    def by_part(observations: Any) -> Integers:
+        seen = np.array(observations)
+        is_down = is_broken_down(system, seen[:, :size])
+        seen[is_down, : size * (1 + system.pays_to_inspect)] = 0
+        if seen.shape[1] // size != 3 or system.pays_to_inspect:
+            seen[is_down, seen.shape[1] - ages :] = 0
+        rows = as_rows(system, control(seen))
+        rows[is_down, :size] = RENEW
+        return rows
+
+    return by_part
+
+
 def read_observations(system: System, observations: Any) -> tuple[Floats, Floats]:
     """The wear, and the drift to expect: from the posterior means where they are shown."""
     size = system.size
     seen = np.asarray(observations, dtype=np.float64)
     wear = np.ascontiguousarray(seen[:, :size])
-    if seen.shape[1] <= 2 * size:
+    if seen.shape[1] <= 2 * size or system.pays_to_inspect:
         return wear, np.tile(system.drift, (len(seen), 1))
     return wear, np.ascontiguousarray(seen[:, size : 2 * size]) * system.interval

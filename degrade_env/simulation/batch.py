@@ -11,6 +11,8 @@ from degrade_env.simulation.driver import Call, Driver, step_counter
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.stages.normals import make_noise, scramble, transform
 from degrade_env.simulation.stages.schedule import Schedule, Timetable, keep_schedule
+from degrade_env.simulation.stages.window import Window, keep_window
+from degrade_env.simulation.tally import STEPS
 from degrade_env.support.arrays import Flags, Floats, Integers, Observations
 from degrade_env.support.native.structs import zeros
 
@@ -31,19 +33,26 @@ class Batch:
         rule: CompiledPolicy | None = None,
     ) -> None:
         self.schedule = schedule
-        self.engine = Engine(dynamics, copies, rule.part_limit if rule else None)
-        block, posterior, steps_left = self.engine.block, self.engine.posterior, step_counter()
+        self.engine = engine = Engine(dynamics, copies)
+        block, posterior, steps_left = engine.block, engine.posterior, step_counter()
         self._noise, totals = make_noise(block), np.zeros(block.tally.shape[::-1])
         clock, running = zeros(1, kind=np.int64), zeros(copies, kind=np.int64)
         self._timetable = Timetable(self._noise, *schedule[:3], clock, running, totals, steps_left)
-        drawing = [(stage, self._noise) for stage in (scramble, transform)]
-        calls: list[Call] = [(keep_schedule, self._timetable), *drawing, *self.engine.stepping()]
+        self._window: Window | None = None
+        calls: list[Call] = [(keep_schedule, self._timetable), *engine.acting()]
+        if schedule.cuts:
+            cuts, sums = np.array(schedule.cuts), zeros(len(schedule.cuts), *block.tally.shape)
+            timing = cuts, schedule.ramp, schedule.stride, clock
+            self._window = Window(self._noise, engine.visit, *timing, sums)
+            calls = [*calls[1:], (keep_window, self._window)]
+        calls += [(scramble, self._noise), (transform, self._noise), *engine.wearing()]
         self._decider: Decider | None = None
         if rule is None:
             calls += self.engine.showing()
         else:
-            learnt = (posterior.expected, posterior.shown) if posterior else ()
-            sight = Sight(block.readings, block.order, block.ages, *learnt)
+            expected = posterior.expected if posterior else np.empty((0, 0))
+            marks = block.renewing if dynamics.singly else None
+            sight = Sight(block.readings, block.order, block.ages, expected, engine.estimates, marks)
             self._decider = decider = rule.decider(
                 dynamics.system, sight, block.actions, steps_left
             )
@@ -52,18 +61,23 @@ class Batch:
         self._driver = Driver(calls, steps_left)
 
     def start(self, seed: int, runs: range, totals: Floats) -> None:
-        """Begin these runs. When they are over, their tallies fill their rows of `totals`."""
+        """Begin these runs. When they are over, their tallies fill their rows of `totals`.
+
+        That is [span, run, entry], with one span unless the schedule's cuts make more.
+        """
         learner = self.engine.dynamics.learner
         self.engine.restart(slice(None), _drifts(learner, seed, runs) if learner else None)
         self._noise.start(seed, runs)
         self._timetable.clock[0], self._timetable.running[:] = 0, 1
-        self._totals, self.finished = totals[runs.start : runs.stop], False
+        if self._window:
+            self._window.sums[:] = 0.0
+        self._totals, self.finished = totals[:, runs.start : runs.stop], False
 
     def observe(self) -> Observations:
         return self.engine.observe()
 
     def step(self, actions: Integers) -> Observations:
-        self.engine.block.actions[:] = actions
+        self.engine.take(actions)
         self._advance(1)
         return self.engine.display.observations.copy()
 
@@ -74,7 +88,7 @@ class Batch:
         decider.forget()
         checks = decider.steps_to_check(schedule.horizon) if is_first else []
         burst = 1 + _BURST // self.engine.block.wear.size
-        for stop in itertools.chain(sorted({*checks, schedule.warm_up}), [schedule.last_step]):
+        for stop in itertools.chain(sorted(checks), [schedule.last_step]):
             while clock[0] < stop and not self.finished:
                 if cancelled[0]:
                     return
@@ -87,11 +101,14 @@ class Batch:
         table, tally = self._timetable, self.engine.block.tally
         before = table.clock.item()
         self._driver.run(steps)
-        if (now := table.clock.item()) == self.schedule.warm_up:
-            tally[:] = 0.0
+        now = table.clock.item()
         if now == self.schedule.last_step or (now < before + steps and not table.running.any()):
-            self._totals[:] = np.where(table.running[:, None], tally.T, table.totals)
             self.finished = True
+            if self._window is None:
+                self._totals[:] = np.where(table.running[:, None], tally.T, table.totals)
+            else:
+                spans = np.diff(self._window.sums, axis=0).transpose(0, 2, 1)
+                self._totals[:] = spans * (self.schedule.horizon / spans[-1, 0, STEPS])
 
 
 def _drifts(learner: Learner, seed: int, runs: range) -> Floats:

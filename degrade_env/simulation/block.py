@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from degrade_env.model.dynamics import sorting_network
+from degrade_env.model.kalman import Track
 from degrade_env.model.moves import group_ends, slot_order
 from degrade_env.model.system import System
 from degrade_env.simulation.tally import tally_size
@@ -29,9 +30,11 @@ class Block(Struct):
 
     Attributes:
         parts: [column, slot, copy]. All that belongs to a part, which moves with it and is 0 when
-            it is new. The first column is its reading, which is its wear unless readings err.
-            Where parts age or differ, the last are its age as shown, its true age if hidden
-            rates make that another, and its factor.
+            it is new. The first column is its reading, or under paid inspection its filtered wear.
+            Then come its wear, if that is another number, and the rest of that filter. Where parts
+            age or differ, the last are its age as shown, its true age if hidden rates make that
+            another, and its factor.
+        wear_column, age_column: where those are.
         drift: [slot, copy], the true μδ.
         order: the slots ranked for reallocation: one row, or with hidden rates one for each copy.
         exchanges: the sorting network of the groups.
@@ -41,7 +44,7 @@ class Block(Struct):
             and last any for a new part's factor.
         scores: [slot, copy], the wear's normals with the slots' correlation.
         gained: [slot, copy], the interval's increments, and after a reading those of the readings.
-        failed: whether the last interval ended in a failure.
+        failed: whether the last interval ended in a breakdown.
         chosen, ranked: room for a list of copies, and their parts, for work that few of them need.
         tally: [entry, copy], what has been counted.
     """
@@ -52,6 +55,8 @@ class Block(Struct):
     spread: Vector
     reading_error: Vector
     parts: Cube
+    wear_column: int
+    age_column: int
     drift: Matrix
     order: IntMatrix
     group_ends: IntVector
@@ -72,12 +77,12 @@ class Block(Struct):
 
     @property
     def wear(self) -> Matrix:
-        return self.parts[int(self.reading_error.any()), ...]
+        return self.parts[self.wear_column, ...]
 
     @property
     def ages(self) -> Matrix:
         """Empty unless parts age or differ."""
-        column = 1 + int(self.reading_error.any())
+        column = self.age_column
         return self.parts[column, ...] if column < len(self.parts) else self.drift[:0]
 
     @property
@@ -94,7 +99,8 @@ def make_block(
 ) -> Block:
     """New parts at the nominal rates. With `singly`, they can be renewed one at a time."""
     size, errs = system.size, bool(system.reading_error)
-    columns = 1 + errs + (2 + hidden_rates) * bool(system.part_fields)
+    age_column = 1 + len(Track._fields) if system.pays_to_inspect else 1 + errs
+    columns = age_column + (2 + hidden_rates) * bool(system.part_fields)
     drift, scores, gained = zeros(3, size, copies)
     drift[:] = system.drift[:, None]
     actions, failed, chosen = zeros(3, copies, kind=np.int64)
@@ -105,6 +111,8 @@ def make_block(
         spread=system.spread,
         reading_error=system.reading_errors,
         parts=zeros(columns, size, copies),
+        wear_column=int(age_column > 1),
+        age_column=age_column,
         drift=drift,
         order=np.tile(slot_order(system, system.drift), (copies if hidden_rates else 1, 1)),
         group_ends=(ends := group_ends(system)),

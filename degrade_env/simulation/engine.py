@@ -13,6 +13,7 @@ from degrade_env.model.system import System
 from degrade_env.simulation.block import make_block
 from degrade_env.simulation.driver import Call, Driver
 from degrade_env.simulation.stages import parts as stages
+from degrade_env.simulation.stages import visits
 from degrade_env.simulation.stages.ageing import Reckoning, grow_older, make_exposure, reckon_ages
 from degrade_env.simulation.stages.display import (
     Display,
@@ -22,6 +23,12 @@ from degrade_env.simulation.stages.display import (
     show,
 )
 from degrade_env.simulation.stages.increments import Law, Mixing, correlating, gain
+from degrade_env.simulation.stages.inspection import (
+    DEVIATION,
+    Inspecting,
+    ask_for_every_reading,
+    inspect,
+)
 from degrade_env.simulation.stages.learning import Posterior, learn, make_posterior, show_rates
 from degrade_env.simulation.stages.risk import count_risk, make_risk
 from degrade_env.support.arrays import Floats, Integers, Observations
@@ -33,11 +40,14 @@ class Dynamics:
     Args:
         belief: draw hidden rates from this, in place of the system's prior.
         conditional: count each step's chance of failure.
+        singly: whether actions renew single parts, if not as the system says. If they do not, a
+            breakdown renews all the parts there and then.
     """
 
     def __init__(
-        self, system: System, belief: Belief | None = None, conditional: bool = False
+        self, system: System, belief: Belief | None = None, conditional: bool = False, singly: bool | None = None
     ) -> None:
+        self.singly = system.renews_parts if singly is None else singly
         self.system, self.learner = system, make_learner(system, belief)
         self.table = make_table(system, self.learner)
         self.mix, self.root = correlating(system)
@@ -52,44 +62,65 @@ class Dynamics:
 
 
 class Engine:
-    """Copies of a system, new at first. With hidden rates, they need a `restart` to draw them.
+    """Copies of a system, new at first. With hidden rates, they need a `restart` to draw them."""
 
-    Args:
-        part_limit: renew parts singly, on failure or from this reading on, and take no action.
-    """
-
-    def __init__(self, dynamics: Dynamics, copies: int, part_limit: float | None = None) -> None:
-        self.dynamics, self.system, self._part_limit = dynamics, dynamics.system, part_limit
-        hidden, singly = dynamics.learner is not None, part_limit is not None
-        self.block = make_block(self.system, copies, hidden_rates=hidden, singly=singly)
+    def __init__(self, dynamics: Dynamics, copies: int) -> None:
+        self.dynamics, self.system = dynamics, dynamics.system
+        hidden = dynamics.learner is not None
+        self.block = make_block(self.system, copies, hidden_rates=hidden, singly=dynamics.singly)
         self.posterior: Posterior | None = None
         if dynamics.learner:
             self.posterior = make_posterior(self.block, dynamics.learner, self.system.interval)
 
-    def stepping(self) -> list[Call]:
-        """The stages of one step, once the block holds the actions and the normals."""
-        block, dynamics = self.block, self.dynamics
-        calls: list[Call] = []
-        if self._part_limit is None:
-            calls += [(s, block) for s in (stages.take_actions, stages.renew)]
-            calls.append((stages.reallocate_parts, block))
-        calls.append((dynamics.mix, Mixing(block, dynamics.root)))
+    @functools.cached_property
+    def visit(self) -> visits.Visit:
+        return visits.make_visit(self.block, self.system)
+
+    def acting(self) -> list[Call]:
+        """The stages that carry out the block's actions."""
+        block = self.block
+        calls: list[Call] = [(stages.take_actions, block)]
+        if self.dynamics.singly:
+            calls = [(visits.take_part_actions, self.visit)]
+        elif self.system.pays_to_inspect:
+            calls.append((ask_for_every_reading, self.visit))
+        return [*calls, (stages.renew, block), (stages.reallocate_parts, block)]
+
+    def wearing(self) -> list[Call]:
+        """The stages of the interval that follows, once the block holds its normals."""
+        block, dynamics, system = self.block, self.dynamics, self.system
+        calls: list[Call] = [(dynamics.mix, Mixing(block, dynamics.root))]
         if exposure := make_exposure(block, dynamics.parts) if dynamics.parts else None:
             calls.append((grow_older, exposure))
         if model := dynamics.risk_model:
-            calls.append((count_risk, make_risk(block, dynamics.table, exposure, model)))
-        calls += [(gain, Law(block, dynamics.table, exposure)), (stages.wear_out, block)]
-        if self.system.reading_error:
+            risk = make_risk(block, dynamics.table, exposure, model, system.tolerated)
+            calls.append((count_risk, risk))
+        calls.append((gain, Law(block, dynamics.table, exposure)))
+        if system.tolerated:
+            calls.append((visits.stop_failed_parts, self.visit))
+        calls.append((stages.wear_out, block))
+        if system.pays_to_inspect:
+            calls.append((inspect, Inspecting(self.visit, make_parts(system))))
+        elif system.reading_error:
             calls.append((stages.read, block))
         if self.posterior and exposure:
             calls.append((reckon_ages, Reckoning(exposure, self.posterior)))
+        if self.posterior and system.tolerated:
+            calls.append((visits.pass_over_idle_slots, visits.IdleSlots(self.visit, self.posterior)))
         if self.posterior:
             calls.append((learn, self.posterior))
-        if self._part_limit is None:
-            calls.append((stages.mark_failures, block))
+        if dynamics.singly or system.tolerated:
+            calls.append((visits.announce_failures, self.visit))
         else:
-            calls.append((stages.mark_single_parts, stages.PartLimit(block, self._part_limit)))
-        return [*calls, (stages.renew, block)]
+            calls.append((stages.mark_failures, block))
+        return calls if dynamics.singly else [*calls, (stages.renew, block)]
+
+    @property
+    def estimates(self) -> Floats:
+        """What follows the readings in an observation: the rates' posterior, or their deviations."""
+        if self.system.pays_to_inspect:
+            return np.asarray(self.block.parts[DEVIATION])
+        return self.posterior.shown if self.posterior else np.empty((0, 0))
 
     def showing_rates(self) -> list[Call]:
         return [(show_rates, self.posterior)] if self.posterior else []
@@ -100,20 +131,29 @@ class Engine:
 
     @functools.cached_property
     def display(self) -> Display:
-        rates = self.posterior.shown if self.posterior else np.empty((0, 0))
-        return make_display(self.block, rates, self.dynamics.bounds, self.system)
+        bounds, singly = self.dynamics.bounds, self.dynamics.singly
+        return make_display(self.block, self.estimates, bounds, self.system, singly)
 
     def playing(self) -> list[Call]:
         """The stages of a step for a caller who reads the observations and the costs."""
-        return [*self.stepping(), *self.showing(), (charge, self.display)]
+        return [*self.acting(), *self.wearing(), *self.showing(), (charge, self.display)]
 
     @functools.cached_property
     def _driver(self) -> Driver:
         return Driver(self.playing())
 
+    def take(self, actions: Integers) -> None:
+        """For the next step: each copy's integer or, if parts are renewed singly, its row."""
+        block = self.block
+        if self.dynamics.singly:
+            block.renewing[:], block.actions[:] = actions.T[:-1], actions.T[-1]
+        else:
+            block.actions[:] = actions
+
     def step(self, actions: Integers, normals: Floats) -> Observations:
         """`normals` has a row for each copy."""
-        self.block.actions[:], self.block.normals[:] = actions, normals.T
+        self.take(actions)
+        self.block.normals[:] = normals.T
         self._driver.run()
         return self.display.observations.copy()
 
@@ -129,7 +169,7 @@ class Engine:
         """
         block = self.block
         block.parts[..., copies] = block.tally[:, copies] = 0.0
-        block.actions[copies] = block.failed[copies] = 0
+        block.actions[copies] = block.failed[copies] = block.renewing[:, copies] = 0
         if self.posterior and rates is not None:
             if isinstance(rates, np.random.Generator):
                 rates = draw_drifts(rates, self.posterior.learner, len(block.failed[copies]))

@@ -10,14 +10,15 @@ from degrade_env.support.arrays import Floats
 
 
 class Runs(NamedTuple):
-    """The totals of each run. `costs` has a column for each kind, in the order of `Costs`.
+    """The totals of each run. `costs` has a column for each kind, as in `COST_KEYS`.
 
     Attributes:
         failures: their count, or the sum of their chances, which has the same mean.
-        cycles: how many ended, in all the runs.
+        cycles: how many ended, in all the runs. If parts are renewed singly, these are visits.
         squared_risk: the sum of the chances' squares; None where failures are counted.
         noise: columns with the mean 0, which can serve as control variates.
         failure_price: what a failure costs beyond a replacement.
+        warming_up: each run's cost rate late in its warm-up, if it had one.
     """
 
     time: Floats
@@ -29,31 +30,40 @@ class Runs(NamedTuple):
     squared_risk: float | None
     noise: Floats
     failure_price: float
+    warming_up: Floats | None = None
 
     @classmethod
-    def of(cls, totals: Floats, system: System, singly: bool, conditional: bool) -> Self:
-        events = totals[:, : tally.RISK].copy()
-        replaced, failed = events[:, tally.REPLACEMENTS].sum(), events[:, tally.FAILURES].sum()
+    def of(
+        cls, spans: Floats, system: System, prices: Floats, singly: bool, conditional: bool
+    ) -> Self:
+        """`spans` is [span, run, entry]. The last span counts, and any before it warms up."""
+        events, totals = spans[..., : tally.RISK].copy(), spans[-1]
+        if singly:
+            # As elsewhere, a visit that follows a breakdown is no planned one.
+            events[..., tally.REPLACEMENTS] -= events[..., tally.FAILURES]
+            prices = prices.copy()
+            prices[tally.FAILURES] += prices[tally.REPLACEMENTS]
+        replaced, failed = events[-1, :, tally.REPLACEMENTS].sum(), totals[:, tally.FAILURES].sum()
         # Where most cycles fail, the count is the steadier of the two.
         by_chance = conditional and failed <= replaced
         if by_chance:
-            for planned, forced, risk in (
-                (tally.REPLACEMENTS, tally.FAILURES, tally.RISK),
-                (tally.WORN_PARTS, tally.FAILED_PARTS, tally.PART_RISK),
-            ):
-                events[:, planned] += events[:, forced] - totals[:, risk]
-                events[:, forced] = totals[:, risk]
-        extra = system.costs.corrective - system.costs.preventive
+            events[..., tally.REPLACEMENTS] += events[..., tally.FAILURES] - spans[..., tally.RISK]
+            events[..., tally.FAILURES] = spans[..., tally.RISK]
+            events[..., tally.FAILED_PARTS] = spans[..., tally.PART_RISK]
+        costs, time = events @ prices, events[..., tally.STEPS] * system.interval
+        surcharge = prices[[tally.FAILURES, tally.FAILED_PARTS]].sum()
+        events = events[-1]
         return cls(
-            time=events[:, tally.STEPS] * system.interval,
-            costs=events @ tally.prices(system, singly),
+            time=time[-1],
+            costs=costs[-1],
             reallocations=events[:, tally.REALLOCATIONS],
             replacements=events[:, tally.REPLACEMENTS],
             failures=events[:, tally.FAILURES],
-            cycles=int(replaced + failed),
+            cycles=round(replaced + failed),
             squared_risk=float(totals[:, tally.SQUARED_RISK].sum()) if by_chance else None,
             noise=totals[:, tally.NOISE : None if conditional else tally.NOISE],
-            failure_price=extra / system.size if singly else extra,
+            failure_price=float(surcharge - prices[tally.REPLACEMENTS].sum()),
+            warming_up=costs[0].sum(axis=1) / time[0] if len(spans) > 1 else None,
         )
 
     @property

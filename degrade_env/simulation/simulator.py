@@ -4,22 +4,29 @@ import dataclasses
 import math
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from degrade_env.model.belief import Belief
+from degrade_env.model.belief import Belief, make_learner
 from degrade_env.model.system import System
-from degrade_env.policies.agents.adapter import Player, is_one_at_a_time, seeded_agents
+from degrade_env.policies.agents.adapter import (
+    Player,
+    RenewsParts,
+    is_one_at_a_time,
+    seeded_agents,
+)
 from degrade_env.policies.agents.audit import Audit
 from degrade_env.policies.agents.trained import Trained
-from degrade_env.policies.base import Controller, Policy
+from degrade_env.policies.base import BuiltInPolicy, Controller, Policy
 from degrade_env.policies.compiler.decider import Recompiled
 from degrade_env.policies.compiler.policy import CompiledPolicy
+from degrade_env.policies.rules.component import ComponentReplacement
 from degrade_env.simulation.batch import Batch
-from degrade_env.simulation.engine import Dynamics
+from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.runs import Runs
-from degrade_env.simulation.stages.schedule import make_schedule, without_cycles
+from degrade_env.simulation.stages.schedule import Schedule, make_schedule
+from degrade_env.simulation.stages.window import without_cycles
 from degrade_env.simulation.tally import prices, tally_size
 from degrade_env.support import checks
 from degrade_env.support.arrays import Flags, Floats
@@ -39,12 +46,38 @@ _MOST_COPIES, _MOST_PARTS = 2_048, 2**18
 _STEPS_BETWEEN_REPORTS = 50
 
 
+class Setup(NamedTuple):
+    """How the runs of one kind of policy are played and priced."""
+
+    dynamics: Dynamics
+    schedule: Schedule
+    prices: Floats
+
+    def blank_totals(self, count: int) -> Floats:
+        count = checks.count("replications × rate_draws", count, maximum=MAX_RUNS)
+        spans = max(1, len(self.schedule.cuts) - 1)
+        return np.zeros((spans, count, tally_size(self.dynamics.system)))
+
+    def start_runs(self, seed: int, runs: range, totals: Floats) -> Batch:
+        """These runs side by side, for the caller to step. They fill their rows of `totals`."""
+        batch = Batch(self.dynamics, self.schedule, len(runs))
+        batch.start(seed, runs, totals)
+        return batch
+
+    def as_runs(self, totals: Floats) -> Runs:
+        dynamics, conditional = self.dynamics, self.dynamics.risk_model is not None
+        return Runs.of(totals, dynamics.system, self.prices, dynamics.singly, conditional)
+
+
 class Simulator:
     """A system made ready for many simulations.
 
     Runs start from new and last `horizon` steps; with `whole_cycles`, they then finish their
     cycle, and are charged each step's chance of failure in place of the failures that happen.
     With `common`, run r of a seed meets the same randomness under every policy.
+
+    A policy that renews single parts may have no cycles. Its runs get a warm-up, which `stretch`
+    multiplies. Any other plays as if the system renewed all its parts together.
     """
 
     def __init__(
@@ -56,16 +89,30 @@ class Simulator:
         common: bool,
         belief: Belief | None = None,
         threads: int | None = None,
+        stretch: int = 1,
     ) -> None:
-        self.system = system
+        self.system, self._belief, self._stretch = system, belief, stretch
         self.horizon = checks.count("horizon", horizon, maximum=MAX_HORIZON)
         self._threads = thread_count(threads)
-        self._dynamics = Dynamics(system, belief, conditional=whole_cycles)
+        self._whole_cycles = whole_cycles
         self._schedule = make_schedule(system, self.horizon, whole_cycles, common)
+        self._setups: dict[tuple[bool, bool], Setup] = {}
+        self.rates_are_drawn = make_learner(system, belief) is not None
 
-    @property
-    def rates_are_drawn(self) -> bool:
-        return self._dynamics.learner is not None
+    def setup(self, singly: bool, by_failed_part: bool = False) -> Setup:
+        if (key := (singly, by_failed_part)) not in self._setups:
+            system, schedule = self.system, self._schedule
+            table = prices(system, singly, by_failed_part)
+            if singly and self._whole_cycles:
+                schedule = without_cycles(schedule, system, self._stretch)
+            elif by_failed_part:
+                # The paper's baseline renews in the interval that calls for it, even the last.
+                schedule = Schedule(self.horizon, self.horizon + 1, 1, (0, self.horizon))
+            elif system.renews_parts and not (singly or system.pays_to_inspect):
+                system = system.replace(renewal="all")
+            dynamics = Dynamics(system, self._belief, self._whole_cycles, singly)
+            self._setups[key] = Setup(dynamics, schedule, table)
+        return self._setups[key]
 
     def run(
         self,
@@ -78,69 +125,67 @@ class Simulator:
         vouched: bool = False,
     ) -> Runs:
         """`vouched` lets a trained agent play although its observations looked different."""
-        totals = self.blank_totals(count)
+        is_paper = isinstance(policy, ComponentReplacement)
+        if isinstance(policy, BuiltInPolicy) and not is_paper:
+            policy.require_actions(self.system)
         if isinstance(policy, CompiledPolicy):
+            setup = self.setup(policy.renews_parts, is_paper)
             try:
-                self._run_rule(policy, seed, totals, progress)
+                return self._run_rule(setup, policy, count, seed, progress)
             except Recompiled:
-                self._run_rule(policy, seed, totals, progress)
-            return self.as_runs(totals, singly=policy.part_limit is not None)
+                return self._run_rule(setup, policy, count, seed, progress)
         player = Player(policy, self.system, stochastic)
-        if isinstance(player.policy, Trained):
-            player.policy.require_fit(*self._dynamics.observation_bounds, vouched)
         with seeded_agents(seed):
-            self._run_player(player, seed, totals, progress)
-        return self.as_runs(totals)
-
-    def blank_totals(self, count: int) -> Floats:
-        count = checks.count("replications × rate_draws", count, maximum=MAX_RUNS)
-        return np.zeros((count, tally_size(self.system)))
-
-    def start_runs(self, seed: int, runs: range, totals: Floats) -> Batch:
-        """These runs side by side, for the caller to step. They fill their rows of `totals`."""
-        batch = Batch(self._dynamics, self._schedule, len(runs))
-        batch.start(seed, runs, totals)
-        return batch
-
-    def as_runs(self, totals: Floats, singly: bool = False) -> Runs:
-        return Runs.of(totals, self.system, singly, self._dynamics.risk_model is not None)
+            if self.system.renews_parts:
+                player.find_kind(Engine(self.setup(False).dynamics, 1).observe())
+            try:
+                return self._run_player(player, count, seed, progress, vouched)
+            except RenewsParts:
+                return self._run_player(player, count, seed, progress, vouched)
 
     def _run_rule(
-        self, policy: CompiledPolicy, seed: int, totals: Floats, progress: Progress
-    ) -> None:
-        system, schedule, count = self.system, self._schedule, len(totals)
-        if policy.part_limit is not None:
-            prices(system, singly=True)  # A missing price should not wait for the runs to end.
-            schedule = without_cycles(schedule, system)
+        self, setup: Setup, policy: CompiledPolicy, count: int, seed: int, progress: Progress
+    ) -> Runs:
+        system, schedule, totals = self.system, setup.schedule, setup.blank_totals(count)
         work = count * system.size * (schedule.horizon + system.life)
         threads = min(self._threads, math.ceil(work / _THREAD_WORK))
         most = np.clip(_BLOCK_PARTS // system.size, *_BLOCK_LIMITS)
         copies = math.ceil(count / threads / math.ceil(count / threads / most))
         chunks = split(count, copies + -copies % _VECTOR * (copies > _VECTOR))
         # Making a batch compiles, so the first is made in the thread that Ctrl-C can reach.
-        first = Batch(self._dynamics, schedule, len(chunks[0]), policy)
+        first = Batch(setup.dynamics, schedule, len(chunks[0]), policy)
         batches: dict[tuple[int, int], Batch] = {}
 
         def play(runs: range, cancelled: Flags) -> None:
             if (key := (threading.get_ident(), len(runs))) not in batches:
                 batches[key] = (
-                    Batch(self._dynamics, schedule, len(runs), policy) if runs.start else first
+                    Batch(setup.dynamics, schedule, len(runs), policy) if runs.start else first
                 )
             batches[key].start(seed, runs, totals)
             batches[key].play(cancelled, is_first=runs.start == 0)
 
         run_in_threads(play, chunks, threads, progress)
+        return setup.as_runs(totals)
 
-    def _run_player(self, player: Player, seed: int, totals: Floats, progress: Progress) -> None:
+    def _run_player(
+        self, player: Player, count: int, seed: int, progress: Progress, vouched: bool
+    ) -> Runs:
+        setup = self.setup(player.renews_parts)
+        totals, schedule = setup.blank_totals(count), setup.schedule
+        length = schedule.last_step if schedule.cuts else schedule.horizon
+        if isinstance(player.policy, Trained):
+            player.policy.require_fit(*setup.dynamics.observation_bounds, vouched)
+
         def play(runs: range, control: Controller) -> None:
-            batch, steps = self.start_runs(seed, runs, totals), 0
+            batch, steps = setup.start_runs(seed, runs, totals), 0
             seen = batch.observe()
             while not batch.finished:
                 seen = batch.step(control(seen))
                 if (steps := steps + 1) % _STEPS_BETWEEN_REPORTS == 0:
-                    progress(runs.start + len(runs) * min(1, steps / self.horizon), len(totals))
+                    progress(runs.start + len(runs) * min(1, steps / length), count)
 
-        play_all(player, len(totals), min(_MOST_COPIES, _MOST_PARTS // self.system.size), play)
+        play_all(player, count, min(_MOST_COPIES, _MOST_PARTS // self.system.size), play)
+        return setup.as_runs(totals)
 
 
 def play_all(player: Player, count: int, copies: int, play: Callable[[range, Any], None]) -> None:

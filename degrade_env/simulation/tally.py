@@ -2,51 +2,57 @@
 
 import numpy as np
 
-from degrade_env.model.system import Costs, System
+from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats
-from degrade_env.support.checks import InputError
 
-# The entries of a tally. Where parts are renewed singly, REPLACEMENTS and FAILURES count visits,
-# without and with a failure. The RISK entries sum the chances of what FAILURES and FAILED_PARTS
-# count. From NOISE on come sums of the slots' noise, which have the mean 0.
+# The entries of a tally. FAILURES counts breakdowns. Where parts are renewed singly, REPLACEMENTS
+# counts every visit, and otherwise just the planned ones. The RISK entries sum the chances of what
+# FAILURES and FAILED_PARTS count. From NOISE on come sums of the slots' noise, with the mean 0.
 (
     STEPS,
     REALLOCATIONS,
     REPLACEMENTS,
     FAILURES,
-    WORN_PARTS,
+    RENEWED_PARTS,
     FAILED_PARTS,
+    READINGS,
     RISK,
     PART_RISK,
     SQUARED_RISK,
     NOISE,
-) = range(10)
+) = range(11)
 # More slots than this share the sums of noise.
 NOISE_SUMS = 8
+# The kinds of cost.
+COST_KEYS = "reallocation_cost", "preventive_cost", "corrective_cost", "inspection_cost"
+_MOVING, _PREVENTIVE, _CORRECTIVE, _INSPECTING = range(len(COST_KEYS))
 
 
 def tally_size(system: System) -> int:
     return NOISE + min(system.size, NOISE_SUMS)
 
 
-def prices(system: System, singly: bool = False) -> Floats:
-    """What one of each event (row) adds to the cost of each kind (column), as in `Costs`."""
-    costs, table = system.costs, np.zeros((RISK, 3))
-    if singly:
-        setup = _setup_cost(costs)
-        table[REPLACEMENTS, 1] = table[FAILURES, 2] = setup
-        table[WORN_PARTS, 1] = (costs.preventive - setup) / system.size
-        table[FAILED_PARTS, 2] = (costs.corrective - setup) / system.size
-    else:
-        table[REALLOCATIONS, 0] = costs.reallocate
-        table[REPLACEMENTS, 1] = costs.preventive
-        table[FAILURES, 2] = costs.corrective
+def cost_keys(system: System) -> tuple[str, ...]:
+    return COST_KEYS[: _INSPECTING + system.pays_to_inspect]
+
+
+def prices(system: System, singly: bool = False, by_failed_part: bool = False) -> Floats:
+    """What one of each event (row) adds to the cost of each kind (column).
+
+    With `by_failed_part`, each failed part bears 1/N of a breakdown's price, as in the paper's
+    component-level baseline. Its renewal and its visit then count as corrective too.
+    """
+    costs, table = system.costs, np.zeros((RISK, len(COST_KEYS)))
+    table[REALLOCATIONS, _MOVING] = costs.reallocate
+    table[READINGS, _INSPECTING] = costs.inspect or 0.0
+    if not singly:
+        table[REPLACEMENTS, _PREVENTIVE] = costs.preventive
+        table[FAILURES, _CORRECTIVE] = costs.corrective
+        return table
+    (visit, part), breakdown = costs.visit_and_part(system.size), costs.corrective - costs.preventive
+    table[[REPLACEMENTS, RENEWED_PARTS], _PREVENTIVE] = visit, part
+    table[FAILURES, _CORRECTIVE] = breakdown
+    if by_failed_part:
+        table[[FAILURES, FAILED_PARTS], _PREVENTIVE] = -visit, -part
+        table[[FAILURES, FAILED_PARTS], _CORRECTIVE] = visit, part + breakdown / system.size
     return table
-
-
-def _setup_cost(costs: Costs) -> float:
-    if costs.setup is None:
-        raise InputError("component-level replacement needs costs.setup, the price of a visit")
-    if costs.setup > min(costs.preventive, costs.corrective):
-        raise InputError("costs.setup is part of a replacement's price, so it cannot exceed it")
-    return costs.setup

@@ -1,5 +1,6 @@
 """Families of policies: named parameters, their bounds, and the policy at each point."""
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -15,8 +16,11 @@ from degrade_env.policies.base import Policy
 from degrade_env.policies.compiler.rule import Rule
 from degrade_env.policies.rules.component import ComponentReplacement
 from degrade_env.policies.rules.filtered import FilteredPolicy
+from degrade_env.policies.rules.opportunistic import OpportunisticPolicy
+from degrade_env.policies.rules.renewing import RenewingPolicy
 from degrade_env.policies.rules.slot_aware import SlotAwarePolicy
 from degrade_env.policies.rules.threshold import IMBALANCES, SystemReplacement, ThresholdPolicy
+from degrade_env.simulation.stages.window import slowest_life
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
@@ -26,18 +30,23 @@ from degrade_env.support.users_code import load_object
 if TYPE_CHECKING:
     from optimizers.space import Space
 
-# Each built-in family's policy, and its parameters in order. L and M are wear, and k is a margin.
+# Each built-in family's policy, and its parameters in order. L, M and O are wear, k is a margin, H
+# a number of intervals, and S a deviation that only paid inspection has a use for.
 FAMILIES: dict[str, tuple[Callable[..., Policy], str]] = {
     "threshold": (ThresholdPolicy, "LM"),
     "slot-aware": (SlotAwarePolicy, "Lk"),
     "filtered": (FilteredPolicy, "Lk"),
     "system-replacement": (SystemReplacement, "M"),
     "component-replacement": (ComponentReplacement, "M"),
+    "opportunistic": (OpportunisticPolicy, "LMOS"),
+    "renewing": (RenewingPolicy, "LkHS"),
 }
 # Six standard deviations is a chance of failure of one in a billion.
 _LARGEST_MARGIN = 6.0
 # The margin's range reaches the risk of a step that is worth this share of a replacement.
 _NEGLIGIBLE_PRICE = 1e-4
+# In lives; and in failure levels, a gap that no readings show.
+_LONGEST_LOOK_AHEAD, _NO_GAP = 10, 1_000
 
 
 @dataclass(frozen=True)
@@ -127,10 +136,32 @@ def load_family(
         margin *= math.hypot(spread, system.reading_errors.max()) / spread
     # The rules take a part's factor for normal, and its tail is longer.
     margin *= 1 + 2 * system.part_variation
-    bounds = {name: (0.0, margin if name == "k" else wear) for name in names}
+    bounds = dict.fromkeys(names, (0.0, wear))
+    if "k" in names:
+        bounds["k"] = 0.0, margin
+    if "H" in names:
+        bounds["H"] = 1.0, 1 + min(slowest_life(system), _LONGEST_LOOK_AHEAD * system.life)
+    if bounds.pop("S", None) and system.pays_to_inspect:
+        bounds["S"] = 0.0, _widest_deviation(system)
+    if family == "opportunistic":
+        # Past a failed part's reading, only a breakdown calls for a visit.
+        bounds["M"] = 0.0, 1.05 * system.failed_reading if system.tolerated else wear
+        return PolicyFamily(build, bounds, [("O", "M")])
     if family != "threshold":
-        return PolicyFamily(build, bounds)
+        return PolicyFamily(build, bounds, logarithmic=["H"] * ("H" in names))
     return PolicyFamily(functools.partial(build, imbalance=imbalance), bounds, [("L", "M")])
+
+
+def without_moves(family: PolicyFamily) -> PolicyFamily:
+    """The members of "opportunistic" or "renewing" that never reallocate."""
+    never = _NO_GAP * family.bounds["L"][1]
+    return dataclasses.replace(family, bounds={**family.bounds, "L": (never, never)})
+
+
+def _widest_deviation(system: System) -> float:
+    """A little more than a part's wear has by the end of its life, if it is never read."""
+    level, dispersion = system.failure_level, (system.spread**2).sum() / system.drift.sum()
+    return 1.2 * math.sqrt(dispersion * level + (system.part_variation * level) ** 2) or level
 
 
 def _largest_margin(system: System) -> float:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from degrade_env.model.actions import checked_action, checked_actions
+from degrade_env.model.actions import as_rows, checked_action, checked_answers, checked_rows
 from degrade_env.model.system import System
 from degrade_env.policies.agents.networks import is_network, network_controller
 from degrade_env.policies.agents.trained import Trained, is_model
@@ -21,6 +21,10 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.users_code import describe
 
 _BATCH_HINT = "\npredict gets a batch, one observation a row. For one at a time, pass a function"
+
+
+class RenewsParts(Exception):
+    """A policy that had given integers has given a row. Its player now knows, and can start again."""
 
 
 @dataclass
@@ -34,6 +38,8 @@ class Player:
     any_action: bool = False
     # Whether the policy has handed back a state, which is memory that we can keep by episode.
     shows_state: bool = False
+    # Whether it gives a row of actions by slot. Any integers of its own are then made into rows.
+    renews_parts: bool = False
 
     def __post_init__(self) -> None:
         policy = self.policy
@@ -47,6 +53,20 @@ class Player:
             raise InputError(f"a policy is a function or has a predict method, unlike {policy!r}")
         if is_model(policy):
             self.policy = Trained(policy)
+        if isinstance(policy, BuiltInPolicy):
+            self.renews_parts = policy.renews_parts
+
+    def find_kind(self, new: Any) -> None:
+        """Learn whether it renews single parts, from its answers for new and for failed ones."""
+        if isinstance(self.policy, Trained):
+            self.renews_parts = bool(self.policy.model.action_space.shape)
+        elif not isinstance(self.policy, BuiltInPolicy):
+            failed = new.copy()
+            failed[:, : self.system.size] = self.system.failed_reading
+            # Any fault will show again in play, where it is better explained.
+            for seen in (new, failed):
+                with contextlib.suppress(RenewsParts, InputError):
+                    self.start()(seen)
 
     @property
     def may_hide_memory(self) -> bool:
@@ -66,17 +86,34 @@ class Player:
         if hasattr(policy, "predict"):
             return _blamed(self._from_predict(policy.predict), _BATCH_HINT)
         if is_network(policy):
-            return _blamed(network_controller(policy, self.stochastic))
+            return _blamed(self._of_network(policy))
         if isinstance(policy, Batched):
             return _blamed(lambda seen: self._checked(inner(seen), len(seen)))
         if self.any_action:
             return _blamed(lambda seen: np.fromiter(map(policy, seen), object))
+        if self.system.renews_parts:
+            return _blamed(lambda seen: np.array([self._one(policy(row)) for row in seen]))
         return _blamed(functools.partial(_row_by_row, policy))
+
+    def _of_network(self, module: Any) -> Controller:
+        control = network_controller(module, self.system, self.stochastic)
+        return lambda seen: self._checked(control(seen), len(seen))
+
+    def _one(self, action: Any) -> Any:
+        if isinstance(action, list | tuple) or np.ndim(action):
+            return self._of_its_kind(checked_rows(self.system, action)[None])[0].copy()
+        return self._of_its_kind(np.array([checked_action(action)]))[0]
+
+    def _of_its_kind(self, actions: Integers) -> Integers:
+        if actions.ndim > 1 and not self.renews_parts:
+            self.renews_parts = True
+            raise RenewsParts
+        return as_rows(self.system, actions) if self.renews_parts else actions
 
     def _checked(self, actions: Any, count: int) -> Integers:
         if self.any_action and np.shape(actions)[:1] == (count,):
             return np.asarray(actions)
-        return checked_actions(actions, count)
+        return self._of_its_kind(checked_answers(self.system, actions, count))
 
     def _from_predict(self, predict: Callable[..., Any]) -> Controller:
         state, keywords = None, _keyword_choices(predict)
@@ -107,7 +144,8 @@ class Player:
 
 
 def start_controller(policy: Policy, system: System) -> Controller:
-    return Player(policy, system).start()
+    """Where parts are renewed singly, its answers may be integers or rows."""
+    return Player(policy, system, renews_parts=system.renews_parts).start()
 
 
 def is_one_at_a_time(policy: Policy) -> bool:
@@ -148,7 +186,7 @@ def _blamed(control: Controller, hint: str = "") -> Controller:
     def guarded(seen: Any) -> Integers:
         try:
             return control(seen)
-        except InputError:
+        except (InputError, RenewsParts):
             raise
         except Exception as error:
             size = np.size(seen[0])

@@ -55,7 +55,7 @@ class Audit:
         def ask_again() -> Integers:
             return np.concatenate([self._control(seen[rows]) for rows in batches])
 
-        changed = ((again := ask_again()) != actions[shuffle]).mean()
+        changed = ((again := ask_again()) != actions[shuffle]).reshape(len(seen), -1).any(1).mean()
         if changed == 0:
             return True
         if self._digest is None or _digest(self._policy) != self._digest:

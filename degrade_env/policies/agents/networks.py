@@ -3,8 +3,11 @@
 import sys
 from typing import Any
 
-from degrade_env.model.actions import checked_actions
+import numpy as np
+
+from degrade_env.model.actions import row_choices
 from degrade_env.model.dynamics import Action
+from degrade_env.model.system import System
 from degrade_env.policies.base import Controller
 from degrade_env.support.arrays import Integers
 from degrade_env.support.checks import InputError
@@ -15,9 +18,15 @@ def is_network(policy: Any) -> bool:
     return torch is not None and isinstance(policy, torch.nn.Module)
 
 
-def network_controller(module: Any, stochastic: bool) -> Controller:
-    """For a module that gives a score for each action, a categorical distribution, or actions."""
+def network_controller(module: Any, system: System, stochastic: bool) -> Controller:
+    """For a module that gives a score for each action, a categorical distribution, or actions.
+
+    The scores for a row of actions come slot after slot, as in Stable-Baselines3.
+    """
     import torch
+
+    choices = row_choices(system).tolist()
+    widths = [len(Action), sum(choices)][: 1 + system.renews_parts]
 
     training = [type(part).__name__ for part in module.modules() if part.training]
     if any("Dropout" in name or "BatchNorm" in name for name in training):
@@ -35,7 +44,9 @@ def network_controller(module: Any, stochastic: bool) -> Controller:
                 f"the torch module returned a {type(answer).__name__}, not a tensor with a score "
                 "for each action. Wrap it in a `batched` function that returns the actions"
             )
-        elif answer.shape == (len(seen), len(Action)):
+        elif answer.shape in [(len(seen), width) for width in widths] and (
+            answer.is_floating_point() or not system.renews_parts
+        ):
             if stochastic:
                 raise InputError(
                     "the torch module's scores could be values, logits or probabilities. To "
@@ -43,7 +54,10 @@ def network_controller(module: Any, stochastic: bool) -> Controller:
                 )
             if answer.isnan().any():
                 raise InputError("the torch module gave NaN as an action's score")
-            answer = answer.argmax(dim=1)
-        return checked_actions(answer.cpu().numpy(), len(seen))
+            if answer.shape[1] == len(Action):
+                answer = answer.argmax(dim=1)
+            else:
+                answer = torch.stack([each.argmax(dim=1) for each in answer.split(choices, 1)], 1)
+        return np.asarray(answer.cpu())
 
     return control

@@ -6,6 +6,7 @@ library's own rules are also kept on disk, where their files vouch for them.
 """
 
 import dis
+import itertools
 import linecache
 import re
 import threading
@@ -17,6 +18,7 @@ from typing import Any, NamedTuple, cast
 import numba
 from numba.extending import is_jitted
 
+from degrade_env.model.renewal import KEEP, RENEW
 from degrade_env.policies.compiler.frames import BROKEN, Frame, Slots
 from degrade_env.support.checks import InputError
 from degrade_env.support.fingerprint import fingerprint
@@ -50,19 +52,31 @@ def decide(frame: Frame) -> None:
             frame.drift[slot] = frame.expected[slot, copy]
         for row in range(len(kept) if {remembers} else 0):
             kept[row] = frame.memory[row, copy]
+        {clearing}
         slots = Slots(
             frame.order[copy if hidden else 0], frame.group_ends, frame.fixed_drift, frame.spread,
             frame.reading_error, frame.failure_level, frame.scratch, kept, frame.exchanges,
-            frame.age, frame.parts
+            frame.age, frame.parts, {marking}
         )
         {answer}
         if action == BROKEN:
             frame.actions[copy], frame.steps_left[0] = BROKEN, 0
             return
         frame.actions[copy] = action
+        {handing_in}
         for row in range(len(kept) if {remembers} else 0):
             frame.memory[row, copy] = kept[row]
 """
+_MARKING = {
+    "clearing": """marking = frame.marking
+        for slot in range(size):
+            marking.renew[slot] = marking.read[slot] = False""",
+    "marking": "marking.renew, marking.read, marking",
+    "handing_in": """for slot in range(size):
+            asked = marking.reading if marking.read[slot] else KEEP
+            marking.marks[slot, copy] = RENEW if marking.renew[slot] else asked""",
+}
+_NO_MARKING = {"clearing": "", "marking": "None, None, None", "handing_in": ""}
 _GUARDED = """try:
             {answer}
         except Exception:
@@ -82,13 +96,17 @@ class Form(NamedTuple):
 
 
 class Code:
-    """The machine code of a policy. This plain kind is a stage that was written for a block."""
+    """The machine code of a policy. This plain kind is a stage that was written for a block.
 
-    form, is_users, is_strict, checks = Form(), False, False, 0
+    Attributes:
+        marks: whether it asks for single parts.
+    """
+
+    is_users, is_strict, checks = False, False, 0
     python: Any
 
-    def __init__(self, stage: Stage[Frame]) -> None:
-        self._stage = stage
+    def __init__(self, stage: Stage[Frame], *, marks: bool = False, wear_only: bool = True) -> None:
+        self._stage, self.marks, self.form = stage, marks, Form(wear_only=wear_only)
 
     def stage_for(self, frame: Frame) -> Stage[Frame]:
         return self._stage
@@ -107,6 +125,7 @@ class _RuleCode(Code):
         self.form, self._function = form, function
         self.is_users = self.is_strict = not _is_ours(function)
         self.python = _interpreted(function)
+        self.marks = form.takes_slots and _marks_slots(function)
         self._stages: dict[Hashable, Stage[Frame]] = {}
 
     def stage_for(self, frame: Frame) -> Stage[Frame]:
@@ -123,7 +142,9 @@ class _RuleCode(Code):
 
     def _compile(self, frame: Frame, shape: tuple[int, ...], is_strict: bool) -> Stage[Frame]:
         scope = {"__name__": __name__, "Frame": Frame, "Slots": Slots, "BROKEN": BROKEN}
-        exec(compile(_source(self.form, self.is_users, shape), __file__, "exec"), scope)
+        scope |= {"KEEP": KEEP, "RENEW": RENEW}
+        source = _source(self.form, self.is_users, self.marks, shape)
+        exec(compile(source, __file__, "exec"), scope)
         function, decide = _positional(self._function), cast(Any, scope["decide"])
         if not self.is_users:
             scope["rule"], decide.__name__ = helper(function), function.__name__
@@ -161,7 +182,23 @@ def _is_ours(function: Any) -> bool:
     return str(function.__module__).startswith("degrade_env.")
 
 
-def _source(form: Form, is_guarded: bool, shape: tuple[int, ...]) -> str:
+def _marks_slots(function: Any) -> bool:
+    """Whether it or a helper mentions `renew` or `read` of one of its own variables."""
+    pairs = itertools.pairwise(dis.get_instructions(function))
+    if any(
+        then.opname == "LOAD_ATTR"
+        and then.argval in ("renew", "read")
+        and first.opname != "LOAD_GLOBAL"
+        for first, then in pairs
+    ):
+        return True
+    helpers = [value.py_func for value in references(function).values() if is_jitted(value)]
+    _with_helpers(function, helpers.append)
+    inner = [c for c in function.__code__.co_consts if isinstance(c, types.CodeType)]
+    return any(map(_marks_slots, helpers)) or any({"renew", "read"} & {*names_in(c)} for c in inner)
+
+
+def _source(form: Form, is_guarded: bool, marks: bool, shape: tuple[int, ...]) -> str:
     names = [f"number{index}" for index in range(len(form.whole))]
     pairs = enumerate(zip(names, form.whole, strict=True))
     numbers = [f"{name} = {'int' * whole}(frame.numbers[{i}])" for i, (name, whole) in pairs]
@@ -174,6 +211,7 @@ def _source(form: Form, is_guarded: bool, shape: tuple[int, ...]) -> str:
         sees_all=not form.wear_only,
         takes_slots=form.takes_slots,
         remembers=form.memory > 0,
+        **(_MARKING if marks else _NO_MARKING),
     )
 
 

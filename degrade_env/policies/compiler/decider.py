@@ -14,9 +14,10 @@ from degrade_env.model.actions import checked_action
 from degrade_env.model.dynamics import sorting_network
 from degrade_env.model.exposure import make_parts
 from degrade_env.model.moves import group_ends
+from degrade_env.model.renewal import KEEP, READ, RENEW, make_renewal
 from degrade_env.model.system import System
 from degrade_env.policies.compiler.code import Code, place_of
-from degrade_env.policies.compiler.frames import BROKEN, Frame, Slots
+from degrade_env.policies.compiler.frames import BROKEN, Frame, Marking, Slots
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
 from degrade_env.support.native.structs import zeros
@@ -31,13 +32,14 @@ _NONE = np.empty((0, 0))
 
 
 class Sight(NamedTuple):
-    """What a policy may see of a block, as in `Frame`."""
+    """What a policy may see of a block, as in `Frame`, and where it may mark slots."""
 
     readings: Floats
     order: Integers
     ages: Floats = _NONE
     expected: Floats = _NONE
     rates: Floats = _NONE
+    marks: Integers | None = None
 
 
 class Recompiled(Exception):
@@ -83,6 +85,7 @@ class Decider:
             kept=zeros(code.form.memory * size),
             scratch=scratch,
             work=zeros(4, copies),
+            marking=None if sight.marks is None else _make_marking(system, sight.marks),
         )
         self._code, self._numbers, self.sees_rates = code, numbers, len(rates) > 0
         self._was_strict, self.stage = code.is_strict, code.stage_for(self.frame)
@@ -115,26 +118,38 @@ class Decider:
         for copy in ranked[
             np.linspace(0, frame.copies - 1, min(_SAMPLE, frame.copies)).astype(int)
         ]:
-            if self._replay(copy) != frame.actions[copy] and not self._is_a_tie(copy):
+            if self._replay(copy) != self._answer(copy) and not self._is_a_tie(copy):
                 raise self._fault(copy)
 
     def _is_a_tie(self, copy: int) -> bool:
         nudges = np.random.default_rng(0).normal(0, _TIE, (_NUDGES, len(self.frame.seen)))
-        has_action = self._replay(copy) != BROKEN
+        has_action = self._replay(copy) != [BROKEN]
         return has_action and any(
-            self._replay(copy, 1 + n) == self.frame.actions[copy] for n in nudges
+            self._replay(copy, 1 + n) == self._answer(copy) for n in nudges
         )
 
-    def _replay(self, copy: int, factor: Any = 1.0) -> int:
+    def _answer(self, copy: int) -> list[int]:
+        """The compiled rule's action, and then its marks."""
+        marking = self.frame.marking
+        return [int(self.frame.actions[copy]), *(marking.marks[:, copy].tolist() if marking else ())]
+
+    def _replay(self, copy: int, factor: Any = 1.0) -> list[int]:
         try:
-            return checked_action(self._in_python(copy, factor))
+            action = checked_action(self._in_python(copy, factor))
         except Exception:
-            return BROKEN
+            return [BROKEN]
+        if (marking := self.frame.marking) is None:
+            return [action]
+        return [action, *np.where(marking.renew, RENEW, marking.reading * marking.read).tolist()]
 
     def _in_python(self, copy: int, factor: Any = 1.0) -> Any:
         frame, keywords = self.frame, {}
         if self._code.form.takes_slots:
-            hidden = len(frame.expected) > 0
+            hidden, marking = len(frame.expected) > 0, frame.marking
+            asking: Any = (None,) * 3
+            if marking:
+                marking.renew[:] = marking.read[:] = False
+                asking = marking.renew, marking.read, marking
             keywords["slots"] = Slots(
                 frame.order[copy * hidden].copy(),
                 frame.group_ends,
@@ -147,6 +162,7 @@ class Decider:
                 frame.exchanges,
                 _column(frame.ages, copy),
                 frame.parts,
+                *asking,
             )
         with np.errstate(all="ignore"):
             return self._code.python(self._seen(copy) * factor, *self._numbers, **keywords)
@@ -173,14 +189,24 @@ class Decider:
         if compiled == BROKEN and self._was_strict:
             self._code.is_strict = False
             return Recompiled()
+        in_python, in_code = f"{action}", "none" if compiled == BROKEN else f"{compiled}"
+        if action == compiled:
+            in_python += f" with the marks {self._replay(copy)[1:]}"
+            in_code += f" with {self._answer(copy)[1:]}"
         return InputError(
             f"the rule {function.__name__} means something else when compiled. For the observation "
-            f"{shown}, Python gives the action {action}, and the compiled rule "
-            f"{'none' if compiled == BROKEN else compiled}. Compiled, an integer has 64 bits and "
+            f"{shown}, Python gives the action {in_python}, and the compiled rule "
+            f"{in_code}. Compiled, an integer has 64 bits and "
             "no negative powers (write 2.0**-n), a variable that is ever a float is always one "
             "(try int(...) on the answer), and NumPy's booleans add up as numbers (write int(...) "
             f"for that). Or leave out @rule: any function is a policy\n{place}"
         )
+
+
+def _make_marking(system: System, marks: Integers) -> Marking:
+    reading, flags = READ if system.pays_to_inspect else KEEP, zeros(2, system.size, kind=bool)
+    rooms = *flags, np.zeros((1, system.size)), zeros(*marks.shape)
+    return Marking(make_renewal(system), marks, reading, *rooms)
 
 
 def _column(rows: Floats, copy: int) -> Floats:

@@ -6,8 +6,16 @@ from typing import Annotated, NamedTuple
 from numba import types
 
 from degrade_env.model.exposure import Parts
-from degrade_env.support.arrays import Floats, Integers
-from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector
+from degrade_env.model.renewal import Renewal
+from degrade_env.support.arrays import Flags, Floats, Integers
+from degrade_env.support.native.structs import (
+    FlagVector,
+    IntMatrix,
+    IntVector,
+    Matrix,
+    Struct,
+    Vector,
+)
 
 # What a rule answers in place of an action if it raises or returns anything else.
 BROKEN = -1
@@ -16,6 +24,27 @@ BROKEN = -1
 _Constants = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
 _Indices = Annotated[Integers, types.Array(types.int64, 1, "C", readonly=True)]
 _IndexRows = Annotated[Integers, types.Array(types.int64, 2, "C", readonly=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class Marking(Struct):
+    """What a policy needs to ask for single parts.
+
+    Attributes:
+        marks: [slot, copy], for it to fill with what it asks.
+        reading: the mark that asks for a reading, which is `KEEP` where all come free.
+        renew, read: room for one copy's.
+        sources: room for a row that follows the parts through a sort.
+        left: [slot, copy], room for the readings that renewal leaves.
+    """
+
+    renewal: Renewal
+    marks: IntMatrix
+    reading: int
+    renew: FlagVector
+    read: FlagVector
+    sources: Matrix
+    left: Matrix
 
 
 class Slots(NamedTuple):
@@ -33,6 +62,9 @@ class Slots(NamedTuple):
         exchanges: pairs of places in `order`. Putting each in order, in turn, reallocates.
         age: that of the part in each slot. Empty unless parts age or differ.
         parts: how they do, for the built-in rules.
+        renew: set a slot's entry to renew its part, before any reallocation.
+        read: under paid inspection, set a slot's entry to have it read after the interval.
+        marking: for the built-in rules.
     """
 
     order: Integers
@@ -46,14 +78,18 @@ class Slots(NamedTuple):
     exchanges: Integers
     age: Floats
     parts: Parts
+    renew: Flags
+    read: Flags
+    marking: Marking
 
 
 @dataclass(frozen=True, eq=False)
 class Frame(Struct):
-    """The argument of a policy's stage, which fills `actions`.
+    """The argument of a policy's stage, which fills `actions`, and the marks of any `marking`.
 
     Attributes:
-        readings, rates, ages: [row, copy], the three parts of the observations.
+        readings, rates, ages: [row, copy], the three parts of the observations. Under paid
+            inspection, `rates` holds the readings' deviations.
         order, expected: the slots' ranks by copy, and their expected drift as [slot, copy]. With
             known rates, `order` has one row for all and `expected` is empty.
         memory: [row, copy].
@@ -85,6 +121,7 @@ class Frame(Struct):
     kept: Vector
     scratch: Vector
     work: Matrix
+    marking: Marking | None
 
     @property
     def fixed_drift(self) -> _Constants:

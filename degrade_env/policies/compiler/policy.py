@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.model.moves import slot_order
+from degrade_env.model.renewal import RENEW
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy, Controller
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.decider import Decider, Recompiled, Sight
 from degrade_env.support.arrays import Integers
-from degrade_env.support.checks import InputError
 
 # A controller holds a user's rule against Python on its first calls, and then on one in so many.
 _FIRST_CALLS, _STRIDE = 16, 101
@@ -22,22 +23,13 @@ class CompiledPolicy(BuiltInPolicy):
     @abstractmethod
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]: ...
 
-    @property
-    def part_limit(self) -> float | None:
-        """If set, inspections renew singly the parts that failed or read this much."""
-        return None
-
     def decider(
         self, system: System, sight: Sight, actions: Integers, steps_left: Integers
     ) -> Decider:
         return Decider(*self.as_code(system), system, sight, actions, steps_left)
 
     def controller(self, system: System) -> Controller:
-        if self.part_limit is not None:
-            raise InputError(
-                "an environment has no action that replaces one component; "
-                f"give {type(self).__name__} to evaluate() or optimize()"
-            )
+        self.require_actions(system)
         return Control(*self.as_code(system), system)
 
 
@@ -61,7 +53,7 @@ class Control:
             self._make_decider()
             self._decider.frame.memory.T[:] = self._memory
         self._columns[: seen.shape[1]] = seen.T
-        if len(self._sight.rates):
+        if len(self._sight.expected):
             self._sight.expected[:] = self._columns[size : 2 * size] * system.interval
             self._sight.order[:] = slot_order(system, self._sight.expected.T)
         if seen.shape[1] < len(self._columns):
@@ -81,23 +73,24 @@ class Control:
             decider.check_sample()
         decider.stage(decider.frame)
         decider.require_actions()
-        return decider.frame.actions.copy()
+        actions, marks = decider.frame.actions, self._sight.marks
+        if marks is None:
+            return actions.copy()
+        return np.column_stack([np.where(actions == REPLACE, RENEW, marks).T, actions == REALLOCATE])
 
     def _make_decider(self, sight: Sight | None = None) -> None:
         (copies, width), system, size = self._shape, self._system, self._system.size
         if sight is None:
             # Where the ages are not given, parts are taken to be as old as they look.
-            ages_from = 3 * size if width > 2 * size else size
+            ages_from = size * (2 if system.pays_to_inspect else 3 if width > 2 * size else 1)
             height = max(width, ages_from + size * bool(system.part_fields))
             self._columns = columns = np.empty((height, copies))
-            sight = Sight(
-                columns[:size], slot_order(system, system.drift)[None], columns[ages_from:]
-            )
-            if ages_from > size:
+            order, expected = slot_order(system, system.drift)[None], np.empty((0, 0))
+            if ages_from == 3 * size:
                 order, expected = np.empty((copies, size), np.int64), np.empty((size, copies))
-                sight = sight._replace(
-                    order=order, expected=expected, rates=columns[size:ages_from]
-                )
+            marks = np.zeros((size, copies), np.int64) if self._code.marks else None
+            readings, rates, ages = np.split(columns, [size, ages_from])
+            sight = Sight(readings, order, ages, expected, rates, marks)
         actions, unused = np.zeros(copies, np.int64), np.zeros(1, np.int64)
         self._sight = sight
         self._decider = Decider(self._code, self._numbers, system, sight, actions, unused)

@@ -85,6 +85,10 @@ class RulePolicy(CompiledPolicy):
     def has_memory(self) -> bool:
         return self.rule.memory > 0
 
+    @property
+    def renews_parts(self) -> bool:
+        return self.rule.code.marks
+
     def __repr__(self) -> str:
         pairs = zip(self.rule.parameters, self.numbers, strict=True)
         return f"{self.rule.function.__name__}({', '.join(f'{k}={v!r}' for k, v in pairs)})"
@@ -98,7 +102,8 @@ def rule(function: Any = None, /, *, wear_only: bool = False, memory: int = 0) -
     """Compile `function(observation, *numbers) -> action`, once whatever the numbers' values.
 
     The numbers are floats, unless annotated `int`. A last, keyword-only parameter `slots` gets
-    the system's drifts, spreads, order of slots and failure level.
+    the system's drifts, spreads, order of slots and failure level. Under `renewal="parts"` the
+    rule may set entries of `slots.renew`, and return 1 to reallocate after that.
 
     Args:
         function: the rule, when this is used as a bare decorator.

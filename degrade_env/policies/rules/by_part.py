@@ -22,26 +22,30 @@ BLANK, PAST, CURRENT = range(3)
 
 
 @inlined
-def _table(slots: Slots) -> Floats:
+def table_of(slots: Slots) -> Floats:
     return slots.memory.reshape(ROWS, len(slots.order))
 
 
 @helper
-def _load(table: Floats, slot: int) -> Track:
+def load_track(table: Floats, slot: int) -> Track:
     return Track(table[0, slot], table[1, slot], table[2, slot], table[3, slot], table[4, slot])
 
 
 @helper
-def _store(table: Floats, slot: int, track: Track) -> None:
+def store_track(table: Floats, slot: int, track: Track) -> None:
     table[0, slot], table[1, slot], table[2, slot], table[3, slot], table[4, slot] = track
 
 
 @helper
-def _from_one_reading(slots: Slots, slot: int, reading: float) -> Track:
+def age_of(slots: Slots, slot: int) -> float:
+    return slots.age[slot] if len(slots.age) else 0.0
+
+
+@helper
+def from_one_reading(slots: Slots, slot: int, reading: float) -> Track:
     """With the whole of a part's life so far as one increment."""
-    new, due = Track(0.0, 1.0, 0.0, slots.parts.variation**2, 0.0), 0.0
-    if slots.age[slot] > 0:
-        due = mean_wear(slots.parts, slots.age[slot])
+    new = Track(0.0, 1.0, 0.0, slots.parts.variation**2, 0.0)
+    due = mean_wear(slots.parts, slots.age[slot]) if len(slots.age) else max(reading, 0.0)
     error = slots.reading_error[slot] if due else 0.0
     return update(predict(new, due, slots.parts.dispersion * due, due), reading, error)
 
@@ -55,7 +59,7 @@ def _ahead(slots: Slots, slot: int, track: Track, age: float) -> Track:
 @helper
 def _is_unsafe(margin: float, slots: Slots, table: Floats) -> bool:
     for slot in range(len(slots.order)):
-        then = _ahead(slots, slot, _load(table, slot), table[AGE, slot])
+        then = _ahead(slots, slot, load_track(table, slot), table[AGE, slot])
         if then.wear + margin * math.sqrt(abs(then.wear_variance)) > slots.failure_level:
             return True
     return False
@@ -63,7 +67,7 @@ def _is_unsafe(margin: float, slots: Slots, table: Floats) -> bool:
 
 @helper
 def _decide(readings: Floats, gap_limit: float, margin: float, slots: Slots) -> int:
-    table = _table(slots)
+    table = table_of(slots)
     for slot in range(len(readings)):
         table[AGE, slot] = slots.age[slot]
     if not _is_unsafe(margin, slots, table) and largest_gap(table[0], slots) <= gap_limit:
@@ -76,23 +80,29 @@ def _decide(readings: Floats, gap_limit: float, margin: float, slots: Slots) -> 
 def slot_aware_by_part(wear: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
     """It takes each reading for the wear itself, and uses the memory only to work in."""
     for slot in range(len(wear)):
-        known = _from_one_reading(slots, slot, wear[slot])
-        _store(
-            _table(slots), slot, Track(wear[slot], known.factor, 0.0, known.factor_variance, 0.0)
+        known = from_one_reading(slots, slot, wear[slot])
+        store_track(
+            table_of(slots), slot, Track(wear[slot], known.factor, 0.0, known.factor_variance, 0.0)
         )
     return _decide(wear, gap_limit, margin, slots)
 
 
-@rule(wear_only=True, memory=ROWS)
-def filtered_by_part(readings: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
-    table = _table(slots)
+@helper
+def take_in(readings: Floats, slots: Slots) -> None:
+    """Bring the memory's tracks up to this inspection."""
+    table = table_of(slots)
     phase = table[PHASE, 0]
     for slot in range(len(readings) * (phase != CURRENT)):
-        if phase == BLANK or (slots.age[slot] == 0 and readings[slot] == 0):
-            _store(table, slot, _from_one_reading(slots, slot, readings[slot]))
+        if phase == BLANK or (age_of(slots, slot) == 0 and readings[slot] == 0):
+            store_track(table, slot, from_one_reading(slots, slot, readings[slot]))
         else:
-            then = _ahead(slots, slot, _load(table, slot), table[AGE, slot])
-            _store(table, slot, update(then, readings[slot], slots.reading_error[slot]))
+            then = _ahead(slots, slot, load_track(table, slot), table[AGE, slot])
+            store_track(table, slot, update(then, readings[slot], slots.reading_error[slot]))
+
+
+@rule(wear_only=True, memory=ROWS)
+def filtered_by_part(readings: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
+    take_in(readings, slots)
     action = _decide(readings, gap_limit, margin, slots)
-    table[PHASE, 0] = BLANK if action == REPLACE else PAST
+    table_of(slots)[PHASE, 0] = BLANK if action == REPLACE else PAST
     return action

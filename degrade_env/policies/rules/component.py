@@ -1,27 +1,22 @@
-"""The component-level baseline: no action on the whole, and a standing order for single parts."""
+"""The paper's component-level baseline."""
 
 from dataclasses import dataclass
 
-from degrade_env.model.dynamics import NOTHING
 from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.policy import CompiledPolicy
-from degrade_env.policies.compiler.rule import rule
+from degrade_env.policies.rules.opportunistic import OpportunisticPolicy
 from degrade_env.support import checks
-from degrade_env.support.arrays import Floats
-
-
-@rule(wear_only=True)
-def leave_alone(wear: Floats) -> int:
-    return NOTHING
+from degrade_env.support.checks import LARGEST, InputError
 
 
 @dataclass(frozen=True)
 class ComponentReplacement(CompiledPolicy):
     """Never reallocate, and replace each component alone when its wear reaches `replace_at`.
 
-    A visit costs the setup c_s once, plus (c_p − c_s)/N for each worn component and
-    (c_c − c_s)/N for each failed one.
+    It acts as `OpportunisticPolicy(∞, M, M)`, and can be evaluated whatever the system's `renewal`.
+    Its failures have the paper's price: a visit costs the setup c_s once, plus (c_p − c_s)/N for
+    each worn component and (c_c − c_s)/N for each failed one.
 
     Attributes:
         replace_at: M, the wear at which to replace.
@@ -33,8 +28,13 @@ class ComponentReplacement(CompiledPolicy):
         store(self, replace_at=checks.number("replace_at (M)", self.replace_at))
 
     @property
-    def part_limit(self) -> float:
-        return self.replace_at
+    def renews_parts(self) -> bool:
+        return True
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
-        return leave_alone.code, ()
+        if fields := " or ".join(system.operating_fields):
+            raise InputError(
+                f"the paper's component-level prices do not allow for {fields}. Use "
+                "OpportunisticPolicy with O = M (--policy opportunistic)"
+            )
+        return OpportunisticPolicy(LARGEST, self.replace_at, self.replace_at).as_code(system)

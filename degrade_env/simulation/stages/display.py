@@ -7,14 +7,17 @@ import numpy as np
 
 from degrade_env.model.ageing import factor_at
 from degrade_env.model.belief import Learner
+from degrade_env.model.laws import LAWS
 from degrade_env.model.system import System
 from degrade_env.simulation.block import Block
-from degrade_env.simulation.tally import REALLOCATIONS, prices
+from degrade_env.simulation.tally import cost_keys, prices
 from degrade_env.support.native.compiling import stage
-from degrade_env.support.native.structs import Matrix, SingleMatrix, Struct, Vector
+from degrade_env.support.native.structs import IntMatrix, Matrix, SingleMatrix, Struct, Vector
 
 # Observations are bounded this many standard deviations out, so clipping them is a formality.
 _FAR_OUT = 10
+# Where parts are renewed singly the bounds are tight, and clip what lies beyond this many.
+_RARE = 4.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,7 @@ class Display(Struct):
         rates: [row, copy], what follows the readings in an observation, before any ages.
         bounds: two rows, the lowest and the highest observation.
         observations: [copy, entry].
+        terms, prices: each priced entry of the tally with its kind of cost, kind by kind.
         costs: [kind, copy], the last step's, and in a last row its reward.
     """
 
@@ -31,31 +35,44 @@ class Display(Struct):
     rates: Matrix
     bounds: Matrix
     observations: SingleMatrix
+    terms: IntMatrix
     prices: Vector
     costs: Matrix
 
 
-def make_display(block: Block, rates: Matrix, bounds: Matrix, system: System) -> Display:
+def make_display(
+    block: Block, rates: Matrix, bounds: Matrix, system: System, singly: bool
+) -> Display:
     observations = np.zeros((block.copies, bounds.shape[1]), np.float32)
-    price = prices(system).sum(axis=0)
-    costs = np.zeros((len(price) + 1, block.copies))
-    return Display(block, rates, bounds, observations, price, costs)
+    kinds, entries = np.nonzero((table := prices(system, singly)).T)
+    costs = np.zeros((len(cost_keys(system)) + 1, block.copies))
+    terms = np.column_stack([entries, kinds])
+    return Display(block, rates, bounds, observations, terms, table[entries, kinds], costs)
 
 
 def observation_bounds(system: System, learner: Learner | None) -> Matrix:
-    spread, error = float(system.spread.max()), _FAR_OUT * float(system.reading_errors.max())
+    level, spread = system.failure_level, float(system.spread.max())
+    far = _RARE if system.renews_parts else _FAR_OUT
+    error, extreme = far * float(system.reading_errors.max()), max(_RARE, far / 2)
     dip = 30 * spread**2 / float(system.drift.mean()) + _FAR_OUT * spread * math.sqrt(system.life)
-    dip *= float(factor_at(_FAR_OUT / 2, system.part_variation))
-    ends = [(-min(system.failure_level + dip + error, 1e38), system.failure_level + error)]
+    if system.renews_parts:
+        # How far a walk ever goes against its drift is exponential.
+        dips = (far * system.spread) ** 2 / np.maximum(4 * system.drift, 1e-100)
+        dip = 0.0 if LAWS[system.law].only_grows else min(dip, float(dips.max()))
+    dip *= float(factor_at(extreme, system.part_variation))
+    lowest = level * (not system.renews_parts) + dip + error
+    ends = [(0.0 - min(lowest, 1e38), system.failed_reading)]
+    if system.pays_to_inspect:
+        # No wear between the ends is spread more widely.
+        ends.append((0.0, (level + dip) / 2))
     if learner is not None:
         deviation = np.linalg.norm(learner.prior_root, axis=1)
         rate = float((np.abs(learner.prior_drift) + _FAR_OUT * deviation).max()) / system.interval
         ends += [(-rate, rate), (0.0, rate)]
     if system.part_fields:
-        slowest = factor_at(-_FAR_OUT / 2, system.part_variation)
-        oldest = (
-            system.curve.age_at((system.failure_level + dip) / slowest) + 2 * system.drift.max()
-        )
+        lag = far * spread * math.sqrt(system.life) if system.renews_parts else dip
+        worn = (level + lag) / factor_at(-extreme, system.part_variation)
+        oldest = system.curve.age_at(worn) + 2 * system.drift.max()
         ends.append((0.0, min(float(oldest), 1e38)))
     return np.array(ends).T.repeat(system.size, axis=1)
 
@@ -81,10 +98,11 @@ def show(display: Display) -> None:
 @stage
 def charge(display: Display) -> None:
     """Price the events that have been counted, and start the count again."""
-    reward = display.costs[len(display.prices)]
-    for kind in range(len(display.prices)):
-        events, costs = display.block.tally[REALLOCATIONS + kind], display.costs[kind]
-        price = display.prices[kind]
-        for copy in range(display.block.copies):
-            costs[copy] = cost = price * events[copy]
-            reward[copy], events[copy] = (reward[copy] if kind else 0.0) - cost, 0.0
+    copies, terms, reward = display.block.copies, display.terms, display.costs[-1]
+    for term in range(len(terms)):
+        events, costs = display.block.tally[terms[term, 0]], display.costs[terms[term, 1]]
+        price, adds = display.prices[term], term > 0 and terms[term, 1] == terms[term - 1, 1]
+        for copy in range(copies):
+            cost = price * events[copy]
+            costs[copy] = costs[copy] + cost if adds else cost
+            reward[copy], events[copy] = (reward[copy] if term else 0.0) - cost, 0.0

@@ -1,21 +1,11 @@
 """The stages of a step that change the parts: act, wear, read and repair."""
 
-from dataclasses import dataclass
-
 from numpy import uint64
 
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.simulation.block import Block
-from degrade_env.simulation.tally import (
-    FAILED_PARTS,
-    FAILURES,
-    REALLOCATIONS,
-    REPLACEMENTS,
-    STEPS,
-    WORN_PARTS,
-)
+from degrade_env.simulation.tally import FAILURES, REALLOCATIONS, REPLACEMENTS, STEPS
 from degrade_env.support.native.compiling import inlined, stage
-from degrade_env.support.native.structs import Struct
 
 
 @inlined
@@ -109,27 +99,3 @@ def mark_failures(block: Block) -> None:
         renewing[copy] = failed = block.failed[copy]
         failures[copy] += failed != 0
         steps[copy] += 1
-
-
-@dataclass(frozen=True, eq=False)
-class PartLimit(Struct):
-    block: Block
-    limit: float
-
-
-@stage
-def mark_single_parts(standing: PartLimit) -> None:
-    """One visit renews the parts that have failed, and those that read the limit or more."""
-    block, visited = standing.block, standing.block.chosen
-    for slot in range(block.size):
-        for copy in range(block.copies):
-            broken = has_failed(block, block.wear[slot, copy])
-            block.renewing[slot, copy] = due = broken | (
-                block.readings[slot, copy] >= standing.limit
-            )
-            block.tally[FAILED_PARTS, copy] += broken
-            block.tally[WORN_PARTS, copy] += due & (not broken)
-            visited[copy] = (visited[copy] if slot else 0) | due
-    for copy in range(block.copies):
-        block.tally[FAILURES if block.failed[copy] else REPLACEMENTS, copy] += visited[copy]
-        block.tally[STEPS, copy] += 1

@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from numpy import uint64
 
 from degrade_env.model.increments import LawTable, increment, margin
-from degrade_env.model.risk import RiskModel, chance_of_any
+from degrade_env.model.risk import RiskModel, chance_of_any, chance_of_several
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.ageing import Exposure, moments
+from degrade_env.simulation.stages.parts import has_failed
 from degrade_env.simulation.tally import NOISE, NOISE_SUMS, PART_RISK, RISK, SQUARED_RISK, STEPS
-from degrade_env.support.native.compiling import stage
+from degrade_env.support.native.compiling import helper, stage
 from degrade_env.support.native.structs import Matrix, Struct, Vector, zeros
 
 # Chances that together stay under this share of a run's risk so far are not worked out. Under a
@@ -18,6 +20,14 @@ from degrade_env.support.native.structs import Matrix, Struct, Vector, zeros
 _NEGLIGIBLE_SHARE, _STEPS_BETWEEN_CUTOFFS = 1e-5, 32
 # The share of D by which rounding may put a part on the wrong side of the cutoff.
 _ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Redundancy(Struct):
+    """`counts` is room for `chance_of_several`."""
+
+    tolerated: int
+    counts: Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +43,7 @@ class Risk(Struct):
     block: Block
     table: LawTable | None
     exposure: Exposure | None
+    redundancy: Redundancy | None
     correlation: Matrix
     far: float
     cutoffs: Vector
@@ -43,10 +54,28 @@ class Risk(Struct):
 
 
 def make_risk(
-    block: Block, table: LawTable | None, exposure: Exposure | None, model: RiskModel
+    block: Block, table: LawTable | None, exposure: Exposure | None, model: RiskModel, tolerated: int
 ) -> Risk:
     by_copy = zeros(block.copies), zeros(block.size, block.copies)
-    return Risk(block, table, exposure, *model, *by_copy, *zeros(3, block.size))
+    redundancy = Redundancy(tolerated, zeros(tolerated + 2)) if tolerated else None
+    return Risk(block, table, exposure, redundancy, *model, *by_copy, *zeros(3, block.size))
+
+
+@helper
+def _chances(redundancy: Redundancy | None, risk: Risk, copy: Any) -> tuple[float, float]:
+    """That of a breakdown, and the sum of the parts' own, from the margins."""
+    if redundancy is None:
+        return chance_of_any(risk.correlation, risk.margins, risk.chances, risk.scores)
+    least = redundancy.tolerated + 1
+    for slot in range(risk.block.size):
+        if has_failed(risk.block, risk.block.wear[slot, copy]):
+            risk.margins[slot], least = math.inf, least - 1
+    chance, parts = chance_of_any(risk.correlation, risk.margins, risk.chances, risk.scores)
+    if least > 1 and parts > 0:
+        chance = chance_of_several(
+            least, risk.correlation, risk.margins, risk.chances, risk.scores, redundancy.counts
+        )
+    return chance, parts
 
 
 @stage
@@ -83,7 +112,7 @@ def count_risk(risk: Risk) -> None:
                 drift, room = block.drift[slot, near], block.failure_level - block.wear[slot, near]
                 drift, spread = moments(risk.exposure, drift, block.spread[slot], slot, near)
                 risk.margins[slot] = margin(table, slot, drift, spread, room, risk.far)
-        chance, parts = chance_of_any(risk.correlation, risk.margins, risk.chances, risk.scores)
+        chance, parts = _chances(risk.redundancy, risk, near)
         tally[RISK, near] += chance
         tally[PART_RISK, near] += parts
         tally[SQUARED_RISK, near] += chance * chance

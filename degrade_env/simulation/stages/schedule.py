@@ -21,20 +21,20 @@ from degrade_env.support.native.structs import IntVector, Matrix, Struct
 _PATIENCE = 50
 # That is the life of a part whose factor is this many standard deviations low.
 _SLOW_PART = 3.0
-# Parts that are renewed singly have forgotten that they started together after this many lives.
-_WARM_UP_LIVES = 100
 
 
 class Schedule(NamedTuple):
     """A run lasts `horizon` steps and then, up to `last_step`, until its cycle ends.
 
-    The first `warm_up` steps are not counted. A cycle's noise starts at a multiple of `stride`.
+    A cycle's noise starts at a multiple of `stride`. A run without cycles is counted between its
+    last two `cuts` instead, each of which is spread over `ramp` steps from there on.
     """
 
     horizon: int
     last_step: int
     stride: int
-    warm_up: int = 0
+    cuts: tuple[int, ...] = ()
+    ramp: int = 1
 
 
 def make_schedule(system: System, horizon: int, whole_cycles: bool, common: bool) -> Schedule:
@@ -43,12 +43,6 @@ def make_schedule(system: System, horizon: int, whole_cycles: bool, common: bool
     slow = system.curve.age_at(system.failure_level / factor_at(-_SLOW_PART, system.part_variation))
     overrun = math.ceil(_PATIENCE * min(1 + slow / system.drift.mean() + wander**2, 1e6))
     return Schedule(horizon, horizon + overrun * whole_cycles, CYCLE_STRIDE if common else 1)
-
-
-def without_cycles(schedule: Schedule, system: System) -> Schedule:
-    """With no renewal to end on, a warm-up takes away the bias of starting from new."""
-    warm_up = math.ceil(_WARM_UP_LIVES * system.life) * (schedule.last_step > schedule.horizon)
-    return Schedule(schedule.horizon + warm_up, schedule.horizon + warm_up, 1, warm_up)
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,13 +22,14 @@ from numba import extending, types
 from numba.core.typing.templates import AttributeTemplate
 from numpy.typing import NDArray
 
-from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.arrays import Flags, Floats, Integers
 
 Vector = Annotated[Floats, types.float64[::1]]
 Matrix = Annotated[Floats, types.float64[:, ::1]]
 Cube = Annotated[Floats, types.float64[:, :, ::1]]
 IntVector = Annotated[Integers, types.int64[::1]]
 IntMatrix = Annotated[Integers, types.int64[:, ::1]]
+FlagVector = Annotated[Flags, types.boolean[::1]]
 SingleMatrix = Annotated[NDArray[np.float32], types.float32[:, ::1]]
 
 _CACHE_LINE = 64
@@ -150,7 +151,7 @@ def _read_field(context: Any, builder: Any, owner: _StructType, pointer: Any, na
         return word(0, context.get_value_type(kind))
     array = context.make_array(kind)(context, builder)
     shape: list[Any] = []
-    strides = [_WORD(kind.dtype.bitwidth // 8)]
+    strides = [_WORD(np.dtype(kind.dtype.name).itemsize)]
     for axis in range(kind.ndim, 0, -1):
         shape.insert(0, word(axis))
         strides.insert(0, builder.mul(strides[0], shape[0]))

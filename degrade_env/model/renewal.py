@@ -1,0 +1,80 @@
+"""Renewing single parts: which go together, what that costs, and how a failed one shows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from degrade_env.model.system import System
+from degrade_env.support.arrays import Flags, Floats, Integers
+from degrade_env.support.native.compiling import helper
+from degrade_env.support.native.structs import IntVector, Struct
+
+# What an action can ask for a slot.
+KEEP, RENEW, READ = range(3)
+# A part within this share of the failure level is as good as new.
+AS_NEW = 0.02
+# A failed part's reading may have been rounded to single precision.
+_ROUNDING = 2e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Renewal(Struct):
+    """
+    Attributes:
+        leaders: for each slot, the first of its set. Empty if there are no sets.
+        failed_reading, tolerated: as in `System`.
+        failed_from: the least reading that tells of a failed part.
+    """
+
+    leaders: IntVector
+    failed_reading: float
+    failed_from: float
+    tolerated: int
+
+
+def make_renewal(system: System) -> Renewal:
+    leaders = set_leaders(system)[: system.size * bool(system.sets)]
+    return Renewal(leaders, system.failed_reading, _failed_from(system), system.tolerated)
+
+
+def set_leaders(system: System) -> Integers:
+    _, first, labels = np.unique(system.set_labels, return_index=True, return_inverse=True)
+    return first[labels]
+
+
+@helper
+def join_sets(renewal: Renewal, marks: Any, copies: int) -> None:
+    """In [slot, copy], a mark on one slot of a set becomes one on all."""
+    for is_gathered in range(2):
+        for slot in range(len(renewal.leaders)):
+            own, leader = marks[slot], marks[renewal.leaders[slot]]
+            source, target = (leader, own) if is_gathered else (own, leader)
+            for copy in range(copies):
+                target[copy] |= source[copy]
+
+
+def with_sets(system: System, renewed: Flags) -> Flags:
+    """The same for arrays whose last axis is the slot."""
+    labels = system.set_labels
+    return np.asarray(renewed @ np.equal.outer(labels, labels))
+
+
+def shows_failure(system: System, readings: Any) -> Flags:
+    return np.asarray(readings >= _failed_from(system))
+
+
+def is_broken_down(system: System, readings: Any) -> Flags:
+    return np.asarray(shows_failure(system, readings).sum(axis=-1) > system.tolerated)
+
+
+def renewal_price(system: System, renewed: Flags) -> Floats:
+    count = renewed.sum(axis=-1)
+    if not system.renews_parts:
+        return np.asarray(system.costs.preventive * (count > 0))
+    visit, part = system.costs.visit_and_part(system.size)
+    return np.asarray(visit * (count > 0) + part * count)
+
+
+def _failed_from(system: System) -> float:
+    return system.failed_reading * (1 - _ROUNDING)

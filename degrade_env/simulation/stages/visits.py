@@ -1,0 +1,113 @@
+"""The stages for parts that are renewed singly, or that can fail without a breakdown."""
+
+from dataclasses import dataclass
+
+from degrade_env.model.dynamics import REALLOCATE, REPLACE
+from degrade_env.model.renewal import READ, RENEW, Renewal, join_sets, make_renewal
+from degrade_env.model.system import System
+from degrade_env.simulation.block import Block
+from degrade_env.simulation.stages.learning import Posterior
+from degrade_env.simulation.stages.parts import has_failed
+from degrade_env.simulation.tally import (
+    FAILED_PARTS,
+    FAILURES,
+    REALLOCATIONS,
+    RENEWED_PARTS,
+    REPLACEMENTS,
+    STEPS,
+)
+from degrade_env.support.native.compiling import stage
+from degrade_env.support.native.structs import IntMatrix, IntVector, Struct, zeros
+
+
+@dataclass(frozen=True, eq=False)
+class Visit(Struct):
+    """
+    Attributes:
+        counts: by copy, how many parts the action renewed, and later how many have failed.
+        inspecting: [slot, copy], the slots to read. Empty unless inspection is paid for.
+        idle: [slot, copy], the parts that had failed before the interval. Empty if none can have.
+    """
+
+    block: Block
+    renewal: Renewal
+    counts: IntVector
+    inspecting: IntMatrix
+    idle: IntMatrix
+
+
+@dataclass(frozen=True, eq=False)
+class IdleSlots(Struct):
+    visit: Visit
+    posterior: Posterior
+
+
+def make_visit(block: Block, system: System) -> Visit:
+    used = system.pays_to_inspect, system.tolerated > 0
+    marks = (zeros(block.size, block.copies, kind=int)[: block.size * each] for each in used)
+    return Visit(block, make_renewal(system), zeros(block.copies, kind=int), *marks)
+
+
+@stage
+def take_part_actions(visit: Visit) -> None:
+    """From what was asked for each slot to what is renewed: with failed parts, and whole sets."""
+    block, counts, tally = visit.block, visit.counts, visit.block.tally
+    for slot in range(len(visit.inspecting)):
+        for copy in range(block.copies):
+            visit.inspecting[slot, copy] = block.renewing[slot, copy] == READ
+    for slot in range(block.size):
+        marks, wear = block.renewing[slot], block.wear[slot]
+        for copy in range(block.copies):
+            forced = (block.failed[copy] != 0) & has_failed(block, wear[copy])
+            marks[copy] = (marks[copy] == RENEW) | (block.actions[copy] == REPLACE) | forced
+    join_sets(visit.renewal, block.renewing, block.copies)
+    for slot in range(block.size):
+        marks = block.renewing[slot]
+        for copy in range(block.copies):
+            counts[copy] = (counts[copy] if slot else 0) + marks[copy]
+    for copy in range(block.copies):
+        tally[RENEWED_PARTS, copy] += counts[copy]
+        tally[REPLACEMENTS, copy] += counts[copy] > 0
+        tally[REALLOCATIONS, copy] += block.actions[copy] == REALLOCATE
+
+
+@stage
+def stop_failed_parts(visit: Visit) -> None:
+    block = visit.block
+    for slot in range(block.size):
+        idle, wear, gained = visit.idle[slot], block.wear[slot], block.gained[slot]
+        for copy in range(block.copies):
+            idle[copy] = stopped = has_failed(block, wear[copy])
+            gained[copy] = 0.0 if stopped else gained[copy]
+
+
+@stage
+def pass_over_idle_slots(slots: IdleSlots) -> None:
+    """A slot with a failed part tells nothing of its rate, so it brings no surprise."""
+    block, expected = slots.visit.block, slots.posterior.expected
+    for slot in range(block.size):
+        for copy in range(block.copies):
+            if slots.visit.idle[slot, copy]:
+                block.gained[slot, copy] = expected[slot, copy]
+
+
+@stage
+def announce_failures(visit: Visit) -> None:
+    """Failed parts show, and too many are a breakdown. If parts go together, it renews them."""
+    block, counts, tally = visit.block, visit.counts, visit.block.tally
+    shown, tolerated = visit.renewal.failed_reading, visit.renewal.tolerated
+    for slot in range(block.size):
+        wear, readings = block.wear[slot], block.readings[slot]
+        for copy in range(block.copies):
+            counts[copy] = (counts[copy] if slot else 0) + has_failed(block, wear[copy])
+        for copy in range(block.copies if block.wear_column else 0):
+            readings[copy] = shown if has_failed(block, wear[copy]) else readings[copy]
+        for copy in range(block.copies):
+            wear[copy] = min(wear[copy], block.failure_level)
+    for copy in range(block.copies):
+        block.failed[copy] = is_down = counts[copy] > tolerated
+        tally[FAILURES, copy] += is_down
+        tally[FAILED_PARTS, copy] += counts[copy]
+        tally[STEPS, copy] += 1
+    for copy in range(block.copies if len(block.renewing) == 1 else 0):
+        block.renewing[0, copy] = block.failed[copy]
