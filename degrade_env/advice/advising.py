@@ -10,15 +10,17 @@ import numpy as np
 
 from degrade_env.advice.choices import Choice, key_of, remembered
 from degrade_env.advice.inspection import BySlot, Inspection, Seen, take_in
-from degrade_env.advice.risks import at_present_paces, failure_chances, parts_after, safer_action
-from degrade_env.advice.timeline import Forecast, forecast
+from degrade_env.advice.plans import Plan, alternatives, plan_for, three_plans
+from degrade_env.advice.risks import at_present_paces, chance_under, safer_plan
+from degrade_env.advice.timeline import Forecast, Futures
 from degrade_env.model.dynamics import Action
+from degrade_env.model.estimate import Estimate
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.moves import sources
-from degrade_env.model.restrictions import restricted
+from degrade_env.model.restrictions import renewed_singly, restricted
 from degrade_env.model.system import System
-from degrade_env.policies.base import BuiltInPolicy
+from degrade_env.policies.base import BuiltInPolicy, Controller, renewing_all
 from degrade_env.support import checks
+from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
 from degrade_env.support.progress import Progress, silent
 
@@ -31,10 +33,10 @@ class Advice:
     """What to do now, and what is left after that. Times are in the system's unit.
 
     Attributes:
-        action: a replacement is of all the parts.
-        moves: if the action is to reallocate, each component that moves, as (from, to).
+        action: to replace, if any part is renewed.
+        moves: each part that moves, after any renewals, as (from, to).
         wear: as it was read.
-        failure_probability: before the next inspection, under each action.
+        failure_probability: before the next inspection, under each of the three plain actions.
         failed: a component is already at the failure level.
         policy_name: what kind of policy the advice follows.
         policy: that policy.
@@ -42,10 +44,14 @@ class Advice:
         saving: how much less that is than the best policy that never reallocates.
         saving_interval: for numerical error only.
         next_reallocation: the first after this inspection, or None if these parts get no more.
-        replacement: when the parts that run from now on are replaced, or fail.
+        replacement: when any of the parts that run from now on is renewed, or fails.
         estimated_wear: what the parts' history points to.
         parameters: those of a tuned policy, such as L and M.
         warnings: why the result may not be trusted, and what to do.
+        renew: the slots whose part is scrapped for a new one, before any moves.
+        placement: for each slot, the one whose part ends up there, or None for a new part.
+        price: of all that is to be done now.
+        risk: the chance of a failure before the next inspection, if the advice is followed.
     """
 
     action: Action
@@ -63,6 +69,10 @@ class Advice:
     estimated_wear: tuple[float, ...] = ()
     parameters: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    renew: tuple[str, ...] = ()
+    placement: dict[str, str | None] = field(default_factory=dict)
+    price: float = 0.0
+    risk: float = 0.0
 
 
 def advise(
@@ -72,6 +82,8 @@ def advise(
     readings: BySlot | Inspection | None = None,
     groups: Sequence[Sequence[str]] | None = None,
     spare: str | None = None,
+    setup_cost: float | None = None,
+    sets: Sequence[Sequence[str]] | None = None,
     policy: BuiltInPolicy | PathLike | None = None,
     cache: bool = True,
     seed: int = 0,
@@ -86,6 +98,9 @@ def advise(
         readings: in place of `wear`, as the gauge shows them.
         groups: lists of slots within which parts may move, in place of the system's.
         spare: the name of a slot without wear that takes part. It is added if the system lacks it.
+        setup_cost: the part of a replacement's price that is paid once a visit, which may be 0.
+            With it, or with `sets`, parts are renewed singly.
+        sets: lists of slots whose parts are renewed together, in place of the system's.
         policy: one to follow, or the file of one that `solve` saved for this system.
         cache: keep what is tuned on disk, and use what was kept for this very system.
         seed: the same seed gives the same result.
@@ -96,36 +111,46 @@ def advise(
         >>> de.advise("tire", {"front": 12.5, "rear": 3.1}).action
         <Action.REALLOCATE: 1>
     """
-    system = restricted(load_system(system), groups, spare)
+    system = restricted(renewed_singly(load_system(system), setup_cost, sets), groups, spare)
+    if system.operating_fields:
+        raise InputError(
+            f"advice cannot allow for {' or '.join(system.operating_fields)}: it takes every slot "
+            "to be read and every part to be needed. For a policy that does, use solve or optimize"
+        )
     seed = checks.count("seed", seed, minimum=0)
     seen = take_in(system, wear, readings)
     nominal = system.replace(rate_uncertainty=None)
     best, unmoved = _choose(nominal, seen, policy, cache, seed, threads, progress)
 
     played = nominal if best.moves else nominal.replace(groups=())
-    known, now = seen.known, seen.known.wear
-    failed = bool(now.max() >= system.failure_level)
-    control = best.policy.controller_from(played, known, is_current=True)
-    observed = np.r_[now, known.age] if system.part_fields else now
-    action = Action.REPLACE if failed else Action(control(observed[None])[0])
-    source, names = sources(system, now), system.slot_names
-    moves = [(names[origin], names[slot]) for slot, origin in enumerate(source) if origin != slot]
-    if action == Action.REALLOCATE and not moves:
-        action = Action.NOTHING
-    chances = failure_chances(system, seen, source)
-    if (overruled := safer_action(system, seen, chances, action)) is not None:
-        action = overruled
-    after = parts_after(system, known, source, action)
-    later = best.policy.controller_from(played, after, is_current=False)
-    next_move, end = forecast(at_present_paces(system, seen), later, known, action, seed)
+    known, now, names = seen.known, seen.known.wear, system.slot_names
+
+    def policy_from(parts: Estimate, is_current: bool = False) -> Controller:
+        control = best.policy.controller_from(played, parts, is_current)
+        as_it_is = best.policy.renews_parts or not system.renews_parts
+        return control if as_it_is else renewing_all(control, played)
+
+    has_failed = now >= system.failure_level
+    observed = np.where(has_failed & system.renews_parts, system.failed_reading, now)
+    observed = np.r_[observed, known.age] if system.part_fields else observed
+    plan = usual = plan_for(system, known, policy_from(known, True)(observed[None])[0])
+    futures = Futures(at_present_paces(system, seen), known, policy_from, seed)
+    if system.renews_parts and best.family and usual.renewed.any():
+        # Tuning meets only the usual run of parts, and leaves open which of these to renew.
+        plan = futures.cheapest(usual, alternatives(system, known))
+    plan = (overruled := safer_plan(system, seen, plan)) or plan
+    next_move, end = futures.forecast(plan)
     saving = unmoved.cost - best.cost
     half_width = 0.0 if best is unmoved else math.hypot(unmoved.half_width, best.half_width)
     return Advice(
-        action=action,
-        moves=tuple(moves) if action == Action.REALLOCATE else (),
+        action=plan.action,
+        moves=tuple((names[old], names[new]) for new, old in enumerate(plan.sources) if old != new),
         wear=tuple(seen.wear.tolist()),
-        failure_probability=chances,
-        failed=failed,
+        failure_probability={
+            action: chance_under(system, seen, plain)
+            for action, plain in three_plans(system, known).items()
+        },
+        failed=bool(has_failed.any()),
         policy_name=best.name,
         policy=best.policy,
         cost=best.cost,
@@ -135,7 +160,18 @@ def advise(
         replacement=end,
         estimated_wear=tuple(now.tolist()),
         parameters=best.parameters,
-        warnings=(*seen.warnings, *_warnings(best, unmoved, seen, overruled is not None)),
+        warnings=(
+            *seen.warnings,
+            *_warnings(best, unmoved, seen, overruled is not None),
+            *_about_waste(system, known, plan),
+        ),
+        renew=tuple(name for name, is_new in zip(names, plan.renewed, strict=True) if is_new),
+        placement={
+            name: None if plan.renewed[old] else names[old]
+            for name, old in zip(names, plan.sources, strict=True)
+        },
+        price=plan.price(system),
+        risk=chance_under(system, seen, plan),
     )
 
 
@@ -192,3 +228,20 @@ def _warnings(best: Choice, unmoved: Choice, seen: Seen, is_overruled: bool) -> 
             "the advice departs from it."
         )
     return warnings
+
+
+def _about_waste(system: System, known: Estimate, plan: Plan) -> list[str]:
+    if system.renews_parts:
+        return []
+    mend = (
+        "If parts can be bought singly, give the price of a visit with --setup-cost; it may be 0."
+    )
+    names = np.array(system.slot_names)
+    if len(good := names[plan.renewed & (known.wear < system.failure_level / 2)]):
+        return [f"this scraps the parts in {', '.join(good)}, which are not half worn. {mend}"]
+    if len(spares := names[system.drift == 0]):
+        return [
+            f"a replacement scraps the part in {', '.join(spares)} even if it is new, which "
+            f"flatters the saving. {mend}"
+        ]
+    return []

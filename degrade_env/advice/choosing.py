@@ -10,16 +10,17 @@ from degrade_env.evaluation.simulated import evaluate
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.solving.exact.best_thresholds import best_thresholds
-from degrade_env.solving.exact.grid import MAX_NODES
-from degrade_env.solving.exact.optimum import QUICK_WORK, solve_within
+from degrade_env.solving.exact.optimum import QUICK_WORK, has_exact_size, solve_within
 from degrade_env.solving.exact.thresholds import evaluate_exactly
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, part
-from degrade_env.tuning.tuner import optimize
+from degrade_env.tuning.families import load_family, without_moves
+from degrade_env.tuning.tuner import best_point
 
 # In inspections. Beyond it exact costs are slow, and each replication is long and tells more.
 _LONG_LIFE = 200
 _BUDGET, _LONG_LIFE_BUDGET = 1_000, 400
+_BY_PART = "opportunistic", "renewing"
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,9 @@ class Chooser:
 
     def never_reallocating(self) -> Choice:
         system, progress = self.system, part(self.progress, 0, 3)
+        if system.renews_parts:
+            still = self._best(system.replace(groups=()), progress)
+            return dataclasses.replace(still, name=f"{still.name}, with no moves", moves=False)
         if system.size == 2 and system.life <= _LONG_LIFE and self._is_read_exactly:
             with contextlib.suppress(InputError):
                 policy = best_thresholds(system, reallocate=False)
@@ -51,16 +55,19 @@ class Chooser:
         return min(choices, key=lambda choice: choice.cost)
 
     def reallocating(self) -> Choice:
-        if self.system.size in MAX_NODES and self._is_read_exactly:
+        return self._best(self.system, part(self.progress, 1, 2))
+
+    def _best(self, system: System, progress: Progress) -> Choice:
+        if has_exact_size(system) and self._is_read_exactly:
             # The solver refuses what it cannot resolve quickly, and tuning then takes over.
             with contextlib.suppress(InputError):
-                solution = solve_within(self.system, QUICK_WORK, part(self.progress, 1, 2))
+                solution = solve_within(system, QUICK_WORK, progress)
                 half_width = max(abs(bound - solution.cost) for bound in solution.bounds)
                 return Choice("the optimal policy", solution.policy, solution.cost, half_width)
         families = "threshold", "filtered" if self.filtered else "slot-aware"
         choices = (
-            self._tuned(self.system, family, part(self.progress, index, 3))
-            for index, family in enumerate(families, start=1)
+            self._tuned(system, family, part(progress, index, 2))
+            for index, family in enumerate(_BY_PART if system.renews_parts else families)
         )
         return min(choices, key=lambda choice: choice.cost)
 
@@ -77,15 +84,21 @@ class Chooser:
 
     def _tuned(self, system: System, family: str, progress: Progress) -> Choice:
         budget = _BUDGET if system.life <= _LONG_LIFE else _LONG_LIFE_BUDGET
-        tuning = optimize(
-            system, family, budget=budget, seed=self.seed, threads=self.threads, progress=progress
-        )
-        assert isinstance(tuning.policy, BuiltInPolicy)
-        settings = ", ".join(f"{name} = {value:.4g}" for name, value in tuning.parameters.items())
-        choice = _evaluated(
-            f"the tuned {family} policy ({settings})", tuning.policy, tuning.evaluation
-        )
-        return dataclasses.replace(choice, family=family, parameters=tuning.parameters)
+        members = load_family(family, system)
+        if system.renews_parts:
+            # There are several searches, and their runs are longer.
+            members, budget = (
+                without_moves(members) if system.groups == () else members,
+                budget // 3,
+            )
+        point = best_point(system, members, budget, self.seed, progress, threads=self.threads)
+        policy, parameters = members.policy_at(point), members.parameters_at(point)
+        assert isinstance(policy, BuiltInPolicy)
+        result = evaluate(system, policy, seed=self.seed, threads=self.threads)
+        shown = {k: v for k, v in parameters.items() if k != "L" or v <= system.failure_level}
+        settings = ", ".join(f"{name} = {value:.4g}" for name, value in shown.items())
+        choice = _evaluated(f"the tuned {family} policy ({settings})", policy, result)
+        return dataclasses.replace(choice, family=family, parameters=parameters)
 
 
 def _evaluated(name: str, policy: BuiltInPolicy, result: Evaluation) -> Choice:

@@ -3,53 +3,45 @@
 import numpy as np
 
 from degrade_env.advice.inspection import Seen
+from degrade_env.advice.plans import Plan, alternatives, make_plan
 from degrade_env.evaluation.risk import failure_chance
-from degrade_env.model.dynamics import Action
-from degrade_env.model.estimate import Estimate, at_face_value
+from degrade_env.model.estimate import Estimate
 from degrade_env.model.system import System
-from degrade_env.support.arrays import Integers
 
 # This many deviations past the failure level, a part has failed for sure.
 _SURELY = 8
 
 
-def parts_after(system: System, known: Estimate, sources: Integers, action: Action) -> Estimate:
-    if action == Action.REPLACE:
-        return at_face_value(system, np.zeros(system.size))
-    return known.moved(sources) if action == Action.REALLOCATE else known
-
-
-def failure_chances(system: System, seen: Seen, sources: Integers) -> dict[Action, float]:
+def chance_under(system: System, seen: Seen, plan: Plan) -> float:
     """A changed pace may be the slot's fault or the part's, and the worse case counts."""
-
-    def chance(action: Action) -> float:
-        parts = parts_after(system, seen.known, sources, action)
-        if np.any(parts.wear - _SURELY * np.sqrt(parts.wear_variance) >= system.failure_level):
-            return 1.0
-        cases = [_at_paces(parts, seen)]
-        if seen.paces:
-            cases.append(parts_after(system, _at_paces(seen.known, seen), sources, action))
-        return max(failure_chance(system, case) for case in cases)
-
-    return {action: chance(action) for action in Action}
+    parts = plan.parts_after(system, seen.known)
+    if np.any(parts.wear - _SURELY * np.sqrt(parts.wear_variance) >= system.failure_level):
+        return 1.0
+    cases = [_at_paces(parts, seen)]
+    if seen.paces:
+        cases.append(plan.parts_after(system, _at_paces(seen.known, seen)))
+    return max(failure_chance(system, case) for case in cases)
 
 
-def safer_action(
-    system: System, seen: Seen, chances: dict[Action, float], action: Action
-) -> Action | None:
-    """Another action, if this one's risk alone costs more than a replacement.
+def safer_plan(system: System, seen: Seen, plan: Plan) -> Plan | None:
+    """The cheapest other plan, if this one's risk alone costs more than a replacement.
 
     A policy is tuned for the usual run of parts, and may not look at what sets these apart.
     """
-    costs = system.costs
-    fair = [
-        a
-        for a in Action
-        if (chances[a] - chances[Action.REPLACE]) * costs.corrective <= costs.preventive
-    ]
-    if action in fair or not (seen.paces or system.part_fields):
+    if not (seen.paces or system.part_fields):
         return None
-    return Action.REALLOCATE if Action.REALLOCATE in fair else Action.REPLACE
+    least, costs = (
+        chance_under(system, seen, make_plan(system, seen.known, True, False)),
+        system.costs,
+    )
+
+    def is_fair(plan: Plan) -> bool:
+        return (chance_under(system, seen, plan) - least) * costs.corrective <= costs.preventive
+
+    if is_fair(plan):
+        return None
+    others = sorted(alternatives(system, seen.known), key=lambda other: other.price(system))
+    return next(filter(is_fair, others), None)
 
 
 def at_present_paces(system: System, seen: Seen) -> System:

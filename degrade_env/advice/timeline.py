@@ -1,21 +1,28 @@
-"""What is left: the time to the next reallocation and to the replacement, by simulation."""
+"""The futures of the parts that were read: when the next visits come, and what plans cost."""
 
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from degrade_env.advice.plans import Plan
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.model.estimate import Estimate, draw_parts
 from degrade_env.model.system import MAX_LIFE, System
 from degrade_env.policies.base import Controller
 from degrade_env.simulation.engine import Dynamics, Engine
-from degrade_env.support.arrays import Floats
+from degrade_env.simulation.tally import RISK
+from degrade_env.support.arrays import Floats, Integers
 
 # Futures to simulate: as many as take this many steps of a slot, within these limits.
 _WORK, _FEWEST, _MOST = 2e6, 200, 4_000
 # Futures that outlast this many average lives are cut short, and count as endless.
 _LIVES = 20
 _QUANTILES = (0.025, 0.5, 0.975)
+# Plans are compared over so many lives, of which the later count less and less, so that it hardly
+# matters where in a cycle the last one ends. One must be the cheaper by so many standard errors.
+_COMPARED, _FADING, _CLEARLY = 8, 6, 3
 
 
 @dataclass(frozen=True)
@@ -33,35 +40,76 @@ class Forecast:
     interval: tuple[float, float]
 
 
-def forecast(
-    system: System, control: Controller, known: Estimate, action: int, seed: int
-) -> tuple[Forecast | None, Forecast]:
-    """The next reallocation and the end of the parts, by a replacement or a failure.
+@dataclass(frozen=True)
+class Futures:
+    """Those that follow from a plan. Every plan meets the same noise.
 
-    `action` is taken now. `control` is the policy as it stands after that action.
+    Attributes:
+        later: gives the policy as it stands with the parts that a plan leaves.
     """
-    count = int(np.clip(_WORK / (system.life * system.size), _FEWEST, _MOST))
-    rng, engine = np.random.default_rng(seed), Engine(Dynamics(system), count)
-    engine.restart(slice(None), rng)
-    wear, factors = draw_parts(known, rng.standard_normal((2, count, system.size)))
-    engine.set_wear(slice(None), wear, np.tile(known.age, (count, 1)), factors)
-    if known.wear_variance.any() and system.reading_error:
-        engine.block.readings[:] = known.wear[:, None]
-    # The policy is the nominal system's, so it is not shown the rates.
-    shown = np.r_[: system.size, -system.size * bool(system.part_fields) : 0]
-    actions, running = np.full(count, action), np.ones(count, bool)
-    moved, ended = np.full((2, count), np.inf)
-    for step in range(1, min(round(_LIVES * (system.life + 5)), 3 * MAX_LIFE)):
-        observed = engine.step(actions, rng.standard_normal(engine.block.normals.shape[::-1]))
-        actions = control(observed[:, shown])
-        ends = running & ((engine.block.failed != 0) | (actions == REPLACE))
-        ended[ends], running = step, running & ~ends
-        moved[running & (actions == REALLOCATE) & np.isinf(moved)] = step
-        if not running.any():
-            break
-    moves = moved[np.isfinite(moved)]
-    next_move = _summary(moves * system.interval, len(moves) / count) if len(moves) else None
-    return next_move, _summary(ended * system.interval, 1.0)
+
+    system: System
+    known: Estimate
+    later: Callable[[Estimate], Controller]
+    seed: int
+
+    def forecast(self, plan: Plan) -> tuple[Forecast | None, Forecast]:
+        """The next reallocation, and the next renewal of any part or a failure."""
+        system, count = self.system, self._count(1)
+        running, (moved, ended) = np.ones(count, bool), np.full((2, count), np.inf)
+        steps = range(1, min(round(_LIVES * (system.life + 5)), 3 * MAX_LIFE))
+        for step, (engine, actions) in zip(steps, self._play(plan, count), strict=False):
+            if actions.ndim > 1:
+                actions = np.where(actions[:, :-1].any(axis=1), REPLACE, actions[:, -1])
+            ends = running & ((engine.block.failed != 0) | (actions == REPLACE))
+            ended[ends], running = step, running & ~ends
+            moved[running & (actions == REALLOCATE) & np.isinf(moved)] = step
+            if not running.any():
+                break
+        moves = moved[np.isfinite(moved)]
+        next_move = _summary(moves * system.interval, len(moves) / count) if len(moves) else None
+        return next_move, _summary(ended * system.interval, 1.0)
+
+    def cheapest(self, usual: Plan, others: Sequence[Plan]) -> Plan:
+        """Rollout (Tesauro and Galperin, 1996), which keeps the usual plan unless it is beaten."""
+        count = self._count(len(others))
+        base = self._costs(usual, count)
+        gains = np.array([base - self._costs(plan, count) for plan in others])
+        sure = gains.mean(axis=1) - _CLEARLY * gains.std(axis=1) / math.sqrt(count)
+        return others[sure.argmax()] if sure.max() > 1e-6 * self.system.costs.preventive else usual
+
+    def _costs(self, plan: Plan, count: int) -> Floats:
+        life, costs, total = self.system.life + 1, self.system.costs, np.zeros(count)
+        weights = np.minimum(1, np.arange(_COMPARED * life, 0, -1) / (_FADING * life))
+        for weight, (engine, _) in zip(weights, self._play(plan, count, True), strict=False):
+            risk = (costs.corrective - costs.preventive) * engine.block.tally[RISK]
+            total += weight * (engine.display.costs[:2].sum(axis=0) + risk)
+            engine.block.tally[RISK] = 0.0
+        return total
+
+    def _count(self, plans: int) -> int:
+        affordable = _WORK / (self.system.life * self.system.size * plans)
+        return int(np.clip(affordable, _FEWEST / math.sqrt(plans), _MOST / plans))
+
+    def _play(
+        self, plan: Plan, count: int, conditional: bool = False
+    ) -> Iterator[tuple[Engine, Integers]]:
+        """After each step, the engine and the policy's next actions."""
+        system, known, rng = self.system, self.known, np.random.default_rng(self.seed)
+        engine = Engine(Dynamics(system, conditional=conditional), count)
+        engine.restart(slice(None), rng)
+        wear, factors = draw_parts(known, rng.standard_normal((2, count, system.size)))
+        engine.set_wear(slice(None), wear, np.tile(known.age, (count, 1)), factors)
+        if known.wear_variance.any() and system.reading_error:
+            engine.block.readings[:] = known.wear[:, None]
+        # The policy is the nominal system's, so it is not shown the rates.
+        shown = np.r_[: system.size, -system.size * bool(system.part_fields) : 0]
+        control = self.later(plan.parts_after(system, known))
+        actions = np.array([plan.for_engine(system)] * count)
+        while True:
+            observed = engine.step(actions, rng.standard_normal(engine.block.normals.shape[::-1]))
+            actions = control(observed[:, shown])
+            yield engine, actions
 
 
 def _summary(times: Floats, chance: float) -> Forecast:

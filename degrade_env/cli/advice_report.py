@@ -14,7 +14,15 @@ _DOING = {"nothing": "do nothing", "reallocate": "reallocate", "replace": "repla
 def fields(
     system: "de.System", advice: "de.Advice", visit: "de.Inspection | None"
 ) -> dict[str, Any]:
-    figures = "cost", "saving", "saving_interval", "failed", "parameters", "estimated_wear"
+    figures: tuple[str, ...] = (
+        "cost",
+        "saving",
+        "saving_interval",
+        "failed",
+        "parameters",
+        "estimated_wear",
+    )
+    figures += "renew", "placement", "price", "risk"
     times = {key: getattr(advice, key) for key in ("next_reallocation", "replacement")}
     return {
         "action": advice.action.name.lower(),
@@ -26,6 +34,7 @@ def fields(
         **{key: getattr(advice, key) for key in figures},
         **{key: time and dataclasses.asdict(time) for key, time in times.items()},
         "groups": system.groups,
+        "sets": system.sets,
         "visit": visit and visit.source,
         "warnings": advice.warnings,
     }
@@ -34,9 +43,17 @@ def fields(
 def show(
     system: "de.System", advice: "de.Advice", visit: "de.Inspection | None", as_wear: bool
 ) -> None:
-    doing = _DOING[advice.action.name.lower()]
-    lines = [f"Advice: {doing}." + " A part is past the failure level." * advice.failed]
-    lines += [f"  Move the part in {origin} to {slot}." for origin, slot in advice.moves]
+    doing, count = _DOING[advice.action.name.lower()], len(advice.renew)
+    is_partial = 0 < count < system.size
+    if is_partial:
+        doing = f"buy {count} new part{'s' * (count > 1)}, and scrap {', '.join(advice.renew)}"
+    price = f" That costs {_amount(advice.price)}." * (advice.price > 0)
+    lines = [f"Advice: {doing}." + price + " A part is past the failure level." * advice.failed]
+    for slot, origin in advice.placement.items():
+        if origin is None and is_partial:
+            lines.append(f"  Put a new part in {slot}.")
+        elif origin not in (None, slot):
+            lines.append(f"  Move the part in {origin} to {slot}.")
     if visit is not None:
         lines.append(f"The readings are the log's latest: {visit.source}.")
     state = _state(system, advice)
@@ -44,10 +61,9 @@ def show(
         state["wear by its history"] = advice.estimated_wear
     rows = zip(system.slot_names, *state.values(), strict=True)
     show_table("\n".join(lines), ["slot", *state], ([figure(c, 4) for c in row] for row in rows))
-    chances = [
-        (_DOING[choice.name.lower()], "under 0.0001%" if p < 1e-6 else f"{100 * p:.3g}%")
-        for choice, p in advice.failure_probability.items()
-    ]
+    by_plan = {_DOING[a.name.lower()]: p for a, p in advice.failure_probability.items()}
+    by_plan |= {"as advised": advice.risk} if is_partial else {}
+    chances = [(k, "under 0.0001%" if p < 1e-6 else f"{100 * p:.3g}%") for k, p in by_plan.items()]
     title = (
         f"The chance of a failure before the next inspection, {_amount(system.interval)} from now"
     )
@@ -77,10 +93,11 @@ def _show_what_is_left(system: "de.System", advice: "de.Advice") -> None:
         perhaps = f", if there is one ({max(time.chance, 0.01):.0%} likely)" * (time.chance < 0.995)
         return f"in {_amount(time.median)}" + f" ({low} to {high})" * (low != high) + perhaps
 
-    whose = "the new parts" if advice.action == de.Action.REPLACE else "these parts"
+    whose = "the new parts" if len(advice.renew) == system.size else "these parts"
+    end = "next renewal" if system.renews_parts else f"replacement of all {system.size} parts"
     rows = [
         ("next reallocation", when(advice.next_reallocation)),
-        (f"replacement of all {system.size} parts", when(advice.replacement)),
+        (end, when(advice.replacement)),
     ]
     show_table(f"What is left of {whose} after that, with 95% intervals", None, rows)
 
@@ -107,6 +124,11 @@ def _say_policy(system: "de.System", advice: "de.Advice") -> None:
         )
     else:
         say("Reallocating saves nothing measurable on this system.")
+    if system.renews_parts:
+        visit, part = system.costs.visit_and_part(system.size)
+        sets = "; ".join(", ".join(each) for each in system.sets or ())
+        together = f" These are renewed together: {sets}." * bool(sets)
+        return say(f"A visit costs {_amount(visit)}, and each part {_amount(part)}.{together}")
     idle = [name for name, rate in zip(system.slot_names, system.rates, strict=True) if rate == 0]
     too = f", counting {' and '.join(idle)}" * bool(idle)
     say(

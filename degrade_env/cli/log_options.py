@@ -21,6 +21,10 @@ Groups = Annotated[
 Spare = Annotated[
     str | None, Option(metavar="NAME", help="A slot without wear that takes part, added if new.")
 ]
+Sets = Annotated[
+    list[str] | None,
+    Option("--set", metavar="SLOTS", help="Slots that are renewed together: FL,FR. Once for each."),
+]
 Command = Callable[..., None]
 
 
@@ -74,6 +78,10 @@ def with_hints(*without: str) -> Callable[[Command], Command]:
 
 def names_in(text: str | None) -> list[str]:
     return [name.strip() for name in text.split(",")] if text else []
+
+
+def lists_in(texts: list[str] | None) -> list[list[str]] | None:
+    return [names_in(text) for text in texts] if texts else None
 
 
 def _as_flag(field: dataclasses.Field[Any]) -> inspect.Parameter:

@@ -7,9 +7,12 @@ from typer import Argument, Option
 
 SYSTEM_HELP = (
     "tire, imbalanced, battery, fleet, battery-unknown-rates, tire-noisy, battery-noisy, "
-    "or a system file."
+    "pair, pumps, pack, farm, or a system file."
 )
-FAMILY_HELP = "threshold, slot-aware, filtered, system-replacement or component-replacement"
+FAMILY_HELP = (
+    "threshold, slot-aware, filtered, system-replacement, component-replacement, opportunistic "
+    "or renewing"
+)
 
 SystemName = Annotated[str, Argument(metavar="SYSTEM", help=SYSTEM_HELP)]
 Family = Annotated[

@@ -60,7 +60,7 @@ def with_numbers(policy: Any, name: str, numbers: dict[str, float]) -> Any:
             raise InputError(f"{error}. Give each as --set NAME=VALUE") from None
     wanted = list(policy.bounds) if build is not policy else []
     for key in sorted(numbers.keys() ^ wanted):
-        flag = f"--{key}" if key in ("L", "M", "k") else f"--set {key}=VALUE"
+        flag = f"--{key}" if key in set("LMkOHS") else f"--set {key}=VALUE"
         raise InputError(f"the policy {name!r} {'needs' if key in wanted else 'takes no'} {flag}")
     return policy if build is policy else build(*(numbers[key] for key in wanted))
 
@@ -88,16 +88,26 @@ def in_words(
     lines: list[tuple[str, str]] = []
     if ":" in family:
         return lines  # A user's L and M may mean anything.
-    if "L" in parameters and parameters["L"] < parameters.get("M", system.failure_level):
+    gauge, failure_level = system.gauge, system.failure_level
+
+    def reaches(wear: float) -> str:
+        if gauge is None:
+            return f"wear reaches {wear:.4g}"
+        return f"reading {'falls' if gauge.decreasing else 'rises'} to {gauge.reading(wear):.4g}"
+
+    widest = failure_level if "O" in parameters else parameters.get("M", failure_level)
+    if "L" in parameters and parameters["L"] < widest:
         lines.append(
             ("reallocate", f"when the gap in wear between slots is over {parameters['L']:.4g}")
         )
-    if "M" in parameters:
-        gauge = system.gauge
-        level = f"wear reaches {parameters['M']:.4g}"
-        if gauge:
-            moves = "falls" if gauge.decreasing else "rises"
-            level = f"reading {moves} to {gauge.reading(parameters['M']):.4g}"
+    if "O" in parameters:
+        is_planned = parameters["M"] <= system.failed_reading
+        when = f"when any {reaches(parameters['M'])}" if is_planned else "on a breakdown"
+        lines += [
+            ("visit", when),
+            ("renew", f"a part at a visit, if its {reaches(parameters['O'])}"),
+        ]
+    elif "M" in parameters:
         what = "a part, when its" if family == "component-replacement" else "all, when any"
-        lines.append(("replace", f"{what} {level}"))
+        lines.append(("replace", f"{what} {reaches(parameters['M'])}"))
     return lines

@@ -1,6 +1,7 @@
 """What the single and the vector environment share."""
 
 import dataclasses
+import enum
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -11,19 +12,19 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from degrade_env.envs.generator_noise import GeneratorNoise
+from degrade_env.model.actions import row_choices
 from degrade_env.model.belief import Belief
 from degrade_env.model.dynamics import Action
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.simulation.driver import Driver
 from degrade_env.simulation.engine import Dynamics, Engine
-from degrade_env.simulation.tally import STEPS
+from degrade_env.simulation.tally import STEPS, cost_keys
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
-COST_KEYS = ("reallocation_cost", "preventive_cost", "corrective_cost")
 
 
 # These are AttributeErrors too, so that `hasattr` can probe an environment.
@@ -53,6 +54,8 @@ class EngineEnvironment:
     def adopt(self, engine: Engine) -> None:
         """Take this engine, and make what suits it."""
         self.engine, self.noise = engine, GeneratorNoise(engine.block)
+        self.cost_keys, self._before = cost_keys(engine.system), engine.block.readings.copy()
+        self._ranked_by = engine.block.drift.copy()
         vars(self).pop("driver", None)
 
     @functools.cached_property
@@ -64,7 +67,10 @@ class EngineEnvironment:
         raise NotImplementedError
 
     def copy_spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
-        return spaces.Box(*self.engine.dynamics.observation_bounds), spaces.Discrete(len(Action))
+        seen = spaces.Box(*self.engine.dynamics.observation_bounds)
+        if self.system.renews_parts:
+            return seen, spaces.MultiDiscrete(row_choices(self.system))
+        return seen, spaces.Discrete(len(Action))
 
     @property
     def system(self) -> System:
@@ -81,9 +87,15 @@ class EngineEnvironment:
                 f"this system would change the observation from {was[0]} numbers for {was[1]} "
                 f"slots to {now[0]} for {now[1]}. Make a new environment for it"
             )
+        if len({(e.system.renewal, e.system.pays_to_inspect) for e in (old, new)}) > 1:
+            raise InputError("this system has other actions. Make a new environment for it")
         self.adopt(new)
         if self.started:
             self.restart_copies(slice(None))
+            if new.system.pays_to_inspect:
+                new.block.parts[: new.block.age_column] = old.block.parts[: new.block.age_column]
+            if new.system.renews_parts:
+                new.block.failed[:] = old.block.failed
             new.block.readings[:] = old.block.readings
             new.block.wear[:] = old.block.wear
             if len(new.block.ages):
@@ -136,6 +148,12 @@ class EngineEnvironment:
         if not self.started:
             raise ResetNeeded(f"call reset() before {what}")
 
+    def note_places(self) -> None:
+        """Before a step, keep what a frame needs to tell which parts that step moved."""
+        self._before[:] = self.engine.block.readings
+        if self.engine.posterior:
+            self._ranked_by[:] = self.engine.posterior.expected
+
     def render_copy(self, copy: int) -> Any:
         if self.render_mode is None:
             return None
@@ -143,10 +161,8 @@ class EngineEnvironment:
         from degrade_env.envs import rendering
 
         self.require_reset("render()")
-        block = self.engine.block
-        wear, steps = block.wear[:, copy], int(block.tally[STEPS, copy])
-        action, failed = Action(block.actions[copy]), bool(block.failed[copy])
-        scene = rendering.Scene(self.system, wear, steps, action, failed)
+        before = self._before[:, copy], self._ranked_by[:, copy]
+        scene = rendering.Scene.of(self.engine, copy, *before)
         return rendering.as_text(scene) if self.render_mode == "ansi" else rendering.as_image(scene)
 
     @property
@@ -155,7 +171,10 @@ class EngineEnvironment:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        # A path or an array among the arguments would break `to_json`; a System does not.
-        if spec is not None and not isinstance(spec.kwargs.get("system", ""), str):
-            spec = dataclasses.replace(spec, kwargs={**spec.kwargs, "system": self.system})
+        # A path, an array or an enum among the arguments would break `to_json`; a System does not.
+        if spec is not None:
+            plain = {k: v.value if isinstance(v, enum.Enum) else v for k, v in spec.kwargs.items()}
+            if not isinstance(plain.get("system", ""), str):
+                plain["system"] = self.system
+            spec = dataclasses.replace(spec, kwargs=plain)
         self._spec = spec

@@ -13,6 +13,10 @@ ENVIRONMENTS = {
     "degrade_env/BatteryUnknownRates-v0": "battery-unknown-rates",
     "degrade_env/TireNoisy-v0": "tire-noisy",
     "degrade_env/BatteryNoisy-v0": "battery-noisy",
+    "degrade_env/Pair-v0": "pair",
+    "degrade_env/Pumps-v0": "pumps",
+    "degrade_env/Pack-v0": "pack",
+    "degrade_env/Farm-v0": "farm",
     "degrade_env/System-v0": None,
 }
 

@@ -1,48 +1,99 @@
 """A system's state as text or as a picture: one bar of wear for each slot."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from degrade_env.model.dynamics import Action
+from degrade_env.model.dynamics import REALLOCATE, REPLACE
+from degrade_env.model.moves import sources
 from degrade_env.model.system import System
-from degrade_env.support.arrays import Floats
+from degrade_env.simulation.engine import Engine
+from degrade_env.simulation.tally import STEPS
+from degrade_env.support.arrays import Flags, Floats, Integers
 
 _BAR_CHARACTERS = 30
 _WIDTH, _HEIGHT, _MARGIN, _TOP, _BOTTOM = 480, 320, 24, 64, 276
 _MOST_LABELS = 8
-_INK, _TRACK, _WEAR, _ALARM = "#222222", "#e8ecf0", "#0072b2", "#d55e00"
-_DONE = {Action.NOTHING: "waited", Action.REALLOCATE: "reallocated", Action.REPLACE: "replaced"}
+_INK, _TRACK, _ALARM = "#222222", "#e8ecf0", "#d55e00"
+_COLOURS = {"": "#0072b2", "renewed": "#009e73", "moved": "#e69f00", "failed": _ALARM}
+
+
+class Bar(NamedTuple):
+    """`reading` is None where it is the wear. `origin` is the slot that a moved part came from."""
+
+    name: str
+    wear: float
+    reading: float | None
+    state: str
+    origin: str
 
 
 class Scene(NamedTuple):
+    """`renewed` and `sources` tell of the last action, by the slot that each part is now in."""
+
     system: System
     wear: Floats
+    readings: Floats
     steps: int
-    action: Action
+    action: int
     failed: bool
+    renewed: Flags
+    sources: Integers
+
+    @classmethod
+    def of(cls, engine: Engine, copy: int, before: Floats, drift: Floats) -> Self:
+        """`before` and `drift` are the readings and the slots' rank before the last action."""
+        block, system = engine.block, engine.system
+        action, failed = int(block.actions[copy]), bool(block.failed[copy])
+        renewed, origins = np.full(system.size, action == REPLACE or failed), np.arange(system.size)
+        if system.renews_parts:
+            renewed = block.renewing[:, copy] != 0
+        if action == REALLOCATE:
+            origins = sources(system, np.where(renewed, 0.0, before), drift)
+        state = block.wear[:, copy], block.readings[:, copy], int(block.tally[STEPS, copy])
+        return cls(system, *state, action, failed, renewed[origins], origins)
 
     @property
     def caption(self) -> str:
         if self.steps == 0:
-            return "step 0: new"
-        return f"step {self.steps}: {_DONE[self.action]}" + ", FAILED and renewed" * self.failed
+            return "step 0: " + ("worn at the start" if self.wear.any() else "new")
+        done, count = ["reallocated"] * (self.action == REALLOCATE), self.renewed.sum()
+        if self.system.renews_parts:
+            done = [f"renewed {count} of {self.system.size}"] * bool(count) + done
+        done = done or ["replaced" if self.action == REPLACE else "waited"]
+        ending = ", BROKE DOWN" if self.system.renews_parts else ", FAILED and renewed"
+        return f"step {self.steps}: {' and '.join(done)}" + ending * self.failed
 
     @property
-    def bars(self) -> list[tuple[str, float, float]]:
-        """Each slot's name, its wear, and that as a share of the failure level."""
-        shares = (self.wear / self.system.failure_level).clip(0, 1)
-        return list(zip(self.system.slot_names, self.wear, shares, strict=True))
+    def bars(self) -> list[Bar]:
+        system, bars = self.system, []
+        names, errs = system.slot_names, system.reading_error or system.pays_to_inspect
+        for slot, (wear, source) in enumerate(zip(self.wear, self.sources, strict=True)):
+            state = "renewed" if self.renewed[slot] else "moved" * bool(source != slot)
+            state = "failed" if wear >= system.failure_level else state
+            reading = self.readings[slot] if errs and state != "failed" else None
+            bars.append(Bar(names[slot], wear, reading, state, names[source]))
+        return bars
+
+    @property
+    def reading_word(self) -> str:
+        return "estimate" if self.system.pays_to_inspect else "reading"
+
+    def share(self, wear: float) -> float:
+        return min(max(wear / self.system.failure_level, 0.0), 1.0)
 
 
 def as_text(scene: Scene) -> str:
     width = max(map(len, scene.system.slot_names))
     lines = [scene.caption]
-    for name, wear, share in scene.bars:
-        bar = ("#" * round(share * _BAR_CHARACTERS)).ljust(_BAR_CHARACTERS, ".")
-        lines.append(f"{name:<{width}} |{bar}| {wear:.4g} of {scene.system.failure_level:g}")
+    for name, wear, reading, state, origin in scene.bars:
+        bar = ("#" * round(scene.share(wear) * _BAR_CHARACTERS)).ljust(_BAR_CHARACTERS, ".")
+        notes = [f"{name:<{width}} |{bar}| {wear:.4g} of {scene.system.failure_level:g}"]
+        notes += [] if reading is None else [f"{scene.reading_word} {reading:.4g}"]
+        notes += [f"moved from {origin}" if state == "moved" else state] * bool(state)
+        lines.append(", ".join(notes))
     return "\n".join(lines) + "\n"
 
 
@@ -50,16 +101,29 @@ def as_image(scene: Scene) -> NDArray[np.uint8]:
     image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(14)
     draw.text((_MARGIN, 14), scene.caption, _ALARM if scene.failed else _INK, font)
-    pitch = (_WIDTH - 2 * _MARGIN) / scene.system.size
-    for slot, (name, wear, share) in enumerate(scene.bars):
+    pitch, bars = (_WIDTH - 2 * _MARGIN) / scene.system.size, scene.bars
+
+    def height(wear: float) -> float:
+        return _BOTTOM - scene.share(wear) * (_BOTTOM - _TOP)
+
+    for slot, (name, wear, reading, state, _) in enumerate(bars):
         centre = _MARGIN + (slot + 0.5) * pitch
         left, right = centre - 0.35 * pitch, centre + 0.35 * pitch
         draw.rectangle((left, _TOP, right, _BOTTOM), _TRACK)
-        draw.rectangle((left, _BOTTOM - share * (_BOTTOM - _TOP), right, _BOTTOM), _WEAR)
+        draw.rectangle((left, height(wear), right, _BOTTOM), _COLOURS[state])
+        if reading is not None:
+            draw.line((left, height(reading), right, height(reading)), _INK, 3)
         if scene.system.size <= _MOST_LABELS:
             draw.text((centre, _BOTTOM + 12), name[: int(pitch / 7)], _INK, font, "mm")
             draw.text((centre, _BOTTOM + 30), f"{wear:.3g}", _INK, font, "mm")
     draw.line((_MARGIN, _TOP, _WIDTH - _MARGIN, _TOP), _ALARM, 2)
     label = f"fails at {scene.system.failure_level:g}"
     draw.text((_WIDTH - _MARGIN, _TOP - 4), label, _ALARM, font, "rb")
+    keys = {s: colour for s, colour in _COLOURS.items() if s and any(b.state == s for b in bars)}
+    if any(bar.reading is not None for bar in bars):
+        keys[scene.reading_word] = _INK
+    for index, (word, colour) in enumerate(keys.items()):
+        left, half = _MARGIN + 88 * index, 1 if colour == _INK else 5
+        draw.rectangle((left, _TOP - 12 - half, left + 10, _TOP - 12 + half), colour)
+        draw.text((left + 15, _TOP - 4), word, _INK, font, "lb")
     return np.array(image)

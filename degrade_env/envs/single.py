@@ -6,16 +6,16 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from degrade_env.envs.common import COST_KEYS, METADATA, EngineEnvironment
+from degrade_env.envs.common import METADATA, EngineEnvironment
 from degrade_env.envs.episode_noise import EpisodeNoise
-from degrade_env.model.actions import checked_action
+from degrade_env.model.actions import checked_action, checked_rows
 from degrade_env.model.belief import Belief
 from degrade_env.model.files import SystemLike
 from degrade_env.simulation.engine import Engine
 from degrade_env.support.arrays import Floats, Observations
 
 # Quicker than `tolist`.
-_COSTS = struct.Struct("4d")
+_COSTS, _REWARD = struct.Struct("4d"), struct.Struct("32xd")
 
 Step = tuple[Observations, float, bool, bool, dict[str, Any]]
 
@@ -31,7 +31,8 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
 
     def adopt(self, engine: Engine) -> None:
         super().adopt(engine)
-        self._draws = len(engine.block.normals)
+        self._draws, self._singly = len(engine.block.normals), engine.dynamics.singly
+        self._pays_to_inspect = engine.system.pays_to_inspect
         self.observation_space, self.action_space = self.copy_spaces()
 
     def restart_copies(self, which: Any) -> None:
@@ -47,23 +48,30 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
         if parts:
             self.engine.set_wear(slice(None), *parts)
         self.started = True
-        return self.engine.observe()[0], {"failed": False, **dict.fromkeys(COST_KEYS, 0.0)}
+        return self.engine.observe()[0], {"failed": False, **dict.fromkeys(self.cost_keys, 0.0)}
 
     def step(self, action: Any) -> Step:
         block, display, rng = self.engine.block, self.engine.display, self._np_random
-        block.actions[0] = checked_action(action)
+        if self._singly:
+            self.engine.take(checked_rows(self.system, action)[None])
+        else:
+            block.actions[0] = checked_action(action)
+        if self.render_mode:
+            self.note_places()
         if rng is None or rng is not self.noise.rng:
             self.require_reset("step()")
             self.noise.use(rng := self.np_random)
         self._episode.count_step(rng, self._draws)
         self.driver.run()
-        reallocation, preventive, corrective, reward = _COSTS.unpack(display.costs)  # type: ignore[arg-type]
+        reallocation, preventive, corrective, reward = _COSTS.unpack_from(display.costs)  # type: ignore[arg-type]
         info = {
             "failed": block.failed.item() != 0,
             "reallocation_cost": reallocation,
             "preventive_cost": preventive,
             "corrective_cost": corrective,
         }
+        if self._pays_to_inspect:
+            info["inspection_cost"], reward = reward, _REWARD.unpack(display.costs)[0]  # type: ignore[arg-type]
         return display.observations[0].copy(), reward, False, False, info
 
     def render(self) -> Any:

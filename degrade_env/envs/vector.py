@@ -9,13 +9,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from degrade_env.envs.common import COST_KEYS, METADATA, EngineEnvironment
+from degrade_env.envs.common import METADATA, EngineEnvironment
 from degrade_env.envs.copies import Copies
 from degrade_env.envs.episode_noise import EpisodeNoise
 from degrade_env.envs.registration import EPISODE_STEPS
-from degrade_env.model.actions import checked_actions
+from degrade_env.model.actions import checked_actions, checked_rows
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.simulation.engine import Engine
+from degrade_env.simulation.tally import COST_KEYS
 from degrade_env.support import checks
 from degrade_env.support.arrays import Flags, Floats, Observations
 from degrade_env.support.checks import InputError
@@ -86,13 +87,18 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         if parts:
             self.engine.set_wear(mask, *(rows[mask] for rows in parts))
         self.started = True
-        costs = np.zeros((len(COST_KEYS), self.num_envs))
+        costs = np.zeros((len(self.cost_keys), self.num_envs))
         return self.engine.observe(), _info(np.zeros_like(mask), costs, mask)
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
         self.require_reset("step()")
         block, display = self.engine.block, self.engine.display
-        block.actions[:] = checked_actions(actions, self.num_envs)
+        if self.engine.dynamics.singly:
+            self.engine.take(checked_rows(self.system, actions, self.num_envs))
+        else:
+            block.actions[:] = checked_actions(actions, self.num_envs)
+        if self.render_mode:
+            self.note_places()
         resting = self._ended.copy() if self._any_ended() else None
         if resting is not None and self.autoreset_mode == AutoresetMode.DISABLED:
             ended = np.flatnonzero(resting)[0]
@@ -194,7 +200,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
 
 
 def _info(failed: Flags, costs: Floats, present: Any) -> Info:
-    info = {"failed": failed, **dict(zip(COST_KEYS, costs, strict=True))}
+    info = {"failed": failed, **dict(zip(COST_KEYS, costs, strict=False))}
     masks = np.full((len(info), len(failed)), present)
     return info | {f"_{key}": mask for key, mask in zip(info, masks, strict=True)}
 

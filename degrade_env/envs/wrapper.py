@@ -47,8 +47,9 @@ class ThresholdWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorA
     def step(self, action: Any = None) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         engine = self._core.engine
         if self._control is None or self._control[0] is not engine.system:
-            self._control = engine.system, self.policy.controller(engine.system)
-        seen = engine.observe() if engine.posterior else engine.block.readings.T
-        chosen = int(self._control[1](seen)[0])
+            self._control = engine.system, self.policy.env_controller(engine.system)
+        seen = engine.observe() if len(engine.estimates) else engine.block.readings.T
+        chosen: Any = self._control[1](seen)[0]
+        chosen = chosen if chosen.ndim else int(chosen)
         observation, reward, terminated, truncated, info = self.env.step(chosen)
         return observation, reward, terminated, truncated, {**info, "action": chosen}

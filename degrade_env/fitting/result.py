@@ -15,7 +15,7 @@ from degrade_env.logs.reading.names import is_spare
 from degrade_env.logs.reading.readings import Skipped
 from degrade_env.model.ageing import Ageing
 from degrade_env.model.laws import LAWS
-from degrade_env.model.restrictions import restricted
+from degrade_env.model.restrictions import renewed_singly, restricted
 from degrade_env.model.system import Costs, Gauge, System
 from degrade_env.support import checks
 from degrade_env.support.checks import LARGEST, InputError
@@ -128,12 +128,15 @@ class Fit:
         new: float | None = None,
         groups: Sequence[Sequence[str]] | None = None,
         spare: str | None = None,
+        renewal: str | None = None,
+        sets: Sequence[Sequence[str]] | None = None,
     ) -> System:
         """The fitted system, whose `rate_uncertainty` is the rates' standard errors.
 
         `new` and `worn_out` are readings, as in the log. `new` may be left out where the log's
         readings are wear that starts near 0. Parts move only within `groups` of slots. `spare`
-        names a slot without wear, which is added if the log lacks it.
+        names a slot without wear, which is added if the log lacks it. With `renewal="parts"`, which
+        `sets` of slots imply, parts are renewed singly or by the set.
         """
         slots = self.estimates["slot"].tolist()
         if len(slots) < 2:
@@ -188,4 +191,7 @@ class Fit:
             ageing=scaled.ageing,
             part_variation=self.part_variation,
         )
+        if sets and renewal == "all":
+            raise InputError('sets are renewed one at a time, so they need the renewal "parts"')
+        system = renewed_singly(system.replace(renewal=renewal or "all"), None, sets)
         return restricted(system, groups, spare)

@@ -105,5 +105,6 @@ def _invalid(action: Any) -> InputError:
     return InputError(
         f"invalid action {reprlib.repr(action)}: an action is the integer "
         "0 (do nothing), 1 (reallocate) or 2 (replace)"
-        + '. An entry for each slot needs a system with renewal = "parts"' * is_row
+        + '. An entry for each slot needs a system with renewal = "parts"'
+        * is_row
     )

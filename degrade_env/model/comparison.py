@@ -27,11 +27,11 @@ def differences(made_for: System, used_on: System) -> list[str]:
         if name not in told and not np.allclose(ours[name], theirs[name], _SAME, atol=0)
     ]
     if made_for.renews_parts:
-        labels = [np.equal.outer(s.set_labels, s.set_labels) for s in (made_for, used_on)]
+        made, used = [np.equal.outer(s.set_labels, s.set_labels) for s in (made_for, used_on)]
         setups = [s.costs.setup or 0.0 for s in (made_for, used_on)]
         differing += ["renewal"] * (not used_on.renews_parts)
-        differing += ["sets"] * (not np.array_equal(*labels))
-        differing += ["costs.setup"] * (not np.isclose(*setups, rtol=_SAME, atol=0))
+        differing += ["sets"] * (not np.array_equal(made, used))
+        differing += ["costs.setup"] * (not np.isclose(setups[0], setups[1], rtol=_SAME, atol=0))
     return differing + ["law"] * (made_for.law != used_on.law)
 
 

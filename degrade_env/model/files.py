@@ -22,7 +22,13 @@ SystemLike = System | PathLike | Mapping[str, Any]
 FORMAT = 1
 MAX_BYTES = 50 * 10**6
 # Left out like None. A release without these keys refuses them, and can read any other system.
-_UNSAID = {"law": DEFAULT_LAW, "reading_error": 0.0, "ageing": 1.0, "part_variation": 0.0, "renewal": "all"}
+_UNSAID = {
+    "law": DEFAULT_LAW,
+    "reading_error": 0.0,
+    "ageing": 1.0,
+    "part_variation": 0.0,
+    "renewal": "all",
+}
 
 
 def load_system(source: SystemLike) -> System:

@@ -1,6 +1,8 @@
 """The named systems. Changing a value here needs a new version of its environment id."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 from degrade_env.model.system import Costs, System
 
@@ -40,6 +42,18 @@ FLEET = System(
     costs=Costs(reallocate=3, preventive=40, corrective=400, setup=10),
 )
 
+
+def _by_part(rates: Sequence[float], dispersion: float, costs: Costs, **more: Any) -> System:
+    """Wear that only grows, from 0 to 1, with the same σ²/μ in every slot."""
+    volatilities = [round(math.sqrt(dispersion * rate), 5) for rate in rates]
+    common: Any = {"failure_level": 1, "law": "gamma", "renewal": "parts"}
+    return System(rates=rates, volatilities=volatilities, costs=costs, **common, **more)
+
+
+def _falling(fastest: float, slowest: float, count: int) -> list[float]:
+    return [round(fastest * (slowest / fastest) ** (i / (count - 1)), 5) for i in range(count)]
+
+
 PRESETS = {
     "tire": TIRE,
     "imbalanced": IMBALANCED,
@@ -48,4 +62,17 @@ PRESETS = {
     "battery-unknown-rates": BATTERY.replace(rate_uncertainty=[r / 3 for r in _BATTERY_RATES]),
     "tire-noisy": TIRE.replace(reading_error=1),
     "battery-noisy": BATTERY.replace(reading_error=1),
+    "pair": _by_part([0.25, 0.05], 0.024, Costs(0.3, 10, 100, setup=0.5)),
+    "pumps": _by_part(
+        [0.15, 0.12, 0.06, 0.03, 0.02], 0.037, Costs(0.5, 14, 114, setup=4, inspect=0.2), needed=3
+    ),
+    "pack": _by_part(
+        _falling(0.1, 0.02, 20),
+        0.0045,
+        Costs(1, 22, 122, setup=2),
+        needed=16,
+        ageing=2,
+        part_variation=0.35,
+    ),
+    "farm": _by_part(_falling(0.12, 0.01, 100), 0.029, Costs(2, 110, 610, setup=10), needed=85),
 }

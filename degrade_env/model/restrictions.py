@@ -1,5 +1,6 @@
-"""A system with the moves that its owner can make: groups of slots, and a spare."""
+"""A system with what its owner can do: moves within groups, a spare, and single renewals."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,19 +18,35 @@ def restricted(system: System, groups: Sequence[Sequence[str]] | None, spare: st
         known = fold(spare) in map(fold, system.slot_names)
         system = _at_rest(system, spare) if known else _with_slot(system, spare.strip())
     if groups is not None:
-        lists = isinstance(groups, list | tuple) and all(
-            isinstance(g, list | tuple) for g in groups
-        )
-        if not lists:
-            raise InputError(f"groups must be lists of slot names, not {groups!r}")
-        names = [[meant("slot in groups", n, system.slot_names) for n in g] for g in groups]
-        system = system.replace(groups=names)
+        system = system.replace(groups=_as_spelt("groups", groups, system))
     if spare is not None and system.groups is not None:
         name = meant("spare", spare.strip(), system.slot_names)
         if not any(name in group and len(group) > 1 for group in system.groups):
             example = ",".join([*(system.groups or [system.slot_names])[0][:2], name])
             raise InputError(f"say which slots {name!r} can serve, as in --group {example}")
     return system
+
+
+def renewed_singly(
+    system: System, setup_cost: float | None, sets: Sequence[Sequence[str]] | None
+) -> System:
+    """With either of these, the system renews single parts."""
+    if setup_cost is None and sets is None:
+        return system
+    if setup_cost is None and system.costs.setup is None:
+        raise InputError("renewing sets needs the price of a visit, which may be 0: --setup-cost")
+    setup = system.costs.setup if setup_cost is None else setup_cost
+    return system.replace(
+        renewal="parts",
+        costs=dataclasses.replace(system.costs, setup=setup),
+        sets=system.sets if sets is None else _as_spelt("sets", sets, system),
+    )
+
+
+def _as_spelt(field: str, lists: Sequence[Sequence[str]], system: System) -> list[list[str]]:
+    if not isinstance(lists, list | tuple) or not all(isinstance(g, list | tuple) for g in lists):
+        raise InputError(f"{field} must be lists of slot names, not {lists!r}")
+    return [[meant(f"slot in {field}", name, system.slot_names) for name in g] for g in lists]
 
 
 def _at_rest(system: System, spare: str) -> System:
@@ -54,7 +71,14 @@ def _with_slot(system: System, name: str) -> System:
         matrix = np.eye(system.size + 1)
         matrix[:-1, :-1] = system.correlation_matrix
         correlation = matrix.tolist()
+    costs = system.costs
+    if system.renews_parts:
+        # A part keeps its price, so renewing all of them now costs one more.
+        _, part = costs.visit_and_part(system.size)
+        dearer = {"preventive": costs.preventive + part, "corrective": costs.corrective + part}
+        costs = dataclasses.replace(costs, **dearer)
     return system.replace(
+        costs=costs,
         slots=[*system.slot_names, name],
         rates=[*system.rates, 0.0],
         volatilities=[*system.volatilities, 0.0],

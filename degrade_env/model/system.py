@@ -292,9 +292,10 @@ def _checked_correlation(value: Any, size: int) -> float | tuple[tuple[float, ..
         matrix = np.array(checked)
         if np.abs(matrix - matrix.T).max() > 1e-9 or np.abs(matrix.diagonal() - 1).max() > 1e-9:
             raise InputError("correlation must be a symmetric matrix with 1 on its diagonal")
+        lowest = np.linalg.eigvalsh(matrix)[0]
     else:
         checked = checks.number("correlation", value, minimum=-1, maximum=1)
-    lowest = np.linalg.eigvalsh(_as_matrix(checked, size))[0]
+        lowest = 1 + (size - 1) * min(0.0, checked)
     if lowest < -1e-9:
         raise InputError(
             f"correlation is not positive semi-definite (it has the eigenvalue {lowest:.3g}), "

@@ -1,23 +1,28 @@
 """Figures of policies: where each acts, and what thresholds cost."""
 
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import LogNorm, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from degrade_env.evaluation.simulated import fixed_horizon
+from degrade_env.model.actions import as_rows
 from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.renewal import RENEW, with_sets
+from degrade_env.model.system import System
 from degrade_env.plots.style import COLOURS, panels, plain
 from degrade_env.policies.agents.adapter import start_controller
 from degrade_env.policies.base import Policy
 from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.simulation.simulator import Simulator
+from degrade_env.support.arrays import Integers
 from degrade_env.support.checks import InputError
 from degrade_env.tuning.tuner import Tuning
 
-_ACTIONS = {"do nothing": "#e8ecf0", "reallocate": COLOURS[0], "replace": COLOURS[1]}
+_WAITING = "#e8ecf0"
 _PIXELS, _SURFACE_STEPS, _SURFACE_RUNS = 240, 40, 20
 
 
@@ -35,16 +40,33 @@ def plot_actions(system: SystemLike, policies: Mapping[str, Policy]) -> Figure:
     first, second = np.meshgrid(*[(np.arange(_PIXELS) + 0.5) * level / _PIXELS] * 2)
     wear = np.stack([first, second] + [(first + second) / 2] * (system.size - 2), axis=-1)
     seen = wear.reshape(-1, system.size).astype(np.float32)
+    if system.pays_to_inspect:
+        seen = np.hstack([seen, 0 * seen, *[system.curve.age_at(seen)] * bool(system.part_fields)])
+    words = {
+        name: _in_words(system, start_controller(p, system)(seen)) for name, p in policies.items()
+    }
+    used = sorted(set().union(*words.values()), key=lambda word: (len(word), word))
+    actions = list(dict.fromkeys(["do nothing", "reallocate", "replace", *used]))
+    shades = [_WAITING, *itertools.islice(itertools.cycle(COLOURS), len(actions) - 1)]
     figure, axes = panels(len(policies), 4.2, 4.4)
-    colours = ListedColormap(list(_ACTIONS.values()))
-    for panel, (name, policy) in zip(axes, policies.items(), strict=True):
-        actions = start_controller(policy, system)(seen).reshape(first.shape)
-        panel.imshow(actions, colours, vmin=0, vmax=2, origin="lower", extent=(0, level, 0, level))
+    for panel, (name, chosen) in zip(axes, words.items(), strict=True):
+        pixels = to_rgba_array(shades)[[actions.index(word) for word in chosen]]
+        panel.imshow(pixels.reshape(*first.shape, 4), origin="lower", extent=(0, level, 0, level))
         across, up = (f"wear: {plain(slot)}" for slot in system.slot_names[:2])
         panel.set(title=plain(name), xlabel=across, ylabel=up, aspect="auto")
-    keys = [Patch(color=colour, label=action) for action, colour in _ACTIONS.items()]
+    keys = [Patch(color=c, label=plain(word)) for word, c in zip(actions, shades, strict=True)]
     figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def _in_words(system: System, actions: Integers) -> list[str]:
+    rows, inverse = np.unique(as_rows(system, actions), axis=0, return_inverse=True)
+    words = []
+    for renewed, moves in zip(with_sets(system, rows[:, :-1] == RENEW), rows[:, -1], strict=True):
+        which = system.slot_names[renewed.argmax()] if system.size == 2 else "some"
+        done = [f"renew {which}"] * bool(renewed.any()) + ["reallocate"] * moves
+        words.append("replace" if renewed.all() else ", ".join(done) or "do nothing")
+    return [words[index] for index in inverse.ravel()]
 
 
 def plot_cost_surface(system: SystemLike, tuning: Tuning | None = None) -> Figure:

@@ -1,10 +1,5 @@
-"""Stable-Baselines3 on the native vector environment. It needs the `rl` extra."""
+"""Adapters for Stable-Baselines3 and PettingZoo. Each needs its extra when it is first used."""
 
-from optimizers.extras import require_extra
+import lazy_loader
 
-require_extra("stable_baselines3", "rl")
-
-from degrade_env.rl.agents import Agent, load_agent  # noqa: E402
-from degrade_env.rl.vec_env import SB3VecEnv  # noqa: E402
-
-__all__ = ["Agent", "SB3VecEnv", "load_agent"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

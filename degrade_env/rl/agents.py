@@ -15,10 +15,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.vec_env import VecNormalize
 
 from degrade_env.policies.agents.trained import Trained, was_normalized
+from degrade_env.rl.sb3 import A2C, DQN, PPO, VecNormalize
 from degrade_env.support.checks import InputError
 from degrade_env.support.files import storage
 from degrade_env.support.files.storage import PathLike

@@ -1,13 +1,14 @@
 """The native vector environment as a Stable-Baselines3 `VecEnv`."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
-from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from degrade_env.envs.vector import DegradationVectorEnv, Info
+from degrade_env.rl.sb3 import VecEnv, VecEnvIndices
 from degrade_env.support.arrays import Flags, Observations
 from degrade_env.support.checks import InputError
 
@@ -15,7 +16,8 @@ from degrade_env.support.checks import InputError
 class SB3VecEnv(VecEnv):
     """Wraps `gymnasium.make_vec(...)`, in any autoreset mode and under any vector wrappers.
 
-    Episodes restart in the step that ends them, as SB3 expects.
+    Episodes restart in the step that ends them, as SB3 expects. That step's info has the return
+    and the length under "episode", as from SB3's `Monitor`.
 
     Args:
         envs: a native vector environment of this library's.
@@ -28,6 +30,8 @@ class SB3VecEnv(VecEnv):
         self.envs, self._core = envs, core
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata = {**self.metadata, "render_fps": envs.metadata["render_fps"]}
+        self._returns, self._lengths = np.zeros((2, self.num_envs))
+        self._started = time.time()
 
     def reset(self) -> Observations:
         observations, info = self.envs.reset(seed=self._seeds[0])
@@ -35,6 +39,7 @@ class SB3VecEnv(VecEnv):
         for index, options in enumerate(self._options):
             if options:
                 observations = self._restart(np.arange(self.num_envs) == index, options)
+        self._returns[:] = self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
         return np.asarray(observations)
@@ -42,12 +47,17 @@ class SB3VecEnv(VecEnv):
     def step_async(self, actions: Any) -> None:
         self._actions = actions
 
-    def step_wait(self) -> VecEnvStepReturn:
+    def step_wait(self) -> tuple[Any, Any, Flags, list[Info]]:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         ended, last = terminated | truncated, info.pop("final_obs", observations)
         infos = self._by_copy({**info, "TimeLimit.truncated": truncated & ~terminated})
+        self._returns += rewards
+        self._lengths += 1
         for index in np.flatnonzero(ended).tolist():
             infos[index] |= infos[index].pop("final_info", {})
+            episode = {"r": float(self._returns[index]), "l": int(self._lengths[index])}
+            infos[index].setdefault("episode", episode | {"t": time.time() - self._started})
+            self._returns[index] = self._lengths[index] = 0
             infos[index]["terminal_observation"] = last[index]
         if ended.any() and last is observations:
             observations = self._restart(ended, {})
@@ -71,6 +81,7 @@ class SB3VecEnv(VecEnv):
     ) -> list[Any]:
         if method_name == "reset" and len(self._copies(indices)) == self.num_envs:
             observations, info = self.envs.reset(*args, **kwargs)
+            self._returns[:] = self._lengths[:] = 0
             return list(zip(observations, self._by_copy(info), strict=True))
         return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 

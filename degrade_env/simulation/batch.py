@@ -52,7 +52,9 @@ class Batch:
         else:
             expected = posterior.expected if posterior else np.empty((0, 0))
             marks = block.renewing if dynamics.singly else None
-            sight = Sight(block.readings, block.order, block.ages, expected, engine.estimates, marks)
+            sight = Sight(
+                block.readings, block.order, block.ages, expected, engine.estimates, marks
+            )
             self._decider = decider = rule.decider(
                 dynamics.system, sight, block.actions, steps_left
             )

@@ -45,7 +45,11 @@ class Dynamics:
     """
 
     def __init__(
-        self, system: System, belief: Belief | None = None, conditional: bool = False, singly: bool | None = None
+        self,
+        system: System,
+        belief: Belief | None = None,
+        conditional: bool = False,
+        singly: bool | None = None,
     ) -> None:
         self.singly = system.renews_parts if singly is None else singly
         self.system, self.learner = system, make_learner(system, belief)
@@ -106,7 +110,9 @@ class Engine:
         if self.posterior and exposure:
             calls.append((reckon_ages, Reckoning(exposure, self.posterior)))
         if self.posterior and system.tolerated:
-            calls.append((visits.pass_over_idle_slots, visits.IdleSlots(self.visit, self.posterior)))
+            calls.append(
+                (visits.pass_over_idle_slots, visits.IdleSlots(self.visit, self.posterior))
+            )
         if self.posterior:
             calls.append((learn, self.posterior))
         if dynamics.singly or system.tolerated:
@@ -117,7 +123,7 @@ class Engine:
 
     @property
     def estimates(self) -> Floats:
-        """What follows the readings in an observation: the rates' posterior, or their deviations."""
+        """What follows the readings in an observation: their deviations, or the posterior."""
         if self.system.pays_to_inspect:
             return np.asarray(self.block.parts[DEVIATION])
         return self.posterior.shown if self.posterior else np.empty((0, 0))

@@ -49,7 +49,10 @@ def prices(system: System, singly: bool = False, by_failed_part: bool = False) -
         table[REPLACEMENTS, _PREVENTIVE] = costs.preventive
         table[FAILURES, _CORRECTIVE] = costs.corrective
         return table
-    (visit, part), breakdown = costs.visit_and_part(system.size), costs.corrective - costs.preventive
+    (visit, part), breakdown = (
+        costs.visit_and_part(system.size),
+        costs.corrective - costs.preventive,
+    )
     table[[REPLACEMENTS, RENEWED_PARTS], _PREVENTIVE] = visit, part
     table[FAILURES, _CORRECTIVE] = breakdown
     if by_failed_part:

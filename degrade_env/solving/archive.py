@@ -17,8 +17,11 @@ from degrade_env.model.files import as_fields, load_system
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.policies.rules.filtered import FilteredPolicy
+from degrade_env.policies.rules.opportunistic import OpportunisticPolicy
+from degrade_env.policies.rules.renewing import RenewingPolicy
 from degrade_env.policies.rules.slot_aware import SlotAwarePolicy
 from degrade_env.policies.rules.threshold import ThresholdPolicy
+from degrade_env.solving.approximate.by_part.policy import PartValuePolicy, layer_shapes
 from degrade_env.solving.approximate.greedy import FittedPolicy
 from degrade_env.solving.approximate.value_network import blank_network
 from degrade_env.support import checks
@@ -35,6 +38,8 @@ _HEURISTICS: dict[str, Any] = {
     "filtered": FilteredPolicy,
     "slot-aware": SlotAwarePolicy,
     "threshold": ThresholdPolicy,
+    "opportunistic": OpportunisticPolicy,
+    "renewing": RenewingPolicy,
 }
 _DAMAGE = (
     ValueError,
@@ -80,6 +85,8 @@ def _as_arrays(policy: Any) -> dict[str, Any]:
     if isinstance(policy, FittedPolicy):
         layers = {name: getattr(policy.network, name) for name in _LAYERS}
         return {**layers, "rate": policy.network.rate, "draws": policy.draws}
+    if isinstance(policy, PartValuePolicy):
+        return {**dict(zip(_LAYERS, policy.layers, strict=True)), "risk_price": policy.risk_price}
     for name, kind in _HEURISTICS.items():
         if isinstance(policy, kind):
             return {"heuristic": name, "settings": json.dumps(dataclasses.asdict(policy))}
@@ -98,6 +105,10 @@ def _approximation(system: System, arrays: Mapping[str, Any]) -> BuiltInPolicy:
         kind = _HEURISTICS[checks.one_of("heuristic", str(arrays["heuristic"]), _HEURISTICS)]
         heuristic: BuiltInPolicy = kind(**json.loads(str(arrays["settings"])))
         return heuristic
+    if "risk_price" in arrays:
+        shapes = zip(_LAYERS, layer_shapes(system), strict=True)
+        layers = tuple(_checked(arrays, name, shape).astype(np.float32) for name, shape in shapes)
+        return PartValuePolicy(system, layers, _checked(arrays, "risk_price", (1,)).item())
     # Compiled code checks no index, so every shape is checked here.
     network = blank_network(system, checks.number("rate", arrays["rate"], maximum=np.inf))
     for name in _LAYERS:

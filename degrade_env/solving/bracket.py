@@ -1,7 +1,10 @@
 """The approximate method: a fitted policy above the optimum, and a bound below it."""
 
+import contextlib
+import dataclasses
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +13,15 @@ from degrade_env.evaluation.simulated import evaluate, fixed_horizon
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.solving.bounds.lower_bound import Bound, lower_bound
+from degrade_env.solving.bounds.wear_budget import wear_budget
+from degrade_env.solving.exact.grid import GridTooCoarse
+from degrade_env.solving.exact.optimum import QUICK_WORK, has_exact_size, solve_within
 from degrade_env.solving.optimal import OptimalPolicy
-from degrade_env.solving.solution import Solution
+from degrade_env.solving.solution import Solution, covered
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, part, silent
 
-FITTED = "the fitted policy"
+FITTED, FITTED_BY_PART = "the fitted policy", "the policy fitted by part"
 # Slots × intervals of life. A cycle's increments are held at once.
 _LARGEST_CYCLE = 1_000_000
 # At an effort of 1: the rounds of fitting, and the bound's seconds of work for a slot and at most.
@@ -24,11 +30,28 @@ _ROUNDS, _WORK_A_SLOT, _MOST_WORK = 40, 4.0, 80.0
 _STEPS, _STEPS_WITH_RATES, _FEW_SLOTS = 2e6, 8e6, 10
 # Choosing among the policies takes this share of those steps, as they meet the same noise.
 _CHOOSING = 0.2
-# Fewer runs would not give an honest interval.
-_LEAST_RUNS = 200
+# Fewer runs would not give an honest interval. Those without cycles are long, and fewer do.
+_LEAST_RUNS, _LEAST_LONG_RUNS = 200, 50
+# The work that a bound from a grid may take.
+_GRID_WORK = 10 * QUICK_WORK
+_TOLD_RATES = (
+    "The bound is for a policy that is told the true rates. The cost is that of learning them."
+)
+_TOLD_WEAR = "The bound is for a policy with exact readings. The cost allows for their error."
+_TOLD_LATE = (
+    "The bound is for a policy that is told the true wear one inspection late. The cost is that of "
+    "going by the readings alone."
+)
+_LOOSE = (
+    "The bound only prices the parts that must wear out, so it is loose: the policy is likely to "
+    "be far nearer to the optimum than the width says."
+)
 # Where foresight is worth nothing the bound is the optimum itself, and the usual two standard
 # errors would put it too high once in forty times.
 _STANDARD_ERRORS = 3
+
+# A bound, and what a reader must know about it.
+_Explained = tuple[Bound, tuple[str, ...]]
 
 
 def require_feasible_size(system: System) -> None:
@@ -47,51 +70,110 @@ def bracket(
     threads: int,
     progress: Progress,
 ) -> Solution:
-    """The fitted policy, or the best of the named heuristics if that costs less."""
-    choosing, fitting, pricing, bounding = seed.spawn(4)
-    steps = effort * (_STEPS_WITH_RATES if system.rate_uncertainty else _STEPS)
-    steps *= min(1, _FEW_SLOTS / system.size)
+    """The best of the fitted policies and of the named heuristics."""
+    choosing, fitting, pricing, bounding, by_part = seed.spawn(5)
+    steps = _pricing_steps(system, effort)
 
     def trial(policy: BuiltInPolicy) -> float:
         return _simulate(system, policy, _CHOOSING * steps, choosing, threads, silent).cost
 
     policies = dict(heuristics)
     costs = {name: trial(policy) for name, policy in policies.items()}
-    bound, rounds = Bound(0.0, 0.0, (0.0, 0.0)), 0
-    # The network and the planner know the wear alone.
-    if (ceiling := min(costs.values())) > 0 and not system.part_fields:
-        # Only the fit needs torch, which is slow to load.
+    ceiling, rounds, bound = min(costs.values()), math.ceil(effort * _ROUNDS), _grid_bound(system)
+    # The network for whole cycles, and the bound that rests on it, know the wear alone.
+    is_plain = not (system.part_fields or system.operating_fields)
+    needs_bound = bound is None and not system.renews_parts
+    # Only the fits need torch, which is slow to load.
+    if ceiling > 0 and is_plain and (needs_bound or not system.reading_error):
         from degrade_env.solving.approximate.fitted_values import fit_policy
 
-        rounds, work = math.ceil(effort * _ROUNDS), min(_MOST_WORK, _WORK_A_SLOT * system.size)
-        fitted = fit_policy(system, ceiling, rounds, fitting, threads, part(progress, 0, 2))
-        policies[FITTED], costs[FITTED] = fitted, trial(fitted)
-        report = part(progress, 2, 4)
-        bound = lower_bound(system, fitted.network, effort * work, bounding, threads, report)
+        fitted = fit_policy(system, ceiling, rounds, fitting, threads, part(progress, 0, 4))
+        policies[FITTED], work = fitted, effort * min(_MOST_WORK, _WORK_A_SLOT * system.size)
+        if needs_bound:
+            found = lower_bound(
+                system, fitted.network, work, bounding, threads, part(progress, 1, 4)
+            )
+            bound = found, (_TOLD_WEAR,) * bool(system.reading_error)
+    if ceiling > 0 and (system.renews_parts or system.reading_error or not is_plain):
+        from degrade_env.solving.approximate.by_part.training import fit_by_part
+
+        policies[FITTED_BY_PART] = fit_by_part(
+            system, ceiling, rounds, by_part, part(progress, 2, 4)
+        )
+    costs |= {name: trial(policy) for name, policy in policies.items() if name not in costs}
 
     name = min(costs, key=lambda name: costs[name])
+    policy = OptimalPolicy(system, np.empty(0), np.empty(0), policies[name])
     fresh = _simulate(system, policies[name], steps, pricing, threads, part(progress, 3, 4))
+    solution = _bracketed(system, policy, name, fresh, bound or _loose_bound(system, bounding))
+    fallback = (f"The fitted policy was no better, so this is {name}.",) * (name in heuristics)
+    iterations = rounds * (ceiling > 0)
+    return dataclasses.replace(solution, iterations=iterations, warnings=fallback + fresh.warnings)
+
+
+def at_true_cost(
+    exact: Solution, effort: float, seed: np.random.SeedSequence, threads: int, progress: Progress
+) -> Solution:
+    """For a table that was solved as if the rates were known and the readings exact."""
+    system, (pricing, bounding) = exact.policy.system, seed.spawn(2)
+    fresh = _simulate(
+        system, exact.policy, _pricing_steps(system, effort), pricing, threads, progress
+    )
+    bound = _grid_bound(system) or _loose_bound(system, bounding)
+    name = "the policy that would be optimal with known rates and exact readings"
+    warning = (
+        f"The exact method ignores what is unknown here. Its policy would cost {exact.cost:.4g} "
+        "without that, and the cost above is its true one. Leave out --method for a better policy."
+    )
+    solution = _bracketed(system, exact.policy, name, fresh, bound)
+    grid: Any = {"method": "exact", "nodes": exact.nodes, "iterations": exact.iterations}
+    return dataclasses.replace(solution, **grid, warnings=(warning, *fresh.warnings))
+
+
+def _bracketed(
+    system: System, policy: OptimalPolicy, name: str, fresh: Evaluation, explained: _Explained
+) -> Solution:
+    bound, assumptions = explained
     low = max(0.0, min(fresh.cost, bound.cost - _STANDARD_ERRORS * bound.stderr))
-    fallback = f"The fitted policy was no better, so this is {name}."
-    if fields := " and ".join(system.part_fields):
-        fallback = (
-            f"With {fields} this is only the best of the tuned heuristics. We have no lower bound "
-            "but 0 for such a system, so a better policy may exist."
-        )
     return Solution(
         cost=fresh.cost,
         bounds=(low, fresh.cost + _STANDARD_ERRORS * fresh.stderr),
-        policy=OptimalPolicy(system, np.empty(0), np.empty(0), policies[name]),
-        iterations=rounds,
+        policy=policy,
+        iterations=0,
         nodes=0,
-        assumptions=_assumptions(system),
+        assumptions=(_TOLD_RATES,) * bool(system.rate_uncertainty) + assumptions,
         method="approximate",
         policy_name=name,
         interval=fresh.interval,
         bound=bound.cost,
         bound_interval=bound.interval,
-        warnings=(fallback,) * (name != FITTED) + fresh.warnings,
+        covers=covered(system),
     )
+
+
+def _grid_bound(system: System) -> _Explained | None:
+    """The optimum of a policy that knows more of the wear, where a grid can hold it."""
+    left_out = system.rate_uncertainty or system.part_fields or system.operating_fields
+    if left_out or not has_exact_size(system) or not (system.reading_error or system.renews_parts):
+        return None
+    is_normal = bool(system.reading_error) and system.size == 2 and system.law == "wiener"
+    for errs in [True] * is_normal + [False]:
+        with contextlib.suppress(GridTooCoarse):
+            found = solve_within(system, _GRID_WORK, silent, errs)
+            bound = Bound(
+                found.cost, (found.cost - found.bounds[0]) / _STANDARD_ERRORS, found.bounds
+            )
+            return bound, (_TOLD_LATE if errs else _TOLD_WEAR,) * bool(system.reading_error)
+    return None
+
+
+def _loose_bound(system: System, seed: np.random.SeedSequence) -> _Explained:
+    return wear_budget(system, seed), (_LOOSE,)
+
+
+def _pricing_steps(system: System, effort: float) -> float:
+    steps = _STEPS_WITH_RATES if system.rate_uncertainty else _STEPS
+    return effort * steps * min(1, _FEW_SLOTS / system.size)
 
 
 def _simulate(
@@ -105,10 +187,13 @@ def _simulate(
     # With hidden rates a run's length is part of what is measured. Otherwise any will do.
     horizon = math.ceil(max(system.life, min(500, steps / _LEAST_RUNS)))
     horizon = fixed_horizon(system) if system.rate_uncertainty else horizon
+    least = _LEAST_RUNS
+    if policy.renews_parts and not system.rate_uncertainty:
+        least, horizon = _LEAST_LONG_RUNS, fixed_horizon(system)
     return evaluate(
         system,
         policy,
-        replications=max(_LEAST_RUNS, round(steps / horizon)),
+        replications=max(least, round(steps / horizon)),
         horizon=horizon,
         rate_draws=1,
         seed=int(seed.generate_state(1)[0]),
@@ -116,14 +201,3 @@ def _simulate(
         threads=threads,
         progress=progress,
     )
-
-
-def _assumptions(system: System) -> tuple[str, ...]:
-    if system.part_fields:
-        return ()
-    rates = (
-        "The bound is for a policy that is told the true rates. The cost is that of learning them."
-    )
-    readings = "The bound is for a policy with exact readings. The cost allows for their error."
-    applies = {rates: system.rate_uncertainty, readings: system.reading_error}
-    return tuple(sentence for sentence, field in applies.items() if field)

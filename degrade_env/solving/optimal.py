@@ -1,5 +1,6 @@
 """The policy that `solve` returns: a table of values, or an approximation in its place."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -10,9 +11,11 @@ from degrade_env.model.comparison import differences
 from degrade_env.model.dynamics import fastest_first
 from degrade_env.model.estimate import Estimate
 from degrade_env.model.moves import sources
+from degrade_env.model.renewal import shows_failure
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
 from degrade_env.solving import archive
+from degrade_env.solving.exact.two_parts import options_of
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
@@ -48,7 +51,14 @@ class OptimalPolicy(BuiltInPolicy):
 
     @property
     def has_memory(self) -> bool:
-        return self.approximation is not None and self.approximation.has_memory
+        return self.remembers_on(self.system)
+
+    def remembers_on(self, system: System) -> bool:
+        return self.approximation is not None and self.approximation.remembers_on(system)
+
+    @property
+    def renews_parts(self) -> bool:
+        return (self.approximation or self.system).renews_parts
 
     def save(self, path: PathLike) -> None:
         """Write a NumPy archive of plain arrays, with no pickle in it."""
@@ -72,6 +82,9 @@ class OptimalPolicy(BuiltInPolicy):
             )
         if self.approximation is not None:
             return self.approximation.controller(system)
+        if self.renews_parts:
+            self.require_actions(system)
+            return functools.partial(self._by_part, system)
         costs = self.system.costs
 
         def control(observations: Any) -> Integers:
@@ -91,6 +104,17 @@ class OptimalPolicy(BuiltInPolicy):
         if self.approximation is None:
             return self.controller(system)
         return self.approximation.controller_from(system, known, is_current)
+
+    def _by_part(self, system: System, observations: Any) -> Integers:
+        wear, drift = read_observations(system, observations)
+        options = options_of(system.replace(costs=self.system.costs))
+        order, failed, values = fastest_first(drift), shows_failure(system, wear), []
+        for renewed, moves, price in options:
+            after = np.take_along_axis(np.where(renewed, 0.0, wear), order, axis=1)
+            value = price + self._value_at(np.sort(after) if moves else after)
+            values.append(np.where((failed > renewed).any(axis=1), np.inf, value))
+        rows = np.array([[*renewed, moves] for renewed, moves, _ in options], np.int64)
+        return np.asarray(rows[np.argmin(values, axis=0)])
 
     def _value_at(self, wear: Floats) -> Floats:
         index = (wear - self.nodes[0]) / (self.nodes[1] - self.nodes[0])

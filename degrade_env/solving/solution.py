@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from degrade_env.model.system import System
 from degrade_env.solving.optimal import OptimalPolicy
 
 
@@ -21,10 +22,10 @@ class Solution:
         method: "exact" or "approximate".
         policy_name: what kind of policy it is, which may be a tuned heuristic.
         interval: the 95% interval of `cost`, if that is from simulation.
-        bound: the estimate of a lower bound on every policy's cost, if there is one apart from
-            `bounds`.
+        bound: the estimate of a lower bound on the optimum, if there is one apart from `bounds`.
         bound_interval: 95%.
         warnings: why the result is not what was asked for, or cannot be trusted.
+        covers: the policies that the optimum and its bounds are over.
     """
 
     cost: float
@@ -39,9 +40,19 @@ class Solution:
     bound: float | None = None
     bound_interval: tuple[float, float] | None = None
     warnings: tuple[str, ...] = ()
+    covers: str = ""
 
     @property
     def width(self) -> float:
         """The most by which the policy's cost can exceed the optimum, as a share of it."""
         low, high = self.bounds
         return high / low - 1 if low > 0 else float("inf") if high > 0 else 0.0
+
+
+def covered(system: System) -> str:
+    if system.renews_parts:
+        renewing = "renews whole sets or single parts" if system.sets else "renews single parts"
+    else:
+        renewing = "replaces all the parts together"
+    moves = len(set(system.group_labels.tolist())) < system.size
+    return f"every policy that {renewing} and {'may reallocate' if moves else 'never reallocates'}"

@@ -8,15 +8,15 @@ from degrade_env.evaluation.simulated import fixed_horizon, resolve_seed
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
-from degrade_env.solving.bracket import bracket, require_feasible_size
-from degrade_env.solving.exact.grid import MAX_NODES, GridTooCoarse
-from degrade_env.solving.exact.optimum import MAX_WORK, solve_within
+from degrade_env.solving.bracket import at_true_cost, bracket, require_feasible_size
+from degrade_env.solving.exact.grid import GridTooCoarse
+from degrade_env.solving.exact.optimum import MAX_WORK, has_exact_size, solve_within
 from degrade_env.solving.solution import Solution
 from degrade_env.support import checks
 from degrade_env.support.parallel.threads import thread_count
 from degrade_env.support.progress import Progress, part, silent
 from degrade_env.tuning.families import load_family
-from degrade_env.tuning.tuner import DEFAULT_OPTIMIZER, BlackBox
+from degrade_env.tuning.tuner import best_point
 
 METHODS = "auto", "exact", "approximate"
 # A family is tuned in about this many steps of a slot, a few seconds, within these replications.
@@ -38,8 +38,9 @@ def solve(
 
     Args:
         system: a `System`, a preset's name or the path of a system file.
-        method: "exact" is value iteration on a grid, for two or three slots. "approximate" fits a
-            policy and bounds the optimum, for any system. "auto" is the first where it applies.
+        method: "exact" is value iteration on a grid, for two or three slots, or two whose parts
+            are renewed singly. "approximate" fits a policy and bounds the optimum, for any system.
+            "auto" is the first where the wear is all that matters and is read exactly.
         effort: multiplies the approximate method's work. With less, its bounds are only wider.
         seed: the same seed gives the same approximation, on any number of threads.
         threads: the default is every core.
@@ -54,11 +55,15 @@ def solve(
     effort = checks.number("effort", checks.positive("effort", effort), maximum=1_000)
     seed, threads = resolve_seed(seed), thread_count(threads)
     warnings: tuple[str, ...] = ()
-    if method == "exact" or (
-        method == "auto" and system.size in MAX_NODES and not system.part_fields
-    ):
+    is_unknown, seeds = (
+        system.rate_uncertainty or system.reading_error,
+        np.random.SeedSequence([seed, 1]),
+    )
+    is_plain = not (is_unknown or system.part_fields or system.operating_fields)
+    if method == "exact" or (method == "auto" and is_plain and has_exact_size(system)):
         try:
-            return solve_within(system, MAX_WORK, progress)
+            exact = solve_within(system, MAX_WORK, progress)
+            return at_true_cost(exact, effort, seeds, threads, progress) if is_unknown else exact
         except GridTooCoarse as error:
             if method == "exact":
                 raise GridTooCoarse(error.reason, "Use --method approximate") from None
@@ -70,9 +75,7 @@ def solve(
     def report(done: float, total: float) -> None:
         progress(_TUNING + (1 - _TUNING) * done / total, 1)
 
-    solution = bracket(
-        system, heuristics, effort, np.random.SeedSequence([seed, 1]), threads, report
-    )
+    solution = bracket(system, heuristics, effort, seeds, threads, report)
     return dataclasses.replace(solution, warnings=warnings + solution.warnings)
 
 
@@ -85,12 +88,14 @@ def _tuned(
         families["mean-gap threshold"] = load_family("threshold", system, "mean-gap")
     if system.reading_error:
         families["filtered"] = load_family("filtered", system)
+    if system.renews_parts:
+        families |= {name: load_family(name, system) for name in ("opportunistic", "renewing")}
     affordable = min(_MOST_BUDGET, _SLOT_STEPS / (fixed_horizon(system) * system.size))
     budget, tuned = max(_LEAST_BUDGET, round(effort * affordable)), {}
     for index, (name, family) in enumerate(families.items()):
-        box = BlackBox(system, family, rate_draws=1, threads=threads)
-        search = box.search(DEFAULT_OPTIMIZER, budget, seed, part(progress, index, len(families)))
-        policy, parameters = family.policy_at(search.point), family.parameters_at(search.point)
+        report = part(progress, index, len(families))
+        point = best_point(system, family, budget, seed, report, rate_draws=1, threads=threads)
+        policy, parameters = family.policy_at(point), family.parameters_at(point)
         assert isinstance(policy, BuiltInPolicy)
         settings = ", ".join(f"{key} = {value:.4g}" for key, value in parameters.items())
         tuned[f"the tuned {name} policy ({settings})"] = policy

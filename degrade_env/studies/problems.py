@@ -192,7 +192,7 @@ class Maintenance:
     def _has_exact_costs(self) -> bool:
         system = self.system
         is_plain = not (system.rate_uncertainty or system.reading_error or system.part_fields)
-        return system.size == 2 and is_plain
+        return system.size == 2 and is_plain and not system.operating_fields
 
 
 AnyProblem = Problem | Maintenance

@@ -25,13 +25,7 @@ class Limit(NamedTuple):
 
 @functools.lru_cache(maxsize=8)
 def find_limit(system: System, quick: bool) -> Limit:
-    if system.reading_error:
-        # Exact readings can only help, and the policy that is best for them is not best here.
-        floor = find_limit(system.replace(reading_error=0), quick=quick)
-        return floor._replace(is_exact=False, policy=None, best_known=None)
-    # The exact method takes hidden rates for known, which bounds nothing.
-    method = "approximate" if system.rate_uncertainty else "auto"
-    return as_limit(solve(system, method=method, effort=_QUICK_EFFORT if quick else 1.0))
+    return as_limit(solve(system, effort=_QUICK_EFFORT if quick else 1.0))
 
 
 def as_limit(solution: Solution) -> Limit:

@@ -7,7 +7,7 @@ every reference's share in the default episodes, so that a default score need no
 import functools
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict, cast
 
@@ -15,41 +15,35 @@ import numpy as np
 
 from degrade_env.evaluation.estimates import contributions, summarize
 from degrade_env.model.files import SystemLike
-from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
 from degrade_env.policies.rules.threshold import ThresholdPolicy
-from degrade_env.solving.exact.best_thresholds import best_thresholds
 from degrade_env.solving.exact.thresholds import evaluate_exactly
 from degrade_env.solving.optimal import OptimalPolicy
+from degrade_env.suite.heuristics import HEURISTICS, heuristic, heuristics_for, tune
 from degrade_env.suite.limits import Limit, find_limit
 from degrade_env.suite.tasks import DEFAULT_EPISODES, EVALUATION_SEED, TASKS, Task, load_task
 from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike, writable_file, write_atomically
 from degrade_env.support.progress import Progress, silent
-from degrade_env.tuning.families import load_family
-from degrade_env.tuning.tuner import DEFAULT_OPTIMIZER, PAPER_BUDGET, BlackBox
+from degrade_env.tuning.tuner import PAPER_BUDGET
 
 OPTIMUM, BOUND, BEST_KNOWN = "optimum", "lower bound", "best known"
-# Each heuristic's family. Running to failure is replacement at D, with nothing to tune.
-HEURISTICS = {
-    "run to failure": "system-replacement",
-    "replacement only": "system-replacement",
-    "threshold (L, M)": "threshold",
-    "slot-aware": "slot-aware",
-    "filtered": "filtered",
-}
 SHIPPED = Path(__file__).with_name("references.json")
-_TUNING_SEED = 1
 
 
 class Effort(NamedTuple):
-    """The replications of each tuning, and the episodes behind each cost."""
+    """The replications of each tuning, and the episodes behind each cost.
+
+    A task with fewer episodes than usual gets that much less of both.
+    """
 
     budget: int
     episodes: int
 
 
 _THOROUGH, _QUICK = Effort(PAPER_BUDGET, 20_000), Effort(1_030, 4_000)
+_LEAST_BUDGET = 400
 
 
 class Reference(TypedDict):
@@ -120,7 +114,7 @@ def _folder_of(file: Path) -> Path:
 @functools.lru_cache(maxsize=16)
 def reference_shares(task: Task, episodes: int, seed: int) -> dict[str, Floats]:
     references = references_for(task)
-    if task.is_shipped and (episodes, seed) == (DEFAULT_EPISODES, EVALUATION_SEED):
+    if task.is_shipped and (episodes, seed) == (task.episodes, EVALUATION_SEED):
         with np.load(_folder_of(SHIPPED) / "episodes.npz") as stored:
             shares = stored[task.name].astype(np.float64)
     else:
@@ -128,32 +122,39 @@ def reference_shares(task: Task, episodes: int, seed: int) -> dict[str, Floats]:
     return {row["policy"]: own for row, own in zip(references.playable, shares, strict=True)}
 
 
-def heuristic(system: System, name: str, parameters: dict[str, float]) -> Policy:
-    return load_family(HEURISTICS[name], system).policy_at(np.array(list(parameters.values())))
+def regenerate(
+    path: PathLike, progress: Progress = silent, tasks: Sequence[str] = ()
+) -> dict[str, list[Reference]]:
+    """Write the rows to `path`, and the policies and episodes to the folder STEM-data beside it.
 
-
-def regenerate(path: PathLike, progress: Progress = silent) -> dict[str, list[Reference]]:
-    """Write the rows to `path`, and the policies and episodes to the folder STEM-data beside it."""
-    folder = _folder_of(writable_file(path))
-    writable_file(folder / "episodes.npz")
-    rows: dict[str, list[Reference]] = {}
-    shares: dict[str, Any] = {}
-    for done, task in enumerate(map(load_task, TASKS)):
-        progress(done, len(TASKS))
+    With `tasks`, just these are made anew, and any others that are there already stay.
+    """
+    folder = _folder_of(file := writable_file(path))
+    episodes, made = writable_file(folder / "episodes.npz"), {}
+    for name in set(tasks) - set(TASKS):
+        raise InputError(f"only the named tasks have stored references, and {name} is none")
+    for done, task in enumerate(map(load_task, tasks or TASKS)):
+        progress(done, len(tasks or TASKS))
         found = task_references(task, _THOROUGH, limit := find_limit(task.system, quick=False))
         if limit.policy is not None and not limit.is_exact:
             limit.policy.save(folder / f"{task.name}.npz")
-        each = [found.shares(row, DEFAULT_EPISODES, EVALUATION_SEED) for row in found.playable]
-        rows[task.name], shares[task.name] = found.rows, np.array(each, np.float32)
+        each = [found.shares(row, task.episodes, EVALUATION_SEED) for row in found.playable]
+        made[task.name] = found.rows, np.array(each, np.float32)
+    rows: dict[str, list[Reference]] = {}
+    shares: dict[str, Any] = {}
+    if tasks and file.exists() and episodes.exists():
+        with np.load(episodes) as stored:
+            rows, shares = json.loads(file.read_bytes()), dict(stored)
+    for name, own in made.items():
+        rows[name], shares[name] = own
     np.savez_compressed(archive := io.BytesIO(), **shares)
-    write_atomically(folder / "episodes.npz", archive.getvalue())
-    write_atomically(path, json.dumps(rows, indent=1) + "\n")
-    return rows
+    write_atomically(episodes, archive.getvalue())
+    write_atomically(path, json.dumps({n: rows[n] for n in TASKS if n in rows}, indent=1) + "\n")
+    return {name: rows[name] for name in made}
 
 
 def task_references(task: Task, effort: Effort, limit: Limit) -> References:
-    names = [name for name in HEURISTICS if name != "filtered" or task.system.reading_error]
-    rows = [heuristic_reference(task, name, effort) for name in names]
+    rows = [heuristic_reference(task, name, effort) for name in heuristics_for(task.system)]
     if limit.best_known is not None:
         rows.append(_reference(BEST_KNOWN, {}, *limit.best_known))
     rows.append(_reference(OPTIMUM if limit.is_exact else BOUND, {}, limit.cost, limit.interval))
@@ -162,33 +163,19 @@ def task_references(task: Task, effort: Effort, limit: Limit) -> References:
 
 def heuristic_reference(task: Task, name: str, effort: Effort = _THOROUGH) -> Reference:
     # Exact costs are quick on the named tasks, and need not be on any other.
-    system = task.system
+    system, share = task.system, task.episodes / DEFAULT_EPISODES
     is_exact = task.is_shipped and system.size == 2 and not system.reading_error
-    parameters = {k: float(f"{v:.5g}") for k, v in _tuned(system, name, effort, is_exact).items()}
+    tuned = tune(system, name, max(_LEAST_BUDGET, round(share * effort.budget)), is_exact)
+    parameters = {key: float(f"{value:.5g}") for key, value in tuned.items()}
     policy = heuristic(system, name, parameters)
     if is_exact and isinstance(policy, ThresholdPolicy):
         exact = evaluate_exactly(system, policy)
         return _reference(name, parameters, exact.cost, exact.interval)
     # A seed of their own keeps these costs' errors apart from those of the default episodes.
     simulator = task.simulator()
-    runs = simulator.run(policy, effort.episodes, EVALUATION_SEED + 1)
+    runs = simulator.run(policy, round(share * effort.episodes), EVALUATION_SEED + 1)
     result = summarize(runs, simulator.rates_are_drawn, "simulate")
     return _reference(name, parameters, result.cost, result.interval)
-
-
-def _tuned(system: System, name: str, effort: Effort, is_exact: bool) -> dict[str, float]:
-    family = HEURISTICS[name]
-    if name == "run to failure":
-        # With a reading error, readings pass D before parts do.
-        return {"M": system.failure_level + 10 * float(system.reading_errors.max())}
-    if is_exact and family != "slot-aware":
-        best = best_thresholds(system, reallocate=family == "threshold")
-        gap = {"L": best.reallocate_above} if family == "threshold" else {}
-        return {**gap, "M": best.replace_at}
-    box = BlackBox(system, load_family(family, system), rate_draws=5)
-    return box.family.parameters_at(
-        box.search(DEFAULT_OPTIMIZER, effort.budget, _TUNING_SEED).point
-    )
 
 
 def _reference(name: str, parameters: Any, cost: float, interval: tuple[float, float]) -> Reference:

@@ -25,6 +25,7 @@ class BenchmarkScore:
         seed: that of the episodes.
         stochastic: whether the agent sampled its actions.
         versions: those of the task's environment and of the libraries.
+        covers: the policies that the limit holds for.
     """
 
     task: str
@@ -40,6 +41,7 @@ class BenchmarkScore:
     seed: int | None = None
     stochastic: bool = False
     versions: dict[str, str] = field(default_factory=dict, hash=False)
+    covers: str = ""
 
     @property
     def at_most(self) -> float:

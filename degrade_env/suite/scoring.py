@@ -1,5 +1,6 @@
 """Scoring a user's policy against the references."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -12,10 +13,11 @@ import numpy as np
 from degrade_env.evaluation.estimates import contributions, mean_with_interval, summarize
 from degrade_env.model.system import System
 from degrade_env.policies.agents.adapter import Player
-from degrade_env.policies.base import Policy
+from degrade_env.policies.base import BuiltInPolicy, Policy
 from degrade_env.simulation.runs import Runs
+from degrade_env.solving.solution import covered
+from degrade_env.suite.heuristics import HEURISTICS, REPLACEMENT_ONLY
 from degrade_env.suite.references import (
-    HEURISTICS,
     Reference,
     reference_shares,
     references_for,
@@ -24,19 +26,19 @@ from degrade_env.suite.score import BenchmarkScore
 from degrade_env.suite.summary import BenchmarkSummary, sum_up
 from degrade_env.suite.tasks import (
     ANY_SYSTEM,
-    DEFAULT_EPISODES,
     EVALUATION_SEED,
     Task,
     load_task,
 )
-from degrade_env.suite.wrapped import Env, play_wrapped
+from degrade_env.suite.wrapped import Env, Wrapper, play_wrapped, share_out
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
 from degrade_env.support.progress import Progress, part, silent
 
-Wrapper = Callable[[Env], Env]
+# An agent that costs this many times as much as replacement alone is probably misinformed.
+_FAR_WORSE = 1.5
 
 
 @overload
@@ -49,10 +51,10 @@ def benchmark(  # type: ignore[misc]
     task: Any,
     policy: Any = None,
     *,
-    episodes: int = DEFAULT_EPISODES,
+    episodes: int | None = None,
     seed: int = EVALUATION_SEED,
-    wrappers: Wrapper | Sequence[Wrapper] | None = None,
-    env: Callable[[], Env] | None = None,
+    wrappers: Wrapper | Sequence[Wrapper | Sequence[Wrapper]] | None = None,
+    env: Callable[[], Env] | Sequence[Callable[[], Env]] | None = None,
     stochastic: bool = False,
     progress: Progress = silent,
 ) -> Any:
@@ -62,11 +64,12 @@ def benchmark(  # type: ignore[misc]
         task: a task's name or id, or any system; or a mapping from several to their policies.
         policy: one, for a `BenchmarkScore`; or a list with one for each training seed. A list or a
             mapping gives a `BenchmarkSummary`.
-        episodes: how many each policy plays.
+        episodes: how many each policy plays: 2,000, or fewer where parts are renewed singly.
         seed: it decides the episodes. After tuning on some, report on others.
         wrappers: a function that wraps an environment as in training, or a list of them. An empty
-            list lets a model play a task that it was not trained on.
-        env: in place of that, a function that makes the wrapped environment.
+            list lets a model play a task that it was not trained on. A list of lists gives each
+            policy its own, in the order of the tasks and their seeds.
+        env: in place of that, a function that makes the wrapped environment, or one a policy.
         stochastic: let an agent sample its actions, rather than take the greedy ones.
         progress: called now and then with the work done and the whole of it.
 
@@ -76,18 +79,15 @@ def benchmark(  # type: ignore[misc]
     """
     if wrappers is not None and env is not None:
         raise InputError("give wrappers or env, not both")
-    if env is not None and not callable(env):
+    makers = list(env) if isinstance(env, list | tuple) else [env]
+    if env is not None and not (makers and all(map(callable, makers))):
         raise InputError("env must be a function that makes the environment, such as lambda: env")
     score = functools.partial(
         _score,
-        episodes=checks.count("episodes", episodes, minimum=2),
+        episodes=None if episodes is None else checks.count("episodes", episodes, minimum=2),
         seed=checks.count("seed", seed, minimum=0),
-        wrappers=[wrappers] if callable(wrappers) else wrappers,
-        env=env,
         stochastic=bool(stochastic),
     )
-    if policy is not None and not isinstance(policy, list | tuple):
-        return score(load_task(task), policy, progress)
     if policy is None and not isinstance(task, Mapping):
         raise InputError("give the policy to score, or a mapping from tasks to their policies")
     plans = [
@@ -96,18 +96,29 @@ def benchmark(  # type: ignore[misc]
     ]
     if not (plans and all(seeds for _, seeds in plans)):
         raise InputError("each task needs at least one policy to score")
+    count, is_single = (
+        sum(len(seeds) for _, seeds in plans),
+        not isinstance(policy, list | tuple | None),
+    )
+    if len(makers) not in (1, count):
+        raise InputError(f"env has {len(makers)} functions, for {count} policies")
+    stacks = share_out(wrappers, count, plans[0][0].system)
+    hows = ({"wrappers": w, "env": e} for w, e in zip(stacks, makers * count, strict=False))
+    if is_single:
+        return score(plans[0][0], policy, progress, **next(hows))
     scores: dict[str, list[BenchmarkScore]] = {}
     for index, (each, seeds) in enumerate(plans):
         report = functools.partial(part, part(progress, index, len(plans)), parts=len(seeds))
         name = f"{each.name} {index + 1}" if each.name in scores else each.name
         try:
-            scores[name] = [score(each, agent, report(done)) for done, agent in enumerate(seeds)]
+            scores[name] = [score(each, p, report(i), **next(hows)) for i, p in enumerate(seeds)]
         except InputError as error:
             raise InputError(f"on the task {name}: {error}") from error
     return sum_up(scores, seed)
 
 
 def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> BenchmarkScore:
+    how["episodes"] = how["episodes"] or task.episodes
     runs, drawn = _play(task, policy, progress, **how), bool(task.system.rate_uncertainty)
     own, rows = contributions(runs, drawn), references_for(task).rows
     rivals = reference_shares(task, how["episodes"], how["seed"])
@@ -118,9 +129,17 @@ def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> Benchm
     anchor = min((row for row in rows if row["policy"] in gaps), key=lambda row: row["cost"])
     gap, low, high = _gap_to_limit(gaps[anchor["policy"]], anchor, rows[-1])
     libraries = {name: metadata.version(name) for name in ("degrade-env", "gymnasium", "numpy")}
+    result, times = summarize(runs, drawn, "simulate"), 1 + gaps[REPLACEMENT_ONLY][1] / 100
+    if times > _FAR_WORSE and not isinstance(policy, BuiltInPolicy):
+        hint = (
+            f"this policy costs at least {times:.2g} times as much as replacement alone. If it was "
+            "trained under wrappers, such as a normaliser, it needs its very own here: give them "
+            "as wrappers= (--wrappers)."
+        )
+        result = dataclasses.replace(result, warnings=(*result.warnings, hint))
     return BenchmarkScore(
         task=task.name,
-        evaluation=summarize(runs, drawn, "simulate"),
+        evaluation=result,
         heuristic=best["policy"],
         difference=difference,
         difference_interval=interval,
@@ -132,6 +151,7 @@ def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> Benchm
         seed=how["seed"],
         stochastic=how["stochastic"],
         versions={"task": task.env_id, **libraries},
+        covers=covered(task.system),
     )
 
 

@@ -1,7 +1,9 @@
 """Summing up several training seeds and tasks, after Agarwal et al. (2021).
 
-The interquartile mean (IQM) is that of the middle half of all the runs' gaps. Its interval comes
-from a bootstrap that draws the seeds anew within each task.
+The interquartile mean (IQM) is that of the middle half of all the runs' gaps. Its error has two
+parts. That of the training seeds is from a bootstrap that draws them anew within each task. With a
+handful of seeds its percentiles are too close, so its variance goes into Student's interval. That
+of the episodes does not average out over the seeds, as all of them play the same ones.
 """
 
 import math
@@ -17,7 +19,7 @@ from degrade_env.suite.score import BenchmarkScore
 from degrade_env.support.arrays import Floats
 
 _RESAMPLES = 5_000
-# With fewer seeds for each task, a bootstrap's interval covers far less than it says.
+# With fewer seeds for each task, their spread is hardly known.
 _ENOUGH_SEEDS = 5
 
 
@@ -28,9 +30,10 @@ class BenchmarkSummary:
     Attributes:
         scores: by task, a `BenchmarkScore` for each seed.
         gap: the IQM of the gaps over all tasks and seeds; NaN ends mean too few seeds.
-        gap_interval: from a bootstrap over the seeds.
+        gap_interval: it allows for the seeds, the episodes and the error of the limit.
         by_task: the IQM of the cost and of the gap for each task.
         profile: the share of runs whose gap is at most `gap`, each task weighing the same.
+            Its band allows for the seeds alone.
         warnings: why the result may not be trusted, and what to do.
     """
 
@@ -45,10 +48,10 @@ class BenchmarkSummary:
 def sum_up(scores: Mapping[str, Sequence[BenchmarkScore]], seed: int) -> BenchmarkSummary:
     gaps = [np.array([score.gap for score in runs]) for runs in scores.values()]
     rows = []
-    for (task, runs), own in zip(scores.items(), gaps, strict=True):
-        costs = np.array([score.evaluation.cost for score in runs])
-        figures = [x for values in (costs, own) for x in _bootstrap([values], _iqm, seed)]
-        rows.append([task, len(runs), runs[0].limit, *map(float, figures)])
+    for task, runs in scores.items():
+        costs = [(score.evaluation.cost, *score.evaluation.interval) for score in runs]
+        figures = [*iqm_with_interval([costs], seed), *iqm_with_interval([_gaps(runs)], seed)]
+        rows.append([task, len(runs), runs[0].limit, *figures])
     ends = ["cost", "cost_low", "cost_high", "gap", "gap_low", "gap_high"]
     levels = np.unique(np.concatenate(gaps))
 
@@ -56,12 +59,12 @@ def sum_up(scores: Mapping[str, Sequence[BenchmarkScore]], seed: int) -> Benchma
         return np.mean([np.less_equal.outer(s, levels).mean(axis - 1).T for s in samples], axis=0)
 
     profile = dict(zip(["share", "low", "high"], _bootstrap(gaps, share_within, seed), strict=True))
-    gap, low, high = map(float, _bootstrap(gaps, _iqm, seed))
+    gap, low, high = iqm_with_interval([_gaps(runs) for runs in scores.values()], seed)
     warnings = []
     if min(map(len, gaps)) < _ENOUGH_SEEDS:
         warnings.append(
-            f"with under {_ENOUGH_SEEDS} training seeds for a task, the bootstrap's intervals are "
-            "too narrow, and with one there are none."
+            f"with under {_ENOUGH_SEEDS} training seeds for a task, the intervals are wide and "
+            "rough, and with one there are none."
         )
     if len(set(map(len, gaps))) > 1:
         warnings.append(
@@ -76,6 +79,36 @@ def sum_up(scores: Mapping[str, Sequence[BenchmarkScore]], seed: int) -> Benchma
         profile=pd.DataFrame({"gap": levels, **profile}),
         warnings=tuple(warnings),
     )
+
+
+def iqm_with_interval(
+    tasks: Sequence[Sequence[tuple[float, float, float]]], seed: int
+) -> tuple[float, float, float]:
+    """From each task's runs, as their values and the ends of their own intervals."""
+    samples, (values, lows, highs) = (
+        [np.array(runs)[:, 0] for runs in tasks],
+        np.concatenate(tasks).T,
+    )
+    value, sizes = float(_iqm(values, axis=0)), np.array([len(sample) for sample in samples])
+    if sizes.min() < 2 or not math.isfinite(value):
+        return value, math.nan, math.nan
+    rng = np.random.default_rng(seed)
+    drawn = [rng.choice(sample, (_RESAMPLES, len(sample))) for sample in samples]
+    fixed = [np.broadcast_to(sample, (_RESAMPLES, len(sample))) for sample in samples]
+    # Welch and Satterthwaite's degrees of freedom, from each task's own share of the variance.
+    with np.errstate(invalid="ignore"):
+        alone = (_iqm(*fixed[:i], own, *fixed[i + 1 :], axis=1) for i, own in enumerate(drawn))
+        shares = np.array([each.var() for each in alone]) + 1e-100
+        freedom = 1 / ((shares / shares.sum()) ** 2 / (sizes - 1)).sum()
+        of_seeds = stats.t.ppf(0.975, freedom) * _iqm(*drawn, axis=1).std()
+    middle = values.argsort()[len(values) // 4 : len(values) - len(values) // 4]
+    of_episodes = (highs[middle] - lows[middle]).mean() / 2
+    half_width = math.hypot(of_seeds * math.sqrt(sizes.min() / (sizes.min() - 1)), of_episodes)
+    return value, value - half_width, value + half_width
+
+
+def _gaps(runs: Sequence[BenchmarkScore]) -> list[tuple[float, float, float]]:
+    return [(score.gap, *score.gap_interval) for score in runs]
 
 
 def _iqm(*samples: Floats, axis: int) -> Any:

@@ -17,6 +17,8 @@ EVALUATION_SEED = 20_200_501
 DEFAULT_EPISODES = 2_000
 # A run is a whole episode, lengthened where parts last so long that it would hold fewer cycles.
 _FEWEST_LIVES = 10
+# Runs without cycles are several times as long, and steadier the more slots there are.
+_FEWEST_EPISODES = 50
 
 
 class Task(NamedTuple):
@@ -30,6 +32,12 @@ class Task(NamedTuple):
     @property
     def env_id(self) -> str:
         return TASKS.get(self.name, ANY_SYSTEM)
+
+    @property
+    def episodes(self) -> int:
+        if not self.system.renews_parts:
+            return DEFAULT_EPISODES
+        return max(_FEWEST_EPISODES, DEFAULT_EPISODES // self.system.size)
 
     def simulator(self) -> Simulator:
         horizon = max(EPISODE_STEPS, round(_FEWEST_LIVES * self.system.life))

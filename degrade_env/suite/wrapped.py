@@ -1,15 +1,14 @@
 """Playing a policy through the user's own wrappers, on the benchmark's random numbers."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
 
-from degrade_env.envs.common import COST_KEYS
 from degrade_env.envs.single import DegradationEnv
-from degrade_env.model.actions import checked_action
+from degrade_env.model.actions import checked_action, checked_rows
 from degrade_env.model.system import System
 from degrade_env.policies.agents.adapter import Player, is_one_at_a_time, seeded_agents
 from degrade_env.policies.agents.trained import Trained
@@ -18,13 +17,51 @@ from degrade_env.simulation import tally
 from degrade_env.simulation.batch import Batch
 from degrade_env.simulation.runs import Runs
 from degrade_env.simulation.simulator import Simulator, play_all
+from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress
 from degrade_env.support.users_code import describe
 
 Env = gymnasium.Env[Any, Any]
+Wrapper = Callable[[Env], Env]
 # Enough to share a network's overhead, after which the wrappers take the time.
 _SIDE_BY_SIDE = 64
+
+
+def share_out(wrappers: Any, count: int, system: System) -> list[Sequence[Wrapper] | None]:
+    """Each of so many policies' wrappers. A flat list is one stack, which they all share."""
+    if wrappers is None or callable(wrappers):
+        return [None if wrappers is None else [wrappers]] * count
+    given = checks.listed("wrappers", wrappers)
+    if any(isinstance(each, list | tuple) for each in given):
+        if len(given) != count:
+            raise InputError(f"wrappers has {len(given)} lists, for {count} policies")
+        return [[each] if callable(each) else each for each in given]
+    kinds = {_layers(wrap, system) for wrap in given} if len(given) > 1 and count > 1 else set()
+    if len(kinds) != 1 or not (names := kinds.pop()):
+        return [given] * count
+    # One normaliser on top of another is never meant.
+    normalise = any("Normali" in name for name in names)
+    if normalise and len(given) == count:
+        return [[each] for each in given]
+    if normalise or len(given) == count:
+        raise InputError(
+            f"these {len(given)} wrappers all add {names[0]}. Give each of the {count} policies a "
+            "list of its own, as in wrappers=[[first], [second]], or [[first, second]] * 2 to stack"
+        )
+    return [given] * count
+
+
+def _layers(wrap: Wrapper, system: System) -> tuple[str, ...] | None:
+    """The wrappers that it puts on a bare environment, if it takes one."""
+    try:
+        env: Any = wrap(DegradationEnv(system))
+    except Exception:
+        return None
+    names = []
+    while hasattr(env, "env"):
+        names, env = [*names, type(env).__name__], env.env
+    return tuple(names)
 
 
 def play_wrapped(
@@ -35,7 +72,8 @@ def play_wrapped(
     seed: int,
     progress: Progress,
 ) -> Runs:
-    totals, alone = simulator.blank_totals(episodes), is_one_at_a_time(player.policy)
+    setup = simulator.setup(simulator.system.renews_parts)
+    totals, alone = setup.blank_totals(episodes), is_one_at_a_time(player.policy)
     envs = [_checked(make_env, simulator.system) for _ in range(1 if alone else _SIDE_BY_SIDE)]
     # A factory that always gives the same environment can only play one episode at a time.
     envs = list({id(env.unwrapped): env for env in envs}.values())
@@ -45,7 +83,7 @@ def play_wrapped(
         with contextlib.ExitStack() as stack:
             copies, seen = [], []
             for env, episode in zip(envs, batch, strict=False):
-                runs = simulator.start_runs(seed, range(episode, episode + 1), totals)
+                runs = setup.start_runs(seed, range(episode, episode + 1), totals)
                 stack.enter_context(_following(env.unwrapped, runs))
                 copies.append((env, runs))
                 own_seed = int(np.random.default_rng([episode, seed]).integers(2**31))
@@ -59,7 +97,7 @@ def play_wrapped(
 
     with seeded_agents(seed):
         play_all(player, episodes, len(envs), play)
-    return simulator.as_runs(totals)
+    return setup.as_runs(totals)
 
 
 def _step(env: Env, action: Any) -> Any:
@@ -74,7 +112,8 @@ def _step(env: Env, action: Any) -> Any:
 @contextlib.contextmanager
 def _following(core: Any, runs: Batch) -> Iterator[None]:
     """Have a bare environment take its steps from a run, beneath whatever wraps it."""
-    prices, own, resets = tally.prices(core.system), dict(vars(core)), 0
+    system, own, resets = core.system, dict(vars(core)), 0
+    prices = tally.prices(system, system.renews_parts)
     block = runs.engine.block
     counts = block.tally[: len(prices), 0]
 
@@ -88,9 +127,10 @@ def _following(core: Any, runs: Batch) -> Iterator[None]:
 
     def step(action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         before = counts.copy()
-        seen = runs.step(np.array([checked_action(action)]))
+        action = checked_rows(system, action) if system.renews_parts else checked_action(action)
+        seen = runs.step(np.array([action]))
         costs = ((counts - before) @ prices).tolist()
-        info = {"failed": bool(block.failed[0]), **dict(zip(COST_KEYS, costs, strict=True))}
+        info = {"failed": bool(block.failed[0]), **dict(zip(core.cost_keys, costs, strict=False))}
         return seen[0], 0.0 - sum(costs), False, False, info
 
     core.reset, core.step = reset, step

@@ -158,6 +158,25 @@ def without_moves(family: PolicyFamily) -> PolicyFamily:
     return dataclasses.replace(family, bounds={**family.bounds, "L": (never, never)})
 
 
+def regimes(family: PolicyFamily, system: System) -> list[PolicyFamily]:
+    """The family cut into pieces that are worth a search each.
+
+    Renewing all the parts at a visit is a plateau, on which a search may never learn that renewing
+    a few is better. Likewise for never reallocating.
+    """
+    if family.build not in (OpportunisticPolicy, RenewingPolicy):
+        return [family]
+    name = "H" if family.build is RenewingPolicy else "O"
+    low, high = family.bounds[name]
+    middle = min(high, 1 + system.life / 2) if name == "H" else (low + high) / 2
+    pieces = [
+        dataclasses.replace(family, bounds={**family.bounds, name: ends})
+        for ends in ((low, middle), (middle, high))
+    ]
+    may_move = family.bounds["L"][0] < family.bounds["L"][1]
+    return pieces + [without_moves(family)] * may_move
+
+
 def _widest_deviation(system: System) -> float:
     """A little more than a part's wear has by the end of its life, if it is never read."""
     level, dispersion = system.failure_level, (system.spread**2).sum() / system.drift.sum()

@@ -21,8 +21,8 @@ from degrade_env.simulation.simulator import Simulator
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
-from degrade_env.support.progress import Progress, silent
-from degrade_env.tuning.families import PolicyFamily, load_family
+from degrade_env.support.progress import Progress, part, silent
+from degrade_env.tuning.families import PolicyFamily, load_family, regimes
 from optimizers.driver import Objective, Result, minimize
 from optimizers.protocol import OptimizationError
 from optimizers.registry import Factory
@@ -114,6 +114,28 @@ class BlackBox:
             if isinstance(error.__cause__, InputError) and not error.batches:
                 raise error.__cause__ from None
             raise
+
+
+def best_point(
+    system: System,
+    family: PolicyFamily,
+    budget: int,
+    seed: int,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Floats:
+    """The best that searches of the family's regimes find, with this budget each."""
+    pieces = regimes(family, system)
+    points = [
+        BlackBox(system, piece, **settings)
+        .search(DEFAULT_OPTIMIZER, budget, seed, part(progress, index, len(pieces)))
+        .point
+        for index, piece in enumerate(pieces)
+    ]
+    if len(points) == 1:
+        return points[0]
+    objective = BlackBox(system, family, **settings).objective()
+    return min(points, key=lambda point: objective(point, max(20, budget // 10), seed).mean())
 
 
 def optimize(

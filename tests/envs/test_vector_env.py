@@ -111,3 +111,9 @@ def test_copies_have_attributes_and_share_a_system():
     for name, values in (("system", [steady, TIRE]), ("system", "battery"), ("true_rates", 1)):
         with pytest.raises(de.InputError, match=name):
             envs.set_attr(name, values)
+
+
+def test_a_spec_with_an_autoreset_enum_can_be_written_as_json():
+    mode = gym.vector.AutoresetMode.SAME_STEP
+    spec = gym.make_vec("degrade_env/Tire-v0", 2, autoreset_mode=mode).spec
+    assert gym.make_vec(type(spec).from_json(spec.to_json())).metadata["autoreset_mode"] == mode

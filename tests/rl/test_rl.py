@@ -5,6 +5,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
 
 import degrade_env as de
 from degrade_env.rl import SB3VecEnv, load_agent
@@ -69,3 +70,13 @@ def test_the_adapter_passes_on_options_statistics_and_attributes(mode):
         assert (seen.any(), infos[0]["terminal_observation"].all()) == (False, True)
     adapter.set_attr("level", 3, indices=-1)
     assert (adapter.get_attr("level", [1]), adapter.has_attr("level")) == ([3], False)
+
+
+def test_episode_returns_reach_the_log():
+    envs = SB3VecEnv(gym.make_vec("degrade_env/Pumps-v0", 4, max_episode_steps=10))
+    model = PPO("MlpPolicy", VecNormalize(envs), n_steps=32, batch_size=128, n_epochs=1).learn(128)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [10] * 12
+    assert de.evaluate("pumps", model, replications=2, horizon=10, seed=0).cost > 0
+    envs.reset()
+    steps = [envs.step(np.ones((4, 6), int)) for _ in range(10)]
+    assert steps[-1][3][0]["episode"]["r"] == pytest.approx(sum(step[1][0] for step in steps))

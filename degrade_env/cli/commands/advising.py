@@ -28,6 +28,10 @@ def advise(
     of: Annotated[str | None, Option(metavar="NAME", help="The log's vehicle to advise.")] = None,
     group: log_options.Groups = None,
     spare: log_options.Spare = None,
+    setup_cost: Annotated[
+        float | None, Option(help="The price of a visit, perhaps 0. Parts are then renewed singly.")
+    ] = None,
+    sets: log_options.Sets = None,
     policy: Annotated[
         Path | None, Option(metavar="FILE", help="Follow a policy that solve saved.")
     ] = None,
@@ -38,10 +42,10 @@ def advise(
     as_json: options.AsJson = False,
 ) -> None:
     """What to do at this inspection: nothing, reallocate or replace."""
-    from degrade_env.model.restrictions import restricted
+    from degrade_env.model.restrictions import renewed_singly, restricted
 
-    groups = [log_options.names_in(names) for names in group] if group else None
-    system = restricted(de.load_system(name), groups, spare)
+    system = renewed_singly(de.load_system(name), setup_cost, log_options.lists_in(sets))
+    system = restricted(system, log_options.lists_in(group), spare)
     worn, read = _numbers("--wear", wear), _numbers("--readings", readings)
     given = hints if of is None else {"of": of, **hints}
     if log is None and given:

@@ -17,7 +17,9 @@ from degrade_env.support.users_code import load_object
 
 _TASK_HELP = "Tasks or system files. Default: every task, or those that a saved policy is for."
 _POLICY_HELP = f"Score {STORED_HELP}. Repeat it for each training seed."
-_WRAPPERS_HELP = "module:name of a function that wraps an environment, or none."
+_WRAPPERS_HELP = (
+    "module:name of a function that wraps an environment, or none. Once, or for each policy."
+)
 
 
 def benchmark(
@@ -25,10 +27,12 @@ def benchmark(
     task: Annotated[list[str] | None, Option(help="The same as naming the TASK.")] = None,
     policy: Annotated[list[str] | None, Option(help=_POLICY_HELP)] = None,
     numbers: options.Numbers = None,
-    normalizer: options.Normalizer = None,
-    wrappers: Annotated[str | None, Option(help=_WRAPPERS_HELP)] = None,
+    normalizer: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="A VecNormalize file for each model.")
+    ] = None,
+    wrappers: Annotated[list[str] | None, Option(help=_WRAPPERS_HELP)] = None,
     stochastic: Annotated[bool, Option("--stochastic", help="Sample the actions.")] = False,
-    episodes: Annotated[int, Option(help="How many episodes to play.")] = 2_000,
+    episodes: Annotated[int | None, Option(help="How many to play. Default: the task's.")] = None,
     seed: Annotated[int, Option(help="It decides the episodes.")] = 20_200_501,
     regenerate: Annotated[
         Path | None, Option(metavar="FILE", help="Compute the reference scores anew.")
@@ -40,15 +44,19 @@ def benchmark(
     from degrade_env.suite.tasks import TASKS, load_task
 
     tasks = list(dict.fromkeys(load_task(name).name for name in [*(named or []), *(task or [])]))
-    if regenerate is not None and (tasks or policy):
-        raise InputError("--regenerate does every task, and takes no policy")
-    if normalizer is not None and len(policy or ()) > 1:
-        raise InputError("--normalizer is one model's. Save each of several through Agent")
+    if regenerate is not None and policy:
+        raise InputError("--regenerate takes no policy")
+    count = len(policy or [None])
+    if normalizer and len(normalizer) != count:
+        raise InputError("a --normalizer is one model's. Give one for each, or save through Agent")
+    if wrappers and len(wrappers) not in (1, count):
+        raise InputError("give --wrappers once, or once for each --policy")
     summary = None
     with working("benchmarking") as progress:
         if policy:
             given = named_numbers("--set", numbers)
-            players = [with_numbers(stored_policy(p, normalizer), p, given) for p in policy]
+            files = zip(policy, normalizer or [None] * count, strict=True)
+            players = [with_numbers(stored_policy(p, file), p, given) for p, file in files]
             if wrappers and not tasks:
                 raise InputError("with --wrappers, name the task")
             plan: dict[str, list[Any]] = {}
@@ -56,12 +64,14 @@ def benchmark(
                 for name in tasks or _tasks_that_fit(player):
                     plan.setdefault(name, []).append(player)
             how: dict[str, Any] = {"episodes": episodes, "seed": seed, "stochastic": stochastic}
-            summary = de.benchmark(plan, wrappers=_wrappers(wrappers), progress=progress, **how)
+            stacks = [_wrappers(name) for name in wrappers or ()]
+            how["wrappers"] = stacks * len(plan) * (count // len(stacks)) if stacks else None
+            summary = de.benchmark(plan, progress=progress, **how)
             tasks = list(plan)
         if regenerate is None:
             rows = de.reference_scores(tasks or list(TASKS))
         else:
-            rows = table.as_table(references.regenerate(regenerate, progress))
+            rows = table.as_table(references.regenerate(regenerate, progress, tasks))
     by_task = summary.scores if summary else {}
     several = summary if len(policy or ()) > 1 else None
     if as_json:
@@ -80,8 +90,9 @@ def benchmark(
         say(f"Warning: {warning}")
 
 
-def _wrappers(name: str | None) -> Any:
-    return None if name is None else [] if name == "none" else load_object("wrappers", name)
+def _wrappers(name: str) -> list[Any]:
+    found = [] if name == "none" else load_object("wrappers", name)
+    return list(found) if isinstance(found, list | tuple) else [found]
 
 
 def _fields(score: "de.BenchmarkScore") -> dict[str, Any]:
@@ -115,6 +126,8 @@ def _tasks_that_fit(policy: Any) -> list[str]:
 
 
 def _show_task(references: list[dict[Any, Any]], scores: "Sequence[de.BenchmarkScore]") -> None:
+    from degrade_env.solving.solution import covered
+
     rows = [
         (
             row["policy"],
@@ -133,6 +146,8 @@ def _show_task(references: list[dict[Any, Any]], scores: "Sequence[de.BenchmarkS
         rows.append((name, "", played.cost, between(*played.interval), _percent(score.gap)))
     title = f"{references[0]['task']} ({references[0]['env_id']})"
     show_table(title, ["policy", "parameters", "cost", "95% interval", "gap"], rows)
+    covers = covered(de.load_system(references[0]["task"]))
+    say(f"The {references[-1]['policy']} is over {covers}.\n")
     for name, score in zip(names, scores, strict=True):
         low, high = score.difference_interval
         verdict = "dearer than" if low > 0 else "cheaper than" if high < 0 else "level with"

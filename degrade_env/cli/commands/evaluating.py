@@ -23,6 +23,9 @@ def evaluate(
     gap: Annotated[float | None, Option("--L", help="Reallocate above this imbalance.")] = None,
     level: Annotated[float | None, Option("--M", help="Replace at this wear.")] = None,
     margin: Annotated[float | None, Option("--k", help="The slot-aware safety margin.")] = None,
+    worn: Annotated[float | None, Option("--O", help="At a visit, renew from this wear.")] = None,
+    steps: Annotated[float | None, Option("--H", help="Renew what lasts fewer intervals.")] = None,
+    vague: Annotated[float | None, Option("--S", help="Pay to read from this deviation.")] = None,
     policy: Annotated[str, Option(help=_POLICY_HELP)] = "threshold",
     numbers: options.Numbers = None,
     imbalance: options.Imbalance = "max-gap",
@@ -47,7 +50,7 @@ def evaluate(
     if lattice is not None and not is_exact:
         raise InputError("--lattice goes with --method exact")
     with working("evaluating") as progress:
-        flags = {"L": gap, "M": level, "k": margin}
+        flags = {"L": gap, "M": level, "k": margin, "O": worn, "H": steps, "S": vague}
         parameters = {key: value for key, value in flags.items() if value is not None}
         parameters |= named_numbers("--set", numbers)
         chosen = named_policy(policy, system, parameters, imbalance, seed, normalizer)
@@ -185,6 +188,7 @@ def _rows(result: "de.Evaluation") -> list[tuple[str, Any]]:
         ("cost of reallocations", result.reallocation_cost),
         ("cost of replacements", result.preventive_cost),
         ("cost of failures", result.corrective_cost),
+        *[("cost of readings", result.inspection_cost)] * (result.inspection_cost > 0),
         ("failures per cycle", figure(result.failure_probability, 3)),
         ("mean cycle length", result.cycle_length),
         ("reallocations per cycle", result.reallocations_per_cycle),

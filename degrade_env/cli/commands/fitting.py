@@ -34,6 +34,10 @@ def fit(
     preventive_cost: Annotated[float | None, Option(help="Of replacing every part.")] = None,
     corrective_cost: Annotated[float | None, Option(help="Of a failure, with the parts.")] = None,
     setup_cost: Annotated[float | None, Option(help="Of a visit, within those two.")] = None,
+    renewal: Annotated[
+        str | None, Option(help="all, or parts to renew them singly. --set implies parts.")
+    ] = None,
+    sets: log_options.Sets = None,
     group: log_options.Groups = None,
     spare: log_options.Spare = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the estimates.")] = None,
@@ -50,21 +54,23 @@ def fit(
         "preventive-cost": preventive_cost,
         "corrective-cost": corrective_cost,
     }
+    asked = needed | ({"setup-cost": setup_cost} if sets or renewal == "parts" else {})
     if out is not None and (
-        missing := [f"--{flag}" for flag, given in needed.items() if given is None]
+        missing := [f"--{flag}" for flag, given in asked.items() if given is None]
     ):
         raise InputError(f"a system file needs what no log tells. Give {', '.join(missing)}")
-    if out is None and (group or spare):
-        raise InputError("--group and --spare go into a system file, so give --out too")
+    if out is None and (group or spare or sets or renewal):
+        raise InputError(
+            "--group, --spare, --set and --renewal go into a system file, so give --out too"
+        )
     with working("fitting"):
         fitted = de.fit(log, law=law, ageing=ageing, reading_error=reading_error, new=new, **hints)
     if out is not None:
         *_, level, gap, swap, planned, failure = needed.values()
         costs = de.Costs(swap, planned, failure, setup_cost)
-        groups = [log_options.names_in(names) for names in group] if group else None
-        system = fitted.system(
-            new=new, worn_out=level, interval=gap, costs=costs, groups=groups, spare=spare
-        )
+        owner: Any = {"spare": spare, "renewal": renewal, "sets": log_options.lists_in(sets)}
+        owner["groups"] = log_options.lists_in(group)
+        system = fitted.system(new=new, worn_out=level, interval=gap, costs=costs, **owner)
         de.save_system(system, out)
         fitted = fitted.for_level(system.failure_level, new)
     _save_extras(fitted, csv, plot)
@@ -73,6 +79,8 @@ def fit(
     show(log, fitted)
     if out is not None:
         say(f"Wrote {out}, with the slots {', '.join(system.slot_names)}.")
+        if setup_cost is not None and not system.renews_parts:
+            say("It replaces all the parts together. To renew them singly, add --renewal parts.")
         say(f"Next: degrade optimize {out}, or degrade advise {out} --log {log}")
 
 

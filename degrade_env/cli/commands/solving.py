@@ -1,5 +1,6 @@
 """The command that finds the best of all policies."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -45,11 +46,13 @@ def solve(
         show_table(f"{name}: {solution.policy_name}", None, _rows(solution))
         for sentence in solution.assumptions + solution.warnings:
             say(sentence)
+        if not system.renews_parts:
+            say('Renewing single parts can cost less. To allow it, set renewal = "parts".')
     if plot is not None:
         with working("tuning (L, M) to compare"):
             rival, cost = _best_thresholds(system)
         thresholds = f"(L, M) = ({rival.reallocate_above:.3g}, {rival.replace_at:.3g})"
-        label = "optimal" if solution.method == "exact" else "approximate"
+        label = "optimal" if solution.interval is None else "approximate"
         policies = {
             f"{label}: cost {solution.cost:.4g}": solution.policy,
             f"{thresholds}: cost {cost:.4g}": rival,
@@ -61,13 +64,15 @@ def _rows(solution: "de.Solution") -> list[tuple[str, str]]:
     rows = [("cost per unit of time", figure(solution.cost, 6))]
     if solution.interval is None or solution.bound_interval is None:
         grid = f"{solution.nodes} nodes an axis, {solution.iterations} iterations"
-        return [*rows, ("bounds", between(*solution.bounds, 6)), ("grid", grid)]
+        bounds = between(*solution.bounds, 6)
+        return [*rows, ("bounds", bounds), ("optimum over", solution.covers), ("grid", grid)]
     if not solution.bound:
         return [*rows, ("its 95% interval", between(*solution.interval))]
     return [
         *rows,
         ("its 95% interval", between(*solution.interval)),
-        ("lower bound on every policy", figure(solution.bound, 6)),
+        ("lower bound", figure(solution.bound, 6)),
+        ("it holds for", solution.covers),
         ("its 95% interval", between(*solution.bound_interval)),
         ("bounds on the optimum", between(*solution.bounds)),
         ("width", f"{solution.width:.2%}"),
@@ -75,9 +80,9 @@ def _rows(solution: "de.Solution") -> list[tuple[str, str]]:
 
 
 def _best_thresholds(system: "de.System") -> tuple[Any, float]:
-    try:
-        best = de.best_thresholds(system)
-        return best, de.evaluate_exactly(system, best).cost
-    except InputError:
-        tuning = de.optimize(system.replace(rate_uncertainty=None), seed=0)
-        return tuning.policy, tuning.evaluation.cost
+    if not (system.reading_error or system.rate_uncertainty):
+        with contextlib.suppress(InputError):
+            best = de.best_thresholds(system)
+            return best, de.evaluate_exactly(system, best).cost
+    tuning = de.optimize(system, rate_draws=1, seed=0)
+    return tuning.policy, tuning.evaluation.cost

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from degrade_env.model.actions import as_rows, checked_action, checked_answers, checked_rows
 from degrade_env.model.system import System
 from degrade_env.policies.agents.networks import is_network, network_controller
+from degrade_env.policies.agents.team import Team, TeamOnSystem
 from degrade_env.policies.agents.trained import Trained, is_model
 from degrade_env.policies.base import Batched, BuiltInPolicy, Controller, Policy
 from degrade_env.policies.compiler.rule import Rule
@@ -24,7 +25,7 @@ _BATCH_HINT = "\npredict gets a batch, one observation a row. For one at a time,
 
 
 class RenewsParts(Exception):
-    """A policy that had given integers has given a row. Its player now knows, and can start again."""
+    """A policy that had given integers has given a row. Its player can now start again."""
 
 
 @dataclass
@@ -42,7 +43,10 @@ class Player:
     renews_parts: bool = False
 
     def __post_init__(self) -> None:
-        policy = self.policy
+        if isinstance(policy := self.policy, Mapping | Team):
+            team = policy if isinstance(policy, Team) else Team(policy)
+            start = functools.partial(_start_member, self.system, self.stochastic)
+            policy = self.policy = TeamOnSystem(team, self.system, start)
         if isinstance(policy, type):
             raise InputError(f"the policy is the class {policy.__name__}; give an instance of it")
         if isinstance(policy, Rule):
@@ -84,7 +88,8 @@ class Player:
             except Exception as error:
                 raise InputError(f"the policy's reset() failed. {describe(error)}") from error
         if hasattr(policy, "predict"):
-            return _blamed(self._from_predict(policy.predict), _BATCH_HINT)
+            hint = "" if isinstance(policy, TeamOnSystem) else _BATCH_HINT
+            return _blamed(self._from_predict(policy.predict), hint)
         if is_network(policy):
             return _blamed(self._of_network(policy))
         if isinstance(policy, Batched):
@@ -141,6 +146,15 @@ class Player:
             return self._checked(answer, len(seen))
 
         return control
+
+
+def _start_member(system: System, stochastic: bool, member: Any) -> Controller:
+    if isinstance(member, BuiltInPolicy) or is_network(member):
+        raise InputError(
+            "a team's member is a function from its observation to its own action, or has a "
+            f"predict method, unlike {type(member).__name__}"
+        )
+    return Player(member, system, stochastic, any_action=True).start()
 
 
 def start_controller(policy: Policy, system: System) -> Controller:

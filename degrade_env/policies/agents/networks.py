@@ -57,7 +57,9 @@ def network_controller(module: Any, system: System, stochastic: bool) -> Control
             if answer.shape[1] == len(Action):
                 answer = answer.argmax(dim=1)
             else:
-                answer = torch.stack([each.argmax(dim=1) for each in answer.split(choices, 1)], 1)
+                answer = torch.stack(
+                    [each.argmax(dim=1) for each in torch.split(answer, choices, 1)], 1
+                )
         return np.asarray(answer.cpu())
 
     return control

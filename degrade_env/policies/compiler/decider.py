@@ -124,14 +124,15 @@ class Decider:
     def _is_a_tie(self, copy: int) -> bool:
         nudges = np.random.default_rng(0).normal(0, _TIE, (_NUDGES, len(self.frame.seen)))
         has_action = self._replay(copy) != [BROKEN]
-        return has_action and any(
-            self._replay(copy, 1 + n) == self._answer(copy) for n in nudges
-        )
+        return has_action and any(self._replay(copy, 1 + n) == self._answer(copy) for n in nudges)
 
     def _answer(self, copy: int) -> list[int]:
         """The compiled rule's action, and then its marks."""
         marking = self.frame.marking
-        return [int(self.frame.actions[copy]), *(marking.marks[:, copy].tolist() if marking else ())]
+        return [
+            int(self.frame.actions[copy]),
+            *(marking.marks[:, copy].tolist() if marking else ()),
+        ]
 
     def _replay(self, copy: int, factor: Any = 1.0) -> list[int]:
         try:
@@ -205,7 +206,7 @@ class Decider:
 
 def _make_marking(system: System, marks: Integers) -> Marking:
     reading, flags = READ if system.pays_to_inspect else KEEP, zeros(2, system.size, kind=bool)
-    rooms = *flags, np.zeros((1, system.size)), zeros(*marks.shape)
+    rooms: Any = *flags, np.zeros((1, system.size)), zeros(*marks.shape)
     return Marking(make_renewal(system), marks, reading, *rooms)
 
 

@@ -76,7 +76,9 @@ class Control:
         actions, marks = decider.frame.actions, self._sight.marks
         if marks is None:
             return actions.copy()
-        return np.column_stack([np.where(actions == REPLACE, RENEW, marks).T, actions == REALLOCATE])
+        return np.column_stack(
+            [np.where(actions == REPLACE, RENEW, marks).T, actions == REALLOCATE]
+        )
 
     def _make_decider(self, sight: Sight | None = None) -> None:
         (copies, width), system, size = self._shape, self._system, self._system.size

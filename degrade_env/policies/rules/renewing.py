@@ -105,7 +105,10 @@ def _renew_most_worn(seen: Floats, slots: Slots, steps: float, margin: float) ->
             part, rank = int(sources[slots.order[rank]]), rank - 1
             if not slots.renew[part]:
                 most_worn = part if most_worn < 0 else most_worn
-                is_due, place = _is_due(seen, slots, part, slots.order[place], steps, margin), place - 1
+                is_due, place = (
+                    _is_due(seen, slots, part, slots.order[place], steps, margin),
+                    place - 1,
+                )
                 if is_due:
                     _mark(slots, most_worn)
                     rank, place, most_worn = end - 1, end - 1, -1
@@ -136,7 +139,10 @@ def _decide(
     seen: Floats, gap_limit: float, margin: float, steps: float, move_price: float, slots: Slots
 ) -> int:
     """`move_price` is that of a reallocation, in new parts."""
-    may_move, is_urgent = gap_limit < slots.failure_level, _may_break_down(seen, slots, margin, False)
+    may_move, is_urgent = (
+        gap_limit < slots.failure_level,
+        _may_break_down(seen, slots, margin, False),
+    )
     wear = table_of(slots)[0] if len(slots.memory) else seen
     if not (is_urgent or (may_move and largest_gap(wear, slots) > gap_limit)):
         return NOTHING
@@ -213,7 +219,9 @@ def renewing_inspecting(
     size = len(slots.order)
     for slot in range(size):
         _, factor, _, of_factor, _ = from_one_reading(slots, slot, seen[slot])
-        store_track(table_of(slots), slot, Track(seen[slot], factor, seen[size + slot] ** 2, of_factor, 0.0))
+        store_track(
+            table_of(slots), slot, Track(seen[slot], factor, seen[size + slot] ** 2, of_factor, 0.0)
+        )
     _note_failures(seen, slots)
     action = _decide(seen, gap_limit, margin, steps, move_price, slots)
     if action == REALLOCATE:

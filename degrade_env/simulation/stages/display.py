@@ -63,8 +63,10 @@ def observation_bounds(system: System, learner: Learner | None) -> Matrix:
     lowest = level * (not system.renews_parts) + dip + error
     ends = [(0.0 - min(lowest, 1e38), system.failed_reading)]
     if system.pays_to_inspect:
-        # No wear between the ends is spread more widely.
-        ends.append((0.0, (level + dip) / 2))
+        # That of a part that is never read; and no wear between the ends is spread more widely.
+        dispersion = float((system.spread**2 / np.maximum(system.drift, 1e-100)).max())
+        unread = 1.2 * math.hypot(math.sqrt(dispersion * level), system.part_variation * level)
+        ends.append((0.0, min(unread or level, (level + dip) / 2)))
     if learner is not None:
         deviation = np.linalg.norm(learner.prior_root, axis=1)
         rate = float((np.abs(learner.prior_drift) + _FAR_OUT * deviation).max()) / system.interval

@@ -54,7 +54,11 @@ class Risk(Struct):
 
 
 def make_risk(
-    block: Block, table: LawTable | None, exposure: Exposure | None, model: RiskModel, tolerated: int
+    block: Block,
+    table: LawTable | None,
+    exposure: Exposure | None,
+    model: RiskModel,
+    tolerated: int,
 ) -> Risk:
     by_copy = zeros(block.copies), zeros(block.size, block.copies)
     redundancy = Redundancy(tolerated, zeros(tolerated + 2)) if tolerated else None

@@ -18,7 +18,7 @@ from degrade_env.simulation.stages.visits import Visit
 from degrade_env.support.native.compiling import stage
 from degrade_env.support.native.structs import Cube, IntVector, Struct
 
-# A warm-up is the most of: so many lives, so many of the slowest slot's, and a share of the horizon.
+# A warm-up is the longest of so many lives, so many of the slowest slot's, and a share of H.
 _LIVES, _SLOWEST_LIVES, _SHARE = 50, 6, 0.25
 # A slot's own life counts for no more than this many of the system's.
 _SLOWEST = 100

@@ -47,7 +47,7 @@ def fit_policy(
     # The tensors share their memory with the arrays that compiled code plays by.
     layers = [torch.from_numpy(weights).requires_grad_() for weights in network[:3]]
     optimizer = torch.optim.Adam(layers, fused=True)
-    with _one_thread(), torch.enable_grad():
+    with one_thread(), torch.enable_grad():
         for done, step in enumerate(np.geomspace(_FIRST_STEP, _LAST_STEP, rounds), start=1):
             experience = _gather(paths, network, draws, rng, threads)
             optimizer.param_groups[0]["lr"] = float(step)
@@ -106,7 +106,7 @@ def _forward(layers: list[torch.Tensor], inputs: torch.Tensor) -> torch.Tensor:
 
 
 @contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """Batches this small gain nothing from more, and a seed then repeats on any number."""
     usual = torch.get_num_threads()
     torch.set_num_threads(1)

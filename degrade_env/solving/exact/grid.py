@@ -7,7 +7,7 @@ convolution. That has an absolute error, so the chance of failing comes from the
 import functools
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -40,9 +40,12 @@ class GridTooCoarse(InputError):
 
 
 class Grid:
-    """Nodes at the multiples of `spacing` on every axis, and one step of the walk over them."""
+    """Nodes at the multiples of `spacing` on every axis, and one step of the walk over them.
 
-    def __init__(self, model: UnitModel, spacing: float) -> None:
+    With `centred`, it leaves room for moves that have the walk's noise without its drift.
+    """
+
+    def __init__(self, model: UnitModel, spacing: float, centred: bool = False) -> None:
         self.model, self.spacing = model, spacing
         margin = STENCIL * model.size
         self.zero = math.ceil(model.depth / spacing) + 2 * margin
@@ -51,9 +54,8 @@ class Grid:
         if not model.is_normal:
             # A longer jump leaves the grid from anywhere.
             most = np.minimum(most, self.count * spacing)
-        self._down = [
-            math.ceil(max(0, -least) / spacing) + margin for least in model.wear_at(-TAIL)
-        ]
+        lowest = model.wear_at(-TAIL) - model.drift * centred
+        self._down = [math.ceil(max(0, -least) / spacing) + margin for least in lowest]
         self._up = [math.ceil(jump / spacing) + margin for jump in most]
         self._padded = [self.count + d + u for d, u in zip(self._down, self._up, strict=True)]
         self.fits = math.prod(self._padded) <= MAX_NODES[model.size]
@@ -96,8 +98,18 @@ class Grid:
 
     def expect(self, values: Floats) -> Floats:
         """The mean of `values` one interval later: 0 above the grid, and level below it."""
-        extended = np.pad(values, [(down, 0) for down in self._down], mode="edge")
-        means = fft.irfftn(fft.rfftn(extended, self._shape) * self.spectrum.conj(), self._shape)
+        return self._convolve(values, self.spectrum, [0] * self.model.size)
+
+    def expect_all(self, values: Floats, spectrum: Any) -> Floats:
+        """The mean of `values` after a move with this spectrum: level on both sides of the grid."""
+        return self._convolve(values, spectrum, self._up)
+
+    def normal_spectrum(self, mean: Floats, root: Floats) -> Any:
+        return stencil.normal_spectrum(mean / self.spacing, root / self.spacing, self._shape)
+
+    def _convolve(self, values: Floats, spectrum: Any, above: list[int]) -> Floats:
+        extended = np.pad(values, list(zip(self._down, above, strict=True)), mode="edge")
+        means = fft.irfftn(fft.rfftn(extended, self._shape) * spectrum.conj(), self._shape)
         return np.asarray(means[tuple(slice(d, d + self.count) for d in self._down)], np.float64)
 
     @functools.cached_property
@@ -120,8 +132,7 @@ class Grid:
     def spectrum(self) -> Any:
         model = self.model
         if model.is_normal:
-            mean, root = model.drift / self.spacing, model.root / self.spacing
-            return stencil.normal_spectrum(mean, root, self._shape)
+            return self.normal_spectrum(model.drift, model.root)
         resolved = self.spacing / max(model.spread.max(), self.spacing)
         spacing = min(max(resolved, _FINEST_SCORES[model.size]), SCORE_SPACING)
         scores = ScoreLattice(model.correlation, spacing)
@@ -155,6 +166,16 @@ class Grid:
     def _chance_of_passing(self, room: Floats) -> Floats:
         scores = [law.score(room) for law in self.model.increments]
         return failure_chances(scores, self.model.correlation)
+
+
+class GridSolution(NamedTuple):
+    """An optimum on one grid. Costs are by the step."""
+
+    grid: Grid
+    cost: float
+    bounds: tuple[float, float]
+    values: Floats
+    iterations: int
 
 
 class Lattice(Grid):

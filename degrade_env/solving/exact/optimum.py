@@ -12,50 +12,69 @@ at y = 0, which settles within a few cycle lengths. For any v, the least and the
 that one more iteration makes bound g (Odoni, 1969).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from degrade_env.model.system import Costs, System
-from degrade_env.solving.exact.grid import MAX_NODES, STICKY_ERROR, Grid, GridTooCoarse, refinements
+from degrade_env.solving.exact.grid import (
+    MAX_NODES,
+    STICKY_ERROR,
+    Grid,
+    GridSolution,
+    GridTooCoarse,
+    refinements,
+)
+from degrade_env.solving.exact.two_parts import iterate_by_part
 from degrade_env.solving.exact.unit_model import assumptions, unit_model
 from degrade_env.solving.optimal import OptimalPolicy
-from degrade_env.solving.solution import Solution
-from degrade_env.support.arrays import Floats, Integers
+from degrade_env.solving.solution import Solution, covered
+from degrade_env.support.arrays import Integers
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress
 
 # Work is nodes × intervals of life. These are several seconds, and several minutes.
 QUICK_WORK, MAX_WORK = 4e7, 2e9
+# Iterating without cycles takes about this many times as long.
+_BY_PART = 5
 # The relative change between two grids at which refining stops: while it is quick, and after.
 _FINE, _GOOD_ENOUGH = 3e-5, 5e-4
 _WIDEST_BOUNDS = 0.01
 
 
-class _GridSolution(NamedTuple):
-    grid: Grid
-    cost: float
-    bounds: tuple[float, float]
-    values: Floats
-    iterations: int
+def has_exact_size(system: System) -> bool:
+    return system.size == 2 if system.renews_parts else system.size in MAX_NODES
 
 
-def solve_within(system: System, most_work: float, progress: Progress) -> Solution:
-    """The exact method, on grids that take no more than this work."""
-    if system.size not in MAX_NODES:
+def solve_within(
+    system: System, most_work: float, progress: Progress, errs: bool = False
+) -> Solution:
+    """The exact method, on grids that take no more than this work.
+
+    With `errs`, the cost is the bound of `two_parts.py` for a Wiener system's reading error.
+    """
+    if not has_exact_size(system):
+        sizes = "2 slots where parts are renewed singly" if system.renews_parts else "2 or 3 slots"
         raise InputError(
-            f"the exact method is for 2 or 3 slots, not {system.size}. Use --method approximate"
+            f"the exact method is for {sizes}, not {system.size}. Use --method approximate"
         )
-    model = unit_model(system)
-    grids = refinements(model, model.detail(1.0))
-    affordable = [grid for grid in grids if _work(grid) <= most_work]
+    model, by_part = unit_model(system), system.renews_parts or errs
+
+    def iterate(grid: Grid, coarse: GridSolution | None) -> GridSolution:
+        if not by_part:
+            return _iterate(grid, system.costs, progress)
+        grid = Grid(model, grid.spacing, centred=True) if errs else grid
+        return iterate_by_part(system, grid, coarse, progress, errs)
+
+    def work(grid: Grid) -> float:
+        return float(grid.count**model.size * model.life * (_BY_PART if by_part else 1))
+
+    affordable = [grid for grid in refinements(model, model.detail(1.0)) if work(grid) <= most_work]
     if len(affordable) < 2:
         raise GridTooCoarse(f"a life of {model.life:,.0f} inspections is too long to iterate over")
-    fine = _iterate(affordable[0], system.costs, progress)
+    fine = iterate(affordable[0], None)
     for grid in affordable[1:]:
-        coarse, fine = fine, _iterate(grid, system.costs, progress)
+        coarse, fine = fine, iterate(grid, fine)
         change = abs(fine.cost - coarse.cost) * (STICKY_ERROR if grid.is_sticky else 1)
-        is_quick = system.size == 2 and 2 * _work(grid) < QUICK_WORK
+        is_quick = system.size == 2 and 2 * work(grid) < QUICK_WORK and not errs
         # The two coarsest grids may well agree by chance.
         if is_quick and grid is affordable[1]:
             continue
@@ -72,10 +91,11 @@ def solve_within(system: System, most_work: float, progress: Progress) -> Soluti
         iterations=fine.iterations,
         nodes=fine.grid.count,
         assumptions=assumptions(system),
+        covers=covered(system),
     )
 
 
-def _iterate(grid: Grid, costs: Costs, progress: Progress) -> _GridSolution:
+def _iterate(grid: Grid, costs: Costs, progress: Progress) -> GridSolution:
     alive = grid.all_below(1.0)
     reallocated = _reallocated(grid)
     # Every cycle pays c_p. Leaving that out of the convolution leaves it nothing to blur at D.
@@ -92,7 +112,7 @@ def _iterate(grid: Grid, costs: Costs, progress: Progress) -> _GridSolution:
         change = best - (cost_left - gain * steps_left)
         bounds = gain + min(0.0, float(change.min())), gain + max(0.0, float(change.max()))
         if bounds[1] - bounds[0] <= 1e-5 * gain + _rounding(costs):
-            return _GridSolution(grid, gain, bounds, values, iteration)
+            return GridSolution(grid, gain, bounds, values, iteration)
         waits, swaps = best == values, best == after_swap
         steps_left = np.where(waits, steps_ahead, swaps * steps_ahead.take(reallocated))
         cost_left = best + gain * steps_left
@@ -108,10 +128,6 @@ def _reallocated(grid: Grid) -> Integers:
     for group in np.unique(groups):
         index[groups == group] = np.sort(index[groups == group], axis=0)
     return np.asarray(np.ravel_multi_index(tuple(index), shape))
-
-
-def _work(grid: Grid) -> float:
-    return float(grid.count**grid.model.size * grid.model.life)
 
 
 def _rounding(costs: Costs) -> float:

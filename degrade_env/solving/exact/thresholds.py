@@ -11,7 +11,6 @@ from degrade_env.evaluation.result import Evaluation
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy, Policy
-from degrade_env.policies.rules.component import ComponentReplacement
 from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.solving.exact.cycle import Cycle
 from degrade_env.solving.exact.grid import (
@@ -161,7 +160,7 @@ def _regions(
         gap_limit, gap_detail = _resolvable_gap(model, gap_limit)
         detail = min(gap_detail, model.detail(min(replace_at, 1.0)))
         return lambda grid: threshold_regions(grid, gap_limit, replace_at), detail
-    if getattr(policy, "has_memory", False) or isinstance(policy, ComponentReplacement):
+    if getattr(policy, "has_memory", False) or getattr(policy, "renews_parts", False):
         raise InputError(
             "an exact cost needs a policy that has no memory and replaces all parts together. "
             "Use simulation"

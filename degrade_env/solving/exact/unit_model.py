@@ -74,6 +74,11 @@ class UnitModel:
                 f"the exact methods cannot allow for {fields}: their state is the wear alone, and "
                 "here the parts' ages matter too. Simulate, with evaluate, optimize or solve"
             )
+        if fields := " or ".join(system.operating_fields):
+            raise InputError(
+                f"the exact methods cannot allow for {fields}. Simulate, with evaluate, optimize "
+                "or solve"
+            )
         self.size, self.life = system.size, system.life
         self.order = fastest_first(system.drift)
         self.groups = system.group_labels[self.order]

@@ -1,0 +1,63 @@
+"""The single environment, shared out among the agents of a PettingZoo `ParallelEnv`."""
+
+from typing import Any
+
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from pettingzoo import ParallelEnv
+
+from degrade_env.envs.common import METADATA
+from degrade_env.envs.single import DegradationEnv
+from degrade_env.model.files import SystemLike
+from degrade_env.policies.agents.team import Roles
+from degrade_env.support import checks
+from degrade_env.support.arrays import Observations
+
+ByAgent = dict[str, Any]
+
+
+class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
+    metadata = {**METADATA, "name": "degrade_env_v0", "is_parallelizable": True}  # noqa: RUF012
+
+    def __init__(
+        self, system: SystemLike, local: bool, max_cycles: int, render_mode: str | None
+    ) -> None:
+        self._env, self.render_mode = DegradationEnv(system, render_mode), render_mode
+        self.max_cycles, self._steps = checks.count("max_cycles", max_cycles), 0
+        self._roles = roles = Roles(self._env.system, bool(local))
+        self.possible_agents = list(roles.names)
+        self.agents: list[str] = []
+        low, high = self._env.engine.dynamics.observation_bounds
+        self.state_space = spaces.Box(low, high)
+        self.observation_spaces = {n: spaces.Box(low[v], high[v]) for n, v in roles.views.items()}
+        self.action_spaces: ByAgent = {n: spaces.Discrete(k) for n, k in roles.choices.items()}
+
+    def observation_space(self, agent: str) -> spaces.Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> Any:
+        return self.action_spaces[agent]
+
+    def reset(self, seed: int | None = None, options: Any = None) -> tuple[ByAgent, ByAgent]:
+        # PettingZoo's API test requires that an option named "options" be passed over.
+        options = {key: value for key, value in (options or {}).items() if key != "options"}
+        self._state, info = self._env.reset(seed=seed, options=options)
+        self.agents, self._steps = list(self.possible_agents), 0
+        return self._roles.split(self._state), {agent: dict(info) for agent in self.agents}
+
+    def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        if not (agents := self.agents):
+            raise ResetNeeded("no episode is under way: call reset() before step()")
+        self._state, reward, _, _, info = self._env.step(self._roles.join(actions))
+        self._steps += 1
+        if is_over := self._steps >= self.max_cycles:
+            self.agents = []
+        rewards, ended, cut = (dict.fromkeys(agents, each) for each in (reward, False, is_over))
+        return self._roles.split(self._state), rewards, ended, cut, {a: dict(info) for a in agents}
+
+    def state(self) -> Observations:
+        self._env.require_reset("state()")
+        return self._state.copy()
+
+    def render(self) -> Any:
+        return self._env.render()

@@ -1,0 +1,79 @@
+"""The few actions that are weighed at an inspection, of the 2ᴺ⁺¹ or more that there are."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from degrade_env.model.renewal import renewal_price
+from degrade_env.model.system import System
+from degrade_env.support.arrays import Flags, Floats, Integers
+
+# Counts of parts go up by one at first, and then by this factor.
+_GROWTH = 1.25
+
+
+class Options(NamedTuple):
+    """`renewed` and `read` are [episode, option, slot], and `moves` is [episode, option]."""
+
+    renewed: Flags
+    read: Flags
+    moves: Flags
+
+    def at(self, choices: Integers) -> Self:
+        """`choices` is [episode, option]."""
+        episodes = np.arange(len(choices))[:, None]
+        return type(self)(*(field[episodes, choices] for field in self))
+
+    def prices(self, system: System) -> Floats:
+        price = renewal_price(system, self.renewed) + system.costs.reallocate * self.moves
+        return price + system.costs.inspect * self.read.sum(-1) if system.costs.inspect else price
+
+
+def acting_options(system: System, due: Floats, left: Floats, failed: Flags) -> Options:
+    """Renew the first k parts to be `due`; or the k with least life `left`, and reallocate.
+
+    The first option does nothing that it need not.
+    """
+    units = len(set(system.set_labels.tolist()))
+    counts = _ladder(units) if system.renews_parts else np.array([0, units])
+    can_move = len(set(system.group_labels.tolist())) < system.size
+    # There is no reason to reallocate new parts.
+    ladders = [(due, counts), (left, counts[:-1])][: 1 + can_move]
+    renewed = np.concatenate([_ranks(system, k)[:, None] < n[:, None] for k, n in ladders], axis=1)
+    if failed.any():
+        forced = failed & (failed.sum(axis=1, keepdims=True) > system.tolerated)
+        renewed |= (_least_in_sets(system, 1.0 - forced) == 0)[:, None]
+    moves = np.tile(np.arange(renewed.shape[1]) >= len(counts), (len(due), 1))
+    return Options(renewed, np.zeros_like(renewed), moves)
+
+
+def reading_options(chosen: Options, urgency: Floats) -> Options:
+    """Each chosen option with readings of its k most urgent slots, of those that can be read."""
+    counts = _ladder(urgency.shape[-1])
+    urgency = np.where(chosen.renewed, 0.0, urgency)
+    ranks = np.where(urgency > 0, (-urgency).argsort().argsort(), counts[-1])
+    read = (ranks[:, :, None] < counts[:, None]).reshape(len(ranks), -1, ranks.shape[-1])
+    return Options(chosen.renewed.repeat(len(counts), 1), read, chosen.moves.repeat(len(counts), 1))
+
+
+def _ladder(most: int) -> Integers:
+    counts = [0]
+    while counts[-1] < most:
+        counts.append(min(most, max(counts[-1] + 1, int(counts[-1] * _GROWTH))))
+    return np.array(counts)
+
+
+def _ranks(system: System, keys: Floats) -> Integers:
+    """For each slot, how many sets have a lesser key than its own."""
+    if not system.sets:
+        return keys.argsort().argsort()
+    _, leaders, labels = np.unique(system.set_labels, return_index=True, return_inverse=True)
+    return _least_in_sets(system, keys)[:, leaders].argsort().argsort()[:, labels]
+
+
+def _least_in_sets(system: System, keys: Floats) -> Floats:
+    keys, labels = keys.copy(), system.set_labels
+    for label in range(len(system.sets or ())):
+        members = labels == label
+        keys[:, members] = keys[:, members].min(axis=1, keepdims=True, initial=np.inf)
+    return keys
