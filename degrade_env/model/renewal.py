@@ -1,7 +1,8 @@
 """Renewing single parts: which go together, what that costs, and how a failed one shows."""
 
+import itertools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,6 +75,29 @@ def renewal_price(system: System, renewed: Flags) -> Floats:
         return np.asarray(system.costs.preventive * (count > 0))
     visit, part = system.costs.visit_and_part(system.size)
     return np.asarray(visit * (count > 0) + part * count)
+
+
+class Option(NamedTuple):
+    """`renewed` is by slot, in the system's order."""
+
+    renewed: Flags
+    moves: bool
+    price: float
+
+
+def options_of(system: System) -> list[Option]:
+    """All that can be done with two slots, the least drastic first."""
+    marks = np.array(list(itertools.product([False, True], repeat=2)))
+    closed = (with_sets(system, marks) == marks).all(axis=1)
+    closed &= system.renews_parts | (marks[:, 0] == marks[:, 1])
+    can_move = len(set(system.group_labels.tolist())) == 1
+    return [
+        Option(
+            renewed, moves, float(renewal_price(system, renewed)) + moves * system.costs.reallocate
+        )
+        for renewed in marks[closed]
+        for moves in [False, True][: 1 + (can_move and not renewed.all())]
+    ]
 
 
 def _failed_from(system: System) -> float:

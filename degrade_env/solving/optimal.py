@@ -11,11 +11,10 @@ from degrade_env.model.comparison import differences
 from degrade_env.model.dynamics import fastest_first
 from degrade_env.model.estimate import Estimate
 from degrade_env.model.moves import sources
-from degrade_env.model.renewal import shows_failure
+from degrade_env.model.renewal import options_of, shows_failure
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
 from degrade_env.solving import archive
-from degrade_env.solving.exact.two_parts import options_of
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike

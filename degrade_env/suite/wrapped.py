@@ -58,7 +58,7 @@ def _layers(wrap: Wrapper, system: System) -> tuple[str, ...] | None:
         env: Any = wrap(DegradationEnv(system))
     except Exception:
         return None
-    names = []
+    names: list[str] = []
     while hasattr(env, "env"):
         names, env = [*names, type(env).__name__], env.env
     return tuple(names)

@@ -135,7 +135,9 @@ def best_point(
     if len(points) == 1:
         return points[0]
     objective = BlackBox(system, family, **settings).objective()
-    return min(points, key=lambda point: objective(point, max(20, budget // 10), seed).mean())
+    return min(
+        points, key=lambda point: np.mean(np.array(objective(point, max(20, budget // 10), seed)))
+    )
 
 
 def optimize(

@@ -27,8 +27,8 @@ def tread(*depths):
     [
         ((1.7, 1.8, 7.8, 7.8), None, ("FL", "FR")),
         ((1.5, 5, 7.8, 7.8), None, ("FL",)),
-        ((1.5, 5, 7.8, 7.8), AXLES, ("FL", "FR")),
-        ((6, 6, 7, 7), AXLES, ()),
+        ((6, 6, 7, 7), None, ()),
+        pytest.param((1.5, 5, 7.8, 7.8), AXLES, ("FL", "FR"), marks=pytest.mark.slow),
     ],
 )
 def test_only_what_is_worn_out_is_bought(depths, sets, renewed):
@@ -38,6 +38,7 @@ def test_only_what_is_worn_out_is_bought(depths, sets, renewed):
     assert advice.risk < 1e-6
 
 
+@pytest.mark.slow
 def test_a_new_spare_is_never_scrapped_and_costs_the_baseline_nothing():
     readings = tread(1.7, 1.7, 1.7, 1.7)
     with_spare = de.advise(CAR, readings=readings | {"boot": 8}, setup_cost=200, spare="boot")
@@ -67,6 +68,7 @@ def test_a_policy_of_three_actions_can_be_followed():
     assert advice.renew == ("FL", "FR", "RL")
 
 
+@pytest.mark.slow
 def test_the_commands_take_the_setup_cost_and_the_sets(degrade):
     log = ROOT / "docs" / "simulated-car-log.csv"
     words = (

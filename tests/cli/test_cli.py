@@ -63,7 +63,7 @@ def test_benchmark_scores_a_module_that_prints(degrade, tmp_path):
     result = degrade("benchmark tire --policy chatty:policy --episodes 3 --json").json
     assert result["scores"][0]["cost"] == 10
     assert "dearer than" in degrade("benchmark tire --policy chatty:policy --episodes 3").out
-    assert degrade("benchmark").out.count("lower bound") == 5
+    assert degrade("benchmark").out.count("The lower bound is over every policy") == 8
 
 
 def test_from_a_log_to_advice(degrade):
@@ -137,6 +137,9 @@ def test_a_missing_extra_gives_the_command_that_installs_it(degrade, monkeypatch
         "find_spec",
         lambda name, *rest: None if name in absent else find(name, *rest),
     )
-    for module in ("optimizers.methods.cma_peer", "degrade_env.rl"):
+    for module in (
+        "optimizers.methods.cma_peer",
+        *(f"degrade_env.rl{end}" for end in ("", ".sb3", ".agents")),
+    ):
         monkeypatch.delitem(sys.modules, module, raising=False)
     assert f'pip install ".[{extra}]"' in degrade(words).err

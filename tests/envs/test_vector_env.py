@@ -10,7 +10,7 @@ from gymnasium.wrappers import vector
 
 import degrade_env as de
 
-from support import IDS, TIRE, arguments_for
+from support import IDS, TIRE, arguments_for, plain_action
 
 TIRE_ID, NOISY_ID = "degrade_env/Tire-v0", "degrade_env/TireNoisy-v0"
 
@@ -23,11 +23,11 @@ def test_it_is_native_and_truncates_and_resets_by_itself(env_id):
     assert envs.metadata["autoreset_mode"] == AutoresetMode.NEXT_STEP
     first, _ = envs.reset(seed=0)
     for step in range(1, 1001):
-        seen, _, terminated, truncated, _ = envs.step([0, 1, 2])
+        seen, _, terminated, truncated, _ = envs.step(plain_action(envs, [0, 1, 2]))
         assert seen in envs.observation_space
         assert not terminated.any()
         assert truncated.tolist() == [step == 1000] * 3
-    seen, rewards, _, truncated, _ = envs.step([2, 2, 2])
+    seen, rewards, _, truncated, _ = envs.step(plain_action(envs, [2, 2, 2]))
     np.testing.assert_array_equal(seen, first)
     assert not rewards.any()
     assert not truncated.any()

@@ -144,7 +144,7 @@ def test_the_environment_pays_what_evaluate_reports():
         (lambda: de.evaluate(TIRE, de.OpportunisticPolicy(1, 2, 2)), "renewal"),
         (lambda: de.evaluate(CAR, lambda wear: [0, 1]), "5 integers"),
         (lambda: de.evaluate(TIRE, lambda wear: [0, 1, 0]), "renewal"),
-        (lambda: de.evaluate_exactly(PARTS_TIRE, de.OpportunisticPolicy(1, 2, 2)), "single parts"),
+        (lambda: de.evaluate_exactly(PARTS_TIRE, de.OpportunisticPolicy(1, 2, 2)), "together"),
         (lambda: de.solve(PARTS_TIRE.replace(needed=1), method="exact"), "needed"),
         (lambda: de.best_thresholds(priced(PARTS_TIRE, inspect=1)), "inspect"),
         (lambda: de.advise(CAR.replace(needed=3), [1, 2, 3, 4]), "needed"),

@@ -5,8 +5,10 @@ import sys
 from pathlib import Path
 
 import gymnasium
+import numpy as np
 
 import degrade_env as de
+from degrade_env.model.actions import as_rows
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -35,6 +37,13 @@ REFERENCES = [
 
 def arguments_for(env_id):
     return {"system": TIRE.replace(interval=0.5)} if "System" in env_id else {}
+
+
+def plain_action(env, action):
+    """One of the three actions, or a list of them, in the form that this environment takes."""
+    if not (system := env.unwrapped.system).renews_parts:
+        return action
+    return as_rows(system, np.ravel(action)).reshape(env.action_space.shape)
 
 
 def assert_agrees(evaluation, cost, stderr=0.0):

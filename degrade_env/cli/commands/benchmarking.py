@@ -15,7 +15,8 @@ from degrade_env.cli.policies import STORED_HELP, named_numbers, stored_policy, 
 from degrade_env.support.checks import InputError
 from degrade_env.support.users_code import load_object
 
-_TASK_HELP = "Tasks or system files. Default: every task, or those that a saved policy is for."
+_TASK_HELP = "Tasks or system files. Default: all, or those that a saved policy is for."
+_TASK_HELP += " For any other policy, those with three actions."
 _POLICY_HELP = f"Score {STORED_HELP}. Repeat it for each training seed."
 _WRAPPERS_HELP = (
     "module:name of a function that wraps an environment, or none. Once, or for each policy."
@@ -46,7 +47,7 @@ def benchmark(
     tasks = list(dict.fromkeys(load_task(name).name for name in [*(named or []), *(task or [])]))
     if regenerate is not None and policy:
         raise InputError("--regenerate takes no policy")
-    count = len(policy or [None])
+    count = len(policy or ()) or 1
     if normalizer and len(normalizer) != count:
         raise InputError("a --normalizer is one model's. Give one for each, or save through Agent")
     if wrappers and len(wrappers) not in (1, count):
@@ -105,7 +106,7 @@ def _tasks_that_fit(policy: Any) -> list[str]:
     from degrade_env.suite.tasks import TASKS
 
     if not (is_model(policy) or isinstance(policy, Trained | de.OptimalPolicy)):
-        return list(TASKS)
+        return [task for task in TASKS if not de.load_system(task).renews_parts]
     fitting, refusals = [], []
     for task in TASKS:
         system = de.load_system(task)

@@ -17,46 +17,23 @@ independent of that. An option is chosen on m, and its value is averaged over ε
 import functools
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 
 from degrade_env.model.noise import lower_root
-from degrade_env.model.renewal import renewal_price, with_sets
+from degrade_env.model.renewal import options_of
 from degrade_env.model.system import System
 from degrade_env.simulation.stages.window import slowest_life
 from degrade_env.solving.exact.grid import Grid, GridSolution, GridTooCoarse
-from degrade_env.support.arrays import Flags, Floats
+from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress
 
 # The iterates of so many lives are averaged, at most so many times.
 _LIVES, _MOST_MEANS = 2, 60
 # The width of Odoni's bounds, as a share of the cost: to stop at, and to accept in the end.
 _SETTLED, _ACCEPTED = 2e-5, 5e-3
-
-
-class Option(NamedTuple):
-    """`renewed` is by slot, in the system's order."""
-
-    renewed: Flags
-    moves: bool
-    price: float
-
-
-def options_of(system: System) -> list[Option]:
-    """The least drastic first."""
-    marks = np.array(list(itertools.product([False, True], repeat=2)))
-    closed = (with_sets(system, marks) == marks).all(axis=1)
-    closed &= system.renews_parts | (marks[:, 0] == marks[:, 1])
-    can_move = len(set(system.group_labels.tolist())) == 1
-    return [
-        Option(
-            renewed, moves, float(renewal_price(system, renewed)) + moves * system.costs.reallocate
-        )
-        for renewed in marks[closed]
-        for moves in [False, True][: 1 + (can_move and not renewed.all())]
-    ]
 
 
 def iterate_by_part(
