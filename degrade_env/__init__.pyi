@@ -1,7 +1,7 @@
-from .advice.advising import Advice as Advice
 from .advice.advising import advise as advise
 from .advice.inspection import Inspection as Inspection
 from .advice.latest import latest_readings as latest_readings
+from .advice.result import Advice as Advice
 from .advice.timeline import Forecast as Forecast
 from .envs.wrapper import ThresholdWrapper as ThresholdWrapper
 from .evaluation.result import Evaluation as Evaluation
@@ -19,6 +19,7 @@ from .model.files import save_system as save_system
 from .model.system import Costs as Costs
 from .model.system import Gauge as Gauge
 from .model.system import System as System
+from .model.units import Units as Units
 from .paper.catalogue import reproduce as reproduce
 from .paper.item import Reproduction as Reproduction
 from .policies.base import batched as batched

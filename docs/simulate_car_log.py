@@ -23,7 +23,7 @@ def simulate_log(visits: int, seed: int) -> pd.DataFrame:
             wear, tires = wear[ROTATION], tires[ROTATION]
         gap = int(rng.integers(250, 350)) * 10
         km, wear = km + gap, wear + rng.normal(RATES * gap, (RATES > 0) * VOLATILITY * gap**0.5)
-    return pd.DataFrame(rows, columns=["odometer", "position", "tire", "tread (mm)"])
+    return pd.DataFrame(rows, columns=["odometer (km)", "position", "tire", "tread (mm)"])
 
 
 if __name__ == "__main__":

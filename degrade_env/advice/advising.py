@@ -1,9 +1,9 @@
 """What to do at an inspection, by the best policy that can be had for the system."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,9 +11,10 @@ import numpy as np
 from degrade_env.advice.choices import Choice, key_of, remembered
 from degrade_env.advice.inspection import BySlot, Inspection, Seen, take_in
 from degrade_env.advice.plans import Plan, alternatives, plan_for, three_plans
+from degrade_env.advice.result import Advice as Advice
 from degrade_env.advice.risks import at_present_paces, chance_under, safer_plan
-from degrade_env.advice.timeline import Forecast, Futures
-from degrade_env.model.dynamics import Action
+from degrade_env.advice.timeline import Futures
+from degrade_env.model.costs import FAILURE_PRICES
 from degrade_env.model.estimate import Estimate
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.restrictions import renewed_singly, restricted
@@ -22,57 +23,10 @@ from degrade_env.policies.base import BuiltInPolicy, Controller, renewing_all
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
-from degrade_env.support.progress import Progress, silent
+from degrade_env.support.progress import Progress, part, silent
 
 if TYPE_CHECKING:
     from degrade_env.advice.choosing import Chooser
-
-
-@dataclass(frozen=True)
-class Advice:
-    """What to do now, and what is left after that. Times are in the system's unit.
-
-    Attributes:
-        action: to replace, if any part is renewed.
-        moves: each part that moves, after any renewals, as (from, to).
-        wear: as it was read.
-        failure_probability: before the next inspection, under each of the three plain actions.
-        failed: a component is already at the failure level.
-        policy_name: what kind of policy the advice follows.
-        policy: that policy.
-        cost: the policy's long-run cost per unit of time, at the system's nominal rates.
-        saving: how much less that is than the best policy that never reallocates.
-        saving_interval: for numerical error only.
-        next_reallocation: the first after this inspection, or None if these parts get no more.
-        replacement: when any of the parts that run from now on is renewed, or fails.
-        estimated_wear: what the parts' history points to.
-        parameters: those of a tuned policy, such as L and M.
-        warnings: why the result may not be trusted, and what to do.
-        renew: the slots whose part is scrapped for a new one, before any moves.
-        placement: for each slot, the one whose part ends up there, or None for a new part.
-        price: of all that is to be done now.
-        risk: the chance of a failure before the next inspection, if the advice is followed.
-    """
-
-    action: Action
-    moves: tuple[tuple[str, str], ...]
-    wear: tuple[float, ...]
-    failure_probability: dict[Action, float]
-    failed: bool
-    policy_name: str
-    policy: BuiltInPolicy
-    cost: float
-    saving: float
-    saving_interval: tuple[float, float]
-    next_reallocation: Forecast | None = None
-    replacement: Forecast | None = None
-    estimated_wear: tuple[float, ...] = ()
-    parameters: dict[str, float] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-    renew: tuple[str, ...] = ()
-    placement: dict[str, str | None] = field(default_factory=dict)
-    price: float = 0.0
-    risk: float = 0.0
 
 
 def advise(
@@ -84,6 +38,7 @@ def advise(
     spare: str | None = None,
     setup_cost: float | None = None,
     sets: Sequence[Sequence[str]] | None = None,
+    failure_prices: Sequence[float] | None = None,
     policy: BuiltInPolicy | PathLike | None = None,
     cache: bool = True,
     seed: int = 0,
@@ -94,13 +49,15 @@ def advise(
 
     Args:
         system: a `System`, a preset's name or the path of a system file.
-        wear: by the slots' names, or in their order. `latest_readings` has a log's.
+        wear: by the slots' names, or in their order. `latest_readings` has a log's. Any may be
+            text with a unit, as in "5.6 mm" or "7/32".
         readings: in place of `wear`, as the gauge shows them.
         groups: lists of slots within which parts may move, in place of the system's.
         spare: the name of a slot without wear that takes part. It is added if the system lacks it.
         setup_cost: the part of a replacement's price that is paid once a visit, which may be 0.
             With it, or with `sets`, parts are renewed singly.
         sets: lists of slots whose parts are renewed together, in place of the system's.
+        failure_prices: values of `costs.corrective` to try. The middle one decides the advice.
         policy: one to follow, or the file of one that `solve` saved for this system.
         cache: keep what is tuned on disk, and use what was kept for this very system.
         seed: the same seed gives the same result.
@@ -118,7 +75,35 @@ def advise(
             "to be read and every part to be needed. For a policy that does, use solve or optimize"
         )
     seed = checks.count("seed", seed, minimum=0)
-    seen = take_in(system, wear, readings)
+    seen, costs = take_in(system, wear, readings), system.costs
+    if failure_prices is None and costs.is_guessed and policy is None:
+        failure_prices = [multiple * costs.preventive for multiple in FAILURE_PRICES]
+    if failure_prices is None:
+        return _advise(system, seen, policy, cache, seed, threads, progress)
+    listed = checks.listed("failure_prices", failure_prices)
+    prices = sorted(
+        {checks.number("a failure's price", p, minimum=costs.preventive) for p in listed}
+    )
+    if not prices:
+        raise InputError("failure_prices needs at least one price")
+    by_price = {}
+    for index, price in enumerate(prices):
+        priced = system.replace(costs=dataclasses.replace(costs, corrective=price))
+        report = part(progress, index, len(prices))
+        by_price[price] = _advise(priced, seen, policy, cache, seed, threads, report)
+    middle = by_price[prices[len(prices) // 2]]
+    return dataclasses.replace(middle, by_price=by_price if len(prices) > 1 else {})
+
+
+def _advise(
+    system: System,
+    seen: Seen,
+    policy: BuiltInPolicy | PathLike | None,
+    cache: bool,
+    seed: int,
+    threads: int | None,
+    progress: Progress,
+) -> Advice:
     nominal = system.replace(rate_uncertainty=None)
     best, unmoved = _choose(nominal, seen, policy, cache, seed, threads, progress)
 

@@ -35,8 +35,8 @@ class Choice:
 
 
 def key_of(system: System, *more: object) -> str:
-    """All that a choice depends on. The gauge only words the advice."""
-    return json.dumps([as_fields(system.replace(gauge=None)), *more])
+    """All that a choice depends on. The gauge and the units only word the advice."""
+    return json.dumps([as_fields(system.replace(gauge=None, units=None)), *more])
 
 
 def remembered(

@@ -11,7 +11,7 @@ from degrade_env.fitting.life.filtering import NUDGE
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.pace import Change, changes_of_pace
 from degrade_env.fitting.life.warnings import changed_pace
-from degrade_env.logs.tracking.increments import JUMP_BACK, Followed, part_names
+from degrade_env.logs.tracking.increments import JUMP_BACK, Followed
 from degrade_env.model.estimate import Estimate
 from degrade_env.model.kalman import Track, predict, update
 from degrade_env.model.system import Gauge, System
@@ -71,7 +71,7 @@ class History:
         if since["due"].sum() <= 0 or since["wear"].sum() <= 0:
             return None
         ratio = float(since["wear"].sum() / since["due"].sum())
-        warning = changed_pace(self.lives, change, part_names(self.followed))
+        warning = changed_pace(self.lives, change, self.followed)
         return ratio, ratio * change.stderr / change.after, warning
 
     def warning(self, slot: str, reading: "pd.Series[Any]") -> str | None:

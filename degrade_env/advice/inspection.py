@@ -2,19 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from degrade_env.model.estimate import Estimate, at_face_value
 from degrade_env.model.system import Gauge, System
+from degrade_env.model.units import INCH, Measure, Wording, in_unit
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
-from degrade_env.support.checks import LARGEST, InputError
+from degrade_env.support.checks import InputError
 from degrade_env.support.spelling import meant
 
 _MOST_SPELT_OUT = 12
+# Wear of this many failure levels is no reading of a part, and this share under 0 is no noise.
+_FAR_PAST, _BETTER_THAN_NEW = 3.0, 0.1
+# An inch, in mm and in 32nds.
+_INCHES = 25.4, 32.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class Inspection:
         warnings: why the result may not be trusted, and what to do.
         parts: by slot, all that a part's history points to, with its `age` and its `factor`.
         paces: by slot, a pace that has changed, over an average part's, with its standard error.
+        ids: by slot, the part's id, if the log has them.
     """
 
     readings: Mapping[str, float]
@@ -37,9 +43,10 @@ class Inspection:
     warnings: tuple[str, ...] = ()
     parts: Mapping[str, Estimate] = field(default_factory=dict)
     paces: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    ids: Mapping[str, str] = field(default_factory=dict)
 
 
-BySlot = ArrayLike | Mapping[str, float]
+BySlot = ArrayLike | Mapping[str, float | str]
 
 
 class Seen(NamedTuple):
@@ -65,7 +72,18 @@ def take_in(system: System, wear: BySlot | None, readings: BySlot | Inspection |
     now = np.array([gauge.wear(number) for number in numbers])
     noise = system.spread.max() * system.life**0.5 + system.reading_errors.max()
     if -now.min() > max(system.failure_level / 2, 5 * noise):
-        raise InputError(f"{name} puts a part {-now.min():g} better than new. Check its units")
+        raise InputError(
+            f"{name} puts a part {-now.min():g} better than new. Check its units: a number may "
+            "have its own, as in 5.6mm or 7/32"
+        )
+    # A system with no unit of its own may have been said to be in inches, like its readings.
+    if not _has_units(values) or (system.units and system.units.wear == INCH):
+        _require_like_units(system, name, gauge, np.array(numbers))
+    if -now.min() > max(_BETTER_THAN_NEW * system.failure_level, 4 * noise):
+        warnings += (
+            f"the part in {system.slot_names[now.argmin()]} reads better than a new one. Are the "
+            "readings in the system's unit?",
+        )
     # New parts are known to be new.
     known = np.array(at_face_value(system, now, system.reading_errors * now.any()))
 
@@ -86,13 +104,42 @@ def take_in(system: System, wear: BySlot | None, readings: BySlot | Inspection |
     return Seen(now, estimate, paces, bool(visit.estimates), visit.warnings + warnings)
 
 
-def by_slot(system: System, name: str, values: Mapping[str, float]) -> dict[str, float]:
+def as_reading(system: System, name: str, value: object) -> float:
+    gauge = system.gauge or Gauge(0.0)
+    largest = max(abs(gauge.new), abs(gauge.reading(system.failure_level)))
+    return in_unit(name, value, system.units.wear if system.units else None, largest)
+
+
+def _has_units(values: Any) -> bool:
+    entries = dict(values).values() if hasattr(values, "keys") else values
+    return all(isinstance(value, Measure | str) for value in entries)
+
+
+def _require_like_units(system: System, name: str, gauge: Gauge, numbers: Floats) -> None:
+    """Refuse numbers that put every part past failure, if another unit explains that better."""
+    level = system.failure_level
+    if min(map(gauge.wear, numbers)) < level:
+        return
+    as_inches = (gauge.wear(ratio * n) / level for ratio in _INCHES for n in numbers)
+    are_inches = gauge.decreasing and any(-_BETTER_THAN_NEW < share < 1 for share in as_inches)
+    if are_inches or (system.gauge and min(map(gauge.wear, numbers)) > _FAR_PAST * level):
+        words, other = Wording(system.units), "inches" if are_inches else "another unit"
+        raise InputError(
+            f"{name} puts every part far past worn out, as a new one reads "
+            f"{words.reading(gauge.new)}. Are the numbers in {other}? "
+            "Write each with its unit, as in 0.22in"
+            + ", and name the system's with --wear-unit"
+            * (not words.wear_unit or words.wear_unit == INCH)
+        )
+
+
+def by_slot(system: System, name: str, values: Mapping[str, Any]) -> dict[str, float]:
     """With the system's own spelling of the names, which may be typed in any letter case."""
     known: dict[str, float] = {}
     for typed, value in values.items():
         if (slot := meant(f"slot in {name}", typed, system.slot_names)) in known:
             raise InputError(f"{name} names {slot!r} twice")
-        known[slot] = checks.number(f"{name}[{slot}]", value, minimum=-LARGEST)
+        known[slot] = as_reading(system, f"{name}[{slot}]", value)
     return known
 
 
@@ -104,7 +151,8 @@ def _in_order(system: System, name: str, values: object) -> tuple[list[float], t
         if missing := [slot for slot in slots if slot not in known]:
             raise InputError(f"{name} lacks {', '.join(missing)}. Give one for each slot")
         return [known[slot] for slot in slots], ()
-    numbers = list(checks.numbers(name, values, system.size, minimum=-LARGEST))
+    listed = enumerate(checks.listed(name, values, system.size))
+    numbers = [as_reading(system, f"{name}[{slot}]", value) for slot, value in listed]
     if system.slots is None:
         return numbers, ()
     pairs = [f"{slot}={number:g}" for slot, number in zip(slots, numbers, strict=True)]

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from degrade_env.advice.history import History
-from degrade_env.advice.inspection import Inspection, by_slot
+from degrade_env.advice.inspection import Inspection, as_reading, by_slot
 from degrade_env.fitting.life.lives import lives_of
 from degrade_env.logs.hints import FROM_SYSTEM, Hints
 from degrade_env.logs.reading.opening import Log, LogLike, open_log
@@ -15,8 +15,13 @@ from degrade_env.logs.reading.readings import NO_TIME, Readings
 from degrade_env.logs.tracking.increments import follow
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import Gauge, System
+from degrade_env.model.units import INCH, Measure, Units, factor
 from degrade_env.support.checks import InputError
 from degrade_env.support.spelling import fold, meant
+
+_OTHER_CLOCK = (
+    "the log's times cannot be converted to the system's, so only its latest visit counts."
+)
 
 
 def latest_readings(
@@ -24,7 +29,7 @@ def latest_readings(
     system: SystemLike,
     *,
     of: str | None = None,
-    readings: Mapping[str, float] | None = None,
+    readings: Mapping[str, float | str] | None = None,
     **hints: Any,
 ) -> Inspection:
     """What the log last read in each of the system's slots, to be given to `advise`.
@@ -40,26 +45,51 @@ def latest_readings(
     gauge, typed = system.gauge or Gauge(0.0), by_slot(system, "readings", readings or {})
     told = dataclasses.replace(Hints.of(hints, FROM_SYSTEM), decreasing=gauge.decreasing)
     opened = open_log(log, told)
-    table, vehicle = _one_vehicle(opened.readings.table, of)
+    converted, on_one_clock = _in_units_of(system, opened.readings)
+    table, vehicle = _one_vehicle(converted.table, of)
     now = table["time"].max()
     rows = {slot: _last_row(table, slot) for slot in system.slot_names if slot not in typed}
-    when = _spelt(opened, now)
+    when = _spelt(opened, opened.readings.table["time"][table.index].max())
     stale = [s for s, row in rows.items() if row["time"] < now and _rate(system, s) > 0]
     if stale:
         raise InputError(
             f"the latest visit ({when}) has no reading for {', '.join(stale)}. Add it to the log, "
             f"or give it as in --readings {stale[0]}={rows[stale[0]]['value']:g}"
         )
+
+    def sure(value: float) -> float:
+        unit = converted.units.wear if system.units and system.units.wear else None
+        return Measure.of(value, unit, f"{value:g} {unit}") if unit else value
+
     visit = Inspection(
-        readings={slot: float(row["value"]) for slot, row in rows.items()} | typed,
+        readings={slot: sure(float(row["value"])) for slot, row in rows.items()} | typed,
         source=f"{when}{vehicle}",
-        warnings=tuple(_warnings(opened.readings, table, now)),
+        warnings=(
+            *opened.warnings,
+            *_warnings(converted, table, now),
+            *[_OTHER_CLOCK] * (not on_one_clock),
+        ),
+        ids={slot: str(row["component"]) for slot, row in rows.items() if "component" in row},
     )
-    if not _has_past(table):
+    if not (on_one_clock and _has_past(table)):
         return visit
-    followed = follow(opened.readings, gauge.decreasing, told.position, None)
+    followed = follow(converted, gauge.decreasing, told.position, None)
     lives = lives_of(followed, -gauge.wear(0.0), None, opened.readings.dated)
     return _with_history(visit, History(system, followed, lives), rows)
+
+
+def _in_units_of(system: System, log: Readings) -> tuple[Readings, bool]:
+    """The log in the system's units, and whether its times could be converted too."""
+    ours, (time, wear) = system.units or Units(), (log.units.time, log.units.wear)
+    of_wear, of_time = 1.0, factor(time, ours.time) if time and ours.time else 1.0
+    if wear and (ours.wear or wear == INCH):
+        of_wear = as_reading(system, "the log", Measure.of(1.0, wear, f"read in {wear!r}"))
+    table = log.table.assign(
+        value=log.table["value"] * of_wear, time=log.table["time"] * (of_time or 1)
+    )
+    rotations = log.rotations.assign(time=log.rotations["time"] * (of_time or 1))
+    units = Units(time and (ours.time or time), wear and (ours.wear or wear))
+    return dataclasses.replace(log, table=table, rotations=rotations, units=units), bool(of_time)
 
 
 def _with_history(

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -76,4 +77,7 @@ def main() -> None:
             app(prog_name="degrade")
     except (InputError, SettingError, OptimizationError, MissingExtra) as error:
         complain(f"error: {error}")
+        if flags := getattr(error, "flags", None):
+            command = shlex.join(["degrade", *sys.argv[1:], *flags])
+            complain(f"This is probably what you want:\n  {command}")
         sys.exit(2)

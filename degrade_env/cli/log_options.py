@@ -10,9 +10,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from degrade_env.logs.hints import ROLES, Hints
+from degrade_env.model.units import as_measure
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import writable_file
-from degrade_env.support.spelling import as_number
 
 Groups = Annotated[
     list[str] | None,
@@ -29,28 +29,36 @@ Command = Callable[..., None]
 
 
 def reading(*flags: str, help: str) -> Any:
-    """A flag for a number as a gauge shows it, such as 7/32."""
-    return Option(*flags, parser=as_number, metavar="NUMBER", help=help)
+    """A flag for a number as a gauge shows it, such as 7/32 or 5.6mm."""
+    return Option(*flags, parser=as_measure, metavar="NUMBER", help=help)
 
 
 LogFile = Annotated[Path, Argument(metavar="LOG", help="A CSV, TSV or xlsx file of readings.")]
-New = Annotated[float | None, reading(help="The reading of a new part, such as 8 or 10/32.")]
+New = Annotated[float | None, reading(help="The reading of a new part, such as 8, 8mm or 10/32.")]
 ReadingError = Annotated[
     float | None, reading(help="A reading's standard deviation. Default: estimate it.")
 ]
 
 
-def check_outputs(log: Path, **outputs: Path | None) -> None:
+def check_outputs(log: Path | None, **outputs: Path | None) -> None:
     files = [file.resolve() for file in (log, *outputs.values()) if file is not None]
     if len(set(files)) < len(files):
         *first, last = ("the log", *(f"--{flag}" for flag in outputs))
         raise InputError(f"{', '.join(first)} and {last} must be different files")
-    for file in files[1:]:
+    for file in files[log is not None :]:
         writable_file(file)
-    if plot := outputs["plot"]:
+    if report := outputs.get("report"):
+        check_report(report)
+    if plot := outputs.get("plot"):
         from degrade_env.plots.style import picture_file
 
         picture_file(plot)
+
+
+def check_report(report: Path) -> None:
+    if report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--report writes a web page, so its name must end in .html: not {report}")
+    writable_file(report)
 
 
 def with_hints(*without: str) -> Callable[[Command], Command]:

@@ -27,6 +27,7 @@ Threads = Annotated[int | None, Option(help="Threads to simulate on. Default: ev
 Jobs = Annotated[int | None, Option(help="Processes to work in. Default: one for each core.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a figure, such as plot.png.")]
+Report = Annotated[Path | None, Option(metavar="FILE", help="Write one page, such as report.html.")]
 Normalizer = Annotated[Path | None, Option(metavar="FILE", help="The model's VecNormalize file.")]
 Numbers = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A number of your own rule.")

@@ -12,6 +12,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from degrade_env.reports.blocks import Block
+from degrade_env.reports.blocks import between as between
+from degrade_env.reports.blocks import figure as figure
 from degrade_env.support.progress import Progress, silent
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -41,14 +44,11 @@ def show_json(content: dict[str, Any]) -> None:
     print(json.dumps(_as_json(content), allow_nan=False))
 
 
-def figure(value: Any, digits: int = 5) -> str:
-    if isinstance(value, float):
-        return "-" if math.isnan(value) else f"{value:.{digits}g}"
-    return f"{value:,}" if type(value) is int else str(value)
-
-
-def between(low: float, high: float, digits: int = 5) -> str:
-    return "-" if math.isnan(low) else f"{figure(low, digits)} to {figure(high, digits)}"
+def show_blocks(blocks: Iterable[Block], warnings: Iterable[str] = ()) -> None:
+    for block in blocks:
+        say(block) if isinstance(block, str) else show_table(*block)
+    for warning in warnings:
+        say(f"Warning: {warning}")
 
 
 @contextlib.contextmanager

@@ -79,35 +79,3 @@ def named_numbers(flag: str, entries: list[str] | None, count: int = 1) -> dict[
             raise InputError(f"{flag} takes {form}, once for each name; not {entry!r}")
         found[name.strip()] = values[0] if count == 1 else values
     return found
-
-
-def in_words(
-    system: "de.System", family: str, parameters: dict[str, float]
-) -> list[tuple[str, str]]:
-    """What a tuned policy tells an engineer to do, in the terms of the system's gauge."""
-    lines: list[tuple[str, str]] = []
-    if ":" in family:
-        return lines  # A user's L and M may mean anything.
-    gauge, failure_level = system.gauge, system.failure_level
-
-    def reaches(wear: float) -> str:
-        if gauge is None:
-            return f"wear reaches {wear:.4g}"
-        return f"reading {'falls' if gauge.decreasing else 'rises'} to {gauge.reading(wear):.4g}"
-
-    widest = failure_level if "O" in parameters else parameters.get("M", failure_level)
-    if "L" in parameters and parameters["L"] < widest:
-        lines.append(
-            ("reallocate", f"when the gap in wear between slots is over {parameters['L']:.4g}")
-        )
-    if "O" in parameters:
-        is_planned = parameters["M"] <= system.failed_reading
-        when = f"when any {reaches(parameters['M'])}" if is_planned else "on a breakdown"
-        lines += [
-            ("visit", when),
-            ("renew", f"a part at a visit, if its {reaches(parameters['O'])}"),
-        ]
-    elif "M" in parameters:
-        what = "a part, when its" if family == "component-replacement" else "all, when any"
-        lines.append(("replace", f"{what} {reaches(parameters['M'])}"))
-    return lines

@@ -10,6 +10,7 @@ from scipy import stats
 
 from degrade_env.logs.reading.names import is_spare
 from degrade_env.model.laws import LAWS
+from degrade_env.model.units import Wording
 from degrade_env.support.arrays import Flags, Floats
 
 FEW = 10
@@ -36,6 +37,7 @@ class Context:
     gauge_step: float
     better_law: str | None
     ageing: bool | None
+    words: Wording
 
 
 def diagnose(estimates: pd.DataFrame, increments: pd.DataFrame, context: Context) -> list[str]:
@@ -99,12 +101,12 @@ def _skewing_faults(
     worst = int(np.abs(scores).argmax())
     is_outlier = 2 * stats.norm.sf(abs(scores[worst])) * len(steps) < level / 10
     if context.ageing is not None:
-        yield from _drifting(steps, level, bool(context.better_law) or is_outlier, context.ageing)
+        yield from _drifting(steps, level, bool(context.better_law) or is_outlier, context)
     if _is_coarse(steps, context.gauge_step):
         yield (
-            f"the gauge's step of {context.gauge_step:.3g} is coarse beside the wear between "
-            "readings. The rate holds, but the volatility cannot be trusted. Read more finely, or "
-            "further apart."
+            f"the gauge's step of {context.words.reading(context.gauge_step, 3)} is coarse beside "
+            "the wear between readings. The rate holds, but the volatility cannot be trusted. Read "
+            "more finely, or further apart."
         )
     others = np.delete(scores, worst)
     if is_outlier and not (context.better_law and _is_skewed(others, level)):
@@ -117,7 +119,9 @@ def _skewing_faults(
 
 def _other_faults(slot: Any, steps: pd.DataFrame, context: Context, level: float) -> Iterator[str]:
     scores = steps["score"].to_numpy()
-    if slot.rate_low <= 0:
+    # A coarse gauge shows slow wear as rare steps, which are no noise if they all go one way.
+    only_wears = steps["wear"].min() >= 0 and (steps["wear"] > 0).sum() > 1
+    if slot.rate_low <= 0 and not only_wears:
         zero = " A system file gives it the rate 0." if slot.rate < 0 else ""
         end = ", as befits a spare." if is_spare(slot.slot) else f". Is it a spare?{zero}"
         yield f"it shows no wear beyond its noise{end}"
@@ -140,7 +144,7 @@ def _other_faults(slot: Any, steps: pd.DataFrame, context: Context, level: float
 
 
 def _drifting(
-    steps: pd.DataFrame, level: float, heavy_tailed: bool, is_aged: bool
+    steps: pd.DataFrame, level: float, heavy_tailed: bool, context: Context
 ) -> Iterator[str]:
     """One slot's rate that changes with age, beyond any ageing that all the slots share."""
     duration, wear = steps["duration"].to_numpy(), steps["wear"].to_numpy()
@@ -172,9 +176,9 @@ def _drifting(
     has_knee = settled.any() and rate(last) > _KNEE * rate(settled) > 0
     early, late = (rate(settled), rate(last)) if has_knee else (rate(young), rate(old))
     change, error = ("speeds up", "understates") if late > early else ("slows down", "overstates")
-    if not is_aged:
+    if not context.ageing:
         yield (
-            f"wear {change} with age, from a rate of {early:.2g} to {late:.2g} later, so a "
+            f"wear {change} with age, from {context.words.paces(early, 'to', late)}, so a "
             f"constant rate {error} the risk of an old part."
         )
     elif abs(late - early) > _FELT * abs(early):

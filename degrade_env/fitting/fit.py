@@ -27,15 +27,17 @@ from degrade_env.fitting.life.selection import FORMS
 from degrade_env.fitting.life.warnings import changed_pace
 from degrade_env.fitting.result import Fit
 from degrade_env.logs.hints import POOLED, Hints
+from degrade_env.logs.limits import Extent
 from degrade_env.logs.reading.layouts import WIDE
 from degrade_env.logs.reading.names import is_storage
 from degrade_env.logs.reading.opening import Log, LogLike, open_log
 from degrade_env.logs.reading.readings import Skipped, skipped
-from degrade_env.logs.tracking.increments import Followed, follow, part_names
+from degrade_env.logs.tracking.increments import Followed, follow
 from degrade_env.logs.tracking.origins import reading_when_new
 from degrade_env.logs.tracking.places import AFTER
 from degrade_env.model.laws import DEFAULT_LAW, LAWS
 from degrade_env.model.system import MAX_SLOTS
+from degrade_env.model.units import Wording
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
@@ -53,7 +55,8 @@ def fit(
     law: str = DEFAULT_LAW,
     ageing: str = AUTO,
     reading_error: float | None = None,
-    new: float | None = None,
+    new: float | str | None = None,
+    worn_out: float | str | None = None,
     **hints: Any,
 ) -> Fit:
     """Estimate each slot's rate and volatility, and how parts age and differ, from a log.
@@ -63,7 +66,9 @@ def fit(
         law: "wiener", "gamma", "inverse-gaussian", or "auto" for the one with the lowest AIC.
         ageing: "none", "power", "curve", or "auto" for the simplest that predicts the readings.
         reading_error: the standard deviation of a reading, if known. By default it is estimated.
-        new: the reading of a new part. It tells the age of parts that were first seen worn.
+        new: the reading of a new part. It tells the age of parts that were first seen worn. It
+            may have a unit, as in "8 mm" or "10/32".
+        worn_out: that of a worn-out one. It is only checked against the log.
         **hints: how to read the log, such as `decreasing=True` or `time="km"`. The manual's page on
             logs lists them all.
 
@@ -74,14 +79,17 @@ def fit(
     """
     checks.one_of("law", law, [*LAWS, AUTO])
     checks.one_of("ageing", ageing, [AUTO, *FORMS])
-    error = None if reading_error is None else checks.number("reading_error", reading_error)
     opened = open_log(log, told := Hints.of(hints))
+    extent = Extent.of(opened.readings)
+    error = extent.reading("reading_error", reading_error)
+    error = None if error is None else checks.number("reading_error", error)
+    given, new = new, extent.reading("new", new)
     if not told.pool and (count := len(opened.readings.table["slot"].cat.categories)) > MAX_SLOTS:
         raise InputError(f"the log has {count:,} slots, and the limit is {MAX_SLOTS:,}")
     origin = reading_when_new(opened, told.decreasing, told.since_new, new)
     followed = follow(opened.readings, told.decreasing, told.position, origin)
-    level = None if new is None else checks.number("new", new, minimum=-checks.LARGEST)
-    level = -level if level and told.decreasing else level
+    extent.check(given, worn_out, told.decreasing)
+    level = -new if new and told.decreasing else new
     lives = lives_of(followed, level, POOLED if told.pool else None, opened.readings.dated)
     return _fitted(opened, told, followed, lives, _Asked(law, ageing, error, origin))
 
@@ -149,7 +157,7 @@ def _fitted(log: Log, hints: Hints, followed: Followed, lives: Lives, asked: _As
     # A warning about the whole log silences its symptoms.
     blurred = overview.blurred_together(table, plain.pairs, log.layout.roles.keys())
     misfits = blurred * (not strangers) or _misfits(
-        even, joint, increments, table, strangers, followed.gauge_step
+        even, joint, increments, table, strangers, followed
     )
     return Fit(
         estimates=table,
@@ -173,13 +181,15 @@ def _fitted(log: Log, hints: Hints, followed: Followed, lives: Lives, asked: _As
         worn_before=0.0,
         lowest_reading=float(values["value"].min() if origin is None else origin),
         median_reading=float(values["value"].median()),
+        units=log.readings.units,
+        extent=Extent.of(log.readings),
         strangers=tuple(strangers),
     )
 
 
 def _at_usual_paces(followed: Followed, lives: Lives) -> tuple[Followed, Lives]:
     """Without what follows a change of pace. One part's trouble is no slot's rate, and no knee."""
-    steps, names, kept = followed.increments, part_names(followed), np.ones(len(lives.life), bool)
+    steps, kept = followed.increments, np.ones(len(lives.life), bool)
     left_out, warnings = list(followed.skipped), list(followed.warnings)
     for change in changes_of_pace(lives):
         end = lives.ends[lives.life[change.reading]]
@@ -191,8 +201,8 @@ def _at_usual_paces(followed: Followed, lives: Lives) -> tuple[Followed, Lives]:
         left_out += skipped("increment dropped: its part's pace has changed", steps["row"][later])
         steps = steps[~later]
         warnings.append(
-            f"{changed_pace(lives, change, names)} The fit has the old pace; forecast, and advise "
-            "with --log, go by the new one."
+            f"{changed_pace(lives, change, followed)} The fit has the old pace; forecast, and "
+            "advise with --log, go by the new one."
         )
     followed = dataclasses.replace(followed, increments=steps, skipped=left_out, warnings=warnings)
     return followed, lives.where(kept)
@@ -269,7 +279,7 @@ def _misfits(
     increments: pd.DataFrame,
     estimates: pd.DataFrame,
     strangers: list[str],
-    gauge_step: float,
+    followed: Followed,
 ) -> list[str]:
     """Warnings that the model does not suit."""
     odd = [
@@ -277,7 +287,13 @@ def _misfits(
         "Name the columns that are with --slots."
     ] * bool(strangers)
     law, fitted, laws, steps, pairs, _ = even
-    context = Context(law, gauge_step, overview.better_law(law, laws), joint.ageing)
+    context = Context(
+        law,
+        followed.gauge_step,
+        overview.better_law(law, laws),
+        joint.ageing,
+        Wording(followed.units),
+    )
     steps = steps.assign(gap=increments["duration"].to_numpy())[~steps["slot"].isin(strangers)]
     own = ~estimates["slot"].isin(strangers)
     causes = [*joint.warnings, *diagnose(fitted[own], steps, context)]

@@ -56,6 +56,7 @@ def strangers(estimates: pd.DataFrame, readings: pd.DataFrame) -> list[str]:
 
 def all_alike(estimates: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
     """Slots whose rates do not differ, or that are named as specimens, make no system."""
+    are_apart = estimates["rate_low"].max() > estimates["rate_high"].min()
     if (enough := estimates["increments"] >= FEW).any():
         estimates = estimates[enough | (estimates["rate_low"] <= 0)]
     count, stderr = len(estimates), estimates["rate_stderr"]
@@ -69,7 +70,7 @@ def all_alike(estimates: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
     # What slots have in common cancels in their differences.
     spread /= 1 - np.clip(pairs["correlation"].mean() if len(pairs) else 0.0, 0, 0.9)
     freedom = float((estimates["increments"] - 1).mean()) * (count + 1) / 3
-    if stats.f.sf(spread / (count - 1), count - 1, freedom) > _ALIKE:
+    if not are_apart and stats.f.sf(spread / (count - 1), count - 1, freedom) > _ALIKE:
         return [
             "the slots' rates cannot be told apart, so the log gives no reason to move parts "
             f"between them. {advice}"

@@ -11,14 +11,16 @@ import pandas as pd
 
 from degrade_env.fitting.correlations import correlation_matrix
 from degrade_env.fitting.life.result import ERRORS, LifeModel, Terms
+from degrade_env.logs.limits import Extent
 from degrade_env.logs.reading.names import is_spare
 from degrade_env.logs.reading.readings import Skipped
 from degrade_env.model.ageing import Ageing
 from degrade_env.model.laws import LAWS
 from degrade_env.model.restrictions import renewed_singly, restricted
 from degrade_env.model.system import Costs, Gauge, System
+from degrade_env.model.units import Units, in_unit
 from degrade_env.support import checks
-from degrade_env.support.checks import LARGEST, InputError
+from degrade_env.support.checks import InputError
 
 # Shares of the failure level: wear that is as good as none, and enough to have seen a whole life.
 _AS_NEW, _MOST_OF_A_LIFE = 0.05, 0.8
@@ -43,6 +45,7 @@ class Fit:
         joint_laws: the same, once ageing and the parts' factors are taken out of the increments.
         level: the wear to which `ageing` and `joint` refer, as a system's do to its failure level.
             It is the most that the log shows, until `for_level` gives another.
+        units: those of the log's times and readings, as far as they are known.
     """
 
     estimates: pd.DataFrame
@@ -62,6 +65,8 @@ class Fit:
     lowest_reading: float = field(repr=False)
     median_reading: float = field(repr=False)
     strangers: tuple[str, ...] = field(repr=False)
+    units: Units = field(default_factory=Units)
+    extent: Extent | None = field(default=None, repr=False)
 
     @functools.cached_property
     def _terms(self) -> Terms:
@@ -122,10 +127,10 @@ class Fit:
     def system(
         self,
         *,
-        worn_out: float,
-        interval: float,
+        worn_out: float | str,
+        interval: float | str,
         costs: Costs,
-        new: float | None = None,
+        new: float | str | None = None,
         groups: Sequence[Sequence[str]] | None = None,
         spare: str | None = None,
         renewal: str | None = None,
@@ -133,10 +138,10 @@ class Fit:
     ) -> System:
         """The fitted system, whose `rate_uncertainty` is the rates' standard errors.
 
-        `new` and `worn_out` are readings, as in the log. `new` may be left out where the log's
-        readings are wear that starts near 0. Parts move only within `groups` of slots. `spare`
-        names a slot without wear, which is added if the log lacks it. With `renewal="parts"`, which
-        `sets` of slots imply, parts are renewed singly or by the set.
+        `new` and `worn_out` are readings, as in the log or with a unit. `new` may be left out where
+        the log's readings are wear that starts near 0. Parts move only within `groups` of slots.
+        `spare` names a slot without wear, which is added if the log lacks it. With
+        `renewal="parts"`, which `sets` of slots imply, parts are renewed singly or by the set.
         """
         slots = self.estimates["slot"].tolist()
         if len(slots) < 2:
@@ -148,7 +153,10 @@ class Fit:
             raise InputError(
                 f"{', '.join(self.strangers)} may not be wear. Name the system's slots with --slots"
             )
-        worn_out = checks.number("worn_out", worn_out, minimum=-LARGEST)
+        limits, largest = (new, worn_out), self.extent.most if self.extent else math.inf
+        worn_out = in_unit("worn_out", worn_out, self.units.wear, largest)
+        new = None if new is None else in_unit("new", new, self.units.wear, largest)
+        interval = in_unit("interval", interval, self.units.time)
         if new is None and (self.decreasing or abs(self.lowest_reading) > worn_out / 3):
             raise InputError("the readings do not rise from 0, so give that of a new part: --new")
         gauge = Gauge(new or 0.0, self.decreasing)
@@ -158,6 +166,8 @@ class Fit:
             raise InputError(
                 f"the worn-out level {worn_out:g} must be {side} the new {gauge.new:g}"
             )
+        if self.extent:
+            self.extent.check(*limits, self.decreasing)
         if not -level < gauge.wear(self.median_reading) < 3 * level:
             raise InputError(
                 f"the log's readings, around {self.median_reading:g}, lie far outside new "
@@ -190,6 +200,7 @@ class Fit:
             reading_error=self.reading_error,
             ageing=scaled.ageing,
             part_variation=self.part_variation,
+            units=self.units,
         )
         if sets and renewal == "all":
             raise InputError('sets are renewed one at a time, so they need the renewal "parts"')

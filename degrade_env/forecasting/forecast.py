@@ -14,14 +14,18 @@ from degrade_env.fitting.life.warnings import changed_pace
 from degrade_env.forecasting.futures import Futures, Paths, draw_futures
 from degrade_env.forecasting.result import LogForecast, PartForecast, Prediction
 from degrade_env.logs.hints import POOLED, Hints
+from degrade_env.logs.limits import Extent
 from degrade_env.logs.reading.names import is_spare
 from degrade_env.logs.reading.opening import Log, LogLike, open_log
+from degrade_env.logs.tracking.direction import readings_fall
 from degrade_env.logs.tracking.increments import Followed, follow, part_names
 from degrade_env.logs.tracking.origins import reading_when_new
+from degrade_env.model.units import as_measure, in_unit
 from degrade_env.support import checks
 from degrade_env.support.arrays import Flags, Floats
-from degrade_env.support.checks import LARGEST, InputError
+from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
+from degrade_env.support.spelling import meant
 
 # Sets of parameters, and futures of each part. A large log gets fewer, down to the last.
 _SETS, _FUTURES, _FEWEST, _WORK = 1_000, 4_000, 400, 4e5
@@ -31,16 +35,19 @@ _QUANTILES = (0.5, 0.025, 0.975)
 _OLDER, _FAR_OLDER = 1.1, 3.0
 # With fewer spare increments than this, the scatter is mostly our prior's.
 _THIN = 8
+# For `at`: a quarter of the log's length after its end.
+LATER = object()
 
 
 def forecast(
     log: LogLike,
     *,
-    worn_out: float | None = None,
+    worn_out: float | str | None = None,
     at: Any = None,
-    new: float | None = None,
+    new: float | str | None = None,
     reading_error: float | None = None,
     seed: int = 0,
+    of: str | None = None,
     progress: Progress = silent,
     **hints: Any,
 ) -> LogForecast:
@@ -50,11 +57,12 @@ def forecast(
 
     Args:
         log: a DataFrame, or the path of a CSV, TSV or xlsx file.
-        worn_out: a reading. Each part gets the time that it has left until then.
+        worn_out: a reading, perhaps with a unit. Each part gets the time left until then.
         at: a time on the log's clock, or a date. Each part gets its reading then.
         new: the reading of a new part. It tells the age of parts that were first seen worn.
         reading_error: the standard deviation of a reading, if known.
         seed: the same seed gives the same result.
+        of: forecast just this vehicle's parts. The others still tell how parts wear.
         progress: called now and then with the work done and the whole of it.
         **hints: how to read the log, as for `fit`. Unless `decreasing` is given, wear is taken to
             go the way that the readings mostly do.
@@ -66,13 +74,12 @@ def forecast(
     """
     if worn_out is None and at is None:
         raise InputError("say what to forecast: the time until --worn-out, or the reading --at")
-    worn_out, new = (
-        None if value is None else checks.number(name, value, minimum=-LARGEST)
-        for name, value in (("worn_out", worn_out), ("new", new))
-    )
-    error = None if reading_error is None else checks.number("reading_error", reading_error)
     seed = checks.count("seed", seed, minimum=0)
     opened, followed, told = _read(log, hints, new)
+    (extent := Extent.of(opened.readings)).check(new, worn_out, told.decreasing)
+    worn_out, new = extent.reading("worn_out", worn_out), extent.reading("new", new)
+    error = extent.reading("reading_error", reading_error)
+    error = None if error is None else checks.number("reading_error", error)
     sign, at = -1 if told.decreasing else 1, None if at is None else _as_time(at, opened)
     is_pooled = told.pool or followed.readings["slot"].nunique() > MOST_SLOTS
     level = None if new is None else sign * new
@@ -83,15 +90,18 @@ def forecast(
 
     changes, names = changes_of_pace(lives), part_names(followed)
     warnings = [*opened.warnings, *followed.warnings]
-    warnings += [changed_pace(lives, change, names) for change in changes]
+    warnings += [changed_pace(lives, change, followed) for change in changes]
     lives = lives.broken_at(np.array([change.reading for change in changes], np.int64))
     last = followed.readings.drop_duplicates("track", keep="last")
     last = last.assign(slot=POOLED) if told.pool else last
+    chosen = np.full(len(last), True) if of is None else _in_vehicle(last, followed, of)
+    is_latest = last["time"] == last.groupby("vehicle")["time"].transform("max")
+    last = last.assign(present=is_latest | told.pool | ("component" not in last))[chosen]
     count = int(np.clip(_WORK / len(last), _FEWEST, _FUTURES))
     futures = draw_futures(
         with_likelier_starts(lives, wears, error), wears, error, min(count, _SETS), seed
     )
-    present = lives.present
+    present = lives.present[chosen]
     slots = lives.slot[lives.ends[present]]
     parts: list[PartForecast] = []
     ratios: list[float] = []
@@ -104,14 +114,17 @@ def forecast(
             ratios.append(ratio)
         progress(len(parts), len(last))
     left = [part.remaining.median if part.remaining else np.inf for part in parts]
-    shown = np.sort(np.argsort(np.where(left, left, np.inf), kind="stable")[:_PARTS_WITH_BANDS])
+    soonest = np.lexsort((np.where(left, left, np.inf), ~last["present"].to_numpy()))
+    shown = np.sort(soonest[:_PARTS_WITH_BANDS])
     paths = futures.of(present[shown], slots[shown], 2, seed)
-    history = followed.readings.assign(part=pd.factorize(followed.readings["track"])[0])
+    history = followed.readings[followed.readings["track"].isin(last["track"])]
+    history = history.assign(part=pd.factorize(history["track"])[0])
     return LogForecast(
         parts=tuple(parts),
         worn_out=worn_out,
         at=at,
         dated=opened.readings.dated,
+        units=opened.readings.units,
         forms=futures.weights,
         understood=opened.understood
         | {"wear": "lowers readings" if sign < 0 else "raises readings"},
@@ -124,34 +137,44 @@ def forecast(
     )
 
 
-def _read(log: LogLike, hints: dict[str, Any], new: float | None) -> tuple[Log, Followed, Hints]:
+def _read(log: LogLike, hints: dict[str, Any], new: Any) -> tuple[Log, Followed, Hints]:
     told = Hints.of(hints)
-    # A log of specimens has no column of slots, and needs none here.
-    opened = open_log(log, dataclasses.replace(told, pool=True))
-    if "decreasing" not in hints:
-        table = opened.readings.table.sort_values("time")
-        keys = [
-            key
-            for key in ("vehicle", "component" if "component" in table else "slot")
-            if key in table
-        ]
-        if np.sign(table.groupby(keys, observed=True)["value"].diff()).sum() < 0:
-            told = dataclasses.replace(told, decreasing=True)
-            opened = open_log(log, dataclasses.replace(told, pool=True))
+    opened = _opened(log, told)
+    if "decreasing" not in hints and readings_fall(opened.readings.table):
+        opened = _opened(log, told := dataclasses.replace(told, decreasing=True))
     if "slot" not in opened.layout.roles and len(opened.layout.readings) == 1:
         told = dataclasses.replace(told, pool=True)
+    new = Extent.of(opened.readings).reading("new", new)
     origin = reading_when_new(opened, told.decreasing, told.since_new, new)
     return opened, follow(opened.readings, told.decreasing, told.position, origin), told
 
 
+def _in_vehicle(last: pd.DataFrame, followed: Followed, name: str) -> Flags:
+    if not followed.vehicles:
+        raise InputError("--of names a vehicle, and the log has no such column. Give --vehicle")
+    number = followed.vehicles.index(meant("vehicle", str(name), followed.vehicles))
+    return np.asarray(last["vehicle"] == number)
+
+
+def _opened(log: LogLike, told: Hints) -> Log:
+    try:
+        return open_log(log, told)
+    except InputError:
+        # It may only be unclear which column is the slot, and a forecast can do without one.
+        return open_log(log, dataclasses.replace(told, pool=True))
+
+
 def _as_time(at: Any, log: Log) -> float:
+    if at is LATER:
+        return float(log.readings.table["time"].max() + np.ptp(log.readings.table["time"]) / 4)
     if not log.readings.dated:
         try:
-            return checks.number("at", float(at), minimum=-LARGEST)
+            number = as_measure(at) if isinstance(at, str) else float(at)
         except (TypeError, ValueError):
             raise InputError(
                 f"the log's times are numbers, so --at must be one, not {at!r}"
             ) from None
+        return in_unit("at", number, log.readings.units.time)
     try:
         date = pd.to_datetime(str(at), format="ISO8601", utc=True) if "-" in str(at) else None
     except ValueError:
@@ -199,7 +222,14 @@ def _forecasts(
             reading, reason = None, "the log shows no wear in its slot"
         known = names[row["track"]], str(row["slot"]), float(row["time"]), float(row["value"])
         yield (
-            PartForecast(*known, remaining or None, reading or None, bool(ratio > _OLDER), reason),
+            PartForecast(
+                *known,
+                remaining or None,
+                reading or None,
+                bool(ratio > _OLDER),
+                reason,
+                bool(row["present"]),
+            ),
             ratio,
         )
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from degrade_env.logs.reading.readings import Skipped
+from degrade_env.model.units import Units
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class PartForecast:
         reading: what the gauge will show at the time that was asked about.
         extrapolates: it will by then be older than any part in the log has been.
         reason: why something that was asked for is None.
+        present: it was read at its vehicle's latest visit, and so is taken to be still in use.
     """
 
     part: str
@@ -43,6 +45,7 @@ class PartForecast:
     reading: Prediction | None = None
     extrapolates: bool = False
     reason: str | None = None
+    present: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +63,7 @@ class LogForecast:
         warnings: what to know before trusting the intervals.
         readings: the `part` number, `time` and `value` of each reading, for plots.
         bands: for up to twelve parts, the `median`, `low` and `high` reading at each `time`.
+        units: those of the log's times and readings, as far as they are known.
     """
 
     parts: tuple[PartForecast, ...]
@@ -72,3 +76,4 @@ class LogForecast:
     warnings: tuple[str, ...]
     readings: pd.DataFrame = field(repr=False)
     bands: pd.DataFrame = field(repr=False)
+    units: Units = field(default_factory=Units)

@@ -8,6 +8,7 @@ from typing import Any
 
 import tomli_w
 
+from degrade_env.model.costs import UNKNOWN
 from degrade_env.model.laws import DEFAULT_LAW
 from degrade_env.model.presets import PRESETS
 from degrade_env.model.system import System
@@ -62,9 +63,12 @@ def save_system(system: System, path: PathLike) -> None:
 
 
 def as_fields(system: System) -> dict[str, Any]:
-    return dataclasses.asdict(
+    fields = dataclasses.asdict(
         system, dict_factory=lambda pairs: {key: v for key, v in pairs if v != _UNSAID.get(key)}
     )
+    if system.costs.is_guessed:
+        fields["costs"]["corrective"] = UNKNOWN
+    return fields
 
 
 def _from_file(path: Path) -> System:

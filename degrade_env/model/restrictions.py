@@ -75,8 +75,10 @@ def _with_slot(system: System, name: str) -> System:
     if system.renews_parts:
         # A part keeps its price, so renewing all of them now costs one more.
         _, part = costs.visit_and_part(system.size)
-        dearer = {"preventive": costs.preventive + part, "corrective": costs.corrective + part}
-        costs = dataclasses.replace(costs, **dearer)
+        corrective = costs.corrective if costs.is_guessed else costs.corrective + part
+        costs = dataclasses.replace(
+            costs, preventive=costs.preventive + part, corrective=corrective
+        )
     return system.replace(
         costs=costs,
         slots=[*system.slot_names, name],

@@ -29,6 +29,11 @@ class _Gauge(_Table):
     decreasing: Any = False
 
 
+class _Units(_Table):
+    time: Any = None
+    wear: Any = None
+
+
 class _System(_Table):
     rates: Any
     volatilities: Any
@@ -47,12 +52,14 @@ class _System(_Table):
     renewal: Any = "all"
     sets: Any = None
     needed: Any = None
+    units: _Units | None = None
 
 
 _TABLES: dict[tuple[str | int, ...], type[_Table]] = {
     (): _System,
     ("costs",): _Costs,
     ("gauge",): _Gauge,
+    ("units",): _Units,
 }
 
 
@@ -65,6 +72,7 @@ def parse_system(fields: Mapping[str, Any]) -> System:
     tables = {
         "costs": Costs(**dict(parsed.costs)),
         "gauge": parsed.gauge and Gauge(**dict(parsed.gauge)),
+        "units": parsed.units and dict(parsed.units),
     }
     return System(**{**dict(parsed), **tables})
 

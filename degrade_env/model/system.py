@@ -2,14 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from degrade_env.model.ageing import MOST_VARIATION, Ageing, AgeingCurve, checked_ageing
+from degrade_env.model.costs import Costs as Costs
 from degrade_env.model.laws import DEFAULT_LAW, LAWS
+from degrade_env.model.units import Units
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
@@ -25,46 +27,6 @@ def store(instance: object, **fields: Any) -> None:
     """Put checked values in place on a frozen dataclass."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)
-
-
-@dataclass(frozen=True)
-class Costs:
-    """Prices of a reallocation (c_a), a planned replacement (c_p) and a failure (c_c).
-
-    Attributes:
-        reallocate: c_a.
-        preventive: c_p, for replacing all the parts.
-        corrective: c_c, all that a failure costs, the new parts included.
-        setup: c_s, the part of c_p that is paid once a visit. It is needed to renew parts singly,
-            at (c_p − c_s) / N each.
-        inspect: the price of reading one slot. If given, a slot is read only when asked.
-    """
-
-    reallocate: float
-    preventive: float
-    corrective: float
-    setup: float | None = None
-    inspect: float | None = None
-
-    def __post_init__(self) -> None:
-        for name, price in dataclasses.asdict(self).items():
-            if not (name in ("setup", "inspect") and price is None):
-                store(self, **{name: checks.number(f"costs.{name}", price)})
-
-    @property
-    def by_action(self) -> tuple[float, float, float]:
-        return 0.0, self.reallocate, self.preventive
-
-    def visit_and_part(self, size: int) -> tuple[float, float]:
-        """The price of a visit that renews any parts, and that of each one of the `size`."""
-        if self.setup is None:
-            raise InputError(
-                "renewing single parts needs costs.setup, the part of costs.preventive that is "
-                "paid once a visit. It may be 0"
-            )
-        if self.setup > min(self.preventive, self.corrective):
-            raise InputError("costs.setup is part of a replacement's price, so it cannot exceed it")
-        return self.setup, (self.preventive - self.setup) / size
 
 
 @dataclass(frozen=True)
@@ -118,6 +80,7 @@ class System:
         renewal: "all" replaces the parts together. "parts" lets an action renew any of them.
         sets: lists of slot names. The parts in a list's slots are renewed together, as on an axle.
         needed: the system breaks down with fewer working parts than this. By default it needs all.
+        units: those of time and of wear, with which readings are converted and results worded.
 
     Examples:
         >>> costs = de.Costs(reallocate=1, preventive=10, corrective=100)
@@ -142,6 +105,7 @@ class System:
     renewal: str = "all"
     sets: Sequence[Sequence[str]] | None = None
     needed: int | None = None
+    units: Units | None = None
 
     def __post_init__(self) -> None:
         size = len(checks.listed("rates", self.rates))
@@ -178,6 +142,7 @@ class System:
         if not isinstance(self.costs, Costs):
             raise InputError(f"costs must be a Costs(...), not {self.costs!r}")
         _check_renewal(self)
+        store(self, units=_checked_units(self.units))
         if not isinstance(self.gauge, Gauge | None):
             raise InputError(f"gauge must be a Gauge(...), not {self.gauge!r}")
         if self.curve.age_at(self.failure_level) > MAX_LIFE * self.drift.mean():
@@ -309,6 +274,16 @@ def _checked_names(value: Any, size: int) -> tuple[str, ...]:
     if not all(isinstance(name, str) and name for name in names) or len(set(names)) < size:
         raise InputError(f"slots must be distinct names, not {list(names)}")
     return tuple(map(str, names))
+
+
+def _checked_units(units: Any) -> Units | None:
+    if isinstance(units, Mapping):
+        return (
+            Units(**{checks.one_of("unit", k, ("time", "wear")): units[k] for k in units}) or None
+        )
+    if not isinstance(units, Units | None):
+        raise InputError(f'units must be as in Units(time="km", wear="mm"), not {units!r}')
+    return units or None
 
 
 def _check_law(law: str, rates: Sequence[float], volatilities: Sequence[float]) -> None:

@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from degrade_env.forecasting.result import LogForecast
+from degrade_env.model.units import Wording, amount
 from degrade_env.plots.style import COLOURS, panels, plain
 
-_MOST_READINGS = 2_000
+_MOST_READINGS, _BAND = 2_000, ("median", "low", "high")
 
 
 def plot_forecast(forecast: LogForecast) -> Figure:
@@ -19,40 +21,44 @@ def plot_forecast(forecast: LogForecast) -> Figure:
     Args:
         forecast: what `forecast` returned.
     """
-    bands, told = forecast.bands.groupby("part", sort=False), forecast.understood
-    figure, axes = panels(bands.ngroups, height=3.0 if bands.ngroups > 3 else 3.6)
+    shown = forecast.bands["part"].unique()
+    figure, axes = panels(len(shown), height=3.0 if len(shown) > 3 else 3.6)
+    for panel, index in zip(axes, shown, strict=True):
+        draw_part(panel, forecast, index)
+    max(axes, key=lambda panel: len(panel.lines)).legend(frameon=False)
+    if len(shown) < len(forecast.parts):
+        figure.suptitle(f"{len(shown)} of {len(forecast.parts):,} parts")
+    return figure
+
+
+def draw_part(panel: Axes, forecast: LogForecast, index: int) -> None:
+    part, told, words = forecast.parts[index], forecast.understood, Wording(forecast.units)
+    band, scale = forecast.bands[forecast.bands["part"] == index], words.wear_scale
+    seen = forecast.readings[forecast.readings["part"] == index].tail(_MOST_READINGS)
 
     def clock(times: Any) -> Any:
         return (np.asarray(times) * 86_400).astype("datetime64[s]") if forecast.dated else times
 
-    for panel, (_, band) in zip(axes, bands, strict=True):
-        part = forecast.parts[index := band["part"].iloc[0]]
-        seen = forecast.readings[forecast.readings["part"] == index].tail(_MOST_READINGS)
-        panel.plot(clock(seen["time"]), seen["value"], ".", color=COLOURS[0], label="readings")
-        if forecast.worn_out is not None:
-            panel.axhline(forecast.worn_out, color="black", linestyle="--", label="worn out")
-        if part.remaining or part.reading:
-            time = clock(band["time"])
-            panel.plot(time, band["median"], color=COLOURS[1], label="median")
-            panel.fill_between(
-                time, band["low"], band["high"], color=COLOURS[1], alpha=0.2, label="95% band"
-            )
-        if forecast.worn_out is not None and forecast.at is None:
-            # What lies far past the limit would flatten the rest.
-            low, high = np.quantile([*seen["value"], forecast.worn_out], [0, 1])
-            room = 0.15 * (high - low) or None
-            panel.set_ylim(room and low - room, room and high + room)
-        where = f" in {part.slot}" * (not part.part.endswith(part.slot))
-        panel.set(
-            title=plain(part.part + where) + ", extrapolated" * part.extrapolates,
-            xlabel=plain(told["time"]),
-            ylabel=plain(told.get("value", "reading")),
-        )
-        if forecast.dated:
-            panel.tick_params(axis="x", labelrotation=30)
-        else:
-            panel.locator_params(axis="x", nbins=5)
-    max(axes, key=lambda panel: len(panel.lines)).legend(frameon=False)
-    if bands.ngroups < len(forecast.parts):
-        figure.suptitle(f"{bands.ngroups} of {len(forecast.parts):,} parts")
-    return figure
+    panel.plot(clock(seen["time"]), scale * seen["value"], ".", color=COLOURS[0], label="readings")
+    if forecast.worn_out is not None:
+        panel.axhline(scale * forecast.worn_out, color="black", linestyle="--", label="worn out")
+    if part.remaining or part.reading:
+        time, (median, low, high) = clock(band["time"]), (scale * band[c] for c in _BAND)
+        panel.plot(time, median, color=COLOURS[1], label="median")
+        panel.fill_between(time, low, high, color=COLOURS[1], alpha=0.2, label="95% band")
+    if forecast.worn_out is not None and forecast.at is None:
+        # What lies far past the limit would flatten the rest.
+        low, high = scale * np.quantile([*seen["value"], forecast.worn_out], [0, 1])
+        room = 0.15 * (high - low) or None
+        panel.set_ylim(room and low - room, room and high + room)
+    where = f" in {part.slot}" * (not part.part.endswith(part.slot))
+    panel.set(
+        title=plain(part.part + where) + ", extrapolated" * part.extrapolates,
+        xlabel=plain(told["time"] if forecast.dated else forecast.units.time or told["time"]),
+        ylabel=plain(words.wear_unit or told.get("value", "reading")),
+    )
+    if forecast.dated:
+        panel.tick_params(axis="x", labelrotation=30)
+    else:
+        panel.locator_params(axis="x", nbins=4)
+        panel.xaxis.set_major_formatter(lambda value, _: amount(value))

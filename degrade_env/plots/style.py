@@ -25,7 +25,7 @@ class _NotebookFigure(Figure):
     """A figure that a notebook shows even if nothing has loaded pyplot."""
 
     def _repr_png_(self) -> bytes:
-        return _drawn(self, "png")
+        return drawn(self, "png")
 
 
 def panels(count: int, width: float = 4.6, height: float = 3.6) -> tuple[Figure, list[Axes]]:
@@ -52,8 +52,8 @@ def plain(text: str) -> str:
 
 
 def boxes(panel: Axes, values: Mapping[str, Any], colours: Mapping[str, str]) -> None:
-    drawn = panel.boxplot(list(values.values()), patch_artist=True, medianprops={"color": "black"})
-    for box, name in zip(drawn["boxes"], values, strict=True):
+    parts = panel.boxplot(list(values.values()), patch_artist=True, medianprops={"color": "black"})
+    for box, name in zip(parts["boxes"], values, strict=True):
         box.set(facecolor=colours[name], alpha=0.6)
     labels = [plain(name) for name in values]
     panel.set_xticks(range(1, len(values) + 1), labels, rotation=25, ha="right")
@@ -67,10 +67,10 @@ def picture_file(path: PathLike) -> Path:
 
 
 def save(figure: Figure, path: PathLike) -> None:
-    storage.write_atomically(path, _drawn(figure, picture_file(path).suffix.lstrip(".")))
+    storage.write_atomically(path, drawn(figure, picture_file(path).suffix.lstrip(".")))
 
 
-def _drawn(figure: Figure, kind: str) -> bytes:
+def drawn(figure: Figure, kind: str) -> bytes:
     picture = io.BytesIO()
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, and the table shows it whole.

@@ -74,3 +74,11 @@ def one_of(kind: str, name: str, known: Iterable[str]) -> str:
     if name not in known:
         raise unknown(kind, name, known)
     return name
+
+
+class NeedsFlags(InputError):
+    """These `flags` would probably mend it. The command line shows them as a whole command."""
+
+    def __init__(self, message: str, *flags: str) -> None:
+        super().__init__(message)
+        self.flags = flags

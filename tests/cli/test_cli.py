@@ -69,7 +69,7 @@ def test_benchmark_scores_a_module_that_prints(degrade, tmp_path):
 def test_from_a_log_to_advice(degrade):
     shutil.copy(ROOT / "docs" / "simulated-tire-log.csv", "log.csv")
     fit = "fit log.csv --decreasing --out vans.toml --new 8 --worn-out 1.6 --reallocate-cost 40"
-    assert "Give --interval, --preventive-cost, --corrective-cost" in degrade(fit).err
+    assert "Give --interval, --preventive-cost" in degrade(fit).err
     fitted = degrade(f"{fit} --interval 5000 --preventive-cost 600 --corrective-cost 3000 --json")
     assert fitted.json["slots"] == ["front", "rear"]
     tuned = degrade("optimize vans.toml --budget 200 --json").json

@@ -146,7 +146,8 @@ def test_a_coarse_gauge_and_a_mistyped_time_are_pointed_out():
     log = paths({"a": np.random.default_rng(0).normal(0.3, 0.05, 50)})
     assert "step of 1 is coarse" in de.fit(log.round()).warnings[0]
     log.loc[49, "time"] = 490
-    assert "row 50 comes after so long a gap" in de.fit(log).warnings[0]
+    assert "row 50 comes after so long a gap" in de.fit(log, as_typed=True).warnings[0]
+    assert "row 50: the time 490" in de.fit(log).warnings[0]
 
 
 @pytest.mark.parametrize(

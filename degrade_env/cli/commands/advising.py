@@ -7,11 +7,11 @@ from typer import Option
 
 import degrade_env as de
 from degrade_env.cli import log_options, options
-from degrade_env.cli.advice_report import fields, show
-from degrade_env.cli.output import show_json, working
+from degrade_env.cli.output import show_blocks, show_json, working
 from degrade_env.logs.hints import FROM_SYSTEM
+from degrade_env.model.units import Measure, as_measure
+from degrade_env.reports import advice as wording
 from degrade_env.support.checks import InputError
-from degrade_env.support.spelling import as_number
 
 
 @log_options.with_hints(*FROM_SYSTEM)
@@ -32,6 +32,9 @@ def advise(
         float | None, Option(help="The price of a visit, perhaps 0. Parts are then renewed singly.")
     ] = None,
     sets: log_options.Sets = None,
+    corrective_cost: Annotated[
+        list[float] | None, Option(help="The price of a failure. Repeat it to try several.")
+    ] = None,
     policy: Annotated[
         Path | None, Option(metavar="FILE", help="Follow a policy that solve saved.")
     ] = None,
@@ -39,6 +42,7 @@ def advise(
     hints: dict[str, Any],
     seed: options.Seed = 0,
     threads: options.Threads = None,
+    report: options.Report = None,
     as_json: options.AsJson = False,
 ) -> None:
     """What to do at this inspection: nothing, reallocate or replace."""
@@ -46,10 +50,13 @@ def advise(
 
     system = renewed_singly(de.load_system(name), setup_cost, log_options.lists_in(sets))
     system = restricted(system, log_options.lists_in(group), spare)
-    worn, read = _numbers("--wear", wear), _numbers("--readings", readings)
+    log_options.check_outputs(log, report=report)
+    said, units = de.Units(wear=hints.get("wear_unit")).wear, system.units or de.Units()
+    system = system.replace(units=de.Units(units.time, units.wear or said))
+    worn, read = _numbers("--wear", wear, said), _numbers("--readings", readings, said)
     given = hints if of is None else {"of": of, **hints}
-    if log is None and given:
-        raise InputError(f"--{next(iter(given)).replace('_', '-')} goes with --log")
+    if log is None and (unused := [name for name in given if name != "wear_unit"]):
+        raise InputError(f"--{unused[0].replace('_', '-')} goes with --log")
     if log is not None and (worn is not None or isinstance(read, list)):
         raise InputError("beside --log, give only --readings by name, for slots that it lacks")
     with working("finding the best policy") as progress:
@@ -60,24 +67,49 @@ def advise(
             system,
             worn,
             readings=visit or read,
+            failure_prices=corrective_cost,
             policy=policy,
             cache=cache,
             seed=seed,
             threads=threads,
             progress=progress,
         )
+    if report is not None:
+        from degrade_env.cli.log_pages import add_histories
+        from degrade_env.reports.log_page import LogPage
+
+        page = LogPage(f"Advice for {of or Path(log or name).name}")
+        if log is not None:
+            add_histories(page, log, leads=False, seed=seed, **_as_forecast(system), **given)
+        page.add_advice(system, advice, visit, wear is not None)
+        page.write(report)
     if as_json:
-        return show_json(fields(system, advice, visit))
-    show(system, advice, visit, as_wear=wear is not None)
+        return show_json(wording.fields(system, advice, visit))
+    steps = [f"  {step}" for step in wording.steps(system, advice, visit)]
+    lead = [wording.headline(system, advice), *steps, " ".join(wording.outlook(system, advice))]
+    show_blocks(lead, advice.warnings)
+    show_blocks(["", *wording.details(system, advice, visit, wear is not None)])
 
 
-def _numbers(flag: str, text: str | None) -> list[float] | dict[str, float] | None:
+def _as_forecast(system: "de.System") -> dict[str, Any]:
+    """The system's limits, in a form that `forecast` converts to a log's unit if it has one."""
+    gauge, unit = system.gauge or de.Gauge(0.0), system.units and system.units.wear
+    limits = {"new": gauge.new, "worn_out": gauge.reading(system.failure_level)}
+    return {"decreasing": gauge.decreasing} | {
+        name: Measure.of(limit, unit, f"{limit:g} {unit}", assumed=True) if unit else limit
+        for name, limit in limits.items()
+    }
+
+
+def _numbers(
+    flag: str, text: str | None, unit: str | None
+) -> list[float] | dict[str, float] | None:
     if text is None:
         return None
     entries = [entry.rpartition("=") for entry in text.split(",")]
     names = [name.strip() for name, _, _ in entries]
     try:
-        numbers = [as_number(number) for _, _, number in entries]
+        numbers = [as_measure(number) for _, _, number in entries]
     except ValueError:
         numbers = []
     if not numbers or any(names) != all(names):
@@ -85,6 +117,10 @@ def _numbers(flag: str, text: str | None) -> list[float] | dict[str, float] | No
             f"{flag} takes a number for each slot, with a decimal point, as in FL=4.9,FR=5.3 or "
             f"4.9,5.3; not {text!r}"
         )
+    if unit:
+        numbers = [
+            n if isinstance(n, Measure) else Measure.of(n, unit, f"{n:g} {unit}") for n in numbers
+        ]
     if any(names) and len(names) > len({*names}):
         raise InputError(f"{flag} names {max(names, key=names.count)!r} twice")
     return dict(zip(names, numbers, strict=True)) if any(names) else numbers

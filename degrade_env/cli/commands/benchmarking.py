@@ -1,6 +1,7 @@
 """The benchmark command."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import between, figure, say, show_json, show_table, working
 from degrade_env.cli.policies import STORED_HELP, named_numbers, stored_policy, with_numbers
+from degrade_env.cli.systems import opened_system
 from degrade_env.support.checks import InputError
 from degrade_env.support.users_code import load_object
 
@@ -45,6 +47,8 @@ def benchmark(
     from degrade_env.suite.tasks import TASKS, load_task
 
     tasks = list(dict.fromkeys(load_task(name).name for name in [*(named or []), *(task or [])]))
+    for name in tasks:
+        opened_system(name)
     if regenerate is not None and policy:
         raise InputError("--regenerate takes no policy")
     count = len(policy or ()) or 1
@@ -56,7 +60,7 @@ def benchmark(
     with working("benchmarking") as progress:
         if policy:
             given = named_numbers("--set", numbers)
-            files = zip(policy, normalizer or [None] * count, strict=True)
+            files = itertools.zip_longest(policy, normalizer or ())
             players = [with_numbers(stored_policy(p, file), p, given) for p, file in files]
             if wrappers and not tasks:
                 raise InputError("with --wrappers, name the task")

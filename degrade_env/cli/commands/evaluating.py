@@ -7,7 +7,9 @@ from typer import Option
 import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import between, figure, say, show_json, show_table, working
-from degrade_env.cli.policies import STORED_HELP, in_words, named_numbers, named_policy
+from degrade_env.cli.policies import STORED_HELP, named_numbers, named_policy
+from degrade_env.cli.systems import opened_system
+from degrade_env.reports.policies import in_words
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.users_code import load_object
@@ -167,7 +169,7 @@ def _caution(result: "de.Evaluation") -> None:
 
 
 def _system(name: str, known_rates: bool) -> "de.System":
-    system = de.load_system(name)
+    system = opened_system(name)
     return system.replace(rate_uncertainty=None) if known_rates else system
 
 

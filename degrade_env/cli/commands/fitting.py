@@ -7,8 +7,9 @@ from typer import Option
 
 import degrade_env as de
 from degrade_env.cli import log_options, options
-from degrade_env.cli.fit_report import fields, show
-from degrade_env.cli.output import say, show_json, working
+from degrade_env.cli.output import say, show_blocks, show_json, working
+from degrade_env.logs.hints import FROM_SYSTEM
+from degrade_env.reports import fits
 from degrade_env.support.checks import InputError
 
 
@@ -28,11 +29,13 @@ def fit(
         log_options.reading("--worn-out", "--failure-level", help="The reading at failure."),
     ] = None,
     interval: Annotated[
-        float | None, Option(help="Between inspections; in days for dates.")
+        float | None, log_options.reading(help="Between inspections; in days for dates.")
     ] = None,
     reallocate_cost: Annotated[float | None, Option(help="The price of a reallocation.")] = None,
     preventive_cost: Annotated[float | None, Option(help="Of replacing every part.")] = None,
-    corrective_cost: Annotated[float | None, Option(help="Of a failure, with the parts.")] = None,
+    corrective_cost: Annotated[
+        float | None, Option(help="Of a failure, with the parts. Default: unknown.")
+    ] = None,
     setup_cost: Annotated[float | None, Option(help="Of a visit, within those two.")] = None,
     renewal: Annotated[
         str | None, Option(help="all, or parts to renew them singly. --set implies parts.")
@@ -42,46 +45,78 @@ def fit(
     spare: log_options.Spare = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write the estimates.")] = None,
     plot: options.Plot = None,
+    report: options.Report = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Estimate rates, volatilities and ageing from an inspection log, and write a system file."""
-    log_options.check_outputs(log, out=out, csv=csv, plot=plot)
+    log_options.check_outputs(log, out=out, csv=csv, plot=plot, report=report)
     needed: dict[str, Any] = {
         **({"new": new} if hints.get("decreasing") else {}),
         "worn-out": worn_out,
         "interval": interval,
         "reallocate-cost": reallocate_cost,
         "preventive-cost": preventive_cost,
-        "corrective-cost": corrective_cost,
-    }
-    asked = needed | ({"setup-cost": setup_cost} if sets or renewal == "parts" else {})
-    if out is not None and (
-        missing := [f"--{flag}" for flag, given in asked.items() if given is None]
-    ):
-        raise InputError(f"a system file needs what no log tells. Give {', '.join(missing)}")
-    if out is None and (group or spare or sets or renewal):
+    } | ({"setup-cost": setup_cost} if sets or renewal == "parts" else {})
+    owner: Any = {"spare": spare, "renewal": renewal, "sets": log_options.lists_in(sets)}
+    owner["groups"] = log_options.lists_in(group)
+    prices: Any = reallocate_cost, preventive_cost, corrective_cost
+    # With prices, a page has advice too.
+    has_system = out is not None or (report is not None and prices != (None,) * 3)
+    if has_system and (missing := [f"--{flag}" for flag, given in needed.items() if given is None]):
+        what = "a system file" if out else "advice"
+        raise InputError(f"{what} needs what no log tells. Give {', '.join(missing)}")
+    if not has_system and any(owner.values()):
         raise InputError(
             "--group, --spare, --set and --renewal go into a system file, so give --out too"
         )
+    settings: Any = {"reading_error": reading_error, "new": new, "worn_out": worn_out, **hints}
     with working("fitting"):
-        fitted = de.fit(log, law=law, ageing=ageing, reading_error=reading_error, new=new, **hints)
-    if out is not None:
-        *_, level, gap, swap, planned, failure = needed.values()
-        costs = de.Costs(swap, planned, failure, setup_cost)
-        owner: Any = {"spare": spare, "renewal": renewal, "sets": log_options.lists_in(sets)}
-        owner["groups"] = log_options.lists_in(group)
-        system = fitted.system(new=new, worn_out=level, interval=gap, costs=costs, **owner)
+        fitted, system = de.fit(log, law=law, ageing=ageing, **settings), None
+    if has_system:
+        failure: Any = "unknown" if corrective_cost is None else corrective_cost
+        owner |= {"new": new, "worn_out": worn_out, "interval": interval}
+        system = fitted.system(costs=de.Costs(prices[0], prices[1], failure, setup_cost), **owner)
+        fitted = fitted.for_level(system.failure_level, system.gauge.new if system.gauge else new)
+    if system and out:
         de.save_system(system, out)
-        fitted = fitted.for_level(system.failure_level, new)
     _save_extras(fitted, csv, plot)
+    if report is not None:
+        _write_report(report, log, fitted, system, settings)
     if as_json:
-        return show_json(fields(fitted))
-    show(log, fitted)
-    if out is not None:
+        return show_json(fits.fields(fitted))
+    read = fits.how_it_was_read(
+        log, {**fitted.understood, "rows used": fitted.rows_used}, fitted.skipped
+    )
+    show_blocks([fits.headline(fitted) + "\n", read, *fits.details(fitted)], fitted.warnings)
+    if system and out:
         say(f"Wrote {out}, with the slots {', '.join(system.slot_names)}.")
         if setup_cost is not None and not system.renews_parts:
             say("It replaces all the parts together. To renew them singly, add --renewal parts.")
         say(f"Next: degrade optimize {out}, or degrade advise {out} --log {log}")
+
+
+def _write_report(
+    report: Path, log: Path, fitted: "de.Fit", system: "de.System | None", settings: dict[str, Any]
+) -> None:
+    from degrade_env.cli.log_pages import add_histories
+    from degrade_env.reports.log_page import LogPage
+
+    (page := LogPage(f"Report on {log.name}")).add_fit(log, fitted)
+    with working("writing the report") as progress:
+        visit = None
+        if system is not None:
+            others = ("reading_error", "new", "worn_out", *FROM_SYSTEM)
+            hints = {name: hint for name, hint in settings.items() if name not in others}
+            try:
+                visit = de.latest_readings(log, system, **hints)
+            except InputError as error:
+                page.warnings.append(f"there is no advice, as {error}. Use advise --report.")
+        add_histories(page, log, visit is None, **{"decreasing": False, **settings})
+        if system and visit:
+            page.add_advice(
+                system, de.advise(system, readings=visit, progress=progress), visit, False
+            )
+    page.write(report)
 
 
 def _save_extras(fitted: "de.Fit", csv: Path | None, plot: Path | None) -> None:

@@ -1,17 +1,14 @@
 """The forecast command."""
 
 import dataclasses
-import math
 from typing import Annotated, Any
 
 from typer import Option
 
 import degrade_env as de
 from degrade_env.cli import log_options, options
-from degrade_env.cli.fit_report import show_reading
-from degrade_env.cli.output import figure, say, show_json, show_table, working
-
-_PARTS_SHOWN = 100
+from degrade_env.cli.output import show_blocks, show_json, working
+from degrade_env.reports import fits, forecasts
 
 
 @log_options.with_hints()
@@ -26,72 +23,35 @@ def forecast(
     ] = None,
     new: log_options.New = None,
     reading_error: log_options.ReadingError = None,
+    of: Annotated[str | None, Option(metavar="NAME", help="Just this vehicle's parts.")] = None,
     seed: options.Seed = 0,
     plot: options.Plot = None,
+    report: options.Report = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Each part's remaining life, or its reading at a time to come, from an inspection log."""
-    log_options.check_outputs(log, plot=plot)
+    log_options.check_outputs(log, plot=plot, report=report)
     with working("forecasting") as progress:
         settings: dict[str, Any] = {"new": new, "reading_error": reading_error, "seed": seed}
-        result = de.forecast(log, worn_out=worn_out, at=at, progress=progress, **settings, **hints)
+        settings |= {"worn_out": worn_out, "at": at, "of": of}
+        result = de.forecast(log, progress=progress, **settings, **hints)
     if plot is not None:
         from degrade_env.plots import plot_forecast, style
 
         style.save(plot_forecast(result), plot)
+    if report is not None:
+        from degrade_env.reports.log_page import LogPage
+
+        (page := LogPage(f"Forecast from {log.name}")).add_forecast(log, result, at)
+        page.write(report)
     if as_json:
         fields = {key: getattr(result, key) for key in ("worn_out", "at", "forms", "understood")}
         lists = {
             key: list(map(dataclasses.asdict, getattr(result, key))) for key in ("parts", "skipped")
         }
-        return show_json(lists | fields | {"warnings": result.warnings})
-    show_reading(log, result.understood, result.skipped)
-    _show_parts(result, at)
-    for warning in result.warnings:
-        say(f"Warning: {warning}")
-
-
-def _show_parts(result: "de.LogForecast", at: str | None) -> None:
-    unit = result.understood.get("time unit", result.understood["time"])
-    asked = (
-        {"remaining": f"{unit} left until {figure(result.worn_out)}"}
-        if result.worn_out is not None
-        else {}
-    )
-    asked |= {"reading": f"reading at {at}"} if at is not None else {}
-    parts = result.parts
-    if is_cut := len(parts) > _PARTS_SHOWN:
-        parts = tuple(sorted(parts, key=lambda p: p.remaining.median if p.remaining else math.inf))
-    rows = [
-        [
-            part.part,
-            part.slot,
-            figure(part.last_reading),
-            *(cell for key in asked for cell in _cells(getattr(part, key))),
-            part.reason or "extrapolated" * part.extrapolates,
-        ]
-        for part in parts[:_PARTS_SHOWN]
-    ]
-    more = f" ({_PARTS_SHOWN} of {len(parts):,} parts; --json has all)" * is_cut
-    show_table(
-        f"If each part stays where it is: medians and 95% intervals{more}",
-        [
-            "part",
-            "slot",
-            "last read",
-            *(cell for title in asked.values() for cell in (title, "")),
-            "",
-        ],
-        rows,
-    )
-
-
-def _cells(found: "de.Prediction | None") -> tuple[str, str]:
-    if found is None:
-        return "-", ""
-    low, high = found.interval
-    # Digits down to about a hundredth of the interval's width, and at least three.
-    width = high - low if 0 < high - low < math.inf else math.inf
-    digits = 3 + int(math.log10(max(1, abs(found.median) / width)))
-    median, first, last = (f"{float(f'{x:.{digits}g}'):,.15g}" for x in (found.median, low, high))
-    return median, f"{first} or more" if math.isinf(high) else f"{first} to {last}" * (low < high)
+        return show_json(
+            lists | fields | {"warnings": result.warnings, "units": vars(result.units)}
+        )
+    lead = [f"{headline}\n" for headline in [forecasts.headline(result)] if headline]
+    read = fits.how_it_was_read(log, result.understood, result.skipped)
+    show_blocks([*lead, read, *forecasts.details(result, at)], result.warnings)

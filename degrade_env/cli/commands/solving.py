@@ -9,6 +9,7 @@ from typer import Option
 import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import between, figure, say, show_json, show_table, working
+from degrade_env.cli.systems import opened_system
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import writable_file
 
@@ -26,7 +27,7 @@ def solve(
     as_json: options.AsJson = False,
 ) -> None:
     """The best of all policies, or one near it with a bound on how near."""
-    system = de.load_system(name)
+    system = opened_system(name)
     if out is not None:
         writable_file(out)
     if plot is not None:

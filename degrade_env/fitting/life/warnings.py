@@ -3,24 +3,26 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from degrade_env.fitting.life.forms import KNOTS, LINE
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.pace import Change
 from degrade_env.fitting.life.result import LifeModel
+from degrade_env.logs.tracking.increments import Followed, part_names
+from degrade_env.model.units import Wording
 
 # A pace has to change by this factor to be called a turn.
 _TURN = 1.4
 
 
-def changed_pace(lives: Lives, change: Change, names: "pd.Series[str]") -> str:
+def changed_pace(lives: Lives, change: Change, followed: Followed) -> str:
+    names, words = part_names(followed), Wording(followed.units)
     reading = lives.table.iloc[change.reading]
     way = "faster" if change.after > change.before else "more slowly"
     return (
         f"{names[reading['track']]} has changed its pace. Since row {reading['row']} it wears "
-        f"{way}, at {change.after:.2g} against {change.before:.2g} before, and other parts did not "
-        "change at that wear. Look for a cause, such as misalignment or damage."
+        f"{way}, at {words.paces(change.after, 'against', change.before)} before, and other parts "
+        "did not change at that wear. Look for a cause, such as misalignment or damage."
     )
 
 

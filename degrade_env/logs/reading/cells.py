@@ -72,8 +72,11 @@ def as_numbers(column: Column, decimal: str | None) -> Floats:
     return np.asarray(np.where(np.isfinite(values), values, np.nan)[codes])
 
 
-def as_readings(column: Column, decimal: str | None) -> tuple[Floats, bool]:
-    """The numbers, where a fraction such as 7/32 counts as its value, and whether any was one."""
+def as_readings(column: Column, decimal: str | None, mixed: bool = False) -> tuple[Floats, bool]:
+    """The numbers, where a fraction such as 7/32 counts as its value, and whether any was one.
+
+    `mixed` says that the other numbers are known to be in another unit.
+    """
     values = as_numbers(column, decimal)
     if _holds_numbers(column) or not (unread := np.isnan(values)).any():
         return values, False
@@ -83,10 +86,10 @@ def as_readings(column: Column, decimal: str | None) -> tuple[Floats, bool]:
     )
     if np.isnan(fractions).all():
         return values, False
-    if (bare := values > 2 * np.nanmax(fractions)).any():
+    if not mixed and (bare := values > 2 * np.nanmax(fractions)).any():
         raise InputError(
             f"row {column.index[bare][0]}: {column[bare].iloc[0]} stands among fractions such as "
-            f"{texts[int(np.nanargmax(fractions))]}. Write every reading of the column one way"
+            f"{texts[int(np.nanargmax(fractions))]}. Write every reading one way, or with its unit"
         )
     values[unread] = fractions[codes]
     return values, True

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from degrade_env.logs.hints import ROLES
 from degrade_env.logs.reading.cells import as_labels
 from degrade_env.logs.reading.columns import (
     find_roles,
@@ -16,13 +17,24 @@ from degrade_env.logs.reading.columns import (
     wide_time,
 )
 from degrade_env.logs.reading.grooves import groove_column, is_groove_name
-from degrade_env.logs.reading.names import ASIDE, conditions_in, is_index_name, role_of
+from degrade_env.logs.reading.measures import unit_column
+from degrade_env.logs.reading.names import (
+    ASIDE,
+    conditions_in,
+    is_index_name,
+    is_part_name,
+    role_of,
+)
+from degrade_env.logs.reading.roles import Shape, find_shape
 from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
-from degrade_env.support.checks import InputError
+from degrade_env.support.checks import InputError, NeedsFlags
+from degrade_env.support.spelling import fold
 
 LONG, WIDE, TRANSPOSED = LAYOUTS = ("long", "wide", "transposed")
+# In place of the name of a column that holds units, so that it is taken for nothing else.
+UNITS = "(units)"
 _SAMPLE = 200
 _OTHERWISE = {
     "slot": ", or give --pool to fit one slot",
@@ -35,6 +47,8 @@ class Layout:
     """The position in `sheet` of each role's column, and of the columns of readings.
 
     A transposed sheet has been turned. `named_by_row` then gives each column's row in the file.
+    The `assumed` roles were told from the columns' values. With `ids_restart`, each slot numbers
+    its own parts.
     """
 
     kind: str
@@ -42,13 +56,24 @@ class Layout:
     roles: dict[str, int]
     readings: list[int]
     named_by_row: tuple[int, ...] = ()
+    assumed: tuple[str, ...] = ()
+    ids_restart: bool = False
 
 
 def find_layout(
     sheet: Sheet, kind: str | None, given: Mapping[str, str], slots: Sequence[str], pool: bool
 ) -> Layout:
+    is_guessed, units = kind is None, [unit_column(sheet, set(), t) for t in (True, False)]
+    named = [*map(fold, given.values())]
+    header = [
+        UNITS if c in units and fold(n) not in named else n for c, n in enumerate(sheet.header)
+    ]
+    sheet = dataclasses.replace(sheet, header=header)
     if kind is None:
         kind = WIDE if slots else _guess_kind(sheet, given)
+    may_be_long = not slots and (kind == LONG or (kind == WIDE and is_guessed))
+    if may_be_long and (found := _by_values(sheet, kind, given, pool)):
+        return found
     if checks.one_of("layout", kind, LAYOUTS) != WIDE and slots:
         raise InputError("--slots names the columns of the wide layout")
     if kind == LONG:
@@ -84,6 +109,78 @@ def _names_time(sheet: Sheet, down: Floats) -> bool:
     return role_of(sheet.header[0]) == "time" and bool(np.isfinite(down).mean() > 0.5)
 
 
+def _by_values(sheet: Sheet, kind: str, given: Mapping[str, str], pool: bool) -> Layout | None:
+    """Where the names leave a long table unclear, or it only seemed to be a wide one."""
+    names = [role_of(name) for name in sheet.header]
+    units = {column for column, name in enumerate(sheet.header) if name == UNITS}
+    known = find_roles(sheet, given, ())
+    for role in (role for role in ROLES if role not in known):
+        own = [c for c, r in enumerate(names) if r == role and c not in {*known.values(), *units}]
+        exact = [c for c in own if fold(sheet.header[c]) == role]
+        if len(own := exact or own) == 1 and (role != "component" or _varies(sheet, own[0])):
+            known[role] = own[0]
+    clock = sheet.cells[known.get("time", 0)].iloc[:_SAMPLE]
+    is_wide = kind == WIDE and ("vehicle" in known or ("time" in known and clock.is_unique))
+    if is_wide or (
+        "slot" in known and {"time", "value"} <= known.keys() and _has_ids(sheet, known)
+    ):
+        return None
+    others = [c for c in range(len(names)) if c not in known.values()]
+    has_grooves = (
+        sum(map(is_groove_name, sheet.header)) > 1 or groove_column(sheet, others) is not None
+    )
+    if has_grooves or not (shape := find_shape(sheet, known, units)):
+        return None
+    roles, series = dict(known), shape.series
+    if series not in known.values():
+        is_place = not (is_part_name(sheet.header[series]) or is_numeric(sheet, series))
+        roles["slot" if is_place and not shape.conditions else "component"] = series
+    if shape.within is not None and shape.within not in roles.values():
+        roles["vehicle" if "slot" in roles else "slot"] = shape.within
+    is_specimen = shape.conditions or "component" in known
+    if kind == WIDE and len(shape.values) > 1 and len(shape.times) == 1 and not is_specimen:
+        roles = {"time": shape.times[0], "vehicle": series}
+        assumed = tuple(role for role in roles if role not in known)
+        readings = wide_readings(sheet, {*roles.values(), *shape.conditions})
+        return Layout(WIDE, sheet, roles, readings, assumed=assumed)
+    choices = {"time": shape.times, "value": shape.values}
+    choices |= {"slot": shape.conditions} if shape.conditions and not pool else {}
+    choices = {role: columns for role, columns in choices.items() if role not in roles}
+    roles |= {role: columns[0] for role, columns in choices.items()}
+    if any(len(columns) > 1 for columns in choices.values()):
+        raise _ambiguous(sheet, shape, choices, {r: c for r, c in roles.items() if r not in given})
+    restart = shape.within is not None and shape.within == roles.get("slot")
+    assumed = tuple(role for role in roles if role not in known)
+    return Layout(LONG, sheet, roles, [roles["value"]], assumed=assumed, ids_restart=restart)
+
+
+def _has_ids(sheet: Sheet, known: Mapping[str, int]) -> bool:
+    """Whether the named columns leave no doubt which part a row is about."""
+    keys = [known[role] for role in ROLES if role in known and role != "value"]
+    others = (n for c, n in enumerate(sheet.header) if c not in known.values())
+    is_unique = sheet.cells[keys].iloc[: 10 * _SAMPLE].duplicated().mean() < 0.1
+    return ("component" in known and is_unique) or (
+        is_unique and not any(map(is_part_name, others))
+    )
+
+
+def _varies(sheet: Sheet, column: int) -> bool:
+    return len(as_labels(sheet.cells[column]).categories) > 1
+
+
+def _ambiguous(
+    sheet: Sheet, shape: Shape, choices: Mapping[str, list[int]], roles: Mapping[str, int]
+) -> NeedsFlags:
+    doubts = [
+        f"the {role} could be {' or '.join(repr(sheet.header[c]) for c in columns)}. Choose with "
+        f"--{role}" + ", or give --pool" * (role == "slot")
+        for role, columns in choices.items()
+        if len(columns) > 1
+    ]
+    flags = [word for role, c in roles.items() for word in (f"--{role}", sheet.header[c])]
+    return NeedsFlags("; and ".join(doubts), *flags, *["--decreasing"] * shape.falls)
+
+
 def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> Layout:
     # A row may hold a reading of each groove, which then stand in for the one value.
     grooves = [c for c, n in enumerate(sheet.header) if is_groove_name(n) and is_numeric(sheet, c)]
@@ -94,7 +191,7 @@ def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> Layout:
     for role in {"component", "vehicle"} & roles.keys() - given.keys():
         if len(as_labels(sheet.cells[roles[role]]).categories) < 1 + (role == "component"):
             del roles[role]
-    spare = [column for column in spare if not is_index_name(sheet.header[column])]
+    spare = [c for c in spare if not is_index_name(sheet.header[c]) and sheet.header[c] != UNITS]
     if (groove := groove_column(sheet, spare)) is not None:
         roles["groove"] = groove
         spare.remove(groove)

@@ -14,7 +14,7 @@ def _words(text: str) -> frozenset[str]:
 _WORDS = {
     "time": "time date datetime timestamp day days hour hours hrs week weeks month months year "
     "years km kilometers kilometres mileage miles odometer odo distance cycle cycles age step "
-    "datum minute minutes seconds",
+    "datum minute minutes seconds kilocycles megacycles",
     "vehicle": "vehicle car truck bus van trailer machine asset system plate vin reg registration "
     "fleet",
     "slot": "slot position pos location axle wheel bay",
@@ -46,6 +46,7 @@ _STORAGE = _words(
 )
 _SPARE = frozenset({"spare", "sp", "reserve", "ersatzrad", "reserverad"})
 _SPECIMEN = frozenset({"specimen", "sample", "unit", "series", "coupon", "test", "dut"})
+_PART = _SPECIMEN | _words("id device case item subject board individual object number no nr")
 
 
 def role_of(name: str) -> str | None:
@@ -91,6 +92,10 @@ def is_spare(slot: str) -> bool:
 
 def is_specimen(slot: str) -> bool:
     return bool(_SPECIMEN.intersection(words_of(slot)))
+
+
+def is_part_name(name: str) -> bool:
+    return role_of(name) == "component" or bool(_PART.intersection(words_of(name)))
 
 
 def counts_from_new(time: str) -> bool:

@@ -16,8 +16,10 @@ from degrade_env.logs.reading.cells import (
     is_blank,
 )
 from degrade_env.logs.reading.layouts import LONG, Layout
+from degrade_env.logs.reading.measures import agreed_unit, measured, unit_column
 from degrade_env.logs.reading.names import naturally_sorted
 from degrade_env.logs.reading.remarks import noted_rotations
+from degrade_env.model.units import INCH, Units, factor
 from degrade_env.support.checks import LARGEST, InputError
 from degrade_env.support.spelling import fold
 
@@ -47,6 +49,7 @@ class Readings:
         remarks: the names of the columns with such remarks.
         dated: the times were dates, and are now days.
         fractions: some readings were written as 7/32 is.
+        units: those that the table is in, as far as they are known.
     """
 
     table: pd.DataFrame
@@ -55,11 +58,16 @@ class Readings:
     dated: bool
     fractions: bool
     skipped: list[Skipped]
+    units: Units
 
 
-def tidy(layout: Layout, notation: Notation) -> Readings:
+def tidy(layout: Layout, notation: Notation, said: Units) -> Readings:
     sheet, roles = layout.sheet, layout.roles
-    numeric = [sheet.cells[column] for column in [roles["time"], *layout.readings]]
+    clock, *series = (
+        measured(sheet.cells[column], sheet.header[column], _units_by_row(layout, of_time), of_time)
+        for column, of_time in [(roles["time"], True), *((c, False) for c in layout.readings)]
+    )
+    numeric = [each.cells for each in (clock, *series)]
     if notation.decimal is None:
         notation = Notation(find_decimal(numeric, sheet.delimiter), notation.day_first)
     times, dated = as_times(numeric[0], notation)
@@ -68,22 +76,33 @@ def tidy(layout: Layout, notation: Notation) -> Readings:
             f"row {sheet.cells.index[0]}: {numeric[0].iloc[0]!r} is no number or date, nor is any "
             f"other {sheet.header[roles['time']]!r}. Name the column of times with --time"
         )
+    time_unit, scale = agreed_unit("--time-unit", said.time, "days" if dated else clock.unit)
+    if dated and scale != 1:
+        raise InputError(f"the log's times are dates, which count in days and not in {time_unit}")
+    times = times * clock.scales * scale
+    wear_unit = said.wear or next((each.unit for each in series if each.unit), None)
     labels = {
         role: (as_ids if role in ("slot", "component") else as_labels)(sheet.cells[column])
         for role, column in roles.items()
         if role not in ("time", "value")
     }
+    if layout.ids_restart:
+        pairs = zip(labels["slot"], labels["component"], strict=True)
+        ids = [f"{slot} {part}" if isinstance(part, str) else None for slot, part in pairs]
+        labels["component"] = pd.Categorical(ids)
     names = [sheet.header[column] for column in layout.readings]
     if len({fold(name) for name in names}) < len(names):
         raise InputError(f"two series share a name in {names}. Give each its own")
 
     parts, left_out = [], skipped("above the table", sheet.title_rows)
     fractions = False
-    for name, column in zip(names, layout.readings, strict=True):
-        cells = sheet.cells[column]
+    for name, column, (cells, scales, unit) in zip(names, layout.readings, series, strict=True):
         if layout.named_by_row:
             cells = cells.set_axis([layout.named_by_row[column]] * len(cells))
-        values, in_fractions = as_readings(cells, notation.decimal)
+        values, in_fractions = as_readings(
+            cells, notation.decimal, mixed=np.ndim(scales) > 0 and unit != INCH
+        )
+        values = values * scales * _to_unit(name, unit, wear_unit, said.wear is not None)
         fractions |= in_fractions
         part = pd.DataFrame(
             {"row": cells.index, "time": times, "slot": name, **labels, "value": values}
@@ -112,4 +131,17 @@ def tidy(layout: Layout, notation: Notation) -> Readings:
     noted, remarks = noted_rotations(sheet, {*roles.values(), *layout.readings})
     vehicles = labels["vehicle"].codes if "vehicle" in labels else 0
     rotations = pd.DataFrame({"time": times, "vehicle": vehicles})[noted & ~np.isnan(times)]
-    return Readings(table, rotations, remarks, dated, fractions, left_out)
+    return Readings(
+        table, rotations, remarks, dated, fractions, left_out, Units(time_unit, wear_unit)
+    )
+
+
+def _units_by_row(layout: Layout, of_time: bool) -> "pd.Series[str] | None":
+    column = unit_column(layout.sheet, {*layout.roles.values(), *layout.readings}, of_time)
+    return None if column is None else layout.sheet.cells[column]
+
+
+def _to_unit(name: str, own: str | None, unit: str | None, is_asked: bool) -> float:
+    if own and unit and not is_asked and factor(own, unit) is None:
+        raise InputError(f"{name} is in {own}, and others in {unit}. Choose columns with --slots")
+    return agreed_unit("--wear-unit", unit, own)[1]

@@ -7,7 +7,9 @@ import pandas as pd
 
 from degrade_env.logs.reading.readings import Readings, Skipped, skipped
 from degrade_env.logs.reading.remarks import span_a_rotation
+from degrade_env.logs.slips.mending import gauge_step
 from degrade_env.logs.tracking.bad_readings import find_bad_readings, has_a_wild_end
+from degrade_env.logs.tracking.direction import ages_of, check_direction, find_run_in
 from degrade_env.logs.tracking.jumps import find_jumps
 from degrade_env.logs.tracking.origins import with_origins
 from degrade_env.logs.tracking.places import (
@@ -19,7 +21,8 @@ from degrade_env.logs.tracking.places import (
     in_storage,
     judge_position,
 )
-from degrade_env.logs.tracking.tracks import as_tracks, gauge_step, steps_of
+from degrade_env.logs.tracking.tracks import as_tracks, steps_of
+from degrade_env.model.units import Units
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 
@@ -45,6 +48,7 @@ class Followed:
     warnings: list[str]
     readings: pd.DataFrame
     vehicles: list[str]
+    units: Units
 
 
 def follow(log: Readings, decreasing: bool, position: str | None, new: float | None) -> Followed:
@@ -61,15 +65,24 @@ def follow(log: Readings, decreasing: bool, position: str | None, new: float | N
             "--slot and --component, and that every row fills those columns. If the times count "
             "from when each part was new, give --since-new"
         )
-    _check_direction(steps["wear"], decreasing)
-    warnings: list[str] = []
+    account, warnings = _Account(skipped("repeats another row", repeats)), []
+    if run_in := find_run_in(readings):
+        is_early = ages_of(readings) < run_in.age
+        account.skipped += skipped("the part was still running in", readings["row"][is_early])
+        steps = steps_of(readings := readings[~is_early].reset_index(drop=True))
+        warnings.append(
+            f"parts first get better, by about {run_in.gain:.2g} within {run_in.age:g} of their "
+            "first reading. That running in is left out, and the rates are those after it."
+        )
+    else:
+        check_direction(readings, steps["wear"], decreasing)
     if position is None:
-        position, warnings = judge_position(readings, steps)
+        position, doubts = judge_position(readings, steps)
+        warnings += doubts
     if position == AFTER:
         readings = as_before(readings)
         steps = steps_of(readings)
 
-    account = _Account(skipped("repeats another row", repeats))
     steps, misplaced = _in_place(log, readings, steps, account)
     steps = _without_bad_readings(steps, step, account)
     steps = account.drop(steps, has_a_wild_end(steps), "this reading or the one before is bad")
@@ -77,10 +90,10 @@ def follow(log: Readings, decreasing: bool, position: str | None, new: float | N
     steps = steps.assign(recovery=jumps.recovered)
     steps = account.drop(steps, jumps.back, JUMP_BACK)
     steps = account.drop(steps, jumps.beside, "parts seem to have changed slots")
-    increments = _on_paths(steps, readings, new is not None)
+    increments = _on_paths(steps, readings, new is not None and not run_in)
     vehicles = list(log.table["vehicle"].cat.categories) if "vehicle" in log.table else []
     said = account.skipped, warnings + misplaced
-    return Followed(increments, position or BEFORE, step, *said, readings, vehicles)
+    return Followed(increments, position or BEFORE, step, *said, readings, vehicles, log.units)
 
 
 def part_names(followed: Followed) -> "pd.Series[str]":
@@ -158,12 +171,3 @@ def _on_paths(steps: pd.DataFrame, readings: pd.DataFrame, aged: bool) -> pd.Dat
     from_new = starts & (((level - known).abs() <= tolerance) | (aged & (steps["since"] == 0)))
     table = steps[[*_COLUMNS, "recovery"]].astype({"since_row": int})
     return table.assign(path=path, age=age, from_new=from_new)
-
-
-def _check_direction(wear: "pd.Series[float]", decreasing: bool) -> None:
-    losses, gains = int((wear < 0).sum()), int((wear > 0).sum())
-    if losses - gains > 2 * np.sqrt(losses + gains) or (losses and not gains):
-        trend, mend = ("rise", "Leave out") if decreasing else ("fall", "If wear lowers them, give")
-        raise InputError(
-            f"the readings {trend} in {losses:,} of {len(wear):,} steps. {mend} --decreasing"
-        )

@@ -15,7 +15,7 @@ from degrade_env.logs.tracking.tracks import goes_nowhere
 _SUSPECT, _BEYOND_DOUBT = 1e-4, 1e-9
 # For each of two increments at one visit, extreme in opposite directions.
 _OPPOSED = 1e-3
-_PASSES = 4
+_PASSES, _OFTEN = 4, 0.35
 # Increments without a fall that show wear which only grows.
 _ENOUGH_YOUNG = 30
 
@@ -65,7 +65,11 @@ def find_jumps(steps: pd.DataFrame, gauge_step: float) -> Jumps:
     # Parts are replaced together, so a lesser jump back at the same visit is one too.
     with_them = at_visit(back & undoes_most) & undoes_most & (score < -2) & unnamed
     beside = rotated | (at_visit(back) & is_extreme & unnamed)
-    return Jumps(back | with_them, beside & ~back & ~with_them, recovered & ~beside)
+    # Where readings often fall, one that falls a little further is still the gauge's noise.
+    is_noisy = (falls.groupby(steps["slot"], observed=True).transform("mean") > _OFTEN) & (
+        score > _limit(_BEYOND_DOUBT, freedom, steps)
+    )
+    return Jumps(back | with_them, beside & ~back & ~with_them, recovered & ~beside & ~is_noisy)
 
 
 def _hidden_replacements(steps: pd.DataFrame, replaced: "pd.Series[bool]") -> "pd.Series[bool]":

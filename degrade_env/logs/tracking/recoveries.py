@@ -3,6 +3,7 @@
 Leaving out a recovery while keeping the wear that undoes it would overstate the rate.
 """
 
+import numpy as np
 import pandas as pd
 
 # Jumps as shares of the wear that parts reach in the slot. Above the first, one that lands near
@@ -11,6 +12,8 @@ _LARGE, _SMALL = 1 / 2, 1 / 4
 # A recovery is undone within this many increments, and before three times as much wear is due.
 _WINDOW, _WEAR_DUE = 40, 3.0
 _SURE = 2.5
+# A dip is this much undone within so many readings, and so many times sooner than by wear.
+_RETURNED, _DIP, _SOONER = 0.7, 8, 2.5
 
 
 def find_recoveries(
@@ -22,8 +25,9 @@ def find_recoveries(
     replaced = back & near_new & (size > _LARGE * span)
     visit = steps.groupby(["vehicle", "time"]).ngroup()
     doubtful = back & ~(near_new & replaced.groupby(visit).transform("any"))
+    dips = _dips(steps, back)
     if not doubtful.any():
-        return doubtful
+        return dips
     regained, noise = _regained(steps, back, doubtful)
     falls_back = (regained > size / 2) & ((regained > _SURE * noise) | ~near_new)
     # A jump at the end of a path is a bad reading or has yet to fall back, and is best left out.
@@ -31,7 +35,28 @@ def find_recoveries(
     recovered = doubtful & (falls_back | (~near_new & ~is_last & (size < _SMALL * span)))
     # Where a slot's parts do recover, jumps of that size are more of the same.
     usual = size.where(recovered).groupby(slot, observed=True).transform("max")
-    return recovered | (doubtful & (size < 1.5 * usual))
+    return recovered | dips | (doubtful & (size < 1.5 * usual))
+
+
+def _dips(steps: pd.DataFrame, back: "pd.Series[bool]") -> "pd.Series[bool]":
+    """Jumps that are undone far sooner than a new part could wear so much.
+
+    That pace is from the readings' longer steps, whose median a few dips or renewals do not move.
+    """
+    tracks, size = steps.groupby("track"), -steps["wear"]
+    paces = [(tracks["level"].diff(lag) / tracks["time"].diff(lag)) for lag in (1, 2, 4)]
+    pace = pd.concat(paces).groupby(pd.concat([steps["slot"]] * 3), observed=False).median()
+    usual = steps["slot"].map(pace).astype(float).clip(lower=0)
+    # The wear before the jump is its least of late, so that a high reading is no mark to return to.
+    before = pd.concat([tracks["level"].shift(lag) for lag in (2, 3)], axis=1).min(axis=1)
+    depth = np.fmin(before, steps["level"] + size) - steps["level"]
+    undone = back & False
+    for lag in range(1, _DIP + 1):
+        regained, time = (-tracks[column].diff(-lag) for column in ("level", "time"))
+        undone |= (regained > _RETURNED * depth) & (usual * time < depth / _SOONER)
+    # Heavy-tailed wear can leap so too, but a gauge's dip also goes beyond any young part.
+    young = steps["level"].where(tracks.cumcount() == 0).sub(steps["wear"]).median()
+    return back & undone & ("component" in steps or steps["level"] < young - depth / 4)
 
 
 def _regained(

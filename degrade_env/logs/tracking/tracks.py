@@ -5,9 +5,6 @@ import pandas as pd
 
 from degrade_env.support.checks import InputError
 
-# Readings are taken as rounded if this share of them are whole steps apart.
-_MOST = 0.9
-
 
 def as_tracks(table: pd.DataFrame, decreasing: bool) -> tuple[pd.DataFrame, "pd.Series[int]"]:
     """The readings with each one's `track` and a `level` that rises with wear; repeated rows."""
@@ -42,21 +39,6 @@ def goes_nowhere(steps: pd.DataFrame) -> "pd.Series[bool]":
     aimless = signs.transform("sum") < 2.2 * np.sqrt(signs.transform("size"))
     span = steps["worn"].groupby(slot, observed=True).transform("max")
     return pd.Series(aimless & (span < span.max() / 3))
-
-
-def gauge_step(values: "pd.Series[float]") -> float:
-    """The step that the readings are rounded to, or 0."""
-    distinct = np.unique(values)
-    gaps = np.diff(distinct)
-    gaps = gaps[gaps > 1e-12 * np.abs(distinct).max()]
-    if len(gaps) < 2:
-        return 0.0
-    # Few readings may never differ by just one step, so finer ones are tried too.
-    digit = 10.0 ** np.floor(np.log10(gaps.min()) + 1e-6)
-    for step in (gaps.min(), *(digit / 10**finer for finer in range(4))):
-        if (np.abs(gaps / step - np.round(gaps / step)) < 1e-4).mean() >= _MOST:
-            return float(step)
-    return 0.0
 
 
 def _identity(readings: pd.DataFrame) -> list[str]:

@@ -1,0 +1,56 @@
+"""What `advise` returns."""
+
+from dataclasses import dataclass, field
+
+from degrade_env.advice.timeline import Forecast
+from degrade_env.model.dynamics import Action
+from degrade_env.policies.base import BuiltInPolicy
+
+
+@dataclass(frozen=True)
+class Advice:
+    """What to do now, and what is left after that. Times are in the system's unit.
+
+    Attributes:
+        action: to replace, if any part is renewed.
+        moves: each part that moves, after any renewals, as (from, to).
+        wear: as it was read.
+        failure_probability: before the next inspection, under each of the three plain actions.
+        failed: a component is already at the failure level.
+        policy_name: what kind of policy the advice follows.
+        policy: that policy.
+        cost: the policy's long-run cost per unit of time, at the system's nominal rates.
+        saving: how much less that is than the best policy that never reallocates.
+        saving_interval: for numerical error only.
+        next_reallocation: the first after this inspection, or None if these parts get no more.
+        replacement: when any of the parts that run from now on is renewed, or fails.
+        estimated_wear: what the parts' history points to.
+        parameters: those of a tuned policy, such as L and M.
+        warnings: why the result may not be trusted, and what to do.
+        renew: the slots whose part is scrapped for a new one, before any moves.
+        placement: for each slot, the one whose part ends up there, or None for a new part.
+        price: of all that is to be done now.
+        risk: the chance of a failure before the next inspection, if the advice is followed.
+        by_price: where the price of a failure is not known, the advice at each that was tried.
+    """
+
+    action: Action
+    moves: tuple[tuple[str, str], ...]
+    wear: tuple[float, ...]
+    failure_probability: dict[Action, float]
+    failed: bool
+    policy_name: str
+    policy: BuiltInPolicy
+    cost: float
+    saving: float
+    saving_interval: tuple[float, float]
+    next_reallocation: Forecast | None = None
+    replacement: Forecast | None = None
+    estimated_wear: tuple[float, ...] = ()
+    parameters: dict[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    renew: tuple[str, ...] = ()
+    placement: dict[str, str | None] = field(default_factory=dict)
+    price: float = 0.0
+    risk: float = 0.0
+    by_price: dict[float, "Advice"] = field(default_factory=dict, repr=False)

@@ -1,0 +1,1 @@
+"""Slips of typing and of units that spoil a whole visit, and their mends."""

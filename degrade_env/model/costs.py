@@ -1,0 +1,61 @@
+"""The prices of the actions and of a failure."""
+
+from dataclasses import dataclass
+
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+
+UNKNOWN = "unknown"
+# In replacements: the least that a failure of unknown price may cost, our guess, and the most.
+FAILURE_PRICES = 2, 10, 100
+
+
+class Guess(float):
+    """Stands in for a price that is not known."""
+
+
+@dataclass(frozen=True)
+class Costs:
+    """Prices of a reallocation (c_a), a planned replacement (c_p) and a failure (c_c).
+
+    Attributes:
+        reallocate: c_a.
+        preventive: c_p, for replacing all the parts.
+        corrective: c_c, all that a failure costs, the new parts included. If it is "unknown",
+            advice tries a range of prices, and all else takes it to be ten times c_p.
+        setup: c_s, the part of c_p that is paid once a visit. It is needed to renew parts singly,
+            at (c_p − c_s) / N each.
+        inspect: the price of reading one slot. If given, a slot is read only when asked.
+    """
+
+    reallocate: float
+    preventive: float
+    corrective: float
+    setup: float | None = None
+    inspect: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, price in vars(self).items():
+            if name == "corrective" and (isinstance(price, Guess) or str(price) == UNKNOWN):
+                object.__setattr__(self, name, Guess(FAILURE_PRICES[1] * self.preventive))
+            elif not (name in ("setup", "inspect") and price is None):
+                object.__setattr__(self, name, checks.number(f"costs.{name}", price))
+
+    @property
+    def is_guessed(self) -> bool:
+        return isinstance(self.corrective, Guess)
+
+    @property
+    def by_action(self) -> tuple[float, float, float]:
+        return 0.0, self.reallocate, self.preventive
+
+    def visit_and_part(self, size: int) -> tuple[float, float]:
+        """The price of a visit that renews any parts, and that of each one of the `size`."""
+        if self.setup is None:
+            raise InputError(
+                "renewing single parts needs costs.setup, the part of costs.preventive that is "
+                "paid once a visit. It may be 0"
+            )
+        if self.setup > min(self.preventive, self.corrective):
+            raise InputError("costs.setup is part of a replacement's price, so it cannot exceed it")
+        return self.setup, (self.preventive - self.setup) / size

@@ -1,0 +1,190 @@
+"""Advice in words: first what to do, and then the details."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import degrade_env as de
+from degrade_env.model.units import Wording, amount
+from degrade_env.reports.blocks import Block, Table, listed
+from degrade_env.reports.policies import in_words
+
+_DOING = {"nothing": "do nothing", "reallocate": "reallocate", "replace": "replace every part"}
+
+
+def fields(
+    system: "de.System", advice: "de.Advice", visit: "de.Inspection | None"
+) -> dict[str, Any]:
+    figures: tuple[str, ...] = (
+        "cost",
+        "saving",
+        "saving_interval",
+        "failed",
+        "parameters",
+        "estimated_wear",
+    )
+    figures += "renew", "placement", "price", "risk"
+    times = {key: getattr(advice, key) for key in ("next_reallocation", "replacement")}
+    return {
+        "action": advice.action.name.lower(),
+        "moves": [{"from": origin, "to": slot} for origin, slot in advice.moves],
+        "policy": advice.policy_name,
+        "slots": system.slot_names,
+        **_state(system, advice),
+        "failure_probability": {a.name.lower(): p for a, p in advice.failure_probability.items()},
+        **{key: getattr(advice, key) for key in figures},
+        **{key: time and dataclasses.asdict(time) for key, time in times.items()},
+        "groups": system.groups,
+        "sets": system.sets,
+        "units": vars(system.units or de.Units()),
+        "by_price": [
+            {"corrective": price, "action": own.action.name.lower()}
+            | {key: getattr(own, key) for key in ("renew", "placement", "price", "risk", "cost")}
+            for price, own in advice.by_price.items()
+        ],
+        "visit": visit and visit.source,
+        "warnings": advice.warnings,
+    }
+
+
+def headline(system: "de.System", advice: "de.Advice") -> str:
+    again = f"look again in {Wording(system.units).time(system.interval)}"
+    failed = "A part is past the failure level. " * advice.failed
+    runs = [list(run) for _, run in itertools.groupby(advice.by_price.items(), _what_differs)]
+    if len(runs) > 1:
+        cases = [
+            f"at {listed([amount(price) for price, _ in run])}, {_doing(system, run[0][1])}"
+            for run in runs
+        ]
+        return f"{failed}It depends on what a failure costs: {'; '.join(cases)}. Then {again}."
+    doing, prices = _doing(system, advice), list(map(amount, advice.by_price))
+    holds = f" That holds whether a failure costs {prices[0]} or {prices[-1]}." if prices else ""
+    return f"{failed}{doing[0].upper()}{doing[1:]}, and {again}.{holds}"
+
+
+def steps(system: "de.System", advice: "de.Advice", visit: "de.Inspection | None") -> list[str]:
+    """Where each part goes. If that depends on the price of a failure, the first line says so."""
+    ids, is_whole = visit.ids if visit else {}, len(advice.renew) == system.size
+    lines = [
+        f"Move the part in {origin}{f' ({ids[origin]})' if origin in ids else ''} to {slot}."
+        if origin
+        else f"Put a new part in {slot}."
+        for slot, origin in advice.placement.items()
+        if origin != slot and not is_whole
+    ]
+    return [
+        f"At a price of {price}:" for price in [assumed_price(advice)] if price and lines
+    ] + lines
+
+
+def assumed_price(advice: "de.Advice") -> str | None:
+    """That of a failure, if the advice would be another at some other."""
+    prices, kinds = list(advice.by_price), set(map(_what_differs, advice.by_price.items()))
+    return amount(prices[len(prices) // 2]) if len(kinds) > 1 else None
+
+
+def outlook(system: "de.System", advice: "de.Advice") -> Iterator[str]:
+    """What is likely to come after that."""
+    words, move, end = Wording(system.units), advice.next_reallocation, advice.replacement
+
+    def when(time: "de.Forecast") -> str:
+        low, high = map(amount, time.interval)
+        spread = f" (most likely {low} to {high})" * (low != high)
+        return (
+            "a very long time"
+            if math.isinf(time.median)
+            else f"about {words.time(time.median)}{spread}"
+        )
+
+    if end is not None:
+        what = "The next new part" if system.renews_parts else "A new set"
+        yield f"{what} will be due in {when(end)}."
+    if move is not None and move.chance >= 0.5:
+        verb = "expect" if move.chance > 0.9 else "you will probably need"
+        yield f"Before that, {verb} a reallocation in {when(move)}."
+    else:
+        yield f"No reallocation is {'likely' if move else 'expected'} before that."
+
+
+def details(
+    system: "de.System", advice: "de.Advice", visit: "de.Inspection | None", as_wear: bool
+) -> Iterator[Block]:
+    words, state = Wording(system.units), _state(system, advice)
+    if advice.estimated_wear != advice.wear:
+        state["wear by its history"] = advice.estimated_wear
+    rows = zip(system.slot_names, *(map(words.reading, own) for own in state.values()), strict=True)
+    source = f", the log's latest: {visit.source}" if visit else ""
+    yield Table(f"What was read{source}", ["slot", *state], rows)
+    by_plan = {_DOING[a.name.lower()]: p for a, p in advice.failure_probability.items()}
+    by_plan |= {"as advised": advice.risk} if 0 < len(advice.renew) < system.size else {}
+    title = (
+        f"The chance of a failure within the next {words.time(system.interval).removeprefix('1 ')}"
+    )
+    yield Table(title, None, [(plan, _chance(p)) for plan, p in by_plan.items()])
+    if advice.by_price:
+        yield Table(
+            "By the price of a failure, with the new parts that it calls for",
+            ["price", "advice", "chance of a failure"],
+            [(amount(p), _doing(system, a), _chance(a.risk)) for p, a in advice.by_price.items()],
+        )
+        prices = list(advice.by_price)
+        yield f"The other figures take a failure to cost {amount(prices[len(prices) // 2])}."
+    yield from _about_the_policy(system, advice, words)
+    if system.rate_uncertainty:
+        yield "Chances and times allow for the rates' uncertainty; the policy and saving do not."
+    if system.gauge and as_wear:
+        yield "--wear was taken as the wear since new. For what the gauge shows, use --readings."
+
+
+def _what_differs(entry: tuple[float, "de.Advice"]) -> tuple[Any, ...]:
+    return entry[1].renew, entry[1].moves
+
+
+def _doing(system: "de.System", advice: "de.Advice") -> str:
+    count, price = len(advice.renew), f", for {amount(advice.price)}" * (advice.price > 0)
+    if count == system.size:
+        return f"replace every part{price}"
+    if count:
+        scrap = f"scrap the part{'s' * (count > 1)} in {listed(advice.renew)}"
+        return f"{scrap}, buy {count} new{' and reallocate' * bool(advice.moves)}{price}"
+    return f"reallocate the parts{price}" if advice.moves else "do nothing now"
+
+
+def _chance(chance: float) -> str:
+    return "under 0.0001%" if chance < 1e-6 else f"{100 * chance:.3g}%"
+
+
+def _state(system: "de.System", advice: "de.Advice") -> dict[str, tuple[float, ...]]:
+    state = {"wear": advice.wear}
+    if system.gauge:
+        state["readings"] = tuple(map(system.gauge.reading, advice.wear))
+    return state
+
+
+def _about_the_policy(system: "de.System", advice: "de.Advice", words: Wording) -> Iterator[str]:
+    span = 10.0 ** max(0, math.floor(math.log10(system.interval)))
+    per, (low, high) = words.per(span), advice.saving_interval
+    yield f"This follows {advice.policy_name}, which costs {amount(advice.cost * span, 4)} {per}."
+    if "M" in advice.parameters:
+        for what, rule in in_words(system, "threshold", advice.parameters):
+            yield f"  {what.capitalize()} {rule}."
+    if system.groups is not None:
+        groups = "; ".join(", ".join(group) for group in system.groups)
+        yield f"Parts move only within these groups: {groups or 'none'}."
+    if low > 0:
+        share = advice.saving / (advice.cost + advice.saving)
+        saving = f"{amount(advice.saving * span, 3)} ± {amount((high - low) / 2 * span, 1)}"
+        yield f"Against never reallocating it saves {saving} {per}, or {share:.1%}."
+    elif high < 0:
+        yield f"Never reallocating would be cheaper, by {amount(-advice.saving * span, 3)} {per}."
+    else:
+        yield "Reallocating saves nothing measurable on this system."
+    if system.renews_parts:
+        visit, part = system.costs.visit_and_part(system.size)
+        sets = "; ".join(", ".join(each) for each in system.sets or ())
+        together = f" These are renewed together: {sets}." * bool(sets)
+        yield f"A visit costs {amount(visit)}, and each part {amount(part)}.{together}"
+    else:
+        yield f"A replacement means all {system.size} parts, for {amount(system.costs.preventive)}."

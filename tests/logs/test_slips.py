@@ -1,0 +1,249 @@
+"""Slips of typing and of units, dips, running in, and columns that no usual name explains."""
+
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import degrade_env as de
+
+from sample_logs import RATES, assert_rates, car, left_out, warned, wide
+
+PRICES = {"interval": 3000, "costs": de.Costs(40, 600, 5000)}
+
+
+def clean(seed=0, **options):
+    log = car(seed, 12, error=0.04, digits=1, **options).reset_index(drop=True)
+    return log.assign(km=log["km"] + 20_000).rename(columns={"km": "odometer"})
+
+
+def as_wide(log):
+    return wide(log.rename(columns={"odometer": "km"})).rename(columns={"km": "odometer"})
+
+
+def fit(log, **options):
+    return de.fit(log, decreasing=True, ageing="none", **options)
+
+
+def assert_like(fitted, log, scale=1.0, rel=0.02):
+    expected = fit(log).estimates["rate"] * scale
+    assert fitted.estimates["rate"].tolist() == pytest.approx(expected.tolist(), rel=rel)
+
+
+TYPOS = {
+    "a digit": lambda text: "9" + text[1:],
+    "one more": lambda text: text + "0",
+    "one less": lambda text: text[:-1],
+}
+
+
+@pytest.mark.parametrize("typo", TYPOS)
+@pytest.mark.parametrize("visit", [0, 5, 11])
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+def test_a_mistyped_odometer_is_named_and_mended(typo, visit, order):
+    typed = (log := as_wide(clean())).copy()
+    typed.loc[visit, "odometer"] = int(TYPOS[typo](str(log["odometer"][visit])))
+    fitted = fit(typed[::order])
+    assert warned(fitted, f"row {visit + 1 if order > 0 else 12 - visit}: the time")
+    assert_like(fitted, log)
+
+
+@pytest.mark.parametrize("rows", [[45], [44, 45, 46, 47], [21]])
+def test_so_is_one_in_a_long_log_with_rotations(rows):
+    typed = (log := clean(rotate=[3, 8])).copy()
+    typed.loc[rows, "odometer"] *= 10
+    fitted = fit(typed)
+    assert warned(fitted, f"row {rows[0] + 1}: the time")
+    assert_like(fitted, log)
+
+
+def test_a_mistyped_year_is_mended():
+    log = as_wide(clean())
+    log.insert(
+        0, "date", pd.Timestamp("2024-01-05") + pd.to_timedelta(log.pop("odometer") // 50, "D")
+    )
+    typed = log.copy()
+    typed.loc[11, "date"] += pd.DateOffset(years=2)
+    assert_like(fit(typed), log)
+
+
+def test_a_slip_with_no_plain_mend_stops_and_asks():
+    typed = as_wide(clean())
+    typed.loc[11, "odometer"] = 777_777
+    with pytest.raises(de.InputError, match=r"row 12: .*--as-typed"):
+        fit(typed)
+    assert fit(typed, as_typed=True).estimates["rate"][0] < RATES[0] / 10
+
+
+@pytest.mark.parametrize("first", [3, 7, 10])
+@pytest.mark.parametrize("to_km", [True, False])
+def test_a_switch_between_miles_and_km_is_converted(first, to_km):
+    typed = (log := as_wide(clean())).copy()
+    in_miles = (log.index < first) == to_km
+    typed.loc[in_miles, "odometer"] = (log["odometer"][in_miles] / 1.609344).round().astype(int)
+    fitted = fit(typed)
+    assert warned(fitted, f"row {first + 1}: the times seem to change")
+    assert fitted.units.time == ("km" if to_km else "miles")
+    assert_like(fitted, log, 1 if to_km else 1.609344)
+    assert_like(fit(typed.rename(columns={"odometer": "km"})), log)
+
+
+@pytest.mark.parametrize(("per_mm", "digits"), [(32 / 25.4, 0), (1 / 25.4, 3)])
+@pytest.mark.parametrize("rows", [[10, 11], [0, 1, 2], [6]])
+def test_a_switch_of_the_gauges_unit_is_converted(per_mm, digits, rows):
+    typed = (log := as_wide(clean())).copy()
+    typed.iloc[rows, 1:] = (log.iloc[rows, 1:] * per_mm).round(digits)
+    fitted = fit(typed)
+    assert f" {rows[0] + 1}" in warned(fitted, "Are they in")[0].partition(":")[0]
+    # Whole 32nds are 0.8 mm apart.
+    rounding = 0.4 * (digits == 0) / np.ptp(log["odometer"]) + 0.03 * RATES
+    assert (abs(fitted.estimates["rate"] - fit(log).estimates["rate"]) < rounding).all()
+
+
+def test_a_new_set_is_no_switch_of_units():
+    log = pd.DataFrame({"km": range(0, 30_000, 3000)})
+    log[["FL", "FR", "RL", "RR"]] = np.outer(8 - 0.33 * (np.arange(10) % 5), np.ones(4))
+    assert left_out(fit(log), "jump back") == [6] * 4
+
+
+@pytest.mark.slow
+def test_clean_logs_are_hardly_ever_mended():
+    logs = [
+        clean(seed, rotate=[4] * (seed % 2), replace=[7] * (seed % 3 == 0)) for seed in range(150)
+    ]
+    logs = [log.drop(columns="tire") if seed % 5 < 2 else log for seed, log in enumerate(logs)]
+    assert sum(bool(warned(fit(log), "--as-typed")) for log in logs) < 0.02 * len(logs)
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda log: log.rename(columns={"odometer": "Odometer [km]", "tread": "tread_mm"}),
+        lambda log: log.assign(odometer=log["odometer"].map("{} km".format), unit="mm"),
+        lambda log: log.assign(
+            odometer=[
+                f"{km} km" if i > 15 else f"{km / 1.609344:.4f} mi"
+                for i, km in enumerate(log["odometer"])
+            ],
+            tread=[
+                f"{mm} mm" if i % 3 else f"{mm / 25.4:.5f}in" for i, mm in enumerate(log["tread"])
+            ],
+        ),
+    ],
+)
+def test_units_come_from_headers_cells_or_a_column(spell):
+    fitted = fit(spell(clean()))
+    assert fitted.units == de.Units("km", "mm")
+    assert_like(fitted, clean(), rel=1e-3)
+    assert_like(
+        fit(spell(clean()), time_unit="mi", wear_unit="inches"), clean(), 1.609344 / 25.4, 1e-3
+    )
+
+
+def test_limits_and_the_interval_are_converted():
+    fitted = fit(clean(), time_unit="km", wear_unit="mm")
+    system = fitted.system(new="10/32", worn_out="2/32", **PRICES | {"interval": "2000 miles"})
+    assert (system.gauge.new, system.failure_level) == pytest.approx((7.9375, 6.35))
+    assert (system.interval, system.units) == (pytest.approx(3218.688), de.Units("km", "mm"))
+
+
+@pytest.mark.parametrize(
+    ("per_mm", "new", "worn_out", "mend"),
+    [
+        (1 / 25.4, 10, 2, "--new 10/32 --worn-out 2/32"),
+        (1 / 25.4, 10, 0.0625, "--new 10/32\\?"),
+        (1 / 25.4, 8, 1.6, "--new 0.315 --worn-out 0.063"),
+        (32 / 25.4, 8, 1.6, "--new 10.1 --worn-out 2.02"),
+        (1, 0.3125, 0.0625, "--new 7.94 --worn-out 1.59"),
+        (1, "10/32", "2/32", "--wear-unit"),
+    ],
+)
+def test_limits_at_odds_with_the_log_are_refused_with_the_likely_mend(per_mm, new, worn_out, mend):
+    log = clean().eval(f"tread = tread * {per_mm}")
+    with pytest.raises(de.InputError, match=mend):
+        fit(log).system(new=new, worn_out=worn_out, **PRICES)
+    with pytest.raises(de.InputError, match=mend):
+        de.forecast(log, new=new, worn_out=worn_out)
+
+
+def lamps(seed, course):
+    rng, hours = np.random.default_rng(seed), np.arange(0, 4001, 100)
+    tables = [
+        pd.DataFrame({"part": f"L{part}", "hours": hours, "output": course(hours, rng)})
+        for part in range(10)
+    ]
+    log = pd.concat(tables, ignore_index=True)
+    return log.assign(output=log["output"] + rng.normal(0, 0.2, len(log)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("length", [3, 5])
+def test_a_gauges_dips_do_not_raise_the_rate(seed, length):
+    def course(hours, rng):
+        since = np.arange(len(hours))[:, None] - rng.choice([5, 13, 21, 29], 2, replace=False)
+        return 100 + 3e-4 * hours - 1.6 * ((1 - since / length).clip(0) * (since >= 0)).sum(axis=1)
+
+    fitted = de.fit(lamps(seed, course), ageing="none")
+    assert not left_out(fitted, "jump back")
+    # The net rate errs by that of two readings a part.
+    assert fitted.estimates["rate"][0] == pytest.approx(3e-4, abs=4 * 0.2 * np.sqrt(2 / 10) / 4000)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_parts_that_first_brighten_fade_at_the_later_rate(seed):
+    log = lamps(seed, lambda hours, _: 100 + 1.5 * np.minimum(hours / 600, 1) - 2e-4 * hours)
+    fitted = fit(log)
+    assert warned(fitted, "first get better")
+    assert abs(fitted.estimates["rate"][0] - 2e-4) < 4 * fitted.estimates["rate_stderr"][0] < 1.5e-4
+    with pytest.raises(de.InputError, match="give --decreasing"):
+        de.fit(log)
+    assert de.forecast(log, worn_out=99).understood["wear"] == "lowers readings"
+
+
+def test_rates_with_intervals_far_apart_are_told_apart():
+    log = as_wide(clean())
+    log.loc[10:, ["RL", "RR"]] += 3
+    assert not warned(fit(log[:11]), "told apart")
+
+
+def specimens(names, restart=False):
+    """Twelve parts, at three levels of stress that wear them at 1, 2 and 3."""
+    rng, times = np.random.default_rng(0), np.array([0, 2, 5, 10, 20, 30, 40, 50.0])
+    rows = [
+        (time, round(level * time + rng.normal(0, 0.3) * (time > 0), 2), 25 + 40 * level, number)
+        for level in (1, 2, 3)
+        for number in np.arange(1, 5) + 4 * (level - 1) * (not restart)
+        for time in times
+    ]
+    return pd.DataFrame(rows, columns=names.split())
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize("order", ["0123", "3210", "1302"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        "minutes powerdrop celsius device",
+        "megacycles inches grams case",
+        "hours increase temperature id",
+        "a b c d",
+    ],
+)
+def test_a_long_tables_roles_are_found_from_its_values(names, order, restart):
+    log = specimens(names, restart)
+    fitted = de.fit(log.iloc[:, list(map(int, order))], ageing="none")
+    assert [fitted.understood[r] for r in ("time", "value", "slot", "component")] == names.split()
+    assert "assumed" in fitted.understood
+    assert_rates(fitted, [1, 2, 3])
+
+
+def test_an_ambiguous_table_gets_a_whole_command(degrade):
+    log = specimens("minutes light celsius id").eval("light = 200 - light")
+    log.assign(**{"other light": log["light"] * 0.9}).rename(columns={"light": "the light"}).to_csv(
+        "my log.csv", index=False
+    )
+    asked = degrade("fit", "my log.csv", "--json").err
+    assert "'the light' or 'other light'" in asked
+    _, *words = shlex.split(asked.splitlines()[-1])
+    assert degrade("", *words).json["rates"] == pytest.approx([1, 2, 3], rel=0.02)

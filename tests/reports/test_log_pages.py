@@ -1,0 +1,71 @@
+"""The pages of fit, forecast and advise."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from browser import needs_browser, sound_page
+from sample_logs import car
+from support import ROOT
+
+LOG = ROOT / "docs" / "simulated-car-log.csv"
+SYSTEM = "--new 8 --worn-out 1.6 --interval 3000 --reallocate-cost 40 --preventive-cost 750"
+HOSTILE = {"LF": "<script>x=1</script>", "RF": '"><b onerror=x>', "LR": "{{ 7 * 7 }} & $x{$"}
+
+
+@pytest.fixture
+def hostile(degrade):
+    log = pd.read_csv(LOG).replace(HOSTILE | {"A": "</text><b>"})
+    log.to_csv("<b>.csv", index=False)
+    return "<b>.csv"
+
+
+def test_a_page_needs_no_browser_and_leaves_json_alone(degrade, hostile):
+    assert degrade(f"forecast {hostile} --worn-out 1.6 --report car.html --json").json["parts"]
+    page = Path("car.html").read_text("utf-8")
+    assert "&lt;script&gt;" in page
+    assert "<script" not in page
+
+
+@pytest.mark.parametrize("name", ["car.pdf", "log.html"])
+def test_a_page_is_refused_a_wrong_name_before_the_work(degrade, name):
+    Path("log.html").write_bytes(LOG.read_bytes())
+    assert degrade(f"fit log.html --decreasing --report {name}").code == 2
+    assert Path("log.html").read_bytes() == LOG.read_bytes()
+
+
+@needs_browser
+def test_a_forecasts_page_shows_users_text_as_text(degrade, hostile):
+    assert degrade(f"forecast {hostile} --worn-out 1.6 --report forecast.html").code == 0
+    text, pictures = sound_page("forecast.html")
+    assert all(name in text for name in HOSTILE.values())
+    assert "B will be the first to wear out" in text
+    assert "row 34" in text
+    assert pictures == 1 + 5
+
+
+@needs_browser
+@pytest.mark.slow
+def test_a_fits_page_has_as_much_as_it_is_told(degrade):
+    assert degrade("fit", LOG, "--decreasing", "--report", "bare.html").code == 0
+    text, pictures = sound_page("bare.html")
+    assert ("0.16 mm per 1,000 km" in text, "--worn-out" in text, pictures) == (True, True, 6)
+    words = f"--decreasing {SYSTEM} --corrective-cost 5000 --report priced.html"
+    assert degrade("fit", LOG, *words.split()).code == 0
+    assert "and look again in 3,000 km" in sound_page("priced.html")[0]
+
+
+@needs_browser
+@pytest.mark.slow
+def test_the_advices_page_shows_which_part_goes_where(degrade):
+    vans = [car(seed, 12).assign(van=f"van {seed}") for seed in range(2)]
+    pd.concat(vans).replace("FL", HOSTILE["LF"]).to_csv("vans.csv", index=False)
+    degrade(f"fit vans.csv --decreasing {SYSTEM} --corrective-cost 5000 --out vans.toml")
+    asked = "advise", "vans.toml", "--log", "vans.csv", "--of", "van 1"
+    assert degrade("", *asked, "--report", "moves.html").code == 0
+    text, pictures = sound_page("moves.html")
+    assert f"Move the part in {HOSTILE['LF']} (T0) to" in text
+    assert pictures == 1 + 4
+    degrade("advise vans.toml --readings 1.5,7,7,7 --setup-cost 0 --report one.html")
+    assert "buy 1 new" in sound_page("one.html")[0]
