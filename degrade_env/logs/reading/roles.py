@@ -67,7 +67,9 @@ def _shapes(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Iterato
     named = [known["component"]] if "component" in known else []
     labels = [c for c in free if 1 < codes[c].max() + 1 <= len(cells) / 2]
     ids = named or [c for c in labels if c not in numbers or not np.nansum(numbers[c] % 1)]
-    ids.sort(key=lambda c: not is_part_name(sheet.header[c]))
+    ids.sort(key=lambda c: (not is_part_name(sheet.header[c]), -codes[c].max()))
+    # Of two columns that tell parts apart only together, that with fewer labels is the condition.
+    labels.sort(key=lambda c: codes[c].max())
     outer = [known[role] for role in ("slot", "vehicle") if role in known]
     if "slot" in known and not named:
         # A column of remarks can tell rows apart too, by chance.
@@ -117,7 +119,8 @@ def _steps(key: Integers, values: Floats) -> Floats:
 
 
 def _changes(key: Integers, codes: Integers) -> float:
-    return float((_steps(key, codes.astype(float)) != 0).mean())
+    steps = _steps(key, codes.astype(float))
+    return float((steps != 0).mean()) if len(steps) else 1.0
 
 
 def _keeps_time(key: Integers, values: Floats, is_named: bool) -> bool:

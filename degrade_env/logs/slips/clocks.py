@@ -23,6 +23,8 @@ _MILE = 1.609344
 _FEWEST_GAPS, _MOST_MENDS = 4, 5
 # A gap is unusual this many times beyond those that are usual, and wild beyond the next.
 _UNUSUAL, _WILD = 1.4, 4.0
+# Up to this many usual gaps are still like one.
+_LIKE_USUAL = 2.5
 # The chance of a false alarm at an unusual gap, and at a wild one.
 _FALSE_ALARM, _WILD_ALARM = 2e-4, 5e-3
 # The two clocks disagree by at least this factor, and agree within so many standard deviations.
@@ -158,6 +160,10 @@ def _best_mend(clock: _Clock, rows: Floats, dated: bool, may_switch: bool) -> _M
             at_odds = (gaps > _AT_ODDS * implied) | (implied > _AT_ODDS * gaps)
             usable = suspects & (is_wild | (basis is trusted))
             slips |= usable & at_odds & (np.abs(scores) > limits) & (implied > low / _WILD)
+    # With a poor gauge no score is sure, but a wild gap with a usual one's wear still is.
+    implied = _scores(clock, trusted)[1]
+    is_blatant = (gaps < -high) | ((gaps > _WILD * np.maximum(high, implied)) & (not dated))
+    slips |= suspects & is_blatant & (implied < _LIKE_USUAL * high) & ((gaps > 0) | (implied > 0))
     if not slips.any():
         return None
     gap = int(np.where(slips, np.abs(gaps - np.median(gaps)), -1).argmax())
@@ -196,7 +202,8 @@ def _misfit(clock: _Clock, mend: _Mend, trusted: Flags, gap: int) -> float:
         return np.inf
     scores, implied = _scores(clock._replace(times=mend.times), basis)
     ratios = np.abs(np.log(np.maximum(implied / gaps, 1e-9)))
-    if ((np.abs(scores) > _AGREES) | (ratios > np.log(2)))[near & known].any():
+    is_usual = np.abs(np.log(np.abs(gaps) / np.median(gaps[basis]) + 1e-9)) < np.log(_AT_ODDS)
+    if ((np.abs(scores) > _AGREES) | ((ratios > np.log(2)) & ~is_usual))[near & known].any():
         return np.inf
     counted = (trusted | near) & known
     gains, gaps = clock.gains[counted], gaps[counted]
