@@ -57,6 +57,30 @@ def coverage(seeds: int) -> None:
         print(f"  {name}: {'; '.join(cells)}", flush=True)
 
 
+def coverage_without_cycles(seeds: int) -> None:
+    """Against an exact cost where a visit renews all, and else against all the seeds' mean."""
+    print(f"The same for policies that renew single parts: {seeds} seeds of 1,000 steps")
+    battery = de.load_system("battery").replace(renewal="parts")
+    tire, cases = TIRE.replace(renewal="parts"), {}
+    cases["tire, 1e6, O = 0"] = dear(tire, 1e6), de.OpportunisticPolicy(4.647, 10.096, 0)
+    cases["tire, 1e2"] = tire, de.OpportunisticPolicy(99, 11.77, 11.77)
+    cases["tire, 1e6"] = dear(tire, 1e6), de.OpportunisticPolicy(99, 10, 10)
+    cases["tire, 1e6, renewing"] = dear(tire, 1e6), de.RenewingPolicy(99, 4.8, 2)
+    cases["battery, 1e6, needed 4"] = (
+        dear(battery, 1e6).replace(needed=4),
+        de.OpportunisticPolicy(99, 17.5, 12),
+    )
+    for name, (system, policy) in cases.items():
+        options = {"replications": REPLICATIONS, "horizon": 1_000, "threads": 1}
+        results = [de.evaluate(system, policy, seed=s, **options) for s in range(seeds)]
+        truth = np.mean([result.cost for result in results])
+        if "O = 0" in name:
+            truth = de.evaluate_exactly(system, de.ThresholdPolicy(4.647, 10.096)).cost
+        covered = np.mean([r.interval[0] <= truth <= r.interval[1] for r in results])
+        warned = np.mean([bool(r.warnings) for r in results])
+        print(f"  {name}: {covered:.1%}, {warned:.0%} warned", flush=True)
+
+
 # Idle BLAS threads spin on after one estimator, and their time would be charged to the other.
 @threadpool_limits.wrap(limits=1)
 def efficiency() -> None:
@@ -101,6 +125,7 @@ def main() -> None:
     parser.add_argument("--figure")
     arguments = parser.parse_args()
     coverage(arguments.seeds)
+    coverage_without_cycles(arguments.seeds)
     efficiency()
     if arguments.figure:
         draw(arguments.figure)

@@ -292,6 +292,43 @@ def rules_laws_and_slots() -> None:
             print(f"a slot-step at 1,000 slots over 10, {name}, method {method}: {many / few:.1f}")
 
 
+def renewing_singly() -> None:
+    """A step's time with an action for each slot, over that with three actions."""
+    for name, limits in TUNED.items():
+        plain = de.load_system(name)
+        parts = plain.replace(renewal="parts")
+        singly = de.OpportunisticPolicy(limits.gap_limit, limits.replace_at, limits.replace_at / 2)
+        rules = (
+            evaluating(parts, 4_000_000, 1, 2000, singly),
+            evaluating(plain, 4_000_000, 1, 2000, limits),
+        )
+        for what, works in {
+            "a rule": rules,
+            "make_vec": [playing(parts, singly, 4096), playing(plain, limits, 4096)],
+            "gym.make": [playing(parts, singly, None), playing(plain, limits, None)],
+        }.items():
+            own, usual = seconds(*works)
+            print(f"renewing singly, {name}, {what}: {own / usual:.2f}x the time", flush=True)
+
+
+def playing(system: de.System, policy: de.ThresholdPolicy, count: int | None) -> Work:
+    """The steps of an environment, under actions that the policy chose beforehand."""
+    make = functools.partial(gymnasium.make_vec, num_envs=count) if count else gymnasium.make
+    env, act, actions = make("degrade_env/System-v0", system=system), policy.bind(system), []
+    seen, _ = env.reset(seed=0)
+    for _ in range(200 if count else 900):
+        actions.append(act(seen))
+        seen = env.step(actions[-1])[0]
+
+    def work() -> None:
+        for _ in range(1 if count else 20):
+            env.reset(seed=0)
+            for action in actions:
+                env.step(action)
+
+    return work
+
+
 def measure() -> None:
     ids = "degrade_env/Tire-v0", "CartPole-v1"
     report("gym.make, against CartPole", 50_000, *(stepping(i, 50_000) for i in ids))
@@ -308,6 +345,7 @@ def measure() -> None:
     one_thread = evaluating("tire", steps, runs=2000)
     report("two threads, against one", steps, evaluating("tire", steps, 2, 2000), one_thread)
     rules_laws_and_slots()
+    renewing_singly()
 
     short, long = evaluating("tire", steps // 2), evaluating("tire", 5 * steps)
     brief, lengthy = seconds(short, long, rounds=3)

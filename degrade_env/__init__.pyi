@@ -37,7 +37,8 @@ from .solving.exact.thresholds import evaluate_exactly as evaluate_exactly
 from .solving.optimal import OptimalPolicy as OptimalPolicy
 from .solving.solution import Solution as Solution
 from .solving.solver import solve as solve
-from .studies.problems import Problem as Problem
+from .studies.black_box import Problem as Problem
+from .studies.simopt import simopt_problem as simopt_problem
 from .studies.study import compare as compare
 from .studies.study import load_study as load_study
 from .studies.tables import Study as Study

@@ -39,7 +39,9 @@ class Guide:
             raise TypeError(f"ask() must return a Request or None, not {type(request).__name__}")
         replications = whole("a request's replications", request.replications)
         self._asked = self._feasible(request.points, "ask()")
-        return Request(self._view.outward(self._asked), replications, request.common_random_numbers)
+        stream = None if request.stream is None else whole("a request's stream", request.stream, 0)
+        shared = request.common_random_numbers or stream is not None
+        return Request(self._view.outward(self._asked), replications, shared, stream=stream)
 
     def tell(self, values: Floats) -> None:
         """The values at the first points of the last request, with NaN in the rows that failed."""

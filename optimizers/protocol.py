@@ -20,20 +20,22 @@ class Request:
     """Points to observe, one in each row, `replications` times each.
 
     With `common_random_numbers`, replication j meets the same randomness at every point of the
-    request. Different requests are always independent. `Search` fills in `seeds`, one for each
-    point, to make that so; an optimizer leaves them out.
+    request. Different requests are independent, unless they name the same `stream`. `Search` fills
+    in `seeds`, one for each point, to make that so; an optimizer leaves them out.
 
     Attributes:
         points: one in each row.
         replications: for each point.
         common_random_numbers: whether the points share their noise.
         seeds: for the objective, one for each point.
+        stream: a whole number. All the points of all the requests with it share their noise.
     """
 
     points: Floats
     replications: int = 10
     common_random_numbers: bool = False
     seeds: tuple[int, ...] = ()
+    stream: int | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from optimizers.protocol import Optimizer, SettingError
+from optimizers.sharing import SHARING, Sharing
 from optimizers.space import Space
 
 Factory = Callable[[Space, int, np.random.Generator], Optimizer]
@@ -26,6 +27,7 @@ _BUILT_IN: dict[str, tuple[str, dict[str, Any]]] = {
     "optuna-tpe": ("optimizers.methods.optuna_peer:Optuna", {"sampler": "tpe"}),
     "optuna-gp": ("optimizers.methods.optuna_peer:Optuna", {"sampler": "gp"}),
     "cma-es": ("optimizers.methods.cma_peer:CMAES", {}),
+    "astro-df": ("optimizers.methods.astro_peer:AstroDF", {}),
 }
 
 
@@ -43,6 +45,8 @@ def load_optimizer(optimizer: str | Factory) -> Factory:
         return optimizer
     if not isinstance(optimizer, str):
         raise SettingError(f"an optimizer is given by its name or its class, not {optimizer!r}")
+    if optimizer.endswith(SHARING):
+        return functools.partial(Sharing, optimizer=load_optimizer(optimizer.removesuffix(SHARING)))
     known = _known()
     if optimizer not in known and ":" not in optimizer:
         nearest = difflib.get_close_matches(optimizer, known, n=1)
@@ -56,6 +60,14 @@ def load_optimizer(optimizer: str | Factory) -> Factory:
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}"
         raise SettingError(f"the optimizer {optimizer!r} does not load. {cause}") from error
+
+
+def earlier_revisions(optimizer: str | Factory) -> list[Factory]:
+    """The method with the settings that it had in earlier releases, for their saved searches."""
+    factory = inner = load_optimizer(optimizer)
+    while isinstance(inner, functools.partial):
+        inner = inner.func
+    return [functools.partial(factory, **old) for old in getattr(inner, "earlier_settings", ())]
 
 
 def list_optimizers() -> list[Listing]:

@@ -18,6 +18,7 @@ class Iteration:
     batch: Batch
     replications: int
     recommendation: Floats
+    common_random_numbers: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from optimizers.guide import Guide
 from optimizers.protocol import Batch, Floats, OptimizationError, Request, SettingError, whole
-from optimizers.registry import Factory, load_optimizer
+from optimizers.registry import Factory, earlier_revisions, load_optimizer
 from optimizers.result import Iteration, Result
 from optimizers.search_file import SavedSearch
 from optimizers.space import Space
@@ -65,7 +65,8 @@ class Search:
     @property
     def replications(self) -> int:
         """Those spent so far."""
-        return sum(batch.values.size for batch in self.observations)
+        spent = self._history[-1].replications if self._history else 0
+        return spent + sum(batch.values.size for batch in self._answered)
 
     @property
     def observations(self) -> tuple[Batch, ...]:
@@ -118,6 +119,19 @@ class Search:
         optimizer = optimizer or saved.optimizer
         if optimizer is None:
             raise SettingError(f"{path} was saved with an optimizer's class; give it to load()")
+        for revision in (optimizer, *earlier_revisions(optimizer)):
+            if (search := cls._taken_up(saved, revision, optimizer)) is not None:
+                return search
+        raise OptimizationError(
+            f"the optimizer no longer asks what it asked in {path}: it or its libraries have "
+            "changed. Give this error's `batches` as the `start` of a new Search",
+            (*saved.start, *saved.told),
+        )
+
+    @classmethod
+    def _taken_up(
+        cls, saved: SavedSearch, optimizer: str | Factory, name: str | Factory
+    ) -> "Search | None":
         search = cls(
             saved.space,
             optimizer,
@@ -127,20 +141,16 @@ class Search:
             on_failure=saved.on_failure,
         )
         same = search._retrace(saved.told)
-        search._told = list(saved.told)
+        search._told, search._optimizer = list(saved.told), name
         if same and saved.pending is not None:
             request = search.ask()
             same = request is not None and np.array_equal(request.points, saved.pending.points)
-        if not same:
-            raise OptimizationError(
-                f"the optimizer no longer asks what it asked in {path}: it or its libraries have "
-                "changed. Give this error's `batches` as the `start` of a new Search",
-                (*saved.start, *saved.told),
-            )
-        return search
+        return search if same else None
 
     def _begin(self, seed: int | list[int]) -> None:
-        search_rng, self._noise_rng = np.random.default_rng(seed).spawn(2)
+        # The third generator is the one with which `minimize` values its answer.
+        search_rng, self._noise_rng, _, streams = np.random.default_rng(seed).spawn(4)
+        self._streams = int(streams.integers(2**63))
         factory, started = load_optimizer(self._optimizer), time.perf_counter()
         self._guide = Guide(self.space, factory, self.budget, search_rng)
         self._seconds += time.perf_counter() - started
@@ -184,6 +194,9 @@ class Search:
             request.common_random_numbers,
         )
         seeds = self._noise_rng.integers(2**63, size=len(points)).tolist()
+        if request.stream is not None:
+            own = np.random.SeedSequence([self._streams, request.stream])
+            seeds[0] = int(own.generate_state(1, np.uint64)[0] >> np.uint64(1))
         seeds = seeds[:1] * len(seeds) if shared else seeds
         return Request(points, request.replications, shared, tuple(seeds))
 
@@ -194,12 +207,14 @@ class Search:
         if len(values) == len(self._request.points):
             with self._optimizer_at_work():
                 self._guide.tell(values)
-                self._record(Batch(self._request.points, values))
+                self._record(
+                    Batch(self._request.points, values), self._request.common_random_numbers
+                )
             self._request, self._answered = None, []
 
-    def _record(self, batch: Batch) -> None:
+    def _record(self, batch: Batch, shared: bool = False) -> None:
         spent = batch.values.size + (self._history[-1].replications if self._history else 0)
-        self._history.append(Iteration(batch, spent, self._guide.recommend()))
+        self._history.append(Iteration(batch, spent, self._guide.recommend(), shared))
 
     @contextlib.contextmanager
     def _optimizer_at_work(self) -> Iterator[None]:

@@ -1,6 +1,5 @@
 """Figures of a study of optimizers."""
 
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -14,23 +13,29 @@ _LINEAR_BELOW = 0.1
 
 
 def plot_regret_curves(study: Study) -> Figure:
-    """The median regret against the budget, in a band from the lower to the upper quartile.
+    """The median regret against the budget, in its 95% band.
 
     Args:
         study: what `compare` or `load_study` returned.
     """
     figure, by_system = _system_panels(study)
     colours = colours_for(study.settings["optimizers"])
-    for (system, optimizer), runs in study.curves.groupby(["system", "optimizer"], sort=False):
-        panel, colour = by_system[str(system)], colours[str(optimizer)]
-        regret = runs.groupby("budget")["regret"]
-        low, high = regret.quantile(0.25), regret.quantile(0.75)
-        panel.plot(regret.median(), color=colour)
-        panel.fill_between(low.index, low, high, color=colour, alpha=0.15, linewidth=0)
-    for panel in by_system.values():
-        panel.set(xlabel="replications", ylim=(0, None))
+    for system, panel in by_system.items():
+        draw_progress(panel, study, system)
     _legend(figure, colours)
     return figure
+
+
+def draw_progress(panel: Axes, study: Study, system: str) -> None:
+    colours, own = colours_for(study.settings["optimizers"]), study.progress
+    for optimizer, rows in own[own["system"] == system].groupby("optimizer", sort=False):
+        colour = colours[str(optimizer)]
+        panel.plot(rows["budget"], rows["median_regret"], color=colour, label=plain(str(optimizer)))
+        panel.fill_between(
+            rows["budget"], rows["low"], rows["high"], color=colour, alpha=0.15, linewidth=0
+        )
+    panel.set(xlabel="replications")
+    _as_regret(panel, system)
 
 
 def plot_final_regret(study: Study) -> Figure:
@@ -44,25 +49,28 @@ def plot_final_regret(study: Study) -> Figure:
     for system, runs in study.runs.groupby("system", sort=False):
         groups = runs.groupby("optimizer", sort=False)["regret"]
         boxes(by_system[str(system)], {str(name): g.dropna() for name, g in groups}, colours)
-        by_system[str(system)].set_ylim(0, None)
+        _as_regret(by_system[str(system)], str(system))
     return figure
 
 
 def plot_solvability(study: Study, tolerance: float = 1.0) -> Figure:
     """The share of all runs whose recommendation is within `tolerance` percent of the best.
 
+    The bands are 95% intervals.
+
     Args:
         study: what `compare` or `load_study` returned.
         tolerance: the regret, in percent, that counts as solved.
     """
-    solved = study.curves["regret"] <= checks.number("tolerance", tolerance)
+    solved = study.solved(checks.number("tolerance", tolerance))
     figure, (panel,) = panels(1, height=4.2)
     colours = colours_for(study.settings["optimizers"])
-    budgets = pd.Index(sorted(study.curves["budget"].unique()))
-    for optimizer, runs in study.runs.groupby("optimizer", sort=False):
-        own = study.curves[solved & (study.curves["optimizer"] == optimizer)]
-        share = own["budget"].value_counts().reindex(budgets, fill_value=0) / len(runs)
-        panel.plot(share, "o-", color=colours[str(optimizer)], markersize=3)
+    for optimizer, rows in solved.groupby("optimizer", sort=False):
+        colour = colours[str(optimizer)]
+        panel.plot(rows["budget"], rows["share"], "o-", color=colour, markersize=3)
+        panel.fill_between(
+            rows["budget"], rows["low"], rows["high"], color=colour, alpha=0.12, linewidth=0
+        )
     panel.set(xlabel="replications", ylabel=f"share of runs within {tolerance:g}% of the best")
     panel.set_ylim(-0.03, 1.03)
     _legend(figure, colours)
@@ -72,11 +80,18 @@ def plot_solvability(study: Study, tolerance: float = 1.0) -> Figure:
 def _system_panels(study: Study) -> tuple[Figure, dict[str, Axes]]:
     systems = study.runs["system"].unique().tolist()
     figure, axes = panels(len(systems), height=4.2 if len(systems) <= 3 else 3.2)
-    for panel, system in zip(axes, systems, strict=True):
-        panel.set_yscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
-        panel.yaxis.set_major_formatter("{x:g}")
-        panel.set(title=plain(system), ylabel="true regret (%)")
     return figure, dict(zip(systems, axes, strict=True))
+
+
+def _as_regret(panel: Axes, system: str) -> None:
+    """The axis reaches 0, and below it if anything drawn does."""
+    panel.set_yscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
+    panel.yaxis.set_major_formatter("{x:g}")
+    panel.autoscale_view()
+    lowest = panel.dataLim.y0
+    panel.set(title=plain(system), ylabel="true regret (%)")
+    panel.set_ylim(bottom=min(1.5 * lowest, -_LINEAR_BELOW / 5) if lowest < 0 else 0)
+    panel.axhline(0, color="grey", linewidth=0.6)
 
 
 def _legend(figure: Figure, colours: dict[str, str]) -> None:

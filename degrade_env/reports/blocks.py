@@ -16,7 +16,8 @@ Block = str | Table
 
 def figure(value: Any, digits: int = 5) -> str:
     if isinstance(value, float):
-        return "-" if math.isnan(value) else f"{value:.{digits}g}"
+        text = "-" if math.isnan(value) else f"{value:.{digits}g}"
+        return f"{float(text):,.0f}" if "e+" in text and abs(value) < 1e9 else text
     return f"{value:,}" if type(value) is int else str(value)
 
 

@@ -5,9 +5,10 @@ references.json   the cost of the best point of each system, and how it was foun
 runs/*.json       one finished run each
 
 The first release knew only systems and the paper's estimator, so a study of anything else has
-format 2. It reads the others rightly, but would add runs of its own older optimizers unmarked.
-Each optimizer's description is therefore stored inside an object, which it takes for other
-settings and refuses to resume.
+format 2, or 3 if a black box is scored by simulation or has a field that the second lacked. The
+first reads the others rightly, but would add runs of its own older optimizers unmarked. Each
+optimizer's description is therefore stored inside an object, which it takes for other settings and
+refuses to resume.
 """
 
 import contextlib
@@ -18,15 +19,16 @@ from typing import Any
 
 import filelock
 
+from degrade_env.studies.identity import is_later, recognised
 from degrade_env.studies.plan import RunKey
-from degrade_env.studies.problems import Score
 from degrade_env.studies.runs import Record, versions
+from degrade_env.studies.score import Score
 from degrade_env.support.checks import InputError
 from degrade_env.support.files import storage
 from degrade_env.support.files.storage import PathLike
 from degrade_env.support.fingerprint import differ
 
-_FORMATS = (1, 2)
+_FORMATS = (1, 2, 3)
 _MAX_BYTES = 500 * 10**6
 _SETTINGS = {"systems", "optimizers", "budget", "repeats", "family", "imbalance", "seed"}
 _ANY_RUN = {*RunKey._fields, "seed", "error"}
@@ -117,12 +119,16 @@ def _grown(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[s
     grown = stored | {"repeats": max(stored["repeats"], wanted["repeats"])}
     for key in ("systems", "optimizers"):
         for name, entry in wanted[key].items():
-            if name in stored[key] and not _same(stored[key][name], entry):
+            known = stored[key].get(name, entry)
+            is_box = key == "systems" and "optimum" in entry and "optimum" in known
+            if is_box and (merged := recognised(known, entry)) is not None:
+                grown[key] = grown[key] | {name: merged}
+            elif is_box or not _same(known, entry):
                 raise InputError(
                     f"{path} holds a study with different {key}: its {name!r} is not this one. "
                     "Give this one another name, or give a new folder"
                 )
-        grown[key] = stored[key] | {k: v for k, v in wanted[key].items() if k not in stored[key]}
+        grown[key] = grown[key] | {k: v for k, v in wanted[key].items() if k not in stored[key]}
     return grown
 
 
@@ -140,6 +146,8 @@ def _write_settings(path: Path, settings: dict[str, Any], versions: Any) -> None
         {"optimum", "estimator"} & entry.keys() for entry in settings["systems"].values()
     )
     version = 2 if is_marked or settings["estimator"] != "paper" else 1
+    if any(entry.get("paired") or is_later(entry) for entry in settings["systems"].values()):
+        version = 3
     optimizers = {name: {"is": entry} for name, entry in settings["optimizers"].items()}
     content = {"settings": settings | {"optimizers": optimizers}, "versions": versions}
     _write(path / "study.json", {"format": version, **content})

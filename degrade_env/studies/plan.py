@@ -14,6 +14,7 @@ from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.studies.naming import name_of
 from degrade_env.studies.problems import AnyProblem, Maintenance, Problem
+from degrade_env.studies.simopt import simopt_problem
 from degrade_env.support.checks import InputError
 from degrade_env.support.fingerprint import fingerprint
 from degrade_env.support.users_code import load_object
@@ -25,12 +26,12 @@ from optimizers.search import Search
 Subject = SystemLike | Problem
 Subjects = Subject | Iterable[Subject] | Mapping[str, Subject]
 
-_CHECKPOINTS = 10
+_CHECKPOINTS, _SIMOPT = 10, "simopt:"
 _MODULE_AND_NAME = re.compile(r"[\w.]+:\w+")
 # A parameter is a column of the tables, beside these.
 _COLUMNS = {"system", "optimizer", "repeat", "seed", "budget", "cost", "stderr", "scored_by"}
 _COLUMNS |= {"regret", "replications", "observed_cost", "flattery", "optimism_bias", "error"}
-_COLUMNS |= {"optimizer_seconds", "simulation_seconds"}
+_COLUMNS |= {"optimizer_seconds", "simulation_seconds", "regret_stderr", "common_random_numbers"}
 
 
 class RunKey(NamedTuple):
@@ -78,6 +79,16 @@ class Plan:
             "family": _family_fields(self.family),
             **{key: getattr(self, key) for key in plain},
         }
+
+    def signed_settings(self) -> dict[str, Any]:
+        """With what each black box answers, by which a folder knows it again."""
+        settings = self.settings
+        for name, problem in self.problems.items():
+            if isinstance(problem, Problem):
+                settings["systems"][name] |= problem.signature()
+                # An earlier release would take its paired scores for plain ones.
+                settings["systems"][name] |= {} if problem.truth else {"paired": True}
+        return settings
 
     def seed_for(self, repeat: int | None) -> int:
         """One seed for all the optimizers in a repeat, and with None the one for scoring."""
@@ -133,6 +144,8 @@ def named_problems(
 
 
 def _load(given: Subject) -> System | Problem:
+    if isinstance(given, str) and given.startswith(_SIMOPT):
+        return simopt_problem(given.removeprefix(_SIMOPT))
     if isinstance(given, str) and _MODULE_AND_NAME.fullmatch(given) and not Path(given).exists():
         given = load_object("problem", given)
     return given if isinstance(given, Problem) else load_system(given)

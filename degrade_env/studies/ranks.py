@@ -4,34 +4,44 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy.stats import rankdata
 
-_RESAMPLES = 2_000
+from degrade_env.studies.regret import RESAMPLES, with_errors
+from degrade_env.support.arrays import Floats
 
 
-def mean_ranks(runs: pd.DataFrame) -> pd.DataFrame:
+def mean_ranks(runs: pd.DataFrame, loadings: Floats | None = None) -> pd.DataFrame:
     """Rank by regret within each system and repeat that all have run; a failed run comes last.
 
     Each system weighs the same. The interval resamples the systems and then their repeats, so it
-    speaks of other systems like these.
+    speaks of other systems like these. The regrets get their errors of scoring in it.
     """
     columns = ["optimizer", "rank", "low", "high"]
-    regret = runs.assign(regret=runs["regret"].astype(float).fillna(math.inf))
-    contests = regret.pivot(index=["system", "repeat"], columns="optimizer", values="regret")
-    ranks = contests[runs["optimizer"].unique()].dropna().rank(axis=1)
-    if ranks.empty:
+    regrets = runs["regret"].astype(float).fillna(math.inf).to_numpy()
+    places = runs.reset_index().pivot(
+        index=["system", "repeat"], columns="optimizer", values="index"
+    )
+    if (contests := places[runs["optimizer"].unique()].dropna()).empty:
         return pd.DataFrame(columns=columns)
-    rng = np.random.default_rng(0)
-    tables = [group.to_numpy() for _, group in ranks.groupby("system")]
-    resampled = np.array([_resampled_means(table, rng) for table in tables])
-    shape = len(tables), _RESAMPLES
-    draws = resampled[rng.integers(len(tables), size=shape), rng.integers(_RESAMPLES, size=shape)]
+    rng, means, resampled = np.random.default_rng(0), [], []
+    for stream, (_, group) in enumerate(contests.groupby("system")):
+        rows = group.to_numpy(np.int64)
+        ranks = rankdata(regrets[rows], axis=1)[None]
+        means.append(ranks[0].mean(axis=0))
+        if loadings is not None and loadings[rows].any():
+            drawn = with_errors(regrets[rows.ravel()], loadings[rows.ravel()], stream)
+            ranks = rankdata(drawn.reshape(-1, *rows.shape), axis=2)
+        counts = rng.multinomial(len(rows), np.full(len(rows), 1 / len(rows)), RESAMPLES)
+        resampled.append((counts[:, None] @ ranks)[:, 0] / len(rows))
+    shape = len(means), RESAMPLES
+    draws = np.array(resampled)[
+        rng.integers(len(means), size=shape), rng.integers(RESAMPLES, size=shape)
+    ]
     ends = np.quantile(draws.mean(axis=0), [0.025, 0.975], axis=0)
-    means = np.mean([table.mean(axis=0) for table in tables], axis=0)
-    values = ranks.columns, means, *(ends if len(ranks) > 1 else math.nan * ends)
+    values = (
+        contests.columns,
+        np.mean(means, axis=0),
+        *(ends if len(contests) > 1 else math.nan * ends),
+    )
     table = pd.DataFrame(dict(zip(columns, values, strict=True)))
     return table.sort_values("rank", kind="stable", ignore_index=True)
-
-
-def _resampled_means(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    counts = rng.multinomial(len(table), np.full(len(table), 1 / len(table)), _RESAMPLES)
-    return np.asarray(counts @ table / len(table))

@@ -5,20 +5,24 @@ from collections.abc import Mapping
 from typing import Any
 
 from degrade_env.studies.folder import StudyFolder
+from degrade_env.studies.identity import pooling_warnings
 from degrade_env.studies.plan import RunKey
 from degrade_env.studies.runs import Record
 from degrade_env.support.fingerprint import differ, fingerprint
 from optimizers.moved import released_path
 from optimizers.registry import Factory, load_optimizer
+from optimizers.sharing import SHARING
 
 Revision = dict[str, Any]
 
 # The library that does the searching, for each of our modules that only adapts one.
 _LIBRARIES = {"botorch_baseline": "botorch", "optuna_peer": "optuna", "cma_peer": "cma"}
+_LIBRARIES["methods.astro_peer"] = "simoptlib"
 
 
 def revision_of(optimizer: str | Factory) -> Revision:
     """Ours state the number of their revision, and a user's code is fingerprinted."""
+    optimizer = optimizer.removesuffix(SHARING) if isinstance(optimizer, str) else optimizer
     factory = inner = load_optimizer(optimizer)
     while hasattr(inner, "func"):
         inner = inner.func
@@ -31,7 +35,10 @@ def revision_of(optimizer: str | Factory) -> Revision:
 def mixtures(
     folder: StudyFolder, records: Mapping[RunKey, Record], current: Mapping[str, Record]
 ) -> list[str]:
-    """A sentence for each optimizer with runs unlike its `current` record, or else its newest."""
+    """A sentence for each optimizer with runs unlike its `current` record, or else its newest.
+
+    And one for each black box that may have changed.
+    """
     done = {key: record for key, record in records.items() if record["error"] is None}
     by_age = sorted(done, key=lambda key: ("revision" in done[key], key.repeat))
     newest = {key.optimizer: done[key] for key in by_age} | dict(current)
@@ -39,7 +46,7 @@ def mixtures(
     for key, record in done.items():
         if _has_changed(record, newest[key.optimizer]):
             stale[key.optimizer].append(key)
-    return [
+    return [*pooling_warnings(folder.settings)] + [
         f"{name} has changed since {len(keys)} of its stored runs were made, and any new runs "
         f"are pooled with those. To make them again, delete "
         f"{', '.join(sorted({folder.files_of(key) + '-*.json' for key in keys}))} in {folder.path}"

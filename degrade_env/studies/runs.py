@@ -8,14 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from degrade_env.studies.black_box import Problem
 from degrade_env.studies.plan import Plan, RunKey
-from degrade_env.studies.problems import Score
+from degrade_env.studies.score import Score
 from degrade_env.support.parallel.workers import on_one_thread
 from optimizers.registry import load_optimizer
 
 Record = dict[str, Any]
 
-_LIBRARIES = ("degrade-env", "numpy", "scipy", "numba", "torch", "botorch", "optuna", "cma")
+_LIBRARIES = (
+    "degrade-env",
+    "numpy",
+    "scipy",
+    "numba",
+    "torch",
+    "botorch",
+    "optuna",
+    "cma",
+    "simoptlib",
+)
 
 
 def run_search(plan: Plan, key: RunKey, scoring: str) -> Record:
@@ -27,6 +38,8 @@ def run_search(plan: Plan, key: RunKey, scoring: str) -> Record:
         curve = []
         for budget in plan.checkpoints:
             if reached := [step for step in search.history if step.replications <= budget]:
+                if np.isnan(reached[-1].recommendation).any():
+                    continue  # No point has worked yet.
                 point = reached[-1].recommendation.tolist()
                 parameters = dict(zip(problem.parameters, point, strict=True))
                 curve.append({"budget": budget, "parameters": parameters})
@@ -36,6 +49,7 @@ def run_search(plan: Plan, key: RunKey, scoring: str) -> Record:
             "observed_cost": search.best_observed,
             "optimizer_seconds": search.optimizer_seconds,
             "simulation_seconds": search.objective_seconds,
+            "common_random_numbers": any(step.common_random_numbers for step in search.history),
             "curve": curve,
             "points": search.points.tolist(),
             "means": search.means.tolist(),
@@ -54,6 +68,9 @@ def scored(plan: Plan, record: Record, scoring: str) -> Record:
         return on_one_thread(problem.score, np.array(point), scoring, plan.seed_for(None))
 
     curve = [step | score(*step["parameters"].values()) for step in record["curve"]]
+    if "blocks" in curve[-1] and isinstance(problem, Problem):
+        answer = np.array(list(curve[-1]["parameters"].values()))
+        record = record | {"screened": on_one_thread(problem.screen, answer, plan.seed_for(None))}
     return record | {"curve": curve}
 
 

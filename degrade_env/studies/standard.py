@@ -1,4 +1,4 @@
-"""The standard suite: problems of unlike kinds, on none of which an optimizer was tuned."""
+"""The suites: our own problems of unlike kinds, and those of SimOpt."""
 
 import dataclasses
 import functools
@@ -15,12 +15,17 @@ from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.rule import rule
 from degrade_env.policies.rules.gaps import largest_gap
 from degrade_env.studies.problems import AnyProblem, Maintenance, Problem
+from degrade_env.studies.simopt import simopt_problem
 from degrade_env.support.arrays import Floats
 from degrade_env.tuning.families import PolicyFamily
 from optimizers.space import Space
 
-SUITES = ("standard",)
-REPEATS, QUICK_REPEATS = 6, 2
+SUITES = ("standard", "simopt")
+REPEATS, QUICK_REPEATS = 10, 2
+
+# SimOpt's problems, the quickest first, each with its scoring replications.
+_SIMOPT = {"CNTNEWS-1": 5_000, "SAN-1": 1_000, "PARAMESTI-1": 3_000, "SSCONT-1": 300}
+_SIMOPT |= {"IRONORECONT-1": 100, "DYNAMNEWS-1": 100, "MM1-1": 50, "AMBULANCE-1": 50}
 
 _QUICK = ("dear failures", "battery by slot", "Branin 2", "Hartmann 6", "Levy 20")
 # Each of BoTorch's functions with its dimension, and other bounds if its optimum would lie at or
@@ -38,6 +43,18 @@ _NOISE = 0.05
 _SCALE_POINTS = 10_001
 # With common random numbers, these tell two policies apart far more finely than a search can.
 _SCORING_REPLICATIONS = 2_000
+
+
+def load_suite(name: str, quick: bool) -> tuple[dict[str, AnyProblem], list[str], int]:
+    """Its problems, its usual optimizers and its usual repeats."""
+    repeats = QUICK_REPEATS if quick else REPEATS
+    if name == "standard":
+        return standard_problems(quick), standard_optimizers(quick), repeats
+    names = list(_SIMOPT)[: 2 if quick else None]
+    problems: dict[str, AnyProblem] = {
+        n: simopt_problem(n, scoring_replications=_SIMOPT[n]) for n in names
+    }
+    return problems, ["zoom", "astro-df", "srsm-rbf+crn"], repeats
 
 
 def standard_problems(quick: bool) -> dict[str, AnyProblem]:

@@ -1,18 +1,23 @@
 """Running a study, and opening a stored one."""
 
 import contextlib
+import dataclasses
 import functools
+import math
 import warnings
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from degrade_env.model.presets import TIRE
 from degrade_env.simulation.stages.normals import NOISE_REVISION
 from degrade_env.studies import standard
 from degrade_env.studies.folder import StudyFolder
 from degrade_env.studies.plan import Plan, RunKey, Subjects, named_optimizers, named_problems
-from degrade_env.studies.problems import SIMULATED, Maintenance, Score
+from degrade_env.studies.problems import Maintenance, Problem
+from degrade_env.studies.regret import best_found
 from degrade_env.studies.revisions import Revision, mixtures, revision_of
 from degrade_env.studies.runs import Record, bare_record, run_search, scored, versions
+from degrade_env.studies.score import SIMULATED, Score
 from degrade_env.studies.tables import Study, tabulate
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
@@ -43,6 +48,8 @@ def compare(
     estimator: str = "paper",
     suite: str | None = None,
     quick: bool = False,
+    on_failure: str | None = None,
+    scoring_replications: int | None = None,
     seed: int = 0,
     out: PathLike | None = None,
     jobs: int | None = None,
@@ -60,8 +67,10 @@ def compare(
         imbalance: φ, which L limits: "max-gap" or "mean-gap".
         estimator: what the optimizers see of a system, "paper" or "conditional".
         suite: "standard" runs that suite's problems in place of `systems`, by default with every
-            built-in optimizer that is installed. `quick` runs a part of it.
+            built-in optimizer that is installed. "simopt" runs SimOpt's.
         quick: run only a part of the suite.
+        on_failure: "continue" carries on past points where a `Problem` fails, as in `minimize`.
+        scoring_replications: those behind each simulated score of a `Problem`, in place of its own.
         seed: the same seed gives the same result.
         out: a folder for each finished run and for the tables. Of a study that is there, only what
             is missing or has failed is run. The result has just what this call asks for.
@@ -80,16 +89,26 @@ def compare(
         family = load_family(family, TIRE, imbalance)
     if suite is None:
         if systems is None or quick:
-            raise InputError("give either systems, or the suite 'standard'; quick goes with that")
+            raise InputError(
+                "give either systems, or a suite such as 'standard'; quick goes with that"
+            )
         problems = named_problems(systems, family, imbalance, estimator)
         usual_optimizers, usual_repeats = list(DEFAULT_OPTIMIZERS), DEFAULT_REPEATS
     else:
         checks.one_of("suite", suite, standard.SUITES)
         if (systems, family, imbalance, estimator) != (None, "threshold", "max-gap", "paper"):
             raise InputError("a suite has its own systems, families and estimators; give none")
-        problems = standard.standard_problems(quick)
-        usual_optimizers = standard.standard_optimizers(quick)
-        usual_repeats = standard.QUICK_REPEATS if quick else standard.REPEATS
+        problems, usual_optimizers, usual_repeats = standard.load_suite(suite, quick)
+    if on_failure is not None:
+        checks.one_of("on_failure", on_failure, ("stop", "continue"))
+    asked = {"on_failure": on_failure, "scoring_replications": scoring_replications}
+    changes: Any = {name: value for name, value in asked.items() if value is not None}
+    if changes and not any(isinstance(problem, Problem) for problem in problems.values()):
+        raise InputError(f"{next(iter(changes))} is for a Problem, and this study has only systems")
+    problems = {
+        name: dataclasses.replace(own, **changes) if changes and isinstance(own, Problem) else own
+        for name, own in problems.items()
+    }
     plan = Plan(
         problems,
         named_optimizers(usual_optimizers if optimizers is None else optimizers),
@@ -102,7 +121,9 @@ def compare(
     )
     plan.check()
     with workers(jobs, scheduler), contextlib.ExitStack() as stack:
-        folder = None if out is None else stack.enter_context(StudyFolder.claim(out, plan.settings))
+        folder = None
+        if out is not None:
+            folder = stack.enter_context(StudyFolder.claim(out, plan.signed_settings()))
         return _carry_out(plan, folder, progress)
 
 
@@ -130,6 +151,7 @@ def _carry_out(plan: Plan, folder: StudyFolder | None, progress: Progress) -> St
     progress(len(records), len(plan.keys))
     _find_references(plan, references, folder)
     _run_missing(plan, references, records, revisions, folder, progress)
+    _anchor(plan, references, records, folder)
     if folder:
         whole = load_study(folder.path)
         for table in ("summary", "differences", "ranks", "runs", "curves", "best"):
@@ -175,7 +197,34 @@ def _run_missing(
         progress(len(records), len(plan.keys))
 
 
+def _anchor(
+    plan: Plan,
+    references: dict[str, Score],
+    records: dict[RunKey, Record],
+    folder: StudyFolder | None,
+) -> None:
+    """Value the best point found at length, where it stands in for that of a stated optimum."""
+    jobs = {}
+    for name, problem in plan.problems.items():
+        known, found = (
+            references[name],
+            best_found([r for k, r in records.items() if k.system == name]),
+        )
+        is_stated = math.isfinite(known["cost"]) and "blocks" not in known
+        if isinstance(problem, Problem) and is_stated and found and "blocks" in found:
+            point = list(found["parameters"].values())
+            if known.get("anchor", [None])[0] != point:
+                jobs[name] = functools.partial(
+                    on_one_thread, problem.anchor, point, plan.seed_for(None)
+                )
+    for name, anchor in finish(jobs):
+        references[name]["anchor"] = anchor
+        if folder:
+            folder.save_references(references)
+
+
 def _is_outdated(plan: Plan, name: str, score: Mapping[str, object]) -> bool:
     """Whether a stored score met other noise than today's, and so cannot be paired with it."""
-    is_system = isinstance(plan.problems[name], Maintenance)
-    return is_system and score["method"] == SIMULATED and score.get("noise") != NOISE_REVISION
+    if isinstance(plan.problems[name], Maintenance):
+        return score["method"] == SIMULATED and score.get("noise") != NOISE_REVISION
+    return score["method"] == SIMULATED and "parameters" in score and "blocks" not in score

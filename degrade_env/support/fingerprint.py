@@ -25,14 +25,17 @@ _OTHER_LIBRARIES = ("optimizers", "botorch", "gpytorch", "optuna", "cma", "panda
 _GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
 
 
-def fingerprint(thing: Any, whole: bool = False) -> str:
+def fingerprint(thing: Any, whole: bool = False, lasting: bool = False) -> str:
     """Studies store these, so without `whole` a thing must keep the one that it had when released.
 
     Args:
         whole: cover all that it can remember in. That adds the lists, dicts and sets that it refers
             to, which are more often logs than settings, and the state of other libraries' objects.
+        lasting: with `whole`, be the same in another process, and after code has moved in its file.
     """
-    digest = hashlib.sha256(repr(_Walk(whole).essence(thing)).encode()).hexdigest()
+    digest = hashlib.sha256(
+        repr(_Walk(whole, whole and not lasting).essence(thing)).encode()
+    ).hexdigest()
     return f"{digest[:12]}/{_PYTHON}"
 
 
@@ -44,8 +47,8 @@ def differ(one: str | None, other: str | None) -> bool:
 
 
 class _Walk:
-    def __init__(self, whole: bool) -> None:
-        self._whole = whole
+    def __init__(self, whole: bool, fleeting: bool) -> None:
+        self._whole, self._fleeting = whole, fleeting
         self._met: dict[int, Any] = {}
 
     def essence(self, thing: Any) -> Any:
@@ -56,7 +59,7 @@ class _Walk:
                 if thing.dtype == object:
                     return self._each(thing.flat)
                 content = thing.tobytes()
-                return thing.shape, hash((thing.dtype.str, content)) if self._whole else content
+                return thing.shape, hash((thing.dtype.str, content)) if self._fleeting else content
             case tuple() | list():
                 return self._each(thing)
             case dict():
@@ -64,7 +67,7 @@ class _Walk:
             case set() | frozenset():
                 return sorted(map(repr, self._each(thing)))
             case types.CodeType():
-                place = [thing.co_name, thing.co_firstlineno, thing.co_varnames] * self._whole
+                place = [thing.co_name, thing.co_firstlineno, thing.co_varnames] * self._fleeting
                 return thing.co_code, thing.co_names, self._each(thing.co_consts), *place
             case types.ModuleType():
                 return thing.__name__

@@ -22,6 +22,8 @@ class CMAES:
     It starts from the middle of the space, or from the best of any earlier observations.
     """
 
+    compares_within_requests = True
+
     def __init__(self, space: Space, budget: int, rng: np.random.Generator) -> None:
         self._space, self._rng = space, rng
         sample = space.sample(100, rng)

@@ -1,6 +1,9 @@
 """Optuna's samplers, with their default settings."""
 
+import contextlib
+import sys
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -45,8 +48,9 @@ class Optuna:
         optuna.logging.set_verbosity(verbosity)
 
     def ask(self) -> Request:
-        self._trial = trial = self._study.ask()
-        unit = np.array([trial.suggest_float(axis, 0, 1) for axis in self._axes])
+        with _gradients():
+            self._trial = trial = self._study.ask()
+            unit = np.array([trial.suggest_float(axis, 0, 1) for axis in self._axes])
         if self._shrinks:
             centre = self._space.to_unit(self._space.region.centre)
             unit = centre + (unit - 0.5) * self._shrinkage(unit - 0.5)
@@ -77,3 +81,13 @@ class Optuna:
         room = np.r_[space.limits - space.coefficients @ centre, space.upper - centre]
         nearness = np.r_[space.coefficients @ step, step, -step] / np.r_[room, centre - space.lower]
         return float(2 * np.abs(ray).max() / nearness.max()) if ray.any() else 1.0
+
+
+@contextlib.contextmanager
+def _gradients() -> Iterator[None]:
+    """The GP sampler needs them, and a caller who has loaded torch may have turned them off."""
+    with contextlib.ExitStack() as stack:
+        if torch := sys.modules.get("torch"):
+            stack.enter_context(torch.inference_mode(False))
+            stack.enter_context(torch.enable_grad())
+        yield

@@ -188,6 +188,5 @@ def test_the_suite_and_a_black_box_from_the_command_line(degrade, monkeypatch, t
     assert len(degrade(f"{words} --budget 200 --json").json["runs"]) == 8
     assert degrade(f"{words} tire").code == degrade("compare").code == 2
     assert (
-        "above the optimum of -3"
-        in degrade(f"compare {__name__}:DIP --optimizer random --jobs 1").out
+        "from the optimum, -3" in degrade(f"compare {__name__}:DIP --optimizer random --jobs 1").out
     )

@@ -115,7 +115,7 @@ def _likeliest_values(sheet: Sheet, columns: list[int]) -> list[int]:
 
 def _steps(key: Integers, values: Floats) -> Floats:
     steps = pd.Series(values).groupby(key).diff().to_numpy(np.float64)
-    return steps[np.isfinite(steps)]
+    return np.asarray(steps[np.isfinite(steps)], np.float64)
 
 
 def _changes(key: Integers, codes: Integers) -> float:

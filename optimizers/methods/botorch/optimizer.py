@@ -97,8 +97,8 @@ class BoTorch:
         scale = means.std() or 1.0
         gains = (means.mean() - means) / scale
         noise = np.maximum(variances / scale**2, _NOISE_FLOOR)
-        unit = torch.tensor(self._space.to_unit(points))
         with self._seeded_torch():
+            unit = torch.tensor(self._space.to_unit(points))
             self._model = SingleTaskGP(
                 unit,
                 torch.tensor(gains[:, None]),
@@ -115,8 +115,13 @@ class BoTorch:
 
     @contextlib.contextmanager
     def _seeded_torch(self) -> Iterator[None]:
-        """Seed torch from our generator, and leave the caller's torch state as it was."""
-        with torch.random.fork_rng(devices=[]), warnings.catch_warnings():
+        """Seed torch from our generator, with gradients on. The caller's state is left alone."""
+        with (
+            torch.random.fork_rng(devices=[]),
+            torch.inference_mode(False),
+            torch.enable_grad(),
+            warnings.catch_warnings(),
+        ):
             # Close points need jitter or slower sampling, which both libraries turn to unasked.
             warnings.simplefilter("ignore", NumericalWarning)
             warnings.filterwarnings("ignore", "Low-rank cholesky updates failed")

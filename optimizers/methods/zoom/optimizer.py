@@ -9,6 +9,9 @@ the contenders draw together.
 
 The answer is the observed point that is lowest on the surface. That is not the lowest observation,
 and unlike the surface's own minimum it cannot lie over the edge of a cliff.
+
+Common random numbers tell far more if each replication is a smooth function of the point. In a box,
+that is tested once the valley is found, and if it holds the rest goes to `descent.py`.
 """
 
 import numpy as np
@@ -17,6 +20,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 from threadpoolctl import ThreadpoolController
 
+from optimizers.methods.zoom import descent
 from optimizers.methods.zoom.surface import Surface
 from optimizers.protocol import Batch, Floats, Request, require_budget, whole
 from optimizers.space import Space
@@ -52,6 +56,9 @@ _CAUTION = 0.5
 # It is polished by steps down the slope, and by ever shorter random ones for use beside a bound.
 _NUDGE, _DOWNHILL_STEPS = 1e-4, np.geomspace(1e-3, 0.3, 15)
 _RANDOM_STEPS, _FIRST_POLISH, _LAST_POLISH = 40, 0.1, 0.003
+# The share of the budget that finds the valley before a descent, up to so many axes. It falls as
+# their root after that, since a surface in many dimensions learns little.
+_GLOBAL_SHARE, _FEW_AXES = 0.35, 4
 
 # The matrices are small enough that BLAS threads cost more than they save.
 _THREADS = ThreadpoolController()
@@ -67,9 +74,11 @@ class Zoom:
         rounds: the most rounds after the survey. They share the budget evenly.
         batch_size: the most points in a round: 6, or more from six dimensions up. A larger budget
             buys more replications of each.
+        descend: whether it may end with steps along the slope.
     """
 
-    revision = 2
+    revision = 3
+    earlier_settings = ({"descend": False},)
 
     def __init__(
         self,
@@ -79,7 +88,13 @@ class Zoom:
         *,
         rounds: int = 16,
         batch_size: int | None = None,
+        descend: bool = True,
     ) -> None:
+        share = _GLOBAL_SHARE * min(1, _FEW_AXES / space.dimension) ** 0.5
+        # The smoothness test is due when no more than this is left.
+        self._test_at = (1 - share) * budget if descend and not len(space.limits) else 0.0
+        self._is_testing = False
+        self._descent: descent.Descent | None = None
         self._space, self._rng, self._left = space, rng, budget
         self._rounds_left = whole("rounds", rounds, maximum=50)
         if batch_size is None:
@@ -97,6 +112,15 @@ class Zoom:
         if not self._has_surveyed:
             self._has_surveyed = True
             return self._survey()
+        if self._descent:
+            points, replications = self._descent.ask()
+            request = Request(self._space.from_unit(points), replications, True)
+            return request if len(points) * replications <= self._left else None
+        if self._left <= self._test_at:
+            self._test_at, self._is_testing = 0.0, self._may_gain_by_descent()
+        if self._is_testing:
+            points = descent.smoothness_test(self._surface.best, self._rng)
+            return Request(self._space.from_unit(points), descent.TEST_REPLICATIONS, True)
         affordable = self._left // (_FEWEST_REPLICATIONS * min(_SMALLEST_BATCH, self._batch_size))
         allowance = self._left // max(1, min(self._rounds_left, affordable))
         replications = max(_FEWEST_REPLICATIONS, -(-allowance // self._batch_size))
@@ -110,12 +134,29 @@ class Zoom:
 
     def tell(self, batch: Batch) -> None:
         self._left -= batch.values.size
+        if self._descent:
+            self._descent.tell(batch.values)
+            if not self._descent.has_given_up:
+                return
+            # Its last request compared its answer with the surface's, which takes over again.
+            self._descent = None
+        if self._is_testing:
+            self._is_testing = False
+            if descent.is_smooth(batch.values):
+                self._descent = descent.Descent(self._surface.best, self._left, batch.values)
+            return
         with _THREADS.limit(limits=1):
             self._surface.add(Batch(self._space.to_unit(batch.points), batch.values), self._minimum)
             self._minimum = self._surface_minimum()
 
     def recommend(self) -> Floats:
-        return self._space.from_unit(self._surface.best)
+        return self._space.from_unit((self._descent or self._surface).best)
+
+    def _may_gain_by_descent(self) -> bool:
+        """On a few axes, a surface through exact differences is as good, and better by a cliff."""
+        dimension, surface = self._space.dimension, self._surface
+        is_enough = dimension < _FEW_AXES and surface.noise_cancels
+        return surface.shares_noise and not is_enough and descent.can_afford(dimension, self._left)
 
     def _survey(self) -> Request:
         wanted = min(_LARGEST_SURVEY_SHARE * self._left, _WANTED_SURVEYED * _FEWEST_REPLICATIONS)

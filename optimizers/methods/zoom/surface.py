@@ -59,6 +59,18 @@ class Surface:
         fitted = np.maximum(self.field.predict(self.points), values - _EXCUSED_ERRORS * errors)
         self.best: Floats = self.points[fitted.argmin()]
 
+    @property
+    def shares_noise(self) -> bool:
+        """Whether common random numbers have shown any effect."""
+        return bool(self._misses.argmin() >= len(_RANGES))
+
+    @property
+    def noise_cancels(self) -> bool:
+        """Whether the points of a request have all met the very same noise."""
+        last = self._batches[-1]
+        noise = last.values - last.means[:, None]
+        return bool(np.ptp(noise, axis=0).max() <= 1e-3 * np.abs(noise).max())
+
     def noise_at(self, points: Floats, replications: int) -> Floats:
         """The variance that a new observation would have."""
         misfit = self.field.misfit * _roughness(self.field.predict(points))

@@ -1,0 +1,131 @@
+"""SimOpt's problems (Eckman, Henderson and Shashaani, 2023) as a study's."""
+
+import functools
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from degrade_env.studies.black_box import Problem
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
+from optimizers.extras import require_extra
+from optimizers.space import Space
+
+# Our ends for the boxes that SimOpt leaves open. Each holds the problem's starting point.
+_BOXES: dict[str, tuple[Any, Any]] = {
+    "CNTNEWS-1": (None, 1),
+    "DUALSOURCING-1": (None, 150),
+    "DYNAMNEWS-1": (None, 15),
+    "EXAMPLE-1": (-3, 5),
+    "FIXEDSAN-1": (None, 10),
+    "IRONORE-1": (None, [200, 10_000, 200, 200]),
+    "IRONORECONT-1": (None, 200),
+    "MM1-1": (0.5, 10),
+    "SAN-1": (None, 10),
+    "SSCONT-1": (None, 2_000),
+}
+# SimOpt says that a problem is mixed, but not which of its variables are whole.
+_WHOLE = {"IRONORE-1": [1]}
+_SEED_LIMIT = 2**31
+
+
+def simopt_problem(
+    name: str,
+    *,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+    factors: Mapping[str, Any] | None = None,
+    model_factors: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Problem:
+    """One of SimOpt's problems with no constraints but bounds. It needs the `simopt` extra.
+
+    It starts from SimOpt's initial solution, if that is in the box.
+
+    Args:
+        name: as SimOpt abbreviates it, such as "SAN-1".
+        lower: one bound for all the variables, or one for each, in place of SimOpt's.
+        upper: likewise. Where SimOpt's is infinite, the default is the one in the manual.
+        factors: the problem's own, in place of its defaults.
+        model_factors: those of its model.
+        **settings: as for `Problem`, such as `scoring_replications`.
+    """
+    require_extra("simopt", "simopt")
+    simulator = _Simulator(name, json.dumps([factors or {}, model_factors or {}], default=list))
+    problem = _instance(simulator)
+    if problem.constraint_type.name not in ("BOX", "UNCONSTRAINED"):
+        raise InputError(
+            f"{name} has {problem.constraint_type.name.lower()} constraints, not a box"
+        )
+    ends = zip(
+        (lower, upper),
+        _BOXES.get(name, (None, None)),
+        (problem.lower_bounds, problem.upper_bounds),
+        strict=True,
+    )
+    try:
+        low, high = (
+            np.full(problem.dim, next(e for e in end if e is not None), float) for end in ends
+        )
+    except ValueError:
+        raise InputError(
+            f"give one bound, or one for each of {name}'s {problem.dim} variables"
+        ) from None
+    low, high = np.maximum(low, problem.lower_bounds), np.minimum(high, problem.upper_bounds)
+    if not np.isfinite([low, high]).all():
+        raise InputError(f"{name} is unbounded, and a search needs a box: give lower and upper")
+    is_discrete = problem.variable_type.name == "DISCRETE"
+    space = Space(low, high, integers=range(problem.dim) if is_discrete else _WHOLE.get(name, ()))
+    start = np.array(problem.factors["initial_solution"], float)
+    usual: Any = {
+        "maximize": problem.minmax[0] > 0,
+        "start": start if space.contains(start[None])[0] else None,
+        "identity": f"SimOpt {metadata.version('simoptlib')} {name} {simulator.factors}",
+    }
+    return Problem(simulator, space, **usual | settings)
+
+
+@dataclass(frozen=True)
+class _Simulator:
+    name: str
+    factors: str
+
+    def __call__(self, point: Floats, replications: int, seed: int) -> Floats:
+        from mrg32k3a.rust import MRG32k3a
+        from simopt.problem import Solution
+
+        problem = _instance(self)
+        whole = (
+            range(problem.dim)
+            if problem.variable_type.name == "DISCRETE"
+            else _WHOLE.get(self.name, ())
+        )
+        solution = Solution(
+            tuple(round(x) if i in whole else x for i, x in enumerate(point.tolist())), problem
+        )
+        state = tuple(np.random.default_rng(seed).integers(1, _SEED_LIMIT, 6).tolist())
+        streams = [MRG32k3a(state, [0, index, 0]) for index in range(problem.model.n_rngs)]
+        solution.attach_rngs(streams, copy=False)
+        problem.simulate(solution, replications)
+        return np.asarray(solution.objectives[:, 0], np.float64)
+
+
+@functools.lru_cache(maxsize=32)
+def _instance(simulator: _Simulator) -> Any:
+    from simopt.directory import problem_directory
+
+    kind = problem_directory[checks.one_of("SimOpt problem", simulator.name, problem_directory)]
+    own, of_model = json.loads(simulator.factors)
+    for given, known in ((own, kind.specifications), (of_model, kind.model_class.specifications)):
+        for factor in given:
+            checks.one_of("factor", factor, known)
+    try:
+        return kind(fixed_factors=own, model_fixed_factors=of_model)
+    except (ValueError, OSError) as error:
+        raise InputError(f"SimOpt cannot make {simulator.name}: {error}") from error

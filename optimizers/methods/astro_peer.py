@@ -1,0 +1,85 @@
+"""SimOpt's ASTRO-DF (Shashaani, Hashemi and Pasupathy, 2018), with its default settings."""
+
+import types
+from typing import Any
+
+import numpy as np
+
+from optimizers.extras import require_extra
+from optimizers.protocol import Batch, Floats, Request, require_budget
+from optimizers.space import Space
+
+require_extra("simopt", "simopt")
+from greenlet import getcurrent, greenlet  # noqa: E402
+from simopt.problem import Objective, RepResult  # noqa: E402
+from simopt.solvers.astrodf import ASTRODF  # noqa: E402
+
+_LEAST_BUDGET = 10
+
+
+class AstroDF:
+    """It sees values alone, and no gradients. Replication j meets the same noise at every point.
+
+    It starts from the middle of the space, or from the best of any earlier observations. Points
+    that break a constraint are mirrored into it.
+    """
+
+    def __init__(self, space: Space, budget: int, rng: np.random.Generator) -> None:
+        require_budget(budget, 1, _LEAST_BUDGET)
+        self._space, self._rng, self._left = space, rng, budget
+        self._best, self._lowest = space.sample(100, rng).mean(axis=0), np.inf
+        self._solver: Any = ASTRODF()
+        self._solver.attach_rngs([None] * 3)
+        # The solver calls its problem, so it runs as a coroutine that pauses at each replication.
+        self._running: Any = None
+        self._request: Request | None = None
+
+    def ask(self) -> Request | None:
+        if self._running is None:
+            self._running = greenlet(self._solve)
+            self._request = self._running.switch()
+        return self._request
+
+    def tell(self, batch: Batch) -> None:
+        if self._running is not None:
+            self._running.parent = getcurrent()
+            self._request = self._running.switch(float(batch.values[0, 0]))
+            return
+        self._left -= batch.values.size
+        if batch.means.min() < self._lowest:
+            self._lowest, self._best = batch.means.min(), batch.points[batch.means.argmin()]
+
+    def recommend(self) -> Floats:
+        return np.asarray(self._best)
+
+    def _solve(self) -> None:
+        space = self._space
+        problem = types.SimpleNamespace(
+            dim=space.dimension,
+            lower_bounds=tuple(space.lower),
+            upper_bounds=tuple(space.upper),
+            minmax=(-1,),
+            gradient_available=False,
+            factors={"budget": self._left, "initial_solution": tuple(self._best)},
+            get_random_solution=lambda _: tuple(self._rng.uniform(space.lower, space.upper)),
+            vector_to_factor_dict=self._placed,
+            simulate=self._simulate,
+        )
+        # It divides by differences that a flat objective makes 0.
+        with np.errstate(all="ignore"):
+            frame = self._solver.run(problem)
+        if len(frame):
+            self._best = self._placed(frame["solution"].iloc[-1])["point"]
+
+    def _placed(self, vector: Any) -> dict[str, Floats]:
+        point = np.nan_to_num(np.array(vector, np.float64).reshape(1, -1))
+        return {"point": self._space.fold(point, np.random.default_rng(0))[0]}
+
+    def _simulate(self, solution: Any, num_macroreps: int = 1) -> None:
+        if self._solver.recommended_solns:
+            self._best = self._solver.recommended_solns[-1].decision_factors["point"]
+        for _ in range(num_macroreps):
+            request = Request(solution.decision_factors["point"][None], 1, stream=solution.n_reps)
+            solution.add_replicate_result(
+                RepResult([Objective(self._running.parent.switch(request))])
+            )

@@ -1,0 +1,73 @@
+"""SimOpt's problems and its ASTRO-DF."""
+
+import numpy as np
+import pytest
+from scipy import integrate
+
+import degrade_env as de
+from optimizers import Search, check_optimizer, minimize
+
+pytestmark = pytest.mark.simopt
+
+
+def test_the_newsvendors_profit_is_that_of_its_closed_form():
+    problem = de.simopt_problem("CNTNEWS-1")
+    profits = problem.objective(np.array([0.2]), 4000, 0)
+    exact = 4 * 0.2 - 8 * integrate.quad(lambda x: 1 - (1 + x * x) ** -20, 0, 0.2)[0]
+    assert abs(profits.mean() - exact) < 4 * profits.std() / 4000**0.5
+    assert (problem.maximize, problem.start) == (True, [0])
+    dearer = de.simopt_problem("CNTNEWS-1", model_factors={"purchase_price": 6})
+    assert dearer.objective(np.array([0.2]), 50, 0) == pytest.approx(profits[:50] - 0.2)
+    assert dearer.identity != problem.identity
+
+
+def test_every_problem_with_a_box_can_be_run_and_any_other_is_refused():
+    from simopt.directory import problem_directory
+
+    made, refusals = {}, {}
+    for name in problem_directory:
+        try:
+            made[name] = de.simopt_problem(name)
+        except de.InputError as error:
+            refusals[name] = str(error)
+    assert len(made) >= 14
+    assert [name for name, why in refusals.items() if "not a box" not in why] == ["ERM-EXAMPLE-1"]
+    for problem in made.values():
+        (point,) = problem.space.sample(1, np.random.default_rng(0))
+        once, again = (problem.objective(point, 2, 7) for _ in range(2))
+        assert np.isfinite(once).all()
+        assert once.tolist() == again.tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cause"),
+    [
+        ("SAN1", {}, "SAN-1"),
+        ("SAN-1", {"upper": [1, 2]}, "13"),
+        ("SAN-1", {"factors": {"x": 1}}, "factor"),
+    ],
+)
+def test_a_wrong_setting_is_named(name, options, cause):
+    with pytest.raises(de.InputError, match=cause):
+        de.simopt_problem(name, **options)
+
+
+def test_astro_df_conforms_and_is_charged_each_replication(tmp_path):
+    check_optimizer("astro-df")
+    problem, seeds = de.simopt_problem("SSCONT-1"), {}
+
+    def counted(point, replications, seed):
+        seeds.setdefault(tuple(point), []).extend([seed] * replications)
+        return problem.objective(point, replications, seed)
+
+    result = minimize(counted, problem.space, "astro-df", 150, seed=0, fresh_replications=0)
+    assert 140 <= result.replications == sum(map(len, seeds.values())) <= 150
+    assert len({tuple(own[:3]) for own in seeds.values() if len(own) >= 3}) == 1
+    search = Search(problem.space, "astro-df", 150, seed=0, start=[s.batch for s in result.history])
+    assert search.recommend().tolist() == result.point.tolist()
+
+
+def test_zoom_nears_the_activity_networks_optimum(degrade):
+    words = "compare simopt:SAN-1 --optimizer zoom --optimizer astro-df --budget 1000 --repeats 3"
+    runs = degrade(f"{words} --scoring-replications 300 --json").json["runs"]
+    assert max(run["cost"] for run in runs if run["optimizer"] == "zoom") < 20.5
