@@ -21,6 +21,7 @@ from degrade_env.solving.exact.thresholds import evaluate_exactly
 from degrade_env.solving.optimal import OptimalPolicy
 from degrade_env.suite.heuristics import HEURISTICS, heuristic, heuristics_for, tune
 from degrade_env.suite.limits import Limit, find_limit
+from degrade_env.suite.score import BEST_KNOWN, BOUND, OPTIMUM
 from degrade_env.suite.tasks import DEFAULT_EPISODES, EVALUATION_SEED, TASKS, Task, load_task
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
@@ -28,7 +29,6 @@ from degrade_env.support.files.storage import PathLike, writable_file, write_ato
 from degrade_env.support.progress import Progress, silent
 from degrade_env.tuning.tuner import PAPER_BUDGET
 
-OPTIMUM, BOUND, BEST_KNOWN = "optimum", "lower bound", "best known"
 SHIPPED = Path(__file__).with_name("references.json")
 
 

@@ -4,6 +4,10 @@ from dataclasses import dataclass, field
 
 from degrade_env.evaluation.result import Evaluation
 
+OPTIMUM, BOUND, BEST_KNOWN = "optimum", "lower bound", "best known"
+# In percent: with the best known policy this far above it, a bound says little about any policy.
+LOOSE = 25.0
+
 
 @dataclass(frozen=True)
 class BenchmarkScore:
@@ -47,6 +51,13 @@ class BenchmarkScore:
     def at_most(self) -> float:
         """The most, in percent, that the policy can be above the optimum, at 97.5% confidence."""
         return self.gap_interval[1]
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether `gap` is mostly the bound's own slack. If so, report `gaps["best known"]`."""
+        if BEST_KNOWN not in self.gaps:
+            return False
+        return (100 + self.gap) / (100 + self.gaps[BEST_KNOWN][0]) > 1 + LOOSE / 100
 
     @property
     def warnings(self) -> tuple[str, ...]:

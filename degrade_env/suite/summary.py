@@ -70,6 +70,11 @@ def sum_up(scores: Mapping[str, Sequence[BenchmarkScore]], seed: int) -> Benchma
         warnings.append(
             "the tasks have unequal numbers of seeds, and so unequal weight in the IQM."
         )
+    if loose := [task for task, runs in scores.items() if runs[0].is_loose]:
+        warnings.append(
+            f"on {', '.join(loose)} the lower bound is loose, and most of the gap is its own "
+            "slack. Report the cost, or each score's gap to the best known policy."
+        )
     warnings += dict.fromkeys(w for runs in scores.values() for s in runs for w in s.warnings)
     return BenchmarkSummary(
         scores={task: tuple(runs) for task, runs in scores.items()},

@@ -73,5 +73,17 @@ def test_the_summarys_interval_covers(law, tasks, seeds, noise):
         gaps = law.rvs((tasks, seeds), random_state=rng) + noise * rng.normal()
         _, low, high = iqm_with_interval(gaps[..., None] + noise * np.array([0, -1.96, 1.96]), 0)
         hits += low <= truth <= high
-    print(hits / trials)
     assert hits / trials > 0.95 - 4 * np.sqrt(0.95 * 0.05 / trials)
+
+
+@pytest.mark.slow
+def test_a_loose_bound_is_no_headline(degrade):
+    best = de.best_policy("pumps")
+    best.save("best.npz")
+    shown = " ".join(degrade("benchmark pumps --policy best.npz --episodes 4").out.split())
+    assert "Its gap to the best known policy is 0.00%" in shown
+    assert "above the optimum" not in shown
+    summary = de.benchmark({"pumps": [best], "pair": [de.best_policy("pair")]}, episodes=4)
+    assert any(
+        warning.startswith("on pumps the lower bound is loose") for warning in summary.warnings
+    )

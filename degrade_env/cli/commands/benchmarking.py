@@ -87,7 +87,7 @@ def benchmark(
         _show_task(own.to_dict("records"), by_task.get(str(title), ()))
     if several:
         say(
-            f"Over all the runs, the interquartile mean of the gap is {several.gap:.2f}% "
+            f"Over all the runs, the interquartile mean of the gap to the limit is {several.gap:.2f}% "
             f"({between(several.gap_interval[0], several.gap_interval[1], 3)})."
         )
     warnings = several.warnings if several else [w for s in by_task.values() for w in s[0].warnings]
@@ -132,14 +132,17 @@ def _tasks_that_fit(policy: Any) -> list[str]:
 
 def _show_task(references: list[dict[Any, Any]], scores: "Sequence[de.BenchmarkScore]") -> None:
     from degrade_env.solving.solution import covered
+    from degrade_env.suite.score import BEST_KNOWN, LOOSE
 
+    loose = [row for row in references if row["policy"] == BEST_KNOWN and row["gap"] > LOOSE]
+    against = (loose or references)[-1]
     rows = [
         (
             row["policy"],
             ", ".join(f"{name} = {value:.4g}" for name, value in row["parameters"].items()),
             row["cost"],
             between(row["low"], row["high"]),
-            _percent(row["gap"]),
+            _percent(100 * (row["cost"] / against["cost"] - 1) if loose else row["gap"]),
         )
         for row in references
     ]
@@ -147,17 +150,23 @@ def _show_task(references: list[dict[Any, Any]], scores: "Sequence[de.BenchmarkS
         f"your policy {n + 1}" if len(scores) > 1 else "your policy" for n in range(len(scores))
     ]
     for name, score in zip(names, scores, strict=True):
-        played = score.evaluation
-        rows.append((name, "", played.cost, between(*played.interval), _percent(score.gap)))
+        played, own = score.evaluation, score.gaps[BEST_KNOWN][0] if loose else score.gap
+        rows.append((name, "", played.cost, between(*played.interval), _percent(own)))
     title = f"{references[0]['task']} ({references[0]['env_id']})"
     show_table(title, ["policy", "parameters", "cost", "95% interval", "gap"], rows)
     covers = covered(de.load_system(references[0]["task"]))
-    say(f"The {references[-1]['policy']} is over {covers}.\n")
+    slack = " It is loose, so the gaps are to the best known policy." * bool(loose)
+    say(f"The {references[-1]['policy']} is over {covers}.{slack}\n")
     for name, score in zip(names, scores, strict=True):
         low, high = score.difference_interval
         verdict = "dearer than" if low > 0 else "cheaper than" if high < 0 else "level with"
         gap = "With no lower bound but 0, its gap to the optimum is unknown."
-        if math.isfinite(score.gap):
+        if loose:
+            own, *ends = score.gaps[BEST_KNOWN]
+            gap = (
+                f"Its gap to the best known policy is {own:.2f}% ({between(ends[0], ends[1], 3)})."
+            )
+        elif math.isfinite(score.gap):
             gap = (
                 f"Its gap to the {score.limit} is {score.gap:.2f}% "
                 f"({between(*score.gap_interval, 3)}), so it is at most {score.at_most:.2f}% above "
