@@ -10,8 +10,8 @@ SYSTEM_HELP = (
     "pair, pumps, pack, farm, or a system file."
 )
 FAMILY_HELP = (
-    "threshold, slot-aware, filtered, system-replacement, component-replacement, opportunistic "
-    "or renewing"
+    "threshold, slot-aware, filtered, system-replacement, component-replacement, opportunistic, "
+    "renewing or idling"
 )
 
 SystemName = Annotated[str, Argument(metavar="SYSTEM", help=SYSTEM_HELP)]

@@ -60,7 +60,7 @@ def with_numbers(policy: Any, name: str, numbers: dict[str, float]) -> Any:
             raise InputError(f"{error}. Give each as --set NAME=VALUE") from None
     wanted = list(policy.bounds) if build is not policy else []
     for key in sorted(numbers.keys() ^ wanted):
-        flag = f"--{key}" if key in set("LMkOHS") else f"--set {key}=VALUE"
+        flag = f"--{key}" if key in set("LMkOHSF") else f"--set {key}=VALUE"
         raise InputError(f"the policy {name!r} {'needs' if key in wanted else 'takes no'} {flag}")
     return policy if build is policy else build(*(numbers[key] for key in wanted))
 

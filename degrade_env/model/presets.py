@@ -63,16 +63,21 @@ PRESETS = {
     "tire-noisy": TIRE.replace(reading_error=1),
     "battery-noisy": BATTERY.replace(reading_error=1),
     "pair": _by_part([0.25, 0.05], 0.024, Costs(0.3, 10, 100, setup=0.5)),
+    # With more redundancy, it would be best to leave the fast slots idle and never reallocate.
     "pumps": _by_part(
-        [0.15, 0.12, 0.06, 0.03, 0.02], 0.037, Costs(0.5, 14, 114, setup=4, inspect=0.2), needed=3
+        [0.1, 0.1, 0.1, 0.02, 0.02],
+        0.01,
+        Costs(0.1, 14, 514, setup=4, inspect=0.25),
+        needed=4,
+        ageing=2,
+        part_variation=0.5,
     ),
     "pack": _by_part(
-        _falling(0.1, 0.02, 20),
-        0.0045,
-        Costs(1, 22, 122, setup=2),
-        needed=16,
-        ageing=2,
+        _falling(0.1, 0.01, 20),
+        0.012,
+        Costs(0.5, 20.5, 220.5, setup=0.5),
+        ageing=1.5,
         part_variation=0.35,
     ),
-    "farm": _by_part(_falling(0.12, 0.01, 100), 0.029, Costs(2, 110, 610, setup=10), needed=85),
+    "farm": _by_part(_falling(0.12, 0.01, 100), 0.029, Costs(2, 105, 1105, setup=5), needed=97),
 }

@@ -23,6 +23,10 @@ def in_words(
         lines.append(
             ("reallocate", f"when the gap in wear between slots is over {shown(parameters['L'])}")
         )
+    if parameters.get("F"):
+        lines.append(
+            ("leave idle", f"the fastest slots, {parameters['F']} of them, once they fail")
+        )
     if "O" in parameters:
         is_planned = parameters["M"] <= system.failed_reading
         when = f"when any {reaches(parameters['M'])}" if is_planned else "on a breakdown"

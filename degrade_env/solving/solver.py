@@ -90,6 +90,8 @@ def _tuned(
         families["filtered"] = load_family("filtered", system)
     if system.renews_parts:
         families |= {name: load_family(name, system) for name in ("opportunistic", "renewing")}
+    if system.renews_parts and system.tolerated:
+        families["idling"] = load_family("idling", system)
     affordable = min(_MOST_BUDGET, _SLOT_STEPS / (fixed_horizon(system) * system.size))
     budget, tuned = max(_LEAST_BUDGET, round(effort * affordable)), {}
     for index, (name, family) in enumerate(families.items()):

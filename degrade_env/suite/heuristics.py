@@ -25,15 +25,16 @@ HEURISTICS = {
     _STILL: "renewing",
     "opportunistic": "opportunistic",
     "renewing": "renewing",
+    "idling": "idling",
 }
 _TUNING_SEED = 1
 
 
 def heuristics_for(system: System) -> list[str]:
-    singly = [
-        name for name, family in HEURISTICS.items() if family in ("opportunistic", "renewing")
-    ]
+    singly = [_TO_BREAKDOWN, _STILL, "opportunistic", "renewing"]
     left_out = [_TO_FAILURE] if system.renews_parts else singly
+    if not (system.renews_parts and system.tolerated):
+        left_out.append("idling")
     if not system.reading_error or system.pays_to_inspect:
         left_out.append("filtered")
     return [name for name in HEURISTICS if name not in left_out]

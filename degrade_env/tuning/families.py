@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -30,8 +30,15 @@ from degrade_env.support.users_code import load_object
 if TYPE_CHECKING:
     from optimizers.space import Space
 
+
+def _idling(idle: float, margin: float, steps: float, *reading: Any) -> RenewingPolicy:
+    """A reallocation would put working parts in the idle slots, so it makes none."""
+    count: Any = int(idle) if float(idle).is_integer() else idle
+    return dataclasses.replace(RenewingPolicy(checks.LARGEST, margin, steps, *reading), idle=count)
+
+
 # Each built-in family's policy, and its parameters in order. L, M and O are wear, k is a margin, H
-# a number of intervals, and S a deviation that only paid inspection has a use for.
+# a number of intervals, and F one of slots. S, R and V say when to pay for a reading.
 FAMILIES: dict[str, tuple[Callable[..., Policy], str]] = {
     "threshold": (ThresholdPolicy, "LM"),
     "slot-aware": (SlotAwarePolicy, "Lk"),
@@ -39,7 +46,8 @@ FAMILIES: dict[str, tuple[Callable[..., Policy], str]] = {
     "system-replacement": (SystemReplacement, "M"),
     "component-replacement": (ComponentReplacement, "M"),
     "opportunistic": (OpportunisticPolicy, "LMOS"),
-    "renewing": (RenewingPolicy, "LkHS"),
+    "renewing": (RenewingPolicy, "LkHSRV"),
+    "idling": (_idling, "FkHSRV"),
 }
 # Six standard deviations is a chance of failure of one in a billion.
 _LARGEST_MARGIN = 6.0
@@ -141,8 +149,16 @@ def load_family(
         bounds["k"] = 0.0, margin
     if "H" in names:
         bounds["H"] = 1.0, 1 + min(slowest_life(system), _LONGEST_LOOK_AHEAD * system.life)
-    if bounds.pop("S", None) and system.pays_to_inspect:
-        bounds["S"] = 0.0, _widest_deviation(system)
+    if "S" in names:
+        widest = _widest_deviation(system)
+        reading = {"S": (0.0, widest), "R": (0.0, margin), "V": (0.0, widest)}
+        for name in reading.keys() & names:
+            bounds[name] = reading[name]
+            if not system.pays_to_inspect:
+                del bounds[name]
+    if family == "idling":
+        bounds["F"] = 0.0, system.tolerated
+        return PolicyFamily(build, bounds, integers=["F"], logarithmic=["H"])
     if family == "opportunistic":
         # Past a failed part's reading, only a breakdown calls for a visit.
         bounds["M"] = 0.0, 1.05 * system.failed_reading if system.tolerated else wear

@@ -160,7 +160,7 @@ def optimize(
     Args:
         system: a `System`, a preset's name or the path of a system file.
         family: "threshold", "slot-aware", "filtered", "system-replacement", "component-
-            replacement", "opportunistic", "renewing", or a `PolicyFamily`.
+            replacement", "opportunistic", "renewing", "idling", or a `PolicyFamily`.
         optimizer: a name, `module:Class`, or a class. `functools.partial` changes its settings.
         budget: the most replications that the search may use.
         imbalance: φ, for the threshold family.

@@ -121,6 +121,33 @@ def test_reading_every_slot_adds_its_price_and_nothing_else():
     assert never.corrective_cost > found.corrective_cost
 
 
+def test_an_idle_slot_is_as_good_as_none():
+    spare = CAR.replace(rates=[0.8, 0.9, 0.4, 0.3], needed=3)
+    three = CAR.replace(
+        rates=[0.8, 0.4, 0.3],
+        volatilities=[0.3, 0.2, 0.1],
+        slots=None,
+        costs=de.Costs(0.7, 7, 38, 1),
+    )
+    # With so wide a margin there is no breakdown, which would put the idle slot back to work.
+    idling = de.evaluate(spare, de.RenewingPolicy(99, 6, 2, idle=1), **QUICK)
+    without = de.evaluate(three, de.RenewingPolicy(99, 6, 2), **QUICK)
+    assert_agrees(idling, without.cost, without.stderr)
+    assert idling.cost < 0.9 * de.evaluate(spare, de.RenewingPolicy(99, 6, 2), **QUICK).cost
+
+
+def test_a_slot_is_read_when_its_part_is_near_its_end_or_hardly_known():
+    def reads(wear, deviation, **reading):
+        act = de.RenewingPolicy(99, 1, 2, **reading).bind(priced(CAR, inspect=0.1))
+        return act([wear, 0, 0, 0, deviation, 0, 0, 0]).tolist() == [2, 0, 0, 0, 0]
+
+    assert reads(8, 0.5)
+    assert not reads(8, 0.5, read_above=1)
+    assert not reads(5, 0.5)
+    assert reads(5, 0.5, read_margin=5)
+    assert reads(1, 0.5, read_anyway=0.6)
+
+
 def test_the_environment_pays_what_evaluate_reports():
     system = priced(CAR, inspect=0.05).replace(needed=3, part_variation=0.2, sets=AXLES)
     policy = de.RenewingPolicy(5, 2, 3, 0.5)
@@ -141,6 +168,7 @@ def test_the_environment_pays_what_evaluate_reports():
         (lambda: CAR.replace(sets=[["FL", "FR"], ["FL"]]), "twice"),
         (lambda: CAR.replace(needed=5), "needed"),
         (lambda: priced(TIRE, inspect=1), "renewal"),
+        (lambda: de.evaluate(CAR, de.RenewingPolicy(99, 2, 2, idle=1)), "at most 0 failed"),
         (lambda: de.evaluate(TIRE, de.OpportunisticPolicy(1, 2, 2)), "renewal"),
         (lambda: de.evaluate(CAR, lambda wear: [0, 1]), "5 integers"),
         (lambda: de.evaluate(TIRE, lambda wear: [0, 1, 0]), "renewal"),

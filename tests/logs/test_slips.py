@@ -101,6 +101,13 @@ def test_a_switch_of_the_gauges_unit_is_converted(per_mm, digits, rows):
     assert (abs(fitted.estimates["rate"] - fit(log).estimates["rate"]) < rounding).all()
 
 
+def test_fast_wear_over_a_long_first_gap_is_no_slip():
+    odometer = 20_000 + np.cumsum([0, 7_500, 2_000, 1_500, 3_200, 3_000, 1_900, 3_300, 2_000])
+    wear = ((odometer - 20_000) / 40_000) ** 0.6
+    log = pd.DataFrame({"odometer": odometer, "FL": 8 - 6.4 * wear, "RL": 8 - 3.5 * wear})
+    assert not warned(fit(log.round(1)), "--as-typed")
+
+
 def test_a_new_set_is_no_switch_of_units():
     log = pd.DataFrame({"km": range(0, 30_000, 3000)})
     log[["FL", "FR", "RL", "RR"]] = np.outer(8 - 0.33 * (np.arange(10) % 5), np.ones(4))

@@ -30,7 +30,7 @@ def test_the_trajectory_is_gymnasiums():
         seen, rewards, _, truncated, _ = team.step(dict(zip(team.agents, action, strict=True)))
         state, reward, _, is_over, _ = env.step(action)
         assert team.state().tolist() == seen["reallocator"].tolist() == state.tolist()
-        assert seen["slot_1"].tolist() == state[[1, 6]].tolist()
+        assert seen["slot_1"].tolist() == state[[1, 6, 11]].tolist()
         assert (set(rewards.values()), set(truncated.values())) == ({reward}, {is_over})
     assert team.agents == []
 

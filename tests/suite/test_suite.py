@@ -34,6 +34,14 @@ def test_the_shipped_scores_hold_on_other_seeds(task):
     assert costs.get("filtered", 0) < 0.95 * costs["slot-aware"]
 
 
+@pytest.mark.parametrize("task", ["pair", "pumps", "pack", "farm"])
+def test_the_best_policy_needs_both_single_renewals_and_moves(task):
+    rows = references.shipped_references()[task]
+    best = min(row["high"] for row in rows if row["policy"] != "lower bound")
+    restricted = "slot-aware", "renewing, no moves", "idling"
+    assert min(row["low"] for row in rows if row["policy"] in restricted) > 1.02 * best
+
+
 @pytest.mark.parametrize("task", ["tire", "battery-noisy"])
 def test_the_shipped_episodes_are_what_the_references_play(task):
     for row in references.shipped_references()[task][1:-1]:

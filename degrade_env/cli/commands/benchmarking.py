@@ -87,8 +87,8 @@ def benchmark(
         _show_task(own.to_dict("records"), by_task.get(str(title), ()))
     if several:
         say(
-            f"Over all the runs, the interquartile mean of the gap to the limit is {several.gap:.2f}% "
-            f"({between(several.gap_interval[0], several.gap_interval[1], 3)})."
+            "Over all the runs, the interquartile mean of the gap to the limit is "
+            f"{several.gap:.2f}% ({between(several.gap_interval[0], several.gap_interval[1], 3)})."
         )
     warnings = several.warnings if several else [w for s in by_task.values() for w in s[0].warnings]
     for warning in warnings:

@@ -28,6 +28,7 @@ def evaluate(
     worn: Annotated[float | None, Option("--O", help="At a visit, renew from this wear.")] = None,
     steps: Annotated[float | None, Option("--H", help="Renew what lasts fewer intervals.")] = None,
     vague: Annotated[float | None, Option("--S", help="Pay to read from this deviation.")] = None,
+    idle: Annotated[int | None, Option("--F", help="Leave so many fast slots idle.")] = None,
     policy: Annotated[str, Option(help=_POLICY_HELP)] = "threshold",
     numbers: options.Numbers = None,
     imbalance: options.Imbalance = "max-gap",
@@ -52,7 +53,7 @@ def evaluate(
     if lattice is not None and not is_exact:
         raise InputError("--lattice goes with --method exact")
     with working("evaluating") as progress:
-        flags = {"L": gap, "M": level, "k": margin, "O": worn, "H": steps, "S": vague}
+        flags = {"L": gap, "M": level, "k": margin, "O": worn, "H": steps, "S": vague, "F": idle}
         parameters = {key: value for key, value in flags.items() if value is not None}
         parameters |= named_numbers("--set", numbers)
         chosen = named_policy(policy, system, parameters, imbalance, seed, normalizer)

@@ -157,7 +157,8 @@ def _best_mend(clock: _Clock, rows: Floats, dated: bool, may_switch: bool) -> _M
         if clock.gains[basis].sum() > 0:
             scores, implied = _scores(clock, basis)
             limits = -special.stdtrit(basis.sum() - 1, np.where(is_wild, _WILD_ALARM, _FALSE_ALARM))
-            at_odds = (gaps > _AT_ODDS * implied) | (implied > _AT_ODDS * gaps)
+            # A long gap with still more wear, as when parts run in, is no slip.
+            at_odds = np.where(gaps > high, gaps > _AT_ODDS * implied, implied > _AT_ODDS * gaps)
             usable = suspects & (is_wild | (basis is trusted))
             slips |= usable & at_odds & (np.abs(scores) > limits) & (implied > low / _WILD)
     # With a poor gauge no score is sure, but a wild gap with a usual one's wear still is.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,7 @@ from degrade_env.policies.rules.by_part import (
 from degrade_env.policies.rules.gaps import largest_gap
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
 from degrade_env.support.native.compiling import helper
 
 
@@ -85,10 +87,20 @@ def _waste(seen: Floats, slots: Slots) -> float:
 
 
 @helper
-def _renew_in_place(seen: Floats, slots: Slots, steps: float, margin: float) -> float:
+def _is_idle(slots: Slots, slot: int, idle: float) -> bool:
+    """Whether it is among the `idle` fastest. Of equal slots, the first counts as faster."""
+    faster, own = 0, slots.drift[slot]
+    for other in range(len(slots.order) if idle else 0):
+        faster += slots.drift[other] > own or (slots.drift[other] == own and other < slot)
+    return faster < idle
+
+
+@helper
+def _renew_in_place(seen: Floats, slots: Slots, steps: float, margin: float, idle: float) -> float:
     slots.renew[:] = False
     for slot in range(len(slots.order)):
-        if not slots.renew[slot] and _is_due(seen, slots, slot, slot, steps, margin):
+        is_due = not slots.renew[slot] and _is_due(seen, slots, slot, slot, steps, margin)
+        if is_due and not _is_idle(slots, slot, idle):
             _mark(slots, slot)
     return _waste(seen, slots)
 
@@ -136,7 +148,13 @@ def _may_break_down(seen: Floats, slots: Slots, margin: float, is_moved: bool) -
 
 @helper
 def _decide(
-    seen: Floats, gap_limit: float, margin: float, steps: float, move_price: float, slots: Slots
+    seen: Floats,
+    gap_limit: float,
+    margin: float,
+    steps: float,
+    move_price: float,
+    idle: float,
+    slots: Slots,
 ) -> int:
     """`move_price` is that of a reallocation, in new parts."""
     may_move, is_urgent = (
@@ -153,7 +171,7 @@ def _decide(
         if not is_urgent:
             return NOTHING
     moving = _renew_most_worn(seen, slots, steps, margin) + move_price if may_move else math.inf
-    if moving < _renew_in_place(seen, slots, steps, margin):
+    if moving < _renew_in_place(seen, slots, steps, margin, idle):
         _renew_most_worn(seen, slots, steps, margin)
         return REALLOCATE
     return NOTHING
@@ -182,9 +200,16 @@ def _note_failures(readings: Floats, slots: Slots) -> None:
 
 @rule(wear_only=True)
 def renewing(
-    wear: Floats, gap_limit: float, margin: float, steps: float, move_price: float, *, slots: Slots
+    wear: Floats,
+    gap_limit: float,
+    margin: float,
+    steps: float,
+    move_price: float,
+    idle: float,
+    *,
+    slots: Slots,
 ) -> int:
-    return _decide(wear, gap_limit, margin, steps, move_price, slots)
+    return _decide(wear, gap_limit, margin, steps, move_price, idle, slots)
 
 
 @rule(wear_only=True, memory=ROWS)
@@ -194,12 +219,13 @@ def renewing_filtered(
     margin: float,
     steps: float,
     move_price: float,
+    idle: float,
     *,
     slots: Slots,
 ) -> int:
     take_in(readings, slots)
     _note_failures(readings, slots)
-    action = _decide(readings, gap_limit, margin, steps, move_price, slots)
+    action = _decide(readings, gap_limit, margin, steps, move_price, idle, slots)
     _follow(readings, action, slots)
     return action
 
@@ -211,7 +237,10 @@ def renewing_inspecting(
     margin: float,
     steps: float,
     move_price: float,
+    idle: float,
     read_above: float,
+    read_margin: float,
+    read_anyway: float,
     *,
     slots: Slots,
 ) -> int:
@@ -223,14 +252,18 @@ def renewing_inspecting(
             table_of(slots), slot, Track(seen[slot], factor, seen[size + slot] ** 2, of_factor, 0.0)
         )
     _note_failures(seen, slots)
-    action = _decide(seen, gap_limit, margin, steps, move_price, slots)
+    action = _decide(seen, gap_limit, margin, steps, move_price, idle, slots)
     if action == REALLOCATE:
         _sort(seen, slots)
     for slot in range(size):
         part = int(slots.marking.sources[0, slot]) if action == REALLOCATE else slot
         if not slots.renew[part] and seen[part] < slots.marking.renewal.failed_from:
-            is_vague = _ahead(seen, slots, part, slot, 1.0).wear_variance > read_above**2
-            slots.read[slot] = is_vague and _is_unsafe(seen, slots, part, slot, 2.0, margin)
+            deviation = math.sqrt(abs(_ahead(seen, slots, part, slot, 1.0).wear_variance))
+            is_near = deviation > read_above and _is_unsafe(
+                seen, slots, part, slot, 2.0, read_margin
+            )
+            is_wanted = is_near or deviation > read_anyway
+            slots.read[slot] = is_wanted and not _is_idle(slots, slot, idle)
     return action
 
 
@@ -252,20 +285,31 @@ class RenewingPolicy(CompiledPolicy):
         look_ahead: H, in intervals: at least 1.
         read_above: S. Under paid inspection, a slot is read if its part would otherwise be found
             unsafe at the next inspection, with a deviation over this.
+        read_margin: R, which takes the place of k in that test. By default it is k.
+        read_anyway: V, a deviation over which a slot is read however safe its part looks.
+        idle: F. Where fewer than all the parts are needed, those in this many of the fastest slots
+            are left to fail, and are not read or renewed in place.
     """
 
     reallocate_above: float
     safety_margin: float
     look_ahead: float
     read_above: float = 0.0
+    read_margin: float | None = None
+    read_anyway: float = checks.LARGEST
+    idle: int = 0
 
     def __post_init__(self) -> None:
+        margin = self.safety_margin if self.read_margin is None else self.read_margin
         store(
             self,
             reallocate_above=checks.number("reallocate_above (L)", self.reallocate_above),
             safety_margin=checks.number("safety_margin (k)", self.safety_margin),
             look_ahead=checks.number("look_ahead (H)", self.look_ahead, minimum=1),
             read_above=checks.number("read_above (S)", self.read_above),
+            read_margin=checks.number("read_margin (R)", margin),
+            read_anyway=checks.number("read_anyway (V)", self.read_anyway),
+            idle=checks.count("idle (F)", self.idle, minimum=0),
         )
 
     @property
@@ -276,12 +320,18 @@ class RenewingPolicy(CompiledPolicy):
         return bool(system.reading_error or system.part_fields) and not system.pays_to_inspect
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
+        if self.idle > system.tolerated:
+            raise InputError(
+                f"idle (F) is {self.idle}, but this system works with at most {system.tolerated} "
+                "failed parts. See its field needed"
+            )
         # Life that is thrown away brings visits nearer too, so a part bears its share of one.
         part = system.costs.preventive / system.size
         move_price = system.costs.reallocate / part if part else 0.0
-        numbers = self.reallocate_above, self.safety_margin, self.look_ahead, move_price
+        numbers = self.reallocate_above, self.safety_margin, self.look_ahead, move_price, self.idle
         if system.pays_to_inspect:
-            return renewing_inspecting.code, (*numbers, self.read_above)
+            reading: Any = self.read_above, self.read_margin, self.read_anyway
+            return renewing_inspecting.code, (*numbers, *reading)
         return (renewing_filtered if self.remembers_on(system) else renewing).code, numbers
 
     def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:

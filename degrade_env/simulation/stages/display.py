@@ -18,6 +18,8 @@ from degrade_env.support.native.structs import IntMatrix, Matrix, SingleMatrix, 
 _FAR_OUT = 10
 # Where parts are renewed singly the bounds are tight, and clip what lies beyond this many.
 _RARE = 4.5
+# Ages have a long tail, and theirs clips one part in a few thousand.
+_RARELY_OLD = 3.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +74,12 @@ def observation_bounds(system: System, learner: Learner | None) -> Matrix:
         rate = float((np.abs(learner.prior_drift) + _FAR_OUT * deviation).max()) / system.interval
         ends += [(-rate, rate), (0.0, rate)]
     if system.part_fields:
-        lag = far * spread * math.sqrt(system.life) if system.renews_parts else dip
-        worn = (level + lag) / factor_at(-extreme, system.part_variation)
+        worn = (level + dip) / factor_at(-extreme, system.part_variation)
+        if system.renews_parts:
+            # A part is slow by its factor or by chance, and seldom extremely by both.
+            lag = math.log1p(_RARELY_OLD * spread * math.sqrt(system.life) / level)
+            median, slow = factor_at(np.array([0.0, -_RARELY_OLD]), system.part_variation)
+            worn = level / median * math.exp(math.hypot(lag, math.log(median / slow)))
         oldest = system.curve.age_at(worn) + 2 * system.drift.max()
         ends.append((0.0, min(float(oldest), 1e38)))
     return np.array(ends).T.repeat(system.size, axis=1)
