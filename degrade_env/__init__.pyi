@@ -12,7 +12,6 @@ from .forecasting.forecast import forecast as forecast
 from .forecasting.result import LogForecast as LogForecast
 from .forecasting.result import PartForecast as PartForecast
 from .forecasting.result import Prediction as Prediction
-from .model.belief import Belief as Belief
 from .model.dynamics import Action as Action
 from .model.files import load_system as load_system
 from .model.files import save_system as save_system
@@ -20,6 +19,7 @@ from .model.system import Costs as Costs
 from .model.system import Gauge as Gauge
 from .model.system import System as System
 from .model.units import Units as Units
+from .model.wear.belief import Belief as Belief
 from .paper.catalogue import reproduce as reproduce
 from .paper.item import Reproduction as Reproduction
 from .policies.base import batched as batched
@@ -37,8 +37,8 @@ from .solving.exact.thresholds import evaluate_exactly as evaluate_exactly
 from .solving.optimal import OptimalPolicy as OptimalPolicy
 from .solving.solution import Solution as Solution
 from .solving.solver import solve as solve
-from .studies.black_box import Problem as Problem
-from .studies.simopt import simopt_problem as simopt_problem
+from .studies.boxes.black_box import Problem as Problem
+from .studies.boxes.simopt import simopt_problem as simopt_problem
 from .studies.study import compare as compare
 from .studies.study import load_study as load_study
 from .studies.tables import Study as Study

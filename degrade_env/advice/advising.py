@@ -14,11 +14,11 @@ from degrade_env.advice.plans import Plan, alternatives, plan_for, three_plans
 from degrade_env.advice.result import Advice as Advice
 from degrade_env.advice.risks import at_present_paces, chance_under, safer_plan
 from degrade_env.advice.timeline import Futures
+from degrade_env.model.acting.restrictions import renewed_singly, restricted
 from degrade_env.model.costs import FAILURE_PRICES
-from degrade_env.model.estimate import Estimate
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.restrictions import renewed_singly, restricted
 from degrade_env.model.system import System
+from degrade_env.model.wear.estimate import Estimate
 from degrade_env.policies.base import BuiltInPolicy, Controller, renewing_all
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError

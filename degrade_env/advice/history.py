@@ -12,9 +12,9 @@ from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.pace import Change, changes_of_pace
 from degrade_env.fitting.life.warnings import changed_pace
 from degrade_env.logs.tracking.increments import JUMP_BACK, Followed
-from degrade_env.model.estimate import Estimate
-from degrade_env.model.kalman import Track, predict, update
 from degrade_env.model.system import Gauge, System
+from degrade_env.model.wear.estimate import Estimate
+from degrade_env.model.wear.kalman import Track, predict, update
 from degrade_env.support.spelling import fold
 
 # In standard deviations: a reading that is not smoothed, and an increment that is asked about.

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degrade_env.model.estimate import Estimate, at_face_value
 from degrade_env.model.system import Gauge, System
 from degrade_env.model.units import INCH, Measure, Wording, in_unit
+from degrade_env.model.wear.estimate import Estimate, at_face_value
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError

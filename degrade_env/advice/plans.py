@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from degrade_env.model.acting.moves import sources
+from degrade_env.model.acting.renewal import AS_NEW, renewal_price, with_sets
 from degrade_env.model.dynamics import Action
-from degrade_env.model.estimate import Estimate, at_face_value
-from degrade_env.model.moves import sources
-from degrade_env.model.renewal import AS_NEW, renewal_price, with_sets
 from degrade_env.model.system import System
+from degrade_env.model.wear.estimate import Estimate, at_face_value
 from degrade_env.support.arrays import Flags, Integers
 
 

@@ -5,8 +5,8 @@ import numpy as np
 from degrade_env.advice.inspection import Seen
 from degrade_env.advice.plans import Plan, alternatives, make_plan
 from degrade_env.evaluation.risk import failure_chance
-from degrade_env.model.estimate import Estimate
 from degrade_env.model.system import System
+from degrade_env.model.wear.estimate import Estimate
 
 # This many deviations past the failure level, a part has failed for sure.
 _SURELY = 8

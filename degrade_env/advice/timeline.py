@@ -8,8 +8,8 @@ import numpy as np
 
 from degrade_env.advice.plans import Plan
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
-from degrade_env.model.estimate import Estimate, draw_parts
 from degrade_env.model.system import MAX_LIFE, System
+from degrade_env.model.wear.estimate import Estimate, draw_parts
 from degrade_env.policies.base import Controller
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.tally import RISK

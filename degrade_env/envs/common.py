@@ -12,11 +12,11 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from degrade_env.envs.generator_noise import GeneratorNoise
-from degrade_env.model.actions import row_choices
-from degrade_env.model.belief import Belief
+from degrade_env.model.acting.actions import row_choices
 from degrade_env.model.dynamics import Action
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import Belief
 from degrade_env.simulation.driver import Driver
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.tally import STEPS, cost_keys

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
+from degrade_env.model.acting.moves import sources
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
-from degrade_env.model.moves import sources
 from degrade_env.model.system import System
 from degrade_env.simulation.engine import Engine
 from degrade_env.simulation.tally import STEPS

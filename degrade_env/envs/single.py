@@ -8,9 +8,9 @@ import numpy as np
 
 from degrade_env.envs.common import METADATA, EngineEnvironment
 from degrade_env.envs.episode_noise import EpisodeNoise
-from degrade_env.model.actions import checked_action, checked_rows
-from degrade_env.model.belief import Belief
+from degrade_env.model.acting.actions import checked_action, checked_rows
 from degrade_env.model.files import SystemLike
+from degrade_env.model.wear.belief import Belief
 from degrade_env.simulation.engine import Engine
 from degrade_env.support.arrays import Floats, Observations
 

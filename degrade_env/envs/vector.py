@@ -13,7 +13,7 @@ from degrade_env.envs.common import METADATA, EngineEnvironment
 from degrade_env.envs.copies import Copies
 from degrade_env.envs.episode_noise import EpisodeNoise
 from degrade_env.envs.registration import EPISODE_STEPS
-from degrade_env.model.actions import checked_actions, checked_rows
+from degrade_env.model.acting.actions import checked_actions, checked_rows
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.simulation.engine import Engine
 from degrade_env.simulation.tally import COST_KEYS

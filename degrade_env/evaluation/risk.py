@@ -3,11 +3,11 @@
 import numpy as np
 
 from degrade_env.model.ageing import factor_at
-from degrade_env.model.estimate import Estimate
 from degrade_env.model.laws import LAWS
-from degrade_env.model.noise import lower_root
-from degrade_env.model.risk import chance_of_any
 from degrade_env.model.system import System
+from degrade_env.model.wear.estimate import Estimate
+from degrade_env.model.wear.noise import lower_root
+from degrade_env.model.wear.risk import chance_of_any
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled
 

@@ -9,9 +9,9 @@ import numpy as np
 from degrade_env.evaluation.estimates import summarize
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.trust import unsettled
-from degrade_env.model.belief import Belief
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import Belief
 from degrade_env.policies.agents.adapter import is_one_at_a_time
 from degrade_env.policies.base import Policy
 from degrade_env.policies.compiler.policy import CompiledPolicy

@@ -14,9 +14,9 @@ from degrade_env.fitting.life.result import ERRORS, LifeModel, Terms
 from degrade_env.logs.limits import Extent
 from degrade_env.logs.reading.names import is_spare
 from degrade_env.logs.reading.readings import Skipped
+from degrade_env.model.acting.restrictions import renewed_singly, restricted
 from degrade_env.model.ageing import Ageing
 from degrade_env.model.laws import LAWS
-from degrade_env.model.restrictions import renewed_singly, restricted
 from degrade_env.model.system import Costs, Gauge, System
 from degrade_env.model.units import Units, in_unit
 from degrade_env.support import checks

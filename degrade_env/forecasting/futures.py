@@ -25,7 +25,7 @@ from degrade_env.fitting.life.forms import (
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.model import Model, scale_of
 from degrade_env.fitting.life.selection import MOST_A_LIFE, MOST_READINGS
-from degrade_env.model.estimate import Estimate, draw_parts
+from degrade_env.model.wear.estimate import Estimate, draw_parts
 from degrade_env.support.arrays import Flags, Floats, Integers
 
 # Each form, whether a factor hastens a part's clock, and its prior chance.

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from degrade_env.evaluation.simulated import fixed_horizon
-from degrade_env.model.actions import as_rows
+from degrade_env.model.acting.actions import as_rows
+from degrade_env.model.acting.renewal import RENEW, with_sets
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.renewal import RENEW, with_sets
 from degrade_env.model.system import System
 from degrade_env.plots.style import COLOURS, panels, plain
 from degrade_env.policies.agents.adapter import start_controller

@@ -8,11 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degrade_env.model.actions import as_rows
-from degrade_env.model.estimate import Estimate
+from degrade_env.model.acting.actions import as_rows
+from degrade_env.model.acting.renewal import RENEW, is_broken_down
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.renewal import RENEW, is_broken_down
 from degrade_env.model.system import System
+from degrade_env.model.wear.estimate import Estimate
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
 

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from degrade_env.model.belief import Learner, draw_drifts
+from degrade_env.model.wear.belief import Learner, draw_drifts
 from degrade_env.policies.compiler.decider import Decider, Sight
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.simulation.driver import Call, Driver, step_counter

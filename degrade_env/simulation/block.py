@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from degrade_env.model.acting.moves import group_ends, slot_order
 from degrade_env.model.dynamics import sorting_network
-from degrade_env.model.kalman import Track
-from degrade_env.model.moves import group_ends, slot_order
 from degrade_env.model.system import System
+from degrade_env.model.wear.kalman import Track
 from degrade_env.simulation.tally import tally_size
 from degrade_env.support.native.structs import (
     Cube,

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from degrade_env.model.belief import Belief, draw_drifts, make_learner, posterior
-from degrade_env.model.exposure import make_parts
-from degrade_env.model.increments import make_table
-from degrade_env.model.risk import make_risk_model
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import Belief, draw_drifts, make_learner, posterior
+from degrade_env.model.wear.exposure import make_parts
+from degrade_env.model.wear.increments import make_table
+from degrade_env.model.wear.risk import make_risk_model
 from degrade_env.simulation.block import make_block
 from degrade_env.simulation.driver import Call, Driver
 from degrade_env.simulation.stages import parts as stages

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from degrade_env.model.belief import Belief, make_learner
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import Belief, make_learner
 from degrade_env.policies.agents.adapter import (
     Player,
     RenewsParts,

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from degrade_env.model.acting.moves import sources
+from degrade_env.model.acting.renewal import options_of, shows_failure
 from degrade_env.model.comparison import differences
 from degrade_env.model.dynamics import fastest_first
-from degrade_env.model.estimate import Estimate
-from degrade_env.model.moves import sources
-from degrade_env.model.renewal import options_of, shows_failure
 from degrade_env.model.system import System
+from degrade_env.model.wear.estimate import Estimate
 from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
 from degrade_env.solving import archive
 from degrade_env.support.arrays import Floats, Integers

@@ -19,7 +19,7 @@ from typing import Any
 
 import filelock
 
-from degrade_env.studies.identity import is_later, recognised
+from degrade_env.studies.boxes.identity import is_later, recognised
 from degrade_env.studies.plan import RunKey
 from degrade_env.studies.runs import Record, versions
 from degrade_env.studies.score import Score

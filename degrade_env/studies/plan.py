@@ -12,9 +12,9 @@ import numpy as np
 
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
+from degrade_env.studies.boxes.simopt import simopt_problem
 from degrade_env.studies.naming import name_of
 from degrade_env.studies.problems import AnyProblem, Maintenance, Problem
-from degrade_env.studies.simopt import simopt_problem
 from degrade_env.support.checks import InputError
 from degrade_env.support.fingerprint import fingerprint
 from degrade_env.support.users_code import load_object

@@ -12,7 +12,7 @@ from degrade_env.simulation.stages.normals import NOISE_REVISION
 from degrade_env.solving.exact.best_thresholds import best_thresholds
 from degrade_env.solving.exact.grid import GridTooCoarse
 from degrade_env.solving.exact.thresholds import exact_cost
-from degrade_env.studies.black_box import Problem as Problem
+from degrade_env.studies.boxes.black_box import Problem as Problem
 from degrade_env.studies.score import EXACT, SIMULATED, Score
 from degrade_env.support.arrays import Floats
 from degrade_env.tuning.families import PolicyFamily, load_family

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from degrade_env.studies.black_box import BLOCKS
+from degrade_env.studies.boxes.black_box import BLOCKS
 from degrade_env.studies.runs import Record
 from degrade_env.studies.score import Score
 from degrade_env.support.arrays import Floats

@@ -4,8 +4,8 @@ import collections
 from collections.abc import Mapping
 from typing import Any
 
+from degrade_env.studies.boxes.identity import pooling_warnings
 from degrade_env.studies.folder import StudyFolder
-from degrade_env.studies.identity import pooling_warnings
 from degrade_env.studies.plan import RunKey
 from degrade_env.studies.runs import Record
 from degrade_env.support.fingerprint import differ, fingerprint

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from degrade_env.studies.black_box import Problem
+from degrade_env.studies.boxes.black_box import Problem
 from degrade_env.studies.plan import Plan, RunKey
 from degrade_env.studies.score import Score
 from degrade_env.support.parallel.workers import on_one_thread

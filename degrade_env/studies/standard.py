@@ -14,8 +14,8 @@ from degrade_env.model.system import System
 from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.rule import rule
 from degrade_env.policies.rules.gaps import largest_gap
+from degrade_env.studies.boxes.simopt import simopt_problem
 from degrade_env.studies.problems import AnyProblem, Maintenance, Problem
-from degrade_env.studies.simopt import simopt_problem
 from degrade_env.support.arrays import Floats
 from degrade_env.tuning.families import PolicyFamily
 from optimizers.space import Space

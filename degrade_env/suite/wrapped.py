@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 
 from degrade_env.envs.single import DegradationEnv
-from degrade_env.model.actions import checked_action, checked_rows
+from degrade_env.model.acting.actions import checked_action, checked_rows
 from degrade_env.model.system import System
 from degrade_env.policies.agents.adapter import Player, is_one_at_a_time, seeded_agents
 from degrade_env.policies.agents.trained import Trained

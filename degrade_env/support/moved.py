@@ -3,6 +3,7 @@
 MOVES = {
     "fitting.latest": "advice.latest",
     "fitting.readings": "logs.reading.readings",
+    "model.belief": "model.wear.belief",
     "policies.fitted": "solving.approximate.greedy",
     "policies.optimal": "solving.optimal",
     "policies.rule": "policies.compiler.rule",

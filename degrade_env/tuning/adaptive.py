@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degrade_env.evaluation.simulated import resolve_seed
-from degrade_env.model.belief import make_learner, posterior, posterior_root
 from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.wear.belief import make_learner, posterior, posterior_root
 from degrade_env.policies.base import read_observations
 from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.support import checks

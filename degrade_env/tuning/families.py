@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from degrade_env.model.increments import HIGHEST, increment, make_table
 from degrade_env.model.system import System
+from degrade_env.model.wear.increments import HIGHEST, increment, make_table
 from degrade_env.policies.base import Policy
 from degrade_env.policies.compiler.rule import Rule
 from degrade_env.policies.rules.component import ComponentReplacement

@@ -13,9 +13,9 @@ from degrade_env.evaluation.simulated import (
     resolve_seed,
     runs_per_replication,
 )
-from degrade_env.model.belief import Belief
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import Belief
 from degrade_env.policies.base import Policy
 from degrade_env.simulation.simulator import Simulator
 from degrade_env.support import checks

@@ -7,8 +7,8 @@ from aged_parts import misaligned
 
 import degrade_env as de
 from degrade_env.evaluation.risk import failure_chance
-from degrade_env.model.estimate import Estimate
 from degrade_env.model.laws import LAWS
+from degrade_env.model.wear.estimate import Estimate
 
 from sample_logs import warned
 from support import TIRE, assert_share

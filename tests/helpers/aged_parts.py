@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from degrade_env.evaluation.risk import failure_chance
-from degrade_env.model.estimate import at_face_value
 from degrade_env.model.laws import LAWS
+from degrade_env.model.wear.estimate import at_face_value
 
 
 def chance_from(system, wear):

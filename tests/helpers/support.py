@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 
 import degrade_env as de
-from degrade_env.model.actions import as_rows
+from degrade_env.model.acting.actions import as_rows
 
 ROOT = Path(__file__).parents[2]
 FIXTURES = ROOT / "tests" / "fixtures"

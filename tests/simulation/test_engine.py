@@ -15,7 +15,7 @@ from scipy import stats
 import degrade_env as de
 from degrade_env.envs.generator_noise import GeneratorNoise
 from degrade_env.model.dynamics import sorting_network
-from degrade_env.model.risk import upper_tail
+from degrade_env.model.wear.risk import upper_tail
 from degrade_env.simulation.block import make_block
 from degrade_env.simulation.simulator import Simulator
 from degrade_env.simulation.stages import parts as stages

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import degrade_env as de
-from degrade_env.model.moves import sources
+from degrade_env.model.acting.moves import sources
 from degrade_env.solving.approximate.paths import Paths
 from degrade_env.solving.approximate.setting import reallocated
 from degrade_env.solving.approximate.value_network import (

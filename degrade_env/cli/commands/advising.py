@@ -46,7 +46,7 @@ def advise(
     as_json: options.AsJson = False,
 ) -> None:
     """What to do at this inspection: nothing, reallocate or replace."""
-    from degrade_env.model.restrictions import renewed_singly, restricted
+    from degrade_env.model.acting.restrictions import renewed_singly, restricted
 
     system = renewed_singly(de.load_system(name), setup_cost, log_options.lists_in(sets))
     system = restricted(system, log_options.lists_in(group), spare)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from degrade_env.fitting.life.forms import AGES, OLDEST, SEEN
-from degrade_env.model.kalman import Track, predict, update
+from degrade_env.model.wear.kalman import Track, predict, update
 from degrade_env.support.arrays import Flags, Floats, Integers
 from degrade_env.support.native.compiling import compiled, helper
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from degrade_env.model.actions import as_rows, checked_action, checked_answers, checked_rows
+from degrade_env.model.acting.actions import as_rows, checked_action, checked_answers, checked_rows
 from degrade_env.model.system import System
 from degrade_env.policies.agents.networks import is_network, network_controller
 from degrade_env.policies.agents.team import Team, TeamOnSystem

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from degrade_env.model.actions import row_choices
+from degrade_env.model.acting.actions import row_choices
 from degrade_env.model.dynamics import REPLACE
 from degrade_env.model.system import System
 from degrade_env.policies.base import Controller

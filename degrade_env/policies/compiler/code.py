@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, cast
 import numba
 from numba.extending import is_jitted
 
-from degrade_env.model.renewal import KEEP, RENEW
+from degrade_env.model.acting.renewal import KEEP, RENEW
 from degrade_env.policies.compiler.frames import BROKEN, Frame, Slots
 from degrade_env.support.checks import InputError
 from degrade_env.support.fingerprint import fingerprint

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from degrade_env.model.actions import checked_action
+from degrade_env.model.acting.actions import checked_action
+from degrade_env.model.acting.moves import group_ends
+from degrade_env.model.acting.renewal import KEEP, READ, RENEW, make_renewal
 from degrade_env.model.dynamics import sorting_network
-from degrade_env.model.exposure import make_parts
-from degrade_env.model.moves import group_ends
-from degrade_env.model.renewal import KEEP, READ, RENEW, make_renewal
 from degrade_env.model.system import System
+from degrade_env.model.wear.exposure import make_parts
 from degrade_env.policies.compiler.code import Code, place_of
 from degrade_env.policies.compiler.frames import BROKEN, Frame, Marking, Slots
 from degrade_env.support.arrays import Floats, Integers

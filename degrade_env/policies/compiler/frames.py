@@ -5,8 +5,8 @@ from typing import Annotated, NamedTuple
 
 from numba import types
 
-from degrade_env.model.exposure import Parts
-from degrade_env.model.renewal import Renewal
+from degrade_env.model.acting.renewal import Renewal
+from degrade_env.model.wear.exposure import Parts
 from degrade_env.support.arrays import Flags, Floats, Integers
 from degrade_env.support.native.structs import (
     FlagVector,

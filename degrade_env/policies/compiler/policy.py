@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from degrade_env.model.acting.moves import slot_order
+from degrade_env.model.acting.renewal import RENEW
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
-from degrade_env.model.moves import slot_order
-from degrade_env.model.renewal import RENEW
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy, Controller
 from degrade_env.policies.compiler.code import Code

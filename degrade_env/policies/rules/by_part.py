@@ -7,8 +7,8 @@ in how they come by that.
 import math
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
-from degrade_env.model.exposure import coming, mean_wear
-from degrade_env.model.kalman import Track, predict, update
+from degrade_env.model.wear.exposure import coming, mean_wear
+from degrade_env.model.wear.kalman import Track, predict, update
 from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.rule import rule
 from degrade_env.policies.rules.gaps import largest_gap

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
-from degrade_env.model.estimate import Estimate
-from degrade_env.model.kalman import Track, predict, update
 from degrade_env.model.system import System
+from degrade_env.model.wear.estimate import Estimate
+from degrade_env.model.wear.kalman import Track, predict, update
 from degrade_env.policies.base import Controller
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Slots

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from degrade_env.model.acting.renewal import join_sets
 from degrade_env.model.dynamics import NOTHING, REALLOCATE
-from degrade_env.model.renewal import join_sets
 from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Frame

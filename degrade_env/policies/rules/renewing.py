@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from degrade_env.model.acting.renewal import AS_NEW
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, reallocate
-from degrade_env.model.estimate import Estimate
-from degrade_env.model.exposure import coming
-from degrade_env.model.kalman import Track, predict
-from degrade_env.model.renewal import AS_NEW
 from degrade_env.model.system import System, store
+from degrade_env.model.wear.estimate import Estimate
+from degrade_env.model.wear.exposure import coming
+from degrade_env.model.wear.kalman import Track, predict
 from degrade_env.policies.base import Controller
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Slots

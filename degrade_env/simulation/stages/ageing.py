@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from degrade_env.model.ageing import log_spread
-from degrade_env.model.exposure import Parts, coming
+from degrade_env.model.wear.exposure import Parts, coming
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.learning import Posterior
 from degrade_env.support.native.compiling import helper, stage

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from degrade_env.model.ageing import factor_at
-from degrade_env.model.belief import Learner
 from degrade_env.model.laws import LAWS
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import Learner
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.tally import cost_keys, prices
 from degrade_env.support.native.compiling import stage

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from degrade_env.model.increments import LawTable, increment
-from degrade_env.model.noise import correlation_root, shared_correlation, shared_root
 from degrade_env.model.system import System
+from degrade_env.model.wear.increments import LawTable, increment
+from degrade_env.model.wear.noise import correlation_root, shared_correlation, shared_root
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.ageing import Exposure, moments
 from degrade_env.support.native.compiling import Stage, stage

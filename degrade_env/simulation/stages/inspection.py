@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from degrade_env.model.dynamics import REPLACE
-from degrade_env.model.exposure import Parts, coming
-from degrade_env.model.kalman import Track, predict, survived, update
+from degrade_env.model.wear.exposure import Parts, coming
+from degrade_env.model.wear.kalman import Track, predict, survived, update
 from degrade_env.simulation.stages.parts import has_failed
 from degrade_env.simulation.stages.visits import Visit
 from degrade_env.simulation.tally import READINGS

@@ -1,13 +1,13 @@
-"""The stages that learn hidden rates. `model/belief.py` has the mathematics."""
+"""The stages that learn hidden rates. `model/wear/belief.py` has the mathematics."""
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
-from degrade_env.model.belief import Learner
+from degrade_env.model.acting.moves import slot_order
 from degrade_env.model.dynamics import rank_slots
-from degrade_env.model.moves import slot_order
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import Learner
 from degrade_env.simulation.block import Block
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import stage

@@ -6,8 +6,8 @@ from typing import Any
 
 from numpy import uint64
 
-from degrade_env.model.increments import LawTable, increment, margin
-from degrade_env.model.risk import RiskModel, chance_of_any, chance_of_several
+from degrade_env.model.wear.increments import LawTable, increment, margin
+from degrade_env.model.wear.risk import RiskModel, chance_of_any, chance_of_several
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.ageing import Exposure, moments
 from degrade_env.simulation.stages.parts import has_failed

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from degrade_env.model.acting.renewal import READ, RENEW, Renewal, join_sets, make_renewal
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
-from degrade_env.model.renewal import READ, RENEW, Renewal, join_sets, make_renewal
 from degrade_env.model.system import System
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.learning import Posterior

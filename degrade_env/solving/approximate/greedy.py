@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from degrade_env.model.belief import make_learner
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, rank_slots
-from degrade_env.model.increments import LawTable, make_table
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import make_learner
+from degrade_env.model.wear.increments import LawTable, make_table
 from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
 from degrade_env.solving.approximate.setting import (
     Setting,

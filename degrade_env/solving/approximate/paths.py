@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from degrade_env.model.belief import draw_drifts
-from degrade_env.model.increments import LawTable
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import draw_drifts
+from degrade_env.model.wear.increments import LawTable
 from degrade_env.simulation.block import make_block
 from degrade_env.simulation.driver import Driver
 from degrade_env.simulation.engine import Dynamics

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
-from degrade_env.model.increments import LawTable
+from degrade_env.model.wear.increments import LawTable
 from degrade_env.solving.approximate.greedy import cheapest, value_of
 from degrade_env.solving.approximate.one_copy import OneCopy, make_one_copy, wear_and_inspect
 from degrade_env.solving.approximate.paths import Paths

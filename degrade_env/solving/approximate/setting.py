@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
+from degrade_env.model.acting.moves import group_ends, slot_order
 from degrade_env.model.dynamics import reallocate, sorting_network
-from degrade_env.model.increments import LawTable, margin
-from degrade_env.model.moves import group_ends, slot_order
-from degrade_env.model.risk import chance_of_any, make_risk_model
 from degrade_env.model.system import System
+from degrade_env.model.wear.increments import LawTable, margin
+from degrade_env.model.wear.risk import chance_of_any, make_risk_model
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.native.compiling import compiled, helper
 

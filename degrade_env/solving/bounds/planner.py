@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from degrade_env.model.dynamics import reallocate
-from degrade_env.model.increments import LawTable
 from degrade_env.model.system import System
+from degrade_env.model.wear.increments import LawTable
 from degrade_env.solving.approximate.one_copy import OneCopy, make_one_copy, wear_and_inspect
 from degrade_env.solving.approximate.setting import Setting, price_of_risk, reallocated
 from degrade_env.solving.approximate.value_network import (

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from degrade_env.model.increments import LawTable, increment
+from degrade_env.model.wear.increments import LawTable, increment
 from degrade_env.solving.approximate.paths import SLACK
 from degrade_env.solving.approximate.setting import Setting
 from degrade_env.support.arrays import Floats, Integers

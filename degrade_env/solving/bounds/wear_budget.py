@@ -13,8 +13,8 @@ import numpy as np
 
 from degrade_env.evaluation.estimates import mean_with_interval
 from degrade_env.model.ageing import factor_at
-from degrade_env.model.belief import draw_drifts, make_learner
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import draw_drifts, make_learner
 from degrade_env.solving.bounds.lower_bound import Bound
 from degrade_env.support.arrays import Floats
 

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtr
 
-from degrade_env.model.noise import lower_root
-from degrade_env.model.risk import chance_of_any
+from degrade_env.model.wear.noise import lower_root
+from degrade_env.model.wear.risk import chance_of_any
 from degrade_env.solving.exact.stencil import STENCIL, TAIL, normal_spectrum, share_below
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled

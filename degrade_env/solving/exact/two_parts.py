@@ -22,9 +22,9 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from degrade_env.model.noise import lower_root
-from degrade_env.model.renewal import options_of
+from degrade_env.model.acting.renewal import options_of
 from degrade_env.model.system import System
+from degrade_env.model.wear.noise import lower_root
 from degrade_env.simulation.stages.window import slowest_life
 from degrade_env.solving.exact.grid import Grid, GridSolution, GridTooCoarse
 from degrade_env.support.arrays import Floats

@@ -13,8 +13,8 @@ from scipy.special import ndtr, ndtri
 
 from degrade_env.model.dynamics import fastest_first
 from degrade_env.model.laws import LAWS
-from degrade_env.model.noise import lower_root
 from degrade_env.model.system import System
+from degrade_env.model.wear.noise import lower_root
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 

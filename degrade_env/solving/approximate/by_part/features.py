@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from degrade_env.model.belief import make_learner
-from degrade_env.model.estimate import Estimate, at_face_value
-from degrade_env.model.increments import HIGHEST, LawTable, make_table, margin
-from degrade_env.model.moves import group_ends, slot_order
-from degrade_env.model.risk import chance_of_several, upper_tail
+from degrade_env.model.acting.moves import group_ends, slot_order
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import make_learner
+from degrade_env.model.wear.estimate import Estimate, at_face_value
+from degrade_env.model.wear.increments import HIGHEST, LawTable, make_table, margin
+from degrade_env.model.wear.risk import chance_of_several, upper_tail
 from degrade_env.solving.approximate.by_part.options import Options
 from degrade_env.solving.approximate.by_part.tracking import Known
 from degrade_env.support.arrays import Flags, Floats, Integers

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from degrade_env.model.renewal import renewal_price
+from degrade_env.model.acting.renewal import renewal_price
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Flags, Floats, Integers
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from degrade_env.model.acting.renewal import READ, RENEW
 from degrade_env.model.dynamics import REPLACE
-from degrade_env.model.estimate import Estimate
-from degrade_env.model.renewal import READ, RENEW
 from degrade_env.model.system import System
+from degrade_env.model.wear.estimate import Estimate
 from degrade_env.policies.base import BuiltInPolicy, Controller
 from degrade_env.solving.approximate.by_part.features import FAILED, LEFT, Describer, input_count
 from degrade_env.solving.approximate.by_part.options import Options, acting_options, reading_options

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from degrade_env.model.estimate import Estimate
-from degrade_env.model.exposure import Parts, coming, make_parts, mean_wear
-from degrade_env.model.kalman import Track, predict, survived, update
-from degrade_env.model.moves import sources
-from degrade_env.model.renewal import shows_failure
+from degrade_env.model.acting.moves import sources
+from degrade_env.model.acting.renewal import shows_failure
 from degrade_env.model.system import System
+from degrade_env.model.wear.estimate import Estimate
+from degrade_env.model.wear.exposure import Parts, coming, make_parts, mean_wear
+from degrade_env.model.wear.kalman import Track, predict, survived, update
 from degrade_env.policies.base import read_observations
 from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.native.compiling import compiled

@@ -15,8 +15,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degrade_env.model.noise import lower_root
 from degrade_env.model.system import System, store
+from degrade_env.model.wear.noise import lower_root
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError

@@ -6,7 +6,7 @@ The factor scales the noise too, which is allowed for at its expected square.
 import math
 from typing import NamedTuple
 
-from degrade_env.model.risk import upper_tail
+from degrade_env.model.wear.risk import upper_tail
 from degrade_env.support.native.compiling import compiled, helper
 
 # Beyond this many standard deviations, a limit tells nothing; and under minus it, all that it can.

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degrade_env.model.belief import Learner
 from degrade_env.model.laws import LAWS
 from degrade_env.model.system import System
+from degrade_env.model.wear.belief import Learner
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled, helper
 from degrade_env.support.native.structs import IntVector, Matrix, Struct

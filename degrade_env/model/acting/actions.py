@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from degrade_env.model.acting.renewal import KEEP, READ, RENEW
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
-from degrade_env.model.renewal import KEEP, READ, RENEW
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Integers
 from degrade_env.support.checks import InputError

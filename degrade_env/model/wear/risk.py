@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from degrade_env.model.increments import HIGHEST
-from degrade_env.model.noise import shared_correlation
 from degrade_env.model.system import System
+from degrade_env.model.wear.increments import HIGHEST
+from degrade_env.model.wear.noise import shared_correlation
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import helper
 

@@ -1,0 +1,1 @@
+"""What can be done at an inspection: the actions, the moves and the renewals."""
