@@ -15,7 +15,7 @@ _BETTER, _NEARLY_OUT, _NO_MORE = 0.15, 0.8, 0.1
 # A reading converted by one of these ratios would have been meant, if it lands this near.
 _NEAR, _LEAST_SHARE = 0.12, 0.03
 _MEANT = {1 / 32: "/32", 32.0: "", 25.4: "", 1 / 25.4: "", 32 / 25.4: "", 25.4 / 32: ""}
-_MEANT |= dict.fromkeys([1e3, 1e-3, 100.0, 0.01], "")
+_MEANT |= dict.fromkeys([1e3, 1e-3, 100.0, 0.01, 10.0, 0.1], "")
 
 
 class Extent(NamedTuple):

@@ -138,7 +138,8 @@ class Engine:
     @functools.cached_property
     def display(self) -> Display:
         bounds, singly = self.dynamics.bounds, self.dynamics.singly
-        return make_display(self.block, self.estimates, bounds, self.system, singly)
+        rates = self.posterior.shown if self.posterior else np.empty((0, 0))
+        return make_display(self.block, rates, bounds, self.system, singly)
 
     def playing(self) -> list[Call]:
         """The stages of a step for a caller who reads the observations and the costs."""

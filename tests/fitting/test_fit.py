@@ -152,7 +152,10 @@ def test_a_coarse_gauge_and_a_mistyped_time_are_pointed_out():
 
 @pytest.mark.parametrize(
     ("changes", "message"),
-    [({"new": 0.8, "worn_out": 0.16}, "own units"), ({"interval": 5e6}, "usual gap is 5000")],
+    [
+        ({"new": 0.8, "worn_out": 0.16}, "--new 8 --worn-out 1.6"),
+        ({"interval": 5e6}, "usual gap is 5000"),
+    ],
 )
 def test_a_slip_of_units_makes_no_system(changes, message):
     settings = {"new": 8, "worn_out": 1.6, "interval": 5000, "costs": COSTS}

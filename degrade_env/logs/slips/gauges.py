@@ -5,6 +5,7 @@ are the same in any unit.
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,8 @@ _SWITCHES = _RISES | {1 / ratio: (later, earlier) for ratio, (earlier, later) in
 _RATIOS = np.array(list(_SWITCHES))
 # In standard deviations: how well a ratio must fit, and how badly no change at all.
 _FITS, _MISFITS = 3.5, 5.0
+# Wear that changes to a smaller unit rises this many times as far as it ever has.
+_LEAP = 3
 _LEAST_NOISE, _LEAST_STEPS, _DEEPEST_TREAD = 0.01, 6, 33
 
 
@@ -88,7 +91,10 @@ def _switches(rows: pd.DataFrame, units: Units) -> pd.DataFrame:
     if not falls:
         # Wear that starts near 0 multiplies at first, and drops to a fraction when it is renewed.
         fits &= goes_on & (tracks.cumcount() >= 3)
-        is_renewed = (mean < -1).groupby(visit).first().sum() > 1
+        rise = tracks["value"].diff()
+        largest = rise.groupby(rows["track"]).cummax().groupby(rows["track"]).shift()
+        fits &= (jump < 0) | (rise > _LEAP * largest)
+        is_renewed = (rows["value"] < before / np.e).groupby(visit).any().sum() > 1
         is_switch &= "component" in rows or (count > 1) & (not is_renewed)
     elif "component" not in rows:
         # So does a new set raise every reading, but to what a new part reads.
@@ -103,4 +109,13 @@ def _switches(rows: pd.DataFrame, units: Units) -> pd.DataFrame:
     is_switch &= (fits | excess.isna()).groupby(visit).transform("all") & excess.notna()
     is_switch &= (count > 1) | goes_on
     found: pd.DataFrame = rows[["vehicle", "time"]].assign(ratio=ratio)[is_switch]
-    return found.drop_duplicates(["vehicle", "time"]).sort_values("time")
+    found = found.drop_duplicates(["vehicle", "time"]).sort_values("time")
+
+    def shows_in_all(vehicle: Any, time: Any, ratio: float) -> bool:
+        """Parts that are read at other times must jump too, or it was this part's own leap."""
+        spans = (
+            (rows["vehicle"] == vehicle) & (tracks["time"].shift() < time) & (time <= rows["time"])
+        )
+        return bool((excess[spans].dropna() / np.log(ratio) > 1 / 3).all())
+
+    return found[np.array([shows_in_all(*row) for row in found.to_numpy()], bool)]

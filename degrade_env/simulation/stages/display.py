@@ -10,6 +10,7 @@ from degrade_env.model.laws import LAWS
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Learner
 from degrade_env.simulation.block import Block
+from degrade_env.simulation.stages.inspection import DEVIATION
 from degrade_env.simulation.tally import cost_keys, prices
 from degrade_env.support.native.compiling import stage
 from degrade_env.support.native.structs import IntMatrix, Matrix, SingleMatrix, Struct, Vector
@@ -26,7 +27,8 @@ _RARELY_OLD = 3.5
 class Display(Struct):
     """
     Attributes:
-        rates: [row, copy], what follows the readings in an observation, before any ages.
+        rates: [row, copy], any posterior. Deviations come from the block, since a view of it would
+            be cut loose in a copy.
         bounds: two rows, the lowest and the highest observation.
         observations: [copy, entry].
         terms, prices: each priced entry of the tally with its kind of cost, kind by kind.
@@ -65,10 +67,10 @@ def observation_bounds(system: System, learner: Learner | None) -> Matrix:
     lowest = level * (not system.renews_parts) + dip + error
     ends = [(0.0 - min(lowest, 1e38), system.failed_reading)]
     if system.pays_to_inspect:
-        # That of a part that is never read; and no wear between the ends is spread more widely.
+        # That of a part that is never read. Spread evenly between the ends, wear would have 0.29.
         dispersion = float((system.spread**2 / np.maximum(system.drift, 1e-100)).max())
         unread = 1.2 * math.hypot(math.sqrt(dispersion * level), system.part_variation * level)
-        ends.append((0.0, min(unread or level, (level + dip) / 2)))
+        ends.append((0.0, min(unread or level, 0.4 * (level + dip))))
     if learner is not None:
         deviation = np.linalg.norm(learner.prior_root, axis=1)
         rate = float((np.abs(learner.prior_drift) + _FAR_OUT * deviation).max()) / system.interval
@@ -88,15 +90,14 @@ def observation_bounds(system: System, learner: Learner | None) -> Matrix:
 @stage
 def show(display: Display) -> None:
     block = display.block
-    ages_from = block.size + len(display.rates)
+    ages_from = display.bounds.shape[1] - len(block.ages)
     for entry in range(ages_from + len(block.ages)):
         row = block.readings[entry % block.size]
-        if entry >= block.size:
-            row = (
-                display.rates[entry - block.size]
-                if entry < ages_from
-                else block.ages[entry - ages_from]
-            )
+        if entry >= ages_from:
+            row = block.ages[entry - ages_from]
+        elif entry >= block.size:
+            rows = display.rates if len(display.rates) else block.parts[DEVIATION, ...]
+            row = rows[entry - block.size]
         low, high = display.bounds[0, entry], display.bounds[1, entry]
         for copy in range(block.copies):
             value = row[copy] if row[copy] > low else low
