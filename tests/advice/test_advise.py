@@ -64,6 +64,7 @@ def test_the_chance_of_failure_is_the_environments(changes):
     assert_share(failed.sum(), count, chance_from(system, np.zeros(2)))
 
 
+@pytest.mark.slow
 def test_readings_by_name_in_any_order_and_case(degrade):
     de.save_system(CAR, "car.toml")
     named = degrade("advise car.toml --json --readings", "rr=6.3, fl=2,RL=6.2,Fr=2 1/8").json
@@ -90,6 +91,7 @@ def test_a_slip_is_named(degrade, words, message):
     assert message in degrade(f"advise tire {words}").err
 
 
+@pytest.mark.slow
 def test_parts_stay_in_their_groups_and_the_cost_is_that_systems():
     sides = [["FL", "RL"], ["FR", "RR"]]
     advice = de.advise(CAR, readings=WORN, groups=[["fl", "rl"], ["fr", "rr"]])
@@ -132,6 +134,7 @@ def test_the_times_of_a_system_without_noise():
     assert left.replacement == de.Forecast(1.0, 80, (80, 80))
 
 
+@pytest.mark.slow
 def test_a_reading_error_widens_the_chance_and_the_margin():
     readings = {"FL": 2.6, "FR": 5, "RL": 6, "RR": 6}
     exact, noisy = de.advise(CAR, readings=readings), de.advise(NOISY, readings=readings)
@@ -239,6 +242,7 @@ def test_a_second_call_gives_the_same_and_loads_no_tuning():
     assert shown.stdout == f"{first.cost} {first.replacement} set()\n"
 
 
+@pytest.mark.slow
 def test_a_filters_forecast_remembers_what_the_history_showed():
     """A worn spare that is known to be safe must not be scrapped for one noisy reading."""
     system = CAR.replace(rates=[*RATES[:3], 0], volatilities=[1e-3] * 3 + [0], reading_error=0.1)

@@ -41,6 +41,7 @@ def test_the_chance_of_failure_allows_for_the_age_and_an_unsure_factor(law):
     assert_share((wear >= 15).sum(), count, failure_chance(system, known))
 
 
+@pytest.mark.slow
 def test_of_two_parts_that_read_alike_the_fast_one_is_at_risk():
     fast, slow = (de.latest_readings(history(steps, 11), AGED) for steps in (4, 8))
     assert fast.parts["front"].age == pytest.approx(4 * AGED.drift[0])
@@ -57,10 +58,12 @@ def test_a_part_first_seen_worn_is_as_old_as_its_pace_makes_it():
     assert part.age == pytest.approx(8 * AGED.drift[0], rel=0.1)
 
 
+@pytest.mark.slow
 def test_without_a_log_the_advice_says_what_it_assumes():
     assert warned(de.advise(AGED, {"front": 5, "rear": 1}), "as old as they look")
 
 
+@pytest.mark.slow
 def test_a_changed_pace_makes_failure_all_but_certain():
     fitted = de.fit(log := misaligned(), decreasing=True)
     system = fitted.system(new=8, worn_out=1.6, interval=3000, costs=de.Costs(40, 600, 5000))

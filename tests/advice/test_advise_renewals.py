@@ -48,6 +48,7 @@ def test_a_new_spare_is_never_scrapped_and_costs_the_baseline_nothing():
     assert baselines[0] == pytest.approx(baselines[1], rel=0.01)
 
 
+@pytest.mark.slow
 def test_two_slots_follow_the_optimum_and_save_against_that_without_moves():
     advice = de.advise(TIRE, {"front": 3, "rear": 14.9}, setup_cost=3)
     assert advice.policy_name == "the optimal policy"
@@ -55,6 +56,7 @@ def test_two_slots_follow_the_optimum_and_save_against_that_without_moves():
     assert (advice.cost, advice.saving) == pytest.approx((1.0894, 1.1853 - 1.0894), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_scrapping_good_parts_comes_with_a_hint():
     advice = de.advise(CAR, readings=tread(1.7, 1.8, 7.8, 7.8))
     assert (advice.renew, advice.price) == (CAR.slots, 600)

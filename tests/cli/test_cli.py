@@ -35,6 +35,7 @@ def test_evaluate_gives_what_python_does(degrade, flags, in_python):
     assert f"{result['cost']:.6g}" in degrade(f"evaluate tire {flags}").out
 
 
+@pytest.mark.slow
 def test_optimize_reports_fresh_and_observed_costs(degrade, tmp_path):
     result = degrade("optimize battery --optimizer srsm-rbf --budget 500 --json --plot a.png").json
     assert result["L"] <= result["M"]
@@ -43,6 +44,7 @@ def test_optimize_reports_fresh_and_observed_costs(degrade, tmp_path):
     assert (tmp_path / "a.png").exists()
 
 
+@pytest.mark.slow
 def test_a_solved_policy_is_saved_drawn_and_evaluated(degrade, tmp_path):
     solved = degrade("solve tire --out best.npz --plot best.png --json").json
     played = degrade("evaluate tire --policy best.npz --json").json
@@ -50,6 +52,7 @@ def test_a_solved_policy_is_saved_drawn_and_evaluated(degrade, tmp_path):
     assert (tmp_path / "best.png").exists()
 
 
+@pytest.mark.slow
 def test_compare_prints_and_saves_its_tables(degrade, tmp_path):
     words = "compare tire --optimizer random --optimizer zoom --budget 99 --repeats 2 --jobs 1"
     assert "random - zoom" in degrade(f"{words} --out study").out
@@ -58,6 +61,7 @@ def test_compare_prints_and_saves_its_tables(degrade, tmp_path):
     assert len(list(tmp_path.glob("study/*.png"))) == 3
 
 
+@pytest.mark.slow
 def test_benchmark_scores_a_module_that_prints(degrade, tmp_path):
     (tmp_path / "chatty.py").write_text("print('hello')\ndef policy(wear): return 2\n")
     result = degrade("benchmark tire --policy chatty:policy --episodes 3 --json").json

@@ -43,6 +43,7 @@ def test_threads_do_not_change_a_seeds_result(system, common):
     assert more == [one, one]
 
 
+@pytest.mark.slow
 def test_common_random_numbers_steady_a_difference():
     def spread(common):
         options = {"replications": 10, "common_random_numbers": common}

@@ -63,6 +63,7 @@ def test_slots_in_lockstep_fail_as_one():
         assert chance == pytest.approx(stats.norm.sf(7), rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "policy"),
     [

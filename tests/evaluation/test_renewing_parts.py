@@ -107,6 +107,7 @@ def test_intervals_cover_an_exact_cost(corrective, limits):
     assert_share(sum(low <= exact <= high for low, high in intervals), 200, 0.95)
 
 
+@pytest.mark.slow
 def test_the_tuned_renewing_rule_beats_the_opportunistic_one():
     tuned = [de.optimize(PARTS_TIRE, f, budget=300, seed=0) for f in ("renewing", "opportunistic")]
     assert tuned[0].evaluation.interval[1] < 1.15 < tuned[1].evaluation.interval[0]

@@ -18,6 +18,7 @@ def assert_within(estimate, interval, truth):
     assert abs(estimate - truth) < interval[1] - interval[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("power", "noise"), [(2, {"error": 0.01}), (0.6, {"law": "gamma"}), (2, {"worn": 0.5})]
 )
@@ -45,6 +46,7 @@ def test_the_law_is_judged_without_the_skew_that_ageing_brings():
     assert fitted.law == fitted.joint_laws["law"][0] == "wiener"
 
 
+@pytest.mark.slow
 def test_the_system_file_holds_the_fields_and_says_when_it_extrapolates(degrade):
     log = aged_log(1, np.square, 0.2, rates=(1, 0.6))
     log.assign(wear=8 - log["wear"]).to_csv("log.csv", index=False)
@@ -93,6 +95,7 @@ def test_slow_survivors_do_not_hide_that_every_part_speeds_up():
     assert fitted.part_variation > 0.4
 
 
+@pytest.mark.slow
 def test_a_cars_ten_visits_keep_the_simple_model():
     fits = [de.fit(car(seed, 10), decreasing=True) for seed in range(20)]
     assert {(fitted.ageing, fitted.part_variation) for fitted in fits} == {(1, 0)}

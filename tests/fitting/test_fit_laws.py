@@ -53,6 +53,7 @@ def test_both_likelihoods_with_an_error_are_the_multivariate_normals():
     assert filtered.sum() == pytest.approx(wanted, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS)
 def test_auto_finds_the_law_and_no_error_where_there_is_none(law):
     log = parts(law, 1, deviations=(1.5, 0.6), paths=20)
@@ -100,6 +101,7 @@ def test_a_log_that_cannot_tell_says_so_and_takes_the_users_word():
     assert not warned(told, "cannot tell reading error")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", GROWING)
 def test_rounding_to_zero_is_kept_under_a_law_of_growth(law):
     log = parts(law, 3, deviations=(3, 1), steps=30).round({"wear": 1})
@@ -117,6 +119,7 @@ def test_a_fall_that_the_given_error_cannot_explain_is_refused():
         de.fit(parts("gamma", 0, error=0.4), law="gamma", reading_error=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS)
 def test_units_make_no_difference(law):
     log = parts(law, 4, error=0.3)
@@ -126,6 +129,7 @@ def test_units_make_no_difference(law):
         assert scaled[column].tolist() == pytest.approx(factor * plain[column], rel=1e-3, abs=0)
 
 
+@pytest.mark.slow
 def test_the_command_shows_the_laws_and_plots_the_chosen_one(degrade, tmp_path):
     parts("gamma", 1, deviations=(1.5, 0.6)).to_csv("log.csv", index=False)
     assert "log-likelihood" in degrade("fit log.csv --law auto --plot fit.svg").out

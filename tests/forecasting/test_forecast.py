@@ -40,6 +40,7 @@ def test_a_crack_that_outruns_every_form_is_still_covered():
     assert covered(0, lambda age: 1 / (1 - 0.6 * age) - 1, 0.1, dispersion=1e-5) >= 0.7
 
 
+@pytest.mark.slow
 def test_each_part_goes_by_its_own_pace():
     log = aged_log(0, np.square, 0.4, dispersion=1e-5)
     factors = log.groupby("part")["wear"].last()
@@ -50,6 +51,7 @@ def test_each_part_goes_by_its_own_pace():
     assert warned(result, "extrapolates")
 
 
+@pytest.mark.slow
 def test_two_visits_give_a_wide_answer_and_say_why(degrade):
     TWO_VISITS.to_csv("log.csv", index=False)
     result = degrade("forecast log.csv --worn-out 2 --json --plot a.png").json
@@ -86,6 +88,7 @@ def test_a_rotated_part_goes_by_the_slot_that_it_is_in():
         )
 
 
+@pytest.mark.slow
 def test_a_changed_pace_is_the_one_that_counts():
     result = de.forecast(misaligned(), worn_out=1.6)
     left = result.parts[0]
@@ -102,6 +105,7 @@ def test_what_cannot_be_told_has_a_reason():
     assert "no wear" in spare.reason
 
 
+@pytest.mark.slow
 def test_the_units_do_not_matter():
     log = aged_log(0, np.square, 0.2, parts=4, readings=8)
     scaled = log.assign(time=log["time"] * 1e6, wear=log["wear"] * 1e-5)

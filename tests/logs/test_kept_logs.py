@@ -195,6 +195,7 @@ def test_what_is_logged_beside_the_wear_is_no_slot(seed):
     assert fit(cell(seed, 20).rename(columns={"mAh": "voltage"})).rows_used == 20
 
 
+@pytest.mark.slow
 def test_the_most_worn_groove_counts_in_every_layout():
     log = car(0).drop(columns="tire")
     offsets = {"inner": 0.2, "Mid": 0.3, "outer": 0.0}

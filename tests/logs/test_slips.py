@@ -197,6 +197,7 @@ def test_a_gauges_dips_do_not_raise_the_rate(seed, length):
     assert fitted.estimates["rate"][0] == pytest.approx(3e-4, abs=4 * 0.2 * np.sqrt(2 / 10) / 4000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_parts_that_first_brighten_fade_at_the_later_rate(seed):
     log = lamps(seed, lambda hours, _: 100 + 1.5 * np.minimum(hours / 600, 1) - 2e-4 * hours)

@@ -39,6 +39,7 @@ def test_an_increment_is_the_laws_quantile_of_the_same_normal(law):
     assert first_increments(wiener.replace(law=law)) == pytest.approx(expected, rel=1e-4, abs=1e-20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", GROWING)
 def test_hidden_rates_keep_the_law(law):
     system = TIRE.replace(law=law, rate_uncertainty=[0.6, 0.2], failure_level=500)

@@ -85,6 +85,7 @@ def test_units_only_scale_the_cost(system, policy, wear, time, money, hidden):
         assert de.evaluate_exactly(scaled, same).cost * time / money == pytest.approx(cost)
 
 
+@pytest.mark.slow
 @examples(20)
 @given(systems(), policies)
 def test_exact_costs_agree_with_simulation_in_either_order(system, policy):

@@ -14,6 +14,7 @@ QUICK_BOTORCH = functools.partial(BoTorch, candidates=100, samples=16)
 EVERY = ["zoom", "srsm-kriging", "srsm-rbf", QUICK_BOTORCH, "random", "optuna-tpe", "cma-es"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", EVERY)
 def test_each_conforms(optimizer):
     assert check_optimizer(optimizer) is None

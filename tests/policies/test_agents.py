@@ -120,6 +120,7 @@ def three_frames(envs):
     return VecFrameStack(envs, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [{}, {"stack": three_frames}, {"inner": three_frames}])
 def test_a_model_keeps_its_normalisation_and_frames_live_and_saved(how, tmp_path):
     model = normalized(6, **how, column=4 * len(how))

@@ -76,6 +76,7 @@ def ordinary(seen, limit, rank: int = 1):
     return spread_of(wear) > limit * seen[-1] and wear[rank] > wear[4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", [BATTERY, HIDDEN])
 def test_ordinary_numpy_and_helpers_act_as_in_python(system):
     def plain(seen):
@@ -110,6 +111,7 @@ def test_it_can_be_told_of_the_system_and_remember():
     assert de.optimize(TIRE, family, budget=200, seed=0).parameters == {"age": 5}
 
 
+@pytest.mark.slow
 def test_an_edit_to_anything_that_it_reads_is_never_stale():
     cell = {"__name__": "notebook", "de": de, "settings": types.ModuleType("settings")}
     rule = "@de.rule\ndef r(wear): return {}\n"
@@ -247,6 +249,7 @@ def rare_division(wear, zero):
     return 2 if wear.max() > (11 if wear[0] < 14.9 else 1 / zero) else 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "number", "cause"),
     [
@@ -282,6 +285,7 @@ def by_ratio(wear, limit, *, slots):
     return wear[0] / np.min(wear) > limit and wear[0] > 7
 
 
+@pytest.mark.slow
 def test_numpys_own_division_by_zero_is_no_fault():
     policy, calls = de.rule(memory=1)(by_ratio)(3), types.SimpleNamespace(memory=[0])
 

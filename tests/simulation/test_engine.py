@@ -159,6 +159,7 @@ def test_a_vector_environment_goes_on_in_another_process():
     assert done.stdout.decode().strip() == str(envs.step(actions)[0].tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_a_first_use_says_that_it_compiles_and_no_later_one_does(tmp_path):
     def on_a_terminal(words):

@@ -63,6 +63,7 @@ def random_network(system, rate):
     return network
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("groups", [None, [["slot 1", "slot 2"], ["slot 3", "slot 4"]]])
 def test_a_whole_search_is_exact_and_a_short_one_only_lower(groups):
     system = SHORT.replace(groups=groups)

@@ -73,6 +73,7 @@ def test_bad_input_is_named(system, policy, lattice, message):
         de.evaluate_exactly(system, policy, lattice=lattice)
 
 
+@pytest.mark.slow
 def test_the_best_thresholds_beat_their_neighbours():
     best = de.best_thresholds(TIRE)
     cost = de.evaluate_exactly(TIRE, best).cost

@@ -42,6 +42,7 @@ def test_the_reference_values(corrective, gap, level, cost, optimum):
         assert de.solve(dear(corrective)).cost == pytest.approx(optimum, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("corrective", "cost"), [(row[0], row[3]) for row in DEAR[2:]])
 def test_the_best_thresholds_are_as_good_as_the_references(corrective, cost):
     best = de.best_thresholds(dear(corrective))

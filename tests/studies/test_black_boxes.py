@@ -163,6 +163,7 @@ def test_axes_show_a_negative_regret_and_differences_are_corrected():
     assert (study.differences["joint_low"] < study.differences["low"]).all()
 
 
+@pytest.mark.slow
 @needs_browser
 def test_the_page_has_the_whole_study(degrade, tmp_path):
     (tmp_path / "boxes.py").write_text(

@@ -8,14 +8,13 @@ from degrade_env.suite.tasks import TASKS, load_task
 
 from support import TIRE, assert_agrees, assert_share
 
-SLOW, LARGE = [pytest.mark.slow], ("pumps", "pack", "farm", "battery-noisy")
-
 
 def stderr_of(row):
     return (row["high"] - row["low"]) / (2 * 1.96)
 
 
-@pytest.mark.parametrize("task", [pytest.param(t, marks=SLOW * (t in LARGE)) for t in TASKS])
+@pytest.mark.slow
+@pytest.mark.parametrize("task", TASKS)
 def test_the_shipped_scores_hold_on_other_seeds(task):
     *policies, limit = rows = references.shipped_references()[task]
     runs = max(80, load_task(task).episodes // 2)
@@ -45,8 +44,9 @@ def test_the_best_policy_needs_both_single_renewals_and_moves(task):
 @pytest.mark.parametrize("task", ["tire", "battery-noisy"])
 def test_the_shipped_episodes_are_what_the_references_play(task):
     for row in references.shipped_references()[task][1:-1]:
-        policy = references.heuristic(de.load_system(task), row["policy"], row["parameters"])
-        assert de.benchmark(task, policy).gaps[row["policy"]] == pytest.approx((0, 0, 0), abs=1e-4)
+        if (name := row["policy"]) in references.HEURISTICS:
+            policy = references.heuristic(de.load_system(task), name, row["parameters"])
+            assert de.benchmark(task, policy).gaps[name] == pytest.approx((0, 0, 0), abs=1e-4)
 
 
 def test_regenerating_a_reference_gives_what_is_shipped():
