@@ -120,8 +120,8 @@ def test_exact_solvers_refuse_by_name(field):
 def test_solve_gives_its_policys_true_cost_and_no_false_bound(degrade, tmp_path):
     system = TIRE.replace(ageing=2, part_variation=0.2)
     solution = de.solve(system, effort=0.2, seed=0)
-    assert solution.bounds[0] == 0
-    assert any("no lower bound" in warning for warning in solution.warnings)
+    assert 0 < solution.bounds[0] < solution.cost
+    assert "loose" in solution.assumptions[0]
     stderr = (solution.bounds[1] - solution.cost) / 2
     assert_agrees(de.evaluate(system, solution.policy, seed=1), solution.cost, stderr)
 

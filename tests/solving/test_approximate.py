@@ -61,8 +61,8 @@ def test_a_better_heuristic_is_returned_and_saved_with_its_memory(degrade, tmp_p
     solved = degrade("solve noisy.toml --method approximate --effort 0.02 --out p.npz --json").json
     assert "tuned filtered policy" in solved["policy_name"]
     assert "no better" in solved["warnings"][0]
-    assert "bound is for a policy with exact readings" in solved["assumptions"][0]
-    assert solved["bounds"][0] < 1.0908 < solved["cost"] < 1.22
+    assert "told the true wear one inspection late" in solved["assumptions"][0]
+    assert 1.0908 < solved["bounds"][0] < solved["cost"] < 1.22
     policy = de.OptimalPolicy.load(tmp_path / "p.npz")
     assert de.evaluate(noisy, policy, replications=200, seed=0).cost < 1.22
     with pytest.raises(de.InputError, match="remembers"):

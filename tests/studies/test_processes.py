@@ -201,7 +201,8 @@ def test_an_installed_plugin_runs_beside_a_broken_one(start, tmp_path):
     listed = json.loads(output_of(start(*DEGRADE, "optimizers", "--json", path=site)))
     problems = {entry["name"]: entry["problem"] for entry in listed["optimizers"]}
     assert "Missing" in problems.pop("broken")
-    assert set(problems.values()) == {None}
+    # SimOpt has an environment of its own.
+    assert {name for name, problem in problems.items() if problem} <= {"astro-df"}
     words = ["optimize", "tire", "--optimizer", "tiny", "--budget", 100, "--json"]
     assert json.loads(output_of(start(*DEGRADE, *words, path=site)))["replications"] == 100
 
