@@ -88,7 +88,7 @@ def test_a_study_of_format_2_grows_under_the_optimizers_old_paths(tmp_path):
     settings = {"family": "system-replacement", "estimator": "conditional", "budget": 100}
     grown = de.compare(["tire", "battery"], methods, repeats=2, out=folder, jobs=1, **settings)
     assert (grown.summary["runs"] == 2).all()
-    assert grown.warnings == ()
+    assert [warning.partition(" since")[0] for warning in grown.warnings] == ["Zoom has changed"]
     first = grown.runs[grown.runs["repeat"] == 0]
     assert first["M"].tolist() == stored.runs["M"].tolist()
     # Scores on the old random numbers are made again, on the new.
