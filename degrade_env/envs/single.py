@@ -8,7 +8,7 @@ import numpy as np
 
 from degrade_env.envs.common import METADATA, EngineEnvironment
 from degrade_env.envs.episode_noise import EpisodeNoise
-from degrade_env.model.acting.actions import checked_action, checked_rows
+from degrade_env.model.acting.actions import checked_action, checked_rows, row_choices
 from degrade_env.model.files import SystemLike
 from degrade_env.model.wear.belief import Belief
 from degrade_env.simulation.engine import Engine
@@ -16,6 +16,7 @@ from degrade_env.support.arrays import Floats, Observations
 
 # Quicker than `tolist`.
 _COSTS, _REWARD = struct.Struct("4d"), struct.Struct("32xd")
+_WHOLE = np.dtype(np.int64)
 
 Step = tuple[Observations, float, bool, bool, dict[str, Any]]
 
@@ -32,7 +33,9 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
     def adopt(self, engine: Engine) -> None:
         super().adopt(engine)
         self._draws, self._singly = len(engine.block.normals), engine.dynamics.singly
-        self._pays_to_inspect = engine.system.pays_to_inspect
+        self._pays_to_inspect, size = engine.system.pays_to_inspect, engine.system.size
+        self._row_shape, self._marks_format = (size + 1,), f"{size}q"
+        self._marks = frozenset(range(row_choices(engine.system)[0]))
         self.observation_space, self.action_space = self.copy_spaces()
 
     def restart_copies(self, which: Any) -> None:
@@ -53,7 +56,13 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
     def step(self, action: Any) -> Step:
         block, display, rng = self.engine.block, self.engine.display, self._np_random
         if self._singly:
-            self.engine.take(checked_rows(self.system, action)[None])
+            # On so short a row, plain Python is several times as quick as NumPy.
+            is_row = type(action) is np.ndarray and action.shape == self._row_shape
+            marks = action.tolist() if is_row and action.dtype is _WHOLE else None
+            if not (marks and marks[-1] < 2 and self._marks.issuperset(marks)):
+                marks = checked_rows(self.system, action).tolist()
+            block.actions[0] = marks.pop()
+            struct.pack_into(self._marks_format, block.renewing, 0, *marks)  # type: ignore[arg-type]
         else:
             block.actions[0] = checked_action(action)
         if self.render_mode:
