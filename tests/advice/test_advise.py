@@ -43,6 +43,7 @@ def test_the_tire_follows_the_optimal_policy():
     assert advice.saving == pytest.approx(unmoved - 1.0908, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_moves_follow_the_rates_in_any_order_of_slots():
     system = BATTERY.replace(rates=[0.8, 2, 1.2, 1.6, 0.4], slots=list("abcde"))
     advice = de.advise(system, [9, 18, 5, 7, 2])
@@ -103,6 +104,7 @@ def test_parts_stay_in_their_groups_and_the_cost_is_that_systems():
     assert axles.saving < advice.saving / 5
 
 
+@pytest.mark.slow
 def test_a_spare_takes_the_most_worn_part_and_lengthens_the_life():
     four, five = (
         de.advise(CAR, readings=WORN),
@@ -231,6 +233,7 @@ def test_a_damaged_or_unwritable_cache_does_no_harm(tunings, tmp_path, monkeypat
     assert de.advise(TIRE, [8, 1]).action == de.Action.REALLOCATE
 
 
+@pytest.mark.slow
 def test_a_second_call_gives_the_same_and_loads_no_tuning():
     first = de.advise("tire", [12.5, 3.1])
     code = (

@@ -67,6 +67,7 @@ def test_each_environment_renders():
     assert [frame.split()[2] for frame in envs.render()] == ["reallocated", "replaced"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["vector_entry_point", "sync", "async"])
 def test_the_usual_vector_wrappers_work(mode):
     envs = gym.make_vec(TIRE_ID, 2, vectorization_mode=mode)

@@ -72,6 +72,7 @@ def test_a_policy_of_three_actions_costs_what_it_did():
         assert both[0].cost == both[1].cost
 
 
+@pytest.mark.slow
 def test_every_kind_of_policy_can_renew_single_parts():
     @de.rule
     def compiled(wear, M, *, slots):

@@ -65,6 +65,7 @@ def test_auto_finds_the_law_and_no_error_where_there_is_none(law):
     assert len(warned(by_default, f"the {law} law fits far better")) == (law != "wiener")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("error", [0.3, (0.6, 0.15)])
 def test_reading_error_is_told_from_volatility(law, error):

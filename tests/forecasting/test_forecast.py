@@ -36,6 +36,7 @@ def test_intervals_hold_where_the_model_is_true(curve, variation, noise):
     assert 0.92 - margin < np.mean(shares) < 0.98 + margin
 
 
+@pytest.mark.slow
 def test_a_crack_that_outruns_every_form_is_still_covered():
     assert covered(0, lambda age: 1 / (1 - 0.6 * age) - 1, 0.1, dispersion=1e-5) >= 0.7
 
@@ -96,6 +97,7 @@ def test_a_changed_pace_is_the_one_that_counts():
     assert warned(result, "FL has changed its pace")
 
 
+@pytest.mark.slow
 def test_what_cannot_be_told_has_a_reason():
     log = misaligned().assign(spare=8.0)
     worn, *_, spare = de.forecast(log, worn_out=3, at=10).parts

@@ -76,6 +76,7 @@ def test_a_slip_with_no_plain_mend_stops_and_asks():
     assert fit(typed, as_typed=True).estimates["rate"][0] < RATES[0] / 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [3, 7, 10])
 @pytest.mark.parametrize("to_km", [True, False])
 def test_a_switch_between_miles_and_km_is_converted(first, to_km):
@@ -123,6 +124,7 @@ def test_clean_logs_are_hardly_ever_mended():
     assert sum(bool(warned(fit(log), "--as-typed")) for log in logs) < 0.02 * len(logs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spell",
     [

@@ -52,6 +52,7 @@ def plain_cost(system, limit, cycles=40_000):
     return cost, stats.sem(costs - cost * lengths) / lengths.mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["simulate", "horizon"])
 @pytest.mark.parametrize("law", LAWS)
 def test_a_curve_and_factors_match_a_plain_simulation(law, estimator):

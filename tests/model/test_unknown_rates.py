@@ -64,6 +64,7 @@ def test_nothing_shown_or_done_depends_on_the_hidden_truth():
     assert moved[np.arange(500), believed_faster] == pytest.approx(before[:, :2].min(1), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_interval_allows_for_the_draws_of_the_rates():
     options = {"horizon": 100, "rate_draws": 10}
     truth = de.evaluate(HIDDEN, POLICY, replications=10_000, seed=1000, **options).cost

@@ -55,6 +55,7 @@ def test_equation_s1_and_both_its_otherwise_cases():
     assert srsm.score(rising, flat, 0.2) == pytest.approx([0.8, 0.85, 1])
 
 
+@pytest.mark.slow
 def test_algorithm_s1_as_printed(monkeypatch):
     scored, score = [], srsm.score
 

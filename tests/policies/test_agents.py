@@ -176,6 +176,7 @@ def halved(env):
     return wrappers.TransformObservation(env, lambda seen: seen / 2, env.observation_space)
 
 
+@pytest.mark.slow
 def test_other_wrappers_are_asked_for_and_then_used(tmp_path):
     model = linear(halved(gym.make(TIRE_ID)))
     scoring_above(model.policy.action_net, 5.5)
@@ -211,6 +212,7 @@ def test_what_does_not_fit_is_refused(options, message):
         costs(linear(TIRE_ID), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [A2C, DQN])
 def test_stochastic_actions_differ_and_repeat_with_the_seed(kind):
     model = linear(TIRE_ID, kind)

@@ -340,6 +340,7 @@ def test_bad_input_is_named(use, message):
         use()
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_a_rule_a_policy_or_a_family(degrade, tmp_path):
     (tmp_path / "own_rule.py").write_text(SOURCE)
     cost = degrade("evaluate tire --L 5.7 --M 11.8 --json").json["cost"]

@@ -21,6 +21,7 @@ def hostile(degrade):
     return "<b>.csv"
 
 
+@pytest.mark.slow
 def test_a_page_needs_no_browser_and_leaves_json_alone(degrade, hostile):
     assert degrade(f"forecast {hostile} --worn-out 1.6 --report car.html --json").json["parts"]
     page = Path("car.html").read_text("utf-8")

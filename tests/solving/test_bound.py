@@ -121,6 +121,7 @@ def test_less_time_only_loosens_the_bound():
     assert full.cost == pytest.approx(0.7364, abs=4 * np.hypot(0.0004, full.stderr))
 
 
+@pytest.mark.slow
 def test_the_bound_is_the_optimum_where_foresight_is_worth_nothing():
     # One reallocation shares the wear evenly: eleven steps, for 1 + 10.
     assert bound_of(TIRE.replace(volatilities=[0, 0]), 0.1).cost == pytest.approx(1)

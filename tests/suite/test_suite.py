@@ -55,6 +55,7 @@ def test_regenerating_a_reference_gives_what_is_shipped():
     assert abs(anew["cost"] - kept["cost"]) <= 4 * stderr_of(kept)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"seed": 1, "episodes": 300}])
 def test_the_optimal_policy_beats_the_heuristic_and_has_no_gap(tire_solution, options):
     score = de.benchmark("degrade_env/Tire-v0", tire_solution.policy, **options)
