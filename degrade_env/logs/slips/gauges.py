@@ -110,12 +110,11 @@ def _switches(rows: pd.DataFrame, units: Units) -> pd.DataFrame:
     is_switch &= (count > 1) | goes_on
     found: pd.DataFrame = rows[["vehicle", "time"]].assign(ratio=ratio)[is_switch]
     found = found.drop_duplicates(["vehicle", "time"]).sort_values("time")
+    since = tracks["time"].shift()
 
     def shows_in_all(vehicle: Any, time: Any, ratio: float) -> bool:
         """Parts that are read at other times must jump too, or it was this part's own leap."""
-        spans = (
-            (rows["vehicle"] == vehicle) & (tracks["time"].shift() < time) & (time <= rows["time"])
-        )
+        spans = (rows["vehicle"] == vehicle) & (since < time) & (time <= rows["time"])
         return bool((excess[spans].dropna() / np.log(ratio) > 1 / 3).all())
 
     return found[np.array([shows_in_all(*row) for row in found.to_numpy()], bool)]
