@@ -129,7 +129,7 @@ def _require_like_units(system: System, name: str, gauge: Gauge, numbers: Floats
             f"{words.reading(gauge.new)}. Are the numbers in {other}? "
             "Write each with its unit, as in 0.22in"
             + ", and name the system's with --wear-unit"
-            * (not words.wear_unit or words.wear_unit == INCH)
+            * (words.wear_unit in ("", "inches"))
         )
 
 

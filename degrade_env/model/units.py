@@ -174,7 +174,9 @@ class Wording:
 
     @property
     def wear_unit(self) -> str:
-        return THIRTY_SECONDS if self._is_tread else (self.units and self.units.wear) or ""
+        unit = THIRTY_SECONDS if self._is_tread else (self.units and self.units.wear) or ""
+        # Within a sentence, "in" reads as the preposition.
+        return "inches" if unit == INCH else unit
 
     @property
     def wear_scale(self) -> float:
@@ -192,7 +194,8 @@ class Wording:
 
     def reading(self, value: float, digits: int = 4) -> str:
         unit = "/32 in" if self.wear_unit == THIRTY_SECONDS else f" {self.wear_unit}".rstrip()
-        return amount(self.wear_scale * value, digits) + unit
+        number = amount(self.wear_scale * value, digits)
+        return number + (" inch" if (number, unit) == ("1", " inches") else unit)
 
     def span(self, rate: float) -> float:
         """The power of ten of time in which this rate wears from 0.1 to 1, or else 1."""

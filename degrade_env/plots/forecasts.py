@@ -1,5 +1,6 @@
 """The figure of a forecast."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from degrade_env.model.units import Wording, amount
 from degrade_env.plots.style import COLOURS, panels, plain
 
 _MOST_READINGS, _BAND = 2_000, ("median", "low", "high")
+_TITLE_WIDTH = 40
 
 
 def plot_forecast(forecast: LogForecast) -> Figure:
@@ -51,9 +53,10 @@ def draw_part(panel: Axes, forecast: LogForecast, index: int) -> None:
         low, high = scale * np.quantile([*seen["value"], forecast.worn_out], [0, 1])
         room = 0.15 * (high - low) or None
         panel.set_ylim(room and low - room, room and high + room)
-    where = f" in {part.slot}" * (not part.part.endswith(part.slot))
+    where = f" in {plain(part.slot)}" * (not part.part.endswith(part.slot))
+    title = plain(part.part) + where + ", extrapolated" * part.extrapolates
+    panel.set_title(textwrap.fill(title, _TITLE_WIDTH, break_long_words=False))
     panel.set(
-        title=plain(part.part + where) + ", extrapolated" * part.extrapolates,
         xlabel=plain(told["time"] if forecast.dated else forecast.units.time or told["time"]),
         ylabel=plain(words.wear_unit or told.get("value", "reading")),
     )

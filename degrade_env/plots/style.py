@@ -47,7 +47,8 @@ def plain(text: str) -> str:
     """A user's text as a label: never mathematics, and never hidden by a leading underscore."""
     shown = "".join(c if c.isprintable() else " " for c in text)
     if len(shown) > _LONGEST_LABEL:
-        shown = shown[: _LONGEST_LABEL - 1] + "…"
+        # Long names often differ only in a number or a side at their end.
+        shown = f"{shown[: _LONGEST_LABEL // 2 - 1]}…{shown[-_LONGEST_LABEL // 2 :]}"
     return " " * shown.startswith("_") + shown.replace("$", r"\$")
 
 

@@ -16,7 +16,7 @@ from degrade_env.reports import fits, forecasts
 from degrade_env.reports.blocks import Block
 from degrade_env.reports.pages import Picture, picture, write_page
 
-_MOST_PLACES, _LONGEST_NAME = 40, 12
+_MOST_PLACES, _MOST_NAMED_BARS = 40, 12
 
 
 class Place(NamedTuple):
@@ -68,7 +68,7 @@ class LogPage:
         ]
         if len({part.slot for part in present}) == len(present):
             rows = enumerate(zip(present, labels, strict=True))
-            self.places = [Place(_short(p.slot), label, row, False) for row, (p, label) in rows]
+            self.places = [Place(p.slot, label, row, False) for row, (p, label) in rows]
         self._warn(result.warnings)
 
     def add_advice(
@@ -82,7 +82,7 @@ class LogPage:
         ids = visit.ids if visit else {}
         self.places = [
             Place(
-                _short(slot),
+                slot,
                 _label(ids.get(slot, ""), words.reading(gauge.reading(wear))),
                 None if origin is None else names.index(origin),
                 slot in advice.renew,
@@ -101,19 +101,15 @@ class LogPage:
         self.warnings = list(dict.fromkeys([*self.warnings, *warnings]))
 
 
-def _short(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
-
-
 def _label(part: str, reading: str) -> str:
-    return f"{part[:5]}{'…' * (len(part) > 5)}: {reading}" if part else reading
+    return f"{part}: {reading}" if part else reading
 
 
 def _history(result: "de.LogForecast", index: int) -> Picture:
     drawing, (panel,) = panels(1)
     drawing.set_size_inches(3.9, 2.7)
     draw_part(panel, result, index)
-    panel.title.set(wrap=True, fontsize="medium")
+    panel.title.set(fontsize="medium")
     panel.legend(frameon=False, fontsize="small")
     return picture(drawing, f"The readings of {result.parts[index].part}, and those to come")
 
@@ -124,11 +120,13 @@ def _readings(system: "de.System", advice: "de.Advice") -> Picture:
     drawing.set_size_inches(3.9, 2.7)
     words, gauge = Wording(system.units), system.gauge or de.Gauge(0)
     values: Sequence[float] = [words.wear_scale * gauge.reading(wear) for wear in advice.wear]
-    panel.bar(places := np.arange(system.size), values, color=COLOURS[0])
+    panel.barh(places := np.arange(system.size), values, color=COLOURS[0])
     limit = words.wear_scale * gauge.reading(system.failure_level)
-    panel.axhline(limit, color="black", linestyle="--", label="worn out")
-    if system.size <= _LONGEST_NAME:
-        panel.set_xticks(places, [plain(_short(name)) for name in system.slot_names], rotation=20)
-    panel.set(title="Today, without a log of the past", ylabel=plain(words.wear_unit or "reading"))
-    panel.legend(fontsize="small")
+    panel.axvline(limit, color="black", linestyle="--", label="worn out")
+    if system.size <= _MOST_NAMED_BARS:
+        panel.set_yticks(places, [plain(name) for name in system.slot_names], fontsize="small")
+    panel.set(xlabel=plain(words.wear_unit or "reading"))
+    panel.invert_yaxis()
+    drawing.suptitle("Today, without a log of the past", fontsize="medium")
+    drawing.legend(loc="outside lower right", frameon=False, fontsize="small")
     return picture(drawing, "Each part's reading, beside the limit")

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import degrade_env as de
+from degrade_env.model.units import Wording
 
 from support import TIRE
 
@@ -78,3 +79,14 @@ def test_advice_that_depends_on_the_price_of_a_failure_leads_with_that(degrade):
     assert "holds whether" in degrade("advise car.toml --readings 7,7").out.splitlines()[0]
     assert degrade(close, "--corrective-cost", 1e6).out.startswith("Replace every part")
     assert "unknown" in degrade("evaluate car.toml --L 3 --M 5").err
+
+
+def test_a_slot_with_a_comma_in_its_name_can_be_named(degrade):
+    de.save_system(TIRE.replace(slots=["axle 1, left", "axle 2, left"]), "cart.toml")
+    advice = degrade("advise cart.toml --json --wear", "axle 2, left=3, axle 1, left=12.5").json
+    assert advice["wear"] == [12.5, 3]
+
+
+def test_inches_are_spelt_out_so_that_a_sentence_can_be_read():
+    words = Wording(de.Units("megacycles", "in"))
+    assert (words.reading(6.5), words.reading(1)) == ("6.5 inches", "1 inch")

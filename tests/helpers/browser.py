@@ -32,4 +32,4 @@ def sound_page(file):
         printed = page.pdf(format="A4", path=folder and f"{folder}/{file.stem}.pdf")
         assert printed.startswith(b"%PDF")
         assert [url for url in requests if not url.startswith("data:")] == [file.as_uri()]
-        return page.inner_text("body"), page.locator("img, svg").count()
+        return page.inner_text("body"), page.locator("img, .places").count()

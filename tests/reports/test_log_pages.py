@@ -5,6 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from degrade_env.plots.style import plain
+
 from browser import needs_browser, sound_page
 from sample_logs import car
 from support import ROOT
@@ -70,3 +72,22 @@ def test_the_advices_page_shows_which_part_goes_where(degrade):
     assert pictures == 1 + 4
     degrade("advise vans.toml --readings 1.5,7,7,7 --setup-cost 0 --report one.html")
     assert "buy 1 new" in sound_page("one.html")[0]
+
+
+@needs_browser
+@pytest.mark.slow
+def test_long_names_and_ids_stay_apart_in_the_picture(degrade):
+    slots = {name: f"the trailer's second axle, {name}" for name in ("LF", "RF", "LR", "RR")}
+    ids = {name: f"TIRE-2024-000{name}" for name in "ABCDE"}
+    pd.read_csv(LOG).replace(slots | ids).to_csv("long.csv", index=False)
+    assert degrade("forecast long.csv --worn-out 1.6 --report long.html").code == 0
+    picture = sound_page("long.html")[0].partition("Where the parts are")[2].partition("Each")[0]
+    assert all(name in picture for name in [*slots.values(), *ids.values()])
+
+
+def test_a_plot_shortens_long_names_in_their_middle():
+    names = [f"the second trailer's rear axle, outer wheel, {side}" for side in ("left", "right")]
+    assert [(len(plain(name)), plain(name).split()[-1]) for name in names] == [
+        (40, "left"),
+        (40, "right"),
+    ]

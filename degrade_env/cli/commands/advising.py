@@ -1,5 +1,6 @@
 """The advise command."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +13,9 @@ from degrade_env.logs.hints import FROM_SYSTEM
 from degrade_env.model.units import Measure, as_measure
 from degrade_env.reports import advice as wording
 from degrade_env.support.checks import InputError
+
+# A comma ends an entry, unless it follows words with no number yet: those begin a slot's name.
+_ENTRY = re.compile(r"(?:^|,)((?:\s*[^\W\d][^,=]*,(?=.*=))*[^,]*)")
 
 
 @log_options.with_hints(*FROM_SYSTEM)
@@ -106,7 +110,7 @@ def _numbers(
 ) -> list[float] | dict[str, float] | None:
     if text is None:
         return None
-    entries = [entry.rpartition("=") for entry in text.split(",")]
+    entries = [entry.rpartition("=") for entry in _ENTRY.findall(text)]
     names = [name.strip() for name, _, _ in entries]
     try:
         numbers = [as_measure(number) for _, _, number in entries]
