@@ -38,6 +38,8 @@ class Batch:
         self._noise, totals = make_noise(block), np.zeros(block.tally.shape[::-1])
         clock, running = zeros(1, kind=np.int64), zeros(copies, kind=np.int64)
         self._timetable = Timetable(self._noise, *schedule[:3], clock, running, totals, steps_left)
+        # A memoryview gives a Python integer faster than an array does.
+        self._clock = clock.data
         self._window: Window | None = None
         calls: list[Call] = [(keep_schedule, self._timetable), *engine.acting()]
         if schedule.cuts:
@@ -85,7 +87,7 @@ class Batch:
 
     def play(self, cancelled: Flags, is_first: bool) -> None:
         """The first batch of a simulation stops now and then, to hold the rule against Python."""
-        decider, schedule, clock = self._decider, self.schedule, self._timetable.clock
+        decider, schedule, clock = self._decider, self.schedule, self._clock
         assert decider is not None
         decider.forget()
         checks = decider.steps_to_check(schedule.horizon) if is_first else []
@@ -94,23 +96,26 @@ class Batch:
             while clock[0] < stop and not self.finished:
                 if cancelled[0]:
                     return
-                self._advance(min(burst, stop - int(clock[0])))
+                self._advance(min(burst, stop - clock[0]))
                 decider.require_actions()
             if stop in checks:
                 decider.check_sample()
 
     def _advance(self, steps: int) -> None:
-        table, tally = self._timetable, self.engine.block.tally
-        before = table.clock.item()
+        due = self._clock[0] + steps
         self._driver.run(steps)
-        now = table.clock.item()
-        if now == self.schedule.last_step or (now < before + steps and not table.running.any()):
-            self.finished = True
-            if self._window is None:
-                self._totals[:] = np.where(table.running[:, None], tally.T, table.totals)
-            else:
-                spans = np.diff(self._window.sums, axis=0).transpose(0, 2, 1)
-                self._totals[:] = spans * (self.schedule.horizon / spans[-1, 0, STEPS])
+        now = self._clock[0]
+        if now == self.schedule.last_step or (now < due and not self._timetable.running.any()):
+            self._finish()
+
+    def _finish(self) -> None:
+        table, tally = self._timetable, self.engine.block.tally
+        self.finished = True
+        if self._window is None:
+            self._totals[:] = np.where(table.running[:, None], tally.T, table.totals)
+        else:
+            spans = np.diff(self._window.sums, axis=0).transpose(0, 2, 1)
+            self._totals[:] = spans * (self.schedule.horizon / spans[-1, 0, STEPS])
 
 
 def _drifts(learner: Learner, seed: int, runs: range) -> Floats:

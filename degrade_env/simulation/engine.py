@@ -155,7 +155,7 @@ class Engine:
         if self.dynamics.singly:
             block.renewing[:], block.actions[:] = actions.T[:-1], actions.T[-1]
         else:
-            block.actions[:] = actions
+            block.actions[...] = actions
 
     def step(self, actions: Integers, normals: Floats) -> Observations:
         """`normals` has a row for each copy."""

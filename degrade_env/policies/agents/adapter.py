@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from degrade_env.model.acting.actions import as_rows, checked_action, checked_answers, checked_rows
+from degrade_env.model.dynamics import Action
 from degrade_env.model.system import System
 from degrade_env.policies.agents.networks import is_network, network_controller
 from degrade_env.policies.agents.team import Team, TeamOnSystem
@@ -22,6 +23,8 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.users_code import describe
 
 _BATCH_HINT = "\npredict gets a batch, one observation a row. For one at a time, pass a function"
+# Each action as a batch of one. Being broadcast, they cannot be written to.
+_ALONE = [np.broadcast_to(np.int64(action), 1) for action in Action]
 
 
 class RenewsParts(Exception):
@@ -179,11 +182,10 @@ def seeded_agents(seed: int) -> Iterator[None]:
 
 
 def _row_by_row(policy: Callable[[Any], Any], seen: Any) -> Integers:
-    actions = np.empty(len(seen), np.int64)
-    # Iterating over an array ends in an exception, which takes as long as a step.
-    for row in range(len(seen)):
-        actions[row] = checked_action(policy(seen[row]))
-    return actions
+    # Such a policy mostly plays one episode at a time, where a loop would be a tenth of the step.
+    if len(seen) == 1:
+        return _ALONE[checked_action(policy(seen[0]))]
+    return np.array([checked_action(policy(row)) for row in seen], np.int64)
 
 
 def _keyword_choices(predict: Callable[..., Any]) -> list[list[str]]:
