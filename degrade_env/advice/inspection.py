@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from degrade_env.model.system import Gauge, System
-from degrade_env.model.units import INCH, Measure, Wording, in_unit
+from degrade_env.model.units import INCH, INCHES, Measure, Wording, in_unit
 from degrade_env.model.wear.estimate import Estimate, at_face_value
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
@@ -129,7 +129,7 @@ def _require_like_units(system: System, name: str, gauge: Gauge, numbers: Floats
             f"{words.reading(gauge.new)}. Are the numbers in {other}? "
             "Write each with its unit, as in 0.22in"
             + ", and name the system's with --wear-unit"
-            * (words.wear_unit in ("", "inches"))
+            * (words.wear_unit in ("", INCHES))
         )
 
 

@@ -9,7 +9,7 @@ from degrade_env.support import checks
 from degrade_env.support.checks import LARGEST, InputError
 from degrade_env.support.spelling import FRACTION, as_number, fold
 
-INCH, THIRTY_SECONDS = "in", "32nds"
+INCH, INCHES, THIRTY_SECONDS = "in", "inches", "32nds"
 
 
 class _Unit(NamedTuple):
@@ -176,7 +176,7 @@ class Wording:
     def wear_unit(self) -> str:
         unit = THIRTY_SECONDS if self._is_tread else (self.units and self.units.wear) or ""
         # Within a sentence, "in" reads as the preposition.
-        return "inches" if unit == INCH else unit
+        return INCHES if unit == INCH else unit
 
     @property
     def wear_scale(self) -> float:
@@ -195,7 +195,7 @@ class Wording:
     def reading(self, value: float, digits: int = 4) -> str:
         unit = "/32 in" if self.wear_unit == THIRTY_SECONDS else f" {self.wear_unit}".rstrip()
         number = amount(self.wear_scale * value, digits)
-        return number + (" inch" if (number, unit) == ("1", " inches") else unit)
+        return number + (" inch" if (number, unit) == ("1", f" {INCHES}") else unit)
 
     def span(self, rate: float) -> float:
         """The power of ten of time in which this rate wears from 0.1 to 1, or else 1."""

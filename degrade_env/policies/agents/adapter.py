@@ -182,7 +182,7 @@ def seeded_agents(seed: int) -> Iterator[None]:
 
 
 def _row_by_row(policy: Callable[[Any], Any], seen: Any) -> Integers:
-    # Such a policy mostly plays one episode at a time, where a loop would be a tenth of the step.
+    # Such a policy mostly plays one episode at a time, where a loop slows the step by a sixth.
     if len(seen) == 1:
         return _ALONE[checked_action(policy(seen[0]))]
     return np.array([checked_action(policy(row)) for row in seen], np.int64)
