@@ -8,6 +8,7 @@ from .protocol import Batch as Batch
 from .protocol import OptimizationError as OptimizationError
 from .protocol import Optimizer as Optimizer
 from .protocol import Request as Request
+from .protocol import SearchWarning as SearchWarning
 from .protocol import SettingError as SettingError
 from .result import Result as Result
 from .search import Search as Search

@@ -1,8 +1,9 @@
 """The one loop that runs any optimizer on any objective, within a budget."""
 
+import contextlib
 import dataclasses
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +36,8 @@ def minimize(
     With one seed, the i-th observation of every optimizer gets the same seed, and every
     optimizer gets the same generator. Those with the same design thus start from the same data.
 
+    On Ctrl-C, the `KeyboardInterrupt` has all that was observed as its `batches`.
+
     Args:
         objective: `objective(point, replications, seed)` returns a value for each replication.
         space: where to search.
@@ -55,20 +58,36 @@ def minimize(
     """
     if whole("fresh_replications", fresh_replications, minimum=0) == 1:
         raise SettingError("fresh_replications must be 0, or at least 2 for a standard error")
-    search = Search(space, optimizer, budget, seed=seed, start=start, on_failure=on_failure)
+    start = [start] if isinstance(start, Batch) else list(start)
+    with interrupts_keep(lambda: start):
+        search = Search(space, optimizer, budget, seed=seed, start=start, on_failure=on_failure)
     observer = _Observer(objective, search, carry_on=on_failure == "continue")
-    while (request := search.ask()) is not None:
-        search.tell(observer.observe(request))
-        if progress:
-            progress(search.replications, budget)
-    if not search.observations:
-        raise SettingError(f"the optimizer observed nothing within a budget of {budget}")
-    if observer.failures and all(np.isnan(batch.values).all() for batch in search.observations):
-        raise observer.failure(f"no point worked; {observer.failures[0]}")
-    result = dataclasses.replace(search.result(), objective_seconds=observer.seconds)
-    if fresh_replications:
-        result = _valued(result, observer, fresh_replications, search.seed)
+    with interrupts_keep(observer.observations):
+        while (request := search.ask()) is not None:
+            search.tell(observer.observe(request))
+            if progress:
+                progress(search.replications, budget)
+        if not search.observations:
+            raise SettingError(f"the optimizer observed nothing within a budget of {budget}")
+        if observer.failures and all(np.isnan(b.values).all() for b in search.observations):
+            raise observer.failure(f"no point worked; {observer.failures[0]}")
+        result = dataclasses.replace(search.result(), objective_seconds=observer.seconds)
+        if fresh_replications:
+            result = _valued(result, observer, fresh_replications, search.seed)
     return dataclasses.replace(result, failures=tuple(observer.failures))
+
+
+@contextlib.contextmanager
+def interrupts_keep(observations: Callable[[], Iterable[Batch]]) -> Iterator[None]:
+    """Ctrl-C in here carries the observations as its `batches`, as an `OptimizationError` does."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["batches"] = tuple(observations())
+        interrupt.add_note(
+            "This exception's `batches` hold the observations. Give them as `start`."
+        )
+        raise
 
 
 class _Observer:
@@ -78,10 +97,15 @@ class _Observer:
         self._objective, self._search, self._carry_on = objective, search, carry_on
         self.failures: list[str] = []
         self.seconds = 0.0
+        # The answered part of the latest request, and the replications that came before it.
+        self._latest: Batch | None = None
+        self._spent_before = 0
 
     def observe(self, request: Request) -> Floats:
         values = np.full((len(request.points), request.replications), np.nan)
         started = time.perf_counter()
+        self._latest = None
+        self._spent_before = self._search.replications
         for row, (point, seed) in enumerate(zip(request.points, request.seeds, strict=True)):
             try:
                 values[row] = self._values_at(point, request.replications, seed)
@@ -89,14 +113,21 @@ class _Observer:
                 cause = "ValueError" if isinstance(error, _WrongShape) else type(error).__name__
                 message = f"the objective failed at {point.tolist()}: {cause}: {error}"
                 if not self._carry_on or isinstance(error, _WrongShape):
-                    before = [Batch(request.points[:row], values[:row])] if row else []
-                    raise self.failure(message, *before) from error
+                    raise self.failure(message) from error
                 self.failures.append(message)
+            if request is self._search.pending:
+                self._latest = Batch(request.points[: row + 1], values[: row + 1])
         self.seconds += time.perf_counter() - started
         return values
 
-    def failure(self, message: str, *untold: Batch) -> OptimizationError:
-        return OptimizationError(message, (*self._search.observations, *untold))
+    def observations(self) -> tuple[Batch, ...]:
+        """The search's, and any that it has not been told yet."""
+        if self._latest is None or self._search.replications > self._spent_before:
+            return self._search.observations
+        return (*self._search.observations, self._latest)
+
+    def failure(self, message: str) -> OptimizationError:
+        return OptimizationError(message, self.observations())
 
     def _values_at(self, point: Floats, replications: int, seed: int) -> Floats:
         values = np.atleast_1d(np.asarray(self._objective(point.copy(), replications, seed), float))

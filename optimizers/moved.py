@@ -2,17 +2,19 @@
 
 import importlib
 import sys
-from collections.abc import Mapping
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
 # From each old path to today's.
-MOVED: dict[str, str] = {}
-
-
-def keep_old_paths(package: str, moves: Mapping[str, str]) -> None:
-    MOVED.update({f"{package}.{old}": f"{package}.{new}" for old, new in moves.items()})
+MOVED = {
+    "optimizers.botorch_baseline": "optimizers.methods.botorch.optimizer",
+    "optimizers.cma_peer": "optimizers.methods.cma_peer",
+    "optimizers.optuna_peer": "optimizers.methods.optuna_peer",
+    "optimizers.random_search": "optimizers.methods.random_search",
+    "optimizers.srsm": "optimizers.methods.srsm.optimizer",
+    "optimizers.zoom": "optimizers.methods.zoom.optimizer",
+}
 
 
 def released_path(module: str) -> str:
@@ -34,14 +36,3 @@ class _Redirect:
 
 
 sys.meta_path.append(_Redirect())
-keep_old_paths(
-    "optimizers",
-    {
-        "botorch_baseline": "methods.botorch.optimizer",
-        "cma_peer": "methods.cma_peer",
-        "optuna_peer": "methods.optuna_peer",
-        "random_search": "methods.random_search",
-        "srsm": "methods.srsm.optimizer",
-        "zoom": "methods.zoom.optimizer",
-    },
-)

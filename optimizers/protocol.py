@@ -15,6 +15,10 @@ class SettingError(ValueError):
     """A setting, a name or a space cannot be used. The message says why."""
 
 
+class SearchWarning(UserWarning):
+    """A search goes on, but not quite as it was asked to. The message says how."""
+
+
 @dataclass(frozen=True, eq=False)
 class Request:
     """Points to observe, one in each row, `replications` times each.

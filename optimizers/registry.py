@@ -62,14 +62,6 @@ def load_optimizer(optimizer: str | Factory) -> Factory:
         raise SettingError(f"the optimizer {optimizer!r} does not load. {cause}") from error
 
 
-def earlier_revisions(optimizer: str | Factory) -> list[Factory]:
-    """The method with the settings that it had in earlier releases, for their saved searches."""
-    factory = inner = load_optimizer(optimizer)
-    while isinstance(inner, functools.partial):
-        inner = inner.func
-    return [functools.partial(factory, **old) for old in getattr(inner, "earlier_settings", ())]
-
-
 def list_optimizers() -> list[Listing]:
     """Every named optimizer. Each is loaded, to see whether it can be."""
     return [Listing(name, target, _problem(name)) for name, (target, _) in _known().items()]

@@ -1,16 +1,26 @@
 """A search that is asked and told by hand. `minimize` is a loop over one."""
 
 import contextlib
+import dataclasses
 import os
 import time
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optimizers.guide import Guide
-from optimizers.protocol import Batch, Floats, OptimizationError, Request, SettingError, whole
-from optimizers.registry import Factory, earlier_revisions, load_optimizer
+from optimizers.protocol import (
+    Batch,
+    Floats,
+    OptimizationError,
+    Request,
+    SearchWarning,
+    SettingError,
+    whole,
+)
+from optimizers.registry import Factory, load_optimizer
 from optimizers.result import Iteration, Result
 from optimizers.search_file import SavedSearch
 from optimizers.space import Space
@@ -25,7 +35,8 @@ class Search:
         budget: the most replications, those in `start` included.
         seed: with one seed and the same values, this is the search that `minimize` makes.
         start: earlier observations. If this very search made them, it goes on where it stopped. Any
-            others are told to the optimizer before it is first asked.
+            others are told to the optimizer before it is first asked. Those outside `space` are set
+            aside with a warning, and do not count toward the budget.
         on_failure: "stop" refuses values that are not finite. "continue" counts their point as
             worse than any that has worked.
     """
@@ -46,19 +57,14 @@ class Search:
         self.seed = whole("seed", drawn if seed is None else seed, minimum=0, maximum=2**128)
         self.space, self.budget = space, whole("budget", budget)
         self._optimizer, self._on_failure, self._seconds = optimizer, on_failure, 0.0
-        self._start = [self._earlier(b) for b in ([start] if isinstance(start, Batch) else start)]
-        if (spent := sum(batch.values.size for batch in self._start)) > self.budget:
+        self._start = self._within_space([start] if isinstance(start, Batch) else start)
+        if (spent := _replications_in(self._start)) > self.budget:
             raise SettingError(
                 f"the budget includes the {spent:,} replications of start; give at least that"
             )
         self._begin(self.seed)
         if not self._retrace(self._start):
-            # Other streams, or the same seed would draw the earlier points and noise again.
-            self._begin([self.seed, spent])
-            for batch in self._start:
-                with self._optimizer_at_work():
-                    self._guide.recall(batch)
-                    self._record(batch)
+            self._carry_on_from(self._start)
         self._told: list[Batch] = []
         self.pending: Request | None = None
 
@@ -66,7 +72,7 @@ class Search:
     def replications(self) -> int:
         """Those spent so far."""
         spent = self._history[-1].replications if self._history else 0
-        return spent + sum(batch.values.size for batch in self._answered)
+        return spent + _replications_in(self._answered)
 
     @property
     def observations(self) -> tuple[Batch, ...]:
@@ -84,12 +90,18 @@ class Search:
         """Take a row for each point asked for, with a column for each replication."""
         if self.pending is None:
             raise self._error("tell() came with no request open; ask() first")
-        assert self._request is not None
         count = len(self.pending.points)
         values = self._checked(values, count, self.pending.replications)
-        batch, self.pending = Batch(self._request.points[-count:], values), None
-        self._told.append(batch)
-        self._answer(batch)
+        if self._request is None:
+            # The request came from a saved file, and this optimizer did not make it.
+            batch = Batch(self.pending.points.copy(), values)
+            self.pending = None
+            self._carry_on_from([*self._start, batch])
+        else:
+            batch = Batch(self._request.points[-count:], values)
+            self.pending = None
+            self._told.append(batch)
+            self._answer(batch)
 
     def recommend(self) -> Floats:
         """The best guess so far."""
@@ -114,24 +126,15 @@ class Search:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], optimizer: str | Factory | None = None) -> "Search":
-        """Take up a saved search by making its steps again. Give a class or `module:Class` anew."""
+        """Take up a saved search. Give a class or `module:Class` anew.
+
+        The optimizer makes its steps again. If it asks for other points than it did, it is instead
+        told all the observations and carries on from them, with a `SearchWarning`.
+        """
         saved = SavedSearch.read(path)
         optimizer = optimizer or saved.optimizer
         if optimizer is None:
             raise SettingError(f"{path} was saved with an optimizer's class; give it to load()")
-        for revision in (optimizer, *earlier_revisions(optimizer)):
-            if (search := cls._taken_up(saved, revision, optimizer)) is not None:
-                return search
-        raise OptimizationError(
-            f"the optimizer no longer asks what it asked in {path}: it or its libraries have "
-            "changed. Give this error's `batches` as the `start` of a new Search",
-            (*saved.start, *saved.told),
-        )
-
-    @classmethod
-    def _taken_up(
-        cls, saved: SavedSearch, optimizer: str | Factory, name: str | Factory
-    ) -> "Search | None":
         search = cls(
             saved.space,
             optimizer,
@@ -140,12 +143,48 @@ class Search:
             start=saved.start,
             on_failure=saved.on_failure,
         )
-        same = search._retrace(saved.told)
-        search._told, search._optimizer = list(saved.told), name
-        if same and saved.pending is not None:
-            request = search.ask()
-            same = request is not None and np.array_equal(request.points, saved.pending.points)
-        return search if same else None
+        search._told = list(saved.told)
+        if not (search._retrace(saved.told) and search._would_ask(saved.pending)):
+            search._carry_on_from([*search._start, *saved.told])
+            warnings.warn(
+                f"the optimizer does not ask what it asked in {path}, as happens on another "
+                f"processor or after an upgrade. It carries on from all {search.replications:,} "
+                "replications and any open request, so its later points will differ",
+                SearchWarning,
+                stacklevel=2,
+            )
+        search.pending = saved.pending
+        return search
+
+    def _would_ask(self, request: Request | None) -> bool:
+        if request is None:
+            return True
+        own = self._unanswered()
+        if own is None or own.replications != request.replications:
+            return False
+        return np.array_equal(own.points, request.points)
+
+    def _carry_on_from(self, batches: Sequence[Batch]) -> None:
+        """Tell a new optimizer these observations, which it did not ask for."""
+        self._start = list(batches)
+        self._told = []
+        # Other streams, or the same seed would draw the earlier points and noise again.
+        self._begin([self.seed, _replications_in(batches)])
+        # An optimizer may refit a model for each guess, so it is asked only for the last.
+        lowest = np.inf
+        guess = np.full(self.space.dimension, np.nan)
+        for batch in batches:
+            means = np.nan_to_num(batch.means, nan=np.inf, posinf=np.inf)
+            if means.min() < lowest:
+                lowest = means.min()
+                guess = batch.points[means.argmin()]
+            self._record(batch, guess)
+        with self._optimizer_at_work():
+            for batch in batches:
+                self._guide.recall(batch)
+            if batches:
+                guess = self._guide.recommend()
+                self._history[-1] = dataclasses.replace(self._history[-1], recommendation=guess)
 
     def _begin(self, seed: int | list[int]) -> None:
         # The third generator is the one with which `minimize` values its answer.
@@ -207,14 +246,15 @@ class Search:
         if len(values) == len(self._request.points):
             with self._optimizer_at_work():
                 self._guide.tell(values)
-                self._record(
-                    Batch(self._request.points, values), self._request.common_random_numbers
-                )
-            self._request, self._answered = None, []
+                guess = self._guide.recommend()
+            whole_batch = Batch(self._request.points, values)
+            self._answered = []
+            self._record(whole_batch, guess, self._request.common_random_numbers)
+            self._request = None
 
-    def _record(self, batch: Batch, shared: bool = False) -> None:
+    def _record(self, batch: Batch, guess: Floats, shared: bool = False) -> None:
         spent = batch.values.size + (self._history[-1].replications if self._history else 0)
-        self._history.append(Iteration(batch, spent, self._guide.recommend(), shared))
+        self._history.append(Iteration(batch, spent, guess, shared))
 
     @contextlib.contextmanager
     def _optimizer_at_work(self) -> Iterator[None]:
@@ -230,14 +270,31 @@ class Search:
     def _error(self, message: str) -> OptimizationError:
         return OptimizationError(message, self.observations)
 
+    def _within_space(self, start: Iterable[Batch]) -> list[Batch]:
+        kept = []
+        outside = 0
+        for batch in map(self._earlier, start):
+            inside = self.space.contains(batch.points)
+            outside += int((~inside).sum())
+            if inside.any():
+                kept.append(Batch(batch.points[inside], batch.values[inside]))
+        if outside:
+            warnings.warn(
+                f"{outside:,} of the points in start lie outside the space. They are set aside, "
+                "and do not count toward the budget",
+                SearchWarning,
+                stacklevel=3,
+            )
+        return kept
+
     def _earlier(self, batch: Batch) -> Batch:
         if not isinstance(batch, Batch):
             raise SettingError(f"start must hold Batch(points, values), not {type(batch).__name__}")
         points, size = _numbers(batch.points), self.space.dimension
         if points.ndim != 2 or points.shape[1] != size or len(points) == 0:
             raise SettingError(f"a batch in start needs one or more points of {size} numbers each")
-        if not (inside := self.space.contains(points)).all():
-            raise SettingError(f"start has {points[~inside][0].tolist()}, outside the space")
+        if not np.isfinite(points).all():
+            raise SettingError("a batch in start has a point that is not finite")
         replications = max(1, _numbers(batch.values).size // len(points))
         return Batch(points, self._checked(batch.values, len(points), replications))
 
@@ -258,6 +315,10 @@ class Search:
             )
         values[failed] = np.nan
         return values
+
+
+def _replications_in(batches: Sequence[Batch]) -> int:
+    return sum(batch.values.size for batch in batches)
 
 
 def _numbers(given: ArrayLike) -> Floats:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from optimizers.protocol import Batch, Request, SettingError
+from optimizers.protocol import Batch, Request, SettingError, whole
 from optimizers.space import Space
 
 FORMAT = 1
@@ -77,7 +77,7 @@ class SavedSearch:
                 content["on_failure"],
                 [_batch(**batch) for batch in content["start"]],
                 [_batch(**batch) for batch in content["told"]],
-                None if pending is None else Request(np.array(pending["points"], np.float64)),
+                None if pending is None else _request(**pending),
             )
         except OSError as error:
             raise SettingError(f"cannot read {path}: {error.strerror}") from None
@@ -95,3 +95,14 @@ def _batch(points: Any, values: Any) -> Batch:
     if batch.points.ndim != 2 or batch.values.ndim != 2 or len(points) != len(values):
         raise ValueError("a batch needs a row of values for each point")
     return batch
+
+
+def _request(
+    points: Any, replications: Any, common_random_numbers: Any, seeds: Any, stream: Any = None
+) -> Request:
+    points = np.array(points, np.float64)
+    seeds = tuple(whole("a seed", seed, minimum=0, maximum=2**64) for seed in seeds)
+    if points.ndim != 2 or len(points) != len(seeds):
+        raise ValueError("an open request needs a seed for each point")
+    replications = whole("replications", replications)
+    return Request(points, replications, bool(common_random_numbers), seeds, stream)

@@ -1,10 +1,12 @@
 """Tuning a family of policies with any optimizer."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.evaluation.estimates import contributions
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulated import (
@@ -23,8 +25,8 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, part, silent
 from degrade_env.tuning.families import PolicyFamily, load_family, regimes
-from optimizers.driver import Objective, Result, minimize
-from optimizers.protocol import OptimizationError
+from optimizers.driver import Objective, Result, interrupts_keep, minimize
+from optimizers.protocol import Batch, OptimizationError
 from optimizers.registry import Factory
 
 PAPER_BUDGET = 10_300
@@ -96,7 +98,12 @@ class BlackBox:
         return objective
 
     def search(
-        self, optimizer: str | Factory, budget: int, seed: int, progress: Progress = silent
+        self,
+        optimizer: str | Factory,
+        budget: int,
+        seed: int,
+        progress: Progress = silent,
+        start: Iterable[Batch] = (),
     ) -> Result:
         objective, space = self.objective(), self.family.space
         try:
@@ -108,6 +115,7 @@ class BlackBox:
                 seed=seed,
                 fresh_replications=0,
                 progress=progress,
+                start=start,
             )
         except OptimizationError as error:
             # Bad input shows at the first point, when there is no history to keep.
@@ -151,6 +159,7 @@ def optimize(
     horizon: int | None = None,
     rate_draws: int | None = None,
     belief: Belief | None = None,
+    start: Iterable[Batch] = (),
     seed: int | None = None,
     threads: int | None = None,
     progress: Progress = silent,
@@ -169,6 +178,8 @@ def optimize(
         horizon: H, the steps in a replication: 1,000, or more if components are long-lived.
         rate_draws: B, the draws of hidden rates in a replication.
         belief: draw hidden rates from this, in place of the system's prior.
+        start: earlier observations of this family on this system, which count toward the budget.
+            After Ctrl-C, they are the `batches` of the `KeyboardInterrupt`.
         seed: the same seed gives the same result.
         threads: the default is every core.
         progress: called now and then with the work done and the whole of it.
@@ -181,8 +192,9 @@ def optimize(
     system, seed = load_system(system), resolve_seed(seed)
     family = load_family(family, system, imbalance)
     box = BlackBox(system, family, horizon, rate_draws, belief, threads, estimator)
-    search = box.search(optimizer, budget, seed, progress)
+    search = box.search(optimizer, budget, seed, progress, start)
     policy = family.policy_at(search.point)
     # The search draws from generators spawned from the seed, never from the seed's own.
-    fresh = evaluate(system, policy, belief=belief, seed=seed, threads=threads)
+    with interrupts_keep(lambda: [step.batch for step in search.history]):
+        fresh = evaluate(system, policy, belief=belief, seed=seed, threads=threads)
     return Tuning(policy, family.parameters_at(search.point), fresh, search, estimator)

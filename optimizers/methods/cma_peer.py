@@ -3,7 +3,7 @@
 import numpy as np
 
 from optimizers.extras import require_extra
-from optimizers.protocol import Batch, Floats, Request, require_budget
+from optimizers.protocol import Batch, Floats, Request, pooled, require_budget
 from optimizers.space import Space
 
 require_extra("cma", "peers")
@@ -14,12 +14,15 @@ _MAX_REDRAWS = 100
 # pycma advises a first step of a quarter of the box. Where the feasible points deviate by less,
 # nearly every sample would fall outside, so the step is held to this many of their deviations.
 _FIRST_STEP, _MOST_DEVIATIONS = 0.25, 1.25
+# With fewer, the leading points are most of the points, and their scatter tells nothing.
+_SEVERAL_GENERATIONS = 3
 
 
 class CMAES:
     """Infeasible samples are drawn again. It answers its distribution's mean.
 
-    It starts from the middle of the space, or from the best of any earlier observations.
+    It starts from the middle of the space, or from the best of any earlier observations. Where
+    those span several generations, it takes its mean and its step from the best generation's worth.
     """
 
     compares_within_requests = True
@@ -28,10 +31,10 @@ class CMAES:
         self._space, self._rng = space, rng
         sample = space.sample(100, rng)
         deviation = space.to_unit(sample).std(axis=0).mean()
-        self._step = min(_FIRST_STEP, _MOST_DEVIATIONS * deviation)
-        self._start_at(sample.mean(axis=0))
+        self._first_step = min(_FIRST_STEP, _MOST_DEVIATIONS * deviation)
+        self._start_at(sample.mean(axis=0), self._first_step)
         self._asked: list[Floats] = []
-        self._lowest = np.inf
+        self._earlier: list[Batch] = []
         require_budget(budget, self._strategy.popsize, _REPLICATIONS)
 
     def ask(self) -> Request:
@@ -39,9 +42,9 @@ class CMAES:
         return Request(self._inside(np.array(self._asked)), _REPLICATIONS)
 
     def tell(self, batch: Batch) -> None:
-        if not self._asked and batch.means.min() < self._lowest:
-            self._lowest = batch.means.min()
-            self._start_at(batch.points[batch.means.argmin()])
+        if not self._asked:
+            self._earlier.append(batch)
+            self._start_from_earlier()
         # A generation that the budget cut short cannot be ranked.
         if len(batch.points) == len(self._asked):
             self._strategy.tell(self._asked, batch.means.tolist())
@@ -50,7 +53,16 @@ class CMAES:
     def recommend(self) -> Floats:
         return np.asarray(self._mean)
 
-    def _start_at(self, point: Floats) -> None:
+    def _start_from_earlier(self) -> None:
+        points, means, _ = pooled(self._earlier)
+        leading = points[means.argsort(kind="stable")[: self._strategy.popsize]]
+        scatter = float(self._space.to_unit(leading).std(axis=0).mean())
+        if len(points) >= _SEVERAL_GENERATIONS * len(leading) and 0 < scatter < self._first_step:
+            self._start_at(leading.mean(axis=0), scatter)
+        else:
+            self._start_at(leading[0], self._first_step)
+
+    def _start_at(self, point: Floats, step: float) -> None:
         options = {
             "bounds": [0, 1],
             "verbose": -9,
@@ -60,7 +72,7 @@ class CMAES:
         }
         # pycma needs two dimensions, so a single parameter gets an idle companion.
         start = np.resize(self._space.to_unit(point), max(2, self._space.dimension))
-        self._strategy, self._mean = cma.CMAEvolutionStrategy(start, self._step, options), point
+        self._strategy, self._mean = cma.CMAEvolutionStrategy(start, step, options), point
 
     def _normals(self, *shape: int) -> Floats:
         return self._rng.standard_normal(shape)

@@ -9,8 +9,6 @@ import torch
 from optimizers import Request, Search, Space, Zoom, minimize
 from optimizers.methods.zoom import descent
 
-from support import FIXTURES
-
 MEANS = np.geomspace(3, 40, 10)
 STOCK = Space([0] * 10, [100] * 10)
 
@@ -85,15 +83,6 @@ def test_replications_that_jump_are_told_from_smooth_ones():
         for rng_ in [np.random.default_rng(1)]
     ]
     assert not descent.is_smooth(np.array(jumps, float))
-
-
-def test_a_released_search_of_zoom_goes_on_as_it_began():
-    search = Search.load(FIXTURES / "eb75267" / "zoom-search.json")
-    assert search.replications > 0.5 * search.budget
-    while (request := search.ask()) is not None:
-        noise = np.random.default_rng(request.seeds[0]).normal(0, 0.1, request.replications)
-        search.tell((request.points - noise) ** 2)
-    assert search.replications > 0.95 * search.budget
 
 
 @pytest.mark.slow

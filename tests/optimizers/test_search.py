@@ -2,16 +2,19 @@
 
 import functools
 import json
+import warnings
 
 import numpy as np
 import pytest
 
+import degrade_env as de
 from optimizers import (
     Batch,
     BoTorch,
     OptimizationError,
     RandomSearch,
     Search,
+    SearchWarning,
     SettingError,
     Space,
     Zoom,
@@ -107,15 +110,93 @@ def test_failures_and_a_start_survive_saving(tmp_path):
     assert_same(finished(Search.load(tmp_path / "search.json")), finished(search))
 
 
-def test_a_changed_optimizer_is_noticed_and_loses_nothing(tmp_path):
-    search = Search(TRIANGLE, RandomSearch, 200, seed=0)
+def test_another_optimizer_carries_a_saved_search_on(tmp_path):
+    search = Search(TRIANGLE, RandomSearch, 400, seed=0)
     search.tell(observe(search.ask()))
     search.save(file := tmp_path / "search.json")
     with pytest.raises(SettingError, match="give it to load"):
         Search.load(file)
-    with pytest.raises(OptimizationError, match="no longer asks") as failure:
-        Search.load(file, "srsm-rbf")
-    assert Search(TRIANGLE, "srsm-rbf", 200, start=failure.value.batches).replications == 100
+    with pytest.warns(SearchWarning, match="carries on from all 100 replications"):
+        opened = Search.load(file, "srsm-rbf")
+    assert finished(opened).replications == 400
+
+
+@pytest.mark.parametrize("optimizer", ["zoom", *CHEAP[1:]])
+@pytest.mark.parametrize("rounded", ["told", "pending"])
+def test_a_search_that_another_processor_saved_keeps_everything(optimizer, rounded, tmp_path):
+    search = Search(TRIANGLE, optimizer, 700, seed=0)
+    while search.replications < 200:
+        search.tell(observe(search.ask()))
+    request = search.ask()
+    search.save(file := tmp_path / "search.json")
+    saved = json.loads(file.read_text())
+    entry = saved["told"][1] if rounded == "told" else saved["pending"]
+    entry["points"] = np.nextafter(entry["points"], 5).tolist()
+    file.write_text(json.dumps(saved))
+
+    with pytest.warns(SearchWarning, match="another processor"):
+        opened = Search.load(file)
+    np.testing.assert_array_equal(opened.result().means, search.result().means)
+    np.testing.assert_array_equal(opened.pending.points, saved["pending"]["points"])
+    assert opened.pending.seeds == request.seeds
+
+    # From here on it is an ordinary search again, which saves and opens without a word.
+    opened.tell(observe(opened.pending))
+    opened.tell(observe(opened.ask()))
+    opened.save(file)
+    with warnings.catch_warnings(action="error", category=SearchWarning):
+        again = Search.load(file)
+    assert_same(result := finished(opened), finished(again))
+    assert result.replications > 690
+    assert np.linalg.norm(result.point - [5, 11]) < 1.5
+
+
+@pytest.mark.parametrize("calls", [0, 7, 25, 33])
+def test_ctrl_c_keeps_every_value_and_the_search_goes_on_from_them(calls):
+    """The last is in the fresh replications, after the search."""
+    left = iter(range(calls))
+
+    def interrupted(*arguments):
+        if next(left, None) is None:
+            raise KeyboardInterrupt
+        return bowl(*arguments)
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        minimize(interrupted, TRIANGLE, "srsm-rbf", 330, seed=2)
+    kept = caught.value.batches
+    assert sum(len(batch.points) for batch in kept) == calls
+    resumed = minimize(bowl, TRIANGLE, "srsm-rbf", 330, seed=2, start=kept)
+    assert_same(resumed, minimize(bowl, TRIANGLE, "srsm-rbf", 330, seed=2))
+
+
+def test_ctrl_c_while_the_optimizer_is_told_keeps_each_value_once():
+    class Interrupted(RandomSearch):
+        def tell(self, batch):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        minimize(bowl, TRIANGLE, Interrupted, 300, seed=0)
+    assert [batch.values.shape for batch in caught.value.batches] == [(10, 10)]
+
+
+def test_ctrl_c_in_optimize_keeps_the_observations():
+    def interrupt(done, total):
+        if done > 100:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        de.optimize("tire", budget=200, seed=0, progress=interrupt)
+    resumed = de.optimize("tire", budget=200, seed=0, start=caught.value.batches)
+    assert sum(batch.values.size for batch in caught.value.batches) > 100
+    assert_same(resumed.search, de.optimize("tire", budget=200, seed=0).search)
+
+
+def test_earlier_observations_outside_the_space_are_set_aside():
+    start = [Batch([[9, 1], [1, 2]], [[-5.0], [3.0]]), Batch([[20, 30]], [[-9.0]])]
+    with pytest.warns(SearchWarning, match="2 of the points"):
+        search = Search(TRIANGLE, "random", 200, start=start)
+    assert search.replications == 1
+    assert search.recommend().tolist() == [1, 2]
 
 
 @pytest.mark.parametrize("change", [{"format": 2}, {"told": [{}]}, {"space": 3}, {"budget": "x"}])
@@ -147,7 +228,7 @@ def test_a_call_out_of_turn_or_a_bad_answer_is_refused_and_changes_nothing():
 @pytest.mark.parametrize(
     ("start", "message"),
     [
-        (Batch([[9, 1]], [[1.0]]), "outside the space"),
+        (Batch([[np.nan, 1]], [[1.0]]), "not finite"),
         (Batch([[1, 2]], np.ones((1, 300))), "includes the 300"),
         ([([1, 2], 3.0)], "must hold Batch"),
     ],

@@ -78,7 +78,6 @@ class Zoom:
     """
 
     revision = 3
-    earlier_settings = ({"descend": False},)
 
     def __init__(
         self,
@@ -105,13 +104,16 @@ class Zoom:
         self._surface = Surface(space.dimension)
         self._minimum: Floats | None = None
         self._has_surveyed = False
+        self._is_fitted = True
 
     def ask(self) -> Request | None:
         if self._left < _FEWEST_REPLICATIONS:
             return None
+        self._fit()
         if not self._has_surveyed:
             self._has_surveyed = True
-            return self._survey()
+            if self._surface.size < self._survey_size()[0]:
+                return self._survey()
         if self._descent:
             points, replications = self._descent.ask()
             request = Request(self._space.from_unit(points), replications, True)
@@ -145,12 +147,20 @@ class Zoom:
             if descent.is_smooth(batch.values):
                 self._descent = descent.Descent(self._surface.best, self._left, batch.values)
             return
-        with _THREADS.limit(limits=1):
-            self._surface.add(Batch(self._space.to_unit(batch.points), batch.values), self._minimum)
-            self._minimum = self._surface_minimum()
+        self._surface.add(Batch(self._space.to_unit(batch.points), batch.values))
+        self._is_fitted = False
 
     def recommend(self) -> Floats:
+        self._fit()
         return self._space.from_unit((self._descent or self._surface).best)
+
+    def _fit(self) -> None:
+        """Only when the surface is needed, so that many earlier batches take one fit."""
+        if not self._is_fitted:
+            with _THREADS.limit(limits=1):
+                self._surface.fit(self._minimum)
+                self._minimum = self._surface_minimum()
+            self._is_fitted = True
 
     def _may_gain_by_descent(self) -> bool:
         """On a few axes, a surface through exact differences is as good, and better by a cliff."""
@@ -158,15 +168,19 @@ class Zoom:
         is_enough = dimension < _FEW_AXES and surface.noise_cancels
         return surface.shares_noise and not is_enough and descent.can_afford(dimension, self._left)
 
-    def _survey(self) -> Request:
+    def _survey_size(self) -> tuple[int, int]:
+        """Its points, and the replications of each."""
         wanted = min(_LARGEST_SURVEY_SHARE * self._left, _WANTED_SURVEYED * _FEWEST_REPLICATIONS)
         allowance = max(_SURVEY_SHARE * self._left, wanted)
         count = int(np.clip(allowance // _FEWEST_REPLICATIONS, _FEWEST_SURVEYED, _MOST_SURVEYED))
+        return count, max(_FEWEST_REPLICATIONS, int(allowance // count))
+
+    def _survey(self) -> Request:
+        count, replications = self._survey_size()
         cube = qmc.Halton(self._space.dimension, rng=self._rng).random(_SPARE_DRAWS * count)
         spread = self._space.from_unit(cube)
         spare = self._space.sample(count, self._rng)
         points = np.vstack([spread[self._space.contains(spread)], spare])[:count]
-        replications = max(_FEWEST_REPLICATIONS, int(allowance // count))
         return Request(points, replications, common_random_numbers=True)
 
     def _most_telling(self, count: int, replications: int) -> Floats:

@@ -44,10 +44,17 @@ class Surface:
         self._batches: list[Batch] = []
         self._misses = np.zeros((len(_LEVELS), len(_RANGES)))
 
-    def add(self, batch: Batch, centre: Floats | None) -> None:
-        """Fit again with one more batch, and with the lens on `centre` or else the lowest mean."""
+    @property
+    def size(self) -> int:
+        """How many points it has been given."""
+        return sum(len(batch.points) for batch in self._batches)
+
+    def add(self, batch: Batch) -> None:
         self._batches.append(batch)
         self._misses += _correlation_misses(batch)
+
+    def fit(self, centre: Floats | None) -> None:
+        """Fit all the batches, with the lens on `centre` or else on the lowest mean."""
         self.points, means, mean_variances = pooled(self._batches)
         self._counts = np.concatenate([[b.values.shape[1]] * len(b.points) for b in self._batches])
         values, deviations = _rescaled(means, np.sqrt(self._counts * mean_variances))
