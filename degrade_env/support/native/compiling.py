@@ -13,10 +13,12 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import event
 from numba.extending import intrinsic, is_jitted
 
+from degrade_env.support.native.machine_code import keep_on_disk
 from degrade_env.support.native.structs import Struct
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -69,11 +71,9 @@ def stage(function: Callable[[Argument], None]) -> Stage[Argument]:
 
 def compiled(function: Function) -> Function:
     """For a function that Python calls: without the GIL, and cached wherever that is possible."""
-    jit = functools.partial(numba.njit, _tagged(function), nogil=True, **_CALLED)
-    try:
-        return cast(Function, jit(cache=True))
-    except RuntimeError:
-        return cast(Function, jit())  # No folder is writable.
+    dispatcher = numba.njit(_tagged(function), nogil=True, **_CALLED)
+    keep_on_disk(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def helper(function: Function) -> Function:
@@ -109,9 +109,7 @@ def _cached_callback(function: Any, argument: Any) -> Any:
     from numba.core.ccallback import CFunc
 
     callback: Any = CFunc(function, ((argument,), numba.void), {}, dict(_OPTIONS))
-    try:
-        callback.enable_caching()
-    except RuntimeError:
+    if not keep_on_disk(callback):
         _announce(kept=False)
     else:
         cache = callback._cache  # noqa: SLF001
@@ -159,15 +157,28 @@ def _tagged(function: Function) -> Function:
 
     Numba itself watches only the function's own file, and not its callees or imported constants.
     """
-    used = [
-        getattr(value, "__qualname__", f"{name}={value}")
-        for name, value in function.__globals__.items()
-        if isinstance(value, int | float) or is_jitted(value)
-    ]
+    constants = {name: _constant(value) for name, value in function.__globals__.items()}
+    used = [f"{name}={text}" for name, text in constants.items() if text is not None]
     files = inspect.getfile(function), inspect.getfile(Struct), __file__
     digest = hashlib.sha256(b"".join(map(_digest, files)) + " ".join(sorted(used)).encode())
     function.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:8]}"
     return function
+
+
+def _constant(value: Any) -> str | None:
+    """Text that changes whenever a global does, if it is of a kind that gets compiled in."""
+    if is_jitted(value):
+        return str(value.py_func.__qualname__)
+    if isinstance(value, int | float | complex | np.generic):
+        return repr(value)
+    if isinstance(value, np.ndarray):
+        return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    if isinstance(value, tuple):
+        return str([_constant(entry) for entry in value])
+    if inspect.isclass(value) and issubclass(value, tuple):
+        # A named tuple's fields compile to positions.
+        return str(getattr(value, "_fields", ()))
+    return None
 
 
 @functools.cache

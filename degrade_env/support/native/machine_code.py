@@ -1,0 +1,74 @@
+"""Machine code on disk, in a file of its own for each function, signature and processor.
+
+Numba numbers a function's files in an index that it rewrites without a lock, so two first runs at
+once can leave one signature pointing to the other's code. Here a file's name is a hash of all that
+it is for, and there is no index. A file that is damaged, or holds another entry, is a miss.
+"""
+
+import contextlib
+import hashlib
+import pickle
+import uuid
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core.serialize import dumps
+
+_SEAL_BYTES = hashlib.sha256().digest_size
+# Of the hash, in a file's name. Paths on Windows are short, and the seal covers the whole of it.
+_NAME_DIGITS = 16
+
+
+class MachineCodeFiles:
+    """Takes the place of Numba's `IndexDataCacheFile`, and has its methods."""
+
+    def __init__(self, folder: str, function_name: str) -> None:
+        self._folder = Path(folder)
+        self._function_name = function_name
+
+    def load(self, key: Any) -> Any:
+        try:
+            stored = self._file(key).read_bytes()
+        except OSError:
+            return None
+        seal, content = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
+        return pickle.loads(content) if seal == self._seal(key, content) else None
+
+    def save(self, key: Any, code: Any) -> None:
+        content = dumps(code)
+        draft = self._folder / f".{uuid.uuid4().hex}.draft"
+        # A full disk only means compiling again next time.
+        with contextlib.suppress(OSError):
+            try:
+                draft.write_bytes(self._seal(key, content) + content)
+                draft.replace(self._file(key))
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def flush(self) -> None:
+        for file in self._folder.glob(f"{self._function_name}.*.nbc"):
+            file.unlink(missing_ok=True)
+
+    def _file(self, key: Any) -> Path:
+        digits = self._seal(key, b"").hex()[:_NAME_DIGITS]
+        return self._folder / f"{self._function_name}.{digits}.nbc"
+
+    def _seal(self, key: Any, content: bytes) -> bytes:
+        """Numba's key has the signature, the processor and the bytecode."""
+        purpose = self._function_name, key, numba.__version__, llvmlite.__version__
+        return hashlib.sha256(repr(purpose).encode() + content).digest()
+
+
+def keep_on_disk(function: Any) -> bool:
+    """Turn on the cache of a dispatcher or a `CFunc`. False if no folder is writable."""
+    try:
+        function.enable_caching()
+    except RuntimeError:
+        return False
+    # Numba has no public way to change how its cache is stored.
+    cache = function._cache  # noqa: SLF001
+    name = cache._impl.filename_base  # noqa: SLF001
+    cache._cache_file = MachineCodeFiles(cache.cache_path, name)  # noqa: SLF001
+    return True
