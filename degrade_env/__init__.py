@@ -7,10 +7,9 @@ Importing the package registers its Gymnasium environments. The public names are
 import lazy_loader
 
 from degrade_env.envs.registration import register_environments as _register_environments
-from degrade_env.support.moved import MOVES as _MOVES
-from optimizers.moved import keep_old_paths as _keep_old_paths
+from degrade_env.support.moved import keep_old_paths as _keep_old_paths
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
-_keep_old_paths(__name__, _MOVES)
+_keep_old_paths()
 _register_environments()

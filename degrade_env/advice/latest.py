@@ -2,14 +2,14 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
 from degrade_env.advice.history import History
 from degrade_env.advice.inspection import Inspection, as_reading, by_slot
 from degrade_env.fitting.life.lives import lives_of
-from degrade_env.logs.hints import FROM_SYSTEM, Hints
+from degrade_env.logs.hints import FROM_SYSTEM, Hints, ReadingHints
 from degrade_env.logs.reading.opening import Log, LogLike, open_log
 from degrade_env.logs.reading.readings import NO_TIME, Readings
 from degrade_env.logs.tracking.increments import follow
@@ -17,6 +17,7 @@ from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import Gauge, System
 from degrade_env.model.units import INCH, Measure, Units, factor
 from degrade_env.support.checks import InputError
+from degrade_env.support.shell import quoted
 from degrade_env.support.spelling import fold, meant
 
 _OTHER_CLOCK = (
@@ -30,7 +31,7 @@ def latest_readings(
     *,
     of: str | None = None,
     readings: Mapping[str, float | str] | None = None,
-    **hints: Any,
+    **hints: Unpack[ReadingHints],
 ) -> Inspection:
     """What the log last read in each of the system's slots, to be given to `advise`.
 
@@ -54,7 +55,7 @@ def latest_readings(
     if stale:
         raise InputError(
             f"the latest visit ({when}) has no reading for {', '.join(stale)}. Add it to the log, "
-            f"or give it as in --readings {stale[0]}={rows[stale[0]]['value']:g}"
+            f"or give it as in {_as_flag(stale[0], rows[stale[0]]['value'])}"
         )
 
     def sure(value: float) -> float:
@@ -113,7 +114,7 @@ def _one_vehicle(table: pd.DataFrame, of: str | None) -> tuple[pd.DataFrame, str
     vehicles = table["vehicle"].unique().tolist() if "vehicle" in table else []
     if of is None and len(vehicles) > 1:
         raise InputError(
-            f'the log has {len(vehicles):,} vehicles. Name one, as in --of "{vehicles[0]}"'
+            f"the log has {len(vehicles):,} vehicles. Name one, as in --of {quoted(vehicles[0])}"
         )
     if of is None:
         return table, ""
@@ -126,7 +127,7 @@ def _one_vehicle(table: pd.DataFrame, of: str | None) -> tuple[pd.DataFrame, str
 def _last_row(table: pd.DataFrame, slot: str) -> "pd.Series[Any]":
     names = [name for name in table["slot"].cat.categories if fold(name) == fold(slot)]
     if (own := table[table["slot"].isin(names)]).empty:
-        raise InputError(f"the log has no reading for {slot}. Give it as in --readings {slot}=8")
+        raise InputError(f"the log has no reading for {slot}. Give it as in {_as_flag(slot, 8)}")
     last, before = (
         own[rows] for rows in (own["time"] == own["time"].max(), own["time"] < own["time"].max())
     )
@@ -138,9 +139,13 @@ def _last_row(table: pd.DataFrame, slot: str) -> "pd.Series[Any]":
     if last["value"].nunique() > 1:
         raise InputError(
             f"rows {last['row'].iloc[0]} and {last['row'].iloc[-1]} both give the latest reading "
-            f"of {slot}. Give the right one, as in --readings {slot}={last['value'].iloc[-1]:g}"
+            f"of {slot}. Give the right one, as in {_as_flag(slot, last['value'].iloc[-1])}"
         )
     return pd.Series(last.iloc[0])
+
+
+def _as_flag(slot: str, reading: float) -> str:
+    return "--readings " + quoted(f"{slot}={reading:g}")
 
 
 def _has_past(table: pd.DataFrame) -> bool:

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -19,11 +18,12 @@ from degrade_env.cli.commands import (
     reproducing,
     solving,
 )
+from degrade_env.cli.files import with_files_checked
 from degrade_env.cli.interrupts import no_lost_interrupts
 from degrade_env.cli.output import complain
 from degrade_env.support.checks import InputError
-from optimizers.extras import MissingExtra
-from optimizers.protocol import OptimizationError, SettingError
+from degrade_env.support.installation import Unavailable
+from degrade_env.support.shell import command_line
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -45,7 +45,7 @@ for command in (
     forecasting.forecast,
     advising.advise,
 ):
-    app.command()(command)
+    app.command()(with_files_checked(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -75,9 +75,19 @@ def main() -> None:
     try:
         with no_lost_interrupts():
             app(prog_name="degrade")
-    except (InputError, SettingError, OptimizationError, MissingExtra) as error:
+    except _refusals() as error:
         complain(f"error: {error}")
         if flags := getattr(error, "flags", None):
-            command = shlex.join(["degrade", *sys.argv[1:], *flags])
+            command = command_line("degrade", *sys.argv[1:], *flags)
             complain(f"This is probably what you want:\n  {command}")
         sys.exit(2)
+
+
+def _refusals() -> tuple[type[Exception], ...]:
+    """The errors that are worded for the user. Those of `optimizers` count once it has loaded."""
+    if "optimizers.protocol" not in sys.modules:
+        return InputError, Unavailable
+    from optimizers.extras import MissingExtra
+    from optimizers.protocol import OptimizationError, SettingError
+
+    return InputError, Unavailable, SettingError, OptimizationError, MissingExtra

@@ -11,8 +11,6 @@ from typer import Argument, Option
 
 from degrade_env.logs.hints import ROLES, Hints
 from degrade_env.model.units import as_measure
-from degrade_env.support.checks import InputError
-from degrade_env.support.files.storage import writable_file
 
 Groups = Annotated[
     list[str] | None,
@@ -38,27 +36,6 @@ New = Annotated[float | None, reading(help="The reading of a new part, such as 8
 ReadingError = Annotated[
     float | None, reading(help="A reading's standard deviation. Default: estimate it.")
 ]
-
-
-def check_outputs(log: Path | None, **outputs: Path | None) -> None:
-    files = [file.resolve() for file in (log, *outputs.values()) if file is not None]
-    if len(set(files)) < len(files):
-        *first, last = ("the log", *(f"--{flag}" for flag in outputs))
-        raise InputError(f"{', '.join(first)} and {last} must be different files")
-    for file in files[log is not None :]:
-        writable_file(file)
-    if report := outputs.get("report"):
-        check_report(report)
-    if plot := outputs.get("plot"):
-        from degrade_env.plots.style import picture_file
-
-        picture_file(plot)
-
-
-def check_report(report: Path) -> None:
-    if report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--report writes a web page, so its name must end in .html: not {report}")
-    writable_file(report)
 
 
 def with_hints(*without: str) -> Callable[[Command], Command]:

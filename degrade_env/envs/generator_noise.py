@@ -37,7 +37,8 @@ _State = tuple[uint64, uint64, uint64, uint64]
 class _Ziggurat(Struct):
     """
     Attributes:
-        source: the address of the generator's `_State`, or 0.
+        source: the address of the generator's four words, or 0; and then the place of the low
+            half in each pair of them.
         cores: by layer, the places that are under the density whatever the height.
         widths: by sign and layer, what a place is worth.
         heights: by layer, the density at its edge.
@@ -54,37 +55,48 @@ class GeneratorNoise:
     """`call` fills a block's normals as `rng.standard_normal((copies, draws))` would.
 
     Attributes:
-        rng: the generator that `call` now draws from, if any.
+        rng: the generator of the latest step, if any.
     """
 
     def __init__(self, block: Block) -> None:
         cores, widths = tables.ki_double.astype(int64), tables.wi_double
-        source, signed = np.zeros(1, int64), np.concatenate([widths, -widths])
+        source, signed = np.zeros(2, int64), np.concatenate([widths, -widths])
         self._ziggurat = _Ziggurat(block, source, cores, signed, tables.fi_double)
         self.call: Call = _fill, self._ziggurat
         self.rng: np.random.Generator | None = None
+        self._asks_numpy = False
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "rng": None}
 
     def use(self, rng: np.random.Generator | None) -> None:
         """Before a step: where its normals come from, or None to leave them as they are."""
-        if rng is self.rng and rng is not None:
-            return
-        self._ziggurat.source[0] = address = 0 if rng is None else _address_of_state(rng)
-        self.rng, normals = rng if address else None, self._ziggurat.block.normals
-        if rng is not None and not address:
+        source = self._ziggurat.source
+        if rng is not self.rng or rng is None:
+            source[:] = (0, 0) if rng is None else _find_state(rng)
+            self.rng = rng
+            self._asks_numpy = rng is not None and not source[0]
+        if self._asks_numpy and rng is not None:
+            normals = self._ziggurat.block.normals
             normals[:] = rng.standard_normal(normals.shape[::-1]).T
 
 
-def _address_of_state(rng: np.random.Generator) -> int:
-    """0 for another kind of generator, or where NumPy lays this kind out in another way."""
+def _find_state(rng: np.random.Generator) -> tuple[int, int]:
+    """A `_Ziggurat`'s source. It is 0 for another kind of generator, or an unknown layout."""
     if type(bits := rng.bit_generator) is not np.random.PCG64:
-        return 0
-    address = ctypes.c_int64.from_address(bits.ctypes.state_address).value
-    numbers = bits.state["state"]["state"], bits.state["state"]["inc"]
-    halves = [number >> shift & 2**64 - 1 for number in numbers for shift in (0, 64)]
-    return address if list((ctypes.c_uint64 * 4).from_address(address)) == halves else 0
+        return 0, 0
+    address = _address_of_state(bits)
+    words = list((ctypes.c_uint64 * 4).from_address(address))
+    numbers = [bits.state["state"]["state"], bits.state["state"]["inc"]]
+    # Where the compiler has no 128-bit integers, as on Windows, NumPy puts the high half first.
+    for low in (0, 1):
+        if [words[pair + low] + (words[pair + 1 - low] << 64) for pair in (0, 2)] == numbers:
+            return address, low
+    return 0, 0
+
+
+def _address_of_state(bits: np.random.PCG64) -> int:
+    return ctypes.c_int64.from_address(bits.ctypes.state_address).value
 
 
 def _high_product_code(_context: Any, left: Any, right: Any) -> Any:
@@ -129,7 +141,9 @@ def _fill(ziggurat: _Ziggurat) -> None:
     if not ziggurat.source[0]:
         return
     normals, stored = ziggurat.block.normals, _words_at(ziggurat.source[0])
-    state = stored[0], stored[1], stored[2], stored[3]
+    low = ziggurat.source[1]
+    high = 1 - low
+    state = stored[low], stored[high], stored[2 + low], stored[2 + high]
     for copy in range(ziggurat.block.copies):
         for draw in range(len(normals)):
             while True:
@@ -151,4 +165,4 @@ def _fill(ziggurat: _Ziggurat) -> None:
                 if (top - bottom) * up + bottom < math.exp(-0.5 * normal * normal):
                     break
             normals[draw, copy] = normal
-    stored[0], stored[1] = state[0], state[1]
+    stored[low], stored[high] = state[0], state[1]

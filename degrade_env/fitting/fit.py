@@ -1,7 +1,7 @@
 """Fitting a log."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ from degrade_env.fitting.life.result import LifeModel
 from degrade_env.fitting.life.selection import FORMS
 from degrade_env.fitting.life.warnings import changed_pace
 from degrade_env.fitting.result import Fit
-from degrade_env.logs.hints import POOLED, Hints
+from degrade_env.logs.hints import POOLED, Hints, LogHints
 from degrade_env.logs.limits import Extent
 from degrade_env.logs.reading.layouts import WIDE
 from degrade_env.logs.reading.names import is_storage
@@ -57,7 +57,7 @@ def fit(
     reading_error: float | None = None,
     new: float | str | None = None,
     worn_out: float | str | None = None,
-    **hints: Any,
+    **hints: Unpack[LogHints],
 ) -> Fit:
     """Estimate each slot's rate and volatility, and how parts age and differ, from a log.
 

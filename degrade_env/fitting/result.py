@@ -58,13 +58,13 @@ class Fit:
     decreasing: bool
     law: str
     laws: pd.DataFrame
-    joint_laws: pd.DataFrame
-    level: float
-    life: LifeModel | None = field(repr=False)
-    worn_before: float = field(repr=False)
     lowest_reading: float = field(repr=False)
     median_reading: float = field(repr=False)
     strangers: tuple[str, ...] = field(repr=False)
+    joint_laws: pd.DataFrame = field(default_factory=pd.DataFrame)
+    level: float = math.nan
+    life: LifeModel | None = field(default=None, repr=False)
+    worn_before: float = field(default=0.0, repr=False)
     units: Units = field(default_factory=Units)
     extent: Extent | None = field(default=None, repr=False)
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from degrade_env.fitting.life.selection import MOST_SLOTS, with_likelier_starts
 from degrade_env.fitting.life.warnings import changed_pace
 from degrade_env.forecasting.futures import Futures, Paths, draw_futures
 from degrade_env.forecasting.result import LogForecast, PartForecast, Prediction
-from degrade_env.logs.hints import POOLED, Hints
+from degrade_env.logs.hints import POOLED, Hints, LogHints
 from degrade_env.logs.limits import Extent
 from degrade_env.logs.reading.names import is_spare
 from degrade_env.logs.reading.opening import Log, LogLike, open_log
@@ -49,7 +49,7 @@ def forecast(
     seed: int = 0,
     of: str | None = None,
     progress: Progress = silent,
-    **hints: Any,
+    **hints: Unpack[LogHints],
 ) -> LogForecast:
     """Forecast each part of an inspection log, from its own readings and from the others'.
 
@@ -137,7 +137,7 @@ def forecast(
     )
 
 
-def _read(log: LogLike, hints: dict[str, Any], new: Any) -> tuple[Log, Followed, Hints]:
+def _read(log: LogLike, hints: LogHints, new: Any) -> tuple[Log, Followed, Hints]:
     told = Hints.of(hints)
     opened = _opened(log, told)
     if "decreasing" not in hints and readings_fall(opened.readings.table):

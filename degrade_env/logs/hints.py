@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 from degrade_env.support import checks
 
@@ -12,6 +12,35 @@ POOLED = "all"
 ROLES = ("time", "slot", "value", "component", "vehicle")
 # Hints that are not asked for where a system is at hand.
 FROM_SYSTEM = ("decreasing", "pool", "since_new")
+
+
+class ReadingHints(TypedDict, total=False):
+    """The `Hints` that go with a system, as keywords that editors and type checkers know."""
+
+    time: str | None
+    slot: str | None
+    value: str | None
+    component: str | None
+    vehicle: str | None
+    slots: Sequence[str]
+    time_unit: str | None
+    wear_unit: str | None
+    as_typed: bool
+    layout: str | None
+    day_first: bool | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+    position: str | None
+    grooves: bool | None
+
+
+class LogHints(ReadingHints, total=False):
+    """All the `Hints` as keywords."""
+
+    decreasing: bool
+    pool: bool
+    since_new: bool | None
 
 
 def _hint(explanation: str, default: Any = None, flags: str | None = None) -> Any:

@@ -1,6 +1,6 @@
 """What we take from Stable-Baselines3, or an error that says how to install it."""
 
-from optimizers.extras import require_extra
+from degrade_env.support.installation import require_extra
 
 require_extra("stable_baselines3", "rl")
 

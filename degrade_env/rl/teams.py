@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from degrade_env.envs.registration import ENVIRONMENTS, EPISODE_STEPS
 from degrade_env.model.files import SystemLike
 from degrade_env.policies.agents.team import Team as Team
-from optimizers.extras import require_extra
+from degrade_env.support.installation import require_extra
 
 if TYPE_CHECKING:
     from degrade_env.rl.parallel import ParallelDegradationEnv

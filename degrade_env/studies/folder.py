@@ -20,13 +20,13 @@ from typing import Any
 import filelock
 
 from degrade_env.studies.boxes.identity import is_later, recognised
-from degrade_env.studies.plan import RunKey
+from degrade_env.studies.plan import Plan, RunKey
 from degrade_env.studies.runs import Record, versions
+from degrade_env.studies.sameness import same
 from degrade_env.studies.score import Score
 from degrade_env.support.checks import InputError
 from degrade_env.support.files import storage
 from degrade_env.support.files.storage import PathLike
-from degrade_env.support.fingerprint import differ
 
 _FORMATS = (1, 2, 3)
 _MAX_BYTES = 500 * 10**6
@@ -45,7 +45,7 @@ class StudyFolder:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
         content = _read(self.path / "study.json", {"settings"})
-        stored, self._versions = content["settings"], content.get("versions")
+        stored, self.versions = content["settings"], content.get("versions")
         if not _are_whole(stored):
             raise InputError(f"{self.path / 'study.json'} is damaged: its settings are not whole")
         optimizers = {
@@ -56,9 +56,9 @@ class StudyFolder:
 
     @classmethod
     @contextlib.contextmanager
-    def claim(cls, path: PathLike, settings: dict[str, Any]) -> Iterator["StudyFolder"]:
-        """Start a study here, or grow the one that is here to take in these settings."""
-        path, wanted = storage.writable_folder(path), json.loads(json.dumps(settings))
+    def claim(cls, path: PathLike, plan: Plan) -> Iterator["StudyFolder"]:
+        """Start a study here, or grow the one that is here to take in this plan."""
+        path = storage.writable_folder(path)
         has_files = any(not entry.name.startswith(".") for entry in path.iterdir())
         if has_files and not (path / "study.json").exists():
             raise InputError(f"{path} holds other files and no study; give a new folder")
@@ -68,9 +68,11 @@ class StudyFolder:
         except filelock.Timeout:
             raise InputError(f"another study is running in {path}; wait for it to end") from None
         with lock:
-            if (path / "study.json").exists():
-                folder = cls(path)
-                _write_settings(path, _grown(path, folder.settings, wanted), folder._versions)
+            folder = cls(path) if (path / "study.json").exists() else None
+            signed = plan.signed_settings(folder.settings["systems"] if folder else {})
+            wanted = json.loads(json.dumps(signed))
+            if folder:
+                _write_settings(path, _grown(path, folder.settings, wanted), folder.versions)
             else:
                 _write_settings(path, wanted, versions())
             storage.writable_folder(path / "runs")
@@ -110,7 +112,7 @@ def _are_whole(settings: Any) -> bool:
 
 def _grown(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
     for key in sorted(wanted.keys() - {"systems", "optimizers", "repeats"}):
-        if not _same(was := stored[key], wanted[key]):
+        if not same(was := stored[key], wanted[key]):
             there = "another one of your own" if isinstance(was, dict) else was
             raise InputError(
                 f"{path} holds a study with different {key} (there: {there}). "
@@ -123,22 +125,13 @@ def _grown(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[s
             is_box = key == "systems" and "optimum" in entry and "optimum" in known
             if is_box and (merged := recognised(known, entry)) is not None:
                 grown[key] = grown[key] | {name: merged}
-            elif is_box or not _same(known, entry):
+            elif is_box or not same(known, entry):
                 raise InputError(
                     f"{path} holds a study with different {key}: its {name!r} is not this one. "
                     "Give this one another name, or give a new folder"
                 )
         grown[key] = grown[key] | {k: v for k, v in wanted[key].items() if k not in stored[key]}
     return grown
-
-
-def _same(one: Any, other: Any) -> bool:
-    if not (isinstance(one, dict) and isinstance(other, dict) and one.keys() == other.keys()):
-        return bool(one == other)
-    return all(
-        not differ(one[key], other[key]) if key == "code" else _same(one[key], other[key])
-        for key in one
-    )
 
 
 def _write_settings(path: Path, settings: dict[str, Any], versions: Any) -> None:

@@ -80,12 +80,16 @@ class Plan:
             **{key: getattr(self, key) for key in plain},
         }
 
-    def signed_settings(self) -> dict[str, Any]:
-        """With what each black box answers, by which a folder knows it again."""
+    def signed_settings(self, stored: Mapping[str, Any]) -> dict[str, Any]:
+        """With what each black box answers, by which a folder knows it again.
+
+        `stored` has the fields of the problems that the folder holds already, by name.
+        """
         settings = self.settings
         for name, problem in self.problems.items():
             if isinstance(problem, Problem):
-                settings["systems"][name] |= problem.signature()
+                probes = stored.get(name, {}).get("probes", ())
+                settings["systems"][name] |= problem.signature(probes)
                 # An earlier release would take its paired scores for plain ones.
                 settings["systems"][name] |= {} if problem.truth else {"paired": True}
         return settings

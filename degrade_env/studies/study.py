@@ -123,7 +123,7 @@ def compare(
     with workers(jobs, scheduler), contextlib.ExitStack() as stack:
         folder = None
         if out is not None:
-            folder = stack.enter_context(StudyFolder.claim(out, plan.signed_settings()))
+            folder = stack.enter_context(StudyFolder.claim(out, plan))
         return _carry_out(plan, folder, progress)
 
 

@@ -17,11 +17,13 @@ from typing import Any
 
 import numpy as np
 
+from degrade_env.support.installation import file_hiding_optimizers
 from degrade_env.support.users_code import attributes, is_users, names_in, references
 
 # Bytecode changes with Python's version, so only fingerprints from one version can be compared.
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
-_OTHER_LIBRARIES = ("optimizers", "botorch", "gpytorch", "optuna", "cma", "pandas")
+_DIGITS = 10
+_OTHER_LIBRARIES = ("botorch", "gpytorch", "optuna", "cma", "pandas")
 _GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
 
 
@@ -33,31 +35,54 @@ def fingerprint(thing: Any, whole: bool = False, lasting: bool = False) -> str:
             to, which are more often logs than settings, and the state of other libraries' objects.
         lasting: with `whole`, be the same in another process, and after code has moved in its file.
     """
-    digest = hashlib.sha256(
-        repr(_Walk(whole, whole and not lasting).essence(thing)).encode()
-    ).hexdigest()
-    return f"{digest[:12]}/{_PYTHON}"
+    fleeting = whole and not lasting
+    walks = [_Walk(whole, fleeting, rounds=False)]
+    if not fleeting:
+        # Another machine may compute a number that the code holds with another last digit.
+        walks.append(_Walk(whole, fleeting, rounds=True))
+    digests = (hashlib.sha256(repr(walk.essence(thing)).encode()).hexdigest() for walk in walks)
+    return "+".join(dict.fromkeys(digest[:12] for digest in digests)) + f"/{_PYTHON}"
+
+
+def match(one: str | None, other: str | None) -> bool:
+    """Whether two fingerprints show the same thing, exactly or but for rounding."""
+    if one is None or other is None:
+        return False
+    return bool(_digests(one) & _digests(other)) and _python_of(one) == _python_of(other)
 
 
 def differ(one: str | None, other: str | None) -> bool:
     """Whether two fingerprints show a change. Where they cannot be compared, they do not."""
     if one is None or other is None:
         return False
-    return one != other and one.partition("/")[2] == other.partition("/")[2]
+    return _python_of(one) == _python_of(other) and not match(one, other)
+
+
+def _digests(stamp: str) -> set[str]:
+    return set(stamp.partition("/")[0].split("+"))
+
+
+def _python_of(stamp: str) -> str:
+    return stamp.partition("/")[2]
 
 
 class _Walk:
-    def __init__(self, whole: bool, fleeting: bool) -> None:
-        self._whole, self._fleeting = whole, fleeting
+    def __init__(self, whole: bool, fleeting: bool, rounds: bool) -> None:
+        self._whole, self._fleeting, self._rounds = whole, fleeting, rounds
         self._met: dict[int, Any] = {}
 
     def essence(self, thing: Any) -> Any:
         match thing:
+            case float() if self._rounds:
+                return repr(float(f"{thing:.{_DIGITS}g}"))
             case None | str() | bytes() | numbers.Number():
                 return repr(thing)
             case np.ndarray():
                 if thing.dtype == object:
                     return self._each(thing.flat)
+                if self._rounds and thing.dtype == np.float64:
+                    fractions, exponents = np.frexp(thing)
+                    thing = np.ldexp(fractions.round(_DIGITS), exponents)
                 content = thing.tobytes()
                 return thing.shape, hash((thing.dtype.str, content)) if self._fleeting else content
             case tuple() | list():
@@ -149,4 +174,7 @@ def _is_users(thing: Any, unless_installed: bool) -> bool:
     module = thing.__name__ if inspect.ismodule(thing) else str(thing.__module__)
     if unless_installed and "-packages" in str(getattr(sys.modules.get(module), "__file__", "")):
         return False
-    return is_users(thing) and module.partition(".")[0] not in _OTHER_LIBRARIES
+    package = module.partition(".")[0]
+    if package == "optimizers":
+        return file_hiding_optimizers() is not None
+    return is_users(thing) and package not in _OTHER_LIBRARIES

@@ -1,6 +1,14 @@
 """Modules that have moved since a release, and whose classes users may have pickled."""
 
-MOVES = {
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+_PACKAGE = "degrade_env."
+# From each old path to today's.
+_MOVES = {
     "fitting.latest": "advice.latest",
     "fitting.readings": "logs.reading.readings",
     "model.belief": "model.wear.belief",
@@ -16,3 +24,26 @@ MOVES = {
     "tuning.inspection": "advice.inspection",
     "tuning.solver": "solving.solver",
 }
+
+
+class _OldPaths:
+    """A finder and loader for Python's import system.
+
+    `optimizers` has its like, which a user's file of that name would hide from us.
+    """
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        if name.startswith(_PACKAGE) and name.removeprefix(_PACKAGE) in _MOVES:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        today = _PACKAGE + _MOVES[module.__name__.removeprefix(_PACKAGE)]
+        sys.modules[module.__name__] = importlib.import_module(today)
+
+
+def keep_old_paths() -> None:
+    sys.meta_path.append(_OldPaths())

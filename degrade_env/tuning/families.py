@@ -81,6 +81,7 @@ class PolicyFamily:
     @functools.cached_property
     def space(self) -> "Space":
         # It brings in SciPy's optimizers, which evaluating one policy should not wait for.
+        import degrade_env.support.own_optimizers  # noqa: F401
         from optimizers.space import Space
 
         constraints = []

@@ -177,7 +177,7 @@ def test_an_exported_index_is_neither_time_nor_slot(tmp_path, name):
     log.to_csv(path := tmp_path / "log.csv", index_label=name)
     assert fit(path).estimates["slot"].tolist() == SLOTS
     log.rename(columns={"km": "driven"}).to_csv(path, index_label=name)
-    with pytest.raises(de.InputError, match='--time "driven"'):
+    with pytest.raises(de.InputError, match="--time driven,"):
         fit(path)
     assert_rates(fit(path, time="driven"))
 

@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 import tracemalloc
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 from scipy import stats
 
 import degrade_env as de
+from degrade_env.envs import generator_noise
 from degrade_env.envs.generator_noise import GeneratorNoise
 from degrade_env.model.dynamics import sorting_network
 from degrade_env.model.wear.risk import upper_tail
@@ -80,6 +82,24 @@ def test_an_environments_normals_are_numpys_to_the_bit(bits):
         noise.call[0](noise.call[1])
         np.testing.assert_array_equal(block.normals.T, numpys.standard_normal((64_000, 5)))
         assert ours.random(dtype=np.float32) == numpys.random(dtype=np.float32)
+
+
+@pytest.mark.parametrize("order", [[1, 0, 3, 2], [2, 3, 0, 1]], ids=["Windows", "unknown"])
+def test_a_generator_with_another_layout_is_examined_once(monkeypatch, order):
+    ours, numpys = np.random.default_rng(3), np.random.default_rng(3)
+    numbers = ours.bit_generator.state["state"].values()
+    words = np.array([n >> shift & 2**64 - 1 for n in numbers for shift in (0, 64)], np.uint64)
+    laid_out = words[order]
+    examine = mock.Mock(return_value=laid_out.ctypes.data)
+    monkeypatch.setattr(generator_noise, "_address_of_state", examine)
+    noise = GeneratorNoise(block := make_block(BATTERY, 100))
+    for _ in range(3):
+        noise.use(ours)
+        noise.call[0](noise.call[1])
+        np.testing.assert_array_equal(block.normals.T, numpys.standard_normal((100, 5)))
+    assert examine.call_count == 1
+    # The words are stepped in place only where their layout is known.
+    assert (laid_out != words[order]).any() == (order[0] == 1)
 
 
 @pytest.mark.parametrize("size", range(1, 14))

@@ -54,7 +54,6 @@ def advise(
 
     system = renewed_singly(de.load_system(name), setup_cost, log_options.lists_in(sets))
     system = restricted(system, log_options.lists_in(group), spare)
-    log_options.check_outputs(log, report=report)
     said, units = de.Units(wear=hints.get("wear_unit")).wear, system.units or de.Units()
     system = system.replace(units=de.Units(units.time, units.wear or said))
     worn, read = _numbers("--wear", wear, said), _numbers("--readings", readings, said)

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import degrade_env as de
-from degrade_env.cli import log_options, options
+from degrade_env.cli import options
 from degrade_env.cli.output import complain, say, show_blocks, show_json, show_table, working
 from degrade_env.reports import studies as tables_of
 
@@ -52,7 +52,6 @@ def compare(
     as_json: options.AsJson = False,
 ) -> None:
     """Run optimizers side by side at equal budgets, and score them by true regret."""
-    log_options.check_outputs(None, report=report)
     with working("comparing optimizers") as progress, warnings.catch_warnings():
         from degrade_env.studies.study import StudyWarning
 
@@ -118,6 +117,7 @@ def optimizers(
     as_json: options.AsJson = False,
 ) -> None:
     """List the optimizers, plugins included, or check one."""
+    import degrade_env.support.own_optimizers  # noqa: F401
     from optimizers.conformance import check_optimizer
     from optimizers.registry import list_optimizers
 

@@ -104,12 +104,8 @@ def optimize(
 ) -> None:
     """Tune (L, M), or another family of policies, by simulation."""
     system = _system(name, known_rates)
-    if plot is not None:
-        from degrade_env.plots import plot_cost_surface, style
-
-        style.picture_file(plot)
-        if family != "threshold":
-            raise InputError("--plot draws the cost over (L, M), so it needs --policy threshold")
+    if plot is not None and family != "threshold":
+        raise InputError("--plot draws the cost over (L, M), so it needs --policy threshold")
     with working(f"tuning with {optimizer}") as progress:
         tuning = de.optimize(
             system,
@@ -148,6 +144,8 @@ def optimize(
         say(f"The best value that it saw was {figure(search.best_observed)}, which is biased low.")
         _caution(tuning.evaluation)
     if plot is not None:
+        from degrade_env.plots import plot_cost_surface, style
+
         style.save(plot_cost_surface(system, tuning), plot)
 
 

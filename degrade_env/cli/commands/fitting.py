@@ -11,6 +11,7 @@ from degrade_env.cli.output import say, show_blocks, show_json, working
 from degrade_env.logs.hints import FROM_SYSTEM
 from degrade_env.reports import fits
 from degrade_env.support.checks import InputError
+from degrade_env.support.shell import command_line
 
 
 @log_options.with_hints()
@@ -49,7 +50,6 @@ def fit(
     as_json: options.AsJson = False,
 ) -> None:
     """Estimate rates, volatilities and ageing from an inspection log, and write a system file."""
-    log_options.check_outputs(log, out=out, csv=csv, plot=plot, report=report)
     needed: dict[str, Any] = {
         **({"new": new} if hints.get("decreasing") else {}),
         "worn-out": worn_out,
@@ -92,7 +92,9 @@ def fit(
         say(f"Wrote {out}, with the slots {', '.join(system.slot_names)}.")
         if setup_cost is not None and not system.renews_parts:
             say("It replaces all the parts together. To renew them singly, add --renewal parts.")
-        say(f"Next: degrade optimize {out}, or degrade advise {out} --log {log}")
+        optimizing = command_line("degrade", "optimize", out)
+        advising = command_line("degrade", "advise", out, "--log", log)
+        say(f"Next: {optimizing}, or {advising}")
 
 
 def _write_report(

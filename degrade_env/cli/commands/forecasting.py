@@ -30,7 +30,6 @@ def forecast(
     as_json: options.AsJson = False,
 ) -> None:
     """Each part's remaining life, or its reading at a time to come, from an inspection log."""
-    log_options.check_outputs(log, plot=plot, report=report)
     with working("forecasting") as progress:
         settings: dict[str, Any] = {"new": new, "reading_error": reading_error, "seed": seed}
         settings |= {"worn_out": worn_out, "at": at, "of": of}

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import figure, say, show_json, show_table, working
-from degrade_env.support.files.storage import writable_folder, write_atomically
+from degrade_env.support.files.storage import write_atomically
 
 _ITEM_HELP = (
     "table-s1 to table-s4, figure-s1 to figure-s4, probability, ratios; or the groups tire and "
@@ -33,20 +33,20 @@ def reproduce(
     """Compute the paper's tables and figures, beside the printed values."""
     from degrade_env.paper.catalogue import item_names
 
-    names, folder = item_names(items or []), writable_folder(out)
+    names = item_names(items or [])
     sections, tables = [_HEADING], {}
     for name in names:
         with working(name) as progress:
             item = de.reproduce(name, quick=quick, seed=seed, jobs=jobs, progress=progress)
         tables[name] = item.table
         # The report grows item by item, so an interrupted run keeps what it finished.
-        sections.append(_save(name, item, folder))
-        write_atomically(folder / "report.md", "\n".join(sections))
+        sections.append(_save(name, item, out))
+        write_atomically(out / "report.md", "\n".join(sections))
         if not as_json:
             show_table(f"{item.title}\n{item.note}", *_cells(item))
     if as_json:
-        return show_json({"report": str(folder / "report.md"), "items": tables})
-    say(f"The report is {folder / 'report.md'}.")
+        return show_json({"report": str(out / "report.md"), "items": tables})
+    say(f"The report is {out / 'report.md'}.")
 
 
 def _save(name: str, item: "de.Reproduction", folder: Path) -> str:

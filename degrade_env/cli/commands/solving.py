@@ -11,7 +11,6 @@ from degrade_env.cli import options
 from degrade_env.cli.output import between, figure, say, show_json, show_table, working
 from degrade_env.cli.systems import opened_system
 from degrade_env.support.checks import InputError
-from degrade_env.support.files.storage import writable_file
 
 _METHOD_HELP = "exact (two or three slots), approximate, or auto: the first where it applies."
 
@@ -28,12 +27,6 @@ def solve(
 ) -> None:
     """The best of all policies, or one near it with a bound on how near."""
     system = opened_system(name)
-    if out is not None:
-        writable_file(out)
-    if plot is not None:
-        from degrade_env.plots import plot_actions, style
-
-        style.picture_file(plot)
     with working("solving") as progress:
         solution = de.solve(
             system, method=method, effort=effort, seed=seed, threads=threads, progress=progress
@@ -50,6 +43,8 @@ def solve(
         if not system.renews_parts:
             say('Renewing single parts can cost less. To allow it, set renewal = "parts".')
     if plot is not None:
+        from degrade_env.plots import plot_actions, style
+
         with working("tuning (L, M) to compare"):
             rival, cost = _best_thresholds(system)
         thresholds = f"(L, M) = ({rival.reallocate_above:.3g}, {rival.replace_at:.3g})"

@@ -11,6 +11,7 @@ from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
+from degrade_env.support.shell import quoted
 from degrade_env.support.spelling import fold
 
 # To tell times from names, any reading of the marks and of the dates will do.
@@ -50,7 +51,8 @@ def wide_time(sheet: Sheet) -> int:
             first = sheet.header[0]
             raise InputError(
                 f"the first column seems only to number the rows, so the time could be {name!r}. "
-                f'Choose with --time "{name}", or with --time "{first}" for the first column'
+                f"Choose with --time {quoted(name)}, or with --time {quoted(first)} for the first "
+                "column"
             )
     return 0
 

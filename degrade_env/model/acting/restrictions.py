@@ -7,6 +7,7 @@ import numpy as np
 
 from degrade_env.model.system import System
 from degrade_env.support.checks import InputError
+from degrade_env.support.shell import quoted
 from degrade_env.support.spelling import fold, meant
 
 
@@ -23,7 +24,7 @@ def restricted(system: System, groups: Sequence[Sequence[str]] | None, spare: st
         name = meant("spare", spare.strip(), system.slot_names)
         if not any(name in group and len(group) > 1 for group in system.groups):
             example = ",".join([*(system.groups or [system.slot_names])[0][:2], name])
-            raise InputError(f"say which slots {name!r} can serve, as in --group {example}")
+            raise InputError(f"say which slots {name!r} can serve, as in --group {quoted(example)}")
     return system
 
 

@@ -23,6 +23,11 @@ class CompiledPolicy(BuiltInPolicy):
     @abstractmethod
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]: ...
 
+    @property
+    def part_limit(self) -> float | None:
+        """The wear at which each part is renewed by itself, if the policy does only that."""
+        return None
+
     def decider(
         self, system: System, sight: Sight, actions: Integers, steps_left: Integers
     ) -> Decider:

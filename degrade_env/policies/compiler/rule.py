@@ -78,6 +78,9 @@ class RulePolicy(CompiledPolicy):
     rule: Rule
     numbers: tuple[float, ...]
 
+    def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
+        return self.rule, self.numbers
+
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
         return self.rule.code, self.numbers
 

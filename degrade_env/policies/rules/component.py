@@ -2,12 +2,20 @@
 
 from dataclasses import dataclass
 
+from degrade_env.model.dynamics import NOTHING
 from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.policy import CompiledPolicy
+from degrade_env.policies.compiler.rule import Rule, rule
 from degrade_env.policies.rules.opportunistic import OpportunisticPolicy
 from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import LARGEST, InputError
+
+
+@rule(wear_only=True)
+def leave_alone(wear: Floats) -> int:
+    return NOTHING
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,14 @@ class ComponentReplacement(CompiledPolicy):
     @property
     def renews_parts(self) -> bool:
         return True
+
+    @property
+    def part_limit(self) -> float:
+        return self.replace_at
+
+    def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
+        """The `rule` for the system as a whole. Single parts go by `part_limit`."""
+        return leave_alone, ()
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
         if fields := " or ".join(system.operating_fields):

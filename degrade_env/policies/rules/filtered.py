@@ -13,7 +13,7 @@ from degrade_env.policies.base import Controller
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.policy import Control
-from degrade_env.policies.compiler.rule import rule
+from degrade_env.policies.compiler.rule import Rule, rule
 from degrade_env.policies.rules.by_part import BLANK, CURRENT, PAST, filtered_by_part
 from degrade_env.policies.rules.gaps import largest_gap
 from degrade_env.policies.rules.slot_aware import SlotAwarePolicy
@@ -85,6 +85,10 @@ class FilteredPolicy(SlotAwarePolicy):
         reallocate_above: L, the imbalance of wear above which to reallocate.
         safety_margin: k, in standard deviations of one interval's wear.
     """
+
+    def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
+        """A `rule` and its numbers, which act alike where parts do not age or differ."""
+        return filtered, (self.reallocate_above, self.safety_margin)
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
         chosen = filtered_by_part if system.part_fields else filtered

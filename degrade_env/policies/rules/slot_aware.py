@@ -7,7 +7,7 @@ from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.policy import CompiledPolicy
-from degrade_env.policies.compiler.rule import rule
+from degrade_env.policies.compiler.rule import Rule, rule
 from degrade_env.policies.rules.by_part import slot_aware_by_part
 from degrade_env.policies.rules.gaps import largest_gap
 from degrade_env.support import checks
@@ -56,6 +56,10 @@ class SlotAwarePolicy(CompiledPolicy):
             reallocate_above=checks.number("reallocate_above (L)", self.reallocate_above),
             safety_margin=checks.number("safety_margin (k)", self.safety_margin),
         )
+
+    def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
+        """A `rule` and its numbers, which act alike where parts do not age or differ."""
+        return slot_aware, (self.reallocate_above, self.safety_margin)
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
         chosen = slot_aware_by_part if system.part_fields else slot_aware

@@ -8,7 +8,8 @@ from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Frame
 from degrade_env.policies.compiler.policy import CompiledPolicy
-from degrade_env.policies.rules.mean_gap import mean_gap
+from degrade_env.policies.compiler.rule import Rule
+from degrade_env.policies.rules.threshold_rules import max_gap, mean_gap
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import helper, stage
@@ -37,7 +38,7 @@ def find_gaps(frame: Frame, readings: Floats) -> None:
 
 
 @stage
-def max_gap(frame: Frame) -> None:
+def max_gap_by_block(frame: Frame) -> None:
     """Written for a whole block, and not as a rule, since most simulation is of this policy."""
     find_gaps(frame, frame.readings)
     gap, worst = frame.work[0], frame.work[1]
@@ -47,7 +48,7 @@ def max_gap(frame: Frame) -> None:
         frame.actions[copy] = REPLACE if worst[copy] >= replace_at else moves
 
 
-IMBALANCES = {"max-gap": Code(max_gap), "mean-gap": mean_gap.code}
+IMBALANCES = {"max-gap": Code(max_gap_by_block), "mean-gap": mean_gap.code}
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,11 @@ class ThresholdPolicy(CompiledPolicy):
     def gap_limit(self) -> float:
         """L, or infinity if L ≥ M turns reallocation off."""
         return self.reallocate_above if self.reallocate_above < self.replace_at else math.inf
+
+    def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
+        """A `rule` and its numbers, which act as this policy does."""
+        chosen = max_gap if self.imbalance == "max-gap" else mean_gap
+        return chosen, (self.gap_limit, self.replace_at)
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
         return IMBALANCES[self.imbalance], (self.gap_limit, self.replace_at)

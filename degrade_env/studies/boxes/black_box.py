@@ -104,12 +104,16 @@ class Problem:
             **{f.name: own for f in later if (own := getattr(self, f.name)) != f.default},
         }
 
-    def signature(self) -> dict[str, Any]:
+    def signature(self, probes: ArrayLike = ()) -> dict[str, Any]:
         """What it answers at a few fixed points and seeds, and all that it holds after that.
 
         The answers are None if they do not repeat. Any memory of the last call is then the same.
+        A thin space is sampled by a random walk, which goes elsewhere on another processor. Its
+        points are therefore kept, and a folder gives them back as `probes`.
         """
         points = self.space.sample(_PROBES, np.random.default_rng(1))
+        if np.shape(probes) == points.shape:
+            points = np.array(probes)
 
         def answers() -> list[float | None]:
             found = [self._tried(p, _PROBE_REPLICATIONS, seed) for seed, p in enumerate(points)]
@@ -123,6 +127,7 @@ class Problem:
         return {
             "answers": first if first == again else None,
             "state": state,
+            **({"probes": points.tolist()} if self.space.region.is_thin else {}),
         }
 
     @property

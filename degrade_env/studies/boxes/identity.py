@@ -1,14 +1,14 @@
 """Whether a black box is the one that a folder's runs were made on."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from degrade_env.support.fingerprint import differ
+from degrade_env.studies.sameness import same
+from degrade_env.support.fingerprint import differ, match
 
 Fields = dict[str, Any]
 
-_EVIDENCE = {"code", "answers", "state", "identity", "paired", "unsure"}
+_EVIDENCE = {"code", "answers", "probes", "state", "identity", "paired", "unsure"}
 _LATER = {"maximize", "start", "best_point", "identity", "scoring_replications", "on_failure"}
 
 
@@ -19,16 +19,19 @@ def is_later(fields: Fields) -> bool:
 
 def recognised(stored: Fields, new: Fields) -> Fields | None:
     """What to keep of it, marked "unsure" if that cannot be told; None if it is another."""
-    if any(stored.get(key) != new.get(key) for key in {*stored, *new} - _EVIDENCE):
+    if not all(same(stored.get(key), new.get(key)) for key in {*stored, *new} - _EVIDENCE):
         return None
-    names, answers = ([own.get(key) for own in (stored, new)] for key in ("identity", "answers"))
-    if (None not in names and names[0] != names[1]) or (
-        all(answers) and not _alike(answers[0], answers[1])
-    ):
+    names = [stored.get("identity"), new.get("identity")]
+    if None not in names and not same(names[0], names[1]):
+        return None
+    answers = [stored.get("answers"), new.get("answers")]
+    # Answers at points that were not kept may be those at other points.
+    are_comparable = ("probes" in stored) == ("probes" in new)
+    if all(answers) and are_comparable and not same(answers[0], answers[1]):
         return None
     if "answers" not in stored and differ(stored["code"], new["code"]):
         return None
-    is_sure = None not in names or (all(answers) and stored["state"] == new["state"] is not None)
+    is_sure = None not in names or (all(answers) and match(stored["state"], new["state"]))
     return stored | new | ({} if is_sure else {"unsure": True})
 
 
@@ -40,11 +43,3 @@ def pooling_warnings(settings: Mapping[str, Any]) -> Iterator[str]:
                 "it has, but its code or its state is not known to be the same. Give a Problem an "
                 "identity from the start, and a folder goes by that"
             )
-
-
-def _alike(one: Any, other: Any) -> bool:
-    """Another machine may round differently."""
-    return all(
-        a == b or (None not in (a, b) and math.isclose(a, b, rel_tol=1e-9, abs_tol=1e-300))
-        for a, b in zip(one, other, strict=True)
-    )

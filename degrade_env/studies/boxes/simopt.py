@@ -14,7 +14,7 @@ from degrade_env.studies.boxes.black_box import Problem
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
-from optimizers.extras import require_extra
+from degrade_env.support.installation import require_extra
 from optimizers.space import Space
 
 # Our ends for the boxes that SimOpt leaves open. Each holds the problem's starting point.

@@ -13,8 +13,8 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from threadpoolctl import threadpool_limits
 
 from degrade_env.support import checks
+from degrade_env.support.installation import require_extra
 from degrade_env.support.parallel.threads import thread_count
-from optimizers.extras import require_extra
 
 Key = TypeVar("Key")
 Outcome = TypeVar("Outcome")

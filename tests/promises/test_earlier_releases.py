@@ -68,11 +68,6 @@ def test_policies_of_format_2_open_and_act_as_they_did():
     assert heuristic.system == de.load_system("battery-noisy")
 
 
-def test_a_search_of_format_1_goes_on():
-    asked = optimizers.Search.load(SECOND / "search.json").ask()
-    assert asked.points == pytest.approx(np.array(ANSWERS["search"]))
-
-
 def test_an_agent_of_format_1_opens_and_acts_as_it_did():
     from degrade_env.rl import load_agent
 

@@ -1,9 +1,9 @@
-"""The threshold rule with the mean gap as its imbalance."""
+"""The threshold rule for one system at a time, with each measure of imbalance."""
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
 from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.rule import rule
-from degrade_env.policies.rules.gaps import mean_gap_exceeds, worst_wear
+from degrade_env.policies.rules.gaps import largest_gap, mean_gap_exceeds, worst_wear
 from degrade_env.support.arrays import Floats
 
 
@@ -12,3 +12,10 @@ def mean_gap(wear: Floats, gap_limit: float, replace_at: float, *, slots: Slots)
     if worst_wear(wear) >= replace_at:
         return REPLACE
     return REALLOCATE if mean_gap_exceeds(wear, slots, gap_limit) else NOTHING
+
+
+@rule(wear_only=True)
+def max_gap(wear: Floats, gap_limit: float, replace_at: float, *, slots: Slots) -> int:
+    if worst_wear(wear) >= replace_at:
+        return REPLACE
+    return REALLOCATE if largest_gap(wear, slots) > gap_limit else NOTHING

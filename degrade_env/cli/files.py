@@ -1,0 +1,79 @@
+"""The check, before any command runs, that it can write its outputs and would lose no file."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from degrade_env.model.presets import PRESETS
+from degrade_env.support.checks import InputError
+from degrade_env.support.files.storage import writable_file, writable_folder
+
+Command = Callable[..., None]
+
+# The parameters that may name a file to read, with what a message calls it.
+INPUTS = {
+    "log": "the log",
+    "name": "the system file",
+    "systems": "the system file",
+    "named": "the system file",
+    "task": "the system file",
+    "policy": "the policy's file",
+    "normalizer": "the normalizer's file",
+}
+OUTPUTS = "out", "csv", "plot", "report", "regenerate"
+# For these commands, `--out` is a folder.
+_WRITE_FOLDERS = "compare", "reproduce"
+
+
+def with_files_checked(command: Command) -> Command:
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        outputs = {flag: arguments[flag] for flag in OUTPUTS if arguments.get(flag) is not None}
+        _require_apart(list(_inputs(arguments)), outputs)
+        for flag, path in outputs.items():
+            _require_writable(command, flag, path)
+        command(**arguments)
+
+    return run
+
+
+def _inputs(arguments: Mapping[str, Any]) -> Iterator[tuple[str, Path]]:
+    for parameter, role in INPUTS.items():
+        given = arguments.get(parameter) or []
+        for name in given if isinstance(given, list | tuple) else [given]:
+            # A preset is never read from a file. Pathlib would raise on a name that is too long.
+            if name not in PRESETS and os.path.exists(name):  # noqa: PTH110
+                yield role, Path(name)
+
+
+def _require_apart(taken: list[tuple[str, Path]], outputs: Mapping[str, Path]) -> None:
+    for flag, output in outputs.items():
+        for role, path in taken:
+            if _is_same_file(path, output):
+                raise InputError(
+                    f"{role} and --{flag} must be different files, or {path} would be overwritten"
+                )
+        taken.append((f"--{flag}", output))
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    with contextlib.suppress(OSError):
+        return one.samefile(other)
+    # One does not exist yet. Many file systems ignore letter case, so names that close are refused.
+    return os.path.realpath(one).casefold() == os.path.realpath(other).casefold()
+
+
+def _require_writable(command: Command, flag: str, path: Path) -> None:
+    if flag == "report" and path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--report writes a web page, so its name must end in .html: not {path}")
+    if flag == "plot":
+        from degrade_env.plots.style import picture_file
+
+        picture_file(path)
+    elif flag == "out" and command.__name__ in _WRITE_FOLDERS:
+        writable_folder(path)
+    else:
+        writable_file(path)
