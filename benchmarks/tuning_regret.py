@@ -13,8 +13,9 @@ import time
 import numpy as np
 
 import degrade_env as de
-from degrade_env.tuning.families import load_family
-from degrade_env.tuning.tuner import DEFAULT_OPTIMIZER, PAPER_BUDGET, BlackBox
+from degrade_env.tuning.black_box import BlackBox
+from degrade_env.tuning.catalogue import load_family
+from degrade_env.tuning.tuner import DEFAULT_OPTIMIZER, PAPER_BUDGET
 
 TIRE = de.load_system("tire")
 CAR = de.System(

@@ -10,13 +10,17 @@ import numpy as np
 
 from degrade_env.advice.choices import Choice, key_of, remembered
 from degrade_env.advice.inspection import BySlot, Inspection, Seen, take_in
-from degrade_env.advice.plans import Plan, alternatives, plan_for, three_plans
+from degrade_env.advice.plans import action_of, alternatives, made_sensible
 from degrade_env.advice.result import Advice as Advice
 from degrade_env.advice.risks import at_present_paces, chance_under, safer_plan
 from degrade_env.advice.timeline import Futures
+from degrade_env.model.acting.decision import Decision
 from degrade_env.model.acting.restrictions import renewed_singly, restricted
 from degrade_env.model.costs import FAILURE_PRICES
+from degrade_env.model.dynamics import Action
 from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.methods import ADVICE
+from degrade_env.model.observation import layout_of
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.policies.base import BuiltInPolicy, Controller, renewing_all
@@ -69,11 +73,7 @@ def advise(
         <Action.REALLOCATE: 1>
     """
     system = restricted(renewed_singly(load_system(system), setup_cost, sets), groups, spare)
-    if system.operating_fields:
-        raise InputError(
-            f"advice cannot allow for {' or '.join(system.operating_fields)}: it takes every slot "
-            "to be read and every part to be needed. For a policy that does, use solve or optimize"
-        )
+    ADVICE.require(system)
     seed = checks.count("seed", seed, minimum=0)
     seen, costs = take_in(system, wear, readings), system.costs
     if failure_prices is None and costs.is_guessed and policy is None:
@@ -116,24 +116,26 @@ def _advise(
         return control if as_it_is else renewing_all(control, played)
 
     has_failed = now >= system.failure_level
-    observed = np.where(has_failed & system.renews_parts, system.failed_reading, now)
-    observed = np.r_[observed, known.age] if system.part_fields else observed
-    plan = usual = plan_for(system, known, policy_from(known, True)(observed[None])[0])
+    shown = np.where(has_failed & system.renews_parts, system.failed_reading, now)
+    observation = layout_of(nominal).joined(shown, ages=known.age)
+    answer = policy_from(known, True)(observation[None])[0]
+    plan = usual = made_sensible(system, known, Decision.of_action(system, answer))
     futures = Futures(at_present_paces(system, seen), known, policy_from, seed)
     if system.renews_parts and best.family and usual.renewed.any():
         # Tuning meets only the usual run of parts, and leaves open which of these to renew.
         plan = futures.cheapest(usual, alternatives(system, known))
     plan = (overruled := safer_plan(system, seen, plan)) or plan
     next_move, end = futures.forecast(plan)
+    sources = plan.sources(system, known.wear)
     saving = unmoved.cost - best.cost
     half_width = 0.0 if best is unmoved else math.hypot(unmoved.half_width, best.half_width)
     return Advice(
-        action=plan.action,
-        moves=tuple((names[old], names[new]) for new, old in enumerate(plan.sources) if old != new),
+        action=action_of(plan),
+        moves=tuple((names[old], names[new]) for new, old in enumerate(sources) if old != new),
         wear=tuple(seen.wear.tolist()),
         failure_probability={
-            action: chance_under(system, seen, plain)
-            for action, plain in three_plans(system, known).items()
+            action: chance_under(system, seen, Decision.of_action(system, action))
+            for action in Action
         },
         failed=bool(has_failed.any()),
         policy_name=best.name,
@@ -153,9 +155,9 @@ def _advise(
         renew=tuple(name for name, is_new in zip(names, plan.renewed, strict=True) if is_new),
         placement={
             name: None if plan.renewed[old] else names[old]
-            for name, old in zip(names, plan.sources, strict=True)
+            for name, old in zip(names, sources, strict=True)
         },
-        price=plan.price(system),
+        price=float(plan.price(system)),
         risk=chance_under(system, seen, plan),
     )
 
@@ -215,7 +217,7 @@ def _warnings(best: Choice, unmoved: Choice, seen: Seen, is_overruled: bool) -> 
     return warnings
 
 
-def _about_waste(system: System, known: Estimate, plan: Plan) -> list[str]:
+def _about_waste(system: System, known: Estimate, plan: Decision) -> list[str]:
     if system.renews_parts:
         return []
     mend = (

@@ -13,7 +13,7 @@ from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.support.checks import InputError
 from degrade_env.support.files import cache
-from degrade_env.tuning.families import FAMILIES
+from degrade_env.tuning.catalogue import as_settings, from_settings
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ def remembered(
 def _packed(choice: Choice, given: bool) -> bytes:
     fields = {f.name: getattr(choice, f.name) for f in dataclasses.fields(choice)}
     policy, table = fields.pop("policy"), b""
-    if choice.family is None and not given:
+    if choice.family is not None:
+        fields["settings"] = as_settings(policy)
+    elif not given:
         with tempfile.TemporaryDirectory() as folder:
             policy.save(file := Path(folder) / "policy.npz")
             table = file.read_bytes()
@@ -73,7 +75,5 @@ def _unpacked(stored: bytes, given: BuiltInPolicy | None) -> Choice:
             (file := Path(folder) / "policy.npz").write_bytes(table)
             policy = OptimalPolicy.load(file)
     elif policy is None:
-        built = FAMILIES[fields["family"]][0](*fields["parameters"].values())
-        assert isinstance(built, BuiltInPolicy)
-        policy = built
+        policy = from_settings(*fields.pop("settings"))
     return Choice(**fields | {"policy": policy, "warnings": tuple(fields["warnings"])})

@@ -7,20 +7,20 @@ from dataclasses import dataclass
 from degrade_env.advice.choices import Choice
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulated import evaluate
+from degrade_env.model.methods import EXACT_COST
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.solving.exact.best_thresholds import best_thresholds
-from degrade_env.solving.exact.optimum import QUICK_WORK, has_exact_size, solve_within
+from degrade_env.solving.exact.optimum import QUICK_WORK, exact_method, solve_within
 from degrade_env.solving.exact.thresholds import evaluate_exactly
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, part
-from degrade_env.tuning.families import load_family, without_moves
-from degrade_env.tuning.tuner import best_point
+from degrade_env.tuning.catalogue import families_for, load_family, strongest_of, without_moves
+from degrade_env.tuning.tuner import tune
 
 # In inspections. Beyond it exact costs are slow, and each replication is long and tells more.
 _LONG_LIFE = 200
 _BUDGET, _LONG_LIFE_BUDGET = 1_000, 400
-_BY_PART = "opportunistic", "renewing"
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Chooser:
         if system.renews_parts:
             still = self._best(system.replace(groups=()), progress)
             return dataclasses.replace(still, name=f"{still.name}, with no moves", moves=False)
-        if system.size == 2 and system.life <= _LONG_LIFE and self._is_read_exactly:
+        if EXACT_COST.is_right_for(system) and system.life <= _LONG_LIFE:
             with contextlib.suppress(InputError):
                 policy = best_thresholds(system, reallocate=False)
                 exact, limit = evaluate_exactly(system, policy), {"M": policy.replace_at}
@@ -58,16 +58,18 @@ class Chooser:
         return self._best(self.system, part(self.progress, 1, 2))
 
     def _best(self, system: System, progress: Progress) -> Choice:
-        if has_exact_size(system) and self._is_read_exactly:
+        if exact_method(system).is_right_for(system):
             # The solver refuses what it cannot resolve quickly, and tuning then takes over.
             with contextlib.suppress(InputError):
                 solution = solve_within(system, QUICK_WORK, progress)
                 half_width = max(abs(bound - solution.cost) for bound in solution.bounds)
                 return Choice("the optimal policy", solution.policy, solution.cost, half_width)
-        families = "threshold", "filtered" if self.filtered else "slot-aware"
+        # Without the parts' history, a policy has only the latest readings to go by.
+        as_seen = system if self.filtered else system.replace(reading_error=0.0)
+        names = strongest_of(families_for(as_seen))
         choices = (
-            self._tuned(system, family, part(progress, index, 2))
-            for index, family in enumerate(_BY_PART if system.renews_parts else families)
+            self._tuned(system, name, part(progress, index, len(names)))
+            for index, name in enumerate(names)
         )
         return min(choices, key=lambda choice: choice.cost)
 
@@ -78,27 +80,21 @@ class Chooser:
         )
         return _evaluated(name, policy, result)
 
-    @property
-    def _is_read_exactly(self) -> bool:
-        return not self.system.reading_errors.any()
-
     def _tuned(self, system: System, family: str, progress: Progress) -> Choice:
         budget = _BUDGET if system.life <= _LONG_LIFE else _LONG_LIFE_BUDGET
         members = load_family(family, system)
         if system.renews_parts:
             # There are several searches, and their runs are longer.
-            members, budget = (
-                without_moves(members) if system.groups == () else members,
-                budget // 3,
-            )
-        point = best_point(system, members, budget, self.seed, progress, threads=self.threads)
-        policy, parameters = members.policy_at(point), members.parameters_at(point)
-        assert isinstance(policy, BuiltInPolicy)
-        result = evaluate(system, policy, seed=self.seed, threads=self.threads)
-        shown = {k: v for k, v in parameters.items() if k != "L" or v <= system.failure_level}
-        settings = ", ".join(f"{name} = {value:.4g}" for name, value in shown.items())
-        choice = _evaluated(f"the tuned {family} policy ({settings})", policy, result)
-        return dataclasses.replace(choice, family=family, parameters=parameters)
+            budget //= 3
+            if system.groups == ():
+                members = without_moves(members)
+        tuned = tune(
+            system, family, budget, self.seed, progress, family=members, threads=self.threads
+        )
+        result = evaluate(system, tuned.policy, seed=self.seed, threads=self.threads)
+        shown = {k: v for k, v in tuned.parameters.items() if k != "L" or v <= system.failure_level}
+        choice = _evaluated(tuned._replace(parameters=shown).title, tuned.policy, result)
+        return dataclasses.replace(choice, family=family, parameters=tuned.parameters)
 
 
 def _evaluated(name: str, policy: BuiltInPolicy, result: Evaluation) -> Choice:

@@ -14,7 +14,7 @@ from degrade_env.fitting.life.warnings import changed_pace
 from degrade_env.logs.tracking.increments import JUMP_BACK, Followed
 from degrade_env.model.system import Gauge, System
 from degrade_env.model.wear.estimate import Estimate
-from degrade_env.model.wear.kalman import Track, predict, update
+from degrade_env.model.wear.tracker import observe, predict, start
 from degrade_env.support.spelling import fold
 
 # In standard deviations: a reading that is not smoothed, and an increment that is asked about.
@@ -44,23 +44,22 @@ class History:
         """By the filter of `forecast`, with the system's parameters in place of fitted ones."""
         if (path := self._path_to(reading)).empty:
             return None
-        system, level = self.system, self._wear(reading) - path["wear"].sum()
-        error = 0.0 if path["from_new"].iloc[0] else path["error"].iloc[0]
-        track, worn = (
-            Track(level, 1.0, error**2, system.part_variation**2, 0.0),
-            path["first_wear"].iloc[0],
-        )
-        for wear, due, noise, error, leverage in path[_EXPECTED].to_numpy():
-            level, track = level + wear, predict(track, due, noise, leverage)
-            surprise, spread = level - track.wear, np.sqrt(track.wear_variance + error**2)
-            track = update(track, level, error)
+        system, first = self.system, path.iloc[0]
+        level = self._wear(reading) - path["wear"].sum()
+        error = 0.0 if first["from_new"] else first["error"]
+        part = start(float(level), float(error), system.part_variation, 0.0)
+        for wear, due, noise, error, leverage, lived in path[[*_EXPECTED, "lived"]].to_numpy():
+            level += wear
+            part = predict(part, due, noise, leverage, lived)
+            innovation = level - part.wear
+            deviation = np.sqrt(part.wear_variance + error**2)
+            part = observe(part, level, error)
         # A reading this far from its history may be of a damaged part, and must stand as it is.
-        if abs(surprise) > _UNSMOOTHED * spread:
-            track = track._replace(wear=level, wear_variance=error**2, covariance=0.0)
-        track = track._replace(factor=max(track.factor, _LEAST_FACTOR))
-        return Estimate(
-            *track, float(system.curve.age_at(worn / track.factor)) + path["lived"].sum()
-        )
+        if abs(innovation) > _UNSMOOTHED * deviation:
+            part = part._replace(wear=level, wear_variance=error**2, covariance=0.0)
+        factor = max(part.factor, _LEAST_FACTOR)
+        first_age = float(system.curve.age_at(first["first_wear"] / factor))
+        return part._replace(factor=factor, age=first_age + part.age)
 
     def pace(self, reading: "pd.Series[Any]") -> tuple[float, float, str] | None:
         """A changed pace over an average part's, its standard error, and a warning."""

@@ -3,8 +3,10 @@
 import numpy as np
 
 from degrade_env.advice.inspection import Seen
-from degrade_env.advice.plans import Plan, alternatives, make_plan
+from degrade_env.advice.plans import alternatives, parts_after
 from degrade_env.evaluation.risk import failure_chance
+from degrade_env.model.acting.decision import Decision
+from degrade_env.model.dynamics import Action
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
 
@@ -12,35 +14,33 @@ from degrade_env.model.wear.estimate import Estimate
 _SURELY = 8
 
 
-def chance_under(system: System, seen: Seen, plan: Plan) -> float:
+def chance_under(system: System, seen: Seen, plan: Decision) -> float:
     """A changed pace may be the slot's fault or the part's, and the worse case counts."""
-    parts = plan.parts_after(system, seen.known)
+    parts = parts_after(system, seen.known, plan)
     if np.any(parts.wear - _SURELY * np.sqrt(parts.wear_variance) >= system.failure_level):
         return 1.0
     cases = [_at_paces(parts, seen)]
     if seen.paces:
-        cases.append(plan.parts_after(system, _at_paces(seen.known, seen)))
+        cases.append(parts_after(system, _at_paces(seen.known, seen), plan))
     return max(failure_chance(system, case) for case in cases)
 
 
-def safer_plan(system: System, seen: Seen, plan: Plan) -> Plan | None:
+def safer_plan(system: System, seen: Seen, plan: Decision) -> Decision | None:
     """The cheapest other plan, if this one's risk alone costs more than a replacement.
 
     A policy is tuned for the usual run of parts, and may not look at what sets these apart.
     """
     if not (seen.paces or system.part_fields):
         return None
-    least, costs = (
-        chance_under(system, seen, make_plan(system, seen.known, True, False)),
-        system.costs,
-    )
+    least = chance_under(system, seen, Decision.of_action(system, Action.REPLACE))
+    costs = system.costs
 
-    def is_fair(plan: Plan) -> bool:
+    def is_fair(plan: Decision) -> bool:
         return (chance_under(system, seen, plan) - least) * costs.corrective <= costs.preventive
 
     if is_fair(plan):
         return None
-    others = sorted(alternatives(system, seen.known), key=lambda other: other.price(system))
+    others = sorted(alternatives(system, seen.known), key=lambda other: float(other.price(system)))
     return next(filter(is_fair, others), None)
 
 

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degrade_env.advice.plans import Plan
+from degrade_env.advice.plans import parts_after
+from degrade_env.model.acting.decision import Decision
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
+from degrade_env.model.observation import layout_of
 from degrade_env.model.system import MAX_LIFE, System
 from degrade_env.model.wear.estimate import Estimate, draw_parts
 from degrade_env.policies.base import Controller
@@ -53,7 +55,7 @@ class Futures:
     later: Callable[[Estimate], Controller]
     seed: int
 
-    def forecast(self, plan: Plan) -> tuple[Forecast | None, Forecast]:
+    def forecast(self, plan: Decision) -> tuple[Forecast | None, Forecast]:
         """The next reallocation, and the next renewal of any part or a failure."""
         system, count = self.system, self._count(1)
         running, (moved, ended) = np.ones(count, bool), np.full((2, count), np.inf)
@@ -70,7 +72,7 @@ class Futures:
         next_move = _summary(moves * system.interval, len(moves) / count) if len(moves) else None
         return next_move, _summary(ended * system.interval, 1.0)
 
-    def cheapest(self, usual: Plan, others: Sequence[Plan]) -> Plan:
+    def cheapest(self, usual: Decision, others: Sequence[Decision]) -> Decision:
         """Rollout (Tesauro and Galperin, 1996), which keeps the usual plan unless it is beaten."""
         count = self._count(len(others))
         base = self._costs(usual, count)
@@ -78,7 +80,7 @@ class Futures:
         sure = gains.mean(axis=1) - _CLEARLY * gains.std(axis=1) / math.sqrt(count)
         return others[sure.argmax()] if sure.max() > 1e-6 * self.system.costs.preventive else usual
 
-    def _costs(self, plan: Plan, count: int) -> Floats:
+    def _costs(self, plan: Decision, count: int) -> Floats:
         life, costs, total = self.system.life + 1, self.system.costs, np.zeros(count)
         weights = np.minimum(1, np.arange(_COMPARED * life, 0, -1) / (_FADING * life))
         for weight, (engine, _) in zip(weights, self._play(plan, count, True), strict=False):
@@ -92,7 +94,7 @@ class Futures:
         return int(np.clip(affordable, _FEWEST / math.sqrt(plans), _MOST / plans))
 
     def _play(
-        self, plan: Plan, count: int, conditional: bool = False
+        self, plan: Decision, count: int, conditional: bool = False
     ) -> Iterator[tuple[Engine, Integers]]:
         """After each step, the engine and the policy's next actions."""
         system, known, rng = self.system, self.known, np.random.default_rng(self.seed)
@@ -103,9 +105,10 @@ class Futures:
         if known.wear_variance.any() and system.reading_error:
             engine.block.readings[:] = known.wear[:, None]
         # The policy is the nominal system's, so it is not shown the rates.
-        shown = np.r_[: system.size, -system.size * bool(system.part_fields) : 0]
-        control = self.later(plan.parts_after(system, known))
-        actions = np.array([plan.for_engine(system)] * count)
+        layout = layout_of(system)
+        shown = np.r_[layout.readings, layout.ages]
+        control = self.later(parts_after(system, known, plan))
+        actions = np.array([plan.as_actions(system)] * count)
         while True:
             observed = engine.step(actions, rng.standard_normal(engine.block.normals.shape[::-1]))
             actions = control(observed[:, shown])

@@ -20,17 +20,17 @@ def named_policy(
     normalizer: Path | None,
 ) -> Any:
     """A family's member, with just the parameters that it takes; or any other kind of policy."""
-    from degrade_env.tuning.families import FAMILIES, load_family
+    from degrade_env.tuning.catalogue import CATALOGUE, load_family
 
     policy: Any
-    if name in FAMILIES:
+    if name in CATALOGUE:
         policy = load_family(name, system, imbalance)
     elif name == "adaptive":
         policy = de.AdaptivePolicy(system, imbalance=imbalance, seed=seed)
     elif name == "optimal":
         policy = de.solve(system).policy
     else:
-        policy = stored_policy(name, normalizer, (*FAMILIES, "adaptive", "optimal"))
+        policy = stored_policy(name, normalizer, (*CATALOGUE, "adaptive", "optimal"))
     return with_numbers(policy, name, parameters)
 
 

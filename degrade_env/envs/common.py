@@ -81,8 +81,8 @@ class EngineEnvironment:
     def system(self, system: SystemLike) -> None:
         old = self.engine
         new = Engine(Dynamics(load_system(system)), old.block.copies)
-        was, now = ((e.dynamics.bounds.shape[1], e.system.size) for e in (old, new))
-        if was != now:
+        was, now = ((e.dynamics.layout.width, e.system.size) for e in (old, new))
+        if old.dynamics.layout != new.dynamics.layout:
             raise InputError(
                 f"this system would change the observation from {was[0]} numbers for {was[1]} "
                 f"slots to {now[0]} for {now[1]}. Make a new environment for it"
@@ -92,16 +92,7 @@ class EngineEnvironment:
         self.adopt(new)
         if self.started:
             self.restart_copies(slice(None))
-            if new.system.pays_to_inspect:
-                new.block.parts[: new.block.age_column] = old.block.parts[: new.block.age_column]
-            if new.system.renews_parts:
-                new.block.failed[:] = old.block.failed
-            new.block.readings[:] = old.block.readings
-            new.block.wear[:] = old.block.wear
-            if len(new.block.ages):
-                new.block.true_ages[:], new.block.ages[:] = old.block.true_ages, old.block.ages
-            if new.system.part_variation == old.system.part_variation > 0:
-                new.block.factors[:] = old.block.factors
+            new.take_parts_of(old)
             if new.posterior is None:
                 new.block.tally[STEPS] = old.block.tally[STEPS]
         if self._spec is not None:

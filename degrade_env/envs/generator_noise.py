@@ -21,8 +21,7 @@ from numba.np.random import _constants as tables
 from numpy import int64, uint64
 
 from degrade_env.simulation.block import Block
-from degrade_env.simulation.driver import Call
-from degrade_env.support.native.compiling import helper, stage
+from degrade_env.support.native.compiling import Call, helper, stage
 from degrade_env.support.native.structs import IntVector, Struct, Vector
 
 _MULTIPLIER_HIGH, _MULTIPLIER_LOW = uint64(0x2360ED051FC65DA4), uint64(0x4385DF649FCCF645)

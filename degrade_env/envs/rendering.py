@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from degrade_env.model.acting.moves import sources
+from degrade_env.model.acting.decision import Decision
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.model.system import System
 from degrade_env.simulation.engine import Engine
@@ -47,11 +47,10 @@ class Scene(NamedTuple):
         """`before` and `drift` are the readings and the slots' rank before the last action."""
         block, system = engine.block, engine.system
         action, failed = int(block.actions[copy]), bool(block.failed[copy])
-        renewed, origins = np.full(system.size, action == REPLACE or failed), np.arange(system.size)
+        renewed = np.full(system.size, action == REPLACE or failed)
         if system.renews_parts:
             renewed = block.renewing[:, copy] != 0
-        if action == REALLOCATE:
-            origins = sources(system, np.where(renewed, 0.0, before), drift)
+        origins = Decision.to_renew(renewed, action == REALLOCATE).sources(system, before, drift)
         state = block.wear[:, copy], block.readings[:, copy], int(block.tally[STEPS, copy])
         return cls(system, *state, action, failed, renewed[origins], origins)
 

@@ -11,6 +11,7 @@ import tomli_w
 from degrade_env.model.costs import UNKNOWN
 from degrade_env.model.laws import DEFAULT_LAW
 from degrade_env.model.presets import PRESETS
+from degrade_env.model.schema import parse_system
 from degrade_env.model.system import System
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
@@ -87,9 +88,6 @@ def _from_file(path: Path) -> System:
 
 
 def _from_fields(fields: Mapping[str, Any]) -> System:
-    # Presets should not pay for loading pydantic.
-    from degrade_env.model.schema import parse_system
-
     fields = dict(fields)
     if (version := fields.pop("format", FORMAT)) != FORMAT:
         raise InputError(f"format is {version!r}, and this degrade-env reads format = {FORMAT}")

@@ -10,6 +10,7 @@ import numpy as np
 
 from degrade_env.model.ageing import MOST_VARIATION, Ageing, AgeingCurve, checked_ageing
 from degrade_env.model.costs import Costs as Costs
+from degrade_env.model.features import Feature, features_in, fields_of
 from degrade_env.model.laws import DEFAULT_LAW, LAWS
 from degrade_env.model.units import Units
 from degrade_env.support import checks
@@ -231,14 +232,21 @@ class System:
         return AgeingCurve(self.ageing, self.failure_level)
 
     @property
+    def features(self) -> frozenset[Feature]:
+        """Those that it uses. Each one's `value` is the field that turns it on."""
+        return features_in(self)
+
+    @property
     def part_fields(self) -> list[str]:
         """Which of `ageing` and `part_variation` are in use. With either, parts have ages."""
-        return ["ageing"] * (self.ageing != 1) + ["part_variation"] * (self.part_variation > 0)
+        # Policies ask at every step, so this does not go through all the `features`.
+        in_use = {"ageing": self.ageing != 1, "part_variation": self.part_variation > 0}
+        return [name for name, is_used in in_use.items() if is_used]
 
     @property
     def operating_fields(self) -> list[str]:
-        """Which of `needed` and `costs.inspect` are in use. Only simulation allows for them."""
-        return ["needed"] * (self.tolerated > 0) + ["costs.inspect"] * self.pays_to_inspect
+        """Which of `needed` and `costs.inspect` are in use."""
+        return fields_of(self.features & {Feature.REDUNDANCY, Feature.PAID_INSPECTION})
 
 
 def _as_matrix(correlation: float | Sequence[Sequence[float]], size: int) -> Floats:

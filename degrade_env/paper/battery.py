@@ -16,8 +16,9 @@ from degrade_env.policies.base import Policy
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.support.arrays import Floats
 from degrade_env.tuning.adaptive import QUICK_ZOOM, AdaptivePolicy
-from degrade_env.tuning.families import load_family
-from degrade_env.tuning.tuner import BlackBox, optimize
+from degrade_env.tuning.black_box import BlackBox
+from degrade_env.tuning.catalogue import load_family
+from degrade_env.tuning.tuner import optimize
 
 _DIVISORS = (3, 6, 9)
 _POLICIES = {

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import LogNorm, to_rgba_array
@@ -12,6 +13,7 @@ from degrade_env.evaluation.simulated import fixed_horizon
 from degrade_env.model.acting.actions import as_rows
 from degrade_env.model.acting.renewal import RENEW, with_sets
 from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.observation import layout_of
 from degrade_env.model.system import System
 from degrade_env.plots.style import COLOURS, panels, plain
 from degrade_env.policies.agents.adapter import start_controller
@@ -39,9 +41,9 @@ def plot_actions(system: SystemLike, policies: Mapping[str, Policy]) -> Figure:
     level = system.failure_level
     first, second = np.meshgrid(*[(np.arange(_PIXELS) + 0.5) * level / _PIXELS] * 2)
     wear = np.stack([first, second] + [(first + second) / 2] * (system.size - 2), axis=-1)
-    seen = wear.reshape(-1, system.size).astype(np.float32)
+    seen: Any = wear.reshape(-1, system.size).astype(np.float32)
     if system.pays_to_inspect:
-        seen = np.hstack([seen, 0 * seen, *[system.curve.age_at(seen)] * bool(system.part_fields)])
+        seen = layout_of(system).joined(seen, ages=system.curve.age_at(seen))
     words = {
         name: _in_words(system, start_controller(p, system)(seen)) for name, p in policies.items()
     }

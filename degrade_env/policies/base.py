@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from degrade_env.model.acting.actions import as_rows
 from degrade_env.model.acting.renewal import RENEW, is_broken_down
 from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.observation import layouts_for_policies
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
-from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.arrays import Integers
 from degrade_env.support.checks import InputError
 
 # From a batch of observations, one in each row, to their actions: integers, or rows of them.
@@ -71,15 +72,15 @@ class BuiltInPolicy(ABC):
     def bind(self, system: SystemLike) -> Callable[[ArrayLike], Any]:
         """The policy as a function from an observation, or a batch of them, to the action."""
         system = load_system(system)
-        control, size = self.env_controller(system), system.size
-        widths = [size * rows for rows in ((1, 2, 3, 4) if system.part_fields else (1, 3))]
-        if system.pays_to_inspect:
-            widths = [size * (2 + bool(system.part_fields))]
+        control = self.env_controller(system)
+        widths = layouts_for_policies(system)
 
         def act(observation: ArrayLike) -> Any:
             seen = np.asarray(observation, dtype=np.float64)
             if seen.ndim not in (1, 2) or seen.shape[-1] not in widths:
-                raise InputError(f"an observation of shape {seen.shape} does not fit {size} slots")
+                raise InputError(
+                    f"an observation of shape {seen.shape} does not fit {system.size} slots"
+                )
             if not np.isfinite(seen).all():
                 raise InputError("an observation must hold finite numbers")
             if seen.ndim == 2:
@@ -115,26 +116,16 @@ def renewing_all(control: Controller, system: System) -> Controller:
 
     A breakdown renews all the parts, and the controller is shown them new.
     """
-    size, ages = system.size, system.size * bool(system.part_fields)
+    layouts = layouts_for_policies(system)
 
     def by_part(observations: Any) -> Integers:
         seen = np.array(observations)
-        is_down = is_broken_down(system, seen[:, :size])
-        seen[is_down, : size * (1 + system.pays_to_inspect)] = 0
-        if seen.shape[1] // size != 3 or system.pays_to_inspect:
-            seen[is_down, seen.shape[1] - ages :] = 0
+        layout = layouts[seen.shape[1]]
+        is_down = is_broken_down(system, seen[:, layout.readings])
+        for of_parts in (layout.readings, layout.deviations, layout.ages):
+            seen[is_down, of_parts] = 0
         rows = as_rows(system, control(seen))
-        rows[is_down, :size] = RENEW
+        rows[is_down, :-1] = RENEW
         return rows
 
     return by_part
-
-
-def read_observations(system: System, observations: Any) -> tuple[Floats, Floats]:
-    """The wear, and the drift to expect: from the posterior means where they are shown."""
-    size = system.size
-    seen = np.asarray(observations, dtype=np.float64)
-    wear = np.ascontiguousarray(seen[:, :size])
-    if seen.shape[1] <= 2 * size or system.pays_to_inspect:
-        return wear, np.tile(system.drift, (len(seen), 1))
-    return wear, np.ascontiguousarray(seen[:, size : 2 * size]) * system.interval

@@ -5,15 +5,17 @@ import itertools
 import numpy as np
 
 from degrade_env.model.wear.belief import Learner, draw_drifts
-from degrade_env.policies.compiler.decider import Decider, Sight
+from degrade_env.policies.compiler.decider import Decider
 from degrade_env.policies.compiler.policy import CompiledPolicy
-from degrade_env.simulation.driver import Call, Driver, step_counter
+from degrade_env.policies.sight import NOT_SHOWN, Sight
+from degrade_env.simulation.driver import Driver, step_counter
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.stages.normals import make_noise, scramble, transform
 from degrade_env.simulation.stages.schedule import Schedule, Timetable, keep_schedule
 from degrade_env.simulation.stages.window import Window, keep_window
 from degrade_env.simulation.tally import STEPS
 from degrade_env.support.arrays import Flags, Floats, Integers, Observations
+from degrade_env.support.native.compiling import Call
 from degrade_env.support.native.structs import zeros
 
 # This many runs draw their hidden rates from one generator, in turn.
@@ -52,16 +54,16 @@ class Batch:
         if rule is None:
             calls += self.engine.showing()
         else:
-            expected = posterior.expected if posterior else np.empty((0, 0))
+            expected = posterior.expected if posterior else NOT_SHOWN
             marks = block.renewing if dynamics.singly else None
             sight = Sight(
-                block.readings, block.order, block.ages, expected, engine.estimates, marks
+                block.readings, engine.estimates, block.ages, block.order, expected, marks
             )
             self._decider = decider = rule.decider(
                 dynamics.system, sight, block.actions, steps_left
             )
-            showing = self.engine.showing_rates() if decider.sees_rates else []
-            calls = [*showing, (decider.stage, decider.frame), *calls]
+            estimating = engine.estimating() if decider.sees_estimates else []
+            calls = [*estimating, *decider.deciding, *decider.following, *calls]
         self._driver = Driver(calls, steps_left)
 
     def start(self, seed: int, runs: range, totals: Floats) -> None:

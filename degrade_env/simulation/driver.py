@@ -11,11 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from degrade_env.support.native.compiling import Stage, call, stage
+from degrade_env.support.native.compiling import Call, call, stage
 from degrade_env.support.native.structs import IntMatrix, IntVector, Struct, zeros
-
-# A stage, with the struct that it works on.
-Call = tuple[Stage[Any], Struct]
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,33 +5,39 @@ from typing import Any
 
 import numpy as np
 
+from degrade_env.model.acting.carrying import carrying_out, make_carried, renew
+from degrade_env.model.methods import CONJUGATE_POSTERIOR, SIMULATION
+from degrade_env.model.observation import layout_of, observation_bounds
 from degrade_env.model.system import System
-from degrade_env.model.wear.belief import Belief, draw_drifts, make_learner, posterior
+from degrade_env.model.wear import tracker
+from degrade_env.model.wear.belief import Belief, draw_drifts, make_learner
 from degrade_env.model.wear.exposure import make_parts
 from degrade_env.model.wear.increments import make_table
 from degrade_env.model.wear.risk import make_risk_model
 from degrade_env.simulation.block import make_block
-from degrade_env.simulation.driver import Call, Driver
+from degrade_env.simulation.driver import Driver
+from degrade_env.simulation.stages import inspection, visits
 from degrade_env.simulation.stages import parts as stages
-from degrade_env.simulation.stages import visits
-from degrade_env.simulation.stages.ageing import Reckoning, grow_older, make_exposure, reckon_ages
-from degrade_env.simulation.stages.display import (
-    Display,
-    charge,
-    make_display,
-    observation_bounds,
-    show,
+from degrade_env.simulation.stages.ageing import grow_older, make_exposure
+from degrade_env.simulation.stages.display import Display, charge, make_display, show
+from degrade_env.simulation.stages.increments import (
+    Mixing,
+    correlating,
+    finding_rungs,
+    gaining,
+    make_law,
 )
-from degrade_env.simulation.stages.increments import Law, Mixing, correlating, gain
-from degrade_env.simulation.stages.inspection import (
-    DEVIATION,
-    Inspecting,
-    ask_for_every_reading,
-    inspect,
+from degrade_env.simulation.stages.learning import Posterior, make_posterior
+from degrade_env.simulation.stages.rate_filter import (
+    RateFilter,
+    columns_for_learning,
+    make_rate_filter,
 )
-from degrade_env.simulation.stages.learning import Posterior, learn, make_posterior, show_rates
-from degrade_env.simulation.stages.risk import count_risk, make_risk
+from degrade_env.simulation.stages.risk import counting_risk
 from degrade_env.support.arrays import Floats, Integers, Observations
+from degrade_env.support.checks import InputError
+from degrade_env.support.native.compiling import Call
+from degrade_env.support.native.structs import zeros
 
 
 class Dynamics:
@@ -51,13 +57,21 @@ class Dynamics:
         conditional: bool = False,
         singly: bool | None = None,
     ) -> None:
+        SIMULATION.require(system)
+        if belief is not None and system.pays_to_inspect:
+            raise InputError("costs.inspect cannot go with a belief, as with any hidden rates")
         self.singly = system.renews_parts if singly is None else singly
         self.system, self.learner = system, make_learner(system, belief)
         self.table = make_table(system, self.learner)
         self.mix, self.root = correlating(system)
         self.risk_model = make_risk_model(system) if conditional else None
         self.parts = make_parts(system) if system.part_fields else None
+        self.layout = layout_of(system, rates=self.learner is not None)
         self.bounds = observation_bounds(system, self.learner)
+        self.filters_rates = self.learner is not None and not CONJUGATE_POSTERIOR.takes(system)
+        self.filter_columns = tracker.COLUMNS if system.pays_to_inspect else 0
+        if self.filters_rates:
+            self.filter_columns = columns_for_learning(system)
 
     @property
     def observation_bounds(self) -> tuple[Observations, Observations]:
@@ -70,11 +84,29 @@ class Engine:
 
     def __init__(self, dynamics: Dynamics, copies: int) -> None:
         self.dynamics, self.system = dynamics, dynamics.system
-        hidden = dynamics.learner is not None
-        self.block = make_block(self.system, copies, hidden_rates=hidden, singly=dynamics.singly)
-        self.posterior: Posterior | None = None
-        if dynamics.learner:
-            self.posterior = make_posterior(self.block, dynamics.learner, self.system.interval)
+        system, learner = dynamics.system, dynamics.learner
+        self.block = block = make_block(
+            system,
+            copies,
+            hidden_rates=learner is not None,
+            singly=dynamics.singly,
+            filter_columns=dynamics.filter_columns,
+        )
+        self._carried = make_carried(
+            system, block.parts, len(block.parts), block.order, block.actions, block.renewing
+        )
+        self._exposure = make_exposure(block, dynamics.parts) if dynamics.parts else None
+        self.posterior: Posterior | RateFilter | None = None
+        if learner and dynamics.filters_rates:
+            self.posterior = make_rate_filter(block, learner, system, self.visit.idle)
+        elif learner:
+            self.posterior = make_posterior(block, learner, system.interval)
+        self._inspecting: inspection.Inspecting | None = None
+        if system.pays_to_inspect:
+            deviations = zeros(system.size, copies)
+            self._inspecting = inspection.Inspecting(
+                self.visit, self._exposure, system.part_variation, deviations
+            )
 
     @functools.cached_property
     def visit(self) -> visits.Visit:
@@ -87,59 +119,62 @@ class Engine:
         if self.dynamics.singly:
             calls = [(visits.take_part_actions, self.visit)]
         elif self.system.pays_to_inspect:
-            calls.append((ask_for_every_reading, self.visit))
-        return [*calls, (stages.renew, block), (stages.reallocate_parts, block)]
+            calls.append((inspection.ask_for_every_reading, self.visit))
+        return [*calls, *carrying_out(self._carried)]
 
     def wearing(self) -> list[Call]:
         """The stages of the interval that follows, once the block holds its normals."""
         block, dynamics, system = self.block, self.dynamics, self.system
         calls: list[Call] = [(dynamics.mix, Mixing(block, dynamics.root))]
-        if exposure := make_exposure(block, dynamics.parts) if dynamics.parts else None:
-            calls.append((grow_older, exposure))
-        if model := dynamics.risk_model:
-            risk = make_risk(block, dynamics.table, exposure, model, system.tolerated)
-            calls.append((count_risk, risk))
-        calls.append((gain, Law(block, dynamics.table, exposure)))
+        if self._exposure:
+            calls.append((grow_older, self._exposure))
+        law = make_law(block, dynamics.table, self._exposure)
+        calls += finding_rungs(law)
+        if dynamics.risk_model:
+            calls += counting_risk(law, dynamics.risk_model, system.tolerated)
+        calls.append(gaining(law))
         if system.tolerated:
             calls.append((visits.stop_failed_parts, self.visit))
         calls.append((stages.wear_out, block))
-        if system.pays_to_inspect:
-            calls.append((inspect, Inspecting(self.visit, make_parts(system))))
+        if self._inspecting:
+            calls.append((inspection.inspect, self._inspecting))
         elif system.reading_error:
             calls.append((stages.read, block))
-        if self.posterior and exposure:
-            calls.append((reckon_ages, Reckoning(exposure, self.posterior)))
-        if self.posterior and system.tolerated:
-            calls.append(
-                (visits.pass_over_idle_slots, visits.IdleSlots(self.visit, self.posterior))
-            )
         if self.posterior:
-            calls.append((learn, self.posterior))
+            calls += self.posterior.learning()
         if dynamics.singly or system.tolerated:
             calls.append((visits.announce_failures, self.visit))
         else:
             calls.append((stages.mark_failures, block))
-        return calls if dynamics.singly else [*calls, (stages.renew, block)]
+        return calls if dynamics.singly else [*calls, (renew, self._carried)]
 
     @property
     def estimates(self) -> Floats:
-        """What follows the readings in an observation: their deviations, or the posterior."""
-        if self.system.pays_to_inspect:
-            return np.asarray(self.block.parts[DEVIATION])
+        """The layout's slice of that name, as [row, copy]. `estimating` brings it up to date."""
+        if self._inspecting:
+            return self._inspecting.deviations
         return self.posterior.shown if self.posterior else np.empty((0, 0))
 
-    def showing_rates(self) -> list[Call]:
-        return [(show_rates, self.posterior)] if self.posterior else []
+    def estimating(self) -> list[Call]:
+        if self._inspecting:
+            return [(inspection.show_deviations, self._inspecting)]
+        return self.posterior.showing() if self.posterior else []
 
     def showing(self) -> list[Call]:
         """The stages that fill the display's observations."""
-        return [*self.showing_rates(), (show, self.display)]
+        return [*self.estimating(), (show, self.display)]
 
     @functools.cached_property
     def display(self) -> Display:
-        bounds, singly = self.dynamics.bounds, self.dynamics.singly
-        rates = self.posterior.shown if self.posterior else np.empty((0, 0))
-        return make_display(self.block, rates, bounds, self.system, singly)
+        dynamics = self.dynamics
+        return make_display(
+            self.block,
+            self.estimates,
+            dynamics.layout,
+            dynamics.bounds,
+            self.system,
+            dynamics.singly,
+        )
 
     def playing(self) -> list[Call]:
         """The stages of a step for a caller who reads the observations and the costs."""
@@ -192,13 +227,28 @@ class Engine:
         """
         block = self.block
         block.wear[:, copies] = block.readings[:, copies] = wear.T
+        if self.dynamics.filter_columns:
+            block.parts[block.filter_column + tracker.WEAR][:, copies] = wear.T
         if len(block.ages):
             ages = self.system.curve.age_at(wear) if ages is None else ages
             block.ages[:, copies] = block.true_ages[:, copies] = ages.T
+            block.mean_wear[:, copies] = self.system.curve.wear_at(ages).T
             block.factors[:, copies] = 0.0 if factors is None else factors.T
 
+    def take_parts_of(self, other: "Engine") -> None:
+        """Carry on with the parts of an engine whose system has the same observation."""
+        old, new = other.block, self.block
+        ages = old.true_ages.T if len(old.ages) else None
+        keeps_factors = self.system.part_variation == other.system.part_variation > 0
+        self.set_wear(slice(None), old.wear.T, ages, old.factors.T if keeps_factors else None)
+        new.ages[:] = old.ages
+        if new.wear_column:
+            new.readings[:] = old.readings
+        if self.dynamics.filter_columns and other.dynamics.filter_columns:
+            estimates = old.parts[old.filter_column :][: tracker.COLUMNS]
+            new.parts[new.filter_column :][: tracker.COLUMNS] = estimates
+        if self.system.renews_parts:
+            new.failed[:] = old.failed
+
     def belief(self, copy: int) -> Belief | None:
-        if (known := self.posterior) is None:
-            return None
-        rates = known.expected[:, copy] / self.system.interval
-        return posterior(self.system, known.learner, rates, int(known.steps[copy]))
+        return self.posterior.belief(self.system, copy) if self.posterior else None

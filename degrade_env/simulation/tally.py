@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from degrade_env.model.acting.decision import price_list
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats
 
@@ -42,18 +43,14 @@ def prices(system: System, singly: bool = False, by_failed_part: bool = False) -
     With `by_failed_part`, each failed part bears 1/N of a breakdown's price, as in the paper's
     component-level baseline. Its renewal and its visit then count as corrective too.
     """
-    costs, table = system.costs, np.zeros((RISK, len(COST_KEYS)))
-    table[REALLOCATIONS, _MOVING] = costs.reallocate
-    table[READINGS, _INSPECTING] = costs.inspect or 0.0
-    if not singly:
-        table[REPLACEMENTS, _PREVENTIVE] = costs.preventive
-        table[FAILURES, _CORRECTIVE] = costs.corrective
-        return table
-    (visit, part), breakdown = (
-        costs.visit_and_part(system.size),
-        costs.corrective - costs.preventive,
-    )
+    listed, costs = price_list(system, singly), system.costs
+    visit, part = listed.visit, listed.part
+    table = np.zeros((RISK, len(COST_KEYS)))
+    table[REALLOCATIONS, _MOVING] = listed.reallocation
+    table[READINGS, _INSPECTING] = listed.reading
     table[[REPLACEMENTS, RENEWED_PARTS], _PREVENTIVE] = visit, part
+    # Parts that are renewed singly are paid for at the visit that follows a breakdown.
+    breakdown = costs.corrective - costs.preventive if singly else costs.corrective
     table[FAILURES, _CORRECTIVE] = breakdown
     if by_failed_part:
         table[[FAILURES, FAILED_PARTS], _PREVENTIVE] = -visit, -part

@@ -3,7 +3,6 @@
 Format 1 holds a table. Format 2 holds a value network, or a heuristic's name and settings.
 """
 
-import dataclasses
 import io
 import json
 import zipfile
@@ -16,11 +15,6 @@ import numpy as np
 from degrade_env.model.files import as_fields, load_system
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
-from degrade_env.policies.rules.filtered import FilteredPolicy
-from degrade_env.policies.rules.opportunistic import OpportunisticPolicy
-from degrade_env.policies.rules.renewing import RenewingPolicy
-from degrade_env.policies.rules.slot_aware import SlotAwarePolicy
-from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.solving.approximate.by_part.policy import PartValuePolicy, layer_shapes
 from degrade_env.solving.approximate.greedy import FittedPolicy
 from degrade_env.solving.approximate.value_network import blank_network
@@ -29,18 +23,11 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.files import storage
 from degrade_env.support.files.storage import PathLike
+from degrade_env.tuning.catalogue import as_settings, from_settings
 
 TABLE, APPROXIMATION = 1, 2
 _MAX_BYTES = 200 * 10**6
 _LAYERS = "first", "second", "last"
-# A subclass comes before its base.
-_HEURISTICS: dict[str, Any] = {
-    "filtered": FilteredPolicy,
-    "slot-aware": SlotAwarePolicy,
-    "threshold": ThresholdPolicy,
-    "opportunistic": OpportunisticPolicy,
-    "renewing": RenewingPolicy,
-}
 _DAMAGE = (
     ValueError,
     TypeError,
@@ -87,9 +74,9 @@ def _as_arrays(policy: Any) -> dict[str, Any]:
         return {**layers, "rate": policy.network.rate, "draws": policy.draws}
     if isinstance(policy, PartValuePolicy):
         return {**dict(zip(_LAYERS, policy.layers, strict=True)), "risk_price": policy.risk_price}
-    for name, kind in _HEURISTICS.items():
-        if isinstance(policy, kind):
-            return {"heuristic": name, "settings": json.dumps(dataclasses.asdict(policy))}
+    if saved := as_settings(policy):
+        name, settings = saved
+        return {"heuristic": name, "settings": json.dumps(settings)}
     raise InputError(f"only a policy that solve returned can be saved, unlike {policy!r}")
 
 
@@ -102,9 +89,7 @@ def _table(system: System, arrays: Mapping[str, Any]) -> tuple[Floats, Floats]:
 
 def _approximation(system: System, arrays: Mapping[str, Any]) -> BuiltInPolicy:
     if "heuristic" in arrays:
-        kind = _HEURISTICS[checks.one_of("heuristic", str(arrays["heuristic"]), _HEURISTICS)]
-        heuristic: BuiltInPolicy = kind(**json.loads(str(arrays["settings"])))
-        return heuristic
+        return from_settings(str(arrays["heuristic"]), json.loads(str(arrays["settings"])))
     if "risk_price" in arrays:
         shapes = zip(_LAYERS, layer_shapes(system), strict=True)
         layers = tuple(_checked(arrays, name, shape).astype(np.float32) for name, shape in shapes)

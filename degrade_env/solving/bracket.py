@@ -10,12 +10,13 @@ import numpy as np
 
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulated import evaluate, fixed_horizon
+from degrade_env.model.methods import NETWORK_BY_CYCLE
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.solving.bounds.lower_bound import Bound, lower_bound
 from degrade_env.solving.bounds.wear_budget import wear_budget
 from degrade_env.solving.exact.grid import GridTooCoarse
-from degrade_env.solving.exact.optimum import QUICK_WORK, has_exact_size, solve_within
+from degrade_env.solving.exact.optimum import QUICK_WORK, exact_method, solve_within
 from degrade_env.solving.optimal import OptimalPolicy
 from degrade_env.solving.solution import Solution, covered
 from degrade_env.support.checks import InputError
@@ -80,11 +81,12 @@ def bracket(
     policies = dict(heuristics)
     costs = {name: trial(policy) for name, policy in policies.items()}
     ceiling, rounds, bound = min(costs.values()), math.ceil(effort * _ROUNDS), _grid_bound(system)
-    # The network for whole cycles, and the bound that rests on it, know the wear alone.
-    is_plain = not (system.part_fields or system.operating_fields)
+    by_cycle_suffices = NETWORK_BY_CYCLE.is_right_for(system) and not system.renews_parts
     needs_bound = bound is None and not system.renews_parts
+    # The bound rests on the network for whole cycles, and holds whatever that sets aside.
+    fits_by_cycle = NETWORK_BY_CYCLE.takes if needs_bound else NETWORK_BY_CYCLE.is_right_for
     # Only the fits need torch, which is slow to load.
-    if ceiling > 0 and is_plain and (needs_bound or not system.reading_error):
+    if ceiling > 0 and fits_by_cycle(system):
         from degrade_env.solving.approximate.fitted_values import fit_policy
 
         fitted = fit_policy(system, ceiling, rounds, fitting, threads, part(progress, 0, 4))
@@ -94,7 +96,7 @@ def bracket(
                 system, fitted.network, work, bounding, threads, part(progress, 1, 4)
             )
             bound = found, (_TOLD_WEAR,) * bool(system.reading_error)
-    if ceiling > 0 and (system.renews_parts or system.reading_error or not is_plain):
+    if ceiling > 0 and not by_cycle_suffices:
         from degrade_env.solving.approximate.by_part.training import fit_by_part
 
         policies[FITTED_BY_PART] = fit_by_part(
@@ -153,8 +155,9 @@ def _bracketed(
 
 def _grid_bound(system: System) -> _Explained | None:
     """The optimum of a policy that knows more of the wear, where a grid can hold it."""
-    left_out = system.rate_uncertainty or system.part_fields or system.operating_fields
-    if left_out or not has_exact_size(system) or not (system.reading_error or system.renews_parts):
+    # A grid cannot be told rates that differ from run to run.
+    has_grid = exact_method(system).takes(system) and not system.rate_uncertainty
+    if not (has_grid and (system.reading_error or system.renews_parts)):
         return None
     is_normal = bool(system.reading_error) and system.size == 2 and system.law == "wiener"
     for errs in [True] * is_normal + [False]:

@@ -7,13 +7,15 @@ from typing import Any, Self
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from degrade_env.model.acting.decision import action_prices, every_decision
 from degrade_env.model.acting.moves import sources
-from degrade_env.model.acting.renewal import options_of, shows_failure
+from degrade_env.model.acting.renewal import shows_failure
 from degrade_env.model.comparison import differences
 from degrade_env.model.dynamics import fastest_first
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
-from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
+from degrade_env.policies.base import BuiltInPolicy, Controller
+from degrade_env.policies.sight import read_observations
 from degrade_env.solving import archive
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
@@ -84,7 +86,7 @@ class OptimalPolicy(BuiltInPolicy):
         if self.renews_parts:
             self.require_actions(system)
             return functools.partial(self._by_part, system)
-        costs = self.system.costs
+        _, reallocating, replacing = action_prices(self.system)
 
         def control(observations: Any) -> Integers:
             wear, drift = read_observations(system, observations)
@@ -92,8 +94,8 @@ class OptimalPolicy(BuiltInPolicy):
             moved = np.take_along_axis(wear, sources(system, wear, drift), axis=1)
             by_action = [
                 self._value_at(np.take_along_axis(wear, order, axis=1)),
-                costs.reallocate + self._value_at(np.take_along_axis(moved, order, axis=1)),
-                np.full(len(wear), costs.preventive),
+                reallocating + self._value_at(np.take_along_axis(moved, order, axis=1)),
+                np.full(len(wear), replacing),
             ]
             return np.asarray(np.argmin(by_action, axis=0))
 
@@ -106,13 +108,17 @@ class OptimalPolicy(BuiltInPolicy):
 
     def _by_part(self, system: System, observations: Any) -> Integers:
         wear, drift = read_observations(system, observations)
-        options = options_of(system.replace(costs=self.system.costs))
-        order, failed, values = fastest_first(drift), shows_failure(system, wear), []
-        for renewed, moves, price in options:
-            after = np.take_along_axis(np.where(renewed, 0.0, wear), order, axis=1)
-            value = price + self._value_at(np.sort(after) if moves else after)
-            values.append(np.where((failed > renewed).any(axis=1), np.inf, value))
-        rows = np.array([[*renewed, moves] for renewed, moves, _ in options], np.int64)
+        priced = system.replace(costs=self.system.costs)
+        decisions = every_decision(priced)
+        order = fastest_first(drift)
+        failed = shows_failure(system, wear)
+        values = []
+        for decision in decisions:
+            after = np.take_along_axis(np.where(decision.renewed, 0.0, wear), order, axis=1)
+            ahead = self._value_at(np.sort(after) if decision.moves else after)
+            leaves_failed_parts = (failed > decision.renewed).any(axis=1)
+            values.append(np.where(leaves_failed_parts, np.inf, decision.price(priced) + ahead))
+        rows = np.array([decision.as_actions(system) for decision in decisions], np.int64)
         return np.asarray(rows[np.argmin(values, axis=0)])
 
     def _value_at(self, wear: Floats) -> Floats:

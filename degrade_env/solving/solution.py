@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from degrade_env.model.acting.moves import can_move
 from degrade_env.model.system import System
 from degrade_env.solving.optimal import OptimalPolicy
 
@@ -54,5 +55,5 @@ def covered(system: System) -> str:
         renewing = "renews whole sets or single parts" if system.sets else "renews single parts"
     else:
         renewing = "replaces all the parts together"
-    moves = len(set(system.group_labels.tolist())) < system.size
+    moves = can_move(system)
     return f"every policy that {renewing} and {'may reallocate' if moves else 'never reallocates'}"

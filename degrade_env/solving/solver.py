@@ -6,17 +6,18 @@ import numpy as np
 
 from degrade_env.evaluation.simulated import fixed_horizon, resolve_seed
 from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.methods import APPROXIMATE_OPTIMUM
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.solving.bracket import at_true_cost, bracket, require_feasible_size
 from degrade_env.solving.exact.grid import GridTooCoarse
-from degrade_env.solving.exact.optimum import MAX_WORK, has_exact_size, solve_within
+from degrade_env.solving.exact.optimum import MAX_WORK, exact_method, solve_within
 from degrade_env.solving.solution import Solution
 from degrade_env.support import checks
 from degrade_env.support.parallel.threads import thread_count
 from degrade_env.support.progress import Progress, part, silent
-from degrade_env.tuning.families import load_family
-from degrade_env.tuning.tuner import best_point
+from degrade_env.tuning.catalogue import families_for, load_family
+from degrade_env.tuning.tuner import tune
 
 METHODS = "auto", "exact", "approximate"
 # A family is tuned in about this many steps of a slot, a few seconds, within these replications.
@@ -55,20 +56,18 @@ def solve(
     effort = checks.number("effort", checks.positive("effort", effort), maximum=1_000)
     seed, threads = resolve_seed(seed), thread_count(threads)
     warnings: tuple[str, ...] = ()
-    is_unknown, seeds = (
-        system.rate_uncertainty or system.reading_error,
-        np.random.SeedSequence([seed, 1]),
-    )
-    is_plain = not (is_unknown or system.part_fields or system.operating_fields)
-    if method == "exact" or (method == "auto" and is_plain and has_exact_size(system)):
+    seeds = np.random.SeedSequence([seed, 1])
+    is_exact = exact_method(system).is_right_for(system)
+    if method == "exact" or (method == "auto" and is_exact):
         try:
             exact = solve_within(system, MAX_WORK, progress)
-            return at_true_cost(exact, effort, seeds, threads, progress) if is_unknown else exact
+            return exact if is_exact else at_true_cost(exact, effort, seeds, threads, progress)
         except GridTooCoarse as error:
             if method == "exact":
                 raise GridTooCoarse(error.reason, "Use --method approximate") from None
             warnings = (f"There is no exact answer, as {error.reason}.",)
 
+    APPROXIMATE_OPTIMUM.require(system)
     require_feasible_size(system)
     heuristics = _tuned(system, effort, seed, threads, lambda d, n: progress(_TUNING * d / n, 1))
 
@@ -82,23 +81,19 @@ def solve(
 def _tuned(
     system: System, effort: float, seed: int, threads: int, progress: Progress
 ) -> dict[str, BuiltInPolicy]:
-    families = {name: load_family(name, system) for name in ("slot-aware", "threshold")}
-    families["replacement-only"] = load_family("system-replacement", system)
+    rivals = [(name, name, load_family(name, system)) for name in families_for(system)]
     if system.size > 2:
-        families["mean-gap threshold"] = load_family("threshold", system, "mean-gap")
-    if system.reading_error:
-        families["filtered"] = load_family("filtered", system)
-    if system.renews_parts:
-        families |= {name: load_family(name, system) for name in ("opportunistic", "renewing")}
-    if system.renews_parts and system.tolerated:
-        families["idling"] = load_family("idling", system)
+        # With two slots the two measures of imbalance are one.
+        rivals.append(
+            ("mean-gap threshold", "threshold", load_family("threshold", system, "mean-gap"))
+        )
     affordable = min(_MOST_BUDGET, _SLOT_STEPS / (fixed_horizon(system) * system.size))
-    budget, tuned = max(_LEAST_BUDGET, round(effort * affordable)), {}
-    for index, (name, family) in enumerate(families.items()):
-        report = part(progress, index, len(families))
-        point = best_point(system, family, budget, seed, report, rate_draws=1, threads=threads)
-        policy, parameters = family.policy_at(point), family.parameters_at(point)
-        assert isinstance(policy, BuiltInPolicy)
-        settings = ", ".join(f"{key} = {value:.4g}" for key, value in parameters.items())
-        tuned[f"the tuned {name} policy ({settings})"] = policy
-    return tuned
+    budget = max(_LEAST_BUDGET, round(effort * affordable))
+    policies = {}
+    for index, (label, name, family) in enumerate(rivals):
+        report = part(progress, index, len(rivals))
+        tuned = tune(
+            system, name, budget, seed, report, family=family, rate_draws=1, threads=threads
+        )
+        policies[tuned._replace(name=label).title] = tuned.policy
+    return policies

@@ -6,6 +6,7 @@ from typing import Any
 
 from degrade_env.evaluation.simulated import evaluate
 from degrade_env.model.files import as_fields
+from degrade_env.model.methods import EXACT_COST
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
 from degrade_env.simulation.stages.normals import NOISE_REVISION
@@ -15,8 +16,10 @@ from degrade_env.solving.exact.thresholds import exact_cost
 from degrade_env.studies.boxes.black_box import Problem as Problem
 from degrade_env.studies.score import EXACT, SIMULATED, Score
 from degrade_env.support.arrays import Floats
-from degrade_env.tuning.families import PolicyFamily, load_family
-from degrade_env.tuning.tuner import DEFAULT_OPTIMIZER, PAPER_BUDGET, BlackBox
+from degrade_env.tuning.black_box import BlackBox
+from degrade_env.tuning.catalogue import load_family
+from degrade_env.tuning.families import PolicyFamily
+from degrade_env.tuning.tuner import DEFAULT_OPTIMIZER, PAPER_BUDGET
 from optimizers.registry import Factory
 from optimizers.result import Result
 from optimizers.space import Space
@@ -56,7 +59,9 @@ class Maintenance:
 
     def reference(self, budget: int, seed: int) -> Score:
         """The exact best where there is one, and otherwise that of a long search of its own."""
-        if self.family in ("threshold", "system-replacement") and self._has_exact_costs():
+        if self.family in ("threshold", "system-replacement") and EXACT_COST.is_right_for(
+            self.system
+        ):
             try:
                 best = best_thresholds(self.system, reallocate=self.family == "threshold")
                 return self._true_cost(best, EXACT, seed)
@@ -86,11 +91,6 @@ class Maintenance:
         )
         score = Score(cost=fresh.cost, stderr=fresh.stderr, method=SIMULATED)
         return score | {"conditional": True, "noise": NOISE_REVISION}
-
-    def _has_exact_costs(self) -> bool:
-        system = self.system
-        is_plain = not (system.rate_uncertainty or system.reading_error or system.part_fields)
-        return system.size == 2 and is_plain and not system.operating_fields
 
 
 AnyProblem = Problem | Maintenance

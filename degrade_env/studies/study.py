@@ -25,8 +25,9 @@ from degrade_env.support.files.spreadsheets import write_csv
 from degrade_env.support.files.storage import PathLike
 from degrade_env.support.parallel.workers import finish, on_one_thread, workers
 from degrade_env.support.progress import Progress, silent
-from degrade_env.tuning.families import FAMILIES, PolicyFamily, load_family
-from degrade_env.tuning.tuner import ESTIMATORS
+from degrade_env.tuning.black_box import ESTIMATORS
+from degrade_env.tuning.catalogue import CATALOGUE, load_family
+from degrade_env.tuning.families import PolicyFamily
 from optimizers.registry import Factory
 
 DEFAULT_OPTIMIZERS = ("srsm-kriging", "srsm-rbf", "botorch", "zoom", "random")
@@ -84,7 +85,7 @@ def compare(
         ['random', 'zoom']
     """
     checks.one_of("estimator", estimator, ESTIMATORS)
-    if not (isinstance(family, str) and family in FAMILIES):
+    if not (isinstance(family, str) and family in CATALOGUE):
         # Loaded once and here, so that a folder knows it by its content. It needs no system.
         family = load_family(family, TIRE, imbalance)
     if suite is None:

@@ -15,11 +15,12 @@ import numpy as np
 
 from degrade_env.evaluation.estimates import contributions, summarize
 from degrade_env.model.files import SystemLike
+from degrade_env.model.methods import EXACT_COST
 from degrade_env.policies.base import Policy
 from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.solving.exact.thresholds import evaluate_exactly
 from degrade_env.solving.optimal import OptimalPolicy
-from degrade_env.suite.heuristics import HEURISTICS, heuristic, heuristics_for, tune
+from degrade_env.suite.heuristics import heuristic, heuristics_for, is_heuristic, tuned_parameters
 from degrade_env.suite.limits import Limit, find_limit
 from degrade_env.suite.score import BEST_KNOWN, BOUND, OPTIMUM
 from degrade_env.suite.tasks import DEFAULT_EPISODES, EVALUATION_SEED, TASKS, Task, load_task
@@ -67,7 +68,7 @@ class References(NamedTuple):
 
     def shares(self, row: Reference, episodes: int, seed: int) -> Floats:
         """Each episode's share in this reference's cost, for pairing."""
-        if row["policy"] in HEURISTICS:
+        if is_heuristic(row["policy"]):
             policy = heuristic(self.task.system, row["policy"], row["parameters"])
         else:
             policy = self.solved_policy()
@@ -94,7 +95,7 @@ def best_policy(task: SystemLike) -> Policy:
     """
     references = references_for(load_task(task))
     best = min(references.playable, key=lambda row: row["cost"])
-    if best["policy"] in HEURISTICS:
+    if is_heuristic(best["policy"]):
         return heuristic(references.task.system, best["policy"], best["parameters"])
     return references.solved_policy()
 
@@ -164,8 +165,10 @@ def task_references(task: Task, effort: Effort, limit: Limit) -> References:
 def heuristic_reference(task: Task, name: str, effort: Effort = _THOROUGH) -> Reference:
     # Exact costs are quick on the named tasks, and need not be on any other.
     system, share = task.system, task.episodes / DEFAULT_EPISODES
-    is_exact = task.is_shipped and system.size == 2 and not system.reading_error
-    tuned = tune(system, name, max(_LEAST_BUDGET, round(share * effort.budget)), is_exact)
+    is_exact = task.is_shipped and EXACT_COST.is_right_for(system)
+    tuned = tuned_parameters(
+        system, name, max(_LEAST_BUDGET, round(share * effort.budget)), is_exact
+    )
     parameters = {key: float(f"{value:.5g}") for key, value in tuned.items()}
     policy = heuristic(system, name, parameters)
     if is_exact and isinstance(policy, ThresholdPolicy):

@@ -16,7 +16,7 @@ from degrade_env.policies.agents.adapter import Player
 from degrade_env.policies.base import BuiltInPolicy, Policy
 from degrade_env.simulation.runs import Runs
 from degrade_env.solving.solution import covered
-from degrade_env.suite.heuristics import HEURISTICS, REPLACEMENT_ONLY
+from degrade_env.suite.heuristics import REPLACEMENT_ONLY, is_heuristic
 from degrade_env.suite.references import (
     Reference,
     reference_shares,
@@ -122,7 +122,7 @@ def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> Benchm
     runs, drawn = _play(task, policy, progress, **how), bool(task.system.rate_uncertainty)
     own, rows = contributions(runs, drawn), references_for(task).rows
     rivals = reference_shares(task, how["episodes"], how["seed"])
-    best = min((r for r in rows if r["policy"] in HEURISTICS), key=lambda row: row["cost"])
+    best = min((r for r in rows if is_heuristic(r["policy"])), key=lambda row: row["cost"])
     difference, _, interval = mean_with_interval(_rounded(own) - _rounded(rivals[best["policy"]]))
     gaps = {name: _paired_gap(own, rival) for name, rival in rivals.items()}
     # The best reference is the likeliest to be correlated with a good agent.

@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 
 from degrade_env.evaluation.simulated import resolve_seed
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.wear.belief import make_learner, posterior, posterior_root
-from degrade_env.policies.base import read_observations
+from degrade_env.model.methods import ADAPTIVE_TUNING, CONJUGATE_POSTERIOR
+from degrade_env.model.observation import layout_of
+from degrade_env.model.wear.belief import Belief, conjugate_belief, make_learner, posterior_root
 from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
-from degrade_env.tuning.families import load_family
-from degrade_env.tuning.tuner import BlackBox
+from degrade_env.tuning.black_box import BlackBox
+from degrade_env.tuning.catalogue import load_family
 from optimizers.methods.zoom.optimizer import Zoom
 
 # An episode tunes several times, so each search takes few rounds.
@@ -65,14 +66,17 @@ class AdaptivePolicy:
         seed: int | None = None,
     ) -> None:
         self._system = load_system(system)
-        if (learner := make_learner(self._system)) is None:
-            raise InputError("an adaptive policy needs a system with rate_uncertainty")
+        ADAPTIVE_TUNING.require(self._system)
+        learner = make_learner(self._system)
+        assert learner is not None
         self._learner = learner
         self._family = load_family("threshold", self._system, imbalance)
         self._retune_at = {checks.count("retune_at", step) for step in retune_at}
         self._budget, self._rate_draws, self._seed = budget, rate_draws, resolve_seed(seed)
         self._estimator = estimator
-        self._first = self._tune(np.array(self._system.rates), 0)
+        self._first = self._tune(
+            np.array(self._system.rates), np.array(self._system.rate_uncertainty), 0
+        )
 
     def predict(
         self,
@@ -83,26 +87,31 @@ class AdaptivePolicy:
     ) -> tuple[Any, list[Memory]]:
         """The action for an observation, or for each of a batch, and the new state."""
         system, seen = self._system, np.atleast_2d(np.asarray(observation, np.float64))
-        if seen.shape[1:] != (width := (3 + bool(system.part_fields)) * system.size,):
-            raise InputError(f"an observation must hold {width} numbers")
+        layout = layout_of(system)
+        if seen.shape[1:] != (layout.width,):
+            raise InputError(f"an observation must hold {layout.width} numbers")
         starts = np.broadcast_to(state is None or np.asarray(episode_start, bool), len(seen))
-        _, drift = read_observations(system, seen)
+        rates, deviations = seen[:, layout.rate_means], seen[:, layout.rate_deviations]
         actions, memories = np.empty(len(seen), np.int64), []
         for episode, starting in enumerate(starts.tolist()):
             if starting or state is None:
-                self._require_prior(seen[episode, 2 * system.size : 3 * system.size])
+                self._require_prior(deviations[episode])
                 steps, policy = 0, self._first
             else:
                 steps, policy = state[episode].steps + 1, state[episode].policy
             if steps in self._retune_at:
-                policy = self._tune(drift[episode] / system.interval, steps)
+                policy = self._tune(rates[episode], deviations[episode], steps)
             control = _controller(policy, system)
             actions[episode] = control(seen[episode, None])[0]
             memories.append(Memory(steps, policy))
         return actions if np.ndim(observation) == 2 else int(actions[0]), memories
 
-    def _tune(self, rates: Floats, steps: int) -> ThresholdPolicy:
-        belief = posterior(self._system, self._learner, rates, steps)
+    def _tune(self, rates: Floats, deviations: Floats, steps: int) -> ThresholdPolicy:
+        if CONJUGATE_POSTERIOR.takes(self._system):
+            belief = conjugate_belief(self._system, self._learner, rates, steps)
+        else:
+            # The filter's covariance depends on all that has happened, and only this is shown.
+            belief = Belief(rates, np.diag(deviations**2))
         box = BlackBox(
             self._system,
             self._family,

@@ -2,37 +2,29 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 import degrade_env.support.own_optimizers  # noqa: F401
-from degrade_env.evaluation.estimates import contributions
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulated import (
     evaluate,
-    fixed_horizon,
     resolve_seed,
-    runs_per_replication,
 )
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Belief
-from degrade_env.policies.base import Policy
-from degrade_env.simulation.simulator import Simulator
-from degrade_env.support import checks
-from degrade_env.support.arrays import Floats
-from degrade_env.support.checks import InputError
-from degrade_env.support.progress import Progress, part, silent
-from degrade_env.tuning.families import PolicyFamily, load_family, regimes
-from optimizers.driver import Objective, Result, interrupts_keep, minimize
-from optimizers.protocol import Batch, OptimizationError
+from degrade_env.policies.base import BuiltInPolicy, Policy
+from degrade_env.support.progress import Progress, silent
+from degrade_env.tuning.black_box import BlackBox
+from degrade_env.tuning.catalogue import load_family, plateaus_of
+from degrade_env.tuning.families import PolicyFamily
+from degrade_env.tuning.plateaus import search_plateaus
+from optimizers.driver import Result, interrupts_keep
+from optimizers.protocol import Batch
 from optimizers.registry import Factory
 
 PAPER_BUDGET = 10_300
 DEFAULT_OPTIMIZER = "zoom"
-# Each estimator, with the method of `evaluate` that it is.
-ESTIMATORS = {"conditional": "simulate", "paper": "horizon"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,98 +46,42 @@ class Tuning:
     estimator: str = "paper"
 
 
-@dataclass(frozen=True, eq=False)
-class BlackBox:
-    """An estimator of the cost as an objective: all that an optimizer sees of a system."""
+class Tuned(NamedTuple):
+    """A built-in family's best member, for the library's own use."""
 
-    system: System
-    family: PolicyFamily
-    horizon: int | None = None
-    rate_draws: int | None = None
-    belief: Belief | None = None
-    threads: int | None = None
-    estimator: str = "conditional"
+    name: str
+    policy: BuiltInPolicy
+    parameters: dict[str, float]
 
-    def __post_init__(self) -> None:
-        checks.one_of("estimator", self.estimator, ESTIMATORS)
-
-    def warm_up(self) -> None:
-        """Compile the simulation now, so that a timed search does not."""
-        policy = self.family.policy_at(self.family.space.sample(1, np.random.default_rng(0))[0])
-        brief: Any = {"method": ESTIMATORS[self.estimator], "replications": 2, "horizon": 1}
-        evaluate(self.system, policy, belief=self.belief, seed=0, **brief)
-
-    def objective(self) -> Objective:
-        conditional = self.estimator == "conditional"
-        simulator = Simulator(
-            self.system,
-            fixed_horizon(self.system) if self.horizon is None else self.horizon,
-            whole_cycles=conditional,
-            common=True,
-            belief=self.belief,
-            threads=self.threads,
-        )
-
-        def objective(point: Floats, replications: int, seed: int) -> Floats:
-            policy = self.family.policy_at(point)
-            draws = runs_per_replication(simulator, policy, self.rate_draws)
-            runs = simulator.run(policy, replications * draws, seed)
-            rates = (
-                contributions(runs, simulator.rates_are_drawn) if conditional else runs.cost_rates
-            )
-            return np.asarray(rates.reshape(replications, draws).mean(axis=1))
-
-        return objective
-
-    def search(
-        self,
-        optimizer: str | Factory,
-        budget: int,
-        seed: int,
-        progress: Progress = silent,
-        start: Iterable[Batch] = (),
-    ) -> Result:
-        objective, space = self.objective(), self.family.space
-        try:
-            return minimize(
-                objective,
-                space,
-                optimizer,
-                budget,
-                seed=seed,
-                fresh_replications=0,
-                progress=progress,
-                start=start,
-            )
-        except OptimizationError as error:
-            # Bad input shows at the first point, when there is no history to keep.
-            if isinstance(error.__cause__, InputError) and not error.batches:
-                raise error.__cause__ from None
-            raise
+    @property
+    def title(self) -> str:
+        settings = ", ".join(f"{key} = {value:.4g}" for key, value in self.parameters.items())
+        return f"the tuned {self.name} policy ({settings})"
 
 
-def best_point(
+def tune(
     system: System,
-    family: PolicyFamily,
+    name: str,
     budget: int,
     seed: int,
     progress: Progress = silent,
+    *,
+    family: PolicyFamily | None = None,
     **settings: Any,
-) -> Floats:
-    """The best that searches of the family's regimes find, with this budget each."""
-    pieces = regimes(family, system)
-    points = [
-        BlackBox(system, piece, **settings)
-        .search(DEFAULT_OPTIMIZER, budget, seed, part(progress, index, len(pieces)))
-        .point
-        for index, piece in enumerate(pieces)
-    ]
-    if len(points) == 1:
-        return points[0]
-    objective = BlackBox(system, family, **settings).objective()
-    return min(
-        points, key=lambda point: np.mean(np.array(objective(point, max(20, budget // 10), seed)))
+) -> Tuned:
+    """Search a family of the catalogue, or a `family` cut from it, with `budget` for each plateau.
+
+    `settings` are those of a `BlackBox`.
+    """
+    family = family or load_family(name, system)
+    plateaus = plateaus_of(name, family, system)
+    box = BlackBox(system, family, **settings)
+    search = search_plateaus(
+        box, plateaus, DEFAULT_OPTIMIZER, budget * len(plateaus), seed, progress
     )
+    policy = family.policy_at(search.point)
+    assert isinstance(policy, BuiltInPolicy)
+    return Tuned(name, policy, family.parameters_at(search.point))
 
 
 def optimize(
@@ -190,11 +126,12 @@ def optimize(
         1.19
     """
     system, seed = load_system(system), resolve_seed(seed)
-    family = load_family(family, system, imbalance)
-    box = BlackBox(system, family, horizon, rate_draws, belief, threads, estimator)
-    search = box.search(optimizer, budget, seed, progress, start)
-    policy = family.policy_at(search.point)
+    members = load_family(family, system, imbalance)
+    box = BlackBox(system, members, horizon, rate_draws, belief, threads, estimator)
+    plateaus = plateaus_of(family, members, system)
+    search = search_plateaus(box, plateaus, optimizer, budget, seed, progress, start)
+    policy = members.policy_at(search.point)
     # The search draws from generators spawned from the seed, never from the seed's own.
     with interrupts_keep(lambda: [step.batch for step in search.history]):
         fresh = evaluate(system, policy, belief=belief, seed=seed, threads=threads)
-    return Tuning(policy, family.parameters_at(search.point), fresh, search, estimator)
+    return Tuning(policy, members.parameters_at(search.point), fresh, search, estimator)

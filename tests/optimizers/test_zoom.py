@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import degrade_env as de
-from degrade_env.tuning.families import load_family
-from degrade_env.tuning.tuner import BlackBox
+from degrade_env.tuning.black_box import BlackBox
+from degrade_env.tuning.catalogue import load_family
 from optimizers import Space, minimize
 from optimizers.methods.zoom.field import Data, Field
 

@@ -19,7 +19,7 @@ def test_the_shipped_scores_hold_on_other_seeds(task):
     *policies, limit = rows = references.shipped_references()[task]
     runs = max(80, load_task(task).episodes // 2)
     for row in policies:
-        if row["policy"] in references.HEURISTICS:
+        if references.is_heuristic(row["policy"]):
             policy = references.heuristic(de.load_system(task), row["policy"], row["parameters"])
             fresh = de.evaluate(task, policy, replications=runs, horizon=1000, rate_draws=1, seed=0)
         else:
@@ -44,7 +44,7 @@ def test_the_best_policy_needs_both_single_renewals_and_moves(task):
 @pytest.mark.parametrize("task", ["tire", "battery-noisy"])
 def test_the_shipped_episodes_are_what_the_references_play(task):
     for row in references.shipped_references()[task][1:-1]:
-        if (name := row["policy"]) in references.HEURISTICS:
+        if references.is_heuristic(name := row["policy"]):
             policy = references.heuristic(de.load_system(task), name, row["parameters"])
             assert de.benchmark(task, policy).gaps[name] == pytest.approx((0, 0, 0), abs=1e-4)
 

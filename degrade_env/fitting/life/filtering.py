@@ -10,16 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from degrade_env.fitting.life.forms import AGES, OLDEST, SEEN
-from degrade_env.model.wear.kalman import Track, predict, update
+from degrade_env.model.wear.estimate import Estimate
+from degrade_env.model.wear.tracker import new_part, observe, predict, start, wander
 from degrade_env.support.arrays import Flags, Floats, Integers
 from degrade_env.support.native.compiling import compiled, helper
 
 # How much faster the second part is.
 NUDGE = 0.1
-# The variance of the factor of a part whose pace has changed.
-_ANY_PACE = 9.0
-# What `ends` holds of each life: a `Track`, its age, and that of the second part.
-AGE, FASTER_AGE, END_SIZE = range(len(Track._fields), len(Track._fields) + 3)
+# The standard deviation of the factor of a part whose pace has changed.
+_ANY_PACE = 3.0
+# What `ends` holds of each life: an `Estimate`, and the age of the second part.
+AGE = Estimate._fields.index("age")
+FASTER_AGE, END_SIZE = range(len(Estimate._fields), len(Estimate._fields) + 2)
 
 
 class Readings(NamedTuple):
@@ -91,35 +93,40 @@ def _age_at(curve: Floats, wear: float) -> float:
 def _filter(readings: Readings, given: Parameters, hastens: bool, found: Filtered) -> None:
     hurry, scale = (1 + NUDGE, 1.0) if hastens else (1.0, 1 + NUDGE)
     for each in range(len(given.errors)):
-        curve, error, life = given.curves[each], given.errors[each], -1
-        track, age, faster, due, more = Track(0.0, 1.0, 0.0, 0.0, 0.0), 0.0, 0.0, 0.0, 0.0
+        curve, error = given.curves[each], given.errors[each]
+        life = -1
+        part = new_part(0.0)
+        # The second part's age, and the mean wear of the two parts.
+        faster_age = mean_wear = faster_wear = 0.0
         for at in range(len(readings.slot)):
             slot, level = readings.slot[at], readings.level[at]
-            speed, surprise, variance = given.speeds[each, slot], 0.0, 1.0
+            speed = given.speeds[each, slot]
+            innovation, variance = 0.0, 1.0
             if readings.starts[at]:
-                life, ahead, worn = life + 1, speed * readings.head_start[at], readings.wear[at]
-                age, faster = (
-                    ahead + _age_at(curve, worn),
-                    hurry * ahead + _age_at(curve, worn / scale),
-                )
-                due, more = _wear_at(curve, age), scale * _wear_at(curve, faster)
-                of_factor = _ANY_PACE if readings.has_changed[at] else given.variations[each] ** 2
-                track = Track(
-                    level, 1.0, 0.0 if readings.is_exact[at] else error**2, of_factor, 0.0
-                )
+                life += 1
+                head_start = speed * readings.head_start[at]
+                age = head_start + _age_at(curve, readings.wear[at])
+                faster_age = hurry * head_start + _age_at(curve, readings.wear[at] / scale)
+                mean_wear = _wear_at(curve, age)
+                faster_wear = scale * _wear_at(curve, faster_age)
+                variation = _ANY_PACE if readings.has_changed[at] else given.variations[each]
+                part = start(level, 0.0 if readings.is_exact[at] else error, variation, age)
             else:
-                lived, before, apart = speed * readings.duration[at], due, more - due
-                age, faster = age + lived, faster + hurry * lived
-                due, more = _wear_at(curve, age), scale * _wear_at(curve, faster)
-                of_factor = track.factor_variance + given.wanders[each] ** 2 * lived
-                track = Track(
-                    track.wear, track.factor, track.wear_variance, of_factor, track.covariance
-                )
-                noise = given.dispersions[each, slot] * (due - before)
-                track = predict(track, due - before, noise, (more - due - apart) / NUDGE)
-                surprise, variance = level - track.wear, track.wear_variance + error**2
-                track = update(track, level, error)
-            found.surprises[each, at], found.variances[each, at] = surprise, variance
-            found.ages[each, at], end = age, found.ends[each, life]
-            end[0], end[1], end[2], end[3], end[4] = track
-            end[AGE], end[FASTER_AGE] = age, faster
+                lived = speed * readings.duration[at]
+                faster_age += hurry * lived
+                mean = _wear_at(curve, part.age + lived) - mean_wear
+                faster_mean = scale * _wear_at(curve, faster_age) - faster_wear
+                mean_wear += mean
+                faster_wear += faster_mean
+                part = wander(part, given.wanders[each] ** 2 * lived)
+                noise = given.dispersions[each, slot] * mean
+                part = predict(part, mean, noise, (faster_mean - mean) / NUDGE, lived)
+                innovation = level - part.wear
+                variance = part.wear_variance + error**2
+                part = observe(part, level, error)
+            found.surprises[each, at] = innovation
+            found.variances[each, at] = variance
+            found.ages[each, at] = part.age
+            end = found.ends[each, life]
+            end[0], end[1], end[2], end[3], end[4], end[AGE] = part
+            end[FASTER_AGE] = faster_age

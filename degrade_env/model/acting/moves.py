@@ -15,6 +15,11 @@ def slot_order(system: System, drift: Floats) -> Integers:
     return np.lexsort((-drift, np.broadcast_to(system.group_labels, drift.shape)))
 
 
+def can_move(system: System) -> bool:
+    """Whether any two slots can exchange their parts."""
+    return len(set(system.group_labels.tolist())) < system.size
+
+
 def group_ends(system: System) -> Integers:
     """Where each group ends in `slot_order`."""
     return np.unique(system.group_labels, return_counts=True)[1].cumsum()

@@ -1,13 +1,12 @@
-"""Renewing single parts: which go together, what that costs, and how a failed one shows."""
+"""Renewing single parts: which go together, and how a failed one shows."""
 
-import itertools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from degrade_env.model.system import System
-from degrade_env.support.arrays import Flags, Floats, Integers
+from degrade_env.support.arrays import Flags, Integers
 from degrade_env.support.native.compiling import helper
 from degrade_env.support.native.structs import IntVector, Struct
 
@@ -67,37 +66,6 @@ def shows_failure(system: System, readings: Any) -> Flags:
 
 def is_broken_down(system: System, readings: Any) -> Flags:
     return np.asarray(shows_failure(system, readings).sum(axis=-1) > system.tolerated)
-
-
-def renewal_price(system: System, renewed: Flags) -> Floats:
-    count = renewed.sum(axis=-1)
-    if not system.renews_parts:
-        return np.asarray(system.costs.preventive * (count > 0))
-    visit, part = system.costs.visit_and_part(system.size)
-    return np.asarray(visit * (count > 0) + part * count)
-
-
-class Option(NamedTuple):
-    """`renewed` is by slot, in the system's order."""
-
-    renewed: Flags
-    moves: bool
-    price: float
-
-
-def options_of(system: System) -> list[Option]:
-    """All that can be done with two slots, the least drastic first."""
-    marks = np.array(list(itertools.product([False, True], repeat=2)))
-    closed = (with_sets(system, marks) == marks).all(axis=1)
-    closed &= system.renews_parts | (marks[:, 0] == marks[:, 1])
-    can_move = len(set(system.group_labels.tolist())) == 1
-    return [
-        Option(
-            renewed, moves, float(renewal_price(system, renewed)) + moves * system.costs.reallocate
-        )
-        for renewed in marks[closed]
-        for moves in [False, True][: 1 + (can_move and not renewed.all())]
-    ]
 
 
 def _failed_from(system: System) -> float:

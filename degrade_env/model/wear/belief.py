@@ -6,9 +6,9 @@ diag(1 − a). After n increments whose surprises (increment − m) add up to e 
 mode's posterior mean has moved by a·e / (1 + (n − 1)a), and its variance is
 a(1 − a) / (1 + (n − 1)a). Either matrix may be singular.
 
-Under another law the same update is an approximation. So it is with a reading error e: increments
-are then differences of readings, and S grows by 2e² as if those were independent. Where parts
-differ, S grows by their factors' variance, counted once for each step of a life, since it lasts.
+Under another law the same update is an approximation. It needs each increment to be seen exactly:
+where readings err, parts age or differ, or failed ones stand idle, the engine's `rate_filter.py`
+learns the rates instead.
 """
 
 from dataclasses import dataclass
@@ -69,8 +69,7 @@ def make_learner(system: System, belief: Belief | None = None) -> Learner | None
         belief = Belief(np.array(system.rates), np.diag(np.square(system.rate_uncertainty)))
     checks.listed("belief.mean", belief.mean, system.size)
     prior = belief.covariance * system.interval**2
-    of_parts = (system.part_variation * system.drift) ** 2 * max(1.0, system.life)
-    total = prior + system.step_covariance + np.diag(2 * system.reading_errors**2 + of_parts)
+    total = prior + system.step_covariance
     # Unit scales first, or a slot with tiny numbers would be cut as rounding error.
     scale = np.sqrt(np.where(total.diagonal() > 0, total.diagonal(), 1.0))
     sizes, axes = np.linalg.eigh(total / np.outer(scale, scale))
@@ -94,7 +93,7 @@ def posterior_root(learner: Learner, steps: int) -> Floats:
     return np.asarray(learner.from_modes * np.sqrt(share * (1 - share) / (1 + (steps - 1) * share)))
 
 
-def posterior(system: System, learner: Learner, rates: Floats, steps: int) -> Belief:
+def conjugate_belief(system: System, learner: Learner, rates: Floats, steps: int) -> Belief:
     root = posterior_root(learner, steps) / system.interval
     return Belief(rates, root @ root.T)
 

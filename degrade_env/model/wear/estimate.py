@@ -9,7 +9,10 @@ from degrade_env.model.system import System
 
 
 class Estimate(NamedTuple):
-    """A Kalman filter's `Track` and an age. Each field is one part's, or has an entry by slot."""
+    """The means of a part's wear and of its factor, their variances and covariance, and its age.
+
+    Each field is one part's, or an array. `tracker.py` keeps an estimate up to date.
+    """
 
     wear: Any
     factor: Any

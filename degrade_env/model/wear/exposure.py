@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 
 from degrade_env.model.system import System
-from degrade_env.support.native.compiling import compiled
+from degrade_env.support.arrays import Floats
+from degrade_env.support.native.compiling import helper
 from degrade_env.support.native.structs import Matrix, Struct
+from degrade_env.support.native.vector_math import exp, log
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,26 +32,68 @@ def make_parts(system: System) -> Parts:
     return Parts(curve.power, curve.points, curve.level, system.part_variation, dispersion)
 
 
-@compiled
+@helper
+def _by_power(parts: Parts, age: float) -> float:
+    wear = parts.level * exp(parts.power * log(age * (1 / parts.level)))
+    return wear if age > 0 else age
+
+
+@helper
 def mean_wear(parts: Parts, age: float) -> float:
     """Λ(age)."""
     if parts.power == 1 or age <= 0:
         return age
     if parts.power:
-        return float(parts.level * math.pow(age / parts.level, parts.power))
-    ages, wear, low, high = parts.points[0], parts.points[1], 0, parts.points.shape[1] - 1
+        return _by_power(parts, age)
+    return _along_line(parts.points[0], parts.points[1], age)
+
+
+@helper
+def age_of_wear(parts: Parts, wear: float) -> float:
+    """The age at which an average part has this wear."""
+    if parts.power == 1 or wear <= 0:
+        return max(wear, 0.0)
+    if parts.power:
+        return float(parts.level * math.pow(wear / parts.level, 1 / parts.power))
+    return _along_line(parts.points[1], parts.points[0], wear)
+
+
+@helper
+def _along_line(xs: Floats, ys: Floats, x: float) -> float:
+    """The broken line through the points, continued at its last slope."""
+    low, high = 0, len(xs) - 1
     while high - low > 1:
         middle = (low + high) >> 1
-        low, high = (middle, high) if ages[middle] <= age else (low, middle)
-    return float(
-        wear[low] + (age - ages[low]) * (wear[high] - wear[low]) / (ages[high] - ages[low])
-    )
+        low, high = (middle, high) if xs[middle] <= x else (low, middle)
+    return float(ys[low] + (x - xs[low]) * (ys[high] - ys[low]) / (xs[high] - xs[low]))
 
 
-@compiled
-def coming(parts: Parts, age: float, drift: float, spread: float) -> tuple[float, float]:
-    """The mean and the standard deviation of an average part's next increment in a slot."""
-    if drift <= 0 or parts.power == 1:
-        return drift, spread
-    mean = mean_wear(parts, age + drift) - mean_wear(parts, age)
-    return mean, spread * math.sqrt(mean / drift)
+@helper
+def to_mean_wear(parts: Parts, row: Floats, count: int) -> None:
+    """Turn a row of ages into Λ of each. Under a power, this runs on vectors."""
+    if parts.power == 0:
+        for index in range(count):
+            row[index] = mean_wear(parts, row[index])
+    elif parts.power != 1:
+        for index in range(count):
+            row[index] = _by_power(parts, row[index])
+
+
+@helper
+def increment_between(
+    parts: Parts, before: float, after: float, drift: float, variance: float
+) -> tuple[float, float]:
+    """The mean and the variance of an average part's increment, as Λ goes from `before` to `after`.
+
+    `drift` and `variance` are the slot's own.
+    """
+    ages = (drift > 0) & (parts.power != 1)
+    mean = after - before if after > before else 0.0
+    return (mean, variance * (mean / drift)) if ages else (drift, variance)
+
+
+@helper
+def coming(parts: Parts, age: float, drift: float, variance: float) -> tuple[float, float]:
+    """The same for a part of this age."""
+    before, after = mean_wear(parts, age), mean_wear(parts, age + drift)
+    return increment_between(parts, before, after, drift, variance)

@@ -2,7 +2,7 @@
 
 For the Wiener law that is a straight line, and the table is None. For a law that only grows,
 quantile functions are far too slow to call in a step, so log(increment / its mean) is tabulated
-against z. It depends on the slot through the variation σ√δ / μδ alone.
+against z, and z against that. Both depend on the slot through the variation σ√δ / μδ alone.
 """
 
 import functools
@@ -10,13 +10,15 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import uint64
 
 from degrade_env.model.laws import LAWS
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Learner
-from degrade_env.support.arrays import Floats
+from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.native.compiling import compiled, helper
-from degrade_env.support.native.structs import IntVector, Matrix, Struct
+from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector
+from degrade_env.support.native.vector_math import log, multiply_add
 
 # No draw falls under the first, and a chance beyond the second is nothing at any allowed price.
 LOWEST, HIGHEST = -8.5, 13.0
@@ -33,14 +35,27 @@ _PRIOR_DEVIATIONS = 8
 _AGES = np.r_[0, np.geomspace(1e-3, 30, 200)][:, None, None]
 # A multiple of the mean under e⁻²⁰⁰ is as good as 0. Halving that range so often leaves 1e-10.
 _LARGEST_LOG, _HALVINGS = 200.0, 42
+# The way back is tabulated for this range of logarithms under the highest, in so many cells, which
+# gives z to about 1e-7. An increment that is smaller still is searched for.
+_MARGIN_RANGE, _MARGIN_CELLS = 16.0, 384
+_ONE = uint64(1)
 
 
 @dataclass(frozen=True, eq=False)
 class LawTable(Struct):
-    """`rows` gives each slot's row of `logs`. With hidden rates or ageing it is empty, and the
-    rows are the rungs of a ladder of variations, from number `first_rung` up."""
+    """A row for each of several variations.
+
+    Attributes:
+        logs: log(increment / its mean), at the nodes of z.
+        margins: z, at nodes of that logarithm that start at `lowest_logs` and are `cells` apart.
+        rows: each slot's. With hidden rates or ageing it is empty, and the rows are the rungs of a
+            ladder of variations, from number `first_rung` up. A fraction of a row blends two.
+    """
 
     logs: Matrix
+    margins: Matrix
+    lowest_logs: Vector
+    cells: Vector
     rows: IntVector
     first_rung: int
 
@@ -52,7 +67,7 @@ def make_table(system: System, learner: Learner | None = None) -> LawTable | Non
     if learner is None and system.ageing == 1:
         variations = system.spread / np.where(varies, system.drift, 1.0)
         distinct, rows = np.unique(variations, return_inverse=True)
-        return LawTable(np.array([_row(system.law, v) for v in distinct.tolist()]), rows, 0)
+        return _table(system.law, distinct.tolist(), rows, 0)
     drifts = system.drift[None]
     if learner is not None:
         half_width = _PRIOR_DEVIATIONS * np.linalg.norm(learner.prior_root, axis=1)
@@ -65,8 +80,34 @@ def make_table(system: System, learner: Learner | None = None) -> LawTable | Non
     )
     ends = np.log(variations.clip(max=_MOST_VARIATION)) / _RUNG
     rungs = range(math.floor(ends.min()), math.floor(ends.max()) + 2)
-    logs = np.array([_row(system.law, math.exp(rung * _RUNG)) for rung in rungs])
-    return LawTable(logs, np.empty(0, np.int64), rungs.start)
+    ladder = [math.exp(rung * _RUNG) for rung in rungs]
+    return _table(system.law, ladder, np.empty(0, np.int64), rungs.start)
+
+
+def _table(law: str, variations: list[float], rows: Integers, first_rung: int) -> LawTable:
+    logs = np.array([_row(law, variation) for variation in variations])
+    margins, lowest_logs, cells = zip(*(_margin_row(law, v) for v in variations), strict=True)
+    return LawTable(
+        logs, np.array(margins), np.array(lowest_logs), np.array(cells), rows, first_rung
+    )
+
+
+@functools.lru_cache(maxsize=4096)
+def _margin_row(law: str, variation: float) -> tuple[Floats, float, float]:
+    """z at even nodes of the logarithm, the first of those, and their distance."""
+    lowest, highest = _row(law, variation)[[0, -1]]
+    logs, cell = np.linspace(
+        max(lowest, highest - _MARGIN_RANGE), highest, _MARGIN_CELLS + 1, retstep=True
+    )
+    if variation < _LEAST_VARIATION:
+        return np.expm1(logs) / (variation or 1), logs[0], float(cell) or 1.0
+    from scipy.special import ndtri
+
+    multiple = LAWS[law].increment(1.0, variation)
+    with np.errstate(all="ignore"):
+        below, above = multiple.cdf(np.exp(logs)), multiple.sf(np.exp(logs))
+    margins = np.where(below < above, ndtri(below), -ndtri(above))
+    return margins.clip(LOWEST - 1, HIGHEST + 1), logs[0], float(cell)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -94,8 +135,7 @@ def increment(table: LawTable | None, slot: int, drift: float, spread: float, z:
         return drift + spread * z
     if spread == 0 or drift == 0:
         return drift
-    row, share = _find_row(table, slot, drift, spread)
-    return drift * math.exp(_between(table, row, share, (z - LOWEST) * _NODES_PER_UNIT))
+    return drift * math.exp(log_multiple(table, _row_of(table, slot, drift, spread), z))
 
 
 @compiled
@@ -109,45 +149,84 @@ def margin(
         return math.inf if room - drift > far * spread else (room - drift) / spread
     if room <= 0:
         return -math.inf
-    row, share = _find_row(table, slot, drift, spread)
-    wanted = math.log(room / drift)
-    low, high = 0, int((far - LOWEST) * _NODES_PER_UNIT)
-    if _at_node(table, row, share, high) <= wanted:
-        return math.inf
-    if _at_node(table, row, share, low) >= wanted:
+    z = score_of(table, _row_of(table, slot, drift, spread), math.log(room / drift))
+    return z if z < far else math.inf
+
+
+@helper
+def _row_of(table: LawTable, slot: int, drift: float, spread: float) -> float:
+    return float(table.rows[slot]) if len(table.rows) else rung_of(table, drift, spread)
+
+
+@helper
+def rung_of(table: LawTable, drift: float, spread: float) -> float:
+    """Where an increment's variation lies on the ladder."""
+    rung = log(spread / drift) * (1 / _RUNG) - table.first_rung
+    top = len(table.logs) - 1.0
+    rung = rung if rung > 0 else 0.0
+    return rung if rung < top else top
+
+
+@helper
+def log_multiple(table: LawTable, rung: float, z: float) -> float:
+    """log(increment / its mean) at the normal score z."""
+    row, share = _split(rung)
+    return _between(table.logs, row, share, (z - LOWEST) * _NODES_PER_UNIT)
+
+
+@helper
+def score_of(table: LawTable, rung: float, wanted: float) -> float:
+    """The z at which `log_multiple` is `wanted`; infinite beyond the table."""
+    row, share = _split(rung)
+    lowest, cell = table.lowest_logs[row], table.cells[row]
+    if share:
+        lowest += share * (table.lowest_logs[row + _ONE] - lowest)
+        cell += share * (table.cells[row + _ONE] - cell)
+    place = (wanted - lowest) / cell
+    if place < 0:
+        return _searched_score(table.logs, row, share, wanted)
+    return _between(table.margins, row, share, place) if place < _MARGIN_CELLS else math.inf
+
+
+@helper
+def _searched_score(logs: Floats, row: uint64, share: float, wanted: float) -> float:
+    """By bisection over the nodes, and then a step of Newton's method."""
+    low, high = 0, logs.shape[1] - 1
+    if _at_node(logs, row, share, low) >= wanted:
         return -math.inf
     while high - low > 1:
         middle = (low + high) // 2
-        below = _at_node(table, row, share, middle) < wanted
-        low, high = middle if below else low, high if below else middle
-    slope = _at_node(table, row, share, high) - _at_node(table, row, share, low)
-    place = low + (wanted - _at_node(table, row, share, low)) / slope
-    place += (wanted - _between(table, row, share, place)) / slope
+        if _at_node(logs, row, share, middle) < wanted:
+            low = middle
+        else:
+            high = middle
+    slope = _at_node(logs, row, share, high) - _at_node(logs, row, share, low)
+    place = low + (wanted - _at_node(logs, row, share, low)) / slope
+    place += (wanted - _between(logs, row, share, place)) / slope
     return LOWEST + place / _NODES_PER_UNIT
 
 
 @helper
-def _find_row(table: LawTable, slot: int, drift: float, spread: float) -> tuple[int, float]:
-    """A row, and the share that the next one has in the slot's law."""
-    if len(table.rows):
-        return table.rows[slot], 0.0
-    rung = math.log(spread / drift) / _RUNG - table.first_rung
-    rung = min(max(rung, 0.0), len(table.logs) - 1.0)
-    return int(rung), rung - int(rung)
+def _split(rung: float) -> tuple[uint64, float]:
+    """A row, and the share that the next one has."""
+    row = int(rung)
+    return uint64(row), rung - row
 
 
 @helper
-def _at_node(table: LawTable, row: int, share: float, node: int) -> float:
-    value: float = table.logs[row, node]
-    return value + share * (table.logs[row + 1, node] - value) if share else value
+def _at_node(values: Floats, row: uint64, share: float, node: int) -> float:
+    # An index without a sign spares the check for one that counts from the end.
+    value: float = values[row, uint64(node)]
+    return multiply_add(share, values[row + _ONE, uint64(node)] - value, value) if share else value
 
 
 @helper
-def _between(table: LawTable, row: int, share: float, place: float) -> float:
+def _between(values: Floats, row: uint64, share: float, place: float) -> float:
     """The cubic through the four nodes around `place`."""
-    node = min(max(int(place), 1), table.logs.shape[1] - 3)
+    node = min(max(int(place), 1), values.shape[1] - 3)
     t = place - node
-    before, at = _at_node(table, row, share, node - 1), _at_node(table, row, share, node)
-    after, beyond = _at_node(table, row, share, node + 1), _at_node(table, row, share, node + 2)
-    bend, twist = before - 2 * at + after, beyond - before + 3 * (at - after)
+    before, at = _at_node(values, row, share, node - 1), _at_node(values, row, share, node)
+    after, beyond = _at_node(values, row, share, node + 1), _at_node(values, row, share, node + 2)
+    bend = before - 2 * at + after
+    twist = beyond - before + 3 * (at - after)
     return at + t * (after - at + (t - 1) * (0.5 * bend + (t + 1) * (1 / 6) * twist))

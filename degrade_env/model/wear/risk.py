@@ -49,10 +49,18 @@ def make_risk_model(system: System) -> RiskModel:
 @helper
 def upper_tail(z: float) -> float:
     """Q(z). In the usual range a table and a Taylor series are right to 1e-10, and far quicker."""
-    if not 0 <= z < HIGHEST:
+    if not abs(z) < HIGHEST:
         return 0.0 if z == math.inf else 0.5 * math.erfc(z * math.sqrt(0.5))
-    node = np.uint64(z * _NODES_PER_UNIT + 0.5)
-    d = z - node / _NODES_PER_UNIT
+    tail = tabulated_tail(abs(z))
+    return tail if z >= 0 else 1 - tail
+
+
+@helper
+def tabulated_tail(z: float) -> float:
+    """Q(z), from 0 to `HIGHEST`."""
+    nearest = np.int32(z * _NODES_PER_UNIT + 0.5)
+    node = np.uint32(nearest)
+    d = z - nearest / _NODES_PER_UNIT
     x, dd = (z - d) * d, d * d
     odd = x * (1 / 2 + (x * x - 3 * dd) * (1 / 24))
     even = 1 + (x * x - dd) * (1 / 6) + x * x * (x * x - 6 * dd) * (1 / 120)

@@ -12,6 +12,7 @@ import numpy as np
 
 from degrade_env.model.acting.actions import as_rows, checked_action, checked_answers, checked_rows
 from degrade_env.model.dynamics import Action
+from degrade_env.model.observation import layout_of
 from degrade_env.model.system import System
 from degrade_env.policies.agents.networks import is_network, network_controller
 from degrade_env.policies.agents.team import Team, TeamOnSystem
@@ -69,7 +70,7 @@ class Player:
             self.renews_parts = bool(self.policy.model.action_space.shape)
         elif not isinstance(self.policy, BuiltInPolicy):
             failed = new.copy()
-            failed[:, : self.system.size] = self.system.failed_reading
+            failed[:, layout_of(self.system).readings] = self.system.failed_reading
             # Any fault will show again in play, where it is better explained.
             for seen in (new, failed):
                 with contextlib.suppress(RenewsParts, InputError):

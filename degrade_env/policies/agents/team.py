@@ -8,6 +8,7 @@ import numpy as np
 
 from degrade_env.model.acting.actions import row_choices
 from degrade_env.model.dynamics import REPLACE
+from degrade_env.model.observation import layout_of
 from degrade_env.model.system import System
 from degrade_env.policies.base import Controller
 from degrade_env.support import checks
@@ -36,7 +37,7 @@ class Roles:
     def __init__(self, system: System, local: bool) -> None:
         self.system, size = system, system.size
         self.names = [*(f"slot_{slot}" for slot in range(size)), "reallocator"]
-        own = [slice(slot, None, size) if local else slice(None) for slot in range(size)]
+        own = [layout_of(system).of_slot(slot) if local else slice(None) for slot in range(size)]
         self.views = dict(zip(self.names, [*own, slice(None)], strict=True))
         self.choices = dict(zip(self.names, row_choices(system).tolist(), strict=True))
 

@@ -20,6 +20,7 @@ from numba.extending import is_jitted
 
 from degrade_env.model.acting.renewal import KEEP, RENEW
 from degrade_env.policies.compiler.frames import BROKEN, Frame, Slots
+from degrade_env.policies.tracking import Recall
 from degrade_env.support.checks import InputError
 from degrade_env.support.fingerprint import fingerprint
 from degrade_env.support.native.compiling import Stage, helper
@@ -36,18 +37,18 @@ _STAGE = """
 def decide(frame: Frame) -> None:
     seen, kept, size, hidden = frame.seen, frame.kept, len(frame.spread), len(frame.expected)
     {numbers}
-    rates, ages = len(frame.rates), len(frame.ages)
-    if {is_small} and (size, len(seen), hidden, rates, ages) != {shape}:
+    estimates, ages = len(frame.estimates), len(frame.ages)
+    if {is_small} and (size, len(seen), hidden, estimates, ages) != {shape}:
         return  # Never so, and knowing that lets the compiler unroll the loops over the slots.
     for copy in range(frame.copies):
         for slot in range(size):
             seen[slot] = frame.readings[slot, copy]
-        for row in range(rates if {sees_all} else 0):
-            seen[size + row] = frame.rates[row, copy]
+        for row in range(estimates if {sees_all} else 0):
+            seen[frame.estimates_from + row] = frame.estimates[row, copy]
         for slot in range(ages):
             frame.age[slot] = frame.ages[slot, copy]
             if {sees_all}:
-                seen[size + rates + slot] = frame.age[slot]
+                seen[frame.ages_from + slot] = frame.age[slot]
         for slot in range(hidden if {takes_slots} else 0):
             frame.drift[slot] = frame.expected[slot, copy]
         for row in range(len(kept) if {remembers} else 0):
@@ -56,7 +57,7 @@ def decide(frame: Frame) -> None:
         slots = Slots(
             frame.order[copy if hidden else 0], frame.group_ends, frame.fixed_drift, frame.spread,
             frame.reading_error, frame.failure_level, frame.scratch, kept, frame.exchanges,
-            frame.age, frame.parts, {marking}
+            frame.age, frame.parts, {marking}, frame.tracking, copy, frame.sources
         )
         {answer}
         if action == BROKEN:
@@ -93,6 +94,7 @@ class Form(NamedTuple):
     takes_slots: bool = False
     wear_only: bool = True
     memory: int = 0
+    recall: Recall = Recall.NO_ESTIMATES
 
 
 class Code:
@@ -130,7 +132,9 @@ class _RuleCode(Code):
 
     def stage_for(self, frame: Frame) -> Stage[Frame]:
         # A user's rule compiles in each process anyway, so it may as well suit a small system.
-        shape = tuple(map(len, (frame.spread, frame.seen, frame.expected, frame.rates, frame.ages)))
+        shape = tuple(
+            map(len, (frame.spread, frame.seen, frame.expected, frame.estimates, frame.ages))
+        )
         key = (
             shape if self.is_users and shape[0] <= _FEW_SLOTS else (0,) * len(shape),
             self.is_strict,
@@ -182,7 +186,7 @@ def _is_ours(function: Any) -> bool:
     return str(function.__module__).startswith("degrade_env.")
 
 
-def _marks_slots(function: Any) -> bool:
+def _marks_slots(function: Any, callers: tuple[Any, ...] = ()) -> bool:
     """Whether it or a helper mentions `renew` or `read` of one of its own variables."""
     pairs = itertools.pairwise(dis.get_instructions(function))
     if any(
@@ -195,7 +199,11 @@ def _marks_slots(function: Any) -> bool:
     helpers = [value.py_func for value in references(function).values() if is_jitted(value)]
     _with_helpers(function, helpers.append)
     inner = [c for c in function.__code__.co_consts if isinstance(c, types.CodeType)]
-    return any(map(_marks_slots, helpers)) or any({"renew", "read"} & {*names_in(c)} for c in inner)
+    if any({"renew", "read"} & {*names_in(code)} for code in inner):
+        return True
+    # A helper seems to call itself if it mentions an attribute of its own name, such as `math.log`.
+    callers = (*callers, function)
+    return any(_marks_slots(each, callers) for each in helpers if each not in callers)
 
 
 def _source(form: Form, is_guarded: bool, marks: bool, shape: tuple[int, ...]) -> str:

@@ -6,7 +6,7 @@ of. For any other, some of its answers are worked out again by the uncompiled fu
 
 import reprlib
 import sys
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +14,16 @@ from degrade_env.model.acting.actions import checked_action
 from degrade_env.model.acting.moves import group_ends
 from degrade_env.model.acting.renewal import KEEP, READ, RENEW, make_renewal
 from degrade_env.model.dynamics import sorting_network
+from degrade_env.model.observation import layout_of
 from degrade_env.model.system import System
 from degrade_env.model.wear.exposure import make_parts
 from degrade_env.policies.compiler.code import Code, place_of
 from degrade_env.policies.compiler.frames import BROKEN, Frame, Marking, Slots
+from degrade_env.policies.sight import NOT_SHOWN, Sight
+from degrade_env.policies.tracking import Recall, make_tracking
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
+from degrade_env.support.native.compiling import Call
 from degrade_env.support.native.structs import zeros
 from degrade_env.support.users_code import describe
 
@@ -28,18 +32,6 @@ from degrade_env.support.users_code import describe
 _SAMPLE, _PROBATION, _MANY_CHECKS = 8, 256, 64
 # Sums can round differently when compiled, and so tip a tie. Such a one is this close.
 _TIE, _NUDGES = 1e-9, 16
-_NONE = np.empty((0, 0))
-
-
-class Sight(NamedTuple):
-    """What a policy may see of a block, as in `Frame`, and where it may mark slots."""
-
-    readings: Floats
-    order: Integers
-    ages: Floats = _NONE
-    expected: Floats = _NONE
-    rates: Floats = _NONE
-    marks: Integers | None = None
 
 
 class Recompiled(Exception):
@@ -47,7 +39,10 @@ class Recompiled(Exception):
 
 
 class Decider:
-    """`stage(frame)` fills `actions`. After it, call `require_actions`."""
+    """The calls of `deciding` fill `actions`. After them, call `require_actions`.
+
+    Those of `following` then tell a policy's tracking what was done.
+    """
 
     def __init__(
         self,
@@ -59,14 +54,20 @@ class Decider:
         steps_left: Integers,
     ) -> None:
         size, copies, ends = system.size, len(actions), group_ends(system)
-        rates = _NONE if code.form.wear_only else sight.rates
+        estimates = NOT_SHOWN if code.form.wear_only else sight.estimates
+        layout = layout_of(system, rates=len(sight.expected) > 0)
+        self.tracking = None
+        if code.form.recall is not Recall.NO_ESTIMATES:
+            self.tracking = make_tracking(system, sight, actions, code.form.recall)
         drift, scratch = zeros(2, size)
         drift[:] = system.drift
         self.frame = Frame(
             copies=copies,
             readings=sight.readings,
-            rates=rates,
+            estimates=estimates,
             ages=sight.ages,
+            estimates_from=layout.estimates.start,
+            ages_from=layout.ages.start,
             parts=make_parts(system),
             order=sight.order,
             expected=sight.expected,
@@ -79,19 +80,30 @@ class Decider:
             failure_level=system.failure_level,
             actions=actions,
             steps_left=steps_left,
-            seen=zeros(size + len(rates) + len(sight.ages) * (not code.form.wear_only)),
+            seen=zeros(size if code.form.wear_only else layout.width),
             age=zeros(len(sight.ages)),
             drift=drift,
             kept=zeros(code.form.memory * size),
             scratch=scratch,
             work=zeros(4, copies),
+            sources=np.zeros((1, size)),
+            tracking=self.tracking,
             marking=None if sight.marks is None else _make_marking(system, sight.marks),
         )
-        self._code, self._numbers, self.sees_rates = code, numbers, len(rates) > 0
-        self._was_strict, self.stage = code.is_strict, code.stage_for(self.frame)
+        self._code, self._numbers = code, numbers
+        self._was_strict = code.is_strict
+        self.sees_estimates = len(estimates) > 0 or bool(self.tracking and system.pays_to_inspect)
+        self.stage = code.stage_for(self.frame)
+        self.deciding: list[Call] = [(self.stage, self.frame)]
+        self.following: list[Call] = []
+        if self.tracking:
+            self.deciding = [*self.tracking.taking_in(), *self.deciding]
+            self.following = self.tracking.following()
 
     def forget(self) -> None:
         self.frame.memory[:] = 0.0
+        if self.tracking:
+            self.tracking.forget()
 
     def require_actions(self) -> None:
         if self._code.is_users and BROKEN in self.frame.actions:
@@ -151,6 +163,7 @@ class Decider:
             if marking:
                 marking.renew[:] = marking.read[:] = False
                 asking = marking.renew, marking.read, marking
+            asking = *asking, None, copy, frame.sources
             keywords["slots"] = Slots(
                 frame.order[copy * hidden].copy(),
                 frame.group_ends,
@@ -170,7 +183,7 @@ class Decider:
 
     def _seen(self, copy: int) -> Floats:
         frame = self.frame
-        columns = [_column(rows, copy) for rows in (frame.readings, frame.rates, frame.ages)]
+        columns = [_column(rows, copy) for rows in (frame.readings, frame.estimates, frame.ages)]
         return np.concatenate(columns)[: len(frame.seen)]
 
     def _fault(self, copy: int) -> Exception:
@@ -206,7 +219,7 @@ class Decider:
 
 def _make_marking(system: System, marks: Integers) -> Marking:
     reading, flags = READ if system.pays_to_inspect else KEEP, zeros(2, system.size, kind=bool)
-    rooms: Any = *flags, np.zeros((1, system.size)), zeros(*marks.shape)
+    rooms: Any = *flags, zeros(*marks.shape)
     return Marking(make_renewal(system), marks, reading, *rooms)
 
 

@@ -7,6 +7,7 @@ from numba import types
 
 from degrade_env.model.acting.renewal import Renewal
 from degrade_env.model.wear.exposure import Parts
+from degrade_env.policies.tracking import Tracking
 from degrade_env.support.arrays import Flags, Floats, Integers
 from degrade_env.support.native.structs import (
     FlagVector,
@@ -34,7 +35,6 @@ class Marking(Struct):
         marks: [slot, copy], for it to fill with what it asks.
         reading: the mark that asks for a reading, which is `KEEP` where all come free.
         renew, read: room for one copy's.
-        sources: room for a row that follows the parts through a sort.
         left: [slot, copy], room for the readings that renewal leaves.
     """
 
@@ -43,7 +43,6 @@ class Marking(Struct):
     reading: int
     renew: FlagVector
     read: FlagVector
-    sources: Matrix
     left: Matrix
 
 
@@ -64,7 +63,9 @@ class Slots(NamedTuple):
         parts: how they do, for the built-in rules.
         renew: set a slot's entry to renew its part, before any reallocation.
         read: under paid inspection, set a slot's entry to have it read after the interval.
-        marking: for the built-in rules.
+        marking, tracking: for the built-in rules, like the next two.
+        copy: which of the tracking's this is.
+        sources: room for a row that follows the parts through a sort.
     """
 
     order: Integers
@@ -81,6 +82,9 @@ class Slots(NamedTuple):
     renew: Flags
     read: Flags
     marking: Marking
+    tracking: Tracking
+    copy: int
+    sources: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,21 +92,23 @@ class Frame(Struct):
     """The argument of a policy's stage, which fills `actions`, and the marks of any `marking`.
 
     Attributes:
-        readings, rates, ages: [row, copy], the three parts of the observations. Under paid
-            inspection, `rates` holds the readings' deviations.
+        readings, estimates, ages: [row, copy], the slices of the observations' `Layout`.
+        estimates_from, ages_from: where those start in `seen`.
         order, expected: the slots' ranks by copy, and their expected drift as [slot, copy]. With
             known rates, `order` has one row for all and `expected` is empty.
         memory: [row, copy].
         numbers: the policy's parameters.
         steps_left: the driver's, to make 0 if the rule gives no action.
-        seen, drift, age, kept, scratch: room for those of one copy. `kept` is its memory.
+        seen, drift, age, kept, scratch, sources: room for those of one copy. `kept` is its memory.
         work: room for a few numbers for each copy.
     """
 
     copies: int
     readings: Matrix
-    rates: Matrix
+    estimates: Matrix
     ages: Matrix
+    estimates_from: int
+    ages_from: int
     parts: Parts
     order: _IndexRows
     expected: Matrix
@@ -121,7 +127,9 @@ class Frame(Struct):
     kept: Vector
     scratch: Vector
     work: Matrix
+    sources: Matrix
     marking: Marking | None
+    tracking: Tracking | None
 
     @property
     def fixed_drift(self) -> _Constants:

@@ -12,6 +12,7 @@ import numpy as np
 from degrade_env.model.system import System
 from degrade_env.policies.compiler.code import Code, Form, code_of, place_of
 from degrade_env.policies.compiler.policy import CompiledPolicy
+from degrade_env.policies.tracking import Recall
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 
@@ -21,7 +22,13 @@ _MAX_MEMORY = 1_000
 class Rule:
     """A compiled function. Called with its parameters' values, it gives a policy."""
 
-    def __init__(self, function: Callable[..., Any], wear_only: bool, memory: int) -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        wear_only: bool,
+        memory: int,
+        recall: Recall = Recall.NO_ESTIMATES,
+    ) -> None:
         function = getattr(function, "py_func", function)
         if not inspect.isfunction(function):
             raise InputError(f"a rule is made from a function, not from {function!r}")
@@ -40,7 +47,7 @@ class Rule:
             )
         self.__signature__ = inspect.Signature(listed[1:])
         whole = tuple(p.annotation in (int, "int") for p in listed[1:])
-        self.form = Form(whole, takes_slots, self.wear_only, self.memory)
+        self.form = Form(whole, takes_slots, self.wear_only, self.memory, recall)
 
     @property
     def parameters(self) -> list[str]:
@@ -65,7 +72,8 @@ class Rule:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The function's own name now means the rule, so pickle could not find it by that.
-        return _unpickled, (cloudpickle.dumps(self.function), self.wear_only, self.memory)
+        function = cloudpickle.dumps(self.function)
+        return _unpickled, (function, self.wear_only, self.memory, self.form.recall)
 
     def __repr__(self) -> str:
         return f"{self.function.__name__}({', '.join(self.parameters)})"
@@ -86,7 +94,7 @@ class RulePolicy(CompiledPolicy):
 
     @property
     def has_memory(self) -> bool:
-        return self.rule.memory > 0
+        return self.rule.memory > 0 or self.rule.form.recall is Recall.EVERY_READING
 
     @property
     def renews_parts(self) -> bool:
@@ -132,5 +140,5 @@ def _number(name: str, value: Any, whole: bool) -> float:
     return int(number) if whole else float(number)
 
 
-def _unpickled(function: bytes, wear_only: bool, memory: int) -> Rule:
-    return Rule(cloudpickle.loads(function), wear_only, memory)
+def _unpickled(function: bytes, *settings: Any) -> Rule:
+    return Rule(cloudpickle.loads(function), *settings)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING
+from degrade_env.model.methods import COMPONENT_PRICES
 from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.policy import CompiledPolicy
@@ -10,7 +11,7 @@ from degrade_env.policies.compiler.rule import Rule, rule
 from degrade_env.policies.rules.opportunistic import OpportunisticPolicy
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
-from degrade_env.support.checks import LARGEST, InputError
+from degrade_env.support.checks import LARGEST
 
 
 @rule(wear_only=True)
@@ -48,9 +49,5 @@ class ComponentReplacement(CompiledPolicy):
         return leave_alone, ()
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
-        if fields := " or ".join(system.operating_fields):
-            raise InputError(
-                f"the paper's component-level prices do not allow for {fields}. Use "
-                "OpportunisticPolicy with O = M (--policy opportunistic)"
-            )
+        COMPONENT_PRICES.require(system)
         return OpportunisticPolicy(LARGEST, self.replace_at, self.replace_at).as_code(system)

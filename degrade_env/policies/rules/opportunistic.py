@@ -42,7 +42,7 @@ def opportunistic(frame: Frame) -> None:
     for slot in range(size if marking.reading else 0):
         for copy in range(copies):
             is_working = frame.readings[slot, copy] < renewal.failed_from
-            if is_working and not marks[slot, copy] and frame.rates[slot, copy] >= read_above:
+            if is_working and not marks[slot, copy] and frame.estimates[slot, copy] >= read_above:
                 marks[slot, copy] = marking.reading
 
 

@@ -4,31 +4,46 @@ from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
 from degrade_env.model.system import System, store
+from degrade_env.model.wear.tracker import is_unsafe
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.compiler.rule import Rule, rule
-from degrade_env.policies.rules.by_part import slot_aware_by_part
 from degrade_env.policies.rules.gaps import largest_gap
+from degrade_env.policies.rules.outlook import count_unsafe, present_gap, sort_parts
+from degrade_env.policies.tracking import Recall
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import helper
 
 
 @helper
-def _is_unsafe(wear: Floats, margin: float, slots: Slots) -> bool:
+def _any_unsafe(wear: Floats, margin: float, slots: Slots) -> bool:
     unsafe = False
     for slot in range(len(wear)):
-        unsafe |= wear[slot] + slots.drift[slot] + margin * slots.spread[slot] > slots.failure_level
+        ahead = wear[slot] + slots.drift[slot]
+        unsafe |= is_unsafe(ahead, slots.spread[slot] ** 2, margin, slots.failure_level)
     return unsafe
 
 
 @rule(wear_only=True)
 def slot_aware(wear: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
-    if not _is_unsafe(wear, margin, slots) and largest_gap(wear, slots) <= gap_limit:
+    if not _any_unsafe(wear, margin, slots) and largest_gap(wear, slots) <= gap_limit:
         return NOTHING
     reallocate(wear, slots.order, slots.exchanges, None)
-    return REPLACE if _is_unsafe(wear, margin, slots) else REALLOCATE
+    return REPLACE if _any_unsafe(wear, margin, slots) else REALLOCATE
+
+
+def on_estimates(readings: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
+    """The same on a tracking's estimates. A reallocation goes by the readings all the same."""
+    is_safe = count_unsafe(readings, slots, margin, False) == 0
+    if is_safe and present_gap(readings, slots) <= gap_limit:
+        return NOTHING
+    sort_parts(readings, slots, None)
+    return REPLACE if count_unsafe(readings, slots, margin, True) else REALLOCATE
+
+
+slot_aware_by_part = Rule(on_estimates, wear_only=True, memory=0, recall=Recall.LATEST_READING)
 
 
 @dataclass(frozen=True)

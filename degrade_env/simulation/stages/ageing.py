@@ -1,53 +1,68 @@
-"""The stages for parts that age or differ. `model/ageing.py` has the mathematics."""
+"""The stage for parts that age or differ. `model/ageing.py` has the mathematics."""
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
 from degrade_env.model.ageing import log_spread
-from degrade_env.model.wear.exposure import Parts, coming
+from degrade_env.model.wear.exposure import Parts, increment_between, to_mean_wear
 from degrade_env.simulation.block import Block
-from degrade_env.simulation.stages.learning import Posterior
 from degrade_env.support.native.compiling import helper, stage
 from degrade_env.support.native.structs import Matrix, Struct, zeros
 
 
 @dataclass(frozen=True, eq=False)
 class Exposure(Struct):
-    """`drift` and `spread` are those of the coming increment of each part, as [slot, copy]."""
+    """The law of each part's coming increment, as [slot, copy].
+
+    Attributes:
+        log_spread: the standard deviation of a factor's logarithm.
+        average_mean, average_variance: for a part of that age with the factor 1.
+        mean, deviation: with its own factor.
+    """
 
     block: Block
     parts: Parts
     log_spread: float
-    drift: Matrix
-    spread: Matrix
-
-
-@dataclass(frozen=True, eq=False)
-class Reckoning(Struct):
-    exposure: Exposure
-    posterior: Posterior
+    average_mean: Matrix
+    average_variance: Matrix
+    mean: Matrix
+    deviation: Matrix
 
 
 def make_exposure(block: Block, parts: Parts) -> Exposure:
-    return Exposure(block, parts, log_spread(parts.variation), *zeros(2, *block.drift.shape))
+    return Exposure(block, parts, log_spread(parts.variation), *zeros(4, *block.drift.shape))
 
 
 @stage
 def grow_older(exposure: Exposure) -> None:
-    """Give each new part its factor, work out the coming increments' law, and add to the ages."""
-    block, scale = exposure.block, exposure.log_spread
+    """Give each new part its factor, add to the ages, and work out the coming increments' law."""
+    block, parts, scale = exposure.block, exposure.parts, exposure.log_spread
     for slot in range(block.size):
-        ages, factors = block.true_ages[slot], block.factors[slot]
+        factors = block.factors[slot]
         normals = block.normals[len(block.normals) - block.size + slot]
         for copy in range(block.copies):
             if factors[copy] == 0:
                 factors[copy] = math.exp(scale * (normals[copy] - scale / 2))
-            drift = block.drift[slot, copy]
-            mean, spread = coming(exposure.parts, ages[copy], drift, block.spread[slot])
-            exposure.drift[slot, copy] = factors[copy] * mean
-            exposure.spread[slot, copy] = factors[copy] * spread
-            ages[copy] += drift
+
+        ages, drift = block.true_ages[slot], block.drift[slot]
+        means, variances = exposure.average_mean[slot], exposure.average_variance[slot]
+        for copy in range(block.copies):
+            means[copy] = ages[copy] = ages[copy] + drift[copy]
+        to_mean_wear(parts, means, block.copies)
+        # Each part keeps Λ of its age, so a step takes one power and not two.
+        mean_wear, variance = block.mean_wear[slot], block.spread[slot] ** 2
+        for copy in range(block.copies):
+            before, after = mean_wear[copy], means[copy]
+            mean_wear[copy] = after
+            means[copy], variances[copy] = increment_between(
+                parts, before, after, drift[copy], variance
+            )
+
+        own_means, own_deviations = exposure.mean[slot], exposure.deviation[slot]
+        for copy in range(block.copies):
+            own_means[copy] = factors[copy] * means[copy]
+            own_deviations[copy] = factors[copy] * math.sqrt(variances[copy])
 
 
 @helper
@@ -57,22 +72,4 @@ def moments(
     """Those of the coming increment: the part's own if it has any, and else its slot's."""
     if exposure is None:
         return drift, spread
-    return exposure.drift[slot, copy], exposure.spread[slot, copy]
-
-
-@stage
-def reckon_ages(reckoning: Reckoning) -> None:
-    """With hidden rates, the true ages would give them away, so the posterior's are shown.
-
-    The increments are then put as those of parts that do not age, for the posterior to take in.
-    A surprise is scaled down where parts wear faster than their slot's rate, and is never scaled
-    up, since a reading's error would grow with it.
-    """
-    block, parts = reckoning.exposure.block, reckoning.exposure.parts
-    for slot in range(block.size):
-        for copy in range(block.copies):
-            expected = reckoning.posterior.expected[slot, copy]
-            due = coming(parts, block.ages[slot, copy], expected, 0.0)[0]
-            weight = expected / due if due > expected else 1.0
-            block.gained[slot, copy] = expected + weight * (block.gained[slot, copy] - due)
-            block.ages[slot, copy] += expected if expected > 0 else 0.0
+    return exposure.mean[slot, copy], exposure.deviation[slot, copy]

@@ -1,14 +1,16 @@
 """The stages that turn independent normals into the interval's increments."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from degrade_env.model.system import System
-from degrade_env.model.wear.increments import LawTable, increment
+from degrade_env.model.wear.increments import LawTable, log_multiple, rung_of
 from degrade_env.model.wear.noise import correlation_root, shared_correlation, shared_root
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.ageing import Exposure, moments
-from degrade_env.support.native.compiling import Stage, stage
-from degrade_env.support.native.structs import Matrix, Struct
+from degrade_env.support.native.compiling import Call, Stage, stage
+from degrade_env.support.native.structs import Matrix, Struct, zeros
+from degrade_env.support.native.vector_math import exp
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +21,28 @@ class Mixing(Struct):
 
 @dataclass(frozen=True, eq=False)
 class Law(Struct):
+    """`rungs` is [slot, copy]: each increment's row of the table. Wiener's law has neither."""
+
     block: Block
     table: LawTable | None
-    exposure: Exposure | None = None
+    exposure: Exposure | None
+    rungs: Matrix
+
+
+def make_law(block: Block, table: LawTable | None, exposure: Exposure | None = None) -> Law:
+    rungs = zeros(0 if table is None else block.size, block.copies)
+    if table is not None and len(table.rows):
+        rungs[:] = table.rows[:, None]
+    return Law(block, table, exposure, rungs)
+
+
+def finding_rungs(law: Law) -> list[Call]:
+    """The stage that finds them, if they change from step to step."""
+    return [] if law.table is None or len(law.table.rows) else [(find_rungs, law)]
+
+
+def gaining(law: Law) -> Call:
+    return gain_normally if law.table is None else gain_by_table, law
 
 
 def correlating(system: System) -> tuple[Stage[Mixing], Matrix]:
@@ -55,11 +76,37 @@ def mix_by_matrix(mixing: Mixing) -> None:
 
 
 @stage
-def gain(law: Law) -> None:
-    block, table = law.block, law.table
+def gain_normally(law: Law) -> None:
+    block = law.block
     for slot in range(block.size):
         drift, scores, gained = block.drift[slot], block.scores[slot], block.gained[slot]
         spread = block.spread[slot]
         for copy in range(block.copies):
             mean, deviation = moments(law.exposure, drift[copy], spread, slot, copy)
-            gained[copy] = increment(table, slot, mean, deviation, scores[copy])
+            gained[copy] = mean + deviation * scores[copy]
+
+
+@stage
+def find_rungs(law: Law) -> None:
+    block = law.block
+    table: Any = law.table
+    for slot in range(block.size):
+        drift, spread, rungs = block.drift[slot], block.spread[slot], law.rungs[slot]
+        for copy in range(block.copies):
+            mean, deviation = moments(law.exposure, drift[copy], spread, slot, copy)
+            rungs[copy] = rung_of(table, mean, deviation)
+
+
+@stage
+def gain_by_table(law: Law) -> None:
+    """The look-ups have a loop of their own, so that the other one can run on vectors."""
+    block = law.block
+    table: Any = law.table
+    for slot in range(block.size):
+        drift, scores, gained = block.drift[slot], block.scores[slot], block.gained[slot]
+        spread, rungs = block.spread[slot], law.rungs[slot]
+        for copy in range(block.copies):
+            gained[copy] = log_multiple(table, rungs[copy], scores[copy]) if spread else 0.0
+        for copy in range(block.copies):
+            mean, _ = moments(law.exposure, drift[copy], spread, slot, copy)
+            gained[copy] = mean * exp(gained[copy])

@@ -4,22 +4,31 @@ import math
 from dataclasses import dataclass
 
 from degrade_env.model.dynamics import REPLACE
-from degrade_env.model.wear.exposure import Parts, coming
-from degrade_env.model.wear.kalman import Track, predict, survived, update
+from degrade_env.model.wear.tracker import (
+    WEAR,
+    WEAR_VARIANCE,
+    load,
+    note_survival,
+    observe,
+    predict,
+    store,
+)
+from degrade_env.simulation.stages.ageing import Exposure
 from degrade_env.simulation.stages.parts import has_failed
 from degrade_env.simulation.stages.visits import Visit
 from degrade_env.simulation.tally import READINGS
-from degrade_env.support.native.compiling import stage
-from degrade_env.support.native.structs import Struct
-
-# The filter's columns in a block's parts. The factor's are counted from those of a new part.
-DEVIATION, _FACTOR, _FACTOR_VARIANCE, _COVARIANCE = range(2, 6)
+from degrade_env.support.native.compiling import helper, stage
+from degrade_env.support.native.structs import Matrix, Struct
 
 
 @dataclass(frozen=True, eq=False)
 class Inspecting(Struct):
+    """`deviations` is [slot, copy]: those of the estimates, as an observation shows them."""
+
     visit: Visit
-    parts: Parts
+    exposure: Exposure | None
+    variation: float
+    deviations: Matrix
 
 
 @stage
@@ -32,32 +41,50 @@ def ask_for_every_reading(visit: Visit) -> None:
             visit.inspecting[slot, copy] = not is_new
 
 
+@helper
+def _average_increment(
+    exposure: Exposure | None, drift: float, variance: float, slot: int, copy: int
+) -> tuple[float, float]:
+    if exposure is None:
+        return drift, variance
+    return exposure.average_mean[slot, copy], exposure.average_variance[slot, copy]
+
+
 @stage
 def inspect(inspecting: Inspecting) -> None:
-    block, asked, parts = inspecting.visit.block, inspecting.visit.inspecting, inspecting.parts
-    columns, prior = block.parts, parts.variation**2
+    block, variation = inspecting.visit.block, inspecting.variation
+    table, first = block.parts, block.filter_column
     for slot in range(block.size):
-        error = block.reading_error[slot]
+        wear, asked, error = (
+            block.wear[slot],
+            inspecting.visit.inspecting[slot],
+            block.reading_error[slot],
+        )
+        # Without an error there are no normals for it, and any will do.
+        normals = block.normals[block.size + slot if error else slot]
+        readings, slot_variance = block.readings[slot], block.spread[slot] ** 2
         for copy in range(block.copies):
-            wear, drift = block.wear[slot, copy], block.drift[slot, copy]
-            age = block.ages[slot, copy] - drift if len(block.ages) else 0.0
-            mean, spread = coming(parts, age, drift, block.spread[slot])
-            track = Track(
-                block.readings[slot, copy],
-                1 + columns[_FACTOR, slot, copy],
-                columns[DEVIATION, slot, copy] ** 2,
-                prior + columns[_FACTOR_VARIANCE, slot, copy],
-                columns[_COVARIANCE, slot, copy],
+            readings[copy] = wear[copy] + error * normals[copy]
+            block.tally[READINGS, copy] += asked[copy] != 0
+        for copy in range(block.copies):
+            drift = block.drift[slot, copy]
+            mean, variance = _average_increment(
+                inspecting.exposure, drift, slot_variance, slot, copy
             )
-            track = predict(track, mean, spread * spread, mean)
-            if asked[slot, copy]:
-                noise = error * block.normals[block.size + slot, copy] if error else 0.0
-                track = update(track, wear + noise, error)
-                block.tally[READINGS, copy] += 1
-            track = survived(track, block.failure_level)
-            deviation = math.sqrt(abs(track.wear_variance))
-            block.readings[slot, copy] = track.wear
-            columns[DEVIATION, slot, copy] = 0.0 if has_failed(block, wear) else deviation
-            columns[_FACTOR, slot, copy] = track.factor - 1
-            columns[_FACTOR_VARIANCE, slot, copy] = track.factor_variance - prior
-            columns[_COVARIANCE, slot, copy] = track.covariance
+            part = predict(load(table, first, slot, copy, variation), mean, variance, mean, drift)
+            read = observe(part, readings[copy], error)
+            store(table, first, slot, copy, variation, read if asked[copy] else part)
+        note_survival(table, first, slot, block.copies, variation, block.failure_level)
+        variances = table[first + WEAR_VARIANCE, slot]
+        for copy in range(block.copies):
+            readings[copy] = table[first + WEAR, slot, copy]
+            variances[copy] = 0.0 if has_failed(block, wear[copy]) else variances[copy]
+
+
+@stage
+def show_deviations(inspecting: Inspecting) -> None:
+    block = inspecting.visit.block
+    for slot in range(block.size):
+        variances = block.parts[block.filter_column + WEAR_VARIANCE, slot]
+        for copy in range(block.copies):
+            inspecting.deviations[slot, copy] = math.sqrt(abs(variances[copy]))

@@ -1,4 +1,4 @@
-"""The stages that learn hidden rates. `model/wear/belief.py` has the mathematics."""
+"""The stages that learn hidden rates from exact increments, as in `model/wear/belief.py`."""
 
 import math
 from dataclasses import dataclass
@@ -7,10 +7,10 @@ from typing import Any
 from degrade_env.model.acting.moves import slot_order
 from degrade_env.model.dynamics import rank_slots
 from degrade_env.model.system import System
-from degrade_env.model.wear.belief import Learner
+from degrade_env.model.wear.belief import Belief, Learner, conjugate_belief
 from degrade_env.simulation.block import Block
 from degrade_env.support.arrays import Floats
-from degrade_env.support.native.compiling import stage
+from degrade_env.support.native.compiling import Call, stage
 from degrade_env.support.native.structs import Matrix, Struct, Vector, zeros
 
 
@@ -41,6 +41,16 @@ class Posterior(Struct):
         self.steps[copies] = self.evidence[:, copies] = 0.0
         self.expected[:, copies], self.block.drift[:, copies] = prior[:, None], drifts.T
         self.block.order[copies] = slot_order(system, prior)
+
+    def learning(self) -> list[Call]:
+        return [(learn, self)]
+
+    def showing(self) -> list[Call]:
+        return [(show_rates, self)]
+
+    def belief(self, system: System, copy: int) -> Belief:
+        rates = self.expected[:, copy] / self.interval
+        return conjugate_belief(system, self.learner, rates, int(self.steps[copy]))
 
 
 def make_posterior(block: Block, learner: Learner, interval: float) -> Posterior:

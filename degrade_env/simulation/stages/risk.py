@@ -1,19 +1,27 @@
-"""The stage of the conditional estimator: it counts each step's chance of failure."""
+"""The stages of the conditional estimator: they count each step's chance of failure.
+
+Under Wiener's law few parts are ever near enough to fail, so `count_risk` lists the copies that
+have one. A skewed law puts most parts at some risk. Their margins are then looked up row by row,
+and if the slots are independent, `count_independent_risk` takes all the copies side by side.
+"""
 
 import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy import uint64
 
-from degrade_env.model.wear.increments import LawTable, increment, margin
-from degrade_env.model.wear.risk import RiskModel, chance_of_any, chance_of_several
+from degrade_env.model.wear.increments import LawTable, margin, score_of
+from degrade_env.model.wear.risk import RiskModel, chance_of_any, chance_of_several, upper_tail
 from degrade_env.simulation.block import Block
-from degrade_env.simulation.stages.ageing import Exposure, moments
+from degrade_env.simulation.stages.ageing import moments
+from degrade_env.simulation.stages.increments import Law
 from degrade_env.simulation.stages.parts import has_failed
 from degrade_env.simulation.tally import NOISE, NOISE_SUMS, PART_RISK, RISK, SQUARED_RISK, STEPS
-from degrade_env.support.native.compiling import helper, stage
-from degrade_env.support.native.structs import Matrix, Struct, Vector, zeros
+from degrade_env.support.native.compiling import Call, helper, stage
+from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector, zeros
+from degrade_env.support.native.vector_math import log
 
 # Chances that together stay under this share of a run's risk so far are not worked out. Under a
 # heavy tail, that is most of them. The cutoff is revised once in so many steps.
@@ -35,34 +43,122 @@ class Risk(Struct):
     """
     Attributes:
         correlation, far: as in `RiskModel`.
-        cutoffs: by copy, the z-score beyond which a chance of failure is not computed.
-        safe_wear: [slot, copy], the wear under which the chance of failure is negligible.
+        cutoffs: by copy, the margin beyond which a chance of failure is not computed.
+        all_margins: [slot, copy], the z at which each part fails. Empty under Wiener's law.
+        tails: [count, copy], room for the chance that more than so many parts have failed.
+        near: room for a list of copies.
         margins, chances, scores: room for one copy's numbers by slot.
     """
 
     block: Block
-    table: LawTable | None
-    exposure: Exposure | None
+    law: Law
     redundancy: Redundancy | None
     correlation: Matrix
     far: float
     cutoffs: Vector
-    safe_wear: Matrix
+    all_margins: Matrix
+    tails: Matrix
+    near: IntVector
     margins: Vector
     chances: Vector
     scores: Vector
 
 
-def make_risk(
-    block: Block,
-    table: LawTable | None,
-    exposure: Exposure | None,
-    model: RiskModel,
-    tolerated: int,
-) -> Risk:
-    by_copy = zeros(block.copies), zeros(block.size, block.copies)
-    redundancy = Redundancy(tolerated, zeros(tolerated + 2)) if tolerated else None
-    return Risk(block, table, exposure, redundancy, *model, *by_copy, *zeros(3, block.size))
+def counting_risk(law: Law, model: RiskModel, tolerated: int) -> list[Call]:
+    block = law.block
+    margins, chances, scores = zeros(3, block.size)
+    risk = Risk(
+        block=block,
+        law=law,
+        redundancy=Redundancy(tolerated, zeros(tolerated + 2)) if tolerated else None,
+        correlation=model.correlation,
+        far=model.far,
+        cutoffs=zeros(block.copies),
+        all_margins=zeros(*law.rungs.shape),
+        tails=zeros(tolerated + 1, block.copies),
+        near=zeros(block.copies, kind=np.int64),
+        margins=margins,
+        chances=chances,
+        scores=scores,
+    )
+    if law.table is None:
+        return [(count_risk, risk)]
+    counting = count_risk if len(model.correlation) else count_independent_risk
+    return [(look_up_margins, risk), (counting, risk)]
+
+
+@stage
+def look_up_margins(risk: Risk) -> None:
+    block, law = risk.block, risk.law
+    table: Any = law.table
+    for slot in range(block.size):
+        wear, drift, spread = block.wear[slot], block.drift[slot], block.spread[slot]
+        margins, rungs = risk.all_margins[slot], law.rungs[slot]
+        for copy in range(block.copies):
+            mean, _ = moments(law.exposure, drift[copy], spread, slot, copy)
+            room = block.failure_level - wear[copy]
+            margins[copy] = log(room / mean) if room > 0 else -math.inf
+        for copy in range(block.copies):
+            if spread:
+                margins[copy] = score_of(table, rungs[copy], margins[copy])
+            else:
+                margins[copy] = math.inf if margins[copy] > 0 else -math.inf
+
+
+@helper
+def _sum_noise(block: Block, slot: int) -> None:
+    noise, scores = block.tally[NOISE + slot % NOISE_SUMS], block.scores[slot]
+    spread = block.spread[slot]
+    for copy in range(block.copies):
+        noise[copy] += spread * scores[copy]
+
+
+@stage
+def count_independent_risk(risk: Risk) -> None:
+    """The Poisson binomial tail, slot by slot. A part that has failed already has the chance 1."""
+    block, tails, tally = risk.block, risk.tails, risk.block.tally
+    for count in range(len(tails)):
+        for copy in range(block.copies):
+            tails[count, copy] = 0.0
+    for slot in range(block.size):
+        _sum_noise(block, slot)
+        chances, wear = risk.all_margins[slot], block.wear[slot]
+        for copy in range(block.copies):
+            chances[copy] = upper_tail(chances[copy]) if chances[copy] < risk.far else 0.0
+        for count in range(len(tails) - 1, 0, -1):
+            more, fewer = tails[count], tails[count - 1]
+            for copy in range(block.copies):
+                more[copy] += chances[copy] * (fewer[copy] - more[copy])
+        any_failed, part_risk = tails[0], tally[PART_RISK]
+        for copy in range(block.copies):
+            any_failed[copy] += chances[copy] * (1 - any_failed[copy])
+            part_risk[copy] += 0.0 if has_failed(block, wear[copy]) else chances[copy]
+    breakdown = tails[len(tails) - 1]
+    for copy in range(block.copies):
+        tally[RISK, copy] += breakdown[copy]
+        tally[SQUARED_RISK, copy] += breakdown[copy] * breakdown[copy]
+
+
+@helper
+def _is_near(table: LawTable | None, risk: Risk, slot: int, copy: Any) -> bool:
+    if table is not None:
+        return bool(risk.all_margins[slot, copy] < risk.cutoffs[copy])
+    block = risk.block
+    drift, spread = block.drift[slot, copy], block.spread[slot]
+    mean, deviation = moments(risk.law.exposure, drift, spread, slot, copy)
+    reach = block.wear[slot, copy] + mean + deviation * risk.cutoffs[copy]
+    return bool(reach >= block.failure_level * (1 - _ROUNDING))
+
+
+@helper
+def _margin(table: LawTable | None, risk: Risk, slot: int, copy: Any) -> float:
+    if table is not None:
+        return float(risk.all_margins[slot, copy])
+    block = risk.block
+    drift, spread = block.drift[slot, copy], block.spread[slot]
+    mean, deviation = moments(risk.law.exposure, drift, spread, slot, copy)
+    room = block.failure_level - block.wear[slot, copy]
+    return margin(None, slot, mean, deviation, room, risk.far)
 
 
 @helper
@@ -73,7 +169,8 @@ def _chances(redundancy: Redundancy | None, risk: Risk, copy: Any) -> tuple[floa
     least = redundancy.tolerated + 1
     for slot in range(risk.block.size):
         if has_failed(risk.block, risk.block.wear[slot, copy]):
-            risk.margins[slot], least = math.inf, least - 1
+            risk.margins[slot] = math.inf
+            least -= 1
     chance, parts = chance_of_any(risk.correlation, risk.margins, risk.chances, risk.scores)
     if least > 1 and parts > 0:
         chance = chance_of_several(
@@ -84,39 +181,29 @@ def _chances(redundancy: Redundancy | None, risk: Risk, copy: Any) -> tuple[floa
 
 @stage
 def count_risk(risk: Risk) -> None:
-    block, table, tally, chosen = risk.block, risk.table, risk.block.tally, risk.block.chosen
+    block, table, tally, near = risk.block, risk.law.table, risk.block.tally, risk.near
     steps = tally[STEPS, 0]
-    is_due = steps % _STEPS_BETWEEN_CUTOFFS == 0
-    # A part that ages has another law at every step.
-    for copy in range(block.copies if is_due or len(block.ages) else 0):
-        if is_due:
-            negligible = _NEGLIGIBLE_SHARE * tally[RISK, copy] / ((steps + 1) * block.size)
-            far = math.sqrt(-2 * math.log(negligible))
-            risk.cutoffs[copy] = far if far < risk.far else risk.far
-        for slot in range(block.size):
-            drift, spread = block.drift[slot, copy], block.spread[slot]
-            drift, spread = moments(risk.exposure, drift, spread, slot, copy)
-            jump = increment(table, slot, drift, spread, risk.cutoffs[copy])
-            risk.safe_wear[slot, copy] = block.failure_level * (1 - _ROUNDING) - jump
+    for copy in range(block.copies if steps % _STEPS_BETWEEN_CUTOFFS == 0 else 0):
+        negligible = _NEGLIGIBLE_SHARE * tally[RISK, copy] / ((steps + 1) * block.size)
+        far = math.sqrt(-2 * math.log(negligible))
+        risk.cutoffs[copy] = far if far < risk.far else risk.far
     for slot in range(block.size):
-        wear, safe, scores = block.wear[slot], risk.safe_wear[slot], block.scores[slot]
-        noise, spread = tally[NOISE + slot % NOISE_SUMS], block.spread[slot]
+        _sum_noise(block, slot)
         for copy in range(block.copies):
-            chosen[copy] = (chosen[copy] if slot else 0) | (wear[copy] >= safe[copy])
-            noise[copy] += spread * scores[copy]
+            near[copy] = (near[copy] if slot else 0) | _is_near(table, risk, slot, copy)
     count = uint64(0)
     for copy in range(block.copies):
-        at_risk, chosen[count] = chosen[copy], copy
+        at_risk = near[copy]
+        near[count] = copy
         count += uint64(at_risk)
     for index in range(count):
-        near = uint64(chosen[index])
+        chosen = uint64(near[index])
         for slot in range(block.size):
-            risk.margins[slot], risk.scores[slot] = math.inf, block.scores[slot, near]
-            if block.wear[slot, near] >= risk.safe_wear[slot, near]:
-                drift, room = block.drift[slot, near], block.failure_level - block.wear[slot, near]
-                drift, spread = moments(risk.exposure, drift, block.spread[slot], slot, near)
-                risk.margins[slot] = margin(table, slot, drift, spread, room, risk.far)
-        chance, parts = _chances(risk.redundancy, risk, near)
-        tally[RISK, near] += chance
-        tally[PART_RISK, near] += parts
-        tally[SQUARED_RISK, near] += chance * chance
+            risk.scores[slot] = block.scores[slot, chosen]
+            risk.margins[slot] = math.inf
+            if _is_near(table, risk, slot, chosen):
+                risk.margins[slot] = _margin(table, risk, slot, chosen)
+        chance, parts = _chances(risk.redundancy, risk, chosen)
+        tally[RISK, chosen] += chance
+        tally[PART_RISK, chosen] += parts
+        tally[SQUARED_RISK, chosen] += chance * chance

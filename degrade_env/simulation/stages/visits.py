@@ -6,7 +6,6 @@ from degrade_env.model.acting.renewal import READ, RENEW, Renewal, join_sets, ma
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.model.system import System
 from degrade_env.simulation.block import Block
-from degrade_env.simulation.stages.learning import Posterior
 from degrade_env.simulation.stages.parts import has_failed
 from degrade_env.simulation.tally import (
     FAILED_PARTS,
@@ -34,12 +33,6 @@ class Visit(Struct):
     counts: IntVector
     inspecting: IntMatrix
     idle: IntMatrix
-
-
-@dataclass(frozen=True, eq=False)
-class IdleSlots(Struct):
-    visit: Visit
-    posterior: Posterior
 
 
 def make_visit(block: Block, system: System) -> Visit:
@@ -79,16 +72,6 @@ def stop_failed_parts(visit: Visit) -> None:
         for copy in range(block.copies):
             idle[copy] = stopped = has_failed(block, wear[copy])
             gained[copy] = 0.0 if stopped else gained[copy]
-
-
-@stage
-def pass_over_idle_slots(slots: IdleSlots) -> None:
-    """A slot with a failed part tells nothing of its rate, so it brings no surprise."""
-    block, expected = slots.visit.block, slots.posterior.expected
-    for slot in range(block.size):
-        for copy in range(block.copies):
-            if slots.visit.idle[slot, copy]:
-                block.gained[slot, copy] = expected[slot, copy]
 
 
 @stage

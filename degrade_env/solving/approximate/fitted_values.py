@@ -1,17 +1,15 @@
 """Fitted value iteration: play cycles by the network, fit it to their targets, and again."""
 
-import contextlib
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import torch
 
 from degrade_env.model.system import System
 from degrade_env.solving.approximate.greedy import FittedPolicy
 from degrade_env.solving.approximate.paths import Paths, map_pieces
 from degrade_env.solving.approximate.rollouts import Experience, play
+from degrade_env.solving.approximate.trainer import Trainer
 from degrade_env.solving.approximate.value_network import BEND, Network, blank_network
 from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress, silent
@@ -22,7 +20,7 @@ _STEPS, _LEAST_CYCLES, _ROWS = 60_000, 60, 60_000
 _FEW_SLOTS = 30
 # A piece of a round is one thread's job. With hidden rates, it has its own draw of them.
 _PIECES, _PIECES_WITH_RATES = 4, 200
-_UPDATES, _BATCH = 400, 512
+_UPDATES = 400
 # Adam's step falls from the first to the last, so that the late rounds average their noise away.
 _FIRST_STEP, _LAST_STEP = 4e-3, 5e-5
 # Draws for the chance that any of several correlated slots fails.
@@ -44,21 +42,20 @@ def fit_policy(
     for weights in (network.first, network.second):
         weights[:-1] = rng.normal(0, len(weights) ** -0.5, weights[:-1].shape)
     draws = paths.normals(rng, _DRAWS)
-    # The tensors share their memory with the arrays that compiled code plays by.
-    layers = [torch.from_numpy(weights).requires_grad_() for weights in network[:3]]
-    optimizer = torch.optim.Adam(layers, fused=True)
-    with one_thread(), torch.enable_grad():
-        for done, step in enumerate(np.geomspace(_FIRST_STEP, _LAST_STEP, rounds), start=1):
-            experience = _gather(paths, network, draws, rng, threads)
-            optimizer.param_groups[0]["lr"] = float(step)
-            _fit(layers, optimizer, experience, rng)
-            if not all(np.isfinite(weights).all() for weights in network[:3]):
-                # With no weights the policy is myopic, and the bound has no penalty to charge for.
-                return FittedPolicy(system, blank_network(system, highest_rate), draws)
-            cost, worn = experience.totals
-            rate = (network.rate + max(0.0, cost) / worn) / 2
-            network = network._replace(rate=min(highest_rate, float(rate)))
-            progress(done, rounds)
+    # It changes the very arrays that compiled code plays by.
+    trainer = Trainer(network[:3], _smooth_ramp, _UPDATES)
+    for done, step_size in enumerate(np.geomspace(_FIRST_STEP, _LAST_STEP, rounds), start=1):
+        played = _gather(paths, network, draws, rng, threads)
+        # H and the penalty are fitted as one sum, so that the penalty takes the noise out of H.
+        multipliers = np.insert(played.summaries, 0, 1.0, axis=1)
+        trainer.fit(played.inputs, multipliers, played.targets, float(step_size), rng)
+        if not all(np.isfinite(weights).all() for weights in network[:3]):
+            # With no weights the policy is myopic, and the bound has no penalty to charge for.
+            return FittedPolicy(system, blank_network(system, highest_rate), draws)
+        cost, worn = played.totals
+        rate = (network.rate + max(0.0, cost) / worn) / 2
+        network = network._replace(rate=min(highest_rate, float(rate)))
+        progress(done, rounds)
     return FittedPolicy(system, network, draws)
 
 
@@ -82,35 +79,5 @@ def _gather(
     return Experience(inputs, summaries, targets, np.sum(totals, axis=0))
 
 
-def _fit(
-    layers: list[torch.Tensor], optimizer: Any, experience: Experience, rng: np.random.Generator
-) -> None:
-    inputs, summaries, targets = map(torch.from_numpy, experience[:3])
-    # H and the penalty are fitted as one sum, so that the penalty takes the noise out of H.
-    factors = torch.cat([torch.ones(len(targets), 1), summaries], dim=1)
-    for rows in torch.from_numpy(rng.integers(len(targets), size=(_UPDATES, _BATCH))):
-        outputs = _forward(layers, inputs.index_select(0, rows))
-        fitted = (outputs * factors.index_select(0, rows)).sum(dim=1)
-        loss: Any = torch.nn.functional.mse_loss(fitted, targets.index_select(0, rows))
-        optimizer.zero_grad()
-        loss.backward()
-        optimizer.step()
-
-
-def _forward(layers: list[torch.Tensor], inputs: torch.Tensor) -> torch.Tensor:
-    signals = inputs
-    for weights in layers[:2]:
-        sums = torch.addmm(weights[-1], signals, weights[:-1])
-        signals = (sums + (sums * sums + BEND).sqrt()) / 2
-    return torch.addmm(layers[2][-1], torch.cat([signals, inputs], dim=1), layers[2][:-1])
-
-
-@contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """Batches this small gain nothing from more, and a seed then repeats on any number."""
-    usual = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(usual)
+def _smooth_ramp(sums: Any) -> Any:
+    return (sums + (sums * sums + BEND).sqrt()) / 2

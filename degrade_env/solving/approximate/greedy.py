@@ -16,7 +16,8 @@ from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, rank_slots
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import make_learner
 from degrade_env.model.wear.increments import LawTable, make_table
-from degrade_env.policies.base import BuiltInPolicy, Controller, read_observations
+from degrade_env.policies.base import BuiltInPolicy, Controller
+from degrade_env.policies.sight import read_observations
 from degrade_env.solving.approximate.setting import (
     Setting,
     make_setting,

@@ -12,7 +12,7 @@ from degrade_env.model.wear.increments import LawTable
 from degrade_env.simulation.block import make_block
 from degrade_env.simulation.driver import Driver
 from degrade_env.simulation.engine import Dynamics
-from degrade_env.simulation.stages.increments import Law, Mixing, gain
+from degrade_env.simulation.stages.increments import Mixing, finding_rungs, gaining, make_law
 from degrade_env.solving.approximate.setting import Setting, make_setting
 from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.parallel.threads import run_in_threads
@@ -63,7 +63,8 @@ class Paths:
         block.drift[:] = drift[:, None]
         block.normals[:size] = rng.standard_normal((block.copies, size)).T
         mixing = self._dynamics.mix, Mixing(block, self._dynamics.root)
-        Driver([mixing, (gain, Law(block, self.table))]).run()
+        law = make_law(block, self.table)
+        Driver([mixing, *finding_rungs(law), gaining(law)]).run()
         scores, gained = (
             rows.T.copy().reshape(*shape, size) for rows in (block.scores, block.gained)
         )

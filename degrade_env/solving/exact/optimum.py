@@ -14,9 +14,10 @@ that one more iteration makes bound g (Odoni, 1969).
 
 import numpy as np
 
+from degrade_env.model.features import Method
+from degrade_env.model.methods import EXACT_OPTIMUM, EXACT_OPTIMUM_BY_PART
 from degrade_env.model.system import Costs, System
 from degrade_env.solving.exact.grid import (
-    MAX_NODES,
     STICKY_ERROR,
     Grid,
     GridSolution,
@@ -28,7 +29,6 @@ from degrade_env.solving.exact.unit_model import assumptions, unit_model
 from degrade_env.solving.optimal import OptimalPolicy
 from degrade_env.solving.solution import Solution, covered
 from degrade_env.support.arrays import Integers
-from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress
 
 # Work is nodes × intervals of life. These are several seconds, and several minutes.
@@ -40,8 +40,8 @@ _FINE, _GOOD_ENOUGH = 3e-5, 5e-4
 _WIDEST_BOUNDS = 0.01
 
 
-def has_exact_size(system: System) -> bool:
-    return system.size == 2 if system.renews_parts else system.size in MAX_NODES
+def exact_method(system: System) -> Method:
+    return EXACT_OPTIMUM_BY_PART if system.renews_parts else EXACT_OPTIMUM
 
 
 def solve_within(
@@ -51,11 +51,7 @@ def solve_within(
 
     With `errs`, the cost is the bound of `two_parts.py` for a Wiener system's reading error.
     """
-    if not has_exact_size(system):
-        sizes = "2 slots where parts are renewed singly" if system.renews_parts else "2 or 3 slots"
-        raise InputError(
-            f"the exact method is for {sizes}, not {system.size}. Use --method approximate"
-        )
+    exact_method(system).require(system)
     model, by_part = unit_model(system), system.renews_parts or errs
 
     def iterate(grid: Grid, coarse: GridSolution | None) -> GridSolution:
@@ -90,7 +86,7 @@ def solve_within(
         policy=OptimalPolicy(system, fine.grid.nodes * system.failure_level, fine.values),
         iterations=fine.iterations,
         nodes=fine.grid.count,
-        assumptions=assumptions(system),
+        assumptions=assumptions(exact_method(system), system),
         covers=covered(system),
     )
 

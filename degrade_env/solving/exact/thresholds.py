@@ -9,6 +9,7 @@ import numpy as np
 
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.methods import EXACT_COST
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy, Policy
 from degrade_env.policies.rules.threshold import ThresholdPolicy
@@ -101,7 +102,7 @@ def evaluate_exactly(
         error=error,
         reallocation_counts=cycle.reallocation_counts(),
         stationary=_stationary(system, cycle),
-        assumptions=assumptions(system),
+        assumptions=assumptions(EXACT_COST, system),
     )
 
 
@@ -111,8 +112,7 @@ def exact_cost(system: System, policy: Policy, lattice: float | None = None) -> 
 
 
 def two_slot_model(system: System) -> UnitModel:
-    if system.size != 2:
-        raise InputError(f"an exact cost needs two slots, not {system.size}. Use simulation")
+    EXACT_COST.require(system)
     return unit_model(system)
 
 

@@ -22,7 +22,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from degrade_env.model.acting.renewal import options_of
+from degrade_env.model.acting.decision import every_decision
 from degrade_env.model.system import System
 from degrade_env.model.wear.noise import lower_root
 from degrade_env.simulation.stages.window import slowest_life
@@ -71,9 +71,11 @@ class _Step:
         self._risk = (costs.corrective - costs.preventive) * grid.failure_risk
         self._about_mean: Any
         self._to_mean, self._about_mean = _spectra(system, grid) if errs else (grid.spectrum, None)
-        options, nodes = options_of(system), np.indices((grid.count,) * 2)
-        self._prices, self._targets = [option.price for option in options], []
-        for renewed, moves, _ in options:
+        options = every_decision(system)
+        nodes = np.indices((grid.count,) * 2)
+        self._prices = [float(option.price(system)) for option in options]
+        self._targets = []
+        for renewed, _, moves in options:
             after = np.where(renewed[order, None, None], grid.zero, nodes)
             # Which way round they go is chosen on m, and so is not the order of the true wear.
             moved = after[::-1] if errs else np.sort(after, axis=0)

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from degrade_env.model.dynamics import fastest_first
+from degrade_env.model.features import Feature, Method
 from degrade_env.model.laws import LAWS
 from degrade_env.model.system import System
 from degrade_env.model.wear.noise import lower_root
 from degrade_env.support.arrays import Floats
-from degrade_env.support.checks import InputError
 
 # A normal score beyond which the chance is the least that a float can hold.
 FARTHEST = 37.0
@@ -69,16 +69,6 @@ class UnitModel:
     """A system's wear in one interval, in units of D and with the fastest slot first."""
 
     def __init__(self, system: System) -> None:
-        if fields := " or ".join(system.part_fields):
-            raise InputError(
-                f"the exact methods cannot allow for {fields}: their state is the wear alone, and "
-                "here the parts' ages matter too. Simulate, with evaluate, optimize or solve"
-            )
-        if fields := " or ".join(system.operating_fields):
-            raise InputError(
-                f"the exact methods cannot allow for {fields}. Simulate, with evaluate, optimize "
-                "or solve"
-            )
         self.size, self.life = system.size, system.life
         self.order = fastest_first(system.drift)
         self.groups = system.group_labels[self.order]
@@ -117,9 +107,13 @@ class UnitModel:
 unit_model = functools.lru_cache(maxsize=8)(UnitModel)
 
 
-def assumptions(system: System) -> tuple[str, ...]:
-    """What the exact methods leave out of this system."""
-    rates = "This takes the rates as known, and ignores their uncertainty."
-    readings = "This takes the readings as exact, and ignores their error."
-    applies = {rates: system.rate_uncertainty, readings: system.reading_error}
-    return tuple(sentence for sentence, field in applies.items() if field)
+_SET_ASIDE = {
+    Feature.HIDDEN_RATES: "This takes the rates as known, and ignores their uncertainty.",
+    Feature.READING_ERROR: "This takes the readings as exact, and ignores their error.",
+}
+
+
+def assumptions(method: Method, system: System) -> tuple[str, ...]:
+    """What an exact method leaves out of this system."""
+    left_out = method.sets_aside & system.features
+    return tuple(_SET_ASIDE[feature] for feature in Feature if feature in left_out)

@@ -65,6 +65,10 @@ class Stage(Generic[Argument]):
         return self._compiled.setdefault(kind, found)
 
 
+# A stage, with the struct that it works on.
+Call = tuple[Stage[Any], Struct]
+
+
 def stage(function: Callable[[Argument], None]) -> Stage[Argument]:
     return Stage(function)
 

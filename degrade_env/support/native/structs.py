@@ -56,8 +56,11 @@ class Struct:
 
     @functools.cached_property
     def numba_type(self) -> "_StructType":
-        absent = {name: types.none for name, value in vars(self).items() if value is None}
-        return _StructType(self.kind.name, self.kind.fields | absent) if absent else self.kind
+        fields = dict(self.kind.fields)
+        for name, value in vars(self).items():
+            if value is None or isinstance(value, Struct):
+                fields[name] = types.none if value is None else value.numba_type
+        return self.kind if fields == self.kind.fields else _StructType(self.kind.name, fields)
 
     @functools.cached_property
     def address(self) -> int:

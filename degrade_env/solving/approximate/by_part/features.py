@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from degrade_env.model.acting.decision import Decision
 from degrade_env.model.acting.moves import group_ends, slot_order
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import make_learner
 from degrade_env.model.wear.estimate import Estimate, at_face_value
 from degrade_env.model.wear.increments import HIGHEST, LawTable, make_table, margin
 from degrade_env.model.wear.risk import chance_of_several, upper_tail
-from degrade_env.solving.approximate.by_part.options import Options
 from degrade_env.solving.approximate.by_part.tracking import Known
 from degrade_env.support.arrays import Flags, Floats, Integers
 from degrade_env.support.native.compiling import compiled, helper
@@ -103,19 +103,19 @@ class Describer:
         slots = known.drift, known.spread, slot_order(system, known.drift), ranked, self._ends
         return Scene(np.stack(columns, axis=-1), *slots, level, self._life, system.tolerated)
 
-    def outcomes(self, scene: Scene, options: Options) -> Outcomes:
+    def outcomes(self, scene: Scene, options: Decision) -> Outcomes:
         shape = options.moves.shape
         inputs = np.zeros((*shape, input_count(self._system)), np.float32)
         found = Outcomes(inputs, np.empty(shape), np.empty(options.read.shape))
         _describe_all(
-            scene, self._table, Options(*map(np.ascontiguousarray, options)), self._room, found
+            scene, self._table, Decision(*map(np.ascontiguousarray, options)), self._room, found
         )
         return found
 
 
 @compiled
 def _describe_all(
-    scene: Scene, table: LawTable | None, options: Options, room: _Room, found: Outcomes
+    scene: Scene, table: LawTable | None, options: Decision, room: _Room, found: Outcomes
 ) -> None:
     for row in range(len(options.moves)):
         for option in range(options.moves.shape[1]):

@@ -1,10 +1,12 @@
-"""The few actions that are weighed at an inspection, of the 2ᴺ⁺¹ or more that there are."""
+"""The few actions that are weighed at an inspection, of the 2ᴺ⁺¹ or more that there are.
 
-from typing import NamedTuple, Self
+They are a `Decision` whose axes are the episode and the option.
+"""
 
 import numpy as np
 
-from degrade_env.model.acting.renewal import renewal_price
+from degrade_env.model.acting.decision import Decision
+from degrade_env.model.acting.moves import can_move
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Flags, Floats, Integers
 
@@ -12,48 +14,32 @@ from degrade_env.support.arrays import Flags, Floats, Integers
 _GROWTH = 1.25
 
 
-class Options(NamedTuple):
-    """`renewed` and `read` are [episode, option, slot], and `moves` is [episode, option]."""
-
-    renewed: Flags
-    read: Flags
-    moves: Flags
-
-    def at(self, choices: Integers) -> Self:
-        """`choices` is [episode, option]."""
-        episodes = np.arange(len(choices))[:, None]
-        return type(self)(*(field[episodes, choices] for field in self))
-
-    def prices(self, system: System) -> Floats:
-        price = renewal_price(system, self.renewed) + system.costs.reallocate * self.moves
-        return price + system.costs.inspect * self.read.sum(-1) if system.costs.inspect else price
-
-
-def acting_options(system: System, due: Floats, left: Floats, failed: Flags) -> Options:
+def acting_options(system: System, due: Floats, left: Floats, failed: Flags) -> Decision:
     """Renew the first k parts to be `due`; or the k with least life `left`, and reallocate.
 
     The first option does nothing that it need not.
     """
     units = len(set(system.set_labels.tolist()))
     counts = _ladder(units) if system.renews_parts else np.array([0, units])
-    can_move = len(set(system.group_labels.tolist())) < system.size
     # There is no reason to reallocate new parts.
-    ladders = [(due, counts), (left, counts[:-1])][: 1 + can_move]
+    ladders = [(due, counts), (left, counts[:-1])][: 1 + can_move(system)]
     renewed = np.concatenate([_ranks(system, k)[:, None] < n[:, None] for k, n in ladders], axis=1)
     if failed.any():
         forced = failed & (failed.sum(axis=1, keepdims=True) > system.tolerated)
         renewed |= (_least_in_sets(system, 1.0 - forced) == 0)[:, None]
     moves = np.tile(np.arange(renewed.shape[1]) >= len(counts), (len(due), 1))
-    return Options(renewed, np.zeros_like(renewed), moves)
+    return Decision.to_renew(renewed, moves)
 
 
-def reading_options(chosen: Options, urgency: Floats) -> Options:
+def reading_options(chosen: Decision, urgency: Floats) -> Decision:
     """Each chosen option with readings of its k most urgent slots, of those that can be read."""
     counts = _ladder(urgency.shape[-1])
     urgency = np.where(chosen.renewed, 0.0, urgency)
     ranks = np.where(urgency > 0, (-urgency).argsort().argsort(), counts[-1])
     read = (ranks[:, :, None] < counts[:, None]).reshape(len(ranks), -1, ranks.shape[-1])
-    return Options(chosen.renewed.repeat(len(counts), 1), read, chosen.moves.repeat(len(counts), 1))
+    return Decision(
+        chosen.renewed.repeat(len(counts), 1), read, chosen.moves.repeat(len(counts), 1)
+    )
 
 
 def _ladder(most: int) -> Integers:

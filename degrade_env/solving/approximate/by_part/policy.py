@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from degrade_env.model.acting.renewal import READ, RENEW
-from degrade_env.model.dynamics import REPLACE
+from degrade_env.model.acting.decision import Decision
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.policies.base import BuiltInPolicy, Controller
 from degrade_env.solving.approximate.by_part.features import FAILED, LEFT, Describer, input_count
-from degrade_env.solving.approximate.by_part.options import Options, acting_options, reading_options
-from degrade_env.solving.approximate.by_part.tracking import Known, Tracker, needs_memory
+from degrade_env.solving.approximate.by_part.options import acting_options, reading_options
+from degrade_env.solving.approximate.by_part.tracking import Episodes, Known, needs_memory
 from degrade_env.support.arrays import Floats, Integers
 
 _WIDTH = 64
@@ -29,7 +28,7 @@ def layer_shapes(system: System) -> list[tuple[int, int]]:
 class Weighed(NamedTuple):
     """By episode and option. `totals` is the price, that of the `risk`, and the fitted `values`."""
 
-    options: Options
+    options: Decision
     inputs: Any
     risk: Floats
     values: Floats
@@ -60,10 +59,10 @@ class PartValuePolicy(BuiltInPolicy):
         return self.system.renews_parts
 
     def controller(self, system: System) -> Controller:
-        return self._control(Tracker(system), system)
+        return self._control(Episodes(system), system)
 
     def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
-        return self._control(Tracker(system, known, is_current), system)
+        return self._control(Episodes(system, (known, is_current)), system)
 
     def weigh(self, describer: Describer, known: Known, noise: Any = None) -> Weighed:
         """`noise` gives what to add to totals of a given shape, in order to explore."""
@@ -72,10 +71,10 @@ class PartValuePolicy(BuiltInPolicy):
         due = left / (known.drift + 1e-9 * known.drift.mean())
         options = acting_options(self.system, due, left, known.failed)
 
-        def priced(options: Options) -> tuple[Weighed, Floats]:
+        def priced(options: Decision) -> tuple[Weighed, Floats]:
             inputs, risk, urgency = describer.outcomes(scene, options)
             values = self._values(inputs.reshape(-1, inputs.shape[-1])).reshape(risk.shape)
-            totals = options.prices(self.system) + self.risk_price * risk + values
+            totals = options.price(self.system) + self.risk_price * risk + values
             return Weighed(options, inputs, risk, values, totals), urgency
 
         weighed, urgency = priced(options)
@@ -85,13 +84,7 @@ class PartValuePolicy(BuiltInPolicy):
         totals = weighed.totals + (noise(weighed.totals.shape) if noise else 0.0)
         pair = np.column_stack([np.zeros(len(due), int), 1 + totals[:, 1:].argmin(axis=1)])
         urgency = np.take_along_axis(urgency, pair[..., None], axis=1)
-        return priced(reading_options(options.at(pair), urgency))[0]
-
-    def as_actions(self, chosen: Options) -> Integers:
-        renewed, read, moves = (field[:, 0] for field in chosen)
-        if self.renews_parts:
-            return np.column_stack([RENEW * renewed + READ * read, moves])
-        return np.where(renewed[:, 0], REPLACE, moves)
+        return priced(reading_options(options.at(np.arange(len(pair))[:, None], pair), urgency))[0]
 
     def _values(self, inputs: Any) -> Floats:
         signals, last = inputs, self.layers[-1][:, 0]
@@ -101,21 +94,21 @@ class PartValuePolicy(BuiltInPolicy):
             np.maximum(signals, 0, out=signals)
         return np.asarray(signals @ last[:_WIDTH] + inputs @ last[_WIDTH:-1] + last[-1], np.float64)
 
-    def _control(self, tracker: Tracker, system: System) -> Controller:
+    def _control(self, episodes: Episodes, system: System) -> Controller:
         describer, at_once = Describer(self.system), max(1, _SLOTS_AT_ONCE // system.size)
 
-        def best(known: Known, rows: slice) -> Options:
+        def best(known: Known, rows: slice) -> Decision:
             parts = Estimate(*(field[rows] for field in known.parts))
             others: Any = (field[rows] for field in known[1:])
             weighed = self.weigh(describer, Known(parts, *others))
-            return weighed.options.at(weighed.totals.argmin(axis=1)[:, None])
+            return weighed.options.at(np.arange(len(weighed.totals)), weighed.totals.argmin(axis=1))
 
         def control(observations: Any) -> Integers:
-            known = tracker.take_in(observations)
+            known = episodes.take_in(observations)
             starts = range(0, len(known.readings), at_once)
             pieces = [best(known, slice(start, start + at_once)) for start in starts]
-            chosen = Options(*map(np.concatenate, zip(*pieces, strict=True)))
-            tracker.follow(known, chosen.renewed[:, 0], chosen.moves[:, 0])
-            return self.as_actions(chosen)
+            chosen = Decision(*map(np.concatenate, zip(*pieces, strict=True)))
+            episodes.follow(chosen)
+            return chosen.as_actions(self.system)
 
         return control

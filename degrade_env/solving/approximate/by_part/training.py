@@ -11,19 +11,18 @@ import numpy as np
 import torch
 
 from degrade_env.model.system import System
-from degrade_env.simulation.driver import Driver
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.tally import RISK
 from degrade_env.solving.approximate.by_part.features import Describer
 from degrade_env.solving.approximate.by_part.policy import PartValuePolicy, layer_shapes
-from degrade_env.solving.approximate.by_part.tracking import Tracker
-from degrade_env.solving.approximate.fitted_values import one_thread
+from degrade_env.solving.approximate.by_part.tracking import Episodes
+from degrade_env.solving.approximate.trainer import Trainer
 from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress
 
 # A round plays this many steps, and fewer beyond so many slots, in at least so many copies.
 _STEPS, _FEW_SLOTS, _COPIES = 32_000, 10, (32, 500)
-_UPDATES, _BATCH, _ROUNDS_KEPT = 250, 512, 3
+_UPDATES, _ROUNDS_KEPT = 250, 3
 # From the first round to the last: Adam's step, and the noise on the options in steps' costs.
 _STEP_SIZES, _NOISE = (3e-3, 1e-4), (0.3, 0.05)
 # In lives: the reach of a return, the time between random options, and that of a slight discount.
@@ -48,16 +47,15 @@ def fit_by_part(
     network, risks = _Network(system, rng, step_cost * (system.life + 1) / 4), np.zeros(2)
     kept: collections.deque[_Round] = collections.deque(maxlen=_ROUNDS_KEPT)
     schedule = zip(np.geomspace(*_STEP_SIZES, rounds), np.geomspace(*_NOISE, rounds), strict=True)
-    with one_thread(), torch.enable_grad():
-        for done, (step_size, noise) in enumerate(schedule, start=1):
-            kept.append(played := copies.play(policy, noise * step_cost))
-            network.fit(kept, float(step_size), rng)
-            # A prior worth a few replacements keeps the ratio steady while risks are slight.
-            risks = 0.8 * risks + [played.true_risk, played.assumed_risk]
-            true, assumed = risks * abs(surcharge) + 10 * step_cost * (system.life + 1)
-            if all(np.isfinite(weights).all() for weights in network.layers()):
-                policy = PartValuePolicy(system, network.layers(), surcharge * true / assumed)
-            progress(done, rounds)
+    for done, (step_size, noise) in enumerate(schedule, start=1):
+        kept.append(played := copies.play(policy, noise * step_cost))
+        network.fit(kept, float(step_size), rng)
+        # A prior worth a few replacements keeps the ratio steady while risks are slight.
+        risks = 0.8 * risks + [played.true_risk, played.assumed_risk]
+        true, assumed = risks * abs(surcharge) + 10 * step_cost * (system.life + 1)
+        if all(np.isfinite(weights).all() for weights in network.layers()):
+            policy = PartValuePolicy(system, network.layers(), surcharge * true / assumed)
+        progress(done, rounds)
     return policy
 
 
@@ -71,12 +69,11 @@ class _Copies:
         count = int(np.clip(steps / (4 * self._life), *_COPIES))
         self._length, self._gain = round(steps / count), step_cost
         self._engine = engine = Engine(Dynamics(system, conditional=True), count)
-        self._driver = Driver(engine.playing())
         engine.restart(slice(None), rng)
         # Copies that all started new would stay in step for long.
         worn = rng.random((count, 1)) * rng.uniform(0.4, 0.8, (count, system.size))
         engine.set_wear(slice(None), worn * system.failure_level)
-        self._tracker, self._describer = Tracker(system), Describer(system)
+        self._episodes, self._describer = Episodes(system), Describer(system)
 
     def play(self, policy: PartValuePolicy, scale: float) -> _Round:
         engine, rng, rows, steps = self._engine, self._rng, np.arange(self._engine.block.copies), []
@@ -90,13 +87,14 @@ class _Copies:
 
         wide = self._gain * self._life / 3
         for _ in range(self._length):
-            known = self._tracker.take_in(seen)
+            known = self._episodes.take_in(seen)
             options, inputs, risk, values, totals = policy.weigh(self._describer, known, noise)
             taken = (totals + noise(totals.shape)).argmin(axis=1)
-            chosen, best = options.at(taken[:, None]), totals.min(axis=1)
-            self._tracker.follow(known, chosen.renewed[:, 0], chosen.moves[:, 0])
+            chosen = options.at(rows, taken)
+            best = totals.min(axis=1)
+            self._episodes.follow(chosen)
             normals = rng.standard_normal(engine.block.normals.shape[::-1])
-            seen = engine.step(policy.as_actions(chosen), normals)
+            seen = engine.step(chosen.as_actions(policy.system), normals)
             regret = totals[rows, taken] - best
             steps.append((*(each[rows, taken] for each in (inputs, risk, values)), best, regret))
         inputs, risk, values, best, regret = map(np.array, zip(*steps, strict=True))
@@ -123,30 +121,21 @@ class _Network:
             rng.normal(0, rows**-0.5, (rows, columns)) for rows, columns in layer_shapes(system)
         ]
         drawn[-1][:] = 0.0
-        self._layers = [torch.tensor(w, dtype=torch.float32, requires_grad=True) for w in drawn]
-        self._optimizer, self._unit = torch.optim.Adam(self._layers, fused=True), unit
+        self._layers = [weights.astype(np.float32) for weights in drawn]
+        self._trainer = Trainer(self._layers, torch.relu, _UPDATES)
+        self._unit = unit
         self._mean: Any = None
 
     def fit(self, rounds: Any, step_size: float, rng: np.random.Generator) -> None:
         inputs: Any = np.concatenate([each.inputs for each in rounds])
         if self._mean is None:
             self._mean, self._scale = inputs.mean(axis=0), inputs.std(axis=0) + 0.05
-        inputs = torch.from_numpy((inputs - self._mean) / self._scale)
-        targets = torch.from_numpy(np.concatenate([each.targets for each in rounds]) / self._unit)
-        targets, self._optimizer.param_groups[0]["lr"] = targets.float(), step_size
-        for rows in torch.from_numpy(rng.integers(len(targets), size=(_UPDATES, _BATCH))):
-            signals = batch = inputs.index_select(0, rows)
-            for weights in self._layers[:-1]:
-                signals = torch.addmm(weights[-1], signals, weights[:-1]).relu()
-            last = self._layers[-1]
-            fitted = torch.addmm(last[-1], torch.cat([signals, batch], dim=1), last[:-1])
-            loss: Any = torch.nn.functional.mse_loss(fitted[:, 0], targets.index_select(0, rows))
-            self._optimizer.zero_grad()
-            loss.backward()
-            self._optimizer.step()
+        inputs = (inputs - self._mean) / self._scale
+        targets = np.concatenate([each.targets for each in rounds]) / self._unit
+        self._trainer.fit(inputs, np.ones((len(targets), 1)), targets, step_size, rng)
 
     def layers(self) -> tuple[Any, ...]:
-        first, second, last = (weights.detach().numpy().copy() for weights in self._layers)
+        first, second, last = (weights.copy() for weights in self._layers)
         for weights in (first, last):
             of_inputs = weights[-1 - len(self._mean) : -1]
             of_inputs /= self._scale[:, None]

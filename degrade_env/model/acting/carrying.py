@@ -1,0 +1,146 @@
+"""Renewing and reallocating all that belongs to the parts, in many copies of a system at once.
+
+The engine does this to the parts themselves, and a policy to what it knows of them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import uint64
+
+from degrade_env.model.acting.moves import group_ends
+from degrade_env.model.dynamics import REALLOCATE, sorting_network
+from degrade_env.model.system import System
+from degrade_env.support.native.compiling import Call, helper, stage
+from degrade_env.support.native.structs import Cube, IntMatrix, IntVector, Struct, zeros
+
+# The planes of `Carried.ranked`.
+_READING, _ORIGIN, _MOVED = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Carried(Struct):
+    """
+    Attributes:
+        columns: [column, slot, copy]. The first is the reading, by which the parts are sorted.
+            Every column is 0 for a new part.
+        used: how many of the columns matter.
+        order: the slots ranked for reallocation: one row, or with hidden rates one for each copy.
+        exchanges: the sorting network of the groups.
+        actions, renewing: the parts marked in `renewing` are renewed, and then the copies whose
+            action says so reallocate. `renewing` has a row for each slot, or one for them all.
+        moving, ranked: room for a list of copies, and for their parts in the order of the slots.
+    """
+
+    size: int
+    copies: int
+    columns: Cube
+    used: int
+    order: IntMatrix
+    exchanges: IntMatrix
+    actions: IntVector
+    renewing: IntMatrix
+    moving: IntVector
+    ranked: Cube
+
+
+def make_carried(
+    system: System,
+    columns: Cube,
+    used: int,
+    order: IntMatrix,
+    actions: IntVector,
+    renewing: IntMatrix,
+) -> Carried:
+    _, size, copies = columns.shape
+    return Carried(
+        size=size,
+        copies=copies,
+        columns=columns,
+        used=used,
+        order=order,
+        exchanges=sorting_network(group_ends(system)),
+        actions=actions,
+        renewing=renewing,
+        moving=zeros(copies, kind=np.int64),
+        ranked=zeros(_MOVED + 1 if used > 1 else 1, size, copies),
+    )
+
+
+@stage
+def renew(carried: Carried) -> None:
+    for slot in range(carried.size):
+        marked = carried.renewing[slot if len(carried.renewing) > 1 else 0]
+        for column in range(carried.used):
+            values = carried.columns[column, slot]
+            for copy in range(carried.copies):
+                values[copy] = 0.0 if marked[copy] else values[copy]
+
+
+@helper
+def _slot_at(carried: Carried, rank: int, copy: uint64) -> uint64:
+    return uint64(carried.order[copy, rank] if len(carried.order) > 1 else carried.order[0, rank])
+
+
+@stage
+def reallocate_readings(carried: Carried) -> None:
+    """The copies that reallocate are lined up, sorted side by side, and put back.
+
+    Where parts carry more than a reading, the slot that each came from is sorted along with it.
+    """
+    moving, ranked, readings = carried.moving, carried.ranked, carried.columns[0]
+    count = uint64(0)
+    for copy in range(carried.copies):
+        # Writing every copy down, and keeping some, spares a branch that is hard to guess.
+        moving[count] = copy
+        count += uint64(carried.actions[copy] == REALLOCATE)
+    if count == 0:
+        return
+    carries_more = carried.used > 1
+    for rank in range(carried.size):
+        for index in range(count):
+            mover = uint64(moving[index])
+            slot = _slot_at(carried, rank, mover)
+            ranked[_READING, rank, index] = readings[slot, mover]
+            if carries_more:
+                ranked[_ORIGIN, rank, index] = slot
+    for pair in range(len(carried.exchanges)):
+        faster, slower = uint64(carried.exchanges[pair, 0]), uint64(carried.exchanges[pair, 1])
+        for index in range(count if carries_more else uint64(0)):
+            swaps = ranked[_READING, faster, index] > ranked[_READING, slower, index]
+            one, other = ranked[_ORIGIN, faster, index], ranked[_ORIGIN, slower, index]
+            ranked[_ORIGIN, faster, index] = other if swaps else one
+            ranked[_ORIGIN, slower, index] = one if swaps else other
+        for index in range(count):
+            one, other = ranked[_READING, faster, index], ranked[_READING, slower, index]
+            ranked[_READING, faster, index] = other if other < one else one
+            ranked[_READING, slower, index] = one if one > other else other
+    for rank in range(carried.size):
+        for index in range(count):
+            mover = uint64(moving[index])
+            readings[_slot_at(carried, rank, mover), mover] = ranked[_READING, rank, index]
+
+
+@stage
+def carry_along(carried: Carried) -> None:
+    """After `reallocate_readings`, take the other columns where their readings went."""
+    origins, moved = carried.ranked[_ORIGIN], carried.ranked[_MOVED, :, 0]
+    index = 0
+    for copy in range(carried.copies):
+        if carried.actions[copy] != REALLOCATE:
+            continue
+        for column in range(1, carried.used):
+            values = carried.columns[column]
+            for rank in range(carried.size):
+                moved[rank] = values[uint64(np.int64(origins[rank, index])), copy]
+            for rank in range(carried.size):
+                values[_slot_at(carried, rank, uint64(copy)), copy] = moved[rank]
+        index += 1
+
+
+def carrying_out(carried: Carried) -> list[Call]:
+    """The stages that renew the marked parts and then reallocate."""
+    calls: list[Call] = [(renew, carried), (reallocate_readings, carried)]
+    if carried.used > 1:
+        calls.append((carry_along, carried))
+    return calls

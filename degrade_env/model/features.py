@@ -1,0 +1,120 @@
+"""The features that a system can have beyond a plain series of slots, and what a method supports.
+
+A method lists what it supports, never what it refuses. So a new feature is refused everywhere
+until someone has thought about it, and a new field is an error until it is named here.
+"""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, Protocol
+
+from degrade_env.support.checks import InputError
+
+
+class Feature(Enum):
+    """Its value is the field that turns it on, by differing from its default."""
+
+    CORRELATION = "correlation"
+    SKEWED_LAW = "law"
+    GROUPS = "groups"
+    HIDDEN_RATES = "rate_uncertainty"
+    READING_ERROR = "reading_error"
+    AGEING = "ageing"
+    PART_VARIATION = "part_variation"
+    SINGLE_RENEWALS = "renewal"
+    SETS = "sets"
+    REDUNDANCY = "needed"
+    PAID_INSPECTION = "costs.inspect"
+
+
+# Every method takes these in. The last three only word a result.
+_BASIC_FIELDS = {
+    "rates",
+    "volatilities",
+    "failure_level",
+    "interval",
+    "costs.reallocate",
+    "costs.preventive",
+    "costs.corrective",
+    "costs.setup",
+    "slots",
+    "gauge",
+    "units",
+}
+
+
+def features_in(system: Any) -> frozenset[Feature]:
+    used = set()
+    for name, value, default in (*_fields(system, ""), *_fields(system.costs, "costs.")):
+        if name != "costs" and name not in _BASIC_FIELDS:
+            feature = Feature(name)
+            if value != default:
+                used.add(feature)
+    return frozenset(used)
+
+
+def _fields(instance: Any, prefix: str) -> Iterator[tuple[str, Any, Any]]:
+    for field in dataclasses.fields(instance):
+        yield prefix + field.name, getattr(instance, field.name), field.default
+
+
+def fields_of(features: Iterable[Feature]) -> list[str]:
+    """Their fields' names, in the order above."""
+    wanted = set(features)
+    return [feature.value for feature in Feature if feature in wanted]
+
+
+class HasFeatures(Protocol):
+    @property
+    def size(self) -> int: ...
+    @property
+    def features(self) -> frozenset[Feature]: ...
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to compute something, and the systems that it is right for.
+
+    Attributes:
+        name: as it stands in a sentence.
+        calls: how a user asks for it.
+        supports: the features that it allows for.
+        sets_aside: those that it leaves out, with a sentence in its result that says so.
+        needs: those without which it has nothing to do.
+        slots: how many it takes, if not any number.
+        instead: a method for the systems that this one refuses.
+    """
+
+    name: str
+    calls: str
+    supports: set[Feature]
+    sets_aside: set[Feature] = dataclasses.field(default_factory=set)
+    needs: set[Feature] = dataclasses.field(default_factory=set)
+    slots: tuple[int, ...] | None = None
+    instead: "Method | None" = None
+
+    def takes(self, system: HasFeatures) -> bool:
+        return self._refusal(system) is None
+
+    def is_right_for(self, system: HasFeatures) -> bool:
+        """Whether it takes the system and sets nothing of it aside."""
+        return self.takes(system) and not system.features & self.sets_aside
+
+    def require(self, system: HasFeatures) -> None:
+        if (reason := self._refusal(system)) is None:
+            return
+        if self.instead is not None and self.instead.takes(system):
+            reason += f". Use {self.instead.name}: {self.instead.calls}"
+        raise InputError(f"{self.name} {reason}")
+
+    def _refusal(self, system: HasFeatures) -> str | None:
+        features = system.features
+        if unsupported := features - self.supports - self.sets_aside:
+            return f"cannot allow for {' or '.join(fields_of(unsupported))}"
+        if missing := self.needs - features:
+            return f"needs a system with {' and '.join(fields_of(missing))}"
+        if self.slots is not None and system.size not in self.slots:
+            return f"is for {' or '.join(map(str, self.slots))} slots, not {system.size}"
+        return None

@@ -1,0 +1,163 @@
+"""What an observation holds, in which order, and between which bounds."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from degrade_env.model.ageing import factor_at
+from degrade_env.model.laws import LAWS
+from degrade_env.model.system import System
+from degrade_env.model.wear.belief import Learner
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
+
+# Observations are bounded this many standard deviations out, so clipping them is a formality.
+_FAR_OUT = 10
+# Where parts are renewed singly the bounds are tight, and clip what lies beyond this many.
+_RARE = 4.5
+# Ages have a long tail, and theirs clips one part in a few thousand.
+_RARELY_OLD = 3.5
+_LARGEST_FLOAT32 = 1e38
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Named slices of an observation. Each has an entry for every slot, or is empty.
+
+    Attributes:
+        readings: the wear as it is read, or under paid inspection as it is estimated.
+        deviations: under paid inspection, the standard deviations of those estimates.
+        rate_means, rate_deviations: the posterior of hidden rates.
+        ages: where parts age or differ.
+    """
+
+    readings: slice
+    deviations: slice
+    rate_means: slice
+    rate_deviations: slice
+    ages: slice
+
+    @property
+    def width(self) -> int:
+        return int(self.ages.stop)
+
+    @property
+    def estimates(self) -> slice:
+        """All that lies between the readings and the ages."""
+        return slice(self.readings.stop, self.ages.start)
+
+    @property
+    def has_rates(self) -> bool:
+        return bool(self.rate_means.start < self.rate_means.stop)
+
+    @property
+    def has_ages(self) -> bool:
+        return bool(self.ages.start < self.ages.stop)
+
+    def joined(self, readings: Any, **others: Any) -> Floats:
+        """Observations from their pieces, by name. What is not given is 0."""
+        seen = np.zeros((*np.shape(readings)[:-1], self.width))
+        seen[..., self.readings] = readings
+        for name, values in others.items():
+            place = getattr(self, name)
+            if place.start < place.stop:
+                seen[..., place] = values
+        return seen
+
+    def of_slot(self, slot: int) -> slice:
+        """One slot's entry in each piece."""
+        return slice(slot, None, self.readings.stop)
+
+
+def layout_of(system: System, *, rates: bool | None = None, ages: bool = True) -> Layout:
+    """The system's own, unless `rates` or `ages` says to show or to leave out those."""
+    rates = system.rate_uncertainty is not None if rates is None else rates
+    return _layout(system.size, system.pays_to_inspect, rates, ages and bool(system.part_fields))
+
+
+def layouts_for_policies(system: System) -> dict[int, Layout]:
+    """By width, those that a policy can act on.
+
+    It may be shown a posterior or not, whatever the system, and the ages may be left out.
+    """
+    if system.pays_to_inspect:
+        choices = [layout_of(system)]
+    else:
+        either = False, True
+        choices = [layout_of(system, rates=r, ages=a) for r in either for a in either]
+    return {layout.width: layout for layout in choices}
+
+
+def layout_matching(system: System, shape: tuple[int, ...]) -> Layout:
+    layouts = layouts_for_policies(system)
+    if len(shape) not in (1, 2) or shape[-1] not in layouts:
+        raise InputError(f"an observation of shape {shape} does not fit {system.size} slots")
+    return layouts[shape[-1]]
+
+
+@functools.cache
+def _layout(size: int, deviations: bool, rates: bool, ages: bool) -> Layout:
+    pieces = []
+    start = 0
+    for is_shown in (True, deviations, rates, rates, ages):
+        stop = start + size if is_shown else start
+        pieces.append(slice(start, stop))
+        start = stop
+    return Layout(*pieces)
+
+
+def observation_bounds(system: System, learner: Learner | None) -> Floats:
+    """Two rows: the lowest observation, and the highest."""
+    layout = layout_of(system, rates=learner is not None)
+    low, high = bounds = np.zeros((2, layout.width))
+    far = _RARE if system.renews_parts else _FAR_OUT
+    extreme_factor = max(_RARE, far / 2)
+    dip = _deepest_dip(system, far) * float(factor_at(extreme_factor, system.part_variation))
+    slack = 0.0 if system.renews_parts else system.failure_level
+    depth = slack + dip + far * float(system.reading_errors.max())
+    low[layout.readings] = 0.0 - min(depth, _LARGEST_FLOAT32)
+    high[layout.readings] = system.failed_reading
+    high[layout.deviations] = _widest_deviation(system, dip)
+    if learner is not None:
+        deviation = np.linalg.norm(learner.prior_root, axis=1)
+        rate = float((np.abs(learner.prior_drift) + _FAR_OUT * deviation).max()) / system.interval
+        low[layout.rate_means] = -rate
+        high[layout.rate_means] = high[layout.rate_deviations] = rate
+    if layout.has_ages:
+        high[layout.ages] = _oldest_age(system, dip, extreme_factor)
+    return bounds
+
+
+def _deepest_dip(system: System, far: float) -> float:
+    """How far under 0 an average part's wear can go."""
+    spread = float(system.spread.max())
+    dip = 30 * spread**2 / float(system.drift.mean()) + _FAR_OUT * spread * math.sqrt(system.life)
+    if not system.renews_parts:
+        return dip
+    if LAWS[system.law].only_grows:
+        return 0.0
+    # How far a walk ever goes against its drift is exponential.
+    dips = (far * system.spread) ** 2 / np.maximum(4 * system.drift, 1e-100)
+    return min(dip, float(dips.max()))
+
+
+def _widest_deviation(system: System, dip: float) -> float:
+    """That of a part that is never read. Spread evenly between the ends, wear would have 0.29."""
+    level = system.failure_level
+    dispersion = float((system.spread**2 / np.maximum(system.drift, 1e-100)).max())
+    unread = 1.2 * math.hypot(math.sqrt(dispersion * level), system.part_variation * level)
+    return min(unread or level, 0.4 * (level + dip))
+
+
+def _oldest_age(system: System, dip: float, extreme_factor: float) -> float:
+    level = system.failure_level
+    worn = (level + dip) / factor_at(-extreme_factor, system.part_variation)
+    if system.renews_parts:
+        # A part is slow by its factor or by chance, and seldom extremely by both.
+        lag = math.log1p(_RARELY_OLD * system.spread.max() * math.sqrt(system.life) / level)
+        median, slow = factor_at(np.array([0.0, -_RARELY_OLD]), system.part_variation)
+        worn = level / median * math.exp(math.hypot(lag, math.log(median / slow)))
+    return min(float(system.curve.age_at(worn) + 2 * system.drift.max()), _LARGEST_FLOAT32)

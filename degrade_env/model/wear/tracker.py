@@ -1,0 +1,182 @@
+"""The tracker of a part: a Kalman filter for its wear x and its hidden factor f.
+
+    predict:  x ← x + f m + f ε,  where an average part's increment has the mean m and noise ε
+    observe:  y = x + an error of the standard deviation e
+
+The noise f ε is allowed for at the expected f². The policies, the engine, the fits, the forecasts
+and the advice all follow parts with these steps. A tracker is told what was done: a renewed part
+is a `new_part`, and one that moves takes its `Estimate` along.
+"""
+
+import math
+
+from degrade_env.model.wear.estimate import Estimate
+from degrade_env.model.wear.risk import upper_tail
+from degrade_env.support.arrays import Floats
+from degrade_env.support.native.compiling import compiled, helper
+from degrade_env.support.native.vector_math import exp
+
+# Where an `Estimate` is kept among a part's columns. The factor and its variance are counted from
+# those of a new part, so that renewing is setting to 0. Without ages, the first two are enough.
+WEAR, WEAR_VARIANCE, FACTOR, FACTOR_VARIANCE, COVARIANCE, AGE, COLUMNS = range(7)
+# Beyond this many standard deviations, a limit tells nothing; and under minus it, all that it can.
+_FAR = 6.0
+
+
+@compiled
+def new_part(variation: float) -> Estimate:
+    return Estimate(0.0, 1.0, 0.0, variation * variation, 0.0, 0.0)
+
+
+@compiled
+def start(reading: float, error: float, variation: float, age: float) -> Estimate:
+    """A part of which one reading is all that is known. It says nothing of the factor."""
+    return Estimate(reading, 1.0, error * error, variation * variation, 0.0, age)
+
+
+@compiled
+def predict(
+    part: Estimate, mean: float, variance: float, leverage: float, lived: float
+) -> Estimate:
+    """After an interval, whose increment has this mean and variance for an average part.
+
+    Args:
+        leverage: how much that mean grows with the factor: the mean itself, if the age is known.
+        lived: the age that the part gains.
+    """
+    from_factor = leverage * (2 * part.covariance + leverage * part.factor_variance)
+    from_noise = (part.factor * part.factor + part.factor_variance) * variance
+    return Estimate(
+        wear=part.wear + (mean + (part.factor - 1) * leverage),
+        factor=part.factor,
+        wear_variance=part.wear_variance + from_factor + from_noise,
+        factor_variance=part.factor_variance,
+        covariance=part.covariance + leverage * part.factor_variance,
+        age=part.age + lived,
+    )
+
+
+@helper
+def wander(part: Estimate, variance: float) -> Estimate:
+    """After its factor has changed by an unknown amount with this variance."""
+    wear, factor, wear_variance, factor_variance, covariance, age = part
+    return Estimate(wear, factor, wear_variance, factor_variance + variance, covariance, age)
+
+
+@compiled
+def gains(part: Estimate, error: float) -> tuple[float, float]:
+    """The Kalman gains of the wear and of the factor. An exact reading is always believed."""
+    total = part.wear_variance + error * error
+    weight = 1 / total
+    return (1 - error * error * weight, part.covariance * weight) if total > 0 else (1.0, 0.0)
+
+
+@compiled
+def observe(part: Estimate, reading: float, error: float) -> Estimate:
+    """After a reading with the standard deviation `error`."""
+    gain, factor_gain = gains(part, error)
+    return Estimate(
+        wear=gain * reading + (1 - gain) * part.wear,
+        factor=part.factor + factor_gain * (reading - part.wear),
+        wear_variance=gain * error * error,
+        factor_variance=part.factor_variance - factor_gain * part.covariance,
+        covariance=(1 - gain) * part.covariance,
+        age=part.age,
+    )
+
+
+@helper
+def may_have_failed(wear: float, variance: float, level: float) -> bool:
+    """Whether it would tell anything that the part still works."""
+    room = level - wear
+    return (variance > 0) & ((room < 0) | (room * room < _FAR * _FAR * variance))
+
+
+@helper
+def survived(part: Estimate, level: float) -> Estimate:
+    """Given that the wear is under `level`: the moments of a normal that is cut off there."""
+    if not may_have_failed(part.wear, part.wear_variance, level):
+        return part
+    deviation = math.sqrt(part.wear_variance)
+    z = (level - part.wear) / deviation
+    near = max(z, -_FAR)
+    mills = exp(-near * near / 2) * (1 / math.sqrt(2 * math.pi)) / upper_tail(-near)
+    shift = deviation * (mills + near - z)
+    share_lost = mills * (mills + near)
+    slope = part.covariance / part.wear_variance
+    return Estimate(
+        wear=part.wear - shift,
+        factor=part.factor - slope * shift,
+        wear_variance=part.wear_variance * (1 - share_lost),
+        factor_variance=part.factor_variance - slope * part.covariance * share_lost,
+        covariance=part.covariance * (1 - share_lost),
+        age=part.age,
+    )
+
+
+@helper
+def is_unsafe(wear: float, variance: float, margin: float, level: float) -> bool:
+    """Whether wear of this mean and variance is within `margin` standard deviations of failure."""
+    room = level - wear
+    return (room <= 0) | (room * room < margin * margin * variance)
+
+
+@helper
+def load(table: Floats, first: int, slot: int, copy: int, variation: float) -> Estimate:
+    """From a table [column, slot, copy], in which an estimate's columns start at `first`."""
+    return Estimate(
+        wear=table[first + WEAR, slot, copy],
+        factor=table[first + FACTOR, slot, copy] + 1,
+        wear_variance=table[first + WEAR_VARIANCE, slot, copy],
+        factor_variance=table[first + FACTOR_VARIANCE, slot, copy] + variation * variation,
+        covariance=table[first + COVARIANCE, slot, copy],
+        age=table[first + AGE, slot, copy],
+    )
+
+
+@helper
+def store(
+    table: Floats, first: int, slot: int, copy: int, variation: float, part: Estimate
+) -> None:
+    table[first + WEAR, slot, copy] = part.wear
+    table[first + FACTOR, slot, copy] = part.factor - 1
+    table[first + WEAR_VARIANCE, slot, copy] = part.wear_variance
+    table[first + FACTOR_VARIANCE, slot, copy] = part.factor_variance - variation * variation
+    table[first + COVARIANCE, slot, copy] = part.covariance
+    table[first + AGE, slot, copy] = part.age
+
+
+@helper
+def note_survival(
+    table: Floats, first: int, slot: int, copies: int, variation: float, level: float
+) -> None:
+    """Take in that a slot's part still works in each copy. Few are near enough for it to matter."""
+    wear, variance = table[first + WEAR, slot], table[first + WEAR_VARIANCE, slot]
+    for copy in range(copies):
+        if may_have_failed(wear[copy], variance[copy], level):
+            part = survived(load(table, first, slot, copy, variation), level)
+            store(table, first, slot, copy, variation, part)
+
+
+def as_columns(parts: Estimate, variation: float) -> list[Floats]:
+    """`store` for arrays of estimates."""
+    return [
+        parts.wear,
+        parts.wear_variance,
+        parts.factor - 1,
+        parts.factor_variance - variation**2,
+        parts.covariance,
+        parts.age,
+    ]
+
+
+def from_columns(columns: Floats, variation: float) -> Estimate:
+    """`load` for arrays of estimates."""
+    return Estimate(
+        wear=columns[WEAR],
+        factor=columns[FACTOR] + 1,
+        wear_variance=columns[WEAR_VARIANCE],
+        factor_variance=columns[FACTOR_VARIANCE] + variation**2,
+        covariance=columns[COVARIANCE],
+        age=columns[AGE],
+    )

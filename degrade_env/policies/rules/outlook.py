@@ -1,0 +1,75 @@
+"""How a rule looks ahead: a part's wear after some intervals in a slot, and whether that is safe.
+
+A rule with a tracking goes by its estimates. One without takes the readings for the wear.
+"""
+
+from degrade_env.model.dynamics import reallocate
+from degrade_env.model.wear.exposure import coming
+from degrade_env.model.wear.tracker import WEAR, WEAR_VARIANCE, is_unsafe, load, predict
+from degrade_env.policies.compiler.frames import Slots
+from degrade_env.policies.rules.gaps import largest_gap
+from degrade_env.policies.tracking import FIRST, Tracking
+from degrade_env.support.arrays import Flags, Floats
+from degrade_env.support.native.compiling import helper
+
+
+@helper
+def wear_now(tracking: Tracking | None, seen: Floats, slots: Slots, part: int) -> float:
+    """That of the part that is now in the slot `part`."""
+    if tracking is None:
+        return float(seen[part])
+    return float(tracking.carried.columns[FIRST + WEAR, part, slots.copy])
+
+
+@helper
+def wear_ahead(
+    tracking: Tracking | None, seen: Floats, slots: Slots, part: int, slot: int, steps: float
+) -> tuple[float, float]:
+    """Its mean and its variance after so many intervals in `slot`."""
+    drift, variance = steps * slots.drift[slot], steps * slots.spread[slot] ** 2
+    if tracking is None:
+        return seen[part] + drift, variance
+    if part == slot and steps == 1:
+        return tracking.ahead[WEAR, slot, slots.copy], tracking.ahead[
+            WEAR_VARIANCE, slot, slots.copy
+        ]
+    known = load(tracking.carried.columns, FIRST, part, slots.copy, slots.parts.variation)
+    mean, variance = coming(slots.parts, known.age, drift, variance)
+    then = predict(known, mean, variance, mean, drift)
+    return then.wear, then.wear_variance
+
+
+@helper
+def would_be_unsafe(
+    seen: Floats, slots: Slots, part: int, slot: int, steps: float, margin: float
+) -> bool:
+    wear, variance = wear_ahead(slots.tracking, seen, slots, part, slot, steps)
+    return is_unsafe(wear, variance, margin, slots.failure_level)
+
+
+@helper
+def count_unsafe(seen: Floats, slots: Slots, margin: float, is_moved: bool) -> int:
+    """How many parts would be unsafe in one interval: in place, or where `sort_parts` puts them."""
+    unsafe = 0
+    for slot in range(len(slots.order)):
+        part = int(slots.sources[0, slot]) if is_moved else slot
+        unsafe += would_be_unsafe(seen, slots, part, slot, 1.0, margin)
+    return unsafe
+
+
+@helper
+def present_gap(seen: Floats, slots: Slots) -> float:
+    for slot in range(len(slots.order)):
+        slots.scratch[slot] = wear_now(slots.tracking, seen, slots, slot)
+    return largest_gap(slots.scratch, slots)
+
+
+@helper
+def sort_parts(seen: Floats, slots: Slots, renewed: Flags | None) -> None:
+    """Fill `slots.sources` with where each slot's part would come from, after any renewals."""
+    for slot in range(len(slots.order)):
+        slots.scratch[slot] = seen[slot]
+        slots.sources[0, slot] = slot
+        if renewed is not None and renewed[slot]:
+            slots.scratch[slot] = 0.0
+    reallocate(slots.scratch, slots.order, slots.exchanges, slots.sources)

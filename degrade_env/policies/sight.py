@@ -1,0 +1,74 @@
+"""What a policy sees of a block of copies: straight from the engine, or from observations."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from degrade_env.model.acting.moves import slot_order
+from degrade_env.model.observation import layout_matching, layout_of
+from degrade_env.model.system import System
+from degrade_env.support.arrays import Floats, Integers
+
+NOT_SHOWN = np.empty((0, 0))
+
+
+class Sight(NamedTuple):
+    """Arrays are [row, copy], and empty where the system has nothing of the kind.
+
+    Attributes:
+        readings, estimates, ages: the slices of an observation's `Layout`.
+        order: the slots' ranks: one row, or with hidden rates one for each copy.
+        expected: with hidden rates, the drift's posterior mean.
+        marks: where a policy that renews single parts asks for them.
+        ages_are_guessed: whether the observations had none.
+    """
+
+    readings: Floats
+    estimates: Floats
+    ages: Floats
+    order: Integers
+    expected: Floats
+    marks: Integers | None
+    ages_are_guessed: bool = False
+
+
+class Observed:
+    """A `Sight` that is filled from batches of observations of one shape."""
+
+    def __init__(self, system: System, shape: tuple[int, ...], marks: bool) -> None:
+        self.shape = shape
+        self._system = system
+        self._given = given = layout_matching(system, shape)
+        whole = layout_of(system, rates=given.has_rates)
+        size, copies = system.size, shape[0]
+        self._rows = rows = np.empty((whole.width, copies))
+        self.rate_deviations = rows[whole.rate_deviations]
+        self.sight = Sight(
+            readings=rows[whole.readings],
+            estimates=rows[whole.estimates],
+            ages=rows[whole.ages],
+            order=np.tile(slot_order(system, system.drift), (copies if given.has_rates else 1, 1)),
+            expected=np.empty((size, copies)) if given.has_rates else NOT_SHOWN,
+            marks=np.zeros((size, copies), np.int64) if marks else None,
+            ages_are_guessed=whole.has_ages and not given.has_ages,
+        )
+
+    def fill(self, observations: Any) -> None:
+        system, sight = self._system, self.sight
+        self._rows[: self.shape[1]] = observations.T
+        if len(sight.expected):
+            sight.expected[:] = self._rows[self._given.rate_means] * system.interval
+            sight.order[:] = slot_order(system, sight.expected.T)
+        if sight.ages_are_guessed:
+            # Parts are taken to be as old as they look.
+            sight.ages[:] = system.curve.age_at(sight.readings)
+
+
+def read_observations(system: System, observations: Any) -> tuple[Floats, Floats]:
+    """The wear, and the drift to expect: from the posterior means where they are shown."""
+    seen = np.asarray(observations, dtype=np.float64)
+    layout = layout_matching(system, seen.shape)
+    wear = np.ascontiguousarray(seen[:, layout.readings])
+    if not layout.has_rates:
+        return wear, np.tile(system.drift, (len(seen), 1))
+    return wear, np.ascontiguousarray(seen[:, layout.rate_means]) * system.interval

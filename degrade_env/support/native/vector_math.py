@@ -1,0 +1,79 @@
+"""exp and log for compiled loops, right to about 2e-16 of their value.
+
+A call of the C library's takes one number at a time, which keeps its whole loop from using vector
+instructions. These are short polynomials with no branch, and set the exponent's bits directly.
+"""
+
+import math
+from typing import Any, cast
+
+import numba
+from llvmlite import ir
+from numba.extending import intrinsic
+from numpy import float64, int64, uint64
+
+from degrade_env.support.native.compiling import helper
+
+# The bits of a float64.
+_FRACTION_BITS, _BIAS = 52, 1023
+_BITS_OF_ROOT_HALF = int(float64(math.sqrt(0.5)).view(int64))
+_BITS_OF_ONE = _BIAS << _FRACTION_BITS
+# Adding this rounds a number to a whole one, which is then the low bits of the sum.
+_ROUNDER = 1.5 * 2**_FRACTION_BITS
+_BITS_OF_ROUNDER = int(float64(_ROUNDER).view(int64))
+# log 2 in two pieces, of which the first times any exponent is exact (Cody and Waite, 1980).
+_LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_LARGEST_EXPONENT = 708.0
+# Taylor coefficients, highest first: of cosh(r), sinh(r) / r, and log((1 + s) / (1 − s)) / s.
+_COSH = tuple(1 / math.factorial(n) for n in range(12, -1, -2))
+_SINH = tuple(1 / math.factorial(n) for n in range(13, 0, -2))
+_LOG_RATIO = tuple(2 / n for n in range(19, 0, -2))
+
+
+def _multiply_add_code(_context: Any, left: Any, right: Any, addend: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        double = arguments[0].type
+        kind = ir.FunctionType(double, [double] * 3)
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.fmuladd", [double], kind), arguments
+        )
+
+    return numba.float64(numba.float64, numba.float64, numba.float64), emit
+
+
+# left × right + addend, in one instruction where the processor has it.
+multiply_add = cast(Any, intrinsic)(_multiply_add_code)
+
+
+@helper
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    total = coefficients[0]
+    for index in range(1, len(coefficients)):
+        total = multiply_add(total, x, coefficients[index])
+    return total
+
+
+@helper
+def exp(x: float) -> float:
+    """Beyond ±708 it stays at its value there."""
+    x = x if x > -_LARGEST_EXPONENT else -_LARGEST_EXPONENT
+    x = x if x < _LARGEST_EXPONENT else _LARGEST_EXPONENT
+    # x = n log 2 + r, with n whole and |r| at most half of log 2.
+    rounded = multiply_add(x, 1 / math.log(2), _ROUNDER)
+    n = rounded - _ROUNDER
+    r = multiply_add(n, -_LOG_2_LOW, multiply_add(n, -_LOG_2_HIGH, x))
+    power_of_two = int64((float64(rounded).view(int64) + _BIAS) << _FRACTION_BITS).view(float64)
+    exp_r = multiply_add(r, _polynomial(_SINH, r * r), _polynomial(_COSH, r * r))
+    return float(exp_r * power_of_two)
+
+
+@helper
+def log(x: float) -> float:
+    """For a finite x of 1e-307 or more. At 0 it gives about −709."""
+    # x = 2ⁿ f, with f between √½ and √2.
+    bits = float64(x).view(int64)
+    biased = int64(uint64(bits + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)) >> uint64(_FRACTION_BITS))
+    f = int64(bits + _BITS_OF_ONE - (biased << _FRACTION_BITS)).view(float64)
+    n = int64(biased + _BITS_OF_ROUNDER).view(float64) - (_ROUNDER + _BIAS)
+    s = (f - 1) / (f + 1)
+    return float(multiply_add(n, math.log(2), s * _polynomial(_LOG_RATIO, s * s)))

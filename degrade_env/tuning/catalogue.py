@@ -1,0 +1,218 @@
+"""The built-in families of policies. An entry here is all that the library needs of a new rule.
+
+`optimize`, `compare` and the command line know a family by its name. `solve`, `advise` and
+`benchmark` tune those that suit the system, and a saved policy is stored under that name.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from degrade_env.model.features import Feature
+from degrade_env.model.system import System
+from degrade_env.policies.base import BuiltInPolicy
+from degrade_env.policies.compiler.rule import Rule, RulePolicy
+from degrade_env.policies.rules.component import ComponentReplacement
+from degrade_env.policies.rules.filtered import FilteredPolicy
+from degrade_env.policies.rules.opportunistic import OpportunisticPolicy
+from degrade_env.policies.rules.renewing import RenewingPolicy
+from degrade_env.policies.rules.slot_aware import SlotAwarePolicy
+from degrade_env.policies.rules.threshold import IMBALANCES, SystemReplacement, ThresholdPolicy
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+from degrade_env.support.users_code import load_object
+from degrade_env.tuning import ranges
+from degrade_env.tuning.families import PolicyFamily
+from degrade_env.tuning.ranges import Range
+
+# In failure levels, a gap that no readings show.
+_NO_GAP = 1_000
+
+
+def _whole_family(family: PolicyFamily, system: System) -> list[PolicyFamily]:
+    return [family]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """
+    Attributes:
+        policy: the class of its members, or a `rule`.
+        bounds: each parameter's range on a system, in the order that `build` takes them.
+        reading_bounds: those of further parameters, under paid inspection.
+        build: makes a member, if `policy` does not from these very parameters.
+        ordered, integers, logarithmic: as in `PolicyFamily`.
+        plateaus: cuts the family into pieces that are worth a search each.
+        needs: the features without which it is not worth tuning.
+        improves_on: families that it contains or refines, which advice then need not tune.
+        is_rival: whether its cost can be held against the others'.
+    """
+
+    policy: Any
+    bounds: Mapping[str, Callable[[System], Range]]
+    reading_bounds: Mapping[str, Callable[[System], Range]] = field(default_factory=dict)
+    build: Callable[..., BuiltInPolicy] | None = None
+    ordered: tuple[tuple[str, str], ...] = ()
+    integers: tuple[str, ...] = ()
+    logarithmic: tuple[str, ...] = ()
+    plateaus: Callable[[PolicyFamily, System], list[PolicyFamily]] = _whole_family
+    needs: set[Feature] = field(default_factory=set)
+    improves_on: tuple[str, ...] = ()
+    is_rival: bool = True
+
+    def family(self, system: System) -> PolicyFamily:
+        rules = {**self.bounds, **self.reading_bounds} if system.pays_to_inspect else self.bounds
+        bounds = {name: range_on(system) for name, range_on in rules.items()}
+        build = self.build or self.policy
+        return PolicyFamily(build, bounds, self.ordered, self.integers, self.logarithmic)
+
+
+def narrowed(family: PolicyFamily, **bounds: Range) -> PolicyFamily:
+    return dataclasses.replace(family, bounds={**family.bounds, **bounds})
+
+
+def without_moves(family: PolicyFamily) -> PolicyFamily:
+    """The members whose gap limit L is never reached. No other parameter may depend on L."""
+    never = _NO_GAP * family.bounds["L"][1]
+    return narrowed(family, L=(never, never))
+
+
+def _few_or_all(family: PolicyFamily, name: str, middle: float) -> list[PolicyFamily]:
+    """Renewing every part at a visit is a plateau, on which a search may never learn that renewing
+    a few is better. Likewise for never reallocating."""
+    low, high = family.bounds[name]
+    pieces = [family]
+    if low < middle < high:
+        pieces = [narrowed(family, **{name: ends}) for ends in ((low, middle), (middle, high))]
+    may_move = family.bounds["L"][0] < family.bounds["L"][1]
+    return [*pieces, without_moves(family)] if may_move else pieces
+
+
+def _opportunistic_plateaus(family: PolicyFamily, system: System) -> list[PolicyFamily]:
+    return _few_or_all(family, "O", system.failure_level / 2)
+
+
+def _renewing_plateaus(family: PolicyFamily, system: System) -> list[PolicyFamily]:
+    return _few_or_all(family, "H", 1 + system.life / 2)
+
+
+def _idling(idle: float, margin: float, steps: float, *reading: Any) -> RenewingPolicy:
+    """A reallocation would put working parts in the idle slots, so it makes none."""
+    count: Any = int(idle) if float(idle).is_integer() else idle
+    return dataclasses.replace(RenewingPolicy(checks.LARGEST, margin, steps, *reading), idle=count)
+
+
+_WHEN_TO_READ = {"S": ranges.of_deviation, "R": ranges.of_margin, "V": ranges.of_deviation}
+
+CATALOGUE = {
+    "system-replacement": Entry(SystemReplacement, {"M": ranges.of_wear}),
+    "threshold": Entry(
+        ThresholdPolicy,
+        {"L": ranges.of_wear, "M": ranges.of_wear},
+        ordered=(("L", "M"),),
+        improves_on=("system-replacement",),
+    ),
+    "slot-aware": Entry(SlotAwarePolicy, {"L": ranges.of_wear, "k": ranges.of_margin_on_readings}),
+    "filtered": Entry(
+        FilteredPolicy,
+        {"L": ranges.of_wear, "k": ranges.of_margin},
+        needs={Feature.READING_ERROR},
+        improves_on=("slot-aware",),
+    ),
+    # It has the paper's own prices.
+    "component-replacement": Entry(ComponentReplacement, {"M": ranges.of_wear}, is_rival=False),
+    "opportunistic": Entry(
+        OpportunisticPolicy,
+        {"L": ranges.of_wear, "M": ranges.of_visit_limit, "O": ranges.of_wear},
+        reading_bounds={"S": ranges.of_deviation},
+        ordered=(("O", "M"),),
+        plateaus=_opportunistic_plateaus,
+        needs={Feature.SINGLE_RENEWALS},
+        improves_on=("threshold",),
+    ),
+    "renewing": Entry(
+        RenewingPolicy,
+        {"L": ranges.of_wear, "k": ranges.of_margin, "H": ranges.of_look_ahead},
+        reading_bounds=_WHEN_TO_READ,
+        logarithmic=("H",),
+        plateaus=_renewing_plateaus,
+        needs={Feature.SINGLE_RENEWALS},
+        improves_on=("slot-aware", "filtered"),
+    ),
+    "idling": Entry(
+        RenewingPolicy,
+        {
+            "F": lambda system: (0.0, system.tolerated),
+            "k": ranges.of_margin,
+            "H": ranges.of_look_ahead,
+        },
+        reading_bounds=_WHEN_TO_READ,
+        build=_idling,
+        integers=("F",),
+        logarithmic=("H",),
+        needs={Feature.SINGLE_RENEWALS, Feature.REDUNDANCY},
+    ),
+}
+
+
+def families_for(system: System) -> list[str]:
+    """Those that are worth tuning on this system."""
+    features = system.features
+    return [name for name, entry in CATALOGUE.items() if entry.is_rival and entry.needs <= features]
+
+
+def strongest_of(names: list[str]) -> list[str]:
+    """Those on which none of the others improves."""
+    outdone = {other for name in names for other in CATALOGUE[name].improves_on}
+    return [name for name in names if name not in outdone]
+
+
+def load_family(
+    family: str | PolicyFamily | Rule, system: System, imbalance: str = "max-gap"
+) -> PolicyFamily:
+    if checks.one_of("imbalance", imbalance, IMBALANCES) != "max-gap" and family != "threshold":
+        raise InputError("imbalance is a setting of the threshold family alone")
+    if isinstance(family, PolicyFamily):
+        return family
+    if isinstance(family, Rule):
+        raise InputError(
+            f"the rule {family!r} needs bounds for its numbers, from a PolicyFamily or --bounds"
+        )
+    if isinstance(family, str) and ":" in family:
+        if isinstance(found := load_object("policy family", family), PolicyFamily | Rule):
+            return load_family(found, system)
+        raise InputError(f"{family} is no PolicyFamily, but {found!r}")
+    members = CATALOGUE[checks.one_of("policy family", family, CATALOGUE)].family(system)
+    if family != "threshold":
+        return members
+    return dataclasses.replace(
+        members, build=functools.partial(ThresholdPolicy, imbalance=imbalance)
+    )
+
+
+def plateaus_of(name: object, family: PolicyFamily, system: System) -> list[PolicyFamily]:
+    """`name` is what the family was loaded from. A user's own family is searched whole."""
+    entry = CATALOGUE.get(name) if isinstance(name, str) else None
+    return entry.plateaus(family, system) if entry else [family]
+
+
+def as_settings(policy: Any) -> tuple[str, dict[str, Any]] | None:
+    """A family's name and plain data, from which `from_settings` makes the policy again."""
+    if isinstance(policy, RulePolicy):
+        kinds: Any = [policy.rule]
+        settings = dict(zip(policy.rule.parameters, policy.numbers, strict=True))
+    else:
+        # `SystemReplacement` holds the fields of the thresholds that it stands for.
+        kinds = [kind for kind in type(policy).__mro__ if kind is not SystemReplacement]
+        settings = dict(vars(policy))
+    names = (name for kind in kinds for name, entry in CATALOGUE.items() if entry.policy is kind)
+    return next(((name, settings) for name in names), None)
+
+
+def from_settings(name: str, settings: Mapping[str, Any]) -> BuiltInPolicy:
+    policy: BuiltInPolicy = CATALOGUE[checks.one_of("heuristic", name, CATALOGUE)].policy(
+        **settings
+    )
+    return policy
