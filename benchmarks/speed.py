@@ -20,11 +20,22 @@ import gymnasium
 import numpy as np
 
 import degrade_env as de
+from degrade_env.simulation.simulator import Simulator
 
 Work = Callable[[], object]
 
 POLICY = de.ThresholdPolicy(5.72, 11.77)
 TUNED = {"tire": POLICY, "battery": de.ThresholdPolicy(10.159, 17.411)}
+# The tasks' tuned references. Releases before 048a510 have no such policies.
+HAS_PARTS = hasattr(de, "OpportunisticPolicy")
+if HAS_PARTS:
+    OPPORTUNISTIC = {
+        "pair": de.OpportunisticPolicy(1000, 0.582, 0.566),
+        "pumps": de.OpportunisticPolicy(0.167, 0.729, 0.209, 0.091),
+        "pack": de.OpportunisticPolicy(0.336, 0.775, 0.647),
+        "farm": de.OpportunisticPolicy(0.648, 0.924, 0.732),
+    }
+    RENEWING = de.RenewingPolicy(0.247, 3.39, 9.48, 0.11, 18.2, 0.081)
 COMMAND = [sys.executable, "-m", "degrade_env", "evaluate", "--L", "5", "--M", "11"]
 
 
@@ -108,6 +119,67 @@ def in_plain_numpy(system: de.System, policy: de.ThresholdPolicy, runs: int, ste
         spent += prices.reallocate * len(moving) + prices.preventive * np.count_nonzero(replacing)
         spent += prices.corrective * np.count_nonzero(failed)
     return spent / runs / steps
+
+
+def by_part_in_plain_numpy(task: str, runs: int, steps: int) -> float:
+    """The opportunistic policy as one would write it without us, for a task with the gamma law."""
+    system, policy, rng = de.load_system(task), OPPORTUNISTIC[task], np.random.default_rng(0)
+    drift, scale = system.drift[:, None], (system.spread**2 / system.drift)[:, None]
+    scatter, prices = np.log1p(system.part_variation**2), system.costs
+    wear, age = np.zeros((2, system.size, runs))
+    factor = rng.lognormal(-scatter / 2, scatter**0.5, wear.shape)
+    columns = [wear, age, factor] if system.part_fields else [wear]
+    spent = 0.0
+    for _ in range(steps):
+        is_down = (wear >= 1).sum(axis=0) > system.tolerated
+        visits = is_down | (wear.max(axis=0) >= policy.replace_at)
+        renewed = visits & (wear >= policy.renew_above)
+        count = np.count_nonzero(renewed)
+        wear *= ~renewed
+        if system.part_fields:
+            age *= ~renewed
+            factor[renewed] = rng.lognormal(-scatter / 2, scatter**0.5, count)
+        gaps = (np.maximum.accumulate(wear) - wear).max(axis=0)
+        moving = np.flatnonzero(gaps > policy.reallocate_above)
+        order = wear[:, moving].argsort(axis=0)
+        for column in columns:
+            column[:, moving] = np.take_along_axis(column[:, moving], order, 0)
+        if system.part_fields:
+            mean = (age + drift) ** system.ageing - age**system.ageing
+            age += drift
+            wear += factor * scale * rng.standard_gamma(mean / scale)
+        else:
+            wear += (wear < 1) * scale * rng.standard_gamma(drift / scale, wear.shape)
+        spent += prices.reallocate * len(moving) + prices.setup * np.count_nonzero(visits)
+        spent += (prices.preventive - prices.setup) / system.size * count
+        spent += (prices.corrective - prices.preventive) * np.count_nonzero(is_down)
+    return spent / runs / steps
+
+
+def by_part(task: str, method: str, runs: int, steps: int, policy: object = None) -> Work:
+    return evaluating(task, runs * steps, 1, runs, policy or OPPORTUNISTIC[task], method)
+
+
+def tasks_against_numpy() -> None:
+    """By the time of a slot's step. The conditional estimator's warm-up counts as steps too."""
+    for task, method in [("pack", "horizon"), *((t, "simulate") for t in ("pack", "pair", "farm"))]:
+        system = de.load_system(task)
+        runs, steps = 256 * max(1, 40 // system.size), 1000
+        simulator = Simulator(system, steps, whole_cycles=method == "simulate", common=False)
+        taken = simulator.setup(singly=True).schedule.last_step
+        plain = functools.partial(by_part_in_plain_numpy, task, runs, steps // 4)
+        own, theirs = seconds(by_part(task, method, runs, steps), plain, rounds=3)
+        report_by_slot(
+            f"{task}, method {method}", own / taken, theirs / (steps // 4), runs * system.size
+        )
+    stepping = playing(de.load_system("pack"), OPPORTUNISTIC["pack"], 1024)
+    own, theirs = seconds(stepping, functools.partial(by_part_in_plain_numpy, "pack", 1024, 200))
+    report_by_slot("make_vec, pack", own, theirs, 1024 * 200 * 20)
+
+
+def report_by_slot(what: str, own: float, theirs: float, slot_steps: int) -> None:
+    times = f"{1e9 * own / slot_steps:.1f} against {1e9 * theirs / slot_steps:.1f} ns a slot"
+    print(f"{what}, against NumPy: {theirs / own:.2f}x; {times}", flush=True)
 
 
 def many_slots(count: int, correlation: float = 0.0) -> de.System:
@@ -344,6 +416,7 @@ def measure() -> None:
     steps = 20_000_000
     one_thread = evaluating("tire", steps, runs=2000)
     report("two threads, against one", steps, evaluating("tire", steps, 2, 2000), one_thread)
+    tasks_against_numpy()
     rules_laws_and_slots()
     renewing_singly()
 

@@ -12,9 +12,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from degrade_env.reports.blocks import Block
-from degrade_env.reports.blocks import between as between
-from degrade_env.reports.blocks import figure as figure
+from degrade_env.reports.blocks import Block, cautions, figure
 from degrade_env.support.progress import Progress, silent
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -28,7 +26,7 @@ def complain(text: str) -> None:
     print(_printable(text, sys.stderr), file=sys.stderr)
 
 
-def show_table(title: str, header: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> None:
+def _show_table(title: str, header: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> None:
     cells = [[_printable(figure(cell)) for cell in row] for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
     for name in header or [""] * len(cells[0]):
@@ -45,10 +43,8 @@ def show_json(content: dict[str, Any]) -> None:
 
 
 def show_blocks(blocks: Iterable[Block], warnings: Iterable[str] = ()) -> None:
-    for block in blocks:
-        say(block) if isinstance(block, str) else show_table(*block)
-    for warning in warnings:
-        say(f"Warning: {warning}")
+    for block in (*blocks, *cautions(warnings)):
+        say(block) if isinstance(block, str) else _show_table(*block)
 
 
 @contextlib.contextmanager

@@ -116,5 +116,6 @@ class Method:
         if missing := self.needs - features:
             return f"needs a system with {' and '.join(fields_of(missing))}"
         if self.slots is not None and system.size not in self.slots:
-            return f"is for {' or '.join(map(str, self.slots))} slots, not {system.size}"
+            counts = "two" if self.slots == (2,) else " or ".join(map(str, self.slots))
+            return f"needs {counts} slots, not {system.size}"
         return None

@@ -1,6 +1,5 @@
 """Advice in words: first what to do, and then the details."""
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Iterator
@@ -8,7 +7,7 @@ from typing import Any
 
 import degrade_env as de
 from degrade_env.model.units import Wording, amount
-from degrade_env.reports.blocks import Block, Table, listed
+from degrade_env.reports.blocks import Block, Table, keyed, listed
 from degrade_env.reports.policies import in_words
 
 _DOING = {"nothing": "do nothing", "reallocate": "reallocate", "replace": "replace every part"}
@@ -17,16 +16,6 @@ _DOING = {"nothing": "do nothing", "reallocate": "reallocate", "replace": "repla
 def fields(
     system: "de.System", advice: "de.Advice", visit: "de.Inspection | None"
 ) -> dict[str, Any]:
-    figures: tuple[str, ...] = (
-        "cost",
-        "saving",
-        "saving_interval",
-        "failed",
-        "parameters",
-        "estimated_wear",
-    )
-    figures += "renew", "placement", "price", "risk"
-    times = {key: getattr(advice, key) for key in ("next_reallocation", "replacement")}
     return {
         "action": advice.action.name.lower(),
         "moves": [{"from": origin, "to": slot} for origin, slot in advice.moves],
@@ -34,19 +23,25 @@ def fields(
         "slots": system.slot_names,
         **_state(system, advice),
         "failure_probability": {a.name.lower(): p for a, p in advice.failure_probability.items()},
-        **{key: getattr(advice, key) for key in figures},
-        **{key: time and dataclasses.asdict(time) for key, time in times.items()},
+        **keyed(advice, "cost", "saving", "saving_interval", "failed", "parameters"),
+        **keyed(advice, "estimated_wear", "renew", "placement", "price", "risk"),
+        "next_reallocation": _time_fields(advice.next_reallocation),
+        "replacement": _time_fields(advice.replacement),
         "groups": system.groups,
         "sets": system.sets,
-        "units": vars(system.units or de.Units()),
+        "units": keyed(system.units or de.Units(), "time", "wear"),
         "by_price": [
             {"corrective": price, "action": own.action.name.lower()}
-            | {key: getattr(own, key) for key in ("renew", "placement", "price", "risk", "cost")}
+            | keyed(own, "renew", "placement", "price", "risk", "cost")
             for price, own in advice.by_price.items()
         ],
         "visit": visit and visit.source,
         "warnings": advice.warnings,
     }
+
+
+def _time_fields(time: "de.Forecast | None") -> dict[str, Any] | None:
+    return None if time is None else keyed(time, "chance", "median", "interval")
 
 
 def headline(system: "de.System", advice: "de.Advice") -> str:

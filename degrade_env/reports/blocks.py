@@ -29,3 +29,12 @@ def listed(names: Sequence[str], most: int = 8) -> str:
     if len(names) > most:
         return f"{', '.join(names[:most])} and {len(names) - most:,} more"
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def keyed(result: Any, *names: str) -> dict[str, Any]:
+    """These attributes as JSON keys. They are written out, since each is a promise."""
+    return {name: getattr(result, name) for name in names}
+
+
+def cautions(warnings: Iterable[str]) -> list[str]:
+    return [f"Warning: {warning}" for warning in warnings]

@@ -1,6 +1,5 @@
 """A fit in words and tables, and how its log was read."""
 
-import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -8,25 +7,25 @@ from typing import TYPE_CHECKING, Any
 
 import degrade_env as de
 from degrade_env.model.units import Wording, amount
-from degrade_env.reports.blocks import Block, Table, between, figure, listed
+from degrade_env.reports.blocks import Block, Table, between, figure, keyed, listed
 
 if TYPE_CHECKING:
     from degrade_env.logs.reading.readings import Skipped
 
 _ROWS_SHOWN, _PAIRS_SHOWN = 6, 30
-_OF_PARTS = "ageing", "part_variation"
 
 
 def fields(fitted: "de.Fit") -> dict[str, Any]:
-    columns = {"slots": "slot", "rates": "rate", "volatilities": "volatility"}
     return {
-        **{key: fitted.estimates[column].tolist() for key, column in columns.items()},
-        **{k: getattr(fitted, k) for k in ("estimates", "correlations", "understood", "rows_used")},
-        "skipped": [dataclasses.asdict(entry) for entry in fitted.skipped],
-        **{key: getattr(fitted, key) for key in ("warnings", "law", "laws", "reading_error")},
-        **{f"{k}{end}": getattr(fitted, k + end) for k in _OF_PARTS for end in ("", "_interval")},
-        **{key: getattr(fitted, key) for key in ("joint", "joint_laws", "level")},
-        "units": vars(fitted.units),
+        "slots": fitted.estimates["slot"].tolist(),
+        "rates": fitted.estimates["rate"].tolist(),
+        "volatilities": fitted.estimates["volatility"].tolist(),
+        **keyed(fitted, "estimates", "correlations", "understood", "rows_used"),
+        "skipped": [keyed(entry, "reason", "rows") for entry in fitted.skipped],
+        **keyed(fitted, "warnings", "law", "laws", "reading_error"),
+        **keyed(fitted, "ageing", "ageing_interval", "part_variation", "part_variation_interval"),
+        **keyed(fitted, "joint", "joint_laws", "level"),
+        "units": keyed(fitted.units, "time", "wear"),
     }
 
 

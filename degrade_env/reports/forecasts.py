@@ -2,12 +2,31 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import degrade_env as de
 from degrade_env.model.units import Wording, amount
-from degrade_env.reports.blocks import Table, listed
+from degrade_env.reports.blocks import Table, keyed, listed
 
 _PARTS_SHOWN = 100
+
+
+def fields(result: "de.LogForecast") -> dict[str, Any]:
+    return {
+        "parts": [_part_fields(part) for part in result.parts],
+        "skipped": [keyed(entry, "reason", "rows") for entry in result.skipped],
+        **keyed(result, "worn_out", "at", "forms", "understood", "warnings"),
+        "units": keyed(result.units, "time", "wear"),
+    }
+
+
+def _part_fields(part: "de.PartForecast") -> dict[str, Any]:
+    return {
+        **keyed(part, "part", "slot", "time", "last_reading"),
+        "remaining": part.remaining and keyed(part.remaining, "median", "interval"),
+        "reading": part.reading and keyed(part.reading, "median", "interval"),
+        **keyed(part, "extrapolates", "reason", "present"),
+    }
 
 
 def headline(result: "de.LogForecast") -> str:

@@ -4,12 +4,17 @@ import degrade_env as de
 from degrade_env.model.units import Wording
 
 
+def is_users(family: str) -> bool:
+    """Whether it was given as `module:name`."""
+    return ":" in family
+
+
 def in_words(
     system: "de.System", family: str, parameters: dict[str, float]
 ) -> list[tuple[str, str]]:
     """What a tuned policy tells an engineer to do, in the terms of the system's gauge."""
     lines: list[tuple[str, str]] = []
-    if ":" in family:
+    if is_users(family):
         return lines  # A user's L and M may mean anything.
     gauge, failure_level, shown = system.gauge, system.failure_level, Wording(system.units).reading
 

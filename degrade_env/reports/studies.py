@@ -1,10 +1,13 @@
 """A study in tables."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import degrade_env as de
-from degrade_env.reports.blocks import Table, between, figure, listed
+from degrade_env.reports.blocks import Block, Table, between, figure, keyed, listed
+
+if TYPE_CHECKING:
+    from optimizers.registry import Listing
 
 Row = dict[Any, Any]
 
@@ -12,6 +15,45 @@ _AGAINST = {
     "exact": "the exact best",
     "simulated": "the best point known, by common-random-number simulation",
 }
+
+
+def fields(study: "de.Study", estimator: str | None) -> dict[str, Any]:
+    return {
+        "results": study.summary,
+        **keyed(study, "differences", "runs", "best", "ranks"),
+        "estimator": estimator,
+        "warnings": study.warnings,
+    }
+
+
+def details(study: "de.Study", is_suite: bool) -> Iterator[Block]:
+    if is_suite:
+        yield from suite(study)
+    else:
+        for best in study.best.to_dict("records"):
+            for tables in (regrets, answers, differences):
+                yield from tables(study, best)
+    if len(study.best) > 1:
+        yield from ranks(study)
+    yield about_sharing(study)
+
+
+def complaints(study: "de.Study") -> Iterator[str]:
+    """Its warnings, and the runs that failed."""
+    yield from (f"warning: {sentence}" for sentence in study.warnings)
+    repeats = study.settings["repeats"]
+    failures = study.runs.dropna(subset="error").groupby(["system", "optimizer"], sort=False)
+    for (system, name), runs in failures:
+        yield f"{name} failed in {len(runs)} of {repeats} runs on {system}: {runs['error'].iloc[0]}"
+
+
+def optimizer_fields(listings: "Sequence[Listing]") -> dict[str, Any]:
+    return {"optimizers": [keyed(listing, "name", "target", "problem") for listing in listings]}
+
+
+def optimizer_table(listings: "Sequence[Listing]") -> Table:
+    rows = [(entry.name, entry.target, entry.problem or "ready") for entry in listings]
+    return Table("Optimizers", ["name", "class", "status"], rows)
 
 
 def regrets(study: "de.Study", best: Row) -> Iterator[Table]:

@@ -2,6 +2,8 @@
 
 fixtures/released.json has the episodes of the first eight systems, from commit 0936518.
 fixtures/released-2.json has the other episodes and all the estimates, from commit eb75267.
+fixtures/released-3.json has the episodes of "everything" with either known rates or exact readings,
+from commit 048a510. With neither, the released posterior was wrong, so its episodes do not hold.
 """
 
 import functools
@@ -71,11 +73,17 @@ def estimates(system, policy):
 
 
 EPISODES, ESTIMATES = {}, {}
-for name, system in SYSTEMS.items():
+everything = SYSTEMS["everything"]
+PLAYED = {name: system for name, system in SYSTEMS.items() if system is not everything} | {
+    "everything-known": everything.replace(rate_uncertainty=None),
+    "everything-exact": everything.replace(reading_error=0.0),
+}
+for name, system in PLAYED.items():
     EPISODES[f"{name} single"] = functools.partial(episodes, system, 0)
     EPISODES[f"{name} vector"] = functools.partial(episodes, system, 3)
     if system.reading_error:
         EPISODES[f"{name} seeds"] = functools.partial(episodes, system, 3, [4, 9, 2])
         EPISODES[f"{name} wide"] = functools.partial(episodes, system, 64)
+for name, system in SYSTEMS.items():
     for kind, policy in POLICIES.items():
         ESTIMATES[f"{name} {kind}"] = functools.partial(estimates, system, policy)

@@ -94,7 +94,8 @@ def test_reallocation_goes_by_the_readings():
 def test_the_posterior_does_not_give_the_true_wear_away():
     envs = started(TIRE.replace(correlation=0, reading_error=1, rate_uncertainty=[0.5, 0.1]))
     seen = envs.step(np.zeros(COPIES, int))[0]
-    gain = 0.25 / (0.25 + 0.4 + 2)
+    # A new part's wear is known, so only one reading's error counts.
+    gain = 0.25 / (0.25 + 0.4 + 1)
     assert seen[:, 2] == pytest.approx(2 + gain * (seen[:, 0] - 2), abs=1e-5)
 
 

@@ -1,12 +1,15 @@
 import dataclasses
+import tomllib
 
 import numpy as np
 import pytest
+import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import degrade_env as de
 from degrade_env.model.dynamics import fastest_first, reallocate, sorting_network
+from degrade_env.model.files import as_fields
 
 
 def examples(count):
@@ -23,6 +26,29 @@ def systems(draw, most_slots=2):
         correlation=draw(st.floats(-0.9 / (size - 1), 0.9)),
         failure_level=10,
         costs=de.Costs(draw(st.floats(0.1, 4)), 10, draw(st.floats(10, 60))),
+    )
+
+
+@st.composite
+def systems_with_any_features(draw):
+    system = draw(systems(5))
+    names, size = system.slot_names, system.size
+    optional = {
+        "law": st.sampled_from(["gamma", "inverse-gaussian"]),
+        "groups": st.integers(1, size).map(lambda cut: [names[:cut], names[cut:]]),
+        "rate_uncertainty": st.just(np.divide(system.rates, 4)),
+        "reading_error": st.floats(0.1, 1),
+        "ageing": st.sampled_from([0.7, 2.0, [[0.8, 0.5], [1, 1]]]),
+        "part_variation": st.floats(0.1, 0.4),
+        "renewal": st.just("parts"),
+        "sets": st.just([names[-2:]]),
+        "needed": st.just(size - 1),
+    }
+    changes = draw(st.fixed_dictionaries({}, optional=optional))
+    may_pay = "renewal" in changes and "rate_uncertainty" not in changes
+    inspect = 0.125 if may_pay and draw(st.booleans()) else None
+    return system.replace(
+        costs=dataclasses.replace(system.costs, setup=2, inspect=inspect), **changes
     )
 
 
@@ -45,11 +71,12 @@ def test_reallocation_conserves_wear_and_sorts_it_against_the_rates(slots):
     assert after[order].tolist() == sorted(before)
 
 
+@pytest.mark.slow
 @examples(30)
-@given(systems(6), st.floats(0.1, 10), st.floats(0, 5))
+@given(systems_with_any_features(), st.floats(0.1, 10), st.floats(0, 5))
 def test_l_from_m_up_never_reallocates(system, level, extra):
     policy = de.ThresholdPolicy(level + extra, level)
-    assert de.evaluate(system, policy, replications=5, seed=0).reallocation_cost == 0
+    assert de.evaluate(system, policy, replications=5, rate_draws=1, seed=0).reallocation_cost == 0
 
 
 @examples(30)
@@ -65,13 +92,7 @@ def test_the_order_of_slots_changes_no_action(system, policy, data):
 @examples(30)
 @given(systems(6), policies, scales, scales, scales, st.booleans())
 def test_units_only_scale_the_cost(system, policy, wear, time, money, hidden):
-    scaled = system.replace(
-        rates=np.multiply(system.rates, wear / time),
-        volatilities=np.multiply(system.volatilities, wear / time**0.5),
-        failure_level=10 * wear,
-        interval=time,
-        costs=de.Costs(*(money * price for price in dataclasses.astuple(system.costs)[:3])),
-    )
+    scaled = in_other_units(system, wear, time, money)
     if hidden:
         system, scaled = (
             s.replace(rate_uncertainty=np.divide(s.rates, 4)) for s in (system, scaled)
@@ -83,6 +104,61 @@ def test_units_only_scale_the_cost(system, policy, wear, time, money, hidden):
     if system.size == 2:
         cost = de.evaluate_exactly(system, policy).cost
         assert de.evaluate_exactly(scaled, same).cost * time / money == pytest.approx(cost)
+
+
+def in_other_units(system, wear, time, money):
+    prices = (price and money * price for price in dataclasses.astuple(system.costs))
+    return system.replace(
+        rates=np.multiply(system.rates, wear / time),
+        volatilities=np.multiply(system.volatilities, wear / time**0.5),
+        rate_uncertainty=system.rate_uncertainty
+        and np.multiply(system.rate_uncertainty, wear / time),
+        reading_error=system.reading_error * wear,
+        failure_level=system.failure_level * wear,
+        interval=time,
+        costs=de.Costs(*prices),
+    )
+
+
+@pytest.mark.slow
+@examples(60)
+@given(systems_with_any_features(), scales, scales, scales)
+def test_units_only_scale_the_cost_whatever_the_features(system, wear, time, money):
+    def cost(system, unit):
+        policy = de.FilteredPolicy(4 * unit, 2)
+        if system.renews_parts:
+            policy = de.RenewingPolicy(4 * unit, 2, 2, read_above=0.5 * unit)
+        return de.evaluate(
+            system, policy, method="horizon", replications=4, rate_draws=1, seed=0
+        ).cost
+
+    scaled = in_other_units(system, wear, time, money)
+    assert cost(scaled, wear) * time / money == pytest.approx(cost(system, 1))
+
+
+@pytest.mark.slow
+@examples(60)
+@given(systems_with_any_features())
+def test_a_rule_acts_in_python_as_it_does_in_the_engine(system):
+    policy = de.RenewingPolicy(4, 2, 2, 0.5) if system.renews_parts else de.FilteredPolicy(4, 2)
+    options = {"method": "horizon", "replications": 30, "horizon": 60, "rate_draws": 1, "seed": 0}
+
+    class InPython:
+        def predict(self, seen, state=None):
+            act = state or policy.bind(system)
+            return act(seen), act
+
+    compiled = de.evaluate(system, policy, **options)
+    # Observations are rounded and clipped, which may tip a decision in a few runs.
+    assert de.evaluate(system, InPython(), **options).cost == pytest.approx(
+        compiled.cost, abs=compiled.stderr
+    )
+
+
+@examples(100)
+@given(systems_with_any_features())
+def test_any_system_comes_back_from_its_file(system):
+    assert de.load_system(tomllib.loads(tomli_w.dumps(as_fields(system)))) == system
 
 
 @pytest.mark.slow

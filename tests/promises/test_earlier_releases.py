@@ -18,6 +18,7 @@ from support import FIXTURES, IDS, TIRE, assert_agrees
 TRAJECTORIES = json.loads((FIXTURES / "trajectories.json").read_text())
 RELEASED = json.loads((FIXTURES / "released.json").read_text())
 RELEASED |= json.loads((FIXTURES / "released-2.json").read_text())
+RELEASED |= json.loads((FIXTURES / "released-3.json").read_text())
 
 
 @pytest.mark.parametrize("env_id", IDS)

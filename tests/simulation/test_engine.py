@@ -16,11 +16,12 @@ from scipy import stats
 import degrade_env as de
 from degrade_env.envs import generator_noise
 from degrade_env.envs.generator_noise import GeneratorNoise
+from degrade_env.model.acting.carrying import carrying_out, make_carried
 from degrade_env.model.dynamics import sorting_network
 from degrade_env.model.wear.risk import upper_tail
 from degrade_env.simulation.block import make_block
+from degrade_env.simulation.driver import Driver
 from degrade_env.simulation.simulator import Simulator
-from degrade_env.simulation.stages import parts as stages
 from degrade_env.simulation.stages.normals import make_noise, scramble, transform
 from degrade_env.support.native.compiling import compiled
 from degrade_env.support.quantiles import student_quantile
@@ -118,7 +119,8 @@ def test_all_that_a_part_has_moves_with_it(size, copies):
     block, rng = make_block(system, copies), np.random.default_rng(0)
     block.readings[:] = before = rng.random((size, copies))
     block.wear[:], block.actions[:] = -before, np.arange(1, copies + 1) % 2
-    stages.reallocate_parts(block)
+    carried = make_carried(system, block.parts, 2, block.order, block.actions, block.renewing)
+    Driver(carrying_out(carried)).run()
     np.testing.assert_array_equal(block.wear, -block.readings)
     np.testing.assert_array_equal(block.readings[:, 1::2], before[:, 1::2])
     for group in np.split(block.order[0], block.group_ends[:-1]):

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 import degrade_env as de
+from degrade_env.solving.approximate.by_part.training import fit_by_part
 from degrade_env.solving.bounds.wear_budget import wear_budget
 from degrade_env.solving.exact.optimum import QUICK_WORK, solve_within
+from degrade_env.suite.heuristics import is_heuristic
+from degrade_env.suite.references import shipped_references
 from degrade_env.support.progress import silent
 
 from support import BATTERY, TIRE, assert_agrees
@@ -79,3 +82,12 @@ def test_a_short_horizon_with_hidden_rates_warns():
     short = de.evaluate(system, policy, horizon=10, replications=20_000, **how)
     assert "longer horizon" in short.warnings[0]
     assert de.evaluate(system, policy, replications=500, **how).warnings == ()
+
+
+@pytest.mark.slow
+def test_fresh_training_beats_the_tuned_heuristics():
+    pumps = de.load_system("pumps")
+    tuned = min(row["low"] for row in shipped_references()["pumps"] if is_heuristic(row["policy"]))
+    trained = fit_by_part(pumps, tuned, 24, np.random.SeedSequence(0), silent)
+    played = de.evaluate(pumps, trained, replications=100, horizon=1000, seed=0)
+    assert played.cost + 3 * played.stderr < tuned

@@ -83,7 +83,7 @@ def test_an_old_folders_zoom_is_not_mixed_with_todays_in_silence(old):
 
 def test_old_simulated_scores_are_made_again(old, monkeypatch):
     monkeypatch.setattr(problems, "PAPER_BUDGET", 100)
-    monkeypatch.setattr(problems.Maintenance, "_has_exact_costs", lambda self: False)
+    monkeypatch.setattr(problems, "EXACT_COST", dataclasses.replace(problems.EXACT_COST, slots=()))
     edit(old / "references.json", lambda file: file["systems"]["tire"].update(method="simulated"))
     edit(
         old / "runs" / "0-0-0.json", lambda run: run["curve"][0].update(method="simulated", cost=9)

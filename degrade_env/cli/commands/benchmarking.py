@@ -1,9 +1,6 @@
 """The benchmark command."""
 
-import dataclasses
 import itertools
-import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +8,7 @@ from typer import Argument, Option
 
 import degrade_env as de
 from degrade_env.cli import options
-from degrade_env.cli.output import between, figure, say, show_json, show_table, working
+from degrade_env.cli.output import show_blocks, show_json, working
 from degrade_env.cli.policies import STORED_HELP, named_numbers, stored_policy, with_numbers
 from degrade_env.cli.systems import opened_system
 from degrade_env.support.checks import InputError
@@ -43,6 +40,7 @@ def benchmark(
     as_json: options.AsJson = False,
 ) -> None:
     """The reference scores of the RL tasks, and a policy's score against them."""
+    from degrade_env.reports import benchmarks
     from degrade_env.suite import references, table
     from degrade_env.suite.tasks import TASKS, load_task
 
@@ -77,31 +75,15 @@ def benchmark(
             rows = de.reference_scores(tasks or list(TASKS))
         else:
             rows = table.as_table(references.regenerate(regenerate, progress, tasks))
-    by_task = summary.scores if summary else {}
-    several = summary if len(policy or ()) > 1 else None
+    several = len(policy or ()) > 1
     if as_json:
-        played = [_fields(score) for scores in by_task.values() for score in scores]
-        totals = {k: v for k, v in vars(several).items() if k != "scores"} if several else None
-        return show_json({"references": rows, "scores": played, "summary": totals})
-    for title, own in rows.groupby("task", sort=False):
-        _show_task(own.to_dict("records"), by_task.get(str(title), ()))
-    if several:
-        say(
-            "Over all the runs, the interquartile mean of the gap to the limit is "
-            f"{several.gap:.2f}% ({between(several.gap_interval[0], several.gap_interval[1], 3)})."
-        )
-    warnings = several.warnings if several else [w for s in by_task.values() for w in s[0].warnings]
-    for warning in warnings:
-        say(f"Warning: {warning}")
+        return show_json(benchmarks.fields(rows, summary, several))
+    show_blocks(benchmarks.details(rows, summary, several))
 
 
 def _wrappers(name: str) -> list[Any]:
     found = [] if name == "none" else load_object("wrappers", name)
     return list(found) if isinstance(found, list | tuple) else [found]
-
-
-def _fields(score: "de.BenchmarkScore") -> dict[str, Any]:
-    return {"cost": score.evaluation.cost, "at_most": score.at_most, **dataclasses.asdict(score)}
 
 
 def _tasks_that_fit(policy: Any) -> list[str]:
@@ -128,55 +110,3 @@ def _tasks_that_fit(policy: Any) -> list[str]:
             f"the policy is for none of the tasks, so name its own.{''.join(refusals[:1])}"
         )
     return fitting
-
-
-def _show_task(references: list[dict[Any, Any]], scores: "Sequence[de.BenchmarkScore]") -> None:
-    from degrade_env.solving.solution import covered
-    from degrade_env.suite.score import BEST_KNOWN, LOOSE
-
-    loose = [row for row in references if row["policy"] == BEST_KNOWN and row["gap"] > LOOSE]
-    against = (loose or references)[-1]
-    rows = [
-        (
-            row["policy"],
-            ", ".join(f"{name} = {value:.4g}" for name, value in row["parameters"].items()),
-            row["cost"],
-            between(row["low"], row["high"]),
-            _percent(100 * (row["cost"] / against["cost"] - 1) if loose else row["gap"]),
-        )
-        for row in references
-    ]
-    names = [
-        f"your policy {n + 1}" if len(scores) > 1 else "your policy" for n in range(len(scores))
-    ]
-    for name, score in zip(names, scores, strict=True):
-        played, own = score.evaluation, score.gaps[BEST_KNOWN][0] if loose else score.gap
-        rows.append((name, "", played.cost, between(*played.interval), _percent(own)))
-    title = f"{references[0]['task']} ({references[0]['env_id']})"
-    show_table(title, ["policy", "parameters", "cost", "95% interval", "gap"], rows)
-    covers = covered(de.load_system(references[0]["task"]))
-    slack = " It is loose, so the gaps are to the best known policy." * bool(loose)
-    say(f"The {references[-1]['policy']} is over {covers}.{slack}\n")
-    for name, score in zip(names, scores, strict=True):
-        low, high = score.difference_interval
-        verdict = "dearer than" if low > 0 else "cheaper than" if high < 0 else "level with"
-        gap = "With no lower bound but 0, its gap to the optimum is unknown."
-        if loose:
-            own, *ends = score.gaps[BEST_KNOWN]
-            gap = (
-                f"Its gap to the best known policy is {own:.2f}% ({between(ends[0], ends[1], 3)})."
-            )
-        elif math.isfinite(score.gap):
-            gap = (
-                f"Its gap to the {score.limit} is {score.gap:.2f}% "
-                f"({between(*score.gap_interval, 3)}), so it is at most {score.at_most:.2f}% above "
-                "the optimum."
-            )
-        say(
-            f"{name.capitalize()} is {verdict} the best heuristic, {score.heuristic}: the paired "
-            f"difference is {figure(score.difference, 3)} ({between(low, high, 3)}). {gap}\n"
-        )
-
-
-def _percent(gap: float) -> str:
-    return f"{gap:.1f}%" if math.isfinite(gap) else "-"

@@ -1,6 +1,5 @@
 """The commands on optimizers: compare and optimizers."""
 
-import dataclasses
 import warnings
 from pathlib import Path
 from typing import Annotated
@@ -9,8 +8,8 @@ from typer import Argument, Exit, Option
 
 import degrade_env as de
 from degrade_env.cli import options
-from degrade_env.cli.output import complain, say, show_blocks, show_json, show_table, working
-from degrade_env.reports import studies as tables_of
+from degrade_env.cli.output import complain, say, show_blocks, show_json, working
+from degrade_env.reports import studies
 
 _OPTIMIZER_HELP = (
     "Repeat it for several. Default: srsm-kriging, srsm-rbf, botorch, zoom and random, and in a "
@@ -76,28 +75,11 @@ def compare(
             progress=progress,
         )
     if as_json:
-        tables = {name: getattr(study, name) for name in ("differences", "runs", "best", "ranks")}
-        seen = None if suite else estimator
-        show_json(
-            {"results": study.summary, **tables, "estimator": seen, "warnings": study.warnings}
-        )
-    elif suite:
-        show_blocks(tables_of.suite(study))
+        show_json(studies.fields(study, None if suite else estimator))
     else:
-        for best in study.best.to_dict("records"):
-            for blocks in (tables_of.regrets, tables_of.answers, tables_of.differences):
-                show_blocks(blocks(study, best))
-    if not as_json:
-        show_blocks(tables_of.ranks(study) if len(study.best) > 1 else ())
-        say(tables_of.about_sharing(study))
-    for sentence in study.warnings:
-        complain(f"warning: {sentence}")
-    repeats = study.settings["repeats"]
-    failures = study.runs.dropna(subset="error").groupby(["system", "optimizer"], sort=False)
-    for (system, name), runs in failures:
-        complain(
-            f"{name} failed in {len(runs)} of {repeats} runs on {system}: {runs['error'].iloc[0]}"
-        )
+        show_blocks(studies.details(study, is_suite=suite is not None))
+    for sentence in studies.complaints(study):
+        complain(sentence)
     if study.curves.empty:
         raise Exit(1)
     if report is not None:
@@ -128,9 +110,8 @@ def optimizers(
     with working("loading optimizers"):
         listings = list_optimizers()
     if as_json:
-        return show_json({"optimizers": [dataclasses.asdict(listing) for listing in listings]})
-    rows = [(entry.name, entry.target, entry.problem or "ready") for entry in listings]
-    show_table("Optimizers", ["name", "class", "status"], rows)
+        return show_json(studies.optimizer_fields(listings))
+    show_blocks([studies.optimizer_table(listings)])
 
 
 def _save_figures(study: "de.Study", folder: Path) -> None:

@@ -6,10 +6,10 @@ from typer import Option
 
 import degrade_env as de
 from degrade_env.cli import options
-from degrade_env.cli.output import between, figure, say, show_json, show_table, working
+from degrade_env.cli.output import show_blocks, show_json, working
 from degrade_env.cli.policies import STORED_HELP, named_numbers, named_policy
 from degrade_env.cli.systems import opened_system
-from degrade_env.reports.policies import in_words
+from degrade_env.reports import evaluations, tunings
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.users_code import load_object
@@ -74,10 +74,8 @@ def evaluate(
             )
         )
     if as_json:
-        return show_json(_fields(result))
-    settings = [f"{key} = {value:g}" for key, value in parameters.items()]
-    show_table(", ".join([f"{name}: {policy}", *settings]), None, _rows(result))
-    _caution(result)
+        return show_json(evaluations.fields(result))
+    show_blocks(evaluations.details(evaluations.title_of(name, policy, parameters), result))
 
 
 def optimize(
@@ -120,29 +118,10 @@ def optimize(
             threads=threads,
             progress=progress,
         )
-    parameters, search = tuning.parameters, tuning.search
     if as_json:
-        effort = {"observed_cost": search.best_observed, "replications": search.replications}
-        reading = {}
-        if system.gauge and "M" in parameters and ":" not in family:
-            reading = {"replace_at_reading": system.gauge.reading(parameters["M"])}
-        show_json(
-            {
-                **parameters,
-                **reading,
-                **_fields(tuning.evaluation),
-                **effort,
-                "optimizer": optimizer,
-                "estimator": estimator,
-                "parameters": parameters,
-            }
-        )
+        show_json(tunings.fields(system, family, optimizer, tuning))
     else:
-        title = f"{name}: {family}, tuned by {optimizer} in {search.replications:,} replications"
-        show_table(title, None, [*parameters.items(), *in_words(system, family, parameters)])
-        show_table("Its cost, from fresh simulation", None, _rows(tuning.evaluation))
-        say(f"The best value that it saw was {figure(search.best_observed)}, which is biased low.")
-        _caution(tuning.evaluation)
+        show_blocks(tunings.details(name, system, family, optimizer, tuning))
     if plot is not None:
         from degrade_env.plots import plot_cost_surface, style
 
@@ -160,41 +139,6 @@ def _family(name: str, bounds: list[str] | None) -> Any:
     return de.PolicyFamily(build, named_numbers("--bounds", bounds, count=2))
 
 
-def _caution(result: "de.Evaluation") -> None:
-    for warning in result.warnings:
-        say(f"Warning: {warning}")
-    for assumption in getattr(result, "assumptions", ()):
-        say(assumption)
-
-
 def _system(name: str, known_rates: bool) -> "de.System":
     system = opened_system(name)
     return system.replace(rate_uncertainty=None) if known_rates else system
-
-
-def _fields(result: "de.Evaluation") -> dict[str, Any]:
-    return {key: value for key, value in vars(result).items() if key != "stationary"}
-
-
-def _rows(result: "de.Evaluation") -> list[tuple[str, Any]]:
-    rows: list[tuple[str, Any]] = [("cost per unit of time", figure(result.cost, 6))]
-    if hasattr(result, "error"):
-        rows.append(("numerical error", figure(result.error, 1)))
-    else:
-        rows += [
-            ("standard error", figure(result.stderr, 2)),
-            ("95% interval", between(*result.interval)),
-        ]
-    rows += [
-        ("cost of reallocations", result.reallocation_cost),
-        ("cost of replacements", result.preventive_cost),
-        ("cost of failures", result.corrective_cost),
-        *[("cost of readings", result.inspection_cost)] * (result.inspection_cost > 0),
-        ("failures per cycle", figure(result.failure_probability, 3)),
-        ("mean cycle length", result.cycle_length),
-        ("reallocations per cycle", result.reallocations_per_cycle),
-    ]
-    counts = enumerate(getattr(result, "reallocation_counts", ()))
-    if likely := [f"{count}: {chance:.2%}" for count, chance in counts if chance >= 5e-5]:
-        rows.append(("cycles by reallocations", ", ".join(likely)))
-    return [*rows, ("method", result.method + f", {result.cycles:,} cycles" * bool(result.cycles))]

@@ -1,6 +1,5 @@
 """The forecast command."""
 
-import dataclasses
 from typing import Annotated, Any
 
 from typer import Option
@@ -44,13 +43,7 @@ def forecast(
         (page := LogPage(f"Forecast from {log.name}")).add_forecast(log, result, at)
         page.write(report)
     if as_json:
-        fields = {key: getattr(result, key) for key in ("worn_out", "at", "forms", "understood")}
-        lists = {
-            key: list(map(dataclasses.asdict, getattr(result, key))) for key in ("parts", "skipped")
-        }
-        return show_json(
-            lists | fields | {"warnings": result.warnings, "units": vars(result.units)}
-        )
+        return show_json(forecasts.fields(result))
     lead = [f"{headline}\n" for headline in [forecasts.headline(result)] if headline]
     read = fits.how_it_was_read(log, result.understood, result.skipped)
     show_blocks([*lead, read, *forecasts.details(result, at)], result.warnings)

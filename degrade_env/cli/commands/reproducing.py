@@ -1,22 +1,19 @@
 """The reproduce command, and its report."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 import degrade_env as de
 from degrade_env.cli import options
-from degrade_env.cli.output import figure, say, show_json, show_table, working
+from degrade_env.cli.output import say, show_blocks, show_json, working
+from degrade_env.reports import reproductions
 from degrade_env.support.files.storage import write_atomically
 
 _ITEM_HELP = (
     "table-s1 to table-s4, figure-s1 to figure-s4, probability, ratios; or the groups tire and "
     "battery. Default: all."
-)
-_HEADING = (
-    "# Sun, Ye and Zhu (2020), reproduced\n\n"
-    "Columns that start with `printed` are from the paper's supplement. The rest are computed.\n"
 )
 
 
@@ -34,18 +31,18 @@ def reproduce(
     from degrade_env.paper.catalogue import item_names
 
     names = item_names(items or [])
-    sections, tables = [_HEADING], {}
+    sections, finished = [reproductions.HEADING], {}
     for name in names:
         with working(name) as progress:
             item = de.reproduce(name, quick=quick, seed=seed, jobs=jobs, progress=progress)
-        tables[name] = item.table
+        finished[name] = item
         # The report grows item by item, so an interrupted run keeps what it finished.
         sections.append(_save(name, item, out))
         write_atomically(out / "report.md", "\n".join(sections))
         if not as_json:
-            show_table(f"{item.title}\n{item.note}", *_cells(item))
+            show_blocks([reproductions.table(item)])
     if as_json:
-        return show_json({"report": str(out / "report.md"), "items": tables})
+        return show_json(reproductions.fields(out / "report.md", finished))
     say(f"The report is {out / 'report.md'}.")
 
 
@@ -58,21 +55,7 @@ def _save(name: str, item: "de.Reproduction", folder: Path) -> str:
     write_csv(item.table, folder / f"{name}.csv")
     if not item.samples.empty:
         write_csv(item.samples, folder / f"{name}-samples.csv")
-    lines = [f"## {item.title}", "", item.note, ""]
-    if name in FIGURES:
-        save(FIGURES[name](item), folder / f"{name}.png")
-        lines += [f"![{item.title}]({name}.png)", ""]
-    header, rows = _cells(item)
-    return "\n".join(
-        [*lines, *(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]), ""]
-    )
-
-
-def _cells(item: "de.Reproduction") -> tuple[list[str], list[list[Any]]]:
-    header = [
-        str(name).replace("_pct", " %").replace("_", " ").replace("c a", "c_a")
-        for name in item.table
-    ]
-    return header, [
-        [figure(cell, 4) for cell in row] for row in item.table.round(4).itertuples(index=False)
-    ]
+    if name not in FIGURES:
+        return reproductions.section(item, None)
+    save(FIGURES[name](item), folder / f"{name}.png")
+    return reproductions.section(item, f"{name}.png")

@@ -8,8 +8,10 @@ from typer import Option
 
 import degrade_env as de
 from degrade_env.cli import options
-from degrade_env.cli.output import between, figure, say, show_json, show_table, working
+from degrade_env.cli.output import show_blocks, show_json, working
 from degrade_env.cli.systems import opened_system
+from degrade_env.model.methods import EXACT_COST
+from degrade_env.reports import solutions
 from degrade_env.support.checks import InputError
 
 _METHOD_HELP = "exact (two or three slots), approximate, or auto: the first where it applies."
@@ -34,49 +36,19 @@ def solve(
     if out is not None:
         solution.policy.save(out)
     if as_json:
-        fields = {key: value for key, value in vars(solution).items() if key != "policy"}
-        show_json({**fields, "width": solution.width})
+        show_json(solutions.fields(solution))
     else:
-        show_table(f"{name}: {solution.policy_name}", None, _rows(solution))
-        for sentence in solution.assumptions + solution.warnings:
-            say(sentence)
-        if not system.renews_parts:
-            say('Renewing single parts can cost less. To allow it, set renewal = "parts".')
+        show_blocks(solutions.details(name, system, solution))
     if plot is not None:
         from degrade_env.plots import plot_actions, style
 
         with working("tuning (L, M) to compare"):
             rival, cost = _best_thresholds(system)
-        thresholds = f"(L, M) = ({rival.reallocate_above:.3g}, {rival.replace_at:.3g})"
-        label = "optimal" if solution.interval is None else "approximate"
-        policies = {
-            f"{label}: cost {solution.cost:.4g}": solution.policy,
-            f"{thresholds}: cost {cost:.4g}": rival,
-        }
-        style.save(plot_actions(system, policies), plot)
-
-
-def _rows(solution: "de.Solution") -> list[tuple[str, str]]:
-    rows = [("cost per unit of time", figure(solution.cost, 6))]
-    if solution.interval is None or solution.bound_interval is None:
-        grid = f"{solution.nodes} nodes an axis, {solution.iterations} iterations"
-        bounds = between(*solution.bounds, 6)
-        return [*rows, ("bounds", bounds), ("optimum over", solution.covers), ("grid", grid)]
-    if not solution.bound:
-        return [*rows, ("its 95% interval", between(*solution.interval))]
-    return [
-        *rows,
-        ("its 95% interval", between(*solution.interval)),
-        ("lower bound", figure(solution.bound, 6)),
-        ("it holds for", solution.covers),
-        ("its 95% interval", between(*solution.bound_interval)),
-        ("bounds on the optimum", between(*solution.bounds)),
-        ("width", f"{solution.width:.2%}"),
-    ]
+        style.save(plot_actions(system, solutions.titled_policies(solution, rival, cost)), plot)
 
 
 def _best_thresholds(system: "de.System") -> tuple[Any, float]:
-    if not (system.reading_error or system.rate_uncertainty):
+    if EXACT_COST.is_right_for(system):
         with contextlib.suppress(InputError):
             best = de.best_thresholds(system)
             return best, de.evaluate_exactly(system, best).cost

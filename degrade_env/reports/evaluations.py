@@ -1,0 +1,70 @@
+"""A policy's cost, in words and as JSON."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import degrade_env as de
+from degrade_env.reports.blocks import Block, Table, between, cautions, figure, keyed
+
+# A count of reallocations that is rarer than this would print as 0.00%.
+_RAREST_SHOWN = 5e-5
+
+
+def fields(result: "de.Evaluation") -> dict[str, Any]:
+    found = keyed(
+        result,
+        "cost",
+        "stderr",
+        "interval",
+        "reallocation_cost",
+        "preventive_cost",
+        "corrective_cost",
+        "failure_probability",
+        "cycle_length",
+        "reallocations_per_cycle",
+        "method",
+        "cycles",
+        "inspection_cost",
+        "warnings",
+    )
+    if _is_exact(result):
+        found |= keyed(result, "error", "reallocation_counts", "assumptions")
+    return found
+
+
+def title_of(system_name: str, policy_name: str, parameters: Mapping[str, float]) -> str:
+    settings = [f"{key} = {value:g}" for key, value in parameters.items()]
+    return ", ".join([f"{system_name}: {policy_name}", *settings])
+
+
+def details(title: str, result: "de.Evaluation") -> Iterator[Block]:
+    yield Table(title, None, list(_rows(result)))
+    yield from cautions(result.warnings)
+    yield from getattr(result, "assumptions", ())
+
+
+def _is_exact(result: "de.Evaluation") -> bool:
+    # Naming the class would load the exact solvers, which a simulation should not wait for.
+    return hasattr(result, "error")
+
+
+def _rows(result: Any) -> Iterator[tuple[str, Any]]:
+    yield "cost per unit of time", figure(result.cost, 6)
+    if _is_exact(result):
+        yield "numerical error", figure(result.error, 1)
+    else:
+        yield "standard error", figure(result.stderr, 2)
+        yield "95% interval", between(*result.interval)
+    yield "cost of reallocations", result.reallocation_cost
+    yield "cost of replacements", result.preventive_cost
+    yield "cost of failures", result.corrective_cost
+    if result.inspection_cost > 0:
+        yield "cost of readings", result.inspection_cost
+    yield "failures per cycle", figure(result.failure_probability, 3)
+    yield "mean cycle length", result.cycle_length
+    yield "reallocations per cycle", result.reallocations_per_cycle
+    if _is_exact(result):
+        counts = enumerate(result.reallocation_counts)
+        likely = [f"{count}: {chance:.2%}" for count, chance in counts if chance >= _RAREST_SHOWN]
+        yield "cycles by reallocations", ", ".join(likely)
+    yield "method", f"{result.method}, {result.cycles:,} cycles" if result.cycles else result.method

@@ -1,0 +1,65 @@
+"""What `solve` found, in words and as JSON."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import degrade_env as de
+from degrade_env.reports.blocks import Block, Table, between, figure, keyed
+
+
+def fields(solution: "de.Solution") -> dict[str, Any]:
+    return keyed(
+        solution,
+        "cost",
+        "bounds",
+        "iterations",
+        "nodes",
+        "assumptions",
+        "method",
+        "policy_name",
+        "interval",
+        "bound",
+        "bound_interval",
+        "warnings",
+        "covers",
+        "width",
+    )
+
+
+def details(name: str, system: "de.System", solution: "de.Solution") -> Iterator[Block]:
+    yield Table(f"{name}: {solution.policy_name}", None, _rows(solution))
+    yield from solution.assumptions
+    yield from solution.warnings
+    if not system.renews_parts:
+        yield 'Renewing single parts can cost less. To allow it, set renewal = "parts".'
+
+
+def titled_policies(
+    solution: "de.Solution", rival: "de.ThresholdPolicy", cost: float
+) -> dict[str, Any]:
+    """The panels of a plot of its actions, beside those of the best thresholds with their cost."""
+    kind = "optimal" if solution.interval is None else "approximate"
+    thresholds = f"(L, M) = ({rival.reallocate_above:.3g}, {rival.replace_at:.3g})"
+    return {
+        f"{kind}: cost {solution.cost:.4g}": solution.policy,
+        f"{thresholds}: cost {cost:.4g}": rival,
+    }
+
+
+def _rows(solution: "de.Solution") -> list[tuple[str, str]]:
+    rows = [("cost per unit of time", figure(solution.cost, 6))]
+    if solution.interval is None or solution.bound_interval is None:
+        grid = f"{solution.nodes} nodes an axis, {solution.iterations} iterations"
+        bounds = between(*solution.bounds, 6)
+        return [*rows, ("bounds", bounds), ("optimum over", solution.covers), ("grid", grid)]
+    if not solution.bound:
+        return [*rows, ("its 95% interval", between(*solution.interval))]
+    return [
+        *rows,
+        ("its 95% interval", between(*solution.interval)),
+        ("lower bound", figure(solution.bound, 6)),
+        ("it holds for", solution.covers),
+        ("its 95% interval", between(*solution.bound_interval)),
+        ("bounds on the optimum", between(*solution.bounds)),
+        ("width", f"{solution.width:.2%}"),
+    ]

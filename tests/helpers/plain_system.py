@@ -1,0 +1,127 @@
+"""Any system under any policy, written out plainly, with nothing of the engine's.
+
+The slots must be listed fastest first, far enough apart that hidden rates keep that order. A paid
+inspection is filtered for like parts that do not age.
+"""
+
+import numpy as np
+from scipy import stats
+
+from degrade_env.model.laws import LAWS
+
+
+def plain_cost(system, act, runs=250, warm_up=120, steps=300, by_failed_part=False):
+    """The long-run cost and its standard error. `act` takes a batch of observations."""
+    rng, world = np.random.default_rng(0), PlainSystem(system, runs, by_failed_part)
+    # Each run counts from a step of its own, so that no phase of a cycle is favoured.
+    first = rng.integers(warm_up // 2, warm_up, runs)
+    spent = np.zeros(runs)
+    for step in range(warm_up + steps):
+        price = world.step(np.asarray(act(world.observations())))
+        spent += price * (first <= step) * (step < first + steps)
+    spent /= steps * system.interval
+    return spent.mean(), stats.sem(spent)
+
+
+class PlainSystem:
+    def __init__(self, system, runs, by_failed_part=False):
+        self.system, self.by_failed_part = system, by_failed_part
+        self.rng = np.random.default_rng(1)
+        self.shape = runs, system.size
+        self.prior_deviation = np.array(system.rate_uncertainty or [0.0] * system.size)
+        self.drift = (
+            self.rng.normal(system.rates, self.prior_deviation, self.shape) * system.interval
+        )
+        self.wear, self.age, self.seen, self.variance = np.zeros((4, *self.shape))
+        self.factor = self.new_factors()
+        self.increments, self.count = np.zeros(self.shape), 0
+
+    def new_factors(self):
+        scatter = np.log1p(self.system.part_variation**2)
+        return self.rng.lognormal(-scatter / 2, scatter**0.5, self.shape)
+
+    def observations(self):
+        system, columns = self.system, [self.seen]
+        if system.pays_to_inspect:
+            columns.append(np.sqrt(self.variance))
+        if system.rate_uncertainty:
+            noise = np.square(system.volatilities)
+            precision = self.prior_deviation**-2 + self.count * system.interval / noise
+            means = (system.rates * self.prior_deviation**-2 + self.increments / noise) / precision
+            columns += [means, np.broadcast_to(precision**-0.5, self.shape)]
+        if system.part_fields:
+            columns.append(self.age)
+        return np.hstack(columns)
+
+    def step(self, actions):
+        system, costs = self.system, self.system.costs
+        if actions.ndim == 1:
+            actions = np.column_stack([*[actions == 2] * system.size, actions == 1])
+        renewed, asked, moves = actions[:, :-1] == 1, actions[:, :-1] == 2, actions[:, -1] == 1
+        failed = self.wear >= system.failure_level
+        renewed |= failed & self.is_down(failed)[:, None]
+        for together in system.sets or ():
+            slots = [system.slot_names.index(name) for name in together]
+            renewed[:, slots] = renewed[:, slots].any(axis=1, keepdims=True)
+        self.renew(renewed)
+        self.reallocate(moves)
+        self.wear_on()
+        self.read(asked)
+
+        price = costs.reallocate * moves + (costs.inspect or 0) * asked.sum(axis=1)
+        failed = self.wear >= system.failure_level
+        if not system.renews_parts:
+            is_down = self.is_down(failed)
+            self.renew(np.broadcast_to(is_down[:, None], self.shape))
+            return price + costs.preventive * renewed.any(axis=1) + costs.corrective * is_down
+        price = price + costs.setup * renewed.any(axis=1)
+        price += (costs.preventive - costs.setup) * renewed.mean(axis=1)
+        breakdowns = failed.mean(axis=1) if self.by_failed_part else self.is_down(failed)
+        return price + (costs.corrective - costs.preventive) * breakdowns
+
+    def is_down(self, failed):
+        return (~failed).sum(axis=1) < (self.system.needed or self.system.size)
+
+    def renew(self, renewed):
+        for column in (self.wear, self.age, self.seen, self.variance):
+            column[renewed] = 0
+        self.factor = np.where(renewed, self.new_factors(), self.factor)
+
+    def reallocate(self, moves):
+        names = self.system.slot_names
+        for group in [names] if self.system.groups is None else self.system.groups:
+            slots = sorted(map(names.index, group))
+            order = np.where(moves[:, None], self.seen[:, slots].argsort(1), np.arange(len(slots)))
+            for column in (self.wear, self.age, self.factor, self.variance, self.seen):
+                column[:, slots] = np.take_along_axis(column[:, slots], order, 1)
+
+    def wear_on(self):
+        system, level = self.system, self.system.failure_level
+        mean = level * ((self.age + self.drift) / level) ** system.ageing
+        mean -= level * (self.age / level) ** system.ageing
+        normals = self.rng.multivariate_normal(
+            [0] * system.size, system.correlation_matrix, len(mean)
+        )
+        law = LAWS[system.law].increment(mean, system.spread * np.sqrt(mean / self.drift))
+        gained = law.ppf(stats.norm.cdf(normals))
+        self.wear += self.factor * gained * (self.wear < level)
+        self.age += self.drift
+        self.increments += gained * self.drift / mean
+        self.count += 1
+
+    def read(self, asked):
+        system, level = self.system, self.system.failure_level
+        readings = self.wear + self.rng.normal(0, system.reading_errors, self.shape)
+        failed = self.wear >= level
+        if system.pays_to_inspect:
+            assert not system.reading_error
+            assert not system.part_fields
+            mean = self.seen + system.drift
+            deviation = np.sqrt(self.variance + system.spread**2)
+            z = np.maximum((level - mean) / deviation, -6)
+            mills = stats.norm.pdf(z) / stats.norm.cdf(z)
+            readings = np.where(
+                asked, self.wear, np.minimum(mean - deviation * mills, level - 1e-3)
+            )
+            self.variance = deviation**2 * (1 - mills * (mills + z)) * ~(asked | failed)
+        self.seen = np.where(failed, system.failed_reading, readings)
