@@ -6,7 +6,9 @@ python benchmarks/speed.py --against OTHER_CHECKOUT
 
 import argparse
 import functools
+import json
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -20,7 +22,6 @@ import gymnasium
 import numpy as np
 
 import degrade_env as de
-from degrade_env.simulation.simulator import Simulator
 
 Work = Callable[[], object]
 
@@ -162,6 +163,8 @@ def by_part(task: str, method: str, runs: int, steps: int, policy: object = None
 
 def tasks_against_numpy() -> None:
     """By the time of a slot's step. The conditional estimator's warm-up counts as steps too."""
+    from degrade_env.simulation.simulator import Simulator
+
     for task, method in [("pack", "horizon"), *((t, "simulate") for t in ("pack", "pair", "farm"))]:
         system = de.load_system(task)
         runs, steps = 256 * max(1, 40 // system.size), 1000
@@ -302,17 +305,29 @@ SHARED: dict[str, Callable[[], Work]] = {
     "scoring a batched policy, tire": lambda: scoring("tire"),
     "degrade evaluate tire, whole process": starting_up,
 }
+if HAS_PARTS:
+    for method in ("horizon", "simulate"):
+        for label, policy in (("opportunistic", None), ("renewing", RENEWING)):
+            SHARED[f"{label}, pumps, method {method}"] = functools.partial(
+                by_part, "pumps", method, 256, 400, policy
+            )
+    SHARED["make_vec, pumps"] = lambda: playing(de.load_system("pumps"), RENEWING, 1024)
+    SHARED["gym.make, pumps"] = lambda: playing(de.load_system("pumps"), RENEWING, None)
+    SHARED["thresholds, unknown rates and reading error"] = lambda: evaluating(
+        de.load_system("battery-unknown-rates").replace(reading_error=1), 10_000, runs=10
+    )
 
 
 def serve() -> None:
-    """Do each work that is named on the standard input."""
+    """List the works that this release can do, and do each that is named on the standard input."""
     make = functools.cache(lambda name: SHARED[name]())
+    print(json.dumps(list(SHARED)), flush=True)
     for line in sys.stdin:
         make(line.strip())()
         print(flush=True)
 
 
-def against(other: Path) -> None:
+def against(other: Path, only: str) -> None:
     """This checkout's speed over another's, each in a process of its own."""
     script = Path(__file__).resolve()
     servers = [
@@ -332,7 +347,8 @@ def against(other: Path) -> None:
         if not server.stdout.readline():
             sys.exit(f"{name} failed")
 
-    for name in SHARED:
+    _, names = (json.loads(server.stdout.readline()) for server in servers)
+    for name in (name for name in names if re.search(only, name)):
         own, theirs = seconds(*(functools.partial(ask, server, name) for server in servers))
         print(f"{name}: {theirs / own:.2f}x the other's speed", flush=True)
     for server in servers:
@@ -444,12 +460,13 @@ def measure() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", type=Path, help="a checkout of another commit")
+    parser.add_argument("--only", default="", help="with --against, a pattern for the rows")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.serve:
         serve()
     elif arguments.against:
-        against(arguments.against)
+        against(arguments.against, arguments.only)
     else:
         measure()
 

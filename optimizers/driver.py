@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import time
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +41,8 @@ def minimize(
 
     Args:
         objective: `objective(point, replications, seed)` returns a value for each replication.
+            If it has a method `at_once(points, replications, seeds)`, that is tried first. It
+            returns a row of the same values for each point, or None to be asked one at a time.
         space: where to search.
         optimizer: a name, `module:Class`, or a class.
         budget: the most replications that it may use.
@@ -106,9 +109,14 @@ class _Observer:
         started = time.perf_counter()
         self._latest = None
         self._spent_before = self._search.replications
+        together = self._at_once(request)
         for row, (point, seed) in enumerate(zip(request.points, request.seeds, strict=True)):
             try:
-                values[row] = self._values_at(point, request.replications, seed)
+                if together is None:
+                    answer = self._objective(point.copy(), request.replications, seed)
+                else:
+                    answer = together[row]
+                values[row] = _checked(answer, request.replications)
             except Exception as error:
                 cause = "ValueError" if isinstance(error, _WrongShape) else type(error).__name__
                 message = f"the objective failed at {point.tolist()}: {cause}: {error}"
@@ -129,13 +137,25 @@ class _Observer:
     def failure(self, message: str) -> OptimizationError:
         return OptimizationError(message, self.observations())
 
-    def _values_at(self, point: Floats, replications: int, seed: int) -> Floats:
-        values = np.atleast_1d(np.asarray(self._objective(point.copy(), replications, seed), float))
-        if not np.isfinite(values).all():
-            raise ValueError(f"it gave {values[~np.isfinite(values)][0]}")
-        if values.shape != (replications,):
-            raise _WrongShape(f"it gave shape {values.shape} for {replications} replications")
-        return values
+    def _at_once(self, request: Request) -> Any:
+        """None if it declines or fails. Asking point by point then shows where it fails."""
+        if not hasattr(self._objective, "at_once"):
+            return None
+        try:
+            return self._objective.at_once(
+                request.points.copy(), request.replications, request.seeds
+            )
+        except Exception:
+            return None
+
+
+def _checked(answer: ArrayLike, replications: int) -> Floats:
+    values = np.atleast_1d(np.asarray(answer, float))
+    if not np.isfinite(values).all():
+        raise ValueError(f"it gave {values[~np.isfinite(values)][0]}")
+    if values.shape != (replications,):
+        raise _WrongShape(f"it gave shape {values.shape} for {replications} replications")
+    return values
 
 
 class _WrongShape(ValueError):

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -78,35 +78,46 @@ def advise(
     seen, costs = take_in(system, wear, readings), system.costs
     if failure_prices is None and costs.is_guessed and policy is None:
         failure_prices = [multiple * costs.preventive for multiple in FAILURE_PRICES]
+    choose = functools.partial(
+        _choose, seen=seen, policy=policy, cache=cache, seed=seed, threads=threads
+    )
     if failure_prices is None:
-        return _advise(system, seen, policy, cache, seed, threads, progress)
+        return _advise(system, seen, choose(system, None, progress), seed)
     listed = checks.listed("failure_prices", failure_prices)
     prices = sorted(
         {checks.number("a failure's price", p, minimum=costs.preventive) for p in listed}
     )
     if not prices:
         raise InputError("failure_prices needs at least one price")
-    by_price = {}
-    for index, price in enumerate(prices):
+    # The middle price goes first, and the tunings at the others start from its answer.
+    middle = prices[len(prices) // 2]
+    anchor: _Chosen | None = None
+    advised = {}
+    for index, price in enumerate(sorted(prices, key=lambda price: price != middle)):
         priced = system.replace(costs=dataclasses.replace(costs, corrective=price))
-        report = part(progress, index, len(prices))
-        by_price[price] = _advise(priced, seen, policy, cache, seed, threads, report)
-    middle = by_price[prices[len(prices) // 2]]
-    return dataclasses.replace(middle, by_price=by_price if len(prices) > 1 else {})
+        chosen = choose(priced, anchor, part(progress, index, len(prices)))
+        anchor = anchor or chosen
+        advised[price] = _advise(priced, seen, chosen, seed)
+    by_price = {price: advised[price] for price in prices}
+    return dataclasses.replace(advised[middle], by_price=by_price if len(prices) > 1 else {})
 
 
-def _advise(
-    system: System,
-    seen: Seen,
-    policy: BuiltInPolicy | PathLike | None,
-    cache: bool,
-    seed: int,
-    threads: int | None,
-    progress: Progress,
-) -> Advice:
+class _Chosen(NamedTuple):
+    """The best policy that may reallocate, or the user's own; and the best that never does."""
+
+    moving: Choice
+    unmoved: Choice
+    is_given: bool
+
+    @property
+    def best(self) -> Choice:
+        is_better = self.moving.cost < self.unmoved.cost
+        return self.moving if self.is_given or is_better else self.unmoved
+
+
+def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
     nominal = system.replace(rate_uncertainty=None)
-    best, unmoved = _choose(nominal, seen, policy, cache, seed, threads, progress)
-
+    best, unmoved = chosen.best, chosen.unmoved
     played = nominal if best.moves else nominal.replace(groups=())
     known, now, names = seen.known, seen.known.wear, system.slot_names
 
@@ -164,14 +175,18 @@ def _advise(
 
 def _choose(
     system: System,
+    neighbour: _Chosen | None,
+    progress: Progress,
+    *,
     seen: Seen,
     policy: BuiltInPolicy | PathLike | None,
     cache: bool,
     seed: int,
     threads: int | None,
-    progress: Progress,
-) -> tuple[Choice, Choice]:
-    """The policy to follow, and the best that never reallocates. Tuning loads only if needed."""
+) -> _Chosen:
+    """Tuning loads only if it is needed."""
+    system = system.replace(rate_uncertainty=None)
+    near_moving, near_unmoved = (neighbour.moving, neighbour.unmoved) if neighbour else (None, None)
 
     @functools.cache
     def chooser() -> "Chooser":
@@ -188,12 +203,19 @@ def _choose(
 
         brought = bring(policy, system)
     filtered = brought.policy.has_memory if brought else seen.filtered
-    unmoved = remembered(key("unmoved"), lambda: chooser().never_reallocating())
+    unmoved = remembered(
+        key("unmoved", near_unmoved.contenders if near_unmoved else {}),
+        lambda: chooser().never_reallocating(near_unmoved),
+    )
     if brought is None:
-        moving = remembered(key("moving"), lambda: chooser().reallocating())
-        return min(unmoved, moving, key=lambda choice: choice.cost), unmoved
-    name, given, digest = brought
-    return remembered(key(name, digest), lambda: chooser().given(name, given), given), unmoved
+        moving = remembered(
+            key("moving", near_moving.contenders if near_moving else {}),
+            lambda: chooser().reallocating(near_moving),
+        )
+    else:
+        name, given, digest = brought
+        moving = remembered(key(name, digest), lambda: chooser().given(name, given), given)
+    return _Chosen(moving, unmoved, is_given=brought is not None)
 
 
 def _warnings(best: Choice, unmoved: Choice, seen: Seen, is_overruled: bool) -> list[str]:

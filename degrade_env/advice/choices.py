@@ -21,7 +21,7 @@ class Choice:
     """A policy, and its cost per unit of time, which is within `half_width` of the truth.
 
     A tuned one has a `family` and `parameters`. One that never `moves` a part plays the system
-    without its groups.
+    without its groups. `contenders` has the parameters of each family that came near it.
     """
 
     name: str
@@ -32,6 +32,7 @@ class Choice:
     family: str | None = None
     parameters: dict[str, float] = field(default_factory=dict)
     moves: bool = True
+    contenders: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 def key_of(system: System, *more: object) -> str:

@@ -1,6 +1,8 @@
 """A batch of runs, one in each copy of a block, kept to a schedule."""
 
 import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.sight import NOT_SHOWN, Sight
 from degrade_env.simulation.driver import Driver, step_counter
 from degrade_env.simulation.engine import Dynamics, Engine
-from degrade_env.simulation.stages.normals import make_noise, scramble, transform
+from degrade_env.simulation.stages.normals import make_noise, scramble, scramble_by_copy, transform
 from degrade_env.simulation.stages.schedule import Schedule, Timetable, keep_schedule
 from degrade_env.simulation.stages.window import Window, keep_window
 from degrade_env.simulation.tally import STEPS
@@ -24,6 +26,29 @@ _RUNS_A_GENERATOR = 64
 _BURST = 1_000_000
 
 
+class Lineup(NamedTuple):
+    """Some members of a family, each of which plays `runs` runs. A *row* counts through them all.
+
+    Attributes:
+        seeds, numbers: each member's. A policy in Python has no numbers.
+    """
+
+    seeds: Sequence[int]
+    numbers: Sequence[tuple[float, ...]]
+    runs: int
+
+    def split(self, rows: range) -> Iterator[tuple[int, range, slice]]:
+        """Each member that has some of these rows, with its runs and their places in `rows`."""
+        for member in range(rows.start // self.runs, (rows.stop - 1) // self.runs + 1):
+            origin = member * self.runs
+            first, end = max(rows.start, origin), min(rows.stop, origin + self.runs)
+            yield (
+                member,
+                range(first - origin, end - origin),
+                slice(first - rows.start, end - rows.start),
+            )
+
+
 class Batch:
     """With a `rule`, `play` takes the runs to their end. Without, `step` takes Python's actions."""
 
@@ -33,6 +58,7 @@ class Batch:
         schedule: Schedule,
         copies: int,
         rule: CompiledPolicy | None = None,
+        one_seed: bool = True,
     ) -> None:
         self.schedule = schedule
         self.engine = engine = Engine(dynamics, copies)
@@ -49,7 +75,8 @@ class Batch:
             timing = cuts, schedule.ramp, schedule.stride, clock
             self._window = Window(self._noise, engine.visit, *timing, sums)
             calls = [*calls[1:], (keep_window, self._window)]
-        calls += [(scramble, self._noise), (transform, self._noise), *engine.wearing()]
+        calls.append((scramble if one_seed else scramble_by_copy, self._noise))
+        calls += [(transform, self._noise), *engine.wearing()]
         self._decider: Decider | None = None
         if rule is None:
             calls += self.engine.showing()
@@ -66,18 +93,22 @@ class Batch:
             calls = [*estimating, *decider.deciding, *decider.following, *calls]
         self._driver = Driver(calls, steps_left)
 
-    def start(self, seed: int, runs: range, totals: Floats) -> None:
-        """Begin these runs. When they are over, their tallies fill their rows of `totals`.
+    def start(self, lineup: Lineup, rows: range, totals: Floats) -> None:
+        """Begin these rows' runs. When they are over, their tallies fill those rows of `totals`.
 
-        That is [span, run, entry], with one span unless the schedule's cuts make more.
+        That is [span, row, entry], with one span unless the schedule's cuts make more.
         """
         learner = self.engine.dynamics.learner
-        self.engine.restart(slice(None), _drifts(learner, seed, runs) if learner else None)
-        self._noise.start(seed, runs)
+        for member, runs, copies in lineup.split(rows):
+            seed = lineup.seeds[member]
+            self.engine.restart(copies, _drifts(learner, seed, runs) if learner else None)
+            self._noise.start(copies, seed, runs)
+            if self._decider:
+                self._decider.frame.numbers.T[copies] = lineup.numbers[member]
         self._timetable.clock[0], self._timetable.running[:] = 0, 1
         if self._window:
             self._window.sums[:] = 0.0
-        self._totals, self.finished = totals[:, runs.start : runs.stop], False
+        self._totals, self.finished = totals[:, rows.start : rows.stop], False
 
     def observe(self) -> Observations:
         return self.engine.observe()

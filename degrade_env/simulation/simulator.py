@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,8 +22,9 @@ from degrade_env.policies.base import BuiltInPolicy, Controller, Policy
 from degrade_env.policies.compiler.decider import Recompiled
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.rules.component import ComponentReplacement
-from degrade_env.simulation.batch import Batch
+from degrade_env.simulation.batch import Batch, Lineup
 from degrade_env.simulation.engine import Dynamics, Engine
+from degrade_env.simulation.lanes import play_in_lanes
 from degrade_env.simulation.runs import Runs
 from degrade_env.simulation.stages.schedule import Schedule, make_schedule
 from degrade_env.simulation.stages.window import without_cycles
@@ -44,6 +45,8 @@ _THREAD_WORK = 500_000
 # A policy in Python has a cost for each call, so its blocks are larger.
 _MOST_COPIES, _MOST_PARTS = 2_048, 2**18
 _STEPS_BETWEEN_REPORTS = 50
+# Beyond this many runs in all, each rule's fill their own blocks anyway.
+_MOST_TOGETHER = 20_000
 
 
 class Setup(NamedTuple):
@@ -61,7 +64,7 @@ class Setup(NamedTuple):
     def start_runs(self, seed: int, runs: range, totals: Floats) -> Batch:
         """These runs side by side, for the caller to step. They fill their rows of `totals`."""
         batch = Batch(self.dynamics, self.schedule, len(runs))
-        batch.start(seed, runs, totals)
+        batch.start(Lineup([seed], [], runs.stop), runs, totals)
         return batch
 
     def as_runs(self, totals: Floats) -> Runs:
@@ -94,7 +97,7 @@ class Simulator:
         self.system, self._belief, self._stretch = system, belief, stretch
         self.horizon = checks.count("horizon", horizon, maximum=MAX_HORIZON)
         self._threads = thread_count(threads)
-        self._whole_cycles = whole_cycles
+        self._whole_cycles, self._common = whole_cycles, common
         self._schedule = make_schedule(system, self.horizon, whole_cycles, common)
         self._setups: dict[tuple[bool, bool], Setup] = {}
         self.rates_are_drawn = make_learner(system, belief) is not None
@@ -125,15 +128,10 @@ class Simulator:
         vouched: bool = False,
     ) -> Runs:
         """`vouched` lets a trained agent play although its observations looked different."""
-        is_paper = isinstance(policy, ComponentReplacement)
-        if isinstance(policy, BuiltInPolicy) and not is_paper:
-            policy.require_actions(self.system)
         if isinstance(policy, CompiledPolicy):
-            setup = self.setup(policy.renews_parts, is_paper)
-            try:
-                return self._run_rule(setup, policy, count, seed, progress)
-            except Recompiled:
-                return self._run_rule(setup, policy, count, seed, progress)
+            return self._run_rules([policy], count, [seed], progress)[0]
+        if isinstance(policy, BuiltInPolicy):
+            policy.require_actions(self.system)
         player = Player(policy, self.system, stochastic)
         with seeded_agents(seed):
             if self.system.renews_parts:
@@ -143,29 +141,89 @@ class Simulator:
             except RenewsParts:
                 return self._run_player(player, count, seed, progress, vouched)
 
-    def _run_rule(
-        self, setup: Setup, policy: CompiledPolicy, count: int, seed: int, progress: Progress
-    ) -> Runs:
-        system, schedule, totals = self.system, setup.schedule, setup.blank_totals(count)
+    def run_together(
+        self, policies: Sequence[Policy], count: int, seeds: Sequence[int]
+    ) -> list[Runs] | None:
+        """What `run` gives for each, from blocks that they share. None unless they are one rule.
+
+        A search has only a few runs at each point, which would leave a block nearly empty.
+        """
+        rules = [policy for policy in policies if isinstance(policy, CompiledPolicy)]
+        kinds = {(type(rule), rule.as_code(self.system)[0]) for rule in rules}
+        if len(rules) < len(policies) or len(kinds) > 1 or len(rules) * count > _MOST_TOGETHER:
+            return None
+        return self._run_rules(rules, count, seeds, silent)
+
+    def _run_rules(
+        self, rules: Sequence[CompiledPolicy], count: int, seeds: Sequence[int], progress: Progress
+    ) -> list[Runs]:
+        rule = rules[0]
+        is_paper = isinstance(rule, ComponentReplacement)
+        if not is_paper:
+            rule.require_actions(self.system)
+        checks.count("replications × rate_draws", count, maximum=MAX_RUNS)
+        setup = self.setup(rule.renews_parts, is_paper)
+        numbers = [each.as_code(self.system)[1] for each in rules]
+
+        def play(schedule: Schedule, runs: range) -> Floats:
+            """Several rules play all their runs, and one may play only some."""
+            rows = range(runs.start, len(rules) * runs.stop)
+            arguments = (
+                setup._replace(schedule=schedule),
+                rule,
+                Lineup(seeds, numbers, runs.stop),
+                rows,
+            )
+            report = progress if len(rows) > 1 else silent
+            try:
+                return self._play_rule(*arguments, report)
+            except Recompiled:
+                return self._play_rule(*arguments, report)
+
+        totals = None
+        if len(rules) == 1 and self._has_independent_cycles(setup, rule):
+            totals = play_in_lanes(self.system, setup.schedule, count, play)
+        if totals is None:
+            totals = play(setup.schedule, range(count))
+        return [setup.as_runs(own) for own in np.split(totals, len(rules), axis=1)]
+
+    def _has_independent_cycles(self, setup: Setup, policy: CompiledPolicy) -> bool:
+        """And no common random numbers, which tie each cycle's noise to its place in the run."""
+        if self._common or self.rates_are_drawn or policy.remembers_on(self.system):
+            return False
+        # A run's first interval is paid to be read, and that after a replacement is not.
+        return not (setup.dynamics.singly or self.system.pays_to_inspect)
+
+    def _play_rule(
+        self, setup: Setup, policy: CompiledPolicy, lineup: Lineup, rows: range, progress: Progress
+    ) -> Floats:
+        """The tallies of these rows, as [span, row, entry]."""
+        system, schedule, count = self.system, setup.schedule, len(rows)
+        totals = setup.blank_totals(rows.stop)
         work = count * system.size * (schedule.horizon + system.life)
         threads = min(self._threads, math.ceil(work / _THREAD_WORK))
         most = np.clip(_BLOCK_PARTS // system.size, *_BLOCK_LIMITS)
         copies = math.ceil(count / threads / math.ceil(count / threads / most))
-        chunks = split(count, copies + -copies % _VECTOR * (copies > _VECTOR))
+        if copies > _VECTOR:
+            copies += -copies % _VECTOR
+        chunks = [rows[first : first + copies] for first in range(0, count, copies)]
+
+        def make_batch(chunk: range) -> Batch:
+            return Batch(setup.dynamics, schedule, len(chunk), policy, len(set(lineup.seeds)) == 1)
+
         # Making a batch compiles, so the first is made in the thread that Ctrl-C can reach.
-        first = Batch(setup.dynamics, schedule, len(chunks[0]), policy)
+        first = make_batch(chunks[0])
         batches: dict[tuple[int, int], Batch] = {}
 
-        def play(runs: range, cancelled: Flags) -> None:
-            if (key := (threading.get_ident(), len(runs))) not in batches:
-                batches[key] = (
-                    Batch(setup.dynamics, schedule, len(runs), policy) if runs.start else first
-                )
-            batches[key].start(seed, runs, totals)
-            batches[key].play(cancelled, is_first=runs.start == 0)
+        def play(chunk: range, cancelled: Flags) -> None:
+            is_first = chunk.start == rows.start
+            if (key := (threading.get_ident(), len(chunk))) not in batches:
+                batches[key] = first if is_first else make_batch(chunk)
+            batches[key].start(lineup, chunk, totals)
+            batches[key].play(cancelled, is_first)
 
         run_in_threads(play, chunks, threads, progress)
-        return setup.as_runs(totals)
+        return totals[:, rows.start :]
 
     def _run_player(
         self, player: Player, count: int, seed: int, progress: Progress, vouched: bool

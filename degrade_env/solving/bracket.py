@@ -70,8 +70,9 @@ def bracket(
     seed: np.random.SeedSequence,
     threads: int,
     progress: Progress,
+    only_for_bound: bool = False,
 ) -> Solution:
-    """The best of the fitted policies and of the named heuristics."""
+    """The best of the named heuristics and of the fitted policies, or those that a bound needs."""
     choosing, fitting, pricing, bounding, by_part = seed.spawn(5)
     steps = _pricing_steps(system, effort)
 
@@ -86,7 +87,7 @@ def bracket(
     # The bound rests on the network for whole cycles, and holds whatever that sets aside.
     fits_by_cycle = NETWORK_BY_CYCLE.takes if needs_bound else NETWORK_BY_CYCLE.is_right_for
     # Only the fits need torch, which is slow to load.
-    if ceiling > 0 and fits_by_cycle(system):
+    if ceiling > 0 and fits_by_cycle(system) and (needs_bound or not only_for_bound):
         from degrade_env.solving.approximate.fitted_values import fit_policy
 
         fitted = fit_policy(system, ceiling, rounds, fitting, threads, part(progress, 0, 4))
@@ -96,7 +97,7 @@ def bracket(
                 system, fitted.network, work, bounding, threads, part(progress, 1, 4)
             )
             bound = found, (_TOLD_WEAR,) * bool(system.reading_error)
-    if ceiling > 0 and not by_cycle_suffices:
+    if ceiling > 0 and not (by_cycle_suffices or only_for_bound):
         from degrade_env.solving.approximate.by_part.training import fit_by_part
 
         policies[FITTED_BY_PART] = fit_by_part(

@@ -1,6 +1,7 @@
 """`solve`: the choice of a method, and the tuned heuristics that an approximation has to beat."""
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -55,6 +56,26 @@ def solve(
     system, method = load_system(system), checks.one_of("method", method, METHODS)
     effort = checks.number("effort", checks.positive("effort", effort), maximum=1_000)
     seed, threads = resolve_seed(seed), thread_count(threads)
+    return _solve(system, method, effort, seed, threads, progress, rivals=None)
+
+
+def bound_with(system: System, rivals: Mapping[str, BuiltInPolicy], effort: float) -> Solution:
+    """As `solve`, for a caller who has tuned the heuristics and is after the limit.
+
+    A policy is fitted only where the bound rests on it.
+    """
+    return _solve(system, "auto", effort, 0, thread_count(None), silent, rivals)
+
+
+def _solve(
+    system: System,
+    method: str,
+    effort: float,
+    seed: int,
+    threads: int,
+    progress: Progress,
+    rivals: Mapping[str, BuiltInPolicy] | None,
+) -> Solution:
     warnings: tuple[str, ...] = ()
     seeds = np.random.SeedSequence([seed, 1])
     is_exact = exact_method(system).is_right_for(system)
@@ -69,12 +90,16 @@ def solve(
 
     APPROXIMATE_OPTIMUM.require(system)
     require_feasible_size(system)
-    heuristics = _tuned(system, effort, seed, threads, lambda d, n: progress(_TUNING * d / n, 1))
+    heuristics = rivals or _tuned(
+        system, effort, seed, threads, lambda d, n: progress(_TUNING * d / n, 1)
+    )
 
     def report(done: float, total: float) -> None:
         progress(_TUNING + (1 - _TUNING) * done / total, 1)
 
-    solution = bracket(system, heuristics, effort, seeds, threads, report)
+    solution = bracket(
+        system, heuristics, effort, seeds, threads, report, only_for_bound=bool(rivals)
+    )
     return dataclasses.replace(solution, warnings=warnings + solution.warnings)
 
 

@@ -4,13 +4,14 @@ import functools
 from typing import NamedTuple
 
 from degrade_env.model.system import System
+from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.solving.optimal import OptimalPolicy
 from degrade_env.solving.solution import Solution
-from degrade_env.solving.solver import solve
+from degrade_env.solving.solver import bound_with, solve
 
 Interval = tuple[float, float]
-# Some twenty seconds, for a user's own system.
-_QUICK_EFFORT = 0.2
+# For a user's own system.
+QUICK_EFFORT = 0.2
 
 
 class Limit(NamedTuple):
@@ -24,8 +25,13 @@ class Limit(NamedTuple):
 
 
 @functools.lru_cache(maxsize=8)
-def find_limit(system: System, quick: bool) -> Limit:
-    return as_limit(solve(system, effort=_QUICK_EFFORT if quick else 1.0))
+def find_limit(system: System) -> Limit:
+    return as_limit(solve(system))
+
+
+def quick_limit(system: System, best_heuristic: BuiltInPolicy) -> Limit:
+    """The best known policy is that heuristic, unless the bound needs a fitted one."""
+    return as_limit(bound_with(system, {"the best heuristic": best_heuristic}, QUICK_EFFORT))
 
 
 def as_limit(solution: Solution) -> Limit:

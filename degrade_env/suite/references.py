@@ -16,12 +16,13 @@ import numpy as np
 from degrade_env.evaluation.estimates import contributions, summarize
 from degrade_env.model.files import SystemLike
 from degrade_env.model.methods import EXACT_COST
-from degrade_env.policies.base import Policy
+from degrade_env.policies.base import BuiltInPolicy, Policy
 from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.solving.exact.thresholds import evaluate_exactly
 from degrade_env.solving.optimal import OptimalPolicy
+from degrade_env.solving.solver import solve
 from degrade_env.suite.heuristics import heuristic, heuristics_for, is_heuristic, tuned_parameters
-from degrade_env.suite.limits import Limit, find_limit
+from degrade_env.suite.limits import QUICK_EFFORT, Limit, find_limit, quick_limit
 from degrade_env.suite.score import BEST_KNOWN, BOUND, OPTIMUM
 from degrade_env.suite.tasks import DEFAULT_EPISODES, EVALUATION_SEED, TASKS, Task, load_task
 from degrade_env.support.arrays import Floats
@@ -83,7 +84,11 @@ def shipped_references() -> dict[str, list[Reference]]:
 @functools.lru_cache(maxsize=16)
 def references_for(task: Task) -> References:
     if not task.is_shipped:
-        return task_references(task, _QUICK, find_limit(task.system, quick=True))
+        rows = heuristic_references(task, _QUICK)
+        best = min(rows, key=lambda row: row["cost"])
+        policy = heuristic(task.system, best["policy"], best["parameters"])
+        assert isinstance(policy, BuiltInPolicy)
+        return with_limit(task, rows, quick_limit(task.system, policy))
     return References(task, shipped_references()[task.name], lambda: _solved_policy(task))
 
 
@@ -93,7 +98,10 @@ def best_policy(task: SystemLike) -> Policy:
     Args:
         task: a task's name or id, or any system.
     """
-    references = references_for(load_task(task))
+    loaded = load_task(task)
+    if not loaded.is_shipped:
+        return solve(loaded.system, effort=QUICK_EFFORT).policy
+    references = references_for(loaded)
     best = min(references.playable, key=lambda row: row["cost"])
     if is_heuristic(best["policy"]):
         return heuristic(references.task.system, best["policy"], best["parameters"])
@@ -103,9 +111,9 @@ def best_policy(task: SystemLike) -> Policy:
 def _solved_policy(task: Task) -> Any:
     # An exact policy's table is megabytes to ship, and seconds to make.
     file = _folder_of(SHIPPED) / f"{task.name}.npz"
-    if task.is_shipped and file.exists():
+    if file.exists():
         return OptimalPolicy.load(file)
-    return find_limit(task.system, quick=not task.is_shipped).policy
+    return find_limit(task.system).policy
 
 
 def _folder_of(file: Path) -> Path:
@@ -136,7 +144,8 @@ def regenerate(
         raise InputError(f"only the named tasks have stored references, and {name} is none")
     for done, task in enumerate(map(load_task, tasks or TASKS)):
         progress(done, len(tasks or TASKS))
-        found = task_references(task, _THOROUGH, limit := find_limit(task.system, quick=False))
+        limit = find_limit(task.system)
+        found = with_limit(task, heuristic_references(task, _THOROUGH), limit)
         if limit.policy is not None and not limit.is_exact:
             limit.policy.save(folder / f"{task.name}.npz")
         each = [found.shares(row, task.episodes, EVALUATION_SEED) for row in found.playable]
@@ -154,8 +163,12 @@ def regenerate(
     return {name: rows[name] for name in made}
 
 
-def task_references(task: Task, effort: Effort, limit: Limit) -> References:
-    rows = [heuristic_reference(task, name, effort) for name in heuristics_for(task.system)]
+def heuristic_references(task: Task, effort: Effort) -> list[Reference]:
+    return [heuristic_reference(task, name, effort) for name in heuristics_for(task.system)]
+
+
+def with_limit(task: Task, heuristics: list[Reference], limit: Limit) -> References:
+    rows = list(heuristics)
     if limit.best_known is not None:
         rows.append(_reference(BEST_KNOWN, {}, *limit.best_known))
     rows.append(_reference(OPTIMUM if limit.is_exact else BOUND, {}, limit.cost, limit.interval))

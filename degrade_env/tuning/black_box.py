@@ -1,6 +1,6 @@
 """A family of policies on a system, as an objective for any optimizer."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,13 +15,14 @@ from degrade_env.evaluation.simulated import (
 )
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Belief
+from degrade_env.simulation.runs import Runs
 from degrade_env.simulation.simulator import Simulator
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
 from degrade_env.tuning.families import PolicyFamily
-from optimizers.driver import Objective, Result, minimize
+from optimizers.driver import Result, minimize
 from optimizers.protocol import Batch, OptimizationError
 from optimizers.registry import Factory
 
@@ -50,27 +51,16 @@ class BlackBox:
         brief: Any = {"method": ESTIMATORS[self.estimator], "replications": 2, "horizon": 1}
         evaluate(self.system, policy, belief=self.belief, seed=0, **brief)
 
-    def objective(self) -> Objective:
-        conditional = self.estimator == "conditional"
+    def objective(self) -> "Estimator":
         simulator = Simulator(
             self.system,
             fixed_horizon(self.system) if self.horizon is None else self.horizon,
-            whole_cycles=conditional,
+            whole_cycles=self.estimator == "conditional",
             common=True,
             belief=self.belief,
             threads=self.threads,
         )
-
-        def objective(point: Floats, replications: int, seed: int) -> Floats:
-            policy = self.family.policy_at(point)
-            draws = runs_per_replication(simulator, policy, self.rate_draws)
-            runs = simulator.run(policy, replications * draws, seed)
-            rates = (
-                contributions(runs, simulator.rates_are_drawn) if conditional else runs.cost_rates
-            )
-            return np.asarray(rates.reshape(replications, draws).mean(axis=1))
-
-        return objective
+        return Estimator(self, simulator)
 
     def search(
         self,
@@ -97,3 +87,37 @@ class BlackBox:
             if isinstance(error.__cause__, InputError) and not error.batches:
                 raise error.__cause__ from None
             raise
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """An objective for `minimize`: a cost for each replication of the policy at a point."""
+
+    box: BlackBox
+    simulator: Simulator
+
+    def __call__(self, point: Floats, replications: int, seed: int) -> Floats:
+        policy = self.box.family.policy_at(point)
+        draws = runs_per_replication(self.simulator, policy, self.box.rate_draws)
+        return self._costs(self.simulator.run(policy, replications * draws, seed), draws)
+
+    def at_once(self, points: Floats, replications: int, seeds: Sequence[int]) -> Floats | None:
+        policies = [self.box.family.policy_at(point) for point in points]
+        draws = runs_per_replication(self.simulator, policies[0], self.box.rate_draws)
+        played = self.simulator.run_together(policies, replications * draws, seeds)
+        return None if played is None else np.array([self._costs(runs, draws) for runs in played])
+
+    def race(self, points: Floats, replications: int, seed: int) -> Floats:
+        """A row of costs for each point, all on the same random numbers."""
+        costs = self.at_once(points, replications, [seed] * len(points))
+        return (
+            np.array([self(point, replications, seed) for point in points])
+            if costs is None
+            else costs
+        )
+
+    def _costs(self, runs: Runs, draws: int) -> Floats:
+        costs = runs.cost_rates
+        if self.box.estimator == "conditional":
+            costs = contributions(runs, self.simulator.rates_are_drawn)
+        return np.asarray(costs.reshape(-1, draws).mean(axis=1))

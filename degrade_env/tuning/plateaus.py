@@ -36,7 +36,8 @@ def search_plateaus(
     racing = int(_RACE_SHARE * left / len(plateaus))
     share = left // len(plateaus) - racing
     if len(plateaus) == 1 or not _can_search(plateaus, optimizer, share):
-        return box.search(optimizer, budget, seed, progress, start)
+        whole = dataclasses.replace(box, family=plateaus[0]) if len(plateaus) == 1 else box
+        return whole.search(optimizer, budget, seed, progress, start)
 
     results: list[Result] = []
     for index, plateau in enumerate(plateaus):
@@ -51,9 +52,8 @@ def search_plateaus(
             vars(interrupt)["batches"] = (*_batches(results), *latest, *start)
             raise
     with interrupts_keep(lambda: _batches(results)):
-        objective = box.objective()
         points = np.array([result.point for result in results])
-        race = Batch(points, np.array([objective(point, racing, seed) for point in points]))
+        race = Batch(points, box.objective().race(points, racing, seed))
     return _joined(results, race)
 
 

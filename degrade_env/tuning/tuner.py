@@ -1,6 +1,6 @@
 """Tuning a family of policies with any optimizer."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -67,18 +67,18 @@ def tune(
     progress: Progress = silent,
     *,
     family: PolicyFamily | None = None,
+    plateaus: Sequence[PolicyFamily] = (),
+    optimizer: str | Factory = DEFAULT_OPTIMIZER,
     **settings: Any,
 ) -> Tuned:
     """Search a family of the catalogue, or a `family` cut from it, with `budget` for each plateau.
 
-    `settings` are those of a `BlackBox`.
+    `plateaus` are those to search, if not all. `settings` are those of a `BlackBox`.
     """
     family = family or load_family(name, system)
-    plateaus = plateaus_of(name, family, system)
+    plateaus = plateaus or plateaus_of(name, family, system)
     box = BlackBox(system, family, **settings)
-    search = search_plateaus(
-        box, plateaus, DEFAULT_OPTIMIZER, budget * len(plateaus), seed, progress
-    )
+    search = search_plateaus(box, plateaus, optimizer, budget * len(plateaus), seed, progress)
     policy = family.policy_at(search.point)
     assert isinstance(policy, BuiltInPolicy)
     return Tuned(name, policy, family.parameters_at(search.point))

@@ -3,7 +3,7 @@ import functools
 import numpy as np
 import pytest
 
-from optimizers import OptimizationError, Request, SettingError, check_optimizer, minimize
+from optimizers import OptimizationError, Request, SettingError, Space, check_optimizer, minimize
 
 from spaces import TRIANGLE
 
@@ -108,3 +108,25 @@ def test_the_conformance_check_finds_faults():
         check_optimizer(Unseeded)
     with pytest.raises(SettingError, match="minimise in one dimension"):
         check_optimizer(Fixed)
+
+
+@pytest.mark.parametrize("answers", ["gives", "declines", "fails"])
+def test_an_objective_may_take_a_whole_request_at_once(answers):
+    class Objective:
+        alone = 0
+
+        def __call__(self, point, replications, seed):
+            self.alone += 1
+            return np.random.default_rng(seed).normal(point.sum(), 1, replications)
+
+        def at_once(self, points, replications, seeds):
+            if answers == "fails":
+                raise MemoryError
+            rows = [Objective()(p, replications, s) for p, s in zip(points, seeds, strict=True)]
+            return rows if answers == "gives" else None
+
+    space, objective = Space([0, 0], [1, 1]), Objective()
+    found = minimize(objective, space, "random", 200, seed=0, fresh_replications=0)
+    plain = minimize(Objective().__call__, space, "random", 200, seed=0, fresh_replications=0)
+    np.testing.assert_array_equal(found.means, plain.means)
+    assert objective.alone == (0 if answers == "gives" else 20)

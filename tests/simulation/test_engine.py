@@ -26,7 +26,7 @@ from degrade_env.simulation.stages.normals import make_noise, scramble, transfor
 from degrade_env.support.native.compiling import compiled
 from degrade_env.support.quantiles import student_quantile
 
-from support import BATTERY, DEGRADE, HIDDEN, TIRE
+from support import BATTERY, DEGRADE, HIDDEN, TIRE, assert_agrees
 
 
 def slots(count, **changes):
@@ -45,7 +45,7 @@ def slots(count, **changes):
 )
 def test_philox_gives_its_published_answers(counter, key, answer):
     noise = make_noise(make_block(TIRE, 9))
-    noise.counters[:], noise.key[0] = np.array(counter, np.uint32).view(np.int64), key
+    noise.counters[:], noise.keys[:] = np.array(counter, np.uint32).view(np.int64), key
     scramble(noise)
     assert noise.words[:, :9].view(np.uint32).T.tolist() == [list(answer)] * 9
 
@@ -62,7 +62,7 @@ def test_the_series_give_box_and_mullers_normals():
 
 def test_normals_are_independent_across_slots_steps_and_runs():
     noise, drawn = make_noise(block := make_block(BATTERY, 1_000)), []
-    noise.start(0, range(1_000))
+    noise.start(slice(None), 0, range(1_000))
     for _ in range(400):
         noise.counters[:] += 1
         scramble(noise), transform(noise)
@@ -196,3 +196,34 @@ def test_a_first_use_says_that_it_compiles_and_no_later_one_does(tmp_path):
 
     assert on_a_terminal("tire").count("happens only once") == 1
     assert "compiling" not in on_a_terminal("fleet")
+
+
+@pytest.mark.parametrize("method", ["horizon", "simulate"])
+def test_a_few_long_runs_in_lanes_cost_what_they_should(method):
+    policy = de.ThresholdPolicy(5.72, 11.77)
+    found = de.evaluate(TIRE, policy, method=method, replications=30, horizon=100_000, seed=0)
+    assert_agrees(found, 1.19184, 0.00014)
+
+
+def test_a_run_in_lanes_stops_dead_at_its_horizon():
+    # Each cycle takes 6 steps, and the last replacement falls just outside the run.
+    clockwork, policy = TIRE.replace(volatilities=[0, 0]), de.SystemReplacement(11)
+    for horizon, replacements in ((60_000, 9_999), (60_001, 10_000)):
+        runs = Simulator(clockwork, horizon, whole_cycles=False, common=False).run(policy, 3, 0)
+        assert runs.time.tolist() == [horizon] * 3
+        assert runs.replacements.tolist() == [replacements] * 3
+
+
+@pytest.mark.parametrize(
+    ("system", "policies"),
+    [
+        (HIDDEN, [de.ThresholdPolicy(5, 12), de.ThresholdPolicy(9, 17), de.ThresholdPolicy(1, 15)]),
+        (TIRE.replace(reading_error=1), [de.FilteredPolicy(7, 2), de.FilteredPolicy(3, 4)]),
+    ],
+)
+def test_members_that_share_a_block_play_as_they_do_alone(system, policies):
+    simulator, seeds = Simulator(system, 100, whole_cycles=True, common=True), [4, 4, 9]
+    together = simulator.run_together(policies, 101, seeds)
+    for runs, policy, seed in zip(together, policies, seeds, strict=False):
+        np.testing.assert_array_equal(runs.costs, simulator.run(policy, 101, seed).costs)
+    assert simulator.run_together([policies[0], de.SlotAwarePolicy(7, 2)], 5, seeds) is None

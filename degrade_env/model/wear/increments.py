@@ -35,9 +35,10 @@ _PRIOR_DEVIATIONS = 8
 _AGES = np.r_[0, np.geomspace(1e-3, 30, 200)][:, None, None]
 # A multiple of the mean under e⁻²⁰⁰ is as good as 0. Halving that range so often leaves 1e-10.
 _LARGEST_LOG, _HALVINGS = 200.0, 42
-# The way back is tabulated for this range of logarithms under the highest, in so many cells, which
-# gives z to about 1e-7. An increment that is smaller still is searched for.
-_MARGIN_RANGE, _MARGIN_CELLS = 16.0, 384
+# The way back is tabulated in this many cells, which gives z to about 1e-7. They span logarithms
+# under the highest: `_WIDEST` at most, and half that at the variation `_HALF_WIDE`. Rows that
+# are blended must span nearly the same, so it grows slowly. Any below it are searched for.
+_MARGIN_CELLS, _WIDEST, _HALF_WIDE = 384, 16.0, 0.75
 _ONE = uint64(1)
 
 
@@ -48,12 +49,14 @@ class LawTable(Struct):
     Attributes:
         logs: log(increment / its mean), at the nodes of z.
         margins: z, at nodes of that logarithm that start at `lowest_logs` and are `cells` apart.
+        log_tails: log Q of each of those.
         rows: each slot's. With hidden rates or ageing it is empty, and the rows are the rungs of a
             ladder of variations, from number `first_rung` up. A fraction of a row blends two.
     """
 
     logs: Matrix
     margins: Matrix
+    log_tails: Matrix
     lowest_logs: Vector
     cells: Vector
     rows: IntVector
@@ -85,20 +88,21 @@ def make_table(system: System, learner: Learner | None = None) -> LawTable | Non
 
 
 def _table(law: str, variations: list[float], rows: Integers, first_rung: int) -> LawTable:
+    from scipy.special import log_ndtr
+
     logs = np.array([_row(law, variation) for variation in variations])
-    margins, lowest_logs, cells = zip(*(_margin_row(law, v) for v in variations), strict=True)
-    return LawTable(
-        logs, np.array(margins), np.array(lowest_logs), np.array(cells), rows, first_rung
+    margins, lowest_logs, cells = map(
+        np.array, zip(*(_margin_row(law, v) for v in variations), strict=True)
     )
+    return LawTable(logs, margins, log_ndtr(-margins), lowest_logs, cells, rows, first_rung)
 
 
 @functools.lru_cache(maxsize=4096)
 def _margin_row(law: str, variation: float) -> tuple[Floats, float, float]:
     """z at even nodes of the logarithm, the first of those, and their distance."""
-    lowest, highest = _row(law, variation)[[0, -1]]
-    logs, cell = np.linspace(
-        max(lowest, highest - _MARGIN_RANGE), highest, _MARGIN_CELLS + 1, retstep=True
-    )
+    highest = _row(law, variation)[-1]
+    span = _WIDEST * variation / (variation + _HALF_WIDE)
+    logs, cell = np.linspace(highest - span, highest, _MARGIN_CELLS + 1, retstep=True)
     if variation < _LEAST_VARIATION:
         return np.expm1(logs) / (variation or 1), logs[0], float(cell) or 1.0
     from scipy.special import ndtri
@@ -168,20 +172,35 @@ def rung_of(table: LawTable, drift: float, spread: float) -> float:
 
 
 @helper
+def place_of_score(z: float) -> float:
+    """Where z lies among the nodes of `logs`."""
+    return (z - LOWEST) * _NODES_PER_UNIT
+
+
+@helper
 def log_multiple(table: LawTable, rung: float, z: float) -> float:
     """log(increment / its mean) at the normal score z."""
     row, share = _split(rung)
-    return _between(table.logs, row, share, (z - LOWEST) * _NODES_PER_UNIT)
+    return _between(table.logs, row, share, place_of_score(z))
+
+
+@helper
+def nodes_of_margins(table: LawTable, rung: float) -> tuple[float, float]:
+    """The logarithm at the first node of `margins`, and the distance between two."""
+    row, share = _split(rung)
+    above = row + _ONE if share else row
+    lowest, cell = table.lowest_logs[row], table.cells[row]
+    return (
+        multiply_add(share, table.lowest_logs[above] - lowest, lowest),
+        multiply_add(share, table.cells[above] - cell, cell),
+    )
 
 
 @helper
 def score_of(table: LawTable, rung: float, wanted: float) -> float:
     """The z at which `log_multiple` is `wanted`; infinite beyond the table."""
     row, share = _split(rung)
-    lowest, cell = table.lowest_logs[row], table.cells[row]
-    if share:
-        lowest += share * (table.lowest_logs[row + _ONE] - lowest)
-        cell += share * (table.cells[row + _ONE] - cell)
+    lowest, cell = nodes_of_margins(table, rung)
     place = (wanted - lowest) / cell
     if place < 0:
         return _searched_score(table.logs, row, share, wanted)
@@ -224,9 +243,14 @@ def _at_node(values: Floats, row: uint64, share: float, node: int) -> float:
 def _between(values: Floats, row: uint64, share: float, place: float) -> float:
     """The cubic through the four nodes around `place`."""
     node = min(max(int(place), 1), values.shape[1] - 3)
-    t = place - node
     before, at = _at_node(values, row, share, node - 1), _at_node(values, row, share, node)
     after, beyond = _at_node(values, row, share, node + 1), _at_node(values, row, share, node + 2)
+    return cubic(before, at, after, beyond, place - node)
+
+
+@helper
+def cubic(before: float, at: float, after: float, beyond: float, t: float) -> float:
+    """The cubic through values at −1, 0, 1 and 2, at t."""
     bend = before - 2 * at + after
     twist = beyond - before + 3 * (at - after)
     return at + t * (after - at + (t - 1) * (0.5 * bend + (t + 1) * (1 / 6) * twist))

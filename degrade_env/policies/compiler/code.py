@@ -36,11 +36,12 @@ _REFUSED = {
 _STAGE = """
 def decide(frame: Frame) -> None:
     seen, kept, size, hidden = frame.seen, frame.kept, len(frame.spread), len(frame.expected)
-    {numbers}
     estimates, ages = len(frame.estimates), len(frame.ages)
     if {is_small} and (size, len(seen), hidden, estimates, ages) != {shape}:
         return  # Never so, and knowing that lets the compiler unroll the loops over the slots.
     for copy in range(frame.copies):
+        if {is_screened} and frame.actions[copy] == 0:
+            continue
         for slot in range(size):
             seen[slot] = frame.readings[slot, copy]
         for row in range(estimates if {sees_all} else 0):
@@ -53,6 +54,7 @@ def decide(frame: Frame) -> None:
             frame.drift[slot] = frame.expected[slot, copy]
         for row in range(len(kept) if {remembers} else 0):
             kept[row] = frame.memory[row, copy]
+        {numbers}
         {clearing}
         slots = Slots(
             frame.order[copy if hidden else 0], frame.group_ends, frame.fixed_drift, frame.spread,
@@ -88,13 +90,18 @@ _LONGEST_CAUSE = 300
 
 
 class Form(NamedTuple):
-    """How a rule is called: which of its numbers are whole, and what else it takes."""
+    """How a rule is called: which of its numbers are whole, and what else it takes.
+
+    A `screen` is a stage that goes first. The rule is then asked only about the copies for which
+    that has put anything but "do nothing" in the actions.
+    """
 
     whole: tuple[bool, ...] = ()
     takes_slots: bool = False
     wear_only: bool = True
     memory: int = 0
     recall: Recall = Recall.NO_ESTIMATES
+    screen: Stage[Frame] | None = None
 
 
 class Code:
@@ -209,12 +216,13 @@ def _marks_slots(function: Any, callers: tuple[Any, ...] = ()) -> bool:
 def _source(form: Form, is_guarded: bool, marks: bool, shape: tuple[int, ...]) -> str:
     names = [f"number{index}" for index in range(len(form.whole))]
     pairs = enumerate(zip(names, form.whole, strict=True))
-    numbers = [f"{name} = {'int' * whole}(frame.numbers[{i}])" for i, (name, whole) in pairs]
+    numbers = [f"{name} = {'int' * whole}(frame.numbers[{i}, copy])" for i, (name, whole) in pairs]
     answer = f"action = rule({', '.join(['seen', *names] + ['slots'] * form.takes_slots)})"
     return _STAGE.format(
         numbers="; ".join(numbers),
         answer=_GUARDED.format(answer=answer) if is_guarded else answer,
         is_small=any(shape),
+        is_screened=form.screen is not None,
         shape=shape,
         sees_all=not form.wear_only,
         takes_slots=form.takes_slots,

@@ -72,7 +72,7 @@ class Decider:
             order=sight.order,
             expected=sight.expected,
             memory=zeros(code.form.memory * size, copies),
-            numbers=np.array(numbers, np.float64),
+            numbers=zeros(len(numbers), copies),
             group_ends=ends,
             exchanges=sorting_network(ends),
             spread=system.spread,
@@ -90,12 +90,15 @@ class Decider:
             tracking=self.tracking,
             marking=None if sight.marks is None else _make_marking(system, sight.marks),
         )
-        self._code, self._numbers = code, numbers
+        self.frame.numbers.T[:] = numbers
+        self._code = code
         self._was_strict = code.is_strict
         self.sees_estimates = len(estimates) > 0 or bool(self.tracking and system.pays_to_inspect)
         self.stage = code.stage_for(self.frame)
         self.deciding: list[Call] = [(self.stage, self.frame)]
         self.following: list[Call] = []
+        if code.form.screen:
+            self.deciding.insert(0, (code.form.screen, self.frame))
         if self.tracking:
             self.deciding = [*self.tracking.taking_in(), *self.deciding]
             self.following = self.tracking.following()
@@ -178,8 +181,10 @@ class Decider:
                 frame.parts,
                 *asking,
             )
+        pairs = zip(frame.numbers[:, copy].tolist(), self._code.form.whole, strict=True)
+        numbers = [int(number) if is_whole else number for number, is_whole in pairs]
         with np.errstate(all="ignore"):
-            return self._code.python(self._seen(copy) * factor, *self._numbers, **keywords)
+            return self._code.python(self._seen(copy) * factor, *numbers, **keywords)
 
     def _seen(self, copy: int) -> Floats:
         frame = self.frame

@@ -97,7 +97,7 @@ class Frame(Struct):
         order, expected: the slots' ranks by copy, and their expected drift as [slot, copy]. With
             known rates, `order` has one row for all and `expected` is empty.
         memory: [row, copy].
-        numbers: the policy's parameters.
+        numbers: [parameter, copy], so that one block can play many members of a family.
         steps_left: the driver's, to make 0 if the rule gives no action.
         seen, drift, age, kept, scratch, sources: room for those of one copy. `kept` is its memory.
         work: room for a few numbers for each copy.
@@ -113,7 +113,7 @@ class Frame(Struct):
     order: _IndexRows
     expected: Matrix
     memory: Matrix
-    numbers: Vector
+    numbers: Matrix
     group_ends: _Indices
     exchanges: _IndexRows
     spread: _Constants

@@ -11,10 +11,12 @@ import numpy as np
 
 from degrade_env.model.system import System
 from degrade_env.policies.compiler.code import Code, Form, code_of, place_of
+from degrade_env.policies.compiler.frames import Frame
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.tracking import Recall
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
+from degrade_env.support.native.compiling import Stage
 
 _MAX_MEMORY = 1_000
 
@@ -28,6 +30,7 @@ class Rule:
         wear_only: bool,
         memory: int,
         recall: Recall = Recall.NO_ESTIMATES,
+        screen: Stage[Frame] | None = None,
     ) -> None:
         function = getattr(function, "py_func", function)
         if not inspect.isfunction(function):
@@ -47,7 +50,7 @@ class Rule:
             )
         self.__signature__ = inspect.Signature(listed[1:])
         whole = tuple(p.annotation in (int, "int") for p in listed[1:])
-        self.form = Form(whole, takes_slots, self.wear_only, self.memory, recall)
+        self.form = Form(whole, takes_slots, self.wear_only, self.memory, recall, screen)
 
     @property
     def parameters(self) -> list[str]:
@@ -73,7 +76,13 @@ class Rule:
     def __reduce__(self) -> tuple[Any, ...]:
         # The function's own name now means the rule, so pickle could not find it by that.
         function = cloudpickle.dumps(self.function)
-        return _unpickled, (function, self.wear_only, self.memory, self.form.recall)
+        return _unpickled, (
+            function,
+            self.wear_only,
+            self.memory,
+            self.form.recall,
+            self.form.screen,
+        )
 
     def __repr__(self) -> str:
         return f"{self.function.__name__}({', '.join(self.parameters)})"

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from degrade_env.model.system import System
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.rule import Rule
+from degrade_env.policies.rules.outlook import screen_calm_copies
 from degrade_env.policies.rules.slot_aware import SlotAwarePolicy, on_estimates
 from degrade_env.policies.tracking import Recall
 
-filtered = Rule(on_estimates, wear_only=True, memory=0, recall=Recall.EVERY_READING)
+filtered = Rule(
+    on_estimates, wear_only=True, memory=0, recall=Recall.EVERY_READING, screen=screen_calm_copies
+)
 
 
 @dataclass(frozen=True)

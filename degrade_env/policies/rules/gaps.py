@@ -3,7 +3,7 @@
 import math
 
 from degrade_env.model.dynamics import reallocate
-from degrade_env.policies.compiler.frames import Slots
+from degrade_env.policies.compiler.frames import Frame, Slots
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled, helper
 
@@ -55,3 +55,25 @@ def _pair_sums(wear: Floats, slots: Slots) -> tuple[float, float, int]:
         most += math.sqrt(max(0.0, count * squares - total**2) * (count**2 - 1) / 3)
         pairs, first = pairs + count * (count - 1) // 2, first + count
     return signed, most, pairs
+
+
+@helper
+def find_gaps(frame: Frame, readings: Floats) -> None:
+    """Put each copy's largest gap and its worst wear in the first two rows of the frame's work."""
+    gap, worst, most_worn_ahead, group = frame.work[0], frame.work[1], frame.work[2], 0
+    for rank in range(len(frame.spread)):
+        starts_group = rank == frame.group_ends[group]
+        group, wear = group + starts_group, readings[frame.order[0, rank]]
+        if len(frame.order) > 1:
+            wear = frame.work[3]
+            for copy in range(frame.copies):
+                wear[copy] = readings[frame.order[copy, rank], copy]
+        # A slot's largest gap is to the most worn of the faster slots in its group. Taking the
+        # least of −∞ and a running maximum starts it again.
+        in_all = math.inf if rank else -math.inf
+        in_group = -math.inf if starts_group else in_all
+        for copy in range(frame.copies):
+            here = wear[copy]
+            ahead = max(here, min(most_worn_ahead[copy], in_group))
+            gap[copy] = max(ahead - here, min(gap[copy], in_all))
+            worst[copy], most_worn_ahead[copy] = max(here, min(worst[copy], in_all)), ahead

@@ -9,7 +9,7 @@ from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Frame
 from degrade_env.policies.compiler.policy import CompiledPolicy
-from degrade_env.policies.rules.threshold import find_gaps
+from degrade_env.policies.rules.gaps import find_gaps
 from degrade_env.support import checks
 from degrade_env.support.native.compiling import stage
 
@@ -17,20 +17,25 @@ from degrade_env.support.native.compiling import stage
 @stage
 def opportunistic(frame: Frame) -> None:
     marking: Any = frame.marking
-    marks, renewal, size, copies = marking.marks, marking.renewal, len(frame.spread), frame.copies
-    gap_limit, replace_at, read_above = frame.numbers[0], frame.numbers[1], frame.numbers[3]
-    renew_from = min(frame.numbers[2], renewal.failed_from)
+    marks, renewal = marking.marks, marking.renewal
+    size, copies = len(frame.spread), frame.copies
+    gap_limit, replace_at = frame.numbers[0], frame.numbers[1]
+    renew_above, read_above = frame.numbers[2], frame.numbers[3]
     # One part at M weighs as much as the failed parts that make a breakdown.
     urgency, enough = frame.actions, renewal.tolerated + 1
     for slot in range(size):
         readings = frame.readings[slot]
         for copy in range(copies):
-            own = enough if readings[copy] >= replace_at else readings[copy] >= renewal.failed_from
+            has_failed = readings[copy] >= renewal.failed_from
+            own = enough if readings[copy] >= replace_at[copy] else has_failed
             urgency[copy] = (urgency[copy] if slot else 0) + own
     for slot in range(size):
         readings, marked = frame.readings[slot], marks[slot]
         for copy in range(copies):
-            marked[copy] = (urgency[copy] >= enough) & (readings[copy] >= renew_from)
+            is_worn = (readings[copy] >= renew_above[copy]) | (
+                readings[copy] >= renewal.failed_from
+            )
+            marked[copy] = (urgency[copy] >= enough) & is_worn
     join_sets(renewal, marks, copies)
     for slot in range(size):
         readings, marked, left = frame.readings[slot], marks[slot], marking.left[slot]
@@ -38,12 +43,13 @@ def opportunistic(frame: Frame) -> None:
             left[copy] = 0.0 if marked[copy] else readings[copy]
     find_gaps(frame, marking.left)
     for copy in range(copies):
-        frame.actions[copy] = REALLOCATE if frame.work[0, copy] > gap_limit else NOTHING
+        frame.actions[copy] = REALLOCATE if frame.work[0, copy] > gap_limit[copy] else NOTHING
     for slot in range(size if marking.reading else 0):
+        readings, marked, deviations = frame.readings[slot], marks[slot], frame.estimates[slot]
         for copy in range(copies):
-            is_working = frame.readings[slot, copy] < renewal.failed_from
-            if is_working and not marks[slot, copy] and frame.estimates[slot, copy] >= read_above:
-                marks[slot, copy] = marking.reading
+            is_kept = (readings[copy] < renewal.failed_from) & (marked[copy] == 0)
+            is_wanted = is_kept & (deviations[copy] >= read_above[copy])
+            marked[copy] = marking.reading if is_wanted else marked[copy]
 
 
 _CODES = [Code(opportunistic, marks=True, wear_only=not paid) for paid in (False, True)]

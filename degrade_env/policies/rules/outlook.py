@@ -3,14 +3,17 @@
 A rule with a tracking goes by its estimates. One without takes the readings for the wear.
 """
 
+from typing import Any
+
+from degrade_env.model.acting.renewal import KEEP
 from degrade_env.model.dynamics import reallocate
 from degrade_env.model.wear.exposure import coming
 from degrade_env.model.wear.tracker import WEAR, WEAR_VARIANCE, is_unsafe, load, predict
-from degrade_env.policies.compiler.frames import Slots
-from degrade_env.policies.rules.gaps import largest_gap
+from degrade_env.policies.compiler.frames import Frame, Slots
+from degrade_env.policies.rules.gaps import find_gaps, largest_gap
 from degrade_env.policies.tracking import FIRST, Tracking
 from degrade_env.support.arrays import Flags, Floats
-from degrade_env.support.native.compiling import helper
+from degrade_env.support.native.compiling import helper, stage
 
 
 @helper
@@ -73,3 +76,23 @@ def sort_parts(seen: Floats, slots: Slots, renewed: Flags | None) -> None:
         if renewed is not None and renewed[slot]:
             slots.scratch[slot] = 0.0
     reallocate(slots.scratch, slots.order, slots.exchanges, slots.sources)
+
+
+@stage
+def screen_calm_copies(frame: Frame) -> None:
+    """Most inspections show too few unsafe parts and too small a gap to act on, and no rule need be
+    asked about those. The policy's first two numbers are its gap limit and its margin."""
+    tracking: Any = frame.tracking
+    gap_limit, margin, unsafe = frame.numbers[0], frame.numbers[1], frame.actions
+    for slot in range(len(frame.spread)):
+        wear, variances = tracking.ahead[WEAR, slot], tracking.ahead[WEAR_VARIANCE, slot]
+        for copy in range(frame.copies):
+            own = is_unsafe(wear[copy], variances[copy], margin[copy], frame.failure_level)
+            unsafe[copy] = (unsafe[copy] if slot else 0) + own
+        for copy in range(frame.copies if len(tracking.marks) else 0):
+            tracking.marks[slot, copy] = KEEP
+    find_gaps(frame, tracking.carried.columns[FIRST + WEAR])
+    # A policy of three actions acts on any unsafe part, even where one may fail.
+    tolerated = tracking.renewal.tolerated if len(tracking.marks) else 0
+    for copy in range(frame.copies):
+        frame.actions[copy] = (unsafe[copy] > tolerated) | (frame.work[0, copy] > gap_limit[copy])

@@ -15,6 +15,7 @@ from degrade_env.policies.compiler.rule import Rule
 from degrade_env.policies.rules.outlook import (
     count_unsafe,
     present_gap,
+    screen_calm_copies,
     sort_parts,
     wear_ahead,
     wear_now,
@@ -180,7 +181,9 @@ def renewing_and_reading(
 
 
 _ON_READINGS = Rule(renewing, wear_only=True, memory=0)
-_FILTERED = Rule(renewing, wear_only=True, memory=0, recall=Recall.EVERY_READING)
+_FILTERED = Rule(
+    renewing, wear_only=True, memory=0, recall=Recall.EVERY_READING, screen=screen_calm_copies
+)
 # Under paid inspection the observation is filtered already.
 _READING = Rule(renewing_and_reading, wear_only=True, memory=0, recall=Recall.LATEST_READING)
 

@@ -10,7 +10,11 @@ from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.compiler.rule import Rule, rule
 from degrade_env.policies.rules.gaps import largest_gap
-from degrade_env.policies.rules.outlook import count_unsafe, present_gap, sort_parts
+from degrade_env.policies.rules.outlook import (
+    count_unsafe,
+    screen_calm_copies,
+    sort_parts,
+)
 from degrade_env.policies.tracking import Recall
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
@@ -35,15 +39,17 @@ def slot_aware(wear: Floats, gap_limit: float, margin: float, *, slots: Slots) -
 
 
 def on_estimates(readings: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
-    """The same on a tracking's estimates. A reallocation goes by the readings all the same."""
-    is_safe = count_unsafe(readings, slots, margin, False) == 0
-    if is_safe and present_gap(readings, slots) <= gap_limit:
-        return NOTHING
+    """The same on a tracking's estimates, for a copy that the screen has not found calm.
+
+    A reallocation goes by the readings all the same.
+    """
     sort_parts(readings, slots, None)
     return REPLACE if count_unsafe(readings, slots, margin, True) else REALLOCATE
 
 
-slot_aware_by_part = Rule(on_estimates, wear_only=True, memory=0, recall=Recall.LATEST_READING)
+slot_aware_by_part = Rule(
+    on_estimates, wear_only=True, memory=0, recall=Recall.LATEST_READING, screen=screen_calm_copies
+)
 
 
 @dataclass(frozen=True)

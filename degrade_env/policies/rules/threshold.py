@@ -9,32 +9,10 @@ from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Frame
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.compiler.rule import Rule
+from degrade_env.policies.rules.gaps import find_gaps
 from degrade_env.policies.rules.threshold_rules import max_gap, mean_gap
 from degrade_env.support import checks
-from degrade_env.support.arrays import Floats
-from degrade_env.support.native.compiling import helper, stage
-
-
-@helper
-def find_gaps(frame: Frame, readings: Floats) -> None:
-    """Put each copy's largest gap and its worst wear in the first two rows of the frame's work."""
-    gap, worst, most_worn_ahead, group = frame.work[0], frame.work[1], frame.work[2], 0
-    for rank in range(len(frame.spread)):
-        starts_group = rank == frame.group_ends[group]
-        group, wear = group + starts_group, readings[frame.order[0, rank]]
-        if len(frame.order) > 1:
-            wear = frame.work[3]
-            for copy in range(frame.copies):
-                wear[copy] = readings[frame.order[copy, rank], copy]
-        # A slot's largest gap is to the most worn of the faster slots in its group. Taking the
-        # least of −∞ and a running maximum starts it again.
-        in_all = math.inf if rank else -math.inf
-        in_group = -math.inf if starts_group else in_all
-        for copy in range(frame.copies):
-            here = wear[copy]
-            ahead = max(here, min(most_worn_ahead[copy], in_group))
-            gap[copy] = max(ahead - here, min(gap[copy], in_all))
-            worst[copy], most_worn_ahead[copy] = max(here, min(worst[copy], in_all)), ahead
+from degrade_env.support.native.compiling import stage
 
 
 @stage
@@ -44,8 +22,8 @@ def max_gap_by_block(frame: Frame) -> None:
     gap, worst = frame.work[0], frame.work[1]
     gap_limit, replace_at = frame.numbers[0], frame.numbers[1]
     for copy in range(frame.copies):
-        moves = REALLOCATE if gap[copy] > gap_limit else NOTHING
-        frame.actions[copy] = REPLACE if worst[copy] >= replace_at else moves
+        moves = REALLOCATE if gap[copy] > gap_limit[copy] else NOTHING
+        frame.actions[copy] = REPLACE if worst[copy] >= replace_at[copy] else moves
 
 
 IMBALANCES = {"max-gap": Code(max_gap_by_block), "mean-gap": mean_gap.code}

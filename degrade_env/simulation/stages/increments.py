@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from degrade_env.model.system import System
-from degrade_env.model.wear.increments import LawTable, log_multiple, rung_of
+from degrade_env.model.wear.increments import LawTable, place_of_score, rung_of
 from degrade_env.model.wear.noise import correlation_root, shared_correlation, shared_root
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.ageing import Exposure, moments
+from degrade_env.simulation.stages.lookups import Lookup, look_up, make_lookup
 from degrade_env.support.native.compiling import Call, Stage, stage
 from degrade_env.support.native.structs import Matrix, Struct, zeros
 from degrade_env.support.native.vector_math import exp
@@ -27,13 +28,14 @@ class Law(Struct):
     table: LawTable | None
     exposure: Exposure | None
     rungs: Matrix
+    lookup: Lookup
 
 
 def make_law(block: Block, table: LawTable | None, exposure: Exposure | None = None) -> Law:
     rungs = zeros(0 if table is None else block.size, block.copies)
     if table is not None and len(table.rows):
         rungs[:] = table.rows[:, None]
-    return Law(block, table, exposure, rungs)
+    return Law(block, table, exposure, rungs, make_lookup(block.copies))
 
 
 def finding_rungs(law: Law) -> list[Call]:
@@ -99,14 +101,14 @@ def find_rungs(law: Law) -> None:
 
 @stage
 def gain_by_table(law: Law) -> None:
-    """The look-ups have a loop of their own, so that the other one can run on vectors."""
     block = law.block
     table: Any = law.table
     for slot in range(block.size):
         drift, scores, gained = block.drift[slot], block.scores[slot], block.gained[slot]
         spread, rungs = block.spread[slot], law.rungs[slot]
         for copy in range(block.copies):
-            gained[copy] = log_multiple(table, rungs[copy], scores[copy]) if spread else 0.0
+            gained[copy] = place_of_score(scores[copy])
+        look_up(law.lookup, table.logs, rungs, len(table.rows) == 0, gained)
         for copy in range(block.copies):
             mean, _ = moments(law.exposure, drift[copy], spread, slot, copy)
-            gained[copy] = mean * exp(gained[copy])
+            gained[copy] = mean * exp(gained[copy]) if spread else mean

@@ -38,40 +38,59 @@ _COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (12, 10, 
 
 @dataclass(frozen=True, eq=False)
 class Noise(Struct):
-    """`counters` says where each copy is in its run's noise. The last two are room to work in."""
+    """Each copy's key, and where it is in its run's noise. The last two are room to work in."""
 
     block: Block
-    key: IntVector
+    keys: IntVector
     counters: IntVector
     count: int
     words: Annotated[NDArray[int32], types.int32[:, ::1]]
     polar: SingleMatrix
 
-    def start(self, seed: int, runs: range) -> None:
+    def start(self, copies: slice, seed: int, runs: range) -> None:
         key, origin = np.random.SeedSequence(seed).generate_state(2, uint64)
         origins = (origin + np.array(runs, uint64) * _RUN_STRIDE) & ~uint64(CYCLE_STRIDE - 1)
-        self.key[0], self.counters[:] = key & _LOW_HALF, origins.view(np.int64)
+        self.keys[copies] = key & _LOW_HALF
+        self.counters[copies] = origins.view(np.int64)
 
 
 def make_noise(block: Block) -> Noise:
     # A whole number of vectors leaves no slow remainder, however few the copies.
     count = 8 * math.ceil(math.ceil(len(block.normals) / 2) * block.copies / 8)
     work = zeros(2, count, kind=int32), zeros(3, count, kind=float32)
-    key, counters = np.zeros(1, np.int64), zeros(block.copies, kind=np.int64)
-    return Noise(block, key, counters, count, *work)
+    keys, counters = zeros(2, block.copies, kind=np.int64)
+    return Noise(block, keys, counters, count, *work)
+
+
+@inlined
+def _philox(counter: uint64, key: uint64) -> tuple[uint64, uint64]:
+    left, right = counter, counter >> _HALF
+    for _ in range(_ROUNDS):
+        product = (left & _LOW_HALF) * _MULTIPLIER
+        left, right = (product >> _HALF) ^ key ^ right, product
+        key += _KEY_STEP
+    return left, right
 
 
 @stage
 def scramble(noise: Noise) -> None:
+    """For copies that share a seed. The rounds' keys are then worked out once for them all."""
     copies, counters, words = noise.block.copies, noise.counters, noise.words
     for pair in range((len(noise.block.normals) + 1) >> 1):
-        first, start = uint64(noise.key[0] + pair), uint64(pair * copies)
+        key, start = uint64(noise.keys[0] + pair), uint64(pair * copies)
         for copy in range(copies):
-            left, right, key = uint64(counters[copy]), uint64(counters[copy]) >> _HALF, first
-            for _ in range(_ROUNDS):
-                product = (left & _LOW_HALF) * _MULTIPLIER
-                left, right, key = (product >> _HALF) ^ key ^ right, product, key + _KEY_STEP
-            words[0, start + uint64(copy)], words[1, start + uint64(copy)] = left, right
+            at = start + uint64(copy)
+            words[0, at], words[1, at] = _philox(uint64(counters[copy]), key)
+
+
+@stage
+def scramble_by_copy(noise: Noise) -> None:
+    copies, counters, words = noise.block.copies, noise.counters, noise.words
+    for pair in range((len(noise.block.normals) + 1) >> 1):
+        start = uint64(pair * copies)
+        for copy in range(copies):
+            key, at = uint64(noise.keys[copy] + pair), start + uint64(copy)
+            words[0, at], words[1, at] = _philox(uint64(counters[copy]), key)
 
 
 @inlined

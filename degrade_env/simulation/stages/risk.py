@@ -2,7 +2,7 @@
 
 Under Wiener's law few parts are ever near enough to fail, so `count_risk` lists the copies that
 have one. A skewed law puts most parts at some risk. Their margins are then looked up row by row,
-and if the slots are independent, `count_independent_risk` takes all the copies side by side.
+or if the slots are independent, `count_independent_risk` looks up the chances themselves.
 """
 
 import math
@@ -12,16 +12,18 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from degrade_env.model.wear.increments import LawTable, margin, score_of
+from degrade_env.model.wear.increments import HIGHEST, LawTable, margin, nodes_of_margins, score_of
 from degrade_env.model.wear.risk import RiskModel, chance_of_any, chance_of_several, upper_tail
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.ageing import moments
 from degrade_env.simulation.stages.increments import Law
+from degrade_env.simulation.stages.lookups import look_up
 from degrade_env.simulation.stages.parts import has_failed
 from degrade_env.simulation.tally import NOISE, NOISE_SUMS, PART_RISK, RISK, SQUARED_RISK, STEPS
+from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import Call, helper, stage
 from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector, zeros
-from degrade_env.support.native.vector_math import log
+from degrade_env.support.native.vector_math import exp, log
 
 # Chances that together stay under this share of a run's risk so far are not worked out. Under a
 # heavy tail, that is most of them. The cutoff is revised once in so many steps.
@@ -44,7 +46,9 @@ class Risk(Struct):
     Attributes:
         correlation, far: as in `RiskModel`.
         cutoffs: by copy, the margin beyond which a chance of failure is not computed.
-        all_margins: [slot, copy], the z at which each part fails. Empty under Wiener's law.
+        all_margins: [slot, copy], the z at which each part fails, or for independent slots its
+            chance. Empty under Wiener's law.
+        rooms, places: room for a number for each copy.
         tails: [count, copy], room for the chance that more than so many parts have failed.
         near: room for a list of copies.
         margins, chances, scores: room for one copy's numbers by slot.
@@ -57,6 +61,8 @@ class Risk(Struct):
     far: float
     cutoffs: Vector
     all_margins: Matrix
+    rooms: Vector
+    places: Vector
     tails: Matrix
     near: IntVector
     margins: Vector
@@ -75,6 +81,8 @@ def counting_risk(law: Law, model: RiskModel, tolerated: int) -> list[Call]:
         far=model.far,
         cutoffs=zeros(block.copies),
         all_margins=zeros(*law.rungs.shape),
+        rooms=zeros(block.copies),
+        places=zeros(block.copies),
         tails=zeros(tolerated + 1, block.copies),
         near=zeros(block.copies, kind=np.int64),
         margins=margins,
@@ -83,26 +91,78 @@ def counting_risk(law: Law, model: RiskModel, tolerated: int) -> list[Call]:
     )
     if law.table is None:
         return [(count_risk, risk)]
-    counting = count_risk if len(model.correlation) else count_independent_risk
-    return [(look_up_margins, risk), (counting, risk)]
+    if len(model.correlation):
+        return [(look_up_margins, risk), (count_risk, risk)]
+    return [(count_independent_risk, risk)]
+
+
+@helper
+def _look_up_by_room(risk: Risk, slot: int, values: Floats) -> None:
+    """Fill the slot's row of `all_margins` from `values`, by the room that each part has left.
+
+    `rooms` is left with log(room / the mean increment), and `places` with where that lies in the
+    table, which may be before its start.
+    """
+    block, law = risk.block, risk.law
+    table: Any = law.table
+    wear, drift, rungs = block.wear[slot], block.drift[slot], law.rungs[slot]
+    rooms, places, found = risk.rooms, risk.places, risk.all_margins[slot]
+    for copy in range(block.copies):
+        mean, _ = moments(law.exposure, drift[copy], 0.0, slot, copy)
+        room = block.failure_level - wear[copy]
+        rooms[copy] = log(room / mean) if room > 0 else -math.inf
+    is_ladder = len(table.rows) == 0
+    if is_ladder:
+        for copy in range(block.copies):
+            places[copy], found[copy] = nodes_of_margins(table, rungs[copy])
+        for copy in range(block.copies):
+            places[copy] = (rooms[copy] - places[copy]) / found[copy]
+    else:
+        lowest, cell = nodes_of_margins(table, rungs[0])
+        for copy in range(block.copies):
+            places[copy] = (rooms[copy] - lowest) * (1 / cell)
+    last = values.shape[1] - 1.0
+    for copy in range(block.copies):
+        found[copy] = places[copy] if places[copy] < last else last
+    look_up(law.lookup, values, rungs, is_ladder, found)
+
+
+@helper
+def _margin_off_the_table(risk: Risk, slot: int, copy: int) -> float:
+    table: Any = risk.law.table
+    if risk.block.spread[slot] == 0 or risk.rooms[copy] == -math.inf:
+        return math.inf if risk.rooms[copy] > 0 else -math.inf
+    return score_of(table, risk.law.rungs[slot, copy], risk.rooms[copy])
 
 
 @stage
 def look_up_margins(risk: Risk) -> None:
-    block, law = risk.block, risk.law
-    table: Any = law.table
+    block = risk.block
+    table: Any = risk.law.table
     for slot in range(block.size):
-        wear, drift, spread = block.wear[slot], block.drift[slot], block.spread[slot]
-        margins, rungs = risk.all_margins[slot], law.rungs[slot]
+        _look_up_by_room(risk, slot, table.margins)
+        margins, is_steady = risk.all_margins[slot], block.spread[slot] == 0
         for copy in range(block.copies):
-            mean, _ = moments(law.exposure, drift[copy], spread, slot, copy)
-            room = block.failure_level - wear[copy]
-            margins[copy] = log(room / mean) if room > 0 else -math.inf
-        for copy in range(block.copies):
-            if spread:
-                margins[copy] = score_of(table, rungs[copy], margins[copy])
-            else:
-                margins[copy] = math.inf if margins[copy] > 0 else -math.inf
+            if is_steady or risk.places[copy] < 0:
+                margins[copy] = _margin_off_the_table(risk, slot, copy)
+
+
+@helper
+def _look_up_chances(risk: Risk, slot: int) -> None:
+    block = risk.block
+    table: Any = risk.law.table
+    _look_up_by_room(risk, slot, table.log_tails)
+    chances, is_steady = risk.all_margins[slot], block.spread[slot] == 0
+    least, any_off = upper_tail(min(risk.far, HIGHEST - 0.1)), is_steady
+    for copy in range(block.copies):
+        chance = exp(chances[copy])
+        chance = chance if chance > least else 0.0
+        has_room = risk.rooms[copy] > -math.inf
+        chances[copy] = chance if has_room & (chance < 1) else 1.0
+        any_off |= has_room & (risk.places[copy] < 0)
+    for copy in range(block.copies if any_off else 0):
+        if is_steady or risk.places[copy] < 0:
+            chances[copy] = upper_tail(_margin_off_the_table(risk, slot, copy))
 
 
 @helper
@@ -122,9 +182,8 @@ def count_independent_risk(risk: Risk) -> None:
             tails[count, copy] = 0.0
     for slot in range(block.size):
         _sum_noise(block, slot)
+        _look_up_chances(risk, slot)
         chances, wear = risk.all_margins[slot], block.wear[slot]
-        for copy in range(block.copies):
-            chances[copy] = upper_tail(chances[copy]) if chances[copy] < risk.far else 0.0
         for count in range(len(tails) - 1, 0, -1):
             more, fewer = tails[count], tails[count - 1]
             for copy in range(block.copies):

@@ -24,9 +24,9 @@ _BITS_OF_ROUNDER = int(float64(_ROUNDER).view(int64))
 # log 2 in two pieces, of which the first times any exponent is exact (Cody and Waite, 1980).
 _LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _LARGEST_EXPONENT = 708.0
-# Taylor coefficients, highest first: of cosh(r), sinh(r) / r, and log((1 + s) / (1 − s)) / s.
-_COSH = tuple(1 / math.factorial(n) for n in range(12, -1, -2))
-_SINH = tuple(1 / math.factorial(n) for n in range(13, 0, -2))
+# Taylor coefficients, highest first and an even number of them: of exp(r), and in s² of
+# log((1 + s) / (1 − s)) / s.
+_EXP = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
 _LOG_RATIO = tuple(2 / n for n in range(19, 0, -2))
 
 
@@ -47,10 +47,13 @@ multiply_add = cast(Any, intrinsic)(_multiply_add_code)
 
 @helper
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    total = coefficients[0]
-    for index in range(1, len(coefficients)):
-        total = multiply_add(total, x, coefficients[index])
-    return total
+    """Horner's rule on the odd and the even terms side by side, which halves the wait for it."""
+    square = x * x
+    one, other = coefficients[0], coefficients[1]
+    for index in range(2, len(coefficients), 2):
+        one = multiply_add(one, square, coefficients[index])
+        other = multiply_add(other, square, coefficients[index + 1])
+    return float(multiply_add(one, x, other))
 
 
 @helper
@@ -63,8 +66,7 @@ def exp(x: float) -> float:
     n = rounded - _ROUNDER
     r = multiply_add(n, -_LOG_2_LOW, multiply_add(n, -_LOG_2_HIGH, x))
     power_of_two = int64((float64(rounded).view(int64) + _BIAS) << _FRACTION_BITS).view(float64)
-    exp_r = multiply_add(r, _polynomial(_SINH, r * r), _polynomial(_COSH, r * r))
-    return float(exp_r * power_of_two)
+    return float(_polynomial(_EXP, r) * power_of_two)
 
 
 @helper

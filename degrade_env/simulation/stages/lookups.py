@@ -1,0 +1,70 @@
+"""Looking up a row of copies in a law's table.
+
+Fetching from a table cannot run on vectors, so it has a loop of its own that does nothing else.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from numba import types
+from numpy import int32, uint32, uint64
+from numpy.typing import NDArray
+
+from degrade_env.model.wear.increments import cubic
+from degrade_env.support.arrays import Floats
+from degrade_env.support.native.compiling import helper
+from degrade_env.support.native.structs import Matrix, Struct, Vector, zeros
+from degrade_env.support.native.vector_math import multiply_add
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup(Struct):
+    """Room for each copy's first node in the flat table, its next row's share, and four values."""
+
+    copies: int
+    nodes: Annotated[NDArray[int32], types.int32[::1]]
+    shares: Vector
+    around: Matrix
+
+
+def make_lookup(copies: int) -> Lookup:
+    return Lookup(copies, zeros(copies, kind=int32), zeros(copies), zeros(4, copies))
+
+
+@helper
+def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places: Floats) -> None:
+    """Turn `places` along the rows of `values` into the cubics' values there.
+
+    Args:
+        rungs: each copy's row. With `blends`, a fraction of one is a share of the next.
+    """
+    nodes, shares, around = lookup.nodes, lookup.shares, lookup.around
+    width, last_row = int32(values.shape[1]), len(values) - 1.0 - blends
+    for copy in range(lookup.copies):
+        place, rung = places[copy], rungs[copy]
+        within = place if place > 1 else 1.0
+        node = int32(within if within < width - 3 else width - 3)
+        row = int32(rung if rung < last_row else last_row)
+        nodes[copy] = row * width + node - 1
+        shares[copy] = rung - row
+        places[copy] = place - node
+    flat = values.reshape(values.size)
+    if blends:
+        for copy in range(lookup.copies):
+            first = uint64(uint32(nodes[copy]))
+            for step in range(4):
+                value, above = flat[first + uint64(step)], flat[first + uint64(width + step)]
+                around[step, copy] = multiply_add(shares[copy], above - value, value)
+    else:
+        for copy in range(lookup.copies):
+            first = uint64(uint32(nodes[copy]))
+            for step in range(4):
+                around[step, copy] = flat[first + uint64(step)]
+    for copy in range(lookup.copies):
+        before, at, after, beyond = (
+            around[0, copy],
+            around[1, copy],
+            around[2, copy],
+            around[3, copy],
+        )
+        places[copy] = cubic(before, at, after, beyond, places[copy])
