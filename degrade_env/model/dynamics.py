@@ -4,6 +4,7 @@
 says where in it each group ends. Arrays are changed in place.
 """
 
+import functools
 import itertools
 from enum import IntEnum
 
@@ -36,8 +37,13 @@ def sorting_network(group_ends: Integers) -> Integers:
     This is Batcher's merge exchange (Knuth's Algorithm 5.2.2M). Its comparisons do not depend on
     the data, so a processor has no branch to guess at.
     """
+    return _sorting_network(tuple(group_ends.tolist())).copy()
+
+
+@functools.lru_cache(maxsize=16)
+def _sorting_network(group_ends: tuple[int, ...]) -> Integers:
     pairs = [np.empty((0, 2), np.int64)]
-    for first, end in itertools.pairwise([0, *group_ends.tolist()]):
+    for first, end in itertools.pairwise([0, *group_ends]):
         powers = [2**bit for bit in reversed(range((end - first - 1).bit_length()))]
         for power in powers:
             merges = [(larger - power, power) for larger in powers if larger > power]

@@ -69,12 +69,24 @@ def make_carried(
 
 @stage
 def renew(carried: Carried) -> None:
+    is_by_slot = len(carried.renewing) > 1
+    # After an interval, as a rule, no copy has failed.
+    if not (is_by_slot or _any(carried.renewing[0])):
+        return
     for slot in range(carried.size):
-        marked = carried.renewing[slot if len(carried.renewing) > 1 else 0]
+        marked = carried.renewing[slot if is_by_slot else 0]
         for column in range(carried.used):
             values = carried.columns[column, slot]
             for copy in range(carried.copies):
                 values[copy] = 0.0 if marked[copy] else values[copy]
+
+
+@helper
+def _any(marks: IntVector) -> bool:
+    found = 0
+    for copy in range(len(marks)):
+        found |= marks[copy]
+    return found != 0
 
 
 @helper
@@ -97,13 +109,14 @@ def reallocate_readings(carried: Carried) -> None:
     if count == 0:
         return
     carries_more = carried.used > 1
+    by_copy = len(carried.order) > 1
     for rank in range(carried.size):
+        row, usual = ranked[_READING, rank], carried.order[0, rank]
         for index in range(count):
             mover = uint64(moving[index])
-            slot = _slot_at(carried, rank, mover)
-            ranked[_READING, rank, index] = readings[slot, mover]
-            if carries_more:
-                ranked[_ORIGIN, rank, index] = slot
+            row[index] = readings[uint64(carried.order[mover, rank] if by_copy else usual), mover]
+        for index in range(count if carries_more else uint64(0)):
+            ranked[_ORIGIN, rank, index] = _slot_at(carried, rank, uint64(moving[index]))
     for pair in range(len(carried.exchanges)):
         faster, slower = uint64(carried.exchanges[pair, 0]), uint64(carried.exchanges[pair, 1])
         for index in range(count if carries_more else uint64(0)):
@@ -116,9 +129,10 @@ def reallocate_readings(carried: Carried) -> None:
             ranked[_READING, faster, index] = other if other < one else one
             ranked[_READING, slower, index] = one if one > other else other
     for rank in range(carried.size):
+        row, usual = ranked[_READING, rank], carried.order[0, rank]
         for index in range(count):
             mover = uint64(moving[index])
-            readings[_slot_at(carried, rank, mover), mover] = ranked[_READING, rank, index]
+            readings[uint64(carried.order[mover, rank] if by_copy else usual), mover] = row[index]
 
 
 @stage

@@ -21,20 +21,19 @@ def opportunistic(frame: Frame) -> None:
     size, copies = len(frame.spread), frame.copies
     gap_limit, replace_at = frame.numbers[0], frame.numbers[1]
     renew_above, read_above = frame.numbers[2], frame.numbers[3]
+    failed_from = renewal.failed_from
     # One part at M weighs as much as the failed parts that make a breakdown.
     urgency, enough = frame.actions, renewal.tolerated + 1
     for slot in range(size):
         readings = frame.readings[slot]
         for copy in range(copies):
-            has_failed = readings[copy] >= renewal.failed_from
+            has_failed = readings[copy] >= failed_from
             own = enough if readings[copy] >= replace_at[copy] else has_failed
             urgency[copy] = (urgency[copy] if slot else 0) + own
     for slot in range(size):
         readings, marked = frame.readings[slot], marks[slot]
         for copy in range(copies):
-            is_worn = (readings[copy] >= renew_above[copy]) | (
-                readings[copy] >= renewal.failed_from
-            )
+            is_worn = readings[copy] >= min(renew_above[copy], failed_from)
             marked[copy] = (urgency[copy] >= enough) & is_worn
     join_sets(renewal, marks, copies)
     for slot in range(size):
@@ -47,7 +46,7 @@ def opportunistic(frame: Frame) -> None:
     for slot in range(size if marking.reading else 0):
         readings, marked, deviations = frame.readings[slot], marks[slot], frame.estimates[slot]
         for copy in range(copies):
-            is_kept = (readings[copy] < renewal.failed_from) & (marked[copy] == 0)
+            is_kept = (readings[copy] < failed_from) & (marked[copy] == 0)
             is_wanted = is_kept & (deviations[copy] >= read_above[copy])
             marked[copy] = marking.reading if is_wanted else marked[copy]
 
