@@ -49,6 +49,7 @@ nav:
       - Fitting a fleet's log: notebooks/fitting-a-log.md
   - How-to:
       - Evaluate and tune a policy: evaluating.md
+      - Compare, cap and vary: questions.md
       - Write a rule: rules.md
       - Find the best policy: solving.md
       - Allow for unknown rates: unknown-rates.md

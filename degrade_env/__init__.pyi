@@ -4,6 +4,8 @@ from .advice.latest import latest_readings as latest_readings
 from .advice.result import Advice as Advice
 from .advice.timeline import Forecast as Forecast
 from .envs.wrapper import ThresholdWrapper as ThresholdWrapper
+from .evaluation.comparing import PolicyComparison as PolicyComparison
+from .evaluation.comparing import compare_policies as compare_policies
 from .evaluation.result import Evaluation as Evaluation
 from .evaluation.simulated import evaluate as evaluate
 from .fitting.fit import fit as fit
@@ -48,6 +50,8 @@ from .suite.scoring import benchmark as benchmark
 from .suite.summary import BenchmarkSummary as BenchmarkSummary
 from .suite.table import reference_scores as reference_scores
 from .support.checks import InputError as InputError
+from .sweeping.result import Sweep as Sweep
+from .sweeping.sweep import sweep as sweep
 from .tuning.adaptive import AdaptivePolicy as AdaptivePolicy
 from .tuning.families import PolicyFamily as PolicyFamily
 from .tuning.tuner import Tuning as Tuning

@@ -3,8 +3,8 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from degrade_env.advice.plans import action_of, alternatives, made_sensible
 from degrade_env.advice.result import Advice as Advice
 from degrade_env.advice.risks import at_present_paces, chance_under, safer_plan
 from degrade_env.advice.timeline import Futures
-from degrade_env.model.acting.decision import Decision
+from degrade_env.model.acting.decision import Decision, standing_cost, without_standing_cost
 from degrade_env.model.acting.restrictions import renewed_singly, restricted
 from degrade_env.model.costs import FAILURE_PRICES
 from degrade_env.model.dynamics import Action
@@ -27,10 +27,11 @@ from degrade_env.policies.base import BuiltInPolicy, Controller, renewing_all
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
-from degrade_env.support.progress import Progress, part, silent
+from degrade_env.support.progress import Progress, open_ended, part, silent
 
 if TYPE_CHECKING:
     from degrade_env.advice.choosing import Chooser
+    from degrade_env.evaluation.result import Evaluation
 
 
 def advise(
@@ -43,6 +44,7 @@ def advise(
     setup_cost: float | None = None,
     sets: Sequence[Sequence[str]] | None = None,
     failure_prices: Sequence[float] | None = None,
+    max_failure_rate: float | None = None,
     policy: BuiltInPolicy | PathLike | None = None,
     cache: bool = True,
     seed: int = 0,
@@ -62,6 +64,8 @@ def advise(
             With it, or with `sets`, parts are renewed singly.
         sets: lists of slots whose parts are renewed together, in place of the system's.
         failure_prices: values of `costs.corrective` to try. The middle one decides the advice.
+        max_failure_rate: in place of that price, the most breakdowns per unit of time to allow. If
+            no policy keeps to it, that is an error.
         policy: one to follow, or the file of one that `solve` saved for this system.
         cache: keep what is tuned on disk, and use what was kept for this very system.
         seed: the same seed gives the same result.
@@ -76,11 +80,18 @@ def advise(
     ADVICE.require(system)
     seed = checks.count("seed", seed, minimum=0)
     seen, costs = take_in(system, wear, readings), system.costs
-    if failure_prices is None and costs.is_guessed and policy is None:
-        failure_prices = [multiple * costs.preventive for multiple in FAILURE_PRICES]
     choose = functools.partial(
         _choose, seen=seen, policy=policy, cache=cache, seed=seed, threads=threads
     )
+    if max_failure_rate is not None:
+        if failure_prices is not None or policy is not None:
+            raise InputError(
+                "max_failure_rate chooses the policy and the price of a failure, so give neither"
+            )
+        cap = checks.positive("max_failure_rate", max_failure_rate)
+        return _within_cap(system, seen, cap, choose, seed, threads, progress)
+    if failure_prices is None and costs.is_guessed and policy is None:
+        failure_prices = [multiple * costs.preventive for multiple in FAILURE_PRICES]
     if failure_prices is None:
         return _advise(system, seen, choose(system, None, progress), seed)
     listed = checks.listed("failure_prices", failure_prices)
@@ -94,7 +105,7 @@ def advise(
     anchor: _Chosen | None = None
     advised = {}
     for index, price in enumerate(sorted(prices, key=lambda price: price != middle)):
-        priced = system.replace(costs=dataclasses.replace(costs, corrective=price))
+        priced = _at_price(system, price)
         chosen = choose(priced, anchor, part(progress, index, len(prices)))
         anchor = anchor or chosen
         advised[price] = _advise(priced, seen, chosen, seed)
@@ -113,6 +124,54 @@ class _Chosen(NamedTuple):
     def best(self) -> Choice:
         is_better = self.moving.cost < self.unmoved.cost
         return self.moving if self.is_given or is_better else self.unmoved
+
+
+def _at_price(system: System, price: float) -> System:
+    return system.replace(costs=dataclasses.replace(system.costs, corrective=price))
+
+
+def _within_cap(
+    system: System,
+    seen: Seen,
+    cap: float,
+    choose: Callable[[System, _Chosen | None, Progress], _Chosen],
+    seed: int,
+    threads: int | None,
+    progress: Progress,
+) -> Advice:
+    from degrade_env.advice.capping import least_price, price_for
+    from degrade_env.evaluation.simulated import evaluate
+
+    # The cost is told at what a failure costs anyway, since the price that is found is never paid.
+    nominal = _at_price(system, least_price(system)).replace(rate_uncertainty=None)
+    chosen: dict[float, _Chosen] = {}
+
+    def play(price: float, number: int) -> "Evaluation":
+        if price not in chosen:
+            report = open_ended(progress, len(chosen))
+            first = next(iter(chosen.values()), None)
+            chosen[price] = choose(_at_price(system, price), first, report)
+        best = chosen[price].best
+        played = nominal if best.moves else nominal.replace(groups=())
+        how: Any = {"threads": threads, "common_random_numbers": True}
+        return evaluate(played, best.policy, seed=seed + 2 + number, **how)
+
+    price, fresh, warnings = price_for(cap, system, play)
+    if system.rate_uncertainty:
+        warnings += (
+            "the cap is met at the system's estimated rates. Faster true rates would exceed it; "
+            "the chance of a failure in the next interval allows for that.",
+        )
+    advice = _advise(_at_price(system, price), seen, chosen[price], seed)
+    return dataclasses.replace(
+        advice,
+        cost=fresh.cost,
+        warnings=(*warnings, *advice.warnings),
+        max_failure_rate=cap,
+        failure_rate=fresh.failure_rate,
+        failure_rate_interval=fresh.failure_rate_interval,
+        implied_failure_price=price,
+    )
 
 
 def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
@@ -151,7 +210,7 @@ def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
         failed=bool(has_failed.any()),
         policy_name=best.name,
         policy=best.policy,
-        cost=best.cost,
+        cost=best.cost + standing_cost(system),
         saving=saving,
         saving_interval=(saving - half_width, saving + half_width),
         next_reallocation=next_move,
@@ -185,7 +244,7 @@ def _choose(
     threads: int | None,
 ) -> _Chosen:
     """Tuning loads only if it is needed."""
-    system = system.replace(rate_uncertainty=None)
+    system = without_standing_cost(system).replace(rate_uncertainty=None)
     near_moving, near_unmoved = (neighbour.moving, neighbour.unmoved) if neighbour else (None, None)
 
     @functools.cache
@@ -195,7 +254,8 @@ def _choose(
         return Chooser(system, filtered, seed, threads, progress)
 
     def key(*what: object) -> str | None:
-        return key_of(system, filtered, seed, *what) if cache and None not in what else None
+        can_be_kept = isinstance(system.law, str) and None not in what
+        return key_of(system, filtered, seed, *what) if cache and can_be_kept else None
 
     brought = None
     if policy is not None:

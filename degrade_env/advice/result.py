@@ -32,6 +32,11 @@ class Advice:
         price: of all that is to be done now.
         risk: the chance of a failure before the next inspection, if the advice is followed.
         by_price: where the price of a failure is not known, the advice at each that was tried.
+        max_failure_rate: the cap on breakdowns per unit of time. Without one, it and the next
+            three are None.
+        failure_rate: the policy's, in the long run, from fresh simulation.
+        failure_rate_interval: 95%.
+        implied_failure_price: the price of a failure at which the policy is the best.
     """
 
     action: Action
@@ -54,3 +59,7 @@ class Advice:
     price: float = 0.0
     risk: float = 0.0
     by_price: dict[float, "Advice"] = field(default_factory=dict, repr=False)
+    max_failure_rate: float | None = None
+    failure_rate: float | None = None
+    failure_rate_interval: tuple[float, float] | None = None
+    implied_failure_price: float | None = None

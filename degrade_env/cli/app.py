@@ -17,6 +17,7 @@ from degrade_env.cli.commands import (
     forecasting,
     reproducing,
     solving,
+    sweeping,
 )
 from degrade_env.cli.files import with_files_checked
 from degrade_env.cli.interrupts import no_lost_interrupts
@@ -36,6 +37,7 @@ app = typer.Typer(
 for command in (
     evaluating.evaluate,
     evaluating.optimize,
+    sweeping.sweep,
     solving.solve,
     comparing.compare,
     comparing.optimizers,

@@ -21,6 +21,7 @@ INPUTS = {
     "named": "the system file",
     "task": "the system file",
     "policy": "the policy's file",
+    "hold": "the policy's file",
     "normalizer": "the normalizer's file",
 }
 OUTPUTS = "out", "csv", "plot", "report", "regenerate"

@@ -13,11 +13,10 @@ FAMILY_HELP = (
     "threshold, slot-aware, filtered, system-replacement, component-replacement, opportunistic, "
     "renewing or idling"
 )
+TUNE_HELP = f"The family to tune: {FAMILY_HELP}; or module:name."
 
 SystemName = Annotated[str, Argument(metavar="SYSTEM", help=SYSTEM_HELP)]
-Family = Annotated[
-    str, Option("--policy", help=f"The family to tune: {FAMILY_HELP}; or module:name.")
-]
+Family = Annotated[str, Option("--policy", help=TUNE_HELP)]
 Imbalance = Annotated[str, Option(help="The imbalance that L limits: max-gap or mean-gap.")]
 Budget = Annotated[int, Option(help="The most replications that a search may use.")]
 Horizon = Annotated[int | None, Option(help="H, the steps in a replication.")]
@@ -33,3 +32,14 @@ Numbers = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A number of your own rule.")
 ]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+MaxFailureRate = Annotated[
+    float | None, Option(help="The most breakdowns per unit of time to allow, such as 1e-6.")
+]
+Precision = Annotated[
+    float | None, Option(help="Run until the interval's half-width is this share of the cost.")
+]
+Bounds = Annotated[
+    list[str] | None, Option(metavar="NAME=LOW:HIGH", help="Where to search for a parameter.")
+]
+Optimizer = Annotated[str, Option(help="A name from `degrade optimizers`, or module:Class.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")]

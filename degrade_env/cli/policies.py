@@ -1,5 +1,6 @@
 """Policies from the words of a command line."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.users_code import load_object
 
 STORED_HELP = "a policy saved by solve (.npz), a Stable-Baselines3 model (.zip), or module:object"
+_BEFORE_A_NUMBER = re.compile(r",(?=\s*\w+\s*=)")
 
 
 def named_policy(
@@ -32,6 +34,27 @@ def named_policy(
     else:
         policy = stored_policy(name, normalizer, (*CATALOGUE, "adaptive", "optimal"))
     return with_numbers(policy, name, parameters)
+
+
+def split_numbers(words: str) -> tuple[str, dict[str, float]]:
+    """A policy's name and its numbers, from words such as slot-aware,L=7,k=2.5."""
+    name, *numbers = _BEFORE_A_NUMBER.split(words)
+    return name, named_numbers("a policy's number", numbers)
+
+
+def named_family(name: str, bounds: list[str] | None) -> tuple[Any, dict[str, Any] | None]:
+    """The `family` and `bounds` of a tuning. Any function of a user's makes one with bounds."""
+    from degrade_env.policies.compiler.rule import Rule
+
+    limits = named_numbers("--bounds", bounds, count=2)
+    if not (limits and ":" in name):
+        return name, limits or None
+    build = load_object("rule", name)
+    if isinstance(build, de.PolicyFamily | Rule):
+        return build, limits
+    if not callable(build):
+        raise InputError(f"--bounds goes with a rule or a family, and {name} is {build!r}")
+    return de.PolicyFamily(build, limits), None
 
 
 def stored_policy(name: str, normalizer: Path | None, other_names: tuple[str, ...] = ()) -> Any:

@@ -87,7 +87,7 @@ class EngineEnvironment:
                 f"this system would change the observation from {was[0]} numbers for {was[1]} "
                 f"slots to {now[0]} for {now[1]}. Make a new environment for it"
             )
-        if len({(e.system.renewal, e.system.pays_to_inspect) for e in (old, new)}) > 1:
+        if len({(e.system.renewal, cost_keys(e.system)) for e in (old, new)}) > 1:
             raise InputError("this system has other actions. Make a new environment for it")
         self.adopt(new)
         if self.started:

@@ -33,7 +33,8 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
     def adopt(self, engine: Engine) -> None:
         super().adopt(engine)
         self._draws, self._singly = len(engine.block.normals), engine.dynamics.singly
-        self._pays_to_inspect, size = engine.system.pays_to_inspect, engine.system.size
+        self._prices_readings = engine.system.costs.inspect is not None
+        size = engine.system.size
         self._row_shape, self._marks_format = (size + 1,), f"{size}q"
         self._marks = frozenset(range(row_choices(engine.system)[0]))
         self.observation_space, self.action_space = self.copy_spaces()
@@ -79,7 +80,7 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
             "preventive_cost": preventive,
             "corrective_cost": corrective,
         }
-        if self._pays_to_inspect:
+        if self._prices_readings:
             info["inspection_cost"], reward = reward, _REWARD.unpack(display.costs)[0]  # type: ignore[arg-type]
         return display.observations[0].copy(), reward, False, False, info
 

@@ -9,11 +9,13 @@ A run's summed noise has the mean 0, and explains much of its variance. Regressi
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from degrade_env.evaluation.length import NO_CHANGE, UNSEEN_ERRORS, shortfall_of
 from degrade_env.evaluation.result import Evaluation
-from degrade_env.evaluation.trust import warnings_for
+from degrade_env.evaluation.trust import about_failures, failure_rate_interval
 from degrade_env.simulation.runs import Runs
 from degrade_env.support.arrays import Floats
 from degrade_env.support.quantiles import student_quantile
@@ -22,13 +24,39 @@ from degrade_env.support.quantiles import student_quantile
 _RUNS_PER_CONTROL = 20
 
 
+class Sample(NamedTuple):
+    """An evaluation, with each run's contribution to its cost, and what would make it sounder."""
+
+    evaluation: Evaluation
+    contributions: Floats
+    is_too_short: bool
+    wants_more_runs: bool
+
+
 def summarize(runs: Runs, rates_are_drawn: bool, method: str) -> Evaluation:
+    return sample_of(runs, rates_are_drawn, method).evaluation
+
+
+def sample_of(runs: Runs, rates_are_drawn: bool, method: str) -> Sample:
     steady = runs if rates_are_drawn else _controlled(runs)
     time = steady.time if rates_are_drawn else steady.time.mean()
     by_kind = (steady.costs.T / time).mean(axis=1).tolist()
-    cost, stderr, interval = mean_with_interval(_linearized(steady, rates_are_drawn))
+    costs = _per_time(steady.costs.sum(axis=1), steady, rates_are_drawn)
+    cost, stderr, interval = mean_with_interval(costs)
+    rate, rate_stderr, usual = mean_with_interval(
+        _per_time(steady.failures, steady, rates_are_drawn)
+    )
+    rate_interval = failure_rate_interval(runs, usual, rate_stderr)
+    warnings = about_failures(runs, cost, stderr)
+    wants_more_runs = bool(warnings)
+    if short := shortfall_of(runs, cost, stderr):
+        warnings = (short.warning, *warnings)
+        interval = max(0.0, interval[0] - short.lower), interval[1] + short.higher
+        rate_interval = _as_unsure(rate_interval, cost, interval, runs)
+    if rates_are_drawn:
+        warnings += _about_ratios(runs, cost, stderr)
     ended = float(steady.replacements.sum() + steady.failures.sum()) if runs.cycles else math.nan
-    return Evaluation(
+    evaluation = Evaluation(
         cost=cost,
         stderr=stderr,
         interval=interval,
@@ -41,28 +69,61 @@ def summarize(runs: Runs, rates_are_drawn: bool, method: str) -> Evaluation:
         reallocations_per_cycle=float(steady.reallocations.sum() / ended),
         method=method,
         cycles=runs.cycles,
-        warnings=warnings_for(runs, cost, stderr, rates_are_drawn),
+        warnings=warnings,
+        failure_rate=max(0.0, rate),
+        failure_rate_interval=rate_interval,
     )
+    return Sample(evaluation, costs, short is not None, wants_more_runs)
 
 
 def contributions(runs: Runs, rates_are_drawn: bool) -> Floats:
     """A value for each run, whose mean is the estimate and whose spread is its uncertainty."""
-    return _linearized(runs if rates_are_drawn else _controlled(runs), rates_are_drawn)
+    steady = runs if rates_are_drawn else _controlled(runs)
+    return _per_time(steady.costs.sum(axis=1), steady, rates_are_drawn)
 
 
-def mean_with_interval(values: Floats) -> tuple[float, float, tuple[float, float]]:
-    """The mean of independent values, its standard error, and Student's 95% interval."""
+def failure_contributions(runs: Runs, rates_are_drawn: bool) -> Floats:
+    """The same for the rate of failures."""
+    return _per_time(runs.failures, runs, rates_are_drawn)
+
+
+def mean_with_interval(
+    values: Floats, miss: float = 0.05
+) -> tuple[float, float, tuple[float, float]]:
+    """The mean of independent values, its standard error, and Student's interval.
+
+    `miss` is the chance that the interval misses.
+    """
     mean, stderr = float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
-    half_width = student_quantile(len(values) - 1, 0.975) * stderr
+    half_width = student_quantile(len(values) - 1, 1 - miss / 2) * stderr
     return mean, stderr, (mean - half_width, mean + half_width)
 
 
-def _linearized(runs: Runs, rates_are_drawn: bool) -> Floats:
+def _per_time(totals: Floats, runs: Runs, rates_are_drawn: bool) -> Floats:
+    """Each run's own ratio, or its term in the pooled ratio made linear."""
     if rates_are_drawn:
-        return runs.cost_rates
-    spent = runs.costs.sum(axis=1)
-    ratio = spent.sum() / runs.time.sum()
-    return np.asarray(ratio + (spent - ratio * runs.time) / runs.time.mean())
+        return totals / runs.time
+    ratio = totals.sum() / runs.time.sum()
+    return np.asarray(ratio + (totals - ratio * runs.time) / runs.time.mean())
+
+
+def _as_unsure(
+    rates: tuple[float, float], cost: float, costs: tuple[float, float], runs: Runs
+) -> tuple[float, float]:
+    """A rate of failures, widened as much as the cost was and by a failure in each cut-off run."""
+    low, high = (end / cost for end in costs) if cost > 0 else (0.0, 1.0)
+    return rates[0] * low, rates[1] * high + float(runs.cut_off.sum() / runs.time.sum())
+
+
+def _about_ratios(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
+    """Each run's own ratio is biased by about as much as their mean differs from the pooled one."""
+    bias = abs(runs.costs.sum() / runs.time.sum() - cost)
+    if bias <= max(UNSEEN_ERRORS * stderr, NO_CHANGE * cost):
+        return ()
+    return (
+        f"with hidden rates, runs this short bias the cost by about {bias:.2g}, which the "
+        "interval leaves out. Give a longer horizon.",
+    )
 
 
 def _controlled(runs: Runs) -> Runs:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from degrade_env.model.ageing import factor_at
-from degrade_env.model.laws import LAWS
+from degrade_env.model.laws import law_of
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.model.wear.noise import lower_root
@@ -60,9 +60,11 @@ def _margin(system: System, mean: float, spread: float, doubt: float, part: Esti
     pull = part.covariance / of_factor if of_factor else 0.0
     deviation = np.sqrt(max(part.wear_variance - pull**2, 0) + doubt**2)
     rooms = system.failure_level - part.wear - pull * scores
-    if LAWS[system.law].only_grows and mean > 0 and spread > 0:
+    if law_of(system.law).only_grows and mean > 0 and spread > 0:
         nodes = _NODES if deviation else np.zeros(1)
-        chances = LAWS[system.law].increment(mean, spread).sf((rooms + deviation * nodes) / factors)
+        chances = (
+            law_of(system.law).increment(mean, spread).sf((rooms + deviation * nodes) / factors)
+        )
         chances = np.average(np.nan_to_num(chances), axis=1, weights=np.exp(-(nodes**2) / 2))
     elif spread or deviation:
         chances = ndtr((mean * factors - rooms) / np.hypot(spread * factors, deviation))

@@ -1,28 +1,32 @@
 """The cost of any policy by simulation: `evaluate`, and how much it simulates by default."""
 
+import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from degrade_env.evaluation.estimates import summarize
+from degrade_env.evaluation.estimates import Sample, sample_of
+from degrade_env.evaluation.precision import Play, Width, relative, until_precise
 from degrade_env.evaluation.result import Evaluation
-from degrade_env.evaluation.trust import unsettled
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Belief
 from degrade_env.policies.agents.adapter import is_one_at_a_time
 from degrade_env.policies.base import Policy
 from degrade_env.policies.compiler.policy import CompiledPolicy
-from degrade_env.simulation.simulator import Simulator
+from degrade_env.simulation.simulator import MAX_RUNS, Simulator
 from degrade_env.support import checks
 from degrade_env.support.progress import Progress, silent
 
 PAPER_HORIZON = 1_000
 RATE_DRAWS = 50
-# A warm-up after which the cost was still changing is tried again at these multiples.
+# A warm-up that proves too short is tried again at these multiples.
 _STRETCHES = 1, 4, 16
+# Toward a precision: the runs that are tried first, and the most work, in that of a default call.
+_PILOT_RUNS, _MOST_WORK = 400, 100
 
 
 def evaluate(
@@ -30,6 +34,7 @@ def evaluate(
     policy: Policy,
     *,
     method: str = "simulate",
+    precision: float | None = None,
     replications: int | None = None,
     horizon: int | None = None,
     rate_draws: int | None = None,
@@ -47,7 +52,9 @@ def evaluate(
             `batched` function, a torch module, or an object with `predict`.
         method: "simulate" is the conditional estimator over whole cycles: it charges each step its
             chance of failure. "horizon" is the paper's, which counts failures and stops dead.
-        replications: m. The default is as many as the kind of policy does in a few seconds.
+        precision: run until the interval's half-width is this share of the cost, such as 0.001.
+        replications: m. The default is as many as the kind of policy does in a few seconds. With
+            `precision` it is the cap on the work, by default a hundred times that.
         horizon: H, the steps in a run. For a policy that renews single parts, "simulate" adds a
             warm-up, and counts no fewer steps than that has.
         rate_draws: B, the runs in a replication when the rates are hidden, each with its own draw
@@ -64,23 +71,67 @@ def evaluate(
         1.19
     """
     system = load_system(system)
-    whole_cycles = checks.one_of("method", method, ("simulate", "horizon")) == "simulate"
-    if horizon is None:
-        horizon = _default_horizon(system, policy, whole_cycles)
-    settings: Any = {"common": common_random_numbers, "belief": belief, "threads": threads}
-    simulate = functools.partial(Simulator, system, horizon, whole_cycles=whole_cycles, **settings)
-    simulator, seed = simulate(), resolve_seed(seed)
-    draws = runs_per_replication(simulator, policy, rate_draws)
-    if replications is None:
-        replications = max(2, _default_runs(simulator, policy) // draws)
-    count = checks.count("replications", replications, minimum=2) * draws
-    for stretch in _STRETCHES:
-        simulator = simulate(stretch=stretch) if stretch > 1 else simulator
-        runs = simulator.run(policy, count, seed, progress)
-        result = summarize(runs, simulator.rates_are_drawn, method)
-        if not unsettled(runs, result.stderr):
-            break
-    return result
+    settings: Any = {"belief": belief, "threads": threads, "common": common_random_numbers}
+    sampler = Sampler(system, [policy], method, horizon, rate_draws, resolve_seed(seed), **settings)
+
+    def play(count: int) -> list[Sample]:
+        return [sampler.play(policy, count, progress)]
+
+    def width(samples: Sequence[Sample]) -> float:
+        result = samples[0].evaluation
+        return relative(result.interval[1] - result.cost, result.cost)
+
+    (sample,), warnings = sampler.repeat(play, width, precision, replications)
+    result = sample.evaluation
+    return dataclasses.replace(result, warnings=(*warnings, *result.warnings))
+
+
+class Sampler:
+    """Runs that suit some policies: as long as any needs, and as many as the slowest affords."""
+
+    def __init__(
+        self,
+        system: System,
+        policies: Sequence[Policy],
+        method: str,
+        horizon: int | None,
+        rate_draws: int | None,
+        seed: int,
+        **settings: Any,
+    ) -> None:
+        """`settings` are those of a `Simulator`."""
+        whole_cycles = checks.one_of("method", method, ("simulate", "horizon")) == "simulate"
+        if horizon is None:
+            horizon = max(_default_horizon(system, policy, whole_cycles) for policy in policies)
+        self._method, self._seed = method, seed
+        self._stretched = functools.cache(
+            functools.partial(Simulator, system, horizon, whole_cycles=whole_cycles, **settings)
+        )
+        simulator = self._stretched(stretch=1)
+        self._draws = min(runs_per_replication(simulator, each, rate_draws) for each in policies)
+        self._usual_runs = min(_default_runs(simulator, policy) for policy in policies)
+
+    def play(self, policy: Policy, replications: int, progress: Progress) -> Sample:
+        for stretch in _STRETCHES:
+            simulator = self._stretched(stretch=stretch)
+            runs = simulator.run(policy, replications * self._draws, self._seed, progress)
+            sample = sample_of(runs, simulator.rates_are_drawn, self._method)
+            if not (sample.is_too_short and runs.warming_up is not None):
+                break
+        return sample
+
+    def repeat(
+        self, play: Play, width: Width, precision: float | None, replications: int | None
+    ) -> tuple[list[Sample], tuple[str, ...]]:
+        """The samples, and a warning if they miss the `precision`."""
+        usual = max(2, self._usual_runs // self._draws)
+        if replications is not None:
+            replications = checks.count("replications", replications, minimum=2)
+        if precision is None:
+            return play(replications or usual), ()
+        most = replications or min(_MOST_WORK * usual, MAX_RUNS // self._draws)
+        first = min(most, usual, max(2, _PILOT_RUNS // self._draws))
+        return until_precise(play, width, precision, first, most)
 
 
 def resolve_seed(seed: int | None) -> int:

@@ -1,9 +1,10 @@
-"""When a simulated interval cannot be trusted: its runs are too short, or its failures too few."""
+"""When a simulated interval cannot be trusted, because the runs met too little risk."""
 
 import numpy as np
 
+from degrade_env.evaluation.length import UNSEEN_ERRORS
 from degrade_env.simulation.runs import Runs
-from degrade_env.support.quantiles import normal_cdf, normal_quantile, student_quantile
+from degrade_env.support.quantiles import normal_cdf, normal_quantile
 
 # Terms that add up to S, and whose squares add up to Q, carry as much as S² / Q equal ones.
 # Under this many, their sum is too skewed for Student's interval.
@@ -12,41 +13,9 @@ _ENOUGH_STEPS = 30
 _UNDERSTATEMENT = 30
 # The runs, counted from the riskiest, between which the tail's steepness is measured.
 _TAIL_RANKS = np.array([8, 48])
-# A bias of this many standard errors takes a 95% interval down to 92%.
-_UNSEEN_ERRORS = 0.5
-# The confidence that a change is no chance, and the share of the cost under which it is none.
-_SURE, _NO_CHANGE = 0.9995, 1e-5
 
 
-def warnings_for(runs: Runs, cost: float, stderr: float, rates_are_drawn: bool) -> tuple[str, ...]:
-    warnings = _about_failures(runs, cost, stderr)
-    if change := unsettled(runs, stderr):
-        warnings += (
-            f"the cost was still changing after the warm-up, by {change / cost:.2%} from its later "
-            "half to the steps that count. The long-run cost may lie outside the interval. Give a "
-            "longer horizon.",
-        )
-    # Each run's own ratio is biased by about as much as their mean differs from the pooled ratio.
-    bias = abs(runs.costs.sum() / runs.time.sum() - cost) if rates_are_drawn else 0.0
-    if bias > max(_UNSEEN_ERRORS * stderr, _NO_CHANGE * cost):
-        warnings += (
-            f"with hidden rates, runs this short bias the cost by about {bias:.2g}, which the "
-            "interval leaves out. Give a longer horizon.",
-        )
-    return warnings
-
-
-def unsettled(runs: Runs, stderr: float) -> float:
-    """How much the cost changed from late in the warm-up, if that is sure and matters; else 0."""
-    if runs.warming_up is None:
-        return 0.0
-    changes = runs.cost_rates - runs.warming_up
-    error = student_quantile(len(changes) - 1, _SURE) * changes.std(ddof=1) / len(changes) ** 0.5
-    change = float(changes.mean())
-    return change if abs(change) > max(error, stderr, _NO_CHANGE * runs.cost_rates.mean()) else 0.0
-
-
-def _about_failures(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
+def about_failures(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
     failures, price = float(runs.failures.sum()), abs(runs.failure_price) / float(runs.time.sum())
     if runs.squared_risk is None:
         # Counting can miss three failures altogether.
@@ -59,7 +28,7 @@ def _about_failures(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
     if _UNDERSTATEMENT * failures * price <= max(stderr, 1e-12 * cost) or not runs.squared_risk:
         return ()
     steps = failures**2 / runs.squared_risk
-    if steps >= _ENOUGH_STEPS and _unseen_failures(runs) * price <= _UNSEEN_ERRORS * stderr:
+    if steps >= _ENOUGH_STEPS and _unseen_failures(runs) * price <= UNSEEN_ERRORS * stderr:
         return ()
     basis = "steps" if steps < _ENOUGH_STEPS else "runs"
     return (
@@ -67,6 +36,33 @@ def _about_failures(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
         "and the true cost may be higher. Use at least a hundred times the replications or, "
         "for two slots with known rates, an exact cost.",
     )
+
+
+def failure_rate_interval(
+    runs: Runs, usual: tuple[float, float], stderr: float
+) -> tuple[float, float]:
+    """Student's `usual` interval where it holds. Else the count of breakdowns sets the limits."""
+    time, failures = float(runs.time.sum()), float(runs.failures.sum())
+    low, high = max(0.0, usual[0]), usual[1]
+    if runs.squared_risk is None:
+        has_enough = failures >= _ENOUGH_STEPS
+    else:
+        has_enough = failures**2 > _ENOUGH_STEPS * runs.squared_risk > 0
+    if not has_enough:
+        fewest, most = _poisson_interval(runs.breakdowns)
+        return min(low, fewest / time), max(high, most / time)
+    unseen = 0.0 if runs.squared_risk is None else _unseen_failures(runs) / time
+    return low, high + unseen if unseen > UNSEEN_ERRORS * stderr else high
+
+
+def _poisson_interval(count: float) -> tuple[float, float]:
+    """95%, by Byar's approximation."""
+
+    def end(events: float, z: float) -> float:
+        return float(events * (1 - 1 / (9 * events) + z / (3 * events**0.5)) ** 3)
+
+    z = float(normal_quantile(0.975))
+    return end(count, -z) if count >= 1 else 0.0, end(max(count, 0) + 1, z)
 
 
 def _unseen_failures(runs: Runs) -> float:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from degrade_env.model.acting.decision import price_list
 from degrade_env.model.ageing import AgeingCurve
 from degrade_env.model.system import System
 
@@ -51,5 +52,8 @@ def _numbers(system: System) -> dict[str, Any]:
         "ageing": AgeingCurve(system.ageing, 1.0).wear_at(_AGES),
         "part_variation": system.part_variation,
         "needed": system.tolerated,
-        "costs.inspect": [system.pays_to_inspect, system.costs.inspect or 0.0],
+        "costs.inspect": [
+            system.pays_to_inspect,
+            price_list(system).reading * system.pays_to_inspect,
+        ],
     }

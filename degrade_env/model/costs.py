@@ -25,7 +25,8 @@ class Costs:
             advice tries a range of prices, and all else takes it to be ten times c_p.
         setup: c_s, the part of c_p that is paid once a visit. It is needed to renew parts singly,
             at (c_p − c_s) / N each.
-        inspect: the price of reading one slot. If given, a slot is read only when asked.
+        inspect: the price of reading one slot. Under `renewal="all"` every slot is read at each
+            inspection. Under "parts", a slot is then read only when asked.
     """
 
     reallocate: float

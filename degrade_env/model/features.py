@@ -27,6 +27,8 @@ class Feature(Enum):
     SETS = "sets"
     REDUNDANCY = "needed"
     PAID_INSPECTION = "costs.inspect"
+    # The same field where all the parts go together. Every slot is then read, whatever the policy.
+    INSPECTION_PRICE = "costs.inspect of every slot"
 
 
 # Every method takes these in. The last three only word a result.
@@ -52,6 +54,9 @@ def features_in(system: Any) -> frozenset[Feature]:
             feature = Feature(name)
             if value != default:
                 used.add(feature)
+    if Feature.PAID_INSPECTION in used and Feature.SINGLE_RENEWALS not in used:
+        used.remove(Feature.PAID_INSPECTION)
+        used.add(Feature.INSPECTION_PRICE)
     return frozenset(used)
 
 

@@ -64,6 +64,11 @@ def save_system(system: System, path: PathLike) -> None:
 
 
 def as_fields(system: System) -> dict[str, Any]:
+    if not isinstance(system.law, str):
+        raise InputError(
+            "a file cannot hold a law of your own, which is code. Make this system in Python, "
+            'or store it with system.replace(law="gamma") and put your law back after loading'
+        )
     fields = dataclasses.asdict(
         system, dict_factory=lambda pairs: {key: v for key, v in pairs if v != _UNSAID.get(key)}
     )

@@ -3,7 +3,13 @@
 from degrade_env.model.features import Feature, Method
 
 # With only these, the wear in each slot is the whole state, and all the parts go together.
-_WEAR_IS_THE_STATE = {Feature.CORRELATION, Feature.SKEWED_LAW, Feature.GROUPS, Feature.SETS}
+_WEAR_IS_THE_STATE = {
+    Feature.CORRELATION,
+    Feature.SKEWED_LAW,
+    Feature.GROUPS,
+    Feature.SETS,
+    Feature.INSPECTION_PRICE,
+}
 _UNCERTAIN = {Feature.HIDDEN_RATES, Feature.READING_ERROR}
 _PARTS_HAVE_AGES = {Feature.AGEING, Feature.PART_VARIATION}
 _SINGLY = {Feature.SINGLE_RENEWALS}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from degrade_env.model.ageing import factor_at
-from degrade_env.model.laws import LAWS
+from degrade_env.model.laws import law_of
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Learner
 from degrade_env.support.arrays import Floats
@@ -137,7 +137,7 @@ def _deepest_dip(system: System, far: float) -> float:
     dip = 30 * spread**2 / float(system.drift.mean()) + _FAR_OUT * spread * math.sqrt(system.life)
     if not system.renews_parts:
         return dip
-    if LAWS[system.law].only_grows:
+    if law_of(system.law).only_grows:
         return 0.0
     # How far a walk ever goes against its drift is exponential.
     dips = (far * system.spread) ** 2 / np.maximum(4 * system.drift, 1e-100)

@@ -11,7 +11,8 @@ import numpy as np
 from degrade_env.model.ageing import MOST_VARIATION, Ageing, AgeingCurve, checked_ageing
 from degrade_env.model.costs import Costs as Costs
 from degrade_env.model.features import Feature, features_in, fields_of
-from degrade_env.model.laws import DEFAULT_LAW, LAWS
+from degrade_env.model.laws import DEFAULT_LAW, Law
+from degrade_env.model.laws.checking import checked_law
 from degrade_env.model.units import Units
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats, Integers
@@ -69,7 +70,8 @@ class System:
             kept positive.
         slots: names for the slots.
         gauge: how readings map to wear, for advice in the instrument's own terms.
-        law: the distribution of an increment: "wiener", "gamma" or "inverse-gaussian".
+        law: the distribution of an increment: "wiener", "gamma" or "inverse-gaussian"; or an object
+            with `only_grows = True` and `increment(mean, deviation)`, which gives SciPy's.
         reading_error: e, the standard deviation of a reading about the true wear, as one number or
             one for each slot.
         groups: lists of slot names. A part moves only within its list, and that of a slot in no
@@ -98,7 +100,8 @@ class System:
     rate_uncertainty: Sequence[float] | None = None
     slots: Sequence[str] | None = None
     gauge: Gauge | None = None
-    law: str = DEFAULT_LAW
+    # A user's object may have no hash.
+    law: str | Law = dataclasses.field(default=DEFAULT_LAW, hash=False)
     reading_error: float | Sequence[float] = 0.0
     groups: Sequence[Sequence[str]] | None = None
     ageing: Ageing = 1.0
@@ -110,8 +113,8 @@ class System:
 
     def __post_init__(self) -> None:
         size = len(checks.listed("rates", self.rates))
-        if not 2 <= size <= MAX_SLOTS:
-            raise InputError(f"rates must list from 2 to {MAX_SLOTS:,} slots, not {size:,}")
+        if not 1 <= size <= MAX_SLOTS:
+            raise InputError(f"rates must list from 1 to {MAX_SLOTS:,} slots, not {size:,}")
         # Tuples of floats keep a system hashable, and an environment's spec valid JSON.
         store(
             self,
@@ -126,7 +129,7 @@ class System:
                 "part_variation", self.part_variation, maximum=MOST_VARIATION
             ),
         )
-        _check_law(self.law, self.rates, self.volatilities)
+        store(self, law=checked_law(self.law, self.drift.tolist(), self.spread.tolist()))
         if self.rate_uncertainty is not None:
             uncertainty = checks.numbers("rate_uncertainty", self.rate_uncertainty, size)
             store(self, rate_uncertainty=uncertainty)
@@ -200,7 +203,8 @@ class System:
 
     @property
     def pays_to_inspect(self) -> bool:
-        return self.costs.inspect is not None
+        """Whether a slot is read only when that is asked and paid for."""
+        return self.renews_parts and self.costs.inspect is not None
 
     @property
     def tolerated(self) -> int:
@@ -294,17 +298,6 @@ def _checked_units(units: Any) -> Units | None:
     return units or None
 
 
-def _check_law(law: str, rates: Sequence[float], volatilities: Sequence[float]) -> None:
-    if not LAWS[checks.one_of("law", law, LAWS)].only_grows:
-        return
-    for slot, (rate, volatility) in enumerate(zip(rates, volatilities, strict=True)):
-        if volatility > 0 and rate == 0:
-            raise InputError(
-                f"rates[{slot}] is 0, and under the {law} law wear only grows, so it cannot "
-                f"vary: make volatilities[{slot}] 0 too"
-            )
-
-
 def _checked_error(value: Any, size: int) -> float | tuple[float, ...]:
     if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0):
         return checks.number("reading_error", value)
@@ -336,10 +329,8 @@ def _check_renewal(system: System) -> None:
                 "a breakdown costs costs.corrective − costs.preventive besides its new parts, so "
                 "corrective cannot be under preventive"
             )
-    if system.pays_to_inspect and not system.renews_parts:
-        raise InputError('costs.inspect needs an action for each slot: set renewal = "parts"')
     if system.pays_to_inspect and system.rate_uncertainty:
         raise InputError(
-            "costs.inspect cannot go with rate_uncertainty: the rates are learnt from a reading of "
-            "every slot at every inspection. Leave one of them out"
+            "costs.inspect cannot go with rate_uncertainty where parts are renewed singly: the "
+            "rates are learnt from a reading of every slot at every inspection. Leave one out"
         )

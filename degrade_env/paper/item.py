@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from degrade_env.support.parallel.workers import finish, on_one_thread
-from degrade_env.support.progress import Progress
+from degrade_env.support.parallel.workers import in_order
+from degrade_env.support.progress import Progress, part
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +36,10 @@ class Job:
     quick: bool
     progress: Progress
 
+    def part(self, index: int, parts: int) -> "Job":
+        return Job(self.seed, self.quick, part(self.progress, index, parts))
+
     def rows(self, compute: Callable[..., Any], cases: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
         """A row from `compute(*case)` for each case, in order, on all the workers."""
-        jobs = {
-            index: functools.partial(on_one_thread, compute, *case)
-            for index, case in enumerate(cases)
-        }
-        rows = {}
-        for index, row in finish(jobs):
-            rows[index] = row
-            self.progress(len(rows), len(jobs))
-        return pd.DataFrame(rows[index] for index in jobs)
+        jobs = [functools.partial(compute, *case) for case in cases]
+        return pd.DataFrame(in_order(jobs, self.progress))

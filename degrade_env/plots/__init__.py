@@ -5,6 +5,7 @@ from degrade_env.plots.fits import plot_fit
 from degrade_env.plots.forecasts import plot_forecast
 from degrade_env.plots.policies import plot_actions, plot_cost_surface
 from degrade_env.plots.studies import plot_final_regret, plot_regret_curves, plot_solvability
+from degrade_env.plots.sweeps import plot_sweep
 
 __all__ = [
     "plot_actions",
@@ -15,4 +16,5 @@ __all__ = [
     "plot_performance_profile",
     "plot_regret_curves",
     "plot_solvability",
+    "plot_sweep",
 ]

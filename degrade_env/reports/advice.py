@@ -35,6 +35,8 @@ def fields(
             | keyed(own, "renew", "placement", "price", "risk", "cost")
             for price, own in advice.by_price.items()
         ],
+        **keyed(advice, "max_failure_rate", "failure_rate", "failure_rate_interval"),
+        **keyed(advice, "implied_failure_price"),
         "visit": visit and visit.source,
         "warnings": advice.warnings,
     }
@@ -56,6 +58,9 @@ def headline(system: "de.System", advice: "de.Advice") -> str:
         return f"{failed}It depends on what a failure costs: {'; '.join(cases)}. Then {again}."
     doing, prices = _doing(system, advice), list(map(amount, advice.by_price))
     holds = f" That holds whether a failure costs {prices[0]} or {prices[-1]}." if prices else ""
+    cap, rates = advice.max_failure_rate, advice.failure_rate_interval
+    if cap is not None and rates is not None and rates[1] > cap:
+        holds = " It is not confirmed that this keeps failures under the cap."
     return f"{failed}{doing[0].upper()}{doing[1:]}, and {again}.{holds}"
 
 
@@ -165,6 +170,12 @@ def _about_the_policy(system: "de.System", advice: "de.Advice", words: Wording) 
     if "M" in advice.parameters:
         for what, rule in in_words(system, "threshold", advice.parameters):
             yield f"  {what.capitalize()} {rule}."
+    if advice.max_failure_rate is not None and advice.implied_failure_price is not None:
+        yield (
+            f"It has {advice.failure_rate:.3g} failures {words.per(1)}, for a cap of "
+            f"{advice.max_failure_rate:.4g}. That is as if a failure cost "
+            f"{amount(advice.implied_failure_price, 2)}."
+        )
     if system.groups is not None:
         groups = "; ".join(", ".join(group) for group in system.groups)
         yield f"Parts move only within these groups: {groups or 'none'}."

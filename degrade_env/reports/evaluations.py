@@ -26,20 +26,23 @@ def fields(result: "de.Evaluation") -> dict[str, Any]:
         "cycles",
         "inspection_cost",
         "warnings",
+        "failure_rate",
+        "failure_rate_interval",
     )
     if _is_exact(result):
         found |= keyed(result, "error", "reallocation_counts", "assumptions")
     return found
 
 
-def title_of(system_name: str, policy_name: str, parameters: Mapping[str, float]) -> str:
+def label_of(policy_name: str, parameters: Mapping[str, float]) -> str:
     settings = [f"{key} = {value:g}" for key, value in parameters.items()]
-    return ", ".join([f"{system_name}: {policy_name}", *settings])
+    return ", ".join([policy_name, *settings])
 
 
 def details(title: str, result: "de.Evaluation") -> Iterator[Block]:
-    yield Table(title, None, list(_rows(result)))
+    # Whoever reads no further than the cost has then seen them.
     yield from cautions(result.warnings)
+    yield Table(title, None, list(_rows(result)))
     yield from getattr(result, "assumptions", ())
 
 
@@ -60,6 +63,9 @@ def _rows(result: Any) -> Iterator[tuple[str, Any]]:
     yield "cost of failures", result.corrective_cost
     if result.inspection_cost > 0:
         yield "cost of readings", result.inspection_cost
+    low, high = result.failure_rate_interval
+    rates = between(low, high, 3)
+    yield "failures per unit of time", f"{figure(result.failure_rate, 3)} ({rates})"
     yield "failures per cycle", figure(result.failure_probability, 3)
     yield "mean cycle length", result.cycle_length
     yield "reallocations per cycle", result.reallocations_per_cycle

@@ -1,6 +1,7 @@
 """A tuned policy in words."""
 
 import degrade_env as de
+from degrade_env.model.acting.moves import can_move
 from degrade_env.model.units import Wording
 
 
@@ -24,7 +25,7 @@ def in_words(
         return f"reading {'falls' if gauge.decreasing else 'rises'} to {shown(gauge.reading(wear))}"
 
     widest = failure_level if "O" in parameters else parameters.get("M", failure_level)
-    if "L" in parameters and parameters["L"] < widest:
+    if "L" in parameters and parameters["L"] < widest and can_move(system):
         lines.append(
             ("reallocate", f"when the gap in wear between slots is over {shown(parameters['L'])}")
         )

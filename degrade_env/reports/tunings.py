@@ -5,7 +5,7 @@ from typing import Any
 
 import degrade_env as de
 from degrade_env.reports import evaluations
-from degrade_env.reports.blocks import Block, Table, figure
+from degrade_env.reports.blocks import Block, Table, cautions, figure, keyed
 from degrade_env.reports.policies import in_words, is_users
 
 
@@ -20,6 +20,7 @@ def fields(system: "de.System", family: str, optimizer: str, tuning: "de.Tuning"
         "optimizer": optimizer,
         "estimator": tuning.estimator,
         "parameters": tuning.parameters,
+        **keyed(tuning, "warnings", "max_failure_rate", "meets_cap", "implied_failure_price"),
     }
 
 
@@ -27,9 +28,20 @@ def details(
     name: str, system: "de.System", family: str, optimizer: str, tuning: "de.Tuning"
 ) -> Iterator[Block]:
     search = tuning.search
+    yield from cautions(w for w in tuning.warnings if w not in tuning.evaluation.warnings)
     title = f"{name}: {family}, tuned by {optimizer} in {search.replications:,} replications"
     yield Table(
         title, None, [*tuning.parameters.items(), *in_words(system, family, tuning.parameters)]
     )
     yield from evaluations.details("Its cost, from fresh simulation", tuning.evaluation)
-    yield f"The best value that it saw was {figure(search.best_observed)}, which is biased low."
+    if tuning.max_failure_rate is None:
+        yield f"The best value that it saw was {figure(search.best_observed)}, which is biased low."
+    elif tuning.meets_cap:
+        yield _about_the_cap(system, tuning.max_failure_rate, tuning.implied_failure_price)
+
+
+def _about_the_cap(system: "de.System", cap: float, price: float | None) -> str:
+    met = f"It meets the cap of {cap:.4g} failures per unit of time"
+    if price == system.costs.corrective:
+        return f"{met}, as the cheapest policy does anyway."
+    return f"{met}. That is as if a failure cost about {figure(price, 2)}."

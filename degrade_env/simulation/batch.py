@@ -15,7 +15,7 @@ from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.stages.normals import make_noise, scramble, scramble_by_copy, transform
 from degrade_env.simulation.stages.schedule import Schedule, Timetable, keep_schedule
 from degrade_env.simulation.stages.window import Window, keep_window
-from degrade_env.simulation.tally import STEPS
+from degrade_env.simulation.tally import CUT_OFF, STEPS
 from degrade_env.support.arrays import Flags, Floats, Integers, Observations
 from degrade_env.support.native.compiling import Call
 from degrade_env.support.native.structs import zeros
@@ -146,6 +146,8 @@ class Batch:
         self.finished = True
         if self._window is None:
             self._totals[:] = np.where(table.running[:, None], tally.T, table.totals)
+            if self.schedule.last_step > self.schedule.horizon:
+                self._totals[..., CUT_OFF] = table.running
         else:
             spans = np.diff(self._window.sums, axis=0).transpose(0, 2, 1)
             self._totals[:] = spans * (self.schedule.horizon / spans[-1, 0, STEPS])

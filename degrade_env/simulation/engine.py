@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from degrade_env.model.acting.carrying import carrying_out, make_carried, renew
+from degrade_env.model.features import Feature
 from degrade_env.model.methods import CONJUGATE_POSTERIOR, SIMULATION
 from degrade_env.model.observation import layout_of, observation_bounds
 from degrade_env.model.system import System
@@ -62,6 +63,7 @@ class Dynamics:
             raise InputError("costs.inspect cannot go with a belief, as with any hidden rates")
         self.singly = system.renews_parts if singly is None else singly
         self.system, self.learner = system, make_learner(system, belief)
+        self.features = system.features
         self.table = make_table(system, self.learner)
         self.mix, self.root = correlating(system)
         self.risk_model = make_risk_model(system) if conditional else None
@@ -140,6 +142,8 @@ class Engine:
             calls.append((inspection.inspect, self._inspecting))
         elif system.reading_error:
             calls.append((stages.read, block))
+        if Feature.INSPECTION_PRICE in dynamics.features:
+            calls.append((stages.count_every_reading, block))
         if self.posterior:
             calls += self.posterior.learning()
         if dynamics.singly or system.tolerated:

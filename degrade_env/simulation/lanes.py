@@ -11,7 +11,7 @@ import numpy as np
 
 from degrade_env.model.system import System
 from degrade_env.simulation.stages.schedule import Schedule, make_schedule
-from degrade_env.simulation.tally import STEPS
+from degrade_env.simulation.tally import CUT_OFF, STEPS
 from degrade_env.support.arrays import Floats
 
 # The tallies [span, run, entry] of the runs with these numbers, under a schedule.
@@ -32,7 +32,7 @@ def play_in_lanes(system: System, schedule: Schedule, count: int, play: Play) ->
         return None
     of_lane = make_schedule(system, math.ceil(schedule.horizon / lanes), True, False)
     tallies = play(of_lane, range(count * lanes)).reshape(count, lanes, -1)
-    if tallies[..., STEPS].max() >= of_lane.last_step:
+    if tallies[..., CUT_OFF].any():
         return None
     if schedule.last_step > schedule.horizon:
         return np.asarray(tallies.sum(axis=1)[None])

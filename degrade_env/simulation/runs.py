@@ -6,7 +6,9 @@ import numpy as np
 
 from degrade_env.model.system import System
 from degrade_env.simulation import tally
-from degrade_env.support.arrays import Floats
+from degrade_env.support.arrays import Flags, Floats
+
+_NEARLY_ALL = 1 - 1e-9
 
 
 class Runs(NamedTuple):
@@ -18,6 +20,10 @@ class Runs(NamedTuple):
         squared_risk: the sum of the chances' squares; None where failures are counted.
         noise: columns with the mean 0, which can serve as control variates.
         failure_price: what a failure costs beyond a replacement.
+        dearest_ending: the most that the end of a cycle, or a visit, can cost.
+        breakdowns: how many really happened, in all the runs.
+        cut_off: the runs that gave up waiting for their last cycle to end.
+        outlasting: the share of service that lies in lives too long for runs without cycles.
         warming_up: each run's cost rate late in its warm-up, if it had one.
     """
 
@@ -30,11 +36,21 @@ class Runs(NamedTuple):
     squared_risk: float | None
     noise: Floats
     failure_price: float
+    dearest_ending: float
+    breakdowns: float
+    cut_off: Flags
+    outlasting: float
     warming_up: Floats | None = None
 
     @classmethod
     def of(
-        cls, spans: Floats, system: System, prices: Floats, singly: bool, conditional: bool
+        cls,
+        spans: Floats,
+        system: System,
+        prices: Floats,
+        singly: bool,
+        conditional: bool,
+        outlasting: float,
     ) -> Self:
         """`spans` is [span, run, entry]. The last span counts, and any before it warms up."""
         events, totals = spans[..., : tally.RISK].copy(), spans[-1]
@@ -53,6 +69,10 @@ class Runs(NamedTuple):
         costs, time = events @ prices, events[..., tally.STEPS] * system.interval
         surcharge = prices[[tally.FAILURES, tally.FAILED_PARTS]].sum()
         events = events[-1]
+        # A policy that renews all the parts at every visit lets none grow old.
+        keeps_parts = totals[:, tally.RENEWED_PARTS].sum() < _NEARLY_ALL * system.size * (
+            replaced + failed
+        )
         return cls(
             time=time[-1],
             costs=costs[-1],
@@ -63,6 +83,10 @@ class Runs(NamedTuple):
             squared_risk=float(totals[:, tally.SQUARED_RISK].sum()) if by_chance else None,
             noise=totals[:, tally.NOISE : None if conditional else tally.NOISE],
             failure_price=float(surcharge - prices[tally.REPLACEMENTS].sum()),
+            dearest_ending=max(system.costs.corrective, system.costs.preventive),
+            breakdowns=float(failed),
+            cut_off=totals[:, tally.CUT_OFF] > 0,
+            outlasting=outlasting if keeps_parts else 0.0,
             warming_up=costs[0].sum(axis=1) / time[0] if len(spans) > 1 else None,
         )
 

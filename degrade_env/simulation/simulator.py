@@ -27,7 +27,7 @@ from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.lanes import play_in_lanes
 from degrade_env.simulation.runs import Runs
 from degrade_env.simulation.stages.schedule import Schedule, make_schedule
-from degrade_env.simulation.stages.window import without_cycles
+from degrade_env.simulation.stages.window import outlasting_share, without_cycles
 from degrade_env.simulation.tally import prices, tally_size
 from degrade_env.support import checks
 from degrade_env.support.arrays import Flags, Floats
@@ -55,6 +55,7 @@ class Setup(NamedTuple):
     dynamics: Dynamics
     schedule: Schedule
     prices: Floats
+    outlasting: float = 0.0
 
     def blank_totals(self, count: int) -> Floats:
         count = checks.count("replications × rate_draws", count, maximum=MAX_RUNS)
@@ -69,7 +70,9 @@ class Setup(NamedTuple):
 
     def as_runs(self, totals: Floats) -> Runs:
         dynamics, conditional = self.dynamics, self.dynamics.risk_model is not None
-        return Runs.of(totals, dynamics.system, self.prices, dynamics.singly, conditional)
+        return Runs.of(
+            totals, dynamics.system, self.prices, dynamics.singly, conditional, self.outlasting
+        )
 
 
 class Simulator:
@@ -106,15 +109,17 @@ class Simulator:
         if (key := (singly, by_failed_part)) not in self._setups:
             system, schedule = self.system, self._schedule
             table = prices(system, singly, by_failed_part)
+            outlasting = 0.0
             if singly and self._whole_cycles:
                 schedule = without_cycles(schedule, system, self._stretch)
+                outlasting = outlasting_share(system, schedule)
             elif by_failed_part:
                 # The paper's baseline renews in the interval that calls for it, even the last.
                 schedule = Schedule(self.horizon, self.horizon + 1, 1, (0, self.horizon))
             elif system.renews_parts and not (singly or system.pays_to_inspect):
                 system = system.replace(renewal="all")
             dynamics = Dynamics(system, self._belief, self._whole_cycles, singly)
-            self._setups[key] = Setup(dynamics, schedule, table)
+            self._setups[key] = Setup(dynamics, schedule, table, outlasting)
         return self._setups[key]
 
     def run(

@@ -8,7 +8,8 @@ from degrade_env.support.arrays import Floats
 
 # The entries of a tally. FAILURES counts breakdowns. Where parts are renewed singly, REPLACEMENTS
 # counts every visit, and otherwise just the planned ones. The RISK entries sum the chances of what
-# FAILURES and FAILED_PARTS count. From NOISE on come sums of the slots' noise, with the mean 0.
+# FAILURES and FAILED_PARTS count. CUT_OFF is 1 for a run that gave up on its last cycle. From NOISE
+# on come sums of the slots' noise, with the mean 0.
 (
     STEPS,
     REALLOCATIONS,
@@ -20,8 +21,9 @@ from degrade_env.support.arrays import Floats
     RISK,
     PART_RISK,
     SQUARED_RISK,
+    CUT_OFF,
     NOISE,
-) = range(11)
+) = range(12)
 # More slots than this share the sums of noise.
 NOISE_SUMS = 8
 # The kinds of cost.
@@ -34,7 +36,7 @@ def tally_size(system: System) -> int:
 
 
 def cost_keys(system: System) -> tuple[str, ...]:
-    return COST_KEYS[: _INSPECTING + system.pays_to_inspect]
+    return COST_KEYS[:_INSPECTING] if system.costs.inspect is None else COST_KEYS
 
 
 def prices(system: System, singly: bool = False, by_failed_part: bool = False) -> Floats:

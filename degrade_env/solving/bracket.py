@@ -140,7 +140,7 @@ def _bracketed(
     low = max(0.0, min(fresh.cost, bound.cost - _STANDARD_ERRORS * bound.stderr))
     return Solution(
         cost=fresh.cost,
-        bounds=(low, fresh.cost + _STANDARD_ERRORS * fresh.stderr),
+        bounds=(low, max(fresh.interval[1], fresh.cost + _STANDARD_ERRORS * fresh.stderr)),
         policy=policy,
         iterations=0,
         nodes=0,

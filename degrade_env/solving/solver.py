@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from degrade_env.evaluation.simulated import fixed_horizon, resolve_seed
+from degrade_env.model.acting.decision import standing_cost, without_standing_cost
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.methods import APPROXIMATE_OPTIMUM
 from degrade_env.model.system import System
@@ -56,7 +57,8 @@ def solve(
     system, method = load_system(system), checks.one_of("method", method, METHODS)
     effort = checks.number("effort", checks.positive("effort", effort), maximum=1_000)
     seed, threads = resolve_seed(seed), thread_count(threads)
-    return _solve(system, method, effort, seed, threads, progress, rivals=None)
+    found = _solve(without_standing_cost(system), method, effort, seed, threads, progress, None)
+    return _raised(found, standing_cost(system))
 
 
 def bound_with(system: System, rivals: Mapping[str, BuiltInPolicy], effort: float) -> Solution:
@@ -64,7 +66,25 @@ def bound_with(system: System, rivals: Mapping[str, BuiltInPolicy], effort: floa
 
     A policy is fitted only where the bound rests on it.
     """
-    return _solve(system, "auto", effort, 0, thread_count(None), silent, rivals)
+    bare = without_standing_cost(system)
+    found = _solve(bare, "auto", effort, 0, thread_count(None), silent, rivals)
+    return _raised(found, standing_cost(system))
+
+
+def _raised(solution: Solution, amount: float) -> Solution:
+    """With this added to every cost."""
+
+    def shifted(ends: tuple[float, float]) -> tuple[float, float]:
+        return ends[0] + amount, ends[1] + amount
+
+    return dataclasses.replace(
+        solution,
+        cost=solution.cost + amount,
+        bounds=shifted(solution.bounds),
+        interval=solution.interval and shifted(solution.interval),
+        bound=None if solution.bound is None else solution.bound + amount,
+        bound_interval=solution.bound_interval and shifted(solution.bound_interval),
+    )
 
 
 def _solve(

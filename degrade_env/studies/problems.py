@@ -6,6 +6,7 @@ from typing import Any
 
 from degrade_env.evaluation.simulated import evaluate
 from degrade_env.model.files import as_fields
+from degrade_env.model.laws import DEFAULT_LAW
 from degrade_env.model.methods import EXACT_COST
 from degrade_env.model.system import System
 from degrade_env.policies.base import Policy
@@ -16,6 +17,7 @@ from degrade_env.solving.exact.thresholds import exact_cost
 from degrade_env.studies.boxes.black_box import Problem as Problem
 from degrade_env.studies.score import EXACT, SIMULATED, Score
 from degrade_env.support.arrays import Floats
+from degrade_env.support.fingerprint import fingerprint
 from degrade_env.tuning.black_box import BlackBox
 from degrade_env.tuning.catalogue import load_family
 from degrade_env.tuning.families import PolicyFamily
@@ -42,7 +44,10 @@ class Maintenance:
 
     @property
     def fields(self) -> dict[str, Any]:
-        return as_fields(self.system)
+        if isinstance(law := self.system.law, str):
+            return as_fields(self.system)
+        # A study must only tell whether the system has changed, and never makes it again.
+        return as_fields(self.system.replace(law=DEFAULT_LAW)) | {"law": fingerprint(law)}
 
     @property
     def space(self) -> Space:

@@ -10,7 +10,8 @@ from typing import Any, overload
 import gymnasium
 import numpy as np
 
-from degrade_env.evaluation.estimates import contributions, mean_with_interval, summarize
+from degrade_env.evaluation.estimates import sample_of
+from degrade_env.evaluation.pairing import Estimate, paired_difference, paired_gap
 from degrade_env.model.system import System
 from degrade_env.policies.agents.adapter import Player
 from degrade_env.policies.base import BuiltInPolicy, Policy
@@ -120,16 +121,19 @@ def benchmark(  # type: ignore[misc]
 def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> BenchmarkScore:
     how["episodes"] = how["episodes"] or task.episodes
     runs, drawn = _play(task, policy, progress, **how), bool(task.system.rate_uncertainty)
-    own, rows = contributions(runs, drawn), references_for(task).rows
-    rivals = reference_shares(task, how["episodes"], how["seed"])
+    sample, rows = sample_of(runs, drawn, "simulate"), references_for(task).rows
+    own = _rounded(sample.contributions)
+    shares = reference_shares(task, how["episodes"], how["seed"])
+    rivals = {name: _rounded(rival) for name, rival in shares.items()}
     best = min((r for r in rows if is_heuristic(r["policy"])), key=lambda row: row["cost"])
-    difference, _, interval = mean_with_interval(_rounded(own) - _rounded(rivals[best["policy"]]))
-    gaps = {name: _paired_gap(own, rival) for name, rival in rivals.items()}
+    difference, least, most = paired_difference(own, rivals[best["policy"]])
+    gaps = {name: paired_gap(own, rival) for name, rival in rivals.items()}
     # The best reference is the likeliest to be correlated with a good agent.
     anchor = min((row for row in rows if row["policy"] in gaps), key=lambda row: row["cost"])
     gap, low, high = _gap_to_limit(gaps[anchor["policy"]], anchor, rows[-1])
     libraries = {name: metadata.version(name) for name in ("degrade-env", "gymnasium", "numpy")}
-    result, times = summarize(runs, drawn, "simulate"), 1 + gaps[REPLACEMENT_ONLY][1] / 100
+    result = sample.evaluation
+    times = 1 + gaps[REPLACEMENT_ONLY][1] / 100
     if times > _FAR_WORSE and not isinstance(policy, BuiltInPolicy):
         hint = (
             f"this policy costs at least {times:.2g} times as much as replacement alone. If it was "
@@ -142,7 +146,7 @@ def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> Benchm
         evaluation=result,
         heuristic=best["policy"],
         difference=difference,
-        difference_interval=interval,
+        difference_interval=(least, most),
         limit=rows[-1]["policy"],
         gap=gap,
         gap_interval=(low, high),
@@ -186,17 +190,7 @@ def _rounded(shares: Floats) -> Floats:
     return shares.astype(np.float32).astype(np.float64)
 
 
-def _paired_gap(own: Floats, rival: Floats) -> tuple[float, float, float]:
-    own, rival = _rounded(own), _rounded(rival)
-    ratio = own.mean() / rival.mean() if rival.any() else math.nan
-    _, _, (low, high) = mean_with_interval((own - ratio * rival) / (rival.mean() or 1))
-    gap, half_width = 100 * float(ratio - 1), 100 * (high - low) / 2
-    return gap, gap - half_width, gap + half_width
-
-
-def _gap_to_limit(
-    to_anchor: tuple[float, float, float], anchor: Reference, limit: Reference
-) -> tuple[float, float, float]:
+def _gap_to_limit(to_anchor: Estimate, anchor: Reference, limit: Reference) -> Estimate:
     """The gap to the anchor, carried on to the limit with the errors of all three."""
     if not limit["cost"] > 0:
         return math.inf, 0.0, math.inf

@@ -13,3 +13,9 @@ def silent(done: float, total: float) -> None:
 def part(progress: Progress, index: int, parts: int) -> Progress:
     """The progress of one of several equal parts, as progress of the whole."""
     return lambda done, total: progress(index + done / total, parts)
+
+
+def open_ended(progress: Progress, index: int) -> Progress:
+    """That of one of an unknown number of parts. Each fills half of what is left."""
+    left = 0.5**index
+    return lambda done, total: progress(1 - left + left * done / total / 2, 1)

@@ -1,5 +1,6 @@
 """A family of policies on a system, as an objective for any optimizer."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import numpy as np
 
 import degrade_env.support.own_optimizers  # noqa: F401
-from degrade_env.evaluation.estimates import contributions
+from degrade_env.evaluation.estimates import contributions, failure_contributions
+from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulated import (
     evaluate,
     fixed_horizon,
@@ -30,6 +32,25 @@ from optimizers.registry import Factory
 ESTIMATORS = {"conditional": "simulate", "paper": "horizon"}
 
 
+@dataclass(frozen=True)
+class Penalty:
+    """What a search adds to a cost for its rate of failures, to keep that under a cap.
+
+    It is `scale` × log(1 + (rate / `knee`)²). Its slope is a price of a failure that grows with the
+    rate, so the search is drawn to one rate however the cost bends. Past the knee it grows slowly,
+    so that risky policies, whose rates are millions of times too high, do not swamp a surrogate.
+    """
+
+    knee: float
+    scale: float
+
+    def at(self, rate: float) -> float:
+        return self.scale * math.log1p((rate / self.knee) ** 2)
+
+    def price(self, rate: float) -> float:
+        return self.scale * 2 * rate / (self.knee**2 + rate**2)
+
+
 @dataclass(frozen=True, eq=False)
 class BlackBox:
     """An estimator of the cost as an objective: all that an optimizer sees of a system."""
@@ -41,6 +62,7 @@ class BlackBox:
     belief: Belief | None = None
     threads: int | None = None
     estimator: str = "conditional"
+    penalty: Penalty | None = None
 
     def __post_init__(self) -> None:
         checks.one_of("estimator", self.estimator, ESTIMATORS)
@@ -50,6 +72,19 @@ class BlackBox:
         policy = self.family.policy_at(self.family.space.sample(1, np.random.default_rng(0))[0])
         brief: Any = {"method": ESTIMATORS[self.estimator], "replications": 2, "horizon": 1}
         evaluate(self.system, policy, belief=self.belief, seed=0, **brief)
+
+    def evaluation_at(self, point: Floats, seed: int, common: bool = False) -> Evaluation:
+        """From `evaluate`'s usual work. A horizon that was made longer holds for it too."""
+        is_longer = self.horizon is not None and self.horizon > fixed_horizon(self.system)
+        return evaluate(
+            self.system,
+            self.family.policy_at(point),
+            horizon=self.horizon if is_longer else None,
+            belief=self.belief,
+            seed=seed,
+            common_random_numbers=common,
+            threads=self.threads,
+        )
 
     def objective(self) -> "Estimator":
         simulator = Simulator(
@@ -120,4 +155,8 @@ class Estimator:
         costs = runs.cost_rates
         if self.box.estimator == "conditional":
             costs = contributions(runs, self.simulator.rates_are_drawn)
+        if penalty := self.box.penalty:
+            rates = failure_contributions(runs, self.simulator.rates_are_drawn)
+            rate = float(rates.mean())
+            costs = costs + penalty.at(rate) + penalty.price(rate) * (rates - rate)
         return np.asarray(costs.reshape(-1, draws).mean(axis=1))

@@ -10,6 +10,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from degrade_env.model.features import Feature
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
@@ -190,6 +192,48 @@ def load_family(
     return dataclasses.replace(
         members, build=functools.partial(ThresholdPolicy, imbalance=imbalance)
     )
+
+
+def bounded_family(
+    family: str | PolicyFamily | Rule,
+    system: System,
+    imbalance: str,
+    bounds: Mapping[str, Range] | None,
+) -> tuple[PolicyFamily, list[PolicyFamily]]:
+    """The family within a user's `bounds` for some of its parameters, and its plateaus there."""
+    if not isinstance(bounds, Mapping | None):
+        raise InputError(f'bounds must be by name, as in {{"M": (8, 12)}}; not {bounds!r}')
+    given = {name: _checked_range(name, ends) for name, ends in (bounds or {}).items()}
+    if given and isinstance(family, Rule):
+        family = PolicyFamily(family, given)
+    members = load_family(family, system, imbalance)
+    for name in given:
+        checks.one_of("parameter in bounds", name, members.bounds)
+    members = narrowed(members, **given) if given else members
+    for lesser, greater in members.ordered if given else ():
+        if members.bounds[lesser][0] > members.bounds[greater][1]:
+            raise InputError(f"the bounds leave no policy with {lesser} ≤ {greater}")
+    if given and isinstance(family, str) and family in CATALOGUE:
+        # A number that the policy refuses should show now, and not in the midst of the search.
+        for corner in zip(*members.bounds.values(), strict=True):
+            members.policy_at(np.array(corner))
+    plateaus = plateaus_of(family, members, system)
+    return members, [each for each in plateaus if _is_allowed(each, given)]
+
+
+def _checked_range(name: str, ends: Any) -> Range:
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise InputError(f"the bounds of {name} must be a pair (low, high), not {ends!r}")
+    low, high = (checks.number(f"a bound of {name}", end, minimum=-checks.LARGEST) for end in ends)
+    if low > high:
+        raise InputError(f"the bounds of {name} must have the lower first, not {low:g}, {high:g}")
+    return low, high
+
+
+def _is_allowed(plateau: PolicyFamily, limits: Mapping[str, Range]) -> bool:
+    bounds = plateau.bounds
+    is_within = all(bounds[name][1] <= high for name, (_, high) in limits.items())
+    return is_within and all(bounds[a][0] <= bounds[b][1] for a, b in plateau.ordered)
 
 
 def plateaus_of(name: object, family: PolicyFamily, system: System) -> list[PolicyFamily]:

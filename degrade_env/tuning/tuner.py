@@ -1,30 +1,39 @@
 """Tuning a family of policies with any optimizer."""
 
-from collections.abc import Iterable, Sequence
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
 
 import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulated import (
-    evaluate,
     resolve_seed,
 )
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Belief
 from degrade_env.policies.base import BuiltInPolicy, Policy
-from degrade_env.support.progress import Progress, silent
-from degrade_env.tuning.black_box import BlackBox
-from degrade_env.tuning.catalogue import load_family, plateaus_of
+from degrade_env.policies.compiler.rule import Rule
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
+from degrade_env.support.progress import Progress, part, silent
+from degrade_env.tuning.black_box import BlackBox, Penalty
+from degrade_env.tuning.capping import PENALISED_SEARCHES, about_the_cap, meets, search_within
+from degrade_env.tuning.catalogue import bounded_family, load_family, plateaus_of
 from degrade_env.tuning.families import PolicyFamily
-from degrade_env.tuning.plateaus import search_plateaus
+from degrade_env.tuning.plateaus import batches_of, joined, search_plateaus
+from degrade_env.tuning.starts import search_from, split_start
 from optimizers.driver import Result, interrupts_keep
-from optimizers.protocol import Batch
+from optimizers.protocol import Batch, SettingError, whole
 from optimizers.registry import Factory
 
 PAPER_BUDGET = 10_300
 DEFAULT_OPTIMIZER = "zoom"
+_MOST_INTERVALS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +46,12 @@ class Tuning:
         evaluation: its cost from fresh simulation. This is the figure to report.
         search: the optimizer's history, its time, and the best value that it observed.
         estimator: what the optimizer saw, "conditional" or "paper".
+        warnings: why the result is not what was asked for, or cannot be trusted.
+        max_failure_rate: the cap on breakdowns per unit of time, if there was one.
+        meets_cap: whether fresh runs put the whole interval of the rate under any cap.
+        implied_failure_price: about the `costs.corrective` at which this policy would be the
+            cheapest without the cap. It is the system's own if the cap does not bind, and None
+            unless a cap is met.
     """
 
     policy: Policy
@@ -44,6 +59,10 @@ class Tuning:
     evaluation: Evaluation
     search: Result
     estimator: str = "paper"
+    warnings: tuple[str, ...] = ()
+    max_failure_rate: float | None = None
+    meets_cap: bool = True
+    implied_failure_price: float | None = None
 
 
 class Tuned(NamedTuple):
@@ -86,16 +105,18 @@ def tune(
 
 def optimize(
     system: SystemLike,
-    family: str | PolicyFamily = "threshold",
+    family: str | PolicyFamily | Rule = "threshold",
     *,
     optimizer: str | Factory = DEFAULT_OPTIMIZER,
     budget: int = PAPER_BUDGET,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    max_failure_rate: float | None = None,
     imbalance: str = "max-gap",
     estimator: str = "conditional",
     horizon: int | None = None,
     rate_draws: int | None = None,
     belief: Belief | None = None,
-    start: Iterable[Batch] = (),
+    start: Policy | Mapping[str, float] | Iterable[Batch] = (),
     seed: int | None = None,
     threads: int | None = None,
     progress: Progress = silent,
@@ -105,17 +126,20 @@ def optimize(
     Args:
         system: a `System`, a preset's name or the path of a system file.
         family: "threshold", "slot-aware", "filtered", "system-replacement", "component-
-            replacement", "opportunistic", "renewing", "idling", or a `PolicyFamily`.
+            replacement", "opportunistic", "renewing", "idling"; a `PolicyFamily`; or a `rule`.
         optimizer: a name, `module:Class`, or a class. `functools.partial` changes its settings.
         budget: the most replications that the search may use.
+        bounds: (low, high) for any of the parameters by name, in place of the family's own.
+        max_failure_rate: keep to policies with at most this many breakdowns per unit of time.
         imbalance: φ, for the threshold family.
         estimator: "conditional" is the default of `evaluate`. "paper" counts failures over a fixed
             horizon, which is far noisier, and blind to those that are rare.
         horizon: H, the steps in a replication: 1,000, or more if components are long-lived.
         rate_draws: B, the draws of hidden rates in a replication.
         belief: draw hidden rates from this, in place of the system's prior.
-        start: earlier observations of this family on this system, which count toward the budget.
-            After Ctrl-C, they are the `batches` of the `KeyboardInterrupt`.
+        start: a member of the family, or its numbers by name, which the answer must then beat in a
+            race. Or earlier observations of this family on this system, which count toward the
+            budget; after Ctrl-C, they are the `batches` of the `KeyboardInterrupt`.
         seed: the same seed gives the same result.
         threads: the default is every core.
         progress: called now and then with the work done and the whole of it.
@@ -126,12 +150,76 @@ def optimize(
         1.19
     """
     system, seed = load_system(system), resolve_seed(seed)
-    members = load_family(family, system, imbalance)
+    members, plateaus = bounded_family(family, system, imbalance, bounds)
     box = BlackBox(system, members, horizon, rate_draws, belief, threads, estimator)
-    plateaus = plateaus_of(family, members, system)
-    search = search_plateaus(box, plateaus, optimizer, budget, seed, progress, start)
+    whole("budget", budget)
+    batches, point = split_start(start, members, plateaus)
+    if max_failure_rate is not None:
+        cap = checks.positive("max_failure_rate", max_failure_rate)
+        return _capped(box, plateaus, optimizer, budget, seed, progress, batches, point, cap)
+    search = search_from(point, box, plateaus, optimizer, budget, seed, progress, batches)
     policy = members.policy_at(search.point)
     # The search draws from generators spawned from the seed, never from the seed's own.
-    with interrupts_keep(lambda: [step.batch for step in search.history]):
-        fresh = evaluate(system, policy, belief=belief, seed=seed, threads=threads)
-    return Tuning(policy, members.parameters_at(search.point), fresh, search, estimator)
+    with interrupts_keep(lambda: batches_of([search])):
+        fresh = box.evaluation_at(search.point, seed)
+    parameters = members.parameters_at(search.point)
+    return Tuning(policy, parameters, fresh, search, estimator, fresh.warnings)
+
+
+def _capped(
+    box: BlackBox,
+    plateaus: Sequence[PolicyFamily],
+    optimizer: str | Factory,
+    budget: int,
+    seed: int,
+    progress: Progress,
+    batches: Sequence[Batch],
+    start: Floats | None,
+    cap: float,
+) -> Tuning:
+    if box.estimator != "conditional":
+        raise InputError('max_failure_rate needs estimator="conditional", which sees rare failures')
+    system, family, searches = box.system, box.family, PENALISED_SEARCHES + 1
+    earlier = sum(np.size(batch.values) for batch in batches)
+    share = (budget - earlier) // searches
+    # A later search can start only from observations without a penalty.
+    plain = list(batches)
+
+    def search(penalty: Penalty | None, number: int) -> Result:
+        own = dataclasses.replace(box, penalty=penalty)
+        how = plateaus, optimizer, share + earlier * (number == 0), seed + number
+        report = part(progress, number, searches)
+        try:
+            found = search_from(start, own, *how, report, batches if number == 0 else ())
+        except SettingError as error:
+            shared = f"under a cap, the budget is shared among {searches} searches"
+            raise SettingError(f"{shared}. For each, {error}") from None
+        if number == 0:
+            plain[:] = batches_of([found])
+        return found
+
+    def measure(point: Floats, number: int) -> Evaluation:
+        return box.evaluation_at(point, seed + number, common=True)
+
+    usual_cost = max(system.costs.preventive, 1e-30) / (system.life * system.interval)
+    with interrupts_keep(lambda: plain):
+        answer, results = search_within(cap, search, measure, usual_cost, start)
+    fresh = answer.evaluation
+    is_met = meets(fresh, cap)
+    warnings = about_the_cap(fresh, cap, "member of this family")
+    if fresh.failure_rate * system.interval >= _MOST_INTERVALS:
+        warnings += (
+            "most intervals end in a failure, and one counts once however long it lay unnoticed. "
+            "So this rate says how often you inspect, and not how safe the policy is.",
+        )
+    return Tuning(
+        policy=family.policy_at(answer.point),
+        parameters=family.parameters_at(answer.point),
+        evaluation=fresh,
+        search=joined(results, answer.point),
+        estimator=box.estimator,
+        warnings=warnings + fresh.warnings,
+        max_failure_rate=cap,
+        meets_cap=is_met,
+        implied_failure_price=system.costs.corrective + answer.price if is_met else None,
+    )

@@ -195,7 +195,7 @@ def tunings(monkeypatch, tmp_path):
     monkeypatch.setenv("DEGRADE_CACHE", str(tmp_path / "cache"))
     systems = []
 
-    def tune(chooser):
+    def tune(chooser, neighbour):
         systems.append(chooser.system)
         parameters = {"L": 5.0, "M": 11.0}
         policy, family = de.ThresholdPolicy(5.0, 11.0), "threshold"

@@ -22,6 +22,7 @@ def tread(*depths):
     return dict(zip(CAR.slots, depths, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("depths", "sets", "renewed"),
     [

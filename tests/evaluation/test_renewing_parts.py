@@ -42,6 +42,7 @@ def test_reference_costs(system, limits, cost, stderr):
     assert_agrees(de.evaluate(system, de.OpportunisticPolicy(*limits), seed=0), cost, stderr)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "mix",
     [
@@ -169,7 +170,6 @@ def test_the_environment_pays_what_evaluate_reports():
         (lambda: CAR.replace(sets=[["FL", "FX"]]), "FX"),
         (lambda: CAR.replace(sets=[["FL", "FR"], ["FL"]]), "twice"),
         (lambda: CAR.replace(needed=5), "needed"),
-        (lambda: priced(TIRE, inspect=1), "renewal"),
         (lambda: de.evaluate(CAR, de.RenewingPolicy(99, 2, 2, idle=1)), "at most 0 failed"),
         (lambda: de.evaluate(TIRE, de.OpportunisticPolicy(1, 2, 2)), "renewal"),
         (lambda: de.evaluate(CAR, lambda wear: [0, 1]), "5 integers"),

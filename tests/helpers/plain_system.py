@@ -67,6 +67,7 @@ class PlainSystem:
         self.reallocate(moves)
         self.wear_on()
         self.read(asked)
+        asked = asked | (not system.renews_parts)
 
         price = costs.reallocate * moves + (costs.inspect or 0) * asked.sum(axis=1)
         failed = self.wear >= system.failure_level

@@ -39,6 +39,10 @@ def with_feature(system, feature):
         Feature.SETS: {"sets": [system.slot_names[:2]]},
         Feature.REDUNDANCY: {"needed": system.size - 1},
         Feature.PAID_INSPECTION: SINGLY | {"costs": de.Costs(1, 10, 40, setup=3, inspect=0.1)},
+        Feature.INSPECTION_PRICE: {
+            "costs": de.Costs(1, 10, 40, setup=3, inspect=0.2),
+            "renewal": "all",
+        },
     }
     return system.replace(**changes[feature])
 

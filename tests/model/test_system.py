@@ -26,8 +26,8 @@ corrective = 100
     [
         ({"rates": [2, math.nan]}, r"rates\[1\] must be a finite"),
         ({"rates": [2, -1]}, r"rates\[1\] must be at least 0"),
-        ({"rates": [2]}, "from 2 to 1,000 slots"),
-        ({"rates": [1] * 1001}, "from 2 to 1,000 slots"),
+        ({"rates": []}, "from 1 to 1,000 slots"),
+        ({"rates": [1] * 1001}, "from 1 to 1,000 slots"),
         ({"rates": "2, 1"}, "rates must be a list"),
         ({"rates": [0, 0]}, "rates are too small"),
         ({"rates": [1e-9, 1e-9]}, "rates are too small"),

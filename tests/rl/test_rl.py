@@ -72,6 +72,7 @@ def test_the_adapter_passes_on_options_statistics_and_attributes(mode):
     assert (adapter.get_attr("level", [1]), adapter.has_attr("level")) == ([3], False)
 
 
+@pytest.mark.slow
 def test_episode_returns_reach_the_log():
     envs = SB3VecEnv(gym.make_vec("degrade_env/Pumps-v0", 4, max_episode_steps=10))
     model = PPO("MlpPolicy", VecNormalize(envs), n_steps=32, batch_size=128, n_epochs=1).learn(128)

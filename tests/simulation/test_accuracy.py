@@ -58,7 +58,9 @@ def one_step(law, variation, ageing, correlation, rooms=None):
 
 # A table's own rows are right to 1e-6. Under ageing two rows are blended, which is right to 1e-4.
 # A tail's relative error is that times its logarithm.
-@pytest.mark.parametrize(("ageing", "tolerance"), [(1, 1e-6), (1.7, 2e-4)])
+@pytest.mark.parametrize(
+    ("ageing", "tolerance"), [(1, 1e-6), pytest.param(1.7, 2e-4, marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("variation", [0.02, 0.6, 3])
 @pytest.mark.parametrize("law", ["gamma", "inverse-gaussian"])
 class TestAgainstSciPy:

@@ -81,6 +81,7 @@ def test_a_whole_search_is_exact_and_a_short_one_only_lower(groups):
     assert values[0].mean() < values[-1].mean() - 0.3
 
 
+@pytest.mark.slow
 def test_a_beam_that_holds_every_branch_is_exact():
     system = SHORT.replace(failure_level=9)
     # No weights means no penalty, and a rate of 0 none outside the beam either.

@@ -39,6 +39,7 @@ def advise(
     corrective_cost: Annotated[
         list[float] | None, Option(help="The price of a failure. Repeat it to try several.")
     ] = None,
+    max_failure_rate: options.MaxFailureRate = None,
     policy: Annotated[
         Path | None, Option(metavar="FILE", help="Follow a policy that solve saved.")
     ] = None,
@@ -71,6 +72,7 @@ def advise(
             worn,
             readings=visit or read,
             failure_prices=corrective_cost,
+            max_failure_rate=max_failure_rate,
             policy=policy,
             cache=cache,
             seed=seed,

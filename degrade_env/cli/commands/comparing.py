@@ -44,9 +44,7 @@ def compare(
     ] = None,
     report: options.Report = None,
     jobs: options.Jobs = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")
-    ] = None,
+    scheduler: options.Scheduler = None,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
 ) -> None:

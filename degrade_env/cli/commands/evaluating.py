@@ -7,14 +7,20 @@ from typer import Option
 import degrade_env as de
 from degrade_env.cli import options
 from degrade_env.cli.output import show_blocks, show_json, working
-from degrade_env.cli.policies import STORED_HELP, named_numbers, named_policy
+from degrade_env.cli.policies import (
+    STORED_HELP,
+    named_family,
+    named_numbers,
+    named_policy,
+    split_numbers,
+)
 from degrade_env.cli.systems import opened_system
-from degrade_env.reports import evaluations, tunings
+from degrade_env.reports import comparisons, evaluations, tunings
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
-from degrade_env.support.users_code import load_object
 
 _POLICY_HELP = f"{options.FAMILY_HELP}; adaptive; optimal; {STORED_HELP}."
+_AGAINST_HELP = "A policy to compare with, as in slot-aware,L=7,k=2.5. Repeat it for several."
 _METHOD_HELP = (
     "simulate (the conditional estimator), horizon (the paper's estimator) or exact (two slots)."
 )
@@ -31,12 +37,16 @@ def evaluate(
     idle: Annotated[int | None, Option("--F", help="Leave so many fast slots idle.")] = None,
     policy: Annotated[str, Option(help=_POLICY_HELP)] = "threshold",
     numbers: options.Numbers = None,
+    against: Annotated[list[str] | None, Option(metavar="POLICY", help=_AGAINST_HELP)] = None,
     imbalance: options.Imbalance = "max-gap",
     method: Annotated[str | None, Option(help=_METHOD_HELP)] = None,
     lattice: Annotated[
         float | None, Option(help="Exact, with increments rounded up to this.")
     ] = None,
-    replications: Annotated[int | None, Option(help="m, the runs to simulate.")] = None,
+    precision: options.Precision = None,
+    replications: Annotated[
+        int | None, Option(help="m, the runs to simulate; with --precision, the most.")
+    ] = None,
     horizon: options.Horizon = None,
     rate_draws: options.RateDraws = None,
     known_rates: options.KnownRates = False,
@@ -46,48 +56,69 @@ def evaluate(
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
 ) -> None:
-    """The long-run cost of a policy, with its uncertainty."""
+    """The long-run cost of a policy, with its uncertainty; or of several, side by side."""
     system = _system(name, known_rates)
     method = method or ("simulate" if lattice is None else "exact")
     is_exact = checks.one_of("method", method, ("simulate", "horizon", "exact")) == "exact"
     if lattice is not None and not is_exact:
         raise InputError("--lattice goes with --method exact")
+    if is_exact and (against or precision is not None):
+        raise InputError("--against and --precision go with simulation, not with --method exact")
+    flags = {"L": gap, "M": level, "k": margin, "O": worn, "H": steps, "S": vague, "F": idle}
+    policy, parameters = split_numbers(policy)
+    apart = {key: value for key, value in flags.items() if value is not None}
+    apart |= named_numbers("--set", numbers)
+    for key in parameters.keys() & apart.keys():
+        raise InputError(f"{key} is given twice: after the policy's name, and by a flag")
+    parameters |= apart
+    settings: Any = {"method": method, "precision": precision, "replications": replications}
+    settings |= {"horizon": horizon, "rate_draws": rate_draws, "seed": seed, "threads": threads}
     with working("evaluating") as progress:
-        flags = {"L": gap, "M": level, "k": margin, "O": worn, "H": steps, "S": vague, "F": idle}
-        parameters = {key: value for key, value in flags.items() if value is not None}
-        parameters |= named_numbers("--set", numbers)
         chosen = named_policy(policy, system, parameters, imbalance, seed, normalizer)
-        result = (
-            de.evaluate_exactly(system, chosen, lattice=lattice)
-            if is_exact
-            else de.evaluate(
-                system,
-                chosen,
-                method=method,
-                replications=replications,
-                horizon=horizon,
-                rate_draws=rate_draws,
-                seed=seed,
-                common_random_numbers=crn,
-                threads=threads,
-                progress=progress,
+        if against:
+            policies = {evaluations.label_of(policy, parameters): chosen}
+            _add_rivals(policies, against, system, imbalance, seed)
+            comparison = de.compare_policies(system, policies, progress=progress, **settings)
+        elif is_exact:
+            result: de.Evaluation = de.evaluate_exactly(system, chosen, lattice=lattice)
+        else:
+            result = de.evaluate(
+                system, chosen, common_random_numbers=crn, progress=progress, **settings
             )
-        )
     if as_json:
-        return show_json(evaluations.fields(result))
-    show_blocks(evaluations.details(evaluations.title_of(name, policy, parameters), result))
+        show_json(comparisons.fields(comparison) if against else evaluations.fields(result))
+    elif against:
+        show_blocks(comparisons.details(name, comparison))
+    else:
+        title = f"{name}: {evaluations.label_of(policy, parameters)}"
+        show_blocks(evaluations.details(title, result))
+
+
+def _add_rivals(
+    policies: dict[str, Any], rivals: list[str], system: "de.System", imbalance: str, seed: int
+) -> None:
+    for words in rivals:
+        name, numbers = split_numbers(words)
+        if (label := evaluations.label_of(name, numbers)) in policies:
+            raise InputError(f"the policy {label} is given twice")
+        own_imbalance = imbalance if name == "threshold" else "max-gap"
+        try:
+            policies[label] = named_policy(name, system, numbers, own_imbalance, seed, None)
+        except InputError as error:
+            hint = "Its numbers follow its name here, as in slot-aware,L=7,k=2.5"
+            raise InputError(f"--against {words}: {error}. {hint}") from None
 
 
 def optimize(
     name: options.SystemName,
-    optimizer: Annotated[
-        str, Option(help="A name from `degrade optimizers`, or module:Class.")
-    ] = "zoom",
+    optimizer: options.Optimizer = "zoom",
     budget: options.Budget = 10_300,
     family: options.Family = "threshold",
-    bounds: Annotated[
-        list[str] | None, Option(metavar="NAME=LOW:HIGH", help="For each number of your own rule.")
+    bounds: options.Bounds = None,
+    start: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="A policy to start from: L=5,M=11")
     ] = None,
+    max_failure_rate: options.MaxFailureRate = None,
     imbalance: options.Imbalance = "max-gap",
     estimator: Annotated[
         str, Option(help="What the optimizer sees: conditional or paper.")
@@ -105,9 +136,13 @@ def optimize(
     if plot is not None and family != "threshold":
         raise InputError("--plot draws the cost over (L, M), so it needs --policy threshold")
     with working(f"tuning with {optimizer}") as progress:
+        members, limits = named_family(family, bounds)
         tuning = de.optimize(
             system,
-            _family(family, bounds),
+            members,
+            bounds=limits,
+            start=named_numbers("--start", start) or (),
+            max_failure_rate=max_failure_rate,
             optimizer=optimizer,
             budget=budget,
             imbalance=imbalance,
@@ -126,17 +161,6 @@ def optimize(
         from degrade_env.plots import plot_cost_surface, style
 
         style.save(plot_cost_surface(system, tuning), plot)
-
-
-def _family(name: str, bounds: list[str] | None) -> Any:
-    if bounds and ":" not in name:
-        raise InputError("--bounds goes with a rule of your own, given as --policy module:name")
-    if not bounds:
-        return name
-    build = load_object("rule", name)
-    if not callable(build):
-        raise InputError(f"--bounds goes with a rule, and {name} is {build!r}")
-    return de.PolicyFamily(build, named_numbers("--bounds", bounds, count=2))
 
 
 def _system(name: str, known_rates: bool) -> "de.System":

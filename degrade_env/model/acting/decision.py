@@ -4,6 +4,7 @@ Parts are renewed, then perhaps reallocated, and after the interval some slots m
 environment takes that as one of three integers, or where parts are renewed singly as a row.
 """
 
+import dataclasses
 import itertools
 from typing import Any, NamedTuple, Self
 
@@ -32,6 +33,20 @@ def price_list(system: System, singly: bool | None = None) -> PriceList:
     if system.renews_parts if singly is None else singly:
         visit, part = costs.visit_and_part(system.size)
     return PriceList(visit, part, costs.reallocate, costs.inspect or 0.0)
+
+
+def standing_cost(system: System) -> float:
+    """Per unit of time, what every policy pays to read every slot at each inspection."""
+    if system.pays_to_inspect:
+        return 0.0
+    return system.size * price_list(system).reading / system.interval
+
+
+def without_standing_cost(system: System) -> System:
+    """It changes no decision, so a solver leaves it out and adds it to its answer."""
+    if system.pays_to_inspect or system.costs.inspect is None:
+        return system
+    return system.replace(costs=dataclasses.replace(system.costs, inspect=None))
 
 
 class Decision(NamedTuple):

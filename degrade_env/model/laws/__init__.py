@@ -13,8 +13,13 @@ class Law(Protocol):
     only_grows: bool
 
     def increment(self, mean: Any, deviation: Any) -> Any:
-        """SciPy's distribution with this mean and standard deviation, which may be arrays."""
+        """SciPy's distribution with this mean and standard deviation. Ours take arrays too."""
 
 
 DEFAULT_LAW = "wiener"
 LAWS: dict[str, Law] = {"wiener": wiener, "gamma": gamma, "inverse-gaussian": inverse_gaussian}
+
+
+def law_of(law: str | Law) -> Law:
+    """From a system's field, which holds a name or the user's own object."""
+    return LAWS[law] if isinstance(law, str) else law

@@ -8,14 +8,17 @@ against z, and z against that. Both depend on the slot through the variation σ�
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy import uint64
 
-from degrade_env.model.laws import LAWS
+from degrade_env.model.laws import LAWS, Law, law_of
+from degrade_env.model.laws.checking import tried_increment
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Learner
 from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import InputError
 from degrade_env.support.native.compiling import compiled, helper
 from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector
 from degrade_env.support.native.vector_math import log, multiply_add
@@ -39,6 +42,8 @@ _LARGEST_LOG, _HALVINGS = 200.0, 42
 # under the highest: `_WIDEST` at most, and half that at the variation `_HALF_WIDE`. Rows that
 # are blended must span nearly the same, so it grows slowly. Any below it are searched for.
 _MARGIN_CELLS, _WIDEST, _HALF_WIDE = 384, 16.0, 0.75
+# How far a table of a user's law may be from it, in the chance of any increment.
+_WORST_CHANCE_ERROR = 1e-4
 _ONE = uint64(1)
 
 
@@ -65,7 +70,7 @@ class LawTable(Struct):
 
 def make_table(system: System, learner: Learner | None = None) -> LawTable | None:
     varies = system.spread > 0
-    if not (LAWS[system.law].only_grows and varies.any()):
+    if not (law_of(system.law).only_grows and varies.any()):
         return None
     if learner is None and system.ageing == 1:
         variations = system.spread / np.where(varies, system.drift, 1.0)
@@ -87,13 +92,19 @@ def make_table(system: System, learner: Learner | None = None) -> LawTable | Non
     return _table(system.law, ladder, np.empty(0, np.int64), rungs.start)
 
 
-def _table(law: str, variations: list[float], rows: Integers, first_rung: int) -> LawTable:
+def _table(law: str | Law, variations: list[float], rows: Integers, first_rung: int) -> LawTable:
     from scipy.special import log_ndtr
 
-    logs = np.array([_row(law, variation) for variation in variations])
-    margins, lowest_logs, cells = map(
-        np.array, zip(*(_margin_row(law, v) for v in variations), strict=True)
-    )
+    if isinstance(law, str):
+        logs = np.array([_row(law, variation) for variation in variations])
+        ways_back = [_margin_row(law, variation) for variation in variations]
+    else:
+        logs = np.array([_users_row(_ByIdentity(law), variation) for variation in variations])
+        # A user's law may have an upper end, near which z is no smooth function of the logarithm.
+        # So this way back starts at the highest, and every margin is searched for.
+        beyond = np.full(_MARGIN_CELLS + 1, HIGHEST + 1)
+        ways_back = [(beyond, row[-1], 1.0) for row in logs]
+    margins, lowest_logs, cells = map(np.array, zip(*ways_back, strict=True))
     return LawTable(logs, margins, log_ndtr(-margins), lowest_logs, cells, rows, first_rung)
 
 
@@ -118,12 +129,48 @@ def _margin_row(law: str, variation: float) -> tuple[Floats, float, float]:
 def _row(law: str, variation: float) -> Floats:
     if variation < _LEAST_VARIATION:
         return np.log1p(variation * _NODES)
+    half_width = min(_LARGEST_LOG, 2 * HIGHEST * variation * (1 + 2 * variation))
+    return _log_quantiles(LAWS[law].increment(1.0, variation), half_width)
+
+
+class _ByIdentity:
+    """A key for a cache, from an object that may have no hash."""
+
+    def __init__(self, law: Law) -> None:
+        self.law = law
+
+    def __hash__(self) -> int:
+        return id(self.law)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ByIdentity) and other.law is self.law
+
+
+@functools.lru_cache(maxsize=4096)
+def _users_row(key: _ByIdentity, variation: float) -> Floats:
+    """It is held against the law halfway between the nodes."""
+    if variation < _LEAST_VARIATION:
+        return np.log1p(variation * _NODES)
     from scipy.special import ndtr
 
-    multiple = LAWS[law].increment(1.0, variation)
+    multiple = tried_increment(key.law, 1.0, variation)
+    logs = _log_quantiles(multiple, _LARGEST_LOG)
+    halfway = (9 * (logs[1:-2] + logs[2:-1]) - logs[:-3] - logs[3:]) / 16
+    errors = multiple.cdf(np.exp(halfway)) - ndtr((_NODES[1:-2] + _NODES[2:-1]) / 2)
+    if not np.abs(errors[logs[:-3] > 1 - _LARGEST_LOG]).max(initial=0) < _WORST_CHANCE_ERROR:
+        raise InputError(
+            f"law.increment(1, {variation:.6g}) has jumps or gaps that its table cannot follow. "
+            "A law must be continuous, with a density that has no holes"
+        )
+    return logs
+
+
+def _log_quantiles(multiple: Any, half_width: float) -> Floats:
+    """At the nodes, within ± `half_width`."""
+    from scipy.special import ndtr
+
     # SciPy's inverse Gaussian quantiles give up far short of these tails, so bisect for them.
     split, tails = int((_NODES < 0).sum()), ndtr(-np.abs(_NODES))
-    half_width = min(_LARGEST_LOG, 2 * HIGHEST * variation * (1 + 2 * variation))
     logs = np.zeros(len(_NODES))
     for halving in range(1, _HALVINGS):
         lower, upper = np.split(np.exp(logs), [split])

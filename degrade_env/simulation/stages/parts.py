@@ -2,7 +2,7 @@
 
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.simulation.block import Block
-from degrade_env.simulation.tally import FAILURES, REALLOCATIONS, REPLACEMENTS, STEPS
+from degrade_env.simulation.tally import FAILURES, READINGS, REALLOCATIONS, REPLACEMENTS, STEPS
 from degrade_env.support.native.compiling import inlined, stage
 
 
@@ -30,6 +30,12 @@ def wear_out(block: Block) -> None:
         for copy in range(block.copies):
             wear[copy] = worn = wear[copy] + gained[copy]
             failed[copy] = (failed[copy] if slot else 0) | has_failed(block, worn)
+
+
+@stage
+def count_every_reading(block: Block) -> None:
+    for copy in range(block.copies):
+        block.tally[READINGS, copy] += block.size
 
 
 @stage

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from degrade_env.model.ageing import factor_at
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
-from degrade_env.model.system import System
+from degrade_env.model.system import MAX_LIFE, System
 from degrade_env.simulation.stages.normals import CYCLE_STRIDE, Noise
 from degrade_env.simulation.tally import REALLOCATIONS, REPLACEMENTS
 from degrade_env.support.native.compiling import stage
@@ -21,6 +21,8 @@ from degrade_env.support.native.structs import IntVector, Matrix, Struct
 _PATIENCE = 50
 # That is the life of a part whose factor is this many standard deviations low.
 _SLOW_PART = 3.0
+# With redundancy it waits at least this many times as long as the slowest slots could carry on.
+_STANDBY_PATIENCE = 3
 
 
 class Schedule(NamedTuple):
@@ -42,7 +44,18 @@ def make_schedule(system: System, horizon: int, whole_cycles: bool, common: bool
     wander = math.sqrt(max(0.0, system.step_covariance.mean())) / float(system.drift.mean())
     slow = system.curve.age_at(system.failure_level / factor_at(-_SLOW_PART, system.part_variation))
     overrun = math.ceil(_PATIENCE * min(1 + slow / system.drift.mean() + wander**2, 1e6))
+    overrun = max(overrun, math.ceil(_STANDBY_PATIENCE * _life_on_standby(system, float(slow))))
     return Schedule(horizon, horizon + overrun * whole_cycles, CYCLE_STRIDE if common else 1)
+
+
+def _life_on_standby(system: System, age: float) -> float:
+    """The intervals in which the `needed` slowest slots would bring every part to this age.
+
+    It is 0 where that would take too long to wait for.
+    """
+    drift = float(sum(sorted(system.drift)[: system.size - system.tolerated]))
+    total_age = system.size * age
+    return total_age / drift if total_age < MAX_LIFE * drift else 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from degrade_env.model.ageing import factor_at
 from degrade_env.model.system import System
 from degrade_env.simulation.stages.normals import Noise
 from degrade_env.simulation.stages.schedule import Schedule
@@ -22,6 +23,8 @@ from degrade_env.support.native.structs import Cube, IntVector, Struct
 _LIVES, _SLOWEST_LIVES, _SHARE = 50, 6, 0.25
 # A slot's own life counts for no more than this many of the system's.
 _SLOWEST = 100
+# Normal scores: of a part's factor, and of the noise in its wear over a life.
+_FACTORS, _NOISE = np.linspace(-9, 5, 57)[:, None], np.linspace(-5, 6, 23)
 
 
 def slowest_life(system: System) -> float:
@@ -40,6 +43,24 @@ def without_cycles(schedule: Schedule, system: System, stretch: int = 1) -> Sche
     horizon, first = max(schedule.horizon, 2 * ramp), ramp // 2
     cuts = first, first + ramp, first + ramp + horizon
     return Schedule(horizon, cuts[-1] + ramp, schedule.stride, cuts, ramp)
+
+
+def outlasting_share(system: System, schedule: Schedule) -> float:
+    """The share of service that lies in lives too long for the counted steps to have met them.
+
+    For a renewal process with the life L, that is E(L − t)⁺ / E L at the time t, which is also
+    about how far its rate is from the long-run one. Slots count by how fast they use up parts.
+    """
+    dispersion = float((system.spread**2).sum() / system.drift.sum())
+    half = _NOISE * math.sqrt(dispersion) / 2
+    level = system.failure_level / factor_at(_FACTORS, system.part_variation)
+    lives = system.curve.age_at((half + np.sqrt(half**2 + level)) ** 2)
+    weights = np.exp(-(_FACTORS**2 + _NOISE**2) / 2)
+    times = np.linspace(schedule.cuts[1], schedule.cuts[2], 5) + schedule.ramp / 2
+    drifts, counts = np.unique(system.drift, return_counts=True)
+    beyond = [(weights * (lives - drift * times[:, None, None]).clip(0)).sum() for drift in drifts]
+    mean_beyond = np.average(beyond, weights=drifts * counts) / len(times)
+    return float(mean_beyond / (weights * lives).sum())
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,8 @@ least c_p / N with its share of a visit. So a step costs at least c_p Σμδ / (
 
 A part of age a and factor f is still working with a chance of at most exp(−(fΛ(a) − D)² / (2 f² κ
 Λ(a))), once fΛ(a) > D, where κ is the largest σ²/μ. That is Chernoff's bound, and it holds under
-all three laws. A is the integral of that chance over a, plus the largest step, averaged over f.
+our three laws. For any other that only grows, it holds with the largest mean increment added to κ
+(Maurer, 2003). A is the integral of that chance over a, plus the largest step, averaged over f.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ from degrade_env.model.wear.belief import draw_drifts, make_learner
 from degrade_env.solving.bounds.lower_bound import Bound
 from degrade_env.support.arrays import Floats
 
-_RATE_DRAWS = 2_000
+_RATE_DRAWS, _AGES = 2_000, 200
 # Normal scores: of the factor, and of how far the mean wear has passed D.
 _FACTORS, _PASSED = np.linspace(-7, 7, 57)[:, None], np.linspace(0, 9, 181)
 
@@ -37,6 +38,9 @@ def _for_drift(system: System, drift: Floats) -> float:
         return 0.0  # Such a slot can undo wear without using up any age.
     dispersion = float((system.spread[drift > 0] ** 2 / drift[drift > 0]).max())
     level = system.failure_level / factor_at(_FACTORS, system.part_variation)
+    if not isinstance(system.law, str):
+        ages = np.linspace(0, system.curve.age_at(level.max() + system.failure_level), _AGES)
+        dispersion += (system.curve.wear_at(ages + drift.max()) - system.curve.wear_at(ages)).max()
     half = _PASSED * dispersion**0.5 / 2
     # The age at which the chance has fallen to exp(−score² / 2). Sums from the left err upward.
     ages = system.curve.age_at((half + np.sqrt(half**2 + level)) ** 2)

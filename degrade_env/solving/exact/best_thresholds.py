@@ -13,6 +13,7 @@ import numpy as np
 from scipy import optimize
 from scipy.special import ndtri
 
+from degrade_env.model.acting.decision import without_standing_cost
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.policies.rules.threshold import SystemReplacement, ThresholdPolicy
@@ -59,7 +60,7 @@ def best_thresholds(
         reallocate: False keeps to policies that only replace.
         progress: called now and then with the work done and the whole of it.
     """
-    system = load_system(system)
+    system = without_standing_cost(load_system(system))
     model = two_slot_model(system)
     coarse, *finer = refinements(model, model.detail(0.5))
     levels = _levels(system, model)

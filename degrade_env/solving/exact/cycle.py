@@ -54,10 +54,13 @@ class Cycle:
         return float(self.costs_by_kind.sum())
 
     @property
+    def unseen_failures(self) -> float:
+        """For one step, those of the mass that was neglected, at the greatest risk it can run."""
+        return self._negligible * float(self._regions.risk.max()) / self.steps
+
+    @property
     def unseen_cost(self) -> float:
-        """What the mass that was neglected would add to `cost`, at the greatest risk it can run."""
-        risk = self._negligible * float(self._regions.risk.max())
-        return risk * self._costs.corrective / self.steps
+        return self.unseen_failures * self._costs.corrective
 
     def reallocation_counts(self) -> tuple[float, ...]:
         """The chance of 0, 1, 2, … reallocations in a cycle; the last entry is "or more"."""

@@ -4,10 +4,12 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from degrade_env.evaluation.result import Evaluation
+from degrade_env.model.acting.decision import standing_cost
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.methods import EXACT_COST
 from degrade_env.model.system import System
@@ -66,6 +68,14 @@ class ExactEvaluation(Evaluation):
     assumptions: tuple[str, ...] = ()
 
 
+class Converged(NamedTuple):
+    """The cycle on a grid that is fine enough, its cost's error, and that on the one before."""
+
+    cycle: Cycle
+    error: float
+    coarser: Cycle
+
+
 def evaluate_exactly(
     system: SystemLike, policy: Policy, *, lattice: float | None = None
 ) -> ExactEvaluation:
@@ -84,9 +94,11 @@ def evaluate_exactly(
         1.596
     """
     system = load_system(system)
-    cycle, error = converged_cycle(system, policy, lattice)
+    cycle, error, coarser = converged_cycle(system, policy, lattice)
     by_kind = (cycle.costs_by_kind / system.interval).tolist()
-    cost, endings = sum(by_kind), cycle.failures + cycle.replacements
+    cost = sum(by_kind) + standing_cost(system)
+    endings = cycle.failures + cycle.replacements
+    failure_rate = cycle.failures / (cycle.steps * system.interval)
     return ExactEvaluation(
         cost=cost,
         stderr=0.0,
@@ -94,6 +106,9 @@ def evaluate_exactly(
         reallocation_cost=by_kind[0],
         preventive_cost=by_kind[1],
         corrective_cost=by_kind[2],
+        inspection_cost=standing_cost(system),
+        failure_rate=failure_rate,
+        failure_rate_interval=_failure_rate_interval(system, cycle, coarser),
         failure_probability=cycle.failures / endings,
         cycle_length=cycle.steps * system.interval / endings,
         reallocations_per_cycle=cycle.reallocations / endings,
@@ -106,9 +121,17 @@ def evaluate_exactly(
     )
 
 
+def _failure_rate_interval(system: System, cycle: Cycle, coarser: Cycle) -> tuple[float, float]:
+    """By its change from the grid before, and by the mass that was neglected."""
+    fine, coarse = (each.failures / each.steps / system.interval for each in (cycle, coarser))
+    error = abs(fine - coarse) + cycle.lost * fine
+    return max(0.0, fine - error), fine + error + cycle.unseen_failures / system.interval
+
+
 def exact_cost(system: System, policy: Policy, lattice: float | None = None) -> float:
     """The cost alone, which is quicker."""
-    return converged_cycle(system, policy, lattice)[0].cost / system.interval
+    cycle = converged_cycle(system, policy, lattice).cycle
+    return cycle.cost / system.interval + standing_cost(system)
 
 
 def two_slot_model(system: System) -> UnitModel:
@@ -116,17 +139,15 @@ def two_slot_model(system: System) -> UnitModel:
     return unit_model(system)
 
 
-def converged_cycle(
-    system: System, policy: Policy, lattice: float | None = None
-) -> tuple[Cycle, float]:
-    """The cycle on a grid that is fine enough, and the error of its cost per unit of time."""
+def converged_cycle(system: System, policy: Policy, lattice: float | None = None) -> Converged:
     model, costs = two_slot_model(system), system.costs
     if lattice is not None:
         if not isinstance(policy, ThresholdPolicy):
             raise InputError("the paper's lattice needs a threshold policy (L, M)")
         grid = _lattice(system, model, lattice)
         cycle = Cycle(grid, threshold_regions(grid, *_limits(system, policy)), costs)
-        return cycle, (cycle.lost * cycle.cost + cycle.unseen_cost) / system.interval
+        error = cycle.lost * cycle.cost + cycle.unseen_cost
+        return Converged(cycle, error / system.interval, cycle)
 
     regions_on, detail = _regions(system, model, policy)
     grids = list(refinements(model, detail))
@@ -142,7 +163,7 @@ def converged_cycle(
             error += STICKY_ERROR * max(change, last_change) - change
             tolerance = _STICKY_TOLERANCE
         if error <= tolerance * cost + rounding:
-            return fine, error / system.interval
+            return Converged(fine, error / system.interval, coarse)
         if fine.unseen_cost > tolerance * max(cost, coarse.cost) + rounding:
             raise GridTooCoarse("a failure is so dear that the cost hangs on rounding errors")
         last_change = change

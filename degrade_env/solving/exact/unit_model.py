@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from degrade_env.model.dynamics import fastest_first
 from degrade_env.model.features import Feature, Method
-from degrade_env.model.laws import LAWS
+from degrade_env.model.laws import Law, law_of
 from degrade_env.model.system import System
 from degrade_env.model.wear.noise import lower_root
 from degrade_env.support.arrays import Floats
@@ -25,10 +25,10 @@ FARTHEST = 37.0
 class Increment:
     """One slot's wear in one interval, and its normal score z = Φ⁻¹(F(wear))."""
 
-    def __init__(self, law: str, mean: float, deviation: float) -> None:
+    def __init__(self, law: str | Law, mean: float, deviation: float) -> None:
         self._mean, self._deviation = mean, deviation
         is_linear = law == "wiener" or deviation == 0
-        self._law: Any = None if is_linear else LAWS[law].increment(mean, deviation)
+        self._law: Any = None if is_linear else law_of(law).increment(mean, deviation)
 
     def score(self, wear: Floats) -> Floats:
         if self._law is None:
@@ -76,7 +76,8 @@ class UnitModel:
         self.spread = system.spread[self.order] / system.failure_level
         self.correlation = system.correlation_matrix[np.ix_(self.order, self.order)]
         self.root = lower_root(self.correlation * np.outer(self.spread, self.spread))
-        self.is_normal, self.only_grows = system.law == "wiener", LAWS[system.law].only_grows
+        self.is_normal = system.law == "wiener"
+        self.only_grows = law_of(system.law).only_grows
         moments = zip(self.drift.tolist(), self.spread.tolist(), strict=True)
         self.increments = [Increment(system.law, *pair) for pair in moments]
 

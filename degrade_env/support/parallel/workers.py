@@ -1,10 +1,11 @@
 """Running jobs in processes on this machine, or on a Dask cluster."""
 
 import contextlib
+import functools
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -15,11 +16,13 @@ from threadpoolctl import threadpool_limits
 from degrade_env.support import checks
 from degrade_env.support.installation import require_extra
 from degrade_env.support.parallel.threads import thread_count
+from degrade_env.support.progress import Progress
 
 Key = TypeVar("Key")
 Outcome = TypeVar("Outcome")
 
 _CLUSTER: ContextVar[Any] = ContextVar("cluster", default=None)
+_IS_OPEN: ContextVar[bool] = ContextVar("is_open", default=False)
 # Thread limits and torch's generator belong to the process, and a Dask worker has many threads.
 _ONE_AT_A_TIME = threading.RLock()
 
@@ -35,7 +38,19 @@ def on_one_thread(work: Callable[..., Outcome], *arguments: Any) -> Outcome:
 
 @contextlib.contextmanager
 def workers(jobs: int | None, scheduler: str | None = None) -> Iterator[None]:
-    """Where `finish` runs: on `jobs` processes, one for each core by default, or on a cluster."""
+    """Where `finish` runs: on `jobs` processes, one for each core by default, or on a cluster.
+
+    Within another of these, the default is to keep its workers.
+    """
+    with contextlib.ExitStack() as stack:
+        if not (_IS_OPEN.get() and jobs is None and scheduler is None):
+            stack.enter_context(_opened(jobs, scheduler))
+            stack.callback(_IS_OPEN.reset, _IS_OPEN.set(True))
+        yield
+
+
+@contextlib.contextmanager
+def _opened(jobs: int | None, scheduler: str | None) -> Iterator[None]:
     if scheduler is None:
         jobs = thread_count(None) if jobs is None else checks.count("jobs", jobs, maximum=1024)
         pool = joblib.parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1)
@@ -82,6 +97,16 @@ def finish(
             # After Ctrl-C, joblib would warn of the jobs that it cancels.
             warnings.simplefilter("ignore", UserWarning)
             results.close()
+
+
+def in_order(jobs: Sequence[Callable[[], Outcome]], progress: Progress) -> list[Outcome]:
+    """Their results, each worked out on one thread."""
+    numbered = {index: functools.partial(on_one_thread, job) for index, job in enumerate(jobs)}
+    results = {}
+    for index, result in finish(numbered):
+        results[index] = result
+        progress(len(results), len(jobs))
+    return [results[index] for index in numbered]
 
 
 def _keyed(key: Key, job: Callable[[], Any]) -> tuple[Key, Any]:

@@ -1,0 +1,91 @@
+"""When runs are too short for their cost to be the long-run one, and how far off it may be."""
+
+from typing import NamedTuple
+
+from degrade_env.simulation.runs import Runs
+from degrade_env.support.arrays import Floats
+from degrade_env.support.quantiles import student_quantile
+
+# A bias of this many standard errors takes a 95% interval down to 92%.
+UNSEEN_ERRORS = 0.5
+# The confidence that a change is no chance, and the share of the cost under which it is none.
+_SURE, NO_CHANGE = 0.9995, 1e-5
+# A cost that is still changing may go on to change by this many times as much.
+_FURTHER_CHANGE = 4
+# With fewer visits in a run, the fading of its ends does not hide where it started.
+_ENOUGH_VISITS = 8
+_NEGLIGIBLE_SHARE = 1e-4
+
+
+class Shortfall(NamedTuple):
+    """The long-run cost may be this much `lower` or `higher` than the runs' own interval says."""
+
+    warning: str
+    lower: float
+    higher: float
+
+
+def shortfall_of(runs: Runs, cost: float, stderr: float) -> Shortfall | None:
+    if runs.warming_up is None:
+        return _cut_off(runs, cost, stderr)
+    return (
+        _few_visits(runs)
+        or _outlasted(runs, cost, stderr)
+        or _unsettled(runs, runs.warming_up, cost, stderr)
+    )
+
+
+def _cut_off(runs: Runs, cost: float, stderr: float) -> Shortfall | None:
+    """An unfinished cycle may go on for ever at no price, or end at once at the dearest."""
+    time, count = runs.time.sum(), int(runs.cut_off.sum())
+    lower = cost * float(runs.time[runs.cut_off].sum() / time)
+    higher = count * runs.dearest_ending / float(time)
+    if max(lower, higher) <= UNSEEN_ERRORS * stderr:
+        return None
+    warning = (
+        f"{count:,} of {len(runs.time):,} runs were cut off in a cycle that would not end, so the "
+        "cost leaves out the price of its ending, and the interval was widened for that. Give a "
+        "longer horizon."
+    )
+    return Shortfall(warning, lower, higher)
+
+
+def _few_visits(runs: Runs) -> Shortfall | None:
+    """Each run may have counted one too many, or too few."""
+    visits = runs.cycles / len(runs.time)
+    if visits >= _ENOUGH_VISITS:
+        return None
+    warning = (
+        f"a run saw only {visits:.2g} visits, too few for a long-run cost, and the interval was "
+        "widened for that. Give a longer horizon."
+    )
+    one_visit = runs.dearest_ending / float(runs.time.mean())
+    return Shortfall(warning, one_visit, one_visit)
+
+
+def _outlasted(runs: Runs, cost: float, stderr: float) -> Shortfall | None:
+    """The runs cannot show this: long lives that they never drew leave no trace in them."""
+    doubt = runs.outlasting * cost
+    if doubt <= max(UNSEEN_ERRORS * stderr, _NEGLIGIBLE_SHARE * cost):
+        return None
+    warning = (
+        f"{100 * runs.outlasting:.2g}% of the parts' service falls in lives that outlast these "
+        "runs, so their cost is not yet the long-run one, and the interval was widened for that. "
+        "Give a much longer horizon."
+    )
+    return Shortfall(warning, doubt, doubt)
+
+
+def _unsettled(runs: Runs, warming_up: Floats, cost: float, stderr: float) -> Shortfall | None:
+    changes = runs.cost_rates - warming_up
+    error = student_quantile(len(changes) - 1, _SURE) * changes.std(ddof=1) / len(changes) ** 0.5
+    change = float(changes.mean())
+    if abs(change) <= max(error, stderr, NO_CHANGE * cost):
+        return None
+    warning = (
+        f"the cost was still changing after the warm-up, by {change / cost:.2%} from its later "
+        "half to the steps that count, and the interval was widened for that. Give a longer "
+        "horizon."
+    )
+    doubt = _FURTHER_CHANGE * abs(change)
+    return Shortfall(warning, doubt, doubt)

@@ -1,0 +1,52 @@
+"""Simulating until an interval is narrow enough.
+
+To stop at the first narrow interval would favour samples that have missed a rare, dear run. So the
+size jumps to what the last sample says is needed, with some to spare, and nothing stops while the
+cost of failures rests on too little.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from degrade_env.evaluation.estimates import Sample
+from degrade_env.support import checks
+
+# A sample of each policy, in so many replications.
+Play = Callable[[int], list[Sample]]
+# The half-width that is to be narrowed, as a share of the cost.
+Width = Callable[[Sequence[Sample]], float]
+
+_TO_SPARE = 1.2
+_LEAST_GROWTH, _GROWTH_IF_UNTRUSTED = 1.5, 4
+
+
+def until_precise(
+    play: Play, width: Width, precision: float, first: int, most: int
+) -> tuple[list[Sample], tuple[str, ...]]:
+    """From `first` replications up to `most`. A warning says if they miss the precision."""
+    precision = checks.number("precision", checks.positive("precision", precision), maximum=1)
+    count = first
+    while True:
+        samples = play(count)
+        reached = width(samples)
+        is_trusted = not any(sample.wants_more_runs for sample in samples)
+        missed = f"the precision of {precision:g} was not reached"
+        if any(sample.is_too_short for sample in samples):
+            return samples, (f"{missed}, as more runs of this length would not help.",)
+        if reached <= precision and is_trusted:
+            return samples, ()
+        if count >= most:
+            stopped = f"{missed}: the cap of {most:,} replications stopped it"
+            if not is_trusted:
+                return samples, (f"{stopped} before its interval could be trusted.",)
+            needed = count * (reached / precision) ** 2
+            return samples, (f"{stopped} at {reached:.2g}. Allow about {needed:,.0f}.",)
+        growth = _TO_SPARE * (reached / precision) ** 2
+        growth = max(growth, _LEAST_GROWTH if is_trusted else _GROWTH_IF_UNTRUSTED)
+        count = math.ceil(min(most, count * growth))
+
+
+def relative(half_width: float, cost: float) -> float:
+    if half_width == 0:
+        return 0.0
+    return half_width / cost if cost > 0 else math.inf

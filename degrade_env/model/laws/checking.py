@@ -1,0 +1,76 @@
+"""Whether a law can serve a system's slots. A user's own is tried, as nothing vouches for it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from degrade_env.model.laws import LAWS, Law, law_of
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+
+# Where two distributions are compared, in standard deviations from the mean.
+_PROBES = np.array([-1.5, -0.7, 0.0, 0.8, 2.0, 4.0])
+# A shape that is found by a root search is this near.
+_NEAR = 1e-5
+
+
+def checked_law(law: Any, drifts: Sequence[float], spreads: Sequence[float]) -> str | Law:
+    """Its name if it is one of ours, and otherwise the object."""
+    law = next((name for name, ours in LAWS.items() if ours is law), law)
+    is_object = hasattr(law, "only_grows") and callable(getattr(law, "increment", None))
+    if isinstance(law, str):
+        checks.one_of("law", law, LAWS)
+    elif not is_object:
+        raise InputError(
+            f"law must be one of {', '.join(LAWS)}, or an object with `only_grows` and "
+            f"`increment(mean, deviation)`; not {law!r}"
+        )
+    elif not law.only_grows:
+        raise InputError(
+            'a law of your own must have only_grows = True. Wear that can fall is law="wiener"'
+        )
+    for slot, (drift, spread) in enumerate(zip(drifts, spreads, strict=True)):
+        if spread > 0 and drift == 0 and law_of(law).only_grows:
+            raise InputError(
+                f"rates[{slot}] is 0, and under the {law} law wear only grows, so it cannot "
+                f"vary: make volatilities[{slot}] 0 too"
+            )
+    if isinstance(law, str):
+        return law
+    for drift, spread in set(zip(drifts, spreads, strict=True)):
+        if spread > 0:
+            _require_scaling(law, drift, spread)
+    checked: Law = law
+    return checked
+
+
+def tried_increment(law: Law, mean: float, deviation: float) -> Any:
+    """A user's distribution, if it has the moments that were asked for and no mass under 0."""
+    call = f"law.increment({mean:.6g}, {deviation:.6g})"
+    try:
+        increment = law.increment(mean, deviation)
+        found = float(increment.mean()), float(increment.std())
+        at_zero, _ = float(increment.cdf(0.0)), increment.sf(mean)
+    except Exception as error:
+        raise InputError(f"{call} must give a SciPy distribution, and raised {error!r}") from error
+    if not np.allclose(found, (mean, deviation), rtol=_NEAR, atol=0):
+        raise InputError(
+            f"{call} must have that mean and standard deviation, and has {found[0]:.6g} and "
+            f"{found[1]:.6g}"
+        )
+    if at_zero > 0:
+        raise InputError(f"{call} must be above 0, and has the chance {at_zero:.3g} of not being")
+    return increment
+
+
+def _require_scaling(law: Law, drift: float, spread: float) -> None:
+    """The engine tabulates an increment over its mean, by their ratio alone."""
+    wear = drift + spread * _PROBES
+    own = tried_increment(law, drift, spread).cdf(wear)
+    scaled = tried_increment(law, 1.0, spread / drift).cdf(wear / drift)
+    if not np.allclose(own, scaled, rtol=0, atol=_NEAR):
+        raise InputError(
+            "the shape of law.increment(mean, deviation) must depend on deviation / mean alone, "
+            "and not on the unit of wear"
+        )

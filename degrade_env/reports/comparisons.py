@@ -1,0 +1,46 @@
+"""Policies side by side, in words and as JSON."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import degrade_env as de
+from degrade_env.reports import evaluations
+from degrade_env.reports.blocks import Block, Table, between, cautions, figure, keyed, listed
+
+
+def fields(comparison: "de.PolicyComparison") -> dict[str, Any]:
+    """The first policy's own keys are at the top, as if it had been evaluated alone."""
+    first = next(iter(comparison.evaluations.values()))
+    return evaluations.fields(first) | {
+        "table": comparison.table.reset_index(),
+        **keyed(comparison, "pairs", "best", "warnings"),
+    }
+
+
+def details(system_name: str, comparison: "de.PolicyComparison") -> Iterator[Block]:
+    yield _verdict(comparison)
+    yield from cautions(comparison.warnings)
+    yield ""
+    header = "policy", "cost", "95% interval", "less the first's", "interval", "failure rate"
+    rows = [
+        [
+            name,
+            row["cost"],
+            between(row["cost_low"], row["cost_high"]),
+            f"{row['difference']:+.3g}" if index else "",
+            between(row["difference_low"], row["difference_high"], 3) if index else "",
+            figure(row["failure_rate"], 3),
+        ]
+        for index, (name, row) in enumerate(comparison.table.to_dict("index").items())
+    ]
+    yield Table(f"{system_name}: per unit of time, on common random numbers", header, rows)
+    yield "The intervals of the differences hold for all the pairs at once, with 95% confidence."
+
+
+def _verdict(comparison: "de.PolicyComparison") -> str:
+    best = [f"[{name}]" for name in comparison.best]
+    if any(result.warnings for result in comparison.evaluations.values()):
+        return f"These runs cannot be trusted to name the cheapest. They favour {listed(best)}."
+    if len(best) == 1:
+        return f"The cheapest is {best[0]}."
+    return f"These runs cannot tell which of {listed(best)} is the cheapest."

@@ -1,0 +1,1 @@
+"""What if: the cost of a system as one of its numbers varies."""

@@ -1,0 +1,168 @@
+"""Varying one number of a system, with a policy that is tuned afresh or held fixed."""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from degrade_env.evaluation.simulated import evaluate, resolve_seed
+from degrade_env.model.features import fields_of
+from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.methods import EXACT_COST
+from degrade_env.model.system import System
+from degrade_env.policies.base import Policy
+from degrade_env.policies.compiler.rule import Rule
+from degrade_env.solving.exact.best_thresholds import best_thresholds
+from degrade_env.solving.exact.thresholds import evaluate_exactly
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+from degrade_env.support.parallel.workers import in_order, workers
+from degrade_env.support.progress import Progress, silent
+from degrade_env.sweeping.fields import varied
+from degrade_env.sweeping.result import Outcome, Sweep, sum_up
+from degrade_env.tuning.families import PolicyFamily
+from degrade_env.tuning.tuner import optimize
+from optimizers.registry import Factory
+
+# The families whose best member has an exact cost, and whether each may reallocate.
+_EXACT_FAMILIES = {"threshold": True, "system-replacement": False}
+
+
+def sweep(
+    system: SystemLike,
+    field: str,
+    values: Iterable[float],
+    *,
+    family: str | PolicyFamily | Rule | None = None,
+    policy: Policy | None = None,
+    method: str = "simulate",
+    optimizer: str | Factory | None = None,
+    budget: int | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    max_failure_rate: float | None = None,
+    estimator: str | None = None,
+    precision: float | None = None,
+    horizon: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Sweep:
+    """The cost at each of some values of one number of a system.
+
+    Args:
+        system: a `System`, a preset's name or the path of a system file.
+        field: such as "interval", "costs.reallocate", or "rates[front]" for one slot's.
+        values: those to try.
+        family: tuned afresh at each value, as by `optimize`. The default is "threshold".
+        policy: in place of that, one to hold fixed.
+        method: "simulate"; or for two slots "exact", with a fixed policy or the families
+            "threshold" and "system-replacement".
+        optimizer: as in `optimize`, for each tuning.
+        budget: likewise.
+        bounds: likewise.
+        max_failure_rate: likewise. A value at which it is not met cannot be the best.
+        estimator: likewise.
+        precision: as in `evaluate`, for a fixed policy.
+        horizon: H, the steps in a simulated run.
+        seed: every value gets the same, so the result does not depend on the others or on `jobs`.
+        jobs: processes to work in. The default is one for each core.
+        scheduler: the address of a Dask cluster to work on instead.
+        progress: called now and then with the work done and the whole of it.
+
+    Examples:
+        >>> policy = de.ThresholdPolicy(5.72, 11.77)
+        >>> found = de.sweep("tire", "costs.reallocate", [0, 2], policy=policy, seed=0, jobs=1)
+        >>> found.table["cost"].round(2).tolist()
+        [1.08, 1.3]
+    """
+    system, numbers = load_system(system), _checked_values(values)
+    systems = [varied(system, field, value) for value in numbers]
+    searching = _given(
+        optimizer=optimizer,
+        budget=budget,
+        bounds=bounds,
+        max_failure_rate=max_failure_rate,
+        estimator=estimator,
+    )
+    is_exact = checks.one_of("method", method, ("simulate", "exact")) == "exact"
+    if is_exact and horizon is not None:
+        raise InputError("horizon goes with simulation")
+    running = {"seed": resolve_seed(seed), "horizon": horizon}
+    work = _work(family, policy, is_exact, searching, _given(precision=precision), running)
+    pairs = zip(numbers, systems, strict=True)
+    each = [functools.partial(_at, f"{field} = {value:g}", work, own) for value, own in pairs]
+    with workers(jobs, scheduler):
+        return sum_up(system, field, numbers, in_order(each, progress))
+
+
+def _checked_values(values: Any) -> list[float]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"values must be a list of numbers, not {values!r}")
+    numbers = list(checks.numbers("values", list(values), minimum=-checks.LARGEST))
+    if not numbers:
+        raise InputError("values needs at least one number")
+    if len(set(numbers)) < len(numbers):
+        raise InputError(f"values has {max(numbers, key=numbers.count):g} twice")
+    return numbers
+
+
+def _given(**settings: Any) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def _work(
+    family: Any,
+    policy: Policy | None,
+    is_exact: bool,
+    searching: dict[str, Any],
+    evaluating: dict[str, Any],
+    running: dict[str, Any],
+) -> Callable[[System], Outcome]:
+    """What is done at each value. No setting is ignored in silence."""
+    if family is not None and policy is not None:
+        raise InputError("give a family to tune or a policy to hold fixed, not both")
+    if searching and (is_exact or policy is not None):
+        raise InputError(f"{next(iter(searching))} goes with a family that is tuned by simulation")
+    if evaluating and (is_exact or policy is None):
+        raise InputError("precision goes with a fixed policy that is simulated")
+    if policy is not None and is_exact:
+        return functools.partial(_exactly, policy)
+    if policy is not None:
+        return functools.partial(_held_fixed, policy, **running, **evaluating)
+    family = "threshold" if family is None else family
+    if not is_exact:
+        return functools.partial(_tuned, family, **running, **searching)
+    if not (isinstance(family, str) and family in _EXACT_FAMILIES):
+        raise InputError(f'method="exact" tunes only {" and ".join(_EXACT_FAMILIES)}')
+    return functools.partial(_tuned_exactly, _EXACT_FAMILIES[family])
+
+
+def _at(place: str, work: Callable[[System], Outcome], system: System) -> Outcome:
+    try:
+        return work(system)
+    except InputError as error:
+        raise InputError(f"at {place}: {error}") from None
+
+
+def _held_fixed(policy: Policy, system: System, **settings: Any) -> Outcome:
+    result = evaluate(system, policy, common_random_numbers=True, threads=1, **settings)
+    return Outcome(policy, {}, result, result.warnings)
+
+
+def _tuned(family: Any, system: System, **settings: Any) -> Outcome:
+    found = optimize(system, family, threads=1, **settings)
+    return Outcome(
+        found.policy, found.parameters, found.evaluation, found.warnings, found.meets_cap
+    )
+
+
+def _exactly(policy: Policy, system: System) -> Outcome:
+    if left_out := fields_of(system.features & EXACT_COST.sets_aside):
+        raise InputError(f'an exact cost would ignore {left_out[0]}. Use method="simulate"')
+    return Outcome(policy, {}, evaluate_exactly(system, policy), ())
+
+
+def _tuned_exactly(reallocate: bool, system: System) -> Outcome:
+    best = best_thresholds(system, reallocate=reallocate)
+    parameters = {"L": best.reallocate_above} if reallocate else {}
+    return _exactly(best, system)._replace(parameters=parameters | {"M": best.replace_at})
