@@ -35,6 +35,12 @@ def cpu_seconds(checkout: Path, words: list[object]) -> float:
         return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
 
+def second_run(checkout: Path, words: list[object]) -> float:
+    """The first one compiles."""
+    cpu_seconds(checkout, words)
+    return cpu_seconds(checkout, words)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against", type=Path, help="a checkout of another commit")
@@ -51,10 +57,10 @@ def main() -> None:
             "a score on a variant of pack, with its references": ["-c", SCORING, pack],
         }
         for name, words in works.items():
-            own = cpu_seconds(ROOT, words)
+            own = second_run(ROOT, words)
             print(f"==> {name}: {own:.1f} s", flush=True)
             if other:
-                theirs = cpu_seconds(other.resolve(), words)
+                theirs = second_run(other.resolve(), words)
                 print(f"==> {theirs / own:.2f}x the other's speed, at {theirs:.1f} s", flush=True)
 
 
