@@ -59,7 +59,8 @@ class GeneratorNoise:
 
     def __init__(self, block: Block) -> None:
         cores, widths = tables.ki_double.astype(int64), tables.wi_double
-        source, signed = np.zeros(2, int64), np.concatenate([widths, -widths])
+        source = np.zeros(2, int64)
+        signed = np.concatenate([widths, -widths])
         self._ziggurat = _Ziggurat(block, source, cores, signed, tables.fi_double)
         self.call: Call = _fill, self._ziggurat
         self.rng: np.random.Generator | None = None

@@ -80,7 +80,8 @@ def compare_policies(
         raise InputError('policies must be two or more by name, as in {"old": ..., "new": ...}')
     if not all(isinstance(name, str) for name in policies):
         raise InputError(f"the policies' names must be text, not {list(policies)}")
-    system, names = load_system(system), list(policies)
+    system = load_system(system)
+    names = list(policies)
     settings: Any = {"belief": belief, "threads": threads, "common": True}
     sampler = Sampler(
         system, list(policies.values()), method, horizon, rate_draws, resolve_seed(seed), **settings
@@ -105,7 +106,8 @@ def compare_policies(
 
 def _differences(samples: Sequence[Sample]) -> dict[tuple[int, int], Estimate]:
     """Of each later policy from each earlier one."""
-    count, found = math.comb(len(samples), 2), {}
+    count = math.comb(len(samples), 2)
+    found = {}
     for earlier, later in itertools.combinations(range(len(samples)), 2):
         own, rival = samples[later], samples[earlier]
         middle, low, high = paired_difference(own.contributions, rival.contributions, count)

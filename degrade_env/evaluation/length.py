@@ -37,7 +37,8 @@ def shortfall_of(runs: Runs, cost: float, stderr: float) -> Shortfall | None:
 
 def _cut_off(runs: Runs, cost: float, stderr: float) -> Shortfall | None:
     """An unfinished cycle may go on for ever at no price, or end at once at the dearest."""
-    time, count = runs.time.sum(), int(runs.cut_off.sum())
+    time = runs.time.sum()
+    count = int(runs.cut_off.sum())
     lower = cost * float(runs.time[runs.cut_off].sum() / time)
     higher = count * runs.dearest_ending / float(time)
     if max(lower, higher) <= UNSEEN_ERRORS * stderr:

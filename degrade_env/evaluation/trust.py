@@ -42,7 +42,8 @@ def failure_rate_interval(
     runs: Runs, usual: tuple[float, float], stderr: float
 ) -> tuple[float, float]:
     """Student's `usual` interval where it holds. Else the count of breakdowns sets the limits."""
-    time, failures = float(runs.time.sum()), float(runs.failures.sum())
+    time = float(runs.time.sum())
+    failures = float(runs.failures.sum())
     low, high = max(0.0, usual[0]), usual[1]
     if runs.squared_risk is None:
         has_enough = failures >= _ENOUGH_STEPS

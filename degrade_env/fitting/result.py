@@ -144,11 +144,6 @@ class Fit:
         `renewal="parts"`, which `sets` of slots imply, parts are renewed singly or by the set.
         """
         slots = self.estimates["slot"].tolist()
-        if len(slots) < 2:
-            raise InputError(
-                "a system needs at least two slots, and this fit has one. For each part's "
-                "remaining life, use forecast"
-            )
         if self.strangers:
             raise InputError(
                 f"{', '.join(self.strangers)} may not be wear. Name the system's slots with --slots"

@@ -203,7 +203,9 @@ class Simulator:
         self, setup: Setup, policy: CompiledPolicy, lineup: Lineup, rows: range, progress: Progress
     ) -> Floats:
         """The tallies of these rows, as [span, row, entry]."""
-        system, schedule, count = self.system, setup.schedule, len(rows)
+        system = self.system
+        schedule = setup.schedule
+        count = len(rows)
         totals = setup.blank_totals(rows.stop)
         work = count * system.size * (schedule.horizon + system.life)
         threads = min(self._threads, math.ceil(work / _THREAD_WORK))

@@ -45,7 +45,8 @@ def prices(system: System, singly: bool = False, by_failed_part: bool = False) -
     With `by_failed_part`, each failed part bears 1/N of a breakdown's price, as in the paper's
     component-level baseline. Its renewal and its visit then count as corrective too.
     """
-    listed, costs = price_list(system, singly), system.costs
+    listed = price_list(system, singly)
+    costs = system.costs
     visit, part = listed.visit, listed.part
     table = np.zeros((RISK, len(COST_KEYS)))
     table[REALLOCATIONS, _MOVING] = listed.reallocation

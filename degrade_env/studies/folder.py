@@ -45,7 +45,8 @@ class StudyFolder:
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
         content = _read(self.path / "study.json", {"settings"})
-        stored, self.versions = content["settings"], content.get("versions")
+        stored = content["settings"]
+        self.versions = content.get("versions")
         if not _are_whole(stored):
             raise InputError(f"{self.path / 'study.json'} is damaged: its settings are not whole")
         optimizers = {

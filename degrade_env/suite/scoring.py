@@ -121,7 +121,8 @@ def benchmark(  # type: ignore[misc]
 def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> BenchmarkScore:
     how["episodes"] = how["episodes"] or task.episodes
     runs, drawn = _play(task, policy, progress, **how), bool(task.system.rate_uncertainty)
-    sample, rows = sample_of(runs, drawn, "simulate"), references_for(task).rows
+    sample = sample_of(runs, drawn, "simulate")
+    rows = references_for(task).rows
     own = _rounded(sample.contributions)
     shares = reference_shares(task, how["episodes"], how["seed"])
     rivals = {name: _rounded(rival) for name, rival in shares.items()}

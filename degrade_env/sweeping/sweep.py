@@ -71,11 +71,12 @@ def sweep(
 
     Examples:
         >>> policy = de.ThresholdPolicy(5.72, 11.77)
-        >>> found = de.sweep("tire", "costs.reallocate", [0, 2], policy=policy, seed=0, jobs=1)
+        >>> found = de.sweep("tire", "costs.reallocate", [0.2, 2], policy=policy, seed=0, jobs=1)
         >>> found.table["cost"].round(2).tolist()
-        [1.08, 1.3]
+        [1.11, 1.3]
     """
-    system, numbers = load_system(system), _checked_values(values)
+    system = load_system(system)
+    numbers = _checked_values(values)
     systems = [varied(system, field, value) for value in numbers]
     searching = _given(
         optimizer=optimizer,

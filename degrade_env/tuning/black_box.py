@@ -105,7 +105,8 @@ class BlackBox:
         progress: Progress = silent,
         start: Iterable[Batch] = (),
     ) -> Result:
-        objective, space = self.objective(), self.family.space
+        objective = self.objective()
+        space = self.family.space
         try:
             return minimize(
                 objective,

@@ -87,7 +87,8 @@ def _parameters_of(policy: Policy, family: PolicyFamily) -> dict[str, float]:
     """Some members are built, to see which of their attributes holds each parameter."""
     points = family.space.sample(_PROBES, np.random.default_rng(0))
     members = [family.policy_at(point) for point in points]
-    held, own = [_attributes(member) for member in members], _attributes(policy)
+    held = [_attributes(member) for member in members]
+    own = _attributes(policy)
     found: dict[str, float] = {}
     for name, values in zip(family.bounds, points.T, strict=True):
         for key in own:

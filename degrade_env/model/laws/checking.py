@@ -51,7 +51,9 @@ def tried_increment(law: Law, mean: float, deviation: float) -> Any:
     try:
         increment = law.increment(mean, deviation)
         found = float(increment.mean()), float(increment.std())
-        at_zero, _ = float(increment.cdf(0.0)), increment.sf(mean)
+        at_zero = float(increment.cdf(0.0))
+        # The tables need this too.
+        increment.sf(mean)
     except Exception as error:
         raise InputError(f"{call} must give a SciPy distribution, and raised {error!r}") from error
     if not np.allclose(found, (mean, deviation), rtol=_NEAR, atol=0):

@@ -95,7 +95,8 @@ class Control:
         )
 
     def _make_decider(self) -> None:
-        actions, unused = np.zeros(self._shape[0], np.int64), np.zeros(1, np.int64)
+        actions = np.zeros(self._shape[0], np.int64)
+        unused = np.zeros(1, np.int64)
         sight = self._observed.sight
         self._decider = Decider(self._code, self._numbers, self._system, sight, actions, unused)
         if self._start is not None and self._decider.tracking:

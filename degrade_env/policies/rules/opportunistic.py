@@ -18,7 +18,8 @@ from degrade_env.support.native.compiling import stage
 def opportunistic(frame: Frame) -> None:
     marking: Any = frame.marking
     marks, renewal = marking.marks, marking.renewal
-    size, copies = len(frame.spread), frame.copies
+    size = len(frame.spread)
+    copies = frame.copies
     gap_limit, replace_at = frame.numbers[0], frame.numbers[1]
     renew_above, read_above = frame.numbers[2], frame.numbers[3]
     failed_from = renewal.failed_from

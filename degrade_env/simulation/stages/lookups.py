@@ -39,7 +39,8 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
         rungs: each copy's row. With `blends`, a fraction of one is a share of the next.
     """
     nodes, shares, around = lookup.nodes, lookup.shares, lookup.around
-    width, last_row = int32(values.shape[1]), len(values) - 1.0 - blends
+    width = int32(values.shape[1])
+    last_row = len(values) - 1.0 - blends
     for copy in range(lookup.copies):
         place, rung = places[copy], rungs[copy]
         within = place if place > 1 else 1.0

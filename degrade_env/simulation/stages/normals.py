@@ -77,7 +77,8 @@ def scramble(noise: Noise) -> None:
     """For copies that share a seed. The rounds' keys are then worked out once for them all."""
     copies, counters, words = noise.block.copies, noise.counters, noise.words
     for pair in range((len(noise.block.normals) + 1) >> 1):
-        key, start = uint64(noise.keys[0] + pair), uint64(pair * copies)
+        key = uint64(noise.keys[0] + pair)
+        start = uint64(pair * copies)
         for copy in range(copies):
             at = start + uint64(copy)
             words[0, at], words[1, at] = _philox(uint64(counters[copy]), key)
@@ -89,7 +90,8 @@ def scramble_by_copy(noise: Noise) -> None:
     for pair in range((len(noise.block.normals) + 1) >> 1):
         start = uint64(pair * copies)
         for copy in range(copies):
-            key, at = uint64(noise.keys[copy] + pair), start + uint64(copy)
+            key = uint64(noise.keys[copy] + pair)
+            at = start + uint64(copy)
             words[0, at], words[1, at] = _philox(uint64(counters[copy]), key)
 
 

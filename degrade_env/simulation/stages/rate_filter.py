@@ -3,7 +3,7 @@
 A difference of two readings will not do: the parts are placed by their readings, which selects
 their errors and their factors. A Kalman filter's innovations have the mean 0 whatever was selected.
 
-This is the two-stage filter of Friedland (1969), extended. Each part's tracker is conditional on
+This is Friedland's two-stage filter, extended. Each part's tracker is conditional on
 the drifts μ, and carries its *sensitivities*: how its wear, its factor and its age would change
 with each of them. With v those of the wear, S the variance of an innovation r given μ, and P the
 drifts' covariance,
@@ -56,7 +56,8 @@ _BEFORE, _AFTER = 0, 3
 _SIDE, _EARLIER, _LATER, _MEAN, _INNOVATION, _WEIGHT, _GAIN, _FACTOR_GAIN, _ROWS = range(6, 15)
 # Those points are √3 standard deviations out, and the square of their second difference counts by
 # 1/18: the divided-difference filter of Nørgaard, Poulsen and Ravn (2000).
-_SIDE_DEVIATIONS, _BEND_SHARE = math.sqrt(3), 1 / 18
+_SIDE_DEVIATIONS = math.sqrt(3)
+_BEND_SHARE = 1 / 18
 # As shares of the age.
 _NEAREST_SIDE, _FARTHEST_SIDE = 1e-4, 0.9
 # Under ageing or factors, one reading moves its slot's drift by at most this share.
@@ -139,7 +140,9 @@ def columns_for_learning(system: System) -> int:
 
 
 def make_rate_filter(block: Block, learner: Learner, system: System, idle: IntMatrix) -> RateFilter:
-    size, width, copies = system.size, _pool_size(system), block.copies
+    size = system.size
+    width = _pool_size(system)
+    copies = block.copies
     of_wear = block.filter_column + _POOL + 1
     rates = RateFilter(
         block=block,
@@ -372,7 +375,9 @@ def filter_rates(rates: RateFilter) -> None:
 @helper
 def _leave_pool(rates: RateFilter, slot: int, copy: int, pool: int) -> None:
     """What the pool's drifts leave open of a part becomes part of its own variance."""
-    table, first, width = rates.block.parts, rates.block.filter_column, len(rates.shifts)
+    table = rates.block.parts
+    first = rates.block.filter_column
+    width = len(rates.shifts)
     own = table[:, slot, copy]
     members = rates.pool_ends[pool] - pool * width
     for row in range(members):
@@ -392,7 +397,8 @@ def _leave_pool(rates: RateFilter, slot: int, copy: int, pool: int) -> None:
 def change_pools(rates: RateFilter) -> None:
     block = rates.block
     for rank in range(block.size):
-        slot, pool = rates.slots[rank], rank // len(rates.shifts)
+        slot = rates.slots[rank]
+        pool = rank // len(rates.shifts)
         # They count from 1, since a new part has none.
         pools = block.parts[block.filter_column + _POOL, slot]
         for copy in range(block.copies):

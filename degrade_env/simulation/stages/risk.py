@@ -153,7 +153,8 @@ def _look_up_chances(risk: Risk, slot: int) -> None:
     table: Any = risk.law.table
     _look_up_by_room(risk, slot, table.log_tails)
     chances, is_steady = risk.all_margins[slot], block.spread[slot] == 0
-    least, any_off = upper_tail(min(risk.far, HIGHEST - 0.1)), is_steady
+    least = upper_tail(min(risk.far, HIGHEST - 0.1))
+    any_off = is_steady
     for copy in range(block.copies):
         chance = exp(chances[copy])
         chance = chance if chance > least else 0.0

@@ -24,7 +24,8 @@ _LIVES, _SLOWEST_LIVES, _SHARE = 50, 6, 0.25
 # A slot's own life counts for no more than this many of the system's.
 _SLOWEST = 100
 # Normal scores: of a part's factor, and of the noise in its wear over a life.
-_FACTORS, _NOISE = np.linspace(-9, 5, 57)[:, None], np.linspace(-5, 6, 23)
+_FACTORS = np.linspace(-9, 5, 57)[:, None]
+_NOISE = np.linspace(-5, 6, 23)
 
 
 def slowest_life(system: System) -> float:

@@ -6,8 +6,9 @@ least c_p / N with its share of a visit. So a step costs at least c_p Σμδ / (
 
 A part of age a and factor f is still working with a chance of at most exp(−(fΛ(a) − D)² / (2 f² κ
 Λ(a))), once fΛ(a) > D, where κ is the largest σ²/μ. That is Chernoff's bound, and it holds under
-our three laws. For any other that only grows, it holds with the largest mean increment added to κ
-(Maurer, 2003). A is the integral of that chance over a, plus the largest step, averaged over f.
+our three laws. For any other that only grows, it holds with the largest mean increment added to κ,
+as a sum of positive terms has a lower tail that their mean squares bound. A is the integral of that
+chance over a, plus the largest step, averaged over f.
 """
 
 import numpy as np

@@ -82,7 +82,8 @@ class Episodes:
         sight = self._observed.sight._replace(ages_are_guessed=False)
         if not system.part_fields:
             sight = sight._replace(ages=np.empty_like(sight.readings))
-        recall, errors = Recall.LATEST_READING, np.zeros(system.size)
+        recall = Recall.LATEST_READING
+        errors = np.zeros(system.size)
         if needs_memory(system):
             recall, errors = Recall.EVERY_READING, system.reading_errors
         self._tracking = make_tracking(system, sight, np.zeros(shape[0], np.int64), recall, errors)

@@ -73,7 +73,8 @@ class _Copies:
         # Copies that all started new would stay in step for long.
         worn = rng.random((count, 1)) * rng.uniform(0.4, 0.8, (count, system.size))
         engine.set_wear(slice(None), worn * system.failure_level)
-        self._episodes, self._describer = Episodes(system), Describer(system)
+        self._episodes = Episodes(system)
+        self._describer = Describer(system)
 
     def play(self, policy: PartValuePolicy, scale: float) -> _Round:
         engine, rng, rows, steps = self._engine, self._rng, np.arange(self._engine.block.copies), []
