@@ -72,7 +72,8 @@ class CMAES:
         }
         # pycma needs two dimensions, so a single parameter gets an idle companion.
         start = np.resize(self._space.to_unit(point), max(2, self._space.dimension))
-        self._strategy, self._mean = cma.CMAEvolutionStrategy(start, step, options), point
+        self._strategy = cma.CMAEvolutionStrategy(start, step, options)
+        self._mean = point
 
     def _normals(self, *shape: int) -> Floats:
         return self._rng.standard_normal(shape)

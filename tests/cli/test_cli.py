@@ -70,6 +70,7 @@ def test_benchmark_scores_a_module_that_prints(degrade, tmp_path):
     assert degrade("benchmark").out.count("The lower bound is over every policy") == 8
 
 
+@pytest.mark.slow
 def test_from_a_log_to_advice(degrade):
     shutil.copy(ROOT / "docs" / "simulated-tire-log.csv", "log.csv")
     fit = "fit log.csv --decreasing --out vans.toml --new 8 --worn-out 1.6 --reallocate-cost 40"

@@ -18,6 +18,7 @@ def on_standby(slow, renewal):
     return de.System(rates=rates, volatilities=0.2 * rates, failure_level=10, **how)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("renewal", NEVER)
 def test_a_cycle_that_a_standby_carries_on_is_waited_for(renewal):
     result = de.evaluate(on_standby(2e-3, renewal), NEVER[renewal], replications=30, seed=0)

@@ -9,6 +9,7 @@ import pytest
 
 import degrade_env as de
 from degrade_env.model import methods
+from degrade_env.model.acting.decision import without_standing_cost
 from degrade_env.model.features import Feature
 from degrade_env.reports.methods import markdown_table
 
@@ -93,9 +94,11 @@ def by_component(system):
     result = de.evaluate(
         system, de.ComponentReplacement(12.5), replications=200, rate_draws=1, seed=0
     )
-    singly = system.replace(**SINGLY)
+    # With single renewals a priced reading would be a chosen one, so that price is taken out.
+    singly = without_standing_cost(system).replace(**SINGLY)
+    cost = result.cost - system.size * (system.costs.inspect or 0) / system.interval
     act = de.OpportunisticPolicy(1e9, 12.5, 12.5).bind(singly)
-    return Answer(singly, act, result.cost, result.stderr, by_failed_part=True)
+    return Answer(singly, act, cost, result.stderr, by_failed_part=True)
 
 
 def adaptive(system):
@@ -123,8 +126,7 @@ def cells(refused):
     for method in methods.METHODS:
         for feature in Feature:
             if refused == (feature not in method.supports | method.sets_aside):
-                is_quick = refused or method is methods.SIMULATION
-                marks = () if is_quick else pytest.mark.slow
+                marks = () if refused else pytest.mark.slow
                 yield pytest.param(
                     method, feature, id=f"{method.name}-{feature.value}", marks=marks
                 )

@@ -4,6 +4,7 @@ import types
 
 import gymnasium
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
@@ -43,9 +44,18 @@ def test_one_slot_costs_what_renewal_theory_says():
     assert_agrees(de.evaluate(ONE_SLOT, de.SystemReplacement(8), seed=0), by_renewal_theory(8))
 
 
+@pytest.mark.slow
 def test_one_slot_is_tuned_to_the_best_limit():
     limit = de.optimize(ONE_SLOT, "system-replacement", budget=1_000, seed=0).parameters["M"]
     assert by_renewal_theory(limit) < 1.001 * min(map(by_renewal_theory, np.arange(7, 8, 0.1)))
+
+
+def test_the_log_of_one_part_gives_a_system():
+    wear = np.r_[0, np.random.default_rng(0).gamma(4, 0.25, 40).cumsum()]
+    log = pd.DataFrame({"time": np.arange(41), "slot": "pump", "wear": wear})
+    system = de.fit(log).system(worn_out=50, interval=1, costs=ONE_SLOT.costs)
+    assert system.slot_names == ("pump",)
+    assert system.rates[0] == pytest.approx(1, abs=4 * 0.5 / 40**0.5)
 
 
 @pytest.mark.slow
@@ -54,6 +64,7 @@ def test_the_optimum_of_one_slot_is_bracketed():
     assert low <= min(map(by_renewal_theory, np.arange(7.4, 7.8, 0.02))) <= high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("increment", [lognormal, uniform])
 def test_a_users_law_is_simulated_as_it_is_solved(increment):
     system = TIRE.replace(law=law(increment), volatilities=[0.9, 0.25])

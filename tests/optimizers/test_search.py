@@ -90,6 +90,7 @@ def test_one_earlier_value_is_a_start(optimizer):
     assert np.linalg.norm(result.point - [5, 11]) < 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["srsm-rbf", "cma-es", QUICK_ZOOM])
 def test_a_search_saved_at_every_turn_is_the_same_search(optimizer, tmp_path):
     file, again = tmp_path / "search.json", None if isinstance(optimizer, str) else optimizer

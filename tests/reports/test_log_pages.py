@@ -38,6 +38,7 @@ def test_a_page_is_refused_a_wrong_name_before_the_work(degrade, name):
     assert Path("log.html").read_bytes() == LOG.read_bytes()
 
 
+@pytest.mark.slow
 @needs_browser
 def test_a_forecasts_page_shows_users_text_as_text(degrade, hostile):
     assert degrade(f"forecast {hostile} --worn-out 1.6 --report forecast.html").code == 0

@@ -161,6 +161,15 @@ def test_a_deadly_job_fails_alone_and_an_empty_cluster_is_an_error(cluster, monk
             dict(finish(jobs, lambda key: "died"))
 
 
+def test_a_sweep_on_a_cluster_is_the_same_sweep(cluster):
+    address, *_ = cluster(1)
+    here, there = (
+        de.sweep("tire", "interval", [0.5, 1], budget=200, seed=0, **where).table
+        for where in ({"jobs": 1}, {"scheduler": address})
+    )
+    assert here.equals(there)
+
+
 def test_a_scheduler_that_dies_is_an_error(cluster):
     address, _, scheduler = cluster(1)
     jobs = {"first": functools.partial(abs, -1), "long": functools.partial(time.sleep, 600)}

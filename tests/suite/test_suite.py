@@ -108,6 +108,7 @@ def test_training_seeds_and_tasks_are_summed_up():
     assert plot_performance_profile({"thresholds": summary}).axes[0].lines
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("action", [0, 1])
 def test_a_policy_that_never_replaces_gets_a_score(action):
     score = de.benchmark("tire", lambda wear: action, episodes=10)

@@ -29,6 +29,7 @@ for name in de.__all__:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "file", ["optimizers.py", pytest.param("optimizers/__init__.py", marks=pytest.mark.slow)]
 )

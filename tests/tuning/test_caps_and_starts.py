@@ -6,9 +6,10 @@ import degrade_env as de
 from support import TIRE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cap", "cost", "price"),
-    [(1.877e-6, 1.2712, 1e4), pytest.param(1.689e-8, 1.3545, 1e6, marks=pytest.mark.slow)],
+    [(1.877e-6, 1.2712, 1e4), (1.689e-8, 1.3545, 1e6)],
 )
 def test_a_cap_gives_the_policy_that_is_best_at_its_price(cap, cost, price):
     tuning = de.optimize(TIRE, max_failure_rate=cap, budget=4_000, seed=0)
@@ -82,6 +83,7 @@ def test_a_poor_search_does_not_lose_a_good_start(family, bounds, start, expecte
     assert tuning.search.replications <= 60
 
 
+@pytest.mark.slow
 def test_a_poor_start_is_improved_on():
     tuning = de.optimize(TIRE, start=de.ThresholdPolicy(1, 3), budget=1_000, seed=0)
     assert tuning.evaluation.cost < 1.005 * 1.1916
