@@ -176,7 +176,8 @@ def _within_cap(
 
 def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
     nominal = system.replace(rate_uncertainty=None)
-    best, unmoved = chosen.best, chosen.unmoved
+    best = chosen.best
+    unmoved = chosen.unmoved
     played = nominal if best.moves else nominal.replace(groups=())
     known, now, names = seen.known, seen.known.wear, system.slot_names
 

@@ -18,11 +18,13 @@ from degrade_env.tuning.capping import (
     along_the_line,
     cautious_rate,
     checked_afresh,
+    replacement_rate,
 )
 
 # At the cap, failures are first guessed to make this share of the cost of replacements.
 _FIRST_SHARE = 0.02
-_TRIES, _LARGEST_MOVE = 6, 100.0
+_TRIES = 6
+_LARGEST_MOVE = 100.0
 # A rate within this share of the cap is near enough. It costs a few tenths of a percent.
 _NEAR = 0.8
 
@@ -56,8 +58,7 @@ def price_for(cap: float, system: System, play: Callable[[float, int], Evaluatio
     def measure(point: Floats, number: int) -> Evaluation:
         return played(float(point[0]), number)
 
-    usual_cost = system.costs.preventive / (system.life * system.interval)
-    price = max(least, _FIRST_SHARE * usual_cost / cap)
+    price = max(least, _FIRST_SHARE * replacement_rate(system) / cap)
     found: list[Candidate] = []
     for _ in range(_TRIES):
         point = np.log([price])

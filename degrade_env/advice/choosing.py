@@ -40,7 +40,8 @@ _ZOOM_NEARBY = functools.partial(Zoom, rounds=5, batch_size=10)
 # At another price of a failure, only families that cost at most this many times the best are tried.
 _CONTENDER = 1.05
 # Replications: to choose among the families on common random numbers, and to price the choice.
-_CHOOSING, _PRICING = 64, 512
+_CHOOSING = 64
+_PRICING = 512
 
 
 @dataclass(frozen=True)

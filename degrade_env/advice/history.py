@@ -44,7 +44,8 @@ class History:
         """By the filter of `forecast`, with the system's parameters in place of fitted ones."""
         if (path := self._path_to(reading)).empty:
             return None
-        system, first = self.system, path.iloc[0]
+        system = self.system
+        first = path.iloc[0]
         level = self._wear(reading) - path["wear"].sum()
         error = 0.0 if first["from_new"] else first["error"]
         part = start(float(level), float(error), system.part_variation, 0.0)

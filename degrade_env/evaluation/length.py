@@ -9,7 +9,8 @@ from degrade_env.support.quantiles import student_quantile
 # A bias of this many standard errors takes a 95% interval down to 92%.
 UNSEEN_ERRORS = 0.5
 # The confidence that a change is no chance, and the share of the cost under which it is none.
-_SURE, NO_CHANGE = 0.9995, 1e-5
+_SURE = 0.9995
+NO_CHANGE = 1e-5
 # A cost that is still changing may go on to change by this many times as much.
 _FURTHER_CHANGE = 4
 # With fewer visits in a run, the fading of its ends does not hide where it started.

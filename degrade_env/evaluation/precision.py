@@ -17,7 +17,8 @@ Play = Callable[[int], list[Sample]]
 Width = Callable[[Sequence[Sample]], float]
 
 _TO_SPARE = 1.2
-_LEAST_GROWTH, _GROWTH_IF_UNTRUSTED = 1.5, 4
+_LEAST_GROWTH = 1.5
+_GROWTH_IF_UNTRUSTED = 4
 
 
 def until_precise(

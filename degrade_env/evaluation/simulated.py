@@ -26,7 +26,8 @@ RATE_DRAWS = 50
 # A warm-up that proves too short is tried again at these multiples.
 _STRETCHES = 1, 4, 16
 # Toward a precision: the runs that are tried first, and the most work, in that of a default call.
-_PILOT_RUNS, _MOST_WORK = 400, 100
+_PILOT_RUNS = 400
+_MOST_WORK = 100
 
 
 def evaluate(
@@ -103,7 +104,8 @@ class Sampler:
         whole_cycles = checks.one_of("method", method, ("simulate", "horizon")) == "simulate"
         if horizon is None:
             horizon = max(_default_horizon(system, policy, whole_cycles) for policy in policies)
-        self._method, self._seed = method, seed
+        self._method = method
+        self._seed = seed
         self._stretched = functools.cache(
             functools.partial(Simulator, system, horizon, whole_cycles=whole_cycles, **settings)
         )

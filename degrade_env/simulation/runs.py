@@ -70,9 +70,8 @@ class Runs(NamedTuple):
         surcharge = prices[[tally.FAILURES, tally.FAILED_PARTS]].sum()
         events = events[-1]
         # A policy that renews all the parts at every visit lets none grow old.
-        keeps_parts = totals[:, tally.RENEWED_PARTS].sum() < _NEARLY_ALL * system.size * (
-            replaced + failed
-        )
+        if_all_renewed = system.size * (replaced + failed)
+        keeps_parts = totals[:, tally.RENEWED_PARTS].sum() < _NEARLY_ALL * if_all_renewed
         return cls(
             time=time[-1],
             costs=costs[-1],

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from degrade_env.evaluation.result import Evaluation
+from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats
 from degrade_env.tuning.black_box import Penalty
 from optimizers.result import Result
@@ -25,7 +26,7 @@ _STEEPNESS = 2.0
 _FIRST_KNEE = 14.0
 _LARGEST_MOVE = 30.0
 # The searches aim a little under the cap, which leaves room for the interval.
-AIM = 0.95
+_AIM = 0.95
 _LINE_STEPS = 4
 # An answer whose interval ends within this share of the cap is near enough.
 _NEAR = 0.98
@@ -62,6 +63,11 @@ class Capped(NamedTuple):
     searches: list[Result]
 
 
+def replacement_rate(system: System) -> float:
+    """The cost per unit of time of one replacement in each life: a scale for a cap's search."""
+    return system.costs.preventive / (system.life * system.interval)
+
+
 def meets(evaluation: Evaluation, cap: float) -> bool:
     return evaluation.failure_rate_interval[1] <= cap
 
@@ -80,7 +86,7 @@ def search_within(
         result = measure(point, 0)
         found = Candidate(point, result, penalty.price(result.failure_rate) if is_binding else 0.0)
         candidates.append(found)
-        move = AIM * cap / max(cautious_rate(found, cap), cap / _LARGEST_MOVE)
+        move = _AIM * cap / max(cautious_rate(found, cap), cap / _LARGEST_MOVE)
         penalty = dataclasses.replace(penalty, knee=penalty.knee * max(move, 1 / _LARGEST_MOVE))
     price = _price_at(cap, candidates[1:])
     if start is not None:

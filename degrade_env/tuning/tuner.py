@@ -22,7 +22,13 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, part, silent
 from degrade_env.tuning.black_box import BlackBox, Penalty
-from degrade_env.tuning.capping import PENALISED_SEARCHES, about_the_cap, meets, search_within
+from degrade_env.tuning.capping import (
+    PENALISED_SEARCHES,
+    about_the_cap,
+    meets,
+    replacement_rate,
+    search_within,
+)
 from degrade_env.tuning.catalogue import bounded_family, load_family, plateaus_of
 from degrade_env.tuning.families import PolicyFamily
 from degrade_env.tuning.plateaus import batches_of, joined, search_plateaus
@@ -179,7 +185,9 @@ def _capped(
 ) -> Tuning:
     if box.estimator != "conditional":
         raise InputError('max_failure_rate needs estimator="conditional", which sees rare failures')
-    system, family, searches = box.system, box.family, PENALISED_SEARCHES + 1
+    system = box.system
+    family = box.family
+    searches = PENALISED_SEARCHES + 1
     earlier = sum(np.size(batch.values) for batch in batches)
     share = (budget - earlier) // searches
     # A later search can start only from observations without a penalty.
@@ -201,7 +209,7 @@ def _capped(
     def measure(point: Floats, number: int) -> Evaluation:
         return box.evaluation_at(point, seed + number, common=True)
 
-    usual_cost = max(system.costs.preventive, 1e-30) / (system.life * system.interval)
+    usual_cost = replacement_rate(system) or 1 / checks.LARGEST
     with interrupts_keep(lambda: plain):
         answer, results = search_within(cap, search, measure, usual_cost, start)
     fresh = answer.evaluation

@@ -31,7 +31,8 @@ def reproduce(
     from degrade_env.paper.catalogue import item_names
 
     names = item_names(items or [])
-    sections, finished = [reproductions.HEADING], {}
+    sections = [reproductions.HEADING]
+    finished = {}
     for name in names:
         with working(name) as progress:
             item = de.reproduce(name, quick=quick, seed=seed, jobs=jobs, progress=progress)

@@ -93,7 +93,8 @@ def _age_at(curve: Floats, wear: float) -> float:
 def _filter(readings: Readings, given: Parameters, hastens: bool, found: Filtered) -> None:
     hurry, scale = (1 + NUDGE, 1.0) if hastens else (1.0, 1 + NUDGE)
     for each in range(len(given.errors)):
-        curve, error = given.curves[each], given.errors[each]
+        curve = given.curves[each]
+        error = given.errors[each]
         life = -1
         part = new_part(0.0)
         # The second part's age, and the mean wear of the two parts.
