@@ -2,23 +2,14 @@
 
 import atexit
 import gc
+import importlib
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from degrade_env.cli.commands import (
-    advising,
-    benchmarking,
-    comparing,
-    evaluating,
-    fitting,
-    forecasting,
-    reproducing,
-    solving,
-    sweeping,
-)
 from degrade_env.cli.files import with_files_checked
 from degrade_env.cli.interrupts import no_lost_interrupts
 from degrade_env.cli.output import complain
@@ -28,26 +19,41 @@ from degrade_env.support.shell import command_line
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for command in (
-    evaluating.evaluate,
-    evaluating.optimize,
-    sweeping.sweep,
-    solving.solve,
-    comparing.compare,
-    comparing.optimizers,
-    benchmarking.benchmark,
-    reproducing.reproduce,
-    fitting.fit,
-    forecasting.forecast,
-    advising.advise,
-):
-    app.command()(with_files_checked(command))
+# Each command's module in `commands`, in the order of the help.
+_MODULES = {
+    "evaluate": "evaluating",
+    "optimize": "evaluating",
+    "sweep": "sweeping",
+    "solve": "solving",
+    "compare": "comparing",
+    "optimizers": "comparing",
+    "benchmark": "benchmarking",
+    "reproduce": "reproducing",
+    "fit": "fitting",
+    "forecast": "forecasting",
+    "advise": "advising",
+}
+
+
+def _app_with(commands: Iterable[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_degrade)
+    for name in commands:
+        module = importlib.import_module(f"degrade_env.cli.commands.{_MODULES[name]}")
+        app.command()(with_files_checked(getattr(module, name)))
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has every command. It is made on demand, as one command need not load the others."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _app_with(_MODULES)
 
 
 def _show_version(asked: bool) -> None:
@@ -58,7 +64,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _degrade(
     _: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
@@ -74,9 +79,10 @@ def main() -> None:
     atexit.register(gc.freeze)
     # `module:object` should find the user's files here, as it does under `python -m`.
     sys.path.append(str(Path.cwd()))
+    named = [word for word in sys.argv[1:2] if word in _MODULES]
     try:
         with no_lost_interrupts():
-            app(prog_name="degrade")
+            _app_with(named or _MODULES)(prog_name="degrade")
     except _refusals() as error:
         complain(f"error: {error}")
         if flags := getattr(error, "flags", None):

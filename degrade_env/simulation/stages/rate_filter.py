@@ -167,8 +167,25 @@ def make_rate_filter(block: Block, learner: Learner, system: System, idle: IntMa
 
 
 @helper
+def _predict_linearly(rates: RateFilter, slot: int, own: int) -> None:
+    """Take a slot's part through the interval, where parts neither age nor differ.
+
+    `own` is the slot's place in its pool.
+    """
+    block = rates.block
+    table, first = block.parts, block.filter_column
+    drift = rates.expected[slot]
+    slot_variance = block.spread[slot] ** 2
+    for copy in range(block.copies):
+        table[first + WEAR, slot, copy] += drift[copy]
+        table[first + WEAR_VARIANCE, slot, copy] += slot_variance
+        table[first + AGE, slot, copy] += drift[copy]
+        table[rates.of_wear + own, slot, copy] += 1
+
+
+@helper
 def _predict(rates: RateFilter, rank: int, own: int, members: int) -> None:
-    """Take a slot's part through the interval. `own` is the slot's place in its pool."""
+    """The same for parts that age or differ."""
     block, parts, work = rates.block, rates.parts, rates.work
     table, first, copies = block.parts, block.filter_column, block.copies
     slot = rates.slots[rank]
@@ -357,8 +374,12 @@ def filter_rates(rates: RateFilter) -> None:
             for copy in range(block.copies):
                 rates.shifts[member, copy] = 0.0
         for rank in range(first_rank, end):
-            _predict(rates, rank, rank - first_rank, members)
-            _learn_from(rates, rates.slots[rank], rank - first_rank, first_rank, members)
+            own = rank - first_rank
+            if rates.of_age:
+                _predict(rates, rank, own, members)
+            else:
+                _predict_linearly(rates, rates.slots[rank], own)
+            _learn_from(rates, rates.slots[rank], own, first_rank, members)
         for rank in range(first_rank, end):
             _observe(rates, rates.slots[rank], members)
         if rates.of_factor:
