@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from optimizers.protocol import Batch, Floats, Request, pooled, whole
 from optimizers.registry import Factory
+from optimizers.repeats import Repeats
 from optimizers.space import Space
 from optimizers.view import View
 
@@ -25,33 +26,30 @@ class Guide:
         self._seen: list[Batch] = []
         self._untold: list[Batch] = []
         self._any_failed = False
+        self._repeats = Repeats()
+        # As the optimizer counts. What is answered from memory is spent too, or it might never end.
+        self._left = budget
 
     def ask(self) -> Request | None:
-        if self._untold:
-            # All has failed so far. One point that works is needed, to know what "worse" is.
-            anywhere = self._view.space.sample(1, self._rng)
-            request: Request | None = Request(anywhere, self._untold[0].values.shape[1])
-        else:
-            request = self._optimizer.ask()
-        if request is None:
-            return None
-        if not isinstance(request, Request):
-            raise TypeError(f"ask() must return a Request or None, not {type(request).__name__}")
-        replications = whole("a request's replications", request.replications)
-        self._asked = self._feasible(request.points, "ask()")
-        stream = None if request.stream is None else whole("a request's stream", request.stream, 0)
-        shared = request.common_random_numbers or stream is not None
-        return Request(self._view.outward(self._asked), replications, shared, stream=stream)
+        """The next request that needs observing, cut to the budget."""
+        while (asked := self._next_request()) is not None:
+            if (request := self._repeats.removed_from(asked)) is not None:
+                return request
+            self.tell(np.empty((0, asked.replications)))
+        return None
 
     def tell(self, values: Floats) -> None:
-        """The values at the first points of the last request, with NaN in the rows that failed."""
-        self._seen.append(Batch(self._asked[: len(values)], values.clip(-_LARGEST, _LARGEST)))
+        """The values at the points of the last request, with NaN in the rows that failed."""
+        values = self._repeats.restored_to(values.clip(-_LARGEST, _LARGEST))
+        self._left -= values.size
+        self._seen.append(Batch(self._asked[: len(values)], values))
         self._untold = self._untold or self._seen[-1:]
         self._pass_on()
 
     def recall(self, batch: Batch) -> None:
         """Observations that were not asked for."""
         values = batch.values.clip(-_LARGEST, _LARGEST)
+        self._left -= values.size
         self._seen.append(Batch(self._view.inward(batch.points), values))
         self._untold.append(self._seen[-1])
         self._pass_on()
@@ -67,6 +65,26 @@ class Guide:
             if np.isnan(means[np.linalg.norm(offsets, axis=1).argmin()]):
                 guess = points[[np.nanargmin(means)]]
         return np.asarray(self._view.outward(guess)[0])
+
+    def _next_request(self) -> Request | None:
+        if self._left <= 0:
+            return None
+        if self._untold:
+            # All has failed so far. One point that works is needed, to know what "worse" is.
+            anywhere = self._view.space.sample(1, self._rng)
+            request: Request | None = Request(anywhere, self._untold[0].values.shape[1])
+        else:
+            request = self._optimizer.ask()
+        if request is None:
+            return None
+        if not isinstance(request, Request):
+            raise TypeError(f"ask() must return a Request or None, not {type(request).__name__}")
+        replications = whole("a request's replications", request.replications)
+        self._asked = self._feasible(request.points, "ask()")
+        stream = None if request.stream is None else whole("a request's stream", request.stream, 0)
+        shared = request.common_random_numbers or stream is not None
+        checked = Request(self._view.outward(self._asked), replications, shared, stream=stream)
+        return checked.within(self._left)
 
     def _pass_on(self) -> None:
         stand_in = np.nan

@@ -1,7 +1,7 @@
 """The ask/tell protocol between an optimizer and the driver."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Protocol
 
@@ -40,6 +40,11 @@ class Request:
     common_random_numbers: bool = False
     seeds: tuple[int, ...] = ()
     stream: int | None = None
+
+    def within(self, budget: int) -> "Request | None":
+        """Its first points, as many as so many replications pay for. None if that is none."""
+        count = budget // whole("a request's replications", self.replications)
+        return replace(self, points=self.points[:count]) if count > 0 else None
 
 
 @dataclass(frozen=True, eq=False)

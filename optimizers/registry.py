@@ -1,7 +1,12 @@
-"""Optimizers by name: built in, installed as plugins, or given as `module:Class`."""
+"""Optimizers by name: built in, installed as plugins, or given as `module:Class`.
 
+Settings may follow a name, as in `cma-es,replications=1`.
+"""
+
+import ast
 import difflib
 import functools
+import inspect
 import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -47,6 +52,12 @@ def load_optimizer(optimizer: str | Factory) -> Factory:
         raise SettingError(f"an optimizer is given by its name or its class, not {optimizer!r}")
     if optimizer.endswith(SHARING):
         return functools.partial(Sharing, optimizer=load_optimizer(optimizer.removesuffix(SHARING)))
+    name, *settings = optimizer.split(",")
+    factory = _named(name)
+    return functools.partial(factory, **dict(_setting(name, factory, text) for text in settings))
+
+
+def _named(optimizer: str) -> Factory:
     known = _known()
     if optimizer not in known and ":" not in optimizer:
         nearest = difflib.get_close_matches(optimizer, known, n=1)
@@ -60,6 +71,24 @@ def load_optimizer(optimizer: str | Factory) -> Factory:
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}"
         raise SettingError(f"the optimizer {optimizer!r} does not load. {cause}") from error
+
+
+def _setting(name: str, factory: Factory, text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise SettingError(
+            f"{text!r} after {name} is no setting. Write one as in cma-es,replications=1, and "
+            "name each optimizer by itself"
+        )
+    # The first three are the space, the budget and the generator.
+    parameters = list(inspect.signature(factory).parameters.values())[3:]
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)
+    if not takes_any and key not in (keys := [each.name for each in parameters]):
+        raise SettingError(f"{name} has no setting {key!r}. It has {', '.join(keys) or 'none'}")
+    try:
+        return key, ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        return key, value
 
 
 def list_optimizers() -> list[Listing]:

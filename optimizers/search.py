@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 import time
 import warnings
@@ -24,6 +25,7 @@ from optimizers.registry import Factory, load_optimizer
 from optimizers.result import Iteration, Result
 from optimizers.search_file import SavedSearch
 from optimizers.space import Space
+from optimizers.start_check import StartCheck
 
 
 class Search:
@@ -35,8 +37,9 @@ class Search:
         budget: the most replications, those in `start` included.
         seed: with one seed and the same values, this is the search that `minimize` makes.
         start: earlier observations. If this very search made them, it goes on where it stopped. Any
-            others are told to the optimizer before it is first asked. Those outside `space` are set
-            aside with a warning, and do not count toward the budget.
+            others are told to the optimizer before it is first asked, and its answer must win a
+            race against the best of them. Those outside `space` are set aside with a warning, and
+            do not count toward the budget.
         on_failure: "stop" refuses values that are not finite. "continue" counts their point as
             worse than any that has worked.
     """
@@ -169,7 +172,8 @@ class Search:
         self._start = list(batches)
         self._told = []
         # Other streams, or the same seed would draw the earlier points and noise again.
-        self._begin([self.seed, _replications_in(batches)])
+        earlier = _replications_in(batches)
+        self._begin([self.seed, earlier], earlier)
         # An optimizer may refit a model for each guess, so it is asked only for the last.
         lowest = np.inf
         guess = np.full(self.space.dimension, np.nan)
@@ -186,11 +190,14 @@ class Search:
                 guess = self._guide.recommend()
                 self._history[-1] = dataclasses.replace(self._history[-1], recommendation=guess)
 
-    def _begin(self, seed: int | list[int]) -> None:
+    def _begin(self, seed: int | list[int], earlier: int = 0) -> None:
         # The third generator is the one with which `minimize` values its answer.
         search_rng, self._noise_rng, _, streams = np.random.default_rng(seed).spawn(4)
         self._streams = int(streams.integers(2**63))
-        factory, started = load_optimizer(self._optimizer), time.perf_counter()
+        factory = load_optimizer(self._optimizer)
+        if earlier:
+            factory = functools.partial(StartCheck, optimizer=factory, earlier=earlier)
+        started = time.perf_counter()
         self._guide = Guide(self.space, factory, self.budget, search_rng)
         self._seconds += time.perf_counter() - started
         self._history: list[Iteration] = []
@@ -223,15 +230,12 @@ class Search:
         return Request(points, request.replications, shared, request.seeds[done:])
 
     def _next_request(self) -> Request | None:
-        left = self.budget - (self._history[-1].replications if self._history else 0)
         with self._optimizer_at_work():
-            request = self._guide.ask() if left else None
-        if request is None or left < request.replications:
+            request = self._guide.ask()
+        if request is None:
             return None
-        points, shared = (
-            request.points[: left // request.replications],
-            request.common_random_numbers,
-        )
+        points = request.points
+        shared = request.common_random_numbers
         seeds = self._noise_rng.integers(2**63, size=len(points)).tolist()
         if request.stream is not None:
             own = np.random.SeedSequence([self._streams, request.stream])

@@ -24,8 +24,8 @@ SUITES = ("standard", "simopt")
 REPEATS, QUICK_REPEATS = 10, 2
 
 # SimOpt's problems, the quickest first, each with its scoring replications.
-_SIMOPT = {"CNTNEWS-1": 5_000, "SAN-1": 1_000, "PARAMESTI-1": 3_000, "SSCONT-1": 300}
-_SIMOPT |= {"IRONORECONT-1": 100, "DYNAMNEWS-1": 100, "MM1-1": 50, "AMBULANCE-1": 50}
+SIMOPT_PROBLEMS = {"CNTNEWS-1": 5_000, "SAN-1": 1_000, "PARAMESTI-1": 3_000, "SSCONT-1": 300}
+SIMOPT_PROBLEMS |= {"IRONORECONT-1": 100, "DYNAMNEWS-1": 100, "MM1-1": 50, "AMBULANCE-1": 50}
 
 _QUICK = ("dear failures", "battery by slot", "Branin 2", "Hartmann 6", "Levy 20")
 # Each of BoTorch's functions with its dimension, and other bounds if its optimum would lie at or
@@ -50,9 +50,9 @@ def load_suite(name: str, quick: bool) -> tuple[dict[str, AnyProblem], list[str]
     repeats = QUICK_REPEATS if quick else REPEATS
     if name == "standard":
         return standard_problems(quick), standard_optimizers(quick), repeats
-    names = list(_SIMOPT)[: 2 if quick else None]
+    names = list(SIMOPT_PROBLEMS)[: 2 if quick else None]
     problems: dict[str, AnyProblem] = {
-        n: simopt_problem(n, scoring_replications=_SIMOPT[n]) for n in names
+        n: simopt_problem(n, scoring_replications=SIMOPT_PROBLEMS[n]) for n in names
     }
     return problems, ["zoom", "astro-df", "srsm-rbf+crn"], repeats
 

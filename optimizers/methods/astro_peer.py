@@ -18,18 +18,26 @@ _LEAST_BUDGET = 10
 
 
 class AstroDF:
-    """It sees values alone, and no gradients. Replication j meets the same noise at every point.
+    """Replication j meets the same noise at every point.
 
     It starts from the middle of the space, or from the best of any earlier observations. Points
-    that break a constraint are mirrored into it.
+    that break a constraint are mirrored into it. A study on one of SimOpt's own problems hands that
+    straight to `solver`.
+
+    Args:
+        gradients: whether to follow any that such a problem supplies. Others give values alone.
     """
 
-    def __init__(self, space: Space, budget: int, rng: np.random.Generator) -> None:
+    revision = 2
+
+    def __init__(
+        self, space: Space, budget: int, rng: np.random.Generator, *, gradients: bool = True
+    ) -> None:
         require_budget(budget, 1, _LEAST_BUDGET)
         self._space, self._rng, self._left = space, rng, budget
         self._best, self._lowest = space.sample(100, rng).mean(axis=0), np.inf
-        self._solver: Any = ASTRODF()
-        self._solver.attach_rngs([None] * 3)
+        self.solver: Any = ASTRODF(fixed_factors={"use_gradients": gradients})
+        self.solver.attach_rngs([None] * 3)
         # The solver calls its problem, so it runs as a coroutine that pauses at each replication.
         self._running: Any = None
         self._request: Request | None = None
@@ -67,7 +75,7 @@ class AstroDF:
         )
         # It divides by differences that a flat objective makes 0.
         with np.errstate(all="ignore"):
-            frame = self._solver.run(problem)
+            frame = self.solver.run(problem)
         if len(frame):
             self._best = self._placed(frame["solution"].iloc[-1])["point"]
 
@@ -76,8 +84,8 @@ class AstroDF:
         return {"point": self._space.fold(point, np.random.default_rng(0))[0]}
 
     def _simulate(self, solution: Any, num_macroreps: int = 1) -> None:
-        if self._solver.recommended_solns:
-            self._best = self._solver.recommended_solns[-1].decision_factors["point"]
+        if self.solver.recommended_solns:
+            self._best = self.solver.recommended_solns[-1].decision_factors["point"]
         for _ in range(num_macroreps):
             request = Request(solution.decision_factors["point"][None], 1, stream=solution.n_reps)
             solution.add_replicate_result(

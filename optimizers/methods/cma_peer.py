@@ -3,13 +3,12 @@
 import numpy as np
 
 from optimizers.extras import require_extra
-from optimizers.protocol import Batch, Floats, Request, pooled, require_budget
+from optimizers.protocol import Batch, Floats, Request, pooled, require_budget, whole
 from optimizers.space import Space
 
 require_extra("cma", "peers")
 import cma  # noqa: E402
 
-_REPLICATIONS = 10
 _MAX_REDRAWS = 100
 # pycma advises a first step of a quarter of the box. Where the feasible points deviate by less,
 # nearly every sample would fall outside, so the step is held to this many of their deviations.
@@ -23,23 +22,29 @@ class CMAES:
 
     It starts from the middle of the space, or from the best of any earlier observations. Where
     those span several generations, it takes its mean and its step from the best generation's worth.
+
+    Args:
+        replications: for each point.
     """
 
     compares_within_requests = True
 
-    def __init__(self, space: Space, budget: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, space: Space, budget: int, rng: np.random.Generator, *, replications: int = 10
+    ) -> None:
         self._space, self._rng = space, rng
+        self._replications = whole("replications", replications)
         sample = space.sample(100, rng)
         deviation = space.to_unit(sample).std(axis=0).mean()
         self._first_step = min(_FIRST_STEP, _MOST_DEVIATIONS * deviation)
         self._start_at(sample.mean(axis=0), self._first_step)
         self._asked: list[Floats] = []
         self._earlier: list[Batch] = []
-        require_budget(budget, self._strategy.popsize, _REPLICATIONS)
+        require_budget(budget, self._strategy.popsize, self._replications)
 
     def ask(self) -> Request:
         self._asked = [self._feasible(sample) for sample in self._strategy.ask()]
-        return Request(self._inside(np.array(self._asked)), _REPLICATIONS)
+        return Request(self._inside(np.array(self._asked)), self._replications)
 
     def tell(self, batch: Batch) -> None:
         if not self._asked:

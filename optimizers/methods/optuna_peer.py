@@ -8,13 +8,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from optimizers.extras import require_extra
-from optimizers.protocol import Batch, Floats, Request, SettingError, require_budget, require_room
+from optimizers.protocol import (
+    Batch,
+    Floats,
+    Request,
+    SettingError,
+    require_budget,
+    require_room,
+    whole,
+)
 from optimizers.space import Space
 
 require_extra("optuna", "peers")
 import optuna  # noqa: E402
 
-_REPLICATIONS = 10
 _MAX_POINTS = {"tpe": 10_000, "gp": 2_000}
 # Mirroring the box into a smaller share of it than this piles the trials up in corners.
 _LEAST_MIRRORED_SHARE = 0.1
@@ -25,15 +32,26 @@ class Optuna:
 
     A trial is mirrored into the constraints. If they leave little of the box, the whole box is
     instead shrunk onto them along rays from the centre.
+
+    Args:
+        sampler: "tpe" or "gp".
+        replications: for each trial.
     """
 
     def __init__(
-        self, space: Space, budget: int, rng: np.random.Generator, *, sampler: str = "tpe"
+        self,
+        space: Space,
+        budget: int,
+        rng: np.random.Generator,
+        *,
+        sampler: str = "tpe",
+        replications: int = 10,
     ) -> None:
         if sampler not in _MAX_POINTS:
             raise SettingError(f"sampler must be 'tpe' or 'gp', not {sampler!r}")
-        require_budget(budget, 1, _REPLICATIONS)
-        require_room(budget // _REPLICATIONS, _MAX_POINTS[sampler], _REPLICATIONS)
+        self._replications = whole("replications", replications)
+        require_budget(budget, 1, replications)
+        require_room(budget // replications, _MAX_POINTS[sampler], replications)
         self._space, self._rng = space, rng
         self._points: list[Floats] = []
         self._trial: optuna.Trial | None = None
@@ -55,7 +73,7 @@ class Optuna:
             centre = self._space.to_unit(self._space.region.centre)
             unit = centre + (unit - 0.5) * self._shrinkage(unit - 0.5)
         points = self._space.fold(self._space.from_unit(unit[None]), self._rng)
-        return Request(points, _REPLICATIONS)
+        return Request(points, self._replications)
 
     def tell(self, batch: Batch) -> None:
         self._points += list(batch.points)

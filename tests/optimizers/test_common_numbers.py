@@ -42,9 +42,10 @@ def test_requests_share_their_noise_by_stream():
     class Streams:
         def __init__(self, space, budget, rng):
             self.streams = iter([0, 1, 0])
+            self.rng = rng
 
         def ask(self):
-            return Request(np.zeros((1, 2)), 100, stream=next(self.streams))
+            return Request(self.rng.random((1, 2)), 100, stream=next(self.streams))
 
         def tell(self, batch):
             pass

@@ -5,7 +5,9 @@ import pytest
 from scipy import integrate
 
 import degrade_env as de
+from degrade_env.studies.standard import SIMOPT_PROBLEMS
 from optimizers import Search, check_optimizer, minimize
+from optimizers.registry import load_optimizer
 
 pytestmark = pytest.mark.simopt
 
@@ -71,3 +73,26 @@ def test_zoom_nears_the_activity_networks_optimum(degrade):
     words = "compare simopt:SAN-1 --optimizer zoom --optimizer astro-df --budget 1000 --repeats 3"
     runs = degrade(f"{words} --scoring-replications 300 --json").json["runs"]
     assert max(run["cost"] for run in runs if run["optimizer"] == "zoom") < 20.5
+
+
+@pytest.mark.parametrize("name", SIMOPT_PROBLEMS)
+def test_astro_df_takes_the_steps_that_it_takes_in_simopt(name):
+    from simopt.directory import problem_directory
+    from simopt.experiment.run_solver import run_solver
+    from simopt.solvers.astrodf import ASTRODF
+
+    budget = 1_000
+    own_problem = problem_directory[name](fixed_factors={"budget": budget})
+    with np.errstate(all="ignore"):
+        steps, _ = run_solver(ASTRODF(), own_problem, n_macroreps=1, n_jobs=1)
+    ours = de.simopt_problem(name).search(load_optimizer("astro-df"), budget, seed=0)
+    assert ours.replications <= budget
+    assert ours.point == pytest.approx(steps["solution"].iloc[-1])
+    assert ours.point != pytest.approx(steps["solution"].iloc[0])
+
+
+def test_astro_df_keeps_to_bounds_that_the_user_gave():
+    problem = de.simopt_problem("SAN-1", lower=7, upper=9)
+    points = problem.search(load_optimizer("astro-df"), 1_000, 0).points
+    assert problem.space.contains(points).all()
+    assert points.min() < 7.5

@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from degrade_env.studies.boxes import simopt_astro
 from degrade_env.studies.boxes.black_box import Problem
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.installation import require_extra
+from optimizers.registry import Factory
+from optimizers.result import Result
 from optimizers.space import Space
 
 # Our ends for the boxes that SimOpt leaves open. Each holds the problem's starting point.
@@ -88,7 +91,26 @@ def simopt_problem(
         "start": start if space.contains(start[None])[0] else None,
         "identity": f"SimOpt {metadata.version('simoptlib')} {name} {simulator.factors}",
     }
-    return Problem(simulator, space, **usual | settings)
+    return _SimOptProblem(simulator, space, **usual | settings)
+
+
+class _SimOptProblem(Problem):
+    """SimOpt's solver meets it as it does in SimOpt, and any other optimizer as a black box."""
+
+    def search(self, optimizer: Factory, budget: int, seed: int) -> Result:
+        from optimizers.methods.astro_peer import AstroDF
+
+        is_astro = getattr(optimizer, "func", optimizer) is AstroDF
+        if not (is_astro and isinstance(self.objective, _Simulator)) or self.space.relaxation:
+            return super().search(optimizer, budget, seed)
+        astro: Any = optimizer(self.space, budget, np.random.default_rng(seed))
+        problem = _instance(self.objective)
+        # The ends that we gave an open box are opened again. Those that a user gave stay.
+        our_lower, our_upper = _BOXES.get(self.objective.name, (None, None))
+        lower = np.where(self.space.lower == our_lower, problem.lower_bounds, self.space.lower)
+        upper = np.where(self.space.upper == our_upper, problem.upper_bounds, self.space.upper)
+        start = astro.recommend() if self.start is None else np.array(self.start)
+        return simopt_astro.solve(astro.solver, problem, (lower, upper), start, budget, seed)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,106 @@
+"""`zoom` against plain pycma on COCO's BBOB functions, at 1,000 replications and three noises.
+
+python benchmarks/bbob.py [--functions odd] [--instances 2]
+
+It needs the `coco` extra. The constants of `zoom` were set on the odd functions' first instance in
+2, 5 and 10 dimensions. The default is the even functions, on other instances.
+"""
+
+import argparse
+import functools
+import itertools
+from dataclasses import dataclass
+
+import cocoex
+import joblib
+import numpy as np
+import pandas as pd
+from scipy.stats import gmean
+
+from optimizers import Space, minimize
+
+BUDGET = 1_000
+PYCMA = "cma-es,replications=1"
+FUNCTIONS = {"odd": range(1, 25, 2), "even": range(2, 25, 2)}
+DIMENSIONS = 2, 3, 5, 10
+NOISES = "1% of the value", "lognormal", "additive"
+# COCO counts a problem as solved here.
+SOLVED = 1e-8
+# As in the standard suite: a share of the median point's excess.
+ADDITIVE = 0.05
+
+
+@dataclass(frozen=True)
+class Noisy:
+    """A function's excess over its optimum, with noise that no two points share."""
+
+    function: int
+    dimension: int
+    instance: int
+    noise: str
+
+    @property
+    def space(self) -> Space:
+        return Space([-5] * self.dimension, [5] * self.dimension)
+
+    @functools.cached_property
+    def _problem(self) -> cocoex.BareProblem:
+        return cocoex.BareProblem("bbob", self.function, self.dimension, self.instance)
+
+    @functools.cached_property
+    def _median_excess(self) -> float:
+        points = self.space.sample(1_001, np.random.default_rng(0))
+        return float(np.median([self.excess(point) for point in points]))
+
+    def excess(self, point: np.ndarray) -> float:
+        return self._problem(point) - self._problem.best_value()
+
+    def __call__(self, point: np.ndarray, replications: int, seed: int) -> np.ndarray:
+        rng = np.random.default_rng([seed, *np.ascontiguousarray(point).view(np.uint64).tolist()])
+        normals = rng.standard_normal(replications)
+        if self.noise == "additive":
+            return self.excess(point) + ADDITIVE * self._median_excess * normals
+        if self.noise == "lognormal":
+            return self.excess(point) * np.exp(normals)
+        return self.excess(point) * (1 + 0.01 * normals)
+
+
+def final_excess(problem: Noisy, optimizer: str) -> float:
+    seed = 1_000 * problem.instance + 24 * problem.dimension + problem.function
+    result = minimize(problem, problem.space, optimizer, BUDGET, seed=seed, fresh_replications=0)
+    return max(problem.excess(result.point), SOLVED)
+
+
+def compared(problem: Noisy) -> dict[str, object]:
+    fields = dict(vars(problem))
+    return fields | {"ratio": final_excess(problem, "zoom") / final_excess(problem, PYCMA)}
+
+
+def with_interval(runs: pd.DataFrame) -> str:
+    """The geometric mean, with a 95% interval that resamples the functions."""
+    by_function = runs.groupby("function")["ratio"].agg(gmean).to_numpy()
+    draws = np.random.default_rng(0).choice(by_function, (2_000, len(by_function)))
+    low, high = np.quantile(gmean(draws, axis=1), [0.025, 0.975])
+    return f"{gmean(by_function):.2f} ({low:.2f} to {high:.2f})"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--functions", choices=FUNCTIONS, default="even")
+    parser.add_argument("--instances", type=int, default=2, help="from the second on")
+    parser.add_argument("--jobs", type=int, default=-1)
+    arguments = parser.parse_args()
+
+    instances = range(2, 2 + arguments.instances)
+    cases = itertools.product(FUNCTIONS[arguments.functions], DIMENSIONS, instances, NOISES)
+    jobs = (joblib.delayed(compared)(Noisy(*case)) for case in cases)
+    runs = pd.DataFrame(joblib.Parallel(arguments.jobs)(jobs))
+    print("The excess of zoom over that of pycma, as a geometric mean")
+    print(runs.pivot_table("ratio", "noise", "dimension", gmean).round(2))
+    for noise, own in runs.groupby("noise", sort=False):
+        print(f"{noise}: {with_interval(own)}")
+    print(f"all three: {with_interval(runs)}")
+
+
+if __name__ == "__main__":
+    main()

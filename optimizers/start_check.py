@@ -1,0 +1,74 @@
+"""Holding any optimizer's answer against the best of the observations that it started from."""
+
+import numpy as np
+
+from optimizers.protocol import Batch, Floats, Optimizer, Request, SettingError
+from optimizers.race import winner
+from optimizers.registry import Factory
+from optimizers.space import Space
+
+# The race's share of the new replications, and the fewest for each point that show their noise.
+_RACE_SHARE = 0.05
+_FEWEST_REPLICATIONS = 4
+# It is not held if it would take more than this share.
+_LARGEST_SHARE = 0.2
+
+
+class StartCheck:
+    """The optimizer gets all but the end of the budget, in which its answer races the start.
+
+    Args:
+        optimizer: the one that searches.
+        earlier: the replications that it will be told before it is first asked.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        budget: int,
+        rng: np.random.Generator,
+        *,
+        optimizer: Factory,
+        earlier: int,
+    ) -> None:
+        new = budget - earlier
+        self._replications = max(_FEWEST_REPLICATIONS, int(_RACE_SHARE * new / 2))
+        if 2 * self._replications > _LARGEST_SHARE * new:
+            self._replications = 0
+        self._left = budget - 2 * self._replications
+        try:
+            self._inner: Optimizer = optimizer(space, self._left, rng)
+        except SettingError:
+            # Its first design needs the whole budget, and the race will cut that short.
+            self._inner = optimizer(space, budget, rng)
+        self._start: Floats | None = None
+        self._lowest = np.inf
+        self._has_asked = False
+        self._is_racing = False
+        self._winner: Floats | None = None
+
+    def ask(self) -> Request | None:
+        self._has_asked = True
+        if self._is_racing:
+            return None
+        request = self._inner.ask() if self._left > 0 else None
+        if isinstance(request, Request):
+            request = request.within(self._left)
+        if request is not None or self._start is None or not self._replications:
+            return request
+        self._is_racing = True
+        points = np.array([self._inner.recommend(), self._start])
+        return None if np.array_equal(*points) else Request(points, self._replications, True)
+
+    def tell(self, batch: Batch) -> None:
+        if self._is_racing:
+            self._winner = batch.points[winner(batch.values)]
+            return
+        if not self._has_asked and batch.means.min() < self._lowest:
+            self._lowest = batch.means.min()
+            self._start = batch.points[batch.means.argmin()].copy()
+        self._left -= batch.values.size
+        self._inner.tell(batch)
+
+    def recommend(self) -> Floats:
+        return self._inner.recommend() if self._winner is None else self._winner
