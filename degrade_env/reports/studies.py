@@ -27,6 +27,8 @@ def fields(study: "de.Study", estimator: str | None) -> dict[str, Any]:
 
 
 def details(study: "de.Study", is_suite: bool) -> Iterator[Block]:
+    yield f"{headline(study)}\n"
+    yield from (f"{sentence}\n" for sentence in about_the_budget(study))
     if is_suite:
         yield from suite(study)
     else:
@@ -36,6 +38,42 @@ def details(study: "de.Study", is_suite: bool) -> Iterator[Block]:
     if len(study.best) > 1:
         yield from ranks(study)
     yield about_sharing(study)
+
+
+def headline(study: "de.Study") -> str:
+    """Which optimizers did best, and whether the repeats can tell."""
+    from degrade_env.studies.leaders import leaders_of
+
+    names = list(study.ranks["optimizer"])
+    if len(names) < 2:
+        return "There are no two optimizers to rank."
+    leaders = leaders_of(study)
+    beaten = [name for name in names if name not in leaders]
+    count = study.runs["repeat"].nunique()
+    repeats = "one repeat" if count == 1 else f"{count} repeats"
+    if not beaten:
+        return (
+            f"No optimizer is shown to be best: {repeats} cannot tell {listed(names)} apart. "
+            "More --repeats may."
+        )
+    if len(leaders) == 1:
+        return f"{leaders[0]} did best, and {repeats} can tell it from {listed(beaten)}."
+    return (
+        f"{listed(leaders)} did best, and {repeats} cannot tell them apart. "
+        f"{listed(beaten)} did worse than {leaders[0]}, by more than chance."
+    )
+
+
+def about_the_budget(study: "de.Study") -> Iterator[str]:
+    from degrade_env.tuning.tuner import PAPER_BUDGET
+
+    budget = study.settings["budget"]
+    has_srsm = any("srsm" in name.lower() for name in study.settings["optimizers"].values())
+    if has_srsm and budget < PAPER_BUDGET:
+        yield (
+            f"SRSM gets fewer iterations from {budget:,} replications than it was designed for. "
+            f"The paper's budget is --budget {PAPER_BUDGET}."
+        )
 
 
 def complaints(study: "de.Study") -> Iterator[str]:
@@ -130,9 +168,15 @@ def suite(study: "de.Study") -> Iterator[Table]:
         "the best cost,\nor for a black box of its median point's distance from the optimum."
         + "\nWhere that is not known, the best point found stands in for it."
         * any(study.best["against"] == "best point found"),
-        ["problem", *settings["optimizers"]],
+        ["problem", *_without_settings(list(settings["optimizers"]))],
         rows,
     )
+
+
+def _without_settings(names: list[str]) -> list[str]:
+    """For a narrow column, unless only their settings tell them apart."""
+    short = [name.partition(",")[0] for name in names]
+    return short if len(set(short)) == len(names) else names
 
 
 def ranks(study: "de.Study") -> Iterator[Table]:

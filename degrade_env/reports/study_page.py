@@ -30,8 +30,13 @@ def write_study_page(study: "de.Study", path: Path) -> None:
         path,
         "study.html",
         title=f"Optimizers compared on {listed(list(study.settings['systems']), 3)}",
-        headline=_headline(study),
-        overview=[studies.about_sharing(study), *studies.ranks(study), *studies.suite(study)],
+        headline=studies.headline(study),
+        overview=[
+            *studies.about_the_budget(study),
+            studies.about_sharing(study),
+            *studies.ranks(study),
+            *studies.suite(study),
+        ],
         warnings=[
             *study.warnings,
             *(
@@ -43,21 +48,6 @@ def write_study_page(study: "de.Study", path: Path) -> None:
         problems=problems,
         settings=list(_settings(study)),
     )
-
-
-def _headline(study: "de.Study") -> str:
-    ranks = study.ranks.to_dict("records")
-    if len(ranks) < 2:
-        return "There are no two optimizers to rank."
-    first, *others = ranks
-    # An interval that is NaN tells nothing apart.
-    level = [row["optimizer"] for row in others if not row["low"] > first["high"]]
-    if study.settings["repeats"] < 5:
-        return (
-            f"{first['optimizer']} has the best mean rank, but the repeats are too few to rank by."
-        )
-    doubt = f", though its interval overlaps that of {listed(level)}" * bool(level)
-    return f"{first['optimizer']} has the best mean rank{doubt}."
 
 
 def _progress(study: "de.Study", system: str) -> Picture:

@@ -27,6 +27,14 @@ REPEATS, QUICK_REPEATS = 10, 2
 SIMOPT_PROBLEMS = {"CNTNEWS-1": 5_000, "SAN-1": 1_000, "PARAMESTI-1": 3_000, "SSCONT-1": 300}
 SIMOPT_PROBLEMS |= {"IRONORECONT-1": 100, "DYNAMNEWS-1": 100, "MM1-1": 50, "AMBULANCE-1": 50}
 
+# Each with the best of a few settings, as chosen by `benchmarks/peer_settings.py`.
+_PEERS = (
+    "botorch,batch_size=5+crn",
+    "optuna-gp+crn",
+    "optuna-tpe,replications=3+crn",
+    "cma-es,replications=1+crn",
+)
+
 _QUICK = ("dear failures", "battery by slot", "Branin 2", "Hartmann 6", "Levy 20")
 # Each of BoTorch's functions with its dimension, and other bounds if its optimum would lie at or
 # near the centre, where some optimizers start.
@@ -79,10 +87,10 @@ def standard_problems(quick: bool) -> dict[str, AnyProblem]:
 
 def standard_optimizers(quick: bool) -> list[str]:
     """All the built-in ones that are installed. A quick study leaves out the slowest."""
-    peers = {"optuna-gp": "optuna", "optuna-tpe": "optuna", "cma-es": "cma"}
-    installed = [name for name, module in peers.items() if importlib.util.find_spec(module)]
-    names = ["zoom", "srsm-kriging", "srsm-rbf", "botorch", *installed, "random"]
-    return [name for name in names if not (quick and name == "optuna-gp")]
+    has_optuna = importlib.util.find_spec("optuna") is not None
+    peers = [name for name in _PEERS if has_optuna or not name.startswith("optuna")]
+    names = ["zoom", "srsm-kriging", "srsm-rbf", *peers, "random"]
+    return [name for name in names if not (quick and name.startswith("optuna-gp"))]
 
 
 @rule(wear_only=True)

@@ -242,6 +242,15 @@ def plateaus_of(name: object, family: PolicyFamily, system: System) -> list[Poli
     return entry.plateaus(family, system) if entry else [family]
 
 
+def natural_ends(name: object, system: System) -> dict[str, Range | tuple[float]]:
+    """By parameter, a built-in family's bounds beyond which there is no policy."""
+    entry = CATALOGUE.get(name) if isinstance(name, str) else None
+    if entry is None:
+        return {}
+    bounds = entry.family(system).bounds
+    return {key: ends if key in entry.integers else ends[:1] for key, ends in bounds.items()}
+
+
 def as_settings(policy: Any) -> tuple[str, dict[str, Any]] | None:
     """A family's name and plain data, from which `from_settings` makes the policy again."""
     if isinstance(policy, RulePolicy):

@@ -1,6 +1,13 @@
-"""Searching each plateau of a family by itself, and racing their answers."""
+"""Searching each plateau of a family by itself, and racing their answers.
 
+Each choice of a few whole numbers is a plateau too. The best values of the other parameters differ
+between them, so one search would settle on the choice that it happened to tune first.
+"""
+
+import contextlib
 import dataclasses
+import itertools
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -12,6 +19,7 @@ from degrade_env.tuning.black_box import BlackBox
 from degrade_env.tuning.families import PolicyFamily
 from optimizers.driver import interrupts_keep
 from optimizers.protocol import Batch, SettingError
+from optimizers.race import leads
 from optimizers.registry import Factory
 from optimizers.result import Iteration, Result
 from optimizers.search import Search
@@ -20,6 +28,13 @@ from optimizers.search import Search
 RACE_SHARE = 0.1
 # The paper's initial design takes this many replications. Less for a plateau is no search.
 _LEAST_BUDGET = 100
+# More choices than this are a scale to search along, and would leave too little for each.
+_MOST_CHOICES = 6
+# Where this share of the budget gives each plateau so many replications, those searches are only
+# heats. The rest goes to the answers within this share of the best one's cost.
+_HEATS_SHARE = 0.4
+_LEAST_HEAT = 700
+_CONTENDING = 0.02
 
 
 def search_plateaus(
@@ -34,12 +49,35 @@ def search_plateaus(
     """One result for the whole budget. With too little to share, the family is searched whole."""
     start = list(start)
     left = budget - sum(np.size(batch.values) for batch in start)
-    racing = int(RACE_SHARE * left / len(plateaus))
-    share = left // len(plateaus) - racing
+    choices = by_whole_numbers(plateaus)
+    if _can_search(choices, optimizer, _shares_of(left, len(choices))[0]):
+        plateaus = choices
+    share, racing = _shares_of(left, len(plateaus))
     if len(plateaus) == 1 or not _can_search(plateaus, optimizer, share):
         whole = dataclasses.replace(box, family=plateaus[0]) if len(plateaus) == 1 else box
         return whole.search(optimizer, budget, seed, progress, start)
 
+    heats = _shares_of(int(_HEATS_SHARE * left), len(plateaus))
+    has_final = heats[0] >= _LEAST_HEAT
+    share, racing = heats if has_final else (share, racing)
+    report = part(progress, 0, 2) if has_final else progress
+    results = _each_searched(box, plateaus, optimizer, share, seed, report, start)
+    found = raced(box, results, [result.point for result in results], racing, seed)
+    if not has_final:
+        return found
+    return _final(box, found, optimizer, budget, seed, part(progress, 1, 2))
+
+
+def _each_searched(
+    box: BlackBox,
+    plateaus: Sequence[PolicyFamily],
+    optimizer: str | Factory,
+    share: int,
+    seed: int,
+    progress: Progress,
+    start: Sequence[Batch],
+) -> list[Result]:
+    """With `share` new replications for each, after the observations of `start` that lie on it."""
     results: list[Result] = []
     for index, plateau in enumerate(plateaus):
         earlier, start = _split(start, plateau)
@@ -52,7 +90,80 @@ def search_plateaus(
             latest = getattr(interrupt, "batches", earlier)
             vars(interrupt)["batches"] = (*batches_of(results), *latest, *start)
             raise
-    return raced(box, results, [result.point for result in results], racing, seed)
+    return results
+
+
+def _final(
+    box: BlackBox,
+    heats: Result,
+    optimizer: str | Factory,
+    budget: int,
+    seed: int,
+    progress: Progress,
+) -> Result:
+    """Spend the rest of the budget around the answers that are still in contention."""
+    race = heats.history[-1].batch
+    lead, stderr = leads(race.values, over=int(race.means.argmin()))
+    contenders = race.points[-lead <= _CONTENDING * abs(race.means.min()) + 2 * stderr]
+    regions: list[PolicyFamily] = []
+    for point in contenders:
+        if (region := _region_of(point, box.family)) not in regions:
+            regions.append(region)
+    share, racing = _shares_of(budget - heats.replications, len(regions))
+    if len(regions) == 1:
+        share += racing
+    seen = batches_of([heats])
+    results = _each_searched(box, regions, optimizer, share, seed + 1, progress, seen)
+    finals = []
+    for result, region in zip(results, regions, strict=True):
+        told = len(_split(seen, region)[0])
+        finals.append(dataclasses.replace(result, history=result.history[told:]))
+    if len(regions) == 1:
+        return joined([heats, *finals], finals[0].point)
+    return raced(box, [heats, *finals], [final.point for final in finals], racing, seed + 1)
+
+
+def _region_of(point: Floats, family: PolicyFamily) -> PolicyFamily:
+    """The family with a point's whole numbers, and with any of its values that lie outside it."""
+    fixed = {}
+    for axis, (name, (low, high)) in enumerate(family.bounds.items()):
+        is_choice = axis in family.space.integers and len(_choices_in(family)) > 1
+        if is_choice or not low <= point[axis] <= high:
+            fixed[name] = (float(point[axis]), float(point[axis]))
+    return dataclasses.replace(family, bounds={**family.bounds, **fixed})
+
+
+def by_whole_numbers(plateaus: Sequence[PolicyFamily]) -> list[PolicyFamily]:
+    return [piece for plateau in plateaus for piece in _choices_in(plateau)]
+
+
+def _choices_in(family: PolicyFamily) -> list[PolicyFamily]:
+    """The family with its whole numbers fixed in each way, if they are few and not all it has."""
+    space = family.space
+    names = list(family.bounds)
+    values = {
+        names[axis]: range(int(space.lower[axis]), int(space.upper[axis]) + 1)
+        for axis in space.integers
+    }
+    has_others = any(low < high for n, (low, high) in family.bounds.items() if n not in values)
+    count = math.prod(own.stop - own.start for own in values.values())
+    if not (has_others and 1 < count <= _MOST_CHOICES):
+        return [family]
+    pieces = []
+    for choice in itertools.product(*values.values()):
+        fixed = {name: (value, value) for name, value in zip(values, choice, strict=True)}
+        piece = dataclasses.replace(family, bounds={**family.bounds, **fixed})
+        # An order among the parameters may rule a choice out.
+        with contextlib.suppress(SettingError):
+            if piece.space.dimension:
+                pieces.append(piece)
+    return pieces or [family]
+
+
+def _shares_of(budget: int, plateaus: int) -> tuple[int, int]:
+    """The replications of each plateau's search, and those of its answer in the race."""
+    racing = int(RACE_SHARE * budget / plateaus)
+    return budget // plateaus - racing, racing
 
 
 def raced(
@@ -75,7 +186,8 @@ def raced(
 def observed(box: BlackBox, points: Sequence[Floats], replications: int, seeds: list[int]) -> Batch:
     """On common random numbers, which are not those of a fresh evaluation with any of the seeds."""
     seed = int(np.random.SeedSequence(seeds).generate_state(1)[0])
-    return Batch(np.array(points), box.objective().race(np.array(points), replications, seed))
+    distinct = np.array(list(dict.fromkeys(map(tuple, points))))
+    return Batch(distinct, box.objective().race(distinct, replications, seed))
 
 
 def _can_search(plateaus: Sequence[PolicyFamily], optimizer: str | Factory, budget: int) -> bool:

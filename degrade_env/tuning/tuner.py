@@ -29,9 +29,10 @@ from degrade_env.tuning.capping import (
     replacement_rate,
     search_within,
 )
-from degrade_env.tuning.catalogue import bounded_family, load_family, plateaus_of
+from degrade_env.tuning.catalogue import bounded_family, load_family, natural_ends, plateaus_of
+from degrade_env.tuning.doubts import doubts_about
 from degrade_env.tuning.families import PolicyFamily
-from degrade_env.tuning.plateaus import batches_of, joined, search_plateaus
+from degrade_env.tuning.plateaus import batches_of, by_whole_numbers, joined, search_plateaus
 from degrade_env.tuning.starts import search_from, split_start
 from optimizers.driver import Result, interrupts_keep
 from optimizers.protocol import Batch, SettingError, whole
@@ -52,7 +53,8 @@ class Tuning:
         evaluation: its cost from fresh simulation. This is the figure to report.
         search: the optimizer's history, its time, and the best value that it observed.
         estimator: what the optimizer saw, "conditional" or "paper".
-        warnings: why the result is not what was asked for, or cannot be trusted.
+        warnings: why the result is not what was asked for, or cannot be trusted. They include a
+            search that was still improving, and an answer on a bound or tied with a distant one.
         max_failure_rate: the cap on breakdowns per unit of time, if there was one.
         meets_cap: whether fresh runs put the whole interval of the rate under any cap.
         implied_failure_price: about the `costs.corrective` at which this policy would be the
@@ -168,8 +170,10 @@ def optimize(
     # The search draws from generators spawned from the seed, never from the seed's own.
     with interrupts_keep(lambda: batches_of([search])):
         fresh = box.evaluation_at(search.point, seed)
+        ends = natural_ends(family, system)
+        doubts = doubts_about(search, box, by_whole_numbers(plateaus), ends, seed)
     parameters = members.parameters_at(search.point)
-    return Tuning(policy, parameters, fresh, search, estimator, fresh.warnings)
+    return Tuning(policy, parameters, fresh, search, estimator, doubts + fresh.warnings)
 
 
 def _capped(

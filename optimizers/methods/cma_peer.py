@@ -1,13 +1,10 @@
 """CMA-ES from pycma, with its default population."""
 
+import cma
 import numpy as np
 
-from optimizers.extras import require_extra
 from optimizers.protocol import Batch, Floats, Request, pooled, require_budget, whole
 from optimizers.space import Space
-
-require_extra("cma", "peers")
-import cma  # noqa: E402
 
 _MAX_REDRAWS = 100
 # pycma advises a first step of a quarter of the box. Where the feasible points deviate by less,

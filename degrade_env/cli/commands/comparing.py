@@ -13,7 +13,8 @@ from degrade_env.reports import studies
 
 _OPTIMIZER_HELP = (
     "Repeat it for several. Default: srsm-kriging, srsm-rbf, botorch, zoom and random, and in a "
-    "suite its own. NAME+crn gives one common random numbers."
+    "suite its own. Settings follow a name, as in cma-es,replications=1, and +crn at its end gives "
+    "it common random numbers."
 )
 _SYSTEMS_HELP = f"{options.SYSTEM_HELP} Or module:name for a Problem, or as in simopt:SAN-1."
 _REPEATS_HELP = "Runs of each optimizer on each system. Default: 5, or the suite's own."

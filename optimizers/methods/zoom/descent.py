@@ -1,4 +1,4 @@
-"""The local phase of `Zoom`: stochastic approximation on differences that share their noise.
+"""A last phase of `Zoom`: stochastic approximation on differences that share their noise.
 
 Each round observes the centre and a point on each axis, with fresh common random numbers, which
 gives the slope (Kiefer and Wolfowitz, 1952). Some rounds take both sides, for the curvature. The

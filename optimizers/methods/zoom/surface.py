@@ -6,11 +6,14 @@ never above 2, so a wall ten orders of magnitude high counts as little more than
 gather on the floor s shrinks: it is to the values what the field's lens is to the axes.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
 from optimizers.methods.zoom.field import Data, Field
+from optimizers.methods.zoom.noise import deviations_of
 from optimizers.protocol import Batch, Floats, pooled
 
 # The leading points. With more of them, s shrinks too slowly beside a cliff.
@@ -22,6 +25,10 @@ _CEILING = 2.0
 # A point's sample variance is correlated with its sample mean, so weighting by it would be biased.
 # It takes the variance of this many neighbours instead.
 _NEIGHBOURS = 10
+# The signal is the height of so many of the best points, and one more for each axis.
+_CONTENDING = 6
+# A good point is better than all but this share.
+_GOOD_SHARE = 0.1
 # The misfit grows with the square of g, from a little on the floor until the wall levels off.
 _FLOOR_ROUGHNESS, _LEVELLING = 0.02, 1.5
 # A point that was observed this many standard errors above the surface is not there by chance.
@@ -37,31 +44,38 @@ class Surface:
 
     Attributes:
         best: the observed point that is lowest on the surface.
+        noise: the usual deviation of a replication at the leading points, in the objective's unit.
+        signal: the height of the best few points, in that unit.
+        level: the mean at that height.
+        good_height: that of a good point in the largest batch, which is the survey.
     """
 
     def __init__(self, dimension: int) -> None:
         self.field = Field(dimension)
-        self._batches: list[Batch] = []
         self._misses = np.zeros((len(_LEVELS), len(_RANGES)))
 
-    @property
-    def size(self) -> int:
-        """How many points it has been given."""
-        return sum(len(batch.points) for batch in self._batches)
-
     def add(self, batch: Batch) -> None:
-        self._batches.append(batch)
+        """Learn from a new batch how far its points share their noise."""
         self._misses += _correlation_misses(batch)
 
-    def fit(self, centre: Floats | None) -> None:
-        """Fit all the batches, with the lens on `centre` or else on the lowest mean."""
-        self.points, means, mean_variances = pooled(self._batches)
+    def fit(self, batches: Sequence[Batch], centre: Floats | None) -> None:
+        """With the lens on `centre`, or else on the lowest mean."""
+        self._batches = batches
+        self.points, means, _ = pooled(self._batches)
         self._counts = np.concatenate([[b.values.shape[1]] * len(b.points) for b in self._batches])
-        values, deviations = _rescaled(means, np.sqrt(self._counts * mean_variances))
+        centre = self.points[means.argmin()] if centre is None else centre
+        heights = means - means.min()
+        leading = heights.argsort()[: max(_FEWEST_LEADING, round(_LEADING_SHARE * len(means)))]
+        self.noise = float(np.median(deviations_of(self._batches)[leading]))
+        self.level = float(np.sort(means)[: _CONTENDING + len(centre) + 1][-1])
+        survey = max(batches, key=lambda batch: len(batch.points))
+        self.good_height = float(np.quantile(survey.means, _GOOD_SHARE) - means.min())
+        self.signal = float(self.level - means.min())
+        scale = heights[leading[-1]] + _DEVIATIONS * self.noise
+        values, deviations = _rescaled(heights, deviations_of(self._batches), scale)
         self._variances = deviations**2
         errors = np.sqrt(self._variance_near(self.points, skip=1) / self._counts)
         noise = self._noise_correlation() * np.outer(errors, errors)
-        centre = self.points[means.argmin()] if centre is None else centre
         self.field.fit(Data(self.points, values, noise, _roughness(values)), centre)
         fitted = np.maximum(self.field.predict(self.points), values - _EXCUSED_ERRORS * errors)
         self.best: Floats = self.points[fitted.argmin()]
@@ -101,11 +115,8 @@ class Surface:
         return matrix
 
 
-def _rescaled(means: Floats, deviations: Floats) -> tuple[Floats, Floats]:
+def _rescaled(heights: Floats, deviations: Floats, scale: float) -> tuple[Floats, Floats]:
     """g, and a replication's deviation on its scale."""
-    heights = means - means.min()
-    leading = heights.argsort()[: max(_FEWEST_LEADING, round(_LEADING_SHARE * len(means)))]
-    scale = heights[leading[-1]] + _DEVIATIONS * np.median(deviations[leading])
     if not scale:
         scale = heights[heights > 0].min() if heights.any() else 1.0
     raised = scale + heights
