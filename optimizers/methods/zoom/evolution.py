@@ -21,7 +21,7 @@ from optimizers.space import Space
 # The replications are reviewed after this many generations, and one more for each axis.
 _REVIEW_AFTER = 8
 # The values are falling if a later generation lies under an earlier one in this share of all pairs.
-_FALLING = 0.8
+_FALLING = 0.7
 # Between these ratios of signal to noise, the replications stay as they are.
 _TOO_NOISY = 1.5
 _NEEDLESSLY_CLEAR = 6.0
@@ -30,7 +30,7 @@ _FEWEST_GENERATIONS = 20
 _MOST_GENERATIONS = 3_000
 # The quadratic's rank correlation with new values, from which its minimum is tried, and from which
 # it may rank whole generations.
-_WORTH_TRYING = 0.3
+_WORTH_TRYING = 0.6
 _WORTH_TRUSTING = 0.75
 _MOST_UNOBSERVED = 3
 _LONGEST_NEWTON_STEP = 3.0

@@ -38,6 +38,10 @@ _FEWEST_WITH_SCOUT, _SETTLING_ROUNDS = 5, 3
 # that, since a surface in many dimensions learns little. Then the share of the rounds.
 _EXPLORING_SHARE, _FEW_AXES = 0.35, 4
 _EXPLORING_ROUNDS = 0.5
+# Beyond two axes, noise under this share of a good point's height is as none. Without noise, CMA-ES
+# makes better use of the budget, and takes over sooner.
+_NEGLIGIBLE = 0.002
+_NOISELESS_ROUNDS = 0.25
 # While it explores, the leading points' heights are to be this many standard errors.
 _RESOLUTION = 5.0
 # Noise has fallen with the values once it is this share of what the survey's leading points had.
@@ -183,7 +187,12 @@ class Zoom:
         share = _EXPLORING_SHARE * min(1, _FEW_AXES / self._space.dimension) ** 0.5
         rounds_done = self._rounds - self._rounds_left
         is_spent = self._budget - self._left >= share * self._budget
-        return is_spent or rounds_done >= int(_EXPLORING_ROUNDS * self._rounds)
+        rounds = _NOISELESS_ROUNDS if self._is_noise_negligible() else _EXPLORING_ROUNDS
+        return is_spent or rounds_done >= int(rounds * self._rounds)
+
+    def _is_noise_negligible(self) -> bool:
+        share = _NEGLIGIBLE if self._space.dimension > 2 else 0.0
+        return self._lasting_noise() <= share * self._explorer.fitted().good_height
 
     def _lasting_noise(self) -> float:
         """A replication's deviation near the best point, or 0 if it falls with the values."""
