@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimizers.protocol import Batch, Floats, Optimizer, Request, SettingError
+from optimizers.protocol import Batch, Floats, Optimizer, Request, SettingError, pooled
 from optimizers.race import winner
 from optimizers.registry import Factory
 from optimizers.space import Space
@@ -32,17 +32,16 @@ class StartCheck:
         earlier: int,
     ) -> None:
         new = budget - earlier
-        self._replications = max(_FEWEST_REPLICATIONS, int(_RACE_SHARE * new / 2))
-        if 2 * self._replications > _LARGEST_SHARE * new:
-            self._replications = 0
-        self._left = budget - 2 * self._replications
+        self._reserve = max(2 * _FEWEST_REPLICATIONS, int(_RACE_SHARE * new))
+        if self._reserve > _LARGEST_SHARE * new:
+            self._reserve = 0
+        self._left = budget - self._reserve
         try:
             self._inner: Optimizer = optimizer(space, self._left, rng)
         except SettingError:
             # Its first design needs the whole budget, and the race will cut that short.
             self._inner = optimizer(space, budget, rng)
-        self._start: Floats | None = None
-        self._lowest = np.inf
+        self._start: list[Batch] = []
         self._has_asked = False
         self._is_racing = False
         self._winner: Floats | None = None
@@ -54,21 +53,31 @@ class StartCheck:
         request = self._inner.ask() if self._left > 0 else None
         if isinstance(request, Request):
             request = request.within(self._left)
-        if request is not None or self._start is None or not self._replications:
+        if request is not None or not (self._start and self._reserve):
             return request
         self._is_racing = True
-        points = np.array([self._inner.recommend(), self._start])
-        return None if np.array_equal(*points) else Request(points, self._replications, True)
+        return self._race()
 
     def tell(self, batch: Batch) -> None:
         if self._is_racing:
             self._winner = batch.points[winner(batch.values)]
             return
-        if not self._has_asked and batch.means.min() < self._lowest:
-            self._lowest = batch.means.min()
-            self._start = batch.points[batch.means.argmin()].copy()
+        if not self._has_asked:
+            self._start.append(Batch(batch.points.copy(), batch.values.copy()))
         self._left -= batch.values.size
         self._inner.tell(batch)
 
     def recommend(self) -> Floats:
         return self._inner.recommend() if self._winner is None else self._winner
+
+    def _race(self) -> Request | None:
+        """Against the best point of the start that is not the answer itself."""
+        answer = self._inner.recommend()
+        points, means, _ = pooled(self._start)
+        differs = (points != answer).any(axis=1)
+        if not differs.any():
+            return None
+        rival = points[differs][means[differs].argmin()]
+        # What the optimizer left of a last request is of use here, but not all if it stopped early.
+        spare = min(self._left, 2 * self._reserve)
+        return Request(np.array([answer, rival]), (self._reserve + spare) // 2, True)
