@@ -242,13 +242,10 @@ def plateaus_of(name: object, family: PolicyFamily, system: System) -> list[Poli
     return entry.plateaus(family, system) if entry else [family]
 
 
-def natural_ends(name: object, system: System) -> dict[str, Range | tuple[float]]:
-    """By parameter, a built-in family's bounds beyond which there is no policy."""
+def natural_ends(name: object, system: System) -> Mapping[str, Range]:
+    """A built-in family's own bounds, which hold every sensible policy. A user's has none."""
     entry = CATALOGUE.get(name) if isinstance(name, str) else None
-    if entry is None:
-        return {}
-    bounds = entry.family(system).bounds
-    return {key: ends if key in entry.integers else ends[:1] for key, ends in bounds.items()}
+    return entry.family(system).bounds if entry else {}
 
 
 def as_settings(policy: Any) -> tuple[str, dict[str, Any]] | None:

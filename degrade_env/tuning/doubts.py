@@ -38,7 +38,7 @@ _CONFIDENCE = 0.999
 # With the search's seed, for random numbers that no other race has.
 _STREAM = 1_000
 
-# For each parameter, the ends of its range beyond which there is no policy.
+# For each parameter, the ends of a range that holds every sensible policy.
 NaturalEnds = Mapping[str, Sequence[float]]
 
 
@@ -59,7 +59,7 @@ def doubts_about(
     race = _Race(box, answer, [*neighbours, *rivals, earlier], search.replications, seed)
     return (
         *_unfinished(race, [*neighbours, *rivals], earlier),
-        *_on_bounds(race, neighbours, natural_ends),
+        *_on_bounds(family, answer, natural_ends),
         *_tied(race, rivals),
     )
 
@@ -70,8 +70,7 @@ class _Race:
     def __init__(
         self, box: BlackBox, answer: Floats, points: Sequence[Floats], spent: int, seed: int
     ) -> None:
-        self.family = box.family
-        self.answer = answer
+        self._family = box.family
         distinct = list(dict.fromkeys(tuple(point) for point in (answer, *points)))
         affordable = _WORK * spent / len(distinct)
         replications = int(np.clip(affordable, _FEWEST_REPLICATIONS, _MOST_REPLICATIONS))
@@ -87,14 +86,14 @@ class _Race:
     def excess(self, point: Floats) -> float:
         return float(self._excesses[tuple(point)])
 
-    def is_dearer(self, point: Floats, by: float = 0.0) -> bool:
+    def is_dearer(self, point: Floats, by: float) -> bool:
         return self.excess(point) > max(by, float(self._errors[tuple(point)]))
 
     def is_cheaper(self, point: Floats) -> bool:
         return -self.excess(point) > max(_FELT, float(self._errors[tuple(point)]))
 
     def name(self, point: Floats) -> str:
-        parameters = self.family.parameters_at(point)
+        parameters = self._family.parameters_at(point)
         return ", ".join(f"{name} = {value:.4g}" for name, value in parameters.items())
 
 
@@ -113,20 +112,18 @@ def _unfinished(race: _Race, others: Sequence[Floats], earlier: Floats) -> Itera
         )
 
 
-def _on_bounds(
-    race: _Race, neighbours: Sequence[Floats], natural_ends: NaturalEnds
-) -> Iterator[str]:
-    """Only where the cost rises away from the bound. Otherwise that holds nothing back."""
-    shares = _shares(race.family, race.answer)
-    for axis, (name, (low, high)) in enumerate(race.family.bounds.items()):
-        side, end = ("lower", low) if shares[axis] < 0.5 else ("upper", high)
-        is_on_bound = min(shares[axis], 1 - shares[axis]) <= _ON_BOUND
-        inward = [point for point in neighbours if point[axis] != race.answer[axis]]
-        rises = any(race.is_dearer(point) for point in inward)
-        if is_on_bound and rises and end not in natural_ends.get(name, ()):
+def _on_bounds(family: PolicyFamily, answer: Floats, natural_ends: NaturalEnds) -> Iterator[str]:
+    shares = _shares(family, answer)
+    for share, value, (name, (low, high)) in zip(
+        shares, answer, family.bounds.items(), strict=True
+    ):
+        side, end = ("lower", low) if share < 0.5 else ("upper", high)
+        was_searched = low < high and low <= value <= high
+        is_on_bound = min(share, 1 - share) <= _ON_BOUND
+        if was_searched and is_on_bound and end not in natural_ends.get(name, ()):
             yield (
-                f"{name} lies on its {side} bound of {end:g}, and the cost falls toward it. "
-                "A cheaper policy may lie beyond: widen the bounds if you can."
+                f"{name} lies on its {side} bound of {end:g}, so a cheaper policy may lie beyond. "
+                "Widen the bounds if you can."
             )
 
 

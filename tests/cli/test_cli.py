@@ -130,20 +130,20 @@ def test_ctrl_c_in_a_callback_from_c_is_not_lost(degrade, tmp_path):
 @pytest.mark.parametrize(
     ("words", "extra"),
     [
-        ("optimize tire --optimizer cma-es", "peers"),
+        ("optimize tire --optimizer optuna-tpe", "peers"),
         ("compare tire --optimizer random --scheduler tcp://127.0.0.1:1", "cluster"),
         ("benchmark --policy agent.zip", "rl"),
     ],
 )
 def test_a_missing_extra_gives_the_command_that_installs_it(degrade, monkeypatch, words, extra):
-    find, absent = importlib.util.find_spec, {"cma", "distributed", "stable_baselines3"}
+    find, absent = importlib.util.find_spec, {"optuna", "distributed", "stable_baselines3"}
     monkeypatch.setattr(
         importlib.util,
         "find_spec",
         lambda name, *rest: None if name in absent else find(name, *rest),
     )
     for module in (
-        "optimizers.methods.cma_peer",
+        "optimizers.methods.optuna_peer",
         *(f"degrade_env.rl{end}" for end in ("", ".sb3", ".agents")),
     ):
         monkeypatch.delitem(sys.modules, module, raising=False)

@@ -1,0 +1,60 @@
+"""A study opens with which optimizers did best, and names no winner in a tie."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import degrade_env as de
+from degrade_env.reports.studies import headline
+from degrade_env.studies.leaders import leaders_of
+from degrade_env.studies.ranks import mean_ranks
+
+
+def study_of(stderr=0.0, **regrets):
+    rows = [
+        ("system", name, repeat, regret, stderr)
+        for name, own in regrets.items()
+        for repeat, regret in enumerate(own)
+    ]
+    runs = pd.DataFrame(rows, columns=["system", "optimizer", "repeat", "regret", "regret_stderr"])
+    empty = pd.DataFrame()
+    return dataclasses.replace(
+        de.Study(empty, empty, runs, empty, empty, {}), ranks=mean_ranks(runs)
+    )
+
+
+GOOD = [0.01, 0.03, 0.02, 0.05, 0.01]
+POOR = [1, 30, 2, 0.8, 4]
+
+
+@pytest.mark.parametrize(
+    ("study", "start"),
+    [
+        (study_of(b=POOR, a=GOOD), "a did best, and 5 repeats can tell it from b."),
+        (study_of(a=GOOD, b=GOOD), "No optimizer is shown to be best: 5 repeats cannot tell"),
+        (study_of(a=GOOD[:2], b=POOR[:2]), "No optimizer is shown to be best: 2 repeats"),
+        (study_of(a=GOOD, b=POOR, stderr=20), "No optimizer is shown to be best"),
+        (study_of(a=GOOD, b=GOOD[::-1], c=POOR), "a and b did best, and 5 repeats cannot tell"),
+        (study_of(a=POOR, b=[np.nan] * 5), "a did best"),
+        (study_of(a=GOOD), "There are no two"),
+    ],
+)
+def test_the_headline(study, start):
+    assert headline(study).startswith(start)
+
+
+@pytest.mark.slow
+def test_equal_optimizers_seldom_get_a_winner():
+    draws = np.random.default_rng(0).lognormal(0, 1.5, (400, 2, 5))
+    named = np.mean([len(leaders_of(study_of(a=a, b=b))) == 1 for a, b in draws])
+    assert named < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 400)
+
+
+def test_the_command_leads_with_it_and_with_the_papers_budget(degrade):
+    words = "compare tire --policy system-replacement --budget 200 --repeats 2 --jobs 1"
+    lines = degrade(f"{words} --optimizer random --optimizer srsm-rbf").out.split("\n\n")
+    assert lines[0].startswith("No optimizer is shown to be best")
+    assert "--budget 10300" in lines[1]
+    assert "10300" not in degrade(f"{words} --optimizer random").out

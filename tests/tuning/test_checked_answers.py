@@ -1,0 +1,90 @@
+"""`optimize` tries each choice of whole numbers, and says when its answer is in doubt."""
+
+import numpy as np
+import pytest
+
+import degrade_env as de
+from degrade_env.studies.standard import standard_problems
+from optimizers import Request
+
+from support import TIRE
+
+
+def doubts(family="threshold", budget=500, **settings):
+    return " ".join(de.optimize(TIRE, family, budget=budget, seed=0, **settings).warnings)
+
+
+def visiting(*points):
+    """An optimizer that answers with each of these in turn."""
+
+    class Visiting:
+        def __init__(self, space, budget, rng):
+            self.left = list(points)
+
+        def ask(self):
+            return Request(np.array([self.left.pop(0)]), 50) if self.left else None
+
+        def tell(self, batch):
+            self.last = batch.points[0]
+
+        def recommend(self):
+            return self.last
+
+    return Visiting
+
+
+def test_a_finished_search_raises_no_doubt():
+    assert doubts() == ""
+
+
+def test_an_answer_with_a_cheaper_neighbour_names_it():
+    said = doubts(optimizer=visiting([4.9, 10.0]))
+    assert "still be improving" in said
+    assert "M = 10.3 is" in said
+
+
+def test_a_late_gain_is_told():
+    best, poor = [5.72, 11.77], [3.0, 9.0]
+    assert "still improving at its end" in doubts(optimizer=visiting(*[poor] * 7, best))
+    assert doubts(optimizer=visiting(poor, *[best] * 7)) == ""
+
+
+def test_a_bound_that_holds_the_answer_back_is_told():
+    assert "M lies on its upper bound of 9" in doubts(bounds={"M": (5, 9)})
+    assert "L lies on its lower bound of 6.5" in doubts(bounds={"L": (6.5, 9)})
+
+
+def test_a_parameter_that_does_not_matter_gives_a_tie():
+    family = de.PolicyFamily(lambda M, _: de.SystemReplacement(M), {"M": (5, 15), "idle": (0, 1)})
+    assert "tied with a distant policy" in doubts(family)
+
+
+def test_each_choice_of_a_whole_number_is_searched():
+    def build(gear, x):
+        # The second gear is the better, but only in a narrow range of x.
+        return de.ThresholdPolicy(5.7, 10 * x if gear == 1 else np.clip(100 * x - 80, 6, 15))
+
+    family = de.PolicyFamily(build, {"gear": (1, 2), "x": (0.6, 1)}, integers=["gear"])
+    tuning = de.optimize(TIRE, family, budget=600, seed=0)
+    assert tuning.parameters["gear"] == 2
+    assert sorted(tuning.search.history[-1].batch.points[:, 0]) == [1, 2]
+    assert tuning.search.replications <= 600
+
+
+@pytest.mark.slow
+def test_after_the_heats_a_hopeless_plateau_gets_no_more():
+    pumps = de.optimize("pumps", "idling", budget=5_000, seed=0).search
+    spent = np.zeros(2)
+    for step in pumps.history:
+        np.add.at(spent, step.batch.points[:, 0].astype(int), step.batch.values.shape[1])
+    assert 0.95 * 5_000 < spent.sum() == pumps.replications <= 5_000
+    assert spent[1] > 2 * spent[0]
+    assert pumps.point[0] == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_the_suites_reference_for_a_limit_by_slot_is_the_best_known(seed):
+    problem = standard_problems(quick=True)["battery by slot"]
+    known = problem.score(np.array([11.58, 17.26, 17.75, 18.33, 18.89, 19.43]), "simulated", seed)
+    assert problem.reference(1_030, seed)["cost"] < 1.002 * known["cost"]
