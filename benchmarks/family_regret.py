@@ -40,11 +40,17 @@ SYSTEMS = {
     ),
 }
 BY_SLOT = "a limit for each slot"
-SEEN = {("tire", "threshold"), ("cheap moves", "threshold"), ("battery", BY_SLOT)}
-CASES = [
-    *sorted(SEEN),
-    ("brushes", BY_SLOT),
+SEEN = [
+    ("tire", "threshold"),
+    ("cheap moves", "threshold"),
+    ("battery", BY_SLOT),
     ("ageing cells", BY_SLOT),
+    ("pumps", "opportunistic"),
+    ("pumps", "renewing"),
+]
+CASES = [
+    *SEEN,
+    ("brushes", BY_SLOT),
     ("brushes", "threshold"),
     ("brushes", "slot-aware"),
     ("ageing cells", "system-replacement"),
@@ -54,8 +60,6 @@ CASES = [
     ("pair", "opportunistic"),
     ("axle", "opportunistic"),
     ("axle", "renewing"),
-    ("pumps", "opportunistic"),
-    ("pumps", "renewing"),
     ("pumps", "idling"),
 ]
 SCORING = {"replications": 2_000, "horizon": 5_000, "common_random_numbers": True, "seed": 2**20}

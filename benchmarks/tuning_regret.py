@@ -2,7 +2,7 @@
 
 python benchmarks/tuning_regret.py [--seeds 20] [--only car]
 
-The constants of `zoom` were set on other systems than these, but for the seal.
+All but the liner were in view when the constants of `zoom` were set.
 """
 
 import argparse

@@ -134,5 +134,5 @@ def test_the_quadratic_sees_through_each_generations_level():
     for points in rng.normal(size=(4, 7, 3)):
         values = [slanted_valley(point) for point in points] + 1e3 * rng.normal(size=1)
         generations.append(Batch(points, values[:, None]))
-    step = Quadratic(generations, np.zeros(3), np.eye(3)).newton_step(longest=3)
+    step = Quadratic(generations, np.zeros(3), np.eye(3), points_per_term=2).newton_step(longest=3)
     assert step == pytest.approx([0.37] * 3)

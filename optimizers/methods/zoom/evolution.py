@@ -4,7 +4,7 @@ It keeps to few replications, as a rule one, while the values fall. Once they st
 replications for as long as they disagree on the points' order. Where a quadratic has been
 predicting that order, its minimum joins each generation, and it ranks a few more unobserved.
 
-The constants were set on the odd BBOB functions and the battery with a limit for each slot.
+The constants were set on BBOB functions and the battery with a limit for each slot.
 """
 
 import collections
@@ -14,12 +14,11 @@ import numpy as np
 from scipy.stats import rankdata
 
 from optimizers.methods.zoom.noise import signal_to_noise
+from optimizers.methods.zoom.pace import Pace
 from optimizers.methods.zoom.quadratic import Quadratic
 from optimizers.protocol import Batch, Floats
 from optimizers.space import Space
 
-# The replications are reviewed after this many generations, and one more for each axis.
-_REVIEW_AFTER = 8
 # The values are falling if a later generation lies under an earlier one in this share of all pairs.
 _FALLING = 0.7
 # Between these ratios of signal to noise, the replications stay as they are.
@@ -28,13 +27,11 @@ _NEEDLESSLY_CLEAR = 6.0
 # The replications are held to what would spread the budget over so many generations.
 _FEWEST_GENERATIONS = 20
 _MOST_GENERATIONS = 3_000
-# The quadratic's rank correlation with new values, from which its minimum is tried, and from which
-# it may rank whole generations.
-_WORTH_TRYING = 0.6
-_WORTH_TRUSTING = 0.75
+# The most generations in a row that the quadratic ranks, and the most that it is fitted to.
 _MOST_UNOBSERVED = 3
-_LONGEST_NEWTON_STEP = 3.0
 _REMEMBERED_GENERATIONS = 60
+# In the strategy's own deviations.
+_LONGEST_NEWTON_STEP = 3.0
 # Under noise the mean wanders, so the answer keeps this share of the one before.
 _SMOOTHING = 0.6
 # It has converged when its steps in the unit cube, or the values' differences, are this small.
@@ -51,9 +48,6 @@ def population(dimension: int) -> int:
 class Evolution:
     """Points are in the unit cube. The strategy's own *samples* count `scale`s from `start`.
 
-    Args:
-        fewest: the replications that a point gets at least.
-
     Attributes:
         best: the strategy's mean.
         champion: the point with the lowest observation. On a rugged function it can beat the mean.
@@ -68,7 +62,7 @@ class Evolution:
         start: Floats,
         scale: float,
         budget: int,
-        fewest: int,
+        pace: Pace,
         rng: np.random.Generator,
     ) -> None:
         # It brings in Matplotlib, which a search that ends on the surface should not wait for.
@@ -77,12 +71,13 @@ class Evolution:
         self._space = space
         self._start = start
         self._scale = scale
+        self._pace = pace
         self._rng = rng
         self.size = population(space.dimension)
         # No seed of its own, which would be set on NumPy's global generator.
         options = {"verbose": -9, "seed": np.nan, "randn": self._normals, "popsize": self.size}
         self._strategy = cma.CMAEvolutionStrategy(np.zeros(space.dimension), 1.0, options)
-        self._fewest = max(fewest, math.ceil(budget / (self.size * _MOST_GENERATIONS)))
+        self._fewest = max(pace.replications, math.ceil(budget / (self.size * _MOST_GENERATIONS)))
         self._most = max(2, self._fewest, budget // (self.size * _FEWEST_GENERATIONS))
         self._generations: collections.deque[Batch] = collections.deque(
             maxlen=_REMEMBERED_GENERATIONS
@@ -124,7 +119,7 @@ class Evolution:
             self._lowest = means.min()
             self.champion = self._points[means.argmin()]
         self._unreviewed.append(values)
-        if len(self._unreviewed) == _REVIEW_AFTER + self._space.dimension:
+        if len(self._unreviewed) == self._pace.review_after + self._space.dimension:
             self._review_replications()
         self.has_converged = bool(
             (self._strategy.stds * self._scale).max() < _SHORTEST_STEP
@@ -150,12 +145,14 @@ class Evolution:
         inverse_root = np.array([strategy.sm.transform_inverse(row) for row in np.eye(strategy.N)])
         whitening = inverse_root / np.reshape(size * self._scale, (-1, 1))
         centre = self._start + self._scale * mean
-        self._quadratic = Quadratic(list(self._generations), centre, whitening)
+        self._quadratic = Quadratic(
+            list(self._generations), centre, whitening, self._pace.points_per_term
+        )
         step = size * strategy.sm.transform(self._quadratic.newton_step(_LONGEST_NEWTON_STEP))
         for _ in range(self._unobserved):
             self._draw()
             self._select(self._quadratic.predict(self._points))
-        if self._trust > _WORTH_TRYING:
+        if self._trust > self._pace.worth_trying:
             strategy.inject([self._sample_at(self._placed(mean + step))], force=True)
 
     def _judge_quadratic(self, means: Floats) -> None:
@@ -165,7 +162,7 @@ class Evolution:
         misses = rankdata(means) - rankdata(self._quadratic.predict(self._points))
         correlation = 1 - 6 * (misses**2).sum() / (self.size**3 - self.size)
         self._trust = (self._trust + correlation) / 2
-        if min(correlation, self._trust) > _WORTH_TRUSTING:
+        if min(correlation, self._trust) > self._pace.worth_trusting:
             self._unobserved = min(self._unobserved + 1, _MOST_UNOBSERVED)
         else:
             self._unobserved = 0

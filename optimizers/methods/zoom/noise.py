@@ -11,6 +11,8 @@ from optimizers.protocol import Batch, Floats
 # point's height, and the best quarter has less than this share of it.
 _LARGE_SHARE = 0.18
 _FALLING_SHARE = 0.5
+# The mean of signs that shows shared noise. It is 3.5 standard errors for a survey of 75 points.
+_AGREEING = 0.4
 
 
 def deviations_of(batches: Sequence[Batch]) -> Floats:
@@ -38,6 +40,14 @@ def is_proportional(batches: Sequence[Batch]) -> bool:
     is_large = np.mean(deviations[worse] > _LARGE_SHARE * heights) > 0.5
     falls = np.median(deviations[best]) < _FALLING_SHARE * np.median(deviations[worse])
     return bool(is_large and falls)
+
+
+def is_shared(batch: Batch) -> bool:
+    """Whether most points agree on which of their first two replications was the higher."""
+    if batch.values.shape[1] < 2:
+        return False
+    signs = np.sign(batch.values[:, 0] - batch.values[:, 1])
+    return bool(abs(signs.mean()) > _AGREEING)
 
 
 def signal_to_noise(requests: Sequence[Floats]) -> float:

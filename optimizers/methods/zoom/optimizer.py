@@ -16,6 +16,7 @@ import numpy as np
 from optimizers.methods.zoom import descent, noise
 from optimizers.methods.zoom.evolution import population
 from optimizers.methods.zoom.explorer import THREADS, Explorer
+from optimizers.methods.zoom.pace import UNDER_LITTLE_NOISE, UNDER_PROPORTIONAL_NOISE, Pace
 from optimizers.methods.zoom.restarts import Restarts
 from optimizers.protocol import Batch, Floats, Request, require_budget, whole
 from optimizers.space import Space
@@ -51,7 +52,8 @@ _LEAST_SHARE = 1 / 600
 # CMA-ES is worth starting for this many generations, whose standard errors are this share of a good
 # point's height. On two axes the surface is so good that they must resolve its leading points.
 _GENERATIONS = 30
-_FINE_SHARE = 0.01
+_FINE_SHARE = 0.02
+_RESOLUTION_IN_A_PLANE = 10.0
 
 
 class Zoom:
@@ -97,6 +99,7 @@ class Zoom:
         self._shares_noise = True
         self._first_noise: float | None = None
         self._noise_is_proportional = False
+        self._noise_hides_ranks = False
 
     def ask(self) -> Request | None:
         with THREADS.limit(limits=1):
@@ -147,12 +150,14 @@ class Zoom:
         if self._first_noise is None:
             self._first_noise = surface.noise
             self._noise_is_proportional = noise.is_proportional(self._explorer.batches)
+            is_shared = noise.is_shared(self._explorer.batches[-1])
+            self._noise_hides_ranks = self._noise_is_proportional and not is_shared
         if self._explorer.has_met_losses and not self._noise_is_proportional:
             # A local phase, with its few replications, would be blind to them.
             self._is_exploring = False
         if self._is_exploring and self._has_explored():
             self._is_exploring = False
-            self._is_testing = self._may_gain_by_descent()
+            self._is_testing = not self._noise_hides_ranks and self._may_gain_by_descent()
             if self._is_testing:
                 points = descent.smoothness_test(self._explorer.fitted().best, self._rng)
                 return points, descent.TEST_REPLICATIONS
@@ -184,6 +189,8 @@ class Zoom:
         return self._explorer.round(count, replications, with_scout), replications
 
     def _has_explored(self) -> bool:
+        if self._noise_hides_ranks and self._pace() is not None:
+            return True
         share = _EXPLORING_SHARE * min(1, _FEW_AXES / self._space.dimension) ** 0.5
         rounds_done = self._rounds - self._rounds_left
         is_spent = self._budget - self._left >= share * self._budget
@@ -216,15 +223,22 @@ class Zoom:
         return is_box and surface.shares_noise and can_afford and not is_enough
 
     def _restarts_if_affordable(self) -> Restarts | None:
+        if (pace := self._pace()) is None:
+            return None
+        return Restarts(self._space, self._explorer.fitted(), self._left, pace, self._rng)
+
+    def _pace(self) -> Pace | None:
+        """That of CMA-ES under this noise, or None if the budget does not allow for it."""
         dimension = self._space.dimension
         surface = self._explorer.fitted()
         deviation = self._lasting_noise()
         stderr = _FINE_SHARE * surface.good_height
         if dimension == 2 and deviation:
             deviation = noise.cautious_noise(self._explorer.batches, surface.level)
-            stderr = surface.signal / _RESOLUTION
+            stderr = surface.signal / _RESOLUTION_IN_A_PLANE
         replications = max(1.0, self._replications_for(deviation, stderr))
         # pycma needs two axes.
         if dimension == 1 or self._left < _GENERATIONS * population(dimension) * replications:
             return None
-        return Restarts(self._space, surface, self._left, math.ceil(replications), self._rng)
+        pace = UNDER_PROPORTIONAL_NOISE if self._noise_hides_ranks else UNDER_LITTLE_NOISE
+        return pace._replace(replications=math.ceil(replications))

@@ -10,10 +10,8 @@ import numpy as np
 
 from optimizers.protocol import Batch, Floats
 
-# Points for each coefficient: with fewer than the first it has no cross terms, and it takes no
-# more than the second, as older ones lie farther away.
+# With fewer points than this for each term, it has no cross terms.
 _FEWEST_POINTS = 1.1
-_MOST_POINTS = 1.5
 
 
 class Quadratic:
@@ -22,9 +20,16 @@ class Quadratic:
         generations: the oldest first.
         centre: the strategy's mean.
         whitening: turns offsets from there into *steps*, in the strategy's own deviations.
+        points_per_term: the most that it takes, of the latest.
     """
 
-    def __init__(self, generations: Sequence[Batch], centre: Floats, whitening: Floats) -> None:
+    def __init__(
+        self,
+        generations: Sequence[Batch],
+        centre: Floats,
+        whitening: Floats,
+        points_per_term: float,
+    ) -> None:
         self._centre = centre
         self._whitening = whitening
         dimension = generations[0].points.shape[1]
@@ -33,7 +38,7 @@ class Quadratic:
         rows, columns = np.triu_indices(dimension)
         if each * len(generations) < _FEWEST_POINTS * (dimension + len(rows)):
             rows = columns = np.arange(dimension)
-        used = int(np.ceil(_MOST_POINTS * (dimension + len(rows)) / each))
+        used = int(np.ceil(points_per_term * (dimension + len(rows)) / each))
 
         terms = []
         targets = []

@@ -9,14 +9,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from optimizers.methods.zoom.evolution import Evolution
+from optimizers.methods.zoom.pace import Pace
 from optimizers.methods.zoom.surface import Surface
 from optimizers.protocol import Floats
 from optimizers.race import winner
 from optimizers.space import Space
 
-# The first run's steps in the unit cube, times the number of axes. Shorter ones drown in noise
-# where the surface has narrowed too soon, and longer ones lose a narrow valley.
-_FIRST_STEP = 0.3
 # A later run's steps, and the root mean square distance on an axis from all earlier ends.
 _AFIELD = 0.15
 _MOST_RUNS = 8
@@ -32,9 +30,6 @@ _WINNERS_SHARE = 0.25
 class Restarts:
     """Points are in the unit cube.
 
-    Args:
-        replications: the fewest for a point, as the noise calls for.
-
     Attributes:
         best: the answer so far.
     """
@@ -44,10 +39,10 @@ class Restarts:
         space: Space,
         surface: Surface,
         budget: int,
-        replications: int,
+        pace: Pace,
         rng: np.random.Generator,
     ) -> None:
-        self._replications = replications
+        self._pace = pace
         self._space = space
         self._rng = rng
         self._racing = int(_RACE_SHARE * budget)
@@ -57,7 +52,8 @@ class Restarts:
         self._ranked = surface.points[surface.field.predict(surface.points).argsort()]
         self._starts: list[Floats] = []
         self._runs: list[Evolution] = []
-        self._start_run(surface.best, _FIRST_STEP / space.dimension)
+        self._run: Evolution
+        self._start_run(surface.best, pace.first_step / space.dimension)
         self._rivals: Floats | None = None
         self._may_restart = True
         self._is_last_race = False
@@ -99,7 +95,7 @@ class Restarts:
         return self._run.has_converged or self._run.has_stalled
 
     def _can_afford_a_run(self) -> bool:
-        return self._left >= _FEWEST_GENERATIONS * self._run.size * self._replications
+        return self._left >= _FEWEST_GENERATIONS * self._run.size * self._pace.replications
 
     def _restart(self) -> bool:
         """Start another run, if there is a place and a budget for it."""
@@ -120,6 +116,6 @@ class Restarts:
         return True
 
     def _start_run(self, start: Floats, step: float) -> None:
-        self._run = Evolution(self._space, start, step, self._left, self._replications, self._rng)
+        self._run = Evolution(self._space, start, step, self._left, self._pace, self._rng)
         self._starts.append(start)
         self._runs.append(self._run)
