@@ -1,13 +1,6 @@
-"""Searching each plateau of a family by itself, and racing their answers.
+"""Searching each plateau of a family by itself, and racing their answers."""
 
-Each choice of a few whole numbers is a plateau too. The best values of the other parameters differ
-between them, so one search would settle on the choice that it happened to tune first.
-"""
-
-import contextlib
 import dataclasses
-import itertools
-import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -16,6 +9,7 @@ import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress, part, silent
 from degrade_env.tuning.black_box import BlackBox
+from degrade_env.tuning.choices import by_whole_numbers, region_of
 from degrade_env.tuning.families import PolicyFamily
 from optimizers.driver import interrupts_keep
 from optimizers.protocol import Batch, SettingError
@@ -28,8 +22,6 @@ from optimizers.search import Search
 RACE_SHARE = 0.1
 # The paper's initial design takes this many replications. Less for a plateau is no search.
 _LEAST_BUDGET = 100
-# More choices than this are a scale to search along, and would leave too little for each.
-_MOST_CHOICES = 6
 # Where this share of the budget gives each plateau so many replications, those searches are only
 # heats. The rest goes to the answers within this share of the best one's cost.
 _HEATS_SHARE = 0.4
@@ -57,9 +49,11 @@ def search_plateaus(
         whole = dataclasses.replace(box, family=plateaus[0]) if len(plateaus) == 1 else box
         return whole.search(optimizer, budget, seed, progress, start)
 
-    heats = _shares_of(int(_HEATS_SHARE * left), len(plateaus))
-    has_final = heats[0] >= _LEAST_HEAT
-    share, racing = heats if has_final else (share, racing)
+    heat_share, heat_racing = _shares_of(int(_HEATS_SHARE * left), len(plateaus))
+    has_final = heat_share >= _LEAST_HEAT
+    if has_final:
+        share = heat_share
+        racing = heat_racing
     report = part(progress, 0, 2) if has_final else progress
     results = _each_searched(box, plateaus, optimizer, share, seed, report, start)
     found = raced(box, results, [result.point for result in results], racing, seed)
@@ -107,7 +101,7 @@ def _final(
     contenders = race.points[-lead <= _CONTENDING * abs(race.means.min()) + 2 * stderr]
     regions: list[PolicyFamily] = []
     for point in contenders:
-        if (region := _region_of(point, box.family)) not in regions:
+        if (region := region_of(point, box.family)) not in regions:
             regions.append(region)
     share, racing = _shares_of(budget - heats.replications, len(regions))
     if len(regions) == 1:
@@ -121,43 +115,6 @@ def _final(
     if len(regions) == 1:
         return joined([heats, *finals], finals[0].point)
     return raced(box, [heats, *finals], [final.point for final in finals], racing, seed + 1)
-
-
-def _region_of(point: Floats, family: PolicyFamily) -> PolicyFamily:
-    """The family with a point's whole numbers, and with any of its values that lie outside it."""
-    fixed = {}
-    for axis, (name, (low, high)) in enumerate(family.bounds.items()):
-        is_choice = axis in family.space.integers and len(_choices_in(family)) > 1
-        if is_choice or not low <= point[axis] <= high:
-            fixed[name] = (float(point[axis]), float(point[axis]))
-    return dataclasses.replace(family, bounds={**family.bounds, **fixed})
-
-
-def by_whole_numbers(plateaus: Sequence[PolicyFamily]) -> list[PolicyFamily]:
-    return [piece for plateau in plateaus for piece in _choices_in(plateau)]
-
-
-def _choices_in(family: PolicyFamily) -> list[PolicyFamily]:
-    """The family with its whole numbers fixed in each way, if they are few and not all it has."""
-    space = family.space
-    names = list(family.bounds)
-    values = {
-        names[axis]: range(int(space.lower[axis]), int(space.upper[axis]) + 1)
-        for axis in space.integers
-    }
-    has_others = any(low < high for n, (low, high) in family.bounds.items() if n not in values)
-    count = math.prod(own.stop - own.start for own in values.values())
-    if not (has_others and 1 < count <= _MOST_CHOICES):
-        return [family]
-    pieces = []
-    for choice in itertools.product(*values.values()):
-        fixed = {name: (value, value) for name, value in zip(values, choice, strict=True)}
-        piece = dataclasses.replace(family, bounds={**family.bounds, **fixed})
-        # An order among the parameters may rule a choice out.
-        with contextlib.suppress(SettingError):
-            if piece.space.dimension:
-                pieces.append(piece)
-    return pieces or [family]
 
 
 def _shares_of(budget: int, plateaus: int) -> tuple[int, int]:

@@ -30,9 +30,10 @@ from degrade_env.tuning.capping import (
     search_within,
 )
 from degrade_env.tuning.catalogue import bounded_family, load_family, natural_ends, plateaus_of
+from degrade_env.tuning.choices import by_whole_numbers
 from degrade_env.tuning.doubts import doubts_about
 from degrade_env.tuning.families import PolicyFamily
-from degrade_env.tuning.plateaus import batches_of, by_whole_numbers, joined, search_plateaus
+from degrade_env.tuning.plateaus import batches_of, joined, search_plateaus
 from degrade_env.tuning.starts import search_from, split_start
 from optimizers.driver import Result, interrupts_keep
 from optimizers.protocol import Batch, SettingError, whole

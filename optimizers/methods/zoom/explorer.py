@@ -52,7 +52,6 @@ class Explorer:
 
     Attributes:
         batches: all that has been observed.
-        has_met_losses: whether the last fit found rare large losses.
     """
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
@@ -63,12 +62,18 @@ class Explorer:
         self._is_fitted = True
         self._draws: list[float] = []
         self.batches: list[Batch] = []
-        self.has_met_losses = False
+        self._has_met_losses = False
 
     @property
     def size(self) -> int:
         """How many points it has been given."""
         return sum(len(batch.points) for batch in self.batches)
+
+    @property
+    def has_met_losses(self) -> bool:
+        """Whether any replications have shown rare large losses."""
+        self.fitted()
+        return self._has_met_losses
 
     def add(self, batch: Batch, shares_noise: bool) -> None:
         count, replications = batch.values.shape
@@ -83,7 +88,7 @@ class Explorer:
         if not self._is_fitted:
             with THREADS.limit(limits=1):
                 spread = losses.spread_out(self.batches, self._draws)
-                self.has_met_losses = spread is not None
+                self._has_met_losses = spread is not None
                 self._surface.fit(_thinned(spread or self.batches), self._minimum)
                 self._minimum = self._surface_minimum()
             self._is_fitted = True

@@ -1,22 +1,23 @@
 """Zoom: this project's optimizer, for noisy objectives at any scale.
 
 It surveys the space with many barely replicated points, and finds the valley in rounds on a surface
-(`explorer.py`), each with as many replications as the noise calls for. Every request uses common
-random numbers. The noise that it has measured then decides how it finishes:
+(`explorer.py`), each with as many replications as the noise calls for. Requests use common
+random numbers, unless rare losses have shown (`losses.py`). The noise that it has measured then
+decides how it finishes (`diagnosis.py`):
 
 - Where each replication is a smooth function of the point, by steps down the slope (`descent.py`).
 - Where the noise is small or falls with the values, by CMA-ES (`restarts.py`).
 - Otherwise by more rounds on the surface, which averages over all that has been seen.
 """
 
+import functools
 import math
 
 import numpy as np
 
-from optimizers.methods.zoom import descent, noise
-from optimizers.methods.zoom.evolution import population
+from optimizers.methods.zoom import descent
+from optimizers.methods.zoom.diagnosis import Diagnosis
 from optimizers.methods.zoom.explorer import THREADS, Explorer
-from optimizers.methods.zoom.pace import UNDER_LITTLE_NOISE, UNDER_PROPORTIONAL_NOISE, Pace
 from optimizers.methods.zoom.restarts import Restarts
 from optimizers.protocol import Batch, Floats, Request, require_budget, whole
 from optimizers.space import Space
@@ -39,21 +40,8 @@ _FEWEST_WITH_SCOUT, _SETTLING_ROUNDS = 5, 3
 # that, since a surface in many dimensions learns little. Then the share of the rounds.
 _EXPLORING_SHARE, _FEW_AXES = 0.35, 4
 _EXPLORING_ROUNDS = 0.5
-# Beyond two axes, noise under this share of a good point's height is as none. Without noise, CMA-ES
-# makes better use of the budget, and takes over sooner.
-_NEGLIGIBLE = 0.002
+# Without noise, CMA-ES makes better use of the budget, and takes over sooner.
 _NOISELESS_ROUNDS = 0.25
-# While it explores, the leading points' heights are to be this many standard errors.
-_RESOLUTION = 5.0
-# Noise has fallen with the values once it is this share of what the survey's leading points had.
-_FALLEN = 0.1
-# A rare loss shows only in many replications, so a point then gets at least this share of all.
-_LEAST_SHARE = 1 / 600
-# CMA-ES is worth starting for this many generations, whose standard errors are this share of a good
-# point's height. On two axes the surface is so good that they must resolve its leading points.
-_GENERATIONS = 30
-_FINE_SHARE = 0.02
-_RESOLUTION_IN_A_PLANE = 10.0
 
 
 class Zoom:
@@ -97,9 +85,6 @@ class Zoom:
         self._is_exploring = descend
         self._is_testing = False
         self._shares_noise = True
-        self._first_noise: float | None = None
-        self._noise_is_proportional = False
-        self._noise_hides_ranks = False
 
     def ask(self) -> Request | None:
         with THREADS.limit(limits=1):
@@ -135,6 +120,10 @@ class Zoom:
     def recommend(self) -> Floats:
         return self._space.from_unit((self._local or self._explorer.fitted()).best)
 
+    @functools.cached_property
+    def _noise(self) -> Diagnosis:
+        return Diagnosis(self._explorer, self._budget)
+
     def _explore(self, batch: Batch) -> None:
         unit = Batch(self._space.to_unit(batch.points), batch.values)
         self._explorer.add(unit, self._shares_noise)
@@ -146,18 +135,12 @@ class Zoom:
             count, replications = self._survey_size()
             if self._explorer.size < count:
                 return self._explorer.survey(count), replications
-        surface = self._explorer.fitted()
-        if self._first_noise is None:
-            self._first_noise = surface.noise
-            self._noise_is_proportional = noise.is_proportional(self._explorer.batches)
-            is_shared = noise.is_shared(self._explorer.batches[-1])
-            self._noise_hides_ranks = self._noise_is_proportional and not is_shared
-        if self._explorer.has_met_losses and not self._noise_is_proportional:
+        if not self._noise.is_proportional and self._explorer.has_met_losses:
             # A local phase, with its few replications, would be blind to them.
             self._is_exploring = False
         if self._is_exploring and self._has_explored():
             self._is_exploring = False
-            self._is_testing = not self._noise_hides_ranks and self._may_gain_by_descent()
+            self._is_testing = not self._noise.hides_ranks and self._may_gain_by_descent()
             if self._is_testing:
                 points = descent.smoothness_test(self._explorer.fitted().best, self._rng)
                 return points, descent.TEST_REPLICATIONS
@@ -180,38 +163,20 @@ class Zoom:
         count = min(self._batch_size, allowance // _FEWEST_REPLICATIONS)
         replications = allowance // count
         if self._is_exploring:
-            stderr = self._explorer.fitted().signal / _RESOLUTION
-            wanted = self._replications_for(self._lasting_noise(), stderr)
-            wanted = max(wanted, _LEAST_SHARE * self._budget)
+            wanted = self._noise.replications_for_a_round()
             replications = max(_FEWEST_REPLICATIONS, math.ceil(min(wanted, replications)))
         self._rounds_left -= 1
         with_scout = count >= _FEWEST_WITH_SCOUT and self._rounds_left >= _SETTLING_ROUNDS
         return self._explorer.round(count, replications, with_scout), replications
 
     def _has_explored(self) -> bool:
-        if self._noise_hides_ranks and self._pace() is not None:
+        if self._noise.hides_ranks and self._noise.pace(self._left) is not None:
             return True
         share = _EXPLORING_SHARE * min(1, _FEW_AXES / self._space.dimension) ** 0.5
         rounds_done = self._rounds - self._rounds_left
         is_spent = self._budget - self._left >= share * self._budget
-        rounds = _NOISELESS_ROUNDS if self._is_noise_negligible() else _EXPLORING_ROUNDS
+        rounds = _NOISELESS_ROUNDS if self._noise.is_negligible else _EXPLORING_ROUNDS
         return is_spent or rounds_done >= int(rounds * self._rounds)
-
-    def _is_noise_negligible(self) -> bool:
-        share = _NEGLIGIBLE if self._space.dimension > 2 else 0.0
-        return self._lasting_noise() <= share * self._explorer.fitted().good_height
-
-    def _lasting_noise(self) -> float:
-        """A replication's deviation near the best point, or 0 if it falls with the values."""
-        deviation = self._explorer.fitted().noise
-        has_fallen = deviation < _FALLEN * (self._first_noise or 0.0)
-        return 0.0 if self._noise_is_proportional or has_fallen else deviation
-
-    def _replications_for(self, deviation: float, stderr: float) -> float:
-        """Those that bring a deviation down to a standard error, or the budget if that is less."""
-        if deviation > stderr * self._budget**0.5:
-            return self._budget
-        return (deviation / stderr) ** 2 if deviation else 0.0
 
     def _may_gain_by_descent(self) -> bool:
         """On a few axes, a surface through exact differences is as good, and better by a cliff."""
@@ -223,22 +188,6 @@ class Zoom:
         return is_box and surface.shares_noise and can_afford and not is_enough
 
     def _restarts_if_affordable(self) -> Restarts | None:
-        if (pace := self._pace()) is None:
+        if (pace := self._noise.pace(self._left)) is None:
             return None
         return Restarts(self._space, self._explorer.fitted(), self._left, pace, self._rng)
-
-    def _pace(self) -> Pace | None:
-        """That of CMA-ES under this noise, or None if the budget does not allow for it."""
-        dimension = self._space.dimension
-        surface = self._explorer.fitted()
-        deviation = self._lasting_noise()
-        stderr = _FINE_SHARE * surface.good_height
-        if dimension == 2 and deviation:
-            deviation = noise.cautious_noise(self._explorer.batches, surface.level)
-            stderr = surface.signal / _RESOLUTION_IN_A_PLANE
-        replications = max(1.0, self._replications_for(deviation, stderr))
-        # pycma needs two axes.
-        if dimension == 1 or self._left < _GENERATIONS * population(dimension) * replications:
-            return None
-        pace = UNDER_PROPORTIONAL_NOISE if self._noise_hides_ranks else UNDER_LITTLE_NOISE
-        return pace._replace(replications=math.ceil(replications))
