@@ -43,13 +43,15 @@ def run_search(plan: Plan, key: RunKey, scoring: str) -> Record:
                 point = reached[-1].recommendation.tolist()
                 parameters = dict(zip(problem.parameters, point, strict=True))
                 curve.append({"budget": budget, "parameters": parameters})
+        # The last request may be the race against a start, which is not the optimizer's own.
+        own_steps = search.history[:-1] or search.history
         record = {
             **bare_record(plan, key),
             "replications": search.replications,
             "observed_cost": search.best_observed,
             "optimizer_seconds": search.optimizer_seconds,
             "simulation_seconds": search.objective_seconds,
-            "common_random_numbers": any(step.common_random_numbers for step in search.history),
+            "common_random_numbers": any(step.common_random_numbers for step in own_steps),
             "curve": curve,
             "points": search.points.tolist(),
             "means": search.means.tolist(),
