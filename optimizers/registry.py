@@ -50,8 +50,8 @@ def load_optimizer(optimizer: str | Factory) -> Factory:
         return optimizer
     if not isinstance(optimizer, str):
         raise SettingError(f"an optimizer is given by its name or its class, not {optimizer!r}")
-    if optimizer.endswith(SHARING):
-        return functools.partial(Sharing, optimizer=load_optimizer(optimizer.removesuffix(SHARING)))
+    if SHARING in optimizer:
+        return functools.partial(Sharing, optimizer=load_optimizer(optimizer.replace(SHARING, "")))
     name, *settings = optimizer.split(",")
     factory = _named(name)
     return functools.partial(factory, **dict(_setting(name, factory, text) for text in settings))
@@ -86,9 +86,13 @@ def _setting(name: str, factory: Factory, text: str) -> tuple[str, Any]:
     if not takes_any and key not in (keys := [each.name for each in parameters]):
         raise SettingError(f"{name} has no setting {key!r}. It has {', '.join(keys) or 'none'}")
     try:
-        return key, ast.literal_eval(value)
-    except (ValueError, SyntaxError):
-        return key, value
+        setting = ast.literal_eval(value.capitalize() if value.isalpha() else value)
+    except (ValueError, SyntaxError, TypeError):
+        setting = value
+    is_switch = any(each.name == key and isinstance(each.default, bool) for each in parameters)
+    if is_switch and not isinstance(setting, bool):
+        raise SettingError(f"{name}'s {key} must be true or false, not {value!r}")
+    return key, setting
 
 
 def list_optimizers() -> list[Listing]:

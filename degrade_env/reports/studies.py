@@ -45,6 +45,8 @@ def headline(study: "de.Study") -> str:
     from degrade_env.studies.leaders import leaders_of
 
     names = list(study.ranks["optimizer"])
+    if study.runs["regret"].isna().all():
+        return "No run gave an answer."
     if len(names) < 2:
         return "There are no two optimizers to rank."
     leaders = leaders_of(study)
@@ -60,7 +62,7 @@ def headline(study: "de.Study") -> str:
         return f"{leaders[0]} did best, and {repeats} can tell it from {listed(beaten)}."
     return (
         f"{listed(leaders)} did best, and {repeats} cannot tell them apart. "
-        f"{listed(beaten)} did worse than {leaders[0]}, by more than chance."
+        f"{listed(beaten)} did worse than the best of them, by more than chance."
     )
 
 

@@ -22,7 +22,7 @@ _LIBRARIES["methods.astro_peer"] = "simoptlib"
 
 def revision_of(optimizer: str | Factory) -> Revision:
     """Ours state the number of their revision, and a user's code is fingerprinted."""
-    optimizer = optimizer.removesuffix(SHARING) if isinstance(optimizer, str) else optimizer
+    optimizer = optimizer.replace(SHARING, "") if isinstance(optimizer, str) else optimizer
     factory = inner = load_optimizer(optimizer)
     while hasattr(inner, "func"):
         inner = inner.func

@@ -4,7 +4,6 @@ The best values of the other parameters differ between choices, so one search wo
 choice that it happened to tune first.
 """
 
-import contextlib
 import dataclasses
 import itertools
 import math
@@ -38,12 +37,16 @@ def _choices_in(family: PolicyFamily) -> list[PolicyFamily]:
     pieces = []
     for choice in itertools.product(*values.values()):
         fixed = {name: (value, value) for name, value in zip(values, choice, strict=True)}
-        piece = dataclasses.replace(family, bounds={**family.bounds, **fixed})
-        # An order among the parameters may rule a choice out.
-        with contextlib.suppress(SettingError):
-            if piece.space.dimension:
-                pieces.append(piece)
-    return pieces or [family]
+        pieces.append(dataclasses.replace(family, bounds={**family.bounds, **fixed}))
+    return pieces if all(map(_has_room, pieces)) else [family]
+
+
+def _has_room(family: PolicyFamily) -> bool:
+    """An order among the parameters may leave a choice no room to search in."""
+    try:
+        return family.space.dimension > 0
+    except SettingError:
+        return False
 
 
 def region_of(point: Floats, family: PolicyFamily) -> PolicyFamily:

@@ -6,7 +6,7 @@ So it never changes the answer, and only says why that may not be the best.
 """
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -56,10 +56,13 @@ def doubts_about(
     afar = _within(plateaus, _moved(family, answer, _DISTANT))
     rivals = [*_distant_rivals(family, search), *afar]
     earlier = _earlier_answer(search, plateaus)
-    race = _Race(box, answer, [*neighbours, *rivals, earlier], search.replications, seed)
+    near_bounds = _on_near_bounds(family, answer, natural_ends)
+    on_bounds = {name: point for name, point in near_bounds.items() if _within(plateaus, [point])}
+    entrants = [*neighbours, *rivals, earlier, *on_bounds.values()]
+    race = _Race(box, answer, entrants, search.replications, seed)
     return (
         *_unfinished(race, [*neighbours, *rivals], earlier),
-        *_on_bounds(family, answer, natural_ends),
+        *_held_back(race, family, on_bounds),
         *_tied(race, rivals),
     )
 
@@ -112,19 +115,36 @@ def _unfinished(race: _Race, others: Sequence[Floats], earlier: Floats) -> Itera
         )
 
 
-def _on_bounds(family: PolicyFamily, answer: Floats, natural_ends: NaturalEnds) -> Iterator[str]:
-    shares = _shares(family, answer)
-    for share, value, (name, (low, high)) in zip(
-        shares, answer, family.bounds.items(), strict=True
-    ):
-        side, end = ("lower", low) if share < 0.5 else ("upper", high)
-        was_searched = low < high and low <= value <= high
-        is_on_bound = min(share, 1 - share) <= _ON_BOUND
-        if was_searched and is_on_bound and end not in natural_ends.get(name, ()):
+def _held_back(race: _Race, family: PolicyFamily, on_bounds: Mapping[str, Floats]) -> Iterator[str]:
+    """In a wide range the answer can be near a bound, and yet far better than a policy on it."""
+    for name, on_bound in on_bounds.items():
+        if not race.is_dearer(on_bound, by=_FELT):
+            end = family.parameters_at(on_bound)[name]
+            side = "lower" if end < np.mean(family.bounds[name]) else "upper"
             yield (
                 f"{name} lies on its {side} bound of {end:g}, so a cheaper policy may lie beyond. "
                 "Widen the bounds if you can."
             )
+
+
+def _on_near_bounds(
+    family: PolicyFamily, answer: Floats, natural_ends: NaturalEnds
+) -> dict[str, Floats]:
+    """For each parameter that lies by a user's bound, the answer moved right onto that."""
+    shares = _shares(family, answer)
+    space = family.space
+    moved = {}
+    for axis, name in enumerate(family.bounds):
+        low, high = space.lower[axis], space.upper[axis]
+        end = low if shares[axis] < 0.5 else high
+        # A switch is always at one of its ends.
+        is_switch = axis in space.integers and high - low == 1
+        was_searched = low < high and low <= answer[axis] <= high
+        is_near = min(shares[axis], 1 - shares[axis]) <= _ON_BOUND
+        if was_searched and is_near and not is_switch and end not in natural_ends.get(name, ()):
+            moved[name] = answer.copy()
+            moved[name][axis] = end
+    return moved
 
 
 def _tied(race: _Race, rivals: Sequence[Floats]) -> Iterator[str]:
@@ -155,7 +175,7 @@ def _moved(family: PolicyFamily, point: Floats, step: float) -> Iterator[Floats]
                 yield moved
 
 
-def _within(plateaus: Sequence[PolicyFamily], points: Iterator[Floats]) -> list[Floats]:
+def _within(plateaus: Sequence[PolicyFamily], points: Iterable[Floats]) -> list[Floats]:
     return [p for p in points if any(each.space.contains(p[None])[0] for each in plateaus)]
 
 

@@ -50,7 +50,8 @@ def search_plateaus(
         return whole.search(optimizer, budget, seed, progress, start)
 
     heat_share, heat_racing = _shares_of(int(_HEATS_SHARE * left), len(plateaus))
-    has_final = heat_share >= _LEAST_HEAT
+    # A final is told of the heats too, and some optimizers cannot take so many points.
+    has_final = heat_share >= _LEAST_HEAT and _can_search(plateaus, optimizer, budget)
     if has_final:
         share = heat_share
         racing = heat_racing
@@ -110,6 +111,7 @@ def _final(
     results = _each_searched(box, regions, optimizer, share, seed + 1, progress, seen)
     finals = []
     for result, region in zip(results, regions, strict=True):
+        # A search's history opens with a step for each batch that it started from.
         told = len(_split(seen, region)[0])
         finals.append(dataclasses.replace(result, history=result.history[told:]))
     if len(regions) == 1:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from optimizers import Batch, Request, SettingError, Space, minimize
+from optimizers.registry import load_optimizer
 
 SPARES = Space([0], [5], integers=[0])
 
@@ -72,6 +73,7 @@ def test_a_start_that_only_looked_good_loses_its_race():
     ("optimizer", "shape"),
     [
         ("cma-es,replications=1", (6, 1)),
+        ("cma-es+crn,replications=2", (6, 2)),
         ("optuna-tpe,replications=3", (1, 3)),
         ("random,batch_size=4,replications=2+crn", (4, 2)),
     ],
@@ -85,6 +87,7 @@ def test_settings_follow_a_name(optimizer, shape):
     ("optimizer", "cause"),
     [
         ("cma-es,reps=1", "no setting 'reps'. It has replications"),
+        ("zoom,descend=no", "must be true or false"),
         ("zoom,random", "name each optimizer by itself"),
         ("cma-es,replications=many", "must be a whole number"),
     ],
@@ -92,3 +95,7 @@ def test_settings_follow_a_name(optimizer, shape):
 def test_a_wrong_setting_is_named(optimizer, cause):
     with pytest.raises(SettingError, match=cause):
         search(noisy_well, Space([0, 0], [1, 1]), optimizer, 100)
+
+
+def test_a_switch_is_read_in_any_case():
+    assert load_optimizer("zoom,descend=false").keywords == {"descend": False}

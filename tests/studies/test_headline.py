@@ -38,6 +38,7 @@ POOR = [1, 30, 2, 0.8, 4]
         (study_of(a=GOOD, b=POOR, stderr=20), "No optimizer is shown to be best"),
         (study_of(a=GOOD, b=GOOD[::-1], c=POOR), "a and b did best, and 5 repeats cannot tell"),
         (study_of(a=POOR, b=[np.nan] * 5), "a did best"),
+        (study_of(a=[np.nan] * 5, b=[np.nan] * 5), "No run gave"),
         (study_of(a=GOOD), "There are no two"),
     ],
 )
@@ -46,10 +47,11 @@ def test_the_headline(study, start):
 
 
 @pytest.mark.slow
-def test_equal_optimizers_seldom_get_a_winner():
-    draws = np.random.default_rng(0).lognormal(0, 1.5, (400, 2, 5))
-    named = np.mean([len(leaders_of(study_of(a=a, b=b))) == 1 for a, b in draws])
-    assert named < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 400)
+def test_equal_optimizers_are_seldom_told_apart():
+    draws = np.random.default_rng(0).lognormal(0, 1.5, (150, 6, 5))
+    studies = (study_of(**dict(zip("abcdef", own, strict=True))) for own in draws)
+    told = np.mean([len(leaders_of(study)) < 6 for study in studies])
+    assert told < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 150)
 
 
 def test_the_command_leads_with_it_and_with_the_papers_budget(degrade):

@@ -5,7 +5,8 @@ import pytest
 
 import degrade_env as de
 from degrade_env.studies.standard import standard_problems
-from optimizers import Request
+from optimizers import RandomSearch, Request
+from optimizers.protocol import require_room
 
 from support import TIRE
 
@@ -52,6 +53,21 @@ def test_a_late_gain_is_told():
 def test_a_bound_that_holds_the_answer_back_is_told():
     assert "M lies on its upper bound of 9" in doubts(bounds={"M": (5, 9)})
     assert "L lies on its lower bound of 6.5" in doubts(bounds={"L": (6.5, 9)})
+
+
+def test_an_answer_is_not_on_a_bound_just_because_its_range_is_wide():
+    near = visiting([7.0, 2.5])
+    assert "bound" not in doubts("slot-aware", bounds={"L": (1, 2_000)}, optimizer=near)
+
+
+def test_an_optimizer_that_cannot_take_the_whole_budget_gets_no_final():
+    def limited(space, budget, rng):
+        require_room(budget // 10, 300, 10)
+        return RandomSearch(space, budget, rng)
+
+    family = de.PolicyFamily(de.ThresholdPolicy, {"L": (3, 5), "M": (5, 13)}, integers=["L"])
+    tuning = de.optimize(TIRE, family, optimizer=limited, budget=6_500, horizon=100, seed=0)
+    assert 6_400 < tuning.search.replications <= 6_500
 
 
 def test_a_parameter_that_does_not_matter_gives_a_tie():
