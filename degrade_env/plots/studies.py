@@ -1,5 +1,7 @@
 """Figures of a study of optimizers."""
 
+from collections.abc import Collection
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -10,6 +12,8 @@ from degrade_env.support import checks
 
 # Regret in percent. Below this it is drawn on a linear scale, so that 0 can be shown.
 _LINEAR_BELOW = 0.1
+# In characters.
+_SHORT_NAME = 14
 
 
 def plot_regret_curves(study: Study) -> Figure:
@@ -94,7 +98,14 @@ def _as_regret(panel: Axes, system: str) -> None:
     panel.axhline(0, color="grey", linewidth=0.6)
 
 
+def legend_columns(names: Collection[str]) -> int:
+    """As many as fit under one panel. A name with its settings is long."""
+    if max(map(len, names)) > _SHORT_NAME:
+        return 2
+    return 3 if len(names) in (5, 6) else 4
+
+
 def _legend(figure: Figure, colours: dict[str, str]) -> None:
     keys = [Line2D([], [], color=colour, label=plain(name)) for name, colour in colours.items()]
-    columns = 3 if len(keys) in (5, 6) else 4
+    columns = legend_columns(colours)
     figure.legend(handles=keys, loc="outside lower center", ncols=columns, frameon=False)

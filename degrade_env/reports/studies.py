@@ -59,7 +59,8 @@ def headline(study: "de.Study") -> str:
             "More --repeats may."
         )
     if len(leaders) == 1:
-        return f"{leaders[0]} did best, and {repeats} can tell it from {listed(beaten)}."
+        others = beaten[0] if len(beaten) == 1 else "each of the others"
+        return f"{leaders[0]} did best, and {repeats} can tell it from {others}."
     return (
         f"{listed(leaders)} did best, and {repeats} cannot tell them apart. "
         f"{listed(beaten)} did worse than the best of them, by more than chance."

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import degrade_env as de
-from degrade_env.plots.studies import draw_progress, plot_solvability
+from degrade_env.plots.studies import draw_progress, legend_columns, plot_solvability
 from degrade_env.plots.style import panels
 from degrade_env.reports import studies
 from degrade_env.reports.blocks import Table, listed
@@ -55,7 +55,8 @@ def _progress(study: "de.Study", system: str) -> Picture:
     drawing.set_size_inches(4.6, 3.8)
     draw_progress(panel, study, system)
     if panel.get_legend_handles_labels()[0]:
-        drawing.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+        columns = min(3, legend_columns(study.settings["optimizers"]))
+        drawing.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize="small")
     return picture(drawing, f"The median regret on {system} against the budget, with 95% bands")
 
 
