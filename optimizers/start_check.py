@@ -8,7 +8,7 @@ from optimizers.registry import Factory
 from optimizers.space import Space
 
 # The race's share of the new replications, and the fewest for each point that show their noise.
-_RACE_SHARE = 0.05
+_RACE_SHARE = 0.02
 _FEWEST_REPLICATIONS = 4
 # It is not held if it would take more than this share.
 _LARGEST_SHARE = 0.2

@@ -24,7 +24,7 @@ _FIRST, _SHORTEST, _LONGEST = 0.1, 1e-9, 0.25
 _RECENT, _RECENT_SQUARE = 0.3, 0.15
 # A radius grows if the mean slope is over this share of its root mean square, and by this power.
 _STEADY, _GROWTH = 0.3, 0.5
-_DAMPING, _AVERAGED, _ROUNDS_A_CURVATURE = 0.5, 0.45, 4
+_DAMPING, _AVERAGED, _ROUNDS_A_CURVATURE = 0.5, 0.3, 4
 # A difference spans this share of the distance at which the curvature outweighs the slope's noise.
 _SPAN, _SPAN_CHANGE = 0.2, 0.3
 # Many objectives are steep at a bound, so a step or a difference goes only this share of the way.

@@ -140,7 +140,7 @@ class Zoom:
             self._is_exploring = False
         if self._is_exploring and self._has_explored():
             self._is_exploring = False
-            self._is_testing = not self._noise.hides_ranks and self._may_gain_by_descent()
+            self._is_testing = self._may_gain_by_descent()
             if self._is_testing:
                 points = descent.smoothness_test(self._explorer.fitted().best, self._rng)
                 return points, descent.TEST_REPLICATIONS
