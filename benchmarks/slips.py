@@ -1,4 +1,4 @@
-"""How often a clean log is taken for one with a slip, and how often a slip is mended.
+"""How often a clean log is taken for one with a slip, and how often a slip is caught.
 
 python benchmarks/slips.py --logs 500
 """
@@ -10,8 +10,7 @@ import pandas as pd
 
 from degrade_env import InputError
 from degrade_env.logs.hints import Hints
-from degrade_env.logs.reading.opening import open_log
-from degrade_env.logs.tracking.increments import follow
+from degrade_env.logs.prepare import prepare
 
 SLOTS, RATES = ["FL", "FR", "RL", "RR"], np.array([1.6e-4, 1.5e-4, 6e-5, 7e-5])
 # What a kind of log changes of a car that is read every 2,000 to 4,500 km, to 0.1 mm.
@@ -41,43 +40,121 @@ def simulate(rng: np.random.Generator, kind: dict) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["odometer", *SLOTS]).iloc[:, : 1 + kind.get("slots", 4)]
 
 
-def outcome(log: pd.DataFrame) -> str:
+def fleet(rng: np.random.Generator, kind: dict) -> pd.DataFrame:
+    """Thirty trucks of six wheels, each with its own pace, idle spells, new tires and rotations."""
+    rows, serial = [], 0
+    wheels = ["LF", "RF", "LRO", "LRI", "RRI", "RRO"]
+    rates = np.array([1.3, 1.4, 0.8, 0.7, 0.7, 0.8]) * 1e-4
+    for truck in range(30):
+        day, km, daily = rng.integers(30), rng.integers(10**4, 10**5), 250 * rng.lognormal(0, 0.4)
+        tread, ids = rng.uniform(6, 16, 6), serial + np.arange(6)
+        serial += 6
+        for _ in range(rng.integers(8, 20)):
+            read = (tread + rng.normal(0, 0.15, 6)).round(kind.get("digits", 1))
+            date = np.datetime64("2024-01-01") + day
+            is_read = rng.random(6) > 0.02
+            visit = zip(wheels, ids, read, is_read, strict=True)
+            rows += [(date, f"truck {truck}", km, *tire[:3]) for tire in visit if tire[3]]
+            for wheel in np.flatnonzero(tread < 3.5):
+                tread[wheel], ids[wheel] = 16, serial
+                serial += 1
+            order = rng.permutation(6) if rng.random() < 0.1 else np.arange(6)
+            days = 1 + int(30 * rng.lognormal(0, 0.3))
+            driven = int(days * daily * rng.lognormal(0, 0.35))
+            wear = rates * driven * rng.lognormal(0, 0.1, 6)
+            tread, ids = np.maximum(tread[order] - wear, 0.5), ids[order]
+            day += days + (rng.random() < 0.03) * rng.integers(60, 300)
+            km += driven
+    columns = ["date", "vehicle", "odometer", "position", "tire", kind.get("value", "tread")]
+    return pd.DataFrame(rows, columns=columns).drop(columns=kind["without"])
+
+
+def specimens(rng: np.random.Generator, kind: dict) -> pd.DataFrame:
+    """Parts that are read together, whose wear pauses or follows the seasons."""
+    count, visits = rng.choice([1, 4, 12]), rng.integers(8, 30)
+    in_use = np.full(visits, 30) if rng.random() < 0.5 else rng.integers(15, 45, visits)
+    waits = np.zeros(visits, int)
+    waits[rng.integers(1, visits, kind.get("pauses", 0))] = rng.integers(60, 700)
+    time = rng.integers(0, 300) + (in_use + waits).cumsum()
+    season = 1 + kind.get("season", 0) * np.sin(2 * np.pi * time / 365)
+    pace = 0.01 * rng.lognormal(0, 0.2, count) * rng.lognormal(0, 0.15, (visits, count))
+    health = 100 - (pace * (in_use * season)[:, None]).cumsum(axis=0)
+    health += rng.normal(0, 0.05, health.shape)
+    log = pd.DataFrame(health.round(2), columns=[f"P{part}" for part in range(count)])
+    is_dated = kind["clock"] == "date"
+    log.insert(0, kind["clock"], np.datetime64("2020-01-01") + time if is_dated else 100 * time)
+    return log
+
+
+CLEAN = {
+    "30 trucks, by date": (fleet, {"without": ["odometer"]}),
+    "by date, in stated whole mm": (
+        fleet,
+        {"without": ["odometer"], "digits": 0, "value": "tread (mm)"},
+    ),
+    "by date, without ids": (fleet, {"without": ["odometer", "tire"]}),
+    "by odometer": (fleet, {"without": ["date"]}),
+    "pauses, by date": (specimens, {"clock": "date", "pauses": 2}),
+    "pauses, by the hour": (specimens, {"clock": "hours", "pauses": 1}),
+    "a set stored, by odometer": (specimens, {"clock": "odometer", "pauses": 1}),
+    "seasons": (specimens, {"clock": "date", "season": 0.9}),
+    "seasons and a pause": (specimens, {"clock": "day", "season": 0.9, "pauses": 1}),
+}
+
+
+def outcome(log: pd.DataFrame, row: int | None = None) -> str:
+    """What the reader did, where a slip was put into this row or nowhere."""
     try:
-        opened = open_log(log, Hints(decreasing=True))
-        if opened.warnings:
-            return "mended"
-        warnings = follow(opened.readings, True, None, None).warnings
-    except InputError as error:
-        return "asked" if "--as-typed" in str(error) else "passed"
-    return "mended" if any("running in" in warning for warning in warnings) else "passed"
+        prepared = prepare(log, Hints(decreasing=True))
+    except InputError:
+        return "asked"
+    if any("--as-typed" in warning for warning in prepared.warnings):
+        return "corrected"
+    if row is None:
+        is_left_out = any("left out" in warning for warning in prepared.warnings)
+    else:
+        is_left_out = not (prepared.increments["row"] == row).any()
+    return "left out" if is_left_out else "passed"
 
 
-def with_slips(rng: np.random.Generator, log: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    row, logs = int(rng.integers(1, len(log))), {}
+def with_slips(rng: np.random.Generator, log: pd.DataFrame) -> dict[str, str]:
+    """The outcome of each kind of slip, from one visit on."""
+    visit, outcomes = int(rng.integers(1, len(log))), {}
     for name, rows, columns, ratio in (
-        ("a digit too many", [row], [0], 10),
-        ("miles, then km", range(row), [0], 1 / 1.609344),
-        ("mm, then 32nds", range(row, len(log)), range(1, log.shape[1]), 32 / 25.4),
+        ("a digit too many", [visit], [0], 10),
+        ("miles, then km", range(visit), [0], 1 / 1.609344),
+        ("mm, then 32nds", range(visit, len(log)), range(1, log.shape[1]), 32 / 25.4),
     ):
-        logs[name] = typed = log.astype(float)
+        typed = log.astype(float)
         typed.iloc[rows, columns] = (ratio * typed.iloc[rows, columns]).round()
-    return logs
+        outcomes[name] = outcome(typed, visit + 1)
+    return outcomes
+
+
+def false_alarms(logs: list[pd.DataFrame]) -> str:
+    found = pd.Series([outcome(log) for log in logs])
+    harmed = found.isin(["asked", "corrected"]).mean()
+    return f"altered or refused {harmed:.1%}, warned of {(found == 'left out').mean():.1%}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--logs", type=int, default=500)
-    count, rng = parser.parse_args().logs, np.random.default_rng(0)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    count, rng = arguments.logs, np.random.default_rng(arguments.seed)
+    print("Slips are corrected + asked about + left out.")
     for name, kind in KINDS.items():
         logs = [simulate(rng, kind) for _ in range(count)]
-        alarms = np.mean([outcome(log) != "passed" for log in logs])
-        slipped = [with_slips(rng, log) for log in logs[: count // 5]]
-        found = pd.DataFrame([{k: outcome(v) for k, v in each.items()} for each in slipped])
+        found = pd.DataFrame([with_slips(rng, log) for log in logs[: count // 5]])
         shares = (
-            f"{k}: {(v == 'mended').mean():.0%} + {(v == 'asked').mean():.0%}"
-            for k, v in found.items()
+            f"{slip}: "
+            + " + ".join(f"{(own == way).mean():.0%}" for way in ("corrected", "asked", "left out"))
+            for slip, own in found.items()
         )
-        print(f"{name}: false alarms {alarms:.1%}; mended + asked: {'; '.join(shares)}", flush=True)
+        print(f"{name}: {false_alarms(logs)}; {'; '.join(shares)}", flush=True)
+    for name, (simulator, kind) in CLEAN.items():
+        print(f"{name}: {false_alarms([simulator(rng, kind) for _ in range(count)])}", flush=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ from degrade_env.fitting.life.filtering import NUDGE
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.pace import Change, changes_of_pace
 from degrade_env.fitting.life.warnings import changed_pace
-from degrade_env.logs.tracking.increments import JUMP_BACK, Followed
+from degrade_env.logs.detectors.jumps import JUMP_BACK
+from degrade_env.logs.prepared import Prepared
 from degrade_env.model.system import Gauge, System
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.model.wear.tracker import observe, predict, start
@@ -27,7 +28,7 @@ _EXPECTED = ["wear", "due", "variance", "error", "leverage"]
 @dataclass(frozen=True, eq=False)
 class History:
     system: System
-    followed: Followed
+    log: Prepared
     lives: Lives
 
     @functools.cached_property
@@ -71,14 +72,14 @@ class History:
         if since["due"].sum() <= 0 or since["wear"].sum() <= 0:
             return None
         ratio = float(since["wear"].sum() / since["due"].sum())
-        warning = changed_pace(self.lives, change, self.followed)
+        warning = changed_pace(self.lives, change, self.log)
         return ratio, ratio * change.stderr / change.after, warning
 
     def warning(self, slot: str, reading: "pd.Series[Any]") -> str | None:
         """A warning, if the reading does not follow from the one before it."""
         check = f"Check row {reading['row']}."
         if (path := self._path_to(reading)).empty:
-            jumps = (entry.rows for entry in self.followed.skipped if JUMP_BACK in entry.reason)
+            jumps = (entry.rows for entry in self.log.skipped if JUMP_BACK in entry.reason)
             # A new part would have had a new id.
             is_used = "component" in reading or self._wear(reading) > self.system.failure_level / 4
             if is_used and any(reading["row"] in rows for rows in jumps):
@@ -88,7 +89,7 @@ class History:
         if self.system.part_variation and (known := self.estimate(reading)):
             variance = variance * known.factor**2 + due**2 * known.factor_variance
             due *= known.factor
-        spread = np.sqrt(variance + 2 * error**2 + self.followed.gauge_step**2 / 6)
+        spread = np.sqrt(variance + 2 * error**2 + self.log.gauge_step**2 / 6)
         if abs(wear - due) > _ASKED_ABOUT * spread > 0 and self.system.rates[self._index(slot)] > 0:
             return (
                 f"{slot} wore by {wear:.3g} since it was last read, and {due:.3g} was due. {check}"
@@ -104,7 +105,7 @@ class History:
 
     def _path_to(self, reading: "pd.Series[Any]") -> pd.DataFrame:
         """The increments that lead to it, with what the system expects of each."""
-        steps, system = self.followed.increments, self.system
+        steps, system = self.log.increments, self.system
         last = steps[(steps["row"] == reading["row"]) & (steps["time"] == reading["time"])]
         # A wide log's row ends an increment in every slot.
         last = last if "component" in reading else last[last["slot"] == reading["slot"]]

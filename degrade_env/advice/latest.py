@@ -10,15 +10,16 @@ from degrade_env.advice.history import History
 from degrade_env.advice.inspection import Inspection, as_reading, by_slot
 from degrade_env.fitting.life.lives import lives_of
 from degrade_env.logs.hints import FROM_SYSTEM, Hints, ReadingHints
-from degrade_env.logs.reading.opening import Log, LogLike, open_log
-from degrade_env.logs.reading.readings import NO_TIME, Readings
-from degrade_env.logs.tracking.increments import follow
+from degrade_env.logs.prepare import prepare
+from degrade_env.logs.prepared import Prepared
+from degrade_env.logs.reading.opening import LogLike
+from degrade_env.logs.reading.readings import NO_TIME
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import Gauge, System
 from degrade_env.model.units import INCH, Measure, Units, factor
 from degrade_env.support.checks import InputError
 from degrade_env.support.shell import quoted
-from degrade_env.support.spelling import fold, meant
+from degrade_env.support.spelling import fold
 
 _OTHER_CLOCK = (
     "the log's times cannot be converted to the system's, so only its latest visit counts."
@@ -45,12 +46,12 @@ def latest_readings(
     system = load_system(system)
     gauge, typed = system.gauge or Gauge(0.0), by_slot(system, "readings", readings or {})
     told = dataclasses.replace(Hints.of(hints, FROM_SYSTEM), decreasing=gauge.decreasing)
-    opened = open_log(log, told)
-    converted, on_one_clock = _in_units_of(system, opened.readings)
-    table, vehicle = _one_vehicle(converted.table, of)
+    prepared = prepare(log, dataclasses.replace(told, since_new=False), slots=system.slot_names)
+    converted, on_one_clock = _in_units_of(system, prepared)
+    table, vehicle = _one_vehicle(converted, of)
     now = table["time"].max()
     rows = {slot: _last_row(table, slot) for slot in system.slot_names if slot not in typed}
-    when = _spelt(opened, opened.readings.table["time"][table.index].max())
+    when = _spelt(prepared, prepared.table["time"][table.index].max())
     stale = [s for s, row in rows.items() if row["time"] < now and _rate(system, s) > 0]
     if stale:
         raise InputError(
@@ -66,31 +67,29 @@ def latest_readings(
         readings={slot: sure(float(row["value"])) for slot, row in rows.items()} | typed,
         source=f"{when}{vehicle}",
         warnings=(
-            *opened.warnings,
+            *prepared.warnings,
             *_warnings(converted, table, now),
             *[_OTHER_CLOCK] * (not on_one_clock),
         ),
         ids={slot: str(row["component"]) for slot, row in rows.items() if "component" in row},
     )
-    if not (on_one_clock and _has_past(table)):
+    if not (on_one_clock and _has_past(table) and len(converted.increments)):
         return visit
-    followed = follow(converted, gauge.decreasing, told.position, None)
-    lives = lives_of(followed, -gauge.wear(0.0), None, opened.readings.dated)
-    return _with_history(visit, History(system, followed, lives), rows)
+    lives = lives_of(converted, -gauge.wear(0.0), None)
+    return _with_history(visit, History(system, converted, lives), rows)
 
 
-def _in_units_of(system: System, log: Readings) -> tuple[Readings, bool]:
+def _in_units_of(system: System, log: Prepared) -> tuple[Prepared, bool]:
     """The log in the system's units, and whether its times could be converted too."""
     ours, (time, wear) = system.units or Units(), (log.units.time, log.units.wear)
     of_wear, of_time = 1.0, factor(time, ours.time) if time and ours.time else 1.0
     if wear and (ours.wear or wear == INCH):
         of_wear = as_reading(system, "the log", Measure.of(1.0, wear, f"read in {wear!r}"))
-    table = log.table.assign(
-        value=log.table["value"] * of_wear, time=log.table["time"] * (of_time or 1)
-    )
-    rotations = log.rotations.assign(time=log.rotations["time"] * (of_time or 1))
+    gauge = system.gauge or Gauge(0.0)
+    if log.extent.is_a_fraction(max(gauge.new, system.failure_level)):
+        of_wear = 0.01
     units = Units(time and (ours.time or time), wear and (ours.wear or wear))
-    return dataclasses.replace(log, table=table, rotations=rotations, units=units), bool(of_time)
+    return log.converted(units, of_time or 1.0, of_wear), bool(of_time)
 
 
 def _with_history(
@@ -110,18 +109,15 @@ def _with_history(
     )
 
 
-def _one_vehicle(table: pd.DataFrame, of: str | None) -> tuple[pd.DataFrame, str]:
-    vehicles = table["vehicle"].unique().tolist() if "vehicle" in table else []
-    if of is None and len(vehicles) > 1:
+def _one_vehicle(log: Prepared, of: str | None) -> tuple[pd.DataFrame, str]:
+    if of is not None:
+        number = log.vehicle_number(of)
+        return log.table[log.table["vehicle"] == number], f", {log.vehicles[number]}"
+    if (count := log.table["vehicle"].nunique()) > 1:
         raise InputError(
-            f"the log has {len(vehicles):,} vehicles. Name one, as in --of {quoted(vehicles[0])}"
+            f"the log has {count:,} vehicles. Name one, as in --of {quoted(log.vehicles[0])}"
         )
-    if of is None:
-        return table, ""
-    if not vehicles:
-        raise InputError("--of names a vehicle, and the log has no such column. Give --vehicle")
-    name = meant("vehicle", str(of), vehicles)
-    return table[table["vehicle"] == name], f", {name}"
+    return log.table, ""
 
 
 def _last_row(table: pd.DataFrame, slot: str) -> "pd.Series[Any]":
@@ -156,14 +152,14 @@ def _rate(system: System, slot: str) -> float:
     return system.rates[system.slot_names.index(slot)]
 
 
-def _spelt(log: Log, time: float) -> str:
-    date = pd.Timestamp(time, unit="D").date() if log.readings.dated else None
+def _spelt(log: Prepared, time: float) -> str:
+    date = pd.Timestamp(time, unit="D").date() if log.dated else None
     return f"{log.understood['time']} {date or format(time, ',.10g')}"
 
 
-def _warnings(log: Readings, table: pd.DataFrame, since: float) -> Iterator[str]:
+def _warnings(log: Prepared, table: pd.DataFrame, since: float) -> Iterator[str]:
     """Signs that these readings are not how things stand."""
-    vehicle = table["vehicle"].cat.codes.iloc[0] if "vehicle" in table else 0
+    vehicle = table["vehicle"].iloc[0]
     if (log.rotations["time"][log.rotations["vehicle"] == vehicle] >= since).any():
         yield (
             "a remark tells of a rotation at the latest readings or since. If it came after them, "

@@ -87,7 +87,11 @@ def main() -> None:
         complain(f"error: {error}")
         if flags := getattr(error, "flags", None):
             command = command_line("degrade", *sys.argv[1:], *flags)
-            complain(f"This is probably what you want:\n  {command}")
+            if otherwise := getattr(error, "otherwise", None):
+                other = command_line("degrade", *sys.argv[1:], *otherwise)
+                complain(f"Either of these fits the log:\n  {command}\n  {other}")
+            else:
+                complain(f"This is probably what you want:\n  {command}")
         sys.exit(2)
 
 

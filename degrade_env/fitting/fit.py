@@ -10,7 +10,6 @@ from degrade_env.fitting import overview
 from degrade_env.fitting.chain import Chain
 from degrade_env.fitting.correlations import estimate_correlations, redundancy, without_error
 from degrade_env.fitting.diagnostics import Context, diagnose
-from degrade_env.fitting.estimates import exact_wiener
 from degrade_env.fitting.laws import (
     AUTO,
     Instrument,
@@ -27,13 +26,11 @@ from degrade_env.fitting.life.selection import FORMS
 from degrade_env.fitting.life.warnings import changed_pace
 from degrade_env.fitting.result import Fit
 from degrade_env.logs.hints import POOLED, Hints, LogHints
-from degrade_env.logs.limits import Extent
-from degrade_env.logs.reading.layouts import WIDE
+from degrade_env.logs.prepare import prepare
+from degrade_env.logs.prepared import Prepared
 from degrade_env.logs.reading.names import is_storage
-from degrade_env.logs.reading.opening import Log, LogLike, open_log
+from degrade_env.logs.reading.opening import LogLike
 from degrade_env.logs.reading.readings import Skipped, skipped
-from degrade_env.logs.tracking.increments import Followed, follow
-from degrade_env.logs.tracking.origins import reading_when_new
 from degrade_env.logs.tracking.places import AFTER
 from degrade_env.model.laws import DEFAULT_LAW, LAWS
 from degrade_env.model.system import MAX_SLOTS
@@ -79,26 +76,16 @@ def fit(
     """
     checks.one_of("law", law, [*LAWS, AUTO])
     checks.one_of("ageing", ageing, [AUTO, *FORMS])
-    opened = open_log(log, told := Hints.of(hints))
-    extent = Extent.of(opened.readings)
-    error = extent.reading("reading_error", reading_error)
-    error = None if error is None else checks.number("reading_error", error)
-    given, new = new, extent.reading("new", new)
-    if not told.pool and (count := len(opened.readings.table["slot"].cat.categories)) > MAX_SLOTS:
+    prepared = prepare(log, told := Hints.of(hints), new=new)
+    error = prepared.error_of_a_reading(reading_error)
+    if not told.pool and (count := len(prepared.table["slot"].cat.categories)) > MAX_SLOTS:
         raise InputError(f"the log has {count:,} slots, and the limit is {MAX_SLOTS:,}")
-    origin = reading_when_new(opened, told.decreasing, told.since_new, new)
-    followed = follow(opened.readings, told.decreasing, told.position, origin)
-    extent.check(given, worn_out, told.decreasing)
+    prepared.require_increments()
+    prepared.extent.check(new, worn_out, told.decreasing)
+    new = prepared.extent.reading("new", new)
     level = -new if new and told.decreasing else new
-    lives = lives_of(followed, level, POOLED if told.pool else None, opened.readings.dated)
-    return _fitted(opened, told, followed, lives, _Asked(law, ageing, error, origin))
-
-
-class _Asked(NamedTuple):
-    law: str
-    ageing: str
-    error: float | None
-    origin: float | None
+    lives = lives_of(prepared, level, POOLED if told.pool else None)
+    return _fitted(prepared, lives, law, ageing, error)
 
 
 class _Stage(NamedTuple):
@@ -131,17 +118,12 @@ def _constant_rates(
     return _Stage(law, table, laws, increments, pairs, shares)
 
 
-def _fitted(log: Log, hints: Hints, followed: Followed, lives: Lives, asked: _Asked) -> Fit:
-    followed, lives = _at_usual_paces(followed, lives)
-    increments, left_out = _usable(log, followed, hints.pool)
-    law, ageing, error, origin = asked
-    settings = error, followed.gauge_step, "vehicle" in log.layout.roles
-    values, chain = log.readings.table, Chain.of(increments)
-    rough = exact_wiener(chain).table.assign(slot=increments["slot"].cat.categories.astype(str))
-    guessed = log.layout.kind == WIDE and not (hints.slots or hints.pool)
-    wearing = set(rough["slot"][~idle_slots(chain)]) - set(
-        overview.strangers(rough, values) if guessed else []
-    )
+def _fitted(log: Prepared, lives: Lives, law: str, ageing: str, error: float | None) -> Fit:
+    log, lives = _at_usual_paces(log, lives)
+    increments, left_out = _usable(log)
+    settings = error, log.gauge_step, "vehicle" in log.layout.roles
+    slots = increments["slot"].cat.categories.astype(str)
+    wearing = set(slots[~idle_slots(Chain.of(increments))])
     joint = fit_jointly(lives, increments, wearing, ageing, error)
     # Ageing and variation would pass for a skewed law, and for a correlation of the slots.
     plain = even = _constant_rates(joint.increments, law, *settings, rivals=law)
@@ -152,45 +134,38 @@ def _fitted(log: Log, hints: Hints, followed: Followed, lives: Lives, asked: _As
         )
         plain = plain._replace(table=_widened(plain.table, life))
     table = plain.table
-    strangers = overview.strangers(table, values) if guessed else []
+    values = log.table["value"]
     rows_used = pd.concat([increments["row"], increments["since_row"]]).nunique()
     # A warning about the whole log silences its symptoms.
-    blurred = overview.blurred_together(table, plain.pairs, log.layout.roles.keys())
-    misfits = blurred * (not strangers) or _misfits(
-        even, joint, increments, table, strangers, followed
-    )
+    misfits = overview.blurred_together(table, plain.pairs, log.layout.roles.keys())
+    misfits = misfits or _misfits(even, joint, increments, table, log)
     return Fit(
         estimates=table,
         correlations=without_error(even.pairs, pd.Series(even.shares, table["slot"])),
         increments=plain.increments.assign(**even.increments.filter(["score", *OF_LIFE])),
-        understood=log.understood | _conventions(followed, origin),
+        understood=log.understood | _conventions(log),
         rows_used=rows_used,
         skipped=tuple(left_out),
-        warnings=(
-            *log.warnings,
-            *followed.warnings,
-            *_gaps(log, table, left_out, hints.pool),
-            *misfits,
-        ),
-        decreasing=hints.decreasing,
+        warnings=(*log.warnings, *_gaps(log, table, left_out), *misfits),
+        decreasing=log.hints.decreasing,
         law=even.law,
         laws=plain.laws,
         joint_laws=even.laws,
         level=life.seen if life else float(np.ptp(lives["level"])),
         life=life,
         worn_before=0.0,
-        lowest_reading=float(values["value"].min() if origin is None else origin),
-        median_reading=float(values["value"].median()),
-        units=log.readings.units,
-        extent=Extent.of(log.readings),
-        strangers=tuple(strangers),
+        lowest_reading=float(values.min() if log.origin is None else log.origin),
+        median_reading=float(values.median()),
+        units=log.units,
+        extent=log.extent,
+        strangers=log.unrelated,
     )
 
 
-def _at_usual_paces(followed: Followed, lives: Lives) -> tuple[Followed, Lives]:
+def _at_usual_paces(log: Prepared, lives: Lives) -> tuple[Prepared, Lives]:
     """Without what follows a change of pace. One part's trouble is no slot's rate, and no knee."""
-    steps, kept = followed.increments, np.ones(len(lives.life), bool)
-    left_out, warnings = list(followed.skipped), list(followed.warnings)
+    steps, kept = log.increments, np.ones(len(lives.life), bool)
+    left_out, warnings = list(log.skipped), list(log.warnings)
     for change in changes_of_pace(lives):
         end = lives.ends[lives.life[change.reading]]
         kept[change.reading + 1 : end + 1] = False
@@ -201,11 +176,13 @@ def _at_usual_paces(followed: Followed, lives: Lives) -> tuple[Followed, Lives]:
         left_out += skipped("increment dropped: its part's pace has changed", steps["row"][later])
         steps = steps[~later]
         warnings.append(
-            f"{changed_pace(lives, change, followed)} The fit has the old pace; forecast, and "
+            f"{changed_pace(lives, change, log)} The fit has the old pace; forecast, and "
             "advise with --log, go by the new one."
         )
-    followed = dataclasses.replace(followed, increments=steps, skipped=left_out, warnings=warnings)
-    return followed, lives.where(kept)
+    log = dataclasses.replace(
+        log, increments=steps, skipped=tuple(left_out), warnings=tuple(warnings)
+    )
+    return log, lives.where(kept)
 
 
 def _widened(table: pd.DataFrame, life: LifeModel) -> pd.DataFrame:
@@ -221,15 +198,14 @@ def _widened(table: pd.DataFrame, life: LifeModel) -> pd.DataFrame:
     )
 
 
-def _usable(log: Log, followed: Followed, pool: bool) -> tuple[pd.DataFrame, list[Skipped]]:
+def _usable(log: Prepared) -> tuple[pd.DataFrame, list[Skipped]]:
     """The increments of slots that have enough of them, and every row that plays no part."""
-    increments = followed.increments
-    if pool:
+    increments = log.increments
+    if log.hints.pool:
         increments = increments.assign(slot=pd.Categorical([POOLED] * len(increments)))
     alone = increments.groupby("slot", observed=True)["wear"].transform("size") < 2
     left_out = [
-        *log.readings.skipped,
-        *followed.skipped,
+        *log.skipped,
         *skipped("increment dropped: its slot has no other", increments["row"][alone]),
     ]
     if alone.all():
@@ -239,29 +215,29 @@ def _usable(log: Log, followed: Followed, pool: bool) -> tuple[pd.DataFrame, lis
         )
     # An increment that is left out breaks its path.
     increments = increments.assign(path=increments["path"] + alone.cumsum())[~alone]
-    rows = log.readings.table["row"]
+    rows = log.table["row"]
     named = [row for entry in left_out for row in entry.rows]
     unused = ~(rows.isin(increments["row"]) | rows.isin(increments["since_row"]) | rows.isin(named))
     increments = increments.assign(slot=increments["slot"].cat.remove_unused_categories())
     return increments, left_out + skipped(_READ_ONCE, rows[unused].unique())
 
 
-def _conventions(followed: Followed, origin: float | None) -> dict[str, str]:
+def _conventions(log: Prepared) -> dict[str, str]:
     said = {}
-    if moves := int(followed.increments["reallocated"].sum()):
-        when = "went after" if followed.position == AFTER else "was before"
+    if moves := int(log.increments["reallocated"].sum()):
+        when = "went after" if log.position == AFTER else "was before"
         said["moves"] = f"{moves:,}; a row's slot is where the part {when} that reading"
-    if origin is not None:
-        said["since new"] = f"each part read {origin:g} at time 0, in the slot of its first row"
+    if log.origin is not None:
+        said["since new"] = f"each part read {log.origin:g} at time 0, in the slot of its first row"
     return said
 
 
-def _gaps(log: Log, estimates: pd.DataFrame, left_out: list[Skipped], pool: bool) -> list[str]:
+def _gaps(log: Prepared, estimates: pd.DataFrame, left_out: list[Skipped]) -> list[str]:
     """Warnings of what the log has and the fit lacks."""
-    table, fitted = log.readings.table, set(estimates["slot"])
+    table, fitted = log.table, set(estimates["slot"])
     warnings = [
         f"{name}: too few readings to fit, so it is left out."
-        for name in ([] if pool else table["slot"].cat.categories)
+        for name in ([] if log.hints.pool else table["slot"].cat.categories)
         if name not in fitted and not is_storage(name)
     ]
     once = sum(len(entry.rows) for entry in left_out if entry.reason == _READ_ONCE)
@@ -278,25 +254,19 @@ def _misfits(
     joint: Joint,
     increments: pd.DataFrame,
     estimates: pd.DataFrame,
-    strangers: list[str],
-    followed: Followed,
+    log: Prepared,
 ) -> list[str]:
     """Warnings that the model does not suit."""
-    odd = [
-        f"{', '.join(strangers)}: this is unlike the other columns, and may not be wear at all. "
-        "Name the columns that are with --slots."
-    ] * bool(strangers)
     law, fitted, laws, steps, pairs, _ = even
     context = Context(
         law,
-        followed.gauge_step,
+        log.gauge_step,
         overview.better_law(law, laws),
         joint.ageing,
-        Wording(followed.units),
+        Wording(log.units),
     )
-    steps = steps.assign(gap=increments["duration"].to_numpy())[~steps["slot"].isin(strangers)]
-    own = ~estimates["slot"].isin(strangers)
-    causes = [*joint.warnings, *diagnose(fitted[own], steps, context)]
+    steps = steps.assign(gap=increments["duration"].to_numpy())
+    causes = [*joint.warnings, *diagnose(fitted, steps, context)]
     # Two slots are hardly a set of specimens, and comparing them takes a model that suits.
-    alike = [] if causes and own.sum() == 2 else overview.all_alike(estimates[own], pairs)
-    return [*odd, *alike, *causes]
+    alike = [] if causes and len(estimates) == 2 else overview.all_alike(estimates, pairs)
+    return [*alike, *causes]

@@ -1,4 +1,4 @@
-"""Warnings about a log as a whole: a column that it lacks, one too many, or the wrong law."""
+"""Warnings about a whole log: a column that it lacks, slots that are alike, or the wrong law."""
 
 from collections.abc import Set
 
@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from degrade_env.fitting.diagnostics import FALSE_ALARM, FEW
-from degrade_env.logs.reading.names import is_spare, is_specimen
+from degrade_env.logs.reading.names import is_specimen
 
 # Slots share their load, so a correlation that is surely below this needs explaining.
 _OPPOSED = -0.1
@@ -32,26 +32,6 @@ def blurred_together(estimates: pd.DataFrame, pairs: pd.DataFrame, roles: Set[st
     if "vehicle" not in roles and len(estimates) > 1 and (estimates["rate_low"] <= 0).all():
         return ["no slot shows wear. If the log mixes vehicles, give --vehicle."]
     return []
-
-
-def strangers(estimates: pd.DataFrame, readings: pd.DataFrame) -> list[str]:
-    """Columns of a wide log that seem to hold something other than the wear of like parts."""
-    slots = estimates.set_index("slot")
-    values = readings.groupby("slot", observed=True)["value"].agg(["min", "median", "max"])
-    values = values.set_axis(values.index.astype(str)).loc[slots.index]
-    wearing = slots["rate_low"] > 0
-    odd = []
-    for name in slots.index:
-        peers = values[wearing & (slots.index != name)]
-        if peers.empty or is_spare(name):
-            continue
-        low, high = peers["min"].median(), peers["max"].median()
-        # A column that wears may be far from its peers just because it wears faster.
-        span = (high - low) * (50 if wearing[name] else 1)
-        meets = values["min"][name] <= high + span and values["max"][name] >= low - span
-        if not meets or slots["rate_high"][name] < -0.2 * slots["rate"][wearing].median():
-            odd.append(name)
-    return odd
 
 
 def all_alike(estimates: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:

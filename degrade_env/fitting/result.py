@@ -148,9 +148,9 @@ class Fit:
             raise InputError(
                 f"{', '.join(self.strangers)} may not be wear. Name the system's slots with --slots"
             )
-        limits, largest = (new, worn_out), self.extent.most if self.extent else math.inf
-        worn_out = in_unit("worn_out", worn_out, self.units.wear, largest)
-        new = None if new is None else in_unit("new", new, self.units.wear, largest)
+        limits = new, worn_out
+        extent = self.extent or Extent(math.nan, -math.inf, math.inf, self.units.wear)
+        new, worn_out = extent.reading("new", new), extent.limit("worn_out", worn_out)
         interval = in_unit("interval", interval, self.units.time)
         if new is None and (self.decreasing or abs(self.lowest_reading) > worn_out / 3):
             raise InputError("the readings do not rise from 0, so give that of a new part: --new")

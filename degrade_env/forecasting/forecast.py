@@ -1,6 +1,7 @@
 """`forecast`: from a log to each part's remaining life, or its reading at a time to come."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator
 from typing import Any, Unpack
 
@@ -14,18 +15,14 @@ from degrade_env.fitting.life.warnings import changed_pace
 from degrade_env.forecasting.futures import Futures, Paths, draw_futures
 from degrade_env.forecasting.result import LogForecast, PartForecast, Prediction
 from degrade_env.logs.hints import POOLED, Hints, LogHints
-from degrade_env.logs.limits import Extent
-from degrade_env.logs.reading.names import is_spare
-from degrade_env.logs.reading.opening import Log, LogLike, open_log
-from degrade_env.logs.tracking.direction import readings_fall
-from degrade_env.logs.tracking.increments import Followed, follow, part_names
-from degrade_env.logs.tracking.origins import reading_when_new
+from degrade_env.logs.prepare import prepare
+from degrade_env.logs.prepared import Prepared
+from degrade_env.logs.reading.opening import LogLike
 from degrade_env.model.units import as_measure, in_unit
 from degrade_env.support import checks
 from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
-from degrade_env.support.spelling import meant
 
 # Sets of parameters, and futures of each part. A large log gets fewer, down to the last.
 _SETS, _FUTURES, _FEWEST, _WORK = 1_000, 4_000, 400, 4e5
@@ -75,28 +72,30 @@ def forecast(
     if worn_out is None and at is None:
         raise InputError("say what to forecast: the time until --worn-out, or the reading --at")
     seed = checks.count("seed", seed, minimum=0)
-    opened, followed, told = _read(log, hints, new)
-    (extent := Extent.of(opened.readings)).check(new, worn_out, told.decreasing)
+    prepared = _prepared(log, hints, new)
+    prepared.require_increments()
+    told, extent = prepared.hints, prepared.extent
+    extent.check(new, worn_out, told.decreasing)
     worn_out, new = extent.reading("worn_out", worn_out), extent.reading("new", new)
-    error = extent.reading("reading_error", reading_error)
-    error = None if error is None else checks.number("reading_error", error)
-    sign, at = -1 if told.decreasing else 1, None if at is None else _as_time(at, opened)
-    is_pooled = told.pool or followed.readings["slot"].nunique() > MOST_SLOTS
+    error = prepared.error_of_a_reading(reading_error)
+    sign, at = -1 if told.decreasing else 1, None if at is None else _as_time(at, prepared)
+    is_pooled = told.pool or prepared.readings["slot"].nunique() > MOST_SLOTS
     level = None if new is None else sign * new
-    lives = lives_of(followed, level, POOLED if is_pooled else None, opened.readings.dated)
+    lives = lives_of(prepared, level, POOLED if is_pooled else None)
     limit = None if worn_out is None else _checked_limit(sign * worn_out, lives, told)
-    if not (wears := (lives.rates > 0) & ~np.array(list(map(is_spare, lives.slots)))).any():
+    if not (wears := (lives.rates > 0) & ~np.isin(lives.slots, list(prepared.resting))).any():
         raise InputError("no part shows any wear, so there is nothing to forecast from")
 
-    changes, names = changes_of_pace(lives), part_names(followed)
-    warnings = [*opened.warnings, *followed.warnings]
-    warnings += [changed_pace(lives, change, followed) for change in changes]
+    changes, names = changes_of_pace(lives), prepared.part_names()
+    warnings = list(prepared.warnings)
+    warnings += [changed_pace(lives, change, prepared) for change in changes]
     lives = lives.broken_at(np.array([change.reading for change in changes], np.int64))
-    last = followed.readings.drop_duplicates("track", keep="last")
+    last = prepared.readings.drop_duplicates("track", keep="last")
     last = last.assign(slot=POOLED) if told.pool else last
-    chosen = np.full(len(last), True) if of is None else _in_vehicle(last, followed, of)
-    is_latest = last["time"] == last.groupby("vehicle")["time"].transform("max")
-    last = last.assign(present=is_latest | told.pool | ("component" not in last))[chosen]
+    chosen = np.full(len(last), True)
+    if of is not None:
+        chosen = np.asarray(last["vehicle"] == prepared.vehicle_number(of))
+    last = last.assign(present=last["track"].map(prepared.in_use))[chosen]
     count = int(np.clip(_WORK / len(last), _FEWEST, _FUTURES))
     futures = draw_futures(
         with_likelier_starts(lives, wears, error), wears, error, min(count, _SETS), seed
@@ -117,18 +116,18 @@ def forecast(
     soonest = np.lexsort((np.where(left, left, np.inf), ~last["present"].to_numpy()))
     shown = np.sort(soonest[:_PARTS_WITH_BANDS])
     paths = futures.of(present[shown], slots[shown], 2, seed)
-    history = followed.readings[followed.readings["track"].isin(last["track"])]
+    history = prepared.readings[prepared.readings["track"].isin(last["track"])]
     history = history.assign(part=pd.factorize(history["track"])[0])
     return LogForecast(
         parts=tuple(parts),
         worn_out=worn_out,
         at=at,
-        dated=opened.readings.dated,
-        units=opened.readings.units,
+        dated=prepared.dated,
+        units=prepared.units,
         forms=futures.weights,
-        understood=opened.understood
+        understood=prepared.understood
         | {"wear": "lowers readings" if sign < 0 else "raises readings"},
-        skipped=(*opened.readings.skipped, *followed.skipped),
+        skipped=prepared.skipped,
         warnings=(*warnings, *_warnings(lives, futures, ratios)),
         readings=history[["part", "time"]].assign(value=sign * history["level"]),
         bands=_bands(
@@ -137,44 +136,32 @@ def forecast(
     )
 
 
-def _read(log: LogLike, hints: LogHints, new: Any) -> tuple[Log, Followed, Hints]:
+def _prepared(log: LogLike, hints: LogHints, new: Any) -> Prepared:
     told = Hints.of(hints)
-    opened = _opened(log, told)
-    if "decreasing" not in hints and readings_fall(opened.readings.table):
-        opened = _opened(log, told := dataclasses.replace(told, decreasing=True))
-    if "slot" not in opened.layout.roles and len(opened.layout.readings) == 1:
-        told = dataclasses.replace(told, pool=True)
-    new = Extent.of(opened.readings).reading("new", new)
-    origin = reading_when_new(opened, told.decreasing, told.since_new, new)
-    return opened, follow(opened.readings, told.decreasing, told.position, origin), told
-
-
-def _in_vehicle(last: pd.DataFrame, followed: Followed, name: str) -> Flags:
-    if not followed.vehicles:
-        raise InputError("--of names a vehicle, and the log has no such column. Give --vehicle")
-    number = followed.vehicles.index(meant("vehicle", str(name), followed.vehicles))
-    return np.asarray(last["vehicle"] == number)
-
-
-def _opened(log: LogLike, told: Hints) -> Log:
+    read = functools.partial(prepare, log, new=new, guess_direction="decreasing" not in hints)
     try:
-        return open_log(log, told)
-    except InputError:
-        # It may only be unclear which column is the slot, and a forecast can do without one.
-        return open_log(log, dataclasses.replace(told, pool=True))
+        prepared = read(told)
+    except InputError as error:
+        if "--pool" not in str(error):
+            raise
+        # It is unclear which column is the slot, and a forecast can do without one.
+        prepared = read(dataclasses.replace(told, pool=True))
+    if "slot" in prepared.layout.roles or len(prepared.layout.readings) > 1:
+        return prepared
+    return dataclasses.replace(prepared, hints=dataclasses.replace(prepared.hints, pool=True))
 
 
-def _as_time(at: Any, log: Log) -> float:
+def _as_time(at: Any, log: Prepared) -> float:
     if at is LATER:
-        return float(log.readings.table["time"].max() + np.ptp(log.readings.table["time"]) / 4)
-    if not log.readings.dated:
+        return float(log.table["time"].max() + np.ptp(log.table["time"]) / 4)
+    if not log.dated:
         try:
             number = as_measure(at) if isinstance(at, str) else float(at)
         except (TypeError, ValueError):
             raise InputError(
                 f"the log's times are numbers, so --at must be one, not {at!r}"
             ) from None
-        return in_unit("at", number, log.readings.units.time)
+        return in_unit("at", number, log.units.time)
     try:
         date = pd.to_datetime(str(at), format="ISO8601", utc=True) if "-" in str(at) else None
     except ValueError:

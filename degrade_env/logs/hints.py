@@ -26,6 +26,7 @@ class ReadingHints(TypedDict, total=False):
     time_unit: str | None
     wear_unit: str | None
     as_typed: bool
+    correct: bool
     layout: str | None
     day_first: bool | None
     decimal: str | None
@@ -59,7 +60,8 @@ class Hints:
     pool: bool = _hint("Treat everything as one slot.", False, "--pool")
     time_unit: str | None = _hint("That of the times, such as km, miles or hours.")
     wear_unit: str | None = _hint("That of the readings, such as mm, in or 32nds.")
-    as_typed: bool = _hint("Mend no slips of typing or of units.", False, "--as-typed")
+    as_typed: bool = _hint("Look for no slips of typing or of units.", False, "--as-typed")
+    correct: bool = _hint("Correct those that the log does not prove, too.", False, "--correct")
     layout: str | None = _hint("long, wide or transposed.")
     day_first: bool | None = _hint("In dates.", flags="--day-first/--month-first")
     decimal: str | None = _hint("The decimal mark: . or ,")

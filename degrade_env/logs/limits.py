@@ -3,10 +3,9 @@
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
-from degrade_env.logs.reading.readings import Readings
-from degrade_env.logs.slips.mending import with_tracks
-from degrade_env.model.units import INCH, THIRTY_SECONDS, Measure, in_unit
+from degrade_env.model.units import INCH, THIRTY_SECONDS, Measure, as_measure, in_unit
 from degrade_env.support.checks import InputError
 
 # As shares of the way from new to worn out: how much better than new parts may first read, and how
@@ -14,28 +13,41 @@ from degrade_env.support.checks import InputError
 _BETTER, _NEARLY_OUT, _NO_MORE = 0.15, 0.8, 0.1
 # A reading converted by one of these ratios would have been meant, if it lands this near.
 _NEAR, _LEAST_SHARE = 0.12, 0.03
+_MOST_FRACTION = 2.0
 _MEANT = {1 / 32: "/32", 32.0: "", 25.4: "", 1 / 25.4: "", 32 / 25.4: "", 25.4 / 32: ""}
 _MEANT |= dict.fromkeys([1e3, 1e-3, 100.0, 0.01, 10.0, 0.1], "")
 
 
 class Extent(NamedTuple):
-    """What a log's parts typically first read, and the least and the most that any did."""
+    """What a log's parts typically first read, and the least and the most that any did.
+
+    With `stores_fractions`, the log is a workbook that shows percent.
+    """
 
     first: float
     least: float
     most: float
     unit: str | None
+    stores_fractions: bool = False
 
     @classmethod
-    def of(cls, log: Readings) -> Self:
-        rows = with_tracks(log.table).sort_values("time")
-        least, most = np.quantile(rows["value"], [0.02, 0.98], method="nearest").tolist()
-        return cls(
-            float(rows.groupby("track")["value"].first().median()), least, most, log.units.wear
-        )
+    def of(cls, readings: pd.DataFrame, unit: str | None, has_percents: bool) -> Self:
+        least, most = np.quantile(readings["value"], [0.02, 0.98], method="nearest").tolist()
+        first = float(readings.groupby("track")["value"].first().median())
+        return cls(first, least, most, unit, has_percents and unit == "%")
 
     def reading(self, name: str, value: Any) -> float | None:
-        return None if value is None else in_unit(name, value, self.unit, self.most)
+        return None if value is None else self.limit(name, value)
+
+    def limit(self, name: str, value: Any) -> float:
+        """A part's reading that the user gave, in the log's unit."""
+        number = in_unit(name, value, self.unit, self.most)
+        has_unit = isinstance(as_measure(value) if isinstance(value, str) else value, Measure)
+        return 100 * number if self.is_a_fraction(number) and not has_unit else number
+
+    def is_a_fraction(self, number: float) -> bool:
+        """Whether it is as the workbook stores its readings, 0.8, and not as it shows them, 80."""
+        return self.stores_fractions and abs(number) < min(_MOST_FRACTION, self.most / 10)
 
     def check(self, new: Any, worn_out: Any, decreasing: bool) -> None:
         """Refuse limits that cannot be in the log's unit. Either may be None."""

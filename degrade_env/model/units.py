@@ -27,6 +27,7 @@ _UNITS = {
     "cm": _Unit("length", 10, "centimeter centimetre"),
     INCH: _Unit("length", 25.4, 'inch inches " ” ″'),
     THIRTY_SECONDS: _Unit("length", 25.4 / 32, "32nd /32 1/32"),
+    "mils": _Unit("length", 0.0254, "mil thou"),
     "km": _Unit("distance", 1, "kilometer kilometre", time=True),
     "miles": _Unit("distance", 1.609344, "mi mile", time=True),
     "seconds": _Unit("time", 1, "s sec second", time=True),
@@ -52,6 +53,7 @@ _NAMES = {
     for plural in ["", "s"][: 1 + (len(word) > 1 and word != INCH)]
 }
 _WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?) ?(\S+)")
+_SCALED = re.compile(r"(\d[\d,]*(?:\.\d+)?(?:e-\d+)?)(?: (\S+))?")
 # Parts that never read over this may be measured in inches, even if nothing says so.
 _MOST_INCHES = 2.0
 
@@ -68,8 +70,24 @@ def factor(source: str, target: str) -> float | None:
     """What turns a number in one unit into the other, if anything does."""
     if source == target:
         return 1.0
-    one, other = _UNITS.get(source), _UNITS.get(target)
+    one, other = _known(source), _known(target)
     return one.size / other.size if one and other and one.kind == other.kind else None
+
+
+def scaled_unit(size: float, unit: str | None) -> str:
+    """The name of a multiple of a unit, such as "0.01 mm", or of a factor alone."""
+    return f"{amount(size)} {unit or ''}".rstrip()
+
+
+def bare_factor(unit: str) -> float | None:
+    found = _SCALED.fullmatch(unit)
+    return float(found[1].replace(",", "")) if found and not found[2] else None
+
+
+def _known(name: str) -> _Unit | None:
+    if (found := _SCALED.fullmatch(name)) and (unit := _UNITS.get(found[2])):
+        return unit._replace(size=unit.size * float(found[1].replace(",", "")))
+    return _UNITS.get(name)
 
 
 class Measure(float):
@@ -188,13 +206,18 @@ class Wording:
         return units.wear == INCH and factor(units.time or "", "km") is not None
 
     def time(self, value: float, digits: int = 6) -> str:
-        if (number := amount(value, digits)) == "1":
+        number = amount(value, digits)
+        if _SCALED.fullmatch(self.time_unit):
+            return self.time_unit if number == "1" else f"{number} × {self.time_unit}"
+        if number == "1":
             return "1 " + re.sub(r"s\b", "", self.time_unit, count=1)
         return f"{number} {self.time_unit}"
 
     def reading(self, value: float, digits: int = 4) -> str:
         unit = "/32 in" if self.wear_unit == THIRTY_SECONDS else f" {self.wear_unit}".rstrip()
         number = amount(self.wear_scale * value, digits)
+        if _SCALED.fullmatch(self.wear_unit):
+            return f"{number} × {self.wear_unit}"
         return number + (" inch" if (number, unit) == ("1", f" {INCHES}") else unit)
 
     def span(self, rate: float) -> float:

@@ -77,8 +77,12 @@ def one_of(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 class NeedsFlags(InputError):
-    """These `flags` would probably mend it. The command line shows them as a whole command."""
+    """These `flags` would probably settle it, or `otherwise` those.
 
-    def __init__(self, message: str, *flags: str) -> None:
+    The command line shows each as a whole command.
+    """
+
+    def __init__(self, message: str, *flags: str, otherwise: tuple[str, ...] = ()) -> None:
         super().__init__(message)
+        self.otherwise = otherwise
         self.flags = flags

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 from degrade_env.support import checks
 
@@ -18,6 +19,21 @@ def fold(text: str) -> str:
     """What stays of a name when letter case and stray spaces do not count."""
     visible = re.sub("[\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFKC", text))
     return " ".join(visible.casefold().split())
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    text = "" if cell is None else str(cell)
+    is_missing = not isinstance(cell, str) and text in ("nan", "NaT", "<NA>")
+    return "" if is_missing else text
+
+
+def number_text(cell: Any) -> str:
+    """The same, where a true number cannot be taken for one with a separator of thousands."""
+    text = cell_text(cell)
+    has_three_decimals = isinstance(cell, float) and text[-4:-3] == "." and "e" not in text
+    return text + "0" if has_three_decimals else text
 
 
 def meant(kind: str, name: str, known: Iterable[str]) -> str:

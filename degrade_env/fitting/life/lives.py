@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from degrade_env.logs.tracking.increments import JUMP_BACK, Followed
+from degrade_env.logs.detectors.jumps import JUMP_BACK
+from degrade_env.logs.prepared import Prepared
 from degrade_env.support.arrays import Flags, Floats, Integers
 
 # Parts that are first read together are of one age if they then lie within this share of all the
@@ -126,16 +127,16 @@ class Lives:
         return dataclasses.replace(self, table=table.assign(life=table.pop("begins").cumsum()))
 
 
-def lives_of(followed: Followed, new: float | None, pooled: str | None, dated: bool) -> Lives:
+def lives_of(log: Prepared, new: float | None, pooled: str | None) -> Lives:
     """`new` is the level of a new part, if known. `pooled` names one slot that stands for all."""
-    readings, steps = followed.readings, followed.increments
+    readings, steps = log.readings, log.increments
     keys = pd.MultiIndex.from_frame(readings[["track", "time"]])
 
     def among(rows: pd.DataFrame, time: str) -> Flags:
         return np.asarray(keys.isin(pd.MultiIndex.from_frame(rows[["track", time]])))
 
     level, continues = readings["level"].to_numpy(), readings["track"].diff().eq(0).to_numpy()
-    jumps = [row for entry in followed.skipped if JUMP_BACK in entry.reason for row in entry.rows]
+    jumps = [row for entry in log.skipped if JUMP_BACK in entry.reason for row in entry.rows]
     dips = readings["row"].isin(jumps).to_numpy() & continues & ("component" in readings)
     dips &= np.diff(level, prepend=0.0) > -_DIP * np.ptp(level)
     linked = among(steps, "time") | dips
@@ -152,8 +153,8 @@ def lives_of(followed: Followed, new: float | None, pooled: str | None, dated: b
         }
     )
     names = [pooled] if pooled else list(map(str, slots.cat.categories))
-    lives = Lives(table[kept].reset_index(drop=True), names, 0.0, followed.gauge_step)
-    return _with_starts(lives, new, dated)
+    lives = Lives(table[kept].reset_index(drop=True), names, 0.0, log.gauge_step)
+    return _with_starts(lives, new, log.dated)
 
 
 def _with_starts(lives: Lives, new: float | None, dated: bool) -> Lives:

@@ -8,15 +8,15 @@ from degrade_env.fitting.life.forms import KNOTS, LINE
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.pace import Change
 from degrade_env.fitting.life.result import LifeModel
-from degrade_env.logs.tracking.increments import Followed, part_names
+from degrade_env.logs.prepared import Prepared
 from degrade_env.model.units import Wording
 
 # A pace has to change by this factor to be called a turn.
 _TURN = 1.4
 
 
-def changed_pace(lives: Lives, change: Change, followed: Followed) -> str:
-    names, words = part_names(followed), Wording(followed.units)
+def changed_pace(lives: Lives, change: Change, log: Prepared) -> str:
+    names, words = log.part_names(), Wording(log.units)
     reading = lives.table.iloc[change.reading]
     way = "faster" if change.after > change.before else "more slowly"
     return (

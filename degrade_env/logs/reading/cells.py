@@ -1,7 +1,7 @@
 """Numbers, dates and labels from cells as people type them. What cannot be read is NaN."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_datetime64_any_dtype, is_numeric_dtype
 
+from degrade_env.logs.reading.dates import days_since_1970, read_dates
 from degrade_env.logs.reading.names import is_unknown
-from degrade_env.logs.reading.sheets import cell_text
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
-from degrade_env.support.spelling import FRACTION, as_number, fold
+from degrade_env.support.spelling import FRACTION, as_number, cell_text, fold, number_text
 
 Column = pd.Series
 
@@ -23,7 +23,6 @@ _BLANKS = frozenset(
 _OTHER_MARK = {".": ",", ",": "."}
 _AS_ASCII = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
 _SAMPLE = 2_000
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})\b,?(.*)")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
@@ -98,7 +97,7 @@ def as_readings(column: Column, decimal: str | None, mixed: bool = False) -> tup
 def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
     """The times, and whether they were dates, which become days since 1970."""
     if is_datetime64_any_dtype(column):
-        return _days(pd.to_datetime(column, utc=True)), True
+        return days_since_1970(pd.to_datetime(column, utc=True)), True
     if column.dtype.kind == "m":
         return column.to_numpy() / np.timedelta64(1, "D"), False
     numbers = as_numbers(column, notation.decimal)
@@ -107,20 +106,15 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
     if not compact and 2 * len(known) >= len(column):
         return numbers, False
     codes, texts = _distinct(column)
-    spelt = pd.Series(_year_first(texts, column, codes, notation.day_first), dtype=object)
-    # A date has a year. Without this, pandas would take "12:30" or "May" for one of today's.
-    spelt = spelt.where(spelt.str.contains(r"\d{4}.?\w|\w.{1,2}\d{4}|\d.[A-Za-z]{3}.\d\d"))
-    days = _days(pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=True))
-    rest = np.isnan(days) & spelt.notna().to_numpy()
-    days[rest] = _days(pd.to_datetime(spelt[rest], format="mixed", errors="coerce", utc=True))
-    if not compact and np.isfinite(days[codes]).sum() <= len(known):
+    days = read_dates(texts, codes, column.index, notation.day_first)
+    if not compact and np.isfinite(days).sum() <= len(known):
         return numbers, False
-    return days[codes], True
+    return days, True
 
 
 def as_labels(column: Column) -> "pd.Categorical[Any]":
     """Spellings that differ only in case or spaces become one label: the commonest of them."""
-    codes, texts = _distinct(column)
+    codes, texts = _distinct(column, cell_text)
     keys, counts = [fold(text).rstrip(".") for text in texts], np.bincount(codes)
     spelling: dict[str, str] = {}
     for index in sorted(range(len(texts)), key=lambda i: (counts[i], texts[i])):
@@ -142,9 +136,11 @@ def _holds_numbers(column: Column) -> bool:
     return is_numeric_dtype(column) and not is_bool_dtype(column)
 
 
-def _distinct(column: Column) -> tuple[Integers, list[str]]:
+def _distinct(
+    column: Column, spell: Callable[[Any], str] = number_text
+) -> tuple[Integers, list[str]]:
     codes, cells = pd.factorize(column, use_na_sentinel=False)
-    return codes, [c.strip() if type(c) is str else cell_text(c) for c in cells.tolist()]
+    return codes, [c.strip() if type(c) is str else spell(c) for c in cells.tolist()]
 
 
 def _number_lines(texts: list[str]) -> str:
@@ -170,46 +166,3 @@ def _proof_of(mark: str) -> str:
     point, group = re.escape(mark), re.escape(_OTHER_MARK[mark])
     alone = rf"(?!{_grouped_or_decimal(mark)})^-?\d*{point}\d+([eE][+-]?\d+)?$"
     return rf"{alone}|^-?\d{{1,3}}({group}\d{{3}})+{point}\d+$"
-
-
-def _year_first(
-    texts: list[str], column: Column, codes: Integers, day_first: bool | None
-) -> list[str]:
-    """Rewrite dates such as 03/04/2024 as ISO dates, once the order of day and month is clear."""
-    dates = {i: m for i, text in enumerate(texts) if (m := _DAY_AND_MONTH.fullmatch(text))}
-
-    def place(index: int) -> str:
-        return f"row {column.index[codes == index][0]}: {texts[index]}"
-
-    if day_first is None:
-        # Nobody writes the month first with dots.
-        by_day = [
-            i for i, m in dates.items() if int(m[1]) > 12 or (m[2] == "." and int(m[3]) <= 12)
-        ]
-        by_month = [i for i, m in dates.items() if int(m[3]) > 12]
-        if by_day and by_month:
-            raise InputError(
-                f"{place(by_day[0])} has the day first, and {place(by_month[0])} the month. "
-                "Write the dates one way, best as 2024-12-31"
-            )
-        unclear = [i for i, m in dates.items() if int(m[1]) != int(m[3])]
-        if unclear and not by_day and not by_month:
-            raise InputError(
-                f"{place(unclear[0])} may have the day or the month first. "
-                "Give --day-first or --month-first"
-            )
-        day_first = bool(by_day)
-    spelt = list(texts)
-    for index, match in dates.items():
-        day, month = (match[1], match[3]) if day_first else (match[3], match[1])
-        if int(month) > 12:
-            raise InputError(
-                f"{place(index)} has no month {month}. Check the order of day and month"
-            )
-        century = "" if len(match[4]) == 4 else "20" if int(match[4]) < 69 else "19"
-        spelt[index] = f"{century}{match[4]}-{month:0>2}-{day:0>2}{match[5]}"
-    return spelt
-
-
-def _days(moments: Any) -> Floats:
-    return np.array((moments - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(days=1), np.float64)

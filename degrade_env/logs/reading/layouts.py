@@ -177,8 +177,16 @@ def _ambiguous(
         for role, columns in choices.items()
         if len(columns) > 1
     ]
-    flags = [word for role, c in roles.items() for word in (f"--{role}", sheet.header[c])]
-    return NeedsFlags("; and ".join(doubts), *flags, *["--decreasing"] * shape.falls)
+
+    def flags(chosen: Mapping[str, int]) -> tuple[str, ...]:
+        words = [word for role, c in chosen.items() for word in (f"--{role}", sheet.header[c])]
+        return (*words, "--decreasing") if shape.falls else tuple(words)
+
+    # Where the time and the reading both rise steadily, either may be the other.
+    may_be_swapped = roles.get("value") in choices.get("time", ())
+    swapped = {**roles, "time": roles["value"], "value": roles["time"]} if may_be_swapped else None
+    otherwise = flags(swapped) if swapped and "value" in choices else ()
+    return NeedsFlags("; and ".join(doubts), *flags(roles), otherwise=otherwise)
 
 
 def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> Layout:

@@ -14,11 +14,12 @@ def _words(text: str) -> frozenset[str]:
 _WORDS = {
     "time": "time date datetime timestamp day days hour hours hrs week weeks month months year "
     "years km kilometers kilometres mileage miles odometer odo distance cycle cycles age step "
-    "datum minute minutes seconds kilocycles megacycles",
+    "timepoint timepoints times datum minute minutes seconds kilocycles megacycles",
     "vehicle": "vehicle car truck bus van trailer machine asset system plate vin reg registration "
     "fleet",
     "slot": "slot position pos location axle wheel bay",
-    "value": "value wear reading depth tread capacity degradation measurement thickness length soh",
+    "value": "value wear reading depth tread capacity degradation measurement thickness length soh "
+    "values readings measurements",
     "component": "component part serial sn tire tyre cell battery unit specimen",
 }
 ROLES = {role: _words(words) for role, words in _WORDS.items()}
@@ -32,6 +33,7 @@ _CONDITIONS = _words(
     "soc speed load weight fuel bar kpa efficiency power energy"
 )
 _CLOCKS = frozenset({"date", "time", "odometer", "odo", "mileage"})
+_DISTANCES = _words("odometer odo mileage distance hubodometer kilometerstand")
 ASIDE = "aside"
 
 _INDEX = re.compile(
@@ -46,7 +48,9 @@ _STORAGE = _words(
 )
 _SPARE = frozenset({"spare", "sp", "reserve", "ersatzrad", "reserverad"})
 _SPECIMEN = frozenset({"specimen", "sample", "unit", "series", "coupon", "test", "dut"})
-_PART = _SPECIMEN | _words("id device case item subject board individual object number no nr")
+_PART = _SPECIMEN | _words(
+    "id device case item subject board module individual object number no nr"
+)
 
 
 def role_of(name: str) -> str | None:
@@ -64,7 +68,8 @@ def role_of(name: str) -> str | None:
 
 
 def words_of(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    # TreadDepth is two words, and SoH is one.
+    spaced = re.sub(r"(?<=[a-z])(?<!\bSo)(?=[A-Z])", " ", name)
     return re.findall(r"[^\W\d_]+", fold(spaced).replace("s/n", "sn"))
 
 
@@ -102,6 +107,10 @@ def counts_from_new(time: str) -> bool:
     """Whether a column of times is named as the age of its parts."""
     words = set(words_of(time))
     return "age" in words or ("since" in words and bool(words & {"new", "fitted", "installed"}))
+
+
+def is_distance_name(time: str) -> bool:
+    return bool(_DISTANCES.intersection(words_of(time)))
 
 
 def is_time_name(name: str, given: str | None) -> bool:

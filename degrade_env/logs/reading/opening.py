@@ -1,6 +1,7 @@
 """Opening a log: from a file or a DataFrame to its readings, and what was understood of it."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -8,28 +9,40 @@ import pandas as pd
 from degrade_env.logs.hints import Hints
 from degrade_env.logs.reading.cells import Notation
 from degrade_env.logs.reading.grooves import merge_grooves
-from degrade_env.logs.reading.layouts import LONG, UNITS, Layout, find_layout
+from degrade_env.logs.reading.headers import unknown_unit_in
+from degrade_env.logs.reading.kinds import unrelated_columns
+from degrade_env.logs.reading.layouts import LONG, UNITS, WIDE, Layout, find_layout
 from degrade_env.logs.reading.readings import Readings, skipped, tidy
-from degrade_env.logs.reading.sheets import from_frame, read_sheet
-from degrade_env.logs.slips.clocks import mend_times
-from degrade_env.logs.slips.gauges import mend_readings
+from degrade_env.logs.reading.sheets import Sheet, from_frame, read_sheet
+from degrade_env.logs.tracking.direction import readings_fall
 from degrade_env.model.units import INCH, Units
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import WESTERN, PathLike, looks_garbled
+from degrade_env.support.spelling import fold
 
 LogLike = pd.DataFrame | PathLike
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
+    """A log as it was typed. Its `unrelated` columns hold no part's wear, and were left out."""
+
     layout: Layout
     readings: Readings
+    decreasing: bool
+    unrelated: tuple[str, ...]
     understood: dict[str, str]
     warnings: list[str]
 
+    @property
+    def vehicles(self) -> list[str]:
+        table = self.readings.table
+        return list(table["vehicle"].cat.categories) if "vehicle" in table else []
 
-def open_log(log: LogLike, hints: Hints) -> Log:
+
+def open_log(log: LogLike, hints: Hints, guess_direction: bool, known: Sequence[str]) -> Log:
+    """`known` are slots that are surely parts."""
     if hints.decimal is not None:
         checks.one_of("decimal mark", hints.decimal, (".", ","))
     if isinstance(log, pd.DataFrame):
@@ -41,33 +54,66 @@ def open_log(log: LogLike, hints: Hints) -> Log:
     readings = tidy(
         layout, Notation(hints.decimal, hints.day_first), Units(hints.time_unit, hints.wear_unit)
     )
-    if readings.table.empty:
+    table, warnings = readings.table, []
+    if table.empty:
         last = readings.skipped[-1]
         raise InputError(f"no row can be used. Row {last.rows[0]}: {last.reason}")
-    merged = merge_grooves(readings.table, hints.decreasing, hints.grooves)
+
+    unrelated = unrelated_columns(table, [*slots, *known]) if layout.kind == WIDE else []
+    if unrelated:
+        table = table[~table["slot"].isin(unrelated)]
+        table = table.assign(slot=table["slot"].cat.remove_categories(unrelated))
+        kept = [
+            column for column in layout.readings if layout.sheet.header[column] not in unrelated
+        ]
+        layout = dataclasses.replace(layout, readings=kept)
+        warnings.append(
+            f"{', '.join(unrelated)}: this is unlike the other columns, and is left out as no "
+            "part's wear. Name the columns of wear with --slots."
+        )
+    decreasing = hints.decreasing
+    if guess_direction:
+        decreasing = readings_fall(merge_grooves(table, False, hints.grooves).table)
+    merged = merge_grooves(table, decreasing, hints.grooves)
     left_out = [entry for why, rows in merged.left_out.items() for entry in skipped(why, set(rows))]
     readings = dataclasses.replace(
         readings, table=merged.table, skipped=[*readings.skipped, *left_out]
     )
-    warnings = merged.warnings
-    for mend in () if hints.as_typed else (mend_readings, mend_times):
-        mended = mend(readings.table, readings.units, readings.dated)
-        rotations = readings.rotations
-        if len(rotations) and mended.notes:
-            moved = mended.table["time"].groupby(readings.table["time"]).last()
-            rotations = rotations.assign(time=rotations["time"].replace(moved))
-        readings = dataclasses.replace(
-            readings, table=mended.table, units=mended.units, rotations=rotations
-        )
-        warnings += mended.notes
-    if hints.encoding is None and sheet.source.startswith(WESTERN):
-        names = [*sheet.header, *merged.table["slot"].cat.categories]
-        warnings += [
-            f"{name!r} looks garbled, as the file is not Unicode. Name its code page with "
-            "--encoding, such as cp1251 or gbk."
-            for name in [*filter(looks_garbled, names)][:1]
-        ]
-    return Log(layout, readings, _understood(layout, readings) | merged.said, warnings)
+    warnings += [*merged.warnings, *_overruled_units(layout, hints)]
+    if hints.encoding is None:
+        warnings += _garbled(sheet, merged.table)
+    understood = _understood(layout, readings) | merged.said
+    return Log(layout, readings, decreasing, tuple(unrelated), understood, warnings)
+
+
+def _unknown_units(layout: Layout) -> dict[str, str]:
+    """By role, what a header has in brackets in place of a unit that we know."""
+    header = layout.sheet.header
+    found = {
+        "time": unknown_unit_in(header[layout.roles["time"]], of_time=True),
+        "wear": unknown_unit_in(header[layout.readings[0]], of_time=False),
+    }
+    return {role: text for role, text in found.items() if text}
+
+
+def _overruled_units(layout: Layout, hints: Hints) -> list[str]:
+    said = {"time": hints.time_unit, "wear": hints.wear_unit}
+    return [
+        f"the header says {text!r}, which is no unit that we know. Its numbers are taken to be in "
+        f"{said[role]}, as --{role}-unit says, and are not converted."
+        for role, text in _unknown_units(layout).items()
+        if said[role] and fold(str(said[role])) != fold(text)
+    ]
+
+
+def _garbled(sheet: Sheet, table: pd.DataFrame) -> list[str]:
+    names = [*sheet.header, *table["slot"].cat.categories]
+    if not sheet.source.startswith(WESTERN) or not (garbled := [*filter(looks_garbled, names)]):
+        return []
+    return [
+        f"{garbled[0]!r} looks garbled, as the file is not Unicode. Name its code page with "
+        "--encoding, such as cp1251 or gbk."
+    ]
 
 
 def _understood(layout: Layout, readings: Readings) -> dict[str, str]:
@@ -78,6 +124,8 @@ def _understood(layout: Layout, readings: Readings) -> dict[str, str]:
         guesses = (f"{header[layout.roles[role]]} is the {role}" for role in layout.assumed)
         understood["assumed"] = f"from the columns' values, {', '.join(guesses)}"
     understood |= {f"{role} unit": unit for role, unit in vars(readings.units).items() if unit}
+    for role, text in _unknown_units(layout).items():
+        understood.setdefault(f"{role} unit", f"{text!r} is not known, so nothing is converted")
     if "value" not in layout.roles:
         names = ", ".join(header[column] for column in layout.readings)
         understood["value" if layout.kind == LONG else "slots"] = names

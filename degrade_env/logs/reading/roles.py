@@ -75,7 +75,11 @@ def _shapes(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Iterato
         # A column of remarks can tell rows apart too, by chance.
         ids = [c for c in ids if is_part_name(sheet.header[c])] or outer[:1]
     pairs = [(c, o) for c, o in itertools.product(ids, [*outer, *labels]) if c != o][:_MOST_PAIRS]
+    sufficient: set[int | None] = set()
     for series, within in [*((c, None) for c in ids), *pairs]:
+        # What splits a part's series further varies from visit to visit, and so is no slot.
+        if sufficient & {series, within}:
+            continue
         key = codes[series] if within is None else codes[series] * len(cells) + codes[within]
         others = [c for c in free if c not in (series, within)]
         times = [c for c in clocks if c in numbers and c not in (series, within)]
@@ -85,6 +89,8 @@ def _shapes(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Iterato
         values = [c for c in others if c not in [*steady, *times[:1]] and is_numeric(sheet, c)]
         if not times or not (values or "value" in known):
             continue
+        if within is None:
+            sufficient.add(series)
         least = _variety(key, numbers[times[0]])
         values = _likeliest_values(sheet, values) if "value" not in known else [known["value"]]
         most = min(_MOST_CONDITIONS, len(np.unique(key)) - 1)

@@ -1,23 +1,22 @@
 """Reading a CSV, TSV or xlsx file, or a DataFrame, into a header and rows of cells."""
 
 import csv
+import dataclasses
 import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from degrade_env.logs.reading.names import is_time_name
-from degrade_env.support import checks
+from degrade_env.logs.reading.workbooks import read_worksheet
 from degrade_env.support.checks import InputError
 from degrade_env.support.files import storage
 from degrade_env.support.files.storage import PathLike
+from degrade_env.support.spelling import cell_text
 
 MAX_BYTES = 300 * 10**6
 MAX_CELLS = 50 * 10**6
@@ -37,6 +36,8 @@ class Sheet:
     source: str
     delimiter: str = ","
     title_rows: tuple[int, ...] = ()
+    # A workbook stores as 0.8 what it shows as 80%.
+    has_percents: bool = False
 
 
 def from_frame(frame: pd.DataFrame) -> Sheet:
@@ -53,8 +54,9 @@ def read_sheet(path: PathLike, encoding: str | None, sheet: str | None, time: st
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
-        name, rows = _workbook_rows(data, path, sheet)
-        return _as_sheet(rows, f"the sheet {name!r}", ",", time)
+        found = read_worksheet(data, path, sheet, 5 * MAX_BYTES)
+        table = _as_sheet(enumerate(found.rows, 1), f"the sheet {found.name!r}", ",", time)
+        return dataclasses.replace(table, has_percents=found.has_percents)
     encoding = encoding or storage.detect_encoding(data)
     text = storage.decode(data, encoding, path, ", or name its encoding with --encoding")
     delimiter = _find_delimiter(text)
@@ -62,20 +64,28 @@ def read_sheet(path: PathLike, encoding: str | None, sheet: str | None, time: st
     return _as_sheet(_text_rows(text, delimiter), source, delimiter, time)
 
 
-def cell_text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return "" if cell is None or cell is pd.NA or cell != cell else str(cell)
-
-
 def _find_delimiter(text: str) -> str:
     """The first that splits most lines. Commas come late, since they are decimal marks too."""
     lines = re.sub(r'"[^"]*"', "", text[:200_000]).splitlines()[:_SAMPLE_ROWS]
-    hits = {mark: sum(mark in line.strip(" ") for line in lines) for mark in _DELIMITERS}
+    lines = [line.strip(" ") for line in lines if line.strip()]
+    hits = {mark: sum(mark in line for line in lines) for mark in _DELIMITERS}
     most = max(hits[mark] for mark in _DELIMITERS if mark != " ")
     if most < hits[" "] / 4:
         return " "
-    return next(mark for mark in _DELIMITERS if hits[mark] >= 0.7 * most)
+    common = [mark for mark in _DELIMITERS if hits[mark] >= 0.7 * most]
+    return next(mark for mark in common if not _is_in_cells_only(mark, common, lines))
+
+
+def _is_in_cells_only(mark: str, rivals: list[str], lines: list[str]) -> bool:
+    """Whether the header lacks this mark, and another splits it as it does the rows below."""
+    first = next((number for number, line in enumerate(lines) if mark in line), 0)
+    if first == 0:
+        return False
+    for rival in (each for each in rivals if each not in (mark, " ")):
+        counts = np.array([line.count(rival) for line in lines[first - 1 :]])
+        if counts[0] == counts[1] > 0 and (counts == counts[0]).mean() > 0.7:
+            return True
+    return False
 
 
 def _text_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -98,30 +108,6 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
         and " " not in line.strip()
         for line in cell.split("\n")[1:]
     )
-
-
-def _workbook_rows(data: bytes, path: PathLike, name: str | None) -> tuple[str, NumberedRows]:
-    # Slow to load, and most logs are text.
-    import openpyxl
-
-    try:
-        if sum(m.file_size for m in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 5 * MAX_BYTES:
-            raise InputError(f"{path} unpacks to over {5 * MAX_BYTES // 10**6:,} MB")
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions, which do not bear on the values.
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-            filled = [s.title for s in book.worksheets if any(any(row) for row in s.values)]
-            if name is None and len(filled) > 1:
-                raise InputError(f"{path} has the sheets {filled}. Name one with --sheet")
-            name = checks.one_of("sheet", name, book.sheetnames) if name else filled[0]
-            return name, list(enumerate(([*map(cell_text, r)] for r in book[name].values), 1))
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{path} is not an xlsx workbook with a table in it: {error}") from None
 
 
 def _as_sheet(numbered: NumberedRows, source: str, delimiter: str, time: str | None) -> Sheet:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from degrade_env.logs.slips.mending import with_tracks
+from degrade_env.logs.tracking.tracks import as_tracks
 from degrade_env.support.checks import NeedsFlags
 
 # In standard errors: how surely parts get better at first, and how surely they wear after that.
@@ -50,7 +50,7 @@ def find_run_in(readings: pd.DataFrame) -> RunIn | None:
 
 def readings_fall(table: pd.DataFrame) -> bool:
     """The way that they mostly go, after any running in."""
-    rows = with_tracks(table).sort_values(["track", "time"])
+    rows = as_tracks(table, decreasing=False)
     for sign in (1, -1) if "component" in rows else ():
         readings = rows.assign(level=sign * rows["value"])
         if find_run_in(readings) and _never_jumps(
@@ -60,7 +60,8 @@ def readings_fall(table: pd.DataFrame) -> bool:
     return bool(np.sign(rows.groupby("track")["value"].diff()).sum() < 0)
 
 
-def check_direction(readings: pd.DataFrame, wear: "pd.Series[float]", decreasing: bool) -> None:
+def check_direction(readings: pd.DataFrame, decreasing: bool) -> None:
+    wear = readings.groupby("track")["level"].diff().dropna()
     losses, gains = int((wear < 0).sum()), int((wear > 0).sum())
     trend, mend = ("rise", "Leave out") if decreasing else ("fall", "If wear lowers them, give")
     flags = () if decreasing else ("--decreasing",)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from degrade_env.logs.hints import Hints
 from degrade_env.logs.reading.names import counts_from_new
 from degrade_env.logs.reading.opening import Log
 from degrade_env.support import checks
@@ -13,11 +14,11 @@ _NEAR_ZERO = 0.2
 
 
 def reading_when_new(
-    log: Log, decreasing: bool, since_new: bool | None, new: float | None
+    log: Log, table: pd.DataFrame, hints: Hints, new: float | None
 ) -> float | None:
     """What every part read at time 0, or None if the times are not the parts' ages."""
     new = None if new is None else checks.number("new", new, minimum=-LARGEST)
-    table = log.readings.table
+    decreasing, since_new = hints.decreasing, hints.since_new
     if since_new is None:
         aged = counts_from_new(log.understood["time"]) and "component" in table
         known = new is not None or (aged and not decreasing and _starts_at_zero(table))
@@ -53,4 +54,7 @@ def with_origins(readings: pd.DataFrame, level: float) -> pd.DataFrame:
         )
     first = readings[~readings["track"].duplicated()]
     origins = first[first["time"] > 0].assign(time=0.0, level=level)
-    return pd.concat([origins, readings]).sort_values(["track", "time"], ignore_index=True)
+    # An origin stands before its part's rows, whichever way up the file is.
+    entries = readings.groupby("track")["entry"]
+    is_upward = entries.first().sum() <= entries.last().sum()
+    return pd.concat([origins.assign(entry=-1 if is_upward else len(readings)), readings])

@@ -12,6 +12,8 @@ _DECISIVE = 5.0
 _SLOWER, _SURE = 0.8, 4.0
 # With more than this share of its increments ending together, a slot holds several parts.
 _CROWDED = 0.05
+# Readings within this share of an increment of each other are of one round of inspections.
+_SAME_ROUND = 0.1
 _PLACE = ["vehicle", "slot", "time"]
 
 
@@ -86,10 +88,12 @@ def find_absences(
 
 
 def _span_a_visit(readings: pd.DataFrame, steps: pd.DataFrame) -> "pd.Series[bool]":
-    """Increments within which some part was read in their slot."""
-    visits = readings[_PLACE].drop_duplicates().sort_values("time")
-    visits["before"] = visits.groupby(_PLACE[:2], observed=True)["time"].shift()
-    return steps["since"] < steps[_PLACE].merge(visits, "left")["before"].to_numpy()
+    """Increments well within which some part was read in their slot."""
+    margin = _SAME_ROUND * steps["duration"]
+    ends = steps[_PLACE].assign(time=steps["time"] - margin).sort_values("time")
+    visits = readings[_PLACE].assign(visit=readings["time"]).sort_values("time")
+    latest = pd.merge_asof(ends, visits, on="time", by=_PLACE[:2])["visit"].set_axis(ends.index)
+    return latest.reindex(steps.index) > steps["since"] + margin
 
 
 def _wear_less(spanning: pd.DataFrame, rest: pd.DataFrame) -> bool:

@@ -3,17 +3,45 @@
 import numpy as np
 import pandas as pd
 
-from degrade_env.support.checks import InputError
+# Readings are taken as rounded if this share of them are whole steps apart.
+_MOST = 0.9
 
 
-def as_tracks(table: pd.DataFrame, decreasing: bool) -> tuple[pd.DataFrame, "pd.Series[int]"]:
-    """The readings with each one's `track` and a `level` that rises with wear; repeated rows."""
+def as_tracks(table: pd.DataFrame, decreasing: bool) -> pd.DataFrame:
+    """The readings, each with its part's `track` and a `level` that rises with wear.
+
+    `entry` keeps their order in the file. The increment that ends at a reading may later be marked
+    as `cut`, or as a `recovery`.
+    """
     readings = table.assign(
         vehicle=table["vehicle"].cat.codes if "vehicle" in table else 0,
         level=-table["value"] if decreasing else table["value"],
+        entry=np.arange(len(table)),
+        cut=False,
+        recovery=False,
     )
     readings["track"] = readings.groupby(_identity(readings), observed=True).ngroup()
-    return _without_repeats(readings.sort_values(["track", "time", "row"], ignore_index=True))
+    return in_order(readings)
+
+
+def in_order(readings: pd.DataFrame) -> pd.DataFrame:
+    order = np.lexsort([readings[key] for key in ("entry", "time", "track")])
+    return readings.take(order).reset_index(drop=True)
+
+
+def gauge_step(values: "pd.Series[float]") -> float:
+    """The step that the readings are rounded to, or 0."""
+    distinct = np.unique(values)
+    gaps = np.diff(distinct)
+    gaps = gaps[gaps > 1e-12 * np.abs(distinct).max()]
+    if len(gaps) < 2:
+        return 0.0
+    # Few readings may never differ by just one step, so finer ones are tried too.
+    digit = 10.0 ** np.floor(np.log10(gaps.min()) + 1e-6)
+    for step in (gaps.min(), *(digit / 10**finer for finer in range(4))):
+        if (np.abs(gaps / step - np.round(gaps / step)) < 1e-4).mean() >= _MOST:
+            return float(step)
+    return 0.0
 
 
 def steps_of(readings: pd.DataFrame) -> pd.DataFrame:
@@ -52,25 +80,3 @@ def _identity(readings: pd.DataFrame) -> list[str]:
     # An id that keeps turning up in other vehicles, such as "tire 1", is each vehicle's own.
     is_local = (elsewhere & at_once).any() or elsewhere.mean() > 1 / 3
     return ["vehicle", "component"] if is_local else ["component"]
-
-
-def _without_repeats(readings: pd.DataFrame) -> tuple[pd.DataFrame, "pd.Series[int]"]:
-    earlier = readings.shift()
-    again = (readings["track"] == earlier["track"]) & (readings["time"] == earlier["time"])
-    differs = again & (
-        (readings["value"] != earlier["value"]) | (readings["slot"] != earlier["slot"])
-    )
-    if differs.any():
-        position = int(np.argmax(differs))
-        first, second = readings.iloc[position - 1], readings.iloc[position]
-        what, mend = repr(first["slot"]), "tell them apart with a column for --component"
-        if "component" in readings:
-            what, mend = f"component {first['component']!r}", "give each part an id of its own"
-        which = "one" if first["slot"] == second["slot"] else "that of the slot it was moved to"
-        raise InputError(
-            f"rows {first['row']} and {second['row']} give two different readings of {what} "
-            f"for one time ({first['value']:g} in {first['slot']!r}, {second['value']:g} in "
-            f"{second['slot']!r}). Delete {which}, or if they are different parts, {mend} "
-            "or --vehicle"
-        )
-    return readings[~again].reset_index(drop=True), readings["row"][again]

@@ -1,0 +1,66 @@
+"""Readings that leave their part's path, which then goes on as if they had not been."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.logs.baseline import Baseline, critical
+from degrade_env.logs.findings import Finding, Remedy
+from degrade_env.logs.tracking.tracks import goes_nowhere
+
+# The chance that a log with no bad reading is said to have one is far below this.
+_FALSE_ALARM = 0.01
+_LONGEST_RUN = 3
+# The way back may differ from the way out by this share.
+_MISMATCH = 0.3
+# A wild increment is this many times all the wear that the log shows.
+_WILD = 4.0
+_FEWEST_STEPS = 10
+
+
+def find_bad_readings(baseline: Baseline) -> Iterator[Finding]:
+    steps = baseline.steps
+    excess = (steps["wear"] - steps["due"]).to_numpy()
+    is_extreme = _extreme(steps).to_numpy()
+    wear, position = steps["wear"].to_numpy(), steps.index.to_numpy()
+    slight_fall = (steps["wear"] < 0) & (-steps["wear"] < steps["worn"] / 2) & steps["ordinary"]
+    may_fall = slight_fall.groupby(steps["slot"], observed=True).transform("any").to_numpy()
+    is_bad, is_paired = np.zeros((2, len(steps)), bool)
+    for width in range(1, _LONGEST_RUN + 1):
+        for out in np.flatnonzero(is_extreme[:-width] & is_extreme[width:]).tolist():
+            back = out + width
+            returns = abs(excess[out] + excess[back]) < _MISMATCH * max(abs(excess[[out, back]]))
+            # A leap and then a replacement look the same, but may end below where they began.
+            returns &= may_fall[out] or wear[out : back + 1].sum() >= -2 * baseline.gauge_step
+            on_one_path = position[back] - position[out] == width
+            if returns and on_one_path and not is_paired[out : back + 1].any():
+                is_bad[out:back] = True
+                is_paired[out : back + 1] = True
+    yield Finding("a bad reading: those around it agree", steps[is_bad], Remedy.DROP_READINGS)
+
+
+def find_wild_ends(baseline: Baseline) -> Iterator[Finding]:
+    """At either end of a path there is no way back to show which of two readings is bad."""
+    steps = baseline.steps
+    low, high = steps["level"].quantile([0.1, 0.9])
+    if len(steps) >= _FEWEST_STEPS and high > low:
+        is_end = ~(steps.index.isin(steps.index + 1) & steps.index.isin(steps.index - 1))
+        wild = steps[(steps["wear"] > _WILD * (high - low)) & is_end]
+        yield Finding("this reading or the one before is bad", wild, Remedy.DROP_INCREMENTS)
+
+
+def _extreme(steps: pd.DataFrame) -> "pd.Series[bool]":
+    excess = steps["wear"] - steps["due"]
+    limit = critical(_FALSE_ALARM / len(steps), steps["freedom"])
+    is_extreme = ~steps["ordinary"] & (steps["residual"].abs() > limit)
+    # Where there is only noise, every reading is a little bad. Those that matter are far off.
+    is_extreme &= ~goes_nowhere(steps) | (excess.abs() > steps["worn"].median())
+    if "component" in steps:
+        return is_extreme
+    # What one slot loses and another gains at one visit is a rotation, even if it is undone.
+    visit = steps.groupby(["vehicle", "time"]).ngroup()
+    for sign in (1, -1):
+        opposite = (-sign * excess).where(~steps["ordinary"], 0.0).groupby(visit).transform("max")
+        is_extreme &= ~((sign * excess > 0) & (opposite > sign * excess / 2))
+    return is_extreme

@@ -1,0 +1,46 @@
+"""Increments that one part did not spend in one slot, by what the log says of its places."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from degrade_env.logs.baseline import Baseline
+from degrade_env.logs.findings import Finding, Remedy
+from degrade_env.logs.reading.remarks import span_a_rotation
+from degrade_env.logs.tracking.places import find_absences, in_storage
+
+_DROP = Remedy.DROP_INCREMENTS
+
+
+def find_transfers(baseline: Baseline) -> Iterator[Finding]:
+    # Each vehicle has its own odometer, and only dates are a clock that they share.
+    if not baseline.dated:
+        steps = baseline.steps
+        yield Finding("the component changed vehicle", steps[steps["changed_vehicle"]], _DROP)
+
+
+def find_noted_rotations(baseline: Baseline, rotations: pd.DataFrame) -> Iterator[Finding]:
+    steps = baseline.steps
+    if "component" not in steps:
+        kind = "a remark tells of a rotation, and no column of ids (--component) follows the parts"
+        yield Finding(kind, steps[span_a_rotation(steps, rotations)], _DROP)
+    elif len(rotations) and not steps["reallocated"].any():
+        evidence = (
+            "remarks tell of rotations, but no part ever changes its slot. If the positions were "
+            "not kept up to date, the rates are blurred together and must not be used."
+        )
+        yield Finding("stale positions", steps, Remedy.WARN, evidence)
+
+
+def find_storage(baseline: Baseline) -> Iterator[Finding]:
+    steps = baseline.steps
+    if "component" not in steps:
+        return
+    is_stored = in_storage(steps)
+    yield Finding("the part was in storage", steps[is_stored], _DROP)
+    steps = steps[~is_stored]
+    is_absent, warnings = find_absences(baseline.readings, steps)
+    kind = "another part had its slot meanwhile, so it was stored or elsewhere"
+    yield Finding(kind, steps[is_absent], _DROP)
+    for warning in warnings:
+        yield Finding("parts that take turns", steps, Remedy.WARN, warning)

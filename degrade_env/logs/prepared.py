@@ -1,0 +1,109 @@
+"""What `prepare` makes of a log."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any, Self
+
+import pandas as pd
+
+from degrade_env.logs.hints import Hints
+from degrade_env.logs.limits import Extent
+from degrade_env.logs.reading.layouts import Layout
+from degrade_env.logs.reading.readings import Skipped
+from degrade_env.model.units import Units, in_unit
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+from degrade_env.support.spelling import meant
+
+_TIMES = ["time", "since", "duration", "age"]
+_READINGS = ["value", "level", "wear"]
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A log's parts, their readings and increments, and an account of how they were come by.
+
+    Attributes:
+        hints: those given, with the direction of wear settled.
+        table: every reading after any corrections, with its `row`, `time`, `slot`, `value`, the
+            number of its `vehicle`, its part's `track`, and a `level` that rises with wear.
+        readings: those of them that can be trusted, each in the slot that its part came from.
+        increments: as `on_paths` describes them.
+        rotations: the time and vehicle of each that a remark tells of.
+        in_use: by track, whether the part has not been shown to be taken off.
+        resting: slots that are named as spares or stores, and show no wear.
+        unrelated: columns of a wide log that hold no part's wear, and were left out.
+        origin: what every part read at time 0, if times are the parts' ages.
+        position: whether a row's slot is from before that visit's rotation, or after.
+        reading_error: the standard deviation of a reading, if repeated ones tell it.
+    """
+
+    layout: Layout
+    hints: Hints
+    table: pd.DataFrame
+    readings: pd.DataFrame
+    increments: pd.DataFrame
+    rotations: pd.DataFrame
+    in_use: "pd.Series[bool]"
+    resting: frozenset[str]
+    vehicles: list[str]
+    unrelated: tuple[str, ...]
+    units: Units
+    dated: bool
+    extent: Extent
+    origin: float | None
+    position: str
+    gauge_step: float
+    reading_error: float | None
+    understood: dict[str, str]
+    skipped: tuple[Skipped, ...]
+    warnings: tuple[str, ...]
+
+    def require_increments(self) -> None:
+        if len(self.increments):
+            return
+        if dropped := [entry.reason for entry in self.skipped if "dropped: " in entry.reason]:
+            raise InputError(f"no increment can be used: {dropped[-1].partition(': ')[2]}")
+        raise InputError(
+            "nothing was read at two different times, so there are no increments. Check --time, "
+            "--slot and --component, and that every row fills those columns. If the times count "
+            "from when each part was new, give --since-new"
+        )
+
+    def error_of_a_reading(self, given: Any) -> float | None:
+        """The user's, in the log's unit, or else what repeated readings tell."""
+        if given is None:
+            return self.reading_error
+        error = in_unit("reading_error", given, self.units.wear, self.extent.most)
+        return checks.number("reading_error", error)
+
+    def part_names(self) -> "pd.Series[str]":
+        """By track: its id or its slot, after its vehicle if others have the same."""
+        last = self.readings.drop_duplicates("track", keep="last").set_index("track")
+        names = last["component" if "component" in last else "slot"].astype(str)
+        if names.duplicated().any():
+            return last["vehicle"].map(dict(enumerate(self.vehicles))).astype(str) + " " + names
+        return names
+
+    def vehicle_number(self, name: str) -> int:
+        if not self.vehicles:
+            raise InputError("--of names a vehicle, and the log has no such column. Give --vehicle")
+        return self.vehicles.index(meant("vehicle", str(name), self.vehicles))
+
+    def converted(self, units: Units, of_time: float, of_wear: float) -> Self:
+        """In other units, to which these factors lead."""
+
+        def scaled(table: pd.DataFrame) -> pd.DataFrame:
+            return table.assign(
+                **table.filter(_TIMES) * of_time, **table.filter(_READINGS) * of_wear
+            )
+
+        return dataclasses.replace(
+            self,
+            table=scaled(self.table),
+            readings=scaled(self.readings),
+            increments=scaled(self.increments),
+            rotations=scaled(self.rotations),
+            gauge_step=self.gauge_step * of_wear,
+            units=units,
+        )

@@ -1,0 +1,80 @@
+"""The unit that a column's header states, with any factor."""
+
+import re
+
+from degrade_env.model.units import INCH, THIRTY_SECONDS, is_time_unit, scaled_unit, unit_named
+from degrade_env.support.spelling import fold
+
+_BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
+_WORDS = {"hundreds": 1e2, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
+_WORDS |= {word[:-1]: size for word, size in _WORDS.items()}
+_WORDS |= {"tenths": 0.1, "hundredths": 0.01, "thousandths": 0.001, "k": 1e3, "mio": 1e6}
+_NUMBER = r"(?:10\^-?\d+|1e[+-]?\d+|1 ?/ ?10+|0[.,]\d+|1(?:[,. ]?0)+)(?![\d.,^/])"
+# A plain whole number is a factor only in brackets or after an x: "pad 10 mm" may be pad 10.
+_MARKED = rf"(?<![\w.,])(?:[x×*] ?{_NUMBER}|['’]?000s?\b|(?!10+\b){_NUMBER}|1000\b)"
+_IN_BRACKETS = rf"{_MARKED}|(?<![\w.,]){_NUMBER}"
+# Outside brackets these are more often words or labels than units.
+_NO_UNITS = ("s", "h", "d", INCH, "min", "mil", "mils")
+_FILLERS = frozenset({"of", "an", "a", "in", "x"})
+
+
+def unit_in_name(name: str, of_time: bool) -> str | None:
+    """As in "tread (mm)", "depth_32nds", "miles" and "wear (0.01 mm)".
+
+    A factor without a unit is given alone. A unit with a factor that we cannot read is given as it
+    stands, so that nothing is converted to it.
+    """
+    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|_", " ", name)
+    text = fold(re.sub("10(⁻?[⁰¹²³⁴-⁹]+)", r"10^\1", spaced)).replace("−", "-")
+    if not of_time and re.search(r"32nd|/ ?32\b", text):
+        return THIRTY_SECONDS
+    outside = _BRACKETS.sub(" ", text)
+    unit, size = _unit_among(outside, of_time, _NO_UNITS), None
+    # "Tread at 10,000 km" has no factor of its own.
+    if not re.search(r"\b(at|after|per)\b", outside):
+        size = _factor_in(outside, _MARKED)[0]
+    if re.search(r"\bper\b", outside):
+        unit = None
+    for inner in _BRACKETS.findall(text):
+        own_size, rest = _factor_in(inner, _IN_BRACKETS)
+        own_unit = _unit_among(rest, of_time, ())
+        others = set(re.findall(r"[^\W\d_]+", rest)) - _FILLERS
+        if own_unit and re.search(r"[\d/^]|\bper\b", rest.partition(",")[0].partition("@")[0]):
+            return inner.strip()
+        if own_unit or not others:
+            unit, size = own_unit or unit, own_size or size
+    return scaled_unit(size, unit) if size and size != 1 else unit
+
+
+def unknown_unit_in(name: str, of_time: bool) -> str | None:
+    """What a header has in brackets, if it states no unit that we know."""
+    bracketed = _BRACKETS.findall(name)
+    return bracketed[-1].strip() if bracketed and not unit_in_name(name, of_time) else None
+
+
+def _unit_among(text: str, of_time: bool, but: tuple[str, ...]) -> str | None:
+    words = [word for word in re.findall(r'[^\W\d_]+|[%"”″]', text) if word not in but]
+    if len(words) > 1 or but:
+        words = [word for word in words if word not in ('"', "”", "″")]
+    if words[:1] == [INCH] and len(words) > 1:
+        words = words[1:]
+    units = filter(None, map(unit_named, reversed(words)))
+    return next((unit for unit in units if is_time_unit(unit) == of_time), None)
+
+
+def _factor_in(text: str, pattern: str) -> tuple[float | None, str]:
+    """The factor, and the text without it."""
+    words = "|".join(_WORDS)
+    if not (found := re.search(rf"\b(?:{words})\b|{pattern}", text)):
+        return None, text
+    rest = text[: found.start()] + " " + text[found.end() :]
+    spelt = found[0].lstrip("x×*'’ ").replace(" ", "")
+    if spelt in _WORDS:
+        return _WORDS[spelt], rest
+    if spelt.startswith("000"):
+        return 1e3, rest
+    if spelt.startswith("1/"):
+        return 1 / float(spelt[2:]), rest
+    if spelt.startswith("0"):
+        return float(spelt.replace(",", ".")), rest
+    return float(re.sub("[,.]", "", spelt).replace("10^", "1e")), rest

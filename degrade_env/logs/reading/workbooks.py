@@ -1,0 +1,80 @@
+"""A workbook's cells as text that says what the user sees in them."""
+
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from typing import Any, NamedTuple
+
+from degrade_env.model.units import THIRTY_SECONDS, unit_named
+from degrade_env.support import checks
+from degrade_env.support.checks import InputError
+from degrade_env.support.files.storage import PathLike
+from degrade_env.support.spelling import cell_text, number_text
+
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)')
+_RULER = re.compile(r"\?/(16|32|64)\b")
+
+
+class Worksheet(NamedTuple):
+    name: str
+    rows: list[list[str]]
+    has_percents: bool
+
+
+def read_worksheet(data: bytes, path: PathLike, name: str | None, most_bytes: int) -> Worksheet:
+    # Slow to load, and most logs are text.
+    import openpyxl
+
+    try:
+        if sum(m.file_size for m in zipfile.ZipFile(io.BytesIO(data)).infolist()) > most_bytes:
+            raise InputError(f"{path} unpacks to over {most_bytes // 10**6:,} MB")
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions, which do not bear on the values.
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()
+            filled = [s.title for s in book.worksheets if any(any(row) for row in s.values)]
+            if name is None and len(filled) > 1:
+                raise InputError(f"{path} has the sheets {filled}. Name one with --sheet")
+            name = checks.one_of("sheet", name, book.sheetnames) if name else filled[0]
+            formats = _Formats()
+            rows = [[formats.shown(cell) for cell in row] for row in book[name].iter_rows()]
+            return Worksheet(name, rows, formats.has_percents)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{path} is not an xlsx workbook with a table in it: {error}") from None
+
+
+class _Formats:
+    """Numbers keep all their digits, and take the scale and the unit of their cell's format."""
+
+    def __init__(self) -> None:
+        self.has_percents = False
+        self._known: dict[str, tuple[float, str]] = {}
+
+    def shown(self, cell: Any) -> str:
+        value = cell.value
+        if isinstance(value, datetime.timedelta):
+            return number_text(value.total_seconds() / 3_600) + " hours"
+        if type(value) not in (int, float):
+            return cell_text(value)
+        if (pattern := cell.number_format) not in self._known:
+            self._known[pattern] = _scale_and_suffix(pattern)
+        scale, suffix = self._known[pattern]
+        self.has_percents |= (scale, suffix) == (100, "%")
+        return number_text(value if scale == 1 else round(value * scale, 10)) + suffix
+
+
+def _scale_and_suffix(pattern: str) -> tuple[float, str]:
+    positive = pattern.split(";")[0]
+    bare = _LITERAL.sub("", positive)
+    if "%" in bare:
+        return 100, "%"
+    if ruler := _RULER.search(bare):
+        return float(ruler[1]), f"/{ruler[1]}"
+    unit = unit_named("".join(map("".join, _LITERAL.findall(positive))).strip())
+    return 1, f" {unit}" if unit and (unit == THIRTY_SECONDS or unit.isalpha()) else ""

@@ -1,1 +1,0 @@
-"""Slips of typing and of units that spoil a whole visit, and their mends."""
