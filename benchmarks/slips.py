@@ -141,10 +141,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--logs", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", choices=["slips", "clean"])
     arguments = parser.parse_args()
     count, rng = arguments.logs, np.random.default_rng(arguments.seed)
     print("Slips are corrected + asked about + left out.")
-    for name, kind in KINDS.items():
+    for name, kind in KINDS.items() if arguments.only != "clean" else ():
         logs = [simulate(rng, kind) for _ in range(count)]
         found = pd.DataFrame([with_slips(rng, log) for log in logs[: count // 5]])
         shares = (
@@ -153,7 +154,7 @@ def main() -> None:
             for slip, own in found.items()
         )
         print(f"{name}: {false_alarms(logs)}; {'; '.join(shares)}", flush=True)
-    for name, (simulator, kind) in CLEAN.items():
+    for name, (simulator, kind) in CLEAN.items() if arguments.only != "slips" else ():
         print(f"{name}: {false_alarms([simulator(rng, kind) for _ in range(count)])}", flush=True)
 
 

@@ -25,7 +25,8 @@ from degrade_env.support.arrays import Flags, Floats, Integers
 # The median absolute deviation of a normal variable, times this, is its standard deviation.
 _MAD_TO_DEVIATION = 1.4826
 # Steps beyond this many robust deviations count in neither the pace nor the noise.
-OUTLYING = 4.0
+_OUTLYING = 4.0
+_PASSES = 6
 # A part's own pace is the median of this many of its steps on either side.
 _NEIGHBOURS = 3
 # The weights that are tried for a part's own pace, against its slot's.
@@ -56,7 +57,8 @@ class Baseline:
     def steps(self) -> pd.DataFrame:
         """Those that have not been left out, under the index of their later readings."""
         steps = steps_of(self.readings)
-        return self._by_slot(steps[~steps["cut"]])
+        steps = steps[~steps["cut"]]
+        return self._by_slot(steps)
 
     @functools.cached_property
     def clocks(self) -> "pd.Series[int]":
@@ -72,9 +74,11 @@ class Baseline:
         one that leads back in time has a negative duration. Besides the columns of a step, each
         has its `clock`, its number of `parts`, and its clock's `usual` duration.
         """
-        readings = self.readings.assign(clock=self.clocks)
-        steps = steps_of(_in_file_order(readings))
-        steps = self._by_slot(steps[~steps["cut"] & ~steps["changed_vehicle"]])
+        steps = self.steps
+        if not (listed := _in_file_order(self.readings)).index.is_monotonic_increasing:
+            steps = steps_of(listed)
+            steps = self._by_slot(steps[~steps["cut"]])
+        steps = steps.assign(clock=self.clocks)[~steps["changed_vehicle"]]
         visits = steps.groupby(["clock", "since", "time"])
         gaps = visits[["wear", "level", "duration", "slot_pace"]].mean()
         gaps = gaps.assign(parts=visits.size(), row=visits["row"].min()).reset_index()
@@ -122,7 +126,7 @@ def critical(chance: float, freedom: "pd.Series[float]") -> "pd.Series[float]":
 
 def _in_file_order(readings: pd.DataFrame) -> pd.DataFrame:
     """Each part's readings as the file has them, either way up; by time if it has no order."""
-    listed = readings.sort_values(["track", "entry"])
+    listed = readings.take(np.lexsort((readings["entry"], readings["track"])))
     signs = np.sign(listed.groupby("track")["time"].diff().dropna())
     if (signs < 0).mean() <= _MOST_OUT_OF_ORDER:
         return listed
@@ -152,17 +156,19 @@ def _expected(
     factor = _best_factor(wear / stretch, slot_pace * duration / stretch, own_pace)
     # A part that wears faster scatters more.
     size = np.sqrt(factor.clip(1))
-    for _ in range(2):
-        excess = (wear - slot_pace * factor * duration) / (stretch * size)
-        robust = np.hypot(_MAD_TO_DEVIATION * median(np.abs(excess)), resolution / 2)
-        ordinary = np.abs(excess) <= OUTLYING * robust
+    excess = (wear - slot_pace * factor * duration) / (stretch * size)
+    noise = _MAD_TO_DEVIATION * median(np.abs(excess))
+    # Each pass takes in more of a heavy tail, and never a cluster that lies apart from it.
+    for _ in range(_PASSES):
+        ordinary = np.abs(excess) <= _OUTLYING * np.hypot(noise, resolution / 2)
         # A median is too low for skewed wear, and is 0 for a coarse gauge.
         exposure = total(ordinary * factor * np.abs(duration))
         slot_pace = total(ordinary * wear * np.sign(duration)) / exposure.clip(1e-300)
-    freedom = (total(ordinary) - 1).clip(1)
-    excess = (wear - slot_pace * factor * duration) / (stretch * size)
+        excess = (wear - slot_pace * factor * duration) / (stretch * size)
+        freedom = (total(ordinary) - 1).clip(1)
+        noise = np.sqrt(total(ordinary * excess**2) / freedom)
     # Rounding is noise too, even in a slot whose readings never changed otherwise.
-    variance = total(ordinary * excess**2) / freedom + resolution**2 / 6
+    variance = noise**2 + resolution**2 / 6
     return pd.DataFrame(
         {
             "slot_pace": slot_pace,

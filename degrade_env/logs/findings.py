@@ -49,7 +49,7 @@ def corrected(readings: pd.DataFrame, finding: Finding, is_asked_for: bool) -> p
         return after
     if finding.remedy is Remedy.SUGGEST:
         obstacle = "The file does not prove that"
-    elif (_latest_levels(after) < _latest_levels(readings)).any():
+    elif (after["level"] < readings["level"])[after.groupby("track")["time"].idxmax()].any():
         obstacle = "That would make a part's latest reading look safer than it was typed"
     else:
         return after
@@ -75,7 +75,3 @@ def without(readings: pd.DataFrame, dropped: pd.Index) -> tuple[pd.DataFrame, pd
 def rows_named(readings: pd.DataFrame) -> str:
     first, last = readings["row"].min(), readings["row"].max()
     return f"row {first}" if first == last else f"rows {first} to {last}"
-
-
-def _latest_levels(readings: pd.DataFrame) -> "pd.Series[float]":
-    return readings.sort_values("time", kind="stable").groupby("track")["level"].last()

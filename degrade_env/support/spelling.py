@@ -17,6 +17,8 @@ FRACTION = re.compile(
 
 def fold(text: str) -> str:
     """What stays of a name when letter case and stray spaces do not count."""
+    if text.isascii():
+        return " ".join(text.lower().split())
     visible = re.sub("[\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFKC", text))
     return " ".join(visible.casefold().split())
 

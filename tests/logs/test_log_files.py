@@ -114,7 +114,7 @@ def test_unclear_dates_ask_which_comes_first(fit):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CLEAN + "9,außen,1.2\n", r"rows 10 and 16 .*two different readings.*Delete one"),
+        (CLEAN + "9,außen,7.2\n", r"rows 10 and 16 .*two different readings.*Delete one"),
         (CLEAN + "80,außen,8,5\n", "row 16 has more cells"),
         (CLEAN.replace("9,außen", '9,"außen'), "row 10 .*quotation"),
         (CLEAN.encode() + b"80,\xff,1\n", "line 16 .*not utf-8"),

@@ -41,12 +41,13 @@ TYPOS = {
 @pytest.mark.parametrize("typo", TYPOS)
 @pytest.mark.parametrize("visit", [0, 5, 11])
 @pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
-def test_a_mistyped_odometer_is_named_and_mended(typo, visit, order):
+def test_a_mistyped_odometer_is_named_and_does_no_harm(typo, visit, order):
     typed = (log := as_wide(clean())).copy()
     typed.loc[visit, "odometer"] = int(TYPOS[typo](str(log["odometer"][visit])))
     fitted = fit(typed[::order])
-    assert warned(fitted, f"row {visit + 1 if order > 0 else 12 - visit}: the time")
-    assert_like(fitted, log)
+    assert warned(fitted, f"row {visit + 1 if order > 0 else 12 - visit}")
+    # A time that keeps the file's order is not changed, and its increment is left out.
+    assert_like(fitted, log.drop(visit) if left_out(fitted, "mistyped time") else log)
 
 
 @pytest.mark.parametrize("rows", [[45], [44, 45, 46, 47], [21]])
@@ -58,14 +59,53 @@ def test_so_is_one_in_a_long_log_with_rotations(rows):
     assert_like(fitted, log)
 
 
-def test_a_mistyped_year_is_mended():
+def dated():
     log = as_wide(clean())
-    log.insert(
-        0, "date", pd.Timestamp("2024-01-05") + pd.to_timedelta(log.pop("odometer") // 50, "D")
-    )
-    typed = log.copy()
-    typed.loc[11, "date"] += pd.DateOffset(years=2)
-    assert_like(fit(typed), log)
+    days = pd.to_timedelta(log.pop("odometer") // 50, "D")
+    return log.assign(date=pd.Timestamp("2024-01-05") + days)
+
+
+def test_a_mistyped_year_that_breaks_the_order_is_corrected():
+    typed = (log := dated()).copy()
+    typed.loc[6, "date"] += pd.DateOffset(years=2)
+    assert warned(fit(typed), f"seems to mean {log['date'][6].date()}")
+    assert_like(fit(typed), log, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("rows", "years", "row"), [([11], 2, 12), ([0], -4, 2), (range(5, 12), 1, 6)]
+)
+def test_a_long_gap_changes_no_date(rows, years, row):
+    log = dated()
+    log.loc[rows, "date"] += pd.DateOffset(years=years)
+    fitted = fit(log)
+    assert left_out(fitted, "a pause") == [row] * 4
+    assert_rates(fitted, 50 * RATES)
+    last = de.forecast(log, worn_out=1.6).parts[0].time
+    assert pd.Timestamp(last, unit="D") == log["date"][11]
+
+
+@pytest.mark.parametrize("name", ["hours", "time", "cycle"])
+def test_only_a_distance_changes_from_miles_to_km(name):
+    log = as_wide(clean())
+    log.loc[:5, "odometer"] = (log["odometer"][:6] / 1.609344).round().astype(int)
+    fitted = fit(log.rename(columns={"odometer": name}))
+    assert not warned(fitted, "miles")
+    assert left_out(fitted, "a pause") == [7] * 4
+
+
+def test_a_row_that_was_entered_late_is_no_slip():
+    log = as_wide(clean())
+    fitted = fit(pd.concat([log.drop(4), log.loc[[4]]]))
+    assert (fitted.skipped, warned(fitted, "row")) == ((), [])
+    assert_like(fitted, log, rel=1e-9)
+
+
+def test_a_new_counter_stops_and_asks():
+    log = as_wide(clean())
+    log.loc[7:, "odometer"] -= log["odometer"][6] - 137
+    with pytest.raises(de.InputError, match=r"row 8: .*counter"):
+        fit(log)
 
 
 def test_a_slip_with_no_plain_mend_stops_and_asks():
@@ -95,11 +135,51 @@ def test_a_switch_between_miles_and_km_is_converted(first, to_km):
 def test_a_switch_of_the_gauges_unit_is_converted(per_mm, digits, rows):
     typed = (log := as_wide(clean())).copy()
     typed.iloc[rows, 1:] = (log.iloc[rows, 1:] * per_mm).round(digits)
-    fitted = fit(typed)
+    fitted = fit(typed, correct=per_mm < 1)
     assert f" {rows[0] + 1}" in warned(fitted, "Are they in")[0].partition(":")[0]
     # Whole 32nds are 0.8 mm apart.
     rounding = 0.4 * (digits == 0) / np.ptp(log["odometer"]) + 0.03 * RATES
     assert (abs(fitted.estimates["rate"] - fit(log).estimates["rate"]) < rounding).all()
+
+
+def in_32nds(rows, unit=""):
+    log = as_wide(clean())
+    log.iloc[rows, 1:] = (log.iloc[rows, 1:] * 32 / 25.4).round()
+    return log.rename(columns=lambda name: name + unit * (name != "odometer"))
+
+
+def test_nothing_is_converted_against_a_stated_unit():
+    assert left_out(fit(in_32nds([0, 1, 2], " (mm)")), "another unit") == sorted([1, 2, 3] * 4)
+    with pytest.raises(de.InputError, match=r"rows 10 to 12.*does not prove.*--correct"):
+        fit(in_32nds([9, 10, 11], " (mm)"))
+    assert warned(fit(in_32nds([9, 10, 11], " (mm)"), correct=True), "Are they in 32nds")
+
+
+def test_no_latest_reading_looks_safer_unless_the_user_asks(degrade):
+    log = as_wide(clean())
+    log.iloc[10:, 1:] = (log.iloc[10:, 1:] / 25.4).round(3)
+    log.to_csv("log.csv", index=False)
+    asked = degrade("forecast log.csv --worn-out 1.6 --json").err
+    assert "look safer" in asked
+    _, *words = shlex.split(asked.splitlines()[-1])
+    last = [part["last_reading"] for part in degrade("", *words).json["parts"]]
+    assert last == pytest.approx(25.4 * log.iloc[11, 1:].to_numpy())
+
+
+def test_a_hard_month_is_no_change_of_unit():
+    log = as_wide(clean())
+    log.iloc[11, 1:] = (log.iloc[11, 1:] / 1.26).round(1)
+    result = de.forecast(log, worn_out=1.6)
+    assert [part.last_reading for part in result.parts] == log.iloc[11, 1:].tolist()
+    assert result.skipped == ()
+
+
+def test_a_recalibration_is_named_and_left_out_of_the_rates():
+    log = as_wide(clean())
+    log.iloc[7:, 1:] -= 1.1
+    fitted = fit(log)
+    assert left_out(fitted, "sudden step") == [8] * 4
+    assert_rates(fitted)
 
 
 def test_fast_wear_over_a_long_first_gap_is_no_slip():

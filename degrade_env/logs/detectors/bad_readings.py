@@ -21,6 +21,8 @@ _FEWEST_STEPS = 10
 
 def find_bad_readings(baseline: Baseline) -> Iterator[Finding]:
     steps = baseline.steps
+    if steps["ordinary"].all():
+        return
     excess = (steps["wear"] - steps["due"]).to_numpy()
     is_extreme = _extreme(steps).to_numpy()
     wear, position = steps["wear"].to_numpy(), steps.index.to_numpy()

@@ -126,22 +126,25 @@ def _borne_out(readings: pd.DataFrame, switches: list[_Switch]) -> list[_Switch]
     kept = []
     for index, switch in enumerate(switches):
         before, after = readings[stretch == index], readings[stretch == index + 1]
-        if min(len(before), len(after)) < _FEWEST_CELLS:
-            continue
         earlier_unit, later_unit = _SWITCHES[switch.ratio]
         if later_unit == THIRTY_SECONDS:
-            is_shown = _look_like_32nds(after) and not _look_like_32nds(before)
+            is_shown = _look_like_32nds(after, before)
         elif earlier_unit == THIRTY_SECONDS:
-            is_shown = _look_like_32nds(before) and not _look_like_32nds(after)
+            is_shown = _look_like_32nds(before, after)
         else:
-            is_shown = not _pace_stays(before, after, switch.ratio)
+            is_shown = min(len(before), len(after)) >= _FEWEST_CELLS
+            is_shown &= not _pace_stays(before, after, switch.ratio)
         if is_shown:
             kept.append(switch)
     return kept
 
 
-def _look_like_32nds(readings: pd.DataFrame) -> bool:
-    return bool((readings["value"] % 1 == 0).all() and readings["value"].max() < _DEEPEST_TREAD)
+def _look_like_32nds(readings: pd.DataFrame, others: pd.DataFrame) -> bool:
+    """Whole, where the others are not. New parts' nominal 8, 8, 8, 8 shows nothing."""
+    values = readings["value"]
+    is_whole = (values % 1 == 0).all() and not (others["value"] % 1 == 0).all()
+    is_telling = len(values) >= _FEWEST_CELLS and values.nunique() > 1
+    return bool(is_whole and is_telling and values.max() < _DEEPEST_TREAD)
 
 
 def _pace_stays(before: pd.DataFrame, after: pd.DataFrame, ratio: float) -> bool:

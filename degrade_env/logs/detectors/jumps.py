@@ -21,6 +21,8 @@ _OPPOSED = 1e-3
 _UNUSUAL = 2.0
 # In a short log nothing would ever be certain by its own degrees of freedom.
 _LEAST_FREEDOM = 12
+# A fall below this share of the wear that parts reach is no new part.
+_SLIGHT = 0.1
 # The share of its increments that fall, from which a slot's gauge is noisy.
 _OFTEN = 0.35
 # Increments without a fall that show wear which only grows.
@@ -31,7 +33,7 @@ def find_jumps(baseline: Baseline) -> Iterator[Finding]:
     """Which increments are replacements, unrecorded rotations or recoveries."""
     steps = baseline.steps
     falls, residual = steps["wear"] < 0, steps["residual"]
-    if not falls.any():
+    if not falls.any() or residual.min() > -_UNUSUAL:
         return
     visit = steps.groupby(["vehicle", "time"]).ngroup()
 
@@ -43,6 +45,9 @@ def find_jumps(baseline: Baseline) -> Iterator[Finding]:
     is_beyond_doubt = residual < -_limit(_BEYOND_DOUBT, steps)
     back = undoes_most & (residual < -_limit(_SUSPECT, steps))
     back |= falls & is_beyond_doubt & (steps["freedom"] > 2)
+    # A young part has little wear to undo, and falls back near new by noise alone.
+    reached = steps["worn"].groupby(steps["slot"], observed=True).transform("quantile", 0.95)
+    back &= ~undoes_most | (-steps["wear"] > _SLIGHT * reached)
     back &= ~is_idle | at_visit(undoes_most & ~is_idle)
 
     has_ids = "component" in steps

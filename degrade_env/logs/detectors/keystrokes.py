@@ -15,15 +15,14 @@ def keystrokes_from(time: float, dated: bool) -> Floats:
     places = range(len(text))
     typed = {text[:i] + digit + text[i + 1 :] for i in places for digit in digits}
     typed |= {text[:i] + text[i + 1 : i + 2] + text[i] + text[i + 2 :] for i in places}
-    typed.discard(text)
     if dated:
         typed.add(text[:5] + text[8:] + text[4:7])
         texts = sorted(each for each in typed if re.fullmatch(r"(19|20)\d\d-\d\d-\d\d", each))
         dates = pd.to_datetime(texts, format="%Y-%m-%d", errors="coerce").dropna()
-        return np.asarray((dates - pd.Timestamp(0)).days + time % 1)
+        return np.setdiff1d((dates - pd.Timestamp(0)).days + time % 1, time)
     typed |= {text[:i] + digit + text[i:] for i in range(len(text) + 1) for digit in digits}
     typed |= {text[:i] + text[i + 1 :] for i in places}
-    return np.array(sorted({float(each) for each in typed if re.fullmatch(r"\d+(\.\d+)?", each)}))
+    return np.setdiff1d([float(each) for each in typed if re.fullmatch(r"\d+(\.\d+)?", each)], time)
 
 
 def spelt(time: float, dated: bool) -> str:

@@ -20,6 +20,8 @@ def find_recoveries(
     steps: pd.DataFrame, back: "pd.Series[bool]", near_new: "pd.Series[bool]"
 ) -> "pd.Series[bool]":
     """Which of the jumps `back` are no change of part."""
+    if not back.any():
+        return back
     slot, size = steps["slot"], -steps["wear"]
     span = steps["worn"].groupby(slot, observed=True).transform("quantile", 0.95)
     replaced = back & near_new & (size > _LARGE * span)

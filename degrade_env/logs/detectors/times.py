@@ -19,6 +19,7 @@ from degrade_env.logs.tracking.tracks import in_order
 from degrade_env.model.units import amount, factor
 from degrade_env.support.checks import NeedsFlags
 
+_PAUSE = "a pause, or a mistyped time"
 # With fewer gaps on a clock, none is known to be usual.
 _FEWEST_GAPS = 4
 # As multiples of a clock's usual gap: a long one, and one that no schedule explains.
@@ -30,7 +31,7 @@ _FALSE_ALARM = 0.004
 # After a correction the clocks must agree within this many standard deviations.
 _AGREES = 3.5
 # The log-likelihood by which a change of unit must explain the log better.
-_DECISIVE = 2.0
+_DECISIVE = 4.0
 # An odometer that seems to have grown so many times since the visit before has a digit too many.
 _A_DIGIT_MORE = 4.0
 # Odometers are read in miles and in kilometres.
@@ -65,7 +66,7 @@ def find_pauses(baseline: Baseline) -> Iterator[Finding]:
     ending = readings[visits.isin([(longest["clock"], longest["time"])])]
     others = f" So are {len(paused) - 1:,} more such gaps." if len(paused) > 1 else ""
     yield Finding(
-        "a pause, or a mistyped time",
+        _PAUSE,
         found,
         Remedy.DROP_INCREMENTS,
         f"{_two_clocks(baseline, ending, longest)} That is a pause, or a time is mistyped. The "
@@ -215,14 +216,23 @@ def _converted(
     unit = baseline.units.time or (second if baseline.clocks.nunique() == 1 else first)
     scale = np.where(is_later, factor(second, unit) or 1.0, factor(first, unit) or 1.0)
     converted = readings.assign(time=readings["time"] * scale)
-    if gap["time"] / ratio <= gap["since"]:
+    # If other parts were read meanwhile, the odometer ran on and these were stored.
+    is_crossed = to_km and readings["time"].between(gap["since"], gap["time"], "neither").any()
+    if is_crossed or gap["time"] / ratio <= gap["since"]:
         return None
-    if to_km and not _pace_changes(gaps, gap, ratio):
-        return None
-    tried = dataclasses.replace(baseline, readings=in_order(converted)).gaps
-    crossing = tried[tried["row"] == gap["row"]]
     typed = dataclasses.replace(baseline, readings=in_order(readings)).gaps
-    if not _agree(crossing) or _misfit(tried) > _misfit(typed) - _DECISIVE:
+    tried = dataclasses.replace(baseline, readings=in_order(converted)).gaps
+    if not _agree(tried[tried["row"] == gap["row"]]):
+        return None
+    is_decisive = _misfit(tried) < _misfit(typed) - _DECISIVE
+    if to_km and not (is_decisive and _pace_changes(gaps, gap, ratio)):
+        visit = readings[(readings["time"] == gap["time"]) & readings["track"].duplicated()]
+        evidence = (
+            f"{_two_clocks(baseline, visit, gap)} The increment is left out. If the times change "
+            "there from miles to km, which the log does not prove, convert them."
+        )
+        return Finding(_PAUSE, visit, Remedy.DROP_INCREMENTS, evidence)
+    if not is_decisive:
         return None
     evidence = (
         f"row {int(gap['row'])}: the times seem to change here from {first} to {second}, so that "
@@ -249,7 +259,7 @@ def _listed_from(readings: pd.DataFrame, gap: "pd.Series[Any]") -> "pd.Series[bo
 def _pace_changes(gaps: pd.DataFrame, gap: "pd.Series[Any]", ratio: float) -> bool:
     """Whether the pace drops nearer by this ratio than not at all. After a pause it stays."""
     earlier, later = gaps[gaps["time"] <= gap["since"]], gaps[gaps["since"] >= gap["time"]]
-    if earlier.empty or later.empty or len(earlier) + len(later) + 1 < len(gaps):
+    if earlier.empty or later.empty:
         return False
     before, after = (
         (each["wear"] / each["duration"] / each["slot_pace"]).median() for each in (earlier, later)

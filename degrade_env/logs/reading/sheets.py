@@ -111,21 +111,24 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
 
 
 def _as_sheet(numbered: NumberedRows, source: str, delimiter: str, time: str | None) -> Sheet:
-    numbers, rows, width = [], [], 0
+    # One flat list, since a list for each row keeps the garbage collector busy.
+    numbers, lengths, cells, width = [], [], [], 0
     for number, row in numbered:
         if "".join(row).strip():
             numbers.append(number)
-            rows.append(row)
-            width = max(width, len(row))
-            if width * len(rows) > MAX_CELLS:
+            lengths.append(len(row))
+            cells += row
+            if len(row) > width:
+                width = len(row)
+            if width * len(numbers) > MAX_CELLS:
                 raise InputError(f"the log has more than the limit of {MAX_CELLS:,} cells")
-    if len(rows) < 2:
+    if len(numbers) < 2:
         raise InputError("the log needs a first row of names or times, and readings below it")
-    top = _header_position(rows, time)
-    named = len(rows[top])
-    for row in rows:
-        row.extend([""] * (width - len(row)))
-    table = pd.DataFrame(rows[top:], index=numbers[top:], dtype=object)
+    grid = np.full((len(numbers), width), "", object)
+    grid[np.arange(width) < np.array(lengths)[:, None]] = cells
+    top = _header_position(grid[: _SAMPLE_ROWS + 1].tolist(), time)
+    named = lengths[top]
+    table = pd.DataFrame(grid[top:], index=np.array(numbers[top:]), dtype=object)
     beyond = (table.iloc[:, named:].map(str.strip) != "").any(axis=1)
     if delimiter == "," and beyond.any():
         raise InputError(

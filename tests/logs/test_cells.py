@@ -1,0 +1,156 @@
+"""Cells mean what the user sees in them."""
+
+import datetime
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import degrade_env as de
+
+HOURS = np.arange(12) * 100.0
+WEAR = np.r_[0, np.random.default_rng(0).normal(0.1, 0.01, 11).cumsum()].round(3)
+RATE = WEAR[-1] / HOURS[-1]
+
+
+def rate(log, **hints):
+    log = pd.DataFrame(log) if isinstance(log, dict) else log
+    return de.fit(log, ageing="none", reading_error=0, **hints).estimates["rate"][0]
+
+
+def workbook(folder, columns, formats):
+    book = openpyxl.Workbook()
+    book.active.append(list(columns))
+    for row in zip(*columns.values(), strict=True):
+        book.active.append(row)
+        for cell, shown in zip(book.active[book.active.max_row], formats, strict=True):
+            cell.number_format = shown
+    book.save(folder / "log.xlsx")
+    return folder / "log.xlsx"
+
+
+@pytest.mark.parametrize("name", ["hours", "elapsed", "time (min)"])
+@pytest.mark.parametrize(
+    "cells",
+    [
+        pd.to_timedelta(HOURS, "h"),
+        pd.to_timedelta(HOURS, "h").astype(str),
+        [f"{hours:.0f}:00:00" for hours in HOURS],
+    ],
+)
+def test_durations(name, cells):
+    assert rate({name: cells, "wear": WEAR}, time_unit="hours") == pytest.approx(RATE)
+
+
+@pytest.mark.parametrize("step", ["32D", "MS", "7D"])
+@pytest.mark.parametrize("pattern", ["%y-%m-%d", "%y/%m/%d", "%d-%m-%y", "%d.%m.%y", "%m/%d/%y"])
+def test_a_two_digit_year_is_read_rightly_or_asked_about(pattern, step):
+    dates = pd.date_range("2024-05-17", periods=12, freq=step)
+    try:
+        found = rate({"date": dates.strftime(pattern), "wear": WEAR})
+    except de.InputError as error:
+        assert step == "MS" and "first" in str(error)
+    else:
+        assert found == pytest.approx(WEAR[-1] / (dates[-1] - dates[0]).days)
+
+
+@pytest.mark.parametrize(
+    ("winter", "summer"),
+    [("GMT+0100", "GMT+0200 (CEST)"), ("UTC-5", "UTC-4"), ("EST", "EDT"), ("+01:00", "+02:00")],
+)
+@pytest.mark.parametrize("pattern", ["%Y-%m-%d %H:%M", "%a %b %d %Y %H:%M:%S"])
+def test_time_zones(pattern, winter, summer):
+    shown = pd.Timestamp("2024-03-01") + pd.to_timedelta(HOURS + (HOURS > 500), "h")
+    cells = shown.strftime(pattern) + np.where(HOURS > 500, f" {summer}", f" {winter}")
+    assert rate({"date": cells, "wear": WEAR}) == pytest.approx(24 * RATE, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("header", "size"),
+    [
+        ("wear (0.01 mm)", 0.01),
+        ("wear [1/100 mm]", 0.01),
+        ("wear (mm x 0,1)", 0.1),
+        ("wear_0.01mm", 0.01),
+        ("wear (10^-3 mm)", 1e-3),
+        ("wear (10⁻³ mm)", 1e-3),
+        ("wear (thousandths of an inch)", 0.0254),
+        ("wear (in mm)", 1),
+        ("wear (mm, gauge 2)", 1),
+        ("wear at 1000 rpm (mm)", 1),
+    ],
+)
+def test_a_factor_in_the_wears_header(header, size):
+    assert rate({"hours": HOURS, header: WEAR / size}, wear_unit="mm") == pytest.approx(RATE)
+
+
+@pytest.mark.parametrize(
+    ("header", "size"),
+    [
+        ("cycles (millions)", 1e6),
+        ("millions of cycles", 1e6),
+        ("cycles ('000)", 1e3),
+        ("age ('000s)", 1e3),
+        ("cycles x1000", 1e3),
+        ("time (1,000 cycles)", 1e3),
+        ("cycles (x10^5)", 1e5),
+    ],
+)
+def test_a_factor_in_the_times_header(header, size):
+    assert rate({header: HOURS / size, "wear": WEAR}, time_unit="cycles") == pytest.approx(RATE)
+
+
+def test_numbers_stay_in_the_headers_multiple_and_are_worded_so(degrade):
+    pd.DataFrame({"km ('000)": HOURS / 100, "wear (0.01 mm)": WEAR * 100}).to_csv("log.csv")
+    typed, converted = (degrade(f"forecast log.csv --worn-out {end}").out for end in ("200", "2mm"))
+    assert typed == converted
+    assert "× 1,000 km after its last reading" in typed
+
+
+def test_thousands_in_the_cells():
+    assert rate({"km": [f"{h / 100:g}k" for h in HOURS], "wear": WEAR}) == pytest.approx(RATE / 10)
+
+
+def test_what_is_not_understood_is_not_dropped():
+    with pytest.raises(de.InputError, match="mm/3"):
+        rate({"hours": HOURS, "wear (mm/3)": WEAR}, wear_unit="mm")
+    with pytest.raises(de.InputError, match="points"):
+        rate({"hours": HOURS, "wear (mm)": [f"{wear} points" for wear in WEAR]})
+    fitted = de.fit(pd.DataFrame({"hours": HOURS, "wear (lines)": WEAR}), wear_unit="mm")
+    assert "'lines', which is no unit" in fitted.warnings[0]
+
+
+def test_a_workbooks_percent(tmp_path):
+    file = workbook(tmp_path, {"hours": HOURS, "SOH": 1 - WEAR / 10}, ["0", "0.0%"])
+    results = [de.forecast(file, worn_out=limit) for limit in ("80%", 80, 0.8)]
+    assert [result.worn_out for result in results] == [80] * 3
+    assert results[0].parts[0].last_reading == pytest.approx(100 - 10 * WEAR[-1])
+    stored = de.System(
+        rates=[1e-4], volatilities=[1e-4], failure_level=0.2, costs=de.Costs(1, 9, 90)
+    )
+    stored = stored.replace(slots=["SOH"], gauge=de.Gauge(1, decreasing=True))
+    assert de.latest_readings(file, stored).readings["SOH"] == pytest.approx(1 - WEAR[-1] / 10)
+
+
+def test_a_workbooks_fractions_and_elapsed_hours(tmp_path):
+    elapsed = [datetime.timedelta(hours=hours / 10) for hours in HOURS]
+    file = workbook(tmp_path, {"time": elapsed, "wear": WEAR}, ["[h]:mm", "# ?/32"])
+    assert rate(file, time_unit="hours", wear_unit="mm") == pytest.approx(254 * RATE)
+
+
+def test_a_decimal_mark_leaves_numeric_cells_alone(tmp_path):
+    cells = [str(wear).replace(".", ",") if i == 3 else wear for i, wear in enumerate(1 + WEAR)]
+    columns = {"hours": HOURS, "wear": cells}
+    assert rate(workbook(tmp_path, columns, ["0", "0.000"]), decimal=",") == pytest.approx(RATE)
+    assert rate(columns, decimal=",") == pytest.approx(RATE)
+
+
+@pytest.mark.parametrize("title", ["", "Depot, north\n"])
+@pytest.mark.parametrize(("separator", "note", "decimal"), [(",", "a;b;c", "."), (";", "a,b", ",")])
+def test_the_header_decides_the_separator(tmp_path, title, separator, note, decimal):
+    log = pd.DataFrame({"hours": HOURS, "note": note, "wear": WEAR})
+    (tmp_path / "log.csv").write_text(
+        title + log.to_csv(index=False, sep=separator, decimal=decimal)
+    )
+    assert rate(tmp_path / "log.csv") == pytest.approx(RATE)

@@ -1,0 +1,120 @@
+"""Which parts a log holds, and which of them are still in use."""
+
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import degrade_env as de
+
+from sample_logs import NEW, assert_rates, car, warned, wide
+
+
+def taken_off(log, **hints):
+    return [part.part for part in de.forecast(log, worn_out=1.6, **hints).parts if not part.present]
+
+
+def test_a_tire_that_was_missed_is_still_in_use():
+    assert taken_off(car(0, 8).iloc[:-1]) == []
+
+
+def test_a_tire_is_off_once_another_has_its_place():
+    log = car(0, 8, replace=[5])
+    assert taken_off(log) == ["T0", "T1", "T2", "T3"]
+    assert taken_off(log.iloc[:-1]) == ["T0", "T1", "T2", "T3"]
+
+
+def test_a_tire_that_was_rotated_and_missed_is_still_in_use():
+    assert taken_off(car(0, 8, rotate=[6]).iloc[:-1]) == []
+
+
+def test_at_a_change_both_are_read_and_the_new_one_stays():
+    log = car(0, 8)
+    fitted = log.iloc[[-1]].assign(tire="new", tread=NEW)
+    assert taken_off(pd.concat([log, fitted])) == ["T3"]
+
+
+def pumps(rounds):
+    """`rounds` has the numbers of those at which each pump is read. Each has a day of its own."""
+    rng = np.random.default_rng(0)
+    rows = [
+        (90 * turn + day, name, "north", 9 - 0.5 * (turn - own[0]) + rng.normal(0, 0.03))
+        for day, (name, own) in enumerate(rounds.items())
+        for turn in own
+    ]
+    return pd.DataFrame(rows, columns=["day", "part", "location", "thickness"])
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_a_place_may_hold_many_parts(count):
+    rounds = {f"p{number}": range(8) for number in range(count)}
+    assert taken_off(pumps(rounds)) == []
+    assert not warned(de.forecast(pumps(rounds), worn_out=1.6), "in turns")
+    assert taken_off(pumps(rounds | {"p0": range(5)})) == []
+    assert taken_off(pumps(rounds | {"p0": range(5), "new": range(5, 8)})) == ["p0"]
+
+
+def test_a_slots_name_does_not_overrule_its_readings():
+    log = wide(car(0)).rename(columns={"RR": "reserve"}).assign(spare=NEW)
+    lives = {part.part: part.remaining for part in de.forecast(log, worn_out=1.6).parts}
+    assert lives["reserve"].median > 0
+    assert lives["spare"] is None
+
+
+@pytest.mark.parametrize("digits", [0, 1])
+def test_what_varies_within_a_part_is_no_slot(digits):
+    rng = np.random.default_rng(0)
+    warmth = np.tile(rng.normal(20, 5, 3).round(digits), 4)
+    rows = [
+        (90 * visit, f"s{part}", warmth[visit], 100 - visit + rng.normal(0, 0.3))
+        for part in range(6)
+        for visit in range(12)
+    ]
+    log = pd.DataFrame(rows, columns=["day", "string", "ambient", "SoH"])
+    assert [part.part for part in de.forecast(log, worn_out=70).parts] == [
+        f"s{n}" for n in range(6)
+    ]
+
+
+def test_columns_of_different_measures_are_not_parts():
+    visits = np.arange(12)
+    log = pd.DataFrame({"day": 30 * visits, "range": 410 - visits, "SoH (%)": 95 - visits / 4})
+    with pytest.raises(de.InputError, match="--slots") as refused:
+        de.forecast(log, worn_out=70)
+    assert refused.value.flags == ("--slots", "SoH (%)")
+
+
+def test_a_counter_beside_like_parts_is_left_out_of_a_forecast():
+    result = de.forecast(wide(car(0)).assign(trips=range(0, 28, 2)), worn_out=1.6)
+    assert [part.part for part in result.parts] == ["FL", "FR", "RL", "RR"]
+    assert warned(result, "trips: this is unlike")
+
+
+def test_two_readings_of_the_columns_are_both_offered(degrade):
+    rng = np.random.default_rng(0)
+    ages = rng.uniform(1, 2, (8, 3)).cumsum(axis=1)
+    wear = 0.5 * ages + rng.normal(0, 0.05, ages.shape)
+    log = pd.DataFrame({"id": np.repeat(range(8), 3), "p": ages.ravel(), "q": wear.ravel()})
+    log.round(2).to_csv("log.csv", index=False)
+    offers = degrade("fit log.csv --json").err.splitlines()[-2:]
+    rates = [degrade("", *shlex.split(offer)[1:]).json["rates"][0] for offer in offers]
+    assert sorted(rates) == pytest.approx([0.5, 2], rel=0.05)
+
+
+def test_repeated_readings_are_averaged_and_tell_the_error():
+    rng, log = np.random.default_rng(0), car(0)
+    repeats = pd.concat([log.assign(tread=log["tread"] + rng.normal(0, 0.1, 56)) for _ in range(3)])
+    fitted = de.fit(repeats, decreasing=True)
+    # That of a mean of three, with 112 degrees of freedom.
+    assert fitted.reading_error == pytest.approx(0.1 / 3**0.5, rel=4 / np.sqrt(2 * 112))
+    assert_rates(fitted)
+    means = repeats.groupby(["km", "tire"])["tread"].mean().tail(4).tolist()
+    last = [part.last_reading for part in de.forecast(repeats, worn_out=1.6).parts]
+    assert last == pytest.approx(means)
+
+
+def test_two_cars_without_names_are_not_repeats():
+    log = pd.concat([one := car(0), one.assign(tread=car(1)["tread"].to_numpy())])
+    with pytest.raises(de.InputError, match="--vehicle"):
+        de.fit(log.drop(columns="tire"), decreasing=True)
