@@ -12,22 +12,22 @@ from degrade_env.fitting.life.lives import Lives, lives_of
 from degrade_env.fitting.life.pace import changes_of_pace
 from degrade_env.fitting.life.selection import MOST_SLOTS, with_likelier_starts
 from degrade_env.fitting.life.warnings import changed_pace
-from degrade_env.forecasting.futures import Futures, Paths, draw_futures
-from degrade_env.forecasting.result import LogForecast, PartForecast, Prediction
+from degrade_env.forecasting.answers import Answers, Draws, predictions
+from degrade_env.forecasting.ensemble import Tests
+from degrade_env.forecasting.forecasters.ageing import Ageing
+from degrade_env.forecasting.result import LogForecast, PartForecast
 from degrade_env.logs.hints import POOLED, Hints, LogHints
 from degrade_env.logs.prepare import prepare
 from degrade_env.logs.prepared import Prepared
 from degrade_env.logs.reading.opening import LogLike
 from degrade_env.model.units import as_measure, in_unit
 from degrade_env.support import checks
-from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
 
 # Sets of parameters, and futures of each part. A large log gets fewer, down to the last.
 _SETS, _FUTURES, _FEWEST, _WORK = 1_000, 4_000, 400, 4e5
-_PARTS_AT_ONCE, _PARTS_WITH_BANDS, _BAND_TIMES = 100, 12, 40
-_QUANTILES = (0.5, 0.025, 0.975)
+_PARTS_AT_ONCE, _PARTS_WITH_BANDS = 400, 12
 # A part counts as older than any that was seen from this ratio on, and as far older from the next.
 _OLDER, _FAR_OLDER = 1.1, 3.0
 # With fewer spare increments than this, the scatter is mostly our prior's.
@@ -95,27 +95,33 @@ def forecast(
     chosen = np.full(len(last), True)
     if of is not None:
         chosen = np.asarray(last["vehicle"] == prepared.vehicle_number(of))
-    last = last.assign(present=last["track"].map(prepared.in_use))[chosen]
+    last = last.assign(
+        present=last["track"].map(prepared.in_use),
+        name=last["track"].map(names),
+        life=lives.present,
+    )[chosen]
+    if limit is not None:
+        last["limit"] = limit
+    if at is not None:
+        last["wait"] = (at - last["time"]).clip(lower=0)
     count = int(np.clip(_WORK / len(last), _FEWEST, _FUTURES))
-    futures = draw_futures(
-        with_likelier_starts(lives, wears, error), wears, error, min(count, _SETS), seed
-    )
-    present = lives.present[chosen]
-    slots = lives.slot[lives.ends[present]]
+    lives = with_likelier_starts(lives, wears, error)
+    ageing = Ageing(lives, wears, error, min(count, _SETS), seed)
+    answers = Answers(prepared, Tests(lives, ageing, seed), last, count)
+    last["rests"] = ~ageing.wears[lives.slot[lives.ends[last["life"]]]]
     parts: list[PartForecast] = []
     ratios: list[float] = []
     for first in range(0, len(last), _PARTS_AT_ONCE):
-        some = slice(first, first + _PARTS_AT_ONCE)
-        paths = futures.of(present[some], slots[some], -(-count // _SETS), seed)
-        rests = futures.parameters.speeds[0, slots[some]] == 0
-        for part, ratio in _forecasts(paths, last[some], names, rests, limit, at, sign):
+        some = np.arange(first, min(first + _PARTS_AT_ONCE, len(last)))
+        for part, ratio in _forecasts(answers.draws(some), ageing, last.iloc[some], at):
             parts.append(part)
             ratios.append(ratio)
         progress(len(parts), len(last))
+    backtest = answers.backtest()
     left = [part.remaining.median if part.remaining else np.inf for part in parts]
     soonest = np.lexsort((np.where(left, left, np.inf), ~last["present"].to_numpy()))
     shown = np.sort(soonest[:_PARTS_WITH_BANDS])
-    paths = futures.of(present[shown], slots[shown], 2, seed)
+    horizons = np.array([_horizon(parts[index], at, np.ptp(lives["time"])) for index in shown])
     history = prepared.readings[prepared.readings["track"].isin(last["track"])]
     history = history.assign(part=pd.factorize(history["track"])[0])
     return LogForecast(
@@ -124,15 +130,17 @@ def forecast(
         at=at,
         dated=prepared.dated,
         units=prepared.units,
-        forms=futures.weights,
+        forms=ageing.forms,
         understood=prepared.understood
         | {"wear": "lowers readings" if sign < 0 else "raises readings"},
         skipped=prepared.skipped,
-        warnings=(*warnings, *_warnings(lives, futures, ratios)),
-        readings=history[["part", "time"]].assign(value=sign * history["level"]),
-        bands=_bands(
-            paths, {index: parts[index] for index in shown}, at, np.ptp(lives["time"]), sign
+        warnings=(*warnings, *_warnings(lives, ageing, ratios)),
+        readings=history[["part", "time"]].assign(
+            value=prepared.as_readings(history["level"].to_numpy(), history["time"].to_numpy())
         ),
+        bands=answers.band(shown, horizons),
+        backtest=backtest,
+        deepest_reading=float(sign * lives["level"].max()),
     )
 
 
@@ -182,73 +190,47 @@ def _checked_limit(limit: float, lives: Lives, told: Hints) -> float:
 
 
 def _forecasts(
-    paths: Paths,
-    last: pd.DataFrame,
-    names: "pd.Series[str]",
-    rests: Flags,
-    limit: float | None,
-    at: float | None,
-    sign: int,
+    draws: Draws, ageing: Ageing, last: pd.DataFrame, at: float | None
 ) -> Iterator[tuple[PartForecast, float]]:
     """Each part's, and how many times older it will be than any that was seen."""
     wait = np.zeros(len(last)) if at is None else at - last["time"].to_numpy()
-    left = None if limit is None else _predictions(paths.time_until(limit))
-    readings = None if at is None else _predictions(sign * paths.reading_after(wait.clip(0)))
+    left = None if draws.left is None else predictions(draws.left)
+    readings = None if draws.readings is None else predictions(draws.readings)
     ahead = np.maximum(wait, [np.nan_to_num(p.median, posinf=0) for p in left] if left else 0)
-    for index, (row, ratio) in enumerate(
-        zip(last.to_dict("records"), paths.age_over_oldest(ahead), strict=True)
-    ):
+    ratios = ageing.age_over_oldest(last["life"].to_numpy(), ahead)
+    for index, row in enumerate(last.to_dict("records")):
         remaining, reading = left and left[index], readings and readings[index]
         reason = None
         if wait[index] < 0:
             reading, reason = None, "it was last read after that time"
         if remaining and remaining.median == np.inf:
             remaining, reason = None, "at the pace that the log shows, it may never get there"
-            reason = "the log shows no wear in its slot" if rests[index] else reason
-        elif rests[index] and not remaining:
+            reason = "the log shows no wear in its slot" if row["rests"] else reason
+        elif row["rests"] and not remaining:
             reading, reason = None, "the log shows no wear in its slot"
-        known = names[row["track"]], str(row["slot"]), float(row["time"]), float(row["value"])
-        yield (
-            PartForecast(
-                *known,
-                remaining or None,
-                reading or None,
-                bool(ratio > _OLDER),
-                reason,
-                bool(row["present"]),
-            ),
-            ratio,
+        part = PartForecast(
+            part=row["name"],
+            slot=str(row["slot"]),
+            time=float(row["time"]),
+            last_reading=float(row["value"]),
+            remaining=remaining or None,
+            reading=reading or None,
+            extrapolates=bool(ratios[index] > _OLDER),
+            reason=reason,
+            present=bool(row["present"]),
         )
+        yield part, ratios[index]
 
 
-def _predictions(draws: Floats) -> list[Prediction]:
-    rows = np.quantile(draws, _QUANTILES, axis=0, method="inverted_cdf").T.tolist()
-    return [Prediction(median, (low, high)) for median, low, high in rows]
+def _horizon(part: PartForecast, at: float | None, span: float) -> float:
+    """How far ahead a part's plot goes."""
+    left = part.remaining and min(1.1 * part.remaining.interval[1], 2 * part.remaining.median)
+    return max(left or 0.0, 0.0 if at is None else at - part.time) or span / 4
 
 
-def _bands(
-    paths: Paths, parts: dict[int, PartForecast], at: float | None, span: float, sign: int
-) -> pd.DataFrame:
-    def horizon(part: PartForecast) -> float:
-        left = part.remaining and min(1.1 * part.remaining.interval[1], 2 * part.remaining.median)
-        return max(left or 0.0, 0.0 if at is None else at - part.time) or span / 4
-
-    starts, horizons = np.array([(part.time, horizon(part)) for part in parts.values()]).T
-    tables = []
-    for share in np.linspace(0, 1, _BAND_TIMES):
-        median, low, high = np.quantile(
-            sign * paths.reading_after(share * horizons), _QUANTILES, axis=0
-        )
-        columns = {"time": starts + share * horizons, "median": median, "low": low, "high": high}
-        tables.append(pd.DataFrame({"part": list(parts), **columns}))
-    return pd.concat(tables, ignore_index=True)
-
-
-def _warnings(lives: Lives, futures: Futures, ratios: list[float]) -> Iterator[str]:
-    steps, slots = (
-        (futures.parameters.speeds[0, lives.slot] * lives.duration > 0).sum(),
-        len(lives.slots),
-    )
+def _warnings(lives: Lives, ageing: Ageing, ratios: list[float]) -> Iterator[str]:
+    steps = (ageing.wears[lives.slot] * lives.duration > 0).sum()
+    slots = len(lives.slots)
     if steps - slots < _THIN:
         yield (
             f"the log has only {steps} increment{'s' * int(steps != 1)} of wear, too few to show "

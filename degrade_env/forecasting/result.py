@@ -22,6 +22,26 @@ class Prediction:
 
 
 @dataclass(frozen=True)
+class Backtest:
+    """How such forecasts fared on the log's own past, with its parts cut short.
+
+    Attributes:
+        tested: how many were made. It is 0 if the log is too short for a test.
+        held: how many of their 95% intervals held what was then seen.
+        typical_error: the median of their medians' errors, as a share of the life or wear to come.
+        widening: the factor by which the test has widened the intervals.
+        peers_weight: the weight that it gave to what other parts did next, against the fitted forms
+            of ageing.
+    """
+
+    tested: int = 0
+    held: int = 0
+    typical_error: float | None = None
+    widening: float = 1.0
+    peers_weight: float = 0.0
+
+
+@dataclass(frozen=True)
 class PartForecast:
     """One part's future, if it stays in its slot.
 
@@ -34,7 +54,7 @@ class PartForecast:
         reading: what the gauge will show at the time that was asked about.
         extrapolates: it will by then be older than any part in the log has been.
         reason: why something that was asked for is None.
-        present: it was read at its vehicle's latest visit, and so is taken to be still in use.
+        present: it is in use, as the log does not show that it was taken off.
     """
 
     part: str
@@ -64,6 +84,8 @@ class LogForecast:
         readings: the `part` number, `time` and `value` of each reading, for plots.
         bands: for up to twelve parts, the `median`, `low` and `high` reading at each `time`.
         units: those of the log's times and readings, as far as they are known.
+        backtest: how such forecasts fared on the log's own past.
+        deepest_reading: that of the most worn part so far. Beyond it a forecast is a projection.
     """
 
     parts: tuple[PartForecast, ...]
@@ -77,3 +99,5 @@ class LogForecast:
     readings: pd.DataFrame = field(repr=False)
     bands: pd.DataFrame = field(repr=False)
     units: Units = field(default_factory=Units)
+    backtest: Backtest = Backtest()
+    deepest_reading: float | None = None

@@ -86,9 +86,8 @@ def prepare(
         review.run(find_pauses)
     review.run(find_bad_readings)
     review.run(find_wild_ends)
+    review.run(find_shifts)
     review.run(find_jumps)
-    if not hints.as_typed:
-        review.run(find_shifts)
 
     baseline = review.baseline
     resting = _resting_slots(baseline)
@@ -121,7 +120,7 @@ def prepare(
         understood=understood,
         skipped=tuple(review.skipped),
         warnings=tuple(review.warnings),
-    )
+    ).without_season()
 
 
 class _Review:

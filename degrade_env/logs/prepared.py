@@ -4,14 +4,17 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from degrade_env.logs.hints import Hints
 from degrade_env.logs.limits import Extent
 from degrade_env.logs.reading.layouts import Layout
 from degrade_env.logs.reading.readings import Skipped
-from degrade_env.model.units import Units, in_unit
+from degrade_env.logs.seasons import Season, find_season
+from degrade_env.model.units import Units, Wording, in_unit
 from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.spelling import meant
 
@@ -35,6 +38,7 @@ class Prepared:
         unrelated: columns of a wide log that hold no part's wear, and were left out.
         origin: what every part read at time 0, if times are the parts' ages.
         position: whether a row's slot is from before that visit's rotation, or after.
+        season: a yearly swing, which has been taken out of the levels and the increments.
         reading_error: the standard deviation of a reading, if repeated ones tell it.
     """
 
@@ -58,6 +62,39 @@ class Prepared:
     understood: dict[str, str]
     skipped: tuple[Skipped, ...]
     warnings: tuple[str, ...]
+    season: Season | None = None
+
+    @property
+    def sign(self) -> int:
+        """A reading times this is its level."""
+        return -1 if self.hints.decreasing else 1
+
+    def without_season(self) -> Self:
+        if (season := find_season(self.increments, self.units.time)) is None:
+            return self
+        readings, steps = self.readings, self.increments
+        swing = season.at(steps["time"]) - season.at(steps["since"])
+        warning = (
+            f"all the readings swing by ±{Wording(self.units).reading(season.amplitude, 2)} in the "
+            "course of a year. That is no ageing: rates and times left go by the yearly mean, and "
+            "forecast readings have the swing."
+        )
+        return dataclasses.replace(
+            self,
+            readings=readings.assign(level=readings["level"] - season.at(readings["time"])),
+            increments=steps.assign(wear=steps["wear"] - swing),
+            season=season,
+            warnings=(*self.warnings, warning),
+        )
+
+    def as_readings(self, levels: Floats, times: Floats) -> Floats:
+        """What the gauge would show of these levels then, within what it can show."""
+        readings = self.sign * (levels + (self.season.at(times) if self.season else 0.0))
+        least, most = self.table["value"].agg(["min", "max"])
+        floor = 0.0 if least >= 0 else -np.inf
+        return readings.clip(
+            floor, 100.0 if self.units.wear == "%" and most <= 100 and self.sign < 0 else np.inf
+        )
 
     def require_increments(self) -> None:
         if len(self.increments):

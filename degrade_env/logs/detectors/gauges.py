@@ -58,28 +58,29 @@ def find_other_units(baseline: Baseline) -> Iterator[Finding]:
 
 
 def find_shifts(baseline: Baseline) -> Iterator[Finding]:
-    """A sudden step of wear that stays, as after a recalibration.
+    """A sudden step of the readings that stays, as after a recalibration.
 
     Skewed wear has leaps too, but then of all sizes. So it must dwarf those at all other times.
-    The latest visit is never one, since only later readings can show that the old pace went on.
+    The latest visits are never one, since only later readings can show that the old pace went on.
     """
     gaps, steps = baseline.gaps, baseline.steps
     if gaps["time"].nunique() < _FEWEST_GAPS:
         return
-    gap = gaps.loc[gaps["residual"].idxmax()]
-    same_time = gaps["time"] == gap["time"]
-    limit = max(_SHIFT, _STANDS_OUT * gaps["residual"][~same_time].max())
-    later = gaps[gaps["since"] >= gap["time"]]["clock"].value_counts()
-    shifted = gaps[same_time & (gaps["residual"] > limit) & (gaps["clock"].map(later) >= 2)]
-    # Parts that run in wear fast at first.
-    shifted = shifted[shifted["since"] > shifted["clock"].map(gaps.groupby("clock")["since"].min())]
-    found = steps[baseline.clocks[steps.index].isin(shifted["clock"])]
-    found = found[found["time"] == gap["time"]]
-    if len(found) and (found["residual"] > 0).mean() > 0.8:
+    gap = gaps.loc[gaps["residual"].abs().idxmax()]
+    same_time, way = gaps["time"] == gap["time"], np.sign(gap["residual"])
+    limit = max(_SHIFT, _STANDS_OUT * gaps["residual"][~same_time].abs().max())
+    excess, by_clock = gaps["wear"] - gaps["due"], gaps.groupby("clock")
+    # A recovery wears off again, and parts that run in wear fast at first.
+    undone = sum(excess.groupby(gaps["clock"]).shift(-lag) for lag in (1, 2))
+    stays = (undone / excess > -1 / 3) & (by_clock.cumcount() > 0)
+    shifted = gaps["clock"][same_time & (way * gaps["residual"] > limit) & stays]
+    found = steps[baseline.clocks[steps.index].isin(shifted) & (steps["time"] == gap["time"])]
+    is_renewal = (-found["wear"] > found["worn"] / 2).any()
+    if (way * found["residual"] > 1).mean() > 0.8 and not is_renewal:
         evidence = (
-            f"{rows_named(found)}: the readings step by {amount(gap['wear'], 2)} where "
-            f"{amount(gap['due'], 2)} was due, and then go on as before. That is a recalibration "
-            "or damage. The step is left out of the rates, and the readings stand as typed."
+            f"{rows_named(found)}: the wear steps by {amount(gap['wear'], 2)} where "
+            f"{amount(gap['due'], 2)} was due, and then goes on as before. That may be a "
+            "recalibration. The step is left out of the rates, and the readings stand as typed."
         )
         yield Finding("a sudden step that stays", found, Remedy.DROP_INCREMENTS, evidence)
 

@@ -45,6 +45,8 @@ def find_mistyped_times(baseline: Baseline) -> Iterator[Finding]:
     if baseline.is_distance:
         # A change of unit blurs the baseline, and has a test of its own.
         is_suspect |= _lacks_wear(gaps)
+        has_leapt = (gaps["time"] > _A_DIGIT_MORE * gaps["since"]) & _is_beyond_the_log(gaps)
+        is_suspect |= has_leapt & (gaps["due"] > _WILD * gaps["wear"])
     suspects = gaps[is_suspect]
     for clock, own in suspects.groupby("clock"):
         readings = baseline.readings[baseline.clocks == clock]
@@ -105,6 +107,12 @@ def _at_odds(gaps: pd.DataFrame) -> "pd.Series[bool]":
     return _lacks_wear(gaps) & (is_sure | is_blatant)
 
 
+def _is_beyond_the_log(gaps: pd.DataFrame) -> "pd.Series[bool]":
+    """Gaps that are twice as long as all their clock's usual ones together."""
+    count = gaps.groupby("clock")["wear"].transform("size")
+    return (gaps["duration"].abs() > 2 * count * gaps["usual"]) & (count >= _FEWEST_GAPS)
+
+
 def _has_a_schedule(gaps: pd.DataFrame) -> "pd.Series[bool]":
     return gaps.groupby("clock")["wear"].transform("size") >= _FEWEST_GAPS
 
@@ -113,9 +121,8 @@ def _runs_backward(gaps: pd.DataFrame) -> "pd.Series[bool]":
     """Gaps in which the time goes back and the wear goes on. For a late entry both go back."""
     is_far = (gaps["residual"] > _AGREES) | (-gaps["duration"] > _LONG * gaps["usual"])
     goes_on = gaps["wear"] > np.maximum(gaps["due"] / _WILD, -_AGREES * gaps["noise"])
-    # A replacement hides the wear, but no late entry lies further back than the log is long.
-    span = gaps["usual"] * gaps.groupby("clock")["wear"].transform("size")
-    goes_on |= -gaps["duration"] > 2 * span
+    # A replacement hides the wear, but no late entry lies so far back.
+    goes_on |= _is_beyond_the_log(gaps)
     return _has_a_schedule(gaps) & (gaps["duration"] < 0) & is_far & goes_on
 
 
@@ -124,7 +131,7 @@ def _explain(
 ) -> Finding | None:
     """The correction that one clock's readings bear out, if there is any."""
     backward = suspects[suspects["duration"] < 0]
-    if len(backward) and _is_smoother_by_time(readings):
+    if len(backward) and not _is_beyond_the_log(gaps).any() and _is_smoother_by_time(readings):
         return None
     worst = backward if len(backward) else suspects
     gap = worst.loc[worst["duration"].abs().idxmax()]

@@ -1,11 +1,12 @@
-"""Draws of each part's future, which allow for all that the log leaves open.
+"""Forecasts from a curve of wear against age, which all the parts share.
 
 Several forms of ageing are fitted, and each gets a share of the draws by its marginal likelihood
 (Bayesian model averaging). A draw then has its own parameters, its own estimate of each part, and
 its own departure from its form beyond the oldest age that was seen.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -21,19 +22,29 @@ from degrade_env.fitting.life.forms import (
     LINE,
     MIDDLES,
     POWER,
+    Form,
 )
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.model import Model, scale_of
 from degrade_env.fitting.life.selection import MOST_A_LIFE, MOST_READINGS
+from degrade_env.forecasting.questions import Question
 from degrade_env.model.wear.estimate import Estimate, draw_parts
 from degrade_env.support.arrays import Flags, Floats, Integers
 
-# Each form, whether a factor hastens a part's clock, and its prior chance.
+
+class _Candidate(NamedTuple):
+    """With `hastens`, a part's factor speeds up its clock. `prior` is the candidate's chance."""
+
+    form: Form
+    hastens: bool
+    prior: float
+
+
 _CANDIDATES = (
-    (LINE, False, 0.5),
-    (POWER, False, 0.42),
+    _Candidate(LINE, False, 0.5),
+    _Candidate(POWER, False, 0.42),
     *(
-        (form, hastens, 0.01)
+        _Candidate(form, hastens, 0.01)
         for form in (EXPONENTIAL, BOTH, BENT, CURVE)
         for hastens in (False, True)
     ),
@@ -44,8 +55,9 @@ _CANDIDATES = (
 _DEPARTURE, _DEPARTURES = 0.4, {LINE.name: 0.05, POWER.name: 0.05, CURVE.name: 0.6}
 _BEND_ERROR, _MOST_RISE = 0.5, np.log(300)
 # Laplace's approximation is poor for a short log, where Metropolis steps are cheap and mend it.
-_MOST_STEPS, _FEWEST_STEPS, _WALKING_WORK = 120, 15, 3e7
+_MOST_STEPS, _FEWEST_STEPS, _WALKING_WORK = 120, 15, 3e4
 _SETS_AT_ONCE = 2e6
+_SETS_IN_A_TEST = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +67,6 @@ class Futures:
     Attributes:
         ends: [draw, part], as the filter leaves them.
         oldest: the greatest age seen.
-        weights: each form's share of the draws.
     """
 
     parameters: Parameters
@@ -63,10 +74,6 @@ class Futures:
     ends: Floats
     oldest: Floats
     unit: float
-    weights: dict[str, float]
-
-    def of(self, parts: Integers, slots: Integers, repeats: int, seed: int) -> "Paths":
-        return Paths(self, parts, slots, repeats, np.random.default_rng([seed, int(parts[0])]))
 
 
 class Paths:
@@ -77,10 +84,10 @@ class Paths:
         futures: Futures,
         parts: Integers,
         slots: Integers,
-        repeats: int,
+        count: int,
         rng: np.random.Generator,
     ) -> None:
-        self._draw = draw = np.tile(np.arange(len(futures.oldest)), repeats)[:, None]
+        self._draw = draw = (np.arange(count) * len(futures.oldest) // count)[:, None]
         self._futures, given = futures, futures.parameters
         ends = np.moveaxis(futures.ends[draw, parts], -1, 0)
         self._age, self._faster = ends[AGE], ends[FASTER_AGE]
@@ -93,7 +100,7 @@ class Paths:
     def reading_after(self, time: Floats) -> Floats:
         return np.asarray(self._futures.unit * (self._wear_after(self._speed * time) + self._gauge))
 
-    def time_until(self, level: float) -> Floats:
+    def time_until(self, level: Floats) -> Floats:
         """By bisection on the logarithm of the age to be gained; infinite beyond the last."""
         low, high = np.full((2, *self._age.shape), np.log([[[1e-6]], [[AGES[-1] / 2]]]))
         wanted = level / self._futures.unit
@@ -103,11 +110,6 @@ class Paths:
             low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
         time = np.where(never, np.inf, np.exp(high) / self._speed.clip(1e-300))
         return np.where(self._wear >= wanted, 0.0, time)
-
-    def age_over_oldest(self, time: Floats) -> Floats:
-        """By part, its median age after this time, over the oldest that was seen."""
-        ages = (self._age + self._speed * time) / self._futures.oldest[self._draw]
-        return np.asarray(np.median(ages, axis=0))
 
     def _wear_after(self, lived: Floats) -> Floats:
         hastens, wanders = self._futures.hastens[self._draw], self._futures.parameters.wanders
@@ -130,25 +132,72 @@ class Paths:
         return np.asarray((wear[1] - wear[0]).clip(0))
 
 
-def draw_futures(lives: Lives, wears: Flags, error: float | None, count: int, seed: int) -> Futures:
-    rng, lives = np.random.default_rng(seed), lives.thinned(MOST_A_LIFE)
-    fits = _fit_candidates(lives.sample(MOST_READINGS), wears, error)
-    weights = softmax(
-        [found.evidence + np.log(c[2]) for found, c in zip(fits, _CANDIDATES, strict=False)]
-    )
-    counts = np.diff(np.round(np.r_[0, weights.cumsum()] * count)).astype(int)
-    pieces = [
-        _draw(found, lives, n, count, rng) for found, n in zip(fits, counts, strict=True) if n
-    ]
-    *parameters, hastens, ends, oldest = map(np.concatenate, zip(*pieces, strict=True))
-    shares = dict.fromkeys((form.name for form, _, _ in _CANDIDATES), 0.0)
-    for (form, _, _), weight in zip(_CANDIDATES, weights.tolist(), strict=False):
-        shares[form.name] += weight
-    return Futures(Parameters(*parameters), hastens, ends, oldest, fits[0].model.scale.unit, shares)
+class Ageing:
+    """The forms of ageing, fitted to these lives, and `count` draws from all of them."""
+
+    def __init__(
+        self,
+        lives: Lives,
+        wears: Flags,
+        error: float | None,
+        count: int,
+        seed: int,
+        earlier: dict[int, Fitted] | None = None,
+    ) -> None:
+        self.wears = wears & (lives.rates > 0)
+        self._error, self._seed = error, seed
+        self._last_slot = lives.slot[lives.ends]
+        self._last_level = lives["level"][lives.ends]
+        thinned, rng = lives.thinned(MOST_A_LIFE), np.random.default_rng(seed)
+        fits = _fit_candidates(thinned.sample(MOST_READINGS), self.wears, error, earlier)
+        weights = softmax([fits[each].evidence + np.log(_CANDIDATES[each].prior) for each in fits])
+        counts = np.diff(np.round(np.r_[0, weights.cumsum()] * count)).astype(int)
+        self._fits = {each: fits[each] for each, n in zip(fits, counts, strict=True) if n}
+        pieces = [
+            _draw(found, thinned, n, rng)
+            for found, n in zip(fits.values(), counts, strict=True)
+            if n
+        ]
+        *parameters, hastens, ends, oldest = map(np.concatenate, zip(*pieces, strict=True))
+        unit = next(iter(fits.values())).model.scale.unit
+        self._futures = Futures(Parameters(*parameters), hastens, ends, oldest, unit)
+        self.forms = dict.fromkeys((candidate.form.name for candidate in _CANDIDATES), 0.0)
+        for each, weight in zip(fits, weights.tolist(), strict=True):
+            self.forms[_CANDIDATES[each].form.name] += weight
+
+    def refitted(self, lives: Lives, afresh: bool) -> "Ageing | None":
+        if not (self.wears & (lives.rates > 0)).any():
+            return None
+        earlier = None if afresh else self._fits
+        return Ageing(lives, self.wears, self._error, _SETS_IN_A_TEST, self._seed, earlier)
+
+    def paths(self, lives: Integers, count: int, rng: np.random.Generator) -> Paths:
+        return Paths(self._futures, lives, self._last_slot[lives], count, rng)
+
+    def age_over_oldest(self, lives: Integers, waits: Floats) -> Floats:
+        """By life, its median age after this time, over the oldest that was seen."""
+        futures = self._futures
+        speeds = futures.parameters.speeds[:, self._last_slot[lives]]
+        ages = futures.ends[:, lives, AGE] + speeds * waits.clip(0, 1e100)
+        return np.asarray(np.median(ages / futures.oldest[:, None], axis=0))
+
+    def draws(self, question: Question, count: int, rng: np.random.Generator) -> Floats:
+        paths = self.paths(question.lives, count, rng)
+        if question.is_limit:
+            return paths.time_until(question.amounts)
+        return paths.reading_after(question.amounts) - self._last_level[question.lives]
 
 
-def _fit_candidates(lives: Lives, wears: Flags, error: float | None) -> list[Fitted]:
+def _fit_candidates(
+    lives: Lives, wears: Flags, error: float | None, earlier: dict[int, Fitted] | None
+) -> dict[int, Fitted]:
+    """By their numbers. Given `earlier` fits to much the same lives, only those are fitted again."""
     scale = scale_of(lives, wears & (lives.rates > 0))
+    if earlier:
+        return {
+            each: fit_model(replace(found.model, scale=scale), lives, found, found.redundancy)
+            for each, found in earlier.items()
+        }
     fits: list[Fitted] = []
     # Two readings of a part show no bend, so a richer form would only repeat its prior.
     for form, hastens, _ in _CANDIDATES[: None if np.bincount(lives.life).max() > 2 else 2]:
@@ -156,13 +205,13 @@ def _fit_candidates(lives: Lives, wears: Flags, error: float | None) -> list[Fit
         fits.append(fit_model(Model(scale, form, True, error, True, hastens), lives, near))
     if (redundancy := min(found.seen_redundancy for found in fits)) > 1:
         fits = [fit_model(found.model, lives, found, redundancy) for found in fits]
-    return fits
+    return dict(enumerate(fits))
 
 
 def _draw(
-    found: Fitted, lives: Lives, count: int, total: int, rng: np.random.Generator
+    found: Fitted, lives: Lives, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
-    model, points = found.model, _walked(found, found.draws(count, rng), total, rng)
+    model, points = found.model, _walked(found, found.draws(count, rng), rng)
     batches = np.array_split(points, 1 + int(count * len(lives.slot) / _SETS_AT_ONCE))
     ends = np.concatenate([model.filtered(lives, batch).ends for batch in batches])
     oldest = ends[:, :, AGE].max(axis=1)
@@ -174,7 +223,7 @@ def _draw(
         power += rng.random(count) * (late - early) / np.log(1 / 0.75)
     beyond = np.log(MIDDLES / oldest[:, None]).clip(0)
     logs = np.log(slopes.clip(1e-300))
-    last = logs[np.arange(count), np.searchsorted(MIDDLES, oldest), None]
+    last = logs[np.arange(count), np.searchsorted(MIDDLES[:-1], oldest), None]
     if model.form in (EXPONENTIAL, BOTH):
         # These rise or fall so steeply that the form's error is a share of its own bend.
         logs += (rng.lognormal(0, _BEND_ERROR, (count, 1)) - 1) * (logs - last) * (beyond > 0)
@@ -184,8 +233,8 @@ def _draw(
     return *given, np.full(count, model.hastens), ends, oldest
 
 
-def _walked(found: Fitted, points: Floats, total: int, rng: np.random.Generator) -> Floats:
-    steps = min(_MOST_STEPS, int(_WALKING_WORK / total / (len(found.lives.slot) + len(AGES))))
+def _walked(found: Fitted, points: Floats, rng: np.random.Generator) -> Floats:
+    steps = min(_MOST_STEPS, int(_WALKING_WORK / (len(found.lives.slot) + len(AGES))))
     if steps < _FEWEST_STEPS:
         return points
     losses = found.losses_at(points)

@@ -1,0 +1,39 @@
+"""What a forecaster is asked, and what it must be able to do."""
+
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from degrade_env.fitting.life.lives import Lives
+from degrade_env.support.arrays import Flags, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """About some lives, from their last readings on, if each stays in its slot.
+
+    Attributes:
+        lives: their numbers.
+        amounts: for each, a level if `is_limit`, and else a time to wait.
+        is_limit: the answer is the time until that level. Otherwise it is how far the reading will
+            have risen after that wait.
+    """
+
+    lives: Integers
+    amounts: Floats
+    is_limit: bool
+
+    def about(self, some: Flags | Integers | slice) -> "Question":
+        return Question(self.lives[some], self.amounts[some], self.is_limit)
+
+
+class Forecaster(Protocol):
+    def draws(self, question: Question, count: int, rng: np.random.Generator) -> Floats:
+        """Answers as [draw, life]. NaN for a life of which it knows nothing."""
+
+    def refitted(self, lives: Lives, afresh: bool) -> Self | None:
+        """For the same lives, of which some were cut short. None if too little is left.
+
+        Unless `afresh`, few were cut, and choices that were made on the whole log may stand.
+        """
