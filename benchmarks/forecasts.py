@@ -131,14 +131,20 @@ def backtest(table: pd.DataFrame, method) -> pd.DataFrame:
     ratio = (predicted["median"] - cuts["value"]) / (ends["value"] - cuts["value"])
     covered = ends["value"].between(predicted["low"], predicted["high"])
     width = (predicted["high"] - predicted["low"]) / (ends["value"] - cuts["value"]).abs()
+    miss = (predicted["low"] - ends["value"]).clip(0) + (ends["value"] - predicted["high"]).clip(0)
     scores = pd.DataFrame({"ratio": ratio, "covered": covered, "width": width})
+    scores["score"] = predicted["high"] - predicted["low"] + 40 * miss
+    scores["wear"] = (ends["value"] - cuts["value"]).abs()
     return scores[ends["time"] > cuts["time"]]
 
 
 def summary(scores: pd.DataFrame) -> str:
     ratio, width = scores["ratio"].median(), scores["width"].median()
     held = f", {scores['covered'].sum()} of {len(scores)} ({scores['covered'].mean():.1%})"
-    return f"{ratio:.2f}" + f"{held}, width {width:.2f}" * bool(np.isfinite(width))
+    if not np.isfinite(width):
+        return f"{ratio:.2f}"
+    score = scores["score"].sum() / scores["wear"].sum()
+    return f"{ratio:.2f}{held}, width {width:.2f}, score {score:.2f}"
 
 
 def main() -> None:

@@ -17,7 +17,7 @@ _BAND_TIMES = 40
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Of some parts, as [draw, part]: the time left, and the reading. Either may not be asked for."""
+    """Of some parts, as [draw, part]: the time left, and the reading. None if not asked for."""
 
     left: Floats | None
     readings: Floats | None

@@ -10,9 +10,17 @@ import numpy as np
 
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.forecasting import projection
-from degrade_env.forecasting.calibration import QUANTILES, Blend, best_blend, blended, widening_for
+from degrade_env.forecasting.calibration import (
+    QUANTILES,
+    Blend,
+    best_blend,
+    blended,
+    soft_weight,
+    widening_for,
+)
 from degrade_env.forecasting.forecasters.ageing import Ageing
 from degrade_env.forecasting.forecasters.peers import FEWEST_PEERS, NEARLY_THERE, Peers
+from degrade_env.forecasting.forecasters.steady import steady_rival
 from degrade_env.forecasting.histories import Histories
 from degrade_env.forecasting.questions import Forecaster, Question
 from degrade_env.support.arrays import Floats, Integers
@@ -20,7 +28,10 @@ from degrade_env.support.arrays import Floats, Integers
 _FOLDS, _DRAWS = 4, 400
 _MOST_TESTED, _MOST_ASKED = 120, 200
 # A test is taken to reach at least this far beyond what it was given, and a drift is at most this.
-_LEAST_DISTANCE, _MOST_DRIFT = 0.5, 1.0
+_LEAST_DISTANCE, _MOST_DRIFT = 0.5, 0.8
+_MOST_WIDENING, _MOST_EXCUSED = 1.5, 0.4
+# From this error on, the forms of ageing have failed their test outright.
+_FAILED = 0.4
 
 
 class Outcome(NamedTuple):
@@ -41,8 +52,9 @@ class AmongPeers(NamedTuple):
 
 class BeyondTheLog(NamedTuple):
     outcome: Outcome
-    drift: float
+    drift: projection.Drift
     widening: float
+    steady_weight: float
 
 
 def among_peers(
@@ -93,14 +105,29 @@ def beyond_the_log(lives: Lives, ageing: Ageing, seed: int) -> BeyondTheLog | No
         return None
     question, truths = question.about(is_usable), truths[is_usable]
     draws = refitted.draws(question, _DRAWS, rng)
+    # Where too little is left to tell the two apart, they count alike.
+    steady_weight = 0.5
+    if (steady := steady_rival(refitted, known)) is not None:
+        by_steady = steady.draws(question, _DRAWS, rng)
+        steady_weight = soft_weight(draws, by_steady, truths)
     medians = np.median(draws, axis=0)
     reach = projection.distances(refitted, known, question, medians)
-    drift = min(_unforeseen(draws, truths) / max(reach.mean(), _LEAST_DISTANCE), _MOST_DRIFT)
+    error = _unforeseen(draws, truths) / max(reach.mean(), _LEAST_DISTANCE)
+    error = float(np.clip(error, -_MOST_DRIFT, _MOST_DRIFT))
     shocks = rng.standard_normal(_DRAWS)
-    usual = projection.least_drift(refitted)
-    outcome = _outcome(projection.drifted(draws, usual * reach, shocks, False), truths)
-    draws = projection.drifted(draws, np.hypot(usual, drift) * reach, shocks, False)
-    return BeyondTheLog(outcome, drift, widening_for(draws, truths, False))
+    # Two readings of a part show no bend, so such a test cannot vouch for a forecast that has one.
+    vouches = np.bincount(known.life).max() > 2 or ageing.forms["none"] > 0.5
+    drift = projection.drift_shown(error, vouches)
+    as_made, as_corrected = (
+        projection.drifted(draws, each.beside(refitted), reach, shocks, False)
+        for each in (projection.NONE, drift)
+    )
+    # The test knew only half of what the forecast does, so it counts by half.
+    widening = min(np.sqrt(widening_for(as_corrected, truths, False)), _MOST_WIDENING)
+    outcome = _outcome(as_made, truths)
+    # The forms of ageing give way only as far as they have failed.
+    steady_weight *= min(1.0, abs(error) / _FAILED)
+    return BeyondTheLog(outcome, drift, float(widening), steady_weight)
 
 
 def _like_questions(
@@ -147,12 +174,14 @@ def _asked(
 
 def _unforeseen(draws: Floats, truths: Floats) -> float:
     """The error in the logarithm of all the parts' wear, beyond the spread of the draws."""
-    low, median, high = np.quantile(draws.sum(axis=1), [0.16, 0.5, 0.84])
+    low, median, high = np.quantile(draws.sum(axis=1), [0.1, 0.5, 0.9])
     if median <= 0:
         return 0.0
     error = np.log(max(truths.sum() / median, 0.1))
     spread = np.log(max((high if error > 0 else low) / median, 0.1))
-    return float(np.sqrt(max(error**2 - spread**2, 0.0)))
+    # Wide draws excuse only so much, since those from the whole log will be narrower.
+    excused = min(abs(spread), _MOST_EXCUSED)
+    return float(np.sign(error) * np.sqrt(max(error**2 - excused**2, 0.0)))
 
 
 def _outcome(draws: Floats, truths: Floats) -> Outcome:

@@ -19,7 +19,8 @@ _HANDICAP = 0.1
 # Intervals are widened until a right one would miss as often with at least this chance.
 _PLAUSIBLE = 0.25
 _MOST_WIDENING = 4.0
-# In a blend, a time that has no end counts as this many times the peers' median.
+_SHARPNESS = 4
+# In a blend, a time that has no end counts as this many times the rival's median.
 _FARTHEST = 30.0
 
 
@@ -30,19 +31,20 @@ class Blend(NamedTuple):
     widening: float = 1.0
 
 
-def blended(ageing: Floats, peers: Floats, weight: float, is_time: bool) -> Floats:
+def blended(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floats:
     """A weighted mean of the quantiles, in the order of the ageing's draws.
 
     That order carries what the parts share, such as the error of the fitted rates.
     """
     ranks = ageing.argsort(axis=0, kind="stable").argsort(axis=0)
-    peers = np.take_along_axis(peers, ranks, axis=0)
+    rival = np.take_along_axis(np.sort(rival, axis=0), ranks, axis=0)
     if not is_time:
-        return (1 - weight) * ageing + weight * peers
-    usual = np.median(peers, axis=0)
-    return np.asarray(
-        ageing.clip(usual / _FARTHEST, usual * _FARTHEST) ** (1 - weight) * peers**weight
-    )
+        return (1 - weight) * ageing + weight * rival
+    usual = np.median(rival, axis=0)
+    is_open = (usual > 0) & np.isfinite(usual)
+    usual = np.where(is_open, usual, 1.0)
+    both = ageing.clip(0, usual * _FARTHEST) ** (1 - weight) * rival**weight
+    return np.where(is_open, both, ageing)
 
 
 def widened(draws: Floats, widening: float, is_time: bool) -> Floats:
@@ -74,6 +76,12 @@ def best_blend(ageing: Floats, peers: Floats, truths: Floats, is_time: bool) -> 
         score = _score(widened(draws, blend.widening, is_time), truths, is_time)
         scores[blend] = score * (1 + _HANDICAP * weight)
     return min(scores, key=scores.__getitem__)
+
+
+def soft_weight(ageing: Floats, rival: Floats, truths: Floats) -> float:
+    """The rival's, from one test of readings. Its parts err together, so no score is decisive."""
+    ratio = _score(rival, truths, False) / (_score(ageing, truths, False) + 1e-300)
+    return float(1 / (1 + min(ratio, 1e3) ** _SHARPNESS))
 
 
 def _score(draws: Floats, truths: Floats, is_time: bool) -> float:

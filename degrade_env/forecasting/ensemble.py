@@ -10,6 +10,7 @@ from degrade_env.forecasting import backtest, projection
 from degrade_env.forecasting.calibration import blended, widened
 from degrade_env.forecasting.forecasters.ageing import Ageing
 from degrade_env.forecasting.forecasters.peers import Peers
+from degrade_env.forecasting.forecasters.steady import steady_rival
 from degrade_env.forecasting.histories import Histories
 from degrade_env.forecasting.questions import Question
 from degrade_env.forecasting.result import Backtest
@@ -22,7 +23,7 @@ _BEYOND = 0.02
 
 
 class Ensemble:
-    """Answers to one kind of question. Rows of draws go together, whichever lives are asked about."""
+    """Answers to one kind of question. A row of draws is one future of all the lives."""
 
     def __init__(self, tests: "Tests", question: Question, count: int) -> None:
         self._tests, self._count = tests, count
@@ -33,18 +34,24 @@ class Ensemble:
     def draws(self, question: Question, by_ageing: Floats) -> Floats:
         """As [draw, life], given those of the ageing forecaster."""
         tests, is_time, test = self._tests, question.is_limit, self._among_peers
+        rng = np.random.default_rng([tests.seed, 5])
         medians = np.median(by_ageing, axis=0)
         distances = projection.distances(tests.ageing, tests.lives, question, medians)
         has_peers = np.zeros(len(medians), bool)
         if test:
-            by_peers = tests.peers.draws(question, self._count, np.random.default_rng(tests.seed))
+            by_peers = tests.peers.draws(question, self._count, rng)
             has_peers = ~np.isnan(by_peers[0])
-        drift, widening = projection.least_drift(tests.ageing), test.widening if test else 1.0
+        drift = projection.NONE
+        draws, widening = by_ageing, test.widening if test else 1.0
         if not test or (distances[~has_peers] > _BEYOND).any():
-            beyond = tests.beyond_the_log
-            drift = np.hypot(drift, beyond.drift if beyond else projection.UNTESTED)
-            widening = beyond.widening if beyond else widening
-        draws = projection.drifted(by_ageing, drift * distances, self._shocks, is_time)
+            drift = projection.UNTESTED
+            if beyond := tests.beyond_the_log:
+                drift, widening = beyond.drift, beyond.widening
+                if beyond.steady_weight > 0 and tests.steady:
+                    by_steady = tests.steady.draws(question, self._count, rng)
+                    draws = blended(draws, by_steady, beyond.steady_weight, is_time)
+        drift = drift.beside(tests.ageing)
+        draws = projection.drifted(draws, drift, distances, self._shocks, is_time)
         draws = widened(draws, widening, is_time)
         if test and has_peers.any():
             both = blended(
@@ -76,6 +83,10 @@ class Tests:
     @functools.cached_property
     def beyond_the_log(self) -> backtest.BeyondTheLog | None:
         return backtest.beyond_the_log(self._sample, self.ageing, self.seed)
+
+    @functools.cached_property
+    def steady(self) -> Ageing | None:
+        return steady_rival(self.ageing, self.lives)
 
     def among_peers(self, question: Question) -> backtest.AmongPeers | None:
         histories = Histories(self.lives)

@@ -76,7 +76,7 @@ class Histories:
         return begins, begins[self.lives.life] + self.age
 
     def level_at(self, lives: Integers, ages: Floats) -> Floats:
-        """As [life, age], between readings by a straight line, and after them at the latest pace."""
+        """As [life, age], by a straight line between readings, and then at the latest pace."""
         begins, axis = self._axis
         seen = np.minimum(ages, self.last_age[lives, None])
         level = np.interp(begins[lives, None] + seen, axis, self.lives["level"])

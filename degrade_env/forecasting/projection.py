@@ -4,6 +4,9 @@ There, each draw's pace is multiplied by a lognormal factor that all the parts s
 deviation is a `drift` times the distance beyond the log, which is the logarithm of a ratio.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from degrade_env.fitting.life.lives import Lives
@@ -12,15 +15,36 @@ from degrade_env.forecasting.questions import Question
 from degrade_env.support.arrays import Floats
 
 # The drift of steady wear, and that of wear whose pace has already changed. The log's own backtest
-# adds to these. benchmarks/forecasts.py names the series on which they were set.
-_STEADY, _BENDING = 0.08, 0.25
-# That of a log which is too short to test.
-UNTESTED = 0.45
+# adds to these. docs/forecasting.md names the series on which they were set.
+_STEADY, _BENDING = 0.06, 0.2
+# A backtest that erred one way adds this share of its error to the other.
+_OTHER_WAY = 0.3
 _MOST_DEVIATION = 1.5
 
 
-def least_drift(ageing: Ageing) -> float:
-    return _BENDING + ageing.forms["none"] * (_STEADY - _BENDING)
+class Drift(NamedTuple):
+    """Toward a faster pace, and toward a slower."""
+
+    faster: float
+    slower: float
+
+    def beside(self, ageing: Ageing) -> "Drift":
+        """With that which no test can rule out."""
+        least = _BENDING + ageing.forms["none"] * (_STEADY - _BENDING)
+        return Drift(math.hypot(least, self.faster), math.hypot(least, self.slower))
+
+
+NONE = Drift(0.0, 0.0)
+# That of a log which is too short to test.
+UNTESTED = Drift(0.35, 0.35)
+
+
+def drift_shown(error: float, vouches: bool) -> Drift:
+    """By a backtest's error for each unit of distance, which is positive if wear was faster."""
+    if not vouches:
+        size = math.hypot(UNTESTED.faster, error)
+        return Drift(size, size)
+    return Drift(max(error, -_OTHER_WAY * error), max(-error, _OTHER_WAY * error))
 
 
 def distances(ageing: Ageing, lives: Lives, question: Question, medians: Floats) -> Floats:
@@ -32,12 +56,17 @@ def distances(ageing: Ageing, lives: Lives, question: Question, medians: Floats)
         reached, wait = level + medians, question.amounts
     deepest = lives["level"].max() - lives.new
     by_wear = _beyond((level - lives.new) / deepest, (reached - lives.new) / deepest)
-    now = ageing.age_over_oldest(question.lives, np.zeros(len(wait)))
-    return np.maximum(by_wear, _beyond(now, ageing.age_over_oldest(question.lives, wait)))
+    # That all slots share one curve is a guess, unless parts have carried their age between them.
+    now, then = (
+        ageing.age_over_oldest(question.lives, waits, in_slot=not lives.has_moves)
+        for waits in (0 * level, wait)
+    )
+    return np.maximum(by_wear, _beyond(now, then))
 
 
-def drifted(draws: Floats, deviations: Floats, shocks: Floats, is_time: bool) -> Floats:
-    """`shocks` are standard normal, one for each draw."""
+def drifted(draws: Floats, drift: Drift, reach: Floats, shocks: Floats, is_time: bool) -> Floats:
+    """`reach` has each life's distance, and `shocks` a standard normal for each draw."""
+    deviations = np.where(shocks > 0, drift.faster, drift.slower)[:, None] * reach
     factors = np.exp(shocks[:, None] * deviations.clip(max=_MOST_DEVIATION))
     if is_time:
         return draws / factors

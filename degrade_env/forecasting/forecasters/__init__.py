@@ -1,1 +1,1 @@
-"""Ways from a log's lives to draws of each part's future. The backtest weighs and calibrates them."""
+"""Ways from a log's lives to draws of each part's future. A backtest weighs them."""

@@ -66,13 +66,11 @@ class Futures:
 
     Attributes:
         ends: [draw, part], as the filter leaves them.
-        oldest: the greatest age seen.
     """
 
     parameters: Parameters
     hastens: Flags
     ends: Floats
-    oldest: Floats
     unit: float
 
 
@@ -87,7 +85,7 @@ class Paths:
         count: int,
         rng: np.random.Generator,
     ) -> None:
-        self._draw = draw = (np.arange(count) * len(futures.oldest) // count)[:, None]
+        self._draw = draw = (np.arange(count) * len(futures.hastens) // count)[:, None]
         self._futures, given = futures, futures.parameters
         ends = np.moveaxis(futures.ends[draw, parts], -1, 0)
         self._age, self._faster = ends[AGE], ends[FASTER_AGE]
@@ -143,13 +141,16 @@ class Ageing:
         count: int,
         seed: int,
         earlier: dict[int, Fitted] | None = None,
+        is_straight: bool = False,
     ) -> None:
         self.wears = wears & (lives.rates > 0)
         self._error, self._seed = error, seed
         self._last_slot = lives.slot[lives.ends]
         self._last_level = lives["level"][lives.ends]
         thinned, rng = lives.thinned(MOST_A_LIFE), np.random.default_rng(seed)
-        fits = _fit_candidates(thinned.sample(MOST_READINGS), self.wears, error, earlier)
+        fits = _fit_candidates(
+            thinned.sample(MOST_READINGS), self.wears, error, earlier, is_straight
+        )
         weights = softmax([fits[each].evidence + np.log(_CANDIDATES[each].prior) for each in fits])
         counts = np.diff(np.round(np.r_[0, weights.cumsum()] * count)).astype(int)
         self._fits = {each: fits[each] for each, n in zip(fits, counts, strict=True) if n}
@@ -158,9 +159,9 @@ class Ageing:
             for found, n in zip(fits.values(), counts, strict=True)
             if n
         ]
-        *parameters, hastens, ends, oldest = map(np.concatenate, zip(*pieces, strict=True))
+        *parameters, hastens, ends = map(np.concatenate, zip(*pieces, strict=True))
         unit = next(iter(fits.values())).model.scale.unit
-        self._futures = Futures(Parameters(*parameters), hastens, ends, oldest, unit)
+        self._futures = Futures(Parameters(*parameters), hastens, ends, unit)
         self.forms = dict.fromkeys((candidate.form.name for candidate in _CANDIDATES), 0.0)
         for each, weight in zip(fits, weights.tolist(), strict=True):
             self.forms[_CANDIDATES[each].form.name] += weight
@@ -171,15 +172,26 @@ class Ageing:
         earlier = None if afresh else self._fits
         return Ageing(lives, self.wears, self._error, _SETS_IN_A_TEST, self._seed, earlier)
 
+    def straightened(self, lives: Lives) -> "Ageing | None":
+        """The line alone, for other readings of the same lives."""
+        if not (lives.rates > 0)[self.wears].all():
+            return None
+        count = len(self._futures.hastens)
+        return Ageing(lives, self.wears, self._error, count, self._seed, is_straight=True)
+
     def paths(self, lives: Integers, count: int, rng: np.random.Generator) -> Paths:
         return Paths(self._futures, lives, self._last_slot[lives], count, rng)
 
-    def age_over_oldest(self, lives: Integers, waits: Floats) -> Floats:
-        """By life, its median age after this time, over the oldest that was seen."""
-        futures = self._futures
-        speeds = futures.parameters.speeds[:, self._last_slot[lives]]
-        ages = futures.ends[:, lives, AGE] + speeds * waits.clip(0, 1e100)
-        return np.asarray(np.median(ages / futures.oldest[:, None], axis=0))
+    def age_over_oldest(self, lives: Integers, waits: Floats, in_slot: bool = False) -> Floats:
+        """By life, its median age after this time, over the oldest in the log or in its slot."""
+        futures, slots = self._futures, self._last_slot[lives]
+        ages = np.median(futures.ends[:, :, AGE], axis=0)
+        oldest = np.full(len(self.wears), 1e-300 if in_slot else ages.max())
+        np.maximum.at(oldest, self._last_slot, ages)
+        speeds = np.median(futures.parameters.speeds, axis=0)
+        return np.asarray(
+            (ages[lives] + speeds[slots] * waits.clip(0, 1e100)) / oldest[slots].clip(1e-9)
+        )
 
     def draws(self, question: Question, count: int, rng: np.random.Generator) -> Floats:
         paths = self.paths(question.lives, count, rng)
@@ -189,9 +201,13 @@ class Ageing:
 
 
 def _fit_candidates(
-    lives: Lives, wears: Flags, error: float | None, earlier: dict[int, Fitted] | None
+    lives: Lives,
+    wears: Flags,
+    error: float | None,
+    earlier: dict[int, Fitted] | None,
+    is_straight: bool,
 ) -> dict[int, Fitted]:
-    """By their numbers. Given `earlier` fits to much the same lives, only those are fitted again."""
+    """By their numbers. Given `earlier` fits to much the same lives, only those are refitted."""
     scale = scale_of(lives, wears & (lives.rates > 0))
     if earlier:
         return {
@@ -200,7 +216,8 @@ def _fit_candidates(
         }
     fits: list[Fitted] = []
     # Two readings of a part show no bend, so a richer form would only repeat its prior.
-    for form, hastens, _ in _CANDIDATES[: None if np.bincount(lives.life).max() > 2 else 2]:
+    candidates = _CANDIDATES if np.bincount(lives.life).max() > 2 else _CANDIDATES[:2]
+    for form, hastens, _ in candidates[:1] if is_straight else candidates:
         near = fits[-1 if hastens else 0] if fits else None
         fits.append(fit_model(Model(scale, form, True, error, True, hastens), lives, near))
     if (redundancy := min(found.seen_redundancy for found in fits)) > 1:
@@ -230,7 +247,7 @@ def _draw(
     logs = np.where(beyond > 0, np.minimum(logs + power[:, None] * beyond, last + _MOST_RISE), logs)
     wear = np.cumsum(np.exp(logs) * np.diff(AGES), axis=1)
     given = given._replace(curves=np.pad(wear, [(0, 0), (1, 0)]))
-    return *given, np.full(count, model.hastens), ends, oldest
+    return *given, np.full(count, model.hastens), ends
 
 
 def _walked(found: Fitted, points: Floats, rng: np.random.Generator) -> Floats:
