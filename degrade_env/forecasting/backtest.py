@@ -25,7 +25,7 @@ from degrade_env.forecasting.histories import Histories
 from degrade_env.forecasting.questions import Forecaster, Question
 from degrade_env.support.arrays import Floats, Integers
 
-_FOLDS, _DRAWS = 4, 400
+_FOLDS, _FOLDS_OF_PEERS, _DRAWS = 3, 24, 400
 _MOST_TESTED, _MOST_ASKED = 120, 200
 # A test is taken to reach at least this far beyond what it was given, and a drift is at most this.
 _LEAST_DISTANCE, _MOST_DRIFT = 0.5, 0.8
@@ -67,13 +67,14 @@ def among_peers(
     if len(tested) <= FEWEST_PEERS:
         return None
     draws, truths = np.full((2, _DRAWS, len(tested)), np.nan), np.zeros(len(tested))
-    forecasters: tuple[Forecaster, ...] = ageing, Peers(lives)
-    for fold in np.array_split(np.arange(len(tested)), _FOLDS):
-        kept = histories.last_age.copy()
-        kept[tested[fold]] = cuts[fold]
-        known = histories.cut(kept)
-        question, truths[fold] = _asked(histories, known, tested[fold], amounts[fold], is_limit)
-        for own, forecaster in zip(draws, forecasters, strict=True):
+    # The peers are quick to refit, and lose more by each part that is withheld.
+    forecasters: dict[Forecaster, int] = {ageing: _FOLDS, Peers(lives): _FOLDS_OF_PEERS}
+    for own, (forecaster, folds) in zip(draws, forecasters.items(), strict=True):
+        for fold in np.array_split(np.arange(len(tested)), min(folds, len(tested))):
+            kept = histories.last_age.copy()
+            kept[tested[fold]] = cuts[fold]
+            known = histories.cut(kept)
+            question, truths[fold] = _asked(histories, known, tested[fold], amounts[fold], is_limit)
             if refitted := forecaster.refitted(known, afresh=False):
                 own[:, fold] = refitted.draws(question, _DRAWS, rng)
     is_answered = ~np.isnan(draws).any(axis=(0, 1)) & np.isfinite(truths)
@@ -117,7 +118,7 @@ def beyond_the_log(lives: Lives, ageing: Ageing, seed: int) -> BeyondTheLog | No
     shocks = rng.standard_normal(_DRAWS)
     # Two readings of a part show no bend, so such a test cannot vouch for a forecast that has one.
     vouches = np.bincount(known.life).max() > 2 or ageing.forms["none"] > 0.5
-    drift = projection.drift_shown(error, vouches)
+    drift = projection.drift_shown(error) if vouches else projection.UNTESTED
     as_made, as_corrected = (
         projection.drifted(draws, each.beside(refitted), reach, shocks, False)
         for each in (projection.NONE, drift)
@@ -127,7 +128,7 @@ def beyond_the_log(lives: Lives, ageing: Ageing, seed: int) -> BeyondTheLog | No
     outcome = _outcome(as_made, truths)
     # The forms of ageing give way only as far as they have failed.
     steady_weight *= min(1.0, abs(error) / _FAILED)
-    return BeyondTheLog(outcome, drift, float(widening), steady_weight)
+    return BeyondTheLog(outcome, drift, float(widening) if vouches else 1.0, steady_weight)
 
 
 def _like_questions(

@@ -14,8 +14,8 @@ QUANTILES = (0.5, 0.025, 0.975)
 _MISS = 0.05
 # The weights that are tried for the peers' forecast.
 _WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
-# The peers must better the score by this share to get all the weight, since tests are few.
-_HANDICAP = 0.1
+# To get all the weight, the peers must better the score by this share over the number of tests.
+_HANDICAP = 1.0
 # Intervals are widened until a right one would miss as often with at least this chance.
 _PLAUSIBLE = 0.25
 _MOST_WIDENING = 4.0
@@ -47,6 +47,15 @@ def blended(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floa
     return np.where(is_open, both, ageing)
 
 
+def shifted(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floats:
+    """The median moves toward the rival's. The spread stays, since no test vouches for less."""
+    own, other = np.median(ageing, axis=0), np.median(rival, axis=0)
+    if not is_time:
+        return np.asarray(ageing + weight * (other - own))
+    is_open = (own > 0) & (other > 0) & np.isfinite(own + other)
+    return np.asarray(ageing * (np.where(is_open, other, 1) / np.where(is_open, own, 1)) ** weight)
+
+
 def widened(draws: Floats, widening: float, is_time: bool) -> Floats:
     if widening == 1:
         return draws
@@ -74,7 +83,7 @@ def best_blend(ageing: Floats, peers: Floats, truths: Floats, is_time: bool) -> 
         draws = blended(ageing, peers, weight, is_time)
         blend = Blend(weight, widening_for(draws, truths, is_time))
         score = _score(widened(draws, blend.widening, is_time), truths, is_time)
-        scores[blend] = score * (1 + _HANDICAP * weight)
+        scores[blend] = score * (1 + _HANDICAP * weight / len(truths))
     return min(scores, key=scores.__getitem__)
 
 

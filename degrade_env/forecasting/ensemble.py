@@ -7,7 +7,7 @@ import numpy as np
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.selection import MOST_A_LIFE
 from degrade_env.forecasting import backtest, projection
-from degrade_env.forecasting.calibration import blended, widened
+from degrade_env.forecasting.calibration import blended, shifted, widened
 from degrade_env.forecasting.forecasters.ageing import Ageing
 from degrade_env.forecasting.forecasters.peers import Peers
 from degrade_env.forecasting.forecasters.steady import steady_rival
@@ -40,7 +40,7 @@ class Ensemble:
         has_peers = np.zeros(len(medians), bool)
         if test:
             by_peers = tests.peers.draws(question, self._count, rng)
-            has_peers = ~np.isnan(by_peers[0])
+            has_peers = ~np.isnan(by_peers[0]) & ~tests.ageing.has_turned[question.lives]
         drift = projection.NONE
         draws, widening = by_ageing, test.widening if test else 1.0
         if not test or (distances[~has_peers] > _BEYOND).any():
@@ -49,7 +49,7 @@ class Ensemble:
                 drift, widening = beyond.drift, beyond.widening
                 if beyond.steady_weight > 0 and tests.steady:
                     by_steady = tests.steady.draws(question, self._count, rng)
-                    draws = blended(draws, by_steady, beyond.steady_weight, is_time)
+                    draws = shifted(draws, by_steady, beyond.steady_weight, is_time)
         drift = drift.beside(tests.ageing)
         draws = projection.drifted(draws, drift, distances, self._shocks, is_time)
         draws = widened(draws, widening, is_time)

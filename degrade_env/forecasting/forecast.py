@@ -89,7 +89,7 @@ def forecast(
     changes, names = changes_of_pace(lives), prepared.part_names()
     warnings = list(prepared.warnings)
     warnings += [changed_pace(lives, change, prepared) for change in changes]
-    lives = lives.broken_at(np.array([change.reading for change in changes], np.int64))
+    lives = lives.with_turns(np.array([change.reading for change in changes], np.int64))
     last = prepared.readings.drop_duplicates("track", keep="last")
     last = last.assign(slot=POOLED) if told.pool else last
     chosen = np.full(len(last), True)

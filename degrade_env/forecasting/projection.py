@@ -39,11 +39,8 @@ NONE = Drift(0.0, 0.0)
 UNTESTED = Drift(0.35, 0.35)
 
 
-def drift_shown(error: float, vouches: bool) -> Drift:
+def drift_shown(error: float) -> Drift:
     """By a backtest's error for each unit of distance, which is positive if wear was faster."""
-    if not vouches:
-        size = math.hypot(UNTESTED.faster, error)
-        return Drift(size, size)
     return Drift(max(error, -_OTHER_WAY * error), max(-error, _OTHER_WAY * error))
 
 

@@ -30,6 +30,7 @@ class Lives:
             `row`, `track` and `visit`. At the start of a life, `wear` is that since new, or else
             `head_start` is the time that it had already run; `is_exact` says that its level was
             written down and not read; and `has_changed` that it follows a change of pace.
+            A reading after which the pace changes may be marked by `turns`.
         slots: their names.
         new: the level of a new part, or with a head start that of the first readings.
     """
@@ -99,7 +100,7 @@ class Lives:
         place = np.arange(len(self.life)) - np.flatnonzero(self.starts)[self.life]
         stride = np.ceil(np.bincount(self.life) / most_a_life)[self.life]
         last_in_slot = np.r_[self.starts[1:] | (np.diff(self.slot) != 0), True]
-        return self.where((place % stride == 0) | last_in_slot)
+        return self.where((place % stride == 0) | last_in_slot | (self["turns"] > 0))
 
     def sample(self, most: int) -> Self:
         """Whole lives with about this many readings in all, taken from each slot in turn."""
@@ -115,6 +116,11 @@ class Lives:
         return dataclasses.replace(
             self, table=self.table.assign(wear=self["wear"] * (self["wear"] > least))
         )
+
+    def with_turns(self, readings: Integers) -> Self:
+        """With these readings marked as the last at their parts' old pace."""
+        turns = np.isin(np.arange(len(self.life)), readings)
+        return dataclasses.replace(self, table=self.table.assign(turns=turns))
 
     def broken_at(self, readings: Integers) -> Self:
         """Each of these readings ends a life, and starts one of the same part at another pace."""
@@ -150,6 +156,7 @@ def lives_of(log: Prepared, new: float | None, pooled: str | None) -> Lives:
             "visit": readings.groupby(["vehicle", "time"]).ngroup(),
             "is_exact": among(steps[steps["from_new"]], "since"),
             "has_changed": False,
+            "turns": False,
         }
     )
     names = [pooled] if pooled else list(map(str, slots.cat.categories))

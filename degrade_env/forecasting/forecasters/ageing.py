@@ -58,6 +58,8 @@ _BEND_ERROR, _MOST_RISE = 0.5, np.log(300)
 _MOST_STEPS, _FEWEST_STEPS, _WALKING_WORK = 120, 15, 3e4
 _SETS_AT_ONCE = 2e6
 _SETS_IN_A_TEST = 200
+# The increments that it takes to show a new pace.
+_AFTER_A_TURN = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +147,13 @@ class Ageing:
     ) -> None:
         self.wears = wears & (lives.rates > 0)
         self._error, self._seed = error, seed
+        # A part whose pace has changed goes by its new pace, as if it began another life.
+        turns = np.flatnonzero(lives["turns"])
+        turns = turns[lives.ends[lives.life[turns]] - turns >= _AFTER_A_TURN]
+        turned = np.bincount(lives.life[turns], minlength=len(lives.ends))
+        self.has_turned: Flags = turned > 0
+        self._latest = np.arange(len(turned)) + turned.cumsum()
+        lives = lives.broken_at(turns)
         self._last_slot = lives.slot[lives.ends]
         self._last_level = lives["level"][lives.ends]
         thinned, rng = lives.thinned(MOST_A_LIFE), np.random.default_rng(seed)
@@ -180,10 +189,12 @@ class Ageing:
         return Ageing(lives, self.wears, self._error, count, self._seed, is_straight=True)
 
     def paths(self, lives: Integers, count: int, rng: np.random.Generator) -> Paths:
+        lives = self._latest[lives]
         return Paths(self._futures, lives, self._last_slot[lives], count, rng)
 
     def age_over_oldest(self, lives: Integers, waits: Floats, in_slot: bool = False) -> Floats:
         """By life, its median age after this time, over the oldest in the log or in its slot."""
+        lives = self._latest[lives]
         futures, slots = self._futures, self._last_slot[lives]
         ages = np.median(futures.ends[:, :, AGE], axis=0)
         oldest = np.full(len(self.wears), 1e-300 if in_slot else ages.max())
@@ -197,7 +208,9 @@ class Ageing:
         paths = self.paths(question.lives, count, rng)
         if question.is_limit:
             return paths.time_until(question.amounts)
-        return paths.reading_after(question.amounts) - self._last_level[question.lives]
+        return (
+            paths.reading_after(question.amounts) - self._last_level[self._latest[question.lives]]
+        )
 
 
 def _fit_candidates(
