@@ -11,6 +11,7 @@ from .evaluation.simulated import evaluate as evaluate
 from .fitting.fit import fit as fit
 from .fitting.result import Fit as Fit
 from .forecasting.forecast import forecast as forecast
+from .forecasting.result import Backtest as Backtest
 from .forecasting.result import LogForecast as LogForecast
 from .forecasting.result import PartForecast as PartForecast
 from .forecasting.result import Prediction as Prediction

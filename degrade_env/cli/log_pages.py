@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import degrade_env as de
-from degrade_env.forecasting.forecast import LATER
+from degrade_env.forecasting.asking import LATER
 from degrade_env.reports.log_page import LogPage
 from degrade_env.support.checks import InputError
 

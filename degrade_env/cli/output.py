@@ -1,6 +1,7 @@
 """Printing. Nothing is read as markup, so a user's text shows as it was written."""
 
 import contextlib
+import datetime
 import json
 import math
 import re
@@ -86,6 +87,8 @@ def _as_json(value: Any) -> Any:
         return {key: _as_json(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_as_json(entry) for entry in value]
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if hasattr(value, "to_dict"):
         return _as_json(value.to_dict("records"))
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,7 +1,6 @@
 """`forecast`: from a log to each part's remaining life, or its reading at a time to come."""
 
 import dataclasses
-import functools
 from collections.abc import Iterator
 from typing import Any, Unpack
 
@@ -12,15 +11,17 @@ from degrade_env.fitting.life.lives import Lives, lives_of
 from degrade_env.fitting.life.pace import changes_of_pace
 from degrade_env.fitting.life.selection import MOST_SLOTS, with_likelier_starts
 from degrade_env.fitting.life.warnings import changed_pace
-from degrade_env.forecasting.answers import Answers, Draws, predictions
+from degrade_env.forecasting.answers import Answers
+from degrade_env.forecasting.asking import Limits, WornOut, limits_of, moment_of
 from degrade_env.forecasting.ensemble import Tests
 from degrade_env.forecasting.forecasters.ageing import Ageing
-from degrade_env.forecasting.result import LogForecast, PartForecast
-from degrade_env.logs.hints import POOLED, Hints, LogHints
-from degrade_env.logs.prepare import prepare
+from degrade_env.forecasting.opening import prepare_for_forecast
+from degrade_env.forecasting.result import LogForecast, PartForecast, Prediction
+from degrade_env.forecasting.summaries import OLDER, predictions, summaries
+from degrade_env.forecasting.usage import Usage
+from degrade_env.logs.hints import POOLED, LogHints
 from degrade_env.logs.prepared import Prepared
 from degrade_env.logs.reading.opening import LogLike
-from degrade_env.model.units import as_measure, in_unit
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
@@ -28,18 +29,16 @@ from degrade_env.support.progress import Progress, silent
 # Sets of parameters, and futures of each part. A large log gets fewer, down to the last.
 _SETS, _FUTURES, _FEWEST, _WORK = 1_000, 4_000, 400, 4e5
 _PARTS_AT_ONCE, _PARTS_WITH_BANDS = 400, 12
-# A part counts as older than any that was seen from this ratio on, and as far older from the next.
-_OLDER, _FAR_OLDER = 1.1, 3.0
+# From this ratio on, a part will be far older than any that was seen.
+_FAR_OLDER = 3.0
 # With fewer spare increments than this, the scatter is mostly our prior's.
 _THIN = 8
-# For `at`: a quarter of the log's length after its end.
-LATER = object()
 
 
 def forecast(
     log: LogLike,
     *,
-    worn_out: float | str | None = None,
+    worn_out: WornOut | None = None,
     at: Any = None,
     new: float | str | None = None,
     reading_error: float | None = None,
@@ -54,8 +53,10 @@ def forecast(
 
     Args:
         log: a DataFrame, or the path of a CSV, TSV or xlsx file.
-        worn_out: a reading, perhaps with a unit. Each part gets the time left until then.
-        at: a time on the log's clock, or a date. Each part gets its reading then.
+        worn_out: a reading, perhaps with a unit. Each part gets the time left until then. Slots may
+            have their own, as in `[3, "LF=4"]` or `{None: 3, "LF": 4}`.
+        at: a time on the log's clock, or a date. Each part gets its reading then, and with
+            `worn_out` its chance of having reached that.
         new: the reading of a new part. It tells the age of parts that were first seen worn.
         reading_error: the standard deviation of a reading, if known.
         seed: the same seed gives the same result.
@@ -72,154 +73,123 @@ def forecast(
     if worn_out is None and at is None:
         raise InputError("say what to forecast: the time until --worn-out, or the reading --at")
     seed = checks.count("seed", seed, minimum=0)
-    prepared = _prepared(log, hints, new)
-    prepared.require_increments()
-    told, extent = prepared.hints, prepared.extent
-    extent.check(new, worn_out, told.decreasing)
-    worn_out, new = extent.reading("worn_out", worn_out), extent.reading("new", new)
+    prepared = prepare_for_forecast(log, hints, new)
+    prepared.extent.check(new, None, prepared.hints.decreasing)
+    limits = None if worn_out is None else limits_of(worn_out, new, prepared)
     error = prepared.error_of_a_reading(reading_error)
-    sign, at = -1 if told.decreasing else 1, None if at is None else _as_time(at, prepared)
-    is_pooled = told.pool or prepared.readings["slot"].nunique() > MOST_SLOTS
-    level = None if new is None else sign * new
-    lives = lives_of(prepared, level, POOLED if is_pooled else None)
-    limit = None if worn_out is None else _checked_limit(sign * worn_out, lives, told)
+    lives, warnings = _lives(prepared, prepared.extent.reading("new", new))
+    last = _last_readings(prepared, lives, limits, of)
+    count = int(np.clip(_WORK / len(last), _FEWEST, _FUTURES))
+    usage = Usage.of(prepared.table, count, seed) if "date" in prepared.table else None
+    # The odometer's own unit is for those who ask for it.
+    in_days = prepared.dated or (usage is not None and prepared.hints.time is None)
+    moment = None if at is None else moment_of(at, prepared, in_days)
+    if moment and moment.is_date and not (usage or prepared.dated):
+        raise InputError("the log shows no distance in a day, so give --at as a distance")
+
     if not (wears := (lives.rates > 0) & ~np.isin(lives.slots, list(prepared.resting))).any():
         raise InputError("no part shows any wear, so there is nothing to forecast from")
-
-    changes, names = changes_of_pace(lives), prepared.part_names()
-    warnings = list(prepared.warnings)
-    warnings += [changed_pace(lives, change, prepared) for change in changes]
-    lives = lives.with_turns(np.array([change.reading for change in changes], np.int64))
-    last = prepared.readings.drop_duplicates("track", keep="last")
-    last = last.assign(slot=POOLED) if told.pool else last
-    chosen = np.full(len(last), True)
-    if of is not None:
-        chosen = np.asarray(last["vehicle"] == prepared.vehicle_number(of))
-    last = last.assign(
-        present=last["track"].map(prepared.in_use),
-        name=last["track"].map(names),
-        life=lives.present,
-    )[chosen]
-    if limit is not None:
-        last["limit"] = limit
-    if at is not None:
-        last["wait"] = (at - last["time"]).clip(lower=0)
-    count = int(np.clip(_WORK / len(last), _FEWEST, _FUTURES))
     lives = with_likelier_starts(lives, wears, error)
     ageing = Ageing(lives, wears, error, min(count, _SETS), seed)
-    answers = Answers(prepared, Tests(lives, ageing, seed), last, count)
-    last["rests"] = ~ageing.wears[lives.slot[lives.ends[last["life"]]]]
-    parts: list[PartForecast] = []
-    ratios: list[float] = []
-    for first in range(0, len(last), _PARTS_AT_ONCE):
-        some = np.arange(first, min(first + _PARTS_AT_ONCE, len(last)))
-        for part, ratio in _forecasts(answers.draws(some), ageing, last.iloc[some], at):
-            parts.append(part)
-            ratios.append(ratio)
-        progress(len(parts), len(last))
+    answers = Answers(prepared, Tests(lives, ageing, seed), last, moment, usage, count)
+    last = last.assign(
+        rests=~ageing.wears[lives.slot[lives.ends[last["life"]]]],
+        is_read_later=moment is not None and answers.until(moment) < 0,
+    )
+    parts, ratios, worn = _forecast_parts(answers, ageing, last, in_days, progress)
     backtest = answers.backtest()
-    left = [part.remaining.median if part.remaining else np.inf for part in parts]
-    soonest = np.lexsort((np.where(left, left, np.inf), ~last["present"].to_numpy()))
-    shown = np.sort(soonest[:_PARTS_WITH_BANDS])
-    horizons = np.array([_horizon(parts[index], at, np.ptp(lives["time"])) for index in shown])
-    history = prepared.readings[prepared.readings["track"].isin(last["track"])]
-    history = history.assign(part=pd.factorize(history["track"])[0])
+    clock = "date" if in_days else "time"
+    history = _history(prepared, last, "date" if in_days and usage else "time")
+    asked_time = moment.value if moment and moment.is_date == in_days else None
+    shown = _most_urgent(parts)
+    horizons = [_horizon(parts[index], asked_time, np.ptp(history["time"])) for index in shown]
     return LogForecast(
         parts=tuple(parts),
-        worn_out=worn_out,
-        at=at,
-        dated=prepared.dated,
-        units=prepared.units,
+        worn_out=limits.usual if limits else None,
+        at=moment.value if moment else None,
+        dated=in_days,
+        units=dataclasses.replace(prepared.units, time="days") if in_days else prepared.units,
         forms=ageing.forms,
-        understood=prepared.understood
-        | {"wear": "lowers readings" if sign < 0 else "raises readings"},
+        understood=_understood(prepared, in_days),
         skipped=prepared.skipped,
         warnings=(*warnings, *_warnings(lives, ageing, ratios)),
-        readings=history[["part", "time"]].assign(
-            value=prepared.as_readings(history["level"].to_numpy(), history["time"].to_numpy())
-        ),
-        bands=answers.band(shown, horizons),
+        readings=history,
+        bands=answers.bands(shown, np.array(horizons), in_days),
         backtest=backtest,
-        deepest_reading=float(sign * lives["level"].max()),
+        deepest_reading=float(prepared.sign * lives["level"].max()),
+        count=worn,
+        as_of=float(prepared.table[clock if usage else "time"].max()) if in_days else None,
     )
 
 
-def _prepared(log: LogLike, hints: LogHints, new: Any) -> Prepared:
-    told = Hints.of(hints)
-    read = functools.partial(prepare, log, new=new, guess_direction="decreasing" not in hints)
-    try:
-        prepared = read(told)
-    except InputError as error:
-        if "--pool" not in str(error):
-            raise
-        # It is unclear which column is the slot, and a forecast can do without one.
-        prepared = read(dataclasses.replace(told, pool=True))
-    if "slot" in prepared.layout.roles or len(prepared.layout.readings) > 1:
-        return prepared
-    return dataclasses.replace(prepared, hints=dataclasses.replace(prepared.hints, pool=True))
+def _lives(log: Prepared, new: float | None) -> tuple[Lives, list[str]]:
+    """With any changes of pace marked, and the warnings so far."""
+    is_pooled = log.hints.pool or log.readings["slot"].nunique() > MOST_SLOTS
+    lives = lives_of(log, None if new is None else log.sign * new, POOLED if is_pooled else None)
+    changes = changes_of_pace(lives)
+    warnings = [*log.warnings, *(changed_pace(lives, change, log) for change in changes)]
+    return lives.with_turns(np.array([change.reading for change in changes], np.int64)), warnings
 
 
-def _as_time(at: Any, log: Prepared) -> float:
-    if at is LATER:
-        return float(log.table["time"].max() + np.ptp(log.table["time"]) / 4)
-    if not log.dated:
-        try:
-            number = as_measure(at) if isinstance(at, str) else float(at)
-        except (TypeError, ValueError):
-            raise InputError(
-                f"the log's times are numbers, so --at must be one, not {at!r}"
-            ) from None
-        return in_unit("at", number, log.units.time)
-    try:
-        date = pd.to_datetime(str(at), format="ISO8601", utc=True) if "-" in str(at) else None
-    except ValueError:
-        date = None
-    if date is None:
-        raise InputError(f"the log's times are dates, so give --at as in 2030-12-31, not {at!r}")
-    return float(date.timestamp() / 86_400)
+def _last_readings(
+    log: Prepared, lives: Lives, limits: Limits | None, of: str | None
+) -> pd.DataFrame:
+    """A row for each part that is asked about."""
+    last = log.readings.drop_duplicates("track", keep="last")
+    last = last.assign(
+        present=last["track"].map(log.in_use),
+        name=last["track"].map(log.part_names()),
+        vehicle_name=[log.vehicles[number] if log.vehicles else None for number in last["vehicle"]],
+        life=lives.present,
+    )
+    if log.dated:
+        last["date"] = last["time"]
+    if of is not None:
+        last = last[last["vehicle"] == log.vehicle_number(of)]
+        if last.empty:
+            raise InputError(f"no part was last read in {of}")
+    if limits is not None:
+        last = last.assign(worn_out=limits.of(last["slot"]))
+        last["limit"] = log.sign * last["worn_out"]
+        _check_limit(last["limit"].min(), lives, log)
+    return last.assign(slot=POOLED) if log.hints.pool else last
 
 
-def _checked_limit(limit: float, lives: Lives, told: Hints) -> float:
+def _check_limit(limit: float, lives: Lives, log: Prepared) -> None:
     if limit <= np.median(lives["level"][lives.starts]) and limit <= lives.new:
-        way, side, sign = ("fall", "below", -1) if told.decreasing else ("rise", "above", 1)
+        way, side = ("fall", "below") if log.hints.decreasing else ("rise", "above")
         raise InputError(
-            f"the readings {way} with wear from {sign * lives.new:g}, so --worn-out must be {side} "
-            f"that, unlike {sign * limit:g}. Give it in the log's own units"
+            f"the readings {way} with wear from {log.sign * lives.new:g}, so --worn-out must be "
+            f"{side} that, unlike {log.sign * limit:g}. Give it in the log's own units"
         )
-    return limit
 
 
-def _forecasts(
-    draws: Draws, ageing: Ageing, last: pd.DataFrame, at: float | None
-) -> Iterator[tuple[PartForecast, float]]:
-    """Each part's, and how many times older it will be than any that was seen."""
-    wait = np.zeros(len(last)) if at is None else at - last["time"].to_numpy()
-    left = None if draws.left is None else predictions(draws.left)
-    readings = None if draws.readings is None else predictions(draws.readings)
-    ahead = np.maximum(wait, [np.nan_to_num(p.median, posinf=0) for p in left] if left else 0)
-    ratios = ageing.age_over_oldest(last["life"].to_numpy(), ahead)
-    for index, row in enumerate(last.to_dict("records")):
-        remaining, reading = left and left[index], readings and readings[index]
-        reason = None
-        if wait[index] < 0:
-            reading, reason = None, "it was last read after that time"
-        if remaining and remaining.median == np.inf:
-            remaining, reason = None, "at the pace that the log shows, it may never get there"
-            reason = "the log shows no wear in its slot" if row["rests"] else reason
-        elif row["rests"] and not remaining:
-            reading, reason = None, "the log shows no wear in its slot"
-        part = PartForecast(
-            part=row["name"],
-            slot=str(row["slot"]),
-            time=float(row["time"]),
-            last_reading=float(row["value"]),
-            remaining=remaining or None,
-            reading=reading or None,
-            extrapolates=bool(ratios[index] > _OLDER),
-            reason=reason,
-            present=bool(row["present"]),
-        )
-        yield part, ratios[index]
+def _forecast_parts(
+    answers: Answers, ageing: Ageing, last: pd.DataFrame, in_days: bool, progress: Progress
+) -> tuple[list[PartForecast], list[float], Prediction | None]:
+    """Each part's, how many times older than any seen those in use will be, and the count."""
+    parts: list[PartForecast] = []
+    ratios: list[float] = []
+    counts = []
+    for first in range(0, len(last), _PARTS_AT_ONCE):
+        some = np.arange(first, min(first + _PARTS_AT_ONCE, len(last)))
+        draws, own = answers.draws(some), last.iloc[some]
+        ahead = answers.waits()[some]
+        if draws.left is not None:
+            ahead = np.maximum(ahead, np.nan_to_num(np.median(draws.left, axis=0), posinf=0))
+        own = own.assign(age_over_oldest=ageing.age_over_oldest(own["life"].to_numpy(), ahead))
+        parts += summaries(draws, own, in_days)
+        ratios += own["age_over_oldest"][own["present"]].tolist()
+        if draws.is_worn_out is not None:
+            counts.append(draws.is_worn_out[:, own["present"]].sum(axis=1))
+        progress(len(parts), len(last))
+    return parts, ratios, predictions(np.sum(counts, axis=0)[:, None])[0] if counts else None
+
+
+def _most_urgent(parts: list[PartForecast]) -> np.ndarray:
+    """The numbers of those in use that have the least time left. A worn-out one has no future."""
+    left = [(part.remaining and part.remaining.median) or np.inf for part in parts]
+    return np.sort(np.lexsort((left, [not part.present for part in parts]))[:_PARTS_WITH_BANDS])
 
 
 def _horizon(part: PartForecast, at: float | None, span: float) -> float:
@@ -228,19 +198,38 @@ def _horizon(part: PartForecast, at: float | None, span: float) -> float:
     return max(left or 0.0, 0.0 if at is None else at - part.time) or span / 4
 
 
+def _history(log: Prepared, last: pd.DataFrame, clock: str) -> pd.DataFrame:
+    table = log.table[log.table["track"].isin(last["track"])]
+    return pd.DataFrame(
+        {
+            "part": pd.factorize(table["track"])[0],
+            "time": table[clock],
+            "value": table["value"],
+            "left_out": ~table["entry"].isin(log.readings["entry"]),
+        }
+    )
+
+
+def _understood(log: Prepared, in_days: bool) -> dict[str, str]:
+    understood = log.understood | {"wear": "lowers readings" if log.sign < 0 else "raises readings"}
+    if in_days and not log.dated:
+        understood["odometer"] = f"{understood['time']}, by which the parts wear"
+        understood |= {"time": understood.pop("date"), "time unit": "days"}
+    return understood
+
+
 def _warnings(lives: Lives, ageing: Ageing, ratios: list[float]) -> Iterator[str]:
     steps = (ageing.wears[lives.slot] * lives.duration > 0).sum()
-    slots = len(lives.slots)
-    if steps - slots < _THIN:
+    if steps - len(lives.slots) < _THIN:
         yield (
-            f"the log has only {steps} increment{'s' * int(steps != 1)} of wear, too few to show "
-            "how much it scatters or whether its pace changes. The intervals assume what is usual "
-            "for both."
+            f"the log has only {steps} increment{'s' if steps != 1 else ''} of wear, too few to "
+            "show how much it scatters or whether its pace changes. The intervals assume what is "
+            "usual for both."
         )
-    if older := sum(ratio > _OLDER for ratio in ratios):
-        far = f", up to {max(ratios):.0f} times as old" * bool(max(ratios) >= _FAR_OLDER)
+    if older := sum(ratio > OLDER for ratio in ratios):
+        far = f", up to {max(ratios):.0f} times as old" if max(ratios) >= _FAR_OLDER else ""
         yield (
             f"this extrapolates: {older:,} of {len(ratios):,} parts will by then be older than any "
-            f"in the log{far}. The intervals allow for a pace that goes on changing gradually, but "
-            "not for a sudden knee."
+            f"in the log{far}. The intervals widen with that, but cannot allow for a knee of which "
+            "the log shows no sign."
         )

@@ -1,9 +1,11 @@
 """What `forecast` returns."""
 
+import datetime
 from dataclasses import dataclass, field
 
 import pandas as pd
 
+from degrade_env.logs.hints import POOLED
 from degrade_env.logs.reading.readings import Skipped
 from degrade_env.model.units import Units
 
@@ -55,6 +57,10 @@ class PartForecast:
         extrapolates: it will by then be older than any part in the log has been.
         reason: why something that was asked for is None.
         present: it is in use, as the log does not show that it was taken off.
+        vehicle: where it was last read, if the log names vehicles.
+        worn_out: the limit in its slot.
+        due: when it will be worn out, by the median: a date if the log has dates, and else a time.
+        chance: that it is worn out by the time that was asked about.
     """
 
     part: str
@@ -66,6 +72,18 @@ class PartForecast:
     extrapolates: bool = False
     reason: str | None = None
     present: bool = True
+    vehicle: str | None = None
+    worn_out: float | None = None
+    due: datetime.date | float | None = None
+    chance: float | None = None
+
+
+def label_of(part: PartForecast) -> str:
+    """Its name, and its place as far as the name does not tell that."""
+    vehicle = part.vehicle if part.vehicle and not part.part.startswith(part.vehicle) else None
+    slot = None if part.part.endswith(part.slot) or part.slot == POOLED else part.slot
+    place = " ".join(filter(None, [vehicle, slot]))
+    return f"{part.part} in {place}" if place else part.part
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,18 +92,20 @@ class LogForecast:
 
     Attributes:
         parts: a `PartForecast` for each.
-        worn_out: the reading that was asked about.
+        worn_out: the reading that was asked about, for slots without one of their own.
         at: the time that was asked about.
-        dated: whether the log's times are dates.
+        dated: whether the times here are dates.
         forms: how much weight each form of ageing got, by how well it explains the log.
         understood: how the file was read, and which column played which role.
         skipped: what was left out and why, with the rows.
         warnings: what to know before trusting the intervals.
-        readings: the `part` number, `time` and `value` of each reading, for plots.
+        readings: each one's `part` number, `time` and `value`, and whether it was `left_out`.
         bands: for up to twelve parts, the `median`, `low` and `high` reading at each `time`.
         units: those of the log's times and readings, as far as they are known.
         backtest: how such forecasts fared on the log's own past.
         deepest_reading: that of the most worn part so far. Beyond it a forecast is a projection.
+        count: how many of the parts in use are worn out by `at`, if none is replaced.
+        as_of: the log's latest date, from which a worklist counts.
     """
 
     parts: tuple[PartForecast, ...]
@@ -101,3 +121,5 @@ class LogForecast:
     units: Units = field(default_factory=Units)
     backtest: Backtest = Backtest()
     deepest_reading: float | None = None
+    count: Prediction | None = None
+    as_of: float | None = None

@@ -49,6 +49,7 @@ def prepare(
     new: Any = None,
     guess_direction: bool = False,
     slots: Sequence[str] = (),
+    by_distance: bool = False,
 ) -> Prepared:
     """From a file or a DataFrame to its parts' readings and increments, with an account of both.
 
@@ -56,10 +57,12 @@ def prepare(
         new: the reading of a new part, if the user gave it.
         guess_direction: take wear to go the way that the readings mostly do.
         slots: those of a system, whose columns are known to be parts.
+        by_distance: where the log has an odometer and dates, wear goes by the first, and each
+            reading also has its `date`.
     """
     if hints.position is not None:
         checks.one_of("position", hints.position, POSITIONS)
-    opened = open_log(log, hints, guess_direction, slots)
+    opened = open_log(log, hints, guess_direction, slots, by_distance)
     hints = dataclasses.replace(hints, decreasing=opened.decreasing)
     step = gauge_step(opened.readings.table["value"])
     means = averaged(as_tracks(opened.readings.table, hints.decreasing), step)

@@ -90,7 +90,7 @@ class Prepared:
     def as_readings(self, levels: Floats, times: Floats) -> Floats:
         """What the gauge would show of these levels then, within what it can show."""
         readings = self.sign * (levels + (self.season.at(times) if self.season else 0.0))
-        least, most = self.table["value"].agg(["min", "max"])
+        least, most = self.table["value"].min(), self.table["value"].max()
         floor = 0.0 if least >= 0 else -np.inf
         return readings.clip(
             floor, 100.0 if self.units.wear == "%" and most <= 100 and self.sign < 0 else np.inf

@@ -1,5 +1,6 @@
 """The units of time and of wear: their names, converting them, and numbers that carry one."""
 
+import datetime
 import math
 import re
 from dataclasses import dataclass
@@ -170,6 +171,12 @@ class Units:
 
     def __bool__(self) -> bool:
         return bool(self.time or self.wear)
+
+
+def as_date(days: float) -> datetime.date:
+    """From days since 1970. A date too far ahead is the last that there is."""
+    first = datetime.date(1970, 1, 1)
+    return first + datetime.timedelta(days=int(min(days, (datetime.date.max - first).days) // 1))
 
 
 def amount(value: float, digits: int = 6) -> str:

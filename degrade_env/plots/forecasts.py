@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from degrade_env.forecasting.result import LogForecast
+from degrade_env.forecasting.result import LogForecast, label_of
 from degrade_env.model.units import Wording, amount
 from degrade_env.plots.style import COLOURS, panels, plain
 
@@ -41,20 +41,24 @@ def draw_part(panel: Axes, forecast: LogForecast, index: int) -> None:
     def clock(times: Any) -> Any:
         return (np.asarray(times) * 86_400).astype("datetime64[s]") if forecast.dated else times
 
-    panel.plot(clock(seen["time"]), scale * seen["value"], ".", color=COLOURS[0], label="readings")
-    if forecast.worn_out is not None:
-        panel.axhline(scale * forecast.worn_out, color="black", linestyle="--", label="worn out")
+    kept, left_out = seen[~seen["left_out"]], seen[seen["left_out"]]
+    limit = forecast.worn_out if part.worn_out is None else part.worn_out
+    panel.plot(clock(kept["time"]), scale * kept["value"], ".", color=COLOURS[0], label="readings")
+    if limit is not None:
+        panel.axhline(scale * limit, color="black", linestyle="--", label="worn out")
+    if len(left_out):
+        times, values = clock(left_out["time"]), scale * left_out["value"]
+        panel.plot(times, values, "x", color="dimgrey", label="left out")
     if part.remaining or part.reading:
         time, (median, low, high) = clock(band["time"]), (scale * band[c] for c in _BAND)
         panel.plot(time, median, color=COLOURS[1], label="median")
         panel.fill_between(time, low, high, color=COLOURS[1], alpha=0.2, label="95% band")
-    if forecast.worn_out is not None and forecast.at is None:
+    if limit is not None and forecast.at is None:
         # What lies far past the limit would flatten the rest.
-        low, high = scale * np.quantile([*seen["value"], forecast.worn_out], [0, 1])
+        low, high = scale * np.quantile([*seen["value"], limit], [0, 1])
         room = 0.15 * (high - low) or None
         panel.set_ylim(room and low - room, room and high + room)
-    where = f" in {plain(part.slot)}" * (not part.part.endswith(part.slot))
-    title = plain(part.part) + where + ", extrapolated" * part.extrapolates
+    title = plain(label_of(part)) + (", extrapolated" if part.extrapolates else "")
     panel.set_title(textwrap.fill(title, _TITLE_WIDTH, break_long_words=False))
     panel.set(
         xlabel=plain(told["time"] if forecast.dated else forecast.units.time or told["time"]),

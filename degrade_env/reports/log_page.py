@@ -12,11 +12,12 @@ from degrade_env.model.units import Wording
 from degrade_env.plots.forecasts import draw_part
 from degrade_env.plots.style import COLOURS, panels, plain
 from degrade_env.reports import advice as advising
-from degrade_env.reports import fits, forecasts
+from degrade_env.reports import fits, forecasts, worklists
 from degrade_env.reports.blocks import Block
 from degrade_env.reports.pages import Picture, picture, write_page
 
 _MOST_PLACES, _MOST_NAMED_BARS = 40, 12
+_MOST_URGENT = 30
 
 
 class Place(NamedTuple):
@@ -36,6 +37,8 @@ class LogPage:
     headlines: list[str] = field(default_factory=list)
     steps: list[str] = field(default_factory=list)
     outlook: list[str] = field(default_factory=list)
+    worklist: list[Block] = field(default_factory=list)
+    vehicles: list[Block] = field(default_factory=list)
     places: list[Place] = field(default_factory=list)
     histories: list[Picture] = field(default_factory=list)
     remaining: list[Block] = field(default_factory=list)
@@ -56,8 +59,18 @@ class LogPage:
         self.assumed = self.assumed or [
             fits.how_it_was_read(log, result.understood, result.skipped)
         ]
-        if result.worn_out is not None or at is not None:
-            self.remaining += forecasts.details(result, at)
+        if at is not None or any(part.worn_out is not None for part in result.parts):
+            sentences = list(forecasts.outlook(result, at))
+            by_vehicle = worklists.by_vehicle(result, at)
+            if leads:
+                self.outlook += sentences
+            else:
+                self.remaining += sentences
+            if len(by_vehicle) > 1:
+                self.worklist = [*self.worklist, worklists.table(result, at, _MOST_URGENT)]
+                self.vehicles = [*by_vehicle]
+            else:
+                self.remaining.append(worklists.table(result, at))
         words, present = Wording(result.units), [part for part in result.parts if part.present]
         shown = [index for index in result.bands["part"].unique() if result.parts[index].present]
         self.histories = [_history(result, index) for index in shown]

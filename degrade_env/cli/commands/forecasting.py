@@ -1,5 +1,6 @@
 """The forecast command."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -7,7 +8,7 @@ from typer import Option
 import degrade_env as de
 from degrade_env.cli import log_options, options
 from degrade_env.cli.output import show_blocks, show_json, working
-from degrade_env.reports import fits, forecasts
+from degrade_env.reports import fits, forecasts, worklists
 
 
 @log_options.with_hints()
@@ -15,7 +16,8 @@ def forecast(
     log: log_options.LogFile,
     hints: dict[str, Any],
     worn_out: Annotated[
-        float | None, log_options.reading(help="Give the time left until this reading.")
+        list[str] | None,
+        Option(metavar="NUMBER", help="Give the time left until this reading. A slot's own: LF=4"),
     ] = None,
     at: Annotated[
         str | None, Option(metavar="TIME", help="Give the reading at this time or date.")
@@ -24,6 +26,7 @@ def forecast(
     reading_error: log_options.ReadingError = None,
     of: Annotated[str | None, Option(metavar="NAME", help="Just this vehicle's parts.")] = None,
     seed: options.Seed = 0,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the worklist.")] = None,
     plot: options.Plot = None,
     report: options.Report = None,
     as_json: options.AsJson = False,
@@ -31,8 +34,12 @@ def forecast(
     """Each part's remaining life, or its reading at a time to come, from an inspection log."""
     with working("forecasting") as progress:
         settings: dict[str, Any] = {"new": new, "reading_error": reading_error, "seed": seed}
-        settings |= {"worn_out": worn_out, "at": at, "of": of}
+        settings |= {"worn_out": worn_out or None, "at": at, "of": of}
         result = de.forecast(log, progress=progress, **settings, **hints)
+    if csv is not None:
+        from degrade_env.support.files.spreadsheets import write_csv
+
+        write_csv(worklists.spreadsheet(result), csv)
     if plot is not None:
         from degrade_env.plots import plot_forecast, style
 
@@ -44,6 +51,6 @@ def forecast(
         page.write(report)
     if as_json:
         return show_json(forecasts.fields(result))
-    lead = [f"{headline}\n" for headline in [forecasts.headline(result)] if headline]
+    lead = [*filter(None, [forecasts.headline(result)]), *forecasts.outlook(result, at), ""]
     read = fits.how_it_was_read(log, result.understood, result.skipped)
-    show_blocks([*lead, read, *forecasts.details(result, at)], result.warnings)
+    show_blocks([*lead, worklists.table(result, at), read], result.warnings)

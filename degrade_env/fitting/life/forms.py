@@ -52,8 +52,7 @@ def _power(shapes: Floats) -> Floats:
 LINE = Form("none", (), lambda shapes: np.ones((len(shapes), len(MIDDLES))))
 POWER = Form("power", (0.6,), _power)
 CURVE = Form("curve", (0.6,) * len(_RAMPS), lambda shapes: _exp(shapes @ _RAMPS))
-# These serve forecasts alone. Cracks and knees gather pace as the first does. The other two differ
-# little in the ages seen, and much beyond them.
+# These serve forecasts alone. Cracks and knees gather pace as the first does. The second differs
+# little from a power in the ages seen, and much beyond them.
 EXPONENTIAL = Form("exponential", (1.0,), lambda shapes: _exp(shapes * MIDDLES))
-BOTH = Form("power and exponential", (0.6, 1.0), lambda s: _power(s) * _exp(s[:, 1:] * MIDDLES))
 BENT = Form("two powers", (0.6, 1.0), lambda s: _power(s) * _exp(s[:, 1:] * np.log1p(4 * MIDDLES)))

@@ -16,7 +16,6 @@ from degrade_env.fitting.life.filtering import AGE, FASTER_AGE, NUDGE, Parameter
 from degrade_env.fitting.life.forms import (
     AGES,
     BENT,
-    BOTH,
     CURVE,
     EXPONENTIAL,
     LINE,
@@ -45,7 +44,7 @@ _CANDIDATES = (
     _Candidate(POWER, False, 0.42),
     *(
         _Candidate(form, hastens, 0.01)
-        for form in (EXPONENTIAL, BOTH, BENT, CURVE)
+        for form in (EXPONENTIAL, BENT, CURVE)
         for hastens in (False, True)
     ),
 )
@@ -172,6 +171,8 @@ class Ageing:
         unit = next(iter(fits.values())).model.scale.unit
         self._futures = Futures(Parameters(*parameters), hastens, ends, unit)
         self.forms = dict.fromkeys((candidate.form.name for candidate in _CANDIDATES), 0.0)
+        # Released programs may look this key up.
+        self.forms["power and exponential"] = 0.0
         for each, weight in zip(fits, weights.tolist(), strict=True):
             self.forms[_CANDIDATES[each].form.name] += weight
 
@@ -254,8 +255,8 @@ def _draw(
     beyond = np.log(MIDDLES / oldest[:, None]).clip(0)
     logs = np.log(slopes.clip(1e-300))
     last = logs[np.arange(count), np.searchsorted(MIDDLES[:-1], oldest), None]
-    if model.form in (EXPONENTIAL, BOTH):
-        # These rise or fall so steeply that the form's error is a share of its own bend.
+    if model.form == EXPONENTIAL:
+        # It rises or falls so steeply that the form's error is a share of its own bend.
         logs += (rng.lognormal(0, _BEND_ERROR, (count, 1)) - 1) * (logs - last) * (beyond > 0)
     logs = np.where(beyond > 0, np.minimum(logs + power[:, None] * beyond, last + _MOST_RISE), logs)
     wear = np.cumsum(np.exp(logs) * np.diff(AGES), axis=1)

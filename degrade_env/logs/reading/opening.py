@@ -1,5 +1,6 @@
 """Opening a log: from a file or a DataFrame to its readings, and what was understood of it."""
 
+import contextlib
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,15 +8,16 @@ from dataclasses import dataclass
 import pandas as pd
 
 from degrade_env.logs.hints import Hints
-from degrade_env.logs.reading.cells import Notation
+from degrade_env.logs.reading.cells import Notation, as_times
+from degrade_env.logs.reading.clocks import two_clocks
 from degrade_env.logs.reading.grooves import merge_grooves
 from degrade_env.logs.reading.headers import unknown_unit_in
 from degrade_env.logs.reading.kinds import unrelated_columns
 from degrade_env.logs.reading.layouts import LONG, UNITS, WIDE, Layout, find_layout
-from degrade_env.logs.reading.readings import Readings, skipped, tidy
+from degrade_env.logs.reading.readings import NO_TIME, Readings, skipped, tidy
 from degrade_env.logs.reading.sheets import Sheet, from_frame, read_sheet
 from degrade_env.logs.tracking.direction import readings_fall
-from degrade_env.model.units import INCH, Units
+from degrade_env.model.units import INCH, Units, factor
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import WESTERN, PathLike, looks_garbled
@@ -41,8 +43,10 @@ class Log:
         return list(table["vehicle"].cat.categories) if "vehicle" in table else []
 
 
-def open_log(log: LogLike, hints: Hints, guess_direction: bool, known: Sequence[str]) -> Log:
-    """`known` are slots that are surely parts."""
+def open_log(
+    log: LogLike, hints: Hints, guess_direction: bool, known: Sequence[str], by_distance: bool
+) -> Log:
+    """`known` are slots that are surely parts. The other arguments are those of `prepare`."""
     if hints.decimal is not None:
         checks.one_of("decimal mark", hints.decimal, (".", ","))
     if isinstance(log, pd.DataFrame):
@@ -50,11 +54,8 @@ def open_log(log: LogLike, hints: Hints, guess_direction: bool, known: Sequence[
     else:
         sheet = read_sheet(log, hints.encoding, hints.sheet, hints.time)
     slots = list(map(str, checks.listed("slots", hints.slots)))
-    layout = find_layout(sheet, hints.layout, hints.columns, slots, hints.pool)
-    readings = tidy(
-        layout, Notation(hints.decimal, hints.day_first), Units(hints.time_unit, hints.wear_unit)
-    )
-    table, warnings = readings.table, []
+    layout, readings, warnings = _read(sheet, hints, slots, by_distance)
+    table = readings.table
     if table.empty:
         last = readings.skipped[-1]
         raise InputError(f"no row can be used. Row {last.rows[0]}: {last.reason}")
@@ -84,6 +85,44 @@ def open_log(log: LogLike, hints: Hints, guess_direction: bool, known: Sequence[
         warnings += _garbled(sheet, merged.table)
     understood = _understood(layout, readings) | merged.said
     return Log(layout, readings, decreasing, tuple(unrelated), understood, warnings)
+
+
+def _read(
+    sheet: Sheet, hints: Hints, slots: list[str], by_distance: bool
+) -> tuple[Layout, Readings, list[str]]:
+    """On one of the log's clocks, with any warning. Beside an odometer, the dates are kept too."""
+    notation, units = (
+        Notation(hints.decimal, hints.day_first),
+        Units(hints.time_unit, hints.wear_unit),
+    )
+
+    def on(clock: int | None) -> tuple[Layout, Readings]:
+        columns = {**hints.columns, **({} if clock is None else {"time": sheet.header[clock]})}
+        layout = find_layout(sheet, hints.layout, columns, slots, hints.pool)
+        readings = tidy(layout, notation, units)
+        if clocks and by_distance and layout.roles["time"] == clocks.odometer:
+            days = as_times(sheet.cells[clocks.date], notation)[0]
+            dates = readings.table["row"].map(pd.Series(days, sheet.cells.index))
+            if dates.notna().all():
+                layout = dataclasses.replace(layout, roles={**layout.roles, "date": clocks.date})
+                readings = dataclasses.replace(readings, table=readings.table.assign(date=dates))
+        return layout, readings
+
+    clocks = two_clocks(sheet)
+    if clocks is None or hints.time is not None:
+        return *on(None), []
+    if not by_distance or factor(units.time or "km", "km") is None:
+        with contextlib.suppress(InputError):
+            return *on(None), []
+    layout, readings = on(clocks.odometer)
+    # A reading without its distance may be a part's latest, and must not be lost.
+    if lacking := [entry.rows[0] for entry in readings.skipped if entry.reason == NO_TIME]:
+        by_date = on(clocks.date)
+        if by_distance and len(by_date[1].table) > len(readings.table):
+            return *by_date, [
+                f"row {lacking[0]} has no distance, so wear is taken to go by the date."
+            ]
+    return layout, readings, []
 
 
 def _unknown_units(layout: Layout) -> dict[str, str]:

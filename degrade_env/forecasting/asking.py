@@ -1,0 +1,90 @@
+"""What the user asks of a forecast, in the log's terms: the limits, and the time to come."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.logs.prepared import Prepared
+from degrade_env.model.units import as_measure, in_unit
+from degrade_env.support.checks import InputError
+from degrade_env.support.spelling import meant
+
+# For `at`: a quarter of the log's length after its end.
+LATER = object()
+WornOut = float | str | Sequence[float | str] | Mapping[str | None, float | str]
+
+
+class Limits(NamedTuple):
+    """As readings: that of most slots, and those of the slots that have their own."""
+
+    usual: float | None
+    by_slot: dict[str, float]
+
+    def of(self, slots: "pd.Series[Any]") -> "pd.Series[float]":
+        limits = [self.by_slot.get(str(slot), self.usual) for slot in slots]
+        if None in limits:
+            raise InputError(
+                f"{slots.iloc[limits.index(None)]} has no limit. Give one without a name too, as "
+                "in --worn-out 3 --worn-out LF=4"
+            )
+        return pd.Series(limits, slots.index, np.float64)
+
+
+class Moment(NamedTuple):
+    """A date in days since 1970, or else a time on the log's own clock."""
+
+    value: float
+    is_date: bool
+
+
+def limits_of(worn_out: WornOut, new: Any, log: Prepared) -> Limits:
+    """From a reading, from entries such as [3, "LF=4"], or from {None: 3, "LF": 4}."""
+    if isinstance(worn_out, Mapping):
+        entries = dict(worn_out)
+    else:
+        listed = worn_out if isinstance(worn_out, list | tuple) else [worn_out]
+        entries = dict(map(_named, listed))
+    if not entries:
+        raise InputError("worn_out needs at least one reading")
+    slots = list(map(str, log.table["slot"].cat.categories))
+    limits = {}
+    for name, limit in entries.items():
+        log.extent.check(new, limit, log.hints.decreasing)
+        slot = None if name is None else meant("slot in worn_out", name, slots)
+        limits[slot] = log.extent.limit("worn_out", limit)
+    usual = limits.pop(None, None)
+    return Limits(usual, {str(slot): limit for slot, limit in limits.items()})
+
+
+def _named(entry: Any) -> tuple[str | None, Any]:
+    if isinstance(entry, str) and "=" in entry:
+        name, _, limit = entry.rpartition("=")
+        return name.strip(), limit
+    return None, entry
+
+
+def moment_of(at: Any, log: Prepared, in_days: bool) -> Moment:
+    """With `in_days`, the answers count in days, and so a number is no time."""
+    if at is LATER:
+        times = log.table["date" if in_days and not log.dated else "time"]
+        return Moment(float(times.max() + np.ptp(times.dropna()) / 4), in_days)
+    if (in_days or "date" in log.table) and (date := _as_date(at)) is not None:
+        return Moment(date, True)
+    if in_days:
+        raise InputError(f"the log's times are dates, so give --at as in 2030-12-31, not {at!r}")
+    try:
+        number = as_measure(at) if isinstance(at, str) else float(at)
+    except (TypeError, ValueError):
+        raise InputError(f"the log's times are numbers, so --at must be one, not {at!r}") from None
+    return Moment(in_unit("at", number, log.units.time), False)
+
+
+def _as_date(at: Any) -> float | None:
+    if "-" not in str(at)[1:]:
+        return None
+    try:
+        return float(pd.to_datetime(str(at), format="ISO8601", utc=True).timestamp() / 86_400)
+    except ValueError:
+        return None

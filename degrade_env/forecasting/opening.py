@@ -1,0 +1,29 @@
+"""Preparing a log for a forecast, which asks less of the user than a fit does."""
+
+import dataclasses
+import functools
+from typing import Any
+
+from degrade_env.logs.hints import Hints, LogHints
+from degrade_env.logs.prepare import prepare
+from degrade_env.logs.prepared import Prepared
+from degrade_env.logs.reading.opening import LogLike
+from degrade_env.support.checks import InputError
+
+
+def prepare_for_forecast(log: LogLike, hints: LogHints, new: Any) -> Prepared:
+    told = Hints.of(hints)
+    read = functools.partial(prepare, log, new=new, guess_direction="decreasing" not in hints)
+    try:
+        prepared = read(told, by_distance=True)
+    except InputError as error:
+        if "--pool" in str(error):
+            # It is unclear which column is the slot, and a forecast can do without one.
+            prepared = read(dataclasses.replace(told, pool=True), by_distance=True)
+        elif (prepared := read(told)).dated:
+            warning = f"wear is taken to go by the date, as the odometer cannot be used: {error}."
+            prepared = dataclasses.replace(prepared, warnings=(*prepared.warnings, warning))
+    prepared.require_increments()
+    if "slot" in prepared.layout.roles or len(prepared.layout.readings) > 1:
+        return prepared
+    return dataclasses.replace(prepared, hints=dataclasses.replace(prepared.hints, pool=True))

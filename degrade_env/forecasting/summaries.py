@@ -1,0 +1,66 @@
+"""From the draws of each part's future to what is reported of it."""
+
+import datetime
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.forecasting.answers import Draws
+from degrade_env.forecasting.calibration import QUANTILES
+from degrade_env.forecasting.result import PartForecast, Prediction
+from degrade_env.model.units import as_date
+from degrade_env.support.arrays import Floats
+
+# A part counts as older than any that was seen from this ratio on.
+OLDER = 1.1
+_AT_REST = "the log shows no wear in its slot"
+
+
+def predictions(draws: Floats) -> list[Prediction]:
+    rows = np.quantile(draws, QUANTILES, axis=0, method="inverted_cdf").T.tolist()
+    return [Prediction(median, (low, high)) for median, low, high in rows]
+
+
+def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartForecast]:
+    """`last` has a row for each part, with all that is known of it beside its draws."""
+    unasked: list[Any] = [None] * len(last)
+    left, days_left, readings = (
+        unasked if each is None else predictions(each)
+        for each in (draws.left, draws.days_left, draws.readings)
+    )
+    chances = unasked if draws.is_worn_out is None else draws.is_worn_out.mean(axis=0).tolist()
+    for index, row in enumerate(last.to_dict("records")):
+        remaining, reading = (days_left if in_days else left)[index], readings[index]
+        reason = None
+        if row["is_read_later"]:
+            reading, reason = None, "it was last read after that time"
+        if remaining and remaining.median == np.inf:
+            remaining, reason = None, "at the pace that the log shows, it may never get there"
+            reason = _AT_REST if row["rests"] else reason
+        elif row["rests"] and not remaining:
+            reading, reason = None, _AT_REST
+        yield PartForecast(
+            part=row["name"],
+            slot=str(row["slot"]),
+            time=float(row["date" if in_days else "time"]),
+            last_reading=float(row["value"]),
+            remaining=remaining,
+            reading=reading,
+            extrapolates=bool(row["age_over_oldest"] > OLDER),
+            reason=reason,
+            present=bool(row["present"]),
+            vehicle=row["vehicle_name"],
+            worn_out=row.get("worn_out"),
+            due=_due(row, remaining, days_left[index]),
+            chance=chances[index],
+        )
+
+
+def _due(
+    row: dict[Any, Any], remaining: Prediction | None, days_left: Prediction | None
+) -> datetime.date | float | None:
+    if remaining is None:
+        return None
+    return as_date(row["date"] + days_left.median) if days_left else row["time"] + remaining.median

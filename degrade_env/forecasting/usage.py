@@ -1,0 +1,86 @@
+"""How far each vehicle goes in a day, which turns distances into dates.
+
+Over t days its distance is lognormal about its usual one. The relative variance is that of a day
+times 1/t + 1/T, where T is the days for which it was watched. A share of it is the whole fleet's.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.support.arrays import Floats, Integers
+
+# A vehicle's work may change, so only its latest gaps between visits count.
+_LATEST_GAPS = 12
+# Before any evidence a gap's distance varies by this share, and vehicles differ by the next.
+_USUAL_SCATTER, _BETWEEN_VEHICLES = 0.25, 0.5
+# That guess counts as this many gaps of a fleet, and the fleet's as the next many of one vehicle.
+_GUESS_WEIGHT, _FLEET_WEIGHT = 2, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Usage:
+    """By vehicle, and `shocks` as [draw, vehicle].
+
+    Attributes:
+        daily: the usual distance in a day.
+        scatter: the relative variance of one day's.
+        doubt: the relative variance of `daily` itself.
+    """
+
+    daily: Floats
+    scatter: Floats
+    doubt: Floats
+    shocks: Floats
+
+    @classmethod
+    def of(cls, readings: pd.DataFrame, count: int, seed: int) -> Self | None:
+        """None if no vehicle is seen to go anywhere between two dates."""
+        visits = readings.groupby(["vehicle", "date"])["time"].max().reset_index()
+        gaps = visits.assign(
+            days=visits.groupby("vehicle")["date"].diff(),
+            distance=visits.groupby("vehicle")["time"].diff(),
+        )
+        gaps = gaps[gaps["distance"] >= 0].groupby("vehicle").tail(_LATEST_GAPS)
+        gaps = gaps[gaps.groupby("vehicle")["distance"].transform("sum") > 0]
+        if gaps.empty:
+            return None
+        vehicle, vehicles = gaps["vehicle"].to_numpy(), int(readings["vehicle"].max()) + 1
+        days, distance = gaps["days"].to_numpy(), gaps["distance"].to_numpy()
+        watched = np.bincount(vehicle, days, vehicles)
+        is_known = watched > 0
+        daily = np.bincount(vehicle, distance, vehicles) / watched.clip(1e-9)
+        residuals = (distance / daily[vehicle] - days) / np.sqrt(days)
+        squares = np.bincount(vehicle, residuals**2, vehicles)
+        freedom = (np.bincount(vehicle, minlength=vehicles) - 1).clip(0)
+        guess = _USUAL_SCATTER**2 * np.median(days)
+        of_fleet = (squares.sum() + _GUESS_WEIGHT * guess) / (freedom.sum() + _GUESS_WEIGHT)
+        scatter = (squares + _FLEET_WEIGHT * of_fleet) / (freedom + _FLEET_WEIGHT)
+        doubt = np.where(is_known, scatter / watched.clip(1e-9), _BETWEEN_VEHICLES**2)
+        shared = _shared_share(residuals, gaps["date"].to_numpy() // np.median(days))
+        rng = np.random.default_rng([seed, 6])
+        shocks = np.sqrt(shared) * rng.standard_normal((count, 1))
+        shocks = shocks + np.sqrt(1 - shared) * rng.standard_normal((count, vehicles))
+        return cls(np.where(is_known, daily, np.median(daily[is_known])), scatter, doubt, shocks)
+
+    def factors(self, vehicles: Integers, days: Floats) -> Floats:
+        """As [draw, part], the distance in so many days over the usual one."""
+        variance = np.log1p(self.scatter[vehicles] / days.clip(1) + self.doubt[vehicles])
+        return np.asarray(np.exp(np.sqrt(variance) * self.shocks[:, vehicles] - variance / 2))
+
+    def days_for(self, vehicles: Integers, distances: Floats) -> Floats:
+        usual = distances / self.daily[vehicles]
+        return usual / self.factors(vehicles, usual)
+
+
+def _shared_share(residuals: Floats, periods: Floats) -> float:
+    """The correlation of two vehicles' residuals in one period, as in a busy month."""
+    period = np.unique(periods, return_inverse=True)[1]
+    sizes, squares = np.bincount(period), residuals**2
+    pairs = (sizes * (sizes - 1)).sum()
+    if not pairs or not squares.any():
+        return 0.0
+    products = (np.bincount(period, residuals) ** 2).sum() - squares.sum()
+    return float(np.clip(products / pairs / squares.mean(), 0, 1))

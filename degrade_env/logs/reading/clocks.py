@@ -1,0 +1,42 @@
+"""Logs with two clocks: an odometer, by which parts wear, and a date, by which people plan."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from degrade_env.logs.reading.cells import Notation, as_times
+from degrade_env.logs.reading.columns import is_numeric
+from degrade_env.logs.reading.names import is_distance_name, role_of, words_of
+from degrade_env.logs.reading.sheets import Sheet
+from degrade_env.support.checks import InputError
+
+_SAMPLE = 200
+_DISTANCE_UNITS = frozenset({"km", "kilometers", "kilometres", "miles"})
+
+
+class Clocks(NamedTuple):
+    """The positions of their columns."""
+
+    odometer: int
+    date: int
+
+
+def two_clocks(sheet: Sheet) -> Clocks | None:
+    """If the columns that are named as times are just these two."""
+    times = [column for column, name in enumerate(sheet.header) if role_of(name) == "time"]
+    if len(times) != 2:
+        return None
+    for odometer, date in (times, times[::-1]):
+        name = sheet.header[odometer]
+        is_distance = is_distance_name(name) or _DISTANCE_UNITS.intersection(words_of(name))
+        if is_distance and is_numeric(sheet, odometer) and _holds_dates(sheet.cells[date]):
+            return Clocks(odometer, date)
+    return None
+
+
+def _holds_dates(cells: "pd.Series[str]") -> bool:
+    try:
+        return as_times(cells.iloc[:_SAMPLE], Notation(".", None))[1]
+    except InputError:
+        # Only dates can be unclear, and they are reported when they are read in earnest.
+        return True
