@@ -54,6 +54,7 @@ nav:
       - Find the best policy: solving.md
       - Allow for unknown rates: unknown-rates.md
       - Forecast remaining life: forecasting.md
+      - Plan for a fleet: fleets.md
       - Compare optimizers: optimizers.md
       - Benchmark an agent: agents.md
   - Reference:

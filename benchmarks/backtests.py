@@ -5,7 +5,7 @@ python benchmarks/backtests.py --data FOLDER [--only hust]
 Each file there has the columns part, slot, time and value. There are two tests.
 
 whole lives   A fifth of the parts at a time are cut at 30% of their records. The rest stay whole.
-seen early    All are cut at half the median record. Without a limit, the reading at its end is asked.
+seen early    All are cut at half the median record. With no limit, its last reading is asked.
 
 The score is the interval score over the life or wear to come, so lower is better. A life counts as
 at most ten times the true one, since an interval may have no end.

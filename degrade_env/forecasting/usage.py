@@ -18,6 +18,9 @@ _LATEST_GAPS = 12
 _USUAL_SCATTER, _BETWEEN_VEHICLES = 0.25, 0.5
 # That guess counts as this many gaps of a fleet, and the fleet's as the next many of one vehicle.
 _GUESS_WEIGHT, _FLEET_WEIGHT = 2, 8
+# A few months, cut across by the visits, show only some of what a fleet shares. This is added. It
+# was set with benchmarks/fleets.py on the seeds below 100.
+_UNSEEN_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +84,6 @@ def _shared_share(residuals: Floats, periods: Floats) -> float:
     sizes, squares = np.bincount(period), residuals**2
     pairs = (sizes * (sizes - 1)).sum()
     if not pairs or not squares.any():
-        return 0.0
+        return _UNSEEN_SHARE
     products = (np.bincount(period, residuals) ** 2).sum() - squares.sum()
-    return float(np.clip(products / pairs / squares.mean(), 0, 1))
+    return float(min(max(products / pairs / squares.mean(), 0) + _UNSEEN_SHARE, 1))

@@ -47,12 +47,13 @@ def test_durations(name, cells):
 @pytest.mark.parametrize("pattern", ["%y-%m-%d", "%y/%m/%d", "%d-%m-%y", "%d.%m.%y", "%m/%d/%y"])
 def test_a_two_digit_year_is_read_rightly_or_asked_about(pattern, step):
     dates = pd.date_range("2024-05-17", periods=12, freq=step)
-    try:
-        found = rate({"date": dates.strftime(pattern), "wear": WEAR})
-    except de.InputError as error:
-        assert step == "MS" and "first" in str(error)
+    log = {"date": dates.strftime(pattern), "wear": WEAR}
+    # On the first of each month, the day and the month could be either way round.
+    if step == "MS" and pattern in ("%d-%m-%y", "%m/%d/%y"):
+        with pytest.raises(de.InputError, match="--day-first"):
+            rate(log)
     else:
-        assert found == pytest.approx(WEAR[-1] / (dates[-1] - dates[0]).days)
+        assert rate(log) == pytest.approx(WEAR[-1] / (dates[-1] - dates[0]).days)
 
 
 @pytest.mark.parametrize(

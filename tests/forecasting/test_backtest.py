@@ -1,0 +1,129 @@
+"""Forecasts that learn from finished lives, and test themselves on the log."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import degrade_env as de
+from degrade_env.forecasting.calibration import widened, widening_for
+from degrade_env.reports import forecasts
+
+from sample_logs import car, warned
+
+
+def cells(seed, whole, young, seen=0.3):
+    """Cells that fade slowly and then fall off a knee, which comes sooner if they fade faster."""
+    rng, tables, lives = np.random.default_rng(seed), [], {}
+    for number in range(whole + young):
+        life = 1000 * rng.lognormal(0, 0.2)
+        cycles = np.arange(0, (1.1 if number < whole else seen) * life, 40)
+        age = cycles / (life * rng.lognormal(0, 0.02))
+        fade = 0.06 * age + 0.14 * (cycles / life) ** 8 + rng.normal(0, 3e-4, len(cycles))
+        tables.append(pd.DataFrame({"cycle": cycles, "cell": f"c{number}", "capacity": 1 - fade}))
+        lives[f"c{number}"] = life
+    return pd.concat(tables), lives
+
+
+def test_young_parts_learn_the_knee_from_finished_ones():
+    log, lives = cells(0, 16, 8)
+    result = de.forecast(log, worn_out=0.8)
+    young = [part for part in result.parts if part.last_reading > 0.9]
+    truths = np.array([lives[part.part] - part.time for part in young])
+    medians = np.array([part.remaining.median for part in young])
+    low, high = np.array([part.remaining.interval for part in young]).T
+    assert np.abs(medians / truths - 1).max() < 0.25
+    assert ((low < truths) & (truths < high)).sum() >= 6
+    assert result.backtest.tested == 16
+    assert "projection" not in forecasts.headline(result)
+
+
+def test_the_backtest_is_told_in_a_sentence_and_in_json(degrade):
+    car(0, 12).to_csv("car.csv", index=False)
+    test = degrade("forecast car.csv --worn-out 1.6 --json").json["backtest"]
+    assert test["tested"] == 4
+    assert (
+        f"{test['held']} of 4 such forecasts held" in degrade("forecast car.csv --worn-out 1.6").out
+    )
+    car(0, 2).to_csv("car.csv", index=False)
+    assert "too short to test" in degrade("forecast car.csv --worn-out 1.6").out
+
+
+def relative_width(prediction):
+    return np.log(prediction.interval[1] / prediction.interval[0])
+
+
+def test_steady_wear_stays_sharp_and_a_far_limit_is_a_projection():
+    log = car(0, 8)
+    near, far = (de.forecast(log, worn_out=limit) for limit in (1.6, -20))
+    assert relative_width(near.parts[0].remaining) < 0.5 < relative_width(far.parts[0].remaining)
+    assert "That is a projection" in forecasts.headline(near)
+
+
+def test_forecasts_that_fail_their_test_say_so_first():
+    rng, times = np.random.default_rng(0), np.arange(21)
+    course = 0.1 * times + 0.5 * (times - 11).clip(0)
+    log = pd.DataFrame(
+        {"time": times} | {f"p{n}": course + rng.normal(0, 0.02, 21) for n in range(8)}
+    )
+    result = de.forecast(log, worn_out=30)
+    assert result.backtest.held <= 1
+    assert forecasts.headline(result).startswith("Treat this as a rough guess")
+
+
+@pytest.mark.parametrize("is_time", [False, True])
+def test_calibration_widens_intervals_until_they_hold(is_time):
+    rng, as_answers = np.random.default_rng(0), np.exp if is_time else np.asarray
+    draws, truths = as_answers(rng.normal(0, 0.2, (2000, 500))), as_answers(rng.normal(0, 0.4, 500))
+    widening = widening_for(draws, truths, is_time)
+    # The 95th percentile of 500 has a standard error of 4%.
+    assert widening == pytest.approx(2, rel=0.16)
+    low, high = np.quantile(widened(draws, widening, is_time), [0.025, 0.975], axis=0)
+    assert ((low < truths) & (truths < high)).mean() == pytest.approx(0.95, abs=0.02)
+    assert widening_for(draws, draws[0] ** 0.5 if is_time else draws[0] / 2, is_time) == 1
+
+
+def modules(seed, swing):
+    rng, days = np.random.default_rng(seed), np.arange(14) * 85
+
+    def health(day):
+        return 100 - 0.004 * day + swing * np.sin(2 * np.pi * day / 365.25 + 1)
+
+    readings = {f"m{n}": health(days) + rng.normal(0, 0.05, 14) for n in range(6)}
+    return pd.DataFrame({"day": days, **readings}), health
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_yearly_swing_is_no_ageing(seed):
+    log, health = modules(seed, 0.7)
+    result = de.forecast(log, at=2600)
+    low, high = result.parts[0].reading.interval
+    assert low < health(2600) < high < low + 4
+    fitted = de.fit(log, decreasing=True, pool=True)
+    assert fitted.ageing == 1
+    assert abs(fitted.estimates["rate"][0] - 0.004) < 4 * fitted.estimates["rate_stderr"][0] < 4e-4
+    assert warned(fitted, "swing by")
+    assert not warned(de.fit(modules(seed, 0)[0], decreasing=True), "swing by")
+
+
+@pytest.mark.parametrize("step", [-1.5, 1.5])
+def test_a_recalibration_is_no_ageing(step):
+    log, _ = modules(0, 0)
+    log.iloc[10:, 1:] += step
+    result = de.forecast(log, worn_out=90)
+    part = result.parts[0]
+    assert part.remaining.median == pytest.approx((part.last_reading - 90) / 0.004, rel=0.15)
+    assert warned(result, "row 11")
+
+
+def test_no_capacity_is_forecast_below_zero():
+    result = de.forecast(cells(0, 4, 0)[0], at=5000)
+    assert [part.reading.interval[0] for part in result.parts] == [0] * 4
+    assert result.bands["low"].min() == 0
+
+
+def test_ratings_that_leap_and_rest_get_a_forecast():
+    rng = np.random.default_rng(0)
+    drops = rng.exponential(0.3, (30, 5)) + 25 * (rng.random((30, 5)) < 0.08)
+    log = pd.DataFrame({"part": np.repeat(range(30), 5), "year": np.tile(range(0, 10, 2), 30)})
+    result = de.forecast(log.assign(rating=(98 - drops.cumsum(axis=1)).ravel()), at=14)
+    assert all(0 <= part.reading.interval[0] < part.last_reading for part in result.parts)
