@@ -1,4 +1,6 @@
 from .advice.advising import advise as advise
+from .advice.fleets import FleetAdvice as FleetAdvice
+from .advice.fleets import advise_fleet as advise_fleet
 from .advice.inspection import Inspection as Inspection
 from .advice.latest import latest_readings as latest_readings
 from .advice.result import Advice as Advice
@@ -19,6 +21,7 @@ from .model.dynamics import Action as Action
 from .model.files import load_system as load_system
 from .model.files import save_system as save_system
 from .model.system import Costs as Costs
+from .model.system import Evidence as Evidence
 from .model.system import Gauge as Gauge
 from .model.system import System as System
 from .model.units import Units as Units

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from degrade_env.advice.choices import Choice, key_of, remembered
-from degrade_env.advice.inspection import BySlot, Inspection, Seen, take_in
+from degrade_env.advice.choices import Choice, Memory, key_of
+from degrade_env.advice.inspection import BySlot, Inspection, Seen, system_for, take_in
 from degrade_env.advice.plans import action_of, alternatives, made_sensible
 from degrade_env.advice.result import Advice as Advice
 from degrade_env.advice.risks import at_present_paces, chance_under, safer_plan
+from degrade_env.advice.savings import Margins, controller_of, margins
 from degrade_env.advice.timeline import Futures
+from degrade_env.advice.uncertainty import believed, to_tune_on
 from degrade_env.model.acting.decision import Decision, standing_cost, without_standing_cost
 from degrade_env.model.acting.restrictions import renewed_singly, restricted
 from degrade_env.model.costs import FAILURE_PRICES
@@ -23,7 +25,7 @@ from degrade_env.model.methods import ADVICE
 from degrade_env.model.observation import layout_of
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
-from degrade_env.policies.base import BuiltInPolicy, Controller, renewing_all
+from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
@@ -77,12 +79,34 @@ def advise(
         <Action.REALLOCATE: 1>
     """
     system = restricted(renewed_singly(load_system(system), setup_cost, sets), groups, spare)
+    if isinstance(readings, Inspection):
+        system = system_for(system, readings)
     ADVICE.require(system)
-    seed = checks.count("seed", seed, minimum=0)
-    seen, costs = take_in(system, wear, readings), system.costs
-    choose = functools.partial(
-        _choose, seen=seen, policy=policy, cache=cache, seed=seed, threads=threads
-    )
+    how: Any = {"policy": policy, "memory": Memory(cache), "seed": seed, "threads": threads}
+    seen = take_in(system, wear, readings)
+    return advise_at_prices(system, seen, failure_prices, max_failure_rate, progress, **how)
+
+
+def advise_at_prices(
+    system: System,
+    seen: Seen,
+    failure_prices: Sequence[float] | None,
+    max_failure_rate: float | None,
+    progress: Progress,
+    *,
+    policy: BuiltInPolicy | PathLike | None,
+    memory: Memory,
+    seed: int,
+    threads: int | None,
+) -> Advice:
+    ADVICE.require(system)
+    seed, costs = checks.count("seed", seed, minimum=0), system.costs
+
+    def choose(priced: System, neighbour: _Chosen | None, progress: Progress) -> _Chosen:
+        how: Any = {"policy": policy, "memory": memory, "seed": seed, "threads": threads}
+        find = functools.partial(_choose, priced, neighbour, progress, seen.filtered, **how)
+        return memory.once((priced, seen.filtered), find)
+
     if max_failure_rate is not None:
         if failure_prices is not None or policy is not None:
             raise InputError(
@@ -114,11 +138,16 @@ def advise(
 
 
 class _Chosen(NamedTuple):
-    """The best policy that may reallocate, or the user's own; and the best that never does."""
+    """The best policy that may reallocate, or the user's own; and the best that never does.
 
+    `nominal` is the system that they are for, without any cost that no policy can change.
+    """
+
+    nominal: System
     moving: Choice
     unmoved: Choice
     is_given: bool
+    margins: Margins = Margins((0.0, 0.0), (0.0, 0.0))
 
     @property
     def best(self) -> Choice:
@@ -143,7 +172,7 @@ def _within_cap(
     from degrade_env.evaluation.simulated import evaluate
 
     # The cost is told at what a failure costs anyway, since the price that is found is never paid.
-    nominal = _at_price(system, least_price(system)).replace(rate_uncertainty=None)
+    nominal = to_tune_on(believed(_at_price(system, least_price(system))))
     chosen: dict[float, _Chosen] = {}
 
     def play(price: float, number: int) -> "Evaluation":
@@ -166,6 +195,9 @@ def _within_cap(
     return dataclasses.replace(
         advice,
         cost=fresh.cost,
+        cost_interval=_around(
+            fresh.cost, fresh.interval[1] - fresh.cost, chosen[price].margins.cost
+        ),
         warnings=(*warnings, *advice.warnings),
         max_failure_rate=cap,
         failure_rate=fresh.failure_rate,
@@ -175,16 +207,11 @@ def _within_cap(
 
 
 def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
-    nominal = system.replace(rate_uncertainty=None)
-    best = chosen.best
-    unmoved = chosen.unmoved
-    played = nominal if best.moves else nominal.replace(groups=())
+    system = believed(system)
+    nominal = chosen.nominal.replace(costs=system.costs)
+    best, unmoved = chosen.best, chosen.unmoved
     known, now, names = seen.known, seen.known.wear, system.slot_names
-
-    def policy_from(parts: Estimate, is_current: bool = False) -> Controller:
-        control = best.policy.controller_from(played, parts, is_current)
-        as_it_is = best.policy.renews_parts or not system.renews_parts
-        return control if as_it_is else renewing_all(control, played)
+    policy_from = controller_of(best, nominal)
 
     has_failed = now >= system.failure_level
     shown = np.where(has_failed & system.renews_parts, system.failed_reading, now)
@@ -213,7 +240,10 @@ def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
         policy=best.policy,
         cost=best.cost + standing_cost(system),
         saving=saving,
-        saving_interval=(saving - half_width, saving + half_width),
+        saving_interval=_around(saving, half_width, chosen.margins.saving),
+        cost_interval=_around(
+            best.cost + standing_cost(system), best.half_width, chosen.margins.cost
+        ),
         next_reallocation=next_move,
         replacement=end,
         estimated_wear=tuple(now.tolist()),
@@ -233,19 +263,29 @@ def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
     )
 
 
+def _around(figure: float, half_width: float, of_fit: tuple[float, float]) -> tuple[float, float]:
+    """A 95% interval, from the numerical error and that of the fit."""
+    below, above = (math.hypot(half_width, margin) for margin in of_fit)
+    return figure - below, figure + above
+
+
 def _choose(
-    system: System,
+    stated: System,
     neighbour: _Chosen | None,
     progress: Progress,
+    has_history: bool,
     *,
-    seen: Seen,
     policy: BuiltInPolicy | PathLike | None,
-    cache: bool,
+    memory: Memory,
     seed: int,
     threads: int | None,
 ) -> _Chosen:
     """Tuning loads only if it is needed."""
-    system = without_standing_cost(system).replace(rate_uncertainty=None)
+    stated = without_standing_cost(stated)
+    system = to_tune_on(believed(stated))
+    if policy is not None:
+        # A policy that the user brings was made for the system as it is stated.
+        system = stated.replace(rate_uncertainty=None, evidence=None)
     near_moving, near_unmoved = (neighbour.moving, neighbour.unmoved) if neighbour else (None, None)
 
     @functools.cache
@@ -256,27 +296,30 @@ def _choose(
 
     def key(*what: object) -> str | None:
         can_be_kept = isinstance(system.law, str) and None not in what
-        return key_of(system, filtered, seed, *what) if cache and can_be_kept else None
+        return key_of(system, filtered, seed, *what) if can_be_kept else None
 
     brought = None
     if policy is not None:
         from degrade_env.advice.saved_policies import bring
 
         brought = bring(policy, system)
-    filtered = brought.policy.has_memory if brought else seen.filtered
-    unmoved = remembered(
+    filtered = brought.policy.has_memory if brought else has_history
+    unmoved = memory.choice(
         key("unmoved", near_unmoved.contenders if near_unmoved else {}),
         lambda: chooser().never_reallocating(near_unmoved),
     )
     if brought is None:
-        moving = remembered(
+        moving = memory.choice(
             key("moving", near_moving.contenders if near_moving else {}),
             lambda: chooser().reallocating(near_moving),
         )
     else:
         name, given, digest = brought
-        moving = remembered(key(name, digest), lambda: chooser().given(name, given), given)
-    return _Chosen(moving, unmoved, is_given=brought is not None)
+        moving = memory.choice(key(name, digest), lambda: chooser().given(name, given), given)
+    chosen = _Chosen(system, moving, unmoved, is_given=brought is not None)
+    if stated.evidence is None:
+        return chosen
+    return chosen._replace(margins=margins(believed(stated), system, chosen.best, unmoved, seed))
 
 
 def _warnings(best: Choice, unmoved: Choice, seen: Seen, is_overruled: bool) -> list[str]:

@@ -4,9 +4,10 @@ import contextlib
 import dataclasses
 import json
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from degrade_env.model.files import as_fields
 from degrade_env.model.system import System
@@ -14,6 +15,8 @@ from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.support.checks import InputError
 from degrade_env.support.files import cache
 from degrade_env.tuning.catalogue import as_settings, from_settings
+
+_Found = TypeVar("_Found")
 
 
 @dataclass(frozen=True)
@@ -40,18 +43,31 @@ def key_of(system: System, *more: object) -> str:
     return json.dumps([as_fields(system.replace(gauge=None, units=None)), *more])
 
 
-def remembered(
-    key: str | None, find: Callable[[], Choice], given: BuiltInPolicy | None = None
-) -> Choice:
-    """The choice kept under this key, if any. Of a `given` policy just the figures are kept."""
-    if key is not None and (stored := cache.recall(key)) is not None:
-        with contextlib.suppress(InputError, OSError):
-            return _unpacked(stored, given)
-    choice = find()
-    if key is not None:
+class Memory:
+    """What one run has worked out, so that like vehicles share it. Choices go to disk too."""
+
+    def __init__(self, uses_disk: bool) -> None:
+        self._uses_disk = uses_disk
+        self._known: dict[Hashable, Any] = {}
+
+    def once(self, key: Hashable, find: Callable[[], _Found]) -> _Found:
+        if key not in self._known:
+            self._known[key] = find()
+        return cast(_Found, self._known[key])
+
+    def choice(
+        self, key: str | None, find: Callable[[], Choice], given: BuiltInPolicy | None = None
+    ) -> Choice:
+        """The one kept under this key, if any. Of a `given` policy just the figures are kept."""
+        if key is None or not self._uses_disk:
+            return find()
+        if (stored := cache.recall(key)) is not None:
+            with contextlib.suppress(InputError, OSError):
+                return _unpacked(stored, given)
+        choice = find()
         with contextlib.suppress(InputError, OSError):
             cache.keep(key, _packed(choice, given is not None))
-    return choice
+        return choice
 
 
 def _packed(choice: Choice, given: bool) -> bytes:

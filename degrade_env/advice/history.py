@@ -1,12 +1,14 @@
 """What a part's earlier readings say about its latest one."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from degrade_env.advice.contradictions import contradiction
 from degrade_env.fitting.life.filtering import NUDGE
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.pace import Change, changes_of_pace
@@ -30,6 +32,7 @@ class History:
     system: System
     log: Prepared
     lives: Lives
+    _paths: dict[int, pd.DataFrame] = field(default_factory=dict)
 
     @functools.cached_property
     def changes(self) -> dict[int, Change]:
@@ -96,6 +99,19 @@ class History:
             )
         return None
 
+    def contradiction(self, readings: Mapping[str, "pd.Series[Any]"]) -> str | None:
+        """A warning, if the parts that give these readings have not worn as the system says."""
+        paths = {slot: self._path_to(reading) for slot, reading in readings.items()}
+        # A change of pace has its own warning, and is allowed for.
+        paths = {
+            slot: path.assign(
+                variance=path["variance"] - path["rate_error"] ** 2 + self.log.gauge_step**2 / 6
+            )
+            for slot, path in paths.items()
+            if len(path) and path["track"].iloc[0] not in self.changes
+        }
+        return contradiction(self.system, paths)
+
     def _wear(self, reading: "pd.Series[Any]") -> float:
         return (self.system.gauge or Gauge(0.0)).wear(reading["value"])
 
@@ -105,6 +121,11 @@ class History:
 
     def _path_to(self, reading: "pd.Series[Any]") -> pd.DataFrame:
         """The increments that lead to it, with what the system expects of each."""
+        if reading["entry"] not in self._paths:
+            self._paths[reading["entry"]] = self._expected_path(reading)
+        return self._paths[reading["entry"]]
+
+    def _expected_path(self, reading: "pd.Series[Any]") -> pd.DataFrame:
         steps, system = self.log.increments, self.system
         last = steps[(steps["row"] == reading["row"]) & (steps["time"] == reading["time"])]
         # A wide log's row ends an increment in every slot.
@@ -134,6 +155,7 @@ class History:
             due=due,
             variance=np.array(system.volatilities)[slots] ** 2 * time + (uncertainty * time) ** 2,
             error=system.reading_errors[slots],
+            rate_error=uncertainty * time,
             leverage=(faster - due) / NUDGE,
             first_wear=worn,
         )

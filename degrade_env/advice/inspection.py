@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from degrade_env.model.acting.restrictions import with_only
 from degrade_env.model.system import Gauge, System
 from degrade_env.model.units import INCH, INCHES, Measure, Wording, in_unit
 from degrade_env.model.wear.estimate import Estimate, at_face_value
@@ -35,6 +36,8 @@ class Inspection:
         parts: by slot, all that a part's history points to, with its `age` and its `factor`.
         paces: by slot, a pace that has changed, over an average part's, with its standard error.
         ids: by slot, the part's id, if the log has them.
+        absent: slots of the system that other vehicles of the log have, and this one has not.
+        contradicts: the wear in the log is not what the system says.
     """
 
     readings: Mapping[str, float]
@@ -44,6 +47,8 @@ class Inspection:
     parts: Mapping[str, Estimate] = field(default_factory=dict)
     paces: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     ids: Mapping[str, str] = field(default_factory=dict)
+    absent: tuple[str, ...] = ()
+    contradicts: bool = False
 
 
 BySlot = ArrayLike | Mapping[str, float | str]
@@ -57,6 +62,10 @@ class Seen(NamedTuple):
     paces: dict[int, tuple[float, float]]
     filtered: bool
     warnings: tuple[str, ...]
+
+
+def system_for(system: System, visit: Inspection) -> System:
+    return with_only(system, [name for name in system.slot_names if name not in visit.absent])
 
 
 def take_in(system: System, wear: BySlot | None, readings: BySlot | Inspection | None) -> Seen:

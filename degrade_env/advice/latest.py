@@ -1,6 +1,7 @@
 """The latest visit in a log, as advice needs it."""
 
 import dataclasses
+import functools
 from collections.abc import Iterator, Mapping
 from typing import Any, Unpack
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from degrade_env.advice.history import History
 from degrade_env.advice.inspection import Inspection, as_reading, by_slot
+from degrade_env.advice.uncertainty import believed
 from degrade_env.fitting.life.lives import lives_of
 from degrade_env.logs.hints import FROM_SYSTEM, Hints, ReadingHints
 from degrade_env.logs.prepare import prepare
@@ -43,40 +45,75 @@ def latest_readings(
         readings: by name, for slots that the log lacks, such as a spare, or has wrong.
         **hints: how to read the log, as for `fit`. The gauge is the system's.
     """
-    system = load_system(system)
-    gauge, typed = system.gauge or Gauge(0.0), by_slot(system, "readings", readings or {})
-    told = dataclasses.replace(Hints.of(hints, FROM_SYSTEM), decreasing=gauge.decreasing)
-    prepared = prepare(log, dataclasses.replace(told, since_new=False), slots=system.slot_names)
-    converted, on_one_clock = _in_units_of(system, prepared)
-    table, vehicle = _one_vehicle(converted, of)
-    now = table["time"].max()
-    rows = {slot: _last_row(table, slot) for slot in system.slot_names if slot not in typed}
-    when = _spelt(prepared, prepared.table["time"][table.index].max())
-    stale = [s for s, row in rows.items() if row["time"] < now and _rate(system, s) > 0]
-    if stale:
-        raise InputError(
-            f"the latest visit ({when}) has no reading for {', '.join(stale)}. Add it to the log, "
-            f"or give it as in {_as_flag(stale[0], rows[stale[0]]['value'])}"
+    return LatestVisits(log, load_system(system), readings, hints).of(of)
+
+
+class LatestVisits:
+    """A log in a system's terms, prepared once for all its vehicles."""
+
+    def __init__(
+        self,
+        log: LogLike,
+        system: System,
+        readings: Mapping[str, float | str] | None,
+        hints: Mapping[str, Any],
+    ) -> None:
+        self.system = system
+        self._gauge = system.gauge or Gauge(0.0)
+        self._typed = by_slot(system, "readings", readings or {})
+        told = Hints.of(hints, FROM_SYSTEM)
+        told = dataclasses.replace(told, decreasing=self._gauge.decreasing, since_new=False)
+        by_distance = factor((system.units and system.units.time) or "", "km") is not None
+        self._as_read = prepare(log, told, slots=system.slot_names, by_distance=by_distance)
+        self._log, self._is_on_one_clock = _in_units_of(system, self._as_read)
+
+    @property
+    def vehicles(self) -> list[str]:
+        numbers = sorted(self._log.table["vehicle"].unique()) if self._log.vehicles else []
+        return [self._log.vehicles[number] for number in numbers]
+
+    def of(self, vehicle: str | None) -> Inspection:
+        system, log = self.system, self._log
+        table, suffix = _one_vehicle(log, vehicle)
+        elsewhere = {*map(fold, log.table["slot"].unique())} - {*map(fold, table["slot"].unique())}
+        unread = [slot for slot in system.slot_names if slot not in self._typed]
+        absent = tuple(slot for slot in unread if fold(slot) in elsewhere)
+        rows = {slot: _last_row(table, slot) for slot in unread if slot not in absent}
+        now = table["time"].max()
+        when = _spelt(self._as_read, self._as_read.table["time"][table.index].max())
+        if stale := [s for s, row in rows.items() if row["time"] < now and _rate(system, s) > 0]:
+            raise InputError(
+                f"the latest visit ({when}) has no reading for {', '.join(stale)}. Add it to the "
+                f"log, or give it as in {_as_flag(stale[0], rows[stale[0]]['value'])}"
+            )
+        warnings = [*log.warnings, *_warnings(log, table, now)]
+        if absent:
+            warnings.append(
+                f"with {system.size - len(absent)} of the system's {system.size} slots, parts and "
+                "moves are priced at that share."
+            )
+        if not self._is_on_one_clock:
+            warnings.append(_OTHER_CLOCK)
+        visit = Inspection(
+            readings={slot: self._measure(row["value"]) for slot, row in rows.items()}
+            | self._typed,
+            source=f"{when}{suffix}",
+            warnings=tuple(warnings),
+            ids={slot: str(row["component"]) for slot, row in rows.items() if "component" in row},
+            absent=absent,
         )
-
-    def sure(value: float) -> float:
-        unit = converted.units.wear if system.units and system.units.wear else None
-        return Measure.of(value, unit, f"{value:g} {unit}") if unit else value
-
-    visit = Inspection(
-        readings={slot: sure(float(row["value"])) for slot, row in rows.items()} | typed,
-        source=f"{when}{vehicle}",
-        warnings=(
-            *prepared.warnings,
-            *_warnings(converted, table, now),
-            *[_OTHER_CLOCK] * (not on_one_clock),
-        ),
-        ids={slot: str(row["component"]) for slot, row in rows.items() if "component" in row},
-    )
-    if not (on_one_clock and _has_past(table) and len(converted.increments)):
+        if self._is_on_one_clock and _has_past(table) and len(log.increments):
+            return _with_history(visit, self._history, rows)
         return visit
-    lives = lives_of(converted, -gauge.wear(0.0), None)
-    return _with_history(visit, History(system, converted, lives), rows)
+
+    @functools.cached_property
+    def _history(self) -> History:
+        lives = lives_of(self._log, -self._gauge.wear(0.0), None)
+        return History(believed(self.system), self._log, lives)
+
+    def _measure(self, value: float) -> float:
+        unit = self._log.units.wear if self.system.units and self.system.units.wear else None
+        return Measure.of(value, unit, f"{value:g} {unit}") if unit else float(value)
 
 
 def _in_units_of(system: System, log: Prepared) -> tuple[Prepared, bool]:
@@ -104,9 +141,10 @@ def _with_history(
         if (system.reading_errors.any() or system.part_fields) and (known := history.estimate(row)):
             parts[slot] = known
     estimates = {slot: (part.wear, part.wear_variance**0.5) for slot, part in parts.items()}
-    return dataclasses.replace(
-        visit, estimates=estimates, parts=parts, paces=paces, warnings=tuple(warnings)
-    )
+    if contradiction := history.contradiction(rows):
+        warnings.insert(0, contradiction)
+    visit = dataclasses.replace(visit, warnings=tuple(warnings), contradicts=bool(contradiction))
+    return dataclasses.replace(visit, estimates=estimates, parts=parts, paces=paces)
 
 
 def _one_vehicle(log: Prepared, of: str | None) -> tuple[pd.DataFrame, str]:

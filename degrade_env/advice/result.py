@@ -21,7 +21,8 @@ class Advice:
         policy: that policy.
         cost: the policy's long-run cost per unit of time, at the system's nominal rates.
         saving: how much less that is than the best policy that never reallocates.
-        saving_interval: for numerical error only.
+        saving_interval: 95%. It allows for numerical error, and for the fit's if the system has
+            its `evidence`.
         next_reallocation: the first after this inspection, or None if these parts get no more.
         replacement: when any of the parts that run from now on is renewed, or fails.
         estimated_wear: what the parts' history points to.
@@ -37,6 +38,7 @@ class Advice:
         failure_rate: the policy's, in the long run, from fresh simulation.
         failure_rate_interval: 95%.
         implied_failure_price: the price of a failure at which the policy is the best.
+        cost_interval: as `saving_interval` is.
     """
 
     action: Action
@@ -63,3 +65,4 @@ class Advice:
     failure_rate: float | None = None
     failure_rate_interval: tuple[float, float] | None = None
     implied_failure_price: float | None = None
+    cost_interval: tuple[float, float] | None = None

@@ -4,6 +4,7 @@ import numpy as np
 
 from degrade_env.advice.inspection import Seen
 from degrade_env.advice.plans import alternatives, parts_after
+from degrade_env.advice.uncertainty import at_each_scatter
 from degrade_env.evaluation.risk import failure_chance
 from degrade_env.model.acting.decision import Decision
 from degrade_env.model.dynamics import Action
@@ -22,7 +23,16 @@ def chance_under(system: System, seen: Seen, plan: Decision) -> float:
     cases = [_at_paces(parts, seen)]
     if seen.paces:
         cases.append(parts_after(system, _at_paces(seen.known, seen), plan))
-    return max(failure_chance(system, case) for case in cases)
+    return max(_chance(system, case) for case in cases)
+
+
+def _chance(system: System, parts: Estimate) -> float:
+    cases = list(at_each_scatter(system, parts))
+    # The fit's error dwarfs the numerical one, so the cases share the work of one.
+    chance = sum(
+        weight * failure_chance(own, known, 1 / len(cases)) for weight, own, known in cases
+    )
+    return min(1.0, float(chance))
 
 
 def safer_plan(system: System, seen: Seen, plan: Decision) -> Decision | None:
@@ -30,7 +40,7 @@ def safer_plan(system: System, seen: Seen, plan: Decision) -> Decision | None:
 
     A policy is tuned for the usual run of parts, and may not look at what sets these apart.
     """
-    if not (seen.paces or system.part_fields):
+    if not (seen.paces or system.part_fields or system.evidence):
         return None
     least = chance_under(system, seen, Decision.of_action(system, Action.REPLACE))
     costs = system.costs

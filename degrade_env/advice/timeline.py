@@ -8,10 +8,10 @@ import numpy as np
 
 from degrade_env.advice.plans import parts_after
 from degrade_env.model.acting.decision import Decision
-from degrade_env.model.dynamics import REALLOCATE, REPLACE
+from degrade_env.model.dynamics import REALLOCATE, REPLACE, Action
 from degrade_env.model.observation import layout_of
 from degrade_env.model.system import MAX_LIFE, System
-from degrade_env.model.wear.estimate import Estimate, draw_parts
+from degrade_env.model.wear.estimate import Estimate, at_face_value, draw_parts
 from degrade_env.policies.base import Controller
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.tally import RISK
@@ -80,9 +80,24 @@ class Futures:
         sure = gains.mean(axis=1) - _CLEARLY * gains.std(axis=1) / math.sqrt(count)
         return others[sure.argmax()] if sure.max() > 1e-6 * self.system.costs.preventive else usual
 
+    @classmethod
+    def long_run_cost(
+        cls, system: System, later: Callable[[Estimate], Controller], count: int, seed: int
+    ) -> float:
+        """Per unit of time, roughly: from new parts, and over a few lives."""
+        futures = cls(system, at_face_value(system, np.zeros(system.size)), later, seed)
+        costs = futures._costs(Decision.of_action(system, Action.NOTHING), count)
+        # New parts are half a life ahead of those in the long run.
+        steps = futures._weights.sum() - system.life / 2
+        return float(costs.mean() / (steps * system.interval))
+
+    @property
+    def _weights(self) -> Floats:
+        life = self.system.life + 1
+        return np.minimum(1, np.arange(_COMPARED * life, 0, -1) / (_FADING * life))
+
     def _costs(self, plan: Decision, count: int) -> Floats:
-        life, costs, total = self.system.life + 1, self.system.costs, np.zeros(count)
-        weights = np.minimum(1, np.arange(_COMPARED * life, 0, -1) / (_FADING * life))
+        costs, total, weights = self.system.costs, np.zeros(count), self._weights
         for weight, (engine, _) in zip(weights, self._play(plan, count, True), strict=False):
             risk = (costs.corrective - costs.preventive) * engine.block.tally[RISK]
             total += weight * (engine.display.costs[:2].sum(axis=0) + risk)

@@ -17,7 +17,7 @@ _NORMALS, _FEWEST_DRAWS = 400_000, 2_000
 _NODES, _FACTOR_NODES = np.linspace(-8, 8, 401), np.linspace(-6, 6, 121)
 
 
-def failure_chance(system: System, known: Estimate) -> float:
+def failure_chance(system: System, known: Estimate, effort: float = 1.0) -> float:
     """It allows for what is unknown of the parts' wear and factors, and of the rates.
 
     With any of those, the slots' joint chance is an approximation, but for like Wiener parts.
@@ -45,7 +45,8 @@ def failure_chance(system: System, known: Estimate) -> float:
     if np.array_equal(correlation, np.eye(system.size)):
         correlation, draws = np.empty((0, 0)), np.zeros((1, system.size))
     else:
-        shape = max(_FEWEST_DRAWS, _NORMALS // system.size) if system.size > 2 else 1, system.size
+        count = max(_FEWEST_DRAWS, _NORMALS // system.size) if system.size > 2 else 1
+        shape = max(1, int(effort * count)), system.size
         draws = np.random.default_rng(0).standard_normal(shape) @ lower_root(correlation).T
     return min(1.0, _mean_chance(correlation, margins, np.empty(system.size), draws))
 

@@ -70,7 +70,9 @@ def correlation_matrix(slots: list[str], pairs: pd.DataFrame) -> Floats:
         index.get_indexer(pd.Index(pairs["slot"])),
         index.get_indexer(pd.Index(pairs["other"])),
     )
-    matrix[one, other] = matrix[other, one] = pairs["correlation"]
+    # Each is shrunk as its interval is wide, and to 0 if that reaches from −1 to 1.
+    trust = 1 - ((pairs["high"] - pairs["low"]) / 2) ** 2
+    matrix[one, other] = matrix[other, one] = pairs["correlation"] * trust
     sizes, axes = np.linalg.eigh(matrix)
     if sizes[0] < 0:
         matrix = (axes * sizes.clip(0)) @ axes.T

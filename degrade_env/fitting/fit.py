@@ -13,6 +13,7 @@ from degrade_env.fitting.diagnostics import Context, diagnose
 from degrade_env.fitting.laws import (
     AUTO,
     Instrument,
+    above_rounding,
     fit_law,
     idle_slots,
     plain_scores,
@@ -111,6 +112,7 @@ def _constant_rates(
     pairs = estimate_correlations(increments.assign(score=plain_scores(chain)), has_vehicles)
     instrument = Instrument(error, step, redundancy(pairs, len(increments)))
     law, table, laws = fit_law(chain, law, instrument, not increments["recovery"].any(), rivals)
+    table = above_rounding(table, chain, step)
     table.insert(0, "slot", increments["slot"].cat.categories.astype(str))
     scores, shares = scores_under(law, chain, table)
     increments = increments.assign(score=scores).reset_index(drop=True)
@@ -159,6 +161,7 @@ def _fitted(log: Prepared, lives: Lives, law: str, ageing: str, error: float | N
         units=log.units,
         extent=log.extent,
         strangers=log.unrelated,
+        gauge_step=log.gauge_step,
     )
 
 
@@ -240,6 +243,12 @@ def _gaps(log: Prepared, estimates: pd.DataFrame, left_out: list[Skipped]) -> li
         for name in ([] if log.hints.pool else table["slot"].cat.categories)
         if name not in fitted and not is_storage(name)
     ]
+    slots = table.groupby("vehicle")["slot"].nunique()
+    if not log.hints.pool and slots.max() < len(fitted):
+        warnings.append(
+            f"no vehicle has all {len(fitted)} slots. A system file has them all, and its prices "
+            "are for all. advise --log gives each vehicle its own slots, and their share of those."
+        )
     once = sum(len(entry.rows) for entry in left_out if entry.reason == _READ_ONCE)
     if "component" in table and once > _MANY_ONCE * len(table):
         warnings.append(

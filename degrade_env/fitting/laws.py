@@ -9,7 +9,7 @@ from scipy import stats
 
 from degrade_env.fitting.chain import Chain
 from degrade_env.fitting.densities import normal_scores
-from degrade_env.fitting.estimates import Estimates, exact_wiener, side_by_side
+from degrade_env.fitting.estimates import Estimates, exact_wiener, side_by_side, student
 from degrade_env.fitting.growth import fit_growth, sample_of
 from degrade_env.fitting.noisy_wiener import Likelihood
 from degrade_env.model.laws import DEFAULT_LAW, LAWS
@@ -32,6 +32,31 @@ class Instrument:
     error: float | None
     step: float
     redundancy: float = 1.0
+
+
+def above_rounding(table: pd.DataFrame, chain: Chain, step: float) -> pd.DataFrame:
+    """The estimates, with intervals no narrower than a gauge that reads in such steps allows.
+
+    Rounded increments may be all alike by chance, and then show no scatter at all.
+    """
+    rounding, count = step / np.sqrt(12), chain.counts
+    variance = table["volatility"] ** 2 * chain.usual_duration + 2 * table["reading_error"] ** 2
+    is_hidden = (variance < 2 * rounding**2) & (table["rate"] > 0)
+    if not is_hidden.any():
+        return table
+    volatility = rounding * np.sqrt(2 / chain.usual_duration)
+    stderr = np.fmax(table["rate_stderr"], rounding * np.sqrt(2) / chain.total(chain.duration))
+    high = volatility * np.sqrt(count / stats.chi2.ppf(0.025, count - 1))
+    floored = table.assign(
+        rate_stderr=stderr,
+        rate_low=np.fmin(table["rate_low"], table["rate"] - student(chain) * stderr),
+        rate_high=np.fmax(table["rate_high"], table["rate"] + student(chain) * stderr),
+        # Without a reading error of its own, the volatility has to stand for the rounding.
+        volatility=table["volatility"].where(table["reading_error"] > 0, volatility),
+        volatility_high=np.fmax(table["volatility_high"], high),
+        reading_error_high=np.fmax(table["reading_error_high"], rounding),
+    )
+    return floored.where(is_hidden, table, axis=0)
 
 
 def fit_law(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+from scipy import stats
 
 from degrade_env.fitting.correlations import correlation_matrix
 from degrade_env.fitting.life.result import ERRORS, LifeModel, Terms
@@ -17,7 +18,7 @@ from degrade_env.logs.reading.readings import Skipped
 from degrade_env.model.acting.restrictions import renewed_singly, restricted
 from degrade_env.model.ageing import Ageing
 from degrade_env.model.laws import LAWS
-from degrade_env.model.system import Costs, Gauge, System
+from degrade_env.model.system import Costs, Evidence, Gauge, System
 from degrade_env.model.units import Units, in_unit
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
@@ -67,6 +68,7 @@ class Fit:
     worn_before: float = field(default=0.0, repr=False)
     units: Units = field(default_factory=Units)
     extent: Extent | None = field(default=None, repr=False)
+    gauge_step: float = field(default=0.0, repr=False)
 
     @functools.cached_property
     def _terms(self) -> Terms:
@@ -196,6 +198,11 @@ class Fit:
             ageing=scaled.ageing,
             part_variation=self.part_variation,
             units=self.units,
+            evidence=Evidence(
+                round(stats.hmean(table["increments"][wears])),
+                float(self.increments["duration"].median()),
+                self.gauge_step,
+            ),
         )
         if sets and renewal == "all":
             raise InputError('sets are renewed one at a time, so they need the renewal "parts"')

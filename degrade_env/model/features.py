@@ -44,6 +44,7 @@ _BASIC_FIELDS = {
     "slots",
     "gauge",
     "units",
+    "evidence",
 }
 
 

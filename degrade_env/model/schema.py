@@ -4,13 +4,19 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from degrade_env.model.system import Costs, Gauge, System
+from degrade_env.model.system import Costs, Evidence, Gauge, System
 from degrade_env.model.units import Units
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 
 # The fields that are tables of their own. The file's top level is "".
-_TABLES: dict[str, Any] = {"": System, "costs": Costs, "gauge": Gauge, "units": Units}
+_TABLES: dict[str, Any] = {
+    "": System,
+    "costs": Costs,
+    "gauge": Gauge,
+    "units": Units,
+    "evidence": Evidence,
+}
 
 
 def parse_system(fields: Mapping[str, Any]) -> System:

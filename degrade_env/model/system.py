@@ -55,6 +55,29 @@ class Gauge:
         return self.new - wear if self.decreasing else self.new + wear
 
 
+@dataclass(frozen=True)
+class Evidence:
+    """How much of a log stands behind a system's numbers. Advice allows for what that leaves open.
+
+    Attributes:
+        increments: of a typical slot.
+        gap: the usual time from one reading to the next.
+        gauge_step: what the readings were rounded to, or 0.
+    """
+
+    increments: int
+    gap: float
+    gauge_step: float = 0.0
+
+    def __post_init__(self) -> None:
+        store(
+            self,
+            increments=checks.count("evidence.increments", self.increments),
+            gap=checks.positive("evidence.gap", self.gap),
+            gauge_step=checks.number("evidence.gauge_step", self.gauge_step),
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class System:
     """Interchangeable components in slots that wear them at different rates.
@@ -84,6 +107,7 @@ class System:
         sets: lists of slot names. The parts in a list's slots are renewed together, as on an axle.
         needed: the system breaks down with fewer working parts than this. By default it needs all.
         units: those of time and of wear, with which readings are converted and results worded.
+        evidence: how much of a log the numbers were fitted to. Only advice uses it.
 
     Examples:
         >>> costs = de.Costs(reallocate=1, preventive=10, corrective=100)
@@ -110,6 +134,7 @@ class System:
     sets: Sequence[Sequence[str]] | None = None
     needed: int | None = None
     units: Units | None = None
+    evidence: Evidence | None = None
 
     def __post_init__(self) -> None:
         size = len(checks.listed("rates", self.rates))
@@ -149,6 +174,8 @@ class System:
         store(self, units=_checked_units(self.units))
         if not isinstance(self.gauge, Gauge | None):
             raise InputError(f"gauge must be a Gauge(...), not {self.gauge!r}")
+        if not isinstance(self.evidence, Evidence | None):
+            raise InputError(f"evidence must be an Evidence(...), not {self.evidence!r}")
         if self.curve.age_at(self.failure_level) > MAX_LIFE * self.drift.mean():
             raise InputError(
                 f"rates are too small: a cycle would last over {MAX_LIFE:,} inspections. "

@@ -36,7 +36,7 @@ def fields(
             for price, own in advice.by_price.items()
         ],
         **keyed(advice, "max_failure_rate", "failure_rate", "failure_rate_interval"),
-        **keyed(advice, "implied_failure_price"),
+        **keyed(advice, "implied_failure_price", "cost_interval"),
         "visit": visit and visit.source,
         "warnings": advice.warnings,
     }
@@ -46,22 +46,24 @@ def _time_fields(time: "de.Forecast | None") -> dict[str, Any] | None:
     return None if time is None else keyed(time, "chance", "median", "interval")
 
 
-def headline(system: "de.System", advice: "de.Advice") -> str:
+def headline(system: "de.System", advice: "de.Advice", visit: "de.Inspection | None") -> str:
     again = f"look again in {Wording(system.units).time(system.interval)}"
-    failed = "A part is past the failure level. " * advice.failed
+    failed = "A part is past the failure level. " if advice.failed else ""
+    if visit and visit.contradicts:
+        failed += "The log contradicts the system, so fit it again before you trust this. "
     runs = [list(run) for _, run in itertools.groupby(advice.by_price.items(), _what_differs)]
     if len(runs) > 1:
         cases = [
-            f"at {listed([amount(price) for price, _ in run])}, {_doing(system, run[0][1])}"
+            f"at {listed([amount(price) for price, _ in run])}, {doing(system, run[0][1])}"
             for run in runs
         ]
         return f"{failed}It depends on what a failure costs: {'; '.join(cases)}. Then {again}."
-    doing, prices = _doing(system, advice), list(map(amount, advice.by_price))
+    what, prices = doing(system, advice), list(map(amount, advice.by_price))
     holds = f" That holds whether a failure costs {prices[0]} or {prices[-1]}." if prices else ""
     cap, rates = advice.max_failure_rate, advice.failure_rate_interval
     if cap is not None and rates is not None and rates[1] > cap:
         holds = " It is not confirmed that this keeps failures under the cap."
-    return f"{failed}{doing[0].upper()}{doing[1:]}, and {again}.{holds}"
+    return f"{failed}{what[0].upper()}{what[1:]}, and {again}.{holds}"
 
 
 def steps(system: "de.System", advice: "de.Advice", visit: "de.Inspection | None") -> list[str]:
@@ -122,17 +124,22 @@ def details(
     title = (
         f"The chance of a failure within the next {words.time(system.interval).removeprefix('1 ')}"
     )
-    yield Table(title, None, [(plan, _chance(p)) for plan, p in by_plan.items()])
+    yield Table(title, None, [(plan, chance(p)) for plan, p in by_plan.items()])
     if advice.by_price:
         yield Table(
             "By the price of a failure, with the new parts that it calls for",
             ["price", "advice", "chance of a failure"],
-            [(amount(p), _doing(system, a), _chance(a.risk)) for p, a in advice.by_price.items()],
+            [(amount(p), doing(system, a), chance(a.risk)) for p, a in advice.by_price.items()],
         )
         prices = list(advice.by_price)
         yield f"The other figures take a failure to cost {amount(prices[len(prices) // 2])}."
     yield from _about_the_policy(system, advice, words)
-    if system.rate_uncertainty:
+    if system.evidence:
+        yield (
+            f"All of this allows for what a fit to {system.evidence.increments:,} increments a "
+            "slot leaves open."
+        )
+    elif system.rate_uncertainty:
         yield "Chances and times allow for the rates' uncertainty; the policy and saving do not."
     if system.gauge and as_wear:
         yield "--wear was taken as the wear since new. For what the gauge shows, use --readings."
@@ -142,7 +149,7 @@ def _what_differs(entry: tuple[float, "de.Advice"]) -> tuple[Any, ...]:
     return entry[1].renew, entry[1].moves
 
 
-def _doing(system: "de.System", advice: "de.Advice") -> str:
+def doing(system: "de.System", advice: "de.Advice") -> str:
     count, price = len(advice.renew), f", for {amount(advice.price)}" * (advice.price > 0)
     if count == system.size:
         return f"replace every part{price}"
@@ -152,8 +159,8 @@ def _doing(system: "de.System", advice: "de.Advice") -> str:
     return f"reallocate the parts{price}" if advice.moves else "do nothing now"
 
 
-def _chance(chance: float) -> str:
-    return "under 0.0001%" if chance < 1e-6 else f"{100 * chance:.3g}%"
+def chance(risk: float) -> str:
+    return "under 0.0001%" if risk < 1e-6 else f"{100 * risk:.3g}%"
 
 
 def _state(system: "de.System", advice: "de.Advice") -> dict[str, tuple[float, ...]]:
@@ -163,10 +170,18 @@ def _state(system: "de.System", advice: "de.Advice") -> dict[str, tuple[float, .
     return state
 
 
+def _with_interval(figure: float, interval: tuple[float, float], span: float) -> str:
+    middle, low, high = (amount(each * span, 3) for each in (figure, *interval))
+    return f"{middle} ({low} to {high})"
+
+
 def _about_the_policy(system: "de.System", advice: "de.Advice", words: Wording) -> Iterator[str]:
     span = 10.0 ** max(0, math.floor(math.log10(system.interval)))
     per, (low, high) = words.per(span), advice.saving_interval
-    yield f"This follows {advice.policy_name}, which costs {amount(advice.cost * span, 4)} {per}."
+    cost = amount(advice.cost * span, 4)
+    if system.evidence and advice.cost_interval:
+        cost = _with_interval(advice.cost, advice.cost_interval, span)
+    yield f"This follows {advice.policy_name}, which costs {cost} {per}."
     if "M" in advice.parameters:
         for what, rule in in_words(system, "threshold", advice.parameters):
             yield f"  {what.capitalize()} {rule}."
@@ -182,9 +197,14 @@ def _about_the_policy(system: "de.System", advice: "de.Advice", words: Wording) 
     if low > 0:
         share = advice.saving / (advice.cost + advice.saving)
         saving = f"{amount(advice.saving * span, 3)} ± {amount((high - low) / 2 * span, 1)}"
+        if system.evidence:
+            saving = _with_interval(advice.saving, advice.saving_interval, span)
         yield f"Against never reallocating it saves {saving} {per}, or {share:.1%}."
     elif high < 0:
         yield f"Never reallocating would be cheaper, by {amount(-advice.saving * span, 3)} {per}."
+    elif system.evidence and advice.saving > 0:
+        saving = _with_interval(advice.saving, advice.saving_interval, span)
+        yield f"The log does not settle whether reallocating pays: it saves {saving} {per}."
     else:
         yield "Reallocating saves nothing measurable on this system."
     if system.renews_parts:

@@ -12,7 +12,7 @@ from degrade_env.model.units import Wording
 from degrade_env.plots.forecasts import draw_part
 from degrade_env.plots.style import COLOURS, panels, plain
 from degrade_env.reports import advice as advising
-from degrade_env.reports import fits, forecasts, worklists
+from degrade_env.reports import fits, fleets, forecasts, worklists
 from degrade_env.reports.blocks import Block
 from degrade_env.reports.pages import Picture, picture, write_page
 
@@ -87,7 +87,7 @@ class LogPage:
     def add_advice(
         self, system: "de.System", advice: "de.Advice", visit: "de.Inspection | None", as_wear: bool
     ) -> None:
-        self.headlines.insert(0, advising.headline(system, advice))
+        self.headlines.insert(0, advising.headline(system, advice, visit))
         self.steps = advising.steps(system, advice, visit)
         self.outlook = list(advising.outlook(system, advice))
         self.details[:0] = advising.details(system, advice, visit, as_wear)
@@ -104,6 +104,11 @@ class LogPage:
         ]
         self.histories = self.histories or [_readings(system, advice)]
         self._warn(advice.warnings)
+
+    def add_fleet(self, fleet: "de.FleetAdvice") -> None:
+        self.headlines.insert(0, fleets.headline(fleet))
+        self.worklist[:0] = [fleets.worklist(fleet), *fleets.steps(fleet)]
+        self._warn(fleets.warnings(fleet))
 
     def write(self, path: Path) -> None:
         places = self.places * (len(self.places) <= _MOST_PLACES)

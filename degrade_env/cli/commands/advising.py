@@ -12,6 +12,7 @@ from degrade_env.cli.output import show_blocks, show_json, working
 from degrade_env.logs.hints import FROM_SYSTEM
 from degrade_env.model.units import Measure, as_measure
 from degrade_env.reports import advice as wording
+from degrade_env.reports import fleets
 from degrade_env.support.checks import InputError
 
 # A comma ends an entry, unless it follows words with no number yet: those begin a slot's name.
@@ -29,7 +30,7 @@ def advise(
     log: Annotated[
         Path | None, Option(metavar="FILE", help="Or take the latest readings of this log.")
     ] = None,
-    of: Annotated[str | None, Option(metavar="NAME", help="The log's vehicle to advise.")] = None,
+    of: Annotated[str | None, Option(metavar="NAME", help="Just this vehicle of the log.")] = None,
     group: log_options.Groups = None,
     spare: log_options.Spare = None,
     setup_cost: Annotated[
@@ -63,22 +64,29 @@ def advise(
         raise InputError(f"--{unused[0].replace('_', '-')} goes with --log")
     if log is not None and (worn is not None or isinstance(read, list)):
         raise InputError("beside --log, give only --readings by name, for slots that it lacks")
+    asked: Any = {"failure_prices": corrective_cost, "max_failure_rate": max_failure_rate}
+    how: Any = {"policy": policy, "seed": seed, "threads": threads}
+    visit = None
+    if log is not None and not isinstance(read, list):
+        from degrade_env.advice.inspection import system_for
+        from degrade_env.advice.latest import LatestVisits
+
+        visits = LatestVisits(log, system, read, hints)
+        if of is None and len(visits.vehicles) > 1:
+            from degrade_env.advice.choices import Memory
+            from degrade_env.advice.fleets import advise_each
+
+            with working("advising each vehicle") as progress:
+                how["memory"] = Memory(cache)
+                fleet = advise_each(visits, progress=progress, how=how, **asked)
+            if report is not None:
+                _write_fleet(report, log, fleet, seed=seed, **_as_forecast(system), **given)
+            return _show_fleet(fleet, as_json)
+        visit = visits.of(of)
+        system = system_for(system, visit)
     with working("finding the best policy") as progress:
-        visit = None
-        if log is not None and not isinstance(read, list):
-            visit = de.latest_readings(log, system, readings=read, **given)
-        advice = de.advise(
-            system,
-            worn,
-            readings=visit or read,
-            failure_prices=corrective_cost,
-            max_failure_rate=max_failure_rate,
-            policy=policy,
-            cache=cache,
-            seed=seed,
-            threads=threads,
-            progress=progress,
-        )
+        settings = {"cache": cache, "progress": progress, **asked, **how}
+        advice = de.advise(system, worn, readings=visit or read, **settings)
     if report is not None:
         from degrade_env.cli.log_pages import add_histories
         from degrade_env.reports.log_page import LogPage
@@ -91,9 +99,30 @@ def advise(
     if as_json:
         return show_json(wording.fields(system, advice, visit))
     steps = [f"  {step}" for step in wording.steps(system, advice, visit)]
-    lead = [wording.headline(system, advice), *steps, " ".join(wording.outlook(system, advice))]
+    lead = [
+        wording.headline(system, advice, visit),
+        *steps,
+        " ".join(wording.outlook(system, advice)),
+    ]
     show_blocks(lead, advice.warnings)
     show_blocks(["", *wording.details(system, advice, visit, wear is not None)])
+
+
+def _write_fleet(report: Path, log: Path, fleet: "de.FleetAdvice", **settings: Any) -> None:
+    from degrade_env.cli.log_pages import add_histories
+    from degrade_env.reports.log_page import LogPage
+
+    page = LogPage(f"Advice for {log.name}")
+    add_histories(page, log, leads=False, **settings)
+    page.add_fleet(fleet)
+    page.write(report)
+
+
+def _show_fleet(fleet: "de.FleetAdvice", as_json: bool) -> None:
+    if as_json:
+        return show_json(fleets.fields(fleet))
+    blocks = [fleets.headline(fleet) + "\n", fleets.worklist(fleet), *fleets.steps(fleet)]
+    show_blocks(blocks, fleets.warnings(fleet))
 
 
 def _as_forecast(system: "de.System") -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,45 @@ def renewed_singly(
         costs=dataclasses.replace(system.costs, setup=setup),
         sets=system.sets if sets is None else _as_spelt("sets", sets, system),
     )
+
+
+def with_only(system: System, names: Sequence[str]) -> System:
+    """The system of a vehicle that has just these slots. Parts and moves are priced by the slot."""
+    kept = [slot for slot, name in enumerate(system.slot_names) if name in names]
+    if len(kept) == system.size:
+        return system
+    costs, share = system.costs, len(kept) / system.size
+    fewer_parts = _rounded((costs.preventive - (costs.setup or 0.0)) * (1 - share))
+    corrective: Any = "unknown" if costs.is_guessed else max(costs.corrective - fewer_parts, 0.0)
+
+    def of_kept(values: Any) -> Any:
+        return [values[slot] for slot in kept] if isinstance(values, tuple) else values
+
+    def within(lists: Sequence[Sequence[str]] | None) -> list[list[str]] | None:
+        if lists is None:
+            return None
+        return list(filter(None, ([name for name in each if name in names] for each in lists)))
+
+    return system.replace(
+        slots=of_kept(system.slot_names),
+        rates=of_kept(system.rates),
+        volatilities=of_kept(system.volatilities),
+        rate_uncertainty=of_kept(system.rate_uncertainty),
+        reading_error=of_kept(system.reading_error),
+        correlation=system.correlation_matrix[np.ix_(kept, kept)].tolist(),
+        groups=within(system.groups),
+        sets=within(system.sets),
+        costs=dataclasses.replace(
+            costs,
+            reallocate=_rounded(costs.reallocate * share),
+            preventive=costs.preventive - fewer_parts,
+            corrective=corrective,
+        ),
+    )
+
+
+def _rounded(price: float) -> float:
+    return float(f"{price:.4g}")
 
 
 def _as_spelt(field: str, lists: Sequence[Sequence[str]], system: System) -> list[list[str]]:

@@ -1,0 +1,112 @@
+"""Advice for every vehicle of a log, in one run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Unpack
+
+from degrade_env.advice.advising import advise_at_prices
+from degrade_env.advice.choices import Memory
+from degrade_env.advice.inspection import Inspection, system_for, take_in
+from degrade_env.advice.latest import LatestVisits
+from degrade_env.advice.result import Advice
+from degrade_env.logs.hints import ReadingHints
+from degrade_env.logs.reading.opening import LogLike
+from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.system import System
+from degrade_env.policies.base import BuiltInPolicy
+from degrade_env.support.checks import InputError
+from degrade_env.support.files.storage import PathLike
+from degrade_env.support.progress import Progress, part, silent
+
+
+class VehicleAdvice(NamedTuple):
+    """`system` has just the slots that this vehicle has."""
+
+    system: System
+    visit: Inspection
+    advice: Advice
+
+
+@dataclass(frozen=True)
+class FleetAdvice:
+    """What to do with each vehicle of a log.
+
+    Attributes:
+        vehicles: by name, its `system` with the slots that it has, its latest `visit`, and its
+            `advice`.
+        refused: by name, why a vehicle got no advice.
+    """
+
+    vehicles: dict[str, VehicleAdvice]
+    refused: dict[str, str]
+
+    @property
+    def parts(self) -> int:
+        """How many new parts the advice calls for."""
+        return sum(len(each.advice.renew) for each in self.vehicles.values())
+
+    @property
+    def price(self) -> float:
+        """Of all that is to be done."""
+        return sum(each.advice.price for each in self.vehicles.values())
+
+
+def advise_fleet(
+    system: SystemLike,
+    log: LogLike,
+    *,
+    readings: Mapping[str, float | str] | None = None,
+    failure_prices: Sequence[float] | None = None,
+    max_failure_rate: float | None = None,
+    policy: BuiltInPolicy | PathLike | None = None,
+    cache: bool = True,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress = silent,
+    **hints: Unpack[ReadingHints],
+) -> FleetAdvice:
+    """Advise on the latest visit of each vehicle. Vehicles with the same slots share one tuning.
+
+    Args:
+        system: a `System`, a preset's name or the path of a system file, with every slot that any
+            of the vehicles has.
+        log: a DataFrame, or the path of a CSV, TSV or xlsx file.
+        readings: by name, for slots that the log lacks on every vehicle, such as a spare.
+        failure_prices: as for `advise`.
+        max_failure_rate: as for `advise`, and for each vehicle.
+        policy: as for `advise`.
+        cache: keep what is tuned on disk, and use what was kept.
+        seed: the same seed gives the same result.
+        threads: the default is every core.
+        progress: called now and then with the work done and the whole of it.
+        **hints: how to read the log, as for `fit`.
+    """
+    visits = LatestVisits(log, load_system(system), readings, hints)
+    how = {"policy": policy, "memory": Memory(cache), "seed": seed, "threads": threads}
+    return advise_each(visits, failure_prices, max_failure_rate, progress, how)
+
+
+def advise_each(
+    visits: LatestVisits,
+    failure_prices: Sequence[float] | None,
+    max_failure_rate: float | None,
+    progress: Progress,
+    how: Mapping[str, Any],
+) -> FleetAdvice:
+    if not (names := visits.vehicles):
+        raise InputError("the log has no column of vehicles. Give --vehicle")
+    vehicles, refused = {}, {}
+    for index, name in enumerate(names):
+        try:
+            visit = visits.of(name)
+            own = system_for(visits.system, visit)
+            seen = take_in(own, None, visit)
+        except InputError as error:
+            refused[name] = str(error)
+            continue
+        report = part(progress, index, len(names))
+        advice = advise_at_prices(own, seen, failure_prices, max_failure_rate, report, **how)
+        vehicles[name] = VehicleAdvice(own, visit, advice)
+    if not vehicles:
+        raise InputError(f"no vehicle can be advised. {names[0]}: {refused[names[0]]}")
+    return FleetAdvice(vehicles, refused)
