@@ -170,7 +170,8 @@ def test_the_latest_readings_of_a_log(degrade):
     )
     fleet.to_csv("log.csv", index=False)
     de.save_system(CAR, "car.toml")
-    assert "--of" in degrade("advise car.toml --log log.csv").err
+    with pytest.raises(de.InputError, match="--of"):
+        de.latest_readings("log.csv", CAR)
     shown = degrade("advise car.toml --log log.csv --of a --json").json
     assert (shown["readings"], shown["warnings"]) == (pytest.approx(list(last.values())), [])
     with pytest.raises(de.InputError, match="no reading for RR"):

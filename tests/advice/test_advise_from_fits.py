@@ -28,11 +28,9 @@ def test_rounded_increments_that_are_all_alike_leave_the_rate_open():
 
 
 def test_a_correlation_is_shrunk_as_far_as_its_interval_is_wide():
-    fitted = de.fit(car(3, 5), decreasing=True, reading_error=0)
-    pairs = fitted.correlations.assign(correlation=0.9, low=[-1] + [0.8] * 5, high=[1] + [0.95] * 5)
-    slots = fitted.estimates["slot"].tolist()
-    assert correlation_matrix(slots, pairs[:1])[0, 1] == 0
-    assert correlation_matrix(slots, pairs[1:2])[0, 2] == pytest.approx(0.9, abs=0.01)
+    pairs = pd.DataFrame({"slot": ["a", "a"], "other": ["b", "c"], "correlation": 0.9})
+    matrix = correlation_matrix(list("abc"), pairs.assign(low=[-1, 0.8], high=[1, 0.95]))
+    assert matrix[0].tolist() == pytest.approx([1, 0, 0.9], abs=0.01)
 
 
 def test_the_evidence_goes_with_the_system_file(tmp_path):
@@ -42,6 +40,7 @@ def test_the_evidence_goes_with_the_system_file(tmp_path):
     assert de.load_system(tmp_path / "car.toml") == system
 
 
+@pytest.mark.slow
 def test_a_short_fit_is_not_sure_of_safety():
     system = de.fit(ALIKE, decreasing=True).system(**LIMITS)
     unsure, sure = (

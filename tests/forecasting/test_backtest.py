@@ -106,6 +106,7 @@ def test_a_yearly_swing_is_no_ageing(seed):
 
 
 @pytest.mark.parametrize("step", [-1.5, 1.5])
+@pytest.mark.slow
 def test_a_recalibration_is_no_ageing(step):
     log, _ = modules(0, 0)
     log.iloc[10:, 1:] += step
@@ -115,12 +116,14 @@ def test_a_recalibration_is_no_ageing(step):
     assert warned(result, "row 11")
 
 
+@pytest.mark.slow
 def test_no_capacity_is_forecast_below_zero():
     result = de.forecast(cells(0, 4, 0)[0], at=5000)
     assert [part.reading.interval[0] for part in result.parts] == [0] * 4
     assert result.bands["low"].min() == 0
 
 
+@pytest.mark.slow
 def test_ratings_that_leap_and_rest_get_a_forecast():
     rng = np.random.default_rng(0)
     drops = rng.exponential(0.3, (30, 5)) + 25 * (rng.random((30, 5)) < 0.08)

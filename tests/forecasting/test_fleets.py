@@ -47,6 +47,7 @@ def test_the_count_is_the_sum_of_the_chances(result):
     assert result.count.interval[0] <= (result.at >= WORN_OUT_ON).sum() <= result.count.interval[1]
 
 
+@pytest.mark.slow
 def test_wear_goes_by_distance_and_dates_by_each_vehicles_use(result):
     log = LOG.copy()
     is_slow = log["vehicle"] == "truck 1"
@@ -59,12 +60,14 @@ def test_wear_goes_by_distance_and_dates_by_each_vehicles_use(result):
             assert after.remaining.median == pytest.approx(ratio * before.remaining.median, rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_odometer_may_be_asked_for(result):
     by_distance = de.forecast(LOG, worn_out=3, at=AT, time="odometer (km)")
     assert (by_distance.units.time, result.units.time) == ("km", "days")
     assert [part.due for part in by_distance.parts] == [part.due for part in result.parts]
 
 
+@pytest.mark.slow
 def test_a_reading_without_its_distance_is_not_lost():
     log = LOG.astype({"odometer (km)": float})
     log.loc[log.index[-1], "odometer (km)"] = np.nan

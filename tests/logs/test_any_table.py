@@ -59,7 +59,8 @@ def table(rng):
     return cells
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("TABLE_SEEDS", 2))))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(int(os.environ.get("TABLE_SEEDS", 4))))
 def test_any_small_table_gives_a_result_or_an_input_error(seed, tmp_path):
     rng, results = np.random.default_rng(seed), []
     for _ in range(25):

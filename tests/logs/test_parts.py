@@ -47,6 +47,7 @@ def pumps(rounds):
 
 
 @pytest.mark.parametrize("count", [2, 5])
+@pytest.mark.slow
 def test_a_place_may_hold_many_parts(count):
     rounds = {f"p{number}": range(8) for number in range(count)}
     assert taken_off(pumps(rounds)) == []
@@ -63,6 +64,7 @@ def test_a_slots_name_does_not_overrule_its_readings():
 
 
 @pytest.mark.parametrize("digits", [0, 1])
+@pytest.mark.slow
 def test_what_varies_within_a_part_is_no_slot(digits):
     rng = np.random.default_rng(0)
     warmth = np.tile(rng.normal(20, 5, 3).round(digits), 4)
