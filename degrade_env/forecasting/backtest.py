@@ -66,6 +66,8 @@ def among_peers(
     tested, cuts, amounts = _like_questions(histories, ages[asked], amounts[asked], is_limit, rng)
     if len(tested) <= FEWEST_PEERS:
         return None
+    if not is_limit:
+        amounts = cuts + amounts
     draws, truths = np.full((2, _DRAWS, len(tested)), np.nan), np.zeros(len(tested))
     # The peers are quick to refit, and lose more by each part that is withheld.
     forecasters: dict[Forecaster, int] = {ageing: _FOLDS, Peers(lives): _FOLDS_OF_PEERS}
@@ -100,7 +102,7 @@ def beyond_the_log(lives: Lives, ageing: Ageing, seed: int) -> BeyondTheLog | No
     )
     if not len(tested) or not (refitted := ageing.refitted(known, afresh=True)):
         return None
-    question, truths = _asked(histories, known, tested, histories.last_age[tested], False, True)
+    question, truths = _asked(histories, known, tested, histories.last_age[tested], False)
     is_usable = refitted.wears[before.last_slot[tested]] & (question.amounts > 0)
     if not is_usable.any():
         return None
@@ -152,25 +154,22 @@ def _like_questions(
 
 
 def _asked(
-    whole: Histories,
-    known: Lives,
-    tested: Integers,
-    amounts: Floats,
-    is_limit: bool,
-    to_age: bool = False,
+    whole: Histories, known: Lives, tested: Integers, amounts: Floats, is_limit: bool
 ) -> tuple[Question, Floats]:
-    """The question about lives as they were known, and its true answers."""
+    """The question about lives as they were known, and its true answers.
+
+    `amounts` are limits, or else the ages at which the readings are wanted.
+    """
     before = Histories(known)
-    # The log's rates say what time in one slot is worth in another.
     age = whole.age[whole.firsts + known.ends - before.firsts][tested]
+    # The log's rates say what time in one slot is worth in another.
     speed = whole.slot_speeds[before.last_slot[tested]]
     speed = np.where(speed > 0, speed, np.nan)
     if is_limit:
         ends = [whole.age_at(limit)[life] for life, limit in zip(tested, amounts, strict=True)]
         return Question(tested, amounts, True), (np.array(ends) - age) / speed
-    ends = amounts if to_age else age + amounts
-    gains = whole.level_at(tested, ends[:, None])[:, 0] - before.last_level[tested]
-    return Question(tested, np.nan_to_num((ends - age) / speed), False), gains
+    gains = whole.level_at(tested, amounts[:, None])[:, 0] - before.last_level[tested]
+    return Question(tested, np.nan_to_num((amounts - age) / speed), False), gains
 
 
 def _unforeseen(draws: Floats, truths: Floats) -> float:

@@ -139,7 +139,7 @@ def _last_readings(
     last = last.assign(
         present=last["track"].map(log.in_use),
         name=last["track"].map(log.part_names()),
-        vehicle_name=[log.vehicles[number] if log.vehicles else None for number in last["vehicle"]],
+        vehicle_name=last["vehicle"].map(dict(enumerate(log.vehicles))) if log.vehicles else None,
         life=lives.present,
     )
     if log.dated:

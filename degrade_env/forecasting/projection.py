@@ -58,7 +58,7 @@ def distances(ageing: Ageing, lives: Lives, question: Question, medians: Floats)
         ageing.age_over_oldest(question.lives, waits, in_slot=not lives.has_moves)
         for waits in (0 * level, wait)
     )
-    return np.maximum(by_wear, _beyond(now, then))
+    return np.asarray(np.maximum(by_wear, _beyond(now, then)))
 
 
 def drifted(draws: Floats, drift: Drift, reach: Floats, shocks: Floats, is_time: bool) -> Floats:
@@ -66,7 +66,7 @@ def drifted(draws: Floats, drift: Drift, reach: Floats, shocks: Floats, is_time:
     deviations = np.where(shocks > 0, drift.faster, drift.slower)[:, None] * reach
     factors = np.exp(shocks[:, None] * deviations.clip(max=_MOST_DEVIATION))
     if is_time:
-        return draws / factors
+        return np.asarray(draws / factors)
     return np.asarray(draws + np.median(draws, axis=0).clip(0) * (factors - 1))
 
 

@@ -102,7 +102,7 @@ class Baseline:
         expected = _expected(
             steps["wear"].to_numpy(),
             steps["duration"].to_numpy(),
-            steps["slot"].cat.codes.to_numpy(np.int64),
+            np.asarray(steps["slot"].cat.codes, np.int64),
             steps["track"].to_numpy(),
             self.gauge_step,
         )
@@ -196,5 +196,5 @@ def _best_factor(wear: Floats, due: Floats, own_pace: Floats) -> Floats:
 
     So a busy van, or a cell past its knee, is measured against itself, and like parts are pooled.
     """
-    factors = [1 + weight * (own_pace.clip(0.05) - 1) for weight in _OWN_WEIGHTS]
+    factors: list[Floats] = [1 + weight * (own_pace.clip(0.05) - 1) for weight in _OWN_WEIGHTS]
     return min(factors, key=lambda factor: float(np.abs(wear - factor * due).sum()))

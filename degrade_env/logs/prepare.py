@@ -25,7 +25,7 @@ from degrade_env.logs.prepared import Prepared
 from degrade_env.logs.reading.names import is_distance_name, is_spare, is_storage
 from degrade_env.logs.reading.opening import Log, LogLike, open_log
 from degrade_env.logs.reading.readings import Skipped, skipped
-from degrade_env.logs.tracking.direction import check_direction
+from degrade_env.logs.tracking.direction import check_direction, readings_fall
 from degrade_env.logs.tracking.increments import on_paths
 from degrade_env.logs.tracking.origins import reading_when_new, with_origins
 from degrade_env.logs.tracking.places import AFTER, BEFORE, POSITIONS, as_before, judge_position
@@ -62,11 +62,11 @@ def prepare(
     """
     if hints.position is not None:
         checks.one_of("position", hints.position, POSITIONS)
-    opened = open_log(log, hints, guess_direction, slots, by_distance)
+    opened = open_log(log, hints, readings_fall if guess_direction else None, slots, by_distance)
     hints = dataclasses.replace(hints, decreasing=opened.decreasing)
     step = gauge_step(opened.readings.table["value"])
     means = averaged(as_tracks(opened.readings.table, hints.decreasing), step)
-    review = _Review(opened, means.readings, step / means.count, hints)
+    review = _Review(opened, means.readings, step / means.repeats, hints)
     review.skipped += means.skipped
     if not hints.as_typed:
         review.correct_slips()
@@ -206,8 +206,8 @@ class _Review:
 def _resting_slots(baseline: Baseline) -> set[str]:
     """Those named as a spare or a store, unless their readings show that they wear."""
     steps = baseline.steps
-    totals = steps.assign(variance=steps["deviation"] ** 2).groupby("slot", observed=True)
-    totals = totals[["wear", "duration", "variance"]].sum()
+    by_slot = steps.assign(variance=steps["deviation"] ** 2).groupby("slot", observed=True)
+    totals = by_slot[["wear", "duration", "variance"]].sum()
     pace = totals["wear"] / totals["duration"]
     wears = (totals["wear"] > _SURE * totals["variance"] ** 0.5) & (pace > _LEAST_PACE * pace.max())
     named = baseline.readings["slot"].cat.categories

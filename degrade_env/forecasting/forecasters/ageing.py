@@ -209,9 +209,8 @@ class Ageing:
         paths = self.paths(question.lives, count, rng)
         if question.is_limit:
             return paths.time_until(question.amounts)
-        return (
-            paths.reading_after(question.amounts) - self._last_level[self._latest[question.lives]]
-        )
+        last_level = self._last_level[self._latest[question.lives]]
+        return np.asarray(paths.reading_after(question.amounts) - last_level)
 
 
 def _fit_candidates(

@@ -59,10 +59,10 @@ def _extreme(steps: pd.DataFrame) -> "pd.Series[bool]":
     # Where there is only noise, every reading is a little bad. Those that matter are far off.
     is_extreme &= ~goes_nowhere(steps) | (excess.abs() > steps["worn"].median())
     if "component" in steps:
-        return is_extreme
+        return pd.Series(is_extreme)
     # What one slot loses and another gains at one visit is a rotation, even if it is undone.
     visit = steps.groupby(["vehicle", "time"]).ngroup()
     for sign in (1, -1):
         opposite = (-sign * excess).where(~steps["ordinary"], 0.0).groupby(visit).transform("max")
         is_extreme &= ~((sign * excess > 0) & (opposite > sign * excess / 2))
-    return is_extreme
+    return pd.Series(is_extreme)

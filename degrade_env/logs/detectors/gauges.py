@@ -66,7 +66,7 @@ def find_shifts(baseline: Baseline) -> Iterator[Finding]:
     gaps, steps = baseline.gaps, baseline.steps
     if gaps["time"].nunique() < _FEWEST_GAPS:
         return
-    gap = gaps.loc[gaps["residual"].abs().idxmax()]
+    gap = gaps.iloc[int(gaps["residual"].abs().argmax())]
     same_time, way = gaps["time"] == gap["time"], np.sign(gap["residual"])
     limit = max(_SHIFT, _STANDS_OUT * gaps["residual"][~same_time].abs().max())
     excess, by_clock = gaps["wear"] - gaps["due"], gaps.groupby("clock")
@@ -103,7 +103,7 @@ def _jumps_by_a_known_ratio(baseline: Baseline) -> pd.DataFrame:
         (gaps["after"] - gaps["before"] * ratio - due).abs(),
     )
     is_near = np.abs(jump - np.log(ratio)) < 0.25
-    return gaps.assign(ratio=ratio)[is_near & (misfit < _FITS * deviation)]
+    return pd.DataFrame(gaps.assign(ratio=ratio)[is_near & (misfit < _FITS * deviation)])
 
 
 def _moves_every_part(readings: pd.DataFrame, gap: "pd.Series[Any]") -> bool:

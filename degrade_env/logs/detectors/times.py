@@ -64,7 +64,7 @@ def find_pauses(baseline: Baseline) -> Iterator[Finding]:
     found = steps[spans.isin(pd.MultiIndex.from_frame(paused[["clock", "since", "time"]]))]
     if found.empty:
         return
-    longest = paused.loc[paused["duration"].idxmax()]
+    longest = paused.iloc[int(paused["duration"].argmax())]
     ending = readings[visits.isin([(longest["clock"], longest["time"])])]
     others = f" So are {len(paused) - 1:,} more such gaps." if len(paused) > 1 else ""
     yield Finding(
@@ -134,7 +134,7 @@ def _explain(
     if len(backward) and not _is_beyond_the_log(gaps).any() and _is_smoother_by_time(readings):
         return None
     worst = backward if len(backward) else suspects
-    gap = worst.loc[worst["duration"].abs().idxmax()]
+    gap = worst.iloc[int(worst["duration"].abs().argmax())]
     ends = [gap["since"], gap["time"]]
     for time in ends:
         if finding := _retyped(baseline, readings, gaps, time):
@@ -257,9 +257,11 @@ def _converted(
 def _listed_from(readings: pd.DataFrame, gap: "pd.Series[Any]") -> "pd.Series[bool]":
     """The readings from the end of this gap on, by the order of the file where time goes back."""
     if gap["duration"] > 0:
-        return readings["time"] >= gap["time"]
+        return readings["time"] >= float(gap["time"])
     first_rows = readings.groupby("time")["row"].transform("min")
-    start, end = (first_rows[readings["time"] == gap[key]].iloc[0] for key in ("since", "time"))
+    start, end = (
+        int(first_rows[readings["time"] == gap[key]].iloc[0]) for key in ("since", "time")
+    )
     return first_rows >= end if end > start else first_rows <= end
 
 

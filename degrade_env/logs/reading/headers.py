@@ -40,7 +40,7 @@ def unit_in_name(name: str, of_time: bool) -> str | None:
         own_unit = _unit_among(rest, of_time, ())
         others = set(re.findall(r"[^\W\d_]+", rest)) - _FILLERS
         if own_unit and re.search(r"[\d/^]|\bper\b", rest.partition(",")[0].partition("@")[0]):
-            return inner.strip()
+            return str(inner).strip()
         if own_unit or not others:
             unit, size = own_unit or unit, own_size or size
     return scaled_unit(size, unit) if size and size != 1 else unit

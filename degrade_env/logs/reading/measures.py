@@ -104,7 +104,7 @@ def _without_units(cells: list[object], of_time: bool) -> tuple[list[object], li
 def _seconds_elapsed(cells: Column, unit: str | None) -> "pd.Series[float] | None":
     """A column of durations, such as 100:30 or "4 days 04:30:00"; None if it is not one."""
     if cells.dtype.kind == "m":
-        return pd.Series(cells / pd.Timedelta(seconds=1))
+        return pd.to_timedelta(cells).dt.total_seconds()
     sample = [number_text(cell).strip() for cell in cells.iloc[:50]]
     if sum(bool(_DURATION.fullmatch(text)) for text in sample) <= len(sample) / 2:
         return None

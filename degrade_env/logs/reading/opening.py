@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -16,7 +16,6 @@ from degrade_env.logs.reading.kinds import unrelated_columns
 from degrade_env.logs.reading.layouts import LONG, UNITS, WIDE, Layout, find_layout
 from degrade_env.logs.reading.readings import NO_TIME, Readings, skipped, tidy
 from degrade_env.logs.reading.sheets import Sheet, from_frame, read_sheet
-from degrade_env.logs.tracking.direction import readings_fall
 from degrade_env.model.units import INCH, Units, factor
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
@@ -44,9 +43,13 @@ class Log:
 
 
 def open_log(
-    log: LogLike, hints: Hints, guess_direction: bool, known: Sequence[str], by_distance: bool
+    log: LogLike,
+    hints: Hints,
+    falls: Callable[[pd.DataFrame], bool] | None,
+    known: Sequence[str],
+    by_distance: bool,
 ) -> Log:
-    """`known` are slots that are surely parts. The other arguments are those of `prepare`."""
+    """`falls` tells the direction of wear, if the hints do not. `known` slots are surely parts."""
     if hints.decimal is not None:
         checks.one_of("decimal mark", hints.decimal, (".", ","))
     if isinstance(log, pd.DataFrame):
@@ -73,8 +76,8 @@ def open_log(
             "part's wear. Name the columns of wear with --slots."
         )
     decreasing = hints.decreasing
-    if guess_direction:
-        decreasing = readings_fall(merge_grooves(table, False, hints.grooves).table)
+    if falls:
+        decreasing = falls(merge_grooves(table, False, hints.grooves).table)
     merged = merge_grooves(table, decreasing, hints.grooves)
     left_out = [entry for why, rows in merged.left_out.items() for entry in skipped(why, set(rows))]
     readings = dataclasses.replace(

@@ -20,14 +20,14 @@ class Averaged(NamedTuple):
     """One reading for each part and time.
 
     Attributes:
-        count: how many readings a mean typically has.
+        repeats: how many readings a mean typically has.
         reading_error: the standard deviation of a mean, if the repeats tell it.
         said: what was done, for `understood`.
     """
 
     readings: pd.DataFrame
     skipped: list[Skipped]
-    count: float = 1.0
+    repeats: float = 1.0
     reading_error: float | None = None
     said: str | None = None
 
@@ -48,7 +48,7 @@ def averaged(readings: pd.DataFrame, gauge_step: float) -> Averaged:
         kept = readings[~is_repeat].reset_index(drop=True)
         return Averaged(kept, skipped("repeats another row", readings["row"][is_repeat]))
     if _persists(error[~is_repeat & (spread > 0)], readings["track"]):
-        raise _two_parts(readings[visit == visit[spread.idxmax()]])
+        raise _two_parts(readings[visit == visit.iloc[int(spread.argmax())]])
 
     means = readings[["value", "level"]].groupby(visit).transform("mean")
     kept = readings.assign(value=means["value"], level=means["level"])[~is_repeat]
