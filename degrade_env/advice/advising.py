@@ -12,7 +12,7 @@ from degrade_env.advice.choices import Choice, Memory, key_of
 from degrade_env.advice.inspection import BySlot, Inspection, Seen, system_for, take_in
 from degrade_env.advice.plans import action_of, alternatives, made_sensible
 from degrade_env.advice.result import Advice as Advice
-from degrade_env.advice.risks import at_present_paces, chance_under, safer_plan
+from degrade_env.advice.risks import at_present_paces, chances_by_plan, safer_plan
 from degrade_env.advice.savings import Margins, controller_of, margins
 from degrade_env.advice.timeline import Futures
 from degrade_env.advice.uncertainty import believed, to_tune_on
@@ -222,7 +222,8 @@ def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
     if system.renews_parts and best.family and usual.renewed.any():
         # Tuning meets only the usual run of parts, and leaves open which of these to renew.
         plan = futures.cheapest(usual, alternatives(system, known))
-    plan = (overruled := safer_plan(system, seen, plan)) or plan
+    chance = chances_by_plan(system, seen)
+    plan = (overruled := safer_plan(system, seen, plan, chance)) or plan
     next_move, end = futures.forecast(plan)
     sources = plan.sources(system, known.wear)
     saving = unmoved.cost - best.cost
@@ -232,8 +233,7 @@ def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
         moves=tuple((names[old], names[new]) for new, old in enumerate(sources) if old != new),
         wear=tuple(seen.wear.tolist()),
         failure_probability={
-            action: chance_under(system, seen, Decision.of_action(system, action))
-            for action in Action
+            action: chance(Decision.of_action(system, action)) for action in Action
         },
         failed=bool(has_failed.any()),
         policy_name=best.name,
@@ -259,7 +259,7 @@ def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
             for name, old in zip(names, sources, strict=True)
         },
         price=float(plan.price(system)),
-        risk=chance_under(system, seen, plan),
+        risk=chance(plan),
     )
 
 

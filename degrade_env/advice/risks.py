@@ -1,5 +1,7 @@
 """The chance of a failure under each action, for the very parts that were read."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from degrade_env.advice.inspection import Seen
@@ -35,18 +37,32 @@ def _chance(system: System, parts: Estimate) -> float:
     return min(1.0, float(chance))
 
 
-def safer_plan(system: System, seen: Seen, plan: Decision) -> Decision | None:
+def chances_by_plan(system: System, seen: Seen) -> Callable[[Decision], float]:
+    """`chance_under`, worked out once for each plan."""
+    known: dict[bytes, float] = {}
+
+    def chance(plan: Decision) -> float:
+        if (key := plan.renewed.tobytes() + bytes([bool(plan.moves)])) not in known:
+            known[key] = chance_under(system, seen, plan)
+        return known[key]
+
+    return chance
+
+
+def safer_plan(
+    system: System, seen: Seen, plan: Decision, chance: Callable[[Decision], float]
+) -> Decision | None:
     """The cheapest other plan, if this one's risk alone costs more than a replacement.
 
     A policy is tuned for the usual run of parts, and may not look at what sets these apart.
     """
     if not (seen.paces or system.part_fields or system.evidence):
         return None
-    least = chance_under(system, seen, Decision.of_action(system, Action.REPLACE))
+    least = chance(Decision.of_action(system, Action.REPLACE))
     costs = system.costs
 
     def is_fair(plan: Decision) -> bool:
-        return (chance_under(system, seen, plan) - least) * costs.corrective <= costs.preventive
+        return (chance(plan) - least) * costs.corrective <= costs.preventive
 
     if is_fair(plan):
         return None

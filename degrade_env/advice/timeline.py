@@ -57,7 +57,8 @@ class Futures:
 
     def forecast(self, plan: Decision) -> tuple[Forecast | None, Forecast]:
         """The next reallocation, and the next renewal of any part or a failure."""
-        system, count = self.system, self._count(1)
+        # Quantiles in whole inspections take fewer futures than a comparison of costs.
+        system, count = self.system, self._count(2)
         running, (moved, ended) = np.ones(count, bool), np.full((2, count), np.inf)
         steps = range(1, min(round(_LIVES * (system.life + 5)), 3 * MAX_LIFE))
         for step, (engine, actions) in zip(steps, self._play(plan, count), strict=False):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 
 from degrade_env.forecasting.result import LogForecast, label_of
@@ -65,6 +66,8 @@ def draw_part(panel: Axes, forecast: LogForecast, index: int) -> None:
         ylabel=plain(words.wear_unit or told.get("value", "reading")),
     )
     if forecast.dated:
+        ticks = AutoDateLocator(minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
+        panel.xaxis.set_major_locator(ticks)
         panel.tick_params(axis="x", labelrotation=30)
     else:
         panel.locator_params(axis="x", nbins=4)

@@ -28,7 +28,7 @@ def headline(fleet: "de.FleetAdvice") -> str:
         parts = f"{fleet.parts:,} new part{'' if fleet.parts == 1 else 's'}"
         sentence = (
             f"Bring in {len(busy):,} of the {total:,} vehicles: {parts}, and "
-            f"{amount(fleet.price)} in all."
+            f"{amount(round(fleet.price) if fleet.price > 1_000 else fleet.price)} in all."
         )
     if unsure := [n for n, own in fleet.vehicles.items() if wording.assumed_price(own.advice)]:
         sentence += f" For {listed(unsure, 3)} it depends on what a failure costs."

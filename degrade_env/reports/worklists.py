@@ -1,5 +1,6 @@
 """The parts in use, most urgent first: as a table, by vehicle, and for a spreadsheet."""
 
+import datetime
 import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _PARTS_SHOWN = 100
+# Beyond these, a part of a day is of no interest.
+_MANY_DAYS = 3
 _Columns = dict[str, Callable[["de.PartForecast"], str]]
 
 
@@ -86,7 +89,12 @@ def _table(title: str, parts: Sequence["de.PartForecast"], columns: _Columns) ->
 
 def _columns(result: "de.LogForecast", at: str | None, with_vehicle: bool) -> _Columns:
     words = Wording(result.units)
-    columns: _Columns = {"vehicle": lambda part: part.vehicle or ""} if with_vehicle else {}
+    columns: _Columns = {}
+    # On a phone only the first few columns show.
+    if any(isinstance(part.due, datetime.date) for part in result.parts):
+        columns["due"] = _due
+    if with_vehicle:
+        columns["vehicle"] = lambda part: part.vehicle or ""
     columns["part"] = lambda part: part.part
     columns["slot"] = lambda part: part.slot
     columns["last read"] = lambda part: words.reading(part.last_reading, 5)
@@ -95,8 +103,6 @@ def _columns(result: "de.LogForecast", at: str | None, with_vehicle: bool) -> _C
         until = words.reading(min(limits)) if len(limits) == 1 else "the limit"
         if len(limits) > 1:
             columns["limit"] = lambda part: words.reading(part.worn_out or 0.0)
-        if any(hasattr(part.due, "year") for part in result.parts):
-            columns["due"] = lambda part: _due(part)
         unit = result.units.time or result.understood["time"]
         since = "" if result.as_of is None else f", from {as_date(result.as_of)}"
         columns[f"{unit} left until {until}{since}"] = lambda part: _cell(_left(result, part), 1.0)
@@ -117,6 +123,8 @@ def _left(result: "de.LogForecast", part: "de.PartForecast") -> "de.Prediction |
     median, low, high = (
         max(0.0, x - elapsed) for x in (part.remaining.median, *part.remaining.interval)
     )
+    if result.dated and _MANY_DAYS < high < math.inf:
+        median, low, high = round(median), math.floor(low), math.ceil(high)
     return de.Prediction(median, (low, high))
 
 
