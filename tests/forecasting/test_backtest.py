@@ -37,6 +37,15 @@ def test_young_parts_learn_the_knee_from_finished_ones():
     assert "projection" not in forecasts.headline(result)
 
 
+@pytest.mark.slow
+def test_a_part_that_is_ahead_of_all_its_peers_is_compared_at_its_wear():
+    log, lives = cells(0, 16, 8)
+    first = log[(log["cell"] == "c0") & (log["capacity"] > 0.86)]
+    early = first.assign(cell="early", cycle=first["cycle"] / 3)
+    part = de.forecast(pd.concat([log, early]), worn_out=0.8).parts[-1]
+    assert part.remaining.median == pytest.approx(lives["c0"] / 3 - part.time, rel=0.3)
+
+
 def test_the_backtest_is_told_in_a_sentence_and_in_json(degrade):
     car(0, 12).to_csv("car.csv", index=False)
     test = degrade("forecast car.csv --worn-out 1.6 --json").json["backtest"]

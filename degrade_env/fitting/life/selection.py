@@ -21,6 +21,8 @@ _TO_CHOOSE, MOST_SLOTS = 4_000, 200
 _GAIN = 3.5
 # A curve has a dozen parameters. It takes this many increments to tell one from a single odd part.
 _ENOUGH_FOR_A_CURVE = 50
+# With fewer than both of these, one hard trip passes for ageing, and a system would extrapolate it.
+_ENOUGH_INCREMENTS, _ENOUGH_VISITS = 20, 5
 # A long log can prove differences that are too small to matter.
 _LEAST_VARIATION, _LEAST_BEND = 0.02, 1.2
 # An estimated error is kept if its logarithm is known this well.
@@ -65,7 +67,9 @@ def select(lives: Lives, wears: Flags, ageing: str, error: float | None) -> Sele
         return min(held_out, simpler.loss - richer.loss) > needed * richer.heavy_tails
 
     best = LINE
-    for form in forms[1:]:
+    increments = lives["visit"][~lives.starts]
+    shows_bends = len(increments) >= _ENOUGH_INCREMENTS or len(set(increments)) >= _ENOUGH_VISITS
+    for form in forms[1:] if shows_bends else ():
         richer = fitted(form, may_vary)
         if gains(richer, fitted(best, may_vary), _GAIN * redundancy) and _bends(richer):
             best = form

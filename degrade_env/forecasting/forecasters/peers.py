@@ -2,9 +2,10 @@
 
 A Gaussian process regresses that on the level, slope and bend of their histories up to that age,
 and on their slots. It assumes no form of ageing, so it sees a knee that the others have been
-through.
+through. A part that is more worn than any other was at its age is compared with them at its wear.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,15 @@ from scipy import special
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.forecasting.histories import Histories
 from degrade_env.forecasting.questions import Question
-from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.arrays import Flags, Floats, Integers
 
 FEWEST_PEERS = 6
 # The nearest are taken. More add time, and little else.
 _MOST_PEERS = 80
 # A peer that was followed for this share of the way is taken the rest at its latest pace.
 NEARLY_THERE = 0.85
+# With this share of its wear behind it, a part's wear says more than its age.
+_WELL_ON = 0.4
 # Parts whose ages and waits differ by less than this share have one regression.
 _ALIKE = 0.04
 # A history is sampled at these shares of its age, and summed up by Legendre polynomials.
@@ -29,6 +32,14 @@ _SUMMARY = np.linalg.pinv(np.polynomial.legendre.legvander(np.linspace(-1, 1, le
 _LENGTHS, _BETWEEN_SLOTS = np.array([2.0, 4.0, 8.0]), 2.8
 # The variance of the noise, over the kernel's.
 _NOISES = np.array([0.003, 0.03, 0.3, 3.0])
+
+
+class _Peers(NamedTuple):
+    """Lives, the ages at which they are compared, and what each did next."""
+
+    lives: Integers
+    ages: Floats
+    outcomes: Floats
 
 
 class _Prediction(NamedTuple):
@@ -55,60 +66,87 @@ class Peers:
         asked = np.flatnonzero(is_open & (ages > 0) & (speeds > 0))
         kinds = amounts[asked] if question.is_limit else _rounded(amounts[asked])
         groups = np.unique([_rounded(ages[asked]), kinds], axis=1, return_inverse=True)[1].ravel()
-        chances = (np.arange(count) + 0.5) / count
-        quantiles: dict[int, Floats] = {}
         for group in np.unique(groups):
             some = asked[groups == group]
             amount = float(np.median(amounts[some]))
-            if (found := self._predict(lives[some], amount, question.is_limit)) is None:
-                continue
-            if found.freedom not in quantiles:
-                quantiles[found.freedom] = special.stdtrit(found.freedom, chances)[:, None]
-            own = found.centre + found.scale * quantiles[found.freedom]
+            age = float(np.median(ages[some]))
+            peers = self._lives_left(age, amount) if question.is_limit else self._gains(age, amount)
+            if len(peers.lives) >= FEWEST_PEERS:
+                own = self._predict(lives[some], peers, count)
+                draws[:, some] = (
+                    np.exp(own.clip(max=300)) if question.is_limit else own * amounts[some] / amount
+                )
             if question.is_limit:
-                draws[:, some] = np.exp(own.clip(max=300)) / speeds[some]
-            else:
-                draws[:, some] = own * amounts[some] / amount
-        return draws
+                for part in some[self._are_ahead(lives[some], peers, amount)]:
+                    if (
+                        len((alike := self._at_the_wear_of(lives[part], amount)).lives)
+                        >= FEWEST_PEERS
+                    ):
+                        shares = np.exp(self._predict(lives[[part]], alike, count).clip(max=300))
+                        draws[:, part] = ages[part] * shares[:, 0]
+        return draws / speeds if question.is_limit else draws
 
-    def _predict(self, lives: Integers, amount: float, is_limit: bool) -> _Prediction | None:
+    def _predict(self, lives: Integers, peers: _Peers, count: int) -> Floats:
+        """Evenly spaced quantiles of the outcome, as [draw, life]."""
         histories = self._histories
-        age = float(np.median(histories.last_age[lives]))
-        peers, outcomes = (self._lives_left if is_limit else self._gains)(age, amount)
-        if len(peers) < FEWEST_PEERS:
-            return None
         own = histories.level_at(lives, histories.last_age[lives, None] * _SHARES) @ _SUMMARY
-        theirs = histories.level_at(peers, age * _SHARES) @ _SUMMARY
+        theirs = histories.level_at(peers.lives, peers.ages[:, None] * _SHARES) @ _SUMMARY
         spread = theirs.std(axis=0) + 1e-9 * np.abs(theirs).max() + 1e-300
-        slots = histories.last_slot
         features = np.vstack([own, theirs]) / spread
-        labels = np.r_[slots[lives], slots[peers]]
-        mine, others = np.arange(len(lives)), len(lives) + np.arange(len(peers))
-        across = _distances(features, labels, mine, others)
+        slots = histories.last_slot[np.r_[lives, peers.lives]]
+        mine, others = np.split(np.arange(len(slots)), [len(lives)])
+        across = _distances(features, slots, mine, others)
         nearest = np.argsort(across.min(axis=0), kind="stable")[:_MOST_PEERS]
-        among = _distances(features, labels, others[nearest], others[nearest])
-        return _regress(among, across[:, nearest], outcomes[nearest])
+        among = _distances(features, slots, others[nearest], others[nearest])
+        found = _regress(among, across[:, nearest], peers.outcomes[nearest])
+        return np.asarray(found.centre + found.scale * _student(found.freedom, count))
 
-    def _lives_left(self, age: float, limit: float) -> tuple[Integers, Floats]:
-        """The peers, and the logarithm of the age that each had left until the limit."""
+    def _lives_left(self, age: float, limit: float) -> _Peers:
+        """The outcome is the logarithm of the age that each had left until the limit."""
         histories = self._histories
         left, followed = histories.age_at(limit) - age, histories.last_age - age
         is_alive = (left > _ALIKE * age) & (followed > _ALIKE * age)
         is_finished = is_alive & (followed >= NEARLY_THERE * left)
         if is_finished.sum() < FEWEST_PEERS:
-            return np.zeros(0, np.int64), np.zeros(0)
+            return _Peers(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
         # Without those that outlast their records, lives would seem too short.
-        peers = np.flatnonzero(
-            is_finished | (is_alive & (followed >= np.median(left[is_finished])))
+        is_lasting = is_alive & (followed >= np.median(left[is_finished]))
+        peers = np.flatnonzero(is_finished | is_lasting)
+        return _Peers(
+            peers, np.full(len(peers), age), np.log(np.minimum(left, 3 * followed)[peers])
         )
-        return peers, np.log(np.minimum(left, 3 * followed)[peers])
 
-    def _gains(self, age: float, wait: float) -> tuple[Integers, Floats]:
+    def _are_ahead(self, lives: Integers, peers: _Peers, limit: float) -> Flags:
+        """Whether each is well on its way, and beyond every peer of its age."""
+        histories = self._histories
+        level, first = (
+            histories.last_level[lives],
+            histories.lives["level"][histories.firsts[lives]],
+        )
+        deepest = histories.level_at(peers.lives, peers.ages[:, None]).max(initial=-np.inf)
+        return np.asarray((level > deepest) & (level - first > _WELL_ON * (limit - first)))
+
+    def _at_the_wear_of(self, life: int, limit: float) -> _Peers:
+        """The outcome is the logarithm of the age that each had left, over its age then."""
+        histories = self._histories
+        ages, ends = histories.age_at(histories.last_level[life]), histories.age_at(limit)
+        is_seen = (ages > 0) & (ages < histories.last_age) & np.isfinite(ends)
+        is_seen &= histories.last_age >= NEARLY_THERE * ends
+        is_seen[life] = False
+        peers = np.flatnonzero(is_seen & (ends > ages))
+        return _Peers(peers, ages[peers], np.log(ends[peers] / ages[peers] - 1))
+
+    def _gains(self, age: float, wait: float) -> _Peers:
         histories = self._histories
         followed = histories.last_age - age
         peers = np.flatnonzero(followed >= max(NEARLY_THERE * wait, _ALIKE * age))
         before, after = histories.level_at(peers, np.array([age, age + wait])).T
-        return peers, after - before
+        return _Peers(peers, np.full(len(peers), age), after - before)
+
+
+@functools.lru_cache(maxsize=128)
+def _student(freedom: int, count: int) -> Floats:
+    return np.asarray(special.stdtrit(freedom, (np.arange(count) + 0.5) / count)[:, None])
 
 
 def _rounded(sizes: Floats) -> Floats:
