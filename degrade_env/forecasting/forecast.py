@@ -18,10 +18,11 @@ from degrade_env.forecasting.forecasters.ageing import Ageing
 from degrade_env.forecasting.opening import prepare_for_forecast
 from degrade_env.forecasting.result import LogForecast, PartForecast, Prediction
 from degrade_env.forecasting.summaries import OLDER, predictions, summaries
-from degrade_env.forecasting.usage import Usage
+from degrade_env.forecasting.usage import Usage, check_dates
 from degrade_env.logs.hints import POOLED, LogHints
 from degrade_env.logs.prepared import Prepared
 from degrade_env.logs.reading.opening import LogLike
+from degrade_env.model.units import as_date
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
@@ -80,6 +81,8 @@ def forecast(
     lives, warnings = _lives(prepared, prepared.extent.reading("new", new))
     last = _last_readings(prepared, lives, limits, of)
     count = int(np.clip(_WORK / len(last), _FEWEST, _FUTURES))
+    if "date" in prepared.table and not prepared.hints.as_typed:
+        check_dates(prepared.table)
     usage = Usage.of(prepared.table, count, seed) if "date" in prepared.table else None
     # The odometer's own unit is for those who ask for it.
     in_days = prepared.dated or (usage is not None and prepared.hints.time is None)
@@ -98,8 +101,8 @@ def forecast(
     )
     parts, ratios, worn = _forecast_parts(answers, ageing, last, in_days, progress)
     backtest = answers.backtest()
-    clock = "date" if in_days else "time"
-    history = _history(prepared, last, "date" if in_days and usage else "time")
+    clock = "date" if in_days and usage else "time"
+    history = _history(prepared, last, clock)
     asked_time = moment.value if moment and moment.is_date == in_days else None
     shown = _most_urgent(parts)
     horizons = [_horizon(parts[index], asked_time, np.ptp(history["time"])) for index in shown]
@@ -118,7 +121,7 @@ def forecast(
         backtest=backtest,
         deepest_reading=float(prepared.sign * lives["level"].max()),
         count=worn,
-        as_of=float(prepared.table[clock if usage else "time"].max()) if in_days else None,
+        as_of=as_date(prepared.table[clock].max()) if in_days else None,
     )
 
 

@@ -122,4 +122,4 @@ class LogForecast:
     backtest: Backtest = Backtest()
     deepest_reading: float | None = None
     count: Prediction | None = None
-    as_of: float | None = None
+    as_of: datetime.date | None = None

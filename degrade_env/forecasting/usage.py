@@ -10,7 +10,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from degrade_env.model.units import as_date
 from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import NeedsFlags
 
 # A vehicle's work may change, so only its latest gaps between visits count.
 _LATEST_GAPS = 12
@@ -21,6 +23,8 @@ _GUESS_WEIGHT, _FLEET_WEIGHT = 2, 8
 # A few months, cut across by the visits, show only some of what a fleet shares. This is added. It
 # was set with benchmarks/fleets.py on the seeds below 100.
 _UNSEEN_SHARE = 0.2
+# In days. One vehicle that is read so long after all the others has a mistyped year.
+_A_YEAR_OFF = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,29 @@ class Usage:
     def days_for(self, vehicles: Integers, distances: Floats) -> Floats:
         usual = distances / self.daily[vehicles]
         return usual / self.factors(vehicles, usual)
+
+
+def check_dates(readings: pd.DataFrame) -> None:
+    """Refuse a date that its odometer rules out. Due dates and the worklist's day rest on them."""
+    visits = readings.sort_values(["vehicle", "time", "date"]).drop_duplicates(["vehicle", "date"])
+    by_vehicle = visits.groupby("vehicle")
+    days, distance = by_vehicle["date"].diff(), by_vehicle["time"].diff()
+    others = visits["date"][visits["date"] < visits["date"].max()]
+    is_adrift = visits["date"] - others.max() > max(_A_YEAR_OFF, 4 * days.median())
+    # One vehicle alone may have been parked, and a whole fleet too.
+    is_adrift &= visits["vehicle"].nunique() > 1 == is_adrift.sum()
+    is_wrong = (days < -1) | (is_adrift & (distance < 3 * distance.median()))
+    if is_wrong.any():
+        row, earlier = (
+            visits[is_wrong].iloc[0],
+            by_vehicle[["row", "date"]].shift()[is_wrong].iloc[0],
+        )
+        raise NeedsFlags(
+            f"row {row['row']} is dated {as_date(row['date'])}, and by the odometer it comes soon "
+            f"after row {earlier['row']:.0f}, of {as_date(earlier['date'])}. Correct the one that "
+            "is mistyped, or give --as-typed",
+            "--as-typed",
+        )
 
 
 def _shared_share(residuals: Floats, periods: Floats) -> float:

@@ -146,6 +146,8 @@ def _expected(
     def total(values: Floats | Flags) -> Floats:
         return np.asarray(np.bincount(slot, values)[slot], np.float64)
 
+    # Two vehicles may show the same distance when a part goes from one to the other.
+    duration = np.where(duration == 0, np.abs(duration).max(initial=1e-9), duration)
     typical = median(np.abs(duration))
     stretch = np.sqrt((np.abs(duration) / typical).clip(1))
     resolution = max(gauge_step, 1e-9 * np.abs(wear).max(initial=0), 1e-150)

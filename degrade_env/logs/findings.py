@@ -49,7 +49,7 @@ def corrected(readings: pd.DataFrame, finding: Finding, is_asked_for: bool) -> p
         return after
     if finding.remedy is Remedy.SUGGEST:
         obstacle = "The file does not prove that"
-    elif (after["level"] < readings["level"])[after.groupby("track")["time"].idxmax()].any():
+    elif (after["level"] < readings["level"])[_latest(after)].any():
         obstacle = "That would make a part's latest reading look safer than it was typed"
     else:
         return after
@@ -75,3 +75,7 @@ def without(readings: pd.DataFrame, dropped: pd.Index) -> tuple[pd.DataFrame, pd
 def rows_named(readings: pd.DataFrame) -> str:
     first, last = readings["row"].min(), readings["row"].max()
     return f"row {first}" if first == last else f"rows {first} to {last}"
+
+
+def _latest(readings: pd.DataFrame) -> pd.Index:
+    return readings.sort_values(["stint", "time"]).drop_duplicates("track", keep="last").index

@@ -12,7 +12,11 @@ from typing import Any
 import pandas as pd
 
 from degrade_env.logs.baseline import Baseline
-from degrade_env.logs.detectors.bad_readings import find_bad_readings, find_wild_ends
+from degrade_env.logs.detectors.bad_readings import (
+    find_bad_readings,
+    find_odd_latest_readings,
+    find_wild_ends,
+)
 from degrade_env.logs.detectors.gauges import find_other_units, find_shifts
 from degrade_env.logs.detectors.jumps import find_jumps
 from degrade_env.logs.detectors.places import find_noted_rotations, find_storage, find_transfers
@@ -65,7 +69,9 @@ def prepare(
     opened = open_log(log, hints, readings_fall if guess_direction else None, slots, by_distance)
     hints = dataclasses.replace(hints, decreasing=opened.decreasing)
     step = gauge_step(opened.readings.table["value"])
-    means = averaged(as_tracks(opened.readings.table, hints.decreasing), step)
+    means = averaged(
+        as_tracks(opened.readings.table, hints.decreasing, opened.readings.dated), step
+    )
     review = _Review(opened, means.readings, step / means.repeats, hints)
     review.skipped += means.skipped
     if not hints.as_typed:
@@ -88,6 +94,7 @@ def prepare(
     if not hints.as_typed:
         review.run(find_pauses)
     review.run(find_bad_readings)
+    review.run(find_odd_latest_readings)
     review.run(find_wild_ends)
     review.run(find_shifts)
     review.run(find_jumps)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import degrade_env as de
-from degrade_env.model.units import Wording, as_date
+from degrade_env.model.units import Wording
 from degrade_env.reports.blocks import keyed, listed
 from degrade_env.reports.worklists import by_urgency, days_since_read, has_fleet
 
@@ -42,6 +42,16 @@ def _part_fields(part: "de.PartForecast") -> dict[str, Any]:
 
 
 def headline(result: "de.LogForecast") -> str:
+    from degrade_env.logs.reading.readings import CHECK
+
+    checks = [warning.partition(":")[0] for warning in result.warnings if warning.startswith(CHECK)]
+    if not checks:
+        return _what_to_do(result)
+    doubted = listed([check.removeprefix(CHECK) for check in checks], 3)
+    return f"{_what_to_do(result)} But check {doubted} first: see the warnings.".strip()
+
+
+def _what_to_do(result: "de.LogForecast") -> str:
     parts = [part for part in by_urgency(result) if part.remaining]
     if spent := [
         p for p in parts if p.remaining and p.remaining.median <= days_since_read(result, p)
@@ -102,8 +112,7 @@ def _first_to_wear_out(result: "de.LogForecast", parts: list["de.PartForecast"])
     soonest = max(0.0, min(own.interval[0] - elapsed for own, elapsed in left))
     when = f"about {words.time(left[0][0].median, 2)} after its last reading"
     if result.as_of is not None:
-        since = as_date(result.as_of)
-        when = f"about {words.time(left[0][0].median - left[0][1], 2)} after {since}"
+        when = f"about {words.time(left[0][0].median - left[0][1], 2)} after {result.as_of}"
     sentence = f"{_name(result, first)} will be the first to wear out, {when}."
     if _is_a_projection(result, first):
         deepest = words.reading(result.deepest_reading or 0.0, 3)

@@ -24,7 +24,7 @@ def has_fleet(result: "de.LogForecast") -> bool:
 
 def days_since_read(result: "de.LogForecast", part: "de.PartForecast") -> float:
     """Until the log's latest date, so that all times left count from one day. 0 without dates."""
-    return 0.0 if result.as_of is None else result.as_of - part.time
+    return 0.0 if result.as_of is None else (result.as_of - as_date(part.time)).days
 
 
 def by_urgency(result: "de.LogForecast") -> list["de.PartForecast"]:
@@ -104,7 +104,7 @@ def _columns(result: "de.LogForecast", at: str | None, with_vehicle: bool) -> _C
         if len(limits) > 1:
             columns["limit"] = lambda part: words.reading(part.worn_out or 0.0)
         unit = result.units.time or result.understood["time"]
-        since = "" if result.as_of is None else f", from {as_date(result.as_of)}"
+        since = "" if result.as_of is None else f", from {result.as_of}"
         columns[f"{unit} left until {until}{since}"] = lambda part: _cell(_left(result, part), 1.0)
     if at is not None:
         unit = f", in {words.wear_unit}" if words.wear_unit else ""

@@ -75,6 +75,15 @@ def test_a_reading_without_its_distance_is_not_lost():
     assert (result.skipped, len(warned(result, "go by the date"))) == ((), 1)
 
 
+@pytest.mark.parametrize("years", [-1, 9])
+def test_a_date_that_the_odometer_rules_out_is_refused(years):
+    log = LOG.copy()
+    is_last = (log["vehicle"] == "truck 6") & (log["date"] == log["date"].iloc[-1])
+    log.loc[is_last, "date"] += pd.DateOffset(years=years)
+    with pytest.raises(de.InputError, match=f"row {is_last.idxmax() + 1} is dated"):
+        de.forecast(log, worn_out=3)
+
+
 def test_each_position_may_have_its_limit(degrade, result):
     LOG.replace("truck 1", "=1+1").to_csv("log.csv", index=False)
     limits = "--worn-out 3 --worn-out LF=5 --worn-out rf=0.5cm"

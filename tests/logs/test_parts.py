@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import degrade_env as de
+from degrade_env.reports.forecasts import headline
 
 from sample_logs import NEW, assert_rates, car, warned, wide
 
@@ -120,3 +121,51 @@ def test_two_cars_without_names_are_not_repeats():
     log = pd.concat([one := car(0), one.assign(tread=car(1)["tread"].to_numpy())])
     with pytest.raises(de.InputError, match="--vehicle"):
         de.fit(log.drop(columns="tire"), decreasing=True)
+
+
+def vans(count=3, visits=8):
+    """Each has its own odometer, and the same ids."""
+    logs = [car(seed, visits, error=0.03).reset_index(drop=True) for seed in range(count)]
+    return pd.concat(
+        [log.assign(van=f"v{n}", km=log["km"] + 90_000 * n) for n, log in enumerate(logs)],
+        ignore_index=True,
+    )
+
+
+def test_ids_that_recur_in_every_vehicle_are_each_ones_own():
+    assert [part.present for part in de.forecast(vans(), worn_out=1.6).parts] == [True] * 12
+
+
+def test_a_tire_is_followed_to_a_vehicle_with_a_lower_odometer():
+    log = vans().assign(tire=lambda log: log["van"] + log["tire"])
+    last = log[log["tire"] == "v0T0"].iloc[-1]
+    moved = [last.to_dict() | {"tire": "v2T0", "km": last["km"] + 1, "tread": 1.5}]
+    parts = de.forecast(pd.concat([log, pd.DataFrame(moved)]), worn_out=1.6).parts
+    (part,) = (part for part in parts if part.part == "v2T0")
+    assert (part.vehicle, part.last_reading, part.present) == ("v0", 1.5, True)
+
+
+def test_parts_that_are_read_on_different_days_are_told_apart():
+    log = pumps({f"p{number}": range(8) for number in range(4)}).drop(columns="location")
+    log["thickness"] -= log["part"].str[1].astype(int) * (1 + log["day"] / 500)
+    result = de.forecast(log.rename(columns={"part": "pump"}), worn_out=1)
+    assert [part.part for part in result.parts] == ["p0", "p1", "p2", "p3"]
+
+
+def test_a_visit_that_is_written_once_holds_for_all_its_rows():
+    log = vans().drop(columns="tire")
+    merged = log.assign(**log[["km", "van"]].mask(log["position"] != "FL", axis=0))
+    expected, found = (de.fit(each, decreasing=True, ageing="none") for each in (log, merged))
+    pd.testing.assert_frame_equal(found.estimates, expected.estimates)
+
+
+@pytest.mark.parametrize("typed", [0.0, 9.4, "<1.6"])
+def test_an_odd_latest_reading_is_asked_about_and_moves_no_other_part(typed):
+    log = vans().astype({"tread": object})
+    before = de.forecast(log, worn_out=1.6)
+    log.loc[92, "tread"] = typed
+    after = de.forecast(log, worn_out=1.6)
+    assert "check row 93" in headline(after)
+    assert after.parts[0].remaining.median == pytest.approx(
+        before.parts[0].remaining.median, rel=0.05
+    )

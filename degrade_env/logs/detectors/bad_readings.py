@@ -7,6 +7,7 @@ import pandas as pd
 
 from degrade_env.logs.baseline import Baseline, critical
 from degrade_env.logs.findings import Finding, Remedy
+from degrade_env.logs.reading.readings import CHECK
 from degrade_env.logs.tracking.tracks import goes_nowhere
 
 # The chance that a log with no bad reading is said to have one is far below this.
@@ -17,6 +18,9 @@ _MISMATCH = 0.3
 # A wild increment is this many times all the wear that the log shows.
 _WILD = 4.0
 _FEWEST_STEPS = 10
+# An odd latest reading is this many standard deviations off, and so many times any earlier leap.
+_FAR_OFF, _STANDS_OUT = 6.0, 2.0
+_MOST_NAMED = 5
 
 
 def find_bad_readings(baseline: Baseline) -> Iterator[Finding]:
@@ -50,6 +54,33 @@ def find_wild_ends(baseline: Baseline) -> Iterator[Finding]:
         is_end = ~(steps.index.isin(steps.index + 1) & steps.index.isin(steps.index - 1))
         wild = steps[(steps["wear"] > _WILD * (high - low)) & is_end]
         yield Finding("this reading or the one before is bad", wild, Remedy.DROP_INCREMENTS)
+
+
+def find_odd_latest_readings(baseline: Baseline) -> Iterator[Finding]:
+    """A part's latest reading that breaks with its past, while those read with it do not.
+
+    Only the next visit can tell a slip from damage. So it stands, and teaches nothing about others.
+    """
+    steps = baseline.steps
+    is_latest = ~baseline.readings["track"].duplicated(keep="last")[steps.index]
+    size = steps["residual"].abs()
+    if (size[is_latest] > _FAR_OFF).any():
+        others = steps["ordinary"].groupby([steps["vehicle"], steps["time"]]).transform("sum")
+        limit = max(_FAR_OFF, _STANDS_OUT * steps["residual"][~is_latest].max())
+        is_odd = is_latest & (size > limit) & (others >= 2)
+        # Without ids, a fall is a new part.
+        falls = (steps["wear"] < 0) & ("component" in steps)
+        odd = steps[is_odd & ((steps["residual"] > 0) | falls)]
+        for index, step in odd.head(_MOST_NAMED).iterrows():
+            evidence = (
+                f"{CHECK}row {step['row']}: {step.get('component', step['slot'])} wore by "
+                f"{step['wear']:.3g} where {step['due']:.2g} was due. The reading stands as typed, "
+                "and tells nothing about other parts."
+            )
+            remedy = Remedy.DROP_INCREMENTS if step["wear"] > 0 else Remedy.WARN
+            yield Finding(
+                "a leap at its part's latest reading", odd[odd.index == index], remedy, evidence
+            )
 
 
 def _extreme(steps: pd.DataFrame) -> "pd.Series[bool]":

@@ -25,7 +25,7 @@ from degrade_env.logs.reading.names import (
     is_part_name,
     role_of,
 )
-from degrade_env.logs.reading.roles import Shape, find_shape
+from degrade_env.logs.reading.roles import Shape, find_shape, has_several_series
 from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
@@ -36,6 +36,8 @@ LONG, WIDE, TRANSPOSED = LAYOUTS = ("long", "wide", "transposed")
 # In place of the name of a column that holds units, so that it is taken for nothing else.
 UNITS = "(units)"
 _SAMPLE = 200
+# With two rows to a visit, half the cells are blank.
+_MOSTLY_BLANK = 0.45
 _OTHERWISE = {
     "slot": ", or give --pool to fit one slot",
     "value": ", or give --layout wide if each slot has a column",
@@ -48,7 +50,7 @@ class Layout:
 
     A transposed sheet has been turned. `named_by_row` then gives each column's row in the file.
     The `assumed` roles were told from the columns' values. With `ids_restart`, each slot numbers
-    its own parts.
+    its own parts. In the `dittos`, a blank cell has been given the value above it.
     """
 
     kind: str
@@ -58,6 +60,7 @@ class Layout:
     named_by_row: tuple[int, ...] = ()
     assumed: tuple[str, ...] = ()
     ids_restart: bool = False
+    dittos: tuple[int, ...] = ()
 
 
 def find_layout(
@@ -82,6 +85,25 @@ def find_layout(
         turned, rows = _turned(sheet)
         return Layout(kind, turned, {"time": 0}, list(range(1, len(rows))), rows)
     return _wide(_with_names(sheet), given, slots)
+
+
+def with_dittos(layout: Layout, clocks: Sequence[int]) -> Layout:
+    """Where a visit's time or vehicle is written once for all its rows, as merged cells have it."""
+    cells, dittos = layout.sheet.cells, {}
+    of_visit = [layout.roles[role] for role in ("time", "vehicle") if role in layout.roles]
+    for column in sorted({*of_visit, *clocks}):
+        if layout.kind != LONG and column != layout.roles.get("vehicle"):
+            continue
+        is_blank = cells[column].isna() | (cells[column] == "")
+        if is_blank.mean() >= _MOSTLY_BLANK and not is_blank.iloc[0]:
+            dittos[column] = cells[column].mask(is_blank).ffill()
+    if not dittos:
+        return layout
+    cells = cells.copy()
+    for column, filled in dittos.items():
+        cells[column] = filled
+    sheet = dataclasses.replace(layout.sheet, cells=cells)
+    return dataclasses.replace(layout, sheet=sheet, dittos=tuple(dittos))
 
 
 def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
@@ -120,7 +142,10 @@ def _by_values(sheet: Sheet, kind: str, given: Mapping[str, str], pool: bool) ->
         if len(own := exact or own) == 1 and (role != "component" or _varies(sheet, own[0])):
             known[role] = own[0]
     clock = sheet.cells[known.get("time", 0)].iloc[:_SAMPLE]
-    is_wide = kind == WIDE and ("vehicle" in known or ("time" in known and clock.is_unique))
+    # Parts that are read on different days have no time twice either.
+    has_each_time_once = kind == WIDE and "time" in known and clock.is_unique
+    is_wide = kind == WIDE and "vehicle" in known
+    is_wide |= has_each_time_once and not has_several_series(sheet, known["time"])
     if is_wide or (
         "slot" in known and {"time", "value"} <= known.keys() and _has_ids(sheet, known)
     ):

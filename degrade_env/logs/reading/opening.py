@@ -13,7 +13,7 @@ from degrade_env.logs.reading.clocks import two_clocks
 from degrade_env.logs.reading.grooves import merge_grooves
 from degrade_env.logs.reading.headers import unknown_unit_in
 from degrade_env.logs.reading.kinds import unrelated_columns
-from degrade_env.logs.reading.layouts import LONG, UNITS, WIDE, Layout, find_layout
+from degrade_env.logs.reading.layouts import LONG, UNITS, WIDE, Layout, find_layout, with_dittos
 from degrade_env.logs.reading.readings import NO_TIME, Readings, skipped, tidy
 from degrade_env.logs.reading.sheets import Sheet, from_frame, read_sheet
 from degrade_env.model.units import INCH, Units, factor
@@ -83,7 +83,7 @@ def open_log(
     readings = dataclasses.replace(
         readings, table=merged.table, skipped=[*readings.skipped, *left_out]
     )
-    warnings += [*merged.warnings, *_overruled_units(layout, hints)]
+    warnings += [*readings.warnings, *merged.warnings, *_overruled_units(layout, hints)]
     if hints.encoding is None:
         warnings += _garbled(sheet, merged.table)
     understood = _understood(layout, readings) | merged.said
@@ -102,9 +102,10 @@ def _read(
     def on(clock: int | None) -> tuple[Layout, Readings]:
         columns = {**hints.columns, **({} if clock is None else {"time": sheet.header[clock]})}
         layout = find_layout(sheet, hints.layout, columns, slots, hints.pool)
+        layout = with_dittos(layout, clocks or ())
         readings = tidy(layout, notation, units)
         if clocks and by_distance and layout.roles["time"] == clocks.odometer:
-            days = as_times(sheet.cells[clocks.date], notation)[0]
+            days = as_times(layout.sheet.cells[clocks.date], notation)[0]
             dates = readings.table["row"].map(pd.Series(days, sheet.cells.index))
             if dates.notna().all():
                 layout = dataclasses.replace(layout, roles={**layout.roles, "date": clocks.date})
@@ -171,6 +172,9 @@ def _understood(layout: Layout, readings: Readings) -> dict[str, str]:
     if "value" not in layout.roles:
         names = ", ".join(header[column] for column in layout.readings)
         understood["value" if layout.kind == LONG else "slots"] = names
+    if layout.dittos:
+        names = ", ".join(header[column] for column in layout.dittos)
+        understood["blank cells"] = f"those of {names} repeat the cell above, as merged ones do"
     if readings.fractions and readings.units.wear == INCH:
         understood["wear unit"] = "inches: 8/32 is read as 0.25"
     if readings.remarks:

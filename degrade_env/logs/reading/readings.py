@@ -23,7 +23,11 @@ from degrade_env.model.units import INCH, Units, factor
 from degrade_env.support.checks import LARGEST, InputError
 from degrade_env.support.spelling import fold
 
+# A warning that begins so bears on the parts' latest state, and a headline points to it.
+CHECK = "check "
 NO_TIME = "the time is missing or cannot be read"
+_NO_NUMBER = "the reading is not a number"
+_MANY_LOST = 0.25
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class Readings:
     fractions: bool
     skipped: list[Skipped]
     units: Units
+    warnings: list[str]
 
 
 def tidy(layout: Layout, notation: Notation, said: Units) -> Readings:
@@ -118,13 +123,14 @@ def tidy(layout: Layout, notation: Notation, said: Units) -> Readings:
     faults = {
         "no reading": table.pop("blank"),
         NO_TIME: ~(table["time"].abs() < LARGEST),
-        "the reading is not a number": ~(table["value"].abs() < LARGEST),
+        _NO_NUMBER: ~(table["value"].abs() < LARGEST),
         **{f"no {role}": table[role].isna() for role in labels},
     }
     usable = pd.Series(True, table.index)
     for reason, faulty in faults.items():
         left_out += skipped(reason, table["row"][faulty & usable])
         usable &= ~faulty
+    warnings = _about_losses(table, faults, usable)
     table = table[usable]
     order = naturally_sorted(table["slot"].unique()) if layout.kind == LONG else names
     table = table.assign(slot=table["slot"].astype("category").cat.set_categories(order))
@@ -132,8 +138,31 @@ def tidy(layout: Layout, notation: Notation, said: Units) -> Readings:
     vehicles = labels["vehicle"].codes if "vehicle" in labels else 0
     rotations = pd.DataFrame({"time": times, "vehicle": vehicles})[noted & ~np.isnan(times)]
     return Readings(
-        table, rotations, remarks, dated, fractions, left_out, Units(time_unit, wear_unit)
+        table, rotations, remarks, dated, fractions, left_out, Units(time_unit, wear_unit), warnings
     )
+
+
+def _about_losses(
+    table: pd.DataFrame, faults: dict[str, "pd.Series[bool]"], usable: "pd.Series[bool]"
+) -> list[str]:
+    """Warnings of rows that are left out and may change the answer."""
+    warnings = []
+    is_read = ~faults["no reading"]
+    if (is_lost := is_read & ~usable).sum() > _MANY_LOST * is_read.sum():
+        warnings.append(
+            f"{CHECK}the rows that were left out: {is_lost.sum():,} of {is_read.sum():,} readings "
+            "cannot be used."
+        )
+    if (is_unread := faults[_NO_NUMBER] & is_read).any():
+        place = [table[key] for key in ("vehicle", "slot") if key in table]
+        latest = table["time"].where(usable).groupby(place, observed=True).transform("max")
+        for row in table[is_unread & (table["time"] > latest)].head(3).to_dict("records"):
+            part = row.get("component", row["slot"])
+            warnings.append(
+                f"{CHECK}row {row['row']}: the latest reading of {part} is no number, so an "
+                "earlier one counts. If the part is worn out, write its reading."
+            )
+    return warnings
 
 
 def _units_by_row(layout: Layout, of_time: bool) -> "pd.Series[str] | None":

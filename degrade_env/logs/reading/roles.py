@@ -21,6 +21,7 @@ _ROWS, _MOST_COLUMNS, _MOST_PAIRS = 5_000, 30, 30
 # The share of rows that must follow a pattern, which leaves room for slips and repeats.
 _NEARLY_ALL = 0.95
 _MOST_CONDITIONS = 24
+_STEADIER = 0.35
 # A clock has at most this share of another rising column's different steps, to be told from it.
 _MORE_REGULAR = 0.7
 
@@ -52,6 +53,29 @@ def find_shape(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Shap
         return first
     # In a full table of parts and times, each could pass for the other, but wear follows the time.
     return max([first, *shapes], key=lambda shape: round(shape.steadiness, 1))
+
+
+def has_several_series(sheet: Sheet, time: int) -> bool:
+    """Whether the readings run far more smoothly within some column's labels than by time alone."""
+    cells = sheet.cells.iloc[:_ROWS]
+    free = [column for column in range(len(sheet.header)) if column != time][:_MOST_COLUMNS]
+    numeric = [column for column in free if is_numeric(sheet, column)]
+    named = [c for c in free if c not in numeric or is_part_name(sheet.header[c])]
+    numeric = [column for column in numeric if column not in named]
+    if not (named and numeric):
+        return False
+    order = np.argsort(times_in(cells[time]))
+    values = times_in(cells[numeric[-1]])[order]
+    by_time = _steps(np.zeros(len(order), np.int64), values)
+    for column in named:
+        codes = as_labels(cells[column]).codes.astype(np.int64)[order]
+        within = _steps(codes, values)
+        is_label = (codes >= 0).all() and len(within) > max(3, len(order) / 2)
+        # By time alone, several parts' readings go up and down. Each one's go one way.
+        if is_label and abs(np.sign(within).mean()) > abs(np.sign(by_time).mean()) + _STEADIER:
+            # So do one part's at every second visit, if its gauge is poor, but by longer steps.
+            return bool(np.abs(within).mean() < np.abs(by_time).mean())
+    return False
 
 
 def _shapes(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Iterator[Shape]:

@@ -50,7 +50,7 @@ def find_run_in(readings: pd.DataFrame) -> RunIn | None:
 
 def readings_fall(table: pd.DataFrame) -> bool:
     """The way that they mostly go, after any running in."""
-    rows = as_tracks(table, decreasing=False)
+    rows = as_tracks(table, decreasing=False, dated=True)
     for sign in (1, -1) if "component" in rows else ():
         readings = rows.assign(level=sign * rows["value"])
         if find_run_in(readings) and _never_jumps(

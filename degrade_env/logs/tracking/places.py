@@ -25,6 +25,8 @@ def as_before(readings: pd.DataFrame) -> pd.DataFrame:
 
 def judge_position(readings: pd.DataFrame, steps: pd.DataFrame) -> tuple[str, list[str]]:
     """Whether a row's slot is from before that visit's rotation or after it, with any warning."""
+    # From one vehicle's odometer to another's, time may run backward.
+    steps = steps[steps["duration"] > 0]
     if not steps["reallocated"].any():
         return BEFORE, []
     # A part is where it was first put until its second reading, if positions are from before.

@@ -84,6 +84,6 @@ def _two_parts(visit: pd.DataFrame) -> InputError:
     return InputError(
         f"rows {first['row']} and {second['row']} give two different readings of {what} for one "
         f"time ({first['value']:g} in {first['slot']!r}, {second['value']:g} in "
-        f"{second['slot']!r}), and no error of the gauge explains that. Delete {which}, or if "
-        f"they are different parts, {remedy} or --vehicle"
+        f"{second['slot']!r}), and no error of the gauge explains that. Delete {which}. If a new "
+        f"part was fitted, or they are different parts, {remedy} or --vehicle"
     )

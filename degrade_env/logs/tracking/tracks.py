@@ -7,7 +7,7 @@ import pandas as pd
 _MOST = 0.9
 
 
-def as_tracks(table: pd.DataFrame, decreasing: bool) -> pd.DataFrame:
+def as_tracks(table: pd.DataFrame, decreasing: bool, dated: bool) -> pd.DataFrame:
     """The readings, each with its part's `track` and a `level` that rises with wear.
 
     `entry` keeps their order in the file. The increment that ends at a reading may later be marked
@@ -21,11 +21,14 @@ def as_tracks(table: pd.DataFrame, decreasing: bool) -> pd.DataFrame:
         recovery=False,
     )
     readings["track"] = readings.groupby(_identity(readings), observed=True).ngroup()
+    # Two vehicles' odometers say nothing of which had a part first, but its wear does.
+    in_vehicle = readings.groupby(["track", "vehicle"])["level"]
+    readings["stint"] = 0.0 if dated else in_vehicle.transform("max")
     return in_order(readings)
 
 
 def in_order(readings: pd.DataFrame) -> pd.DataFrame:
-    order = np.lexsort([readings[key] for key in ("entry", "time", "track")])
+    order = np.lexsort([readings[key] for key in ("entry", "time", "stint", "track")])
     return readings.take(order).reset_index(drop=True)
 
 
@@ -73,10 +76,21 @@ def _identity(readings: pd.DataFrame) -> list[str]:
     """The columns that tell one part from another."""
     if "component" not in readings:
         return ["vehicle", "slot"]
-    ordered = readings.sort_values(["component", "time"])
+    clock = "date" if "date" in readings else "time"
+    ordered = readings.sort_values(["component", clock])
     same_part = ordered["component"] == ordered["component"].shift()
     elsewhere = (ordered["vehicle"].diff() != 0)[same_part]
     at_once = (ordered["time"].diff() == 0)[same_part]
     # An id that keeps turning up in other vehicles, such as "tire 1", is each vehicle's own.
     is_local = (elsewhere & at_once).any() or elsewhere.mean() > 1 / 3
-    return ["vehicle", "component"] if is_local else ["component"]
+    return ["vehicle", "component"] if is_local or _wear_twice(readings) else ["component"]
+
+
+def _wear_twice(readings: pd.DataFrame) -> bool:
+    """Whether most ids go through the same wear in several vehicles, as no one part can."""
+    if readings["vehicle"].nunique() == 1:
+        return False
+    stints = readings.groupby(["component", "vehicle"], observed=True)["level"].agg(["min", "max"])
+    ids = stints.assign(worn=stints["max"] - stints["min"]).groupby(level=0, observed=True)
+    whole = ids["max"].max() - ids["min"].min()
+    return bool((ids["worn"].sum() > 1.2 * whole).mean() > 0.5)
