@@ -166,6 +166,13 @@ def test_no_latest_reading_looks_safer_unless_the_user_asks(degrade):
     assert last == pytest.approx(25.4 * log.iloc[11, 1:].to_numpy())
 
 
+def test_one_part_changes_its_unit_only_if_its_digits_move():
+    capacity = (2.5 - np.random.default_rng(0).normal(0.02, 0.004, 16).cumsum()).round(3)
+    typed = np.where(np.arange(16) < 5, (1000 * capacity).round(), capacity)
+    fitted = fit(pd.DataFrame({"cycle": range(16), "capacity": typed}))
+    assert fitted.estimates["rate"][0] == pytest.approx(np.ptp(capacity) / 15, rel=0.02)
+
+
 def test_a_hard_month_is_no_change_of_unit():
     log = as_wide(clean())
     log.iloc[11, 1:] = (log.iloc[11, 1:] / 1.26).round(1)

@@ -13,6 +13,7 @@ import pandas as pd
 
 from degrade_env.logs.baseline import Baseline
 from degrade_env.logs.findings import Finding, Remedy, rows_named
+from degrade_env.logs.tracking.tracks import gauge_step
 from degrade_env.model.units import INCH, INCHES, THIRTY_SECONDS, amount
 
 # By the ratio of the later readings to the earlier: the two units, where it tells them.
@@ -135,6 +136,8 @@ def _borne_out(readings: pd.DataFrame, switches: list[_Switch]) -> list[_Switch]
         else:
             is_shown = min(len(before), len(after)) >= _FEWEST_CELLS
             is_shown &= not _pace_stays(before, after, switch.ratio)
+            # One part alone may leap tenfold, and then wear on faster.
+            is_shown &= after["track"].nunique() > 1 or _digits_move(before, after, switch.ratio)
         if is_shown:
             kept.append(switch)
     return kept
@@ -146,6 +149,12 @@ def _look_like_32nds(readings: pd.DataFrame, others: pd.DataFrame) -> bool:
     is_whole = (values % 1 == 0).all() and not (others["value"] % 1 == 0).all()
     is_telling = len(values) >= _FEWEST_CELLS and values.nunique() > 1
     return bool(is_whole and is_telling and values.max() < _DEEPEST_TREAD)
+
+
+def _digits_move(before: pd.DataFrame, after: pd.DataFrame, ratio: float) -> bool:
+    """Whether the readings are rounded more coarsely where their numbers are larger."""
+    smaller, larger = (before, after) if ratio > 1 else (after, before)
+    return gauge_step(larger["value"]) > 3 * gauge_step(smaller["value"]) > 0
 
 
 def _pace_stays(before: pd.DataFrame, after: pd.DataFrame, ratio: float) -> bool:
