@@ -31,6 +31,8 @@ _FITS, _MISFITS = 3.5, 3.5
 # Fewer cells than this may look like another unit by chance.
 _FEWEST_CELLS = 3
 _DEEPEST_TREAD = 33
+# Once converted, the paces before and after must be within this factor.
+_LIKE_PACE = 3.0
 # Parts are new within this share of the readings' range.
 _AS_NEW = 0.1
 # A shift of the zero is this many standard deviations, and so many times any other visit's.
@@ -39,10 +41,14 @@ _FEWEST_GAPS = 8
 
 
 class _Switch(NamedTuple):
-    """From this `time` on, readings are `ratio` times as large."""
+    """From this `time` on, readings are `ratio` times as large.
+
+    It `fits` if that leaves the wear that was due. A baseline between two far units cannot tell.
+    """
 
     time: float
     ratio: float
+    fits: bool
 
 
 def find_other_units(baseline: Baseline) -> Iterator[Finding]:
@@ -50,7 +56,7 @@ def find_other_units(baseline: Baseline) -> Iterator[Finding]:
     for clock, own in gaps.groupby("clock"):
         readings = baseline.readings[baseline.clocks == clock]
         switches = [
-            _Switch(gap["time"], gap["ratio"])
+            _Switch(gap["time"], gap["ratio"], gap["fits"])
             for _, gap in own.sort_values("time").iterrows()
             if _moves_every_part(readings, gap)
         ]
@@ -104,7 +110,8 @@ def _jumps_by_a_known_ratio(baseline: Baseline) -> pd.DataFrame:
         (gaps["after"] - gaps["before"] * ratio - due).abs(),
     )
     is_near = np.abs(jump - np.log(ratio)) < 0.25
-    return pd.DataFrame(gaps.assign(ratio=ratio)[is_near & (misfit < _FITS * deviation)])
+    gaps = gaps.assign(ratio=ratio, fits=misfit < _FITS * deviation)
+    return pd.DataFrame(gaps[is_near & (gaps["fits"] | (np.abs(jump) > 1))])
 
 
 def _moves_every_part(readings: pd.DataFrame, gap: "pd.Series[Any]") -> bool:
@@ -135,7 +142,12 @@ def _borne_out(readings: pd.DataFrame, switches: list[_Switch]) -> list[_Switch]
             is_shown = _look_like_32nds(before, after)
         else:
             is_shown = min(len(before), len(after)) >= _FEWEST_CELLS
-            is_shown &= not _pace_stays(before, after, switch.ratio)
+            # Without increments on both sides there is no pace, and the jump itself must fit.
+            change = _change_of_pace(before, after)
+            if np.isfinite(change):
+                is_shown &= abs(change - np.log(switch.ratio)) < np.log(_LIKE_PACE)
+            else:
+                is_shown &= switch.fits
             # One part alone may leap tenfold, and then wear on faster.
             is_shown &= after["track"].nunique() > 1 or _digits_move(before, after, switch.ratio)
         if is_shown:
@@ -157,16 +169,13 @@ def _digits_move(before: pd.DataFrame, after: pd.DataFrame, ratio: float) -> boo
     return gauge_step(larger["value"]) > 3 * gauge_step(smaller["value"]) > 0
 
 
-def _pace_stays(before: pd.DataFrame, after: pd.DataFrame, ratio: float) -> bool:
-    """As it does after a renewal. In another unit it changes with the readings."""
+def _change_of_pace(before: pd.DataFrame, after: pd.DataFrame) -> float:
+    """As a logarithm. In another unit the pace changes with the readings, and at a renewal not."""
     paces = []
     for readings in (before, after):
         changes = readings.groupby("track")[["value", "time"]].diff()
         paces.append((changes["value"] / changes["time"]).abs().mean())
-    if not min(paces[0], paces[1]) > 0 or np.isnan(paces).any():
-        return False
-    change = np.log(paces[1] / paces[0])
-    return bool(abs(change) < abs(change - np.log(ratio)))
+    return float(np.log(paces[1] / paces[0])) if all(pace > 0 for pace in paces) else np.nan
 
 
 def _conversion(
