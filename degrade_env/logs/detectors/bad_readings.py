@@ -18,8 +18,10 @@ _MISMATCH = 0.3
 # A wild increment is this many times all the wear that the log shows.
 _WILD = 4.0
 _FEWEST_STEPS = 10
-# An odd latest reading is this many standard deviations off, and so many times any earlier leap.
-_FAR_OFF, _STANDS_OUT = 6.0, 2.0
+# An odd latest reading is this many standard deviations off, and so many times any other leap.
+_FAR_OFF, _STANDS_OUT = 6.0, 2.5
+# The increments that a part must have behind it.
+_PAST = 3
 _MOST_NAMED = 5
 
 
@@ -66,8 +68,11 @@ def find_odd_latest_readings(baseline: Baseline) -> Iterator[Finding]:
     size = steps["residual"].abs()
     if (size[is_latest] > _FAR_OFF).any():
         others = steps["ordinary"].groupby([steps["vehicle"], steps["time"]]).transform("sum")
-        limit = max(_FAR_OFF, _STANDS_OUT * steps["residual"][~is_latest].max())
-        is_odd = is_latest & (size > limit) & (others >= 2)
+        # Where other steps leap too, this may be the first sign of a knee that awaits all.
+        next_largest = steps["residual"].nlargest(2).iloc[-1]
+        limit = max(_FAR_OFF, _STANDS_OUT * next_largest)
+        has_a_past = steps.groupby("track").cumcount() >= _PAST
+        is_odd = is_latest & has_a_past & (size > limit) & (others >= 2)
         # Without ids, a fall is a new part.
         falls = (steps["wear"] < 0) & ("component" in steps)
         odd = steps[is_odd & ((steps["residual"] > 0) | falls)]
