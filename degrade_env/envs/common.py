@@ -112,9 +112,16 @@ class EngineEnvironment:
         if given and "wear" not in given:
             raise InputError("the option age goes with the option wear")
         found = [self._by_copy(name, value) for name, value in given.items()]
-        if found and found[0].max() >= (level := self.system.failure_level):
-            raise InputError(f"the option wear must be under the failure level, {level:g}")
+        if found:
+            self._require_running(found[0])
         return found
+
+    def _require_running(self, wear: Floats) -> None:
+        """A system with redundancy may run on with failed parts."""
+        level, tolerated = self.system.failure_level, self.system.tolerated
+        if (wear >= level).sum(axis=1).max() > tolerated:
+            but = f", in all but {tolerated} of the slots" if tolerated else ""
+            raise InputError(f"the option wear must be under the failure level, {level:g}{but}")
 
     def _by_copy(self, name: str, given: Any) -> Floats:
         rows = checks.listed(f"the option {name}", given)

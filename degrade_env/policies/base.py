@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from degrade_env.model.acting.actions import as_rows
+from degrade_env.model.acting.actions import as_rows, checked_answers
 from degrade_env.model.acting.renewal import RENEW, is_broken_down
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.observation import layouts_for_policies
@@ -69,13 +69,27 @@ class BuiltInPolicy(ABC):
             return control
         return renewing_all(control, system)
 
-    def bind(self, system: SystemLike) -> Callable[[ArrayLike], Any]:
-        """The policy as a function from an observation, or a batch of them, to the action."""
+    def bind(self, system: SystemLike) -> Callable[..., Any]:
+        """The policy as a function from an observation, or a batch of them, to the action.
+
+        A policy with memory takes its last advice to have been followed. If it was not, give the
+        function what was really done, as `previous_action`.
+        """
         system = load_system(system)
-        control = self.env_controller(system)
+        self.require_actions(system)
+        control = own = self.controller(system)
+        if system.renews_parts and not self.renews_parts:
+            control = renewing_all(own, system)
         widths = layouts_for_policies(system)
 
-        def act(observation: ArrayLike) -> Any:
+        def tell(done: Any, count: int) -> None:
+            actions = checked_answers(system, done, count)
+            if overrule := getattr(own, "overrule", None):
+                overrule(as_rows(system, actions) if system.renews_parts else actions)
+            elif self.remembers_on(system):
+                raise InputError(f"{self!r} has a memory that cannot be told of another action")
+
+        def act(observation: ArrayLike, previous_action: Any = None) -> Any:
             seen = np.asarray(observation, dtype=np.float64)
             if seen.ndim not in (1, 2) or seen.shape[-1] not in widths:
                 raise InputError(
@@ -83,6 +97,11 @@ class BuiltInPolicy(ABC):
                 )
             if not np.isfinite(seen).all():
                 raise InputError("an observation must hold finite numbers")
+            if previous_action is not None:
+                is_batch = seen.ndim == 2
+                tell(
+                    previous_action if is_batch else [previous_action], len(seen) if is_batch else 1
+                )
             if seen.ndim == 2:
                 return control(seen)
             action = control(seen[None])[0]

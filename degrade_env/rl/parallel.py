@@ -9,6 +9,7 @@ from pettingzoo import ParallelEnv
 from degrade_env.envs.common import METADATA
 from degrade_env.envs.single import DegradationEnv
 from degrade_env.model.files import SystemLike
+from degrade_env.model.system import System
 from degrade_env.policies.agents.team import Roles
 from degrade_env.support import checks
 from degrade_env.support.arrays import Observations
@@ -24,9 +25,23 @@ class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
     ) -> None:
         self._env, self.render_mode = DegradationEnv(system, render_mode), render_mode
         self.max_cycles, self._steps = checks.count("max_cycles", max_cycles), 0
-        self._roles = roles = Roles(self._env.system, bool(local))
-        self.possible_agents = list(roles.names)
+        self._roles = Roles(self._env.system, bool(local))
+        self.possible_agents = list(self._roles.names)
         self.agents: list[str] = []
+        self._make_spaces()
+
+    @property
+    def system(self) -> System:
+        """Assigning one applies from the next step, as in the Gymnasium environment."""
+        return self._env.system
+
+    @system.setter
+    def system(self, system: SystemLike) -> None:
+        self._env.system = system
+        self._make_spaces()
+
+    def _make_spaces(self) -> None:
+        roles = self._roles
         low, high = self._env.engine.dynamics.observation_bounds
         self.state_space = spaces.Box(low, high)
         self.observation_spaces = {n: spaces.Box(low[v], high[v]) for n, v in roles.views.items()}

@@ -120,7 +120,8 @@ def benchmark(  # type: ignore[misc]
 
 def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> BenchmarkScore:
     how["episodes"] = how["episodes"] or task.episodes
-    runs, drawn = _play(task, policy, progress, **how), bool(task.system.rate_uncertainty)
+    runs, warnings = _play(task, policy, progress, **how)
+    drawn = bool(task.system.rate_uncertainty)
     sample = sample_of(runs, drawn, "simulate")
     rows = references_for(task).rows
     own = _rounded(sample.contributions)
@@ -134,6 +135,7 @@ def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> Benchm
     gap, low, high = _gap_to_limit(gaps[anchor["policy"]], anchor, rows[-1])
     libraries = {name: metadata.version(name) for name in ("degrade-env", "gymnasium", "numpy")}
     result = sample.evaluation
+    result = dataclasses.replace(result, warnings=(*result.warnings, *warnings))
     times = 1 + gaps[REPLACEMENT_ONLY][1] / 100
     if times > _FAR_WORSE and not isinstance(policy, BuiltInPolicy):
         hint = (
@@ -170,13 +172,12 @@ def _play(
     wrappers: Sequence[Wrapper] | None,
     env: Callable[[], Env] | None,
     stochastic: bool,
-) -> Runs:
+) -> tuple[Runs, tuple[str, ...]]:
     simulator = task.simulator()
     if not wrappers and env is None:
         vouched = wrappers is not None
-        return simulator.run(
-            policy, episodes, seed, progress, stochastic=stochastic, vouched=vouched
-        )
+        how = {"stochastic": stochastic, "vouched": vouched}
+        return simulator.run(policy, episodes, seed, progress, **how), ()
 
     def wrapped() -> Env:
         bare = gymnasium.make(ANY_SYSTEM, system=task.system, disable_env_checker=True)

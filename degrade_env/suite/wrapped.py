@@ -71,7 +71,9 @@ def play_wrapped(
     episodes: int,
     seed: int,
     progress: Progress,
-) -> Runs:
+) -> tuple[Runs, tuple[str, ...]]:
+    """The runs, and a warning if the wrappers charge other prices than those that are scored."""
+    repriced: set[str] = set()
     setup = simulator.setup(simulator.system.renews_parts)
     totals, alone = setup.blank_totals(episodes), is_one_at_a_time(player.policy)
     envs = [_checked(make_env, simulator.system) for _ in range(1 if alone else _SIDE_BY_SIDE)]
@@ -92,16 +94,26 @@ def play_wrapped(
                 actions = control(seen if alone else np.stack(seen))
                 for copy, (env, runs) in enumerate(copies):
                     if not runs.finished:
-                        seen[copy] = _step(env, actions[copy])
+                        seen[copy] = _step(env, actions[copy], repriced)
         progress(batch.stop, episodes)
 
     with seeded_agents(seed):
         play_all(player, episodes, len(envs), play)
-    return setup.as_runs(totals)
+    if not repriced:
+        return setup.as_runs(totals), ()
+    warning = (
+        f"the wrappers change {', '.join(sorted(repriced))}, and the score is at the task's own "
+        "prices. For other prices, benchmark on a system that has them."
+    )
+    return setup.as_runs(totals), (warning,)
 
 
-def _step(env: Env, action: Any) -> Any:
-    seen, _, terminated, _, _ = env.step(action)
+def _step(env: Env, action: Any, repriced: set[str]) -> Any:
+    """It adds to `repriced` the costs that the wrappers have changed."""
+    seen, _, terminated, _, info = env.step(action)
+    for key, cost in vars(env.unwrapped).get("last_costs", {}).items():
+        if info.get(key, cost) != cost:
+            repriced.add(key)
     if terminated:
         raise InputError(
             "a wrapper ended the episode. The score is a long-run cost, so leave that wrapper out"
@@ -130,7 +142,8 @@ def _following(core: Any, runs: Batch) -> Iterator[None]:
         action = checked_rows(system, action) if system.renews_parts else checked_action(action)
         seen = runs.step(np.array([action]))
         costs = ((counts - before) @ prices).tolist()
-        info = {"failed": bool(block.failed[0]), **dict(zip(core.cost_keys, costs, strict=False))}
+        core.last_costs = dict(zip(core.cost_keys, costs, strict=False))
+        info = {"failed": bool(block.failed[0]), **core.last_costs}
         return seen[0], 0.0 - sum(costs), False, False, info
 
     core.reset, core.step = reset, step
@@ -138,6 +151,7 @@ def _following(core: Any, runs: Batch) -> Iterator[None]:
         yield
     finally:
         del core.reset, core.step
+        vars(core).pop("last_costs", None)
         core.engine = own["engine"]
 
 

@@ -17,11 +17,13 @@ def holds(prediction, truth):
     return prediction.interval[0] <= truth <= prediction.interval[1]
 
 
-def covered(seed, *model, **settings):
+def outcome(seed, *model, **settings):
+    """The share of the readings that held, and the intervals' width over the wear to come."""
     log = aged_log(seed, *model, **settings)
     last = log.groupby("part")["wear"].last()
-    result = de.forecast(log[log["time"] <= 0.5], at=1.0)
-    return np.mean([holds(part.reading, last[part.part]) for part in result.parts])
+    parts = de.forecast(log[log["time"] <= 0.5], at=1.0).parts
+    widths = [np.ptp(p.reading.interval) / (last[p.part] - p.last_reading) for p in parts]
+    return np.mean([holds(part.reading, last[part.part]) for part in parts]), np.median(widths)
 
 
 @pytest.mark.slow
@@ -31,14 +33,15 @@ def covered(seed, *model, **settings):
 )
 def test_intervals_hold_where_the_model_is_true(curve, variation, noise):
     # A log's parts share its fit, so the logs are the independent draws.
-    shares = [covered(seed, curve, variation, **noise) for seed in range(25)]
-    margin = 3 * np.std(shares, ddof=1) / 5
-    assert 0.92 - margin < np.mean(shares) < 0.98 + margin
+    shares, widths = np.array([outcome(seed, curve, variation, **noise) for seed in range(25)]).T
+    assert np.mean(shares) > 0.95 - 3 * np.std(shares, ddof=1) / 5
+    # Beyond the log they allow for more than the true model does, but must still say something.
+    assert np.median(widths) < 1.5
 
 
 @pytest.mark.slow
 def test_a_crack_that_outruns_every_form_is_still_covered():
-    assert covered(0, lambda age: 1 / (1 - 0.6 * age) - 1, 0.1, dispersion=1e-5) >= 0.7
+    assert outcome(0, lambda age: 1 / (1 - 0.6 * age) - 1, 0.1, dispersion=1e-5)[0] >= 0.7
 
 
 @pytest.mark.slow
@@ -83,10 +86,9 @@ def test_a_rotated_part_goes_by_the_slot_that_it_is_in():
     result = de.forecast(car(0, 10, rotate=(4,)), worn_out=1.6)
     rates = {"FL": 1.6e-4, "FR": 1.5e-4, "RL": 6e-5, "RR": 7e-5}
     for part in result.parts:
-        low, high = part.remaining.interval
-        assert (
-            abs(part.remaining.median - (part.last_reading - 1.6) / rates[part.slot]) < high - low
-        )
+        # Over some 30,000 km, a slow slot's rate has a standard error of 6%.
+        truth = (part.last_reading - 1.6) / rates[part.slot]
+        assert part.remaining.median == pytest.approx(truth, rel=0.24)
 
 
 @pytest.mark.slow

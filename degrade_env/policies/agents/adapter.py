@@ -152,12 +152,14 @@ class Player:
         return control
 
 
-def _start_member(system: System, stochastic: bool, member: Any) -> Controller:
-    if isinstance(member, BuiltInPolicy) or is_network(member):
+def _start_member(system: System, stochastic: bool, member: Any, choices: int) -> Controller:
+    if isinstance(member, BuiltInPolicy):
         raise InputError(
-            "a team's member is a function from its observation to its own action, or has a "
-            f"predict method, unlike {type(member).__name__}"
+            "a team's member is a function from its observation to its own action, a torch "
+            f"module, or has a predict method, unlike {type(member).__name__}"
         )
+    if is_network(member) and not hasattr(member, "predict"):
+        return _blamed(network_controller(member, system, stochastic, choices))
     return Player(member, system, stochastic, any_action=True).start()
 
 

@@ -18,15 +18,20 @@ def is_network(policy: Any) -> bool:
     return torch is not None and isinstance(policy, torch.nn.Module)
 
 
-def network_controller(module: Any, system: System, stochastic: bool) -> Controller:
+def network_controller(
+    module: Any, system: System, stochastic: bool, own_choices: int | None = None
+) -> Controller:
     """For a module that gives a score for each action, a categorical distribution, or actions.
 
-    The scores for a row of actions come slot after slot, as in Stable-Baselines3.
+    The scores for a row of actions come slot after slot, as in Stable-Baselines3. A member of a
+    team has just its `own_choices`.
     """
     import torch
 
     choices = row_choices(system).tolist()
     widths = [len(Action), sum(choices)][: 1 + system.renews_parts]
+    if own_choices is not None:
+        widths = [own_choices]
 
     training = [type(part).__name__ for part in module.modules() if part.training]
     if any("Dropout" in name or "BatchNorm" in name for name in training):
@@ -54,7 +59,7 @@ def network_controller(module: Any, system: System, stochastic: bool) -> Control
                 )
             if answer.isnan().any():
                 raise InputError("the torch module gave NaN as an action's score")
-            if answer.shape[1] == len(Action):
+            if answer.shape[1] == widths[0]:
                 answer = answer.argmax(dim=1)
             else:
                 answer = torch.stack(

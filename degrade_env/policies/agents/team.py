@@ -21,9 +21,9 @@ class Team:
     """The agents of `parallel_env`, as one policy for `evaluate` and `benchmark`.
 
     Attributes:
-        members: each agent's policy by its name: a function of one observation, a `batched` one, or
-            an object with `predict`. Or one function from all the observations, by name, to all the
-            actions.
+        members: each agent's policy by its name: a function of one observation, a `batched` one, a
+            torch module, or an object with `predict`. Or one function from all the observations, by
+            name, to all the actions.
         local: as in `parallel_env`.
     """
 
@@ -67,16 +67,19 @@ class Roles:
 
 
 class TeamOnSystem:
-    """`start` makes a member's controller for episodes that all start now."""
+    """`start` makes a member's controller, given its number of actions, for new episodes."""
 
-    def __init__(self, team: Team, system: System, start: Callable[[Any], Controller]) -> None:
+    def __init__(self, team: Team, system: System, start: Callable[[Any, int], Controller]) -> None:
         self._members, self._roles, self._start = team.members, Roles(system, team.local), start
         if not callable(team.members):
             self._roles.require_all(team.members, "policy")
 
     def reset(self) -> None:
         if not callable(members := self._members):
-            self._controls = {name: self._start(member) for name, member in members.items()}
+            self._controls = {
+                name: self._start(member, self._roles.choices[name])
+                for name, member in members.items()
+            }
         elif callable(reset := getattr(getattr(members, "__self__", members), "reset", None)):
             reset()
 

@@ -15,6 +15,7 @@ from degrade_env.policies.compiler.decider import Decider, Recompiled
 from degrade_env.policies.sight import Observed, Sight
 from degrade_env.policies.tracking import Recall
 from degrade_env.support.arrays import Integers
+from degrade_env.support.checks import InputError
 
 # A controller holds a user's rule against Python on its first calls, and then on one in so many.
 _FIRST_CALLS, _STRIDE = 16, 101
@@ -63,9 +64,34 @@ class Control:
         self._start = start
         self._shape: tuple[int, ...] = ()
         self._calls = 0
+        # A decision is carried out on the estimates only once the next observation comes.
+        self._is_pending = False
+
+    def overrule(self, done: Integers) -> None:
+        """Take these actions, and not its own, to be what followed the last observations."""
+        if not self._is_pending:
+            return
+        actions, marks = self._decider.frame.actions, self._observed.sight.marks
+        if len(done) != len(actions):
+            raise InputError(f"previous_action needs {len(actions)} actions, not {len(done)}")
+        if done.ndim == 1:
+            actions[:] = done
+            return
+        renewed = done[:, :-1] == RENEW
+        if marks is None and (renewed.any(axis=1) & ~renewed.all(axis=1)).any():
+            raise InputError(
+                "this policy renews all the parts or none, and cannot follow just some"
+            )
+        actions[:] = np.where(renewed.all(axis=1), REPLACE, done[:, -1])
+        if marks is not None:
+            marks[:] = done[:, :-1].T
 
     def __call__(self, observations: Any) -> Integers:
         seen = np.asarray(observations)
+        if self._is_pending:
+            self._is_pending = False
+            for stage, struct in self._decider.following:
+                stage(struct)
         if seen.shape != self._shape:
             self._observed = Observed(self._system, seen.shape, self._code.marks)
             self._shape = seen.shape
@@ -84,9 +110,10 @@ class Control:
         decider = self._decider
         if self._calls <= _FIRST_CALLS or self._calls % _STRIDE == 0:
             decider.check_sample()
-        for stage, struct in decider.deciding + decider.following:
+        for stage, struct in decider.deciding:
             stage(struct)
         decider.require_actions()
+        self._is_pending = bool(decider.following)
         actions, marks = decider.frame.actions, self._observed.sight.marks
         if marks is None:
             return actions.copy()

@@ -11,8 +11,8 @@ from degrade_env.model.wear.estimate import Estimate
 from degrade_env.policies.base import BuiltInPolicy, Controller
 from degrade_env.solving.approximate.by_part.features import FAILED, LEFT, Describer, input_count
 from degrade_env.solving.approximate.by_part.options import acting_options, reading_options
-from degrade_env.solving.approximate.by_part.tracking import Episodes, Known, needs_memory
-from degrade_env.support.arrays import Floats, Integers
+from degrade_env.solving.approximate.by_part.tracking import Control, Episodes, Known, needs_memory
+from degrade_env.support.arrays import Floats
 
 _WIDTH = 64
 # The episodes that are weighed at once have about this many slots, which keeps them in the cache.
@@ -103,12 +103,9 @@ class PartValuePolicy(BuiltInPolicy):
             weighed = self.weigh(describer, Known(parts, *others))
             return weighed.options.at(np.arange(len(weighed.totals)), weighed.totals.argmin(axis=1))
 
-        def control(observations: Any) -> Integers:
-            known = episodes.take_in(observations)
+        def decide(known: Known) -> Decision:
             starts = range(0, len(known.readings), at_once)
             pieces = [best(known, slice(start, start + at_once)) for start in starts]
-            chosen = Decision(*map(np.concatenate, zip(*pieces, strict=True)))
-            episodes.follow(chosen)
-            return chosen.as_actions(self.system)
+            return Decision(*map(np.concatenate, zip(*pieces, strict=True)))
 
-        return control
+        return Control(episodes, system, decide)

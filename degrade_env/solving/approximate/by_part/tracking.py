@@ -1,17 +1,20 @@
 """What the observations of a batch of episodes say about each part."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from degrade_env.model.acting.actions import as_rows
 from degrade_env.model.acting.decision import Decision
-from degrade_env.model.acting.renewal import shows_failure
+from degrade_env.model.acting.renewal import RENEW, shows_failure
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.policies.sight import Observed
 from degrade_env.policies.tracking import Recall, make_tracking
-from degrade_env.support.arrays import Flags, Floats
+from degrade_env.support.arrays import Flags, Floats, Integers
+from degrade_env.support.checks import InputError
 
 # A posterior mean can be 0 or less, which no law of wear allows.
 _LEAST_DRIFT = 1e-6
@@ -89,3 +92,30 @@ class Episodes:
         self._tracking = make_tracking(system, sight, np.zeros(shape[0], np.int64), recall, errors)
         if self._start is not None:
             self._tracking.resume(*self._start)
+
+
+class Control:
+    """A decision is carried out on the estimates only once the next observation comes."""
+
+    def __init__(
+        self, episodes: Episodes, system: System, decide: Callable[[Known], Decision]
+    ) -> None:
+        self._episodes, self._system, self._decide = episodes, system, decide
+        self._pending: Decision | None = None
+
+    def __call__(self, observations: Any) -> Integers:
+        if self._pending is not None:
+            self._episodes.follow(self._pending)
+        self._pending = self._decide(self._episodes.take_in(observations))
+        return self._pending.as_actions(self._system)
+
+    def overrule(self, done: Integers) -> None:
+        """Take these actions, and not its own, to be what followed the last observations."""
+        if self._pending is None:
+            return
+        if len(done) != len(self._pending.moves):
+            raise InputError(
+                f"previous_action needs {len(self._pending.moves)} actions, not {len(done)}"
+            )
+        rows = as_rows(self._system, done)
+        self._pending = Decision.to_renew(rows[:, :-1] == RENEW, rows[:, -1] > 0)
