@@ -53,6 +53,8 @@ class Control:
         start: the last two arguments of `controller_from`, for episodes that are under way.
     """
 
+    _decider: Decider
+
     def __init__(
         self,
         code: Code,
