@@ -18,7 +18,7 @@ def contradiction(system: System, paths: dict[str, pd.DataFrame]) -> str | None:
     if not paths:
         return None
     freedom, chance = min(freedom_of(system), 1e6), _FALSE_ALARM / (len(paths) + 1)
-    found, squares, spare_increments = [], 0.0, 0
+    found, squares, degrees = [], 0.0, 0
     for slot, path in paths.items():
         wear, due = path["wear"].sum(), path["due"].sum()
         # The error of a rate, and a part's own factor, do not average out along its path.
@@ -30,10 +30,10 @@ def contradiction(system: System, paths: dict[str, pd.DataFrame]) -> str | None:
         residuals = path["wear"] - path["due"] * wear / due
         usual = path["variance"] * max(1.0, wear / due) ** 2 + 2 * path["error"] ** 2
         squares += float((residuals**2 / usual.where(usual > 0)).sum())
-        spare_increments += len(path) - 1
-    if spare_increments and system.law == "wiener":
-        ratio = squares / spare_increments
-        if ratio > max(_SCATTER_RATIO**2, stats.f.isf(chance, spare_increments, freedom)):
+        degrees += len(path) - 1
+    if degrees and system.law == "wiener":
+        ratio = squares / degrees
+        if ratio > max(_SCATTER_RATIO**2, stats.f.isf(chance, degrees, freedom)):
             found.append(f"the wear scatters {ratio**0.5:.2g} times as much as it says")
     if not found:
         return None

@@ -95,6 +95,10 @@ def advise_each(
 ) -> FleetAdvice:
     if not (names := visits.vehicles):
         raise InputError("the log has no column of vehicles. Give --vehicle")
+    if logged := visits.typed_over():
+        raise InputError(
+            f"--readings would put one reading of {logged[0]} on every vehicle. Name one with --of"
+        )
     vehicles, refused = {}, {}
     for index, name in enumerate(names):
         try:

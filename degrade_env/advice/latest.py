@@ -72,6 +72,11 @@ class LatestVisits:
         numbers = sorted(self._log.table["vehicle"].unique()) if self._log.vehicles else []
         return [self._log.vehicles[number] for number in numbers]
 
+    def typed_over(self) -> list[str]:
+        """The slots whose typed readings overrule the log's."""
+        logged = set(map(fold, self._log.table["slot"].unique()))
+        return [slot for slot in self._typed if fold(slot) in logged]
+
     def of(self, vehicle: str | None) -> Inspection:
         system, log = self.system, self._log
         table, suffix = _one_vehicle(log, vehicle)

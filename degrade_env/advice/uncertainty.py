@@ -37,15 +37,13 @@ def believed(system: System) -> System:
 
     due = rates * gap
     usual = (_USUAL_SCATTER * due) ** 2 + rounding
-    spare_increments = wears.sum() * (count - 1)
+    degrees = wears.sum() * (count - 1)
     ratio = np.mean(seen[wears] / usual[wears])
-    of_slots = (
-        usual * (spare_increments * ratio + _GUESS_WEIGHT) / (spare_increments + _GUESS_WEIGHT)
-    )
+    of_slots = usual * (degrees * ratio + _GUESS_WEIGHT) / (degrees + _GUESS_WEIGHT)
     variance = ((count - 1) * seen + _SLOTS_WEIGHT * of_slots) / (count - 1 + _SLOTS_WEIGHT)
 
     # What is put down to the gauge is smoothed away, which is unsafe if it was wear.
-    trust = spare_increments / (spare_increments + _TO_TELL_ERROR)
+    trust = degrees / (degrees + _TO_TELL_ERROR)
     gauge_share = np.divide(2 * errors**2, of_wear + 2 * errors**2, out=0 * due, where=errors > 0)
     volatilities = np.sqrt(variance * (1 - trust * gauge_share) / gap)
     stderr = np.maximum(system.rate_uncertainty or 0.0, volatilities / np.sqrt(count * gap))
@@ -61,7 +59,7 @@ def freedom_of(system: System) -> float:
 
 
 def to_tune_on(system: System) -> System:
-    """A believed system as one with known rates, whose intervals' wear is as hard to foresee."""
+    """With known rates, and with their uncertainty added to the scatter of an interval's wear."""
     if system.evidence is not None:
         variances = np.array(system.volatilities) ** 2
         variances += np.array(system.rate_uncertainty or 0.0) ** 2 * system.interval

@@ -89,10 +89,12 @@ class Answers:
             gains, until = self._answer("gain", parts)[1], self.until(at)[parts].clip(0)
             if at.is_date and usage:
                 gains = gains + np.median(gains, axis=0) * (usage.factors(vehicles, until) - 1)
-            times = last["time"].to_numpy() + self.waits()[parts]
+            times = self._on_the_calendar(last, self.waits()[parts])
             readings = self._log.as_readings(last["level"].to_numpy() + gains, times)
             lasts = days_left if at.is_date else left
             is_worn_out = None if lasts is None else lasts <= until
+            if is_worn_out is not None and self._log.season:
+                is_worn_out |= self._log.sign * readings >= last["limit"].to_numpy()
         return Draws(left, days_left, readings, is_worn_out)
 
     def bands(self, parts: Integers, horizons: Floats, in_days: bool) -> pd.DataFrame:
@@ -114,10 +116,16 @@ class Answers:
                 levels = paths.reading_after(waits * speeds)
             else:
                 levels = paths.reading_after(waits * np.ones_like(paces)) + waits * paces
-            median, low, high = np.quantile(self._log.as_readings(levels, times), QUANTILES, axis=0)
+            dates = times if in_days else self._on_the_calendar(last, waits)
+            median, low, high = np.quantile(self._log.as_readings(levels, dates), QUANTILES, axis=0)
             columns = {"time": times, "median": median, "low": low, "high": high}
             tables.append(pd.DataFrame({"part": parts, **columns}))
         return pd.concat(tables, ignore_index=True)
+
+    def _on_the_calendar(self, last: pd.DataFrame, waits: Floats) -> Floats:
+        if self._usage is None:
+            return np.asarray(last["time"] + waits)
+        return np.asarray(last["date"] + waits / self._usage.daily[last["vehicle"]])
 
     def _answer(self, name: str, parts: Integers) -> tuple[Floats, Floats]:
         """The ageing forecaster's draws, and the final ones."""

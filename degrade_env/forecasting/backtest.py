@@ -186,7 +186,11 @@ def _unforeseen(draws: Floats, truths: Floats) -> float:
 
 def _outcome(draws: Floats, truths: Floats) -> Outcome:
     median, low, high = np.quantile(draws, QUANTILES, axis=0, method="inverted_cdf")
-    errors = np.abs(median - truths) / np.abs(truths).clip(1e-9 * np.abs(median) + 1e-300)
+    # A part at rest has no wear of which its error could be a share.
+    has_worn = truths != 0
+    errors = (
+        np.abs(median - truths)[has_worn] / np.abs(truths[has_worn]) if has_worn.any() else [1.0]
+    )
     return Outcome(
         len(truths), int(((low <= truths) & (truths <= high)).sum()), float(np.median(errors))
     )

@@ -32,8 +32,9 @@ _SETS, _FUTURES, _FEWEST, _WORK = 1_000, 4_000, 400, 4e5
 _PARTS_AT_ONCE, _PARTS_WITH_BANDS = 400, 12
 # From this ratio on, a part will be far older than any that was seen.
 _FAR_OLDER = 3.0
-# With fewer spare increments than this, the scatter is mostly our prior's.
+# With fewer degrees of freedom than this, the scatter is mostly our prior's.
 _THIN = 8
+_A_DAY = 1 - 1e-9
 
 
 def forecast(
@@ -84,7 +85,7 @@ def forecast(
     if "date" in prepared.table and not prepared.hints.as_typed:
         check_dates(prepared.table)
     usage = Usage.of(prepared.table, count, seed) if "date" in prepared.table else None
-    # The odometer's own unit is for those who ask for it.
+    # Answers are in days, unless `time` names the odometer.
     in_days = prepared.dated or (usage is not None and prepared.hints.time is None)
     moment = None if at is None else moment_of(at, prepared, in_days)
     if moment and moment.is_date and not (usage or prepared.dated):
@@ -97,7 +98,9 @@ def forecast(
     answers = Answers(prepared, Tests(lives, ageing, seed), last, moment, usage, count)
     last = last.assign(
         rests=~ageing.wears[lives.slot[lives.ends[last["life"]]]],
-        is_read_later=moment is not None and answers.until(moment) < 0,
+        # A date stands for its whole day.
+        is_read_later=moment is not None
+        and answers.until(moment) < (-_A_DAY if moment.is_date else 0),
     )
     parts, ratios, worn = _forecast_parts(answers, ageing, last, in_days, progress)
     backtest = answers.backtest()
@@ -170,7 +173,7 @@ def _check_limit(limit: float, lives: Lives, log: Prepared) -> None:
 def _forecast_parts(
     answers: Answers, ageing: Ageing, last: pd.DataFrame, in_days: bool, progress: Progress
 ) -> tuple[list[PartForecast], list[float], Prediction | None]:
-    """Each part's, how many times older than any seen those in use will be, and the count."""
+    """The parts' forecasts, their ages then over the oldest seen, and how many are worn out."""
     parts: list[PartForecast] = []
     ratios: list[float] = []
     counts = []
@@ -186,6 +189,8 @@ def _forecast_parts(
         if draws.is_worn_out is not None:
             counts.append(draws.is_worn_out[:, own["present"]].sum(axis=1))
         progress(len(parts), len(last))
+    if (last["is_read_later"] & last["present"]).any():
+        return parts, ratios, None
     return parts, ratios, predictions(np.sum(counts, axis=0)[:, None])[0] if counts else None
 
 

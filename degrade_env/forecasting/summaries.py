@@ -54,7 +54,7 @@ def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartF
             vehicle=row["vehicle_name"],
             worn_out=row.get("worn_out"),
             due=_due(row, remaining, days_left[index]),
-            chance=chances[index],
+            chance=None if row["is_read_later"] else chances[index],
         )
 
 

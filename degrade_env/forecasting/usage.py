@@ -90,7 +90,7 @@ def check_dates(readings: pd.DataFrame) -> None:
     others = visits["date"][visits["date"] < visits["date"].max()]
     is_adrift = visits["date"] - others.max() > max(_A_YEAR_OFF, 4 * days.median())
     # One vehicle alone may have been parked, and a whole fleet too.
-    is_adrift &= visits["vehicle"].nunique() > 1 == is_adrift.sum()
+    is_adrift &= visits["vehicle"].nunique() > 1 and is_adrift.sum() == 1
     is_wrong = (days < -1) | (is_adrift & (distance < 3 * distance.median()))
     if is_wrong.any():
         row, earlier = (

@@ -40,7 +40,7 @@ from degrade_env.model.units import factor
 from degrade_env.support import checks
 
 Detector = Callable[[Baseline], Iterable[Finding]]
-# Each correction can bring another to light. A log with more on one clock needs its keeper.
+# Each correction can bring another to light. More than these must be made by hand.
 _MOST_PASSES = 5
 # A slot wears if its mean increment is this many standard errors, and this share of the fastest's.
 _SURE, _LEAST_PACE = 3.0, 0.05

@@ -12,7 +12,7 @@ from degrade_env.logs.limits import Extent
 from degrade_env.logs.reading.layouts import Layout
 from degrade_env.logs.reading.readings import Skipped
 from degrade_env.logs.seasons import Season, find_season
-from degrade_env.model.units import Units, Wording, in_unit
+from degrade_env.model.units import Units, Wording, factor, in_unit
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
@@ -70,25 +70,29 @@ class Prepared:
         return -1 if self.hints.decreasing else 1
 
     def without_season(self) -> Self:
-        if (season := find_season(self.increments, self.units.time)) is None:
-            return self
         readings, steps = self.readings, self.increments
-        swing = season.at(steps["time"]) - season.at(steps["since"])
+        has_dates = "date" in readings
+        calendar = readings["date" if has_dates else "time"]
+        year = factor("years", "days" if has_dates else self.units.time or "")
+        since, until = calendar[steps.index - 1].to_numpy(), calendar[steps.index].to_numpy()
+        if not year or (season := find_season(steps, since, until, year)) is None:
+            return self
+        swing = season.at(until) - season.at(since)
         warning = (
             f"all the readings swing by ±{Wording(self.units).reading(season.amplitude, 2)} in the "
             "course of a year. That is no ageing: rates and times left go by the yearly mean, and "
-            "forecast readings have the swing."
+            "forecast readings and chances have the swing."
         )
         return dataclasses.replace(
             self,
-            readings=readings.assign(level=readings["level"] - season.at(readings["time"])),
+            readings=readings.assign(level=readings["level"] - season.at(calendar)),
             increments=steps.assign(wear=steps["wear"] - swing),
             season=season,
             warnings=(*self.warnings, warning),
         )
 
     def as_readings(self, levels: Floats, times: Floats) -> Floats:
-        """What the gauge would show of these levels then, within what it can show."""
+        """What the gauge shows of these levels at these calendar times, within what it can show."""
         readings = self.sign * (levels + (self.season.at(times) if self.season else 0.0))
         least, most = self.table["value"].min(), self.table["value"].max()
         floor = 0.0 if least >= 0 else -np.inf

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from degrade_env.model.units import factor
 from degrade_env.support.arrays import Floats
 
 # The chance that a log without a swing is found to have one.
@@ -21,7 +20,7 @@ _POWERS = np.array([0.5, 1.0, 2.0])
 
 
 class Season(NamedTuple):
-    """The swing of the level. `year` is in the log's unit of time."""
+    """The swing of the level. `year` is in the calendar's unit of time."""
 
     year: float
     sine: float
@@ -35,19 +34,21 @@ class Season(NamedTuple):
         return np.asarray(_waves(np.asarray(times), self.year) @ [self.sine, self.cosine])
 
 
-def find_season(increments: pd.DataFrame, time_unit: str | None) -> Season | None:
-    """By least squares on the mean increments from visit to visit, beside a smooth ageing."""
-    year = factor("years", time_unit or "")
-    if not year or increments.empty:
-        return None
-    if increments["time"].max() - increments["since"].min() < _FEWEST_YEARS * year:
+def find_season(
+    increments: pd.DataFrame, since: Floats, until: Floats, year: float
+) -> Season | None:
+    """By least squares on the mean increments from visit to visit, beside a smooth ageing.
+
+    `since` and `until` are the increments' ends on the calendar. The wear may go by another clock.
+    """
+    if increments.empty or until.max() - since.min() < _FEWEST_YEARS * year:
         return None
     by_slot = increments.groupby("slot", observed=True)
     rate = by_slot["wear"].transform("sum") / by_slot["duration"].transform("sum")
-    starts = increments["age"].to_numpy()[:, None] / year
-    ends = starts + increments["duration"].to_numpy()[:, None] / year
-    ageing = (rate * year).to_numpy()[:, None] * (ends**_POWERS - starts**_POWERS)
-    since, until = increments["since"].to_numpy(), increments["time"].to_numpy()
+    longest = (increments["age"] + increments["duration"]).max()
+    starts = increments["age"].to_numpy()[:, None] / longest
+    ends = starts + increments["duration"].to_numpy()[:, None] / longest
+    ageing = (rate * longest).to_numpy()[:, None] * (ends**_POWERS - starts**_POWERS)
     swing = _waves(until, year) - _waves(since, year)
     # Parts that are read together share their errors, so each visit counts once.
     columns = pd.DataFrame(np.column_stack([increments["wear"], ageing, swing]))

@@ -98,6 +98,8 @@ def test_a_vehicle_with_a_missed_reading_does_not_stop_the_others(degrade):
     de.save_system(de.fit("vans.csv", decreasing=True).system(**LIMITS), "vans.toml")
     fleet = de.advise_fleet("vans.toml", "vans.csv")
     assert list(fleet.vehicles) == ["van 0", "van 1"]
+    with pytest.raises(de.InputError, match="on every vehicle"):
+        de.advise_fleet("vans.toml", "vans.csv", readings={"RR": 5})
     assert "no reading for RR" in fleet.refused["van 2"]
     assert degrade("advise vans.toml --log vans.csv --report vans.html").code == 0
     assert "There is no advice for van 2" in sound_page("vans.html")[0]

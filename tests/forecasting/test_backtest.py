@@ -114,6 +114,19 @@ def test_a_yearly_swing_is_no_ageing(seed):
     assert not warned(de.fit(modules(seed, 0)[0], decreasing=True), "swing by")
 
 
+@pytest.mark.parametrize("has_odometer", [False, True])
+def test_a_chance_goes_with_the_swing_on_either_clock(has_odometer):
+    log, health = modules(0, 2.0)
+    log.insert(0, "date", pd.to_datetime(log["day"], unit="D"))
+    days = log.pop("day")
+    log = log.assign(odometer=40 * days) if has_odometer else log
+    trough = 1100 + np.argmin(health(np.arange(1100, 1465)))
+    at = pd.Timestamp(trough, unit="D")
+    part = de.forecast(log, worn_out=health(trough) + 1, at=at).parts[0]
+    assert part.reading.median == pytest.approx(health(trough), abs=0.3)
+    assert part.chance > 0.95
+
+
 @pytest.mark.parametrize("step", [-1.5, 1.5])
 @pytest.mark.slow
 def test_a_recalibration_is_no_ageing(step):

@@ -84,6 +84,26 @@ def test_a_date_that_the_odometer_rules_out_is_refused(years):
         de.forecast(log, worn_out=3)
 
 
+ONE = LOG[LOG["vehicle"] == "truck 1"]
+
+
+def test_a_parked_vehicle_was_last_read_when_it_was():
+    again = ONE.tail(4).assign(date=ONE["date"].max() + np.timedelta64(200, "D"))
+    result = de.forecast(pd.concat([ONE, again]), worn_out=3)
+    assert result.as_of == again["date"].max().date()
+    assert all(part.due >= result.as_of for part in result.parts if part.present)
+
+
+def test_a_time_that_is_past_has_no_count():
+    result = de.forecast(ONE, worn_out=3, at="2025-06-01")
+    assert {result.count, *(part.chance for part in result.parts if part.present)} == {None}
+
+
+def test_a_missing_date_is_named():
+    log = ONE.assign(date=ONE["date"].mask(ONE.index == 9))
+    assert warned(de.forecast(log, worn_out=3), "row 10: it has no date")
+
+
 def test_each_position_may_have_its_limit(degrade, result):
     LOG.replace("truck 1", "=1+1").to_csv("log.csv", index=False)
     limits = "--worn-out 3 --worn-out LF=5 --worn-out rf=0.5cm"

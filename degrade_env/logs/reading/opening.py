@@ -14,7 +14,7 @@ from degrade_env.logs.reading.grooves import merge_grooves
 from degrade_env.logs.reading.headers import unknown_unit_in
 from degrade_env.logs.reading.kinds import unrelated_columns
 from degrade_env.logs.reading.layouts import LONG, UNITS, WIDE, Layout, find_layout, with_dittos
-from degrade_env.logs.reading.readings import NO_TIME, Readings, skipped, tidy
+from degrade_env.logs.reading.readings import CHECK, NO_TIME, Readings, skipped, tidy
 from degrade_env.logs.reading.sheets import Sheet, from_frame, read_sheet
 from degrade_env.model.units import INCH, Units, factor
 from degrade_env.support import checks
@@ -110,6 +110,10 @@ def _read(
             if dates.notna().all():
                 layout = dataclasses.replace(layout, roles={**layout.roles, "date": clocks.date})
                 readings = dataclasses.replace(readings, table=readings.table.assign(date=dates))
+            else:
+                row = readings.table["row"][dates.isna()].iloc[0]
+                warning = f"{CHECK}row {row}: it has no date, so all the times are distances."
+                readings = dataclasses.replace(readings, warnings=[*readings.warnings, warning])
         return layout, readings
 
     clocks = two_clocks(sheet)

@@ -37,6 +37,9 @@ def averaged(readings: pd.DataFrame, gauge_step: float) -> Averaged:
     if not is_repeat.any():
         return Averaged(readings, [])
     visit = (~is_repeat).cumsum()
+    if "date" in readings:
+        # A parked vehicle is read again at the same distance, and was last read then.
+        readings = readings.assign(date=readings["date"].groupby(visit).transform("max"))
     values = readings["value"].groupby(visit)
     spread = values.transform("max") - values.transform("min")
     error = readings["value"] - values.transform("mean")
