@@ -159,6 +159,7 @@ def test_a_visit_that_is_written_once_holds_for_all_its_rows():
     pd.testing.assert_frame_equal(found.estimates, expected.estimates)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("typed", [0.0, 9.4, "<1.6"])
 def test_an_odd_latest_reading_is_asked_about_and_moves_no_other_part(typed):
     log = vans().astype({"tread": object})
