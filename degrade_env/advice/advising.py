@@ -100,7 +100,8 @@ def advise_at_prices(
     threads: int | None,
 ) -> Advice:
     ADVICE.require(system)
-    seed, costs = checks.count("seed", seed, minimum=0), system.costs
+    seed = checks.count("seed", seed, minimum=0)
+    costs = system.costs
 
     def choose(priced: System, neighbour: _Chosen | None, progress: Progress) -> _Chosen:
         how: Any = {"policy": policy, "memory": memory, "seed": seed, "threads": threads}
@@ -209,7 +210,8 @@ def _within_cap(
 def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
     system = believed(system)
     nominal = chosen.nominal.replace(costs=system.costs)
-    best, unmoved = chosen.best, chosen.unmoved
+    best = chosen.best
+    unmoved = chosen.unmoved
     known, now, names = seen.known, seen.known.wear, system.slot_names
     policy_from = controller_of(best, nominal)
 

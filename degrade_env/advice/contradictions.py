@@ -9,7 +9,8 @@ from degrade_env.model.system import System
 
 # The chance of a false alarm over all the slots, and the least ratios that are worth one.
 _FALSE_ALARM = 0.005
-_RATE_RATIO, _SCATTER_RATIO = 1.15, 1.5
+_RATE_RATIO = 1.15
+_SCATTER_RATIO = 1.5
 
 
 def contradiction(system: System, paths: dict[str, pd.DataFrame]) -> str | None:
@@ -17,8 +18,11 @@ def contradiction(system: System, paths: dict[str, pd.DataFrame]) -> str | None:
     paths = {slot: path for slot, path in paths.items() if path["due"].sum() > 0}
     if not paths:
         return None
-    freedom, chance = min(freedom_of(system), 1e6), _FALSE_ALARM / (len(paths) + 1)
-    found, squares, degrees = [], 0.0, 0
+    freedom = min(freedom_of(system), 1e6)
+    chance = _FALSE_ALARM / (len(paths) + 1)
+    found = []
+    squares = 0.0
+    degrees = 0
     for slot, path in paths.items():
         wear, due = path["wear"].sum(), path["due"].sum()
         # The error of a rate, and a part's own factor, do not average out along its path.

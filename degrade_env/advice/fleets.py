@@ -99,7 +99,8 @@ def advise_each(
         raise InputError(
             f"--readings would put one reading of {logged[0]} on every vehicle. Name one with --of"
         )
-    vehicles, refused = {}, {}
+    vehicles = {}
+    refused = {}
     for index, name in enumerate(names):
         try:
             visit = visits.of(name)

@@ -126,7 +126,8 @@ class History:
         return self._paths[reading["entry"]]
 
     def _expected_path(self, reading: "pd.Series[Any]") -> pd.DataFrame:
-        steps, system = self.log.increments, self.system
+        steps = self.log.increments
+        system = self.system
         last = steps[(steps["row"] == reading["row"]) & (steps["time"] == reading["time"])]
         # A wide log's row ends an increment in every slot.
         last = last if "component" in reading else last[last["slot"] == reading["slot"]]

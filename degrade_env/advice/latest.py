@@ -78,7 +78,8 @@ class LatestVisits:
         return [slot for slot in self._typed if fold(slot) in logged]
 
     def of(self, vehicle: str | None) -> Inspection:
-        system, log = self.system, self._log
+        system = self.system
+        log = self._log
         table, suffix = _one_vehicle(log, vehicle)
         elsewhere = {*map(fold, log.table["slot"].unique())} - {*map(fold, table["slot"].unique())}
         unread = [slot for slot in system.slot_names if slot not in self._typed]

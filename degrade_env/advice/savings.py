@@ -13,7 +13,9 @@ from degrade_env.model.wear.estimate import Estimate
 from degrade_env.policies.base import Controller, renewing_all
 from degrade_env.support.arrays import Floats
 
-_SYSTEMS, _RUNS = 40, 48
+# The plausible systems that are drawn, and the runs of a policy on each.
+_SYSTEMS = 40
+_RUNS = 48
 
 
 class Margins(NamedTuple):

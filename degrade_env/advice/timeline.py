@@ -58,7 +58,8 @@ class Futures:
     def forecast(self, plan: Decision) -> tuple[Forecast | None, Forecast]:
         """The next reallocation, and the next renewal of any part or a failure."""
         # Quantiles in whole inspections take fewer futures than a comparison of costs.
-        system, count = self.system, self._count(2)
+        count = self._count(2)
+        system = self.system
         running, (moved, ended) = np.ones(count, bool), np.full((2, count), np.inf)
         steps = range(1, min(round(_LIVES * (system.life + 5)), 3 * MAX_LIFE))
         for step, (engine, actions) in zip(steps, self._play(plan, count), strict=False):
@@ -98,7 +99,9 @@ class Futures:
         return np.minimum(1, np.arange(_COMPARED * life, 0, -1) / (_FADING * life))
 
     def _costs(self, plan: Decision, count: int) -> Floats:
-        costs, total, weights = self.system.costs, np.zeros(count), self._weights
+        costs = self.system.costs
+        weights = self._weights
+        total = np.zeros(count)
         for weight, (engine, _) in zip(weights, self._play(plan, count, True), strict=False):
             risk = (costs.corrective - costs.preventive) * engine.block.tally[RISK]
             total += weight * (engine.display.costs[:2].sum(axis=0) + risk)

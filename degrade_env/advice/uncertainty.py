@@ -8,7 +8,6 @@ conjugate prior of a normal variance, under which what is to come follows Studen
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
 
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
@@ -18,7 +17,8 @@ from degrade_env.support.arrays import Floats
 # Before any evidence, the wear from one reading to the next varies by this share.
 _USUAL_SCATTER = 0.25
 # In increments: the weight of that guess among the slots, and of the slots in each one.
-_GUESS_WEIGHT, _SLOTS_WEIGHT = 3, 4
+_GUESS_WEIGHT = 3
+_SLOTS_WEIGHT = 4
 # It takes about this many increments in all to tell the gauge's error from the wear's own scatter.
 _TO_TELL_ERROR = 15
 # The normal scores at which a variance is tried. Small chances come from the highest.
@@ -29,8 +29,11 @@ def believed(system: System) -> System:
     """With the volatilities, the reading error and the rates' errors that its evidence supports."""
     if (evidence := system.evidence) is None:
         return system
-    rates, count, gap = np.array(system.rates), evidence.increments, evidence.gap
-    wears, errors = rates > 0, system.reading_errors
+    rates = np.array(system.rates)
+    count = evidence.increments
+    gap = evidence.gap
+    wears = rates > 0
+    errors = system.reading_errors
     of_wear = np.array(system.volatilities) ** 2 * gap
     rounding = evidence.gauge_step**2 / 6
     seen = np.maximum((of_wear + 2 * errors**2) * count / max(count - 1, 1), rounding)
@@ -73,6 +76,9 @@ def at_each_scatter(system: System, known: Estimate) -> Iterator[tuple[float, Sy
     if system.evidence is None:
         yield 1.0, system, known
         return
+    # Slow to load, and a system without evidence has no use for it.
+    from scipy import stats
+
     weights = stats.norm.pdf(_SCORES) / stats.norm.pdf(_SCORES).sum()
     for weight, size in zip(weights, _sizes(system, stats.norm.sf(_SCORES)), strict=True):
         scaled = system.replace(
@@ -84,6 +90,8 @@ def at_each_scatter(system: System, known: Estimate) -> Iterator[tuple[float, Sy
 
 def plausible_systems(system: System, count: int, seed: int) -> Iterator[System]:
     """Draws of the true system, given a believed one. A Latin hypercube spreads them evenly."""
+    from scipy import stats
+
     chances = stats.qmc.LatinHypercube(2 * system.size, rng=seed).random(count)
     rates, stderr = np.array(system.rates), np.array(system.rate_uncertainty or 0.0)
     for of_rates, of_sizes in (np.split(row, 2) for row in chances):
@@ -100,6 +108,8 @@ def plausible_systems(system: System, count: int, seed: int) -> Iterator[System]
 
 def _sizes(system: System, chances: Floats) -> Floats:
     """True standard deviations over the believed one, which are exceeded with these chances."""
+    from scipy import stats
+
     freedom = freedom_of(system)
     return np.asarray(np.sqrt(freedom / stats.chi2.ppf(chances, freedom)))
 

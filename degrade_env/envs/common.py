@@ -118,7 +118,8 @@ class EngineEnvironment:
 
     def _require_running(self, wear: Floats) -> None:
         """A system with redundancy may run on with failed parts."""
-        level, tolerated = self.system.failure_level, self.system.tolerated
+        level = self.system.failure_level
+        tolerated = self.system.tolerated
         if (wear >= level).sum(axis=1).max() > tolerated:
             but = f", in all but {tolerated} of the slots" if tolerated else ""
             raise InputError(f"the option wear must be under the failure level, {level:g}{but}")

@@ -138,8 +138,7 @@ def _like_questions(
 ) -> tuple[Integers, Floats, Floats]:
     """Lives that went on to answer one of these questions, with its age and its amount."""
     if is_limit:
-        ends = {limit: histories.age_at(limit) for limit in np.unique(amounts).tolist()}
-        ahead = np.array([ends[limit] for limit in amounts.tolist()]).T - ages
+        ahead = np.array([histories.age_at(limit) for limit in amounts.tolist()]).T - ages
     else:
         ahead = np.tile(amounts, (len(histories.firsts), 1))
     second = histories.age[np.minimum(histories.firsts + 1, histories.lives.ends)]

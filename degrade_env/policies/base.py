@@ -64,7 +64,9 @@ class BuiltInPolicy(ABC):
     def env_controller(self, system: System) -> Controller:
         """A controller whose actions are of the kind that the system's environment takes."""
         self.require_actions(system)
-        control = self.controller(system)
+        return self._for_environment(self.controller(system), system)
+
+    def _for_environment(self, control: Controller, system: System) -> Controller:
         if self.renews_parts or not system.renews_parts:
             return control
         return renewing_all(control, system)
@@ -77,9 +79,8 @@ class BuiltInPolicy(ABC):
         """
         system = load_system(system)
         self.require_actions(system)
-        control = own = self.controller(system)
-        if system.renews_parts and not self.renews_parts:
-            control = renewing_all(own, system)
+        own = self.controller(system)
+        control = self._for_environment(own, system)
         widths = layouts_for_policies(system)
 
         def tell(done: Any, count: int) -> None:
