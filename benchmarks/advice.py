@@ -29,7 +29,8 @@ def seconds(*words: object) -> float:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.environ["DEGRADE_CACHE"] = folder
-        fitted, car = de.fit(LOG, decreasing=True), Path(folder) / "car.toml"
+        fitted = de.fit(LOG, decreasing=True)
+        car = Path(folder) / "car.toml"
         costs = de.Costs(40, 750, 5_000)
         de.save_system(fitted.system(new=8, worn_out=1.6, interval=3_000, costs=costs), car)
         calls = {

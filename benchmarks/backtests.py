@@ -50,7 +50,8 @@ def lives(known: pd.DataFrame, ends: "pd.Series[float]", sign: int, limit: float
 
 
 def whole_lives(wear: pd.DataFrame, sign: int, limit: float) -> list[list]:
-    ends, rows = ends_of_life(wear, sign * limit), []
+    ends = ends_of_life(wear, sign * limit)
+    rows = []
     is_early = wear["time"] <= 0.3 * wear.groupby("part")["time"].transform("max")
     fifth = pd.factorize(wear["part"])[0] % 5
     for turn in range(5):
@@ -81,7 +82,8 @@ def seen_early(wear: pd.DataFrame, sign: int, limit: float | None) -> list[list]
 
 def summary(rows: list[list]) -> str:
     found = pd.DataFrame(rows, columns=COLUMNS)
-    under, over = found["low"] - found["truth"], found["truth"] - found["high"]
+    under = found["low"] - found["truth"]
+    over = found["truth"] - found["high"]
     miss = np.maximum(under, over).clip(lower=0)
     score = (found["high"] - found["low"] + 40 * miss).sum() / found["truth"].abs().sum()
     ratio = (found["median"] / found["truth"]).median()
@@ -97,7 +99,8 @@ def main() -> None:
     parser.add_argument("--only", default="*")
     arguments = parser.parse_args()
     for file in sorted(arguments.data.glob(f"{arguments.only}.csv")):
-        sign, limit = -1 if file.stem in FALLING else 1, LIMITS.get(file.stem)
+        sign = -1 if file.stem in FALLING else 1
+        limit = LIMITS.get(file.stem)
         table = pd.read_csv(file, dtype={"part": str, "slot": str})
         wear = table.assign(value=sign * table["value"])
         if limit is not None:

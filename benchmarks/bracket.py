@@ -13,7 +13,8 @@ from pathlib import Path
 
 import degrade_env as de
 
-TIRE, BATTERY = de.load_system("tire"), de.load_system("battery")
+TIRE = de.load_system("tire")
+BATTERY = de.load_system("battery")
 FIFTY = [2 - 1.8 * slot / 49 for slot in range(50)]
 SYSTEMS = {
     "battery": BATTERY,
@@ -64,7 +65,8 @@ SYSTEMS = {
 
 
 def measure(name, threads, out):
-    system, start = SYSTEMS[name], time.process_time()
+    system = SYSTEMS[name]
+    start = time.process_time()
     solution = de.solve(system, method="approximate", seed=0, threads=threads)
     seconds = time.process_time() - start
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

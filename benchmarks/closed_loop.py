@@ -26,7 +26,10 @@ from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.tally import RISK
 from degrade_env.support.progress import silent
 
-SLOTS, NEW, WORN_OUT, INTERVAL = ["LF", "LR", "RF", "RR"], 8.0, 1.6, 3_000
+SLOTS = ["LF", "LR", "RF", "RR"]
+NEW = 8.0
+WORN_OUT = 1.6
+INTERVAL = 3_000
 COSTS = de.Costs(40, 600, 5_000)
 VISITS = (4, 8, 20)
 BINS = [0, 1e-4, 1e-2, 0.1, 0.5, 0.9, 1.01]
@@ -50,11 +53,14 @@ def any_car(rng: np.random.Generator) -> de.System:
 
 def drive(car: de.System, visits: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
     """The log, and the true wear at its last visit. A set is renewed once a tire is nearly out."""
-    wear, sets, rows = np.zeros(4), 0, []
+    wear = np.zeros(4)
+    sets = 0
+    rows = []
     error = np.sqrt(max(car.reading_error**2 - 0.1**2 / 12, 0))
     for visit in range(visits):
         if wear.max() > car.failure_level - 0.3:
-            wear, sets = np.zeros(4), sets + 1
+            wear = np.zeros(4)
+            sets = sets + 1
         if visit:
             wear = wear + rng.multivariate_normal(car.drift, car.step_covariance)
         tread = (NEW - wear + rng.normal(0, error, 4)).round(1)
@@ -70,7 +76,8 @@ def fitted(car: de.System, visits: int, rng: np.random.Generator) -> de.System:
 def chances(seed: int, visits: int) -> list[tuple[float, float]]:
     """The printed and the true chance under doing nothing, late in the lives of further sets."""
     rng = np.random.default_rng([seed, visits])
-    car, rows = any_car(rng), []
+    car = any_car(rng)
+    rows = []
     system = fitted(car, visits, rng)
     for _ in range(4):
         age = int(car.failure_level / car.drift.max()) - rng.integers(0, 4)
@@ -85,12 +92,16 @@ def chances(seed: int, visits: int) -> list[tuple[float, float]]:
 
 def true_cost(car: de.System, choice: Choice, made_for: de.System) -> float:
     """Per unit of time, in 200 runs of 1,500 inspections."""
-    runs, steps, rng = 200, 1_500, np.random.default_rng(0)
+    runs = 200
+    steps = 1_500
+    rng = np.random.default_rng(0)
     engine = Engine(Dynamics(car, conditional=True), runs)
     engine.restart(slice(None), rng)
     control = controller_of(choice, made_for)(at_face_value(made_for, np.zeros(4)))
     # The true system has no ages, so a policy that asks for them is given those of its readings.
-    layout, actions, total = layout_of(made_for), np.zeros(runs, np.int64), 0.0
+    layout = layout_of(made_for)
+    actions = np.zeros(runs, np.int64)
+    total = 0.0
     for _ in range(steps):
         readings = engine.step(actions, rng.standard_normal(engine.block.normals.shape[::-1]))
         total += engine.display.costs[:2].sum()

@@ -47,7 +47,8 @@ CASES = {
 def coverage(seeds: int) -> None:
     print(f"Coverage of the 95% interval: {seeds} seeds of {REPLICATIONS} replications")
     for name, (system, policy) in CASES.items():
-        exact, cells = de.evaluate_exactly(system, policy).cost, []
+        exact = de.evaluate_exactly(system, policy).cost
+        cells = []
         for method in ("simulate", "horizon"):
             options = {"method": method, "replications": REPLICATIONS, "threads": 1}
             results = [de.evaluate(system, policy, seed=s, **options) for s in range(seeds)]
@@ -61,7 +62,8 @@ def coverage_without_cycles(seeds: int) -> None:
     """Against an exact cost where a visit renews all, and else against all the seeds' mean."""
     print(f"The same for policies that renew single parts: {seeds} seeds of 1,000 steps")
     battery = de.load_system("battery").replace(renewal="parts")
-    tire, cases = TIRE.replace(renewal="parts"), {}
+    tire = TIRE.replace(renewal="parts")
+    cases = {}
     cases["tire, 1e6, O = 0"] = dear(tire, 1e6), de.OpportunisticPolicy(4.647, 10.096, 0)
     cases["tire, 1e2"] = tire, de.OpportunisticPolicy(99, 11.77, 11.77)
     cases["tire, 1e6"] = dear(tire, 1e6), de.OpportunisticPolicy(99, 10, 10)
@@ -89,18 +91,21 @@ def efficiency() -> None:
     for name in ("tire, 1e2", "battery", "tire, 1e4"):
         variances, seconds = np.empty((2, 8, 2))
         for seed, column in np.ndindex(seconds.shape):
-            method, started = ("horizon", "simulate")[column], time.process_time()
+            method = ("horizon", "simulate")[column]
+            started = time.process_time()
             result = de.evaluate(
                 *cases[name], method=method, replications=2000, threads=1, seed=seed
             )
             seconds[seed, column] = time.process_time() - started
             variances[seed, column] = result.stderr**2
-        variance, speed = np.divide(*variances.mean(axis=0)), np.divide(*seconds.min(axis=0))
+        variance = np.divide(*variances.mean(axis=0))
+        speed = np.divide(*seconds.min(axis=0))
         print(f"  {name}: {variance * speed:.0f} (variance {variance:.0f}, seconds {speed:.2f})")
 
 
 def draw(path: str) -> None:
-    policy, prices = de.ThresholdPolicy(4.647, 10.096), np.logspace(4, 8, 9)
+    policy = de.ThresholdPolicy(4.647, 10.096)
+    prices = np.logspace(4, 8, 9)
     figure, (panel,) = panels(1, height=4.2)
     fine = np.logspace(4, 8, 41)
     exact = [de.evaluate_exactly(dear(TIRE, price), policy).cost for price in fine]

@@ -22,17 +22,22 @@ def main() -> None:
     parser.add_argument("--fleets", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    counts, dates, early, errors = [], [], [], []
+    counts = []
+    dates = []
+    early = []
+    errors = []
     for seed in range(arguments.seed, arguments.seed + arguments.fleets):
         rng = np.random.default_rng(seed)
         log, worn_out_on = simulate_fleet(rng.choice([5, 12, 30]), rng.choice([6, 14]), seed)
         at = log["date"].max() + np.timedelta64(DAYS_AHEAD, "D")
         result = de.forecast(log, worn_out=LIMIT, at=at)
-        truth, (low, high) = (worn_out_on <= result.at).sum(), result.count.interval
+        truth = (worn_out_on <= result.at).sum()
+        (low, high) = result.count.interval
         counts.append(low <= truth <= high)
         errors.append(result.count.median / max(truth, 1))
         for part in (part for part in result.parts if part.present and part.remaining):
-            left, (low, high) = max(worn_out_on[part.part] - part.time, 0), part.remaining.interval
+            left = max(worn_out_on[part.part] - part.time, 0)
+            (low, high) = part.remaining.interval
             dates.append(low <= left <= high)
             early.append(left < low)
     print(f"counts held: {sum(counts)} of {len(counts)}, median ratio {np.median(errors):.2f}")

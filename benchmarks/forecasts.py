@@ -61,7 +61,8 @@ def public_series(folder: Path) -> dict[str, pd.DataFrame]:
 
 
 def simulated(seed, power, variation, law, error, parts, readings) -> pd.DataFrame:
-    rng, times = np.random.default_rng(seed), np.arange(readings + 1.0)
+    rng = np.random.default_rng(seed)
+    times = np.arange(readings + 1.0)
     mean = np.diff(10 * (times / readings) ** power)
     gains = LAWS[law](mean, 0.06 * mean).rvs((parts, readings), random_state=rng)
     spread = np.sqrt(np.log1p(variation**2))
@@ -92,11 +93,14 @@ def straight_line(early: pd.DataFrame, ends: pd.DataFrame) -> pd.DataFrame:
     """Least squares for each part, with its prediction interval."""
     rows = {}
     for part, own in early.groupby("part"):
-        time, at, count = own["time"], ends["time"][part], len(own)
+        time = own["time"]
+        at = ends["time"][part]
+        count = len(own)
         line = stats.linregress(time, own["value"])
         squares = ((time - time.mean()) ** 2).sum()
         spread = line.stderr * np.sqrt(squares * (1 + 1 / count) + (at - time.mean()) ** 2)
-        centre, half = line.intercept + line.slope * at, stats.t.ppf(0.975, count - 2) * spread
+        centre = line.intercept + line.slope * at
+        half = stats.t.ppf(0.975, count - 2) * spread
         rows[part] = centre, centre - half, centre + half
     return pd.DataFrame(rows, index=["median", "low", "high"]).T
 
@@ -139,7 +143,8 @@ def backtest(table: pd.DataFrame, method) -> pd.DataFrame:
 
 
 def summary(scores: pd.DataFrame) -> str:
-    ratio, width = scores["ratio"].median(), scores["width"].median()
+    ratio = scores["ratio"].median()
+    width = scores["width"].median()
     held = f", {scores['covered'].sum()} of {len(scores)} ({scores['covered'].mean():.1%})"
     if not np.isfinite(width):
         return f"{ratio:.2f}"

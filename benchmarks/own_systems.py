@@ -46,8 +46,10 @@ def main() -> None:
     parser.add_argument("--against", type=Path, help="a checkout of another commit")
     other = parser.parse_args().against
     with tempfile.TemporaryDirectory() as folder:
-        car, pack = Path(folder) / "car.toml", Path(folder) / "pack.toml"
-        fitted, costs = de.fit(LOG, decreasing=True), de.Costs(40, 750, "unknown")
+        car = Path(folder) / "car.toml"
+        pack = Path(folder) / "pack.toml"
+        fitted = de.fit(LOG, decreasing=True)
+        costs = de.Costs(40, 750, "unknown")
         de.save_system(fitted.system(new=8, worn_out=1.6, interval=3_000, costs=costs), car)
         de.save_system(de.load_system("pack").replace(part_variation=0.3), pack)
         works = {

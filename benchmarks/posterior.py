@@ -48,7 +48,8 @@ def coverage(system: de.System, policy: de.ThresholdPolicy) -> float:
     act = policy.bind(system)
     for _ in range(STEPS):
         seen, *_ = envs.step(act(seen))
-    means, deviations = seen[:, size : 2 * size], seen[:, 2 * size : 3 * size]
+    means = seen[:, size : 2 * size]
+    deviations = seen[:, 2 * size : 3 * size]
     return float(np.mean(np.abs(means - truth) < 1.96 * deviations))
 
 

@@ -12,7 +12,8 @@ from degrade_env import InputError
 from degrade_env.logs.hints import Hints
 from degrade_env.logs.prepare import prepare
 
-SLOTS, RATES = ["FL", "FR", "RL", "RR"], np.array([1.6e-4, 1.5e-4, 6e-5, 7e-5])
+SLOTS = ["FL", "FR", "RL", "RR"]
+RATES = np.array([1.6e-4, 1.5e-4, 6e-5, 7e-5])
 # What a kind of log changes of a car that is read every 2,000 to 4,500 km, to 0.1 mm.
 KINDS: dict[str, dict] = {
     "usual": {},
@@ -28,7 +29,9 @@ KINDS: dict[str, dict] = {
 
 
 def simulate(rng: np.random.Generator, kind: dict) -> pd.DataFrame:
-    km, age, rows = int(rng.integers(10_000, 60_000)), np.zeros(4), []
+    km = int(rng.integers(10_000, 60_000))
+    age = np.zeros(4)
+    rows = []
     for _ in range(rng.integers(*kind.get("visits", (7, 13)))):
         wear = 6.4 * (age.clip(0) / 6.4) ** kind.get("power", 1)
         tread = (8 - wear + rng.normal(0, kind.get("error", 0.06), 4)) * kind.get("unit", 1)
@@ -36,18 +39,23 @@ def simulate(rng: np.random.Generator, kind: dict) -> pd.DataFrame:
         age = np.roll(age, 2 * (rng.random() < kind.get("rotates", 0))) * (wear.max() < 6)
         gap = int(3000 * rng.lognormal(0, kind.get("gaps", 0.2)))
         pace = RATES * rng.lognormal(0, kind.get("trips", 0.05))
-        km, age = km + gap, age + rng.normal(pace * gap, 6e-4 * gap**0.5)
+        km = km + gap
+        age = age + rng.normal(pace * gap, 6e-4 * gap**0.5)
     return pd.DataFrame(rows, columns=["odometer", *SLOTS]).iloc[:, : 1 + kind.get("slots", 4)]
 
 
 def fleet(rng: np.random.Generator, kind: dict) -> pd.DataFrame:
     """Thirty trucks of six wheels, each with its own pace, idle spells, new tires and rotations."""
-    rows, serial = [], 0
+    rows = []
+    serial = 0
     wheels = ["LF", "RF", "LRO", "LRI", "RRI", "RRO"]
     rates = np.array([1.3, 1.4, 0.8, 0.7, 0.7, 0.8]) * 1e-4
     for truck in range(30):
-        day, km, daily = rng.integers(30), rng.integers(10**4, 10**5), 250 * rng.lognormal(0, 0.4)
-        tread, ids = rng.uniform(6, 16, 6), serial + np.arange(6)
+        day = rng.integers(30)
+        km = rng.integers(10**4, 10**5)
+        daily = 250 * rng.lognormal(0, 0.4)
+        tread = rng.uniform(6, 16, 6)
+        ids = serial + np.arange(6)
         serial += 6
         for _ in range(rng.integers(8, 20)):
             read = (tread + rng.normal(0, 0.15, 6)).round(kind.get("digits", 1))
@@ -56,13 +64,15 @@ def fleet(rng: np.random.Generator, kind: dict) -> pd.DataFrame:
             visit = zip(wheels, ids, read, is_read, strict=True)
             rows += [(date, f"truck {truck}", km, *tire[:3]) for tire in visit if tire[3]]
             for wheel in np.flatnonzero(tread < 3.5):
-                tread[wheel], ids[wheel] = 16, serial
+                tread[wheel] = 16
+                ids[wheel] = serial
                 serial += 1
             order = rng.permutation(6) if rng.random() < 0.1 else np.arange(6)
             days = 1 + int(30 * rng.lognormal(0, 0.3))
             driven = int(days * daily * rng.lognormal(0, 0.35))
             wear = rates * driven * rng.lognormal(0, 0.1, 6)
-            tread, ids = np.maximum(tread[order] - wear, 0.5), ids[order]
+            tread = np.maximum(tread[order] - wear, 0.5)
+            ids = ids[order]
             day += days + (rng.random() < 0.03) * rng.integers(60, 300)
             km += driven
     columns = ["date", "vehicle", "odometer", "position", "tire", kind.get("value", "tread")]
@@ -71,7 +81,8 @@ def fleet(rng: np.random.Generator, kind: dict) -> pd.DataFrame:
 
 def specimens(rng: np.random.Generator, kind: dict) -> pd.DataFrame:
     """Parts that are read together, whose wear pauses or follows the seasons."""
-    count, visits = rng.choice([1, 4, 12]), rng.integers(8, 30)
+    count = rng.choice([1, 4, 12])
+    visits = rng.integers(8, 30)
     in_use = np.full(visits, 30) if rng.random() < 0.5 else rng.integers(15, 45, visits)
     waits = np.zeros(visits, int)
     waits[rng.integers(1, visits, kind.get("pauses", 0))] = rng.integers(60, 700)
@@ -119,7 +130,8 @@ def outcome(log: pd.DataFrame, row: int | None = None) -> str:
 
 def with_slips(rng: np.random.Generator, log: pd.DataFrame) -> dict[str, str]:
     """The outcome of each kind of slip, from one visit on."""
-    visit, outcomes = int(rng.integers(1, len(log))), {}
+    visit = int(rng.integers(1, len(log)))
+    outcomes = {}
     for name, rows, columns, ratio in (
         ("a digit too many", [visit], [0], 10),
         ("miles, then km", range(visit), [0], 1 / 1.609344),
@@ -143,7 +155,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", choices=["slips", "clean"])
     arguments = parser.parse_args()
-    count, rng = arguments.logs, np.random.default_rng(arguments.seed)
+    count = arguments.logs
+    rng = np.random.default_rng(arguments.seed)
     print("Slips are corrected + asked about + left out.")
     for name, kind in KINDS.items() if arguments.only != "clean" else ():
         logs = [simulate(rng, kind) for _ in range(count)]

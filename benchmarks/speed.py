@@ -102,9 +102,12 @@ def with_numpy(wear, gap_limit, replace_at):
 
 def in_plain_numpy(system: de.System, policy: de.ThresholdPolicy, runs: int, steps: int) -> float:
     """The threshold policy as one would write it without us, for slots listed fastest first."""
-    rng, root = np.random.default_rng(0), np.linalg.cholesky(system.step_covariance)
-    wear, drift = np.zeros((system.size, runs)), system.drift[:, None]
-    prices, spent = system.costs, 0.0
+    rng = np.random.default_rng(0)
+    root = np.linalg.cholesky(system.step_covariance)
+    wear = np.zeros((system.size, runs))
+    drift = system.drift[:, None]
+    prices = system.costs
+    spent = 0.0
     for _ in range(steps):
         replacing = wear.max(axis=0) >= policy.replace_at
         if system.size == 2:
@@ -124,9 +127,13 @@ def in_plain_numpy(system: de.System, policy: de.ThresholdPolicy, runs: int, ste
 
 def by_part_in_plain_numpy(task: str, runs: int, steps: int) -> float:
     """The opportunistic policy as one would write it without us, for a task with the gamma law."""
-    system, policy, rng = de.load_system(task), OPPORTUNISTIC[task], np.random.default_rng(0)
-    drift, scale = system.drift[:, None], (system.spread**2 / system.drift)[:, None]
-    scatter, prices = np.log1p(system.part_variation**2), system.costs
+    system = de.load_system(task)
+    policy = OPPORTUNISTIC[task]
+    rng = np.random.default_rng(0)
+    drift = system.drift[:, None]
+    scale = (system.spread**2 / system.drift)[:, None]
+    scatter = np.log1p(system.part_variation**2)
+    prices = system.costs
     wear, age = np.zeros((2, system.size, runs))
     factor = rng.lognormal(-scatter / 2, scatter**0.5, wear.shape)
     columns = [wear, age, factor] if system.part_fields else [wear]
@@ -167,7 +174,8 @@ def tasks_against_numpy() -> None:
 
     for task, method in [("pack", "horizon"), *((t, "simulate") for t in ("pack", "pair", "farm"))]:
         system = de.load_system(task)
-        runs, steps = 256 * max(1, 40 // system.size), 1000
+        runs = 256 * max(1, 40 // system.size)
+        steps = 1000
         simulator = Simulator(system, steps, whole_cycles=method == "simulate", common=False)
         taken = simulator.setup(singly=True).schedule.last_step
         plain = functools.partial(by_part_in_plain_numpy, task, runs, steps // 4)
@@ -195,7 +203,8 @@ def many_slots(count: int, correlation: float = 0.0) -> de.System:
 def adaptive_episode() -> None:
     env = gymnasium.make("degrade_env/BatteryUnknownRates-v0")
     policy = de.AdaptivePolicy("battery-unknown-rates", seed=0)
-    (observation, _), state = env.reset(seed=0), None
+    (observation, _) = env.reset(seed=0)
+    state = None
     for _ in range(1000):
         action, state = policy.predict(observation, state)
         observation, *_ = env.step(action)
@@ -356,7 +365,8 @@ def against(other: Path, only: str) -> None:
 
 
 def rules_laws_and_slots() -> None:
-    steps, tire = 6_000_000, de.load_system("tire")
+    steps = 6_000_000
+    tire = de.load_system("tire")
     for function in (own_threshold, with_numpy):
         own = evaluating("tire", steps, policy=de.rule(function)(5.72, 11.77))
         what = f"a user's rule, {function.__name__}, against the built-in"
@@ -402,7 +412,9 @@ def renewing_singly() -> None:
 def playing(system: de.System, policy: de.ThresholdPolicy, count: int | None) -> Work:
     """The steps of an environment, under actions that the policy chose beforehand."""
     make = functools.partial(gymnasium.make_vec, num_envs=count) if count else gymnasium.make
-    env, act, actions = make("degrade_env/System-v0", system=system), policy.bind(system), []
+    env = make("degrade_env/System-v0", system=system)
+    act = policy.bind(system)
+    actions = []
     seen, _ = env.reset(seed=0)
     for _ in range(200 if count else 900):
         actions.append(act(seen))
@@ -436,7 +448,8 @@ def measure() -> None:
     rules_laws_and_slots()
     renewing_singly()
 
-    short, long = evaluating("tire", steps // 2), evaluating("tire", 5 * steps)
+    short = evaluating("tire", steps // 2)
+    long = evaluating("tire", 5 * steps)
     brief, lengthy = seconds(short, long, rounds=3)
     memory = f"peak {peak_bytes(long) / 1e6:.2f} against {peak_bytes(short) / 1e6:.2f} MB"
     print(f"ten times the steps: {lengthy / brief:.1f}x the time; {memory}")

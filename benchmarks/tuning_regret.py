@@ -97,7 +97,8 @@ def main() -> None:
     for name, system, budget in CASES:
         if arguments.only not in (None, name):
             continue
-        best, started = best_cost(system), time.process_time()
+        best = best_cost(system)
+        started = time.process_time()
         policies = [tuned(system, budget, seed) for seed in range(arguments.seeds)]
         seconds = (time.process_time() - started) / arguments.seeds
         costs = np.array([true_cost(system, policy) for policy in policies])

@@ -7,22 +7,28 @@ import pandas as pd
 
 SLOTS = ["LF", "RF", "LR", "RR", "spare"]
 RATES = np.array([1.6e-4, 1.5e-4, 6e-5, 7e-5, 0])
-VOLATILITY, READING_ERROR = 1.2e-3, 0.08
+VOLATILITY = 1.2e-3
+READING_ERROR = 0.08
 # The five-tire pattern: for each slot, the one whose tire it gets.
 ROTATION = [2, 4, 1, 0, 3]
 
 
 def simulate_log(visits: int, seed: int) -> pd.DataFrame:
     """Tread read to 0.1 mm about every 3,000 km, with a rotation at every fifth visit."""
-    rng, rows = np.random.default_rng(seed), []
-    km, wear, tires = 41_200, np.zeros(5), np.array(list("ABCDE"))
+    rng = np.random.default_rng(seed)
+    rows = []
+    km = 41_200
+    wear = np.zeros(5)
+    tires = np.array(list("ABCDE"))
     for visit in range(visits):
         tread = (8 - wear + rng.normal(0, READING_ERROR, 5) * (visit > 0)).round(1)
         rows += zip([km] * 5, SLOTS, tires, tread, strict=True)
         if visit % 5 == 4:
-            wear, tires = wear[ROTATION], tires[ROTATION]
+            wear = wear[ROTATION]
+            tires = tires[ROTATION]
         gap = int(rng.integers(250, 350)) * 10
-        km, wear = km + gap, wear + rng.normal(RATES * gap, (RATES > 0) * VOLATILITY * gap**0.5)
+        km = km + gap
+        wear = wear + rng.normal(RATES * gap, (RATES > 0) * VOLATILITY * gap**0.5)
     return pd.DataFrame(rows, columns=["odometer (km)", "position", "tire", "tread (mm)"])
 
 

@@ -6,10 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-NEW, LIMIT, CHANGED_AT = 16.0, 3.0, 3.8
+NEW = 16.0
+LIMIT = 3.0
+CHANGED_AT = 3.8
 # In mm per 1,000 km. Every third truck has a second rear axle.
 RATES = {"LF": 0.11, "RF": 0.12, "LR": 0.08, "RR": 0.085, "LR2": 0.06, "RR2": 0.065}
-FIRST_DAY, DAYS = np.datetime64("2025-01-06"), 4_000
+FIRST_DAY = np.datetime64("2025-01-06")
+DAYS = 4_000
 
 
 def simulate_fleet(trucks: int, visits: int, seed: int) -> tuple[pd.DataFrame, "pd.Series[float]"]:
@@ -18,7 +21,9 @@ def simulate_fleet(trucks: int, visits: int, seed: int) -> tuple[pd.DataFrame, "
     Trucks differ in their daily distance and in how hard they are on tires. Tires differ too, and
     the whole fleet has busy and quiet months.
     """
-    rng, rows, worn_out_on = np.random.default_rng(seed), [], {}
+    rng = np.random.default_rng(seed)
+    rows = []
+    worn_out_on = {}
     serials = (f"T{number:03}" for number in itertools.count(1))
     demand = rng.lognormal(0, 0.1, DAYS // 30 + 1).repeat(30)[:DAYS]
     for truck in range(1, trucks + 1):
@@ -31,7 +36,8 @@ def simulate_fleet(trucks: int, visits: int, seed: int) -> tuple[pd.DataFrame, "
         wear = rng.gamma(daily[:, None] / 100, 100 * rates).cumsum(axis=0)
         days = rng.integers(25, 40, visits).cumsum() - rng.integers(0, 25)
         tires = [next(serials) for _ in wheels]
-        factors, fitted = rng.lognormal(0, 0.08, len(wheels)), wear[days[0]].copy()
+        factors = rng.lognormal(0, 0.08, len(wheels))
+        fitted = wear[days[0]].copy()
         start = rng.uniform(6, NEW, len(wheels))
         for day in days:
             tread = (start - factors * (wear[day] - fitted)).clip(0.3)

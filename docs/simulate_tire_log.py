@@ -30,7 +30,8 @@ def simulate_log(vehicles: int, inspections: int, seed: int) -> pd.DataFrame:
 
     def record(van: int, step: int, tires: list[str], wear: np.ndarray) -> None:
         for slot, tire, worn in zip(VANS.slot_names, tires, wear.tolist(), strict=True):
-            km, tread = round(step * VANS.interval), round(GAUGE.reading(worn), 2)
+            km = round(step * VANS.interval)
+            tread = round(GAUGE.reading(worn), 2)
             rows.append((f"simulated van {van}", km, slot, tire, tread))
 
     for van in range(1, vehicles + 1):

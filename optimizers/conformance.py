@@ -51,7 +51,8 @@ def _descends(space: Space) -> Callable[[Factory], bool]:
     """To beat three quarters of the space is little to ask, and a maximiser cannot."""
 
     def holds(factory: Factory) -> bool:
-        bowl, points = _bowl(space), space.sample(200, np.random.default_rng(0))
+        bowl = _bowl(space)
+        points = space.sample(200, np.random.default_rng(0))
         values = [np.mean(np.asarray(bowl(point, 100, 0))) for point in points]
         return bool(_search(factory, space).value < np.quantile(values, 0.25))
 
@@ -63,7 +64,8 @@ def _survives_a_constant(factory: Factory) -> bool:
 
 
 def _repeats(factory: Factory, other: Factory | None = None) -> bool:
-    first, second = _search(factory, _TRIANGLE), _search(other or factory, _TRIANGLE)
+    first = _search(factory, _TRIANGLE)
+    second = _search(other or factory, _TRIANGLE)
     return np.array_equal(first.points, second.points) and np.array_equal(first.point, second.point)
 
 

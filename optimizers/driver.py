@@ -97,7 +97,9 @@ class _Observer:
     """Calls the objective, and keeps what it answered in case it fails later."""
 
     def __init__(self, objective: Objective, search: Search, carry_on: bool) -> None:
-        self._objective, self._search, self._carry_on = objective, search, carry_on
+        self._objective = objective
+        self._search = search
+        self._carry_on = carry_on
         self.failures: list[str] = []
         self.seconds = 0.0
         # The answered part of the latest request, and the replications that came before it.
@@ -169,7 +171,8 @@ def _valued(result: Result, observer: _Observer, replications: int, seed: int) -
     for point in (result.point, result.points[np.nanargmin(result.means)]):
         values = observer.observe(Request(point[None], replications, seeds=seeds))
         if not np.isnan(values).any():
-            value, stderr = values.mean(), values.std(ddof=1) / np.sqrt(replications)
+            value = values.mean()
+            stderr = values.std(ddof=1) / np.sqrt(replications)
             return dataclasses.replace(
                 result, point=point, value=float(value), stderr=float(stderr)
             )

@@ -20,7 +20,9 @@ class Guide:
     def __init__(
         self, space: Space, factory: Factory, budget: int, rng: np.random.Generator
     ) -> None:
-        self._view, self._dimension, self._rng = View(space), space.dimension, rng
+        self._view = View(space)
+        self._dimension = space.dimension
+        self._rng = rng
         self._optimizer = factory(self._view.space, budget, rng)
         # Both are in the optimizer's coordinates.
         self._seen: list[Batch] = []
@@ -94,13 +96,15 @@ class Guide:
                 return
             worst = np.nanmax(means)
             stand_in = worst + _PENALTY * (worst - np.nanmin(means) or abs(worst) or 1.0)
-        untold, self._untold = self._untold, []
+        untold = self._untold
+        self._untold = []
         for batch in untold:
             values = np.where(np.isnan(batch.values), stand_in, batch.values)
             self._optimizer.tell(Batch(batch.points.copy(), values))
 
     def _feasible(self, given: ArrayLike, source: str) -> Floats:
-        space, points = self._view.space, np.array(given, np.float64)
+        space = self._view.space
+        points = np.array(given, np.float64)
         if points.ndim != 2 or points.shape[1] != space.dimension or len(points) == 0:
             raise ValueError(f"{source} must give points of {space.dimension} numbers each")
         if not (inside := space.contains(points)).all():

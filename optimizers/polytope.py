@@ -19,17 +19,21 @@ SLACK = 1e-9
 # Under this share of the box, dropping points takes seconds for a few thousand.
 _THIN_SHARE = 7e-5
 # The share is counted in lots of draws, until this many hits give it to about a tenth.
-_LOT, _ENOUGH_HITS = 4_096, 70
+_LOT = 4_096
+_ENOUGH_HITS = 70
 # So many draws without a hit all but rule out a share that is not thin.
 _HOPELESS_DRAWS = 130_000
 # Each pass can narrow the box a millionfold, which is as far as the solver's answer is trusted.
-_PASSES, _PADDING = 6, 1e-6
+_PASSES = 6
+_PADDING = 1e-6
 _SOLVER = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 # In a round frame, a point forgets its start in a few sweeps through the axes.
 _SWEEPS = 12
-_WALKERS_PER_AXIS, _FEWEST_WALKERS = 30, 600
+_WALKERS_PER_AXIS = 30
+_FEWEST_WALKERS = 600
 # The frame is round once a walk changes the walkers' spread by less than this factor.
-_ROUND, _MOST_ROUNDINGS = 1.5, 60
+_ROUND = 1.5
+_MOST_ROUNDINGS = 60
 
 
 class Polytope:
@@ -42,7 +46,8 @@ class Polytope:
     """
 
     def __init__(self, lower: Floats, upper: Floats, coefficients: Floats, limits: Floats) -> None:
-        self.coefficients, self.limits = coefficients, limits
+        self.coefficients = coefficients
+        self.limits = limits
         self.share = _share(*unit_faces(lower, upper, coefficients, limits))
         self.is_thin = self.share < _THIN_SHARE
         if self.is_thin:
@@ -62,10 +67,12 @@ class Polytope:
             walkers, frame = self._walkers
             starts = walkers[rng.integers(len(walkers), size=count)]
             return self._from_unit(_walk(starts, frame, *self._all_faces(), rng))
-        kept, drawn = np.empty((0, len(self.lower))), 0
+        kept = np.empty((0, len(self.lower)))
+        drawn = 0
         while len(kept) < count:
             points = self._from_unit(rng.random((max(count, drawn // 4), len(self.lower))))
-            kept, drawn = np.vstack([kept, points[self.contains(points)]]), drawn + len(points)
+            kept = np.vstack([kept, points[self.contains(points)]])
+            drawn = drawn + len(points)
         return kept[:count]
 
     @functools.cached_property
@@ -83,19 +90,22 @@ class Polytope:
     @functools.cached_property
     def _walkers(self) -> tuple[Floats, Floats]:
         """Well-mixed points and their principal axes, in the unit cube. The same every time."""
-        rng, dimension = np.random.default_rng(0), len(self.lower)
+        rng = np.random.default_rng(0)
+        dimension = len(self.lower)
         walkers = np.tile(self._deepest, (max(_FEWEST_WALKERS, _WALKERS_PER_AXIS * dimension), 1))
         frame = np.eye(dimension)
         for _ in range(_MOST_ROUNDINGS):
             walkers = _walk(walkers, frame, *self._all_faces(), rng)
-            former, frame = frame, principal_axes(walkers)
+            former = frame
+            frame = principal_axes(walkers)
             change = np.linalg.svd(frame @ np.linalg.inv(former), compute_uv=False)
             if change.min() > 1 / _ROUND and change.max() < _ROUND:
                 break
         return walkers, frame
 
     def _all_faces(self) -> tuple[Floats, Floats]:
-        axes, ones = np.eye(len(self.lower)), np.ones(len(self.lower))
+        axes = np.eye(len(self.lower))
+        ones = np.ones(len(self.lower))
         return np.vstack([self._normals, axes, -axes]), np.r_[self._offsets, ones, 0 * ones]
 
     def _from_unit(self, unit: Floats) -> Floats:
@@ -121,7 +131,8 @@ def least_box(
     lower: Floats, upper: Floats, coefficients: Floats, limits: Floats
 ) -> tuple[Floats, Floats]:
     for _ in range(_PASSES):
-        faces, width = unit_faces(lower, upper, coefficients, limits), upper - lower
+        faces = unit_faces(lower, upper, coefficients, limits)
+        width = upper - lower
         axes = np.eye(len(lower))
         least = np.array([_lowest(axis, *faces) @ axis for axis in axes]) - _PADDING
         most = np.array([_lowest(-axis, *faces) @ axis for axis in axes]) + _PADDING
@@ -134,7 +145,9 @@ def least_box(
 
 
 def _share(normals: Floats, offsets: Floats) -> float:
-    rng, hits, drawn = np.random.default_rng(0), 0, 0
+    rng = np.random.default_rng(0)
+    hits = 0
+    drawn = 0
     while hits < _ENOUGH_HITS and drawn < (_ENOUGH_HITS / _THIN_SHARE if hits else _HOPELESS_DRAWS):
         hits += int((rng.random((_LOT, normals.shape[1])) @ normals.T < offsets).all(axis=1).sum())
         drawn += _LOT

@@ -30,7 +30,9 @@ class Relaxation:
         whole: Mask,
         logarithmic: Mask,
     ) -> None:
-        self._lower, self._upper, self._free = lower, upper, lower < upper
+        self._lower = lower
+        self._upper = upper
+        self._free = lower < upper
         rows, room = _without(~self._free, lower, coefficients, limits)
         if not self._free.any():
             # An optimizer needs an axis, so it gets one that does nothing.
@@ -86,22 +88,28 @@ class Relaxation:
     def _drawn_in(self, relaxed: Floats) -> Floats:
         """Points that break a constraint which logarithms bend, moved toward the centre."""
         centre = self._logged(self._real.centre)
-        inside, outside = np.tile(centre, (len(relaxed), 1)), relaxed
+        inside = np.tile(centre, (len(relaxed), 1))
+        outside = relaxed
         for _ in range(_HALVINGS):
             middle = (inside + outside) / 2
             holds = self._real.contains(self._unlogged(middle), slack=0)[:, None]
-            inside, outside = np.where(holds, middle, inside), np.where(holds, outside, middle)
+            inside = np.where(holds, middle, inside)
+            outside = np.where(holds, outside, middle)
         return np.where(self._real.contains(self._unlogged(relaxed))[:, None], relaxed, inside)
 
     def _nearest_whole(self, target: Floats) -> Floats:
         """The feasible point nearest to one that rounding would take outside."""
-        real, size = self._real, len(target)
+        real = self._real
+        size = len(target)
         lower, upper = self._lower[self._free], self._upper[self._free]
         width = real.upper - real.lower
         # The unknowns are the steps from `origin` in `unit`s, and then their distances to target.
-        origin, unit = np.where(self._whole, lower, real.lower), np.where(self._whole, 1, width)
+        origin = np.where(self._whole, lower, real.lower)
+        unit = np.where(self._whole, 1, width)
         normals, offsets = unit_faces(origin, origin + width, real.coefficients, real.limits)
-        scale, axes, aim = np.diag(unit / width), np.eye(size), (target - origin) / width
+        scale = np.diag(unit / width)
+        axes = np.eye(size)
+        aim = (target - origin) / width
         faces = _MAGNIFICATION * normals @ scale
         answer = optimize.milp(
             np.repeat([0.0, 1.0], size),
@@ -123,7 +131,8 @@ def _without(
 ) -> tuple[Floats, Floats]:
     """The constraints on the other axes."""
     terms = coefficients[:, fixed] * values[fixed]
-    rows, room = coefficients[:, ~fixed], limits - terms.sum(axis=1)
+    rows = coefficients[:, ~fixed]
+    room = limits - terms.sum(axis=1)
     settled = ~rows.any(axis=1)
     if (room < -SLACK * np.abs(terms).sum(axis=1))[settled].any():
         raise SettingError("the fixed parameters break a constraint, so no feasible points remain")
@@ -135,7 +144,8 @@ def _in_logarithms(row: Floats, limit: float, logarithmic: Mask) -> tuple[Floats
     used = row != 0
     if not logarithmic[used].any():
         return row, limit
-    signs, terms = np.sign(row), row[used]
+    signs = np.sign(row)
+    terms = row[used]
     if len(terms) == 1 and limit / terms[0] > 0:
         return signs, float(signs.sum() * np.log(limit / terms[0]))
     if len(terms) == 2 and logarithmic[used].all() and signs.sum() == limit == 0:

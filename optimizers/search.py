@@ -58,8 +58,11 @@ class Search:
             raise SettingError(f"on_failure must be 'stop' or 'continue', not {on_failure!r}")
         drawn = np.random.SeedSequence().entropy
         self.seed = whole("seed", drawn if seed is None else seed, minimum=0, maximum=2**128)
-        self.space, self.budget = space, whole("budget", budget)
-        self._optimizer, self._on_failure, self._seconds = optimizer, on_failure, 0.0
+        self.space = space
+        self.budget = whole("budget", budget)
+        self._optimizer = optimizer
+        self._on_failure = on_failure
+        self._seconds = 0.0
         self._start = self._within_space([start] if isinstance(start, Batch) else start)
         if (spent := _replications_in(self._start)) > self.budget:
             raise SettingError(
@@ -116,7 +119,8 @@ class Search:
 
     def result(self) -> Result:
         """The search so far. Its `value` is NaN: observe its `point` afresh for that."""
-        point, history = self.recommend(), tuple(self._history)
+        point = self.recommend()
+        history = tuple(self._history)
         lowest = np.nanmin(np.concatenate([iteration.batch.means for iteration in history]))
         spent = history[-1].replications
         return Result(point, np.nan, np.nan, float(lowest), spent, history, self._seconds, 0.0)
@@ -204,7 +208,8 @@ class Search:
         # The optimizer's open request, and the parts of it that earlier observations answered.
         self._request: Request | None = None
         self._answered: list[Batch] = []
-        self._is_over, self._breakdown = False, ""
+        self._is_over = False
+        self._breakdown = ""
 
     def _retrace(self, batches: Sequence[Batch]) -> bool:
         """Answer requests from these observations, and say whether they were the ones asked."""
@@ -225,7 +230,8 @@ class Search:
             self._is_over = self._request is None
         if (request := self._request) is None:
             return None
-        done, shared = sum(len(b.points) for b in self._answered), request.common_random_numbers
+        done = sum(len(b.points) for b in self._answered)
+        shared = request.common_random_numbers
         points = request.points[done:].copy()
         return Request(points, request.replications, shared, request.seeds[done:])
 
@@ -294,7 +300,8 @@ class Search:
     def _earlier(self, batch: Batch) -> Batch:
         if not isinstance(batch, Batch):
             raise SettingError(f"start must hold Batch(points, values), not {type(batch).__name__}")
-        points, size = _numbers(batch.points), self.space.dimension
+        points = _numbers(batch.points)
+        size = self.space.dimension
         if points.ndim != 2 or points.shape[1] != size or len(points) == 0:
             raise SettingError(f"a batch in start needs one or more points of {size} numbers each")
         if not np.isfinite(points).all():

@@ -29,7 +29,8 @@ class SavedSearch:
     pending: Request | None
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        space, pending = self.space, self.pending
+        space = self.space
+        pending = self.pending
         content = {
             "format": FORMAT,
             "space": {
@@ -67,7 +68,8 @@ class SavedSearch:
                 content = json.loads(stream.read(_MAX_BYTES))
             if content["format"] != FORMAT:
                 raise SettingError(f"its format is {content['format']!r}; a newer release may help")
-            name, pending = content["optimizer"], content["pending"]
+            name = content["optimizer"]
+            pending = content["pending"]
             return cls(
                 Space(**content["space"]),
                 # Opening a file must not run the code that it names.

@@ -14,12 +14,18 @@ class View:
     """`space` is the user's own, unless that has special parameters or fills almost no box."""
 
     def __init__(self, given: Space) -> None:
-        self._given, region = given, given.region
+        self._given = given
+        region = given.region
         self._frame: Floats | None = None
-        lower, upper, rows, limits = region.lower, region.upper, region.coefficients, region.limits
+        lower = region.lower
+        upper = region.upper
+        rows = region.coefficients
+        limits = region.limits
         if region.is_thin and np.linalg.cond(region.frame / (upper - lower)) > _LONGEST:
-            self._frame, axes = region.frame, np.eye(len(lower))
-            rows, limits = np.vstack([rows, axes, -axes]), np.r_[limits, upper, -lower]
+            self._frame = region.frame
+            axes = np.eye(len(lower))
+            rows = np.vstack([rows, axes, -axes])
+            limits = np.r_[limits, upper, -lower]
             rows, limits = rows @ self._frame.T, limits - rows @ region.centre
             # A convex body reaches at most d + 1 deviations from its centre; these are estimates.
             half_width = np.full(len(lower), 3.0 * (len(lower) + 1))

@@ -52,7 +52,8 @@ def test_every_public_name_describes_its_arguments():
 def test_the_docstrings_examples_give_what_they_show(monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {"de": degrade_env, "np": np} | {n: getattr(optimizers, n) for n in optimizers.__all__}
-    runner, parser = doctest.DocTestRunner(), doctest.DocTestParser()
+    runner = doctest.DocTestRunner()
+    parser = doctest.DocTestParser()
     for public in PUBLIC:
         runner.run(parser.get_doctest(public.__doc__, dict(names), public.__name__, None, 0))
     assert runner.failures == 0 < runner.tries
@@ -76,7 +77,8 @@ def test_links_lead_somewhere(page):
 def test_a_pages_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "docs", tmp_path / "docs")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    shell, python = [], []
+    shell = []
+    python = []
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if file := FILE_NAME.match(code):
             (tmp_path / file[1]).write_text(code, "utf-8")

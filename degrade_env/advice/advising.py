@@ -212,7 +212,9 @@ def _advise(system: System, seen: Seen, chosen: _Chosen, seed: int) -> Advice:
     nominal = chosen.nominal.replace(costs=system.costs)
     best = chosen.best
     unmoved = chosen.unmoved
-    known, now, names = seen.known, seen.known.wear, system.slot_names
+    known = seen.known
+    now = seen.known.wear
+    names = system.slot_names
     policy_from = controller_of(best, nominal)
 
     has_failed = now >= system.failure_level

@@ -72,7 +72,8 @@ class Memory:
 
 def _packed(choice: Choice, given: bool) -> bytes:
     fields = {f.name: getattr(choice, f.name) for f in dataclasses.fields(choice)}
-    policy, table = fields.pop("policy"), b""
+    policy = fields.pop("policy")
+    table = b""
     if choice.family is not None:
         fields["settings"] = as_settings(policy)
     elif not given:
@@ -84,7 +85,8 @@ def _packed(choice: Choice, given: bool) -> bytes:
 
 def _unpacked(stored: bytes, given: BuiltInPolicy | None) -> Choice:
     text, _, table = stored.partition(b"\n")
-    fields, policy = json.loads(text), given
+    fields = json.loads(text)
+    policy = given
     if table:
         from degrade_env.solving.optimal import OptimalPolicy
 

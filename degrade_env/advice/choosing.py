@@ -32,7 +32,8 @@ from optimizers.methods.zoom.optimizer import Zoom
 
 # In inspections. Beyond it exact costs are slow, and each replication is long and tells more.
 _LONG_LIFE = 200
-_BUDGET, _LONG_LIFE_BUDGET = 1_000, 400
+_BUDGET = 1_000
+_LONG_LIFE_BUDGET = 400
 # A round of `zoom` takes longer than its simulation here, so there are half as many, twice as full.
 # Beside a neighbour's answer, half the work will do.
 _ZOOM = functools.partial(Zoom, rounds=8, batch_size=12)
@@ -58,14 +59,16 @@ class Chooser:
     progress: Progress
 
     def never_reallocating(self, neighbour: Choice | None) -> Choice:
-        system, progress = self.system, part(self.progress, 0, 3)
+        system = self.system
+        progress = part(self.progress, 0, 3)
         if system.renews_parts:
             still = self._best(system.replace(groups=()), neighbour, progress)
             return dataclasses.replace(still, name=f"{still.name}, with no moves", moves=False)
         if EXACT_COST.is_right_for(system) and system.life <= _LONG_LIFE:
             with contextlib.suppress(InputError):
                 policy = best_thresholds(system, reallocate=False)
-                exact, limit = evaluate_exactly(system, policy), {"M": policy.replace_at}
+                exact = evaluate_exactly(system, policy)
+                limit = {"M": policy.replace_at}
                 name = f"replacement only (M = {policy.replace_at:.4g})"
                 return Choice(
                     name, policy, exact.cost, exact.error, (), "system-replacement", limit

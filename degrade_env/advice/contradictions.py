@@ -24,7 +24,8 @@ def contradiction(system: System, paths: dict[str, pd.DataFrame]) -> str | None:
     squares = 0.0
     degrees = 0
     for slot, path in paths.items():
-        wear, due = path["wear"].sum(), path["due"].sum()
+        wear = path["wear"].sum()
+        due = path["due"].sum()
         # The error of a rate, and a part's own factor, do not average out along its path.
         variance = path["variance"].sum() + 2 * path["error"].max() ** 2
         variance += path["rate_error"].sum() ** 2 + (system.part_variation * due) ** 2

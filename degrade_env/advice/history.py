@@ -21,9 +21,11 @@ from degrade_env.model.wear.tracker import observe, predict, start
 from degrade_env.support.spelling import fold
 
 # In standard deviations: a reading that is not smoothed, and an increment that is asked about.
-_UNSMOOTHED, _ASKED_ABOUT = 3.0, 5.0
+_UNSMOOTHED = 3.0
+_ASKED_ABOUT = 5.0
 # A part is as good as new within this share of the failure level.
-_AS_NEW, _LEAST_FACTOR = 0.02, 0.05
+_AS_NEW = 0.02
+_LEAST_FACTOR = 0.05
 _EXPECTED = ["wear", "due", "variance", "error", "leverage"]
 
 
@@ -139,7 +141,8 @@ class History:
         known = (slots < 0)[::-1].cumsum()[::-1] == 0
         path, slots, time = path[known], slots[known], path["duration"][known]
         rates = np.array(system.rates)[slots]
-        lived, worn = rates * time.to_numpy(), self._wear(reading) - path["wear"].sum()
+        lived = rates * time.to_numpy()
+        worn = self._wear(reading) - path["wear"].sum()
         worn *= worn > max(_AS_NEW * system.failure_level, 2 * system.reading_errors.max())
         # A part that was first seen worn is the younger, the faster it is.
         due, faster = (

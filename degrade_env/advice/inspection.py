@@ -18,7 +18,8 @@ from degrade_env.support.spelling import meant
 
 _MOST_SPELT_OUT = 12
 # Wear of this many failure levels is no reading of a part, and this share under 0 is no noise.
-_FAR_PAST, _BETTER_THAN_NEW = 3.0, 0.1
+_FAR_PAST = 3.0
+_BETTER_THAN_NEW = 0.1
 # An inch, in mm and in 32nds.
 _INCHES = 25.4, 32.0
 
@@ -103,7 +104,8 @@ def take_in(system: System, wear: BySlot | None, readings: BySlot | Inspection |
         known[:, index(slot)] = part
     estimate = Estimate(*known)
     for slot, (mean, deviation) in visit.estimates.items():
-        estimate.wear[index(slot)], estimate.wear_variance[index(slot)] = mean, deviation**2
+        estimate.wear[index(slot)] = mean
+        estimate.wear_variance[index(slot)] = deviation**2
     if system.part_fields and not visit.parts and now.any():
         warnings += (
             "without their history, the parts are taken to be average ones that are as old as "
@@ -132,7 +134,8 @@ def _require_like_units(system: System, name: str, gauge: Gauge, numbers: Floats
     as_inches = (gauge.wear(ratio * n) / level for ratio in _INCHES for n in numbers)
     are_inches = gauge.decreasing and any(-_BETTER_THAN_NEW < share < 1 for share in as_inches)
     if are_inches or (system.gauge and min(map(gauge.wear, numbers)) > _FAR_PAST * level):
-        words, other = Wording(system.units), "inches" if are_inches else "another unit"
+        words = Wording(system.units)
+        other = "inches" if are_inches else "another unit"
         raise InputError(
             f"{name} puts every part far past worn out, as a new one reads "
             f"{words.reading(gauge.new)}. Are the numbers in {other}? "

@@ -124,8 +124,10 @@ class LatestVisits:
 
 def _in_units_of(system: System, log: Prepared) -> tuple[Prepared, bool]:
     """The log in the system's units, and whether its times could be converted too."""
-    ours, (time, wear) = system.units or Units(), (log.units.time, log.units.wear)
-    of_wear, of_time = 1.0, factor(time, ours.time) if time and ours.time else 1.0
+    ours = system.units or Units()
+    (time, wear) = (log.units.time, log.units.wear)
+    of_wear = 1.0
+    of_time = factor(time, ours.time) if time and ours.time else 1.0
     if wear and (ours.wear or wear == INCH):
         of_wear = as_reading(system, "the log", Measure.of(1.0, wear, f"read in {wear!r}"))
     gauge = system.gauge or Gauge(0.0)
@@ -138,7 +140,10 @@ def _in_units_of(system: System, log: Prepared) -> tuple[Prepared, bool]:
 def _with_history(
     visit: Inspection, history: History, rows: Mapping[str, "pd.Series[Any]"]
 ) -> Inspection:
-    system, warnings, parts, paces = history.system, list(visit.warnings), {}, {}
+    system = history.system
+    warnings = list(visit.warnings)
+    parts = {}
+    paces = {}
     for slot, row in rows.items():
         if changed := history.pace(row):
             paces[slot] = changed[:2]

@@ -83,9 +83,7 @@ def at_present_paces(system: System, seen: Seen) -> System:
 def _at_paces(parts: Estimate, seen: Seen) -> Estimate:
     parts = Estimate(*np.array(parts))
     for slot, (ratio, stderr) in seen.paces.items():
-        parts.factor[slot], parts.factor_variance[slot], parts.covariance[slot] = (
-            ratio,
-            stderr**2,
-            0,
-        )
+        parts.factor[slot] = ratio
+        parts.factor_variance[slot] = stderr**2
+        parts.covariance[slot] = 0
     return parts

@@ -18,13 +18,17 @@ from degrade_env.simulation.tally import RISK
 from degrade_env.support.arrays import Floats, Integers
 
 # Futures to simulate: as many as take this many steps of a slot, within these limits.
-_WORK, _FEWEST, _MOST = 2e6, 200, 4_000
+_WORK = 2e6
+_FEWEST = 200
+_MOST = 4_000
 # Futures that outlast this many average lives are cut short, and count as endless.
 _LIVES = 20
 _QUANTILES = (0.025, 0.5, 0.975)
 # Plans are compared over so many lives, of which the later count less and less, so that it hardly
 # matters where in a cycle the last one ends. One must be the cheaper by so many standard errors.
-_COMPARED, _FADING, _CLEARLY = 8, 6, 3
+_COMPARED = 8
+_FADING = 6
+_CLEARLY = 3
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,8 @@ class Futures:
         # Quantiles in whole inspections take fewer futures than a comparison of costs.
         count = self._count(2)
         system = self.system
-        running, (moved, ended) = np.ones(count, bool), np.full((2, count), np.inf)
+        running = np.ones(count, bool)
+        (moved, ended) = np.full((2, count), np.inf)
         steps = range(1, min(round(_LIVES * (system.life + 5)), 3 * MAX_LIFE))
         for step, (engine, actions) in zip(steps, self._play(plan, count), strict=False):
             if actions.ndim > 1:
@@ -116,7 +121,9 @@ class Futures:
         self, plan: Decision, count: int, conditional: bool = False
     ) -> Iterator[tuple[Engine, Integers]]:
         """After each step, the engine and the policy's next actions."""
-        system, known, rng = self.system, self.known, np.random.default_rng(self.seed)
+        system = self.system
+        known = self.known
+        rng = np.random.default_rng(self.seed)
         engine = Engine(Dynamics(system, conditional=conditional), count)
         engine.restart(slice(None), rng)
         wear, factors = draw_parts(known, rng.standard_normal((2, count, system.size)))

@@ -93,7 +93,8 @@ def plausible_systems(system: System, count: int, seed: int) -> Iterator[System]
     from scipy import stats
 
     chances = stats.qmc.LatinHypercube(2 * system.size, rng=seed).random(count)
-    rates, stderr = np.array(system.rates), np.array(system.rate_uncertainty or 0.0)
+    rates = np.array(system.rates)
+    stderr = np.array(system.rate_uncertainty or 0.0)
     for of_rates, of_sizes in (np.split(row, 2) for row in chances):
         sizes = _sizes(system, of_sizes)
         # The parts of one vehicle share their loads, and so do the errors of their rates.

@@ -11,7 +11,8 @@ _INTERRUPTED = 130
 
 @contextlib.contextmanager
 def no_lost_interrupts() -> Iterator[None]:
-    usual, again = sys.unraisablehook, threading.Timer(0.1, _thread.interrupt_main)
+    usual = sys.unraisablehook
+    again = threading.Timer(0.1, _thread.interrupt_main)
 
     def hook(unraisable: "sys.UnraisableHookArgs") -> None:
         if unraisable.exc_type is not KeyboardInterrupt:

@@ -70,7 +70,8 @@ def lists_in(texts: list[str] | None) -> list[list[str]] | None:
 
 
 def _as_flag(field: dataclasses.Field[Any]) -> inspect.Parameter:
-    switch, metavar = field.metadata["flags"], "COL" if field.name in ROLES else None
+    switch = field.metadata["flags"]
+    metavar = "COL" if field.name in ROLES else None
     option = Option(*[switch] * bool(switch), metavar=metavar, help=field.metadata["help"])
     kind: Any = Annotated[bool | None, option] if switch else Annotated[str | None, option]
     return inspect.Parameter(

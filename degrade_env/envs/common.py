@@ -48,13 +48,16 @@ class EngineEnvironment:
             raise InputError("System-v0 needs system=, a System or the path of a system file")
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, METADATA["render_modes"])
-        self.render_mode, self.started = render_mode, False
+        self.render_mode = render_mode
+        self.started = False
         self.adopt(Engine(Dynamics(load_system(system)), count))
 
     def adopt(self, engine: Engine) -> None:
         """Take this engine, and make what suits it."""
-        self.engine, self.noise = engine, GeneratorNoise(engine.block)
-        self.cost_keys, self._before = cost_keys(engine.system), engine.block.readings.copy()
+        self.engine = engine
+        self.noise = GeneratorNoise(engine.block)
+        self.cost_keys = cost_keys(engine.system)
+        self._before = engine.block.readings.copy()
         self._ranked_by = engine.block.drift.copy()
         vars(self).pop("driver", None)
 
@@ -129,7 +132,8 @@ class EngineEnvironment:
         rows = rows if rows and np.ndim(rows[0]) else [rows]
         if len(rows) not in (1, copies := self.engine.block.copies):
             raise InputError(f"the option {name} needs 1 row or {copies}, not {len(rows)}")
-        size, least = self.system.size, self.engine.dynamics.bounds[0, 0] * (name == "wear")
+        size = self.system.size
+        least = self.engine.dynamics.bounds[0, 0] * (name == "wear")
         numbers = np.array([checks.numbers(name, row, size, minimum=least) for row in rows])
         return np.broadcast_to(numbers, (copies, size))
 

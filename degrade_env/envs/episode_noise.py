@@ -21,7 +21,9 @@ class EpisodeNoise:
 
     def count_step(self, rng: np.random.Generator, draws: int) -> None:
         if rng is not self._source:
-            self._source, self._steps, self._width = rng, 0, draws
+            self._source = rng
+            self._steps = 0
+            self._width = draws
         self._steps += 1
 
     def end_episode(self, rng: np.random.Generator, reseeded: bool) -> None:

@@ -24,9 +24,14 @@ from degrade_env.simulation.block import Block
 from degrade_env.support.native.compiling import Call, helper, stage
 from degrade_env.support.native.structs import IntVector, Struct, Vector
 
-_MULTIPLIER_HIGH, _MULTIPLIER_LOW = uint64(0x2360ED051FC65DA4), uint64(0x4385DF649FCCF645)
-_LAYER_BITS, _LAYER, _LAYER_AND_SIGN, _PLACE = 8, 2**8 - 1, 2**9 - 1, 2**52 - 1
-_TAIL, _OVER_TAIL = float(tables.ziggurat_nor_r), float(tables.ziggurat_nor_inv_r)
+_MULTIPLIER_HIGH = uint64(0x2360ED051FC65DA4)
+_MULTIPLIER_LOW = uint64(0x4385DF649FCCF645)
+_LAYER_BITS = 8
+_LAYER = 2**8 - 1
+_LAYER_AND_SIGN = 2**9 - 1
+_PLACE = 2**52 - 1
+_TAIL = float(tables.ziggurat_nor_r)
+_OVER_TAIL = float(tables.ziggurat_nor_inv_r)
 
 # A generator's state and its increment, each as its low and its high half.
 _State = tuple[uint64, uint64, uint64, uint64]
@@ -58,7 +63,8 @@ class GeneratorNoise:
     """
 
     def __init__(self, block: Block) -> None:
-        cores, widths = tables.ki_double.astype(int64), tables.wi_double
+        cores = tables.ki_double.astype(int64)
+        widths = tables.wi_double
         source = np.zeros(2, int64)
         signed = np.concatenate([widths, -widths])
         self._ziggurat = _Ziggurat(block, source, cores, signed, tables.fi_double)
@@ -125,7 +131,8 @@ def _next_word(state: _State) -> tuple[int64, _State]:
     high = high * _MULTIPLIER_LOW + low * _MULTIPLIER_HIGH + _high_product(low, _MULTIPLIER_LOW)
     low = low * _MULTIPLIER_LOW + step_low
     high += step_high + uint64(low < step_low)
-    folded, turn = high ^ low, high >> uint64(58)
+    folded = high ^ low
+    turn = high >> uint64(58)
     word = (folded >> turn) | (folded << (-turn & uint64(63)))
     return int64(word), (low, high, step_low, step_high)
 
@@ -140,7 +147,8 @@ def _next_uniform(state: _State) -> tuple[float, _State]:
 def _fill(ziggurat: _Ziggurat) -> None:
     if not ziggurat.source[0]:
         return
-    normals, stored = ziggurat.block.normals, _words_at(ziggurat.source[0])
+    normals = ziggurat.block.normals
+    stored = _words_at(ziggurat.source[0])
     low = ziggurat.source[1]
     high = 1 - low
     state = stored[low], stored[high], stored[2 + low], stored[2 + high]
@@ -148,7 +156,8 @@ def _fill(ziggurat: _Ziggurat) -> None:
         for draw in range(len(normals)):
             while True:
                 word, state = _next_word(state)
-                layer, place = word & _LAYER, (word >> _LAYER_BITS + 1) & _PLACE
+                layer = word & _LAYER
+                place = (word >> _LAYER_BITS + 1) & _PLACE
                 normal = place * ziggurat.widths[word & _LAYER_AND_SIGN]
                 if place < ziggurat.cores[layer]:
                     break
@@ -157,10 +166,12 @@ def _fill(ziggurat: _Ziggurat) -> None:
                     while height + height <= beyond * beyond:
                         across, state = _next_uniform(state)
                         up, state = _next_uniform(state)
-                        beyond, height = -_OVER_TAIL * math.log1p(-across), -math.log1p(-up)
+                        beyond = -_OVER_TAIL * math.log1p(-across)
+                        height = -math.log1p(-up)
                     normal = -(_TAIL + beyond) if (place >> _LAYER_BITS) & 1 else _TAIL + beyond
                     break
-                top, bottom = ziggurat.heights[layer - 1], ziggurat.heights[layer]
+                top = ziggurat.heights[layer - 1]
+                bottom = ziggurat.heights[layer]
                 up, state = _next_uniform(state)
                 if (top - bottom) * up + bottom < math.exp(-0.5 * normal * normal):
                     break

@@ -14,7 +14,11 @@ from degrade_env.simulation.tally import STEPS
 from degrade_env.support.arrays import Flags, Floats, Integers
 
 _BAR_CHARACTERS = 30
-_WIDTH, _HEIGHT, _MARGIN, _TOP, _BOTTOM = 480, 320, 24, 64, 276
+_WIDTH = 480
+_HEIGHT = 320
+_MARGIN = 24
+_TOP = 64
+_BOTTOM = 276
 _MOST_LABELS = 8
 _INK, _TRACK, _ALARM = "#222222", "#e8ecf0", "#d55e00"
 _COLOURS = {"": "#0072b2", "renewed": "#009e73", "moved": "#e69f00", "failed": _ALARM}
@@ -45,8 +49,10 @@ class Scene(NamedTuple):
     @classmethod
     def of(cls, engine: Engine, copy: int, before: Floats, drift: Floats) -> Self:
         """`before` and `drift` are the readings and the slots' rank before the last action."""
-        block, system = engine.block, engine.system
-        action, failed = int(block.actions[copy]), bool(block.failed[copy])
+        block = engine.block
+        system = engine.system
+        action = int(block.actions[copy])
+        failed = bool(block.failed[copy])
         renewed = np.full(system.size, action == REPLACE or failed)
         if system.renews_parts:
             renewed = block.renewing[:, copy] != 0
@@ -58,7 +64,8 @@ class Scene(NamedTuple):
     def caption(self) -> str:
         if self.steps == 0:
             return "step 0: " + ("worn at the start" if self.wear.any() else "new")
-        done, count = ["reallocated"] * (self.action == REALLOCATE), self.renewed.sum()
+        done = ["reallocated"] * (self.action == REALLOCATE)
+        count = self.renewed.sum()
         if self.system.renews_parts:
             done = [f"renewed {count} of {self.system.size}"] * bool(count) + done
         done = done or ["replaced" if self.action == REPLACE else "waited"]
@@ -67,8 +74,10 @@ class Scene(NamedTuple):
 
     @property
     def bars(self) -> list[Bar]:
-        system, bars = self.system, []
-        names, errs = system.slot_names, system.reading_error or system.pays_to_inspect
+        system = self.system
+        bars = []
+        names = system.slot_names
+        errs = system.reading_error or system.pays_to_inspect
         for slot, (wear, source) in enumerate(zip(self.wear, self.sources, strict=True)):
             state = "renewed" if self.renewed[slot] else "moved" * bool(source != slot)
             state = "failed" if wear >= system.failure_level else state
@@ -98,9 +107,11 @@ def as_text(scene: Scene) -> str:
 
 def as_image(scene: Scene) -> NDArray[np.uint8]:
     image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
-    draw, font = ImageDraw.Draw(image), ImageFont.load_default(14)
+    draw = ImageDraw.Draw(image)
+    font = ImageFont.load_default(14)
     draw.text((_MARGIN, 14), scene.caption, _ALARM if scene.failed else _INK, font)
-    pitch, bars = (_WIDTH - 2 * _MARGIN) / scene.system.size, scene.bars
+    pitch = (_WIDTH - 2 * _MARGIN) / scene.system.size
+    bars = scene.bars
 
     def height(wear: float) -> float:
         return _BOTTOM - scene.share(wear) * (_BOTTOM - _TOP)
@@ -122,7 +133,8 @@ def as_image(scene: Scene) -> NDArray[np.uint8]:
     if any(bar.reading is not None for bar in bars):
         keys[scene.reading_word] = _INK
     for index, (word, colour) in enumerate(keys.items()):
-        left, half = _MARGIN + 88 * index, 1 if colour == _INK else 5
+        left = _MARGIN + 88 * index
+        half = 1 if colour == _INK else 5
         draw.rectangle((left, _TOP - 12 - half, left + 10, _TOP - 12 + half), colour)
         draw.text((left + 15, _TOP - 4), word, _INK, font, "lb")
     return np.array(image)

@@ -15,7 +15,8 @@ from degrade_env.simulation.engine import Engine
 from degrade_env.support.arrays import Floats, Observations
 
 # Quicker than `tolist`.
-_COSTS, _REWARD = struct.Struct("4d"), struct.Struct("32xd")
+_COSTS = struct.Struct("4d")
+_REWARD = struct.Struct("32xd")
 _WHOLE = np.dtype(np.int64)
 
 Step = tuple[Observations, float, bool, bool, dict[str, Any]]
@@ -32,10 +33,12 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
 
     def adopt(self, engine: Engine) -> None:
         super().adopt(engine)
-        self._draws, self._singly = len(engine.block.normals), engine.dynamics.singly
+        self._draws = len(engine.block.normals)
+        self._singly = engine.dynamics.singly
         self._prices_readings = engine.system.costs.inspect is not None
         size = engine.system.size
-        self._row_shape, self._marks_format = (size + 1,), f"{size}q"
+        self._row_shape = (size + 1,)
+        self._marks_format = f"{size}q"
         self._marks = frozenset(range(row_choices(engine.system)[0]))
         self.observation_space, self.action_space = self.copy_spaces()
 
@@ -55,7 +58,9 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
         return self.engine.observe()[0], {"failed": False, **dict.fromkeys(self.cost_keys, 0.0)}
 
     def step(self, action: Any) -> Step:
-        block, display, rng = self.engine.block, self.engine.display, self._np_random
+        block = self.engine.block
+        display = self.engine.display
+        rng = self._np_random
         if self._singly:
             # On so short a row, plain Python is several times as quick as NumPy.
             is_row = type(action) is np.ndarray and action.shape == self._row_shape

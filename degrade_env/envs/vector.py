@@ -82,7 +82,8 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Observations, Info]:
-        parts, mask = self.starting_parts(options, "reset_mask"), self._checked_mask(options)
+        parts = self.starting_parts(options, "reset_mask")
+        mask = self._checked_mask(options)
         self._begin_episodes(mask, reseeded=self._take_seed(seed, mask))
         if parts:
             self.engine.set_wear(mask, *(rows[mask] for rows in parts))
@@ -92,7 +93,8 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
         self.require_reset("step()")
-        block, display = self.engine.block, self.engine.display
+        block = self.engine.block
+        display = self.engine.display
         if self.engine.dynamics.singly:
             self.engine.take(checked_rows(self.system, actions, self.num_envs))
         else:
@@ -106,15 +108,19 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         self._draw(self._ended)
         self.driver.run()
         self._clock += 1
-        seen, costs = display.observations.copy(), display.costs.copy()
+        seen = display.observations.copy()
+        costs = display.costs.copy()
         if resting is not None:
             # A copy whose episode had ended took this step too, which its reset undoes.
             self._begin_episodes(resting)
-            seen, costs[:, resting] = self.engine.observe(), 0.0
-        failed, limit = block.failed.astype(np.bool_), self.max_episode_steps
+            seen = self.engine.observe()
+            costs[:, resting] = 0.0
+        failed = block.failed.astype(np.bool_)
+        limit = self.max_episode_steps
         if limit != _NO_TIME_LIMIT and self._clock - self._oldest_start >= limit:
             self._ended = self._clock - self._starts >= limit
-        truncated, info = self._ended.copy(), _info(failed, costs[:-1], True)
+        truncated = self._ended.copy()
+        info = _info(failed, costs[:-1], True)
         if self.autoreset_mode == AutoresetMode.SAME_STEP and self._any_ended():
             info = _with_final(seen, failed, costs[:-1], truncated)
             self._begin_episodes(truncated)
@@ -162,7 +168,8 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
             seed = checks.count("seed", seed, minimum=0)
             if mask.all():
                 super().reset(seed=seed)
-                self.generators, self._noises = [], []
+                self.generators = []
+                self._noises = []
                 return set()
             seed = range(seed, seed + self.num_envs)
         if len(seed) != self.num_envs:
@@ -184,7 +191,8 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         for copy in np.flatnonzero(mask).tolist() if self.generators else ():
             self._noises[copy].end_episode(self.generators[copy][0], copy in reseeded)
         self.restart_copies(mask)
-        self._starts[mask], self._ended[mask] = self._clock, False
+        self._starts[mask] = self._clock
+        self._ended[mask] = False
         self._oldest_start = int(self._starts.min())
 
     def _any_ended(self) -> bool:

@@ -109,11 +109,13 @@ def _differences(samples: Sequence[Sample]) -> dict[tuple[int, int], Estimate]:
     count = math.comb(len(samples), 2)
     found = {}
     for earlier, later in itertools.combinations(range(len(samples)), 2):
-        own, rival = samples[later], samples[earlier]
+        own = samples[later]
+        rival = samples[earlier]
         middle, low, high = paired_difference(own.contributions, rival.contributions, count)
         if own.is_too_short or rival.is_too_short:
             # Pairing cancels noise, and not what the runs left unseen.
-            ours, theirs = own.evaluation.interval, rival.evaluation.interval
+            ours = own.evaluation.interval
+            theirs = rival.evaluation.interval
             low, high = min(low, ours[0] - theirs[1]), max(high, ours[1] - theirs[0])
         found[later, earlier] = middle, low, high
     return found

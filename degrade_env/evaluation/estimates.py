@@ -94,7 +94,8 @@ def mean_with_interval(
 
     `miss` is the chance that the interval misses.
     """
-    mean, stderr = float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
+    mean = float(values.mean())
+    stderr = float(values.std(ddof=1) / math.sqrt(len(values)))
     half_width = student_quantile(len(values) - 1, 1 - miss / 2) * stderr
     return mean, stderr, (mean - half_width, mean + half_width)
 

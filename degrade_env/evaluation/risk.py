@@ -12,9 +12,11 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled
 
 # Where there is no closed form, this many normals give the chance to about 0.3% of itself.
-_NORMALS, _FEWEST_DRAWS = 400_000, 2_000
+_NORMALS = 400_000
+_FEWEST_DRAWS = 2_000
 # For a part's wear, and for its factor.
-_NODES, _FACTOR_NODES = np.linspace(-8, 8, 401), np.linspace(-6, 6, 121)
+_NODES = np.linspace(-8, 8, 401)
+_FACTOR_NODES = np.linspace(-6, 6, 121)
 
 
 def failure_chance(system: System, known: Estimate, effort: float = 1.0) -> float:
@@ -22,7 +24,8 @@ def failure_chance(system: System, known: Estimate, effort: float = 1.0) -> floa
 
     With any of those, the slots' joint chance is an approximation, but for like Wiener parts.
     """
-    curve, drift = system.curve, system.drift
+    curve = system.curve
+    drift = system.drift
     doubt = np.array(system.rate_uncertainty or np.zeros(system.size)) * system.interval
     stretch = 1 + np.divide(doubt, drift, out=np.zeros(system.size), where=drift > 0)
     means, faster = (
@@ -43,7 +46,8 @@ def failure_chance(system: System, known: Estimate, effort: float = 1.0) -> floa
     correlation = covariance / np.outer(unit, unit)
     np.fill_diagonal(correlation, 1.0)
     if np.array_equal(correlation, np.eye(system.size)):
-        correlation, draws = np.empty((0, 0)), np.zeros((1, system.size))
+        correlation = np.empty((0, 0))
+        draws = np.zeros((1, system.size))
     else:
         count = max(_FEWEST_DRAWS, _NORMALS // system.size) if system.size > 2 else 1
         shape = max(1, int(effort * count)), system.size

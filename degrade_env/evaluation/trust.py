@@ -16,7 +16,8 @@ _TAIL_RANKS = np.array([8, 48])
 
 
 def about_failures(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
-    failures, price = float(runs.failures.sum()), abs(runs.failure_price) / float(runs.time.sum())
+    failures = float(runs.failures.sum())
+    price = abs(runs.failure_price) / float(runs.time.sum())
     if runs.squared_risk is None:
         # Counting can miss three failures altogether.
         if failures < min(_ENOUGH_STEPS, runs.cycles / 2) and 3 * price > stderr:
@@ -73,12 +74,14 @@ def _unseen_failures(runs: Runs) -> float:
     even. Margins are about linear in the rates, so the tail is carried on along a line between the
     normal quantiles of a run's rank and of its share of failures.
     """
-    count, cycles = len(runs.failures), max(1.0, runs.cycles / len(runs.failures))
+    count = len(runs.failures)
+    cycles = max(1.0, runs.cycles / len(runs.failures))
     shares = np.sort(runs.failures / cycles).clip(max=0.5)[::-1]
     ranks = np.minimum(_TAIL_RANKS, [count // 8, count // 2])
     if count < _TAIL_RANKS[0] or shares[ranks[1]] <= 0:
         return 0.0
-    places, margins = -normal_quantile((ranks + 0.5) / count), normal_quantile(shares[ranks])
+    places = -normal_quantile((ranks + 0.5) / count)
+    margins = normal_quantile(shares[ranks])
     edges = places[0] + np.linspace(0, 6, 121)
     further = (edges[1:] + edges[:-1]) / 2 - places[0]
     foreseen = normal_cdf(margins[0] + further * np.diff(margins) / np.diff(places))

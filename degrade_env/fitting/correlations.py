@@ -14,7 +14,8 @@ _USUAL = 0.4
 def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.DataFrame:
     """A row for each pair of slots that were read together often enough."""
     visit = increments.groupby(["vehicle", "time", "duration"]).ngroup().to_numpy()
-    slot, names = increments["slot"].cat.codes.to_numpy(), increments["slot"].cat.categories
+    slot = increments["slot"].cat.codes.to_numpy()
+    names = increments["slot"].cat.categories
     scores = increments["score"].to_numpy()
     if not has_vehicles:
         # Two parts in one slot at one time belong to different systems, and which is not known.
@@ -26,7 +27,9 @@ def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.Da
         places = visit[known], slot[known]
         return sparse.csr_array((values[known], places), shape=(visit.max() + 1, len(names)))
 
-    sums, squares, counts = by_visit(scores), by_visit(scores**2), by_visit(np.ones(len(scores)))
+    sums = by_visit(scores)
+    squares = by_visit(scores**2)
+    counts = by_visit(np.ones(len(scores)))
     shared = (counts.sign().T @ counts.sign()).toarray()
     spread = (squares.T @ counts).toarray()
     one, other = np.nonzero(np.triu((shared >= _FEWEST_SHARED) & (spread * spread.T > 0), 1))
@@ -65,11 +68,10 @@ def redundancy(pairs: pd.DataFrame, increments: int) -> float:
 
 def correlation_matrix(slots: list[str], pairs: pd.DataFrame) -> Floats:
     """0 for pairs never read together, and made valid if the pairs' estimates contradict."""
-    matrix, index = np.eye(len(slots)), pd.Index(slots)
-    one, other = (
-        index.get_indexer(pd.Index(pairs["slot"])),
-        index.get_indexer(pd.Index(pairs["other"])),
-    )
+    matrix = np.eye(len(slots))
+    index = pd.Index(slots)
+    one = index.get_indexer(pd.Index(pairs["slot"]))
+    other = index.get_indexer(pd.Index(pairs["other"]))
     # Each is shrunk as its interval is wide, and to 0 if that reaches from −1 to 1.
     trust = 1 - ((pairs["high"] - pairs["low"]) / 2) ** 2
     matrix[one, other] = matrix[other, one] = pairs["correlation"] * trust

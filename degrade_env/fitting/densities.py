@@ -14,7 +14,8 @@ from degrade_env.model.laws import Law
 from degrade_env.support.arrays import Floats
 
 # The grid, in standard deviations of the error. Its step adds 1% of e² to a variance.
-_STEP, _HALF = 1 / 3, 13
+_STEP = 1 / 3
+_HALF = 13
 _GRID = _STEP * np.arange(-_HALF, _HALF + 1)
 _WEIGHTS = special.softmax(-(_GRID**2) / 2)
 _EDGES = _STEP * (np.arange(-2 * _HALF, 2 * _HALF + 2) - 0.5)
@@ -30,7 +31,9 @@ def log_densities(law: Law, chain: Chain, rate: Floats, volatility: Floats, erro
     if error == 0:
         return np.asarray(law.increment(mean, deviation).logpdf(chain.wear))
     masses = _masses(law, chain.wear, mean, _resolved(deviation, error), error) + _IMPOSSIBLE
-    chances, belief, known = np.empty(len(masses)), _WEIGHTS, (_GRID == 0).astype(float)
+    chances = np.empty(len(masses))
+    belief = _WEIGHTS
+    known = (_GRID == 0).astype(float)
     for index, (mass, stays, new) in enumerate(
         zip(masses, chain.stays.tolist(), chain.from_new.tolist(), strict=True)
     ):
@@ -56,7 +59,8 @@ def _resolved(deviation: Floats, error: Floats | float) -> Floats:
 
 def _masses(law: Law, wear: Floats, mean: Floats, deviation: Floats, error: float) -> Floats:
     """The chance of each cell of true wear. Differences of the nearer tail keep their digits."""
-    edges, high = wear[:, None] + error * _EDGES, wear > mean
+    edges = wear[:, None] + error * _EDGES
+    high = wear > mean
 
     def increment(rows: Any) -> Any:
         return law.increment(mean[rows, None], deviation[rows, None])

@@ -21,7 +21,8 @@ _ENOUGH_TO_TELL = 30
 # Running in, or a knee, takes about this share of the ages in the log.
 _BEND = 1 / 8
 # A knee raises the rate by this factor, and a curve is off if it misses by this share.
-_KNEE, _FELT = 1.3, 0.1
+_KNEE = 1.3
+_FELT = 0.1
 # More slots than this with the same finding share one warning.
 _MOST_ALIKE = 2
 
@@ -44,7 +45,8 @@ def diagnose(estimates: pd.DataFrame, increments: pd.DataFrame, context: Context
     level = FALSE_ALARM / len(estimates)
     slots = zip(estimates.itertuples(), increments.groupby("slot", observed=True), strict=True)
     found: dict[str, list[str]] = {}
-    explained, skewed = 0, []
+    explained = 0
+    skewed = []
     for estimate, (_, steps) in slots:
         # One fault shows in several tests, so they come in the order of what explains most.
         cause = next(_skewing_faults(estimate, steps, context, level), None)
@@ -71,7 +73,8 @@ def _is_skewed(scores: Floats, level: float) -> bool:
 
 def _is_coarse(steps: pd.DataFrame, gauge_step: float) -> bool:
     """Whether rounding makes up most of the scatter."""
-    wear, duration = steps["wear"], steps["duration"]
+    wear = steps["wear"]
+    duration = steps["duration"]
     variance = ((wear - wear.sum() / duration.sum() * duration) ** 2).mean()
     return bool(variance > 0 and gauge_step**2 / 6 > variance / 2)
 
@@ -85,7 +88,8 @@ def _skewing_faults(
     slot: Any, steps: pd.DataFrame, context: Context, level: float
 ) -> Iterator[str]:
     """Faults that can make another law seem the better one."""
-    durations, scores = steps["gap"], steps["score"].to_numpy()
+    durations = steps["gap"]
+    scores = steps["score"].to_numpy()
     if steps["recovery"].any():
         yield (
             f"it gets better at {_listed(steps['row'][steps['recovery']])}. That was kept as a "
@@ -147,8 +151,10 @@ def _drifting(
     steps: pd.DataFrame, level: float, heavy_tailed: bool, context: Context
 ) -> Iterator[str]:
     """One slot's rate that changes with age, beyond any ageing that all the slots share."""
-    duration, wear = steps["duration"].to_numpy(), steps["wear"].to_numpy()
-    start, oldest = steps["age"].to_numpy(), (steps["age"] + steps["gap"]).max()
+    duration = steps["duration"].to_numpy()
+    wear = steps["wear"].to_numpy()
+    start = steps["age"].to_numpy()
+    oldest = (steps["age"] + steps["gap"]).max()
     ends = np.array([start, start + steps["gap"]]) / oldest
     shapes = ends**2, -np.exp(-ends / _BEND), np.exp((ends - 1) / _BEND)
     slopes = np.array([(shape[1] - shape[0]) / steps["gap"].to_numpy() for shape in shapes])
@@ -164,7 +170,9 @@ def _drifting(
         chance = min(by_rank, max(chance, without / 4, by_rank / 20))
     middle = ends.mean(axis=0)
     quarters = np.quantile(middle, [1 / 4, 1 / 2, 3 / 4])
-    young, old, last = middle <= quarters[0], middle >= quarters[1], middle >= quarters[2]
+    young = middle <= quarters[0]
+    old = middle >= quarters[1]
+    last = middle >= quarters[2]
     if chance >= level / 2 or (young & old).any():
         return
 

@@ -37,7 +37,9 @@ def student(chain: Chain) -> Floats:
 
 
 def exact_wiener(chain: Chain) -> Estimates:
-    count, rate, volatility = chain.counts, chain.rate, chain.scatter
+    count = chain.counts
+    rate = chain.rate
+    volatility = chain.scatter
     stderr = volatility * np.sqrt(count / (count - 1) / chain.total(chain.duration))
     half_width = student(chain) * stderr
     table = pd.DataFrame(

@@ -167,8 +167,10 @@ def _fitted(log: Prepared, lives: Lives, law: str, ageing: str, error: float | N
 
 def _at_usual_paces(log: Prepared, lives: Lives) -> tuple[Prepared, Lives]:
     """Without what follows a change of pace. One part's trouble is no slot's rate, and no knee."""
-    steps, kept = log.increments, np.ones(len(lives.life), bool)
-    left_out, warnings = list(log.skipped), list(log.warnings)
+    steps = log.increments
+    kept = np.ones(len(lives.life), bool)
+    left_out = list(log.skipped)
+    warnings = list(log.warnings)
     for change in changes_of_pace(lives):
         end = lives.ends[lives.life[change.reading]]
         kept[change.reading + 1 : end + 1] = False
@@ -237,7 +239,8 @@ def _conventions(log: Prepared) -> dict[str, str]:
 
 def _gaps(log: Prepared, estimates: pd.DataFrame, left_out: list[Skipped]) -> list[str]:
     """Warnings of what the log has and the fit lacks."""
-    table, fitted = log.table, set(estimates["slot"])
+    table = log.table
+    fitted = set(estimates["slot"])
     warnings = [
         f"{name}: too few readings to fit, so it is left out."
         for name in ([] if log.hints.pool else table["slot"].cat.categories)

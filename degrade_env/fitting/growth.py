@@ -26,10 +26,12 @@ Heights = Callable[[Floats], Floats]
 _TRIAL_ERRORS = (0.03, 0.1, 0.2, 0.35, 0.55)
 # The step of the finite differences, and the gain in likelihood not worth a step. With an error
 # both are coarse, as a density that is infinite at 0 leaves kinks in the filter's likelihood.
-_EXACT, _NOISY = (1e-4, 1e-9), (0.05, 0.03)
+_EXACT = (1e-4, 1e-9)
+_NOISY = (0.05, 0.03)
 _MOST_STEPS = 25
 # The filter's time goes with the increments, so it takes about this many, and 100 a slot or more.
-_SAMPLE, _LEAST_SAMPLE = 4_000, 100
+_SAMPLE = 4_000
+_LEAST_SAMPLE = 100
 
 
 def sample_of(chain: Chain) -> Chain:
@@ -92,7 +94,9 @@ def _with_error(
         return np.asarray(-np.log(np.hypot(1, 2 * chain.scatter / np.exp(point[1]))) * (error != 0))
 
     def heights(point: Floats) -> Floats:
-        rate, volatility, noise = np.exp(point[0]), np.exp(point[1]), error_at(point)
+        rate = np.exp(point[0])
+        volatility = np.exp(point[1])
+        noise = error_at(point)
         by_slot = chain.total(log_densities(law, chain, rate, volatility, noise))
         return by_slot + chain.evidence_of_moves(noise) / slots + off_zero(point)
 
@@ -101,13 +105,16 @@ def _with_error(
         rows.append(np.arccosh(start["reading_error"] / least))
     point, height, stderr = _maximise(heights, np.array(rows), *(_EXACT if error == 0 else _NOISY))
     height -= float(off_zero(point).sum())
-    rate, volatility, noise = np.exp(point[0]), np.exp(point[1]), error_at(point)
+    rate = np.exp(point[0])
+    volatility = np.exp(point[1])
+    noise = error_at(point)
     stderr[:2] *= np.sqrt(chain.counts / (chain.counts - 1))
     # The curvature understates a rate's standard error in a short log, or under the wrong law.
     stderr[0] = np.maximum(stderr[0], start["rate_stderr"] / rate)
     if chain is not whole:
         linear = whole.regression(volatility, np.full(slots, noise))
-        rate, stderr[0] = linear.rate, linear.information**-0.5 / linear.rate
+        rate = linear.rate
+        stderr[0] = linear.information**-0.5 / linear.rate
     # An interval wider than this factor says nothing more, and would overflow.
     factor = np.exp((student(chain) * stderr[:2]).clip(max=np.log(1e6)))
     errors = np.array([noise, noise])
@@ -144,10 +151,12 @@ def _maximise(
     @functools.lru_cache(maxsize=_MOST_STEPS)
     def expansion(at: tuple[float, ...]) -> tuple[float, Floats, Floats]:
         # Slots do not affect each other, so one shift of a row gives every slot's derivative.
-        point, shifts = np.array(at)[places], step * np.eye(len(start))[:, :, None]
+        point = np.array(at)[places]
+        shifts = step * np.eye(len(start))[:, :, None]
         here = heights(point)
         up, down = ([heights(point + sign * s) - here for s in shifts] for sign in (1, -1))
-        slope, curvature = np.zeros(size), np.zeros((size, size))
+        slope = np.zeros(size)
+        curvature = np.zeros((size, size))
         for i, j in itertools.combinations_with_replacement(range(len(start)), 2):
             if i == j:
                 np.add.at(slope, places[i], (up[i] - down[i]) / (2 * step))

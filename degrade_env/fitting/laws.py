@@ -19,7 +19,9 @@ from degrade_env.support.checks import InputError
 AUTO = "auto"
 # The other laws lean to the right. Unasked, they are tried only if the increments seem to, at
 # these levels: in a long log, a law that fits far better leaves no doubt of that.
-_LEANING, _LEANING_IF_LONG, _LONG = 0.05, 0.005, 500
+_LEANING = 0.05
+_LEANING_IF_LONG = 0.005
+_LONG = 500
 _FEWEST_FOR_SKEW = 8
 # A law of growth is slow to fit to readings that fall. Unasked, it gets this many increments.
 _FOR_A_WARNING = 500
@@ -39,7 +41,8 @@ def above_rounding(table: pd.DataFrame, chain: Chain, step: float) -> pd.DataFra
 
     Rounded increments may be all alike by chance, and then show no scatter at all.
     """
-    rounding, count = step / np.sqrt(12), chain.counts
+    rounding = step / np.sqrt(12)
+    count = chain.counts
     variance = table["volatility"] ** 2 * chain.usual_duration + 2 * table["reading_error"] ** 2
     is_hidden = (variance < 2 * rounding**2) & (table["rate"] > 0)
     if not is_hidden.any():
@@ -69,7 +72,8 @@ def fit_law(
     """
     if not steady and instrument.error is None and not (law in LAWS and LAWS[law].only_grows):
         instrument = dataclasses.replace(instrument, error=0.0)
-    table, usual_duration = exact_wiener(chain).table, chain.usual_duration
+    table = exact_wiener(chain).table
+    usual_duration = chain.usual_duration
     # A slot without wear or without scatter says nothing of the law, and its readings are often
     # copied rather than taken, so it says nothing of the gauge either.
     telling = ~idle_slots(chain) & (chain.scatter > 0)
@@ -123,7 +127,8 @@ def scores_under(law: str, chain: Chain, table: pd.DataFrame) -> tuple[Floats, F
     rate, volatility, error = (
         table[column].to_numpy()[chain.slot] for column in ("rate", "volatility", "reading_error")
     )
-    mean, deviation = rate * chain.duration, volatility * np.sqrt(chain.duration)
+    mean = rate * chain.duration
+    deviation = volatility * np.sqrt(chain.duration)
     noise = error * np.sqrt(chain.readings)
     total = np.where(deviation > 0, np.hypot(deviation, noise), np.inf)
     scores = (chain.wear - mean) / total

@@ -16,7 +16,9 @@ from degrade_env.support.arrays import Floats
 
 # Values of log r, from no volatility to no error. Those between are interpolated, in steps that
 # are this many over the root of the count of increments: a fifth of a standard error or less.
-_SOLVED, _FINENESS, _COARSEST = np.arange(-14, 30.1, 0.5), 0.7, 0.04
+_SOLVED = np.arange(-14, 30.1, 0.5)
+_FINENESS = 0.7
+_COARSEST = 0.04
 # A slot's increments that e and σ are judged on. More would resolve them finer than the table.
 _SAMPLE = 5_000
 _ERRORS_TRIED = 61
@@ -31,8 +33,10 @@ class Likelihood:
     """The restricted log-likelihood of each slot, for any reading error and volatility."""
 
     def __init__(self, chain: Chain) -> None:
-        self.chain, self.sample = chain, chain.head(_SAMPLE)
-        sample, ones = self.sample, np.ones(len(chain.counts))
+        self.chain = chain
+        self.sample = chain.head(_SAMPLE)
+        sample = self.sample
+        ones = np.ones(len(chain.counts))
         step = min(_FINENESS / np.sqrt(sample.counts.max()), _COARSEST)
         self._ratios = np.arange(_SOLVED[0], _SOLVED[-1], step)
         self._volatilities = (np.exp(self._ratios / 2) / np.sqrt(sample.usual_duration)[:, None]).T
@@ -45,7 +49,8 @@ class Likelihood:
         self._rate, information, squares, self._constant = (
             np.asfortranarray(CubicSpline(_SOLVED, column)(self._ratios)) for column in columns
         )
-        self._information, self._squares = np.exp(information), np.exp(squares)
+        self._information = np.exp(information)
+        self._squares = np.exp(squares)
 
     def errors_differ(self) -> bool:
         """Whether the slots need an error each."""
@@ -60,7 +65,8 @@ class Likelihood:
         """With one error for all the slots, which is 0 unless it is given or the log shows it."""
         errors = self._plausible_errors() if given is None else np.array([given])
         profile = np.array([self._profile(error) for error in errors])
-        error, slack = float(errors[profile.argmax()]), profile - profile.max()
+        error = float(errors[profile.argmax()])
+        slack = profile - profile.max()
         shown = 2 * (profile.max() - self._profile(self._least_error)) / redundancy
         inside = errors[slack >= -_WITHIN_95 * redundancy]
         low, high, half_width = self._intervals(errors, slack)
@@ -131,11 +137,10 @@ class Likelihood:
             heights = self._at(error)
             room = heights - heights.max(axis=0) + behind + drop
             half_width = error * np.sqrt(2 * room.clip(0) / self._information)
-            volatility, inside = error * self._volatilities, room >= 0
-            below, above = (
-                (volatility, self._rate - half_width),
-                (volatility, self._rate + half_width),
-            )
+            volatility = error * self._volatilities
+            inside = room >= 0
+            below = (volatility, self._rate - half_width)
+            above = (volatility, self._rate + half_width)
             low = np.minimum(low, [end.min(0, where=inside, initial=np.inf) for end in below])
             high = np.maximum(high, [end.max(0, where=inside, initial=-np.inf) for end in above])
         return low[0], high[0], (high[1] - low[1]) / 2

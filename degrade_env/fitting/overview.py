@@ -39,7 +39,8 @@ def all_alike(estimates: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
     are_apart = estimates["rate_low"].max() > estimates["rate_high"].min()
     if (enough := estimates["increments"] >= FEW).any():
         estimates = estimates[enough | (estimates["rate_low"] <= 0)]
-    count, stderr = len(estimates), estimates["rate_stderr"]
+    count = len(estimates)
+    stderr = estimates["rate_stderr"]
     if count < 2 or (estimates["rate_low"] <= 0).any() or not (stderr > 0).all():
         return []
     advice = "If they are specimens rather than the slots of one system, give --pool."
@@ -63,7 +64,8 @@ def all_alike(estimates: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
 def better_law(law: str, laws: pd.DataFrame) -> str | None:
     if laws.empty:
         return None
-    best, gap = laws["law"].iloc[0], laws["aic"][laws["law"] == law].iloc[0] - laws["aic"].iloc[0]
+    best = laws["law"].iloc[0]
+    gap = laws["aic"][laws["law"] == law].iloc[0] - laws["aic"].iloc[0]
     if not gap > _FAR_BETTER:
         return None
     return (

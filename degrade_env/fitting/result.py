@@ -24,7 +24,8 @@ from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 
 # Shares of the failure level: wear that is as good as none, and enough to have seen a whole life.
-_AS_NEW, _MOST_OF_A_LIFE = 0.05, 0.8
+_AS_NEW = 0.05
+_MOST_OF_A_LIFE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,14 +102,17 @@ class Fit:
         """The `estimates` that go with `ageing` and `part_variation`, and into a system."""
         if self.life is None or self.life.is_plain:
             return self.estimates
-        table, own = self.estimates.set_index("slot"), self._terms.by_slot
+        table = self.estimates.set_index("slot")
+        own = self._terms.by_slot
         table.update(own[own["rate"] > 0])
         table[ERRORS] = own[ERRORS].iloc[0].to_numpy()
         return table.assign(blurred=False).reset_index()
 
     def for_level(self, level: float, new: float | None = None) -> "Fit":
         """The same fit in the terms of parts that fail at this wear since the reading `new`."""
-        level, warnings, before = checks.positive("level", level), self.warnings, 0.0
+        level = checks.positive("level", level)
+        warnings = self.warnings
+        before = 0.0
         if self.life and self.life.form != "none":
             start = 0.0 if new is None else -new if self.decreasing else new
             before = self.life.new - start if self.life.new - start > _AS_NEW * level else 0.0
@@ -152,7 +156,8 @@ class Fit:
             )
         limits = new, worn_out
         extent = self.extent or Extent(math.nan, -math.inf, math.inf, self.units.wear)
-        new, worn_out = extent.reading("new", new), extent.limit("worn_out", worn_out)
+        new = extent.reading("new", new)
+        worn_out = extent.limit("worn_out", worn_out)
         interval = in_unit("interval", interval, self.units.time)
         if new is None and (self.decreasing or abs(self.lowest_reading) > worn_out / 3):
             raise InputError("the readings do not rise from 0, so give that of a new part: --new")

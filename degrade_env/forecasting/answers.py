@@ -46,8 +46,12 @@ class Answers:
         usage: Usage | None,
         count: int,
     ) -> None:
-        self._log, self._tests, self._last = log, tests, last
-        self._at, self._usage, self._count = at, usage, count
+        self._log = log
+        self._tests = tests
+        self._last = last
+        self._at = at
+        self._usage = usage
+        self._count = count
         lives = last["life"].to_numpy()
         self._questions = {}
         if "limit" in last:
@@ -74,7 +78,9 @@ class Answers:
         return next(iter(self._ensembles.values())).backtest()
 
     def draws(self, parts: Integers) -> Draws:
-        last, at, usage = self._last.iloc[parts], self._at, self._usage
+        last = self._last.iloc[parts]
+        at = self._at
+        usage = self._usage
         vehicles = last["vehicle"].to_numpy()
         left = days_left = readings = is_worn_out = None
         if "left" in self._questions:
@@ -86,7 +92,8 @@ class Answers:
                 usage.days_for(vehicles, left) if usage else left if self._log.dated else None
             )
         if at is not None:
-            gains, until = self._answer("gain", parts)[1], self.until(at)[parts].clip(0)
+            gains = self._answer("gain", parts)[1]
+            until = self.until(at)[parts].clip(0)
             if at.is_date and usage:
                 gains = gains + np.median(gains, axis=0) * (usage.factors(vehicles, until) - 1)
             times = self._on_the_calendar(last, self.waits()[parts])
@@ -99,7 +106,8 @@ class Answers:
 
     def bands(self, parts: Integers, horizons: Floats, in_days: bool) -> pd.DataFrame:
         """The readings to come, for plots: the ageing's paths, bent to pass through the answers."""
-        last, name = self._last.iloc[parts], next(iter(self._questions))
+        last = self._last.iloc[parts]
+        name = next(iter(self._questions))
         vehicles = last["vehicle"].to_numpy()
         by_ageing, answers = self._answer(name, parts)
         paths = self._tests.ageing.paths(last["life"].to_numpy(), self._count, self._rng(parts))

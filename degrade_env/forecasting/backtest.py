@@ -25,11 +25,16 @@ from degrade_env.forecasting.histories import Histories
 from degrade_env.forecasting.questions import Forecaster, Question
 from degrade_env.support.arrays import Floats, Integers
 
-_FOLDS, _FOLDS_OF_PEERS, _DRAWS = 3, 24, 400
-_MOST_TESTED, _MOST_ASKED = 120, 200
+_FOLDS = 3
+_FOLDS_OF_PEERS = 24
+_DRAWS = 400
+_MOST_TESTED = 120
+_MOST_ASKED = 200
 # A test is taken to reach at least this far beyond what it was given, and a drift is at most this.
-_LEAST_DISTANCE, _MOST_DRIFT = 0.5, 0.8
-_MOST_WIDENING, _MOST_EXCUSED = 1.5, 0.4
+_LEAST_DISTANCE = 0.5
+_MOST_DRIFT = 0.8
+_MOST_WIDENING = 1.5
+_MOST_EXCUSED = 0.4
 # From this error on, the forms of ageing have failed their test outright.
 _FAILED = 0.4
 
@@ -61,14 +66,16 @@ def among_peers(
     lives: Lives, ageing: Ageing, ages: Floats, amounts: Floats, is_limit: bool, seed: int
 ) -> AmongPeers | None:
     """Questions like those that are asked at these `ages`. A wait is in units of age."""
-    histories, rng = Histories(lives), np.random.default_rng([seed, 1])
+    histories = Histories(lives)
+    rng = np.random.default_rng([seed, 1])
     asked = rng.permutation(len(ages))[:_MOST_ASKED]
     tested, cuts, amounts = _like_questions(histories, ages[asked], amounts[asked], is_limit, rng)
     if len(tested) <= FEWEST_PEERS:
         return None
     if not is_limit:
         amounts = cuts + amounts
-    draws, truths = np.full((2, _DRAWS, len(tested)), np.nan), np.zeros(len(tested))
+    draws = np.full((2, _DRAWS, len(tested)), np.nan)
+    truths = np.zeros(len(tested))
     # The peers are quick to refit, and lose more by each part that is withheld.
     forecasters: dict[Forecaster, int] = {ageing: _FOLDS, Peers(lives): _FOLDS_OF_PEERS}
     for own, (forecaster, folds) in zip(draws, forecasters.items(), strict=True):
@@ -82,7 +89,8 @@ def among_peers(
     is_answered = ~np.isnan(draws).any(axis=(0, 1)) & np.isfinite(truths)
     if is_answered.sum() <= FEWEST_PEERS:
         return None
-    (by_ageing, by_peers), truths = draws[:, :, is_answered], truths[is_answered]
+    (by_ageing, by_peers) = draws[:, :, is_answered]
+    truths = truths[is_answered]
     blend = best_blend(by_ageing, by_peers, truths, is_limit)
     outcome = _outcome(blended(by_ageing, by_peers, blend.weight, is_limit), truths)
     return AmongPeers(outcome, blend, widening_for(by_ageing, truths, is_limit))
@@ -90,7 +98,8 @@ def among_peers(
 
 def beyond_the_log(lives: Lives, ageing: Ageing, seed: int) -> BeyondTheLog | None:
     """From the first half of every life to its last reading. None if the log is too short."""
-    histories, rng = Histories(lives), np.random.default_rng([seed, 2])
+    histories = Histories(lives)
+    rng = np.random.default_rng([seed, 2])
     # Each test condition may have its own length.
     oldest = np.zeros(len(lives.slots))
     np.maximum.at(oldest, histories.last_slot, histories.last_age)
@@ -106,7 +115,8 @@ def beyond_the_log(lives: Lives, ageing: Ageing, seed: int) -> BeyondTheLog | No
     is_usable = refitted.wears[before.last_slot[tested]] & (question.amounts > 0)
     if not is_usable.any():
         return None
-    question, truths = question.about(is_usable), truths[is_usable]
+    question = question.about(is_usable)
+    truths = truths[is_usable]
     draws = refitted.draws(question, _DRAWS, rng)
     # Where too little is left to tell the two apart, they count alike.
     steady_weight = 0.5

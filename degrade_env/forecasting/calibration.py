@@ -49,7 +49,8 @@ def blended(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floa
 
 def shifted(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floats:
     """The median moves toward the rival's. The spread stays, since no test vouches for less."""
-    own, other = np.median(ageing, axis=0), np.median(rival, axis=0)
+    own = np.median(ageing, axis=0)
+    other = np.median(rival, axis=0)
     if not is_time:
         return np.asarray(ageing + weight * (other - own))
     is_open = (own > 0) & (other > 0) & np.isfinite(own + other)

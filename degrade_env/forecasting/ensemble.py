@@ -26,14 +26,17 @@ class Ensemble:
     """Answers to one kind of question. A row of draws is one future of all the lives."""
 
     def __init__(self, tests: "Tests", question: Question, count: int) -> None:
-        self._tests, self._count = tests, count
+        self._tests = tests
+        self._count = count
         self._shocks = np.random.default_rng([tests.seed, 3]).standard_normal(count)
         self._among_peers = tests.among_peers(question)
         self._by_peers = self._by_ageing = 0
 
     def draws(self, question: Question, by_ageing: Floats) -> Floats:
         """As [draw, life], given those of the ageing forecaster."""
-        tests, is_time, test = self._tests, question.is_limit, self._among_peers
+        tests = self._tests
+        is_time = question.is_limit
+        test = self._among_peers
         rng = np.random.default_rng([tests.seed, 5])
         medians = np.median(by_ageing, axis=0)
         distances = projection.distances(tests.ageing, tests.lives, question, medians)
@@ -42,11 +45,13 @@ class Ensemble:
             by_peers = tests.peers.draws(question, self._count, rng)
             has_peers = ~np.isnan(by_peers[0]) & ~tests.ageing.has_turned[question.lives]
         drift = projection.NONE
-        draws, widening = by_ageing, test.widening if test else 1.0
+        draws = by_ageing
+        widening = test.widening if test else 1.0
         if not test or (distances[~has_peers] > _BEYOND).any():
             drift = projection.UNTESTED
             if beyond := tests.beyond_the_log:
-                drift, widening = beyond.drift, beyond.widening
+                drift = beyond.drift
+                widening = beyond.widening
                 if beyond.steady_weight > 0 and tests.steady:
                     by_steady = tests.steady.draws(question, self._count, rng)
                     draws = shifted(draws, by_steady, beyond.steady_weight, is_time)
@@ -76,7 +81,9 @@ class Tests:
     """A log's forecasters, and its backtests as they are needed."""
 
     def __init__(self, lives: Lives, ageing: Ageing, seed: int) -> None:
-        self.lives, self.ageing, self.seed = lives, ageing, seed
+        self.lives = lives
+        self.ageing = ageing
+        self.seed = seed
         self.peers = Peers(lives)
         self._sample = lives.thinned(MOST_A_LIFE).sample(_READINGS_TESTED)
 
@@ -90,7 +97,8 @@ class Tests:
 
     def among_peers(self, question: Question) -> backtest.AmongPeers | None:
         histories = Histories(self.lives)
-        ages, amounts = histories.last_age[question.lives], question.amounts
+        ages = histories.last_age[question.lives]
+        amounts = question.amounts
         if question.is_limit:
             is_open = histories.last_level[question.lives] < amounts
         else:

@@ -28,8 +28,12 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
 
 # Sets of parameters, and futures of each part. A large log gets fewer, down to the last.
-_SETS, _FUTURES, _FEWEST, _WORK = 1_000, 4_000, 400, 4e5
-_PARTS_AT_ONCE, _PARTS_WITH_BANDS = 400, 12
+_SETS = 1_000
+_FUTURES = 4_000
+_FEWEST = 400
+_WORK = 4e5
+_PARTS_AT_ONCE = 400
+_PARTS_WITH_BANDS = 12
 # From this ratio on, a part will be far older than any that was seen.
 _FAR_OLDER = 3.0
 # With fewer degrees of freedom than this, the scatter is mostly our prior's.
@@ -179,7 +183,8 @@ def _forecast_parts(
     counts = []
     for first in range(0, len(last), _PARTS_AT_ONCE):
         some = np.arange(first, min(first + _PARTS_AT_ONCE, len(last)))
-        draws, own = answers.draws(some), last.iloc[some]
+        draws = answers.draws(some)
+        own = last.iloc[some]
         ahead = answers.waits()[some]
         if draws.left is not None:
             ahead = np.maximum(ahead, np.nan_to_num(np.median(draws.left, axis=0), posinf=0))

@@ -89,7 +89,8 @@ class Histories:
         return self._crossings[level]
 
     def _crossing(self, level: float) -> Floats:
-        smooth, life = self.smooth_level, self.lives.life
+        smooth = self.smooth_level
+        life = self.lives.life
         pace = np.where(self.latest_pace > 0, self.latest_pace, np.nan)
         ages = np.nan_to_num(self.last_age + (level - self.last_level) / pace, nan=np.inf)
         past = np.flatnonzero(smooth >= level)

@@ -16,7 +16,8 @@ from degrade_env.support.arrays import Floats
 
 # The drift of steady wear, and that of wear whose pace has already changed. The log's own backtest
 # adds to these. docs/forecasting.md names the series on which they were set.
-_STEADY, _BENDING = 0.06, 0.2
+_STEADY = 0.06
+_BENDING = 0.2
 # A backtest that erred one way adds this share of its error to the other.
 _OTHER_WAY = 0.3
 _MOST_DEVIATION = 1.5
@@ -48,9 +49,11 @@ def distances(ageing: Ageing, lives: Lives, question: Question, medians: Floats)
     """By life, how far beyond the log its answer lies, in wear or in age."""
     level = lives["level"][lives.ends[question.lives]]
     if question.is_limit:
-        reached, wait = question.amounts, medians
+        reached = question.amounts
+        wait = medians
     else:
-        reached, wait = level + medians, question.amounts
+        reached = level + medians
+        wait = question.amounts
     deepest = lives["level"].max() - lives.new
     by_wear = _beyond((level - lives.new) / deepest, (reached - lives.new) / deepest)
     # That all slots share one curve is a guess, unless parts have carried their age between them.

@@ -32,15 +32,19 @@ def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartF
     )
     chances = unasked if draws.is_worn_out is None else draws.is_worn_out.mean(axis=0).tolist()
     for index, row in enumerate(last.to_dict("records")):
-        remaining, reading = (days_left if in_days else left)[index], readings[index]
+        remaining = (days_left if in_days else left)[index]
+        reading = readings[index]
         reason = None
         if row["is_read_later"]:
-            reading, reason = None, "it was last read after that time"
+            reading = None
+            reason = "it was last read after that time"
         if remaining and remaining.median == np.inf:
-            remaining, reason = None, "at the pace that the log shows, it may never get there"
+            remaining = None
+            reason = "at the pace that the log shows, it may never get there"
             reason = _AT_REST if row["rests"] else reason
         elif row["rests"] and not remaining:
-            reading, reason = None, _AT_REST
+            reading = None
+            reason = _AT_REST
         yield PartForecast(
             part=row["name"],
             slot=str(row["slot"]),

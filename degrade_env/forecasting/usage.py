@@ -17,9 +17,11 @@ from degrade_env.support.checks import NeedsFlags
 # A vehicle's work may change, so only its latest gaps between visits count.
 _LATEST_GAPS = 12
 # Before any evidence a gap's distance varies by this share, and vehicles differ by the next.
-_USUAL_SCATTER, _BETWEEN_VEHICLES = 0.25, 0.5
+_USUAL_SCATTER = 0.25
+_BETWEEN_VEHICLES = 0.5
 # That guess counts as this many gaps of a fleet, and the fleet's as the next many of one vehicle.
-_GUESS_WEIGHT, _FLEET_WEIGHT = 2, 8
+_GUESS_WEIGHT = 2
+_FLEET_WEIGHT = 8
 # A few months, cut across by the visits, show only some of what a fleet shares. This is added. It
 # was set with benchmarks/fleets.py on the seeds below 100.
 _UNSEEN_SHARE = 0.2
@@ -54,8 +56,10 @@ class Usage:
         gaps = gaps[gaps.groupby("vehicle")["distance"].transform("sum") > 0]
         if gaps.empty:
             return None
-        vehicle, vehicles = gaps["vehicle"].to_numpy(), int(readings["vehicle"].max()) + 1
-        days, distance = gaps["days"].to_numpy(), gaps["distance"].to_numpy()
+        vehicle = gaps["vehicle"].to_numpy()
+        vehicles = int(readings["vehicle"].max()) + 1
+        days = gaps["days"].to_numpy()
+        distance = gaps["distance"].to_numpy()
         watched = np.bincount(vehicle, days, vehicles)
         is_known = watched > 0
         daily = np.bincount(vehicle, distance, vehicles) / watched.clip(1e-9)
@@ -86,17 +90,16 @@ def check_dates(readings: pd.DataFrame) -> None:
     """Refuse a date that its odometer rules out. Due dates and the worklist's day rest on them."""
     visits = readings.sort_values(["vehicle", "time", "date"]).drop_duplicates(["vehicle", "date"])
     by_vehicle = visits.groupby("vehicle")
-    days, distance = by_vehicle["date"].diff(), by_vehicle["time"].diff()
+    days = by_vehicle["date"].diff()
+    distance = by_vehicle["time"].diff()
     others = visits["date"][visits["date"] < visits["date"].max()]
     is_adrift = visits["date"] - others.max() > max(_A_YEAR_OFF, 4 * days.median())
     # One vehicle alone may have been parked, and a whole fleet too.
     is_adrift &= visits["vehicle"].nunique() > 1 and is_adrift.sum() == 1
     is_wrong = (days < -1) | (is_adrift & (distance < 3 * distance.median()))
     if is_wrong.any():
-        row, earlier = (
-            visits[is_wrong].iloc[0],
-            by_vehicle[["row", "date"]].shift()[is_wrong].iloc[0],
-        )
+        row = visits[is_wrong].iloc[0]
+        earlier = by_vehicle[["row", "date"]].shift()[is_wrong].iloc[0]
         raise NeedsFlags(
             f"row {row['row']} is dated {as_date(row['date'])}, and by the odometer it comes soon "
             f"after row {earlier['row']:.0f}, of {as_date(earlier['date'])}. Correct the one that "
@@ -108,7 +111,8 @@ def check_dates(readings: pd.DataFrame) -> None:
 def _shared_share(residuals: Floats, periods: Floats) -> float:
     """The correlation of two vehicles' residuals in one period, as in a busy month."""
     period = np.unique(periods, return_inverse=True)[1]
-    sizes, squares = np.bincount(period), residuals**2
+    sizes = np.bincount(period)
+    squares = residuals**2
     pairs = (sizes * (sizes - 1)).sum()
     if not pairs or not squares.any():
         return _UNSEEN_SHARE

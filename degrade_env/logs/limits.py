@@ -10,9 +10,12 @@ from degrade_env.support.checks import InputError
 
 # As shares of the way from new to worn out: how much better than new parts may first read, and how
 # worn they may be at first in a log that shows next to no more wear.
-_BETTER, _NEARLY_OUT, _NO_MORE = 0.15, 0.8, 0.1
+_BETTER = 0.15
+_NEARLY_OUT = 0.8
+_NO_MORE = 0.1
 # A reading converted by one of these ratios would have been meant, if it lands this near.
-_NEAR, _LEAST_SHARE = 0.12, 0.03
+_NEAR = 0.12
+_LEAST_SHARE = 0.03
 _MOST_FRACTION = 2.0
 _MEANT = {1 / 32: "/32", 32.0: "", 25.4: "", 1 / 25.4: "", 32 / 25.4: "", 25.4 / 32: ""}
 _MEANT |= dict.fromkeys([1e3, 1e-3, 100.0, 0.01, 10.0, 0.1], "")
@@ -51,7 +54,8 @@ class Extent(NamedTuple):
 
     def check(self, new: Any, worn_out: Any, decreasing: bool) -> None:
         """Refuse limits that cannot be in the log's unit. Either may be None."""
-        best, worst = self.reading("new", new), self.reading("worn_out", worn_out)
+        best = self.reading("new", new)
+        worst = self.reading("worn_out", worn_out)
         if self._suits(best, worst, decreasing):
             return
         side = "below" if decreasing else "above"
@@ -68,7 +72,8 @@ class Extent(NamedTuple):
         )
 
     def _suits(self, new: float | None, worn_out: float | None, decreasing: bool) -> bool:
-        sign, span = -1 if decreasing else 1, self.most - self.least
+        sign = -1 if decreasing else 1
+        span = self.most - self.least
         best = self.most if decreasing else self.least
         if worn_out is not None and sign * (worn_out - best) <= 0:
             return False
@@ -92,7 +97,8 @@ class Extent(NamedTuple):
             if new and worn_out and decreasing and worn_out < _LEAST_SHARE * new:
                 ways = ways[1:] + ways[:1]
             for of_new, of_worn in ways:
-                one, other = new and new * of_new, worn_out and worn_out * of_worn
+                one = new and new * of_new
+                other = worn_out and worn_out * of_worn
                 is_near = one is not None and abs(one - self.first) <= _NEAR * abs(self.first)
                 if (is_near or (new is None and mark)) and self._suits(one, other, decreasing):
                     pairs = ("--new", new, of_new), ("--worn-out", worn_out, of_worn)

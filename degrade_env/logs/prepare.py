@@ -43,7 +43,8 @@ Detector = Callable[[Baseline], Iterable[Finding]]
 # Each correction can bring another to light. More than these must be made by hand.
 _MOST_PASSES = 5
 # A slot wears if its mean increment is this many standard errors, and this share of the fastest's.
-_SURE, _LEAST_PACE = 3.0, 0.05
+_SURE = 3.0
+_LEAST_PACE = 0.05
 
 
 def prepare(
@@ -137,7 +138,8 @@ class _Review:
     """A log's baseline as the findings so far have left it, and the account of those."""
 
     def __init__(self, log: Log, readings: pd.DataFrame, step: float, hints: Hints) -> None:
-        units, dated = log.readings.units, log.readings.dated
+        units = log.readings.units
+        dated = log.readings.dated
         if units.time:
             is_distance = factor(units.time, "km") is not None
         else:
@@ -157,7 +159,8 @@ class _Review:
                 return
 
     def settle_position(self) -> str:
-        position, readings = self.hints.position, self.baseline.readings
+        position = self.hints.position
+        readings = self.baseline.readings
         if position is None:
             position, doubts = judge_position(readings, steps_of(readings))
             self.warnings += doubts

@@ -70,11 +70,13 @@ class Prepared:
         return -1 if self.hints.decreasing else 1
 
     def without_season(self) -> Self:
-        readings, steps = self.readings, self.increments
+        readings = self.readings
+        steps = self.increments
         has_dates = "date" in readings
         calendar = readings["date" if has_dates else "time"]
         year = factor("years", "days" if has_dates else self.units.time or "")
-        since, until = calendar[steps.index - 1].to_numpy(), calendar[steps.index].to_numpy()
+        since = calendar[steps.index - 1].to_numpy()
+        until = calendar[steps.index].to_numpy()
         if not year or (season := find_season(steps, since, until, year)) is None:
             return self
         swing = season.at(until) - season.at(since)

@@ -53,7 +53,8 @@ def find_season(
     # Parts that are read together share their errors, so each visit counts once.
     columns = pd.DataFrame(np.column_stack([increments["wear"], ageing, swing]))
     visits = columns.groupby([since, until]).mean().to_numpy()
-    wear, design = visits[:, 0], visits[:, 1:]
+    wear = visits[:, 0]
+    design = visits[:, 1:]
     freedom = len(wear) - design.shape[1]
     if freedom < 2 or np.linalg.svd(design[:, -2:], compute_uv=False)[0] < 1:
         return None

@@ -20,7 +20,9 @@ from degrade_env.support.checks import InputError
 Ageing = float | Sequence[Sequence[float]]
 
 # Beyond these, nearly all the wear comes in one interval.
-LEAST_POWER, MOST_POWER, MOST_VARIATION = 0.1, 10.0, 3.0
+LEAST_POWER = 0.1
+MOST_POWER = 10.0
+MOST_VARIATION = 3.0
 _MOST_PAIRS = 1_000
 
 

@@ -20,7 +20,8 @@ def differences(made_for: System, used_on: System) -> list[str]:
     """
     if made_for.size != used_on.size:
         return ["number of slots"]
-    ours, theirs = _numbers(made_for), _numbers(used_on)
+    ours = _numbers(made_for)
+    theirs = _numbers(used_on)
     told = [name for name in ("rate_uncertainty", "reading_error") if not np.any(theirs[name])]
     differing = [
         name

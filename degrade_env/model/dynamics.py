@@ -62,14 +62,18 @@ def reallocate(
     `exchanges` is the groups' `sorting_network`. Each row of `carried` moves with the parts.
     """
     for pair in range(len(exchanges)):
-        faster, slower = order[exchanges[pair, 0]], order[exchanges[pair, 1]]
-        one, other = readings[faster], readings[slower]
+        faster = order[exchanges[pair, 0]]
+        slower = order[exchanges[pair, 1]]
+        one = readings[faster]
+        other = readings[slower]
         readings[faster] = other if other < one else one
         readings[slower] = one if one > other else other
         if carried is not None and one > other:
             for row in range(len(carried)):
-                one, other = carried[row, faster], carried[row, slower]
-                carried[row, faster], carried[row, slower] = other, one
+                one = carried[row, faster]
+                other = carried[row, slower]
+                carried[row, faster] = other
+                carried[row, slower] = one
 
 
 @compiled
@@ -78,7 +82,8 @@ def rank_slots(drift: Floats, order: Integers, group_ends: Integers) -> None:
     first = 0
     for group in range(len(group_ends)):
         for rank in range(first + 1, group_ends[group]):
-            slot, place = order[rank], rank
+            slot = order[rank]
+            place = rank
             while place > first:
                 ahead = order[place - 1]
                 if drift[ahead] > drift[slot] or (drift[ahead] == drift[slot] and ahead < slot):

@@ -10,7 +10,9 @@ from degrade_env.support import checks
 from degrade_env.support.checks import LARGEST, InputError
 from degrade_env.support.spelling import FRACTION, as_number, fold
 
-INCH, INCHES, THIRTY_SECONDS = "in", "inches", "32nds"
+INCH = "in"
+INCHES = "inches"
+THIRTY_SECONDS = "32nds"
 
 
 class _Unit(NamedTuple):
@@ -71,7 +73,8 @@ def factor(source: str, target: str) -> float | None:
     """What turns a number in one unit into the other, if anything does."""
     if source == target:
         return 1.0
-    one, other = _known(source), _known(target)
+    one = _known(source)
+    other = _known(target)
     return one.size / other.size if one and other and one.kind == other.kind else None
 
 
@@ -104,7 +107,9 @@ class Measure(float):
     @classmethod
     def of(cls, number: float, unit: str, text: str, assumed: bool = False) -> Self:
         measure = cls(number)
-        measure.unit, measure.text, measure.assumed = unit, text, assumed
+        measure.unit = unit
+        measure.text = text
+        measure.assumed = assumed
         return measure
 
 

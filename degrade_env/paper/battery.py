@@ -74,7 +74,8 @@ def figure_s4(job: Job) -> Reproduction:
 
     def row(divisor: int, repeat: int, seed: int) -> dict[str, Any]:
         hidden = BATTERY.replace(rate_uncertainty=np.array(BATTERY.rates) / divisor)
-        rng, truth = np.random.default_rng(seed), Engine(Dynamics(hidden), 1)
+        rng = np.random.default_rng(seed)
+        truth = Engine(Dynamics(hidden), 1)
         truth.restart([0], rng)
         known = BATTERY.replace(rates=truth.block.drift[:, 0] / BATTERY.interval)
         world = known, rng.standard_normal((EPISODE_STEPS, 1, BATTERY.size))
@@ -113,7 +114,8 @@ def _tuned(system: System, budget: int, seed: int) -> Policy:
 
 def _total_cost(believed: System, policy: Policy, truth: System, normals: Floats) -> float:
     """One episode in which the operator takes the system to be `believed`, whatever the truth."""
-    engine, control = Engine(Dynamics(believed), 1), start_controller(policy, believed)
+    engine = Engine(Dynamics(believed), 1)
+    control = start_controller(policy, believed)
     engine.restart([0], truth.drift[None])
     engine.block.drift[:, 0], seen, total = truth.drift, engine.observe(), 0.0
     for drawn in normals:

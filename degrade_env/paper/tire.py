@@ -32,7 +32,8 @@ def tire_with(reallocation_cost: float = 1.0, ratio: float = 4, correlation: flo
 
 def table_s1(job: Job) -> Reproduction:
     def row(gap: float, level: float) -> Row:
-        policy, cost = ThresholdPolicy(gap, level), printed.COSTS[int(gap), int(level)]
+        policy = ThresholdPolicy(gap, level)
+        cost = printed.COSTS[int(gap), int(level)]
         on_lattice = exact_cost(TIRE, policy, LATTICE)
         ours = {"lattice": on_lattice, "lattice_difference_pct": _increase(on_lattice, cost)}
         return {
@@ -215,7 +216,8 @@ def _once(system: System, thresholds: tuple[float, float], theirs: float) -> Row
 def _both_worn(lattice: float | None) -> float:
     policy = ThresholdPolicy(*printed.BASE_THRESHOLDS)
     cycle = converged_cycle(TIRE, policy, lattice).cycle
-    grid, level = cycle.grid, policy.replace_at / TIRE.failure_level
+    grid = cycle.grid
+    level = policy.replace_at / TIRE.failure_level
     alive, kept, little = (grid.below(grid.nodes, limit) for limit in (1, level, 0.8 * level))
     replaced = grid.on_every_axis(alive) - grid.on_every_axis(kept)
     both = grid.on_every_axis(alive - little) - grid.on_every_axis(kept - little)

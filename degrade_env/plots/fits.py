@@ -13,7 +13,9 @@ from degrade_env.model.laws import DEFAULT_LAW, LAWS
 from degrade_env.plots.style import COLOURS, panels, plain
 from degrade_env.support.arrays import Floats
 
-_MOST_SLOTS, _MOST_PATHS, _MOST_STEPS = 12, 60, 2_000
+_MOST_SLOTS = 12
+_MOST_PATHS = 60
+_MOST_STEPS = 2_000
 
 
 def plot_fit(fit: Fit) -> Figure:
@@ -27,13 +29,15 @@ def plot_fit(fit: Fit) -> Figure:
     Args:
         fit: what `fit` returned.
     """
-    increments, estimates = fit.increments, fit.joint.head(_MOST_SLOTS)
+    increments = fit.increments
+    estimates = fit.joint.head(_MOST_SLOTS)
     stay = (increments["path"].diff().ne(0) | increments["slot"].cat.codes.diff().ne(0)).cumsum()
     figure, axes = panels(len(estimates) + 1)
     unit = fit.understood.get("time unit", fit.understood["time"])
     for panel, slot in zip(axes[:-1], estimates.to_dict("records"), strict=True):
         stays = stay[increments["slot"] == slot["slot"]]
-        longest, is_aged = 0.0, fit.ageing != 1 and slot["rate_low"] > 0
+        longest = 0.0
+        is_aged = fit.ageing != 1 and slot["rate_low"] > 0
         for _, steps in increments[stay.isin(stays.unique()[:_MOST_PATHS])].groupby(stay):
             time, wear = (
                 np.r_[0, steps[c].head(_MOST_STEPS).cumsum()] for c in ("duration", "wear")
@@ -69,10 +73,12 @@ def _band(fit: Fit, slot: dict[Any, Any], mean: Floats, time: Floats) -> tuple[F
     below = above = np.zeros_like(time)
     if slot["volatility"] > 0:
         wear = LAWS[fit.law if slot["rate_low"] > 0 else DEFAULT_LAW].increment(mean, deviation)
-        below, above = mean - wear.ppf(0.025), wear.ppf(0.975) - mean
+        below = mean - wear.ppf(0.025)
+        above = wear.ppf(0.975) - mean
     noise = stats.norm.ppf(0.975) * np.sqrt(2) * slot["reading_error"]
     slow, fast = (mean * (factor_at(z, fit.part_variation) - 1) for z in (-1.96, 1.96))
-    below, above = np.hypot(below, slow), np.hypot(above, fast)
+    below = np.hypot(below, slow)
+    above = np.hypot(above, fast)
     return mean - np.hypot(below, noise), mean + np.hypot(above, noise)
 
 

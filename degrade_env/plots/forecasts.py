@@ -12,7 +12,8 @@ from degrade_env.forecasting.result import LogForecast, label_of
 from degrade_env.model.units import Wording, amount
 from degrade_env.plots.style import COLOURS, panels, plain
 
-_MOST_READINGS, _BAND = 2_000, ("median", "low", "high")
+_MOST_READINGS = 2_000
+_BAND = ("median", "low", "high")
 _TITLE_WIDTH = 40
 
 
@@ -35,23 +36,29 @@ def plot_forecast(forecast: LogForecast) -> Figure:
 
 
 def draw_part(panel: Axes, forecast: LogForecast, index: int) -> None:
-    part, told, words = forecast.parts[index], forecast.understood, Wording(forecast.units)
-    band, scale = forecast.bands[forecast.bands["part"] == index], words.wear_scale
+    part = forecast.parts[index]
+    told = forecast.understood
+    words = Wording(forecast.units)
+    band = forecast.bands[forecast.bands["part"] == index]
+    scale = words.wear_scale
     seen = forecast.readings[forecast.readings["part"] == index].tail(_MOST_READINGS)
 
     def clock(times: Any) -> Any:
         return (np.asarray(times) * 86_400).astype("datetime64[s]") if forecast.dated else times
 
-    kept, left_out = seen[~seen["left_out"]], seen[seen["left_out"]]
+    kept = seen[~seen["left_out"]]
+    left_out = seen[seen["left_out"]]
     limit = forecast.worn_out if part.worn_out is None else part.worn_out
     panel.plot(clock(kept["time"]), scale * kept["value"], ".", color=COLOURS[0], label="readings")
     if limit is not None:
         panel.axhline(scale * limit, color="black", linestyle="--", label="worn out")
     if len(left_out):
-        times, values = clock(left_out["time"]), scale * left_out["value"]
+        times = clock(left_out["time"])
+        values = scale * left_out["value"]
         panel.plot(times, values, "x", color="dimgrey", label="left out")
     if part.remaining or part.reading:
-        time, (median, low, high) = clock(band["time"]), (scale * band[c] for c in _BAND)
+        time = clock(band["time"])
+        (median, low, high) = (scale * band[c] for c in _BAND)
         panel.plot(time, median, color=COLOURS[1], label="median")
         panel.fill_between(time, low, high, color=COLOURS[1], alpha=0.2, label="95% band")
     if limit is not None and forecast.at is None:

@@ -25,7 +25,9 @@ from degrade_env.support.checks import InputError
 from degrade_env.tuning.tuner import Tuning
 
 _WAITING = "#e8ecf0"
-_PIXELS, _SURFACE_STEPS, _SURFACE_RUNS = 240, 40, 20
+_PIXELS = 240
+_SURFACE_STEPS = 40
+_SURFACE_RUNS = 20
 
 
 def plot_actions(system: SystemLike, policies: Mapping[str, Policy]) -> Figure:

@@ -31,7 +31,8 @@ def plot_regret_curves(study: Study) -> Figure:
 
 
 def draw_progress(panel: Axes, study: Study, system: str) -> None:
-    colours, own = colours_for(study.settings["optimizers"]), study.progress
+    colours = colours_for(study.settings["optimizers"])
+    own = study.progress
     for optimizer, rows in own[own["system"] == system].groupby("optimizer", sort=False):
         colour = colours[str(optimizer)]
         panel.plot(rows["budget"], rows["median_regret"], color=colour, label=plain(str(optimizer)))

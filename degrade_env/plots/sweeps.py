@@ -19,7 +19,8 @@ def plot_sweep(sweep: Sweep) -> Figure:
         sweep: what `sweep` returned.
     """
     table = sweep.table.sort_values("value")
-    values, cost = table["value"], table["cost"]
+    values = table["value"]
+    cost = table["cost"]
     figure, axes = panels(1 + len(sweep.parameters), width=4.0, height=3.2)
     costs = axes[0]
     costs.plot(values, cost, color=COLOURS[0], linewidth=1)

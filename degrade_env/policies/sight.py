@@ -40,7 +40,8 @@ class Observed:
         self._system = system
         self._given = given = layout_matching(system, shape)
         whole = layout_of(system, rates=given.has_rates)
-        size, copies = system.size, shape[0]
+        size = system.size
+        copies = shape[0]
         self._rows = rows = np.empty((whole.width, copies))
         self.rate_deviations = rows[whole.rate_deviations]
         self.sight = Sight(
@@ -54,7 +55,8 @@ class Observed:
         )
 
     def fill(self, observations: Any) -> None:
-        system, sight = self._system, self.sight
+        system = self._system
+        sight = self.sight
         self._rows[: self.shape[1]] = observations.T
         if len(sight.expected):
             sight.expected[:] = self._rows[self._given.rate_means] * system.interval

@@ -155,9 +155,12 @@ def make_tracking(
 @helper
 def _expect_increments(tracking: Tracking, slot: int) -> None:
     """Put in `work` the mean and the variance of an average part's next increment, by its age."""
-    work, parts, copies = tracking.work, tracking.parts, tracking.carried.copies
+    work = tracking.work
+    parts = tracking.parts
+    copies = tracking.carried.copies
     ages = tracking.carried.columns[FIRST + AGE, slot]
-    drift, spread = tracking.drift[slot], tracking.spread[slot]
+    drift = tracking.drift[slot]
+    spread = tracking.spread[slot]
     if parts.power != 1:
         for copy in range(copies):
             work[_BEFORE, copy] = ages[copy]
@@ -173,8 +176,12 @@ def _expect_increments(tracking: Tracking, slot: int) -> None:
 @helper
 def _start(tracking: Tracking, slot: int) -> None:
     """With no history, a part's whole life so far is one increment, if its age is known."""
-    table, parts, copies = tracking.carried.columns, tracking.parts, tracking.carried.copies
-    readings, error, lives = tracking.readings[slot], tracking.errors[slot], tracking.work[_MEAN]
+    table = tracking.carried.columns
+    parts = tracking.parts
+    copies = tracking.carried.copies
+    readings = tracking.readings[slot]
+    error = tracking.errors[slot]
+    lives = tracking.work[_MEAN]
     if len(tracking.ages) == 0:
         for copy in range(copies):
             age = age_of_wear(parts, readings[copy])
@@ -200,8 +207,10 @@ def _start(tracking: Tracking, slot: int) -> None:
 
 @helper
 def _note_failures(tracking: Tracking, slot: int) -> None:
-    table, readings = tracking.carried.columns, tracking.readings[slot]
-    wear, variances = table[FIRST + WEAR, slot], table[FIRST + WEAR_VARIANCE, slot]
+    table = tracking.carried.columns
+    readings = tracking.readings[slot]
+    wear = table[FIRST + WEAR, slot]
+    variances = table[FIRST + WEAR_VARIANCE, slot]
     for copy in range(tracking.carried.copies):
         has_failed = readings[copy] >= tracking.renewal.failed_from
         wear[copy] = tracking.parts.level if has_failed else wear[copy]
@@ -211,7 +220,8 @@ def _note_failures(tracking: Tracking, slot: int) -> None:
 @stage
 def read_at_face_value(tracking: Tracking) -> None:
     """Each reading is taken for the wear itself, with any deviation that is shown beside it."""
-    table, copies = tracking.carried.columns, tracking.carried.copies
+    table = tracking.carried.columns
+    copies = tracking.carried.copies
     if tracking.phase[0] == _CURRENT:
         tracking.phase[0] = _BLANK
         return
@@ -228,7 +238,8 @@ def read_at_face_value(tracking: Tracking) -> None:
 @helper
 def _renew_new_systems(tracking: Tracking) -> None:
     """An observation that is 0 throughout is how a reset, or the renewal after a failure, shows."""
-    carried, is_used = tracking.carried, tracking.counts
+    carried = tracking.carried
+    is_used = tracking.counts
     for slot in range(carried.size):
         readings = tracking.readings[slot]
         for copy in range(carried.copies):
@@ -243,8 +254,10 @@ def _renew_new_systems(tracking: Tracking) -> None:
 
 @stage
 def filter_readings(tracking: Tracking) -> None:
-    table, copies = tracking.carried.columns, tracking.carried.copies
-    work, variation = tracking.work, tracking.parts.variation
+    table = tracking.carried.columns
+    copies = tracking.carried.copies
+    work = tracking.work
+    variation = tracking.parts.variation
     if tracking.phase[0] == _CURRENT:
         return
     for slot in range(tracking.carried.size):
@@ -252,11 +265,9 @@ def filter_readings(tracking: Tracking) -> None:
             _start(tracking, slot)
         else:
             _expect_increments(tracking, slot)
-            readings, drift, error = (
-                tracking.readings[slot],
-                tracking.drift[slot],
-                tracking.errors[slot],
-            )
+            readings = tracking.readings[slot]
+            drift = tracking.drift[slot]
+            error = tracking.errors[slot]
             for copy in range(copies):
                 part = load(table, FIRST, slot, copy, variation)
                 mean = work[_MEAN, copy]
@@ -271,10 +282,13 @@ def filter_readings(tracking: Tracking) -> None:
 
 @stage
 def look_ahead(tracking: Tracking) -> None:
-    table, work, variation = tracking.carried.columns, tracking.work, tracking.parts.variation
+    table = tracking.carried.columns
+    work = tracking.work
+    variation = tracking.parts.variation
     for slot in range(tracking.carried.size):
         _expect_increments(tracking, slot)
-        wear, variances = tracking.ahead[WEAR, slot], tracking.ahead[WEAR_VARIANCE, slot]
+        wear = tracking.ahead[WEAR, slot]
+        variances = tracking.ahead[WEAR_VARIANCE, slot]
         for copy in range(tracking.carried.copies):
             part = load(table, FIRST, slot, copy, variation)
             part = predict(part, work[_MEAN, copy], work[_VARIANCE, copy], work[_MEAN, copy], 0.0)
@@ -285,7 +299,9 @@ def look_ahead(tracking: Tracking) -> None:
 @stage
 def note_decision(tracking: Tracking) -> None:
     """Mark the parts that the engine will renew: with whole sets, and what a breakdown forces."""
-    carried, failed, renewal = tracking.carried, tracking.counts, tracking.renewal
+    carried = tracking.carried
+    failed = tracking.counts
+    renewal = tracking.renewal
     tracking.phase[0] = _BEFORE_INTERVAL
     for slot in range(carried.size):
         readings = tracking.readings[slot]
@@ -294,7 +310,8 @@ def note_decision(tracking: Tracking) -> None:
         for copy in range(carried.copies if len(tracking.marks) else 0):
             failed[copy] = (failed[copy] if slot else 0) + (readings[copy] >= renewal.failed_from)
     for slot in range(len(carried.renewing)):
-        renewing, readings = carried.renewing[slot], tracking.readings[slot]
+        renewing = carried.renewing[slot]
+        readings = tracking.readings[slot]
         for copy in range(carried.copies):
             renewing[copy] = carried.actions[copy] == REPLACE
         for copy in range(carried.copies if len(tracking.marks) else 0):

@@ -58,9 +58,11 @@ def headline(system: "de.System", advice: "de.Advice", visit: "de.Inspection | N
             for run in runs
         ]
         return f"{failed}It depends on what a failure costs: {'; '.join(cases)}. Then {again}."
-    what, prices = doing(system, advice), list(map(amount, advice.by_price))
+    what = doing(system, advice)
+    prices = list(map(amount, advice.by_price))
     holds = f" That holds whether a failure costs {prices[0]} or {prices[-1]}." if prices else ""
-    cap, rates = advice.max_failure_rate, advice.failure_rate_interval
+    cap = advice.max_failure_rate
+    rates = advice.failure_rate_interval
     if cap is not None and rates is not None and rates[1] > cap:
         holds = " It is not confirmed that this keeps failures under the cap."
     return f"{failed}{what[0].upper()}{what[1:]}, and {again}.{holds}"
@@ -68,7 +70,8 @@ def headline(system: "de.System", advice: "de.Advice", visit: "de.Inspection | N
 
 def steps(system: "de.System", advice: "de.Advice", visit: "de.Inspection | None") -> list[str]:
     """Where each part goes. If that depends on the price of a failure, the first line says so."""
-    ids, is_whole = visit.ids if visit else {}, len(advice.renew) == system.size
+    ids = visit.ids if visit else {}
+    is_whole = len(advice.renew) == system.size
     lines = [
         f"Move the part in {origin}{f' ({ids[origin]})' if origin in ids else ''} to {slot}."
         if origin
@@ -83,13 +86,16 @@ def steps(system: "de.System", advice: "de.Advice", visit: "de.Inspection | None
 
 def assumed_price(advice: "de.Advice") -> str | None:
     """That of a failure, if the advice would be another at some other."""
-    prices, kinds = list(advice.by_price), set(map(_what_differs, advice.by_price.items()))
+    prices = list(advice.by_price)
+    kinds = set(map(_what_differs, advice.by_price.items()))
     return amount(prices[len(prices) // 2]) if len(kinds) > 1 else None
 
 
 def outlook(system: "de.System", advice: "de.Advice") -> Iterator[str]:
     """What is likely to come after that."""
-    words, move, end = Wording(system.units), advice.next_reallocation, advice.replacement
+    words = Wording(system.units)
+    move = advice.next_reallocation
+    end = advice.replacement
 
     def when(time: "de.Forecast") -> str:
         low, high = map(amount, time.interval)
@@ -113,7 +119,8 @@ def outlook(system: "de.System", advice: "de.Advice") -> Iterator[str]:
 def details(
     system: "de.System", advice: "de.Advice", visit: "de.Inspection | None", as_wear: bool
 ) -> Iterator[Block]:
-    words, state = Wording(system.units), _state(system, advice)
+    words = Wording(system.units)
+    state = _state(system, advice)
     if advice.estimated_wear != advice.wear:
         state["wear by its history"] = advice.estimated_wear
     rows = zip(system.slot_names, *(map(words.reading, own) for own in state.values()), strict=True)
@@ -150,7 +157,8 @@ def _what_differs(entry: tuple[float, "de.Advice"]) -> tuple[Any, ...]:
 
 
 def doing(system: "de.System", advice: "de.Advice") -> str:
-    count, price = len(advice.renew), f", for {amount(advice.price)}" * (advice.price > 0)
+    count = len(advice.renew)
+    price = f", for {amount(advice.price)}" * (advice.price > 0)
     if count == system.size:
         return f"replace every part{price}"
     if count:
@@ -177,7 +185,8 @@ def _with_interval(figure: float, interval: tuple[float, float], span: float) ->
 
 def _about_the_policy(system: "de.System", advice: "de.Advice", words: Wording) -> Iterator[str]:
     span = 10.0 ** max(0, math.floor(math.log10(system.interval)))
-    per, (low, high) = words.per(span), advice.saving_interval
+    per = words.per(span)
+    (low, high) = advice.saving_interval
     cost = amount(advice.cost * span, 4)
     if system.evidence and advice.cost_interval:
         cost = _with_interval(advice.cost, advice.cost_interval, span)

@@ -12,7 +12,8 @@ from degrade_env.reports.blocks import Block, Table, between, figure, keyed, lis
 if TYPE_CHECKING:
     from degrade_env.logs.reading.readings import Skipped
 
-_ROWS_SHOWN, _PAIRS_SHOWN = 6, 30
+_ROWS_SHOWN = 6
+_PAIRS_SHOWN = 30
 
 
 def fields(fitted: "de.Fit") -> dict[str, Any]:
@@ -41,8 +42,10 @@ def how_it_was_read(
 
 
 def headline(fitted: "de.Fit") -> str:
-    words, table = Wording(fitted.units), fitted.joint.sort_values("rate", ascending=False)
-    slots, rates = table["slot"].tolist(), table["rate"].tolist()
+    words = Wording(fitted.units)
+    table = fitted.joint.sort_values("rate", ascending=False)
+    slots = table["slot"].tolist()
+    rates = table["rate"].tolist()
     span = words.span(rates[0])
     fastest = f"{words.reading(rates[0] * span, 2)} {words.per(span)}"
     if len(slots) == 1:
@@ -105,7 +108,8 @@ def details(fitted: "de.Fit") -> Iterator[Block]:
 
 
 def _parts(fitted: "de.Fit", words: Wording) -> Iterator[Block]:
-    ageing, (low, high) = fitted.ageing, fitted.ageing_interval
+    ageing = fitted.ageing
+    (low, high) = fitted.ageing_interval
     if isinstance(ageing, tuple):
         rows = [
             (figure(age, 3), figure(wear, 3), between(least[1], most[1], 3))

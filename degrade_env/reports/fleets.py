@@ -22,7 +22,8 @@ def fields(fleet: "de.FleetAdvice") -> dict[str, Any]:
 
 
 def headline(fleet: "de.FleetAdvice") -> str:
-    busy, total = _with_work(fleet), len(fleet.vehicles)
+    busy = _with_work(fleet)
+    total = len(fleet.vehicles)
     sentence = f"None of the {total:,} vehicles needs work now."
     if busy:
         parts = f"{fleet.parts:,} new part{'' if fleet.parts == 1 else 's'}"

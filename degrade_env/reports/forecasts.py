@@ -15,7 +15,8 @@ _BEYOND = 0.1
 # A projection is looked at again before the log is longer by this share.
 _SOON = 0.5
 # Forecasts have failed their test if under this share held, of at least so many.
-_FAILED, _ENOUGH = 0.6, 5
+_FAILED = 0.6
+_ENOUGH = 5
 
 
 def fields(result: "de.LogForecast") -> dict[str, Any]:
@@ -107,7 +108,8 @@ def _replace_now(result: "de.LogForecast", spent: list["de.PartForecast"]) -> st
 
 
 def _first_to_wear_out(result: "de.LogForecast", parts: list["de.PartForecast"]) -> str:
-    words, first = Wording(result.units), parts[0]
+    words = Wording(result.units)
+    first = parts[0]
     left = [(p.remaining, days_since_read(result, p)) for p in parts if p.remaining]
     soonest = max(0.0, min(own.interval[0] - elapsed for own, elapsed in left))
     when = f"about {words.time(left[0][0].median, 2)} after its last reading"

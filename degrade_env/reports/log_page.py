@@ -16,7 +16,8 @@ from degrade_env.reports import fits, fleets, forecasts, worklists
 from degrade_env.reports.blocks import Block
 from degrade_env.reports.pages import Picture, picture, write_page
 
-_MOST_PLACES, _MOST_NAMED_BARS = 40, 12
+_MOST_PLACES = 40
+_MOST_NAMED_BARS = 12
 _MOST_URGENT = 30
 
 
@@ -71,7 +72,8 @@ class LogPage:
                 self.vehicles = [*by_vehicle]
             else:
                 self.remaining.append(worklists.table(result, at))
-        words, present = Wording(result.units), [part for part in result.parts if part.present]
+        words = Wording(result.units)
+        present = [part for part in result.parts if part.present]
         shown = [index for index in result.bands["part"].unique() if result.parts[index].present]
         self.histories = [_history(result, index) for index in shown]
         if len(shown) < len(present):
@@ -91,7 +93,9 @@ class LogPage:
         self.steps = advising.steps(system, advice, visit)
         self.outlook = list(advising.outlook(system, advice))
         self.details[:0] = advising.details(system, advice, visit, as_wear)
-        words, names, gauge = Wording(system.units), system.slot_names, system.gauge or de.Gauge(0)
+        words = Wording(system.units)
+        names = system.slot_names
+        gauge = system.gauge or de.Gauge(0)
         ids = visit.ids if visit else {}
         self.places = [
             Place(
@@ -136,7 +140,8 @@ def _readings(system: "de.System", advice: "de.Advice") -> Picture:
     """Without a log there is no history, only today's readings beside the limit."""
     drawing, (panel,) = panels(1)
     drawing.set_size_inches(3.9, 2.7)
-    words, gauge = Wording(system.units), system.gauge or de.Gauge(0)
+    words = Wording(system.units)
+    gauge = system.gauge or de.Gauge(0)
     values: Sequence[float] = [words.wear_scale * gauge.reading(wear) for wear in advice.wear]
     panel.barh(places := np.arange(system.size), values, color=COLOURS[0])
     limit = words.wear_scale * gauge.reading(system.failure_level)

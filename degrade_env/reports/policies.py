@@ -17,7 +17,9 @@ def in_words(
     lines: list[tuple[str, str]] = []
     if is_users(family):
         return lines  # A user's L and M may mean anything.
-    gauge, failure_level, shown = system.gauge, system.failure_level, Wording(system.units).reading
+    gauge = system.gauge
+    failure_level = system.failure_level
+    shown = Wording(system.units).reading
 
     def reaches(wear: float) -> str:
         if gauge is None:

@@ -102,12 +102,14 @@ def regrets(study: "de.Study", best: Row) -> Iterator[Table]:
         interval = between(row[f"{kind}_low"], row[f"{kind}_high"], 2)
         return figure(row[f"{kind}_regret"], 2) + (f" ({interval})" if row["runs"] > 1 else "")
 
-    settings, extras = study.settings, ("optimism_bias", "optimizer_seconds", "simulation_seconds")
+    settings = study.settings
+    extras = ("optimism_bias", "optimizer_seconds", "simulation_seconds")
     seen = f" of the {settings['estimator']} estimator"
     unit = f"{_AGAINST[best['scored_by']]}, {figure(best['cost'])}"
     if best["against"] != "best known":
         what = f"the {best['against']}, {figure(best['cost'])}"
-        seen, unit = "", f"{figure(best['scale'])}, counted from {what}"
+        seen = ""
+        unit = f"{figure(best['scale'])}, counted from {what}"
     note = "\nThe optimum is not known, so true regret may be higher." * (
         "found" in best["against"]
     )

@@ -124,7 +124,9 @@ def _left(result: "de.LogForecast", part: "de.PartForecast") -> "de.Prediction |
         max(0.0, x - elapsed) for x in (part.remaining.median, *part.remaining.interval)
     )
     if result.dated and _MANY_DAYS < high < math.inf:
-        median, low, high = round(median), math.floor(low), math.ceil(high)
+        median = round(median)
+        low = math.floor(low)
+        high = math.ceil(high)
     return de.Prediction(median, (low, high))
 
 

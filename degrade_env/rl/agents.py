@@ -107,7 +107,8 @@ def _unnoted(file: Path, model: Any) -> Path | None:
     if not found or (model.num_timesteps and was_normalized(model) is False):
         return None
     statistics: Any = _statistics(found[0])
-    shown, last = vars(model)["_last_obs"], vars(statistics).get("old_obs", 0)
+    shown = vars(model)["_last_obs"]
+    last = vars(statistics).get("old_obs", 0)
     if np.shape(last) == np.shape(shown) != () and np.allclose(
         statistics.normalize_obs(last), shown
     ):

@@ -23,8 +23,10 @@ class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
     def __init__(
         self, system: SystemLike, local: bool, max_cycles: int, render_mode: str | None
     ) -> None:
-        self._env, self.render_mode = DegradationEnv(system, render_mode), render_mode
-        self.max_cycles, self._steps = checks.count("max_cycles", max_cycles), 0
+        self._env = DegradationEnv(system, render_mode)
+        self.render_mode = render_mode
+        self.max_cycles = checks.count("max_cycles", max_cycles)
+        self._steps = 0
         self._roles = Roles(self._env.system, bool(local))
         self.possible_agents = list(self._roles.names)
         self.agents: list[str] = []
@@ -57,7 +59,8 @@ class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
         # PettingZoo's API test requires that an option named "options" be passed over.
         options = {key: value for key, value in (options or {}).items() if key != "options"}
         self._state, info = self._env.reset(seed=seed, options=options)
-        self.agents, self._steps = list(self.possible_agents), 0
+        self.agents = list(self.possible_agents)
+        self._steps = 0
         return self._roles.split(self._state), {agent: dict(info) for agent in self.agents}
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:

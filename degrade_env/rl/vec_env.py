@@ -27,7 +27,8 @@ class SB3VecEnv(VecEnv):
         core = getattr(envs, "unwrapped", None)
         if not isinstance(core, DegradationVectorEnv):
             raise InputError(f"SB3VecEnv needs gymnasium.make_vec of a degrade_env id, not {envs}")
-        self.envs, self._core = envs, core
+        self.envs = envs
+        self._core = core
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata = {**self.metadata, "render_fps": envs.metadata["render_fps"]}
         self._returns, self._lengths = np.zeros((2, self.num_envs))
@@ -49,7 +50,8 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> tuple[Any, Any, Flags, list[Info]]:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
-        ended, last = terminated | truncated, info.pop("final_obs", observations)
+        ended = terminated | truncated
+        last = info.pop("final_obs", observations)
         infos = self._by_copy({**info, "TimeLimit.truncated": truncated & ~terminated})
         self._returns += rewards
         self._lengths += 1

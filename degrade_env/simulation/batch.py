@@ -62,16 +62,21 @@ class Batch:
     ) -> None:
         self.schedule = schedule
         self.engine = engine = Engine(dynamics, copies)
-        block, posterior, steps_left = engine.block, engine.posterior, step_counter()
-        self._noise, totals = make_noise(block), np.zeros(block.tally.shape[::-1])
-        clock, running = zeros(1, kind=np.int64), zeros(copies, kind=np.int64)
+        block = engine.block
+        posterior = engine.posterior
+        steps_left = step_counter()
+        self._noise = make_noise(block)
+        totals = np.zeros(block.tally.shape[::-1])
+        clock = zeros(1, kind=np.int64)
+        running = zeros(copies, kind=np.int64)
         self._timetable = Timetable(self._noise, *schedule[:3], clock, running, totals, steps_left)
         # A memoryview gives a Python integer faster than an array does.
         self._clock = clock.data
         self._window: Window | None = None
         calls: list[Call] = [(keep_schedule, self._timetable), *engine.acting()]
         if schedule.cuts:
-            cuts, sums = np.array(schedule.cuts), zeros(len(schedule.cuts), *block.tally.shape)
+            cuts = np.array(schedule.cuts)
+            sums = zeros(len(schedule.cuts), *block.tally.shape)
             timing = cuts, schedule.ramp, schedule.stride, clock
             self._window = Window(self._noise, engine.visit, *timing, sums)
             calls = [*calls[1:], (keep_window, self._window)]
@@ -105,10 +110,12 @@ class Batch:
             self._noise.start(copies, seed, runs)
             if self._decider:
                 self._decider.frame.numbers.T[copies] = lineup.numbers[member]
-        self._timetable.clock[0], self._timetable.running[:] = 0, 1
+        self._timetable.clock[0] = 0
+        self._timetable.running[:] = 1
         if self._window:
             self._window.sums[:] = 0.0
-        self._totals, self.finished = totals[:, rows.start : rows.stop], False
+        self._totals = totals[:, rows.start : rows.stop]
+        self.finished = False
 
     def observe(self) -> Observations:
         return self.engine.observe()
@@ -120,7 +127,9 @@ class Batch:
 
     def play(self, cancelled: Flags, is_first: bool) -> None:
         """The first batch of a simulation stops now and then, to hold the rule against Python."""
-        decider, schedule, clock = self._decider, self.schedule, self._clock
+        decider = self._decider
+        schedule = self.schedule
+        clock = self._clock
         assert decider is not None
         decider.forget()
         checks = decider.steps_to_check(schedule.horizon) if is_first else []
@@ -142,7 +151,8 @@ class Batch:
             self._finish()
 
     def _finish(self) -> None:
-        table, tally = self._timetable, self.engine.block.tally
+        table = self._timetable
+        tally = self.engine.block.tally
         self.finished = True
         if self._window is None:
             self._totals[:] = np.where(table.running[:, None], tally.T, table.totals)

@@ -23,7 +23,9 @@ from degrade_env.support.native.structs import (
 )
 
 # Where parts age or differ, these are a part's last columns.
-_TRUE_AGE, _MEAN_WEAR, _FACTOR = -3, -2, -1
+_TRUE_AGE = -3
+_MEAN_WEAR = -2
+_FACTOR = -1
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,8 @@ def step_counter() -> IntVector:
 class Driver:
     def __init__(self, calls: Sequence[Call], steps_left: IntVector | None = None) -> None:
         # The program holds only addresses, so the structs are kept alive here.
-        self._calls, self._steps_left = calls, step_counter() if steps_left is None else steps_left
+        self._calls = calls
+        self._steps_left = step_counter() if steps_left is None else steps_left
         addresses = [(each.address_for(struct), struct.address) for each, struct in calls]
         self._program = Program(np.array(addresses, np.int64), self._steps_left)
         # An environment's whole step is about a microsecond, so these are looked up just once.

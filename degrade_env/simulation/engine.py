@@ -62,7 +62,8 @@ class Dynamics:
         if belief is not None and system.pays_to_inspect:
             raise InputError("costs.inspect cannot go with a belief, as with any hidden rates")
         self.singly = system.renews_parts if singly is None else singly
-        self.system, self.learner = system, make_learner(system, belief)
+        self.system = system
+        self.learner = make_learner(system, belief)
         self.features = system.features
         self.table = make_table(system, self.learner)
         self.mix, self.root = correlating(system)
@@ -85,8 +86,10 @@ class Engine:
     """Copies of a system, new at first. With hidden rates, they need a `restart` to draw them."""
 
     def __init__(self, dynamics: Dynamics, copies: int) -> None:
-        self.dynamics, self.system = dynamics, dynamics.system
-        system, learner = dynamics.system, dynamics.learner
+        self.dynamics = dynamics
+        self.system = dynamics.system
+        system = dynamics.system
+        learner = dynamics.learner
         self.block = block = make_block(
             system,
             copies,
@@ -126,7 +129,9 @@ class Engine:
 
     def wearing(self) -> list[Call]:
         """The stages of the interval that follows, once the block holds its normals."""
-        block, dynamics, system = self.block, self.dynamics, self.system
+        block = self.block
+        dynamics = self.dynamics
+        system = self.system
         calls: list[Call] = [(dynamics.mix, Mixing(block, dynamics.root))]
         if self._exposure:
             calls.append((grow_older, self._exposure))
@@ -241,7 +246,8 @@ class Engine:
 
     def take_parts_of(self, other: "Engine") -> None:
         """Carry on with the parts of an engine whose system has the same observation."""
-        old, new = other.block, self.block
+        old = other.block
+        new = self.block
         ages = old.true_ages.T if len(old.ages) else None
         keeps_factors = self.system.part_variation == other.system.part_variation > 0
         self.set_wear(slice(None), old.wear.T, ages, old.factors.T if keeps_factors else None)

@@ -18,9 +18,11 @@ from degrade_env.support.arrays import Floats
 Play = Callable[[Schedule, range], Floats]
 
 # A full block; and the runs from which one is full enough as it is.
-_COPIES, _ENOUGH_RUNS = 256, 64
+_COPIES = 256
+_ENOUGH_RUNS = 64
 # A lane is at least this long, in steps and in lives, so that its last cycle adds little.
-_SHORTEST, _FEWEST_LIVES = 1_000, 50
+_SHORTEST = 1_000
+_FEWEST_LIVES = 50
 _FEWEST_LANES = 4
 
 

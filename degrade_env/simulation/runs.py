@@ -53,20 +53,23 @@ class Runs(NamedTuple):
         outlasting: float,
     ) -> Self:
         """`spans` is [span, run, entry]. The last span counts, and any before it warms up."""
-        events, totals = spans[..., : tally.RISK].copy(), spans[-1]
+        events = spans[..., : tally.RISK].copy()
+        totals = spans[-1]
         if singly:
             # As elsewhere, a visit that follows a breakdown is no planned one.
             events[..., tally.REPLACEMENTS] -= events[..., tally.FAILURES]
             prices = prices.copy()
             prices[tally.FAILURES] += prices[tally.REPLACEMENTS]
-        replaced, failed = events[-1, :, tally.REPLACEMENTS].sum(), totals[:, tally.FAILURES].sum()
+        replaced = events[-1, :, tally.REPLACEMENTS].sum()
+        failed = totals[:, tally.FAILURES].sum()
         # Where most cycles fail, the count is the steadier of the two.
         by_chance = conditional and failed <= replaced
         if by_chance:
             events[..., tally.REPLACEMENTS] += events[..., tally.FAILURES] - spans[..., tally.RISK]
             events[..., tally.FAILURES] = spans[..., tally.RISK]
             events[..., tally.FAILED_PARTS] = spans[..., tally.PART_RISK]
-        costs, time = events @ prices, events[..., tally.STEPS] * system.interval
+        costs = events @ prices
+        time = events[..., tally.STEPS] * system.interval
         surcharge = prices[[tally.FAILURES, tally.FAILED_PARTS]].sum()
         events = events[-1]
         # A policy that renews all the parts at every visit lets none grow old.

@@ -39,11 +39,14 @@ MAX_RUNS = 10_000_000
 MAX_HORIZON = 10**10
 # A rule's block has about this many parts, so that it stays in the processor's nearest caches. Its
 # copies are a whole number of vectors, and within these limits.
-_BLOCK_PARTS, _VECTOR, _BLOCK_LIMITS = 4_096, 8, (32, 256)
+_BLOCK_PARTS = 4_096
+_VECTOR = 8
+_BLOCK_LIMITS = (32, 256)
 # Less work than this many steps of a slot is not worth a thread.
 _THREAD_WORK = 500_000
 # A policy in Python has a cost for each call, so its blocks are larger.
-_MOST_COPIES, _MOST_PARTS = 2_048, 2**18
+_MOST_COPIES = 2_048
+_MOST_PARTS = 2**18
 _STEPS_BETWEEN_REPORTS = 50
 # Beyond this many runs in all, each rule's fill their own blocks anyway.
 _MOST_TOGETHER = 20_000
@@ -69,7 +72,8 @@ class Setup(NamedTuple):
         return batch
 
     def as_runs(self, totals: Floats) -> Runs:
-        dynamics, conditional = self.dynamics, self.dynamics.risk_model is not None
+        dynamics = self.dynamics
+        conditional = self.dynamics.risk_model is not None
         return Runs.of(
             totals, dynamics.system, self.prices, dynamics.singly, conditional, self.outlasting
         )
@@ -97,17 +101,21 @@ class Simulator:
         threads: int | None = None,
         stretch: int = 1,
     ) -> None:
-        self.system, self._belief, self._stretch = system, belief, stretch
+        self.system = system
+        self._belief = belief
+        self._stretch = stretch
         self.horizon = checks.count("horizon", horizon, maximum=MAX_HORIZON)
         self._threads = thread_count(threads)
-        self._whole_cycles, self._common = whole_cycles, common
+        self._whole_cycles = whole_cycles
+        self._common = common
         self._schedule = make_schedule(system, self.horizon, whole_cycles, common)
         self._setups: dict[tuple[bool, bool], Setup] = {}
         self.rates_are_drawn = make_learner(system, belief) is not None
 
     def setup(self, singly: bool, by_failed_part: bool = False) -> Setup:
         if (key := (singly, by_failed_part)) not in self._setups:
-            system, schedule = self.system, self._schedule
+            system = self.system
+            schedule = self._schedule
             table = prices(system, singly, by_failed_part)
             outlasting = 0.0
             if singly and self._whole_cycles:
@@ -236,13 +244,15 @@ class Simulator:
         self, player: Player, count: int, seed: int, progress: Progress, vouched: bool
     ) -> Runs:
         setup = self.setup(player.renews_parts)
-        totals, schedule = setup.blank_totals(count), setup.schedule
+        totals = setup.blank_totals(count)
+        schedule = setup.schedule
         length = schedule.last_step if schedule.cuts else schedule.horizon
         if isinstance(player.policy, Trained):
             player.policy.require_fit(*setup.dynamics.observation_bounds, vouched)
 
         def play(runs: range, control: Controller) -> None:
-            batch, steps = setup.start_runs(seed, runs, totals), 0
+            batch = setup.start_runs(seed, runs, totals)
+            steps = 0
             seen = batch.observe()
             while not batch.finished:
                 seen = batch.step(control(seen))

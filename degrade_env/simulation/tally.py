@@ -47,7 +47,8 @@ def prices(system: System, singly: bool = False, by_failed_part: bool = False) -
     """
     listed = price_list(system, singly)
     costs = system.costs
-    visit, part = listed.visit, listed.part
+    visit = listed.visit
+    part = listed.part
     table = np.zeros((RISK, len(COST_KEYS)))
     table[REALLOCATIONS, _MOVING] = listed.reallocation
     table[READINGS, _INSPECTING] = listed.reading

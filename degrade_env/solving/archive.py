@@ -25,7 +25,8 @@ from degrade_env.support.files import storage
 from degrade_env.support.files.storage import PathLike
 from degrade_env.tuning.catalogue import as_settings, from_settings
 
-TABLE, APPROXIMATION = 1, 2
+TABLE = 1
+APPROXIMATION = 2
 _MAX_BYTES = 200 * 10**6
 _LAYERS = "first", "second", "last"
 _DAMAGE = (
@@ -46,7 +47,8 @@ def write(
     arrays: dict[str, Any] = {"nodes": nodes, "values": values}
     if stand_in is not None:
         arrays = _as_arrays(stand_in)
-    content, version = io.BytesIO(), TABLE if stand_in is None else APPROXIMATION
+    content = io.BytesIO()
+    version = TABLE if stand_in is None else APPROXIMATION
     np.savez_compressed(content, format=version, system=json.dumps(as_fields(system)), **arrays)
     storage.write_atomically(path, content.getvalue())
 

@@ -22,17 +22,23 @@ from degrade_env.solving.solution import Solution, covered
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, part, silent
 
-FITTED, FITTED_BY_PART = "the fitted policy", "the policy fitted by part"
+FITTED = "the fitted policy"
+FITTED_BY_PART = "the policy fitted by part"
 # Slots × intervals of life. A cycle's increments are held at once.
 _LARGEST_CYCLE = 1_000_000
 # At an effort of 1: the rounds of fitting, and the bound's seconds of work for a slot and at most.
-_ROUNDS, _WORK_A_SLOT, _MOST_WORK = 40, 4.0, 80.0
+_ROUNDS = 40
+_WORK_A_SLOT = 4.0
+_MOST_WORK = 80.0
 # The steps that price the policy, for up to this many slots. The spread of hidden rates takes more.
-_STEPS, _STEPS_WITH_RATES, _FEW_SLOTS = 2e6, 8e6, 10
+_STEPS = 2e6
+_STEPS_WITH_RATES = 8e6
+_FEW_SLOTS = 10
 # Choosing among the policies takes this share of those steps, as they meet the same noise.
 _CHOOSING = 0.2
 # Fewer runs would not give an honest interval. Those without cycles are long, and fewer do.
-_LEAST_RUNS, _LEAST_LONG_RUNS = 200, 50
+_LEAST_RUNS = 200
+_LEAST_LONG_RUNS = 50
 # The work that a bound from a grid may take.
 _GRID_WORK = 10 * QUICK_WORK
 _TOLD_RATES = (
@@ -81,7 +87,9 @@ def bracket(
 
     policies = dict(heuristics)
     costs = {name: trial(policy) for name, policy in policies.items()}
-    ceiling, rounds, bound = min(costs.values()), math.ceil(effort * _ROUNDS), _grid_bound(system)
+    ceiling = min(costs.values())
+    rounds = math.ceil(effort * _ROUNDS)
+    bound = _grid_bound(system)
     by_cycle_suffices = NETWORK_BY_CYCLE.is_right_for(system) and not system.renews_parts
     needs_bound = bound is None and not system.renews_parts
     # The bound rests on the network for whole cycles, and holds whatever that sets aside.
@@ -118,7 +126,8 @@ def at_true_cost(
     exact: Solution, effort: float, seed: np.random.SeedSequence, threads: int, progress: Progress
 ) -> Solution:
     """For a table that was solved as if the rates were known and the readings exact."""
-    system, (pricing, bounding) = exact.policy.system, seed.spawn(2)
+    system = exact.policy.system
+    (pricing, bounding) = seed.spawn(2)
     fresh = _simulate(
         system, exact.policy, _pricing_steps(system, effort), pricing, threads, progress
     )
@@ -193,7 +202,8 @@ def _simulate(
     horizon = fixed_horizon(system) if system.rate_uncertainty else horizon
     least = _LEAST_RUNS
     if policy.renews_parts and not system.rate_uncertainty:
-        least, horizon = _LEAST_LONG_RUNS, fixed_horizon(system)
+        least = _LEAST_LONG_RUNS
+        horizon = fixed_horizon(system)
     return evaluate(
         system,
         policy,

@@ -23,7 +23,9 @@ from degrade_env.tuning.tuner import tune
 
 METHODS = "auto", "exact", "approximate"
 # A family is tuned in about this many steps of a slot, a few seconds, within these replications.
-_SLOT_STEPS, _LEAST_BUDGET, _MOST_BUDGET = 1e8, 200, 4_000
+_SLOT_STEPS = 1e8
+_LEAST_BUDGET = 200
+_MOST_BUDGET = 4_000
 # Tuning's share of the progress bar.
 _TUNING = 0.1
 
@@ -54,9 +56,11 @@ def solve(
         >>> round(solution.cost, 3), solution.policy([12.0, 3.0])
         (1.091, 1)
     """
-    system, method = load_system(system), checks.one_of("method", method, METHODS)
+    system = load_system(system)
+    method = checks.one_of("method", method, METHODS)
     effort = checks.number("effort", checks.positive("effort", effort), maximum=1_000)
-    seed, threads = resolve_seed(seed), thread_count(threads)
+    seed = resolve_seed(seed)
+    threads = thread_count(threads)
     found = _solve(without_standing_cost(system), method, effort, seed, threads, progress, None)
     return _raised(found, standing_cost(system))
 

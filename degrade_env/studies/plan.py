@@ -26,7 +26,8 @@ from optimizers.search import Search
 Subject = SystemLike | Problem
 Subjects = Subject | Iterable[Subject] | Mapping[str, Subject]
 
-_CHECKPOINTS, _SIMOPT = 10, "simopt:"
+_CHECKPOINTS = 10
+_SIMOPT = "simopt:"
 _MODULE_AND_NAME = re.compile(r"[\w.]+:\w+")
 # A parameter is a column of the tables, beside these.
 _COLUMNS = {"system", "optimizer", "repeat", "seed", "budget", "cost", "stderr", "scored_by"}

@@ -23,7 +23,9 @@ def mean_ranks(runs: pd.DataFrame, loadings: Floats | None = None) -> pd.DataFra
     )
     if (contests := places[runs["optimizer"].unique()].dropna()).empty:
         return pd.DataFrame(columns=columns)
-    rng, means, resampled = np.random.default_rng(0), [], []
+    rng = np.random.default_rng(0)
+    means = []
+    resampled = []
     for stream, (_, group) in enumerate(contests.groupby("system")):
         rows = group.to_numpy(np.int64)
         ranks = rankdata(regrets[rows], axis=1)[None]

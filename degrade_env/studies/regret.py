@@ -46,7 +46,9 @@ class Yardstick:
             steps = (step for record in records for step in record.get("curve", []))
             best: Any = min([reference, *steps], key=lambda score: score["cost"])
             return cls(best["cost"], best["stderr"], best["cost"], "best known")
-        scale, cost, found = reference.get("scale"), reference["cost"], best_found(records)
+        scale = reference.get("scale")
+        cost = reference["cost"]
+        found = best_found(records)
         if "blocks" in reference:
             given = np.array(reference["blocks"])
             return cls(cost, reference["stderr"], scale or math.nan, "best point given", given)
@@ -59,7 +61,8 @@ class Yardstick:
             return cls(cost, 0.0, scale or math.nan, "optimum")
         point, mean, stderr = reference.get("anchor", (None, 0.0, 0.0))
         if point != list(found["parameters"].values()):
-            mean, stderr = found["cost"], found["stderr"]
+            mean = found["cost"]
+            stderr = found["stderr"]
         if (offset := mean - cost) < _SURELY * stderr:
             # Its error then has to reach as high as the offset could be.
             offset, stderr = 0.0, stderr + max(0.0, offset) / _SURELY
@@ -67,10 +70,12 @@ class Yardstick:
 
     def regret(self, score: Mapping[str, Any]) -> tuple[float, Floats]:
         """In percent, with its loadings."""
-        excess, loadings = score["cost"] - self.cost, np.zeros(BLOCKS + 1)
+        excess = score["cost"] - self.cost
+        loadings = np.zeros(BLOCKS + 1)
         if self.blocks is not None and "blocks" in score:
             paired = score["blocks"] - self.blocks
-            excess, loadings[-1] = paired.mean() + self.offset, self.offset_stderr
+            excess = paired.mean() + self.offset
+            loadings[-1] = self.offset_stderr
             loadings[:-1] = (paired - paired.mean()) / math.sqrt(BLOCKS * (BLOCKS - 1))
         elif self.against != "best known":
             # An earlier release kept no blocks.

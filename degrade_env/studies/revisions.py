@@ -56,7 +56,8 @@ def mixtures(
 
 def _has_changed(old: Record, new: Record) -> bool:
     # Runs without a revision are of the first release, which had the first of each of ours.
-    was, now = old.get("revision", {}), new.get("revision", {})
+    was = old.get("revision", {})
+    now = new.get("revision", {})
     if "number" not in now:
         return differ(was.get("code"), now.get("code"))
     used = [record.get("versions", {}).get(now["library"]) for record in (old, new)]

@@ -2,7 +2,8 @@
 
 from typing import NotRequired, TypedDict
 
-EXACT, SIMULATED = "exact", "simulated"
+EXACT = "exact"
+SIMULATED = "simulated"
 
 
 class Score(TypedDict):

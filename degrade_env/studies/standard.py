@@ -21,7 +21,8 @@ from degrade_env.tuning.families import PolicyFamily
 from optimizers.space import Space
 
 SUITES = ("standard", "simopt")
-REPEATS, QUICK_REPEATS = 10, 2
+REPEATS = 10
+QUICK_REPEATS = 2
 
 # SimOpt's problems, the quickest first, each with its scoring replications.
 SIMOPT_PROBLEMS = {"CNTNEWS-1": 5_000, "SAN-1": 1_000, "PARAMESTI-1": 3_000, "SSCONT-1": 300}
@@ -66,7 +67,8 @@ def load_suite(name: str, quick: bool) -> tuple[dict[str, AnyProblem], list[str]
 
 
 def standard_problems(quick: bool) -> dict[str, AnyProblem]:
-    tire, battery = load_system("tire"), load_system("battery")
+    tire = load_system("tire")
+    battery = load_system("battery")
     bounds = dict.fromkeys(by_slot.parameters, (0.0, battery.failure_level))
     long_lived = _failing_at(tire, 1e3).replace(interval=1 / 16)
     problems: dict[str, AnyProblem] = {

@@ -31,7 +31,8 @@ from degrade_env.tuning.families import PolicyFamily
 from optimizers.registry import Factory
 
 DEFAULT_OPTIMIZERS = ("srsm-kriging", "srsm-rbf", "botorch", "zoom", "random")
-DEFAULT_REPEATS, MAX_REPEATS = 5, 10_000
+DEFAULT_REPEATS = 5
+MAX_REPEATS = 10_000
 
 
 class StudyWarning(UserWarning):
@@ -94,7 +95,8 @@ def compare(
                 "give either systems, or a suite such as 'standard'; quick goes with that"
             )
         problems = named_problems(systems, family, imbalance, estimator)
-        usual_optimizers, usual_repeats = list(DEFAULT_OPTIMIZERS), DEFAULT_REPEATS
+        usual_optimizers = list(DEFAULT_OPTIMIZERS)
+        usual_repeats = DEFAULT_REPEATS
     else:
         checks.one_of("suite", suite, standard.SUITES)
         if (systems, family, imbalance, estimator) != (None, "threshold", "max-gap", "paper"):
@@ -135,7 +137,8 @@ def load_study(path: PathLike) -> Study:
         path: a folder that `compare` wrote.
     """
     folder = StudyFolder(path)
-    references, records = folder.references(), folder.runs()
+    references = folder.references()
+    records = folder.runs()
     if not records or not {key.system for key in records} <= references.keys():
         raise InputError(f"the study in {path} has no scored run yet; resume it first")
     return tabulate(folder.settings, references, records, mixtures(folder, records, {}))
@@ -207,10 +210,8 @@ def _anchor(
     """Value the best point found at length, where it stands in for that of a stated optimum."""
     jobs = {}
     for name, problem in plan.problems.items():
-        known, found = (
-            references[name],
-            best_found([r for k, r in records.items() if k.system == name]),
-        )
+        known = references[name]
+        found = best_found([r for k, r in records.items() if k.system == name])
         is_stated = math.isfinite(known["cost"]) and "blocks" not in known
         if isinstance(problem, Problem) and is_stated and found and "blocks" in found:
             point = list(found["parameters"].values())

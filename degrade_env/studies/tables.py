@@ -21,7 +21,8 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.quantiles import student_quantile
 
 # A stated optimum is beaten only beyond this many standard errors, and this share of the scale.
-_STANDARD_ERRORS, _ROUNDING = 5, 1e-4
+_STANDARD_ERRORS = 5
+_ROUNDING = 1e-4
 # In percent: an error of scoring that is worth a warning, if it is also half the median regret.
 _FELT_ERROR = 0.25
 _KEY = list(RunKey._fields)
@@ -69,7 +70,8 @@ class Study:
 
         A failed run never counts. The interval is for these problems, and draws the runs anew.
         """
-        rows, totals = [], self.runs.groupby("optimizer").size()
+        rows = []
+        totals = self.runs.groupby("optimizer").size()
         loadings = np.zeros((len(self.curves), 1)) if self.loadings is None else self.loadings
         for name, budget in itertools.product(
             self.runs["optimizer"].unique(), sorted(set(self.curves["budget"]))
@@ -103,10 +105,15 @@ def tabulate(
         if name in references
     }
     signs = {name: -1 if fields.get("maximize") else 1 for name, fields in problems.items()}
-    curves, runs, errors, last_steps = [], [], [], []
+    curves = []
+    runs = []
+    errors = []
+    last_steps = []
     for record in ordered:
-        key, final = {name: record[name] for name in _KEY}, {}
-        stick, sign = sticks[record["system"]], signs[record["system"]]
+        key = {name: record[name] for name in _KEY}
+        final = {}
+        stick = sticks[record["system"]]
+        sign = signs[record["system"]]
         for step in record.get("curve", []):
             regret, error = stick.regret(step)
             values = sign * step["cost"], step["stderr"], step["method"], regret
@@ -126,7 +133,8 @@ def tabulate(
     # A failed run has the last row, with no error.
     loadings = np.vstack([*errors, np.zeros_like(errors[0]) if errors else [0.0]])
     ends = [*_SCORE, *_EFFORT, "flattery", "error", "optimism_bias", *_LATER]
-    run_table, of_runs = _table(runs, [*_KEY, "seed"], ends), loadings[last_steps]
+    run_table = _table(runs, [*_KEY, "seed"], ends)
+    of_runs = loadings[last_steps]
     curve_table = _table(curves, [*_KEY, "budget"], [*_SCORE, "regret_stderr"])
     best = [
         (name, signs[name] * s.cost, s.stderr, references[name]["method"], s.scale, s.against)
@@ -153,20 +161,20 @@ def _doubts(
     runs: pd.DataFrame, sticks: Mapping[str, Yardstick], signs: Mapping[str, int]
 ) -> Iterator[str]:
     for name, own in runs.dropna(subset="cost").groupby("system", sort=False):
-        stick, sign = sticks[str(name)], signs[str(name)]
+        stick = sticks[str(name)]
+        sign = signs[str(name)]
         ceiling = (sign * own["cost"] + _STANDARD_ERRORS * own["stderr"]).min()
         if stick.against == "optimum" and ceiling < stick.cost - _ROUNDING * stick.scale:
-            side, stated = "below" if sign > 0 else "above", sign * stick.cost
+            side = "below" if sign > 0 else "above"
+            stated = sign * stick.cost
             yield f"a run on {name} is {side} its stated optimum of {stated:g}; check that optimum"
         lowest = (own["regret"] + _STANDARD_ERRORS * own["regret_stderr"]).min()
         if stick.against == "best point given" and lowest < -100 * _ROUNDING:
             yield f"a run on {name} is better than its best_point; check that point"
         if stick.against == "best point found" and not stick.scale > 0:
             yield f"no run on {name} beats the median point, so regret has no unit; give a scale"
-        error, least = (
-            own["regret_stderr"].median(),
-            own.groupby("optimizer")["regret"].median().min(),
-        )
+        error = own["regret_stderr"].median()
+        least = own.groupby("optimizer")["regret"].median().min()
         if error > max(_FELT_ERROR, least / 2):
             mend = "more scoring_replications" + ", or its best_point" * (
                 stick.against == "optimum"
@@ -222,16 +230,15 @@ def _bootstrap(runs: pd.DataFrame, loadings: Floats, statistic: Any) -> Sequence
 
 
 def _differences(runs: pd.DataFrame, loadings: Floats) -> pd.DataFrame:
-    rows, regrets = [], runs["regret"].to_numpy(np.float64)
+    rows = []
+    regrets = runs["regret"].to_numpy(np.float64)
     for system, group in runs.dropna(subset="regret").groupby("system", sort=False):
         places = group.reset_index().pivot(index="repeat", columns="optimizer", values="index")
         for pair in itertools.combinations(group["optimizer"].unique(), 2):
             one, other = places[list(pair)].dropna().to_numpy(np.int64).T
             if len(one) > 1 and np.isfinite(regrets[np.r_[one, other]]).all():
-                paired, scoring = (
-                    regrets[one] - regrets[other],
-                    (loadings[one] - loadings[other]).mean(0),
-                )
+                paired = regrets[one] - regrets[other]
+                scoring = (loadings[one] - loadings[other]).mean(0)
                 stderr = math.sqrt(paired.var(ddof=1) / len(one) + scoring @ scoring)
                 rows.append((system, *pair, len(one), float(paired.mean()), stderr))
     table = pd.DataFrame(

@@ -9,7 +9,8 @@ from degrade_env.tuning.catalogue import CATALOGUE, families_for, load_family, w
 from degrade_env.tuning.tuner import tune
 
 REPLACEMENT_ONLY = "replacement only"
-_TO_FAILURE, _TO_BREAKDOWN = "run to failure", "run to breakdown"
+_TO_FAILURE = "run to failure"
+_TO_BREAKDOWN = "run to breakdown"
 _NEVER_MOVING = "renewing, no moves"
 # A heuristic goes by its family's name, but for these.
 _LABELS = {"system-replacement": REPLACEMENT_ONLY, "threshold": "threshold (L, M)"}

@@ -44,7 +44,8 @@ class Effort(NamedTuple):
     episodes: int
 
 
-_THOROUGH, _QUICK = Effort(PAPER_BUDGET, 20_000), Effort(1_030, 4_000)
+_THOROUGH = Effort(PAPER_BUDGET, 20_000)
+_QUICK = Effort(1_030, 4_000)
 _LEAST_BUDGET = 400
 
 
@@ -139,7 +140,8 @@ def regenerate(
     With `tasks`, just these are made anew, and any others that are there already stay.
     """
     folder = _folder_of(file := writable_file(path))
-    episodes, made = writable_file(folder / "episodes.npz"), {}
+    episodes = writable_file(folder / "episodes.npz")
+    made = {}
     for name in set(tasks) - set(TASKS):
         raise InputError(f"only the named tasks have stored references, and {name} is none")
     for done, task in enumerate(map(load_task, tasks or TASKS)):
@@ -154,7 +156,8 @@ def regenerate(
     shares: dict[str, Any] = {}
     if tasks and file.exists() and episodes.exists():
         with np.load(episodes) as stored:
-            rows, shares = json.loads(file.read_bytes()), dict(stored)
+            rows = json.loads(file.read_bytes())
+            shares = dict(stored)
     for name, own in made.items():
         rows[name], shares[name] = own
     np.savez_compressed(archive := io.BytesIO(), **shares)
@@ -177,7 +180,8 @@ def with_limit(task: Task, heuristics: list[Reference], limit: Limit) -> Referen
 
 def heuristic_reference(task: Task, name: str, effort: Effort = _THOROUGH) -> Reference:
     # Exact costs are quick on the named tasks, and need not be on any other.
-    system, share = task.system, task.episodes / DEFAULT_EPISODES
+    system = task.system
+    share = task.episodes / DEFAULT_EPISODES
     is_exact = task.is_shipped and EXACT_COST.is_right_for(system)
     tuned = tuned_parameters(
         system, name, max(_LEAST_BUDGET, round(share * effort.budget)), is_exact

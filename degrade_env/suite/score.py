@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 
 from degrade_env.evaluation.result import Evaluation
 
-OPTIMUM, BOUND, BEST_KNOWN = "optimum", "lower bound", "best known"
+OPTIMUM = "optimum"
+BOUND = "lower bound"
+BEST_KNOWN = "best known"
 # In percent: with the best known policy this far above it, a bound says little about any policy.
 LOOSE = 25.0
 

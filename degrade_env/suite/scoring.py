@@ -97,10 +97,8 @@ def benchmark(  # type: ignore[misc]
     ]
     if not (plans and all(seeds for _, seeds in plans)):
         raise InputError("each task needs at least one policy to score")
-    count, is_single = (
-        sum(len(seeds) for _, seeds in plans),
-        not isinstance(policy, list | tuple | None),
-    )
+    count = sum(len(seeds) for _, seeds in plans)
+    is_single = not isinstance(policy, list | tuple | None)
     if len(makers) not in (1, count):
         raise InputError(f"env has {len(makers)} functions, for {count} policies")
     stacks = share_out(wrappers, count, plans[0][0].system)

@@ -90,11 +90,10 @@ def iqm_with_interval(
     tasks: Sequence[Sequence[tuple[float, float, float]]], seed: int
 ) -> tuple[float, float, float]:
     """From each task's runs, as their values and the ends of their own intervals."""
-    samples, (values, lows, highs) = (
-        [np.array(runs)[:, 0] for runs in tasks],
-        np.concatenate(tasks).T,
-    )
-    value, sizes = float(_iqm(values, axis=0)), np.array([len(sample) for sample in samples])
+    samples = [np.array(runs)[:, 0] for runs in tasks]
+    (values, lows, highs) = np.concatenate(tasks).T
+    value = float(_iqm(values, axis=0))
+    sizes = np.array([len(sample) for sample in samples])
     if sizes.min() < 2 or not math.isfinite(value):
         return value, math.nan, math.nan
     rng = np.random.default_rng(seed)

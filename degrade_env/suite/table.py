@@ -26,7 +26,8 @@ def reference_scores(tasks: SystemLike | Iterable[SystemLike] = tuple(TASKS)) ->
     is_fields = isinstance(tasks, Mapping) and "rates" in tasks
     several = isinstance(tasks, Iterable) and not (is_fields or isinstance(tasks, str))
     listed: Any = tasks if several else [tasks]
-    trained, tables = json.loads(TRAINED.read_bytes()), {}
+    trained = json.loads(TRAINED.read_bytes())
+    tables = {}
     for task in map(load_task, listed):
         *rows, limit = references_for(task).rows
         tables[task.name] = [*rows, *trained.get(task.name, ()), limit]

@@ -60,7 +60,8 @@ def _layers(wrap: Wrapper, system: System) -> tuple[str, ...] | None:
         return None
     names: list[str] = []
     while hasattr(env, "env"):
-        names, env = [*names, type(env).__name__], env.env
+        names = [*names, type(env).__name__]
+        env = env.env
     return tuple(names)
 
 
@@ -75,7 +76,8 @@ def play_wrapped(
     """The runs, and a warning if the wrappers charge other prices than those that are scored."""
     repriced: set[str] = set()
     setup = simulator.setup(simulator.system.renews_parts)
-    totals, alone = setup.blank_totals(episodes), is_one_at_a_time(player.policy)
+    totals = setup.blank_totals(episodes)
+    alone = is_one_at_a_time(player.policy)
     envs = [_checked(make_env, simulator.system) for _ in range(1 if alone else _SIDE_BY_SIDE)]
     # A factory that always gives the same environment can only play one episode at a time.
     envs = list({id(env.unwrapped): env for env in envs}.values())
@@ -83,7 +85,8 @@ def play_wrapped(
 
     def play(batch: range, control: Controller) -> None:
         with contextlib.ExitStack() as stack:
-            copies, seen = [], []
+            copies = []
+            seen = []
             for env, episode in zip(envs, batch, strict=False):
                 runs = setup.start_runs(seed, range(episode, episode + 1), totals)
                 stack.enter_context(_following(env.unwrapped, runs))
@@ -124,7 +127,9 @@ def _step(env: Env, action: Any, repriced: set[str]) -> Any:
 @contextlib.contextmanager
 def _following(core: Any, runs: Batch) -> Iterator[None]:
     """Have a bare environment take its steps from a run, beneath whatever wraps it."""
-    system, own, resets = core.system, dict(vars(core)), 0
+    system = core.system
+    own = dict(vars(core))
+    resets = 0
     prices = tally.prices(system, system.renews_parts)
     block = runs.engine.block
     counts = block.tally[: len(prices), 0]
@@ -146,7 +151,8 @@ def _following(core: Any, runs: Batch) -> Iterator[None]:
         info = {"failed": bool(block.failed[0]), **core.last_costs}
         return seen[0], 0.0 - sum(costs), False, False, info
 
-    core.reset, core.step = reset, step
+    core.reset = reset
+    core.step = step
     try:
         yield
     finally:

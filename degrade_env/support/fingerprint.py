@@ -68,7 +68,9 @@ def _python_of(stamp: str) -> str:
 
 class _Walk:
     def __init__(self, whole: bool, fleeting: bool, rounds: bool) -> None:
-        self._whole, self._fleeting, self._rounds = whole, fleeting, rounds
+        self._whole = whole
+        self._fleeting = fleeting
+        self._rounds = rounds
         self._met: dict[int, Any] = {}
 
     def essence(self, thing: Any) -> Any:
@@ -115,7 +117,8 @@ class _Walk:
         if inspect.isfunction(inner) and not (self._whole and inspect.isfunction(thing)):
             return self.essence(inner)
         if inspect.isfunction(thing) and _is_users(thing, self._whole):
-            defaults, held = (thing.__defaults__, thing.__kwdefaults__), references(thing)
+            defaults = (thing.__defaults__, thing.__kwdefaults__)
+            held = references(thing)
             if self._whole:
                 held |= vars(thing) | _through_modules(held, list(names_in(thing.__code__)))
             return self._each([thing.__code__, defaults]), self._settings(held)
@@ -148,7 +151,8 @@ class _Walk:
 def _through_modules(held: Mapping[str, Any], mentioned: list[str]) -> dict[str, Any]:
     """What a function may read from the user's own modules, as in `settings.LIMIT`."""
     found: dict[str, Any] = {}
-    modules, done = list(held.values()), set()
+    modules = list(held.values())
+    done = set()
     for module in modules:
         if inspect.ismodule(module) and _is_users(module, True) and module not in done:
             done.add(module)

@@ -44,7 +44,8 @@ def names_in(code: types.CodeType) -> Iterator[str]:
 
 def references(function: Any) -> dict[str, Any]:
     """The values, as they are now, of the globals and closed-over variables that it mentions."""
-    code, known = function.__code__, function.__globals__
+    code = function.__code__
+    known = function.__globals__
     found = {name: known[name] for name in names_in(code) if name in known}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         try:

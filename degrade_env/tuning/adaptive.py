@@ -72,7 +72,9 @@ class AdaptivePolicy:
         self._learner = learner
         self._family = load_family("threshold", self._system, imbalance)
         self._retune_at = {checks.count("retune_at", step) for step in retune_at}
-        self._budget, self._rate_draws, self._seed = budget, rate_draws, resolve_seed(seed)
+        self._budget = budget
+        self._rate_draws = rate_draws
+        self._seed = resolve_seed(seed)
         self._estimator = estimator
         self._first = self._tune(
             np.array(self._system.rates), np.array(self._system.rate_uncertainty), 0
@@ -86,19 +88,24 @@ class AdaptivePolicy:
         deterministic: bool = True,
     ) -> tuple[Any, list[Memory]]:
         """The action for an observation, or for each of a batch, and the new state."""
-        system, seen = self._system, np.atleast_2d(np.asarray(observation, np.float64))
+        system = self._system
+        seen = np.atleast_2d(np.asarray(observation, np.float64))
         layout = layout_of(system)
         if seen.shape[1:] != (layout.width,):
             raise InputError(f"an observation must hold {layout.width} numbers")
         starts = np.broadcast_to(state is None or np.asarray(episode_start, bool), len(seen))
-        rates, deviations = seen[:, layout.rate_means], seen[:, layout.rate_deviations]
-        actions, memories = np.empty(len(seen), np.int64), []
+        rates = seen[:, layout.rate_means]
+        deviations = seen[:, layout.rate_deviations]
+        actions = np.empty(len(seen), np.int64)
+        memories = []
         for episode, starting in enumerate(starts.tolist()):
             if starting or state is None:
                 self._require_prior(deviations[episode])
-                steps, policy = 0, self._first
+                steps = 0
+                policy = self._first
             else:
-                steps, policy = state[episode].steps + 1, state[episode].policy
+                steps = state[episode].steps + 1
+                policy = state[episode].policy
             if steps in self._retune_at:
                 policy = self._tune(rates[episode], deviations[episode], steps)
             control = _controller(policy, system)

@@ -47,7 +47,8 @@ class Candidate(NamedTuple):
     @property
     def ceiling(self) -> float:
         """The rate of failures, with a margin for its sampling error."""
-        rate, high = self.evaluation.failure_rate, self.evaluation.failure_rate_interval[1]
+        rate = self.evaluation.failure_rate
+        high = self.evaluation.failure_rate_interval[1]
         return rate + _MARGIN * (high - rate)
 
 
@@ -153,7 +154,8 @@ def checked_afresh(cap: float, found: Sequence[Candidate], measure: Measure) -> 
 
 def about_the_cap(evaluation: Evaluation, cap: float, subject: str) -> tuple[str, ...]:
     """A warning, unless the whole interval is under the cap. `subject` says what was searched."""
-    rate, (low, high) = evaluation.failure_rate, evaluation.failure_rate_interval
+    rate = evaluation.failure_rate
+    (low, high) = evaluation.failure_rate_interval
     if meets(evaluation, cap):
         return ()
     if low > cap:

@@ -77,5 +77,6 @@ class PolicyFamily:
         return whole
 
     def _axes(self, names: Sequence[str]) -> list[int]:
-        known, names = list(self.bounds), [names] if isinstance(names, str) else names
+        known = list(self.bounds)
+        names = [names] if isinstance(names, str) else names
         return [known.index(checks.one_of("parameter", name, known)) for name in names]

@@ -54,14 +54,16 @@ def of_deviation(system: System) -> Range:
 
 def _largest_margin(system: System) -> float:
     """A dear failure or a heavy tail calls for more standard deviations than usual."""
-    costs, varies = system.costs, system.spread > 0
+    costs = system.costs
+    varies = system.spread > 0
     if not (costs.corrective > costs.preventive > 0 and varies.any()):
         return _LARGEST_MARGIN
     chance = _NEGLIGIBLE_PRICE * costs.preventive / costs.corrective
     z = min(HIGHEST, -float(normal_quantile(chance)))
     if (table := make_table(system)) is None:
         return max(_LARGEST_MARGIN, z)
-    drift, spread = system.drift, system.spread
+    drift = system.drift
+    spread = system.spread
     jumps = [increment(table, slot, drift[slot], spread[slot], z) for slot in range(system.size)]
     beyond = np.minimum(jumps, system.failure_level) - drift
     return max(_LARGEST_MARGIN, float((beyond[varies] / spread[varies]).max()))

@@ -158,7 +158,8 @@ def optimize(
         >>> round(tuning.evaluation.cost, 2)
         1.19
     """
-    system, seed = load_system(system), resolve_seed(seed)
+    system = load_system(system)
+    seed = resolve_seed(seed)
     members, plateaus = bounded_family(family, system, imbalance, bounds)
     box = BlackBox(system, members, horizon, rate_draws, belief, threads, estimator)
     whole("budget", budget)

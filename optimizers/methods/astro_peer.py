@@ -34,8 +34,11 @@ class AstroDF:
         self, space: Space, budget: int, rng: np.random.Generator, *, gradients: bool = True
     ) -> None:
         require_budget(budget, 1, _LEAST_BUDGET)
-        self._space, self._rng, self._left = space, rng, budget
-        self._best, self._lowest = space.sample(100, rng).mean(axis=0), np.inf
+        self._space = space
+        self._rng = rng
+        self._left = budget
+        self._best = space.sample(100, rng).mean(axis=0)
+        self._lowest = np.inf
         self.solver: Any = ASTRODF(fixed_factors={"use_gradients": gradients})
         self.solver.attach_rngs([None] * 3)
         # The solver calls its problem, so it runs as a coroutine that pauses at each replication.
@@ -55,7 +58,8 @@ class AstroDF:
             return
         self._left -= batch.values.size
         if batch.means.min() < self._lowest:
-            self._lowest, self._best = batch.means.min(), batch.points[batch.means.argmin()]
+            self._lowest = batch.means.min()
+            self._best = batch.points[batch.means.argmin()]
 
     def recommend(self) -> Floats:
         return np.asarray(self._best)

@@ -9,7 +9,8 @@ from optimizers.space import Space
 _MAX_REDRAWS = 100
 # pycma advises a first step of a quarter of the box. Where the feasible points deviate by less,
 # nearly every sample would fall outside, so the step is held to this many of their deviations.
-_FIRST_STEP, _MOST_DEVIATIONS = 0.25, 1.25
+_FIRST_STEP = 0.25
+_MOST_DEVIATIONS = 1.25
 # With fewer, the leading points are most of the points, and their scatter tells nothing.
 _SEVERAL_GENERATIONS = 3
 
@@ -29,7 +30,8 @@ class CMAES:
     def __init__(
         self, space: Space, budget: int, rng: np.random.Generator, *, replications: int = 10
     ) -> None:
-        self._space, self._rng = space, rng
+        self._space = space
+        self._rng = rng
         self._replications = whole("replications", replications)
         sample = space.sample(100, rng)
         deviation = space.to_unit(sample).std(axis=0).mean()

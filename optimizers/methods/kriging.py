@@ -17,7 +17,8 @@ from optimizers.protocol import Floats
 # Added to R's diagonal, so that exact values at nearly equal points still factorise.
 NUGGET = 1e-8
 # For values of unit variance at points in the unit cube.
-_VARIANCE_BOUNDS, _THETA_BOUNDS = (1e-4, 1e3), (1e-2, 1e4)
+_VARIANCE_BOUNDS = (1e-4, 1e3)
+_THETA_BOUNDS = (1e-2, 1e4)
 _THETA_STARTS = (1.0, 10.0, 100.0)
 # With more points than this, a batch barely moves the maximum: start from the last one.
 _RESTART_UP_TO = 200
@@ -30,7 +31,8 @@ class StochasticKriging:
         self._log_parameters: Floats | None = None
 
     def fit(self, points: Floats, means: Floats, variances: Floats) -> None:
-        centre, scale = means.mean(), means.std() or 1.0
+        centre = means.mean()
+        scale = means.std() or 1.0
         values = (means - centre) / scale
         noise = np.diag(variances) / scale**2
         dimension = points.shape[1]
@@ -50,11 +52,14 @@ class StochasticKriging:
             for start in starts
         ]
         self._log_parameters = min(searches, key=lambda search: float(search.fun)).x
-        variance, self.theta = np.exp(self._log_parameters[0]), np.exp(self._log_parameters[1:])
+        variance = np.exp(self._log_parameters[0])
+        self.theta = np.exp(self._log_parameters[1:])
         field = _field_covariance(points, variance, self.theta)
         _, trend, weights = condition(field, values, noise)
-        self.trend, self.variance = float(centre + scale * trend), float(variance * scale**2)
-        self._points, self._weights = points, weights / scale
+        self.trend = float(centre + scale * trend)
+        self.variance = float(variance * scale**2)
+        self._points = points
+        self._weights = weights / scale
 
     def predict(self, points: Floats) -> Floats:
         correlations = correlation(points, self._points, self.theta)
@@ -71,7 +76,8 @@ def negative_log_likelihood(
     log_parameters: Floats, points: Floats, values: Floats, noise: Floats
 ) -> tuple[float, Floats]:
     """The objective for each point, and its gradient in (log τ², log θ)."""
-    variance, theta = np.exp(log_parameters[0]), np.exp(log_parameters[1:])
+    variance = np.exp(log_parameters[0])
+    theta = np.exp(log_parameters[1:])
     field = _field_covariance(points, variance, theta)
     factor, trend, weights = condition(field, values, noise)
     objective = np.log(factor.diagonal()).sum() + 0.5 * (values - trend) @ weights

@@ -52,7 +52,8 @@ class Optuna:
         self._replications = whole("replications", replications)
         require_budget(budget, 1, replications)
         require_room(budget // replications, _MAX_POINTS[sampler], replications)
-        self._space, self._rng = space, rng
+        self._space = space
+        self._rng = rng
         self._points: list[Floats] = []
         self._trial: optuna.Trial | None = None
         self._axes = [f"x{axis}" for axis in range(space.dimension)]
@@ -94,7 +95,8 @@ class Optuna:
 
     def _shrinkage(self, ray: Floats) -> float:
         """How far the feasible points reach along the ray, over how far the cube does."""
-        space, centre = self._space, self._space.region.centre
+        space = self._space
+        centre = self._space.region.centre
         step = ray * (space.upper - space.lower)
         room = np.r_[space.limits - space.coefficients @ centre, space.upper - centre]
         nearness = np.r_[space.coefficients @ step, step, -step] / np.r_[room, centre - space.lower]

@@ -26,7 +26,8 @@ class RandomSearch:
         batch_size: int = 10,
         replications: int = 10,
     ) -> None:
-        self._space, self._rng = space, rng
+        self._space = space
+        self._rng = rng
         self._batch_size = whole("batch_size", batch_size)
         self._replications = whole("replications", replications)
         require_budget(budget, 1, replications)
@@ -37,7 +38,8 @@ class RandomSearch:
 
     def tell(self, batch: Batch) -> None:
         if batch.means.min() < self._lowest:
-            self._lowest, self._best = batch.means.min(), batch.points[batch.means.argmin()]
+            self._lowest = batch.means.min()
+            self._best = batch.points[batch.means.argmin()]
 
     def recommend(self) -> Floats:
         return np.asarray(self._best)

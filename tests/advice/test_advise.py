@@ -58,7 +58,8 @@ def test_readings_are_in_the_gauges_terms():
 
 @pytest.mark.parametrize("changes", [{}, {"correlation": 0}, {"rate_uncertainty": [0.4, 0.1]}])
 def test_the_chance_of_failure_is_the_environments(changes):
-    system, count = TIRE.replace(rates=[2, 2], failure_level=2.4, **changes), 50_000
+    system = TIRE.replace(rates=[2, 2], failure_level=2.4, **changes)
+    count = 50_000
     envs = gym.make_vec("degrade_env/System-v0", count, system=system)
     envs.reset(seed=0)
     failed = envs.step(np.zeros(count, int))[4]["failed"]
@@ -106,10 +107,8 @@ def test_parts_stay_in_their_groups_and_the_cost_is_that_systems():
 
 @pytest.mark.slow
 def test_a_spare_takes_the_most_worn_part_and_lengthens_the_life():
-    four, five = (
-        de.advise(CAR, readings=WORN),
-        de.advise(CAR, readings=WORN | {"boot": 8}, spare="boot"),
-    )
+    four = de.advise(CAR, readings=WORN)
+    five = de.advise(CAR, readings=WORN | {"boot": 8}, spare="boot")
     assert {("boot", "FL"), ("FL", "boot")} <= set(five.moves)
     assert five.cost < 0.9 * four.cost
     assert five.replacement.median > four.replacement.median
@@ -139,7 +138,8 @@ def test_the_times_of_a_system_without_noise():
 @pytest.mark.slow
 def test_a_reading_error_widens_the_chance_and_the_margin():
     readings = {"FL": 2.6, "FR": 5, "RL": 6, "RR": 6}
-    exact, noisy = de.advise(CAR, readings=readings), de.advise(NOISY, readings=readings)
+    exact = de.advise(CAR, readings=readings)
+    noisy = de.advise(NOISY, readings=readings)
     wanted = stats.norm.sf(1 - 0.48, scale=np.hypot(0.3, 1e-3 * 3000**0.5))
     assert noisy.failure_probability[de.Action.NOTHING] == pytest.approx(wanted, rel=1e-3)
     assert noisy.cost > 1.03 * exact.cost
@@ -147,7 +147,8 @@ def test_a_reading_error_widens_the_chance_and_the_margin():
 
 @pytest.mark.slow
 def test_a_logs_history_gives_better_estimates_than_its_last_readings():
-    misses, scores = [], []
+    misses = []
+    scores = []
     for seed in range(12):
         truth = car(seed, 10, rotate=[4], volatility=1e-3, digits=9)
         noise = np.random.default_rng(seed).normal(0, 0.3, 40) * (truth["km"] > 0)
@@ -199,7 +200,8 @@ def tunings(monkeypatch, tmp_path):
     def tune(chooser, neighbour):
         systems.append(chooser.system)
         parameters = {"L": 5.0, "M": 11.0}
-        policy, family = de.ThresholdPolicy(5.0, 11.0), "threshold"
+        policy = de.ThresholdPolicy(5.0, 11.0)
+        family = "threshold"
         return Choice("it", policy, len(systems), 0.1, ("few steps",), family, parameters)
 
     monkeypatch.setattr(Chooser, "reallocating", tune)

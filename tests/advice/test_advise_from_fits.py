@@ -77,7 +77,8 @@ def test_a_log_that_contradicts_the_system_is_called_out():
 def test_each_vehicle_is_advised_on_its_own_slots(degrade, monkeypatch):
     limits = f"--decreasing --new 16 --worn-out 3 {FLEET_PRICES} --out fleet.toml"
     assert degrade("fit", FLEET, "--time", "odometer (km)", *limits.split()).code == 0
-    tuned, tune = [], choosing.Chooser.reallocating
+    tuned = []
+    tune = choosing.Chooser.reallocating
     monkeypatch.setattr(
         choosing.Chooser, "reallocating", lambda *given: tuned.append(1) or tune(*given)
     )

@@ -27,11 +27,9 @@ def history(steps, wear):
 
 @pytest.mark.parametrize("law", LAWS)
 def test_the_chance_of_failure_allows_for_the_age_and_an_unsure_factor(law):
-    system, rng, count = (
-        AGED.replace(law=law, volatilities=[0.5, 0]),
-        np.random.default_rng(0),
-        200_000,
-    )
+    system = AGED.replace(law=law, volatilities=[0.5, 0])
+    rng = np.random.default_rng(0)
+    count = 200_000
     known = Estimate(*np.array([[10, 0], [1.2, 1], [0.04, 0], [0.09, 0], [0, 0], [10, 0]]))
     mean = ((10 + system.drift[0]) ** 2 - 100) / 15
     gain = LAWS[law].increment(mean, system.spread[0] * (mean / system.drift[0]) ** 0.5)

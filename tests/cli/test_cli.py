@@ -136,7 +136,8 @@ def test_ctrl_c_in_a_callback_from_c_is_not_lost(degrade, tmp_path):
     ],
 )
 def test_a_missing_extra_gives_the_command_that_installs_it(degrade, monkeypatch, words, extra):
-    find, absent = importlib.util.find_spec, {"optuna", "distributed", "stable_baselines3"}
+    find = importlib.util.find_spec
+    absent = {"optuna", "distributed", "stable_baselines3"}
     monkeypatch.setattr(
         importlib.util,
         "find_spec",

@@ -46,7 +46,8 @@ def test_minari_records_and_reloads_the_best_heuristic(tmp_path, monkeypatch):
     with pytest.warns(UserWarning, match="is set to None"):
         env.create_dataset("tire/slot-aware-v0", algorithm_name="slot-aware")
     dataset = minari.load_dataset("tire/slot-aware-v0")
-    episode, replay = dataset[1], dataset.recover_environment()
+    episode = dataset[1]
+    replay = dataset.recover_environment()
     replay.reset(seed=1)
     np.testing.assert_array_equal(
         [replay.step(action)[0] for action in episode.actions], episode.observations[1:]
@@ -66,9 +67,12 @@ def test_a_recurrent_agent_scores_as_in_a_plain_loop(tmp_path):
     with torch.no_grad():
         model.policy.action_net.bias.zero_()
         model.policy.lstm_actor.weight_hh_l0.mul_(5)
-    env, means = gym.make(TIRE_ID), []
+    env = gym.make(TIRE_ID)
+    means = []
     for seed in range(8):
-        (seen, _), state, rewards = env.reset(seed=seed), None, []
+        (seen, _) = env.reset(seed=seed)
+        state = None
+        rewards = []
         for step in range(1000):
             action, state = model.predict(seen, state, np.array([step == 0]), deterministic=True)
             seen, reward, *_ = env.step(action)

@@ -48,12 +48,14 @@ def test_reseeding_drops_buffered_draws_and_ignores_global_state(env):
 
 
 def test_observations_are_in_the_space_and_share_no_memory(env):
-    seen, infos = [env.reset(seed=0)[0]], []
+    seen = [env.reset(seed=0)[0]]
+    infos = []
     for _ in range(300):
         observation, *_, info = env.step(plain_action(env, 0))
         assert observation.dtype == np.float32
         # Observations are clipped to the space, so one on its edge would mean that it is too small.
-        readings, space = slice(env.unwrapped.system.size), env.observation_space
+        readings = slice(env.unwrapped.system.size)
+        space = env.observation_space
         inside = (space.low < observation) & (observation < space.high)
         # Those of single renewals end at new and at failed.
         assert inside[readings].all() or (env.action_space.shape and observation in space)
@@ -157,7 +159,8 @@ def test_of_equal_rates_the_earlier_slot_gets_the_less_worn_part():
 
 @pytest.mark.parametrize("correlation", [-1, 0, 0.6, 1])
 def test_increments_have_the_stated_moments(correlation):
-    system, count = TIRE.replace(correlation=correlation, interval=0.25), 40_000
+    system = TIRE.replace(correlation=correlation, interval=0.25)
+    count = 40_000
     envs = gym.make_vec("degrade_env/System-v0", count, system=system)
     envs.reset(seed=0)
     scores = (envs.step(np.zeros(count, int))[0] - [0.5, 0.125]) / np.sqrt([0.1, 0.025])
@@ -168,7 +171,8 @@ def test_increments_have_the_stated_moments(correlation):
 
 def test_the_wrapper_takes_the_policys_actions():
     env = de.ThresholdWrapper(gym.make("degrade_env/Battery-v0"), 5, 17.5, "mean-gap")
-    act, taken = env.policy.bind("battery"), set()
+    act = env.policy.bind("battery")
+    taken = set()
     observation, _ = env.reset(seed=0)
     for _ in range(200):
         expected = act(observation)
@@ -198,21 +202,24 @@ def test_reset_takes_a_starting_wear_and_no_other_option():
 def test_a_restored_generator_repeats_steps_and_episodes(env):
     env.reset(seed=0)
     play(env, 3)
-    bits, stories = env.np_random.bit_generator, []
+    bits = env.np_random.bit_generator
+    stories = []
     saved = bits.state
     for steps in (5, 70):
         bits.state = saved
         env.reset()
         stories.append(play(env, steps)[:5])
     assert_same(*stories)
-    saved, twin = bits.state, copy.deepcopy(env)
+    saved = bits.state
+    twin = copy.deepcopy(env)
     bits.advance(9)
     bits.state = saved
     assert_same(play(env), play(twin))
 
 
 def test_a_new_system_applies_in_full():
-    env, harder = make(TIRE), TIRE.replace(failure_level=5, law="gamma", costs=de.Costs(2, 3, 4))
+    env = make(TIRE)
+    harder = TIRE.replace(failure_level=5, law="gamma", costs=de.Costs(2, 3, 4))
     assert not hasattr(env.unwrapped, "true_rates")
     assert not hasattr(env.unwrapped, "belief")
     env.set_wrapper_attr("system", harder)

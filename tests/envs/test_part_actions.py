@@ -71,7 +71,8 @@ def test_a_vector_copy_plays_like_the_single_environment():
     envs.reset(seed=[3]), env.reset(seed=3), env.action_space.seed(0)
     for step in range(200):
         action = env.action_space.sample() * (step % 20 == 0)
-        ours, theirs = envs.step(action[None]), env.step(action)
+        ours = envs.step(action[None])
+        theirs = env.step(action)
         assert (ours[0][0].tolist(), ours[1][0]) == (theirs[0].tolist(), theirs[1])
 
 
@@ -80,7 +81,8 @@ def test_a_task_uses_most_of_its_observations_box(name):
     envs = gym.make_vec(f"degrade_env/{name}-v0", 64)
     envs.reset(seed=0)
     idle = np.zeros(envs.action_space.shape, int)
-    seen, box = np.array([envs.step(idle)[0] for _ in range(300)]), envs.single_observation_space
+    seen = np.array([envs.step(idle)[0] for _ in range(300)])
+    box = envs.single_observation_space
     most = seen.reshape(300 * 64, -1, idle.shape[1] - 1)
     assert (box.low >= -0.2).all()
     assert (box.high < 3).all()

@@ -12,7 +12,8 @@ import degrade_env as de
 
 from support import IDS, TIRE, arguments_for, plain_action
 
-TIRE_ID, NOISY_ID = "degrade_env/Tire-v0", "degrade_env/TireNoisy-v0"
+TIRE_ID = "degrade_env/Tire-v0"
+NOISY_ID = "degrade_env/TireNoisy-v0"
 
 
 @pytest.mark.filterwarnings("error")

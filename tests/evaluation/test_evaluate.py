@@ -6,7 +6,8 @@ import degrade_env as de
 
 from support import BATTERY, REFERENCES, TIRE, assert_agrees, assert_share
 
-BEST, BEST_COST = de.ThresholdPolicy(5.72, 11.77), 1.19184
+BEST = de.ThresholdPolicy(5.72, 11.77)
+BEST_COST = 1.19184
 
 
 @pytest.mark.parametrize(("system", "policy", "cost", "stderr"), REFERENCES)

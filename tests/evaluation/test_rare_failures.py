@@ -29,7 +29,8 @@ def unit_slots(count, correlation):
 
 def by_common_factor(margins, correlation):
     signs = np.where(np.arange(len(margins)) == 0, np.sign(correlation), 1)
-    pull, rest = np.sqrt(abs(correlation)), np.sqrt(1 - abs(correlation))
+    pull = np.sqrt(abs(correlation))
+    rest = np.sqrt(1 - abs(correlation))
 
     def given(factor):
         survival = stats.norm.logcdf((margins - signs * pull * factor) / rest).sum()
@@ -100,7 +101,8 @@ def test_chances_have_the_mean_of_the_failures_counted(system, policy):
 
 
 def test_a_policy_in_python_is_conditional_too():
-    system, policy = dear(TIRE, 1e6), de.ThresholdPolicy(4.647, 10.096)
+    system = dear(TIRE, 1e6)
+    policy = de.ThresholdPolicy(4.647, 10.096)
     result = de.evaluate(system, de.batched(policy.bind(system)), replications=300, seed=0)
     assert_agrees(result, 1.37183)
     assert 0 < result.failure_probability < 1e-6

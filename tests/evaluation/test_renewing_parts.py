@@ -21,7 +21,8 @@ CAR = de.System(
     slots=["FL", "FR", "RL", "RR"],
     renewal="parts",
 )
-AXLES, SIDES = [["FL", "FR"], ["RL", "RR"]], [["FL", "RL"], ["FR", "RR"]]
+AXLES = [["FL", "FR"], ["RL", "RR"]]
+SIDES = [["FL", "RL"], ["FR", "RR"]]
 QUICK = {"replications": 200, "horizon": 1000, "seed": 0}
 
 
@@ -62,7 +63,8 @@ def test_reference_costs(system, limits, cost, stderr):
     ids=lambda mix: "-".join(mix),
 )
 def test_a_mix_of_features_matches_a_plain_simulation(mix):
-    system, limits = CAR.replace(**mix), (4.5, 13 if mix.get("needed") == 2 else 9.5, 6.5)
+    system = CAR.replace(**mix)
+    limits = (4.5, 13 if mix.get("needed") == 2 else 9.5, 6.5)
     found = de.evaluate(system, de.OpportunisticPolicy(*limits), **QUICK)
     assert_agrees(found, *plain_opportunistic(system, *limits))
 
@@ -104,7 +106,8 @@ def test_intervals_cover_an_exact_cost(corrective, limits):
     """With O = 0 a visit renews every part, though the estimator does not know that."""
     system = priced(PARTS_TIRE, corrective=corrective)
     exact = de.evaluate_exactly(system, de.ThresholdPolicy(*limits)).cost
-    policy, how = de.OpportunisticPolicy(*limits, 0), {"replications": 200, "horizon": 1000}
+    policy = de.OpportunisticPolicy(*limits, 0)
+    how = {"replications": 200, "horizon": 1000}
     intervals = [de.evaluate(system, policy, seed=seed, **how).interval for seed in range(200)]
     assert_share(sum(low <= exact <= high for low, high in intervals), 200, 0.95)
 
@@ -116,7 +119,8 @@ def test_the_tuned_renewing_rule_beats_the_opportunistic_one():
 
 
 def test_reading_every_slot_adds_its_price_and_nothing_else():
-    policy, paid = de.OpportunisticPolicy(4.5, 9.5, 6.5), priced(CAR, inspect=0.1)
+    policy = de.OpportunisticPolicy(4.5, 9.5, 6.5)
+    paid = priced(CAR, inspect=0.1)
     found = de.evaluate(paid, policy, **QUICK)
     assert 0.1 * 3 / 2 < found.inspection_cost < 0.1 * 4 / 2
     never = de.evaluate(paid, de.OpportunisticPolicy(4.5, 9.5, 6.5, 99), **QUICK)
@@ -154,8 +158,10 @@ def test_a_slot_is_read_when_its_part_is_near_its_end_or_hardly_known():
 def test_the_environment_pays_what_evaluate_reports():
     system = priced(CAR, inspect=0.05).replace(needed=3, part_variation=0.2, sets=AXLES)
     policy = de.RenewingPolicy(5, 2, 3, 0.5)
-    envs, act = gym.make_vec("degrade_env/System-v0", 300, system=system), policy.bind(system)
-    seen, rewards = envs.reset(seed=0)[0], []
+    envs = gym.make_vec("degrade_env/System-v0", 300, system=system)
+    act = policy.bind(system)
+    seen = envs.reset(seed=0)[0]
+    rewards = []
     for _ in range(900):
         seen, reward, *_ = envs.step(act(seen))
         rewards.append(reward)

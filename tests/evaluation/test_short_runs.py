@@ -51,7 +51,8 @@ def test_a_comparison_with_such_runs_names_no_winner():
 @pytest.mark.parametrize(("variation", "is_warned"), [(0.5, False), (1.5, True), (3, True)])
 def test_the_interval_allows_for_lives_that_outlast_a_run(variation, is_warned):
     """Each slot is a renewal process with the life ceil(10 / factor²)."""
-    spread, z = np.log1p(variation**2) ** 0.5, np.linspace(-12, 12, 100_001)
+    spread = np.log1p(variation**2) ** 0.5
+    z = np.linspace(-12, 12, 100_001)
     lives = np.ceil(10 * np.exp(spread * z - spread**2 / 2) ** -2.0)
     rate = 1 / np.average(lives, weights=stats.norm.pdf(z))
     truth = 2 * rate * 4 + (1 - (1 - rate) ** 2) * 92

@@ -51,10 +51,12 @@ def test_the_sample_is_what_its_script_writes():
 
 @pytest.mark.slow
 def test_intervals_cover_the_truth_through_rotations_and_replacements():
-    truth, covered = SIMULATION["VANS"], []
+    truth = SIMULATION["VANS"]
+    covered = []
     for seed in range(60):
         fitted = de.fit(SIMULATION["simulate_log"](3, 25, seed), decreasing=True)
-        slots, pairs = fitted.estimates, fitted.correlations
+        slots = fitted.estimates
+        pairs = fitted.correlations
         low = np.r_[slots["rate_low"], slots["volatility_low"], pairs["low"]]
         high = np.r_[slots["rate_high"], slots["volatility_high"], pairs["high"]]
         wanted = np.r_[truth.rates, truth.volatilities, truth.correlation]
@@ -117,12 +119,16 @@ def test_the_system_is_in_the_logs_own_terms():
 
 def rotated_log(every):
     """Two parts that swap slots after each `every`-th reading; the rates are 2 and 0.5."""
-    rng, wear, parts, rows = np.random.default_rng(0), np.zeros(2), ["p", "q"], []
+    rng = np.random.default_rng(0)
+    wear = np.zeros(2)
+    parts = ["p", "q"]
+    rows = []
     for time in range(1, 61):
         wear += rng.normal([2, 0.5], 0.1)
         rows += zip([time] * 2, ["fast", "slow"], parts, wear.tolist(), strict=True)
         if time % every == 0:
-            wear, parts = wear[::-1] + 0, parts[::-1]
+            wear = wear[::-1] + 0
+            parts = parts[::-1]
     return pd.DataFrame(rows, columns=["time", "slot", "S/N", "value"])
 
 

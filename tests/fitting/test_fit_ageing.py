@@ -84,7 +84,8 @@ def test_a_fitted_curve_follows_the_true_one():
 
 
 def test_slow_survivors_do_not_hide_that_every_part_speeds_up():
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    rows = []
     for part, life in enumerate(np.geomspace(9, 105, 12)):
         share = np.arange(0, life, 3) / life
         wear = 0.45 * share + 0.2 * share**2 + rng.normal(0, 0.005, len(share))

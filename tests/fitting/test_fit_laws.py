@@ -40,7 +40,8 @@ def test_the_inverse_gaussian_fit_is_its_closed_form_at_uneven_intervals():
 
 def test_both_likelihoods_with_an_error_are_the_multivariate_normals():
     rng = np.random.default_rng(0)
-    time, first = rng.uniform(0.5, 2, 12), np.arange(12) == 0
+    time = rng.uniform(0.5, 2, 12)
+    first = np.arange(12) == 0
     chain = Chain(np.zeros(12, int), rng.normal(time, 0.7), time, ~first, first)
     neighbours = np.eye(12, k=1) + np.eye(12, k=-1)
     covariance = np.diag(0.5**2 * time + 0.4**2 * (2 - first)) - 0.4**2 * neighbours
@@ -95,7 +96,8 @@ def test_the_correlation_is_that_of_the_wear_and_not_of_the_readings():
 def test_a_log_that_cannot_tell_says_so_and_takes_the_users_word():
     log = parts("wiener", 0, (0.4, 0.4), 0.3, paths=300, steps=1).assign(time=[0, 1] * 600)
     log["wear"] = log["time"] * np.random.default_rng(0).normal(3, 0.5, 1200)
-    unsure, told = de.fit(log), de.fit(log, reading_error=0.3)
+    unsure = de.fit(log)
+    told = de.fit(log, reading_error=0.3)
     assert unsure.reading_error == 0
     assert warned(unsure, "cannot tell reading error from volatility")
     assert told.estimates["volatility"].tolist() == pytest.approx([0.4, 0.4], rel=0.2)

@@ -13,7 +13,9 @@ from sample_logs import car, warned
 
 def cells(seed, whole, young, seen=0.3):
     """Cells that fade slowly and then fall off a knee, which comes sooner if they fade faster."""
-    rng, tables, lives = np.random.default_rng(seed), [], {}
+    rng = np.random.default_rng(seed)
+    tables = []
+    lives = {}
     for number in range(whole + young):
         life = 1000 * rng.lognormal(0, 0.2)
         cycles = np.arange(0, (1.1 if number < whole else seen) * life, 40)
@@ -69,7 +71,8 @@ def test_steady_wear_stays_sharp_and_a_far_limit_is_a_projection():
 
 
 def test_forecasts_that_fail_their_test_say_so_first():
-    rng, times = np.random.default_rng(0), np.arange(21)
+    rng = np.random.default_rng(0)
+    times = np.arange(21)
     course = 0.1 * times + 0.5 * (times - 11).clip(0)
     log = pd.DataFrame(
         {"time": times} | {f"p{n}": course + rng.normal(0, 0.02, 21) for n in range(8)}
@@ -81,8 +84,10 @@ def test_forecasts_that_fail_their_test_say_so_first():
 
 @pytest.mark.parametrize("is_time", [False, True])
 def test_calibration_widens_intervals_until_they_hold(is_time):
-    rng, as_answers = np.random.default_rng(0), np.exp if is_time else np.asarray
-    draws, truths = as_answers(rng.normal(0, 0.2, (2000, 500))), as_answers(rng.normal(0, 0.4, 500))
+    rng = np.random.default_rng(0)
+    as_answers = np.exp if is_time else np.asarray
+    draws = as_answers(rng.normal(0, 0.2, (2000, 500)))
+    truths = as_answers(rng.normal(0, 0.4, 500))
     widening = widening_for(draws, truths, is_time)
     # The 95th percentile of 500 has a standard error of 4%.
     assert widening == pytest.approx(2, rel=0.16)
@@ -92,7 +97,8 @@ def test_calibration_widens_intervals_until_they_hold(is_time):
 
 
 def modules(seed, swing):
-    rng, days = np.random.default_rng(seed), np.arange(14) * 85
+    rng = np.random.default_rng(seed)
+    days = np.arange(14) * 85
 
     def health(day):
         return 100 - 0.004 * day + swing * np.sin(2 * np.pi * day / 365.25 + 1)

@@ -113,10 +113,8 @@ def test_what_cannot_be_told_has_a_reason():
 def test_the_units_do_not_matter():
     log = aged_log(0, np.square, 0.2, parts=4, readings=8)
     scaled = log.assign(time=log["time"] * 1e6, wear=log["wear"] * 1e-5)
-    small, large = (
-        de.forecast(log, worn_out=2).parts[0],
-        de.forecast(scaled, worn_out=2e-5).parts[0],
-    )
+    small = de.forecast(log, worn_out=2).parts[0]
+    large = de.forecast(scaled, worn_out=2e-5).parts[0]
     assert large.remaining.median == pytest.approx(1e6 * small.remaining.median, rel=0.01)
 
 

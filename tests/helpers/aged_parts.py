@@ -19,7 +19,9 @@ def aged_log(
 
     `noise` may give the `law`, the `dispersion`, the `error`, and `worn`, the oldest age at first.
     """
-    rng, times, tables = np.random.default_rng(seed), np.linspace(0, 1, readings + 1), []
+    rng = np.random.default_rng(seed)
+    times = np.linspace(0, 1, readings + 1)
+    tables = []
     spread = np.sqrt(np.log1p(variation**2))
     for slot, rate in enumerate(rates):
         for part in range(parts):
@@ -37,7 +39,8 @@ def aged_log(
 
 def misaligned():
     """A car's tread. From 41,000 km on, FL loses 0.39 mm in 1,000 km, and no longer 0.11."""
-    km, rng = np.arange(20_000, 50_001, 3_000), np.random.default_rng(0)
+    km = np.arange(20_000, 50_001, 3_000)
+    rng = np.random.default_rng(0)
     wear = np.outer(km - km[0], [1.1e-4, 1.1e-4, 6e-5, 6e-5])
     wear[:, 0] += 2.8e-4 * np.maximum(km - 41_000, 0)
     tread = (8 - wear + rng.normal(0, 0.03, wear.shape)).round(1)

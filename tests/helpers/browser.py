@@ -19,7 +19,9 @@ def sound_page(file):
     """Its text and its count of pictures. With SCREENSHOTS=FOLDER, how it looked is kept there."""
     from playwright.sync_api import sync_playwright
 
-    file, requests, folder = Path(file).resolve(), [], os.environ.get("SCREENSHOTS")
+    file = Path(file).resolve()
+    requests = []
+    folder = os.environ.get("SCREENSHOTS")
     with sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=CHROMIUM).new_page(offline=True)
         page.on("request", lambda request: requests.append(request.url))

@@ -8,11 +8,16 @@ from degrade_env.model.laws import LAWS
 
 def plain_opportunistic(system, L, M, O, runs=300, warm_up=250, steps=600):  # noqa: E741
     """The cost and its standard error, for independent slots that are listed fastest first."""
-    rng, shape, level = np.random.default_rng(0), (runs, system.size), system.failure_level
-    costs, names, scatter = system.costs, system.slot_names, np.log1p(system.part_variation**2)
+    rng = np.random.default_rng(0)
+    shape = (runs, system.size)
+    level = system.failure_level
+    costs = system.costs
+    names = system.slot_names
+    scatter = np.log1p(system.part_variation**2)
     groups = [[names.index(n) for n in group] for group in system.groups or [names]]
     wear, age, seen = np.zeros((3, *shape))
-    factor, spent = rng.lognormal(-scatter / 2, scatter**0.5, shape), np.zeros(runs)
+    factor = rng.lognormal(-scatter / 2, scatter**0.5, shape)
+    spent = np.zeros(runs)
     # Each run counts from a step of its own, so that no phase of a cycle is favoured.
     first = rng.integers(warm_up // 2, warm_up, runs)
     for step in range(warm_up + steps):

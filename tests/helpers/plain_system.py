@@ -12,7 +12,8 @@ from degrade_env.model.laws import LAWS
 
 def plain_cost(system, act, runs=250, warm_up=120, steps=300, by_failed_part=False):
     """The long-run cost and its standard error. `act` takes a batch of observations."""
-    rng, world = np.random.default_rng(0), PlainSystem(system, runs, by_failed_part)
+    rng = np.random.default_rng(0)
+    world = PlainSystem(system, runs, by_failed_part)
     # Each run counts from a step of its own, so that no phase of a cycle is favoured.
     first = rng.integers(warm_up // 2, warm_up, runs)
     spent = np.zeros(runs)
@@ -25,7 +26,8 @@ def plain_cost(system, act, runs=250, warm_up=120, steps=300, by_failed_part=Fal
 
 class PlainSystem:
     def __init__(self, system, runs, by_failed_part=False):
-        self.system, self.by_failed_part = system, by_failed_part
+        self.system = system
+        self.by_failed_part = by_failed_part
         self.rng = np.random.default_rng(1)
         self.shape = runs, system.size
         self.prior_deviation = np.array(system.rate_uncertainty or [0.0] * system.size)
@@ -34,14 +36,16 @@ class PlainSystem:
         )
         self.wear, self.age, self.seen, self.variance = np.zeros((4, *self.shape))
         self.factor = self.new_factors()
-        self.increments, self.count = np.zeros(self.shape), 0
+        self.increments = np.zeros(self.shape)
+        self.count = 0
 
     def new_factors(self):
         scatter = np.log1p(self.system.part_variation**2)
         return self.rng.lognormal(-scatter / 2, scatter**0.5, self.shape)
 
     def observations(self):
-        system, columns = self.system, [self.seen]
+        system = self.system
+        columns = [self.seen]
         if system.pays_to_inspect:
             columns.append(np.sqrt(self.variance))
         if system.rate_uncertainty:
@@ -54,10 +58,13 @@ class PlainSystem:
         return np.hstack(columns)
 
     def step(self, actions):
-        system, costs = self.system, self.system.costs
+        system = self.system
+        costs = self.system.costs
         if actions.ndim == 1:
             actions = np.column_stack([*[actions == 2] * system.size, actions == 1])
-        renewed, asked, moves = actions[:, :-1] == 1, actions[:, :-1] == 2, actions[:, -1] == 1
+        renewed = actions[:, :-1] == 1
+        asked = actions[:, :-1] == 2
+        moves = actions[:, -1] == 1
         failed = self.wear >= system.failure_level
         renewed |= failed & self.is_down(failed)[:, None]
         for together in system.sets or ():
@@ -97,7 +104,8 @@ class PlainSystem:
                 column[:, slots] = np.take_along_axis(column[:, slots], order, 1)
 
     def wear_on(self):
-        system, level = self.system, self.system.failure_level
+        system = self.system
+        level = self.system.failure_level
         mean = level * ((self.age + self.drift) / level) ** system.ageing
         mean -= level * (self.age / level) ** system.ageing
         normals = self.rng.multivariate_normal(
@@ -111,7 +119,8 @@ class PlainSystem:
         self.count += 1
 
     def read(self, asked):
-        system, level = self.system, self.system.failure_level
+        system = self.system
+        level = self.system.failure_level
         readings = self.wear + self.rng.normal(0, system.reading_errors, self.shape)
         failed = self.wear >= level
         if system.pays_to_inspect:

@@ -12,18 +12,25 @@ NEW = 8.0
 
 def car(seed, visits=14, rotate=(), replace=(), volatility=6e-4, error=0.0, digits=2):
     """A long log of tread with ids. Tires change axles, or are renewed, after the given visits."""
-    rng, wear, ids, km, rows = np.random.default_rng(seed), np.zeros(4), np.arange(4), 0, []
+    rng = np.random.default_rng(seed)
+    wear = np.zeros(4)
+    ids = np.arange(4)
+    km = 0
+    rows = []
     for visit in range(visits):
         tread = (NEW - wear + rng.normal(0, error, 4)).round(digits)
         rows += [
             (visit, km, *row) for row in zip(SLOTS, (f"T{i}" for i in ids), tread, strict=True)
         ]
         if visit in replace:
-            wear, ids = np.zeros(4), ids.max() + 1 + np.arange(4)
+            wear = np.zeros(4)
+            ids = ids.max() + 1 + np.arange(4)
         elif visit in rotate:
-            wear, ids = np.roll(wear, 2), np.roll(ids, 2)
+            wear = np.roll(wear, 2)
+            ids = np.roll(ids, 2)
         gap = int(rng.integers(20, 45)) * 100
-        km, wear = km + gap, wear + rng.normal(RATES * gap, volatility * gap**0.5)
+        km = km + gap
+        wear = wear + rng.normal(RATES * gap, volatility * gap**0.5)
     columns = ["visit", "km", "position", "tire", "tread"]
     return pd.DataFrame(rows, columns=columns).set_index("visit").rename_axis(None)
 
@@ -34,7 +41,8 @@ def wide(log):
 
 def parts(law, seed, deviations=(0.6, 0.3), error=0.0, paths=10, steps=10, rates=(2.0, 0.5)):
     """A long log of wear at uneven times: `paths` parts in each slot, each read from new."""
-    rng, tables = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    tables = []
     errors = np.broadcast_to(error, len(rates))
     for slot, (rate, deviation, noise) in enumerate(zip(rates, deviations, errors, strict=True)):
         gaps = rng.uniform(0.5, 1.5, (paths, steps))

@@ -62,7 +62,8 @@ def table(rng):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("TABLE_SEEDS", 4))))
 def test_any_small_table_gives_a_result_or_an_input_error(seed, tmp_path):
-    rng, results = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    results = []
     for _ in range(25):
         log = table(rng)
         if rng.random() < 0.5:

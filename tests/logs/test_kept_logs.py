@@ -82,12 +82,15 @@ def test_replacements_and_used_parts_are_still_left_out(seed):
 
 def seasons(seed, reads, store=None):
     """Two sets that take turns, each read when it goes on and `reads` more times."""
-    rng, km, rows = np.random.default_rng(seed), 50_000, []
+    rng = np.random.default_rng(seed)
+    km = 50_000
+    rows = []
     tread = {name: np.full(4, NEW) for name in "SW"}
     for name in "SWSWSWSW":
         for read in range(reads + 1):
             gap = int(rng.integers(20, 45)) * 100 * (read > 0)
-            km, tread[name] = km + gap, tread[name] - rng.normal(RATES * gap, 6e-4 * gap**0.5)
+            km = km + gap
+            tread[name] = tread[name] - rng.normal(RATES * gap, 6e-4 * gap**0.5)
             slots = [store] * 4 if store and read == 0 and len(rows) >= 8 * (reads + 1) else SLOTS
             rows += [(km, slots[i], f"{name}{i}", round(tread[name][i], 2)) for i in range(4)]
     return pd.DataFrame(rows, columns=["odometer", "wheel", "serial", "depth"])
@@ -183,7 +186,8 @@ def test_an_exported_index_is_neither_time_nor_slot(tmp_path, name):
 
 
 def test_what_is_logged_beside_the_wear_is_no_slot(seed):
-    rng, log = np.random.default_rng(seed), wide(car(seed))
+    rng = np.random.default_rng(seed)
+    log = wide(car(seed))
     named = log.assign(**{"Temp (°C)": rng.normal(9, 6, 14), "Voltage": rng.normal(12.6, 0.1, 14)})
     assert fit(named).estimates["slot"].tolist() == SLOTS
     foreign = fit(log.assign(Luftdruck=rng.normal(230, 4, 14), Getankt=log["km"] * 0.07))
@@ -271,7 +275,8 @@ def test_a_wild_first_reading_is_left_out(seed):
 
 
 def test_a_leap_does_not_hide_a_replacement(seed):
-    wear, readings = 0.0, []
+    wear = 0.0
+    readings = []
     for gain in np.random.default_rng(seed).gamma(0.5, 2, 2000):
         readings.append(wear := wear * (wear < 12) + gain)
     fitted = de.fit(pd.DataFrame({"t": range(2000), "a": readings}), reading_error=0)

@@ -106,7 +106,8 @@ def test_two_readings_of_the_columns_are_both_offered(degrade):
 
 
 def test_repeated_readings_are_averaged_and_tell_the_error():
-    rng, log = np.random.default_rng(0), car(0)
+    rng = np.random.default_rng(0)
+    log = car(0)
     repeats = pd.concat([log.assign(tread=log["tread"] + rng.normal(0, 0.1, 56)) for _ in range(3)])
     fitted = de.fit(repeats, decreasing=True)
     # That of a mean of three, with 112 degrees of freedom.

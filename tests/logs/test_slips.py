@@ -264,7 +264,8 @@ def test_limits_at_odds_with_the_log_are_refused_with_the_likely_mend(per_mm, ne
 
 
 def lamps(seed, course):
-    rng, hours = np.random.default_rng(seed), np.arange(0, 4001, 100)
+    rng = np.random.default_rng(seed)
+    hours = np.arange(0, 4001, 100)
     tables = [
         pd.DataFrame({"part": f"L{part}", "hours": hours, "output": course(hours, rng)})
         for part in range(10)
@@ -306,7 +307,8 @@ def test_rates_with_intervals_far_apart_are_told_apart():
 
 def specimens(names, restart=False):
     """Twelve parts, at three levels of stress that wear them at 1, 2 and 3."""
-    rng, times = np.random.default_rng(0), np.array([0, 2, 5, 10, 20, 30, 40, 50.0])
+    rng = np.random.default_rng(0)
+    times = np.array([0, 2, 5, 10, 20, 30, 40, 50.0])
     rows = [
         (time, round(level * time + rng.normal(0, 0.3) * (time > 0), 2), 25 + 40 * level, number)
         for level in (1, 2, 3)

@@ -31,9 +31,11 @@ def test_reference_costs(system, limits, cost, stderr):
 
 def plain_cost(system, limit, cycles=40_000):
     """Renewal reward, for parts that are replaced at a reading of `limit` and never moved."""
-    rng, shape = np.random.default_rng(0), (cycles, system.size)
+    rng = np.random.default_rng(0)
+    shape = (cycles, system.size)
     spread = np.sqrt(np.log1p(system.part_variation**2))
-    factors, wear = rng.lognormal(-(spread**2) / 2, spread, shape), np.zeros(shape)
+    factors = rng.lognormal(-(spread**2) / 2, spread, shape)
+    wear = np.zeros(shape)
     costs, lengths = np.zeros((2, cycles))
     for step in range(1, 200):
         ages = np.outer([step - 1, step], system.drift) / system.failure_level
@@ -110,7 +112,8 @@ def test_looking_ahead_by_part_beats_the_best_thresholds(family):
 
 @pytest.mark.parametrize("field", [{"ageing": 2}, {"part_variation": 0.2}])
 def test_exact_solvers_refuse_by_name(field):
-    system, (name,) = TIRE.replace(**field), field
+    system = TIRE.replace(**field)
+    (name,) = field
     with pytest.raises(de.InputError, match=name):
         de.evaluate_exactly(system, de.ThresholdPolicy(5, 11))
     with pytest.raises(de.InputError, match=name):

@@ -111,9 +111,11 @@ def test_the_filter_is_the_slot_aware_rule_on_exact_readings_and_plays_in_python
 
 def test_the_filter_acts_on_kalman_estimates_that_follow_the_parts():
     system = BATTERY.replace(reading_error=[1, 2, 0.5, 1, 1.5])
-    envs, act = started(system, 200), de.FilteredPolicy(11, 2.8).bind(system)
+    envs = started(system, 200)
+    act = de.FilteredPolicy(11, 2.8).bind(system)
     seen, estimate, variance = np.zeros((3, 200, 5))
-    errors, taken = system.reading_errors**2, set()
+    errors = system.reading_errors**2
+    taken = set()
 
     def unsafe(estimate, variance):
         return (estimate + system.drift + 2.8 * np.sqrt(variance + system.spread**2) > 20).any(1)
@@ -126,8 +128,10 @@ def test_the_filter_acts_on_kalman_estimates_that_follow_the_parts():
         estimate = np.choose(actions[:, None], [estimate, moved[0], 0]) + system.drift
         variance = np.choose(actions[:, None], [variance, moved[1], 0]) + system.spread**2
         seen, *_, info = envs.step(actions)
-        gain, alive = variance / (variance + errors), ~info["failed"][:, None]
-        estimate, variance = alive * (estimate + gain * (seen - estimate)), alive * gain * errors
+        gain = variance / (variance + errors)
+        alive = ~info["failed"][:, None]
+        estimate = alive * (estimate + gain * (seen - estimate))
+        variance = alive * gain * errors
         taken.update(actions)
     assert taken == {0, 1, 2}
 

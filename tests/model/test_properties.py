@@ -32,7 +32,8 @@ def systems(draw, most_slots=2):
 @st.composite
 def systems_with_any_features(draw):
     system = draw(systems(5))
-    names, size = system.slot_names, system.size
+    names = system.slot_names
+    size = system.size
     optional = {
         "law": st.sampled_from(["gamma", "inverse-gaussian"]),
         "groups": st.integers(1, size).map(lambda cut: [names[:cut], names[cut:]]),
@@ -66,7 +67,8 @@ def reordered(system, order):
 @given(st.lists(st.tuples(st.floats(-5, 20), st.integers(0, 5)), min_size=2, max_size=40))
 def test_reallocation_conserves_wear_and_sorts_it_against_the_rates(slots):
     before, rates = np.array(slots).T.copy()
-    after, order = before.copy(), fastest_first(rates)
+    after = before.copy()
+    order = fastest_first(rates)
     reallocate(after, order, sorting_network(np.array([len(after)])), None)
     assert after[order].tolist() == sorted(before)
 

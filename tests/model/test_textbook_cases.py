@@ -132,6 +132,7 @@ def test_it_changes_nothing_else_in_an_environment():
     free.reset(seed=0)
     priced.reset(seed=0)
     for action in [0, 0, 1, 0, 2, 0]:
-        one, other = free.step(action), priced.step(action)
+        one = free.step(action)
+        other = priced.step(action)
         assert np.array_equal(one[0], other[0])
         assert one[1] - other[1] == pytest.approx(other[4]["inspection_cost"]) == 0.2

@@ -18,7 +18,8 @@ NOISY = de.load_system("tire-noisy")
 
 
 def test_a_trace_of_variation_does_not_change_the_filtered_policy():
-    policy, rng = de.FilteredPolicy(7, 2), np.random.default_rng(0)
+    policy = de.FilteredPolicy(7, 2)
+    rng = np.random.default_rng(0)
     acts = [policy.bind(system) for system in (NOISY, NOISY.replace(part_variation=1e-9))]
     for readings in rng.uniform(0, 15, (5000, 2)) + rng.normal(0, 1, (4, 5000, 2)):
         np.testing.assert_array_equal(acts[0](readings), acts[1](readings))
@@ -45,11 +46,10 @@ def test_one_reading_of_zero_is_no_renewal():
     ids=["together", "singly"],
 )
 def test_estimates_hold_the_true_wear_whatever_was_done(changes):
-    system, count = BATTERY.replace(reading_error=1, **changes), 2000
-    envs, rng = (
-        gym.make_vec("degrade_env/System-v0", count, system=system),
-        np.random.default_rng(0),
-    )
+    system = BATTERY.replace(reading_error=1, **changes)
+    count = 2000
+    envs = gym.make_vec("degrade_env/System-v0", count, system=system)
+    rng = np.random.default_rng(0)
     seen, _ = envs.reset(seed=0)
     episodes = Episodes(system)
     for _ in range(30):
@@ -58,7 +58,8 @@ def test_estimates_hold_the_true_wear_whatever_was_done(changes):
         decision = Decision.to_renew(np.broadcast_to(renewed, (count, 5)), rng.random(count) < 0.3)
         episodes.follow(decision)
         seen = envs.step(decision.as_actions(system))[0]
-    parts, wear = episodes.take_in(seen).parts, envs.unwrapped.engine.block.wear.T
+    parts = episodes.take_in(seen).parts
+    wear = envs.unwrapped.engine.block.wear.T
     for slot in range(system.size):
         unsure = parts.wear_variance[:, slot] > 0
         hits = (parts.wear - wear)[unsure, slot] ** 2 <= 1.96**2 * parts.wear_variance[unsure, slot]
@@ -72,7 +73,8 @@ def test_advice_gets_the_estimate_that_the_forecasts_filter_gives_for_its_parame
     advised = de.latest_readings(log, system).parts["front"]
 
     starts = np.arange(6) == 0
-    slots, zeros = np.zeros(6, np.int64), np.zeros(6)
+    slots = np.zeros(6, np.int64)
+    zeros = np.zeros(6)
     life = filtering.Readings(
         starts, slots, 1.0 - starts, wear / 15, zeros, zeros, starts, zeros > 0
     )
@@ -97,8 +99,10 @@ def test_advice_gets_the_estimate_that_the_forecasts_filter_gives_for_its_parame
     ids=lambda value: "-".join(value) if isinstance(value, dict) else "",
 )
 def test_the_posterior_holds_the_true_rates(changes, policy):
-    system, count = HIDDEN.replace(**changes), 400
-    envs, layout = gym.make_vec("degrade_env/System-v0", count, system=system), layout_of(system)
+    system = HIDDEN.replace(**changes)
+    count = 400
+    envs = gym.make_vec("degrade_env/System-v0", count, system=system)
+    layout = layout_of(system)
     seen, _ = envs.reset(seed=0)
     act = policy.bind(system)
     for step in range(1, 501):
@@ -127,7 +131,8 @@ def test_rates_are_learnt_where_parts_move_between_pools():
     system = HIDDEN.replace(
         rates=rates, volatilities=rates / 6, rate_uncertainty=rates / 3, reading_error=1
     )
-    envs, layout = gym.make_vec("degrade_env/System-v0", 40, system=system), layout_of(system)
+    envs = gym.make_vec("degrade_env/System-v0", 40, system=system)
+    layout = layout_of(system)
     seen, _ = envs.reset(seed=0)
     act = de.ThresholdPolicy(3, 15).bind(system)
     for _ in range(300):

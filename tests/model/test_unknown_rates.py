@@ -16,7 +16,8 @@ def test_the_posterior_is_the_conjugate_one_for_correlated_increments():
     env.reset(seed=0)
     # Replacing every step shows each increment whole.
     seen = np.array([env.step(2)[0] for _ in range(20)], float)
-    prior, noise = np.diag([0.4**-2, 0.1**-2]), np.linalg.inv(CORRELATED.step_covariance / 0.5)
+    prior = np.diag([0.4**-2, 0.1**-2])
+    noise = np.linalg.inv(CORRELATED.step_covariance / 0.5)
     covariance = np.linalg.inv(prior + 20 * 0.5 * noise)
     mean = covariance @ (prior @ [2, 0.5] + noise @ seen[:, :2].sum(axis=0))
     assert seen[-1, 2:] == pytest.approx([*mean, *np.sqrt(covariance.diagonal())], rel=1e-5)
@@ -56,7 +57,8 @@ def test_nothing_shown_or_done_depends_on_the_hidden_truth():
     after = envs.step(np.ones(500, int))[0].astype(float)
 
     # The posterior means give away both increments' sum, and so where each component went.
-    prior, noise = np.eye(2) / 0.3**2, np.linalg.inv(system.step_covariance)
+    prior = np.eye(2) / 0.3**2
+    noise = np.linalg.inv(system.step_covariance)
     total = np.linalg.solve(noise, (prior + 2 * noise) @ after[:, 2:4].T - prior @ [[1], [0.9]]).T
     moved = after[:, :2] - (total - before[:, :2])
     believed_faster = before[:, 2:4].argmax(axis=1)
@@ -87,7 +89,9 @@ def test_a_replication_is_fifty_draws():
 def test_the_adaptive_policy_retunes_on_schedule_and_starts_afresh():
     policy = de.AdaptivePolicy(HIDDEN, retune_at=[3, 8], budget=60, rate_draws=2, seed=0)
     env = gym.make("degrade_env/BatteryUnknownRates-v0")
-    (seen, _), state, used = env.reset(seed=0), None, []
+    (seen, _) = env.reset(seed=0)
+    state = None
+    used = []
     for _ in range(12):
         action, state = policy.predict(seen, state)
         used.append(state[0].policy)

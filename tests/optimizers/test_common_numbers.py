@@ -24,7 +24,8 @@ def excess(point):
 
 
 def seeds_of(optimizer):
-    search, seeds = Search(Space([0, 0], [1, 1]), optimizer, 300, seed=0), []
+    search = Search(Space([0, 0], [1, 1]), optimizer, 300, seed=0)
+    seeds = []
     while (request := search.ask()) is not None:
         seeds.append(set(request.seeds))
         search.tell(np.tile(request.points.sum(axis=1)[:, None], request.replications))

@@ -125,7 +125,8 @@ def test_an_objective_may_take_a_whole_request_at_once(answers):
             rows = [Objective()(p, replications, s) for p, s in zip(points, seeds, strict=True)]
             return rows if answers == "gives" else None
 
-    space, objective = Space([0, 0], [1, 1]), Objective()
+    space = Space([0, 0], [1, 1])
+    objective = Objective()
     found = minimize(objective, space, "random", 200, seed=0, fresh_replications=0)
     plain = minimize(Objective().__call__, space, "random", 200, seed=0, fresh_replications=0)
     np.testing.assert_array_equal(found.means, plain.means)

@@ -77,7 +77,8 @@ def test_each_descends_in_awkward_spaces(optimizer, name):
     ids=["no noise", "cliff", "ten decades", "negative decades", "nearly infinite"],
 )
 def test_each_survives_any_scale(optimizer, function):
-    space, budget = Space([0.25, 0.1], [0.75, 0.3]), 120 if optimizer == "optuna-gp" else 200
+    space = Space([0.25, 0.1], [0.75, 0.3])
+    budget = 120 if optimizer == "optuna-gp" else 200
     result = minimize(noisy(function, 0), space, optimizer, budget, seed=1, fresh_replications=0)
     assert result.point[0] < 0.45
 
@@ -87,7 +88,8 @@ def test_botorch_is_no_straw_man_in_twenty_dimensions_or_beside_a_cliff():
     def bowl(point):
         return ((point - 0.3) ** 2).sum()
 
-    cube, cliff = Space([0] * 20, [1] * 20), noisy(lambda x: 1e10 if x[0] > 0.6 else bowl(x), 0.01)
+    cube = Space([0] * 20, [1] * 20)
+    cliff = noisy(lambda x: 1e10 if x[0] > 0.6 else bowl(x), 0.01)
     ours, floor = (minimize(noisy(bowl, 0.05), cube, o, 1400, seed=0) for o in (BoTorch, "random"))
     assert bowl(ours.point) < bowl(floor.point) / 4
     assert bowl(minimize(cliff, Space([0, 0], [1, 1]), QUICK_BOTORCH, 700, seed=0).point) < 0.002

@@ -57,7 +57,8 @@ def test_by_hand_gives_what_minimize_gives(optimizer):
 
 @pytest.mark.parametrize("optimizer", CHEAP)
 def test_a_search_that_broke_twice_goes_on_as_if_unbroken(optimizer):
-    calls, kept = iter(range(999)), ()
+    calls = iter(range(999))
+    kept = ()
 
     def flaky(*arguments):
         return 1 / 0 if next(calls) in (13, 16) else bowl(*arguments)
@@ -93,7 +94,8 @@ def test_one_earlier_value_is_a_start(optimizer):
 @pytest.mark.slow
 @pytest.mark.parametrize("optimizer", ["srsm-rbf", "cma-es", QUICK_ZOOM])
 def test_a_search_saved_at_every_turn_is_the_same_search(optimizer, tmp_path):
-    file, again = tmp_path / "search.json", None if isinstance(optimizer, str) else optimizer
+    file = tmp_path / "search.json"
+    again = None if isinstance(optimizer, str) else optimizer
     Search(MIXED, optimizer, 200, seed=5).save(file)
     while (request := (search := Search.load(file, again)).ask()) is not None:
         search.save(file)

@@ -32,7 +32,8 @@ def test_a_needle_is_filled_from_end_to_end():
 
 @pytest.mark.parametrize("name", THIN)
 def test_a_thin_polytope_is_sampled_and_designed_in(name):
-    space, rng = THIN[name], np.random.default_rng(0)
+    space = THIN[name]
+    rng = np.random.default_rng(0)
     points = np.vstack([space.sample(100, rng), initial_design(space, 30, rng)])
     assert (points @ space.coefficients.T <= space.limits + 1e-12).all()
     assert len(np.unique(points, axis=0)) == 130

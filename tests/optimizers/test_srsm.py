@@ -28,7 +28,8 @@ def test_a_seed_gives_what_it_gave_when_released(case):
 
 def observations(count=40):
     rng = np.random.default_rng(0)
-    points, variances = rng.random((count, 2)), rng.uniform(0.001, 0.05, count)
+    points = rng.random((count, 2))
+    variances = rng.uniform(0.001, 0.05, count)
     means = 5 + np.sin(6 * points[:, 0]) + points[:, 1] ** 2 + rng.normal(0, np.sqrt(variances))
     return points, means, variances
 
@@ -49,7 +50,8 @@ def test_the_design_stays_distinct_and_full_rank_in_the_triangle():
 
 
 def test_equation_s1_and_both_its_otherwise_cases():
-    rising, flat = np.array([1.0, 2, 5]), np.full(3, 7.0)
+    rising = np.array([1.0, 2, 5])
+    flat = np.full(3, 7.0)
     assert srsm.score(rising, rising, 0.2) == pytest.approx([0.8, 0.65, 0.2])
     assert srsm.score(flat, rising, 0.2) == pytest.approx([1, 0.8, 0.2])
     assert srsm.score(rising, flat, 0.2) == pytest.approx([0.8, 0.85, 1])
@@ -57,7 +59,8 @@ def test_equation_s1_and_both_its_otherwise_cases():
 
 @pytest.mark.slow
 def test_algorithm_s1_as_printed(monkeypatch):
-    scored, score = [], srsm.score
+    scored = []
+    score = srsm.score
 
     def spy(predictions, distances, weight):
         scored.append((len(predictions), weight))

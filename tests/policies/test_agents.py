@@ -111,7 +111,8 @@ def normalized(mean, stack=lambda envs: envs, inner=lambda envs: envs, column=0)
     """A model that replaces at a front wear of 11, as long as it has its normalisation."""
     normalizer = VecNormalize(inner(SB3VecEnv(gym.make_vec(TIRE_ID, 2))))
     model = linear(stack(normalizer))
-    normalizer.obs_rms.mean[:], normalizer.obs_rms.var[:] = mean, 4
+    normalizer.obs_rms.mean[:] = mean
+    normalizer.obs_rms.var[:] = 4
     scoring_above(model.policy.action_net, (11 - mean) / 2, column)
     return model
 
@@ -132,9 +133,12 @@ def test_a_model_keeps_its_normalisation_and_frames_live_and_saved(how, tmp_path
 
 
 def test_stacked_frames_are_those_of_vec_frame_stack():
-    shown, envs = [], three_frames(SB3VecEnv(gym.make_vec(TIRE_ID, 2, max_episode_steps=4)))
+    shown = []
+    envs = three_frames(SB3VecEnv(gym.make_vec(TIRE_ID, 2, max_episode_steps=4)))
     agent = Agent(SimpleNamespace(predict=lambda x, *_: (shown.append(x), None)), frames=3)
-    seen, starts, state = envs.reset(), np.ones(2, bool), None
+    seen = envs.reset()
+    starts = np.ones(2, bool)
+    state = None
     for _ in range(10):
         state = agent.predict(seen[:, -2:], state, starts)[1]
         np.testing.assert_array_equal(shown[-1], seen)
@@ -142,7 +146,8 @@ def test_stacked_frames_are_those_of_vec_frame_stack():
 
 
 def test_another_agents_normalisation_is_never_picked_up(tmp_path):
-    file, beside = tmp_path / "a.zip", tmp_path / "a.vecnormalize.pkl"
+    file = tmp_path / "a.zip"
+    beside = tmp_path / "a.vecnormalize.pkl"
     Agent(normalized(6)).save(file)
     Agent(normalized(2)).save(tmp_path / "b")
     (tmp_path / "b.vecnormalize.pkl").replace(beside)

@@ -39,7 +39,8 @@ def mine(wear, L, M):
 
 
 def test_a_copy_of_the_threshold_rule_is_the_threshold_rule():
-    own, built_in = mine(5.7, M=11.8), de.ThresholdPolicy(5.7, 11.8)
+    own = mine(5.7, M=11.8)
+    built_in = de.ThresholdPolicy(5.7, 11.8)
     assert de.evaluate(TIRE, own, seed=0) == de.evaluate(TIRE, built_in, seed=0)
     assert de.benchmark("tire", own) == de.benchmark("tire", built_in)
     exact = de.evaluate_exactly(TIRE, built_in).cost
@@ -287,7 +288,8 @@ def by_ratio(wear, limit, *, slots):
 
 @pytest.mark.slow
 def test_numpys_own_division_by_zero_is_no_fault():
-    policy, calls = de.rule(memory=1)(by_ratio)(3), types.SimpleNamespace(memory=[0])
+    policy = de.rule(memory=1)(by_ratio)(3)
+    calls = types.SimpleNamespace(memory=[0])
 
     class Plain:
         def reset(self):

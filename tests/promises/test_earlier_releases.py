@@ -72,7 +72,8 @@ def test_policies_of_format_2_open_and_act_as_they_did():
 def test_an_agent_of_format_1_opens_and_acts_as_it_did():
     from degrade_env.rl import load_agent
 
-    agent, seen = load_agent(SECOND / "agent.zip"), SEEN[:, :2].astype(np.float32) / 2
+    agent = load_agent(SECOND / "agent.zip")
+    seen = SEEN[:, :2].astype(np.float32) / 2
     assert agent.predict(seen, deterministic=True)[0].tolist() == ANSWERS["agent"]
 
 

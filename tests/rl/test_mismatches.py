@@ -35,8 +35,10 @@ def test_so_does_a_learned_one():
 def test_being_told_of_its_own_advice_changes_nothing(system, policy):
     policy = policy or de.best_policy("pack")
     envs = gymnasium.make_vec("degrade_env/System-v0", 8, system=system)
-    told, untold = policy.bind(system), policy.bind(system)
-    (seen, _), actions = envs.reset(seed=0), None
+    told = policy.bind(system)
+    untold = policy.bind(system)
+    (seen, _) = envs.reset(seed=0)
+    actions = None
     for _ in range(40):
         actions = told(seen, previous_action=actions)
         assert actions.tolist() == untold(seen).tolist()

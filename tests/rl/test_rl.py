@@ -44,7 +44,8 @@ def test_the_training_script_saves_an_agent_that_scores_the_same(
     words = f"train tire --algorithm {algorithm} --steps 12000 --episodes 10 --out ."
     monkeypatch.setattr(sys, "argv", words.split())
     runpy.run_path(str(ROOT / "benchmarks" / "train_agents.py"), run_name="__main__")
-    printed, file = capsys.readouterr().out, f"tire-{algorithm}-0.zip"
+    printed = capsys.readouterr().out
+    file = f"tire-{algorithm}-0.zip"
     scores = degrade(f"benchmark --policy {file} --episodes 10 --json").json["scores"]
     assert [score["task"] for score in scores] == ["tire"]
     assert f"cost {scores[0]['cost']:.4f}" in printed

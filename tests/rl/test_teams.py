@@ -23,7 +23,8 @@ def test_pettingzoos_own_checks_pass(system, local):
 
 
 def test_the_trajectory_is_gymnasiums():
-    team, env = parallel_env("pumps", local=True), gym.make("degrade_env/Pumps-v0")
+    team = parallel_env("pumps", local=True)
+    env = gym.make("degrade_env/Pumps-v0")
     team.reset(seed=5), env.reset(seed=5), env.action_space.seed(0)
     for step in range(1000):
         action = env.action_space.sample() * (step % 15 == 0)

@@ -24,7 +24,8 @@ def exp_and_log(xs, ys):
 def test_exp_and_log_are_right_to_a_few_units_in_the_last_place():
     xs = np.r_[np.linspace(-700, 700, 50_000), np.linspace(-1, 1, 50_000)]
     ys = np.r_[np.geomspace(1e-300, 1e300, 50_000), np.linspace(0.5, 2, 50_000)]
-    exps, logs = xs.copy(), ys.copy()
+    exps = xs.copy()
+    logs = ys.copy()
     exp_and_log(exps, logs)
     np.testing.assert_allclose(exps, np.exp(xs), rtol=2e-15)
     np.testing.assert_allclose(logs, np.log(ys), rtol=2e-15)

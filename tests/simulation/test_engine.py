@@ -45,7 +45,8 @@ def slots(count, **changes):
 )
 def test_philox_gives_its_published_answers(counter, key, answer):
     noise = make_noise(make_block(TIRE, 9))
-    noise.counters[:], noise.keys[:] = np.array(counter, np.uint32).view(np.int64), key
+    noise.counters[:] = np.array(counter, np.uint32).view(np.int64)
+    noise.keys[:] = key
     scramble(noise)
     assert noise.words[:, :9].view(np.uint32).T.tolist() == [list(answer)] * 9
 
@@ -53,7 +54,8 @@ def test_philox_gives_its_published_answers(counter, key, answer):
 def test_the_series_give_box_and_mullers_normals():
     noise = make_noise(block := make_block(TIRE, 100_000))
     noise.words[:] = np.random.default_rng(0).integers(-(2**31), 2**31, noise.words.shape)
-    noise.words[0, :3], noise.words[1, :3] = (0, 1, 2**31 - 1), (-(2**31), 0, 2**31 - 1)
+    noise.words[0, :3] = (0, 1, 2**31 - 1)
+    noise.words[1, :3] = (-(2**31), 0, 2**31 - 1)
     transform(noise)
     uniform = (((noise.words[0] & 0x7FFFFFFF).astype(np.float32) + 0.5) / 2**31).astype(float)
     right = np.sqrt(-2 * np.log(uniform)) * np.exp(2j * np.pi * noise.words[1] / 2**32)
@@ -61,7 +63,8 @@ def test_the_series_give_box_and_mullers_normals():
 
 
 def test_normals_are_independent_across_slots_steps_and_runs():
-    noise, drawn = make_noise(block := make_block(BATTERY, 1_000)), []
+    noise = make_noise(block := make_block(BATTERY, 1_000))
+    drawn = []
     noise.start(slice(None), 0, range(1_000))
     for _ in range(400):
         noise.counters[:] += 1
@@ -77,7 +80,8 @@ def test_normals_are_independent_across_slots_steps_and_runs():
 @pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937])
 def test_an_environments_normals_are_numpys_to_the_bit(bits):
     noise = GeneratorNoise(block := make_block(BATTERY, 64_000))
-    ours, numpys = np.random.Generator(bits(3)), np.random.Generator(bits(3))
+    ours = np.random.Generator(bits(3))
+    numpys = np.random.Generator(bits(3))
     for _ in range(3):
         noise.use(ours)
         noise.call[0](noise.call[1])
@@ -87,7 +91,8 @@ def test_an_environments_normals_are_numpys_to_the_bit(bits):
 
 @pytest.mark.parametrize("order", [[1, 0, 3, 2], [2, 3, 0, 1]], ids=["Windows", "unknown"])
 def test_a_generator_with_another_layout_is_examined_once(monkeypatch, order):
-    ours, numpys = np.random.default_rng(3), np.random.default_rng(3)
+    ours = np.random.default_rng(3)
+    numpys = np.random.default_rng(3)
     numbers = ours.bit_generator.state["state"].values()
     words = np.array([n >> shift & 2**64 - 1 for n in numbers for shift in (0, 64)], np.uint64)
     laid_out = words[order]
@@ -116,7 +121,8 @@ def test_the_network_sorts_everything(size):
 def test_all_that_a_part_has_moves_with_it(size, copies):
     names = [f"slot {i + 1}" for i in range(size)]
     system = slots(size, reading_error=1, groups=[names[::3], names[1::3]] if size > 2 else None)
-    block, rng = make_block(system, copies), np.random.default_rng(0)
+    block = make_block(system, copies)
+    rng = np.random.default_rng(0)
     block.readings[:] = before = rng.random((size, copies))
     block.wear[:], block.actions[:] = -before, np.arange(1, copies + 1) % 2
     carried = make_carried(system, block.parts, 2, block.order, block.actions, block.renewing)
@@ -166,7 +172,9 @@ def test_memory_does_not_grow_with_the_steps():
         tracemalloc.stop()
         return held
 
-    _, short, long = peak(10), peak(1_000), peak(100_000)
+    _ = peak(10)
+    short = peak(1_000)
+    long = peak(100_000)
     assert long < 1.2 * short
 
 
@@ -207,7 +215,8 @@ def test_a_few_long_runs_in_lanes_cost_what_they_should(method):
 
 def test_a_run_in_lanes_stops_dead_at_its_horizon():
     # Each cycle takes 6 steps, and the last replacement falls just outside the run.
-    clockwork, policy = TIRE.replace(volatilities=[0, 0]), de.SystemReplacement(11)
+    clockwork = TIRE.replace(volatilities=[0, 0])
+    policy = de.SystemReplacement(11)
     for horizon, replacements in ((60_000, 9_999), (60_001, 10_000)):
         runs = Simulator(clockwork, horizon, whole_cycles=False, common=False).run(policy, 3, 0)
         assert runs.time.tolist() == [horizon] * 3
@@ -222,7 +231,8 @@ def test_a_run_in_lanes_stops_dead_at_its_horizon():
     ],
 )
 def test_members_that_share_a_block_play_as_they_do_alone(system, policies):
-    simulator, seeds = Simulator(system, 100, whole_cycles=True, common=True), [4, 4, 9]
+    simulator = Simulator(system, 100, whole_cycles=True, common=True)
+    seeds = [4, 4, 9]
     together = simulator.run_together(policies, 101, seeds)
     for runs, policy, seed in zip(together, policies, seeds, strict=False):
         np.testing.assert_array_equal(runs.costs, simulator.run(policy, 101, seed).costs)

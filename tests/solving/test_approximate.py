@@ -37,7 +37,8 @@ def saved(solution, tmp_path):
 
 
 def test_the_bracket_holds_the_exact_optimum(solution, tire_solution):
-    optimum, (low, high) = tire_solution.cost * 1e4 / 30, solution.bounds
+    optimum = tire_solution.cost * 1e4 / 30
+    (low, high) = solution.bounds
     assert (solution.policy_name, solution.warnings) == ("the fitted policy", ())
     assert 0.98 * optimum < low < solution.bound_interval[0] < solution.bound < optimum < high
     assert high < 1.006 * optimum
@@ -111,7 +112,8 @@ def test_the_saved_policy_acts_the_same_without_torch(solution, saved):
 
 def test_it_plays_in_an_environment(solution):
     env = gym.make("degrade_env/System-v0", system=RESCALED)
-    (seen, _), spent = env.reset(seed=0), 0.0
+    (seen, _) = env.reset(seed=0)
+    spent = 0.0
     for _ in range(1_000):
         seen, reward, *_ = env.step(solution.policy(seen))
         spent -= reward

@@ -33,9 +33,11 @@ GAIN = 1.8
 
 def planned(system, network, width, most_steps, count=12):
     """Paths, their lower bounds, and the planner's least cost for each length."""
-    paths, rng = Paths(system), np.random.default_rng(0)
+    paths = Paths(system)
+    rng = np.random.default_rng(0)
     setting = paths.setting(rng)
-    gained, draws = paths.increments(rng, setting, count), paths.normals(rng, count, 4)
+    gained = paths.increments(rng, setting, count)
+    draws = paths.normals(rng, count, 4)
     step_bounds = make_step_bounds(setting, paths.table, gained, network.rate)
     search = make_search(system, network, GAIN, width, most_steps, gained.shape[1])
     least = np.empty(gained.shape[:2])
@@ -45,7 +47,9 @@ def planned(system, network, width, most_steps, count=12):
 
 def brute_force(system, gained, shared_penalty):
     moves = np.array(list(itertools.product([False, True], repeat=len(gained))))
-    wear, cost, least = np.zeros((len(moves), system.size)), np.zeros(len(moves)), []
+    wear = np.zeros((len(moves), system.size))
+    cost = np.zeros(len(moves))
+    least = []
     for step, move in enumerate(moves.T):
         wear[move] = np.take_along_axis(wear, sources(system, wear), axis=1)[move]
         survives = stats.norm.cdf(system.failure_level - wear, system.drift, system.spread)
@@ -57,7 +61,8 @@ def brute_force(system, gained, shared_penalty):
 
 
 def random_network(system, rate):
-    network, rng = blank_network(system, rate), np.random.default_rng(0)
+    network = blank_network(system, rate)
+    rng = np.random.default_rng(0)
     for weights in network[:3]:
         weights[:] = rng.normal(0, 0.1, weights.shape)
     return network
@@ -67,7 +72,8 @@ def random_network(system, rate):
 @pytest.mark.parametrize("groups", [None, [["slot 1", "slot 2"], ["slot 3", "slot 4"]]])
 def test_a_whole_search_is_exact_and_a_short_one_only_lower(groups):
     system = SHORT.replace(groups=groups)
-    network, values = blank_network(system, 1.1), []
+    network = blank_network(system, 1.1)
+    values = []
     for most_steps in (0, 10, 40, 10**5):
         gained, step_bounds, least = planned(system, network, 0, most_steps)
         truth = np.array(
@@ -94,9 +100,13 @@ def test_a_beam_that_holds_every_branch_is_exact():
 @pytest.mark.parametrize("law", ["wiener", "gamma"])
 def test_the_penalty_has_the_mean_0_whatever_the_weights(law):
     system = SHORT.replace(law=law, correlation=0.5)
-    paths, network, rng = Paths(system), random_network(system, 1.0), np.random.default_rng(0)
-    setting, activity = paths.setting(rng), make_activity(network, system.size)
-    wear, moved = np.array([7.0, 9, 2, 3, 5]), np.empty(5)
+    paths = Paths(system)
+    network = random_network(system, 1.0)
+    rng = np.random.default_rng(0)
+    setting = paths.setting(rng)
+    activity = make_activity(network, system.size)
+    wear = np.array([7.0, 9, 2, 3, 5])
+    moved = np.empty(5)
     reallocated(setting, wear, moved)
     look_ahead(network, setting, wear, moved, activity)
     steps = paths.increments(rng, setting, 10_000)[:, :4].reshape(-1, 5)
@@ -116,7 +126,8 @@ def bound_of(system, work):
 
 
 def test_less_time_only_loosens_the_bound():
-    hurried, full = bound_of(BATTERY, 1e-6), bound_of(BATTERY, 0.5)
+    hurried = bound_of(BATTERY, 1e-6)
+    full = bound_of(BATTERY, 0.5)
     assert 0.6 < hurried.interval[1] < full.interval[0]
     # From an independent prototype, with a standard error of 0.0004.
     assert full.cost == pytest.approx(0.7364, abs=4 * np.hypot(0.0004, full.stderr))

@@ -77,7 +77,8 @@ def test_under_reading_error_the_cost_is_true_and_beats_the_filter():
 
 
 def test_a_short_horizon_with_hidden_rates_warns():
-    system, how = TIRE.replace(rate_uncertainty=[1e-9] * 2), {"rate_draws": 1, "seed": 1}
+    system = TIRE.replace(rate_uncertainty=[1e-9] * 2)
+    how = {"rate_draws": 1, "seed": 1}
     policy = de.SystemReplacement(11.5)
     short = de.evaluate(system, policy, horizon=10, replications=20_000, **how)
     assert "longer horizon" in short.warnings[0]

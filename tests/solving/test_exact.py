@@ -32,8 +32,10 @@ def test_the_reference_values(system, policy, cost, stderr):
     ],
 )
 def test_awkward_systems_agree_with_simulation(changes, gap, level):
-    system, policy = TIRE.replace(**changes), de.ThresholdPolicy(gap, level)
-    exact, simulated = de.evaluate_exactly(system, policy), de.evaluate(system, policy, seed=0)
+    system = TIRE.replace(**changes)
+    policy = de.ThresholdPolicy(gap, level)
+    exact = de.evaluate_exactly(system, policy)
+    simulated = de.evaluate(system, policy, seed=0)
     assert abs(simulated.cost - exact.cost) <= 4 * simulated.stderr + PROMISED * exact.cost
 
 

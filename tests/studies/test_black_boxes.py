@@ -57,10 +57,12 @@ def test_the_optimum_has_no_regret_and_others_have_their_own(known):
     [({"optimum": 0}, (0.33, 0.4)), ({"best_point": [0.3]}, (0.33, 0.4)), ({}, (0.3, 0.4))],
 )
 def test_intervals_cover_though_every_run_shares_the_scorings_error(known, answers):
-    problem, hits = de.Problem(bowl, LINE, scale=1, scoring_replications=200, **known), []
+    problem = de.Problem(bowl, LINE, scale=1, scoring_replications=200, **known)
+    hits = []
     for seed in range(150):
         study = compare(problem, answers, seed=seed, repeats=5)
-        row, pair = study.summary.iloc[1], study.differences.iloc[0]
+        row = study.summary.iloc[1]
+        pair = study.differences.iloc[0]
         difference = 100 * (answers[0] - 0.3) ** 2 - 1
         hits.append(
             [
@@ -126,7 +128,8 @@ class Model:
     ],
 )
 def test_a_folder_never_pools_in_silence(tmp_path, factors, identities, outcome):
-    first, second = Model(cost=1, rare=0), Model(**factors)
+    first = Model(cost=1, rare=0)
+    second = Model(**factors)
     second([0.5], 3, 1)
     problems = [
         de.Problem(m, LINE, scale=1, identity=i)

@@ -105,7 +105,8 @@ def assert_as_if_unbroken(folder):
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_study_resumes_to_the_same_results(start, tmp_path, blow):
-    command, folder = [*DEGRADE, *STUDY.split(), "--jobs", 2, "--out", "study"], tmp_path / "study"
+    command = [*DEGRADE, *STUDY.split(), "--jobs", 2, "--out", "study"]
+    folder = tmp_path / "study"
     study = start(*command)
     wait_for(lambda: saved_runs(folder))
     os.killpg(study.pid, blow)
@@ -122,7 +123,8 @@ def cluster(start, tmp_path):
     """Start a scheduler and some one-threaded workers, which nothing restarts."""
 
     def cluster(size):
-        dask, quiet = [sys.executable, "-m", "dask"], ["--host", "127.0.0.1", "--no-dashboard"]
+        dask = [sys.executable, "-m", "dask"]
+        quiet = ["--host", "127.0.0.1", "--no-dashboard"]
         quiet += ["--dashboard-address", "127.0.0.1:0"]
         card = tmp_path / "scheduler.json"
         scheduler = start(*dask, "scheduler", *quiet, "--port", 0, "--scheduler-file", card)
@@ -205,7 +207,8 @@ def test_an_installed_plugin_runs_beside_a_broken_one(start, tmp_path):
         '[project.entry-points."degrade_env.optimizers"]\n'
         'tiny = "tiny:Slow"\nbroken = "tiny:Missing"\n'
     )
-    site, offline = tmp_path / "site", ["--no-index", "--no-build-isolation"]
+    site = tmp_path / "site"
+    offline = ["--no-index", "--no-build-isolation"]
     output_of(start(sys.executable, "-m", "pip", "install", *offline, "--target", site, source))
     listed = json.loads(output_of(start(*DEGRADE, "optimizers", "--json", path=site)))
     problems = {entry["name"]: entry["problem"] for entry in listed["optimizers"]}

@@ -26,7 +26,8 @@ def test_the_newsvendors_profit_is_that_of_its_closed_form():
 def test_every_problem_with_a_box_can_be_run_and_any_other_is_refused():
     from simopt.directory import problem_directory
 
-    made, refusals = {}, {}
+    made = {}
+    refusals = {}
     for name in problem_directory:
         try:
             made[name] = de.simopt_problem(name)
@@ -56,7 +57,8 @@ def test_a_wrong_setting_is_named(name, options, cause):
 
 def test_astro_df_conforms_and_is_charged_each_replication(tmp_path):
     check_optimizer("astro-df")
-    problem, seeds = de.simopt_problem("SSCONT-1"), {}
+    problem = de.simopt_problem("SSCONT-1")
+    seeds = {}
 
     def counted(point, replications, seed):
         seeds.setdefault(tuple(point), []).extend([seed] * replications)

@@ -14,7 +14,9 @@ MEANS = [5.0, 6.0]
 def normaliser(mean):
     def wrap(env):
         env = gym.wrappers.NormalizeObservation(env)
-        env.obs_rms.mean[:], env.obs_rms.var[:], env.update_running_mean = mean, 9.0, False
+        env.obs_rms.mean[:] = mean
+        env.obs_rms.var[:] = 9.0
+        env.update_running_mean = False
         return env
 
     return wrap
@@ -67,7 +69,9 @@ def test_like_seeds_have_the_interval_of_one():
 @pytest.mark.parametrize("law", [stats.norm(5, 1), stats.lognorm(0.7)], ids=["normal", "skewed"])
 @pytest.mark.parametrize(("tasks", "seeds", "noise"), [(1, 5, 0), (1, 5, 1), (3, 5, 0), (1, 20, 0)])
 def test_the_summarys_interval_covers(law, tasks, seeds, noise):
-    rng, trials, hits = np.random.default_rng(0), 600, 0
+    rng = np.random.default_rng(0)
+    trials = 600
+    hits = 0
     truth = law.expect(lb=law.ppf(0.25), ub=law.ppf(0.75), conditional=True)
     for _ in range(trials):
         gaps = law.rvs((tasks, seeds), random_state=rng) + noise * rng.normal()

@@ -107,7 +107,8 @@ def degrade(*words):
 def test_the_command_gives_the_same_table_in_any_number_of_processes(tmp_path):
     words = "sweep", "tire", "--vary", "costs.reallocate=0.5,2", "--budget", "300"
     files = "--csv", tmp_path / "a.csv", "--plot", tmp_path / "a.png"
-    alone, shared = degrade(*words, "--jobs", "1"), degrade(*words, "--jobs", "2", *files)
+    alone = degrade(*words, "--jobs", "1")
+    shared = degrade(*words, "--jobs", "2", *files)
     assert alone == shared
     assert pd.read_csv(tmp_path / "a.csv").value.tolist() == [0.5, 2]
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")

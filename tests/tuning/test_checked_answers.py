@@ -45,7 +45,8 @@ def test_an_answer_with_a_cheaper_neighbour_names_it():
 
 
 def test_a_late_gain_is_told():
-    best, poor = [5.72, 11.77], [3.0, 9.0]
+    best = [5.72, 11.77]
+    poor = [3.0, 9.0]
     assert "still improving at its end" in doubts(optimizer=visiting(*[poor] * 7, best))
     assert doubts(optimizer=visiting(poor, *[best] * 7)) == ""
 

@@ -56,9 +56,11 @@ def advise(
 
     system = renewed_singly(de.load_system(name), setup_cost, log_options.lists_in(sets))
     system = restricted(system, log_options.lists_in(group), spare)
-    said, units = de.Units(wear=hints.get("wear_unit")).wear, system.units or de.Units()
+    said = de.Units(wear=hints.get("wear_unit")).wear
+    units = system.units or de.Units()
     system = system.replace(units=de.Units(units.time, units.wear or said))
-    worn, read = _numbers("--wear", wear, said), _numbers("--readings", readings, said)
+    worn = _numbers("--wear", wear, said)
+    read = _numbers("--readings", readings, said)
     given = hints if of is None else {"of": of, **hints}
     if log is None and (unused := [name for name in given if name != "wear_unit"]):
         raise InputError(f"--{unused[0].replace('_', '-')} goes with --log")
@@ -127,7 +129,8 @@ def _show_fleet(fleet: "de.FleetAdvice", as_json: bool) -> None:
 
 def _as_forecast(system: "de.System") -> dict[str, Any]:
     """The system's limits, in a form that `forecast` converts to a log's unit if it has one."""
-    gauge, unit = system.gauge or de.Gauge(0.0), system.units and system.units.wear
+    gauge = system.gauge or de.Gauge(0.0)
+    unit = system.units and system.units.wear
     limits = {"new": gauge.new, "worn_out": gauge.reading(system.failure_level)}
     return {"decreasing": gauge.decreasing} | {
         name: Measure.of(limit, unit, f"{limit:g} {unit}", assumed=True) if unit else limit

@@ -93,7 +93,8 @@ def _tasks_that_fit(policy: Any) -> list[str]:
 
     if not (is_model(policy) or isinstance(policy, Trained | de.OptimalPolicy)):
         return [task for task in TASKS if not de.load_system(task).renews_parts]
-    fitting, refusals = [], []
+    fitting = []
+    refusals = []
     for task in TASKS:
         system = de.load_system(task)
         if isinstance(policy, de.OptimalPolicy):

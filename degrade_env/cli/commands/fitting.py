@@ -71,7 +71,8 @@ def fit(
         )
     settings: Any = {"reading_error": reading_error, "new": new, "worn_out": worn_out, **hints}
     with working("fitting"):
-        fitted, system = de.fit(log, law=law, ageing=ageing, **settings), None
+        fitted = de.fit(log, law=law, ageing=ageing, **settings)
+        system = None
     if has_system:
         failure: Any = "unknown" if corrective_cost is None else corrective_cost
         owner |= {"new": new, "worn_out": worn_out, "interval": interval}

@@ -12,7 +12,8 @@ from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.model import Model, losses
 from degrade_env.support.arrays import Floats
 
-_STEP, _FOLDS = 1e-5, 8
+_STEP = 1e-5
+_FOLDS = 8
 # A search has ended when the next step would gain less log-likelihood than this.
 _CLOSE_ENOUGH = 0.01
 
@@ -35,7 +36,8 @@ class Fitted:
     def _slopes(self) -> tuple[Floats, Floats, Floats]:
         """By counted reading: its score, and how its surprise and its log variance move."""
         nudged = self.point + _STEP * np.eye(len(self.point) + 1, len(self.point), -1)
-        found, counted = self.model.filtered(self.lives, nudged), self.model.counted(self.lives)
+        found = self.model.filtered(self.lives, nudged)
+        counted = self.model.counted(self.lives)
         surprises, variances = (array.compress(counted, axis=1) for array in found[:2])
         deviations = np.sqrt(variances[0])
         moves = (

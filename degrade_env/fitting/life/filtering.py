@@ -100,9 +100,11 @@ def _filter(readings: Readings, given: Parameters, hastens: bool, found: Filtere
         # The second part's age, and the mean wear of the two parts.
         faster_age = mean_wear = faster_wear = 0.0
         for at in range(len(readings.slot)):
-            slot, level = readings.slot[at], readings.level[at]
+            slot = readings.slot[at]
+            level = readings.level[at]
             speed = given.speeds[each, slot]
-            innovation, variance = 0.0, 1.0
+            innovation = 0.0
+            variance = 1.0
             if readings.starts[at]:
                 life += 1
                 head_start = speed * readings.head_start[at]

@@ -12,7 +12,8 @@ import numpy as np
 from degrade_env.support.arrays import Floats
 
 # Curves are tabulated at these ages. The first `SEEN` lie at the squares of equal steps.
-SEEN, OLDEST = 145, 2.25
+SEEN = 145
+OLDEST = 2.25
 AGES = np.r_[np.linspace(0, OLDEST**0.5, SEEN) ** 2, np.geomspace(OLDEST, 3_000, 81)[1:]]
 MIDDLES = (AGES[1:] + AGES[:-1]) / 2
 _AT_ONE = int(np.abs(AGES - 1).argmin())

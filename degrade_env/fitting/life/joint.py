@@ -64,11 +64,10 @@ def _evened(
 
     They gain the part's wear since new, and the time in which this slot alone makes a part so old.
     """
-    given, run = (
-        found.model.parameters(found.point[None]),
-        found.model.filtered(lives, found.point[None]),
-    )
-    ages, ends = run.ages[0], run.ends[0][lives.life]
+    given = found.model.parameters(found.point[None])
+    run = found.model.filtered(lives, found.point[None])
+    ages = run.ages[0]
+    ends = run.ends[0][lives.life]
     # A part that was first seen worn is the younger, the faster it has proved to be.
     factors = ends[:, 1].clip(0.1)
     ages = (ages + (factors - 1) / NUDGE * (ends[:, FASTER_AGE] - ends[:, AGE])).clip(0)

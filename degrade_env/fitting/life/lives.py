@@ -14,9 +14,11 @@ from degrade_env.support.arrays import Flags, Floats, Integers
 
 # Parts that are first read together are of one age if they then lie within this share of all the
 # wear seen, or if that is after time 0. That time is their age, up to this share of the log's last.
-_ALIKE, _EARLY = 0.35, 0.5
+_ALIKE = 0.35
+_EARLY = 0.5
 # A part is nearly new within this share of the wear seen, or this many deviations of a step.
-_AS_NEW, _NOISE = 0.02, 2.0
+_AS_NEW = 0.02
+_NOISE = 2.0
 # Under its own id, a part that falls back by less than this share of the wear seen has only dipped.
 _DIP = 0.5
 
@@ -104,7 +106,8 @@ class Lives:
 
     def sample(self, most: int) -> Self:
         """Whole lives with about this many readings in all, taken from each slot in turn."""
-        slots, sizes = self.slot[self.ends], np.bincount(self.life)
+        slots = self.slot[self.ends]
+        sizes = np.bincount(self.life)
         shuffled = np.random.default_rng(0).permutation(len(slots))
         turn = pd.Series(slots[shuffled]).groupby(slots[shuffled]).cumcount().to_numpy()
         order = shuffled[turn.argsort(kind="stable")]
@@ -135,13 +138,15 @@ class Lives:
 
 def lives_of(log: Prepared, new: float | None, pooled: str | None) -> Lives:
     """`new` is the level of a new part, if known. `pooled` names one slot that stands for all."""
-    readings, steps = log.readings, log.increments
+    readings = log.readings
+    steps = log.increments
     keys = pd.MultiIndex.from_frame(readings[["track", "time"]])
 
     def among(rows: pd.DataFrame, time: str) -> Flags:
         return np.asarray(keys.isin(pd.MultiIndex.from_frame(rows[["track", time]])))
 
-    level, continues = readings["level"].to_numpy(), readings["track"].diff().eq(0).to_numpy()
+    level = readings["level"].to_numpy()
+    continues = readings["track"].diff().eq(0).to_numpy()
     jumps = [row for entry in log.skipped if JUMP_BACK in entry.reason for row in entry.rows]
     dips = readings["row"].isin(jumps).to_numpy() & continues & ("component" in readings)
     dips &= np.diff(level, prepend=0.0) > -_DIP * np.ptp(level)
@@ -165,7 +170,9 @@ def lives_of(log: Prepared, new: float | None, pooled: str | None) -> Lives:
 
 
 def _with_starts(lives: Lives, new: float | None, dated: bool) -> Lives:
-    level, time, span = lives["level"], lives["time"], np.ptp(lives["level"])
+    level = lives["level"]
+    time = lives["time"]
+    span = np.ptp(lives["level"])
     is_first = ~lives.table["track"].duplicated().to_numpy()
     # Of one age, the faster have worn more, which must not pass for wear that speeds up.
     is_alike = np.ptp(level[is_first]) < _ALIKE * span or (time[0] > 0 and not dated)

@@ -17,14 +17,20 @@ from degrade_env.fitting.life.lives import Lives
 from degrade_env.support.arrays import Flags, Floats
 
 # The prior deviations of a slot's rate, the dispersion, a slot's own share in that, and the error.
-_RATE, _DISPERSION, _SLOT_DISPERSION, _ERROR = 1.5, 2.5, 1.0, 1.5
+_RATE = 1.5
+_DISPERSION = 2.5
+_SLOT_DISPERSION = 1.0
+_ERROR = 1.5
 # The prior medians and deviations of the part variation, and of how a factor wanders.
-_VARIATION, _WANDER = (0.15, 1.0), (0.02, 1.2)
+_VARIATION = (0.15, 1.0)
+_WANDER = (0.02, 1.2)
 # With more slots than this, they share one dispersion.
 _FEW_SLOTS = 8
 # In a log too short to show its scatter, an increment is taken to vary by this share, and
 # the priors of noise are narrowed, or they would let every reading be noise alone.
-_USUAL_SCATTER, _SHOWS_SCATTER, _NARROWED = 0.2, 4, 0.4
+_USUAL_SCATTER = 0.2
+_SHOWS_SCATTER = 4
+_NARROWED = 0.4
 # In units of all the wear seen. It keeps a log with no noise at all from dividing by 0.
 _LEAST_ERROR = 1e-5
 _HALF = int(np.searchsorted(AGES, 0.5))
@@ -94,7 +100,8 @@ class Model:
     @functools.cached_property
     def priors(self) -> dict[str, tuple[float, ...]]:
         """The deviations of the parameters, group by group."""
-        slots, width = len(self.scale.speeds), _NARROWED if self.scale.is_thin else 1
+        slots = len(self.scale.speeds)
+        width = _NARROWED if self.scale.is_thin else 1
         return {
             "rates": (_RATE,) * slots,
             "dispersion": (width * _DISPERSION,),
@@ -117,11 +124,13 @@ class Model:
         self, points: Floats, gauge_step: float = 0.0, cells: int = SEEN - 1
     ) -> Parameters:
         """For a point in each row."""
-        scale, found = self.scale, self.split(points.clip(-25, 25))
+        scale = self.scale
+        found = self.split(points.clip(-25, 25))
         # The rates' mean sets the curve's height, which leaves the ages on one scale.
         height = found["rates"] @ scale.shares[:, None]
         speeds, dispersions = np.zeros((2, len(points), len(scale.wears)))
-        shapes, fastest = curves(self.form, found["shape"], cells), scale.speeds.max()
+        shapes = curves(self.form, found["shape"], cells)
+        fastest = scale.speeds.max()
         shares = scale.speeds / fastest * np.exp(found["rates"] - height)
         if not scale.has_moves:
             # Such a log shows each slot's wear, so the prior is on that. One on the speeds would

@@ -14,7 +14,8 @@ from degrade_env.support.arrays import Floats, Integers
 
 _FALSE_ALARM = 0.003
 # Increments on either side of a change, and the least factor that is worth a word.
-_FEWEST, _LEAST_RATIO = 3, 1.6
+_FEWEST = 3
+_LEAST_RATIO = 1.6
 # Only the likeliest few are held against their peers.
 _MOST_TRIED = 20
 
@@ -30,7 +31,8 @@ class Change(NamedTuple):
 
 def changes_of_pace(lives: Lives) -> list[Change]:
     due = np.nan_to_num(lives.rates)[lives.slot].clip(0) * lives.duration
-    firsts, found = np.flatnonzero(lives.starts), []
+    firsts = np.flatnonzero(lives.starts)
+    found = []
     testable = np.flatnonzero(lives.ends - firsts >= 2 * _FEWEST)
     for life in testable:
         steps = firsts[life] + np.flatnonzero(due[firsts[life] : lives.ends[life] + 1])
@@ -38,9 +40,11 @@ def changes_of_pace(lives: Lives) -> list[Change]:
             chance, split = _best_split(lives.gain[steps], due[steps], lives.gauge_step)
             found += [(chance, steps, split)] * (chance * len(testable) < _FALSE_ALARM)
     lived = due.cumsum()
-    changes, clocks = [], (lives["level"], lived - (lived - lives["wear"])[firsts][lives.life])
+    changes = []
+    clocks = (lives["level"], lived - (lived - lives["wear"])[firsts][lives.life])
     for _, steps, split in sorted(found, key=lambda entry: entry[0])[:_MOST_TRIED]:
-        old, recent = steps[:split], steps[split:]
+        old = steps[:split]
+        recent = steps[split:]
         by_wear, by_age = (_peers_ratio(lives, due, clock, old, recent) for clock in clocks)
         # If no other part has worn so far, this may be a knee that awaits them all.
         usuals = by_wear, by_age or by_wear
@@ -54,7 +58,8 @@ def changes_of_pace(lives: Lives) -> list[Change]:
 def _best_split(gain: Floats, due: Floats, gauge_step: float, at: int = 0) -> tuple[float, int]:
     """The chance of so good a split by luck, and how many increments come before it."""
     inner = slice(_FEWEST - 1, len(gain) - _FEWEST)
-    worn, exposure = gain.cumsum()[inner], due.cumsum()[inner]
+    worn = gain.cumsum()[inner]
+    exposure = due.cumsum()[inner]
     explained = worn**2 / exposure + (gain.sum() - worn) ** 2 / (due.sum() - exposure)
     best = at - _FEWEST if at else int(explained.argmax())
     noise = ((gain**2 / due).sum() - explained[best]) / (len(gain) - 2)
@@ -66,7 +71,8 @@ def _best_split(gain: Floats, due: Floats, gauge_step: float, at: int = 0) -> tu
 def _stands_out(
     lives: Lives, due: Floats, usual: float, old: Integers, recent: Integers, tested: int
 ) -> bool:
-    gain, expected = lives.gain[np.r_[old, recent]], np.r_[due[old], usual * due[recent]]
+    gain = lives.gain[np.r_[old, recent]]
+    expected = np.r_[due[old], usual * due[recent]]
     chance = _best_split(gain, expected, lives.gauge_step, len(old))[0]
     # Medians, so that one large increment of a skewed law is no change of pace.
     slower, faster = sorted(map(np.median, np.split(gain / expected, [len(old)])))
@@ -80,7 +86,8 @@ def _peers_ratio(
 
     `level` is each reading's wear, or its age.
     """
-    own, turn = lives.life == lives.life[old[0]], level[recent[0] - 1]
+    own = lives.life == lives.life[old[0]]
+    turn = level[recent[0] - 1]
     middle = level - np.diff(level, prepend=0.0) / 2
     paces = []
     for low, high in ((level[old[0] - 1], turn), (turn, level[recent[-1]])):

@@ -72,16 +72,15 @@ class LifeModel:
         if self.form == LINE.name:
             lives = level / whole
         elif self.form == POWER.name and not worn_before:
-            ageing, lives = (
-                float(f"{self.power:.4g}"),
-                (level / whole) ** (1 / np.log10(whole / tenth)),
-            )
+            ageing = float(f"{self.power:.4g}")
+            lives = (level / whole) ** (1 / np.log10(whole / tenth))
         else:
             wear = np.array([np.interp(_POINTS, ages, curve) for curve in self.curves])
             ages = np.pad(0.1 * worn_before / tenth[:, None] + _POINTS, [(0, 0), (1, 0)])
             wear = np.pad(worn_before + wear, [(0, 0), (1, 0)])
             lives = np.array([continued(level, *row) for row in zip(wear, ages, strict=True)])
-            ages, wear = ages / lives[:, None], wear / level
+            ages = ages / lives[:, None]
+            wear = wear / level
             draws = [continued(ages[0], *row) for row in zip(ages, wear, strict=True)]
             ageing, low, high = (
                 tuple(zip(ages[0, 1:].tolist(), own[1:].tolist(), strict=True))
@@ -104,7 +103,9 @@ class LifeModel:
 
 
 def life_model(selection: Selection, found: Fitted) -> LifeModel:
-    model, lives, unit = found.model, found.lives, found.model.scale.unit
+    model = found.model
+    lives = found.lives
+    unit = found.model.scale.unit
     parameters = model.parameters(points := _with_draws(found))
     general = selection.general.model.split(_with_draws(selection.general))["shape"]
     powers = power_of(model.split(points)["shape"] if model.form == POWER else general)

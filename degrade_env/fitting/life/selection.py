@@ -15,16 +15,20 @@ from degrade_env.support.arrays import Flags
 FORMS = {form.name: form for form in (LINE, POWER, CURVE)}
 # More readings than these add time, and nothing that a decision would feel. Fewer will do to
 # choose a model.
-MOST_A_LIFE, MOST_READINGS = 100, 12_000
-_TO_CHOOSE, MOST_SLOTS = 4_000, 200
+MOST_A_LIFE = 100
+MOST_READINGS = 12_000
+_TO_CHOOSE = 4_000
+MOST_SLOTS = 200
 # The log-likelihood that a richer model must gain on held-out readings, and on all.
 _GAIN = 3.5
 # A curve has a dozen parameters. It takes this many increments to tell one from a single odd part.
 _ENOUGH_FOR_A_CURVE = 50
 # With fewer than both of these, one hard trip passes for ageing, and a system would extrapolate it.
-_ENOUGH_INCREMENTS, _ENOUGH_VISITS = 20, 5
+_ENOUGH_INCREMENTS = 20
+_ENOUGH_VISITS = 5
 # A long log can prove differences that are too small to matter.
-_LEAST_VARIATION, _LEAST_BEND = 0.02, 1.2
+_LEAST_VARIATION = 0.02
+_LEAST_BEND = 1.2
 # An estimated error is kept if its logarithm is known this well.
 _ERROR_IS_SHOWN = 0.3
 # Set on simulated logs, so that their intervals hold.
@@ -48,7 +52,8 @@ def select(lives: Lives, wears: Flags, ageing: str, error: float | None) -> Sele
     whole = lives.thinned(MOST_A_LIFE).sample(MOST_READINGS)
     lives = whole.sample(_TO_CHOOSE)
     wears = wears & (lives.rates > 0)
-    scale, followed = scale_of(lives, wears), (np.bincount(lives.life) > 2).sum()
+    scale = scale_of(lives, wears)
+    followed = (np.bincount(lives.life) > 2).sum()
     # One increment cannot tell a factor from noise, nor one part from its slot's rate.
     may_vary = bool(followed > wears.sum() + (wears.sum() > 1))
     fits: dict[tuple[str, bool], Fitted] = {}
@@ -75,7 +80,8 @@ def select(lives: Lives, wears: Flags, ageing: str, error: float | None) -> Sele
             best = form
 
     def finished(form: Form) -> Fitted:
-        varying, needed = fitted(form, may_vary), _GAIN * min(redundancy, wears.sum())
+        varying = fitted(form, may_vary)
+        needed = _GAIN * min(redundancy, wears.sum())
         is_large = varying.model.parameters(varying.point[None]).variations[0] > _LEAST_VARIATION
         found = fitted(form, bool(is_large) and gains(varying, fitted(form, False), needed))
         if error is None and not _shows_error(found):

@@ -16,7 +16,8 @@ _TURN = 1.4
 
 
 def changed_pace(lives: Lives, change: Change, log: Prepared) -> str:
-    names, words = log.part_names(), Wording(log.units)
+    names = log.part_names()
+    words = Wording(log.units)
     reading = lives.table.iloc[change.reading]
     way = "faster" if change.after > change.before else "more slowly"
     return (
@@ -42,7 +43,10 @@ def findings(best: LifeModel, chosen: LifeModel) -> Iterator[str]:
 
 def _course(model: LifeModel) -> str:
     _, pace = model.slopes()
-    first, last, least, most = pace[:2].mean(), pace[-2:].mean(), pace[1:-1].min(), pace[1:-1].max()
+    first = pace[:2].mean()
+    last = pace[-2:].mean()
+    least = pace[1:-1].min()
+    most = pace[1:-1].max()
     if min(first, last) > _TURN * least:
         return (
             f"wear runs in, settles, and then speeds up with age, to {last / least:.2g} times its "

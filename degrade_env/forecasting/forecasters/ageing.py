@@ -51,10 +51,14 @@ _CANDIDATES = (
 # Beyond the oldest age seen, the slope is multiplied by (age / that age) to a normal power with
 # this deviation. Where a log needs more than a power, the form is less sure to go on holding. A
 # free curve also goes on bending by a share of its last bend.
-_DEPARTURE, _DEPARTURES = 0.4, {LINE.name: 0.05, POWER.name: 0.05, CURVE.name: 0.6}
-_BEND_ERROR, _MOST_RISE = 0.5, np.log(300)
+_DEPARTURE = 0.4
+_DEPARTURES = {LINE.name: 0.05, POWER.name: 0.05, CURVE.name: 0.6}
+_BEND_ERROR = 0.5
+_MOST_RISE = np.log(300)
 # Laplace's approximation is poor for a short log, where Metropolis steps are cheap and mend it.
-_MOST_STEPS, _FEWEST_STEPS, _WALKING_WORK = 120, 15, 3e4
+_MOST_STEPS = 120
+_FEWEST_STEPS = 15
+_WALKING_WORK = 3e4
 _SETS_AT_ONCE = 2e6
 _SETS_IN_A_TEST = 200
 # The increments that it takes to show a new pace.
@@ -87,10 +91,13 @@ class Paths:
         rng: np.random.Generator,
     ) -> None:
         self._draw = draw = (np.arange(count) * len(futures.hastens) // count)[:, None]
-        self._futures, given = futures, futures.parameters
+        self._futures = futures
+        given = futures.parameters
         ends = np.moveaxis(futures.ends[draw, parts], -1, 0)
-        self._age, self._faster = ends[AGE], ends[FASTER_AGE]
-        self._speed, self._dispersion = given.speeds[draw, slots], given.dispersions[draw, slots]
+        self._age = ends[AGE]
+        self._faster = ends[FASTER_AGE]
+        self._speed = given.speeds[draw, slots]
+        self._dispersion = given.dispersions[draw, slots]
         normals = rng.standard_normal((5, *self._age.shape))
         self._wear, self._factor = draw_parts(Estimate(*ends[:FASTER_AGE]), normals)
         self._noise, self._turn, gauge = normals[2:]
@@ -111,7 +118,8 @@ class Paths:
         return np.where(self._wear >= wanted, 0.0, time)
 
     def _wear_after(self, lived: Floats) -> Floats:
-        hastens, wanders = self._futures.hastens[self._draw], self._futures.parameters.wanders
+        hastens = self._futures.hastens[self._draw]
+        wanders = self._futures.parameters.wanders
         mean = self._gain(self._age, lived)
         faster = self._gain(self._faster, lived * (1 + NUDGE * hastens)) * (1 + NUDGE * ~hastens)
         # A random walk's mean over a stretch has a third of the variance of its end.
@@ -124,7 +132,8 @@ class Paths:
         return np.asarray(self._wear + gain + noise)
 
     def _gain(self, age: Floats, lived: Floats) -> Floats:
-        curves, ages = self._futures.parameters.curves, np.array([age, age + lived])
+        curves = self._futures.parameters.curves
+        ages = np.array([age, age + lived])
         cell = (np.searchsorted(AGES, ages, "right") - 1).clip(0, len(AGES) - 2)
         low, high = curves[self._draw, cell], curves[self._draw, cell + 1]
         wear = low + (high - low) * (ages - AGES[cell]) / np.diff(AGES)[cell]
@@ -145,7 +154,8 @@ class Ageing:
         is_straight: bool = False,
     ) -> None:
         self.wears = wears & (lives.rates > 0)
-        self._error, self._seed = error, seed
+        self._error = error
+        self._seed = seed
         # A part whose pace has changed goes by its new pace, as if it began another life.
         turns = np.flatnonzero(lives["turns"])
         turns = turns[lives.ends[lives.life[turns]] - turns >= _AFTER_A_TURN]
@@ -155,7 +165,8 @@ class Ageing:
         lives = lives.broken_at(turns)
         self._last_slot = lives.slot[lives.ends]
         self._last_level = lives["level"][lives.ends]
-        thinned, rng = lives.thinned(MOST_A_LIFE), np.random.default_rng(seed)
+        thinned = lives.thinned(MOST_A_LIFE)
+        rng = np.random.default_rng(seed)
         fits = _fit_candidates(
             thinned.sample(MOST_READINGS), self.wears, error, earlier, is_straight
         )
@@ -196,7 +207,8 @@ class Ageing:
     def age_over_oldest(self, lives: Integers, waits: Floats, in_slot: bool = False) -> Floats:
         """By life, its median age after this time, over the oldest in the log or in its slot."""
         lives = self._latest[lives]
-        futures, slots = self._futures, self._last_slot[lives]
+        futures = self._futures
+        slots = self._last_slot[lives]
         ages = np.median(futures.ends[:, :, AGE], axis=0)
         oldest = np.full(len(self.wears), 1e-300 if in_slot else ages.max())
         np.maximum.at(oldest, self._last_slot, ages)
@@ -241,7 +253,8 @@ def _fit_candidates(
 def _draw(
     found: Fitted, lives: Lives, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
-    model, points = found.model, _walked(found, found.draws(count, rng), rng)
+    model = found.model
+    points = _walked(found, found.draws(count, rng), rng)
     batches = np.array_split(points, 1 + int(count * len(lives.slot) / _SETS_AT_ONCE))
     ends = np.concatenate([model.filtered(lives, batch).ends for batch in batches])
     oldest = ends[:, :, AGE].max(axis=1)
@@ -280,5 +293,6 @@ def _walked(found: Fitted, points: Floats, rng: np.random.Generator) -> Floats:
         )
         with np.errstate(invalid="ignore"):
             taken = rng.exponential(size=len(points)) > (new - new_size) - (losses - old_size)
-        points, losses = np.where(taken[:, None], tried, points), np.where(taken, new, losses)
+        points = np.where(taken[:, None], tried, points)
+        losses = np.where(taken, new, losses)
     return points

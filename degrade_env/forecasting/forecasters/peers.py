@@ -29,7 +29,8 @@ _ALIKE = 0.04
 _SHARES = np.linspace(0.05, 1, 24)
 _SUMMARY = np.linalg.pinv(np.polynomial.legendre.legvander(np.linspace(-1, 1, len(_SHARES)), 2)).T
 # In standard deviations of those summaries: the kernel's lengths, and the distance between slots.
-_LENGTHS, _BETWEEN_SLOTS = np.array([2.0, 4.0, 8.0]), 2.8
+_LENGTHS = np.array([2.0, 4.0, 8.0])
+_BETWEEN_SLOTS = 2.8
 # The variance of the noise, over the kernel's.
 _NOISES = np.array([0.003, 0.03, 0.3, 3.0])
 
@@ -58,9 +59,11 @@ class Peers:
         return Peers(lives)
 
     def draws(self, question: Question, count: int, rng: np.random.Generator) -> Floats:
-        histories, lives = self._histories, question.lives
+        histories = self._histories
+        lives = question.lives
         draws = np.full((count, len(lives)), np.nan)
-        speeds, ages = histories.speed[lives], histories.last_age[lives]
+        speeds = histories.speed[lives]
+        ages = histories.last_age[lives]
         amounts = question.amounts if question.is_limit else question.amounts * speeds
         is_open = amounts > histories.last_level[lives] if question.is_limit else amounts > 0
         asked = np.flatnonzero(is_open & (ages > 0) & (speeds > 0))
@@ -104,7 +107,8 @@ class Peers:
     def _lives_left(self, age: float, limit: float) -> _Peers:
         """The outcome is the logarithm of the age that each had left until the limit."""
         histories = self._histories
-        left, followed = histories.age_at(limit) - age, histories.last_age - age
+        left = histories.age_at(limit) - age
+        followed = histories.last_age - age
         is_alive = (left > _ALIKE * age) & (followed > _ALIKE * age)
         is_finished = is_alive & (followed >= NEARLY_THERE * left)
         if is_finished.sum() < FEWEST_PEERS:
@@ -119,17 +123,16 @@ class Peers:
     def _are_ahead(self, lives: Integers, peers: _Peers, limit: float) -> Flags:
         """Whether each is well on its way, and beyond every peer of its age."""
         histories = self._histories
-        level, first = (
-            histories.last_level[lives],
-            histories.lives["level"][histories.firsts[lives]],
-        )
+        level = histories.last_level[lives]
+        first = histories.lives["level"][histories.firsts[lives]]
         deepest = histories.level_at(peers.lives, peers.ages[:, None]).max(initial=-np.inf)
         return np.asarray((level > deepest) & (level - first > _WELL_ON * (limit - first)))
 
     def _at_the_wear_of(self, life: int, limit: float) -> _Peers:
         """The outcome is the logarithm of the age that each had left, over its age then."""
         histories = self._histories
-        ages, ends = histories.age_at(histories.last_level[life]), histories.age_at(limit)
+        ages = histories.age_at(histories.last_level[life])
+        ends = histories.age_at(limit)
         is_seen = (ages > 0) & (ages < histories.last_age) & np.isfinite(ends)
         is_seen &= histories.last_age >= NEARLY_THERE * ends
         is_seen[life] = False
@@ -164,10 +167,12 @@ def _regress(among: Floats, across: Floats, outcomes: Floats) -> _Prediction:
 
     One eigendecomposition for each length serves all the noises, so a fit takes a millisecond.
     """
-    count, best = len(outcomes), (np.inf, np.zeros(0), np.zeros(0))
+    count = len(outcomes)
+    best = (np.inf, np.zeros(0), np.zeros(0))
     for length in _LENGTHS:
         sizes, axes = np.linalg.eigh(np.exp(-among / (2 * length**2)))
-        values, ones = outcomes @ axes, axes.sum(axis=0)
+        values = outcomes @ axes
+        ones = axes.sum(axis=0)
         near = np.exp(-across / (2 * length**2)) @ axes
         for noise in _NOISES:
             weights = 1 / (sizes.clip(0) + noise)

@@ -19,7 +19,8 @@ _MISMATCH = 0.3
 _WILD = 4.0
 _FEWEST_STEPS = 10
 # An odd latest reading is this many standard deviations off, and so many times any other leap.
-_FAR_OFF, _STANDS_OUT = 6.0, 2.5
+_FAR_OFF = 6.0
+_STANDS_OUT = 2.5
 # The increments that a part must have behind it.
 _PAST = 3
 _MOST_NAMED = 5
@@ -31,7 +32,8 @@ def find_bad_readings(baseline: Baseline) -> Iterator[Finding]:
         return
     excess = (steps["wear"] - steps["due"]).to_numpy()
     is_extreme = _extreme(steps).to_numpy()
-    wear, position = steps["wear"].to_numpy(), steps.index.to_numpy()
+    wear = steps["wear"].to_numpy()
+    position = steps.index.to_numpy()
     slight_fall = (steps["wear"] < 0) & (-steps["wear"] < steps["worn"] / 2) & steps["ordinary"]
     may_fall = slight_fall.groupby(steps["slot"], observed=True).transform("any").to_numpy()
     is_bad, is_paired = np.zeros((2, len(steps)), bool)

@@ -27,7 +27,8 @@ _RISES = {
 _SWITCHES = _RISES | {1 / ratio: (later, earlier) for ratio, (earlier, later) in _RISES.items()}
 _RATIOS = np.array(list(_SWITCHES))
 # In standard deviations: how well a ratio must fit, and how badly no change at all.
-_FITS, _MISFITS = 3.5, 3.5
+_FITS = 3.5
+_MISFITS = 3.5
 # Fewer cells than this may look like another unit by chance.
 _FEWEST_CELLS = 3
 _DEEPEST_TREAD = 33
@@ -36,7 +37,8 @@ _LIKE_PACE = 3.0
 # Parts are new within this share of the readings' range.
 _AS_NEW = 0.1
 # A shift of the zero is this many standard deviations, and so many times any other visit's.
-_SHIFT, _STANDS_OUT = 6.0, 2.5
+_SHIFT = 6.0
+_STANDS_OUT = 2.5
 _FEWEST_GAPS = 8
 
 
@@ -70,13 +72,16 @@ def find_shifts(baseline: Baseline) -> Iterator[Finding]:
     Skewed wear has leaps too, but then of all sizes. So it must dwarf those at all other times.
     The latest visits are never one, since only later readings can show that the old pace went on.
     """
-    gaps, steps = baseline.gaps, baseline.steps
+    gaps = baseline.gaps
+    steps = baseline.steps
     if gaps["time"].nunique() < _FEWEST_GAPS:
         return
     gap = gaps.iloc[int(gaps["residual"].abs().argmax())]
-    same_time, way = gaps["time"] == gap["time"], np.sign(gap["residual"])
+    same_time = gaps["time"] == gap["time"]
+    way = np.sign(gap["residual"])
     limit = max(_SHIFT, _STANDS_OUT * gaps["residual"][~same_time].abs().max())
-    excess, by_clock = gaps["wear"] - gaps["due"], gaps.groupby("clock")
+    excess = gaps["wear"] - gaps["due"]
+    by_clock = gaps.groupby("clock")
     # A recovery wears off again, and parts that run in wear fast at first.
     undone = sum(excess.groupby(gaps["clock"]).shift(-lag) for lag in (1, 2))
     stays = (undone / excess > -1 / 3) & (by_clock.cumcount() > 0)
@@ -134,7 +139,8 @@ def _borne_out(readings: pd.DataFrame, switches: list[_Switch]) -> list[_Switch]
     stretch = np.searchsorted([switch.time for switch in switches], readings["time"], "right")
     kept = []
     for index, switch in enumerate(switches):
-        before, after = readings[stretch == index], readings[stretch == index + 1]
+        before = readings[stretch == index]
+        after = readings[stretch == index + 1]
         earlier_unit, later_unit = _SWITCHES[switch.ratio]
         if later_unit == THIRTY_SECONDS:
             is_shown = _look_like_32nds(after, before)
@@ -192,7 +198,8 @@ def _conversion(
         kept = _likest_the_log(readings["value"].groupby(stretch), baseline.readings["value"])
     unit = stated or names[kept]
     for index in np.flatnonzero(scales != scales[kept]):
-        odd, ratio = readings[stretch == index], scales[index] / scales[kept]
+        odd = readings[stretch == index]
+        ratio = scales[index] / scales[kept]
         other_unit = (INCHES if names[index] == INCH else names[index]) or "another unit"
         evidence = (
             f"{rows_named(odd)}: all the readings are {ratio:.3g} times what the others lead to. "

@@ -14,7 +14,8 @@ from degrade_env.logs.tracking.tracks import goes_nowhere
 JUMP_BACK = "a jump back toward new"
 # The chance that an ordinary increment is as extreme: one that undoes most of the wear so far is
 # already suspect, and any other has to be far beyond doubt.
-_SUSPECT, _BEYOND_DOUBT = 1e-4, 1e-9
+_SUSPECT = 1e-4
+_BEYOND_DOUBT = 1e-9
 # For each of two increments at one visit, extreme in opposite directions.
 _OPPOSED = 1e-3
 # In standard deviations: enough for an increment at a visit that is already known for a jump.
@@ -32,7 +33,8 @@ _ENOUGH_YOUNG = 30
 def find_jumps(baseline: Baseline) -> Iterator[Finding]:
     """Which increments are replacements, unrecorded rotations or recoveries."""
     steps = baseline.steps
-    falls, residual = steps["wear"] < 0, steps["residual"]
+    falls = steps["wear"] < 0
+    residual = steps["residual"]
     if not falls.any() or residual.min() > -_UNUSUAL:
         return
     visit = steps.groupby(["vehicle", "time"]).ngroup()
@@ -72,7 +74,8 @@ def _rotated(
     steps: pd.DataFrame, back: "pd.Series[bool]", visit: "pd.Series[int]"
 ) -> "pd.Series[bool]":
     """Visits at which one slot loses wear and another gains it."""
-    residual, excess = steps["residual"], steps["wear"] - steps["due"]
+    residual = steps["residual"]
+    excess = steps["wear"] - steps["due"]
     limit = _limit(_OPPOSED, steps)
     loses = (residual < -limit).groupby(visit).transform("any")
     gains = (residual > limit).groupby(visit).transform("any")
@@ -92,7 +95,8 @@ def _hidden_replacements(steps: pd.DataFrame, replaced: "pd.Series[bool]") -> "p
     def by_slot(values: "pd.Series[Any]") -> "SeriesGroupBy[Any, Any]":
         return values.groupby(steps["slot"], observed=True)
 
-    wear, worn = steps["wear"], steps["worn"]
+    wear = steps["wear"]
+    worn = steps["worn"]
     is_due = worn > 0.8 * by_slot(worn.where(replaced)).transform("quantile", 0.25)
     is_young = ~is_due & ~replaced
     never_fall = by_slot(is_young & (wear < 0)).transform("sum") == 0

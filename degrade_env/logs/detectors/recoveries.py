@@ -8,12 +8,16 @@ import pandas as pd
 
 # Jumps as shares of the wear that parts reach in the slot. Above the first, one that lands near
 # new is a replacement. Below the second, one that does not is too small to be another part.
-_LARGE, _SMALL = 1 / 2, 1 / 4
+_LARGE = 1 / 2
+_SMALL = 1 / 4
 # A recovery is undone within this many increments, and before three times as much wear is due.
-_WINDOW, _WEAR_DUE = 40, 3.0
+_WINDOW = 40
+_WEAR_DUE = 3.0
 _SURE = 2.5
 # A dip is this much undone within so many readings, and so many times sooner than by wear.
-_RETURNED, _DIP, _SOONER = 0.7, 8, 2.5
+_RETURNED = 0.7
+_DIP = 8
+_SOONER = 2.5
 
 
 def find_recoveries(
@@ -22,7 +26,8 @@ def find_recoveries(
     """Which of the jumps `back` are no change of part."""
     if not back.any():
         return back
-    slot, size = steps["slot"], -steps["wear"]
+    slot = steps["slot"]
+    size = -steps["wear"]
     span = steps["worn"].groupby(slot, observed=True).transform("quantile", 0.95)
     replaced = back & near_new & (size > _LARGE * span)
     visit = steps.groupby(["vehicle", "time"]).ngroup()
@@ -45,7 +50,8 @@ def _dips(steps: pd.DataFrame, back: "pd.Series[bool]") -> "pd.Series[bool]":
 
     That pace is from the readings' longer steps, whose median a few dips or renewals do not move.
     """
-    tracks, size = steps.groupby("track"), -steps["wear"]
+    tracks = steps.groupby("track")
+    size = -steps["wear"]
     paces = [(tracks["level"].diff(lag) / tracks["time"].diff(lag)) for lag in (1, 2, 4)]
     pace = pd.concat(paces).groupby(pd.concat([steps["slot"]] * 3), observed=False).median()
     usual = steps["slot"].map(pace).astype(float).clip(lower=0)
@@ -65,7 +71,9 @@ def _regained(
     steps: pd.DataFrame, back: "pd.Series[bool]", doubtful: "pd.Series[bool]"
 ) -> tuple["pd.Series[float]", "pd.Series[float]"]:
     """The wear after each doubtful jump beyond the undisturbed rate, and its standard deviation."""
-    slot, wear, duration = steps["slot"], steps["wear"], steps["duration"]
+    slot = steps["slot"]
+    wear = steps["wear"]
+    duration = steps["duration"]
     stretch = (back | ~steps.index.isin(steps.index + 1)).cumsum()
     follows = doubtful.groupby(stretch).transform("first") & ~back
     follows &= stretch.groupby(stretch).cumcount() <= _WINDOW

@@ -23,7 +23,8 @@ _PAUSE = "a pause, or a mistyped time"
 # With fewer gaps on a clock, none is known to be usual.
 _FEWEST_GAPS = 4
 # As multiples of a clock's usual gap: a long one, and one that no schedule explains.
-_LONG, _WILD = 1.8, 4.0
+_LONG = 1.8
+_WILD = 4.0
 # The two clocks are at odds if one says this many times what the other does.
 _AT_ODDS = 1.8
 # The chance that any gap of a clean log is found at odds. benchmarks/slips.py measures it.
@@ -56,7 +57,8 @@ def find_mistyped_times(baseline: Baseline) -> Iterator[Finding]:
 
 
 def find_pauses(baseline: Baseline) -> Iterator[Finding]:
-    gaps, readings = baseline.gaps, baseline.readings
+    gaps = baseline.gaps
+    readings = baseline.readings
     paused = gaps[_at_odds(gaps) & (gaps["duration"] > 0)]
     visits = pd.MultiIndex.from_arrays([baseline.clocks, readings["time"]])
     steps = baseline.steps
@@ -177,7 +179,8 @@ def _is_smoother_by_time(readings: pd.DataFrame) -> bool:
 
 def _between(gaps: pd.DataFrame, time: float) -> tuple[float, float]:
     """The times of the visits that the file has before and after this one."""
-    before, after = gaps["since"][gaps["time"] == time], gaps["time"][gaps["since"] == time]
+    before = gaps["since"][gaps["time"] == time]
+    after = gaps["time"][gaps["since"] == time]
     return max(before, default=-np.inf), min(after, default=np.inf)
 
 
@@ -267,7 +270,8 @@ def _listed_from(readings: pd.DataFrame, gap: "pd.Series[Any]") -> "pd.Series[bo
 
 def _pace_changes(gaps: pd.DataFrame, gap: "pd.Series[Any]", ratio: float) -> bool:
     """Whether the pace drops nearer by this ratio than not at all. After a pause it stays."""
-    earlier, later = gaps[gaps["time"] <= gap["since"]], gaps[gaps["since"] >= gap["time"]]
+    earlier = gaps[gaps["time"] <= gap["since"]]
+    later = gaps[gaps["since"] >= gap["time"]]
     if earlier.empty or later.empty:
         return False
     before, after = (

@@ -61,7 +61,8 @@ def as_numbers(column: Column, decimal: str | None) -> Floats:
     if "," in text or decimal == ",":
         for mark in ".,":
             # Separators of thousands go: where the number proves them so, or the log does.
-            group, point = re.escape(mark), re.escape(_OTHER_MARK[mark])
+            group = re.escape(mark)
+            point = re.escape(_OTHER_MARK[mark])
             repeats = "+" if decimal == _OTHER_MARK[mark] else "{2,}"
             grouped = rf"^-?[1-9]\d{{0,2}}(({group}\d{{3}}){repeats}|({group}\d{{3}})+{point}\d+)$"
             text = re.sub(grouped, lambda m: m[0].replace(mark, ""), text, flags=re.M)  # noqa: B023
@@ -115,7 +116,8 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
 def as_labels(column: Column) -> "pd.Categorical[Any]":
     """Spellings that differ only in case or spaces become one label: the commonest of them."""
     codes, texts = _distinct(column, cell_text)
-    keys, counts = [fold(text).rstrip(".") for text in texts], np.bincount(codes)
+    keys = [fold(text).rstrip(".") for text in texts]
+    counts = np.bincount(codes)
     spelling: dict[str, str] = {}
     for index in sorted(range(len(texts)), key=lambda i: (counts[i], texts[i])):
         spelling[keys[index]] = " ".join(texts[index].split())
@@ -163,6 +165,7 @@ def _grouped_or_decimal(mark: str) -> str:
 
 
 def _proof_of(mark: str) -> str:
-    point, group = re.escape(mark), re.escape(_OTHER_MARK[mark])
+    point = re.escape(mark)
+    group = re.escape(_OTHER_MARK[mark])
     alone = rf"(?!{_grouped_or_decimal(mark)})^-?\d*{point}\d+([eE][+-]?\d+)?$"
     return rf"{alone}|^-?\d{{1,3}}({group}\d{{3}})+{point}\d+$"

@@ -82,10 +82,12 @@ def wide_readings(sheet: Sheet, taken: Set[int]) -> list[int]:
 def _runs_like(sheet: Sheet, column: int, others: list[int]) -> bool:
     """Whether it starts near the others and moves steadily one way, as wear does."""
     own, *rest = (_values(sheet.cells[c].iloc[:_SAMPLE]) for c in (column, *others[:_SAMPLE]))
-    own, theirs = own[np.isfinite(own)], np.concatenate(rest)
+    own = own[np.isfinite(own)]
+    theirs = np.concatenate(rest)
     if len(own) < 3 or np.isnan(theirs).all():
         return False
-    start, span = theirs[np.isfinite(theirs)][0], np.ptp(theirs[np.isfinite(theirs)])
+    start = theirs[np.isfinite(theirs)][0]
+    span = np.ptp(theirs[np.isfinite(theirs)])
     steps = np.sign(np.diff(own))
     steady = abs(steps.sum()) > 0.6 * len(steps)
     return bool(steady and abs(own[0] - start) <= span and np.ptp(own) < 20 * span)

@@ -29,7 +29,8 @@ def unit_in_name(name: str, of_time: bool) -> str | None:
     if not of_time and re.search(r"32nd|/ ?32\b", text):
         return THIRTY_SECONDS
     outside = _BRACKETS.sub(" ", text)
-    unit, size = _unit_among(outside, of_time, _NO_UNITS), None
+    unit = _unit_among(outside, of_time, _NO_UNITS)
+    size = None
     # "Tread at 10,000 km" has no factor of its own.
     if not re.search(r"\b(at|after|per)\b", outside):
         size = _factor_in(outside, _MARKED)[0]
@@ -42,7 +43,8 @@ def unit_in_name(name: str, of_time: bool) -> str | None:
         if own_unit and re.search(r"[\d/^]|\bper\b", rest.partition(",")[0].partition("@")[0]):
             return str(inner).strip()
         if own_unit or not others:
-            unit, size = own_unit or unit, own_size or size
+            unit = own_unit or unit
+            size = own_size or size
     return scaled_unit(size, unit) if size and size != 1 else unit
 
 

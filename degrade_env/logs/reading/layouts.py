@@ -66,7 +66,8 @@ class Layout:
 def find_layout(
     sheet: Sheet, kind: str | None, given: Mapping[str, str], slots: Sequence[str], pool: bool
 ) -> Layout:
-    is_guessed, units = kind is None, [unit_column(sheet, set(), t) for t in (True, False)]
+    is_guessed = kind is None
+    units = [unit_column(sheet, set(), t) for t in (True, False)]
     named = [*map(fold, given.values())]
     header = [
         UNITS if c in units and fold(n) not in named else n for c, n in enumerate(sheet.header)
@@ -89,7 +90,8 @@ def find_layout(
 
 def with_dittos(layout: Layout, clocks: Sequence[int]) -> Layout:
     """Where a visit's time or vehicle is written once for all its rows, as merged cells have it."""
-    cells, dittos = layout.sheet.cells, {}
+    cells = layout.sheet.cells
+    dittos = {}
     of_visit = [layout.roles[role] for role in ("time", "vehicle") if role in layout.roles]
     for column in sorted({*of_visit, *clocks}):
         if layout.kind != LONG and column != layout.roles.get("vehicle"):
@@ -109,11 +111,13 @@ def with_dittos(layout: Layout, clocks: Sequence[int]) -> Layout:
 def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
     if given.keys() & {"slot", "value", "component"}:
         return LONG
-    across, down = times_in(pd.Series(sheet.header)), times_in(sheet.cells[0].iloc[:_SAMPLE])
+    across = times_in(pd.Series(sheet.header))
+    down = times_in(sheet.cells[0].iloc[:_SAMPLE])
     if np.isfinite(across[1:]).all() and len(across) > 2 and not _names_time(sheet, down):
         if np.isnan(across[0]):
             return TRANSPOSED
-        rises_across, rises_down = _rises(across), _rises(np.r_[across[0], down])
+        rises_across = _rises(across)
+        rises_down = _rises(np.r_[across[0], down])
         if rises_across == rises_down:
             raise InputError(
                 "the log has no header, and its times could be the first column or the first row. "
@@ -156,7 +160,8 @@ def _by_values(sheet: Sheet, kind: str, given: Mapping[str, str], pool: bool) ->
     )
     if has_grooves or not (shape := find_shape(sheet, known, units)):
         return None
-    roles, series = dict(known), shape.series
+    roles = dict(known)
+    series = shape.series
     if series not in known.values():
         is_place = not (is_part_name(sheet.header[series]) or is_numeric(sheet, series))
         roles["slot" if is_place and not shape.conditions else "component"] = series
@@ -274,7 +279,8 @@ def _turned(sheet: Sheet) -> tuple[Sheet, tuple[int, ...]]:
         np.vstack([np.array(sheet.header, object), sheet.cells.to_numpy(object)]).T
     )
     if np.isnan(times_in(pd.Series(sheet.header[:1]))[0]):
-        names, cells = as_labels(cells.iloc[0, 1:]).astype(object).tolist(), cells.iloc[1:]
+        names = as_labels(cells.iloc[0, 1:]).astype(object).tolist()
+        cells = cells.iloc[1:]
     else:
         names = [None] * len(sheet.cells)
     header = ["time", *(n if isinstance(n, str) else f"series {i}" for i, n in enumerate(names, 1))]

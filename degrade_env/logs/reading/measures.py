@@ -91,7 +91,8 @@ def _without_units(cells: list[object], of_time: bool) -> tuple[list[object], li
     found = [_SUFFIXED.fullmatch(str(cell).strip()) for cell in cells]
     suffixes = pd.Series([each[2] for each in found if each], dtype=object).value_counts()
     usual = set(suffixes.index[suffixes > len(cells) / 2]) | set(_THOUSANDS if of_time else ())
-    bare, units = list(cells), list[str | None]([None] * len(cells))
+    bare = list(cells)
+    units = list[str | None]([None] * len(cells))
     for index, (cell, split) in enumerate(zip(cells, found, strict=True)):
         unit = split and unit_named(split[2])
         if not of_time and FRACTION.fullmatch(fold(str(cell))):

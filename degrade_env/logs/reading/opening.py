@@ -94,10 +94,8 @@ def _read(
     sheet: Sheet, hints: Hints, slots: list[str], by_distance: bool
 ) -> tuple[Layout, Readings, list[str]]:
     """On one of the log's clocks, with any warning. Beside an odometer, the dates are kept too."""
-    notation, units = (
-        Notation(hints.decimal, hints.day_first),
-        Units(hints.time_unit, hints.wear_unit),
-    )
+    notation = Notation(hints.decimal, hints.day_first)
+    units = Units(hints.time_unit, hints.wear_unit)
 
     def on(clock: int | None) -> tuple[Layout, Readings]:
         columns = {**hints.columns, **({} if clock is None else {"time": sheet.header[clock]})}

@@ -67,7 +67,8 @@ class Readings:
 
 
 def tidy(layout: Layout, notation: Notation, said: Units) -> Readings:
-    sheet, roles = layout.sheet, layout.roles
+    sheet = layout.sheet
+    roles = layout.roles
     clock, *series = (
         measured(sheet.cells[column], sheet.header[column], _units_by_row(layout, of_time), of_time)
         for column, of_time in [(roles["time"], True), *((c, False) for c in layout.readings)]
@@ -99,7 +100,8 @@ def tidy(layout: Layout, notation: Notation, said: Units) -> Readings:
     if len({fold(name) for name in names}) < len(names):
         raise InputError(f"two series share a name in {names}. Give each its own")
 
-    parts, left_out = [], skipped("above the table", sheet.title_rows)
+    parts = []
+    left_out = skipped("above the table", sheet.title_rows)
     fractions = False
     for name, column, (cells, scales, unit) in zip(names, layout.readings, series, strict=True):
         if layout.named_by_row:

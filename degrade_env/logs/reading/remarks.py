@@ -28,7 +28,8 @@ _CLEARLY = 0.6
 
 def noted_rotations(sheet: Sheet, taken: Set[int]) -> tuple[Flags, list[str]]:
     """The rows that tell of a rotation, and the names of the columns that do."""
-    noted, names = np.zeros(len(sheet.cells), bool), []
+    noted = np.zeros(len(sheet.cells), bool)
+    names = []
     for column in sorted(set(range(len(sheet.header))) - taken):
         labels = as_labels(sheet.cells[column])
         texts = [fold(text) for text in labels.categories]
@@ -64,8 +65,10 @@ def span_a_rotation(steps: pd.DataFrame, rotations: pd.DataFrame) -> "pd.Series[
         )
         return found["noted"].set_axis(ends.index).reindex(steps.index)
 
-    read_first, moved_first = latest(False) >= steps["since"], latest(True) > steps["since"]
-    one, other = _scatter(steps[~read_first]), _scatter(steps[~moved_first])
+    read_first = latest(False) >= steps["since"]
+    moved_first = latest(True) > steps["since"]
+    one = _scatter(steps[~read_first])
+    other = _scatter(steps[~moved_first])
     if other < _CLEARLY * one:
         return moved_first
     both = read_first | moved_first

@@ -17,7 +17,9 @@ from degrade_env.logs.reading.names import ASIDE, conditions_in, is_part_name, r
 from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support.arrays import Floats, Integers
 
-_ROWS, _MOST_COLUMNS, _MOST_PAIRS = 5_000, 30, 30
+_ROWS = 5_000
+_MOST_COLUMNS = 30
+_MOST_PAIRS = 30
 # The share of rows that must follow a pattern, which leaves room for slips and repeats.
 _NEARLY_ALL = 0.95
 _MOST_CONDITIONS = 24
@@ -155,7 +157,8 @@ def _changes(key: Integers, codes: Integers) -> float:
 
 def _keeps_time(key: Integers, values: Floats, is_named: bool) -> bool:
     """Whether no series has a value twice. Unless named, it is in order or is a shared schedule."""
-    steps, table = _steps(key, values), pd.DataFrame({"key": key, "value": values}).dropna()
+    steps = _steps(key, values)
+    table = pd.DataFrame({"key": key, "value": values}).dropna()
     if len(steps) < len(key) / 3 or table.duplicated().mean() > 1 - _NEARLY_ALL:
         return False
     is_shared = table["value"].nunique() <= 1.2 * table.groupby("key").size().max()

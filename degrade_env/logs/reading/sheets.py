@@ -21,7 +21,8 @@ from degrade_env.support.spelling import cell_text
 MAX_BYTES = 300 * 10**6
 MAX_CELLS = 50 * 10**6
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_SAMPLE_ROWS, _TITLE_ROWS = 200, 30
+_SAMPLE_ROWS = 200
+_TITLE_ROWS = 30
 
 NumberedRows = Iterable[tuple[int, list[str]]]
 
@@ -112,7 +113,10 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
 
 def _as_sheet(numbered: NumberedRows, source: str, delimiter: str, time: str | None) -> Sheet:
     # One flat list, since a list for each row keeps the garbage collector busy.
-    numbers, lengths, cells, width = [], [], [], 0
+    numbers = []
+    lengths = []
+    cells = []
+    width = 0
     for number, row in numbered:
         if "".join(row).strip():
             numbers.append(number)

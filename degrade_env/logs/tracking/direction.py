@@ -10,7 +10,8 @@ from degrade_env.support.checks import NeedsFlags
 
 # In standard errors: how surely parts get better at first, and how surely they wear after that.
 _SURE = 4.0
-_AGES, _FEWEST = 12, 8
+_AGES = 12
+_FEWEST = 8
 # Running in takes at most this share of the ages seen.
 _MOST_OF_A_LIFE = 0.5
 
@@ -62,7 +63,8 @@ def readings_fall(table: pd.DataFrame) -> bool:
 
 def check_direction(readings: pd.DataFrame, decreasing: bool) -> None:
     wear = readings.groupby("track")["level"].diff().dropna()
-    losses, gains = int((wear < 0).sum()), int((wear > 0).sum())
+    losses = int((wear < 0).sum())
+    gains = int((wear > 0).sum())
     trend, mend = ("rise", "Leave out") if decreasing else ("fall", "If wear lowers them, give")
     flags = () if decreasing else ("--decreasing",)
     if losses - gains > 2 * np.sqrt(losses + gains) or (losses and not gains):

@@ -18,7 +18,8 @@ def reading_when_new(
 ) -> float | None:
     """What every part read at time 0, or None if the times are not the parts' ages."""
     new = None if new is None else checks.number("new", new, minimum=-LARGEST)
-    decreasing, since_new = hints.decreasing, hints.since_new
+    decreasing = hints.decreasing
+    since_new = hints.since_new
     if since_new is None:
         aged = counts_from_new(log.understood["time"]) and "component" in table
         known = new is not None or (aged and not decreasing and _starts_at_zero(table))
@@ -37,7 +38,8 @@ def _starts_at_zero(table: pd.DataFrame) -> bool:
         return False
     slots = table.groupby("slot", observed=True)[["time", "value"]]
     means = slots.transform("mean")
-    time, value = table["time"] - means["time"], table["value"] - means["value"]
+    time = table["time"] - means["time"]
+    value = table["value"] - means["value"]
     moments = pd.DataFrame({"xy": time * value, "xx": time**2}).groupby(
         table["slot"], observed=True
     )

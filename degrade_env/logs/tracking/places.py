@@ -9,7 +9,8 @@ BEFORE, AFTER = POSITIONS = ("before", "after")
 # The log-likelihood by which one reading of the positions must beat the other.
 _DECISIVE = 5.0
 # Increments that include storage wear at less than this share of the rate, beyond doubt.
-_SLOWER, _SURE = 0.8, 4.0
+_SLOWER = 0.8
+_SURE = 4.0
 # With more than this share of its increments ending together, a slot holds several parts.
 _CROWDED = 0.05
 # Readings within this share of an increment of each other are of one round of inspections.
@@ -36,7 +37,8 @@ def judge_position(readings: pd.DataFrame, steps: pd.DataFrame) -> tuple[str, li
     pace = steps["wear"] / steps["duration"]
     # Bad readings and replacements are still among these, and must not decide.
     pace = pace.clip(*pace.quantile([0.05, 0.95]))
-    rates, squares = [], []
+    rates = []
+    squares = []
     for slot in (steps["slot"], steps["came_from"]):
         rates.append(pace.groupby(slot, observed=True).mean())
         residual = pace - pace.groupby(slot, observed=True).transform("mean")
@@ -71,7 +73,8 @@ def find_absences(
 
     That shows only where a slot holds one part at a time, which a pooled one does not.
     """
-    spans, absent = _span_a_visit(readings, steps), _stored_twins(steps)
+    spans = _span_a_visit(readings, steps)
+    absent = _stored_twins(steps)
     rest = steps[~spans & ~absent]
     if not spans.any() or rest.duplicated(_PLACE).mean() > _CROWDED:
         return absent, []
@@ -105,7 +108,8 @@ def _wear_less(spanning: pd.DataFrame, rest: pd.DataFrame) -> bool:
     variance = (residual**2 / rest["duration"]).groupby(rest["slot"], observed=False).mean()
     spanned = spanning.groupby("slot", observed=False)[["wear", "duration"]].sum()
     spanned = spanned[variance.notna()]
-    due, time = (rate * spanned["duration"]).sum(), spanned["duration"]
+    due = (rate * spanned["duration"]).sum()
+    time = spanned["duration"]
     deviation = np.sqrt((variance * (time + time**2 / totals["duration"])).sum())
     return bool(spanned["wear"].sum() < min(_SLOWER * due, due - _SURE * deviation))
 
@@ -113,9 +117,11 @@ def _wear_less(spanning: pd.DataFrame, rest: pd.DataFrame) -> bool:
 def _stored_twins(steps: pd.DataFrame) -> "pd.Series[bool]":
     """Of two parts that claim one slot for the same time, the one that kept still."""
     twins = steps.groupby([*_PLACE, "since"], observed=True)["wear"]
-    paired, order = twins.transform("size") == 2, twins.rank(method="first")
+    paired = twins.transform("size") == 2
+    order = twins.rank(method="first")
     pace = steps["wear"] / steps["duration"]
-    still, used = paired & (order == 1), paired & (order == 2)
+    still = paired & (order == 1)
+    used = paired & (order == 2)
     usual = pace.where(used).groupby(steps["slot"], observed=True).transform("mean")
     # Wear that comes in rare leaps also leaves one of two far behind, but is never steady.
     steady = (pace / usual)[used].std() < 0.5

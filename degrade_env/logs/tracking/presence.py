@@ -43,7 +43,8 @@ def _capacities(
     """How many parts each place holds at once. `ends` are the readings that end an increment."""
     # On one axis, on which each place has a stretch of its own.
     offset = place[ends].to_numpy() * (visit.max() + 1)
-    since, until = offset + visit[ends - 1].to_numpy(), offset + visit[ends].to_numpy()
+    since = offset + visit[ends - 1].to_numpy()
+    until = offset + visit[ends].to_numpy()
     at_once = np.searchsorted(np.sort(since), until) - np.searchsorted(np.sort(until), until)
     by_place = pd.Series(at_once).groupby(place[ends].to_numpy())
     # In a position, a missed reading or a move can make two parts seem to overlap now and then.

@@ -11,7 +11,8 @@ from degrade_env.support.checks import InputError
 # Readings of one part differ by at most this share of the range of the log's.
 _MOST_APART = 1 / 4
 # Two parts under one name keep their difference from visit to visit. Errors do not.
-_PERSISTENT, _SURE = 0.6, 3.0
+_PERSISTENT = 0.6
+_SURE = 3.0
 # With fewer degrees of freedom the scatter is too rough to stand in for an estimate.
 _LEAST_FREEDOM = 5
 
@@ -55,7 +56,8 @@ def averaged(readings: pd.DataFrame, gauge_step: float) -> Averaged:
 
     means = readings[["value", "level"]].groupby(visit).transform("mean")
     kept = readings.assign(value=means["value"], level=means["level"])[~is_repeat]
-    freedom, counts = int(is_repeat.sum()), values.size()
+    freedom = int(is_repeat.sum())
+    counts = values.size()
     deviation = float(np.sqrt((error**2).sum() / freedom))
     of_mean = deviation * float(np.sqrt((1 / counts).mean()))
     said = f"{int((counts > 1).sum()):,} averaged. One reading scatters by {deviation:.2g}"
@@ -80,9 +82,11 @@ def _two_parts(visit: pd.DataFrame) -> InputError:
     first = visit.iloc[0]
     differs = (visit["value"] - first["value"]).abs() + (visit["slot"] != first["slot"])
     second = visit.loc[differs.idxmax()]
-    what, remedy = repr(first["slot"]), "tell them apart with a column for --component"
+    what = repr(first["slot"])
+    remedy = "tell them apart with a column for --component"
     if "component" in visit:
-        what, remedy = f"component {first['component']!r}", "give each part an id of its own"
+        what = f"component {first['component']!r}"
+        remedy = "give each part an id of its own"
     which = "one" if first["slot"] == second["slot"] else "that of the slot it was moved to"
     return InputError(
         f"rows {first['row']} and {second['row']} give two different readings of {what} for one "

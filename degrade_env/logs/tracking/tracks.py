@@ -65,7 +65,8 @@ def steps_of(readings: pd.DataFrame) -> pd.DataFrame:
 
 def goes_nowhere(steps: pd.DataFrame) -> "pd.Series[bool]":
     """In a slot whose readings neither rise steadily nor spread far beside other slots'."""
-    wear, slot = steps["wear"], steps["slot"]
+    wear = steps["wear"]
+    slot = steps["slot"]
     signs = ((wear > 0) * 1.0 - (wear < 0)).groupby(slot, observed=True)
     aimless = signs.transform("sum") < 2.2 * np.sqrt(signs.transform("size"))
     span = steps["worn"].groupby(slot, observed=True).transform("max")

@@ -63,7 +63,8 @@ def checked_rows(system: System, actions: Any, count: int | None = None) -> Inte
     if whole is None:
         raise _invalid_row(system, actions)
     # Without a sign, a negative entry is huge, and one pass finds both.
-    unsigned, most = whole.view(np.uint64), READ if system.pays_to_inspect else RENEW
+    unsigned = whole.view(np.uint64)
+    most = READ if system.pays_to_inspect else RENEW
     if unsigned.max() > most or (most == READ and unsigned[..., -1].max() > REALLOCATE):
         wrong = (unsigned >= row_choices(system)).any(axis=-1)
         raise _invalid_row(system, whole[wrong][0].tolist())

@@ -100,7 +100,9 @@ def reallocate_readings(carried: Carried) -> None:
 
     Where parts carry more than a reading, the slot that each came from is sorted along with it.
     """
-    moving, ranked, readings = carried.moving, carried.ranked, carried.columns[0]
+    moving = carried.moving
+    ranked = carried.ranked
+    readings = carried.columns[0]
     count = uint64(0)
     for copy in range(carried.copies):
         # Writing every copy down, and keeping some, spares a branch that is hard to guess.
@@ -111,25 +113,30 @@ def reallocate_readings(carried: Carried) -> None:
     carries_more = carried.used > 1
     by_copy = len(carried.order) > 1
     for rank in range(carried.size):
-        row, usual = ranked[_READING, rank], carried.order[0, rank]
+        row = ranked[_READING, rank]
+        usual = carried.order[0, rank]
         for index in range(count):
             mover = uint64(moving[index])
             row[index] = readings[uint64(carried.order[mover, rank] if by_copy else usual), mover]
         for index in range(count if carries_more else uint64(0)):
             ranked[_ORIGIN, rank, index] = _slot_at(carried, rank, uint64(moving[index]))
     for pair in range(len(carried.exchanges)):
-        faster, slower = uint64(carried.exchanges[pair, 0]), uint64(carried.exchanges[pair, 1])
+        faster = uint64(carried.exchanges[pair, 0])
+        slower = uint64(carried.exchanges[pair, 1])
         for index in range(count if carries_more else uint64(0)):
             swaps = ranked[_READING, faster, index] > ranked[_READING, slower, index]
-            one, other = ranked[_ORIGIN, faster, index], ranked[_ORIGIN, slower, index]
+            one = ranked[_ORIGIN, faster, index]
+            other = ranked[_ORIGIN, slower, index]
             ranked[_ORIGIN, faster, index] = other if swaps else one
             ranked[_ORIGIN, slower, index] = one if swaps else other
         for index in range(count):
-            one, other = ranked[_READING, faster, index], ranked[_READING, slower, index]
+            one = ranked[_READING, faster, index]
+            other = ranked[_READING, slower, index]
             ranked[_READING, faster, index] = other if other < one else one
             ranked[_READING, slower, index] = one if one > other else other
     for rank in range(carried.size):
-        row, usual = ranked[_READING, rank], carried.order[0, rank]
+        row = ranked[_READING, rank]
+        usual = carried.order[0, rank]
         for index in range(count):
             mover = uint64(moving[index])
             readings[uint64(carried.order[mover, rank] if by_copy else usual), mover] = row[index]
@@ -138,7 +145,8 @@ def reallocate_readings(carried: Carried) -> None:
 @stage
 def carry_along(carried: Carried) -> None:
     """After `reallocate_readings`, take the other columns where their readings went."""
-    origins, moved = carried.ranked[_ORIGIN], carried.ranked[_MOVED, :, 0]
+    origins = carried.ranked[_ORIGIN]
+    moved = carried.ranked[_MOVED, :, 0]
     index = 0
     for copy in range(carried.copies):
         if carried.actions[copy] != REALLOCATE:

@@ -29,7 +29,8 @@ class PriceList(NamedTuple):
 def price_list(system: System, singly: bool | None = None) -> PriceList:
     """`singly` says whether parts are renewed one at a time, if not as the system does."""
     costs = system.costs
-    visit, part = costs.preventive, 0.0
+    visit = costs.preventive
+    part = 0.0
     if system.renews_parts if singly is None else singly:
         visit, part = costs.visit_and_part(system.size)
     return PriceList(visit, part, costs.reallocate, costs.inspect or 0.0)

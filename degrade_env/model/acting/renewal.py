@@ -48,7 +48,8 @@ def join_sets(renewal: Renewal, marks: Any, copies: int) -> None:
     """In [slot, copy], a mark on one slot of a set becomes one on all."""
     for is_gathered in range(2):
         for slot in range(len(renewal.leaders)):
-            own, leader = marks[slot], marks[renewal.leaders[slot]]
+            own = marks[slot]
+            leader = marks[renewal.leaders[slot]]
             source, target = (leader, own) if is_gathered else (own, leader)
             for copy in range(copies):
                 target[copy] |= source[copy]

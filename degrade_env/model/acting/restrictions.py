@@ -50,7 +50,8 @@ def with_only(system: System, names: Sequence[str]) -> System:
     kept = [slot for slot, name in enumerate(system.slot_names) if name in names]
     if len(kept) == system.size:
         return system
-    costs, share = system.costs, len(kept) / system.size
+    costs = system.costs
+    share = len(kept) / system.size
     fewer_parts = _rounded((costs.preventive - (costs.setup or 0.0)) * (1 - share))
     corrective: Any = "unknown" if costs.is_guessed else max(costs.corrective - fewer_parts, 0.0)
 
@@ -92,7 +93,8 @@ def _as_spelt(field: str, lists: Sequence[Sequence[str]], system: System) -> lis
 
 def _at_rest(system: System, spare: str) -> System:
     name = meant("spare", spare, system.slot_names)
-    slot, uncertainty = system.slot_names.index(name), system.rate_uncertainty
+    slot = system.slot_names.index(name)
+    uncertainty = system.rate_uncertainty
     if system.rates[slot] > max(
         4 * uncertainty[slot] if uncertainty else 0, 0.05 * max(system.rates)
     ):
@@ -106,7 +108,8 @@ def _at_rest(system: System, spare: str) -> System:
 
 
 def _with_slot(system: System, name: str) -> System:
-    correlation, error = system.correlation, system.reading_error
+    correlation = system.correlation
+    error = system.reading_error
     # One shared correlation stays one, which is the quicker to simulate, wherever it is valid.
     if not isinstance(correlation, float) or correlation < 0:
         matrix = np.eye(system.size + 1)

@@ -34,7 +34,8 @@ def at_face_value(system: System, wear: Any, deviation: Any = 0.0) -> Estimate:
 def draw_parts(known: Estimate, normals: Any) -> tuple[Any, Any]:
     """Wear and positive factors with the estimate's moments, from two arrays of normals."""
     deviation = np.sqrt(np.maximum(known.factor_variance, 1e-300))
-    factor, pull = np.maximum(known.factor, deviation / 3), known.covariance / deviation
+    factor = np.maximum(known.factor, deviation / 3)
+    pull = known.covariance / deviation
     rest = np.sqrt(np.maximum(known.wear_variance - pull**2, 0))
     wear = known.wear + rest * normals[0] + pull * normals[1]
     return wear, factor * factor_at(normals[1], deviation / factor)

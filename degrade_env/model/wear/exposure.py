@@ -28,7 +28,8 @@ class Parts(Struct):
 
 
 def make_parts(system: System) -> Parts:
-    curve, dispersion = system.curve, float((system.spread**2).sum() / system.drift.sum())
+    curve = system.curve
+    dispersion = float((system.spread**2).sum() / system.drift.sum())
     return Parts(curve.power, curve.points, curve.level, system.part_variation, dispersion)
 
 
@@ -95,5 +96,6 @@ def increment_between(
 @helper
 def coming(parts: Parts, age: float, drift: float, variance: float) -> tuple[float, float]:
     """The same for a part of this age."""
-    before, after = mean_wear(parts, age), mean_wear(parts, age + drift)
+    before = mean_wear(parts, age)
+    after = mean_wear(parts, age + drift)
     return increment_between(parts, before, after, drift, variance)

@@ -24,7 +24,8 @@ from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector
 from degrade_env.support.native.vector_math import log, multiply_add
 
 # No draw falls under the first, and a chance beyond the second is nothing at any allowed price.
-LOWEST, HIGHEST = -8.5, 13.0
+LOWEST = -8.5
+HIGHEST = 13.0
 # Cubics through nodes this close are right to about 1e-7.
 _NODES_PER_UNIT = 16
 _NODES = LOWEST + np.arange(round((HIGHEST - LOWEST) * _NODES_PER_UNIT) + 1) / _NODES_PER_UNIT
@@ -32,16 +33,20 @@ _NODES = LOWEST + np.arange(round((HIGHEST - LOWEST) * _NODES_PER_UNIT) + 1) / _
 _RUNG = 0.02
 # Under the first, every law is as good as normal. A hidden rate that is so near 0 as to pass the
 # second keeps its mean and loses some variance.
-_LEAST_VARIATION, _MOST_VARIATION = 1e-4, 30.0
+_LEAST_VARIATION = 1e-4
+_MOST_VARIATION = 30.0
 _PRIOR_DEVIATIONS = 8
 # The ages at which the ladder must serve, in lives.
 _AGES = np.r_[0, np.geomspace(1e-3, 30, 200)][:, None, None]
 # A multiple of the mean under e⁻²⁰⁰ is as good as 0. Halving that range so often leaves 1e-10.
-_LARGEST_LOG, _HALVINGS = 200.0, 42
+_LARGEST_LOG = 200.0
+_HALVINGS = 42
 # The way back is tabulated in this many cells, which gives z to about 1e-7. They span logarithms
 # under the highest: `_WIDEST` at most, and half that at the variation `_HALF_WIDE`. Rows that
 # are blended must span nearly the same, so it grows slowly. Any below it are searched for.
-_MARGIN_CELLS, _WIDEST, _HALF_WIDE = 384, 16.0, 0.75
+_MARGIN_CELLS = 384
+_WIDEST = 16.0
+_HALF_WIDE = 0.75
 # How far a table of a user's law may be from it, in the chance of any increment.
 _WORST_CHANCE_ERROR = 1e-4
 _ONE = uint64(1)
@@ -80,7 +85,8 @@ def make_table(system: System, learner: Learner | None = None) -> LawTable | Non
     if learner is not None:
         half_width = _PRIOR_DEVIATIONS * np.linalg.norm(learner.prior_root, axis=1)
         drifts = learner.prior_drift + np.array([[-1], [1]]) * half_width
-    drifts, ages = np.maximum(drifts, 1e-200)[:, varies], _AGES * system.life * system.drift.mean()
+    drifts = np.maximum(drifts, 1e-200)[:, varies]
+    ages = _AGES * system.life * system.drift.mean()
     # An increment's variance goes with its mean, whatever makes that larger or smaller.
     means = (system.curve.wear_at(ages + drifts) - system.curve.wear_at(ages)).clip(1e-100 * drifts)
     variations = (
@@ -120,7 +126,8 @@ def _margin_row(law: str, variation: float) -> tuple[Floats, float, float]:
 
     multiple = LAWS[law].increment(1.0, variation)
     with np.errstate(all="ignore"):
-        below, above = multiple.cdf(np.exp(logs)), multiple.sf(np.exp(logs))
+        below = multiple.cdf(np.exp(logs))
+        above = multiple.sf(np.exp(logs))
     margins = np.where(below < above, ndtri(below), -ndtri(above))
     return margins.clip(LOWEST - 1, HIGHEST + 1), logs[0], float(cell)
 
@@ -170,7 +177,8 @@ def _log_quantiles(multiple: Any, half_width: float) -> Floats:
     from scipy.special import ndtr
 
     # SciPy's inverse Gaussian quantiles give up far short of these tails, so bisect for them.
-    split, tails = int((_NODES < 0).sum()), ndtr(-np.abs(_NODES))
+    split = int((_NODES < 0).sum())
+    tails = ndtr(-np.abs(_NODES))
     logs = np.zeros(len(_NODES))
     for halving in range(1, _HALVINGS):
         lower, upper = np.split(np.exp(logs), [split])
@@ -236,7 +244,8 @@ def nodes_of_margins(table: LawTable, rung: float) -> tuple[float, float]:
     """The logarithm at the first node of `margins`, and the distance between two."""
     row, share = _split(rung)
     above = row + _ONE if share else row
-    lowest, cell = table.lowest_logs[row], table.cells[row]
+    lowest = table.lowest_logs[row]
+    cell = table.cells[row]
     return (
         multiply_add(share, table.lowest_logs[above] - lowest, lowest),
         multiply_add(share, table.cells[above] - cell, cell),
@@ -290,8 +299,10 @@ def _at_node(values: Floats, row: uint64, share: float, node: int) -> float:
 def _between(values: Floats, row: uint64, share: float, place: float) -> float:
     """The cubic through the four nodes around `place`."""
     node = min(max(int(place), 1), values.shape[1] - 3)
-    before, at = _at_node(values, row, share, node - 1), _at_node(values, row, share, node)
-    after, beyond = _at_node(values, row, share, node + 1), _at_node(values, row, share, node + 2)
+    before = _at_node(values, row, share, node - 1)
+    at = _at_node(values, row, share, node)
+    after = _at_node(values, row, share, node + 1)
+    beyond = _at_node(values, row, share, node + 2)
     return cubic(before, at, after, beyond, place - node)
 
 

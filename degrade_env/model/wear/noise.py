@@ -45,7 +45,9 @@ def correlation_root(system: System) -> Floats:
 
 def shared_root(system: System, correlation: float) -> Floats:
     """Two rows: the factor's diagonal, and the one value under it in each column."""
-    diagonal, below, explained = np.ones(system.size), np.zeros(system.size), 0.0
+    diagonal = np.ones(system.size)
+    below = np.zeros(system.size)
+    explained = 0.0
     for slot in np.flatnonzero(system.spread > 0):
         diagonal[slot] = math.sqrt(1 - explained) if 1 - explained > _NOTHING_LEFT else 0.0
         below[slot] = diagonal[slot] and (correlation - explained) / diagonal[slot]

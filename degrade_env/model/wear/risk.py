@@ -19,7 +19,8 @@ from degrade_env.support.native.compiling import helper
 
 # The least margin that counts as safe, a chance of 1e-19; and how little of a replacement's
 # price a step's ignored risk may be worth, which raises that margin for a very dear failure.
-_FAR, _IGNORED_PRICE = 9.0, 1e-9
+_FAR = 9.0
+_IGNORED_PRICE = 1e-9
 # A slot with this share of the summed chances is not worth a joint probability.
 _MINOR = 1e-7
 # For Owen's T: Gauss–Legendre on [0, 1], up to where the integrand has fallen to 1e-9.
@@ -39,7 +40,8 @@ class RiskModel(NamedTuple):
 
 
 def make_risk_model(system: System) -> RiskModel:
-    costs, independent = system.costs, shared_correlation(system) == 0
+    costs = system.costs
+    independent = shared_correlation(system) == 0
     dearness = costs.corrective / (costs.preventive or costs.reallocate or costs.corrective or 1)
     far = math.sqrt(2 * math.log(max(1.0, dearness) / _IGNORED_PRICE))
     correlation = np.empty((0, 0)) if independent else system.correlation_matrix
@@ -61,7 +63,8 @@ def tabulated_tail(z: float) -> float:
     nearest = np.int32(z * _NODES_PER_UNIT + 0.5)
     node = np.uint32(nearest)
     d = z - nearest / _NODES_PER_UNIT
-    x, dd = (z - d) * d, d * d
+    x = (z - d) * d
+    dd = d * d
     odd = x * (1 / 2 + (x * x - 3 * dd) * (1 / 24))
     even = 1 + (x * x - dd) * (1 / 6) + x * x * (x * x - 6 * dd) * (1 / 120)
     return float(_TAILS[node] - _DENSITIES[node] * d * (even - odd))
@@ -79,9 +82,11 @@ def chance_of_any(
     riskiest = 0
     for slot in range(len(margins)):
         chances[slot] = chance = upper_tail(margins[slot])
-        total, if_independent = total + chance, if_independent + chance * (1 - if_independent)
+        total = total + chance
+        if_independent = if_independent + chance * (1 - if_independent)
         if chance > largest:
-            riskiest, largest = slot, chance
+            riskiest = slot
+            largest = chance
     if len(correlation) == 0 or total - largest <= _MINOR * total or largest == 1:
         return 1.0 if largest == 1 else if_independent, total
     # A normal's far digits are a uniform that is independent of its value, to one in a million.
@@ -91,7 +96,8 @@ def chance_of_any(
         if chances[slot] > _MINOR * total:
             count, one, other = count + 1, slot, one
         if chances[slot] > 0 and ticket >= 0:
-            chosen, ticket = slot, ticket - chances[slot]
+            chosen = slot
+            ticket = ticket - chances[slot]
     if count == 1:
         return if_independent, total
     if count == 2:
@@ -113,20 +119,26 @@ def chance_of_several(
 
     `chances` holds each p_i, and `counts` is room for `least` + 1 numbers.
     """
-    counts[:], counts[0], total, first = 0.0, 1.0, 0.0, 0
+    counts[:] = 0.0
+    counts[0] = 1.0
+    total = 0.0
+    first = 0
     for slot in range(len(chances)):
         chance = chances[slot]
         for count in range(least if chance > 0 else 0, 0, -1):
             stays = 1.0 if count == least else 1 - chance
             counts[count] = counts[count] * stays + counts[count - 1] * chance
-        counts[0], total = counts[0] * (1 - chance), total + chance
+        counts[0] = counts[0] * (1 - chance)
+        total = total + chance
         first = slot if chance > chances[first] else first
     if len(correlation) == 0 or counts[least] == 0:
         return float(counts[least])
-    ticket, chosen = (correlated[first] * 2**20 % 1) * total, first
+    ticket = (correlated[first] * 2**20 % 1) * total
+    chosen = first
     for slot in range(len(chances)):
         if chances[slot] > 0 and ticket >= 0:
-            chosen, ticket = slot, ticket - chances[slot]
+            chosen = slot
+            ticket = ticket - chances[slot]
     failed = _failed_with(chosen, correlation, margins, chances, correlated)
     return total / failed if failed >= least else 0.0
 
@@ -136,7 +148,8 @@ def _failed_with(
     chosen: int, correlation: Floats, margins: Floats, chances: Floats, correlated: Floats
 ) -> int:
     """The chosen slot's normal is moved to the same quantile of its tail, and pulls the others."""
-    beyond, failed = chances[chosen] * upper_tail(correlated[chosen]), 1
+    beyond = chances[chosen] * upper_tail(correlated[chosen])
+    failed = 1
     for slot in range(len(margins)):
         if slot != chosen and chances[slot] > 0:
             pull = correlation[chosen, slot]
@@ -149,19 +162,25 @@ def _failed_with(
 def _wedges(a: float, b: float, correlation: float) -> float:
     """P(Z₁ > a or Z₂ > b) − (Q(a) + Q(b)) / 2, as the two T functions of Owen (1956)."""
     root = math.sqrt(abs(1 - correlation * correlation) + 1e-30)
-    a, b = a or 1e-100, b or 1e-100
+    a = a or 1e-100
+    b = b or 1e-100
     total = 0.5 * ((a < 0) != (b < 0))
     for _ in range(2):
         slope = (b - correlation * a) / (a * root)
-        height, end, sign = abs(a), abs(slope), math.copysign(1.0, slope)
+        height = abs(a)
+        end = abs(slope)
+        sign = math.copysign(1.0, slope)
         a, b = b, a
         if end > 1:
             # A steep wedge is a rectangle less a shallow one.
-            own, other = upper_tail(height), upper_tail(height * end)
+            own = upper_tail(height)
+            other = upper_tail(height * end)
             total += sign * ((own + other) / 2 - own * other)
             if other <= _MINOR * own:
                 continue
-            height, end, sign = height * end, 1 / end, -sign
+            height = height * end
+            end = 1 / end
+            sign = -sign
         end = end if end * height < _UPPER_LIMIT else _UPPER_LIMIT / height
         for index in range(len(_PLACES)):
             stretch = 1 + end * _PLACES[index] * end * _PLACES[index]

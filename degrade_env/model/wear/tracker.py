@@ -151,7 +151,8 @@ def note_survival(
     table: Floats, first: int, slot: int, copies: int, variation: float, level: float
 ) -> None:
     """Take in that a slot's part still works in each copy. Few are near enough for it to matter."""
-    wear, variance = table[first + WEAR, slot], table[first + WEAR_VARIANCE, slot]
+    wear = table[first + WEAR, slot]
+    variance = table[first + WEAR_VARIANCE, slot]
     for copy in range(copies):
         if may_have_failed(wear[copy], variance[copy], level):
             part = survived(load(table, first, slot, copy, variation), level)

@@ -125,7 +125,8 @@ class Player:
         return self._of_its_kind(checked_answers(self.system, actions, count))
 
     def _from_predict(self, predict: Callable[..., Any]) -> Controller:
-        state, keywords = None, _keyword_choices(predict)
+        state = None
+        keywords = _keyword_choices(predict)
         first = True
 
         def control(seen: Any) -> Integers:

@@ -17,7 +17,8 @@ from degrade_env.support.arrays import Integers
 from degrade_env.support.fingerprint import fingerprint
 
 # The first steps are all recorded, and then one in so many: a prime, to miss no phase of a cycle.
-_FIRST_STEPS, _STRIDE = 16, 37
+_FIRST_STEPS = 16
+_STRIDE = 37
 _MOST_RECORDED = 2**22
 # A network's rounding can depend on a row's place, and tip this share of close calls.
 _ROUNDING = 1e-4
@@ -25,7 +26,8 @@ _ROUNDING = 1e-4
 
 class Audit:
     def __init__(self, policy: Any) -> None:
-        self._policy, self._digest = policy, _digest(policy)
+        self._policy = policy
+        self._digest = _digest(policy)
         self._original: bytes | None = None
         with contextlib.suppress(Exception):
             self._original = cloudpickle.dumps(policy)
@@ -33,7 +35,8 @@ class Audit:
         self._actions: list[Integers] = []
 
     def watching(self, control: Controller) -> Controller:
-        self._control, calls = control, 0
+        self._control = control
+        calls = 0
 
         def watched(seen: Any) -> Integers:
             nonlocal calls
@@ -48,7 +51,8 @@ class Audit:
         return watched
 
     def passes(self) -> bool:
-        seen, actions = np.concatenate(self._seen), np.concatenate(self._actions)
+        seen = np.concatenate(self._seen)
+        actions = np.concatenate(self._actions)
         shuffle = np.random.default_rng(0).permutation(len(seen))
         batches = np.split(shuffle, len(self._seen))
 

@@ -35,7 +35,8 @@ class Roles:
     """Who sees what on a system, and how the agents' actions make up one."""
 
     def __init__(self, system: System, local: bool) -> None:
-        self.system, size = system, system.size
+        self.system = system
+        size = system.size
         self.names = [*(f"slot_{slot}" for slot in range(size)), "reallocator"]
         own = [layout_of(system).of_slot(slot) if local else slice(None) for slot in range(size)]
         self.views = dict(zip(self.names, [*own, slice(None)], strict=True))
@@ -70,7 +71,9 @@ class TeamOnSystem:
     """`start` makes a member's controller, given its number of actions, for new episodes."""
 
     def __init__(self, team: Team, system: System, start: Callable[[Any, int], Controller]) -> None:
-        self._members, self._roles, self._start = team.members, Roles(system, team.local), start
+        self._members = team.members
+        self._roles = Roles(system, team.local)
+        self._start = start
         if not callable(team.members):
             self._roles.require_all(team.members, "policy")
 

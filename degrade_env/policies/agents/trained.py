@@ -48,7 +48,9 @@ class Trained:
     def __post_init__(self) -> None:
         if (envs := getattr(self.model, "env", None)) is None:
             return
-        others, normalizers, stacks = [], [], []
+        others = []
+        normalizers = []
+        stacks = []
         while hasattr(envs, "venv"):
             own = vars(envs)
             if "norm_obs" in own:
@@ -86,7 +88,8 @@ class Trained:
         if chance:
             import torch
 
-            dice, picks = torch.rand(actions.shape), torch.randint(len(Action), actions.shape)
+            dice = torch.rand(actions.shape)
+            picks = torch.randint(len(Action), actions.shape)
             actions = np.where(dice.numpy() < chance, picks.numpy(), actions)
         return actions, (frames, state) if stacked else state
 
@@ -115,7 +118,8 @@ class Trained:
         if self.wrappers and not vouched:
             names = ", ".join(self.wrappers)
             raise InputError(f"this agent was trained under the wrappers {names}. {mend}")
-        space, ours = self.model.observation_space, np.repeat([low, high], self.frames, axis=-1)
+        space = self.model.observation_space
+        ours = np.repeat([low, high], self.frames, axis=-1)
         if space.shape != ours[0].shape:
             raise InputError(
                 f"this agent was trained on observations of shape {space.shape}, and gets "
@@ -168,7 +172,8 @@ def _wrappers_in(envs: Any) -> list[str]:
             return re.findall(r"<(\w+)(?=<)", envs.env_method("__str__", indices=0)[0])[:-1]
         except (OSError, EOFError, AttributeError):
             return []
-    env, names = inner[0] if isinstance(inner, list) else inner, []
+    env = inner[0] if isinstance(inner, list) else inner
+    names = []
     while hasattr(env, "env"):
         if not isinstance(env, gymnasium.RewardWrapper | gymnasium.vector.VectorRewardWrapper):
             names.append(type(env).__name__)

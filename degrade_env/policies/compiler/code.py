@@ -111,11 +111,15 @@ class Code:
         marks: whether it asks for single parts.
     """
 
-    is_users, is_strict, checks = False, False, 0
+    is_users = False
+    is_strict = False
+    checks = 0
     python: Any
 
     def __init__(self, stage: Stage[Frame], *, marks: bool = False, wear_only: bool = True) -> None:
-        self._stage, self.marks, self.form = stage, marks, Form(wear_only=wear_only)
+        self._stage = stage
+        self.marks = marks
+        self.form = Form(wear_only=wear_only)
 
     def stage_for(self, frame: Frame) -> Stage[Frame]:
         return self._stage
@@ -131,7 +135,8 @@ class _RuleCode(Code):
     """
 
     def __init__(self, function: Any, form: Form) -> None:
-        self.form, self._function = form, function
+        self.form = form
+        self._function = function
         self.is_users = self.is_strict = not _is_ours(function)
         self.python = _interpreted(function)
         self.marks = form.takes_slots and _marks_slots(function)
@@ -156,7 +161,8 @@ class _RuleCode(Code):
         scope |= {"KEEP": KEEP, "RENEW": RENEW}
         source = _source(self.form, self.is_users, self.marks, shape)
         exec(compile(source, __file__, "exec"), scope)
-        function, decide = _positional(self._function), cast(Any, scope["decide"])
+        function = _positional(self._function)
+        decide = cast(Any, scope["decide"])
         if not self.is_users:
             scope["rule"], decide.__name__ = helper(function), function.__name__
             return Stage(decide)

@@ -29,9 +29,12 @@ from degrade_env.support.users_code import describe
 
 # A check replays this many copies. A simulation makes many checks until the rule has passed the
 # second number in all, and then just one, since `optimize` runs a thousand short simulations.
-_SAMPLE, _PROBATION, _MANY_CHECKS = 8, 256, 64
+_SAMPLE = 8
+_PROBATION = 256
+_MANY_CHECKS = 64
 # Sums can round differently when compiled, and so tip a tie. Such a one is this close.
-_TIE, _NUDGES = 1e-9, 16
+_TIE = 1e-9
+_NUDGES = 16
 
 
 class Recompiled(Exception):
@@ -53,7 +56,9 @@ class Decider:
         actions: Integers,
         steps_left: Integers,
     ) -> None:
-        size, copies, ends = system.size, len(actions), group_ends(system)
+        size = system.size
+        copies = len(actions)
+        ends = group_ends(system)
         estimates = NOT_SHOWN if code.form.wear_only else sight.estimates
         layout = layout_of(system, rates=len(sight.expected) > 0)
         self.tracking = None
@@ -123,7 +128,8 @@ class Decider:
         """Decide, compare some of the actions with Python's, and leave the memory as it was."""
         if not self._code.is_users:
             return
-        frame, memory = self.frame, self.frame.memory.copy()
+        frame = self.frame
+        memory = self.frame.memory.copy()
         self.stage(frame)
         frame.memory[:] = memory
         self.require_actions()
@@ -159,9 +165,11 @@ class Decider:
         return [action, *np.where(marking.renew, RENEW, marking.reading * marking.read).tolist()]
 
     def _in_python(self, copy: int, factor: Any = 1.0) -> Any:
-        frame, keywords = self.frame, {}
+        frame = self.frame
+        keywords = {}
         if self._code.form.takes_slots:
-            hidden, marking = len(frame.expected) > 0, frame.marking
+            hidden = len(frame.expected) > 0
+            marking = frame.marking
             asking: Any = (None,) * 3
             if marking:
                 marking.renew[:] = marking.read[:] = False
@@ -193,7 +201,8 @@ class Decider:
 
     def _fault(self, copy: int) -> Exception:
         """What is wrong with the rule here. Compiled code cannot say, so Python runs it again."""
-        function, compiled = self._code.python, self.frame.actions[copy]
+        function = self._code.python
+        compiled = self.frame.actions[copy]
         shown = np.array2string(self._seen(copy), precision=4, threshold=12, separator=", ")
         opening = f"the rule {function.__name__} gave no action for the observation {shown}."
         try:
@@ -208,7 +217,8 @@ class Decider:
         if compiled == BROKEN and self._was_strict:
             self._code.is_strict = False
             return Recompiled()
-        in_python, in_code = f"{action}", "none" if compiled == BROKEN else f"{compiled}"
+        in_python = f"{action}"
+        in_code = "none" if compiled == BROKEN else f"{compiled}"
         if action == compiled:
             in_python += f" with the marks {self._replay(copy)[1:]}"
             in_code += f" with {self._answer(copy)[1:]}"
@@ -223,7 +233,8 @@ class Decider:
 
 
 def _make_marking(system: System, marks: Integers) -> Marking:
-    reading, flags = READ if system.pays_to_inspect else KEEP, zeros(2, system.size, kind=bool)
+    reading = READ if system.pays_to_inspect else KEEP
+    flags = zeros(2, system.size, kind=bool)
     rooms: Any = *flags, zeros(*marks.shape)
     return Marking(make_renewal(system), marks, reading, *rooms)
 
@@ -234,7 +245,8 @@ def _column(rows: Floats, copy: int) -> Floats:
 
 def _traced(function: Any, run: Any) -> tuple[Any, str]:
     """What `run` returns, and the place where the function returned in it."""
-    line, usual = None, sys.getprofile()
+    line = None
+    usual = sys.getprofile()
 
     def watch(frame: Any, event: str, _: Any) -> None:
         nonlocal line

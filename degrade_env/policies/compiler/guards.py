@@ -71,7 +71,8 @@ def _check_operands(operation: int, left: Any, right: Any) -> None:
 @overload(_check_operands)
 def _check_operands_for(operation: Any, left: Any, right: Any) -> Any:
     def of_integers(operation: Any, left: Any, right: Any) -> Any:
-        a, b = float(left), float(right)
+        a = float(left)
+        b = float(right)
         if operation < _SHIFT:
             result = a + b if operation == _SUM else a - b if operation == _DIFFERENCE else a * b
         else:
@@ -145,8 +146,10 @@ def _are_numbers(*kinds: Any) -> bool:
 
 def _call(function: Any, body: list[Any], *arguments: Any) -> Any:
     """Append a call to `body`, and return the variable that holds its answer."""
-    scope, place = arguments[-1].scope, arguments[-1].loc
-    callee, answer = scope.redefine("$guard", place), scope.redefine("$guarded", place)
+    scope = arguments[-1].scope
+    place = arguments[-1].loc
+    callee = scope.redefine("$guard", place)
+    answer = scope.redefine("$guarded", place)
     body.append(ir.Assign(ir.Global("guard", function, place), callee, place))
     body.append(ir.Assign(ir.Expr.call(callee, list(arguments), (), place), answer, place))
     return answer
@@ -164,7 +167,8 @@ def _unsure_names(blocks: Any) -> set[str]:
 
 
 def _guard_reads(function: Any) -> None:
-    entry, unsure = function.blocks[min(function.blocks)], _unsure_names(function.blocks)
+    entry = function.blocks[min(function.blocks)]
+    unsure = _unsure_names(function.blocks)
     flags = {name: entry.scope.redefine("$assigned", entry.loc) for name in sorted(unsure)}
 
     def mark(name: str, assigned: bool) -> Any:

@@ -18,7 +18,8 @@ from degrade_env.support.arrays import Integers
 from degrade_env.support.checks import InputError
 
 # A controller holds a user's rule against Python on its first calls, and then on one in so many.
-_FIRST_CALLS, _STRIDE = 16, 101
+_FIRST_CALLS = 16
+_STRIDE = 101
 
 
 class CompiledPolicy(BuiltInPolicy):
@@ -62,7 +63,9 @@ class Control:
         system: System,
         start: tuple[Estimate, bool] | None = None,
     ) -> None:
-        self._code, self._numbers, self._system = code, numbers, system
+        self._code = code
+        self._numbers = numbers
+        self._system = system
         self._start = start
         self._shape: tuple[int, ...] = ()
         self._calls = 0
@@ -73,7 +76,8 @@ class Control:
         """Take these actions, and not its own, to be what followed the last observations."""
         if not self._is_pending:
             return
-        actions, marks = self._decider.frame.actions, self._observed.sight.marks
+        actions = self._decider.frame.actions
+        marks = self._observed.sight.marks
         if len(done) != len(actions):
             raise InputError(f"previous_action needs {len(actions)} actions, not {len(done)}")
         if done.ndim == 1:
@@ -116,7 +120,8 @@ class Control:
             stage(struct)
         decider.require_actions()
         self._is_pending = bool(decider.following)
-        actions, marks = decider.frame.actions, self._observed.sight.marks
+        actions = decider.frame.actions
+        marks = self._observed.sight.marks
         if marks is None:
             return actions.copy()
         return np.column_stack(

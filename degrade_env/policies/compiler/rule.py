@@ -36,7 +36,8 @@ class Rule:
         if not inspect.isfunction(function):
             raise InputError(f"a rule is made from a function, not from {function!r}")
         functools.update_wrapper(self, function)
-        self.function, self.wear_only = function, bool(wear_only)
+        self.function = function
+        self.wear_only = bool(wear_only)
         self.memory = checks.count("memory", memory, minimum=0, maximum=_MAX_MEMORY)
         listed = list(inspect.signature(function, follow_wrapped=False).parameters.values())
         takes_slots = [(p.name, p.kind) for p in listed[-1:]] == [

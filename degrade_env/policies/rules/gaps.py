@@ -19,12 +19,15 @@ def worst_wear(wear: Floats) -> float:
 @compiled
 def largest_gap(wear: Floats, slots: Slots) -> float:
     # A slot's largest gap is to the most worn of the faster slots, so one pass finds them all.
-    gap, rank = 0.0, 0
+    gap = 0.0
+    rank = 0
     for group in range(len(slots.group_ends)):
         worst = -math.inf
         while rank < slots.group_ends[group]:
             here = wear[slots.order[rank]]
-            gap, worst, rank = max(gap, worst - here), max(worst, here), rank + 1
+            gap = max(gap, worst - here)
+            worst = max(worst, here)
+            rank = rank + 1
     return gap
 
 
@@ -44,26 +47,37 @@ def mean_gap_exceeds(wear: Floats, slots: Slots, limit: float) -> bool:
 @helper
 def _pair_sums(wear: Floats, slots: Slots) -> tuple[float, float, int]:
     """Σ(faster − slower); the most it could be in any order, by Cauchy–Schwarz; and the pairs."""
-    signed, most, pairs, first = 0.0, 0.0, 0, 0
+    signed = 0.0
+    most = 0.0
+    pairs = 0
+    first = 0
     for group in range(len(slots.group_ends)):
         count = slots.group_ends[group] - first
-        origin, total, squares = wear[slots.order[first]], 0.0, 0.0
+        origin = wear[slots.order[first]]
+        total = 0.0
+        squares = 0.0
         for rank in range(count):
             here = wear[slots.order[first + rank]] - origin
             signed += (count - 1 - 2 * rank) * here
-            total, squares = total + here, squares + here**2
+            total = total + here
+            squares = squares + here**2
         most += math.sqrt(max(0.0, count * squares - total**2) * (count**2 - 1) / 3)
-        pairs, first = pairs + count * (count - 1) // 2, first + count
+        pairs = pairs + count * (count - 1) // 2
+        first = first + count
     return signed, most, pairs
 
 
 @helper
 def find_gaps(frame: Frame, readings: Floats) -> None:
     """Put each copy's largest gap and its worst wear in the first two rows of the frame's work."""
-    gap, worst, most_worn_ahead, group = frame.work[0], frame.work[1], frame.work[2], 0
+    gap = frame.work[0]
+    worst = frame.work[1]
+    most_worn_ahead = frame.work[2]
+    group = 0
     for rank in range(len(frame.spread)):
         starts_group = rank == frame.group_ends[group]
-        group, wear = group + starts_group, readings[frame.order[0, rank]]
+        group = group + starts_group
+        wear = readings[frame.order[0, rank]]
         if len(frame.order) > 1:
             wear = frame.work[3]
             for copy in range(frame.copies):
@@ -76,4 +90,5 @@ def find_gaps(frame: Frame, readings: Floats) -> None:
             here = wear[copy]
             ahead = max(here, min(most_worn_ahead[copy], in_group))
             gap[copy] = max(ahead - here, min(gap[copy], in_all))
-            worst[copy], most_worn_ahead[copy] = max(here, min(worst[copy], in_all)), ahead
+            worst[copy] = max(here, min(worst[copy], in_all))
+            most_worn_ahead[copy] = ahead

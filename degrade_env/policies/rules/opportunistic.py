@@ -17,14 +17,18 @@ from degrade_env.support.native.compiling import stage
 @stage
 def opportunistic(frame: Frame) -> None:
     marking: Any = frame.marking
-    marks, renewal = marking.marks, marking.renewal
+    marks = marking.marks
+    renewal = marking.renewal
     size = len(frame.spread)
     copies = frame.copies
-    gap_limit, replace_at = frame.numbers[0], frame.numbers[1]
-    renew_above, read_above = frame.numbers[2], frame.numbers[3]
+    gap_limit = frame.numbers[0]
+    replace_at = frame.numbers[1]
+    renew_above = frame.numbers[2]
+    read_above = frame.numbers[3]
     failed_from = renewal.failed_from
     # One part at M weighs as much as the failed parts that make a breakdown.
-    urgency, enough = frame.actions, renewal.tolerated + 1
+    urgency = frame.actions
+    enough = renewal.tolerated + 1
     for slot in range(size):
         readings = frame.readings[slot]
         for copy in range(copies):
@@ -32,20 +36,25 @@ def opportunistic(frame: Frame) -> None:
             own = enough if readings[copy] >= replace_at[copy] else has_failed
             urgency[copy] = (urgency[copy] if slot else 0) + own
     for slot in range(size):
-        readings, marked = frame.readings[slot], marks[slot]
+        readings = frame.readings[slot]
+        marked = marks[slot]
         for copy in range(copies):
             is_worn = readings[copy] >= min(renew_above[copy], failed_from)
             marked[copy] = (urgency[copy] >= enough) & is_worn
     join_sets(renewal, marks, copies)
     for slot in range(size):
-        readings, marked, left = frame.readings[slot], marks[slot], marking.left[slot]
+        readings = frame.readings[slot]
+        marked = marks[slot]
+        left = marking.left[slot]
         for copy in range(copies):
             left[copy] = 0.0 if marked[copy] else readings[copy]
     find_gaps(frame, marking.left)
     for copy in range(copies):
         frame.actions[copy] = REALLOCATE if frame.work[0, copy] > gap_limit[copy] else NOTHING
     for slot in range(size if marking.reading else 0):
-        readings, marked, deviations = frame.readings[slot], marks[slot], frame.estimates[slot]
+        readings = frame.readings[slot]
+        marked = marks[slot]
+        deviations = frame.estimates[slot]
         for copy in range(copies):
             is_kept = (readings[copy] < failed_from) & (marked[copy] == 0)
             is_wanted = is_kept & (deviations[copy] >= read_above[copy])

@@ -29,7 +29,8 @@ def wear_ahead(
     tracking: Tracking | None, seen: Floats, slots: Slots, part: int, slot: int, steps: float
 ) -> tuple[float, float]:
     """Its mean and its variance after so many intervals in `slot`."""
-    drift, variance = steps * slots.drift[slot], steps * slots.spread[slot] ** 2
+    drift = steps * slots.drift[slot]
+    variance = steps * slots.spread[slot] ** 2
     if tracking is None:
         return seen[part] + drift, variance
     if part == slot and steps == 1:
@@ -83,9 +84,12 @@ def screen_calm_copies(frame: Frame) -> None:
     """Most inspections show too few unsafe parts and too small a gap to act on, and no rule need be
     asked about those. The policy's first two numbers are its gap limit and its margin."""
     tracking: Any = frame.tracking
-    gap_limit, margin, unsafe = frame.numbers[0], frame.numbers[1], frame.actions
+    gap_limit = frame.numbers[0]
+    margin = frame.numbers[1]
+    unsafe = frame.actions
     for slot in range(len(frame.spread)):
-        wear, variances = tracking.ahead[WEAR, slot], tracking.ahead[WEAR_VARIANCE, slot]
+        wear = tracking.ahead[WEAR, slot]
+        variances = tracking.ahead[WEAR_VARIANCE, slot]
         for copy in range(frame.copies):
             own = is_unsafe(wear[copy], variances[copy], margin[copy], frame.failure_level)
             unsafe[copy] = (unsafe[copy] if slot else 0) + own

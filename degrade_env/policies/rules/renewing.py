@@ -60,7 +60,8 @@ def _waste(seen: Floats, slots: Slots) -> float:
 @helper
 def _is_idle(slots: Slots, slot: int, idle: float) -> bool:
     """Whether it is among the `idle` fastest. Of equal slots, the first counts as faster."""
-    faster, own = 0, slots.drift[slot]
+    faster = 0
+    own = slots.drift[slot]
     for other in range(len(slots.order) if idle else 0):
         faster += slots.drift[other] > own or (slots.drift[other] == own and other < slot)
     return faster < idle

@@ -19,8 +19,10 @@ from degrade_env.support.native.compiling import stage
 def max_gap_by_block(frame: Frame) -> None:
     """Written for a whole block, and not as a rule, since most simulation is of this policy."""
     find_gaps(frame, frame.readings)
-    gap, worst = frame.work[0], frame.work[1]
-    gap_limit, replace_at = frame.numbers[0], frame.numbers[1]
+    gap = frame.work[0]
+    worst = frame.work[1]
+    gap_limit = frame.numbers[0]
+    replace_at = frame.numbers[1]
     for copy in range(frame.copies):
         moves = REALLOCATE if gap[copy] > gap_limit[copy] else NOTHING
         frame.actions[copy] = REPLACE if worst[copy] >= replace_at[copy] else moves

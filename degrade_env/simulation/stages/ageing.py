@@ -37,7 +37,9 @@ def make_exposure(block: Block, parts: Parts) -> Exposure:
 @stage
 def grow_older(exposure: Exposure) -> None:
     """Give each new part its factor, add to the ages, and work out the coming increments' law."""
-    block, parts, scale = exposure.block, exposure.parts, exposure.log_spread
+    block = exposure.block
+    parts = exposure.parts
+    scale = exposure.log_spread
     for slot in range(block.size):
         factors = block.factors[slot]
         normals = block.normals[len(block.normals) - block.size + slot]
@@ -45,21 +47,26 @@ def grow_older(exposure: Exposure) -> None:
             if factors[copy] == 0:
                 factors[copy] = math.exp(scale * (normals[copy] - scale / 2))
 
-        ages, drift = block.true_ages[slot], block.drift[slot]
-        means, variances = exposure.average_mean[slot], exposure.average_variance[slot]
+        ages = block.true_ages[slot]
+        drift = block.drift[slot]
+        means = exposure.average_mean[slot]
+        variances = exposure.average_variance[slot]
         for copy in range(block.copies):
             means[copy] = ages[copy] = ages[copy] + drift[copy]
         to_mean_wear(parts, means, block.copies)
         # Each part keeps Λ of its age, so a step takes one power and not two.
-        mean_wear, variance = block.mean_wear[slot], block.spread[slot] ** 2
+        mean_wear = block.mean_wear[slot]
+        variance = block.spread[slot] ** 2
         for copy in range(block.copies):
-            before, after = mean_wear[copy], means[copy]
+            before = mean_wear[copy]
+            after = means[copy]
             mean_wear[copy] = after
             means[copy], variances[copy] = increment_between(
                 parts, before, after, drift[copy], variance
             )
 
-        own_means, own_deviations = exposure.mean[slot], exposure.deviation[slot]
+        own_means = exposure.mean[slot]
+        own_deviations = exposure.deviation[slot]
         for copy in range(block.copies):
             own_means[copy] = factors[copy] * means[copy]
             own_deviations[copy] = factors[copy] * math.sqrt(variances[copy])

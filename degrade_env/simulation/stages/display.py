@@ -72,11 +72,16 @@ def show(display: Display) -> None:
 @stage
 def charge(display: Display) -> None:
     """Price the events that have been counted, and start the count again."""
-    copies, terms, reward = display.block.copies, display.terms, display.costs[-1]
+    copies = display.block.copies
+    terms = display.terms
+    reward = display.costs[-1]
     for term in range(len(terms)):
-        events, costs = display.block.tally[terms[term, 0]], display.costs[terms[term, 1]]
-        price, adds = display.prices[term], term > 0 and terms[term, 1] == terms[term - 1, 1]
+        events = display.block.tally[terms[term, 0]]
+        costs = display.costs[terms[term, 1]]
+        price = display.prices[term]
+        adds = term > 0 and terms[term, 1] == terms[term - 1, 1]
         for copy in range(copies):
             cost = price * events[copy]
             costs[copy] = costs[copy] + cost if adds else cost
-            reward[copy], events[copy] = (reward[copy] if term else 0.0) - cost, 0.0
+            reward[copy] = (reward[copy] if term else 0.0) - cost
+            events[copy] = 0.0

@@ -59,11 +59,15 @@ def mix_by_running_sum(mixing: Mixing) -> None:
     # The increments are not known yet, so their first row is free.
     shared = block.gained[0]
     for slot in range(block.size):
-        normals, scores = block.normals[slot], block.scores[slot]
-        diagonal, below = mixing.root[0, slot], mixing.root[1, slot]
+        normals = block.normals[slot]
+        scores = block.scores[slot]
+        diagonal = mixing.root[0, slot]
+        below = mixing.root[1, slot]
         for copy in range(block.copies):
-            normal, earlier = normals[copy], shared[copy] if slot else 0.0
-            scores[copy], shared[copy] = diagonal * normal + earlier, earlier + below * normal
+            normal = normals[copy]
+            earlier = shared[copy] if slot else 0.0
+            scores[copy] = diagonal * normal + earlier
+            shared[copy] = earlier + below * normal
 
 
 @stage
@@ -71,7 +75,8 @@ def mix_by_matrix(mixing: Mixing) -> None:
     block = mixing.block
     for slot in range(block.size):
         for source in range(slot + 1):
-            normals, scores = block.normals[source], block.scores[slot]
+            normals = block.normals[source]
+            scores = block.scores[slot]
             weight = mixing.root[slot, source]
             for copy in range(block.copies):
                 scores[copy] = (scores[copy] if source else 0.0) + weight * normals[copy]
@@ -81,7 +86,9 @@ def mix_by_matrix(mixing: Mixing) -> None:
 def gain_normally(law: Law) -> None:
     block = law.block
     for slot in range(block.size):
-        drift, scores, gained = block.drift[slot], block.scores[slot], block.gained[slot]
+        drift = block.drift[slot]
+        scores = block.scores[slot]
+        gained = block.gained[slot]
         spread = block.spread[slot]
         for copy in range(block.copies):
             mean, deviation = moments(law.exposure, drift[copy], spread, slot, copy)
@@ -93,7 +100,9 @@ def find_rungs(law: Law) -> None:
     block = law.block
     table: Any = law.table
     for slot in range(block.size):
-        drift, spread, rungs = block.drift[slot], block.spread[slot], law.rungs[slot]
+        drift = block.drift[slot]
+        spread = block.spread[slot]
+        rungs = law.rungs[slot]
         for copy in range(block.copies):
             mean, deviation = moments(law.exposure, drift[copy], spread, slot, copy)
             rungs[copy] = rung_of(table, mean, deviation)
@@ -104,8 +113,11 @@ def gain_by_table(law: Law) -> None:
     block = law.block
     table: Any = law.table
     for slot in range(block.size):
-        drift, scores, gained = block.drift[slot], block.scores[slot], block.gained[slot]
-        spread, rungs = block.spread[slot], law.rungs[slot]
+        drift = block.drift[slot]
+        scores = block.scores[slot]
+        gained = block.gained[slot]
+        spread = block.spread[slot]
+        rungs = law.rungs[slot]
         for copy in range(block.copies):
             gained[copy] = place_of_score(scores[copy])
         look_up(law.lookup, table.logs, rungs, len(table.rows) == 0, gained)

@@ -52,17 +52,18 @@ def _average_increment(
 
 @stage
 def inspect(inspecting: Inspecting) -> None:
-    block, variation = inspecting.visit.block, inspecting.variation
-    table, first = block.parts, block.filter_column
+    block = inspecting.visit.block
+    variation = inspecting.variation
+    table = block.parts
+    first = block.filter_column
     for slot in range(block.size):
-        wear, asked, error = (
-            block.wear[slot],
-            inspecting.visit.inspecting[slot],
-            block.reading_error[slot],
-        )
+        wear = block.wear[slot]
+        asked = inspecting.visit.inspecting[slot]
+        error = block.reading_error[slot]
         # Without an error there are no normals for it, and any will do.
         normals = block.normals[block.size + slot if error else slot]
-        readings, slot_variance = block.readings[slot], block.spread[slot] ** 2
+        readings = block.readings[slot]
+        slot_variance = block.spread[slot] ** 2
         for copy in range(block.copies):
             readings[copy] = wear[copy] + error * normals[copy]
             block.tally[READINGS, copy] += asked[copy] != 0

@@ -54,7 +54,8 @@ class Posterior(Struct):
 
 
 def make_posterior(block: Block, learner: Learner, interval: float) -> Posterior:
-    (steps, weights), (evidence, expected) = zeros(2, block.copies), zeros(2, *block.drift.shape)
+    (steps, weights) = zeros(2, block.copies)
+    (evidence, expected) = zeros(2, *block.drift.shape)
     expected[:] = learner.prior_drift[:, None]
     shown = zeros(2 * block.size, block.copies)
     return Posterior(block, learner, interval, steps, evidence, expected, shown, weights)
@@ -63,17 +64,22 @@ def make_posterior(block: Block, learner: Learner, interval: float) -> Posterior
 @stage
 def learn(posterior: Posterior) -> None:
     """Take in the increments, and rank the slots anew."""
-    block, learner, shift = posterior.block, posterior.learner, posterior.weights
+    block = posterior.block
+    learner = posterior.learner
+    shift = posterior.weights
     for mode in range(len(learner.prior_share)):
-        evidence, share = posterior.evidence[mode], learner.prior_share[mode]
+        evidence = posterior.evidence[mode]
+        share = learner.prior_share[mode]
         for slot in range(block.size):
-            weight, prior = learner.to_modes[mode, slot], learner.prior_drift[slot]
+            weight = learner.to_modes[mode, slot]
+            prior = learner.prior_drift[slot]
             for copy in range(block.copies):
                 evidence[copy] += weight * (block.gained[slot, copy] - prior)
         for copy in range(block.copies):
             shift[copy] = share * evidence[copy] / (1 + posterior.steps[copy] * share)
         for slot in range(block.size):
-            weight, prior = learner.from_modes[slot, mode], learner.prior_drift[slot]
+            weight = learner.from_modes[slot, mode]
+            prior = learner.prior_drift[slot]
             expected = posterior.expected[slot]
             for copy in range(block.copies):
                 expected[copy] = (expected[copy] if mode else prior) + weight * shift[copy]
@@ -84,18 +90,22 @@ def learn(posterior: Posterior) -> None:
 
 @stage
 def show_rates(posterior: Posterior) -> None:
-    block, learner, left = posterior.block, posterior.learner, posterior.weights
+    block = posterior.block
+    learner = posterior.learner
+    left = posterior.weights
     for mode in range(len(learner.prior_share)):
         share = learner.prior_share[mode]
         for copy in range(block.copies):
             steps = posterior.steps[copy]
             left[copy] = share * (1 - share) / (1 + (steps - 1) * share) if steps else share
         for slot in range(block.size):
-            variance, weight = posterior.shown[block.size + slot], learner.from_modes[slot, mode]
+            variance = posterior.shown[block.size + slot]
+            weight = learner.from_modes[slot, mode]
             for copy in range(block.copies):
                 variance[copy] = (variance[copy] if mode else 0.0) + weight * weight * left[copy]
     for slot in range(block.size):
-        mean, deviation = posterior.shown[slot], posterior.shown[block.size + slot]
+        mean = posterior.shown[slot]
+        deviation = posterior.shown[block.size + slot]
         for copy in range(block.copies):
             mean[copy] = posterior.expected[slot, copy] / posterior.interval
             deviation[copy] = math.sqrt(deviation[copy]) / posterior.interval

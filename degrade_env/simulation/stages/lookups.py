@@ -38,11 +38,14 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
     Args:
         rungs: each copy's row. With `blends`, a fraction of one is a share of the next.
     """
-    nodes, shares, around = lookup.nodes, lookup.shares, lookup.around
+    nodes = lookup.nodes
+    shares = lookup.shares
+    around = lookup.around
     width = int32(values.shape[1])
     last_row = len(values) - 1.0 - blends
     for copy in range(lookup.copies):
-        place, rung = places[copy], rungs[copy]
+        place = places[copy]
+        rung = rungs[copy]
         within = place if place > 1 else 1.0
         node = int32(within if within < width - 3 else width - 3)
         row = int32(rung if rung < last_row else last_row)
@@ -54,7 +57,8 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
         for copy in range(lookup.copies):
             first = uint64(uint32(nodes[copy]))
             for step in range(4):
-                value, above = flat[first + uint64(step)], flat[first + uint64(width + step)]
+                value = flat[first + uint64(step)]
+                above = flat[first + uint64(width + step)]
                 around[step, copy] = multiply_add(shares[copy], above - value, value)
     else:
         for copy in range(lookup.copies):
@@ -62,10 +66,8 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
             for step in range(4):
                 around[step, copy] = flat[first + uint64(step)]
     for copy in range(lookup.copies):
-        before, at, after, beyond = (
-            around[0, copy],
-            around[1, copy],
-            around[2, copy],
-            around[3, copy],
-        )
+        before = around[0, copy]
+        at = around[1, copy]
+        after = around[2, copy]
+        beyond = around[3, copy]
         places[copy] = cubic(before, at, after, beyond, places[copy])

@@ -24,12 +24,16 @@ NOISE_REVISION = 2
 # A run starts at a multiple of this. With common random numbers, so does each of its cycles.
 CYCLE_STRIDE = 2**24
 
-_MULTIPLIER, _KEY_STEP, _ROUNDS = uint64(0xD256D193), uint64(0x9E3779B9), 10
-_HALF, _LOW_HALF = uint64(32), uint64(2**32 - 1)
+_MULTIPLIER = uint64(0xD256D193)
+_KEY_STEP = uint64(0x9E3779B9)
+_ROUNDS = 10
+_HALF = uint64(32)
+_LOW_HALF = uint64(2**32 - 1)
 # 2⁶⁴ over the golden ratio. Its multiples spread any number of runs evenly over the counters.
 _RUN_STRIDE = uint64(0x9E3779B97F4A7C15)
 # The bits of a float32: those of √½, and where the exponent starts.
-_ROOT_HALF, _FRACTION_BITS = 0x3F3504F3, 23
+_ROOT_HALF = 0x3F3504F3
+_FRACTION_BITS = 23
 # Taylor coefficients, highest first: of −2 log((1 + s) / (1 − s)) / s, sin(h) / h and cos(h).
 _LOG = tuple(float32(-4 / n) for n in (9, 7, 5, 3, 1))
 _SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (11, 9, 7, 5, 3, 1))
@@ -75,7 +79,9 @@ def _philox(counter: uint64, key: uint64) -> tuple[uint64, uint64]:
 @stage
 def scramble(noise: Noise) -> None:
     """For copies that share a seed. The rounds' keys are then worked out once for them all."""
-    copies, counters, words = noise.block.copies, noise.counters, noise.words
+    copies = noise.block.copies
+    counters = noise.counters
+    words = noise.words
     for pair in range((len(noise.block.normals) + 1) >> 1):
         key = uint64(noise.keys[0] + pair)
         start = uint64(pair * copies)
@@ -86,7 +92,9 @@ def scramble(noise: Noise) -> None:
 
 @stage
 def scramble_by_copy(noise: Noise) -> None:
-    copies, counters, words = noise.block.copies, noise.counters, noise.words
+    copies = noise.block.copies
+    counters = noise.counters
+    words = noise.words
     for pair in range((len(noise.block.normals) + 1) >> 1):
         start = uint64(pair * copies)
         for copy in range(copies):
@@ -106,7 +114,9 @@ def _series(coefficients: tuple[float32, ...], square: float32) -> float32:
 @stage
 def transform(noise: Noise) -> None:
     """The library's log, sine and cosine take one number at a time, so here are their series."""
-    block, words, polar = noise.block, noise.words, noise.polar
+    block = noise.block
+    words = noise.words
+    polar = noise.polar
     for index in range(noise.count):
         uniform = (float32(int32(words[0, index] & 0x7FFFFFFF)) + float32(0.5)) * float32(2**-31)
         # The uniform is a power of 2 times a fraction between √½ and √2.
@@ -117,13 +127,16 @@ def transform(noise: Noise) -> None:
         square = float32(int32(power)) * float32(-2 * math.log(2)) + s * _series(_LOG, s * s)
         # The series are quick for half the angle, which is within ±π/2.
         half = float32(words[1, index]) * float32(math.pi * 2**-32)
-        sine, cosine = half * _series(_SINE, half * half), _series(_COSINE, half * half)
+        sine = half * _series(_SINE, half * half)
+        cosine = _series(_COSINE, half * half)
         polar[0, index] = (cosine - sine) * (cosine + sine)
         polar[1, index] = (sine + sine) * cosine
         polar[2, index] = math.sqrt(abs(square))
     for draw in range(len(block.normals)):
-        normals, start = block.normals[draw], uint64((draw >> 1) * block.copies)
-        turn, radius = polar[draw & 1], polar[2]
+        normals = block.normals[draw]
+        start = uint64((draw >> 1) * block.copies)
+        turn = polar[draw & 1]
+        radius = polar[2]
         for copy in range(block.copies):
             # In double precision the product has the far digits that `chance_of_any` draws on.
             place = start + uint64(copy)

@@ -26,7 +26,8 @@ def wear_out(block: Block) -> None:
     """Add the increments, and note the copies in which a part has failed."""
     failed = block.failed
     for slot in range(block.size):
-        wear, gained = block.wear[slot], block.gained[slot]
+        wear = block.wear[slot]
+        gained = block.gained[slot]
         for copy in range(block.copies):
             wear[copy] = worn = wear[copy] + gained[copy]
             failed[copy] = (failed[copy] if slot else 0) | has_failed(block, worn)
@@ -41,8 +42,10 @@ def count_every_reading(block: Block) -> None:
 @stage
 def read(block: Block) -> None:
     for slot in range(block.size):
-        wear, readings = block.wear[slot], block.readings[slot]
-        error, normals = block.reading_error[slot], block.normals[block.size + slot]
+        wear = block.wear[slot]
+        readings = block.readings[slot]
+        error = block.reading_error[slot]
+        normals = block.normals[block.size + slot]
         for copy in range(block.copies):
             readings[copy] = wear[copy] + error * normals[copy]
 
@@ -50,7 +53,9 @@ def read(block: Block) -> None:
 @stage
 def mark_failures(block: Block) -> None:
     """A failure renews every part."""
-    steps, failures, renewing = block.tally[STEPS], block.tally[FAILURES], block.renewing[0]
+    steps = block.tally[STEPS]
+    failures = block.tally[FAILURES]
+    renewing = block.renewing[0]
     for copy in range(block.copies):
         renewing[copy] = failed = block.failed[copy]
         failures[copy] += failed != 0

@@ -52,14 +52,16 @@ _LARGEST_POOL = 20
 # After a tracker's columns, a part has its pool's number and then the sensitivities.
 _POOL = tracker.COLUMNS
 # The rows of `work`. The first two are three each: Λ at an age, with a point on either side of it.
-_BEFORE, _AFTER = 0, 3
+_BEFORE = 0
+_AFTER = 3
 _SIDE, _EARLIER, _LATER, _MEAN, _INNOVATION, _WEIGHT, _GAIN, _FACTOR_GAIN, _ROWS = range(6, 15)
 # Those points are √3 standard deviations out, and the square of their second difference counts by
 # 1/18: the divided-difference filter of Nørgaard, Poulsen and Ravn (2000).
 _SIDE_DEVIATIONS = math.sqrt(3)
 _BEND_SHARE = 1 / 18
 # As shares of the age.
-_NEAREST_SIDE, _FARTHEST_SIDE = 1e-4, 0.9
+_NEAREST_SIDE = 1e-4
+_FARTHEST_SIDE = 0.9
 # Under ageing or factors, one reading moves its slot's drift by at most this share.
 _LONGEST_STEP = 0.5
 # An estimate of a factor that is under this is mostly noise.
@@ -101,7 +103,8 @@ class RateFilter(Struct):
 
     def restart(self, system: System, copies: Any, drifts: Floats) -> None:
         """Have these copies forget all, and give each a row of `drifts` as its true drift."""
-        prior, root = self.learner.prior_drift, self.learner.prior_root
+        prior = self.learner.prior_drift
+        root = self.learner.prior_root
         self.expected[:, copies] = prior[:, None]
         self.block.drift[:, copies] = drifts.T
         self.block.order[copies] = slot_order(system, prior)
@@ -173,7 +176,8 @@ def _predict_linearly(rates: RateFilter, slot: int, own: int) -> None:
     `own` is the slot's place in its pool.
     """
     block = rates.block
-    table, first = block.parts, block.filter_column
+    table = block.parts
+    first = block.filter_column
     drift = rates.expected[slot]
     slot_variance = block.spread[slot] ** 2
     for copy in range(block.copies):
@@ -186,10 +190,15 @@ def _predict_linearly(rates: RateFilter, slot: int, own: int) -> None:
 @helper
 def _predict(rates: RateFilter, rank: int, own: int, members: int) -> None:
     """The same for parts that age or differ."""
-    block, parts, work = rates.block, rates.parts, rates.work
-    table, first, copies = block.parts, block.filter_column, block.copies
+    block = rates.block
+    parts = rates.parts
+    work = rates.work
+    table = block.parts
+    first = block.filter_column
+    copies = block.copies
     slot = rates.slots[rank]
-    drift, ages = rates.expected[slot], table[first + AGE, slot]
+    drift = rates.expected[slot]
+    ages = table[first + AGE, slot]
     variances = rates.covariance[rank, own]
     for copy in range(copies):
         # A posterior mean can be under 0, and an age cannot.
@@ -206,12 +215,12 @@ def _predict(rates: RateFilter, rank: int, own: int, members: int) -> None:
         to_mean_wear(parts, work[row], copies)
     slot_variance = block.spread[slot] ** 2
     for copy in range(copies):
-        low, middle, high = work[_BEFORE, copy], work[_BEFORE + 1, copy], work[_BEFORE + 2, copy]
-        later_low, later, later_high = (
-            work[_AFTER, copy],
-            work[_AFTER + 1, copy],
-            work[_AFTER + 2, copy],
-        )
+        low = work[_BEFORE, copy]
+        middle = work[_BEFORE + 1, copy]
+        high = work[_BEFORE + 2, copy]
+        later_low = work[_AFTER, copy]
+        later = work[_AFTER + 1, copy]
+        later_high = work[_AFTER + 2, copy]
         mean, variance = increment_between(parts, middle, later, drift[copy], slot_variance)
         is_curved = (drift[copy] > 0) & (parts.power != 1)
         # What the straight line misses is noise.
@@ -234,10 +243,8 @@ def _predict(rates: RateFilter, rank: int, own: int, members: int) -> None:
         work[_MEAN, copy] = mean
     for member in range(members):
         of_wear = table[rates.of_wear + member, slot]
-        of_factor, of_age = (
-            table[rates.of_factor + member, slot],
-            table[rates.of_age + member, slot],
-        )
+        of_factor = table[rates.of_factor + member, slot]
+        of_age = table[rates.of_age + member, slot]
         for copy in range(copies if rates.of_factor else 0):
             of_wear[copy] += work[_MEAN, copy] * of_factor[copy]
         for copy in range(copies if rates.of_age else 0):
@@ -251,9 +258,15 @@ def _predict(rates: RateFilter, rank: int, own: int, members: int) -> None:
 @helper
 def _learn_from(rates: RateFilter, slot: int, own: int, first_rank: int, members: int) -> None:
     """Take a slot's reading into the pool's `shifts` and covariance."""
-    block, work, pulls, shifts = rates.block, rates.work, rates.pulls, rates.shifts
-    table, first, copies = block.parts, block.filter_column, block.copies
-    innovations, weights = work[_INNOVATION], work[_WEIGHT]
+    block = rates.block
+    work = rates.work
+    pulls = rates.pulls
+    shifts = rates.shifts
+    table = block.parts
+    first = block.filter_column
+    copies = block.copies
+    innovations = work[_INNOVATION]
+    weights = work[_WEIGHT]
     error = block.reading_error[slot]
     for copy in range(copies):
         innovations[copy] = block.readings[slot, copy] - table[first + WEAR, slot, copy]
@@ -261,10 +274,8 @@ def _learn_from(rates: RateFilter, slot: int, own: int, first_rank: int, members
     for row in range(members):
         pull = pulls[row]
         for member in range(members):
-            covariance, of_wear = (
-                rates.covariance[first_rank + row, member],
-                table[rates.of_wear + member, slot],
-            )
+            covariance = rates.covariance[first_rank + row, member]
+            of_wear = table[rates.of_wear + member, slot]
             for copy in range(copies):
                 pull[copy] = (pull[copy] if member else 0.0) + covariance[copy] * of_wear[copy]
         of_wear = table[rates.of_wear + row, slot]
@@ -288,7 +299,8 @@ def _learn_from(rates: RateFilter, slot: int, own: int, first_rank: int, members
             gain[copy] = pulls[row, copy] * weights[copy]
             shifts[row, copy] += gain[copy] * innovations[copy]
         for member in range(members):
-            covariance, pull = rates.covariance[first_rank + row, member], pulls[member]
+            covariance = rates.covariance[first_rank + row, member]
+            pull = pulls[member]
             for copy in range(copies):
                 covariance[copy] -= gain[copy] * pull[copy]
 
@@ -296,25 +308,26 @@ def _learn_from(rates: RateFilter, slot: int, own: int, first_rank: int, members
 @helper
 def _observe(rates: RateFilter, slot: int, members: int) -> None:
     """Take the reading into the part's own tracker, and then move that to the new drifts."""
-    block, work, variation = rates.block, rates.work, rates.parts.variation
-    table, first, copies = block.parts, block.filter_column, block.copies
+    block = rates.block
+    work = rates.work
+    variation = rates.parts.variation
+    table = block.parts
+    first = block.filter_column
+    copies = block.copies
     error = block.reading_error[slot]
     for copy in range(copies):
         part = load(table, first, slot, copy, variation)
         work[_BEFORE, copy] = part.factor
         work[_GAIN, copy], work[_FACTOR_GAIN, copy] = gains(part, error)
         store(table, first, slot, copy, variation, observe(part, block.readings[slot, copy], error))
-    wear, factors, ages = (
-        table[first + WEAR, slot],
-        table[first + FACTOR, slot],
-        table[first + AGE, slot],
-    )
+    wear = table[first + WEAR, slot]
+    factors = table[first + FACTOR, slot]
+    ages = table[first + AGE, slot]
     for member in range(members):
-        of_wear, shifts = table[rates.of_wear + member, slot], rates.shifts[member]
-        of_factor, of_age = (
-            table[rates.of_factor + member, slot],
-            table[rates.of_age + member, slot],
-        )
+        of_wear = table[rates.of_wear + member, slot]
+        shifts = rates.shifts[member]
+        of_factor = table[rates.of_factor + member, slot]
+        of_age = table[rates.of_age + member, slot]
         for copy in range(copies if rates.of_factor else 0):
             of_factor[copy] -= work[_FACTOR_GAIN, copy] * of_wear[copy]
             factors[copy] += of_factor[copy] * shifts[copy]
@@ -327,7 +340,8 @@ def _observe(rates: RateFilter, slot: int, members: int) -> None:
         # A factor's sensitivities are in proportion to it. See `_keep_relative`.
         of_factor = table[rates.of_factor + member, slot]
         for copy in range(copies):
-            before, after = work[_BEFORE, copy], factors[copy] + 1
+            before = work[_BEFORE, copy]
+            after = factors[copy] + 1
             of_factor[copy] *= after / before if min(before, after) > _LEAST_FACTOR else 1.0
     for copy in range(copies):
         ages[copy] = ages[copy] if ages[copy] > 0 else 0.0
@@ -341,9 +355,12 @@ def _keep_relative(rates: RateFilter, first_rank: int, members: int) -> None:
     No reading can tell faster slots from slower parts. That direction is a constant one in the
     logarithms, and the filter would seem to learn of it if it turned with the estimates.
     """
-    table, copies, ratios = rates.block.parts, rates.block.copies, rates.pulls
+    table = rates.block.parts
+    copies = rates.block.copies
+    ratios = rates.pulls
     for member in range(members):
-        expected, shifts = rates.expected[rates.slots[first_rank + member]], rates.shifts[member]
+        expected = rates.expected[rates.slots[first_rank + member]]
+        shifts = rates.shifts[member]
         for copy in range(copies):
             ratio = 1 + shifts[copy] / expected[copy]
             ratios[member, copy] = ratio if _LONGEST_STEP / 2 < ratio < 2 / _LONGEST_STEP else 1.0
@@ -351,10 +368,8 @@ def _keep_relative(rates: RateFilter, first_rank: int, members: int) -> None:
         slot = rates.slots[first_rank + row]
         for member in range(members):
             covariance = rates.covariance[first_rank + row, member]
-            of_wear, of_factor = (
-                table[rates.of_wear + member, slot],
-                table[rates.of_factor + member, slot],
-            )
+            of_wear = table[rates.of_wear + member, slot]
+            of_factor = table[rates.of_factor + member, slot]
             for copy in range(copies):
                 covariance[copy] *= ratios[row, copy] * ratios[member, copy]
             for copy in range(copies):
@@ -385,7 +400,8 @@ def filter_rates(rates: RateFilter) -> None:
         if rates.of_factor:
             _keep_relative(rates, first_rank, members)
         for rank in range(first_rank, end):
-            expected, shifts = rates.expected[rates.slots[rank]], rates.shifts[rank - first_rank]
+            expected = rates.expected[rates.slots[rank]]
+            shifts = rates.shifts[rank - first_rank]
             for copy in range(block.copies):
                 expected[copy] += shifts[copy]
         first_rank = end
@@ -434,7 +450,8 @@ def show_filtered_rates(rates: RateFilter) -> None:
     for rank in range(block.size):
         slot = rates.slots[rank]
         variances = rates.covariance[rank, rank % len(rates.shifts)]
-        means, deviations = rates.shown[slot], rates.shown[block.size + slot]
+        means = rates.shown[slot]
+        deviations = rates.shown[block.size + slot]
         for copy in range(block.copies):
             means[copy] = rates.expected[slot, copy] / rates.interval
             deviations[copy] = math.sqrt(abs(variances[copy])) / rates.interval

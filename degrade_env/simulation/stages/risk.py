@@ -27,7 +27,8 @@ from degrade_env.support.native.vector_math import exp, log
 
 # Chances that together stay under this share of a run's risk so far are not worked out. Under a
 # heavy tail, that is most of them. The cutoff is revised once in so many steps.
-_NEGLIGIBLE_SHARE, _STEPS_BETWEEN_CUTOFFS = 1e-5, 32
+_NEGLIGIBLE_SHARE = 1e-5
+_STEPS_BETWEEN_CUTOFFS = 32
 # The share of D by which rounding may put a part on the wrong side of the cutoff.
 _ROUNDING = 1e-9
 
@@ -103,10 +104,15 @@ def _look_up_by_room(risk: Risk, slot: int, values: Floats) -> None:
     `rooms` is left with log(room / the mean increment), and `places` with where that lies in the
     table, which may be before its start.
     """
-    block, law = risk.block, risk.law
+    block = risk.block
+    law = risk.law
     table: Any = law.table
-    wear, drift, rungs = block.wear[slot], block.drift[slot], law.rungs[slot]
-    rooms, places, found = risk.rooms, risk.places, risk.all_margins[slot]
+    wear = block.wear[slot]
+    drift = block.drift[slot]
+    rungs = law.rungs[slot]
+    rooms = risk.rooms
+    places = risk.places
+    found = risk.all_margins[slot]
     for copy in range(block.copies):
         mean, _ = moments(law.exposure, drift[copy], 0.0, slot, copy)
         room = block.failure_level - wear[copy]
@@ -141,7 +147,8 @@ def look_up_margins(risk: Risk) -> None:
     table: Any = risk.law.table
     for slot in range(block.size):
         _look_up_by_room(risk, slot, table.margins)
-        margins, is_steady = risk.all_margins[slot], block.spread[slot] == 0
+        margins = risk.all_margins[slot]
+        is_steady = block.spread[slot] == 0
         for copy in range(block.copies):
             if is_steady or risk.places[copy] < 0:
                 margins[copy] = _margin_off_the_table(risk, slot, copy)
@@ -152,7 +159,8 @@ def _look_up_chances(risk: Risk, slot: int) -> None:
     block = risk.block
     table: Any = risk.law.table
     _look_up_by_room(risk, slot, table.log_tails)
-    chances, is_steady = risk.all_margins[slot], block.spread[slot] == 0
+    chances = risk.all_margins[slot]
+    is_steady = block.spread[slot] == 0
     least = upper_tail(min(risk.far, HIGHEST - 0.1))
     any_off = is_steady
     for copy in range(block.copies):
@@ -168,7 +176,8 @@ def _look_up_chances(risk: Risk, slot: int) -> None:
 
 @helper
 def _sum_noise(block: Block, slot: int) -> None:
-    noise, scores = block.tally[NOISE + slot % NOISE_SUMS], block.scores[slot]
+    noise = block.tally[NOISE + slot % NOISE_SUMS]
+    scores = block.scores[slot]
     spread = block.spread[slot]
     for copy in range(block.copies):
         noise[copy] += spread * scores[copy]
@@ -177,19 +186,24 @@ def _sum_noise(block: Block, slot: int) -> None:
 @stage
 def count_independent_risk(risk: Risk) -> None:
     """The Poisson binomial tail, slot by slot. A part that has failed already has the chance 1."""
-    block, tails, tally = risk.block, risk.tails, risk.block.tally
+    block = risk.block
+    tails = risk.tails
+    tally = risk.block.tally
     for count in range(len(tails)):
         for copy in range(block.copies):
             tails[count, copy] = 0.0
     for slot in range(block.size):
         _sum_noise(block, slot)
         _look_up_chances(risk, slot)
-        chances, wear = risk.all_margins[slot], block.wear[slot]
+        chances = risk.all_margins[slot]
+        wear = block.wear[slot]
         for count in range(len(tails) - 1, 0, -1):
-            more, fewer = tails[count], tails[count - 1]
+            more = tails[count]
+            fewer = tails[count - 1]
             for copy in range(block.copies):
                 more[copy] += chances[copy] * (fewer[copy] - more[copy])
-        any_failed, part_risk = tails[0], tally[PART_RISK]
+        any_failed = tails[0]
+        part_risk = tally[PART_RISK]
         for copy in range(block.copies):
             any_failed[copy] += chances[copy] * (1 - any_failed[copy])
             part_risk[copy] += 0.0 if has_failed(block, wear[copy]) else chances[copy]
@@ -204,7 +218,8 @@ def _is_near(table: LawTable | None, risk: Risk, slot: int, copy: Any) -> bool:
     if table is not None:
         return bool(risk.all_margins[slot, copy] < risk.cutoffs[copy])
     block = risk.block
-    drift, spread = block.drift[slot, copy], block.spread[slot]
+    drift = block.drift[slot, copy]
+    spread = block.spread[slot]
     mean, deviation = moments(risk.law.exposure, drift, spread, slot, copy)
     reach = block.wear[slot, copy] + mean + deviation * risk.cutoffs[copy]
     return bool(reach >= block.failure_level * (1 - _ROUNDING))
@@ -215,7 +230,8 @@ def _margin(table: LawTable | None, risk: Risk, slot: int, copy: Any) -> float:
     if table is not None:
         return float(risk.all_margins[slot, copy])
     block = risk.block
-    drift, spread = block.drift[slot, copy], block.spread[slot]
+    drift = block.drift[slot, copy]
+    spread = block.spread[slot]
     mean, deviation = moments(risk.law.exposure, drift, spread, slot, copy)
     room = block.failure_level - block.wear[slot, copy]
     return margin(None, slot, mean, deviation, room, risk.far)
@@ -241,7 +257,10 @@ def _chances(redundancy: Redundancy | None, risk: Risk, copy: Any) -> tuple[floa
 
 @stage
 def count_risk(risk: Risk) -> None:
-    block, table, tally, near = risk.block, risk.law.table, risk.block.tally, risk.near
+    block = risk.block
+    table = risk.law.table
+    tally = risk.block.tally
+    near = risk.near
     steps = tally[STEPS, 0]
     for copy in range(block.copies if steps % _STEPS_BETWEEN_CUTOFFS == 0 else 0):
         negligible = _NEGLIGIBLE_SHARE * tally[RISK, copy] / ((steps + 1) * block.size)

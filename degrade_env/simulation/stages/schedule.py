@@ -79,9 +79,12 @@ class Timetable(Struct):
 @stage
 def keep_schedule(timetable: Timetable) -> None:
     """Between the decision and the step."""
-    block, counters, step = timetable.noise.block, timetable.noise.counters, timetable.clock[0]
+    block = timetable.noise.block
+    counters = timetable.noise.counters
+    step = timetable.clock[0]
     # Whole cycles pay for the decision at their end, so not for the very first too.
-    is_void, skip = (step == 0) & (timetable.last_step > timetable.horizon), timetable.stride - 1
+    is_void = (step == 0) & (timetable.last_step > timetable.horizon)
+    skip = timetable.stride - 1
     for copy in range(block.copies):
         block.actions[copy] = action = NOTHING if is_void else block.actions[copy]
         renewed = block.failed[copy] | (action == REPLACE)
@@ -89,7 +92,8 @@ def keep_schedule(timetable: Timetable) -> None:
     if step >= timetable.horizon:
         still_running = 0
         for copy in range(block.copies):
-            action, totals = block.actions[copy], timetable.totals[copy]
+            action = block.actions[copy]
+            totals = timetable.totals[copy]
             if timetable.running[copy] & (block.failed[copy] | (action == REPLACE)):
                 timetable.running[copy] = 0
                 for entry in range(len(block.tally)):

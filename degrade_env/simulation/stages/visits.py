@@ -44,12 +44,15 @@ def make_visit(block: Block, system: System) -> Visit:
 @stage
 def take_part_actions(visit: Visit) -> None:
     """From what was asked for each slot to what is renewed: with failed parts, and whole sets."""
-    block, counts, tally = visit.block, visit.counts, visit.block.tally
+    block = visit.block
+    counts = visit.counts
+    tally = visit.block.tally
     for slot in range(len(visit.inspecting)):
         for copy in range(block.copies):
             visit.inspecting[slot, copy] = block.renewing[slot, copy] == READ
     for slot in range(block.size):
-        marks, wear = block.renewing[slot], block.wear[slot]
+        marks = block.renewing[slot]
+        wear = block.wear[slot]
         for copy in range(block.copies):
             forced = (block.failed[copy] != 0) & has_failed(block, wear[copy])
             marks[copy] = (marks[copy] == RENEW) | (block.actions[copy] == REPLACE) | forced
@@ -68,7 +71,9 @@ def take_part_actions(visit: Visit) -> None:
 def stop_failed_parts(visit: Visit) -> None:
     block = visit.block
     for slot in range(block.size):
-        idle, wear, gained = visit.idle[slot], block.wear[slot], block.gained[slot]
+        idle = visit.idle[slot]
+        wear = block.wear[slot]
+        gained = block.gained[slot]
         for copy in range(block.copies):
             idle[copy] = stopped = has_failed(block, wear[copy])
             gained[copy] = 0.0 if stopped else gained[copy]
@@ -77,10 +82,14 @@ def stop_failed_parts(visit: Visit) -> None:
 @stage
 def announce_failures(visit: Visit) -> None:
     """Failed parts show, and too many are a breakdown. If parts go together, it renews them."""
-    block, counts, tally = visit.block, visit.counts, visit.block.tally
-    shown, tolerated = visit.renewal.failed_reading, visit.renewal.tolerated
+    block = visit.block
+    counts = visit.counts
+    tally = visit.block.tally
+    shown = visit.renewal.failed_reading
+    tolerated = visit.renewal.tolerated
     for slot in range(block.size):
-        wear, readings = block.wear[slot], block.readings[slot]
+        wear = block.wear[slot]
+        readings = block.readings[slot]
         for copy in range(block.copies):
             counts[copy] = (counts[copy] if slot else 0) + has_failed(block, wear[copy])
         for copy in range(block.copies if block.wear_column else 0):

@@ -20,7 +20,9 @@ from degrade_env.support.native.compiling import stage
 from degrade_env.support.native.structs import Cube, IntVector, Struct
 
 # A warm-up is the longest of so many lives, so many of the slowest slot's, and a share of H.
-_LIVES, _SLOWEST_LIVES, _SHARE = 50, 6, 0.25
+_LIVES = 50
+_SLOWEST_LIVES = 6
+_SHARE = 0.25
 # A slot's own life counts for no more than this many of the system's.
 _SLOWEST = 100
 # Normal scores: of a part's factor, and of the noise in its wear over a life.
@@ -41,7 +43,8 @@ def without_cycles(schedule: Schedule, system: System, stretch: int = 1) -> Sche
     slowest = min(slowest_life(system), _SLOWEST * system.life)
     usual = max(_LIVES * (system.life + 1), _SLOWEST_LIVES * slowest, _SHARE * schedule.horizon)
     ramp = stretch * math.ceil(usual / 2)
-    horizon, first = max(schedule.horizon, 2 * ramp), ramp // 2
+    horizon = max(schedule.horizon, 2 * ramp)
+    first = ramp // 2
     cuts = first, first + ramp, first + ramp + horizon
     return Schedule(horizon, cuts[-1] + ramp, schedule.stride, cuts, ramp)
 
@@ -80,7 +83,9 @@ class Window(Struct):
 @stage
 def keep_window(window: Window) -> None:
     """Between the action and the interval."""
-    block, counters, step = window.noise.block, window.noise.counters, window.clock[0]
+    block = window.noise.block
+    counters = window.noise.counters
+    step = window.clock[0]
     for copy in range(block.copies):
         skip = window.stride - 1 if window.visit.counts[copy] else 0
         counters[copy] = (counters[copy] | skip) + 1
@@ -89,7 +94,8 @@ def keep_window(window: Window) -> None:
         # The weights fade smoothly to 0, so that a periodic tally leaves next to no trace.
         weight = (place * (1 - place)) ** 3
         for entry in range(len(block.tally) if 0 < place < 1 else 0):
-            sums, tally = window.sums[cut, entry], block.tally[entry]
+            sums = window.sums[cut, entry]
+            tally = block.tally[entry]
             for copy in range(block.copies):
                 sums[copy] += weight * tally[copy]
     window.clock[0] = step + 1

@@ -15,14 +15,18 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress, silent
 
 # A round plays about this many steps, and enough cycles to tell their cost, and keeps these rows.
-_STEPS, _LEAST_CYCLES, _ROWS = 60_000, 60, 60_000
+_STEPS = 60_000
+_LEAST_CYCLES = 60
+_ROWS = 60_000
 # Beyond this many slots a round plays fewer steps, and so takes no longer.
 _FEW_SLOTS = 30
 # A piece of a round is one thread's job. With hidden rates, it has its own draw of them.
-_PIECES, _PIECES_WITH_RATES = 4, 200
+_PIECES = 4
+_PIECES_WITH_RATES = 200
 _UPDATES = 400
 # Adam's step falls from the first to the last, so that the late rounds average their noise away.
-_FIRST_STEP, _LAST_STEP = 4e-3, 5e-5
+_FIRST_STEP = 4e-3
+_LAST_STEP = 5e-5
 # Draws for the chance that any of several correlated slots fails.
 _DRAWS = 16
 
@@ -36,7 +40,8 @@ def fit_policy(
     progress: Progress,
 ) -> FittedPolicy:
     """A policy for exact readings. `ceiling` is the cost per unit of time of any other."""
-    rng, paths = np.random.default_rng(seed), Paths(system)
+    rng = np.random.default_rng(seed)
+    paths = Paths(system)
     highest_rate = ceiling * system.interval / float(system.drift.mean())
     network = blank_network(system, highest_rate)
     for weights in (network.first, network.second):

@@ -51,9 +51,11 @@ class FittedPolicy(BuiltInPolicy):
 
     def controller(self, system: System) -> Controller:
         own = self.system
-        setting, table = make_setting(own), make_table(own, make_learner(own))
+        setting = make_setting(own)
+        table = make_table(own, make_learner(own))
         fixed = self.network, setting, table, self.draws, make_activity(self.network, own.size)
-        moved, least = np.empty(own.size), _LEAST_DRIFT * own.drift.mean()
+        moved = np.empty(own.size)
+        least = _LEAST_DRIFT * own.drift.mean()
 
         def control(observations: Any) -> Integers:
             wear, drift = read_observations(system, observations)

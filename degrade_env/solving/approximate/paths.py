@@ -30,7 +30,8 @@ class Paths:
     """Draws for one system. Any hidden rates are drawn too, and then shown."""
 
     def __init__(self, system: System) -> None:
-        self.system, self._dynamics = system, Dynamics(system)
+        self.system = system
+        self._dynamics = Dynamics(system)
         self.table: LawTable | None = self._dynamics.table
         self._setting = make_setting(system)
         self.most_at_once = max(1, int(_HELD / (system.size * (system.life + 2))))
@@ -47,7 +48,8 @@ class Paths:
     def increments(self, rng: np.random.Generator, setting: Setting, count: int) -> Floats:
         """By cycle, step and slot, until in each cycle the mean wear has reached D."""
         blocks: list[Floats] = []
-        room, pace = np.full(count, setting.level * (1 + 2 * SLACK)), setting.drift.mean()
+        room = np.full(count, setting.level * (1 + 2 * SLACK))
+        pace = setting.drift.mean()
         while room.max() > 0:
             shape = count, math.ceil(1.1 * room.max() / pace) + 1
             blocks.append(self._draw(rng, setting.drift, shape)[1])
@@ -59,7 +61,8 @@ class Paths:
         self, rng: np.random.Generator, drift: Floats, shape: tuple[int, ...]
     ) -> tuple[Floats, Floats]:
         """Correlated normals and their increments, from a block with a copy for each step."""
-        block, size = make_block(self.system, math.prod(shape)), len(drift)
+        block = make_block(self.system, math.prod(shape))
+        size = len(drift)
         block.drift[:] = drift[:, None]
         block.normals[:size] = rng.standard_normal((block.copies, size)).T
         mixing = self._dynamics.mix, Mixing(block, self._dynamics.root)

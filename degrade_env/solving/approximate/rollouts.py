@@ -27,10 +27,12 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled, helper
 
 # A target looks about this share of a life ahead, and no fewer steps than the least.
-_LOOK_AHEAD, _LEAST_LOOK_AHEAD = 0.25, 3.0
+_LOOK_AHEAD = 0.25
+_LEAST_LOOK_AHEAD = 3.0
 # A policy must be shown what it thinks is bad. So every other cycle explores: it misjudges a
 # reallocation by about this share of the cycle's cost, and orders about this many at random.
-_VALUE_NOISE, _EXPLORATION = 0.05, 0.7
+_VALUE_NOISE = 0.05
+_EXPLORATION = 0.7
 # The columns of a cycle's trail.
 _BEST, _EXPECTED, _FOLLOWS = range(3)
 
@@ -78,10 +80,13 @@ def _play(
     record: Experience,
 ) -> int:
     """`starts` and `activities` are by action: as the wear is, and as reallocated."""
-    pace, row = mean_drift(setting), 0
+    pace = mean_drift(setting)
+    row = 0
     for cycle in range(len(gained)):
         starts[:] = 0.0
-        steps, cost, failed = 0, setting.replacement, False
+        steps = 0
+        cost = setting.replacement
+        failed = False
         while steps < len(trail) and not failed:
             waiting = moving = risk_waiting = risk_moving = np.inf
             for option in range(1 + reallocated(setting, starts[NOTHING], starts[REALLOCATE])):
@@ -89,7 +94,9 @@ def _play(
                     network, setting, table, draws, activities[option], starts[option], starts[1]
                 )
                 if option == NOTHING:
-                    waiting, risk_waiting, moving = moving, risk_moving, np.inf
+                    waiting = moving
+                    risk_waiting = risk_moving
+                    moving = np.inf
             best, value = cheapest(setting, waiting, moving)
             bias = max(biases[cycle], -setting.reallocation)
             action = cheapest(setting, waiting, moving + bias)[0]
@@ -98,14 +105,16 @@ def _play(
             if steps == 0:
                 action = NOTHING
             else:
-                trail[steps - 1, _BEST], trail[steps - 1, _FOLLOWS] = value, action == best
+                trail[steps - 1, _BEST] = value
+                trail[steps - 1, _FOLLOWS] = action == best
             if action == REPLACE:
                 break
             value, risk = (moving, risk_moving) if action else (waiting, risk_waiting)
             charged = penalty(network, setting, gained[cycle, steps], activities[action])
             cost += action * setting.reallocation + risk - charged
             ahead = value - risk + network.rate * pace
-            trail[steps, _BEST], trail[steps, _FOLLOWS] = 0.0, 0.0
+            trail[steps, _BEST] = 0.0
+            trail[steps, _FOLLOWS] = 0.0
             trail[steps, _EXPECTED] = ahead + charged
             _note(activities[action], record, row + steps)
             failed = wear_and_inspect(one, starts[action], gained[cycle, steps], starts[NOTHING])
@@ -128,7 +137,8 @@ def _note(activity: Activity, record: Experience, row: int) -> None:
 
 @helper
 def _look_back(network: Network, setting: Setting, trail: Floats, targets: Singles) -> None:
-    share, error = 1 - 1 / max(_LEAST_LOOK_AHEAD, _LOOK_AHEAD * setting.life), 0.0
+    share = 1 - 1 / max(_LEAST_LOOK_AHEAD, _LOOK_AHEAD * setting.life)
+    error = 0.0
     for step in range(len(trail) - 1, -1, -1):
         target = trail[step, _BEST] + share * trail[step, _FOLLOWS] * error
         targets[step] = target / (network.rate * setting.level * UNIT)

@@ -43,7 +43,8 @@ class Setting(NamedTuple):
 
 def make_setting(system: System, drift: Floats | None = None) -> Setting:
     drift = system.drift if drift is None else drift
-    risk_model, costs = make_risk_model(system), system.costs
+    risk_model = make_risk_model(system)
+    costs = system.costs
     return Setting(
         order=slot_order(system, drift),
         group_ends=(ends := group_ends(system)),
@@ -65,28 +66,37 @@ def price_of_risk(
     setting: Setting, table: LawTable | None, wear: Floats, draws: Floats, scratch: Floats
 ) -> tuple[float, int]:
     """(c_c − c_p) p(wear) or an unbiased estimate, and how many `draws` of the normals it took."""
-    margins, chances, nearest = scratch[0], scratch[1], math.inf
+    margins = scratch[0]
+    chances = scratch[1]
+    nearest = math.inf
     for slot in range(len(wear)):
-        drift, spread, room = setting.drift[slot], setting.spread[slot], setting.level - wear[slot]
+        drift = setting.drift[slot]
+        spread = setting.spread[slot]
+        room = setting.level - wear[slot]
         margins[slot] = margin(table, slot, drift, spread, room, setting.far)
         nearest = min(nearest, margins[slot])
     if nearest == math.inf:
         return 0.0, 0
-    summed, done, count = 0.0, 0, 1
+    summed = 0.0
+    done = 0
+    count = 1
     while done < count:
         chance, total = chance_of_any(setting.correlation, margins, chances, draws[done])
         if done == 0:
             count = _draws_needed(setting, chances, total, len(draws))
-        summed, done = summed + chance, done + 1
+        summed = summed + chance
+        done = done + 1
     return setting.surcharge * summed / count, count
 
 
 @helper
 def _draws_needed(setting: Setting, chances: Floats, total: float, most: int) -> int:
     """All of them once the error of one draw is worth a step's cost. It never depends on a draw."""
-    at_risk, largest = 0, 0.0
+    at_risk = 0
+    largest = 0.0
     for chance in chances:
-        at_risk, largest = at_risk + (chance > _MINOR * total), max(largest, chance)
+        at_risk = at_risk + (chance > _MINOR * total)
+        largest = max(largest, chance)
     is_decided = largest * setting.surcharge >= _CRUSHING * setting.replacement
     if len(setting.correlation) == 0 or at_risk <= 2 or is_decided:
         return 1

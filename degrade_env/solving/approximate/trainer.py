@@ -25,7 +25,8 @@ class Trainer:
         self, layers: Sequence[Any], activation: Callable[[Any], Any], updates: int
     ) -> None:
         self._layers = [torch.from_numpy(weights).requires_grad_() for weights in layers]
-        self._activation, self._updates = activation, updates
+        self._activation = activation
+        self._updates = updates
         self._optimizer = torch.optim.Adam(self._layers, fused=True)
 
     def fit(

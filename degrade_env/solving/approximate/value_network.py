@@ -63,7 +63,8 @@ class Activity(NamedTuple):
 
 
 def blank_network(system: System, rate: float) -> Network:
-    bins, sees_rates = min(system.size, _MOST_BINS), system.rate_uncertainty is not None
+    bins = min(system.size, _MOST_BINS)
+    sees_rates = system.rate_uncertainty is not None
     inputs = _STRIDE * math.ceil((_OVERALL + bins * (5 if sees_rates else 3)) / _STRIDE)
     shapes = (inputs + 1, _WIDTH), (_WIDTH + 1, _WIDTH), (_WIDTH + inputs + 1, 1 + 2 * bins + 2)
     first, second, last = (np.zeros(shape, np.float32) for shape in shapes)
@@ -95,21 +96,30 @@ def look_ahead(
 @compiled
 def penalty(network: Network, setting: Setting, gained: Floats, activity: Activity) -> float:
     """What these increments add to the cost to come, from the wear of the last `look_ahead`."""
-    summaries, bins, size = activity.summaries, network.bins, len(gained)
+    summaries = activity.summaries
+    bins = network.bins
+    size = len(gained)
     summaries[:] = 0.0
-    pace, broad, sharp = mean_drift(setting), 1e-300, 1e-300
+    pace = mean_drift(setting)
+    broad = 1e-300
+    sharp = 1e-300
     by_broad = by_sharp = 0.0
     for rank in range(size):
-        slot, place = setting.order[rank], rank * bins // size
-        noise, spread = gained[slot] - setting.drift[slot], setting.spread[slot]
+        slot = setting.order[rank]
+        place = rank * bins // size
+        noise = gained[slot] - setting.drift[slot]
+        spread = setting.spread[slot]
         summaries[place] += noise / (setting.level * UNIT)
         if spread > 0:
             summaries[bins + place] += (noise**2 / spread - spread) / (4 * setting.level * UNIT)
         delay = noise * pace / (setting.drift[slot] + 0.1 * pace) / (setting.level * UNIT)
         weight = activity.closeness[slot] ** 4
-        broad, by_broad = broad + weight, by_broad + weight * delay
-        sharp, by_sharp = sharp + weight**4, by_sharp + weight**4 * delay
-    summaries[2 * bins], summaries[2 * bins + 1] = by_broad / broad, by_sharp / sharp
+        broad = broad + weight
+        by_broad = by_broad + weight * delay
+        sharp = sharp + weight**4
+        by_sharp = by_sharp + weight**4 * delay
+    summaries[2 * bins] = by_broad / broad
+    summaries[2 * bins + 1] = by_sharp / sharp
     total = 0.0
     for index in range(len(summaries)):
         total += activity.outputs[1 + index] * summaries[index]
@@ -126,13 +136,16 @@ def _describe(
     inputs: Singles,
 ) -> None:
     inputs[:] = 0.0
-    bins, size, pace = network.bins, len(wear), mean_drift(setting)
+    bins = network.bins
+    size = len(wear)
+    pace = mean_drift(setting)
     # The second pass leaves `closeness` as it is for `wear`.
     for which in range(2):
         _when_due(setting, wear if which else moved, pace, closeness, inputs[4 * which :])
     share = bins / size
     for rank in range(size):
-        slot, place = setting.order[rank], _OVERALL + rank * bins // size
+        slot = setting.order[rank]
+        place = _OVERALL + rank * bins // size
         centred = (wear[slot] / setting.level - 0.5) / UNIT
         inputs[_OVERALL - 2] += centred / size
         inputs[place] += share * centred
@@ -149,13 +162,18 @@ def _when_due(
     setting: Setting, wear: Floats, pace: float, closeness: Floats, inputs: Singles
 ) -> None:
     """How soon the first slot is due if nothing is done: exactly, and blurred over the slots."""
-    life, most, broad, sharp = setting.level / pace, 0.0, 0.0, 0.0
+    life = setting.level / pace
+    most = 0.0
+    broad = 0.0
+    sharp = 0.0
     for slot in range(len(wear)):
         room = setting.level - wear[slot] - _DUE_MARGIN * setting.spread[slot]
         steps = min(max(room / (setting.drift[slot] + 1e-9 * pace), -1.0), 3 * life)
         closeness[slot] = 1 / (2 + steps)
         weight = closeness[slot] ** 4
-        most, broad, sharp = max(most, closeness[slot]), broad + weight, sharp + weight**4
+        most = max(most, closeness[slot])
+        broad = broad + weight
+        sharp = sharp + weight**4
     inputs[0] = most / UNIT
     inputs[1] = 1 / most / (life + 2) / UNIT - 1
     inputs[2] = 1 / math.sqrt(math.sqrt(broad)) / (life + 2) / UNIT - 1
@@ -167,8 +185,14 @@ def _layer(weights: Singles, inputs: Singles, outputs: Singles, bends: bool) -> 
     for unit in range(len(outputs)):
         outputs[unit] = weights[len(inputs), unit]
     for row in range(0, len(inputs), _STRIDE):
-        a, b, c, d = inputs[row], inputs[row + 1], inputs[row + 2], inputs[row + 3]
-        wa, wb, wc, wd = weights[row], weights[row + 1], weights[row + 2], weights[row + 3]
+        a = inputs[row]
+        b = inputs[row + 1]
+        c = inputs[row + 2]
+        d = inputs[row + 3]
+        wa = weights[row]
+        wb = weights[row + 1]
+        wc = weights[row + 2]
+        wd = weights[row + 3]
         for unit in range(len(outputs)):
             outputs[unit] += (a * wa[unit] + b * wb[unit]) + (c * wc[unit] + d * wd[unit])
     if bends:

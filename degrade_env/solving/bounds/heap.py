@@ -28,7 +28,8 @@ def push(heap: Heap, key: float, item: int) -> None:
             break
         heap.keys[place], heap.items[place] = heap.keys[parent], heap.items[parent]
         place = parent
-    heap.keys[place], heap.items[place] = key, item
+    heap.keys[place] = key
+    heap.items[place] = item
 
 
 @helper
@@ -36,7 +37,8 @@ def pop(heap: Heap) -> int:
     """The item with the least key."""
     least: int = heap.items[0]
     heap.size[0] -= 1
-    size, place = heap.size[0], 0
+    size = heap.size[0]
+    place = 0
     while 2 * place + 1 < size:
         child = 2 * place + 1
         if child + 1 < size and heap.keys[child + 1] < heap.keys[child]:

@@ -27,18 +27,23 @@ from degrade_env.support.progress import Progress, silent
 
 # The work is shared out among as many paths as give the bound this standard error, within these
 # numbers. More are drawn if they turn out quick.
-_PRECISION, _PATHS, _PATHS_WITH_RATES = 3e-4, 5_000, 30_000
+_PRECISION = 3e-4
+_PATHS = 5_000
+_PATHS_WITH_RATES = 30_000
 # Enough for Student's interval to hold, and as many as can add a digit that anyone reads.
-_LEAST_PATHS, _MOST_PATHS = 400, 200_000
+_LEAST_PATHS = 400
+_MOST_PATHS = 200_000
 # The steps of all paths together, whose results are held at once: 160 MB.
 _MOST_STEPS = 2e7
 # A trial of one way to search takes this fraction of the paths, and no fewer than the least.
-_PILOT_SHARE, _LEAST_TRIED = 16, 32
+_PILOT_SHARE = 16
+_LEAST_TRIED = 32
 # Each draw of hidden rates gets its own g from this many paths.
 _PATHS_A_DRAW = 16
 # The beam's share of a path's work. It gains nothing by being wider than the second number or half
 # a life, as it then holds branches that the network knows little about.
-_BEAM_SHARE, _WIDE = 0.7, 10
+_BEAM_SHARE = 0.7
+_WIDE = 10
 # A g that is a little high prunes safely, and one that is low loosens the bound.
 _HEADROOM = 1.01
 # Draws for the chance that any of several correlated slots fails. The planner exploits their noise.
@@ -82,8 +87,10 @@ def lower_bound(
     progress: Progress = silent,
 ) -> Bound:
     """`work` is in seconds of a typical core. It is counted, not timed, so that a seed repeats."""
-    paths, (pilot_seed, main_seed) = Paths(system), seed.spawn(2)
-    hidden, life = system.rate_uncertainty is not None, system.life + 1
+    paths = Paths(system)
+    (pilot_seed, main_seed) = seed.spawn(2)
+    hidden = system.rate_uncertainty is not None
+    life = system.life + 1
     all_steps = work / _step_seconds(system)
     count = _PATHS_WITH_RATES if hidden else _PATHS
     depth = _Depth(0, math.ceil(all_steps / count), _HEADROOM * network.rate)
@@ -105,7 +112,8 @@ def lower_bound(
         other = try_out(beamed)
         gained, stderr, _ = mean_with_interval(other.gains - pilot.gains)
         if gained > -stderr:
-            depth, pilot = beamed, other
+            depth = beamed
+            pilot = other
     if not hidden:
         depth = depth._replace(rate=_HEADROOM * float(pilot.gains.mean() / system.drift.mean()))
     count = int(min(_MOST_PATHS, _MOST_STEPS / life, all_steps / pilot.steps))
@@ -131,7 +139,8 @@ def _sample(
     most = depth.steps + 2 * BEAM_STEPS * int(system.life + 1) * depth.width
     batch = min(count, paths.most_at_once, math.ceil(_PIECE / (most * _step_seconds(system))))
     batch = _PATHS_A_DRAW if system.rate_uncertainty else batch
-    pieces, entropy = math.ceil(count / batch), seed.generate_state(4).tolist()
+    pieces = math.ceil(count / batch)
+    entropy = seed.generate_state(4).tolist()
 
     def search(piece: int) -> tuple[Floats, float]:
         return _least_costs(paths, network, depth, batch, np.random.default_rng([*entropy, piece]))
@@ -149,7 +158,8 @@ def _least_costs(
 ) -> tuple[Floats, float]:
     """The planner's cost by path and by the cycle's length, and the work that it took."""
     setting = paths.setting(rng)
-    gained, draws = paths.increments(rng, setting, count), paths.normals(rng, count, _DRAWS)
+    gained = paths.increments(rng, setting, count)
+    draws = paths.normals(rng, count, _DRAWS)
     step_bounds = make_step_bounds(setting, paths.table, gained, depth.rate)
     gain = depth.rate * float(setting.drift.mean())
     search = make_search(paths.system, network, gain, depth.width, depth.steps, gained.shape[1])
@@ -169,7 +179,8 @@ def _gains(tables: list[Floats]) -> Floats:
         chosen = (table - gain * steps).argmin(axis=1)
         return np.array([table[np.arange(len(table)), chosen], steps[chosen]])
 
-    trial, gain = 0.0, math.inf
+    trial = 0.0
+    gain = math.inf
     while True:
         costs, steps = np.hstack([endings(table, trial) for table in tables])
         if not (trial := float(costs.sum() / steps.sum())) < gain:

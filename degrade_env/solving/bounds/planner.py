@@ -40,7 +40,8 @@ _COST, _STEPS, _UNSORTED, _CHARGE, _WEAR = range(5)
 # The numbers that waiting branches may take up: 16 MB.
 _POOL = 2_000_000
 # Work is counted in plain steps. This many are as slow as one in the beam, and as a draw for p.
-BEAM_STEPS, _DRAW_STEPS = 12, 2
+BEAM_STEPS = 12
+_DRAW_STEPS = 2
 
 
 class Search(NamedTuple):
@@ -107,7 +108,9 @@ def plan(
     """Fill `least[path, n - 1]` for n steps, without c_p. Return the work, in steps."""
     searched = 0
     for path in range(len(gained)):
-        end, costs, result = step_bounds.ends[path], step_bounds.costs[path], least[path]
+        end = step_bounds.ends[path]
+        costs = step_bounds.costs[path]
+        result = least[path]
         result[:], search.unfollowed[:], search.best[0] = np.inf, np.inf, np.inf
         search.used[0] = search.queue.size[0] = search.bound_to_go[end] = 0
         for step in range(end - 1, -1, -1):
@@ -141,9 +144,12 @@ def _sweep(
     search: Search,
     least: Floats,
 ) -> int:
-    search.beams[0, 0, :], count, swept = 0.0, 1, 0
+    search.beams[0, 0, :] = 0.0
+    count = 1
+    swept = 0
     for step in range(len(gained)):
-        now, later = search.beams[step % 2], search.beams[1 - step % 2]
+        now = search.beams[step % 2]
+        later = search.beams[1 - step % 2]
         for index in range(count):
             branch = now[index]
             wear = branch[_WEAR:]
@@ -183,7 +189,8 @@ def _descend(
     searched = 0
     while search.queue.size[0]:
         branch = search.pool[pop(search.queue)]
-        wear, is_alive = branch[_WEAR:], True
+        wear = branch[_WEAR:]
+        is_alive = True
         while is_alive and searched < search.most_steps and _may_improve(search, branch, 0.0):
             if branch[_UNSORTED]:
                 reallocate(wear, setting.order, setting.exchanges, None)
@@ -202,7 +209,8 @@ def _descend(
 @helper
 def _advance(branch: Floats, charge: float, gained: Floats, search: Search, least: Floats) -> bool:
     """Take a step, after which the cycle may end. Say whether it may also go on."""
-    step, wear = int(branch[_STEPS]), branch[_WEAR:]
+    step = int(branch[_STEPS])
+    wear = branch[_WEAR:]
     failed = wear_and_inspect(search.one, wear, gained[step], wear)
     branch[_COST] += charge
     branch[_STEPS] += 1

@@ -18,7 +18,8 @@ from degrade_env.support.native.compiling import compiled
 _SCORES = np.arange(-4.0, 8.5, 1 / 8)
 # The penalty in a cycle's last steps comes too late to matter, and charging for it would only give
 # the planner something to pick from. They are this many steps, and this share of the wear.
-_LAST_STEPS, _LAST_SHARE = 2, 0.1
+_LAST_STEPS = 2
+_LAST_SHARE = 0.1
 
 
 class StepBounds(NamedTuple):
@@ -42,7 +43,8 @@ def make_step_bounds(
     worn = gained.cumsum(axis=1)
     jumps = np.empty((len(_SCORES), len(setting.drift)))
     _at_scores(setting, table, _SCORES, jumps)
-    lowest, over = np.full(gained.shape[:2], len(_SCORES)), np.zeros(gained.shape[:2], bool)
+    lowest = np.full(gained.shape[:2], len(_SCORES))
+    over = np.zeros(gained.shape[:2], bool)
     for group in np.split(setting.order, setting.group_ends[:-1]):
         after = worn[:, :, group].mean(axis=2)
         room = setting.level * (1 + SLACK) - np.pad(after[:, :-1], [(0, 0), (1, 0)])
@@ -51,7 +53,8 @@ def make_step_bounds(
     # With correlation, the planner is charged an estimate of p, which can be as low as p / N.
     least_share = 1 / len(setting.drift) if len(setting.correlation) > 2 else 1.0
     risk = setting.surcharge * least_share * np.append(ndtr(-_SCORES), 0)[lowest]
-    pace, mean_gain = setting.drift.mean(), gained.mean(axis=2)
+    pace = setting.drift.mean()
+    mean_gain = gained.mean(axis=2)
     before = mean_gain.cumsum(axis=1) - mean_gain
     is_early = before < (1 - _LAST_SHARE) * setting.level - _LAST_STEPS * pace
     penalty = rate * (mean_gain - pace) * is_early
@@ -62,5 +65,6 @@ def make_step_bounds(
 def _at_scores(setting: Setting, table: LawTable | None, scores: Floats, jumps: Floats) -> None:
     for row in range(len(scores)):
         for slot in range(len(setting.drift)):
-            drift, spread = setting.drift[slot], setting.spread[slot]
+            drift = setting.drift[slot]
+            spread = setting.spread[slot]
             jumps[row, slot] = increment(table, slot, drift, spread, scores[row])

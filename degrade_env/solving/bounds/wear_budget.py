@@ -20,9 +20,11 @@ from degrade_env.model.wear.belief import draw_drifts, make_learner
 from degrade_env.solving.bounds.lower_bound import Bound
 from degrade_env.support.arrays import Floats
 
-_RATE_DRAWS, _AGES = 2_000, 200
+_RATE_DRAWS = 2_000
+_AGES = 200
 # Normal scores: of the factor, and of how far the mean wear has passed D.
-_FACTORS, _PASSED = np.linspace(-7, 7, 57)[:, None], np.linspace(0, 9, 181)
+_FACTORS = np.linspace(-7, 7, 57)[:, None]
+_PASSED = np.linspace(0, 9, 181)
 
 
 def wear_budget(system: System, seed: np.random.SeedSequence) -> Bound:

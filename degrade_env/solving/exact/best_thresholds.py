@@ -30,7 +30,8 @@ _VALLEYS = 4
 # A valley whose floor is within this of the best on the coarse grid may truly be the best.
 _CONTENDER = 1.01
 # The simplex's first step in L/M, and the size at which it stops.
-_GAP_STEP, _SETTLED = 0.03, 1e-4
+_GAP_STEP = 0.03
+_SETTLED = 1e-4
 # Nodes × intervals of life, at which a descent takes about ten seconds.
 _POLISHING_WORK = 2e6
 
@@ -94,7 +95,8 @@ def best_thresholds(
         return _Point(*fixed, *search.x.tolist())
 
     def polished(point: _Point) -> tuple[float, _Point]:
-        exact, grid = exact_cost(system, point.policy(system)), coarse
+        exact = exact_cost(system, point.policy(system))
+        grid = coarse
         for next_grid in finer:
             is_affordable = next_grid.count**2 * model.life <= _POLISHING_WORK
             if not is_affordable or abs(cost(point, grid) - exact) <= 3 * TOLERANCE * exact:
@@ -109,7 +111,8 @@ def best_thresholds(
     if not (reallocate and model.can_move):
         return best.policy(system)
 
-    stages, scan = len(_GAP_SHARES) + _VALLEYS, []
+    stages = len(_GAP_SHARES) + _VALLEYS
+    scan = []
     for share in _GAP_SHARES.tolist():
         scan.append(best_level(share))
         progress(len(scan), stages)
@@ -121,7 +124,8 @@ def best_thresholds(
             exact, floor = polished(floor)
             # Reallocation has to earn its place by more than the grid's rounding.
             if exact < lowest * (1 - TOLERANCE / 100):
-                lowest, best = exact, floor
+                lowest = exact
+                best = floor
         progress(len(scan) + done, stages)
     return best.policy(system)
 

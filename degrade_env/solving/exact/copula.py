@@ -25,8 +25,10 @@ class ScoreLattice:
     def __init__(self, correlation: Floats, spacing: float) -> None:
         size = len(correlation)
         count = fft.next_fast_len(2 * (math.ceil(TAIL / spacing) + STENCIL * size), real=True)
-        self.spacing, self.nodes = spacing, (np.arange(count) - count // 2) * spacing
-        middle, shape = np.full(size, float(count // 2)), [count] * size
+        self.spacing = spacing
+        self.nodes = (np.arange(count) - count // 2) * spacing
+        middle = np.full(size, float(count // 2))
+        shape = [count] * size
         spectrum = normal_spectrum(middle, lower_root(correlation) / spacing, shape)
         self._mass = fft.irfftn(spectrum, shape)
 
@@ -63,7 +65,8 @@ def failure_chances(scores: Sequence[Floats], correlation: Floats) -> Floats:
 
 
 def _chance_of_either(first: Floats, second: Floats, correlation: float) -> Floats:
-    chances, pair = np.empty((len(first), len(second))), np.where(np.eye(2), 1.0, correlation)
+    chances = np.empty((len(first), len(second)))
+    pair = np.where(np.eye(2), 1.0, correlation)
     _fill_pairs(pair if correlation else pair[:0], first, second, np.zeros(2), np.zeros(2), chances)
     return chances
 

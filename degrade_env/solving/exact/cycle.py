@@ -22,7 +22,8 @@ from degrade_env.support.arrays import Floats
 Act = Callable[[Floats], Floats]
 
 # The mass that may be left unaccounted for: as a rule, and at the least, which is rounding.
-_NEGLIGIBLE, _ROUNDING = 1e-9, 1e-14
+_NEGLIGIBLE = 1e-9
+_ROUNDING = 1e-14
 # The share of the cost that may hang on that mass before it is worth following further.
 _HARMLESS = 1e-5
 # Following the mass step by step is quicker than a Krylov solver for lives up to about this.
@@ -34,7 +35,9 @@ class Cycle:
     """`steps`, `failures` and so on are means for one cycle."""
 
     def __init__(self, grid: Grid, regions: Regions, costs: Costs) -> None:
-        self.grid, self._regions, self._costs = grid, regions, costs
+        self.grid = grid
+        self._regions = regions
+        self._costs = costs
         self._stays = regions.waits + regions.idles
         self._new = np.zeros_like(self._stays)
         self._new[grid.origin] = 1.0
@@ -64,7 +67,9 @@ class Cycle:
 
     def reallocation_counts(self) -> tuple[float, ...]:
         """The chance of 0, 1, 2, … reallocations in a cycle; the last entry is "or more"."""
-        regions, at_least, entering = self._regions, [1.0], self._new
+        regions = self._regions
+        at_least = [1.0]
+        entering = self._new
         while at_least[-1] > 1e-7 and len(at_least) <= _MOST_REALLOCATIONS:
             occupancy = self._occupancy(entering, lambda mass: mass * regions.waits, _NEGLIGIBLE)
             seen = self.grid.advance(occupancy)
@@ -76,7 +81,9 @@ class Cycle:
         return tuple(counts.tolist())
 
     def _follow(self, negligible: float) -> None:
-        grid, regions, self._negligible = self.grid, self._regions, negligible
+        grid = self.grid
+        regions = self._regions
+        self._negligible = negligible
         occupancy = self._occupancy(
             self._new, lambda mass: mass * self._stays + (mass * regions.swaps).T, negligible
         )
@@ -92,7 +99,8 @@ class Cycle:
         self.replacements = 1 - self.failures * (regions.when_new != Action.REPLACE)
 
     def _occupancy(self, entering: Floats, act: Act, negligible: float) -> Floats:
-        total, mass = entering.copy(), entering
+        total = entering.copy()
+        mass = entering
         if self.grid.model.life <= _LONGEST_WALK:
             for _ in range(4 * _LONGEST_WALK):
                 mass = act(self.grid.advance(mass))

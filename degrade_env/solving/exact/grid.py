@@ -33,7 +33,8 @@ class GridTooCoarse(InputError):
 
     def __init__(self, reason: str, mend: str = "Use simulation instead") -> None:
         super().__init__(reason, mend)
-        self.reason, self._mend = reason, mend
+        self.reason = reason
+        self._mend = mend
 
     def __str__(self) -> str:
         return f"no exact answer: {self.reason}. {self._mend}"
@@ -46,7 +47,8 @@ class Grid:
     """
 
     def __init__(self, model: UnitModel, spacing: float, centred: bool = False) -> None:
-        self.model, self.spacing = model, spacing
+        self.model = model
+        self.spacing = spacing
         margin = STENCIL * model.size
         self.zero = math.ceil(model.depth / spacing) + 2 * margin
         self.count = self.zero + math.ceil(1 / spacing) + STENCIL + 1
@@ -75,7 +77,8 @@ class Grid:
         So it is with next to no volatility, and with a gamma shape under 1, whose increments mostly
         stay on their node. The error then falls unevenly, and only in proportion to the spacing.
         """
-        model, half = self.model, np.array(self.spacing / 2)
+        model = self.model
+        half = np.array(self.spacing / 2)
         if model.spread.min() * math.sqrt(model.life + 1) < half:
             return True
         return not model.is_normal and any(i.chance_over(half) < _MOSTLY for i in model.increments)
@@ -153,7 +156,9 @@ class Grid:
 
     def _landing(self, scores: ScoreLattice, axis: int) -> Floats:
         """From each node of the scores to the jumps. It needs no density, which may be infinite."""
-        law, jumps, count = self.model.increments[axis], self._jumps(axis), len(scores.nodes)
+        law = self.model.increments[axis]
+        jumps = self._jumps(axis)
+        count = len(scores.nodes)
         crossings = (law.score(jumps * self.spacing) - scores.nodes[0]) / scores.spacing
         edges = np.arange(-STENCIL, count + STENCIL)
         points, weights = stencil.quadrature(np.append(edges, crossings.clip(0, count)))

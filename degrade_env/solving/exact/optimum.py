@@ -32,11 +32,13 @@ from degrade_env.support.arrays import Integers
 from degrade_env.support.progress import Progress
 
 # Work is nodes × intervals of life. These are several seconds, and several minutes.
-QUICK_WORK, MAX_WORK = 4e7, 2e9
+QUICK_WORK = 4e7
+MAX_WORK = 2e9
 # Iterating without cycles takes about this many times as long.
 _BY_PART = 5
 # The relative change between two grids at which refining stops: while it is quick, and after.
-_FINE, _GOOD_ENOUGH = 3e-5, 5e-4
+_FINE = 3e-5
+_GOOD_ENOUGH = 5e-4
 _WIDEST_BOUNDS = 0.01
 
 
@@ -52,7 +54,8 @@ def solve_within(
     With `errs`, the cost is the bound of `two_parts.py` for a Wiener system's reading error.
     """
     exact_method(system).require(system)
-    model, by_part = unit_model(system), system.renews_parts or errs
+    model = unit_model(system)
+    by_part = system.renews_parts or errs
 
     def iterate(grid: Grid, coarse: GridSolution | None) -> GridSolution:
         if not by_part:
@@ -68,7 +71,8 @@ def solve_within(
         raise GridTooCoarse(f"a life of {model.life:,.0f} inspections is too long to iterate over")
     fine = iterate(affordable[0], None)
     for grid in affordable[1:]:
-        coarse, fine = fine, iterate(grid, fine)
+        coarse = fine
+        fine = iterate(grid, fine)
         change = abs(fine.cost - coarse.cost) * (STICKY_ERROR if grid.is_sticky else 1)
         is_quick = system.size == 2 and 2 * work(grid) < QUICK_WORK and not errs
         # The two coarsest grids may well agree by chance.
@@ -97,7 +101,8 @@ def _iterate(grid: Grid, costs: Costs, progress: Progress) -> GridSolution:
     # Every cycle pays c_p. Leaving that out of the convolution leaves it nothing to blur at D.
     ending = costs.preventive + (costs.corrective - costs.preventive) * grid.failure_risk
     # From an inspection to the end of the cycle, starting from the policy "replace at once".
-    cost_left, steps_left = np.full_like(alive, costs.preventive), np.zeros_like(alive)
+    cost_left = np.full_like(alive, costs.preventive)
+    steps_left = np.zeros_like(alive)
     for iteration in range(1, round(50 * grid.model.life) + 1_000):
         cost_ahead = ending + grid.expect(alive * (cost_left - costs.preventive))
         steps_ahead = 1 + grid.expect(alive * steps_left)
@@ -109,7 +114,8 @@ def _iterate(grid: Grid, costs: Costs, progress: Progress) -> GridSolution:
         bounds = gain + min(0.0, float(change.min())), gain + max(0.0, float(change.max()))
         if bounds[1] - bounds[0] <= 1e-5 * gain + _rounding(costs):
             return GridSolution(grid, gain, bounds, values, iteration)
-        waits, swaps = best == values, best == after_swap
+        waits = best == values
+        swaps = best == after_swap
         steps_left = np.where(waits, steps_ahead, swaps * steps_ahead.take(reallocated))
         cost_left = best + gain * steps_left
         # The count of iterations is not known ahead; it is typically a few lives.
@@ -119,7 +125,8 @@ def _iterate(grid: Grid, costs: Costs, progress: Progress) -> GridSolution:
 
 def _reallocated(grid: Grid) -> Integers:
     """For each node, the flat index of the one that a reallocation takes it to."""
-    shape, groups = (grid.count,) * grid.model.size, grid.model.groups
+    shape = (grid.count,) * grid.model.size
+    groups = grid.model.groups
     index = np.indices(shape)
     for group in np.unique(groups):
         index[groups == group] = np.sort(index[groups == group], axis=0)

@@ -40,7 +40,8 @@ class Regions:
 def threshold_regions(grid: Grid, gap_limit: float, replace_at: float) -> Regions:
     """Those of the policy (L, M), in units of D."""
     level = min(replace_at, 1.0)
-    kept, risk = grid.all_below(level), _risk_below(grid, level)
+    kept = grid.all_below(level)
+    risk = _risk_below(grid, level)
     offsets = np.arange(1 - grid.count, grid.count, dtype=np.float64)
     index = np.arange(grid.count)
     within = grid.below(offsets * grid.spacing, gap_limit, inclusive=True)

@@ -37,7 +37,8 @@ _AROUND = np.ones((3, 3), bool)
 def rule_regions(grid: Grid, system: System, control: Controller) -> Regions:
     outcomes = _outcomes(grid, system, control)
     whole, cells, fine = _survey(grid, outcomes)
-    plain, risky = _Factor(grid, None), [_Factor(grid, slot) for slot in (0, 1)]
+    plain = _Factor(grid, None)
+    risky = [_Factor(grid, slot) for slot in (0, 1)]
 
     def weights(wanted: list[int], first: _Factor, second: _Factor) -> Floats:
         total = np.asarray(first.by_cell.T @ np.isin(whole, wanted).astype(float) @ second.by_cell)
@@ -111,7 +112,8 @@ def _survey(grid: Grid, outcomes: Outcomes) -> tuple[Any, Integers, Any]:
     whole = outcomes(probes).reshape(side, side).astype(np.int8)
     to_ask = ndimage.maximum_filter(whole, 3) != ndimage.minimum_filter(whole, 3)
     asked = np.zeros_like(to_ask)
-    cells, fine = [np.empty((0, 2), np.int64)], [np.empty((0, len(_FINE)), np.int8)]
+    cells = [np.empty((0, 2), np.int64)]
+    fine = [np.empty((0, len(_FINE)), np.int8)]
     # A boundary that is found in one cell is followed into its neighbours.
     while to_ask.any():
         asked |= to_ask

@@ -140,7 +140,8 @@ def two_slot_model(system: System) -> UnitModel:
 
 
 def converged_cycle(system: System, policy: Policy, lattice: float | None = None) -> Converged:
-    model, costs = two_slot_model(system), system.costs
+    model = two_slot_model(system)
+    costs = system.costs
     if lattice is not None:
         if not isinstance(policy, ThresholdPolicy):
             raise InputError("the paper's lattice needs a threshold policy (L, M)")
@@ -157,7 +158,9 @@ def converged_cycle(system: System, policy: Policy, lattice: float | None = None
     error = cost = math.inf
     last_change = math.inf if len(grids) > 2 else 0.0
     for coarse, fine in itertools.pairwise(cycles):
-        cost, change, tolerance = fine.cost, abs(fine.cost - coarse.cost), TOLERANCE
+        cost = fine.cost
+        change = abs(fine.cost - coarse.cost)
+        tolerance = TOLERANCE
         error = change + fine.lost * cost + fine.unseen_cost
         if fine.grid.is_sticky:
             error += STICKY_ERROR * max(change, last_change) - change
@@ -168,7 +171,8 @@ def converged_cycle(system: System, policy: Policy, lattice: float | None = None
             raise GridTooCoarse("a failure is so dear that the cost hangs on rounding errors")
         last_change = change
     cause = "the volatility is too small" if model.is_normal else "the wear is too fine-grained"
-    cost, error = cost / system.interval, error / system.interval
+    cost = cost / system.interval
+    error = error / system.interval
     raise GridTooCoarse(f"{cause} for the largest grid, which gives {cost:.4g} ± {error:.1g}")
 
 

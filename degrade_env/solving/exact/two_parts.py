@@ -31,22 +31,26 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress
 
 # The iterates of so many lives are averaged, at most so many times.
-_LIVES, _MOST_MEANS = 2, 60
+_LIVES = 2
+_MOST_MEANS = 60
 # The width of Odoni's bounds, as a share of the cost: to stop at, and to accept in the end.
-_SETTLED, _ACCEPTED = 2e-5, 5e-3
+_SETTLED = 2e-5
+_ACCEPTED = 5e-3
 
 
 def iterate_by_part(
     system: System, grid: Grid, start: GridSolution | None, progress: Progress, errs: bool = False
 ) -> GridSolution:
     """`start` is the solution on a coarser grid. With `errs`, this gives the bound."""
-    step, values = _Step(system, grid, errs), np.zeros((grid.count,) * 2)
+    step = _Step(system, grid, errs)
+    values = np.zeros((grid.count,) * 2)
     if start is not None:
         index = (grid.nodes - start.grid.nodes[0]) / start.grid.spacing
         places = np.meshgrid(index, index, indexing="ij")
         values = map_coordinates(start.values, places, order=1, mode="nearest")
     life = min(slowest_life(system), 10 * system.life) if system.renews_parts else system.life
-    length, rounding = math.ceil(_LIVES * life) + 10, 1e-13 * system.costs.corrective
+    length = math.ceil(_LIVES * life) + 10
+    rounding = 1e-13 * system.costs.corrective
     for done in range(1, _MOST_MEANS + 1):
         total = np.zeros_like(values)
         for count in range(length):
@@ -67,7 +71,9 @@ class _Step:
     """From q to the next q + g."""
 
     def __init__(self, system: System, grid: Grid, errs: bool) -> None:
-        self._grid, order, costs = grid, grid.model.order, system.costs
+        self._grid = grid
+        order = grid.model.order
+        costs = system.costs
         self._risk = (costs.corrective - costs.preventive) * grid.failure_risk
         self._about_mean: Any
         self._to_mean, self._about_mean = _spectra(system, grid) if errs else (grid.spectrum, None)
@@ -108,7 +114,8 @@ class _Step:
 def _spectra(system: System, grid: Grid) -> tuple[Any, Any]:
     """Those of the move from y to m, and of ε."""
     model = grid.model
-    noise, errors = model.root @ model.root.T, system.reading_errors[model.order]
+    noise = model.root @ model.root.T
+    errors = system.reading_errors[model.order]
     readings = noise + np.diag((errors / system.failure_level) ** 2)
     learnt = noise @ np.linalg.pinv(readings) @ noise
     moves = (model.drift, learnt), (np.zeros(2), noise - learnt)

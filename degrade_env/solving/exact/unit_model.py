@@ -26,7 +26,8 @@ class Increment:
     """One slot's wear in one interval, and its normal score z = Φ⁻¹(F(wear))."""
 
     def __init__(self, law: str | Law, mean: float, deviation: float) -> None:
-        self._mean, self._deviation = mean, deviation
+        self._mean = mean
+        self._deviation = deviation
         is_linear = law == "wiener" or deviation == 0
         self._law: Any = None if is_linear else law_of(law).increment(mean, deviation)
 
@@ -36,9 +37,11 @@ class Increment:
             scores = (wear - self._mean - 1e-14) / max(self._deviation, 1e-100)
         else:
             with np.errstate(all="ignore"):
-                under, over = self._law.cdf(wear), self._law.sf(wear)
+                under = self._law.cdf(wear)
+                over = self._law.sf(wear)
             # Far out, SciPy's inverse Gaussian takes the difference of two underflows.
-            under, over = np.nan_to_num(under), np.nan_to_num(over)
+            under = np.nan_to_num(under)
+            over = np.nan_to_num(over)
             scores = np.where((under < 0.5) & (wear < self._mean), ndtri(under), -ndtri(over))
         return np.asarray(np.clip(scores, -FARTHEST, FARTHEST))
 
@@ -69,7 +72,8 @@ class UnitModel:
     """A system's wear in one interval, in units of D and with the fastest slot first."""
 
     def __init__(self, system: System) -> None:
-        self.size, self.life = system.size, system.life
+        self.size = system.size
+        self.life = system.life
         self.order = fastest_first(system.drift)
         self.groups = system.group_labels[self.order]
         self.drift = system.drift[self.order] / system.failure_level

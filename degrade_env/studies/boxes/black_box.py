@@ -22,15 +22,20 @@ from optimizers.registry import Factory
 from optimizers.result import Result
 from optimizers.space import Space
 
-SCORING_REPLICATIONS, BLOCKS = 1_000, 25
+SCORING_REPLICATIONS = 1_000
+BLOCKS = 25
 # Enough to give a median to about a tenth. It is a unit, so it need only be the same for all.
-_TYPICAL_POINTS, _TYPICAL_REPLICATIONS = 201, 10
+_TYPICAL_POINTS = 201
+_TYPICAL_REPLICATIONS = 10
 _START_REPLICATIONS = 10
 # The best point found is held against a stated optimum with this many times the replications.
 _ANCHORING = 20
-_PROBES, _PROBE_REPLICATIONS = 8, 4
+_PROBES = 8
+_PROBE_REPLICATIONS = 4
 # Seeds, beside a study's own for scoring.
-_FOR_SCREENING, _FOR_ANCHORING, _FOR_STARTING = 1, 2, 3
+_FOR_SCREENING = 1
+_FOR_ANCHORING = 2
+_FOR_STARTING = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +96,8 @@ class Problem:
 
     @property
     def fields(self) -> dict[str, Any]:
-        space, later = self.space, dataclasses.fields(self)[5:]
+        space = self.space
+        later = dataclasses.fields(self)[5:]
         return {
             "lower": space.lower.tolist(),
             "upper": space.upper.tolist(),
@@ -119,7 +125,8 @@ class Problem:
             found = [self._tried(p, _PROBE_REPLICATIONS, seed) for seed, p in enumerate(points)]
             return [cost if math.isfinite(cost) else None for cost in found]
 
-        first, again = answers(), answers()
+        first = answers()
+        again = answers()
         try:
             state = fingerprint((self.objective, self.truth), whole=True, lasting=True)
         except Exception:
@@ -137,7 +144,8 @@ class Problem:
     def search(self, optimizer: Factory, budget: int, seed: int) -> Result:
         start = []
         if self.start is not None:
-            point, count = np.array(self.start), min(_START_REPLICATIONS, budget)
+            point = np.array(self.start)
+            count = min(_START_REPLICATIONS, budget)
             start = [Batch(point[None], self._costs(point, count, seed + _FOR_STARTING)[None])]
         settings: Any = {"start": start, "on_failure": self.on_failure, "fresh_replications": 0}
         return minimize(self._costs, self.space, optimizer, budget, seed=seed, **settings)
@@ -149,7 +157,8 @@ class Problem:
         if self.best_point is not None and not (self.truth and self.optimum is not None):
             score = self.score(np.array(self.best_point), "", seed)
             if self.optimum is not None:
-                score["cost"], score["stderr"] = float(cost), 0.0
+                score["cost"] = float(cost)
+                score["stderr"] = 0.0
         if self.scale is not None:
             return score | {"scale": float(self.scale)}
         typical = self._typical_cost()

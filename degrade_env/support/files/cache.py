@@ -23,7 +23,8 @@ def recall(key: str) -> bytes | None:
         stored = storage.read_bytes(file, _MAX_BYTES) if (file := _file(key)).is_file() else b""
     except (InputError, OSError):
         return None
-    seal, content = stored[:_SEAL], stored[_SEAL:]
+    seal = stored[:_SEAL]
+    content = stored[_SEAL:]
     return content if seal == _seal(key, content) else None
 
 

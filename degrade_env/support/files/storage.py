@@ -40,7 +40,8 @@ def detect_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
+    even = data[0:2000:2].count(0)
+    odd = data[1:2000:2].count(0)
     if max(even, odd) > min(len(data), 2000) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
     text = data.decode("utf-8", "replace")

@@ -44,7 +44,8 @@ def _plain(match: re.Match[str]) -> str:
         return match[1]
     if match[2] is not None:
         return f'"{match[2]}"'
-    kind, alike = unicodedata.category(match[0]), unicodedata.normalize("NFKC", match[0])
+    kind = unicodedata.category(match[0])
+    alike = unicodedata.normalize("NFKC", match[0])
     if kind in ("Zs", "Cf") or match[0] in "−–":
         return {"Zs": " ", "Cf": ""}.get(kind, "-")
     return alike if unicodedata.east_asian_width(match[0]) == "F" else match[0]

@@ -40,7 +40,8 @@ class Stage(Generic[Argument]):
     """
 
     def __init__(self, function: Callable[[Argument], None], **options: Any) -> None:
-        self.function, self._options = function, options
+        self.function = function
+        self._options = options
         self._compiled: dict[Any, Any] = {}
 
     def __call__(self, argument: Argument) -> None:

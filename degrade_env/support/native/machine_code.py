@@ -33,7 +33,8 @@ class MachineCodeFiles:
             stored = self._file(key).read_bytes()
         except OSError:
             return None
-        seal, content = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
+        seal = stored[:_SEAL_BYTES]
+        content = stored[_SEAL_BYTES:]
         return pickle.loads(content) if seal == self._seal(key, content) else None
 
     def save(self, key: Any, code: Any) -> None:

@@ -94,7 +94,8 @@ def _numba_type(hint: Any) -> Any:
 def _words(value: Any, kind: Any) -> Iterator[int]:
     if isinstance(kind, types.Array):
         # Compiled code checks nothing, so a wrong array would be a wrong number or a crash.
-        lengths, is_dense = list(value.shape), value.flags.c_contiguous
+        lengths = list(value.shape)
+        is_dense = value.flags.c_contiguous
         if not is_dense and value.ndim > 1 and value.strides[-1] == value.itemsize:
             lengths[1:] = (outer // inner for outer, inner in itertools.pairwise(value.strides))
             is_dense = lengths[:-1] == list(value.shape[:-1]) and lengths[-1] >= value.shape[-1]
@@ -109,7 +110,9 @@ def _words(value: Any, kind: Any) -> Iterator[int]:
 
 class _StructType(types.Type):
     def __init__(self, name: str, fields: dict[str, Any]) -> None:
-        self.fields, self.offsets, offset = fields, {}, 0
+        self.fields = fields
+        self.offsets = {}
+        offset = 0
         for field, kind in fields.items():
             self.offsets[field], offset = offset, offset + 1 + getattr(kind, "ndim", 0)
         super().__init__(f"{name}_{zlib.crc32(str(fields).encode()):x}")

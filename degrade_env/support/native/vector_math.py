@@ -15,14 +15,16 @@ from numpy import float64, int64, uint64
 from degrade_env.support.native.compiling import helper
 
 # The bits of a float64.
-_FRACTION_BITS, _BIAS = 52, 1023
+_FRACTION_BITS = 52
+_BIAS = 1023
 _BITS_OF_ROOT_HALF = int(float64(math.sqrt(0.5)).view(int64))
 _BITS_OF_ONE = _BIAS << _FRACTION_BITS
 # Adding this rounds a number to a whole one, which is then the low bits of the sum.
 _ROUNDER = 1.5 * 2**_FRACTION_BITS
 _BITS_OF_ROUNDER = int(float64(_ROUNDER).view(int64))
 # log 2 in two pieces, of which the first times any exponent is exact (Cody and Waite, 1980).
-_LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_LOG_2_HIGH = 6.93147180369123816490e-01
+_LOG_2_LOW = 1.90821492927058770002e-10
 _LARGEST_EXPONENT = 708.0
 # Taylor coefficients, highest first and an even number of them: of exp(r), and in s² of
 # log((1 + s) / (1 − s)) / s.
@@ -49,7 +51,8 @@ multiply_add = cast(Any, intrinsic)(_multiply_add_code)
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """Horner's rule on the odd and the even terms side by side, which halves the wait for it."""
     square = x * x
-    one, other = coefficients[0], coefficients[1]
+    one = coefficients[0]
+    other = coefficients[1]
     for index in range(2, len(coefficients), 2):
         one = multiply_add(one, square, coefficients[index])
         other = multiply_add(other, square, coefficients[index + 1])

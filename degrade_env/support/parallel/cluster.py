@@ -18,7 +18,8 @@ from degrade_env.support.checks import InputError
 
 Key = TypeVar("Key")
 
-_CONNECT_SECONDS, _ANSWER_SECONDS = 10, 60
+_CONNECT_SECONDS = 10
+_ANSWER_SECONDS = 60
 # Long enough for a nanny to start a worker again.
 WORKER_SECONDS = 20
 _POLL_SECONDS = 0.5
@@ -37,7 +38,8 @@ class Cluster:
     def finish(
         self, jobs: Mapping[Key, Callable[[], Any]], on_death: Callable[[Key], Any] | None
     ) -> Iterator[tuple[Key, Any]]:
-        waiting, deaths = collections.deque(jobs), collections.Counter[Key]()
+        waiting = collections.deque(jobs)
+        deaths = collections.Counter[Key]()
         running: dict[str, tuple[Key, Any]] = {}
         while waiting or running:
             workers = self._workers(patience=0 if running else WORKER_SECONDS)

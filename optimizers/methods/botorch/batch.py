@@ -17,8 +17,10 @@ from optimizers.space import Space
 
 # Steps around the best points, in deviations of the feasible points. BoTorch's own are 0.001 and
 # 0.1 of the box, as starts for its ascent; candidates need the sizes between as well.
-_SHORTEST_STEP, _LONGEST_STEP = 0.01, 0.7
-_ASCENTS, _ASCENT_STEPS = 10, 20
+_SHORTEST_STEP = 0.01
+_LONGEST_STEP = 0.7
+_ASCENTS = 10
+_ASCENT_STEPS = 20
 # Candidates are scored this many at a time, which is where a call's overhead stops mattering.
 _LOT = 100
 
@@ -52,14 +54,16 @@ def greedy_batch(acquisition: Any, points: Floats, values: Floats, size: int) ->
     A candidate's worth only falls as the batch grows, so its last value bounds its next, and most
     need not be scored again.
     """
-    chosen, bounds = [int(values.argmax())], values.copy()
+    chosen = [int(values.argmax())]
+    bounds = values.copy()
     while len(chosen) < size:
         acquisition.set_X_pending(torch.tensor(points[chosen]))
         bounds[chosen], stale = -np.inf, np.ones(len(points), np.bool_)
         stale[chosen] = False
         while stale[bounds.argmax()]:
             lot = np.flatnonzero(stale)[np.argsort(-bounds[stale])[:_LOT]]
-            bounds[lot], stale[lot] = _values(acquisition, points[lot]), False
+            bounds[lot] = _values(acquisition, points[lot])
+            stale[lot] = False
         chosen.append(int(bounds.argmax()))
     return points[chosen]
 

@@ -63,7 +63,8 @@ class BoTorch:
         samples: int = 128,
         replications: int = 10,
     ) -> None:
-        self._space, self._rng = space, rng
+        self._space = space
+        self._rng = rng
         self._initial_points = design_size(space, initial_points)
         self._batch_size = whole("batch_size", batch_size)
         self._candidates = whole("candidates", candidates, batch_size, maximum=100_000)

@@ -73,7 +73,9 @@ class SRSM:
             raise SettingError(f"fraction must be between 0 and 1, not {fraction}")
         if len(weights) == 0 or not all(0 <= weight <= 1 for weight in weights):
             raise SettingError(f"weights must be one or more numbers from 0 to 1, not {weights}")
-        self._space, self._rng, self._surface = space, rng, _SURFACES[surface]()
+        self._space = space
+        self._rng = rng
+        self._surface = _SURFACES[surface]()
         self._initial_points = design_size(space, initial_points)
         self._candidates = whole("candidates", candidates, maximum=100_000)
         # Rounding first, or 0.07 × 100 would have a ceiling of 8.

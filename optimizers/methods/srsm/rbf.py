@@ -13,7 +13,8 @@ class ThinPlateSpline:
         distinct, which = np.unique(points, axis=0, return_inverse=True)
         if len(distinct) < len(points):
             # Earlier observations may repeat a point, and no spline passes through both values.
-            points, means = distinct, np.bincount(which, means) / np.bincount(which)
+            points = distinct
+            means = np.bincount(which, means) / np.bincount(which)
         # A few very large values would make the spline swing everywhere else.
         capped = np.minimum(means, np.median(means))
         self._spline = RBFInterpolator(points, capped, kernel="thin_plate_spline", degree=1)

@@ -19,25 +19,36 @@ import numpy as np
 from optimizers.protocol import Floats
 
 # In the unit cube: the first radius and span, and their limits.
-_FIRST, _SHORTEST, _LONGEST = 0.1, 1e-9, 0.25
+_FIRST = 0.1
+_SHORTEST = 1e-9
+_LONGEST = 0.25
 # The latest round's weight in the running means: of the slope and the curvature, and of the square.
-_RECENT, _RECENT_SQUARE = 0.3, 0.15
+_RECENT = 0.3
+_RECENT_SQUARE = 0.15
 # A radius grows if the mean slope is over this share of its root mean square, and by this power.
-_STEADY, _GROWTH = 0.3, 0.5
-_DAMPING, _AVERAGED, _ROUNDS_A_CURVATURE = 0.5, 0.3, 4
+_STEADY = 0.3
+_GROWTH = 0.5
+_DAMPING = 0.5
+_AVERAGED = 0.3
+_ROUNDS_A_CURVATURE = 4
 # A difference spans this share of the distance at which the curvature outweighs the slope's noise.
-_SPAN, _SPAN_CHANGE = 0.2, 0.3
+_SPAN = 0.2
+_SPAN_CHANGE = 0.3
 # Many objectives are steep at a bound, so a step or a difference goes only this share of the way.
 _TOWARD_BOUND = 0.6
-_MOST_ROUNDS, _FEWEST_ROUNDS = 150, 12
+_MOST_ROUNDS = 150
+_FEWEST_ROUNDS = 12
 # The test for smooth replications: its two distances, and how many of how many must agree.
-_TEST_STEPS, TEST_REPLICATIONS, _AGREEING = np.array([0.03, 0.001]), 8, 6
+_TEST_STEPS = np.array([0.03, 0.001])
+TEST_REPLICATIONS = 8
+_AGREEING = 6
 _CLOSE = 0.7
 # A difference that is this many times as steep as any before it has crossed a cliff.
 _CLIFF = 15
 # The shares of the budget after which the answer is held against the start, and the standard errors
 # by which it may be worse.
-_CHECKS, _EXCUSED = (0.15, 0.4), 2.5
+_CHECKS = (0.15, 0.4)
+_EXCUSED = 2.5
 
 
 def rounds_afforded(dimension: int, replications: int) -> float:
@@ -60,7 +71,8 @@ def is_smooth(values: Floats) -> bool:
     Where replications jump, as when a threshold tips a decision, short differences miss the jumps.
     """
     far, near = (values[1:] - values[0]) / _TEST_STEPS[:, None]
-    excess, scatter = far - near, np.median(np.abs(far - np.median(far)))
+    excess = far - near
+    scatter = np.median(np.abs(far - np.median(far)))
     agree = np.abs(excess - np.median(excess)) <= scatter / 3 + 1e-6 * np.abs(far).max()
     # With many axes most replications cross a kink, which changes their slope only a little.
     are_close = excess.std() <= _CLOSE * far.std()
@@ -77,12 +89,15 @@ class Descent:
 
     def __init__(self, start: Floats, budget: int, tested: Floats) -> None:
         self._replications = max(1, int(rounds_afforded(len(start), budget) / _MOST_ROUNDS))
-        self._centres, self._curvatures_seen = [start], 0
+        self._centres = [start]
+        self._curvatures_seen = 0
         self._span, self._radius = np.full((2, len(start)), _FIRST)
         self._slope, self._square, self._curvature, self._turns = np.zeros((4, len(start)))
         slopes = (tested[1] - tested[0]) / _TEST_STEPS[0]
-        self._steepest, self._slope_noise = np.abs(slopes).max() * len(start) ** 0.5, slopes.std()
-        self._spent, self._checks = 0, [share * budget for share in _CHECKS]
+        self._steepest = np.abs(slopes).max() * len(start) ** 0.5
+        self._slope_noise = slopes.std()
+        self._spent = 0
+        self._checks = [share * budget for share in _CHECKS]
         self._met_cliff = self.has_given_up = False
 
     @property
@@ -100,13 +115,15 @@ class Descent:
 
     def tell(self, values: Floats) -> None:
         if self._is_checking:
-            loss, self._checks = values[1] - values[0], self._checks[1:]
+            loss = values[1] - values[0]
+            self._checks = self._checks[1:]
             # A few replications can all fall on one side of a kink, and then show no noise.
             least = self._slope_noise * np.linalg.norm(self.best - self._centres[0])
             is_worse = loss.mean() > _EXCUSED * max(loss.std(ddof=1), least) / len(loss) ** 0.5
             self.has_given_up = self._met_cliff or bool(is_worse)
         else:
-            offsets, means = self._offsets(), values.mean(axis=1)
+            offsets = self._offsets()
+            means = values.mean(axis=1)
             quotients = (means[1:].reshape(len(offsets), -1) - means[0]) / offsets
             self._met_cliff = np.abs(quotients).max() > _CLIFF * self._steepest
             self._steepest = max(self._steepest, np.abs(quotients).max())
@@ -119,11 +136,13 @@ class Descent:
         return self._met_cliff or (bool(self._checks) and self._spent >= self._checks[0])
 
     def _step(self, slope: Floats) -> None:
-        centre, rounds = self._centres[-1], len(self._centres)
+        centre = self._centres[-1]
+        rounds = len(self._centres)
         self._turns += slope * self._slope < 0
         self._slope += max(_RECENT, 1 / rounds) * (slope - self._slope)
         self._square += max(_RECENT_SQUARE, 1 / rounds) * (slope**2 - self._square)
-        size, curvature = np.sqrt(self._square) + 1e-150, self._curvature.clip(0)
+        size = np.sqrt(self._square) + 1e-150
+        curvature = self._curvature.clip(0)
         if rounds > 2:
             self._radius *= np.exp(_GROWTH * (np.abs(self._slope) / size - _STEADY))
             self._radius = self._radius.clip(_SHORTEST, _LONGEST)
@@ -144,7 +163,9 @@ class Descent:
 
     def _offsets(self) -> Floats:
         """The two sides take turns. Next to a bound, both are on the inner one."""
-        centre, span, done = self._centres[-1], self._span, len(self._centres) - 1
+        centre = self._centres[-1]
+        span = self._span
+        done = len(self._centres) - 1
         down, up = np.minimum(span, _TOWARD_BOUND * np.array([centre, 1 - centre]))
         both = np.where([down < span / 8, up < span / 8], [span / 2, -span / 2], [-down, up])
         return both if done % _ROUNDS_A_CURVATURE == 0 else both[[done % 2]]

@@ -23,9 +23,11 @@ from optimizers.space import Space
 # Evenly spread points are drawn for a space that fills a tenth of its box. Random ones top it up.
 _SPARE_DRAWS = 10
 # Their covariance is factorised in every round, which at this size takes as long as the fit.
-_CANDIDATES, _CONTENDERS = 400, 200
+_CANDIDATES = 400
+_CONTENDERS = 200
 # Candidates lie this far from good points, under the lens: from a hair to half a length.
-_SHORTEST_STEP, _LONGEST_STEP = 0.006, 0.5
+_SHORTEST_STEP = 0.006
+_LONGEST_STEP = 0.5
 # A fitted surface is overconfident, so contenders are drawn from a widened posterior.
 _BOLDNESS = 2.0
 # The most telling points lie on a valley's sides, so some are made to test its floor.
@@ -38,8 +40,11 @@ _SCOUTS_HOPE = 0.5
 # The surface's minimum is sought this many deviations up, or it strays to where nothing is known.
 _CAUTION = 0.5
 # It is polished by steps down the slope, and by ever shorter random ones for use beside a bound.
-_NUDGE, _DOWNHILL_STEPS = 1e-4, np.geomspace(1e-3, 0.3, 15)
-_RANDOM_STEPS, _FIRST_POLISH, _LAST_POLISH = 40, 0.1, 0.003
+_NUDGE = 1e-4
+_DOWNHILL_STEPS = np.geomspace(1e-3, 0.3, 15)
+_RANDOM_STEPS = 40
+_FIRST_POLISH = 0.1
+_LAST_POLISH = 0.003
 # A fit grows with the cube of the points, and an earlier search can bring thousands.
 _MOST_POINTS = 600
 
@@ -107,7 +112,8 @@ class Explorer:
 
     def _most_telling(self, count: int, replications: int) -> Floats:
         """The minimum, then greedily the points that best settle the contenders' differences."""
-        candidates, field = self._candidates(), self._surface.field
+        candidates = self._candidates()
+        field = self._surface.field
         covariance = field.covariance(candidates)
         normals = self._rng.standard_normal((len(candidates), _CONTENDERS))
         wiggles = linalg.cholesky(covariance, lower=True) @ normals
@@ -140,7 +146,8 @@ class Explorer:
     def _candidates(self) -> Floats:
         """The minimum; a half near good points, a quarter near the minimum, a quarter anywhere."""
         assert self._minimum is not None
-        seen, quarter = self._surface.points, _CANDIDATES // 4
+        seen = self._surface.points
+        quarter = _CANDIDATES // 4
         ranked = seen[self._surface.field.predict(seen).argsort()]
         # From the better half, and most often from its top.
         ranks = (len(seen) / 2 * self._rng.random(2 * quarter) ** 2).astype(int)
@@ -150,12 +157,14 @@ class Explorer:
         return np.vstack([self._minimum, near, anywhere])
 
     def _surface_minimum(self) -> Floats:
-        field, dimension = self._surface.field, self._space.dimension
+        field = self._surface.field
+        dimension = self._space.dimension
 
         def lowest(points: Floats) -> Floats:
             return np.asarray(points[field.predict(points, _CAUTION).argmin()])
 
-        best, nudges = lowest(self._surface.points), _NUDGE * np.eye(dimension + 1, dimension)
+        best = lowest(self._surface.points)
+        nudges = _NUDGE * np.eye(dimension + 1, dimension)
         # More axes take more steps to descend.
         for longest in np.geomspace(_FIRST_POLISH, _LAST_POLISH, 4 + dimension // 3):
             around = field.predict(field.moved(best, nudges), _CAUTION)

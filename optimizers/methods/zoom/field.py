@@ -40,7 +40,8 @@ _FOCUS = _Prior(0.3, 2.0, 1.5, (1e-10, 10.0))
 # A share of the variance, added so that repeated points still factorise.
 _JITTER = 1e-9
 # A fit starts from the last, which one more batch barely moves, so few steps will do.
-_FIRST_STEPS, _LATER_STEPS = 45, 15
+_FIRST_STEPS = 45
+_LATER_STEPS = 15
 # L-BFGS-B first steps by the whole gradient. Scaled by this, it stays in the bounds.
 _DAMPING = 0.1
 
@@ -65,7 +66,8 @@ class Field:
         blocks = (p.shared**2 + p.spread**2 * np.eye(count) for p, count in priors)
         self._precision = np.linalg.inv(linalg.block_diag(*blocks))
         # The logarithms of the variance, the misfit, each ℓ and each r.
-        self.parameters, self._steps = self._typical, _FIRST_STEPS
+        self.parameters = self._typical
+        self._steps = _FIRST_STEPS
         self._centre = np.full(dimension, 0.5)
 
     def fit(self, data: Data, centre: Floats) -> None:

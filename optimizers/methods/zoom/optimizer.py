@@ -25,20 +25,27 @@ from optimizers.space import Space
 # Two replications are the fewest that show a point's noise.
 _FEWEST_REPLICATIONS = 2
 # The survey only has to find the valley. A small budget gives it up to a third, for 40 points.
-_SURVEY_SHARE, _LARGEST_SURVEY_SHARE, _WANTED_SURVEYED = 0.15, 1 / 3, 40
+_SURVEY_SHARE = 0.15
+_LARGEST_SURVEY_SHARE = 1 / 3
+_WANTED_SURVEYED = 40
 # Fewer points cannot show a surface, and more make every later fit slow.
-_FEWEST_SURVEYED, _MOST_SURVEYED = 10, 150
+_FEWEST_SURVEYED = 10
+_MOST_SURVEYED = 150
 # A round's points share their noise, so a few tell as much as many; but a slope needs d + 1.
-_USUAL_BATCH, _BATCH_PER_AXIS, _LARGEST_BATCH = 6, 1.25, 50
+_USUAL_BATCH = 6
+_BATCH_PER_AXIS = 1.25
+_LARGEST_BATCH = 50
 # Beyond two axes, a budget this large does better with twice the points than with more of each.
 _AMPLE_BUDGET = 5_000
 # A small budget does better with many small rounds than with few full ones.
 _SMALLEST_BATCH = 3
 # A small round cannot spare a scout, and the last ones could not follow it up.
-_FEWEST_WITH_SCOUT, _SETTLING_ROUNDS = 5, 3
+_FEWEST_WITH_SCOUT = 5
+_SETTLING_ROUNDS = 3
 # The share of the budget that finds the valley, up to so many axes. It falls as their root after
 # that, since a surface in many dimensions learns little. Then the share of the rounds.
-_EXPLORING_SHARE, _FEW_AXES = 0.35, 4
+_EXPLORING_SHARE = 0.35
+_FEW_AXES = 4
 _EXPLORING_ROUNDS = 0.5
 # Without noise, CMA-ES makes better use of the budget, and takes over sooner.
 _NOISELESS_ROUNDS = 0.25

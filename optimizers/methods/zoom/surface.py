@@ -17,7 +17,8 @@ from optimizers.methods.zoom.noise import deviations_of
 from optimizers.protocol import Batch, Floats, pooled
 
 # The leading points. With more of them, s shrinks too slowly beside a cliff.
-_LEADING_SHARE, _FEWEST_LEADING = 0.2, 3
+_LEADING_SHARE = 0.2
+_FEWEST_LEADING = 3
 # s includes this many deviations of a replication. The scale is then nearly linear across the
 # noise, and so does not favour risky points.
 _DEVIATIONS = 2
@@ -30,7 +31,8 @@ _CONTENDING = 6
 # A good point is better than all but this share.
 _GOOD_SHARE = 0.1
 # The misfit grows with the square of g, from a little on the floor until the wall levels off.
-_FLOOR_ROUGHNESS, _LEVELLING = 0.02, 1.5
+_FLOOR_ROUGHNESS = 0.02
+_LEVELLING = 1.5
 # A point that was observed this many standard errors above the surface is not there by chance.
 _EXCUSED_ERRORS = 4
 # Shared random numbers correlate noise by a level that decays with distance. Both are picked from

@@ -26,7 +26,10 @@ _DUE_MARGIN = 2.0
 WEAR, DEVIATION, LEFT, SLOPE, CURVE, LEVER, FACTOR, AGE, FAILED, READING = range(10)
 # The inputs: some about the whole, three histograms, and a few for each bin of slots. Beyond
 # `_MOST_BINS` slots, neighbours in speed share a bin.
-_OVERALL, _KNOTS, _BY_BIN, _MOST_BINS = 11, 10, 9, 10
+_OVERALL = 11
+_KNOTS = 10
+_BY_BIN = 9
+_MOST_BINS = 10
 _DUE_AT, _LEFT_AT, _READ_AT, _BINS_AT = (_OVERALL + _KNOTS * index for index in range(4))
 # Times are cut off at this many lives.
 _LONGEST = 4.0
@@ -73,18 +76,26 @@ def input_count(system: System) -> int:
 
 class Describer:
     def __init__(self, system: System) -> None:
-        self._system, self._table = system, make_table(system, make_learner(system))
-        self._ends, self._labels, self._life = group_ends(system), system.group_labels, system.life
+        self._system = system
+        self._table = make_table(system, make_learner(system))
+        self._ends = group_ends(system)
+        self._labels = system.group_labels
+        self._life = system.life
         self._new = np.array(at_face_value(system, np.zeros(1)))[:, None]
-        size, kept = system.size, system.tolerated + 2
+        size = system.size
+        kept = system.tolerated + 2
         rows = np.zeros(size), np.zeros(kept), np.zeros((2, kept)), np.zeros((0, 0))
         self._room = _Room(np.zeros((2, size), np.int64), *rows)
 
     def scene(self, known: Known) -> Scene:
-        system, count = self._system, len(known.readings)
+        system = self._system
+        count = len(known.readings)
         parts = Estimate(*np.concatenate([known.parts, self._new.repeat(count, 1)], axis=2))
-        level, curve, factor = system.failure_level, system.curve, parts.factor.clip(0.05)
-        step, variance = float(system.drift.max()), parts.wear_variance.clip(0)
+        level = system.failure_level
+        curve = system.curve
+        factor = parts.factor.clip(0.05)
+        step = float(system.drift.max())
+        variance = parts.wear_variance.clip(0)
         now, half, whole = (curve.wear_at(parts.age + step * share) for share in (0, 0.5, 1))
         room = level - parts.wear - _DUE_MARGIN * np.sqrt(variance + (system.spread**2).mean())
         left = curve.age_at((now + room / factor).clip(0)) - parts.age
@@ -120,7 +131,8 @@ def _describe_all(
     for row in range(len(options.moves)):
         for option in range(options.moves.shape[1]):
             _place(scene, row, options.renewed[row, option], room.placed)
-            placed, inputs = room.placed[int(options.moves[row, option])], found.inputs[row, option]
+            placed = room.placed[int(options.moves[row, option])]
+            inputs = found.inputs[row, option]
             urgency = found.urgency[row, option]
             _describe(scene, row, placed, options.read[row, option], room, inputs, urgency)
             found.risk[row, option] = risk = _risk(scene, table, row, placed, room)
@@ -130,12 +142,17 @@ def _describe_all(
 @helper
 def _place(scene: Scene, row: int, renewed: Flags, placed: Integers) -> None:
     """The part in each slot after these renewals: as they stand, and reallocated."""
-    size, order, ranked, first = len(renewed), scene.order[row], scene.ranked[row], 0
+    size = len(renewed)
+    order = scene.order[row]
+    ranked = scene.ranked[row]
+    first = 0
     for slot in range(size):
-        placed[0, slot], placed[1, slot] = size if renewed[slot] else slot, size
+        placed[0, slot] = size if renewed[slot] else slot
+        placed[1, slot] = size
     for end in scene.group_ends:
         # Parts that read under 0 go before the new ones, and the others after them.
-        ahead, behind = first, end - 1
+        ahead = first
+        behind = end - 1
         for rank in range(first, end):
             low, high = ranked[rank], ranked[first + end - 1 - rank]
             if not renewed[low] and scene.parts[row, low, READING] < 0:
@@ -149,19 +166,25 @@ def _place(scene: Scene, row: int, renewed: Flags, placed: Integers) -> None:
 def _describe(
     scene: Scene, row: int, placed: Integers, read: Flags, room: _Room, inputs: Any, urgency: Floats
 ) -> None:
-    size, longest, level = len(placed), _LONGEST * scene.life, scene.level
-    bins, pace = min(size, _MOST_BINS), 0.0
+    size = len(placed)
+    longest = _LONGEST * scene.life
+    level = scene.level
+    bins = min(size, _MOST_BINS)
+    pace = 0.0
     for slot in range(size):
         pace += scene.drift[row, slot] / size
     room.soonest[:], scale = longest, 1 / math.sqrt(longest + 1)
     for rank in range(size):
         slot = scene.order[row, rank]
-        part, other = scene.parts[row, placed[slot]], scene.parts[row, room.placed[1, slot]]
+        part = scene.parts[row, placed[slot]]
+        other = scene.parts[row, room.placed[1, slot]]
         drift = scene.drift[row, slot] + 1e-9 * pace
-        due, due_if_moved = _due(part, drift, longest), _due(other, drift, longest)
+        due = _due(part, drift, longest)
+        due_if_moved = _due(other, drift, longest)
         _keep_least(room.soonest[0], due)
         _keep_least(room.soonest[1], due_if_moved)
-        when, deviation = math.sqrt(due + 1) * scale, part[DEVIATION] / level
+        when = math.sqrt(due + 1) * scale
+        deviation = part[DEVIATION] / level
         urgency[slot] = (
             (1 - part[FAILED]) * (deviation + scene.spread[row, slot] / level) / (2 + due)
         )
@@ -181,7 +204,8 @@ def _describe(
         own[8] += drift / pace
         inputs[1] += urgency[slot] * (1 - read[slot])
     for which in range(2):
-        soonest, own = room.soonest[which], inputs[3 + 4 * which :]
+        soonest = room.soonest[which]
+        own = inputs[3 + 4 * which :]
         breakdown = soonest[scene.tolerated]
         own[0], own[1], own[2] = 1 / (2 + breakdown), breakdown / longest, soonest[0] / longest
         own[3] = soonest[-1] / longest
@@ -216,15 +240,19 @@ def _count(histogram: Any, share: float, weight: float) -> None:
 def _risk(scene: Scene, table: LawTable | None, row: int, placed: Integers, room: _Room) -> float:
     """As if the slots were independent, and what is unknown of a part were normal."""
     for slot in range(len(placed)):
-        part, drift = scene.parts[row, placed[slot]], scene.drift[row, slot]
+        part = scene.parts[row, placed[slot]]
+        drift = scene.drift[row, slot]
         pace = max(0.0, part[SLOPE] + drift * part[CURVE]) if drift > 0 else 1.0
-        mean, spread = drift * pace, scene.spread[row, slot] * math.sqrt(pace * part[FACTOR])
-        free, unknown = scene.level - part[WEAR], part[DEVIATION] + mean * part[LEVER]
+        mean = drift * pace
+        spread = scene.spread[row, slot] * math.sqrt(pace * part[FACTOR])
+        free = scene.level - part[WEAR]
+        unknown = part[DEVIATION] + mean * part[LEVER]
         z = margin(table, slot, mean, spread, free, HIGHEST)
         if unknown > 0:
             # The spread of a normal increment that would give this chance.
             like = abs((free - mean) / z) if 1 < z < math.inf else spread
             z = (free - mean) / math.sqrt(like * like + unknown * unknown)
         room.chances[slot] = 1.0 if part[FAILED] else upper_tail(z) if z < HIGHEST else 0.0
-    least, chances = scene.tolerated + 1, room.chances
+    least = scene.tolerated + 1
+    chances = room.chances
     return chance_of_several(least, room.independent, chances, chances, chances, room.counts)

@@ -58,7 +58,8 @@ def _ranks(system: System, keys: Floats) -> Integers:
 
 
 def _least_in_sets(system: System, keys: Floats) -> Floats:
-    keys, labels = keys.copy(), system.set_labels
+    keys = keys.copy()
+    labels = system.set_labels
     for label in range(len(system.sets or ())):
         members = labels == label
         keys[:, members] = keys[:, members].min(axis=1, keepdims=True, initial=np.inf)

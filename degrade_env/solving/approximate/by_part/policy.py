@@ -87,7 +87,8 @@ class PartValuePolicy(BuiltInPolicy):
         return priced(reading_options(options.at(np.arange(len(pair))[:, None], pair), urgency))[0]
 
     def _values(self, inputs: Any) -> Floats:
-        signals, last = inputs, self.layers[-1][:, 0]
+        signals = inputs
+        last = self.layers[-1][:, 0]
         for weights in self.layers[:-1]:
             signals = signals @ weights[:-1]
             signals += weights[-1]
@@ -95,7 +96,8 @@ class PartValuePolicy(BuiltInPolicy):
         return np.asarray(signals @ last[:_WIDTH] + inputs @ last[_WIDTH:-1] + last[-1], np.float64)
 
     def _control(self, episodes: Episodes, system: System) -> Controller:
-        describer, at_once = Describer(self.system), max(1, _SLOTS_AT_ONCE // system.size)
+        describer = Describer(self.system)
+        at_once = max(1, _SLOTS_AT_ONCE // system.size)
 
         def best(known: Known, rows: slice) -> Decision:
             parts = Estimate(*(field[rows] for field in known.parts))

@@ -43,14 +43,17 @@ class Episodes:
     """
 
     def __init__(self, system: System, start: tuple[Estimate, bool] | None = None) -> None:
-        self._system, self._start = system, start
+        self._system = system
+        self._start = start
         self._shape: tuple[int, ...] = ()
 
     def take_in(self, observations: Any) -> Known:
         seen = np.asarray(observations)
         if seen.shape != self._shape:
             self._begin(seen.shape)
-        system, observed, tracking = self._system, self._observed, self._tracking
+        system = self._system
+        observed = self._observed
+        tracking = self._tracking
         observed.fill(seen)
         if not system.part_fields:
             # The network has an input for the age, even where that tells no more than the wear.
@@ -88,7 +91,8 @@ class Episodes:
         recall = Recall.LATEST_READING
         errors = np.zeros(system.size)
         if needs_memory(system):
-            recall, errors = Recall.EVERY_READING, system.reading_errors
+            recall = Recall.EVERY_READING
+            errors = system.reading_errors
         self._tracking = make_tracking(system, sight, np.zeros(shape[0], np.int64), recall, errors)
         if self._start is not None:
             self._tracking.resume(*self._start)
@@ -100,7 +104,9 @@ class Control:
     def __init__(
         self, episodes: Episodes, system: System, decide: Callable[[Known], Decision]
     ) -> None:
-        self._episodes, self._system, self._decide = episodes, system, decide
+        self._episodes = episodes
+        self._system = system
+        self._decide = decide
         self._pending: Decision | None = None
 
     def __call__(self, observations: Any) -> Integers:

@@ -21,12 +21,18 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress
 
 # A round plays this many steps, and fewer beyond so many slots, in at least so many copies.
-_STEPS, _FEW_SLOTS, _COPIES = 32_000, 10, (32, 500)
-_UPDATES, _ROUNDS_KEPT = 250, 3
+_STEPS = 32_000
+_FEW_SLOTS = 10
+_COPIES = (32, 500)
+_UPDATES = 250
+_ROUNDS_KEPT = 3
 # From the first round to the last: Adam's step, and the noise on the options in steps' costs.
-_STEP_SIZES, _NOISE = (3e-3, 1e-4), (0.3, 0.05)
+_STEP_SIZES = (3e-3, 1e-4)
+_NOISE = (0.3, 0.05)
 # In lives: the reach of a return, the time between random options, and that of a slight discount.
-_TRACE, _BETWEEN_RANDOM, _DISCOUNT = 0.5, 3, 50
+_TRACE = 0.5
+_BETWEEN_RANDOM = 3
+_DISCOUNT = 50
 
 
 class _Round(NamedTuple):
@@ -40,11 +46,14 @@ def fit_by_part(
     system: System, ceiling: float, rounds: int, seed: np.random.SeedSequence, progress: Progress
 ) -> PartValuePolicy:
     """`ceiling` is the cost per unit of time of any other policy."""
-    rng, step_cost = np.random.default_rng(seed), ceiling * system.interval
+    rng = np.random.default_rng(seed)
+    step_cost = ceiling * system.interval
     surcharge = system.costs.corrective - system.costs.preventive
     blank = tuple(np.zeros(shape, np.float32) for shape in layer_shapes(system))
-    policy, copies = PartValuePolicy(system, blank, surcharge), _Copies(system, rng, step_cost)
-    network, risks = _Network(system, rng, step_cost * (system.life + 1) / 4), np.zeros(2)
+    policy = PartValuePolicy(system, blank, surcharge)
+    copies = _Copies(system, rng, step_cost)
+    network = _Network(system, rng, step_cost * (system.life + 1) / 4)
+    risks = np.zeros(2)
     kept: collections.deque[_Round] = collections.deque(maxlen=_ROUNDS_KEPT)
     schedule = zip(np.geomspace(*_STEP_SIZES, rounds), np.geomspace(*_NOISE, rounds), strict=True)
     for done, (step_size, noise) in enumerate(schedule, start=1):
@@ -61,13 +70,12 @@ def fit_by_part(
 
 class _Copies:
     def __init__(self, system: System, rng: np.random.Generator, step_cost: float) -> None:
-        steps, self._rng, self._life = (
-            _STEPS * min(1, _FEW_SLOTS / system.size) ** 0.7,
-            rng,
-            system.life + 1,
-        )
+        steps = _STEPS * min(1, _FEW_SLOTS / system.size) ** 0.7
+        self._rng = rng
+        self._life = system.life + 1
         count = int(np.clip(steps / (4 * self._life), *_COPIES))
-        self._length, self._gain = round(steps / count), step_cost
+        self._length = round(steps / count)
+        self._gain = step_cost
         self._engine = engine = Engine(Dynamics(system, conditional=True), count)
         engine.restart(slice(None), rng)
         # Copies that all started new would stay in step for long.
@@ -77,8 +85,12 @@ class _Copies:
         self._describer = Describer(system)
 
     def play(self, policy: PartValuePolicy, scale: float) -> _Round:
-        engine, rng, rows, steps = self._engine, self._rng, np.arange(self._engine.block.copies), []
-        seen, engine.block.tally[RISK] = engine.observe(), 0.0
+        engine = self._engine
+        rng = self._rng
+        rows = np.arange(self._engine.block.copies)
+        steps = []
+        seen = engine.observe()
+        engine.block.tally[RISK] = 0.0
 
         def noise(shape: tuple[int, int]) -> Floats:
             blur = rng.normal(0, scale, shape)
@@ -130,7 +142,8 @@ class _Network:
     def fit(self, rounds: Any, step_size: float, rng: np.random.Generator) -> None:
         inputs: Any = np.concatenate([each.inputs for each in rounds])
         if self._mean is None:
-            self._mean, self._scale = inputs.mean(axis=0), inputs.std(axis=0) + 0.05
+            self._mean = inputs.mean(axis=0)
+            self._scale = inputs.std(axis=0) + 0.05
         inputs = (inputs - self._mean) / self._scale
         targets = np.concatenate([each.targets for each in rounds]) / self._unit
         self._trainer.fit(inputs, np.ones((len(targets), 1)), targets, step_size, rng)
