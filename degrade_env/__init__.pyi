@@ -30,6 +30,7 @@ from .paper.catalogue import reproduce as reproduce
 from .paper.item import Reproduction as Reproduction
 from .policies.base import batched as batched
 from .policies.compiler.rule import rule as rule
+from .policies.rules.breakdown_risk import BreakdownRiskPolicy as BreakdownRiskPolicy
 from .policies.rules.component import ComponentReplacement as ComponentReplacement
 from .policies.rules.filtered import FilteredPolicy as FilteredPolicy
 from .policies.rules.opportunistic import OpportunisticPolicy as OpportunisticPolicy

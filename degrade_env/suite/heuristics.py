@@ -9,12 +9,14 @@ from degrade_env.tuning.catalogue import CATALOGUE, families_for, load_family, w
 from degrade_env.tuning.tuner import tune
 
 REPLACEMENT_ONLY = "replacement only"
+SINGLE_THRESHOLD = "single threshold"
 _TO_FAILURE = "run to failure"
 _TO_BREAKDOWN = "run to breakdown"
 _NEVER_MOVING = "renewing, no moves"
 # A heuristic goes by its family's name, but for these.
 _LABELS = {"system-replacement": REPLACEMENT_ONLY, "threshold": "threshold (L, M)"}
 _FAMILIES = {label: name for name, label in _LABELS.items()} | {
+    SINGLE_THRESHOLD: "single-threshold",
     _TO_FAILURE: "system-replacement",
     _TO_BREAKDOWN: "opportunistic",
     _NEVER_MOVING: "renewing",
@@ -27,9 +29,16 @@ def is_heuristic(label: str) -> bool:
 
 
 def heuristics_for(system: System) -> list[str]:
-    """Their labels: doing nothing in time, and then every family that suits the system."""
+    """The labels of a system's heuristics, from running to failure to its tuned families."""
     tuned = [_LABELS.get(name, name) for name in families_for(system)]
-    return [_TO_BREAKDOWN, *tuned, _NEVER_MOVING] if system.renews_parts else [_TO_FAILURE, *tuned]
+    if system.renews_parts:
+        return [_TO_BREAKDOWN, SINGLE_THRESHOLD, *tuned, _NEVER_MOVING]
+    return [_TO_FAILURE, *tuned]
+
+
+def usual_baseline(system: System) -> str:
+    """The label of the field's usual baseline: one tuned threshold of wear, and no reallocation."""
+    return SINGLE_THRESHOLD if system.renews_parts else REPLACEMENT_ONLY
 
 
 def heuristic(system: System, label: str, parameters: dict[str, float]) -> Policy:

@@ -16,6 +16,7 @@ from degrade_env.model.features import Feature
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.policies.compiler.rule import Rule, RulePolicy
+from degrade_env.policies.rules.breakdown_risk import BreakdownRiskPolicy
 from degrade_env.policies.rules.component import ComponentReplacement
 from degrade_env.policies.rules.filtered import FilteredPolicy
 from degrade_env.policies.rules.opportunistic import OpportunisticPolicy
@@ -29,7 +30,7 @@ from degrade_env.tuning import ranges
 from degrade_env.tuning.families import PolicyFamily
 from degrade_env.tuning.ranges import Range
 
-# In failure levels, a gap that no readings show.
+# A gap of this many failure levels is never seen, so as a limit L it means "never reallocate".
 _NO_GAP = 1_000
 
 
@@ -39,7 +40,8 @@ def _whole_family(family: PolicyFamily, system: System) -> list[PolicyFamily]:
 
 @dataclass(frozen=True)
 class Entry:
-    """
+    """One family of policies, for any system.
+
     Attributes:
         policy: the class of its members, or a `rule`.
         bounds: each parameter's range on a system, in the order that `build` takes them.
@@ -49,7 +51,7 @@ class Entry:
         plateaus: cuts the family into pieces that are worth a search each.
         needs: the features without which it is not worth tuning.
         improves_on: families that it contains or refines, which advice then need not tune.
-        is_rival: whether its cost can be held against the others'.
+        is_rival: whether it competes when the best family for a system is sought.
     """
 
     policy: Any
@@ -82,8 +84,11 @@ def without_moves(family: PolicyFamily) -> PolicyFamily:
 
 
 def _few_or_all(family: PolicyFamily, name: str, middle: float) -> list[PolicyFamily]:
-    """Renewing every part at a visit is a plateau, on which a search may never learn that renewing
-    a few is better. Likewise for never reallocating."""
+    """Cut the family where the parameter `name` is `middle`, and add its members without moves.
+
+    Renewing every part at a visit is a plateau of the cost, on which a search may never learn that
+    renewing a few is better. Never reallocating is another.
+    """
     low, high = family.bounds[name]
     pieces = [family]
     if low < middle < high:
@@ -101,9 +106,14 @@ def _renewing_plateaus(family: PolicyFamily, system: System) -> list[PolicyFamil
 
 
 def _idling(idle: float, margin: float, steps: float, *reading: Any) -> RenewingPolicy:
-    """A reallocation would put working parts in the idle slots, so it makes none."""
+    """The renewing rule with idle slots. A reallocation would fill them, so it makes none."""
     count: Any = int(idle) if float(idle).is_integer() else idle
     return dataclasses.replace(RenewingPolicy(checks.LARGEST, margin, steps, *reading), idle=count)
+
+
+def _single_threshold(replace_at: float) -> OpportunisticPolicy:
+    """Renew each part when its own wear reaches the threshold, and never reallocate."""
+    return OpportunisticPolicy(checks.LARGEST, replace_at, replace_at)
 
 
 _WHEN_TO_READ = {"S": ranges.of_deviation, "R": ranges.of_margin, "V": ranges.of_deviation}
@@ -156,17 +166,32 @@ CATALOGUE = {
         logarithmic=("H",),
         needs={Feature.SINGLE_RENEWALS, Feature.REDUNDANCY},
     ),
+    "breakdown-risk": Entry(
+        BreakdownRiskPolicy,
+        {"p": ranges.of_breakdown_chance, "H": ranges.of_look_ahead, "m": ranges.of_failure_count},
+        reading_bounds=_WHEN_TO_READ,
+        logarithmic=("p", "H", "m"),
+        needs={Feature.SINGLE_RENEWALS, Feature.REDUNDANCY},
+    ),
+    # The field's usual baseline. It is a special case of "opportunistic", and so never the best.
+    "single-threshold": Entry(
+        OpportunisticPolicy,
+        {"M": ranges.of_visit_limit},
+        build=_single_threshold,
+        needs={Feature.SINGLE_RENEWALS},
+        is_rival=False,
+    ),
 }
 
 
 def families_for(system: System) -> list[str]:
-    """Those that are worth tuning on this system."""
+    """The names of the families that are worth tuning on this system."""
     features = system.features
     return [name for name, entry in CATALOGUE.items() if entry.is_rival and entry.needs <= features]
 
 
 def strongest_of(names: list[str]) -> list[str]:
-    """Those on which none of the others improves."""
+    """The families in `names` on which none of the others improves."""
     outdone = {other for name in names for other in CATALOGUE[name].improves_on}
     return [name for name in names if name not in outdone]
 
@@ -209,10 +234,11 @@ def bounded_family(
     members = load_family(family, system, imbalance)
     for name in given:
         checks.one_of("parameter in bounds", name, members.bounds)
-    members = narrowed(members, **given) if given else members
-    for lesser, greater in members.ordered if given else ():
-        if members.bounds[lesser][0] > members.bounds[greater][1]:
-            raise InputError(f"the bounds leave no policy with {lesser} ≤ {greater}")
+    if given:
+        members = narrowed(members, **given)
+        for lesser, greater in members.ordered:
+            if members.bounds[lesser][0] > members.bounds[greater][1]:
+                raise InputError(f"the bounds leave no policy with {lesser} ≤ {greater}")
     if given and isinstance(family, str) and family in CATALOGUE:
         # A number that the policy refuses should show now, and not in the midst of the search.
         for corner in zip(*members.bounds.values(), strict=True):

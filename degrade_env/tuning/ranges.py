@@ -15,7 +15,7 @@ Range = tuple[float, float]
 _LARGEST_MARGIN = 6.0
 # The margin's range reaches the risk of a step that is worth this share of a replacement.
 _NEGLIGIBLE_PRICE = 1e-4
-# In lives.
+# In lives. It only keeps the range finite where a slot hardly wears.
 _LONGEST_LOOK_AHEAD = 10
 
 
@@ -45,11 +45,27 @@ def of_look_ahead(system: System) -> Range:
     return 1.0, 1 + min(slowest_life(system), _LONGEST_LOOK_AHEAD * system.life)
 
 
+def of_breakdown_chance(system: System) -> Range:
+    """From a chance whose price is negligible beside a replacement's, up to even odds."""
+    costs = system.costs
+    is_dear = costs.corrective > costs.preventive > 0
+    price_ratio = costs.preventive / costs.corrective if is_dear else 1.0
+    return _NEGLIGIBLE_PRICE * price_ratio, 0.5
+
+
+def of_failure_count(system: System) -> Range:
+    """From the least chance of a breakdown, up to the failures that make one."""
+    least, _ = of_breakdown_chance(system)
+    # A system that bears f failures breaks down about as often as their mean to the power f + 1.
+    return least ** (1 / (system.tolerated + 1)), system.tolerated + 1.0
+
+
 def of_deviation(system: System) -> Range:
     """To a little more than a part's wear has by the end of its life, if it is never read."""
     level = system.failure_level
     dispersion = (system.spread**2).sum() / system.drift.sum()
-    return 0.0, 1.2 * math.sqrt(dispersion * level + (system.part_variation * level) ** 2) or level
+    variance = dispersion * level + (system.part_variation * level) ** 2
+    return 0.0, 1.2 * math.sqrt(variance) if variance else level
 
 
 def _largest_margin(system: System) -> float:

@@ -1,14 +1,17 @@
 """How a rule looks ahead: a part's wear after some intervals in a slot, and whether that is safe.
 
-A rule with a tracking goes by its estimates. One without takes the readings for the wear.
+A rule with a `Tracking`, which is a Kalman filter for each part, goes by its estimates. One without
+takes the readings, `seen`, for the wear. A *part* is numbered by the slot that it is in now. It is
+*unsafe* if its coming wear is within `margin` standard deviations of the failure level.
 """
 
 from typing import Any
 
 from degrade_env.model.acting.renewal import KEEP
 from degrade_env.model.dynamics import reallocate
+from degrade_env.model.system import System
 from degrade_env.model.wear.exposure import coming
-from degrade_env.model.wear.tracker import WEAR, WEAR_VARIANCE, is_unsafe, load, predict
+from degrade_env.model.wear.tracker import WEAR, WEAR_VARIANCE, is_unsafe, load, new_part, predict
 from degrade_env.policies.compiler.frames import Frame, Slots
 from degrade_env.policies.rules.gaps import find_gaps, largest_gap
 from degrade_env.policies.tracking import FIRST, Tracking
@@ -16,9 +19,15 @@ from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.native.compiling import helper, stage
 
 
+def needs_filter(system: System) -> bool:
+    """Whether the history of readings tells more than the latest observation does."""
+    is_hidden = bool(system.reading_error or system.part_fields)
+    return is_hidden and not system.pays_to_inspect
+
+
 @helper
 def wear_now(tracking: Tracking | None, seen: Floats, slots: Slots, part: int) -> float:
-    """That of the part that is now in the slot `part`."""
+    """A part's wear, as far as it is known."""
     if tracking is None:
         return float(seen[part])
     return float(tracking.carried.columns[FIRST + WEAR, part, slots.copy])
@@ -28,18 +37,26 @@ def wear_now(tracking: Tracking | None, seen: Floats, slots: Slots, part: int) -
 def wear_ahead(
     tracking: Tracking | None, seen: Floats, slots: Slots, part: int, slot: int, steps: float
 ) -> tuple[float, float]:
-    """Its mean and its variance after so many intervals in `slot`."""
+    """The mean and the variance of a part's wear after `steps` intervals in `slot`."""
     drift = steps * slots.drift[slot]
     variance = steps * slots.spread[slot] ** 2
     if tracking is None:
         return seen[part] + drift, variance
     if part == slot and steps == 1:
-        return tracking.ahead[WEAR, slot, slots.copy], tracking.ahead[
-            WEAR_VARIANCE, slot, slots.copy
-        ]
+        ahead = tracking.ahead
+        return ahead[WEAR, slot, slots.copy], ahead[WEAR_VARIANCE, slot, slots.copy]
     known = load(tracking.carried.columns, FIRST, part, slots.copy, slots.parts.variation)
     mean, variance = coming(slots.parts, known.age, drift, variance)
     then = predict(known, mean, variance, mean, drift)
+    return then.wear, then.wear_variance
+
+
+@helper
+def new_wear_ahead(slots: Slots, slot: int, steps: float) -> tuple[float, float]:
+    """`wear_ahead` for a new part."""
+    drift = steps * slots.drift[slot]
+    mean, variance = coming(slots.parts, 0.0, drift, steps * slots.spread[slot] ** 2)
+    then = predict(new_part(slots.parts.variation), mean, variance, mean, drift)
     return then.wear, then.wear_variance
 
 
@@ -81,8 +98,11 @@ def sort_parts(seen: Floats, slots: Slots, renewed: Flags | None) -> None:
 
 @stage
 def screen_calm_copies(frame: Frame) -> None:
-    """Most inspections show too few unsafe parts and too small a gap to act on, and no rule need be
-    asked about those. The policy's first two numbers are its gap limit and its margin."""
+    """Put 1 in `frame.actions` for the copies that a rule must be asked about, and 0 for the rest.
+
+    Most inspections show too few unsafe parts and too small a gap to act on. The rule's first two
+    numbers must be its gap limit and its margin.
+    """
     tracking: Any = frame.tracking
     gap_limit = frame.numbers[0]
     margin = frame.numbers[1]
@@ -91,12 +111,14 @@ def screen_calm_copies(frame: Frame) -> None:
         wear = tracking.ahead[WEAR, slot]
         variances = tracking.ahead[WEAR_VARIANCE, slot]
         for copy in range(frame.copies):
-            own = is_unsafe(wear[copy], variances[copy], margin[copy], frame.failure_level)
-            unsafe[copy] = (unsafe[copy] if slot else 0) + own
-        for copy in range(frame.copies if len(tracking.marks) else 0):
-            tracking.marks[slot, copy] = KEEP
+            is_at_risk = is_unsafe(wear[copy], variances[copy], margin[copy], frame.failure_level)
+            unsafe[copy] = (unsafe[copy] if slot else 0) + is_at_risk
+        if len(tracking.marks):
+            for copy in range(frame.copies):
+                tracking.marks[slot, copy] = KEEP
     find_gaps(frame, tracking.carried.columns[FIRST + WEAR])
+    gaps = frame.work[0]
     # A policy of three actions acts on any unsafe part, even where one may fail.
     tolerated = tracking.renewal.tolerated if len(tracking.marks) else 0
     for copy in range(frame.copies):
-        frame.actions[copy] = (unsafe[copy] > tolerated) | (frame.work[0, copy] > gap_limit[copy])
+        frame.actions[copy] = (unsafe[copy] > tolerated) | (gaps[copy] > gap_limit[copy])

@@ -1,6 +1,18 @@
-"""The slot-aware rule for parts that are renewed singly."""
+"""The renewing rule: opportunistic maintenance that looks ahead in each part's own slot.
 
-import math
+A part is *unsafe* for n intervals in a slot if wear + nμδ + kσ√(nδ) > D, and *due* if it is unsafe
+for the H intervals that a visit is meant to buy. At an inspection:
+
+1. If too few parts are unsafe for one interval to break the system down, and the largest gap in
+   wear is at most L, do nothing.
+2. Otherwise reallocate, if that leaves too few unsafe.
+3. Otherwise, if a breakdown threatens, make a visit. It either renews the due parts in place, or
+   renews the most worn and reallocates, whichever throws away less life.
+
+`seen` is the observed wear in each slot. A *part* is numbered by the slot that it is in now.
+`margin` is k, `steps` is H, and `idle` is the number F of the fastest slots that are left to fail.
+"""
+
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +26,7 @@ from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.compiler.rule import Rule
 from degrade_env.policies.rules.outlook import (
     count_unsafe,
+    needs_filter,
     present_gap,
     screen_calm_copies,
     sort_parts,
@@ -21,6 +34,7 @@ from degrade_env.policies.rules.outlook import (
     wear_now,
     would_be_unsafe,
 )
+from degrade_env.policies.rules.readings import ask_for_readings
 from degrade_env.policies.tracking import Recall
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
@@ -30,6 +44,7 @@ from degrade_env.support.native.compiling import helper
 
 @helper
 def _share_left(seen: Floats, slots: Slots, part: int) -> float:
+    """The share of its life that a part has left, by its wear."""
     return max(0.0, 1 - wear_now(slots.tracking, seen, slots, part) / slots.failure_level)
 
 
@@ -42,6 +57,7 @@ def _is_due(seen: Floats, slots: Slots, part: int, slot: int, steps: float, marg
 
 @helper
 def _mark(slots: Slots, part: int) -> None:
+    """Mark a part for renewal, with the rest of its set."""
     leaders = slots.marking.renewal.leaders
     slots.renew[part] = True
     for other in range(len(leaders)):
@@ -59,16 +75,20 @@ def _waste(seen: Floats, slots: Slots) -> float:
 
 @helper
 def _is_idle(slots: Slots, slot: int, idle: float) -> bool:
-    """Whether it is among the `idle` fastest. Of equal slots, the first counts as faster."""
-    faster = 0
-    own = slots.drift[slot]
-    for other in range(len(slots.order) if idle else 0):
-        faster += slots.drift[other] > own or (slots.drift[other] == own and other < slot)
-    return faster < idle
+    """Whether the slot is among the `idle` fastest. Of equal slots, the first counts as faster."""
+    if idle == 0:
+        return False
+    drift = slots.drift[slot]
+    faster_slots = 0
+    for other in range(len(slots.order)):
+        is_earlier_tie = slots.drift[other] == drift and other < slot
+        faster_slots += slots.drift[other] > drift or is_earlier_tie
+    return faster_slots < idle
 
 
 @helper
 def _renew_in_place(seen: Floats, slots: Slots, steps: float, margin: float, idle: float) -> float:
+    """Mark the parts that are due where they are, and return the life that this wastes."""
     slots.renew[:] = False
     for slot in range(len(slots.order)):
         is_due = not slots.renew[slot] and _is_due(seen, slots, slot, slot, steps, margin)
@@ -79,7 +99,10 @@ def _renew_in_place(seen: Floats, slots: Slots, steps: float, margin: float, idl
 
 @helper
 def _renew_most_worn(seen: Floats, slots: Slots, steps: float, margin: float) -> float:
-    """As few as leave none due once they are reallocated. The sources must be sorted."""
+    """Mark the fewest of the most worn parts that leave none due after a reallocation.
+
+    Returns the life that this wastes. `sort_parts` must have filled `slots.sources`.
+    """
     slots.renew[:] = False
     first = 0
     for end in slots.group_ends:
@@ -119,11 +142,13 @@ def _decide(
     idle: float,
     slots: Slots,
 ) -> int:
-    """`move_price` is that of a reallocation, in new parts."""
+    """The action, with any renewals marked. `move_price` is a reallocation's, in new parts."""
     may_move = gap_limit < slots.failure_level
     is_urgent = _may_break_down(seen, slots, margin, False)
-    if not (is_urgent or (may_move and present_gap(seen, slots) > gap_limit)):
-        return NOTHING
+    if not is_urgent:
+        is_uneven = may_move and present_gap(seen, slots) > gap_limit
+        if not is_uneven:
+            return NOTHING
     if not may_move:
         _renew_in_place(seen, slots, steps, margin, idle)
         return NOTHING
@@ -133,7 +158,8 @@ def _decide(
     if not is_urgent:
         return NOTHING
     waste_in_place = _renew_in_place(seen, slots, steps, margin, idle)
-    if _renew_most_worn(seen, slots, steps, margin) + move_price < waste_in_place:
+    waste_with_move = _renew_most_worn(seen, slots, steps, margin) + move_price
+    if waste_with_move < waste_in_place:
         return REALLOCATE
     _renew_in_place(seen, slots, steps, margin, idle)
     return NOTHING
@@ -166,18 +192,10 @@ def renewing_and_reading(
     slots: Slots,
 ) -> int:
     action = _decide(seen, gap_limit, margin, steps, move_price, idle, slots)
-    if action == REALLOCATE:
-        sort_parts(seen, slots, slots.renew)
+    ask_for_readings(seen, slots, action, read_above, read_margin, read_anyway)
     for slot in range(len(slots.order)):
-        part = int(slots.sources[0, slot]) if action == REALLOCATE else slot
-        if slots.renew[part] or seen[part] >= slots.marking.renewal.failed_from:
-            continue
-        _, variance = wear_ahead(slots.tracking, seen, slots, part, slot, 1.0)
-        deviation = math.sqrt(abs(variance))
-        is_wanted = deviation > read_anyway or (
-            deviation > read_above and would_be_unsafe(seen, slots, part, slot, 2.0, read_margin)
-        )
-        slots.read[slot] = is_wanted and not _is_idle(slots, slot, idle)
+        if slots.read[slot] and _is_idle(slots, slot, idle):
+            slots.read[slot] = False
     return action
 
 
@@ -239,7 +257,7 @@ class RenewingPolicy(CompiledPolicy):
         return True
 
     def remembers_on(self, system: System) -> bool:
-        return bool(system.reading_error or system.part_fields) and not system.pays_to_inspect
+        return needs_filter(system)
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
         if self.idle > system.tolerated:
@@ -248,10 +266,11 @@ class RenewingPolicy(CompiledPolicy):
                 "failed parts. See its field needed"
             )
         # Life that is thrown away brings visits nearer too, so a part bears its share of one.
-        part = system.costs.preventive / system.size
-        move_price = price_list(system).reallocation / part if part else 0.0
+        part_price = system.costs.preventive / system.size
+        move_price = price_list(system).reallocation / part_price if part_price else 0.0
         numbers = self.reallocate_above, self.safety_margin, self.look_ahead, move_price, self.idle
         if system.pays_to_inspect:
             reading: Any = self.read_above, self.read_margin, self.read_anyway
             return _READING.code, (*numbers, *reading)
-        return (_FILTERED if self.remembers_on(system) else _ON_READINGS).code, numbers
+        rule = _FILTERED if needs_filter(system) else _ON_READINGS
+        return rule.code, numbers

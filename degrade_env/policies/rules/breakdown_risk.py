@@ -1,0 +1,299 @@
+"""A rule that limits the chance of a breakdown of a k-out-of-N system.
+
+The other rules ask of each part whether it is safe. With redundancy a few failures are harmless,
+so this one asks about the system:
+
+1. Each part fails in the coming interval with some chance. Taking the parts to be independent, the
+   number that have failed is Poisson binomial. While the chance that it exceeds N − k stays under
+   p, do nothing.
+2. Otherwise renew the most worn parts and reallocate. Renew the fewest that leave at most m
+   failures to expect within H intervals.
+
+A part's chance comes from three moments of its coming wear, by the translated gamma approximation
+and Wilson and Hilferty's cube root. With x the standardised distance to the failure level and γ
+the skewness, it is Q(z) at
+
+    z = (6 / γ) (∛(1 + γx / 2) − 1) + γ / 6.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from degrade_env.model.dynamics import NOTHING, REALLOCATE
+from degrade_env.model.system import System, store
+from degrade_env.model.wear.risk import upper_tail
+from degrade_env.policies.compiler.code import Code
+from degrade_env.policies.compiler.frames import Slots
+from degrade_env.policies.compiler.policy import CompiledPolicy
+from degrade_env.policies.compiler.rule import Rule
+from degrade_env.policies.rules.outlook import (
+    needs_filter,
+    new_wear_ahead,
+    sort_parts,
+    wear_ahead,
+    wear_now,
+)
+from degrade_env.policies.rules.readings import ask_for_readings
+from degrade_env.policies.tracking import Recall
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
+from degrade_env.support.native.compiling import compiled, helper
+from degrade_env.support.native.vector_math import exp, log
+
+# Under this skewness the cube root loses digits, and the normal tail is as good.
+_LEAST_SKEWNESS = 1e-3
+# Skewness over the coefficient of variation, which for these laws is the same at any variation.
+_SKEW_RATIOS = {"wiener": 0.0, "gamma": 2.0, "inverse-gaussian": 3.0}
+# A user's law has that ratio measured at this variation, about that of the presets' increments.
+_TYPICAL_VARIATION = 0.5
+# The integral reaches this multiple of the mean, in steps of a hundredth of a standard deviation.
+_LARGEST_MULTIPLE = 20.0
+_INTEGRATION_NODES = 4_001
+
+
+@compiled
+def chance_beyond(room: float, variance: float, third_cumulant: float) -> float:
+    """The chance that a quantity exceeds its mean by more than `room`."""
+    if variance <= 0:
+        return 0.0 if room > 0 else 1.0
+    deviation = math.sqrt(variance)
+    distance = room / deviation
+    skewness = third_cumulant / (variance * deviation)
+    if skewness < _LEAST_SKEWNESS:
+        return upper_tail(distance)
+    multiple_of_mean = 1 + skewness * distance / 2
+    if multiple_of_mean <= 0:
+        return 1.0
+    cube_root = exp(log(multiple_of_mean) / 3)
+    return upper_tail(6 / skewness * (cube_root - 1) + skewness / 6)
+
+
+@helper
+def _chance_of_failing(
+    slots: Slots, slot: int, wear: float, later_wear: float, variance: float, skew_ratio: float
+) -> float:
+    """For a part that has `wear` now, and later a wear with this mean and variance."""
+    drift = slots.drift[slot]
+    variance_per_wear = slots.spread[slot] ** 2 / drift if drift > 0 else 0.0
+    third_cumulant = skew_ratio * variance_per_wear**2 * (later_wear - wear)
+    return chance_beyond(slots.failure_level - later_wear, variance, third_cumulant)
+
+
+@helper
+def _chance_of_used_part(
+    seen: Floats, slots: Slots, part: int, slot: int, steps: float, skew_ratio: float
+) -> float:
+    """That the part now in the slot `part` has failed after `steps` intervals in `slot`."""
+    if seen[part] >= slots.marking.renewal.failed_from:
+        return 1.0
+    wear = wear_now(slots.tracking, seen, slots, part)
+    later_wear, variance = wear_ahead(slots.tracking, seen, slots, part, slot, steps)
+    return _chance_of_failing(slots, slot, wear, later_wear, variance, skew_ratio)
+
+
+@helper
+def _chance_of_breakdown(seen: Floats, slots: Slots, skew_ratio: float) -> float:
+    """In the coming interval, if nothing is done."""
+    tolerated = slots.marking.renewal.tolerated
+    # Entry j is the chance that more than j of the parts so far have failed.
+    more_than = slots.scratch
+    more_than[: tolerated + 1] = 0.0
+    for slot in range(len(slots.order)):
+        chance = _chance_of_used_part(seen, slots, slot, slot, 1.0, skew_ratio)
+        for count in range(tolerated, 0, -1):
+            more_than[count] += chance * (more_than[count - 1] - more_than[count])
+        more_than[0] += chance * (1 - more_than[0])
+    return float(more_than[tolerated])
+
+
+@helper
+def _note_worst_of_sets(seen: Floats, slots: Slots) -> None:
+    """Put in `slots.scratch` the highest reading in each part's set, as a set is renewed whole."""
+    leaders = slots.marking.renewal.leaders
+    worst = slots.scratch
+    for part in range(len(worst)):
+        worst[part] = seen[part]
+    for part in range(len(leaders)):
+        worst[leaders[part]] = max(worst[leaders[part]], seen[part])
+    for part in range(len(leaders)):
+        worst[part] = worst[leaders[part]]
+
+
+@helper
+def _part_at(slots: Slots, rank: int) -> int:
+    """The part that a reallocation would put in the slot of this rank."""
+    return int(slots.sources[0, slots.order[rank]])
+
+
+@helper
+def _expected_failures(
+    seen: Floats,
+    slots: Slots,
+    ranks: tuple[int, int],
+    renew_from: float,
+    steps: float,
+    skew_ratio: float,
+) -> float:
+    """In one group of slots, if parts that read `renew_from` or more are renewed and all sorted."""
+    first, end = ranks
+    expected = 0.0
+    # The parts that stay fill the slots from the slowest, the most worn first.
+    place = end - 1
+    for rank in range(end - 1, first - 1, -1):
+        part = _part_at(slots, rank)
+        if slots.renew[part] or slots.scratch[part] >= renew_from:
+            continue
+        expected += _chance_of_used_part(seen, slots, part, slots.order[place], steps, skew_ratio)
+        place -= 1
+    for rank in range(first, place + 1):
+        slot = slots.order[rank]
+        later_wear, variance = new_wear_ahead(slots, slot, steps)
+        expected += _chance_of_failing(slots, slot, 0.0, later_wear, variance, skew_ratio)
+    return expected
+
+
+@helper
+def _renew_in_group(
+    seen: Floats,
+    slots: Slots,
+    ranks: tuple[int, int],
+    allowed: float,
+    steps: float,
+    skew_ratio: float,
+) -> None:
+    """Mark the fewest of a group's most worn parts that leave `allowed` failures to expect."""
+    first, end = ranks
+    # Bisection for the lowest rank that is renewed. `end` stands for none, and `first` for all.
+    enough = first
+    too_few = end + 1
+    while too_few - enough > 1:
+        middle = (enough + too_few) // 2
+        renew_from = seen[_part_at(slots, middle)] if middle < end else math.inf
+        if _expected_failures(seen, slots, ranks, renew_from, steps, skew_ratio) <= allowed:
+            enough = middle
+        else:
+            too_few = middle
+    leaders = slots.marking.renewal.leaders
+    for rank in range(enough, end):
+        part = _part_at(slots, rank)
+        slots.renew[part] = True
+        for other in range(len(leaders)):
+            slots.renew[other] |= leaders[other] == leaders[part]
+
+
+@helper
+def _decide(
+    seen: Floats, risk: float, steps: float, failures: float, skew_ratio: float, slots: Slots
+) -> int:
+    if _chance_of_breakdown(seen, slots, skew_ratio) <= risk:
+        return NOTHING
+    size = len(slots.order)
+    sort_parts(seen, slots, slots.renew)
+    _note_worst_of_sets(seen, slots)
+    first = 0
+    for end in slots.group_ends:
+        # Parts cannot leave their group, so each group gets its share of the failures.
+        allowed = failures * (end - first) / size
+        _renew_in_group(seen, slots, (first, end), allowed, steps, skew_ratio)
+        first = end
+    sort_parts(seen, slots, slots.renew)
+    for slot in range(size):
+        if slots.sources[0, slot] != slot:
+            return REALLOCATE
+    return NOTHING
+
+
+def breakdown_risk(
+    readings: Floats, risk: float, steps: float, failures: float, skew_ratio: float, *, slots: Slots
+) -> int:
+    return _decide(readings, risk, steps, failures, skew_ratio, slots)
+
+
+def breakdown_risk_and_reading(
+    seen: Floats,
+    risk: float,
+    steps: float,
+    failures: float,
+    skew_ratio: float,
+    read_above: float,
+    read_margin: float,
+    read_anyway: float,
+    *,
+    slots: Slots,
+) -> int:
+    action = _decide(seen, risk, steps, failures, skew_ratio, slots)
+    ask_for_readings(seen, slots, action, read_above, read_margin, read_anyway)
+    return action
+
+
+_ON_READINGS = Rule(breakdown_risk, wear_only=True, memory=0)
+_FILTERED = Rule(breakdown_risk, wear_only=True, memory=0, recall=Recall.EVERY_READING)
+# Under paid inspection the observation is filtered already.
+_READING = Rule(breakdown_risk_and_reading, wear_only=True, memory=0, recall=Recall.LATEST_READING)
+
+
+@dataclass(frozen=True)
+class BreakdownRiskPolicy(CompiledPolicy):
+    """Wait until a breakdown is likely enough. Then renew the most worn parts, and reallocate.
+
+    It is for a system with `renewal="parts"` and any `needed`, and gains most where several parts
+    may fail. Its chances are approximate, and take the slots to be independent, so tune p for
+    the cost and do not read it as a guarantee. Where readings err, or parts age or differ, it goes
+    by a Kalman filter and has memory, like `FilteredPolicy`.
+
+    Attributes:
+        risk: p, the chance of a breakdown in the coming interval above which to act.
+        look_ahead: H, in intervals: at least 1.
+        expected_failures: m. A visit renews the fewest parts that leave at most this many failures
+            to expect within H intervals.
+        read_above: S, under paid inspection. It and the next two are as in `RenewingPolicy`.
+        read_margin: R.
+        read_anyway: V.
+    """
+
+    risk: float
+    look_ahead: float
+    expected_failures: float
+    read_above: float = 0.0
+    read_margin: float = 0.0
+    read_anyway: float = 0.0
+
+    def __post_init__(self) -> None:
+        store(
+            self,
+            risk=checks.number("risk (p)", self.risk, maximum=1),
+            look_ahead=checks.number("look_ahead (H)", self.look_ahead, minimum=1),
+            expected_failures=checks.number("expected_failures (m)", self.expected_failures),
+            read_above=checks.number("read_above (S)", self.read_above),
+            read_margin=checks.number("read_margin (R)", self.read_margin),
+            read_anyway=checks.number("read_anyway (V)", self.read_anyway),
+        )
+
+    @property
+    def renews_parts(self) -> bool:
+        return True
+
+    def remembers_on(self, system: System) -> bool:
+        return needs_filter(system)
+
+    def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
+        numbers = self.risk, self.look_ahead, self.expected_failures, _skew_ratio(system)
+        if system.pays_to_inspect:
+            return _READING.code, (*numbers, self.read_above, self.read_margin, self.read_anyway)
+        rule = _FILTERED if needs_filter(system) else _ON_READINGS
+        return rule.code, numbers
+
+
+def _skew_ratio(system: System) -> float:
+    """An increment's skewness over its coefficient of variation."""
+    if isinstance(system.law, str):
+        return _SKEW_RATIOS[system.law]
+    # A user's law need only give its tail, from which E X³ = ∫ 3x² P(X > x) dx. Its mean is 1 here.
+    variation = _TYPICAL_VARIATION
+    multiples = np.linspace(0, _LARGEST_MULTIPLE, _INTEGRATION_NODES)
+    tail = system.law.increment(1.0, variation).sf(multiples)
+    third_moment = float(np.trapezoid(3 * multiples**2 * tail, multiples))
+    third_cumulant = third_moment - 3 * variation**2 - 1
+    return third_cumulant / variation**4
