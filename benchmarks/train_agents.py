@@ -19,7 +19,7 @@ import degrade_env
 from degrade_env.evaluation.estimates import mean_with_interval
 from degrade_env.rl import Agent, SB3VecEnv
 from degrade_env.suite.table import TRAINED
-from degrade_env.suite.tasks import TASKS
+from degrade_env.suite.tasks import NAMED_TASKS
 
 
 def ppo(envs: VecEnv, seed: int) -> BaseAlgorithm:
@@ -58,7 +58,7 @@ ALGORITHMS = {"ppo": (ppo, 256), "dqn": (dqn, 64)}
 
 def train_and_score(arguments: argparse.Namespace, seed: int) -> float:
     build, count = ALGORITHMS[arguments.algorithm]
-    native = gymnasium.make_vec(TASKS[arguments.task], count)
+    native = gymnasium.make_vec(NAMED_TASKS[arguments.task], count)
     # The default clip at 10 would make a failure look cheaper than it is.
     envs = VecNormalize(SB3VecEnv(native), clip_reward=1e3)
     if arguments.frames > 1:
@@ -95,7 +95,7 @@ def publish(arguments: argparse.Namespace, costs: list[float]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task", choices=TASKS)
+    parser.add_argument("task", choices=NAMED_TASKS)
     parser.add_argument("--algorithm", choices=ALGORITHMS, default="ppo")
     parser.add_argument("--steps", type=int, default=3_000_000)
     parser.add_argument("--seed", type=int, nargs="+", default=[0])

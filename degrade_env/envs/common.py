@@ -1,4 +1,4 @@
-"""What the single and the vector environment share."""
+"""What the single and the vector environment share: their systems, spaces, starts and states."""
 
 import dataclasses
 import enum
@@ -12,6 +12,10 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from degrade_env.envs.generator_noise import GeneratorNoise
+from degrade_env.envs.mixture import Mixture
+from degrade_env.envs.starts import Start, checked_start
+from degrade_env.envs.states import EnvironmentState, GeneratorState, VectorClock
+from degrade_env.envs.systems import box_for, keep_within, require_same_interface
 from degrade_env.model.acting.actions import row_choices
 from degrade_env.model.dynamics import Action
 from degrade_env.model.files import SystemLike, load_system
@@ -19,9 +23,11 @@ from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Belief
 from degrade_env.simulation.driver import Driver
 from degrade_env.simulation.engine import Dynamics, Engine
+from degrade_env.simulation.resampling import hides_parts, resample
+from degrade_env.simulation.snapshots import load_snapshot, take_snapshot
 from degrade_env.simulation.tally import STEPS, cost_keys
 from degrade_env.support import checks
-from degrade_env.support.arrays import Floats
+from degrade_env.support.arrays import Floats, Integers, Observations
 from degrade_env.support.checks import InputError
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
@@ -36,29 +42,62 @@ class NoBelief(InputError, AttributeError):
     """The rates are known, so nothing is believed about them."""
 
 
+class NoOneSystem(InputError, AttributeError):
+    """The copies play different systems."""
+
+
 class EngineEnvironment:
-    """The part of an environment that does not depend on how many copies it has."""
+    """The part of an environment that does not depend on how many copies it has.
+
+    Attributes:
+        engine: a `Mixture` if the environment was given a list of systems.
+        started: whether an episode has begun.
+    """
 
     engine: Engine
     render_mode: str | None
+    np_random: np.random.Generator
     _spec: EnvSpec | None = None
+    _is_single = False
+    # Where the futures of resampled states come from. It is set when first needed after a seeding.
+    _future_seeds: Any = None
 
-    def set_up(self, system: SystemLike | None, count: int, render_mode: str | None) -> None:
-        if system is None:
-            raise InputError("System-v0 needs system=, a System or the path of a system file")
+    def set_up(
+        self,
+        systems: tuple[System, ...],
+        is_list: bool,
+        observe_system: bool,
+        count: int,
+        render_mode: str | None,
+    ) -> None:
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, METADATA["render_modes"])
+        if not isinstance(observe_system, bool | np.bool_):
+            raise InputError(f"observe_system must be True or False, not {observe_system!r}")
         self.render_mode = render_mode
         self.started = False
-        self.adopt(Engine(Dynamics(load_system(system)), count))
+        self._observes_system = bool(observe_system)
+        self._systems = systems
+        self._choices = [self._dynamics_of(system) for system in systems]
+        for index, dynamics in enumerate(self._choices):
+            remedy = "All must have the slots, the observation and the actions of the first"
+            require_same_interface(self._choices[0], dynamics, f"systems[{index}]", remedy)
+        self._declared_box = box_for(self._choices)
+        self.adopt(Mixture(self._choices, count) if is_list else Engine(self._choices[0], count))
+
+    def _dynamics_of(self, system: System) -> Dynamics:
+        # A filter lets states be resampled. In the vector environment it would slow every step.
+        tracked = self._is_single and hides_parts(system)
+        return Dynamics(system, tracked=tracked, described=self._observes_system)
 
     def adopt(self, engine: Engine) -> None:
         """Take this engine, and make what suits it."""
         self.engine = engine
         self.noise = GeneratorNoise(engine.block)
         self.cost_keys = cost_keys(engine.system)
-        self._before = engine.block.readings.copy()
-        self._ranked_by = engine.block.drift.copy()
+        self._mixture = engine if isinstance(engine, Mixture) else None
+        self._readings_before = engine.block.readings.copy()
+        self._drift_before = engine.block.drift.copy()
         vars(self).pop("driver", None)
 
     @functools.cached_property
@@ -70,28 +109,43 @@ class EngineEnvironment:
         raise NotImplementedError
 
     def copy_spaces(self) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
-        seen = spaces.Box(*self.engine.dynamics.observation_bounds)
-        if self.system.renews_parts:
-            return seen, spaces.MultiDiscrete(row_choices(self.system))
+        """One copy's observation space and action space."""
+        system = self.engine.system
+        seen = spaces.Box(*box_for(self._choices))
+        if system.renews_parts:
+            return seen, spaces.MultiDiscrete(row_choices(system))
         return seen, spaces.Discrete(len(Action))
+
+    @property
+    def systems(self) -> tuple[System, ...]:
+        """The systems that an episode may play."""
+        return self._systems
 
     @property
     def system(self) -> System:
         """Assigning one applies from the next step. Parts keep their wear; hidden rates are new."""
-        return self.engine.system
+        if self.engine.block.copies > 1 and len(self._systems) > 1:
+            raise NoOneSystem(
+                'the copies play different systems: see systems, or get_attr("system")'
+            )
+        return self.system_in(0)
 
     @system.setter
     def system(self, system: SystemLike) -> None:
-        old = self.engine
-        new = Engine(Dynamics(load_system(system)), old.block.copies)
-        was, now = ((e.dynamics.layout.width, e.system.size) for e in (old, new))
-        if old.dynamics.layout != new.dynamics.layout:
+        if self._mixture is not None:
             raise InputError(
-                f"this system would change the observation from {was[0]} numbers for {was[1]} "
-                f"slots to {now[0]} for {now[1]}. Make a new environment for it"
+                "this environment draws its system from a list. To choose one of them, reset with "
+                'options={"system_index": ...}'
             )
-        if len({(e.system.renewal, cost_keys(e.system)) for e in (old, new)}) > 1:
-            raise InputError("this system has other actions. Make a new environment for it")
+        old = self.engine
+        dynamics = self._dynamics_of(load_system(system))
+        require_same_interface(
+            old.dynamics, dynamics, "this system", "Make a new environment for it"
+        )
+        self._declared_box = keep_within(self._declared_box, dynamics)
+        self._systems = (dynamics.system,)
+        self._choices = [dynamics]
+        new = Engine(dynamics, old.block.copies)
         self.adopt(new)
         if self.started:
             self.restart_copies(slice(None))
@@ -103,47 +157,127 @@ class EngineEnvironment:
                 self._spec, kwargs={**self._spec.kwargs, "system": None}
             )
 
-    def starting_parts(self, options: Mapping[str, Any] | None, *others: str) -> list[Floats]:
-        """The options "wear" and "age", as far as given, each with a row for each copy.
+    def system_in(self, copy: int) -> System:
+        """Before the first reset, the first of a list."""
+        engine, _ = self.engine.lane_of(copy)
+        return engine.system if self.started else self._systems[0]
 
-        Any option but these and the `others` is refused.
+    def assign_systems(self, copies: Integers, system_indices: Integers) -> None:
+        assert self._mixture is not None
+        self._mixture.assign(copies, system_indices)
+        vars(self).pop("driver", None)
+
+    def checked_start(self, options: Mapping[str, Any] | None, *other_options: str) -> Start:
+        if self._mixture is not None:
+            other_options += ("system_index",)
+        return checked_start(options, self._choices, self.engine.block.copies, other_options)
+
+    def place_parts(self, start: Start, which: Any) -> None:
+        """Give these copies any wear and ages that the start has for them."""
+        if start.wear is None:
+            return
+        for engine, copies, lanes in self.engine.occupancy(which):
+            ages = None if start.ages is None else start.ages[copies]
+            engine.set_wear(lanes, start.wear[copies], ages)
+
+    def get_state(self) -> EnvironmentState:
+        """All that decides what the environment does next, for `set_state`.
+
+        Wrappers are not part of it, so a `TimeLimit` goes on counting.
         """
-        names = ("wear", "age") if self.system.part_fields else ("wear",)
-        for name in options or ():
-            checks.one_of("reset option", name, (*names, *others))
-        given = {n: options[n] for n in names if options and options.get(n) is not None}
-        if given and "wear" not in given:
-            raise InputError("the option age goes with the option wear")
-        found = [self._by_copy(name, value) for name, value in given.items()]
-        if found:
-            self._require_running(found[0])
-        return found
+        self.require_reset("get_state()")
+        mixture = self._mixture
+        generators, clock = self._save_future()
+        return EnvironmentState(
+            systems=self._systems,
+            copies=self.engine.block.copies,
+            system_indices=None if mixture is None else mixture.system_indices.copy(),
+            snapshots=[take_snapshot(own, lanes) for own, _, lanes in self.engine.occupancy()],
+            generators=generators,
+            clock=clock,
+        )
 
-    def _require_running(self, wear: Floats) -> None:
-        """A system with redundancy may run on with failed parts."""
-        level = self.system.failure_level
-        tolerated = self.system.tolerated
-        if (wear >= level).sum(axis=1).max() > tolerated:
-            but = f", in all but {tolerated} of the slots" if tolerated else ""
-            raise InputError(f"the option wear must be under the failure level, {level:g}{but}")
+    def set_state(self, state: EnvironmentState, resample: bool = False) -> Observations:
+        """Go on from a state, and return its observation.
 
-    def _by_copy(self, name: str, given: Any) -> Floats:
-        rows = checks.listed(f"the option {name}", given)
-        rows = rows if rows and np.ndim(rows[0]) else [rows]
-        if len(rows) not in (1, copies := self.engine.block.copies):
-            raise InputError(f"the option {name} needs 1 row or {copies}, not {len(rows)}")
-        size = self.system.size
-        least = self.engine.dynamics.bounds[0, 0] * (name == "wear")
-        numbers = np.array([checks.numbers(name, row, size, minimum=least) for row in rows])
-        return np.broadcast_to(numbers, (copies, size))
+        Args:
+            state: from `get_state` of an environment with the same systems.
+            resample: draw hidden wear, factors and rates anew from their posterior, and draw a new
+                future, as a planner must. Without it, the same actions give the same steps again.
+                With it, a single environment's state may fill every copy of a vector one.
+        """
+        self._require_fitting(state, resample)
+        copies = self.engine.block.copies
+        if state.system_indices is not None:
+            self.assign_systems(np.arange(copies), np.broadcast_to(state.system_indices, copies))
+        for (engine, _, lanes), snapshot in zip(
+            self.engine.occupancy(), state.snapshots, strict=True
+        ):
+            load_snapshot(engine, lanes, snapshot)
+        if resample:
+            self._resample(state)
+        else:
+            self._load_future(state.generators, state.clock)
+        self.started = True
+        if self.render_mode:
+            self.note_places()
+        return self.engine.observe()
+
+    def _resample(self, state: EnvironmentState) -> None:
+        # Going on with the present generator would replay the very future that the state has.
+        if self._future_seeds is None:
+            self._future_seeds = self.np_random.bit_generator.seed_seq
+        rng = np.random.default_rng(self._future_seeds.spawn(1)[0])
+        for (engine, _, lanes), snapshot in zip(
+            self.engine.occupancy(), state.snapshots, strict=True
+        ):
+            resample(engine, np.arange(engine.block.copies)[lanes], snapshot, rng)
+        self._begin_future(rng, state.clock)
+
+    def _require_fitting(self, state: EnvironmentState, resampling: bool) -> None:
+        if not isinstance(state, EnvironmentState):
+            raise InputError(f"set_state takes what get_state gave, not {state!r:.60}")
+        is_from_list = state.system_indices is not None
+        if state.systems != self._systems or is_from_list != (self._mixture is not None):
+            raise InputError("the state is of another system, or list of them, than this one plays")
+        is_from_single = state.clock is None
+        is_single = self._is_single
+        if not is_from_single and (is_single or state.copies != self.engine.block.copies):
+            raise InputError(f"the state fits only a vector environment of {state.copies} copies")
+        if is_from_single and not (is_single or resampling):
+            raise InputError(
+                "the copies cannot all repeat a single environment's future. Pass resample=True"
+            )
+        if resampling and not is_from_single:
+            for dynamics in self._choices:
+                if hides_parts(dynamics.system) and not dynamics.filter_columns:
+                    raise InputError(
+                        "a vector environment keeps no posterior of hidden wear and factors, for "
+                        "speed. To resample them, take the state from a single environment"
+                    )
+
+    def _save_future(self) -> tuple[list[GeneratorState], VectorClock | None]:
+        raise NotImplementedError
+
+    def _load_future(self, generators: list[GeneratorState], clock: VectorClock | None) -> None:
+        raise NotImplementedError
+
+    def _begin_future(self, rng: np.random.Generator, clock: VectorClock | None) -> None:
+        """Draw from `rng` from now on."""
+        raise NotImplementedError
 
     def rates_by_copy(self) -> Floats:
         if not self.started:
             raise NotYet("call reset() before reading true_rates")
-        return self.engine.block.drift.T / self.system.interval
+        rates = np.empty(self.engine.block.drift.shape[::-1])
+        for engine, copies, lanes in self.engine.occupancy():
+            rates[copies] = engine.block.drift.T[lanes] / engine.system.interval
+        return rates
 
     def belief_in(self, copy: int) -> Belief:
-        if (belief := self.engine.belief(copy)) is None:
+        engine, lane = self.engine.lane_of(copy)
+        belief = engine.belief(lane)
+        if belief is None:
             raise NoBelief("the rates are known; a belief needs a system with rate_uncertainty")
         return belief
 
@@ -153,9 +287,10 @@ class EngineEnvironment:
 
     def note_places(self) -> None:
         """Before a step, keep what a frame needs to tell which parts that step moved."""
-        self._before[:] = self.engine.block.readings
-        if self.engine.posterior:
-            self._ranked_by[:] = self.engine.posterior.expected
+        for engine, copies, lanes in self.engine.occupancy():
+            drift = engine.posterior.expected if engine.posterior else engine.block.drift
+            self._readings_before[:, copies] = engine.block.readings[:, lanes]
+            self._drift_before[:, copies] = drift[:, lanes]
 
     def render_copy(self, copy: int) -> Any:
         if self.render_mode is None:
@@ -164,8 +299,9 @@ class EngineEnvironment:
         from degrade_env.envs import rendering
 
         self.require_reset("render()")
-        before = self._before[:, copy], self._ranked_by[:, copy]
-        scene = rendering.Scene.of(self.engine, copy, *before)
+        engine, lane = self.engine.lane_of(copy)
+        readings = self._readings_before[:, copy]
+        scene = rendering.Scene.of(engine, lane, readings, self._drift_before[:, copy])
         return rendering.as_text(scene) if self.render_mode == "ansi" else rendering.as_image(scene)
 
     @property
@@ -177,7 +313,10 @@ class EngineEnvironment:
         # A path, an array or an enum among the arguments would break `to_json`; a System does not.
         if spec is not None:
             plain = {k: v.value if isinstance(v, enum.Enum) else v for k, v in spec.kwargs.items()}
-            if not isinstance(plain.get("system", ""), str):
+            if self._mixture is not None:
+                if not isinstance(plain.get("systems", ""), str):
+                    plain["systems"] = list(self._systems)
+            elif not isinstance(plain.get("system", ""), str):
                 plain["system"] = self.system
             spec = dataclasses.replace(spec, kwargs=plain)
         self._spec = spec

@@ -6,7 +6,9 @@ from typing import Any
 
 from degrade_env.support.checks import InputError
 
+# How to get the attributes that each copy has for itself, from the environment and its index.
 _OWN: dict[str, Callable[[Any, int], Any]] = {
+    "system": lambda envs, index: envs.system_in(index),
     "true_rates": lambda envs, index: envs.true_rates[index],
     "belief": lambda envs, index: envs.belief_in(index),
     "observation_space": lambda envs, _: envs.single_observation_space,
@@ -19,10 +21,12 @@ _OWN: dict[str, Callable[[Any, int], Any]] = {
 }
 # One value serves all the copies.
 _SHARED = ("system", "render_mode", "max_episode_steps")
-_TOGETHER = ("reset", "step")
+_TOGETHER = ("reset", "step", "get_state", "set_state")
 
 
 class Copies:
+    """`get_attr` and `set_attr` by copy. A name that the environment lacks is merely stored."""
+
     def __init__(self, envs: Any) -> None:
         self._envs = envs
         self._assigned: dict[str, dict[int, Any]] = {}
@@ -40,7 +44,7 @@ class Copies:
             if len(by_copy) < self._envs.num_envs or any(other != first for other in others):
                 raise InputError(
                     f"the copies share one {name}, so give all of them the same. For one each, "
-                    'make_vec with vectorization_mode="sync"'
+                    'make_vec with systems=[...], or with vectorization_mode="sync"'
                 )
             setattr(self._envs, name, first)
         elif name in _OWN or hasattr(self._envs, name):

@@ -4,6 +4,7 @@ import numpy as np
 
 # Under the -v0 ids, an episode takes its noise in whole blocks of this many steps.
 _BLOCK_STEPS = 256
+# How many states of the generator have their skip kept. It only bounds the memory.
 _REMEMBERED = 256
 
 
@@ -21,18 +22,26 @@ class EpisodeNoise:
 
     def count_step(self, rng: np.random.Generator, draws: int) -> None:
         if rng is not self._source:
-            self._source = rng
-            self._steps = 0
-            self._width = draws
+            self.resume(rng, 0, draws)
         self._steps += 1
+
+    def steps_from(self, rng: np.random.Generator) -> int:
+        """How many of this episode's steps have drawn from `rng`."""
+        return self._steps if rng is self._source else 0
+
+    def resume(self, rng: np.random.Generator, steps: int, draws: int) -> None:
+        self._source = rng
+        self._steps = steps
+        self._width = draws
 
     def end_episode(self, rng: np.random.Generator, reseeded: bool) -> None:
         if reseeded:
             self._skips.clear()
         else:
-            left = -self._steps % _BLOCK_STEPS * self._width if rng is self._source else 0
+            steps_left = -self.steps_from(rng) % _BLOCK_STEPS
             state = repr(rng.bit_generator.state)
-            self._skips[state] = skipped = self._skips.pop(state, left)
+            skipped = self._skips.pop(state, steps_left * self._width)
+            self._skips[state] = skipped
             if len(self._skips) > _REMEMBERED:
                 del self._skips[next(iter(self._skips))]
             rng.standard_normal(skipped)

@@ -1,7 +1,10 @@
 """The Gymnasium ids."""
 
+from typing import Any
+
 import gymnasium
 
+# The paper's horizon.
 EPISODE_STEPS = 1_000
 
 # Each id with its preset. System-v0 takes its system from the caller.
@@ -19,14 +22,20 @@ ENVIRONMENTS = {
     "degrade_env/Farm-v0": "farm",
     "degrade_env/System-v0": None,
 }
+# Each episode of this one plays a system from a list, and is told which.
+PAIR_FAMILY_ID = "degrade_env/PairFamily-v0"
 
 
 def register_environments() -> None:
-    for env_id, preset in ENVIRONMENTS.items():
+    arguments: dict[str, dict[str, Any]] = {
+        env_id: {"system": preset} if preset else {} for env_id, preset in ENVIRONMENTS.items()
+    }
+    arguments[PAIR_FAMILY_ID] = {"systems": "pair-family-train", "observe_system": True}
+    for env_id, kwargs in arguments.items():
         gymnasium.register(
             env_id,
             entry_point="degrade_env.envs.single:DegradationEnv",
             vector_entry_point="degrade_env.envs.vector:DegradationVectorEnv",
             max_episode_steps=EPISODE_STEPS,
-            kwargs={"system": preset} if preset else {},
+            kwargs=kwargs,
         )

@@ -8,28 +8,46 @@ import numpy as np
 
 from degrade_env.envs.common import METADATA, EngineEnvironment
 from degrade_env.envs.episode_noise import EpisodeNoise
+from degrade_env.envs.states import EnvironmentState, GeneratorState, VectorClock, restored
+from degrade_env.envs.systems import SystemsLike, load_systems
 from degrade_env.model.acting.actions import checked_action, checked_rows, row_choices
 from degrade_env.model.files import SystemLike
 from degrade_env.model.wear.belief import Belief
 from degrade_env.simulation.engine import Engine
 from degrade_env.support.arrays import Floats, Observations
 
-# Quicker than `tolist`.
-_COSTS = struct.Struct("4d")
-_REWARD = struct.Struct("32xd")
+# These read the display's costs by kind and then its reward, and are quicker than `tolist`.
+_THREE_COSTS_AND_REWARD = struct.Struct("4d")
+_FOUR_COSTS_AND_REWARD = struct.Struct("5d")
 _WHOLE = np.dtype(np.int64)
 
 Step = tuple[Observations, float, bool, bool, dict[str, Any]]
 
 
 class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
-    """One system, inspected at intervals. The reward is minus the step's cost."""
+    """One system, inspected at intervals. The reward is minus the step's cost.
+
+    Args:
+        system: a `System`, a preset's name or the path of a system file.
+        render_mode: "ansi" or "rgb_array".
+        systems: in place of `system`, a list of them or its name. Each episode plays one at random.
+        observe_system: end each observation with the system's rates, volatilities and prices.
+    """
 
     metadata = METADATA
+    _is_single = True
 
-    def __init__(self, system: SystemLike | None = None, render_mode: str | None = None) -> None:
+    def __init__(
+        self,
+        system: SystemLike | None = None,
+        render_mode: str | None = None,
+        *,
+        systems: SystemsLike | None = None,
+        observe_system: bool = False,
+    ) -> None:
         self._episode = EpisodeNoise()
-        self.set_up(system, 1, render_mode)
+        loaded = load_systems(system, systems)
+        self.set_up(loaded, systems is not None, observe_system, 1, render_mode)
 
     def adopt(self, engine: Engine) -> None:
         super().adopt(engine)
@@ -48,37 +66,50 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
-        parts = self.starting_parts(options)
+        start = self.checked_start(options)
         super().reset(seed=seed)
+        if seed is not None:
+            self._future_seeds = None
         self._episode.end_episode(self.np_random, reseeded=seed is not None)
+        info: dict[str, Any] = {"failed": False, **dict.fromkeys(self.cost_keys, 0.0)}
+        if self._mixture is not None:
+            indices = start.system_indices
+            if indices is None:
+                indices = np.array([self.np_random.integers(len(self.systems))])
+            self.assign_systems(np.arange(1), indices)
+            info["system_index"] = indices.item()
         self.restart_copies(slice(None))
-        if parts:
-            self.engine.set_wear(slice(None), *parts)
+        self.place_parts(start, slice(None))
         self.started = True
-        return self.engine.observe()[0], {"failed": False, **dict.fromkeys(self.cost_keys, 0.0)}
+        return self.engine.observe()[0], info
 
     def step(self, action: Any) -> Step:
+        # A step takes about a microsecond, so it is written out with few calls.
         block = self.engine.block
         display = self.engine.display
-        rng = self._np_random
         if self._singly:
             # On so short a row, plain Python is several times as quick as NumPy.
             is_row = type(action) is np.ndarray and action.shape == self._row_shape
             marks = action.tolist() if is_row and action.dtype is _WHOLE else None
             if not (marks and marks[-1] < 2 and self._marks.issuperset(marks)):
-                marks = checked_rows(self.system, action).tolist()
+                marks = checked_rows(self.engine.system, action).tolist()
             block.actions[0] = marks.pop()
             struct.pack_into(self._marks_format, block.renewing, 0, *marks)  # type: ignore[arg-type]
         else:
             block.actions[0] = checked_action(action)
         if self.render_mode:
             self.note_places()
+
+        rng = self._np_random
         if rng is None or rng is not self.noise.rng:
             self.require_reset("step()")
-            self.noise.use(rng := self.np_random)
+            rng = self.np_random
+            self.noise.use(rng)
         self._episode.count_step(rng, self._draws)
         self.driver.run()
-        reallocation, preventive, corrective, reward = _COSTS.unpack_from(display.costs)  # type: ignore[arg-type]
+
+        costs: Any = display.costs
+        reallocation, preventive, corrective, reward = _THREE_COSTS_AND_REWARD.unpack_from(costs)
         info = {
             "failed": block.failed.item() != 0,
             "reallocation_cost": reallocation,
@@ -86,8 +117,26 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
             "corrective_cost": corrective,
         }
         if self._prices_readings:
-            info["inspection_cost"], reward = reward, _REWARD.unpack(display.costs)[0]  # type: ignore[arg-type]
+            _, _, _, info["inspection_cost"], reward = _FOUR_COSTS_AND_REWARD.unpack(costs)
+        if self._mixture is not None:
+            info["system_index"] = self._mixture.system_indices.item()
         return display.observations[0].copy(), reward, False, False, info
+
+    def set_state(self, state: EnvironmentState, resample: bool = False) -> Observations:
+        observation: Observations = super().set_state(state, resample)[0]
+        return observation
+
+    def _save_future(self) -> tuple[list[GeneratorState], None]:
+        rng = self.np_random
+        return [GeneratorState(rng.bit_generator.state, self._episode.steps_from(rng))], None
+
+    def _load_future(self, generators: list[GeneratorState], clock: VectorClock | None) -> None:
+        (saved,) = generators
+        self._np_random = restored(self._np_random, saved)
+        self._episode.resume(self._np_random, saved.steps, self._draws)
+
+    def _begin_future(self, rng: np.random.Generator, clock: VectorClock | None) -> None:
+        self._np_random = rng
 
     def render(self) -> Any:
         return self.render_copy(0)

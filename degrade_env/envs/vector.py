@@ -1,6 +1,6 @@
 """The native vector environment: many systems in one compiled loop."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,22 @@ from degrade_env.envs.common import METADATA, EngineEnvironment
 from degrade_env.envs.copies import Copies
 from degrade_env.envs.episode_noise import EpisodeNoise
 from degrade_env.envs.registration import EPISODE_STEPS
+from degrade_env.envs.states import GeneratorState, VectorClock, restored
+from degrade_env.envs.systems import SystemsLike, load_systems
 from degrade_env.model.acting.actions import checked_actions, checked_rows
-from degrade_env.model.files import SystemLike, load_system
+from degrade_env.model.files import SystemLike
 from degrade_env.simulation.engine import Engine
 from degrade_env.simulation.tally import COST_KEYS
 from degrade_env.support import checks
-from degrade_env.support.arrays import Flags, Floats, Observations
+from degrade_env.support.arrays import Flags, Floats, Integers, Observations
 from degrade_env.support.checks import InputError
 
+# In all the copies together. It refuses a mistyped count before that fills the memory.
 MAX_COMPONENTS = 50_000_000
+# Gymnasium's own signs for these two.
 _NO_TIME_LIMIT = -1
+_UNKNOWN_SEED = -1
+# In bytes: under the 32 MB beyond which glibc never keeps freed memory. See `adopt`.
 _LARGEST_KEPT = 2**24
 
 Info = dict[str, Any]
@@ -32,7 +38,8 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
     """`num_envs` copies of a system.
 
     Given one seed they share a generator, which is quickest. Given a list, each copy has its own,
-    and plays what the single environment would with that seed.
+    and plays what the single environment would with that seed. The other arguments are as in
+    the single environment.
     """
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -44,8 +51,12 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         max_episode_steps: int | None = EPISODE_STEPS,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        *,
+        systems: SystemsLike | None = None,
+        observe_system: bool = False,
     ) -> None:
-        most = MAX_COMPONENTS // (1 if system is None else load_system(system).size)
+        loaded = load_systems(system, systems)
+        most = MAX_COMPONENTS // loaded[0].size
         self.num_envs = checks.count("num_envs", num_envs, maximum=most)
         self.max_episode_steps = EPISODE_STEPS if max_episode_steps is None else max_episode_steps
         if self.max_episode_steps != _NO_TIME_LIMIT:
@@ -61,7 +72,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         # The steps taken in all, and that count when each copy's episode and the oldest began.
         self._clock, self._starts, self._oldest_start = 0, np.zeros(self.num_envs, np.int64), 0
         self._ended = np.zeros(self.num_envs, np.bool_)
-        self.set_up(system, self.num_envs, render_mode)
+        self.set_up(loaded, systems is not None, observe_system, self.num_envs, render_mode)
 
     def adopt(self, engine: Engine) -> None:
         super().adopt(engine)
@@ -82,21 +93,21 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Observations, Info]:
-        parts = self.starting_parts(options, "reset_mask")
+        start = self.checked_start(options, "reset_mask")
         mask = self._checked_mask(options)
-        self._begin_episodes(mask, reseeded=self._take_seed(seed, mask))
-        if parts:
-            self.engine.set_wear(mask, *(rows[mask] for rows in parts))
+        reseeded = self._take_seed(seed, mask)
+        self._begin_episodes(mask, reseeded, start.system_indices)
+        self.place_parts(start, mask)
         self.started = True
         costs = np.zeros((len(self.cost_keys), self.num_envs))
-        return self.engine.observe(), _info(np.zeros_like(mask), costs, mask)
+        return self.engine.observe(), self._info(np.zeros_like(mask), costs, mask)
 
     def step(self, actions: Any) -> tuple[Observations, Floats, Flags, Flags, Info]:
         self.require_reset("step()")
         block = self.engine.block
         display = self.engine.display
         if self.engine.dynamics.singly:
-            self.engine.take(checked_rows(self.system, actions, self.num_envs))
+            self.engine.take(checked_rows(self.engine.system, actions, self.num_envs))
         else:
             block.actions[:] = checked_actions(actions, self.num_envs)
         if self.render_mode:
@@ -105,27 +116,32 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         if resting is not None and self.autoreset_mode == AutoresetMode.DISABLED:
             ended = np.flatnonzero(resting)[0]
             raise ResetNeeded(f"autoreset is off, so reset copy {ended} with reset_mask")
+
         self._draw(self._ended)
         self.driver.run()
         self._clock += 1
         seen = display.observations.copy()
-        costs = display.costs.copy()
+        charged = display.costs.copy()
         if resting is not None:
             # A copy whose episode had ended took this step too, which its reset undoes.
             self._begin_episodes(resting)
             seen = self.engine.observe()
-            costs[:, resting] = 0.0
+            charged[:, resting] = 0.0
+        costs, rewards = charged[:-1], charged[-1]
         failed = block.failed.astype(np.bool_)
+
         limit = self.max_episode_steps
         if limit != _NO_TIME_LIMIT and self._clock - self._oldest_start >= limit:
             self._ended = self._clock - self._starts >= limit
         truncated = self._ended.copy()
-        info = _info(failed, costs[:-1], True)
         if self.autoreset_mode == AutoresetMode.SAME_STEP and self._any_ended():
-            info = _with_final(seen, failed, costs[:-1], truncated)
+            final = self._final_info(seen, failed, costs, truncated)
             self._begin_episodes(truncated)
             seen = self.engine.observe()
-        return seen, costs[-1], np.zeros(self.num_envs, np.bool_), truncated, info
+            info = self._info(failed & ~truncated, np.where(truncated, 0.0, costs), True) | final
+        else:
+            info = self._info(failed, costs, True)
+        return seen, rewards, np.zeros(self.num_envs, np.bool_), truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
@@ -168,6 +184,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
             seed = checks.count("seed", seed, minimum=0)
             if mask.all():
                 super().reset(seed=seed)
+                self._future_seeds = None
                 self.generators = []
                 self._noises = []
                 return set()
@@ -179,6 +196,8 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
             for copy, value in enumerate(seed)
             if mask[copy] and value is not None
         }
+        if given:
+            self._future_seeds = np.random.SeedSequence(list(given.values()))
         if given and not self.generators:
             drawn = self.np_random.integers(2**63, size=self.num_envs).tolist()
             self.generators = [seeding.np_random(value) for value in drawn]
@@ -187,40 +206,88 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
             self.generators[copy] = seeding.np_random(value)
         return set(given)
 
-    def _begin_episodes(self, mask: Flags, reseeded: Any = ()) -> None:
-        for copy in np.flatnonzero(mask).tolist() if self.generators else ():
-            self._noises[copy].end_episode(self.generators[copy][0], copy in reseeded)
+    def _begin_episodes(
+        self, mask: Flags, reseeded: Container[int] = (), system_indices: Integers | None = None
+    ) -> None:
+        copies = np.flatnonzero(mask)
+        if self.generators:
+            for copy in copies.tolist():
+                self._noises[copy].end_episode(self.generators[copy][0], copy in reseeded)
+        if self._mixture is not None:
+            chosen = self._draw_systems(copies) if system_indices is None else system_indices[mask]
+            self.assign_systems(copies, chosen)
         self.restart_copies(mask)
         self._starts[mask] = self._clock
         self._ended[mask] = False
         self._oldest_start = int(self._starts.min())
 
+    def _draw_systems(self, copies: Integers) -> Integers:
+        count = len(self.systems)
+        if not self.generators:
+            return self.np_random.integers(count, size=len(copies))
+        return np.array([self.generators[copy][0].integers(count) for copy in copies])
+
     def _any_ended(self) -> bool:
         return bool(np.count_nonzero(self._ended))
 
     def _draw(self, resting: Flags) -> None:
-        draws_together = not (self.generators or (resting[0] and resting.all()))
-        self.noise.use(self.np_random if draws_together else None)
+        """Draw the step's normals, or have the driver do so. `resting` copies need none."""
+        if not self.generators:
+            all_rest = resting[0] and resting.all()
+            self.noise.use(None if all_rest else self.np_random)
+            return
+        self.noise.use(None)
         normals = self.engine.block.normals
-        for copy in np.flatnonzero(~resting).tolist() if self.generators else ():
-            self._noises[copy].count_step(rng := self.generators[copy][0], len(normals))
+        for copy in np.flatnonzero(~resting).tolist():
+            rng, _ = self.generators[copy]
+            self._noises[copy].count_step(rng, len(normals))
             normals[:, copy] = rng.standard_normal(len(normals))
 
+    def _save_future(self) -> tuple[list[GeneratorState], VectorClock]:
+        saved = [GeneratorState(self.np_random.bit_generator.state, 0)]
+        for (rng, _), noise in zip(self.generators, self._noises, strict=True):
+            saved.append(GeneratorState(rng.bit_generator.state, noise.steps_from(rng)))
+        return saved, VectorClock(self._clock - self._starts, self._ended.copy())
 
-def _info(failed: Flags, costs: Floats, present: Any) -> Info:
-    info = {"failed": failed, **dict(zip(COST_KEYS, costs, strict=False))}
-    masks = np.full((len(info), len(failed)), present)
-    return info | {f"_{key}": mask for key, mask in zip(info, masks, strict=True)}
+    def _load_future(self, generators: list[GeneratorState], clock: VectorClock | None) -> None:
+        shared, *by_copy = generators
+        known = self.generators or [(None, _UNKNOWN_SEED)] * len(by_copy)
+        self._begin_future(restored(self._np_random, shared), clock)
+        for saved, (rng, seed) in zip(by_copy, known, strict=False):
+            rng = restored(rng, saved)
+            noise = EpisodeNoise()
+            noise.resume(rng, saved.steps, len(self.engine.block.normals))
+            self.generators.append((rng, seed))
+            self._noises.append(noise)
 
+    def _begin_future(self, rng: np.random.Generator, clock: VectorClock | None) -> None:
+        self._np_random = rng
+        self.generators = []
+        self._noises = []
+        # A single environment's state begins an episode in each copy.
+        self._starts[:] = self._clock if clock is None else self._clock - clock.steps
+        self._ended[:] = False if clock is None else clock.ended
+        self._oldest_start = int(self._starts.min())
 
-def _with_final(seen: Observations, failed: Flags, costs: Floats, ended: Flags) -> Info:
-    """The info of a step in which some copies ended and were reset."""
-    final = np.full(len(seen), None, object)
-    for copy in np.flatnonzero(ended):
-        final[copy] = seen[copy]
-    return _info(failed & ~ended, costs * ~ended, True) | {
-        "final_obs": final,
-        "_final_obs": ended.copy(),
-        "final_info": _info(failed & ended, costs * ended, ended),
-        "_final_info": ended.copy(),
-    }
+    def _info(self, failed: Flags, costs: Floats, present: Flags | bool) -> Info:
+        """Gymnasium pairs each key with "_key", which tells the copies that have it."""
+        info = {"failed": failed, **dict(zip(COST_KEYS, costs, strict=False))}
+        if self._mixture is not None:
+            indices = self._mixture.system_indices
+            info["system_index"] = (
+                indices.copy() if present is True else np.where(present, indices, 0)
+            )
+        masks = np.full((len(info), len(failed)), present)
+        return info | {f"_{key}": mask for key, mask in zip(info, masks, strict=True)}
+
+    def _final_info(self, seen: Observations, failed: Flags, costs: Floats, ended: Flags) -> Info:
+        """What a step tells of the episodes that it ends, if it resets them at once."""
+        final = np.full(len(seen), None, object)
+        for copy in np.flatnonzero(ended):
+            final[copy] = seen[copy]
+        return {
+            "final_obs": final,
+            "_final_obs": ended.copy(),
+            "final_info": self._info(failed & ended, np.where(ended, costs, 0.0), ended),
+            "_final_info": ended.copy(),
+        }

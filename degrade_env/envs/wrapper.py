@@ -45,10 +45,12 @@ class ThresholdWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorA
         return {**vars(self), "_control": None}
 
     def step(self, action: Any = None) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        engine = self._core.engine
+        engine, _ = self._core.engine.lane_of(0)
         if self._control is None or self._control[0] is not engine.system:
             self._control = engine.system, self.policy.env_controller(engine.system)
-        seen = engine.observe() if len(engine.estimates) else engine.block.readings.T
+        seen: Any = engine.block.readings.T
+        if len(engine.estimates):
+            seen = engine.observe()[:, : engine.dynamics.layout.width]
         chosen: Any = self._control[1](seen)[0]
         chosen = chosen if chosen.ndim else int(chosen)
         observation, reward, terminated, truncated, info = self.env.step(chosen)

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -13,6 +12,7 @@ from degrade_env.evaluation.pairing import Estimate, paired_difference
 from degrade_env.evaluation.precision import relative
 from degrade_env.evaluation.result import Evaluation, cost_columns, failure_columns
 from degrade_env.evaluation.simulated import Sampler, resolve_seed
+from degrade_env.evaluation.wrapped import Staging
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.wear.belief import Belief
 from degrade_env.policies.base import Policy
@@ -82,9 +82,17 @@ def compare_policies(
         raise InputError(f"the policies' names must be text, not {list(policies)}")
     system = load_system(system)
     names = list(policies)
-    settings: Any = {"belief": belief, "threads": threads, "common": True}
     sampler = Sampler(
-        system, list(policies.values()), method, horizon, rate_draws, resolve_seed(seed), **settings
+        system,
+        list(policies.values()),
+        method,
+        horizon,
+        rate_draws,
+        resolve_seed(seed),
+        Staging(),
+        belief=belief,
+        threads=threads,
+        common=True,
     )
 
     def play_one(index: int, name: str, count: int) -> Sample:

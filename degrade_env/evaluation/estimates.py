@@ -8,6 +8,7 @@ ratios are averaged instead, and the spread between them includes that of the ra
 A run's summed noise has the mean 0, and explains much of its variance. Regression takes that out.
 """
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -31,6 +32,10 @@ class Sample(NamedTuple):
     contributions: Floats
     is_too_short: bool
     wants_more_runs: bool
+
+    def with_warnings(self, warnings: tuple[str, ...]) -> "Sample":
+        all_warnings = (*self.evaluation.warnings, *warnings)
+        return self._replace(evaluation=dataclasses.replace(self.evaluation, warnings=all_warnings))
 
 
 def summarize(runs: Runs, rates_are_drawn: bool, method: str) -> Evaluation:

@@ -11,23 +11,32 @@ import numpy as np
 from degrade_env.evaluation.estimates import Sample, sample_of
 from degrade_env.evaluation.precision import Play, Width, relative, until_precise
 from degrade_env.evaluation.result import Evaluation
+from degrade_env.evaluation.wrapped import Staging, Wrapper
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Belief
-from degrade_env.policies.agents.adapter import is_one_at_a_time
+from degrade_env.policies.agents.adapter import can_observe_system, is_one_at_a_time
 from degrade_env.policies.base import Policy
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.simulation.simulator import MAX_RUNS, Simulator
 from degrade_env.support import checks
 from degrade_env.support.progress import Progress, silent
 
+# The paper's H and B.
 PAPER_HORIZON = 1_000
 RATE_DRAWS = 50
 # A warm-up that proves too short is tried again at these multiples.
 _STRETCHES = 1, 4, 16
-# Toward a precision: the runs that are tried first, and the most work, in that of a default call.
+# Toward a precision, this many runs are tried first: enough to know their spread within a tenth.
 _PILOT_RUNS = 400
+# A precision may take this many times the work of a default call, which is a few minutes.
 _MOST_WORK = 100
+# The steps that each kind of policy takes in about a second or two, on a system of a few slots.
+_COMPILED_STEPS = 2e7
+_BATCHED_STEPS = 2e6
+_SINGLE_STEPS = 2e5
+# With fewer runs, a skewed cost would make Student's interval unreliable.
+_LEAST_RUNS = 200
 
 
 def evaluate(
@@ -42,6 +51,8 @@ def evaluate(
     belief: Belief | None = None,
     seed: int | None = None,
     common_random_numbers: bool = False,
+    wrappers: Wrapper | Sequence[Wrapper] | None = None,
+    observe_system: bool = False,
     threads: int | None = None,
     progress: Progress = silent,
 ) -> Evaluation:
@@ -63,6 +74,9 @@ def evaluate(
         belief: draw the rates from this, in place of the system's prior.
         seed: the same seed gives the same result, on any number of threads.
         common_random_numbers: give each cycle the same noise under every policy, for one seed.
+        wrappers: a function that wraps an environment as in training, or a list of them. An empty
+            list lets a model play a system that it was not trained on.
+        observe_system: for an agent that was trained with this argument of the environment.
         threads: the default is every core.
         progress: called now and then with the work done and the whole of it.
 
@@ -72,8 +86,21 @@ def evaluate(
         1.19
     """
     system = load_system(system)
-    settings: Any = {"belief": belief, "threads": threads, "common": common_random_numbers}
-    sampler = Sampler(system, [policy], method, horizon, rate_draws, resolve_seed(seed), **settings)
+    if wrappers is not None:
+        wrappers = [wrappers] if callable(wrappers) else checks.listed("wrappers", wrappers)
+    sampler = Sampler(
+        system,
+        [policy],
+        method,
+        horizon,
+        rate_draws,
+        resolve_seed(seed),
+        Staging(wrappers),
+        belief=belief,
+        threads=threads,
+        common=common_random_numbers,
+        described=observe_system and can_observe_system(policy),
+    )
 
     def play(count: int) -> list[Sample]:
         return [sampler.play(policy, count, progress)]
@@ -98,6 +125,7 @@ class Sampler:
         horizon: int | None,
         rate_draws: int | None,
         seed: int,
+        staging: Staging,
         **settings: Any,
     ) -> None:
         """`settings` are those of a `Simulator`."""
@@ -106,21 +134,23 @@ class Sampler:
             horizon = max(_default_horizon(system, policy, whole_cycles) for policy in policies)
         self._method = method
         self._seed = seed
+        self._staging = staging
         self._stretched = functools.cache(
             functools.partial(Simulator, system, horizon, whole_cycles=whole_cycles, **settings)
         )
         simulator = self._stretched(stretch=1)
         self._draws = min(runs_per_replication(simulator, each, rate_draws) for each in policies)
-        self._usual_runs = min(_default_runs(simulator, policy) for policy in policies)
+        self._usual_runs = min(_default_runs(simulator, each, staging) for each in policies)
 
     def play(self, policy: Policy, replications: int, progress: Progress) -> Sample:
         for stretch in _STRETCHES:
             simulator = self._stretched(stretch=stretch)
-            runs = simulator.run(policy, replications * self._draws, self._seed, progress)
+            count = replications * self._draws
+            runs, warnings = self._staging.play(simulator, policy, count, self._seed, progress)
             sample = sample_of(runs, simulator.rates_are_drawn, self._method)
             if not (sample.is_too_short and runs.warming_up is not None):
                 break
-        return sample
+        return sample.with_warnings(warnings)
 
     def repeat(
         self, play: Play, width: Width, precision: float | None, replications: int | None
@@ -165,12 +195,14 @@ def _default_horizon(system: System, policy: Policy, whole_cycles: bool) -> int:
     return fixed_horizon(system) if system.rate_uncertainty else PAPER_HORIZON
 
 
-def _default_runs(simulator: Simulator, policy: Policy) -> int:
+def _default_runs(simulator: Simulator, policy: Policy, staging: Staging) -> int:
     system = simulator.system
     if hasattr(policy, "default_runs"):
         return int(policy.default_runs)
     if isinstance(policy, CompiledPolicy):
-        steps = 2e7 / max(2, system.size / 2)
+        steps = _COMPILED_STEPS / max(2, system.size / 2)
+    elif staging.is_wrapped or is_one_at_a_time(policy):
+        steps = _SINGLE_STEPS
     else:
-        steps = 2e5 if is_one_at_a_time(policy) else 2e6 / max(1, system.size / 5)
-    return max(200, round(steps / max(simulator.horizon, system.life)))
+        steps = _BATCHED_STEPS / max(1, system.size / 5)
+    return max(_LEAST_RUNS, round(steps / max(simulator.horizon, system.life)))

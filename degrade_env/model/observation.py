@@ -73,21 +73,21 @@ class Layout:
 
 
 def layout_of(system: System, *, rates: bool | None = None, ages: bool = True) -> Layout:
-    """The system's own, unless `rates` or `ages` says to show or to leave out those."""
+    """The system's own layout, unless `rates` or `ages` says to show or to leave out those."""
     rates = system.rate_uncertainty is not None if rates is None else rates
     return _layout(system.size, system.pays_to_inspect, rates, ages and bool(system.part_fields))
 
 
 def layouts_for_policies(system: System) -> dict[int, Layout]:
-    """By width, those that a policy can act on.
+    """The layouts that a policy can act on, by their width.
 
-    It may be shown a posterior or not, whatever the system, and the ages may be left out.
+    A policy may be shown a posterior or not, whatever the system, and the ages may be left out.
     """
     if system.pays_to_inspect:
         choices = [layout_of(system)]
     else:
         either = False, True
-        choices = [layout_of(system, rates=r, ages=a) for r in either for a in either]
+        choices = [layout_of(system, rates=rates, ages=ages) for rates in either for ages in either]
     return {layout.width: layout for layout in choices}
 
 
@@ -131,6 +131,21 @@ def observation_bounds(system: System, learner: Learner | None) -> Floats:
     return bounds
 
 
+def description_of(system: System) -> Floats:
+    """What an observation tells of its system on request, in numbers that no list of them scales.
+
+    Each slot's μδ / D, each slot's σ√δ / D, the prices as shares of their sum, and last D. The
+    prices are those of a reallocation, a visit, a replacement, a failure and any reading.
+    """
+    costs = system.costs
+    prices = [costs.reallocate, costs.setup or 0.0, costs.preventive, costs.corrective]
+    if costs.inspect is not None:
+        prices.append(costs.inspect)
+    shares = np.divide(prices, sum(prices) or 1.0)
+    level = system.failure_level
+    return np.concatenate([system.drift / level, system.spread / level, shares, [level]])
+
+
 def _deepest_dip(system: System, far: float) -> float:
     """How far under 0 an average part's wear can go."""
     spread = float(system.spread.max())
@@ -145,7 +160,10 @@ def _deepest_dip(system: System, far: float) -> float:
 
 
 def _widest_deviation(system: System, dip: float) -> float:
-    """That of a part that is never read. Spread evenly between the ends, wear would have 0.29."""
+    """The standard deviation of a part's wear if it is never read, with a fifth to spare.
+
+    Wear that was spread evenly over its whole range would have 0.29 of that range, so 0.4 caps it.
+    """
     level = system.failure_level
     dispersion = float((system.spread**2 / np.maximum(system.drift, 1e-100)).max())
     unread = 1.2 * math.hypot(math.sqrt(dispersion * level), system.part_variation * level)

@@ -9,6 +9,7 @@ from degrade_env.reports import evaluations
 from degrade_env.reports.blocks import Block, Table, between, cautions, figure, keyed
 from degrade_env.solving.solution import covered
 from degrade_env.suite.score import BEST_KNOWN, LOOSE
+from degrade_env.suite.tasks import PAIR_FAMILY, load_task
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +57,7 @@ def _score_fields(score: "de.BenchmarkScore") -> dict[str, Any]:
         **keyed(score, "at_most", "task", "heuristic", "difference", "difference_interval"),
         **keyed(score, "limit", "gap", "gap_interval", "gaps", "episode_costs"),
         **keyed(score, "seed", "stochastic", "versions", "covers"),
+        **keyed(score, "baseline", "gains", "system_gaps"),
     }
 
 
@@ -82,9 +84,21 @@ def _task(references: list[Row], scores: "Sequence[de.BenchmarkScore]") -> Itera
     header = ["policy", "parameters", "cost", "95% interval", "gap"]
     yield Table(f"{task} ({references[0]['env_id']})", header, rows)
     slack = " It is loose, so the gaps are to the best known policy." if is_loose else ""
-    yield f"The {references[-1]['policy']} is over {covered(de.load_system(task))}.{slack}\n"
+    limit = f"The {references[-1]['policy']} is over {covered(load_task(task).system)}.{slack}"
+    if task == PAIR_FAMILY:
+        limit += " A cost here is the mean, over the test systems, of its multiple of the optimum."
+    yield f"{limit}\n"
     for name, score in zip(names, scores, strict=True):
-        yield f"{_against_heuristic(name, score)} {_against_limit(score, is_loose)}\n"
+        sentences = _against_heuristic(name, score), _gains(score), _against_limit(score, is_loose)
+        yield " ".join(sentences) + "\n"
+
+
+def _gains(score: "de.BenchmarkScore") -> str:
+    gain, low, high = score.gains[score.baseline]
+    return (
+        f"Its gain over the usual baseline, {score.baseline}, is {gain:.1f}% "
+        f"({between(low, high, 3)})."
+    )
 
 
 def _against_heuristic(name: str, score: "de.BenchmarkScore") -> str:

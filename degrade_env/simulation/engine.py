@@ -1,14 +1,14 @@
 """A system as a list of stages, and a block of its copies for them to work on."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from degrade_env.model.acting.carrying import carrying_out, make_carried, renew
 from degrade_env.model.features import Feature
 from degrade_env.model.methods import CONJUGATE_POSTERIOR, SIMULATION
-from degrade_env.model.observation import layout_of, observation_bounds
+from degrade_env.model.observation import description_of, layout_of, observation_bounds
 from degrade_env.model.system import System
 from degrade_env.model.wear import tracker
 from degrade_env.model.wear.belief import Belief, draw_drifts, make_learner
@@ -49,6 +49,8 @@ class Dynamics:
         conditional: count each step's chance of failure.
         singly: whether actions renew single parts, if not as the system says. If they do not, a
             breakdown renews all the parts there and then.
+        tracked: follow each part with a Kalman filter, even where no observation needs one.
+        described: end each observation with the system's description.
     """
 
     def __init__(
@@ -57,6 +59,9 @@ class Dynamics:
         belief: Belief | None = None,
         conditional: bool = False,
         singly: bool | None = None,
+        *,
+        tracked: bool = False,
+        described: bool = False,
     ) -> None:
         SIMULATION.require(system)
         if belief is not None and system.pays_to_inspect:
@@ -71,15 +76,26 @@ class Dynamics:
         self.parts = make_parts(system) if system.part_fields else None
         self.layout = layout_of(system, rates=self.learner is not None)
         self.bounds = observation_bounds(system, self.learner)
+        self.description = description_of(system) if described else np.empty(0)
         self.filters_rates = self.learner is not None and not CONJUGATE_POSTERIOR.takes(system)
-        self.filter_columns = tracker.COLUMNS if system.pays_to_inspect else 0
+        self.filter_columns = tracker.COLUMNS if tracked or system.pays_to_inspect else 0
         if self.filters_rates:
             self.filter_columns = columns_for_learning(system)
 
     @property
     def observation_bounds(self) -> tuple[Observations, Observations]:
-        low, high = self.bounds.astype(np.float32)
+        # A description's entries are mostly shares, so nearly all systems get the same box.
+        described = np.array([np.zeros_like(self.description), np.maximum(self.description, 1)])
+        low, high = np.hstack([self.bounds, described]).astype(np.float32)
         return low, high
+
+
+class Occupancy(NamedTuple):
+    """Where some of an environment's `copies` are held: in which `lanes` of which engine."""
+
+    engine: "Engine"
+    copies: Any
+    lanes: Any
 
 
 class Engine:
@@ -151,6 +167,9 @@ class Engine:
             calls.append((stages.count_every_reading, block))
         if self.posterior:
             calls += self.posterior.learning()
+        if dynamics.filter_columns and not (self._inspecting or dynamics.filters_rates):
+            following = inspection.Following(block, self._exposure, system.part_variation)
+            calls.append((inspection.follow, following))
         if dynamics.singly or system.tolerated:
             calls.append((visits.announce_failures, self.visit))
         else:
@@ -181,6 +200,7 @@ class Engine:
             self.estimates,
             dynamics.layout,
             dynamics.bounds,
+            dynamics.description,
             self.system,
             dynamics.singly,
         )
@@ -194,7 +214,7 @@ class Engine:
         return Driver(self.playing())
 
     def take(self, actions: Integers) -> None:
-        """For the next step: each copy's integer or, if parts are renewed singly, its row."""
+        """Set the next step's actions: each copy's integer, or its row."""
         block = self.block
         if self.dynamics.singly:
             block.renewing[:], block.actions[:] = actions.T[:-1], actions.T[-1]
@@ -213,6 +233,14 @@ class Engine:
             stage(struct)
         return self.display.observations.copy()
 
+    def occupancy(self, copies: Any = slice(None)) -> list[Occupancy]:
+        """Where these copies are held. Only a mixture of systems holds them elsewhere."""
+        return [Occupancy(self, copies, copies)]
+
+    def lane_of(self, copy: int) -> tuple["Engine", int]:
+        """`occupancy` for one copy."""
+        return self, copy
+
     def restart(self, copies: Any, rates: np.random.Generator | Floats | None) -> None:
         """Begin an episode in some copies, given as a slice, a mask or a list.
 
@@ -229,7 +257,7 @@ class Engine:
     def set_wear(
         self, copies: Any, wear: Floats, ages: Floats | None = None, factors: Floats | None = None
     ) -> None:
-        """From a row for each of these copies. The readings are then exact.
+        """Give each of these copies a row of `wear`. The readings are then exact.
 
         Without `ages`, parts are as old as an average one with that wear. Without `factors`, they
         draw theirs as new ones do.
@@ -240,7 +268,8 @@ class Engine:
             block.parts[block.filter_column + tracker.WEAR][:, copies] = wear.T
         if len(block.ages):
             ages = self.system.curve.age_at(wear) if ages is None else ages
-            block.ages[:, copies] = block.true_ages[:, copies] = ages.T
+            block.ages[:, copies] = ages.T
+            block.true_ages[:, copies] = ages.T
             block.mean_wear[:, copies] = self.system.curve.wear_at(ages).T
             block.factors[:, copies] = 0.0 if factors is None else factors.T
 

@@ -88,6 +88,8 @@ class Simulator:
 
     A policy that renews single parts may have no cycles. Its runs get a warm-up, which `stretch`
     multiplies. Any other plays as if the system renewed all its parts together.
+
+    With `described`, a policy in Python is shown the system's description in each observation.
     """
 
     def __init__(
@@ -100,7 +102,9 @@ class Simulator:
         belief: Belief | None = None,
         threads: int | None = None,
         stretch: int = 1,
+        described: bool = False,
     ) -> None:
+        self.is_described = described
         self.system = system
         self._belief = belief
         self._stretch = stretch
@@ -126,7 +130,9 @@ class Simulator:
                 schedule = Schedule(self.horizon, self.horizon + 1, 1, (0, self.horizon))
             elif system.renews_parts and not (singly or system.pays_to_inspect):
                 system = system.replace(renewal="all")
-            dynamics = Dynamics(system, self._belief, self._whole_cycles, singly)
+            dynamics = Dynamics(
+                system, self._belief, self._whole_cycles, singly, described=self.is_described
+            )
             self._setups[key] = Setup(dynamics, schedule, table, outlasting)
         return self._setups[key]
 

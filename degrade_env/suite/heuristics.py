@@ -10,6 +10,8 @@ from degrade_env.tuning.tuner import tune
 
 REPLACEMENT_ONLY = "replacement only"
 SINGLE_THRESHOLD = "single threshold"
+TUNED_ONCE = "renewing, tuned once"
+TUNED_FOR_EACH = "renewing, tuned for each system"
 _TO_FAILURE = "run to failure"
 _TO_BREAKDOWN = "run to breakdown"
 _NEVER_MOVING = "renewing, no moves"
@@ -20,8 +22,10 @@ _FAMILIES = {label: name for name, label in _LABELS.items()} | {
     _TO_FAILURE: "system-replacement",
     _TO_BREAKDOWN: "opportunistic",
     _NEVER_MOVING: "renewing",
+    TUNED_ONCE: "renewing",
+    TUNED_FOR_EACH: "renewing",
 }
-_TUNING_SEED = 1
+TUNING_SEED = 1
 
 
 def is_heuristic(label: str) -> bool:
@@ -46,7 +50,17 @@ def heuristic(system: System, label: str, parameters: dict[str, float]) -> Polic
     return family.policy_at(np.array(list(parameters.values())))
 
 
+def rounded_parameters(parameters: dict[str, float]) -> dict[str, float]:
+    """To the five digits that are shipped. Costs are those of the rounded policy."""
+    return {name: float(f"{value:.5g}") for name, value in parameters.items()}
+
+
 def tuned_parameters(system: System, label: str, budget: int, is_exact: bool) -> dict[str, float]:
+    """With `is_exact`, thresholds come from exact costs and not from a search."""
+    return rounded_parameters(_best_parameters(system, label, budget, is_exact))
+
+
+def _best_parameters(system: System, label: str, budget: int, is_exact: bool) -> dict[str, float]:
     name = _FAMILIES.get(label, label)
     family = load_family(name, system)
     if label == _TO_FAILURE:
@@ -60,4 +74,4 @@ def tuned_parameters(system: System, label: str, budget: int, is_exact: bool) ->
         return {**gap, "M": best.replace_at}
     if label == _NEVER_MOVING:
         family = without_moves(family)
-    return tune(system, name, budget, _TUNING_SEED, family=family, rate_draws=5).parameters
+    return tune(system, name, budget, TUNING_SEED, family=family, rate_draws=5).parameters

@@ -9,7 +9,7 @@ import io
 import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -23,15 +23,28 @@ from degrade_env.solving.optimal import OptimalPolicy
 from degrade_env.solving.solver import solve
 from degrade_env.suite.heuristics import heuristic, heuristics_for, is_heuristic, tuned_parameters
 from degrade_env.suite.limits import QUICK_EFFORT, Limit, find_limit, quick_limit
+from degrade_env.suite.pair_family import regenerate_family
+from degrade_env.suite.rows import (
+    SHIPPED,
+    Reference,
+    data_folder,
+    reference_row,
+    shipped_references,
+)
 from degrade_env.suite.score import BEST_KNOWN, BOUND, OPTIMUM
-from degrade_env.suite.tasks import DEFAULT_EPISODES, EVALUATION_SEED, TASKS, Task, load_task
+from degrade_env.suite.tasks import (
+    DEFAULT_EPISODES,
+    EVALUATION_SEED,
+    NAMED_TASKS,
+    PAIR_FAMILY,
+    Task,
+    load_task,
+)
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike, writable_file, write_atomically
-from degrade_env.support.progress import Progress, silent
+from degrade_env.support.progress import Progress, part, silent
 from degrade_env.tuning.tuner import PAPER_BUDGET
-
-SHIPPED = Path(__file__).with_name("references.json")
 
 
 class Effort(NamedTuple):
@@ -44,17 +57,11 @@ class Effort(NamedTuple):
     episodes: int
 
 
+# The shipped references get the paper's budget, and a user's system a tenth of it.
 _THOROUGH = Effort(PAPER_BUDGET, 20_000)
 _QUICK = Effort(1_030, 4_000)
+# The default search needs about this many replications for its rounds.
 _LEAST_BUDGET = 400
-
-
-class Reference(TypedDict):
-    policy: str
-    parameters: dict[str, float]
-    cost: float
-    low: float
-    high: float
 
 
 class References(NamedTuple):
@@ -78,10 +85,6 @@ class References(NamedTuple):
         return contributions(simulator.run(policy, episodes, seed), simulator.rates_are_drawn)
 
 
-def shipped_references() -> dict[str, list[Reference]]:
-    return dict(json.loads(SHIPPED.read_bytes()))
-
-
 @functools.lru_cache(maxsize=16)
 def references_for(task: Task) -> References:
     if not task.is_shipped:
@@ -100,6 +103,8 @@ def best_policy(task: SystemLike) -> Policy:
         task: a task's name or id, or any system.
     """
     loaded = load_task(task)
+    if loaded.name == PAIR_FAMILY:
+        raise InputError(f"each system of {PAIR_FAMILY} has its own best policy. Pass one of them")
     if not loaded.is_shipped:
         return solve(loaded.system, effort=QUICK_EFFORT).policy
     references = references_for(loaded)
@@ -111,21 +116,17 @@ def best_policy(task: SystemLike) -> Policy:
 
 def _solved_policy(task: Task) -> Any:
     # An exact policy's table is megabytes to ship, and seconds to make.
-    file = _folder_of(SHIPPED) / f"{task.name}.npz"
+    file = data_folder(SHIPPED) / f"{task.name}.npz"
     if file.exists():
         return OptimalPolicy.load(file)
     return find_limit(task.system).policy
-
-
-def _folder_of(file: Path) -> Path:
-    return file.with_name(f"{file.stem}-data")
 
 
 @functools.lru_cache(maxsize=16)
 def reference_shares(task: Task, episodes: int, seed: int) -> dict[str, Floats]:
     references = references_for(task)
     if task.is_shipped and (episodes, seed) == (task.episodes, EVALUATION_SEED):
-        with np.load(_folder_of(SHIPPED) / "episodes.npz") as stored:
+        with np.load(data_folder(SHIPPED) / "episodes.npz") as stored:
             shares = stored[task.name].astype(np.float64)
     else:
         shares = np.array([references.shares(row, episodes, seed) for row in references.playable])
@@ -139,31 +140,42 @@ def regenerate(
 
     With `tasks`, just these are made anew, and any others that are there already stay.
     """
-    folder = _folder_of(file := writable_file(path))
-    episodes = writable_file(folder / "episodes.npz")
-    made = {}
-    for name in set(tasks) - set(TASKS):
-        raise InputError(f"only the named tasks have stored references, and {name} is none")
-    for done, task in enumerate(map(load_task, tasks or TASKS)):
-        progress(done, len(tasks or TASKS))
-        limit = find_limit(task.system)
-        found = with_limit(task, heuristic_references(task, _THOROUGH), limit)
-        if limit.policy is not None and not limit.is_exact:
-            limit.policy.save(folder / f"{task.name}.npz")
-        each = [found.shares(row, task.episodes, EVALUATION_SEED) for row in found.playable]
-        made[task.name] = found.rows, np.array(each, np.float32)
+    for name in tasks:
+        if name not in NAMED_TASKS:
+            raise InputError(f"only the named tasks have stored references, and {name} is none")
+    file = writable_file(path)
+    episodes_file = writable_file(data_folder(file) / "episodes.npz")
     rows: dict[str, list[Reference]] = {}
     shares: dict[str, Any] = {}
-    if tasks and file.exists() and episodes.exists():
-        with np.load(episodes) as stored:
-            rows = json.loads(file.read_bytes())
+    if tasks and file.exists() and episodes_file.exists():
+        rows = json.loads(file.read_bytes())
+        with np.load(episodes_file) as stored:
             shares = dict(stored)
-    for name, own in made.items():
-        rows[name], shares[name] = own
-    np.savez_compressed(archive := io.BytesIO(), **shares)
-    write_atomically(episodes, archive.getvalue())
-    write_atomically(path, json.dumps({n: rows[n] for n in TASKS if n in rows}, indent=1) + "\n")
-    return {name: rows[name] for name in made}
+
+    names = tasks or list(NAMED_TASKS)
+    for done, name in enumerate(names):
+        progress(done, len(names))
+        if name == PAIR_FAMILY:
+            rows[name] = regenerate_family(file, part(progress, done, len(names)))
+        else:
+            rows[name], shares[name] = _regenerate_task(load_task(name), data_folder(file))
+
+    archive = io.BytesIO()
+    np.savez_compressed(archive, **shares)
+    write_atomically(episodes_file, archive.getvalue())
+    in_order = {name: rows[name] for name in NAMED_TASKS if name in rows}
+    write_atomically(path, json.dumps(in_order, indent=1) + "\n")
+    return {name: rows[name] for name in names}
+
+
+def _regenerate_task(task: Task, folder: Path) -> tuple[list[Reference], Any]:
+    """A task's rows, and their shares in the default episodes. It saves any fitted policy."""
+    limit = find_limit(task.system)
+    references = with_limit(task, heuristic_references(task, _THOROUGH), limit)
+    if limit.policy is not None and not limit.is_exact:
+        limit.policy.save(folder / f"{task.name}.npz")
+    shares = [references.shares(row, task.episodes, EVALUATION_SEED) for row in references.playable]
+    return references.rows, np.array(shares, np.float32)
 
 
 def heuristic_references(task: Task, effort: Effort) -> list[Reference]:
@@ -173,8 +185,8 @@ def heuristic_references(task: Task, effort: Effort) -> list[Reference]:
 def with_limit(task: Task, heuristics: list[Reference], limit: Limit) -> References:
     rows = list(heuristics)
     if limit.best_known is not None:
-        rows.append(_reference(BEST_KNOWN, {}, *limit.best_known))
-    rows.append(_reference(OPTIMUM if limit.is_exact else BOUND, {}, limit.cost, limit.interval))
+        rows.append(reference_row(BEST_KNOWN, {}, *limit.best_known))
+    rows.append(reference_row(OPTIMUM if limit.is_exact else BOUND, {}, limit.cost, limit.interval))
     return References(task, rows, lambda: cast(Policy, limit.policy))
 
 
@@ -183,21 +195,14 @@ def heuristic_reference(task: Task, name: str, effort: Effort = _THOROUGH) -> Re
     system = task.system
     share = task.episodes / DEFAULT_EPISODES
     is_exact = task.is_shipped and EXACT_COST.is_right_for(system)
-    tuned = tuned_parameters(
-        system, name, max(_LEAST_BUDGET, round(share * effort.budget)), is_exact
-    )
-    parameters = {key: float(f"{value:.5g}") for key, value in tuned.items()}
+    budget = max(_LEAST_BUDGET, round(share * effort.budget))
+    parameters = tuned_parameters(system, name, budget, is_exact)
     policy = heuristic(system, name, parameters)
     if is_exact and isinstance(policy, ThresholdPolicy):
         exact = evaluate_exactly(system, policy)
-        return _reference(name, parameters, exact.cost, exact.interval)
+        return reference_row(name, parameters, exact.cost, exact.interval)
     # A seed of their own keeps these costs' errors apart from those of the default episodes.
     simulator = task.simulator()
     runs = simulator.run(policy, round(share * effort.episodes), EVALUATION_SEED + 1)
     result = summarize(runs, simulator.rates_are_drawn, "simulate")
-    return _reference(name, parameters, result.cost, result.interval)
-
-
-def _reference(name: str, parameters: Any, cost: float, interval: tuple[float, float]) -> Reference:
-    cost, low, high = (float(f"{value:.7g}") for value in (cost, *interval))
-    return Reference(policy=name, parameters=parameters, cost=cost, low=low, high=high)
+    return reference_row(name, parameters, result.cost, result.interval)

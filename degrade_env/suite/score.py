@@ -32,6 +32,9 @@ class BenchmarkScore:
         stochastic: whether the agent sampled its actions.
         versions: those of the task's environment and of the libraries.
         covers: the policies that the limit holds for.
+        baseline: the label in `gaps` of the field's usual baseline, one tuned threshold of wear.
+        system_gaps: on "pair-family", the gap in percent on each test system. There, every cost is
+            a mean of multiples of the systems' optima, and `gap` is the mean gap.
     """
 
     task: str
@@ -48,11 +51,22 @@ class BenchmarkScore:
     stochastic: bool = False
     versions: dict[str, str] = field(default_factory=dict, hash=False)
     covers: str = ""
+    baseline: str = ""
+    system_gaps: tuple[float, ...] = field(default=(), repr=False)
 
     @property
     def at_most(self) -> float:
         """The most, in percent, that the policy can be above the optimum, at 97.5% confidence."""
         return self.gap_interval[1]
+
+    @property
+    def gains(self) -> dict[str, tuple[float, float, float]]:
+        """What the policy saves on the usual baseline and on the best heuristic, by their labels.
+
+        Each is a percentage of that one's cost, with the ends of its 95% interval.
+        """
+        gaps = {label: self.gaps[label] for label in (self.baseline, self.heuristic) if label}
+        return {label: (-gap, -high, -low) for label, (gap, low, high) in gaps.items()}
 
     @property
     def is_loose(self) -> bool:

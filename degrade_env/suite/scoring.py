@@ -1,37 +1,27 @@
 """Scoring a user's policy against the references."""
 
-import dataclasses
-import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from importlib import metadata
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
-import gymnasium
 import numpy as np
 
-from degrade_env.evaluation.estimates import sample_of
+from degrade_env.evaluation.estimates import Sample, sample_of
 from degrade_env.evaluation.pairing import Estimate, paired_difference, paired_gap
+from degrade_env.evaluation.wrapped import Env, Staging, Wrapper
 from degrade_env.model.system import System
-from degrade_env.policies.agents.adapter import Player
+from degrade_env.policies.agents.adapter import can_observe_system
 from degrade_env.policies.base import BuiltInPolicy, Policy
-from degrade_env.simulation.runs import Runs
 from degrade_env.solving.solution import covered
-from degrade_env.suite.heuristics import REPLACEMENT_ONLY, is_heuristic
-from degrade_env.suite.references import (
-    Reference,
-    reference_shares,
-    references_for,
-)
-from degrade_env.suite.score import BenchmarkScore
+from degrade_env.suite import pair_family
+from degrade_env.suite.heuristics import REPLACEMENT_ONLY, is_heuristic, usual_baseline
+from degrade_env.suite.references import reference_shares, references_for
+from degrade_env.suite.rows import Reference
+from degrade_env.suite.score import OPTIMUM, BenchmarkScore
+from degrade_env.suite.stacks import stacks_for
 from degrade_env.suite.summary import BenchmarkSummary, sum_up
-from degrade_env.suite.tasks import (
-    ANY_SYSTEM,
-    EVALUATION_SEED,
-    Task,
-    load_task,
-)
-from degrade_env.suite.wrapped import Env, Wrapper, play_wrapped, share_out
+from degrade_env.suite.tasks import EVALUATION_SEED, PAIR_FAMILY, Task, load_task
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
@@ -40,6 +30,25 @@ from degrade_env.support.progress import Progress, part, silent
 
 # An agent that costs this many times as much as replacement alone is probably misinformed.
 _FAR_WORSE = 1.5
+
+
+class Trial(NamedTuple):
+    """How one policy is to be played. None stands for the task's own setting."""
+
+    policy: Policy
+    staging: Staging
+    episodes: int | None
+    seed: int
+    observe_system: bool | None
+
+
+class Played(NamedTuple):
+    """A policy's sample on a task, and each reference's share in the same episodes."""
+
+    sample: Sample
+    episode_costs: Floats
+    rivals: dict[str, Floats]
+    system_gaps: tuple[float, ...] = ()
 
 
 @overload
@@ -57,6 +66,7 @@ def benchmark(  # type: ignore[misc]
     wrappers: Wrapper | Sequence[Wrapper | Sequence[Wrapper]] | None = None,
     env: Callable[[], Env] | Sequence[Callable[[], Env]] | None = None,
     stochastic: bool = False,
+    observe_system: bool | None = None,
     progress: Progress = silent,
 ) -> Any:
     """Score any policy that `evaluate` accepts, as a plain Gymnasium loop would measure it.
@@ -65,13 +75,15 @@ def benchmark(  # type: ignore[misc]
         task: a task's name or id, or any system; or a mapping from several to their policies.
         policy: one, for a `BenchmarkScore`; or a list with one for each training seed. A list or a
             mapping gives a `BenchmarkSummary`.
-        episodes: how many each policy plays: 2,000, or fewer where parts are renewed singly.
+        episodes: how many each policy plays: 2,000, or fewer where parts are renewed singly. On
+            "pair-family" it is 200 on each test system.
         seed: it decides the episodes. After tuning on some, report on others.
         wrappers: a function that wraps an environment as in training, or a list of them. An empty
             list lets a model play a task that it was not trained on. A list of lists gives each
             policy its own, in the order of the tasks and their seeds.
         env: in place of that, a function that makes the wrapped environment, or one a policy.
         stochastic: let an agent sample its actions, rather than take the greedy ones.
+        observe_system: as the agent's environment had it. By default only "pair-family" has it.
         progress: called now and then with the work done and the whole of it.
 
     Examples:
@@ -80,113 +92,161 @@ def benchmark(  # type: ignore[misc]
     """
     if wrappers is not None and env is not None:
         raise InputError("give wrappers or env, not both")
-    makers = list(env) if isinstance(env, list | tuple) else [env]
-    if env is not None and not (makers and all(map(callable, makers))):
-        raise InputError("env must be a function that makes the environment, such as lambda: env")
-    score = functools.partial(
-        _score,
-        episodes=None if episodes is None else checks.count("episodes", episodes, minimum=2),
-        seed=checks.count("seed", seed, minimum=0),
-        stochastic=bool(stochastic),
+    if episodes is not None:
+        episodes = checks.count("episodes", episodes, minimum=2)
+    seed = checks.count("seed", seed, minimum=0)
+    plans = _plans(task, policy)
+    count = sum(len(policies) for _, policies in plans)
+    stacks = stacks_for(wrappers, count, plans[0][0].system)
+    stagings = (
+        Staging(stack, maker, bool(stochastic))
+        for stack, maker in zip(stacks, _env_makers(env, count), strict=True)
     )
-    if policy is None and not isinstance(task, Mapping):
-        raise InputError("give the policy to score, or a mapping from tasks to their policies")
-    plans = [
-        (load_task(name), list(seeds) if isinstance(seeds, list | tuple) else [seeds])
-        for name, seeds in (task.items() if policy is None else [(task, policy)])
-    ]
-    if not (plans and all(seeds for _, seeds in plans)):
-        raise InputError("each task needs at least one policy to score")
-    count = sum(len(seeds) for _, seeds in plans)
-    is_single = not isinstance(policy, list | tuple | None)
-    if len(makers) not in (1, count):
-        raise InputError(f"env has {len(makers)} functions, for {count} policies")
-    stacks = share_out(wrappers, count, plans[0][0].system)
-    hows = ({"wrappers": w, "env": e} for w, e in zip(stacks, makers * count, strict=False))
-    if is_single:
-        return score(plans[0][0], policy, progress, **next(hows))
+
+    def score(task: Task, policy: Policy, progress: Progress) -> BenchmarkScore:
+        trial = Trial(policy, next(stagings), episodes, seed, observe_system)
+        return _score(task, trial, progress)
+
+    if not isinstance(policy, list | tuple | None):
+        return score(plans[0][0], policy, progress)
     scores: dict[str, list[BenchmarkScore]] = {}
-    for index, (each, seeds) in enumerate(plans):
-        report = functools.partial(part, part(progress, index, len(plans)), parts=len(seeds))
-        name = f"{each.name} {index + 1}" if each.name in scores else each.name
+    for index, (loaded, policies) in enumerate(plans):
+        task_progress = part(progress, index, len(plans))
+        name = f"{loaded.name} {index + 1}" if loaded.name in scores else loaded.name
         try:
-            scores[name] = [score(each, p, report(i), **next(hows)) for i, p in enumerate(seeds)]
+            scores[name] = [
+                score(loaded, one, part(task_progress, place, len(policies)))
+                for place, one in enumerate(policies)
+            ]
         except InputError as error:
             raise InputError(f"on the task {name}: {error}") from error
     return sum_up(scores, seed)
 
 
-def _score(task: Task, policy: Policy, progress: Progress, **how: Any) -> BenchmarkScore:
-    how["episodes"] = how["episodes"] or task.episodes
-    runs, warnings = _play(task, policy, progress, **how)
-    drawn = bool(task.system.rate_uncertainty)
-    sample = sample_of(runs, drawn, "simulate")
+def _plans(task: Any, policy: Any) -> list[tuple[Task, list[Policy]]]:
+    """Each task, with a policy for each of its training seeds."""
+    if policy is None and not isinstance(task, Mapping):
+        raise InputError("give the policy to score, or a mapping from tasks to their policies")
+    given = task.items() if policy is None else [(task, policy)]
+    plans = [
+        (load_task(name), list(policies) if isinstance(policies, list | tuple) else [policies])
+        for name, policies in given
+    ]
+    if not (plans and all(policies for _, policies in plans)):
+        raise InputError("each task needs at least one policy to score")
+    return plans
+
+
+def _env_makers(env: Any, policies: int) -> list[Callable[[], Env] | None]:
+    makers = list(env) if isinstance(env, list | tuple) else [env]
+    if env is not None and not (makers and all(map(callable, makers))):
+        raise InputError("env must be a function that makes the environment, such as lambda: env")
+    if len(makers) not in (1, policies):
+        raise InputError(f"env has {len(makers)} functions, for {policies} policies")
+    return makers * policies if len(makers) == 1 else makers
+
+
+def _score(task: Task, trial: Trial, progress: Progress) -> BenchmarkScore:
+    play = _play_family if task.name == PAIR_FAMILY else _play_one_system
+    played = play(task, trial, progress)
+    shares = _rounded(played.sample.contributions)
+    rivals = {label: _rounded(rival) for label, rival in played.rivals.items()}
+    gaps = {label: paired_gap(shares, rival) for label, rival in rivals.items()}
+
     rows = references_for(task).rows
-    own = _rounded(sample.contributions)
-    shares = reference_shares(task, how["episodes"], how["seed"])
-    rivals = {name: _rounded(rival) for name, rival in shares.items()}
-    best = min((r for r in rows if is_heuristic(r["policy"])), key=lambda row: row["cost"])
-    difference, least, most = paired_difference(own, rivals[best["policy"]])
-    gaps = {name: paired_gap(own, rival) for name, rival in rivals.items()}
+    limit = rows[-1]
+    best_heuristic = _cheapest([row for row in rows if is_heuristic(row["policy"])])["policy"]
+    difference, least, most = paired_difference(shares, rivals[best_heuristic])
     # The best reference is the likeliest to be correlated with a good agent.
-    anchor = min((row for row in rows if row["policy"] in gaps), key=lambda row: row["cost"])
-    gap, low, high = _gap_to_limit(gaps[anchor["policy"]], anchor, rows[-1])
+    anchor = _cheapest([row for row in rows if row["policy"] in gaps])
+    gap, low, high = _gap_to_limit(gaps[anchor["policy"]], anchor, limit)
+
+    baseline = usual_baseline(task.system)
+    hints = _hint_about_wrappers(trial.policy, gaps, baseline)
     libraries = {name: metadata.version(name) for name in ("degrade-env", "gymnasium", "numpy")}
-    result = sample.evaluation
-    result = dataclasses.replace(result, warnings=(*result.warnings, *warnings))
-    times = 1 + gaps[REPLACEMENT_ONLY][1] / 100
-    if times > _FAR_WORSE and not isinstance(policy, BuiltInPolicy):
-        hint = (
-            f"this policy costs at least {times:.2g} times as much as replacement alone. If it was "
-            "trained under wrappers, such as a normaliser, it needs its very own here: give them "
-            "as wrappers= (--wrappers)."
-        )
-        result = dataclasses.replace(result, warnings=(*result.warnings, hint))
     return BenchmarkScore(
         task=task.name,
-        evaluation=result,
-        heuristic=best["policy"],
+        evaluation=played.sample.with_warnings(hints).evaluation,
+        heuristic=best_heuristic,
         difference=difference,
         difference_interval=(least, most),
-        limit=rows[-1]["policy"],
+        limit=limit["policy"],
         gap=gap,
         gap_interval=(low, high),
         gaps=gaps,
-        episode_costs=tuple(runs.cost_rates.tolist()),
-        seed=how["seed"],
-        stochastic=how["stochastic"],
+        episode_costs=tuple(played.episode_costs.tolist()),
+        seed=trial.seed,
+        stochastic=trial.staging.stochastic,
         versions={"task": task.env_id, **libraries},
         covers=covered(task.system),
+        baseline=baseline,
+        system_gaps=played.system_gaps,
     )
 
 
-def _play(
-    task: Task,
-    policy: Policy,
-    progress: Progress,
-    *,
-    episodes: int,
-    seed: int,
-    wrappers: Sequence[Wrapper] | None,
-    env: Callable[[], Env] | None,
-    stochastic: bool,
-) -> tuple[Runs, tuple[str, ...]]:
-    simulator = task.simulator()
-    if not wrappers and env is None:
-        vouched = wrappers is not None
-        how = {"stochastic": stochastic, "vouched": vouched}
-        return simulator.run(policy, episodes, seed, progress, **how), ()
+def _cheapest(rows: list[Reference]) -> Reference:
+    return min(rows, key=lambda row: row["cost"])
 
-    def wrapped() -> Env:
-        bare = gymnasium.make(ANY_SYSTEM, system=task.system, disable_env_checker=True)
-        return functools.reduce(lambda inner, wrap: wrap(inner), wrappers or (), bare)
 
-    player = Player(policy, task.system, stochastic, any_action=True)
-    return play_wrapped(simulator, env or wrapped, player, episodes, seed, progress)
+def _play_one_system(task: Task, trial: Trial, progress: Progress) -> Played:
+    episodes = trial.episodes or task.episodes
+    sample, costs = _sample(task, trial._replace(episodes=episodes), progress)
+    return Played(sample, costs, reference_shares(task, episodes, trial.seed))
+
+
+def _play_family(task: Task, trial: Trial, progress: Progress) -> Played:
+    episodes = trial.episodes or task.episodes
+    trial = trial._replace(episodes=episodes, observe_system=trial.observe_system is not False)
+    members = pair_family.members()
+    played = [
+        _sample(member, trial, part(progress, index, len(members)))
+        for index, member in enumerate(members)
+    ]
+    # These arrays are [system, episode].
+    optima = np.array(pair_family.shipped_policies().optima)[:, None]
+    shares = np.array([sample.contributions for sample, _ in played]) / optima
+    costs = np.array([costs for _, costs in played]) / optima
+    rivals = pair_family.shares_by_system(episodes, trial.seed)
+
+    evaluation = pair_family.pooled([sample.evaluation for sample, _ in played], shares)
+    system_gaps = 100 * (shares.mean(axis=1) / rivals[OPTIMUM].mean(axis=1) - 1)
+    return Played(
+        sample=played[0][0]._replace(evaluation=evaluation, contributions=shares.mean(axis=0)),
+        episode_costs=costs.mean(axis=0),
+        rivals={label: rival.mean(axis=0) for label, rival in rivals.items()},
+        system_gaps=tuple(system_gaps.tolist()),
+    )
+
+
+def _sample(task: Task, trial: Trial, progress: Progress) -> tuple[Sample, Floats]:
+    """The policy's sample on one system, and each episode's cost per unit of time."""
+    assert trial.episodes is not None
+    simulator = task.simulator(bool(trial.observe_system) and can_observe_system(trial.policy))
+    runs, warnings = trial.staging.play(
+        simulator, trial.policy, trial.episodes, trial.seed, progress
+    )
+    sample = sample_of(runs, simulator.rates_are_drawn, "simulate")
+    return sample.with_warnings(warnings), runs.cost_rates
+
+
+def _hint_about_wrappers(
+    policy: Policy, gaps: dict[str, Estimate], baseline: str
+) -> tuple[str, ...]:
+    has_replacement = REPLACEMENT_ONLY in gaps
+    _, least_gap, _ = gaps[REPLACEMENT_ONLY if has_replacement else baseline]
+    times = 1 + least_gap / 100
+    if not times > _FAR_WORSE or isinstance(policy, BuiltInPolicy):
+        return ()
+    rival = "replacement alone" if has_replacement else "a single threshold"
+    return (
+        f"this policy costs at least {times:.2g} times as much as {rival}. If it was "
+        "trained under wrappers, such as a normaliser, it needs its very own here: give them "
+        "as wrappers= (--wrappers).",
+    )
 
 
 def _rounded(shares: Floats) -> Floats:
-    """As the shipped shares are, so that a reference policy's own gap is exactly 0."""
+    """Rounded as the shipped shares are, so that a reference policy's own gap is exactly 0."""
     return shares.astype(np.float32).astype(np.float64)
 
 
@@ -194,10 +254,12 @@ def _gap_to_limit(to_anchor: Estimate, anchor: Reference, limit: Reference) -> E
     """The gap to the anchor, carried on to the limit with the errors of all three."""
     if not limit["cost"] > 0:
         return math.inf, 0.0, math.inf
-    ratio = (1 + to_anchor[0] / 100) * anchor["cost"] / limit["cost"]
+    anchor_gap, _, high = to_anchor
+    ratio = (1 + anchor_gap / 100) * anchor["cost"] / limit["cost"]
+    # These are relative errors, as 95% half-widths.
+    pairing_error = (high - anchor_gap) / (100 + anchor_gap)
     rows = [limit] if anchor is limit else [anchor, limit]
-    errors = [(row["high"] - row["low"]) / (2 * row["cost"]) for row in rows]
-    half_width = (
-        100 * ratio * math.hypot((to_anchor[2] - to_anchor[0]) / (100 + to_anchor[0]), *errors)
-    )
-    return 100 * (ratio - 1), 100 * (ratio - 1) - half_width, 100 * (ratio - 1) + half_width
+    row_errors = [(row["high"] - row["low"]) / (2 * row["cost"]) for row in rows]
+    half_width = 100 * ratio * math.hypot(pairing_error, *row_errors)
+    gap = 100 * (ratio - 1)
+    return gap, gap - half_width, gap + half_width

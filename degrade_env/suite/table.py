@@ -8,17 +8,19 @@ from typing import Any
 import pandas as pd
 
 from degrade_env.model.files import SystemLike
-from degrade_env.suite.references import SHIPPED, Reference, references_for
-from degrade_env.suite.tasks import ANY_SYSTEM, TASKS, load_task
+from degrade_env.suite.references import references_for
+from degrade_env.suite.rows import SHIPPED, Reference
+from degrade_env.suite.tasks import ANY_SYSTEM, NAMED_TASKS, load_task
 
 # Rows for trained agents, which benchmarks/train_agents.py writes.
 TRAINED = SHIPPED.with_name("trained.json")
 
 
-def reference_scores(tasks: SystemLike | Iterable[SystemLike] = tuple(TASKS)) -> pd.DataFrame:
+def reference_scores(tasks: SystemLike | Iterable[SystemLike] = tuple(NAMED_TASKS)) -> pd.DataFrame:
     """The references with their 95% intervals, and each one's `gap` to the limit in percent.
 
-    Those of the named tasks are shipped. Those of any other system are computed.
+    The named tasks' are shipped, and any other system's are computed. On "pair-family", a cost is
+    the mean multiple of the test systems' optima.
 
     Args:
         tasks: one or several. The default is every named task.
@@ -38,7 +40,7 @@ def as_table(references: dict[str, list[Reference]]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "task": task,
-            "env_id": TASKS.get(task, ANY_SYSTEM),
+            "env_id": NAMED_TASKS.get(task, ANY_SYSTEM),
             **row,
             "gap": 100 * (row["cost"] / rows[-1]["cost"] - 1) if rows[-1]["cost"] else math.inf,
         }

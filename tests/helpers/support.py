@@ -41,7 +41,8 @@ def arguments_for(env_id):
 
 def plain_action(env, action):
     """One of the three actions, or a list of them, in the form that this environment takes."""
-    if not (system := env.unwrapped.system).renews_parts:
+    system = env.unwrapped.systems[0]
+    if not system.renews_parts:
         return action
     return as_rows(system, np.ravel(action)).reshape(env.action_space.shape)
 

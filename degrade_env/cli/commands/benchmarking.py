@@ -8,11 +8,11 @@ from typer import Argument, Option
 
 import degrade_env as de
 from degrade_env.cli import options
+from degrade_env.cli.agents import ObserveSystem, named_wrappers
 from degrade_env.cli.output import show_blocks, show_json, working
 from degrade_env.cli.policies import STORED_HELP, named_numbers, stored_policy, with_numbers
 from degrade_env.cli.systems import opened_system
 from degrade_env.support.checks import InputError
-from degrade_env.support.users_code import load_object
 
 _TASK_HELP = "Tasks or system files. Default: all, or those that a saved policy is for."
 _TASK_HELP += " For any other policy, those with three actions."
@@ -32,6 +32,7 @@ def benchmark(
     ] = None,
     wrappers: Annotated[list[str] | None, Option(help=_WRAPPERS_HELP)] = None,
     stochastic: Annotated[bool, Option("--stochastic", help="Sample the actions.")] = False,
+    observe_system: ObserveSystem = None,
     episodes: Annotated[int | None, Option(help="How many to play. Default: the task's.")] = None,
     seed: Annotated[int, Option(help="It decides the episodes.")] = 20_200_501,
     regenerate: Annotated[
@@ -42,11 +43,12 @@ def benchmark(
     """The reference scores of the RL tasks, and a policy's score against them."""
     from degrade_env.reports import benchmarks
     from degrade_env.suite import references, table
-    from degrade_env.suite.tasks import TASKS, load_task
+    from degrade_env.suite.tasks import NAMED_TASKS, PAIR_FAMILY, load_task
 
     tasks = list(dict.fromkeys(load_task(name).name for name in [*(named or []), *(task or [])]))
     for name in tasks:
-        opened_system(name)
+        if name != PAIR_FAMILY:
+            opened_system(name)
     if regenerate is not None and policy:
         raise InputError("--regenerate takes no policy")
     count = len(policy or ()) or 1
@@ -66,13 +68,21 @@ def benchmark(
             for player in players:
                 for name in tasks or _tasks_that_fit(player):
                     plan.setdefault(name, []).append(player)
-            how: dict[str, Any] = {"episodes": episodes, "seed": seed, "stochastic": stochastic}
-            stacks = [_wrappers(name) for name in wrappers or ()]
-            how["wrappers"] = stacks * len(plan) * (count // len(stacks)) if stacks else None
-            summary = de.benchmark(plan, progress=progress, **how)
+            stacks = [named_wrappers(name) for name in wrappers or ()]
+            # The stacks go with the policies in turn, task after task.
+            each_policys = stacks * len(plan) * (count // len(stacks)) if stacks else None
+            summary = de.benchmark(
+                plan,
+                episodes=episodes,
+                seed=seed,
+                stochastic=stochastic,
+                observe_system=observe_system,
+                wrappers=each_policys,
+                progress=progress,
+            )
             tasks = list(plan)
         if regenerate is None:
-            rows = de.reference_scores(tasks or list(TASKS))
+            rows = de.reference_scores(tasks or list(NAMED_TASKS))
         else:
             rows = table.as_table(references.regenerate(regenerate, progress, tasks))
     several = len(policy or ()) > 1
@@ -81,33 +91,29 @@ def benchmark(
     show_blocks(benchmarks.details(rows, summary, several))
 
 
-def _wrappers(name: str) -> list[Any]:
-    found = [] if name == "none" else load_object("wrappers", name)
-    return list(found) if isinstance(found, list | tuple) else [found]
-
-
 def _tasks_that_fit(policy: Any) -> list[str]:
     from degrade_env.policies.agents.trained import Trained, is_model
     from degrade_env.simulation.engine import Dynamics
-    from degrade_env.suite.tasks import TASKS
+    from degrade_env.suite.tasks import NAMED_TASKS, PAIR_FAMILY, TASKS, load_task
 
-    if not (is_model(policy) or isinstance(policy, Trained | de.OptimalPolicy)):
+    if isinstance(policy, de.OptimalPolicy):
+        return _require_any([task for task in TASKS if policy.system == de.load_system(task)])
+    if not (is_model(policy) or isinstance(policy, Trained)):
         return [task for task in TASKS if not de.load_system(task).renews_parts]
+    agent = policy if isinstance(policy, Trained) else Trained(policy)
     fitting = []
     refusals = []
-    for task in TASKS:
-        system = de.load_system(task)
-        if isinstance(policy, de.OptimalPolicy):
-            fitting += [task] * (policy.system == system)
-            continue
+    for task in NAMED_TASKS:
+        dynamics = Dynamics(load_task(task).system, described=task == PAIR_FAMILY)
         try:
-            agent = policy if isinstance(policy, Trained) else Trained(policy)
-            agent.require_fit(*Dynamics(system).observation_bounds)
+            agent.require_fit(*dynamics.observation_bounds)
             fitting.append(task)
         except InputError as error:
             refusals.append(f" On {task}, {error}")
-    if not fitting:
-        raise InputError(
-            f"the policy is for none of the tasks, so name its own.{''.join(refusals[:1])}"
-        )
-    return fitting
+    return _require_any(fitting, refusals[0] if refusals else "")
+
+
+def _require_any(tasks: list[str], why_not: str = "") -> list[str]:
+    if not tasks:
+        raise InputError(f"the policy is for none of the tasks, so name its own.{why_not}")
+    return tasks

@@ -6,6 +6,7 @@ from typer import Option
 
 import degrade_env as de
 from degrade_env.cli import options
+from degrade_env.cli.agents import ObserveSystem, named_wrappers
 from degrade_env.cli.output import show_blocks, show_json, working
 from degrade_env.cli.policies import (
     STORED_HELP,
@@ -21,6 +22,7 @@ from degrade_env.support.checks import InputError
 
 _POLICY_HELP = f"{options.FAMILY_HELP}; adaptive; optimal; {STORED_HELP}."
 _AGAINST_HELP = "A policy to compare with, as in slot-aware,L=7,k=2.5. Repeat it for several."
+_WRAPPERS_HELP = "module:name of a function that wraps an environment as in training, or none."
 _METHOD_HELP = (
     "simulate (the conditional estimator), horizon (the paper's estimator) or exact (two slots)."
 )
@@ -52,6 +54,8 @@ def evaluate(
     known_rates: options.KnownRates = False,
     crn: Annotated[bool, Option("--crn", help="Use common random numbers.")] = False,
     normalizer: options.Normalizer = None,
+    wrappers: Annotated[str | None, Option(help=_WRAPPERS_HELP)] = None,
+    observe_system: ObserveSystem = None,
     threads: options.Threads = None,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
@@ -64,6 +68,8 @@ def evaluate(
         raise InputError("--lattice goes with --method exact")
     if is_exact and (against or precision is not None):
         raise InputError("--against and --precision go with simulation, not with --method exact")
+    if (wrappers or observe_system) and (against or is_exact):
+        raise InputError("--wrappers and --observe-system go with the simulation of one policy")
     flags = {"L": gap, "M": level, "k": margin, "O": worn, "H": steps, "S": vague, "F": idle}
     policy, parameters = split_numbers(policy)
     apart = {key: value for key, value in flags.items() if value is not None}
@@ -83,7 +89,13 @@ def evaluate(
             result: de.Evaluation = de.evaluate_exactly(system, chosen, lattice=lattice)
         else:
             result = de.evaluate(
-                system, chosen, common_random_numbers=crn, progress=progress, **settings
+                system,
+                chosen,
+                common_random_numbers=crn,
+                wrappers=None if wrappers is None else named_wrappers(wrappers),
+                observe_system=bool(observe_system),
+                progress=progress,
+                **settings,
             )
     if as_json:
         show_json(comparisons.fields(comparison) if against else evaluations.fields(result))

@@ -169,6 +169,11 @@ def start_controller(policy: Policy, system: System) -> Controller:
     return Player(policy, system, renews_parts=system.renews_parts).start()
 
 
+def can_observe_system(policy: Policy) -> bool:
+    """Whether it could use a description. Our policies know their system, and teams get none."""
+    return not isinstance(policy, BuiltInPolicy | Team | Mapping)
+
+
 def is_one_at_a_time(policy: Policy) -> bool:
     takes_batches = isinstance(policy, BuiltInPolicy | Batched) or hasattr(policy, "predict")
     return not (takes_batches or is_network(policy))

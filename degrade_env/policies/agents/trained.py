@@ -97,38 +97,41 @@ class Trained:
         """Refuse a model that has lost the normalisation that it was trained under."""
         if self.normalizer is not None or self.wrappers is not None:
             return
-        mend = "give it as load_agent(FILE, normalizer) or --normalizer, or save through Agent"
+        remedy = "give it as load_agent(FILE, normalizer) or --normalizer, or save through Agent"
         if (normalized := was_normalized(self.model)) is None:
             warnings.warn(
                 "this model's file does not show whether it was trained under VecNormalize. It "
-                f"plays without normalisation. If it had any, {mend}",
+                f"plays without normalisation. If it had any, {remedy}",
                 stacklevel=2,
             )
         elif normalized:
-            raise InputError(f"this model was trained under VecNormalize, which is missing: {mend}")
+            raise InputError(
+                f"this model was trained under VecNormalize, which is missing: {remedy}"
+            )
 
     def require_fit(self, low: Observations, high: Observations, vouched: bool = False) -> None:
         """Refuse observations with these bounds unless it was trained on them, or the caller has
         `vouched` for its wrappers."""
         self.require_normalizer()
-        mend = (
-            "Pass its wrappers to benchmark, as wrappers= or env=. To play it on raw observations "
-            "anyway, pass wrappers=[] (--wrappers none)"
+        remedy = (
+            "Pass its wrappers to evaluate or benchmark, as wrappers=. To play it on raw "
+            "observations anyway, pass wrappers=[] (--wrappers none)"
         )
         if self.wrappers and not vouched:
             names = ", ".join(self.wrappers)
-            raise InputError(f"this agent was trained under the wrappers {names}. {mend}")
+            raise InputError(f"this agent was trained under the wrappers {names}. {remedy}")
         space = self.model.observation_space
         ours = np.repeat([low, high], self.frames, axis=-1)
         if space.shape != ours[0].shape:
             raise InputError(
                 f"this agent was trained on observations of shape {space.shape}, and gets "
-                f"{ours[0].shape}: those of another task, or stacked frames. {mend.split('.')[0]}"
+                f"{ours[0].shape}: those of another task, or stacked frames. Pass its wrappers to "
+                "evaluate or benchmark, as wrappers=, and observe_system= as it was in training"
             )
         if not vouched and not np.allclose([space.low, space.high], ours, rtol=1e-5, atol=0):
             raise InputError(
                 "this agent was trained on observations with other bounds: those of another "
-                f"task, or normalised or stacked by a wrapper. {mend}"
+                f"task, or normalised or stacked by a wrapper. {remedy}"
             )
 
     def _normalized_shape(self) -> Any:

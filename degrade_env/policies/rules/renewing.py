@@ -30,7 +30,6 @@ from degrade_env.policies.rules.outlook import (
     present_gap,
     screen_calm_copies,
     sort_parts,
-    wear_ahead,
     wear_now,
     would_be_unsafe,
 )

@@ -14,12 +14,13 @@ from degrade_env.support.native.structs import IntMatrix, Matrix, SingleMatrix, 
 
 @dataclass(frozen=True, eq=False)
 class Display(Struct):
-    """
+    """The arrays that Python reads after a step, and what fills them.
+
     Attributes:
         estimates: [row, copy], the layout's slice of that name.
         estimates_from, ages_from: where those start in an observation.
         bounds: two rows, the lowest and the highest observation.
-        observations: [copy, entry].
+        observations: [copy, entry]. Any entries beyond the bounds describe the system.
         terms, prices: each priced entry of the tally with its kind of cost, kind by kind.
         costs: [kind, copy], the last step's, and in a last row its reward.
     """
@@ -36,8 +37,16 @@ class Display(Struct):
 
 
 def make_display(
-    block: Block, estimates: Matrix, layout: Layout, bounds: Matrix, system: System, singly: bool
+    block: Block,
+    estimates: Matrix,
+    layout: Layout,
+    bounds: Matrix,
+    description: Vector,
+    system: System,
+    singly: bool,
 ) -> Display:
+    observations = np.zeros((block.copies, layout.width + len(description)), np.float32)
+    observations[:, layout.width :] = description
     table = prices(system, singly)
     kinds, entries = np.nonzero(table.T)
     return Display(
@@ -46,7 +55,7 @@ def make_display(
         estimates_from=layout.estimates.start,
         ages_from=layout.ages.start,
         bounds=bounds,
-        observations=np.zeros((block.copies, layout.width), np.float32),
+        observations=observations,
         terms=np.column_stack([entries, kinds]),
         prices=table[entries, kinds],
         costs=np.zeros((len(cost_keys(system)) + 1, block.copies)),
@@ -55,6 +64,7 @@ def make_display(
 
 @stage
 def show(display: Display) -> None:
+    """Fill the observations, clipped to their bounds."""
     block = display.block
     for entry in range(display.bounds.shape[1]):
         if entry >= display.ages_from:
@@ -76,12 +86,14 @@ def charge(display: Display) -> None:
     terms = display.terms
     reward = display.costs[-1]
     for term in range(len(terms)):
-        events = display.block.tally[terms[term, 0]]
-        costs = display.costs[terms[term, 1]]
+        entry, kind = terms[term, 0], terms[term, 1]
+        events = display.block.tally[entry]
+        costs = display.costs[kind]
         price = display.prices[term]
-        adds = term > 0 and terms[term, 1] == terms[term - 1, 1]
+        # The first term of a sum overwrites the last step's, which saves a pass to clear it.
+        is_further_term = term > 0 and kind == terms[term - 1, 1]
         for copy in range(copies):
             cost = price * events[copy]
-            costs[copy] = costs[copy] + cost if adds else cost
+            costs[copy] = costs[copy] + cost if is_further_term else cost
             reward[copy] = (reward[copy] if term else 0.0) - cost
             events[copy] = 0.0

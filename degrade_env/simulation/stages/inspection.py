@@ -1,4 +1,8 @@
-"""The stages of paid inspection, where a Kalman filter follows each part between its readings."""
+"""The stages in which a Kalman filter follows each part. `model/wear/tracker.py` has its steps.
+
+Under paid inspection only some slots are read, and the filter's estimates are what is observed.
+Elsewhere it may run unseen, so that a planner can draw from its posterior.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,6 +17,7 @@ from degrade_env.model.wear.tracker import (
     predict,
     store,
 )
+from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.ageing import Exposure
 from degrade_env.simulation.stages.parts import has_failed
 from degrade_env.simulation.stages.visits import Visit
@@ -29,6 +34,15 @@ class Inspecting(Struct):
     exposure: Exposure | None
     variation: float
     deviations: Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Following(Struct):
+    """The argument of a filter that runs unseen. `variation` is that of the parts' factors."""
+
+    block: Block
+    exposure: Exposure | None
+    variation: float
 
 
 @stage
@@ -52,6 +66,7 @@ def _average_increment(
 
 @stage
 def inspect(inspecting: Inspecting) -> None:
+    """Read the slots that were asked for, and show every part's estimate as its reading."""
     block = inspecting.visit.block
     variation = inspecting.variation
     table = block.parts
@@ -80,6 +95,26 @@ def inspect(inspecting: Inspecting) -> None:
         for copy in range(block.copies):
             readings[copy] = table[first + WEAR, slot, copy]
             variances[copy] = 0.0 if has_failed(block, wear[copy]) else variances[copy]
+
+
+@stage
+def follow(following: Following) -> None:
+    """Take every slot's reading into its part's filter."""
+    block = following.block
+    variation = following.variation
+    table = block.parts
+    first = block.filter_column
+    for slot in range(block.size):
+        slot_variance = block.spread[slot] ** 2
+        for copy in range(block.copies):
+            drift = block.drift[slot, copy]
+            mean, variance = _average_increment(
+                following.exposure, drift, slot_variance, slot, copy
+            )
+            part = predict(load(table, first, slot, copy, variation), mean, variance, mean, drift)
+            part = observe(part, block.readings[slot, copy], block.reading_error[slot])
+            store(table, first, slot, copy, variation, part)
+        note_survival(table, first, slot, block.copies, variation, block.failure_level)
 
 
 @stage

@@ -1,0 +1,78 @@
+"""The options of `reset`: where an episode starts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from degrade_env.simulation.engine import Dynamics
+from degrade_env.support import checks
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.checks import InputError
+
+
+class Start(NamedTuple):
+    """Each field has an entry or a row for every copy, or is None if the option was not given."""
+
+    system_indices: Integers | None = None
+    wear: Floats | None = None
+    ages: Floats | None = None
+
+
+def checked_start(
+    options: Mapping[str, Any] | None,
+    choices: Sequence[Dynamics],
+    copies: int,
+    other_options: Sequence[str],
+) -> Start:
+    """Any option but "wear", "age" where parts have one, and `other_options` is refused."""
+    if not options:
+        return Start()
+    has_ages = choices[0].layout.has_ages
+    part_options = ("wear", "age") if has_ages else ("wear",)
+    for name in options:
+        checks.one_of("reset option", name, (*part_options, *other_options))
+    given = {name: value for name, value in options.items() if value is not None}
+    if "age" in given and "wear" not in given:
+        raise InputError("the option age goes with the option wear")
+
+    indices = None
+    if "system_index" in given:
+        indices = _system_indices(given["system_index"], len(choices), copies)
+    if "wear" not in given:
+        return Start(indices)
+
+    size = choices[0].system.size
+    least_wear = min(dynamics.bounds[0, 0] for dynamics in choices)
+    wear = _rows("wear", given["wear"], copies, size, least_wear)
+    ages = _rows("age", given["age"], copies, size, 0.0) if "age" in given else None
+    for index, dynamics in enumerate(choices):
+        # Unless the system is chosen, the wear must suit any that may be drawn.
+        _require_running(dynamics, wear if indices is None else wear[indices == index])
+    return Start(indices, wear, ages)
+
+
+def _system_indices(given: Any, systems: int, copies: int) -> Integers:
+    values = checks.listed("the option system_index", given, copies) if np.ndim(given) else [given]
+    indices = [checks.count("system_index", v, minimum=0, maximum=systems - 1) for v in values]
+    return np.broadcast_to(indices, copies)
+
+
+def _rows(name: str, given: Any, copies: int, size: int, least: float) -> Floats:
+    rows = checks.listed(f"the option {name}", given)
+    is_one_row = not (rows and np.ndim(rows[0]))
+    if is_one_row:
+        rows = [rows]
+    if len(rows) not in (1, copies):
+        raise InputError(f"the option {name} needs 1 row or {copies}, not {len(rows)}")
+    numbers = np.array([checks.numbers(name, row, size, minimum=least) for row in rows])
+    return np.broadcast_to(numbers, (copies, size))
+
+
+def _require_running(dynamics: Dynamics, wear: Floats) -> None:
+    """A system with redundancy may run on with failed parts."""
+    level = dynamics.system.failure_level
+    tolerated = dynamics.system.tolerated
+    if (wear >= level).sum(axis=1).max(initial=0) > tolerated:
+        but = f", in all but {tolerated} of the slots" if tolerated else ""
+        raise InputError(f"the option wear must be under the failure level, {level:g}{but}")

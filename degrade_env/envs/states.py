@@ -1,0 +1,56 @@
+"""An environment's state, as `get_state` gives it and `set_state` takes it."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from degrade_env.model.system import System
+from degrade_env.simulation.snapshots import Snapshot
+from degrade_env.support.arrays import Flags, Integers
+
+
+class GeneratorState(NamedTuple):
+    """Where a generator stands, and how many steps of the episode it has served."""
+
+    bits: Mapping[str, Any]
+    steps: int
+
+
+class VectorClock(NamedTuple):
+    """By copy, the steps of its episode so far, and whether that has ended."""
+
+    steps: Integers
+    ended: Flags
+
+
+class EnvironmentState(NamedTuple):
+    """All that decides what an environment does next. Its fields are not for users.
+
+    Attributes:
+        systems: those that the environment plays.
+        copies: how many it has.
+        system_indices: by copy, which system it is playing. None if there is no list.
+        snapshots: one for each system in play.
+        generators: the environment's, and then any that its copies have.
+        clock: None for the single environment.
+    """
+
+    systems: tuple[System, ...]
+    copies: int
+    system_indices: Integers | None
+    snapshots: list[Snapshot]
+    generators: list[GeneratorState]
+    clock: VectorClock | None
+
+    def __repr__(self) -> str:
+        return f"<EnvironmentState of {self.copies} × {self.systems[0].size} slots>"
+
+
+def restored(rng: np.random.Generator | None, saved: GeneratorState) -> np.random.Generator:
+    """`rng` put where the saved one stood, or a new generator if it is of another kind."""
+    kind = saved.bits["bit_generator"]
+    if rng is None or type(rng.bit_generator).__name__ != kind:
+        rng = np.random.Generator(getattr(np.random, kind)())
+    rng.bit_generator.state = saved.bits
+    return rng

@@ -1,0 +1,261 @@
+"""Playing a policy through the user's own wrappers, on the simulator's random numbers.
+
+The wrappers are put on real environments. Beneath them, each environment's `reset` and `step` are
+replaced for the time of one run by those of the simulator, which also keeps the score.
+"""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from degrade_env.model.acting.actions import checked_action, checked_rows
+from degrade_env.policies.agents.adapter import Player, is_one_at_a_time, seeded_agents
+from degrade_env.policies.agents.trained import Trained
+from degrade_env.policies.base import BuiltInPolicy, Controller, Policy
+from degrade_env.simulation import tally
+from degrade_env.simulation.batch import Batch
+from degrade_env.simulation.engine import Dynamics
+from degrade_env.simulation.runs import Runs
+from degrade_env.simulation.simulator import Simulator, play_all
+from degrade_env.support.checks import InputError
+from degrade_env.support.progress import Progress
+from degrade_env.support.users_code import describe
+
+Env = gymnasium.Env[Any, Any]
+Wrapper = Callable[[Env], Env]
+# This many episodes at once share a network's overhead, after which the wrappers take the time.
+_SIDE_BY_SIDE = 64
+# Rewards that were rescaled in single precision agree to this.
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True)
+class Staging:
+    """What stands between a policy and the system, as `benchmark`'s arguments of these names say.
+
+    Attributes:
+        wrappers: one stack. An empty one vouches that a trained agent needs none.
+        env: in place of that, a function that makes the wrapped environment.
+        stochastic: whether an agent samples its actions.
+    """
+
+    wrappers: Sequence[Wrapper] | None = None
+    env: Callable[[], Env] | None = None
+    stochastic: bool = False
+
+    @property
+    def is_wrapped(self) -> bool:
+        return bool(self.wrappers) or self.env is not None
+
+    def play(
+        self, simulator: Simulator, policy: Policy, count: int, seed: int, progress: Progress
+    ) -> tuple[Runs, tuple[str, ...]]:
+        """The runs, and a warning if the wrappers charge other prices than those of the score."""
+        if not self.is_wrapped:
+            vouched = self.wrappers is not None
+            runs = simulator.run(
+                policy, count, seed, progress, stochastic=self.stochastic, vouched=vouched
+            )
+            return runs, ()
+        make_env = self.env or functools.partial(self._wrapped_env, simulator)
+        player = Player(policy, simulator.system, self.stochastic, any_action=True)
+        return _play_wrapped(simulator, make_env, player, count, seed, progress)
+
+    def _wrapped_env(self, simulator: Simulator) -> Env:
+        env = gymnasium.make(
+            "degrade_env/System-v0",
+            system=simulator.system,
+            observe_system=simulator.is_described,
+            disable_env_checker=True,
+        )
+        for wrapper in self.wrappers or ():
+            env = wrapper(env)
+        return env
+
+
+class _PriceWatch:
+    """Notices wrappers that charge other prices than the bare environment does."""
+
+    def __init__(self, env: Env) -> None:
+        self._changed: set[str] = set()
+        # Scaling all the rewards alike, even by a running deviation, changes no decision.
+        self._is_normalised = any(
+            isinstance(layer, gymnasium.wrappers.NormalizeReward) for layer in _layers_of(env)
+        )
+        self._scale: float | None = None
+
+    def compare(self, costs: dict[str, float], reward: float, info: dict[str, Any]) -> None:
+        """`costs` are the bare environment's. The reward and the info have passed the wrappers."""
+        self._changed.update(key for key, cost in costs.items() if info.get(key, cost) != cost)
+        if self._is_normalised:
+            return
+        bare_reward = -sum(costs.values())
+        if self._scale is None and bare_reward != 0:
+            self._scale = reward / bare_reward
+        expected = bare_reward * (self._scale or 1.0)
+        if not math.isclose(reward, expected, rel_tol=_ROUNDING):
+            self._changed.add("the reward")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if not self._changed:
+            return ()
+        return (
+            f"the wrappers change {', '.join(sorted(self._changed))}, and this result is at the "
+            "system's own prices. For other prices, give a system that has them.",
+        )
+
+
+def _play_wrapped(
+    simulator: Simulator,
+    make_env: Callable[[], Env],
+    player: Player,
+    episodes: int,
+    seed: int,
+    progress: Progress,
+) -> tuple[Runs, tuple[str, ...]]:
+    setup = simulator.setup(simulator.system.renews_parts)
+    totals = setup.blank_totals(episodes)
+    plays_alone = is_one_at_a_time(player.policy)
+    count = 1 if plays_alone else min(episodes, _SIDE_BY_SIDE)
+    envs = [_checked_env(make_env, setup.dynamics) for _ in range(count)]
+    # A factory that always gives the same environment can only play one episode at a time.
+    envs = list({id(env.unwrapped): env for env in envs}.values())
+    _require_fit(player.policy, envs[0].observation_space, plays_alone)
+    prices = _PriceWatch(envs[0])
+
+    def play(batch: range, control: Controller) -> None:
+        with contextlib.ExitStack() as stack:
+            playing = []
+            seen = []
+            for env, episode in zip(envs, batch, strict=False):
+                run = setup.start_runs(seed, range(episode, episode + 1), totals)
+                costs = stack.enter_context(_driven_by(run, env.unwrapped))
+                playing.append((env, run, costs))
+                # A wrapper may draw from the environment's generator.
+                wrappers_seed = int(np.random.default_rng([episode, seed]).integers(2**31))
+                seen.append(env.reset(seed=wrappers_seed)[0])
+            while not all(run.finished for _, run, _ in playing):
+                actions = control(seen if plays_alone else np.stack(seen))
+                for copy, (env, run, costs) in enumerate(playing):
+                    if not run.finished:
+                        seen[copy] = _step(env, actions[copy], costs, prices)
+        progress(batch.stop, episodes)
+
+    with seeded_agents(seed):
+        play_all(player, episodes, len(envs), play)
+    return setup.as_runs(totals), prices.warnings
+
+
+def _step(env: Env, action: Any, costs: dict[str, float], prices: _PriceWatch) -> Any:
+    """`costs` is where the bare environment adds up its own, over however many steps it takes."""
+    costs.clear()
+    seen, reward, terminated, _, info = env.step(action)
+    if terminated:
+        raise InputError(
+            "a wrapper ended the episode. The score is a long-run cost, so leave that wrapper out"
+        )
+    prices.compare(costs, float(reward), info)
+    return seen
+
+
+@contextlib.contextmanager
+def _driven_by(run: Batch, core: Any) -> Iterator[dict[str, float]]:
+    """Have a bare environment take its steps from a run. It yields where their costs add up."""
+    system = run.engine.system
+    prices = tally.prices(system, system.renews_parts)
+    block = run.engine.block
+    counts = block.tally[: len(prices), 0]
+    own_engine = core.engine
+    charged: dict[str, float] = {}
+    resets = 0
+
+    def reset(*, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        nonlocal resets
+        resets += 1
+        if options or resets > 1:
+            raise InputError("a wrapper restarts episodes or gives reset options; leave it out")
+        _, info = type(core).reset(core, seed=seed)
+        core.engine = run.engine
+        return run.observe()[0], info
+
+    def step(action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        before = counts.copy()
+        action = checked_rows(system, action) if system.renews_parts else checked_action(action)
+        seen = run.step(np.array([action]))
+        by_kind = ((counts - before) @ prices).tolist()
+        costs = dict(zip(core.cost_keys, by_kind, strict=False))
+        for key, cost in costs.items():
+            charged[key] = charged.get(key, 0.0) + cost
+        info = {"failed": bool(block.failed[0]), **costs}
+        return seen[0], 0.0 - sum(by_kind), False, False, info
+
+    core.reset = reset
+    core.step = step
+    try:
+        yield charged
+    finally:
+        del core.reset, core.step
+        core.engine = own_engine
+
+
+def _layers_of(env: Any) -> Iterator[Any]:
+    while env is not env.unwrapped:
+        yield env
+        env = env.env
+
+
+def _checked_env(make_env: Callable[[], Env], dynamics: Dynamics) -> Env:
+    # A plain evaluation should not wait for the environments to load.
+    from degrade_env.envs.single import DegradationEnv
+    from degrade_env.envs.systems import require_same_interface
+
+    try:
+        env = make_env()
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"the environment could not be made. {describe(error)}") from error
+    core = getattr(env, "unwrapped", None)
+    if not isinstance(core, DegradationEnv):
+        raise InputError(f"the wrappers must give a single degrade_env environment, not {env!r}")
+    # An environment with a list is for any system of that kind.
+    if len(core.systems) == 1 and core.system != dynamics.system:
+        raise InputError("the environment is of another system than the task that it is scored on")
+    require_same_interface(
+        core.engine.dynamics, dynamics, "the system to be scored", "Its wrappers would not fit"
+    )
+    is_described = len(core.engine.dynamics.description) > 0
+    if is_described != (len(dynamics.description) > 0):
+        raise InputError(
+            f"the environment has observe_system={is_described}, so pass that here too"
+        )
+    for layer in _layers_of(env):
+        if isinstance(layer, gymnasium.wrappers.NormalizeObservation) and layer.update_running_mean:
+            raise InputError(
+                "NormalizeObservation is still learning its statistics. Give it the obs_rms that "
+                "training ended with, and set update_running_mean = False"
+            )
+    return env
+
+
+def _require_fit(policy: Any, space: Any, plays_alone: bool) -> None:
+    if isinstance(policy, BuiltInPolicy):
+        raise InputError(
+            "a built-in policy or a rule reads the bare observation. To play it under wrappers, "
+            "pass policy.bind(system)"
+        )
+    if not plays_alone and space.shape is None:
+        raise InputError(
+            f"observations of {space} cannot be batched. Pass a function of one observation, such "
+            "as lambda seen: model.predict(seen, deterministic=True)[0]"
+        )
+    if isinstance(policy, Trained):
+        blank = np.zeros(space.shape, np.float32)
+        policy.require_fit(blank, blank, vouched=True)
