@@ -107,10 +107,11 @@ class Mixture(Engine):
         """Give these copies lanes of these systems. Each then needs a `restart` or a snapshot."""
         earlier = self.system_indices[copies]
         self.system_indices[copies] = system_indices
-        for index in np.union1d(earlier[earlier != _FREE], system_indices).tolist():
-            if index in self._by_system:
-                leaving = copies[earlier == index]
-                self._by_system[index].holders[self._lanes[leaving]] = _FREE
+        left = np.unique(earlier[earlier != _FREE])
+        for index in left.tolist():
+            leaving = copies[earlier == index]
+            self._by_system[index].holders[self._lanes[leaving]] = _FREE
+        for index in np.union1d(left, system_indices).tolist():
             arriving = copies[system_indices == index]
             holders = self._with_room(index, len(arriving)).holders
             lanes = np.flatnonzero(holders == _FREE)[: len(arriving)]

@@ -21,13 +21,18 @@ class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
     metadata = {**METADATA, "name": "degrade_env_v0", "is_parallelizable": True}  # noqa: RUF012
 
     def __init__(
-        self, system: SystemLike, local: bool, max_cycles: int, render_mode: str | None
+        self,
+        system: SystemLike,
+        local: bool,
+        max_cycles: int,
+        render_mode: str | None,
+        same_spaces: bool = False,
     ) -> None:
         self._env = DegradationEnv(system, render_mode)
         self.render_mode = render_mode
         self.max_cycles = checks.count("max_cycles", max_cycles)
         self._steps = 0
-        self._roles = Roles(self._env.system, bool(local))
+        self._roles = Roles(self._env.system, bool(local), bool(same_spaces))
         self.possible_agents = list(self._roles.names)
         self.agents: list[str] = []
         self._make_spaces()
@@ -46,8 +51,12 @@ class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
         roles = self._roles
         low, high = self._env.engine.dynamics.observation_bounds
         self.state_space = spaces.Box(low, high)
-        self.observation_spaces = {n: spaces.Box(low[v], high[v]) for n, v in roles.views.items()}
-        self.action_spaces: ByAgent = {n: spaces.Discrete(k) for n, k in roles.choices.items()}
+        self.observation_spaces = {
+            name: spaces.Box(*ends) for name, ends in roles.bounds(low, high).items()
+        }
+        self.action_spaces: ByAgent = {
+            name: spaces.Discrete(count) for name, count in roles.choices.items()
+        }
 
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
@@ -64,14 +73,19 @@ class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
         return self._roles.split(self._state), {agent: dict(info) for agent in self.agents}
 
     def step(self, actions: ByAgent) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        if not (agents := self.agents):
+        agents = self.agents
+        if not agents:
             raise ResetNeeded("no episode is under way: call reset() before step()")
         self._state, reward, _, _, info = self._env.step(self._roles.join(actions))
         self._steps += 1
-        if is_over := self._steps >= self.max_cycles:
+        is_over = self._steps >= self.max_cycles
+        if is_over:
             self.agents = []
-        rewards, ended, cut = (dict.fromkeys(agents, each) for each in (reward, False, is_over))
-        return self._roles.split(self._state), rewards, ended, cut, {a: dict(info) for a in agents}
+        rewards = dict.fromkeys(agents, reward)
+        terminated = dict.fromkeys(agents, False)
+        truncated = dict.fromkeys(agents, is_over)
+        infos = {agent: dict(info) for agent in agents}
+        return self._roles.split(self._state), rewards, terminated, truncated, infos
 
     def state(self) -> Observations:
         self._env.require_reset("state()")

@@ -15,6 +15,7 @@ def parallel_env(
     system: SystemLike,
     *,
     local: bool = False,
+    same_spaces: bool = False,
     max_cycles: int = EPISODE_STEPS,
     render_mode: str | None = None,
 ) -> "ParallelDegradationEnv":
@@ -25,11 +26,14 @@ def parallel_env(
     Args:
         system: a `System`, a preset's name or id, or the path of a system file.
         local: show a slot's agent only its own slot's entries, and not the whole observation.
+        same_spaces: give all the agents one observation space and one action space, so that they
+            can share a network. Each sees its slot's entries, the whole, and a code of its role.
         max_cycles: the steps after which an episode is truncated.
         render_mode: "ansi" or "rgb_array".
     """
     require_extra("pettingzoo", "pettingzoo")
     from degrade_env.rl.parallel import ParallelDegradationEnv
 
-    system = ENVIRONMENTS.get(system) or system if isinstance(system, str) else system
-    return ParallelDegradationEnv(system, local, max_cycles, render_mode)
+    if isinstance(system, str):
+        system = ENVIRONMENTS.get(system) or system
+    return ParallelDegradationEnv(system, local, max_cycles, render_mode, same_spaces)

@@ -1,26 +1,29 @@
 """The native vector environment as a Stable-Baselines3 `VecEnv`."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import iterate
 
 from degrade_env.envs.vector import DegradationVectorEnv, Info
 from degrade_env.rl.sb3 import VecEnv, VecEnvIndices
-from degrade_env.support.arrays import Flags, Observations
+from degrade_env.support.arrays import Flags
 from degrade_env.support.checks import InputError
 
 
 class SB3VecEnv(VecEnv):
-    """Wraps `gymnasium.make_vec(...)`, in any autoreset mode and under any vector wrappers.
+    """Wraps `gymnasium.make_vec(...)`, in any autoreset mode and under Gymnasium's vector wrappers.
 
     Episodes restart in the step that ends them, as SB3 expects. That step's info has the return
     and the length under "episode", as from SB3's `Monitor`.
 
     Args:
-        envs: a native vector environment of this library's.
+        envs: a native vector environment of this library's. Its wrappers must give NumPy's arrays.
     """
 
     def __init__(self, envs: gymnasium.vector.VectorEnv[Any, Any, Any]) -> None:
@@ -29,21 +32,30 @@ class SB3VecEnv(VecEnv):
             raise InputError(f"SB3VecEnv needs gymnasium.make_vec of a degrade_env id, not {envs}")
         self.envs = envs
         self._core = core
+        for layer in self._wrappers():
+            if any(kind.__name__ == "ArrayConversion" for kind in type(layer).__mro__):
+                raise InputError(f"SB3 takes NumPy's arrays, so leave out {type(layer).__name__}")
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata = {**self.metadata, "render_fps": envs.metadata["render_fps"]}
-        self._returns, self._lengths = np.zeros((2, self.num_envs))
+        self._returns = np.zeros(self.num_envs)
+        self._lengths = np.zeros(self.num_envs)
         self._started = time.time()
 
-    def reset(self) -> Observations:
-        observations, info = self.envs.reset(seed=self._seeds[0])
+    def reset(self) -> Any:
+        # Some wrappers cannot reset copies one by one, so that is done only where it is needed.
+        first = self._options[0]
+        are_alike = all(data_equivalence(first, options) for options in self._options)
+        shared = first if are_alike else None
+        observations, info = self.envs.reset(seed=self._seeds[0], options=shared or None)
         self.reset_infos = self._by_copy(info)
         for index, options in enumerate(self._options):
-            if options:
+            if options and not are_alike:
                 observations = self._restart(np.arange(self.num_envs) == index, options)
-        self._returns[:] = self._lengths[:] = 0
+        self._returns[:] = 0
+        self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
-        return np.asarray(observations)
+        return observations
 
     def step_async(self, actions: Any) -> None:
         self._actions = actions
@@ -51,19 +63,33 @@ class SB3VecEnv(VecEnv):
     def step_wait(self) -> tuple[Any, Any, Flags, list[Info]]:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         ended = terminated | truncated
-        last = info.pop("final_obs", observations)
-        infos = self._by_copy({**info, "TimeLimit.truncated": truncated & ~terminated})
+        # Under this mode the environment has restarted them already, and kept their last step.
+        is_same_step = self._core.autoreset_mode == AutoresetMode.SAME_STEP
+        infos = self._by_copy(info)
+        for copy_info, is_cut in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            copy_info["TimeLimit.truncated"] = is_cut
         self._returns += rewards
         self._lengths += 1
-        for index in np.flatnonzero(ended).tolist():
-            infos[index] |= infos[index].pop("final_info", {})
-            episode = {"r": float(self._returns[index]), "l": int(self._lengths[index])}
-            infos[index].setdefault("episode", episode | {"t": time.time() - self._started})
-            self._returns[index] = self._lengths[index] = 0
-            infos[index]["terminal_observation"] = last[index]
-        if ended.any() and last is observations:
-            observations = self._restart(ended, {})
+        if ended.any():
+            last = list(iterate(self.envs.observation_space, observations))
+            for index in np.flatnonzero(ended).tolist():
+                self._close_episode(index, infos[index], last[index])
+            if not is_same_step:
+                observations = self._restart(ended, {})
         return observations, rewards.astype(np.float32), ended, infos
+
+    def _close_episode(self, index: int, info: Info, observation: Any) -> None:
+        """Add to a copy's info what SB3 expects of an episode's last step."""
+        info |= info.pop("final_info", {})
+        info["terminal_observation"] = info.pop("final_obs", observation)
+        statistics = {
+            "r": float(self._returns[index]),
+            "l": int(self._lengths[index]),
+            "t": time.time() - self._started,
+        }
+        info.setdefault("episode", statistics)
+        self._returns[index] = 0
+        self._lengths[index] = 0
 
     def close(self) -> None:
         self.envs.close()
@@ -84,14 +110,19 @@ class SB3VecEnv(VecEnv):
         if method_name == "reset" and len(self._copies(indices)) == self.num_envs:
             observations, info = self.envs.reset(*args, **kwargs)
             self._returns[:] = self._lengths[:] = 0
-            return list(zip(observations, self._by_copy(info), strict=True))
+            by_copy = iterate(self.envs.observation_space, observations)
+            return list(zip(by_copy, self._by_copy(info), strict=True))
         return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        is_wrapped = any(isinstance(layer, wrapper_class) for layer in self._wrappers())
+        return [is_wrapped] * len(self._copies(indices))
+
+    def _wrappers(self) -> Iterator[Any]:
         layer: Any = self.envs
-        while layer is not self._core and not isinstance(layer, wrapper_class):
+        while layer is not self._core:
+            yield layer
             layer = layer.env
-        return [layer is not self._core] * len(self._copies(indices))
 
     def _copies(self, indices: VecEnvIndices) -> list[int]:
         return [range(self.num_envs)[index] for index in self._get_indices(indices)]
@@ -99,13 +130,24 @@ class SB3VecEnv(VecEnv):
     def _restart(self, mask: Flags, options: Info) -> Any:
         # Some wrappers refuse a mask, even one of all the copies.
         masked = options if mask.all() else {**options, "reset_mask": mask}
-        observations, info = self.envs.reset(options=masked or None)
+        try:
+            observations, info = self.envs.reset(options=masked or None)
+        except (ValueError, AssertionError) as error:
+            if isinstance(error, InputError) or mask.all():
+                raise
+            raise InputError(
+                f"a wrapper cannot reset just some copies ({error}). Give all of them the same "
+                "options, or use SB3's own wrapper for that job"
+            ) from error
         fresh = self._by_copy(info)
         for index in np.flatnonzero(mask).tolist():
             self.reset_infos[index] = fresh[index]
         return observations
 
-    def _by_copy(self, info: Info) -> list[Info]:
+    def _by_copy(self, info: Info | list[Info]) -> list[Info]:
+        """From Gymnasium's dict of arrays to SB3's list of dicts, if no wrapper has done that."""
+        if isinstance(info, list):
+            return info
         columns = {
             key: self._by_copy(value) if isinstance(value, dict) else value.tolist()
             for key, value in info.items()

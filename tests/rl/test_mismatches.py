@@ -4,6 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
+from stable_baselines3 import PPO
 
 import degrade_env as de
 from degrade_env.rl import Team, parallel_env
@@ -93,3 +94,42 @@ def test_a_wrapper_that_changes_the_prices_is_warned_of():
     )
     assert "the wrappers change reallocation_cost" in " ".join(dear)
     assert "wrappers" not in " ".join(same)
+
+
+@pytest.mark.parametrize(
+    ("change", "is_warned_of"),
+    [
+        (lambda reward: reward - 1, True),
+        (lambda reward: max(reward, -5), True),
+        (lambda reward: reward / 100, False),
+    ],
+)
+def test_a_reward_that_is_more_than_rescaled_is_warned_of(change, is_warned_of):
+    def wrapper(env):
+        return gymnasium.wrappers.TransformReward(env, change)
+
+    act = de.ThresholdPolicy(5, 12).bind("tire")
+    result = de.evaluate("tire", act, wrappers=wrapper, replications=2, horizon=50, seed=0)
+    assert ("change the reward" in " ".join(result.warnings)) == is_warned_of
+
+
+def test_evaluate_plays_a_policy_through_its_wrappers():
+    def halving(env):
+        return gymnasium.wrappers.TransformObservation(env, lambda seen: seen / 2, None)
+
+    settings = {"replications": 3, "horizon": 100, "seed": 0, "common_random_numbers": True}
+    on_halves = de.ThresholdPolicy(2.5, 6).bind("tire")
+    wrapped = de.evaluate("tire", on_halves, wrappers=[halving], **settings)
+    bare = de.evaluate("tire", de.ThresholdPolicy(5, 12), **settings)
+    assert wrapped.cost == pytest.approx(bare.cost)
+
+
+def test_a_model_plays_a_neighbouring_system_once_its_wrappers_are_vouched_for():
+    model = PPO("MlpPolicy", gymnasium.make("degrade_env/Tire-v0"), n_steps=8, batch_size=8)
+    neighbour = de.load_system("tire").replace(failure_level=14)
+    settings = {"replications": 2, "horizon": 30, "seed": 0}
+    with pytest.raises(de.InputError, match=r"wrappers=\[\]"):
+        de.evaluate(neighbour, model, **settings)
+    by_hand = de.batched(lambda seen: model.predict(seen, deterministic=True)[0])
+    vouched = de.evaluate(neighbour, model, wrappers=[], **settings)
+    assert vouched.cost == de.evaluate(neighbour, by_hand, **settings).cost

@@ -4,6 +4,7 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.wrappers import TransformObservation, vector
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -82,3 +83,30 @@ def test_episode_returns_reach_the_log():
     envs.reset()
     steps = [envs.step(np.ones((4, 6), int)) for _ in range(10)]
     assert steps[-1][3][0]["episode"]["r"] == pytest.approx(sum(step[1][0] for step in steps))
+
+
+def as_dict(envs):
+    space = gym.spaces.Dict({"wear": envs.single_observation_space})
+    return vector.VectorizeTransformObservation(
+        envs, TransformObservation, func=lambda seen: {"wear": seen}, observation_space=space
+    )
+
+
+@pytest.mark.parametrize("wrapper", [vector.DictInfoToList, vector.NormalizeObservation, as_dict])
+def test_the_adapter_ends_episodes_as_the_wrapped_environment_does(wrapper):
+    def wrapped():
+        return wrapper(gym.make_vec("degrade_env/Tire-v0", 2, max_episode_steps=2))
+
+    adapter = SB3VecEnv(wrapped())
+    adapter.seed(0)
+    adapter.set_options({"wear": [4, 1]})
+    adapter.reset()
+    native = wrapped()
+    native.reset(seed=0, options={"wear": [4, 1]})
+    for _ in range(2):
+        *_, dones, infos = adapter.step(np.array([0, 1]))
+        last = native.step([0, 1])[0]
+    assert dones.all()
+    assert [info["episode"]["r"] for info in infos] == [0, -2]
+    second_copys = list(gym.vector.utils.iterate(native.observation_space, last))[1]
+    np.testing.assert_equal(infos[1]["terminal_observation"], second_copys)
