@@ -4,11 +4,15 @@ study.json        the format, the settings and the library versions
 references.json   the cost of the best point of each system, and how it was found
 runs/*.json       one finished run each
 
-The first release knew only systems and the paper's estimator, so a study of anything else has
-format 2, or 3 if a black box is scored by simulation or has a field that the second lacked. The
-first reads the others rightly, but would add runs of its own older optimizers unmarked. Each
-optimizer's description is therefore stored inside an object, which it takes for other settings and
-refuses to resume.
+A study is given the lowest format that can hold it:
+
+1   systems, with the paper's estimator
+2   also black boxes, and other estimators
+3   also black boxes that are scored by simulation, or have a field that format 2 lacked
+
+The first release reads any study of format 1 rightly, but would add runs of its own older
+optimizers unmarked. Each optimizer's description is therefore stored as {"is": description}, which
+that release takes for other settings and refuses to resume.
 """
 
 import contextlib
@@ -19,7 +23,7 @@ from typing import Any
 
 import filelock
 
-from degrade_env.studies.boxes.identity import is_later, recognised
+from degrade_env.studies.boxes.identity import is_black_box, needs_format_3, recognised
 from degrade_env.studies.plan import Plan, RunKey
 from degrade_env.studies.runs import Record, versions
 from degrade_env.studies.sameness import same
@@ -29,10 +33,13 @@ from degrade_env.support.files import storage
 from degrade_env.support.files.storage import PathLike
 
 _FORMATS = (1, 2, 3)
+# A round limit, so that a wrong file cannot fill the memory.
 _MAX_BYTES = 500 * 10**6
-_SETTINGS = {"systems", "optimizers", "budget", "repeats", "family", "imbalance", "seed"}
-_ANY_RUN = {*RunKey._fields, "seed", "error"}
-_FINISHED_RUN = {
+_SETTINGS_KEYS = {"systems", "optimizers", "budget", "repeats", "family", "imbalance", "seed"}
+# A study may grow in these settings. The others must stay as they are.
+_GROWING_SETTINGS = {"systems", "optimizers", "repeats"}
+_RUN_KEYS = {*RunKey._fields, "seed", "error"}
+_FINISHED_RUN_KEYS = {
     "replications",
     "observed_cost",
     "optimizer_seconds",
@@ -42,12 +49,14 @@ _FINISHED_RUN = {
 
 
 class StudyFolder:
+    """A stored study: its settings, and the reading and writing of its references and runs."""
+
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
         content = _read(self.path / "study.json", {"settings"})
         stored = content["settings"]
         self.versions = content.get("versions")
-        if not _are_whole(stored):
+        if not _are_complete(stored):
             raise InputError(f"{self.path / 'study.json'} is damaged: its settings are not whole")
         optimizers = {
             name: entry.get("is") if isinstance(entry, dict) else entry
@@ -71,6 +80,7 @@ class StudyFolder:
         with lock:
             folder = cls(path) if (path / "study.json").exists() else None
             signed = plan.signed_settings(folder.settings["systems"] if folder else {})
+            # Through JSON, so that it compares with what was stored: a tuple becomes a list.
             wanted = json.loads(json.dumps(signed))
             if folder:
                 _write_settings(path, _grown(path, folder.settings, wanted), folder.versions)
@@ -89,62 +99,83 @@ class StudyFolder:
     def runs(self) -> dict[RunKey, Record]:
         records = {}
         for file in sorted(self.path.glob("runs/[0-9]*-*-*.json")):
-            record = _read(file, _ANY_RUN)
+            record = _read(file, _RUN_KEYS)
             if record["error"] is None:
-                _require(file, record, _FINISHED_RUN)
+                _require(file, record, _FINISHED_RUN_KEYS)
             records[RunKey(*(record[field] for field in RunKey._fields))] = record
         return records
 
     def save_run(self, key: RunKey, record: Record) -> None:
-        _write(self.path / f"{self.files_of(key)}-{key.repeat}.json", record)
+        _write(self.path / f"{self.file_prefix(key)}-{key.repeat}.json", record)
 
-    def files_of(self, key: RunKey) -> str:
+    def file_prefix(self, key: RunKey) -> str:
+        """How the file names of one optimizer's runs on one system begin."""
         # Positions rather than names, which a file system may refuse or fold together.
         system = list(self.settings["systems"]).index(key.system)
         optimizer = list(self.settings["optimizers"]).index(key.optimizer)
         return f"runs/{system}-{optimizer}"
 
 
-def _are_whole(settings: Any) -> bool:
+def _are_complete(settings: Any) -> bool:
     kinds = {"systems": dict, "optimizers": dict, "repeats": int}
-    has_all = isinstance(settings, dict) and settings.keys() >= _SETTINGS
+    has_all = isinstance(settings, dict) and settings.keys() >= _SETTINGS_KEYS
     return has_all and all(isinstance(settings[key], kind) for key, kind in kinds.items())
 
 
 def _grown(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
-    for key in sorted(wanted.keys() - {"systems", "optimizers", "repeats"}):
-        if not same(was := stored[key], wanted[key]):
-            there = "another one of your own" if isinstance(was, dict) else was
+    """The stored settings, with the wanted repeats, systems and optimizers added."""
+    for key in sorted(wanted.keys() - _GROWING_SETTINGS):
+        if not same(stored[key], wanted[key]):
+            there = "another one of your own" if isinstance(stored[key], dict) else stored[key]
             raise InputError(
                 f"{path} holds a study with different {key} (there: {there}). "
                 "Repeat its settings to resume or grow it, or give a new folder"
             )
-    grown = stored | {"repeats": max(stored["repeats"], wanted["repeats"])}
-    for key in ("systems", "optimizers"):
-        for name, entry in wanted[key].items():
-            known = stored[key].get(name, entry)
-            is_box = key == "systems" and "optimum" in entry and "optimum" in known
-            if is_box and (merged := recognised(known, entry)) is not None:
-                grown[key] = grown[key] | {name: merged}
-            elif is_box or not same(known, entry):
-                raise InputError(
-                    f"{path} holds a study with different {key}: its {name!r} is not this one. "
-                    "Give this one another name, or give a new folder"
-                )
-        grown[key] = grown[key] | {k: v for k, v in wanted[key].items() if k not in stored[key]}
-    return grown
+    return stored | {
+        "repeats": max(stored["repeats"], wanted["repeats"]),
+        "systems": _merged(path, "systems", stored["systems"], wanted["systems"]),
+        "optimizers": _merged(path, "optimizers", stored["optimizers"], wanted["optimizers"]),
+    }
+
+
+def _merged(
+    path: Path, kind: str, stored: dict[str, Any], wanted: dict[str, Any]
+) -> dict[str, Any]:
+    """The stored systems or optimizers, and then the new. A known name must keep its meaning."""
+    black_boxes = {}
+    for name, entry in wanted.items():
+        known = stored.get(name, entry)
+        if kind == "systems" and is_black_box(known) and is_black_box(entry):
+            black_boxes[name] = recognised(known, entry)
+            is_same = black_boxes[name] is not None
+        else:
+            is_same = same(known, entry)
+        if not is_same:
+            raise InputError(
+                f"{path} holds a study with different {kind}: its {name!r} is not this one. "
+                "Give this one another name, or give a new folder"
+            )
+    added = {name: entry for name, entry in wanted.items() if name not in stored}
+    return stored | black_boxes | added
+
+
+def _lowest_format(settings: dict[str, Any]) -> int:
+    problems = settings["systems"].values()
+    if any(needs_format_3(fields) for fields in problems):
+        return 3
+    if any(is_black_box(fields) or "estimator" in fields for fields in problems):
+        return 2
+    return 1 if settings["estimator"] == "paper" else 2
 
 
 def _write_settings(path: Path, settings: dict[str, Any], versions: Any) -> None:
-    is_marked = any(
-        {"optimum", "estimator"} & entry.keys() for entry in settings["systems"].values()
-    )
-    version = 2 if is_marked or settings["estimator"] != "paper" else 1
-    if any(entry.get("paired") or is_later(entry) for entry in settings["systems"].values()):
-        version = 3
     optimizers = {name: {"is": entry} for name, entry in settings["optimizers"].items()}
-    content = {"settings": settings | {"optimizers": optimizers}, "versions": versions}
-    _write(path / "study.json", {"format": version, **content})
+    content = {
+        "format": _lowest_format(settings),
+        "settings": settings | {"optimizers": optimizers},
+        "versions": versions,
+    }
+    _write(path / "study.json", content)
 
 
 def _write(file: Path, content: dict[str, Any]) -> None:
@@ -158,7 +189,8 @@ def _read(file: Path, keys: set[str]) -> dict[str, Any]:
     except (ValueError, TypeError):
         content = {}
     _require(file, content, {"format"})
-    if (version := content.pop("format")) not in _FORMATS:
+    version = content.pop("format")
+    if version not in _FORMATS:
         raise InputError(f"{file} has format {version!r}; a newer degrade-env may read it")
     _require(file, content, keys)
     return content
@@ -166,5 +198,5 @@ def _read(file: Path, keys: set[str]) -> dict[str, Any]:
 
 def _require(file: Path, content: dict[str, Any], keys: set[str]) -> None:
     if not keys <= content.keys():
-        mend = "Give a new folder" if file.name == "study.json" else "Delete it, and resume"
-        raise InputError(f"{file} is damaged. {mend}")
+        remedy = "Give a new folder" if file.name == "study.json" else "Delete it, and resume"
+        raise InputError(f"{file} is damaged. {remedy}")

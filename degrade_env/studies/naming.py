@@ -7,7 +7,7 @@ from optimizers.moved import released_path
 
 
 def name_of(thing: Any) -> str:
-    """It is the same in every process, and in every release."""
+    """A name that is the same in every process, and in every release."""
     if isinstance(thing, functools.partial):
         settings = ", ".join(f"{k}={_shown(value)}" for k, value in thing.keywords.items())
         return f"{name_of(thing.func)}({settings})"
@@ -18,4 +18,5 @@ def name_of(thing: Any) -> str:
 
 
 def _shown(value: Any) -> str:
+    """A setting's `repr`, unless that holds an address, which differs between processes."""
     return name_of(value) if " at 0x" in repr(value) else repr(value)

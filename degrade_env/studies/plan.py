@@ -1,4 +1,4 @@
-"""What a study runs."""
+"""What a study runs: its named problems and optimizers, and the seed of each repeat."""
 
 import dataclasses
 import os
@@ -26,13 +26,31 @@ from optimizers.search import Search
 Subject = SystemLike | Problem
 Subjects = Subject | Iterable[Subject] | Mapping[str, Subject]
 
+# A run is scored at each tenth of its budget.
 _CHECKPOINTS = 10
-_SIMOPT = "simopt:"
+_SIMOPT_PREFIX = "simopt:"
 _MODULE_AND_NAME = re.compile(r"[\w.]+:\w+")
-# A parameter is a column of the tables, beside these.
-_COLUMNS = {"system", "optimizer", "repeat", "seed", "budget", "cost", "stderr", "scored_by"}
-_COLUMNS |= {"regret", "replications", "observed_cost", "flattery", "optimism_bias", "error"}
-_COLUMNS |= {"optimizer_seconds", "simulation_seconds", "regret_stderr", "common_random_numbers"}
+# Each parameter becomes a column of the study's tables, so none may have one of these names.
+_RESERVED_COLUMNS = {
+    "system",
+    "optimizer",
+    "repeat",
+    "seed",
+    "budget",
+    "cost",
+    "stderr",
+    "scored_by",
+    "regret",
+    "regret_stderr",
+    "replications",
+    "observed_cost",
+    "flattery",
+    "optimism_bias",
+    "error",
+    "optimizer_seconds",
+    "simulation_seconds",
+    "common_random_numbers",
+}
 
 
 class RunKey(NamedTuple):
@@ -43,7 +61,10 @@ class RunKey(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`family`, `imbalance` and `estimator` are the study's. A suite's problems have their own."""
+    """The runs of a study: every optimizer on every problem, in every repeat.
+
+    `family`, `imbalance` and `estimator` are the study's. A suite's problems have their own.
+    """
 
     problems: Mapping[str, AnyProblem]
     optimizers: Mapping[str, str | Factory]
@@ -68,7 +89,9 @@ class Plan:
     def checkpoints(self) -> list[int]:
         """The budgets at which each run's recommendation is scored."""
         shares = np.arange(1, _CHECKPOINTS + 1) / _CHECKPOINTS
-        return [int(budget) for budget in np.unique(np.ceil((shares * self.budget).round(6)))]
+        # Rounded first, or a product just over a whole number would go up to the next.
+        budgets = np.ceil((shares * self.budget).round(6))
+        return [int(budget) for budget in np.unique(budgets)]
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -82,26 +105,36 @@ class Plan:
         }
 
     def signed_settings(self, stored: Mapping[str, Any]) -> dict[str, Any]:
-        """With what each black box answers, by which a folder knows it again.
+        """The settings with each black box's signature, by which a folder knows it again.
 
         `stored` has the fields of the problems that the folder holds already, by name.
         """
         settings = self.settings
         for name, problem in self.problems.items():
             if isinstance(problem, Problem):
+                fields = settings["systems"][name]
                 probes = stored.get(name, {}).get("probes", ())
-                settings["systems"][name] |= problem.signature(probes)
-                # An earlier release would take its paired scores for plain ones.
-                settings["systems"][name] |= {} if problem.truth else {"paired": True}
+                fields.update(problem.signature(probes))
+                if not problem.truth:
+                    # An earlier release would take its paired scores for plain ones.
+                    fields["paired"] = True
         return settings
 
-    def seed_for(self, repeat: int | None) -> int:
-        """One seed for all the optimizers in a repeat, and with None the one for scoring."""
-        stream = 0 if repeat is None else repeat + 1
+    @property
+    def scoring_seed(self) -> int:
+        """The one seed on which every point of the study is scored."""
+        return self._seed_of_stream(0)
+
+    def seed_for(self, repeat: int) -> int:
+        """The seed that all the optimizers share in a repeat."""
+        return self._seed_of_stream(repeat + 1)
+
+    def _seed_of_stream(self, stream: int) -> int:
+        # Below 2⁵³, so that a table or a JSON reader that makes it a float keeps it exactly.
         return int(np.random.default_rng([stream, self.seed]).integers(2**53))
 
     def only(self, key: RunKey) -> "Plan":
-        """As much as one run needs, to send to a worker."""
+        """The part of the plan that one run needs, to send to a worker."""
         problems = {key.system: self.problems[key.system]}
         optimizers = {key.optimizer: self.optimizers[key.optimizer]}
         return dataclasses.replace(self, problems=problems, optimizers=optimizers)
@@ -109,7 +142,7 @@ class Plan:
     def check(self) -> None:
         """Find a wrong name or budget before the long work starts."""
         for problem in self.problems.values():
-            if taken := sorted(_COLUMNS.intersection(problem.parameters)):
+            if taken := sorted(_RESERVED_COLUMNS.intersection(problem.parameters)):
                 raise InputError(f"{taken[0]!r} is a column of a study; rename that parameter")
         # An initial design is largest where there are most parameters.
         spaces = (problem.space for problem in self.problems.values())
@@ -121,36 +154,44 @@ class Plan:
             except SettingError as error:
                 raise SettingError(f"{name}: {error}") from None
             except (Exception, SystemExit):
-                continue  # A crash is the runs' to record.
+                continue  # Each run will record the crash as its error.
 
     def _fields(self, problem: AnyProblem) -> dict[str, Any]:
-        if isinstance(problem, Problem) or (
-            (problem.family, problem.estimator) == (self.family, self.estimator)
-        ):
+        """A problem's fields, with its family and estimator if they are not the study's."""
+        if isinstance(problem, Problem):
             return problem.fields
-        own = {"family": _family_fields(problem.family), "estimator": problem.estimator}
-        return problem.fields | own
+        if (problem.family, problem.estimator) == (self.family, self.estimator):
+            return problem.fields
+        overrides = {"family": _family_fields(problem.family), "estimator": problem.estimator}
+        return problem.fields | overrides
 
 
 def named_problems(
     systems: Subjects, family: str | PolicyFamily, imbalance: str, estimator: str
 ) -> dict[str, AnyProblem]:
+    """The `systems` argument of `compare`, loaded and by name."""
+    problems: dict[str, AnyProblem] = {}
+    for name, given in _distinct("system", _with_names(systems)).items():
+        subject = _load(given)
+        if isinstance(subject, Problem):
+            problems[name] = subject
+        else:
+            problems[name] = Maintenance(subject, family, imbalance, estimator)
+    return problems
+
+
+def _with_names(systems: Any) -> list[tuple[str, Subject]]:
+    # A mapping with the key "rates" is the fields of one system.
     if isinstance(systems, Mapping) and "rates" not in systems:
-        pairs = list(systems.items())
-    else:
-        single = isinstance(systems, str | Mapping) or not isinstance(systems, Iterable)
-        listed: list[Any] = [systems] if single else list(systems)  # type: ignore[arg-type]
-        pairs = [(_system_name(system, i), system) for i, system in enumerate(listed)]
-    loaded = {name: _load(given) for name, given in _distinct("system", pairs).items()}
-    return {
-        name: one if isinstance(one, Problem) else Maintenance(one, family, imbalance, estimator)
-        for name, one in loaded.items()
-    }
+        return list(systems.items())
+    is_single = isinstance(systems, str | Mapping) or not isinstance(systems, Iterable)
+    listed = [systems] if is_single else systems
+    return [(_system_name(system, index), system) for index, system in enumerate(listed)]
 
 
 def _load(given: Subject) -> System | Problem:
-    if isinstance(given, str) and given.startswith(_SIMOPT):
-        return simopt_problem(given.removeprefix(_SIMOPT))
+    if isinstance(given, str) and given.startswith(_SIMOPT_PREFIX):
+        return simopt_problem(given.removeprefix(_SIMOPT_PREFIX))
     if isinstance(given, str) and _MODULE_AND_NAME.fullmatch(given) and not Path(given).exists():
         given = load_object("problem", given)
     return given if isinstance(given, Problem) else load_system(given)
@@ -159,16 +200,19 @@ def _load(given: Subject) -> System | Problem:
 def named_optimizers(
     optimizers: Iterable[str | Factory] | Mapping[str, str | Factory],
 ) -> dict[str, str | Factory]:
+    """The `optimizers` argument of `compare`, by name."""
     if isinstance(optimizers, Mapping):
         return _distinct("optimizer", list(optimizers.items()))
     listed = [optimizers] if isinstance(optimizers, str) or callable(optimizers) else optimizers
-    return _distinct("optimizer", [(getattr(o, "__name__", name_of(o)), o) for o in listed])
+    pairs = [(getattr(given, "__name__", name_of(given)), given) for given in listed]
+    return _distinct("optimizer", pairs)
 
 
 def _system_name(system: object, index: int) -> str:
     if isinstance(system, str | os.PathLike):
         return os.path.basename(system).removesuffix(".toml")  # noqa: PTH119
-    return f"{'problem' if isinstance(system, Problem) else 'system'} {index + 1}"
+    kind = "problem" if isinstance(system, Problem) else "system"
+    return f"{kind} {index + 1}"
 
 
 def _distinct(kind: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:

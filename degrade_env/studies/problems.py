@@ -44,7 +44,9 @@ class Maintenance:
 
     @property
     def fields(self) -> dict[str, Any]:
-        if isinstance(law := self.system.law, str):
+        """The system as plain data, for a study's folder."""
+        law = self.system.law
+        if isinstance(law, str):
             return as_fields(self.system)
         # A study must only tell whether the system has changed, and never makes it again.
         return as_fields(self.system.replace(law=DEFAULT_LAW)) | {"law": fingerprint(law)}
@@ -63,10 +65,9 @@ class Maintenance:
         return box.search(optimizer, budget, seed)
 
     def reference(self, budget: int, seed: int) -> Score:
-        """The exact best where there is one, and otherwise that of a long search of its own."""
-        if self.family in ("threshold", "system-replacement") and EXACT_COST.is_right_for(
-            self.system
-        ):
+        """The best policy's score: exact where that can be had, or else from a long search."""
+        has_thresholds = self.family in ("threshold", "system-replacement")
+        if has_thresholds and EXACT_COST.is_right_for(self.system):
             try:
                 best = best_thresholds(self.system, reallocate=self.family == "threshold")
                 return self._true_cost(best, EXACT, seed)
@@ -80,7 +81,10 @@ class Maintenance:
         return self._true_cost(self._family.policy_at(point), method, seed)
 
     def _true_cost(self, policy: Policy, method: str, seed: int) -> Score:
-        """By `method`, unless no grid resolves the policy. One seed gives common random numbers."""
+        """A policy's cost by `method`, or by simulation if no grid resolves the policy.
+
+        Policies that are simulated with one seed have common random numbers.
+        """
         if method == EXACT:
             try:
                 return Score(cost=exact_cost(self.system, policy), stderr=0.0, method=EXACT)

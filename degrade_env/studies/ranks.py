@@ -1,4 +1,9 @@
-"""Ranks, which compare optimizers over problems whose regrets have unlike sizes."""
+"""Mean ranks, which compare optimizers over problems whose regrets have unlike sizes.
+
+The optimizers are ranked by regret within each *contest*: a system and repeat that all have run.
+The 95% interval is from a two-stage percentile bootstrap, of the systems and then of their repeats,
+so it speaks of other systems like these. Each resample also draws the errors of scoring anew.
+"""
 
 import math
 
@@ -6,44 +11,60 @@ import numpy as np
 import pandas as pd
 from scipy.stats import rankdata
 
-from degrade_env.studies.regret import RESAMPLES, with_errors
+from degrade_env.studies.regret import RESAMPLES, with_scoring_errors
 from degrade_env.support.arrays import Floats
 
 
 def mean_ranks(runs: pd.DataFrame, loadings: Floats | None = None) -> pd.DataFrame:
-    """Rank by regret within each system and repeat that all have run; a failed run comes last.
+    """Each optimizer's mean rank. Each system weighs the same, and a failed run comes last.
 
-    Each system weighs the same. The interval resamples the systems and then their repeats, so it
-    speaks of other systems like these. The regrets get their errors of scoring in it.
+    Args:
+        runs: a study's table of runs.
+        loadings: a row for each run, as `regret.py` defines them.
     """
-    columns = ["optimizer", "rank", "low", "high"]
     regrets = runs["regret"].astype(float).fillna(math.inf).to_numpy()
-    places = runs.reset_index().pivot(
-        index=["system", "repeat"], columns="optimizer", values="index"
-    )
-    if (contests := places[runs["optimizer"].unique()].dropna()).empty:
-        return pd.DataFrame(columns=columns)
+    contests = _contests(runs)
+    if contests.empty:
+        return pd.DataFrame(columns=["optimizer", "rank", "low", "high"])
     rng = np.random.default_rng(0)
-    means = []
-    resampled = []
-    for stream, (_, group) in enumerate(contests.groupby("system")):
-        rows = group.to_numpy(np.int64)
-        ranks = rankdata(regrets[rows], axis=1)[None]
-        means.append(ranks[0].mean(axis=0))
+    system_means = []
+    resampled_means = []
+    for stream, (_, on_system) in enumerate(contests.groupby("system")):
+        rows = on_system.to_numpy(np.int64)
+        ranks = rankdata(regrets[rows], axis=1)
+        system_means.append(ranks.mean(axis=0))
         if loadings is not None and loadings[rows].any():
-            drawn = with_errors(regrets[rows.ravel()], loadings[rows.ravel()], stream)
-            ranks = rankdata(drawn.reshape(-1, *rows.shape), axis=2)
-        counts = rng.multinomial(len(rows), np.full(len(rows), 1 / len(rows)), RESAMPLES)
-        resampled.append((counts[:, None] @ ranks)[:, 0] / len(rows))
-    shape = len(means), RESAMPLES
-    draws = np.array(resampled)[
-        rng.integers(len(means), size=shape), rng.integers(RESAMPLES, size=shape)
-    ]
-    ends = np.quantile(draws.mean(axis=0), [0.025, 0.975], axis=0)
-    values = (
-        contests.columns,
-        np.mean(means, axis=0),
-        *(ends if len(contests) > 1 else math.nan * ends),
-    )
-    table = pd.DataFrame(dict(zip(columns, values, strict=True)))
+            rescored = with_scoring_errors(regrets[rows.ravel()], loadings[rows.ravel()], stream)
+            drawn_ranks = rankdata(rescored.reshape(RESAMPLES, *rows.shape), axis=2)
+        else:
+            drawn_ranks = ranks[None]
+        resampled_means.append(_resample_repeats(drawn_ranks, rng))
+    draws = _resample_systems(np.array(resampled_means), rng)
+    low, high = np.quantile(draws, [0.025, 0.975], axis=0)
+    means = np.mean(system_means, axis=0)
+    table = pd.DataFrame({"optimizer": contests.columns, "rank": means, "low": low, "high": high})
+    if len(contests) == 1:
+        table[["low", "high"]] = math.nan
     return table.sort_values("rank", kind="stable", ignore_index=True)
+
+
+def _contests(runs: pd.DataFrame) -> pd.DataFrame:
+    """The row numbers of the runs, with a row for each contest and a column for each optimizer."""
+    rows = runs.reset_index().pivot(index=["system", "repeat"], columns="optimizer", values="index")
+    return rows.reindex(columns=runs["optimizer"].unique()).dropna()
+
+
+def _resample_repeats(ranks: Floats, rng: np.random.Generator) -> Floats:
+    """One system's means as [resample, optimizer], from ranks as [resample, repeat, optimizer]."""
+    repeats = ranks.shape[1]
+    times_drawn = rng.multinomial(repeats, np.full(repeats, 1 / repeats), RESAMPLES)
+    totals = (times_drawn[:, None] @ ranks)[:, 0]
+    return np.asarray(totals / repeats)
+
+
+def _resample_systems(means: Floats, rng: np.random.Generator) -> Floats:
+    """Overall means as [resample, optimizer], from means as [system, resample, optimizer]."""
+    shape = len(means), RESAMPLES
+    systems = rng.integers(len(means), size=shape)
+    resamples = rng.integers(RESAMPLES, size=shape)
+    return np.asarray(means[systems, resamples].mean(axis=0))

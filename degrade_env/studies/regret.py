@@ -1,8 +1,21 @@
 """Regret, with the error that scoring by simulation leaves in it.
 
-A black box's points are all scored on the same replications, so their errors move together and do
-not average out over the repeats. Each regret therefore gets *loadings*: its error is their sum with
-standard normal weights, one for each block of replications and one for the reference's own cost.
+    regret = 100 × (the point's cost − the best cost) / scale
+
+A black box's points are all scored on the same replications, in B blocks. The excess cost is then
+found by paired batch means: if d_b is the point's mean in block b less that of a baseline point,
+
+    excess = mean(d) + offset,
+
+where the offset is how far the baseline lies above the optimum.
+
+Since all runs share those replications, their errors move together and do not average out over the
+repeats. Each regret therefore gets *loadings* l, as in a factor model. Its error is Σ l_b z_b, with
+B + 1 standard normal z that all the runs on a problem share. Before they are put in percent,
+
+    l_b = (d_b − mean(d)) / √(B (B − 1))  for each block,
+
+and the last loading is the standard error of the offset.
 """
 
 import math
@@ -13,13 +26,16 @@ from typing import Any, Self
 import numpy as np
 
 from degrade_env.studies.boxes.black_box import BLOCKS
-from degrade_env.studies.runs import Record
+from degrade_env.studies.boxes.identity import is_black_box
+from degrade_env.studies.runs import Record, point_of
 from degrade_env.studies.score import Score
 from degrade_env.support.arrays import Floats
 
+# Bootstrap resamples: a customary number, which leaves 50 beyond each end of a 95% interval.
 RESAMPLES = 2_000
-# The best point found counts as optimal unless it is this many standard errors above the optimum.
-_SURELY = 2.0
+# The best point found counts as optimal unless it is this many standard errors above the optimum,
+# which is the usual reach of a 95% interval.
+_SIGNIFICANT_STDERRS = 2.0
 
 
 @dataclass(frozen=True)
@@ -27,9 +43,11 @@ class Yardstick:
     """What one problem's regret is measured against. Costs are to be minimised.
 
     Attributes:
+        cost, stderr: the best cost, and its standard error.
+        scale: the excess cost that counts as a regret of 100%.
         against: "optimum", "best point given", "best point found", or for a system "best known".
-        blocks: those of the point that scores are paired with, if any.
-        offset, offset_stderr: how far that point lies above the optimum.
+        blocks: the batch means of the baseline point, if scores are paired with one.
+        offset, offset_stderr: how far the baseline lies above the optimum.
     """
 
     cost: float
@@ -42,71 +60,115 @@ class Yardstick:
 
     @classmethod
     def of(cls, fields: Mapping[str, Any], reference: Score, records: Sequence[Record]) -> Self:
-        if "optimum" not in fields:
-            steps = (step for record in records for step in record.get("curve", []))
-            best: Any = min([reference, *steps], key=lambda score: score["cost"])
-            return cls(best["cost"], best["stderr"], best["cost"], "best known")
-        scale = reference.get("scale")
-        cost = reference["cost"]
-        found = best_found(records)
+        """The yardstick of one problem, from its stored fields, its reference and its runs."""
+        if not is_black_box(fields):
+            return cls._best_known(reference, records)
         if "blocks" in reference:
-            given = np.array(reference["blocks"])
-            return cls(cost, reference["stderr"], scale or math.nan, "best point given", given)
-        blocks = np.array(found["blocks"]) if found and "blocks" in found else None
-        if math.isinf(cost):
-            cost, stderr = (found["cost"], found["stderr"]) if found else (math.nan, math.nan)
-            scale = scale or max(0.0, reference["typical"] - cost)
-            return cls(cost, stderr, scale, "best point found", blocks)
-        if found is None or blocks is None:
-            return cls(cost, 0.0, scale or math.nan, "optimum")
-        point, mean, stderr = reference.get("anchor", (None, 0.0, 0.0))
-        if point != list(found["parameters"].values()):
-            mean = found["cost"]
-            stderr = found["stderr"]
-        if (offset := mean - cost) < _SURELY * stderr:
-            # Its error then has to reach as high as the offset could be.
-            offset, stderr = 0.0, stderr + max(0.0, offset) / _SURELY
-        return cls(cost, 0.0, scale or math.nan, "optimum", blocks, offset, stderr)
+            return cls._best_point_given(reference)
+        if math.isinf(reference["cost"]):
+            return cls._best_point_found(reference, best_answer(records))
+        return cls._stated_optimum(reference, best_answer(records))
+
+    @classmethod
+    def _best_known(cls, reference: Score, records: Sequence[Record]) -> Self:
+        steps = (step for record in records for step in record.get("curve", []))
+        best = min([reference, *steps], key=lambda score: score["cost"])
+        return cls(best["cost"], best["stderr"], scale=best["cost"], against="best known")
+
+    @classmethod
+    def _best_point_given(cls, reference: Score) -> Self:
+        scale = reference.get("scale", math.nan)
+        blocks = np.array(reference["blocks"])
+        return cls(reference["cost"], reference["stderr"], scale, "best point given", blocks)
+
+    @classmethod
+    def _best_point_found(cls, reference: Score, answer: Record | None) -> Self:
+        if answer is None:
+            answer = {"cost": math.nan, "stderr": math.nan}
+        if "scale" in reference:
+            scale = reference["scale"]
+        else:
+            scale = max(0.0, reference["typical"] - answer["cost"])
+        blocks = np.array(answer["blocks"]) if "blocks" in answer else None
+        return cls(answer["cost"], answer["stderr"], scale, "best point found", blocks)
+
+    @classmethod
+    def _stated_optimum(cls, reference: Score, answer: Record | None) -> Self:
+        optimum = reference["cost"]
+        scale = reference.get("scale", math.nan)
+        if answer is None or "blocks" not in answer:
+            return cls(optimum, 0.0, scale, "optimum")
+        offset, offset_stderr = _offset_from_optimum(reference, answer)
+        blocks = np.array(answer["blocks"])
+        return cls(optimum, 0.0, scale, "optimum", blocks, offset, offset_stderr)
 
     def regret(self, score: Mapping[str, Any]) -> tuple[float, Floats]:
-        """In percent, with its loadings."""
+        """A score's regret and its loadings, both in percent."""
         excess = score["cost"] - self.cost
         loadings = np.zeros(BLOCKS + 1)
         if self.blocks is not None and "blocks" in score:
-            paired = score["blocks"] - self.blocks
-            excess = paired.mean() + self.offset
-            loadings[-1] = self.offset_stderr
-            loadings[:-1] = (paired - paired.mean()) / math.sqrt(BLOCKS * (BLOCKS - 1))
+            differences = score["blocks"] - self.blocks
+            excess = differences.mean() + self.offset
+            deviations = differences - differences.mean()
+            loadings[:BLOCKS] = deviations / math.sqrt(BLOCKS * (BLOCKS - 1))
+            loadings[BLOCKS] = self.offset_stderr
         elif self.against != "best known":
             # An earlier release kept no blocks.
-            loadings[-1] = score["stderr"]
-        return percent(excess, self.scale), 100 * loadings / (self.scale or math.inf)
+            loadings[BLOCKS] = score["stderr"]
+        # Without a unit, the regret is 0 or infinite and has no error.
+        divisor = math.inf if self.scale == 0 else self.scale
+        return percent(excess, self.scale), 100 * loadings / divisor
 
 
-def best_found(records: Sequence[Record]) -> Record | None:
-    """The score of the run's answer that did best on replications apart from that score's."""
-    done = [record for record in records if record.get("curve")]
-    best = min(done, key=lambda r: r.get("screened", r["curve"][-1]["cost"]), default=None)
-    return best and best["curve"][-1]
+def _offset_from_optimum(reference: Score, answer: Record) -> tuple[float, float]:
+    """How far the best answer lies above a stated optimum, and the standard error of that."""
+    anchored_point, mean, stderr = reference.get("anchor", (None, 0.0, 0.0))
+    if anchored_point != point_of(answer):
+        mean = answer["cost"]
+        stderr = answer["stderr"]
+    offset = mean - reference["cost"]
+    if offset < _SIGNIFICANT_STDERRS * stderr:
+        # The answer counts as optimal, so its error has to reach as high as the offset could be.
+        return 0.0, stderr + max(0.0, offset) / _SIGNIFICANT_STDERRS
+    return offset, stderr
+
+
+def best_answer(records: Sequence[Record]) -> Record | None:
+    """The last step of the best run, with its score; None if no run has one.
+
+    A simulated run is picked by its screened cost, from other replications than its score, so that
+    picking the lowest does not bias the score.
+    """
+    finished = [record for record in records if record.get("curve")]
+    if not finished:
+        return None
+    best = min(finished, key=lambda record: record.get("screened", record["curve"][-1]["cost"]))
+    last_step: Record = best["curve"][-1]
+    return last_step
 
 
 def percent(part: float, whole: float) -> float:
-    return 100 * part / whole if whole else math.inf if part > 0 else 0.0
+    if whole == 0:
+        return math.inf if part > 0 else 0.0
+    return 100 * part / whole
 
 
-def with_errors(regrets: Floats, loadings: Floats, stream: int = 0) -> Floats:
-    """The regrets as scoring anew might give them, in a row for each resample."""
-    weights = np.random.default_rng([1, stream]).standard_normal((RESAMPLES, loadings.shape[1]))
-    return np.asarray(regrets + weights @ loadings.T)
+def with_scoring_errors(regrets: Floats, loadings: Floats, stream: int = 0) -> Floats:
+    """The regrets as scoring anew might give them, as [resample, run]."""
+    normals = np.random.default_rng([1, stream]).standard_normal((RESAMPLES, loadings.shape[1]))
+    return np.asarray(regrets + normals @ loadings.T)
 
 
-def resampled(regrets: Floats, loadings: Floats, stream: int = 0) -> Floats:
-    """The same, with the runs drawn anew too. Each problem needs a `stream` of its own."""
-    picks = np.random.default_rng([2, stream]).integers(
-        len(regrets), size=(RESAMPLES, len(regrets))
-    )
-    return np.take_along_axis(with_errors(regrets, loadings, stream), picks, axis=1)
+def resampled_regrets(regrets: Floats, loadings: Floats, stream: int = 0) -> Floats:
+    """Bootstrap resamples of the runs, each with new errors of scoring, as [resample, run].
+
+    Problems whose resamples are combined each need a `stream` of their own.
+    """
+    rng = np.random.default_rng([2, stream])
+    picks = rng.integers(len(regrets), size=(RESAMPLES, len(regrets)))
+    return np.take_along_axis(with_scoring_errors(regrets, loadings, stream), picks, axis=1)
 
 
-def interval(draws: Floats) -> list[float]:
+def percentile_interval(draws: Floats) -> list[float]:
+    """The 95% interval of a statistic, from its bootstrap draws."""
     return list(np.quantile(draws, [0.025, 0.975], method="nearest").tolist())

@@ -16,49 +16,67 @@ from optimizers.sharing import SHARING
 Revision = dict[str, Any]
 
 # The library that does the searching, for each of our modules that only adapts one.
-_LIBRARIES = {"botorch_baseline": "botorch", "optuna_peer": "optuna", "cma_peer": "cma"}
-_LIBRARIES["methods.astro_peer"] = "simoptlib"
+_LIBRARIES = {
+    "botorch_baseline": "botorch",
+    "optuna_peer": "optuna",
+    "cma_peer": "cma",
+    "methods.astro_peer": "simoptlib",
+}
 
 
 def revision_of(optimizer: str | Factory) -> Revision:
-    """Ours state the number of their revision, and a user's code is fingerprinted."""
-    optimizer = optimizer.replace(SHARING, "") if isinstance(optimizer, str) else optimizer
-    factory = inner = load_optimizer(optimizer)
-    while hasattr(inner, "func"):
-        inner = inner.func
-    package, _, module = released_path(getattr(inner, "__module__", "")).partition(".")
+    """A built-in optimizer's revision number and library, or the fingerprint of a user's code."""
+    if isinstance(optimizer, str):
+        optimizer = optimizer.replace(SHARING, "")
+    factory = load_optimizer(optimizer)
+    unwrapped = factory
+    while hasattr(unwrapped, "func"):
+        unwrapped = unwrapped.func
+    package, _, module = released_path(getattr(unwrapped, "__module__", "")).partition(".")
     if package != "optimizers":
         return {"code": fingerprint(factory)}
-    return {"number": getattr(inner, "revision", 1), "library": _LIBRARIES.get(module)}
+    return {"number": getattr(unwrapped, "revision", 1), "library": _LIBRARIES.get(module)}
 
 
-def mixtures(
+def change_warnings(
     folder: StudyFolder, records: Mapping[RunKey, Record], current: Mapping[str, Record]
 ) -> list[str]:
-    """A sentence for each optimizer with runs unlike its `current` record, or else its newest.
+    """A sentence for each black box that may have changed, and each optimizer that has.
 
-    And one for each black box that may have changed.
+    Args:
+        current: by optimizer, the "revision" and "versions" that a new run would record. The runs
+            of any other optimizer are held against its newest run.
     """
-    done = {key: record for key, record in records.items() if record["error"] is None}
-    by_age = sorted(done, key=lambda key: ("revision" in done[key], key.repeat))
-    newest = {key.optimizer: done[key] for key in by_age} | dict(current)
-    stale = collections.defaultdict(list)
-    for key, record in done.items():
+    sentences = list(pooling_warnings(folder.settings))
+    for name, keys in _outdated_runs(records, current).items():
+        files = sorted({f"{folder.file_prefix(key)}-*.json" for key in keys})
+        sentences.append(
+            f"{name} has changed since {len(keys)} of its stored runs were made, and any new runs "
+            f"are pooled with those. To make them again, delete {', '.join(files)} in {folder.path}"
+        )
+    return sentences
+
+
+def _outdated_runs(
+    records: Mapping[RunKey, Record], current: Mapping[str, Record]
+) -> dict[str, list[RunKey]]:
+    finished = {key: record for key, record in records.items() if record["error"] is None}
+    oldest_first = sorted(finished, key=lambda key: ("revision" in finished[key], key.repeat))
+    newest = {key.optimizer: finished[key] for key in oldest_first}
+    newest.update(current)
+    outdated = collections.defaultdict(list)
+    for key, record in finished.items():
         if _has_changed(record, newest[key.optimizer]):
-            stale[key.optimizer].append(key)
-    return [*pooling_warnings(folder.settings)] + [
-        f"{name} has changed since {len(keys)} of its stored runs were made, and any new runs "
-        f"are pooled with those. To make them again, delete "
-        f"{', '.join(sorted({folder.files_of(key) + '-*.json' for key in keys}))} in {folder.path}"
-        for name, keys in stale.items()
-    ]
+            outdated[key.optimizer].append(key)
+    return outdated
 
 
 def _has_changed(old: Record, new: Record) -> bool:
-    # Runs without a revision are of the first release, which had the first of each of ours.
+    # A run without a revision is from the first release, whose optimizers were all at number 1.
     was = old.get("revision", {})
     now = new.get("revision", {})
     if "number" not in now:
         return differ(was.get("code"), now.get("code"))
-    used = [record.get("versions", {}).get(now["library"]) for record in (old, new)]
-    return bool(was.get("number", 1) != now["number"] or used[0] != used[1])
+    old_version = old.get("versions", {}).get(now["library"])
+    new_version = new.get("versions", {}).get(now["library"])
+    return bool(was.get("number", 1) != now["number"] or old_version != new_version)

@@ -13,6 +13,7 @@ from degrade_env.studies.plan import Plan, RunKey
 from degrade_env.studies.score import Score
 from degrade_env.support.parallel.workers import on_one_thread
 from optimizers.registry import load_optimizer
+from optimizers.result import Result
 
 Record = dict[str, Any]
 
@@ -30,29 +31,22 @@ _LIBRARIES = (
 
 
 def run_search(plan: Plan, key: RunKey, scoring: str) -> Record:
+    """Carry out one run, and score it by the method `scoring`. A crash becomes its "error"."""
     problem = plan.problems[key.system]
     try:
         # Loading comes first, so that the thread limit reaches the libraries that it brings.
         optimizer = load_optimizer(plan.optimizers[key.optimizer])
         search = on_one_thread(problem.search, optimizer, plan.budget, plan.seed_for(key.repeat))
-        curve = []
-        for budget in plan.checkpoints:
-            if reached := [step for step in search.history if step.replications <= budget]:
-                if np.isnan(reached[-1].recommendation).any():
-                    continue  # No point has worked yet.
-                point = reached[-1].recommendation.tolist()
-                parameters = dict(zip(problem.parameters, point, strict=True))
-                curve.append({"budget": budget, "parameters": parameters})
-        # The last request may be the race against a start, which is not the optimizer's own.
-        own_steps = search.history[:-1] or search.history
+        # The last request may be the race against a start, which the optimizer did not ask for.
+        requests = search.history[:-1] if len(search.history) > 1 else search.history
         record = {
             **bare_record(plan, key),
             "replications": search.replications,
             "observed_cost": search.best_observed,
             "optimizer_seconds": search.optimizer_seconds,
             "simulation_seconds": search.objective_seconds,
-            "common_random_numbers": any(step.common_random_numbers for step in own_steps),
-            "curve": curve,
+            "common_random_numbers": any(step.common_random_numbers for step in requests),
+            "curve": _recommendations(search, plan.checkpoints, problem.parameters),
             "points": search.points.tolist(),
             "means": search.means.tolist(),
         }
@@ -61,22 +55,43 @@ def run_search(plan: Plan, key: RunKey, scoring: str) -> Record:
         return bare_record(plan, key, f"{type(error).__name__}: {error}")
 
 
+def _recommendations(search: Result, budgets: list[int], names: list[str]) -> list[Record]:
+    """What the search would have answered, had it stopped at each of these budgets."""
+    curve = []
+    for budget in budgets:
+        reached = [step for step in search.history if step.replications <= budget]
+        if not reached:
+            continue
+        point = reached[-1].recommendation
+        if np.isnan(point).any():
+            continue  # No point has worked yet.
+        parameters = dict(zip(names, point.tolist(), strict=True))
+        curve.append({"budget": budget, "parameters": parameters})
+    return curve
+
+
 def scored(plan: Plan, record: Record, scoring: str) -> Record:
     """The record with the true cost of each recommendation on its curve."""
     problem = plan.problems[record["system"]]
 
     @functools.cache
     def score(*point: float) -> Score:
-        return on_one_thread(problem.score, np.array(point), scoring, plan.seed_for(None))
+        return on_one_thread(problem.score, np.array(point), scoring, plan.scoring_seed)
 
-    curve = [step | score(*step["parameters"].values()) for step in record["curve"]]
+    curve = [step | score(*point_of(step)) for step in record["curve"]]
     if "blocks" in curve[-1] and isinstance(problem, Problem):
-        answer = np.array(list(curve[-1]["parameters"].values()))
-        record = record | {"screened": on_one_thread(problem.screen, answer, plan.seed_for(None))}
+        answer = np.array(point_of(curve[-1]))
+        record = record | {"screened": on_one_thread(problem.screen, answer, plan.scoring_seed)}
     return record | {"curve": curve}
 
 
+def point_of(step: Record) -> list[float]:
+    """The point that a step of a run's curve recommends."""
+    return list(step["parameters"].values())
+
+
 def bare_record(plan: Plan, key: RunKey, error: str | None = None) -> Record:
+    """What every record has, even that of a failed run."""
     return {
         **key._asdict(),
         "seed": plan.seed_for(key.repeat),
@@ -87,8 +102,9 @@ def bare_record(plan: Plan, key: RunKey, error: str | None = None) -> Record:
 
 @functools.cache
 def versions() -> dict[str, str]:
-    found = {"python": platform.python_version()}
+    """The versions of Python and of the installed libraries that can bear on a run."""
+    installed = {"python": platform.python_version()}
     for library in _LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
-            found[library] = metadata.version(library)
-    return found
+            installed[library] = metadata.version(library)
+    return installed

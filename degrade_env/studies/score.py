@@ -7,18 +7,27 @@ SIMULATED = "simulated"
 
 
 class Score(TypedDict):
-    """A value that is to be maximised is stored as its negative."""
+    """A point's true cost. A value that is to be maximised is stored as its negative.
+
+    Attributes:
+        method: `EXACT` or `SIMULATED`.
+        conditional: set if a system's cost is from the conditional estimator. The first release
+            counted failures instead.
+        noise: the revision of the random numbers on which a system's cost was simulated.
+        blocks: the batch means of a black box's replications. A block has the same random numbers
+            at every point.
+        scale: in a black box's reference, the excess cost that counts as a regret of 100%.
+        typical: in a reference that has no scale, the cost of the median point of the space.
+        anchor: in a black box's reference, the best point found, with its mean and standard error
+            from a long simulation.
+    """
 
     cost: float
     stderr: float
     method: str
-    # Both are set on simulated costs of a system. The first release counted failures instead.
     conditional: NotRequired[bool]
     noise: NotRequired[int]
-    # The means of a black box's replications in groups, which are the same at every point.
     blocks: NotRequired[list[float]]
-    # The rest are for a black box's reference. `scale` is the difference that counts as 100%, or
-    # else `typical` is the median point's cost. `anchor` is the best point found, valued at length.
     scale: NotRequired[float]
     typical: NotRequired[float]
     anchor: NotRequired[tuple[list[float], float, float]]

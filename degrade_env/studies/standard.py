@@ -1,10 +1,14 @@
-"""The suites: our own problems of unlike kinds, and those of SimOpt."""
+"""The ready-made suites on which to compare optimizers.
+
+"standard" has maintenance problems of unlike kinds, and BoTorch's test functions with noise added.
+"simopt" has problems from the SimOpt library.
+"""
 
 import dataclasses
 import functools
 import importlib.util
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,10 +29,19 @@ REPEATS = 10
 QUICK_REPEATS = 2
 
 # SimOpt's problems, the quickest first, each with its scoring replications.
-SIMOPT_PROBLEMS = {"CNTNEWS-1": 5_000, "SAN-1": 1_000, "PARAMESTI-1": 3_000, "SSCONT-1": 300}
-SIMOPT_PROBLEMS |= {"IRONORECONT-1": 100, "DYNAMNEWS-1": 100, "MM1-1": 50, "AMBULANCE-1": 50}
+SIMOPT_PROBLEMS = {
+    "CNTNEWS-1": 5_000,
+    "SAN-1": 1_000,
+    "PARAMESTI-1": 3_000,
+    "SSCONT-1": 300,
+    "IRONORECONT-1": 100,
+    "DYNAMNEWS-1": 100,
+    "MM1-1": 50,
+    "AMBULANCE-1": 50,
+}
+_QUICK_SIMOPT_COUNT = 2
 
-# Each with the best of a few settings, as chosen by `benchmarks/peer_settings.py`.
+# Other libraries' optimizers, each with the best of the settings in `benchmarks/peer_settings.py`.
 _PEERS = (
     "botorch,batch_size=5+crn",
     "optuna-gp+crn",
@@ -36,7 +49,7 @@ _PEERS = (
     "cma-es,replications=1+crn",
 )
 
-_QUICK = ("dear failures", "battery by slot", "Branin 2", "Hartmann 6", "Levy 20")
+_QUICK_PROBLEMS = ("dear failures", "battery by slot", "Branin 2", "Hartmann 6", "Levy 20")
 # Each of BoTorch's functions with its dimension, and other bounds if its optimum would lie at or
 # near the centre, where some optimizers start.
 _FUNCTIONS = {
@@ -47,33 +60,47 @@ _FUNCTIONS = {
     "Ackley": (12, (-5.0, 15.0)),
     "Levy": (20, (-10.0, 5.0)),
 }
-# A replication's deviation, as a share of how far the median point lies above the optimum.
-_NOISE = 0.05
+# A replication's standard deviation, as a share of how far the median point lies above the
+# optimum. It is a round number, and part of the suite's definition.
+_NOISE_SHARE = 0.05
+# The points from which that median is taken.
 _SCALE_POINTS = 10_001
 # With common random numbers, these tell two policies apart far more finely than a search can.
 _SCORING_REPLICATIONS = 2_000
 
 
-def load_suite(name: str, quick: bool) -> tuple[dict[str, AnyProblem], list[str], int]:
-    """Its problems, its usual optimizers and its usual repeats."""
+class Roster(NamedTuple):
+    """A study's problems, with the optimizers and repeats that it has unless others are given."""
+
+    problems: dict[str, AnyProblem]
+    optimizers: list[str]
+    repeats: int
+
+
+def load_suite(name: str, quick: bool) -> Roster:
     repeats = QUICK_REPEATS if quick else REPEATS
     if name == "standard":
-        return standard_problems(quick), standard_optimizers(quick), repeats
-    names = list(SIMOPT_PROBLEMS)[: 2 if quick else None]
-    problems: dict[str, AnyProblem] = {
-        n: simopt_problem(n, scoring_replications=SIMOPT_PROBLEMS[n]) for n in names
+        return Roster(standard_problems(quick), standard_optimizers(quick), repeats)
+    return Roster(_simopt_problems(quick), ["zoom", "astro-df", "srsm-rbf+crn"], repeats)
+
+
+def _simopt_problems(quick: bool) -> dict[str, AnyProblem]:
+    names = list(SIMOPT_PROBLEMS)
+    if quick:
+        names = names[:_QUICK_SIMOPT_COUNT]
+    return {
+        name: simopt_problem(name, scoring_replications=SIMOPT_PROBLEMS[name]) for name in names
     }
-    return problems, ["zoom", "astro-df", "srsm-rbf+crn"], repeats
 
 
 def standard_problems(quick: bool) -> dict[str, AnyProblem]:
     tire = load_system("tire")
     battery = load_system("battery")
     bounds = dict.fromkeys(by_slot.parameters, (0.0, battery.failure_level))
-    long_lived = _failing_at(tire, 1e3).replace(interval=1 / 16)
+    long_lived = _with_failure_cost(tire, 1e3).replace(interval=1 / 16)
     problems: dict[str, AnyProblem] = {
         "tire": Maintenance(tire),
-        "dear failures": Maintenance(_failing_at(tire, 1e6), estimator="conditional"),
+        "dear failures": Maintenance(_with_failure_cost(tire, 1e6), estimator="conditional"),
         "long lives": Maintenance(long_lived, estimator="conditional"),
         "battery by slot": Maintenance(
             battery,
@@ -84,15 +111,19 @@ def standard_problems(quick: bool) -> dict[str, AnyProblem]:
     }
     for name, (dimension, limits) in _FUNCTIONS.items():
         problems[f"{name} {dimension}"] = _noisy_function(name, dimension, limits)
-    return {name: problem for name, problem in problems.items() if name in _QUICK or not quick}
+    if quick:
+        return {name: problem for name, problem in problems.items() if name in _QUICK_PROBLEMS}
+    return problems
 
 
 def standard_optimizers(quick: bool) -> list[str]:
-    """All the built-in ones that are installed. A quick study leaves out the slowest."""
-    has_optuna = importlib.util.find_spec("optuna") is not None
-    peers = [name for name in _PEERS if has_optuna or not name.startswith("optuna")]
-    names = ["zoom", "srsm-kriging", "srsm-rbf", *peers, "random"]
-    return [name for name in names if not (quick and name.startswith("optuna-gp"))]
+    """The built-in optimizers that are installed. A quick study leaves out the slowest."""
+    names = ["zoom", "srsm-kriging", "srsm-rbf", *_PEERS, "random"]
+    if importlib.util.find_spec("optuna") is None:
+        names = [name for name in names if not name.startswith("optuna")]
+    if quick:
+        names = [name for name in names if not name.startswith("optuna-gp")]
+    return names
 
 
 @rule(wear_only=True)
@@ -107,6 +138,8 @@ def by_slot(
 
 @dataclass(frozen=True)
 class _NoisyFunction:
+    """One of BoTorch's test functions, plus normal noise with the standard `deviation`."""
+
     name: str
     dimension: int
     deviation: float = 0.0
@@ -114,7 +147,8 @@ class _NoisyFunction:
     def __call__(self, point: Floats, replications: int, seed: int) -> Floats:
         # Noise that one seed made equal at all points would vanish for any optimizer that shares
         # its random numbers, so the point goes into the seed.
-        rng = np.random.default_rng([seed, *np.ascontiguousarray(point).view(np.uint64).tolist()])
+        point_bits = np.ascontiguousarray(point).view(np.uint64).tolist()
+        rng = np.random.default_rng([seed, *point_bits])
         return rng.normal(self.truth(point), self.deviation, replications)
 
     def truth(self, point: Floats) -> float:
@@ -123,22 +157,23 @@ class _NoisyFunction:
 
 def _noisy_function(name: str, dimension: int, limits: tuple[float, float] | None) -> Problem:
     function = _botorch_function(name, dimension)
-    space = Space(
-        *(function.bounds.numpy() if limits is None else np.tile(limits, (dimension, 1)).T)
-    )
+    if limits is None:
+        lower, upper = function.bounds.numpy()
+    else:
+        lower, upper = np.tile(limits, (dimension, 1)).T
+    space = Space(lower, upper)
     values = _values(name, dimension, space.sample(_SCALE_POINTS, np.random.default_rng(0)))
     # Rounded, so that the last digits of another machine make no other problem.
     scale = float(f"{np.median(values) - function.optimal_value:.3g}")
-    noisy = _NoisyFunction(name, dimension, _NOISE * scale)
+    noisy = _NoisyFunction(name, dimension, _NOISE_SHARE * scale)
     return Problem(noisy, space, function.optimal_value, noisy.truth, scale)
 
 
 def _values(name: str, dimension: int, points: Floats) -> Floats:
     import torch
 
-    return np.asarray(
-        _botorch_function(name, dimension).evaluate_true(torch.tensor(points)).numpy()
-    )
+    function = _botorch_function(name, dimension)
+    return np.asarray(function.evaluate_true(torch.tensor(points)).numpy())
 
 
 @functools.cache
@@ -146,8 +181,9 @@ def _botorch_function(name: str, dimension: int) -> Any:
     from botorch import test_functions
 
     kind = getattr(test_functions, name)
-    return kind() if hasattr(kind, "dim") else kind(dim=dimension)
+    has_fixed_dimension = hasattr(kind, "dim")
+    return kind() if has_fixed_dimension else kind(dim=dimension)
 
 
-def _failing_at(system: System, cost: float) -> System:
+def _with_failure_cost(system: System, cost: float) -> System:
     return system.replace(costs=dataclasses.replace(system.costs, corrective=cost))

@@ -13,10 +13,10 @@ from degrade_env.simulation.stages.normals import NOISE_REVISION
 from degrade_env.studies import standard
 from degrade_env.studies.folder import StudyFolder
 from degrade_env.studies.plan import Plan, RunKey, Subjects, named_optimizers, named_problems
-from degrade_env.studies.problems import Maintenance, Problem
-from degrade_env.studies.regret import best_found
-from degrade_env.studies.revisions import Revision, mixtures, revision_of
-from degrade_env.studies.runs import Record, bare_record, run_search, scored, versions
+from degrade_env.studies.problems import AnyProblem, Maintenance, Problem
+from degrade_env.studies.regret import best_answer
+from degrade_env.studies.revisions import Revision, change_warnings, revision_of
+from degrade_env.studies.runs import Record, bare_record, point_of, run_search, scored, versions
 from degrade_env.studies.score import SIMULATED, Score
 from degrade_env.studies.tables import Study, tabulate
 from degrade_env.support import checks
@@ -33,6 +33,7 @@ from optimizers.registry import Factory
 DEFAULT_OPTIMIZERS = ("srsm-kriging", "srsm-rbf", "botorch", "zoom", "random")
 DEFAULT_REPEATS = 5
 MAX_REPEATS = 10_000
+_SAVED_TABLES = ("summary", "differences", "ranks", "runs", "curves", "best")
 
 
 class StudyWarning(UserWarning):
@@ -89,38 +90,25 @@ def compare(
     if not (isinstance(family, str) and family in CATALOGUE):
         # Loaded once and here, so that a folder knows it by its content. It needs no system.
         family = load_family(family, TIRE, imbalance)
-    if suite is None:
-        if systems is None or quick:
-            raise InputError(
-                "give either systems, or a suite such as 'standard'; quick goes with that"
-            )
-        problems = named_problems(systems, family, imbalance, estimator)
-        usual_optimizers = list(DEFAULT_OPTIMIZERS)
-        usual_repeats = DEFAULT_REPEATS
-    else:
-        checks.one_of("suite", suite, standard.SUITES)
-        if (systems, family, imbalance, estimator) != (None, "threshold", "max-gap", "paper"):
-            raise InputError("a suite has its own systems, families and estimators; give none")
-        problems, usual_optimizers, usual_repeats = standard.load_suite(suite, quick)
+    roster = _roster(systems, suite, quick, family, imbalance, estimator)
     if on_failure is not None:
         checks.one_of("on_failure", on_failure, ("stop", "continue"))
-    asked = {"on_failure": on_failure, "scoring_replications": scoring_replications}
-    changes: Any = {name: value for name, value in asked.items() if value is not None}
-    if changes and not any(isinstance(problem, Problem) for problem in problems.values()):
-        raise InputError(f"{next(iter(changes))} is for a Problem, and this study has only systems")
-    problems = {
-        name: dataclasses.replace(own, **changes) if changes and isinstance(own, Problem) else own
-        for name, own in problems.items()
-    }
+    problems = _with_black_box_settings(
+        roster.problems, on_failure=on_failure, scoring_replications=scoring_replications
+    )
+    if optimizers is None:
+        optimizers = roster.optimizers
+    if repeats is None:
+        repeats = roster.repeats
     plan = Plan(
-        problems,
-        named_optimizers(usual_optimizers if optimizers is None else optimizers),
-        checks.count("budget", budget),
-        checks.count("repeats", usual_repeats if repeats is None else repeats, maximum=MAX_REPEATS),
-        family,
-        imbalance,
-        estimator,
-        checks.count("seed", seed, minimum=0),
+        problems=problems,
+        optimizers=named_optimizers(optimizers),
+        budget=checks.count("budget", budget),
+        repeats=checks.count("repeats", repeats, maximum=MAX_REPEATS),
+        family=family,
+        imbalance=imbalance,
+        estimator=estimator,
+        seed=checks.count("seed", seed, minimum=0),
     )
     plan.check()
     with workers(jobs, scheduler), contextlib.ExitStack() as stack:
@@ -141,31 +129,87 @@ def load_study(path: PathLike) -> Study:
     records = folder.runs()
     if not records or not {key.system for key in records} <= references.keys():
         raise InputError(f"the study in {path} has no scored run yet; resume it first")
-    return tabulate(folder.settings, references, records, mixtures(folder, records, {}))
+    return tabulate(folder.settings, references, records, change_warnings(folder, records, {}))
+
+
+def _roster(
+    systems: Subjects | None,
+    suite: str | None,
+    quick: bool,
+    family: str | PolicyFamily,
+    imbalance: str,
+    estimator: str,
+) -> standard.Roster:
+    """The suite's roster, or else that of the given systems."""
+    if suite is not None:
+        checks.one_of("suite", suite, standard.SUITES)
+        if (systems, family, imbalance, estimator) != (None, "threshold", "max-gap", "paper"):
+            raise InputError("a suite has its own systems, families and estimators; give none")
+        return standard.load_suite(suite, quick)
+    if systems is None or quick:
+        raise InputError("give either systems, or a suite such as 'standard'; quick goes with that")
+    problems = named_problems(systems, family, imbalance, estimator)
+    return standard.Roster(problems, list(DEFAULT_OPTIMIZERS), DEFAULT_REPEATS)
+
+
+def _with_black_box_settings(
+    problems: dict[str, AnyProblem], **settings: Any
+) -> dict[str, AnyProblem]:
+    """The problems, with each setting that is not None put into every `Problem` among them."""
+    changes = {name: value for name, value in settings.items() if value is not None}
+    if not changes:
+        return problems
+    changed: dict[str, AnyProblem] = {
+        name: dataclasses.replace(problem, **changes)
+        for name, problem in problems.items()
+        if isinstance(problem, Problem)
+    }
+    if not changed:
+        raise InputError(f"{next(iter(changes))} is for a Problem, and this study has only systems")
+    return problems | changed
 
 
 def _carry_out(plan: Plan, folder: StudyFolder | None, progress: Progress) -> Study:
+    """Do whatever the plan needs that the folder does not hold yet."""
     revisions = {name: revision_of(optimizer) for name, optimizer in plan.optimizers.items()}
-    references, stored = (folder.references(), folder.runs()) if folder else ({}, {})
-    records = {key: stored[key] for key in plan.keys if key in stored and not stored[key]["error"]}
-    current = {name: {"revision": r, "versions": versions()} for name, r in revisions.items()}
-    mixed = mixtures(folder, records, current) if folder else []
-    for sentence in mixed:
+    references: dict[str, Score] = {}
+    records: dict[RunKey, Record] = {}
+    sentences: list[str] = []
+    if folder:
+        references = folder.references()
+        records = _finished_runs(plan, folder)
+        current = {
+            name: {"revision": revision, "versions": versions()}
+            for name, revision in revisions.items()
+        }
+        sentences = change_warnings(folder, records, current)
+    for sentence in sentences:
         warnings.warn(sentence, StudyWarning, stacklevel=3)
     progress(len(records), len(plan.keys))
     _find_references(plan, references, folder)
     _run_missing(plan, references, records, revisions, folder, progress)
-    _anchor(plan, references, records, folder)
+    _anchor_best_answers(plan, references, records, folder)
     if folder:
-        whole = load_study(folder.path)
-        for table in ("summary", "differences", "ranks", "runs", "curves", "best"):
-            write_csv(getattr(whole, table), folder.path / f"{table}.csv")
-    return tabulate(plan.settings, references, records, mixed)
+        _save_tables(folder)
+    return tabulate(plan.settings, references, records, sentences)
+
+
+def _finished_runs(plan: Plan, folder: StudyFolder) -> dict[RunKey, Record]:
+    stored = folder.runs()
+    return {key: stored[key] for key in plan.keys if key in stored and not stored[key]["error"]}
+
+
+def _save_tables(folder: StudyFolder) -> None:
+    """Write the tables of all that the folder holds, which may be more than was asked for now."""
+    whole = load_study(folder.path)
+    for table in _SAVED_TABLES:
+        write_csv(getattr(whole, table), folder.path / f"{table}.csv")
 
 
 def _find_references(plan: Plan, references: dict[str, Score], folder: StudyFolder | None) -> None:
+    """Add to `references` the best cost of each problem that has none, or an outdated one."""
     jobs = {
-        name: functools.partial(on_one_thread, problem.reference, plan.budget, plan.seed_for(None))
+        name: functools.partial(on_one_thread, problem.reference, plan.budget, plan.scoring_seed)
         for name, problem in plan.problems.items()
         if name not in references or _is_outdated(plan, name, references[name])
     }
@@ -183,6 +227,7 @@ def _run_missing(
     folder: StudyFolder | None,
     progress: Progress,
 ) -> None:
+    """Add to `records` the runs that it lacks, and score anew those whose scores are outdated."""
     jobs = {}
     for key in plan.keys:
         method = references[key.system]["method"]
@@ -191,17 +236,22 @@ def _run_missing(
         elif any(_is_outdated(plan, key.system, step) for step in records[key]["curve"]):
             jobs[key] = functools.partial(scored, plan.only(key), records[key], method)
 
-    def died(key: RunKey) -> Record:
-        return records.get(key) or bare_record(plan, key, "its process died")
+    def record_after_death(key: RunKey) -> Record:
+        if key in records:
+            return records[key]
+        return bare_record(plan, key, "its process died")
 
-    for key, record in finish(jobs, died):
-        records[key] = record if key in records else record | {"revision": revisions[key.optimizer]}
+    for key, record in finish(jobs, record_after_death):
+        # A run that was only scored anew keeps the revision that made it.
+        if key not in records:
+            record = record | {"revision": revisions[key.optimizer]}
+        records[key] = record
         if folder:
             folder.save_run(key, records[key])
         progress(len(records), len(plan.keys))
 
 
-def _anchor(
+def _anchor_best_answers(
     plan: Plan,
     references: dict[str, Score],
     records: dict[RunKey, Record],
@@ -210,23 +260,34 @@ def _anchor(
     """Value the best point found at length, where it stands in for that of a stated optimum."""
     jobs = {}
     for name, problem in plan.problems.items():
-        known = references[name]
-        found = best_found([r for k, r in records.items() if k.system == name])
-        is_stated = math.isfinite(known["cost"]) and "blocks" not in known
-        if isinstance(problem, Problem) and is_stated and found and "blocks" in found:
-            point = list(found["parameters"].values())
-            if known.get("anchor", [None])[0] != point:
-                jobs[name] = functools.partial(
-                    on_one_thread, problem.anchor, point, plan.seed_for(None)
-                )
+        if not isinstance(problem, Problem):
+            continue
+        runs = [record for key, record in records.items() if key.system == name]
+        point = _point_to_anchor(references[name], runs)
+        if point is not None:
+            jobs[name] = functools.partial(on_one_thread, problem.anchor, point, plan.scoring_seed)
     for name, anchor in finish(jobs):
         references[name]["anchor"] = anchor
         if folder:
             folder.save_references(references)
 
 
+def _point_to_anchor(reference: Score, runs: list[Record]) -> list[float] | None:
+    """The best answer, if scores will be paired with it and it has no long simulation yet."""
+    knows_only_optimum = math.isfinite(reference["cost"]) and "blocks" not in reference
+    answer = best_answer(runs)
+    if not knows_only_optimum or answer is None or "blocks" not in answer:
+        return None
+    point = point_of(answer)
+    anchored_point, _, _ = reference.get("anchor", (None, 0.0, 0.0))
+    return None if point == anchored_point else point
+
+
 def _is_outdated(plan: Plan, name: str, score: Mapping[str, object]) -> bool:
     """Whether a stored score met other noise than today's, and so cannot be paired with it."""
+    if score["method"] != SIMULATED:
+        return False
     if isinstance(plan.problems[name], Maintenance):
-        return score["method"] == SIMULATED and score.get("noise") != NOISE_REVISION
-    return score["method"] == SIMULATED and "parameters" in score and "blocks" not in score
+        return score.get("noise") != NOISE_REVISION
+    is_of_a_run = "parameters" in score
+    return is_of_a_run and "blocks" not in score

@@ -12,7 +12,7 @@ import pytest
 import degrade_env as de
 from degrade_env.studies import problems, standard
 from degrade_env.studies.ranks import mean_ranks
-from degrade_env.support.fingerprint import differ, fingerprint
+from degrade_env.support.fingerprint import differ, fingerprint, match
 from optimizers import RandomSearch, Space
 
 from support import FIXTURES, TIRE
@@ -38,12 +38,14 @@ def stored_runs(folder):
 
 
 def edit(file, change):
-    change(content := json.loads(file.read_text()))
+    content = json.loads(file.read_text())
+    change(content)
     file.write_text(json.dumps(content))
 
 
 @pytest.fixture
 def old(tmp_path):
+    """A copy of a folder from the first release, in which one run is missing."""
     return shutil.copytree(FIXTURES / "study", tmp_path / "study")
 
 
@@ -56,6 +58,7 @@ def test_a_grown_study_runs_only_what_is_missing_and_equals_one_run_whole(tmp_pa
     whole = de.compare(**larger, repeats=3, **SMALL)
     for table in ("curves", "differences", "ranks", "best"):
         pd.testing.assert_frame_equal(getattr(grown, table), getattr(whole, table))
+    # A smaller request gets just its own runs, and the folder keeps the rest.
     assert len(de.compare({"dip": DIP}, "random", repeats=1, out=tmp_path, **SMALL).runs) == 1
     assert len(de.load_study(tmp_path).runs) == len(pd.read_csv(tmp_path / "runs.csv")) == 12
 
@@ -65,7 +68,8 @@ def test_an_old_folder_grows_and_means_the_papers_estimator(old):
     with pytest.raises(de.InputError, match=r"different estimator \(there: paper\)"):
         de.compare(**OLD, estimator="conditional", out=old)
     grown = de.compare(**OLD, repeats=3, out=old)
-    assert (grown.summary["runs"].tolist(), grown.warnings) == ([3, 3], ())
+    assert grown.summary["runs"].tolist() == [3, 3]
+    assert grown.warnings == ()
     assert json.loads((old / "study.json").read_text())["format"] == 1
 
 
@@ -83,6 +87,7 @@ def test_an_old_folders_zoom_is_not_mixed_with_todays_in_silence(old):
 
 def test_old_simulated_scores_are_made_again(old, monkeypatch):
     monkeypatch.setattr(problems, "PAPER_BUDGET", 100)
+    # With no system that it can solve exactly, the study simulates its scores.
     monkeypatch.setattr(problems, "EXACT_COST", dataclasses.replace(problems.EXACT_COST, slots=()))
     edit(old / "references.json", lambda file: file["systems"]["tire"].update(method="simulated"))
     edit(
@@ -105,15 +110,24 @@ def test_a_changed_plugin_is_noticed(tmp_path):
         de.compare(DIP, plugin(3), repeats=3, out=tmp_path, **SMALL)
 
 
-def test_a_fingerprint_follows_code_and_numbers_but_not_comments_or_logs():
-    def of(source):
-        exec(source, names := {"__name__": "mine", "de": de, "log": []})
-        return fingerprint(names["f"])
+RULE = "K = 2\ndef g(x): return x + 1\n@de.rule\ndef f(wear, M): return g(K) + len(log)"
 
-    source = "K = 2\ndef g(x): return x + 1\n@de.rule\ndef f(wear, M): return g(K) + len(log)"
-    assert not differ(of(source), of(f"# Why.\nlog.append(1)\n{source}"))
-    for was, now in [("K = 2", "K = 3"), ("x + 1", "x - 1"), ("rule", "rule(memory=1)")]:
-        assert differ(of(source), of(source.replace(was, now)))
+
+def fingerprint_of(source):
+    names = {"__name__": "mine", "de": de, "log": []}
+    exec(source, names)
+    return fingerprint(names["f"])
+
+
+def test_a_fingerprint_ignores_comments_and_logs():
+    assert match(fingerprint_of(RULE), fingerprint_of(f"# Why.\nlog.append(1)\n{RULE}"))
+
+
+@pytest.mark.parametrize(
+    ("was", "now"), [("K = 2", "K = 3"), ("x + 1", "x - 1"), ("rule", "rule(memory=1)")]
+)
+def test_a_fingerprint_follows_code_and_numbers(was, now):
+    assert differ(fingerprint_of(RULE), fingerprint_of(RULE.replace(was, now)))
 
 
 def test_two_studies_cannot_grow_one_folder_at_once(tmp_path):
@@ -152,6 +166,9 @@ def test_a_black_boxs_regret_is_a_share_of_its_median_excess():
 def test_a_wrong_optimum_is_pointed_out():
     (sentence,) = de.compare(dataclasses.replace(DIP, optimum=-2.98), "random", **SMALL).warnings
     assert "below its stated optimum" in sentence
+
+
+def test_an_optimum_above_the_median_point_is_refused():
     with pytest.raises(de.InputError, match="no unit for regret"):
         de.compare(dataclasses.replace(DIP, optimum=0), "random", **SMALL)
 
@@ -163,30 +180,67 @@ def test_another_black_box_of_the_same_name_is_refused(tmp_path):
 
 
 def test_ranks_weigh_systems_alike_and_put_failures_last():
-    rows = [("a", "x", 0, 1), ("a", "y", 0, 2), ("a", "x", 1, 1), ("a", "y", 1, 1)]
-    rows += [("b", "x", 0, None), ("b", "y", 0, 9), ("b", "x", 1, 0)]
+    rows = [
+        # On a, x wins once and ties once: its mean rank is 1.25.
+        ("a", "x", 0, 1),
+        ("a", "y", 0, 2),
+        ("a", "x", 1, 1),
+        ("a", "y", 1, 1),
+        # On b, x fails and so has rank 2. The repeat that y has not run does not count.
+        ("b", "x", 0, None),
+        ("b", "y", 0, 9),
+        ("b", "x", 1, 0),
+    ]
     ranks = mean_ranks(pd.DataFrame(rows, columns=["system", "optimizer", "repeat", "regret"]))
-    assert ranks.to_numpy().tolist() == [["y", 1.375, 1, 1.875], ["x", 1.625, 1.125, 2]]
+    assert ranks.to_dict("records") == [
+        {"optimizer": "y", "rank": 1.375, "low": 1, "high": 1.875},
+        {"optimizer": "x", "rank": 1.625, "low": 1.125, "high": 2},
+    ]
 
 
-def test_the_suites_functions_have_their_optima_and_unshared_noise():
-    suite = standard.standard_problems(quick=False)
-    assert suite.keys() > standard.standard_problems(quick=True).keys()
-    for name, best in [("Levy 20", 1.0), ("Ackley 12", 0.0), ("Rosenbrock 8", 1.0)]:
-        problem = suite[name]
-        point = np.full(problem.space.dimension, best)
-        assert problem.space.contains(point)
-        assert problem.truth(point) == pytest.approx(problem.optimum, abs=1e-9)
-        noise = [problem.objective(point + step, 400, 0) for step in (0, 1e-9)]
-        assert abs(np.corrcoef(noise)[0, 1]) < 4 / 20
+@pytest.fixture(scope="module")
+def suite():
+    return standard.standard_problems(quick=False)
 
 
-def test_the_suite_and_a_black_box_from_the_command_line(degrade, monkeypatch, tmp_path):
-    monkeypatch.setattr(standard, "_QUICK", ("Branin 2", "Hartmann 6"))
+def test_the_quick_suite_is_a_part_of_the_whole(suite):
+    quick = standard.standard_problems(quick=True)
+    assert len(quick) == 5
+    assert quick.keys() < suite.keys()
+
+
+@pytest.mark.parametrize(
+    ("name", "best"), [("Levy 20", 1.0), ("Ackley 12", 0.0), ("Rosenbrock 8", 1.0)]
+)
+def test_a_suites_function_has_its_optimum_and_unshared_noise(suite, name, best):
+    problem = suite[name]
+    point = np.full(problem.space.dimension, best)
+    assert problem.space.contains(point)
+    assert problem.truth(point) == pytest.approx(problem.optimum, abs=1e-9)
+    noise = [problem.objective(point + step, 400, 0) for step in (0, 1e-9)]
+    assert abs(np.corrcoef(noise)[0, 1]) < 4 / 400**0.5
+
+
+def test_the_suite_runs_from_the_command_line(degrade, monkeypatch):
+    monkeypatch.setattr(standard, "_QUICK_PROBLEMS", ("Branin 2", "Hartmann 6"))
     words = "compare --suite standard --quick --optimizer random --optimizer srsm-rbf --jobs 1"
     assert "Mean rank" in degrade(f"{words} --budget 200").out
     assert len(degrade(f"{words} --budget 200 --json").json["runs"]) == 8
-    assert degrade(f"{words} tire").code == degrade("compare").code == 2
-    assert (
-        "from the optimum, -3" in degrade(f"compare {__name__}:DIP --optimizer random --jobs 1").out
-    )
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("compare tire --suite standard", "a suite has its own systems"),
+        ("compare", "give either systems, or a suite"),
+    ],
+)
+def test_a_study_takes_either_systems_or_a_suite(degrade, words, message):
+    outcome = degrade(words)
+    assert outcome.code == 2
+    assert message in outcome.err
+
+
+def test_a_black_box_runs_from_the_command_line(degrade):
+    outcome = degrade(f"compare {__name__}:DIP --optimizer random --jobs 1")
+    assert "from the optimum, -3" in outcome.out

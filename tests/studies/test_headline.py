@@ -1,7 +1,5 @@
 """A study opens with which optimizers did best, and names no winner in a tie."""
 
-import dataclasses
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,16 +11,15 @@ from degrade_env.studies.ranks import mean_ranks
 
 
 def study_of(stderr=0.0, **regrets):
+    """A study of one system, from each optimizer's regrets. It has only runs and ranks."""
     rows = [
         ("system", name, repeat, regret, stderr)
-        for name, own in regrets.items()
-        for repeat, regret in enumerate(own)
+        for name, by_repeat in regrets.items()
+        for repeat, regret in enumerate(by_repeat)
     ]
     runs = pd.DataFrame(rows, columns=["system", "optimizer", "repeat", "regret", "regret_stderr"])
-    empty = pd.DataFrame()
-    return dataclasses.replace(
-        de.Study(empty, empty, runs, empty, empty, {}), ranks=mean_ranks(runs)
-    )
+    unused = dict.fromkeys(["summary", "differences", "curves", "best"], pd.DataFrame())
+    return de.Study(runs=runs, ranks=mean_ranks(runs), settings={}, **unused)
 
 
 GOOD = [0.01, 0.03, 0.02, 0.05, 0.01]
@@ -42,21 +39,28 @@ POOR = [1, 30, 2, 0.8, 4]
         (study_of(a=GOOD), "There are no two"),
     ],
 )
-def test_the_headline(study, start):
+def test_the_headline_claims_only_what_the_repeats_can_tell(study, start):
     assert headline(study).startswith(start)
 
 
 @pytest.mark.slow
 def test_equal_optimizers_are_seldom_told_apart():
     draws = np.random.default_rng(0).lognormal(0, 1.5, (150, 6, 5))
-    studies = (study_of(**dict(zip("abcdef", own, strict=True))) for own in draws)
+    studies = (study_of(**dict(zip("abcdef", regrets, strict=True))) for regrets in draws)
     told = np.mean([len(leaders_of(study)) < 6 for study in studies])
     assert told < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 150)
 
 
-def test_the_command_leads_with_it_and_with_the_papers_budget(degrade):
-    words = "compare tire --policy system-replacement --budget 200 --repeats 2 --jobs 1"
-    lines = degrade(f"{words} --optimizer random --optimizer srsm-rbf").out.split("\n\n")
-    assert lines[0].startswith("No optimizer is shown to be best")
-    assert "--budget 10300" in lines[1]
-    assert "10300" not in degrade(f"{words} --optimizer random").out
+COMMAND = "compare tire --policy system-replacement --budget 200 --repeats 2 --jobs 1"
+
+
+def test_the_command_leads_with_the_headline_and_the_papers_budget(degrade):
+    paragraphs = degrade(f"{COMMAND} --optimizer random --optimizer srsm-rbf").out.split("\n\n")
+    assert paragraphs[0].startswith("No optimizer is shown to be best")
+    assert "--budget 10300" in paragraphs[1]
+
+
+def test_the_papers_budget_is_not_mentioned_without_srsm(degrade):
+    outcome = degrade(f"{COMMAND} --optimizer random")
+    assert "median regret" in outcome.out
+    assert "10300" not in outcome.out

@@ -17,7 +17,7 @@ from degrade_env.support.parallel.workers import finish, workers
 
 from support import DEGRADE, ROOT
 
-PATIENCE = 180
+PATIENCE = 180  # seconds
 STUDY = "compare tire --policy system-replacement --budget 200 --repeats 6 --optimizer plugin:Slow"
 PLUGIN = """
 import os, time
@@ -110,7 +110,8 @@ def test_a_stopped_study_resumes_to_the_same_results(start, tmp_path, blow):
     study = start(*command)
     wait_for(lambda: saved_runs(folder))
     os.killpg(study.pid, blow)
-    assert "Traceback" not in study.communicate(timeout=PATIENCE)[1]
+    _, errors = study.communicate(timeout=PATIENCE)
+    assert "Traceback" not in errors
     kept = saved_runs(folder)
     assert len(kept) < 6
     output_of(start(*command))
@@ -176,7 +177,8 @@ def test_a_scheduler_that_dies_is_an_error(cluster):
     address, _, scheduler = cluster(1)
     jobs = {"first": functools.partial(abs, -1), "long": functools.partial(time.sleep, 600)}
     with workers(None, address):
-        next(outcomes := finish(jobs))
+        outcomes = finish(jobs)
+        next(outcomes)
         scheduler.kill()
         with pytest.raises(de.InputError, match="has gone"):
             next(outcomes)
@@ -193,13 +195,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(start, cluster, tm
 
 
 def test_an_optimizer_that_kills_its_process_spares_the_rest(start):
-    words = STUDY.replace("Slow", "Deadly --optimizer random").replace("6", "1").split()
-    runs = json.loads(output_of(start(*DEGRADE, *words, "--jobs", 2, "--json")))["runs"]
+    study = "compare tire --policy system-replacement --budget 200 --repeats 1 --jobs 2 --json"
+    optimizers = "--optimizer plugin:Deadly --optimizer random"
+    runs = json.loads(output_of(start(*DEGRADE, *study.split(), *optimizers.split())))["runs"]
     assert [run["error"] for run in runs] == ["its process died", None]
 
 
 def test_an_installed_plugin_runs_beside_a_broken_one(start, tmp_path):
-    (source := tmp_path / "source").mkdir()
+    source = tmp_path / "source"
+    source.mkdir()
     (source / "tiny.py").write_text(PLUGIN)
     (source / "pyproject.toml").write_text(
         '[build-system]\nrequires = ["hatchling"]\nbuild-backend = "hatchling.build"\n'
@@ -229,4 +233,5 @@ def test_ctrl_c_stops_a_compiled_loop(start):
     hours_of_work.stdout.readline()
     time.sleep(0.5)
     hours_of_work.send_signal(signal.SIGINT)
-    assert "KeyboardInterrupt" in hours_of_work.communicate(timeout=60)[1]
+    _, errors = hours_of_work.communicate(timeout=60)
+    assert "KeyboardInterrupt" in errors

@@ -17,9 +17,16 @@ def test_the_newsvendors_profit_is_that_of_its_closed_form():
     profits = problem.objective(np.array([0.2]), 4000, 0)
     exact = 4 * 0.2 - 8 * integrate.quad(lambda x: 1 - (1 + x * x) ** -20, 0, 0.2)[0]
     assert abs(profits.mean() - exact) < 4 * profits.std() / 4000**0.5
-    assert (problem.maximize, problem.start) == (True, [0])
+    assert problem.maximize
+    assert problem.start == [0]
+
+
+def test_a_models_factor_reaches_the_simulator_and_the_identity():
+    problem = de.simopt_problem("CNTNEWS-1")
     dearer = de.simopt_problem("CNTNEWS-1", model_factors={"purchase_price": 6})
-    assert dearer.objective(np.array([0.2]), 50, 0) == pytest.approx(profits[:50] - 0.2)
+    order = np.array([0.2])
+    # The price is 1 more than the default, on an order of 0.2.
+    assert dearer.objective(order, 50, 0) == pytest.approx(problem.objective(order, 50, 0) - 0.2)
     assert dearer.identity != problem.identity
 
 
@@ -55,8 +62,11 @@ def test_a_wrong_setting_is_named(name, options, cause):
         de.simopt_problem(name, **options)
 
 
-def test_astro_df_conforms_and_is_charged_each_replication(tmp_path):
+def test_astro_df_conforms():
     check_optimizer("astro-df")
+
+
+def test_astro_df_is_charged_each_replication_and_can_be_replayed():
     problem = de.simopt_problem("SSCONT-1")
     seeds = {}
 
@@ -66,7 +76,9 @@ def test_astro_df_conforms_and_is_charged_each_replication(tmp_path):
 
     result = minimize(counted, problem.space, "astro-df", 150, seed=0, fresh_replications=0)
     assert 140 <= result.replications == sum(map(len, seeds.values())) <= 150
-    assert len({tuple(own[:3]) for own in seeds.values() if len(own) >= 3}) == 1
+    # Common random numbers: every point begins with the same seeds.
+    first_seeds = {tuple(at_point[:3]) for at_point in seeds.values() if len(at_point) >= 3}
+    assert len(first_seeds) == 1
     search = Search(problem.space, "astro-df", 150, seed=0, start=[s.batch for s in result.history])
     assert search.recommend().tolist() == result.point.tolist()
 
@@ -84,9 +96,9 @@ def test_astro_df_takes_the_steps_that_it_takes_in_simopt(name):
     from simopt.solvers.astrodf import ASTRODF
 
     budget = 1_000
-    own_problem = problem_directory[name](fixed_factors={"budget": budget})
+    their_problem = problem_directory[name](fixed_factors={"budget": budget})
     with np.errstate(all="ignore"):
-        steps, _ = run_solver(ASTRODF(), own_problem, n_macroreps=1, n_jobs=1)
+        steps, _ = run_solver(ASTRODF(), their_problem, n_macroreps=1, n_jobs=1)
     ours = de.simopt_problem(name).search(load_optimizer("astro-df"), budget, seed=0)
     assert ours.replications <= budget
     assert ours.point == pytest.approx(steps["solution"].iloc[-1])

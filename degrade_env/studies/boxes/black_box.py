@@ -1,4 +1,7 @@
-"""Any simulator as a problem for a study."""
+"""Any simulator as a problem for a study: how it is searched, scored and recognised again.
+
+A study always minimises, so a value that is to be maximised becomes a cost by a change of sign.
+"""
 
 import dataclasses
 import json
@@ -22,20 +25,29 @@ from optimizers.registry import Factory
 from optimizers.result import Result
 from optimizers.space import Space
 
+# The counts below are round numbers, chosen by judgement. Each trades precision against time.
 SCORING_REPLICATIONS = 1_000
+# A score's replications are split into this many batch means, from which `regret.py` takes its
+# error. Folders store the means, so the number cannot change.
 BLOCKS = 25
-# Enough to give a median to about a tenth. It is a unit, so it need only be the same for all.
+# Points that give the median cost of the space to about a tenth. That median only sets the unit of
+# regret, which need only be the same for all optimizers.
 _TYPICAL_POINTS = 201
+# Replications at each of those points.
 _TYPICAL_REPLICATIONS = 10
+# Replications of the starting point, which come out of each optimizer's budget.
 _START_REPLICATIONS = 10
 # The best point found is held against a stated optimum with this many times the replications.
-_ANCHORING = 20
+_ANCHOR_MULTIPLE = 20
+# A folder recognises a problem by its answers at this many points, and stores those answers.
 _PROBES = 8
+# Replications behind each of those answers.
 _PROBE_REPLICATIONS = 4
-# Seeds, beside a study's own for scoring.
-_FOR_SCREENING = 1
-_FOR_ANCHORING = 2
-_FOR_STARTING = 3
+
+# Added to a study's seed, so that each of these uses has random numbers of its own.
+_SCREENING_SEED_OFFSET = 1
+_ANCHOR_SEED_OFFSET = 2
+_START_SEED_OFFSET = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +108,14 @@ class Problem:
 
     @property
     def fields(self) -> dict[str, Any]:
+        """The problem's settings as plain data, for a study's folder."""
         space = self.space
-        later = dataclasses.fields(self)[5:]
+        # The first releases had no keyword-only settings, so those at their defaults are left out.
+        keywords = {
+            field.name: getattr(self, field.name)
+            for field in dataclasses.fields(self)
+            if field.kw_only and getattr(self, field.name) != field.default
+        }
         return {
             "lower": space.lower.tolist(),
             "upper": space.upper.tolist(),
@@ -105,66 +123,70 @@ class Problem:
             "integers": list(space.integers),
             "logarithmic": list(space.logarithmic),
             "optimum": None if self.optimum is None else float(self.optimum),
-            "scale": self.scale and float(self.scale),
+            "scale": None if self.scale is None else float(self.scale),
             "code": fingerprint((self.objective, self.truth)),
-            **{f.name: own for f in later if (own := getattr(self, f.name)) != f.default},
+            **keywords,
         }
 
     def signature(self, probes: ArrayLike = ()) -> dict[str, Any]:
-        """What it answers at a few fixed points and seeds, and all that it holds after that.
+        """The simulator's answers at a few fixed points and seeds, and its state after them.
 
-        The answers are None if they do not repeat. Any memory of the last call is then the same.
+        The answers are None if they do not repeat. The state is fingerprinted last, so that a
+        simulator which remembers its latest call always remembers the same one.
+
         A thin space is sampled by a random walk, which goes elsewhere on another processor. Its
         points are therefore kept, and a folder gives them back as `probes`.
         """
         points = self.space.sample(_PROBES, np.random.default_rng(1))
         if np.shape(probes) == points.shape:
             points = np.array(probes)
-
-        def answers() -> list[float | None]:
-            found = [self._tried(p, _PROBE_REPLICATIONS, seed) for seed, p in enumerate(points)]
-            return [cost if math.isfinite(cost) else None for cost in found]
-
-        first = answers()
-        again = answers()
+        answers = [self._probe(point, seed) for seed, point in enumerate(points)]
+        repeated = [self._probe(point, seed) for seed, point in enumerate(points)]
         try:
             state = fingerprint((self.objective, self.truth), whole=True, lasting=True)
         except Exception:
             state = None
-        return {
-            "answers": first if first == again else None,
-            "state": state,
-            **({"probes": points.tolist()} if self.space.region.is_thin else {}),
-        }
+        signature = {"answers": answers if answers == repeated else None, "state": state}
+        if self.space.region.is_thin:
+            signature["probes"] = points.tolist()
+        return signature
 
     @property
     def parameters(self) -> list[str]:
         return [f"x{axis}" for axis in range(self.space.dimension)]
 
     def search(self, optimizer: Factory, budget: int, seed: int) -> Result:
+        """One run of an optimizer, which is first told of the starting point if there is one."""
         start = []
         if self.start is not None:
             point = np.array(self.start)
-            count = min(_START_REPLICATIONS, budget)
-            start = [Batch(point[None], self._costs(point, count, seed + _FOR_STARTING)[None])]
-        settings: Any = {"start": start, "on_failure": self.on_failure, "fresh_replications": 0}
-        return minimize(self._costs, self.space, optimizer, budget, seed=seed, **settings)
+            replications = min(_START_REPLICATIONS, budget)
+            costs = self._costs(point, replications, seed + _START_SEED_OFFSET)
+            start = [Batch(point[None], costs[None])]
+        return minimize(
+            self._costs,
+            self.space,
+            optimizer,
+            budget,
+            seed=seed,
+            start=start,
+            on_failure=self.on_failure,
+            fresh_replications=0,
+        )
 
     def reference(self, budget: int, seed: int) -> Score:
-        """Its cost is infinite where neither the optimum nor its place is known."""
-        cost = math.inf if self.optimum is None else self._sign * self.optimum
-        score = Score(cost=float(cost), stderr=0.0, method=EXACT if self.truth else SIMULATED)
-        if self.best_point is not None and not (self.truth and self.optimum is not None):
-            score = self.score(np.array(self.best_point), "", seed)
-            if self.optimum is not None:
-                score["cost"] = float(cost)
-                score["stderr"] = 0.0
+        """The optimum's score, with the unit of regret.
+
+        The cost is infinite where neither the optimum nor its place is known.
+        """
+        score = self._score_of_optimum(seed)
         if self.scale is not None:
             return score | {"scale": float(self.scale)}
         typical = self._typical_cost()
         if math.isinf(score["cost"]):
             return score | {"typical": typical}
-        if not 0 < (scale := typical - score["cost"]) < math.inf:
+        scale = typical - score["cost"]
+        if not 0 < scale < math.inf:
             raise InputError(
                 f"the median point is {-scale:g} better than the optimum, which leaves no unit for "
                 "regret. Check the Problem's optimum and maximize, or give its scale"
@@ -172,6 +194,7 @@ class Problem:
         return score | {"scale": scale}
 
     def score(self, point: Floats, method: str, seed: int) -> Score:
+        """The true cost of a point: from `truth` if there is one, and otherwise by simulation."""
         if self.truth:
             score = Score(cost=self._sign * float(self.truth(point)), stderr=0.0, method=EXACT)
         else:
@@ -185,10 +208,13 @@ class Problem:
 
     def screen(self, point: Floats, seed: int) -> float:
         """A cost to pick the best point by, on other replications than those that then value it."""
-        return float(self._costs(point, self.scoring_replications, seed + _FOR_SCREENING).mean())
+        costs = self._costs(point, self.scoring_replications, seed + _SCREENING_SEED_OFFSET)
+        return float(costs.mean())
 
     def anchor(self, point: list[float], seed: int) -> tuple[list[float], float, float]:
-        seeds = np.random.default_rng(seed + _FOR_ANCHORING).integers(2**63, size=_ANCHORING)
+        """The point, with its mean cost and standard error from a long simulation."""
+        rng = np.random.default_rng(seed + _ANCHOR_SEED_OFFSET)
+        seeds = rng.integers(2**63, size=_ANCHOR_MULTIPLE)
         costs = np.concatenate(
             [self._costs(np.array(point), self.scoring_replications, int(s)) for s in seeds]
         )
@@ -202,23 +228,35 @@ class Problem:
         values = np.asarray(self.objective(point.copy(), replications, seed), np.float64)
         return np.asarray(self._sign * np.atleast_1d(values))
 
-    def _tried(self, point: Floats, replications: int, seed: int) -> float:
+    def _probe(self, point: Floats, seed: int) -> float | None:
+        """One number that changes if the objective or the truth does; None where they fail."""
         try:
-            cost = float(self._costs(point, replications, seed).mean())
+            simulated = float(self._costs(point, _PROBE_REPLICATIONS, seed).mean())
         except Exception:
-            return math.nan
-        return cost + (self._sign * float(self.truth(point)) if self.truth else 0.0)
+            return None
+        exact = self._sign * float(self.truth(point)) if self.truth else 0.0
+        answer = simulated + exact
+        return answer if math.isfinite(answer) else None
+
+    def _score_of_optimum(self, seed: int) -> Score:
+        method = EXACT if self.truth else SIMULATED
+        if self.optimum is None:
+            if self.best_point is None:
+                return Score(cost=math.inf, stderr=0.0, method=method)
+            return self.score(np.array(self.best_point), method, seed)
+        stated = Score(cost=float(self._sign * self.optimum), stderr=0.0, method=method)
+        if self.best_point is None or self.truth:
+            return stated
+        # The best point is simulated for its blocks, with which the runs' scores are paired.
+        return self.score(np.array(self.best_point), method, seed) | stated
 
     def _typical_cost(self) -> float:
+        """The median cost over points that are spread through the space."""
+        points = self.space.sample(_TYPICAL_POINTS, np.random.default_rng(0))
         costs = []
-        for seed, point in enumerate(self.space.sample(_TYPICAL_POINTS, np.random.default_rng(0))):
+        for seed, point in enumerate(points):
             try:
-                mean = (
-                    self._sign * self.truth(point)
-                    if self.truth
-                    else self._costs(point, _TYPICAL_REPLICATIONS, seed).mean()
-                )
-                costs.append(checks.number("its mean", mean, minimum=-math.inf, maximum=math.inf))
+                costs.append(self._rough_cost(point, seed))
             except Exception as error:
                 cause = f"the problem failed at {point.tolist()}. {describe(error)}"
                 if self.on_failure == "stop":
@@ -229,6 +267,13 @@ class Problem:
         if not costs:
             raise InputError(f"no point worked: {cause}")
         return float(np.median(costs))
+
+    def _rough_cost(self, point: Floats, seed: int) -> float:
+        if self.truth:
+            mean = self._sign * self.truth(point)
+        else:
+            mean = self._costs(point, _TYPICAL_REPLICATIONS, seed).mean()
+        return checks.number("its mean", mean, minimum=-math.inf, maximum=math.inf)
 
 
 def _stderr(costs: Floats) -> float:

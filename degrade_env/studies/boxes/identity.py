@@ -8,34 +8,72 @@ from degrade_env.support.fingerprint import differ, match
 
 Fields = dict[str, Any]
 
+# The fields that are weighed as evidence. All others are settings, and must simply be the same.
 _EVIDENCE = {"code", "answers", "probes", "state", "identity", "paired", "unsure"}
-_LATER = {"maximize", "start", "best_point", "identity", "scoring_replications", "on_failure"}
+_SINCE_FORMAT_3 = {
+    "maximize",
+    "start",
+    "best_point",
+    "identity",
+    "scoring_replications",
+    "on_failure",
+}
 
 
-def is_later(fields: Fields) -> bool:
-    """Whether a release that knows only format 2 would misread it."""
-    return "optimum" in fields and (fields["optimum"] is None or bool(_LATER & fields.keys()))
+def is_black_box(fields: Mapping[str, Any]) -> bool:
+    """Whether a folder's fields of a problem are those of a `Problem`, and not of a system."""
+    return "optimum" in fields
+
+
+def needs_format_3(fields: Fields) -> bool:
+    """Whether a release that knows only format 2 would misread a problem's fields."""
+    if not is_black_box(fields):
+        return False
+    if fields.get("paired") or fields["optimum"] is None:
+        return True
+    return not _SINCE_FORMAT_3.isdisjoint(fields)
 
 
 def recognised(stored: Fields, new: Fields) -> Fields | None:
-    """What to keep of it, marked "unsure" if that cannot be told; None if it is another."""
-    if not all(same(stored.get(key), new.get(key)) for key in {*stored, *new} - _EVIDENCE):
+    """The fields to store from now on, or None if the new black box is shown to be another.
+
+    They are marked "unsure" if nothing shows it to be the same either.
+    """
+    if _is_shown_to_differ(stored, new):
         return None
-    names = [stored.get("identity"), new.get("identity")]
-    if None not in names and not same(names[0], names[1]):
-        return None
-    answers = [stored.get("answers"), new.get("answers")]
+    if _is_shown_to_be_same(stored, new):
+        return stored | new
+    return stored | new | {"unsure": True}
+
+
+def _is_shown_to_differ(stored: Fields, new: Fields) -> bool:
+    settings = {*stored, *new} - _EVIDENCE
+    if not all(same(stored.get(key), new.get(key)) for key in settings):
+        return True
+    if _both_have("identity", stored, new) and not same(stored["identity"], new["identity"]):
+        return True
+    if "answers" not in stored:
+        # An earlier release stored no answers, which leaves only the code to go by.
+        return differ(stored["code"], new["code"])
     # Answers at points that were not kept may be those at other points.
-    are_comparable = ("probes" in stored) == ("probes" in new)
-    if all(answers) and are_comparable and not same(answers[0], answers[1]):
-        return None
-    if "answers" not in stored and differ(stored["code"], new["code"]):
-        return None
-    is_sure = None not in names or (all(answers) and match(stored["state"], new["state"]))
-    return stored | new | ({} if is_sure else {"unsure": True})
+    at_same_points = ("probes" in stored) == ("probes" in new)
+    are_comparable = at_same_points and _both_have("answers", stored, new)
+    return are_comparable and not same(stored["answers"], new["answers"])
+
+
+def _is_shown_to_be_same(stored: Fields, new: Fields) -> bool:
+    """For two that are not shown to differ: an identity settles it, or answers and state do."""
+    if _both_have("identity", stored, new):
+        return True
+    return _both_have("answers", stored, new) and match(stored["state"], new["state"])
+
+
+def _both_have(key: str, stored: Fields, new: Fields) -> bool:
+    return stored.get(key) is not None and new.get(key) is not None
 
 
 def pooling_warnings(settings: Mapping[str, Any]) -> Iterator[str]:
+    """A sentence for each black box that `recognised` has marked as unsure."""
     for name, fields in settings["systems"].items():
         if fields.get("unsure"):
             yield (

@@ -1,8 +1,8 @@
-"""SimOpt's problems (Eckman, Henderson and Shashaani, 2023) as a study's."""
+"""The problems of the SimOpt library (Eckman, Henderson and Shashaani, 2023), for a study."""
 
 import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from typing import Any
@@ -20,7 +20,8 @@ from optimizers.registry import Factory
 from optimizers.result import Result
 from optimizers.space import Space
 
-# Our ends for the boxes that SimOpt leaves open. Each holds the problem's starting point.
+# Our (lower, upper) ends for the boxes that SimOpt leaves open; None keeps SimOpt's end. They are
+# round numbers, chosen so that each box holds the problem's starting point.
 _BOXES: dict[str, tuple[Any, Any]] = {
     "CNTNEWS-1": (None, 1),
     "DUALSOURCING-1": (None, 150),
@@ -34,8 +35,11 @@ _BOXES: dict[str, tuple[Any, Any]] = {
     "SSCONT-1": (None, 2_000),
 }
 # SimOpt says that a problem is mixed, but not which of its variables are whole.
-_WHOLE = {"IRONORE-1": [1]}
-_SEED_LIMIT = 2**31
+_INTEGER_AXES = {"IRONORE-1": [1]}
+# The state of SimOpt's generator, MRG32k3a, is this many integers.
+_STATE_SIZE = 6
+# Each integer of the state is drawn below this, and so below the generator's moduli.
+_STATE_LIMIT = 2**31
 
 
 def simopt_problem(
@@ -66,36 +70,48 @@ def simopt_problem(
         raise InputError(
             f"{name} has {problem.constraint_type.name.lower()} constraints, not a box"
         )
-    ends = zip(
-        (lower, upper),
-        _BOXES.get(name, (None, None)),
-        (problem.lower_bounds, problem.upper_bounds),
-        strict=True,
-    )
-    try:
-        low, high = (
-            np.full(problem.dim, next(e for e in end if e is not None), float) for end in ends
-        )
-    except ValueError:
-        raise InputError(
-            f"give one bound, or one for each of {name}'s {problem.dim} variables"
-        ) from None
-    low, high = np.maximum(low, problem.lower_bounds), np.minimum(high, problem.upper_bounds)
-    if not np.isfinite([low, high]).all():
-        raise InputError(f"{name} is unbounded, and a search needs a box: give lower and upper")
-    is_discrete = problem.variable_type.name == "DISCRETE"
-    space = Space(low, high, integers=range(problem.dim) if is_discrete else _WHOLE.get(name, ()))
+    low, high = _box(name, problem, lower, upper)
+    space = Space(low, high, integers=_integer_axes(name, problem))
     start = np.array(problem.factors["initial_solution"], float)
-    usual: Any = {
+    defaults = {
         "maximize": problem.minmax[0] > 0,
         "start": start if space.contains(start[None])[0] else None,
         "identity": f"SimOpt {metadata.version('simoptlib')} {name} {simulator.factors}",
     }
-    return _SimOptProblem(simulator, space, **usual | settings)
+    return _SimOptProblem(simulator, space, **(defaults | settings))
+
+
+def _box(
+    name: str, problem: Any, lower: ArrayLike | None, upper: ArrayLike | None
+) -> tuple[Floats, Floats]:
+    """The user's bounds, or else ours, or else SimOpt's; and never wider than SimOpt's."""
+    our_lower, our_upper = _BOXES.get(name, (None, None))
+    try:
+        low = np.full(problem.dim, _first_given(lower, our_lower, problem.lower_bounds), float)
+        high = np.full(problem.dim, _first_given(upper, our_upper, problem.upper_bounds), float)
+    except ValueError:
+        raise InputError(
+            f"give one bound, or one for each of {name}'s {problem.dim} variables"
+        ) from None
+    low = np.maximum(low, problem.lower_bounds)
+    high = np.minimum(high, problem.upper_bounds)
+    if not np.isfinite([low, high]).all():
+        raise InputError(f"{name} is unbounded, and a search needs a box: give lower and upper")
+    return low, high
+
+
+def _first_given(*bounds: Any) -> Any:
+    return next(bound for bound in bounds if bound is not None)
+
+
+def _integer_axes(name: str, problem: Any) -> Sequence[int]:
+    if problem.variable_type.name == "DISCRETE":
+        return range(problem.dim)
+    return _INTEGER_AXES.get(name, ())
 
 
 class _SimOptProblem(Problem):
-    """SimOpt's solver meets it as it does in SimOpt, and any other optimizer as a black box."""
+    """A problem that ASTRO-DF meets as it does in SimOpt, and other optimizers as a black box."""
 
     def search(self, optimizer: Factory, budget: int, seed: int) -> Result:
         from optimizers.methods.astro_peer import AstroDF
@@ -115,6 +131,12 @@ class _SimOptProblem(Problem):
 
 @dataclass(frozen=True)
 class _Simulator:
+    """One of SimOpt's problems as an objective. Pickles and folders hold this class's name.
+
+    Attributes:
+        factors: the problem's factors and its model's, as JSON text so that they can be hashed.
+    """
+
     name: str
     factors: str
 
@@ -123,15 +145,10 @@ class _Simulator:
         from simopt.problem import Solution
 
         problem = _instance(self)
-        whole = (
-            range(problem.dim)
-            if problem.variable_type.name == "DISCRETE"
-            else _WHOLE.get(self.name, ())
-        )
-        solution = Solution(
-            tuple(round(x) if i in whole else x for i, x in enumerate(point.tolist())), problem
-        )
-        state = tuple(np.random.default_rng(seed).integers(1, _SEED_LIMIT, 6).tolist())
+        integers = _integer_axes(self.name, problem)
+        variables = (round(x) if axis in integers else x for axis, x in enumerate(point.tolist()))
+        solution = Solution(tuple(variables), problem)
+        state = tuple(np.random.default_rng(seed).integers(1, _STATE_LIMIT, _STATE_SIZE).tolist())
         streams = [MRG32k3a(state, [0, index, 0]) for index in range(problem.model.n_rngs)]
         solution.attach_rngs(streams, copy=False)
         problem.simulate(solution, replications)
@@ -140,14 +157,16 @@ class _Simulator:
 
 @functools.lru_cache(maxsize=32)
 def _instance(simulator: _Simulator) -> Any:
+    """SimOpt's own object for the problem."""
     from simopt.directory import problem_directory
 
     kind = problem_directory[checks.one_of("SimOpt problem", simulator.name, problem_directory)]
-    own, of_model = json.loads(simulator.factors)
-    for given, known in ((own, kind.specifications), (of_model, kind.model_class.specifications)):
-        for factor in given:
-            checks.one_of("factor", factor, known)
+    problem_factors, model_factors = json.loads(simulator.factors)
+    for factor in problem_factors:
+        checks.one_of("factor", factor, kind.specifications)
+    for factor in model_factors:
+        checks.one_of("factor", factor, kind.model_class.specifications)
     try:
-        return kind(fixed_factors=own, model_fixed_factors=of_model)
+        return kind(fixed_factors=problem_factors, model_fixed_factors=model_factors)
     except (ValueError, OSError) as error:
         raise InputError(f"SimOpt cannot make {simulator.name}: {error}") from error

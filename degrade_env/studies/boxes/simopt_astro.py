@@ -1,4 +1,4 @@
-"""ASTRO-DF on one of SimOpt's problems, run as SimOpt runs it.
+"""ASTRO-DF (Shashaani, Hashemi and Pasupathy, 2018) on a SimOpt problem, run as SimOpt runs it.
 
 The solver takes more from its problem than values: its first radius comes from the problem's own
 bounds and sampler, and it follows any gradients. Ask and tell cannot pass those on.
@@ -16,7 +16,9 @@ from optimizers.result import Iteration, Result
 
 # SimOpt keeps the streams before this one for other uses.
 _FIRST_STREAM = 3
+# SimOpt gives a solver this many generators, on the substreams after the model's.
 _SOLVER_GENERATORS = 3
+# A seed picks one of this many streams.
 _STREAMS = 2**31
 
 
@@ -28,23 +30,24 @@ def solve(
     budget: int,
     seed: int,
 ) -> Result:
-    """It is SimOpt's own macroreplication number `seed`, with costs to be minimised."""
+    """Run SimOpt's macroreplication number `seed`, and record it with costs to be minimised."""
+    lower, upper = bounds
     sign = -problem.minmax[0]
     batches: list[Batch] = []
-    simulating = 0.0
+    simulation_seconds = 0.0
 
     def simulate(solution: Any, num_macroreps: int = 1) -> None:
-        nonlocal simulating
+        nonlocal simulation_seconds
         started = time.perf_counter()
         problem.simulate(solution, num_macroreps)
         costs = sign * np.array(solution.objectives[-num_macroreps:, 0], np.float64)
         batches.append(Batch(np.array([solution.x], np.float64), costs[None]))
-        simulating += time.perf_counter() - started
+        simulation_seconds += time.perf_counter() - started
 
-    recorded = types.SimpleNamespace(
+    recording_problem = types.SimpleNamespace(
         dim=problem.dim,
-        lower_bounds=tuple(bounds[0].tolist()),
-        upper_bounds=tuple(bounds[1].tolist()),
+        lower_bounds=tuple(lower.tolist()),
+        upper_bounds=tuple(upper.tolist()),
         minmax=problem.minmax,
         gradient_available=problem.gradient_available,
         factors={"budget": budget, "initial_solution": tuple(start.tolist())},
@@ -54,35 +57,41 @@ def solve(
     )
     _attach_generators(solver, problem.model.n_rngs, seed)
     started = time.perf_counter()
-    # It divides by differences that a flat objective makes 0.
+    # The solver divides by differences that a flat objective makes 0.
     with np.errstate(all="ignore"):
-        answers = solver.run(recorded)
+        incumbents = solver.run(recording_problem)
     seconds = time.perf_counter() - started
 
-    history = []
-    spent = 0
-    for batch in batches:
-        spent += batch.values.size
-        reached = answers["solution"][answers["budget"] <= spent]
-        answer = np.array(reached.iloc[-1], np.float64) if len(reached) else start
-        history.append(Iteration(batch, spent, answer, common_random_numbers=True))
+    history = _history(batches, incumbents, start)
     return Result(
         point=history[-1].recommendation,
         value=np.nan,
         stderr=np.nan,
         best_observed=min(float(batch.means[0]) for batch in batches),
-        replications=spent,
+        replications=history[-1].replications,
         history=tuple(history),
-        optimizer_seconds=seconds - simulating,
-        objective_seconds=simulating,
+        optimizer_seconds=seconds - simulation_seconds,
+        objective_seconds=simulation_seconds,
     )
 
 
-def _attach_generators(solver: Any, of_model: int, seed: int) -> None:
+def _history(batches: list[Batch], incumbents: Any, start: Floats) -> list[Iteration]:
+    """Each batch with the solver's answer by then, from its table of solutions by budget."""
+    history = []
+    spent = 0
+    for batch in batches:
+        spent += batch.values.size
+        reached = incumbents["solution"][incumbents["budget"] <= spent]
+        answer = np.array(reached.iloc[-1], np.float64) if len(reached) else start
+        history.append(Iteration(batch, spent, answer, common_random_numbers=True))
+    return history
+
+
+def _attach_generators(solver: Any, model_generators: int, seed: int) -> None:
     from mrg32k3a.rust import MRG32k3a
 
     stream = _FIRST_STREAM + seed % _STREAMS
-    count = of_model + _SOLVER_GENERATORS
+    count = model_generators + _SOLVER_GENERATORS
     generators = [MRG32k3a(s_ss_sss_index=[stream, index, 0]) for index in range(count)]
-    solver.solution_progenitor_rngs = generators[:of_model]
-    solver.attach_rngs(generators[of_model:])
+    solver.solution_progenitor_rngs = generators[:model_generators]
+    solver.attach_rngs(generators[model_generators:])

@@ -1,0 +1,44 @@
+"""Warnings that a study's regrets may mislead: a wrong optimum, no unit, or noisy scores."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from degrade_env.studies.regret import Yardstick
+
+# The limits below are chosen by judgement. Each trades a missed fault against a false alarm.
+# A run beats the optimum only by more than this many standard errors. Every run is tested.
+_STANDARD_ERRORS = 5
+# It must also beat it by this share of the scale, since a stated optimum is often rounded.
+_ROUNDING_SHARE = 1e-4
+# In percent: an error of scoring that is worth a warning, if it is also half the median regret.
+_NOTABLE_STDERR = 0.25
+
+
+def regret_warnings(
+    name: str, runs: pd.DataFrame, yardstick: Yardstick, sign: int
+) -> Iterator[str]:
+    """The warnings about one problem's scored runs. `sign` is -1 if it is to be maximised."""
+    if yardstick.against == "optimum":
+        lowest_upper_limit = (sign * runs["cost"] + _STANDARD_ERRORS * runs["stderr"]).min()
+        if lowest_upper_limit < yardstick.cost - _ROUNDING_SHARE * yardstick.scale:
+            side = "below" if sign > 0 else "above"
+            stated = sign * yardstick.cost
+            yield f"a run on {name} is {side} its stated optimum of {stated:g}; check that optimum"
+    elif yardstick.against == "best point given":
+        lowest_upper_limit = (runs["regret"] + _STANDARD_ERRORS * runs["regret_stderr"]).min()
+        if lowest_upper_limit < -100 * _ROUNDING_SHARE:
+            yield f"a run on {name} is better than its best_point; check that point"
+    elif yardstick.against == "best point found" and not yardstick.scale > 0:
+        yield f"no run on {name} beats the median point, so regret has no unit; give a scale"
+
+    stderr = runs["regret_stderr"].median()
+    lowest_median_regret = runs.groupby("optimizer")["regret"].median().min()
+    if stderr > max(_NOTABLE_STDERR, lowest_median_regret / 2):
+        remedy = "more scoring_replications"
+        if yardstick.against == "optimum":
+            remedy += ", or its best_point"
+        yield (
+            f"scoring leaves the regret on {name} uncertain by ±{2 * stderr:.2g}. For less, "
+            f"give it {remedy}"
+        )
