@@ -17,7 +17,10 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.installation import Unavailable
 from degrade_env.support.shell import command_line
 
+# A round number, far above Python's default of 700. It trades some memory for a quicker start.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
+# The exit status after bad input, as for a wrong flag.
+_REFUSED = 2
 
 # Each command's module in `commands`, in the order of the help.
 _MODULES = {
@@ -79,20 +82,34 @@ def main() -> None:
     atexit.register(gc.freeze)
     # `module:object` should find the user's files here, as it does under `python -m`.
     sys.path.append(str(Path.cwd()))
-    named = [word for word in sys.argv[1:2] if word in _MODULES]
     try:
         with no_lost_interrupts():
-            _app_with(named or _MODULES)(prog_name="degrade")
+            _app_with(_commands_to_load())(prog_name="degrade")
     except _refusals() as error:
         complain(f"error: {error}")
-        if flags := getattr(error, "flags", None):
-            command = command_line("degrade", *sys.argv[1:], *flags)
-            if otherwise := getattr(error, "otherwise", None):
-                other = command_line("degrade", *sys.argv[1:], *otherwise)
-                complain(f"Either of these fits the log:\n  {command}\n  {other}")
-            else:
-                complain(f"This is probably what you want:\n  {command}")
-        sys.exit(2)
+        _suggest_command(error)
+        sys.exit(_REFUSED)
+
+
+def _commands_to_load() -> list[str]:
+    """The command that was named, or else all of them, for the help."""
+    if len(sys.argv) > 1 and sys.argv[1] in _MODULES:
+        return [sys.argv[1]]
+    return list(_MODULES)
+
+
+def _suggest_command(error: Exception) -> None:
+    """Repeat the command line with the flags that would correct it, if the error knows them."""
+    flags = getattr(error, "flags", None)
+    if not flags:
+        return
+    command = command_line("degrade", *sys.argv[1:], *flags)
+    other_flags = getattr(error, "otherwise", None)
+    if other_flags:
+        other = command_line("degrade", *sys.argv[1:], *other_flags)
+        complain(f"Either of these fits the log:\n  {command}\n  {other}")
+    else:
+        complain(f"This is probably what you want:\n  {command}")
 
 
 def _refusals() -> tuple[type[Exception], ...]:

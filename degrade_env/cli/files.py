@@ -24,12 +24,15 @@ INPUTS = {
     "hold": "the policy's file",
     "normalizer": "the normalizer's file",
 }
+# The flags that name a file to write.
 OUTPUTS = "out", "csv", "plot", "report", "regenerate"
 # For these commands, `--out` is a folder.
 _WRITE_FOLDERS = "compare", "reproduce"
 
 
 def with_files_checked(command: Command) -> Command:
+    """The command, which now first checks the files that its arguments name."""
+
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
         outputs = {flag: arguments[flag] for flag in OUTPUTS if arguments.get(flag) is not None}
@@ -42,15 +45,21 @@ def with_files_checked(command: Command) -> Command:
 
 
 def _inputs(arguments: Mapping[str, Any]) -> Iterator[tuple[str, Path]]:
+    """Each existing file that the command would read, after what a message calls it."""
     for parameter, role in INPUTS.items():
-        given = arguments.get(parameter) or []
-        for name in given if isinstance(given, list | tuple) else [given]:
+        given = arguments.get(parameter)
+        if not given:
+            continue
+        names = given if isinstance(given, list | tuple) else [given]
+        for name in names:
             # A preset is never read from a file. Pathlib would raise on a name that is too long.
             if name not in PRESETS and os.path.exists(name):  # noqa: PTH110
                 yield role, Path(name)
 
 
-def _require_apart(taken: list[tuple[str, Path]], outputs: Mapping[str, Path]) -> None:
+def _require_apart(inputs: list[tuple[str, Path]], outputs: Mapping[str, Path]) -> None:
+    """Refuse an output that is also an input, or another output."""
+    taken = list(inputs)
     for flag, output in outputs.items():
         for role, path in taken:
             if _is_same_file(path, output):

@@ -39,21 +39,27 @@ ReadingError = Annotated[
 
 
 def with_hints(*without: str) -> Callable[[Command], Command]:
-    """Replace a command's parameter `hints` by a flag for each. It gets those that were given."""
+    """Replace a command's parameter `hints` by a flag for each field of `Hints` but `without`.
+
+    The command then gets, as `hints`, a dictionary of those that the user gave.
+    """
     fields = [field for field in dataclasses.fields(Hints) if field.name not in without]
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
-            given = {field.name: arguments.pop(field.name) for field in fields}
-            given["slots"] = names_in(given["slots"]) or None
-            command(hints={k: hint for k, hint in given.items() if hint is not None}, **arguments)
+            flags = {field.name: arguments.pop(field.name) for field in fields}
+            flags["slots"] = names_in(flags["slots"]) if flags["slots"] else None
+            hints = {name: value for name, value in flags.items() if value is not None}
+            command(hints=hints, **arguments)
 
-        parameters = [
-            flag.replace(kind=flag.KEYWORD_ONLY)
-            for own in inspect.signature(command).parameters.values()
-            for flag in (map(_as_flag, fields) if own.name == "hints" else [own])
-        ]
+        # Typer makes a command's flags from its signature and annotations.
+        parameters: list[inspect.Parameter] = []
+        for parameter in inspect.signature(command).parameters.values():
+            if parameter.name == "hints":
+                parameters += [_as_flag(field) for field in fields]
+            else:
+                parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
         vars(run)["__signature__"] = inspect.Signature(parameters)
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run
@@ -62,18 +68,25 @@ def with_hints(*without: str) -> Callable[[Command], Command]:
 
 
 def names_in(text: str | None) -> list[str]:
+    """The names in a text such as "FL, RL"."""
     return [name.strip() for name in text.split(",")] if text else []
 
 
 def lists_in(texts: list[str] | None) -> list[list[str]] | None:
+    """The names in each use of a repeated flag, or None if it was not given."""
     return [names_in(text) for text in texts] if texts else None
 
 
 def _as_flag(field: dataclasses.Field[Any]) -> inspect.Parameter:
+    """A hint as a parameter for Typer: a switch if it names its own flags, and otherwise text."""
     switch = field.metadata["flags"]
+    help_text = field.metadata["help"]
     metavar = "COL" if field.name in ROLES else None
-    option = Option(*[switch] * bool(switch), metavar=metavar, help=field.metadata["help"])
-    kind: Any = Annotated[bool | None, option] if switch else Annotated[str | None, option]
+    kind: Any
+    if switch:
+        kind = Annotated[bool | None, Option(switch, metavar=metavar, help=help_text)]
+    else:
+        kind = Annotated[str | None, Option(metavar=metavar, help=help_text)]
     return inspect.Parameter(
         field.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind
     )

@@ -16,7 +16,10 @@ from rich.table import Table
 from degrade_env.reports.blocks import Block, cautions, figure
 from degrade_env.support.progress import Progress, silent
 
+# Control characters but the newline, and the marks that change the direction of text.
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+# In characters: how wide a table may be when it goes to a file or a pipe.
+_PIPED_WIDTH = 200
 
 
 def say(text: str = "") -> None:
@@ -30,7 +33,8 @@ def complain(text: str) -> None:
 def _show_table(title: str, header: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> None:
     cells = [[_printable(figure(cell)) for cell in row] for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
-    for name in header or [""] * len(cells[0]):
+    headings = header if header else [""] * len(cells[0])
+    for name in headings:
         table.add_column(_printable(name), overflow="fold")
     for row in cells:
         table.add_row(*row)
@@ -45,7 +49,10 @@ def show_json(content: dict[str, Any]) -> None:
 
 def show_blocks(blocks: Iterable[Block], warnings: Iterable[str] = ()) -> None:
     for block in (*blocks, *cautions(warnings)):
-        say(block) if isinstance(block, str) else _show_table(*block)
+        if isinstance(block, str):
+            say(block)
+        else:
+            _show_table(block.title, block.header, block.rows)
 
 
 @contextlib.contextmanager
@@ -73,16 +80,18 @@ def working(description: str) -> Iterator[Progress]:
 
 
 def _console() -> Console:
-    width = None if sys.stdout.isatty() else 200
+    width = None if sys.stdout.isatty() else _PIPED_WIDTH
     return Console(markup=False, emoji=False, highlight=False, width=width)
 
 
 def _printable(text: str, stream: Any = None) -> str:
+    """The text with "?" for each character that could steer the terminal, or cannot be encoded."""
     encoding = (stream or sys.stdout).encoding or "utf-8"
     return _CONTROL.sub("?", text).encode(encoding, "replace").decode(encoding)
 
 
 def _as_json(value: Any) -> Any:
+    """The value as JSON can hold it: a table as its rows, and NaN or infinity as None."""
     if isinstance(value, dict):
         return {key: _as_json(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
@@ -91,4 +100,6 @@ def _as_json(value: Any) -> Any:
         return value.isoformat()
     if hasattr(value, "to_dict"):
         return _as_json(value.to_dict("records"))
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

@@ -10,7 +10,12 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.users_code import load_object
 
 STORED_HELP = "a policy saved by solve (.npz), a Stable-Baselines3 model (.zip), or module:object"
+# A comma that is followed by NAME=. Any other comma belongs to the name of a file.
 _BEFORE_A_NUMBER = re.compile(r",(?=\s*\w+\s*=)")
+# The parameters that have a flag of their own, such as --L.
+_WITH_OWN_FLAG = {"L", "M", "k", "O", "H", "S", "F"}
+# A name is cut to this length before it is tried as a path. File systems refuse one over 255.
+_LONGEST_FILE_NAME = 250
 
 
 def named_policy(
@@ -43,12 +48,14 @@ def split_numbers(words: str) -> tuple[str, dict[str, float]]:
 
 
 def named_family(name: str, bounds: list[str] | None) -> tuple[Any, dict[str, Any] | None]:
-    """The `family` and `bounds` of a tuning. Any function of a user's makes one with bounds."""
+    """The `family` and `bounds` to tune. With bounds, any function of a user's makes a family."""
     from degrade_env.policies.compiler.rule import Rule
 
     limits = named_numbers("--bounds", bounds, count=2)
-    if not (limits and ":" in name):
-        return name, limits or None
+    if not limits:
+        return name, None
+    if ":" not in name:
+        return name, limits
     build = load_object("rule", name)
     if isinstance(build, de.PolicyFamily | Rule):
         return build, limits
@@ -58,13 +65,14 @@ def named_family(name: str, bounds: list[str] | None) -> tuple[Any, dict[str, An
 
 
 def stored_policy(name: str, normalizer: Path | None, other_names: tuple[str, ...] = ()) -> Any:
+    """The policy in a file or at `module:object`. An error offers the `other_names` too."""
     if name.endswith(".zip"):
         from degrade_env.rl import load_agent
 
         return load_agent(name, normalizer)
     if normalizer is not None:
         raise InputError("--normalizer goes with a Stable-Baselines3 model, a .zip file")
-    if name.endswith(".npz") or Path(name[:250]).is_file():
+    if name.endswith(".npz") or Path(name[:_LONGEST_FILE_NAME]).is_file():
         return de.OptimalPolicy.load(name)
     if ":" not in name:
         raise checks.unknown("policy", name, (*other_names, STORED_HELP))
@@ -75,30 +83,43 @@ def with_numbers(policy: Any, name: str, numbers: dict[str, float]) -> Any:
     """A user's rule or family at these numbers. Anything else takes none."""
     from degrade_env.policies.compiler.rule import Rule
 
-    build = getattr(policy, "build", policy) if hasattr(policy, "bounds") else policy
+    is_family = hasattr(policy, "bounds") and hasattr(policy, "build")
+    build = policy.build if is_family else policy
     if isinstance(build, Rule):
         try:
             return build(**numbers)
         except InputError as error:
             raise InputError(f"{error}. Give each as --set NAME=VALUE") from None
-    wanted = list(policy.bounds) if build is not policy else []
-    for key in sorted(numbers.keys() ^ wanted):
-        flag = f"--{key}" if key in set("LMkOHSF") else f"--set {key}=VALUE"
-        raise InputError(f"the policy {name!r} {'needs' if key in wanted else 'takes no'} {flag}")
-    return policy if build is policy else build(*(numbers[key] for key in wanted))
+    wanted = list(policy.bounds) if is_family else []
+    _require_exactly(wanted, numbers, name)
+    if is_family:
+        return build(*(numbers[key] for key in wanted))
+    return policy
+
+
+def _require_exactly(wanted: list[str], numbers: dict[str, float], policy_name: str) -> None:
+    missing_or_extra = numbers.keys() ^ wanted
+    if missing_or_extra:
+        key = min(missing_or_extra)
+        verb = "needs" if key in wanted else "takes no"
+        flag = f"--{key}" if key in _WITH_OWN_FLAG else f"--set {key}=VALUE"
+        raise InputError(f"the policy {policy_name!r} {verb} {flag}")
 
 
 def named_numbers(flag: str, entries: list[str] | None, count: int = 1) -> dict[str, Any]:
-    """From NAME=VALUE, or with a count of 2 from NAME=LOW:HIGH."""
-    found: dict[str, Any] = {}
-    for entry in (part for text in entries or () for part in text.split(",")):
+    """The numbers in entries of NAME=VALUE, or with a count of 2 the pairs in NAME=LOW:HIGH."""
+    if not entries:
+        return {}
+    numbers: dict[str, Any] = {}
+    for entry in ",".join(entries).split(","):
         name, _, text = entry.partition("=")
+        name = name.strip()
         try:
             values = tuple(map(float, text.split(":")))
         except ValueError:
             values = ()
-        if len(values) != count or name.strip() in found:
+        if len(values) != count or name in numbers:
             form = "NAME=VALUE" if count == 1 else "NAME=LOW:HIGH"
             raise InputError(f"{flag} takes {form}, once for each name; not {entry!r}")
-        found[name.strip()] = values[0] if count == 1 else values
-    return found
+        numbers[name] = values[0] if count == 1 else values
+    return numbers

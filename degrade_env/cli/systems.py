@@ -5,7 +5,7 @@ from degrade_env.cli.output import complain
 
 
 def opened_system(name: str) -> "de.System":
-    """With a note of what its results are in, and of a price that is only guessed."""
+    """Load a system, and note on stderr its units and any price that is only guessed."""
     system = de.load_system(name)
     if units := system.units:
         named = [f"{role} is in {unit}" for role, unit in vars(units).items() if unit]

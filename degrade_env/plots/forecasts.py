@@ -1,4 +1,4 @@
-"""The figure of a forecast."""
+"""The figure of a forecast: a panel for each part, with its readings and those to come."""
 
 import textwrap
 from typing import Any
@@ -8,13 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 
-from degrade_env.forecasting.result import LogForecast, label_of
+from degrade_env.forecasting.result import LogForecast, PartForecast, label_of
 from degrade_env.model.units import Wording, amount
 from degrade_env.plots.style import COLOURS, panels, plain
 
+# A round limit, which keeps the figure of a large log quick to draw.
 _MOST_READINGS = 2_000
-_BAND = ("median", "low", "high")
-_TITLE_WIDTH = 40
+_TITLE_CHARACTERS = 40
+# The room above and below the readings and the limit, as a share of their range.
+_MARGIN = 0.15
+_SECONDS_IN_A_DAY = 86_400
 
 
 def plot_forecast(forecast: LogForecast) -> Figure:
@@ -29,49 +32,67 @@ def plot_forecast(forecast: LogForecast) -> Figure:
     figure, axes = panels(len(shown), height=3.0 if len(shown) > 3 else 3.6)
     for panel, index in zip(axes, shown, strict=True):
         draw_part(panel, forecast, index)
-    max(axes, key=lambda panel: len(panel.lines)).legend(frameon=False)
+    fullest = max(axes, key=lambda panel: len(panel.lines))
+    fullest.legend(frameon=False)
     if len(shown) < len(forecast.parts):
         figure.suptitle(f"{len(shown)} of {len(forecast.parts):,} parts")
     return figure
 
 
 def draw_part(panel: Axes, forecast: LogForecast, index: int) -> None:
+    """Draw the part that has this index in `forecast.parts`."""
     part = forecast.parts[index]
-    told = forecast.understood
-    words = Wording(forecast.units)
-    band = forecast.bands[forecast.bands["part"] == index]
-    scale = words.wear_scale
-    seen = forecast.readings[forecast.readings["part"] == index].tail(_MOST_READINGS)
-
-    def clock(times: Any) -> Any:
-        return (np.asarray(times) * 86_400).astype("datetime64[s]") if forecast.dated else times
-
-    kept = seen[~seen["left_out"]]
-    left_out = seen[seen["left_out"]]
+    scale = Wording(forecast.units).wear_scale
+    readings = forecast.readings[forecast.readings["part"] == index].tail(_MOST_READINGS)
+    kept = readings[~readings["left_out"]]
+    left_out = readings[readings["left_out"]]
     limit = forecast.worn_out if part.worn_out is None else part.worn_out
-    panel.plot(clock(kept["time"]), scale * kept["value"], ".", color=COLOURS[0], label="readings")
+
+    times = _axis_times(forecast, kept["time"])
+    panel.plot(times, scale * kept["value"], ".", color=COLOURS[0], label="readings")
     if limit is not None:
         panel.axhline(scale * limit, color="black", linestyle="--", label="worn out")
     if len(left_out):
-        times = clock(left_out["time"])
-        values = scale * left_out["value"]
-        panel.plot(times, values, "x", color="dimgrey", label="left out")
+        times = _axis_times(forecast, left_out["time"])
+        panel.plot(times, scale * left_out["value"], "x", color="dimgrey", label="left out")
     if part.remaining or part.reading:
-        time = clock(band["time"])
-        (median, low, high) = (scale * band[c] for c in _BAND)
-        panel.plot(time, median, color=COLOURS[1], label="median")
-        panel.fill_between(time, low, high, color=COLOURS[1], alpha=0.2, label="95% band")
+        band = forecast.bands[forecast.bands["part"] == index]
+        times = _axis_times(forecast, band["time"])
+        median, low, high = (scale * band[column] for column in ("median", "low", "high"))
+        panel.plot(times, median, color=COLOURS[1], label="median")
+        panel.fill_between(times, low, high, color=COLOURS[1], alpha=0.2, label="95% band")
     if limit is not None and forecast.at is None:
         # What lies far past the limit would flatten the rest.
-        low, high = scale * np.quantile([*seen["value"], limit], [0, 1])
-        room = 0.15 * (high - low) or None
-        panel.set_ylim(room and low - room, room and high + room)
-    title = plain(label_of(part)) + (", extrapolated" if part.extrapolates else "")
-    panel.set_title(textwrap.fill(title, _TITLE_WIDTH, break_long_words=False))
-    panel.set(
-        xlabel=plain(told["time"] if forecast.dated else forecast.units.time or told["time"]),
-        ylabel=plain(words.wear_unit or told.get("value", "reading")),
-    )
+        lowest, highest = scale * np.quantile([*readings["value"], limit], [0, 1])
+        _show_only(panel, lowest, highest)
+    _label(panel, forecast, part)
+
+
+def _axis_times(forecast: LogForecast, times: Any) -> Any:
+    """The times as they are, or as dates if they count the days of a dated log."""
+    if not forecast.dated:
+        return times
+    return (np.asarray(times) * _SECONDS_IN_A_DAY).astype("datetime64[s]")
+
+
+def _show_only(panel: Axes, lowest: float, highest: float) -> None:
+    margin = _MARGIN * (highest - lowest)
+    if margin:
+        panel.set_ylim(lowest - margin, highest + margin)
+    else:
+        panel.set_ylim(panel.get_ylim())
+
+
+def _label(panel: Axes, forecast: LogForecast, part: PartForecast) -> None:
+    title = plain(label_of(part))
+    if part.extrapolates:
+        title += ", extrapolated"
+    panel.set_title(textwrap.fill(title, _TITLE_CHARACTERS, break_long_words=False))
+    time_label = forecast.understood["time"]
+    if forecast.units.time and not forecast.dated:
+        time_label = forecast.units.time
+    wear_label = Wording(forecast.units).wear_unit or forecast.understood.get("value", "reading")
+    panel.set(xlabel=plain(time_label), ylabel=plain(wear_label))
     if forecast.dated:
         ticks = AutoDateLocator(minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
         panel.xaxis.set_major_locator(ticks)

@@ -1,4 +1,4 @@
-"""The paper's figures, drawn from our results."""
+"""Figures S1 to S4 of Sun, Ye and Zhu (2020), drawn from our results."""
 
 from collections.abc import Callable
 
@@ -9,12 +9,14 @@ from degrade_env.plots.style import COLOURS, boxes, colours_for, panels
 
 
 def _lines(item: Reproduction, across: str, labels: dict[str, str], **axes: str) -> Figure:
+    """A line for each column in `labels` against the column `across`, with the printed values."""
     figure, (panel,) = panels(1, height=4.0)
     table = item.table
+    x = table[across]
     for colour, (column, label) in zip(COLOURS, labels.items(), strict=False):
-        panel.plot(table[across], table[column], "o-", color=colour, label=label, markersize=4)
-        marks = table[across], table[f"printed_{column}"]
-        panel.plot(*marks, "x", color=colour, markersize=10, label=f"{label}, printed")
+        panel.plot(x, table[column], "o-", color=colour, label=label, markersize=4)
+        printed = table[f"printed_{column}"]
+        panel.plot(x, printed, "x", color=colour, markersize=10, label=f"{label}, printed")
     panel.set(ylim=(0, None), **axes)
     panel.legend(frameon=False)
     return figure
@@ -22,30 +24,45 @@ def _lines(item: Reproduction, across: str, labels: dict[str, str], **axes: str)
 
 def _boxes_by_ratio(item: Reproduction, ratio: str, ylabel: str, close_up: int = 0) -> Figure:
     """A panel for each ratio, and below them the first `close_up` policies on their own scale."""
-    by_ratio = list(item.samples.groupby("ratio", sort=False))
-    views = [(*group, shown) for shown in (None, close_up) if shown != 0 for group in by_ratio]
-    figure, axes = panels(len(views), 3.8, 3.4)
-    for panel, (value, samples, shown) in zip(axes, views, strict=True):
-        by_policy = list(samples.groupby("policy", sort=False)["cost"])[:shown]
-        costs = {str(name): costs for name, costs in by_policy}
-        boxes(panel, costs, colours_for(costs))
-        panel.set_title(f"{ratio} = {value}" + ", close up" * bool(shown))
-    for panel in axes[:: len(by_ratio)]:
+    views = []
+    for value, samples in item.samples.groupby("ratio", sort=False):
+        by_policy = samples.groupby("policy", sort=False)["cost"]
+        views.append((f"{ratio} = {value}", [(str(name), costs) for name, costs in by_policy]))
+    ratios = len(views)
+    if close_up:
+        views += [(f"{title}, close up", policies[:close_up]) for title, policies in views]
+    figure, axes = panels(len(views), width=3.8, height=3.4)
+    for panel, (title, policies) in zip(axes, views, strict=True):
+        costs_by_policy = dict(policies)
+        boxes(panel, costs_by_policy, colours_for(costs_by_policy))
+        panel.set_title(title)
+    for panel in axes[::ratios]:
         panel.set_ylabel(ylabel)
     return figure
 
 
+def _figure_s1(item: Reproduction) -> Figure:
+    labels = {"L": "L", "M": "M"}
+    return _lines(item, "c_a", labels, xlabel="reallocation cost $c_a$", ylabel="best threshold")
+
+
+def _figure_s2(item: Reproduction) -> Figure:
+    labels = {"system": "system level", "component": "component level"}
+    ylabel = "extra cost of replacement only (%)"
+    return _lines(item, "correlation", labels, xlabel="correlation ρ", ylabel=ylabel)
+
+
+def _figure_s3(item: Reproduction) -> Figure:
+    return _boxes_by_ratio(item, "σ/μ", "tuned cost per unit of time", close_up=2)
+
+
+def _figure_s4(item: Reproduction) -> Figure:
+    return _boxes_by_ratio(item, "λ/ω", "total cost of an episode")
+
+
 FIGURES: dict[str, Callable[[Reproduction], Figure]] = {
-    "figure-s1": lambda item: _lines(
-        item, "c_a", {"L": "L", "M": "M"}, xlabel="reallocation cost $c_a$", ylabel="best threshold"
-    ),
-    "figure-s2": lambda item: _lines(
-        item,
-        "correlation",
-        {"system": "system level", "component": "component level"},
-        xlabel="correlation ρ",
-        ylabel="extra cost of replacement only (%)",
-    ),
-    "figure-s3": lambda item: _boxes_by_ratio(item, "σ/μ", "tuned cost per unit of time", 2),
-    "figure-s4": lambda item: _boxes_by_ratio(item, "λ/ω", "total cost of an episode"),
+    "figure-s1": _figure_s1,
+    "figure-s2": _figure_s2,
+    "figure-s3": _figure_s3,
+    "figure-s4": _figure_s4,
 }

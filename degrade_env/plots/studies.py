@@ -12,7 +12,7 @@ from degrade_env.support import checks
 
 # Regret in percent. Below this it is drawn on a linear scale, so that 0 can be shown.
 _LINEAR_BELOW = 0.1
-# In characters.
+# The longest name, in characters, of which a legend fits more than two in a row.
 _SHORT_NAME = 14
 
 
@@ -31,16 +31,17 @@ def plot_regret_curves(study: Study) -> Figure:
 
 
 def draw_progress(panel: Axes, study: Study, system: str) -> None:
+    """Draw each optimizer's median regret on one system, against the budget."""
     colours = colours_for(study.settings["optimizers"])
-    own = study.progress
-    for optimizer, rows in own[own["system"] == system].groupby("optimizer", sort=False):
+    progress = study.progress[study.progress["system"] == system]
+    for optimizer, rows in progress.groupby("optimizer", sort=False):
         colour = colours[str(optimizer)]
         panel.plot(rows["budget"], rows["median_regret"], color=colour, label=plain(str(optimizer)))
         panel.fill_between(
             rows["budget"], rows["low"], rows["high"], color=colour, alpha=0.15, linewidth=0
         )
     panel.set(xlabel="replications")
-    _as_regret(panel, system)
+    _set_regret_axis(panel, system)
 
 
 def plot_final_regret(study: Study) -> Figure:
@@ -52,9 +53,10 @@ def plot_final_regret(study: Study) -> Figure:
     figure, by_system = _system_panels(study)
     colours = colours_for(study.settings["optimizers"])
     for system, runs in study.runs.groupby("system", sort=False):
-        groups = runs.groupby("optimizer", sort=False)["regret"]
-        boxes(by_system[str(system)], {str(name): g.dropna() for name, g in groups}, colours)
-        _as_regret(by_system[str(system)], str(system))
+        panel = by_system[str(system)]
+        by_optimizer = runs.groupby("optimizer", sort=False)["regret"]
+        boxes(panel, {str(name): regrets.dropna() for name, regrets in by_optimizer}, colours)
+        _set_regret_axis(panel, str(system))
     return figure
 
 
@@ -88,21 +90,23 @@ def _system_panels(study: Study) -> tuple[Figure, dict[str, Axes]]:
     return figure, dict(zip(systems, axes, strict=True))
 
 
-def _as_regret(panel: Axes, system: str) -> None:
-    """The axis reaches 0, and below it if anything drawn does."""
+def _set_regret_axis(panel: Axes, system: str) -> None:
+    """Give the panel a logarithmic axis that reaches 0, and below it if anything drawn does."""
     panel.set_yscale("symlog", linthresh=_LINEAR_BELOW, linscale=0.5)
     panel.yaxis.set_major_formatter("{x:g}")
     panel.autoscale_view()
     lowest = panel.dataLim.y0
     panel.set(title=plain(system), ylabel="true regret (%)")
-    panel.set_ylim(bottom=min(1.5 * lowest, -_LINEAR_BELOW / 5) if lowest < 0 else 0)
+    bottom = min(1.5 * lowest, -_LINEAR_BELOW / 5) if lowest < 0 else 0
+    panel.set_ylim(bottom=bottom)
     panel.axhline(0, color="grey", linewidth=0.6)
 
 
 def legend_columns(names: Collection[str]) -> int:
-    """As many as fit under one panel. A name with its settings is long."""
+    """How many columns of a legend fit under one panel. A name with its settings is long."""
     if max(map(len, names)) > _SHORT_NAME:
         return 2
+    # Five or six names fill two rows of three more evenly than two rows of four.
     return 3 if len(names) in (5, 6) else 4
 
 

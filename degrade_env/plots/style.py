@@ -1,4 +1,4 @@
-"""What all the figures share."""
+"""What all the figures share: panels, colours, safe labels, and saving."""
 
 import io
 import itertools
@@ -19,6 +19,8 @@ from degrade_env.support.files.storage import PathLike
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 _LONGEST_LABEL = 40
+# In inches. It is Matplotlib's default width.
+_NARROWEST_FIGURE = 6.4
 
 
 class _NotebookFigure(Figure):
@@ -29,9 +31,10 @@ class _NotebookFigure(Figure):
 
 
 def panels(count: int, width: float = 4.6, height: float = 3.6) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels of this size in inches, at most three in a row."""
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
-    size = max(6.4, width * columns), height * rows
+    size = max(_NARROWEST_FIGURE, width * columns), height * rows
     figure = _NotebookFigure(size, dpi=100, layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for panel in axes:
@@ -48,11 +51,15 @@ def plain(text: str) -> str:
     shown = "".join(c if c.isprintable() else " " for c in text)
     if len(shown) > _LONGEST_LABEL:
         # Long names often differ only in a number or a side at their end.
-        shown = f"{shown[: _LONGEST_LABEL // 2 - 1]}…{shown[-_LONGEST_LABEL // 2 :]}"
-    return " " * shown.startswith("_") + shown.replace("$", r"\$")
+        half = _LONGEST_LABEL // 2
+        shown = f"{shown[: half - 1]}…{shown[-half:]}"
+    if shown.startswith("_"):
+        shown = f" {shown}"
+    return shown.replace("$", r"\$")
 
 
 def boxes(panel: Axes, values: Mapping[str, Any], colours: Mapping[str, str]) -> None:
+    """Draw a box plot of each named sample."""
     parts = panel.boxplot(list(values.values()), patch_artist=True, medianprops={"color": "black"})
     for box, name in zip(parts["boxes"], values, strict=True):
         box.set(facecolor=colours[name], alpha=0.6)
@@ -61,17 +68,19 @@ def boxes(panel: Axes, values: Mapping[str, Any], colours: Mapping[str, str]) ->
 
 
 def picture_file(path: PathLike) -> Path:
-    """Check before long work that a figure can be saved there."""
+    """Check before long work that a figure can be saved at this path."""
     known = FigureCanvasAgg.get_supported_filetypes().keys() - {"pgf"}
     checks.one_of("picture format", Path(path).suffix.lower().lstrip("."), sorted(known))
     return storage.writable_file(path)
 
 
 def save(figure: Figure, path: PathLike) -> None:
-    storage.write_atomically(path, drawn(figure, picture_file(path).suffix.lstrip(".")))
+    kind = picture_file(path).suffix.lstrip(".")
+    storage.write_atomically(path, drawn(figure, kind))
 
 
 def drawn(figure: Figure, kind: str) -> bytes:
+    """The figure as the content of a file of this kind, such as "png"."""
     picture = io.BytesIO()
     with warnings.catch_warnings():
         # A name in a script that the font lacks is drawn as boxes, and the table shows it whole.

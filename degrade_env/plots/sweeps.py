@@ -3,13 +3,15 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from degrade_env.plots.style import COLOURS, panels, plain
 from degrade_env.sweeping.result import Sweep
 
-# Positive numbers that span more than this factor get a logarithmic axis.
-_WIDE = 30
+# Positive numbers that span more than this factor get a logarithmic axis. Chosen by judgement.
+_WIDEST_LINEAR_RATIO = 30
 
 
 def plot_sweep(sweep: Sweep) -> Figure:
@@ -20,30 +22,34 @@ def plot_sweep(sweep: Sweep) -> Figure:
     """
     table = sweep.table.sort_values("value")
     values = table["value"]
-    cost = table["cost"]
     figure, axes = panels(1 + len(sweep.parameters), width=4.0, height=3.2)
-    costs = axes[0]
-    costs.plot(values, cost, color=COLOURS[0], linewidth=1)
+    _draw_costs(axes[0], table)
+    for panel, name in zip(axes[1:], sweep.parameters, strict=True):
+        panel.plot(values, table[name], "o-", color=COLOURS[2], linewidth=1)
+        panel.set(ylabel=f"tuned {plain(name)}", yscale=_axis_scale(table[name]))
+    for panel in axes:
+        panel.set(xlabel=plain(sweep.field), xscale=_axis_scale(values))
+    return figure
+
+
+def _draw_costs(panel: Axes, table: pd.DataFrame) -> None:
+    panel.plot(table["value"], table["cost"], color=COLOURS[0], linewidth=1)
     for is_eligible, rows in table.groupby("eligible"):
-        costs.errorbar(
+        panel.errorbar(
             rows["value"],
             rows["cost"],
             np.abs([rows["cost_low"] - rows["cost"], rows["cost_high"] - rows["cost"]]),
             fmt="o" if is_eligible else "x",
-            color=COLOURS[0 if is_eligible else 1],
+            color=COLOURS[0] if is_eligible else COLOURS[1],
             capsize=3,
             label="with its 95% interval" if is_eligible else "cannot be the best",
         )
-    costs.set_ylabel("cost per unit of time")
-    costs.set_yscale(_scale(cost))
-    costs.legend(frameon=False, fontsize="small")
-    for panel, name in zip(axes[1:], sweep.parameters, strict=True):
-        panel.plot(values, table[name], "o-", color=COLOURS[2], linewidth=1)
-        panel.set(ylabel=f"tuned {plain(name)}", yscale=_scale(table[name]))
-    for panel in axes:
-        panel.set(xlabel=plain(sweep.field), xscale=_scale(values))
-    return figure
+    panel.set_ylabel("cost per unit of time")
+    panel.set_yscale(_axis_scale(table["cost"]))
+    panel.legend(frameon=False, fontsize="small")
 
 
-def _scale(numbers: Any) -> str:
-    return "log" if 0 < _WIDE * numbers.min() < numbers.max() else "linear"
+def _axis_scale(numbers: Any) -> str:
+    lowest = numbers.min()
+    is_wide = lowest > 0 and numbers.max() > _WIDEST_LINEAR_RATIO * lowest
+    return "log" if is_wide else "linear"

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 
 class Table(NamedTuple):
+    """Rows under a title. A cell that is a number is written by `figure` when it is shown."""
+
     title: str
     header: Sequence[str] | None
     rows: Iterable[Sequence[Any]]
@@ -15,24 +17,37 @@ Block = str | Table
 
 
 def figure(value: Any, digits: int = 5) -> str:
-    if isinstance(value, float):
-        text = "-" if math.isnan(value) else f"{value:.{digits}g}"
-        return f"{float(text):,.0f}" if "e+" in text and abs(value) < 1e9 else text
-    return f"{value:,}" if type(value) is int else str(value)
+    """A value as text: a float to so many significant digits, and NaN as a dash."""
+    if type(value) is int:
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return "-"
+    text = f"{value:.{digits}g}"
+    if "e+" in text and abs(value) < 1e9:
+        # 120,000 is easier to read than 1.2e+05.
+        return f"{float(text):,.0f}"
+    return text
 
 
 def between(low: float, high: float, digits: int = 5) -> str:
+    """An interval as "low to high", or a dash if there is none."""
     return "-" if math.isnan(low) else f"{figure(low, digits)} to {figure(high, digits)}"
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
+    """The names as "a, b and c". Beyond the first `most`, they are only counted."""
     if len(names) > most:
         return f"{', '.join(names[:most])} and {len(names) - most:,} more"
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+    if not names:
+        return ""
+    all_but_last = ", ".join(names[:-1])
+    return " and ".join(text for text in (all_but_last, names[-1]) if text)
 
 
 def keyed(result: Any, *names: str) -> dict[str, Any]:
-    """These attributes as JSON keys. They are written out, since each is a promise."""
+    """The named attributes as JSON keys. Callers list them, since each key is a promise."""
     return {name: getattr(result, name) for name in names}
 
 

@@ -22,17 +22,15 @@ def details(system_name: str, comparison: "de.PolicyComparison") -> Iterator[Blo
     yield from cautions(comparison.warnings)
     yield ""
     header = "policy", "cost", "95% interval", "less the first's", "interval", "failure rate"
-    rows = [
-        [
-            name,
-            row["cost"],
-            between(row["cost_low"], row["cost_high"]),
-            f"{row['difference']:+.3g}" if index else "",
-            between(row["difference_low"], row["difference_high"], 3) if index else "",
-            figure(row["failure_rate"], 3),
-        ]
-        for index, (name, row) in enumerate(comparison.table.to_dict("index").items())
-    ]
+    rows = []
+    for index, (name, row) in enumerate(comparison.table.to_dict("index").items()):
+        if index == 0:
+            difference = ["", ""]
+        else:
+            interval = between(row["difference_low"], row["difference_high"], 3)
+            difference = [f"{row['difference']:+.3g}", interval]
+        cost = [row["cost"], between(row["cost_low"], row["cost_high"])]
+        rows.append([name, *cost, *difference, figure(row["failure_rate"], 3)])
     yield Table(f"{system_name}: per unit of time, on common random numbers", header, rows)
     yield "The intervals of the differences hold for all the pairs at once, with 95% confidence."
 

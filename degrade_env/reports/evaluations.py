@@ -11,7 +11,7 @@ _RAREST_SHOWN = 5e-5
 
 
 def fields(result: "de.Evaluation") -> dict[str, Any]:
-    found = keyed(
+    content = keyed(
         result,
         "cost",
         "stderr",
@@ -30,8 +30,8 @@ def fields(result: "de.Evaluation") -> dict[str, Any]:
         "failure_rate_interval",
     )
     if _is_exact(result):
-        found |= keyed(result, "error", "reallocation_counts", "assumptions")
-    return found
+        content |= keyed(result, "error", "reallocation_counts", "assumptions")
+    return content
 
 
 def label_of(policy_name: str, parameters: Mapping[str, float]) -> str:
@@ -40,7 +40,7 @@ def label_of(policy_name: str, parameters: Mapping[str, float]) -> str:
 
 
 def details(title: str, result: "de.Evaluation") -> Iterator[Block]:
-    # Whoever reads no further than the cost has then seen them.
+    # The warnings come first, for whoever reads no further than the cost.
     yield from cautions(result.warnings)
     yield Table(title, None, list(_rows(result)))
     yield from getattr(result, "assumptions", ())
@@ -73,4 +73,5 @@ def _rows(result: Any) -> Iterator[tuple[str, Any]]:
         counts = enumerate(result.reallocation_counts)
         likely = [f"{count}: {chance:.2%}" for count, chance in counts if chance >= _RAREST_SHOWN]
         yield "cycles by reallocations", ", ".join(likely)
-    yield "method", f"{result.method}, {result.cycles:,} cycles" if result.cycles else result.method
+    cycles = f", {result.cycles:,} cycles" if result.cycles else ""
+    yield "method", f"{result.method}{cycles}"

@@ -12,8 +12,12 @@ from degrade_env.reports.blocks import Block, Table, between, figure, keyed, lis
 if TYPE_CHECKING:
     from degrade_env.logs.reading.readings import Skipped
 
-_ROWS_SHOWN = 6
+# Round limits, which keep the report of a large log short.
+_SKIPPED_ROWS_SHOWN = 6
 _PAIRS_SHOWN = 30
+_READING_ERRORS_SHOWN = 30
+# A slot that is this many times slower than the fastest has "next to no" wear. By judgement.
+_IDLE_RATIO = 20
 
 
 def fields(fitted: "de.Fit") -> dict[str, Any]:
@@ -33,87 +37,122 @@ def fields(fitted: "de.Fit") -> dict[str, Any]:
 def how_it_was_read(
     log: Path, understood: Mapping[str, Any], skipped: Iterable["Skipped"]
 ) -> Table:
-    read = list(understood.items())
+    """What the reader took each column for, and which rows it skipped."""
+    lines = list(understood.items())
     for entry in skipped:
         rows = list(dict.fromkeys(entry.rows))
-        shown = ", ".join(map(str, rows[:_ROWS_SHOWN])) + ", ..." * (len(rows) > _ROWS_SHOWN)
-        read.append((f"skipped {len(entry.rows):,}", f"{entry.reason} (row {shown})"))
-    return Table(f"How {log.name} was read", None, read)
+        shown = ", ".join(map(str, rows[:_SKIPPED_ROWS_SHOWN]))
+        if len(rows) > _SKIPPED_ROWS_SHOWN:
+            shown += ", ..."
+        lines.append((f"skipped {len(entry.rows):,}", f"{entry.reason} (row {shown})"))
+    return Table(f"How {log.name} was read", None, lines)
 
 
 def headline(fitted: "de.Fit") -> str:
+    """The rate of the fastest slot, and that of the slowest which still wears."""
     words = Wording(fitted.units)
-    table = fitted.joint.sort_values("rate", ascending=False)
-    slots = table["slot"].tolist()
-    rates = table["rate"].tolist()
+    fastest_first = fitted.joint.sort_values("rate", ascending=False)
+    slots = fastest_first["slot"].tolist()
+    rates = fastest_first["rate"].tolist()
     span = words.span(rates[0])
-    fastest = f"{words.reading(rates[0] * span, 2)} {words.per(span)}"
+
+    def pace(rate: float) -> str:
+        return f"{words.reading(rate * span, 2)} {words.per(span)}"
+
     if len(slots) == 1:
-        return f"Parts wear by about {fastest}."
-    wearing = [
-        (slot, rate) for slot, rate in zip(slots, rates, strict=True) if rate > rates[0] / 20
-    ]
-    slot, rate = wearing[-1] if wearing else (slots[-1], rates[-1])
-    slowest = f"{words.reading(rate * span, 2)} {words.per(span)}"
-    idle = f" There is next to none in {listed(slots[len(wearing) :])}." * (
-        0 < len(wearing) < len(slots)
-    )
-    others = f", and {slowest} in {slot}" * (slot != slots[0])
-    return f"Wear is about {fastest} in {slots[0]}{others}.{idle}"
+        return f"Parts wear by about {pace(rates[0])}."
+    wearing_count = sum(rate > rates[0] / _IDLE_RATIO for rate in rates)
+    slowest = wearing_count - 1 if wearing_count else len(slots) - 1
+    sentence = f"Wear is about {pace(rates[0])} in {slots[0]}"
+    if slowest > 0:
+        sentence += f", and {pace(rates[slowest])} in {slots[slowest]}"
+    idle = slots[slowest + 1 :]
+    if idle:
+        return f"{sentence}. There is next to none in {listed(idle)}."
+    return f"{sentence}."
 
 
 def details(fitted: "de.Fit") -> Iterator[Block]:
-    yield from _laws(fitted)
     words = Wording(fitted.units)
+    if len(fitted.joint_laws) > 1:
+        yield _laws_table(fitted)
+    yield _rates_table(fitted, words)
+    yield from _about_ageing(fitted, words)
+    yield from _about_part_variation(fitted)
+    if len(fitted.correlations):
+        yield _correlations_table(fitted)
+    elif len(fitted.estimates) > 1:
+        yield "No two slots were read together often enough for a correlation; it is taken as 0."
+    yield from _about_reading_error(fitted, words)
+
+
+def _laws_table(fitted: "de.Fit") -> Table:
+    laws = fitted.joint_laws
+    rows = [
+        (row["law"], f"{row['log_likelihood']:.3f}", row["parameters"], f"{row['aic']:.1f}")
+        for row in laws.to_dict("records")
+    ]
+    title = f"The laws on {laws['increments'].iloc[0]:,} increments; a lower AIC is better"
+    return Table(title, ["law", "log-likelihood", "parameters", "AIC"], rows)
+
+
+def _rates_table(fitted: "de.Fit", words: Wording) -> Table:
+    # Over a span of time, the mean wear grows with the span and its deviation with the root.
     span = words.span(fitted.joint["rate"].abs().max())
-    scales = {"rate": span * words.wear_scale, "volatility": span**0.5 * words.wear_scale}
-
-    def estimate(row: Any, name: str) -> tuple[str, str]:
-        value, low, high = (row[name + end] * scales[name] for end in ("", "_low", "_high"))
-        return amount(value, 3), "-" if math.isnan(
-            low
-        ) else f"{amount(low, 3)} to {amount(high, 3)}"
-
-    unit = f" in {words.wear_unit}" * bool(words.wear_unit)
+    rate_scale = span * words.wear_scale
+    volatility_scale = span**0.5 * words.wear_scale
+    rows = [
+        (
+            row["slot"],
+            row["increments"],
+            *_estimate_cells(row, "rate", rate_scale),
+            *_estimate_cells(row, "volatility", volatility_scale),
+        )
+        for row in fitted.joint.to_dict("records")
+    ]
+    unit = f" in {words.wear_unit}" if words.wear_unit else ""
     title = f"Wear{unit} {words.per(span)} under the {fitted.law} law"
     if fitted.ageing != 1:
         title += f", for an average part on its way to a wear of {words.reading(fitted.level)}"
-    yield Table(
-        f"{title}, with 95% intervals",
-        ["slot", "n", "rate", "", "volatility", ""],
-        [
-            (row["slot"], row["increments"], *estimate(row, "rate"), *estimate(row, "volatility"))
-            for row in fitted.joint.to_dict("records")
-        ],
-    )
-    yield from _parts(fitted, words)
-    if pairs := fitted.correlations.head(_PAIRS_SHOWN).to_dict("records"):
-        more = f" (the first {_PAIRS_SHOWN}; --json has all)" * (
-            len(fitted.correlations) > _PAIRS_SHOWN
+    return Table(f"{title}, with 95% intervals", ["slot", "n", "rate", "", "volatility", ""], rows)
+
+
+def _estimate_cells(row: Mapping[Any, Any], name: str, scale: float) -> tuple[str, str]:
+    """One cell for an estimate, and one for its interval."""
+    value = row[name] * scale
+    low = row[f"{name}_low"] * scale
+    high = row[f"{name}_high"] * scale
+    interval = "-" if math.isnan(low) else f"{amount(low, 3)} to {amount(high, 3)}"
+    return amount(value, 3), interval
+
+
+def _correlations_table(fitted: "de.Fit") -> Table:
+    rows = [
+        (
+            pair["slot"],
+            pair["other"],
+            pair["increments"],
+            figure(pair["correlation"], 2),
+            between(pair["low"], pair["high"], 2),
         )
-        cells = [
-            (
-                p["slot"],
-                p["other"],
-                p["increments"],
-                figure(p["correlation"], 2),
-                between(p["low"], p["high"], 2),
-            )
-            for p in pairs
-        ]
-        yield Table(f"Slots read together{more}", ["slot", "with", "n", "correlation", ""], cells)
-    elif len(fitted.estimates) > 1:
-        yield "No two slots were read together often enough for a correlation; it is taken as 0."
-    yield from _reading_error(fitted, words)
+        for pair in fitted.correlations.head(_PAIRS_SHOWN).to_dict("records")
+    ]
+    title = "Slots read together"
+    if len(fitted.correlations) > _PAIRS_SHOWN:
+        title += f" (the first {_PAIRS_SHOWN}; --json has all)"
+    return Table(title, ["slot", "with", "n", "correlation", ""], rows)
 
 
-def _parts(fitted: "de.Fit", words: Wording) -> Iterator[Block]:
+def _about_ageing(fitted: "de.Fit", words: Wording) -> Iterator[Block]:
     ageing = fitted.ageing
-    (low, high) = fitted.ageing_interval
+    low, high = fitted.ageing_interval
     if isinstance(ageing, tuple):
+        # A curve is a list of (age, wear), and so is each end of its interval.
+        points = list(zip(ageing, low, high, strict=True))
+        every_other = points[1::2]
         rows = [
-            (figure(age, 3), figure(wear, 3), between(least[1], most[1], 3))
-            for (age, wear), least, most in list(zip(ageing, low, high, strict=True))[1::2]
+            (figure(age, 3), figure(wear, 3), between(least_wear, most_wear, 3))
+            for (age, wear), (_, least_wear), (_, most_wear) in every_other
         ]
         title = f"Ageing: a curve, in units of a wear of {words.reading(fitted.level)}"
         yield Table(title, ["age", "wear", ""], rows)
@@ -121,6 +160,9 @@ def _parts(fitted: "de.Fit", words: Wording) -> Iterator[Block]:
         yield f"Ageing: a power of {ageing:.3g} ({between(low, high, 3)})."
     elif not math.isnan(low):
         yield f"Ageing: none is fitted. The log allows a power of {between(low, high, 2)}."
+
+
+def _about_part_variation(fitted: "de.Fit") -> Iterator[str]:
     low, high = fitted.part_variation_interval
     if fitted.part_variation:
         yield f"Part variation: {fitted.part_variation:.3g} ({between(low, high, 2)})."
@@ -128,25 +170,14 @@ def _parts(fitted: "de.Fit", words: Wording) -> Iterator[Block]:
         yield f"Part variation: none is fitted. The log allows up to {high:.2g}."
 
 
-def _laws(fitted: "de.Fit") -> Iterator[Table]:
-    if len(laws := fitted.joint_laws) < 2:
-        return
-    rows = [
-        (row["law"], f"{row['log_likelihood']:.3f}", row["parameters"], f"{row['aic']:.1f}")
-        for row in laws.to_dict("records")
-    ]
-    title = f"The laws on {laws['increments'].iloc[0]:,} increments; a lower AIC is better"
-    yield Table(title, ["law", "log-likelihood", "parameters", "AIC"], rows)
-
-
-def _reading_error(fitted: "de.Fit", words: Wording) -> Iterator[str]:
-    shared = isinstance(fitted.reading_error, float)
-    for row in fitted.joint.head(1 if shared else _PAIRS_SHOWN).to_dict("records"):
-        error, low, high = (row[f"reading_error{end}"] for end in ("", "_low", "_high"))
-        interval = f" ({between(low * words.wear_scale, high * words.wear_scale, 2)})" * (
-            low < high
-        )
-        where = "" if shared else f" in {row['slot']}"
-        yield f"Reading error{where}: {words.reading(error, 3)}{interval}."
+def _about_reading_error(fitted: "de.Fit", words: Wording) -> Iterator[str]:
+    is_shared = isinstance(fitted.reading_error, float)
+    for row in fitted.joint.head(1 if is_shared else _READING_ERRORS_SHOWN).to_dict("records"):
+        low, high = row["reading_error_low"], row["reading_error_high"]
+        interval = ""
+        if low < high:
+            interval = f" ({between(low * words.wear_scale, high * words.wear_scale, 2)})"
+        where = "" if is_shared else f" in {row['slot']}"
+        yield f"Reading error{where}: {words.reading(row['reading_error'], 3)}{interval}."
     if fitted.reading_error == 0 and fitted.joint["blurred"].any():
         yield "This log cannot tell reading error from volatility, and all counts as volatility."

@@ -9,12 +9,15 @@ from degrade_env.model.units import Wording, amount
 from degrade_env.reports import advice as wording
 from degrade_env.reports.blocks import Block, Table, listed
 
+# A total price above this is given without its decimals.
+_LARGE_PRICE = 1_000
+
 
 def fields(fleet: "de.FleetAdvice") -> dict[str, Any]:
     return {
         "vehicles": [
-            {"vehicle": name, **wording.fields(own.system, own.advice, own.visit)}
-            for name, own in fleet.vehicles.items()
+            {"vehicle": name, **wording.fields(vehicle.system, vehicle.advice, vehicle.visit)}
+            for name, vehicle in fleet.vehicles.items()
         ],
         "refused": [{"vehicle": name, "reason": why} for name, why in fleet.refused.items()],
         "totals": {"vehicles": len(_with_work(fleet)), "parts": fleet.parts, "price": fleet.price},
@@ -22,38 +25,43 @@ def fields(fleet: "de.FleetAdvice") -> dict[str, Any]:
 
 
 def headline(fleet: "de.FleetAdvice") -> str:
-    busy = _with_work(fleet)
+    """How many vehicles to bring in and at what price, and whose advice is in doubt."""
+    with_work = _with_work(fleet)
     total = len(fleet.vehicles)
-    sentence = f"None of the {total:,} vehicles needs work now."
-    if busy:
-        parts = f"{fleet.parts:,} new part{'' if fleet.parts == 1 else 's'}"
+    if with_work:
+        parts = "part" if fleet.parts == 1 else "parts"
+        price = round(fleet.price) if fleet.price > _LARGE_PRICE else fleet.price
         sentence = (
-            f"Bring in {len(busy):,} of the {total:,} vehicles: {parts}, and "
-            f"{amount(round(fleet.price) if fleet.price > 1_000 else fleet.price)} in all."
+            f"Bring in {len(with_work):,} of the {total:,} vehicles: {fleet.parts:,} new {parts}, "
+            f"and {amount(price)} in all."
         )
-    if unsure := [n for n, own in fleet.vehicles.items() if wording.assumed_price(own.advice)]:
-        sentence += f" For {listed(unsure, 3)} it depends on what a failure costs."
-    if odd := [name for name, own in fleet.vehicles.items() if own.visit.contradicts]:
-        sentence += f" The log contradicts the system for {listed(odd, 3)}."
+    else:
+        sentence = f"None of the {total:,} vehicles needs work now."
+    vehicles = fleet.vehicles.items()
+    undecided = [name for name, vehicle in vehicles if wording.depends_on_price(vehicle.advice)]
+    if undecided:
+        sentence += f" For {listed(undecided, 3)} it depends on what a failure costs."
+    contradicted = [name for name, vehicle in vehicles if vehicle.visit.contradicts]
+    if contradicted:
+        sentence += f" The log contradicts the system for {listed(contradicted, 3)}."
     if fleet.refused:
         sentence += f" There is no advice for {listed(list(fleet.refused), 3)}."
     return sentence
 
 
 def worklist(fleet: "de.FleetAdvice") -> Table:
-    """Those with work first, and the greatest risk of doing nothing before the lesser."""
+    """A row for each vehicle: first those with work, and then by the risk of doing nothing."""
 
     def urgency(name: str) -> tuple[bool, float]:
         advice = fleet.vehicles[name].advice
-        return not (advice.renew or advice.moves), -advice.failure_probability[de.Action.NOTHING]
+        return not _has_work(advice), -_risk_of_waiting(advice)
 
     rows = []
     for name in sorted(fleet.vehicles, key=urgency):
         system, visit, advice = fleet.vehicles[name]
-        idle = wording.chance(advice.failure_probability[de.Action.NOTHING])
-        rows.append(
-            [name, visit.source.removesuffix(f", {name}"), wording.doing(system, advice), idle]
-        )
+        last_read = visit.source.removesuffix(f", {name}")
+        risk = wording.as_percent(_risk_of_waiting(advice))
+        rows.append([name, last_read, wording.instruction(system, advice), risk])
     system = next(iter(fleet.vehicles.values())).system
     within = Wording(system.units).time(system.interval)
     header = ["vehicle", "last read", "advice", "if nothing is done"]
@@ -61,26 +69,33 @@ def worklist(fleet: "de.FleetAdvice") -> Table:
 
 
 def steps(fleet: "de.FleetAdvice") -> Iterator[Block]:
+    """Where each part goes, vehicle by vehicle."""
     for name in _with_work(fleet):
-        own = fleet.vehicles[name]
-        if lines := wording.steps(own.system, own.advice, own.visit):
+        system, visit, advice = fleet.vehicles[name]
+        if lines := wording.steps(system, advice, visit):
             yield Table(name, None, [[line] for line in lines])
 
 
 def warnings(fleet: "de.FleetAdvice") -> list[str]:
-    """Each once, with the vehicles that it is about unless it is about all."""
-    about = defaultdict(list)
-    for name, own in fleet.vehicles.items():
-        for warning in own.advice.warnings:
-            about[warning].append(name)
-    return [
-        *(f"{name} has no advice, as {why}." for name, why in fleet.refused.items()),
-        *(
-            warning if len(names) == len(fleet.vehicles) else f"{listed(names, 4)}: {warning}"
-            for warning, names in about.items()
-        ),
-    ]
+    """Every warning once, with the vehicles that it is about unless it is about all."""
+    names_by_warning = defaultdict(list)
+    for name, vehicle in fleet.vehicles.items():
+        for warning in vehicle.advice.warnings:
+            names_by_warning[warning].append(name)
+    sentences = [f"{name} has no advice, as {why}." for name, why in fleet.refused.items()]
+    for warning, names in names_by_warning.items():
+        is_about_all = len(names) == len(fleet.vehicles)
+        sentences.append(warning if is_about_all else f"{listed(names, 4)}: {warning}")
+    return sentences
 
 
 def _with_work(fleet: "de.FleetAdvice") -> list[str]:
-    return [name for name, own in fleet.vehicles.items() if own.advice.renew or own.advice.moves]
+    return [name for name, vehicle in fleet.vehicles.items() if _has_work(vehicle.advice)]
+
+
+def _has_work(advice: "de.Advice") -> bool:
+    return bool(advice.renew or advice.moves)
+
+
+def _risk_of_waiting(advice: "de.Advice") -> float:
+    return advice.failure_probability[de.Action.NOTHING]

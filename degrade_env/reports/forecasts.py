@@ -8,15 +8,20 @@ import numpy as np
 import degrade_env as de
 from degrade_env.model.units import Wording
 from degrade_env.reports.blocks import keyed, listed
-from degrade_env.reports.worklists import by_urgency, days_since_read, has_fleet
+from degrade_env.reports.worklists import by_urgency, days_since_read, has_fleet, readings_fall
 
-# A limit makes a projection if it lies this share of the wear seen beyond the deepest.
-_BEYOND = 0.1
+# The limits below are round numbers, chosen by judgement. They set the wording, and no forecast.
+# A forecast is a projection if its limit lies beyond the deepest reading by this share of the
+# readings' range.
+_PROJECTION_MARGIN = 0.1
 # A projection is looked at again before the log is longer by this share.
-_SOON = 0.5
-# Forecasts have failed their test if under this share held, of at least so many.
-_FAILED = 0.6
-_ENOUGH = 5
+_PROJECTION_RECHECK_SHARE = 0.5
+# The backtest has failed if under this share of its 95% intervals held.
+_LEAST_SHARE_HELD = 0.6
+# A backtest of fewer forecasts is no firm test.
+_FEWEST_TESTS = 5
+# Intervals that the backtest widened by a smaller factor are not said to be widened.
+_NOTABLE_WIDENING = 1.05
 
 
 def fields(result: "de.LogForecast") -> dict[str, Any]:
@@ -28,7 +33,7 @@ def fields(result: "de.LogForecast") -> dict[str, Any]:
         "backtest": keyed(
             result.backtest, "tested", "held", "typical_error", "widening", "peers_weight"
         ),
-        "count": result.count and keyed(result.count, "median", "interval"),
+        "count": _prediction_fields(result.count),
         **keyed(result, "deepest_reading", "as_of"),
     }
 
@@ -36,62 +41,76 @@ def fields(result: "de.LogForecast") -> dict[str, Any]:
 def _part_fields(part: "de.PartForecast") -> dict[str, Any]:
     return {
         **keyed(part, "part", "slot", "time", "last_reading"),
-        "remaining": part.remaining and keyed(part.remaining, "median", "interval"),
-        "reading": part.reading and keyed(part.reading, "median", "interval"),
+        "remaining": _prediction_fields(part.remaining),
+        "reading": _prediction_fields(part.reading),
         **keyed(part, "extrapolates", "reason", "present", "vehicle", "worn_out", "due", "chance"),
     }
 
 
+def _prediction_fields(prediction: "de.Prediction | None") -> dict[str, Any] | None:
+    return None if prediction is None else keyed(prediction, "median", "interval")
+
+
 def headline(result: "de.LogForecast") -> str:
+    """What to do, and which readings to check first. It is empty if there is nothing to say."""
     from degrade_env.logs.reading.readings import CHECK
 
-    checks = [warning.partition(":")[0] for warning in result.warnings if warning.startswith(CHECK)]
-    if not checks:
+    # Such a warning reads "check WHAT: why".
+    to_check = [
+        warning.partition(":")[0].removeprefix(CHECK)
+        for warning in result.warnings
+        if warning.startswith(CHECK)
+    ]
+    if not to_check:
         return _what_to_do(result)
-    doubted = listed([check.removeprefix(CHECK) for check in checks], 3)
-    return f"{_what_to_do(result)} But check {doubted} first: see the warnings.".strip()
+    return f"{_what_to_do(result)} But check {listed(to_check, 3)} first: see the warnings.".strip()
 
 
 def _what_to_do(result: "de.LogForecast") -> str:
     parts = [part for part in by_urgency(result) if part.remaining]
-    if spent := [
-        p for p in parts if p.remaining and p.remaining.median <= days_since_read(result, p)
-    ]:
-        return _replace_now(result, spent)
-    test = result.backtest
-    has_failed = test.tested >= _ENOUGH and test.held < _FAILED * test.tested
-    doubt = "Treat this as a rough guess: such forecasts failed on the log's own past."
-    if not parts:
-        if any(part.worn_out is not None for part in result.parts):
-            return "No time until worn out can be given."
-        return doubt if has_failed else ""
-    first = _first_to_wear_out(result, parts)
-    return f"{doubt} {first}" if has_failed else first
+    overdue = [part for part in parts if _remaining(part).median <= days_since_read(result, part)]
+    if overdue:
+        return _replace_now(result, overdue)
+    if not parts and any(part.worn_out is not None for part in result.parts):
+        return "No time until worn out can be given."
+    sentences = []
+    backtest = result.backtest
+    if backtest.tested >= _FEWEST_TESTS and backtest.held < _LEAST_SHARE_HELD * backtest.tested:
+        sentences.append(
+            "Treat this as a rough guess: such forecasts failed on the log's own past."
+        )
+    if parts:
+        sentences.append(_first_to_wear_out(result, parts))
+    return " ".join(sentences)
 
 
 def outlook(result: "de.LogForecast", at: str | None) -> Iterator[str]:
-    """The count, and the backtest."""
+    """How many parts will be worn out by the time `at`, and how the backtest went."""
     if result.count is not None:
         low, high = result.count.interval
+        count = f"{result.count.median:,.0f}"
+        if low < high:
+            count = f"about {count} ({low:,.0f} to {high:,.0f})"
         in_use = sum(part.present for part in result.parts)
-        spread = f" ({low:,.0f} to {high:,.0f})" if low < high else ""
         yield (
-            f"By {at}, {'about ' if spread else ''}{result.count.median:,.0f}{spread} of the "
-            f"{in_use:,} parts in use will be worn out, if none is replaced or moved."
+            f"By {at}, {count} of the {in_use:,} parts in use will be worn out, if none is "
+            "replaced or moved."
         )
-    test = result.backtest
-    if test.typical_error is None:
-        yield "The log is too short to test such forecasts on its own past."
-        return
+    yield _about_the_backtest(result.backtest)
+
+
+def _about_the_backtest(backtest: "de.Backtest") -> str:
+    if backtest.typical_error is None:
+        return "The log is too short to test such forecasts on its own past."
     sentence = (
-        f"On this log's own past, {test.held:,} of {test.tested:,} such forecasts held, and the "
-        f"median was typically {test.typical_error:.0%} off."
+        f"On this log's own past, {backtest.held:,} of {backtest.tested:,} such forecasts held, "
+        f"and the median was typically {backtest.typical_error:.0%} off."
     )
-    if test.tested < _ENOUGH:
+    if backtest.tested < _FEWEST_TESTS:
         sentence += " That is too few for a firm test."
-    elif test.widening > 1.05:
+    elif backtest.widening > _NOTABLE_WIDENING:
         sentence += " The intervals have been widened for that."
-    yield sentence
+    return sentence
 
 
 def _name(result: "de.LogForecast", part: "de.PartForecast") -> str:
@@ -100,33 +119,48 @@ def _name(result: "de.LogForecast", part: "de.PartForecast") -> str:
     return label_of(part) if has_fleet(result) else part.part
 
 
-def _replace_now(result: "de.LogForecast", spent: list["de.PartForecast"]) -> str:
-    names = listed([_name(result, part) for part in spent], 4 if has_fleet(result) else 8)
-    is_certain = all(part.remaining and part.remaining.median == 0 for part in spent)
-    subject = "it is" if len(spent) == 1 else "they are"
-    return f"Replace {names} now: {subject} worn out{'' if is_certain else ', or due by now'}."
+def _remaining(part: "de.PartForecast") -> "de.Prediction":
+    """The remaining life of a part that is known to have one."""
+    assert part.remaining is not None
+    return part.remaining
+
+
+def _replace_now(result: "de.LogForecast", overdue: list["de.PartForecast"]) -> str:
+    # In a fleet each name has its vehicle too, and so fewer fit.
+    most = 4 if has_fleet(result) else 8
+    names = listed([_name(result, part) for part in overdue], most)
+    subject = "it is" if len(overdue) == 1 else "they are"
+    is_certain = all(_remaining(part).median == 0 for part in overdue)
+    state = "worn out" if is_certain else "worn out, or due by now"
+    return f"Replace {names} now: {subject} {state}."
 
 
 def _first_to_wear_out(result: "de.LogForecast", parts: list["de.PartForecast"]) -> str:
+    """When the first of these parts will wear out, and when to look again."""
     words = Wording(result.units)
     first = parts[0]
-    left = [(p.remaining, days_since_read(result, p)) for p in parts if p.remaining]
-    soonest = max(0.0, min(own.interval[0] - elapsed for own, elapsed in left))
-    when = f"about {words.time(left[0][0].median, 2)} after its last reading"
-    if result.as_of is not None:
-        when = f"about {words.time(left[0][0].median - left[0][1], 2)} after {result.as_of}"
-    sentence = f"{_name(result, first)} will be the first to wear out, {when}."
+    time_left = _remaining(first).median - days_since_read(result, first)
+    since = "its last reading" if result.as_of is None else result.as_of
+    sentence = (
+        f"{_name(result, first)} will be the first to wear out, "
+        f"about {words.time(time_left, 2)} after {since}."
+    )
+    lower_ends = [_remaining(part).interval[0] - days_since_read(result, part) for part in parts]
+    next_look = max(0.0, min(lower_ends))
     if _is_a_projection(result, first):
         deepest = words.reading(result.deepest_reading or 0.0, 3)
         sentence += f" That is a projection, as no part has yet gone beyond {deepest}."
-        soonest = min(soonest, _SOON * float(np.ptp(result.readings["time"])))
-    again = f"within {words.time(soonest, 2)}" if soonest else "at once"
+        log_length = float(np.ptp(result.readings["time"]))
+        next_look = min(next_look, _PROJECTION_RECHECK_SHARE * log_length)
+    again = f"within {words.time(next_look, 2)}" if next_look else "at once"
     return f"{sentence} Look again {again}."
 
 
 def _is_a_projection(result: "de.LogForecast", part: "de.PartForecast") -> bool:
+    """Whether the part's limit lies well beyond any wear that the log has seen."""
     if part.worn_out is None or result.deepest_reading is None:
         return False
-    sign = -1 if result.understood["wear"] == "lowers readings" else 1
-    beyond = sign * (part.worn_out - result.deepest_reading)
-    return bool(beyond > _BEYOND * np.ptp(result.readings["value"]))
+    beyond = part.worn_out - result.deepest_reading
+    if readings_fall(result):
+        beyond = -beyond
+    return bool(beyond > _PROJECTION_MARGIN * np.ptp(result.readings["value"]))

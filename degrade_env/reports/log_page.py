@@ -1,6 +1,6 @@
 """The page for the owner of a log, from whichever of a fit, a forecast and advice there are."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -12,13 +12,15 @@ from degrade_env.model.units import Wording
 from degrade_env.plots.forecasts import draw_part
 from degrade_env.plots.style import COLOURS, panels, plain
 from degrade_env.reports import advice as advising
-from degrade_env.reports import fits, fleets, forecasts, worklists
+from degrade_env.reports import advice_details, fits, fleets, forecasts, worklists
 from degrade_env.reports.blocks import Block
 from degrade_env.reports.pages import Picture, picture, write_page
 
+# Round limits, which keep the page of a large log legible.
 _MOST_PLACES = 40
 _MOST_NAMED_BARS = 12
-_MOST_URGENT = 30
+_MOST_URGENT_PARTS = 30
+_PICTURE_INCHES = 3.9, 2.7
 
 
 class Place(NamedTuple):
@@ -32,7 +34,18 @@ class Place(NamedTuple):
 
 @dataclass
 class LogPage:
-    """Each result that is added puts its headline before the earlier ones'."""
+    """What `templates/log.html` shows. Each result that is added puts its headline first.
+
+    Attributes:
+        steps: where each part goes, under the first headline.
+        outlook: the sentences after those steps.
+        worklist: a fleet's most urgent vehicles and parts.
+        vehicles: a table of parts for each vehicle of a fleet.
+        places: the diagram of the slots.
+        histories: a picture of each part's readings.
+        remaining: the remaining lives, under those pictures.
+        assumed: how the file was read.
+    """
 
     title: str
     headlines: list[str] = field(default_factory=list)
@@ -56,35 +69,35 @@ class LogPage:
     def add_forecast(
         self, log: Path, result: "de.LogForecast", at: str | None = None, leads: bool = True
     ) -> None:
-        self.headlines[:0] = filter(None, [forecasts.headline(result)] * leads)
-        self.assumed = self.assumed or [
-            fits.how_it_was_read(log, result.understood, result.skipped)
-        ]
+        """Add a forecast. Unless it `leads`, it has no headline and stays beside the pictures."""
+        headline = forecasts.headline(result)
+        if leads and headline:
+            self.headlines.insert(0, headline)
+        if not self.assumed:
+            self.assumed = [fits.how_it_was_read(log, result.understood, result.skipped)]
         if at is not None or any(part.worn_out is not None for part in result.parts):
-            sentences = list(forecasts.outlook(result, at))
-            by_vehicle = worklists.by_vehicle(result, at)
-            if leads:
-                self.outlook += sentences
-            else:
-                self.remaining += sentences
-            if len(by_vehicle) > 1:
-                self.worklist = [*self.worklist, worklists.table(result, at, _MOST_URGENT)]
-                self.vehicles = [*by_vehicle]
-            else:
-                self.remaining.append(worklists.table(result, at))
-        words = Wording(result.units)
+            self._add_remaining_lives(result, at, leads)
         present = [part for part in result.parts if part.present]
         shown = [index for index in result.bands["part"].unique() if result.parts[index].present]
         self.histories = [_history(result, index) for index in shown]
         if len(shown) < len(present):
             self.remaining.insert(0, f"The pictures are of {len(shown)} of {len(present):,} parts.")
-        labels = [
-            _label(p.part * (p.part != p.slot), words.reading(p.last_reading)) for p in present
-        ]
-        if len({part.slot for part in present}) == len(present):
-            rows = enumerate(zip(present, labels, strict=True))
-            self.places = [Place(p.slot, label, row, False) for row, (p, label) in rows]
+        has_one_part_a_slot = len({part.slot for part in present}) == len(present)
+        if has_one_part_a_slot:
+            self.places = _places_as_read(present, Wording(result.units))
         self._warn(result.warnings)
+
+    def _add_remaining_lives(self, result: "de.LogForecast", at: str | None, leads: bool) -> None:
+        if leads:
+            self.outlook += forecasts.outlook(result, at)
+        else:
+            self.remaining += forecasts.outlook(result, at)
+        by_vehicle = worklists.by_vehicle(result, at)
+        if len(by_vehicle) > 1:
+            self.worklist.append(worklists.table(result, at, _MOST_URGENT_PARTS))
+            self.vehicles = list(by_vehicle)
+        else:
+            self.remaining.append(worklists.table(result, at))
 
     def add_advice(
         self, system: "de.System", advice: "de.Advice", visit: "de.Inspection | None", as_wear: bool
@@ -92,35 +105,49 @@ class LogPage:
         self.headlines.insert(0, advising.headline(system, advice, visit))
         self.steps = advising.steps(system, advice, visit)
         self.outlook = list(advising.outlook(system, advice))
-        self.details[:0] = advising.details(system, advice, visit, as_wear)
-        words = Wording(system.units)
-        names = system.slot_names
-        gauge = system.gauge or de.Gauge(0)
-        ids = visit.ids if visit else {}
-        self.places = [
-            Place(
-                slot,
-                _label(ids.get(slot, ""), words.reading(gauge.reading(wear))),
-                None if origin is None else names.index(origin),
-                slot in advice.renew,
-            )
-            for (slot, origin), wear in zip(advice.placement.items(), advice.wear, strict=True)
-        ]
-        self.histories = self.histories or [_readings(system, advice)]
+        self.details = [*advice_details.details(system, advice, visit, as_wear), *self.details]
+        self.places = _places_as_advised(system, advice, visit)
+        if not self.histories:
+            self.histories = [_readings(system, advice)]
         self._warn(advice.warnings)
 
     def add_fleet(self, fleet: "de.FleetAdvice") -> None:
         self.headlines.insert(0, fleets.headline(fleet))
-        self.worklist[:0] = [fleets.worklist(fleet), *fleets.steps(fleet)]
+        self.worklist = [fleets.worklist(fleet), *fleets.steps(fleet), *self.worklist]
         self._warn(fleets.warnings(fleet))
 
     def write(self, path: Path) -> None:
-        places = self.places * (len(self.places) <= _MOST_PLACES)
+        places = self.places if len(self.places) <= _MOST_PLACES else []
         changes = any(place.origin != row for row, place in enumerate(places))
-        write_page(path, "log.html", **vars(self) | {"places": places, "changes": changes})
+        content = vars(self) | {"places": places, "changes": changes}
+        write_page(path, "log.html", **content)
 
     def _warn(self, warnings: Iterable[str]) -> None:
         self.warnings = list(dict.fromkeys([*self.warnings, *warnings]))
+
+
+def _places_as_read(parts: list["de.PartForecast"], words: Wording) -> list[Place]:
+    places = []
+    for row, part in enumerate(parts):
+        # In a log without ids, a part has its slot's name.
+        part_id = "" if part.part == part.slot else part.part
+        label = _label(part_id, words.reading(part.last_reading))
+        places.append(Place(part.slot, label, origin=row, is_scrapped=False))
+    return places
+
+
+def _places_as_advised(
+    system: "de.System", advice: "de.Advice", visit: "de.Inspection | None"
+) -> list[Place]:
+    words = Wording(system.units)
+    gauge = system.gauge or de.Gauge(0)
+    ids = visit.ids if visit else {}
+    places = []
+    for (slot, origin), wear in zip(advice.placement.items(), advice.wear, strict=True):
+        label = _label(ids.get(slot, ""), words.reading(gauge.reading(wear)))
+        row = None if origin is None else system.slot_names.index(origin)
+        places.append(Place(slot, label, origin=row, is_scrapped=slot in advice.renew))
+    return places
 
 
 def _label(part: str, reading: str) -> str:
@@ -129,7 +156,7 @@ def _label(part: str, reading: str) -> str:
 
 def _history(result: "de.LogForecast", index: int) -> Picture:
     drawing, (panel,) = panels(1)
-    drawing.set_size_inches(3.9, 2.7)
+    drawing.set_size_inches(_PICTURE_INCHES)
     draw_part(panel, result, index)
     panel.title.set(fontsize="medium")
     panel.legend(frameon=False, fontsize="small")
@@ -139,15 +166,16 @@ def _history(result: "de.LogForecast", index: int) -> Picture:
 def _readings(system: "de.System", advice: "de.Advice") -> Picture:
     """Without a log there is no history, only today's readings beside the limit."""
     drawing, (panel,) = panels(1)
-    drawing.set_size_inches(3.9, 2.7)
+    drawing.set_size_inches(_PICTURE_INCHES)
     words = Wording(system.units)
     gauge = system.gauge or de.Gauge(0)
-    values: Sequence[float] = [words.wear_scale * gauge.reading(wear) for wear in advice.wear]
-    panel.barh(places := np.arange(system.size), values, color=COLOURS[0])
+    readings = [words.wear_scale * gauge.reading(wear) for wear in advice.wear]
+    rows = np.arange(system.size)
+    panel.barh(rows, readings, color=COLOURS[0])
     limit = words.wear_scale * gauge.reading(system.failure_level)
     panel.axvline(limit, color="black", linestyle="--", label="worn out")
     if system.size <= _MOST_NAMED_BARS:
-        panel.set_yticks(places, [plain(name) for name in system.slot_names], fontsize="small")
+        panel.set_yticks(rows, [plain(name) for name in system.slot_names], fontsize="small")
     panel.set(xlabel=plain(words.wear_unit or "reading"))
     panel.invert_yaxis()
     drawing.suptitle("Today, without a log of the past", fontsize="medium")

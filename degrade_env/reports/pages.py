@@ -14,6 +14,8 @@ from degrade_env.support.files.storage import PathLike
 
 
 class Picture(NamedTuple):
+    """An image held in the page: `source` is a data URL, and `description` its alt text."""
+
     source: str
     description: str
 

@@ -1,4 +1,9 @@
-"""A tuned policy in words."""
+"""A tuned policy in words.
+
+The built-in families name their parameters alike: L is the gap in wear above which to reallocate,
+M the wear at which to replace or visit, O the wear at which a part is renewed once there is a
+visit, and F the number of slots that are left idle.
+"""
 
 import degrade_env as de
 from degrade_env.model.acting.moves import can_move
@@ -6,43 +11,47 @@ from degrade_env.model.units import Wording
 
 
 def is_users(family: str) -> bool:
-    """Whether it was given as `module:name`."""
+    """Whether the family is a user's own, given as `module:name`."""
     return ":" in family
 
 
 def in_words(
     system: "de.System", family: str, parameters: dict[str, float]
 ) -> list[tuple[str, str]]:
-    """What a tuned policy tells an engineer to do, in the terms of the system's gauge."""
-    lines: list[tuple[str, str]] = []
+    """Each action of a tuned policy and when to take it, in the terms of the system's gauge."""
     if is_users(family):
-        return lines  # A user's L and M may mean anything.
-    gauge = system.gauge
-    failure_level = system.failure_level
-    shown = Wording(system.units).reading
-
-    def reaches(wear: float) -> str:
-        if gauge is None:
-            return f"wear reaches {shown(wear)}"
-        return f"reading {'falls' if gauge.decreasing else 'rises'} to {shown(gauge.reading(wear))}"
-
-    widest = failure_level if "O" in parameters else parameters.get("M", failure_level)
-    if "L" in parameters and parameters["L"] < widest and can_move(system):
-        lines.append(
-            ("reallocate", f"when the gap in wear between slots is over {shown(parameters['L'])}")
-        )
+        return []  # A user's L and M may mean anything.
+    lines = []
+    if _ever_reallocates(system, parameters):
+        gap = Wording(system.units).reading(parameters["L"])
+        lines.append(("reallocate", f"when the gap in wear between slots is over {gap}"))
     if parameters.get("F"):
-        lines.append(
-            ("leave idle", f"the fastest slots, {parameters['F']} of them, once they fail")
-        )
+        idle = parameters["F"]
+        lines.append(("leave idle", f"the fastest slots, {idle} of them, once they fail"))
     if "O" in parameters:
         is_planned = parameters["M"] <= system.failed_reading
-        when = f"when any {reaches(parameters['M'])}" if is_planned else "on a breakdown"
-        lines += [
-            ("visit", when),
-            ("renew", f"a part at a visit, if its {reaches(parameters['O'])}"),
-        ]
+        when = f"when any {_reaches(system, parameters['M'])}" if is_planned else "on a breakdown"
+        lines.append(("visit", when))
+        lines.append(("renew", f"a part at a visit, if its {_reaches(system, parameters['O'])}"))
     elif "M" in parameters:
         what = "a part, when its" if family == "component-replacement" else "all, when any"
-        lines.append(("replace", f"{what} {reaches(parameters['M'])}"))
+        lines.append(("replace", f"{what} {_reaches(system, parameters['M'])}"))
     return lines
+
+
+def _ever_reallocates(system: "de.System", parameters: dict[str, float]) -> bool:
+    if "L" not in parameters:
+        return False
+    # Where parts are replaced at M, no gap grows wider than that.
+    replaces_at_m = "M" in parameters and "O" not in parameters
+    widest_gap = parameters["M"] if replaces_at_m else system.failure_level
+    return parameters["L"] < widest_gap and can_move(system)
+
+
+def _reaches(system: "de.System", wear: float) -> str:
+    words = Wording(system.units)
+    gauge = system.gauge
+    if gauge is None:
+        return f"wear reaches {words.reading(wear)}"
+    direction = "falls" if gauge.decreasing else "rises"
+    return f"reading {direction} to {words.reading(gauge.reading(wear))}"

@@ -22,7 +22,7 @@ def table(item: "de.Reproduction") -> Table:
 
 
 def section(item: "de.Reproduction", picture: str | None) -> str:
-    """Its part of the report, in Markdown."""
+    """An item's section of the report, in Markdown. `picture` is the name of its figure's file."""
     lines = [f"## {item.title}", "", item.note, ""]
     if picture is not None:
         lines += [f"![{item.title}]({picture})", ""]
@@ -32,10 +32,14 @@ def section(item: "de.Reproduction", picture: str | None) -> str:
 
 
 def _cells(item: "de.Reproduction") -> tuple[list[str], list[list[Any]]]:
-    header = [
-        str(name).replace("_pct", " %").replace("_", " ").replace("c a", "c_a")
-        for name in item.table
-    ]
-    return header, [
-        [figure(cell, 4) for cell in row] for row in item.table.round(4).itertuples(index=False)
-    ]
+    """The header and the rows of an item's table."""
+    header = [_heading(str(column)) for column in item.table]
+    rounded = item.table.round(4)
+    rows = [[figure(cell, 4) for cell in row] for row in rounded.itertuples(index=False)]
+    return header, rows
+
+
+def _heading(column: str) -> str:
+    spaced = column.replace("_pct", " %").replace("_", " ")
+    # The paper's symbol for the cost of a reallocation keeps its underscore.
+    return spaced.replace("c a", "c_a")

@@ -27,7 +27,7 @@ def fields(solution: "de.Solution") -> dict[str, Any]:
 
 
 def details(name: str, system: "de.System", solution: "de.Solution") -> Iterator[Block]:
-    yield Table(f"{name}: {solution.policy_name}", None, _rows(solution))
+    yield Table(f"{name}: {solution.policy_name}", None, list(_rows(solution)))
     yield from solution.assumptions
     yield from solution.warnings
     if not system.renews_parts:
@@ -35,31 +35,29 @@ def details(name: str, system: "de.System", solution: "de.Solution") -> Iterator
 
 
 def titled_policies(
-    solution: "de.Solution", rival: "de.ThresholdPolicy", cost: float
+    solution: "de.Solution", rival: "de.ThresholdPolicy", rival_cost: float
 ) -> dict[str, Any]:
-    """The panels of a plot of its actions, beside those of the best thresholds with their cost."""
+    """The solution's policy and a rival threshold policy, by their titles in `plot_actions`."""
     kind = "optimal" if solution.interval is None else "approximate"
     thresholds = f"(L, M) = ({rival.reallocate_above:.3g}, {rival.replace_at:.3g})"
     return {
         f"{kind}: cost {solution.cost:.4g}": solution.policy,
-        f"{thresholds}: cost {cost:.4g}": rival,
+        f"{thresholds}: cost {rival_cost:.4g}": rival,
     }
 
 
-def _rows(solution: "de.Solution") -> list[tuple[str, str]]:
-    rows = [("cost per unit of time", figure(solution.cost, 6))]
+def _rows(solution: "de.Solution") -> Iterator[tuple[str, str]]:
+    yield "cost per unit of time", figure(solution.cost, 6)
     if solution.interval is None or solution.bound_interval is None:
-        grid = f"{solution.nodes} nodes an axis, {solution.iterations} iterations"
-        bounds = between(*solution.bounds, 6)
-        return [*rows, ("bounds", bounds), ("optimum over", solution.covers), ("grid", grid)]
-    if not solution.bound:
-        return [*rows, ("its 95% interval", between(*solution.interval))]
-    return [
-        *rows,
-        ("its 95% interval", between(*solution.interval)),
-        ("lower bound", figure(solution.bound, 6)),
-        ("it holds for", solution.covers),
-        ("its 95% interval", between(*solution.bound_interval)),
-        ("bounds on the optimum", between(*solution.bounds)),
-        ("width", f"{solution.width:.2%}"),
-    ]
+        # An exact solution has no sampling error.
+        yield "bounds", between(*solution.bounds, 6)
+        yield "optimum over", solution.covers
+        yield "grid", f"{solution.nodes} nodes an axis, {solution.iterations} iterations"
+        return
+    yield "its 95% interval", between(*solution.interval)
+    if solution.bound:
+        yield "lower bound", figure(solution.bound, 6)
+        yield "it holds for", solution.covers
+        yield "its 95% interval", between(*solution.bound_interval)
+        yield "bounds on the optimum", between(*solution.bounds)
+        yield "width", f"{solution.width:.2%}"

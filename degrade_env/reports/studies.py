@@ -1,4 +1,7 @@
-"""A study in tables."""
+"""A study of optimizers, in words and tables and as JSON.
+
+A table about one problem takes `best`, which is that problem's row of `Study.best`.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -11,7 +14,8 @@ if TYPE_CHECKING:
 
 Row = dict[Any, Any]
 
-_AGAINST = {
+# What a system's regret is measured against, by how its costs were scored.
+_BEST_BY_METHOD = {
     "exact": "the exact best",
     "simulated": "the best point known, by common-random-number simulation",
 }
@@ -30,14 +34,15 @@ def details(study: "de.Study", is_suite: bool) -> Iterator[Block]:
     yield f"{headline(study)}\n"
     yield from (f"{sentence}\n" for sentence in about_the_budget(study))
     if is_suite:
-        yield from suite(study)
+        yield suite_table(study)
     else:
         for best in study.best.to_dict("records"):
-            for tables in (regrets, answers, differences):
-                yield from tables(study, best)
+            yield regrets_table(study, best)
+            yield from _answers(study, best)
+            yield from differences(study, best)
     if len(study.best) > 1:
-        yield from ranks(study)
-    yield about_sharing(study)
+        yield ranks_table(study)
+    yield about_common_random_numbers(study)
 
 
 def headline(study: "de.Study") -> str:
@@ -68,6 +73,7 @@ def headline(study: "de.Study") -> str:
 
 
 def about_the_budget(study: "de.Study") -> Iterator[str]:
+    """A sentence if SRSM ran on less than the paper's budget, which is unfair to it."""
     from degrade_env.tuning.tuner import PAPER_BUDGET
 
     budget = study.settings["budget"]
@@ -80,12 +86,18 @@ def about_the_budget(study: "de.Study") -> Iterator[str]:
 
 
 def complaints(study: "de.Study") -> Iterator[str]:
-    """Its warnings, and the runs that failed."""
+    """A sentence for each of the study's warnings, and for each optimizer's failed runs."""
     yield from (f"warning: {sentence}" for sentence in study.warnings)
     repeats = study.settings["repeats"]
-    failures = study.runs.dropna(subset="error").groupby(["system", "optimizer"], sort=False)
-    for (system, name), runs in failures:
-        yield f"{name} failed in {len(runs)} of {repeats} runs on {system}: {runs['error'].iloc[0]}"
+    for system, optimizer, count, error in failures(study):
+        yield f"{optimizer} failed in {count} of {repeats} runs on {system}: {error}"
+
+
+def failures(study: "de.Study") -> Iterator[tuple[str, str, int, str]]:
+    """Each system and optimizer that has failed runs, with their count and the first error."""
+    failed = study.runs.dropna(subset="error")
+    for (system, optimizer), runs in failed.groupby(["system", "optimizer"], sort=False):
+        yield str(system), str(optimizer), len(runs), runs["error"].iloc[0]
 
 
 def optimizer_fields(listings: "Sequence[Listing]") -> dict[str, Any]:
@@ -97,49 +109,63 @@ def optimizer_table(listings: "Sequence[Listing]") -> Table:
     return Table("Optimizers", ["name", "class", "status"], rows)
 
 
-def regrets(study: "de.Study", best: Row) -> Iterator[Table]:
-    def percent(row: Row, kind: str) -> str:
-        interval = between(row[f"{kind}_low"], row[f"{kind}_high"], 2)
-        return figure(row[f"{kind}_regret"], 2) + (f" ({interval})" if row["runs"] > 1 else "")
-
-    settings = study.settings
-    extras = ("optimism_bias", "optimizer_seconds", "simulation_seconds")
-    seen = f" of the {settings['estimator']} estimator"
-    unit = f"{_AGAINST[best['scored_by']]}, {figure(best['cost'])}"
-    if best["against"] != "best known":
-        what = f"the {best['against']}, {figure(best['cost'])}"
-        seen = ""
-        unit = f"{figure(best['scale'])}, counted from {what}"
-    note = "\nThe optimum is not known, so true regret may be higher." * (
-        "found" in best["against"]
-    )
-    yield Table(
-        f"{best['system']}: {settings['repeats']} x {settings['budget']:,} replications{seen}.\n"
-        f"Regret is in % of {unit}, with 95% "
-        "intervals.\nOptimism is how far, in %, the best observed value was below the truth.\n"
-        "A run's seconds are the optimizer's own, and those of simulation." + note,
-        ["optimizer", "median regret", "worst regret", "optimism", "own s", "sim. s"],
-        [
+def regrets_table(study: "de.Study", best: Row) -> Table:
+    rows = []
+    for row in _rows_on(study.summary, best):
+        failed = f" ({row['failed']} failed)" if row["failed"] else ""
+        rows.append(
             (
-                row["optimizer"] + f" ({row['failed']} failed)" * bool(row["failed"]),
-                percent(row, "median"),
-                percent(row, "worst"),
-                *(figure(row[key], 2) for key in extras),
+                row["optimizer"] + failed,
+                _regret_cell(row, "median"),
+                _regret_cell(row, "worst"),
+                figure(row["optimism_bias"], 2),
+                figure(row["optimizer_seconds"], 2),
+                figure(row["simulation_seconds"], 2),
             )
-            for row in _rows(study.summary, best)
-        ],
-    )
+        )
+    header = ["optimizer", "median regret", "worst regret", "optimism", "own s", "sim. s"]
+    return Table(_regrets_title(study, best), header, rows)
 
 
-def answers(study: "de.Study", best: Row) -> Iterator[Table]:
-    columns = list(study.runs.columns)
-    on_system = study.runs[study.runs["system"] == best["system"]]
-    everyones = columns[columns.index("seed") + 1 : columns.index("cost")]
-    parameters = [name for name in everyones if on_system[name].notna().any()]
+def _regret_cell(row: Row, statistic: str) -> str:
+    regret = figure(row[f"{statistic}_regret"], 2)
+    if row["runs"] < 2:
+        return regret
+    interval = between(row[f"{statistic}_low"], row[f"{statistic}_high"], 2)
+    return f"{regret} ({interval})"
+
+
+def _regrets_title(study: "de.Study", best: Row) -> str:
+    settings = study.settings
+    effort = f"{settings['repeats']} x {settings['budget']:,} replications"
+    is_system = best["against"] == "best known"
+    if is_system:
+        effort += f" of the {settings['estimator']} estimator"
+        unit = f"{_BEST_BY_METHOD[best['scored_by']]}, {figure(best['cost'])}"
+    else:
+        unit = (
+            f"{figure(best['scale'])}, counted from the {best['against']}, {figure(best['cost'])}"
+        )
+    lines = [
+        f"{best['system']}: {effort}.",
+        f"Regret is in % of {unit}, with 95% intervals.",
+        "Optimism is how far, in %, the best observed value was below the truth.",
+        "A run's seconds are the optimizer's own, and those of simulation.",
+    ]
+    if best["against"] == "best point found":
+        lines.append("The optimum is not known, so true regret may be higher.")
+    return "\n".join(lines)
+
+
+def _answers(study: "de.Study", best: Row) -> Iterator[Table]:
+    """The table of what each optimizer's median run recommends, unless every run failed."""
+    parameters = _parameters_of(study, best["system"])
+    finished = study.runs[study.runs["error"].isna()]
     rows = []
     for name in study.settings["optimizers"]:
-        own = study.runs[(study.runs["optimizer"] == name) & study.runs["error"].isna()]
-        if runs := _rows(own.sort_values("regret"), best):
+        by_regret = finished[finished["optimizer"] == name].sort_values("regret")
+        runs = _rows_on(by_regret, best)
+        if runs:
             middle = runs[len(runs) // 2]
             rows.append([name, *(middle[key] for key in (*parameters, "cost", "observed_cost"))])
     if rows:
@@ -147,7 +173,16 @@ def answers(study: "de.Study", best: Row) -> Iterator[Table]:
         yield Table("The answer of each one's middle run", header, rows)
 
 
+def _parameters_of(study: "de.Study", system: str) -> list[str]:
+    # In the table of runs, the parameters of all the problems lie between these two columns.
+    columns = list(study.runs.columns)
+    parameters = columns[columns.index("seed") + 1 : columns.index("cost")]
+    on_system = study.runs[study.runs["system"] == system]
+    return [name for name in parameters if on_system[name].notna().any()]
+
+
 def differences(study: "de.Study", best: Row) -> Iterator[Table]:
+    """The table of paired differences, if any two optimizers have enough runs for one."""
     rows = [
         (
             f"{pair['optimizer']} - {pair['other']}",
@@ -155,57 +190,57 @@ def differences(study: "de.Study", best: Row) -> Iterator[Table]:
             between(pair["low"], pair["high"], 2),
             between(pair["joint_low"], pair["joint_high"], 2),
         )
-        for pair in _rows(study.differences, best)
+        for pair in _rows_on(study.differences, best)
     ]
     if rows:
         header = ["", "mean", "95% interval", f"corrected for all {len(study.differences):,}"]
         yield Table("Paired differences in regret", header, rows)
 
 
-def suite(study: "de.Study") -> Iterator[Table]:
+def suite_table(study: "de.Study") -> Table:
+    """The median regrets, with a row for each problem and a column for each optimizer."""
     settings = study.settings
-    rows = [
-        (best["system"], *(figure(row["median_regret"], 2) for row in _rows(study.summary, best)))
-        for best in study.best.to_dict("records")
-    ]
-    yield Table(
+    rows = []
+    for best in study.best.to_dict("records"):
+        medians = [figure(row["median_regret"], 2) for row in _rows_on(study.summary, best)]
+        rows.append((best["system"], *medians))
+    title = (
         f"Median regret in {settings['repeats']} x {settings['budget']:,} replications: in % of "
         "the best cost,\nor for a black box of its median point's distance from the optimum."
-        + "\nWhere that is not known, the best point found stands in for it."
-        * any(study.best["against"] == "best point found"),
-        ["problem", *_without_settings(list(settings["optimizers"]))],
-        rows,
     )
+    if any(study.best["against"] == "best point found"):
+        title += "\nWhere that is not known, the best point found stands in for it."
+    return Table(title, ["problem", *_without_settings(list(settings["optimizers"]))], rows)
 
 
 def _without_settings(names: list[str]) -> list[str]:
-    """For a narrow column, unless only their settings tell them apart."""
+    """The names cut short for a narrow column, unless only their settings tell them apart."""
     short = [name.partition(",")[0] for name in names]
     return short if len(set(short)) == len(names) else names
 
 
-def ranks(study: "de.Study") -> Iterator[Table]:
+def ranks_table(study: "de.Study") -> Table:
     rows = [
         (row["optimizer"], figure(row["rank"], 2), between(row["low"], row["high"], 2))
         for row in study.ranks.to_dict("records")
     ]
-    yield Table("Mean rank by regret", ["optimizer", "rank", "95% interval"], rows)
+    return Table("Mean rank by regret", ["optimizer", "rank", "95% interval"], rows)
 
 
-def _rows(table: Any, best: Row) -> list[Row]:
+def _rows_on(table: Any, best: Row) -> list[Row]:
+    """The rows of one of a study's tables that are on this problem."""
     return list(table[table["system"] == best["system"]].to_dict("records"))
 
 
-def about_sharing(study: "de.Study") -> str:
-    uses = study.summary.dropna(subset="common_random_numbers").groupby("optimizer", sort=False)
-    by_name = uses["common_random_numbers"].any().to_dict()
-    sharing, others = (
-        [str(n) for n, own in by_name.items() if own == wanted] for wanted in (True, False)
-    )
-    option = f" To give them to {others[0]}, name it {others[0]}+crn." if others else ""
-    unknown = " Runs from an earlier release do not say." * (
-        len(by_name) < len(study.settings["optimizers"])
-    )
-    return (
-        f"Common random numbers are used by {listed(sharing) or 'none of these'}.{option}{unknown}"
-    )
+def about_common_random_numbers(study: "de.Study") -> str:
+    """Which optimizers used them, and how to give them to another."""
+    recorded = study.summary.dropna(subset="common_random_numbers")
+    uses_them = recorded.groupby("optimizer", sort=False)["common_random_numbers"].any().to_dict()
+    users = [str(name) for name, uses in uses_them.items() if uses]
+    others = [str(name) for name, uses in uses_them.items() if not uses]
+    sentence = f"Common random numbers are used by {listed(users) or 'none of these'}."
+    if others:
+        sentence += f" To give them to {others[0]}, name it {others[0]}+crn."
+    if len(uses_them) < len(study.settings["optimizers"]):
+        sentence += " Runs from an earlier release do not say."
+    return sentence

@@ -1,4 +1,4 @@
-"""The page of a study."""
+"""The HTML page of a study of optimizers: ranks, solvability, each problem, and the settings."""
 
 import json
 from collections.abc import Iterator
@@ -17,12 +17,15 @@ _TOLERANCES = 1, 10
 
 
 def write_study_page(study: "de.Study", path: Path) -> None:
-    failures = study.runs.dropna(subset="error").groupby(["system", "optimizer"], sort=False)
+    failures = [
+        f"{optimizer} failed in {count} runs on {system}: {error}"
+        for system, optimizer, count, error in studies.failures(study)
+    ]
     problems = [
         {
             "name": best["system"],
             "picture": _progress(study, best["system"]),
-            "tables": [*studies.regrets(study, best), *studies.differences(study, best)],
+            "tables": [studies.regrets_table(study, best), *studies.differences(study, best)],
         }
         for best in study.best.to_dict("records")
     ]
@@ -33,17 +36,11 @@ def write_study_page(study: "de.Study", path: Path) -> None:
         headline=studies.headline(study),
         overview=[
             *studies.about_the_budget(study),
-            studies.about_sharing(study),
-            *studies.ranks(study),
-            *studies.suite(study),
+            studies.about_common_random_numbers(study),
+            studies.ranks_table(study),
+            studies.suite_table(study),
         ],
-        warnings=[
-            *study.warnings,
-            *(
-                f"{name} failed in {len(runs)} runs on {system}: {runs['error'].iloc[0]}"
-                for (system, name), runs in failures
-            ),
-        ],
+        warnings=[*study.warnings, *failures],
         profiles=[_profile(study, tolerance) for tolerance in _TOLERANCES],
         problems=problems,
         settings=list(_settings(study)),
@@ -54,7 +51,8 @@ def _progress(study: "de.Study", system: str) -> Picture:
     drawing, (panel,) = panels(1)
     drawing.set_size_inches(4.6, 3.8)
     draw_progress(panel, study, system)
-    if panel.get_legend_handles_labels()[0]:
+    curves, _ = panel.get_legend_handles_labels()
+    if curves:
         columns = min(3, legend_columns(study.settings["optimizers"]))
         drawing.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize="small")
     return picture(drawing, f"The median regret on {system} against the budget, with 95% bands")
@@ -70,9 +68,14 @@ def _settings(study: "de.Study") -> Iterator[Table]:
     def text(value: Any) -> str:
         return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
-    plain = {k: v for k, v in study.settings.items() if k not in ("systems", "optimizers")}
-    yield Table("The study", None, [(key, text(value)) for key, value in plain.items()])
+    general = [
+        (key, text(value))
+        for key, value in study.settings.items()
+        if key not in ("systems", "optimizers")
+    ]
+    yield Table("The study", None, general)
     yield Table("Optimizers", None, list(study.settings["optimizers"].items()))
     for name, fields in study.settings["systems"].items():
-        yield Table(name, None, [(k, text(v)) for k, v in fields.items() if v not in (None, [])])
+        rows = [(key, text(value)) for key, value in fields.items() if value not in (None, [])]
+        yield Table(name, None, rows)
     yield Table("Versions", None, list(study.versions.items()))

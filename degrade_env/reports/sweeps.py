@@ -37,7 +37,8 @@ def _verdict(system: "de.System", sweep: "de.Sweep") -> Iterator[str]:
         yield f"None of these values of {sweep.field} can be named the best."
         return
     values = sweep.table["value"].tolist()
-    if len(values) > 1 and len(sweep.tied) == len(values) - 1:
+    all_are_tied = len(values) > 1 and len(sweep.tied) == len(values) - 1
+    if all_are_tied:
         yield f"These runs show no effect of {sweep.field} on the cost."
         return
     result = sweep.evaluations[values.index(sweep.best)]
@@ -45,7 +46,8 @@ def _verdict(system: "de.System", sweep: "de.Sweep") -> Iterator[str]:
     yield f"Of the values{among}, {sweep.field} = {sweep.best:g} is the cheapest,"
     yield f"at {figure(result.cost)} per unit of time."
     if sweep.tied:
-        yield f"It cannot be told from {listed([f'{value:g}' for value in sweep.tied])}."
+        tied = [f"{value:g}" for value in sweep.tied]
+        yield f"It cannot be told from {listed(tied)}."
     if result.warnings:
         yield "That cost cannot be trusted."
     if sweep.field != "interval":

@@ -10,10 +10,10 @@ from degrade_env.reports.policies import in_words, is_users
 
 
 def fields(system: "de.System", family: str, optimizer: str, tuning: "de.Tuning") -> dict[str, Any]:
-    found: dict[str, Any] = dict(tuning.parameters)
+    parameters: dict[str, Any] = dict(tuning.parameters)
     if system.gauge and "M" in tuning.parameters and not is_users(family):
-        found["replace_at_reading"] = system.gauge.reading(tuning.parameters["M"])
-    return found | {
+        parameters["replace_at_reading"] = system.gauge.reading(tuning.parameters["M"])
+    return parameters | {
         **evaluations.fields(tuning.evaluation),
         "observed_cost": tuning.search.best_observed,
         "replications": tuning.search.replications,
@@ -28,11 +28,12 @@ def details(
     name: str, system: "de.System", family: str, optimizer: str, tuning: "de.Tuning"
 ) -> Iterator[Block]:
     search = tuning.search
-    yield from cautions(w for w in tuning.warnings if w not in tuning.evaluation.warnings)
+    # The evaluation's warnings are shown with its own table.
+    shown_later = tuning.evaluation.warnings
+    yield from cautions(warning for warning in tuning.warnings if warning not in shown_later)
     title = f"{name}: {family}, tuned by {optimizer} in {search.replications:,} replications"
-    yield Table(
-        title, None, [*tuning.parameters.items(), *in_words(system, family, tuning.parameters)]
-    )
+    rows = [*tuning.parameters.items(), *in_words(system, family, tuning.parameters)]
+    yield Table(title, None, rows)
     yield from evaluations.details("Its cost, from fresh simulation", tuning.evaluation)
     if tuning.max_failure_rate is None:
         yield f"The best value that it saw was {figure(search.best_observed)}, which is biased low."

@@ -12,9 +12,12 @@ from degrade_env.reports.blocks import Table
 if TYPE_CHECKING:
     import pandas as pd
 
+# A round limit, which keeps the table of a large log short.
 _PARTS_SHOWN = 100
-# Beyond these, a part of a day is of no interest.
+# Beyond this many days, a part of a day is of no interest.
 _MANY_DAYS = 3
+
+# By its heading, the function that writes a column's cell for a part.
 _Columns = dict[str, Callable[["de.PartForecast"], str]]
 
 
@@ -22,24 +25,37 @@ def has_fleet(result: "de.LogForecast") -> bool:
     return len({part.vehicle for part in result.parts}) > 1
 
 
+def readings_fall(result: "de.LogForecast") -> bool:
+    """Whether wear lowers the readings, as it does a depth of tread."""
+    return result.understood["wear"] == "lowers readings"
+
+
 def days_since_read(result: "de.LogForecast", part: "de.PartForecast") -> float:
-    """Until the log's latest date, so that all times left count from one day. 0 without dates."""
+    """The days from a part's last reading to the log's latest date, or 0 in a log without dates.
+
+    With these taken off, all the times left count from one day.
+    """
     return 0.0 if result.as_of is None else (result.as_of - as_date(part.time)).days
 
 
 def by_urgency(result: "de.LogForecast") -> list["de.PartForecast"]:
-    sign = 1 if result.understood["wear"] == "lowers readings" else -1
+    """The parts in use: first those worn out, the deepest leading, and then by their time left."""
 
     def urgency(part: "de.PartForecast") -> tuple[float, float]:
-        left = part.remaining.median if part.remaining else math.inf
-        elapsed = days_since_read(result, part) if left else math.inf
-        has_limit = part.worn_out is not None
-        return left - elapsed, sign * part.last_reading if has_limit and not left else 0.0
+        if part.remaining is None:
+            return math.inf, 0.0
+        if part.remaining.median != 0:
+            return part.remaining.median - days_since_read(result, part), 0.0
+        if part.worn_out is None:
+            return -math.inf, 0.0
+        depth = -part.last_reading if readings_fall(result) else part.last_reading
+        return -math.inf, -depth
 
     return sorted((part for part in result.parts if part.present), key=urgency)
 
 
 def table(result: "de.LogForecast", at: str | None, most: int = _PARTS_SHOWN) -> Table:
+    """The `most` urgent parts. `at` is the time that was asked about, in the user's words."""
     parts = by_urgency(result)
     title = "If each part stays where it is: medians and 95% intervals"
     if len(parts) > most:
@@ -48,7 +64,7 @@ def table(result: "de.LogForecast", at: str | None, most: int = _PARTS_SHOWN) ->
 
 
 def by_vehicle(result: "de.LogForecast", at: str | None) -> list[Table]:
-    """In the order of their most urgent parts."""
+    """A table for each vehicle, in the order of their most urgent parts."""
     vehicles: dict[str, list[de.PartForecast]] = {}
     for part in by_urgency(result):
         vehicles.setdefault(part.vehicle or "", []).append(part)
@@ -68,8 +84,8 @@ def spreadsheet(result: "de.LogForecast") -> "pd.DataFrame":
             "last_reading": part.last_reading,
             "worn_out": part.worn_out,
             "due": part.due,
-            **_spread("left", _left(result, part)),
-            **_spread("reading", part.reading),
+            **_spreadsheet_cells("left", _time_left(result, part)),
+            **_spreadsheet_cells("reading", part.reading),
             "chance": part.chance,
             "note": _note(part) or None,
         }
@@ -77,14 +93,19 @@ def spreadsheet(result: "de.LogForecast") -> "pd.DataFrame":
     return pd.DataFrame(map(row, by_urgency(result))).dropna(axis=1, how="all")
 
 
-def _spread(name: str, found: "de.Prediction | None") -> dict[str, float | None]:
-    values = (found.median, *found.interval) if found else (math.inf,) * 3
-    rounded = (float(f"{value:.5g}") if math.isfinite(value) else None for value in values)
-    return dict(zip((name, f"{name}_low", f"{name}_high"), rounded, strict=True))
+def _spreadsheet_cells(name: str, prediction: "de.Prediction | None") -> dict[str, float | None]:
+    """The median and the ends of its interval, to five digits. An infinite one is left empty."""
+    headings = name, f"{name}_low", f"{name}_high"
+    if prediction is None:
+        return dict.fromkeys(headings)
+    values = prediction.median, *prediction.interval
+    rounded = [float(f"{value:.5g}") if math.isfinite(value) else None for value in values]
+    return dict(zip(headings, rounded, strict=True))
 
 
 def _table(title: str, parts: Sequence["de.PartForecast"], columns: _Columns) -> Table:
-    return Table(title, list(columns), [[cell(p) for cell in columns.values()] for p in parts])
+    rows = [[cell(part) for cell in columns.values()] for part in parts]
+    return Table(title, list(columns), rows)
 
 
 def _columns(result: "de.LogForecast", at: str | None, with_vehicle: bool) -> _Columns:
@@ -99,16 +120,18 @@ def _columns(result: "de.LogForecast", at: str | None, with_vehicle: bool) -> _C
     columns["slot"] = lambda part: part.slot
     columns["last read"] = lambda part: words.reading(part.last_reading, 5)
     limits = {part.worn_out for part in result.parts if part.worn_out is not None}
+    if len(limits) > 1:
+        columns["limit"] = lambda part: words.reading(part.worn_out or 0.0)
     if limits:
         until = words.reading(min(limits)) if len(limits) == 1 else "the limit"
-        if len(limits) > 1:
-            columns["limit"] = lambda part: words.reading(part.worn_out or 0.0)
         unit = result.units.time or result.understood["time"]
         since = "" if result.as_of is None else f", from {result.as_of}"
-        columns[f"{unit} left until {until}{since}"] = lambda part: _cell(_left(result, part), 1.0)
+        heading = f"{unit} left until {until}{since}"
+        columns[heading] = lambda part: _prediction_cell(_time_left(result, part))
     if at is not None:
         unit = f", in {words.wear_unit}" if words.wear_unit else ""
-        columns[f"reading at {at}{unit}"] = lambda part: _cell(part.reading, words.wear_scale)
+        heading = f"reading at {at}{unit}"
+        columns[heading] = lambda part: _prediction_cell(part.reading, words.wear_scale)
     if result.count is not None:
         columns["worn out by then"] = lambda part: _chance(part.chance or 0.0)
     if any(_note(part) for part in result.parts if part.present):
@@ -116,13 +139,13 @@ def _columns(result: "de.LogForecast", at: str | None, with_vehicle: bool) -> _C
     return columns
 
 
-def _left(result: "de.LogForecast", part: "de.PartForecast") -> "de.Prediction | None":
+def _time_left(result: "de.LogForecast", part: "de.PartForecast") -> "de.Prediction | None":
+    """The part's remaining life, counted from the log's latest date if it has dates."""
     if part.remaining is None:
         return None
     elapsed = days_since_read(result, part)
-    median, low, high = (
-        max(0.0, x - elapsed) for x in (part.remaining.median, *part.remaining.interval)
-    )
+    median = max(0.0, part.remaining.median - elapsed)
+    low, high = (max(0.0, end - elapsed) for end in part.remaining.interval)
     if result.dated and _MANY_DAYS < high < math.inf:
         median = round(median)
         low = math.floor(low)
@@ -137,21 +160,29 @@ def _due(part: "de.PartForecast") -> str:
 
 
 def _note(part: "de.PartForecast") -> str:
-    return part.reason or ("extrapolated" if part.extrapolates else "")
+    if part.reason:
+        return part.reason
+    return "extrapolated" if part.extrapolates else ""
 
 
 def _chance(chance: float) -> str:
-    """No finer than the draws can tell."""
-    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+    """A chance in whole percent, which is as fine as the simulated draws can tell."""
+    if chance < 0.01:
+        return "under 1%"
+    if chance > 0.99:
+        return "over 99%"
+    return f"{chance:.0%}"
 
 
-def _cell(found: "de.Prediction | None", scale: float) -> str:
-    if found is None:
+def _prediction_cell(prediction: "de.Prediction | None", scale: float = 1.0) -> str:
+    if prediction is None:
         return "-"
-    low, high = found.interval
+    low, high = prediction.interval
+    width = high - low
     # Digits down to about a hundredth of the interval's width, and at least three.
-    width = high - low if 0 < high - low < math.inf else math.inf
-    digits = 3 + int(math.log10(max(1, abs(found.median) / width)))
-    median, first, last = (amount(x * scale, digits) for x in (found.median, low, high))
+    digits = 3
+    if 0 < width < math.inf:
+        digits += int(math.log10(max(1, abs(prediction.median) / width)))
+    median, first, last = (amount(x * scale, digits) for x in (prediction.median, low, high))
     ends = f"{first} or more" if math.isinf(high) else f"{first} to {last}"
     return f"{median} ({ends})" if low < high else median

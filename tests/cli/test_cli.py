@@ -1,5 +1,9 @@
+"""The `degrade` command: what it prints, and how it refuses bad input."""
+
 import importlib.util
+import re
 import shutil
+import socket
 import sys
 
 import pytest
@@ -8,11 +12,24 @@ import degrade_env as de
 
 from support import ROOT
 
-COMMANDS = "evaluate optimize solve compare optimizers benchmark reproduce fit forecast advise"
+COMMANDS = [
+    "evaluate",
+    "optimize",
+    "sweep",
+    "solve",
+    "compare",
+    "optimizers",
+    "benchmark",
+    "reproduce",
+    "fit",
+    "forecast",
+    "advise",
+]
 
 
 def test_help_lists_every_command(degrade):
-    assert set(COMMANDS.split()) <= set(degrade("--help").out.split())
+    _, _, listing = degrade("--help").out.partition("Commands:")
+    assert re.findall(r"^  (\w+)", listing, re.MULTILINE) == COMMANDS
 
 
 @pytest.mark.parametrize(
@@ -40,7 +57,8 @@ def test_optimize_reports_fresh_and_observed_costs(degrade, tmp_path):
     result = degrade("optimize battery --optimizer srsm-rbf --budget 500 --json --plot a.png").json
     assert result["L"] <= result["M"]
     assert result["replications"] == 500
-    assert 0 < result["stderr"] < result["cost"] != result["observed_cost"]
+    assert 0 < result["stderr"] < result["cost"]
+    assert result["cost"] != result["observed_cost"]
     assert (tmp_path / "a.png").exists()
 
 
@@ -67,6 +85,10 @@ def test_benchmark_scores_a_module_that_prints(degrade, tmp_path):
     result = degrade("benchmark tire --policy chatty:policy --episodes 3 --json").json
     assert result["scores"][0]["cost"] == 10
     assert "dearer than" in degrade("benchmark tire --policy chatty:policy --episodes 3").out
+
+
+@pytest.mark.slow
+def test_benchmark_says_what_each_lower_bound_holds_for(degrade):
     assert degrade("benchmark").out.count("The lower bound is over every policy") == 8
 
 
@@ -114,7 +136,8 @@ def test_from_a_log_to_advice(degrade):
 def test_bad_input_exits_2_with_its_cause(degrade, tmp_path, words, message):
     (tmp_path / "file").touch()
     outcome = degrade(f"{words} --json")
-    assert (outcome.code, outcome.out) == (2, "")
+    assert outcome.code == 2
+    assert outcome.out == ""
     assert message in outcome.err
 
 
@@ -124,28 +147,45 @@ def test_ctrl_c_in_a_callback_from_c_is_not_lost(degrade, tmp_path):
         "ctypes.CFUNCTYPE(None)(lambda: signal.default_int_handler(2, None))()\n"
         "raise RuntimeError('half compiled')\n"
     )
-    assert degrade("benchmark tire --policy deaf:policy")[::2] == (130, "")
+    outcome = degrade("benchmark tire --policy deaf:policy")
+    assert outcome.code == 130
+    assert outcome.err == ""
 
 
-@pytest.mark.parametrize(
-    ("words", "extra"),
-    [
-        ("optimize tire --optimizer optuna-tpe", "peers"),
-        ("compare tire --optimizer random --scheduler tcp://127.0.0.1:1", "cluster"),
-        ("benchmark --policy agent.zip", "rl"),
-    ],
-)
-def test_a_missing_extra_gives_the_command_that_installs_it(degrade, monkeypatch, words, extra):
-    find = importlib.util.find_spec
-    absent = {"optuna", "distributed", "stable_baselines3"}
-    monkeypatch.setattr(
-        importlib.util,
-        "find_spec",
-        lambda name, *rest: None if name in absent else find(name, *rest),
-    )
+@pytest.fixture
+def without_extras(monkeypatch):
+    """Hide the optional libraries, and forget our modules that have already imported them."""
+    find_spec = importlib.util.find_spec
+
+    def find_unless_extra(name, *rest):
+        if name in {"optuna", "distributed", "stable_baselines3"}:
+            return None
+        return find_spec(name, *rest)
+
+    monkeypatch.setattr(importlib.util, "find_spec", find_unless_extra)
     for module in (
         "optimizers.methods.optuna_peer",
-        *(f"degrade_env.rl{end}" for end in ("", ".sb3", ".agents")),
+        "degrade_env.rl",
+        "degrade_env.rl.sb3",
+        "degrade_env.rl.agents",
     ):
         monkeypatch.delitem(sys.modules, module, raising=False)
+
+
+@pytest.mark.usefixtures("without_extras")
+@pytest.mark.parametrize(
+    ("words", "extra"),
+    [("optimize tire --optimizer optuna-tpe", "peers"), ("benchmark --policy agent.zip", "rl")],
+)
+def test_a_missing_extra_gives_the_command_that_installs_it(degrade, words, extra):
     assert f'pip install ".[{extra}]"' in degrade(words).err
+
+
+@pytest.mark.usefixtures("without_extras")
+def test_a_scheduler_without_dask_gives_the_command_that_installs_it(degrade):
+    # The test holds the port, so that a command which did connect would reach nothing else.
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        host, port = reserved.getsockname()
+        outcome = degrade(f"compare tire --optimizer random --scheduler tcp://{host}:{port}")
+    assert 'pip install ".[cluster]"' in outcome.err

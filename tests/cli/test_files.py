@@ -56,3 +56,4 @@ def test_a_clash_is_refused_before_anything_is_written(degrade, tmp_path, words)
 def test_an_output_may_have_the_name_of_a_preset(degrade):
     Path("tire").write_text("an earlier output")
     assert degrade("solve tire --out tire").code == 0
+    assert de.OptimalPolicy.load("tire").system == TIRE

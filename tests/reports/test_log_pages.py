@@ -18,6 +18,7 @@ HOSTILE = {"LF": "<script>x=1</script>", "RF": '"><b onerror=x>', "LR": "{{ 7 * 
 
 @pytest.fixture
 def hostile(degrade):
+    """The name of a log whose slots, ids and own name look like markup."""
     log = pd.read_csv(LOG).replace(HOSTILE | {"A": "</text><b>"})
     log.to_csv("<b>.csv", index=False)
     return "<b>.csv"
@@ -31,10 +32,14 @@ def test_a_page_needs_no_browser_and_leaves_json_alone(degrade, hostile):
     assert "<script" not in page
 
 
-@pytest.mark.parametrize("name", ["car.pdf", "log.html"])
-def test_a_page_is_refused_a_wrong_name_before_the_work(degrade, name):
+@pytest.mark.parametrize(
+    ("name", "cause"), [("car.pdf", "must end in .html"), ("log.html", "must be different files")]
+)
+def test_a_page_is_refused_a_wrong_name_before_the_work(degrade, name, cause):
     Path("log.html").write_bytes(LOG.read_bytes())
-    assert degrade(f"fit log.html --decreasing --report {name}").code == 2
+    outcome = degrade(f"fit log.html --decreasing --report {name}")
+    assert outcome.code == 2
+    assert cause in outcome.err
     assert Path("log.html").read_bytes() == LOG.read_bytes()
 
 
@@ -46,18 +51,25 @@ def test_a_forecasts_page_shows_users_text_as_text(degrade, hostile):
     assert all(name in text for name in HOSTILE.values())
     assert "B will be the first to wear out" in text
     assert "row 34" in text
+    assert pictures == 1 + 5  # The diagram of the slots, and each part's history.
+
+
+@needs_browser
+@pytest.mark.slow
+def test_a_fits_page_without_limits_has_the_rates_and_asks_for_more(degrade):
+    assert degrade("fit", LOG, "--decreasing", "--report", "bare.html").code == 0
+    text, pictures = sound_page("bare.html")
+    assert "0.16 mm per 1,000 km" in text
+    assert "--worn-out" in text
     assert pictures == 1 + 5
 
 
 @needs_browser
 @pytest.mark.slow
-def test_a_fits_page_has_as_much_as_it_is_told(degrade):
-    assert degrade("fit", LOG, "--decreasing", "--report", "bare.html").code == 0
-    text, pictures = sound_page("bare.html")
-    assert ("0.16 mm per 1,000 km" in text, "--worn-out" in text, pictures) == (True, True, 6)
+def test_a_fits_page_with_prices_has_advice(degrade):
     words = f"--decreasing {SYSTEM} --corrective-cost 5000 --report priced.html"
     assert degrade("fit", LOG, *words.split()).code == 0
-    assert "and look again in 3,000 km" in sound_page("priced.html")[0]
+    assert "and look again in 3,000 km" in sound_page("priced.html").text
 
 
 @needs_browser
@@ -72,7 +84,7 @@ def test_the_advices_page_shows_which_part_goes_where(degrade):
     assert f"Move the part in {HOSTILE['LF']} (T0) to" in text
     assert pictures == 1 + 4
     degrade("advise vans.toml --readings 1.5,7,7,7 --setup-cost 0 --report one.html")
-    assert "buy 1 new" in sound_page("one.html")[0]
+    assert "buy 1 new" in sound_page("one.html").text
 
 
 @needs_browser
@@ -82,13 +94,14 @@ def test_long_names_and_ids_stay_apart_in_the_picture(degrade):
     ids = {name: f"TIRE-2024-000{name}" for name in "ABCDE"}
     pd.read_csv(LOG).replace(slots | ids).to_csv("long.csv", index=False)
     assert degrade("forecast long.csv --worn-out 1.6 --report long.html").code == 0
-    picture = sound_page("long.html")[0].partition("Where the parts are")[2].partition("Each")[0]
-    assert all(name in picture for name in [*slots.values(), *ids.values()])
+    _, _, from_diagram = sound_page("long.html").text.partition("Where the parts are")
+    diagram, _, _ = from_diagram.partition("Each")
+    assert all(name in diagram for name in [*slots.values(), *ids.values()])
 
 
-def test_a_plot_shortens_long_names_in_their_middle():
-    names = [f"the second trailer's rear axle, outer wheel, {side}" for side in ("left", "right")]
-    assert [(len(plain(name)), plain(name).split()[-1]) for name in names] == [
-        (40, "left"),
-        (40, "right"),
-    ]
+@pytest.mark.parametrize("side", ["left", "right"])
+def test_a_plot_shortens_long_names_in_their_middle(side):
+    label = plain(f"the second trailer's rear axle, outer wheel, {side}")
+    assert len(label) == 40
+    assert label.startswith("the second trailer")
+    assert label.endswith(side)

@@ -1,22 +1,23 @@
 """The advise command."""
 
-import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import degrade_env as de
 from degrade_env.cli import log_options, options
 from degrade_env.cli.output import show_blocks, show_json, working
+from degrade_env.cli.slot_values import slot_values
 from degrade_env.logs.hints import FROM_SYSTEM
-from degrade_env.model.units import Measure, as_measure
+from degrade_env.model.units import Measure
 from degrade_env.reports import advice as wording
-from degrade_env.reports import fleets
+from degrade_env.reports import advice_details, fleets
 from degrade_env.support.checks import InputError
 
-# A comma ends an entry, unless it follows words with no number yet: those begin a slot's name.
-_ENTRY = re.compile(r"(?:^|,)((?:\s*[^\W\d][^,=]*,(?=.*=))*[^,]*)")
+if TYPE_CHECKING:
+    from degrade_env.advice.latest import LatestVisits
+    from degrade_env.reports.log_page import LogPage
 
 
 @log_options.with_hints(*FROM_SYSTEM)
@@ -56,68 +57,100 @@ def advise(
 
     system = renewed_singly(de.load_system(name), setup_cost, log_options.lists_in(sets))
     system = restricted(system, log_options.lists_in(group), spare)
-    said = de.Units(wear=hints.get("wear_unit")).wear
-    units = system.units or de.Units()
-    system = system.replace(units=de.Units(units.time, units.wear or said))
-    worn = _numbers("--wear", wear, said)
-    read = _numbers("--readings", readings, said)
-    given = hints if of is None else {"of": of, **hints}
-    if log is None and (unused := [name for name in given if name != "wear_unit"]):
-        raise InputError(f"--{unused[0].replace('_', '-')} goes with --log")
-    if log is not None and (worn is not None or isinstance(read, list)):
-        raise InputError("beside --log, give only --readings by name, for slots that it lacks")
-    asked: Any = {"failure_prices": corrective_cost, "max_failure_rate": max_failure_rate}
-    how: Any = {"policy": policy, "seed": seed, "threads": threads}
+    given_unit = de.Units(wear=hints.get("wear_unit")).wear
+    system = _with_default_wear_unit(system, given_unit)
+    given_wear = slot_values("--wear", wear, given_unit)
+    given_readings = slot_values("--readings", readings, given_unit)
+    log_flags = hints if of is None else {"of": of, **hints}
+
     visit = None
-    if log is not None and not isinstance(read, list):
+    if log is None:
+        _refuse_without_log(log_flags)
+    elif given_wear is not None or isinstance(given_readings, list):
+        raise InputError("beside --log, give only --readings by name, for slots that it lacks")
+    else:
         from degrade_env.advice.inspection import system_for
         from degrade_env.advice.latest import LatestVisits
 
-        visits = LatestVisits(log, system, read, hints)
+        visits = LatestVisits(log, system, given_readings, hints)
         if of is None and len(visits.vehicles) > 1:
-            from degrade_env.advice.choices import Memory
-            from degrade_env.advice.fleets import advise_each
-
-            with working("advising each vehicle") as progress:
-                how["memory"] = Memory(cache)
-                fleet = advise_each(visits, progress=progress, how=how, **asked)
+            fleet = _advise_each_vehicle(
+                visits, corrective_cost, max_failure_rate, policy, cache, seed, threads
+            )
             if report is not None:
-                _write_fleet(report, log, fleet, seed=seed, **_as_forecast(system), **given)
+                page = _page_with_histories(log.name, log, system, seed, log_flags)
+                page.add_fleet(fleet)
+                page.write(report)
             return _show_fleet(fleet, as_json)
         visit = visits.of(of)
         system = system_for(system, visit)
-    with working("finding the best policy") as progress:
-        settings = {"cache": cache, "progress": progress, **asked, **how}
-        advice = de.advise(system, worn, readings=visit or read, **settings)
-    if report is not None:
-        from degrade_env.cli.log_pages import add_histories
-        from degrade_env.reports.log_page import LogPage
 
-        page = LogPage(f"Advice for {of or Path(log or name).name}")
-        if log is not None:
-            add_histories(page, log, leads=False, seed=seed, **_as_forecast(system), **given)
-        page.add_advice(system, advice, visit, wear is not None)
+    with working("finding the best policy") as progress:
+        advice = de.advise(
+            system,
+            given_wear,
+            readings=given_readings if visit is None else visit,
+            failure_prices=corrective_cost,
+            max_failure_rate=max_failure_rate,
+            policy=policy,
+            cache=cache,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+        )
+    as_wear = wear is not None
+    if report is not None:
+        subject = of or Path(log or name).name
+        page = _page_with_histories(subject, log, system, seed, log_flags)
+        page.add_advice(system, advice, visit, as_wear)
         page.write(report)
     if as_json:
         return show_json(wording.fields(system, advice, visit))
+    _show_advice(system, advice, visit, as_wear)
+
+
+def _advise_each_vehicle(
+    visits: "LatestVisits",
+    failure_prices: list[float] | None,
+    max_failure_rate: float | None,
+    policy: Path | None,
+    cache: bool,
+    seed: int,
+    threads: int | None,
+) -> "de.FleetAdvice":
+    from degrade_env.advice.choices import Memory
+    from degrade_env.advice.fleets import advise_each
+
+    with working("advising each vehicle") as progress:
+        return advise_each(
+            visits,
+            failure_prices=failure_prices,
+            max_failure_rate=max_failure_rate,
+            progress=progress,
+            how={"policy": policy, "seed": seed, "threads": threads, "memory": Memory(cache)},
+        )
+
+
+def _with_default_wear_unit(system: "de.System", unit: str | None) -> "de.System":
+    units = system.units or de.Units()
+    return system.replace(units=de.Units(units.time, units.wear or unit))
+
+
+def _refuse_without_log(log_flags: dict[str, Any]) -> None:
+    for name in log_flags:
+        # The unit also applies to --wear and --readings.
+        if name != "wear_unit":
+            raise InputError(f"--{name.replace('_', '-')} goes with --log")
+
+
+def _show_advice(
+    system: "de.System", advice: "de.Advice", visit: "de.Inspection | None", as_wear: bool
+) -> None:
+    headline = wording.headline(system, advice, visit)
     steps = [f"  {step}" for step in wording.steps(system, advice, visit)]
-    lead = [
-        wording.headline(system, advice, visit),
-        *steps,
-        " ".join(wording.outlook(system, advice)),
-    ]
-    show_blocks(lead, advice.warnings)
-    show_blocks(["", *wording.details(system, advice, visit, wear is not None)])
-
-
-def _write_fleet(report: Path, log: Path, fleet: "de.FleetAdvice", **settings: Any) -> None:
-    from degrade_env.cli.log_pages import add_histories
-    from degrade_env.reports.log_page import LogPage
-
-    page = LogPage(f"Advice for {log.name}")
-    add_histories(page, log, leads=False, **settings)
-    page.add_fleet(fleet)
-    page.write(report)
+    outlook = " ".join(wording.outlook(system, advice))
+    show_blocks([headline, *steps, outlook], advice.warnings)
+    show_blocks(["", *advice_details.details(system, advice, visit, as_wear)])
 
 
 def _show_fleet(fleet: "de.FleetAdvice", as_json: bool) -> None:
@@ -127,37 +160,31 @@ def _show_fleet(fleet: "de.FleetAdvice", as_json: bool) -> None:
     show_blocks(blocks, fleets.warnings(fleet))
 
 
-def _as_forecast(system: "de.System") -> dict[str, Any]:
+def _page_with_histories(
+    subject: str, log: Path | None, system: "de.System", seed: int, log_flags: dict[str, Any]
+) -> "LogPage":
+    """A page that is ready for the advice, with the parts' histories if there is a log."""
+    from degrade_env.cli.log_pages import add_histories
+    from degrade_env.reports.log_page import LogPage
+
+    page = LogPage(f"Advice for {subject}")
+    if log is not None:
+        add_histories(page, log, leads=False, seed=seed, **_forecast_limits(system), **log_flags)
+    return page
+
+
+def _forecast_limits(system: "de.System") -> dict[str, Any]:
     """The system's limits, in a form that `forecast` converts to a log's unit if it has one."""
     gauge = system.gauge or de.Gauge(0.0)
-    unit = system.units and system.units.wear
-    limits = {"new": gauge.new, "worn_out": gauge.reading(system.failure_level)}
-    return {"decreasing": gauge.decreasing} | {
-        name: Measure.of(limit, unit, f"{limit:g} {unit}", assumed=True) if unit else limit
-        for name, limit in limits.items()
+    unit = system.units.wear if system.units else None
+
+    def with_unit(reading: float) -> float:
+        if not unit:
+            return reading
+        return Measure.of(reading, unit, f"{reading:g} {unit}", assumed=True)
+
+    return {
+        "decreasing": gauge.decreasing,
+        "new": with_unit(gauge.new),
+        "worn_out": with_unit(gauge.reading(system.failure_level)),
     }
-
-
-def _numbers(
-    flag: str, text: str | None, unit: str | None
-) -> list[float] | dict[str, float] | None:
-    if text is None:
-        return None
-    entries = [entry.rpartition("=") for entry in _ENTRY.findall(text)]
-    names = [name.strip() for name, _, _ in entries]
-    try:
-        numbers = [as_measure(number) for _, _, number in entries]
-    except ValueError:
-        numbers = []
-    if not numbers or any(names) != all(names):
-        raise InputError(
-            f"{flag} takes a number for each slot, with a decimal point, as in FL=4.9,FR=5.3 or "
-            f"4.9,5.3; not {text!r}"
-        )
-    if unit:
-        numbers = [
-            n if isinstance(n, Measure) else Measure.of(n, unit, f"{n:g} {unit}") for n in numbers
-        ]
-    if any(names) and len(names) > len({*names}):
-        raise InputError(f"{flag} names {max(names, key=names.count)!r} twice")
-    return dict(zip(names, numbers, strict=True)) if any(names) else numbers

@@ -53,7 +53,7 @@ def compare(
     with working("comparing optimizers") as progress, warnings.catch_warnings():
         from degrade_env.studies.study import StudyWarning
 
-        # They are shown below, as sentences.
+        # The study's warnings are shown below, as sentences.
         warnings.simplefilter("ignore", StudyWarning)
         study = de.compare(
             systems or None,
@@ -105,7 +105,9 @@ def optimizers(
     if check is not None:
         with working(f"checking {check}"):
             check_optimizer(check)
-        return show_json({"conforms": check}) if as_json else say(f"{check} passes every check.")
+        if as_json:
+            return show_json({"conforms": check})
+        return say(f"{check} passes every check.")
     with working("loading optimizers"):
         listings = list_optimizers()
     if as_json:

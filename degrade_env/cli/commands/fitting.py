@@ -50,52 +50,80 @@ def fit(
     as_json: options.AsJson = False,
 ) -> None:
     """Estimate rates, volatilities and ageing from an inspection log, and write a system file."""
-    needed: dict[str, Any] = {
-        **({"new": new} if hints.get("decreasing") else {}),
-        "worn-out": worn_out,
-        "interval": interval,
-        "reallocate-cost": reallocate_cost,
-        "preventive-cost": preventive_cost,
-    } | ({"setup-cost": setup_cost} if sets or renewal == "parts" else {})
-    owner: Any = {"spare": spare, "renewal": renewal, "sets": log_options.lists_in(sets)}
-    owner["groups"] = log_options.lists_in(group)
-    prices: Any = reallocate_cost, preventive_cost, corrective_cost
-    # With prices, a page has advice too.
-    has_system = out is not None or (report is not None and prices != (None,) * 3)
-    if has_system and (missing := [f"--{flag}" for flag, given in needed.items() if given is None]):
-        what = "a system file" if out else "advice"
-        raise InputError(f"{what} needs what no log tells. Give {', '.join(missing)}")
-    if not has_system and any(owner.values()):
+    has_prices = (reallocate_cost, preventive_cost, corrective_cost) != (None, None, None)
+    # With prices, a page has advice too, and that needs a system.
+    needs_system = out is not None or (report is not None and has_prices)
+    if needs_system:
+        needed = {"--new": new} if hints.get("decreasing") else {}
+        needed |= {
+            "--worn-out": worn_out,
+            "--interval": interval,
+            "--reallocate-cost": reallocate_cost,
+            "--preventive-cost": preventive_cost,
+        }
+        if sets or renewal == "parts":
+            needed["--setup-cost"] = setup_cost
+        _require_given(needed, purpose="a system file" if out else "advice")
+    elif group or spare or sets or renewal:
         raise InputError(
             "--group, --spare, --set and --renewal go into a system file, so give --out too"
         )
-    settings: Any = {"reading_error": reading_error, "new": new, "worn_out": worn_out, **hints}
+
+    # The page's forecast reads the log with these settings too.
+    log_settings = {"reading_error": reading_error, "new": new, "worn_out": worn_out, **hints}
     with working("fitting"):
-        fitted = de.fit(log, law=law, ageing=ageing, **settings)
-        system = None
-    if has_system:
-        failure: Any = "unknown" if corrective_cost is None else corrective_cost
-        owner |= {"new": new, "worn_out": worn_out, "interval": interval}
-        system = fitted.system(costs=de.Costs(prices[0], prices[1], failure, setup_cost), **owner)
+        fitted = de.fit(log, law=law, ageing=ageing, **log_settings)
+    system = None
+    if needs_system:
+        # `_require_given` has seen to these.
+        assert reallocate_cost is not None
+        assert preventive_cost is not None
+        assert worn_out is not None
+        assert interval is not None
+        failure_cost: Any = "unknown" if corrective_cost is None else corrective_cost
+        system = fitted.system(
+            costs=de.Costs(reallocate_cost, preventive_cost, failure_cost, setup_cost),
+            new=new,
+            worn_out=worn_out,
+            interval=interval,
+            groups=log_options.lists_in(group),
+            spare=spare,
+            renewal=renewal,
+            sets=log_options.lists_in(sets),
+        )
         fitted = fitted.for_level(system.failure_level, system.gauge.new if system.gauge else new)
+
     if system and out:
         de.save_system(system, out)
     _save_extras(fitted, csv, plot)
     if report is not None:
-        _write_report(report, log, fitted, system, settings)
+        _write_report(report, log, fitted, system, log_settings)
     if as_json:
         return show_json(fits.fields(fitted))
-    read = fits.how_it_was_read(
-        log, {**fitted.understood, "rows used": fitted.rows_used}, fitted.skipped
-    )
-    show_blocks([fits.headline(fitted) + "\n", read, *fits.details(fitted)], fitted.warnings)
+    _show_fit(log, fitted)
     if system and out:
-        say(f"Wrote {out}, with the slots {', '.join(system.slot_names)}.")
-        if setup_cost is not None and not system.renews_parts:
-            say("It replaces all the parts together. To renew them singly, add --renewal parts.")
-        optimizing = command_line("degrade", "optimize", out)
-        advising = command_line("degrade", "advise", out, "--log", log)
-        say(f"Next: {optimizing}, or {advising}")
+        _say_what_was_written(out, log, system, has_setup_cost=setup_cost is not None)
+
+
+def _require_given(values_by_flag: dict[str, float | None], purpose: str) -> None:
+    missing = [flag for flag, value in values_by_flag.items() if value is None]
+    if missing:
+        raise InputError(f"{purpose} needs what no log tells. Give {', '.join(missing)}")
+
+
+def _show_fit(log: Path, fitted: "de.Fit") -> None:
+    understood = {**fitted.understood, "rows used": fitted.rows_used}
+    reading = fits.how_it_was_read(log, understood, fitted.skipped)
+    show_blocks([fits.headline(fitted) + "\n", reading, *fits.details(fitted)], fitted.warnings)
+
+
+def _say_what_was_written(out: Path, log: Path, system: "de.System", has_setup_cost: bool) -> None:
+    say(f"Wrote {out}, with the slots {', '.join(system.slot_names)}.")
+    if has_setup_cost and not system.renews_parts:
+        say("It replaces all the parts together. To renew them singly, add --renewal parts.")
+    optimizing = command_line("degrade", "optimize", out)
+    advising = command_line("degrade", "advise", out, "--log", log)
+    say(f"Next: {optimizing}, or {advising}")
 
 
 def _write_report(
@@ -104,21 +132,23 @@ def _write_report(
     from degrade_env.cli.log_pages import add_histories
     from degrade_env.reports.log_page import LogPage
 
-    (page := LogPage(f"Report on {log.name}")).add_fit(log, fitted)
+    page = LogPage(f"Report on {log.name}")
+    page.add_fit(log, fitted)
     with working("writing the report") as progress:
         visit = None
         if system is not None:
-            others = ("reading_error", "new", "worn_out", *FROM_SYSTEM)
-            hints = {name: hint for name, hint in settings.items() if name not in others}
+            in_system = ("reading_error", "new", "worn_out", *FROM_SYSTEM)
+            hints = {name: hint for name, hint in settings.items() if name not in in_system}
             try:
                 visit = de.latest_readings(log, system, **hints)
             except InputError as error:
                 page.warnings.append(f"there is no advice, as {error}. Use advise --report.")
-        add_histories(page, log, visit is None, **{"decreasing": False, **settings})
+        # A forecast would infer the direction of wear, and must take the one that the fit took.
+        forecast_settings = {"decreasing": False, **settings}
+        add_histories(page, log, leads=visit is None, **forecast_settings)
         if system and visit:
-            page.add_advice(
-                system, de.advise(system, readings=visit, progress=progress), visit, False
-            )
+            advice = de.advise(system, readings=visit, progress=progress)
+            page.add_advice(system, advice, visit, as_wear=False)
     page.write(report)
 
 

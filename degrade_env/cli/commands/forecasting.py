@@ -33,9 +33,17 @@ def forecast(
 ) -> None:
     """Each part's remaining life, or its reading at a time to come, from an inspection log."""
     with working("forecasting") as progress:
-        settings: dict[str, Any] = {"new": new, "reading_error": reading_error, "seed": seed}
-        settings |= {"worn_out": worn_out or None, "at": at, "of": of}
-        result = de.forecast(log, progress=progress, **settings, **hints)
+        result = de.forecast(
+            log,
+            worn_out=worn_out or None,
+            at=at,
+            new=new,
+            reading_error=reading_error,
+            of=of,
+            seed=seed,
+            progress=progress,
+            **hints,
+        )
     if csv is not None:
         from degrade_env.support.files.spreadsheets import write_csv
 
@@ -47,10 +55,13 @@ def forecast(
     if report is not None:
         from degrade_env.reports.log_page import LogPage
 
-        (page := LogPage(f"Forecast from {log.name}")).add_forecast(log, result, at)
+        page = LogPage(f"Forecast from {log.name}")
+        page.add_forecast(log, result, at)
         page.write(report)
     if as_json:
         return show_json(forecasts.fields(result))
-    lead = [*filter(None, [forecasts.headline(result)]), *forecasts.outlook(result, at), ""]
-    read = fits.how_it_was_read(log, result.understood, result.skipped)
-    show_blocks([*lead, worklists.table(result, at), read], result.warnings)
+    sentences = list(forecasts.outlook(result, at))
+    if headline := forecasts.headline(result):
+        sentences.insert(0, headline)
+    reading = fits.how_it_was_read(log, result.understood, result.skipped)
+    show_blocks([*sentences, "", worklists.table(result, at), reading], result.warnings)

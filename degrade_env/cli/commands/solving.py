@@ -48,6 +48,7 @@ def solve(
 
 
 def _best_thresholds(system: "de.System") -> tuple[Any, float]:
+    """The best threshold policy and its cost: exact where that can be had, and otherwise tuned."""
     if EXACT_COST.is_right_for(system):
         with contextlib.suppress(InputError):
             best = de.best_thresholds(system)

@@ -1,7 +1,7 @@
 """The sweep command."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -47,19 +47,24 @@ def sweep(
     if hold is not None and (family is not None or bounds):
         raise InputError("give --policy and its --bounds to tune, or --hold; not both")
     with working(f"varying {field}") as progress:
-        chosen: dict[str, Any] = {}
+        tuned_family = None
+        limits = None
+        held_policy = None
         if hold is None:
             family = family or "threshold"
-            chosen["family"], chosen["bounds"] = named_family(family, bounds)
+            tuned_family, limits = named_family(family, bounds)
             title = f"{name}: {family}, tuned at each value"
         else:
-            policy, numbers = split_numbers(hold)
-            chosen["policy"] = named_policy(policy, system, numbers, "max-gap", seed, None)
-            title = f"{name}: {evaluations.label_of(policy, numbers)}, held fixed"
-        found = de.sweep(
+            policy_name, numbers = split_numbers(hold)
+            held_policy = named_policy(policy_name, system, numbers, "max-gap", seed, None)
+            title = f"{name}: {evaluations.label_of(policy_name, numbers)}, held fixed"
+        result = de.sweep(
             system,
             field,
             values,
+            family=tuned_family,
+            bounds=limits,
+            policy=held_policy,
             method=method,
             optimizer=optimizer,
             budget=budget,
@@ -70,21 +75,21 @@ def sweep(
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,
-            **chosen,
         )
     if as_json:
-        show_json(sweeps.fields(found))
+        show_json(sweeps.fields(result))
     else:
-        show_blocks(sweeps.details(system, title, found))
+        show_blocks(sweeps.details(system, title, result))
     if csv is not None:
-        found.to_csv(csv)
+        result.to_csv(csv)
     if plot is not None:
         from degrade_env.plots import plot_sweep, style
 
-        style.save(plot_sweep(found), plot)
+        style.save(plot_sweep(result), plot)
 
 
 def _varied(vary: list[str]) -> tuple[str, list[float]]:
+    """The field and its values, from FIELD=A,B,C."""
     if len(vary) > 1:
         raise InputError("a sweep varies one number, so give --vary once")
     field, _, listed = vary[0].rpartition("=")

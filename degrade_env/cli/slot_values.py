@@ -1,0 +1,51 @@
+"""Reading a number for each slot from the text of a flag, as in FL=4.9,FR=5.3 or 4.9,5.3."""
+
+import re
+
+from degrade_env.model.units import Measure, as_measure
+from degrade_env.support.checks import InputError
+
+# A comma ends an entry, unless it follows words with no number yet: those begin a slot's name.
+_ENTRY = re.compile(
+    r"""
+    (?:^|,)
+    (
+        (?: \s* [^\W\d] [^,=]* , (?=.*=) )*  # words and a comma, with an = still to come
+        [^,]*                                # the rest of the entry
+    )
+    """,
+    re.VERBOSE,
+)
+
+SlotValues = list[float] | dict[str, float]
+
+
+def slot_values(flag: str, text: str | None, unit: str | None) -> SlotValues | None:
+    """The numbers by the slots' names, or in their order. A bare number is in `unit`."""
+    if text is None:
+        return None
+    entries = [entry.rpartition("=") for entry in _ENTRY.findall(text)]
+    names = [name.strip() for name, _, _ in entries]
+    try:
+        numbers = [as_measure(number) for _, _, number in entries]
+    except ValueError:
+        numbers = []
+    is_partly_named = any(names) and not all(names)
+    if not numbers or is_partly_named:
+        raise InputError(
+            f"{flag} takes a number for each slot, with a decimal point, as in FL=4.9,FR=5.3 or "
+            f"4.9,5.3; not {text!r}"
+        )
+    if unit:
+        numbers = [_in_unit(number, unit) for number in numbers]
+    if not any(names):
+        return numbers
+    if len(set(names)) < len(names):
+        raise InputError(f"{flag} names {max(names, key=names.count)!r} twice")
+    return dict(zip(names, numbers, strict=True))
+
+
+def _in_unit(number: float, unit: str) -> float:
+    if isinstance(number, Measure):
+        return number
+    return Measure.of(number, unit, f"{number:g} {unit}")
