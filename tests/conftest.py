@@ -1,3 +1,5 @@
+"""Fixtures for all the tests."""
+
 import json
 import os
 import sys
@@ -12,7 +14,9 @@ import pytest
 pytest.register_assert_rewrite("support")
 
 
-class Outcome(NamedTuple):
+class CommandResult(NamedTuple):
+    """A command's exit status, and what it wrote to stdout and stderr."""
+
     code: int
     out: str
     err: str
@@ -24,7 +28,7 @@ class Outcome(NamedTuple):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _own_cache(tmp_path_factory):
+def _temporary_cache(tmp_path_factory):
     os.environ["DEGRADE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 
@@ -40,7 +44,7 @@ def degrade(capsys, monkeypatch, tmp_path):
         monkeypatch.setattr(sys, "argv", ["degrade", *words.split(), *map(str, more)])
         with pytest.raises(SystemExit) as ending:
             main()
-        return Outcome(ending.value.code, *capsys.readouterr())
+        return CommandResult(ending.value.code, *capsys.readouterr())
 
     return run
 

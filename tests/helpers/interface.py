@@ -43,7 +43,7 @@ COMMANDS = [
 
 
 def arguments_of(function):
-    """Those that can be given by position, in order; all by name; and those that must be given."""
+    """A function's arguments: the positional in order, all that have a name, and the required."""
     parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     single = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     names = [p.name for p in single if p.kind != p.POSITIONAL_ONLY]
@@ -59,21 +59,22 @@ def arguments_of(function):
 
 def names():
     """By its path, each exported name and public member, with its arguments if it is called."""
-    found = {}
+    arguments_by_path = {}
     for package in map(importlib.import_module, PACKAGES):
         for name in package.__all__:
             path = f"{package.__name__}.{name}"
-            thing = getattr(package, name)
-            found[path] = None
+            exported = getattr(package, name)
+            arguments_by_path[path] = None
             with contextlib.suppress(ValueError, TypeError):  # It has no signature.
-                found[path] = arguments_of(thing)
-            if inspect.isclass(thing):
-                found |= {f"{path}.{member}": own for member, own in _members(thing).items()}
-    return found
+                arguments_by_path[path] = arguments_of(exported)
+            if inspect.isclass(exported):
+                for member, arguments in _members(exported).items():
+                    arguments_by_path[f"{path}.{member}"] = arguments
+    return arguments_by_path
 
 
 def _members(kind):
-    """Those that our own classes define, and not what a library's base class brings."""
+    """The public members that our classes define, without what a library's base class brings."""
     members = {}
     for base in kind.__mro__:
         if base.__module__.partition(".")[0] in PACKAGES:
@@ -81,10 +82,11 @@ def _members(kind):
     if dataclasses.is_dataclass(kind):
         members |= dict.fromkeys(field.name for field in dataclasses.fields(kind))
     for name in members:
-        if inspect.isroutine(member := getattr(kind, name, None)) and callable(member):
+        member = getattr(kind, name, None)
+        if inspect.isroutine(member) and callable(member):
             with contextlib.suppress(ValueError):
                 members[name] = arguments_of(member)
-    return {name: own for name, own in members.items() if not name.startswith("_")}
+    return {name: arguments for name, arguments in members.items() if not name.startswith("_")}
 
 
 def flags():
@@ -109,7 +111,7 @@ def json_keys():
     """For each of `COMMANDS` that runs, the path of every key that it prints."""
     from degrade_env.cli.app import main
 
-    found = {}
+    keys_by_command = {}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for command in COMMANDS:
             words = [str(LOG) if word == "LOG" else word for word in command.split()]
@@ -117,8 +119,8 @@ def json_keys():
             with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
                 main()
             if out.getvalue():
-                found[command] = sorted(set(_paths(json.loads(out.getvalue()))))
-    return found
+                keys_by_command[command] = sorted(set(_paths(json.loads(out.getvalue()))))
+    return keys_by_command
 
 
 def _paths(content):
@@ -135,17 +137,20 @@ def _paths(content):
 
 def _joined(earlier, later):
     """The arguments that calls written for either release use. Positions are the earlier's."""
-    if not (earlier and later):
-        return earlier or later
+    if earlier is None:
+        return later
+    if later is None:
+        return earlier
     extends = later["positional"][: len(earlier["positional"])] == earlier["positional"]
     return {
-        "positional": (later if extends else earlier)["positional"],
+        "positional": later["positional"] if extends else earlier["positional"],
         "named": list(dict.fromkeys(earlier["named"] + later["named"])),
         "required": [name for name in earlier["required"] if name in later["required"]],
     }
 
 
 def record(file):
+    """Add today's interface to what the file holds."""
     stored = {"names": {}, "flags": [], "environments": [], "json": {}}
     if file.exists():
         stored = json.loads(file.read_text())

@@ -3,6 +3,7 @@
 import numpy as np
 
 import degrade_env as de
+import optimizers
 from optimizers import Space
 
 VAN = de.System(
@@ -34,6 +35,7 @@ def bowl(point, replications, seed):
 
 
 def observe(request):
+    """The replications of `bowl` that an optimizer's request asks for."""
     pairs = zip(request.points, request.seeds, strict=True)
     return [bowl(point, request.replications, seed) for point, seed in pairs]
 
@@ -60,3 +62,11 @@ def actions_on_fixed_inspections(policy, system):
             columns.append(system.curve.age_at(wear))
         actions.append(act(np.hstack(columns)).tolist())
     return actions
+
+
+def assert_are_exported(classes):
+    """Each class that a release pickled opens as the one that is exported under its name today."""
+    assert classes, "the pickle holds no classes"
+    for kind in classes:
+        package = optimizers if kind.__module__.startswith("optimizers") else de
+        assert getattr(package, kind.__name__) is kind, kind

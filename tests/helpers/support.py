@@ -36,19 +36,23 @@ REFERENCES = [
 
 
 def arguments_for(env_id):
+    """What `gymnasium.make` needs beside this id."""
     return {"system": TIRE.replace(interval=0.5)} if "System" in env_id else {}
 
 
 def plain_action(env, action):
     """One of the three actions, or a list of them, in the form that this environment takes."""
-    if not (system := env.unwrapped.system).renews_parts:
+    system = env.unwrapped.system
+    if not system.renews_parts:
         return action
     return as_rows(system, np.ravel(action)).reshape(env.action_space.shape)
 
 
 def assert_agrees(evaluation, cost, stderr=0.0):
+    """The evaluation is within four standard errors of a cost that has its own `stderr`."""
     assert abs(evaluation.cost - cost) <= 4 * math.hypot(evaluation.stderr, stderr)
 
 
 def assert_share(hits, trials, chance):
+    """The share of hits is within four binomial standard errors of the chance."""
     assert abs(hits / trials - chance) <= 4 * math.sqrt(chance * (1 - chance) / trials)

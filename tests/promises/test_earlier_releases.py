@@ -13,6 +13,7 @@ import degrade_env as de
 import optimizers
 
 import released
+from stored_work import assert_are_exported
 from support import FIXTURES, IDS, TIRE, assert_agrees
 
 TRAJECTORIES = json.loads((FIXTURES / "trajectories.json").read_text())
@@ -24,12 +25,14 @@ RELEASED |= json.loads((FIXTURES / "released-3.json").read_text())
 @pytest.mark.parametrize("env_id", IDS)
 def test_each_versioned_environment_keeps_its_trajectory(env_id):
     golden = TRAJECTORIES[env_id]
-    env = gym.make(env_id, **({"system": FIXTURES / "system.toml"} if "System" in env_id else {}))
+    arguments = {"system": FIXTURES / "system.toml"} if "System" in env_id else {}
+    env = gym.make(env_id, **arguments)
     env.reset(seed=0)
     steps = [env.step(action) for action in golden["actions"]]
-    assert [step[1] for step in steps] == golden["rewards"]
-    assert [step[0].sum() for step in steps] == pytest.approx(golden["sums"], 1e-5)
-    assert steps[-1][0] == pytest.approx(np.array(golden["last"]), 1e-5)
+    observations, rewards, *_ = zip(*steps, strict=True)
+    assert list(rewards) == golden["rewards"]
+    assert [seen.sum() for seen in observations] == pytest.approx(golden["sums"], rel=1e-5)
+    assert observations[-1] == pytest.approx(np.array(golden["last"]), rel=1e-5)
 
 
 def test_a_system_file_of_format_1_opens():
@@ -57,6 +60,7 @@ def test_a_study_of_format_1_opens_and_resumes(tmp_path):
     assert resumed.runs.head(3).equals(stored.runs)
 
 
+# The files of the second release, and the observations on which its policies' answers were taken.
 SECOND = FIXTURES / "eb75267"
 ANSWERS = json.loads((SECOND / "answers.json").read_text())
 SEEN = np.random.default_rng(0).uniform(0, 1, (300, 20)) * np.linspace(8, 29, 300)[:, None]
@@ -79,26 +83,26 @@ def test_an_agent_of_format_1_opens_and_acts_as_it_did():
 
 @pytest.mark.slow
 def test_a_study_of_format_2_grows_under_the_optimizers_old_paths(tmp_path):
-    stored = de.load_study(folder := shutil.copytree(SECOND / "study", tmp_path / "study"))
+    folder = shutil.copytree(SECOND / "study", tmp_path / "study")
+    stored = de.load_study(folder)
     rbf = functools.partial(optimizers.SRSM, surface="rbf")
     methods = ["random", optimizers.Zoom, rbf, "optimizers.random_search:RandomSearch"]
     settings = {"family": "system-replacement", "estimator": "conditional", "budget": 100}
     grown = de.compare(["tire", "battery"], methods, repeats=2, out=folder, jobs=1, **settings)
-    assert (grown.summary["runs"] == 2).all()
+    assert grown.summary["runs"].tolist() == [2] * 8
     assert [warning.partition(" since")[0] for warning in grown.warnings] == ["Zoom has changed"]
     first = grown.runs[grown.runs["repeat"] == 0]
     assert first["M"].tolist() == stored.runs["M"].tolist()
     # Scores on the old random numbers are made again, on the new.
-    on_battery = [runs["cost"][runs["system"] == "battery"] for runs in (first, stored.runs)]
-    assert on_battery[0].tolist() != on_battery[1].tolist()
-    assert on_battery[0].tolist() == pytest.approx(on_battery[1].tolist(), rel=2e-3)
+    new_costs = first.query("system == 'battery'")["cost"].tolist()
+    old_costs = stored.runs.query("system == 'battery'")["cost"].tolist()
+    assert new_costs != old_costs
+    assert new_costs == pytest.approx(old_costs, rel=2e-3)
 
 
 def test_pickled_results_and_classes_open():
     objects = pickle.loads((SECOND / "objects.pickle").read_bytes())
-    for found in objects["classes"]:
-        package = optimizers if found.__module__.startswith("optimizers") else de
-        assert getattr(package, found.__name__) is found
+    assert_are_exported(objects["classes"])
     assert objects["policy"] == de.FilteredPolicy(7, 2)
     assert isinstance(objects["advice"].replacement, de.Forecast)
 
@@ -110,7 +114,6 @@ def test_a_seed_gives_the_episodes_that_it_gave_when_released(case):
 
 @pytest.mark.parametrize("case", released.ESTIMATES)
 def test_an_estimate_is_within_its_error_of_the_released_one(case):
-    for (cost, stderr), (was, its_stderr) in zip(
-        released.ESTIMATES[case](), RELEASED[case], strict=True
-    ):
-        assert cost == pytest.approx(was, rel=1e-9, abs=4 * np.hypot(stderr, its_stderr))
+    estimates = released.ESTIMATES[case]()
+    for (cost, stderr), (old_cost, old_stderr) in zip(estimates, RELEASED[case], strict=True):
+        assert cost == pytest.approx(old_cost, rel=1e-9, abs=4 * np.hypot(stderr, old_stderr))

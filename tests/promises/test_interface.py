@@ -61,7 +61,9 @@ def test_the_typed_keywords_are_the_hints():
 def test_as_rule_gives_a_rule_that_acts_as_the_policy_does(policy):
     rule, numbers = policy.as_rule()
     wear = np.random.default_rng(0).uniform(0, 19.5, (500, 5))
-    assert rule(*numbers).bind(BATTERY)(wear).tolist() == policy.bind(BATTERY)(wear).tolist()
+    actions = policy.bind(BATTERY)(wear).tolist()
+    assert len(set(actions)) > 1
+    assert rule(*numbers).bind(BATTERY)(wear).tolist() == actions
     assert policy.part_limit is None
 
 

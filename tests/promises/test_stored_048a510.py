@@ -10,7 +10,7 @@ import pytest
 import degrade_env as de
 import optimizers
 
-from stored_work import VAN, actions_on_fixed_inspections, bowl, problems
+from stored_work import VAN, actions_on_fixed_inspections, assert_are_exported, bowl, problems
 from support import FIXTURES, TIRE, assert_agrees
 
 FOLDER = FIXTURES / "048a510"
@@ -51,9 +51,7 @@ def test_a_study_of_format_3_opens_and_grows(tmp_path):
 
 def test_pickled_results_and_classes_open():
     objects = pickle.loads((FOLDER / "objects.pickle").read_bytes())
-    for found in objects["classes"]:
-        package = optimizers if found.__module__.startswith("optimizers") else de
-        assert getattr(package, found.__name__) is found
+    assert_are_exported(objects["classes"])
     assert objects["system"] == VAN
     assert objects["policy"] == de.RenewingPolicy(0.4, 2.5, 3)
     assert objects["family"].policy_at(np.array([5.0, 11.0])) == de.ThresholdPolicy(5, 11)
@@ -79,7 +77,8 @@ def test_a_folder_knows_its_subjects_but_for_rounding(subject, tmp_path):
         return de.compare(subjects, ["random"], repeats=repeats, out=tmp_path, **SETTINGS)
 
     grow(0, repeats=1)
-    assert [w for w in grow(2e-16, repeats=2).warnings if "changed" in w] == []
+    rounded_otherwise = grow(2e-16, repeats=2)
+    assert [warning for warning in rounded_otherwise.warnings if "changed" in warning] == []
     with pytest.raises(de.InputError, match="not this one"):
         grow(1e-6, repeats=2)
 
