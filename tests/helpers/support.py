@@ -36,6 +36,7 @@ REFERENCES = [
 
 
 def arguments_for(env_id):
+    """What `gymnasium.make` needs beside this id."""
     return {"system": TIRE.replace(interval=0.5)} if "System" in env_id else {}
 
 
@@ -48,8 +49,10 @@ def plain_action(env, action):
 
 
 def assert_agrees(evaluation, cost, stderr=0.0):
+    """The evaluation is within four standard errors of a cost that has its own `stderr`."""
     assert abs(evaluation.cost - cost) <= 4 * math.hypot(evaluation.stderr, stderr)
 
 
 def assert_share(hits, trials, chance):
+    """The share of hits is within four binomial standard errors of the chance."""
     assert abs(hits / trials - chance) <= 4 * math.sqrt(chance * (1 - chance) / trials)
