@@ -22,17 +22,17 @@ from optimizers import Space, minimize
 BUDGET = 1_000
 PYCMA = "cma-es,replications=1"
 FUNCTIONS = range(1, 25)
-UNSEEN = 16, 20, 22, 24
-DIMENSIONS = 2, 3, 5, 10
-NOISES = "1% of the value", "lognormal", "additive"
-# COCO counts a problem as solved here.
-SOLVED = 1e-8
-# As in the standard suite: a share of the median point's excess.
-ADDITIVE = 0.05
+UNSEEN = (16, 20, 22, 24)
+DIMENSIONS = (2, 3, 5, 10)
+NOISES = ("1% of the value", "lognormal", "additive")
+# COCO counts a problem as solved at this excess.
+SOLVED_EXCESS = 1e-8
+# The additive noise's standard deviation over the median point's excess, as in the standard suite.
+ADDITIVE_NOISE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Noisy:
+class NoisyFunction:
     """A function's excess over its optimum, with noise that no two points share."""
 
     function: int
@@ -57,24 +57,31 @@ class Noisy:
         return self._problem(point) - self._problem.best_value()
 
     def __call__(self, point: np.ndarray, replications: int, seed: int) -> np.ndarray:
-        rng = np.random.default_rng([seed, *np.ascontiguousarray(point).view(np.uint64).tolist()])
+        # The point's bits join the seed, so that common random numbers cancel nothing.
+        point_bits = np.ascontiguousarray(point).view(np.uint64).tolist()
+        rng = np.random.default_rng([seed, *point_bits])
         normals = rng.standard_normal(replications)
         if self.noise == "additive":
-            return self.excess(point) + ADDITIVE * self._median_excess * normals
+            return self.excess(point) + ADDITIVE_NOISE_SHARE * self._median_excess * normals
         if self.noise == "lognormal":
             return self.excess(point) * np.exp(normals)
         return self.excess(point) * (1 + 0.01 * normals)
 
 
-def final_excess(problem: Noisy, optimizer: str) -> float:
+def final_excess(problem: NoisyFunction, optimizer: str) -> float:
+    """How far the optimizer's answer lies above the optimum, without noise."""
+    # Each instance, dimension and function has a seed of its own.
     seed = 1_000 * problem.instance + 24 * problem.dimension + problem.function
     result = minimize(problem, problem.space, optimizer, BUDGET, seed=seed, fresh_replications=0)
-    return max(problem.excess(result.point), SOLVED)
+    return max(problem.excess(result.point), SOLVED_EXCESS)
 
 
-def compared(problem: Noisy) -> dict[str, object]:
-    fields = dict(vars(problem))
-    return fields | {"ratio": final_excess(problem, "zoom") / final_excess(problem, PYCMA)}
+def compared(problem: NoisyFunction) -> dict[str, object]:
+    """A row of the table: the problem, and zoom's excess over that of pycma."""
+    # The fields are read first, as the searches cache more on the problem.
+    row = dict(vars(problem))
+    row["ratio"] = final_excess(problem, "zoom") / final_excess(problem, PYCMA)
+    return row
 
 
 def with_interval(runs: pd.DataFrame) -> str:
@@ -94,14 +101,14 @@ def main() -> None:
 
     instances = range(arguments.first_instance, arguments.first_instance + arguments.instances)
     cases = itertools.product(FUNCTIONS, DIMENSIONS, instances, NOISES)
-    jobs = (joblib.delayed(compared)(Noisy(*case)) for case in cases)
+    jobs = (joblib.delayed(compared)(NoisyFunction(*case)) for case in cases)
     runs = pd.DataFrame(joblib.Parallel(arguments.jobs)(jobs))
     print("The excess of zoom over that of pycma, as a geometric mean")
-    print(runs.pivot_table("ratio", "noise", "dimension", gmean).round(2))
+    print(runs.pivot_table("ratio", index="noise", columns="dimension", aggfunc=gmean).round(2))
     groups = [*runs.groupby("noise", sort=False), ("all three", runs)]
-    for noise, own in groups:
-        unseen = own[own["function"].isin(UNSEEN)]
-        print(f"{noise}: {with_interval(own)}; on the unseen functions {with_interval(unseen)}")
+    for noise, group in groups:
+        unseen = group[group["function"].isin(UNSEEN)]
+        print(f"{noise}: {with_interval(group)}; on the unseen functions {with_interval(unseen)}")
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import pandas as pd
 
 import degrade_env
 
+# The paper's budget is 10,300 replications.
 REPEATS_BY_BUDGET = {1_030: 30, 10_300: 20}
 
 

@@ -3,7 +3,8 @@
 python benchmarks/peer_settings.py --suite standard --out peers
 python benchmarks/peer_settings.py --suite simopt --out simopt-peers
 
-The first of each list is the peer as it comes. `studies/standard.py` holds the winners.
+The first of each list is the peer as it comes. `degrade_env/studies/standard.py` holds the
+winners.
 """
 
 import argparse
@@ -11,9 +12,16 @@ from pathlib import Path
 
 import degrade_env as de
 
+# For each suite, a list of settings for each peer.
 CANDIDATES = {
     "standard": [
-        ["cma-es", "cma-es,replications=1", *(f"cma-es,replications={m}+crn" for m in (1, 3, 10))],
+        [
+            "cma-es",
+            "cma-es,replications=1",
+            "cma-es,replications=1+crn",
+            "cma-es,replications=3+crn",
+            "cma-es,replications=10+crn",
+        ],
         ["optuna-tpe", "optuna-tpe+crn", "optuna-tpe,replications=3+crn"],
         ["optuna-gp", "optuna-gp+crn"],
         ["botorch", "botorch,batch_size=5", "botorch,batch_size=5+crn"],
@@ -21,7 +29,7 @@ CANDIDATES = {
     "simopt": [["astro-df", "astro-df,gradients=False"]],
 }
 BUDGETS = {"standard": 1_030, "simopt": 1_000}
-# The published studies have the seed 0.
+# The published studies have the seed 0, so the settings are not chosen on their runs.
 SEED = 1
 
 

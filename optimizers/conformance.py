@@ -34,6 +34,7 @@ def check_optimizer(optimizer: str | Factory) -> None:
 
 
 def _bowl(space: Space) -> Objective:
+    """A quadratic with a little noise, whose minimum is off the centre of the box."""
     centre = np.linspace(0.2, 0.7, space.dimension)
 
     def objective(point: Floats, replications: int, seed: int) -> Floats:
@@ -44,11 +45,13 @@ def _bowl(space: Space) -> Objective:
 
 
 def _search(factory: Factory, space: Space, objective: Objective | None = None) -> Result:
-    return minimize(objective or _bowl(space), space, factory, _BUDGET, seed=0)
+    if objective is None:
+        objective = _bowl(space)
+    return minimize(objective, space, factory, _BUDGET, seed=0)
 
 
 def _descends(space: Space) -> Callable[[Factory], bool]:
-    """To beat three quarters of the space is little to ask, and a maximiser cannot."""
+    """A check that the answer beats three quarters of the space, which no maximiser passes."""
 
     def holds(factory: Factory) -> bool:
         bowl = _bowl(space)
@@ -60,21 +63,31 @@ def _descends(space: Space) -> Callable[[Factory], bool]:
 
 
 def _survives_a_constant(factory: Factory) -> bool:
-    return _search(factory, _TRIANGLE, lambda point, count, seed: np.ones(count)).value == 1
+    def constant(point: Floats, replications: int, seed: int) -> Floats:
+        return np.ones(replications)
+
+    return _search(factory, _TRIANGLE, constant).value == 1
 
 
-def _repeats(factory: Factory, other: Factory | None = None) -> bool:
+def _search_alike(factory: Factory, other: Factory) -> bool:
+    """Whether two optimizers observe the same points and give the same answer, for one seed."""
     first = _search(factory, _TRIANGLE)
-    second = _search(other or factory, _TRIANGLE)
+    second = _search(other, _TRIANGLE)
     return np.array_equal(first.points, second.points) and np.array_equal(first.point, second.point)
 
 
-def _recommends_quietly(factory: Factory) -> bool:
-    return _repeats(factory, lambda *arguments: _AskedTwice(factory(*arguments)))
+def _is_reproducible(factory: Factory) -> bool:
+    return _search_alike(factory, factory)
+
+
+def _recommends_without_side_effects(factory: Factory) -> bool:
+    return _search_alike(factory, lambda *arguments: _RecommendingTwice(factory(*arguments)))
 
 
 @dataclasses.dataclass
-class _AskedTwice:
+class _RecommendingTwice:
+    """An optimizer whose `recommend` is called twice as often as a search calls it."""
+
     inner: Optimizer
 
     def ask(self) -> Request | None:
@@ -93,6 +106,6 @@ _CHECKS: dict[str, Callable[[Factory], bool]] = {
     "minimise in one dimension": _descends(Space([-5], [5])),
     "minimise on axes of unlike scale": _descends(Space([0, 1e4, -1], [1e-3, 9e4, 0])),
     "survive a constant objective": _survives_a_constant,
-    "take all its randomness from the generator that it is given": _repeats,
-    "leave its search alone in recommend()": _recommends_quietly,
+    "take all its randomness from the generator that it is given": _is_reproducible,
+    "leave its search alone in recommend()": _recommends_without_side_effects,
 }

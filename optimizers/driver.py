@@ -72,17 +72,18 @@ def minimize(
                 progress(search.replications, budget)
         if not search.observations:
             raise SettingError(f"the optimizer observed nothing within a budget of {budget}")
-        if observer.failures and all(np.isnan(b.values).all() for b in search.observations):
+        all_failed = all(np.isnan(batch.values).all() for batch in search.observations)
+        if all_failed and observer.failures:
             raise observer.failure(f"no point worked; {observer.failures[0]}")
         result = dataclasses.replace(search.result(), objective_seconds=observer.seconds)
         if fresh_replications:
-            result = _valued(result, observer, fresh_replications, search.seed)
+            result = _with_fresh_value(result, observer, fresh_replications, search.seed)
     return dataclasses.replace(result, failures=tuple(observer.failures))
 
 
 @contextlib.contextmanager
 def interrupts_keep(observations: Callable[[], Iterable[Batch]]) -> Iterator[None]:
-    """Ctrl-C in here carries the observations as its `batches`, as an `OptimizationError` does."""
+    """Give a Ctrl-C in this context the observations as `batches`, like an `OptimizationError`."""
     try:
         yield
     except KeyboardInterrupt as interrupt:
@@ -107,31 +108,29 @@ class _Observer:
         self._spent_before = 0
 
     def observe(self, request: Request) -> Floats:
+        """A row of values for each point, which is NaN where a failure was carried on past."""
         values = np.full((len(request.points), request.replications), np.nan)
         started = time.perf_counter()
         self._latest = None
         self._spent_before = self._search.replications
-        together = self._at_once(request)
+        rows_at_once = self._at_once(request)
         for row, (point, seed) in enumerate(zip(request.points, request.seeds, strict=True)):
             try:
-                if together is None:
+                if rows_at_once is None:
                     answer = self._objective(point.copy(), request.replications, seed)
                 else:
-                    answer = together[row]
+                    answer = rows_at_once[row]
                 values[row] = _checked(answer, request.replications)
             except Exception as error:
-                cause = "ValueError" if isinstance(error, _WrongShape) else type(error).__name__
-                message = f"the objective failed at {point.tolist()}: {cause}: {error}"
-                if not self._carry_on or isinstance(error, _WrongShape):
-                    raise self.failure(message) from error
-                self.failures.append(message)
+                self._note_failure(point, error)
+            # The fresh replications at the end are no part of the search.
             if request is self._search.pending:
                 self._latest = Batch(request.points[: row + 1], values[: row + 1])
         self.seconds += time.perf_counter() - started
         return values
 
     def observations(self) -> tuple[Batch, ...]:
-        """The search's, and any that it has not been told yet."""
+        """The search's observations, and any that it has not been told yet."""
         if self._latest is None or self._search.replications > self._spent_before:
             return self._search.observations
         return (*self._search.observations, self._latest)
@@ -139,8 +138,20 @@ class _Observer:
     def failure(self, message: str) -> OptimizationError:
         return OptimizationError(message, self.observations())
 
+    def _note_failure(self, point: Floats, error: Exception) -> None:
+        """List the failure if the search may carry on past it, and raise if not."""
+        is_wrong_shape = isinstance(error, _WrongShape)
+        cause = "ValueError" if is_wrong_shape else type(error).__name__
+        message = f"the objective failed at {point.tolist()}: {cause}: {error}"
+        if is_wrong_shape or not self._carry_on:
+            raise self.failure(message) from error
+        self.failures.append(message)
+
     def _at_once(self, request: Request) -> Any:
-        """None if it declines or fails. Asking point by point then shows where it fails."""
+        """The rows from the objective's `at_once`, or None if it has none, declines or fails.
+
+        Asking point by point then shows where it fails.
+        """
         if not hasattr(self._objective, "at_once"):
             return None
         try:
@@ -164,11 +175,13 @@ class _WrongShape(ValueError):
     """A fault of the objective's code, not of the point, so never one to carry on past."""
 
 
-def _valued(result: Result, observer: _Observer, replications: int, seed: int) -> Result:
-    """With a fresh value. If the answer fails, the best observed point takes its place."""
-    # The search has the first two streams.
-    seeds = tuple(np.random.default_rng(seed).spawn(3)[2].integers(2**63, size=1).tolist())
-    for point in (result.point, result.points[np.nanargmin(result.means)]):
+def _with_fresh_value(result: Result, observer: _Observer, replications: int, seed: int) -> Result:
+    """The result with a fresh value. If its answer fails, the best observed point replaces that."""
+    # The search has the other generators that the seed spawns.
+    _, _, fresh_rng = np.random.default_rng(seed).spawn(3)
+    seeds = tuple(fresh_rng.integers(2**63, size=1).tolist())
+    best_observed_point = result.points[np.nanargmin(result.means)]
+    for point in (result.point, best_observed_point):
         values = observer.observe(Request(point[None], replications, seeds=seeds))
         if not np.isnan(values).any():
             value = values.mean()

@@ -8,5 +8,6 @@ class MissingExtra(ImportError):
 
 
 def require_extra(module: str, extra: str) -> None:
+    """Raise unless `module` is installed, naming the extra that brings it."""
     if importlib.util.find_spec(module) is None:
         raise MissingExtra(f'{module} is not installed. In the clone: pip install ".[{extra}]"')

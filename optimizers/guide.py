@@ -1,4 +1,9 @@
-"""An optimizer as a search sees it: checked, in the user's coordinates, and spared failures."""
+"""The layer between a `Search` and its optimizer, which spares every optimizer the same chores.
+
+It checks the optimizer's requests, translates them to the user's coordinates (`view.py`), takes out
+points that would be simulated twice (`repeats.py`), and cuts them to the budget. In place of a
+failure it tells the optimizer a value that is a little worse than any so far.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +14,16 @@ from optimizers.repeats import Repeats
 from optimizers.space import Space
 from optimizers.view import View
 
-# A failed point is told as worse than the worst by this share of the range. More would make a
-# cliff that bends a fitted surface everywhere.
-_PENALTY = 0.1
-# The largest floats, a common way to say "never", would overflow when squared.
-_LARGEST = 1e150
+# A failed point is told as worse than the worst by this share of the range. It is a round number by
+# judgement: more would make a cliff that bends a fitted surface everywhere.
+_FAILURE_PENALTY = 0.1
+# The largest floats, a common way to say "never", would overflow when squared. This one does not.
+_LARGEST_VALUE = 1e150
 
 
 class Guide:
+    """An optimizer, asked and told in the user's coordinates, with NaN for a point that failed."""
+
     def __init__(
         self, space: Space, factory: Factory, budget: int, rng: np.random.Generator
     ) -> None:
@@ -24,7 +31,8 @@ class Guide:
         self._dimension = space.dimension
         self._rng = rng
         self._optimizer = factory(self._view.space, budget, rng)
-        # Both are in the optimizer's coordinates.
+        # `_seen` is every batch, and `_untold` those that the optimizer has yet to be told, since
+        # all has failed so far. Both are in the optimizer's coordinates.
         self._seen: list[Batch] = []
         self._untold: list[Batch] = []
         self._any_failed = False
@@ -35,78 +43,107 @@ class Guide:
     def ask(self) -> Request | None:
         """The next request that needs observing, cut to the budget."""
         while (asked := self._next_request()) is not None:
-            if (request := self._repeats.removed_from(asked)) is not None:
+            request = self._repeats.removed_from(asked)
+            if request is not None:
                 return request
+            # All of it is answered from memory.
             self.tell(np.empty((0, asked.replications)))
         return None
 
     def tell(self, values: Floats) -> None:
-        """The values at the points of the last request, with NaN in the rows that failed."""
-        values = self._repeats.restored_to(values.clip(-_LARGEST, _LARGEST))
+        """Take the values at the points of the last request, with NaN in the rows that failed."""
+        values = self._repeats.restored_to(values.clip(-_LARGEST_VALUE, _LARGEST_VALUE))
         self._left -= values.size
-        self._seen.append(Batch(self._asked[: len(values)], values))
-        self._untold = self._untold or self._seen[-1:]
-        self._pass_on()
+        batch = Batch(self._asked[: len(values)], values)
+        self._seen.append(batch)
+        # While batches are held back, the requests are the guide's own, and no answer to them is
+        # due to the optimizer.
+        if not self._untold:
+            self._untold = [batch]
+        self._tell_optimizer()
 
     def recall(self, batch: Batch) -> None:
-        """Observations that were not asked for."""
-        values = batch.values.clip(-_LARGEST, _LARGEST)
+        """Take earlier observations, which were not asked for."""
+        values = batch.values.clip(-_LARGEST_VALUE, _LARGEST_VALUE)
         self._left -= values.size
-        self._seen.append(Batch(self._view.inward(batch.points), values))
-        self._untold.append(self._seen[-1])
-        self._pass_on()
+        translated = Batch(self._view.from_user(batch.points), values)
+        self._seen.append(translated)
+        self._untold.append(translated)
+        self._tell_optimizer()
 
     def recommend(self) -> Floats:
-        """The optimizer's guess, unless the nearest observation failed. NaN if all have."""
+        """The optimizer's guess, or the best observed point if the one nearest that guess failed.
+
+        It is NaN if every point has failed.
+        """
         if self._untold:
             return np.full(self._dimension, np.nan)
-        guess = self._feasible([self._optimizer.recommend()], "recommend()")
+        guess = self._checked_points([self._optimizer.recommend()], "recommend()")
         if self._any_failed:
             points, means, _ = pooled(self._seen)
             offsets = self._view.space.to_unit(points) - self._view.space.to_unit(guess)
-            if np.isnan(means[np.linalg.norm(offsets, axis=1).argmin()]):
+            nearest = np.linalg.norm(offsets, axis=1).argmin()
+            if np.isnan(means[nearest]):
                 guess = points[[np.nanargmin(means)]]
-        return np.asarray(self._view.outward(guess)[0])
+        return np.asarray(self._view.to_user(guess)[0])
 
     def _next_request(self) -> Request | None:
         if self._left <= 0:
             return None
-        if self._untold:
-            # All has failed so far. One point that works is needed, to know what "worse" is.
-            anywhere = self._view.space.sample(1, self._rng)
-            request: Request | None = Request(anywhere, self._untold[0].values.shape[1])
-        else:
-            request = self._optimizer.ask()
+        request = self._random_request() if self._untold else self._optimizer.ask()
         if request is None:
             return None
         if not isinstance(request, Request):
             raise TypeError(f"ask() must return a Request or None, not {type(request).__name__}")
         replications = whole("a request's replications", request.replications)
-        self._asked = self._feasible(request.points, "ask()")
-        stream = None if request.stream is None else whole("a request's stream", request.stream, 0)
-        shared = request.common_random_numbers or stream is not None
-        checked = Request(self._view.outward(self._asked), replications, shared, stream=stream)
-        return checked.within(self._left)
+        self._asked = self._checked_points(request.points, "ask()")
+        stream = request.stream
+        if stream is not None:
+            stream = whole("a request's stream", stream, minimum=0)
+        shares_noise = request.common_random_numbers or stream is not None
+        points = self._view.to_user(self._asked)
+        return Request(points, replications, shares_noise, stream=stream).within(self._left)
 
-    def _pass_on(self) -> None:
-        stand_in = np.nan
+    def _random_request(self) -> Request:
+        """A uniform point, while all has failed. Only one that works shows what "worse" is."""
+        replications = self._untold[0].values.shape[1]
+        return Request(self._view.space.sample(1, self._rng), replications)
+
+    def _tell_optimizer(self) -> None:
+        """Pass on the untold batches with a value for each failure, unless no point has worked."""
+        failure_value = np.nan
         if any(np.isnan(batch.values).any() for batch in self._untold):
-            self._any_failed, means = True, pooled(self._seen)[1]
+            self._any_failed = True
+            means = pooled(self._seen).means
             if np.isnan(means).all():
                 return
-            worst = np.nanmax(means)
-            stand_in = worst + _PENALTY * (worst - np.nanmin(means) or abs(worst) or 1.0)
+            failure_value = _worse_than(means)
         untold = self._untold
         self._untold = []
         for batch in untold:
-            values = np.where(np.isnan(batch.values), stand_in, batch.values)
+            values = np.where(np.isnan(batch.values), failure_value, batch.values)
             self._optimizer.tell(Batch(batch.points.copy(), values))
 
-    def _feasible(self, given: ArrayLike, source: str) -> Floats:
+    def _checked_points(self, given: ArrayLike, source: str) -> Floats:
+        """The points that the optimizer's method `source` gave, if they are feasible."""
         space = self._view.space
         points = np.array(given, np.float64)
         if points.ndim != 2 or points.shape[1] != space.dimension or len(points) == 0:
             raise ValueError(f"{source} must give points of {space.dimension} numbers each")
-        if not (inside := space.contains(points)).all():
-            raise ValueError(f"{source} gave {points[~inside][0].tolist()}, outside the space")
+        outside = points[~space.contains(points)]
+        if len(outside):
+            raise ValueError(f"{source} gave {outside[0].tolist()}, outside the space")
         return points.clip(space.lower, space.upper)
+
+
+def _worse_than(means: Floats) -> float:
+    """A value a little above all the means that are not NaN."""
+    worst = float(np.nanmax(means))
+    best = float(np.nanmin(means))
+    if worst > best:
+        scale = worst - best
+    elif worst != 0:
+        scale = abs(worst)
+    else:
+        scale = 1.0
+    return worst + _FAILURE_PENALTY * scale

@@ -23,7 +23,7 @@ def released_path(module: str) -> str:
 
 
 class _Redirect:
-    """A finder and loader for Python's import system."""
+    """A finder and loader that makes an import of an old path give today's module."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]

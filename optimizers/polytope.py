@@ -1,9 +1,14 @@
 """A box cut by linear constraints, and uniform points in it however little of the box is left.
 
-Where enough is left, points are drawn in the box and those outside are dropped. Otherwise they
-come from hit-and-run: a point jumps to a uniform place on a chord through it, which keeps the
-uniform law. Chords follow the axes of a frame in which the polytope is round, so that a needle
-mixes as fast as a ball.
+Where enough is left, points come from rejection sampling: they are drawn in the box, and those
+outside are dropped. Otherwise the polytope is *thin*, and they come from hit-and-run: a *walker*
+jumps to a uniform place on a chord through it, which keeps the uniform law. Chords follow the axes
+of a *frame* in which the polytope is round, so that a needle mixes as fast as a ball.
+
+A *face* is a constraint n·u ≤ c on the point u of the unit cube, with a unit normal n and offset c.
+
+The constants are round numbers chosen by judgement. They trade time against accuracy, which
+tests/optimizers/test_space.py checks on polytopes whose uniform law is known.
 """
 
 import functools
@@ -16,24 +21,33 @@ from optimizers.protocol import Floats, SettingError
 
 # How far outside a point may be, as a share of the box, and still count as inside.
 SLACK = 1e-9
-# Under this share of the box, dropping points takes seconds for a few thousand.
+
+# Under this share of the box, rejection sampling takes seconds for a few thousand points.
 _THIN_SHARE = 7e-5
-# The share is counted in lots of draws, until this many hits give it to about a tenth.
-_LOT = 4_096
+# The share is estimated from _DRAWS_AT_A_TIME, until _ENOUGH_HITS give it to about a tenth.
+_DRAWS_AT_A_TIME = 4_096
 _ENOUGH_HITS = 70
-# So many draws without a hit all but rule out a share that is not thin.
-_HOPELESS_DRAWS = 130_000
-# Each pass can narrow the box a millionfold, which is as far as the solver's answer is trusted.
-_PASSES = 6
-_PADDING = 1e-6
-_SOLVER = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-# In a round frame, a point forgets its start in a few sweeps through the axes.
+# A share of _THIN_SHARE gives no hit in so many draws only once in about 9,000 tries.
+_MOST_DRAWS_WITHOUT_A_HIT = 130_000
+
+# A linear program's answer is trusted to _BOX_PADDING of the box. So each of the _BOX_PASSES can
+# narrow the box a millionfold.
+_BOX_PADDING = 1e-6
+_BOX_PASSES = 6
+# Tighter than SLACK.
+_SOLVER_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+# In a round frame, a walker forgets its start in a few sweeps through the axes.
 _SWEEPS = 12
+# The frame is estimated from _WALKERS_PER_AXIS, and from at least _FEWEST_WALKERS.
 _WALKERS_PER_AXIS = 30
 _FEWEST_WALKERS = 600
-# The frame is round once a walk changes the walkers' spread by less than this factor.
-_ROUND = 1.5
+# The frame is round once a walk changes the walkers' spread by less than _SETTLED_STRETCH in every
+# direction, or else after _MOST_ROUNDINGS walks.
+_SETTLED_STRETCH = 1.5
 _MOST_ROUNDINGS = 60
+# A walker's least distance from a face, which keeps a division by it finite.
+_LEAST_ROOM = 1e-200
 
 
 class Polytope:
@@ -41,72 +55,90 @@ class Polytope:
 
     Attributes:
         share: roughly how much of the given box it fills; 0 if too little to count.
-        is_thin: whether that is too little to sample by dropping points.
+        is_thin: whether that is too little for rejection sampling.
         lower, upper: the given box, or if it is thin the least box around it.
     """
 
     def __init__(self, lower: Floats, upper: Floats, coefficients: Floats, limits: Floats) -> None:
         self.coefficients = coefficients
         self.limits = limits
-        self.share = _share(*unit_faces(lower, upper, coefficients, limits))
+        self.share = _share_of_cube(*unit_faces(lower, upper, coefficients, limits))
         self.is_thin = self.share < _THIN_SHARE
         if self.is_thin:
             lower, upper = least_box(lower, upper, coefficients, limits)
-        self.lower, self.upper = lower, upper
+        self.lower = lower
+        self.upper = upper
         self._normals, self._offsets = unit_faces(lower, upper, coefficients, limits)
         if self.is_thin:
-            self._deepest = _deepest_point(*self._all_faces())
+            self._deepest = _chebyshev_centre(*self._all_faces())
 
     def contains(self, points: Floats, slack: float = SLACK) -> NDArray[np.bool_]:
         unit = (points - self.lower) / (self.upper - self.lower)
         in_box = ((unit >= -slack) & (unit <= 1 + slack)).all(axis=-1)
-        return np.asarray(in_box & (unit @ self._normals.T <= self._offsets + slack).all(axis=-1))
+        meets_constraints = (unit @ self._normals.T <= self._offsets + slack).all(axis=-1)
+        return np.asarray(in_box & meets_constraints)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Uniform points, one in each row."""
         if self.is_thin:
-            walkers, frame = self._walkers
-            starts = walkers[rng.integers(len(walkers), size=count)]
-            return self._from_unit(_walk(starts, frame, *self._all_faces(), rng))
-        kept = np.empty((0, len(self.lower)))
-        drawn = 0
-        while len(kept) < count:
-            points = self._from_unit(rng.random((max(count, drawn // 4), len(self.lower))))
-            kept = np.vstack([kept, points[self.contains(points)]])
-            drawn = drawn + len(points)
-        return kept[:count]
+            return self._sample_by_walking(count, rng)
+        return self._sample_by_rejection(count, rng)
 
     @functools.cached_property
     def centre(self) -> Floats:
-        """About the centre of mass."""
+        """An estimate of the centre of mass, the same every time."""
         if self.is_thin:
-            return self._from_unit(self._walkers[0].mean(axis=0))
+            walkers, _ = self._walkers
+            return self._from_unit(walkers.mean(axis=0))
         return np.asarray(self.sample(_ENOUGH_HITS, np.random.default_rng(0)).mean(axis=0))
 
     @property
     def frame(self) -> Floats:
         """A thin polytope's principal axes, a row each, as long as its deviation along them."""
-        return np.asarray(self._walkers[1] * (self.upper - self.lower))
+        _, unit_frame = self._walkers
+        return np.asarray(unit_frame * (self.upper - self.lower))
+
+    def _sample_by_walking(self, count: int, rng: np.random.Generator) -> Floats:
+        walkers, frame = self._walkers
+        starts = walkers[rng.integers(len(walkers), size=count)]
+        return self._from_unit(_hit_and_run(starts, frame, *self._all_faces(), rng))
+
+    def _sample_by_rejection(self, count: int, rng: np.random.Generator) -> Floats:
+        dimension = len(self.lower)
+        accepted = np.empty((0, dimension))
+        drawn = 0
+        while len(accepted) < count:
+            # The draws grow with those so far, so that a small share takes few passes.
+            draws = max(count, drawn // 4)
+            points = self._from_unit(rng.random((draws, dimension)))
+            accepted = np.vstack([accepted, points[self.contains(points)]])
+            drawn += draws
+        return accepted[:count]
 
     @functools.cached_property
     def _walkers(self) -> tuple[Floats, Floats]:
         """Well-mixed points and their principal axes, in the unit cube. The same every time."""
         rng = np.random.default_rng(0)
         dimension = len(self.lower)
-        walkers = np.tile(self._deepest, (max(_FEWEST_WALKERS, _WALKERS_PER_AXIS * dimension), 1))
+        count = max(_FEWEST_WALKERS, _WALKERS_PER_AXIS * dimension)
+        walkers = np.tile(self._deepest, (count, 1))
         frame = np.eye(dimension)
         for _ in range(_MOST_ROUNDINGS):
-            walkers = _walk(walkers, frame, *self._all_faces(), rng)
-            former = frame
-            frame = principal_axes(walkers)
-            change = np.linalg.svd(frame @ np.linalg.inv(former), compute_uv=False)
-            if change.min() > 1 / _ROUND and change.max() < _ROUND:
+            walkers = _hit_and_run(walkers, frame, *self._all_faces(), rng)
+            former_frame = frame
+            frame = _principal_axes(walkers)
+            stretches = np.linalg.svd(frame @ np.linalg.inv(former_frame), compute_uv=False)
+            if stretches.min() > 1 / _SETTLED_STRETCH and stretches.max() < _SETTLED_STRETCH:
                 break
         return walkers, frame
 
     def _all_faces(self) -> tuple[Floats, Floats]:
-        axes = np.eye(len(self.lower))
-        ones = np.ones(len(self.lower))
-        return np.vstack([self._normals, axes, -axes]), np.r_[self._offsets, ones, 0 * ones]
+        """The normals and offsets of the constraints, then of u ≤ 1, and then of −u ≤ 0."""
+        dimension = len(self.lower)
+        axes = np.eye(dimension)
+        normals = np.vstack([self._normals, axes, -axes])
+        offsets = np.r_[self._offsets, np.ones(dimension), np.zeros(dimension)]
+        return normals, offsets
 
     def _from_unit(self, unit: Floats) -> Floats:
         return (self.lower + unit * (self.upper - self.lower)).clip(self.lower, self.upper)
@@ -115,57 +147,71 @@ class Polytope:
 def unit_faces(
     lower: Floats, upper: Floats, coefficients: Floats, limits: Floats
 ) -> tuple[Floats, Floats]:
-    """The constraints in the unit cube and with unit normals, where one slack suits any scale."""
+    """The constraints' normals and offsets in the unit cube, where one slack suits any scale."""
     normals = coefficients * (upper - lower)
+    offsets = limits - coefficients @ lower
     lengths = np.linalg.norm(normals, axis=1)
-    return normals / lengths[:, None], (limits - coefficients @ lower) / lengths
-
-
-def principal_axes(points: Floats) -> Floats:
-    """Rows that turn standard normals into steps with the covariance of the points."""
-    _, lengths, directions = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-    return np.asarray(lengths[:, None] * directions / np.sqrt(len(points)))
+    return normals / lengths[:, None], offsets / lengths
 
 
 def least_box(
     lower: Floats, upper: Floats, coefficients: Floats, limits: Floats
 ) -> tuple[Floats, Floats]:
-    for _ in range(_PASSES):
+    """The bounds of the least box around the polytope, by two linear programs for each axis."""
+    axes = np.eye(len(lower))
+    for _ in range(_BOX_PASSES):
         faces = unit_faces(lower, upper, coefficients, limits)
+        least = np.array([_minimiser(axis, *faces) @ axis for axis in axes]) - _BOX_PADDING
+        most = np.array([_minimiser(-axis, *faces) @ axis for axis in axes]) + _BOX_PADDING
         width = upper - lower
-        axes = np.eye(len(lower))
-        least = np.array([_lowest(axis, *faces) @ axis for axis in axes]) - _PADDING
-        most = np.array([_lowest(-axis, *faces) @ axis for axis in axes]) + _PADDING
-        lower, upper = lower + width * least.clip(0), upper - width * (1 - most).clip(0)
+        lower = lower + width * least.clip(0)
+        upper = upper - width * (1 - most).clip(0)
         if not (lower < upper).all():
             raise _no_interior()
-        if (most - least).min() > np.sqrt(_PADDING):
+        # Another pass is of use only if the padding is still much of some axis.
+        if (most - least).min() > np.sqrt(_BOX_PADDING):
             break
     return lower, upper
 
 
-def _share(normals: Floats, offsets: Floats) -> float:
+def _principal_axes(points: Floats) -> Floats:
+    """Rows that turn standard normals into steps with the covariance of the points."""
+    _, lengths, directions = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    return np.asarray(lengths[:, None] * directions / np.sqrt(len(points)))
+
+
+def _share_of_cube(normals: Floats, offsets: Floats) -> float:
+    """A Monte Carlo estimate of the share of the unit cube within the faces."""
     rng = np.random.default_rng(0)
     hits = 0
     drawn = 0
-    while hits < _ENOUGH_HITS and drawn < (_ENOUGH_HITS / _THIN_SHARE if hits else _HOPELESS_DRAWS):
-        hits += int((rng.random((_LOT, normals.shape[1])) @ normals.T < offsets).all(axis=1).sum())
-        drawn += _LOT
+    while hits < _ENOUGH_HITS:
+        most_draws = _ENOUGH_HITS / _THIN_SHARE if hits else _MOST_DRAWS_WITHOUT_A_HIT
+        if drawn >= most_draws:
+            break
+        points = rng.random((_DRAWS_AT_A_TIME, normals.shape[1]))
+        is_inside = (points @ normals.T < offsets).all(axis=1)
+        hits += int(is_inside.sum())
+        drawn += _DRAWS_AT_A_TIME
     return hits / drawn
 
 
-def _lowest(slope: Floats, normals: Floats, offsets: Floats) -> Floats:
-    answer = optimize.linprog(slope, normals, offsets, bounds=(0, 1), options=_SOLVER)  # type: ignore[call-overload]
+def _minimiser(slope: Floats, normals: Floats, offsets: Floats) -> Floats:
+    """The point u of the unit cube and within the faces that has the least slope·u."""
+    answer = optimize.linprog(slope, normals, offsets, bounds=(0, 1), options=_SOLVER_OPTIONS)  # type: ignore[call-overload]
     if not answer.success:
         raise SettingError("the constraints leave no feasible points in the box; loosen them")
     return np.asarray(answer.x)
 
 
-def _deepest_point(normals: Floats, offsets: Floats) -> Floats:
-    """The centre of the largest ball inside."""
+def _chebyshev_centre(normals: Floats, offsets: Floats) -> Floats:
+    """The centre of the largest ball inside: maximise r, with n·u + r ≤ c for each face."""
+    # The radius is one more unknown, after the coordinates.
     with_radius = np.column_stack([normals, np.ones(len(normals))])
-    centre = _lowest(-np.eye(with_radius.shape[1])[-1], with_radius, offsets)[:-1]
-    if (offsets - normals @ centre).min() < SLACK / 10:
+    radius_axis = np.eye(with_radius.shape[1])[-1]
+    centre = _minimiser(-radius_axis, with_radius, offsets)[:-1]
+    radius = (offsets - normals @ centre).min()
+    if radius < SLACK / 10:
         raise _no_interior()
     return centre
 
@@ -177,16 +223,21 @@ def _no_interior() -> SettingError:
     )
 
 
-def _walk(
+def _hit_and_run(
     starts: Floats, frame: Floats, normals: Floats, offsets: Floats, rng: np.random.Generator
 ) -> Floats:
+    """The walkers after some sweeps, in each of which they jump once along each row of `frame`."""
     points = starts.copy()
     for _ in range(_SWEEPS):
+        # Each walker's distance from each face, with a row for each face.
         room = offsets[:, None] - normals @ points.T
         for direction in frame:
             approach = (normals @ direction)[:, None]
-            nearness = approach / np.maximum(room, 1e-200)
-            steps = rng.uniform(1 / nearness.min(axis=0), 1 / nearness.max(axis=0))
+            # One over the step that reaches each face. The extremes are the ends of the chord.
+            inverse_steps = approach / np.maximum(room, _LEAST_ROOM)
+            backward_end = 1 / inverse_steps.min(axis=0)
+            forward_end = 1 / inverse_steps.max(axis=0)
+            steps = rng.uniform(backward_end, forward_end)
             points += steps[:, None] * direction
             room -= approach * steps
     return points

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +42,7 @@ class Request:
     stream: int | None = None
 
     def within(self, budget: int) -> "Request | None":
-        """Its first points, as many as so many replications pay for. None if that is none."""
+        """The request cut to the first points that `budget` pays for, or None if there are none."""
         count = budget // whole("a request's replications", self.replications)
         return replace(self, points=self.points[:count]) if count > 0 else None
 
@@ -61,23 +61,33 @@ class Batch:
 
     @property
     def means(self) -> Floats:
+        """The mean of each point's replications."""
         return np.asarray(self.values.mean(axis=1))
 
     @property
     def mean_variances(self) -> Floats:
         """The variance of each mean: the sample variance over m, or 0 for one replication."""
         replications = self.values.shape[1]
-        return np.asarray(self.values.var(axis=1, ddof=int(replications > 1)) / replications)
+        ddof = 1 if replications > 1 else 0
+        return np.asarray(self.values.var(axis=1, ddof=ddof) / replications)
 
     def joined(self, later: "Batch") -> "Batch":
+        """One batch with the points of this one, and then those of `later`."""
         if len(self.points) == 0:
             return later
         return Batch(np.vstack([self.points, later.points]), np.vstack([self.values, later.values]))
 
 
-def pooled(batches: Sequence[Batch]) -> tuple[Floats, Floats, Floats]:
-    """Every point, its mean, and the variance of that mean."""
-    return (
+class Pooled(NamedTuple):
+    """Every point of some batches, its mean, and the variance of that mean."""
+
+    points: Floats
+    means: Floats
+    mean_variances: Floats
+
+
+def pooled(batches: Sequence[Batch]) -> Pooled:
+    return Pooled(
         np.vstack([batch.points for batch in batches]),
         np.concatenate([batch.means for batch in batches]),
         np.concatenate([batch.mean_variances for batch in batches]),
@@ -114,6 +124,7 @@ class Optimizer(Protocol):
 
 
 def whole(name: str, value: object, minimum: int = 1, maximum: int = 10**9) -> int:
+    """The setting `name` as an int. It is refused unless it is a whole number in this range."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise SettingError(f"{name} must be a whole number, not {value!r}")
     if not minimum <= int(value) <= maximum:
@@ -122,6 +133,7 @@ def whole(name: str, value: object, minimum: int = 1, maximum: int = 10**9) -> i
 
 
 def require_budget(budget: int, points: int, replications: int) -> None:
+    """Refuse a budget that does not pay for a first design of so many points."""
     if budget < points * replications:
         raise SettingError(
             f"a budget of {budget} is below the initial design of {points} points × "
@@ -130,6 +142,7 @@ def require_budget(budget: int, points: int, replications: int) -> None:
 
 
 def require_room(points: int, limit: int, replications: int) -> None:
+    """Refuse a budget that would give a surrogate model more points than its limit."""
     if points > limit:
         raise SettingError(
             f"this budget would fit a surrogate to {points:,} points, and the limit is "

@@ -11,7 +11,7 @@ import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import entry_points
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,16 +23,24 @@ Factory = Callable[[Space, int, np.random.Generator], Optimizer]
 
 ENTRY_POINT_GROUP = "degrade_env.optimizers"
 
-_BUILT_IN: dict[str, tuple[str, dict[str, Any]]] = {
-    "zoom": ("optimizers.methods.zoom.optimizer:Zoom", {}),
-    "srsm-kriging": ("optimizers.methods.srsm.optimizer:SRSM", {"surface": "kriging"}),
-    "srsm-rbf": ("optimizers.methods.srsm.optimizer:SRSM", {"surface": "rbf"}),
-    "botorch": ("optimizers.methods.botorch.optimizer:BoTorch", {}),
-    "random": ("optimizers.methods.random_search:RandomSearch", {}),
-    "optuna-tpe": ("optimizers.methods.optuna_peer:Optuna", {"sampler": "tpe"}),
-    "optuna-gp": ("optimizers.methods.optuna_peer:Optuna", {"sampler": "gp"}),
-    "cma-es": ("optimizers.methods.cma_peer:CMAES", {}),
-    "astro-df": ("optimizers.methods.astro_peer:AstroDF", {}),
+
+class _Target(NamedTuple):
+    """What a name stands for: a `module:Class`, and keyword arguments for it."""
+
+    path: str
+    settings: dict[str, Any]
+
+
+_BUILT_IN = {
+    "zoom": _Target("optimizers.methods.zoom.optimizer:Zoom", {}),
+    "srsm-kriging": _Target("optimizers.methods.srsm.optimizer:SRSM", {"surface": "kriging"}),
+    "srsm-rbf": _Target("optimizers.methods.srsm.optimizer:SRSM", {"surface": "rbf"}),
+    "botorch": _Target("optimizers.methods.botorch.optimizer:BoTorch", {}),
+    "random": _Target("optimizers.methods.random_search:RandomSearch", {}),
+    "optuna-tpe": _Target("optimizers.methods.optuna_peer:Optuna", {"sampler": "tpe"}),
+    "optuna-gp": _Target("optimizers.methods.optuna_peer:Optuna", {"sampler": "gp"}),
+    "cma-es": _Target("optimizers.methods.cma_peer:CMAES", {}),
+    "astro-df": _Target("optimizers.methods.astro_peer:AstroDF", {}),
 }
 
 
@@ -46,34 +54,38 @@ class Listing:
 
 
 def load_optimizer(optimizer: str | Factory) -> Factory:
+    """What builds the optimizer, from a class or from a name with any settings and `+crn`."""
     if callable(optimizer):
         return optimizer
     if not isinstance(optimizer, str):
         raise SettingError(f"an optimizer is given by its name or its class, not {optimizer!r}")
     if SHARING in optimizer:
-        return functools.partial(Sharing, optimizer=load_optimizer(optimizer.replace(SHARING, "")))
-    name, *settings = optimizer.split(",")
-    factory = _named(name)
-    return functools.partial(factory, **dict(_setting(name, factory, text) for text in settings))
+        inner = load_optimizer(optimizer.replace(SHARING, ""))
+        return functools.partial(Sharing, optimizer=inner)
+    name, *setting_texts = optimizer.split(",")
+    factory = _load_by_name(name)
+    settings = dict(_parse_setting(name, factory, text) for text in setting_texts)
+    return functools.partial(factory, **settings)
 
 
-def _named(optimizer: str) -> Factory:
-    known = _known()
+def _load_by_name(optimizer: str) -> Factory:
+    known = _known_targets()
     if optimizer not in known and ":" not in optimizer:
         nearest = difflib.get_close_matches(optimizer, known, n=1)
         hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
         raise SettingError(
             f"unknown optimizer {optimizer!r}. {hint}Known: {', '.join(known)}, or module:Class"
         )
-    target, settings = known.get(optimizer, (optimizer, {}))
+    target = known.get(optimizer, _Target(optimizer, {}))
     try:
-        return functools.partial(pkgutil.resolve_name(target), **settings)
+        return functools.partial(pkgutil.resolve_name(target.path), **target.settings)
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}"
         raise SettingError(f"the optimizer {optimizer!r} does not load. {cause}") from error
 
 
-def _setting(name: str, factory: Factory, text: str) -> tuple[str, Any]:
+def _parse_setting(name: str, factory: Factory, text: str) -> tuple[str, Any]:
+    """The keyword and the value of a text such as `replications=1`."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals:
         raise SettingError(
@@ -82,32 +94,43 @@ def _setting(name: str, factory: Factory, text: str) -> tuple[str, Any]:
         )
     # The first three are the space, the budget and the generator.
     parameters = list(inspect.signature(factory).parameters.values())[3:]
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)
-    if not takes_any and key not in (keys := [each.name for each in parameters]):
-        raise SettingError(f"{name} has no setting {key!r}. It has {', '.join(keys) or 'none'}")
-    try:
-        setting = ast.literal_eval(value.capitalize() if value.isalpha() else value)
-    except (ValueError, SyntaxError, TypeError):
-        setting = value
-    is_switch = any(each.name == key and isinstance(each.default, bool) for each in parameters)
+    defaults = {parameter.name: parameter.default for parameter in parameters}
+    takes_any_key = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+    if not takes_any_key and key not in defaults:
+        keys = ", ".join(defaults) if defaults else "none"
+        raise SettingError(f"{name} has no setting {key!r}. It has {keys}")
+    setting = _parse_value(value)
+    is_switch = isinstance(defaults.get(key), bool)
     if is_switch and not isinstance(setting, bool):
         raise SettingError(f"{name}'s {key} must be true or false, not {value!r}")
     return key, setting
 
 
+def _parse_value(text: str) -> Any:
+    """A Python literal, with true, false and none in any case, or else the text itself."""
+    literal = text.capitalize() if text.isalpha() else text
+    try:
+        return ast.literal_eval(literal)
+    except (ValueError, SyntaxError, TypeError):
+        return text
+
+
 def list_optimizers() -> list[Listing]:
     """Every named optimizer. Each is loaded, to see whether it can be."""
-    return [Listing(name, target, _problem(name)) for name, (target, _) in _known().items()]
+    targets = _known_targets()
+    return [Listing(name, target.path, _loading_error(name)) for name, target in targets.items()]
 
 
-def _known() -> dict[str, tuple[str, dict[str, Any]]]:
+def _known_targets() -> dict[str, _Target]:
+    """The built-in optimizers, and then the installed plugins that have other names."""
     known = dict(_BUILT_IN)
-    for plugin in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda p: p.name):
-        known.setdefault(plugin.name, (plugin.value, {}))
+    plugins = entry_points(group=ENTRY_POINT_GROUP)
+    for plugin in sorted(plugins, key=lambda plugin: plugin.name):
+        known.setdefault(plugin.name, _Target(plugin.value, {}))
     return known
 
 
-def _problem(name: str) -> str | None:
+def _loading_error(name: str) -> str | None:
     try:
         load_optimizer(name)
     except SettingError as error:

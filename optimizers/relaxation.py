@@ -1,7 +1,14 @@
 """Fixed, whole and logarithmic parameters, as a plain polytope and a map back from it.
 
-A fixed axis is dropped. A whole axis is widened by a half at each end, so that rounding gives
-each value an equal share. A logarithmic axis is replaced by its logarithm.
+A point has three forms:
+
+- The user's, with every axis.
+- *Real*, with the fixed axes dropped. A whole axis is continuous, and widened by a half at each
+  end, so that rounding gives each value an equal share.
+- *Relaxed*, which is the real point with each logarithmic axis replaced by its logarithm.
+
+A linear constraint may be *curved* on the relaxed axes. The relaxed polytope leaves it out, and a
+point that breaks it is moved inside on its way back to the user.
 """
 
 import numpy as np
@@ -13,13 +20,23 @@ from optimizers.protocol import Floats, SettingError
 
 Mask = NDArray[np.bool_]
 
-_HALVINGS = 50
-# The solver's tolerance is absolute, about 1e-6. Magnified by this, it is within the slack.
+# Bisection finds a curved boundary to 2⁻⁵⁰ of the distance, which is about a float's precision.
+_BISECTIONS = 50
+# The integer solver's tolerance is absolute, about 1e-6. Magnified by this, it is within the slack.
 _MAGNIFICATION = 1e4
 
 
 class Relaxation:
-    """`region` is where to search, and `realise` turns its points into the user's."""
+    """The translation between the user's points and relaxed ones.
+
+    Args:
+        lower, upper, coefficients, limits: the user's box and constraints, as for a `Polytope`.
+        whole: which axes take whole numbers.
+        logarithmic: which axes are searched in their logarithm.
+
+    Attributes:
+        region: the polytope of relaxed points, which is where to search.
+    """
 
     def __init__(
         self,
@@ -30,47 +47,55 @@ class Relaxation:
         whole: Mask,
         logarithmic: Mask,
     ) -> None:
+        # Studies fingerprint these attributes, by their names and in their order.
         self._lower = lower
         self._upper = upper
         self._free = lower < upper
-        rows, room = _without(~self._free, lower, coefficients, limits)
+        coefficients, limits = _without_fixed_axes(~self._free, lower, coefficients, limits)
         if not self._free.any():
             # An optimizer needs an axis, so it gets one that does nothing.
-            self.region = Polytope(np.zeros(1), np.ones(1), np.empty((0, 1)), room)
+            self.region = Polytope(np.zeros(1), np.ones(1), np.empty((0, 1)), limits)
             return
-        self._whole, self._logarithmic = whole[self._free], logarithmic[self._free]
-        margin = self._whole / 2
-        self._real = Polytope(lower[self._free] - margin, upper[self._free] + margin, rows, room)
-        flat = [_in_logarithms(*row, self._logarithmic) for row in zip(rows, room, strict=True)]
-        kept = [row for row in flat if row is not None]
-        self._is_curved = len(kept) < len(flat)
-        self.region = Polytope(
-            self._logged(self._real.lower),
-            self._logged(self._real.upper),
-            np.array([a for a, _ in kept]).reshape(-1, len(margin)),
-            np.array([b for _, b in kept]),
-        )
-        if self._whole.any() and len(rows):
+        # From here on, only the free axes count.
+        self._whole = whole[self._free]
+        self._logarithmic = logarithmic[self._free]
+        margin = np.where(self._whole, 0.5, 0.0)
+        real_lower = lower[self._free] - margin
+        real_upper = upper[self._free] + margin
+        self._real = Polytope(real_lower, real_upper, coefficients, limits)
+        region = self._relaxed_polytope()
+        self._is_curved = len(region.limits) < len(limits)
+        self.region = region
+        if self._whole.any() and len(limits):
+            # This raises if no feasible point has whole numbers.
             self._nearest_whole(self._real.lower)
 
     def contains(self, points: Floats) -> Mask:
-        close = np.isclose(points, points.clip(self._lower, self._upper), rtol=SLACK, atol=0)
+        """Whether each of the user's points is feasible."""
+        clipped = points.clip(self._lower, self._upper)
+        in_box = np.isclose(points, clipped, rtol=SLACK, atol=0).all(axis=-1)
         if not self._free.any():
-            return np.asarray(close.all(axis=-1))
-        free = points[..., self._free]
-        are_whole = ((free == free.round()) | ~self._whole).all(axis=-1)
-        return np.asarray(close.all(axis=-1) & are_whole & self._real.contains(free))
+            return np.asarray(in_box)
+        real = points[..., self._free]
+        whole_axes = real[..., self._whole]
+        are_whole = (whole_axes == whole_axes.round()).all(axis=-1)
+        return np.asarray(in_box & are_whole & self._real.contains(real))
 
     def relax(self, points: Floats) -> Floats:
+        """The relaxed form of the user's points."""
         if not self._free.any():
             return np.zeros((len(points), 1))
-        return self._logged(points.clip(self._lower, self._upper)[:, self._free])
+        real = points.clip(self._lower, self._upper)[:, self._free]
+        return self._to_relaxed(real)
 
     def realise(self, relaxed: Floats) -> Floats:
+        """A feasible point of the user's for each relaxed one."""
         points = np.tile(self._lower, (len(relaxed), 1))
         if not self._free.any():
             return points
-        real = self._unlogged(self._drawn_in(relaxed) if self._is_curved else relaxed)
+        if self._is_curved:
+            relaxed = self._within_curved_constraints(relaxed)
+        real = self._to_real(relaxed)
         # Adding zero turns -0 into 0.
         rounded = np.where(self._whole, real.round() + 0.0, real)
         rounded = rounded.clip(self._lower[self._free], self._upper[self._free])
@@ -79,75 +104,110 @@ class Relaxation:
         points[:, self._free] = rounded
         return points
 
-    def _logged(self, real: Floats) -> Floats:
+    def _to_relaxed(self, real: Floats) -> Floats:
         return np.asarray(np.log(real, out=real.copy(), where=self._logarithmic))
 
-    def _unlogged(self, relaxed: Floats) -> Floats:
+    def _to_real(self, relaxed: Floats) -> Floats:
         return np.asarray(np.exp(relaxed, out=relaxed.copy(), where=self._logarithmic))
 
-    def _drawn_in(self, relaxed: Floats) -> Floats:
-        """Points that break a constraint which logarithms bend, moved toward the centre."""
-        centre = self._logged(self._real.centre)
+    def _relaxed_polytope(self) -> Polytope:
+        """The real polytope on the relaxed axes, without the constraints that are curved there."""
+        real = self._real
+        translated = [
+            _in_logarithms(row, limit, self._logarithmic)
+            for row, limit in zip(real.coefficients, real.limits, strict=True)
+        ]
+        linear = [constraint for constraint in translated if constraint is not None]
+        return Polytope(
+            self._to_relaxed(real.lower),
+            self._to_relaxed(real.upper),
+            np.array([row for row, _ in linear]).reshape(-1, len(real.lower)),
+            np.array([limit for _, limit in linear]),
+        )
+
+    def _within_curved_constraints(self, relaxed: Floats) -> Floats:
+        """The points, with each infeasible one moved toward the centre, to the boundary."""
+        centre = self._to_relaxed(self._real.centre)
         inside = np.tile(centre, (len(relaxed), 1))
         outside = relaxed
-        for _ in range(_HALVINGS):
+        for _ in range(_BISECTIONS):
             middle = (inside + outside) / 2
-            holds = self._real.contains(self._unlogged(middle), slack=0)[:, None]
-            inside = np.where(holds, middle, inside)
-            outside = np.where(holds, outside, middle)
-        return np.where(self._real.contains(self._unlogged(relaxed))[:, None], relaxed, inside)
+            is_inside = self._real.contains(self._to_real(middle), slack=0)[:, None]
+            inside = np.where(is_inside, middle, inside)
+            outside = np.where(is_inside, outside, middle)
+        was_feasible = self._real.contains(self._to_real(relaxed))[:, None]
+        return np.where(was_feasible, relaxed, inside)
 
     def _nearest_whole(self, target: Floats) -> Floats:
-        """The feasible point nearest to one that rounding would take outside."""
+        """The feasible real point with whole numbers that is nearest to the target.
+
+        A mixed-integer linear program minimises the sum of the distances on the axes, each as a
+        share of the box. Its unknowns are each axis's count of steps, and then each one's distance.
+        """
         real = self._real
-        size = len(target)
-        lower, upper = self._lower[self._free], self._upper[self._free]
+        dimension = len(target)
+        lower = self._lower[self._free]
+        upper = self._upper[self._free]
         width = real.upper - real.lower
-        # The unknowns are the steps from `origin` in `unit`s, and then their distances to target.
+        # The point is origin + step_size × steps, so that whole steps give whole numbers.
         origin = np.where(self._whole, lower, real.lower)
-        unit = np.where(self._whole, 1, width)
+        step_size = np.where(self._whole, 1, width)
+        steps_to_unit = np.diag(step_size / width)
+        unit_target = (target - origin) / width
+
         normals, offsets = unit_faces(origin, origin + width, real.coefficients, real.limits)
-        scale = np.diag(unit / width)
-        axes = np.eye(size)
-        aim = (target - origin) / width
-        faces = _MAGNIFICATION * normals @ scale
+        faces = _MAGNIFICATION * normals @ steps_to_unit
+        identity = np.eye(dimension)
+        # The point is within the faces, and each distance is at least ±(point − target).
+        rows = np.block(
+            [
+                [faces, np.zeros_like(faces)],
+                [steps_to_unit, -identity],
+                [-steps_to_unit, -identity],
+            ]
+        )
+        row_limits = np.r_[_MAGNIFICATION * offsets, unit_target, -unit_target]
+        most_steps = (upper - origin) / step_size
         answer = optimize.milp(
-            np.repeat([0.0, 1.0], size),
-            constraints=optimize.LinearConstraint(
-                np.block([[faces, 0 * faces], [scale, -axes], [-scale, -axes]]),
-                ub=np.r_[_MAGNIFICATION * offsets, aim, -aim],
-            ),
-            integrality=np.r_[self._whole, np.zeros(size)],
-            bounds=optimize.Bounds(0, np.r_[(upper - origin) / unit, np.full(size, np.inf)]),
+            np.r_[np.zeros(dimension), np.ones(dimension)],
+            constraints=optimize.LinearConstraint(rows, ub=row_limits),
+            integrality=np.r_[self._whole, np.zeros(dimension)],
+            bounds=optimize.Bounds(0, np.r_[most_steps, np.full(dimension, np.inf)]),
         )
         if answer.x is None:
             raise SettingError("the constraints leave no feasible points with whole numbers")
-        steps = np.where(self._whole, answer.x[:size].round(), answer.x[:size])
-        return np.asarray((origin + unit * steps).clip(lower, upper))
+        steps = answer.x[:dimension]
+        steps = np.where(self._whole, steps.round(), steps)
+        return np.asarray((origin + step_size * steps).clip(lower, upper))
 
 
-def _without(
-    fixed: Mask, values: Floats, coefficients: Floats, limits: Floats
+def _without_fixed_axes(
+    is_fixed: Mask, values: Floats, coefficients: Floats, limits: Floats
 ) -> tuple[Floats, Floats]:
-    """The constraints on the other axes."""
-    terms = coefficients[:, fixed] * values[fixed]
-    rows = coefficients[:, ~fixed]
-    room = limits - terms.sum(axis=1)
-    settled = ~rows.any(axis=1)
-    if (room < -SLACK * np.abs(terms).sum(axis=1))[settled].any():
+    """The constraints' coefficients and limits on the free axes, with the others at `values`."""
+    fixed_terms = coefficients[:, is_fixed] * values[is_fixed]
+    free_coefficients = coefficients[:, ~is_fixed]
+    free_limits = limits - fixed_terms.sum(axis=1)
+    has_free_axis = free_coefficients.any(axis=1)
+    slack = SLACK * np.abs(fixed_terms).sum(axis=1)
+    is_broken = ~has_free_axis & (free_limits < -slack)
+    if is_broken.any():
         raise SettingError("the fixed parameters break a constraint, so no feasible points remain")
-    return rows[~settled], room[~settled]
+    return free_coefficients[has_free_axis], free_limits[has_free_axis]
 
 
 def _in_logarithms(row: Floats, limit: float, logarithmic: Mask) -> tuple[Floats, float] | None:
-    """The same constraint on the relaxed axes, if it is linear there."""
-    used = row != 0
-    if not logarithmic[used].any():
+    """The constraint row·x ≤ limit on the relaxed axes, or None if it is curved there."""
+    is_used = row != 0
+    if not logarithmic[is_used].any():
         return row, limit
     signs = np.sign(row)
-    terms = row[used]
+    terms = row[is_used]
+    # a x ≤ b is ±log x ≤ ±log(b / a), with the sign of a.
     if len(terms) == 1 and limit / terms[0] > 0:
         return signs, float(signs.sum() * np.log(limit / terms[0]))
-    if len(terms) == 2 and logarithmic[used].all() and signs.sum() == limit == 0:
+    # a x − b y ≤ 0, with a and b above 0, is log x − log y ≤ log(b / a).
+    is_ratio = len(terms) == 2 and signs.sum() == 0 and limit == 0
+    if is_ratio and logarithmic[is_used].all():
         return signs, float(np.log(-terms.min() / terms.max()))
     return None

@@ -1,4 +1,4 @@
-"""What a search leaves behind."""
+"""The result of a search, and the history of its iterations."""
 
 from dataclasses import dataclass
 
@@ -27,9 +27,9 @@ class Result:
 
     Attributes:
         point: the optimizer's recommendation.
-        value: its mean over fresh replications, which the optimizer never saw, and `stderr` that
-            mean's standard error. Both are NaN if none were asked for.
-        stderr: of `value`.
+        value: its mean over fresh replications, which the optimizer never saw. It is NaN if none
+            were asked for.
+        stderr: the standard error of `value`.
         best_observed: the lowest mean that the search saw. Being the least of many, it is biased
             low.
         replications: those that the search spent.

@@ -1,4 +1,10 @@
-"""A search that is asked and told by hand. `minimize` is a loop over one."""
+"""A search that is asked and told by hand. `minimize` is a loop over one.
+
+A search gives each request its seeds, checks the values, and keeps the history. It never stores an
+optimizer's inner state. To take up earlier observations it *replays* them: a new optimizer with the
+same seed makes its requests again, and is answered from the record. If it asks for other points,
+another new optimizer is told all the observations at once, and carries on from them.
+"""
 
 import contextlib
 import dataclasses
@@ -56,29 +62,30 @@ class Search:
     ) -> None:
         if on_failure not in ("stop", "continue"):
             raise SettingError(f"on_failure must be 'stop' or 'continue', not {on_failure!r}")
-        drawn = np.random.SeedSequence().entropy
-        self.seed = whole("seed", drawn if seed is None else seed, minimum=0, maximum=2**128)
+        chosen_seed = np.random.SeedSequence().entropy if seed is None else seed
+        self.seed = whole("seed", chosen_seed, minimum=0, maximum=2**128)
         self.space = space
         self.budget = whole("budget", budget)
         self._optimizer = optimizer
         self._on_failure = on_failure
         self._seconds = 0.0
         self._start = self._within_space([start] if isinstance(start, Batch) else start)
-        if (spent := _replications_in(self._start)) > self.budget:
+        spent = _replications_in(self._start)
+        if spent > self.budget:
             raise SettingError(
                 f"the budget includes the {spent:,} replications of start; give at least that"
             )
         self._begin(self.seed)
-        if not self._retrace(self._start):
+        if not self._replay(self._start):
             self._carry_on_from(self._start)
+        # What `tell` has taken since `_start`. The two together are what a saved file replays.
         self._told: list[Batch] = []
         self.pending: Request | None = None
 
     @property
     def replications(self) -> int:
-        """Those spent so far."""
-        spent = self._history[-1].replications if self._history else 0
-        return spent + _replications_in(self._answered)
+        """The replications spent so far."""
+        return self._recorded_replications() + _replications_in(self._answered)
 
     @property
     def observations(self) -> tuple[Batch, ...]:
@@ -97,7 +104,7 @@ class Search:
         if self.pending is None:
             raise self._error("tell() came with no request open; ask() first")
         count = len(self.pending.points)
-        values = self._checked(values, count, self.pending.replications)
+        values = self._checked_values(values, count, self.pending.replications)
         if self._request is None:
             # The request came from a saved file, and this optimizer did not make it.
             batch = Batch(self.pending.points.copy(), values)
@@ -122,14 +129,30 @@ class Search:
         point = self.recommend()
         history = tuple(self._history)
         lowest = np.nanmin(np.concatenate([iteration.batch.means for iteration in history]))
-        spent = history[-1].replications
-        return Result(point, np.nan, np.nan, float(lowest), spent, history, self._seconds, 0.0)
+        return Result(
+            point=point,
+            value=np.nan,
+            stderr=np.nan,
+            best_observed=float(lowest),
+            replications=history[-1].replications,
+            history=history,
+            optimizer_seconds=self._seconds,
+            objective_seconds=0.0,
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the settings, the observations and any open request to a JSON file."""
-        name = self._optimizer if isinstance(self._optimizer, str) else None
-        settings = self.space, name, self.budget, self.seed, self._on_failure
-        SavedSearch(*settings, self._start, self._told, self.pending).write(path)
+        saved = SavedSearch(
+            space=self.space,
+            optimizer=self._optimizer if isinstance(self._optimizer, str) else None,
+            budget=self.budget,
+            seed=self.seed,
+            on_failure=self._on_failure,
+            start=self._start,
+            told=self._told,
+            pending=self.pending,
+        )
+        saved.write(path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], optimizer: str | Factory | None = None) -> "Search":
@@ -139,7 +162,8 @@ class Search:
         told all the observations and carries on from them, with a `SearchWarning`.
         """
         saved = SavedSearch.read(path)
-        optimizer = optimizer or saved.optimizer
+        if not optimizer:
+            optimizer = saved.optimizer
         if optimizer is None:
             raise SettingError(f"{path} was saved with an optimizer's class; give it to load()")
         search = cls(
@@ -151,7 +175,8 @@ class Search:
             on_failure=saved.on_failure,
         )
         search._told = list(saved.told)
-        if not (search._retrace(saved.told) and search._would_ask(saved.pending)):
+        is_same_search = search._replay(saved.told) and search._would_ask(saved.pending)
+        if not is_same_search:
             search._carry_on_from([*search._start, *saved.told])
             warnings.warn(
                 f"the optimizer does not ask what it asked in {path}, as happens on another "
@@ -163,13 +188,14 @@ class Search:
         search.pending = saved.pending
         return search
 
-    def _would_ask(self, request: Request | None) -> bool:
-        if request is None:
+    def _would_ask(self, saved: Request | None) -> bool:
+        """Whether the optimizer's next request is the saved one, if one was saved."""
+        if saved is None:
             return True
-        own = self._unanswered()
-        if own is None or own.replications != request.replications:
+        request = self._unanswered()
+        if request is None or request.replications != saved.replications:
             return False
-        return np.array_equal(own.points, request.points)
+        return np.array_equal(request.points, saved.points)
 
     def _carry_on_from(self, batches: Sequence[Batch]) -> None:
         """Tell a new optimizer these observations, which it did not ask for."""
@@ -179,6 +205,16 @@ class Search:
         earlier = _replications_in(batches)
         self._begin([self.seed, earlier], earlier)
         # An optimizer may refit a model for each guess, so it is asked only for the last.
+        self._record_with_best_observed(batches)
+        with self._optimizer_at_work():
+            for batch in batches:
+                self._guide.recall(batch)
+            if batches:
+                guess = self._guide.recommend()
+                self._history[-1] = dataclasses.replace(self._history[-1], recommendation=guess)
+
+    def _record_with_best_observed(self, batches: Sequence[Batch]) -> None:
+        """Add the batches to the history, each with the best point so far as its guess."""
         lowest = np.inf
         guess = np.full(self.space.dimension, np.nan)
         for batch in batches:
@@ -187,17 +223,13 @@ class Search:
                 lowest = means.min()
                 guess = batch.points[means.argmin()]
             self._record(batch, guess)
-        with self._optimizer_at_work():
-            for batch in batches:
-                self._guide.recall(batch)
-            if batches:
-                guess = self._guide.recommend()
-                self._history[-1] = dataclasses.replace(self._history[-1], recommendation=guess)
 
     def _begin(self, seed: int | list[int], earlier: int = 0) -> None:
+        """Start a new optimizer, which is to be told `earlier` replications before it is asked."""
         # The third generator is the one with which `minimize` values its answer.
-        search_rng, self._noise_rng, _, streams = np.random.default_rng(seed).spawn(4)
-        self._streams = int(streams.integers(2**63))
+        search_rng, self._noise_rng, _, streams_rng = np.random.default_rng(seed).spawn(4)
+        # The entropy from which the seed of each named stream is derived.
+        self._streams = int(streams_rng.integers(2**63))
         factory = load_optimizer(self._optimizer)
         if earlier:
             factory = functools.partial(StartCheck, optimizer=factory, earlier=earlier)
@@ -209,9 +241,10 @@ class Search:
         self._request: Request | None = None
         self._answered: list[Batch] = []
         self._is_over = False
+        # Once the optimizer has raised, the message that every later `ask` repeats.
         self._breakdown = ""
 
-    def _retrace(self, batches: Sequence[Batch]) -> bool:
+    def _replay(self, batches: Sequence[Batch]) -> bool:
         """Answer requests from these observations, and say whether they were the ones asked."""
         for batch in batches:
             request = self._unanswered()
@@ -223,33 +256,43 @@ class Search:
         return True
 
     def _unanswered(self) -> Request | None:
+        """The rest of the optimizer's open request, or else its next one. None at the end."""
         if self._breakdown:
             raise self._error(self._breakdown)
         if self._request is None and not self._is_over:
             self._request = self._next_request()
             self._is_over = self._request is None
-        if (request := self._request) is None:
+        request = self._request
+        if request is None:
             return None
-        done = sum(len(b.points) for b in self._answered)
-        shared = request.common_random_numbers
+        done = sum(len(batch.points) for batch in self._answered)
         points = request.points[done:].copy()
-        return Request(points, request.replications, shared, request.seeds[done:])
+        return dataclasses.replace(request, points=points, seeds=request.seeds[done:])
 
     def _next_request(self) -> Request | None:
         with self._optimizer_at_work():
             request = self._guide.ask()
         if request is None:
             return None
-        points = request.points
-        shared = request.common_random_numbers
-        seeds = self._noise_rng.integers(2**63, size=len(points)).tolist()
+        return dataclasses.replace(request, seeds=self._seeds_for(request), stream=None)
+
+    def _seeds_for(self, request: Request) -> tuple[int, ...]:
+        count = len(request.points)
+        # A seed is drawn for every point, so that later seeds do not depend on which were shared.
+        seeds = self._noise_rng.integers(2**63, size=count).tolist()
         if request.stream is not None:
-            own = np.random.SeedSequence([self._streams, request.stream])
-            seeds[0] = int(own.generate_state(1, np.uint64)[0] >> np.uint64(1))
-        seeds = seeds[:1] * len(seeds) if shared else seeds
-        return Request(points, request.replications, shared, tuple(seeds))
+            return (self._seed_of_stream(request.stream),) * count
+        if request.common_random_numbers:
+            return (seeds[0],) * count
+        return tuple(seeds)
+
+    def _seed_of_stream(self, stream: int) -> int:
+        """A seed of 63 bits, as the others are, that is the same whenever the stream is named."""
+        (bits,) = np.random.SeedSequence([self._streams, stream]).generate_state(1, np.uint64)
+        return int(bits) >> 1
 
     def _answer(self, part: Batch) -> None:
+        """Take the next rows of the open request, and tell the optimizer once it is whole."""
         assert self._request is not None
         self._answered.append(part)
         values = np.vstack([batch.values for batch in self._answered])
@@ -262,12 +305,16 @@ class Search:
             self._record(whole_batch, guess, self._request.common_random_numbers)
             self._request = None
 
-    def _record(self, batch: Batch, guess: Floats, shared: bool = False) -> None:
-        spent = batch.values.size + (self._history[-1].replications if self._history else 0)
-        self._history.append(Iteration(batch, spent, guess, shared))
+    def _record(self, batch: Batch, guess: Floats, shares_noise: bool = False) -> None:
+        spent = self._recorded_replications() + batch.values.size
+        self._history.append(Iteration(batch, spent, guess, shares_noise))
+
+    def _recorded_replications(self) -> int:
+        return self._history[-1].replications if self._history else 0
 
     @contextlib.contextmanager
     def _optimizer_at_work(self) -> Iterator[None]:
+        """Time the optimizer, and turn its errors into ones that carry the observations."""
         started = time.perf_counter()
         try:
             yield
@@ -281,9 +328,10 @@ class Search:
         return OptimizationError(message, self.observations)
 
     def _within_space(self, start: Iterable[Batch]) -> list[Batch]:
+        """The checked batches of `start`, without the points that lie outside the space."""
         kept = []
         outside = 0
-        for batch in map(self._earlier, start):
+        for batch in map(self._checked_batch, start):
             inside = self.space.contains(batch.points)
             outside += int((~inside).sum())
             if inside.any():
@@ -297,7 +345,7 @@ class Search:
             )
         return kept
 
-    def _earlier(self, batch: Batch) -> Batch:
+    def _checked_batch(self, batch: Batch) -> Batch:
         if not isinstance(batch, Batch):
             raise SettingError(f"start must hold Batch(points, values), not {type(batch).__name__}")
         points = _numbers(batch.points)
@@ -307,11 +355,13 @@ class Search:
         if not np.isfinite(points).all():
             raise SettingError("a batch in start has a point that is not finite")
         replications = max(1, _numbers(batch.values).size // len(points))
-        return Batch(points, self._checked(batch.values, len(points), replications))
+        return Batch(points, self._checked_values(batch.values, len(points), replications))
 
-    def _checked(self, given: ArrayLike, count: int, replications: int) -> Floats:
+    def _checked_values(self, given: ArrayLike, count: int, replications: int) -> Floats:
+        """The values as `count` rows of `replications`, with NaN in the rows that failed."""
         values = _numbers(given)
-        if values.shape == (count * replications,) and 1 in (count, replications):
+        is_one_row_or_column = count == 1 or replications == 1
+        if is_one_row_or_column and values.shape == (count * replications,):
             values = values.reshape(count, replications)
         if values.shape != (count, replications):
             raise SettingError(

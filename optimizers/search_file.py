@@ -14,11 +14,21 @@ from optimizers.protocol import Batch, Request, SettingError, whole
 from optimizers.space import Space
 
 FORMAT = 1
+# Reading stops here, so that a wrong file cannot fill the memory. A round number by judgement.
 _MAX_BYTES = 500 * 10**6
 
 
 @dataclass(frozen=True, eq=False)
 class SavedSearch:
+    """The arguments of a `Search`, and all that is needed to replay it.
+
+    Attributes:
+        optimizer: its name, or None if it was given as a class.
+        start: the observations that the optimizer began from.
+        told: the answers to its requests since.
+        pending: the open request, if any.
+    """
+
     space: Space
     optimizer: str | None
     budget: int
@@ -29,37 +39,8 @@ class SavedSearch:
     pending: Request | None
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        space = self.space
-        pending = self.pending
-        content = {
-            "format": FORMAT,
-            "space": {
-                "lower": space.lower,
-                "upper": space.upper,
-                "constraints": list(zip(space.coefficients, space.limits, strict=True)),
-                "integers": space.integers,
-                "logarithmic": space.logarithmic,
-            },
-            **{key: getattr(self, key) for key in ("optimizer", "budget", "seed", "on_failure")},
-            "start": [vars(batch) for batch in self.start],
-            "told": [vars(batch) for batch in self.told],
-            "pending": None if pending is None else vars(pending),
-        }
-        text = json.dumps(content, default=_listed, allow_nan=False)
-        file = Path(path).resolve()
-        if file.exists() and not file.is_file():
-            raise SettingError(f"cannot write {path}: it is not a regular file. Give a file name")
-        draft = file.with_name(f".{uuid.uuid4().hex}.draft")
-        try:
-            with draft.open("w") as stream:
-                print(text, file=stream, flush=True)
-                os.fsync(stream.fileno())
-            draft.replace(file)
-        except OSError as error:
-            raise SettingError(f"cannot write {path}: {error.strerror}") from None
-        finally:
-            if draft.exists():
-                draft.unlink()
+        text = json.dumps(self._content(), default=_listed, allow_nan=False)
+        _write_atomically(path, text)
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> "SavedSearch":
@@ -68,27 +49,69 @@ class SavedSearch:
                 content = json.loads(stream.read(_MAX_BYTES))
             if content["format"] != FORMAT:
                 raise SettingError(f"its format is {content['format']!r}; a newer release may help")
-            name = content["optimizer"]
-            pending = content["pending"]
-            return cls(
-                Space(**content["space"]),
-                # Opening a file must not run the code that it names.
-                None if name is None or ":" in name else name,
-                content["budget"],
-                content["seed"],
-                content["on_failure"],
-                [_batch(**batch) for batch in content["start"]],
-                [_batch(**batch) for batch in content["told"]],
-                None if pending is None else _request(**pending),
-            )
+            return cls._from_content(content)
         except OSError as error:
             raise SettingError(f"cannot read {path}: {error.strerror}") from None
         except (ValueError, TypeError, KeyError, RecursionError) as error:
             raise SettingError(f"{path} is not a whole saved search: {error}") from None
 
+    def _content(self) -> dict[str, Any]:
+        space = self.space
+        return {
+            "format": FORMAT,
+            "space": {
+                "lower": space.lower,
+                "upper": space.upper,
+                "constraints": list(zip(space.coefficients, space.limits, strict=True)),
+                "integers": space.integers,
+                "logarithmic": space.logarithmic,
+            },
+            "optimizer": self.optimizer,
+            "budget": self.budget,
+            "seed": self.seed,
+            "on_failure": self.on_failure,
+            "start": [vars(batch) for batch in self.start],
+            "told": [vars(batch) for batch in self.told],
+            "pending": None if self.pending is None else vars(self.pending),
+        }
+
+    @classmethod
+    def _from_content(cls, content: dict[str, Any]) -> "SavedSearch":
+        name = content["optimizer"]
+        pending = content["pending"]
+        return cls(
+            space=Space(**content["space"]),
+            # Opening a file must not run the code that a `module:Class` in it names.
+            optimizer=None if name is None or ":" in name else name,
+            budget=content["budget"],
+            seed=content["seed"],
+            on_failure=content["on_failure"],
+            start=[_batch(**batch) for batch in content["start"]],
+            told=[_batch(**batch) for batch in content["told"]],
+            pending=None if pending is None else _request(**pending),
+        )
+
+
+def _write_atomically(path: str | os.PathLike[str], text: str) -> None:
+    """Write a draft beside the file, and rename it once it is whole."""
+    file = Path(path).resolve()
+    if file.exists() and not file.is_file():
+        raise SettingError(f"cannot write {path}: it is not a regular file. Give a file name")
+    draft = file.with_name(f".{uuid.uuid4().hex}.draft")
+    try:
+        with draft.open("w") as stream:
+            print(text, file=stream, flush=True)
+            os.fsync(stream.fileno())
+        draft.replace(file)
+    except OSError as error:
+        raise SettingError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
 
 def _listed(numbers: Any) -> Any:
-    """JSON has no NaN, so the values of a failed point are null."""
+    """An array as lists. JSON has no NaN, so the values of a failed point are null."""
     return np.ma.masked_invalid(numbers).tolist()
 
 

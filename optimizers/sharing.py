@@ -8,12 +8,12 @@ import numpy as np
 from optimizers.protocol import Batch, Floats, Optimizer, Request
 from optimizers.space import Space
 
-# What follows an optimizer's name to give it them.
+# The suffix of an optimizer's name that gives it common random numbers.
 SHARING = "+crn"
 
 
 class Sharing:
-    """Every point meets the same noise, so the search minimises one sample average.
+    """A wrapper under which every point meets the same noise: a sample average approximation.
 
     An optimizer that `compares_within_requests` alone gets fresh noise for each, which cannot be
     overfitted.
@@ -28,15 +28,15 @@ class Sharing:
         optimizer: Callable[..., Optimizer],
     ) -> None:
         self._inner = optimizer(space, budget, rng)
-        self._stream = None if getattr(self._inner, "compares_within_requests", False) else 0
+        compares_within_requests = getattr(self._inner, "compares_within_requests", False)
+        self._stream = None if compares_within_requests else 0
 
     def ask(self) -> Request | None:
         request = self._inner.ask()
-        if (
-            not isinstance(request, Request)
-            or request.common_random_numbers
-            or request.stream is not None
-        ):
+        if not isinstance(request, Request):
+            return request
+        already_shares = request.common_random_numbers or request.stream is not None
+        if already_shares:
             return request
         return dataclasses.replace(request, common_random_numbers=True, stream=self._stream)
 

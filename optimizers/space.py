@@ -9,6 +9,8 @@ from optimizers.polytope import Polytope, unit_faces
 from optimizers.protocol import Floats, SettingError, whole
 from optimizers.relaxation import Relaxation
 
+# Mirroring a point in one constraint can break another, so `fold` makes so many passes for each. It
+# is a round number by judgement: more take longer, and fewer leave more points to be drawn afresh.
 _MIRRORINGS_PER_CONSTRAINT = 4
 
 
@@ -38,73 +40,109 @@ class Space:
         integers: Iterable[int] = (),
         logarithmic: Iterable[int] = (),
     ) -> None:
-        self.lower, self.upper = np.array(lower, np.float64), np.array(upper, np.float64)
-        if self.lower.ndim != 1 or self.lower.shape != self.upper.shape or not self.lower.size:
-            raise SettingError("lower and upper must be lists of the same length")
-        if not (np.isfinite([self.lower, self.upper]).all() and (self.lower <= self.upper).all()):
-            raise SettingError("each bound must be finite, with lower at most upper")
-        if any(np.shape(a) != self.lower.shape for a, _ in constraints):
-            raise SettingError(f"each constraint needs {self.dimension} coefficients")
-        self.coefficients = np.array([a for a, _ in constraints], np.float64)
-        self.coefficients = self.coefficients.reshape(-1, self.dimension)
-        self.limits = np.array([b for _, b in constraints], np.float64)
-        finite = np.isfinite(self.coefficients).all() and np.isfinite(self.limits).all()
-        if not (finite and self.coefficients.any(axis=1).all()):
-            raise SettingError("each constraint must be finite, with a coefficient that is not 0")
-        self.integers = self._axes("integers", integers)
-        self.logarithmic = self._axes("logarithmic", logarithmic)
+        self.lower, self.upper = _checked_bounds(lower, upper)
+        self.coefficients, self.limits = _checked_constraints(constraints, self.dimension)
+        self.integers = self._checked_axes("integers", integers)
+        self.logarithmic = self._checked_axes("logarithmic", logarithmic)
         for axis in self.integers:
-            self.lower[axis], self.upper[axis] = -(-self.lower[axis] // 1), self.upper[axis] // 1
+            self.lower[axis] = np.ceil(self.lower[axis])
+            self.upper[axis] = np.floor(self.upper[axis])
             if self.lower[axis] > self.upper[axis]:
                 raise SettingError(f"the bounds of axis {axis} hold no whole number; widen them")
         for axis in self.logarithmic:
             if self.lower[axis] <= 0:
                 raise SettingError(f"axis {axis} is logarithmic, so give it a lower bound above 0")
 
-        shape = self.lower, self.upper, self.coefficients, self.limits
-        self.relaxation: Relaxation | None = None
-        if self.integers or self.logarithmic or (self.lower == self.upper).any():
-            axes = np.arange(self.dimension)
-            kinds = np.isin(axes, self.integers), np.isin(axes, self.logarithmic)
-            self.relaxation = Relaxation(*shape, *kinds)
-        self.region = self.relaxation.region if self.relaxation else Polytope(*shape)
+        self.relaxation = self._relaxation_if_needed()
+        if self.relaxation is None:
+            self.region = Polytope(self.lower, self.upper, self.coefficients, self.limits)
+        else:
+            self.region = self.relaxation.region
 
     @property
     def dimension(self) -> int:
         return len(self.lower)
 
     def to_unit(self, points: Floats) -> Floats:
-        return (points - self.lower) / np.where(self.lower < self.upper, self.upper - self.lower, 1)
+        """The points with the box scaled to the unit cube. A fixed parameter is at 0."""
+        widths = np.where(self.lower < self.upper, self.upper - self.lower, 1)
+        return (points - self.lower) / widths
 
     def from_unit(self, points: Floats) -> Floats:
+        """The points of the box for those of the unit cube, clipped to the bounds."""
         return (self.lower + points * (self.upper - self.lower)).clip(self.lower, self.upper)
 
     def contains(self, points: Floats) -> NDArray[np.bool_]:
-        return (self.relaxation or self.region).contains(np.asarray(points, np.float64))
+        """Whether each point is feasible."""
+        points = np.asarray(points, np.float64)
+        if self.relaxation is None:
+            return self.region.contains(points)
+        return self.relaxation.contains(points)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Independent points, uniform over the feasible region, in the logarithm where asked."""
         points = self.region.sample(count, rng)
-        return self.relaxation.realise(points) if self.relaxation else points
+        return points if self.relaxation is None else self.relaxation.realise(points)
 
     def fold(self, points: Floats, rng: np.random.Generator) -> Floats:
         """Bring points inside by mirroring them in the constraints that they break.
 
-        For x₀ ≤ x₁ that swaps the two. A point that mirrors do not mend is drawn afresh.
+        For x₀ ≤ x₁ that swaps the two. A point that is still outside is drawn afresh.
         """
-        if self.relaxation:
-            return self.relaxation.realise(_fold(self.region, self.relaxation.relax(points), rng))
-        return _fold(self.region, points, rng)
+        if self.relaxation is None:
+            return _fold(self.region, points, rng)
+        relaxed = self.relaxation.relax(points)
+        return self.relaxation.realise(_fold(self.region, relaxed, rng))
 
-    def _axes(self, name: str, axes: Iterable[int]) -> tuple[int, ...]:
+    def _relaxation_if_needed(self) -> Relaxation | None:
+        has_fixed_axis = (self.lower == self.upper).any()
+        if not (has_fixed_axis or self.integers or self.logarithmic):
+            return None
+        axes = np.arange(self.dimension)
+        return Relaxation(
+            self.lower,
+            self.upper,
+            self.coefficients,
+            self.limits,
+            whole=np.isin(axes, self.integers),
+            logarithmic=np.isin(axes, self.logarithmic),
+        )
+
+    def _checked_axes(self, name: str, axes: Iterable[int]) -> tuple[int, ...]:
         if not isinstance(axes, Iterable):
             raise SettingError(f"{name} must be a list of axes, such as [0], not {axes!r}")
         last = self.dimension - 1
         return tuple(sorted({whole(f"an axis in {name}", axis, 0, last) for axis in axes}))
 
 
+def _checked_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[Floats, Floats]:
+    lower = np.array(lower, np.float64)
+    upper = np.array(upper, np.float64)
+    if lower.ndim != 1 or lower.shape != upper.shape or lower.size == 0:
+        raise SettingError("lower and upper must be lists of the same length")
+    if not (np.isfinite([lower, upper]).all() and (lower <= upper).all()):
+        raise SettingError("each bound must be finite, with lower at most upper")
+    return lower, upper
+
+
+def _checked_constraints(
+    constraints: Sequence[tuple[ArrayLike, float]], dimension: int
+) -> tuple[Floats, Floats]:
+    """The coefficients, with a row for each constraint, and the limits."""
+    if any(np.shape(row) != (dimension,) for row, _ in constraints):
+        raise SettingError(f"each constraint needs {dimension} coefficients")
+    coefficients = np.array([row for row, _ in constraints], np.float64).reshape(-1, dimension)
+    limits = np.array([limit for _, limit in constraints], np.float64)
+    are_finite = np.isfinite(coefficients).all() and np.isfinite(limits).all()
+    if not (are_finite and coefficients.any(axis=1).all()):
+        raise SettingError("each constraint must be finite, with a coefficient that is not 0")
+    return coefficients, limits
+
+
 def _fold(region: Polytope, points: Floats, rng: np.random.Generator) -> Floats:
-    lower, upper = region.lower, region.upper
+    """The points clipped to the region's box, and mirrored in its faces in the unit cube."""
+    lower = region.lower
+    upper = region.upper
     normals, offsets = unit_faces(lower, upper, region.coefficients, region.limits)
     unit = ((points - lower) / (upper - lower)).clip(0, 1)
     for _ in range(_MIRRORINGS_PER_CONSTRAINT * len(normals)):
@@ -114,6 +152,7 @@ def _fold(region: Polytope, points: Floats, rng: np.random.Generator) -> Floats:
             excess = np.maximum(0, unit @ normal - offset)
             unit = (unit - 2 * np.outer(excess, normal)).clip(0, 1)
     folded = (lower + unit * (upper - lower)).clip(lower, upper)
-    if (outside := ~region.contains(folded)).any():
+    outside = ~region.contains(folded)
+    if outside.any():
         folded[outside] = region.sample(int(outside.sum()), rng)
     return np.asarray(folded)

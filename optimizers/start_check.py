@@ -7,11 +7,13 @@ from optimizers.race import winner
 from optimizers.registry import Factory
 from optimizers.space import Space
 
-# The race's share of the new replications, and the fewest for each point that show their noise.
+# These are round numbers by judgement. A longer race is surer, and leaves less for the search.
+# The race's share of the new replications.
 _RACE_SHARE = 0.02
+# The fewest replications for each of its two points, to show their noise.
 _FEWEST_REPLICATIONS = 4
-# It is not held if it would take more than this share.
-_LARGEST_SHARE = 0.2
+# There is no race if it would take more than this share.
+_LARGEST_RACE_SHARE = 0.2
 
 
 class StartCheck:
@@ -31,10 +33,7 @@ class StartCheck:
         optimizer: Factory,
         earlier: int,
     ) -> None:
-        new = budget - earlier
-        self._reserve = max(2 * _FEWEST_REPLICATIONS, int(_RACE_SHARE * new))
-        if self._reserve > _LARGEST_SHARE * new:
-            self._reserve = 0
+        self._reserve = _race_budget(budget - earlier)
         self._left = budget - self._reserve
         try:
             self._inner: Optimizer = optimizer(space, self._left, rng)
@@ -53,8 +52,10 @@ class StartCheck:
         request = self._inner.ask() if self._left > 0 else None
         if isinstance(request, Request):
             request = request.within(self._left)
-        if request is not None or not (self._start and self._reserve):
+        if request is not None:
             return request
+        if not self._start or self._reserve == 0:
+            return None
         self._is_racing = True
         return self._race()
 
@@ -71,7 +72,7 @@ class StartCheck:
         return self._inner.recommend() if self._winner is None else self._winner
 
     def _race(self) -> Request | None:
-        """Against the best point of the start that is not the answer itself."""
+        """The answer against the best other point of the start, or None if there is no other."""
         answer = self._inner.recommend()
         points, means, _ = pooled(self._start)
         differs = (points != answer).any(axis=1)
@@ -80,4 +81,10 @@ class StartCheck:
         rival = points[differs][means[differs].argmin()]
         # What the optimizer left of a last request is of use here, but not all if it stopped early.
         spare = min(self._left, 2 * self._reserve)
-        return Request(np.array([answer, rival]), (self._reserve + spare) // 2, True)
+        replications = (self._reserve + spare) // 2
+        return Request(np.array([answer, rival]), replications, common_random_numbers=True)
+
+
+def _race_budget(new_replications: int) -> int:
+    budget = max(2 * _FEWEST_REPLICATIONS, int(_RACE_SHARE * new_replications))
+    return budget if budget <= _LARGEST_RACE_SHARE * new_replications else 0

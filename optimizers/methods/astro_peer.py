@@ -1,4 +1,7 @@
-"""SimOpt's ASTRO-DF (Shashaani, Hashemi and Pasupathy, 2018), with its default settings."""
+"""SimOpt's ASTRO-DF (Shashaani, Hashemi and Pasupathy, 2018), with its default settings.
+
+It is a derivative-free trust-region method with adaptive sampling.
+"""
 
 import types
 from typing import Any
@@ -14,11 +17,15 @@ from greenlet import getcurrent, greenlet  # noqa: E402
 from simopt.problem import Objective, RepResult  # noqa: E402
 from simopt.solvers.astrodf import ASTRODF  # noqa: E402
 
+# These are round numbers by judgement.
+# A smaller budget is refused.
 _LEAST_BUDGET = 10
+# The uniform points whose mean is the middle of the space.
+_UNIFORM_POINTS = 100
 
 
 class AstroDF:
-    """Replication j meets the same noise at every point.
+    """SimOpt's solver, by ask and tell. Replication j meets the same noise at every point.
 
     It starts from the middle of the space, or from the best of any earlier observations. Points
     that break a constraint are mirrored into it. A study on one of SimOpt's own problems hands that
@@ -37,7 +44,7 @@ class AstroDF:
         self._space = space
         self._rng = rng
         self._left = budget
-        self._best = space.sample(100, rng).mean(axis=0)
+        self._best = space.sample(_UNIFORM_POINTS, rng).mean(axis=0)
         self._lowest = np.inf
         self.solver: Any = ASTRODF(fixed_factors={"use_gradients": gradients})
         self.solver.attach_rngs([None] * 3)
@@ -56,6 +63,7 @@ class AstroDF:
             self._running.parent = getcurrent()
             self._request = self._running.switch(float(batch.values[0, 0]))
             return
+        # These are earlier observations, told before the first request.
         self._left -= batch.values.size
         if batch.means.min() < self._lowest:
             self._lowest = batch.means.min()
@@ -65,33 +73,37 @@ class AstroDF:
         return np.asarray(self._best)
 
     def _solve(self) -> None:
+        """Run the solver on a stand-in for a SimOpt problem, which has only what it reads."""
         space = self._space
         problem = types.SimpleNamespace(
             dim=space.dimension,
             lower_bounds=tuple(space.lower),
             upper_bounds=tuple(space.upper),
+            # SimOpt's sign for minimising.
             minmax=(-1,),
             gradient_available=False,
             factors={"budget": self._left, "initial_solution": tuple(self._best)},
             get_random_solution=lambda _: tuple(self._rng.uniform(space.lower, space.upper)),
-            vector_to_factor_dict=self._placed,
+            vector_to_factor_dict=self._decision_factors,
             simulate=self._simulate,
         )
-        # It divides by differences that a flat objective makes 0.
+        # The solver divides by differences that a flat objective makes 0.
         with np.errstate(all="ignore"):
             frame = self.solver.run(problem)
         if len(frame):
-            self._best = self._placed(frame["solution"].iloc[-1])["point"]
+            self._best = self._decision_factors(frame["solution"].iloc[-1])["point"]
 
-    def _placed(self, vector: Any) -> dict[str, Floats]:
+    def _decision_factors(self, vector: Any) -> dict[str, Floats]:
+        """The feasible point for one of the solver's vectors."""
         point = np.nan_to_num(np.array(vector, np.float64).reshape(1, -1))
         return {"point": self._space.fold(point, np.random.default_rng(0))[0]}
 
     def _simulate(self, solution: Any, num_macroreps: int = 1) -> None:
+        """Add replications to a solution, pausing for `tell` to give each."""
         if self.solver.recommended_solns:
             self._best = self.solver.recommended_solns[-1].decision_factors["point"]
         for _ in range(num_macroreps):
-            request = Request(solution.decision_factors["point"][None], 1, stream=solution.n_reps)
-            solution.add_replicate_result(
-                RepResult([Objective(self._running.parent.switch(request))])
-            )
+            point = solution.decision_factors["point"]
+            request = Request(point[None], 1, stream=solution.n_reps)
+            value = self._running.parent.switch(request)
+            solution.add_replicate_result(RepResult([Objective(value)]))

@@ -1,4 +1,4 @@
-"""CMA-ES from pycma, with its default population."""
+"""CMA-ES (Hansen and Ostermeier, 2001) from pycma, with its default population."""
 
 import cma
 import numpy as np
@@ -6,17 +6,24 @@ import numpy as np
 from optimizers.protocol import Batch, Floats, Request, pooled, require_budget, whole
 from optimizers.space import Space
 
-_MAX_REDRAWS = 100
-# pycma advises a first step of a quarter of the box. Where the feasible points deviate by less,
-# nearly every sample would fall outside, so the step is held to this many of their deviations.
+# pycma advises a first step of a quarter of the box.
 _FIRST_STEP = 0.25
-_MOST_DEVIATIONS = 1.25
-# With fewer, the leading points are most of the points, and their scatter tells nothing.
-_SEVERAL_GENERATIONS = 3
+
+# The rest are round numbers by judgement.
+# Where the feasible points spread less than the box, nearly every sample would fall outside. So the
+# first step is at most this many of their standard deviations.
+_FIRST_STEP_DEVIATIONS = 1.25
+# The uniform points that give the middle of the space, and that standard deviation.
+_UNIFORM_POINTS = 100
+# A sample that is still infeasible after so many draws is mirrored into the space.
+_MOST_REDRAWS = 100
+# Earlier observations set the first step if they are worth this many generations. With fewer, the
+# leading points are most of the points, and their scatter tells nothing.
+_GENERATIONS_TO_SET_STEP = 3
 
 
 class CMAES:
-    """Infeasible samples are drawn again. It answers its distribution's mean.
+    """pycma's strategy, with infeasible samples drawn again. The answer is its mean.
 
     It starts from the middle of the space, or from the best of any earlier observations. Where
     those span several generations, it takes its mean and its step from the best generation's worth.
@@ -33,17 +40,17 @@ class CMAES:
         self._space = space
         self._rng = rng
         self._replications = whole("replications", replications)
-        sample = space.sample(100, rng)
-        deviation = space.to_unit(sample).std(axis=0).mean()
-        self._first_step = min(_FIRST_STEP, _MOST_DEVIATIONS * deviation)
-        self._start_at(sample.mean(axis=0), self._first_step)
+        uniform = space.sample(_UNIFORM_POINTS, rng)
+        deviation = space.to_unit(uniform).std(axis=0).mean()
+        self._first_step = min(_FIRST_STEP, _FIRST_STEP_DEVIATIONS * deviation)
+        self._start_at(uniform.mean(axis=0), self._first_step)
         self._asked: list[Floats] = []
         self._earlier: list[Batch] = []
         require_budget(budget, self._strategy.popsize, self._replications)
 
     def ask(self) -> Request:
-        self._asked = [self._feasible(sample) for sample in self._strategy.ask()]
-        return Request(self._inside(np.array(self._asked)), self._replications)
+        self._asked = [self._redrawn_if_infeasible(sample) for sample in self._strategy.ask()]
+        return Request(self._feasible_points(np.array(self._asked)), self._replications)
 
     def tell(self, batch: Batch) -> None:
         if not self._asked:
@@ -52,7 +59,8 @@ class CMAES:
         # A generation that the budget cut short cannot be ranked.
         if len(batch.points) == len(self._asked):
             self._strategy.tell(self._asked, batch.means.tolist())
-            self._mean = self._inside(np.array([self._strategy.result.xfavorite]))[0]
+            mean_sample = self._strategy.result.xfavorite
+            self._mean = self._feasible_points(np.array([mean_sample]))[0]
 
     def recommend(self) -> Floats:
         return np.asarray(self._mean)
@@ -61,7 +69,8 @@ class CMAES:
         points, means, _ = pooled(self._earlier)
         leading = points[means.argsort(kind="stable")[: self._strategy.popsize]]
         scatter = float(self._space.to_unit(leading).std(axis=0).mean())
-        if len(points) >= _SEVERAL_GENERATIONS * len(leading) and 0 < scatter < self._first_step:
+        are_enough = len(points) >= _GENERATIONS_TO_SET_STEP * len(leading)
+        if are_enough and 0 < scatter < self._first_step:
             self._start_at(leading.mean(axis=0), scatter)
         else:
             self._start_at(leading[0], self._first_step)
@@ -82,15 +91,16 @@ class CMAES:
     def _normals(self, *shape: int) -> Floats:
         return self._rng.standard_normal(shape)
 
-    def _feasible(self, sample: Floats) -> Floats:
-        for _ in range(_MAX_REDRAWS):
+    def _redrawn_if_infeasible(self, sample: Floats) -> Floats:
+        for _ in range(_MOST_REDRAWS):
             if self._space.contains(self._points(sample)):
                 break
             sample = self._strategy.ask(1)[0]
         return sample
 
-    def _inside(self, samples: Floats) -> Floats:
+    def _feasible_points(self, samples: Floats) -> Floats:
         return self._space.fold(self._points(samples), self._rng)
 
     def _points(self, samples: Floats) -> Floats:
+        """The points of the box for pycma's samples, without any idle companion."""
         return self._space.from_unit(samples[..., : self._space.dimension])

@@ -8,10 +8,12 @@ from scipy.spatial.distance import cdist, pdist
 from optimizers.protocol import Batch, Floats, whole
 from optimizers.space import Space
 
-_ATTEMPTS = 1_000
+# These are round numbers by judgement.
+# After so many hypercubes that do not fold well, the design is a spread sample.
+_MOST_HYPERCUBES = 1_000
 # In the unit cube, points nearer than this are one point.
-_APART = 1e-8
-# More would push a spread sample into the corners.
+_LEAST_DISTANCE = 1e-8
+# A spread sample picks each point from so many. More would push it into the corners.
 _DRAWS_PER_POINT = 4
 
 
@@ -25,10 +27,13 @@ def design_size(space: Space, points: int | None) -> int:
 def symmetric_latin_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Floats:
     """Unit-cube points, one in each slice of each axis, symmetric about the centre."""
     pairs = count // 2
-    levels = rng.permuted(np.tile(np.arange(pairs), (dimension, 1)), axis=1).T
-    levels = np.where(rng.random(levels.shape) < 0.5, levels, count - 1 - levels)
-    half = (levels + 0.5) / count
-    return np.vstack([half, np.full((count % 2, dimension), 0.5), 1 - half])
+    # On each axis, a pair takes one of the lower slices and its mirror image, in either order.
+    lower_slices = rng.permuted(np.tile(np.arange(pairs), (dimension, 1)), axis=1).T
+    takes_lower = rng.random(lower_slices.shape) < 0.5
+    slices = np.where(takes_lower, lower_slices, count - 1 - lower_slices)
+    half = (slices + 0.5) / count
+    centre_if_odd = np.full((count % 2, dimension), 0.5)
+    return np.vstack([half, centre_if_odd, 1 - half])
 
 
 def initial_design(space: Space, count: int, rng: np.random.Generator) -> Floats:
@@ -37,11 +42,13 @@ def initial_design(space: Space, count: int, rng: np.random.Generator) -> Floats
     Folding a whole box into a sliver of it piles the points up in corners, so there they are
     spread out from a uniform sample instead.
     """
-    for _ in range(0 if space.region.is_thin else _ATTEMPTS):
+    if space.region.is_thin:
+        return spread_sample(space, count, rng)
+    for _ in range(_MOST_HYPERCUBES):
         cube = symmetric_latin_hypercube(count, space.dimension, rng)
         points = space.fold(space.from_unit(cube), rng)
         unit = space.to_unit(points)
-        if _spans(unit) and pdist(unit).min() > _APART:
+        if _has_full_rank(unit) and pdist(unit).min() > _LEAST_DISTANCE:
             return points
     return spread_sample(space, count, rng)
 
@@ -60,9 +67,12 @@ def is_designed(space: Space, batches: Sequence[Batch], count: int) -> bool:
     """Whether the observations are as good as a design: enough, and not all in one plane."""
     if sum(len(batch.points) for batch in batches) < count:
         return False
-    return _spans(space.to_unit(np.vstack([batch.points for batch in batches])))
+    points = np.vstack([batch.points for batch in batches])
+    return _has_full_rank(space.to_unit(points))
 
 
-def _spans(unit: Floats) -> bool:
-    rank = np.linalg.matrix_rank(np.column_stack([np.ones(len(unit)), unit]), tol=_APART)
-    return bool(rank == unit.shape[1] + 1)
+def _has_full_rank(unit: Floats) -> bool:
+    """Whether the points determine a linear function, which they do unless all lie in one plane."""
+    linear_terms = np.column_stack([np.ones(len(unit)), unit])
+    rank = np.linalg.matrix_rank(linear_terms, tol=_LEAST_DISTANCE)
+    return bool(rank == linear_terms.shape[1])

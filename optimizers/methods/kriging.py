@@ -6,6 +6,8 @@ With C = τ²R + V, the best β is 1ᵀC⁻¹ȳ / 1ᵀC⁻¹1, and with r = ȳ �
 the negative log-likelihood is ½ log|C| + ½ rᵀC⁻¹r. Its derivative along any change dC is
 ½ tr((C⁻¹ − wwᵀ) dC), where w = C⁻¹r; β drops out as it is already optimal. The prediction at x
 is β + τ² R(x, ·) w.
+
+The constants are round numbers chosen by judgement.
 """
 
 import numpy as np
@@ -16,9 +18,13 @@ from optimizers.protocol import Floats
 
 # Added to R's diagonal, so that exact values at nearly equal points still factorise.
 NUGGET = 1e-8
-# For values of unit variance at points in the unit cube.
+# A correlation falls no lower than exp(−50). That changes nothing that can be seen, and keeps slow
+# subnormal numbers out of LAPACK.
+LARGEST_EXPONENT = 50.0
+# _VARIANCE_BOUNDS and _THETA_BOUNDS are for values of unit variance at points in the unit cube.
 _VARIANCE_BOUNDS = (1e-4, 1e3)
 _THETA_BOUNDS = (1e-2, 1e4)
+# The likelihood can have several maxima. More starts miss the highest less often, and take longer.
 _THETA_STARTS = (1.0, 10.0, 100.0)
 # With more points than this, a batch barely moves the maximum: start from the last one.
 _RESTART_UP_TO = 200
@@ -32,9 +38,26 @@ class StochasticKriging:
 
     def fit(self, points: Floats, means: Floats, variances: Floats) -> None:
         centre = means.mean()
-        scale = means.std() or 1.0
+        deviation = means.std()
+        scale = deviation if deviation > 0 else 1.0
         values = (means - centre) / scale
         noise = np.diag(variances) / scale**2
+        self._log_parameters = self._maximise_likelihood(points, values, noise)
+        variance = np.exp(self._log_parameters[0])
+        self.theta = np.exp(self._log_parameters[1:])
+        field = _field_covariance(points, variance, self.theta)
+        _, trend, weights = condition(field, values, noise)
+        self.trend = float(centre + scale * trend)
+        self.variance = float(variance * scale**2)
+        self._points = points
+        self._weights = weights / scale
+
+    def predict(self, points: Floats) -> Floats:
+        correlations = correlation(points, self._points, self.theta)
+        return np.asarray(self.trend + self.variance * (correlations @ self._weights))
+
+    def _maximise_likelihood(self, points: Floats, values: Floats, noise: Floats) -> Floats:
+        """The best (log τ², log θ) that local searches find, from the last fit and fixed starts."""
         dimension = points.shape[1]
         starts = [] if self._log_parameters is None else [self._log_parameters]
         if not starts or len(points) <= _RESTART_UP_TO:
@@ -51,37 +74,27 @@ class StochasticKriging:
             )
             for start in starts
         ]
-        self._log_parameters = min(searches, key=lambda search: float(search.fun)).x
-        variance = np.exp(self._log_parameters[0])
-        self.theta = np.exp(self._log_parameters[1:])
-        field = _field_covariance(points, variance, self.theta)
-        _, trend, weights = condition(field, values, noise)
-        self.trend = float(centre + scale * trend)
-        self.variance = float(variance * scale**2)
-        self._points = points
-        self._weights = weights / scale
-
-    def predict(self, points: Floats) -> Floats:
-        correlations = correlation(points, self._points, self.theta)
-        return np.asarray(self.trend + self.variance * (correlations @ self._weights))
+        best_search = min(searches, key=lambda search: float(search.fun))
+        return np.asarray(best_search.x)
 
 
 def correlation(left: Floats, right: Floats, theta: Floats) -> Floats:
+    """R, with a row for each point of `left` and a column for each of `right`."""
     distances = cdist(left * np.sqrt(theta), right * np.sqrt(theta), "sqeuclidean")
-    # The cap changes nothing that can be seen, and keeps slow subnormal numbers out of LAPACK.
-    return np.asarray(np.exp(-np.minimum(distances, 50.0)))
+    return np.asarray(np.exp(-np.minimum(distances, LARGEST_EXPONENT)))
 
 
 def negative_log_likelihood(
     log_parameters: Floats, points: Floats, values: Floats, noise: Floats
 ) -> tuple[float, Floats]:
-    """The objective for each point, and its gradient in (log τ², log θ)."""
+    """The negative log-likelihood per point, and its gradient in (log τ², log θ)."""
     variance = np.exp(log_parameters[0])
     theta = np.exp(log_parameters[1:])
     field = _field_covariance(points, variance, theta)
     factor, trend, weights = condition(field, values, noise)
     objective = np.log(factor.diagonal()).sum() + 0.5 * (values - trend) @ weights
 
+    # S is (C⁻¹ − wwᵀ) times τ²R, entry by entry.
     by_entry = sensitivity(factor, weights) * field
     row_sums = by_entry.sum(axis=1)
     # Σ_ij S_ij (x_i − x_j)², expanded so that no n × n array is needed for each dimension.
@@ -108,5 +121,6 @@ def condition(field: Floats, values: Floats, noise: Floats) -> tuple[Floats, flo
 def sensitivity(factor: Floats, weights: Floats) -> Floats:
     """C⁻¹ − wwᵀ: twice the slope of the negative log-likelihood in each entry of C."""
     inverse = linalg.lapack.dpotri(factor, lower=1)[0]
+    # LAPACK fills in only the lower triangle.
     inverse += np.tril(inverse, -1).T
     return np.asarray(inverse - np.outer(weights, weights))

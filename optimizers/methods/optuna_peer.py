@@ -1,4 +1,4 @@
-"""Optuna's samplers, with their default settings."""
+"""Optuna's tree-structured Parzen estimator and Gaussian process, with their default settings."""
 
 import contextlib
 import sys
@@ -22,13 +22,15 @@ from optimizers.space import Space
 require_extra("optuna", "peers")
 import optuna  # noqa: E402
 
+# These are round numbers by judgement.
+# The most trials for each sampler, whose every trial takes longer than the last.
 _MAX_POINTS = {"tpe": 10_000, "gp": 2_000}
 # Mirroring the box into a smaller share of it than this piles the trials up in corners.
 _LEAST_MIRRORED_SHARE = 0.1
 
 
 class Optuna:
-    """One trial at a time in the box. It answers its best trial.
+    """An Optuna study in the box, one trial at a time. The answer is its best trial.
 
     A trial is mirrored into the constraints. If they leave little of the box, the whole box is
     instead shrunk onto them along rays from the centre.
@@ -58,56 +60,82 @@ class Optuna:
         self._trial: optuna.Trial | None = None
         self._axes = [f"x{axis}" for axis in range(space.dimension)]
         self._shrinks = space.region.share < _LEAST_MIRRORED_SHARE
-        kind = optuna.samplers.GPSampler if sampler == "gp" else optuna.samplers.TPESampler
-        verbosity = optuna.logging.get_verbosity()
-        optuna.logging.set_verbosity(optuna.logging.WARNING)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-            self._study = optuna.create_study(sampler=kind(seed=int(rng.integers(2**31))))
-        optuna.logging.set_verbosity(verbosity)
+        self._study = _quiet_study(sampler, seed=int(rng.integers(2**31)))
 
     def ask(self) -> Request:
-        with _gradients():
-            self._trial = trial = self._study.ask()
+        with _gradients_on():
+            trial = self._study.ask()
+            self._trial = trial
             unit = np.array([trial.suggest_float(axis, 0, 1) for axis in self._axes])
         if self._shrinks:
-            centre = self._space.to_unit(self._space.region.centre)
-            unit = centre + (unit - 0.5) * self._shrinkage(unit - 0.5)
+            unit = self._shrunk(unit)
         points = self._space.fold(self._space.from_unit(unit[None]), self._rng)
         return Request(points, self._replications)
 
     def tell(self, batch: Batch) -> None:
         self._points += list(batch.points)
-        if self._trial is not None:
+        if self._trial is None:
+            self._add_earlier_trials(batch)
+        else:
             self._study.tell(self._trial, float(batch.means[0]))
-            return
-        ranges = dict.fromkeys(self._axes, optuna.distributions.FloatDistribution(0, 1))
-        for unit, mean in zip(self._space.to_unit(batch.points), batch.means, strict=True):
-            if self._shrinks:
-                ray = unit - self._space.to_unit(self._space.region.centre)
-                unit = 0.5 + ray / self._shrinkage(ray)
-            values = dict(zip(self._axes, unit.clip(0, 1).tolist(), strict=True))
-            trial = optuna.trial.create_trial(params=values, distributions=dict(ranges), value=mean)
-            self._study.add_trial(trial)
 
     def recommend(self) -> Floats:
         return self._points[self._study.best_trial.number]
 
+    def _add_earlier_trials(self, batch: Batch) -> None:
+        ranges = dict.fromkeys(self._axes, optuna.distributions.FloatDistribution(0, 1))
+        for unit, mean in zip(self._space.to_unit(batch.points), batch.means, strict=True):
+            if self._shrinks:
+                unit = self._unshrunk(unit)
+            params = dict(zip(self._axes, unit.clip(0, 1).tolist(), strict=True))
+            trial = optuna.trial.create_trial(params=params, distributions=dict(ranges), value=mean)
+            self._study.add_trial(trial)
+
+    def _shrunk(self, trial_point: Floats) -> Floats:
+        """The feasible point for a trial's point, both in the unit cube."""
+        ray = trial_point - 0.5
+        return self._space.to_unit(self._space.region.centre) + ray * self._shrinkage(ray)
+
+    def _unshrunk(self, feasible_point: Floats) -> Floats:
+        """The inverse of `_shrunk`."""
+        ray = feasible_point - self._space.to_unit(self._space.region.centre)
+        return 0.5 + ray / self._shrinkage(ray)
+
     def _shrinkage(self, ray: Floats) -> float:
         """How far the feasible points reach along the ray, over how far the cube does."""
+        if not ray.any():
+            return 1.0
         space = self._space
-        centre = self._space.region.centre
+        centre = space.region.centre
         step = ray * (space.upper - space.lower)
-        room = np.r_[space.limits - space.coefficients @ centre, space.upper - centre]
-        nearness = np.r_[space.coefficients @ step, step, -step] / np.r_[room, centre - space.lower]
-        return float(2 * np.abs(ray).max() / nearness.max()) if ray.any() else 1.0
+        # Both have an entry for each constraint, each upper bound and each lower bound.
+        approach = np.r_[space.coefficients @ step, step, -step]
+        room = np.r_[
+            space.limits - space.coefficients @ centre, space.upper - centre, centre - space.lower
+        ]
+        inverse_feasible_reach = (approach / room).max()
+        inverse_cube_reach = 2 * np.abs(ray).max()
+        return float(inverse_cube_reach / inverse_feasible_reach)
+
+
+def _quiet_study(sampler: str, seed: int) -> optuna.Study:
+    """A new study, made without Optuna's log line or its warning of an experimental sampler."""
+    sampler_class = optuna.samplers.GPSampler if sampler == "gp" else optuna.samplers.TPESampler
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+        study = optuna.create_study(sampler=sampler_class(seed=seed))
+    optuna.logging.set_verbosity(verbosity)
+    return study
 
 
 @contextlib.contextmanager
-def _gradients() -> Iterator[None]:
-    """The GP sampler needs them, and a caller who has loaded torch may have turned them off."""
+def _gradients_on() -> Iterator[None]:
+    """Turn on torch's gradients, which the GP sampler needs and a caller may have turned off."""
     with contextlib.ExitStack() as stack:
-        if torch := sys.modules.get("torch"):
+        torch = sys.modules.get("torch")
+        if torch is not None:
             stack.enter_context(torch.inference_mode(False))
             stack.enter_context(torch.enable_grad())
         yield

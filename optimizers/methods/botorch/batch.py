@@ -15,14 +15,17 @@ from botorch.generation.gen import gen_candidates_scipy
 from optimizers.protocol import Floats
 from optimizers.space import Space
 
-# Steps around the best points, in deviations of the feasible points. BoTorch's own are 0.001 and
-# 0.1 of the box, as starts for its ascent; candidates need the sizes between as well.
+# These are round numbers by judgement.
+# Steps around the best points run from _SHORTEST_STEP to _LONGEST_STEP, in standard deviations of
+# the feasible points. BoTorch's own are 0.001 and 0.1 of the box, as starts for its ascent;
+# candidates need the sizes between as well.
 _SHORTEST_STEP = 0.01
 _LONGEST_STEP = 0.7
+# The best _ASCENTS candidates each climb for _ASCENT_STEPS. More find higher peaks, but slowly.
 _ASCENTS = 10
 _ASCENT_STEPS = 20
 # Candidates are scored this many at a time, which is where a call's overhead stops mattering.
-_LOT = 100
+_CHUNK_SIZE = 100
 
 
 def candidates_for(
@@ -33,13 +36,17 @@ def candidates_for(
     def feasible(unit: Floats) -> Floats:
         return space.to_unit(space.fold(space.from_unit(unit), rng))
 
-    anywhere = space.to_unit(space.sample(count - count // 2, rng))
+    near_count = count // 2
+    anywhere = space.to_unit(space.sample(count - near_count, rng))
     # The difference of two uniform points has the shape of the space, however thin it is.
-    shapes = (anywhere - rng.permutation(anywhere))[: count // 2] / np.sqrt(2)
-    sizes = np.geomspace(_SHORTEST_STEP, _LONGEST_STEP, len(shapes))[:, None]
-    points = np.vstack([anywhere, feasible(rng.choice(best, len(shapes)) + sizes * shapes)])
+    directions = (anywhere - rng.permutation(anywhere))[:near_count] / np.sqrt(2)
+    step_sizes = np.geomspace(_SHORTEST_STEP, _LONGEST_STEP, near_count)[:, None]
+    near_best = feasible(rng.choice(best, near_count) + step_sizes * directions)
+    points = np.vstack([anywhere, near_best])
     values = _values(acquisition, points)
-    starts = torch.tensor(points[np.argsort(-values)[:_ASCENTS], None])
+
+    highest = np.argsort(-values)[:_ASCENTS]
+    starts = torch.tensor(points[highest, None])
     # An ascent that stops short still gives a candidate. BoTorch overrides a filter, so record.
     with warnings.catch_warnings(record=True):
         options = {"maxiter": _ASCENT_STEPS}
@@ -51,24 +58,26 @@ def candidates_for(
 def greedy_batch(acquisition: Any, points: Floats, values: Floats, size: int) -> Floats:
     """Each point is the best given those before it, as in `optimize_acqf_discrete`.
 
-    A candidate's worth only falls as the batch grows, so its last value bounds its next, and most
-    need not be scored again.
+    This is the lazy greedy algorithm. A candidate's value only falls as the batch grows, so its
+    last value bounds its next, and most need not be scored again.
     """
     chosen = [int(values.argmax())]
-    bounds = values.copy()
+    upper_bounds = values.copy()
     while len(chosen) < size:
         acquisition.set_X_pending(torch.tensor(points[chosen]))
-        bounds[chosen], stale = -np.inf, np.ones(len(points), np.bool_)
-        stale[chosen] = False
-        while stale[bounds.argmax()]:
-            lot = np.flatnonzero(stale)[np.argsort(-bounds[stale])[:_LOT]]
-            bounds[lot] = _values(acquisition, points[lot])
-            stale[lot] = False
-        chosen.append(int(bounds.argmax()))
+        upper_bounds[chosen] = -np.inf
+        is_stale = np.ones(len(points), np.bool_)
+        is_stale[chosen] = False
+        while is_stale[upper_bounds.argmax()]:
+            stale = np.flatnonzero(is_stale)
+            highest_stale = stale[np.argsort(-upper_bounds[stale])[:_CHUNK_SIZE]]
+            upper_bounds[highest_stale] = _values(acquisition, points[highest_stale])
+            is_stale[highest_stale] = False
+        chosen.append(int(upper_bounds.argmax()))
     return points[chosen]
 
 
 def _values(acquisition: Any, points: Floats) -> Floats:
     with torch.no_grad():
-        lots = torch.split(torch.tensor(points[:, None]), _LOT)
-        return np.concatenate([acquisition(lot).numpy() for lot in lots])
+        chunks = torch.split(torch.tensor(points[:, None]), _CHUNK_SIZE)
+        return np.concatenate([acquisition(chunk).numpy() for chunk in chunks])

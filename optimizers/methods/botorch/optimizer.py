@@ -20,11 +20,14 @@ from optimizers.methods.design import design_size, initial_design, is_designed
 from optimizers.protocol import Batch, Floats, Request, pooled, require_budget, require_room, whole
 from optimizers.space import Space
 
+# A round number by judgement: a fit's time grows with the cube of the points.
 MAX_POINTS = 3_000
-# As a share of the variance of the means. GPyTorch rounds anything below 1e-6 up, and warns.
+# The least noise variance, as a share of that of the means. GPyTorch rounds anything below 1e-6 up,
+# and warns.
 _NOISE_FLOOR = 2e-6
-# Values are capped this many times as far above the best as the lower quartile is. A fence from
-# the upper quartile, the usual one, would itself be on a cliff that takes a quarter of the space.
+# Values are capped this many times as far above the best as the lower quartile is, a round number
+# by judgement. A fence from the upper quartile, the usual one, would itself be on a cliff that
+# takes a quarter of the space.
 _FENCE = 10
 # The share of the observed points that candidates are drawn around, as in `sample_around_best`.
 _BEST_SHARE = 0.05
@@ -79,15 +82,16 @@ class BoTorch:
         if not is_designed(space, self._seen, self._initial_points):
             design = initial_design(space, self._initial_points, self._rng)
             return Request(design, self._replications)
-        best = space.to_unit(self._ranked[: max(1, round(_BEST_SHARE * len(self._ranked)))])
+        best_count = max(1, round(_BEST_SHARE * len(self._ranked)))
+        best = space.to_unit(self._ranked[:best_count])
         with self._seeded_torch():
             acquisition = qLogNoisyExpectedImprovement(
                 self._model,
                 X_baseline=torch.tensor(space.to_unit(self._ranked)),
                 sampler=SobolQMCNormalSampler(torch.Size([self._samples])),
             )
-            choices = candidates_for(acquisition, space, best, self._candidates, self._rng)
-            points = greedy_batch(acquisition, *choices, self._batch_size)
+            pool, values = candidates_for(acquisition, space, best, self._candidates, self._rng)
+            points = greedy_batch(acquisition, pool, values, self._batch_size)
         return Request(space.from_unit(points), self._replications)
 
     def tell(self, batch: Batch) -> None:
@@ -95,7 +99,8 @@ class BoTorch:
         points, means, variances = pooled(self._seen)
         means, variances = _winsorised(means, variances)
         # BoTorch maximises, and its Standardize takes a spread below 1e-8 for none.
-        scale = means.std() or 1.0
+        deviation = means.std()
+        scale = deviation if deviation > 0 else 1.0
         gains = (means.mean() - means) / scale
         noise = np.maximum(variances / scale**2, _NOISE_FLOOR)
         with self._seeded_torch():
@@ -109,6 +114,7 @@ class BoTorch:
             fit_gpytorch_mll(ExactMarginalLogLikelihood(self._model.likelihood, self._model))
             with torch.no_grad():
                 fitted = self._model.posterior(unit).mean.numpy().ravel()
+        # The observed points, from the best posterior mean to the worst.
         self._ranked = points[np.argsort(-fitted, kind="stable")]
 
     def recommend(self) -> Floats:
@@ -133,7 +139,7 @@ class BoTorch:
 
 
 def _winsorised(means: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """The means capped at a fence, and their noise shrunk as much as they are."""
+    """The means' heights above the lowest, capped at a fence, and their variances shrunk alike."""
     heights = means - means.min()
     if not heights.any():
         return heights, variances

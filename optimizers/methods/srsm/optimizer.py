@@ -24,16 +24,17 @@ from optimizers.protocol import (
 )
 from optimizers.space import Space
 
+# A round number by judgement: a fit's time grows with the cube of the points.
 MAX_POINTS = 5_000
 
 
-class Surface(Protocol):
+class ResponseSurface(Protocol):
     def fit(self, points: Floats, means: Floats, variances: Floats) -> None: ...
 
     def predict(self, points: Floats) -> Floats: ...
 
 
-_SURFACES: dict[str, type[Surface]] = {"kriging": StochasticKriging, "rbf": ThinPlateSpline}
+_SURFACES: dict[str, type[ResponseSurface]] = {"kriging": StochasticKriging, "rbf": ThinPlateSpline}
 
 
 class SRSM:

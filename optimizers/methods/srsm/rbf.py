@@ -10,11 +10,12 @@ class ThinPlateSpline:
     """An interpolating thin-plate spline with a linear tail."""
 
     def fit(self, points: Floats, means: Floats, variances: Floats) -> None:
-        distinct, which = np.unique(points, axis=0, return_inverse=True)
+        distinct, distinct_row = np.unique(points, axis=0, return_inverse=True)
         if len(distinct) < len(points):
             # Earlier observations may repeat a point, and no spline passes through both values.
             points = distinct
-            means = np.bincount(which, means) / np.bincount(which)
+            sums = np.bincount(distinct_row, weights=means)
+            means = sums / np.bincount(distinct_row)
         # A few very large values would make the spline swing everywhere else.
         capped = np.minimum(means, np.median(means))
         self._spline = RBFInterpolator(points, capped, kernel="thin_plate_spline", degree=1)

@@ -1,171 +1,236 @@
-"""A last phase of `Zoom`: stochastic approximation on differences that share their noise.
+"""A last phase of `Zoom`: finite-difference stochastic approximation, on common random numbers.
 
 Each round observes the centre and a point on each axis, with fresh common random numbers, which
 gives the slope (Kiefer and Wolfowitz, 1952). Some rounds take both sides, for the curvature. The
 step on an axis is
 
-    slope / (curvature × damping + root mean square slope / radius).
+    −slope / (curvature × damping + root mean square slope / radius).
 
 That is Newton's where the curvature is known, and RMSProp's where it is not. It is linear in the
 slope, so a rare large one counts in full. The radius grows while an axis's slopes agree, and the
-damping while they do not (Kesten, 1958). The answer is the mean of the last centres (Polyak and
-Juditsky, 1992).
+damping with each change of their sign (Kesten, 1958). The answer is the mean of the last centres
+(Polyak and Juditsky, 1992).
 
 A descent gives up at a cliff, and when its answer does worse than the point that it started from.
+
+The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
 
 import numpy as np
 
+from optimizers.methods.zoom import smoothness
 from optimizers.protocol import Floats
 
-# In the unit cube: the first radius and span, and their limits.
-_FIRST = 0.1
-_SHORTEST = 1e-9
-_LONGEST = 0.25
-# The latest round's weight in the running means: of the slope and the curvature, and of the square.
-_RECENT = 0.3
-_RECENT_SQUARE = 0.15
-# A radius grows if the mean slope is over this share of its root mean square, and by this power.
-_STEADY = 0.3
-_GROWTH = 0.5
-_DAMPING = 0.5
-_AVERAGED = 0.3
-_ROUNDS_A_CURVATURE = 4
-# A difference spans this share of the distance at which the curvature outweighs the slope's noise.
-_SPAN = 0.2
-_SPAN_CHANGE = 0.3
-# Many objectives are steep at a bound, so a step or a difference goes only this share of the way.
-_TOWARD_BOUND = 0.6
-_MOST_ROUNDS = 150
+# A descent is not started for fewer rounds.
 _FEWEST_ROUNDS = 12
-# The test for smooth replications: its two distances, and how many of how many must agree.
-_TEST_STEPS = np.array([0.03, 0.001])
-TEST_REPLICATIONS = 8
-_AGREEING = 6
-_CLOSE = 0.7
+# A point gets one more replication each time that the budget would pay for so many more rounds.
+_ROUNDS_PER_REPLICATION = 150
+# One round in so many takes both sides of the centre, which costs nearly twice as much.
+_ROUNDS_PER_CURVATURE = 4
+
+# An axis's radius, and the span of its differences, start at _FIRST_LENGTH in the unit cube. They
+# stay from _SHORTEST_LENGTH to _LONGEST_RADIUS and _LONGEST_SPAN.
+_FIRST_LENGTH = 0.1
+_SHORTEST_LENGTH = 1e-9
+_LONGEST_RADIUS = 0.25
+_LONGEST_SPAN = _LONGEST_RADIUS / 2
+# The latest round's weight in the running means of the slope and the curvature.
+_LATEST_WEIGHT = 0.3
+# Its weight in the running mean of the squared slope.
+_LATEST_SQUARE_WEIGHT = 0.15
+# In a round, log(radius) grows by _RADIUS_GROWTH × (|mean slope| / rms slope − _STEADY_SHARE).
+_RADIUS_GROWTH = 0.5
+_STEADY_SHARE = 0.3
+# The damping is 1, and this much more for each change of the slope's sign.
+_DAMPING_PER_SIGN_CHANGE = 0.5
+# The answer averages this share of the centres. More removes more noise, but lags behind.
+_AVERAGED_SHARE = 0.3
+# A difference spans this share of the distance at which the curvature outweighs the slope's noise.
+_SPAN_SHARE = 0.2
+# In one round, a span changes by at most this share.
+_MOST_SPAN_CHANGE = 0.3
+# Many objectives are steep at a bound, so a step or a difference goes only this share of the way.
+_SHARE_TO_BOUND = 0.6
+# A side with room for less than this share of the span is given up for the other side.
+_LEAST_ROOM_SHARE = 1 / 8
+
 # A difference that is this many times as steep as any before it has crossed a cliff.
-_CLIFF = 15
-# The shares of the budget after which the answer is held against the start, and the standard errors
-# by which it may be worse.
-_CHECKS = (0.15, 0.4)
-_EXCUSED = 2.5
+_CLIFF_STEEPNESS = 15
+# After each of these shares of the budget, the answer is checked against the start.
+_CHECK_SHARES = (0.15, 0.4)
+# The answer fails a check if it is worse than the start by this many standard errors.
+_CHECK_STDERRS = 2.5
+
+# Added to a divisor that may be 0.
+_TINY = 1e-150
 
 
-def rounds_afforded(dimension: int, replications: int) -> float:
-    return replications / (1 + dimension * (1 + 1 / _ROUNDS_A_CURVATURE))
+def can_afford(dimension: int, budget: int) -> bool:
+    """Whether the budget pays for the test of smoothness and then a worthwhile descent."""
+    after_test = budget - smoothness.POINTS * smoothness.REPLICATIONS
+    return _rounds_afforded(dimension, after_test) >= _FEWEST_ROUNDS
 
 
-def can_afford(dimension: int, replications: int) -> bool:
-    return rounds_afforded(dimension, replications - 3 * TEST_REPLICATIONS) >= _FEWEST_ROUNDS
-
-
-def smoothness_test(centre: Floats, rng: np.random.Generator) -> Floats:
-    """The centre, and two points on a line from it."""
-    inward = np.where(centre < 0.5, 1, -1) * rng.uniform(0.5, 1, len(centre))
-    return np.vstack([centre, centre + np.outer(_TEST_STEPS, inward / np.linalg.norm(inward))])
-
-
-def is_smooth(values: Floats) -> bool:
-    """Whether each replication has one slope at both distances, but for a shared curvature.
-
-    Where replications jump, as when a threshold tips a decision, short differences miss the jumps.
-    """
-    far, near = (values[1:] - values[0]) / _TEST_STEPS[:, None]
-    excess = far - near
-    scatter = np.median(np.abs(far - np.median(far)))
-    agree = np.abs(excess - np.median(excess)) <= scatter / 3 + 1e-6 * np.abs(far).max()
-    # With many axes most replications cross a kink, which changes their slope only a little.
-    are_close = excess.std() <= _CLOSE * far.std()
-    return bool(near.any() and (agree.sum() >= _AGREEING or are_close))
+def _rounds_afforded(dimension: int, budget: int) -> float:
+    """The rounds that the budget pays for, at one replication a point."""
+    points_per_round = 1 + dimension * (1 + 1 / _ROUNDS_PER_CURVATURE)
+    return budget / points_per_round
 
 
 class Descent:
-    """Points are in the unit cube.
+    """One descent in the unit cube, by ask and tell.
 
     Args:
+        start: the first centre.
         budget: in replications.
-        tested: the values of the `smoothness_test`.
+        start_slopes: each of some replications' slope at the start, along one direction.
+
+    Attributes:
+        has_given_up: whether it has met a cliff or failed a check against the start.
     """
 
-    def __init__(self, start: Floats, budget: int, tested: Floats) -> None:
-        self._replications = max(1, int(rounds_afforded(len(start), budget) / _MOST_ROUNDS))
+    def __init__(self, start: Floats, budget: int, start_slopes: Floats) -> None:
+        dimension = len(start)
+        rounds = _rounds_afforded(dimension, budget)
+        self._replications = max(1, int(rounds / _ROUNDS_PER_REPLICATION))
         self._centres = [start]
-        self._curvatures_seen = 0
-        self._span, self._radius = np.full((2, len(start)), _FIRST)
-        self._slope, self._square, self._curvature, self._turns = np.zeros((4, len(start)))
-        slopes = (tested[1] - tested[0]) / _TEST_STEPS[0]
-        self._steepest = np.abs(slopes).max() * len(start) ** 0.5
-        self._slope_noise = slopes.std()
         self._spent = 0
-        self._checks = [share * budget for share in _CHECKS]
-        self._met_cliff = self.has_given_up = False
+
+        # Each of these has an entry for each axis.
+        self._span = np.full(dimension, _FIRST_LENGTH)
+        self._radius = np.full(dimension, _FIRST_LENGTH)
+        self._mean_slope = np.zeros(dimension)
+        self._mean_square_slope = np.zeros(dimension)
+        self._mean_curvature = np.zeros(dimension)
+        self._sign_changes = np.zeros(dimension)
+        self._two_sided_rounds = 0
+
+        # Along one random direction, a slope is about 1/√d of the gradient's length.
+        self._steepest_slope = np.abs(start_slopes).max() * dimension**0.5
+        self._slope_deviation = start_slopes.std()
+        self._checks_due_at = [share * budget for share in _CHECK_SHARES]
+        self._met_cliff = False
+        self.has_given_up = False
 
     @property
     def best(self) -> Floats:
-        count = max(1, round(_AVERAGED * (len(self._centres) - 1)))
+        """The answer: the mean of the last centres."""
+        count = max(1, round(_AVERAGED_SHARE * self._steps_taken))
         return np.asarray(np.mean(self._centres[-count:], axis=0))
 
     def ask(self) -> tuple[Floats, int]:
         """The points to observe, and the replications of each."""
         if self._is_checking:
-            return np.array([self._centres[0], self.best]), TEST_REPLICATIONS
+            return np.array([self._centres[0], self.best]), smoothness.REPLICATIONS
         centre = self._centres[-1]
-        around = (centre + np.diag(offset) for offset in self._offsets())
-        return np.vstack([centre, *around]), self._replications
+        sides = [centre + np.diag(offset) for offset in self._offsets()]
+        return np.vstack([centre, *sides]), self._replications
 
     def tell(self, values: Floats) -> None:
         if self._is_checking:
-            loss = values[1] - values[0]
-            self._checks = self._checks[1:]
-            # A few replications can all fall on one side of a kink, and then show no noise.
-            least = self._slope_noise * np.linalg.norm(self.best - self._centres[0])
-            is_worse = loss.mean() > _EXCUSED * max(loss.std(ddof=1), least) / len(loss) ** 0.5
-            self.has_given_up = self._met_cliff or bool(is_worse)
+            self._checks_due_at = self._checks_due_at[1:]
+            self.has_given_up = self._met_cliff or self._is_worse_than_start(values)
         else:
-            offsets = self._offsets()
-            means = values.mean(axis=1)
-            quotients = (means[1:].reshape(len(offsets), -1) - means[0]) / offsets
-            self._met_cliff = np.abs(quotients).max() > _CLIFF * self._steepest
-            self._steepest = max(self._steepest, np.abs(quotients).max())
-            if not self._met_cliff:
-                self._step(self._slope_from(quotients, offsets))
+            self._take_round(values)
         self._spent += values.size
 
     @property
+    def _steps_taken(self) -> int:
+        return len(self._centres) - 1
+
+    @property
     def _is_checking(self) -> bool:
-        return self._met_cliff or (bool(self._checks) and self._spent >= self._checks[0])
+        """Whether the next request compares the answer with the start, in place of a round."""
+        if self._met_cliff:
+            return True
+        return len(self._checks_due_at) > 0 and self._spent >= self._checks_due_at[0]
+
+    def _is_worse_than_start(self, values: Floats) -> bool:
+        """A one-sided test on the paired differences."""
+        at_start, at_answer = values
+        differences = at_answer - at_start
+        # A few replications can all fall on one side of a kink, and then show no noise.
+        least_deviation = self._slope_deviation * np.linalg.norm(self.best - self._centres[0])
+        deviation = max(differences.std(ddof=1), least_deviation)
+        return bool(differences.mean() > _CHECK_STDERRS * deviation / len(differences) ** 0.5)
+
+    def _take_round(self, values: Floats) -> None:
+        offsets = self._offsets()
+        means = values.mean(axis=1)
+        at_centre = means[0]
+        at_sides = means[1:].reshape(len(offsets), -1)
+        quotients = (at_sides - at_centre) / offsets
+        steepest = np.abs(quotients).max()
+        self._met_cliff = steepest > _CLIFF_STEEPNESS * self._steepest_slope
+        self._steepest_slope = max(self._steepest_slope, steepest)
+        if self._met_cliff:
+            return
+        if len(offsets) == 2:
+            curvature = 2 * (quotients[1] - quotients[0]) / (offsets[1] - offsets[0])
+            self._average_curvature(curvature)
+        else:
+            curvature = self._mean_curvature
+        # Over an offset h, a difference quotient is the slope plus curvature × h / 2.
+        self._step(quotients[0] - curvature * offsets[0] / 2)
 
     def _step(self, slope: Floats) -> None:
-        centre = self._centres[-1]
-        rounds = len(self._centres)
-        self._turns += slope * self._slope < 0
-        self._slope += max(_RECENT, 1 / rounds) * (slope - self._slope)
-        self._square += max(_RECENT_SQUARE, 1 / rounds) * (slope**2 - self._square)
-        size = np.sqrt(self._square) + 1e-150
-        curvature = self._curvature.clip(0)
-        if rounds > 2:
-            self._radius *= np.exp(_GROWTH * (np.abs(self._slope) / size - _STEADY))
-            self._radius = self._radius.clip(_SHORTEST, _LONGEST)
-        step = -slope / (curvature * (1 + _DAMPING * self._turns) + size / self._radius)
-        self._centres.append(centre + step.clip(*_TOWARD_BOUND * np.array([-centre, 1 - centre])))
-        wanted = _SPAN * size * np.sqrt(self._replications) / (curvature + 1e-150)
-        wanted = wanted.clip((1 - _SPAN_CHANGE) * self._span, (1 + _SPAN_CHANGE) * self._span)
-        self._span = wanted.clip(_SHORTEST, _LONGEST / 2)
+        self._average_slope(slope)
+        rms_slope = np.sqrt(self._mean_square_slope) + _TINY
+        curvature = self._mean_curvature.clip(0)
+        # It takes a few slopes to tell whether they agree.
+        if self._steps_taken >= 2:
+            self._adapt_radius(rms_slope)
+        damping = 1 + _DAMPING_PER_SIGN_CHANGE * self._sign_changes
+        step = -slope / (curvature * damping + rms_slope / self._radius)
+        room_below, room_above = self._room()
+        self._centres.append(self._centres[-1] + step.clip(-room_below, room_above))
+        self._adapt_span(rms_slope, curvature)
 
-    def _slope_from(self, quotients: Floats, offsets: Floats) -> Floats:
-        curvature = self._curvature
-        if len(offsets) > 1:
-            self._curvatures_seen += 1
-            curvature = 2 * (quotients[1] - quotients[0]) / (offsets[1] - offsets[0])
-            weight = max(_RECENT, 1 / self._curvatures_seen)
-            self._curvature += weight * (curvature - self._curvature)
-        return np.asarray(quotients[0] - curvature * offsets[0] / 2)
+    def _average_slope(self, slope: Floats) -> None:
+        self._sign_changes[slope * self._mean_slope < 0] += 1
+        count = self._steps_taken + 1
+        self._mean_slope = _running_mean(self._mean_slope, slope, count, _LATEST_WEIGHT)
+        self._mean_square_slope = _running_mean(
+            self._mean_square_slope, slope**2, count, _LATEST_SQUARE_WEIGHT
+        )
+
+    def _average_curvature(self, curvature: Floats) -> None:
+        self._two_sided_rounds += 1
+        self._mean_curvature = _running_mean(
+            self._mean_curvature, curvature, self._two_sided_rounds, _LATEST_WEIGHT
+        )
+
+    def _adapt_radius(self, rms_slope: Floats) -> None:
+        agreement = np.abs(self._mean_slope) / rms_slope
+        growth = np.exp(_RADIUS_GROWTH * (agreement - _STEADY_SHARE))
+        self._radius = (self._radius * growth).clip(_SHORTEST_LENGTH, _LONGEST_RADIUS)
+
+    def _adapt_span(self, rms_slope: Floats, curvature: Floats) -> None:
+        wanted = _SPAN_SHARE * rms_slope * np.sqrt(self._replications) / (curvature + _TINY)
+        shortest = (1 - _MOST_SPAN_CHANGE) * self._span
+        longest = (1 + _MOST_SPAN_CHANGE) * self._span
+        self._span = wanted.clip(shortest, longest).clip(_SHORTEST_LENGTH, _LONGEST_SPAN)
+
+    def _room(self) -> tuple[Floats, Floats]:
+        """How far a step or a difference may go below and above the centre, on each axis."""
+        centre = self._centres[-1]
+        return _SHARE_TO_BOUND * centre, _SHARE_TO_BOUND * (1 - centre)
 
     def _offsets(self) -> Floats:
-        """The two sides take turns. Next to a bound, both are on the inner one."""
-        centre = self._centres[-1]
+        """This round's offsets from the centre: a row for each side, a column for each axis.
+
+        The two sides take turns. Next to a bound, both are on the inner one.
+        """
         span = self._span
-        done = len(self._centres) - 1
-        down, up = np.minimum(span, _TOWARD_BOUND * np.array([centre, 1 - centre]))
-        both = np.where([down < span / 8, up < span / 8], [span / 2, -span / 2], [-down, up])
-        return both if done % _ROUNDS_A_CURVATURE == 0 else both[[done % 2]]
+        room_below, room_above = self._room()
+        least_room = _LEAST_ROOM_SHARE * span
+        below = np.where(room_below < least_room, span / 2, -np.minimum(span, room_below))
+        above = np.where(room_above < least_room, -span / 2, np.minimum(span, room_above))
+        if self._steps_taken % _ROUNDS_PER_CURVATURE == 0:
+            return np.array([below, above])
+        return np.array([below if self._steps_taken % 2 == 0 else above])
+
+
+def _running_mean(mean: Floats, latest: Floats, count: int, least_weight: float) -> Floats:
+    """The plain mean of the first few of `count` values, and later an exponential one."""
+    return mean + max(least_weight, 1 / count) * (latest - mean)

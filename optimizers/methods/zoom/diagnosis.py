@@ -1,81 +1,94 @@
 """What the noise that `Zoom` has met calls for: how many replications, and which last phase.
 
-The constants were set on BBOB functions, the tire, the battery and the pumps.
+A replication's standard deviation σ takes m = (σ / e)² replications to give a standard error e.
+The e that is wanted is a share of the heights to be told apart, where a point's height is its mean
+less the lowest mean. `surface.py` defines the two heights used: the signal and the good height.
+
+The constants are round numbers, set on BBOB functions, the tire, the battery and the pumps.
 """
 
 import math
 
 from optimizers.methods.zoom import noise
-from optimizers.methods.zoom.evolution import population
+from optimizers.methods.zoom.evolution import population_size
 from optimizers.methods.zoom.explorer import Explorer
 from optimizers.methods.zoom.pace import UNDER_LITTLE_NOISE, UNDER_PROPORTIONAL_NOISE, Pace
 
-# In a round, the leading points' heights are to be this many standard errors.
-_RESOLUTION = 5.0
+# In a round, the signal is to be this many standard errors. More leaves less for the last phase.
+_ROUND_RESOLUTION = 5.0
 # A rare loss shows only in many replications, so a point gets at least this share of the budget.
-_LEAST_SHARE = 1 / 600
+_LEAST_BUDGET_SHARE = 1 / 600
 # Noise has fallen with the values once it is this share of what the survey's leading points had.
-_FALLEN = 0.1
-# Beyond two axes, noise under this share of a good point's height is as none.
-_NEGLIGIBLE = 0.002
-# CMA-ES is worth starting for this many generations, whose standard errors are this share of a good
-# point's height. On two axes the surface is so good that they must resolve its leading points.
-_GENERATIONS = 30
-_FINE_SHARE = 0.02
-_RESOLUTION_IN_A_PLANE = 10.0
+_FALLEN_NOISE_SHARE = 0.1
+# Beyond two axes, noise under this share of the good height is as none.
+_NEGLIGIBLE_NOISE_SHARE = 0.002
+# CMA-ES is worth starting if the budget pays for _FEWEST_CMA_GENERATIONS, each with standard errors
+# of _CMA_STDERR_SHARE times the good height.
+_FEWEST_CMA_GENERATIONS = 30
+_CMA_STDERR_SHARE = 0.02
+# On two axes the surface is so good that CMA-ES needs the signal to be this many standard errors.
+_CMA_RESOLUTION_IN_A_PLANE = 10.0
 
 
 class Diagnosis:
-    """It is made after the survey, and follows the explorer from then on.
+    """The kind of noise, judged once after the survey, and its size, read from the latest surface.
 
     Attributes:
         is_proportional: whether the noise is large, but falls with the values.
-        hides_ranks: whether it is that, and common random numbers do not cancel it.
+        hides_ranks: whether it is proportional, and common random numbers do not cancel it.
     """
 
     def __init__(self, explorer: Explorer, budget: int) -> None:
         self._explorer = explorer
         self._budget = budget
         self._dimension = explorer.batches[0].points.shape[1]
-        self._first_deviation = explorer.fitted().noise
+        self._survey_deviation = explorer.fitted_surface().noise_deviation
         self.is_proportional = noise.is_proportional(explorer.batches)
         self.hides_ranks = self.is_proportional and not noise.is_shared(explorer.batches[-1])
 
     @property
     def is_negligible(self) -> bool:
-        share = _NEGLIGIBLE if self._dimension > 2 else 0.0
-        return self._lasting_deviation() <= share * self._explorer.fitted().good_height
+        share = _NEGLIGIBLE_NOISE_SHARE if self._dimension > 2 else 0.0
+        return self._lasting_deviation() <= share * self._explorer.fitted_surface().good_height
 
     def replications_for_a_round(self) -> float:
-        stderr = self._explorer.fitted().signal / _RESOLUTION
+        stderr = self._explorer.fitted_surface().signal / _ROUND_RESOLUTION
         wanted = self._replications_for(self._lasting_deviation(), stderr)
-        return max(wanted, _LEAST_SHARE * self._budget)
+        return max(wanted, _LEAST_BUDGET_SHARE * self._budget)
 
-    def pace(self, left: int) -> Pace | None:
-        """That of CMA-ES under this noise, or None if what is `left` does not allow for it."""
+    def cma_pace(self, budget_left: int) -> Pace | None:
+        """The settings for CMA-ES under this noise, or None if the budget does not allow for it."""
         # pycma needs two axes.
         if self._dimension == 1:
             return None
-        surface = self._explorer.fitted()
-        deviation = self._lasting_deviation()
-        stderr = _FINE_SHARE * surface.good_height
-        if self._dimension == 2 and deviation:
-            deviation = noise.cautious_noise(self._explorer.batches, surface.level)
-            stderr = surface.signal / _RESOLUTION_IN_A_PLANE
-        replications = max(1.0, self._replications_for(deviation, stderr))
-        if left < _GENERATIONS * population(self._dimension) * replications:
+        replications = max(1.0, self._replications_for_cma())
+        if budget_left < _FEWEST_CMA_GENERATIONS * population_size(self._dimension) * replications:
             return None
         pace = UNDER_PROPORTIONAL_NOISE if self.hides_ranks else UNDER_LITTLE_NOISE
         return pace._replace(replications=math.ceil(replications))
 
+    def _replications_for_cma(self) -> float:
+        surface = self._explorer.fitted_surface()
+        deviation = self._lasting_deviation()
+        if self._dimension == 2 and deviation != 0:
+            deviation = noise.pooled_deviation(self._explorer.batches, surface.signal_level)
+            stderr = surface.signal / _CMA_RESOLUTION_IN_A_PLANE
+        else:
+            stderr = _CMA_STDERR_SHARE * surface.good_height
+        return self._replications_for(deviation, stderr)
+
     def _lasting_deviation(self) -> float:
-        """Of a replication near the best point, or 0 if it falls with the values."""
-        deviation = self._explorer.fitted().noise
-        has_fallen = deviation < _FALLEN * self._first_deviation
-        return 0.0 if self.is_proportional or has_fallen else deviation
+        """A replication's standard deviation near the best point; 0 if it falls with the values."""
+        deviation = self._explorer.fitted_surface().noise_deviation
+        has_fallen = deviation < _FALLEN_NOISE_SHARE * self._survey_deviation
+        if self.is_proportional or has_fallen:
+            return 0.0
+        return deviation
 
     def _replications_for(self, deviation: float, stderr: float) -> float:
-        """Those that bring a deviation down to a standard error, or the budget if that is less."""
+        """The replications m = (σ / e)², or the whole budget if that is less."""
+        if deviation == 0:
+            return 0.0
         if deviation > stderr * self._budget**0.5:
             return self._budget
-        return (deviation / stderr) ** 2 if deviation else 0.0
+        return (deviation / stderr) ** 2

@@ -1,10 +1,13 @@
 """One run of CMA-ES (Hansen and Ostermeier, 2001) from pycma, on common random numbers.
 
-It keeps to few replications, as a rule one, while the values fall. Once they stop, it doubles the
-replications for as long as they disagree on the points' order. Where a quadratic has been
-predicting that order, its minimum joins each generation, and it ranks a few more unobserved.
+Two things are added to pycma's strategy:
 
-The constants were set on BBOB functions and the battery with a limit for each slot.
+- Adaptive replications. A run keeps to few, as a rule one, while the values fall. Once they stop,
+  it doubles the replications for as long as these disagree on the points' order.
+- A quadratic surrogate model (`quadratic.py`). Where that has been predicting the order, its
+  minimum joins each generation, and it ranks a few more generations that are never observed.
+
+The constants are round numbers, set on BBOB functions and the battery with a limit for each slot.
 """
 
 import collections
@@ -20,40 +23,49 @@ from optimizers.protocol import Batch, Floats
 from optimizers.space import Space
 
 # The values are falling if a later generation lies under an earlier one in this share of all pairs.
-_FALLING = 0.7
-# Between these ratios of signal to noise, the replications stay as they are.
-_TOO_NOISY = 1.5
-_NEEDLESSLY_CLEAR = 6.0
-# The replications are held to what would spread the budget over so many generations.
+_FALLING_PAIR_SHARE = 0.7
+# The replications double under _LOW_SIGNAL_TO_NOISE, and halve over _HIGH_SIGNAL_TO_NOISE.
+_LOW_SIGNAL_TO_NOISE = 1.5
+_HIGH_SIGNAL_TO_NOISE = 6.0
+# The replications are held to what would spread the budget over at least _FEWEST_GENERATIONS, and
+# at most _MOST_GENERATIONS.
 _FEWEST_GENERATIONS = 20
 _MOST_GENERATIONS = 3_000
-# The most generations in a row that the quadratic ranks, and the most that it is fitted to.
-_MOST_UNOBSERVED = 3
+
+# The most generations in a row that the model ranks unobserved. They are free, but unchecked.
+_MOST_UNOBSERVED_GENERATIONS = 3
+# The most generations that the model is fitted to.
 _REMEMBERED_GENERATIONS = 60
-# In the strategy's own deviations.
+# The longest step toward the model's minimum, in the strategy's standard deviations.
 _LONGEST_NEWTON_STEP = 3.0
-# Under noise the mean wanders, so the answer keeps this share of the one before.
-_SMOOTHING = 0.6
-# It has converged when its steps in the unit cube, or the values' differences, are this small.
+# Under noise the strategy's mean wanders, so the answer keeps this share of the one before.
+_ANSWER_SMOOTHING = 0.6
+
+# A run has converged when its steps in the unit cube are under _SHORTEST_STEP, when a generation's
+# values differ by only the share _ROUNDING, or when its covariance is past _WORST_CONDITION_NUMBER.
 _SHORTEST_STEP = 1e-7
 _ROUNDING = 1e-12
-_WORST_CONDITION = 1e13
+_WORST_CONDITION_NUMBER = 1e13
 
 
-def population(dimension: int) -> int:
-    """pycma's default."""
+def population_size(dimension: int) -> int:
+    """pycma's default number of points in a generation."""
     return 4 + int(3 * math.log(dimension))
 
 
 class Evolution:
-    """Points are in the unit cube. The strategy's own *samples* count `scale`s from `start`.
+    """A run by ask and tell. Its *points* are in the unit cube.
+
+    pycma works on *samples*, which are (point − `start`) / `scale`, and may lie outside the space.
 
     Attributes:
-        best: the strategy's mean.
-        champion: the point with the lowest observation. On a rugged function it can beat the mean.
+        population_size: the points in a generation.
+        best: the answer, which is the strategy's mean.
+        best_observed: the point with the lowest mean. On a rugged function it can beat `best`.
         replications: for each point of the next generation.
         spent: all its replications so far.
-        scatter: how far the points of the last generation usually differ in one replication.
+        scatter: the median absolute deviation among the last generation's points, in a replication.
+        has_converged: whether more generations would change nothing.
     """
 
     def __init__(
@@ -65,7 +77,7 @@ class Evolution:
         pace: Pace,
         rng: np.random.Generator,
     ) -> None:
-        # It brings in Matplotlib, which a search that ends on the surface should not wait for.
+        # pycma brings in Matplotlib, which a search that ends on the surface should not wait for.
         import cma
 
         self._space = space
@@ -73,36 +85,47 @@ class Evolution:
         self._scale = scale
         self._pace = pace
         self._rng = rng
-        self.size = population(space.dimension)
-        # No seed of its own, which would be set on NumPy's global generator.
-        options = {"verbose": -9, "seed": np.nan, "randn": self._normals, "popsize": self.size}
+        self.population_size = population_size(space.dimension)
+        options = {
+            "verbose": -9,
+            # No seed of its own, which would be set on NumPy's global generator.
+            "seed": np.nan,
+            "randn": self._normals,
+            "popsize": self.population_size,
+        }
         self._strategy = cma.CMAEvolutionStrategy(np.zeros(space.dimension), 1.0, options)
-        self._fewest = max(pace.replications, math.ceil(budget / (self.size * _MOST_GENERATIONS)))
-        self._most = max(2, self._fewest, budget // (self.size * _FEWEST_GENERATIONS))
+
+        for_longest_run = math.ceil(budget / (self.population_size * _MOST_GENERATIONS))
+        for_shortest_run = budget // (self.population_size * _FEWEST_GENERATIONS)
+        self._fewest_replications = max(pace.replications, for_longest_run)
+        self._most_replications = max(2, self._fewest_replications, for_shortest_run)
+        self.replications = self._fewest_replications
+        self._values_since_review: list[Floats] = []
+
         self._generations: collections.deque[Batch] = collections.deque(
             maxlen=_REMEMBERED_GENERATIONS
         )
-        self._unreviewed: list[Floats] = []
-        self._quadratic: Quadratic | None = None
-        self._trust = 0.0
-        self._unobserved = 0
-        self._lowest = np.inf
-        self.best = self.champion = start
-        self.replications = self._fewest
+        self._model: Quadratic | None = None
+        self._mean_rank_correlation = 0.0
+        self._unobserved_generations = 0
+
+        self.best = start
+        self.best_observed = start
+        self._lowest_mean = np.inf
         self.spent = 0
         self.scatter = np.inf
         self.has_converged = False
 
     @property
     def has_stalled(self) -> bool:
-        """Whether noise has made it double its replications twice."""
-        return self.replications >= 4 * self._fewest
+        """Whether noise has made the run double its replications twice."""
+        return self.replications >= 4 * self._fewest_replications
 
     def ask(self) -> tuple[Floats, int]:
         """The points to observe, and the replications of each."""
         if len(self._generations) > 1:
-            self._follow_quadratic()
-        self._draw()
+            self._follow_model()
+        self._draw_generation()
         return self._points, self.replications
 
     def tell(self, values: Floats) -> None:
@@ -110,83 +133,111 @@ class Evolution:
         self.scatter = float(np.median(np.abs(values - np.median(values, axis=0))))
         self._generations.append(Batch(self._points, values))
         means = values.mean(axis=1)
-        self._judge_quadratic(means)
-        self._select(means)
-        mean = self._placed(self._strategy.mean)
-        kept = _SMOOTHING if self.replications > self._fewest else 0.0
-        self.best = mean + kept * (self.best - mean)
-        if means.min() < self._lowest:
-            self._lowest = means.min()
-            self.champion = self._points[means.argmin()]
-        self._unreviewed.append(values)
-        if len(self._unreviewed) == self._pace.review_after + self._space.dimension:
+        self._judge_model(means)
+        self._update_strategy(means)
+        self._update_answers(means)
+        self._values_since_review.append(values)
+        if len(self._values_since_review) == self._pace.review_after + self._space.dimension:
             self._review_replications()
-        self.has_converged = bool(
+        self.has_converged = self._meets_stopping_rule(means)
+
+    def _draw_generation(self) -> None:
+        self._samples = np.array(self._strategy.ask())
+        self._points = self._points_at(self._samples)
+
+    def _update_strategy(self, means: Floats) -> None:
+        """Tell pycma the means. A sample outside the space pays for its distance from its point."""
+        distances = (self._samples_at(self._points) - self._samples) / self._strategy.stds
+        penalties = (distances**2).mean(axis=1)
+        heights = means - means.min()
+        fitness = heights / _typical_height(heights) + penalties
+        self._strategy.tell(list(self._samples), fitness.tolist())
+
+    def _update_answers(self, means: Floats) -> None:
+        strategy_mean = self._points_at(self._strategy.mean)
+        has_met_noise = self.replications > self._fewest_replications
+        smoothing = _ANSWER_SMOOTHING if has_met_noise else 0.0
+        self.best = strategy_mean + smoothing * (self.best - strategy_mean)
+        if means.min() < self._lowest_mean:
+            self._lowest_mean = means.min()
+            self.best_observed = self._points[means.argmin()]
+
+    def _meets_stopping_rule(self, means: Floats) -> bool:
+        return bool(
             (self._strategy.stds * self._scale).max() < _SHORTEST_STEP
             or np.ptp(means) <= _ROUNDING * np.abs(means).max()
-            or self._strategy.sm.condition_number > _WORST_CONDITION
+            or self._strategy.sm.condition_number > _WORST_CONDITION_NUMBER
         )
 
-    def _draw(self) -> None:
-        self._samples = np.array(self._strategy.ask())
-        self._points = self._placed(self._samples)
-
-    def _select(self, values: Floats) -> None:
-        """A sample outside the space was observed inside it, and pays for the distance."""
-        outside = (self._sample_at(self._points) - self._samples) / self._strategy.stds
-        heights = values - values.min()
-        losses = heights / (np.median(heights) or heights.max() or 1) + (outside**2).mean(axis=1)
-        self._strategy.tell(list(self._samples), losses.tolist())
-
-    def _follow_quadratic(self) -> None:
+    def _follow_model(self) -> None:
+        """Fit the model, let it rank the unobserved generations, and inject its minimum."""
+        # pycma draws mean + step_sizes × C^½ z. Its sampler `sm` multiplies by C^½ or its inverse.
         strategy = self._strategy
         mean = strategy.mean.copy()
-        size = strategy.sigma * strategy.sigma_vec.scaling
+        step_sizes = strategy.sigma * strategy.sigma_vec.scaling
         inverse_root = np.array([strategy.sm.transform_inverse(row) for row in np.eye(strategy.N)])
-        whitening = inverse_root / np.reshape(size * self._scale, (-1, 1))
+        whitening = inverse_root / np.reshape(step_sizes * self._scale, (-1, 1))
         centre = self._start + self._scale * mean
-        self._quadratic = Quadratic(
-            list(self._generations), centre, whitening, self._pace.points_per_term
-        )
-        step = size * strategy.sm.transform(self._quadratic.newton_step(_LONGEST_NEWTON_STEP))
-        for _ in range(self._unobserved):
-            self._draw()
-            self._select(self._quadratic.predict(self._points))
-        if self._trust > self._pace.worth_trying:
-            strategy.inject([self._sample_at(self._placed(mean + step))], force=True)
+        model = Quadratic(list(self._generations), centre, whitening, self._pace.points_per_term)
+        self._model = model
+        newton_step = step_sizes * strategy.sm.transform(model.newton_step(_LONGEST_NEWTON_STEP))
+        for _ in range(self._unobserved_generations):
+            self._draw_generation()
+            self._update_strategy(model.predict(self._points))
+        if self._mean_rank_correlation > self._pace.correlation_to_inject:
+            minimum = self._points_at(mean + newton_step)
+            strategy.inject([self._samples_at(minimum)], force=True)
 
-    def _judge_quadratic(self, means: Floats) -> None:
-        """By Spearman's correlation, on a generation that it has not seen."""
-        if self._quadratic is None:
+    def _judge_model(self, means: Floats) -> None:
+        """Score the model by Spearman's rank correlation, on a generation that it has not seen."""
+        if self._model is None:
             return
-        misses = rankdata(means) - rankdata(self._quadratic.predict(self._points))
-        correlation = 1 - 6 * (misses**2).sum() / (self.size**3 - self.size)
-        self._trust = (self._trust + correlation) / 2
-        if min(correlation, self._trust) > self._pace.worth_trusting:
-            self._unobserved = min(self._unobserved + 1, _MOST_UNOBSERVED)
+        size = self.population_size
+        rank_differences = rankdata(means) - rankdata(self._model.predict(self._points))
+        correlation = 1 - 6 * (rank_differences**2).sum() / (size**3 - size)
+        self._mean_rank_correlation = (self._mean_rank_correlation + correlation) / 2
+        if min(correlation, self._mean_rank_correlation) > self._pace.correlation_to_rank:
+            one_more = self._unobserved_generations + 1
+            self._unobserved_generations = min(one_more, _MOST_UNOBSERVED_GENERATIONS)
         else:
-            self._unobserved = 0
+            self._unobserved_generations = 0
 
     def _review_replications(self) -> None:
-        levels = np.median(np.mean(self._unreviewed, axis=2), axis=1)
-        half = len(levels) // 2
-        is_falling = np.less.outer(levels[-half:], levels[:half]).mean() > _FALLING
+        """Halve the replications if the order of the points is clear, and double them if not."""
+        generations = self._values_since_review
         # One replication cannot show its noise.
-        clarity = signal_to_noise(self._unreviewed) if self.replications > 1 else 0.0
-        if is_falling or clarity > _NEEDLESSLY_CLEAR:
-            self.replications = max(self._fewest, self.replications // 2)
-        elif clarity < _TOO_NOISY:
-            self.replications = min(self._most, 2 * self.replications)
-        self._unreviewed = []
+        ratio = signal_to_noise(generations) if self.replications > 1 else 0.0
+        if _are_falling(generations) or ratio > _HIGH_SIGNAL_TO_NOISE:
+            self.replications = max(self._fewest_replications, self.replications // 2)
+        elif ratio < _LOW_SIGNAL_TO_NOISE:
+            self.replications = min(self._most_replications, 2 * self.replications)
+        self._values_since_review = []
 
-    def _placed(self, samples: Floats) -> Floats:
-        """Each one's point, brought inside the space."""
+    def _points_at(self, samples: Floats) -> Floats:
+        """The point of one sample or of each of several, brought inside the space."""
         space = self._space
         points = space.from_unit(np.atleast_2d(self._start + self._scale * samples))
         return space.to_unit(space.fold(points, self._rng)).reshape(samples.shape)
 
-    def _sample_at(self, points: Floats) -> Floats:
+    def _samples_at(self, points: Floats) -> Floats:
         return (points - self._start) / self._scale
 
     def _normals(self, *shape: int) -> Floats:
         return self._rng.standard_normal(shape)
+
+
+def _typical_height(heights: Floats) -> float:
+    """A scale that is not 0: the median height, or else the largest, or else 1."""
+    for height in (np.median(heights), heights.max()):
+        if height != 0:
+            return float(height)
+    return 1.0
+
+
+def _are_falling(generations: list[Floats]) -> bool:
+    """Whether the later half of the generations mostly lies under the earlier half, by medians."""
+    point_means = np.mean(generations, axis=2)
+    medians = np.median(point_means, axis=1)
+    half = len(medians) // 2
+    later_is_lower = np.less.outer(medians[-half:], medians[:half])
+    return bool(later_is_lower.mean() > _FALLING_PAIR_SHARE)

@@ -1,15 +1,23 @@
-"""The global phase of `Zoom`: where to observe next, by a surface through all that has been seen.
+"""The global phase of `Zoom`: batch Bayesian optimization on a surface through all observations.
 
-Each round draws plausible minimisers from the surface's posterior, and observes the surface's
-minimum and the points that would best tell the contenders apart, while a scout looks for another
-valley. The surface magnifies both the values and the axes around the best point, as far as the
-data call for, so the search narrows as the contenders draw together.
+Each round draws plausible minimisers, the *contenders*, by Thompson sampling: each is the lowest
+candidate in one draw from the surface's posterior. The round observes the surface's minimum, and
+then greedily the candidates x that most reduce the variance of the contenders' differences,
+
+    gain(x) = Var over contenders c of [Σ(c, x)] / (Σ(x, x) + noise variance at x),
+
+where Σ is the posterior covariance given the points chosen before. One more point, the *scout*,
+looks for another valley. The surface magnifies both the values (`surface.py`) and the axes (the
+*lens* of `field.py`) around the best point, so the search narrows as the contenders draw together.
 
 The answer is the observed point that is lowest on the surface. That is not the lowest observation,
 and unlike the surface's own minimum it cannot lie over the edge of a cliff.
+
+The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
@@ -20,40 +28,48 @@ from optimizers.methods.zoom.surface import Surface
 from optimizers.protocol import Batch, Floats, pooled
 from optimizers.space import Space
 
-# Evenly spread points are drawn for a space that fills a tenth of its box. Random ones top it up.
-_SPARE_DRAWS = 10
-# Their covariance is factorised in every round, which at this size takes as long as the fit.
+# Enough Halton points for a space that fills a tenth of its box. Uniform ones top up any other.
+_HALTON_DRAWS_PER_POINT = 10
+
+# Each round factorises the candidates' covariance, which at this size takes as long as a fit.
 _CANDIDATES = 400
-_CONTENDERS = 200
-# Candidates lie this far from good points, under the lens: from a hair to half a length.
+# A candidate lies from _SHORTEST_STEP to _LONGEST_STEP from a good point, in the lens's lengths.
 _SHORTEST_STEP = 0.006
 _LONGEST_STEP = 0.5
-# A fitted surface is overconfident, so contenders are drawn from a widened posterior.
-_BOLDNESS = 2.0
-# The most telling points lie on a valley's sides, so some are made to test its floor.
-_FLOOR_SHARE = 0.3
-# Under a strong lens the surface can overlook a whole valley, so one point of a round scouts for
-# one, at least this far from all others.
-_UNVISITED = 0.03
-# It goes where the surface less this many deviations is lowest. More sends it up the walls.
-_SCOUTS_HOPE = 0.5
-# The surface's minimum is sought this many deviations up, or it strays to where nothing is known.
-_CAUTION = 0.5
-# It is polished by steps down the slope, and by ever shorter random ones for use beside a bound.
-_NUDGE = 1e-4
-_DOWNHILL_STEPS = np.geomspace(1e-3, 0.3, 15)
-_RANDOM_STEPS = 40
-_FIRST_POLISH = 0.1
-_LAST_POLISH = 0.003
-# A fit grows with the cube of the points, and an earlier search can bring thousands.
-_MOST_POINTS = 600
+# Draws from the posterior, each of which gives one contender. More are smoother, and slower.
+_POSTERIOR_DRAWS = 200
+# A fitted surface is overconfident, so the draws have this many times its standard deviation.
+_POSTERIOR_WIDENING = 2.0
+# The highest gains lie on a valley's sides. So this share of a round is contenders, on its floor.
+_CONTENDER_SHARE = 0.3
 
-# The matrices are small enough that BLAS threads cost more than they save.
-THREADS = ThreadpoolController()
+# Under a strong lens the surface can overlook a whole valley. So the scout keeps this distance from
+# all observed points, in the unit cube.
+_SCOUT_CLEARANCE = 0.03
+# The scout minimises the mean less this many standard deviations. More sends it up the walls.
+_SCOUT_OPTIMISM = 0.5
+
+# The surface's minimum is that of the mean plus this many standard deviations. Otherwise it strays
+# to where nothing is known.
+_MINIMUM_PESSIMISM = 0.5
+# Each pass that polishes the minimum tries _DOWNHILL_STEPS along a slope from _SLOPE_DIFFERENCE.
+_DOWNHILL_STEPS = np.geomspace(1e-3, 0.3, 15)
+_SLOPE_DIFFERENCE = 1e-4
+# Beside a bound the slope is of little use, so a pass also tries _RANDOM_STEPS. Their reach shrinks
+# from _FIRST_REACH in the first pass to _LAST_REACH in the last.
+_RANDOM_STEPS = 40
+_FIRST_REACH = 0.1
+_LAST_REACH = 0.003
+
+# A fit's time grows with the cube of the points, and an earlier search can bring thousands.
+_MOST_FITTED_POINTS = 600
+
+# For limiting BLAS to one thread. The matrices are so small that more cost more than they save.
+THREAD_POOLS = ThreadpoolController()
 
 
 class Explorer:
-    """Points are in the unit cube.
+    """Keeps the observations and the surface, and proposes points. All are in the unit cube.
 
     Attributes:
         batches: all that has been observed.
@@ -62,140 +78,183 @@ class Explorer:
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self._space = space
         self._rng = rng
-        self._surface = Surface(space.dimension)
-        self._minimum: Floats | None = None
-        self._is_fitted = True
-        self._draws: list[float] = []
         self.batches: list[Batch] = []
+        # For each batch, the independent replications that one of its points counts for.
+        self._effective_replications: list[float] = []
+        self._surface = Surface(space.dimension)
+        self._needs_fit = False
+        self._surface_minimum: Floats | None = None
         self._has_met_losses = False
 
     @property
-    def size(self) -> int:
-        """How many points it has been given."""
+    def point_count(self) -> int:
         return sum(len(batch.points) for batch in self.batches)
 
     @property
     def has_met_losses(self) -> bool:
         """Whether any replications have shown rare large losses."""
-        self.fitted()
+        self._fit_if_needed()
         return self._has_met_losses
 
     def add(self, batch: Batch, shares_noise: bool) -> None:
+        """Take a batch, whose points had common random numbers if `shares_noise`."""
         count, replications = batch.values.shape
         self.batches.append(batch)
-        self._draws.append(replications / count if shares_noise else replications)
         if shares_noise:
-            self._surface.add(batch)
-        self._is_fitted = False
+            self._effective_replications.append(replications / count)
+            self._surface.noise_correlation.learn_from(batch)
+        else:
+            self._effective_replications.append(replications)
+        self._needs_fit = True
 
-    def fitted(self) -> Surface:
-        """It is fitted only when it is needed, so that many earlier batches take one fit."""
-        if not self._is_fitted:
-            with THREADS.limit(limits=1):
-                spread = losses.spread_out(self.batches, self._draws)
-                self._has_met_losses = spread is not None
-                self._surface.fit(_thinned(spread or self.batches), self._minimum)
-                self._minimum = self._surface_minimum()
-            self._is_fitted = True
+    def fitted_surface(self) -> Surface:
+        self._fit_if_needed()
         return self._surface
 
     def survey(self, count: int) -> Floats:
+        """The first feasible points of a scrambled Halton sequence."""
         space = self._space
-        cube = qmc.Halton(space.dimension, rng=self._rng).random(_SPARE_DRAWS * count)
-        spare = space.to_unit(space.sample(count, self._rng))
-        return np.vstack([cube[space.contains(space.from_unit(cube))], spare])[:count]
+        halton = qmc.Halton(space.dimension, rng=self._rng).random(_HALTON_DRAWS_PER_POINT * count)
+        feasible = halton[space.contains(space.from_unit(halton))]
+        uniform = space.to_unit(space.sample(count, self._rng))
+        return np.vstack([feasible, uniform])[:count]
 
     def round(self, count: int, replications: int, with_scout: bool) -> Floats:
-        self.fitted()
-        scouts = self._scout() if with_scout else []
-        return np.vstack([self._most_telling(count - len(scouts), replications), *scouts])
+        """The points of a round, each of which is to get `replications`."""
+        self._fit_if_needed()
+        scouts = self._scouts() if with_scout else []
+        informative = self._most_informative(count - len(scouts), replications)
+        return np.vstack([informative, *scouts])
 
-    def _most_telling(self, count: int, replications: int) -> Floats:
-        """The minimum, then greedily the points that best settle the contenders' differences."""
+    def _fit_if_needed(self) -> None:
+        """Fit late, so that many batches from an earlier search take one fit."""
+        if not self._needs_fit:
+            return
+        with THREAD_POOLS.limit(limits=1):
+            adjusted = losses.with_expected_losses(self.batches, self._effective_replications)
+            self._has_met_losses = adjusted is not None
+            batches = self.batches if adjusted is None else adjusted
+            self._surface.fit(_thinned(batches), self._surface_minimum)
+            self._surface_minimum = self._minimise_surface()
+        self._needs_fit = False
+
+    def _most_informative(self, count: int, replications: int) -> Floats:
+        """The surface's minimum, and then one by one the candidates with the highest gain."""
         candidates = self._candidates()
-        field = self._surface.field
-        covariance = field.covariance(candidates)
-        normals = self._rng.standard_normal((len(candidates), _CONTENDERS))
-        wiggles = linalg.cholesky(covariance, lower=True) @ normals
-        contenders = (field.predict(candidates)[:, None] + _BOLDNESS * wiggles).argmin(axis=0)
-        noise = self._surface.noise_at(candidates, replications)
-        on_floor = np.isin(np.arange(len(candidates)), contenders)
+        covariance = self._surface.field.covariance(candidates)
+        contenders = self._draw_contenders(candidates, covariance)
+        is_contender = np.isin(np.arange(len(candidates)), contenders)
+        noise_variances = self._surface.observation_variances(candidates, replications)
+        # The first candidate is the surface's minimum.
         chosen = [0]
         while len(chosen) < count:
-            last = covariance[chosen[-1]]
-            covariance = covariance - np.outer(last, last / (last + noise)[chosen[-1]])
-            noise[chosen[-1]] = np.inf
-            gains = covariance[contenders].var(axis=0) / (covariance.diagonal() + noise)
-            if len(chosen) < _FLOOR_SHARE * count and gains[on_floor].any():
-                gains *= on_floor
+            latest = chosen[-1]
+            covariance = _after_observing(covariance, latest, noise_variances[latest])
+            # Infinite noise leaves no gain in choosing a point twice.
+            noise_variances[latest] = np.inf
+            gains = covariance[contenders].var(axis=0) / (covariance.diagonal() + noise_variances)
+            if len(chosen) < _CONTENDER_SHARE * count and gains[is_contender].any():
+                gains[~is_contender] = 0.0
             chosen.append(int(gains.argmax()))
         return candidates[chosen]
 
-    def _scout(self) -> list[Floats]:
-        """The likeliest unvisited point that differs from the minimum on one axis, if any."""
-        assert self._minimum is not None
-        points = np.tile(self._minimum, (_CANDIDATES, 1))
+    def _draw_contenders(self, candidates: Floats, covariance: Floats) -> NDArray[np.intp]:
+        """Thompson sampling: for each draw from the posterior, the row of its lowest candidate."""
+        normals = self._rng.standard_normal((len(candidates), _POSTERIOR_DRAWS))
+        departures = linalg.cholesky(covariance, lower=True) @ normals
+        means = self._surface.field.predict(candidates)
+        draws = means[:, None] + _POSTERIOR_WIDENING * departures
+        return np.asarray(draws.argmin(axis=0))
+
+    def _scouts(self) -> list[Floats]:
+        """The most promising unvisited point that differs from the minimum on one axis, if any."""
+        assert self._surface_minimum is not None
+        points = np.tile(self._surface_minimum, (_CANDIDATES, 1))
         axes = self._rng.integers(self._space.dimension, size=_CANDIDATES)
         points[np.arange(_CANDIDATES), axes] = self._rng.random(_CANDIDATES)
-        unvisited = cdist(points, self._surface.points).min(axis=1) > _UNVISITED
-        points = points[unvisited & self._space.contains(self._space.from_unit(points))]
+        is_unvisited = cdist(points, self._surface.points).min(axis=1) > _SCOUT_CLEARANCE
+        is_feasible = self._space.contains(self._space.from_unit(points))
+        points = points[is_unvisited & is_feasible]
         if len(points) == 0:
             return []
-        return [points[self._surface.field.predict(points, -_SCOUTS_HOPE).argmin()]]
+        lower_bounds = self._surface.field.predict(points, deviations=-_SCOUT_OPTIMISM)
+        return [points[lower_bounds.argmin()]]
 
     def _candidates(self) -> Floats:
         """The minimum; a half near good points, a quarter near the minimum, a quarter anywhere."""
-        assert self._minimum is not None
-        seen = self._surface.points
+        assert self._surface_minimum is not None
         quarter = _CANDIDATES // 4
-        ranked = seen[self._surface.field.predict(seen).argsort()]
-        # From the better half, and most often from its top.
-        ranks = (len(seen) / 2 * self._rng.random(2 * quarter) ** 2).astype(int)
-        centres = np.vstack([ranked[ranks], np.tile(self._minimum, (quarter, 1))])
-        near = self._moved(centres, self._steps(len(centres), _SHORTEST_STEP, _LONGEST_STEP))
+        ranked = self._surface.ranked_points()
+        # The square of a uniform number picks from the better half, and most often from its top.
+        ranks = (len(ranked) / 2 * self._rng.random(2 * quarter) ** 2).astype(int)
+        centres = np.vstack([ranked[ranks], np.tile(self._surface_minimum, (quarter, 1))])
+        steps = self._random_steps(len(centres), _SHORTEST_STEP, _LONGEST_STEP)
+        near = self._moved(centres, steps)
         anywhere = self._space.to_unit(self._space.sample(quarter, self._rng))
-        return np.vstack([self._minimum, near, anywhere])
+        return np.vstack([self._surface_minimum, near, anywhere])
 
-    def _surface_minimum(self) -> Floats:
-        field = self._surface.field
-        dimension = self._space.dimension
-
-        def lowest(points: Floats) -> Floats:
-            return np.asarray(points[field.predict(points, _CAUTION).argmin()])
-
-        best = lowest(self._surface.points)
-        nudges = _NUDGE * np.eye(dimension + 1, dimension)
+    def _minimise_surface(self) -> Floats:
+        """A local search on the surface, from the observed point that is lowest on it."""
+        best = self._lowest_of(self._surface.points)
         # More axes take more steps to descend.
-        for longest in np.geomspace(_FIRST_POLISH, _LAST_POLISH, 4 + dimension // 3):
-            around = field.predict(field.moved(best, nudges), _CAUTION)
-            fall = around[-1] - around[:-1]
-            downhill = np.outer(_DOWNHILL_STEPS, fall / (np.linalg.norm(fall) or 1))
-            steps = np.vstack([downhill, self._steps(_RANDOM_STEPS, longest / 10, longest)])
-            best = lowest(np.vstack([best, self._moved(best, steps)]))
+        passes = 4 + self._space.dimension // 3
+        for reach in np.geomspace(_FIRST_REACH, _LAST_REACH, passes):
+            downhill_steps = np.outer(_DOWNHILL_STEPS, self._downhill_direction(best))
+            random_steps = self._random_steps(_RANDOM_STEPS, reach / 10, reach)
+            trials = self._moved(best, np.vstack([downhill_steps, random_steps]))
+            best = self._lowest_of(np.vstack([best, trials]))
         return best
 
-    def _steps(self, count: int, shortest: float, longest: float) -> Floats:
+    def _lowest_of(self, points: Floats) -> Floats:
+        upper_bounds = self._surface.field.predict(points, deviations=_MINIMUM_PESSIMISM)
+        return np.asarray(points[upper_bounds.argmin()])
+
+    def _downhill_direction(self, point: Floats) -> Floats:
+        """A unit vector under the lens, by forward differences. It is 0 on a flat surface."""
+        field = self._surface.field
         dimension = self._space.dimension
-        sizes = shortest * (longest / shortest) ** self._rng.random((count, 1))
-        return np.asarray(sizes * self._rng.standard_normal((count, dimension)) / dimension**0.5)
+        # One row for each axis, and a last row of zeros for the point itself.
+        steps = _SLOPE_DIFFERENCE * np.eye(dimension + 1, dimension)
+        upper_bounds = field.predict(field.moved(point, steps), deviations=_MINIMUM_PESSIMISM)
+        falls: Floats = upper_bounds[-1] - upper_bounds[:-1]
+        length = np.linalg.norm(falls)
+        return falls / length if length else falls
+
+    def _random_steps(self, count: int, shortest: float, longest: float) -> Floats:
+        """Gaussian steps, whose root mean square lengths are log-uniform between the two limits."""
+        dimension = self._space.dimension
+        lengths = shortest * (longest / shortest) ** self._rng.random((count, 1))
+        normals = self._rng.standard_normal((count, dimension))
+        return np.asarray(lengths * normals / dimension**0.5)
 
     def _moved(self, centres: Floats, steps: Floats) -> Floats:
+        """The centres after steps under the lens, mirrored into the space."""
         moved = self._space.from_unit(self._surface.field.moved(centres, steps))
         return self._space.to_unit(self._space.fold(moved, self._rng))
 
 
+def _after_observing(covariance: Floats, row: int, noise_variance: float) -> Floats:
+    """The covariance of a Gaussian vector, given a noisy observation of one of its entries."""
+    with_observed = covariance[row]
+    kalman_gain = with_observed / (with_observed[row] + noise_variance)
+    return covariance - np.outer(with_observed, kalman_gain)
+
+
 def _thinned(batches: list[Batch]) -> list[Batch]:
-    """If there are too many points, the lowest and as many of the others at even intervals."""
-    means = pooled(batches)[1]
-    if len(means) <= _MOST_POINTS:
+    """The batches, or if they have too many points the lowest and as many at even intervals."""
+    means = pooled(batches).means
+    if len(means) <= _MOST_FITTED_POINTS:
         return batches
-    count = _MOST_POINTS // 2
+    half = _MOST_FITTED_POINTS // 2
+    lowest = means.argsort()[:half]
+    evenly_spaced = np.linspace(0, len(means) - 1, half).astype(int)
     is_kept = np.zeros(len(means), bool)
-    is_kept[means.argsort()[:count]] = True
-    is_kept[np.linspace(0, len(means) - 1, count).astype(int)] = True
-    ends = np.cumsum([len(batch.points) for batch in batches])
+    is_kept[lowest] = True
+    is_kept[evenly_spaced] = True
+    batch_ends = np.cumsum([len(batch.points) for batch in batches])
+    kept_by_batch = np.split(is_kept, batch_ends[:-1])
     return [
-        Batch(batch.points[rows], batch.values[rows])
-        for batch, rows in zip(batches, np.split(is_kept, ends[:-1]), strict=True)
-        if rows.any()
+        Batch(batch.points[kept], batch.values[kept])
+        for batch, kept in zip(batches, kept_by_batch, strict=True)
+        if kept.any()
     ]

@@ -1,14 +1,20 @@
-"""The Gaussian field behind `Zoom`, seen through a lens that magnifies the best point.
+"""The Gaussian process behind `Zoom`, with an input warping that magnifies the best point.
 
 A stationary field has one length on each axis, so it cannot fit both a wide landscape and a
-valley that is a thousandth as wide. Each axis is therefore stretched around a centre c to
+valley that is a thousandth as wide. Each axis is therefore warped around a centre c, by the *lens*
 
     u = asinh((x − c) / r) / (2 ℓ asinh(1 / 2r)),
 
-which is linear within the focus r and logarithmic beyond it. A large r is no lens at all, and ℓ
-is then the usual length. The field is Matérn 5/2 in u, plus given noise, plus a misfit for what
-no smooth field follows. Its variance, the misfit, ℓ and r maximise their posterior density, so
-the data decide how far to zoom in.
+which is linear within the *focus* r and logarithmic beyond it. A large r is no lens at all, and ℓ
+is then the usual length scale. The values have a constant trend, and the covariance
+
+    C = τ² Matérn₅⁄₂(|u − u'|) + η diag(roughness) + the given noise,
+
+where the nugget η stands for what no smooth field follows. τ², η and each ℓ and r maximise their
+posterior density under log-normal priors, so the data decide how far to zoom in. `kriging.py` has
+the likelihood and its derivative.
+
+The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
 
 from typing import NamedTuple
@@ -17,37 +23,64 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-from optimizers.methods.kriging import condition, sensitivity
+from optimizers.methods.kriging import LARGEST_EXPONENT, condition, sensitivity
 from optimizers.protocol import Floats
 
 
-class _Prior(NamedTuple):
-    """Log-normal. `shared` is the deviation that all axes share, and `spread` each one's own."""
+class _LogNormalPrior(NamedTuple):
+    """The prior of one parameter, or of one on each axis.
 
-    typical: float
-    shared: float
-    spread: float
+    Attributes:
+        median: of the parameter.
+        common_deviation: the standard deviation of the part of its logarithm that all axes share.
+        axis_deviation: the standard deviation of each axis's own part.
+        limits: the parameter's least and greatest value.
+    """
+
+    median: float
+    common_deviation: float
+    axis_deviation: float
     limits: tuple[float, float]
 
+    def log_covariance(self, count: int) -> Floats:
+        return self.common_deviation**2 + self.axis_deviation**2 * np.eye(count)
 
-# Values arrive on a scale of 0 to 2.
-_VARIANCE = _Prior(1.0, 2.0, 0.0, (1e-3, 1e4))
-_MISFIT = _Prior(0.05**2, 3.0, 0.0, (1e-8, 4.0))
-# Times √d, as distances in a cube grow so. The axes are tied, or 20 of them would overfit.
-_LENGTH = _Prior(0.5, 1.5, 0.7, (1e-2, 1e2))
+
+# _VARIANCE_PRIOR and _NUGGET_PRIOR suit values on the scale of `surface.py`, which is 0 to 2.
+_VARIANCE_PRIOR = _LogNormalPrior(
+    median=1.0, common_deviation=2.0, axis_deviation=0.0, limits=(1e-3, 1e4)
+)
+_NUGGET_PRIOR = _LogNormalPrior(
+    median=0.05**2, common_deviation=3.0, axis_deviation=0.0, limits=(1e-8, 4.0)
+)
+# The median is multiplied by √d, as distances in a cube grow so. The axes are tied, or 20 of them
+# would overfit.
+_LENGTH_PRIOR = _LogNormalPrior(
+    median=0.5, common_deviation=1.5, axis_deviation=0.7, limits=(1e-2, 1e2)
+)
 # Next to no lens until the data ask for one, and then as strong as floats allow.
-_FOCUS = _Prior(0.3, 2.0, 1.5, (1e-10, 10.0))
+_FOCUS_PRIOR = _LogNormalPrior(
+    median=0.3, common_deviation=2.0, axis_deviation=1.5, limits=(1e-10, 10.0)
+)
 # A share of the variance, added so that repeated points still factorise.
 _JITTER = 1e-9
-# A fit starts from the last, which one more batch barely moves, so few steps will do.
-_FIRST_STEPS = 45
-_LATER_STEPS = 15
-# L-BFGS-B first steps by the whole gradient. Scaled by this, it stays in the bounds.
-_DAMPING = 0.1
+# The first fit evaluates the posterior about _FIRST_EVALUATIONS times. A later fit starts from the
+# last, which one more batch barely moves, so _LATER_EVALUATIONS will do.
+_FIRST_EVALUATIONS = 45
+_LATER_EVALUATIONS = 15
+# L-BFGS-B first steps by the whole gradient. With the objective scaled by this, it stays in bounds.
+_OBJECTIVE_SCALE = 0.1
 
 
-class Data(NamedTuple):
-    """`noise` is a covariance matrix, and `roughness` is each point's multiple of the misfit."""
+class TrainingData(NamedTuple):
+    """What a field is fitted to.
+
+    Attributes:
+        points: one in each row.
+        values: one for each point.
+        noise: the covariance matrix of the values' errors.
+        roughness: each point's multiple of the nugget.
+    """
 
     points: Floats
     values: Floats
@@ -55,111 +88,166 @@ class Data(NamedTuple):
     roughness: Floats
 
 
+class _Lens(NamedTuple):
+    """For each axis: ℓ, r, and the factor 1 / (2 ℓ asinh(1 / 2r)) before the asinh."""
+
+    length: Floats
+    focus: Floats
+    gain: Floats
+
+
 class Field:
-    """Points are in the unit cube."""
+    """The Gaussian process, on points in the unit cube.
+
+    Attributes:
+        log_parameters: the logarithms of τ², of η, of each axis's ℓ and of each axis's r.
+        nugget: η, after `fit`.
+    """
 
     def __init__(self, dimension: int) -> None:
-        length = _LENGTH._replace(typical=_LENGTH.typical * dimension**0.5)
-        priors = [(_VARIANCE, 1), (_MISFIT, 1), (length, dimension), (_FOCUS, dimension)]
-        self._typical = np.log([p.typical for p, count in priors for _ in range(count)])
-        self._limits = np.log([p.limits for p, count in priors for _ in range(count)]).tolist()
-        blocks = (p.shared**2 + p.spread**2 * np.eye(count) for p, count in priors)
-        self._precision = np.linalg.inv(linalg.block_diag(*blocks))
-        # The logarithms of the variance, the misfit, each ℓ and each r.
-        self.parameters = self._typical
-        self._steps = _FIRST_STEPS
+        length_prior = _LENGTH_PRIOR._replace(median=_LENGTH_PRIOR.median * dimension**0.5)
+        priors_and_counts = [
+            (_VARIANCE_PRIOR, 1),
+            (_NUGGET_PRIOR, 1),
+            (length_prior, dimension),
+            (_FOCUS_PRIOR, dimension),
+        ]
+        priors = [prior for prior, count in priors_and_counts for _ in range(count)]
+        covariances = [prior.log_covariance(count) for prior, count in priors_and_counts]
+        self._prior_mean = np.log([prior.median for prior in priors])
+        self._prior_precision = np.linalg.inv(linalg.block_diag(*covariances))
+        self._log_limits = np.log([prior.limits for prior in priors]).tolist()
+        self.log_parameters = self._prior_mean
+        self._evaluations = _FIRST_EVALUATIONS
         self._centre = np.full(dimension, 0.5)
 
-    def fit(self, data: Data, centre: Floats) -> None:
+    def fit(self, data: TrainingData, centre: Floats) -> None:
+        """Estimate the parameters with the lens on `centre`, and condition on the data."""
         self._centre = centre
-        self.parameters = optimize.minimize(
-            self.loss,
-            self.parameters,
+        self.log_parameters = optimize.minimize(
+            self.negative_log_posterior,
+            self.log_parameters,
             args=(data,),
             jac=True,
             method="L-BFGS-B",
-            bounds=self._limits,
-            options={"maxfun": self._steps, "ftol": 1e-4},
+            bounds=self._log_limits,
+            options={"maxfun": self._evaluations, "ftol": 1e-4},
         ).x
-        self._steps = _LATER_STEPS
-        self._variance, self.misfit = np.exp(self.parameters[:2])
-        self._seen = self.magnified(data.points)
-        own = self._prior(self._seen) + np.diag(self.misfit * data.roughness)
-        self._factor, self._trend, self._weights = condition(own, data.values, data.noise)
+        self._evaluations = _LATER_EVALUATIONS
+        self._variance, self.nugget = _variance_and_nugget(self.log_parameters)
+        self._warped_data = self.warped(data.points)
+        field = self._prior_covariance(self._warped_data) + np.diag(self.nugget * data.roughness)
+        self._cholesky, self._trend, self._weights = condition(field, data.values, data.noise)
 
-    def magnified(self, points: Floats) -> Floats:
-        _, focus, gain = _lens(self.parameters)
-        return np.asarray(gain * np.arcsinh((points - self._centre) / focus))
+    def warped(self, points: Floats) -> Floats:
+        """The coordinates u of the points under the lens."""
+        lens = _lens(self.log_parameters)
+        return np.asarray(lens.gain * np.arcsinh((points - self._centre) / lens.focus))
 
     def moved(self, points: Floats, steps: Floats) -> Floats:
-        """Points after steps under the lens, in units of ℓ or of the cube, whichever is less."""
-        length, focus, gain = _lens(self.parameters)
-        widest = np.arcsinh(1 / focus)
-        angles = (self.magnified(points) + steps / np.maximum(length, 1)) / gain
-        return np.asarray(self._centre + focus * np.sinh(angles.clip(-widest, widest)))
+        """The points after steps under the lens, in units of ℓ or, if less, of the cube."""
+        lens = _lens(self.log_parameters)
+        warped = self.warped(points) + steps / np.maximum(lens.length, 1)
+        # No point of the cube is farther than 1 from the centre, on any axis.
+        limit = np.arcsinh(1 / lens.focus)
+        offsets = lens.focus * np.sinh((warped / lens.gain).clip(-limit, limit))
+        return np.asarray(self._centre + offsets)
 
-    def predict(self, points: Floats, caution: float = 0.0) -> Floats:
-        """The posterior mean, plus `caution` posterior deviations."""
-        shared = self._shared(points)
-        mean = np.asarray(self._trend + self._weights @ shared)
-        if caution:
-            left = self._variance - (self._whitened(shared) ** 2).sum(axis=0)
-            mean += caution * np.sqrt(left.clip(0))
-        return mean
+    def predict(self, points: Floats, deviations: float = 0.0) -> Floats:
+        """The posterior mean, plus so many posterior standard deviations."""
+        cross_covariance = self._covariance_with_data(points)
+        prediction = np.asarray(self._trend + self._weights @ cross_covariance)
+        if deviations:
+            explained_variance = (self._whitened(cross_covariance) ** 2).sum(axis=0)
+            variance = self._variance - explained_variance
+            prediction += deviations * np.sqrt(variance.clip(0))
+        return prediction
 
     def covariance(self, points: Floats) -> Floats:
-        explained = self._whitened(self._shared(points))
-        return self._prior(self.magnified(points)) - explained.T @ explained
+        """The posterior covariance matrix of the smooth field at the points."""
+        whitened = self._whitened(self._covariance_with_data(points))
+        return self._prior_covariance(self.warped(points)) - whitened.T @ whitened
 
-    def loss(self, parameters: Floats, data: Data) -> tuple[float, Floats]:
-        """The damped negative log-posterior of the parameters, and its gradient."""
-        variance, misfit = np.exp(parameters[:2])
-        _, focus, gain = _lens(parameters)
-        ratio = (data.points - self._centre) / focus
-        seen = gain * np.arcsinh(ratio)
-        correlation, slope = _matern(seen, seen)
+    def negative_log_posterior(
+        self, log_parameters: Floats, data: TrainingData
+    ) -> tuple[float, Floats]:
+        """The objective of `fit` and its gradient, both times `_OBJECTIVE_SCALE`."""
+        likelihood_term, likelihood_gradient = self._negative_log_likelihood(log_parameters, data)
+        departure = log_parameters - self._prior_mean
+        prior_gradient = self._prior_precision @ departure
+        prior_term = 0.5 * prior_gradient @ departure
+        objective = _OBJECTIVE_SCALE * (likelihood_term + prior_term)
+        return float(objective), _OBJECTIVE_SCALE * (likelihood_gradient + prior_gradient)
+
+    def _negative_log_likelihood(
+        self, log_parameters: Floats, data: TrainingData
+    ) -> tuple[float, Floats]:
+        """The negative log-likelihood, and its gradient in the log parameters."""
+        variance, nugget = _variance_and_nugget(log_parameters)
+        lens = _lens(log_parameters)
+        in_foci = (data.points - self._centre) / lens.focus
+        warped = lens.gain * np.arcsinh(in_foci)
+        correlation, radial_slope = _matern(warped, warped)
         np.fill_diagonal(correlation, 1 + _JITTER)
-        own = variance * correlation + np.diag(misfit * data.roughness)
-        factor, trend, weights = condition(own, data.values, data.noise)
-        loss = np.log(factor.diagonal()).sum() + 0.5 * (data.values - trend) @ weights
+        field = variance * correlation + np.diag(nugget * data.roughness)
+        cholesky, trend, weights = condition(field, data.values, data.noise)
+        objective = np.log(cholesky.diagonal()).sum() + 0.5 * (data.values - trend) @ weights
 
-        by_entry = sensitivity(factor, weights)
-        by_pair = variance * by_entry * slope
-        by_point = by_pair.sum(axis=1)[:, None] * seen - by_pair @ seen
-        edge = 0.5 / focus
-        shift = seen * edge / np.hypot(1, edge) / np.arcsinh(edge)
-        shift -= gain * ratio / np.hypot(1, ratio)
-        gradient = np.r_[
-            0.5 * variance * (by_entry * correlation).sum(),
-            0.5 * misfit * by_entry.diagonal() @ data.roughness,
-            -(by_point * seen).sum(axis=0),
-            (by_point * shift).sum(axis=0),
-        ]
-        pull = self._precision @ (unusual := parameters - self._typical)
-        return float(_DAMPING * (loss + 0.5 * pull @ unusual)), _DAMPING * (gradient + pull)
+        # The chain rule, where by_x is the objective's derivative in x. `by_entry` is twice that in
+        # each entry of C. ℓ and r act only through the warped points u, and ∂u/∂log ℓ = −u.
+        by_entry = sensitivity(cholesky, weights)
+        by_log_variance = 0.5 * variance * (by_entry * correlation).sum()
+        by_log_nugget = 0.5 * nugget * by_entry.diagonal() @ data.roughness
+        pair_weights = variance * by_entry * radial_slope
+        by_warped = pair_weights.sum(axis=1)[:, None] * warped - pair_weights @ warped
+        by_log_length = -(by_warped * warped).sum(axis=0)
+        by_log_focus = (by_warped * _warp_slope_in_log_focus(lens, in_foci, warped)).sum(axis=0)
+        return objective, np.r_[by_log_variance, by_log_nugget, by_log_length, by_log_focus]
 
-    def _prior(self, magnified: Floats) -> Floats:
-        correlation = _matern(magnified, magnified)[0]
+    def _prior_covariance(self, warped: Floats) -> Floats:
+        correlation, _ = _matern(warped, warped)
         np.fill_diagonal(correlation, 1 + _JITTER)
         return np.asarray(self._variance * correlation)
 
-    def _shared(self, points: Floats) -> Floats:
-        return np.asarray(self._variance * _matern(self._seen, self.magnified(points))[0])
+    def _covariance_with_data(self, points: Floats) -> Floats:
+        """The prior covariance, with a row for each fitted point and a column for each of these."""
+        correlation, _ = _matern(self._warped_data, self.warped(points))
+        return np.asarray(self._variance * correlation)
 
-    def _whitened(self, shared: Floats) -> Floats:
-        return linalg.solve_triangular(self._factor, shared, lower=True, check_finite=False)
+    def _whitened(self, cross_covariance: Floats) -> Floats:
+        """L⁻¹ times the matrix, where C = L Lᵀ."""
+        return linalg.solve_triangular(
+            self._cholesky, cross_covariance, lower=True, check_finite=False
+        )
 
 
-def _lens(parameters: Floats) -> tuple[Floats, Floats, Floats]:
-    """ℓ, r, and the factor before the asinh."""
-    length, focus = np.exp(parameters[2:]).reshape(2, -1)
-    return length, focus, 0.5 / (np.arcsinh(0.5 / focus) * length)
+def _variance_and_nugget(log_parameters: Floats) -> tuple[float, float]:
+    variance, nugget = np.exp(log_parameters[:2])
+    return variance, nugget
+
+
+def _lens(log_parameters: Floats) -> _Lens:
+    length, focus = np.exp(log_parameters[2:]).reshape(2, -1)
+    gain = 0.5 / (np.arcsinh(0.5 / focus) * length)
+    return _Lens(length, focus, gain)
+
+
+def _warp_slope_in_log_focus(lens: _Lens, in_foci: Floats, warped: Floats) -> Floats:
+    """∂u/∂log r, where `in_foci` is (x − c) / r and `warped` is u."""
+    half_cube = 0.5 / lens.focus
+    through_gain = warped * half_cube / np.hypot(1, half_cube) / np.arcsinh(half_cube)
+    through_argument = lens.gain * in_foci / np.hypot(1, in_foci)
+    return np.asarray(through_gain - through_argument)
 
 
 def _matern(left: Floats, right: Floats) -> tuple[Floats, Floats]:
-    """The correlation, and its slope in the distance over that distance."""
-    # The cap changes nothing that can be seen, and keeps slow subnormal numbers out of LAPACK.
-    distance = np.minimum(np.sqrt(5) * cdist(left, right), 50.0)
-    decay = np.exp(-distance)
-    near = (1 + distance) * decay
-    return near + distance**2 / 3 * decay, -5 / 3 * near
+    """The Matérn 5/2 correlation k(ρ) of each pair at the distance ρ, and k′(ρ) / ρ.
+
+    With s = √5 ρ, these are (1 + s + s²/3) exp(−s) and −5/3 (1 + s) exp(−s).
+    """
+    scaled_distance = np.minimum(np.sqrt(5) * cdist(left, right), LARGEST_EXPONENT)
+    decay = np.exp(-scaled_distance)
+    linear_part = (1 + scaled_distance) * decay
+    correlation = linear_part + scaled_distance**2 / 3 * decay
+    radial_slope = -5 / 3 * linear_part
+    return correlation, radial_slope

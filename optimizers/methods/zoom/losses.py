@@ -2,98 +2,119 @@
 
 A point that escaped them looks both cheap and free of noise, and one that met them looks like an
 outlier, so a surface through the plain means is drawn to risk. Each loss is therefore taken out of
-its replication, and every point bears the expected loss at its place instead. That comes from a
-Poisson regression on all the replications, whose logarithm is quadratic along each axis.
+its replication, and every point bears the expected loss at its place instead.
+
+A replication's *excess* is its value less its point's median. Large excesses of a recurring size
+are losses. Their rate λ comes from a Poisson regression on all the replications,
+
+    log λ(x) = β₀ + Σ over the axes of (β₁ z + β₂ z²),
+
+where z is x less the weighted mean of the points, and each β₁ and β₂ has a normal prior.
+
+The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize
 
 from optimizers.protocol import Batch, Floats
 
-# A loss is an excess over a point's usual value of this many times the usual points' range.
-_LARGE = 8
-# The foot of a cliff gives such excesses too, of any size, and no regression can follow it. So
-# several points, and most of those with a loss, must have it within a factor of the usual size.
-# That size may not be more than this many times the least.
+# A loss is an excess of over this many times the usual range of the values. A lower threshold would
+# take ordinary noise for losses.
+_THRESHOLD_IN_RANGES = 8
+# Of two replications, one has no excess. So the usual excess lies a little past the median.
+_USUAL_EXCESS_QUANTILE = 0.6
+# The foot of a cliff gives large excesses too, of any size, and no regression can follow it. So at
+# least _FEWEST_LOSSES points, and half of those with a loss, must have it within _SIZE_FACTOR of
+# the usual size. And that size must be under _CLIFF_IN_THRESHOLDS times the threshold.
 _FEWEST_LOSSES = 3
-_ALIKE = 3
-_CLIFF = 200
-# The prior deviations of the logarithm's slopes and curvatures, in the unit cube.
-_SLOPE = 20.0
-_CURVATURE = 10.0
-_LARGEST_EXPONENT = 50.0
+_SIZE_FACTOR = 3
+_CLIFF_IN_THRESHOLDS = 200
+# An excess of over this many times the usual size is left in its replication.
+_LARGEST_LOSS_FACTOR = _SIZE_FACTOR**2
+# _SLOPE_PRIOR and _CURVATURE_PRIOR are the standard deviations of β₁ and β₂, in the unit cube.
+_SLOPE_PRIOR = 20.0
+_CURVATURE_PRIOR = 10.0
+# A trial step of the regression must not overflow.
+_LARGEST_LOG_RATE = 50.0
 
 
-def spread_out(batches: Sequence[Batch], draws: Sequence[float]) -> list[Batch] | None:
+def with_expected_losses(
+    batches: Sequence[Batch], effective_replications: Sequence[float]
+) -> list[Batch] | None:
     """The batches with the expected loss in place of the losses, or None if there were none.
 
     Args:
         batches: with points in the unit cube.
-        draws: for each batch, the independent replications that one of its points counts for.
+        effective_replications: for each batch, the independent ones that a point counts for.
     """
-    usual = [np.quantile(batch.values, 0.5, axis=1, method="lower") for batch in batches]
-    excesses = [batch.values - own[:, None] for batch, own in zip(batches, usual, strict=True)]
-    least, is_good = _least_loss(usual, excesses)
-    sizes = [len(batch.points) for batch in batches]
-    largest = np.concatenate([excess.max(axis=1) for excess in excesses])
-    size = _recurring_size(largest[is_good & (largest > least)])
-    if not (size and size < _CLIFF * least):
-        return None
+    medians = [np.quantile(batch.values, 0.5, axis=1, method="lower") for batch in batches]
+    excesses = [b.values - median[:, None] for b, median in zip(batches, medians, strict=True)]
+    threshold = _loss_threshold(medians, excesses)
+    all_medians = np.concatenate(medians)
+    # Where the median is bad anyway, a point takes no part, and its losses are left as they fell.
+    is_good = all_medians - all_medians.min() <= threshold / 2
 
-    losses = [np.where((least < own) & (own < _ALIKE**2 * size), own, 0.0) for own in excesses]
-    mean_losses = np.concatenate([own.mean(axis=1) for own in losses])
+    largest_excesses = np.concatenate([excess.max(axis=1) for excess in excesses])
+    loss_size = _recurring_size(largest_excesses[is_good & (largest_excesses > threshold)])
+    if loss_size is None or loss_size >= _CLIFF_IN_THRESHOLDS * threshold:
+        return None
+    ceiling = _LARGEST_LOSS_FACTOR * loss_size
+    losses = [np.where((threshold < x) & (x < ceiling), x, 0.0) for x in excesses]
+
     points = np.vstack([batch.points for batch in batches])
-    weights = np.where(is_good, np.repeat(draws, sizes), 0.0)
-    expected = size * _chances(points, mean_losses / size, weights)
-    # Where the usual value is bad anyway, the losses are left as they fell.
-    expected = np.where(is_good, expected, mean_losses)
-    by_batch = np.split(expected, np.cumsum(sizes)[:-1])
+    point_counts = [len(batch.points) for batch in batches]
+    mean_losses = np.concatenate([loss.mean(axis=1) for loss in losses])
+    weights = np.where(is_good, np.repeat(effective_replications, point_counts), 0.0)
+    rates = _fitted_rates(points, mean_losses / loss_size, weights)
+    expected_losses = np.where(is_good, loss_size * rates, mean_losses)
+
+    expected_by_batch = np.split(expected_losses, np.cumsum(point_counts)[:-1])
     return [
-        Batch(batch.points, batch.values - own + borne[:, None])
-        for batch, own, borne in zip(batches, losses, by_batch, strict=True)
+        Batch(batch.points, batch.values - loss + expected[:, None])
+        for batch, loss, expected in zip(batches, losses, expected_by_batch, strict=True)
     ]
 
 
-def _recurring_size(losses: Floats) -> float:
-    """Their usual size, or 0 if they have none."""
-    if len(losses) < _FEWEST_LOSSES:
-        return 0.0
-    size = float(np.quantile(losses, 0.5, method="lower"))
-    alike = np.sum((size / _ALIKE < losses) & (losses < size * _ALIKE))
-    return size if alike >= max(_FEWEST_LOSSES, len(losses) / 2) else 0.0
-
-
-def _least_loss(
-    usual: Sequence[Floats], excesses: Sequence[Floats]
-) -> tuple[float, NDArray[np.bool_]]:
-    """The least excess that is a loss, and which points are not usually as bad as that."""
-    levels = np.concatenate(usual)
+def _loss_threshold(medians: Sequence[Floats], excesses: Sequence[Floats]) -> float:
+    """The excess above which a replication has met a loss. Both lists go by batch."""
     # The largest batch is the survey, which shows the range before the points gather.
-    survey = max(range(len(usual)), key=lambda index: len(usual[index]))
-    usual_range = np.median(usual[survey]) - levels.min()
-    # Of two replications, one has no excess. So this goes a little past the median.
-    usual_noise = np.quantile(np.abs(excesses[survey]), 0.6)
-    least = _LARGE * float(usual_range + usual_noise)
-    return least, levels - levels.min() <= least / 2
+    survey = max(range(len(medians)), key=lambda index: len(medians[index]))
+    usual_height = np.median(medians[survey]) - np.concatenate(medians).min()
+    usual_excess = np.quantile(np.abs(excesses[survey]), _USUAL_EXCESS_QUANTILE)
+    return _THRESHOLD_IN_RANGES * float(usual_height + usual_excess)
 
 
-def _chances(points: Floats, shares: Floats, weights: Floats) -> Floats:
-    """The fitted chance of a loss at each point, from the shares of replications that met one."""
+def _recurring_size(losses: Floats) -> float | None:
+    """The median size of the losses, or None if too few of them are near it."""
+    if len(losses) < _FEWEST_LOSSES:
+        return None
+    size = float(np.quantile(losses, 0.5, method="lower"))
+    is_alike = (size / _SIZE_FACTOR < losses) & (losses < size * _SIZE_FACTOR)
+    recurs = is_alike.sum() >= max(_FEWEST_LOSSES, len(losses) / 2)
+    return size if recurs else None
+
+
+def _fitted_rates(points: Floats, observed_rates: Floats, weights: Floats) -> Floats:
+    """The Poisson regression's λ at each point, at most 1, from the losses per replication."""
     offsets = points - np.average(points, axis=0, weights=weights)
-    terms = np.column_stack([np.ones(len(points)), _SLOPE * offsets, _CURVATURE * offsets**2])
+    # With each column scaled by its prior standard deviation, the priors are standard normal.
+    design = np.column_stack(
+        [np.ones(len(points)), _SLOPE_PRIOR * offsets, _CURVATURE_PRIOR * offsets**2]
+    )
 
-    def loss(coefficients: Floats) -> tuple[float, Floats]:
-        exponents = np.minimum(terms @ coefficients, _LARGEST_EXPONENT)
-        chances = np.exp(exponents)
-        pull = np.r_[0.0, coefficients[1:]]
-        misfit = weights @ (chances - shares * exponents) + pull @ pull / 2
-        return float(misfit), terms.T @ (weights * (chances - shares)) + pull
+    def negative_log_posterior(coefficients: Floats) -> tuple[float, Floats]:
+        log_rates = np.minimum(design @ coefficients, _LARGEST_LOG_RATE)
+        rates = np.exp(log_rates)
+        # The intercept has a flat prior.
+        penalised = np.r_[0.0, coefficients[1:]]
+        objective = weights @ (rates - observed_rates * log_rates) + penalised @ penalised / 2
+        gradient = design.T @ (weights * (rates - observed_rates)) + penalised
+        return float(objective), gradient
 
-    start = np.zeros(terms.shape[1])
-    start[0] = np.log(np.average(shares, weights=weights))
-    fitted = optimize.minimize(loss, start, jac=True, method="L-BFGS-B").x
-    return np.asarray(np.exp(np.minimum(terms @ fitted, 0.0)))
+    constant_rate = np.zeros(design.shape[1])
+    constant_rate[0] = np.log(np.average(observed_rates, weights=weights))
+    fitted = optimize.minimize(negative_log_posterior, constant_rate, jac=True, method="L-BFGS-B").x
+    return np.asarray(np.exp(np.minimum(design @ fitted, 0.0)))

@@ -1,4 +1,7 @@
-"""What `Zoom` measures of the noise, to choose its replications and its last phase."""
+"""Statistics of the noise, from which `Zoom` chooses its replications and its last phase.
+
+The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
+"""
 
 from collections.abc import Sequence
 
@@ -7,60 +10,71 @@ from scipy.stats import median_abs_deviation, rankdata
 
 from optimizers.protocol import Batch, Floats
 
-# Noise is in proportion to the values if, in the worse half of a survey, it is over this share of a
-# point's height, and the best quarter has less than this share of it.
-_LARGE_SHARE = 0.18
-_FALLING_SHARE = 0.5
+# Noise is large if, at most points of the worse half, it is over this share of their height.
+_LARGE_NOISE_SHARE = 0.18
+# Noise falls with the values if the best quarter has under this share of that of the worse half.
+_FALLING_NOISE_SHARE = 0.5
 # The mean of signs that shows shared noise. It is 3.5 standard errors for a survey of 75 points.
-_AGREEING = 0.4
+_SHARED_SIGN_MEAN = 0.4
 
 
-def deviations_of(batches: Sequence[Batch]) -> Floats:
-    """Of one replication, at each point. It is 0 where there is only one."""
-    return np.concatenate([np.sqrt(b.values.shape[1] * b.mean_variances) for b in batches])
+def replication_deviations(batches: Sequence[Batch]) -> Floats:
+    """The standard deviation of each point's replications; 0 where there is only one."""
+    variances = [batch.values.shape[1] * batch.mean_variances for batch in batches]
+    return np.sqrt(np.concatenate(variances))
 
 
-def cautious_noise(batches: Sequence[Batch], level: float) -> float:
-    """The deviation of all points with a replication at or under `level`, the unlucky ones too."""
-    is_contender = np.concatenate([batch.values.min(axis=1) for batch in batches]) <= level
-    return float(np.sqrt(np.mean(deviations_of(batches)[is_contender] ** 2)))
+def pooled_deviation(batches: Sequence[Batch], level: float) -> float:
+    """The root mean square standard deviation of the points with a replication at or under `level`.
+
+    Going by the lowest replication takes in the unlucky points too, so the figure is cautious.
+    """
+    lowest_replications = np.concatenate([batch.values.min(axis=1) for batch in batches])
+    deviations = replication_deviations(batches)[lowest_replications <= level]
+    return float(np.sqrt(np.mean(deviations**2)))
 
 
 def is_proportional(batches: Sequence[Batch]) -> bool:
     """Whether the noise is large, but falls with the values. Then moving on beats replicating.
 
-    It goes by medians, so that a rare loss does not pass for such noise.
+    Medians and median absolute deviations keep a rare loss from passing for such noise.
     """
-    levels = np.concatenate([np.median(batch.values, axis=1) for batch in batches])
+    medians = np.concatenate([np.median(batch.values, axis=1) for batch in batches])
     deviations = np.concatenate([median_abs_deviation(batch.values, axis=1) for batch in batches])
-    order = levels.argsort()
-    best = order[: max(1, len(order) // 4)]
-    worse = order[len(order) // 2 :]
-    heights = levels[worse] - levels.min()
-    is_large = np.mean(deviations[worse] > _LARGE_SHARE * heights) > 0.5
-    falls = np.median(deviations[best]) < _FALLING_SHARE * np.median(deviations[worse])
+    order = medians.argsort()
+    best_quarter = order[: max(1, len(order) // 4)]
+    worse_half = order[len(order) // 2 :]
+    heights = medians - medians.min()
+    is_large = np.mean(deviations[worse_half] > _LARGE_NOISE_SHARE * heights[worse_half]) > 0.5
+    noise_of_best = np.median(deviations[best_quarter])
+    noise_of_worse = np.median(deviations[worse_half])
+    falls = noise_of_best < _FALLING_NOISE_SHARE * noise_of_worse
     return bool(is_large and falls)
 
 
 def is_shared(batch: Batch) -> bool:
-    """Whether most points agree on which of their first two replications was the higher."""
+    """A sign test: whether most points agree on which of their first two replications is higher."""
     if batch.values.shape[1] < 2:
         return False
     signs = np.sign(batch.values[:, 0] - batch.values[:, 1])
-    return bool(abs(signs.mean()) > _AGREEING)
+    return bool(abs(signs.mean()) > _SHARED_SIGN_MEAN)
 
 
 def signal_to_noise(requests: Sequence[Floats]) -> float:
     """In ranks, the variance of the points' true means over that of their errors.
 
-    Each request has a row for each point, and all have the same two or more replications. The
-    figure follows from how far the replications agree on the points' order (Kendall's W).
+    Each request has a row for each point, and all have the same m ≥ 2 replications. As in Kendall's
+    W, each replication ranks the points. If two replications' ranks have the correlation ρ, a
+    point's sum of ranks has m + m (m − 1) ρ times the variance of one. The ratio is m ρ / (1 − ρ).
     """
     ranks = np.array([rankdata(values, axis=0) for values in requests])
     ranks -= ranks.mean()
     if not ranks.any():
         return np.inf
-    count = ranks.shape[2]
-    variance_of_sums = (ranks.sum(axis=2) ** 2).mean() / (ranks**2).mean()
-    correlation = (variance_of_sums - count) / (count * (count - 1))
-    return float(count * correlation / (1 - correlation)) if correlation < 1 else np.inf
+    _, _, replications = ranks.shape
+    rank_sums = ranks.sum(axis=2)
+    variance_ratio = (rank_sums**2).mean() / (ranks**2).mean()
+    correlation = (variance_ratio - replications) / (replications * (replications - 1))
+    if correlation < 1:
+        return float(replications * correlation / (1 - correlation))
+    return np.inf

@@ -1,13 +1,17 @@
-"""Zoom: this project's optimizer, for noisy objectives at any scale.
+"""Zoom: this project's optimizer, for noisy objectives at any scale. It has three phases.
 
-It surveys the space with many barely replicated points, and finds the valley in rounds on a surface
-(`explorer.py`), each with as many replications as the noise calls for. Requests use common
-random numbers, unless rare losses have shown (`losses.py`). The noise that it has measured then
-decides how it finishes (`diagnosis.py`):
+1. A survey: many points spread over the space, with few replications each.
+2. Rounds of Bayesian optimization on a kriging surface, which find the valley (`explorer.py`).
+   Each round has as many replications as the noise calls for.
+3. A last phase, which the noise measured so far decides (`diagnosis.py`):
+   - Where each replication is a smooth function of the point (`smoothness.py`), stochastic
+     approximation (`descent.py`).
+   - Where the noise is small or falls with the values, CMA-ES (`restarts.py`).
+   - Otherwise more rounds on the surface, which averages over all that has been seen.
 
-- Where each replication is a smooth function of the point, by steps down the slope (`descent.py`).
-- Where the noise is small or falls with the values, by CMA-ES (`restarts.py`).
-- Otherwise by more rounds on the surface, which averages over all that has been seen.
+Requests use common random numbers, unless rare large losses have shown (`losses.py`).
+
+The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
 
 import functools
@@ -15,40 +19,48 @@ import math
 
 import numpy as np
 
-from optimizers.methods.zoom import descent
+from optimizers.methods.zoom import descent, smoothness
 from optimizers.methods.zoom.diagnosis import Diagnosis
-from optimizers.methods.zoom.explorer import THREADS, Explorer
+from optimizers.methods.zoom.explorer import THREAD_POOLS, Explorer
 from optimizers.methods.zoom.restarts import Restarts
 from optimizers.protocol import Batch, Floats, Request, require_budget, whole
 from optimizers.space import Space
 
 # Two replications are the fewest that show a point's noise.
 _FEWEST_REPLICATIONS = 2
-# The survey only has to find the valley. A small budget gives it up to a third, for 40 points.
+
+# The survey's usual share of the budget. It only has to find the valley.
 _SURVEY_SHARE = 0.15
+# A small budget gives the survey up to _LARGEST_SURVEY_SHARE, to reach _WANTED_SURVEY_POINTS.
 _LARGEST_SURVEY_SHARE = 1 / 3
-_WANTED_SURVEYED = 40
-# Fewer points cannot show a surface, and more make every later fit slow.
-_FEWEST_SURVEYED = 10
-_MOST_SURVEYED = 150
-# A round's points share their noise, so a few tell as much as many; but a slope needs d + 1.
+_WANTED_SURVEY_POINTS = 40
+# Fewer points cannot show a surface.
+_FEWEST_SURVEY_POINTS = 10
+# More points make every later fit slow.
+_MOST_SURVEY_POINTS = 150
+
+# A round's points share their noise, so a few tell as much as many.
 _USUAL_BATCH = 6
+# A slope in d dimensions needs d + 1 points, so the batch grows with the axes, to _LARGEST_BATCH.
 _BATCH_PER_AXIS = 1.25
 _LARGEST_BATCH = 50
 # Beyond two axes, a budget this large does better with twice the points than with more of each.
 _AMPLE_BUDGET = 5_000
 # A small budget does better with many small rounds than with few full ones.
 _SMALLEST_BATCH = 3
-# A small round cannot spare a scout, and the last ones could not follow it up.
-_FEWEST_WITH_SCOUT = 5
-_SETTLING_ROUNDS = 3
-# The share of the budget that finds the valley, up to so many axes. It falls as their root after
-# that, since a surface in many dimensions learns little. Then the share of the rounds.
-_EXPLORING_SHARE = 0.35
+# A smaller round cannot spare a point to scout for another valley.
+_SMALLEST_BATCH_WITH_SCOUT = 5
+# The last rounds have no scout, since they could not follow up what it finds.
+_ROUNDS_WITHOUT_SCOUT = 3
+
+# Exploring ends at _EXPLORING_BUDGET_SHARE, on up to _FEW_AXES. On more, the share falls as the
+# root of their number, since a surface in many dimensions learns little.
+_EXPLORING_BUDGET_SHARE = 0.35
 _FEW_AXES = 4
-_EXPLORING_ROUNDS = 0.5
+# Exploring also ends after this share of the rounds.
+_EXPLORING_ROUND_SHARE = 0.5
 # Without noise, CMA-ES makes better use of the budget, and takes over sooner.
-_NOISELESS_ROUNDS = 0.25
+_NOISELESS_ROUND_SHARE = 0.25
 
 
 class Zoom:
@@ -77,124 +89,150 @@ class Zoom:
     ) -> None:
         self._space = space
         self._rng = rng
-        self._budget = self._left = budget
-        self._rounds = self._rounds_left = whole("rounds", rounds, maximum=50)
+        self._budget = budget
+        self._budget_left = budget
+        self._rounds = whole("rounds", rounds, maximum=50)
+        self._rounds_left = self._rounds
         if batch_size is None:
-            by_axes = round(_BATCH_PER_AXIS * space.dimension)
-            is_ample = space.dimension > 2 and budget >= _AMPLE_BUDGET
-            usual = 2 * _USUAL_BATCH if is_ample else _USUAL_BATCH
-            batch_size = min(max(usual, by_axes), _LARGEST_BATCH)
+            batch_size = _default_batch_size(space.dimension, budget)
         self._batch_size = whole("batch_size", batch_size, maximum=_LARGEST_BATCH)
-        require_budget(budget, _FEWEST_SURVEYED, _FEWEST_REPLICATIONS)
+        require_budget(budget, _FEWEST_SURVEY_POINTS, _FEWEST_REPLICATIONS)
         self._explorer = Explorer(space, rng)
-        self._local: descent.Descent | Restarts | None = None
+        self._local_phase: descent.Descent | Restarts | None = None
         self._has_surveyed = False
+        # While exploring, the rounds save budget for a local phase that may follow.
         self._is_exploring = descend
-        self._is_testing = False
-        self._shares_noise = True
+        self._is_testing_smoothness = False
+        self._request_shares_noise = True
 
     def ask(self) -> Request | None:
-        with THREADS.limit(limits=1):
-            asked = self._next_points() if self._left >= _FEWEST_REPLICATIONS else None
-        if asked is None:
+        if self._budget_left < _FEWEST_REPLICATIONS:
             return None
-        points, replications = asked
-        if len(points) * replications > self._left:
+        with THREAD_POOLS.limit(limits=1):
+            proposal = self._next_points()
+        if proposal is None:
+            return None
+        points, replications = proposal
+        if len(points) * replications > self._budget_left:
             return None
         # Rare losses are counted better on as many different random numbers as there can be.
-        self._shares_noise = not self._explorer.has_met_losses
-        return Request(self._space.from_unit(points), replications, self._shares_noise)
+        self._request_shares_noise = not self._explorer.has_met_losses
+        return Request(self._space.from_unit(points), replications, self._request_shares_noise)
 
     def tell(self, batch: Batch) -> None:
-        self._left -= batch.values.size
-        if self._is_testing:
-            self._is_testing = False
-            surface = self._explorer.fitted()
-            if descent.is_smooth(batch.values):
-                self._local = descent.Descent(surface.best, self._left, batch.values)
-            else:
-                self._local = self._restarts_if_affordable()
-        elif self._local is None:
-            self._explore(batch)
+        self._budget_left -= batch.values.size
+        if self._is_testing_smoothness:
+            self._is_testing_smoothness = False
+            self._local_phase = self._phase_after_smoothness_test(batch.values)
+        elif self._local_phase is None:
+            self._tell_explorer(batch)
         else:
-            with THREADS.limit(limits=1):
-                self._local.tell(batch.values)
-            if isinstance(self._local, descent.Descent) and self._local.has_given_up:
-                # Its last request compared its answer with the surface's.
-                self._explore(batch)
-                self._local = self._restarts_if_affordable()
+            with THREAD_POOLS.limit(limits=1):
+                self._local_phase.tell(batch.values)
+            if isinstance(self._local_phase, descent.Descent) and self._local_phase.has_given_up:
+                # The descent's last request compared its answer with the surface's.
+                self._tell_explorer(batch)
+                self._local_phase = self._restarts_if_affordable()
 
     def recommend(self) -> Floats:
-        return self._space.from_unit((self._local or self._explorer.fitted()).best)
+        if self._local_phase is None:
+            return self._space.from_unit(self._explorer.fitted_surface().best)
+        return self._space.from_unit(self._local_phase.best)
 
     @functools.cached_property
-    def _noise(self) -> Diagnosis:
+    def _diagnosis(self) -> Diagnosis:
+        """The diagnosis of the noise, made on first use, which is right after the survey."""
         return Diagnosis(self._explorer, self._budget)
 
-    def _explore(self, batch: Batch) -> None:
-        unit = Batch(self._space.to_unit(batch.points), batch.values)
-        self._explorer.add(unit, self._shares_noise)
+    def _tell_explorer(self, batch: Batch) -> None:
+        in_unit_cube = Batch(self._space.to_unit(batch.points), batch.values)
+        self._explorer.add(in_unit_cube, self._request_shares_noise)
 
     def _next_points(self) -> tuple[Floats, int] | None:
-        """In the unit cube, with the replications of each."""
+        """The next points in the unit cube and the replications of each, or None at the end."""
         if not self._has_surveyed:
             self._has_surveyed = True
             count, replications = self._survey_size()
-            if self._explorer.size < count:
+            # Enough earlier observations stand in for the survey.
+            if self._explorer.point_count < count:
                 return self._explorer.survey(count), replications
-        if not self._noise.is_proportional and self._explorer.has_met_losses:
-            # A local phase, with its few replications, would be blind to them.
+        if not self._diagnosis.is_proportional and self._explorer.has_met_losses:
+            # A local phase, with its few replications, would be blind to rare losses.
             self._is_exploring = False
-        if self._is_exploring and self._has_explored():
+        if self._is_exploring and self._has_explored_enough():
             self._is_exploring = False
-            self._is_testing = self._may_gain_by_descent()
-            if self._is_testing:
-                points = descent.smoothness_test(self._explorer.fitted().best, self._rng)
-                return points, descent.TEST_REPLICATIONS
-            self._local = self._restarts_if_affordable()
-        if self._local is not None:
-            return self._local.ask()
-        return self._round() if self._rounds_left else None
+            if self._may_gain_by_descent():
+                self._is_testing_smoothness = True
+                best = self._explorer.fitted_surface().best
+                return smoothness.probe_points(best, self._rng), smoothness.REPLICATIONS
+            self._local_phase = self._restarts_if_affordable()
+        if self._local_phase is not None:
+            return self._local_phase.ask()
+        return self._next_round() if self._rounds_left else None
 
     def _survey_size(self) -> tuple[int, int]:
-        """Its points, and the replications of each."""
-        wanted = min(_LARGEST_SURVEY_SHARE * self._left, _WANTED_SURVEYED * _FEWEST_REPLICATIONS)
-        allowance = max(_SURVEY_SHARE * self._left, wanted)
-        count = int(np.clip(allowance // _FEWEST_REPLICATIONS, _FEWEST_SURVEYED, _MOST_SURVEYED))
-        affordable = self._left // _FEWEST_REPLICATIONS
-        return min(count, affordable), max(_FEWEST_REPLICATIONS, int(allowance // count))
+        """The number of points in the survey, and the replications of each."""
+        left = self._budget_left
+        wanted = min(_LARGEST_SURVEY_SHARE * left, _WANTED_SURVEY_POINTS * _FEWEST_REPLICATIONS)
+        allowance = max(_SURVEY_SHARE * left, wanted)
+        allowed_count = allowance // _FEWEST_REPLICATIONS
+        count = int(np.clip(allowed_count, _FEWEST_SURVEY_POINTS, _MOST_SURVEY_POINTS))
+        replications = max(_FEWEST_REPLICATIONS, int(allowance // count))
+        affordable_count = left // _FEWEST_REPLICATIONS
+        return min(count, affordable_count), replications
 
-    def _round(self) -> tuple[Floats, int]:
-        affordable = self._left // (_FEWEST_REPLICATIONS * min(_SMALLEST_BATCH, self._batch_size))
-        allowance = self._left // max(1, min(self._rounds_left, affordable))
+    def _next_round(self) -> tuple[Floats, int]:
+        """A round's points and replications, within an even share of the budget that is left."""
+        cheapest_round = _FEWEST_REPLICATIONS * min(_SMALLEST_BATCH, self._batch_size)
+        affordable_rounds = self._budget_left // cheapest_round
+        allowance = self._budget_left // max(1, min(self._rounds_left, affordable_rounds))
         count = min(self._batch_size, allowance // _FEWEST_REPLICATIONS)
         replications = allowance // count
         if self._is_exploring:
-            wanted = self._noise.replications_for_a_round()
+            wanted = self._diagnosis.replications_for_a_round()
             replications = max(_FEWEST_REPLICATIONS, math.ceil(min(wanted, replications)))
         self._rounds_left -= 1
-        with_scout = count >= _FEWEST_WITH_SCOUT and self._rounds_left >= _SETTLING_ROUNDS
+        can_follow_up = self._rounds_left >= _ROUNDS_WITHOUT_SCOUT
+        with_scout = can_follow_up and count >= _SMALLEST_BATCH_WITH_SCOUT
         return self._explorer.round(count, replications, with_scout), replications
 
-    def _has_explored(self) -> bool:
-        if self._noise.hides_ranks and self._noise.pace(self._left) is not None:
+    def _has_explored_enough(self) -> bool:
+        diagnosis = self._diagnosis
+        if diagnosis.hides_ranks and diagnosis.cma_pace(self._budget_left) is not None:
             return True
-        share = _EXPLORING_SHARE * min(1, _FEW_AXES / self._space.dimension) ** 0.5
+        budget_share = _EXPLORING_BUDGET_SHARE * min(1, _FEW_AXES / self._space.dimension) ** 0.5
+        round_share = _NOISELESS_ROUND_SHARE if diagnosis.is_negligible else _EXPLORING_ROUND_SHARE
+        spent = self._budget - self._budget_left
         rounds_done = self._rounds - self._rounds_left
-        is_spent = self._budget - self._left >= share * self._budget
-        rounds = _NOISELESS_ROUNDS if self._noise.is_negligible else _EXPLORING_ROUNDS
-        return is_spent or rounds_done >= int(rounds * self._rounds)
+        has_spent_share = spent >= budget_share * self._budget
+        return has_spent_share or rounds_done >= int(round_share * self._rounds)
 
     def _may_gain_by_descent(self) -> bool:
-        """On a few axes, a surface through exact differences is as good, and better by a cliff."""
+        """Whether a descent is possible and promising enough to pay for the test of smoothness."""
         dimension = self._space.dimension
-        surface = self._explorer.fitted()
+        surface = self._explorer.fitted_surface()
         is_box = len(self._space.limits) == 0
-        is_enough = dimension < _FEW_AXES and surface.noise_cancels
-        can_afford = descent.can_afford(dimension, self._left)
-        return is_box and surface.shares_noise and can_afford and not is_enough
+        can_afford = descent.can_afford(dimension, self._budget_left)
+        # On a few axes, a surface through exact differences is as good, and better beside a cliff.
+        surface_suffices = dimension < _FEW_AXES and surface.noise_cancels
+        return is_box and surface.shares_noise and can_afford and not surface_suffices
+
+    def _phase_after_smoothness_test(self, values: Floats) -> descent.Descent | Restarts | None:
+        start = self._explorer.fitted_surface().best
+        if smoothness.is_smooth(values):
+            return descent.Descent(start, self._budget_left, smoothness.far_slopes(values))
+        return self._restarts_if_affordable()
 
     def _restarts_if_affordable(self) -> Restarts | None:
-        if (pace := self._noise.pace(self._left)) is None:
+        pace = self._diagnosis.cma_pace(self._budget_left)
+        if pace is None:
             return None
-        return Restarts(self._space, self._explorer.fitted(), self._left, pace, self._rng)
+        surface = self._explorer.fitted_surface()
+        return Restarts(self._space, surface, self._budget_left, pace, self._rng)
+
+
+def _default_batch_size(dimension: int, budget: int) -> int:
+    is_ample = dimension > 2 and budget >= _AMPLE_BUDGET
+    usual = 2 * _USUAL_BATCH if is_ample else _USUAL_BATCH
+    for_a_slope = round(_BATCH_PER_AXIS * dimension)
+    return min(max(usual, for_a_slope), _LARGEST_BATCH)

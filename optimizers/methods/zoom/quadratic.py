@@ -1,26 +1,34 @@
-"""A quadratic through the latest generations, which speeds CMA-ES up where it predicts well.
+"""A quadratic surrogate model of the latest generations, which speeds CMA-ES up where it predicts.
 
-The idea is that of lq-CMA-ES (Hansen, 2019). Here each generation has a level of its own, since its
-points share their noise.
+The idea is that of lq-CMA-ES (Hansen, 2019). A point's mean is modelled as
+
+    its generation's level + gᵀz + ½ zᵀHz,
+
+where z is the point's offset from the strategy's mean, in the strategy's standard deviations. Each
+generation has a level of its own, since its points share their noise. The gradient g and the
+Hessian H come from weighted least squares, in which far points count for less.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optimizers.protocol import Batch, Floats
 
-# With fewer points than this for each term, it has no cross terms.
-_FEWEST_POINTS = 1.1
+# With fewer points than this for each coefficient, H is diagonal. At 1 the full model would just be
+# determined; the margin is by judgement.
+_FEWEST_POINTS_PER_TERM = 1.1
 
 
 class Quadratic:
-    """
+    """The model, fitted when it is made.
+
     Args:
         generations: the oldest first.
         centre: the strategy's mean.
-        whitening: turns offsets from there into *steps*, in the strategy's own deviations.
-        points_per_term: the most that it takes, of the latest.
+        whitening: the matrix that turns offsets from the centre into z.
+        points_per_term: the most points that are used for each coefficient, from the latest.
     """
 
     def __init__(
@@ -32,37 +40,59 @@ class Quadratic:
     ) -> None:
         self._centre = centre
         self._whitening = whitening
-        dimension = generations[0].points.shape[1]
+        population_size, dimension = generations[0].points.shape
         # A generation's level takes up one of its points.
-        each = len(generations[0].points) - 1
-        rows, columns = np.triu_indices(dimension)
-        if each * len(generations) < _FEWEST_POINTS * (dimension + len(rows)):
-            rows = columns = np.arange(dimension)
-        used = int(np.ceil(points_per_term * (dimension + len(rows)) / each))
+        points_per_generation = population_size - 1
+        rows, columns = _hessian_entries(dimension, points_per_generation * len(generations))
+        term_count = dimension + len(rows)
+        generations_used = int(np.ceil(points_per_term * term_count / points_per_generation))
 
-        terms = []
-        targets = []
-        for generation in generations[-used:]:
-            steps = (generation.points - centre) @ whitening
-            own_terms = np.hstack([steps, steps[:, rows] * steps[:, columns]])
-            weights = np.sqrt(generation.values.shape[1]) / (1 + (steps**2).mean(axis=1))
-            shares = weights**2 / (weights**2).sum()
-            terms.append((own_terms - shares @ own_terms) * weights[:, None])
-            targets.append((generation.means - shares @ generation.means) * weights)
-        coefficients = np.linalg.lstsq(np.vstack(terms), np.concatenate(targets))[0]
-        self._slope = coefficients[:dimension]
-        upper = np.zeros((dimension, dimension))
-        upper[rows, columns] = coefficients[dimension:]
-        self._curvature = upper + upper.T
+        coefficients = self._least_squares(generations[-generations_used:], rows, columns)
+        self._gradient = coefficients[:dimension]
+        upper_triangle = np.zeros((dimension, dimension))
+        upper_triangle[rows, columns] = coefficients[dimension:]
+        self._hessian = upper_triangle + upper_triangle.T
 
     def predict(self, points: Floats) -> Floats:
-        """But for a level."""
-        steps = (points - self._centre) @ self._whitening
-        return np.asarray(steps @ self._slope + ((steps @ self._curvature) * steps).sum(axis=1) / 2)
+        """The model's value at each point, without a level."""
+        offsets = self._whitened(points)
+        linear = offsets @ self._gradient
+        quadratic = ((offsets @ self._hessian) * offsets).sum(axis=1) / 2
+        return np.asarray(linear + quadratic)
 
     def newton_step(self, longest: float) -> Floats:
-        """Downhill, and no longer than `longest` along any of its principal axes."""
-        curvatures, axes = np.linalg.eigh(self._curvature)
-        slopes = axes.T @ self._slope
-        damped = np.maximum(np.abs(curvatures), np.abs(slopes) / longest)
-        return np.asarray(axes @ (-slopes / np.where(damped > 0, damped, 1)))
+        """Newton's step in z, made downhill and at most `longest` along each eigenvector of H."""
+        curvatures, axes = np.linalg.eigh(self._hessian)
+        slopes = axes.T @ self._gradient
+        damped_curvatures = np.maximum(np.abs(curvatures), np.abs(slopes) / longest)
+        steps = -slopes / np.where(damped_curvatures > 0, damped_curvatures, 1)
+        return np.asarray(axes @ steps)
+
+    def _whitened(self, points: Floats) -> Floats:
+        return (points - self._centre) @ self._whitening
+
+    def _least_squares(
+        self, generations: Sequence[Batch], rows: NDArray[np.intp], columns: NDArray[np.intp]
+    ) -> Floats:
+        """The coefficients of each z, and then of each product z[row] × z[column]."""
+        designs = []
+        targets = []
+        for generation in generations:
+            offsets = self._whitened(generation.points)
+            terms = np.hstack([offsets, offsets[:, rows] * offsets[:, columns]])
+            replications = generation.values.shape[1]
+            root_weights = np.sqrt(replications) / (1 + (offsets**2).mean(axis=1))
+            # Taking the weighted mean from both sides removes the generation's level.
+            shares = root_weights**2 / (root_weights**2).sum()
+            designs.append((terms - shares @ terms) * root_weights[:, None])
+            targets.append((generation.means - shares @ generation.means) * root_weights)
+        coefficients, *_ = np.linalg.lstsq(np.vstack(designs), np.concatenate(targets))
+        return np.asarray(coefficients)
+
+
+def _hessian_entries(dimension: int, points: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The rows and columns of the entries of H that so many points can estimate."""
+    rows, columns = np.triu_indices(dimension)
+    if points < _FEWEST_POINTS_PER_TERM * (dimension + len(rows)):
+        return np.arange(dimension), np.arange(dimension)
+    return rows, columns

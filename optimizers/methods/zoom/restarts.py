@@ -1,8 +1,11 @@
-"""A last phase of `Zoom`: CMA-ES from the surface's answer, and then from other valleys.
+"""A last phase of `Zoom`: CMA-ES with restarts, from the surface's answer and then other valleys.
 
-Each run goes on until it converges or noise stalls it. While the budget lasts, another starts from
-the best point on the surface that is far from all before. The runs then race, and the winner gets
-the rest. A last race holds its answer against the surface's, by their plain means.
+Each run (`evolution.py`) goes on until it converges or noise stalls it. While the budget lasts,
+another starts from the best point on the surface that is far from all runs before. The runs then
+race: their answers are observed together on fresh common random numbers, and the lowest gets the
+rest of the budget. A last race holds the answer against the surface's (`optimizers/race.py`).
+
+The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
 
 import numpy as np
@@ -15,20 +18,23 @@ from optimizers.protocol import Floats
 from optimizers.race import winner
 from optimizers.space import Space
 
-# A later run's steps, and the root mean square distance on an axis from all earlier ends.
-_AFIELD = 0.15
+# A later run's first step size in the unit cube. Its start lies as far from the start and the end
+# of every earlier run, as a root mean square over the axes.
+_RESTART_STEP = 0.15
+# More runs try more valleys, but leave each fewer replications in a race.
 _MOST_RUNS = 8
-# A run that noise stalls at more than this share of a good point's height needs all the budget.
-_NEGLIGIBLE = 0.02
+# A run that noise stalls with a scatter over this share of the good height needs all the budget.
+_NEGLIGIBLE_SCATTER_SHARE = 0.02
 # No run is started or taken up for fewer generations.
 _FEWEST_GENERATIONS = 15
-# The shares of the budget that are kept for each race, and for the winner of the first.
+# The share of the budget for each race.
 _RACE_SHARE = 0.05
-_WINNERS_SHARE = 0.25
+# If a run has stalled, restarts leave this share of the budget to the winner of the first race.
+_WINNER_SHARE = 0.25
 
 
 class Restarts:
-    """Points are in the unit cube.
+    """The runs and the races, by ask and tell. Points are in the unit cube.
 
     Attributes:
         best: the answer so far.
@@ -45,16 +51,18 @@ class Restarts:
         self._pace = pace
         self._space = space
         self._rng = rng
-        self._racing = int(_RACE_SHARE * budget)
-        self._left = budget - self._racing
-        self._winners_budget = _WINNERS_SHARE * budget
+        self._race_budget = int(_RACE_SHARE * budget)
+        self._winner_budget = _WINNER_SHARE * budget
+        # The last race's budget is held back from the start.
+        self._budget_left = budget - self._race_budget
         self._good_height = surface.good_height
-        self._ranked = surface.points[surface.field.predict(surface.points).argsort()]
+        self._ranked_points = surface.ranked_points()
         self._starts: list[Floats] = []
         self._runs: list[Evolution] = []
-        self._run: Evolution
+        self._current_run: Evolution
         self._start_run(surface.best, pace.first_step / space.dimension)
-        self._rivals: Floats | None = None
+        # The points of the open request, if that is a race.
+        self._racers: Floats | None = None
         self._may_restart = True
         self._is_last_race = False
         self.best = surface.best
@@ -63,59 +71,73 @@ class Restarts:
         """The points to observe and the replications of each, until the last race is run."""
         if self._is_last_race:
             return None
-        if self._may_restart and self._should_move_on():
-            self._may_restart = self._restart()
-            if not self._may_restart and len(self._runs) > 1 and self._can_afford_a_run():
-                return self._race([run.best for run in self._runs], self._racing)
-        if not self._run.has_converged and self._run.size * self._run.replications <= self._left:
-            return self._run.ask()
-        self._is_last_race = True
-        answers = [run.best for run in self._runs] + [run.champion for run in self._runs]
-        return self._race([*answers, self._starts[0]], self._left + self._racing)
+        if self._may_restart and (self._current_run.has_converged or self._current_run.has_stalled):
+            start = self._next_start()
+            if start is not None:
+                self._start_run(start, _RESTART_STEP)
+            else:
+                self._may_restart = False
+                if len(self._runs) > 1 and self._can_afford_a_run():
+                    return self._race([run.best for run in self._runs], self._race_budget)
+        run = self._current_run
+        generation_cost = run.population_size * run.replications
+        if not run.has_converged and generation_cost <= self._budget_left:
+            return run.ask()
+        return self._last_race()
 
     def tell(self, values: Floats) -> None:
-        self._left -= values.size
-        if self._rivals is None:
-            self._run.tell(values)
+        self._budget_left -= values.size
+        if self._racers is None:
+            self._current_run.tell(values)
+            # Until a race shows otherwise, the first run has the answer.
             self.best = self._runs[0].best
         elif self._is_last_race:
-            self.best = self._rivals[winner(values)]
+            self.best = self._racers[winner(values)]
         else:
-            self._run = self._runs[values.mean(axis=1).argmin()]
-            self._runs = [self._run]
-            self.best = self._run.best
-        self._rivals = None
+            self._current_run = self._runs[values.mean(axis=1).argmin()]
+            self._runs = [self._current_run]
+            self.best = self._current_run.best
+        self._racers = None
+
+    def _last_race(self) -> tuple[Floats, int]:
+        self._is_last_race = True
+        answers = [run.best for run in self._runs]
+        best_observed = [run.best_observed for run in self._runs]
+        surface_answer = self._starts[0]
+        budget = self._budget_left + self._race_budget
+        return self._race([*answers, *best_observed, surface_answer], budget)
 
     def _race(self, points: list[Floats], budget: int) -> tuple[Floats, int]:
-        # Two replications are the fewest that show a lead's error.
-        self._rivals = np.array(points[: budget // 2])
-        return self._rivals, budget // len(self._rivals)
-
-    def _should_move_on(self) -> bool:
-        return self._run.has_converged or self._run.has_stalled
+        # Two replications are the fewest that show a lead's standard error.
+        self._racers = np.array(points[: budget // 2])
+        return self._racers, budget // len(self._racers)
 
     def _can_afford_a_run(self) -> bool:
-        return self._left >= _FEWEST_GENERATIONS * self._run.size * self._pace.replications
+        generation_cost = self._current_run.population_size * self._pace.replications
+        return self._budget_left >= _FEWEST_GENERATIONS * generation_cost
 
-    def _restart(self) -> bool:
-        """Start another run, if there is a place and a budget for it."""
-        usual_cost = np.mean([run.spent for run in self._runs])
+    def _stalled_runs_need_the_budget(self) -> bool:
         stalled = [run for run in self._runs if not run.has_converged]
-        if stalled and self._left < self._winners_budget + usual_cost:
+        if not stalled:
             return False
-        if stalled and min(run.scatter for run in stalled) > _NEGLIGIBLE * self._good_height:
-            return False
-        if len(self._runs) == _MOST_RUNS or not self._can_afford_a_run():
-            return False
-        dimension = self._space.dimension
-        visited = [*self._starts, *(run.best for run in self._runs)]
-        is_far = cdist(self._ranked, visited).min(axis=1) > _AFIELD * dimension**0.5
-        if not is_far.any():
-            return False
-        self._start_run(self._ranked[is_far.argmax()], _AFIELD)
-        return True
+        usual_cost = np.mean([run.spent for run in self._runs])
+        if self._budget_left < self._winner_budget + usual_cost:
+            return True
+        return min(run.scatter for run in stalled) > _NEGLIGIBLE_SCATTER_SHARE * self._good_height
 
-    def _start_run(self, start: Floats, step: float) -> None:
-        self._run = Evolution(self._space, start, step, self._left, self._pace, self._rng)
+    def _next_start(self) -> Floats | None:
+        """The start of another run, or None if there is no place or no budget for one."""
+        if self._stalled_runs_need_the_budget():
+            return None
+        if len(self._runs) == _MOST_RUNS or not self._can_afford_a_run():
+            return None
+        visited = [*self._starts, *(run.best for run in self._runs)]
+        distances = cdist(self._ranked_points, visited).min(axis=1)
+        far_points = self._ranked_points[distances > _RESTART_STEP * self._space.dimension**0.5]
+        return far_points[0] if len(far_points) else None
+
+    def _start_run(self, start: Floats, step_size: float) -> None:
+        run = Evolution(self._space, start, step_size, self._budget_left, self._pace, self._rng)
+        self._current_run = run
         self._starts.append(start)
-        self._runs.append(self._run)
+        self._runs.append(run)

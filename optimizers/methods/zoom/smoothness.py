@@ -1,0 +1,64 @@
+"""A test of whether each replication is a smooth function of the point, as `descent.py` needs.
+
+Three points on a line are observed with common random numbers: a centre, a far point and a near
+one. Each replication then gives two difference quotients. If it is smooth, they differ only by a
+curvature, which all replications share. If it jumps, as when a threshold tips a decision, the
+short difference misses the jumps that the long one meets.
+
+The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
+"""
+
+import numpy as np
+
+from optimizers.protocol import Floats
+
+# The two points lie at _FAR_DISTANCE and _NEAR_DISTANCE from the centre, in the unit cube.
+_FAR_DISTANCE = 0.03
+_NEAR_DISTANCE = 0.001
+# The test's size is POINTS × REPLICATIONS. More replications leave less for the descent itself.
+POINTS = 3
+REPLICATIONS = 8
+# A replication agrees with the rest if its change of slope is the usual one, give or take the far
+# slopes' median absolute deviation over _SCATTER_DIVISOR. _FEWEST_AGREEING of them pass the test.
+_SCATTER_DIVISOR = 3
+_FEWEST_AGREEING = 6
+# Slopes that differ by this share of the steepest differ only by rounding.
+_ROUNDING = 1e-6
+# With many axes most replications cross a kink, which changes their slope only a little. So the
+# test also passes if the changes' standard deviation is within this share of the far slopes'.
+_SMALL_CHANGE_SHARE = 0.7
+
+
+def probe_points(centre: Floats, rng: np.random.Generator) -> Floats:
+    """The centre, the far point and the near point, on a random line into the unit cube."""
+    inward_signs = np.where(centre < 0.5, 1, -1)
+    inward = inward_signs * rng.uniform(0.5, 1, len(centre))
+    direction = inward / np.linalg.norm(inward)
+    far = centre + _FAR_DISTANCE * direction
+    near = centre + _NEAR_DISTANCE * direction
+    return np.vstack([centre, far, near])
+
+
+def far_slopes(values: Floats) -> Floats:
+    """Each replication's slope to the far point, from the values at the `probe_points`."""
+    at_centre, at_far, _ = values
+    return np.asarray((at_far - at_centre) / _FAR_DISTANCE)
+
+
+def _near_slopes(values: Floats) -> Floats:
+    at_centre, _, at_near = values
+    return np.asarray((at_near - at_centre) / _NEAR_DISTANCE)
+
+
+def is_smooth(values: Floats) -> bool:
+    """Whether each replication has one slope at both distances, but for a shared curvature."""
+    far = far_slopes(values)
+    near = _near_slopes(values)
+    if not near.any():
+        return False
+    changes = far - near
+    scatter = np.median(np.abs(far - np.median(far)))
+    tolerance = scatter / _SCATTER_DIVISOR + _ROUNDING * np.abs(far).max()
+    agrees = np.abs(changes - np.median(changes)) <= tolerance
+    changes_are_small = changes.std() <= _SMALL_CHANGE_SHARE * far.std()
+    return bool(agrees.sum() >= _FEWEST_AGREEING or changes_are_small)
