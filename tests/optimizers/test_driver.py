@@ -1,4 +1,7 @@
+"""`minimize`: its budget, its seeds, its fresh value and its errors; and `check_optimizer`."""
+
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -13,6 +16,8 @@ def bowl(point, replications, seed):
 
 
 class Fixed:
+    """An optimizer that asks for the same points again and again."""
+
     def __init__(self, space, budget, rng, points=((1, 2), (3, 4)), common=False):
         self.request = Request(np.array(points), 5, common)
 
@@ -40,39 +45,51 @@ def test_the_budget_is_a_hard_cap_and_the_history_is_whole(name):
     assert TRIANGLE.contains(result.points).all()
 
 
-def test_the_value_is_fresh_and_the_best_observed_flatters():
+def test_the_value_is_unbiased_and_the_best_observed_is_optimistic():
     def noise(point, replications, seed):
         return np.random.default_rng(seed).normal(size=replications)
 
     result = minimize(noise, TRIANGLE, "random", 5000, seed=0, fresh_replications=1000)
-    assert abs(result.value) < 4 * result.stderr < -result.best_observed
+    true_stderr = 1 / np.sqrt(1000)
+    # A sample standard deviation of n values has a relative standard error of 1 / √(2n).
+    assert result.stderr == pytest.approx(true_stderr, rel=4 / np.sqrt(2 * 1000))
+    assert abs(result.value) < 4 * result.stderr
+    assert result.best_observed < -4 * result.stderr
 
 
-@pytest.mark.parametrize("common", [False, True])
-def test_noise_is_shared_only_on_request(common):
+@pytest.mark.parametrize(("common", "distinct_means"), [(False, 4), (True, 2)])
+def test_noise_is_shared_only_on_request(common, distinct_means):
     optimizer = functools.partial(Fixed, points=[(1, 2), (1, 2)], common=common)
     means = minimize(bowl, TRIANGLE, optimizer, 20, seed=0).means
-    assert len(set(means)) == (2 if common else 4)
+    assert len(set(means)) == distinct_means
 
 
-def test_the_papers_rivals_start_from_the_same_observations():
-    first, *others = (
-        minimize(bowl, TRIANGLE, name, 100, seed=4).history[0].batch
-        for name in ("srsm-kriging", "srsm-rbf", "botorch")
-    )
-    for batch in others:
-        np.testing.assert_array_equal(batch.points, first.points)
-        np.testing.assert_array_equal(batch.values, first.values)
+@pytest.mark.parametrize("rival", ["srsm-rbf", "botorch"])
+def test_the_papers_rivals_start_from_the_same_observations(rival):
+    def first_batch(name):
+        return minimize(bowl, TRIANGLE, name, 100, seed=4).history[0].batch
+
+    batch = first_batch(rival)
+    krigings_batch = first_batch("srsm-kriging")
+    np.testing.assert_array_equal(batch.points, krigings_batch.points)
+    np.testing.assert_array_equal(batch.values, krigings_batch.values)
 
 
-@pytest.mark.parametrize("fault", [lambda: np.full(10, np.nan), lambda: 1 / 0, lambda: [1.0]])
-def test_a_failing_objective_keeps_the_history(fault):
-    calls = iter(range(99))
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        (lambda: np.full(10, np.nan), "it gave nan"),
+        (lambda: 1 / 0, "ZeroDivisionError"),
+        (lambda: [1.0], r"it gave shape \(1,\) for 10 replications"),
+    ],
+)
+def test_a_failing_objective_keeps_the_history(fault, cause):
+    calls = itertools.count()
 
     def objective(*arguments):
         return bowl(*arguments) if next(calls) < 13 else fault()
 
-    with pytest.raises(OptimizationError, match="the objective failed at") as failure:
+    with pytest.raises(OptimizationError, match=f"the objective failed at .*{cause}") as failure:
         minimize(objective, TRIANGLE, "srsm-rbf", 500, seed=0)
     assert [len(batch.points) for batch in failure.value.batches] == [10, 3]
 
@@ -99,35 +116,45 @@ def test_a_bad_setting_is_named(name, budget, message):
         minimize(bowl, TRIANGLE, name, budget)
 
 
-def test_the_conformance_check_finds_faults():
+def test_the_conformance_check_finds_an_optimizer_with_its_own_randomness():
     class Unseeded(Fixed):
         def __init__(self, space, budget, rng):
             self.request = Request(space.sample(5, np.random.default_rng()))
 
     with pytest.raises(SettingError, match="all its randomness"):
         check_optimizer(Unseeded)
+
+
+def test_the_conformance_check_finds_an_optimizer_that_ignores_its_space():
     with pytest.raises(SettingError, match="minimise in one dimension"):
         check_optimizer(Fixed)
 
 
-@pytest.mark.parametrize("answers", ["gives", "declines", "fails"])
-def test_an_objective_may_take_a_whole_request_at_once(answers):
+@pytest.mark.parametrize(
+    ("at_once", "single_calls"), [("gives", 0), ("declines", 20), ("fails", 20)]
+)
+def test_an_objective_may_take_a_whole_request_at_once(at_once, single_calls):
+    def plain(point, replications, seed):
+        return np.random.default_rng(seed).normal(point.sum(), 1, replications)
+
     class Objective:
-        alone = 0
+        single_calls = 0
 
         def __call__(self, point, replications, seed):
-            self.alone += 1
-            return np.random.default_rng(seed).normal(point.sum(), 1, replications)
+            self.single_calls += 1
+            return plain(point, replications, seed)
 
         def at_once(self, points, replications, seeds):
-            if answers == "fails":
+            if at_once == "fails":
                 raise MemoryError
-            rows = [Objective()(p, replications, s) for p, s in zip(points, seeds, strict=True)]
-            return rows if answers == "gives" else None
+            if at_once == "declines":
+                return None
+            pairs = zip(points, seeds, strict=True)
+            return [plain(point, replications, seed) for point, seed in pairs]
 
     space = Space([0, 0], [1, 1])
     objective = Objective()
-    found = minimize(objective, space, "random", 200, seed=0, fresh_replications=0)
-    plain = minimize(Objective().__call__, space, "random", 200, seed=0, fresh_replications=0)
-    np.testing.assert_array_equal(found.means, plain.means)
-    assert objective.alone == (0 if answers == "gives" else 20)
+    result = minimize(objective, space, "random", 200, seed=0, fresh_replications=0)
+    expected = minimize(plain, space, "random", 200, seed=0, fresh_replications=0)
+    np.testing.assert_array_equal(result.means, expected.means)
+    assert objective.single_calls == single_calls

@@ -27,7 +27,9 @@ def test_no_point_is_simulated_twice_on_one_seed(optimizer):
 
 
 def test_the_copies_of_a_point_buy_more_replications():
-    class Copies:
+    told = []
+
+    class AsksForCopies:
         def __init__(self, space, budget, rng):
             pass
 
@@ -40,13 +42,17 @@ def test_the_copies_of_a_point_buy_more_replications():
         def recommend(self):
             return np.ones(1)
 
-    told = []
-    result = search(lambda x, count, _: 10 * x[0] + np.arange(count), SPARES, Copies, 12)
+    def numbered(point, replications, seed):
+        return 10 * point[0] + np.arange(replications)
+
+    result = search(numbered, SPARES, AsksForCopies, 12)
+    # The four points round to two. Each gets six replications, which are averaged in pairs.
     assert result.history[0].batch.values.shape == (2, 6)
     assert told[0].tolist() == [[10.5, 12.5, 14.5], [20.5, 22.5, 24.5]] * 2
 
 
 def well_beside_a_bowl(point):
+    """A wide bowl with the least value 1, and a narrow well at 0.7 with the least value 0."""
     return min(1 + ((point + 0.5) ** 2).sum(), 200 * ((point - 0.7) ** 2).sum())
 
 
@@ -66,6 +72,7 @@ def test_no_optimizer_loses_a_good_start(optimizer):
 def test_a_start_that_only_looked_good_loses_its_race():
     lucky = Batch(np.array([[0.0, 0.0, -1.0]]), np.array([[0.5]]))
     result = search(noisy_well, Space([-1] * 3, [1] * 3), "cma-es+crn", 800, start=lucky)
+    # The start's true mean is 1.75.
     assert well_beside_a_bowl(result.point) < 1.3
 
 

@@ -1,3 +1,5 @@
+"""Every optimizer finds low points: on test functions, in awkward spaces and at any scale."""
+
 import functools
 
 import numpy as np
@@ -8,16 +10,24 @@ from botorch.test_functions import Branin, Hartmann
 import degrade_env as de
 from optimizers import BoTorch, Space, check_optimizer, minimize
 
-from spaces import THIN
+from spaces import THIN, unit_cube
 
 QUICK_BOTORCH = functools.partial(BoTorch, candidates=100, samples=16)
 EVERY = ["zoom", "srsm-kriging", "srsm-rbf", QUICK_BOTORCH, "random", "optuna-tpe", "cma-es"]
+AWKWARD = {
+    **THIN,
+    "twenty axes": unit_cube(20),
+    "real parameters": Space(
+        [0, 3, 1e-6], [20, 3, 1], [([1, 1, 5], 18)], integers=[0], logarithmic=[2]
+    ),
+}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("optimizer", EVERY)
 def test_each_conforms(optimizer):
-    assert check_optimizer(optimizer) is None
+    # It raises an error that lists any faults.
+    check_optimizer(optimizer)
 
 
 def test_optunas_gp_goes_past_its_random_start():
@@ -43,16 +53,22 @@ def test_noisy_test_functions(optimizer, function):
     assert value(result.point[None]) < one_in_200
 
 
+def off_centre_bowl(point):
+    return ((point - 0.3) ** 2).sum()
+
+
 def noisy(function, deviation):
-    return lambda x, count, seed: np.random.default_rng(seed).normal(function(x), deviation, count)
+    def objective(point, replications, seed):
+        return np.random.default_rng(seed).normal(function(point), deviation, replications)
+
+    return objective
 
 
 @pytest.mark.parametrize("optimizer", EVERY)
-@pytest.mark.parametrize("name", [*THIN, "twenty axes", "real parameters"])
+@pytest.mark.parametrize("name", AWKWARD)
 @pytest.mark.slow
 def test_each_descends_in_awkward_spaces(optimizer, name):
-    real = Space([0, 3, 1e-6], [20, 3, 1], [([1, 1, 5], 18)], integers=[0], logarithmic=[2])
-    space = {**THIN, "twenty axes": Space([0] * 20, [1] * 20), "real parameters": real}[name]
+    space = AWKWARD[name]
     points = space.sample(500, np.random.default_rng(0))
 
     def bowl(point):
@@ -84,15 +100,19 @@ def test_each_survives_any_scale(optimizer, function):
 
 
 @pytest.mark.slow
-def test_botorch_is_no_straw_man_in_twenty_dimensions_or_beside_a_cliff():
-    def bowl(point):
-        return ((point - 0.3) ** 2).sum()
+def test_botorch_is_far_ahead_of_random_search_in_twenty_dimensions():
+    def regret(optimizer):
+        result = minimize(noisy(off_centre_bowl, 0.05), unit_cube(20), optimizer, 1400, seed=0)
+        return off_centre_bowl(result.point)
 
-    cube = Space([0] * 20, [1] * 20)
-    cliff = noisy(lambda x: 1e10 if x[0] > 0.6 else bowl(x), 0.01)
-    ours, floor = (minimize(noisy(bowl, 0.05), cube, o, 1400, seed=0) for o in (BoTorch, "random"))
-    assert bowl(ours.point) < bowl(floor.point) / 4
-    assert bowl(minimize(cliff, Space([0, 0], [1, 1]), QUICK_BOTORCH, 700, seed=0).point) < 0.002
+    assert regret(BoTorch) < regret("random") / 4
+
+
+@pytest.mark.slow
+def test_botorch_finds_a_minimum_beside_a_cliff():
+    cliff = noisy(lambda x: 1e10 if x[0] > 0.6 else off_centre_bowl(x), 0.01)
+    result = minimize(cliff, unit_cube(2), QUICK_BOTORCH, 700, seed=0)
+    assert off_centre_bowl(result.point) < 0.002
 
 
 @pytest.mark.parametrize(
@@ -101,15 +121,21 @@ def test_botorch_is_no_straw_man_in_twenty_dimensions_or_beside_a_cliff():
 )
 def test_other_families_reach_their_reference_costs(family, cost):
     evaluation = de.optimize("tire", family, budget=1030, seed=0).evaluation
+    assert evaluation.stderr < 0.002 * cost
     assert evaluation.cost < cost + 4 * evaluation.stderr
 
 
 def test_a_users_family_is_tuned_within_its_order():
     def build(low, high):
-        return de.batched(lambda wear: 2 * ((wear[:, 0] > high) | (wear[:, 1] > low)))
+        def replace_if_worn(wear):
+            is_worn = (wear[:, 0] > high) | (wear[:, 1] > low)
+            return np.where(is_worn, de.Action.REPLACE, de.Action.NOTHING)
+
+        return de.batched(replace_if_worn)
 
     family = de.PolicyFamily(build, {"low": (0, 15), "high": (0, 15)}, [("low", "high")])
     tuning = de.optimize("tire", family, optimizer="srsm-rbf", budget=300, horizon=100, seed=0)
     assert list(tuning.parameters) == ["low", "high"]
-    assert (np.diff(tuning.search.points) >= 0).all()
+    low, high = tuning.search.points.T
+    assert (low <= high).all()
     assert 1.59 < tuning.evaluation.cost < 2.5

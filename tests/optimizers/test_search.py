@@ -1,6 +1,7 @@
 """The user's own loop: asking and telling, earlier observations, saving, and failures."""
 
 import functools
+import itertools
 import json
 import warnings
 
@@ -57,18 +58,19 @@ def test_by_hand_gives_what_minimize_gives(optimizer):
 
 @pytest.mark.parametrize("optimizer", CHEAP)
 def test_a_search_that_broke_twice_goes_on_as_if_unbroken(optimizer):
-    calls = iter(range(999))
+    calls = itertools.count()
     kept = ()
 
     def flaky(*arguments):
         return 1 / 0 if next(calls) in (13, 16) else bowl(*arguments)
 
     for _ in range(2):
-        with pytest.raises(OptimizationError) as failure:
+        with pytest.raises(OptimizationError, match="ZeroDivisionError") as failure:
             minimize(flaky, MIXED, optimizer, 337, seed=2, start=kept)
         kept = failure.value.batches
     resumed = minimize(flaky, MIXED, optimizer, 337, seed=2, start=kept, fresh_replications=0)
     assert_same(resumed, minimize(bowl, MIXED, optimizer, 337, seed=2))
+    # Only the two points that failed were observed twice.
     assert next(calls) == len(resumed.points) + 2
 
 
@@ -78,7 +80,7 @@ def test_any_earlier_observations_are_used(optimizer):
     values = np.array([bowl(point, 3, seed) for seed, point in enumerate(points)])
     start = [Batch(points[:1], values[:1, :1]), Batch(points[1:], values[1:])]
     search = Search(TRIANGLE, optimizer, 300, seed=0, start=start)
-    assert search.replications == 94
+    assert search.replications == 1 + 31 * 3
     assert np.linalg.norm(search.recommend() - [5, 11]) < 1.5
     result = finished(search)
     assert 280 < result.replications <= 300
@@ -95,28 +97,38 @@ def test_one_earlier_value_is_a_start(optimizer):
 @pytest.mark.parametrize("optimizer", ["srsm-rbf", "cma-es", QUICK_ZOOM])
 def test_a_search_saved_at_every_turn_is_the_same_search(optimizer, tmp_path):
     file = tmp_path / "search.json"
-    again = None if isinstance(optimizer, str) else optimizer
-    Search(MIXED, optimizer, 200, seed=5).save(file)
-    while (request := (search := Search.load(file, again)).ask()) is not None:
+    # A file holds an optimizer's name, but not its class.
+    optimizer_class = None if isinstance(optimizer, str) else optimizer
+
+    def reopened(search):
         search.save(file)
-        search = Search.load(file, again)
+        return Search.load(file, optimizer_class)
+
+    search = reopened(Search(MIXED, optimizer, 200, seed=5))
+    while (request := search.ask()) is not None:
+        search = reopened(search)
         assert search.pending.seeds == request.seeds
         search.tell(observe(request))
-        search.save(file)
+        search = reopened(search)
     assert_same(search.result(), minimize(bowl, MIXED, optimizer, 200, seed=5))
 
 
 def test_failures_and_a_start_survive_saving(tmp_path):
     search = Search(TRIANGLE, "random", 999, start=Batch([[1, 2]], [[3.0]]), on_failure="continue")
-    search.tell([[np.inf] * 10, *observe(search.ask())[1:]])
+    values = observe(search.ask())
+    values[0] = np.full(10, np.inf)
+    search.tell(values)
     search.save(tmp_path / "search.json")
-    assert_same(finished(Search.load(tmp_path / "search.json")), finished(search))
+    result = finished(Search.load(tmp_path / "search.json"))
+    np.testing.assert_array_equal(result.means[:2], [3.0, np.nan])
+    assert_same(result, finished(search))
 
 
 def test_another_optimizer_carries_a_saved_search_on(tmp_path):
     search = Search(TRIANGLE, RandomSearch, 400, seed=0)
     search.tell(observe(search.ask()))
-    search.save(file := tmp_path / "search.json")
+    file = tmp_path / "search.json"
+    search.save(file)
     with pytest.raises(SettingError, match="give it to load"):
         Search.load(file)
     with pytest.warns(SearchWarning, match="carries on from all 100 replications"):
@@ -131,7 +143,8 @@ def test_a_search_that_another_processor_saved_keeps_everything(optimizer, round
     while search.replications < 200:
         search.tell(observe(search.ask()))
     request = search.ask()
-    search.save(file := tmp_path / "search.json")
+    file = tmp_path / "search.json"
+    search.save(file)
     saved = json.loads(file.read_text())
     entry = saved["told"][1] if rounded == "told" else saved["pending"]
     entry["points"] = np.nextafter(entry["points"], 5).tolist()
@@ -149,18 +162,19 @@ def test_a_search_that_another_processor_saved_keeps_everything(optimizer, round
     opened.save(file)
     with warnings.catch_warnings(action="error", category=SearchWarning):
         again = Search.load(file)
-    assert_same(result := finished(opened), finished(again))
+    result = finished(opened)
+    assert_same(result, finished(again))
     assert result.replications > 690
     assert np.linalg.norm(result.point - [5, 11]) < 1.5
 
 
 @pytest.mark.parametrize("calls", [0, 7, 25, 33])
 def test_ctrl_c_keeps_every_value_and_the_search_goes_on_from_them(calls):
-    """The last is in the fresh replications, after the search."""
-    left = iter(range(calls))
+    """The search makes 33 calls, so the last case interrupts the fresh replications after it."""
+    calls_so_far = itertools.count()
 
     def interrupted(*arguments):
-        if next(left, None) is None:
+        if next(calls_so_far) == calls:
             raise KeyboardInterrupt
         return bowl(*arguments)
 
@@ -202,11 +216,21 @@ def test_earlier_observations_outside_the_space_are_set_aside():
     assert search.recommend().tolist() == [1, 2]
 
 
-@pytest.mark.parametrize("change", [{"format": 2}, {"told": [{}]}, {"space": 3}, {"budget": "x"}])
-def test_a_damaged_file_is_refused(tmp_path, change):
-    Search(TRIANGLE, "random", 200).save(file := tmp_path / "search.json")
-    file.write_text(json.dumps(json.loads(file.read_text()) | change))
-    with pytest.raises(SettingError, match=r"not a whole saved search|budget must"):
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format": 2}, "not a whole saved search: its format is 2"),
+        ({"told": [{}]}, "not a whole saved search"),
+        ({"space": 3}, "not a whole saved search"),
+        ({"budget": "x"}, "budget must be a whole number"),
+    ],
+)
+def test_a_damaged_file_is_refused(tmp_path, change, message):
+    file = tmp_path / "search.json"
+    Search(TRIANGLE, "random", 200).save(file)
+    saved = json.loads(file.read_text())
+    file.write_text(json.dumps(saved | change))
+    with pytest.raises(SettingError, match=message):
         Search.load(file)
 
 
@@ -249,18 +273,26 @@ def test_a_search_carries_on_past_failures_when_told_to(optimizer, fault):
 
     result = minimize(objective, TRIANGLE, optimizer, 700, seed=1, on_failure="continue")
     assert result.value < 4 - 1e6
-    assert (np.isnan(result.means) == (result.points[:, 1] > 11.5)).all()
-    assert len(result.failures) >= np.isnan(result.means).sum() > 0
+    has_failed = np.isnan(result.means)
+    np.testing.assert_array_equal(has_failed, result.points[:, 1] > 11.5)
+    assert len(result.failures) >= has_failed.sum() > 0
 
 
 @pytest.mark.parametrize("optimizer", CHEAP)
 def test_a_search_outlives_a_start_in_which_everything_fails(optimizer):
-    calls = iter(range(999))
+    calls = itertools.count()
 
     def late(*arguments):
         return np.nan if next(calls) < 45 else bowl(*arguments)
 
     result = minimize(late, TRIANGLE, optimizer, 700, seed=1, on_failure="continue")
     assert np.isfinite(result.value)
+    assert len(result.failures) == 45
+    # Over half of the triangle lies more than 4 from the minimum.
+    assert np.linalg.norm(result.point - [5, 11]) < 3
+
+
+@pytest.mark.parametrize("optimizer", CHEAP)
+def test_a_search_in_which_no_point_works_is_an_error(optimizer):
     with pytest.raises(OptimizationError, match=r"no point worked.*ZeroDivisionError"):
         minimize(lambda *_: 1 / 0, TRIANGLE, optimizer, 200, on_failure="continue")

@@ -1,3 +1,5 @@
+"""`Space`: uniform samples in any polytope, special parameters, and impossible spaces."""
+
 import math
 
 import numpy as np
@@ -27,12 +29,14 @@ def test_rising_thresholds_are_order_statistics(size):
 def test_a_needle_is_filled_from_end_to_end():
     points = THIN["needle"].sample(2000, np.random.default_rng(0))
     assert stats.kstest(points[:, 0], "uniform").pvalue > 0.001
-    assert stats.kstest((points[:, 0] - points[:, 1]) / 2e-7 + 0.5, "uniform").pvalue > 0.001
+    across = points[:, 0] - points[:, 1]
+    assert stats.kstest(across, stats.uniform(-1e-7, 2e-7).cdf).pvalue > 0.001
 
 
 @pytest.mark.parametrize("name", THIN)
 def test_a_thin_polytope_is_sampled_and_designed_in(name):
     space = THIN[name]
+    assert space.region.is_thin
     rng = np.random.default_rng(0)
     points = np.vstack([space.sample(100, rng), initial_design(space, 30, rng)])
     assert (points @ space.coefficients.T <= space.limits + 1e-12).all()
@@ -89,13 +93,18 @@ def test_constraints_hold_across_kinds_of_parameter(integers, logarithmic):
 
 
 def test_a_plugin_meets_only_a_plain_space():
+    handed = []
+
     def plugin(space, budget, rng):
-        assert space.lower.tolist() == pytest.approx([-0.5, math.log(0.01)])
-        assert (space.integers, space.logarithmic) == ((), ())
+        handed.append(space)
         return RandomSearch(space, budget, rng)
 
     space = Space([0, 5, 0.01], [3, 5, 1], integers=[0], logarithmic=[2])
     result = minimize(lambda x, count, seed: np.full(count, x[0]), space, plugin, 300, seed=0)
+    (plain,) = handed
+    assert plain.lower.tolist() == pytest.approx([-0.5, math.log(0.01)])
+    assert plain.integers == ()
+    assert plain.logarithmic == ()
     assert result.point[:2].tolist() == [0, 5]
     assert space.contains(result.points).all()
 

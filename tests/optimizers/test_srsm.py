@@ -1,3 +1,5 @@
+"""The paper's method: its design, its score, its two surfaces and the algorithm as printed."""
+
 import functools
 import json
 
@@ -37,8 +39,10 @@ def observations(count=40):
 @pytest.mark.parametrize(("count", "dimension"), [(10, 2), (11, 3)])
 def test_the_design_is_a_symmetric_latin_hypercube(count, dimension):
     cube = symmetric_latin_hypercube(count, dimension, np.random.default_rng(0))
-    assert (np.arange(count) == np.sort((cube * count).astype(int), axis=0).T).all()
-    assert np.array(sorted(cube.tolist())) == pytest.approx(np.array(sorted((1 - cube).tolist())))
+    slices = (cube * count).astype(int)
+    assert [sorted(on_axis) for on_axis in slices.T] == [list(range(count))] * dimension
+    mirrored = 1 - cube
+    assert cube[cube[:, 0].argsort()] == pytest.approx(mirrored[mirrored[:, 0].argsort()])
 
 
 def test_the_design_stays_distinct_and_full_rank_in_the_triangle():
@@ -70,7 +74,8 @@ def test_algorithm_s1_as_printed(monkeypatch):
     optimizer = functools.partial(SRSM, surface="rbf", max_points=1_010)
     search = de.optimize("tire", optimizer=optimizer, budget=40_000, seed=0).search
     assert [step.batch.values.shape for step in search.history] == [(10, 10)] + [(20, 10)] * 51
-    assert scored == [(2000, weight) for weight in [0.2, 0.4, 0.6, 0.9, 0.95, 1] * 9][:51]
+    weights = [0.2, 0.4, 0.6, 0.9, 0.95, 1] * 9
+    assert scored == [(2000, weight) for weight in weights[:51]]
     assert search.point.tolist() == search.points[search.means.argmin()].tolist()
     regret = de.evaluate_exactly("tire", de.ThresholdPolicy(*search.point)).cost / 1.1918 - 1
     assert regret < 0.025
@@ -78,13 +83,15 @@ def test_algorithm_s1_as_printed(monkeypatch):
 
 def test_the_spline_interpolates_values_capped_at_the_median():
     points, means, variances = observations()
-    (spline := ThinPlateSpline()).fit(points, means, variances)
+    spline = ThinPlateSpline()
+    spline.fit(points, means, variances)
     assert spline.predict(points) == pytest.approx(np.minimum(means, np.median(means)))
 
 
 def test_kriging_predicts_as_gpytorch_does():
     points, means, variances = observations()
-    (kriging := StochasticKriging()).fit(points, means, variances)
+    kriging = StochasticKriging()
+    kriging.fit(points, means, variances)
 
     class Model(gpytorch.models.ExactGP):
         def forward(self, x):
@@ -102,25 +109,36 @@ def test_kriging_predicts_as_gpytorch_does():
     assert kriging.predict(elsewhere) == pytest.approx(theirs.mean.numpy(), abs=1e-4)
 
 
-def test_kriging_maximises_the_likelihood_with_a_true_gradient():
+def test_the_likelihoods_gradient_agrees_with_finite_differences():
     points, means, variances = observations()
-    data = points, means, np.diag(variances)
-    slope = approx_fprime(np.zeros(3), lambda at: negative_log_likelihood(at, *data)[0], 1e-6)
-    assert negative_log_likelihood(np.zeros(3), *data)[1] == pytest.approx(slope, 1e-3)
-    (kriging := StochasticKriging()).fit(points, means, variances)
+
+    def objective_and_gradient(log_parameters):
+        return negative_log_likelihood(log_parameters, points, means, np.diag(variances))
+
+    _, gradient = objective_and_gradient(np.zeros(3))
+    differences = approx_fprime(np.zeros(3), lambda at: objective_and_gradient(at)[0], 1e-6)
+    assert gradient == pytest.approx(differences, rel=1e-3)
+
+
+def test_kriging_maximises_the_likelihood():
+    points, means, variances = observations()
+
+    def objective(log_parameters):
+        return negative_log_likelihood(log_parameters, points, means, np.diag(variances))[0]
+
+    kriging = StochasticKriging()
+    kriging.fit(points, means, variances)
     fitted = np.log([kriging.variance, *kriging.theta])
-    nearby = [
-        negative_log_likelihood(fitted + move, *data)[0]
-        for move in np.r_[np.eye(3), -np.eye(3)] / 5
-    ]
-    assert negative_log_likelihood(fitted, *data)[0] < min(nearby)
+    moves = 0.2 * np.vstack([np.eye(3), -np.eye(3)])
+    assert objective(fitted) < min(objective(fitted + move) for move in moves)
 
 
 def test_kriging_survives_no_noise_twin_points_and_steep_costs():
     points = observations()[0]
     points = np.vstack([points, points[:5] + 1e-13])
     means = 1 + 11 * points[:, 1] ** 6
-    (kriging := StochasticKriging()).fit(points, means, np.zeros(len(points)))
+    kriging = StochasticKriging()
+    kriging.fit(points, means, np.zeros(len(points)))
     assert kriging.predict(points) == pytest.approx(means, abs=0.02)
 
 
