@@ -60,6 +60,7 @@ class Polytope:
     """
 
     def __init__(self, lower: Floats, upper: Floats, coefficients: Floats, limits: Floats) -> None:
+        # Studies fingerprint these attributes, by their names and in their order.
         self.coefficients = coefficients
         self.limits = limits
         self.share = _share_of_cube(*unit_faces(lower, upper, coefficients, limits))

@@ -40,6 +40,7 @@ class Space:
         integers: Iterable[int] = (),
         logarithmic: Iterable[int] = (),
     ) -> None:
+        # Studies fingerprint these attributes, by their names and in their order.
         self.lower, self.upper = _checked_bounds(lower, upper)
         self.coefficients, self.limits = _checked_constraints(constraints, self.dimension)
         self.integers = self._checked_axes("integers", integers)

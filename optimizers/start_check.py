@@ -7,7 +7,9 @@ from optimizers.race import winner
 from optimizers.registry import Factory
 from optimizers.space import Space
 
-# These are round numbers by judgement. A longer race is surer, and leaves less for the search.
+# The constants below are round numbers, chosen by judgement. A longer race is surer, and leaves
+# less for the search.
+
 # The race's share of the new replications.
 _RACE_SHARE = 0.02
 # The fewest replications for each of its two points, to show their noise.

@@ -17,7 +17,8 @@ from greenlet import getcurrent, greenlet  # noqa: E402
 from simopt.problem import Objective, RepResult  # noqa: E402
 from simopt.solvers.astrodf import ASTRODF  # noqa: E402
 
-# These are round numbers by judgement.
+# The constants below are round numbers, chosen by judgement.
+
 # A smaller budget is refused.
 _LEAST_BUDGET = 10
 # The uniform points whose mean is the middle of the space.

@@ -9,7 +9,8 @@ from optimizers.space import Space
 # pycma advises a first step of a quarter of the box.
 _FIRST_STEP = 0.25
 
-# The rest are round numbers by judgement.
+# The other constants are round numbers, chosen by judgement.
+
 # Where the feasible points spread less than the box, nearly every sample would fall outside. So the
 # first step is at most this many of their standard deviations.
 _FIRST_STEP_DEVIATIONS = 1.25

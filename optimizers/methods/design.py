@@ -8,7 +8,8 @@ from scipy.spatial.distance import cdist, pdist
 from optimizers.protocol import Batch, Floats, whole
 from optimizers.space import Space
 
-# These are round numbers by judgement.
+# The constants below are round numbers, chosen by judgement.
+
 # After so many hypercubes that do not fold well, the design is a spread sample.
 _MOST_HYPERCUBES = 1_000
 # In the unit cube, points nearer than this are one point.

@@ -22,7 +22,8 @@ from optimizers.space import Space
 require_extra("optuna", "peers")
 import optuna  # noqa: E402
 
-# These are round numbers by judgement.
+# The constants below are round numbers, chosen by judgement.
+
 # The most trials for each sampler, whose every trial takes longer than the last.
 _MAX_POINTS = {"tpe": 10_000, "gp": 2_000}
 # Mirroring the box into a smaller share of it than this piles the trials up in corners.

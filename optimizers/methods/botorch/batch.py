@@ -15,7 +15,8 @@ from botorch.generation.gen import gen_candidates_scipy
 from optimizers.protocol import Floats
 from optimizers.space import Space
 
-# These are round numbers by judgement.
+# The constants below are round numbers, chosen by judgement.
+
 # Steps around the best points run from _SHORTEST_STEP to _LONGEST_STEP, in standard deviations of
 # the feasible points. BoTorch's own are 0.001 and 0.1 of the box, as starts for its ascent;
 # candidates need the sizes between as well.

@@ -217,7 +217,7 @@ class Descent:
         return _SHARE_TO_BOUND * centre, _SHARE_TO_BOUND * (1 - centre)
 
     def _offsets(self) -> Floats:
-        """This round's offsets from the centre: a row for each side, a column for each axis.
+        """The round's offsets from the centre: a row for each side, a column for each axis.
 
         The two sides take turns. Next to a bound, both are on the inner one.
         """

@@ -237,7 +237,7 @@ def _after_observing(covariance: Floats, row: int, noise_variance: float) -> Flo
     """The covariance of a Gaussian vector, given a noisy observation of one of its entries."""
     with_observed = covariance[row]
     kalman_gain = with_observed / (with_observed[row] + noise_variance)
-    return covariance - np.outer(with_observed, kalman_gain)
+    return np.asarray(covariance - np.outer(with_observed, kalman_gain))
 
 
 def _thinned(batches: list[Batch]) -> list[Batch]:

@@ -21,7 +21,7 @@ _SHARED_SIGN_MEAN = 0.4
 def replication_deviations(batches: Sequence[Batch]) -> Floats:
     """The standard deviation of each point's replications; 0 where there is only one."""
     variances = [batch.values.shape[1] * batch.mean_variances for batch in batches]
-    return np.sqrt(np.concatenate(variances))
+    return np.asarray(np.sqrt(np.concatenate(variances)))
 
 
 def pooled_deviation(batches: Sequence[Batch], level: float) -> float:
