@@ -25,10 +25,14 @@ from degrade_env.support.files import storage
 from degrade_env.support.files.storage import PathLike
 from degrade_env.tuning.catalogue import as_settings, from_settings
 
+# The formats.
 TABLE = 1
 APPROXIMATION = 2
+# The most that is read, packed or unpacked. A table from `solve` has at most 64 MB.
 _MAX_BYTES = 200 * 10**6
+# The names of a network's arrays.
 _LAYERS = "first", "second", "last"
+# What reading a damaged or foreign file can raise.
 _DAMAGE = (
     ValueError,
     TypeError,
@@ -42,29 +46,41 @@ _DAMAGE = (
 
 
 def write(
-    path: PathLike, system: System, nodes: Floats, values: Floats, stand_in: BuiltInPolicy | None
+    path: PathLike,
+    system: System,
+    nodes: Floats,
+    values: Floats,
+    approximation: BuiltInPolicy | None,
 ) -> None:
-    arrays: dict[str, Any] = {"nodes": nodes, "values": values}
-    if stand_in is not None:
-        arrays = _as_arrays(stand_in)
+    """Write the fields of an `OptimalPolicy`."""
+    arrays: dict[str, Any]
+    if approximation is None:
+        version = TABLE
+        arrays = {"nodes": nodes, "values": values}
+    else:
+        version = APPROXIMATION
+        arrays = _as_arrays(approximation)
     content = io.BytesIO()
-    version = TABLE if stand_in is None else APPROXIMATION
     np.savez_compressed(content, format=version, system=json.dumps(as_fields(system)), **arrays)
     storage.write_atomically(path, content.getvalue())
 
 
 def read(path: PathLike) -> tuple[System, Floats, Floats, BuiltInPolicy | None]:
+    """The fields of an `OptimalPolicy`: its system, nodes, values and approximation."""
     stream = io.BytesIO(storage.read_bytes(path, _MAX_BYTES))
     try:
-        if sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) > _MAX_BYTES:
+        unpacked_bytes = sum(member.file_size for member in zipfile.ZipFile(stream).infolist())
+        if unpacked_bytes > _MAX_BYTES:
             raise ValueError("it is far too large")
         stream.seek(0)
         with np.load(stream, allow_pickle=False) as arrays:
-            if (version := arrays["format"].item()) not in (TABLE, APPROXIMATION):
+            version = arrays["format"].item()
+            if version not in (TABLE, APPROXIMATION):
                 raise ValueError(f"its format is {version}, and this degrade-env reads 1 and 2")
             system = load_system(dict(json.loads(str(arrays["system"]))))
             if version == TABLE:
-                return system, *_table(system, arrays), None
+                nodes, values = _table(system, arrays)
+                return system, nodes, values, None
             return system, np.empty(0), np.empty(0), _approximation(system, arrays)
     except _DAMAGE as error:
         raise InputError(f"{path} is not a saved policy that can be read: {error}") from None
@@ -72,10 +88,11 @@ def read(path: PathLike) -> tuple[System, Floats, Floats, BuiltInPolicy | None]:
 
 def _as_arrays(policy: Any) -> dict[str, Any]:
     if isinstance(policy, FittedPolicy):
-        layers = {name: getattr(policy.network, name) for name in _LAYERS}
+        layers = dict(zip(_LAYERS, policy.network.layers, strict=True))
         return {**layers, "rate": policy.network.rate, "draws": policy.draws}
     if isinstance(policy, PartValuePolicy):
-        return {**dict(zip(_LAYERS, policy.layers, strict=True)), "risk_price": policy.risk_price}
+        layers = dict(zip(_LAYERS, policy.layers, strict=True))
+        return {**layers, "risk_price": policy.risk_price}
     if saved := as_settings(policy):
         name, settings = saved
         return {"heuristic": name, "settings": json.dumps(settings)}
@@ -86,26 +103,40 @@ def _table(system: System, arrays: Mapping[str, Any]) -> tuple[Floats, Floats]:
     nodes = _checked(arrays, "nodes", (arrays["nodes"].size,))
     if not nodes[1] > nodes[0]:
         raise ValueError("its nodes do not rise")
-    return nodes, _checked(arrays, "values", nodes.shape * system.size)
+    values = _checked(arrays, "values", (len(nodes),) * system.size)
+    return nodes, values
 
 
 def _approximation(system: System, arrays: Mapping[str, Any]) -> BuiltInPolicy:
     if "heuristic" in arrays:
         return from_settings(str(arrays["heuristic"]), json.loads(str(arrays["settings"])))
     if "risk_price" in arrays:
-        shapes = zip(_LAYERS, layer_shapes(system), strict=True)
-        layers = tuple(_checked(arrays, name, shape).astype(np.float32) for name, shape in shapes)
-        return PartValuePolicy(system, layers, _checked(arrays, "risk_price", (1,)).item())
+        return _policy_by_part(system, arrays)
+    return _policy_by_cycle(system, arrays)
+
+
+def _policy_by_part(system: System, arrays: Mapping[str, Any]) -> PartValuePolicy:
+    layers = tuple(
+        _checked(arrays, name, shape).astype(np.float32)
+        for name, shape in zip(_LAYERS, layer_shapes(system), strict=True)
+    )
+    risk_price = _checked(arrays, "risk_price", (1,)).item()
+    return PartValuePolicy(system, layers, risk_price)
+
+
+def _policy_by_cycle(system: System, arrays: Mapping[str, Any]) -> FittedPolicy:
     # Compiled code checks no index, so every shape is checked here.
-    network = blank_network(system, checks.number("rate", arrays["rate"], maximum=np.inf))
-    for name in _LAYERS:
-        layer = getattr(network, name)
+    rate = checks.number("rate", arrays["rate"], maximum=np.inf)
+    network = blank_network(system, rate)
+    for name, layer in zip(_LAYERS, network.layers, strict=True):
         layer[:] = _checked(arrays, name, layer.shape)
-    draws = _checked(arrays, "draws", (max(1, len(arrays["draws"])), system.size))
+    draw_count = max(1, len(arrays["draws"]))
+    draws = _checked(arrays, "draws", (draw_count, system.size))
     return FittedPolicy(system, network, draws)
 
 
 def _checked(arrays: Mapping[str, Any], name: str, shape: tuple[int, ...]) -> Floats:
+    """The array of this name, which must be finite and have this shape."""
     array = np.ascontiguousarray(arrays[name], np.float64)
     if array.shape != shape:
         raise ValueError(f"its array {name!r} does not match its system")

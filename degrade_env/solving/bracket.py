@@ -1,10 +1,17 @@
-"""The approximate method: a fitted policy above the optimum, and a bound below it."""
+"""The approximate method: a bracket on the optimum, from a fitted policy and a lower bound.
+
+1. The tuned heuristics are priced by simulation.
+2. A value network is fitted to whole cycles, or by part, or both, as the system needs.
+3. The cheapest of all these policies, on common random numbers, is priced again on fresh ones.
+4. The lower bound is the first that applies: the exact optimum of a better informed policy, an
+   information relaxation, or the price of the parts that the slots must wear out.
+"""
 
 import contextlib
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +20,7 @@ from degrade_env.evaluation.simulated import evaluate, fixed_horizon
 from degrade_env.model.methods import NETWORK_BY_CYCLE
 from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
+from degrade_env.solving.approximate.value_network import Network
 from degrade_env.solving.bounds.lower_bound import Bound, lower_bound
 from degrade_env.solving.bounds.wear_budget import wear_budget
 from degrade_env.solving.exact.grid import GridTooCoarse
@@ -24,23 +32,40 @@ from degrade_env.support.progress import Progress, part, silent
 
 FITTED = "the fitted policy"
 FITTED_BY_PART = "the policy fitted by part"
-# Slots × intervals of life. A cycle's increments are held at once.
+# The most slots × intervals of life, since a cycle's increments are held at once.
 _LARGEST_CYCLE = 1_000_000
-# At an effort of 1: the rounds of fitting, and the bound's seconds of work for a slot and at most.
+
+# The work at an effort of 1. It is chosen by judgement, to trade time against the bracket's width.
+# benchmarks/bracket.py measures both.
+# The rounds of fitting a network.
 _ROUNDS = 40
-_WORK_A_SLOT = 4.0
-_MOST_WORK = 80.0
-# The steps that price the policy, for up to this many slots. The spread of hidden rates takes more.
-_STEPS = 2e6
-_STEPS_WITH_RATES = 8e6
+# The information relaxation's seconds of work: for each slot, and in all.
+_BOUND_SECONDS_A_SLOT = 4.0
+_MOST_BOUND_SECONDS = 80.0
+# The simulated steps that price the policy. The spread of hidden rates takes more.
+_PRICING_STEPS = 2e6
+_PRICING_STEPS_WITH_HIDDEN_RATES = 8e6
+# Beyond this many slots there are fewer steps, which so take no longer.
 _FEW_SLOTS = 10
 # Choosing among the policies takes this share of those steps, as they meet the same noise.
-_CHOOSING = 0.2
-# Fewer runs would not give an honest interval. Those without cycles are long, and fewer do.
+_CHOOSING_SHARE = 0.2
+# Fewer runs would not give an honest interval.
 _LEAST_RUNS = 200
+# Runs without cycles are long, and fewer of them will do.
 _LEAST_LONG_RUNS = 50
+# Runs with cycles have at most this many steps, unless a life is longer.
+_LONGEST_RUN = 500
 # The work that a bound from a grid may take.
 _GRID_WORK = 10 * QUICK_WORK
+
+# Each end of the bracket is this many standard errors out. Where foresight is worth nothing the
+# bound is the optimum itself, and the usual two would put it too high once in forty times.
+_STANDARD_ERRORS = 3
+
+# The stages of the progress bar.
+_FITTING_BY_CYCLE, _BOUNDING, _FITTING_BY_PART, _PRICING = range(4)
+_STAGES = 4
+
 _TOLD_RATES = (
     "The bound is for a policy that is told the true rates. The cost is that of learning them."
 )
@@ -53,12 +78,13 @@ _LOOSE = (
     "The bound only prices the parts that must wear out, so it is loose: the policy is likely to "
     "be far nearer to the optimum than the width says."
 )
-# Where foresight is worth nothing the bound is the optimum itself, and the usual two standard
-# errors would put it too high once in forty times.
-_STANDARD_ERRORS = 3
 
-# A bound, and what a reader must know about it.
-_Explained = tuple[Bound, tuple[str, ...]]
+
+class _ExplainedBound(NamedTuple):
+    """A lower bound, and what a reader must know about it."""
+
+    bound: Bound
+    assumptions: tuple[str, ...]
 
 
 def require_feasible_size(system: System) -> None:
@@ -78,114 +104,168 @@ def bracket(
     progress: Progress,
     only_for_bound: bool = False,
 ) -> Solution:
-    """The best of the named heuristics and of the fitted policies, or those that a bound needs."""
-    choosing, fitting, pricing, bounding, by_part = seed.spawn(5)
+    """The best of the named heuristics and the fitted policies, with a bound on the optimum.
+
+    With `only_for_bound`, a policy is fitted only if the bound rests on it.
+    """
+    choosing_seed, by_cycle_seed, pricing_seed, bounding_seed, by_part_seed = seed.spawn(5)
     steps = _pricing_steps(system, effort)
 
-    def trial(policy: BuiltInPolicy) -> float:
-        return _simulate(system, policy, _CHOOSING * steps, choosing, threads, silent).cost
+    def stage(index: int) -> Progress:
+        return part(progress, index, _STAGES)
 
-    policies = dict(heuristics)
-    costs = {name: trial(policy) for name, policy in policies.items()}
+    def trial_cost(policy: BuiltInPolicy) -> float:
+        trial_steps = _CHOOSING_SHARE * steps
+        return _simulate(system, policy, trial_steps, choosing_seed, threads, silent).cost
+
+    costs = {name: trial_cost(policy) for name, policy in heuristics.items()}
     ceiling = min(costs.values())
-    rounds = math.ceil(effort * _ROUNDS)
-    bound = _grid_bound(system)
-    by_cycle_suffices = NETWORK_BY_CYCLE.is_right_for(system) and not system.renews_parts
-    needs_bound = bound is None and not system.renews_parts
-    # The bound rests on the network for whole cycles, and holds whatever that sets aside.
-    fits_by_cycle = NETWORK_BY_CYCLE.takes if needs_bound else NETWORK_BY_CYCLE.is_right_for
+    can_improve = ceiling > 0
+    rounds = math.ceil(effort * _ROUNDS) if can_improve else 0
+    explained = _grid_bound(system)
+    needs_relaxation = explained is None and not system.renews_parts
+
     # Only the fits need torch, which is slow to load.
-    if ceiling > 0 and fits_by_cycle(system) and (needs_bound or not only_for_bound):
+    fitted: dict[str, BuiltInPolicy] = {}
+    if can_improve and _fits_by_cycle(system, needs_relaxation, only_for_bound):
         from degrade_env.solving.approximate.fitted_values import fit_policy
 
-        fitted = fit_policy(system, ceiling, rounds, fitting, threads, part(progress, 0, 4))
-        policies[FITTED], work = fitted, effort * min(_MOST_WORK, _WORK_A_SLOT * system.size)
-        if needs_bound:
-            found = lower_bound(
-                system, fitted.network, work, bounding, threads, part(progress, 1, 4)
+        by_cycle = fit_policy(
+            system, ceiling, rounds, by_cycle_seed, threads, stage(_FITTING_BY_CYCLE)
+        )
+        fitted[FITTED] = by_cycle
+        if needs_relaxation:
+            explained = _relaxation_bound(
+                system, by_cycle.network, effort, bounding_seed, threads, stage(_BOUNDING)
             )
-            bound = found, (_TOLD_WEAR,) * bool(system.reading_error)
-    if ceiling > 0 and not (by_cycle_suffices or only_for_bound):
+    if can_improve and _needs_network_by_part(system) and not only_for_bound:
         from degrade_env.solving.approximate.by_part.training import fit_by_part
 
-        policies[FITTED_BY_PART] = fit_by_part(
-            system, ceiling, rounds, by_part, part(progress, 2, 4)
+        fitted[FITTED_BY_PART] = fit_by_part(
+            system, ceiling, rounds, by_part_seed, stage(_FITTING_BY_PART)
         )
-    costs |= {name: trial(policy) for name, policy in policies.items() if name not in costs}
+    costs |= {name: trial_cost(policy) for name, policy in fitted.items()}
 
-    name = min(costs, key=lambda name: costs[name])
-    policy = OptimalPolicy(system, np.empty(0), np.empty(0), policies[name])
-    fresh = _simulate(system, policies[name], steps, pricing, threads, part(progress, 3, 4))
-    solution = _bracketed(system, policy, name, fresh, bound or _loose_bound(system, bounding))
-    fallback = (f"The fitted policy was no better, so this is {name}.",) * (name in heuristics)
-    iterations = rounds * (ceiling > 0)
-    return dataclasses.replace(solution, iterations=iterations, warnings=fallback + fresh.warnings)
+    best_name = min(costs, key=lambda name: costs[name])
+    best = {**heuristics, **fitted}[best_name]
+    priced = _simulate(system, best, steps, pricing_seed, threads, stage(_PRICING))
+    if explained is None:
+        explained = _loose_bound(system, bounding_seed)
+    warnings = priced.warnings
+    if best_name in heuristics:
+        warnings = (f"The fitted policy was no better, so this is {best_name}.", *warnings)
+    policy = OptimalPolicy(system, nodes=np.empty(0), values=np.empty(0), approximation=best)
+    solution = _bracketed(system, policy, best_name, priced, explained)
+    return dataclasses.replace(solution, iterations=rounds, warnings=warnings)
+
+
+def _fits_by_cycle(system: System, needs_relaxation: bool, only_for_bound: bool) -> bool:
+    """Whether to fit the network for whole cycles."""
+    if needs_relaxation:
+        # The bound rests on that network, and holds whatever the network sets aside.
+        return NETWORK_BY_CYCLE.takes(system)
+    return NETWORK_BY_CYCLE.is_right_for(system) and not only_for_bound
+
+
+def _needs_network_by_part(system: System) -> bool:
+    return system.renews_parts or not NETWORK_BY_CYCLE.is_right_for(system)
 
 
 def at_true_cost(
     exact: Solution, effort: float, seed: np.random.SeedSequence, threads: int, progress: Progress
 ) -> Solution:
-    """For a table that was solved as if the rates were known and the readings exact."""
+    """The true cost of a table that was solved as if rates were known and readings exact."""
     system = exact.policy.system
-    (pricing, bounding) = seed.spawn(2)
-    fresh = _simulate(
-        system, exact.policy, _pricing_steps(system, effort), pricing, threads, progress
-    )
-    bound = _grid_bound(system) or _loose_bound(system, bounding)
+    pricing_seed, bounding_seed = seed.spawn(2)
+    steps = _pricing_steps(system, effort)
+    priced = _simulate(system, exact.policy, steps, pricing_seed, threads, progress)
+    explained = _grid_bound(system)
+    if explained is None:
+        explained = _loose_bound(system, bounding_seed)
     name = "the policy that would be optimal with known rates and exact readings"
     warning = (
         f"The exact method ignores what is unknown here. Its policy would cost {exact.cost:.4g} "
         "without that, and the cost above is its true one. Leave out --method for a better policy."
     )
-    solution = _bracketed(system, exact.policy, name, fresh, bound)
-    grid: Any = {"method": "exact", "nodes": exact.nodes, "iterations": exact.iterations}
-    return dataclasses.replace(solution, **grid, warnings=(warning, *fresh.warnings))
+    return dataclasses.replace(
+        _bracketed(system, exact.policy, name, priced, explained),
+        method="exact",
+        nodes=exact.nodes,
+        iterations=exact.iterations,
+        warnings=(warning, *priced.warnings),
+    )
 
 
 def _bracketed(
-    system: System, policy: OptimalPolicy, name: str, fresh: Evaluation, explained: _Explained
+    system: System, policy: OptimalPolicy, name: str, priced: Evaluation, explained: _ExplainedBound
 ) -> Solution:
     bound, assumptions = explained
-    low = max(0.0, min(fresh.cost, bound.cost - _STANDARD_ERRORS * bound.stderr))
+    if system.rate_uncertainty:
+        assumptions = (_TOLD_RATES, *assumptions)
+    low = max(0.0, min(priced.cost, bound.cost - _STANDARD_ERRORS * bound.stderr))
+    high = max(priced.interval[1], priced.cost + _STANDARD_ERRORS * priced.stderr)
     return Solution(
-        cost=fresh.cost,
-        bounds=(low, max(fresh.interval[1], fresh.cost + _STANDARD_ERRORS * fresh.stderr)),
+        cost=priced.cost,
+        bounds=(low, high),
         policy=policy,
         iterations=0,
         nodes=0,
-        assumptions=(_TOLD_RATES,) * bool(system.rate_uncertainty) + assumptions,
+        assumptions=assumptions,
         method="approximate",
         policy_name=name,
-        interval=fresh.interval,
+        interval=priced.interval,
         bound=bound.cost,
         bound_interval=bound.interval,
         covers=covered(system),
     )
 
 
-def _grid_bound(system: System) -> _Explained | None:
+def _grid_bound(system: System) -> _ExplainedBound | None:
     """The optimum of a policy that knows more of the wear, where a grid can hold it."""
     # A grid cannot be told rates that differ from run to run.
     has_grid = exact_method(system).takes(system) and not system.rate_uncertainty
     if not (has_grid and (system.reading_error or system.renews_parts)):
         return None
-    is_normal = bool(system.reading_error) and system.size == 2 and system.law == "wiener"
-    for errs in [True] * is_normal + [False]:
+    if system.reading_error and system.size == 2 and system.law == "wiener":
         with contextlib.suppress(GridTooCoarse):
-            found = solve_within(system, _GRID_WORK, silent, errs)
-            bound = Bound(
-                found.cost, (found.cost - found.bounds[0]) / _STANDARD_ERRORS, found.bounds
-            )
-            return bound, (_TOLD_LATE if errs else _TOLD_WEAR,) * bool(system.reading_error)
+            told_late = solve_within(system, _GRID_WORK, silent, told_late=True)
+            return _ExplainedBound(_as_bound(told_late), (_TOLD_LATE,))
+    with contextlib.suppress(GridTooCoarse):
+        return _for_exact_readings(system, _as_bound(solve_within(system, _GRID_WORK, silent)))
     return None
 
 
-def _loose_bound(system: System, seed: np.random.SeedSequence) -> _Explained:
-    return wear_budget(system, seed), (_LOOSE,)
+def _as_bound(optimum: Solution) -> Bound:
+    """An exact optimum, with the standard error that puts the bracket's end at its lower bound."""
+    stderr = (optimum.cost - optimum.bounds[0]) / _STANDARD_ERRORS
+    return Bound(optimum.cost, stderr, optimum.bounds)
+
+
+def _relaxation_bound(
+    system: System,
+    network: Network,
+    effort: float,
+    seed: np.random.SeedSequence,
+    threads: int,
+    progress: Progress,
+) -> _ExplainedBound:
+    seconds = effort * min(_MOST_BOUND_SECONDS, _BOUND_SECONDS_A_SLOT * system.size)
+    bound = lower_bound(system, network, seconds, seed, threads, progress)
+    return _for_exact_readings(system, bound)
+
+
+def _for_exact_readings(system: System, bound: Bound) -> _ExplainedBound:
+    """A bound that takes the readings as exact, and says so if they are not."""
+    assumptions = (_TOLD_WEAR,) if system.reading_error else ()
+    return _ExplainedBound(bound, assumptions)
+
+
+def _loose_bound(system: System, seed: np.random.SeedSequence) -> _ExplainedBound:
+    return _ExplainedBound(wear_budget(system, seed), (_LOOSE,))
 
 
 def _pricing_steps(system: System, effort: float) -> float:
-    steps = _STEPS_WITH_RATES if system.rate_uncertainty else _STEPS
+    steps = _PRICING_STEPS_WITH_HIDDEN_RATES if system.rate_uncertainty else _PRICING_STEPS
     return effort * steps * min(1, _FEW_SLOTS / system.size)
 
 
@@ -197,17 +277,22 @@ def _simulate(
     threads: int,
     progress: Progress,
 ) -> Evaluation:
-    # With hidden rates a run's length is part of what is measured. Otherwise any will do.
-    horizon = math.ceil(max(system.life, min(500, steps / _LEAST_RUNS)))
-    horizon = fixed_horizon(system) if system.rate_uncertainty else horizon
-    least = _LEAST_RUNS
-    if policy.renews_parts and not system.rate_uncertainty:
-        least = _LEAST_LONG_RUNS
+    """A policy's cost from about this many steps."""
+    if system.rate_uncertainty:
+        # A run's length is then part of what is measured.
         horizon = fixed_horizon(system)
+        least_runs = _LEAST_RUNS
+    elif policy.renews_parts:
+        horizon = fixed_horizon(system)
+        least_runs = _LEAST_LONG_RUNS
+    else:
+        # With cycles, any length will do.
+        horizon = math.ceil(max(system.life, min(_LONGEST_RUN, steps / _LEAST_RUNS)))
+        least_runs = _LEAST_RUNS
     return evaluate(
         system,
         policy,
-        replications=max(least, round(steps / horizon)),
+        replications=max(least_runs, round(steps / horizon)),
         horizon=horizon,
         rate_draws=1,
         seed=int(seed.generate_state(1)[0]),

@@ -11,7 +11,7 @@ from degrade_env.model.acting.decision import action_prices, every_decision
 from degrade_env.model.acting.moves import sources
 from degrade_env.model.acting.renewal import shows_failure
 from degrade_env.model.comparison import differences
-from degrade_env.model.dynamics import fastest_first
+from degrade_env.model.dynamics import REALLOCATE, REPLACE, fastest_first
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.policies.base import BuiltInPolicy, Controller
@@ -59,7 +59,9 @@ class OptimalPolicy(BuiltInPolicy):
 
     @property
     def renews_parts(self) -> bool:
-        return (self.approximation or self.system).renews_parts
+        if self.approximation is not None:
+            return self.approximation.renews_parts
+        return self.system.renews_parts
 
     def save(self, path: PathLike) -> None:
         """Write a NumPy archive of plain arrays, with no pickle in it."""
@@ -70,13 +72,17 @@ class OptimalPolicy(BuiltInPolicy):
         return cls(*archive.read(path))
 
     def fits(self, system: System) -> bool:
-        """A table plays on any system of its size, and an approximation only on its own."""
+        """Whether the policy plays on this system.
+
+        A table plays on any system of its size, and an approximation only on its own.
+        """
         return not self._differences(system)
 
     def controller(self, system: System) -> Controller:
         if system.size != self.system.size:
             raise InputError(f"this policy is for {self.system.size} slots, not {system.size}")
-        if differing := self._differences(system):
+        differing = self._differences(system)
+        if differing:
             raise InputError(
                 f"this policy was solved for another system, with other {', '.join(differing)}. "
                 "Solve this one: degrade solve SYSTEM --out FILE"
@@ -86,18 +92,21 @@ class OptimalPolicy(BuiltInPolicy):
         if self.renews_parts:
             self.require_actions(system)
             return functools.partial(self._by_part, system)
-        _, reallocating, replacing = action_prices(self.system)
+        prices = action_prices(self.system)
 
         def control(observations: Any) -> Integers:
             wear, drift = read_observations(system, observations)
             order = fastest_first(drift)
-            moved = np.take_along_axis(wear, sources(system, wear, drift), axis=1)
-            by_action = [
-                self._value_at(np.take_along_axis(wear, order, axis=1)),
-                reallocating + self._value_at(np.take_along_axis(moved, order, axis=1)),
-                np.full(len(wear), replacing),
+            reallocated = np.take_along_axis(wear, sources(system, wear, drift), axis=1)
+            in_place_value = self._value_at(np.take_along_axis(wear, order, axis=1))
+            reallocated_value = self._value_at(np.take_along_axis(reallocated, order, axis=1))
+            # Values are relative to that of new parts.
+            totals_by_action = [
+                in_place_value,
+                prices[REALLOCATE] + reallocated_value,
+                np.full(len(wear), prices[REPLACE]),
             ]
-            return np.asarray(np.argmin(by_action, axis=0))
+            return np.asarray(np.argmin(totals_by_action, axis=0))
 
         return control
 
@@ -107,24 +116,31 @@ class OptimalPolicy(BuiltInPolicy):
         return self.approximation.controller_from(system, known, is_current)
 
     def _by_part(self, system: System, observations: Any) -> Integers:
+        """The table's actions where parts are renewed singly: the least price plus value."""
         wear, drift = read_observations(system, observations)
-        priced = system.replace(costs=self.system.costs)
-        decisions = every_decision(priced)
+        at_solved_prices = system.replace(costs=self.system.costs)
+        decisions = every_decision(at_solved_prices)
         order = fastest_first(drift)
         failed = shows_failure(system, wear)
-        values = []
+        totals = []
         for decision in decisions:
             after = np.take_along_axis(np.where(decision.renewed, 0.0, wear), order, axis=1)
-            ahead = self._value_at(np.sort(after) if decision.moves else after)
-            leaves_failed_parts = (failed > decision.renewed).any(axis=1)
-            values.append(np.where(leaves_failed_parts, np.inf, decision.price(priced) + ahead))
-        rows = np.array([decision.as_actions(system) for decision in decisions], np.int64)
-        return np.asarray(rows[np.argmin(values, axis=0)])
+            if decision.moves:
+                after = np.sort(after)
+            total = decision.price(at_solved_prices) + self._value_at(after)
+            leaves_failed_parts = (failed & ~decision.renewed).any(axis=1)
+            totals.append(np.where(leaves_failed_parts, np.inf, total))
+        actions = np.array([decision.as_actions(system) for decision in decisions], np.int64)
+        return np.asarray(actions[np.argmin(totals, axis=0)])
 
     def _value_at(self, wear: Floats) -> Floats:
-        index = (wear - self.nodes[0]) / (self.nodes[1] - self.nodes[0])
-        return np.asarray(map_coordinates(self.values, index.T, order=1, mode="nearest"))
+        """The table, interpolated linearly at each row of wear. The fastest slot comes first."""
+        spacing = self.nodes[1] - self.nodes[0]
+        positions = (wear - self.nodes[0]) / spacing
+        return np.asarray(map_coordinates(self.values, positions.T, order=1, mode="nearest"))
 
     def _differences(self, system: System) -> list[str]:
-        is_table = self.approximation is None and system.size == self.system.size
-        return [] if is_table else differences(self.system, system)
+        """The fields of a system that keep the policy from playing on it."""
+        if self.approximation is None and system.size == self.system.size:
+            return []
+        return differences(self.system, system)

@@ -1,5 +1,6 @@
-"""What `solve` returns."""
+"""What `solve` returns: a policy, its cost, and bounds on the optimum."""
 
+import math
 from dataclasses import dataclass
 
 from degrade_env.model.acting.moves import can_move
@@ -24,7 +25,7 @@ class Solution:
         policy_name: what kind of policy it is, which may be a tuned heuristic.
         interval: the 95% interval of `cost`, if that is from simulation.
         bound: the estimate of a lower bound on the optimum, if there is one apart from `bounds`.
-        bound_interval: 95%.
+        bound_interval: the 95% interval of `bound`.
         warnings: why the result is not what was asked for, or cannot be trusted.
         covers: the policies that the optimum and its bounds are over.
     """
@@ -47,13 +48,18 @@ class Solution:
     def width(self) -> float:
         """The most by which the policy's cost can exceed the optimum, as a share of it."""
         low, high = self.bounds
-        return high / low - 1 if low > 0 else float("inf") if high > 0 else 0.0
+        if low > 0:
+            return high / low - 1
+        return math.inf if high > 0 else 0.0
 
 
 def covered(system: System) -> str:
-    if system.renews_parts:
-        renewing = "renews whole sets or single parts" if system.sets else "renews single parts"
-    else:
+    """In words, the policies that a system's optimum and its bounds are over."""
+    if not system.renews_parts:
         renewing = "replaces all the parts together"
-    moves = can_move(system)
-    return f"every policy that {renewing} and {'may reallocate' if moves else 'never reallocates'}"
+    elif system.sets:
+        renewing = "renews whole sets or single parts"
+    else:
+        renewing = "renews single parts"
+    reallocating = "may reallocate" if can_move(system) else "never reallocates"
+    return f"every policy that {renewing} and {reallocating}"

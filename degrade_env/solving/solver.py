@@ -22,12 +22,13 @@ from degrade_env.tuning.catalogue import families_for, load_family
 from degrade_env.tuning.tuner import tune
 
 METHODS = "auto", "exact", "approximate"
-# A family is tuned in about this many steps of a slot, a few seconds, within these replications.
-_SLOT_STEPS = 1e8
-_LEAST_BUDGET = 200
-_MOST_BUDGET = 4_000
+# A heuristic is tuned in about this many steps × slots, which is a few seconds. This and the limits
+# on its replications are chosen by judgement: more tunes it better, and takes longer.
+_TUNING_WORK = 1e8
+_LEAST_REPLICATIONS = 200
+_MOST_REPLICATIONS = 4_000
 # Tuning's share of the progress bar.
-_TUNING = 0.1
+_TUNING_SHARE = 0.1
 
 
 def solve(
@@ -61,33 +62,44 @@ def solve(
     effort = checks.number("effort", checks.positive("effort", effort), maximum=1_000)
     seed = resolve_seed(seed)
     threads = thread_count(threads)
-    found = _solve(without_standing_cost(system), method, effort, seed, threads, progress, None)
-    return _raised(found, standing_cost(system))
+    solution = _solve(without_standing_cost(system), method, effort, seed, threads, progress)
+    return _with_added_cost(solution, standing_cost(system))
 
 
 def bound_with(system: System, rivals: Mapping[str, BuiltInPolicy], effort: float) -> Solution:
-    """As `solve`, for a caller who has tuned the heuristics and is after the limit.
+    """The result of `solve`, for a caller who has tuned the heuristics and is after the bound.
 
     A policy is fitted only where the bound rests on it.
     """
-    bare = without_standing_cost(system)
-    found = _solve(bare, "auto", effort, 0, thread_count(None), silent, rivals)
-    return _raised(found, standing_cost(system))
+    solution = _solve(
+        without_standing_cost(system),
+        method="auto",
+        effort=effort,
+        seed=0,
+        threads=thread_count(None),
+        progress=silent,
+        rivals=rivals,
+    )
+    return _with_added_cost(solution, standing_cost(system))
 
 
-def _raised(solution: Solution, amount: float) -> Solution:
-    """With this added to every cost."""
+def _with_added_cost(solution: Solution, amount: float) -> Solution:
+    """The solution with this amount added to every cost in it."""
 
     def shifted(ends: tuple[float, float]) -> tuple[float, float]:
-        return ends[0] + amount, ends[1] + amount
+        low, high = ends
+        return low + amount, high + amount
 
+    interval = solution.interval
+    bound = solution.bound
+    bound_interval = solution.bound_interval
     return dataclasses.replace(
         solution,
         cost=solution.cost + amount,
         bounds=shifted(solution.bounds),
-        interval=solution.interval and shifted(solution.interval),
-        bound=None if solution.bound is None else solution.bound + amount,
-        bound_interval=solution.bound_interval and shifted(solution.bound_interval),
+        interval=None if interval is None else shifted(interval),
+        bound=None if bound is None else bound + amount,
+        bound_interval=None if bound_interval is None else shifted(bound_interval),
     )
 
 
@@ -98,15 +110,17 @@ def _solve(
     seed: int,
     threads: int,
     progress: Progress,
-    rivals: Mapping[str, BuiltInPolicy] | None,
+    rivals: Mapping[str, BuiltInPolicy] | None = None,
 ) -> Solution:
     warnings: tuple[str, ...] = ()
     seeds = np.random.SeedSequence([seed, 1])
-    is_exact = exact_method(system).is_right_for(system)
-    if method == "exact" or (method == "auto" and is_exact):
+    exact_is_right = exact_method(system).is_right_for(system)
+    if method == "exact" or (method == "auto" and exact_is_right):
         try:
             exact = solve_within(system, MAX_WORK, progress)
-            return exact if is_exact else at_true_cost(exact, effort, seeds, threads, progress)
+            if exact_is_right:
+                return exact
+            return at_true_cost(exact, effort, seeds, threads, progress)
         except GridTooCoarse as error:
             if method == "exact":
                 raise GridTooCoarse(error.reason, "Use --method approximate") from None
@@ -114,35 +128,42 @@ def _solve(
 
     APPROXIMATE_OPTIMUM.require(system)
     require_feasible_size(system)
-    heuristics = rivals or _tuned(
-        system, effort, seed, threads, lambda d, n: progress(_TUNING * d / n, 1)
-    )
 
-    def report(done: float, total: float) -> None:
-        progress(_TUNING + (1 - _TUNING) * done / total, 1)
+    def report_tuning(done: float, total: float) -> None:
+        progress(_TUNING_SHARE * done / total, 1)
 
-    solution = bracket(
-        system, heuristics, effort, seeds, threads, report, only_for_bound=bool(rivals)
-    )
+    def report_bracket(done: float, total: float) -> None:
+        progress(_TUNING_SHARE + (1 - _TUNING_SHARE) * done / total, 1)
+
+    if rivals:
+        solution = bracket(
+            system, rivals, effort, seeds, threads, report_bracket, only_for_bound=True
+        )
+    else:
+        heuristics = _tuned_heuristics(system, effort, seed, threads, report_tuning)
+        solution = bracket(system, heuristics, effort, seeds, threads, report_bracket)
     return dataclasses.replace(solution, warnings=warnings + solution.warnings)
 
 
-def _tuned(
+def _tuned_heuristics(
     system: System, effort: float, seed: int, threads: int, progress: Progress
 ) -> dict[str, BuiltInPolicy]:
-    rivals = [(name, name, load_family(name, system)) for name in families_for(system)]
+    """The best policy of each built-in family that suits the system, by its title."""
+    # Each family with the label that it is shown by, and its name in the catalogue.
+    families = [(name, name, load_family(name, system)) for name in families_for(system)]
+    # With two slots the two measures of imbalance are one.
     if system.size > 2:
-        # With two slots the two measures of imbalance are one.
-        rivals.append(
-            ("mean-gap threshold", "threshold", load_family("threshold", system, "mean-gap"))
-        )
-    affordable = min(_MOST_BUDGET, _SLOT_STEPS / (fixed_horizon(system) * system.size))
-    budget = max(_LEAST_BUDGET, round(effort * affordable))
+        mean_gap = load_family("threshold", system, "mean-gap")
+        families.append(("mean-gap threshold", "threshold", mean_gap))
+    work_a_replication = fixed_horizon(system) * system.size
+    affordable = min(_MOST_REPLICATIONS, _TUNING_WORK / work_a_replication)
+    budget = max(_LEAST_REPLICATIONS, round(effort * affordable))
     policies = {}
-    for index, (label, name, family) in enumerate(rivals):
-        report = part(progress, index, len(rivals))
+    for index, (label, name, family) in enumerate(families):
+        report = part(progress, index, len(families))
         tuned = tune(
             system, name, budget, seed, report, family=family, rate_draws=1, threads=threads
         )
-        policies[tuned._replace(name=label).title] = tuned.policy
+        title = tuned._replace(name=label).title
+        policies[title] = tuned.policy
     return policies

@@ -1,4 +1,12 @@
-"""Fitted value iteration: play cycles by the network, fit it to their targets, and again."""
+"""Fitted value iteration over whole cycles.
+
+Each round does three things:
+
+1. Play cycles by the present network, which gives each step a target G (`rollouts.py`).
+2. Fit H + M to G by least squares. H is the continuation value and M the martingale penalty
+   (`value_network.py`). They are fitted as one sum, so that M takes the noise out of H.
+3. Move the long-run cost for each unit of mean wear halfway to what the greedy cycles paid.
+"""
 
 import math
 from typing import Any
@@ -7,28 +15,35 @@ import numpy as np
 
 from degrade_env.model.system import System
 from degrade_env.solving.approximate.greedy import FittedPolicy
-from degrade_env.solving.approximate.paths import Paths, map_pieces
-from degrade_env.solving.approximate.rollouts import Experience, play
+from degrade_env.solving.approximate.paths import PathSampler
+from degrade_env.solving.approximate.pieces import map_pieces
+from degrade_env.solving.approximate.rollouts import Experience, TrainingRows, play
 from degrade_env.solving.approximate.trainer import Trainer
-from degrade_env.solving.approximate.value_network import BEND, Network, blank_network
+from degrade_env.solving.approximate.value_network import RAMP_SMOOTHING, Network, blank_network
 from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress, silent
 
-# A round plays about this many steps, and enough cycles to tell their cost, and keeps these rows.
-_STEPS = 60_000
-_LEAST_CYCLES = 60
-_ROWS = 60_000
+# All of these are chosen by judgement. The counts trade time against the closeness of the fit, and
+# benchmarks/bracket.py measures both.
+# A round plays about this many steps.
+_STEPS_A_ROUND = 60_000
 # Beyond this many slots a round plays fewer steps, and so takes no longer.
 _FEW_SLOTS = 30
-# A piece of a round is one thread's job. With hidden rates, it has its own draw of them.
+# However long a life is, a round plays enough cycles to tell their cost.
+_LEAST_CYCLES = 60
+# Of the steps played, about this many at most are fitted to.
+_MOST_ROWS = 60_000
+# A round is played in this many pieces, each one thread's job.
 _PIECES = 4
-_PIECES_WITH_RATES = 200
+# With hidden rates each piece has its own draw of them, so there are far more.
+_PIECES_WITH_HIDDEN_RATES = 200
+# Adam's steps in a round.
 _UPDATES = 400
-# Adam's step falls from the first to the last, so that the late rounds average their noise away.
-_FIRST_STEP = 4e-3
-_LAST_STEP = 5e-5
-# Draws for the chance that any of several correlated slots fails.
-_DRAWS = 16
+# The learning rate falls from the first to the last, so that late rounds average their noise away.
+_FIRST_LEARNING_RATE = 4e-3
+_LAST_LEARNING_RATE = 5e-5
+# The draws that estimate the chance that any of several correlated slots fails.
+_RISK_DRAWS = 16
 
 
 def fit_policy(
@@ -39,50 +54,71 @@ def fit_policy(
     threads: int,
     progress: Progress,
 ) -> FittedPolicy:
-    """A policy for exact readings. `ceiling` is the cost per unit of time of any other."""
+    """A policy for exact readings. `ceiling` is the cost per unit of time of any other policy."""
     rng = np.random.default_rng(seed)
-    paths = Paths(system)
+    sampler = PathSampler(system)
     highest_rate = ceiling * system.interval / float(system.drift.mean())
-    network = blank_network(system, highest_rate)
-    for weights in (network.first, network.second):
-        weights[:-1] = rng.normal(0, len(weights) ** -0.5, weights[:-1].shape)
-    draws = paths.normals(rng, _DRAWS)
-    # It changes the very arrays that compiled code plays by.
-    trainer = Trainer(network[:3], _smooth_ramp, _UPDATES)
-    for done, step_size in enumerate(np.geomspace(_FIRST_STEP, _LAST_STEP, rounds), start=1):
-        played = _gather(paths, network, draws, rng, threads)
-        # H and the penalty are fitted as one sum, so that the penalty takes the noise out of H.
-        multipliers = np.insert(played.summaries, 0, 1.0, axis=1)
-        trainer.fit(played.inputs, multipliers, played.targets, float(step_size), rng)
-        if not all(np.isfinite(weights).all() for weights in network[:3]):
+    network = _initial_network(system, highest_rate, rng)
+    draws = sampler.normals(rng, _RISK_DRAWS)
+    # The trainer changes the very arrays that compiled code plays by.
+    trainer = Trainer(network.layers, _smooth_ramp, _UPDATES)
+    learning_rates = np.geomspace(_FIRST_LEARNING_RATE, _LAST_LEARNING_RATE, rounds)
+    for done, learning_rate in enumerate(learning_rates, start=1):
+        played = _play_round(sampler, network, draws, rng, threads)
+        rows = played.rows
+        # The output H is multiplied by 1, and each slope by its noise term.
+        multipliers = np.insert(rows.noise_terms, 0, 1.0, axis=1)
+        trainer.fit(rows.inputs, multipliers, rows.targets, float(learning_rate), rng)
+        if not all(np.isfinite(weights).all() for weights in network.layers):
             # With no weights the policy is myopic, and the bound has no penalty to charge for.
             return FittedPolicy(system, blank_network(system, highest_rate), draws)
-        cost, worn = played.totals
-        rate = (network.rate + max(0.0, cost) / worn) / 2
+        paid_rate = max(0.0, played.greedy_cost) / played.greedy_wear
+        rate = (network.rate + paid_rate) / 2
         network = network._replace(rate=min(highest_rate, float(rate)))
         progress(done, rounds)
     return FittedPolicy(system, network, draws)
 
 
-def _gather(
-    paths: Paths, network: Network, draws: Floats, rng: np.random.Generator, threads: int
+def _initial_network(system: System, rate: float, rng: np.random.Generator) -> Network:
+    """A network with random hidden weights, and outputs of 0."""
+    network = blank_network(system, rate)
+    for layer in (network.first, network.second):
+        weights = layer[:-1]
+        weights[:] = rng.normal(0, len(layer) ** -0.5, weights.shape)
+    return network
+
+
+def _play_round(
+    sampler: PathSampler, network: Network, draws: Floats, rng: np.random.Generator, threads: int
 ) -> Experience:
-    system = paths.system
-    steps = _STEPS * min(1, _FEW_SLOTS / system.size)
+    system = sampler.system
+    steps = _STEPS_A_ROUND * min(1, _FEW_SLOTS / system.size)
     cycles = max(_LEAST_CYCLES, math.ceil(steps / (system.life + 1)))
-    pieces = min(cycles // 2, _PIECES_WITH_RATES if system.rate_uncertainty else _PIECES)
-    pieces = max(pieces, math.ceil(cycles / paths.most_at_once))
+    pieces = _PIECES_WITH_HIDDEN_RATES if system.rate_uncertainty else _PIECES
+    # A piece should have a greedy cycle and an exploring one, and must fit in memory.
+    pieces = min(pieces, cycles // 2)
+    pieces = max(pieces, math.ceil(cycles / sampler.most_at_once))
     streams = rng.spawn(pieces)
 
-    def work(piece: int) -> list[Any]:
-        *columns, totals = play(paths, network, draws, math.ceil(cycles / pieces), streams[piece])
-        kept = streams[piece].permutation(len(columns[0]))[: math.ceil(_ROWS / pieces)]
-        return [*(column[kept] for column in columns), totals]
+    def play_piece(piece: int) -> Experience:
+        played = play(sampler, network, draws, math.ceil(cycles / pieces), streams[piece])
+        shuffled = streams[piece].permutation(len(played.rows.targets))
+        kept = shuffled[: math.ceil(_MOST_ROWS / pieces)]
+        return played._replace(rows=TrainingRows(*(column[kept] for column in played.rows)))
 
-    *columns, totals = zip(*map_pieces(work, pieces, threads, silent), strict=True)
-    inputs, summaries, targets = map(np.concatenate, columns)
-    return Experience(inputs, summaries, targets, np.sum(totals, axis=0))
+    return _joined(map_pieces(play_piece, pieces, threads, silent))
+
+
+def _joined(pieces: list[Experience]) -> Experience:
+    rows = TrainingRows(
+        inputs=np.concatenate([piece.rows.inputs for piece in pieces]),
+        noise_terms=np.concatenate([piece.rows.noise_terms for piece in pieces]),
+        targets=np.concatenate([piece.rows.targets for piece in pieces]),
+    )
+    cost, wear = np.sum([(piece.greedy_cost, piece.greedy_wear) for piece in pieces], axis=0)
+    return Experience(rows, cost, wear)
 
 
 def _smooth_ramp(sums: Any) -> Any:
-    return (sums + (sums * sums + BEND).sqrt()) / 2
+    """The network's activation, for torch."""
+    return (sums + (sums * sums + RAMP_SMOOTHING).sqrt()) / 2

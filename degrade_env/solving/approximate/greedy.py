@@ -1,14 +1,17 @@
 """The policy that is greedy for a fitted value network.
 
-With g the long-run cost of a step, starting an interval with the wear y is worth
+Let g be the long-run cost of a step, p(y) the chance of a failure in an interval that starts with
+the wear y, and H(y) the network's value for the rest of the cycle. Starting that interval is worth
 
     Q(y) = (c_c − c_p) p(y) − g + H(y)
 
-more than replacing now. Only H is learnt, so the policy is as wary of failure as its price asks.
+more than replacing now. On seeing the wear x the policy takes the least of Q(x) for waiting,
+c_a + Q(x reallocated) for reallocating, and 0 for replacing. Only H is learnt, so the policy is as
+wary of failure as its price asks.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,27 +23,32 @@ from degrade_env.policies.base import BuiltInPolicy, Controller
 from degrade_env.policies.sight import read_observations
 from degrade_env.solving.approximate.setting import (
     Setting,
+    fill_reallocated,
     make_setting,
     mean_drift,
     price_of_risk,
-    reallocated,
 )
 from degrade_env.solving.approximate.value_network import (
-    Activity,
     Network,
-    look_ahead,
-    make_activity,
+    NetworkWorkspace,
+    continuation_value,
+    make_workspace,
 )
 from degrade_env.support.arrays import Floats, Integers
-from degrade_env.support.native.compiling import compiled
+from degrade_env.support.native.compiling import compiled, helper
 
-# A posterior mean can be 0 or less, which no law of wear allows.
+# A posterior mean can be 0 or less, which no law of wear allows. So a drift is at least this share
+# of the slots' mean.
 _LEAST_DRIFT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class FittedPolicy(BuiltInPolicy):
-    """`draws` are fixed normals of the slots, which make the estimate of p a function of y."""
+    """The greedy policy for `network`.
+
+    Attributes:
+        draws: fixed normals of the slots, which make the estimate of p a function of y.
+    """
 
     system: System
     network: Network
@@ -50,45 +58,74 @@ class FittedPolicy(BuiltInPolicy):
         return f"FittedPolicy(slots={self.system.size})"
 
     def controller(self, system: System) -> Controller:
-        own = self.system
-        setting = make_setting(own)
-        table = make_table(own, make_learner(own))
-        fixed = self.network, setting, table, self.draws, make_activity(self.network, own.size)
-        moved = np.empty(own.size)
-        least = _LEAST_DRIFT * own.drift.mean()
+        setting = make_setting(self.system)
+        table = make_table(self.system, make_learner(self.system))
+        workspace = make_workspace(self.network, self.system.size)
+        reallocated = np.empty(self.system.size)
+        least_drift = _LEAST_DRIFT * self.system.drift.mean()
+        arguments = self.network, setting, table, self.draws, workspace, reallocated
 
         def control(observations: Any) -> Integers:
             wear, drift = read_observations(system, observations)
             actions = np.empty(len(wear), np.int64)
-            _decide_all(*fixed, wear, drift.clip(least), moved, actions)
+            _decide_all(*arguments, wear, drift.clip(least_drift), actions)
             return actions
 
         return control
 
 
-@compiled
-def value_of(
+class ActionValues(NamedTuple):
+    """Q of the wear as it is and as reallocated, and the price of the risk within each.
+
+    `reallocating` is infinite if a reallocation would move nothing.
+    """
+
+    waiting: float
+    reallocating: float
+    waiting_risk: float
+    reallocating_risk: float
+
+
+@helper
+def action_values(
     network: Network,
     setting: Setting,
     table: LawTable | None,
     draws: Floats,
-    activity: Activity,
+    workspaces: tuple[NetworkWorkspace, NetworkWorkspace],
     wear: Floats,
-    moved: Floats,
-) -> tuple[float, float]:
-    """Q(wear), and the price of the risk in it."""
-    risk = price_of_risk(setting, table, wear, draws, activity.scratch)[0]
-    ahead = look_ahead(network, setting, wear, moved, activity)
-    return risk - network.rate * mean_drift(setting) + ahead, risk
+    reallocated: Floats,
+) -> ActionValues:
+    """The values at `wear`. This also fills `reallocated`, and the workspace of each action."""
+    waiting = waiting_risk = np.inf
+    reallocating = reallocating_risk = np.inf
+    moves_parts = fill_reallocated(setting, wear, reallocated)
+    last_action = REALLOCATE if moves_parts else NOTHING
+    # A loop, since the network's code is inlined at each call and is slow to compile.
+    for action in range(NOTHING, last_action + 1):
+        start = wear if action == NOTHING else reallocated
+        workspace = workspaces[action]
+        risk, _ = price_of_risk(setting, table, start, draws, workspace.risk_scratch)
+        continuation = continuation_value(network, setting, start, reallocated, workspace)
+        value = risk - network.rate * mean_drift(setting) + continuation
+        if action == NOTHING:
+            waiting = value
+            waiting_risk = risk
+        else:
+            reallocating = value
+            reallocating_risk = risk
+    return ActionValues(waiting, reallocating, waiting_risk, reallocating_risk)
 
 
-@compiled
-def cheapest(setting: Setting, waiting: float, moving: float) -> tuple[int, float]:
+@helper
+def cheapest(setting: Setting, waiting: float, reallocating: float) -> tuple[int, float]:
     """The best action and its value, from Q of the wear as it is and as reallocated."""
-    moving += setting.reallocation
-    if min(waiting, moving) > 0:
+    reallocating += setting.reallocation_price
+    if min(waiting, reallocating) > 0:
         return REPLACE, 0.0
-    return (NOTHING, waiting) if waiting <= moving else (REALLOCATE, moving)
+    if waiting <= reallocating:
+        return NOTHING, waiting
+    return REALLOCATE, reallocating
 
 
 @compiled
@@ -97,19 +134,18 @@ def _decide_all(
     setting: Setting,
     table: LawTable | None,
     draws: Floats,
-    activity: Activity,
+    workspace: NetworkWorkspace,
+    reallocated: Floats,
     wear: Floats,
     drift: Floats,
-    moved: Floats,
     actions: Integers,
 ) -> None:
+    """Fill `actions`, one for each row of `wear` and `drift`."""
+    # Nothing is read from a workspace afterwards, so both actions can share one.
+    workspaces = workspace, workspace
     for row in range(len(wear)):
-        for slot in range(len(moved)):
+        for slot in range(len(reallocated)):
             setting.drift[slot] = drift[row, slot]
         rank_slots(setting.drift, setting.order, setting.group_ends)
-        waiting = moving = np.inf
-        for option in range(1 + reallocated(setting, wear[row], moved)):
-            start = moved if option else wear[row]
-            value = value_of(network, setting, table, draws, activity, start, moved)[0]
-            waiting, moving = (waiting, value) if option else (value, moving)
-        actions[row] = cheapest(setting, waiting, moving)[0]
+        values = action_values(network, setting, table, draws, workspaces, wear[row], reallocated)
+        actions[row], _ = cheapest(setting, values.waiting, values.reallocating)

@@ -1,4 +1,4 @@
-"""The engine's step for a solver, which follows one branch or one cycle at a time."""
+"""The engine's step of wear and inspection, for a solver that follows one history at a time."""
 
 from dataclasses import dataclass
 
@@ -25,11 +25,12 @@ def make_one_copy(system: System) -> OneCopy:
 
 
 @helper
-def wear_and_inspect(one: OneCopy, start: Floats, gained: Floats, end: Floats) -> bool:
+def wear_and_inspect(one_copy: OneCopy, start: Floats, increments: Floats, end: Floats) -> bool:
     """Fill `end` with the wear an interval after `start`, and say whether the system has failed."""
     for slot in range(len(start)):
-        one.block.wear[slot, 0], one.block.gained[slot, 0] = start[slot], gained[slot]
-    call(one.stage_address, one.block_address)
+        one_copy.block.wear[slot, 0] = start[slot]
+        one_copy.block.gained[slot, 0] = increments[slot]
+    call(one_copy.stage_address, one_copy.block_address)
     for slot in range(len(start)):
-        end[slot] = one.block.wear[slot, 0]
-    return bool(one.block.failed[0])
+        end[slot] = one_copy.block.wear[slot, 0]
+    return bool(one_copy.block.failed[0])

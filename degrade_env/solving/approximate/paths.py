@@ -1,66 +1,78 @@
-"""The increments of whole cycles, drawn ahead of any decision."""
+"""Sample paths: the increments of whole cycles, drawn ahead of any decision.
+
+An increment belongs to a slot and not to its part, so one path serves whatever a policy does.
+"""
 
 import math
-from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import draw_drifts
 from degrade_env.model.wear.increments import LawTable
-from degrade_env.simulation.block import make_block
+from degrade_env.simulation.block import Block, make_block
 from degrade_env.simulation.driver import Driver
 from degrade_env.simulation.engine import Dynamics
 from degrade_env.simulation.stages.increments import Mixing, finding_rungs, gaining, make_law
 from degrade_env.solving.approximate.setting import Setting, make_setting
-from degrade_env.support.arrays import Flags, Floats
-from degrade_env.support.parallel.threads import run_in_threads
-from degrade_env.support.progress import Progress
-
-Result = TypeVar("Result")
+from degrade_env.support.arrays import Floats
 
 # The increments that are held at once, as a rule: 8 MB.
-_HELD = 1_000_000
+_INCREMENTS_AT_ONCE = 1_000_000
 # Wear that is this share over D has reached it in whatever order it was summed.
-SLACK = 1e-9
+ROUNDING_SLACK = 1e-9
+# The steps that are drawn, over those that the drift alone would need. By judgement: more are
+# wasted, and with fewer a second round of draws is needed more often.
+_SPARE_STEPS = 1.1
 
 
-class Paths:
-    """Draws for one system. Any hidden rates are drawn too, and then shown."""
+class PathSampler:
+    """A source of paths for one system.
+
+    Attributes:
+        table: that of the system's law of wear, or None for Wiener's.
+        most_at_once: how many paths to ask for in one call, to keep memory small.
+    """
 
     def __init__(self, system: System) -> None:
         self.system = system
         self._dynamics = Dynamics(system)
         self.table: LawTable | None = self._dynamics.table
-        self._setting = make_setting(system)
-        self.most_at_once = max(1, int(_HELD / (system.size * (system.life + 2))))
+        self._nominal_setting = make_setting(system)
+        self.most_at_once = max(1, int(_INCREMENTS_AT_ONCE / (system.size * (system.life + 2))))
 
     def setting(self, rng: np.random.Generator) -> Setting:
-        if (learner := self._dynamics.learner) is None:
-            return self._setting
+        """The system's setting. Hidden rates are drawn from their prior, and shown in it."""
+        learner = self._dynamics.learner
+        if learner is None:
+            return self._nominal_setting
         return make_setting(self.system, draw_drifts(rng, learner, 1)[0])
 
     def normals(self, rng: np.random.Generator, *shape: int) -> Floats:
         """Standard normals with the slots' correlation, along a further axis."""
-        return self._draw(rng, self.system.drift, shape)[0]
+        block = self._draw(rng, self.system.drift, shape)
+        return _slots_last(block.scores, shape)
 
     def increments(self, rng: np.random.Generator, setting: Setting, count: int) -> Floats:
-        """By cycle, step and slot, until in each cycle the mean wear has reached D."""
-        blocks: list[Floats] = []
-        room = np.full(count, setting.level * (1 + 2 * SLACK))
-        pace = setting.drift.mean()
-        while room.max() > 0:
-            shape = count, math.ceil(1.1 * room.max() / pace) + 1
-            blocks.append(self._draw(rng, setting.drift, shape)[1])
-            left = room[:, None] - blocks[-1].mean(axis=2).cumsum(axis=1)
-            room = np.where((room > 0) & (left.min(axis=1) > 0), left[:, -1], 0.0)
-        return np.concatenate(blocks, axis=1)
+        """Increments by path, step and slot, until on each path the mean wear has reached D.
 
-    def _draw(
-        self, rng: np.random.Generator, drift: Floats, shape: tuple[int, ...]
-    ) -> tuple[Floats, Floats]:
-        """Correlated normals and their increments, from a block with a copy for each step."""
+        No cycle can last longer, as some slot has then failed.
+        """
+        stretches: list[Floats] = []
+        room = np.full(count, setting.failure_level * (1 + 2 * ROUNDING_SLACK))
+        mean_drift = setting.drift.mean()
+        while room.max() > 0:
+            steps = math.ceil(_SPARE_STEPS * room.max() / mean_drift) + 1
+            block = self._draw(rng, setting.drift, (count, steps))
+            stretch = _slots_last(block.gained, (count, steps))
+            stretches.append(stretch)
+            room_by_step = room[:, None] - stretch.mean(axis=2).cumsum(axis=1)
+            is_unfinished = (room > 0) & (room_by_step.min(axis=1) > 0)
+            room = np.where(is_unfinished, room_by_step[:, -1], 0.0)
+        return np.concatenate(stretches, axis=1)
+
+    def _draw(self, rng: np.random.Generator, drift: Floats, shape: tuple[int, ...]) -> Block:
+        """A block with a copy for each entry of `shape`, with its scores and increments drawn."""
         block = make_block(self.system, math.prod(shape))
         size = len(drift)
         block.drift[:] = drift[:, None]
@@ -68,21 +80,8 @@ class Paths:
         mixing = self._dynamics.mix, Mixing(block, self._dynamics.root)
         law = make_law(block, self.table)
         Driver([mixing, *finding_rungs(law), gaining(law)]).run()
-        scores, gained = (
-            rows.T.copy().reshape(*shape, size) for rows in (block.scores, block.gained)
-        )
-        return scores, gained
+        return block
 
 
-def map_pieces(
-    work: Callable[[int], Result], count: int, threads: int, progress: Progress
-) -> list[Result]:
-    """The result of each short piece of work, in order."""
-    # The first piece compiles, here in the thread that Ctrl-C can reach.
-    found = {0: work(0)}
-
-    def run(piece: range, _: Flags) -> None:
-        found[piece.start] = work(piece.start)
-
-    run_in_threads(run, [range(piece, piece + 1) for piece in range(1, count)], threads, progress)
-    return [found[piece] for piece in range(count)]
+def _slots_last(by_slot_and_copy: Floats, shape: tuple[int, ...]) -> Floats:
+    return by_slot_and_copy.T.copy().reshape(*shape, len(by_slot_and_copy))

@@ -1,8 +1,13 @@
-"""Cycles played by a value network, as targets for its next fit.
+"""Playing cycles by a value network, to get the targets of its next fit: Watkins's Q(λ).
 
-A step's target for H is the value of the best action at the next inspection, plus a share λ of
-what the network then got wrong about the step after, and so on: Watkins's Q(λ). Each of those
-errors has its step's penalty taken out, which leaves little noise.
+At step t, let H_t be the network's continuation value and M_t its martingale penalty. Let V_t be
+the value of the best action at the inspection that follows, or 0 if the system has failed. The
+target for H_t + M_t is the λ-return
+
+    G_t = V_t + λ (G_{t+1} − H_{t+1} − M_{t+1}).
+
+The second term is left out where the cycle ends, or the action after step t was not the best one
+(Watkins, 1989). As each error has its step's penalty taken out, little noise is left in G.
 """
 
 from typing import NamedTuple
@@ -11,135 +16,220 @@ import numpy as np
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
 from degrade_env.model.wear.increments import LawTable
-from degrade_env.solving.approximate.greedy import cheapest, value_of
+from degrade_env.solving.approximate.features import UNIT, Singles
+from degrade_env.solving.approximate.greedy import ActionValues, action_values, cheapest
 from degrade_env.solving.approximate.one_copy import OneCopy, make_one_copy, wear_and_inspect
-from degrade_env.solving.approximate.paths import Paths
-from degrade_env.solving.approximate.setting import Setting, mean_drift, reallocated
+from degrade_env.solving.approximate.paths import PathSampler
+from degrade_env.solving.approximate.setting import Setting, mean_drift
 from degrade_env.solving.approximate.value_network import (
-    UNIT,
-    Activity,
     Network,
-    Singles,
-    make_activity,
-    penalty,
+    NetworkWorkspace,
+    make_workspace,
+    martingale_penalty,
 )
-from degrade_env.support.arrays import Floats
+from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.native.compiling import compiled, helper
 
-# A target looks about this share of a life ahead, and no fewer steps than the least.
-_LOOK_AHEAD = 0.25
-_LEAST_LOOK_AHEAD = 3.0
-# A policy must be shown what it thinks is bad. So every other cycle explores: it misjudges a
-# reallocation by about this share of the cycle's cost, and orders about this many at random.
-_VALUE_NOISE = 0.05
-_EXPLORATION = 0.7
-# The columns of a cycle's trail.
-_BEST, _EXPECTED, _FOLLOWS = range(3)
+# These are chosen by judgement. benchmarks/bracket.py measures the policy that they lead to.
+# A return reaches 1 / (1 − λ) steps ahead, which is this share of a life. A longer reach leans less
+# on the network's own errors, and has more noise.
+_REACH_IN_LIVES = 0.25
+# The reach is at least this many steps.
+_LEAST_REACH = 3.0
+# A policy must be shown what it thinks is bad, so every other cycle explores. Such a cycle
+# misjudges the value of reallocating, with a standard deviation of this share of a cycle's cost.
+_MISJUDGEMENT = 0.05
+# It also orders about this many reallocations at random.
+_RANDOM_REALLOCATIONS = 0.7
+
+
+class TrainingRows(NamedTuple):
+    """For each step played: the network's inputs, the noise terms, and G in the network's unit."""
+
+    inputs: Singles
+    noise_terms: Singles
+    targets: Singles
 
 
 class Experience(NamedTuple):
-    """A row for each step; and the cost and the mean wear of the cycles that did not explore."""
+    """The steps of some cycles, and the summed cost and mean wear of those that did not explore."""
 
-    inputs: Singles
-    summaries: Singles
-    targets: Singles
-    totals: Floats
+    rows: TrainingRows
+    greedy_cost: float
+    greedy_wear: float
+
+
+class _Exploration(NamedTuple):
+    """How cycles depart from the greedy policy.
+
+    Attributes:
+        misjudgements: by cycle, what is added to the value of reallocating; 0 if it is greedy.
+        random_reallocations: by cycle and step, whether to reallocate in place of waiting.
+    """
+
+    misjudgements: Floats
+    random_reallocations: Flags
+
+
+class _CycleTrace(NamedTuple):
+    """What the returns of one cycle are made from, by step.
+
+    Attributes:
+        predictions: H + M.
+        next_values: V.
+        stays_greedy: whether the best action was taken at the inspection after the step.
+    """
+
+    predictions: Floats
+    next_values: Floats
+    stays_greedy: Flags
+
+
+class _RolloutWorkspace(NamedTuple):
+    """The arrays that one thread plays in. `by_action` is for waiting, and for reallocating."""
+
+    wear: Floats
+    reallocated: Floats
+    by_action: tuple[NetworkWorkspace, NetworkWorkspace]
+    trace: _CycleTrace
+    one_copy: OneCopy
 
 
 def play(
-    paths: Paths, network: Network, draws: Floats, cycles: int, rng: np.random.Generator
+    sampler: PathSampler, network: Network, draws: Floats, cycles: int, rng: np.random.Generator
 ) -> Experience:
-    setting = paths.setting(rng)
-    gained = paths.increments(rng, setting, cycles)
-    _, steps, size = gained.shape
+    """Play cycles from new, with one draw of any hidden rates. `draws` are for estimating p."""
+    setting = sampler.setting(rng)
+    increments = sampler.increments(rng, setting, cycles)
+    _, most_steps, size = increments.shape
+    exploration = _draw_exploration(network, setting, cycles, most_steps, rng)
+    workspace = _RolloutWorkspace(
+        wear=np.empty(size),
+        reallocated=np.empty(size),
+        by_action=(make_workspace(network, size), make_workspace(network, size)),
+        trace=_CycleTrace(np.empty(most_steps), np.empty(most_steps), np.empty(most_steps, bool)),
+        one_copy=make_one_copy(sampler.system),
+    )
+    most_rows = cycles * most_steps
+    rows = TrainingRows(
+        inputs=np.empty((most_rows, len(network.first) - 1), np.float32),
+        noise_terms=np.empty((most_rows, network.last.shape[1] - 1), np.float32),
+        targets=np.empty(most_rows, np.float32),
+    )
+    filled, greedy_cost, greedy_wear = _play_cycles(
+        network, setting, sampler.table, draws, increments, exploration, workspace, rows
+    )
+    filled_rows = TrainingRows(*(column[:filled] for column in rows))
+    return Experience(filled_rows, greedy_cost, greedy_wear)
+
+
+def _draw_exploration(
+    network: Network, setting: Setting, cycles: int, steps: int, rng: np.random.Generator
+) -> _Exploration:
     explores = (np.arange(cycles) + rng.integers(2)) % 2 == 1
-    biases = explores * rng.normal(0, _VALUE_NOISE * network.rate * setting.level, cycles)
-    random_moves = explores[:, None] & (rng.random((cycles, steps)) < _EXPLORATION / setting.life)
-    widths = len(network.first) - 1, network.last.shape[1] - 1
-    inputs, summaries = (np.empty((cycles * steps, width), np.float32) for width in widths)
-    record = Experience(inputs, summaries, np.empty(cycles * steps, np.float32), np.zeros(2))
-    activities = make_activity(network, size), make_activity(network, size)
-    work = make_one_copy(paths.system), activities, np.empty((2, size)), np.empty((steps, 3))
-    rows = _play(network, setting, paths.table, draws, gained, biases, random_moves, *work, record)
-    return Experience(inputs[:rows], summaries[:rows], record.targets[:rows], record.totals)
+    deviation = _MISJUDGEMENT * network.rate * setting.failure_level
+    misjudgements = np.where(explores, rng.normal(0, deviation, cycles), 0.0)
+    is_drawn = rng.random((cycles, steps)) < _RANDOM_REALLOCATIONS / setting.life
+    return _Exploration(misjudgements, explores[:, None] & is_drawn)
 
 
 @compiled
-def _play(
+def _play_cycles(
     network: Network,
     setting: Setting,
     table: LawTable | None,
     draws: Floats,
-    gained: Floats,
-    biases: Floats,
-    random_moves: Floats,
-    one: OneCopy,
-    activities: tuple[Activity, Activity],
-    starts: Floats,
-    trail: Floats,
-    record: Experience,
-) -> int:
-    """`starts` and `activities` are by action: as the wear is, and as reallocated."""
+    increments: Floats,
+    exploration: _Exploration,
+    workspace: _RolloutWorkspace,
+    rows: TrainingRows,
+) -> tuple[int, float, float]:
+    """Fill `rows`. Return how many, and the cost and the mean wear of the greedy cycles."""
+    wear = workspace.wear
+    reallocated = workspace.reallocated
+    by_action = workspace.by_action
+    trace = workspace.trace
     pace = mean_drift(setting)
-    row = 0
-    for cycle in range(len(gained)):
-        starts[:] = 0.0
-        steps = 0
-        cost = setting.replacement
+    filled = 0
+    greedy_cost = 0.0
+    greedy_wear = 0.0
+    for cycle in range(len(increments)):
+        wear[:] = 0.0
+        step = 0
+        cost = setting.replacement_price
         failed = False
-        while steps < len(trail) and not failed:
-            waiting = moving = risk_waiting = risk_moving = np.inf
-            for option in range(1 + reallocated(setting, starts[NOTHING], starts[REALLOCATE])):
-                moving, risk_moving = value_of(
-                    network, setting, table, draws, activities[option], starts[option], starts[1]
-                )
-                if option == NOTHING:
-                    waiting = moving
-                    risk_waiting = risk_moving
-                    moving = np.inf
-            best, value = cheapest(setting, waiting, moving)
-            bias = max(biases[cycle], -setting.reallocation)
-            action = cheapest(setting, waiting, moving + bias)[0]
-            if random_moves[cycle, steps] and action == NOTHING and moving < np.inf:
-                action = REALLOCATE
-            if steps == 0:
-                action = NOTHING
-            else:
-                trail[steps - 1, _BEST] = value
-                trail[steps - 1, _FOLLOWS] = action == best
+        while step < increments.shape[1] and not failed:
+            values = action_values(network, setting, table, draws, by_action, wear, reallocated)
+            action = NOTHING
+            if step > 0:
+                action = _exploring_action(setting, values, exploration, cycle, step)
+                best_action, best_value = cheapest(setting, values.waiting, values.reallocating)
+                trace.next_values[step - 1] = best_value
+                trace.stays_greedy[step - 1] = action == best_action
             if action == REPLACE:
                 break
-            value, risk = (moving, risk_moving) if action else (waiting, risk_waiting)
-            charged = penalty(network, setting, gained[cycle, steps], activities[action])
-            cost += action * setting.reallocation + risk - charged
-            ahead = value - risk + network.rate * pace
-            trail[steps, _BEST] = 0.0
-            trail[steps, _FOLLOWS] = 0.0
-            trail[steps, _EXPECTED] = ahead + charged
-            _note(activities[action], record, row + steps)
-            failed = wear_and_inspect(one, starts[action], gained[cycle, steps], starts[NOTHING])
-            steps += 1
-        _look_back(network, setting, trail[:steps], record.targets[row:])
-        row += steps
-        if biases[cycle] == 0:
-            record.totals[0] += cost
-            record.totals[1] += steps * pace
-    return row
+
+            if action == REALLOCATE:
+                start = reallocated
+                price = setting.reallocation_price
+                value = values.reallocating
+                risk = values.reallocating_risk
+            else:
+                start = wear
+                price = 0.0
+                value = values.waiting
+                risk = values.waiting_risk
+            gained = increments[cycle, step]
+            penalty = martingale_penalty(network, setting, gained, by_action[action])
+            cost += price + risk - penalty
+            continuation = value - risk + network.rate * pace
+            trace.predictions[step] = continuation + penalty
+            # These stand if the step turns out to be the last.
+            trace.next_values[step] = 0.0
+            trace.stays_greedy[step] = False
+            _record_step(by_action[action], rows, filled + step)
+            failed = wear_and_inspect(workspace.one_copy, start, gained, wear)
+            step += 1
+
+        _fill_returns(network, setting, trace, rows.targets[filled : filled + step])
+        filled += step
+        if exploration.misjudgements[cycle] == 0:
+            greedy_cost += cost
+            greedy_wear += step * pace
+    return filled, greedy_cost, greedy_wear
 
 
 @helper
-def _note(activity: Activity, record: Experience, row: int) -> None:
-    for index in range(record.inputs.shape[1]):
-        record.inputs[row, index] = activity.signals[len(activity.hidden) + index]
-    for index in range(record.summaries.shape[1]):
-        record.summaries[row, index] = activity.summaries[index]
+def _exploring_action(
+    setting: Setting, values: ActionValues, exploration: _Exploration, cycle: int, step: int
+) -> int:
+    # A reallocation may be misjudged to be free, but not to earn money.
+    misjudgement = max(exploration.misjudgements[cycle], -setting.reallocation_price)
+    action, _ = cheapest(setting, values.waiting, values.reallocating + misjudgement)
+    could_reallocate = action == NOTHING and values.reallocating < np.inf
+    if could_reallocate and exploration.random_reallocations[cycle, step]:
+        return REALLOCATE
+    return action
 
 
 @helper
-def _look_back(network: Network, setting: Setting, trail: Floats, targets: Singles) -> None:
-    share = 1 - 1 / max(_LEAST_LOOK_AHEAD, _LOOK_AHEAD * setting.life)
-    error = 0.0
-    for step in range(len(trail) - 1, -1, -1):
-        target = trail[step, _BEST] + share * trail[step, _FOLLOWS] * error
-        targets[step] = target / (network.rate * setting.level * UNIT)
-        error = target - trail[step, _EXPECTED]
+def _record_step(workspace: NetworkWorkspace, rows: TrainingRows, row: int) -> None:
+    inputs = workspace.last_inputs[len(workspace.first_outputs) :]
+    for index in range(len(inputs)):
+        rows.inputs[row, index] = inputs[index]
+    for index in range(len(workspace.noise_terms)):
+        rows.noise_terms[row, index] = workspace.noise_terms[index]
+
+
+@helper
+def _fill_returns(network: Network, setting: Setting, trace: _CycleTrace, targets: Singles) -> None:
+    """Fill `targets` with G for each step of a cycle, from its last step back."""
+    trace_decay = 1 - 1 / max(_LEAST_REACH, _REACH_IN_LIVES * setting.life)
+    cost_unit = network.rate * setting.failure_level * UNIT
+    next_error = 0.0
+    for step in range(len(targets) - 1, -1, -1):
+        target = trace.next_values[step]
+        if trace.stays_greedy[step]:
+            target += trace_decay * next_error
+        targets[step] = target / cost_unit
+        next_error = target - trace.predictions[step]

@@ -1,4 +1,8 @@
-"""What the coming interval holds for a system with given rates, as compiled code needs it."""
+"""A system with given rates as compiled code needs it, and the price of one step's risk.
+
+With p(y) the chance that some slot fails in an interval that starts with the wear y, the *price of
+the risk* is (c_c − c_p) p(y): the mean of what a failure adds to the cost of ending a cycle.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,19 +15,24 @@ from degrade_env.model.wear.risk import chance_of_any, make_risk_model
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.native.compiling import compiled, helper
 
-# A slot with less than this share of the summed chances is not at risk. Two have a closed form.
-_MINOR = 1e-7
-# Beyond this many replacements, the price of a risk decides nothing, however rough.
-_CRUSHING = 3.0
+# These two are chosen by judgement. They save draws, and cannot bias the estimate of p.
+# A slot with less than this share of the summed chances does not count as at risk.
+_MINOR_SHARE = 1e-7
+# A risk that is worth this many replacements is never run, so a rough price will do.
+_PROHIBITIVE_RISK = 3.0
 
 
 class Setting(NamedTuple):
-    """`order` and `drift` may be changed in place, for other rates.
+    """The numbers of a system. `order` and `drift` may be changed in place, for other rates.
 
     Attributes:
-        level: D.
-        replacement: c_p, or c_c if that is less, since then no one would replace.
-        surcharge: what a failure costs beyond that.
+        order: group by group, the slots by falling drift.
+        group_ends: where each group ends in `order`.
+        exchanges: the sorting network that carries out a reallocation.
+        correlation: the slots' matrix, which is empty if they are independent.
+        safe_margin: the normal score beyond which a slot's chance of failing counts as 0.
+        replacement_price: c_p, or c_c if that is less, since then no one would replace.
+        failure_surcharge: what a failure costs beyond that.
         life: the intervals that parts would last at the nominal rates, sharing the wear evenly.
     """
 
@@ -33,30 +42,31 @@ class Setting(NamedTuple):
     drift: Floats
     spread: Floats
     correlation: Floats
-    far: float
-    level: float
-    reallocation: float
-    replacement: float
-    surcharge: float
+    safe_margin: float
+    failure_level: float
+    reallocation_price: float
+    replacement_price: float
+    failure_surcharge: float
     life: float
 
 
 def make_setting(system: System, drift: Floats | None = None) -> Setting:
     drift = system.drift if drift is None else drift
     risk_model = make_risk_model(system)
+    ends = group_ends(system)
     costs = system.costs
     return Setting(
         order=slot_order(system, drift),
-        group_ends=(ends := group_ends(system)),
+        group_ends=ends,
         exchanges=sorting_network(ends),
         drift=drift,
         spread=system.spread,
         correlation=risk_model.correlation,
-        far=risk_model.far,
-        level=system.failure_level,
-        reallocation=costs.reallocate,
-        replacement=min(costs.preventive, costs.corrective),
-        surcharge=max(0.0, costs.corrective - costs.preventive),
+        safe_margin=risk_model.far,
+        failure_level=system.failure_level,
+        reallocation_price=costs.reallocate,
+        replacement_price=min(costs.preventive, costs.corrective),
+        failure_surcharge=max(0.0, costs.corrective - costs.preventive),
         life=system.life,
     )
 
@@ -65,54 +75,63 @@ def make_setting(system: System, drift: Floats | None = None) -> Setting:
 def price_of_risk(
     setting: Setting, table: LawTable | None, wear: Floats, draws: Floats, scratch: Floats
 ) -> tuple[float, int]:
-    """(c_c − c_p) p(wear) or an unbiased estimate, and how many `draws` of the normals it took."""
+    """The price of the risk or an unbiased estimate of it, and how many `draws` that took.
+
+    Each row of `draws` holds correlated normals of the slots. `scratch` is room for two such rows.
+    """
     margins = scratch[0]
     chances = scratch[1]
-    nearest = math.inf
+    least_margin = math.inf
     for slot in range(len(wear)):
         drift = setting.drift[slot]
         spread = setting.spread[slot]
-        room = setting.level - wear[slot]
-        margins[slot] = margin(table, slot, drift, spread, room, setting.far)
-        nearest = min(nearest, margins[slot])
-    if nearest == math.inf:
+        room = setting.failure_level - wear[slot]
+        margins[slot] = margin(table, slot, drift, spread, room, setting.safe_margin)
+        least_margin = min(least_margin, margins[slot])
+    if least_margin == math.inf:
         return 0.0, 0
-    summed = 0.0
-    done = 0
-    count = 1
-    while done < count:
-        chance, total = chance_of_any(setting.correlation, margins, chances, draws[done])
-        if done == 0:
-            count = _draws_needed(setting, chances, total, len(draws))
-        summed = summed + chance
-        done = done + 1
-    return setting.surcharge * summed / count, count
+    sum_of_estimates = 0.0
+    used = 0
+    needed = 1
+    while used < needed:
+        estimate, summed_chances = chance_of_any(setting.correlation, margins, chances, draws[used])
+        if used == 0:
+            needed = _draws_needed(setting, chances, summed_chances, len(draws))
+        sum_of_estimates += estimate
+        used += 1
+    return setting.failure_surcharge * sum_of_estimates / needed, needed
 
 
 @helper
-def _draws_needed(setting: Setting, chances: Floats, total: float, most: int) -> int:
-    """All of them once the error of one draw is worth a step's cost. It never depends on a draw."""
-    at_risk = 0
+def _draws_needed(setting: Setting, chances: Floats, summed_chances: float, available: int) -> int:
+    """How many draws to average: all, once the error of one can be worth a step's cost.
+
+    The number never depends on a draw, which would bias their mean.
+    """
+    slots_at_risk = 0
     largest = 0.0
     for chance in chances:
-        at_risk = at_risk + (chance > _MINOR * total)
+        slots_at_risk += chance > _MINOR_SHARE * summed_chances
         largest = max(largest, chance)
-    is_decided = largest * setting.surcharge >= _CRUSHING * setting.replacement
-    if len(setting.correlation) == 0 or at_risk <= 2 or is_decided:
+    has_closed_form = len(setting.correlation) == 0 or slots_at_risk <= 2
+    least_price = largest * setting.failure_surcharge
+    if has_closed_form or least_price >= _PROHIBITIVE_RISK * setting.replacement_price:
         return 1
-    at_stake = (total - largest) * setting.surcharge * setting.life / setting.replacement
-    return 1 + int((most - 1) * min(1.0, math.sqrt(at_stake)))
+    # p lies between the largest chance and their sum.
+    price_range = (summed_chances - largest) * setting.failure_surcharge
+    range_in_step_costs = price_range * setting.life / setting.replacement_price
+    return 1 + int((available - 1) * min(1.0, math.sqrt(range_in_step_costs)))
 
 
 @compiled
-def reallocated(setting: Setting, wear: Floats, moved: Floats) -> bool:
-    """Fill `moved` with the wear after a reallocation, and say whether that differs."""
+def fill_reallocated(setting: Setting, wear: Floats, reallocated: Floats) -> bool:
+    """Fill `reallocated` with the wear after a reallocation, and say whether that differs."""
     for slot in range(len(wear)):
-        moved[slot] = wear[slot]
-    reallocate(moved, setting.order, setting.exchanges, None)
+        reallocated[slot] = wear[slot]
+    reallocate(reallocated, setting.order, setting.exchanges, None)
     differs = False
     for slot in range(len(wear)):
-        differs |= moved[slot] != wear[slot]
+        differs |= reallocated[slot] != wear[slot]
     return differs
 
 

@@ -1,4 +1,4 @@
-"""Fitting a value network by Adam, for both approximate solvers.
+"""Fitting a value network by least squares with Adam, for both approximate solvers.
 
 A network has two hidden layers. Each layer is a matrix with a row for each input and then one of
 biases, and the last sees the network's own inputs too.
@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 import torch
 
-_BATCH = 512
+# The rows in one of Adam's steps. By judgement: more give a steadier gradient, and take longer.
+_BATCH_SIZE = 512
 
 
 class Trainer:
-    """It changes the float32 `layers` in place.
+    """An optimizer that changes a network's float32 `layers` in place.
 
     Args:
+        activation: that of the hidden layers, as a function of a tensor.
         updates: Adam's steps in each call of `fit`.
     """
 
@@ -34,32 +36,43 @@ class Trainer:
         inputs: Any,
         multipliers: Any,
         targets: Any,
-        step_size: float,
+        learning_rate: float,
         rng: np.random.Generator,
     ) -> None:
-        """Least squares. A row's fitted value is the sum of its outputs times its `multipliers`."""
-        self._optimizer.param_groups[0]["lr"] = step_size
-        columns = [torch.from_numpy(column).float() for column in (inputs, multipliers, targets)]
+        """Fit the sum of each row's outputs times its `multipliers` to the row's target."""
+        self._optimizer.param_groups[0]["lr"] = learning_rate
+        tensors = [torch.from_numpy(array).float() for array in (inputs, multipliers, targets)]
+        batches = torch.from_numpy(rng.integers(len(targets), size=(self._updates, _BATCH_SIZE)))
         with _one_thread(), torch.enable_grad():
-            for rows in torch.from_numpy(rng.integers(len(targets), size=(self._updates, _BATCH))):
-                batch, weights, wanted = (column.index_select(0, rows) for column in columns)
-                fitted = (self._outputs(batch) * weights).sum(dim=1)
-                loss: Any = torch.nn.functional.mse_loss(fitted, wanted)
-                self._optimizer.zero_grad()
-                loss.backward()
-                self._optimizer.step()
+            for rows in batches:
+                self._update(*(tensor.index_select(0, rows) for tensor in tensors))
+
+    def _update(
+        self, inputs: torch.Tensor, multipliers: torch.Tensor, targets: torch.Tensor
+    ) -> None:
+        fitted = (self._outputs(inputs) * multipliers).sum(dim=1)
+        loss: Any = torch.nn.functional.mse_loss(fitted, targets)
+        self._optimizer.zero_grad()
+        loss.backward()
+        self._optimizer.step()
 
     def _outputs(self, inputs: torch.Tensor) -> torch.Tensor:
-        *hidden, last = self._layers
+        *hidden_layers, last_layer = self._layers
         signals = inputs
-        for weights in hidden:
-            signals = self._activation(torch.addmm(weights[-1], signals, weights[:-1]))
-        return torch.addmm(last[-1], torch.cat([signals, inputs], dim=1), last[:-1])
+        for layer in hidden_layers:
+            signals = self._activation(_apply_layer(layer, signals))
+        return _apply_layer(last_layer, torch.cat([signals, inputs], dim=1))
+
+
+def _apply_layer(layer: torch.Tensor, inputs: torch.Tensor) -> torch.Tensor:
+    biases = layer[-1]
+    weights = layer[:-1]
+    return torch.addmm(biases, inputs, weights)
 
 
 @contextlib.contextmanager
 def _one_thread() -> Iterator[None]:
-    """Batches this small gain nothing from more, and a seed then repeats on any number."""
+    """Keep torch to one thread. Small batches gain nothing from more, and a seed then repeats."""
     usual = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

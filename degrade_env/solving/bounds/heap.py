@@ -9,6 +9,8 @@ from degrade_env.support.native.compiling import helper
 
 
 class Heap(NamedTuple):
+    """Items and their keys, the least key first. `size` holds one number, which can thus change."""
+
     keys: Floats
     items: Integers
     size: Integers
@@ -26,7 +28,7 @@ def push(heap: Heap, key: float, item: int) -> None:
         parent = (place - 1) // 2
         if heap.keys[parent] <= key:
             break
-        heap.keys[place], heap.items[place] = heap.keys[parent], heap.items[parent]
+        _move(heap, parent, place)
         place = parent
     heap.keys[place] = key
     heap.items[place] = item
@@ -34,18 +36,25 @@ def push(heap: Heap, key: float, item: int) -> None:
 
 @helper
 def pop(heap: Heap) -> int:
-    """The item with the least key."""
+    """Remove the item with the least key, and return it."""
     least: int = heap.items[0]
     heap.size[0] -= 1
-    size = heap.size[0]
+    # The last entry sinks from the top to its new place.
+    last = heap.size[0]
     place = 0
-    while 2 * place + 1 < size:
+    while 2 * place + 1 < last:
         child = 2 * place + 1
-        if child + 1 < size and heap.keys[child + 1] < heap.keys[child]:
+        if child + 1 < last and heap.keys[child + 1] < heap.keys[child]:
             child += 1
-        if heap.keys[child] >= heap.keys[size]:
+        if heap.keys[child] >= heap.keys[last]:
             break
-        heap.keys[place], heap.items[place] = heap.keys[child], heap.items[child]
+        _move(heap, child, place)
         place = child
-    heap.keys[place], heap.items[place] = heap.keys[size], heap.items[size]
+    _move(heap, last, place)
     return least
+
+
+@helper
+def _move(heap: Heap, source: int, target: int) -> None:
+    heap.keys[target] = heap.keys[source]
+    heap.items[target] = heap.items[source]

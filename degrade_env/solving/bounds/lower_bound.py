@@ -1,8 +1,12 @@
 """A lower bound on the cost of every policy: an information relaxation with a penalty.
 
-Tell a planner all the increments of the coming cycle. Charge it c_p when the cycle ends, whichever
-way, c_a for each reallocation, and for each step (c_c − c_p) p(y) less the step's penalty. Neither
-change alters the mean cost of a policy that cannot see ahead (Brown, Smith and Sun, 2010), but they
+Tell a planner all the increments of the coming cycle, which are a *path*. Charge it c_p when the
+cycle ends, whichever way, and c_a for each reallocation. For each step charge it
+
+    (c_c − c_p) p(y) − M,
+
+where p(y) is the chance of failing from the wear y, and M is the step's martingale penalty. Neither
+term alters the mean cost of a policy that cannot see ahead (Brown, Smith and Sun, 2010), but they
 take away most of what foresight is worth.
 
 Let g make the mean of the planner's least (cost − g × steps) zero. Every cycle of a real policy is
@@ -18,40 +22,49 @@ import numpy as np
 
 from degrade_env.evaluation.estimates import mean_with_interval
 from degrade_env.model.system import System
-from degrade_env.solving.approximate.paths import Paths, map_pieces
+from degrade_env.solving.approximate.paths import PathSampler
+from degrade_env.solving.approximate.pieces import map_pieces
 from degrade_env.solving.approximate.value_network import Network
-from degrade_env.solving.bounds.planner import BEAM_STEPS, make_search, plan
+from degrade_env.solving.bounds.branches import make_search
+from degrade_env.solving.bounds.planner import BEAM_STEP_WORK, plan
 from degrade_env.solving.bounds.step_bounds import make_step_bounds
-from degrade_env.support.arrays import Floats
+from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.progress import Progress, silent
 
-# The work is shared out among as many paths as give the bound this standard error, within these
-# numbers. More are drawn if they turn out quick.
+# These are chosen by judgement. They share a given work between more paths, for a smaller standard
+# error, and a deeper search of each, for a tighter bound. benchmarks/bracket.py measures both.
+# The work is shared among as many paths as give the bound this relative standard error.
 _PRECISION = 3e-4
-_PATHS = 5_000
-_PATHS_WITH_RATES = 30_000
-# Enough for Student's interval to hold, and as many as can add a digit that anyone reads.
+# It is shared among no more than so many, though more are drawn if they turn out quick.
+_PLANNED_PATHS = 5_000
+_PLANNED_PATHS_WITH_HIDDEN_RATES = 30_000
+# Enough paths for Student's interval to hold.
 _LEAST_PATHS = 400
+# Each draw of hidden rates gets its own g from this many paths.
+_PATHS_A_RATE_DRAW = 16
+# Enough of those draws for Student's interval to hold.
+_LEAST_RATE_DRAWS = 100
+# More paths than this would add no digit that anyone reads.
 _MOST_PATHS = 200_000
 # The steps of all paths together, whose results are held at once: 160 MB.
 _MOST_STEPS = 2e7
-# A trial of one way to search takes this fraction of the paths, and no fewer than the least.
-_PILOT_SHARE = 16
-_LEAST_TRIED = 32
-# Each draw of hidden rates gets its own g from this many paths.
-_PATHS_A_DRAW = 16
-# The beam's share of a path's work. It gains nothing by being wider than the second number or half
-# a life, as it then holds branches that the network knows little about.
+# A pilot run tries one way to search. It has one path for so many planned, but not too few.
+_PATHS_A_PILOT_PATH = 16
+_LEAST_PILOT_PATHS = 32
+# The beam's share of a path's work.
 _BEAM_SHARE = 0.7
-_WIDE = 10
-# A g that is a little high prunes safely, and one that is low loosens the bound.
+# The beam gains nothing by being wider than both this and half a life, as it then holds branches
+# that the network knows little about.
+_WIDE_BEAM = 10
+# The trial g, over its estimate. One that is a little high prunes safely, and one that is low
+# loosens the bound.
 _HEADROOM = 1.01
 # Draws for the chance that any of several correlated slots fails. The planner exploits their noise.
-_DRAWS = 16
-# Drawing a step of a path, with its lower bounds, is as slow as searching this many.
-_DRAWING_STEPS = 3
+_RISK_DRAWS = 16
+# Drawing a step of a path, with its lower bounds, is about as slow as this many plain steps.
+_DRAWING_WORK = 3
 # Seconds of work in a thread's job, so that Ctrl-C is soon heard.
-_PIECE = 0.2
+_PIECE_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -63,126 +76,194 @@ class Bound:
     interval: tuple[float, float]
 
 
-class _Depth(NamedTuple):
-    """How a path is searched: the beam's width, the steps after it, and the trial cost of wear."""
+class _SearchPlan(NamedTuple):
+    """How each path is searched.
 
-    width: int
-    steps: int
+    Attributes:
+        work_limit: that of branch and bound after the beam, in the planner's plain steps.
+        rate: the trial value of the long-run cost for each unit of mean wear.
+    """
+
+    beam_width: int
+    work_limit: int
     rate: float
 
 
-class _Sample(NamedTuple):
-    """Independent values whose mean is the bound for a step, and a path's work in steps."""
+class _SearchedPaths(NamedTuple):
+    """Independent values whose mean is the bound g for a step, and the mean work of a path."""
 
     gains: Floats
-    steps: float
+    work_a_path: float
 
 
 def lower_bound(
     system: System,
     network: Network,
-    work: float,
+    seconds: float,
     seed: np.random.SeedSequence,
     threads: int,
     progress: Progress = silent,
 ) -> Bound:
-    """`work` is in seconds of a typical core. It is counted, not timed, so that a seed repeats."""
-    paths = Paths(system)
-    (pilot_seed, main_seed) = seed.spawn(2)
-    hidden = system.rate_uncertainty is not None
-    life = system.life + 1
-    all_steps = work / _step_seconds(system)
-    count = _PATHS_WITH_RATES if hidden else _PATHS
-    depth = _Depth(0, math.ceil(all_steps / count), _HEADROOM * network.rate)
+    """The bound after about so many `seconds` of a typical core.
 
+    The work is counted and not timed, so that a seed repeats.
+    """
+    sampler = PathSampler(system)
     # Other paths choose how to search, so that the choice cannot bias the bound.
-    def try_out(depth: _Depth) -> _Sample:
-        tried = max(_LEAST_TRIED, count // _PILOT_SHARE)
-        return _sample(paths, network, depth, tried, pilot_seed, threads, silent)
+    pilot_seed, main_seed = seed.spawn(2)
+    work = seconds / _seconds_a_step(system)
+    search_plan, work_a_path = _choose_plan(sampler, network, work, pilot_seed, threads)
 
-    if not hidden:
-        gains = try_out(depth).gains
-        needed = (gains.std() / _PRECISION / gains.mean()) ** 2 if gains.mean() > 0 else count
-        count = int(min(count, max(_LEAST_PATHS, needed)))
-        depth = depth._replace(steps=math.ceil(all_steps / count))
-    pilot = try_out(depth)
-    if width := int(min(_BEAM_SHARE * depth.steps / (2 * BEAM_STEPS * life), max(_WIDE, life / 2))):
-        # A narrow beam or a poor network can do more harm than good.
-        beamed = depth._replace(width=width, steps=depth.steps - 2 * BEAM_STEPS * int(life) * width)
-        other = try_out(beamed)
-        gained, stderr, _ = mean_with_interval(other.gains - pilot.gains)
-        if gained > -stderr:
-            depth = beamed
-            pilot = other
-    if not hidden:
-        depth = depth._replace(rate=_HEADROOM * float(pilot.gains.mean() / system.drift.mean()))
-    count = int(min(_MOST_PATHS, _MOST_STEPS / life, all_steps / pilot.steps))
-    least = _LEAST_PATHS * (_PATHS_A_DRAW // 4 if hidden else 1)
-    gains = _sample(paths, network, depth, max(least, count), main_seed, threads, progress).gains
-    return Bound(*mean_with_interval(gains / system.interval))
+    least_paths = _LEAST_PATHS
+    if system.rate_uncertainty is not None:
+        least_paths = _LEAST_RATE_DRAWS * _PATHS_A_RATE_DRAW
+    affordable_paths = int(min(_MOST_PATHS, _MOST_STEPS / (system.life + 1), work / work_a_path))
+    paths = max(least_paths, affordable_paths)
+    searched = _search_paths(sampler, network, search_plan, paths, main_seed, threads, progress)
+    return Bound(*mean_with_interval(searched.gains / system.interval))
 
 
-def _step_seconds(system: System) -> float:
+def _seconds_a_step(system: System) -> float:
+    """Roughly the time of one of the planner's plain steps."""
     return 1e-9 * (50 + 25 * system.size)
 
 
-def _sample(
-    paths: Paths,
+def _beam_work(system: System, beam_width: int) -> int:
+    """The work of a beam on one path. At each step it ranks twice the branches that it keeps."""
+    return 2 * BEAM_STEP_WORK * int(system.life + 1) * beam_width
+
+
+def _choose_plan(
+    sampler: PathSampler, network: Network, work: float, seed: np.random.SeedSequence, threads: int
+) -> tuple[_SearchPlan, float]:
+    """How to spend `work`, going by pilot runs; and the mean work of a path when so searched."""
+    system = sampler.system
+    rates_are_known = system.rate_uncertainty is None
+
+    def pilot_run(search_plan: _SearchPlan, planned_paths: int) -> _SearchedPaths:
+        paths = max(_LEAST_PILOT_PATHS, planned_paths // _PATHS_A_PILOT_PATH)
+        return _search_paths(sampler, network, search_plan, paths, seed, threads, silent)
+
+    def without_beam(planned_paths: int) -> _SearchPlan:
+        work_limit = math.ceil(work / planned_paths)
+        return _SearchPlan(beam_width=0, work_limit=work_limit, rate=_HEADROOM * network.rate)
+
+    if rates_are_known:
+        paths = _paths_needed(pilot_run(without_beam(_PLANNED_PATHS), _PLANNED_PATHS).gains)
+    else:
+        paths = _PLANNED_PATHS_WITH_HIDDEN_RATES
+    chosen = without_beam(paths)
+    pilot = pilot_run(chosen, paths)
+
+    with_beam = _with_beam(system, chosen)
+    if with_beam.beam_width > 0:
+        # A narrow beam or a poor network can do more harm than good.
+        beam_pilot = pilot_run(with_beam, paths)
+        improvement, stderr, _ = mean_with_interval(beam_pilot.gains - pilot.gains)
+        if improvement > -stderr:
+            chosen = with_beam
+            pilot = beam_pilot
+
+    if rates_are_known:
+        chosen = chosen._replace(rate=_HEADROOM * float(pilot.gains.mean() / system.drift.mean()))
+    return chosen, pilot.work_a_path
+
+
+def _paths_needed(pilot_gains: Floats) -> int:
+    """The paths that give the bound its precision, within the limits."""
+    if not pilot_gains.mean() > 0:
+        return _PLANNED_PATHS
+    needed = (pilot_gains.std() / _PRECISION / pilot_gains.mean()) ** 2
+    return int(min(_PLANNED_PATHS, max(_LEAST_PATHS, needed)))
+
+
+def _with_beam(system: System, without_beam: _SearchPlan) -> _SearchPlan:
+    """The same work, with a share of it given to a beam. That may have the width 0."""
+    life = system.life + 1
+    affordable_width = _BEAM_SHARE * without_beam.work_limit / (2 * BEAM_STEP_WORK * life)
+    useful_width = max(_WIDE_BEAM, life / 2)
+    width = int(min(affordable_width, useful_width))
+    work_left = without_beam.work_limit - _beam_work(system, width)
+    return without_beam._replace(beam_width=width, work_limit=work_left)
+
+
+def _search_paths(
+    sampler: PathSampler,
     network: Network,
-    depth: _Depth,
-    count: int,
+    search_plan: _SearchPlan,
+    paths: int,
     seed: np.random.SeedSequence,
     threads: int,
     progress: Progress,
-) -> _Sample:
-    system = paths.system
-    most = depth.steps + 2 * BEAM_STEPS * int(system.life + 1) * depth.width
-    batch = min(count, paths.most_at_once, math.ceil(_PIECE / (most * _step_seconds(system))))
-    batch = _PATHS_A_DRAW if system.rate_uncertainty else batch
-    pieces = math.ceil(count / batch)
+) -> _SearchedPaths:
+    """Draw at least so many paths and search them, in pieces that each have one draw of rates."""
+    system = sampler.system
+    if system.rate_uncertainty:
+        paths_a_piece = _PATHS_A_RATE_DRAW
+    else:
+        most_work = search_plan.work_limit + _beam_work(system, search_plan.beam_width)
+        in_time = math.ceil(_PIECE_SECONDS / (most_work * _seconds_a_step(system)))
+        paths_a_piece = min(paths, sampler.most_at_once, in_time)
+    pieces = math.ceil(paths / paths_a_piece)
     entropy = seed.generate_state(4).tolist()
 
-    def search(piece: int) -> tuple[Floats, float]:
-        return _least_costs(paths, network, depth, batch, np.random.default_rng([*entropy, piece]))
+    def search_piece(piece: int) -> tuple[Floats, float]:
+        rng = np.random.default_rng([*entropy, piece])
+        return _least_cycle_costs(sampler, network, search_plan, paths_a_piece, rng)
 
-    tables, spent = zip(*map_pieces(search, pieces, threads, progress), strict=True)
+    results = map_pieces(search_piece, pieces, threads, progress)
+    cost_tables = [costs for costs, _ in results]
+    total_work = sum(work for _, work in results)
     if system.rate_uncertainty:
-        gains = np.array([_gains([table]).mean() for table in tables])
+        gains = np.array([_gains([costs]).mean() for costs in cost_tables])
     else:
-        gains = _gains(list(tables))
-    return _Sample(gains, sum(spent) / (pieces * batch))
+        gains = _gains(cost_tables)
+    return _SearchedPaths(gains, total_work / (pieces * paths_a_piece))
 
 
-def _least_costs(
-    paths: Paths, network: Network, depth: _Depth, count: int, rng: np.random.Generator
+def _least_cycle_costs(
+    sampler: PathSampler,
+    network: Network,
+    search_plan: _SearchPlan,
+    paths: int,
+    rng: np.random.Generator,
 ) -> tuple[Floats, float]:
     """The planner's cost by path and by the cycle's length, and the work that it took."""
-    setting = paths.setting(rng)
-    gained = paths.increments(rng, setting, count)
-    draws = paths.normals(rng, count, _DRAWS)
-    step_bounds = make_step_bounds(setting, paths.table, gained, depth.rate)
-    gain = depth.rate * float(setting.drift.mean())
-    search = make_search(paths.system, network, gain, depth.width, depth.steps, gained.shape[1])
-    least = np.empty(gained.shape[:2])
-    steps = plan(network, setting, paths.table, gained, draws, step_bounds, search, least)
-    return least + setting.replacement, steps + _DRAWING_STEPS * least.size
+    setting = sampler.setting(rng)
+    increments = sampler.increments(rng, setting, paths)
+    steps = increments.shape[1]
+    draws = sampler.normals(rng, paths, _RISK_DRAWS)
+    step_bounds = make_step_bounds(setting, sampler.table, increments, search_plan.rate)
+    gain = search_plan.rate * float(setting.drift.mean())
+    search = make_search(
+        sampler.system, network, gain, search_plan.beam_width, search_plan.work_limit, steps
+    )
+    costs = np.empty((paths, steps))
+    work = plan(network, setting, sampler.table, increments, draws, step_bounds, search, costs)
+    return costs + setting.replacement_price, work + _DRAWING_WORK * costs.size
 
 
-def _gains(tables: list[Floats]) -> Floats:
-    """A value for each path, whose mean is g and whose spread is its uncertainty.
+def _gains(cost_tables: list[Floats]) -> Floats:
+    """A value for each path, whose mean is g and whose standard error is that of g.
 
-    This is Dinkelbach's iteration: choose each path's ending for g, and set g to their cost rate.
+    This is Dinkelbach's iteration: end each path's cycle where that is best for g, set g to the
+    cost of a step over all those cycles, and repeat until it falls no more.
     """
-
-    def endings(table: Floats, gain: float) -> Floats:
-        steps = np.arange(1, table.shape[1] + 1)
-        chosen = (table - gain * steps).argmin(axis=1)
-        return np.array([table[np.arange(len(table)), chosen], steps[chosen]])
-
-    trial = 0.0
-    gain = math.inf
+    gain = 0.0
+    previous_gain = math.inf
     while True:
-        costs, steps = np.hstack([endings(table, trial) for table in tables])
-        if not (trial := float(costs.sum() / steps.sum())) < gain:
-            return np.asarray(trial + (costs - trial * steps) / steps.mean())
-        gain = trial
+        endings = [_best_endings(table, gain) for table in cost_tables]
+        costs = np.concatenate([costs for costs, _ in endings])
+        steps = np.concatenate([steps for _, steps in endings])
+        gain = float(costs.sum() / steps.sum())
+        if not gain < previous_gain:
+            # The delta method, for a ratio of means.
+            return np.asarray(gain + (costs - gain * steps) / steps.mean())
+        previous_gain = gain
+
+
+def _best_endings(cost_table: Floats, gain: float) -> tuple[Floats, Integers]:
+    """For each path, the cost and the steps of the cycle with the least cost − g × steps."""
+    lengths = np.arange(1, cost_table.shape[1] + 1)
+    best = (cost_table - gain * lengths).argmin(axis=1)
+    return cost_table[np.arange(len(cost_table)), best], lengths[best]

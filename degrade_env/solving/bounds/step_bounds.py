@@ -1,7 +1,11 @@
 """The least that each step of a path can cost, whatever a planner does with the parts.
 
 Reallocation keeps a group's total wear. So if the group's mean wear and the mean of its slots'
-increments at the normal score z add up to D, some slot fails at that score: p ≥ Q(z).
+increments at the normal score z add up to D, some slot fails at that score. The chance of a failure
+is then at least 1 − Φ(z).
+
+The step is also credited with the *shared penalty*: the mean noise of the slots times the long-run
+cost of a unit of mean wear. That is a martingale penalty which does not depend on the decisions.
 """
 
 from typing import NamedTuple
@@ -10,61 +14,80 @@ import numpy as np
 from scipy.special import ndtr
 
 from degrade_env.model.wear.increments import LawTable, increment
-from degrade_env.solving.approximate.paths import SLACK
+from degrade_env.solving.approximate.paths import ROUNDING_SLACK
 from degrade_env.solving.approximate.setting import Setting
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.native.compiling import compiled
 
+# These are chosen by judgement. Any values give a true bound, and they only decide how tight it is.
+# The scores z that are tried.
 _SCORES = np.arange(-4.0, 8.5, 1 / 8)
 # The penalty in a cycle's last steps comes too late to matter, and charging for it would only give
-# the planner something to pick from. They are this many steps, and this share of the wear.
-_LAST_STEPS = 2
+# the planner something to pick from. So there is none within `_LAST_SHARE` of D, nor in the
+# `_LAST_STEPS` before that.
 _LAST_SHARE = 0.1
+_LAST_STEPS = 2
 
 
 class StepBounds(NamedTuple):
-    """By path and step.
+    """What holds for every sequence of decisions on some paths.
 
     Attributes:
-        penalty: what the noise that all slots share adds to the cost to come. Its mean is 0.
-        costs: the least price of the step's risk, less that penalty.
-        ends: by path, the step at which some group's mean wear reaches D.
+        shared_penalties: by path and step. Their mean is 0.
+        least_costs: by path and step, the least price of the risk, less that penalty.
+        most_steps: by path, the steps until some group's mean wear reaches D.
     """
 
-    penalty: Floats
-    costs: Floats
-    ends: Integers
+    shared_penalties: Floats
+    least_costs: Floats
+    most_steps: Integers
 
 
 def make_step_bounds(
-    setting: Setting, table: LawTable | None, gained: Floats, rate: float
+    setting: Setting, table: LawTable | None, increments: Floats, rate: float
 ) -> StepBounds:
-    """`rate` is about the long-run cost for each unit of mean wear."""
-    worn = gained.cumsum(axis=1)
-    jumps = np.empty((len(_SCORES), len(setting.drift)))
-    _at_scores(setting, table, _SCORES, jumps)
-    lowest = np.full(gained.shape[:2], len(_SCORES))
-    over = np.zeros(gained.shape[:2], bool)
+    """The bounds for `increments` by path, step and slot.
+
+    `rate` is about the long-run cost for each unit of mean wear.
+    """
+    wear = increments.cumsum(axis=1)
+    sure_level = setting.failure_level * (1 + ROUNDING_SLACK)
+    at_scores = np.empty((len(_SCORES), len(setting.drift)))
+    _fill_increments_at(setting, table, _SCORES, at_scores)
+    # By path and step, the index of the least score that is sure to fail. One more stands for none.
+    failing_score = np.full(increments.shape[:2], len(_SCORES))
+    has_failed = np.zeros(increments.shape[:2], bool)
     for group in np.split(setting.order, setting.group_ends[:-1]):
-        after = worn[:, :, group].mean(axis=2)
-        room = setting.level * (1 + SLACK) - np.pad(after[:, :-1], [(0, 0), (1, 0)])
-        lowest = np.minimum(lowest, np.searchsorted(jumps[:, group].mean(axis=1), room, "right"))
-        over |= after >= setting.level * (1 + SLACK)
+        wear_after = wear[:, :, group].mean(axis=2)
+        wear_before = np.pad(wear_after[:, :-1], [(0, 0), (1, 0)])
+        group_at_scores = at_scores[:, group].mean(axis=1)
+        group_score = np.searchsorted(group_at_scores, sure_level - wear_before, "right")
+        failing_score = np.minimum(failing_score, group_score)
+        has_failed |= wear_after >= sure_level
+    least_chances = np.append(ndtr(-_SCORES), 0)[failing_score]
     # With correlation, the planner is charged an estimate of p, which can be as low as p / N.
-    least_share = 1 / len(setting.drift) if len(setting.correlation) > 2 else 1.0
-    risk = setting.surcharge * least_share * np.append(ndtr(-_SCORES), 0)[lowest]
-    pace = setting.drift.mean()
-    mean_gain = gained.mean(axis=2)
-    before = mean_gain.cumsum(axis=1) - mean_gain
-    is_early = before < (1 - _LAST_SHARE) * setting.level - _LAST_STEPS * pace
-    penalty = rate * (mean_gain - pace) * is_early
-    return StepBounds(penalty, risk - penalty, over.argmax(axis=1) + 1)
+    is_estimated = len(setting.correlation) > 2
+    least_share = 1 / len(setting.drift) if is_estimated else 1.0
+    least_risks = setting.failure_surcharge * least_share * least_chances
+    penalties = _shared_penalties(setting, increments, rate)
+    return StepBounds(penalties, least_risks - penalties, has_failed.argmax(axis=1) + 1)
+
+
+def _shared_penalties(setting: Setting, increments: Floats, rate: float) -> Floats:
+    mean_drift = setting.drift.mean()
+    mean_increments = increments.mean(axis=2)
+    wear_before = mean_increments.cumsum(axis=1) - mean_increments
+    is_early = wear_before < (1 - _LAST_SHARE) * setting.failure_level - _LAST_STEPS * mean_drift
+    return np.where(is_early, rate * (mean_increments - mean_drift), 0.0)
 
 
 @compiled
-def _at_scores(setting: Setting, table: LawTable | None, scores: Floats, jumps: Floats) -> None:
+def _fill_increments_at(
+    setting: Setting, table: LawTable | None, scores: Floats, increments: Floats
+) -> None:
+    """Fill `increments` by normal score and slot."""
     for row in range(len(scores)):
         for slot in range(len(setting.drift)):
             drift = setting.drift[slot]
             spread = setting.spread[slot]
-            jumps[row, slot] = increment(table, slot, drift, spread, scores[row])
+            increments[row, slot] = increment(table, slot, drift, spread, scores[row])

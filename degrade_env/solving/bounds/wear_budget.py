@@ -4,11 +4,14 @@ In a step the working slots add at least the `needed` least drifts to their part
 gains a mean age of at most A before it is renewed, whatever a policy does with it, and costs at
 least c_p / N with its share of a visit. So a step costs at least c_p Σμδ / (N A).
 
-A part of age a and factor f is still working with a chance of at most exp(−(fΛ(a) − D)² / (2 f² κ
-Λ(a))), once fΛ(a) > D, where κ is the largest σ²/μ. That is Chernoff's bound, and it holds under
-our three laws. For any other that only grows, it holds with the largest mean increment added to κ,
-as a sum of positive terms has a lower tail that their mean squares bound. A is the integral of that
-chance over a, plus the largest step, averaged over f.
+Let Λ(a) be the mean wear at the age a, and κ the largest σ²/μ. Once fΛ(a) > D, a part with the
+factor f is still working with a chance of at most
+
+    exp(−(fΛ(a) − D)² / (2 f² κ Λ(a))).
+
+That is Chernoff's bound, and it holds under our three laws. For any other that only grows, it holds
+with the largest mean increment added to κ, as a sum of positive terms has a lower tail that their
+mean squares bound. A is the integral of that chance over a, plus the largest step, averaged over f.
 """
 
 import numpy as np
@@ -20,35 +23,62 @@ from degrade_env.model.wear.belief import draw_drifts, make_learner
 from degrade_env.solving.bounds.lower_bound import Bound
 from degrade_env.support.arrays import Floats
 
+# These are chosen by judgement: finer grids and more draws are more precise, and slower.
+# The draws of hidden rates.
 _RATE_DRAWS = 2_000
-_AGES = 200
-# Normal scores: of the factor, and of how far the mean wear has passed D.
-_FACTORS = np.linspace(-7, 7, 57)[:, None]
-_PASSED = np.linspace(0, 9, 181)
+# The ages among which the largest mean increment is sought.
+_AGES_TRIED = 200
+# The normal scores over which a part's factor is averaged.
+_FACTOR_SCORES = np.linspace(-7, 7, 57)
+# The scores z at whose ages Chernoff's bound is exp(−z² / 2).
+_SURVIVAL_SCORES = np.linspace(0, 9, 181)
 
 
 def wear_budget(system: System, seed: np.random.SeedSequence) -> Bound:
-    """Hidden rates are revealed, and the bound is averaged over them."""
-    if (learner := make_learner(system)) is None:
-        cost = _for_drift(system, system.drift)
+    """The bound for a system. Hidden rates are revealed, and the bound is averaged over them."""
+    learner = make_learner(system)
+    if learner is None:
+        cost = _least_cost(system, system.drift)
         return Bound(cost, 0.0, (cost, cost))
     drifts = draw_drifts(np.random.default_rng(seed), learner, _RATE_DRAWS)
-    return Bound(*mean_with_interval(np.array([_for_drift(system, drift) for drift in drifts])))
+    costs = np.array([_least_cost(system, drift) for drift in drifts])
+    return Bound(*mean_with_interval(costs))
 
 
-def _for_drift(system: System, drift: Floats) -> float:
+def _least_cost(system: System, drift: Floats) -> float:
+    """The bound per unit of time, for these drifts."""
     if (system.spread[drift <= 0] > 0).any():
-        return 0.0  # Such a slot can undo wear without using up any age.
-    dispersion = float((system.spread[drift > 0] ** 2 / drift[drift > 0]).max())
-    level = system.failure_level / factor_at(_FACTORS, system.part_variation)
-    if not isinstance(system.law, str):
-        ages = np.linspace(0, system.curve.age_at(level.max() + system.failure_level), _AGES)
-        dispersion += (system.curve.wear_at(ages + drift.max()) - system.curve.wear_at(ages)).max()
-    half = _PASSED * dispersion**0.5 / 2
-    # The age at which the chance has fallen to exp(−score² / 2). Sums from the left err upward.
-    ages = system.curve.age_at((half + np.sqrt(half**2 + level)) ** 2)
-    by_factor = ages[:, 0] + np.diff(ages) @ np.exp(-(_PASSED[:-1] ** 2) / 2)
-    lived = np.average(by_factor, weights=np.exp(-(_FACTORS[:, 0] ** 2) / 2)) + drift.max()
-    used = np.sort(drift)[: system.size - system.tolerated].sum()
-    price = min(system.costs.preventive, system.costs.corrective) / system.size
-    return float(price * used / lived / system.interval)
+        # A slot with noise and no drift can undo wear without using up any age.
+        return 0.0
+    needed = system.size - system.tolerated
+    age_a_step = np.sort(drift)[:needed].sum()
+    part_price = min(system.costs.preventive, system.costs.corrective) / system.size
+    return float(part_price * age_a_step / _most_mean_age(system, drift) / system.interval)
+
+
+def _most_mean_age(system: System, drift: Floats) -> float:
+    """A: the most age that a part can gain on average."""
+    # A row for each factor f. A part fails where f Λ(a) = D.
+    levels = system.failure_level / factor_at(_FACTOR_SCORES[:, None], system.part_variation)
+    dispersion = _dispersion(system, drift, levels.max())
+    # Chernoff's bound is exp(−z² / 2) where Λ − D / f = z √(κΛ), which is a quadratic in √Λ.
+    half_slopes = _SURVIVAL_SCORES * dispersion**0.5 / 2
+    roots = half_slopes + np.sqrt(half_slopes**2 + levels)
+    ages = system.curve.age_at(roots**2)
+    # Up to the first age the bound is 1. After that it falls, so a sum from the left errs upward.
+    survival = np.exp(-(_SURVIVAL_SCORES[:-1] ** 2) / 2)
+    age_by_factor = ages[:, 0] + np.diff(ages) @ survival
+    factor_densities = np.exp(-(_FACTOR_SCORES**2) / 2)
+    return float(np.average(age_by_factor, weights=factor_densities) + drift.max())
+
+
+def _dispersion(system: System, drift: Floats, highest_level: float) -> float:
+    """κ: the largest σ²/μ, and under a user's law the largest mean increment on top."""
+    wears = drift > 0
+    dispersion = float((system.spread[wears] ** 2 / drift[wears]).max())
+    is_built_in = isinstance(system.law, str)
+    if not is_built_in:
+        curve = system.curve
+        ages = np.linspace(0, curve.age_at(highest_level + system.failure_level), _AGES_TRIED)
+        dispersion += (curve.wear_at(ages + drift.max()) - curve.wear_at(ages)).max()
+    return dispersion

@@ -1,11 +1,11 @@
 """The best (L, M) of a two-slot system, from exact costs.
 
 The cost has a valley for each number of reallocations in a cycle, and a plateau where there are
-none. So a scan over (L/M, M) on a coarse grid finds the valleys, and a simplex search descends
-the best few. The winner descends again on a finer grid if the coarse one misjudged its cost.
+none. So a scan over (L/M, M) on a coarse grid finds the valleys, and Nelder and Mead's simplex
+search descends the best few. A contender descends again on a finer grid if the coarse one misjudged
+its cost.
 """
 
-import functools
 import math
 from typing import Any, NamedTuple
 
@@ -25,26 +25,41 @@ from degrade_env.solving.exact.unit_model import UnitModel
 from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress, silent
 
+# These are chosen by judgement. They trade time against the chance of missing the best valley.
+# The values of L/M that are scanned.
 _GAP_SHARES = np.linspace(0.0, 0.92, 24)
+# The valleys that are descended.
 _VALLEYS = 4
-# A valley whose floor is within this of the best on the coarse grid may truly be the best.
-_CONTENDER = 1.01
-# The simplex's first step in L/M, and the size at which it stops.
+# A valley whose floor on the coarse grid is within this factor of the best may truly be the best.
+_CONTENDER_RATIO = 1.01
+# The simplex's first step in L/M.
 _GAP_STEP = 0.03
-_SETTLED = 1e-4
+# On a finer grid the search starts near the floor, with a simplex of this share of the usual size.
+_POLISHING_SCALE = 0.2
+# The simplex's size at which a search stops.
+_SETTLED_SIZE = 1e-4
+# The range of M that is searched, in units of D.
+_LEVEL_RANGE = (1e-3, 1.0)
 # Nodes × intervals of life, at which a descent takes about ten seconds.
 _POLISHING_WORK = 2e6
 
+# The L/M of a policy that never reallocates.
+_NO_REALLOCATION = 1.0
 
-class _Point(NamedTuple):
-    """L/M, which is 1 for no reallocation, and M in units of D."""
+
+class _Thresholds(NamedTuple):
+    """A point of the search: L/M, and M in units of D."""
 
     gap_share: float
     replace_at: float
 
+    @property
+    def reallocates(self) -> bool:
+        return self.gap_share < _NO_REALLOCATION
+
     def policy(self, system: System) -> ThresholdPolicy:
         level = system.failure_level * self.replace_at
-        if self.gap_share < 1:
+        if self.reallocates:
             return ThresholdPolicy(self.gap_share * level, level)
         return SystemReplacement(level)
 
@@ -63,77 +78,125 @@ def best_thresholds(
     """
     system = without_standing_cost(load_system(system))
     model = two_slot_model(system)
-    coarse, *finer = refinements(model, model.detail(0.5))
-    levels = _levels(system, model)
-    step = float(np.diff(levels)[-1]) / 2
-
-    @functools.cache
-    def cost(point: _Point, grid: Grid = coarse) -> float:
-        gap_limit = point.gap_share * point.replace_at if point.gap_share < 1 else math.inf
-        regions = threshold_regions(grid, gap_limit, point.replace_at)
-        return Cycle(grid, regions, system.costs).cost / system.interval
-
-    def best_level(gap_share: float) -> _Point:
-        return min((_Point(gap_share, level) for level in levels.tolist()), key=cost)
-
-    def descend(start: _Point, grid: Grid, scale: float) -> _Point:
-        fixed = [1.0] if start.gap_share == 1 else []
-        moves = scale * np.array([[0], [-step]] if fixed else [[0, 0], [0, -step], [_GAP_STEP, 0]])
-        free: Floats = np.array(start[len(fixed) :])
-        options: Any = {"initial_simplex": free + moves, "xatol": _SETTLED, "fatol": math.inf}
-
-        def objective(free: Floats) -> float:
-            return cost(_Point(*fixed, *free), grid)
-
-        search = optimize.minimize(
-            objective,
-            free,
-            method="Nelder-Mead",
-            bounds=[(0.0, 1.0), (1e-3, 1.0)][len(fixed) :],
-            options=options,
-        )
-        return _Point(*fixed, *search.x.tolist())
-
-    def polished(point: _Point) -> tuple[float, _Point]:
-        exact = exact_cost(system, point.policy(system))
-        grid = coarse
-        for next_grid in finer:
-            is_affordable = next_grid.count**2 * model.life <= _POLISHING_WORK
-            if not is_affordable or abs(cost(point, grid) - exact) <= 3 * TOLERANCE * exact:
-                break
-            grid = next_grid
-        if grid is coarse:
-            return exact, point
-        moved = descend(point, grid, 0.2)
-        return min((exact, point), (exact_cost(system, moved.policy(system)), moved))
-
-    lowest, best = polished(descend(best_level(1.0), coarse, 1))
+    search = _ThresholdSearch(system, model)
+    lowest_cost, best = search.polish(search.descend(search.best_level(_NO_REALLOCATION)))
     if not (reallocate and model.can_move):
         return best.policy(system)
 
     stages = len(_GAP_SHARES) + _VALLEYS
     scan = []
-    for share in _GAP_SHARES.tolist():
-        scan.append(best_level(share))
+    for gap_share in _GAP_SHARES.tolist():
+        scan.append(search.best_level(gap_share))
         progress(len(scan), stages)
-    profile = np.array([np.inf, *map(cost, scan), np.inf])
-    dips = np.flatnonzero((profile[1:-1] <= profile[:-2]) & (profile[1:-1] <= profile[2:]))
-    for done, dip in enumerate(sorted(dips, key=lambda i: profile[i + 1])[:_VALLEYS], start=1):
-        floor = descend(scan[dip], coarse, 1)
-        if cost(floor) < _CONTENDER * lowest:
-            exact, floor = polished(floor)
+    valleys = _lowest_local_minima([search.cost(point) for point in scan])
+    for done, valley in enumerate(valleys, start=1):
+        floor = search.descend(scan[valley])
+        if search.cost(floor) < _CONTENDER_RATIO * lowest_cost:
+            cost, floor = search.polish(floor)
             # Reallocation has to earn its place by more than the grid's rounding.
-            if exact < lowest * (1 - TOLERANCE / 100):
-                lowest = exact
+            if cost < lowest_cost * (1 - TOLERANCE / 100):
+                lowest_cost = cost
                 best = floor
         progress(len(scan) + done, stages)
     return best.policy(system)
 
 
-def _levels(system: System, model: UnitModel) -> Floats:
+class _ThresholdSearch:
+    """The steps of the search on one system. Where no grid is given, they use the coarsest."""
+
+    def __init__(self, system: System, model: UnitModel) -> None:
+        self._system = system
+        self._model = model
+        self._coarsest, *self._finer_grids = refinements(model, model.detail(0.5))
+        self._levels = _levels_to_scan(system, model)
+        self._level_step = float(self._levels[-1] - self._levels[-2]) / 2
+        self._known_costs: dict[tuple[_Thresholds, Grid], float] = {}
+
+    def cost(self, point: _Thresholds, grid: Grid | None = None) -> float:
+        """The cost per unit of time, on one grid."""
+        if grid is None:
+            grid = self._coarsest
+        if (point, grid) not in self._known_costs:
+            gap_limit = point.gap_share * point.replace_at if point.reallocates else math.inf
+            regions = threshold_regions(grid, gap_limit, point.replace_at)
+            cycle = Cycle(grid, regions, self._system.costs)
+            self._known_costs[point, grid] = cycle.cost / self._system.interval
+        return self._known_costs[point, grid]
+
+    def best_level(self, gap_share: float) -> _Thresholds:
+        """The cheapest point with this L/M, among the levels that are scanned."""
+        points = [_Thresholds(gap_share, level) for level in self._levels.tolist()]
+        return min(points, key=self.cost)
+
+    def descend(
+        self, start: _Thresholds, grid: Grid | None = None, scale: float = 1.0
+    ) -> _Thresholds:
+        """The floor of the valley around `start`. Without reallocation, only M is searched."""
+        if start.reallocates:
+            first = np.array([start.gap_share, start.replace_at])
+            offsets = np.array([[0, 0], [0, -self._level_step], [_GAP_STEP, 0]])
+            bounds = [(0.0, _NO_REALLOCATION), _LEVEL_RANGE]
+        else:
+            first = np.array([start.replace_at])
+            offsets = np.array([[0], [-self._level_step]])
+            bounds = [_LEVEL_RANGE]
+
+        def as_point(coordinates: Floats) -> _Thresholds:
+            if start.reallocates:
+                return _Thresholds(*coordinates.tolist())
+            return _Thresholds(_NO_REALLOCATION, coordinates.item())
+
+        def objective(coordinates: Floats) -> float:
+            return self.cost(as_point(coordinates), grid)
+
+        # The simplex's size alone decides when to stop.
+        options: Any = {
+            "initial_simplex": first + scale * offsets,
+            "xatol": _SETTLED_SIZE,
+            "fatol": math.inf,
+        }
+        result = optimize.minimize(
+            objective, first, method="Nelder-Mead", bounds=bounds, options=options
+        )
+        return as_point(result.x)
+
+    def polish(self, point: _Thresholds) -> tuple[float, _Thresholds]:
+        """An exact cost and its point: this one, or a better one that a finer grid finds."""
+        cost = self._exact_cost(point)
+        grid = self._coarsest
+        for finer in self._finer_grids:
+            if finer.count**2 * self._model.life > _POLISHING_WORK:
+                break
+            if abs(self.cost(point, grid) - cost) <= 3 * TOLERANCE * cost:
+                break
+            grid = finer
+        if grid is self._coarsest:
+            return cost, point
+        moved = self.descend(point, grid, _POLISHING_SCALE)
+        return min((cost, point), (self._exact_cost(moved), moved))
+
+    def _exact_cost(self, point: _Thresholds) -> float:
+        return exact_cost(self._system, point.policy(self._system))
+
+
+def _lowest_local_minima(costs: list[float]) -> list[int]:
+    """The indices of the best few costs that are no higher than their neighbours, lowest first."""
+    before = [math.inf, *costs[:-1]]
+    after = [*costs[1:], math.inf]
+    minima = [index for index, cost in enumerate(costs) if cost <= min(before[index], after[index])]
+    return sorted(minima, key=lambda index: costs[index])[:_VALLEYS]
+
+
+def _levels_to_scan(system: System, model: UnitModel) -> Floats:
     """Values of M to scan. Most are near D less a jump so rare that a failure is worth risking."""
     costs = system.costs
-    odds = max(costs.preventive, 1e-30 * costs.corrective) / (costs.corrective or 1.0)
-    jump = model.wear_at(max(3.0, -float(ndtri(min(0.5, odds / model.life))))).max()
-    near_failure = 1 - np.linspace(0, 1.5, 7) * min(jump, 0.6)
-    return np.unique(np.concatenate([np.linspace(0.15, 0.9, 6), near_failure]))
+    # Neither price may be 0 in their ratio.
+    preventive = max(costs.preventive, 1e-30 * costs.corrective)
+    corrective = costs.corrective if costs.corrective > 0 else 1.0
+    # At this chance in each step, failures would cost as much as replacements.
+    break_even_chance = min(0.5, preventive / corrective / model.life)
+    rare_score = max(3.0, -float(ndtri(break_even_chance)))
+    rare_jump = min(model.wear_at(rare_score).max(), 0.6)
+    near_failure = 1 - np.linspace(0, 1.5, 7) * rare_jump
+    evenly_spaced = np.linspace(0.15, 0.9, 6)
+    return np.unique(np.concatenate([evenly_spaced, near_failure]))

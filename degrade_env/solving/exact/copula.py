@@ -1,6 +1,9 @@
-"""The correlated normal scores of one step, for two or three slots, on whole grids at once."""
+"""The Gaussian copula of one step's increments, for two or three slots, on whole grids at once.
 
-import itertools
+Each slot's increment is a rising function of a standard normal, its *score*. The scores have the
+system's correlation, and a slot fails if its score exceeds the one at which it would reach D.
+"""
+
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -47,36 +50,53 @@ def failure_chances(scores: Sequence[Floats], correlation: Floats) -> Floats:
     """
     if len(scores) == 2:
         return _chance_of_either(scores[0], scores[1], correlation[0, 1])
-    alone = np.meshgrid(*(ndtr(-z) for z in scores), indexing="ij", sparse=True)
-    pairs = [
-        np.expand_dims(_chance_of_either(scores[i], scores[j], correlation[i, j]), 3 - i - j)
-        for i, j in itertools.combinations(range(3), 2)
-    ]
+    return _chance_of_any_of_three(scores, correlation)
+
+
+def _chance_of_any_of_three(scores: Sequence[Floats], correlation: Floats) -> Floats:
+    """Inclusion and exclusion: Σ P(either of a pair) − Σ P(one slot) + P(all three)."""
+    singly = np.meshgrid(*(ndtr(-score) for score in scores), indexing="ij", sparse=True)
+    either_by_pair = []
+    both_by_pair = []
+    for first, second, left_out in [(0, 1, 2), (0, 2, 1), (1, 2, 0)]:
+        either = _chance_of_either(scores[first], scores[second], correlation[first, second])
+        either = np.expand_dims(either, left_out)
+        either_by_pair.append(either)
+        both_by_pair.append(singly[first] + singly[second] - either)
     lattice = ScoreLattice(correlation, SCORE_SPACING)
-    over = [1 - share_below((z - lattice.nodes[:, None]) / lattice.spacing) for z in scores]
-    # Only the chance of all three has an absolute error, so it is held within what can be.
-    both = [
-        alone[i] + alone[j] - either
-        for (i, j), either in zip(itertools.combinations(range(3), 2), pairs, strict=True)
+    shares_over = [
+        1 - share_below((score - lattice.nodes[:, None]) / lattice.spacing) for score in scores
     ]
-    all_three = np.minimum(lattice.mean_of_products(over), np.minimum(both[0], both[1]))
-    all_three = np.minimum(all_three, both[2]).clip(0)
-    return np.asarray((sum(pairs) - sum(alone) + all_three).clip(0, 1))
+    # Only the chance of all three has an absolute error, so it is held within what can be.
+    all_three = lattice.mean_of_products(shares_over)
+    for both in both_by_pair:
+        all_three = np.minimum(all_three, both)
+    chances = sum(either_by_pair) - sum(singly) + all_three.clip(0)
+    return np.asarray(chances.clip(0, 1))
 
 
 def _chance_of_either(first: Floats, second: Floats, correlation: float) -> Floats:
+    """The chance that either of two slots exceeds its score, for every pair of these scores."""
+    if correlation == 0:
+        # This is how `chance_of_any` is told that the slots are independent.
+        matrix = np.empty((0, 2))
+    else:
+        matrix = np.array([[1.0, correlation], [correlation, 1.0]])
     chances = np.empty((len(first), len(second)))
-    pair = np.where(np.eye(2), 1.0, correlation)
-    _fill_pairs(pair if correlation else pair[:0], first, second, np.zeros(2), np.zeros(2), chances)
+    _fill_pairs(matrix, first, second, np.zeros((2, 2)), chances)
     return chances
 
 
 @compiled
 def _fill_pairs(
-    correlation: Floats, first: Floats, second: Floats, margins: Floats, each: Floats, out: Floats
+    correlation: Floats, first: Floats, second: Floats, scratch: Floats, chances: Floats
 ) -> None:
+    margins = scratch[0]
+    slot_chances = scratch[1]
+    # Two slots have a closed form, which makes no use of the draw.
+    unused_draw = slot_chances
     for row in range(len(first)):
         for column in range(len(second)):
-            margins[0], margins[1] = first[row], second[column]
-            # Two slots have a closed form, which makes no use of the draw.
-            out[row, column] = chance_of_any(correlation, margins, each, each)[0]
+            margins[0] = first[row]
+            margins[1] = second[column]
+            chances[row, column], _ = chance_of_any(correlation, margins, slot_chances, unused_draw)

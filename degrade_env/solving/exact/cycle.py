@@ -1,9 +1,12 @@
-"""One renewal cycle of a policy on one two-slot grid.
+"""One renewal cycle of a policy on one two-slot grid, as a Markov chain.
 
-Let u be the expected number of intervals that a cycle begins at each node. It solves
-u = (new) + T(advance(u)), where T keeps the mass that the policy leaves alone, mirrors the mass
-that it reallocates, and drops the mass that it replaces or that has failed. Every long-run
-figure is a sum over u.
+The *occupancy* u is the expected number of intervals that a cycle begins at each node. It solves
+
+    u = (new parts) + T(advance(u)),
+
+where T keeps the mass that the policy leaves alone, mirrors the mass that it reallocates, and drops
+the mass that it replaces or that has failed. Every mean over a cycle is a sum over u. By the
+renewal-reward theorem, the long-run cost is a cycle's mean cost over its mean length.
 """
 
 import math
@@ -18,48 +21,63 @@ from degrade_env.solving.exact.grid import Grid, GridTooCoarse
 from degrade_env.solving.exact.regions import Regions
 from degrade_env.support.arrays import Floats
 
-# From the mass that an inspection finds to the mass that begins the next interval.
-Act = Callable[[Floats], Floats]
+# T: from the mass that an inspection finds to the mass that begins the next interval.
+ActOnMass = Callable[[Floats], Floats]
 
-# The mass that may be left unaccounted for: as a rule, and at the least, which is rounding.
-_NEGLIGIBLE = 1e-9
-_ROUNDING = 1e-14
+# These are chosen by judgement. What they neglect is counted in a result's error.
+# The mass that may be left unaccounted for, as a rule.
+_NEGLIGIBLE_MASS = 1e-9
+# The least that it can be made, which is rounding.
+_ROUNDING_MASS = 1e-14
 # The share of the cost that may hang on that mass before it is worth following further.
-_HARMLESS = 1e-5
+_HARMLESS_SHARE = 1e-5
 # Following the mass step by step is quicker than a Krylov solver for lives up to about this.
-_LONGEST_WALK = 60
+_LONGEST_WALKED_LIFE = 60
+# After this many steps, it is given up for that solver.
+_MOST_WALKED_STEPS = 4 * _LONGEST_WALKED_LIFE
+
+# The distribution of a cycle's reallocations stops at this count, or once so little chance is left.
 _MOST_REALLOCATIONS = 40
+_NEGLIGIBLE_CHANCE = 1e-7
 
 
 class Cycle:
-    """`steps`, `failures` and so on are means for one cycle."""
+    """The means of one cycle, from new parts to a replacement or a failure.
+
+    Attributes:
+        steps, reallocations, replacements, failures: their mean numbers in a cycle.
+        inspections: by node, the mean number of inspections that find the wear there.
+        lost: how far the chances of the cycle's endings are from adding up to 1.
+    """
 
     def __init__(self, grid: Grid, regions: Regions, costs: Costs) -> None:
         self.grid = grid
         self._regions = regions
         self._costs = costs
         self._stays = regions.waits + regions.idles
-        self._new = np.zeros_like(self._stays)
-        self._new[grid.origin] = 1.0
-        self._follow(_NEGLIGIBLE)
-        if self.unseen_cost > _HARMLESS * self.cost:
-            self._follow(max(_ROUNDING, _NEGLIGIBLE * _HARMLESS * self.cost / self.unseen_cost))
+        self._new_parts = np.zeros_like(self._stays)
+        self._new_parts[grid.origin] = 1.0
+        self._follow(_NEGLIGIBLE_MASS)
+        if self.unseen_cost > _HARMLESS_SHARE * self.cost:
+            harmless_mass = _NEGLIGIBLE_MASS * _HARMLESS_SHARE * self.cost / self.unseen_cost
+            self._follow(max(_ROUNDING_MASS, harmless_mass))
 
     @property
     def costs_by_kind(self) -> Floats:
-        """For one step: of reallocations, replacements and failures."""
+        """The long-run costs of a step: for reallocations, replacements and failures."""
         counts = np.array([self.reallocations, self.replacements, self.failures])
         prices = np.array([self._costs.reallocate, self._costs.preventive, self._costs.corrective])
         return np.asarray(counts * prices / self.steps)
 
     @property
     def cost(self) -> float:
+        """The long-run cost of a step."""
         return float(self.costs_by_kind.sum())
 
     @property
     def unseen_failures(self) -> float:
-        """For one step, those of the mass that was neglected, at the greatest risk it can run."""
-        return self._negligible * float(self._regions.risk.max()) / self.steps
+        """The failures in a step of the mass that was neglected, if it ran the greatest risk."""
+        return self._neglected_mass * float(self._regions.risk.max()) / self.steps
 
     @property
     def unseen_cost(self) -> float:
@@ -68,62 +86,86 @@ class Cycle:
     def reallocation_counts(self) -> tuple[float, ...]:
         """The chance of 0, 1, 2, … reallocations in a cycle; the last entry is "or more"."""
         regions = self._regions
-        at_least = [1.0]
-        entering = self._new
-        while at_least[-1] > 1e-7 and len(at_least) <= _MOST_REALLOCATIONS:
-            occupancy = self._occupancy(entering, lambda mass: mass * regions.waits, _NEGLIGIBLE)
-            seen = self.grid.advance(occupancy)
-            entering = (seen * regions.swaps).T + seen * regions.idles
-            at_least.append(min(at_least[-1], max(0.0, float(entering.sum()))))
-        counts = np.abs(np.diff(at_least, append=0))
-        if regions.when_new == Action.REALLOCATE:
-            counts = np.convolve(counts, [1 - self.failures, self.failures])
-        return tuple(counts.tolist())
 
-    def _follow(self, negligible: float) -> None:
+        def wait(mass: Floats) -> Floats:
+            return mass * regions.waits
+
+        # Follow the mass from one reallocation to the next. What gets there has had one more.
+        chances_of_at_least = [1.0]
+        entering = self._new_parts
+        for _ in range(_MOST_REALLOCATIONS):
+            inspected = self.grid.advance(self._occupancy(entering, wait, _NEGLIGIBLE_MASS))
+            entering = (inspected * regions.swaps).T + inspected * regions.idles
+            chance = min(chances_of_at_least[-1], max(0.0, float(entering.sum())))
+            chances_of_at_least.append(chance)
+            if chance <= _NEGLIGIBLE_CHANCE:
+                break
+        chances = np.abs(np.diff(chances_of_at_least, append=0))
+        if regions.when_new == Action.REALLOCATE:
+            # A cycle that follows a failure has one more.
+            chances = np.convolve(chances, [1 - self.failures, self.failures])
+        return tuple(chances.tolist())
+
+    def _follow(self, negligible_mass: float) -> None:
+        """Set the cycle's means, following its mass until no more than this is left."""
         grid = self.grid
         regions = self._regions
-        self._negligible = negligible
-        occupancy = self._occupancy(
-            self._new, lambda mass: mass * self._stays + (mass * regions.swaps).T, negligible
-        )
+
+        def act(mass: Floats) -> Floats:
+            return mass * self._stays + (mass * regions.swaps).T
+
+        self._neglected_mass = negligible_mass
+        occupancy = self._occupancy(self._new_parts, act, negligible_mass)
         self.inspections = grid.advance(occupancy)
         self.steps = float(occupancy.sum())
-        replaced = np.vdot(self.inspections, grid.all_below(1.0) - self._stays - regions.swaps)
+
+        replaces = grid.all_below(1.0) - self._stays - regions.swaps
+        replaced = np.vdot(self.inspections, replaces)
         # Every cycle ends one way or the other, so any difference from 1 is numerical error.
         self.lost = float(abs(1 - np.vdot(occupancy, grid.leaving) - replaced))
-        failed = max(0.0, grid.failure_risk[grid.origin] + np.vdot(self.inspections, regions.risk))
+        failed_in_first_step = grid.failure_risk[grid.origin]
+        failed = max(0.0, failed_in_first_step + np.vdot(self.inspections, regions.risk))
         self.failures = float(failed / (failed + max(0.0, float(replaced))))
-        paid = max(0.0, float(np.vdot(self.inspections, regions.swaps + regions.idles)))
-        self.reallocations = paid + self.failures * (regions.when_new == Action.REALLOCATE)
-        self.replacements = 1 - self.failures * (regions.when_new != Action.REPLACE)
+        reallocates = regions.swaps + regions.idles
+        self.reallocations = max(0.0, float(np.vdot(self.inspections, reallocates)))
+        self.replacements = 1 - self.failures
 
-    def _occupancy(self, entering: Floats, act: Act, negligible: float) -> Floats:
-        total = entering.copy()
-        mass = entering
-        if self.grid.model.life <= _LONGEST_WALK:
-            for _ in range(4 * _LONGEST_WALK):
+        # After a failure the policy is shown new parts, and it may pay to act on them.
+        if regions.when_new == Action.REALLOCATE:
+            self.reallocations += self.failures
+        elif regions.when_new == Action.REPLACE:
+            self.replacements = 1.0
+
+    def _occupancy(self, entering: Floats, act: ActOnMass, negligible_mass: float) -> Floats:
+        """The u that solves u = entering + act(advance(u))."""
+        if self.grid.model.life <= _LONGEST_WALKED_LIFE:
+            occupancy = entering.copy()
+            mass = entering
+            for _ in range(_MOST_WALKED_STEPS):
                 mass = act(self.grid.advance(mass))
-                total += mass
-                if np.abs(mass).sum() < negligible:
-                    return total
-        return self._solve(entering, act, 10 * negligible)
+                occupancy += mass
+                if np.abs(mass).sum() < negligible_mass:
+                    return occupancy
+        return self._solve_by_krylov(entering, act, rtol=10 * negligible_mass)
 
-    def _solve(self, entering: Floats, act: Act, rtol: float) -> Floats:
-        # The walk without thresholds sums in closed form, and differs only at the boundaries.
-        damped = self.grid.spectrum * math.exp(-3 / self.grid.model.life)
-        free_walk = damped / (1 - damped)
+    def _solve_by_krylov(self, entering: Floats, act: ActOnMass, rtol: float) -> Floats:
+        """The occupancy by GCROT(m, k), preconditioned on the right."""
+        # The walk without thresholds sums in closed form, and differs only at the boundaries. It is
+        # damped so that little of it is left after a life.
+        damped_step = self.grid.spectrum * math.exp(-3 / self.grid.model.life)
+        all_later_steps = damped_step / (1 - damped_step)
 
-        def expand(vector: Floats) -> Floats:
+        def precondition(vector: Floats) -> Floats:
             mass = vector.reshape(entering.shape)
-            return np.asarray(mass + self._stays * self.grid.advance(mass, free_walk))
+            return np.asarray(mass + self._stays * self.grid.advance(mass, all_later_steps))
 
-        def residual(vector: Floats) -> Floats:
-            mass = expand(vector)
-            return (mass - act(self.grid.advance(mass))).ravel()
+        def implied_entering(vector: Floats) -> Floats:
+            occupancy = precondition(vector)
+            return (occupancy - act(self.grid.advance(occupancy))).ravel()
 
-        operator = LinearOperator((entering.size,) * 2, residual, dtype=np.float64)
+        shape = entering.size, entering.size
+        operator = LinearOperator(shape, implied_entering, dtype=np.float64)
         solution, unfinished = gcrotmk(operator, entering.ravel(), rtol=rtol, maxiter=40, k=10)
         if unfinished:
             raise GridTooCoarse("the chain's equations did not converge")
-        return expand(np.asarray(solution, np.float64))
+        return precondition(np.asarray(solution, np.float64))

@@ -1,7 +1,9 @@
 """The wear as a random walk on a grid, and the choice of that grid.
 
-An increment is spread over the nodes around it by interpolation, and a step of the walk is a
-convolution. That has an absolute error, so the chance of failing comes from the law itself.
+An increment is spread over the nodes around it by interpolation (`stencil.py`). A step of the walk
+is then a convolution, which is done by the fast Fourier transform: a move's *spectrum* is the
+transform of its masses on the nodes. A convolution has an absolute error, so the chance of failing
+comes from the law itself. Wear is in units of D.
 """
 
 import functools
@@ -19,48 +21,71 @@ from degrade_env.solving.exact.unit_model import UnitModel
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
-# By the number of slots.
+# The limits and ratios are chosen by judgement. They trade time and memory against precision, and
+# a result's error is measured by refining the grid.
+# The most nodes, by the number of slots.
 MAX_NODES = {2: 2_500_000, 3: 8_000_000}
-_FINEST_SCORES = {2: 1 / 64, 3: SCORE_SPACING}
+# The least spacing of the normal scores from which a skewed law's walk is made, by slots too.
+_FINEST_SCORE_SPACING = {2: 1 / 64, 3: SCORE_SPACING}
+# Spacings come from one ladder, so that neighbouring policies share their grids. Its rung 0 has
+# this many nodes from 0 to D, and each rung has `_REFINEMENT` times those of the one before.
+_NODES_ON_RUNG_0 = 32
 _REFINEMENT = 1.5
+_LOWEST_RUNG = -3
+# A grid is sticky unless each slot's increment leaves its node with at least this chance.
+_LEAST_CHANCE_OF_MOVING = 0.9
+
 # An error in proportion to the spacing is this many times the change from the grid before.
 STICKY_ERROR = 1 / (_REFINEMENT - 1)
-_MOSTLY = 0.9
+# The rounding error of a cost on a grid, as a share of the price that it is made from.
+COST_ROUNDING = 1e-13
 
 
 class GridTooCoarse(InputError):
     """No grid within the limits gives an answer that can be trusted."""
 
-    def __init__(self, reason: str, mend: str = "Use simulation instead") -> None:
-        super().__init__(reason, mend)
+    def __init__(self, reason: str, remedy: str = "Use simulation instead") -> None:
+        super().__init__(reason, remedy)
         self.reason = reason
-        self._mend = mend
+        self._remedy = remedy
 
     def __str__(self) -> str:
-        return f"no exact answer: {self.reason}. {self._mend}"
+        return f"no exact answer: {self.reason}. {self._remedy}"
 
 
 class Grid:
     """Nodes at the multiples of `spacing` on every axis, and one step of the walk over them.
 
     With `centred`, it leaves room for moves that have the walk's noise without its drift.
+
+    Attributes:
+        zero: the index of the node at no wear.
+        count: the nodes on each axis. They reach a little beyond D.
+        fits: whether the grid, with room for the longest jumps, is within `MAX_NODES`.
     """
 
     def __init__(self, model: UnitModel, spacing: float, centred: bool = False) -> None:
         self.model = model
         self.spacing = spacing
+        # Interpolation widens a move by this many nodes.
         margin = STENCIL * model.size
         self.zero = math.ceil(model.depth / spacing) + 2 * margin
         self.count = self.zero + math.ceil(1 / spacing) + STENCIL + 1
-        most = model.wear_at(TAIL)
+        greatest_jumps = model.wear_at(TAIL)
         if not model.is_normal:
             # A longer jump leaves the grid from anywhere.
-            most = np.minimum(most, self.count * spacing)
-        lowest = model.wear_at(-TAIL) - model.drift * centred
-        self._down = [math.ceil(max(0, -least) / spacing) + margin for least in lowest]
-        self._up = [math.ceil(jump / spacing) + margin for jump in most]
-        self._padded = [self.count + d + u for d, u in zip(self._down, self._up, strict=True)]
-        self.fits = math.prod(self._padded) <= MAX_NODES[model.size]
+            greatest_jumps = np.minimum(greatest_jumps, self.count * spacing)
+        least_jumps = model.wear_at(-TAIL)
+        if centred:
+            least_jumps = least_jumps - model.drift
+        # By axis, the most nodes that one step goes down and up.
+        self._reach_down = [math.ceil(max(0, -jump) / spacing) + margin for jump in least_jumps]
+        self._reach_up = [math.ceil(jump / spacing) + margin for jump in greatest_jumps]
+        self._padded_shape = [
+            self.count + down + up
+            for down, up in zip(self._reach_down, self._reach_up, strict=True)
+        ]
+        self.fits = math.prod(self._padded_shape) <= MAX_NODES[model.size]
 
     @property
     def nodes(self) -> Floats:
@@ -78,42 +103,56 @@ class Grid:
         stay on their node. The error then falls unevenly, and only in proportion to the spacing.
         """
         model = self.model
-        half = np.array(self.spacing / 2)
-        if model.spread.min() * math.sqrt(model.life + 1) < half:
+        half_spacing = np.array(self.spacing / 2)
+        least_spread_in_a_life = model.spread.min() * math.sqrt(model.life + 1)
+        if least_spread_in_a_life < half_spacing:
             return True
-        return not model.is_normal and any(i.chance_over(half) < _MOSTLY for i in model.increments)
+        if model.is_normal:
+            return False
+        chances_of_moving = (increment.chance_over(half_spacing) for increment in model.increments)
+        return any(chance < _LEAST_CHANCE_OF_MOVING for chance in chances_of_moving)
 
     def below(self, values: Floats, threshold: float, inclusive: bool = False) -> Floats:
-        """How much of each node counts as below the threshold."""
+        """How much of a node at each of these values counts as below the threshold.
+
+        `inclusive` matters only on a lattice, where the wear can be right on a threshold.
+        """
         return stencil.share_below((threshold - values) / self.spacing)
 
     def all_below(self, threshold: float) -> Floats:
+        """How much of each node has every slot below the threshold."""
         return self.on_every_axis(self.below(self.nodes, threshold))
 
     def on_every_axis(self, weights: Floats) -> Floats:
+        """For each node, the product of the weights of its coordinates."""
         return np.asarray(functools.reduce(np.multiply.outer, [weights] * self.model.size))
 
     def advance(self, mass: Floats, spectrum: Any = None) -> Floats:
-        """Where the mass is one interval later. What leaves the grid is dropped."""
+        """Where the mass is after one interval, or another move. What leaves the grid is lost."""
         spectrum = self.spectrum if spectrum is None else spectrum
-        moved = fft.irfftn(fft.rfftn(mass, self._shape) * spectrum, self._shape)
-        return np.asarray(moved[(slice(self.count),) * self.model.size], np.float64)
+        moved = fft.irfftn(fft.rfftn(mass, self._fft_shape) * spectrum, self._fft_shape)
+        on_grid = (slice(self.count),) * self.model.size
+        return np.asarray(moved[on_grid], np.float64)
 
     def expect(self, values: Floats) -> Floats:
         """The mean of `values` one interval later: 0 above the grid, and level below it."""
-        return self._convolve(values, self.spectrum, [0] * self.model.size)
+        return self._mean_after(values, self.spectrum, level_above=[0] * self.model.size)
 
     def expect_all(self, values: Floats, spectrum: Any) -> Floats:
         """The mean of `values` after a move with this spectrum: level on both sides of the grid."""
-        return self._convolve(values, spectrum, self._up)
+        return self._mean_after(values, spectrum, level_above=self._reach_up)
 
     def normal_spectrum(self, mean: Floats, root: Floats) -> Any:
-        return stencil.normal_spectrum(mean / self.spacing, root / self.spacing, self._shape)
+        """The spectrum of the move Normal(mean, root rootᵀ)."""
+        return stencil.normal_spectrum(mean / self.spacing, root / self.spacing, self._fft_shape)
 
-    def _convolve(self, values: Floats, spectrum: Any, above: list[int]) -> Floats:
-        extended = np.pad(values, list(zip(self._down, above, strict=True)), mode="edge")
-        means = fft.irfftn(fft.rfftn(extended, self._shape) * spectrum.conj(), self._shape)
-        return np.asarray(means[tuple(slice(d, d + self.count) for d in self._down)], np.float64)
+    def _mean_after(self, values: Floats, spectrum: Any, level_above: list[int]) -> Floats:
+        """The mean after a move, with `values` kept level for so many nodes above each axis."""
+        padding = list(zip(self._reach_down, level_above, strict=True))
+        padded = np.pad(values, padding, mode="edge")
+        means = fft.irfftn(fft.rfftn(padded, self._fft_shape) * spectrum.conj(), self._fft_shape)
+        on_grid = tuple(slice(down, down + self.count) for down in self._reach_down)
+        return np.asarray(means[on_grid], np.float64)
 
     @functools.cached_property
     def leaving(self) -> Floats:
@@ -128,53 +167,63 @@ class Grid:
     @functools.cached_property
     def overlap(self) -> Floats:
         """The risk over the sum of the two slots' own. Unlike the risk, it changes slowly."""
-        alone = [law.chance_over(1 - self.nodes) for law in self.model.increments]
-        return np.asarray(self.failure_risk / np.add.outer(*alone))
+        first, second = (slot.chance_over(1 - self.nodes) for slot in self.model.increments)
+        return np.asarray(self.failure_risk / np.add.outer(first, second))
 
     @functools.cached_property
     def spectrum(self) -> Any:
+        """The spectrum of one interval's increments."""
         model = self.model
         if model.is_normal:
             return self.normal_spectrum(model.drift, model.root)
-        resolved = self.spacing / max(model.spread.max(), self.spacing)
-        spacing = min(max(resolved, _FINEST_SCORES[model.size]), SCORE_SPACING)
-        scores = ScoreLattice(model.correlation, spacing)
-        mass = scores.mean_of_products([self._landing(scores, axis) for axis in range(model.size)])
-        return self._spectrum_of(mass)
+        # Any other law is a function of correlated normal scores, which get a lattice of their own.
+        spacing_in_spreads = self.spacing / max(model.spread.max(), self.spacing)
+        finest = _FINEST_SCORE_SPACING[model.size]
+        score_spacing = min(max(spacing_in_spreads, finest), SCORE_SPACING)
+        scores = ScoreLattice(model.correlation, score_spacing)
+        by_slot = [self._scores_to_jumps(scores, axis) for axis in range(model.size)]
+        return self._spectrum_of(scores.mean_of_products(by_slot))
 
     @functools.cached_property
-    def _shape(self) -> list[int]:
-        return [fft.next_fast_len(length, real=True) for length in self._padded]
+    def _fft_shape(self) -> list[int]:
+        return [fft.next_fast_len(length, real=True) for length in self._padded_shape]
 
     def _jumps(self, axis: int) -> Floats:
         """The increments that the walk can make along an axis, in spacings."""
-        return np.arange(-self._down[axis], self._up[axis] + 1.0)
+        return np.arange(-self._reach_down[axis], self._reach_up[axis] + 1.0)
 
     def _spectrum_of(self, mass: Floats) -> Any:
+        """The spectrum of a move with this mass on each combination of jumps."""
         places = np.ix_(*(self._jumps(axis).astype(int) for axis in range(self.model.size)))
-        return stencil.wrapped_spectrum(mass, places, self._shape)
+        return stencil.wrapped_spectrum(mass, places, self._fft_shape)
 
-    def _landing(self, scores: ScoreLattice, axis: int) -> Floats:
-        """From each node of the scores to the jumps. It needs no density, which may be infinite."""
-        law = self.model.increments[axis]
+    def _scores_to_jumps(self, scores: ScoreLattice, axis: int) -> Floats:
+        """A matrix of the share of each node of the scores that goes to each of a slot's jumps.
+
+        It is integrated over the score, and so needs no density of the wear, which may be infinite.
+        """
+        increment = self.model.increments[axis]
         jumps = self._jumps(axis)
         count = len(scores.nodes)
-        crossings = (law.score(jumps * self.spacing) - scores.nodes[0]) / scores.spacing
-        edges = np.arange(-STENCIL, count + STENCIL)
-        points, weights = stencil.quadrature(np.append(edges, crossings.clip(0, count)))
-        landed = law.at_score(scores.nodes[0] + points * scores.spacing) / self.spacing
-        ends = stencil.spreading(np.minimum(landed, jumps[-1] - STENCIL) - jumps[0], len(jumps))
-        return np.asarray(
-            (stencil.spreading(points, count).T @ (ends * weights[:, None])).todense()
-        )
+        # The integrand is smooth between the nodes of both kinds. These are in spacings of scores.
+        score_nodes = np.arange(-STENCIL, count + STENCIL)
+        jump_nodes = (increment.score(jumps * self.spacing) - scores.nodes[0]) / scores.spacing
+        points, weights = stencil.quadrature(np.append(score_nodes, jump_nodes.clip(0, count)))
+        point_scores = scores.nodes[0] + points * scores.spacing
+        point_jumps = increment.at_score(point_scores) / self.spacing
+        point_jumps = np.minimum(point_jumps, jumps[-1] - STENCIL)
+        to_scores = stencil.spreading(points, count)
+        to_jumps = stencil.spreading(point_jumps - jumps[0], len(jumps))
+        return np.asarray((to_scores.T @ (to_jumps * weights[:, None])).todense())
 
     def _chance_of_passing(self, room: Floats) -> Floats:
-        scores = [law.score(room) for law in self.model.increments]
+        """The chance that some slot's increment exceeds its room, with an axis for each slot."""
+        scores = [increment.score(room) for increment in self.model.increments]
         return failure_chances(scores, self.model.correlation)
 
 
 class GridSolution(NamedTuple):
-    """An optimum on one grid. Costs are by the step."""
+    """An optimum on one grid: the cost of a step, bounds on it, and the nodes' relative values."""
 
     grid: Grid
     cost: float
@@ -183,50 +232,37 @@ class GridSolution(NamedTuple):
     iterations: int
 
 
-class Lattice(Grid):
-    """The paper's two-slot chain, in which each increment is rounded up to the next node."""
-
-    # In spacings: enough that an increment with no noise is not rounded up by a rounding error.
-    _SLACK = 1e-9
-
-    def below(self, values: Floats, threshold: float, inclusive: bool = False) -> Floats:
-        distance = (threshold - values) / self.spacing
-        return (distance > (-1e-6 if inclusive else 1e-6)).astype(np.float64)
-
-    @functools.cached_property
-    def failure_risk(self) -> Floats:
-        highest = self.nodes[self.below(self.nodes, 1.0) > 0][-1]
-        return self._chance_of_passing(highest - self.nodes + self._SLACK * self.spacing)
-
-    @functools.cached_property
-    def spectrum(self) -> Any:
-        scores = [
-            law.score((self._jumps(axis) + self._SLACK) * self.spacing)
-            for axis, law in enumerate(self.model.increments)
-        ]
-        within = 1 - failure_chances(scores, self.model.correlation)
-        return self._spectrum_of(np.diff(np.diff(within, axis=0, prepend=0), axis=1, prepend=0))
-
-
 def refinements(model: UnitModel, detail: float) -> Iterator[Grid]:
     """Ever finer grids that resolve `detail`, for as long as they fit in the limit."""
-    wanted = min(max(1 / 48, min(detail / 6, 0.1)), detail / 2, max(model.spread.max(), 1 / 200))
-    # Spacings come from one ladder, so that neighbouring policies share their grids.
-    rung = math.ceil(math.log(1 / (32 * max(wanted, 1e-9)), _REFINEMENT))
 
     def grid_at(rung: int) -> Grid:
-        return _cached_grid(model, 1 / (32 * _REFINEMENT**rung))
+        return _cached_grid(model, 1 / (_NODES_ON_RUNG_0 * _REFINEMENT**rung))
 
+    first_spacing = _first_spacing(model, detail)
+    rung = math.ceil(math.log(1 / (_NODES_ON_RUNG_0 * first_spacing), _REFINEMENT))
     # An error estimate takes two grids, so start lower if only one would fit.
-    while rung > -3 and not grid_at(rung + 1).fits:
+    while rung > _LOWEST_RUNG and not grid_at(rung + 1).fits:
         rung -= 1
-    if not grid_at(rung + 1).fits:
+    second_grid = grid_at(rung + 1)
+    if not second_grid.fits:
         raise GridTooCoarse("one interval's wear, or its noise, is too large beside failure_level")
-    if grid_at(rung + 1).spacing > detail:
+    if second_grid.spacing > detail:
         raise GridTooCoarse("the volatility is too small for the largest grid to resolve")
     while grid_at(rung).fits:
         yield grid_at(rung)
         rung += 1
+
+
+def _first_spacing(model: UnitModel, detail: float) -> float:
+    """The spacing to start from. A coarser one wastes a grid, and a finer one may waste time."""
+    # Six nodes across the detail, if that makes between 10 and 48 nodes from 0 to D.
+    preferred = max(1 / 48, min(detail / 6, 0.1))
+    # In any case two across the detail, and one to a step's spread unless that takes over 200.
+    for_detail = detail / 2
+    for_one_step = max(model.spread.max(), 1 / 200)
+    spacing = min(preferred, for_detail, for_one_step)
+    # With no noise the detail is 0, which has no rung.
+    return float(max(spacing, 1e-9))
 
 
 _cached_grid = functools.lru_cache(maxsize=12)(Grid)

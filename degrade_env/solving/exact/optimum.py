@@ -18,6 +18,7 @@ from degrade_env.model.features import Method
 from degrade_env.model.methods import EXACT_OPTIMUM, EXACT_OPTIMUM_BY_PART
 from degrade_env.model.system import Costs, System
 from degrade_env.solving.exact.grid import (
+    COST_ROUNDING,
     STICKY_ERROR,
     Grid,
     GridSolution,
@@ -31,15 +32,21 @@ from degrade_env.solving.solution import Solution, covered
 from degrade_env.support.arrays import Integers
 from degrade_env.support.progress import Progress
 
-# Work is nodes × intervals of life. These are several seconds, and several minutes.
+# Work is nodes × intervals of life. `QUICK_WORK` takes several seconds, and `MAX_WORK` minutes.
 QUICK_WORK = 4e7
 MAX_WORK = 2e9
 # Iterating without cycles takes about this many times as long.
-_BY_PART = 5
-# The relative change between two grids at which refining stops: while it is quick, and after.
-_FINE = 3e-5
-_GOOD_ENOUGH = 5e-4
-_WIDEST_BOUNDS = 0.01
+_SLOWNESS_BY_PART = 5
+
+# These shares of the cost are chosen by judgement, to trade time against the bounds' width.
+# Refining stops at this change between two grids, while the next grid would be quick.
+_FINE_CHANGE = 3e-5
+# Otherwise it stops at this change.
+_GOOD_ENOUGH_CHANGE = 5e-4
+# If even the finest grid changes the cost by more than this, there is no answer.
+_LARGEST_CHANGE = 0.01
+# On one grid, iterating stops when Odoni's bounds are this close.
+_SETTLED_WIDTH = 1e-5
 
 
 def exact_method(system: System) -> Method:
@@ -47,24 +54,27 @@ def exact_method(system: System) -> Method:
 
 
 def solve_within(
-    system: System, most_work: float, progress: Progress, errs: bool = False
+    system: System, most_work: float, progress: Progress, told_late: bool = False
 ) -> Solution:
     """The exact method, on grids that take no more than this work.
 
-    With `errs`, the cost is the bound of `two_parts.py` for a Wiener system's reading error.
+    With `told_late`, the cost is the bound of `two_parts.py` for a Wiener system's reading error.
     """
     exact_method(system).require(system)
     model = unit_model(system)
-    by_part = system.renews_parts or errs
+    by_part = system.renews_parts or told_late
+    rounding = _rounding(system.costs)
 
     def iterate(grid: Grid, coarse: GridSolution | None) -> GridSolution:
         if not by_part:
             return _iterate(grid, system.costs, progress)
-        grid = Grid(model, grid.spacing, centred=True) if errs else grid
-        return iterate_by_part(system, grid, coarse, progress, errs)
+        if told_late:
+            grid = Grid(model, grid.spacing, centred=True)
+        return iterate_by_part(system, grid, coarse, progress, told_late)
 
     def work(grid: Grid) -> float:
-        return float(grid.count**model.size * model.life * (_BY_PART if by_part else 1))
+        slowness = _SLOWNESS_BY_PART if by_part else 1
+        return float(grid.count**model.size * model.life * slowness)
 
     affordable = [grid for grid in refinements(model, model.detail(1.0)) if work(grid) <= most_work]
     if len(affordable) < 2:
@@ -72,18 +82,23 @@ def solve_within(
     fine = iterate(affordable[0], None)
     for grid in affordable[1:]:
         coarse = fine
-        fine = iterate(grid, fine)
-        change = abs(fine.cost - coarse.cost) * (STICKY_ERROR if grid.is_sticky else 1)
-        is_quick = system.size == 2 and 2 * work(grid) < QUICK_WORK and not errs
+        fine = iterate(grid, coarse)
+        change = abs(fine.cost - coarse.cost)
+        if grid.is_sticky:
+            change *= STICKY_ERROR
+        next_is_quick = system.size == 2 and 2 * work(grid) < QUICK_WORK and not told_late
         # The two coarsest grids may well agree by chance.
-        if is_quick and grid is affordable[1]:
+        if next_is_quick and grid is affordable[1]:
             continue
-        if change <= (_FINE if is_quick else _GOOD_ENOUGH) * fine.cost + _rounding(system.costs):
+        tolerance = _FINE_CHANGE if next_is_quick else _GOOD_ENOUGH_CHANGE
+        if change <= tolerance * fine.cost + rounding:
             break
-    if change > _WIDEST_BOUNDS * fine.cost + _rounding(system.costs):
+    if change > _LARGEST_CHANGE * fine.cost + rounding:
         raise GridTooCoarse("the volatility is too small for the largest grid to resolve")
-    change = max(change, _FINE * fine.cost)
-    low, high = max(0.0, fine.bounds[0] - change), fine.bounds[1] + change
+    grid_error = max(change, _FINE_CHANGE * fine.cost)
+    low, high = fine.bounds
+    low = max(0.0, low - grid_error)
+    high += grid_error
     return Solution(
         cost=fine.cost / system.interval,
         bounds=(low / system.interval, high / system.interval),
@@ -96,6 +111,7 @@ def solve_within(
 
 
 def _iterate(grid: Grid, costs: Costs, progress: Progress) -> GridSolution:
+    """Value iteration on one grid. `gain` is g, `values` is q, and `best` is v."""
     alive = grid.all_below(1.0)
     reallocated = _reallocated(grid)
     # Every cycle pays c_p. Leaving that out of the convolution leaves it nothing to blur at D.
@@ -103,7 +119,8 @@ def _iterate(grid: Grid, costs: Costs, progress: Progress) -> GridSolution:
     # From an inspection to the end of the cycle, starting from the policy "replace at once".
     cost_left = np.full_like(alive, costs.preventive)
     steps_left = np.zeros_like(alive)
-    for iteration in range(1, round(50 * grid.model.life) + 1_000):
+    most_iterations = round(50 * grid.model.life) + 1_000
+    for iteration in range(1, most_iterations):
         cost_ahead = ending + grid.expect(alive * (cost_left - costs.preventive))
         steps_ahead = 1 + grid.expect(alive * steps_left)
         gain = max(0.0, float(cost_ahead[grid.origin] / steps_ahead[grid.origin]))
@@ -111,12 +128,14 @@ def _iterate(grid: Grid, costs: Costs, progress: Progress) -> GridSolution:
         after_swap = costs.reallocate + values.take(reallocated)
         best = np.minimum(np.minimum(values, after_swap), costs.preventive)
         change = best - (cost_left - gain * steps_left)
-        bounds = gain + min(0.0, float(change.min())), gain + max(0.0, float(change.max()))
-        if bounds[1] - bounds[0] <= 1e-5 * gain + _rounding(costs):
-            return GridSolution(grid, gain, bounds, values, iteration)
+        low = gain + min(0.0, float(change.min()))
+        high = gain + max(0.0, float(change.max()))
+        if high - low <= _SETTLED_WIDTH * gain + _rounding(costs):
+            return GridSolution(grid, gain, (low, high), values, iteration)
         waits = best == values
         swaps = best == after_swap
-        steps_left = np.where(waits, steps_ahead, swaps * steps_ahead.take(reallocated))
+        steps_unless_waiting = np.where(swaps, steps_ahead.take(reallocated), 0.0)
+        steps_left = np.where(waits, steps_ahead, steps_unless_waiting)
         cost_left = best + gain * steps_left
         # The count of iterations is not known ahead; it is typically a few lives.
         progress(iteration, max(iteration + 1, 3 * grid.model.life))
@@ -134,4 +153,6 @@ def _reallocated(grid: Grid) -> Integers:
 
 
 def _rounding(costs: Costs) -> float:
-    return 1e-13 * (costs.preventive or costs.corrective)
+    """The rounding error of a step's cost."""
+    price = costs.preventive if costs.preventive > 0 else costs.corrective
+    return COST_ROUNDING * price

@@ -12,12 +12,13 @@ import numpy as np
 
 from degrade_env.model.dynamics import Action
 from degrade_env.solving.exact import stencil
-from degrade_env.solving.exact.grid import Grid, Lattice
-from degrade_env.solving.exact.unit_model import FARTHEST
+from degrade_env.solving.exact.grid import Grid
+from degrade_env.solving.exact.lattice import Lattice
+from degrade_env.solving.exact.unit_model import FARTHEST_SCORE
 from degrade_env.support.arrays import Floats
 
 # Between two of these scores the risk is smooth, however sharp it is beside the grid.
-_SCORE_BREAKS = np.arange(-stencil.TAIL, FARTHEST, 0.25)
+_SCORE_BREAKS = np.arange(-stencil.TAIL, FARTHEST_SCORE, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,10 @@ class Regions:
     """Weights by the wear at an inspection. The rest of a node ends the cycle.
 
     Attributes:
+        waits: the policy does nothing.
+        swaps: it reallocates, and the two parts change places.
         idles: it pays for a reallocation that moves nothing.
-        risk: it carries on, and then fails within the interval.
+        risk: it does any of these, and the system then fails within the interval.
         when_new: the action on seeing new parts, which happens only after a failure.
     """
 
@@ -38,37 +41,53 @@ class Regions:
 
 
 def threshold_regions(grid: Grid, gap_limit: float, replace_at: float) -> Regions:
-    """Those of the policy (L, M), in units of D."""
+    """The regions of the threshold policy (L, M), given in units of D."""
     level = min(replace_at, 1.0)
     kept = grid.all_below(level)
     risk = _risk_below(grid, level)
-    offsets = np.arange(1 - grid.count, grid.count, dtype=np.float64)
-    index = np.arange(grid.count)
-    within = grid.below(offsets * grid.spacing, gap_limit, inclusive=True)
-    within = within[np.subtract.outer(index, index) + grid.count - 1]
+    within = _gap_within(grid, gap_limit)
     return Regions(
         waits=kept * within,
         swaps=kept * (1 - within),
         idles=np.zeros_like(kept),
+        # After a swap, the risk is that of the mirrored node.
         risk=risk * within + risk.T * (1 - within),
         when_new=Action.NOTHING if replace_at > 0 else Action.REPLACE,
     )
 
 
+def _gap_within(grid: Grid, gap_limit: float) -> Floats:
+    """How much of each node has a gap, the first slot's wear less the second's, of L or less."""
+    # The gap is the same all along a diagonal of the grid.
+    widest = grid.count - 1
+    gaps = np.arange(-widest, widest + 1, dtype=np.float64) * grid.spacing
+    by_diagonal = grid.below(gaps, gap_limit, inclusive=True)
+    index = np.arange(grid.count)
+    diagonals = np.subtract.outer(index, index) + widest
+    return np.asarray(by_diagonal[diagonals])
+
+
 def risk_quadrature(grid: Grid, slot: int, level: float) -> tuple[Floats, Floats]:
-    """Positions below `level`, in spacings from the first node, and weights times a slot's risk."""
-    law = grid.model.increments[slot]
-    breaks = np.append(grid.nodes, 1 - law.at_score(_SCORE_BREAKS)).clip(grid.nodes[0], level)
+    """Points and weights that integrate a function times a slot's risk, over wear below `level`.
+
+    The points are in spacings from the first node.
+    """
+    increment = grid.model.increments[slot]
+    wear_at_scores = 1 - increment.at_score(_SCORE_BREAKS)
+    breaks = np.append(grid.nodes, wear_at_scores).clip(grid.nodes[0], level)
     wear, weights = stencil.quadrature(breaks)
-    return wear / grid.spacing + grid.zero, weights / grid.spacing * law.chance_over(1 - wear)
+    positions = wear / grid.spacing + grid.zero
+    return positions, weights / grid.spacing * increment.chance_over(1 - wear)
 
 
 def _risk_below(grid: Grid, level: float) -> Floats:
+    """For each node, the risk integrated over its share of the wear that is all below `level`."""
     if isinstance(grid, Lattice):
         return grid.all_below(level) * grid.failure_risk
     kept = grid.below(grid.nodes, level)
-    first, second = (_slot_risk_below(grid, slot, level) for slot in (0, 1))
-    return grid.overlap * (np.outer(first, kept) + np.outer(kept, second))
+    first_risk = _slot_risk_below(grid, 0, level)
+    second_risk = _slot_risk_below(grid, 1, level)
+    return grid.overlap * (np.outer(first_risk, kept) + np.outer(kept, second_risk))
 
 
 @functools.lru_cache(maxsize=32)

@@ -1,11 +1,11 @@
-"""The regions of any rule without memory, found by asking it.
+"""The regions of any rule without memory on a two-slot grid, found by asking the rule.
 
-A cell is the square between four nodes. One that holds a single action is integrated in closed
-form, and one that a boundary crosses is integrated over a fine lattice.
+A *cell* is the square between four nodes. One that holds a single action is integrated in closed
+form. One that a boundary crosses is integrated by quasi-Monte Carlo, over a Fibonacci lattice.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -18,114 +18,175 @@ from degrade_env.solving.exact.grid import Grid, GridTooCoarse
 from degrade_env.solving.exact.regions import Regions, risk_quadrature
 from degrade_env.support.arrays import Floats, Integers
 
+# What becomes of some wear at an inspection. The first three are the actions' numbers, and IDLES is
+# a reallocation that moves nothing.
 WAITS, SWAPS, ENDS, IDLES = range(4)
-# From positions, in spacings from the first node and one in each row, to one of those outcomes.
-Outcomes = Callable[[Floats], Integers]
+# This stands for the outcome of a cell that has several.
+_CROSSED = -1
+# From positions, in spacings from the first node and one in each row, to their outcomes.
+OutcomesAt = Callable[[Floats], Integers]
 
-# A Fibonacci lattice has a different coordinate for each point, so that it places even a boundary
-# along an axis to 1/3,000 of a spacing.
-_FINE = (np.outer(np.arange(1597), [1, 987]) % 1597 + [0.5, 0.5]) / 1597
-_FINE_SHARES = np.einsum("pa,pb->pab", *map(stencil.shares, _FINE.T)).reshape(len(_FINE), -1)
+# The fine lattice in a cell, from two Fibonacci numbers. Each point has coordinates of its own, so
+# that even a boundary along an axis is placed to 1/3,000 of a spacing.
+_FINE_COUNT = 1597
+_FINE_STRIDE = 987
+_FINE_INDICES = np.outer(np.arange(_FINE_COUNT), [1, _FINE_STRIDE]) % _FINE_COUNT
+_FINE_POINTS = (_FINE_INDICES + 0.5) / _FINE_COUNT
+# By point, its shares of the 6 × 6 nodes around the cell.
+_FINE_SHARES = np.einsum(
+    "pa,pb->pab", stencil.shares(_FINE_POINTS[:, 0]), stencil.shares(_FINE_POINTS[:, 1])
+).reshape(_FINE_COUNT, -1)
+
+# The cells whose fine lattices are held at once.
 _CELLS_AT_ONCE = 256
 # Room for dozens of boundaries right across the largest grid. It takes seconds.
 _MOST_CROSSED_CELLS = 100_000
 # The log of the risk is nearly straight over this share of a spacing.
 _RISK_STEP = 1 / 32
-_AROUND = np.ones((3, 3), bool)
+# A cell and its eight neighbours.
+_NEIGHBOURHOOD = np.ones((3, 3), bool)
 
 
-def rule_regions(grid: Grid, system: System, control: Controller) -> Regions:
-    outcomes = _outcomes(grid, system, control)
-    whole, cells, fine = _survey(grid, outcomes)
-    plain = _Factor(grid, None)
-    risky = [_Factor(grid, slot) for slot in (0, 1)]
+class _CellSurvey(NamedTuple):
+    """What a rule does in the cells of a grid.
 
-    def weights(wanted: list[int], first: _Factor, second: _Factor) -> Floats:
-        total = np.asarray(first.by_cell.T @ np.isin(whole, wanted).astype(float) @ second.by_cell)
-        padded = np.pad(total, stencil.STENCIL)
-        for start in range(0, len(cells), _CELLS_AT_ONCE):
-            rows, columns = cells[start : start + _CELLS_AT_ONCE].T
-            inside = np.isin(fine[start : start + _CELLS_AT_ONCE], wanted, kind="table")
-            values = inside * first.at(rows, _FINE[:, 0]) * second.at(columns, _FINE[:, 1])
-            near = stencil.OFFSETS + stencil.STENCIL
-            places = (rows[:, None] + near)[:, :, None], (columns[:, None] + near)[:, None, :]
-            sums = values @ _FINE_SHARES / len(_FINE)
-            np.add.at(padded, places, sums.reshape(len(rows), len(near), len(near)))
-        return padded[stencil.STENCIL : -stencil.STENCIL, stencil.STENCIL : -stencil.STENCIL]
+    Attributes:
+        by_cell: each cell's one outcome, or `_CROSSED`.
+        crossed_cells: the row and the column of each crossed cell.
+        fine_outcomes: by crossed cell, the outcome at each point of the fine lattice.
+    """
 
-    in_place = weights([WAITS, IDLES], risky[0], plain) + weights([WAITS, IDLES], plain, risky[1])
-    swapped = weights([SWAPS], risky[1], plain) + weights([SWAPS], plain, risky[0])
-    return Regions(
-        waits=weights([WAITS], plain, plain),
-        swaps=weights([SWAPS], plain, plain),
-        idles=weights([IDLES], plain, plain),
-        risk=grid.overlap * in_place + grid.overlap.T * swapped,
-        when_new=Action(control(np.zeros((1, 2)))[0]),
-    )
+    by_cell: Any
+    crossed_cells: Integers
+    fine_outcomes: Any
 
 
-class _Factor:
-    """A function along one axis: a slot's risk, or 1. `by_cell` integrates it over whole cells."""
+class _AxisFunction:
+    """A function of the wear along one axis: a slot's risk, or with no slot the constant 1.
+
+    Attributes:
+        cell_integrals: by cell and node, the function times the node's share, integrated over the
+            cell.
+    """
 
     def __init__(self, grid: Grid, slot: int | None) -> None:
-        self._log_risk: tuple[Floats, Floats] | None = None
+        self._log_risk_table: tuple[Floats, Floats] | None = None
         if slot is None:
             positions, weights = stencil.quadrature(np.arange(grid.count, dtype=np.float64))
         else:
             positions, weights = risk_quadrature(grid, slot, grid.nodes[-1])
-            steps = np.arange(0, grid.count, _RISK_STEP)
-            room = 1 - (steps - grid.zero) * grid.spacing
-            self._log_risk = steps, np.log(grid.model.increments[slot].chance_over(room))
-        cell = np.minimum(positions.astype(int), grid.count - 2)
-        summing = sparse.csr_array((weights, (cell, np.arange(len(cell)))))
-        self.by_cell: Any = summing @ stencil.spreading(positions, grid.count)
+            table_positions = np.arange(0, grid.count, _RISK_STEP)
+            room = 1 - (table_positions - grid.zero) * grid.spacing
+            log_risks = np.log(grid.model.increments[slot].chance_over(room))
+            self._log_risk_table = table_positions, log_risks
+        cells = np.minimum(positions.astype(int), grid.count - 2)
+        weights_by_cell = sparse.csr_array((weights, (cells, np.arange(len(cells)))))
+        self.cell_integrals: Any = weights_by_cell @ stencil.spreading(positions, grid.count)
 
     def at(self, cells: Integers, fractions: Floats) -> Floats | float:
-        if self._log_risk is None:
+        """The function by cell, and by how far into the cell."""
+        if self._log_risk_table is None:
             return 1.0
-        distinct, rows = np.unique(cells, return_inverse=True)
-        return np.asarray(np.exp(np.interp(distinct[:, None] + fractions, *self._log_risk))[rows])
+        distinct_cells, rows = np.unique(cells, return_inverse=True)
+        log_risks = np.interp(distinct_cells[:, None] + fractions, *self._log_risk_table)
+        return np.asarray(np.exp(log_risks)[rows])
 
 
-def _outcomes(grid: Grid, system: System, control: Controller) -> Outcomes:
+def rule_regions(grid: Grid, system: System, control: Controller) -> Regions:
+    survey = _survey(grid, _outcomes_of_rule(grid, system, control))
+    one = _AxisFunction(grid, None)
+    faster_risk = _AxisFunction(grid, 0)
+    slower_risk = _AxisFunction(grid, 1)
+
+    def summed_risks(outcomes: list[int], first: _AxisFunction, second: _AxisFunction) -> Floats:
+        """The sum of two parts' risks, where those are `first` and `second` of their wear."""
+        of_first_part = _integrate(survey, outcomes, first, one)
+        of_second_part = _integrate(survey, outcomes, one, second)
+        return of_first_part + of_second_part
+
+    risk_in_place = summed_risks([WAITS, IDLES], faster_risk, slower_risk)
+    risk_if_swapped = summed_risks([SWAPS], slower_risk, faster_risk)
+    new_parts = np.zeros((1, 2))
+    return Regions(
+        waits=_integrate(survey, [WAITS], one, one),
+        swaps=_integrate(survey, [SWAPS], one, one),
+        idles=_integrate(survey, [IDLES], one, one),
+        risk=grid.overlap * risk_in_place + grid.overlap.T * risk_if_swapped,
+        when_new=Action(control(new_parts)[0]),
+    )
+
+
+def _integrate(
+    survey: _CellSurvey, outcomes: list[int], first: _AxisFunction, second: _AxisFunction
+) -> Floats:
+    """For each node, its share times first(x₁) second(x₂), integrated over these outcomes' wear."""
+    is_counted = np.isin(survey.by_cell, outcomes).astype(float)
+    over_whole_cells = np.asarray(first.cell_integrals.T @ is_counted @ second.cell_integrals)
+    # The padding takes the shares that fall beyond the grid.
+    padding = stencil.STENCIL
+    totals = np.pad(over_whole_cells, padding)
+    offsets = stencil.OFFSETS + padding
+    for start in range(0, len(survey.crossed_cells), _CELLS_AT_ONCE):
+        batch = slice(start, start + _CELLS_AT_ONCE)
+        rows, columns = survey.crossed_cells[batch].T
+        indicator = np.isin(survey.fine_outcomes[batch], outcomes, kind="table")
+        first_values = first.at(rows, _FINE_POINTS[:, 0])
+        second_values = second.at(columns, _FINE_POINTS[:, 1])
+        integrand = indicator * first_values * second_values
+        integrals = integrand @ _FINE_SHARES / _FINE_COUNT
+        # These three are by cell, and by the offsets of the row and of the column.
+        integrals = integrals.reshape(len(rows), len(offsets), len(offsets))
+        node_rows = rows[:, None, None] + offsets[:, None]
+        node_columns = columns[:, None, None] + offsets
+        np.add.at(totals, (node_rows, node_columns), integrals)
+    return totals[padding:-padding, padding:-padding]
+
+
+def _outcomes_of_rule(grid: Grid, system: System, control: Controller) -> OutcomesAt:
     model = grid.model
+    least_wear = 0 if model.only_grows else None
+    users_order = np.argsort(model.order)
 
-    def outcomes(positions: Floats) -> Integers:
+    def outcomes_at(positions: Floats) -> Integers:
         wear = (positions - grid.zero) * grid.spacing
+        faster, slower = wear.T
         # The rule is asked only about wear that an inspection can show.
-        alive = np.maximum(wear[:, 0], wear[:, 1]) < 1
-        seen = wear.clip(0 if model.only_grows else None, 1 - 1e-12) * system.failure_level
-        actions = control(np.ascontiguousarray(seen[:, np.argsort(model.order)]))
-        moves = (wear[:, 0] > wear[:, 1]) & model.can_move
-        actions = np.where((actions == Action.REALLOCATE) & ~moves, IDLES, actions)
-        return np.where(alive, actions, ENDS)
+        shown = wear.clip(least_wear, 1 - 1e-12) * system.failure_level
+        actions = control(np.ascontiguousarray(shown[:, users_order]))
+        would_swap = (faster > slower) & model.can_move
+        outcomes = np.where((actions == Action.REALLOCATE) & ~would_swap, IDLES, actions)
+        is_working = np.maximum(faster, slower) < 1
+        return np.where(is_working, outcomes, ENDS)
 
-    return outcomes
+    return outcomes_at
 
 
-def _survey(grid: Grid, outcomes: Outcomes) -> tuple[Any, Integers, Any]:
-    """Each cell's one outcome, or -1; the crossed cells; and their outcomes on the fine lattice."""
+def _survey(grid: Grid, outcomes_at: OutcomesAt) -> _CellSurvey:
+    """Probe each cell once, and then use the fine lattice wherever a boundary may be."""
     side = grid.count - 1
     corners = np.indices((side, side)).reshape(2, -1).T
     # Probes that differ from cell to cell meet a thin strip somewhere, whatever its direction.
     probes = corners + np.random.default_rng(0).random(corners.shape)
-    whole = outcomes(probes).reshape(side, side).astype(np.int8)
-    to_ask = ndimage.maximum_filter(whole, 3) != ndimage.minimum_filter(whole, 3)
+    by_cell = outcomes_at(probes).reshape(side, side).astype(np.int8)
+    # To begin with, ask about the cells that differ from a neighbour.
+    to_ask = ndimage.maximum_filter(by_cell, 3) != ndimage.minimum_filter(by_cell, 3)
     asked = np.zeros_like(to_ask)
-    cells = [np.empty((0, 2), np.int64)]
-    fine = [np.empty((0, len(_FINE)), np.int8)]
-    # A boundary that is found in one cell is followed into its neighbours.
+    crossed_cells = [np.empty((0, 2), np.int64)]
+    fine_outcomes = [np.empty((0, _FINE_COUNT), np.int8)]
     while to_ask.any():
         asked |= to_ask
         if asked.sum() > _MOST_CROSSED_CELLS:
             raise GridTooCoarse("the rule changes its action too often for a grid to follow")
-        waiting = np.argwhere(to_ask)
-        for start in range(0, len(waiting), _CELLS_AT_ONCE):
-            batch = waiting[start : start + _CELLS_AT_ONCE]
-            found = outcomes((batch[:, None] + _FINE).reshape(-1, 2)).reshape(len(batch), -1)
-            crossed = found.min(axis=1) < found.max(axis=1)
-            whole[tuple(batch.T)] = np.where(crossed, -1, found[:, 0])
-            cells.append(batch[crossed])
-            fine.append(found[crossed].astype(np.int8))
-        to_ask = ndimage.binary_dilation(whole < 0, _AROUND) & ~asked
-    return whole, np.concatenate(cells), np.concatenate(fine)
+        cells = np.argwhere(to_ask)
+        for start in range(0, len(cells), _CELLS_AT_ONCE):
+            batch = cells[start : start + _CELLS_AT_ONCE]
+            points = batch[:, None] + _FINE_POINTS
+            outcomes = outcomes_at(points.reshape(-1, 2)).reshape(len(batch), _FINE_COUNT)
+            is_crossed = outcomes.min(axis=1) < outcomes.max(axis=1)
+            rows, columns = batch.T
+            by_cell[rows, columns] = np.where(is_crossed, _CROSSED, outcomes[:, 0])
+            crossed_cells.append(batch[is_crossed])
+            fine_outcomes.append(outcomes[is_crossed].astype(np.int8))
+        # A boundary that is found in one cell is followed into its neighbours.
+        to_ask = ndimage.binary_dilation(by_cell == _CROSSED, _NEIGHBOURHOOD) & ~asked
+    return _CellSurvey(by_cell, np.concatenate(crossed_cells), np.concatenate(fine_outcomes))

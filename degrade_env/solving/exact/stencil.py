@@ -23,7 +23,7 @@ OFFSETS = np.arange(1 - STENCIL, STENCIL + 1)
 # Normal tails are cut at this many standard deviations, where no more than rounding is left.
 TAIL = 8.0
 # Four Gauss points integrate a share exactly, and a share times a smooth function nearly so.
-_POINTS, _WEIGHTS = legendre.leggauss(4)
+_GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(4)
 
 
 def shares(fractions: Floats) -> Floats:
@@ -41,20 +41,23 @@ def spreading(positions: Floats, count: int) -> Any:
     cells = np.floor(positions)
     nodes = cells.astype(np.int64)[:, None] + OFFSETS
     inside = (nodes >= 0) & (nodes < count)
-    entries = shares(positions - cells)[inside], (np.nonzero(inside)[0], nodes[inside])
-    return sparse.csr_array(entries, shape=(len(positions), count))
+    values = shares(positions - cells)[inside]
+    rows, _ = np.nonzero(inside)
+    return sparse.csr_array((values, (rows, nodes[inside])), shape=(len(positions), count))
 
 
 def quadrature(breaks: Floats) -> tuple[Floats, Floats]:
     """Points and weights that integrate a function that is smooth between the breaks."""
     breaks = np.unique(breaks)
-    halves = np.diff(breaks)[:, None] / 2
-    return (breaks[:-1, None] + halves * (1 + _POINTS)).ravel(), (halves * _WEIGHTS).ravel()
+    half_widths = np.diff(breaks)[:, None] / 2
+    points = breaks[:-1, None] + half_widths * (1 + _GAUSS_POINTS)
+    weights = half_widths * _GAUSS_WEIGHTS
+    return points.ravel(), weights.ravel()
 
 
 def normal_spectrum(mean: Floats, root: Floats, shape: Sequence[int]) -> Any:
     """The Fourier transform of Normal(mean, root rootᵀ) on the nodes, even if it is singular."""
-    # It is a sum of independent moves, one along each column of the root.
+    # It is a sum of independent moves, one along each column of the root. The first has the mean.
     shifts = [mean] + [np.zeros_like(mean)] * (len(mean) - 1)
     moves = zip(shifts, root.T, strict=True)
     return math.prod(_move_spectrum(shift, direction, shape) for shift, direction in moves)
@@ -63,22 +66,30 @@ def normal_spectrum(mean: Floats, root: Floats, shape: Sequence[int]) -> Any:
 def wrapped_spectrum(mass: Floats, places: Sequence[Any], shape: Sequence[int]) -> Any:
     """The Fourier transform of masses at these nodes on each axis, which may be negative."""
     kernel = np.zeros(shape)
-    np.add.at(kernel, tuple(p % n for p, n in zip(places, shape, strict=True)), mass)
+    wrapped = tuple(nodes % length for nodes, length in zip(places, shape, strict=True))
+    np.add.at(kernel, wrapped, mass)
     return fft.rfftn(kernel)
 
 
 def _move_spectrum(shift: Floats, direction: Floats, shape: Sequence[int]) -> Any:
+    """The Fourier transform of the move shift + Z × direction, with Z standard normal."""
+    # Z takes four values to a standard deviation, and at least four to a spacing.
     step = 0.25 / max(1.0, np.abs(direction).max())
     normals = np.linspace(-TAIL, TAIL, 2 * math.ceil(TAIL / step) + 1)
     mass = np.exp(-(normals**2) / 2)
     mass /= mass.sum()
+    # The masses get an axis for the value of Z, and one for the offsets in each dimension.
+    ones = [1] * len(shape)
+    mass = mass.reshape(len(normals), *ones)
+    positions = shift + np.outer(normals, direction)
     places = []
-    for axis, position in enumerate((shift + np.outer(normals, direction)).T):
-        cells = np.floor(position)
-        along = (len(normals), *(-1 if other == axis else 1 for other in range(len(shape))))
-        mass = mass.reshape(mass.shape + (1,) * (len(along) - mass.ndim))
-        mass = mass * shares(position - cells).reshape(along)
-        places.append((cells.astype(np.int64)[:, None] + OFFSETS).reshape(along))
+    for axis in range(len(shape)):
+        along_axis = [len(normals), *ones]
+        along_axis[1 + axis] = len(OFFSETS)
+        cells = np.floor(positions[:, axis])
+        mass = mass * shares(positions[:, axis] - cells).reshape(along_axis)
+        nodes = cells.astype(np.int64)[:, None] + OFFSETS
+        places.append(nodes.reshape(along_axis))
     return wrapped_spectrum(mass, places, shape)
 
 
@@ -87,8 +98,9 @@ def _interpolant() -> Any:
     """The share of a point that goes to a node, by the distance between them."""
     pieces = []
     for cell in range(-STENCIL, STENCIL):
-        others = [node for node in range(cell + 1 - STENCIL, cell + STENCIL + 1) if node]
-        basis = Polynomial.fromroots(np.array(others) - cell)
+        # For a point in this cell, the Lagrange polynomial that is 1 at the node 0.
+        nodes = cell + OFFSETS
+        basis = Polynomial.fromroots(nodes[nodes != 0] - cell)
         pieces.append(np.array(basis.coef[::-1], np.float64) / basis(-cell))
     return PPoly(np.transpose(pieces), np.arange(-STENCIL, STENCIL + 1.0))
 

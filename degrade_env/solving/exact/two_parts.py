@@ -7,117 +7,170 @@ interval with the wear y, and g the cost of a step,
     v(x) = the least price + q(x after an option), of those that renew the failed parts.
 
 There need be no cycles, and visits are nearly periodic, so relative value iteration would swing for
-long. Starting again from the mean of a few lives' iterates takes those swings out.
+long. Starting again from the mean of a few lives' iterates takes those swings out. The least and
+the greatest change that one more iteration makes bound g (Odoni, 1969).
 
-Under reading error, let the policy also know the true wear of the inspection before. That can only
-help it, so the result is a lower bound. The wear is then x = m + ε, with m its posterior mean and ε
-independent of that. An option is chosen on m, and its value is averaged over ε.
+Under reading error, let the policy be *told late*: it also knows the true wear of the inspection
+before. That can only help it, so the result is a lower bound. The wear is then x = m + ε, with m
+its posterior mean and ε independent of that. An option is chosen on m, and its value is averaged
+over ε.
 """
 
 import functools
 import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from degrade_env.model.acting.decision import every_decision
+from degrade_env.model.acting.decision import Decision, every_decision
 from degrade_env.model.system import System
 from degrade_env.model.wear.noise import lower_root
 from degrade_env.simulation.stages.window import slowest_life
-from degrade_env.solving.exact.grid import Grid, GridSolution, GridTooCoarse
-from degrade_env.support.arrays import Floats
+from degrade_env.solving.exact.grid import COST_ROUNDING, Grid, GridSolution, GridTooCoarse
+from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.progress import Progress
 
-# The iterates of so many lives are averaged, at most so many times.
-_LIVES = 2
-_MOST_MEANS = 60
-# The width of Odoni's bounds, as a share of the cost: to stop at, and to accept in the end.
-_SETTLED = 2e-5
-_ACCEPTED = 5e-3
+# These are chosen by judgement. They trade time against the width of the bounds, which is reported.
+# A round averages the iterates of this many lives, and a few more for the sake of short lives.
+_LIVES_A_ROUND = 2
+_EXTRA_ITERATIONS = 10
+# A part in a slow slot counts as lasting at most this many of the system's lives.
+_MOST_LIVES_OF_A_PART = 10
+# The rounds: at most, and as the progress bar expects them.
+_MOST_ROUNDS = 60
+_USUAL_ROUNDS = 8
+# The width of Odoni's bounds, as a share of the cost, at which to stop.
+_SETTLED_WIDTH = 2e-5
+# The width that is accepted in the last round.
+_ACCEPTED_WIDTH = 5e-3
 
 
 def iterate_by_part(
-    system: System, grid: Grid, start: GridSolution | None, progress: Progress, errs: bool = False
+    system: System,
+    grid: Grid,
+    coarser: GridSolution | None,
+    progress: Progress,
+    told_late: bool = False,
 ) -> GridSolution:
-    """`start` is the solution on a coarser grid. With `errs`, this gives the bound."""
-    step = _Step(system, grid, errs)
-    values = np.zeros((grid.count,) * 2)
-    if start is not None:
-        index = (grid.nodes - start.grid.nodes[0]) / start.grid.spacing
-        places = np.meshgrid(index, index, indexing="ij")
-        values = map_coordinates(start.values, places, order=1, mode="nearest")
-    life = min(slowest_life(system), 10 * system.life) if system.renews_parts else system.life
-    length = math.ceil(_LIVES * life) + 10
-    rounding = 1e-13 * system.costs.corrective
-    for done in range(1, _MOST_MEANS + 1):
-        total = np.zeros_like(values)
-        for count in range(length):
-            following = step(values)
-            if count == 0:
-                change = following - values
-                low, high = max(0.0, float(change.min())), float(change.max())
-                tolerance = _ACCEPTED if done == _MOST_MEANS else _SETTLED
-                if high - low <= tolerance * high + rounding:
-                    return GridSolution(grid, (low + high) / 2, (low, high), values, done * length)
-            total += (values := following - following[grid.origin])
-        values = total / length
-        progress(done, max(done + 1, 8))
+    """The optimum on a grid, starting from that on a `coarser` one if there is any."""
+    bellman = _BellmanOperator(system, grid, told_late)
+    values = _starting_values(grid, coarser)
+    iterations_a_round = _iterations_a_round(system)
+    rounding = COST_ROUNDING * system.costs.corrective
+    for round_number in range(1, _MOST_ROUNDS + 1):
+        updated = bellman(values)
+        change = updated - values
+        low = max(0.0, float(change.min()))
+        high = float(change.max())
+        tolerance = _ACCEPTED_WIDTH if round_number == _MOST_ROUNDS else _SETTLED_WIDTH
+        if high - low <= tolerance * high + rounding:
+            iterations = round_number * iterations_a_round
+            return GridSolution(grid, (low + high) / 2, (low, high), values, iterations)
+
+        values = updated - updated[grid.origin]
+        sum_of_iterates = values.copy()
+        for _ in range(iterations_a_round - 1):
+            updated = bellman(values)
+            values = updated - updated[grid.origin]
+            sum_of_iterates += values
+        values = sum_of_iterates / iterations_a_round
+        progress(round_number, max(round_number + 1, _USUAL_ROUNDS))
     raise GridTooCoarse("value iteration did not converge")
 
 
-class _Step:
-    """From q to the next q + g."""
+def _starting_values(grid: Grid, coarser: GridSolution | None) -> Floats:
+    if coarser is None:
+        return np.zeros((grid.count, grid.count))
+    positions = (grid.nodes - coarser.grid.nodes[0]) / coarser.grid.spacing
+    coordinates = np.meshgrid(positions, positions, indexing="ij")
+    return np.asarray(map_coordinates(coarser.values, coordinates, order=1, mode="nearest"))
 
-    def __init__(self, system: System, grid: Grid, errs: bool) -> None:
+
+def _iterations_a_round(system: System) -> int:
+    life = system.life
+    if system.renews_parts:
+        life = min(slowest_life(system), _MOST_LIVES_OF_A_PART * system.life)
+    return math.ceil(_LIVES_A_ROUND * life) + _EXTRA_ITERATIONS
+
+
+class _FailureCase(NamedTuple):
+    """One set of failed parts: its share of each node, and the options that renew all of them."""
+
+    shares: Floats
+    allowed_options: list[int]
+
+
+class _BellmanOperator:
+    """One step of value iteration, from q to the next q + g."""
+
+    def __init__(self, system: System, grid: Grid, told_late: bool) -> None:
         self._grid = grid
-        order = grid.model.order
+        self._told_late = told_late
         costs = system.costs
-        self._risk = (costs.corrective - costs.preventive) * grid.failure_risk
-        self._about_mean: Any
-        self._to_mean, self._about_mean = _spectra(system, grid) if errs else (grid.spectrum, None)
+        self._price_of_risk = (costs.corrective - costs.preventive) * grid.failure_risk
+        if told_late:
+            self._move_to_mean, self._move_about_mean = _told_late_spectra(system, grid)
+        else:
+            self._move_to_mean = grid.spectrum
         options = every_decision(system)
-        nodes = np.indices((grid.count,) * 2)
         self._prices = [float(option.price(system)) for option in options]
-        self._targets = []
-        for renewed, _, moves in options:
-            after = np.where(renewed[order, None, None], grid.zero, nodes)
-            # Which way round they go is chosen on m, and so is not the order of the true wear.
-            moved = after[::-1] if errs else np.sort(after, axis=0)
-            self._targets.append(
-                np.ravel_multi_index(tuple(moved if moves else after), nodes.shape[1:])
-            )
-        alive = grid.below(grid.nodes, 1.0)
-        self._cases = [
-            (
-                np.outer(*(1 - alive if has_failed else alive for has_failed in failed)),
-                [i for i, option in enumerate(options) if (option.renewed[order] >= failed).all()],
-            )
-            for failed in itertools.product([False, True], repeat=2)
-        ]
+        self._destinations = [_destinations(grid, option, told_late) for option in options]
+        self._failure_cases = _failure_cases(grid, options)
 
     def __call__(self, values: Floats) -> Floats:
-        pairs = zip(self._prices, self._targets, strict=True)
-        by_option = [price + values.take(target) for price, target in pairs]
-        best: Any = 0.0
-        for share, allowed in self._cases:
-            own = [by_option[index] for index in allowed]
-            if self._about_mean is None:
-                best += share * functools.reduce(np.minimum, own)
+        grid = self._grid
+        option_values = [
+            price + values.take(destinations)
+            for price, destinations in zip(self._prices, self._destinations, strict=True)
+        ]
+        at_inspection = np.zeros_like(values)
+        for shares, allowed_options in self._failure_cases:
+            allowed = [option_values[option] for option in allowed_options]
+            if self._told_late:
+                error = self._move_about_mean
+                means = (grid.expect_all(shares * value, error) for value in allowed)
+                at_inspection += functools.reduce(np.minimum, means)
             else:
-                means = (self._grid.expect_all(share * each, self._about_mean) for each in own)
-                best += functools.reduce(np.minimum, means)
-        return self._risk + self._grid.expect_all(best, self._to_mean)
+                at_inspection += shares * functools.reduce(np.minimum, allowed)
+        return self._price_of_risk + grid.expect_all(at_inspection, self._move_to_mean)
 
 
-def _spectra(system: System, grid: Grid) -> tuple[Any, Any]:
-    """Those of the move from y to m, and of ε."""
+def _destinations(grid: Grid, option: Decision, told_late: bool) -> Integers:
+    """For each node, the flat index of the one that an option takes it to."""
+    shape = grid.count, grid.count
+    renewed = option.renewed[grid.model.order]
+    nodes = np.where(renewed[:, None, None], grid.zero, np.indices(shape))
+    if option.moves:
+        # A policy that is told late chooses on m, and so may swap against the true wear's order.
+        nodes = nodes[::-1] if told_late else np.sort(nodes, axis=0)
+    return np.asarray(np.ravel_multi_index(tuple(nodes), shape))
+
+
+def _failure_cases(grid: Grid, options: list[Decision]) -> list[_FailureCase]:
+    working = grid.below(grid.nodes, 1.0)
+    cases = []
+    for failed in itertools.product([False, True], repeat=2):
+        first, second = (1 - working if has_failed else working for has_failed in failed)
+        allowed = [
+            index
+            for index, option in enumerate(options)
+            if option.renewed[grid.model.order][np.array(failed)].all()
+        ]
+        cases.append(_FailureCase(np.outer(first, second), allowed))
+    return cases
+
+
+def _told_late_spectra(system: System, grid: Grid) -> tuple[Any, Any]:
+    """The spectra of the move from y to m, and of ε. They come from one Kalman update."""
     model = grid.model
-    noise = model.root @ model.root.T
-    errors = system.reading_errors[model.order]
-    readings = noise + np.diag((errors / system.failure_level) ** 2)
-    learnt = noise @ np.linalg.pinv(readings) @ noise
-    moves = (model.drift, learnt), (np.zeros(2), noise - learnt)
-    to_mean, about_mean = (grid.normal_spectrum(mean, lower_root(of)) for mean, of in moves)
+    increment_covariance = model.root @ model.root.T
+    reading_errors = system.reading_errors[model.order] / system.failure_level
+    reading_covariance = increment_covariance + np.diag(reading_errors**2)
+    kalman_gain = increment_covariance @ np.linalg.pinv(reading_covariance)
+    mean_covariance = kalman_gain @ increment_covariance
+    error_covariance = increment_covariance - mean_covariance
+    to_mean = grid.normal_spectrum(model.drift, lower_root(mean_covariance))
+    about_mean = grid.normal_spectrum(np.zeros(2), lower_root(error_covariance))
     return to_mean, about_mean

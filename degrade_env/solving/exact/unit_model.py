@@ -19,7 +19,15 @@ from degrade_env.model.wear.noise import lower_root
 from degrade_env.support.arrays import Floats
 
 # A normal score beyond which the chance is the least that a float can hold.
-FARTHEST = 37.0
+FARTHEST_SCORE = 37.0
+# This stands for 0 as a divisor.
+_TINY = 1e-100
+
+# The sentence in a result for each feature that an exact method sets aside.
+_SET_ASIDE = {
+    Feature.HIDDEN_RATES: "This takes the rates as known, and ignores their uncertainty.",
+    Feature.READING_ERROR: "This takes the readings as exact, and ignores their error.",
+}
 
 
 class Increment:
@@ -28,48 +36,67 @@ class Increment:
     def __init__(self, law: str | Law, mean: float, deviation: float) -> None:
         self._mean = mean
         self._deviation = deviation
-        is_linear = law == "wiener" or deviation == 0
-        self._law: Any = None if is_linear else law_of(law).increment(mean, deviation)
+        # There is no distribution where the wear is linear in its score.
+        self._distribution: Any = None
+        if law != "wiener" and deviation != 0:
+            self._distribution = law_of(law).increment(mean, deviation)
 
     def score(self, wear: Floats) -> Floats:
-        if self._law is None:
-            # With no noise, reaching a level counts as passing it.
-            scores = (wear - self._mean - 1e-14) / max(self._deviation, 1e-100)
+        if self._distribution is None:
+            # With no noise, reaching a level to within rounding counts as passing it.
+            scores = (wear - self._mean - 1e-14) / max(self._deviation, _TINY)
         else:
             with np.errstate(all="ignore"):
-                under = self._law.cdf(wear)
-                over = self._law.sf(wear)
+                lower_tail = self._distribution.cdf(wear)
+                upper_tail = self._distribution.sf(wear)
             # Far out, SciPy's inverse Gaussian takes the difference of two underflows.
-            under = np.nan_to_num(under)
-            over = np.nan_to_num(over)
-            scores = np.where((under < 0.5) & (wear < self._mean), ndtri(under), -ndtri(over))
-        return np.asarray(np.clip(scores, -FARTHEST, FARTHEST))
+            lower_tail = np.nan_to_num(lower_tail)
+            upper_tail = np.nan_to_num(upper_tail)
+            # The smaller tail is the more precise.
+            is_low = (lower_tail < 0.5) & (wear < self._mean)
+            scores = np.where(is_low, ndtri(lower_tail), -ndtri(upper_tail))
+        return np.asarray(np.clip(scores, -FARTHEST_SCORE, FARTHEST_SCORE))
 
     def at_score(self, scores: Floats) -> Floats:
-        if self._law is None:
+        if self._distribution is None:
             return self._mean + self._deviation * scores
-        return np.asarray(np.exp(np.interp(scores, *self._table)))
+        table_scores, table_log_wear = self._quantile_table
+        return np.asarray(np.exp(np.interp(scores, table_scores, table_log_wear)))
 
     def chance_over(self, wear: Floats) -> Floats:
         return np.asarray(ndtr(-self.score(wear)))
 
     @functools.cached_property
-    def _table(self) -> tuple[Floats, Floats]:
+    def _quantile_table(self) -> tuple[Floats, Floats]:
         """Scores and log wear. SciPy's own quantiles are slow, and some give up in the tails."""
-        logs = np.log(np.geomspace(1e-12 * self._mean, 1e3 * max(1.0, self._mean), 200))
-        even = np.linspace(-FARTHEST, FARTHEST, 20_001)
+        log_wear = np.log(np.geomspace(1e-12 * self._mean, 1e3 * max(1.0, self._mean), 200))
+        even_scores = np.linspace(-FARTHEST_SCORE, FARTHEST_SCORE, 20_001)
         # Each pass moves the entries toward even scores, however narrow the law is.
         for _ in range(3):
-            scores = np.maximum.accumulate(self.score(np.exp(logs)))
-            inner = np.flatnonzero(np.abs(scores) < FARTHEST)
-            ends = np.searchsorted(scores, [-FARTHEST + 1e-9, FARTHEST]) - [1, 0]
-            used = np.unique(np.concatenate([inner, ends.clip(0, len(logs) - 1)]))
-            logs = np.unique(np.interp(even, scores[used], logs[used]))
-        return np.maximum.accumulate(self.score(np.exp(logs))), logs
+            scores = self._rising_scores(log_wear)
+            # Of the entries whose scores were cut off, only the nearest on each side is kept.
+            inner = np.flatnonzero(np.abs(scores) < FARTHEST_SCORE)
+            last_too_low = np.searchsorted(scores, -FARTHEST_SCORE + 1e-9) - 1
+            first_too_high = np.searchsorted(scores, FARTHEST_SCORE)
+            ends = np.clip([last_too_low, first_too_high], 0, len(log_wear) - 1)
+            kept = np.union1d(inner, ends)
+            log_wear = np.unique(np.interp(even_scores, scores[kept], log_wear[kept]))
+        return self._rising_scores(log_wear), log_wear
+
+    def _rising_scores(self, log_wear: Floats) -> Floats:
+        """The scores of rising wear, which rounding is not allowed to make fall."""
+        return np.maximum.accumulate(self.score(np.exp(log_wear)))
 
 
 class UnitModel:
-    """A system's wear in one interval, in units of D and with the fastest slot first."""
+    """A system's wear in one interval, in units of D and with the fastest slot first.
+
+    Attributes:
+        order: the user's slots in that order.
+        groups: a number for each slot, which is equal where parts may be exchanged.
+        root: a lower-triangular square root of the increments' covariance.
+        only_grows: whether the law has no negative increments.
+    """
 
     def __init__(self, system: System) -> None:
         self.size = system.size
@@ -82,8 +109,10 @@ class UnitModel:
         self.root = lower_root(self.correlation * np.outer(self.spread, self.spread))
         self.is_normal = system.law == "wiener"
         self.only_grows = law_of(system.law).only_grows
-        moments = zip(self.drift.tolist(), self.spread.tolist(), strict=True)
-        self.increments = [Increment(system.law, *pair) for pair in moments]
+        self.increments = [
+            Increment(system.law, drift, spread)
+            for drift, spread in zip(self.drift.tolist(), self.spread.tolist(), strict=True)
+        ]
 
     @property
     def can_move(self) -> bool:
@@ -94,28 +123,28 @@ class UnitModel:
         """How far below 0 wear goes, but for about one cycle in ten million."""
         if self.only_grows:
             return 0.0
-        cycle = 2 * self.life + 10 * (self.spread.max() / self.drift[0]) ** 2
-        against_drift = 8 * self.spread**2 / np.maximum(self.drift, 1e-100)
-        return float(np.minimum(against_drift, 5.5 * self.spread * math.sqrt(cycle)).max())
+        # A walk with a drift ever falls by x with the chance exp(−2 x drift / spread²): here e⁻¹⁶.
+        against_drift = 8 * self.spread**2 / np.maximum(self.drift, _TINY)
+        # With little drift, it falls by no more than 5.5 standard deviations of a long cycle.
+        long_cycle = 2 * self.life + 10 * (self.spread.max() / self.drift[0]) ** 2
+        within_cycle = 5.5 * self.spread * math.sqrt(long_cycle)
+        return float(np.minimum(against_drift, within_cycle).max())
 
     def detail(self, level: float) -> float:
         """The narrowest spread of a slot's wear on reaching `level`, which a grid must resolve."""
         # A much slower slot gets there only with a component that was worn in a faster one.
-        contenders = self.spread[self.drift >= self.drift[0] / 2]
-        return float(contenders.min() * math.sqrt(max(1.0, level / self.drift[0])))
+        is_fast = self.drift >= self.drift[0] / 2
+        steps = max(1.0, level / self.drift[0])
+        return float(self.spread[is_fast].min() * math.sqrt(steps))
 
     def wear_at(self, score: float) -> Floats:
         """Each slot's increment at this normal score."""
-        return np.concatenate([law.at_score(np.array([score])) for law in self.increments])
+        scores = np.array([score])
+        return np.concatenate([increment.at_score(scores) for increment in self.increments])
 
 
+# Grids are cached by their model, so equal systems must share one.
 unit_model = functools.lru_cache(maxsize=8)(UnitModel)
-
-
-_SET_ASIDE = {
-    Feature.HIDDEN_RATES: "This takes the rates as known, and ignores their uncertainty.",
-    Feature.READING_ERROR: "This takes the readings as exact, and ignores their error.",
-}
 
 
 def assumptions(method: Method, system: System) -> tuple[str, ...]:

@@ -1,224 +1,168 @@
-"""The state that each option leads to, as a network's inputs and a chance of a breakdown.
+"""The inputs of the value network by part: features of the state that an option leaves.
 
-Saved policies depend on every constant here.
+A part is *due* when its wear is two standard deviations short of D. With t the steps until then,
+its *closeness* is 1 / (2 + t). A slot's *urgency* is how much a reading of it could tell: the
+uncertainty of its wear one step on, over D, times that closeness. Slots are ranked by falling
+drift within their groups, and neighbouring ranks share a *bin*.
+
+The inputs, in order:
+
+    3           the chance of a breakdown, the urgency of the unread slots, and the mean drift
+    4           when the first few parts are due, as the option leaves them
+    4           the same, if they were reallocated
+    10          a histogram of the times until the parts are due in their slots
+    10          the same, in a slot of the mean drift
+    10          the first histogram for the slots to be read, weighted by their uncertainty
+    9 × bins    sums over the slots of each bin
+
+The features and their scales are chosen by judgement. Saved policies depend on all of them.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from degrade_env.model.acting.decision import Decision
-from degrade_env.model.acting.moves import group_ends, slot_order
 from degrade_env.model.system import System
-from degrade_env.model.wear.belief import make_learner
-from degrade_env.model.wear.estimate import Estimate, at_face_value
-from degrade_env.model.wear.increments import HIGHEST, LawTable, make_table, margin
-from degrade_env.model.wear.risk import chance_of_several, upper_tail
-from degrade_env.solving.approximate.by_part.tracking import Known
+from degrade_env.solving.approximate.by_part.snapshot import (
+    AGE,
+    AGE_LEFT,
+    FACTOR,
+    FAILED,
+    WEAR,
+    WEAR_DEVIATION,
+    PartsSnapshot,
+)
 from degrade_env.support.arrays import Flags, Floats, Integers
-from degrade_env.support.native.compiling import compiled, helper
+from degrade_env.support.native.compiling import helper
 
-# A part is due when its wear is this many standard deviations short of D.
-_DUE_MARGIN = 2.0
-# A part's columns. LEFT is the age that it can gain until it is due. In a slot of the drift d its
-# mean increment is d (SLOPE + d CURVE), and the error of its factor adds LEVER times that.
-WEAR, DEVIATION, LEFT, SLOPE, CURVE, LEVER, FACTOR, AGE, FAILED, READING = range(10)
-# The inputs: some about the whole, three histograms, and a few for each bin of slots. Beyond
-# `_MOST_BINS` slots, neighbours in speed share a bin.
-_OVERALL = 11
-_KNOTS = 10
-_BY_BIN = 9
+# Beyond this many slots, neighbours in speed share a bin, which keeps the network small.
 _MOST_BINS = 10
-_DUE_AT, _LEFT_AT, _READ_AT, _BINS_AT = (_OVERALL + _KNOTS * index for index in range(4))
+# The inputs in a histogram.
+_KNOTS = 10
 # Times are cut off at this many lives.
-_LONGEST = 4.0
+_MOST_LIVES = 4.0
+# This share of the mean drift is added to each slot's, so that none is 0.
+DRIFT_FLOOR = 1e-9
 
+# The positions of the inputs. From the fourth on, they are where several begin.
+_ROOT_OF_RISK = 0
+_UNREAD_URGENCY = 1
+_MEAN_DRIFT = 2
+_FIRST_DUE = 3
+_FIRST_DUE_IF_REALLOCATED = 7
+_DUE_HISTOGRAM = 11
+_MEAN_SLOT_HISTOGRAM = _DUE_HISTOGRAM + _KNOTS
+_READ_HISTOGRAM = _MEAN_SLOT_HISTOGRAM + _KNOTS
+_BINS = _READ_HISTOGRAM + _KNOTS
 
-class Scene(NamedTuple):
-    """A batch at an inspection. The arrays are by episode, and then by slot.
+# The four inputs on when the first few parts are due. The system breaks down with the first part
+# beyond those that it tolerates, and one more part comes after that.
+_BREAKDOWN_CLOSENESS, _BREAKDOWN_TIME, _FIRST_PART_TIME, _NEXT_PART_TIME = range(4)
 
-    Attributes:
-        parts: the columns above. A last part, beyond the slots, is a new one.
-        order, ranked: group by group, the slots by falling drift and by rising reading.
-    """
-
-    parts: Floats
-    drift: Floats
-    spread: Floats
-    order: Integers
-    ranked: Integers
-    group_ends: Integers
-    level: float
-    life: float
-    tolerated: int
-
-
-class Outcomes(NamedTuple):
-    """By episode and option. `urgency` is, for each slot, how much a reading could tell."""
-
-    inputs: Any
-    risk: Floats
-    urgency: Floats
-
-
-class _Room(NamedTuple):
-    placed: Integers
-    chances: Floats
-    counts: Floats
-    soonest: Floats
-    independent: Floats
+# The inputs of one bin.
+_BIN_WEAR = 0
+_BIN_CLOSENESS = 1
+_BIN_WEAR_IF_REALLOCATED = 2
+_BIN_WEAR_DEVIATION = 3
+_BIN_FAILED = 4
+_BIN_FACTOR = 5
+_BIN_AGE = 6
+_BIN_READ_URGENCY = 7
+_BIN_RELATIVE_DRIFT = 8
+_INPUTS_A_BIN = 9
 
 
 def input_count(system: System) -> int:
-    return _BINS_AT + _BY_BIN * min(system.size, _MOST_BINS)
-
-
-class Describer:
-    def __init__(self, system: System) -> None:
-        self._system = system
-        self._table = make_table(system, make_learner(system))
-        self._ends = group_ends(system)
-        self._labels = system.group_labels
-        self._life = system.life
-        self._new = np.array(at_face_value(system, np.zeros(1)))[:, None]
-        size = system.size
-        kept = system.tolerated + 2
-        rows = np.zeros(size), np.zeros(kept), np.zeros((2, kept)), np.zeros((0, 0))
-        self._room = _Room(np.zeros((2, size), np.int64), *rows)
-
-    def scene(self, known: Known) -> Scene:
-        system = self._system
-        count = len(known.readings)
-        parts = Estimate(*np.concatenate([known.parts, self._new.repeat(count, 1)], axis=2))
-        level = system.failure_level
-        curve = system.curve
-        factor = parts.factor.clip(0.05)
-        step = float(system.drift.max())
-        variance = parts.wear_variance.clip(0)
-        now, half, whole = (curve.wear_at(parts.age + step * share) for share in (0, 0.5, 1))
-        room = level - parts.wear - _DUE_MARGIN * np.sqrt(variance + (system.spread**2).mean())
-        left = curve.age_at((now + room / factor).clip(0)) - parts.age
-        columns = [
-            parts.wear,
-            np.sqrt(variance),
-            left if system.ageing != 1 else room / factor,
-            factor * (4 * half - whole - 3 * now) / step,
-            factor * 2 * (whole - 2 * half + now) / step**2,
-            np.sqrt(parts.factor_variance.clip(0)) / factor,
-            factor,
-            parts.age,
-            *(np.pad(column, [(0, 0), (0, 1)]) for column in (known.failed, known.readings)),
-        ]
-        ranked = np.lexsort((known.readings, np.broadcast_to(self._labels, known.drift.shape)))
-        slots = known.drift, known.spread, slot_order(system, known.drift), ranked, self._ends
-        return Scene(np.stack(columns, axis=-1), *slots, level, self._life, system.tolerated)
-
-    def outcomes(self, scene: Scene, options: Decision) -> Outcomes:
-        shape = options.moves.shape
-        inputs = np.zeros((*shape, input_count(self._system)), np.float32)
-        found = Outcomes(inputs, np.empty(shape), np.empty(options.read.shape))
-        _describe_all(
-            scene, self._table, Decision(*map(np.ascontiguousarray, options)), self._room, found
-        )
-        return found
-
-
-@compiled
-def _describe_all(
-    scene: Scene, table: LawTable | None, options: Decision, room: _Room, found: Outcomes
-) -> None:
-    for row in range(len(options.moves)):
-        for option in range(options.moves.shape[1]):
-            _place(scene, row, options.renewed[row, option], room.placed)
-            placed = room.placed[int(options.moves[row, option])]
-            inputs = found.inputs[row, option]
-            urgency = found.urgency[row, option]
-            _describe(scene, row, placed, options.read[row, option], room, inputs, urgency)
-            found.risk[row, option] = risk = _risk(scene, table, row, placed, room)
-            inputs[0] = math.sqrt(math.sqrt(risk))
+    return _BINS + _INPUTS_A_BIN * min(system.size, _MOST_BINS)
 
 
 @helper
-def _place(scene: Scene, row: int, renewed: Flags, placed: Integers) -> None:
-    """The part in each slot after these renewals: as they stand, and reallocated."""
-    size = len(renewed)
-    order = scene.order[row]
-    ranked = scene.ranked[row]
-    first = 0
-    for slot in range(size):
-        placed[0, slot] = size if renewed[slot] else slot
-        placed[1, slot] = size
-    for end in scene.group_ends:
-        # Parts that read under 0 go before the new ones, and the others after them.
-        ahead = first
-        behind = end - 1
-        for rank in range(first, end):
-            low, high = ranked[rank], ranked[first + end - 1 - rank]
-            if not renewed[low] and scene.parts[row, low, READING] < 0:
-                placed[1, order[ahead]], ahead = low, ahead + 1
-            if not renewed[high] and scene.parts[row, high, READING] >= 0:
-                placed[1, order[behind]], behind = high, behind - 1
-        first = end
-
-
-@helper
-def _describe(
-    scene: Scene, row: int, placed: Integers, read: Flags, room: _Room, inputs: Any, urgency: Floats
+def fill_inputs(
+    snapshot: PartsSnapshot,
+    episode: int,
+    placed: Integers,
+    reallocated: Integers,
+    read: Flags,
+    risk: float,
+    scratch: Floats,
+    inputs: Any,
+    urgency: Floats,
 ) -> None:
+    """Fill `inputs`, which start at 0, and each slot's `urgency`, for one option in one episode.
+
+    Args:
+        placed: by slot, the part of the snapshot that the option leaves there.
+        reallocated: the same, if the option also reallocated.
+        read: by slot, whether the option reads it.
+        risk: the option's chance of a breakdown.
+        scratch: room for two rows of `tolerated` + 2 numbers.
+    """
     size = len(placed)
-    longest = _LONGEST * scene.life
-    level = scene.level
     bins = min(size, _MOST_BINS)
-    pace = 0.0
+    level = snapshot.failure_level
+    longest = _MOST_LIVES * snapshot.life
+    # A histogram's axis is the root of the time, so that it is finest for what is soon due.
+    axis_scale = 1 / math.sqrt(longest + 1)
+    mean_drift = 0.0
     for slot in range(size):
-        pace += scene.drift[row, slot] / size
-    room.soonest[:], scale = longest, 1 / math.sqrt(longest + 1)
+        mean_drift += snapshot.drift[episode, slot] / size
+    scratch[:] = longest
+    soonest = scratch[0]
+    soonest_if_reallocated = scratch[1]
+
     for rank in range(size):
-        slot = scene.order[row, rank]
-        part = scene.parts[row, placed[slot]]
-        other = scene.parts[row, room.placed[1, slot]]
-        drift = scene.drift[row, slot] + 1e-9 * pace
-        due = _due(part, drift, longest)
-        due_if_moved = _due(other, drift, longest)
-        _keep_least(room.soonest[0], due)
-        _keep_least(room.soonest[1], due_if_moved)
-        when = math.sqrt(due + 1) * scale
-        deviation = part[DEVIATION] / level
-        urgency[slot] = (
-            (1 - part[FAILED]) * (deviation + scene.spread[row, slot] / level) / (2 + due)
-        )
-        _count(inputs[_DUE_AT:], when, 1.0)
-        _count(inputs[_LEFT_AT:], math.sqrt(_due(part, pace, longest) + 1) * scale, 1.0)
+        slot = snapshot.by_drift[episode, rank]
+        part = snapshot.parts[episode, placed[slot]]
+        part_if_reallocated = snapshot.parts[episode, reallocated[slot]]
+        drift = snapshot.drift[episode, slot] + DRIFT_FLOOR * mean_drift
+        due = _steps_until_due(part, drift, longest)
+        _keep_least(soonest, due)
+        _keep_least(soonest_if_reallocated, _steps_until_due(part_if_reallocated, drift, longest))
+
+        deviation = part[WEAR_DEVIATION] / level
+        uncertainty = deviation + snapshot.spread[episode, slot] / level
+        urgency[slot] = (1 - part[FAILED]) * uncertainty / (2 + due)
+
+        position = math.sqrt(due + 1) * axis_scale
+        due_in_mean_slot = _steps_until_due(part, mean_drift, longest)
+        position_in_mean_slot = math.sqrt(due_in_mean_slot + 1) * axis_scale
+        _add_to_histogram(inputs[_DUE_HISTOGRAM:], position, 1.0)
+        _add_to_histogram(inputs[_MEAN_SLOT_HISTOGRAM:], position_in_mean_slot, 1.0)
+
+        bin_inputs = inputs[_BINS + _INPUTS_A_BIN * (rank * bins // size) :]
+        bin_inputs[_BIN_WEAR] += part[WEAR] / level
+        bin_inputs[_BIN_CLOSENESS] += 1 / (2 + due)
+        bin_inputs[_BIN_WEAR_IF_REALLOCATED] += part_if_reallocated[WEAR] / level
+        bin_inputs[_BIN_WEAR_DEVIATION] += deviation
+        bin_inputs[_BIN_FAILED] += part[FAILED]
+        bin_inputs[_BIN_FACTOR] += part[FACTOR]
+        bin_inputs[_BIN_AGE] += part[AGE] / level
+        bin_inputs[_BIN_RELATIVE_DRIFT] += drift / mean_drift
         if read[slot]:
-            _count(inputs[_READ_AT:], when, deviation + scene.spread[row, slot] / level)
-        own = inputs[_BINS_AT + _BY_BIN * (rank * bins // size) :]
-        own[0] += part[WEAR] / level
-        own[1] += 1 / (2 + due)
-        own[2] += other[WEAR] / level
-        own[3] += deviation
-        own[4] += part[FAILED]
-        own[5] += part[FACTOR]
-        own[6] += part[AGE] / level
-        own[7] += read[slot] * urgency[slot]
-        own[8] += drift / pace
-        inputs[1] += urgency[slot] * (1 - read[slot])
-    for which in range(2):
-        soonest = room.soonest[which]
-        own = inputs[3 + 4 * which :]
-        breakdown = soonest[scene.tolerated]
-        own[0], own[1], own[2] = 1 / (2 + breakdown), breakdown / longest, soonest[0] / longest
-        own[3] = soonest[-1] / longest
-    inputs[2] = pace * scene.life / level
+            _add_to_histogram(inputs[_READ_HISTOGRAM:], position, uncertainty)
+            bin_inputs[_BIN_READ_URGENCY] += urgency[slot]
+        else:
+            inputs[_UNREAD_URGENCY] += urgency[slot]
+
+    tolerated = snapshot.tolerated
+    _fill_first_due(inputs[_FIRST_DUE:], soonest, tolerated, longest)
+    _fill_first_due(inputs[_FIRST_DUE_IF_REALLOCATED:], soonest_if_reallocated, tolerated, longest)
+    # This is 1 at the nominal rates, without ageing.
+    inputs[_MEAN_DRIFT] = mean_drift * snapshot.life / level
+    # The fourth root spreads out the small chances, which are those that matter.
+    inputs[_ROOT_OF_RISK] = math.sqrt(math.sqrt(risk))
 
 
 @helper
-def _due(part: Floats, drift: float, longest: float) -> float:
-    return -1.0 if part[FAILED] else min(max(float(part[LEFT]) / drift, -1.0), longest)
+def _steps_until_due(part: Floats, drift: float, longest: float) -> float:
+    """The steps until a part is due at this drift: from −1, as for a failed one, to `longest`."""
+    if part[FAILED]:
+        return -1.0
+    return min(max(float(part[AGE_LEFT]) / drift, -1.0), longest)
 
 
 @helper
 def _keep_least(least: Floats, value: float) -> None:
+    """Insert `value` in the rising list `least`, and drop whichever is then the greatest."""
     place = len(least)
     while place > 0 and least[place - 1] > value:
         if place < len(least):
@@ -228,31 +172,23 @@ def _keep_least(least: Floats, value: float) -> None:
 
 
 @helper
-def _count(histogram: Any, share: float, weight: float) -> None:
-    """Shared between the two nearest knots, so that the inputs change smoothly."""
-    place = min(share, 0.999999) * (_KNOTS - 1)
+def _add_to_histogram(histogram: Any, position: float, weight: float) -> None:
+    """Share `weight` between the two knots nearest to a position from 0 to 1.
+
+    The inputs thus change smoothly with the position.
+    """
+    # Just under 1, there is still a knot above.
+    place = min(position, 0.999999) * (_KNOTS - 1)
     knot = int(place)
     histogram[knot] += weight * (knot + 1 - place)
     histogram[knot + 1] += weight * (place - knot)
 
 
 @helper
-def _risk(scene: Scene, table: LawTable | None, row: int, placed: Integers, room: _Room) -> float:
-    """As if the slots were independent, and what is unknown of a part were normal."""
-    for slot in range(len(placed)):
-        part = scene.parts[row, placed[slot]]
-        drift = scene.drift[row, slot]
-        pace = max(0.0, part[SLOPE] + drift * part[CURVE]) if drift > 0 else 1.0
-        mean = drift * pace
-        spread = scene.spread[row, slot] * math.sqrt(pace * part[FACTOR])
-        free = scene.level - part[WEAR]
-        unknown = part[DEVIATION] + mean * part[LEVER]
-        z = margin(table, slot, mean, spread, free, HIGHEST)
-        if unknown > 0:
-            # The spread of a normal increment that would give this chance.
-            like = abs((free - mean) / z) if 1 < z < math.inf else spread
-            z = (free - mean) / math.sqrt(like * like + unknown * unknown)
-        room.chances[slot] = 1.0 if part[FAILED] else upper_tail(z) if z < HIGHEST else 0.0
-    least = scene.tolerated + 1
-    chances = room.chances
-    return chance_of_several(least, room.independent, chances, chances, chances, room.counts)
+def _fill_first_due(inputs: Any, soonest: Floats, tolerated: int, longest: float) -> None:
+    """Fill four inputs from `soonest`, the least times until a part is due in rising order."""
+    breakdown_time = soonest[tolerated]
+    inputs[_BREAKDOWN_CLOSENESS] = 1 / (2 + breakdown_time)
+    inputs[_BREAKDOWN_TIME] = breakdown_time / longest
+    inputs[_FIRST_PART_TIME] = soonest[0] / longest
+    inputs[_NEXT_PART_TIME] = soonest[tolerated + 1] / longest

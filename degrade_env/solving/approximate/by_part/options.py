@@ -1,6 +1,7 @@
 """The few actions that are weighed at an inspection, of the 2ᴺ⁺¹ or more that there are.
 
-They are a `Decision` whose axes are the episode and the option.
+The options are a `Decision` whose axes are the episode and the option. Parts are renewed by the
+set, and a slot that is in none counts as a set of its own.
 """
 
 import numpy as np
@@ -10,54 +11,90 @@ from degrade_env.model.acting.moves import can_move
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Flags, Floats, Integers
 
-# Counts of parts go up by one at first, and then by this factor.
-_GROWTH = 1.25
+# The counts of parts that are tried go up by one at first, and then by this factor. By judgement:
+# a smaller one misses fewer good options, and takes longer.
+_COUNT_GROWTH = 1.25
 
 
-def acting_options(system: System, due: Floats, left: Floats, failed: Flags) -> Decision:
-    """Renew the first k parts to be `due`; or the k with least life `left`, and reallocate.
+def acting_options(
+    system: System, steps_until_due: Floats, age_left: Floats, failed: Flags
+) -> Decision:
+    """The options of renewing and reallocating. The arrays are by episode and slot.
 
-    The first option does nothing that it need not.
+    An option renews the k sets that are first due in their slots. Or it renews the k with the least
+    age left, and reallocates. The first option does nothing but renew what a breakdown forces.
     """
-    units = len(set(system.set_labels.tolist()))
-    counts = _ladder(units) if system.renews_parts else np.array([0, units])
-    # There is no reason to reallocate new parts.
-    ladders = [(due, counts), (left, counts[:-1])][: 1 + can_move(system)]
-    renewed = np.concatenate([_ranks(system, k)[:, None] < n[:, None] for k, n in ladders], axis=1)
+    set_count = len(set(system.set_labels.tolist()))
+    counts = _counts_to_try(set_count) if system.renews_parts else np.array([0, set_count])
+    renewed = _least_sets(system, steps_until_due, counts)
+    if can_move(system):
+        # The last count renews every part, and there is no reason to reallocate new ones.
+        before_reallocating = _least_sets(system, age_left, counts[:-1])
+        renewed = np.concatenate([renewed, before_reallocating], axis=1)
     if failed.any():
-        forced = failed & (failed.sum(axis=1, keepdims=True) > system.tolerated)
-        renewed |= (_least_in_sets(system, 1.0 - forced) == 0)[:, None]
-    moves = np.tile(np.arange(renewed.shape[1]) >= len(counts), (len(due), 1))
-    return Decision.to_renew(renewed, moves)
+        renewed |= _forced_renewals(system, failed)[:, None]
+    episodes, options, _ = renewed.shape
+    reallocates = np.arange(options) >= len(counts)
+    return Decision.to_renew(renewed, np.tile(reallocates, (episodes, 1)))
 
 
 def reading_options(chosen: Decision, urgency: Floats) -> Decision:
-    """Each chosen option with readings of its k most urgent slots, of those that can be read."""
-    counts = _ladder(urgency.shape[-1])
+    """Each chosen option with readings of its k most urgent slots, for several k.
+
+    `urgency` is by episode, chosen option and slot. A renewed slot is not read, nor is one with no
+    urgency.
+    """
+    episodes, _, size = urgency.shape
+    counts = _counts_to_try(size)
     urgency = np.where(chosen.renewed, 0.0, urgency)
-    ranks = np.where(urgency > 0, (-urgency).argsort().argsort(), counts[-1])
-    read = (ranks[:, :, None] < counts[:, None]).reshape(len(ranks), -1, ranks.shape[-1])
+    # No count is above the rank `size`.
+    ranks = np.where(urgency > 0, _ranks(-urgency), size)
+    read = ranks[:, :, None] < counts[:, None]
     return Decision(
-        chosen.renewed.repeat(len(counts), 1), read, chosen.moves.repeat(len(counts), 1)
+        renewed=chosen.renewed.repeat(len(counts), axis=1),
+        read=read.reshape(episodes, -1, size),
+        moves=chosen.moves.repeat(len(counts), axis=1),
     )
 
 
-def _ladder(most: int) -> Integers:
+def _counts_to_try(most: int) -> Integers:
     counts = [0]
     while counts[-1] < most:
-        counts.append(min(most, max(counts[-1] + 1, int(counts[-1] * _GROWTH))))
+        following = max(counts[-1] + 1, int(counts[-1] * _COUNT_GROWTH))
+        counts.append(min(most, following))
     return np.array(counts)
 
 
-def _ranks(system: System, keys: Floats) -> Integers:
-    """For each slot, how many sets have a lesser key than its own."""
+def _least_sets(system: System, keys: Floats, counts: Integers) -> Flags:
+    """By episode, count k and slot, whether the slot's set is among the k with the least keys."""
+    return _set_ranks(system, keys)[:, None] < counts[:, None]
+
+
+def _forced_renewals(system: System, failed: Flags) -> Flags:
+    """By episode and slot, whether the system is down and the slot's set has a failed part."""
+    is_down = failed.sum(axis=1, keepdims=True) > system.tolerated
+    may_stay = np.where(failed & is_down, 0.0, 1.0)
+    return np.asarray(_least_in_sets(system, may_stay) == 0)
+
+
+def _ranks(keys: Floats) -> Integers:
+    """Each key's place in rising order along the last axis."""
+    return keys.argsort().argsort()
+
+
+def _set_ranks(system: System, keys: Floats) -> Integers:
+    """For each slot, how many sets come before its own in the order of their least keys."""
     if not system.sets:
-        return keys.argsort().argsort()
-    _, leaders, labels = np.unique(system.set_labels, return_index=True, return_inverse=True)
-    return _least_in_sets(system, keys)[:, leaders].argsort().argsort()[:, labels]
+        return _ranks(keys)
+    _, first_slots, set_of_slot = np.unique(
+        system.set_labels, return_index=True, return_inverse=True
+    )
+    keys_by_set = _least_in_sets(system, keys)[:, first_slots]
+    return _ranks(keys_by_set)[:, set_of_slot]
 
 
 def _least_in_sets(system: System, keys: Floats) -> Floats:
+    """For each slot, the least key in its set."""
     keys = keys.copy()
     labels = system.set_labels
     for label in range(len(system.sets or ())):

@@ -1,5 +1,13 @@
-"""The policy that takes, of a few options, the one with the least price + risk + fitted value."""
+"""The greedy policy for a value network that follows each part.
 
+At an inspection it weighs the few options of `options.py`, and takes the one with the least total
+
+    its price + (price of a breakdown) × (chance of one) + V(the state that it leaves),
+
+where V is the network's relative cost of all that comes after the next interval.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,37 +17,54 @@ from degrade_env.model.acting.decision import Decision
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.policies.base import BuiltInPolicy, Controller
-from degrade_env.solving.approximate.by_part.features import FAILED, LEFT, Describer, input_count
+from degrade_env.solving.approximate.by_part.features import DRIFT_FLOOR, input_count
 from degrade_env.solving.approximate.by_part.options import acting_options, reading_options
-from degrade_env.solving.approximate.by_part.tracking import Control, Episodes, Known, needs_memory
+from degrade_env.solving.approximate.by_part.outcomes import OptionOutcomes, OutcomePredictor
+from degrade_env.solving.approximate.by_part.snapshot import AGE_LEFT, FAILED, PartsSnapshot
+from degrade_env.solving.approximate.by_part.tracking import (
+    Episodes,
+    TrackedState,
+    TrackingController,
+    needs_memory,
+)
 from degrade_env.support.arrays import Floats
 
+# The units in each hidden layer. By judgement: more can fit more closely, and play more slowly.
+# Saved policies depend on it.
 _WIDTH = 64
 # The episodes that are weighed at once have about this many slots, which keeps them in the cache.
 _SLOTS_AT_ONCE = 2_000
+# The age that a failed part has left, so that it comes before every other.
+_NO_AGE_LEFT = -1e30
+
+# From the shape of some totals to what is added to them, in order to explore.
+ExplorationNoise = Callable[[tuple[int, ...]], Floats]
 
 
 def layer_shapes(system: System) -> list[tuple[int, int]]:
-    """A row for each input, and one of biases. The last layer sees the network's inputs too."""
+    """The shapes of the three layers, each with a row for each input and then one of biases.
+
+    The last layer sees the second's outputs and then the network's own inputs.
+    """
     inputs = input_count(system)
     return [(inputs + 1, _WIDTH), (_WIDTH + 1, _WIDTH), (_WIDTH + inputs + 1, 1)]
 
 
-class Weighed(NamedTuple):
-    """By episode and option. `totals` is the price, that of the `risk`, and the fitted `values`."""
+class WeighedOptions(NamedTuple):
+    """Options with their outcomes, the network's values and their totals, by episode and option."""
 
     options: Decision
-    inputs: Any
-    risk: Floats
+    outcomes: OptionOutcomes
     values: Floats
     totals: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PartValuePolicy(BuiltInPolicy):
-    """
+    """The policy that takes the option with the least total.
+
     Attributes:
-        layers: a network for the relative cost of all that comes after the next interval.
+        layers: the network V, in the shapes of `layer_shapes`, with ReLU between them.
         risk_price: that of a breakdown, corrected for the bias in the chances that it is given.
     """
 
@@ -59,55 +84,84 @@ class PartValuePolicy(BuiltInPolicy):
         return self.system.renews_parts
 
     def controller(self, system: System) -> Controller:
-        return self._control(Episodes(system), system)
+        return self._controller(Episodes(system), system)
 
     def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
-        return self._control(Episodes(system, (known, is_current)), system)
+        return self._controller(Episodes(system, (known, is_current)), system)
 
-    def weigh(self, describer: Describer, known: Known, noise: Any = None) -> Weighed:
-        """`noise` gives what to add to totals of a given shape, in order to explore."""
-        scene = describer.scene(known)
-        left = np.where(scene.parts[:, :-1, FAILED], -1e30, scene.parts[:, :-1, LEFT])
-        due = left / (known.drift + 1e-9 * known.drift.mean())
-        options = acting_options(self.system, due, left, known.failed)
+    def weigh(
+        self,
+        predictor: OutcomePredictor,
+        state: TrackedState,
+        noise: ExplorationNoise | None = None,
+    ) -> WeighedOptions:
+        """The options in each episode, with their totals.
 
-        def priced(options: Decision) -> tuple[Weighed, Floats]:
-            inputs, risk, urgency = describer.outcomes(scene, options)
-            values = self._values(inputs.reshape(-1, inputs.shape[-1])).reshape(risk.shape)
-            totals = options.price(self.system) + self.risk_price * risk + values
-            return Weighed(options, inputs, risk, values, totals), urgency
-
-        weighed, urgency = priced(options)
+        Where readings are paid for, options are shortlisted first, by their totals plus `noise`.
+        """
+        snapshot = predictor.snapshot(state)
+        parts = snapshot.parts[:, : self.system.size]
+        age_left = np.where(parts[..., FAILED], _NO_AGE_LEFT, parts[..., AGE_LEFT])
+        steps_until_due = age_left / (state.drift + DRIFT_FLOOR * state.drift.mean())
+        options = acting_options(self.system, steps_until_due, age_left, state.failed)
+        weighed = self._weigh_options(predictor, snapshot, options)
         if not self.system.pays_to_inspect:
             return weighed
-        # Readings are weighed for doing nothing, and for the best of the other options.
-        totals = weighed.totals + (noise(weighed.totals.shape) if noise else 0.0)
-        pair = np.column_stack([np.zeros(len(due), int), 1 + totals[:, 1:].argmin(axis=1)])
-        urgency = np.take_along_axis(urgency, pair[..., None], axis=1)
-        return priced(reading_options(options.at(np.arange(len(pair))[:, None], pair), urgency))[0]
+        return self._weigh_options(predictor, snapshot, _shortlist_with_readings(weighed, noise))
+
+    def _weigh_options(
+        self, predictor: OutcomePredictor, snapshot: PartsSnapshot, options: Decision
+    ) -> WeighedOptions:
+        outcomes = predictor.outcomes(snapshot, options)
+        rows_of_inputs = outcomes.inputs.reshape(-1, outcomes.inputs.shape[-1])
+        values = self._values(rows_of_inputs).reshape(outcomes.risk.shape)
+        totals = options.price(self.system) + self.risk_price * outcomes.risk + values
+        return WeighedOptions(options, outcomes, values, totals)
 
     def _values(self, inputs: Any) -> Floats:
+        """V for each row of inputs."""
+        *hidden_layers, last_layer = self.layers
         signals = inputs
-        last = self.layers[-1][:, 0]
-        for weights in self.layers[:-1]:
-            signals = signals @ weights[:-1]
-            signals += weights[-1]
+        for layer in hidden_layers:
+            signals = signals @ layer[:-1]
+            signals += layer[-1]
             np.maximum(signals, 0, out=signals)
-        return np.asarray(signals @ last[:_WIDTH] + inputs @ last[_WIDTH:-1] + last[-1], np.float64)
+        signal_weights = last_layer[:_WIDTH, 0]
+        input_weights = last_layer[_WIDTH:-1, 0]
+        bias = last_layer[-1, 0]
+        return np.asarray(signals @ signal_weights + inputs @ input_weights + bias, np.float64)
 
-    def _control(self, episodes: Episodes, system: System) -> Controller:
-        describer = Describer(self.system)
+    def _controller(self, episodes: Episodes, system: System) -> Controller:
+        predictor = OutcomePredictor(self.system)
         at_once = max(1, _SLOTS_AT_ONCE // system.size)
 
-        def best(known: Known, rows: slice) -> Decision:
-            parts = Estimate(*(field[rows] for field in known.parts))
-            others: Any = (field[rows] for field in known[1:])
-            weighed = self.weigh(describer, Known(parts, *others))
-            return weighed.options.at(np.arange(len(weighed.totals)), weighed.totals.argmin(axis=1))
+        def best_options(state: TrackedState) -> Decision:
+            weighed = self.weigh(predictor, state)
+            best = weighed.totals.argmin(axis=1)
+            return weighed.options.at(np.arange(len(best)), best)
 
-        def decide(known: Known) -> Decision:
-            starts = range(0, len(known.readings), at_once)
-            pieces = [best(known, slice(start, start + at_once)) for start in starts]
-            return Decision(*map(np.concatenate, zip(*pieces, strict=True)))
+        def decide(state: TrackedState) -> Decision:
+            pieces = [
+                best_options(state.of_episodes(slice(start, start + at_once)))
+                for start in range(0, len(state.readings), at_once)
+            ]
+            return Decision(
+                renewed=np.concatenate([piece.renewed for piece in pieces]),
+                read=np.concatenate([piece.read for piece in pieces]),
+                moves=np.concatenate([piece.moves for piece in pieces]),
+            )
 
-        return Control(episodes, system, decide)
+        return TrackingController(episodes, system, decide)
+
+
+def _shortlist_with_readings(weighed: WeighedOptions, noise: ExplorationNoise | None) -> Decision:
+    """The option of doing nothing and the best of the others, each with its choices of readings."""
+    totals = weighed.totals
+    if noise is not None:
+        totals = totals + noise(totals.shape)
+    doing_nothing = np.zeros(len(totals), int)
+    best_other = 1 + totals[:, 1:].argmin(axis=1)
+    shortlist = np.column_stack([doing_nothing, best_other])
+    episodes = np.arange(len(totals))[:, None]
+    urgency = weighed.outcomes.urgency[episodes, shortlist]
+    return reading_options(weighed.options.at(episodes, shortlist), urgency)

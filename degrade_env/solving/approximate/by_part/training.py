@@ -1,10 +1,19 @@
 """Fitted value iteration without cycles: TD(λ) on the states that the actions leave.
 
-Copies of the system run on from round to round. Each step is charged its chance of a breakdown,
-and the network is fitted to the λ-returns of the greedy policy (Watkins, 1989).
+Copies of the system run on from round to round, and explore by adding noise to the options'
+totals (`policy.py`). Let V_t be the network's value of the option taken at step t, B_t the least
+total of any option there, and γ a slight discount. The temporal-difference error and the target are
+
+    d_t = γ B_{t+1} − V_t − g
+    G_t = V_t + d_t + λ d_{t+1} + λ² d_{t+2} + …
+
+where g, the cost of a step, makes the errors' mean 0. The sum stops at a step whose option was far
+from the best, so that G is the λ-return of the greedy policy (Watkins, 1989). Each round fits the
+network to the latest targets, and corrects the price of the risk for the bias in its chances.
 """
 
 import collections
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,29 +22,68 @@ import torch
 from degrade_env.model.system import System
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.tally import RISK
-from degrade_env.solving.approximate.by_part.features import Describer
+from degrade_env.solving.approximate.by_part.outcomes import OutcomePredictor
 from degrade_env.solving.approximate.by_part.policy import PartValuePolicy, layer_shapes
 from degrade_env.solving.approximate.by_part.tracking import Episodes
 from degrade_env.solving.approximate.trainer import Trainer
 from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress
 
-# A round plays this many steps, and fewer beyond so many slots, in at least so many copies.
-_STEPS = 32_000
+# All of these are chosen by judgement. The counts trade time against the closeness of the fit.
+# A round plays this many steps, over all its copies.
+_STEPS_A_ROUND = 32_000
+# Beyond this many slots a step is slow, and a round's steps fall with this power of the slots.
 _FEW_SLOTS = 10
-_COPIES = (32, 500)
+_STEPS_EXPONENT = 0.7
+# The copies are as many as can each play this many lives in a round, within these limits.
+_LIVES_A_ROUND = 4
+_LEAST_COPIES = 32
+_MOST_COPIES = 500
+# A copy starts with a random share of some wear in each slot, drawn from this range in units of D.
+_STARTING_WEAR = (0.4, 0.8)
+# Adam's steps in a round, and the latest rounds whose targets they fit.
 _UPDATES = 250
 _ROUNDS_KEPT = 3
-# From the first round to the last: Adam's step, and the noise on the options in steps' costs.
-_STEP_SIZES = (3e-3, 1e-4)
-_NOISE = (0.3, 0.05)
-# In lives: the reach of a return, the time between random options, and that of a slight discount.
-_TRACE = 0.5
-_BETWEEN_RANDOM = 3
-_DISCOUNT = 50
+# The learning rate falls from the first to the last, so that late rounds average their noise away.
+_FIRST_LEARNING_RATE = 3e-3
+_LAST_LEARNING_RATE = 1e-4
+# The standard deviation of the noise on the totals falls too. It is in costs of a step.
+_FIRST_NOISE = 0.3
+_LAST_NOISE = 0.05
+# About once in this many lives the noise is far wider: a life's cost over the second number.
+_LIVES_BETWEEN_WIDE_NOISE = 3
+_WIDE_NOISE_DIVISOR = 3
+# A return reaches this many lives ahead. More leans less on the network, and has more noise.
+_REACH_IN_LIVES = 0.5
+# 1 / (1 − γ), in lives. A longer one is nearer to the long-run cost, and damps errors less.
+_DISCOUNT_HORIZON_IN_LIVES = 50
+# The summed risks behind the correction of their price keep this share from round to round.
+_RISK_MEMORY = 0.8
+# Both sums have a prior worth this many lives' cost, which steadies the ratio of slight risks.
+_RISK_PRIOR_IN_LIVES = 10
+# This is added to each input's standard deviation, so that a steady input is not blown up.
+_LEAST_INPUT_SCALE = 0.05
 
 
-class _Round(NamedTuple):
+class _PlayedStep(NamedTuple):
+    """One step of each copy, or with a further first axis several steps.
+
+    Attributes:
+        inputs, risk, value: those of the option that was taken.
+        least_total: B, of all the options.
+        regret: how much more the total of the option taken was.
+    """
+
+    inputs: Any
+    risk: Floats
+    value: Floats
+    least_total: Floats
+    regret: Floats
+
+
+class _PlayedRound(NamedTuple):
+    """Rows to fit, and the summed chances of a breakdown: the engine's and the policy's."""
+
     inputs: Any
     targets: Floats
     true_risk: float
@@ -45,113 +93,158 @@ class _Round(NamedTuple):
 def fit_by_part(
     system: System, ceiling: float, rounds: int, seed: np.random.SeedSequence, progress: Progress
 ) -> PartValuePolicy:
-    """`ceiling` is the cost per unit of time of any other policy."""
+    """A policy that follows each part. `ceiling` is the cost per unit of time of any other."""
     rng = np.random.default_rng(seed)
     step_cost = ceiling * system.interval
+    life = system.life + 1
     surcharge = system.costs.corrective - system.costs.preventive
-    blank = tuple(np.zeros(shape, np.float32) for shape in layer_shapes(system))
-    policy = PartValuePolicy(system, blank, surcharge)
-    copies = _Copies(system, rng, step_cost)
-    network = _Network(system, rng, step_cost * (system.life + 1) / 4)
-    risks = np.zeros(2)
-    kept: collections.deque[_Round] = collections.deque(maxlen=_ROUNDS_KEPT)
-    schedule = zip(np.geomspace(*_STEP_SIZES, rounds), np.geomspace(*_NOISE, rounds), strict=True)
-    for done, (step_size, noise) in enumerate(schedule, start=1):
-        kept.append(played := copies.play(policy, noise * step_cost))
-        network.fit(kept, float(step_size), rng)
-        # A prior worth a few replacements keeps the ratio steady while risks are slight.
-        risks = 0.8 * risks + [played.true_risk, played.assumed_risk]
-        true, assumed = risks * abs(surcharge) + 10 * step_cost * (system.life + 1)
-        if all(np.isfinite(weights).all() for weights in network.layers()):
-            policy = PartValuePolicy(system, network.layers(), surcharge * true / assumed)
-        progress(done, rounds)
+    blank_layers = tuple(np.zeros(shape, np.float32) for shape in layer_shapes(system))
+    policy = PartValuePolicy(system, blank_layers, surcharge)
+    runs = _TrainingRuns(system, rng, step_cost)
+    network = _StandardisedNetwork(system, rng, cost_unit=step_cost * life / 4)
+
+    true_risk = 0.0
+    assumed_risk = 0.0
+    prior_cost = _RISK_PRIOR_IN_LIVES * step_cost * life
+    latest: collections.deque[_PlayedRound] = collections.deque(maxlen=_ROUNDS_KEPT)
+    learning_rates = np.geomspace(_FIRST_LEARNING_RATE, _LAST_LEARNING_RATE, rounds)
+    noise_deviations = np.geomspace(_FIRST_NOISE, _LAST_NOISE, rounds) * step_cost
+    for index in range(rounds):
+        played = runs.play_round(policy, noise_deviations[index])
+        latest.append(played)
+        network.fit(latest, float(learning_rates[index]), rng)
+
+        true_risk = _RISK_MEMORY * true_risk + played.true_risk
+        assumed_risk = _RISK_MEMORY * assumed_risk + played.assumed_risk
+        true_cost = true_risk * abs(surcharge) + prior_cost
+        assumed_cost = assumed_risk * abs(surcharge) + prior_cost
+        layers = network.plain_layers()
+        if all(np.isfinite(weights).all() for weights in layers):
+            policy = PartValuePolicy(system, layers, surcharge * true_cost / assumed_cost)
+        progress(index + 1, rounds)
     return policy
 
 
-class _Copies:
+class _TrainingRuns:
+    """Copies of the system that run on from round to round."""
+
     def __init__(self, system: System, rng: np.random.Generator, step_cost: float) -> None:
-        steps = _STEPS * min(1, _FEW_SLOTS / system.size) ** 0.7
         self._rng = rng
+        self._step_cost = step_cost
         self._life = system.life + 1
-        count = int(np.clip(steps / (4 * self._life), *_COPIES))
-        self._length = round(steps / count)
-        self._gain = step_cost
-        self._engine = engine = Engine(Dynamics(system, conditional=True), count)
-        engine.restart(slice(None), rng)
+        steps = _STEPS_A_ROUND * min(1, _FEW_SLOTS / system.size) ** _STEPS_EXPONENT
+        copies = int(np.clip(steps / (_LIVES_A_ROUND * self._life), _LEAST_COPIES, _MOST_COPIES))
+        self._steps_a_copy = round(steps / copies)
+        self._engine = Engine(Dynamics(system, conditional=True), copies)
+        self._engine.restart(slice(None), rng)
         # Copies that all started new would stay in step for long.
-        worn = rng.random((count, 1)) * rng.uniform(0.4, 0.8, (count, system.size))
-        engine.set_wear(slice(None), worn * system.failure_level)
+        wear = rng.random((copies, 1)) * rng.uniform(*_STARTING_WEAR, (copies, system.size))
+        self._engine.set_wear(slice(None), wear * system.failure_level)
         self._episodes = Episodes(system)
-        self._describer = Describer(system)
+        self._predictor = OutcomePredictor(system)
 
-    def play(self, policy: PartValuePolicy, scale: float) -> _Round:
-        engine = self._engine
-        rng = self._rng
-        rows = np.arange(self._engine.block.copies)
+    def play_round(self, policy: PartValuePolicy, noise_deviation: float) -> _PlayedRound:
+        observations = self._engine.observe()
+        self._engine.block.tally[RISK] = 0.0
         steps = []
-        seen = engine.observe()
-        engine.block.tally[RISK] = 0.0
+        for _ in range(self._steps_a_copy):
+            step, observations = self._play_step(policy, observations, noise_deviation)
+            steps.append(step)
+        played = _PlayedStep(*map(np.array, zip(*steps, strict=True)))
+        return _PlayedRound(
+            # The last step has no next one, and so no target.
+            inputs=np.concatenate(played.inputs[:-1]),
+            targets=self._returns(played).ravel(),
+            true_risk=float(self._engine.block.tally[RISK].sum()),
+            assumed_risk=float(played.risk.sum()),
+        )
 
-        def noise(shape: tuple[int, int]) -> Floats:
-            blur = rng.normal(0, scale, shape)
-            # Now and then an option is taken almost whatever its value, but not whatever its risk.
-            blur[rng.random(shape[0]) * _BETWEEN_RANDOM * self._life < 1] *= wide / scale
-            return blur
+    def _play_step(
+        self, policy: PartValuePolicy, observations: Any, noise_deviation: float
+    ) -> tuple[_PlayedStep, Any]:
+        """One step of every copy, and the observations that follow it."""
 
-        wide = self._gain * self._life / 3
-        for _ in range(self._length):
-            known = self._episodes.take_in(seen)
-            options, inputs, risk, values, totals = policy.weigh(self._describer, known, noise)
-            taken = (totals + noise(totals.shape)).argmin(axis=1)
-            chosen = options.at(rows, taken)
-            best = totals.min(axis=1)
-            self._episodes.follow(chosen)
-            normals = rng.standard_normal(engine.block.normals.shape[::-1])
-            seen = engine.step(chosen.as_actions(policy.system), normals)
-            regret = totals[rows, taken] - best
-            steps.append((*(each[rows, taken] for each in (inputs, risk, values)), best, regret))
-        inputs, risk, values, best, regret = map(np.array, zip(*steps, strict=True))
-        targets = self._returns(values, best, regret)
-        true_risk = float(engine.block.tally[RISK].sum())
-        return _Round(np.concatenate(inputs[:-1]), targets.ravel(), true_risk, float(risk.sum()))
+        def noise(shape: tuple[int, ...]) -> Floats:
+            return self._exploration_noise(shape, noise_deviation)
 
-    def _returns(self, values: Floats, best: Floats, regret: Floats) -> Floats:
-        errors = (1 - 1 / (_DISCOUNT * self._life)) * best[1:] - values[:-1]
-        # Their mean is the cost of a step, and values count only against each other.
+        state = self._episodes.take_in(observations)
+        weighed = policy.weigh(self._predictor, state, noise)
+        totals = weighed.totals
+        copies = np.arange(len(totals))
+        taken = (totals + noise(totals.shape)).argmin(axis=1)
+        decision = weighed.options.at(copies, taken)
+        self._episodes.follow(decision)
+        normals = self._rng.standard_normal(self._engine.block.normals.shape[::-1])
+        observations = self._engine.step(decision.as_actions(policy.system), normals)
+        least_total = totals.min(axis=1)
+        step = _PlayedStep(
+            inputs=weighed.outcomes.inputs[copies, taken],
+            risk=weighed.outcomes.risk[copies, taken],
+            value=weighed.values[copies, taken],
+            least_total=least_total,
+            regret=totals[copies, taken] - least_total,
+        )
+        return step, observations
+
+    def _exploration_noise(self, shape: tuple[int, ...], deviation: float) -> Floats:
+        """Noise for totals that are by copy and option."""
+        noise = self._rng.normal(0, deviation, shape)
+        # Now and then an option is taken almost whatever its value, but not whatever its risk.
+        is_wide = self._rng.random(shape[0]) * _LIVES_BETWEEN_WIDE_NOISE * self._life < 1
+        wide_deviation = self._step_cost * self._life / _WIDE_NOISE_DIVISOR
+        noise[is_wide] *= wide_deviation / deviation
+        return noise
+
+    def _returns(self, played: _PlayedStep) -> Floats:
+        """G by step and copy, for every step but the last."""
+        discount = 1 - 1 / (_DISCOUNT_HORIZON_IN_LIVES * self._life)
+        trace_decay = 1 - 1 / (1 + _REACH_IN_LIVES * self._life)
+        values = played.value[:-1]
+        errors = discount * played.least_total[1:] - values
         errors -= errors.mean()
-        traces = (1 - 1 / (1 + _TRACE * self._life)) * (regret < self._gain)
+        is_nearly_greedy = played.regret < self._step_cost
+        decays = np.where(is_nearly_greedy, trace_decay, 0.0)
         for step in reversed(range(len(errors) - 1)):
-            errors[step] += traces[step + 1] * errors[step + 1]
-        targets = values[:-1] + errors
+            errors[step] += decays[step + 1] * errors[step + 1]
+        targets = values + errors
+        # Values count only against each other.
         return np.asarray(targets - targets.mean())
 
 
-class _Network:
-    """It works on standardised inputs and on values in `unit`s. `layers` has both folded in."""
+class _StandardisedNetwork:
+    """The network as it is trained: on standardised inputs, with values in a `cost_unit`."""
 
-    def __init__(self, system: System, rng: np.random.Generator, unit: float) -> None:
-        drawn = [
-            rng.normal(0, rows**-0.5, (rows, columns)) for rows, columns in layer_shapes(system)
+    def __init__(self, system: System, rng: np.random.Generator, cost_unit: float) -> None:
+        self._layers = [
+            rng.normal(0, rows**-0.5, (rows, columns)).astype(np.float32)
+            for rows, columns in layer_shapes(system)
         ]
-        drawn[-1][:] = 0.0
-        self._layers = [weights.astype(np.float32) for weights in drawn]
+        self._layers[-1][:] = 0.0
         self._trainer = Trainer(self._layers, torch.relu, _UPDATES)
-        self._unit = unit
-        self._mean: Any = None
+        self._cost_unit = cost_unit
+        # The first round's inputs set these.
+        self._input_means: Any = None
+        self._input_scales: Any = None
 
-    def fit(self, rounds: Any, step_size: float, rng: np.random.Generator) -> None:
-        inputs: Any = np.concatenate([each.inputs for each in rounds])
-        if self._mean is None:
-            self._mean = inputs.mean(axis=0)
-            self._scale = inputs.std(axis=0) + 0.05
-        inputs = (inputs - self._mean) / self._scale
-        targets = np.concatenate([each.targets for each in rounds]) / self._unit
-        self._trainer.fit(inputs, np.ones((len(targets), 1)), targets, step_size, rng)
+    def fit(
+        self, rounds: Sequence[_PlayedRound], learning_rate: float, rng: np.random.Generator
+    ) -> None:
+        inputs: Any = np.concatenate([played.inputs for played in rounds])
+        if self._input_means is None:
+            self._input_means = inputs.mean(axis=0)
+            self._input_scales = inputs.std(axis=0) + _LEAST_INPUT_SCALE
+        inputs = (inputs - self._input_means) / self._input_scales
+        targets = np.concatenate([played.targets for played in rounds]) / self._cost_unit
+        multipliers = np.ones((len(targets), 1))
+        self._trainer.fit(inputs, multipliers, targets, learning_rate, rng)
 
-    def layers(self) -> tuple[Any, ...]:
-        first, second, last = (weights.copy() for weights in self._layers)
-        for weights in (first, last):
-            of_inputs = weights[-1 - len(self._mean) : -1]
-            of_inputs /= self._scale[:, None]
-            weights[-1] -= self._mean @ of_inputs
-        return first, second, last * np.float32(self._unit)
+    def plain_layers(self) -> tuple[Any, ...]:
+        """The layers of the same network for raw inputs, with values as costs."""
+        first, second, last = (layer.copy() for layer in self._layers)
+        inputs = len(self._input_means)
+        # In both layers that see the inputs, their rows come just before the biases.
+        for layer in (first, last):
+            input_weights = layer[-1 - inputs : -1]
+            input_weights /= self._input_scales[:, None]
+            layer[-1] -= self._input_means @ input_weights
+        return first, second, last * np.float32(self._cost_unit)

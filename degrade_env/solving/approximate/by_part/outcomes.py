@@ -1,0 +1,200 @@
+"""What each option at an inspection leads to: its chance of a breakdown, and the network's inputs.
+
+The chance is an approximation. It takes the slots as independent, and what is unknown of a part as
+normal. Training measures its bias, and corrects the price that is put on it.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from degrade_env.model.acting.decision import Decision
+from degrade_env.model.system import System
+from degrade_env.model.wear.belief import make_learner
+from degrade_env.model.wear.increments import HIGHEST, LawTable, make_table, margin
+from degrade_env.model.wear.risk import chance_of_several, upper_tail
+from degrade_env.solving.approximate.by_part.features import fill_inputs, input_count
+from degrade_env.solving.approximate.by_part.snapshot import (
+    FACTOR,
+    FAILED,
+    GAIN_CURVATURE,
+    GAIN_SLOPE,
+    READING,
+    RELATIVE_FACTOR_DEVIATION,
+    WEAR,
+    WEAR_DEVIATION,
+    PartsSnapshot,
+    SnapshotMaker,
+)
+from degrade_env.support.arrays import Flags, Floats, Integers
+from degrade_env.support.native.compiling import compiled, helper
+
+
+class OptionOutcomes(NamedTuple):
+    """What options lead to, by episode and option.
+
+    Attributes:
+        inputs: the value network's.
+        risk: the chance of a breakdown in the coming interval.
+        urgency: for each slot, how much a reading could tell.
+    """
+
+    inputs: Any
+    risk: Floats
+    urgency: Floats
+
+
+class _OutcomeWorkspace(NamedTuple):
+    """The arrays in which one option is worked out.
+
+    Attributes:
+        in_place, reallocated: by slot, the snapshot's part that is there after the renewals,
+            without a reallocation and with one.
+        chances: by slot, that of failing.
+        failure_counts: room for the distribution of the number of failed parts.
+        no_correlation: an empty matrix, which stands for independent slots.
+        scratch: room for `fill_inputs`.
+    """
+
+    in_place: Integers
+    reallocated: Integers
+    chances: Floats
+    failure_counts: Floats
+    no_correlation: Floats
+    scratch: Floats
+
+
+class OutcomePredictor(SnapshotMaker):
+    """A source of snapshots for one system, and of the outcomes of options in them."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._table = make_table(system, make_learner(system))
+        self._workspace = _OutcomeWorkspace(
+            in_place=np.zeros(system.size, np.int64),
+            reallocated=np.zeros(system.size, np.int64),
+            chances=np.zeros(system.size),
+            failure_counts=np.zeros(system.tolerated + 2),
+            no_correlation=np.zeros((0, 0)),
+            scratch=np.zeros((2, system.tolerated + 2)),
+        )
+
+    def outcomes(self, snapshot: PartsSnapshot, options: Decision) -> OptionOutcomes:
+        shape = options.moves.shape
+        outcomes = OptionOutcomes(
+            inputs=np.zeros((*shape, input_count(self._system)), np.float32),
+            risk=np.empty(shape),
+            urgency=np.empty(options.read.shape),
+        )
+        contiguous_options = Decision(*map(np.ascontiguousarray, options))
+        _fill_outcomes(snapshot, self._table, contiguous_options, self._workspace, outcomes)
+        return outcomes
+
+
+@compiled
+def _fill_outcomes(
+    snapshot: PartsSnapshot,
+    table: LawTable | None,
+    options: Decision,
+    workspace: _OutcomeWorkspace,
+    outcomes: OptionOutcomes,
+) -> None:
+    in_place = workspace.in_place
+    reallocated = workspace.reallocated
+    episodes, options_each = options.moves.shape
+    for episode in range(episodes):
+        for option in range(options_each):
+            _place_parts(snapshot, episode, options.renewed[episode, option], in_place, reallocated)
+            placed = reallocated if options.moves[episode, option] else in_place
+            risk = _chance_of_breakdown(snapshot, table, episode, placed, workspace)
+            outcomes.risk[episode, option] = risk
+            fill_inputs(
+                snapshot,
+                episode,
+                placed,
+                reallocated,
+                options.read[episode, option],
+                risk,
+                workspace.scratch,
+                outcomes.inputs[episode, option],
+                outcomes.urgency[episode, option],
+            )
+
+
+@helper
+def _place_parts(
+    snapshot: PartsSnapshot, episode: int, renewed: Flags, in_place: Integers, reallocated: Integers
+) -> None:
+    """Fill in the part that each slot has after these renewals: in place, and reallocated."""
+    new_part = len(renewed)
+    by_drift = snapshot.by_drift[episode]
+    by_reading = snapshot.by_reading[episode]
+    for slot in range(len(renewed)):
+        in_place[slot] = new_part if renewed[slot] else slot
+        reallocated[slot] = new_part
+    start = 0
+    for end in snapshot.group_ends:
+        # A new part reads 0. So the kept parts that read under 0 fill a group from its fastest
+        # slot, the others from its slowest, and the new ones are left between them.
+        fastest_free = start
+        slowest_free = end - 1
+        for rank in range(start, end):
+            least_worn = by_reading[rank]
+            most_worn = by_reading[start + end - 1 - rank]
+            if not renewed[least_worn] and snapshot.parts[episode, least_worn, READING] < 0:
+                reallocated[by_drift[fastest_free]] = least_worn
+                fastest_free += 1
+            if not renewed[most_worn] and snapshot.parts[episode, most_worn, READING] >= 0:
+                reallocated[by_drift[slowest_free]] = most_worn
+                slowest_free -= 1
+        start = end
+
+
+@helper
+def _chance_of_breakdown(
+    snapshot: PartsSnapshot,
+    table: LawTable | None,
+    episode: int,
+    placed: Integers,
+    workspace: _OutcomeWorkspace,
+) -> float:
+    chances = workspace.chances
+    for slot in range(len(placed)):
+        part = snapshot.parts[episode, placed[slot]]
+        score = _failure_score(snapshot, table, episode, slot, part)
+        if part[FAILED]:
+            chances[slot] = 1.0
+        elif score < HIGHEST:
+            chances[slot] = upper_tail(score)
+        else:
+            chances[slot] = 0.0
+    # Independent slots need neither margins nor a draw, so any array will do for those.
+    unused = chances
+    least_failures = snapshot.tolerated + 1
+    return chance_of_several(
+        least_failures, workspace.no_correlation, unused, chances, unused, workspace.failure_counts
+    )
+
+
+@helper
+def _failure_score(
+    snapshot: PartsSnapshot, table: LawTable | None, episode: int, slot: int, part: Floats
+) -> float:
+    """The normal score whose upper tail is the chance that this part fails in this slot."""
+    drift = snapshot.drift[episode, slot]
+    # The part's mean increment, over that of an average part that does not age.
+    relative_gain = 1.0
+    if drift > 0:
+        relative_gain = max(0.0, part[GAIN_SLOPE] + drift * part[GAIN_CURVATURE])
+    mean = drift * relative_gain
+    spread = snapshot.spread[episode, slot] * math.sqrt(relative_gain * part[FACTOR])
+    room = snapshot.failure_level - part[WEAR]
+    score = margin(table, slot, mean, spread, room, HIGHEST)
+    # The errors of the wear and of the factor are added as if they were fully correlated.
+    error = part[WEAR_DEVIATION] + mean * part[RELATIVE_FACTOR_DEVIATION]
+    if error > 0:
+        # In the tail, take the spread of a normal increment that would give the same chance.
+        normal_spread = abs((room - mean) / score) if 1 < score < math.inf else spread
+        score = (room - mean) / math.sqrt(normal_spread * normal_spread + error * error)
+    return score

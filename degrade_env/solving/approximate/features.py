@@ -1,0 +1,130 @@
+"""The inputs of the value network for whole cycles: features of the wear after an action.
+
+A slot is *due* when its wear is two spreads short of D. With t the steps until then at its drift,
+its *closeness* is 1 / (2 + t), which runs from 1 for a slot that is overdue toward 0. Slots are
+ranked by falling drift within their groups, and neighbouring ranks share a *bin*.
+
+The inputs, in order:
+
+    4           how soon the first slot would be due after a reallocation
+    4           how soon the first slot is due as the parts stand
+    2           the mean wear, and the mean drift
+    3 × bins    by bin: the wear, the wear after a reallocation, and the closeness
+    2 × bins    by bin, and only with hidden rates: the drift, and the spread
+
+The features and their scales are chosen by judgement. Saved policies depend on all of them.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from degrade_env.solving.approximate.setting import Setting, mean_drift
+from degrade_env.support.arrays import Floats
+from degrade_env.support.native.compiling import helper
+
+Singles = NDArray[np.float32]
+
+# The network's inputs and outputs are scaled so that this share of D is about 1.
+UNIT = 0.25
+# Beyond this many slots, neighbours in speed share a bin, which keeps the network small.
+MOST_BINS = 24
+# A slot is due when its wear is this many spreads short of D.
+_DUE_MARGIN = 2.0
+# The time until a slot is due is cut off at this many lives.
+_MOST_LIVES = 3
+# This share of the mean drift is added to each slot's, so that none is 0.
+_DRIFT_FLOOR = 1e-9
+
+# The positions of the inputs. The first two and the last are where several begin.
+_DUE_IF_REALLOCATED = 0
+_DUE_IN_PLACE = 4
+_MEAN_WEAR = 8
+_LOG_MEAN_DRIFT = 9
+_BY_BIN = 10
+# The four inputs on how soon the first slot is due.
+_GREATEST_CLOSENESS, _EXACT_TIME, _BROADLY_SMOOTHED_TIME, _SHARPLY_SMOOTHED_TIME = range(4)
+# The features that have an input for each bin. The last two are for hidden rates.
+_WEAR, _REALLOCATED_WEAR, _CLOSENESS, _RELATIVE_DRIFT, _RELATIVE_SPREAD = range(5)
+
+
+def feature_count(bins: int, sees_rates: bool) -> int:
+    last_feature = _RELATIVE_SPREAD if sees_rates else _CLOSENESS
+    return _BY_BIN + bins * (last_feature + 1)
+
+
+@helper
+def fill_inputs(
+    setting: Setting,
+    bins: int,
+    sees_rates: bool,
+    wear: Floats,
+    reallocated: Floats,
+    closeness: Floats,
+    inputs: Singles,
+) -> None:
+    """Fill the network's `inputs` for `wear`, and each slot's `closeness` at that wear."""
+    inputs[:] = 0.0
+    size = len(wear)
+    level = setting.failure_level
+    pace = mean_drift(setting)
+    # Both calls fill `closeness`, so the one for `wear` comes last.
+    _fill_due_inputs(setting, reallocated, pace, closeness, inputs[_DUE_IF_REALLOCATED:])
+    _fill_due_inputs(setting, wear, pace, closeness, inputs[_DUE_IN_PLACE:])
+    # A bin's input is the mean over its slots.
+    weight = bins / size
+    for rank in range(size):
+        slot = setting.order[rank]
+        place = _BY_BIN + rank * bins // size
+        centred_wear = (wear[slot] / level - 0.5) / UNIT
+        inputs[_MEAN_WEAR] += centred_wear / size
+        inputs[place + _WEAR * bins] += weight * centred_wear
+        reallocated_share = reallocated[slot] / level
+        inputs[place + _REALLOCATED_WEAR * bins] += weight * (reallocated_share - 0.5) / UNIT
+        inputs[place + _CLOSENESS * bins] += weight * closeness[slot] / UNIT
+        if sees_rates:
+            spread = setting.spread[slot]
+            inputs[place + _RELATIVE_DRIFT * bins] += weight * (setting.drift[slot] / pace - 1)
+            inputs[place + _RELATIVE_SPREAD * bins] += weight * spread / (pace + spread)
+    # This is 0 at the nominal rates.
+    inputs[_LOG_MEAN_DRIFT] = math.log(pace * setting.life / level)
+
+
+@helper
+def _fill_due_inputs(
+    setting: Setting, wear: Floats, pace: float, closeness: Floats, inputs: Singles
+) -> None:
+    """Fill four inputs on how soon the first slot is due if nothing is done, and `closeness`.
+
+    The 4-norm and the 16-norm of the closeness are smooth versions of its greatest value.
+    """
+    life = setting.failure_level / pace
+    greatest = 0.0
+    sum_of_4th_powers = 0.0
+    sum_of_16th_powers = 0.0
+    for slot in range(len(wear)):
+        room = setting.failure_level - wear[slot] - _DUE_MARGIN * setting.spread[slot]
+        steps_until_due = room / (setting.drift[slot] + _DRIFT_FLOOR * pace)
+        steps_until_due = min(max(steps_until_due, -1.0), _MOST_LIVES * life)
+        closeness[slot] = 1 / (2 + steps_until_due)
+        fourth_power = closeness[slot] ** 4
+        greatest = max(greatest, closeness[slot])
+        sum_of_4th_powers += fourth_power
+        sum_of_16th_powers += fourth_power**4
+    inputs[_GREATEST_CLOSENESS] = greatest / UNIT
+    inputs[_EXACT_TIME] = _scaled_time(greatest, life)
+    inputs[_BROADLY_SMOOTHED_TIME] = _scaled_time(_fourth_root(sum_of_4th_powers), life)
+    sixteen_norm = _fourth_root(_fourth_root(sum_of_16th_powers))
+    inputs[_SHARPLY_SMOOTHED_TIME] = _scaled_time(sixteen_norm, life)
+
+
+@helper
+def _scaled_time(closeness: float, life: float) -> float:
+    """The time until due that has this closeness, on a scale from about −1 now to 3 in a life."""
+    return 1 / closeness / (life + 2) / UNIT - 1
+
+
+@helper
+def _fourth_root(value: float) -> float:
+    return math.sqrt(math.sqrt(value))

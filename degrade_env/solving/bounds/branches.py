@@ -1,0 +1,167 @@
+"""The branches of the planner's search on one path, and the arrays that hold them.
+
+A *branch* is a sequence of waiting and reallocating, about to take its next step. Its *net cost* is
+its cost less g for each of its steps, with g a trial value of the long-run cost of a step. The
+planner seeks the least net cost of a cycle.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from degrade_env.model.system import System
+from degrade_env.solving.approximate.one_copy import OneCopy, make_one_copy, wear_and_inspect
+from degrade_env.solving.approximate.value_network import (
+    Network,
+    NetworkWorkspace,
+    make_workspace,
+)
+from degrade_env.solving.bounds.heap import Heap, make_heap, push
+from degrade_env.support.arrays import Floats, Integers
+from degrade_env.support.native.compiling import helper
+
+# A branch is a row of numbers, with these columns.
+COST = 0  # So far.
+STEPS = 1  # So far.
+AWAITS_REALLOCATION = 2  # 1 if it has paid for one that has yet to be carried out on its wear.
+NEXT_CHARGE = 3  # In the beam, what its next step costs.
+WEAR = 4  # The first of a column for each slot.
+
+# The numbers that the queued branches may take up: 16 MB.
+_MOST_POOL_ENTRIES = 2_000_000
+
+
+class BranchSearch(NamedTuple):
+    """How hard to search a path, and the arrays that one thread does it in.
+
+    `best_net_cost` and `pool_rows_used` each hold one number, which can thus change.
+
+    Attributes:
+        gain: the trial g. The result is tightest at that cost of a step.
+        beam_width: the branches that the beam search keeps at each step.
+        work_limit: that of branch and bound on one path, in plain steps.
+        beams: the beam's branches at the even steps, and at the odd ones.
+        ranking: the beam's branches at this step, by the network's value.
+        pool: the branches that have left the beam.
+        queue: the rows of the pool that have yet to be searched, by their lower bounds.
+        reallocated: room for one branch's wear.
+        bound_to_go: by step, the least net cost that can be to come.
+        least_dropped: by step, the least cost so far of a branch that was dropped there.
+        best_net_cost: the least of any cycle so far.
+    """
+
+    gain: float
+    beam_width: int
+    work_limit: int
+    beams: Floats
+    ranking: Heap
+    pool: Floats
+    pool_rows_used: Integers
+    queue: Heap
+    reallocated: Floats
+    bound_to_go: Floats
+    least_dropped: Floats
+    best_net_cost: Floats
+    workspace: NetworkWorkspace
+    one_copy: OneCopy
+
+
+def make_search(
+    system: System, network: Network, gain: float, beam_width: int, work_limit: int, steps: int
+) -> BranchSearch:
+    """A search for paths of up to `steps` steps."""
+    columns = WEAR + system.size
+    # Each branch that the beam keeps has up to two successors.
+    beam_rows = 2 * beam_width + 1
+    most_queued = 2 * beam_width * steps + work_limit
+    pool_rows = max(1, min(most_queued, _MOST_POOL_ENTRIES // columns))
+    return BranchSearch(
+        gain=gain,
+        beam_width=beam_width,
+        work_limit=work_limit,
+        beams=np.empty((2, beam_rows, columns)),
+        ranking=make_heap(beam_rows),
+        pool=np.empty((pool_rows, columns)),
+        pool_rows_used=np.zeros(1, np.int64),
+        queue=make_heap(pool_rows),
+        reallocated=np.empty(system.size),
+        bound_to_go=np.empty(steps + 1),
+        least_dropped=np.empty(steps + 1),
+        best_net_cost=np.empty(1),
+        workspace=make_workspace(network, system.size),
+        one_copy=make_one_copy(system),
+    )
+
+
+@helper
+def restart(search: BranchSearch, least_step_costs: Floats) -> None:
+    """Clear the search for a new path, whose steps each cost at least so much."""
+    search.least_dropped[:] = np.inf
+    search.best_net_cost[0] = np.inf
+    search.pool_rows_used[0] = 0
+    search.queue.size[0] = 0
+    steps = len(least_step_costs)
+    search.bound_to_go[steps] = 0.0
+    for step in range(steps - 1, -1, -1):
+        # The cycle may end after any step.
+        after_step = min(0.0, search.bound_to_go[step + 1])
+        search.bound_to_go[step] = least_step_costs[step] - search.gain + after_step
+
+
+@helper
+def advance(
+    search: BranchSearch, branch: Floats, charge: float, increments: Floats, least_costs: Floats
+) -> bool:
+    """Take a branch's next step at this charge, and say whether it can go on.
+
+    The cycle may end there, so its cost counts toward `least_costs`, which is by length.
+    """
+    step = int(branch[STEPS])
+    wear = branch[WEAR:]
+    failed = wear_and_inspect(search.one_copy, wear, increments[step], wear)
+    branch[COST] += charge
+    branch[STEPS] += 1
+    least_costs[step] = min(least_costs[step], branch[COST])
+    net_cost = branch[COST] - search.gain * (step + 1)
+    search.best_net_cost[0] = min(search.best_net_cost[0], net_cost)
+    return not failed and step + 1 < len(increments)
+
+
+@helper
+def enqueue(search: BranchSearch, branch: Floats, price: float, reallocates: bool) -> None:
+    """Queue a copy of a branch that has paid `price`, or drop it if it cannot win or fit."""
+    row = search.pool_rows_used[0]
+    if row == len(search.pool) or not may_improve(search, branch, price):
+        drop(search, branch, price)
+        return
+    search.pool_rows_used[0] += 1
+    copy_branch(branch, search.pool[row])
+    search.pool[row, COST] += price
+    search.pool[row, AWAITS_REALLOCATION] = reallocates
+    push(search.queue, _lower_bound(search, branch) + price, row)
+
+
+@helper
+def drop(search: BranchSearch, branch: Floats, price: float) -> None:
+    """Follow a branch no further, but note its cost so far, plus `price`."""
+    step = int(branch[STEPS])
+    search.least_dropped[step] = min(search.least_dropped[step], branch[COST] + price)
+
+
+@helper
+def may_improve(search: BranchSearch, branch: Floats, price: float) -> bool:
+    """Whether a branch that also pays `price` could beat the best cycle so far."""
+    return bool(_lower_bound(search, branch) + price < search.best_net_cost[0])
+
+
+@helper
+def copy_branch(source: Floats, target: Floats) -> None:
+    for column in range(len(source)):
+        target[column] = source[column]
+
+
+@helper
+def _lower_bound(search: BranchSearch, branch: Floats) -> float:
+    """The least net cost of any cycle that goes on from a branch."""
+    net_cost = branch[COST] - search.gain * branch[STEPS]
+    return float(net_cost + search.bound_to_go[int(branch[STEPS])])

@@ -1,0 +1,44 @@
+"""The discretised two-slot chain that reproduces Table S.1 of Sun, Ye and Zhu (2020).
+
+Each increment is rounded up to the next node, so the wear lies on the nodes and nothing is
+interpolated.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from degrade_env.solving.exact.copula import failure_chances
+from degrade_env.solving.exact.grid import Grid
+from degrade_env.support.arrays import Floats
+
+# In spacings: enough that an increment with no noise is not rounded up by a rounding error.
+_INCREMENT_SLACK = 1e-9
+# In spacings: a threshold this near to a node is on it.
+_THRESHOLD_SLACK = 1e-6
+
+
+class Lattice(Grid):
+    """A grid on which each increment is rounded up to the next node."""
+
+    def below(self, values: Floats, threshold: float, inclusive: bool = False) -> Floats:
+        distance = (threshold - values) / self.spacing
+        least_distance = -_THRESHOLD_SLACK if inclusive else _THRESHOLD_SLACK
+        return (distance > least_distance).astype(np.float64)
+
+    @functools.cached_property
+    def failure_risk(self) -> Floats:
+        highest_working = self.nodes[self.below(self.nodes, 1.0) > 0][-1]
+        room = highest_working - self.nodes + _INCREMENT_SLACK * self.spacing
+        return self._chance_of_passing(room)
+
+    @functools.cached_property
+    def spectrum(self) -> Any:
+        scores = [
+            increment.score((self._jumps(axis) + _INCREMENT_SLACK) * self.spacing)
+            for axis, increment in enumerate(self.model.increments)
+        ]
+        distribution_function = 1 - failure_chances(scores, self.model.correlation)
+        by_first_jump = np.diff(distribution_function, axis=0, prepend=0)
+        return self._spectrum_of(np.diff(by_first_jump, axis=1, prepend=0))
