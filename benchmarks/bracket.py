@@ -13,12 +13,15 @@ from pathlib import Path
 
 import degrade_env as de
 
+SEED = 0
 TIRE = de.load_system("tire")
 BATTERY = de.load_system("battery")
-FIFTY = [2 - 1.8 * slot / 49 for slot in range(50)]
+FLEET = de.load_system("fleet")
+# Rates that fall evenly from 2 to 0.2.
+FIFTY_RATES = [2 - 1.8 * slot / 49 for slot in range(50)]
 SYSTEMS = {
     "battery": BATTERY,
-    "fleet": de.load_system("fleet"),
+    "fleet": FLEET,
     "battery-unknown-rates": de.load_system("battery-unknown-rates"),
     "car": de.System(
         rates=[1.6e-4, 1.7e-4, 0.7e-4, 0.75e-4],
@@ -50,7 +53,7 @@ SYSTEMS = {
     "tire": TIRE,
     "imbalanced": de.load_system("imbalanced"),
     "three": BATTERY.replace(rates=[1, 3, 2], volatilities=[0.5, 0.9, 0.7], correlation=0.3),
-    "fifty": de.load_system("fleet").replace(rates=FIFTY, volatilities=[r / 4 for r in FIFTY]),
+    "fifty": FLEET.replace(rates=FIFTY_RATES, volatilities=[rate / 4 for rate in FIFTY_RATES]),
     "dear": BATTERY.replace(costs=de.Costs(1, 10, 1e6)),
     "cheap": BATTERY.replace(costs=de.Costs(0.05, 10, 100)),
     "long": BATTERY.replace(interval=0.04),
@@ -64,30 +67,54 @@ SYSTEMS = {
 }
 
 
-def measure(name, threads, out):
-    system = SYSTEMS[name]
+def measure(name, threads, folder):
     start = time.process_time()
-    solution = de.solve(system, method="approximate", seed=0, threads=threads)
+    solution = de.solve(SYSTEMS[name], method="approximate", seed=SEED, threads=threads)
     seconds = time.process_time() - start
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    cells = [name, system.size, f"{solution.bounds[0]:.5g}", f"{solution.cost:.5g}"]
-    cells += [f"{solution.width:.2%}", f"{seconds:.0f}", f"{megabytes:.0f} MB so far"]
+    print(table_row(name, solution, seconds), flush=True)
+    if folder is not None:
+        save(name, solution, folder)
+
+
+def table_row(name, solution, seconds):
+    system = SYSTEMS[name]
+    low, _ = solution.bounds
+    peak_megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    cells = [
+        name,
+        str(system.size),
+        f"{low:.5g}",
+        f"{solution.cost:.5g}",
+        f"{solution.width:.2%}",
+        f"{seconds:.0f}",
+        f"{peak_megabytes:.0f} MB so far",
+    ]
     if system.size <= 3:
         optimum = de.solve(system, method="exact").cost
-        cells.append(f"optimum {optimum:.5g}, policy {solution.cost / optimum - 1:+.2%}")
-    print("|", " | ".join(map(str, [*cells, solution.policy_name])), "|", flush=True)
-    if out is not None:
-        solution.policy.save(out / f"{name}.npz")
-        fields = {key: value for key, value in vars(solution).items() if key != "policy"}
-        call = f"solve({name!r}, method='approximate', seed=0)"
-        (out / f"{name}.json").write_text(json.dumps({**fields, "seed": 0, "call": call}, indent=1))
+        excess = solution.cost / optimum - 1
+        cells.append(f"optimum {optimum:.5g}, policy {excess:+.2%}")
+    cells.append(solution.policy_name)
+    return f"| {' | '.join(cells)} |"
 
 
-if __name__ == "__main__":
+def save(name, solution, folder):
+    """Write the policy, and beside it the solution's other fields."""
+    solution.policy.save(folder / f"{name}.npz")
+    figures = {key: value for key, value in vars(solution).items() if key != "policy"}
+    figures["seed"] = SEED
+    figures["call"] = f"solve({name!r}, method='approximate', seed={SEED})"
+    (folder / f"{name}.json").write_text(json.dumps(figures, indent=1))
+
+
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(SYSTEMS), help=", ".join(SYSTEMS))
     parser.add_argument("--threads", type=int)
     parser.add_argument("--out", type=Path, help="a folder for each policy and its figures")
     arguments = parser.parse_args()
-    for chosen in arguments.names:
-        measure(chosen, arguments.threads, arguments.out)
+    for name in arguments.names:
+        measure(name, arguments.threads, arguments.out)
+
+
+if __name__ == "__main__":
+    main()

@@ -21,7 +21,7 @@ RESCALED = de.System(
     costs=de.Costs(1e4, 1e5, 1e6),
 )
 
-# Each of these fits a network.
+# Nearly all of these fit a network.
 pytestmark = pytest.mark.slow
 
 
@@ -32,37 +32,64 @@ def solution():
 
 @pytest.fixture
 def saved(solution, tmp_path):
-    solution.policy.save(path := tmp_path / "policy.npz")
+    path = tmp_path / "policy.npz"
+    solution.policy.save(path)
     return path
 
 
 def test_the_bracket_holds_the_exact_optimum(solution, tire_solution):
+    # The prices are 10,000 times the tire's, and an interval is 30 days.
     optimum = tire_solution.cost * 1e4 / 30
-    (low, high) = solution.bounds
-    assert (solution.policy_name, solution.warnings) == ("the fitted policy", ())
+    low, high = solution.bounds
     assert 0.98 * optimum < low < solution.bound_interval[0] < solution.bound < optimum < high
     assert high < 1.006 * optimum
     assert solution.cost / optimum - 1 < solution.width < 0.026
-    assert_agrees(de.evaluate(RESCALED, solution.policy, replications=200, seed=1), solution.cost)
 
 
-def test_a_seed_repeats_on_any_number_of_threads_and_progress_rises():
-    done = []
-    one = de.solve(
-        BATTERY, effort=0.02, seed=3, threads=1, progress=lambda d, n: done.append(d / n)
-    )
-    two = de.solve(BATTERY, effort=0.02, seed=3, threads=2)
-    assert (one.method, one.cost, one.bounds) == ("approximate", two.cost, two.bounds)
-    assert done == sorted(done)
-    assert 0.75 < done[-1] <= 1
+def test_the_fitted_policy_beats_the_heuristics(solution):
+    assert solution.policy_name == "the fitted policy"
+    assert solution.warnings == ()
+
+
+def test_the_policy_costs_what_the_solution_says(solution):
+    fresh = de.evaluate(RESCALED, solution.policy, replications=200, seed=1)
+    assert_agrees(fresh, solution.cost)
+
+
+@pytest.fixture(scope="module")
+def battery_run():
+    """A quick solution on one thread, and the shares of the work that it reported as done."""
+    shares_done = []
+
+    def progress(done, total):
+        shares_done.append(done / total)
+
+    return de.solve(BATTERY, effort=0.02, seed=3, threads=1, progress=progress), shares_done
+
+
+def test_a_seed_repeats_on_any_number_of_threads(battery_run):
+    on_one, _ = battery_run
+    on_two = de.solve(BATTERY, effort=0.02, seed=3, threads=2)
+    assert on_one.method == "approximate"
+    assert on_one.cost == on_two.cost
+    assert on_one.bounds == on_two.bounds
+
+
+def test_progress_rises_from_the_start_to_the_end(battery_run):
+    _, shares_done = battery_run
+    assert shares_done == sorted(shares_done)
+    assert shares_done[0] < 0.25
+    assert 0.75 < shares_done[-1] <= 1
 
 
 def test_a_better_heuristic_is_returned_and_saved_with_its_memory(degrade, tmp_path):
-    de.save_system(noisy := TIRE.replace(reading_error=1), tmp_path / "noisy.toml")
+    noisy = TIRE.replace(reading_error=1)
+    de.save_system(noisy, tmp_path / "noisy.toml")
     solved = degrade("solve noisy.toml --method approximate --effort 0.02 --out p.npz --json").json
     assert "tuned filtered policy" in solved["policy_name"]
     assert "no better" in solved["warnings"][0]
     assert "told the true wear one inspection late" in solved["assumptions"][0]
+    # With exact readings the optimum is 1.0908.
     assert 1.0908 < solved["bounds"][0] < solved["cost"] < 1.22
     policy = de.OptimalPolicy.load(tmp_path / "p.npz")
     assert de.evaluate(noisy, policy, replications=200, seed=0).cost < 1.22
@@ -105,37 +132,43 @@ def test_the_saved_policy_acts_the_same_without_torch(solution, saved):
         f"import sys, degrade_env as de; policy = de.OptimalPolicy.load({str(saved)!r});"
         f"print(policy({wear.tolist()}).tolist(), 'torch' in sys.modules)"
     )
-    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert printed.strip() == f"{solution.policy(wear).tolist()} False"
-    assert set(solution.policy(wear)) == {0, 1, 2}
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    actions = solution.policy(wear).tolist()
+    assert set(actions) == {0, 1, 2}
+    assert run.stdout.strip() == f"{actions} False"
 
 
-def test_it_plays_in_an_environment(solution):
+def test_the_policy_plays_in_an_environment(solution):
     env = gym.make("degrade_env/System-v0", system=RESCALED)
-    (seen, _) = env.reset(seed=0)
+    seen, _ = env.reset(seed=0)
+    steps = 1_000
     spent = 0.0
-    for _ in range(1_000):
+    for _ in range(steps):
         seen, reward, *_ = env.step(solution.policy(seen))
         spent -= reward
-    assert spent / 30_000 == pytest.approx(solution.cost, rel=0.2)
+    assert spent / (steps * RESCALED.interval) == pytest.approx(solution.cost, rel=0.2)
+
+
+def test_the_policy_fits_its_own_system_however_that_is_written(solution):
+    rewritten = RESCALED.replace(slots=["a", "b"], correlation=[[1, 0.6], [0.6, 1]])
+    assert solution.policy.fits(rewritten)
 
 
 @pytest.mark.parametrize(
-    "change",
+    ("field", "value"),
     [
-        {"rates": RESCALED.rates[::-1]},
-        {"costs": de.Costs(1e4, 1e5, 1e7)},
-        {"law": "gamma"},
-        {"groups": [["slot 1"]]},
-        {"reading_error": 1e-3},
+        ("rates", RESCALED.rates[::-1]),
+        ("costs", de.Costs(1e4, 1e5, 1e7)),
+        ("law", "gamma"),
+        ("groups", [["slot 1"]]),
+        ("reading_error", 1e-3),
     ],
 )
-def test_it_is_refused_for_another_system(solution, change):
-    assert solution.policy.fits(
-        RESCALED.replace(slots=["a", "b"], correlation=[[1, 0.6], [0.6, 1]])
-    )
-    with pytest.raises(de.InputError, match=f"another system, with other {next(iter(change))}"):
-        de.evaluate(RESCALED.replace(**change), solution.policy)
+def test_the_policy_is_refused_for_another_system(solution, field, value):
+    other = RESCALED.replace(**{field: value})
+    assert not solution.policy.fits(other)
+    with pytest.raises(de.InputError, match=f"another system, with other {field}"):
+        de.evaluate(other, solution.policy)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+"""Exact costs, the best thresholds and the optimum, on the tire and systems like it."""
+
 import numpy as np
 import pytest
 
@@ -8,10 +10,11 @@ from support import REFERENCES, TIRE, assert_agrees
 PAPER = de.ThresholdPolicy(5.34, 11.77)
 # The accuracy that an exact cost promises, whatever error it reports.
 PROMISED = 5e-4
+TIRE_REFERENCES = [reference for reference in REFERENCES if reference[0] == "tire"]
 
 
-@pytest.mark.parametrize(("system", "policy", "cost", "stderr"), REFERENCES[:7])
-def test_the_reference_values(system, policy, cost, stderr):
+@pytest.mark.parametrize(("system", "policy", "cost", "stderr"), TIRE_REFERENCES)
+def test_exact_costs_match_independent_simulations(system, policy, cost, stderr):
     result = de.evaluate_exactly(system, policy)
     assert abs(result.cost - cost) <= 4 * stderr
     assert 0 < result.error < PROMISED * cost
@@ -39,19 +42,34 @@ def test_awkward_systems_agree_with_simulation(changes, gap, level):
     assert abs(simulated.cost - exact.cost) <= 4 * simulated.stderr + PROMISED * exact.cost
 
 
-def test_the_distributions_are_consistent():
+def test_the_counts_of_reallocations_have_the_mean_that_is_reported():
     result = de.evaluate_exactly(TIRE, de.ThresholdPolicy(2, 12))
-    counts = np.array(result.reallocation_counts)
-    assert counts.sum() == pytest.approx(1)
-    assert counts @ np.arange(len(counts)) == pytest.approx(result.reallocations_per_cycle, 1e-4)
-    assert result.stationary.probabilities.sum() == pytest.approx(1)
+    chances = np.array(result.reallocation_counts)
+    assert chances.sum() == pytest.approx(1)
+    mean = chances @ np.arange(len(chances))
+    assert mean == pytest.approx(result.reallocations_per_cycle, rel=1e-4)
+
+
+def test_the_stationary_wear_calls_for_a_replacement_once_a_cycle():
+    result = de.evaluate_exactly(TIRE, de.ThresholdPolicy(2, 12))
+    nodes = result.stationary.nodes
+    probabilities = result.stationary.probabilities
+    assert probabilities.sum() == pytest.approx(1)
+    # Each node stands for the wear within half a spacing of it.
+    share_under_m = np.clip((12 - nodes) / (nodes[1] - nodes[0]) + 0.5, 0, 1)
+    chance_of_replacing = 1 - share_under_m @ probabilities @ share_under_m
+    replacements_a_step = (1 - result.failure_probability) / result.cycle_length
+    assert chance_of_replacing == pytest.approx(replacements_a_step, rel=0.01)
 
 
 def test_the_stationary_wear_is_in_the_users_order():
     system = TIRE.replace(rates=[0.5, 2], volatilities=[0.3, 0.6])
     stationary = de.evaluate_exactly(system, de.SystemReplacement(0)).stationary
-    means = [stationary.probabilities.sum(axis=other) @ stationary.nodes for other in (1, 0)]
-    assert means == pytest.approx([0.5, 2], abs=1e-4)
+    # Parts are replaced at every inspection, so each shows one interval's wear.
+    first_mean = stationary.probabilities.sum(axis=1) @ stationary.nodes
+    second_mean = stationary.probabilities.sum(axis=0) @ stationary.nodes
+    assert first_mean == pytest.approx(0.5, abs=1e-4)
+    assert second_mean == pytest.approx(2, abs=1e-4)
 
 
 def test_too_little_noise_is_refused_rather_than_guessed():
@@ -85,28 +103,46 @@ def test_the_best_thresholds_beat_their_neighbours():
         assert cost < de.evaluate_exactly(TIRE, near).cost
 
 
-def test_the_tires_optimum(tire_solution):
+def test_the_tires_optimum_matches_independent_grids(tire_solution):
     assert tire_solution.cost == pytest.approx(1.0908, abs=5e-5)
     low, high = tire_solution.bounds
     # Independent grids gave 1.0908, agreeing to 3e-5.
     assert low < 1.0908 + 8e-5
     assert 1.0908 - 8e-5 < high < low + 1e-4
+
+
+def test_the_optimal_policy_costs_the_optimum(tire_solution):
     assert_agrees(de.evaluate(TIRE, tire_solution.policy, seed=0), tire_solution.cost)
 
 
 @pytest.mark.slow
-def test_three_slots_in_any_order():
+def test_the_optimal_policy_costs_the_optimum_for_three_slots_in_any_order():
     system = TIRE.replace(rates=[1, 4, 2], volatilities=[0.8, 1.5, 1], slots=None)
     solution = de.solve(system)
     assert_agrees(de.evaluate(system, solution.policy, seed=0), solution.cost)
 
 
-def test_a_saved_policy_acts_the_same_and_holds_no_pickle(tire_solution, tmp_path):
-    tire_solution.policy.save(path := tmp_path / "policy.npz")
+@pytest.fixture
+def saved(tire_solution, tmp_path):
+    path = tmp_path / "policy.npz"
+    tire_solution.policy.save(path)
+    return path
+
+
+def test_a_saved_policy_acts_the_same(tire_solution, saved):
     wear = np.random.default_rng(0).uniform(-1, 15, (2000, 2))
-    np.testing.assert_array_equal(de.OptimalPolicy.load(path)(wear), tire_solution.policy(wear))
-    with np.load(path, allow_pickle=False) as archive:
-        assert all(array.dtype != object for array in archive.values())
-    path.write_bytes(path.read_bytes()[:-50])
+    actions = tire_solution.policy(wear)
+    assert set(actions) == {0, 1, 2}
+    np.testing.assert_array_equal(de.OptimalPolicy.load(saved)(wear), actions)
+
+
+def test_a_saved_policy_holds_no_pickle(saved):
+    with np.load(saved, allow_pickle=False) as archive:
+        plain_arrays = {name for name, array in archive.items() if array.dtype != object}
+    assert plain_arrays == {"format", "system", "nodes", "values"}
+
+
+def test_a_file_that_is_cut_short_is_refused(saved):
+    saved.write_bytes(saved.read_bytes()[:-50])
     with pytest.raises(de.InputError, match="not a saved policy"):
-        de.OptimalPolicy.load(path)
+        de.OptimalPolicy.load(saved)

@@ -31,7 +31,7 @@ OutcomesAt = Callable[[Floats], Integers]
 _FINE_COUNT = 1597
 _FINE_STRIDE = 987
 _FINE_INDICES = np.outer(np.arange(_FINE_COUNT), [1, _FINE_STRIDE]) % _FINE_COUNT
-_FINE_POINTS = (_FINE_INDICES + 0.5) / _FINE_COUNT
+_FINE_POINTS: Floats = (_FINE_INDICES + 0.5) / _FINE_COUNT
 # By point, its shares of the 6 × 6 nodes around the cell.
 _FINE_SHARES = np.einsum(
     "pa,pb->pab", stencil.shares(_FINE_POINTS[:, 0]), stencil.shares(_FINE_POINTS[:, 1])
@@ -180,7 +180,7 @@ def _survey(grid: Grid, outcomes_at: OutcomesAt) -> _CellSurvey:
         cells = np.argwhere(to_ask)
         for start in range(0, len(cells), _CELLS_AT_ONCE):
             batch = cells[start : start + _CELLS_AT_ONCE]
-            points = batch[:, None] + _FINE_POINTS
+            points: Floats = batch[:, None] + _FINE_POINTS
             outcomes = outcomes_at(points.reshape(-1, 2)).reshape(len(batch), _FINE_COUNT)
             is_crossed = outcomes.min(axis=1) < outcomes.max(axis=1)
             rows, columns = batch.T
