@@ -269,13 +269,14 @@ def wrapped_stepping(steps: int) -> Work:
 
 
 def scoring(task: str) -> Work:
-    policy = de.batched(lambda wear: 2 * (wear[:, 0] > 11))
+    policy = de.batched(lambda wear: np.where(wear[:, 0] > 11, de.Action.REPLACE, 0))
     return functools.partial(de.benchmark, task, policy)
 
 
 # What any release can run.
 SHARED: dict[str, Callable[[], Work]] = {
     "gym.make, tire": lambda: stepping("degrade_env/Tire-v0", 50_000),
+    "gym.make, noisy tire": lambda: stepping("degrade_env/TireNoisy-v0", 50_000),
     "make_vec, tire": lambda: vector_stepping("degrade_env/Tire-v0", 4096, 500),
     "make_vec, battery": lambda: vector_stepping("degrade_env/Battery-v0", 4096, 200),
     "make_vec, unknown rates": lambda: vector_stepping(
@@ -322,6 +323,7 @@ if HAS_PARTS:
             )
     SHARED["make_vec, pumps"] = lambda: playing(de.load_system("pumps"), RENEWING, 1024)
     SHARED["gym.make, pumps"] = lambda: playing(de.load_system("pumps"), RENEWING, None)
+    SHARED["gym.make, pack"] = lambda: playing(de.load_system("pack"), OPPORTUNISTIC["pack"], None)
     SHARED["thresholds, unknown rates and reading error"] = lambda: evaluating(
         de.load_system("battery-unknown-rates").replace(reading_error=1), 10_000, runs=10
     )
@@ -337,7 +339,7 @@ def serve() -> None:
 
 
 def against(other: Path, only: str) -> None:
-    """This checkout's speed over another's, each in a process of its own."""
+    """Print this checkout's speed over another's, each in a process of its own."""
     script = Path(__file__).resolve()
     servers = [
         subprocess.Popen(
@@ -429,6 +431,64 @@ def playing(system: de.System, policy: de.ThresholdPolicy, count: int | None) ->
     return work
 
 
+def stepping_at_random(**arguments: object) -> Work:
+    """A whole episode of 4,096 copies, with its reset."""
+    envs = gymnasium.make_vec("degrade_env/System-v0", 4096, **arguments)
+    envs.reset(seed=0)
+    acts = np.random.default_rng(0).random((50, *envs.action_space.shape)) < 0.2
+    actions = acts.astype(int)
+
+    def work() -> None:
+        for step in range(1001):
+            envs.step(actions[step % len(actions)])
+
+    return work
+
+
+def many_systems_and_states() -> None:
+    for name in ("tire", "pair", "pumps"):
+        system = de.load_system(name)
+        faster = [np.multiply(system.rates, 1 + index / 32) for index in range(16)]
+        systems = [system.replace(rates=rates) for rates in faster]
+        one, many, described = seconds(
+            stepping_at_random(system=system),
+            stepping_at_random(systems=systems),
+            stepping_at_random(systems=systems, observe_system=True),
+            rounds=3,
+        )
+        print(
+            f"16 systems like {name}: {one / many:.2f}x the speed of one, and "
+            f"{one / described:.2f}x with observe_system",
+            flush=True,
+        )
+    for name in ("tire-noisy", "battery-unknown-rates", "pumps", "pack"):
+        saving_and_restoring(name)
+
+
+def saving_and_restoring(name: str) -> None:
+    env = gymnasium.make("degrade_env/System-v0", system=name, max_episode_steps=-1)
+    core = env.unwrapped
+    env.reset(seed=0)
+    waiting = np.zeros(env.action_space.shape, np.int64)[()]
+    for _ in range(3):
+        env.step(waiting)
+    state = core.get_state()
+
+    def repeated(work: Work) -> Work:
+        return lambda: [work() for _ in range(500)]
+
+    step, restoring, resampling = seconds(
+        repeated(lambda: env.step(waiting)),
+        repeated(lambda: core.set_state(core.get_state())),
+        repeated(lambda: core.set_state(state, resample=True)),
+    )
+    print(
+        f"a state of {name}: saved and restored in {restoring / step:.0f} steps' time, and "
+        f"resampled in {resampling / step:.0f}",
+        flush=True,
+    )
+
+
 def measure() -> None:
     ids = "degrade_env/Tire-v0", "CartPole-v1"
     report("gym.make, against CartPole", 50_000, *(stepping(i, 50_000) for i in ids))
@@ -447,6 +507,7 @@ def measure() -> None:
     tasks_against_numpy()
     rules_laws_and_slots()
     renewing_singly()
+    many_systems_and_states()
 
     short = evaluating("tire", steps // 2)
     long = evaluating("tire", 5 * steps)

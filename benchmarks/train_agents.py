@@ -1,6 +1,8 @@
-"""Train PPO or DQN on a benchmark task, save the agent, and score it.
+"""Train PPO or DQN on a benchmark task, save the agents, and score them.
 
 python benchmarks/train_agents.py tire --algorithm ppo --seed 0 1 2 --out agents
+
+With --score-only it scores the agents that are saved there already.
 """
 
 import argparse
@@ -17,7 +19,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecFrameStack, VecNormalize
 
 import degrade_env
 from degrade_env.evaluation.estimates import mean_with_interval
-from degrade_env.rl import Agent, SB3VecEnv
+from degrade_env.rl import Agent, SB3VecEnv, load_agent
 from degrade_env.suite.table import TRAINED
 from degrade_env.suite.tasks import NAMED_TASKS
 
@@ -56,7 +58,12 @@ def dqn(envs: VecEnv, seed: int) -> BaseAlgorithm:
 ALGORITHMS = {"ppo": (ppo, 256), "dqn": (dqn, 64)}
 
 
-def train_and_score(arguments: argparse.Namespace, seed: int) -> float:
+def agent_file(arguments: argparse.Namespace, seed: int) -> Path:
+    stacking = f"-{arguments.frames}-frames" if arguments.frames > 1 else ""
+    return arguments.out / f"{arguments.task}-{arguments.algorithm}{stacking}-{seed}.zip"
+
+
+def train(arguments: argparse.Namespace, seed: int) -> None:
     build, count = ALGORITHMS[arguments.algorithm]
     native = gymnasium.make_vec(NAMED_TASKS[arguments.task], count)
     # The default clip at 10 would make a failure look cheaper than it is.
@@ -64,32 +71,39 @@ def train_and_score(arguments: argparse.Namespace, seed: int) -> float:
     if arguments.frames > 1:
         envs = VecFrameStack(envs, arguments.frames)
     started = time.process_time()
-    agent = Agent(build(envs, seed).learn(arguments.steps))
-    seconds = time.process_time() - started
-    stacked = f"-{arguments.frames}-frames" * (arguments.frames > 1)
-    file = arguments.out / f"{arguments.task}-{arguments.algorithm}{stacked}-{seed}.zip"
-    agent.save(file)
+    Agent(build(envs, seed).learn(arguments.steps)).save(agent_file(arguments, seed))
+    print(f"seed {seed}: trained in {time.process_time() - started:.0f} CPU s", flush=True)
 
-    score = degrade_env.benchmark(arguments.task, agent, episodes=arguments.episodes)
-    low, high = score.difference_interval
+
+def scored(arguments: argparse.Namespace, seed: int) -> degrade_env.BenchmarkScore:
+    file = agent_file(arguments, seed)
+    score = degrade_env.benchmark(arguments.task, load_agent(file), episodes=arguments.episodes)
+    gains = ", ".join(f"{gain:+.2f}% on {label}" for label, (gain, *_) in score.gains.items())
     print(
         f"{file}: cost {score.evaluation.cost:.4f} (standard error {score.evaluation.stderr:.4f}), "
-        f"{score.difference:+.4f} ({low:+.4f} to {high:+.4f}) against {score.heuristic}, "
-        f"{score.gap:.1f}% above the {score.limit}; trained in {seconds:.0f} CPU s",
+        f"{score.gap:.1f}% above the {score.limit}; gains {gains}",
         flush=True,
     )
-    return score.evaluation.cost
+    return score
 
 
-def publish(arguments: argparse.Namespace, costs: list[float]) -> None:
+def publish(arguments: argparse.Namespace, scores: list[degrade_env.BenchmarkScore]) -> None:
     """Ship the mean cost over the training seeds, with Student's interval."""
-    name = arguments.algorithm.upper() + ", stacked" * (arguments.frames > 1)
-    cost, _, (low, high) = mean_with_interval(np.array(costs))
-    figures = {key: round(v, 4) for key, v in {"cost": cost, "low": low, "high": high}.items()}
-    parameters = {"frames": arguments.frames, "seeds": len(costs)}
+    name = arguments.algorithm.upper()
+    if arguments.frames > 1:
+        name += ", stacked"
+    costs = np.array([score.evaluation.cost for score in scores])
+    cost, _, (low, high) = mean_with_interval(costs)
+    row = {
+        "policy": name,
+        "parameters": {"frames": arguments.frames, "seeds": len(costs)},
+        "cost": round(cost, 4),
+        "low": round(low, 4),
+        "high": round(high, 4),
+    }
     trained = json.loads(TRAINED.read_text())
-    others = [row for row in trained.get(arguments.task, []) if row["policy"] != name]
-    trained[arguments.task] = [*others, {"policy": name, "parameters": parameters, **figures}]
+    others = [other for other in trained.get(arguments.task, []) if other["policy"] != name]
+    trained[arguments.task] = [*others, row]
     TRAINED.write_text(json.dumps(trained, indent=1) + "\n")
 
 
@@ -101,15 +115,19 @@ def main() -> None:
     parser.add_argument("--seed", type=int, nargs="+", default=[0])
     parser.add_argument("--frames", type=int, default=1, help="observations to stack")
     parser.add_argument("--publish", action="store_true", help="add it to the reference scores")
-    parser.add_argument("--episodes", type=int, default=2_000, help="to score on")
+    parser.add_argument("--episodes", type=int, help="to score on, if not the task's own")
+    parser.add_argument("--score-only", action="store_true", help="the agents are saved already")
     parser.add_argument("--out", type=Path, default=Path("agents"))
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
 
     torch.set_num_threads(1)
-    costs = [train_and_score(arguments, seed) for seed in arguments.seed]
+    if not arguments.score_only:
+        for seed in arguments.seed:
+            train(arguments, seed)
+    scores = [scored(arguments, seed) for seed in arguments.seed]
     if arguments.publish:
-        publish(arguments, costs)
+        publish(arguments, scores)
 
 
 if __name__ == "__main__":

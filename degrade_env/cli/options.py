@@ -11,7 +11,7 @@ SYSTEM_HELP = (
 )
 FAMILY_HELP = (
     "threshold, slot-aware, filtered, system-replacement, component-replacement, opportunistic, "
-    "renewing or idling"
+    "renewing, idling, breakdown-risk or single-threshold"
 )
 TUNE_HELP = f"The family to tune: {FAMILY_HELP}; or module:name."
 

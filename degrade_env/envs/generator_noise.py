@@ -24,12 +24,15 @@ from degrade_env.simulation.block import Block
 from degrade_env.support.native.compiling import Call, helper, stage
 from degrade_env.support.native.structs import IntVector, Struct, Vector
 
+# PCG64's 128-bit multiplier, in halves.
 _MULTIPLIER_HIGH = uint64(0x2360ED051FC65DA4)
 _MULTIPLIER_LOW = uint64(0x4385DF649FCCF645)
+# From its lowest bit, a random word holds a layer, a sign and a place. These masks take them out.
 _LAYER_BITS = 8
 _LAYER = 2**8 - 1
 _LAYER_AND_SIGN = 2**9 - 1
 _PLACE = 2**52 - 1
+# Where the lowest layer gives way to the tail, and one over that.
 _TAIL = float(tables.ziggurat_nor_r)
 _OVER_TAIL = float(tables.ziggurat_nor_inv_r)
 
@@ -39,7 +42,8 @@ _State = tuple[uint64, uint64, uint64, uint64]
 
 @dataclass(frozen=True, eq=False)
 class _Ziggurat(Struct):
-    """
+    """The normal density, covered by 256 layers of equal area. A *place* is a point across one.
+
     Attributes:
         source: the address of the generator's four words, or 0; and then the place of the low
             half in each pair of them.

@@ -89,7 +89,7 @@ class _SystemLanes:
 
 
 class Mixture(Engine):
-    """Its own block and display only hold what goes in and what comes out.
+    """An engine of engines. Its own block and display only hold what goes in and comes out.
 
     Attributes:
         system_indices: by copy, its system's place in the list.

@@ -1,6 +1,6 @@
 """A system's state as text or as a picture: one bar of wear for each slot."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +14,18 @@ from degrade_env.simulation.tally import STEPS
 from degrade_env.support.arrays import Flags, Floats, Integers
 
 _BAR_CHARACTERS = 30
+# The picture, in pixels. The bars reach from `_BOTTOM` up to the failure level at `_TOP`.
 _WIDTH = 480
 _HEIGHT = 320
 _MARGIN = 24
 _TOP = 64
 _BOTTOM = 276
+# With more slots than this, their names would overlap.
 _MOST_LABELS = 8
-_INK, _TRACK, _ALARM = "#222222", "#e8ecf0", "#d55e00"
+_INK = "#222222"
+_TRACK = "#e8ecf0"
+# This and the states' colours are from Okabe and Ito's palette, which suits colour-blind eyes.
+_ALARM = "#d55e00"
 _COLOURS = {"": "#0072b2", "renewed": "#009e73", "moved": "#e69f00", "failed": _ALARM}
 
 
@@ -57,33 +62,51 @@ class Scene(NamedTuple):
         if system.renews_parts:
             renewed = block.renewing[:, copy] != 0
         origins = Decision.to_renew(renewed, action == REALLOCATE).sources(system, before, drift)
-        state = block.wear[:, copy], block.readings[:, copy], int(block.tally[STEPS, copy])
-        return cls(system, *state, action, failed, renewed[origins], origins)
+        return cls(
+            system=system,
+            wear=block.wear[:, copy],
+            readings=block.readings[:, copy],
+            steps=int(block.tally[STEPS, copy]),
+            action=action,
+            failed=failed,
+            renewed=renewed[origins],
+            sources=origins,
+        )
 
     @property
     def caption(self) -> str:
         if self.steps == 0:
             return "step 0: " + ("worn at the start" if self.wear.any() else "new")
-        done = ["reallocated"] * (self.action == REALLOCATE)
-        count = self.renewed.sum()
-        if self.system.renews_parts:
-            done = [f"renewed {count} of {self.system.size}"] * bool(count) + done
-        done = done or ["replaced" if self.action == REPLACE else "waited"]
-        ending = ", BROKE DOWN" if self.system.renews_parts else ", FAILED and renewed"
-        return f"step {self.steps}: {' and '.join(done)}" + ending * self.failed
+        done = []
+        if self.system.renews_parts and self.renewed.any():
+            done.append(f"renewed {self.renewed.sum()} of {self.system.size}")
+        if self.action == REALLOCATE:
+            done.append("reallocated")
+        if not done:
+            done.append("replaced" if self.action == REPLACE else "waited")
+        caption = f"step {self.steps}: {' and '.join(done)}"
+        if self.failed:
+            caption += ", BROKE DOWN" if self.system.renews_parts else ", FAILED and renewed"
+        return caption
 
     @property
     def bars(self) -> list[Bar]:
         system = self.system
-        bars = []
         names = system.slot_names
-        errs = system.reading_error or system.pays_to_inspect
+        is_wear_hidden = system.reading_error or system.pays_to_inspect
+        bars = []
         for slot, (wear, source) in enumerate(zip(self.wear, self.sources, strict=True)):
-            state = "renewed" if self.renewed[slot] else "moved" * bool(source != slot)
-            state = "failed" if wear >= system.failure_level else state
-            reading = self.readings[slot] if errs and state != "failed" else None
+            state = self._state_of(slot)
+            reading = self.readings[slot] if is_wear_hidden and state != "failed" else None
             bars.append(Bar(names[slot], wear, reading, state, names[source]))
         return bars
+
+    def _state_of(self, slot: int) -> str:
+        if self.wear[slot] >= self.system.failure_level:
+            return "failed"
+        if self.renewed[slot]:
+            return "renewed"
+        return "" if self.sources[slot] == slot else "moved"
 
     @property
     def reading_word(self) -> str:
@@ -99,8 +122,10 @@ def as_text(scene: Scene) -> str:
     for name, wear, reading, state, origin in scene.bars:
         bar = ("#" * round(scene.share(wear) * _BAR_CHARACTERS)).ljust(_BAR_CHARACTERS, ".")
         notes = [f"{name:<{width}} |{bar}| {wear:.4g} of {scene.system.failure_level:g}"]
-        notes += [] if reading is None else [f"{scene.reading_word} {reading:.4g}"]
-        notes += [f"moved from {origin}" if state == "moved" else state] * bool(state)
+        if reading is not None:
+            notes.append(f"{scene.reading_word} {reading:.4g}")
+        if state:
+            notes.append(f"moved from {origin}" if state == "moved" else state)
         lines.append(", ".join(notes))
     return "\n".join(lines) + "\n"
 
@@ -129,7 +154,14 @@ def as_image(scene: Scene) -> NDArray[np.uint8]:
     draw.line((_MARGIN, _TOP, _WIDTH - _MARGIN, _TOP), _ALARM, 2)
     label = f"fails at {scene.system.failure_level:g}"
     draw.text((_WIDTH - _MARGIN, _TOP - 4), label, _ALARM, font, "rb")
-    keys = {s: colour for s, colour in _COLOURS.items() if s and any(b.state == s for b in bars)}
+    _draw_legend(draw, font, scene)
+    return np.array(image)
+
+
+def _draw_legend(draw: ImageDraw.ImageDraw, font: Any, scene: Scene) -> None:
+    bars = scene.bars
+    shown = {bar.state for bar in bars if bar.state}
+    keys = {state: colour for state, colour in _COLOURS.items() if state in shown}
     if any(bar.reading is not None for bar in bars):
         keys[scene.reading_word] = _INK
     for index, (word, colour) in enumerate(keys.items()):
@@ -137,4 +169,3 @@ def as_image(scene: Scene) -> NDArray[np.uint8]:
         half = 1 if colour == _INK else 5
         draw.rectangle((left, _TOP - 12 - half, left + 10, _TOP - 12 + half), colour)
         draw.text((left + 15, _TOP - 4), word, _INK, font, "lb")
-    return np.array(image)

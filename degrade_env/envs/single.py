@@ -143,7 +143,7 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
 
     @property
     def true_rates(self) -> Floats:
-        """This episode's rates, which an agent must not read when they are hidden."""
+        """The episode's rates, which an agent must not read when they are hidden."""
         return np.asarray(self.rates_by_copy()[0])
 
     @property

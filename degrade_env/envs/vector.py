@@ -70,7 +70,9 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         self.generators: list[tuple[np.random.Generator, int]] = []
         self._noises: list[EpisodeNoise] = []
         # The steps taken in all, and that count when each copy's episode and the oldest began.
-        self._clock, self._starts, self._oldest_start = 0, np.zeros(self.num_envs, np.int64), 0
+        self._clock = 0
+        self._starts = np.zeros(self.num_envs, np.int64)
+        self._oldest_start = 0
         self._ended = np.zeros(self.num_envs, np.bool_)
         self.set_up(loaded, systems is not None, observe_system, self.num_envs, render_mode)
 
@@ -127,7 +129,8 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
             self._begin_episodes(resting)
             seen = self.engine.observe()
             charged[:, resting] = 0.0
-        costs, rewards = charged[:-1], charged[-1]
+        costs = charged[:-1]
+        rewards = charged[-1]
         failed = block.failed.astype(np.bool_)
 
         limit = self.max_episode_steps
@@ -165,7 +168,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
 
     @property
     def true_rates(self) -> Floats:
-        """This episode's rates, a row for each environment."""
+        """The episodes' rates, a row for each environment."""
         return self.rates_by_copy()
 
     def _checked_mask(self, options: Info | None) -> Flags:

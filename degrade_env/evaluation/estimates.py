@@ -43,35 +43,40 @@ def summarize(runs: Runs, rates_are_drawn: bool, method: str) -> Evaluation:
 
 
 def sample_of(runs: Runs, rates_are_drawn: bool, method: str) -> Sample:
-    steady = runs if rates_are_drawn else _controlled(runs)
-    time = steady.time if rates_are_drawn else steady.time.mean()
-    by_kind = (steady.costs.T / time).mean(axis=1).tolist()
-    costs = _per_time(steady.costs.sum(axis=1), steady, rates_are_drawn)
+    adjusted = runs if rates_are_drawn else _with_control_variates(runs)
+    time = adjusted.time if rates_are_drawn else adjusted.time.mean()
+    reallocation, preventive, corrective, inspection = (
+        (adjusted.costs.T / time).mean(axis=1).tolist()
+    )
+    costs = _per_time(adjusted.costs.sum(axis=1), adjusted, rates_are_drawn)
     cost, stderr, interval = mean_with_interval(costs)
     rate, rate_stderr, usual = mean_with_interval(
-        _per_time(steady.failures, steady, rates_are_drawn)
+        _per_time(adjusted.failures, adjusted, rates_are_drawn)
     )
     rate_interval = failure_rate_interval(runs, usual, rate_stderr)
     warnings = about_failures(runs, cost, stderr)
     wants_more_runs = bool(warnings)
-    if short := shortfall_of(runs, cost, stderr):
+    short = shortfall_of(runs, cost, stderr)
+    if short:
         warnings = (short.warning, *warnings)
         interval = max(0.0, interval[0] - short.lower), interval[1] + short.higher
-        rate_interval = _as_unsure(rate_interval, cost, interval, runs)
+        rate_interval = _widened_alike(rate_interval, cost, interval, runs)
     if rates_are_drawn:
         warnings += _about_ratios(runs, cost, stderr)
-    ended = float(steady.replacements.sum() + steady.failures.sum()) if runs.cycles else math.nan
+    ended = (
+        float(adjusted.replacements.sum() + adjusted.failures.sum()) if runs.cycles else math.nan
+    )
     evaluation = Evaluation(
         cost=cost,
         stderr=stderr,
         interval=interval,
-        reallocation_cost=by_kind[0],
-        preventive_cost=by_kind[1],
-        corrective_cost=by_kind[2],
-        inspection_cost=by_kind[3],
-        failure_probability=float(steady.failures.sum() / ended),
-        cycle_length=float(steady.time.sum() / ended),
-        reallocations_per_cycle=float(steady.reallocations.sum() / ended),
+        reallocation_cost=reallocation,
+        preventive_cost=preventive,
+        corrective_cost=corrective,
+        inspection_cost=inspection,
+        failure_probability=float(adjusted.failures.sum() / ended),
+        cycle_length=float(adjusted.time.sum() / ended),
+        reallocations_per_cycle=float(adjusted.reallocations.sum() / ended),
         method=method,
         cycles=runs.cycles,
         warnings=warnings,
@@ -83,12 +88,12 @@ def sample_of(runs: Runs, rates_are_drawn: bool, method: str) -> Sample:
 
 def contributions(runs: Runs, rates_are_drawn: bool) -> Floats:
     """A value for each run, whose mean is the estimate and whose spread is its uncertainty."""
-    steady = runs if rates_are_drawn else _controlled(runs)
-    return _per_time(steady.costs.sum(axis=1), steady, rates_are_drawn)
+    adjusted = runs if rates_are_drawn else _with_control_variates(runs)
+    return _per_time(adjusted.costs.sum(axis=1), adjusted, rates_are_drawn)
 
 
 def failure_contributions(runs: Runs, rates_are_drawn: bool) -> Floats:
-    """The same for the rate of failures."""
+    """`contributions` to the rate of failures."""
     return _per_time(runs.failures, runs, rates_are_drawn)
 
 
@@ -113,7 +118,7 @@ def _per_time(totals: Floats, runs: Runs, rates_are_drawn: bool) -> Floats:
     return np.asarray(ratio + (totals - ratio * runs.time) / runs.time.mean())
 
 
-def _as_unsure(
+def _widened_alike(
     rates: tuple[float, float], cost: float, costs: tuple[float, float], runs: Runs
 ) -> tuple[float, float]:
     """A rate of failures, widened as much as the cost was and by a failure in each cut-off run."""
@@ -132,7 +137,8 @@ def _about_ratios(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
     )
 
 
-def _controlled(runs: Runs) -> Runs:
+def _with_control_variates(runs: Runs) -> Runs:
+    """The runs' totals, less their least-squares regression on the summed noise."""
     count, controls = runs.noise.shape
     if controls == 0 or count < _RUNS_PER_CONTROL * controls:
         return runs

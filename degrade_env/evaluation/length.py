@@ -1,4 +1,8 @@
-"""When runs are too short for their cost to be the long-run one, and how far off it may be."""
+"""When runs are too short for their cost to be the long-run one, and how far off it may be.
+
+Runs of whole cycles fall short if a last cycle never ends. Runs without cycles fall short if they
+hold few visits, if some parts outlive them, or if their cost still drifts after the warm-up.
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +12,16 @@ from degrade_env.support.quantiles import student_quantile
 
 # A bias of this many standard errors takes a 95% interval down to 92%.
 UNSEEN_ERRORS = 0.5
-# The confidence that a change is no chance, and the share of the cost under which it is none.
+# The confidence asked of a drift in the cost. It gives one false alarm in a thousand calls.
 _SURE = 0.9995
+# A change under this share of the cost is within the accuracy of the engine's tables.
 NO_CHANGE = 1e-5
-# A cost that is still changing may go on to change by this many times as much.
+# A cost that is still changing may go on to change by this many times as much. It is an allowance
+# chosen by judgement, and no bound.
 _FURTHER_CHANGE = 4
 # With fewer visits in a run, the fading of its ends does not hide where it started.
 _ENOUGH_VISITS = 8
+# A possible bias under this share of the cost is not worth a warning.
 _NEGLIGIBLE_SHARE = 1e-4
 
 
@@ -66,19 +73,20 @@ def _few_visits(runs: Runs) -> Shortfall | None:
 
 
 def _outlasted(runs: Runs, cost: float, stderr: float) -> Shortfall | None:
-    """The runs cannot show this: long lives that they never drew leave no trace in them."""
-    doubt = runs.outlasting * cost
-    if doubt <= max(UNSEEN_ERRORS * stderr, _NEGLIGIBLE_SHARE * cost):
+    """Parts may live longer than a run. That is known from the system, as no run can show it."""
+    possible_bias = runs.outlasting * cost
+    if possible_bias <= max(UNSEEN_ERRORS * stderr, _NEGLIGIBLE_SHARE * cost):
         return None
     warning = (
         f"{100 * runs.outlasting:.2g}% of the parts' service falls in lives that outlast these "
         "runs, so their cost is not yet the long-run one, and the interval was widened for that. "
         "Give a much longer horizon."
     )
-    return Shortfall(warning, doubt, doubt)
+    return Shortfall(warning, possible_bias, possible_bias)
 
 
 def _unsettled(runs: Runs, warming_up: Floats, cost: float, stderr: float) -> Shortfall | None:
+    """A paired t test of each run's cost against that of its warm-up's later half."""
     changes = runs.cost_rates - warming_up
     error = student_quantile(len(changes) - 1, _SURE) * changes.std(ddof=1) / len(changes) ** 0.5
     change = float(changes.mean())
@@ -89,5 +97,5 @@ def _unsettled(runs: Runs, warming_up: Floats, cost: float, stderr: float) -> Sh
         "half to the steps that count, and the interval was widened for that. Give a longer "
         "horizon."
     )
-    doubt = _FURTHER_CHANGE * abs(change)
-    return Shortfall(warning, doubt, doubt)
+    possible_bias = _FURTHER_CHANGE * abs(change)
+    return Shortfall(warning, possible_bias, possible_bias)

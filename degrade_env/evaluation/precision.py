@@ -16,7 +16,11 @@ Play = Callable[[int], list[Sample]]
 # The half-width that is to be narrowed, as a share of the cost.
 Width = Callable[[Sequence[Sample]], float]
 
+
+# These three are chosen by judgement: larger values waste runs, and smaller ones rounds.
+# The next sample is this many times what the last one says is needed.
 _TO_SPARE = 1.2
+# It is also at least this many times the last.
 _LEAST_GROWTH = 1.5
 _GROWTH_IF_UNTRUSTED = 4
 
@@ -24,7 +28,7 @@ _GROWTH_IF_UNTRUSTED = 4
 def until_precise(
     play: Play, width: Width, precision: float, first: int, most: int
 ) -> tuple[list[Sample], tuple[str, ...]]:
-    """From `first` replications up to `most`. A warning says if they miss the precision."""
+    """Grow a sample from `first` replications up to `most`. A warning says if that is too few."""
     precision = checks.number("precision", checks.positive("precision", precision), maximum=1)
     count = first
     while True:

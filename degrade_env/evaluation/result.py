@@ -49,7 +49,7 @@ class Evaluation:
 
 
 def cost_columns(result: Evaluation) -> dict[str, float]:
-    """For a row of a table, like the next."""
+    """The cost and its interval, for a row of a table."""
     low, high = result.interval
     return {"cost": result.cost, "cost_low": low, "cost_high": high}
 

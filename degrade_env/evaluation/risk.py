@@ -1,4 +1,12 @@
-"""The chance of a failure before the next inspection, from one state."""
+"""The chance of a failure before the next inspection, from one state.
+
+Each part's own chance is an integral over what is unknown of its wear and its factor, by the
+trapezium rule on normal scores. The parts' chances are then joined by a Gaussian copula, whose
+correlation is that of their wear after the interval (`model/wear/risk.py`). That is exact where
+all is known, and for Wiener parts that do not differ. Otherwise the joining is an approximation.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,68 +22,102 @@ from degrade_env.support.native.compiling import compiled
 # Where there is no closed form, this many normals give the chance to about 0.3% of itself.
 _NORMALS = 400_000
 _FEWEST_DRAWS = 2_000
-# For a part's wear, and for its factor.
-_NODES = np.linspace(-8, 8, 401)
+# Normal scores for a part's wear and for its factor. They reach chances of 1e-15 and 1e-9.
+_WEAR_NODES = np.linspace(-8, 8, 401)
 _FACTOR_NODES = np.linspace(-6, 6, 121)
 
 
-def failure_chance(system: System, known: Estimate, effort: float = 1.0) -> float:
-    """It allows for what is unknown of the parts' wear and factors, and of the rates.
+class _Increments(NamedTuple):
+    """By slot, the coming increment of an average part of that age.
 
-    With any of those, the slots' joint chance is an approximation, but for like Wiener parts.
+    Attributes:
+        rate_errors: the standard deviation that a hidden rate adds to the part's own increment.
     """
-    curve = system.curve
-    drift = system.drift
-    doubt = np.array(system.rate_uncertainty or np.zeros(system.size)) * system.interval
-    stretch = 1 + np.divide(doubt, drift, out=np.zeros(system.size), where=drift > 0)
-    means, faster = (
-        np.diff(curve.wear_at(np.array([known.age, known.age + drift]) * by), axis=0)[0]
-        for by in (1, stretch)
-    )
-    spreads = system.spread * np.sqrt(
-        np.divide(means, drift, out=np.ones(system.size), where=drift > 0)
-    )
-    doubt = np.where(drift > 0, faster - means, doubt) * known.factor
-    slots = zip(means, spreads, doubt, zip(*known, strict=True), strict=True)
-    margins = np.array([_margin(system, m, s, d, Estimate(*part)) for m, s, d, part in slots])
 
-    own = known.wear_variance + means * (2 * known.covariance + means * known.factor_variance)
-    scale = np.divide(spreads * known.factor, system.spread, out=0 * drift, where=system.spread > 0)
-    covariance = system.step_covariance * np.outer(scale, scale) + np.diag(own.clip(0) + doubt**2)
-    unit = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
-    correlation = covariance / np.outer(unit, unit)
-    np.fill_diagonal(correlation, 1.0)
+    means: Floats
+    spreads: Floats
+    rate_errors: Floats
+
+
+def failure_chance(system: System, known: Estimate, effort: float = 1.0) -> float:
+    """`known` has an array for each field. `effort` scales the draws that join the slots."""
+    coming = _coming_increments(system, known)
+    parts = [Estimate(*fields) for fields in zip(*known, strict=True)]
+    margins = np.array([_margin(system, *slot) for slot in zip(parts, *coming, strict=True)])
+    correlation = _correlation_after_interval(system, known, coming)
     if np.array_equal(correlation, np.eye(system.size)):
+        # An empty matrix stands for independent slots, which have a closed form.
         correlation = np.empty((0, 0))
         draws = np.zeros((1, system.size))
     else:
+        # So have any two.
         count = max(_FEWEST_DRAWS, _NORMALS // system.size) if system.size > 2 else 1
         shape = max(1, int(effort * count)), system.size
         draws = np.random.default_rng(0).standard_normal(shape) @ lower_root(correlation).T
     return min(1.0, _mean_chance(correlation, margins, np.empty(system.size), draws))
 
 
-def _margin(system: System, mean: float, spread: float, doubt: float, part: Estimate) -> float:
-    """The normal score of one part's chance to survive. `doubt` is what the rate's error adds."""
+def _coming_increments(system: System, known: Estimate) -> _Increments:
+    drift = system.drift
+    wears = drift > 0
+    drift_errors = np.array(system.rate_uncertainty or np.zeros(system.size)) * system.interval
+
+    def mean_increments(pace: Floats | float) -> Floats:
+        """If every rate were this multiple of its estimate, the ages would be too."""
+        before, after = system.curve.wear_at(np.array([known.age, known.age + drift]) * pace)
+        return np.asarray(after - before)
+
+    means = mean_increments(1)
+    relative_errors = np.divide(drift_errors, drift, out=np.zeros(system.size), where=wears)
+    faster_means = mean_increments(1 + relative_errors)
+    # An increment's variance goes with its mean.
+    spreads = system.spread * np.sqrt(
+        np.divide(means, drift, out=np.ones(system.size), where=wears)
+    )
+    rate_errors = np.where(wears, faster_means - means, drift_errors) * known.factor
+    return _Increments(means, spreads, rate_errors)
+
+
+def _correlation_after_interval(system: System, known: Estimate, coming: _Increments) -> Floats:
+    """Only the increments' noise is shared between slots. What is unknown of a part dilutes it."""
+    means = coming.means
+    unknown = known.wear_variance + means * (2 * known.covariance + means * known.factor_variance)
+    noise_scale = np.divide(
+        coming.spreads * known.factor,
+        system.spread,
+        out=np.zeros(system.size),
+        where=system.spread > 0,
+    )
+    shared = system.step_covariance * np.outer(noise_scale, noise_scale)
+    covariance = shared + np.diag(unknown.clip(0) + coming.rate_errors**2)
+    deviations = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
+    correlation: Floats = covariance / np.outer(deviations, deviations)
+    np.fill_diagonal(correlation, 1.0)
+    return correlation
+
+
+def _margin(system: System, part: Estimate, mean: float, spread: float, rate_error: float) -> float:
+    """The normal score of one part's chance to survive the interval."""
     from scipy.special import ndtr, ndtri
 
-    of_factor = np.sqrt(max(part.factor_variance, 0))
-    scores = _FACTOR_NODES[:, None] if of_factor else np.zeros((1, 1))
-    factors = part.factor * factor_at(scores, of_factor / part.factor)
-    pull = part.covariance / of_factor if of_factor else 0.0
-    deviation = np.sqrt(max(part.wear_variance - pull**2, 0) + doubt**2)
-    rooms = system.failure_level - part.wear - pull * scores
-    if law_of(system.law).only_grows and mean > 0 and spread > 0:
-        nodes = _NODES if deviation else np.zeros(1)
-        chances = (
-            law_of(system.law).increment(mean, spread).sf((rooms + deviation * nodes) / factors)
-        )
-        chances = np.average(np.nan_to_num(chances), axis=1, weights=np.exp(-(nodes**2) / 2))
-    elif spread or deviation:
-        chances = ndtr((mean * factors - rooms) / np.hypot(spread * factors, deviation))
+    # The factor varies down the rows, and the wear given the factor along them.
+    factor_deviation = np.sqrt(max(part.factor_variance, 0))
+    factor_scores = _FACTOR_NODES[:, None] if factor_deviation else np.zeros((1, 1))
+    factors = part.factor * factor_at(factor_scores, factor_deviation / part.factor)
+    wear_per_score = part.covariance / factor_deviation if factor_deviation else 0.0
+    wear_deviation = np.sqrt(max(part.wear_variance - wear_per_score**2, 0) + rate_error**2)
+    rooms = system.failure_level - part.wear - wear_per_score * factor_scores
+
+    law = law_of(system.law)
+    if law.only_grows and mean > 0 and spread > 0:
+        wear_scores = _WEAR_NODES if wear_deviation else np.zeros(1)
+        chances = law.increment(mean, spread).sf((rooms + wear_deviation * wear_scores) / factors)
+        chances = np.average(np.nan_to_num(chances), axis=1, weights=np.exp(-(wear_scores**2) / 2))
+    elif spread or wear_deviation:
+        chances = ndtr((mean * factors - rooms) / np.hypot(spread * factors, wear_deviation))
     else:
         chances = mean * factors >= rooms
-    chance = np.average(np.ravel(chances), weights=np.exp(-(scores[:, 0] ** 2) / 2))
+    chance = np.average(np.ravel(chances), weights=np.exp(-(factor_scores[:, 0] ** 2) / 2))
     return float(-ndtri(min(1, chance)))
 
 

@@ -1,4 +1,8 @@
-"""When a simulated interval cannot be trusted, because the runs met too little risk."""
+"""When a simulated interval cannot be trusted, because the runs met too little risk.
+
+The cost of failures is a sum of each step's chance of failure. It can be trusted if that sum has a
+large enough effective sample size (Kish's S² / Q), and if extrapolating its upper tail adds little.
+"""
 
 import numpy as np
 
@@ -10,16 +14,20 @@ from degrade_env.support.quantiles import normal_cdf, normal_quantile
 # Under this many, their sum is too skewed for Student's interval.
 _ENOUGH_STEPS = 30
 # A cost from a handful of steps can be this many times too low, and then must still not matter.
+# It is a margin chosen by judgement.
 _UNDERSTATEMENT = 30
-# The runs, counted from the riskiest, between which the tail's steepness is measured.
+# The runs, counted from the riskiest, between which the tail's steepness is measured. The
+# first is past the noisiest few, and the second is still in the tail of a default sample.
 _TAIL_RANKS = np.array([8, 48])
 
 
 def about_failures(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
+    """A warning, if the cost of failures rests on too little and could matter."""
     failures = float(runs.failures.sum())
+    # What one more failure in all the runs would add to the cost.
     price = abs(runs.failure_price) / float(runs.time.sum())
     if runs.squared_risk is None:
-        # Counting can miss three failures altogether.
+        # The rule of three: counting can miss three failures altogether, one time in twenty.
         if failures < min(_ENOUGH_STEPS, runs.cycles / 2) and 3 * price > stderr:
             return (
                 f"the runs met {failures:.0f} failures, too few for the interval to be trusted. "
@@ -54,11 +62,13 @@ def failure_rate_interval(
         fewest, most = _poisson_interval(runs.breakdowns)
         return min(low, fewest / time), max(high, most / time)
     unseen = 0.0 if runs.squared_risk is None else _unseen_failures(runs) / time
-    return low, high + unseen if unseen > UNSEEN_ERRORS * stderr else high
+    if unseen > UNSEEN_ERRORS * stderr:
+        high += unseen
+    return low, high
 
 
 def _poisson_interval(count: float) -> tuple[float, float]:
-    """95%, by Byar's approximation."""
+    """The 95% interval for the mean of a Poisson count, by Byar's approximation."""
 
     def end(events: float, z: float) -> float:
         return float(events * (1 - 1 / (9 * events) + z / (3 * events**0.5)) ** 3)
@@ -76,13 +86,17 @@ def _unseen_failures(runs: Runs) -> float:
     """
     count = len(runs.failures)
     cycles = max(1.0, runs.cycles / len(runs.failures))
-    shares = np.sort(runs.failures / cycles).clip(max=0.5)[::-1]
+    # Each run's chance of failure in a cycle, from the riskiest run down.
+    chances = np.sort(runs.failures / cycles).clip(max=0.5)[::-1]
     ranks = np.minimum(_TAIL_RANKS, [count // 8, count // 2])
-    if count < _TAIL_RANKS[0] or shares[ranks[1]] <= 0:
+    if count < _TAIL_RANKS[0] or chances[ranks[1]] <= 0:
         return 0.0
-    places = -normal_quantile((ranks + 0.5) / count)
-    margins = normal_quantile(shares[ranks])
-    edges = places[0] + np.linspace(0, 6, 121)
-    further = (edges[1:] + edges[:-1]) / 2 - places[0]
-    foreseen = normal_cdf(margins[0] + further * np.diff(margins) / np.diff(places))
-    return count * cycles * float(-np.diff(normal_cdf(-edges)) @ (foreseen - shares[0]).clip(0))
+    rank_scores = -normal_quantile((ranks + 0.5) / count)
+    chance_scores = normal_quantile(chances[ranks])
+    # The line is integrated over six more standard deviations of rank, in cells.
+    edges = rank_scores[0] + np.linspace(0, 6, 121)
+    beyond = (edges[1:] + edges[:-1]) / 2 - rank_scores[0]
+    foreseen = normal_cdf(chance_scores[0] + beyond * np.diff(chance_scores) / np.diff(rank_scores))
+    excess = (foreseen - chances[0]).clip(0)
+    cell_weights = -np.diff(normal_cdf(-edges))
+    return count * cycles * float(cell_weights @ excess)

@@ -217,7 +217,8 @@ class Engine:
         """Set the next step's actions: each copy's integer, or its row."""
         block = self.block
         if self.dynamics.singly:
-            block.renewing[:], block.actions[:] = actions.T[:-1], actions.T[-1]
+            block.renewing[:] = actions.T[:-1]
+            block.actions[:] = actions.T[-1]
         else:
             block.actions[...] = actions
 

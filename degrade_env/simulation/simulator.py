@@ -1,6 +1,7 @@
 """Independent runs of a policy on a system."""
 
 import dataclasses
+import functools
 import math
 import threading
 from collections.abc import Callable, Sequence
@@ -35,6 +36,7 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.parallel.threads import run_in_threads, thread_count
 from degrade_env.support.progress import Progress, silent
 
+# These two refuse a mistyped number before it fills the memory or runs for days.
 MAX_RUNS = 10_000_000
 MAX_HORIZON = 10**10
 # A rule's block has about this many parts, so that it stays in the processor's nearest caches. Its
@@ -66,7 +68,7 @@ class Setup(NamedTuple):
         return np.zeros((spans, count, tally_size(self.dynamics.system)))
 
     def start_runs(self, seed: int, runs: range, totals: Floats) -> Batch:
-        """These runs side by side, for the caller to step. They fill their rows of `totals`."""
+        """A batch of runs, for the caller to step. They fill their rows of `totals`."""
         batch = Batch(self.dynamics, self.schedule, len(runs))
         batch.start(Lineup([seed], [], runs.stop), runs, totals)
         return batch
@@ -117,7 +119,9 @@ class Simulator:
         self.rates_are_drawn = make_learner(system, belief) is not None
 
     def setup(self, singly: bool, by_failed_part: bool = False) -> Setup:
-        if (key := (singly, by_failed_part)) not in self._setups:
+        """For policies that renew parts `singly` or not. The other flag is as in `prices`."""
+        key = singly, by_failed_part
+        if key not in self._setups:
             system = self.system
             schedule = self._schedule
             table = prices(system, singly, by_failed_part)
@@ -187,17 +191,19 @@ class Simulator:
         def play(schedule: Schedule, runs: range) -> Floats:
             """Several rules play all their runs, and one may play only some."""
             rows = range(runs.start, len(rules) * runs.stop)
-            arguments = (
+            report = progress if len(rows) > 1 else silent
+            play_rows = functools.partial(
+                self._play_rule,
                 setup._replace(schedule=schedule),
                 rule,
                 Lineup(seeds, numbers, runs.stop),
                 rows,
+                report,
             )
-            report = progress if len(rows) > 1 else silent
             try:
-                return self._play_rule(*arguments, report)
+                return play_rows()
             except Recompiled:
-                return self._play_rule(*arguments, report)
+                return play_rows()
 
         totals = None
         if len(rules) == 1 and self._has_independent_cycles(setup, rule):
@@ -207,7 +213,7 @@ class Simulator:
         return [setup.as_runs(own) for own in np.split(totals, len(rules), axis=1)]
 
     def _has_independent_cycles(self, setup: Setup, policy: CompiledPolicy) -> bool:
-        """And no common random numbers, which tie each cycle's noise to its place in the run."""
+        """Whether a run may be cut into lanes. Common random numbers tie a cycle to its place."""
         if self._common or self.rates_are_drawn or policy.remembers_on(self.system):
             return False
         # A run's first interval is paid to be read, and that after a replacement is not.
@@ -223,8 +229,9 @@ class Simulator:
         totals = setup.blank_totals(rows.stop)
         work = count * system.size * (schedule.horizon + system.life)
         threads = min(self._threads, math.ceil(work / _THREAD_WORK))
-        most = np.clip(_BLOCK_PARTS // system.size, *_BLOCK_LIMITS)
-        copies = math.ceil(count / threads / math.ceil(count / threads / most))
+        most_copies = np.clip(_BLOCK_PARTS // system.size, *_BLOCK_LIMITS)
+        chunks_per_thread = math.ceil(count / threads / most_copies)
+        copies = math.ceil(count / threads / chunks_per_thread)
         if copies > _VECTOR:
             copies += -copies % _VECTOR
         chunks = [rows[first : first + copies] for first in range(0, count, copies)]
@@ -238,7 +245,9 @@ class Simulator:
 
         def play(chunk: range, cancelled: Flags) -> None:
             is_first = chunk.start == rows.start
-            if (key := (threading.get_ident(), len(chunk))) not in batches:
+            # A thread plays its chunks in the same batch, one after another.
+            key = threading.get_ident(), len(chunk)
+            if key not in batches:
                 batches[key] = first if is_first else make_batch(chunk)
             batches[key].start(lineup, chunk, totals)
             batches[key].play(cancelled, is_first)
@@ -262,7 +271,8 @@ class Simulator:
             seen = batch.observe()
             while not batch.finished:
                 seen = batch.step(control(seen))
-                if (steps := steps + 1) % _STEPS_BETWEEN_REPORTS == 0:
+                steps += 1
+                if steps % _STEPS_BETWEEN_REPORTS == 0:
                     progress(runs.start + len(runs) * min(1, steps / length), count)
 
         play_all(player, count, min(_MOST_COPIES, _MOST_PARTS // self.system.size), play)

@@ -18,6 +18,7 @@ from scipy import stats
 from degrade_env.suite.score import BenchmarkScore
 from degrade_env.support.arrays import Floats
 
+# This many put a bootstrap's standard deviation within 1%.
 _RESAMPLES = 5_000
 # With fewer seeds for each task, their spread is hardly known.
 _ENOUGH_SEEDS = 5
@@ -89,26 +90,36 @@ def sum_up(scores: Mapping[str, Sequence[BenchmarkScore]], seed: int) -> Benchma
 def iqm_with_interval(
     tasks: Sequence[Sequence[tuple[float, float, float]]], seed: int
 ) -> tuple[float, float, float]:
-    """From each task's runs, as their values and the ends of their own intervals."""
+    """The IQM and its interval. Each of a task's runs is a value and its interval's ends."""
     samples = [np.array(runs)[:, 0] for runs in tasks]
-    (values, lows, highs) = np.concatenate(tasks).T
+    values, lows, highs = np.concatenate(tasks).T
     value = float(_iqm(values, axis=0))
-    sizes = np.array([len(sample) for sample in samples])
-    if sizes.min() < 2 or not math.isfinite(value):
+    if min(map(len, samples)) < 2 or not math.isfinite(value):
         return value, math.nan, math.nan
+    quarter = len(values) // 4
+    middle_half = values.argsort()[quarter : len(values) - quarter]
+    episode_error = (highs[middle_half] - lows[middle_half]).mean() / 2
+    half_width = math.hypot(_training_seed_error(samples, seed), episode_error)
+    return value, value - half_width, value + half_width
+
+
+def _training_seed_error(samples: list[Floats], seed: int) -> float:
+    """The IQM's 95% half-width from the training seeds alone. Each task has a sample of them."""
+    sizes = np.array([len(sample) for sample in samples])
     rng = np.random.default_rng(seed)
     drawn = [rng.choice(sample, (_RESAMPLES, len(sample))) for sample in samples]
     fixed = [np.broadcast_to(sample, (_RESAMPLES, len(sample))) for sample in samples]
-    # Welch and Satterthwaite's degrees of freedom, from each task's own share of the variance.
     with np.errstate(invalid="ignore"):
-        alone = (_iqm(*fixed[:i], own, *fixed[i + 1 :], axis=1) for i, own in enumerate(drawn))
-        shares = np.array([each.var() for each in alone]) + 1e-100
-        freedom = 1 / ((shares / shares.sum()) ** 2 / (sizes - 1)).sum()
-        of_seeds = stats.t.ppf(0.975, freedom) * _iqm(*drawn, axis=1).std()
-    middle = values.argsort()[len(values) // 4 : len(values) - len(values) // 4]
-    of_episodes = (highs[middle] - lows[middle]).mean() / 2
-    half_width = math.hypot(of_seeds * math.sqrt(sizes.min() / (sizes.min() - 1)), of_episodes)
-    return value, value - half_width, value + half_width
+        # Welch and Satterthwaite's degrees of freedom, from each task's own share of the variance.
+        one_drawn = (
+            _iqm(*fixed[:task], drawn[task], *fixed[task + 1 :], axis=1)
+            for task in range(len(samples))
+        )
+        variances = np.array([means.var() for means in one_drawn]) + 1e-100
+        freedom = 1 / ((variances / variances.sum()) ** 2 / (sizes - 1)).sum()
+        half_width = stats.t.ppf(0.975, freedom) * _iqm(*drawn, axis=1).std()
+    # A bootstrap's variance has n where an unbiased one has n − 1.
+    return float(half_width * math.sqrt(sizes.min() / (sizes.min() - 1)))
 
 
 def _gaps(runs: Sequence[BenchmarkScore]) -> list[tuple[float, float, float]]:

@@ -93,7 +93,9 @@ def test_the_description_is_scaled_by_the_system_itself():
     )
     env = gym.make(ANY, systems=[TIRE, system], observe_system=True)
     seen, info = env.reset(seed=0, options={"system_index": 1, "wear": [3, 1]})
-    rates, volatilities, prices = [0.01, 0.005], [0.025, 0], [0.01, 0.01, 0.18, 0.8]
+    rates = [0.01, 0.005]
+    volatilities = [0.025, 0]
+    prices = [0.01, 0.01, 0.18, 0.8]
     assert seen.tolist() == pytest.approx([3, 1, *rates, *volatilities, *prices, 8])
     assert (info["system_index"], env.unwrapped.system) == (1, system)
 

@@ -41,7 +41,7 @@ def test_differences_are_from_the_first_and_narrower_than_the_costs(exact):
 
 
 def test_a_rule_and_its_copy_in_python_are_tied():
-    copy = de.batched(lambda wear: 2 * (wear.max(axis=1) >= 11.6))
+    copy = de.batched(lambda wear: np.where(wear.max(axis=1) >= 11.6, de.Action.REPLACE, 0))
     policies = {"rule": RIVALS["still"], "copy": copy}
     comparison = de.compare_policies(TIRE, policies, replications=50, seed=0)
     assert set(comparison.best) == {"rule", "copy"}

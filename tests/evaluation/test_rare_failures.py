@@ -110,7 +110,7 @@ def test_a_policy_in_python_is_conditional_too():
 
 def test_a_cost_that_rests_on_a_handful_of_steps_says_so():
     # It replaces by the rear wear, and so only now and then lets the front come near failure.
-    careless = de.batched(lambda wear: 2 * (wear[:, 1] > 0.5))
+    careless = de.batched(lambda wear: np.where(wear[:, 1] > 0.5, de.Action.REPLACE, 0))
     assert "cannot be trusted" in de.evaluate(dear(TIRE, 1e12), careless, seed=0).warnings[0]
     assert de.evaluate(TIRE, de.ThresholdPolicy(3, 5), seed=0).warnings == ()
     paper = de.evaluate(dear(TIRE, 1e6), de.ThresholdPolicy(4.6, 10), method="horizon", seed=0)

@@ -34,14 +34,14 @@ def replacing_at_11():
 def replacing_at_age_5():
     def predict(seen, state=None):
         age = np.where(seen.any(axis=1), 1 if state is None else state % 5 + 1, 0)
-        return 2 * (age == 5), age
+        return np.where(age == 5, de.Action.REPLACE, 0), age
 
     return costs(SimpleNamespace(predict=predict))
 
 
 def by_age(wear, memory=SHARED):
     memory["age"] = memory["age"] % 5 + 1 if wear.any() else 0
-    return 2 * (memory["age"] == 5)
+    return np.where(memory["age"] == 5, de.Action.REPLACE, 0)
 
 
 class ByAge:
@@ -57,7 +57,7 @@ class AgesByRow:
 
     def __call__(self, rows):
         self.ages = np.where(rows.any(axis=1), 0 if self.ages is None else self.ages % 5 + 1, 0)
-        return 2 * (self.ages == 5)
+        return np.where(self.ages == 5, de.Action.REPLACE, 0)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,14 @@ def test_memory_is_never_shared_between_episodes(policy):
 
 def test_a_policy_that_mixes_rows_plays_alone():
     assert (
-        costs(de.batched(lambda rows: 2 * (rows[:, 0].max() > 11) + 0 * rows[:, 0].astype(int)))
+        costs(
+            de.batched(
+                lambda rows: (
+                    np.where(rows[:, 0].max() > 11, de.Action.REPLACE, 0)
+                    + 0 * rows[:, 0].astype(int)
+                )
+            )
+        )
         == replacing_at_11()
     )
 
@@ -80,7 +87,7 @@ def test_a_random_policy_still_plays_side_by_side():
 
     def at_random(rows):
         assert len(rows) == 3
-        return 2 * (rng.random(len(rows)) < 0.9)
+        return np.where(rng.random(len(rows)) < 0.9, de.Action.REPLACE, 0)
 
     assert np.mean(costs(de.batched(at_random))) == pytest.approx(9, abs=4 * 3 / 3000**0.5)
 
@@ -90,7 +97,7 @@ def test_memory_that_cannot_play_alone_is_refused():
 
     def sized(rows):
         ages[:] = (ages + 1) % 5
-        return 2 * (ages == 0)
+        return np.where(ages == 0, de.Action.REPLACE, 0)
 
     with pytest.raises(de.InputError, match="memory of its own"):
         costs(de.batched(sized))
@@ -232,7 +239,7 @@ def test_a_torch_module_and_a_pipeline_are_policies():
         costs(torch.nn.Sequential(torch.nn.Dropout(), layer))
 
     def inner(rows, deterministic):
-        return 2 * (rows[:, 0] > 11) * deterministic
+        return np.where(rows[:, 0] > 11, de.Action.REPLACE, 0) * deterministic
 
     assert costs(SimpleNamespace(predict=lambda x, **kw: inner(x, **kw))) == replacing_at_11()
 

@@ -72,12 +72,18 @@ def test_the_summarys_interval_covers(law, tasks, seeds, noise):
     rng = np.random.default_rng(0)
     trials = 600
     hits = 0
+    widths = []
     truth = law.expect(lb=law.ppf(0.25), ub=law.ppf(0.75), conditional=True)
     for _ in range(trials):
         gaps = law.rvs((tasks, seeds), random_state=rng) + noise * rng.normal()
         _, low, high = iqm_with_interval(gaps[..., None] + noise * np.array([0, -1.96, 1.96]), 0)
         hits += low <= truth <= high
+        widths.append(high - low)
     assert hits / trials > 0.95 - 4 * np.sqrt(0.95 * 0.05 / trials)
+    # It must not cover by being vague: Student's interval for the plain mean is the yardstick.
+    count = tasks * seeds
+    of_the_mean = stats.t.ppf(0.975, count - 1) * law.std() / np.sqrt(count)
+    assert np.median(widths) / 2 < 1.5 * np.hypot(of_the_mean, 1.96 * noise)
 
 
 @pytest.mark.slow

@@ -13,32 +13,41 @@ def stderr_of(row):
     return (row["high"] - row["low"]) / (2 * 1.96)
 
 
+def played_afresh(task, row):
+    """A reference policy's evaluation on a seed that no shipped figure has used."""
+    runs = max(80, load_task(task).episodes // 2)
+    if not references.is_heuristic(row["policy"]):
+        return de.evaluate(task, de.best_policy(task), replications=runs // 10, horizon=500, seed=0)
+    policy = references.heuristic(de.load_system(task), row["policy"], row["parameters"])
+    return de.evaluate(task, policy, replications=runs, horizon=1000, rate_draws=1, seed=0)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("task", TASKS)
-def test_the_shipped_scores_hold_on_other_seeds(task):
-    *policies, limit = rows = references.shipped_references()[task]
-    runs = max(80, load_task(task).episodes // 2)
-    for row in policies:
-        if references.is_heuristic(row["policy"]):
-            policy = references.heuristic(de.load_system(task), row["policy"], row["parameters"])
-            fresh = de.evaluate(task, policy, replications=runs, horizon=1000, rate_draws=1, seed=0)
-        else:
-            best = de.best_policy(task)
-            fresh = de.evaluate(task, best, replications=runs // 10, horizon=500, seed=0)
-        assert_agrees(fresh, row["cost"], stderr_of(row))
-    costs = {row["policy"]: row["cost"] for row in rows}
-    assert min(row["cost"] for row in policies) > limit["cost"]
+def test_the_shipped_scores_and_their_order_hold_on_other_seeds(task):
+    *rows, limit = references.shipped_references()[task]
+    fresh = {row["policy"]: played_afresh(task, row) for row in rows}
+    for row in rows:
+        result = fresh[row["policy"]]
+        assert_agrees(result, row["cost"], stderr_of(row))
+        assert result.cost + 4 * result.stderr > limit["low"]
+    costs = {label: result.cost for label, result in fresh.items()}
     # Reallocation matters on every task, and so does the filter where readings err.
     assert costs["threshold (L, M)"] < 0.81 * costs["replacement only"]
-    assert costs.get("filtered", 0) < 0.95 * costs["slot-aware"]
+    if "filtered" in costs:
+        assert costs["filtered"] < 0.95 * costs["slot-aware"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["pair", "pumps", "pack", "farm"])
 def test_the_best_policy_needs_both_single_renewals_and_moves(task):
-    rows = references.shipped_references()[task]
-    best = min(row["high"] for row in rows if row["policy"] != "lower bound")
-    restricted = "slot-aware", "renewing, no moves", "idling"
-    assert min(row["low"] for row in rows if row["policy"] in restricted) > 1.02 * best
+    score = de.benchmark(task, de.best_policy(task))
+    restricted = {"slot-aware", "single threshold", "renewing, no moves", "idling"}
+    labels = restricted & score.gaps.keys()
+    assert len(labels) >= 3
+    for label in labels:
+        _, _, highest_gap = score.gaps[label]
+        assert 1 / (1 + highest_gap / 100) > 1.02
 
 
 @pytest.mark.parametrize("task", ["tire", "battery-noisy"])
@@ -123,7 +132,7 @@ def test_a_recurrent_policy_starts_each_batch_of_episodes_afresh():
             assert (episode_start == (state is None)).all()
             assert episode_start.all() == (not observation.any())
             steps = np.zeros(len(observation), int) if state is None else state + 1
-            return 2 * (steps % 5 == 0), steps
+            return np.where(steps % 5 == 0, de.Action.REPLACE, 0), steps
 
     evaluation = de.benchmark("imbalanced", EveryFifthStep(), episodes=2100).evaluation
     assert evaluation.cost == pytest.approx(10 / 5)

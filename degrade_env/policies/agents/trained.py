@@ -32,7 +32,7 @@ def is_model(thing: Any) -> bool:
 
 @dataclass(frozen=True)
 class Trained:
-    """It takes raw observations. What is not given is read from the model's live environment.
+    """A model that takes raw observations. What is not given is read from its live environment.
 
     Attributes:
         normalizer: its `VecNormalize`.
@@ -46,7 +46,8 @@ class Trained:
     wrappers: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
-        if (envs := getattr(self.model, "env", None)) is None:
+        envs = getattr(self.model, "env", None)
+        if envs is None:
             return
         others = []
         normalizers = []
@@ -76,12 +77,13 @@ class Trained:
     ) -> tuple[Any, Any]:
         """As the model's own. With stacked frames, pass back the state that it returns."""
         stacked = self.frames > 1
-        sees_stack = stacked and np.shape(observation)[-1:] != self._normalized_shape()
-        seen = observation if sees_stack else self._normalized(observation)
+        # The normaliser may have stood beneath the stacking of frames, or on top of it.
+        normalises_stack = stacked and np.shape(observation)[-1:] != self._normalized_shape()
+        seen = observation if normalises_stack else self._normalized(observation)
         if stacked:
             earlier, state = state or (None, None)
             seen = frames = self._stacked(np.asarray(seen), earlier, episode_start)
-            seen = self._normalized(seen) if sees_stack else seen
+            seen = self._normalized(seen) if normalises_stack else seen
         # An off-policy model explores with a whole batch at once, which would link episodes.
         chance = 0.0 if deterministic else getattr(self.model, "exploration_rate", 0.0)
         actions, state = self.model.predict(seen, state, episode_start, deterministic or chance > 0)
@@ -91,7 +93,9 @@ class Trained:
             dice = torch.rand(actions.shape)
             picks = torch.randint(len(Action), actions.shape)
             actions = np.where(dice.numpy() < chance, picks.numpy(), actions)
-        return actions, (frames, state) if stacked else state
+        if stacked:
+            state = frames, state
+        return actions, state
 
     def require_normalizer(self) -> None:
         """Refuse a model that has lost the normalisation that it was trained under."""
