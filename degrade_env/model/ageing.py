@@ -19,15 +19,18 @@ from degrade_env.support.checks import InputError
 
 Ageing = float | Sequence[Sequence[float]]
 
-# Beyond these, nearly all the wear comes in one interval.
+# The limits on the power q of Λ. Beyond them, nearly all the wear comes in one interval.
 LEAST_POWER = 0.1
 MOST_POWER = 10.0
+# Round limits, chosen by judgement, on the factors' coefficient of variation and on the points of
+# a curve.
 MOST_VARIATION = 3.0
 _MOST_PAIRS = 1_000
 
 
 def checked_ageing(value: Any) -> float | tuple[tuple[float, ...], ...]:
-    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0):
+    """The field `ageing` as a power or as pairs. Pairs on the diagonal become the power 1."""
+    if not checks.is_array(value):
         return checks.number("ageing", value, minimum=LEAST_POWER, maximum=MOST_POWER)
     rows = checks.listed("ageing", value)
     if not 0 < len(rows) <= _MOST_PAIRS or not all(np.ndim(row) for row in rows):
@@ -44,14 +47,14 @@ def checked_ageing(value: Any) -> float | tuple[tuple[float, ...], ...]:
 
 @dataclass(frozen=True)
 class AgeingCurve:
-    """Λ and its inverse, for arrays."""
+    """Λ and its inverse, for arrays. `level` is the failure level D, the unit of `ageing`."""
 
     ageing: Ageing
     level: float
 
     @property
     def power(self) -> float:
-        """0 for a curve through points."""
+        """q in Λ(a) = D (a / D)^q, or 0 for a curve through points."""
         return self.ageing if isinstance(self.ageing, float) else 0.0
 
     @property
@@ -59,15 +62,19 @@ class AgeingCurve:
         """A row of ages and one of wear, from 0. Empty for a power."""
         if self.power:
             return np.empty((2, 0))
-        return np.ascontiguousarray(
-            self.level * np.unique([(0, 0), *np.array(self.ageing)], axis=0).T
-        )
+        pairs = np.unique([(0, 0), *np.array(self.ageing)], axis=0)
+        return np.ascontiguousarray(self.level * pairs.T)
 
     def wear_at(self, age: Any) -> Floats:
-        return self._along(age, self.power, *self.points)
+        """Λ(age), the wear of an average part."""
+        ages, wears = self.points
+        return self._along(age, self.power, ages, wears)
 
     def age_at(self, wear: Any) -> Floats:
-        return self._along(wear, self.power and 1 / self.power, *self.points[::-1])
+        """The age at which an average part has this wear."""
+        ages, wears = self.points
+        inverse_power = 1 / self.power if self.power else 0.0
+        return self._along(wear, inverse_power, wears, ages)
 
     def _along(self, x: Any, power: float, xs: Floats, ys: Floats) -> Floats:
         x = np.maximum(x, 0.0)

@@ -6,12 +6,14 @@ from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 
 UNKNOWN = "unknown"
-# In replacements: the least that a failure of unknown price may cost, our guess, and the most.
-FAILURE_PRICES = 2, 10, 100
+# A failure of unknown price is guessed to cost this many replacements, as in the tire preset.
+_GUESSED_FAILURE_PRICE = 10
+# The least that such a failure may cost, the guess, and the most: a range chosen by judgement.
+FAILURE_PRICES = 2, _GUESSED_FAILURE_PRICE, 100
 
 
 class Guess(float):
-    """Stands in for a price that is not known."""
+    """A number that stands in for a price that is not known."""
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,11 @@ class Costs:
 
     def __post_init__(self) -> None:
         for name, price in vars(self).items():
+            if name in ("setup", "inspect") and price is None:
+                continue
             if name == "corrective" and (isinstance(price, Guess) or str(price) == UNKNOWN):
-                object.__setattr__(self, name, Guess(FAILURE_PRICES[1] * self.preventive))
-            elif not (name in ("setup", "inspect") and price is None):
+                object.__setattr__(self, name, Guess(_GUESSED_FAILURE_PRICE * self.preventive))
+            else:
                 object.__setattr__(self, name, checks.number(f"costs.{name}", price))
 
     @property
@@ -51,7 +55,7 @@ class Costs:
         return 0.0, self.reallocate, self.preventive
 
     def visit_and_part(self, size: int) -> tuple[float, float]:
-        """The price of a visit that renews any parts, and that of each one of the `size`."""
+        """The price of a visit that renews any parts, and that of one of the `size` parts."""
         if self.setup is None:
             raise InputError(
                 "renewing single parts needs costs.setup, the part of costs.preventive that is "

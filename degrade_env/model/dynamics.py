@@ -44,11 +44,13 @@ def sorting_network(group_ends: Integers) -> Integers:
 def _sorting_network(group_ends: tuple[int, ...]) -> Integers:
     pairs = [np.empty((0, 2), np.int64)]
     for first, end in itertools.pairwise([0, *group_ends]):
-        powers = [2**bit for bit in reversed(range((end - first - 1).bit_length()))]
+        size = end - first
+        # Knuth's p and q run over `powers`. His d is `distance`, and his r is `wanted_bit`.
+        powers = [2**bit for bit in reversed(range((size - 1).bit_length()))]
         for power in powers:
             merges = [(larger - power, power) for larger in powers if larger > power]
-            for distance, bit in [(power, 0), *merges]:
-                places = np.flatnonzero(np.arange(end - first - distance) & power == bit)
+            for distance, wanted_bit in [(power, 0), *merges]:
+                places = np.flatnonzero((np.arange(size - distance) & power) == wanted_bit)
                 pairs.append(first + places[:, None] + [0, distance])
     return np.concatenate(pairs)
 
@@ -64,21 +66,21 @@ def reallocate(
     for pair in range(len(exchanges)):
         faster = order[exchanges[pair, 0]]
         slower = order[exchanges[pair, 1]]
-        one = readings[faster]
-        other = readings[slower]
-        readings[faster] = other if other < one else one
-        readings[slower] = one if one > other else other
-        if carried is not None and one > other:
+        in_faster = readings[faster]
+        in_slower = readings[slower]
+        readings[faster] = in_slower if in_slower < in_faster else in_faster
+        readings[slower] = in_faster if in_faster > in_slower else in_slower
+        if carried is not None and in_faster > in_slower:
             for row in range(len(carried)):
-                one = carried[row, faster]
-                other = carried[row, slower]
-                carried[row, faster] = other
-                carried[row, slower] = one
+                in_faster = carried[row, faster]
+                in_slower = carried[row, slower]
+                carried[row, faster] = in_slower
+                carried[row, slower] = in_faster
 
 
 @compiled
 def rank_slots(drift: Floats, order: Integers, group_ends: Integers) -> None:
-    """Sort each group of `order` by falling drift. It is quick when little has changed."""
+    """Sort each group of `order` by falling drift, by insertion: quick when little has changed."""
     first = 0
     for group in range(len(group_ends)):
         for rank in range(first + 1, group_ends[group]):

@@ -14,7 +14,7 @@ from degrade_env.support.checks import InputError
 
 
 class Feature(Enum):
-    """Its value is the field that turns it on, by differing from its default."""
+    """A feature, whose value names the field that turns it on by differing from its default."""
 
     CORRELATION = "correlation"
     SKEWED_LAW = "law"
@@ -31,7 +31,7 @@ class Feature(Enum):
     INSPECTION_PRICE = "costs.inspect of every slot"
 
 
-# Every method takes these in. The last three only word a result.
+# The fields that turn no feature on. Every method takes them in, or has no use for them.
 _BASIC_FIELDS = {
     "rates",
     "volatilities",
@@ -49,6 +49,7 @@ _BASIC_FIELDS = {
 
 
 def features_in(system: Any) -> frozenset[Feature]:
+    """The features that a system uses. A field that is not named above raises ValueError."""
     used = set()
     for name, value, default in (*_fields(system, ""), *_fields(system.costs, "costs.")):
         if name != "costs" and name not in _BASIC_FIELDS:
@@ -62,12 +63,13 @@ def features_in(system: Any) -> frozenset[Feature]:
 
 
 def _fields(instance: Any, prefix: str) -> Iterator[tuple[str, Any, Any]]:
+    """The name, the value and the default of each field of a dataclass."""
     for field in dataclasses.fields(instance):
         yield prefix + field.name, getattr(instance, field.name), field.default
 
 
 def fields_of(features: Iterable[Feature]) -> list[str]:
-    """Their fields' names, in the order above."""
+    """The names of the features' fields, in the order of `Feature`."""
     wanted = set(features)
     return [feature.value for feature in Feature if feature in wanted]
 
@@ -105,11 +107,13 @@ class Method:
         return self._refusal(system) is None
 
     def is_right_for(self, system: HasFeatures) -> bool:
-        """Whether it takes the system and sets nothing of it aside."""
+        """Whether the method takes the system and sets nothing of it aside."""
         return self.takes(system) and not system.features & self.sets_aside
 
     def require(self, system: HasFeatures) -> None:
-        if (reason := self._refusal(system)) is None:
+        """Raise an `InputError` that says why, unless the method takes the system."""
+        reason = self._refusal(system)
+        if reason is None:
             return
         if self.instead is not None and self.instead.takes(system):
             reason += f". Use {self.instead.name}: {self.instead.calls}"

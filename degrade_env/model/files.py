@@ -23,8 +23,9 @@ SystemLike = System | PathLike | Mapping[str, Any]
 
 FORMAT = 1
 MAX_BYTES = 50 * 10**6
-# Left out like None. A release without these keys refuses them, and can read any other system.
-_UNSAID = {
+# A field with one of these values, or None, is not written. So an earlier release, which would
+# refuse the key, can still read any system that does not use it.
+_UNWRITTEN_DEFAULTS = {
     "law": DEFAULT_LAW,
     "reading_error": 0.0,
     "ageing": 1.0,
@@ -64,26 +65,30 @@ def save_system(system: System, path: PathLike) -> None:
 
 
 def as_fields(system: System) -> dict[str, Any]:
+    """The system as the keys and values of its file."""
     if not isinstance(system.law, str):
         raise InputError(
             "a file cannot hold a law of your own, which is code. Make this system in Python, "
             'or store it with system.replace(law="gamma") and put your law back after loading'
         )
-    fields = dataclasses.asdict(
-        system, dict_factory=lambda pairs: {key: v for key, v in pairs if v != _UNSAID.get(key)}
-    )
+    fields = dataclasses.asdict(system, dict_factory=_without_defaults)
     if system.costs.is_guessed:
         fields["costs"]["corrective"] = UNKNOWN
     return fields
 
 
+def _without_defaults(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {key: value for key, value in pairs if value != _UNWRITTEN_DEFAULTS.get(key)}
+
+
 def _from_file(path: Path) -> System:
     data = storage.read_bytes(path, MAX_BYTES)
-    text = storage.decode(data, encoding := storage.detect_encoding(data), path)
+    encoding = storage.detect_encoding(data)
+    text = storage.decode(data, encoding, path)
     try:
         system = _from_fields(read_toml(text))
-        for name in filter(storage.looks_garbled, system.slot_names):
-            if encoding == storage.WESTERN:
+        for name in system.slot_names:
+            if encoding == storage.WESTERN and storage.looks_garbled(name):
                 raise InputError(f"the slot {name!r} is in an unknown code page. Save it as UTF-8")
         return system
     except NotToml as error:
@@ -94,6 +99,7 @@ def _from_file(path: Path) -> System:
 
 def _from_fields(fields: Mapping[str, Any]) -> System:
     fields = dict(fields)
-    if (version := fields.pop("format", FORMAT)) != FORMAT:
+    version = fields.pop("format", FORMAT)
+    if version != FORMAT:
         raise InputError(f"format is {version!r}, and this degrade-env reads format = {FORMAT}")
     return parse_system(fields)

@@ -75,7 +75,7 @@ ADAPTIVE_TUNING = Method(
     instead=SIMULATION,
 )
 
-# Those that a user chooses among.
+# The methods that a user chooses among.
 METHODS = (
     SIMULATION,
     EXACT_COST,
@@ -87,7 +87,7 @@ METHODS = (
     ADAPTIVE_TUNING,
 )
 
-# Those that the library chooses among by itself.
+# The methods that the library chooses among by itself.
 NETWORK_BY_CYCLE = Method(
     "the network for whole cycles",
     "solve",

@@ -1,4 +1,4 @@
-"""The keys of a system file, which are the fields of `System`. It checks their values itself."""
+"""Checking the keys of a system file. They are the fields of `System`, which checks the values."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -20,8 +20,9 @@ _TABLES: dict[str, Any] = {
 
 
 def parse_system(fields: Mapping[str, Any]) -> System:
+    """The system with these keys and values. A key that is unknown or missing is named."""
     tables = {"": fields}
-    for name in fields.keys() & _TABLES.keys() - {""}:
+    for name in fields.keys() & (_TABLES.keys() - {""}):
         if isinstance(fields[name], Mapping):
             tables[name] = fields[name]
         elif fields[name] is not None or name == "costs":

@@ -18,11 +18,15 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
 
+# Round limits, chosen by judgement, on the slots and on the life in inspections. A longer life is
+# most often a mistake in the units.
 MAX_SLOTS = 1_000
 MAX_LIFE = 100_000
 RENEWALS = "all", "parts"
 # No reading of a working part lies this many of its errors beyond the failure level.
 _FAILED_ERRORS = 10
+# How far rounding may take a correlation matrix from being symmetric and positive semi-definite.
+_CORRELATION_ROUNDING = 1e-9
 
 
 def store(instance: object, **fields: Any) -> None:
@@ -137,6 +141,24 @@ class System:
     evidence: Evidence | None = None
 
     def __post_init__(self) -> None:
+        self._check_wear()
+        self._check_slots()
+        if not isinstance(self.costs, Costs):
+            raise InputError(f"costs must be a Costs(...), not {self.costs!r}")
+        _check_renewal(self)
+        store(self, units=_checked_units(self.units))
+        if not isinstance(self.gauge, Gauge | None):
+            raise InputError(f"gauge must be a Gauge(...), not {self.gauge!r}")
+        if not isinstance(self.evidence, Evidence | None):
+            raise InputError(f"evidence must be an Evidence(...), not {self.evidence!r}")
+        if self.curve.age_at(self.failure_level) > MAX_LIFE * self.drift.mean():
+            raise InputError(
+                f"rates are too small: a cycle would last over {MAX_LIFE:,} inspections. "
+                "Check the units of rates and failure_level, or give a longer interval"
+            )
+
+    def _check_wear(self) -> None:
+        """Check and store the fields that say how wear grows and is read."""
         size = len(checks.listed("rates", self.rates))
         if not 1 <= size <= MAX_SLOTS:
             raise InputError(f"rates must list from 1 to {MAX_SLOTS:,} slots, not {size:,}")
@@ -158,29 +180,22 @@ class System:
         if self.rate_uncertainty is not None:
             uncertainty = checks.numbers("rate_uncertainty", self.rate_uncertainty, size)
             store(self, rate_uncertainty=uncertainty)
+
+    def _check_slots(self) -> None:
+        """Check and store the slots' names, groups and sets. What restricts nothing is None."""
+        size = self.size
         if self.slots is not None:
             store(self, slots=_checked_names(self.slots, size))
         if self.groups is not None:
             groups = _checked_lists("groups", self.groups, self.slot_names)
-            store(self, groups=None if size in map(len, groups) else groups)
+            one_holds_all = any(len(group) == size for group in groups)
+            store(self, groups=None if one_holds_all else groups)
         if self.sets is not None:
-            store(self, sets=_checked_lists("sets", self.sets, self.slot_names) or None)
+            sets = _checked_lists("sets", self.sets, self.slot_names)
+            store(self, sets=sets if sets else None)
         if self.needed is not None:
             needed = checks.count("needed", self.needed, maximum=size)
             store(self, needed=needed if needed < size else None)
-        if not isinstance(self.costs, Costs):
-            raise InputError(f"costs must be a Costs(...), not {self.costs!r}")
-        _check_renewal(self)
-        store(self, units=_checked_units(self.units))
-        if not isinstance(self.gauge, Gauge | None):
-            raise InputError(f"gauge must be a Gauge(...), not {self.gauge!r}")
-        if not isinstance(self.evidence, Evidence | None):
-            raise InputError(f"evidence must be an Evidence(...), not {self.evidence!r}")
-        if self.curve.age_at(self.failure_level) > MAX_LIFE * self.drift.mean():
-            raise InputError(
-                f"rates are too small: a cycle would last over {MAX_LIFE:,} inspections. "
-                "Check the units of rates and failure_level, or give a longer interval"
-            )
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
@@ -236,7 +251,7 @@ class System:
     @property
     def tolerated(self) -> int:
         """How many parts can have failed without a breakdown."""
-        return self.size - (self.needed or self.size)
+        return 0 if self.needed is None else self.size - self.needed
 
     @property
     def failed_reading(self) -> float:
@@ -264,7 +279,7 @@ class System:
 
     @property
     def features(self) -> frozenset[Feature]:
-        """Those that it uses. Each one's `value` is the field that turns it on."""
+        """The features that the system uses. Each one's `value` is the field that turns it on."""
         return features_in(self)
 
     @property
@@ -288,19 +303,22 @@ def _as_matrix(correlation: float | Sequence[Sequence[float]], size: int) -> Flo
 
 def _checked_correlation(value: Any, size: int) -> float | tuple[tuple[float, ...], ...]:
     checked: float | tuple[tuple[float, ...], ...]
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+    if checks.is_array(value):
         checked = tuple(
             checks.numbers(f"correlation[{i}]", row, size, minimum=-checks.LARGEST)
             for i, row in enumerate(checks.listed("correlation", value, size))
         )
         matrix = np.array(checked)
-        if np.abs(matrix - matrix.T).max() > 1e-9 or np.abs(matrix.diagonal() - 1).max() > 1e-9:
+        asymmetry = np.abs(matrix - matrix.T).max()
+        diagonal_error = np.abs(matrix.diagonal() - 1).max()
+        if max(asymmetry, diagonal_error) > _CORRELATION_ROUNDING:
             raise InputError("correlation must be a symmetric matrix with 1 on its diagonal")
         lowest = np.linalg.eigvalsh(matrix)[0]
     else:
         checked = checks.number("correlation", value, minimum=-1, maximum=1)
+        # With one ρ for all pairs, the only eigenvalue that can be negative is 1 + (N − 1)ρ.
         lowest = 1 + (size - 1) * min(0.0, checked)
-    if lowest < -1e-9:
+    if lowest < -_CORRELATION_ROUNDING:
         raise InputError(
             f"correlation is not positive semi-definite (it has the eigenvalue {lowest:.3g}), "
             f"so no {size} slots can be correlated this way. Move its entries toward 0"
@@ -316,17 +334,18 @@ def _checked_names(value: Any, size: int) -> tuple[str, ...]:
 
 
 def _checked_units(units: Any) -> Units | None:
+    """The units, or None if neither is named."""
     if isinstance(units, Mapping):
-        return (
-            Units(**{checks.one_of("unit", k, ("time", "wear")): units[k] for k in units}) or None
-        )
+        for role in units:
+            checks.one_of("unit", role, ("time", "wear"))
+        units = Units(**units)
     if not isinstance(units, Units | None):
         raise InputError(f'units must be as in Units(time="km", wear="mm"), not {units!r}')
-    return units or None
+    return units if units else None
 
 
 def _checked_error(value: Any, size: int) -> float | tuple[float, ...]:
-    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0):
+    if not checks.is_array(value):
         return checks.number("reading_error", value)
     errors = checks.numbers("reading_error", value, size)
     return errors if any(errors) else 0.0
@@ -336,20 +355,22 @@ def _checked_lists(field: str, value: Any, names: tuple[str, ...]) -> tuple[tupl
     if not isinstance(value, list | tuple) or not all(isinstance(g, list | tuple) for g in value):
         raise InputError(f"{field} must be lists of slot names, as in [{list(names[:2])}]")
     lists = tuple(tuple(checks.one_of(f"slot in {field}", n, names) for n in g) for g in value)
-    members = [name for each in lists for name in each]
+    members = [name for slots in lists for name in slots]
     if len(set(members)) < len(members):
         raise InputError(f"{field} name {max(members, key=members.count)!r} twice; a slot has one")
     return lists
 
 
 def _labels(lists: Sequence[Sequence[str]], names: tuple[str, ...]) -> Integers:
-    homes = {name: label for label, each in enumerate(lists) for name in each}
-    return np.array([homes.get(name, label) for label, name in enumerate(names, start=len(lists))])
+    """For each slot, the number of its list. A slot in no list gets a later number to itself."""
+    list_of = {name: label for label, slots in enumerate(lists) for name in slots}
+    return np.array([list_of.get(name, len(lists) + slot) for slot, name in enumerate(names)])
 
 
 def _check_renewal(system: System) -> None:
     costs = system.costs
     if checks.one_of("renewal", system.renewal, RENEWALS) == "parts":
+        # This raises unless the setup price is given, and possible.
         costs.visit_and_part(system.size)
         if costs.corrective < costs.preventive:
             raise InputError(

@@ -49,19 +49,33 @@ _UNITS = {
     "kWh": _Unit("energy", 1e3, ""),
     "%": _Unit("share", 1, "percent pct"),
 }
-_NAMES = {
-    fold(word) + plural: name
-    for name, unit in _UNITS.items()
-    for word in [name, *unit.spellings.split()]
-    for plural in ["", "s"][: 1 + (len(word) > 1 and word != INCH)]
-}
-_WITH_UNIT = re.compile(r"([-+]?[\d.]+(?:e[-+]?\d+)?) ?(\S+)")
-_SCALED = re.compile(r"(\d[\d,]*(?:\.\d+)?(?:e-\d+)?)(?: (\S+))?")
-# Parts that never read over this may be measured in inches, even if nothing says so.
+
+
+def _names_by_spelling() -> dict[str, str]:
+    """Each unit's name under all its spellings, and their plurals where those make sense."""
+    names = {}
+    for name, unit in _UNITS.items():
+        for word in [name, *unit.spellings.split()]:
+            names[fold(word)] = name
+            if len(word) > 1 and word != INCH:
+                names[fold(word) + "s"] = name
+    return names
+
+
+_NAMES = _names_by_spelling()
+# A number and its unit, as in "5.6mm".
+_WITH_UNIT = re.compile(r"(?P<number>[-+]?[\d.]+(?:e[-+]?\d+)?) ?(?P<unit>\S+)")
+# "3 32nds" needs its own pattern, as the unit starts with a digit.
+_IN_THIRTY_SECONDS = re.compile(r"(?P<number>[\d.]+) (?P<unit>32nds?)")
+# A multiple of a unit that serves as a unit itself, as in "0.01 mm"; or the factor alone.
+_SCALED = re.compile(r"(?P<factor>\d[\d,]*(?:\.\d+)?(?:e-\d+)?)(?: (?P<unit>\S+))?")
+# Parts that never read over this may be measured in inches, even if nothing says so. It is a round
+# number, chosen by judgement: a tread is under it in inches, and over it in mm or 32nds.
 _MOST_INCHES = 2.0
 
 
 def unit_named(text: str) -> str | None:
+    """The usual name of the unit that is spelt so, if it is a known one."""
     return _NAMES.get(fold(text).rstrip("."))
 
 
@@ -73,9 +87,11 @@ def factor(source: str, target: str) -> float | None:
     """What turns a number in one unit into the other, if anything does."""
     if source == target:
         return 1.0
-    one = _known(source)
-    other = _known(target)
-    return one.size / other.size if one and other and one.kind == other.kind else None
+    from_unit = _known(source)
+    to_unit = _known(target)
+    if from_unit is None or to_unit is None or from_unit.kind != to_unit.kind:
+        return None
+    return from_unit.size / to_unit.size
 
 
 def scaled_unit(size: float, unit: str | None) -> str:
@@ -84,13 +100,23 @@ def scaled_unit(size: float, unit: str | None) -> str:
 
 
 def bare_factor(unit: str) -> float | None:
-    found = _SCALED.fullmatch(unit)
-    return float(found[1].replace(",", "")) if found and not found[2] else None
+    """The number, if this name of a unit is only a number."""
+    scaled = _SCALED.fullmatch(unit)
+    if scaled is None or scaled["unit"]:
+        return None
+    return _factor_in(scaled)
+
+
+def _factor_in(scaled: re.Match[str]) -> float:
+    return float(scaled["factor"].replace(",", ""))
 
 
 def _known(name: str) -> _Unit | None:
-    if (found := _SCALED.fullmatch(name)) and (unit := _UNITS.get(found[2])):
-        return unit._replace(size=unit.size * float(found[1].replace(",", "")))
+    """The unit of this name, which may be a multiple of one in the table."""
+    scaled = _SCALED.fullmatch(name)
+    if scaled and scaled["unit"] in _UNITS:
+        unit = _UNITS[scaled["unit"]]
+        return unit._replace(size=unit.size * _factor_in(scaled))
     return _UNITS.get(name)
 
 
@@ -117,15 +143,17 @@ def as_measure(text: str) -> float:
     """A plain number or a `Measure`. Anything else raises ValueError."""
     text = text.strip()
     if fraction := FRACTION.fullmatch(text):
-        # 7 1/2 may be of anything.
-        is_plain = fraction[1] and int(fraction[3]) <= 8 and text[-1].isdigit()
+        whole, _, denominator = fraction.groups()
+        # A mixed number such as 7 1/2, with no mark of inches after it, may be of any unit.
+        is_plain = whole and int(denominator) <= 8 and text[-1].isdigit()
         return as_number(text) if is_plain else Measure.of(as_number(text), INCH, text)
     try:
         return float(text)
     except ValueError:
-        found = re.fullmatch(r"([\d.]+) (32nds?)", text) or _WITH_UNIT.fullmatch(text)
-        if found and (unit := unit_named(found[2])):
-            return Measure.of(float(found[1]), unit, text)
+        typed = _IN_THIRTY_SECONDS.fullmatch(text) or _WITH_UNIT.fullmatch(text)
+        unit = unit_named(typed["unit"]) if typed else None
+        if typed and unit:
+            return Measure.of(float(typed["number"]), unit, text)
         raise
 
 
@@ -142,7 +170,8 @@ def in_unit(name: str, value: Any, unit: str | None, largest: float = math.inf) 
     number = checks.number(name, value, minimum=-LARGEST)
     if not isinstance(value, Measure):
         return number
-    if unit is None and (value.assumed or (value.unit == INCH and largest <= _MOST_INCHES)):
+    may_be_inches = value.unit == INCH and largest <= _MOST_INCHES
+    if unit is None and (value.assumed or may_be_inches):
         return number
     if unit is None and is_time_unit(value.unit):
         raise InputError(f"{name} is {value.text}, and the times have no unit. Give --time-unit")
@@ -151,7 +180,8 @@ def in_unit(name: str, value: Any, unit: str | None, largest: float = math.inf) 
             f"{name} is {value.text}, and the other readings name no unit to convert it to. Say "
             "what they are in, as with --wear-unit mm or --wear-unit 32nds"
         )
-    if (scale := factor(value.unit, unit)) is None:
+    scale = factor(value.unit, unit)
+    if scale is None:
         raise InputError(f"{name} is {value.text}, which cannot be converted to {unit}")
     return number * scale
 
@@ -170,22 +200,25 @@ class Units:
 
     def __post_init__(self) -> None:
         for role, name in vars(self).items():
-            if name is not None and not (isinstance(name, str) and name.strip()):
+            if name is None:
+                continue
+            if not (isinstance(name, str) and name.strip()):
                 raise InputError(f"units.{role} must be a name, such as mm or km; not {name!r}")
-            object.__setattr__(self, role, name and (unit_named(name) or name.strip()))
+            object.__setattr__(self, role, unit_named(name) or name.strip())
 
     def __bool__(self) -> bool:
         return bool(self.time or self.wear)
 
 
 def as_date(days: float) -> datetime.date:
-    """From days since 1970. A date too far ahead is the last that there is."""
-    first = datetime.date(1970, 1, 1)
-    return first + datetime.timedelta(days=int(min(days, (datetime.date.max - first).days) // 1))
+    """The date so many days after the start of 1970, or the last date that there is."""
+    epoch = datetime.date(1970, 1, 1)
+    most_days = (datetime.date.max - epoch).days
+    return epoch + datetime.timedelta(days=int(min(days, most_days) // 1))
 
 
 def amount(value: float, digits: int = 6) -> str:
-    """Rounded, with separators, and never with an exponent where digits will do."""
+    """A number as text: rounded, with separators, and with no exponent where digits will do."""
     if math.isinf(value):
         return "far more"
     rounded = float(f"{value:.{digits}g}")
@@ -200,13 +233,18 @@ class Wording:
 
     @property
     def time_unit(self) -> str:
-        return (self.units and self.units.time) or "units of time"
+        if self.units is None or self.units.time is None:
+            return "units of time"
+        return self.units.time
 
     @property
     def wear_unit(self) -> str:
-        unit = THIRTY_SECONDS if self._is_tread else (self.units and self.units.wear) or ""
+        if self._is_tread:
+            return THIRTY_SECONDS
+        if self.units is None or self.units.wear is None:
+            return ""
         # Within a sentence, "in" reads as the preposition.
-        return INCHES if unit == INCH else unit
+        return INCHES if self.units.wear == INCH else self.units.wear
 
     @property
     def wear_scale(self) -> float:
@@ -214,6 +252,7 @@ class Wording:
 
     @property
     def _is_tread(self) -> bool:
+        """Whether wear is in inches and time is a distance."""
         units = self.units or Units()
         return units.wear == INCH and factor(units.time or "", "km") is not None
 
@@ -226,22 +265,29 @@ class Wording:
         return f"{number} {self.time_unit}"
 
     def reading(self, value: float, digits: int = 4) -> str:
-        unit = "/32 in" if self.wear_unit == THIRTY_SECONDS else f" {self.wear_unit}".rstrip()
+        unit = self.wear_unit
         number = amount(self.wear_scale * value, digits)
-        if _SCALED.fullmatch(self.wear_unit):
-            return f"{number} × {self.wear_unit}"
-        return number + (" inch" if (number, unit) == ("1", f" {INCHES}") else unit)
+        if _SCALED.fullmatch(unit):
+            return f"{number} × {unit}"
+        if unit == THIRTY_SECONDS:
+            return f"{number}/32 in"
+        if unit == INCHES and number == "1":
+            return "1 inch"
+        return f"{number} {unit}".rstrip()
 
     def span(self, rate: float) -> float:
         """The power of ten of time in which this rate wears from 0.1 to 1, or else 1."""
         shown = abs(rate) * self.wear_scale
-        return 10.0 ** min(12, max(0, math.ceil(-1 - math.log10(shown)))) if shown else 1.0
+        if shown == 0:
+            return 1.0
+        exponent = math.ceil(-1 - math.log10(shown))
+        return 10.0 ** min(12, max(0, exponent))
 
     def per(self, span: float) -> str:
         return f"per {self.time(span).removeprefix('1 ')}"
 
     def paces(self, first: float, word: str, second: float) -> str:
-        """As in "0.38 against 0.11 mm per 1,000 km"."""
+        """Two rates with a word between them, as in "0.38 against 0.11 mm per 1,000 km"."""
         span = self.span(max(abs(first), abs(second)))
         number = amount(first * span * self.wear_scale, 2)
         return f"{number} {word} {self.reading(second * span, 2)} {self.per(span)}"

@@ -32,13 +32,13 @@ class BuiltInPolicy(ABC):
 
     @abstractmethod
     def controller(self, system: System) -> Controller:
-        """For a batch of episodes that start now. Any memory is kept by row."""
+        """A controller for a batch of episodes that start now. Any memory is kept by row."""
 
     def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
-        """For episodes that are under way. Only a policy with a filter has a use for `known`.
+        """A controller for episodes that are under way. Only a filter has a use for `known`.
 
-        With `is_current`, it holds at the inspection that the policy is next asked about, and takes
-        in its readings. Otherwise it holds as the interval before that inspection starts.
+        With `is_current`, `known` holds at the inspection that the policy is next asked about, and
+        has taken in its readings. Otherwise it holds as the interval before that inspection starts.
         """
         return self.controller(system)
 
@@ -47,11 +47,12 @@ class BuiltInPolicy(ABC):
         return False
 
     def remembers_on(self, system: System) -> bool:
+        """Whether the policy has memory on this system."""
         return self.has_memory
 
     @property
     def renews_parts(self) -> bool:
-        """Whether it chooses among the parts, and not just among the three actions."""
+        """Whether the policy chooses among the parts, and not just among the three actions."""
         return False
 
     def require_actions(self, system: System) -> None:
@@ -79,13 +80,14 @@ class BuiltInPolicy(ABC):
         """
         system = load_system(system)
         self.require_actions(system)
-        own = self.controller(system)
-        control = self._for_environment(own, system)
+        controller = self.controller(system)
+        control = self._for_environment(controller, system)
         widths = layouts_for_policies(system)
 
         def tell(done: Any, count: int) -> None:
             actions = checked_answers(system, done, count)
-            if overrule := getattr(own, "overrule", None):
+            overrule = getattr(controller, "overrule", None)
+            if overrule:
                 overrule(as_rows(system, actions) if system.renews_parts else actions)
             elif self.remembers_on(system):
                 raise InputError(f"{self!r} has a memory that cannot be told of another action")
@@ -98,13 +100,12 @@ class BuiltInPolicy(ABC):
                 )
             if not np.isfinite(seen).all():
                 raise InputError("an observation must hold finite numbers")
-            if previous_action is not None:
-                is_batch = seen.ndim == 2
-                tell(
-                    previous_action if is_batch else [previous_action], len(seen) if is_batch else 1
-                )
             if seen.ndim == 2:
+                if previous_action is not None:
+                    tell(previous_action, len(seen))
                 return control(seen)
+            if previous_action is not None:
+                tell([previous_action], 1)
             action = control(seen[None])[0]
             return action if action.ndim else int(action)
 
@@ -116,6 +117,8 @@ Policy = BuiltInPolicy | Predictor | Callable[[Any], Any]
 
 @dataclass(frozen=True)
 class Batched:
+    """A function that `batched` has marked as taking many observations at once."""
+
     function: Callable[[Any], Any]
 
     def __call__(self, observations: Any) -> Any:
@@ -142,8 +145,8 @@ def renewing_all(control: Controller, system: System) -> Controller:
         seen = np.array(observations)
         layout = layouts[seen.shape[1]]
         is_down = is_broken_down(system, seen[:, layout.readings])
-        for of_parts in (layout.readings, layout.deviations, layout.ages):
-            seen[is_down, of_parts] = 0
+        for piece in (layout.readings, layout.deviations, layout.ages):
+            seen[is_down, piece] = 0
         rows = as_rows(system, control(seen))
         rows[is_down, :-1] = RENEW
         return rows

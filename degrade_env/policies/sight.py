@@ -13,7 +13,7 @@ NOT_SHOWN = np.empty((0, 0))
 
 
 class Sight(NamedTuple):
-    """Arrays are [row, copy], and empty where the system has nothing of the kind.
+    """The arrays that a policy reads: [row, copy], or empty where the system has no such thing.
 
     Attributes:
         readings, estimates, ages: the slices of an observation's `Layout`.
@@ -38,11 +38,14 @@ class Observed:
     def __init__(self, system: System, shape: tuple[int, ...], marks: bool) -> None:
         self.shape = shape
         self._system = system
-        self._given = given = layout_matching(system, shape)
+        given = layout_matching(system, shape)
+        self._given = given
+        # The observations may leave the ages out, and the rows always have room for them.
         whole = layout_of(system, rates=given.has_rates)
         size = system.size
         copies = shape[0]
-        self._rows = rows = np.empty((whole.width, copies))
+        rows = np.empty((whole.width, copies))
+        self._rows = rows
         self.rate_deviations = rows[whole.rate_deviations]
         self.sight = Sight(
             readings=rows[whole.readings],

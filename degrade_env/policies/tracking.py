@@ -1,4 +1,4 @@
-"""What a policy knows of every part in a block. `model/wear/tracker.py` has the mathematics.
+"""A policy's Kalman filter of every part in a block. `model/wear/tracker.py` has the equations.
 
 At an inspection the readings are taken in, the policy decides, and the tracking is told what was
 done. A policy with memory carries its estimates on to the next, and one without starts afresh.
@@ -51,10 +51,11 @@ from degrade_env.support.native.structs import (
 
 # A table's first column is the reading, and an estimate's follow.
 FIRST = 1
-# What the table holds: nothing yet; the parts as an interval starts; or those of this inspection.
+# The phases. The table holds nothing yet, the parts as an interval starts, or the parts with this
+# inspection's readings taken in.
 _BLANK, _BEFORE_INTERVAL, _CURRENT = range(3)
-# The rows of `work`.
-_BEFORE, _AFTER, _MEAN, _VARIANCE = range(4)
+# The rows of `work`: Λ before and after the interval, and the increment's mean and variance.
+_BEFORE, _AFTER, _MEAN, _VARIANCE, _WORK_ROWS = range(5)
 
 
 class Recall(Enum):
@@ -67,7 +68,7 @@ class Recall(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Tracking(Struct):
-    """Matrices are [slot, copy].
+    """A policy's estimates of the parts, with what they are made from. Matrices are [slot, copy].
 
     Attributes:
         carried: its `columns` are the table of estimates.
@@ -75,6 +76,8 @@ class Tracking(Struct):
             empty.
         drift, spread: what each slot is expected to do to an average part in an interval.
         errors: by slot, the readings' standard deviation.
+        remembers: whether the estimates are carried from one inspection to the next.
+        phase: one number, which says what the table holds.
         ahead: the mean and the variance of each part's wear after one more interval in its slot.
         counts: room for a number for each copy.
     """
@@ -96,10 +99,9 @@ class Tracking(Struct):
     work: Matrix
 
     def taking_in(self) -> list[Call]:
-        return [
-            (filter_readings if self.remembers else read_at_face_value, self),
-            (look_ahead, self),
-        ]
+        """The stages that bring the estimates up to date, before the policy decides."""
+        take_in = filter_readings if self.remembers else read_at_face_value
+        return [(take_in, self), (look_ahead, self)]
 
     def following(self) -> list[Call]:
         """The stages that do to the estimates what the actions and the marks ask for."""
@@ -115,7 +117,7 @@ class Tracking(Struct):
         self.phase[0] = _CURRENT if is_current else _BEFORE_INTERVAL
 
     def estimates(self) -> Estimate:
-        """Each field is [copy, slot]."""
+        """A copy of the estimates, with each field as [copy, slot]."""
         columns = self.carried.columns[FIRST:].transpose(0, 2, 1).copy()
         return tracker.from_columns(columns, self.parts.variation)
 
@@ -123,10 +125,11 @@ class Tracking(Struct):
 def make_tracking(
     system: System, sight: Sight, actions: Integers, recall: Recall, errors: Floats | None = None
 ) -> Tracking:
-    """`errors` are the readings' standard deviations, if not the system's."""
+    """A blank tracking. `errors` are the readings' standard deviations, if not the system's."""
     size, copies = sight.readings.shape
     remembers = recall is Recall.EVERY_READING
     table = zeros(FIRST + tracker.COLUMNS, size, copies)
+    # Where parts neither age nor differ, the columns from the factor on never matter.
     used = len(table) if system.part_fields else FIRST + FACTOR
     renewing = zeros(1 if sight.marks is None else size, copies, kind=np.int64)
     drift, spread = zeros(2, size, copies)
@@ -148,7 +151,7 @@ def make_tracking(
         phase=zeros(1, kind=np.int64),
         ahead=zeros(2, size, copies),
         counts=zeros(copies, kind=np.int64),
-        work=zeros(_VARIANCE + 1, copies),
+        work=zeros(_WORK_ROWS, copies),
     )
 
 
@@ -175,38 +178,37 @@ def _expect_increments(tracking: Tracking, slot: int) -> None:
 
 @helper
 def _start(tracking: Tracking, slot: int) -> None:
-    """With no history, a part's whole life so far is one increment, if its age is known."""
+    """Estimate a slot's part with no history.
+
+    If its age is known, its whole life so far is one increment, which tells of its factor.
+    """
     table = tracking.carried.columns
     parts = tracking.parts
     copies = tracking.carried.copies
     readings = tracking.readings[slot]
     error = tracking.errors[slot]
-    lives = tracking.work[_MEAN]
     if len(tracking.ages) == 0:
         for copy in range(copies):
             age = age_of_wear(parts, readings[copy])
-            store(
-                table,
-                FIRST,
-                slot,
-                copy,
-                parts.variation,
-                start(readings[copy], error, parts.variation, age),
-            )
+            part = start(readings[copy], error, parts.variation, age)
+            store(table, FIRST, slot, copy, parts.variation, part)
         return
     ages = tracking.ages[slot]
+    mean_wear = tracking.work[_MEAN]
     for copy in range(copies):
-        lives[copy] = ages[copy]
-    to_mean_wear(parts, lives, copies)
+        mean_wear[copy] = ages[copy]
+    to_mean_wear(parts, mean_wear, copies)
     for copy in range(copies):
-        mean = lives[copy]
+        mean = mean_wear[copy]
         part = predict(new_part(parts.variation), mean, parts.dispersion * mean, mean, ages[copy])
+        # A part of the age 0 is believed to be as it reads.
         part = observe(part, readings[copy], error if mean else 0.0)
         store(table, FIRST, slot, copy, parts.variation, part)
 
 
 @helper
 def _note_failures(tracking: Tracking, slot: int) -> None:
+    """Set the wear of each part that shows as failed to exactly the failure level."""
     table = tracking.carried.columns
     readings = tracking.readings[slot]
     wear = table[FIRST + WEAR, slot]
@@ -219,7 +221,7 @@ def _note_failures(tracking: Tracking, slot: int) -> None:
 
 @stage
 def read_at_face_value(tracking: Tracking) -> None:
-    """Each reading is taken for the wear itself, with any deviation that is shown beside it."""
+    """Take each reading for the wear itself, with any deviation that is shown beside it."""
     table = tracking.carried.columns
     copies = tracking.carried.copies
     if tracking.phase[0] == _CURRENT:
@@ -229,31 +231,40 @@ def read_at_face_value(tracking: Tracking) -> None:
         _start(tracking, slot)
         for copy in range(copies):
             table[FIRST + WEAR, slot, copy] = tracking.readings[slot, copy]
-            table[FIRST + WEAR_VARIANCE, slot, copy] = table[FIRST + COVARIANCE, slot, copy] = 0.0
-        for copy in range(copies if len(tracking.deviations) else 0):
-            table[FIRST + WEAR_VARIANCE, slot, copy] = tracking.deviations[slot, copy] ** 2
+            table[FIRST + WEAR_VARIANCE, slot, copy] = 0.0
+            table[FIRST + COVARIANCE, slot, copy] = 0.0
+        if len(tracking.deviations):
+            for copy in range(copies):
+                table[FIRST + WEAR_VARIANCE, slot, copy] = tracking.deviations[slot, copy] ** 2
         _note_failures(tracking, slot)
 
 
 @helper
 def _renew_new_systems(tracking: Tracking) -> None:
-    """An observation that is 0 throughout is how a reset, or the renewal after a failure, shows."""
+    """Make every part new in a copy whose observation is 0 throughout.
+
+    That is how a reset, or the renewal after a failure, shows.
+    """
     carried = tracking.carried
     is_used = tracking.counts
     for slot in range(carried.size):
         readings = tracking.readings[slot]
         for copy in range(carried.copies):
             is_used[copy] = (is_used[copy] if slot else 0) | (readings[copy] != 0)
-        for copy in range(carried.copies if len(tracking.ages) else 0):
-            is_used[copy] |= tracking.ages[slot, copy] != 0
+        if len(tracking.ages):
+            for copy in range(carried.copies):
+                is_used[copy] |= tracking.ages[slot, copy] != 0
     for copy in range(carried.copies):
-        for column in range(0 if is_used[copy] else len(carried.columns)):
+        if is_used[copy]:
+            continue
+        for column in range(len(carried.columns)):
             for slot in range(carried.size):
                 carried.columns[column, slot, copy] = 0.0
 
 
 @stage
 def filter_readings(tracking: Tracking) -> None:
+    """Predict each part through the last interval, and take in its reading."""
     table = tracking.carried.columns
     copies = tracking.carried.copies
     work = tracking.work
@@ -272,9 +283,11 @@ def filter_readings(tracking: Tracking) -> None:
                 part = load(table, FIRST, slot, copy, variation)
                 mean = work[_MEAN, copy]
                 part = predict(part, mean, work[_VARIANCE, copy], mean, drift[copy])
-                store(table, FIRST, slot, copy, variation, observe(part, readings[copy], error))
-        for copy in range(copies if len(tracking.ages) else 0):
-            table[FIRST + AGE, slot, copy] = tracking.ages[slot, copy]
+                part = observe(part, readings[copy], error)
+                store(table, FIRST, slot, copy, variation, part)
+        if len(tracking.ages):
+            for copy in range(copies):
+                table[FIRST + AGE, slot, copy] = tracking.ages[slot, copy]
         note_survival(table, FIRST, slot, copies, variation, tracking.parts.level)
         _note_failures(tracking, slot)
     _renew_new_systems(tracking)
@@ -282,6 +295,7 @@ def filter_readings(tracking: Tracking) -> None:
 
 @stage
 def look_ahead(tracking: Tracking) -> None:
+    """Fill `ahead`, by predicting each part through one more interval in its slot."""
     table = tracking.carried.columns
     work = tracking.work
     variation = tracking.parts.variation
@@ -291,7 +305,8 @@ def look_ahead(tracking: Tracking) -> None:
         variances = tracking.ahead[WEAR_VARIANCE, slot]
         for copy in range(tracking.carried.copies):
             part = load(table, FIRST, slot, copy, variation)
-            part = predict(part, work[_MEAN, copy], work[_VARIANCE, copy], work[_MEAN, copy], 0.0)
+            mean = work[_MEAN, copy]
+            part = predict(part, mean, work[_VARIANCE, copy], mean, 0.0)
             wear[copy] = part.wear
             variances[copy] = part.wear_variance
 
@@ -302,20 +317,26 @@ def note_decision(tracking: Tracking) -> None:
     carried = tracking.carried
     failed = tracking.counts
     renewal = tracking.renewal
+    renews_singly = len(tracking.marks) > 0
     tracking.phase[0] = _BEFORE_INTERVAL
     for slot in range(carried.size):
         readings = tracking.readings[slot]
+        # A reallocation sorts by the first column.
         for copy in range(carried.copies):
             carried.columns[0, slot, copy] = readings[copy]
-        for copy in range(carried.copies if len(tracking.marks) else 0):
-            failed[copy] = (failed[copy] if slot else 0) + (readings[copy] >= renewal.failed_from)
+        if renews_singly:
+            for copy in range(carried.copies):
+                has_failed = readings[copy] >= renewal.failed_from
+                failed[copy] = (failed[copy] if slot else 0) + has_failed
     for slot in range(len(carried.renewing)):
         renewing = carried.renewing[slot]
         readings = tracking.readings[slot]
         for copy in range(carried.copies):
             renewing[copy] = carried.actions[copy] == REPLACE
-        for copy in range(carried.copies if len(tracking.marks) else 0):
-            is_forced = (failed[copy] > renewal.tolerated) & (readings[copy] >= renewal.failed_from)
-            renewing[copy] |= is_forced | (tracking.marks[slot, copy] == RENEW)
-    if len(tracking.marks):
+        if renews_singly:
+            for copy in range(carried.copies):
+                is_down = failed[copy] > renewal.tolerated
+                is_forced = is_down & (readings[copy] >= renewal.failed_from)
+                renewing[copy] |= is_forced | (tracking.marks[slot, copy] == RENEW)
+    if renews_singly:
         join_sets(renewal, carried.renewing, carried.copies)

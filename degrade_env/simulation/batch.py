@@ -20,7 +20,8 @@ from degrade_env.support.arrays import Flags, Floats, Integers, Observations
 from degrade_env.support.native.compiling import Call
 from degrade_env.support.native.structs import zeros
 
-# This many runs draw their hidden rates from one generator, in turn.
+# This many runs draw their hidden rates from one generator, in turn, which spares making one for
+# each. Another number would change what a seed gives.
 _RUNS_A_GENERATOR = 64
 # The steps of a slot between two looks at whether the work is cancelled: a few milliseconds.
 _BURST = 1_000_000
@@ -30,7 +31,7 @@ class Lineup(NamedTuple):
     """Some members of a family, each of which plays `runs` runs. A *row* counts through them all.
 
     Attributes:
-        seeds, numbers: each member's. A policy in Python has no numbers.
+        seeds, numbers: each member's seed and parameters. A policy in Python has no numbers.
     """
 
     seeds: Sequence[int]
@@ -42,15 +43,17 @@ class Lineup(NamedTuple):
         for member in range(rows.start // self.runs, (rows.stop - 1) // self.runs + 1):
             origin = member * self.runs
             first, end = max(rows.start, origin), min(rows.stop, origin + self.runs)
-            yield (
-                member,
-                range(first - origin, end - origin),
-                slice(first - rows.start, end - rows.start),
-            )
+            runs = range(first - origin, end - origin)
+            places = slice(first - rows.start, end - rows.start)
+            yield member, runs, places
 
 
 class Batch:
-    """With a `rule`, `play` takes the runs to their end. Without, `step` takes Python's actions."""
+    """An engine with its noise and its schedule.
+
+    With a `rule`, `play` takes the runs to their end. Without, `step` takes Python's actions.
+    `one_seed` promises that all the copies share a seed, which is quicker.
+    """
 
     def __init__(
         self,
@@ -61,42 +64,71 @@ class Batch:
         one_seed: bool = True,
     ) -> None:
         self.schedule = schedule
-        self.engine = engine = Engine(dynamics, copies)
-        block = engine.block
-        posterior = engine.posterior
+        self.engine = Engine(dynamics, copies)
+        block = self.engine.block
         steps_left = step_counter()
         self._noise = make_noise(block)
-        totals = np.zeros(block.tally.shape[::-1])
-        clock = zeros(1, kind=np.int64)
-        running = zeros(copies, kind=np.int64)
-        self._timetable = Timetable(self._noise, *schedule[:3], clock, running, totals, steps_left)
+        self._timetable = Timetable(
+            noise=self._noise,
+            horizon=schedule.horizon,
+            last_step=schedule.last_step,
+            stride=schedule.stride,
+            clock=zeros(1, kind=np.int64),
+            running=zeros(copies, kind=np.int64),
+            totals=np.zeros((copies, len(block.tally))),
+            steps_left=steps_left,
+        )
         # A memoryview gives a Python integer faster than an array does.
-        self._clock = clock.data
-        self._window: Window | None = None
-        calls: list[Call] = [(keep_schedule, self._timetable), *engine.acting()]
-        if schedule.cuts:
-            cuts = np.array(schedule.cuts)
-            sums = zeros(len(schedule.cuts), *block.tally.shape)
-            timing = cuts, schedule.ramp, schedule.stride, clock
-            self._window = Window(self._noise, engine.visit, *timing, sums)
-            calls = [*calls[1:], (keep_window, self._window)]
-        calls.append((scramble if one_seed else scramble_by_copy, self._noise))
-        calls += [(transform, self._noise), *engine.wearing()]
-        self._decider: Decider | None = None
-        if rule is None:
-            calls += self.engine.showing()
+        self._clock = self._timetable.clock.data
+        self._window = self._make_window() if schedule.cuts else None
+        self._decider = None if rule is None else self._make_decider(rule)
+        self._driver = Driver(self._stages_of_a_step(one_seed), steps_left)
+
+    def _make_window(self) -> Window:
+        schedule = self.schedule
+        return Window(
+            noise=self._noise,
+            visit=self.engine.visit,
+            cuts=np.array(schedule.cuts),
+            ramp=schedule.ramp,
+            stride=schedule.stride,
+            clock=self._timetable.clock,
+            sums=zeros(len(schedule.cuts), *self.engine.block.tally.shape),
+        )
+
+    def _make_decider(self, rule: CompiledPolicy) -> Decider:
+        """The rule, set to read the engine's own arrays and to fill its actions."""
+        engine = self.engine
+        block = engine.block
+        sight = Sight(
+            readings=block.readings,
+            estimates=engine.estimates,
+            ages=block.ages,
+            order=block.order,
+            expected=engine.posterior.expected if engine.posterior else NOT_SHOWN,
+            marks=block.renewing if engine.dynamics.singly else None,
+        )
+        steps_left = self._timetable.steps_left
+        return rule.decider(engine.dynamics.system, sight, block.actions, steps_left)
+
+    def _stages_of_a_step(self, one_seed: bool) -> list[Call]:
+        engine = self.engine
+        decider = self._decider
+        calls: list[Call] = []
+        if decider is not None:
+            if decider.sees_estimates:
+                calls += engine.estimating()
+            calls += [*decider.deciding, *decider.following]
+        if self._window is None:
+            calls += [(keep_schedule, self._timetable), *engine.acting()]
         else:
-            expected = posterior.expected if posterior else NOT_SHOWN
-            marks = block.renewing if dynamics.singly else None
-            sight = Sight(
-                block.readings, engine.estimates, block.ages, block.order, expected, marks
-            )
-            self._decider = decider = rule.decider(
-                dynamics.system, sight, block.actions, steps_left
-            )
-            estimating = engine.estimating() if decider.sees_estimates else []
-            calls = [*estimating, *decider.deciding, *decider.following, *calls]
-        self._driver = Driver(calls, steps_left)
+            calls += [*engine.acting(), (keep_window, self._window)]
+        calls.append((scramble if one_seed else scramble_by_copy, self._noise))
+        calls.append((transform, self._noise))
+        calls += engine.wearing()
+        if decider is None:
+            calls += engine.showing()
+        return calls
 
     def start(self, lineup: Lineup, rows: range, totals: Floats) -> None:
         """Begin these rows' runs. When they are over, their tallies fill those rows of `totals`.
@@ -121,12 +153,16 @@ class Batch:
         return self.engine.observe()
 
     def step(self, actions: Integers) -> Observations:
+        """Take one step with these actions, and return the next observations."""
         self.engine.take(actions)
         self._advance(1)
         return self.engine.display.observations.copy()
 
     def play(self, cancelled: Flags, is_first: bool) -> None:
-        """The first batch of a simulation stops now and then, to hold the rule against Python."""
+        """Play the runs to their end, unless they are cancelled.
+
+        The first batch of a simulation stops now and then, to compare a user's rule with Python.
+        """
         decider = self._decider
         schedule = self.schedule
         clock = self._clock
@@ -147,32 +183,34 @@ class Batch:
         due = self._clock[0] + steps
         self._driver.run(steps)
         now = self._clock[0]
-        if now == self.schedule.last_step or (now < due and not self._timetable.running.any()):
+        all_are_over = now < due and not self._timetable.running.any()
+        if now == self.schedule.last_step or all_are_over:
             self._finish()
 
     def _finish(self) -> None:
-        table = self._timetable
+        """Fill the runs' rows of the totals."""
+        timetable = self._timetable
         tally = self.engine.block.tally
         self.finished = True
         if self._window is None:
-            self._totals[:] = np.where(table.running[:, None], tally.T, table.totals)
-            if self.schedule.last_step > self.schedule.horizon:
-                self._totals[..., CUT_OFF] = table.running
+            # A run that is over has handed its tally in, and the others stop where they are.
+            self._totals[:] = np.where(timetable.running[:, None], tally.T, timetable.totals)
+            if self.schedule.finishes_cycles:
+                self._totals[..., CUT_OFF] = timetable.running
         else:
             spans = np.diff(self._window.sums, axis=0).transpose(0, 2, 1)
-            self._totals[:] = spans * (self.schedule.horizon / spans[-1, 0, STEPS])
+            # The window's weights have no scale, so the counted span is scaled to the horizon.
+            weighted_steps = spans[-1, 0, STEPS]
+            self._totals[:] = spans * (self.schedule.horizon / weighted_steps)
 
 
 def _drifts(learner: Learner, seed: int, runs: range) -> Floats:
     """The runs' true drifts, which do not depend on how they are split into batches."""
     first, skipped = divmod(runs.start, _RUNS_A_GENERATOR)
     groups = range(first, (runs.stop - 1) // _RUNS_A_GENERATOR + 1)
-    drawn = [
-        draw_drifts(
-            np.random.default_rng([group, seed]),
-            learner,
-            min(_RUNS_A_GENERATOR, runs.stop - group * _RUNS_A_GENERATOR),
-        )
-        for group in groups
-    ]
+    drawn = []
+    for group in groups:
+        rng = np.random.default_rng([group, seed])
+        count = min(_RUNS_A_GENERATOR, runs.stop - group * _RUNS_A_GENERATOR)
+        drawn.append(draw_drifts(rng, learner, count))
     return np.concatenate(drawn)[skipped:]

@@ -35,7 +35,7 @@ class Block(Struct):
     Attributes:
         parts: [column, slot, copy]. All that belongs to a part, which moves with it and is 0 when
             it is new. The first column is its reading, or under paid inspection its filtered wear.
-            Then come its wear, if that is another number, and the columns of any filter. Where
+            Then come its true wear, if that is another number, and the columns of any filter. Where
             parts age or differ, the last are its true age, Λ of that, and its factor.
         wear_column, filter_column, age_column: where those are. The last is the age as it is shown,
             which is the filter's if there is one.
@@ -81,7 +81,7 @@ class Block(Struct):
 
     @property
     def ages(self) -> Matrix:
-        """Empty unless parts age or differ, like the next three."""
+        """The ages as they are shown. Empty unless parts age or differ, like the next three."""
         column = self.age_column
         return self.parts[column, ...] if column < len(self.parts) else self.drift[:0]
 
@@ -91,10 +91,12 @@ class Block(Struct):
 
     @property
     def mean_wear(self) -> Matrix:
+        """Λ of each part's true age."""
         return self.parts[_MEAN_WEAR, ...] if len(self.ages) else self.ages
 
     @property
     def factors(self) -> Matrix:
+        """The parts' hidden factors. A new part's is 0 until it is drawn."""
         return self.parts[_FACTOR, ...] if len(self.ages) else self.ages
 
 
@@ -106,7 +108,7 @@ def make_block(
     singly: bool = False,
     filter_columns: int = 0,
 ) -> Block:
-    """New parts at the nominal rates.
+    """A block of new parts at the nominal rates.
 
     Args:
         singly: whether they can be renewed one at a time.
@@ -115,12 +117,18 @@ def make_block(
     size = system.size
     wear_column = 1 if system.reading_error or system.pays_to_inspect else 0
     filter_column = wear_column + 1
-    age_column = columns = filter_column + filter_columns
+    columns = filter_column + filter_columns
+    # Without ages this lies past the last column, which is how `Block.ages` knows.
+    age_column = columns
     if system.part_fields:
-        columns += -_TRUE_AGE
+        columns += len((_TRUE_AGE, _MEAN_WEAR, _FACTOR))
         if filter_columns:
             age_column = filter_column + tracker.AGE
-    draws_a_slot = 1 + bool(system.reading_error) + bool(system.part_variation)
+    draws_a_slot = 1
+    if system.reading_error:
+        draws_a_slot += 1
+    if system.part_variation:
+        draws_a_slot += 1
     drift, scores, gained = zeros(3, size, copies)
     drift[:] = system.drift[:, None]
     actions, failed = zeros(2, copies, kind=np.int64)

@@ -17,7 +17,12 @@ from degrade_env.support.native.structs import IntMatrix, IntVector, Struct, zer
 
 @dataclass(frozen=True, eq=False)
 class Program(Struct):
-    """The addresses of each stage and its struct, and the steps that are left to take."""
+    """What the driver is to do.
+
+    Attributes:
+        calls: a row for each stage, with the address of its code and that of its struct.
+        steps_left: one number, which counts down.
+    """
 
     calls: IntMatrix
     steps_left: IntVector
@@ -25,7 +30,7 @@ class Program(Struct):
 
 @stage
 def drive(program: Program) -> None:
-    """A stage ends the drive, there and then, by making `steps_left` 0."""
+    """Call the stages until no step is left. A stage stops it at once by making `steps_left` 0."""
     while program.steps_left[0] > 0:
         for index in range(len(program.calls)):
             call(program.calls[index, 0], program.calls[index, 1])
@@ -41,14 +46,17 @@ def step_counter() -> IntVector:
 
 
 class Driver:
+    """A list of stages, ready to be run from Python."""
+
     def __init__(self, calls: Sequence[Call], steps_left: IntVector | None = None) -> None:
         # The program holds only addresses, so the structs are kept alive here.
         self._calls = calls
         self._steps_left = step_counter() if steps_left is None else steps_left
-        addresses = [(each.address_for(struct), struct.address) for each, struct in calls]
+        addresses = [(work.address_for(struct), struct.address) for work, struct in calls]
         self._program = Program(np.array(addresses, np.int64), self._steps_left)
         # An environment's whole step is about a microsecond, so these are looked up just once.
-        self._counter, self._drive = self._steps_left.data, drive.code_for(self._program)
+        self._counter = self._steps_left.data
+        self._drive = drive.code_for(self._program)
         self._pointer = ctypes.c_void_p(self._program.address)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -17,34 +17,39 @@ from degrade_env.support.arrays import Floats
 # The tallies [span, run, entry] of the runs with these numbers, under a schedule.
 Play = Callable[[Schedule, range], Floats]
 
-# A full block; and the runs from which one is full enough as it is.
+# These round numbers were chosen by judgement. They affect the speed, and not the expected cost.
+# The copies in a full block.
 _COPIES = 256
+# From this many runs on, a block is full enough as it is.
 _ENOUGH_RUNS = 64
 # A lane is at least this long, in steps and in lives, so that its last cycle adds little.
-_SHORTEST = 1_000
+_FEWEST_STEPS = 1_000
 _FEWEST_LIVES = 50
+# Fewer lanes to a run than this are not worth the cutting.
 _FEWEST_LANES = 4
 
 
 def play_in_lanes(system: System, schedule: Schedule, count: int, play: Play) -> Floats | None:
     """The runs' tallies; or None if they are not few and long, or if a cycle never ended."""
-    shortest = max(_SHORTEST, math.ceil(_FEWEST_LIVES * system.life))
+    shortest = max(_FEWEST_STEPS, math.ceil(_FEWEST_LIVES * system.life))
     lanes = min(_COPIES // count, schedule.horizon // shortest)
     if count >= _ENOUGH_RUNS or lanes < _FEWEST_LANES:
         return None
-    of_lane = make_schedule(system, math.ceil(schedule.horizon / lanes), True, False)
-    tallies = play(of_lane, range(count * lanes)).reshape(count, lanes, -1)
+    lane_steps = math.ceil(schedule.horizon / lanes)
+    lane_schedule = make_schedule(system, lane_steps, whole_cycles=True, common=False)
+    tallies = play(lane_schedule, range(count * lanes)).reshape(count, lanes, -1)
     if tallies[..., CUT_OFF].any():
         return None
-    if schedule.last_step > schedule.horizon:
+    if schedule.finishes_cycles:
         return np.asarray(tallies.sum(axis=1)[None])
 
     # The run stops dead at its horizon, so the lane in which that falls is played again, up to it.
     totals = np.zeros((count, tallies.shape[-1]))
-    for run, own in enumerate(tallies):
-        last = int(np.searchsorted(own[:, STEPS].cumsum(), schedule.horizon))
-        totals[run] = own[:last].sum(axis=0)
-        left = schedule.horizon - int(totals[run, STEPS])
-        number = run * lanes + last
-        totals[run] += play(Schedule(left, left, of_lane.stride), range(number, number + 1))[0, 0]
+    for run, by_lane in enumerate(tallies):
+        last_lane = int(np.searchsorted(by_lane[:, STEPS].cumsum(), schedule.horizon))
+        totals[run] = by_lane[:last_lane].sum(axis=0)
+        steps_left = schedule.horizon - int(totals[run, STEPS])
+        up_to_horizon = Schedule(steps_left, last_step=steps_left, stride=lane_schedule.stride)
+        number = run * lanes + last_lane
+        totals[run] += play(up_to_horizon, range(number, number + 1))[0, 0]
     return totals[None]

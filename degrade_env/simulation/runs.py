@@ -8,6 +8,7 @@ from degrade_env.model.system import System
 from degrade_env.simulation import tally
 from degrade_env.support.arrays import Flags, Floats
 
+# Counts that are weighted sums may fall short of a whole by rounding.
 _NEARLY_ALL = 1 - 1e-9
 
 
@@ -52,7 +53,10 @@ class Runs(NamedTuple):
         conditional: bool,
         outlasting: float,
     ) -> Self:
-        """`spans` is [span, run, entry]. The last span counts, and any before it warms up."""
+        """The runs whose tallies are `spans`, as [span, run, entry].
+
+        The last span counts, and any before it warms up. `prices` is from `tally.prices`.
+        """
         events = spans[..., : tally.RISK].copy()
         totals = spans[-1]
         if singly:
@@ -65,26 +69,31 @@ class Runs(NamedTuple):
         # Where most cycles fail, the count is the steadier of the two.
         by_chance = conditional and failed <= replaced
         if by_chance:
+            # Each failure gives way to its chance. A cycle ends either way, so whatever is taken
+            # from the failures goes to the replacements.
             events[..., tally.REPLACEMENTS] += events[..., tally.FAILURES] - spans[..., tally.RISK]
             events[..., tally.FAILURES] = spans[..., tally.RISK]
             events[..., tally.FAILED_PARTS] = spans[..., tally.PART_RISK]
         costs = events @ prices
         time = events[..., tally.STEPS] * system.interval
-        surcharge = prices[[tally.FAILURES, tally.FAILED_PARTS]].sum()
-        events = events[-1]
+        price_of_failure = prices[[tally.FAILURES, tally.FAILED_PARTS]].sum()
+        price_of_replacement = prices[tally.REPLACEMENTS].sum()
+        counted = events[-1]
+        # Only the conditional estimator sums the noise.
+        noise = totals[:, tally.NOISE :] if conditional else totals[:, :0]
         # A policy that renews all the parts at every visit lets none grow old.
         if_all_renewed = system.size * (replaced + failed)
         keeps_parts = totals[:, tally.RENEWED_PARTS].sum() < _NEARLY_ALL * if_all_renewed
         return cls(
             time=time[-1],
             costs=costs[-1],
-            reallocations=events[:, tally.REALLOCATIONS],
-            replacements=events[:, tally.REPLACEMENTS],
-            failures=events[:, tally.FAILURES],
+            reallocations=counted[:, tally.REALLOCATIONS],
+            replacements=counted[:, tally.REPLACEMENTS],
+            failures=counted[:, tally.FAILURES],
             cycles=round(replaced + failed),
             squared_risk=float(totals[:, tally.SQUARED_RISK].sum()) if by_chance else None,
-            noise=totals[:, tally.NOISE : None if conditional else tally.NOISE],
-            failure_price=float(surcharge - prices[tally.REPLACEMENTS].sum()),
+            noise=noise,
+            failure_price=float(price_of_failure - price_of_replacement),
             dearest_ending=max(system.costs.corrective, system.costs.preventive),
             breakdowns=float(failed),
             cut_off=totals[:, tally.CUT_OFF] > 0,

@@ -6,25 +6,23 @@ from degrade_env.model.acting.decision import price_list
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats
 
-# The entries of a tally. FAILURES counts breakdowns. Where parts are renewed singly, REPLACEMENTS
-# counts every visit, and otherwise just the planned ones. The RISK entries sum the chances of what
-# FAILURES and FAILED_PARTS count. CUT_OFF is 1 for a run that gave up on its last cycle. From NOISE
-# on come sums of the slots' noise, with the mean 0.
+# The entries of a tally. Those before RISK are events, which have prices.
 (
     STEPS,
     REALLOCATIONS,
-    REPLACEMENTS,
-    FAILURES,
+    REPLACEMENTS,  # The planned ones or, where parts are renewed singly, every visit.
+    FAILURES,  # Breakdowns.
     RENEWED_PARTS,
     FAILED_PARTS,
     READINGS,
-    RISK,
-    PART_RISK,
-    SQUARED_RISK,
-    CUT_OFF,
-    NOISE,
+    RISK,  # The sum of the steps' chances of a breakdown.
+    PART_RISK,  # The sum of the parts' chances of failing.
+    SQUARED_RISK,  # The sum of the squares of the chances in RISK.
+    CUT_OFF,  # 1 for a run that gave up on its last cycle.
+    NOISE,  # The first of several sums of the slots' noise, which have the mean 0.
 ) = range(12)
-# More slots than this share the sums of noise.
+# More slots than this share the sums of noise. Each sum is a control variate, and so needs runs to
+# estimate its weight from. The number was chosen by judgement.
 NOISE_SUMS = 8
 # The kinds of cost.
 COST_KEYS = "reallocation_cost", "preventive_cost", "corrective_cost", "inspection_cost"
@@ -36,6 +34,7 @@ def tally_size(system: System) -> int:
 
 
 def cost_keys(system: System) -> tuple[str, ...]:
+    """The kinds of cost that this system has."""
     return COST_KEYS[:_INSPECTING] if system.costs.inspect is None else COST_KEYS
 
 
@@ -52,11 +51,14 @@ def prices(system: System, singly: bool = False, by_failed_part: bool = False) -
     table = np.zeros((RISK, len(COST_KEYS)))
     table[REALLOCATIONS, _MOVING] = listed.reallocation
     table[READINGS, _INSPECTING] = listed.reading
-    table[[REPLACEMENTS, RENEWED_PARTS], _PREVENTIVE] = visit, part
+    table[REPLACEMENTS, _PREVENTIVE] = visit
+    table[RENEWED_PARTS, _PREVENTIVE] = part
     # Parts that are renewed singly are paid for at the visit that follows a breakdown.
     breakdown = costs.corrective - costs.preventive if singly else costs.corrective
     table[FAILURES, _CORRECTIVE] = breakdown
     if by_failed_part:
-        table[[FAILURES, FAILED_PARTS], _PREVENTIVE] = -visit, -part
-        table[[FAILURES, FAILED_PARTS], _CORRECTIVE] = visit, part + breakdown / system.size
+        table[FAILURES, _PREVENTIVE] = -visit
+        table[FAILURES, _CORRECTIVE] = visit
+        table[FAILED_PARTS, _PREVENTIVE] = -part
+        table[FAILED_PARTS, _CORRECTIVE] = part + breakdown / system.size
     return table

@@ -1,1 +1,1 @@
-"""What knows nothing of wear."""
+"""General tools that know nothing of wear: checks, files, compiling and parallel work."""

@@ -1,4 +1,4 @@
-"""Checks of user input, with errors that name the field and the mend."""
+"""Checks of user input, with errors that name the field and the remedy."""
 
 import difflib
 import math
@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
-# Observations are float32, and costs are squared for their variance.
+# The limit on any number. It is well inside float32, which observations are, and its square is
+# inside float64, as a cost's must be for its variance.
 LARGEST = 1e30
 
 
@@ -15,6 +16,7 @@ class InputError(ValueError):
 
 
 def number(name: str, value: Any, *, minimum: float = 0.0, maximum: float = LARGEST) -> float:
+    """The value as a float, if it is a finite number within the limits."""
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -29,12 +31,14 @@ def number(name: str, value: Any, *, minimum: float = 0.0, maximum: float = LARG
 
 
 def positive(name: str, value: Any) -> float:
+    """The value as a float, if it is above 0 and its reciprocal is within `LARGEST`."""
     if number(name, value, minimum=-LARGEST) <= 0:
         raise InputError(f"{name} must be above 0, not {value}")
     return number(name, value, minimum=1 / LARGEST)
 
 
 def count(name: str, value: Any, *, minimum: int = 1, maximum: float = math.inf) -> int:
+    """The value as an int, if it is a whole number within the limits."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise InputError(f"{name} must be a whole number, not {value!r}")
     if value < minimum:
@@ -55,14 +59,21 @@ def listed(name: str, values: Any, length: int | None = None) -> list[Any]:
     return entries
 
 
+def is_array(value: Any) -> bool:
+    """Whether a field that may be one number or many was given as many."""
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
 def numbers(
     name: str, values: Any, length: int | None = None, **limits: float
 ) -> tuple[float, ...]:
+    """A list's entries as floats, each checked by `number`."""
     entries = listed(name, values, length)
     return tuple(number(f"{name}[{i}]", v, **limits) for i, v in enumerate(entries))
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among the known ones, with the nearest as a hint."""
     known = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
@@ -77,9 +88,9 @@ def one_of(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 class NeedsFlags(InputError):
-    """These `flags` would probably settle it, or `otherwise` those.
+    """Bad input that the command-line `flags` would probably settle, or else those of `otherwise`.
 
-    The command line shows each as a whole command.
+    The command line shows each alternative as a whole command.
     """
 
     def __init__(self, message: str, *flags: str, otherwise: tuple[str, ...] = ()) -> None:

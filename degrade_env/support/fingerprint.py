@@ -22,26 +22,32 @@ from degrade_env.support.users_code import attributes, is_users, names_in, refer
 
 # Bytecode changes with Python's version, so only fingerprints from one version can be compared.
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
+# The significant digits that are kept where numbers are rounded.
 _DIGITS = 10
 _OTHER_LIBRARIES = ("botorch", "gpytorch", "optuna", "cma", "pandas")
 _GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
 
 
 def fingerprint(thing: Any, whole: bool = False, lasting: bool = False) -> str:
-    """Studies store these, so without `whole` a thing must keep the one that it had when released.
+    """A short text that changes when the thing does, as "exact+rounded/Python's version".
+
+    Studies store fingerprints, so without `whole` a thing must keep the one that it had when
+    released.
 
     Args:
         whole: cover all that it can remember in. That adds the lists, dicts and sets that it refers
             to, which are more often logs than settings, and the state of other libraries' objects.
         lasting: with `whole`, be the same in another process, and after code has moved in its file.
     """
-    fleeting = whole and not lasting
-    walks = [_Walk(whole, fleeting, rounds=False)]
-    if not fleeting:
+    this_process_only = whole and not lasting
+    walks = [_Walk(whole, this_process_only, rounds=False)]
+    if not this_process_only:
         # Another machine may compute a number that the code holds with another last digit.
-        walks.append(_Walk(whole, fleeting, rounds=True))
-    digests = (hashlib.sha256(repr(walk.essence(thing)).encode()).hexdigest() for walk in walks)
-    return "+".join(dict.fromkeys(digest[:12] for digest in digests)) + f"/{_PYTHON}"
+        walks.append(_Walk(whole, this_process_only, rounds=True))
+    outlines = [repr(walk.outline(thing)) for walk in walks]
+    digests = [hashlib.sha256(outline.encode()).hexdigest()[:12] for outline in outlines]
+    distinct = dict.fromkeys(digests)
+    return f"{'+'.join(distinct)}/{_PYTHON}"
 
 
 def match(one: str | None, other: str | None) -> bool:
@@ -67,101 +73,145 @@ def _python_of(stamp: str) -> str:
 
 
 class _Walk:
-    def __init__(self, whole: bool, fleeting: bool, rounds: bool) -> None:
+    """One walk through all that a thing holds, which reduces it to nested lists of plain values.
+
+    Args:
+        whole: as in `fingerprint`.
+        this_process_only: whether quick hashes and the places of code in its file may be used.
+        rounds: whether floats are rounded to `_DIGITS`.
+    """
+
+    def __init__(self, whole: bool, this_process_only: bool, rounds: bool) -> None:
         self._whole = whole
-        self._fleeting = fleeting
+        self._this_process_only = this_process_only
         self._rounds = rounds
+        # The objects are held, so that no id is used twice during the walk.
         self._met: dict[int, Any] = {}
 
-    def essence(self, thing: Any) -> Any:
+    def outline(self, thing: Any) -> Any:
+        """Plain values whose `repr` stands for the thing."""
         match thing:
             case float() if self._rounds:
                 return repr(float(f"{thing:.{_DIGITS}g}"))
             case None | str() | bytes() | numbers.Number():
                 return repr(thing)
             case np.ndarray():
-                if thing.dtype == object:
-                    return self._each(thing.flat)
-                if self._rounds and thing.dtype == np.float64:
-                    fractions, exponents = np.frexp(thing)
-                    thing = np.ldexp(fractions.round(_DIGITS), exponents)
-                content = thing.tobytes()
-                return thing.shape, hash((thing.dtype.str, content)) if self._fleeting else content
+                return self._outline_array(thing)
             case tuple() | list():
-                return self._each(thing)
+                return self._outlines(thing)
             case dict():
-                return self._each(thing.items())
+                return self._outlines(thing.items())
             case set() | frozenset():
-                return sorted(map(repr, self._each(thing)))
+                return sorted(map(repr, self._outlines(thing)))
             case types.CodeType():
-                place = [thing.co_name, thing.co_firstlineno, thing.co_varnames] * self._fleeting
-                return thing.co_code, thing.co_names, self._each(thing.co_consts), *place
+                return self._outline_code(thing)
             case types.ModuleType():
                 return thing.__name__
         if id(thing) in self._met:
             return "met before"
         self._met[id(thing)] = thing
-        return self._of_object(thing)
+        return self._outline_object(thing)
 
-    def _of_object(self, thing: Any) -> Any:
+    def _outline_array(self, array: Any) -> Any:
+        if array.dtype == object:
+            return self._outlines(array.flat)
+        if self._rounds and array.dtype == np.float64:
+            fractions, exponents = np.frexp(array)
+            array = np.ldexp(fractions.round(_DIGITS), exponents)
+        content = array.tobytes()
+        if self._this_process_only:
+            return array.shape, hash((array.dtype.str, content))
+        return array.shape, content
+
+    def _outline_code(self, code: types.CodeType) -> Any:
+        meaning = code.co_code, code.co_names, self._outlines(code.co_consts)
+        if self._this_process_only:
+            return *meaning, code.co_name, code.co_firstlineno, code.co_varnames
+        return meaning
+
+    def _outline_object(self, thing: Any) -> Any:
         match thing:
             case functools.partial():
-                return self._each([thing.func, thing.args, thing.keywords])
+                return self._outlines([thing.func, thing.args, thing.keywords])
             case types.MethodType():
-                return self._each([thing.__func__, thing.__self__])
+                return self._outlines([thing.__func__, thing.__self__])
             case property():
-                return self.essence(thing.fget)
+                return self.outline(thing.fget)
         if hasattr(type(thing), "defining_values"):
-            return self._each(thing.defining_values())
-        inner = getattr(thing, "__wrapped__", None)
-        if inspect.isfunction(inner) and not (self._whole and inspect.isfunction(thing)):
-            return self.essence(inner)
+            return self._outlines(thing.defining_values())
+        wrapped = getattr(thing, "__wrapped__", None)
+        # A wrapper that is itself a function may keep a memory in its closure.
+        if inspect.isfunction(wrapped) and not (self._whole and inspect.isfunction(thing)):
+            return self.outline(wrapped)
         if inspect.isfunction(thing) and _is_users(thing, self._whole):
-            defaults = (thing.__defaults__, thing.__kwdefaults__)
-            held = references(thing)
-            if self._whole:
-                held |= vars(thing) | _through_modules(held, list(names_in(thing.__code__)))
-            return self._each([thing.__code__, defaults]), self._settings(held)
+            return self._outline_users_function(thing)
         if inspect.isfunction(thing) and self._whole:
             held = references(thing)
-            return self._each([thing.__code__, *map(held.get, thing.__code__.co_freevars)])
+            closure = [held.get(name) for name in thing.__code__.co_freevars]
+            return self._outlines([thing.__code__, *closure])
         if inspect.isclass(thing) and _is_users(thing, self._whole):
-            own = vars(thing).items()
-            members = {k: v for k, v in own if inspect.isroutine(v) or k[:2] != "__"}
-            return self._each(thing.__bases__), self._settings(members)
+            return self._outline_users_class(thing)
         if inspect.isclass(thing) or inspect.isroutine(thing):
             # Not the module's whole path, which may change while the meaning stays.
             return getattr(thing, "__qualname__", ""), getattr(thing, "revision", None)
+        return self._outline_instance(thing)
+
+    def _outline_users_function(self, function: Any) -> Any:
+        defaults = (function.__defaults__, function.__kwdefaults__)
+        held = references(function)
         if self._whole:
-            return self.essence(type(thing)), self._each(_pickled_state(thing))
+            mentioned = list(names_in(function.__code__))
+            held |= vars(function) | _through_modules(held, mentioned)
+        return self._outlines([function.__code__, defaults]), self._settings(held)
+
+    def _outline_users_class(self, kind: type) -> Any:
+        members = {
+            name: member
+            for name, member in vars(kind).items()
+            if inspect.isroutine(member) or not name.startswith("__")
+        }
+        return self._outlines(kind.__bases__), self._settings(members)
+
+    def _outline_instance(self, thing: Any) -> Any:
+        if self._whole:
+            return self.outline(type(thing)), self._outlines(_pickled_state(thing))
         if dataclasses.is_dataclass(thing):
             fields = (getattr(thing, field.name) for field in dataclasses.fields(thing))
-            return self._each([type(thing), *fields])
-        state = getattr(thing, "__dict__", {}) if _is_users(type(thing), False) else {}
-        return self.essence(type(thing)), self._settings(state)
+            return self._outlines([type(thing), *fields])
+        is_users_class = _is_users(type(thing), unless_installed=False)
+        state = getattr(thing, "__dict__", {}) if is_users_class else {}
+        return self.outline(type(thing)), self._settings(state)
 
-    def _each(self, things: Iterable[Any]) -> list[Any]:
-        return [self.essence(entry) for entry in things]
+    def _outlines(self, things: Iterable[Any]) -> list[Any]:
+        return [self.outline(entry) for entry in things]
 
-    def _settings(self, found: Mapping[str, Any]) -> list[Any]:
-        kept = (p for p in found.items() if self._whole or not isinstance(p[1], list | dict | set))
-        return self._each(sorted(kept, key=lambda pair: pair[0]))
+    def _settings(self, values: Mapping[str, Any]) -> list[Any]:
+        """The outlines of named values, by name. Mutable containers count only with `whole`."""
+        return self._outlines(
+            (name, values[name])
+            for name in sorted(values)
+            if self._whole or not isinstance(values[name], list | dict | set)
+        )
 
 
 def _through_modules(held: Mapping[str, Any], mentioned: list[str]) -> dict[str, Any]:
     """What a function may read from the user's own modules, as in `settings.LIMIT`."""
-    found: dict[str, Any] = {}
-    modules = list(held.values())
+    readable: dict[str, Any] = {}
+    # The list grows as it is walked, since a module's attribute may be another module.
+    candidates = list(held.values())
     done = set()
-    for module in modules:
-        if inspect.ismodule(module) and _is_users(module, True) and module not in done:
+    for module in candidates:
+        is_users_module = inspect.ismodule(module) and _is_users(module, unless_installed=True)
+        if is_users_module and module not in done:
             done.add(module)
-            modules += (used := attributes(module, mentioned)).values()
-            found |= {f"{module.__name__}.{name}": value for name, value in used.items()}
-    return found
+            used = attributes(module, mentioned)
+            candidates += used.values()
+            readable |= {f"{module.__name__}.{name}": value for name, value in used.items()}
+    return readable
 
 
 def _pickled_state(thing: Any) -> list[Any]:
+    """What pickle would store of an object, or nothing for a random generator."""
     torch = sys.modules.get("torch")
     if isinstance(thing, _GENERATORS) or (torch and isinstance(thing, torch.Generator)):
         return []
@@ -169,12 +219,16 @@ def _pickled_state(thing: Any) -> list[Any]:
         _, *parts = thing.__reduce_ex__(4)
     except Exception:
         return [getattr(thing, "__dict__", None)]
-    # The last two are iterators over a container's items.
-    return [*parts[:2], *(list(items or ()) for items in parts[2:4])]
+    arguments_and_state = parts[:2]
+    item_iterators = parts[2:4]
+    return [*arguments_and_state, *(list(items or ()) for items in item_iterators)]
 
 
 def _is_users(thing: Any, unless_installed: bool) -> bool:
-    """The globals of an installed package hold its caches and logs, which are no one's memory."""
+    """Whether a function, a class or a module is the user's own code.
+
+    `unless_installed` leaves out installed packages, whose globals hold their caches and logs.
+    """
     module = thing.__name__ if inspect.ismodule(thing) else str(thing.__module__)
     if unless_installed and "-packages" in str(getattr(sys.modules.get(module), "__file__", "")):
         return False

@@ -21,10 +21,10 @@ def require_extra(module: str, extra: str) -> None:
 def file_hiding_optimizers() -> str | None:
     """What `import optimizers` finds, if that is not our package. It is not run."""
     if module := sys.modules.get("optimizers"):
-        found = getattr(module, "__file__", None) or repr(module)
+        file = getattr(module, "__file__", None) or repr(module)
     elif spec := importlib.util.find_spec("optimizers"):
-        found = str(spec.origin)
+        file = str(spec.origin)
     else:
         return None
-    is_ours = Path(found).stem == "__init__" and Path(found).with_name("polytope.py").exists()
-    return None if is_ours else found
+    is_ours = Path(file).stem == "__init__" and Path(file).with_name("polytope.py").exists()
+    return None if is_ours else file

@@ -29,7 +29,7 @@ _MOVES = {
 class _OldPaths:
     """A finder and loader for Python's import system.
 
-    `optimizers` has its like, which a user's file of that name would hide from us.
+    `optimizers` has a similar class. It is not shared, since a user's file may hide that package.
     """
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
@@ -46,4 +46,5 @@ class _OldPaths:
 
 
 def keep_old_paths() -> None:
+    """Make an import of an old path give today's module."""
     sys.meta_path.append(_OldPaths())

@@ -1,4 +1,4 @@
-"""How long work reports to whoever shows it."""
+"""The callback by which long work reports its progress to whoever shows it."""
 
 from collections.abc import Callable
 
@@ -16,6 +16,6 @@ def part(progress: Progress, index: int, parts: int) -> Progress:
 
 
 def open_ended(progress: Progress, index: int) -> Progress:
-    """That of one of an unknown number of parts. Each fills half of what is left."""
+    """The progress of one of an unknown number of parts. Each fills half of what is left."""
     left = 0.5**index
     return lambda done, total: progress(1 - left + left * done / total / 2, 1)

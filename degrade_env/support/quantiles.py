@@ -8,7 +8,7 @@ import statistics
 
 import numpy as np
 
-# From here on, the series for Student's quantile is right to 1e-11.
+# From this many degrees of freedom on, the series for Student's quantile is right to 1e-11.
 _MANY_DEGREES = 150
 
 normal_quantile = np.vectorize(statistics.NormalDist().inv_cdf, otypes=[float])
@@ -16,6 +16,7 @@ normal_cdf = np.vectorize(lambda z: math.erfc(-z * math.sqrt(0.5)) / 2, otypes=[
 
 
 def student_quantile(degrees: int, chance: float) -> float:
+    """The value that Student's t with these degrees of freedom stays under with this chance."""
     if degrees < _MANY_DEGREES:
         from scipy.special import stdtrit
 

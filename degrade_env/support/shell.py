@@ -33,5 +33,5 @@ def _for_cmd(text: str) -> str:
 
 
 def _for_powershell(text: str) -> str:
-    # It takes typographic single quotes for plain ones.
+    # PowerShell takes typographic single quotes for plain ones.
     return "'" + re.sub("(['‘’])", r"\1\1", text) + "'"

@@ -1,4 +1,4 @@
-"""Names and numbers as people type them."""
+"""Reading names and numbers as people type them."""
 
 import re
 import unicodedata
@@ -8,6 +8,7 @@ from typing import Any
 from degrade_env.support import checks
 
 # A ruler's fraction, as in 7/32, 1 1/4 or 10/32". No other denominator, so that no date is one.
+# Its groups are the whole part, if any, the numerator and the denominator.
 FRACTION = re.compile(
     r"""(?:(\d+)[ -])?(\d+(?:\.\d+)?) ?[/⁄] ?(2|4|8|16|32|64)(?:nds?|ths?)?"""
     r""" ?(?:["”″]|''|in\.?|inch)?""",
@@ -24,6 +25,7 @@ def fold(text: str) -> str:
 
 
 def cell_text(cell: Any) -> str:
+    """A table's cell as text: a whole float without its ".0", and a missing value as ""."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     text = "" if cell is None else str(cell)
@@ -32,7 +34,7 @@ def cell_text(cell: Any) -> str:
 
 
 def number_text(cell: Any) -> str:
-    """The same, where a true number cannot be taken for one with a separator of thousands."""
+    """`cell_text`, with a 0 after three decimals so that 1.234 cannot be read as 1,234."""
     text = cell_text(cell)
     has_three_decimals = isinstance(cell, float) and text[-4:-3] == "." and "e" not in text
     return text + "0" if has_three_decimals else text
@@ -41,7 +43,9 @@ def number_text(cell: Any) -> str:
 def meant(kind: str, name: str, known: Iterable[str]) -> str:
     """The one of the known names that was typed, in whatever letter case."""
     known = list(known)
-    alike = [name] if name in known else [k for k in known if fold(k) == fold(str(name))]
+    if name in known:
+        return name
+    alike = [candidate for candidate in known if fold(candidate) == fold(str(name))]
     if len(alike) != 1:
         raise checks.unknown(kind, name, known)
     return alike[0]
@@ -50,5 +54,6 @@ def meant(kind: str, name: str, known: Iterable[str]) -> str:
 def as_number(text: str) -> float:
     """A number or a ruler's fraction. Anything else raises ValueError."""
     if fraction := FRACTION.fullmatch(text.strip()):
-        return float(fraction[1] or 0) + float(fraction[2]) / float(fraction[3])
+        whole, numerator, denominator = fraction.groups(default="0")
+        return float(whole) + float(numerator) / float(denominator)
     return float(text)

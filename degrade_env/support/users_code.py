@@ -43,19 +43,20 @@ def names_in(code: types.CodeType) -> Iterator[str]:
 
 
 def references(function: Any) -> dict[str, Any]:
-    """The values, as they are now, of the globals and closed-over variables that it mentions."""
+    """The present values of the globals and closed-over variables that a function mentions."""
     code = function.__code__
-    known = function.__globals__
-    found = {name: known[name] for name in names_in(code) if name in known}
+    scope = function.__globals__
+    values = {name: scope[name] for name in names_in(code) if name in scope}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         try:
-            found[name] = cell.cell_contents
+            values[name] = cell.cell_contents
         except ValueError:
             continue  # It has not been assigned yet.
-    return found
+    return values
 
 
 def attributes(module: types.ModuleType, names: Sequence[str]) -> dict[str, Any]:
+    """The module's attributes that have one of these names."""
     return {name: vars(module)[name] for name in names if name in vars(module)}
 
 
@@ -63,8 +64,9 @@ def describe(error: BaseException) -> str:
     """The error in a line, and then the last few places in the user's code that led to it."""
     frames = traceback.extract_tb(error.__traceback__)
     others = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
-    own = [frame for frame in others if "-packages" not in frame.filename] or others
-    places = "".join(traceback.format_list(own[-_PLACES_SHOWN:])).rstrip()
+    not_installed = [frame for frame in others if "-packages" not in frame.filename]
+    users_frames = not_installed if not_installed else others
+    places = "".join(traceback.format_list(users_frames[-_PLACES_SHOWN:])).rstrip()
     return f"{type(error).__name__}: {error}\n{places}".rstrip()
 
 

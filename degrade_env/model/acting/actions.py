@@ -18,10 +18,12 @@ from degrade_env.support.checks import InputError
 
 
 def checked_action(action: Any) -> int:
+    """One of the three actions, as an int."""
     try:
         index = operator.index(action)
     except TypeError:
-        if getattr(action, "dtype", None) != np.bool_ or action.ndim:
+        is_numpy_boolean = getattr(action, "dtype", None) == np.bool_ and action.ndim == 0
+        if not is_numpy_boolean:
             raise _invalid(action) from None
         index = int(action)
     if not NOTHING <= index <= REPLACE:
@@ -30,6 +32,7 @@ def checked_action(action: Any) -> int:
 
 
 def checked_actions(actions: Any, count: int) -> Integers:
+    """`count` of the three actions, as an array."""
     try:
         array = np.asarray(actions)
     except (TypeError, ValueError):
@@ -45,11 +48,12 @@ def checked_actions(actions: Any, count: int) -> Integers:
 
 def row_choices(system: System) -> Integers:
     """How many values each entry of a row can take."""
-    return np.array([2 + system.pays_to_inspect] * system.size + [2])
+    slot_choices = 3 if system.pays_to_inspect else 2
+    return np.array([slot_choices] * system.size + [2])
 
 
 def checked_rows(system: System, actions: Any, count: int | None = None) -> Integers:
-    """`count` rows, or one that stands alone."""
+    """`count` rows as an array of integers, or without `count` one row that stands alone."""
     shape = (system.size + 1,) if count is None else (count, system.size + 1)
     try:
         rows = np.asarray(actions)
@@ -57,15 +61,18 @@ def checked_rows(system: System, actions: Any, count: int | None = None) -> Inte
         raise _invalid_row(system, actions) from None
     if rows.shape != shape:
         raise _invalid_row(system, actions, f", which has the shape {rows.shape} and not {shape}")
-    whole = np.ascontiguousarray(rows, np.int64) if rows.dtype.kind in "iub" else None
-    if whole is None and rows.dtype.kind == "f" and np.isin(rows, (KEEP, RENEW, READ)).all():
-        whole = np.ascontiguousarray(rows, np.int64)
-    if whole is None:
+    are_integers = rows.dtype.kind in "iub"
+    are_whole_floats = rows.dtype.kind == "f" and np.isin(rows, (KEEP, RENEW, READ)).all()
+    if not (are_integers or are_whole_floats):
         raise _invalid_row(system, actions)
-    # Without a sign, a negative entry is huge, and one pass finds both.
+    whole = np.ascontiguousarray(rows, np.int64)
+    # Without a sign, a negative entry is huge, so one pass finds those too low and too high.
     unsigned = whole.view(np.uint64)
-    most = READ if system.pays_to_inspect else RENEW
-    if unsigned.max() > most or (most == READ and unsigned[..., -1].max() > REALLOCATE):
+    if system.pays_to_inspect:
+        is_out_of_range = unsigned.max() > READ or unsigned[..., -1].max() > REALLOCATE
+    else:
+        is_out_of_range = unsigned.max() > RENEW
+    if is_out_of_range:
         wrong = (unsigned >= row_choices(system)).any(axis=-1)
         raise _invalid_row(system, whole[wrong][0].tolist())
     return whole
@@ -87,12 +94,13 @@ def as_rows(system: System, actions: Integers) -> Integers:
     if actions.ndim > 1:
         return actions
     rows = np.full((len(actions), system.size + 1), READ if system.pays_to_inspect else KEEP)
-    rows[actions == REPLACE], rows[:, -1] = RENEW, actions == REALLOCATE
+    rows[actions == REPLACE] = RENEW
+    rows[:, -1] = actions == REALLOCATE
     return rows
 
 
 def _invalid_row(system: System, action: Any, why: str = "") -> InputError:
-    reading = ", or 2 to read it" * system.pays_to_inspect
+    reading = ", or 2 to read it" if system.pays_to_inspect else ""
     shown = reprlib.repr(action.tolist() if isinstance(action, np.ndarray) else action)
     return InputError(
         f'invalid action {shown}{why}. Under renewal = "parts" an action is {system.size + 1} '
@@ -102,10 +110,11 @@ def _invalid_row(system: System, action: Any, why: str = "") -> InputError:
 
 
 def _invalid(action: Any) -> InputError:
-    is_row = isinstance(action, list | tuple) or getattr(action, "size", 1) > 1
-    return InputError(
+    message = (
         f"invalid action {reprlib.repr(action)}: an action is the integer "
         "0 (do nothing), 1 (reallocate) or 2 (replace)"
-        + '. An entry for each slot needs a system with renewal = "parts"'
-        * is_row
     )
+    is_row = isinstance(action, list | tuple) or getattr(action, "size", 1) > 1
+    if is_row:
+        message += '. An entry for each slot needs a system with renewal = "parts"'
+    return InputError(message)

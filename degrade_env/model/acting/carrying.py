@@ -14,13 +14,15 @@ from degrade_env.model.system import System
 from degrade_env.support.native.compiling import Call, helper, stage
 from degrade_env.support.native.structs import Cube, IntMatrix, IntVector, Struct, zeros
 
-# The planes of `Carried.ranked`.
+# The planes of `Carried.ranked`: the readings that are being sorted, the slot that each came from,
+# and room for one column of one copy on its way.
 _READING, _ORIGIN, _MOVED = range(3)
 
 
 @dataclass(frozen=True, eq=False)
 class Carried(Struct):
-    """
+    """All that the parts carry with them, and what is to be done to them.
+
     Attributes:
         columns: [column, slot, copy]. The first is the reading, by which the parts are sorted.
             Every column is 0 for a new part.
@@ -29,7 +31,8 @@ class Carried(Struct):
         exchanges: the sorting network of the groups.
         actions, renewing: the parts marked in `renewing` are renewed, and then the copies whose
             action says so reallocate. `renewing` has a row for each slot, or one for them all.
-        moving, ranked: room for a list of copies, and for their parts in the order of the slots.
+        moving: room for a list of the copies that reallocate.
+        ranked: [plane, rank, place in that list], room for their parts in the order of the slots.
     """
 
     size: int
@@ -69,6 +72,7 @@ def make_carried(
 
 @stage
 def renew(carried: Carried) -> None:
+    """Set every column of the marked parts to 0."""
     is_by_slot = len(carried.renewing) > 1
     # After an interval, as a rule, no copy has failed.
     if not (is_by_slot or _any(carried.renewing[0])):
@@ -83,26 +87,29 @@ def renew(carried: Carried) -> None:
 
 @helper
 def _any(marks: IntVector) -> bool:
-    found = 0
+    combined = 0
     for copy in range(len(marks)):
-        found |= marks[copy]
-    return found != 0
+        combined |= marks[copy]
+    return combined != 0
 
 
 @helper
 def _slot_at(carried: Carried, rank: int, copy: uint64) -> uint64:
+    """The slot that has this rank in a copy."""
     return uint64(carried.order[copy, rank] if len(carried.order) > 1 else carried.order[0, rank])
 
 
 @stage
 def reallocate_readings(carried: Carried) -> None:
-    """The copies that reallocate are lined up, sorted side by side, and put back.
+    """Sort the readings of the copies that reallocate: line them up, sort, and put them back.
 
     Where parts carry more than a reading, the slot that each came from is sorted along with it.
     """
     moving = carried.moving
     ranked = carried.ranked
     readings = carried.columns[0]
+
+    # List the copies that reallocate.
     count = uint64(0)
     for copy in range(carried.copies):
         # Writing every copy down, and keeping some, spares a branch that is hard to guess.
@@ -110,36 +117,46 @@ def reallocate_readings(carried: Carried) -> None:
         count += uint64(carried.actions[copy] == REALLOCATE)
     if count == 0:
         return
+
+    # Line their readings up by the rank of the slot.
     carries_more = carried.used > 1
-    by_copy = len(carried.order) > 1
+    ranks_by_copy = len(carried.order) > 1
     for rank in range(carried.size):
         row = ranked[_READING, rank]
-        usual = carried.order[0, rank]
+        shared_slot = carried.order[0, rank]
         for index in range(count):
             mover = uint64(moving[index])
-            row[index] = readings[uint64(carried.order[mover, rank] if by_copy else usual), mover]
-        for index in range(count if carries_more else uint64(0)):
-            ranked[_ORIGIN, rank, index] = _slot_at(carried, rank, uint64(moving[index]))
+            slot = uint64(carried.order[mover, rank] if ranks_by_copy else shared_slot)
+            row[index] = readings[slot, mover]
+        if carries_more:
+            for index in range(count):
+                ranked[_ORIGIN, rank, index] = _slot_at(carried, rank, uint64(moving[index]))
+
+    # Sort them all side by side, one exchange of the sorting network at a time.
     for pair in range(len(carried.exchanges)):
         faster = uint64(carried.exchanges[pair, 0])
         slower = uint64(carried.exchanges[pair, 1])
-        for index in range(count if carries_more else uint64(0)):
-            swaps = ranked[_READING, faster, index] > ranked[_READING, slower, index]
-            one = ranked[_ORIGIN, faster, index]
-            other = ranked[_ORIGIN, slower, index]
-            ranked[_ORIGIN, faster, index] = other if swaps else one
-            ranked[_ORIGIN, slower, index] = one if swaps else other
+        if carries_more:
+            for index in range(count):
+                swaps = ranked[_READING, faster, index] > ranked[_READING, slower, index]
+                in_faster = ranked[_ORIGIN, faster, index]
+                in_slower = ranked[_ORIGIN, slower, index]
+                ranked[_ORIGIN, faster, index] = in_slower if swaps else in_faster
+                ranked[_ORIGIN, slower, index] = in_faster if swaps else in_slower
         for index in range(count):
-            one = ranked[_READING, faster, index]
-            other = ranked[_READING, slower, index]
-            ranked[_READING, faster, index] = other if other < one else one
-            ranked[_READING, slower, index] = one if one > other else other
+            in_faster = ranked[_READING, faster, index]
+            in_slower = ranked[_READING, slower, index]
+            ranked[_READING, faster, index] = in_slower if in_slower < in_faster else in_faster
+            ranked[_READING, slower, index] = in_faster if in_faster > in_slower else in_slower
+
+    # Put them back.
     for rank in range(carried.size):
         row = ranked[_READING, rank]
-        usual = carried.order[0, rank]
+        shared_slot = carried.order[0, rank]
         for index in range(count):
             mover = uint64(moving[index])
-            readings[uint64(carried.order[mover, rank] if by_copy else usual), mover] = row[index]
+            slot = uint64(carried.order[mover, rank] if ranks_by_copy else shared_slot)
+            readings[slot, mover] = row[index]
 
 
 @stage

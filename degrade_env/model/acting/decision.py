@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from degrade_env.model.acting.moves import can_move, sources
-from degrade_env.model.acting.renewal import READ, RENEW, with_sets
+from degrade_env.model.acting.renewal import KEEP, READ, RENEW, with_sets
 from degrade_env.model.dynamics import REALLOCATE, REPLACE, Action
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Flags, Floats, Integers
@@ -27,12 +27,15 @@ class PriceList(NamedTuple):
 
 
 def price_list(system: System, singly: bool | None = None) -> PriceList:
-    """`singly` says whether parts are renewed one at a time, if not as the system does."""
+    """The system's prices. `singly` overrides whether its parts are renewed one at a time."""
     costs = system.costs
-    visit = costs.preventive
-    part = 0.0
-    if system.renews_parts if singly is None else singly:
+    if singly is None:
+        singly = system.renews_parts
+    if singly:
         visit, part = costs.visit_and_part(system.size)
+    else:
+        visit = costs.preventive
+        part = 0.0
     return PriceList(visit, part, costs.reallocate, costs.inspect or 0.0)
 
 
@@ -44,14 +47,22 @@ def standing_cost(system: System) -> float:
 
 
 def without_standing_cost(system: System) -> System:
-    """It changes no decision, so a solver leaves it out and adds it to its answer."""
+    """The system with free readings, where every slot is read whatever the policy.
+
+    The standing cost changes no decision, so a solver leaves it out and adds it to its answer.
+    """
     if system.pays_to_inspect or system.costs.inspect is None:
         return system
     return system.replace(costs=dataclasses.replace(system.costs, inspect=None))
 
 
 class Decision(NamedTuple):
-    """One, or an array of them: `renewed` and `read` have the slot as a further, last axis."""
+    """One decision, or an array of them.
+
+    Attributes:
+        renewed, read: flags for the slots, which are a further, last axis.
+        moves: whether the parts are reallocated.
+    """
 
     renewed: Flags
     read: Flags
@@ -59,33 +70,37 @@ class Decision(NamedTuple):
 
     @classmethod
     def to_renew(cls, renewed: Any, moves: Any = False) -> Self:
+        """The decision to renew these parts and to read none."""
         renewed = np.asarray(renewed, bool)
         return cls(renewed, np.zeros_like(renewed), moves)
 
     @classmethod
     def of_action(cls, system: System, action: Any) -> Self:
-        """From one of the three actions, or from one row."""
+        """The decision that one of the three actions, or one row, stands for."""
         if np.ndim(action) == 0:
             return cls.to_renew(np.full(system.size, action == REPLACE), action == REALLOCATE)
-        return cls(action[:-1] == RENEW, action[:-1] == READ, action[-1] == REALLOCATE)
+        marks = action[:-1]
+        return cls(renewed=marks == RENEW, read=marks == READ, moves=action[-1] == REALLOCATE)
 
     def as_actions(self, system: System) -> Integers:
-        """In the form that the system's environment takes."""
+        """The decisions in the form that the system's environment takes."""
         if not system.renews_parts:
             return np.asarray(np.where(self.renewed[..., 0], REPLACE, self.moves))
-        marks = RENEW * self.renewed + READ * self.read
+        marks = np.where(self.renewed, RENEW, KEEP) + np.where(self.read, READ, KEEP)
         return np.concatenate([marks, np.asarray(self.moves)[..., None]], axis=-1)
 
     def price(self, system: System) -> Floats:
         prices = price_list(system)
         parts = self.renewed.sum(axis=-1)
-        total = prices.visit * (parts > 0) + prices.part * parts + prices.reallocation * self.moves
+        # Each price is multiplied by how often it is paid, which for visits and moves is 0 or 1.
+        visits = parts > 0
+        total = prices.visit * visits + prices.part * parts + prices.reallocation * self.moves
         if prices.reading:
             total = total + prices.reading * self.read.sum(axis=-1)
         return np.asarray(total)
 
     def sources(self, system: System, readings: Floats, drift: Floats | None = None) -> Integers:
-        """Of one decision: for each slot, the one whose part it gets after the renewals."""
+        """For each slot, the one whose part it gets after the renewals of a single decision."""
         if not self.moves:
             return np.arange(system.size)
         return sources(system, np.where(self.renewed, 0.0, readings), drift)
@@ -96,7 +111,7 @@ class Decision(NamedTuple):
 
 
 def action_prices(system: System) -> Floats:
-    """Those of the three actions."""
+    """The prices of doing nothing, of reallocating and of replacing."""
     return np.array([Decision.of_action(system, action).price(system) for action in Action])
 
 

@@ -30,10 +30,12 @@ def sources(system: System, readings: Floats, drift: Floats | None = None) -> In
     order = slot_order(system, system.drift if drift is None else drift)
     order = np.array(np.broadcast_to(order, readings.shape), ndmin=2)
     # Ranks in place of readings keep parts that read alike in their order, which spares moves.
-    ranks = np.take_along_axis(np.atleast_2d(readings), order, 1).argsort(1, "stable").argsort(1)
-    np.put_along_axis(keys := np.empty(order.shape), order, ranks, 1)
+    fastest_first = np.take_along_axis(np.atleast_2d(readings), order, axis=1)
+    ranks = fastest_first.argsort(axis=1, kind="stable").argsort(axis=1)
+    ranks_by_slot = np.empty(order.shape)
+    np.put_along_axis(ranks_by_slot, order, ranks, axis=1)
     origins = np.tile(np.arange(system.size), (len(order), 1, 1))
-    _reallocate_each(keys, order, sorting_network(group_ends(system)), origins)
+    _reallocate_each(ranks_by_slot, order, sorting_network(group_ends(system)), origins)
     return origins.reshape(readings.shape)
 
 

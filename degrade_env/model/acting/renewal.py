@@ -12,15 +12,17 @@ from degrade_env.support.native.structs import IntVector, Struct
 
 # What an action can ask for a slot.
 KEEP, RENEW, READ = range(3)
-# A part within this share of the failure level is as good as new.
+# A part worn by less than this share of the failure level is as good as new, so that renewing it
+# gains nothing. It is a round number, chosen by judgement.
 AS_NEW = 0.02
-# A failed part's reading may have been rounded to single precision.
+# A failed part's reading may have been rounded to single precision, whose steps are up to 1.2e-7.
 _ROUNDING = 2e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Renewal(Struct):
-    """
+    """What compiled code needs to know of a system's sets and failures.
+
     Attributes:
         leaders: for each slot, the first of its set. Empty if there are no sets.
         failed_reading, tolerated: as in `System`.
@@ -34,29 +36,33 @@ class Renewal(Struct):
 
 
 def make_renewal(system: System) -> Renewal:
-    leaders = set_leaders(system)[: system.size * bool(system.sets)]
+    leaders = set_leaders(system) if system.sets else np.empty(0, np.int64)
     return Renewal(leaders, system.failed_reading, _failed_from(system), system.tolerated)
 
 
 def set_leaders(system: System) -> Integers:
+    """For each slot, the first slot of its set."""
     _, first, labels = np.unique(system.set_labels, return_index=True, return_inverse=True)
     return first[labels]
 
 
 @helper
 def join_sets(renewal: Renewal, marks: Any, copies: int) -> None:
-    """In [slot, copy], a mark on one slot of a set becomes one on all."""
-    for is_gathered in range(2):
+    """Spread a mark on one slot of a set to all its slots. `marks` is [slot, copy].
+
+    The first pass gathers the marks in each set's leader, and the second hands them out again.
+    """
+    for is_handing_out in range(2):
         for slot in range(len(renewal.leaders)):
-            own = marks[slot]
+            member = marks[slot]
             leader = marks[renewal.leaders[slot]]
-            source, target = (leader, own) if is_gathered else (own, leader)
+            source, target = (leader, member) if is_handing_out else (member, leader)
             for copy in range(copies):
                 target[copy] |= source[copy]
 
 
 def with_sets(system: System, renewed: Flags) -> Flags:
-    """The same for arrays whose last axis is the slot."""
+    """The flags, spread to whole sets as by `join_sets`. Their last axis is the slot."""
     labels = system.set_labels
     return np.asarray(renewed @ np.equal.outer(labels, labels))
 

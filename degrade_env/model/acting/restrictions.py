@@ -11,20 +11,27 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.shell import quoted
 from degrade_env.support.spelling import fold, meant
 
+# A slot can be a spare if its rate is within this many of its standard deviations of 0, as in the
+# project's other statistical tolerances.
+_SPARE_DEVIATIONS = 4
+# It can also be one if it wears at under this share of the fastest rate. Chosen by judgement.
+_SPARE_SHARE = 0.05
+
 
 def restricted(system: System, groups: Sequence[Sequence[str]] | None, spare: str | None) -> System:
     """The system with a slot `spare` that does not wear, and with `groups` in place of its own."""
     if spare is not None:
         if not isinstance(spare, str) or not spare.strip():
             raise InputError(f"spare must be a name for its slot, not {spare!r}")
-        known = fold(spare) in map(fold, system.slot_names)
-        system = _at_rest(system, spare) if known else _with_slot(system, spare.strip())
+        is_a_slot = fold(spare) in map(fold, system.slot_names)
+        system = _at_rest(system, spare) if is_a_slot else _with_slot(system, spare.strip())
     if groups is not None:
         system = system.replace(groups=_as_spelt("groups", groups, system))
     if spare is not None and system.groups is not None:
         name = meant("spare", spare.strip(), system.slot_names)
         if not any(name in group and len(group) > 1 for group in system.groups):
-            example = ",".join([*(system.groups or [system.slot_names])[0][:2], name])
+            first_group = system.groups[0] if system.groups else system.slot_names
+            example = ",".join([*first_group[:2], name])
             raise InputError(f"say which slots {name!r} can serve, as in --group {quoted(example)}")
     return system
 
@@ -32,7 +39,7 @@ def restricted(system: System, groups: Sequence[Sequence[str]] | None, spare: st
 def renewed_singly(
     system: System, setup_cost: float | None, sets: Sequence[Sequence[str]] | None
 ) -> System:
-    """With either of these, the system renews single parts."""
+    """The system with single renewals, if a setup cost or sets are given, and else as it is."""
     if setup_cost is None and sets is None:
         return system
     if setup_cost is None and system.costs.setup is None:
@@ -52,30 +59,32 @@ def with_only(system: System, names: Sequence[str]) -> System:
         return system
     costs = system.costs
     share = len(kept) / system.size
-    fewer_parts = _rounded((costs.preventive - (costs.setup or 0.0)) * (1 - share))
-    corrective: Any = "unknown" if costs.is_guessed else max(costs.corrective - fewer_parts, 0.0)
+    all_parts_price = costs.preventive - (costs.setup or 0.0)
+    saving = _rounded(all_parts_price * (1 - share))
+    corrective: Any = "unknown" if costs.is_guessed else max(costs.corrective - saving, 0.0)
 
-    def of_kept(values: Any) -> Any:
+    def for_kept_slots(values: Any) -> Any:
         return [values[slot] for slot in kept] if isinstance(values, tuple) else values
 
     def within(lists: Sequence[Sequence[str]] | None) -> list[list[str]] | None:
         if lists is None:
             return None
-        return list(filter(None, ([name for name in each if name in names] for each in lists)))
+        shortened = [[name for name in members if name in names] for members in lists]
+        return [members for members in shortened if members]
 
     return system.replace(
-        slots=of_kept(system.slot_names),
-        rates=of_kept(system.rates),
-        volatilities=of_kept(system.volatilities),
-        rate_uncertainty=of_kept(system.rate_uncertainty),
-        reading_error=of_kept(system.reading_error),
+        slots=for_kept_slots(system.slot_names),
+        rates=for_kept_slots(system.rates),
+        volatilities=for_kept_slots(system.volatilities),
+        rate_uncertainty=for_kept_slots(system.rate_uncertainty),
+        reading_error=for_kept_slots(system.reading_error),
         correlation=system.correlation_matrix[np.ix_(kept, kept)].tolist(),
         groups=within(system.groups),
         sets=within(system.sets),
         costs=dataclasses.replace(
             costs,
             reallocate=_rounded(costs.reallocate * share),
-            preventive=costs.preventive - fewer_parts,
+            preventive=costs.preventive - saving,
             corrective=corrective,
         ),
     )
@@ -86,30 +95,35 @@ def _rounded(price: float) -> float:
 
 
 def _as_spelt(field: str, lists: Sequence[Sequence[str]], system: System) -> list[list[str]]:
+    """Lists of slot names, each name as the system spells it."""
     if not isinstance(lists, list | tuple) or not all(isinstance(g, list | tuple) for g in lists):
         raise InputError(f"{field} must be lists of slot names, not {lists!r}")
     return [[meant(f"slot in {field}", name, system.slot_names) for name in g] for g in lists]
 
 
 def _at_rest(system: System, spare: str) -> System:
+    """The system in which the slot `spare` does not wear at all."""
     name = meant("spare", spare, system.slot_names)
     slot = system.slot_names.index(name)
     uncertainty = system.rate_uncertainty
-    if system.rates[slot] > max(
-        4 * uncertainty[slot] if uncertainty else 0, 0.05 * max(system.rates)
-    ):
+    deviation = uncertainty[slot] if uncertainty else 0
+    highest_rate = max(_SPARE_DEVIATIONS * deviation, _SPARE_SHARE * max(system.rates))
+    if system.rates[slot] > highest_rate:
         raise InputError(f"{name!r} wears, at the rate {system.rates[slot]:.3g}, so it is no spare")
-    wears = np.arange(system.size) != slot
+    is_spare = np.arange(system.size) == slot
     return system.replace(
-        rates=system.rates * wears,
-        volatilities=system.volatilities * wears,
-        rate_uncertainty=uncertainty and uncertainty * wears,
+        rates=np.where(is_spare, 0.0, system.rates),
+        volatilities=np.where(is_spare, 0.0, system.volatilities),
+        rate_uncertainty=np.where(is_spare, 0.0, uncertainty) if uncertainty else None,
     )
 
 
 def _with_slot(system: System, name: str) -> System:
-    correlation = system.correlation
+    """The system with one more slot, which does not wear."""
     error = system.reading_error
+    if not isinstance(error, float):
+        error = [*np.ravel(error), float(np.mean(error))]
+    correlation = system.correlation
     # One shared correlation stays one, which is the quicker to simulate, wherever it is valid.
     if not isinstance(correlation, float) or correlation < 0:
         matrix = np.eye(system.size + 1)
@@ -129,8 +143,6 @@ def _with_slot(system: System, name: str) -> System:
         rates=[*system.rates, 0.0],
         volatilities=[*system.volatilities, 0.0],
         correlation=correlation,
-        rate_uncertainty=system.rate_uncertainty and [*system.rate_uncertainty, 0.0],
-        reading_error=error
-        if isinstance(error, float)
-        else [*np.ravel(error), float(np.mean(error))],
+        rate_uncertainty=[*system.rate_uncertainty, 0.0] if system.rate_uncertainty else None,
+        reading_error=error,
     )

@@ -10,6 +10,8 @@ from degrade_env.model.laws import gamma, inverse_gaussian, wiener
 
 
 class Law(Protocol):
+    """What a law of wear must have. `only_grows` says that no increment is negative."""
+
     only_grows: bool
 
     def increment(self, mean: Any, deviation: Any) -> Any:
@@ -21,5 +23,5 @@ LAWS: dict[str, Law] = {"wiener": wiener, "gamma": gamma, "inverse-gaussian": in
 
 
 def law_of(law: str | Law) -> Law:
-    """From a system's field, which holds a name or the user's own object."""
+    """The law in a system's field, which holds a name or the user's own object."""
     return LAWS[law] if isinstance(law, str) else law

@@ -11,12 +11,12 @@ from degrade_env.support.checks import InputError
 
 # Where two distributions are compared, in standard deviations from the mean.
 _PROBES = np.array([-1.5, -0.7, 0.0, 0.8, 2.0, 4.0])
-# A shape that is found by a root search is this near.
-_NEAR = 1e-5
+# The tolerance on a user's moments and chances. It allows for a shape found by a root search.
+_TOLERANCE = 1e-5
 
 
 def checked_law(law: Any, drifts: Sequence[float], spreads: Sequence[float]) -> str | Law:
-    """Its name if it is one of ours, and otherwise the object."""
+    """The law's name if it is one of ours, and otherwise the user's object, once it is tried."""
     law = next((name for name, ours in LAWS.items() if ours is law), law)
     is_object = hasattr(law, "only_grows") and callable(getattr(law, "increment", None))
     if isinstance(law, str):
@@ -50,16 +50,17 @@ def tried_increment(law: Law, mean: float, deviation: float) -> Any:
     call = f"law.increment({mean:.6g}, {deviation:.6g})"
     try:
         increment = law.increment(mean, deviation)
-        found = float(increment.mean()), float(increment.std())
+        its_mean = float(increment.mean())
+        its_deviation = float(increment.std())
         at_zero = float(increment.cdf(0.0))
         # The tables need this too.
         increment.sf(mean)
     except Exception as error:
         raise InputError(f"{call} must give a SciPy distribution, and raised {error!r}") from error
-    if not np.allclose(found, (mean, deviation), rtol=_NEAR, atol=0):
+    if not np.allclose((its_mean, its_deviation), (mean, deviation), rtol=_TOLERANCE, atol=0):
         raise InputError(
-            f"{call} must have that mean and standard deviation, and has {found[0]:.6g} and "
-            f"{found[1]:.6g}"
+            f"{call} must have that mean and standard deviation, and has {its_mean:.6g} and "
+            f"{its_deviation:.6g}"
         )
     if at_zero > 0:
         raise InputError(f"{call} must be above 0, and has the chance {at_zero:.3g} of not being")
@@ -67,11 +68,14 @@ def tried_increment(law: Law, mean: float, deviation: float) -> Any:
 
 
 def _require_scaling(law: Law, drift: float, spread: float) -> None:
-    """The engine tabulates an increment over its mean, by their ratio alone."""
+    """Refuse a law whose shape depends on the unit of wear.
+
+    The engine tabulates an increment over its mean, by the ratio of spread to drift alone.
+    """
     wear = drift + spread * _PROBES
-    own = tried_increment(law, drift, spread).cdf(wear)
+    unscaled = tried_increment(law, drift, spread).cdf(wear)
     scaled = tried_increment(law, 1.0, spread / drift).cdf(wear / drift)
-    if not np.allclose(own, scaled, rtol=0, atol=_NEAR):
+    if not np.allclose(unscaled, scaled, rtol=0, atol=_TOLERANCE):
         raise InputError(
             "the shape of law.increment(mean, deviation) must depend on deviation / mean alone, "
             "and not on the unit of wear"

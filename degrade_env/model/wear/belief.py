@@ -2,9 +2,12 @@
 
 The drift μδ has a normal prior with mean m and covariance P, and each increment is the drift
 plus noise of covariance S = Σδ. There is a basis of *modes* in which P is diag(a) and S is
-diag(1 − a). After n increments whose surprises (increment − m) add up to e in that basis, a
-mode's posterior mean has moved by a·e / (1 + (n − 1)a), and its variance is
-a(1 − a) / (1 + (n − 1)a). Either matrix may be singular.
+diag(1 − a). After n increments whose residuals (increment − m) add up to e in that basis, a mode's
+posterior has
+
+    mean − m = a e / (1 + (n − 1) a),    variance = a (1 − a) / (1 + (n − 1) a).
+
+Either matrix may be singular.
 
 Under another law the same update is an approximation. It needs each increment to be seen exactly:
 where readings err, parts age or differ, or failed ones stand idle, the engine's `rate_filter.py`
@@ -23,7 +26,10 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.native.compiling import compiled
 from degrade_env.support.native.structs import Matrix, Struct, Vector
 
+# A drift that is still not positive after this many draws is taken to be 0.
 _MAX_REDRAWS = 1_000
+# An eigenvalue this small, of a matrix with 1 on its diagonal, is rounding error.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +58,14 @@ class Belief:
 
 @dataclass(frozen=True, eq=False)
 class Learner(Struct):
-    """What compiled code needs to draw a drift from a belief and then to learn it."""
+    """What compiled code needs to draw a drift from a belief and then to learn it.
+
+    Attributes:
+        prior_drift: m.
+        prior_root: a lower-triangular root of P.
+        to_modes, from_modes: the change of basis, as [mode, slot], and back, as [slot, mode].
+        prior_share: a, the share of each mode's variance that comes from the prior.
+    """
 
     prior_drift: Vector
     prior_root: Matrix
@@ -72,8 +85,10 @@ def make_learner(system: System, belief: Belief | None = None) -> Learner | None
     total = prior + system.step_covariance
     # Unit scales first, or a slot with tiny numbers would be cut as rounding error.
     scale = np.sqrt(np.where(total.diagonal() > 0, total.diagonal(), 1.0))
-    sizes, axes = np.linalg.eigh(total / np.outer(scale, scale))
-    whiten = axes[:, sizes > 1e-12] / np.sqrt(sizes[sizes > 1e-12]) / scale[:, None]
+    eigenvalues, eigenvectors = np.linalg.eigh(total / np.outer(scale, scale))
+    kept = eigenvalues > _ROUNDING
+    # `whiten` turns P + S into the identity, and a rotation then makes P diagonal, and so S too.
+    whiten = eigenvectors[:, kept] / np.sqrt(eigenvalues[kept]) / scale[:, None]
     share, rotation = np.linalg.eigh(whiten.T @ prior @ whiten)
     modes = whiten @ rotation
     return Learner(
@@ -90,10 +105,12 @@ def posterior_root(learner: Learner, steps: int) -> Floats:
     if steps == 0:
         return learner.prior_root
     share = learner.prior_share
-    return np.asarray(learner.from_modes * np.sqrt(share * (1 - share) / (1 + (steps - 1) * share)))
+    mode_variances = share * (1 - share) / (1 + (steps - 1) * share)
+    return np.asarray(learner.from_modes * np.sqrt(mode_variances))
 
 
 def conjugate_belief(system: System, learner: Learner, rates: Floats, steps: int) -> Belief:
+    """The posterior over the rates that has the mean `rates` after so many steps."""
     root = posterior_root(learner, steps) / system.interval
     return Belief(rates, root @ root.T)
 
@@ -109,7 +126,7 @@ def draw_drifts(rng: np.random.Generator, learner: Learner, count: int) -> Float
 def _draw_drifts(
     rng: np.random.Generator, learner: Learner, normals: Floats, drifts: Floats
 ) -> None:
-    """Slot by slot, drawing a slot again while it is negative."""
+    """Fill `drifts` slot by slot, given the earlier slots, drawing again while one is negative."""
     for row in range(len(drifts)):
         for slot in range(len(normals)):
             centre = learner.prior_drift[slot]

@@ -1,4 +1,10 @@
-"""What an interval does to a part of a given age, in compiled code. See `ageing.py`."""
+"""The mean and the variance of the increment of a part of a given age, in compiled code.
+
+This is the cumulative exposure model of `model/ageing.py`. In a slot with the drift μδ and the
+variance σ²δ, an average part of the age a has an increment with
+
+    the mean  m = Λ(a + μδ) − Λ(a),    the variance  σ²δ m / μδ.
+"""
 
 import math
 from dataclasses import dataclass
@@ -35,6 +41,7 @@ def make_parts(system: System) -> Parts:
 
 @helper
 def _by_power(parts: Parts, age: float) -> float:
+    """Λ(age) = D (age / D)^q."""
     wear = parts.level * exp(parts.power * log(age * (1 / parts.level)))
     return wear if age > 0 else age
 
@@ -71,7 +78,7 @@ def _along_line(xs: Floats, ys: Floats, x: float) -> float:
 
 @helper
 def to_mean_wear(parts: Parts, row: Floats, count: int) -> None:
-    """Turn a row of ages into Λ of each. Under a power, this runs on vectors."""
+    """Turn a row of ages into Λ of each, in place. Under a power, this runs on vectors."""
     if parts.power == 0:
         for index in range(count):
             row[index] = mean_wear(parts, row[index])
@@ -88,14 +95,14 @@ def increment_between(
 
     `drift` and `variance` are the slot's own.
     """
-    ages = (drift > 0) & (parts.power != 1)
+    is_curved = (drift > 0) & (parts.power != 1)
     mean = after - before if after > before else 0.0
-    return (mean, variance * (mean / drift)) if ages else (drift, variance)
+    return (mean, variance * (mean / drift)) if is_curved else (drift, variance)
 
 
 @helper
 def coming(parts: Parts, age: float, drift: float, variance: float) -> tuple[float, float]:
-    """The same for a part of this age."""
+    """The mean and the variance of the coming increment of an average part of this age."""
     before = mean_wear(parts, age)
     after = mean_wear(parts, age + drift)
     return increment_between(parts, before, after, drift, variance)

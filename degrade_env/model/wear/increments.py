@@ -1,54 +1,41 @@
 """A slot's increment from its standard normal z, and back, under any law.
 
+The increment is F⁻¹(Φ(z)), where F is its law. The way back gives a part's *margin*: the z at which
+the increment would fill the room that is left under the failure level.
+
 For the Wiener law that is a straight line, and the table is None. For a law that only grows,
 quantile functions are far too slow to call in a step, so log(increment / its mean) is tabulated
-against z, and z against that. Both depend on the slot through the variation σ√δ / μδ alone.
+against z, and z against that, and read by cubic interpolation. Both depend on the slot through the
+variation σ√δ / μδ alone. `quantile_rows.py` works out the rows.
 """
 
-import functools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy import uint64
 
-from degrade_env.model.laws import LAWS, Law, law_of
-from degrade_env.model.laws.checking import tried_increment
+from degrade_env.model.laws import Law, law_of
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Learner
+from degrade_env.model.wear.quantile_rows import HIGHEST as HIGHEST
+from degrade_env.model.wear.quantile_rows import LOWEST, MARGIN_CELLS, NODES_PER_UNIT, rows_for
 from degrade_env.support.arrays import Floats, Integers
-from degrade_env.support.checks import InputError
 from degrade_env.support.native.compiling import compiled, helper
 from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector
 from degrade_env.support.native.vector_math import log, multiply_add
 
-# No draw falls under the first, and a chance beyond the second is nothing at any allowed price.
-LOWEST = -8.5
-HIGHEST = 13.0
-# Cubics through nodes this close are right to about 1e-7.
-_NODES_PER_UNIT = 16
-_NODES = LOWEST + np.arange(round((HIGHEST - LOWEST) * _NODES_PER_UNIT) + 1) / _NODES_PER_UNIT
-# Hidden rates interpolate between rows this far apart in log variation, which is right to 1e-4.
+# The rungs of a ladder are this far apart in log variation. Blending two is then right to 1e-4, as
+# tests/simulation/test_accuracy.py checks.
 _RUNG = 0.02
-# Under the first, every law is as good as normal. A hidden rate that is so near 0 as to pass the
-# second keeps its mean and loses some variance.
-_LEAST_VARIATION = 1e-4
+# The next three are round numbers, chosen by judgement. They trade the ladder's reach against the
+# time to build it.
+# A hidden rate so near 0 as to pass this variation keeps its mean and loses some variance.
 _MOST_VARIATION = 30.0
+# The ladder serves drifts within this many of the prior's standard deviations.
 _PRIOR_DEVIATIONS = 8
-# The ages at which the ladder must serve, in lives.
+# The ladder serves these ages, in lives.
 _AGES = np.r_[0, np.geomspace(1e-3, 30, 200)][:, None, None]
-# A multiple of the mean under e⁻²⁰⁰ is as good as 0. Halving that range so often leaves 1e-10.
-_LARGEST_LOG = 200.0
-_HALVINGS = 42
-# The way back is tabulated in this many cells, which gives z to about 1e-7. They span logarithms
-# under the highest: `_WIDEST` at most, and half that at the variation `_HALF_WIDE`. Rows that
-# are blended must span nearly the same, so it grows slowly. Any below it are searched for.
-_MARGIN_CELLS = 384
-_WIDEST = 16.0
-_HALF_WIDE = 0.75
-# How far a table of a user's law may be from it, in the chance of any increment.
-_WORST_CHANCE_ERROR = 1e-4
 _ONE = uint64(1)
 
 
@@ -59,7 +46,7 @@ class LawTable(Struct):
     Attributes:
         logs: log(increment / its mean), at the nodes of z.
         margins: z, at nodes of that logarithm that start at `lowest_logs` and are `cells` apart.
-        log_tails: log Q of each of those.
+        log_tails: log Q of each margin, where Q is the normal upper tail.
         rows: each slot's. With hidden rates or ageing it is empty, and the rows are the rungs of a
             ladder of variations, from number `first_rung` up. A fraction of a row blends two.
     """
@@ -74,122 +61,59 @@ class LawTable(Struct):
 
 
 def make_table(system: System, learner: Learner | None = None) -> LawTable | None:
+    """The table of the system's law, or None where a straight line will do."""
     varies = system.spread > 0
     if not (law_of(system.law).only_grows and varies.any()):
         return None
     if learner is None and system.ageing == 1:
         variations = system.spread / np.where(varies, system.drift, 1.0)
         distinct, rows = np.unique(variations, return_inverse=True)
-        return _table(system.law, distinct.tolist(), rows, 0)
-    drifts = system.drift[None]
-    if learner is not None:
-        half_width = _PRIOR_DEVIATIONS * np.linalg.norm(learner.prior_root, axis=1)
-        drifts = learner.prior_drift + np.array([[-1], [1]]) * half_width
-    drifts = np.maximum(drifts, 1e-200)[:, varies]
-    ages = _AGES * system.life * system.drift.mean()
-    # An increment's variance goes with its mean, whatever makes that larger or smaller.
-    means = (system.curve.wear_at(ages + drifts) - system.curve.wear_at(ages)).clip(1e-100 * drifts)
-    variations = (
-        system.spread[varies] / np.sqrt(drifts) / np.sqrt(drifts if system.ageing == 1 else means)
-    )
-    ends = np.log(variations.clip(max=_MOST_VARIATION)) / _RUNG
-    rungs = range(math.floor(ends.min()), math.floor(ends.max()) + 2)
+        return _table(system.law, distinct.tolist(), rows, first_rung=0)
+    variations = _possible_variations(system, learner)
+    places = np.log(variations.clip(max=_MOST_VARIATION)) / _RUNG
+    rungs = range(math.floor(places.min()), math.floor(places.max()) + 2)
     ladder = [math.exp(rung * _RUNG) for rung in rungs]
     return _table(system.law, ladder, np.empty(0, np.int64), rungs.start)
+
+
+def _possible_variations(system: System, learner: Learner | None) -> Floats:
+    """The variations of the noisy slots' increments, at extreme drifts and at all ages."""
+    varies = system.spread > 0
+    if learner is None:
+        drifts = system.drift[None]
+    else:
+        half_width = _PRIOR_DEVIATIONS * np.linalg.norm(learner.prior_root, axis=1)
+        drifts = np.array([learner.prior_drift - half_width, learner.prior_drift + half_width])
+    drifts = np.maximum(drifts, 1e-200)[:, varies]
+    if system.ageing == 1:
+        means = drifts
+    else:
+        ages = _AGES * system.life * system.drift.mean()
+        means = system.curve.wear_at(ages + drifts) - system.curve.wear_at(ages)
+        means = means.clip(1e-100 * drifts)
+    # An increment's variance goes with its mean, whatever makes that larger or smaller.
+    return np.asarray(system.spread[varies] / np.sqrt(drifts) / np.sqrt(means))
 
 
 def _table(law: str | Law, variations: list[float], rows: Integers, first_rung: int) -> LawTable:
     from scipy.special import log_ndtr
 
-    if isinstance(law, str):
-        logs = np.array([_row(law, variation) for variation in variations])
-        ways_back = [_margin_row(law, variation) for variation in variations]
-    else:
-        logs = np.array([_users_row(_ByIdentity(law), variation) for variation in variations])
-        # A user's law may have an upper end, near which z is no smooth function of the logarithm.
-        # So this way back starts at the highest, and every margin is searched for.
-        beyond = np.full(_MARGIN_CELLS + 1, HIGHEST + 1)
-        ways_back = [(beyond, row[-1], 1.0) for row in logs]
-    margins, lowest_logs, cells = map(np.array, zip(*ways_back, strict=True))
-    return LawTable(logs, margins, log_ndtr(-margins), lowest_logs, cells, rows, first_rung)
-
-
-@functools.lru_cache(maxsize=4096)
-def _margin_row(law: str, variation: float) -> tuple[Floats, float, float]:
-    """z at even nodes of the logarithm, the first of those, and their distance."""
-    highest = _row(law, variation)[-1]
-    span = _WIDEST * variation / (variation + _HALF_WIDE)
-    logs, cell = np.linspace(highest - span, highest, _MARGIN_CELLS + 1, retstep=True)
-    if variation < _LEAST_VARIATION:
-        return np.expm1(logs) / (variation or 1), logs[0], float(cell) or 1.0
-    from scipy.special import ndtri
-
-    multiple = LAWS[law].increment(1.0, variation)
-    with np.errstate(all="ignore"):
-        below = multiple.cdf(np.exp(logs))
-        above = multiple.sf(np.exp(logs))
-    margins = np.where(below < above, ndtri(below), -ndtri(above))
-    return margins.clip(LOWEST - 1, HIGHEST + 1), logs[0], float(cell)
-
-
-@functools.lru_cache(maxsize=4096)
-def _row(law: str, variation: float) -> Floats:
-    if variation < _LEAST_VARIATION:
-        return np.log1p(variation * _NODES)
-    half_width = min(_LARGEST_LOG, 2 * HIGHEST * variation * (1 + 2 * variation))
-    return _log_quantiles(LAWS[law].increment(1.0, variation), half_width)
-
-
-class _ByIdentity:
-    """A key for a cache, from an object that may have no hash."""
-
-    def __init__(self, law: Law) -> None:
-        self.law = law
-
-    def __hash__(self) -> int:
-        return id(self.law)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _ByIdentity) and other.law is self.law
-
-
-@functools.lru_cache(maxsize=4096)
-def _users_row(key: _ByIdentity, variation: float) -> Floats:
-    """It is held against the law halfway between the nodes."""
-    if variation < _LEAST_VARIATION:
-        return np.log1p(variation * _NODES)
-    from scipy.special import ndtr
-
-    multiple = tried_increment(key.law, 1.0, variation)
-    logs = _log_quantiles(multiple, _LARGEST_LOG)
-    halfway = (9 * (logs[1:-2] + logs[2:-1]) - logs[:-3] - logs[3:]) / 16
-    errors = multiple.cdf(np.exp(halfway)) - ndtr((_NODES[1:-2] + _NODES[2:-1]) / 2)
-    if not np.abs(errors[logs[:-3] > 1 - _LARGEST_LOG]).max(initial=0) < _WORST_CHANCE_ERROR:
-        raise InputError(
-            f"law.increment(1, {variation:.6g}) has jumps or gaps that its table cannot follow. "
-            "A law must be continuous, with a density that has no holes"
-        )
-    return logs
-
-
-def _log_quantiles(multiple: Any, half_width: float) -> Floats:
-    """At the nodes, within ± `half_width`."""
-    from scipy.special import ndtr
-
-    # SciPy's inverse Gaussian quantiles give up far short of these tails, so bisect for them.
-    split = int((_NODES < 0).sum())
-    tails = ndtr(-np.abs(_NODES))
-    logs = np.zeros(len(_NODES))
-    for halving in range(1, _HALVINGS):
-        lower, upper = np.split(np.exp(logs), [split])
-        with np.errstate(all="ignore"):
-            short = np.r_[multiple.cdf(lower) < tails[:split], multiple.sf(upper) > tails[split:]]
-        logs += np.where(short, half_width, -half_width) / 2**halving
-    return logs
+    log_rows, margin_rows = zip(*(rows_for(law, value) for value in variations), strict=True)
+    margins = np.array([row.margins for row in margin_rows])
+    return LawTable(
+        logs=np.array(log_rows),
+        margins=margins,
+        log_tails=log_ndtr(-margins),
+        lowest_logs=np.array([row.lowest_log for row in margin_rows]),
+        cells=np.array([row.cell for row in margin_rows]),
+        rows=rows,
+        first_rung=first_rung,
+    )
 
 
 @compiled
 def increment(table: LawTable | None, slot: int, drift: float, spread: float, z: float) -> float:
+    """The slot's increment at the normal score z."""
     if table is None:
         return drift + spread * z
     if spread == 0 or drift == 0:
@@ -202,7 +126,7 @@ def margin(
     table: LawTable | None, slot: int, drift: float, spread: float, room: float, far: float
 ) -> float:
     """The z at which the increment fills `room`; infinity if that is beyond `far`."""
-    if spread == 0 or drift == 0 and table is not None:  # noqa: RUF021
+    if spread == 0 or (drift == 0 and table is not None):
         return math.inf if drift < room else -math.inf
     if table is None:
         return math.inf if room - drift > far * spread else (room - drift) / spread
@@ -214,6 +138,7 @@ def margin(
 
 @helper
 def _row_of(table: LawTable, slot: int, drift: float, spread: float) -> float:
+    """The slot's own row, or its place on the ladder."""
     return float(table.rows[slot]) if len(table.rows) else rung_of(table, drift, spread)
 
 
@@ -229,7 +154,7 @@ def rung_of(table: LawTable, drift: float, spread: float) -> float:
 @helper
 def place_of_score(z: float) -> float:
     """Where z lies among the nodes of `logs`."""
-    return (z - LOWEST) * _NODES_PER_UNIT
+    return (z - LOWEST) * NODES_PER_UNIT
 
 
 @helper
@@ -260,12 +185,12 @@ def score_of(table: LawTable, rung: float, wanted: float) -> float:
     place = (wanted - lowest) / cell
     if place < 0:
         return _searched_score(table.logs, row, share, wanted)
-    return _between(table.margins, row, share, place) if place < _MARGIN_CELLS else math.inf
+    return _between(table.margins, row, share, place) if place < MARGIN_CELLS else math.inf
 
 
 @helper
 def _searched_score(logs: Floats, row: uint64, share: float, wanted: float) -> float:
-    """By bisection over the nodes, and then a step of Newton's method."""
+    """`score_of` by bisection over the nodes of `logs`, and then a step of Newton's method."""
     low, high = 0, logs.shape[1] - 1
     if _at_node(logs, row, share, low) >= wanted:
         return -math.inf
@@ -278,7 +203,7 @@ def _searched_score(logs: Floats, row: uint64, share: float, wanted: float) -> f
     slope = _at_node(logs, row, share, high) - _at_node(logs, row, share, low)
     place = low + (wanted - _at_node(logs, row, share, low)) / slope
     place += (wanted - _between(logs, row, share, place)) / slope
-    return LOWEST + place / _NODES_PER_UNIT
+    return LOWEST + place / NODES_PER_UNIT
 
 
 @helper
@@ -290,6 +215,7 @@ def _split(rung: float) -> tuple[uint64, float]:
 
 @helper
 def _at_node(values: Floats, row: uint64, share: float, node: int) -> float:
+    """The value at a node, blended with `share` of the next row's."""
     # An index without a sign spares the check for one that counts from the end.
     value: float = values[row, uint64(node)]
     return multiply_add(share, values[row + _ONE, uint64(node)] - value, value) if share else value
@@ -308,7 +234,8 @@ def _between(values: Floats, row: uint64, share: float, place: float) -> float:
 
 @helper
 def cubic(before: float, at: float, after: float, beyond: float, t: float) -> float:
-    """The cubic through values at −1, 0, 1 and 2, at t."""
-    bend = before - 2 * at + after
-    twist = beyond - before + 3 * (at - after)
-    return at + t * (after - at + (t - 1) * (0.5 * bend + (t + 1) * (1 / 6) * twist))
+    """The cubic through values at −1, 0, 1 and 2, at t, in Newton's form."""
+    second_difference = before - 2 * at + after
+    third_difference = beyond - before + 3 * (at - after)
+    curvature = 0.5 * second_difference + (t + 1) * (1 / 6) * third_difference
+    return at + t * (after - at + (t - 1) * curvature)

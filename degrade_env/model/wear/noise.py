@@ -13,6 +13,8 @@ from degrade_env.support.arrays import Floats
 
 # A variance this small, of a unit one, is rounding error.
 _NOTHING_LEFT = 1e-12
+# The rows of a `shared_root`.
+DIAGONAL, BELOW = range(2)
 
 
 def lower_root(covariance: Floats) -> Floats:
@@ -38,7 +40,7 @@ def shared_correlation(system: System) -> float | None:
 
 
 def correlation_root(system: System) -> Floats:
-    """The whole factor. A slot with no noise is correlated with none."""
+    """The whole Cholesky factor. A slot with no noise is correlated with none."""
     varies = np.outer(system.spread > 0, system.spread > 0)
     return lower_root(np.where(varies, system.correlation_matrix, np.eye(system.size)))
 
@@ -49,7 +51,11 @@ def shared_root(system: System, correlation: float) -> Floats:
     below = np.zeros(system.size)
     explained = 0.0
     for slot in np.flatnonzero(system.spread > 0):
-        diagonal[slot] = math.sqrt(1 - explained) if 1 - explained > _NOTHING_LEFT else 0.0
-        below[slot] = diagonal[slot] and (correlation - explained) / diagonal[slot]
+        # `explained` is the share of this slot's variance that the earlier slots account for.
+        if 1 - explained > _NOTHING_LEFT:
+            diagonal[slot] = math.sqrt(1 - explained)
+            below[slot] = (correlation - explained) / diagonal[slot]
+        else:
+            diagonal[slot] = 0.0
         explained += below[slot] ** 2
     return np.array([diagonal, below])

@@ -1,9 +1,13 @@
 """The chance p that the coming increment fails the system, to relative accuracy in the tail.
 
-Slot i fails when its standard normal passes a *margin* m_i, which has the chance p_i = Q(m_i).
-Independent slots, and any two, have a closed form. For more, p = E[Σ p_i / S], where S counts the
-failed slots in a draw that is made to fail one slot, picked in proportion to p_i (Owen, Maximov
-and Chertkov, 2019). One draw is thus an unbiased estimate, and lies between Σ p_i / N and Σ p_i.
+Slot i fails when its standard normal passes a *margin* m_i, which has the chance p_i = Q(m_i), with
+Q the normal upper tail. Then:
+
+- For independent slots, p = 1 − Π(1 − p_i).
+- For two correlated slots, p comes from the T function of Owen (1956).
+- For more, p = E[Σ p_i / S], where S counts the failed slots in a draw that is made to fail one
+  slot, picked in proportion to p_i. This is the importance sampler of Owen, Maximov and Chertkov
+  (2019). One draw is an unbiased estimate, and lies between Σ p_i / N and Σ p_i.
 """
 
 import math
@@ -12,20 +16,27 @@ from typing import NamedTuple
 import numpy as np
 
 from degrade_env.model.system import System
-from degrade_env.model.wear.increments import HIGHEST
 from degrade_env.model.wear.noise import shared_correlation
+from degrade_env.model.wear.quantile_rows import HIGHEST
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import helper
 
-# The least margin that counts as safe, a chance of 1e-19; and how little of a replacement's
-# price a step's ignored risk may be worth, which raises that margin for a very dear failure.
+# The next three are round tolerances, chosen by judgement. They trade a negligible bias against
+# the time spent on tiny chances.
+# The least margin that counts as safe: a chance of 1e-19.
 _FAR = 9.0
+# How little of a replacement's price a step's ignored risk may be worth. For a very dear failure,
+# this raises the safe margin.
 _IGNORED_PRICE = 1e-9
 # A slot with this share of the summed chances is not worth a joint probability.
 _MINOR = 1e-7
-# For Owen's T: Gauss–Legendre on [0, 1], up to where the integrand has fallen to 1e-9.
-_PLACES, _WEIGHTS = np.add(np.polynomial.legendre.leggauss(12), [[1], [0]]) / 2
+# Owen's T is integrated by the 12-point Gauss–Legendre rule, moved from [−1, 1] to [0, 1].
+_LEGENDRE_PLACES, _LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(12)
+_PLACES = (_LEGENDRE_PLACES + 1) / 2
+_WEIGHTS = _LEGENDRE_WEIGHTS / 2
+# That integral stops where h x reaches this, since exp(−h²x²/2) has then fallen under 1e-9.
 _UPPER_LIMIT = 6.5
+# Q and the normal density are tabulated at nodes this close, which makes Q right to 1e-10.
 _NODES_PER_UNIT = 128
 _NODES = np.arange(HIGHEST * _NODES_PER_UNIT + 1) / _NODES_PER_UNIT
 _TAILS = np.array([math.erfc(z * math.sqrt(0.5)) / 2 for z in _NODES.tolist()])
@@ -33,7 +44,12 @@ _DENSITIES = np.exp(-(_NODES**2) / 2) / math.sqrt(2 * math.pi)
 
 
 class RiskModel(NamedTuple):
-    """`correlation` is empty for independent slots. Margins beyond `far` count as safe."""
+    """What the chance of failure needs to know of a system.
+
+    Attributes:
+        correlation: the slots' matrix, or an empty one for independent slots.
+        far: the margin beyond which a slot counts as safe.
+    """
 
     correlation: Floats
     far: float
@@ -42,8 +58,11 @@ class RiskModel(NamedTuple):
 def make_risk_model(system: System) -> RiskModel:
     costs = system.costs
     independent = shared_correlation(system) == 0
-    dearness = costs.corrective / (costs.preventive or costs.reallocate or costs.corrective or 1)
-    far = math.sqrt(2 * math.log(max(1.0, dearness) / _IGNORED_PRICE))
+    # A failure is weighed against a replacement or, if that is free, against a reallocation.
+    usual_price = costs.preventive if costs.preventive else costs.reallocate
+    price_ratio = costs.corrective / usual_price if usual_price else 1.0
+    # Q(z) < exp(−z²/2), so beyond this margin the risk is worth less than the ignored price.
+    far = math.sqrt(2 * math.log(max(1.0, price_ratio) / _IGNORED_PRICE))
     correlation = np.empty((0, 0)) if independent else system.correlation_matrix
     return RiskModel(correlation, min(max(far, _FAR), HIGHEST))
 
@@ -59,15 +78,25 @@ def upper_tail(z: float) -> float:
 
 @helper
 def tabulated_tail(z: float) -> float:
-    """Q(z), from 0 to `HIGHEST`."""
+    """Q(z), for z from 0 to `HIGHEST`.
+
+    With z₀ the nearest node and d = z − z₀, Q(z) = Q(z₀) − φ(z₀) ∫₀ᵈ exp(−z₀u − u²/2) du. The
+    integral is d times a Taylor series in d and x = z₀d.
+    """
     nearest = np.int32(z * _NODES_PER_UNIT + 0.5)
     node = np.uint32(nearest)
     d = z - nearest / _NODES_PER_UNIT
     x = (z - d) * d
-    dd = d * d
-    odd = x * (1 / 2 + (x * x - 3 * dd) * (1 / 24))
-    even = 1 + (x * x - dd) * (1 / 6) + x * x * (x * x - 6 * dd) * (1 / 120)
-    return float(_TAILS[node] - _DENSITIES[node] * d * (even - odd))
+    d2 = d * d
+    odd_terms = x * (1 / 2 + (x * x - 3 * d2) * (1 / 24))
+    even_terms = 1 + (x * x - d2) * (1 / 6) + x * x * (x * x - 6 * d2) * (1 / 120)
+    return float(_TAILS[node] - _DENSITIES[node] * d * (even_terms - odd_terms))
+
+
+@helper
+def _uniform_from(normal: float) -> float:
+    """A uniform from a normal's far digits. It is independent of its value, to one in a million."""
+    return normal * 2**20 % 1
 
 
 @helper
@@ -78,31 +107,41 @@ def chance_of_any(
 
     `correlated` is a fresh draw of the slots' normals. It may be the one that moves the wear.
     """
-    total = if_independent = largest = 0.0
+    total = 0.0
+    if_independent = 0.0
+    largest = 0.0
     riskiest = 0
     for slot in range(len(margins)):
-        chances[slot] = chance = upper_tail(margins[slot])
-        total = total + chance
-        if_independent = if_independent + chance * (1 - if_independent)
+        chance = upper_tail(margins[slot])
+        chances[slot] = chance
+        total += chance
+        if_independent += chance * (1 - if_independent)
         if chance > largest:
             riskiest = slot
             largest = chance
-    if len(correlation) == 0 or total - largest <= _MINOR * total or largest == 1:
-        return 1.0 if largest == 1 else if_independent, total
-    # A normal's far digits are a uniform that is independent of its value, to one in a million.
-    ticket = (correlated[riskiest] * 2**20 % 1) * total
-    count = one = other = chosen = 0
+    if largest == 1:
+        return 1.0, total
+    if len(correlation) == 0 or total - largest <= _MINOR * total:
+        return if_independent, total
+
+    # One pass counts the slots that matter, notes the last two, and picks a slot in proportion to
+    # its chance: the one in whose stretch of [0, total) a uniform falls.
+    uniform = _uniform_from(correlated[riskiest]) * total
+    at_risk = 0
+    last = previous = chosen = 0
     for slot in range(len(margins)):
         if chances[slot] > _MINOR * total:
-            count, one, other = count + 1, slot, one
-        if chances[slot] > 0 and ticket >= 0:
+            at_risk += 1
+            previous = last
+            last = slot
+        if chances[slot] > 0 and uniform >= 0:
             chosen = slot
-            ticket = ticket - chances[slot]
-    if count == 1:
+            uniform -= chances[slot]
+    if at_risk == 1:
         return if_independent, total
-    if count == 2:
-        apart = _wedges(margins[one], margins[other], correlation[one, other])
-        return total - (chances[one] + chances[other]) / 2 + apart, total
+    if at_risk == 2:
+        owens_terms = _owens_terms(margins[last], margins[previous], correlation[last, previous])
+        return total - (chances[last] + chances[previous]) / 2 + owens_terms, total
     return total / _failed_with(chosen, correlation, margins, chances, correlated), total
 
 
@@ -119,26 +158,31 @@ def chance_of_several(
 
     `chances` holds each p_i, and `counts` is room for `least` + 1 numbers.
     """
+    # The Poisson binomial recursion. `counts[k]` is the chance that k of the slots so far would
+    # fail if they were independent, and the last entry is that of `least` or more.
     counts[:] = 0.0
     counts[0] = 1.0
     total = 0.0
-    first = 0
+    riskiest = 0
     for slot in range(len(chances)):
         chance = chances[slot]
-        for count in range(least if chance > 0 else 0, 0, -1):
-            stays = 1.0 if count == least else 1 - chance
-            counts[count] = counts[count] * stays + counts[count - 1] * chance
-        counts[0] = counts[0] * (1 - chance)
-        total = total + chance
-        first = slot if chance > chances[first] else first
+        if chance > 0:
+            for count in range(least, 0, -1):
+                stays = 1.0 if count == least else 1 - chance
+                counts[count] = counts[count] * stays + counts[count - 1] * chance
+        counts[0] *= 1 - chance
+        total += chance
+        riskiest = slot if chance > chances[riskiest] else riskiest
     if len(correlation) == 0 or counts[least] == 0:
         return float(counts[least])
-    ticket = (correlated[first] * 2**20 % 1) * total
-    chosen = first
+
+    # The importance sampler of `chance_of_any`, in which a draw counts only if enough slots fail.
+    uniform = _uniform_from(correlated[riskiest]) * total
+    chosen = riskiest
     for slot in range(len(chances)):
-        if chances[slot] > 0 and ticket >= 0:
+        if chances[slot] > 0 and uniform >= 0:
             chosen = slot
-            ticket = ticket - chances[slot]
+            uniform -= chances[slot]
     failed = _failed_with(chosen, correlation, margins, chances, correlated)
     return total / failed if failed >= least else 0.0
 
@@ -147,36 +191,52 @@ def chance_of_several(
 def _failed_with(
     chosen: int, correlation: Floats, margins: Floats, chances: Floats, correlated: Floats
 ) -> int:
-    """The chosen slot's normal is moved to the same quantile of its tail, and pulls the others."""
-    beyond = chances[chosen] * upper_tail(correlated[chosen])
+    """S: how many slots fail in the draw `correlated`, once it is made to fail the chosen one.
+
+    The chosen slot's normal is moved to z*, the same quantile of its tail beyond the margin. Each
+    other normal moves by its correlation ρ times as much, and so fails if ρ z* exceeds its
+    shortfall. That is compared through Q, which spares working out z* itself.
+    """
+    tail_at_moved = chances[chosen] * upper_tail(correlated[chosen])
     failed = 1
     for slot in range(len(margins)):
         if slot != chosen and chances[slot] > 0:
-            pull = correlation[chosen, slot]
-            short = margins[slot] - correlated[slot] + pull * correlated[chosen]
-            failed += short < 0 if pull == 0 else (beyond < upper_tail(short / pull)) == (pull > 0)
+            rho = correlation[chosen, slot]
+            shortfall = margins[slot] - correlated[slot] + rho * correlated[chosen]
+            if rho == 0:
+                failed += shortfall < 0
+            else:
+                is_beyond = tail_at_moved < upper_tail(shortfall / rho)
+                # Dividing by a negative ρ turns the inequality round.
+                failed += is_beyond == (rho > 0)
     return failed
 
 
 @helper
-def _wedges(a: float, b: float, correlation: float) -> float:
-    """P(Z₁ > a or Z₂ > b) − (Q(a) + Q(b)) / 2, as the two T functions of Owen (1956)."""
+def _owens_terms(a: float, b: float, correlation: float) -> float:
+    """P(Z₁ > a or Z₂ > b) − (Q(a) + Q(b)) / 2, for standard normals with the correlation ρ.
+
+    By Owen (1956) that is T(a, (b − ρa) / (a√(1 − ρ²))), plus the same with a and b exchanged, plus
+    ½ if their signs differ. Here T(h, s) = ∫₀ˢ exp(−h²(1 + x²) / 2) / (2π(1 + x²)) dx.
+    """
+    # The tiny numbers keep the slopes finite.
     root = math.sqrt(abs(1 - correlation * correlation) + 1e-30)
-    a = a or 1e-100
-    b = b or 1e-100
-    total = 0.5 * ((a < 0) != (b < 0))
+    a = a if a else 1e-100
+    b = b if b else 1e-100
+    total = 0.5 if (a < 0) != (b < 0) else 0.0
     for _ in range(2):
         slope = (b - correlation * a) / (a * root)
+        # T is even in h and odd in s.
         height = abs(a)
         end = abs(slope)
         sign = math.copysign(1.0, slope)
         a, b = b, a
         if end > 1:
-            # A steep wedge is a rectangle less a shallow one.
-            own = upper_tail(height)
-            other = upper_tail(height * end)
-            total += sign * ((own + other) / 2 - own * other)
-            if other <= _MINOR * own:
+            # T(h, s) = (Q(h) + Q(hs)) / 2 − Q(h) Q(hs) − T(hs, 1/s) keeps the range within [0, 1].
+            near_tail = upper_tail(height)
+            far_tail = upper_tail(height * end)
+            total += sign * ((near_tail + far_tail) / 2 - near_tail * far_tail)
+            if far_tail <= _MINOR * near_tail:
                 continue
             height = height * end
             end = 1 / end
@@ -184,6 +244,6 @@ def _wedges(a: float, b: float, correlation: float) -> float:
         end = end if end * height < _UPPER_LIMIT else _UPPER_LIMIT / height
         for index in range(len(_PLACES)):
             stretch = 1 + end * _PLACES[index] * end * _PLACES[index]
-            density = math.exp(-0.5 * height * height * stretch) / (2 * math.pi * stretch)
-            total += sign * end * _WEIGHTS[index] * density
+            integrand = math.exp(-0.5 * height * height * stretch) / (2 * math.pi * stretch)
+            total += sign * end * _WEIGHTS[index] * integrand
     return total

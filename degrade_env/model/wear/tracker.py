@@ -19,26 +19,42 @@ from degrade_env.support.native.vector_math import exp
 # Where an `Estimate` is kept among a part's columns. The factor and its variance are counted from
 # those of a new part, so that renewing is setting to 0. Without ages, the first two are enough.
 WEAR, WEAR_VARIANCE, FACTOR, FACTOR_VARIANCE, COVARIANCE, AGE, COLUMNS = range(7)
-# Beyond this many standard deviations, a limit tells nothing; and under minus it, all that it can.
+# Surviving a failure level that is this many standard deviations away tells nothing, since the
+# chance of passing it is 1e-9. The truncated normal's ratio is not evaluated further out either.
 _FAR = 6.0
 
 
 @compiled
 def new_part(variation: float) -> Estimate:
-    return Estimate(0.0, 1.0, 0.0, variation * variation, 0.0, 0.0)
+    """The estimate of a new part, whose factor has this coefficient of variation."""
+    return Estimate(
+        wear=0.0,
+        factor=1.0,
+        wear_variance=0.0,
+        factor_variance=variation * variation,
+        covariance=0.0,
+        age=0.0,
+    )
 
 
 @compiled
 def start(reading: float, error: float, variation: float, age: float) -> Estimate:
     """A part of which one reading is all that is known. It says nothing of the factor."""
-    return Estimate(reading, 1.0, error * error, variation * variation, 0.0, age)
+    return Estimate(
+        wear=reading,
+        factor=1.0,
+        wear_variance=error * error,
+        factor_variance=variation * variation,
+        covariance=0.0,
+        age=age,
+    )
 
 
 @compiled
 def predict(
     part: Estimate, mean: float, variance: float, leverage: float, lived: float
 ) -> Estimate:
-    """After an interval, whose increment has this mean and variance for an average part.
+    """The estimate after an interval, in which an average part gains this mean and variance.
 
     Args:
         leverage: how much that mean grows with the factor: the mean itself, if the age is known.
@@ -58,7 +74,7 @@ def predict(
 
 @helper
 def wander(part: Estimate, variance: float) -> Estimate:
-    """After its factor has changed by an unknown amount with this variance."""
+    """The estimate after the factor has changed by an unknown amount with this variance."""
     wear, factor, wear_variance, factor_variance, covariance, age = part
     return Estimate(wear, factor, wear_variance, factor_variance + variance, covariance, age)
 
@@ -66,18 +82,21 @@ def wander(part: Estimate, variance: float) -> Estimate:
 @compiled
 def gains(part: Estimate, error: float) -> tuple[float, float]:
     """The Kalman gains of the wear and of the factor. An exact reading is always believed."""
-    total = part.wear_variance + error * error
-    weight = 1 / total
-    return (1 - error * error * weight, part.covariance * weight) if total > 0 else (1.0, 0.0)
+    innovation_variance = part.wear_variance + error * error
+    precision = 1 / innovation_variance
+    wear_gain = 1 - error * error * precision
+    factor_gain = part.covariance * precision
+    return (wear_gain, factor_gain) if innovation_variance > 0 else (1.0, 0.0)
 
 
 @compiled
 def observe(part: Estimate, reading: float, error: float) -> Estimate:
-    """After a reading with the standard deviation `error`."""
+    """The estimate after a reading with the standard deviation `error`."""
     gain, factor_gain = gains(part, error)
+    innovation = reading - part.wear
     return Estimate(
         wear=gain * reading + (1 - gain) * part.wear,
-        factor=part.factor + factor_gain * (reading - part.wear),
+        factor=part.factor + factor_gain * innovation,
         wear_variance=gain * error * error,
         factor_variance=part.factor_variance - factor_gain * part.covariance,
         covariance=(1 - gain) * part.covariance,
@@ -87,22 +106,28 @@ def observe(part: Estimate, reading: float, error: float) -> Estimate:
 
 @helper
 def may_have_failed(wear: float, variance: float, level: float) -> bool:
-    """Whether it would tell anything that the part still works."""
+    """Whether wear of this mean and variance is near enough to `level` for survival to be news."""
     room = level - wear
     return (variance > 0) & ((room < 0) | (room * room < _FAR * _FAR * variance))
 
 
 @helper
 def survived(part: Estimate, level: float) -> Estimate:
-    """Given that the wear is under `level`: the moments of a normal that is cut off there."""
+    """The estimate given that the wear is under `level`: the moments of a truncated normal.
+
+    With z the level's standard score and λ = φ(z) / Φ(z) the inverse Mills ratio, the mean falls by
+    λ standard deviations and the variance by the share λ (λ + z). The factor follows by its
+    regression on the wear.
+    """
     if not may_have_failed(part.wear, part.wear_variance, level):
         return part
     deviation = math.sqrt(part.wear_variance)
     z = (level - part.wear) / deviation
-    near = max(z, -_FAR)
-    mills = exp(-near * near / 2) * (1 / math.sqrt(2 * math.pi)) / upper_tail(-near)
-    shift = deviation * (mills + near - z)
-    share_lost = mills * (mills + near)
+    bounded_z = max(z, -_FAR)
+    mills = exp(-bounded_z * bounded_z / 2) * (1 / math.sqrt(2 * math.pi)) / upper_tail(-bounded_z)
+    # An estimate beyond the bound is first brought back to it.
+    shift = deviation * (mills + bounded_z - z)
+    share_lost = mills * (mills + bounded_z)
     slope = part.covariance / part.wear_variance
     return Estimate(
         wear=part.wear - shift,
@@ -123,7 +148,7 @@ def is_unsafe(wear: float, variance: float, margin: float, level: float) -> bool
 
 @helper
 def load(table: Floats, first: int, slot: int, copy: int, variation: float) -> Estimate:
-    """From a table [column, slot, copy], in which an estimate's columns start at `first`."""
+    """One part's estimate from a table [column, slot, copy], where its columns start at `first`."""
     return Estimate(
         wear=table[first + WEAR, slot, copy],
         factor=table[first + FACTOR, slot, copy] + 1,
@@ -138,6 +163,7 @@ def load(table: Floats, first: int, slot: int, copy: int, variation: float) -> E
 def store(
     table: Floats, first: int, slot: int, copy: int, variation: float, part: Estimate
 ) -> None:
+    """Put one part's estimate where `load` finds it."""
     table[first + WEAR, slot, copy] = part.wear
     table[first + FACTOR, slot, copy] = part.factor - 1
     table[first + WEAR_VARIANCE, slot, copy] = part.wear_variance

@@ -17,22 +17,27 @@ from degrade_env.model.dynamics import sorting_network
 from degrade_env.model.observation import layout_of
 from degrade_env.model.system import System
 from degrade_env.model.wear.exposure import make_parts
-from degrade_env.policies.compiler.code import Code, place_of
-from degrade_env.policies.compiler.frames import BROKEN, Frame, Marking, Slots
+from degrade_env.policies.compiler.code import Code
+from degrade_env.policies.compiler.frames import BROKEN, WORK_ROWS, Frame, Marking, Slots
+from degrade_env.policies.compiler.functions import place_of
 from degrade_env.policies.sight import NOT_SHOWN, Sight
-from degrade_env.policies.tracking import Recall, make_tracking
+from degrade_env.policies.tracking import Recall, Tracking, make_tracking
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
 from degrade_env.support.native.compiling import Call
 from degrade_env.support.native.structs import zeros
 from degrade_env.support.users_code import describe
 
-# A check replays this many copies. A simulation makes many checks until the rule has passed the
-# second number in all, and then just one, since `optimize` runs a thousand short simulations.
+# These round numbers were chosen by judgement. They trade time in Python against the chance that a
+# difference goes unseen.
+# A check replays this many copies.
 _SAMPLE = 8
-_PROBATION = 256
+# A simulation makes up to `_MANY_CHECKS` until the rule has passed `_PROBATION` in all. It then
+# makes just one, since `optimize` runs a thousand short simulations.
 _MANY_CHECKS = 64
-# Sums can round differently when compiled, and so tip a tie. Such a one is this close.
+_PROBATION = 256
+# Sums can round differently when compiled, and so tip a tie. A difference counts as one if it goes
+# away in any of `_NUDGES` replays, with the observation changed by about the share `_TIE`.
 _TIE = 1e-9
 _NUDGES = 16
 
@@ -42,9 +47,12 @@ class Recompiled(Exception):
 
 
 class Decider:
-    """The calls of `deciding` fill `actions`. After them, call `require_actions`.
+    """A policy's stages and their frame, for one block.
 
-    Those of `following` then tell a policy's tracking what was done.
+    Attributes:
+        deciding: the calls that fill `actions`. After them, call `require_actions`.
+        following: the calls that then tell a policy's tracking what was done.
+        sees_estimates: whether the sight's estimates must be up to date before it decides.
     """
 
     def __init__(
@@ -56,49 +64,14 @@ class Decider:
         actions: Integers,
         steps_left: Integers,
     ) -> None:
-        size = system.size
-        copies = len(actions)
-        ends = group_ends(system)
-        estimates = NOT_SHOWN if code.form.wear_only else sight.estimates
-        layout = layout_of(system, rates=len(sight.expected) > 0)
         self.tracking = None
         if code.form.recall is not Recall.NO_ESTIMATES:
             self.tracking = make_tracking(system, sight, actions, code.form.recall)
-        drift, scratch = zeros(2, size)
-        drift[:] = system.drift
-        self.frame = Frame(
-            copies=copies,
-            readings=sight.readings,
-            estimates=estimates,
-            ages=sight.ages,
-            estimates_from=layout.estimates.start,
-            ages_from=layout.ages.start,
-            parts=make_parts(system),
-            order=sight.order,
-            expected=sight.expected,
-            memory=zeros(code.form.memory * size, copies),
-            numbers=zeros(len(numbers), copies),
-            group_ends=ends,
-            exchanges=sorting_network(ends),
-            spread=system.spread,
-            reading_error=system.reading_errors,
-            failure_level=system.failure_level,
-            actions=actions,
-            steps_left=steps_left,
-            seen=zeros(size if code.form.wear_only else layout.width),
-            age=zeros(len(sight.ages)),
-            drift=drift,
-            kept=zeros(code.form.memory * size),
-            scratch=scratch,
-            work=zeros(4, copies),
-            sources=np.zeros((1, size)),
-            tracking=self.tracking,
-            marking=None if sight.marks is None else _make_marking(system, sight.marks),
-        )
-        self.frame.numbers.T[:] = numbers
+        self.frame = _make_frame(code, numbers, system, sight, actions, steps_left, self.tracking)
         self._code = code
         self._was_strict = code.is_strict
-        self.sees_estimates = len(estimates) > 0 or bool(self.tracking and system.pays_to_inspect)
+        tracks_deviations = self.tracking is not None and system.pays_to_inspect
+        self.sees_estimates = len(self.frame.estimates) > 0 or tracks_deviations
         self.stage = code.stage_for(self.frame)
         self.deciding: list[Call] = [(self.stage, self.frame)]
         self.following: list[Call] = []
@@ -114,14 +87,19 @@ class Decider:
             self.tracking.forget()
 
     def require_actions(self) -> None:
+        """Raise the rule's fault, if it gave no action for some copy."""
         if self._code.is_users and BROKEN in self.frame.actions:
             raise self._fault(int(np.argmax(self.frame.actions == BROKEN)))
 
     def steps_to_check(self, horizon: int) -> list[int]:
+        """The steps of a simulation at which to call `check_sample`."""
         if not self._code.is_users:
             return []
         if self._code.checks >= _PROBATION:
-            return [horizon * (self._code.checks % 7 + 1) // 8]
+            # One step, which moves through the horizon from one simulation to the next.
+            eighths = self._code.checks % 7 + 1
+            return [horizon * eighths // 8]
+        # Steps that are evenly spread in their logarithm.
         return list({int(horizon ** (check / _MANY_CHECKS)) - 1 for check in range(_MANY_CHECKS)})
 
     def check_sample(self) -> None:
@@ -136,63 +114,80 @@ class Decider:
         self._code.checks += 1
         # The rarer actions are the likelier to come from a branch that has not been tried.
         ranked = np.argsort(frame.actions, kind="stable")
-        for copy in ranked[
-            np.linspace(0, frame.copies - 1, min(_SAMPLE, frame.copies)).astype(int)
-        ]:
+        places = np.linspace(0, frame.copies - 1, min(_SAMPLE, frame.copies)).astype(int)
+        for copy in ranked[places]:
             if self._replay(copy) != self._answer(copy) and not self._is_a_tie(copy):
                 raise self._fault(copy)
 
     def _is_a_tie(self, copy: int) -> bool:
+        """Whether Python gives the compiled answer for some observation very near this one."""
+        if self._replay(copy) == [BROKEN]:
+            return False
         nudges = np.random.default_rng(0).normal(0, _TIE, (_NUDGES, len(self.frame.seen)))
-        has_action = self._replay(copy) != [BROKEN]
-        return has_action and any(self._replay(copy, 1 + n) == self._answer(copy) for n in nudges)
+        return any(self._replay(copy, 1 + nudge) == self._answer(copy) for nudge in nudges)
 
     def _answer(self, copy: int) -> list[int]:
         """The compiled rule's action, and then its marks."""
+        action = int(self.frame.actions[copy])
         marking = self.frame.marking
-        return [
-            int(self.frame.actions[copy]),
-            *(marking.marks[:, copy].tolist() if marking else ()),
-        ]
+        if marking is None:
+            return [action]
+        return [action, *marking.marks[:, copy].tolist()]
 
     def _replay(self, copy: int, factor: Any = 1.0) -> list[int]:
+        """Python's action and marks, for the copy's observation times `factor`."""
         try:
             action = checked_action(self._in_python(copy, factor))
         except Exception:
             return [BROKEN]
-        if (marking := self.frame.marking) is None:
+        marking = self.frame.marking
+        if marking is None:
             return [action]
-        return [action, *np.where(marking.renew, RENEW, marking.reading * marking.read).tolist()]
+        unless_renewed = np.where(marking.read, marking.reading, KEEP)
+        return [action, *np.where(marking.renew, RENEW, unless_renewed).tolist()]
 
     def _in_python(self, copy: int, factor: Any = 1.0) -> Any:
-        frame = self.frame
-        keywords = {}
-        if self._code.form.takes_slots:
-            hidden = len(frame.expected) > 0
-            marking = frame.marking
-            asking: Any = (None,) * 3
-            if marking:
-                marking.renew[:] = marking.read[:] = False
-                asking = marking.renew, marking.read, marking
-            asking = *asking, None, copy, frame.sources
-            keywords["slots"] = Slots(
-                frame.order[copy * hidden].copy(),
-                frame.group_ends,
-                (frame.expected[:, copy] if hidden else frame.drift).copy(),
-                frame.spread,
-                frame.reading_error,
-                frame.failure_level,
-                frame.scratch,
-                frame.memory[:, copy].copy(),
-                frame.exchanges,
-                _column(frame.ages, copy),
-                frame.parts,
-                *asking,
-            )
-        pairs = zip(frame.numbers[:, copy].tolist(), self._code.form.whole, strict=True)
+        """What the uncompiled function returns for this copy."""
+        form = self._code.form
+        keywords = {"slots": self._slots(copy)} if form.takes_slots else {}
+        pairs = zip(self.frame.numbers[:, copy].tolist(), form.whole, strict=True)
         numbers = [int(number) if is_whole else number for number, is_whole in pairs]
         with np.errstate(all="ignore"):
             return self._code.python(self._seen(copy) * factor, *numbers, **keywords)
+
+    def _slots(self, copy: int) -> Slots:
+        """The copy's `slots` as the compiled rule gets them, with no part asked for yet."""
+        frame = self.frame
+        has_hidden_rates = len(frame.expected) > 0
+        # As in compiled code, the fields that a rule has no use for are None.
+        marking: Any = frame.marking
+        renew: Any = None
+        read: Any = None
+        tracking: Any = None
+        if marking is not None:
+            renew = marking.renew
+            read = marking.read
+            renew[:] = False
+            read[:] = False
+        return Slots(
+            order=frame.order[copy if has_hidden_rates else 0].copy(),
+            group_ends=frame.group_ends,
+            drift=(frame.expected[:, copy] if has_hidden_rates else frame.drift).copy(),
+            spread=frame.spread,
+            reading_error=frame.reading_error,
+            failure_level=frame.failure_level,
+            scratch=frame.scratch,
+            memory=frame.memory[:, copy].copy(),
+            exchanges=frame.exchanges,
+            age=_column(frame.ages, copy),
+            parts=frame.parts,
+            renew=renew,
+            read=read,
+            marking=marking,
+            tracking=tracking,
+            copy=copy,
+            sources=frame.sources,
+        )
 
     def _seen(self, copy: int) -> Floats:
         frame = self.frame
@@ -232,11 +227,66 @@ class Decider:
         )
 
 
+def _make_frame(
+    code: Code,
+    numbers: tuple[float, ...],
+    system: System,
+    sight: Sight,
+    actions: Integers,
+    steps_left: Integers,
+    tracking: Tracking | None,
+) -> Frame:
+    """A frame in which every copy has these numbers."""
+    form = code.form
+    size = system.size
+    copies = len(actions)
+    ends = group_ends(system)
+    layout = layout_of(system, rates=len(sight.expected) > 0)
+    drift, scratch = zeros(2, size)
+    drift[:] = system.drift
+    numbers_by_copy = zeros(len(numbers), copies)
+    numbers_by_copy.T[:] = numbers
+    return Frame(
+        copies=copies,
+        readings=sight.readings,
+        estimates=NOT_SHOWN if form.wear_only else sight.estimates,
+        ages=sight.ages,
+        estimates_from=layout.estimates.start,
+        ages_from=layout.ages.start,
+        parts=make_parts(system),
+        order=sight.order,
+        expected=sight.expected,
+        memory=zeros(form.memory * size, copies),
+        numbers=numbers_by_copy,
+        group_ends=ends,
+        exchanges=sorting_network(ends),
+        spread=system.spread,
+        reading_error=system.reading_errors,
+        failure_level=system.failure_level,
+        actions=actions,
+        steps_left=steps_left,
+        seen=zeros(size if form.wear_only else layout.width),
+        age=zeros(len(sight.ages)),
+        drift=drift,
+        kept=zeros(form.memory * size),
+        scratch=scratch,
+        work=zeros(WORK_ROWS, copies),
+        sources=np.zeros((1, size)),
+        tracking=tracking,
+        marking=None if sight.marks is None else _make_marking(system, sight.marks),
+    )
+
+
 def _make_marking(system: System, marks: Integers) -> Marking:
-    reading = READ if system.pays_to_inspect else KEEP
-    flags = zeros(2, system.size, kind=bool)
-    rooms: Any = *flags, zeros(*marks.shape)
-    return Marking(make_renewal(system), marks, reading, *rooms)
+    renew, read = zeros(2, system.size, kind=bool)
+    return Marking(
+        renewal=make_renewal(system),
+        marks=marks,
+        reading=READ if system.pays_to_inspect else KEEP,
+        renew=renew,
+        read=read,
+        left=zeros(*marks.shape),
+    )
 
 
 def _column(rows: Floats, copy: int) -> Floats:

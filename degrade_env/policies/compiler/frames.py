@@ -20,6 +20,8 @@ from degrade_env.support.native.structs import (
 
 # What a rule answers in place of an action if it raises or returns anything else.
 BROKEN = -1
+# The rows of `Frame.work`. `find_gaps` fills the first two, and works in the others.
+LARGEST_GAP, WORST_WEAR, MOST_WORN_AHEAD, RANKED_WEAR, WORK_ROWS = range(5)
 
 # A rule that wrote to these would corrupt the simulation.
 _Constants = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
@@ -34,7 +36,7 @@ class Marking(Struct):
     Attributes:
         marks: [slot, copy], for it to fill with what it asks.
         reading: the mark that asks for a reading, which is `KEEP` where all come free.
-        renew, read: room for one copy's.
+        renew, read: room for one copy's flags, which a rule sets through `Slots`.
         left: [slot, copy], room for the readings that renewal leaves.
     """
 
@@ -99,8 +101,9 @@ class Frame(Struct):
         memory: [row, copy].
         numbers: [parameter, copy], so that one block can play many members of a family.
         steps_left: the driver's, to make 0 if the rule gives no action.
-        seen, drift, age, kept, scratch, sources: room for those of one copy. `kept` is its memory.
-        work: room for a few numbers for each copy.
+        seen, kept: room for one copy's observation, and for its memory.
+        drift, age, scratch, sources: room for one copy's fields of `Slots`.
+        work: [row, copy], room for the rows that are named above.
     """
 
     copies: int
@@ -133,4 +136,5 @@ class Frame(Struct):
 
     @property
     def fixed_drift(self) -> _Constants:
+        """`drift` as a rule is given it: read-only."""
         return self.drift

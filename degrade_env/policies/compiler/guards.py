@@ -27,6 +27,7 @@ _OPERATIONS = {
     operator.lshift: _SHIFT,
     operator.pow: _POWER,
 }
+# A compiled integer has 64 bits, and wraps round from here on.
 _INTEGER_LIMIT = 2.0**63
 
 
@@ -42,13 +43,18 @@ def guarded(function: Any, is_strict: bool, is_rule: bool) -> Any:
 
 
 def _as_action(answer: Any) -> Any:
+    """A rule's answer as an action, or `BROKEN` if it is not one."""
     raise NotImplementedError("this exists only in compiled code")
 
 
 @overload(_as_action)
 def _as_action_for(answer: Any) -> Any:
     def convert(answer: Any) -> Any:
-        return BROKEN if answer is None or not NOTHING <= answer + 0 <= REPLACE else int(answer + 0)
+        if answer is None:
+            return BROKEN
+        # Adding 0 turns a boolean or an `Action` into a plain integer.
+        number = answer + 0
+        return int(number) if NOTHING <= number <= REPLACE else BROKEN
 
     def refuse(answer: Any) -> Any:
         return BROKEN
@@ -65,74 +71,89 @@ def _require(assigned: bool) -> None:
 
 
 def _check_operands(operation: int, left: Any, right: Any) -> None:
+    """Raise where an integer operation would wrap, or a strict power would not be finite."""
     raise NotImplementedError("this exists only in compiled code")
 
 
 @overload(_check_operands)
 def _check_operands_for(operation: Any, left: Any, right: Any) -> Any:
-    def of_integers(operation: Any, left: Any, right: Any) -> Any:
+    def for_integers(operation: Any, left: Any, right: Any) -> Any:
         a = float(left)
         b = float(right)
-        if operation < _SHIFT:
-            result = a + b if operation == _SUM else a - b if operation == _DIFFERENCE else a * b
+        if operation == _SUM:
+            result = a + b
+        elif operation == _DIFFERENCE:
+            result = a - b
+        elif operation == _PRODUCT:
+            result = a * b
+        elif b < 0:
+            # Python refuses a negative shift, and makes a float of a negative power.
+            result = math.inf
+        elif operation == _SHIFT:
+            result = a * 2.0**b
         else:
-            result = math.inf if b < 0 else a * 2.0**b if operation == _SHIFT else a**b
+            result = a**b
         if not abs(result) < _INTEGER_LIMIT:
             raise OverflowError
 
-    def of_floats(operation: Any, left: Any, right: Any) -> Any:
+    def for_floats(operation: Any, left: Any, right: Any) -> Any:
         if operation == _STRICT_POWER and not math.isfinite(left**right):
             raise ArithmeticError
 
-    def of_others(operation: Any, left: Any, right: Any) -> Any:
+    def for_others(operation: Any, left: Any, right: Any) -> Any:
         pass
 
     if isinstance(left, types.Integer) and isinstance(right, types.Integer):
-        return of_integers
-    return of_floats if _are_numbers(left, right) else of_others
+        return for_integers
+    return for_floats if _are_numbers(left, right) else for_others
 
 
 def _check_result(result: Any, first: Any, last: Any) -> None:
+    """Raise where `int`, `round` or a `math` function would, given its first and last argument."""
     raise NotImplementedError("this exists only in compiled code")
 
 
 @overload(_check_result)
 def _check_result_for(result: Any, first: Any, last: Any) -> Any:
-    def of_rounding(result: Any, first: Any, last: Any) -> Any:
+    def for_rounding(result: Any, first: Any, last: Any) -> Any:
         if not abs(float(first)) < _INTEGER_LIMIT:
             raise OverflowError
 
-    def of_function(result: Any, first: Any, last: Any) -> Any:
+    def for_function(result: Any, first: Any, last: Any) -> Any:
         from_numbers = not (math.isnan(first) or math.isnan(last))
         from_finite = math.isfinite(first) and math.isfinite(last)
         if (math.isnan(result) and from_numbers) or (math.isinf(result) and from_finite):
             raise ArithmeticError
 
-    def of_others(result: Any, first: Any, last: Any) -> Any:
+    def for_others(result: Any, first: Any, last: Any) -> Any:
         pass
 
     if not _are_numbers(result, first, last):
-        return of_others
-    return of_rounding if isinstance(result, types.Integer) else of_function
+        return for_others
+    return for_rounding if isinstance(result, types.Integer) else for_function
 
 
 def _quick(extreme: Any, beats: Any) -> Any:
-    """Numba's own `max` or `min` of a short array takes as long as all the rest of a step."""
+    """A quick stand-in for NumPy's `max` or `min`, where `beats` is the comparison.
+
+    Numba's own, on a short array, takes as long as all the rest of a step.
+    """
 
     def quick(values: Any) -> Any:
         return extreme(values)
 
-    def of_vector(values: Any) -> Any:
+    def for_vector(values: Any) -> Any:
         best = values[0]
         for index in range(1, len(values)):
             value = values[index]
-            best = value if beats(value, best) | (value != value) else best
+            is_nan = value != value
+            best = value if beats(value, best) | is_nan else best
         return best
 
     @overload(quick, jit_options=cast(Any, {"boundscheck": True}))
     def _(values: Any) -> Any:
         is_vector = getattr(values, "ndim", 0) == 1 and _are_numbers(values.dtype)
-        return of_vector if is_vector else quick
+        return for_vector if is_vector else quick
 
     return quick
 
@@ -155,21 +176,22 @@ def _call(function: Any, body: list[Any], *arguments: Any) -> Any:
     return answer
 
 
-def _unsure_names(blocks: Any) -> set[str]:
+def _maybe_unassigned(blocks: Any) -> set[str]:
     """The variables that some path from the entry reads before it assigns them."""
-    found = analysis.compute_use_defs(blocks)
-    needed = {label: set(found.usemap[label]) for label in blocks}
+    uses = analysis.compute_use_defs(blocks)
+    needed = {label: set(uses.usemap[label]) for label in blocks}
     for _ in blocks:
         for label, block in blocks.items():
             for later in block.terminator.get_targets():
-                needed[label] |= needed[later] - found.defmap[label]
+                needed[label] |= needed[later] - uses.defmap[label]
     return {name for name in needed[min(blocks)] if name.isidentifier()}
 
 
 def _guard_reads(function: Any) -> None:
+    """Give each variable that may be read unassigned a flag, and check it before every read."""
     entry = function.blocks[min(function.blocks)]
-    unsure = _unsure_names(function.blocks)
-    flags = {name: entry.scope.redefine("$assigned", entry.loc) for name in sorted(unsure)}
+    names = _maybe_unassigned(function.blocks)
+    flags = {name: entry.scope.redefine("$assigned", entry.loc) for name in sorted(names)}
 
     def mark(name: str, assigned: bool) -> Any:
         return ir.Assign(ir.Const(assigned, entry.loc, False), flags[name], entry.loc)
@@ -180,19 +202,17 @@ def _guard_reads(function: Any) -> None:
             mentioned = [variable.name for variable in statement.list_vars()]
             target = statement.target.name if isinstance(statement, ir.Assign) else None
             for name in flags:
-                if mentioned.count(name) > (name == target):
+                writes = 1 if name == target else 0
+                if mentioned.count(name) > writes:
                     _call(_require, body, flags[name])
-            body += [statement, *(mark(name, True) for name in flags if name == target)]
+            body.append(statement)
+            if target in flags:
+                body.append(mark(target, True))
         block.body = body
 
 
 def _guard_arithmetic(function: Any, is_strict: bool) -> None:
-    def check_operands(operation: int, left: Any, right: Any) -> None:
-        code = left.scope.redefine("$operation", left.loc)
-        operation = _STRICT_POWER if is_strict and operation == _POWER else operation
-        body.append(ir.Assign(ir.Const(operation, left.loc, False), code, left.loc))
-        _call(_check_operands, body, code, left, right)
-
+    """Put a check beside each operation and call that may differ from Python's."""
     for block in function.blocks.values():
         body: list[Any] = []
         for statement in block.body:
@@ -201,56 +221,78 @@ def _guard_arithmetic(function: Any, is_strict: bool) -> None:
             if kind in ("binop", "inplace_binop"):
                 operation = value.fn if kind == "binop" else value.immutable_fn
                 if operation in _OPERATIONS:
-                    check_operands(_OPERATIONS[operation], value.lhs, value.rhs)
-            elif kind == "call" and (extreme := _as_extreme(function, value)):
-                statement.value = _call(extreme[0], body, extreme[1])
-            elif kind == "call" and value.args:
-                callee = _callee(function, value.func)
-                if callee is pow:
-                    check_operands(_POWER, value.args[0], value.args[-1])
-                elif (
-                    callee is int
-                    or callee is round
-                    or getattr(callee, "__module__", None) == "math"
-                ):
-                    # The statement's own target may be one of the arguments.
-                    result = statement.target.scope.redefine("$result", value.loc)
-                    body.append(ir.Assign(value, result, value.loc))
-                    _call(_check_result, body, result, value.args[0], value.args[-1])
-                    statement.value = result
+                    _guard_operands(body, _OPERATIONS[operation], value.lhs, value.rhs, is_strict)
+            elif kind == "call":
+                _guard_call(function, body, statement, is_strict)
             body.append(statement)
         block.body = body
 
 
+def _guard_operands(
+    body: list[Any], operation: int, left: Any, right: Any, is_strict: bool
+) -> None:
+    """Append to `body` a call of `_check_operands`."""
+    if is_strict and operation == _POWER:
+        operation = _STRICT_POWER
+    code = left.scope.redefine("$operation", left.loc)
+    body.append(ir.Assign(ir.Const(operation, left.loc, False), code, left.loc))
+    _call(_check_operands, body, code, left, right)
+
+
+def _guard_call(function: Any, body: list[Any], statement: Any, is_strict: bool) -> None:
+    """Append to `body` what must come before a statement that makes a call, and adapt that."""
+    call = statement.value
+    if extreme := _as_extreme(function, call):
+        quick, array = extreme
+        statement.value = _call(quick, body, array)
+        return
+    if not call.args:
+        return
+    callee = _callee(function, call.func)
+    if callee is pow:
+        _guard_operands(body, _POWER, call.args[0], call.args[-1], is_strict)
+    elif callee is int or callee is round or getattr(callee, "__module__", None) == "math":
+        # The statement's own target may be one of the arguments.
+        result = statement.target.scope.redefine("$result", call.loc)
+        body.append(ir.Assign(call, result, call.loc))
+        _call(_check_result, body, result, call.args[0], call.args[-1])
+        statement.value = result
+
+
 def _as_extreme(function: Any, call: Any) -> tuple[Any, Any] | None:
     """For `x.max()`, `np.min(x)` and the like: our function for it, and x."""
-    found = ir_utils.guard(ir_utils.get_definition, function, call.func)
-    if getattr(found, "op", None) != "getattr" or found.attr not in _EXTREMES or call.kws:
+    method = ir_utils.guard(ir_utils.get_definition, function, call.func)
+    if getattr(method, "op", None) != "getattr" or method.attr not in _EXTREMES or call.kws:
         return None
-    owner = _callee(function, found.value)
-    arrays = [*call.args] if owner is np else [found.value, *call.args]
+    owner = _callee(function, method.value)
+    arrays = [*call.args] if owner is np else [method.value, *call.args]
     is_plain = len(arrays) == 1 and not call.vararg and (owner is np or not inspect.ismodule(owner))
-    return (_EXTREMES[found.attr], arrays[0]) if is_plain else None
+    return (_EXTREMES[method.attr], arrays[0]) if is_plain else None
 
 
 def _callee(function: Any, variable: Any) -> Any:
     """The value of a variable that holds a global, or an attribute of one."""
-    found = ir_utils.guard(ir_utils.get_definition, function, variable)
-    if isinstance(found, ir.Expr) and found.op == "getattr":
-        return getattr(_callee(function, found.value), found.attr, None)
-    return found.value if isinstance(found, ir.Global | ir.FreeVar) else None
+    definition = ir_utils.guard(ir_utils.get_definition, function, variable)
+    if isinstance(definition, ir.Expr) and definition.op == "getattr":
+        return getattr(_callee(function, definition.value), definition.attr, None)
+    return definition.value if isinstance(definition, ir.Global | ir.FreeVar) else None
 
 
 def _guard_answers(function: Any) -> None:
+    """Pass whatever the function returns through `_as_action`."""
     for block in function.blocks.values():
         if isinstance(block.terminator, ir.Return):
-            *body, cast, ending = block.body
-            cast.value = ir.Expr.cast(_call(_as_action, body, cast.value.value), cast.loc)
-            block.body = [*body, cast, ending]
+            # Numba ends such a block with a cast of the answer, and the return of that.
+            *body, casting, ending = block.body
+            action = _call(_as_action, body, casting.value.value)
+            casting.value = ir.Expr.cast(action, casting.loc)
+            block.body = [*body, casting, ending]
 
 
 @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
 class _Guard(compiler_machinery.FunctionPass):
+    """The compiler pass that adds all the guards."""
+
     _name = "degrade_env_guard"
 
     def __init__(self) -> None:
@@ -268,6 +310,8 @@ class _Guard(compiler_machinery.FunctionPass):
 
 
 class _HelperCompiler(compiler.CompilerBase):
+    """Numba's usual pipeline, with the guards."""
+
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(_Guard, untyped_passes.IRProcessing)
@@ -276,4 +320,4 @@ class _HelperCompiler(compiler.CompilerBase):
 
 
 class _RuleCompiler(_HelperCompiler):
-    """For the rule itself, whose answers must be actions."""
+    """The pipeline for the rule itself, whose answers must be actions."""

@@ -17,14 +17,16 @@ from degrade_env.policies.tracking import Recall
 from degrade_env.support.arrays import Integers
 from degrade_env.support.checks import InputError
 
-# A controller holds a user's rule against Python on its first calls, and then on one in so many.
+# A controller compares a user's rule with Python on each of its `_FIRST_CALLS`, and then once in
+# `_CALLS_BETWEEN_CHECKS`: a prime, to miss no phase of a cycle. Both were chosen by judgement.
 _FIRST_CALLS = 16
-_STRIDE = 101
+_CALLS_BETWEEN_CHECKS = 101
 
 
 class CompiledPolicy(BuiltInPolicy):
     @abstractmethod
-    def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]: ...
+    def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
+        """The code that plays the policy on this system, and the numbers to give it."""
 
     @property
     def part_limit(self) -> float | None:
@@ -38,16 +40,17 @@ class CompiledPolicy(BuiltInPolicy):
 
     def controller(self, system: System) -> Controller:
         self.require_actions(system)
-        return Control(*self.as_code(system), system)
+        return CompiledController(*self.as_code(system), system)
 
     def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
         self.require_actions(system)
         code, numbers = self.as_code(system)
         remembers = code.form.recall is Recall.EVERY_READING
-        return Control(code, numbers, system, (known, is_current) if remembers else None)
+        start = (known, is_current) if remembers else None
+        return CompiledController(code, numbers, system, start)
 
 
-class Control:
+class CompiledController:
     """The policy's stages, on a block that is filled from observations.
 
     Args:
@@ -83,14 +86,18 @@ class Control:
         if done.ndim == 1:
             actions[:] = done
             return
-        renewed = done[:, :-1] == RENEW
-        if marks is None and (renewed.any(axis=1) & ~renewed.all(axis=1)).any():
+        by_slot = done[:, :-1]
+        moves = done[:, -1]
+        renewed = by_slot == RENEW
+        renews_all = renewed.all(axis=1)
+        renews_just_some = renewed.any(axis=1) & ~renews_all
+        if marks is None and renews_just_some.any():
             raise InputError(
                 "this policy renews all the parts or none, and cannot follow just some"
             )
-        actions[:] = np.where(renewed.all(axis=1), REPLACE, done[:, -1])
+        actions[:] = np.where(renews_all, REPLACE, moves)
         if marks is not None:
-            marks[:] = done[:, :-1].T
+            marks[:] = by_slot.T
 
     def __call__(self, observations: Any) -> Integers:
         seen = np.asarray(observations)
@@ -114,7 +121,7 @@ class Control:
 
     def _decide(self) -> Integers:
         decider = self._decider
-        if self._calls <= _FIRST_CALLS or self._calls % _STRIDE == 0:
+        if self._calls <= _FIRST_CALLS or self._calls % _CALLS_BETWEEN_CHECKS == 0:
             decider.check_sample()
         for stage, struct in decider.deciding:
             stage(struct)
@@ -124,14 +131,13 @@ class Control:
         marks = self._observed.sight.marks
         if marks is None:
             return actions.copy()
-        return np.column_stack(
-            [np.where(actions == REPLACE, RENEW, marks).T, actions == REALLOCATE]
-        )
+        by_slot = np.where(actions == REPLACE, RENEW, marks).T
+        return np.column_stack([by_slot, actions == REALLOCATE])
 
     def _make_decider(self) -> None:
         actions = np.zeros(self._shape[0], np.int64)
-        unused = np.zeros(1, np.int64)
+        steps_left = np.zeros(1, np.int64)
         sight = self._observed.sight
-        self._decider = Decider(self._code, self._numbers, self._system, sight, actions, unused)
+        self._decider = Decider(self._code, self._numbers, self._system, sight, actions, steps_left)
         if self._start is not None and self._decider.tracking:
             self._decider.tracking.resume(*self._start)

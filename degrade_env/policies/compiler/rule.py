@@ -10,14 +10,16 @@ import cloudpickle
 import numpy as np
 
 from degrade_env.model.system import System
-from degrade_env.policies.compiler.code import Code, Form, code_of, place_of
+from degrade_env.policies.compiler.code import CallingForm, Code, code_of
 from degrade_env.policies.compiler.frames import Frame
+from degrade_env.policies.compiler.functions import place_of
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.tracking import Recall
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.native.compiling import Stage
 
+# A round limit on the numbers that a rule may keep for each slot.
 _MAX_MEMORY = 1_000
 
 
@@ -39,19 +41,10 @@ class Rule:
         self.function = function
         self.wear_only = bool(wear_only)
         self.memory = checks.count("memory", memory, minimum=0, maximum=_MAX_MEMORY)
-        listed = list(inspect.signature(function, follow_wrapped=False).parameters.values())
-        takes_slots = [(p.name, p.kind) for p in listed[-1:]] == [
-            ("slots", inspect.Parameter.KEYWORD_ONLY)
-        ]
-        listed = listed[: len(listed) - takes_slots]
-        if not listed or any(p.kind > p.POSITIONAL_OR_KEYWORD for p in listed):
-            raise InputError(
-                "a rule takes the observation, then its numbers, and then at most `*, slots`\n"
-                + place_of(function)
-            )
-        self.__signature__ = inspect.Signature(listed[1:])
-        whole = tuple(p.annotation in (int, "int") for p in listed[1:])
-        self.form = Form(whole, takes_slots, self.wear_only, self.memory, recall, screen)
+        numbers, takes_slots = _read_signature(function)
+        self.__signature__ = inspect.Signature(numbers)
+        whole = tuple(number.annotation in (int, "int") for number in numbers)
+        self.form = CallingForm(whole, takes_slots, self.wear_only, self.memory, recall, screen)
 
     @property
     def parameters(self) -> list[str]:
@@ -64,26 +57,22 @@ class Rule:
             raise InputError(f"the rule {self!r} does not get its numbers: {error}") from None
         given.apply_defaults()
         pairs = zip(given.arguments.items(), self.form.whole, strict=True)
-        return RulePolicy(self, tuple(_number(*entry, whole) for entry, whole in pairs))
+        numbers = tuple(_number(name, value, is_whole) for (name, value), is_whole in pairs)
+        return RulePolicy(self, numbers)
 
     @property
     def code(self) -> Code:
         return code_of(self.function, self.form)
 
     def defining_values(self) -> list[Any]:
-        """What its fingerprint covers."""
+        """What the rule's fingerprint covers."""
         return [self.function, self.wear_only, self.memory]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The function's own name now means the rule, so pickle could not find it by that.
         function = cloudpickle.dumps(self.function)
-        return _unpickled, (
-            function,
-            self.wear_only,
-            self.memory,
-            self.form.recall,
-            self.form.screen,
-        )
+        settings = self.wear_only, self.memory, self.form.recall, self.form.screen
+        return _unpickled, (function, *settings)
 
     def __repr__(self) -> str:
         return f"{self.function.__name__}({', '.join(self.parameters)})"
@@ -112,7 +101,8 @@ class RulePolicy(CompiledPolicy):
 
     def __repr__(self) -> str:
         pairs = zip(self.rule.parameters, self.numbers, strict=True)
-        return f"{self.rule.function.__name__}({', '.join(f'{k}={v!r}' for k, v in pairs)})"
+        settings = ", ".join(f"{name}={value!r}" for name, value in pairs)
+        return f"{self.rule.function.__name__}({settings})"
 
 
 @overload
@@ -142,7 +132,25 @@ def rule(function: Any = None, /, *, wear_only: bool = False, memory: int = 0) -
     return make if function is None else make(function)
 
 
+def _read_signature(function: Any) -> tuple[list[inspect.Parameter], bool]:
+    """The parameters that are a rule's numbers, and whether it takes `slots` after them."""
+    listed = list(inspect.signature(function, follow_wrapped=False).parameters.values())
+    takes_slots = False
+    if listed and listed[-1].name == "slots" and listed[-1].kind is inspect.Parameter.KEYWORD_ONLY:
+        takes_slots = True
+        listed.pop()
+    positional = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
+    if not listed or any(parameter.kind not in positional for parameter in listed):
+        raise InputError(
+            "a rule takes the observation, then its numbers, and then at most `*, slots`\n"
+            + place_of(function)
+        )
+    _observation, *numbers = listed
+    return numbers, takes_slots
+
+
 def _number(name: str, value: Any, whole: bool) -> float:
+    """A value for one of a rule's numbers. Unlike other input, it may be infinite."""
     is_infinite = isinstance(value, float) and np.isinf(value)
     number = value if is_infinite else checks.number(name, value, minimum=-checks.LARGEST)
     if whole and not number.is_integer():

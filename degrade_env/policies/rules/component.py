@@ -1,4 +1,4 @@
-"""The paper's component-level baseline."""
+"""The paper's component-level baseline: each part is replaced alone, when its wear reaches M."""
 
 from dataclasses import dataclass
 

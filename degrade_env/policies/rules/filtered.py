@@ -1,4 +1,8 @@
-"""The slot-aware rule on a Kalman estimate of each part's wear, for readings that err."""
+"""The slot-aware rule on a Kalman estimate of each part's wear, for readings that err.
+
+With x̂ and V the predicted mean and variance of a part's wear after the next interval, its slot is
+unsafe when x̂ + k√V > D. The gaps are those of the estimated wear too.
+"""
 
 from dataclasses import dataclass
 

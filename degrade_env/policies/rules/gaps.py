@@ -1,15 +1,30 @@
-"""The imbalance of wear. A pair of slots in one group has the gap max(0, faster − slower)."""
+"""The imbalance of wear, φ, which a reallocation removes.
+
+A pair of slots in one group has the *gap* max(0, wear in the faster − wear in the slower). φ is the
+largest gap, or the mean one over all such pairs.
+"""
 
 import math
 
 from degrade_env.model.dynamics import reallocate
-from degrade_env.policies.compiler.frames import Frame, Slots
+from degrade_env.policies.compiler.frames import (
+    LARGEST_GAP,
+    MOST_WORN_AHEAD,
+    RANKED_WEAR,
+    WORST_WEAR,
+    Frame,
+    Slots,
+)
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled, helper
+
+# A bound is widened by this much, so that rounding cannot take it under what it bounds.
+_ROUNDING = 1e-9
 
 
 @compiled
 def worst_wear(wear: Floats) -> float:
+    """The largest wear. For a few slots, this loop is quicker than Numba's `max` of an array."""
     worst: float = wear[0]
     for slot in range(1, len(wear)):
         worst = max(worst, wear[slot])
@@ -18,77 +33,93 @@ def worst_wear(wear: Floats) -> float:
 
 @compiled
 def largest_gap(wear: Floats, slots: Slots) -> float:
+    """The largest gap of one system."""
     # A slot's largest gap is to the most worn of the faster slots, so one pass finds them all.
     gap = 0.0
     rank = 0
     for group in range(len(slots.group_ends)):
-        worst = -math.inf
+        most_worn_ahead = -math.inf
         while rank < slots.group_ends[group]:
             here = wear[slots.order[rank]]
-            gap = max(gap, worst - here)
-            worst = max(worst, here)
-            rank = rank + 1
+            gap = max(gap, most_worn_ahead - here)
+            most_worn_ahead = max(most_worn_ahead, here)
+            rank += 1
     return gap
 
 
 @compiled
 def mean_gap_exceeds(wear: Floats, slots: Slots, limit: float) -> bool:
-    """Twice the sum of the gaps is Σ(x_i − x_j) + Σ|x_i − x_j|, and the second is minus the first
-    once the wear is sorted. Most steps need no sort, as that cannot be large enough."""
-    signed, most, pairs = _pair_sums(wear, slots)
-    if signed + most * (1 + 1e-9) <= 2 * limit * pairs:
+    """Whether the mean gap of one system is over the limit.
+
+    With d = faster − slower for each pair, twice the sum of the gaps is Σd + Σ|d|. Once the wear is
+    sorted, no d is positive, so Σ|d| is minus the Σd of the sorted wear. Most steps need no sort,
+    since a bound on Σ|d| settles the answer.
+    """
+    signed_sum, absolute_bound, pairs = _pair_sums(wear, slots)
+    if signed_sum + absolute_bound * (1 + _ROUNDING) <= 2 * limit * pairs:
         return False
     for slot in range(len(wear)):
         slots.scratch[slot] = wear[slot]
     reallocate(slots.scratch, slots.order, slots.exchanges, None)
-    return (signed - _pair_sums(slots.scratch, slots)[0]) / (2 * pairs) > limit
+    sorted_sum, _, _ = _pair_sums(slots.scratch, slots)
+    return (signed_sum - sorted_sum) / (2 * pairs) > limit
 
 
 @helper
 def _pair_sums(wear: Floats, slots: Slots) -> tuple[float, float, int]:
-    """Σ(faster − slower); the most it could be in any order, by Cauchy–Schwarz; and the pairs."""
-    signed = 0.0
-    most = 0.0
+    """Σd over the pairs, a bound on Σ|d|, and the number of pairs.
+
+    In a group of n slots, the wear x at the rank r counts n − 1 − 2r times in Σd. By Cauchy–Schwarz
+    that sum is at most √((n Σx² − (Σx)²) (n² − 1) / 3) in any order, and so is Σ|d|.
+    """
+    signed_sum = 0.0
+    absolute_bound = 0.0
     pairs = 0
     first = 0
     for group in range(len(slots.group_ends)):
         count = slots.group_ends[group] - first
+        # Counting the wear from one of the group's keeps the digits of the sum of squares.
         origin = wear[slots.order[first]]
         total = 0.0
         squares = 0.0
         for rank in range(count):
             here = wear[slots.order[first + rank]] - origin
-            signed += (count - 1 - 2 * rank) * here
-            total = total + here
-            squares = squares + here**2
-        most += math.sqrt(max(0.0, count * squares - total**2) * (count**2 - 1) / 3)
-        pairs = pairs + count * (count - 1) // 2
-        first = first + count
-    return signed, most, pairs
+            signed_sum += (count - 1 - 2 * rank) * here
+            total += here
+            squares += here**2
+        scatter = max(0.0, count * squares - total**2)
+        absolute_bound += math.sqrt(scatter * (count**2 - 1) / 3)
+        pairs += count * (count - 1) // 2
+        first += count
+    return signed_sum, absolute_bound, pairs
 
 
 @helper
 def find_gaps(frame: Frame, readings: Floats) -> None:
-    """Put each copy's largest gap and its worst wear in the first two rows of the frame's work."""
-    gap = frame.work[0]
-    worst = frame.work[1]
-    most_worn_ahead = frame.work[2]
+    """Fill the rows `LARGEST_GAP` and `WORST_WEAR` of the frame's work, for a whole block.
+
+    As in `largest_gap`, one pass goes from the fastest slot to the slowest.
+    """
+    gap = frame.work[LARGEST_GAP]
+    worst = frame.work[WORST_WEAR]
+    most_worn_ahead = frame.work[MOST_WORN_AHEAD]
+    ranks_by_copy = len(frame.order) > 1
     group = 0
     for rank in range(len(frame.spread)):
         starts_group = rank == frame.group_ends[group]
-        group = group + starts_group
+        group += 1 if starts_group else 0
         wear = readings[frame.order[0, rank]]
-        if len(frame.order) > 1:
-            wear = frame.work[3]
+        if ranks_by_copy:
+            wear = frame.work[RANKED_WEAR]
             for copy in range(frame.copies):
                 wear[copy] = readings[frame.order[copy, rank], copy]
-        # A slot's largest gap is to the most worn of the faster slots in its group. Taking the
-        # least of −∞ and a running maximum starts it again.
-        in_all = math.inf if rank else -math.inf
-        in_group = -math.inf if starts_group else in_all
+        # Capping a running maximum at −∞ starts it again, and at +∞ keeps it, with no branch. All
+        # three start again at the first slot, and `most_worn_ahead` does with each group too.
+        system_cap = math.inf if rank else -math.inf
+        group_cap = -math.inf if starts_group else system_cap
         for copy in range(frame.copies):
             here = wear[copy]
-            ahead = max(here, min(most_worn_ahead[copy], in_group))
-            gap[copy] = max(ahead - here, min(gap[copy], in_all))
-            worst[copy] = max(here, min(worst[copy], in_all))
+            ahead = max(here, min(most_worn_ahead[copy], group_cap))
+            gap[copy] = max(ahead - here, min(gap[copy], system_cap))
+            worst[copy] = max(here, min(worst[copy], system_cap))
             most_worn_ahead[copy] = ahead

@@ -1,67 +1,105 @@
-"""Opportunistic maintenance: a visit for one part renews the others that are well worn."""
+"""Opportunistic maintenance: a visit for one part renews the others that are well worn.
+
+This is the control-limit policy (L, M, O). At each inspection:
+
+1. A visit is due if any reading has reached M, or if the system has broken down.
+2. A visit renews every failed part and every part that reads O or more, each with its set.
+3. The parts are reallocated if the largest gap that is then left exceeds L.
+4. Under paid inspection, a part that is kept is read if its wear's deviation has reached S.
+"""
 
 from dataclasses import dataclass
 from typing import Any
 
-from degrade_env.model.acting.renewal import join_sets
+from degrade_env.model.acting.renewal import KEEP, READ, join_sets
 from degrade_env.model.dynamics import NOTHING, REALLOCATE
 from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
-from degrade_env.policies.compiler.frames import Frame
+from degrade_env.policies.compiler.frames import LARGEST_GAP, Frame
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.rules.gaps import find_gaps
 from degrade_env.support import checks
-from degrade_env.support.native.compiling import stage
+from degrade_env.support.native.compiling import helper, stage
+
+# Where L, M, O and S are among the policy's numbers.
+_GAP_LIMIT, _REPLACE_AT, _RENEW_ABOVE, _READ_ABOVE = range(4)
 
 
-@stage
-def opportunistic(frame: Frame) -> None:
+@helper
+def _mark_renewals(frame: Frame) -> None:
+    """Steps 1 and 2: mark the parts to renew, in the copies where a visit is due."""
     marking: Any = frame.marking
-    marks = marking.marks
     renewal = marking.renewal
     size = len(frame.spread)
     copies = frame.copies
-    gap_limit = frame.numbers[0]
-    replace_at = frame.numbers[1]
-    renew_above = frame.numbers[2]
-    read_above = frame.numbers[3]
+    replace_at = frame.numbers[_REPLACE_AT]
+    renew_above = frame.numbers[_RENEW_ABOVE]
     failed_from = renewal.failed_from
-    # One part at M weighs as much as the failed parts that make a breakdown.
+    # One sum tests for both causes of a visit: a failed part adds 1 to the urgency, and a part at M
+    # adds as much as a breakdown takes. The actions are not known yet, so their row is free.
     urgency = frame.actions
-    enough = renewal.tolerated + 1
+    breakdown = renewal.tolerated + 1
     for slot in range(size):
         readings = frame.readings[slot]
         for copy in range(copies):
             has_failed = readings[copy] >= failed_from
-            own = enough if readings[copy] >= replace_at[copy] else has_failed
-            urgency[copy] = (urgency[copy] if slot else 0) + own
+            weight = breakdown if readings[copy] >= replace_at[copy] else has_failed
+            urgency[copy] = (urgency[copy] if slot else 0) + weight
     for slot in range(size):
         readings = frame.readings[slot]
-        marked = marks[slot]
+        marked = marking.marks[slot]
         for copy in range(copies):
+            is_visit_due = urgency[copy] >= breakdown
             is_worn = readings[copy] >= min(renew_above[copy], failed_from)
-            marked[copy] = (urgency[copy] >= enough) & is_worn
-    join_sets(renewal, marks, copies)
-    for slot in range(size):
+            marked[copy] = is_visit_due & is_worn
+    join_sets(renewal, marking.marks, copies)
+
+
+@helper
+def _choose_reallocations(frame: Frame) -> None:
+    """Step 3: fill the actions, by the gaps that are left once the marked parts are new."""
+    marking: Any = frame.marking
+    for slot in range(len(frame.spread)):
         readings = frame.readings[slot]
-        marked = marks[slot]
+        marked = marking.marks[slot]
         left = marking.left[slot]
-        for copy in range(copies):
+        for copy in range(frame.copies):
             left[copy] = 0.0 if marked[copy] else readings[copy]
     find_gaps(frame, marking.left)
-    for copy in range(copies):
-        frame.actions[copy] = REALLOCATE if frame.work[0, copy] > gap_limit[copy] else NOTHING
-    for slot in range(size if marking.reading else 0):
+    gap = frame.work[LARGEST_GAP]
+    gap_limit = frame.numbers[_GAP_LIMIT]
+    for copy in range(frame.copies):
+        frame.actions[copy] = REALLOCATE if gap[copy] > gap_limit[copy] else NOTHING
+
+
+@helper
+def _mark_readings(frame: Frame) -> None:
+    """Step 4: mark the slots to read, among those with a working part that is kept."""
+    marking: Any = frame.marking
+    failed_from = marking.renewal.failed_from
+    read_above = frame.numbers[_READ_ABOVE]
+    for slot in range(len(frame.spread)):
         readings = frame.readings[slot]
-        marked = marks[slot]
+        marked = marking.marks[slot]
         deviations = frame.estimates[slot]
-        for copy in range(copies):
-            is_kept = (readings[copy] < failed_from) & (marked[copy] == 0)
+        for copy in range(frame.copies):
+            is_kept = (readings[copy] < failed_from) & (marked[copy] == KEEP)
             is_wanted = is_kept & (deviations[copy] >= read_above[copy])
             marked[copy] = marking.reading if is_wanted else marked[copy]
 
 
-_CODES = [Code(opportunistic, marks=True, wear_only=not paid) for paid in (False, True)]
+@stage
+def opportunistic(frame: Frame) -> None:
+    """The policy for a whole block."""
+    marking: Any = frame.marking
+    _mark_renewals(frame)
+    _choose_reallocations(frame)
+    if marking.reading == READ:
+        _mark_readings(frame)
+
+
+_WITH_FREE_READINGS = Code(opportunistic, marks=True, wear_only=True)
+_WITH_PAID_READINGS = Code(opportunistic, marks=True, wear_only=False)
 
 
 @dataclass(frozen=True)
@@ -104,4 +142,5 @@ class OpportunisticPolicy(CompiledPolicy):
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
         numbers = self.reallocate_above, self.replace_at, self.renew_above, self.read_above
-        return _CODES[system.pays_to_inspect], numbers
+        code = _WITH_PAID_READINGS if system.pays_to_inspect else _WITH_FREE_READINGS
+        return code, numbers

@@ -1,4 +1,12 @@
-"""A rule that acts on the risk in each slot."""
+"""The slot-aware rule (L, k), which looks one interval ahead in each slot.
+
+A slot is *unsafe* when the wear x of its part has
+
+    x + μδ + k σ√δ > D.
+
+The rule does nothing while no slot is unsafe and the largest gap is within L. Otherwise it
+reallocates if that leaves every slot safe, and else it replaces all the parts.
+"""
 
 from dataclasses import dataclass
 
@@ -10,11 +18,7 @@ from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.compiler.rule import Rule, rule
 from degrade_env.policies.rules.gaps import largest_gap
-from degrade_env.policies.rules.outlook import (
-    count_unsafe,
-    screen_calm_copies,
-    sort_parts,
-)
+from degrade_env.policies.rules.outlook import count_unsafe, screen_calm_copies, sort_parts
 from degrade_env.policies.tracking import Recall
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
@@ -23,6 +27,7 @@ from degrade_env.support.native.compiling import helper
 
 @helper
 def _any_unsafe(wear: Floats, margin: float, slots: Slots) -> bool:
+    """Whether any slot is unsafe with this wear, at k = `margin`."""
     unsafe = False
     for slot in range(len(wear)):
         ahead = wear[slot] + slots.drift[slot]
@@ -32,19 +37,23 @@ def _any_unsafe(wear: Floats, margin: float, slots: Slots) -> bool:
 
 @rule(wear_only=True)
 def slot_aware(wear: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
+    """The rule on the readings, for parts that neither age nor differ."""
     if not _any_unsafe(wear, margin, slots) and largest_gap(wear, slots) <= gap_limit:
         return NOTHING
+    # `wear` is the rule's own copy, so this only tries the reallocation out.
     reallocate(wear, slots.order, slots.exchanges, None)
     return REPLACE if _any_unsafe(wear, margin, slots) else REALLOCATE
 
 
 def on_estimates(readings: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
-    """The same on a tracking's estimates, for a copy that the screen has not found calm.
+    """The rule on a tracking's estimates, for a copy with an unsafe slot or too large a gap.
 
-    A reallocation goes by the readings all the same.
+    `screen_calm_copies` has tested for those already. The parts are placed by their readings, and
+    not by their estimates, since that is how the system reallocates.
     """
     sort_parts(readings, slots, None)
-    return REPLACE if count_unsafe(readings, slots, margin, True) else REALLOCATE
+    unsafe_after_moving = count_unsafe(readings, slots, margin, True)
+    return REPLACE if unsafe_after_moving else REALLOCATE
 
 
 slot_aware_by_part = Rule(

@@ -1,4 +1,11 @@
-"""The paper's threshold rule (L, M)."""
+"""The paper's threshold rule (L, M), a control-limit policy on the wear and on its imbalance φ.
+
+    replace      if the largest wear ≥ M,
+    reallocate   otherwise, if φ > L and L < M,
+    do nothing   otherwise.
+
+`gaps.py` defines φ.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +13,7 @@ from dataclasses import dataclass
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
 from degrade_env.model.system import System, store
 from degrade_env.policies.compiler.code import Code
-from degrade_env.policies.compiler.frames import Frame
+from degrade_env.policies.compiler.frames import LARGEST_GAP, WORST_WEAR, Frame
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.compiler.rule import Rule
 from degrade_env.policies.rules.gaps import find_gaps
@@ -14,18 +21,21 @@ from degrade_env.policies.rules.threshold_rules import max_gap, mean_gap
 from degrade_env.support import checks
 from degrade_env.support.native.compiling import stage
 
+# Where L and M are among the policy's numbers.
+_GAP_LIMIT, _REPLACE_AT = range(2)
+
 
 @stage
 def max_gap_by_block(frame: Frame) -> None:
-    """Written for a whole block, and not as a rule, since most simulation is of this policy."""
+    """The rule `max_gap` for a whole block at once, since most simulation is of this policy."""
     find_gaps(frame, frame.readings)
-    gap = frame.work[0]
-    worst = frame.work[1]
-    gap_limit = frame.numbers[0]
-    replace_at = frame.numbers[1]
+    gap = frame.work[LARGEST_GAP]
+    worst = frame.work[WORST_WEAR]
+    gap_limit = frame.numbers[_GAP_LIMIT]
+    replace_at = frame.numbers[_REPLACE_AT]
     for copy in range(frame.copies):
-        moves = REALLOCATE if gap[copy] > gap_limit[copy] else NOTHING
-        frame.actions[copy] = REPLACE if worst[copy] >= replace_at[copy] else moves
+        if_kept = REALLOCATE if gap[copy] > gap_limit[copy] else NOTHING
+        frame.actions[copy] = REPLACE if worst[copy] >= replace_at[copy] else if_kept
 
 
 IMBALANCES = {"max-gap": Code(max_gap_by_block), "mean-gap": mean_gap.code}

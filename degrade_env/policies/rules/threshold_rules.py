@@ -1,4 +1,7 @@
-"""The threshold rule for one system at a time, with each measure of imbalance."""
+"""The threshold rule (L, M) for one system at a time, with each measure of imbalance.
+
+Replace when any wear reaches M. Otherwise reallocate when the mean or the largest gap exceeds L.
+"""
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
 from degrade_env.policies.compiler.frames import Slots

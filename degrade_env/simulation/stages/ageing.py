@@ -1,4 +1,8 @@
-"""The stage for parts that age or differ. `model/ageing.py` has the mathematics."""
+"""The stage that ages the parts, and works out the law of each one's coming increment.
+
+An average part of the age a gains m = Λ(a + μδ) − Λ(a), with the variance σ²δ m / μδ. A part's own
+increment is that times its lognormal factor. `model/ageing.py` has the model and its sources.
+"""
 
 import math
 from dataclasses import dataclass
@@ -31,7 +35,10 @@ class Exposure(Struct):
 
 
 def make_exposure(block: Block, parts: Parts) -> Exposure:
-    return Exposure(block, parts, log_spread(parts.variation), *zeros(4, *block.drift.shape))
+    average_mean, average_variance, mean, deviation = zeros(4, *block.drift.shape)
+    return Exposure(
+        block, parts, log_spread(parts.variation), average_mean, average_variance, mean, deviation
+    )
 
 
 @stage
@@ -42,6 +49,7 @@ def grow_older(exposure: Exposure) -> None:
     scale = exposure.log_spread
     for slot in range(block.size):
         factors = block.factors[slot]
+        # The factors' normals are the last of a step's draws.
         normals = block.normals[len(block.normals) - block.size + slot]
         for copy in range(block.copies):
             if factors[copy] == 0:
@@ -52,7 +60,9 @@ def grow_older(exposure: Exposure) -> None:
         means = exposure.average_mean[slot]
         variances = exposure.average_variance[slot]
         for copy in range(block.copies):
-            means[copy] = ages[copy] = ages[copy] + drift[copy]
+            age = ages[copy] + drift[copy]
+            ages[copy] = age
+            means[copy] = age
         to_mean_wear(parts, means, block.copies)
         # Each part keeps Λ of its age, so a step takes one power and not two.
         mean_wear = block.mean_wear[slot]
@@ -65,18 +75,18 @@ def grow_older(exposure: Exposure) -> None:
                 parts, before, after, drift[copy], variance
             )
 
-        own_means = exposure.mean[slot]
-        own_deviations = exposure.deviation[slot]
+        part_means = exposure.mean[slot]
+        part_deviations = exposure.deviation[slot]
         for copy in range(block.copies):
-            own_means[copy] = factors[copy] * means[copy]
-            own_deviations[copy] = factors[copy] * math.sqrt(variances[copy])
+            part_means[copy] = factors[copy] * means[copy]
+            part_deviations[copy] = factors[copy] * math.sqrt(variances[copy])
 
 
 @helper
 def moments(
     exposure: Exposure | None, drift: float, spread: float, slot: int, copy: Any
 ) -> tuple[float, float]:
-    """Those of the coming increment: the part's own if it has any, and else its slot's."""
+    """The coming increment's mean and deviation: the part's if it has any, and else its slot's."""
     if exposure is None:
         return drift, spread
     return exposure.mean[slot, copy], exposure.deviation[slot, copy]

@@ -1,11 +1,22 @@
-"""The stages that turn independent normals into the interval's increments."""
+"""The stages that turn independent normals into the interval's increments.
+
+First the normals are *mixed* into scores z with the slots' correlation, by its Cholesky factor.
+Then each score becomes an increment: mean + deviation × z under Wiener's law, and under any other
+the quantile F⁻¹(Φ(z)), from the law's table.
+"""
 
 from dataclasses import dataclass
 from typing import Any
 
 from degrade_env.model.system import System
 from degrade_env.model.wear.increments import LawTable, place_of_score, rung_of
-from degrade_env.model.wear.noise import correlation_root, shared_correlation, shared_root
+from degrade_env.model.wear.noise import (
+    BELOW,
+    DIAGONAL,
+    correlation_root,
+    shared_correlation,
+    shared_root,
+)
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.ageing import Exposure, moments
 from degrade_env.simulation.stages.lookups import Lookup, look_up, make_lookup
@@ -16,13 +27,21 @@ from degrade_env.support.native.vector_math import exp
 
 @dataclass(frozen=True, eq=False)
 class Mixing(Struct):
+    """A block with the root of its correlation: a `correlation_root` or a `shared_root`."""
+
     block: Block
     root: Matrix
 
 
 @dataclass(frozen=True, eq=False)
-class Law(Struct):
-    """`rungs` is [slot, copy]: each increment's row of the table. Wiener's law has neither."""
+class IncrementLaw(Struct):
+    """What turns a block's scores into increments.
+
+    Attributes:
+        table: None under Wiener's law.
+        exposure: None unless parts age or differ.
+        rungs: [slot, copy], each increment's row of the table. Empty without a table.
+    """
 
     block: Block
     table: LawTable | None
@@ -31,38 +50,46 @@ class Law(Struct):
     lookup: Lookup
 
 
-def make_law(block: Block, table: LawTable | None, exposure: Exposure | None = None) -> Law:
+def make_law(
+    block: Block, table: LawTable | None, exposure: Exposure | None = None
+) -> IncrementLaw:
     rungs = zeros(0 if table is None else block.size, block.copies)
     if table is not None and len(table.rows):
         rungs[:] = table.rows[:, None]
-    return Law(block, table, exposure, rungs, make_lookup(block.copies))
+    return IncrementLaw(block, table, exposure, rungs, make_lookup(block.copies))
 
 
-def finding_rungs(law: Law) -> list[Call]:
-    """The stage that finds them, if they change from step to step."""
-    return [] if law.table is None or len(law.table.rows) else [(find_rungs, law)]
+def finding_rungs(law: IncrementLaw) -> list[Call]:
+    """The stage that finds the increments' rungs, if those change from step to step."""
+    is_ladder = law.table is not None and len(law.table.rows) == 0
+    return [(find_rungs, law)] if is_ladder else []
 
 
-def gaining(law: Law) -> Call:
-    return gain_normally if law.table is None else gain_by_table, law
+def gaining(law: IncrementLaw) -> Call:
+    """The stage that fills the block's increments."""
+    gain = gain_normally if law.table is None else gain_by_table
+    return gain, law
 
 
 def correlating(system: System) -> tuple[Stage[Mixing], Matrix]:
-    if (correlation := shared_correlation(system)) is None:
+    """The stage that mixes this system's normals, and the root that it needs."""
+    correlation = shared_correlation(system)
+    if correlation is None:
         return mix_by_matrix, correlation_root(system)
     return mix_by_running_sum, shared_root(system, correlation)
 
 
 @stage
 def mix_by_running_sum(mixing: Mixing) -> None:
+    """Mix the normals where every pair of slots has the same correlation."""
     block = mixing.block
     # The increments are not known yet, so their first row is free.
     shared = block.gained[0]
     for slot in range(block.size):
         normals = block.normals[slot]
         scores = block.scores[slot]
-        diagonal = mixing.root[0, slot]
-        below = mixing.root[1, slot]
+        diagonal = mixing.root[DIAGONAL, slot]
+        below = mixing.root[BELOW, slot]
         for copy in range(block.copies):
             normal = normals[copy]
             earlier = shared[copy] if slot else 0.0
@@ -72,6 +99,7 @@ def mix_by_running_sum(mixing: Mixing) -> None:
 
 @stage
 def mix_by_matrix(mixing: Mixing) -> None:
+    """Multiply the normals by a lower-triangular root."""
     block = mixing.block
     for slot in range(block.size):
         for source in range(slot + 1):
@@ -83,7 +111,7 @@ def mix_by_matrix(mixing: Mixing) -> None:
 
 
 @stage
-def gain_normally(law: Law) -> None:
+def gain_normally(law: IncrementLaw) -> None:
     block = law.block
     for slot in range(block.size):
         drift = block.drift[slot]
@@ -96,7 +124,8 @@ def gain_normally(law: Law) -> None:
 
 
 @stage
-def find_rungs(law: Law) -> None:
+def find_rungs(law: IncrementLaw) -> None:
+    """Place each increment on the table's ladder, by its deviation over its mean."""
     block = law.block
     table: Any = law.table
     for slot in range(block.size):
@@ -109,7 +138,8 @@ def find_rungs(law: Law) -> None:
 
 
 @stage
-def gain_by_table(law: Law) -> None:
+def gain_by_table(law: IncrementLaw) -> None:
+    """Turn each score into a place in the table, then log(increment / mean), then the increment."""
     block = law.block
     table: Any = law.table
     for slot in range(block.size):
@@ -120,7 +150,8 @@ def gain_by_table(law: Law) -> None:
         rungs = law.rungs[slot]
         for copy in range(block.copies):
             gained[copy] = place_of_score(scores[copy])
-        look_up(law.lookup, table.logs, rungs, len(table.rows) == 0, gained)
+        is_ladder = len(table.rows) == 0
+        look_up(law.lookup, table.logs, rungs, is_ladder, gained)
         for copy in range(block.copies):
             mean, _ = moments(law.exposure, drift[copy], spread, slot, copy)
             gained[copy] = mean * exp(gained[copy]) if spread else mean

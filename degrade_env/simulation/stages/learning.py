@@ -1,4 +1,10 @@
-"""The stages that learn hidden rates from exact increments, as in `model/wear/belief.py`."""
+"""The stages that learn hidden rates from exact increments, by the conjugate normal posterior.
+
+`model/wear/belief.py` defines the *modes*, in which the update is one of scalars. For a mode with
+the prior share a, after n increments whose residuals from the prior mean add up to e,
+
+    mean − prior mean = a e / (1 + (n − 1) a),    variance = a (1 − a) / (1 + (n − 1) a).
+"""
 
 import math
 from dataclasses import dataclass
@@ -19,11 +25,11 @@ class Posterior(Struct):
     """What each copy has learnt. It belongs to the slots, and outlives the parts.
 
     Attributes:
-        steps: the increments taken in.
-        evidence: [mode, copy], their summed surprises.
+        steps: n, the increments taken in.
+        evidence: [mode, copy], e, their summed residuals.
         expected: [slot, copy], the drift's posterior mean.
         shown: the rates' means and then their deviations, for an observation.
-        weights: room to work in.
+        weights: room for one mode's shift or variance in each copy.
     """
 
     block: Block
@@ -38,8 +44,10 @@ class Posterior(Struct):
     def restart(self, system: System, copies: Any, drifts: Floats) -> None:
         """Have these copies forget all, and give each a row of `drifts` as its true drift."""
         prior = self.learner.prior_drift
-        self.steps[copies] = self.evidence[:, copies] = 0.0
-        self.expected[:, copies], self.block.drift[:, copies] = prior[:, None], drifts.T
+        self.steps[copies] = 0.0
+        self.evidence[:, copies] = 0.0
+        self.expected[:, copies] = prior[:, None]
+        self.block.drift[:, copies] = drifts.T
         self.block.order[copies] = slot_order(system, prior)
 
     def learning(self) -> list[Call]:
@@ -54,8 +62,8 @@ class Posterior(Struct):
 
 
 def make_posterior(block: Block, learner: Learner, interval: float) -> Posterior:
-    (steps, weights) = zeros(2, block.copies)
-    (evidence, expected) = zeros(2, *block.drift.shape)
+    steps, weights = zeros(2, block.copies)
+    evidence, expected = zeros(2, *block.drift.shape)
     expected[:] = learner.prior_drift[:, None]
     shown = zeros(2 * block.size, block.copies)
     return Posterior(block, learner, interval, steps, evidence, expected, shown, weights)
@@ -76,6 +84,7 @@ def learn(posterior: Posterior) -> None:
             for copy in range(block.copies):
                 evidence[copy] += weight * (block.gained[slot, copy] - prior)
         for copy in range(block.copies):
+            # `steps` does not count this increment yet, so it is n − 1.
             shift[copy] = share * evidence[copy] / (1 + posterior.steps[copy] * share)
         for slot in range(block.size):
             weight = learner.from_modes[slot, mode]
@@ -90,19 +99,22 @@ def learn(posterior: Posterior) -> None:
 
 @stage
 def show_rates(posterior: Posterior) -> None:
+    """Fill `shown` with the rates' posterior means and standard deviations."""
     block = posterior.block
     learner = posterior.learner
-    left = posterior.weights
+    mode_variance = posterior.weights
     for mode in range(len(learner.prior_share)):
         share = learner.prior_share[mode]
         for copy in range(block.copies):
             steps = posterior.steps[copy]
-            left[copy] = share * (1 - share) / (1 + (steps - 1) * share) if steps else share
+            after_steps = share * (1 - share) / (1 + (steps - 1) * share)
+            mode_variance[copy] = after_steps if steps else share
         for slot in range(block.size):
             variance = posterior.shown[block.size + slot]
             weight = learner.from_modes[slot, mode]
             for copy in range(block.copies):
-                variance[copy] = (variance[copy] if mode else 0.0) + weight * weight * left[copy]
+                earlier_modes = variance[copy] if mode else 0.0
+                variance[copy] = earlier_modes + weight * weight * mode_variance[copy]
     for slot in range(block.size):
         mean = posterior.shown[slot]
         deviation = posterior.shown[block.size + slot]

@@ -1,4 +1,4 @@
-"""Looking up a row of copies in a law's table.
+"""Cubic interpolation in a law's table, for a whole row of copies.
 
 Fetching from a table cannot run on vectors, so it has a loop of its own that does nothing else.
 """
@@ -19,7 +19,13 @@ from degrade_env.support.native.vector_math import multiply_add
 
 @dataclass(frozen=True, eq=False)
 class Lookup(Struct):
-    """Room for each copy's first node in the flat table, its next row's share, and four values."""
+    """Room for `look_up` to work in.
+
+    Attributes:
+        nodes: for each copy, the first of its four nodes, as an index into the flattened table.
+        shares: for each copy, the share that the next row has in a blend.
+        around: [node, copy], the values at the four nodes.
+    """
 
     copies: int
     nodes: Annotated[NDArray[int32], types.int32[::1]]
@@ -42,7 +48,10 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
     shares = lookup.shares
     around = lookup.around
     width = int32(values.shape[1])
-    last_row = len(values) - 1.0 - blends
+    # A blend reads the next row too.
+    last_row = len(values) - (2.0 if blends else 1.0)
+
+    # Find each copy's nodes, away from the ends of the row, and its place from the second node.
     for copy in range(lookup.copies):
         place = places[copy]
         rung = rungs[copy]
@@ -52,6 +61,8 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
         nodes[copy] = row * width + node - 1
         shares[copy] = rung - row
         places[copy] = place - node
+
+    # Fetch their values.
     flat = values.reshape(values.size)
     if blends:
         for copy in range(lookup.copies):
@@ -65,6 +76,8 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
             first = uint64(uint32(nodes[copy]))
             for step in range(4):
                 around[step, copy] = flat[first + uint64(step)]
+
+    # Interpolate.
     for copy in range(lookup.copies):
         before = around[0, copy]
         at = around[1, copy]

@@ -2,8 +2,12 @@
 
 The generator is Philox2x32-10 (Salmon, Moraes, Dror and Shaw, 2011), which scrambles a counter
 under a key. Each pair of draws has its own key, and each run its own stretch of the counter. The
-Box–Muller transform works in single precision, so a normal is right to about 1e-6, and never
-beyond ±6.66, where 3e-11 of them should lie.
+Box–Muller transform turns its two words, as uniforms u and v, into the pair of normals
+
+    √(−2 log u) cos 2πv,    √(−2 log u) sin 2πv.
+
+That works in single precision, so a normal is right to about 1e-6, and never beyond ±6.66, where
+3e-11 of them should lie.
 """
 
 import math
@@ -24,17 +28,23 @@ NOISE_REVISION = 2
 # A run starts at a multiple of this. With common random numbers, so does each of its cycles.
 CYCLE_STRIDE = 2**24
 
+# Philox's published multiplier, the step of its key from round to round, and its rounds.
 _MULTIPLIER = uint64(0xD256D193)
 _KEY_STEP = uint64(0x9E3779B9)
 _ROUNDS = 10
+# For taking the high and the low 32 bits of 64.
 _HALF = uint64(32)
 _LOW_HALF = uint64(2**32 - 1)
 # 2⁶⁴ over the golden ratio. Its multiples spread any number of runs evenly over the counters.
 _RUN_STRIDE = uint64(0x9E3779B97F4A7C15)
-# The bits of a float32: those of √½, and where the exponent starts.
+# The bits of √½ as a float32.
 _ROOT_HALF = 0x3F3504F3
+# Where a float32's exponent starts.
 _FRACTION_BITS = 23
-# Taylor coefficients, highest first: of −2 log((1 + s) / (1 − s)) / s, sin(h) / h and cos(h).
+# The rows of `Noise.polar`. The first two are those of a pair's first and second normal.
+_COSINE_ROW, _SINE_ROW, _RADIUS_ROW, _POLAR_ROWS = range(4)
+# Taylor coefficients in the square, highest first. `_LOG` is for −2 log((1 + s) / (1 − s)) / s,
+# `_SINE` for sin(h) / h, and `_COSINE` for cos(h).
 _LOG = tuple(float32(-4 / n) for n in (9, 7, 5, 3, 1))
 _SINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (11, 9, 7, 5, 3, 1))
 _COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (12, 10, 8, 6, 4, 2, 0))
@@ -42,7 +52,14 @@ _COSINE = tuple(float32((-1) ** (n // 2) / math.factorial(n)) for n in (12, 10, 
 
 @dataclass(frozen=True, eq=False)
 class Noise(Struct):
-    """Each copy's key, and where it is in its run's noise. The last two are room to work in."""
+    """The generator's state for a block.
+
+    Attributes:
+        keys, counters: each copy's key, and where it is in its run's noise.
+        count: how many pairs of normals a step draws, rounded up to a whole number of vectors.
+        words: [word, pair], room for Philox's two words.
+        polar: [row, pair], room for the cosine, the sine and the radius.
+    """
 
     block: Block
     keys: IntVector
@@ -52,6 +69,7 @@ class Noise(Struct):
     polar: SingleMatrix
 
     def start(self, copies: slice, seed: int, runs: range) -> None:
+        """Put these copies at the start of these runs' noise."""
         key, origin = np.random.SeedSequence(seed).generate_state(2, uint64)
         origins = (origin + np.array(runs, uint64) * _RUN_STRIDE) & ~uint64(CYCLE_STRIDE - 1)
         self.keys[copies] = key & _LOW_HALF
@@ -59,15 +77,18 @@ class Noise(Struct):
 
 
 def make_noise(block: Block) -> Noise:
+    pairs = math.ceil(len(block.normals) / 2) * block.copies
     # A whole number of vectors leaves no slow remainder, however few the copies.
-    count = 8 * math.ceil(math.ceil(len(block.normals) / 2) * block.copies / 8)
-    work = zeros(2, count, kind=int32), zeros(3, count, kind=float32)
+    count = 8 * math.ceil(pairs / 8)
+    words = zeros(2, count, kind=int32)
+    polar = zeros(_POLAR_ROWS, count, kind=float32)
     keys, counters = zeros(2, block.copies, kind=np.int64)
-    return Noise(block, keys, counters, count, *work)
+    return Noise(block, keys, counters, count, words, polar)
 
 
 @inlined
 def _philox(counter: uint64, key: uint64) -> tuple[uint64, uint64]:
+    """Philox's two words, each in the low half of a result."""
     left, right = counter, counter >> _HALF
     for _ in range(_ROUNDS):
         product = (left & _LOW_HALF) * _MULTIPLIER
@@ -78,7 +99,7 @@ def _philox(counter: uint64, key: uint64) -> tuple[uint64, uint64]:
 
 @stage
 def scramble(noise: Noise) -> None:
-    """For copies that share a seed. The rounds' keys are then worked out once for them all."""
+    """Fill `words` for copies that share a seed, whose rounds' keys are worked out just once."""
     copies = noise.block.copies
     counters = noise.counters
     words = noise.words
@@ -92,6 +113,7 @@ def scramble(noise: Noise) -> None:
 
 @stage
 def scramble_by_copy(noise: Noise) -> None:
+    """Fill `words` for copies with seeds of their own."""
     copies = noise.block.copies
     counters = noise.counters
     words = noise.words
@@ -105,6 +127,7 @@ def scramble_by_copy(noise: Noise) -> None:
 
 @inlined
 def _series(coefficients: tuple[float32, ...], square: float32) -> float32:
+    """A polynomial in `square`, by Horner's rule."""
     total = coefficients[0]
     for index in range(1, len(coefficients)):
         total = total * square + coefficients[index]
@@ -113,31 +136,37 @@ def _series(coefficients: tuple[float32, ...], square: float32) -> float32:
 
 @stage
 def transform(noise: Noise) -> None:
-    """The library's log, sine and cosine take one number at a time, so here are their series."""
+    """Turn `words` into the block's normals, by the Box–Muller transform.
+
+    The C library's log, sine and cosine take one number at a time, so here are their series.
+    """
     block = noise.block
     words = noise.words
     polar = noise.polar
     for index in range(noise.count):
-        uniform = (float32(int32(words[0, index] & 0x7FFFFFFF)) + float32(0.5)) * float32(2**-31)
-        # The uniform is a power of 2 times a fraction between √½ and √2.
+        low_31_bits = int32(words[0, index] & 0x7FFFFFFF)
+        uniform = (float32(low_31_bits) + float32(0.5)) * float32(2**-31)
+        # The uniform is a power of 2 times a fraction between √½ and √2, which is (1 + s)/(1 − s).
         bits = float32(uniform).view(int32)
         power = int32(bits - _ROOT_HALF) >> _FRACTION_BITS
         fraction = int32(bits - (power << _FRACTION_BITS)).view(float32)
         s = (fraction - float32(1)) / (fraction + float32(1))
-        square = float32(int32(power)) * float32(-2 * math.log(2)) + s * _series(_LOG, s * s)
-        # The series are quick for half the angle, which is within ±π/2.
-        half = float32(words[1, index]) * float32(math.pi * 2**-32)
-        sine = half * _series(_SINE, half * half)
-        cosine = _series(_COSINE, half * half)
-        polar[0, index] = (cosine - sine) * (cosine + sine)
-        polar[1, index] = (sine + sine) * cosine
-        polar[2, index] = math.sqrt(abs(square))
+        from_power = float32(int32(power)) * float32(-2 * math.log(2))
+        squared_radius = from_power + s * _series(_LOG, s * s)
+        # The series are quick for half the angle, which is within ±π/2, and that is then doubled.
+        half_angle = float32(words[1, index]) * float32(math.pi * 2**-32)
+        sine = half_angle * _series(_SINE, half_angle * half_angle)
+        cosine = _series(_COSINE, half_angle * half_angle)
+        polar[_COSINE_ROW, index] = (cosine - sine) * (cosine + sine)
+        polar[_SINE_ROW, index] = (sine + sine) * cosine
+        polar[_RADIUS_ROW, index] = math.sqrt(abs(squared_radius))
     for draw in range(len(block.normals)):
         normals = block.normals[draw]
-        start = uint64((draw >> 1) * block.copies)
-        turn = polar[draw & 1]
-        radius = polar[2]
+        pair = draw >> 1
+        start = uint64(pair * block.copies)
+        cosine_or_sine = polar[draw & 1]
+        radius = polar[_RADIUS_ROW]
         for copy in range(block.copies):
             # In double precision the product has the far digits that `chance_of_any` draws on.
             place = start + uint64(copy)
-            normals[copy] = np.float64(radius[place]) * np.float64(turn[place])
+            normals[copy] = np.float64(radius[place]) * np.float64(cosine_or_sine[place])

@@ -13,7 +13,7 @@ def has_failed(block: Block, wear: float) -> bool:
 
 @stage
 def take_actions(block: Block) -> None:
-    """The three actions as the general one: to replace is to renew every part."""
+    """Count the actions, and mark every part for renewal where the action is to replace."""
     for copy in range(block.copies):
         action = block.actions[copy]
         block.renewing[0, copy] = action == REPLACE
@@ -29,7 +29,8 @@ def wear_out(block: Block) -> None:
         wear = block.wear[slot]
         gained = block.gained[slot]
         for copy in range(block.copies):
-            wear[copy] = worn = wear[copy] + gained[copy]
+            worn = wear[copy] + gained[copy]
+            wear[copy] = worn
             failed[copy] = (failed[copy] if slot else 0) | has_failed(block, worn)
 
 
@@ -41,6 +42,7 @@ def count_every_reading(block: Block) -> None:
 
 @stage
 def read(block: Block) -> None:
+    """Add the gauge's error to each part's wear."""
     for slot in range(block.size):
         wear = block.wear[slot]
         readings = block.readings[slot]
@@ -52,11 +54,12 @@ def read(block: Block) -> None:
 
 @stage
 def mark_failures(block: Block) -> None:
-    """A failure renews every part."""
+    """Count the step and any breakdown, which marks every part for renewal."""
     steps = block.tally[STEPS]
     failures = block.tally[FAILURES]
     renewing = block.renewing[0]
     for copy in range(block.copies):
-        renewing[copy] = failed = block.failed[copy]
+        failed = block.failed[copy]
+        renewing[copy] = failed
         failures[copy] += failed != 0
         steps[copy] += 1

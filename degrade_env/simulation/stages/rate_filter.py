@@ -3,16 +3,19 @@
 A difference of two readings will not do: the parts are placed by their readings, which selects
 their errors and their factors. A Kalman filter's innovations have the mean 0 whatever was selected.
 
-This is Friedland's two-stage filter, extended. Each part's tracker is conditional on
-the drifts μ, and carries its *sensitivities*: how its wear, its factor and its age would change
-with each of them. With v those of the wear, S the variance of an innovation r given μ, and P the
-drifts' covariance,
+This is Friedland's two-stage filter, extended. Each part's tracker is conditional on the drifts μ,
+and carries its *sensitivities*: how its wear, its factor and its age would change with each of
+them. With v those of the wear, S the variance of an innovation r given μ, and P the drifts'
+covariance,
 
     μ ← μ + P v r / (S + vᵀ P v),    P ← P − P v vᵀ P / (S + vᵀ P v).
 
+A step predicts each part (`_predict`), takes its innovation into μ and P (`_update_drifts`), and
+then updates the parts' trackers and moves them to the new μ (`_update_part`).
+
 The slots' noise is taken to be independent. A step's work for a slot grows with the square of the
-slots that share a covariance, so a large system is cut into *pools*. A part that moves to another
-pool takes its dependence on the first along as plain variance.
+slots that share a covariance, so a large system is cut into *pools*, whose slots are its *members*.
+A part that moves to another pool takes its dependence on the first along as plain variance.
 """
 
 import itertools
@@ -47,23 +50,45 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import Call, helper, stage
 from degrade_env.support.native.structs import Cube, IntMatrix, IntVector, Matrix, Struct, zeros
 
-# A truck's wheels fit in one pool.
+# A truck's wheels fit in one pool. Larger pools are slower, and lose less when parts move.
 _LARGEST_POOL = 20
 # After a tracker's columns, a part has its pool's number and then the sensitivities.
 _POOL = tracker.COLUMNS
-# The rows of `work`. The first two are three each: Λ at an age, with a point on either side of it.
-_BEFORE = 0
-_AFTER = 3
-_SIDE, _EARLIER, _LATER, _MEAN, _INNOVATION, _WEIGHT, _GAIN, _FACTOR_GAIN, _ROWS = range(6, 15)
-# Those points are √3 standard deviations out, and the square of their second difference counts by
-# 1/18: the divided-difference filter of Nørgaard, Poulsen and Ravn (2000).
+
+# The slope and the bend of Λ come from three points: an age, and one on either side of it. This is
+# the divided-difference filter of Nørgaard, Poulsen and Ravn (2000), in which the side points are
+# √3 standard deviations out, and the square of the second difference counts by 1/18.
+_YOUNGER, _CENTRE, _OLDER, _POINTS = range(4)
 _SIDE_DEVIATIONS = math.sqrt(3)
 _BEND_SHARE = 1 / 18
-# As shares of the age.
+
+# The rows of `work`. Λ at the three points before the interval, and after it, comes first.
+_BEFORE = 0
+_AFTER = _POINTS
+(
+    _SIDE,  # How far out the side points are, as a share of the age.
+    _SLOPE_BEFORE,  # How the part's wear grows with its age, at the interval's start.
+    _SLOPE_AFTER,  # The same at its end.
+    _MEAN,  # An average part's mean increment.
+    _INNOVATION,  # r.
+    _PRECISION,  # 1 / (S + vᵀ P v).
+    _GAIN,  # The Kalman gain of a drift, and later that of the part's wear.
+    _FACTOR_GAIN,
+    _ROWS,
+) = range(2 * _POINTS, 2 * _POINTS + 9)
+# Once the prediction is made, its first row is free to hold the factor before the reading.
+_OLD_FACTOR = _BEFORE
+
+# The safeguards below are round numbers, chosen by judgement. benchmarks/posterior.py checks that
+# the posterior's intervals hold with them.
+# The limits on `_SIDE`. Nearer points would differ by rounding, and farther ones near the age 0.
 _NEAREST_SIDE = 1e-4
 _FARTHEST_SIDE = 0.9
 # Under ageing or factors, one reading moves its slot's drift by at most this share.
 _LONGEST_STEP = 0.5
+# `_keep_relative` follows a drift that changes by a ratio within these limits.
+_LEAST_RATIO = _LONGEST_STEP / 2
+_MOST_RATIO = 2 / _LONGEST_STEP
 # An estimate of a factor that is under this is mostly noise.
 _LEAST_FACTOR = 0.1
 # An innovation whose deviation is under this share of the drift is rounding error.
@@ -76,12 +101,15 @@ class RateFilter(Struct):
 
     Attributes:
         slots, pool_ends: the slots pool by pool, and where each pool ends.
-        of_wear, of_factor, of_age: the first column of each kind of sensitivity, or 0 if unused.
+        wear_sensitivity_column, factor_sensitivity_column, age_sensitivity_column: where each kind
+            of sensitivity starts among a part's columns, or 0 if it is unused. Each kind has a
+            column for each member of the pool.
         idle: [slot, copy], the parts that had failed before the interval. Empty if none can have.
         expected: [slot, copy], the drift's posterior mean.
-        covariance: [rank, member of its pool, copy].
+        covariance: P, as [rank, member of its pool, copy].
         shown: the rates' means and then their deviations, for an observation.
         shifts, pulls: [member, copy], room for this step's change in μ, and for P v.
+        work: [row, copy], room for the rows that are named above.
     """
 
     block: Block
@@ -90,9 +118,9 @@ class RateFilter(Struct):
     interval: float
     slots: IntVector
     pool_ends: IntVector
-    of_wear: int
-    of_factor: int
-    of_age: int
+    wear_sensitivity_column: int
+    factor_sensitivity_column: int
+    age_sensitivity_column: int
     idle: IntMatrix
     expected: Matrix
     covariance: Cube
@@ -109,8 +137,8 @@ class RateFilter(Struct):
         self.block.drift[:, copies] = drifts.T
         self.block.order[copies] = slot_order(system, prior)
         for ranks, members in self._pools():
-            own = root[members] @ root[members].T
-            self.covariance[ranks, : len(members), copies] = own[..., None]
+            prior_covariance = root[members] @ root[members].T
+            self.covariance[ranks, : len(members), copies] = prior_covariance[..., None]
 
     def learning(self) -> list[Call]:
         calls: list[Call] = [(filter_rates, self)]
@@ -122,41 +150,50 @@ class RateFilter(Struct):
     def belief(self, system: System, copy: int) -> Belief:
         covariance = np.zeros((system.size, system.size))
         for ranks, members in self._pools():
-            own = self.covariance[ranks, : len(members), copy]
+            pool_covariance = self.covariance[ranks, : len(members), copy]
             # Rounding can leave it a hair short of positive semi-definite.
-            sizes, axes = np.linalg.eigh(own)
-            covariance[np.ix_(members, members)] = (axes * sizes.clip(0)) @ axes.T
+            eigenvalues, axes = np.linalg.eigh(pool_covariance)
+            covariance[np.ix_(members, members)] = (axes * eigenvalues.clip(0)) @ axes.T
         return Belief(self.expected[:, copy] / self.interval, covariance / self.interval**2)
 
     def _pools(self) -> list[tuple[slice, Any]]:
+        """Each pool's ranks, and its slots."""
         ends = itertools.pairwise([0, *self.pool_ends.tolist()])
         return [(slice(first, end), self.slots[first:end]) for first, end in ends]
 
 
 def _pool_size(system: System) -> int:
-    return math.ceil(system.size / math.ceil(system.size / _LARGEST_POOL))
+    """The members of a full pool, when the slots are shared evenly among the fewest pools."""
+    pools = math.ceil(system.size / _LARGEST_POOL)
+    return math.ceil(system.size / pools)
 
 
 def columns_for_learning(system: System) -> int:
-    kinds = 1 + bool(system.part_variation) + bool(system.part_fields)
-    return _POOL + 1 + kinds * _pool_size(system)
+    """How many columns the filter needs for each part."""
+    kinds_of_sensitivity = 1
+    if system.part_fields:
+        kinds_of_sensitivity += 1
+    if system.part_variation:
+        kinds_of_sensitivity += 1
+    return _POOL + 1 + kinds_of_sensitivity * _pool_size(system)
 
 
 def make_rate_filter(block: Block, learner: Learner, system: System, idle: IntMatrix) -> RateFilter:
     size = system.size
     width = _pool_size(system)
     copies = block.copies
-    of_wear = block.filter_column + _POOL + 1
+    # The sensitivities of the wear come first, then any of the age, then any of the factor.
+    first_sensitivity = block.filter_column + _POOL + 1
     rates = RateFilter(
         block=block,
         learner=learner,
         parts=make_parts(system),
         interval=system.interval,
         slots=slot_order(system, learner.prior_drift),
-        pool_ends=np.r_[width:size:width, size],
-        of_wear=of_wear,
-        of_factor=of_wear + 2 * width if system.part_variation else 0,
-        of_age=of_wear + width if system.part_fields else 0,
+        pool_ends=np.array([*range(width, size, width), size], np.int64),
+        wear_sensitivity_column=first_sensitivity,
+        factor_sensitivity_column=first_sensitivity + 2 * width if system.part_variation else 0,
+        age_sensitivity_column=first_sensitivity + width if system.part_fields else 0,
         idle=idle,
         expected=zeros(size, copies),
         covariance=zeros(size, width, copies),
@@ -170,10 +207,10 @@ def make_rate_filter(block: Block, learner: Learner, system: System, idle: IntMa
 
 
 @helper
-def _predict_linearly(rates: RateFilter, slot: int, own: int) -> None:
+def _predict_linearly(rates: RateFilter, slot: int, place: int) -> None:
     """Take a slot's part through the interval, where parts neither age nor differ.
 
-    `own` is the slot's place in its pool.
+    `place` says which member of its pool the slot is.
     """
     block = rates.block
     table = block.parts
@@ -184,130 +221,171 @@ def _predict_linearly(rates: RateFilter, slot: int, own: int) -> None:
         table[first + WEAR, slot, copy] += drift[copy]
         table[first + WEAR_VARIANCE, slot, copy] += slot_variance
         table[first + AGE, slot, copy] += drift[copy]
-        table[rates.of_wear + own, slot, copy] += 1
+        table[rates.wear_sensitivity_column + place, slot, copy] += 1
 
 
 @helper
-def _predict(rates: RateFilter, rank: int, own: int, members: int) -> None:
-    """The same for parts that age or differ."""
+def _predict(rates: RateFilter, rank: int, place: int, members: int) -> None:
+    """Take a slot's part through the interval, where parts age or differ."""
+    slot = rates.slots[rank]
+    _evaluate_curve(rates, slot, rates.covariance[rank, place])
+    _predict_part(rates, slot)
+    _predict_sensitivities(rates, slot, place, members)
+
+
+@helper
+def _evaluate_curve(rates: RateFilter, slot: int, drift_variances: Floats) -> None:
+    """Put in `work` Λ at the three points, before the interval and after it.
+
+    An age is a sum of drifts, so it is taken to be as uncertain, in proportion, as the slot's own.
+    """
+    block = rates.block
+    work = rates.work
+    drift = rates.expected[slot]
+    ages = block.parts[block.filter_column + AGE, slot]
+    for copy in range(block.copies):
+        # A posterior mean can be under 0, and an age cannot.
+        lived = drift[copy] if drift[copy] > 0 else 0.0
+        side = math.sqrt(abs(drift_variances[copy])) * _SIDE_DEVIATIONS / drift[copy]
+        side = side if side > _NEAREST_SIDE else _NEAREST_SIDE
+        side = side if side < _FARTHEST_SIDE else _FARTHEST_SIDE
+        work[_SIDE, copy] = side
+        for point in range(_POINTS):
+            scale = 1 + (point - _CENTRE) * side
+            work[_BEFORE + point, copy] = scale * ages[copy]
+            work[_AFTER + point, copy] = scale * (ages[copy] + lived)
+    for row in range(_BEFORE, _AFTER + _POINTS):
+        to_mean_wear(rates.parts, work[row], block.copies)
+
+
+@helper
+def _predict_part(rates: RateFilter, slot: int) -> None:
+    """Predict the part's tracker, and put in `work` its mean increment and its wear's slopes."""
     block = rates.block
     parts = rates.parts
     work = rates.work
     table = block.parts
     first = block.filter_column
-    copies = block.copies
-    slot = rates.slots[rank]
     drift = rates.expected[slot]
-    ages = table[first + AGE, slot]
-    variances = rates.covariance[rank, own]
-    for copy in range(copies):
-        # A posterior mean can be under 0, and an age cannot.
-        lived = drift[copy] if drift[copy] > 0 else 0.0
-        # Λ is read on both sides too, about as far out as the ages are unsure, since it may bend.
-        unsure = math.sqrt(abs(variances[copy])) * _SIDE_DEVIATIONS / drift[copy]
-        unsure = unsure if unsure > _NEAREST_SIDE else _NEAREST_SIDE
-        work[_SIDE, copy] = side = unsure if unsure < _FARTHEST_SIDE else _FARTHEST_SIDE
-        for point in range(3):
-            scale = 1 + (point - 1) * side
-            work[_BEFORE + point, copy] = scale * ages[copy]
-            work[_AFTER + point, copy] = scale * (ages[copy] + lived)
-    for row in range(_BEFORE, _AFTER + 3):
-        to_mean_wear(parts, work[row], copies)
     slot_variance = block.spread[slot] ** 2
-    for copy in range(copies):
-        low = work[_BEFORE, copy]
-        middle = work[_BEFORE + 1, copy]
-        high = work[_BEFORE + 2, copy]
-        later_low = work[_AFTER, copy]
-        later = work[_AFTER + 1, copy]
-        later_high = work[_AFTER + 2, copy]
-        mean, variance = increment_between(parts, middle, later, drift[copy], slot_variance)
+    for copy in range(block.copies):
+        younger_before = work[_BEFORE + _YOUNGER, copy]
+        before = work[_BEFORE + _CENTRE, copy]
+        older_before = work[_BEFORE + _OLDER, copy]
+        younger_after = work[_AFTER + _YOUNGER, copy]
+        after = work[_AFTER + _CENTRE, copy]
+        older_after = work[_AFTER + _OLDER, copy]
+        mean, variance = increment_between(parts, before, after, drift[copy], slot_variance)
         is_curved = (drift[copy] > 0) & (parts.power != 1)
-        # What the straight line misses is noise.
-        bend = (later_low + later_high - 2 * later) - (low + high - 2 * middle)
+
+        # What the straight line misses is noise: the increment's second difference.
+        bend_before = younger_before + older_before - 2 * before
+        bend_after = younger_after + older_after - 2 * after
+        bend = bend_after - bend_before
         variance += bend * bend * _BEND_SHARE if is_curved else 0.0
         part = load(table, first, slot, copy, parts.variation)
-        store(
-            table,
-            first,
-            slot,
-            copy,
-            parts.variation,
-            predict(part, mean, variance, mean, drift[copy]),
-        )
-        per_width = part.factor / (2 * work[_SIDE, copy])
-        earlier_slope = (high - low) * per_width / part.age if part.age > 0 else 0.0
-        later_slope = (later_high - later_low) * per_width / (part.age + drift[copy])
-        work[_EARLIER, copy] = earlier_slope if is_curved else part.factor
-        work[_LATER, copy] = later_slope if is_curved else part.factor
+        predicted = predict(part, mean, variance, mean, drift[copy])
+        store(table, first, slot, copy, parts.variation, predicted)
+
+        # The slopes are the factor times Λ's central differences.
+        scale = part.factor / (2 * work[_SIDE, copy])
+        slope_before = (older_before - younger_before) * scale / part.age if part.age > 0 else 0.0
+        slope_after = (older_after - younger_after) * scale / (part.age + drift[copy])
+        work[_SLOPE_BEFORE, copy] = slope_before if is_curved else part.factor
+        work[_SLOPE_AFTER, copy] = slope_after if is_curved else part.factor
         work[_MEAN, copy] = mean
-    for member in range(members):
-        of_wear = table[rates.of_wear + member, slot]
-        of_factor = table[rates.of_factor + member, slot]
-        of_age = table[rates.of_age + member, slot]
-        for copy in range(copies if rates.of_factor else 0):
-            of_wear[copy] += work[_MEAN, copy] * of_factor[copy]
-        for copy in range(copies if rates.of_age else 0):
-            of_wear[copy] += (work[_LATER, copy] - work[_EARLIER, copy]) * of_age[copy]
-    for copy in range(copies):
-        table[rates.of_wear + own, slot, copy] += work[_LATER, copy]
-    for copy in range(copies if rates.of_age else 0):
-        table[rates.of_age + own, slot, copy] += 1
 
 
 @helper
-def _learn_from(rates: RateFilter, slot: int, own: int, first_rank: int, members: int) -> None:
-    """Take a slot's reading into the pool's `shifts` and covariance."""
-    block = rates.block
+def _predict_sensitivities(rates: RateFilter, slot: int, place: int, members: int) -> None:
+    """Apply the chain rule to the increment f (Λ(age + μ) − Λ(age)), for each drift of the pool."""
     work = rates.work
-    pulls = rates.pulls
-    shifts = rates.shifts
+    table = rates.block.parts
+    copies = rates.block.copies
+    for member in range(members):
+        wear_sensitivity = table[rates.wear_sensitivity_column + member, slot]
+        factor_sensitivity = table[rates.factor_sensitivity_column + member, slot]
+        age_sensitivity = table[rates.age_sensitivity_column + member, slot]
+        if rates.factor_sensitivity_column:
+            for copy in range(copies):
+                wear_sensitivity[copy] += work[_MEAN, copy] * factor_sensitivity[copy]
+        for copy in range(copies):
+            steepening = work[_SLOPE_AFTER, copy] - work[_SLOPE_BEFORE, copy]
+            wear_sensitivity[copy] += steepening * age_sensitivity[copy]
+    # The slot's own drift also acts directly, on both the wear and the age.
+    for copy in range(copies):
+        table[rates.wear_sensitivity_column + place, slot, copy] += work[_SLOPE_AFTER, copy]
+    for copy in range(copies):
+        table[rates.age_sensitivity_column + place, slot, copy] += 1
+
+
+@helper
+def _find_innovation(rates: RateFilter, slot: int, first_rank: int, members: int) -> None:
+    """Put in `work` a slot's innovation r and 1 / (S + vᵀ P v), and in `pulls` P v.
+
+    The pool's earlier slots have shifted μ already in this step, and r allows for that.
+    """
+    block = rates.block
     table = block.parts
     first = block.filter_column
     copies = block.copies
-    innovations = work[_INNOVATION]
-    weights = work[_WEIGHT]
+    innovations = rates.work[_INNOVATION]
+    # The row holds the variance until that is inverted.
+    variances = rates.work[_PRECISION]
     error = block.reading_error[slot]
     for copy in range(copies):
         innovations[copy] = block.readings[slot, copy] - table[first + WEAR, slot, copy]
-        weights[copy] = table[first + WEAR_VARIANCE, slot, copy] + error * error
+        variances[copy] = table[first + WEAR_VARIANCE, slot, copy] + error * error
     for row in range(members):
-        pull = pulls[row]
+        cross_covariance = rates.pulls[row]
         for member in range(members):
             covariance = rates.covariance[first_rank + row, member]
-            of_wear = table[rates.of_wear + member, slot]
+            sensitivity = table[rates.wear_sensitivity_column + member, slot]
             for copy in range(copies):
-                pull[copy] = (pull[copy] if member else 0.0) + covariance[copy] * of_wear[copy]
-        of_wear = table[rates.of_wear + row, slot]
+                so_far = cross_covariance[copy] if member else 0.0
+                cross_covariance[copy] = so_far + covariance[copy] * sensitivity[copy]
+        sensitivity = table[rates.wear_sensitivity_column + row, slot]
         for copy in range(copies):
-            innovations[copy] -= of_wear[copy] * shifts[row, copy]
-            weights[copy] += of_wear[copy] * pull[copy]
+            innovations[copy] -= sensitivity[copy] * rates.shifts[row, copy]
+            variances[copy] += sensitivity[copy] * cross_covariance[copy]
     least = (_ROUNDING * rates.learner.prior_drift[slot]) ** 2
     for copy in range(copies):
-        weights[copy] = 1 / weights[copy] if weights[copy] > least else 0.0
-    # A part that had failed before has stood still, which tells nothing of its slot.
-    for copy in range(copies if len(rates.idle) else 0):
-        weights[copy] = 0.0 if rates.idle[slot, copy] else weights[copy]
-    # Where wear is not linear in the drift, a long step would be trusted far beyond its tangent.
-    for copy in range(copies if rates.of_age else 0):
-        step = abs(pulls[own, copy] * weights[copy] * innovations[copy])
-        longest = _LONGEST_STEP * rates.expected[slot, copy]
-        weights[copy] *= longest / step if 0 < longest < step else 1.0
-    gain = work[_GAIN]
-    for row in range(members):
-        for copy in range(copies):
-            gain[copy] = pulls[row, copy] * weights[copy]
-            shifts[row, copy] += gain[copy] * innovations[copy]
-        for member in range(members):
-            covariance = rates.covariance[first_rank + row, member]
-            pull = pulls[member]
-            for copy in range(copies):
-                covariance[copy] -= gain[copy] * pull[copy]
+        variances[copy] = 1 / variances[copy] if variances[copy] > least else 0.0
 
 
 @helper
-def _observe(rates: RateFilter, slot: int, members: int) -> None:
-    """Take the reading into the part's own tracker, and then move that to the new drifts."""
+def _update_drifts(rates: RateFilter, slot: int, place: int, first_rank: int, members: int) -> None:
+    """Take a slot's reading into the pool's `shifts` and covariance."""
+    _find_innovation(rates, slot, first_rank, members)
+    copies = rates.block.copies
+    cross_covariances = rates.pulls
+    innovations = rates.work[_INNOVATION]
+    precisions = rates.work[_PRECISION]
+    if len(rates.idle):
+        # A part that had failed before has stood still, which tells nothing of its slot.
+        for copy in range(copies):
+            precisions[copy] = 0.0 if rates.idle[slot, copy] else precisions[copy]
+    if rates.age_sensitivity_column:
+        # Wear is not linear in the drift here, and a long step would go far beyond its tangent.
+        for copy in range(copies):
+            step = abs(cross_covariances[place, copy] * precisions[copy] * innovations[copy])
+            longest = _LONGEST_STEP * rates.expected[slot, copy]
+            precisions[copy] *= longest / step if 0 < longest < step else 1.0
+    gain = rates.work[_GAIN]
+    for row in range(members):
+        for copy in range(copies):
+            gain[copy] = cross_covariances[row, copy] * precisions[copy]
+            rates.shifts[row, copy] += gain[copy] * innovations[copy]
+        for member in range(members):
+            covariance = rates.covariance[first_rank + row, member]
+            cross_covariance = cross_covariances[member]
+            for copy in range(copies):
+                covariance[copy] -= gain[copy] * cross_covariance[copy]
+
+
+@helper
+def _update_part(rates: RateFilter, slot: int, members: int) -> None:
+    """Take the reading into the part's tracker, and then move that to the new drifts."""
     block = rates.block
     work = rates.work
     variation = rates.parts.variation
@@ -317,35 +395,49 @@ def _observe(rates: RateFilter, slot: int, members: int) -> None:
     error = block.reading_error[slot]
     for copy in range(copies):
         part = load(table, first, slot, copy, variation)
-        work[_BEFORE, copy] = part.factor
+        work[_OLD_FACTOR, copy] = part.factor
         work[_GAIN, copy], work[_FACTOR_GAIN, copy] = gains(part, error)
-        store(table, first, slot, copy, variation, observe(part, block.readings[slot, copy], error))
+        updated = observe(part, block.readings[slot, copy], error)
+        store(table, first, slot, copy, variation, updated)
+    _move_to_new_drifts(rates, slot, members)
+    note_survival(table, first, slot, copies, variation, block.failure_level)
+
+
+@helper
+def _move_to_new_drifts(rates: RateFilter, slot: int, members: int) -> None:
+    """Update a part's sensitivities by its gains, and shift its estimates along them."""
+    work = rates.work
+    table = rates.block.parts
+    first = rates.block.filter_column
+    copies = rates.block.copies
     wear = table[first + WEAR, slot]
-    factors = table[first + FACTOR, slot]
+    factors_less_one = table[first + FACTOR, slot]
     ages = table[first + AGE, slot]
     for member in range(members):
-        of_wear = table[rates.of_wear + member, slot]
         shifts = rates.shifts[member]
-        of_factor = table[rates.of_factor + member, slot]
-        of_age = table[rates.of_age + member, slot]
-        for copy in range(copies if rates.of_factor else 0):
-            of_factor[copy] -= work[_FACTOR_GAIN, copy] * of_wear[copy]
-            factors[copy] += of_factor[copy] * shifts[copy]
+        wear_sensitivity = table[rates.wear_sensitivity_column + member, slot]
+        factor_sensitivity = table[rates.factor_sensitivity_column + member, slot]
+        age_sensitivity = table[rates.age_sensitivity_column + member, slot]
+        if rates.factor_sensitivity_column:
+            for copy in range(copies):
+                factor_sensitivity[copy] -= work[_FACTOR_GAIN, copy] * wear_sensitivity[copy]
+                factors_less_one[copy] += factor_sensitivity[copy] * shifts[copy]
         for copy in range(copies):
-            of_wear[copy] *= 1 - work[_GAIN, copy]
-            wear[copy] += of_wear[copy] * shifts[copy]
-        for copy in range(copies if rates.of_age else 0):
-            ages[copy] += of_age[copy] * shifts[copy]
-    for member in range(members if rates.of_factor else 0):
+            wear_sensitivity[copy] *= 1 - work[_GAIN, copy]
+            wear[copy] += wear_sensitivity[copy] * shifts[copy]
+        if rates.age_sensitivity_column:
+            for copy in range(copies):
+                ages[copy] += age_sensitivity[copy] * shifts[copy]
+    if rates.factor_sensitivity_column:
         # A factor's sensitivities are in proportion to it. See `_keep_relative`.
-        of_factor = table[rates.of_factor + member, slot]
-        for copy in range(copies):
-            before = work[_BEFORE, copy]
-            after = factors[copy] + 1
-            of_factor[copy] *= after / before if min(before, after) > _LEAST_FACTOR else 1.0
+        for member in range(members):
+            factor_sensitivity = table[rates.factor_sensitivity_column + member, slot]
+            for copy in range(copies):
+                old = work[_OLD_FACTOR, copy]
+                new = factors_less_one[copy] + 1
+                factor_sensitivity[copy] *= new / old if min(old, new) > _LEAST_FACTOR else 1.0
     for copy in range(copies):
         ages[copy] = ages[copy] if ages[copy] > 0 else 0.0
-    note_survival(table, first, slot, copies, variation, block.failure_level)
 
 
 @helper
@@ -357,25 +449,26 @@ def _keep_relative(rates: RateFilter, first_rank: int, members: int) -> None:
     """
     table = rates.block.parts
     copies = rates.block.copies
+    # P v is no longer needed, so its room holds each new drift over the old one.
     ratios = rates.pulls
     for member in range(members):
         expected = rates.expected[rates.slots[first_rank + member]]
         shifts = rates.shifts[member]
         for copy in range(copies):
             ratio = 1 + shifts[copy] / expected[copy]
-            ratios[member, copy] = ratio if _LONGEST_STEP / 2 < ratio < 2 / _LONGEST_STEP else 1.0
+            ratios[member, copy] = ratio if _LEAST_RATIO < ratio < _MOST_RATIO else 1.0
     for row in range(members):
         slot = rates.slots[first_rank + row]
         for member in range(members):
             covariance = rates.covariance[first_rank + row, member]
-            of_wear = table[rates.of_wear + member, slot]
-            of_factor = table[rates.of_factor + member, slot]
+            wear_sensitivity = table[rates.wear_sensitivity_column + member, slot]
+            factor_sensitivity = table[rates.factor_sensitivity_column + member, slot]
             for copy in range(copies):
                 covariance[copy] *= ratios[row, copy] * ratios[member, copy]
             for copy in range(copies):
                 inverse = 1 / ratios[member, copy]
-                of_wear[copy] *= inverse
-                of_factor[copy] *= inverse
+                wear_sensitivity[copy] *= inverse
+                factor_sensitivity[copy] *= inverse
 
 
 @stage
@@ -389,15 +482,15 @@ def filter_rates(rates: RateFilter) -> None:
             for copy in range(block.copies):
                 rates.shifts[member, copy] = 0.0
         for rank in range(first_rank, end):
-            own = rank - first_rank
-            if rates.of_age:
-                _predict(rates, rank, own, members)
+            place = rank - first_rank
+            if rates.age_sensitivity_column:
+                _predict(rates, rank, place, members)
             else:
-                _predict_linearly(rates, rates.slots[rank], own)
-            _learn_from(rates, rates.slots[rank], own, first_rank, members)
+                _predict_linearly(rates, rates.slots[rank], place)
+            _update_drifts(rates, rates.slots[rank], place, first_rank, members)
         for rank in range(first_rank, end):
-            _observe(rates, rates.slots[rank], members)
-        if rates.of_factor:
+            _update_part(rates, rates.slots[rank], members)
+        if rates.factor_sensitivity_column:
             _keep_relative(rates, first_rank, members)
         for rank in range(first_rank, end):
             expected = rates.expected[rates.slots[rank]]
@@ -411,32 +504,36 @@ def filter_rates(rates: RateFilter) -> None:
 
 @helper
 def _leave_pool(rates: RateFilter, slot: int, copy: int, pool: int) -> None:
-    """What the pool's drifts leave open of a part becomes part of its own variance."""
-    table = rates.block.parts
+    """Turn a part's dependence on a pool's drifts into plain variance, as vᵀ P v for its wear."""
     first = rates.block.filter_column
     width = len(rates.shifts)
-    own = table[:, slot, copy]
+    part = rates.block.parts[:, slot, copy]
+    wear_column = rates.wear_sensitivity_column
+    factor_column = rates.factor_sensitivity_column
     members = rates.pool_ends[pool] - pool * width
     for row in range(members):
         for member in range(members):
             covariance = rates.covariance[pool * width + row, member, copy]
-            of_wear = own[rates.of_wear + row] * covariance
-            own[first + WEAR_VARIANCE] += of_wear * own[rates.of_wear + member]
-            if rates.of_factor:
-                of_factor = own[rates.of_factor + member]
-                own[first + COVARIANCE] += of_wear * of_factor
-                own[first + FACTOR_VARIANCE] += own[rates.of_factor + row] * covariance * of_factor
-    for column in range(rates.of_wear, max(rates.of_wear, rates.of_age, rates.of_factor) + width):
-        own[column] = 0.0
+            wear_covariance = part[wear_column + row] * covariance
+            part[first + WEAR_VARIANCE] += wear_covariance * part[wear_column + member]
+            if factor_column:
+                factor_sensitivity = part[factor_column + member]
+                factor_covariance = part[factor_column + row] * covariance
+                part[first + COVARIANCE] += wear_covariance * factor_sensitivity
+                part[first + FACTOR_VARIANCE] += factor_covariance * factor_sensitivity
+    last_kind = max(wear_column, rates.age_sensitivity_column, factor_column)
+    for column in range(wear_column, last_kind + width):
+        part[column] = 0.0
 
 
 @stage
 def change_pools(rates: RateFilter) -> None:
+    """Note each part's pool, and cut the ties to the old pool of a part that has moved."""
     block = rates.block
     for rank in range(block.size):
         slot = rates.slots[rank]
         pool = rank // len(rates.shifts)
-        # They count from 1, since a new part has none.
+        # A part's column counts the pools from 1, since it is 0 for a new part.
         pools = block.parts[block.filter_column + _POOL, slot]
         for copy in range(block.copies):
             if pools[copy] != 0 and pools[copy] != pool + 1:
@@ -446,6 +543,7 @@ def change_pools(rates: RateFilter) -> None:
 
 @stage
 def show_filtered_rates(rates: RateFilter) -> None:
+    """Fill `shown` with the rates' posterior means and standard deviations."""
     block = rates.block
     for rank in range(block.size):
         slot = rates.slots[rank]

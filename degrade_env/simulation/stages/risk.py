@@ -1,5 +1,9 @@
 """The stages of the conditional estimator: they count each step's chance of failure.
 
+This is conditional Monte Carlo: a step is charged the chance that its increments cause a breakdown,
+given the wear before it. A part's *margin* is the normal score at which its increment would fail
+it. `model/wear/risk.py` turns the margins into that chance.
+
 Under Wiener's law few parts are ever near enough to fail, so `count_risk` lists the copies that
 have one. A skewed law puts most parts at some risk. Their margins are then looked up row by row,
 or if the slots are independent, `count_independent_risk` looks up the chances themselves.
@@ -16,7 +20,7 @@ from degrade_env.model.wear.increments import HIGHEST, LawTable, margin, nodes_o
 from degrade_env.model.wear.risk import RiskModel, chance_of_any, chance_of_several, upper_tail
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.ageing import moments
-from degrade_env.simulation.stages.increments import Law
+from degrade_env.simulation.stages.increments import IncrementLaw
 from degrade_env.simulation.stages.lookups import look_up
 from degrade_env.simulation.stages.parts import has_failed
 from degrade_env.simulation.tally import NOISE, NOISE_SUMS, PART_RISK, RISK, SQUARED_RISK, STEPS
@@ -26,8 +30,9 @@ from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector
 from degrade_env.support.native.vector_math import exp, log
 
 # Chances that together stay under this share of a run's risk so far are not worked out. Under a
-# heavy tail, that is most of them. The cutoff is revised once in so many steps.
+# heavy tail, that is most of them. The share bounds the bias, and was chosen by judgement.
 _NEGLIGIBLE_SHARE = 1e-5
+# The cutoff that this gives is revised once in so many steps, as it takes a logarithm.
 _STEPS_BETWEEN_CUTOFFS = 32
 # The share of D by which rounding may put a part on the wrong side of the cutoff.
 _ROUNDING = 1e-9
@@ -35,7 +40,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Redundancy(Struct):
-    """`counts` is room for `chance_of_several`."""
+    """How many failed parts are `tolerated`, and room for the `counts` of `chance_of_several`."""
 
     tolerated: int
     counts: Vector
@@ -43,20 +48,21 @@ class Redundancy(Struct):
 
 @dataclass(frozen=True, eq=False)
 class Risk(Struct):
-    """
+    """What the stages that count the risk work with.
+
     Attributes:
         correlation, far: as in `RiskModel`.
         cutoffs: by copy, the margin beyond which a chance of failure is not computed.
         all_margins: [slot, copy], the z at which each part fails, or for independent slots its
             chance. Empty under Wiener's law.
-        rooms, places: room for a number for each copy.
+        rooms, places: by copy, what `_look_up_by_room` leaves of the slot in hand.
         tails: [count, copy], room for the chance that more than so many parts have failed.
         near: room for a list of copies.
         margins, chances, scores: room for one copy's numbers by slot.
     """
 
     block: Block
-    law: Law
+    law: IncrementLaw
     redundancy: Redundancy | None
     correlation: Matrix
     far: float
@@ -71,7 +77,8 @@ class Risk(Struct):
     scores: Vector
 
 
-def counting_risk(law: Law, model: RiskModel, tolerated: int) -> list[Call]:
+def counting_risk(law: IncrementLaw, model: RiskModel, tolerated: int) -> list[Call]:
+    """The stages that add the coming step's chances of failure to the tally."""
     block = law.block
     margins, chances, scores = zeros(3, block.size)
     risk = Risk(
@@ -112,29 +119,33 @@ def _look_up_by_room(risk: Risk, slot: int, values: Floats) -> None:
     rungs = law.rungs[slot]
     rooms = risk.rooms
     places = risk.places
-    found = risk.all_margins[slot]
+    results = risk.all_margins[slot]
     for copy in range(block.copies):
         mean, _ = moments(law.exposure, drift[copy], 0.0, slot, copy)
         room = block.failure_level - wear[copy]
         rooms[copy] = log(room / mean) if room > 0 else -math.inf
     is_ladder = len(table.rows) == 0
     if is_ladder:
+        # Both rows are free for now, and the look-ups need a loop of their own.
+        lowest_logs = places
+        cells = results
         for copy in range(block.copies):
-            places[copy], found[copy] = nodes_of_margins(table, rungs[copy])
+            lowest_logs[copy], cells[copy] = nodes_of_margins(table, rungs[copy])
         for copy in range(block.copies):
-            places[copy] = (rooms[copy] - places[copy]) / found[copy]
+            places[copy] = (rooms[copy] - lowest_logs[copy]) / cells[copy]
     else:
         lowest, cell = nodes_of_margins(table, rungs[0])
         for copy in range(block.copies):
             places[copy] = (rooms[copy] - lowest) * (1 / cell)
     last = values.shape[1] - 1.0
     for copy in range(block.copies):
-        found[copy] = places[copy] if places[copy] < last else last
-    look_up(law.lookup, values, rungs, is_ladder, found)
+        results[copy] = places[copy] if places[copy] < last else last
+    look_up(law.lookup, values, rungs, is_ladder, results)
 
 
 @helper
 def _margin_off_the_table(risk: Risk, slot: int, copy: int) -> float:
+    """The margin of a part that has no noise or no room, or lies before the table's start."""
     table: Any = risk.law.table
     if risk.block.spread[slot] == 0 or risk.rooms[copy] == -math.inf:
         return math.inf if risk.rooms[copy] > 0 else -math.inf
@@ -143,6 +154,7 @@ def _margin_off_the_table(risk: Risk, slot: int, copy: int) -> float:
 
 @stage
 def look_up_margins(risk: Risk) -> None:
+    """Fill `all_margins`, under a law with a table."""
     block = risk.block
     table: Any = risk.law.table
     for slot in range(block.size):
@@ -156,26 +168,29 @@ def look_up_margins(risk: Risk) -> None:
 
 @helper
 def _look_up_chances(risk: Risk, slot: int) -> None:
+    """Fill the slot's row of `all_margins` with each part's chance of failing."""
     block = risk.block
     table: Any = risk.law.table
     _look_up_by_room(risk, slot, table.log_tails)
     chances = risk.all_margins[slot]
     is_steady = block.spread[slot] == 0
     least = upper_tail(min(risk.far, HIGHEST - 0.1))
-    any_off = is_steady
+    any_off_the_table = is_steady
     for copy in range(block.copies):
         chance = exp(chances[copy])
         chance = chance if chance > least else 0.0
         has_room = risk.rooms[copy] > -math.inf
         chances[copy] = chance if has_room & (chance < 1) else 1.0
-        any_off |= has_room & (risk.places[copy] < 0)
-    for copy in range(block.copies if any_off else 0):
-        if is_steady or risk.places[copy] < 0:
-            chances[copy] = upper_tail(_margin_off_the_table(risk, slot, copy))
+        any_off_the_table |= has_room & (risk.places[copy] < 0)
+    if any_off_the_table:
+        for copy in range(block.copies):
+            if is_steady or risk.places[copy] < 0:
+                chances[copy] = upper_tail(_margin_off_the_table(risk, slot, copy))
 
 
 @helper
 def _sum_noise(block: Block, slot: int) -> None:
+    """Add the slot's noise to its sum in the tally, which serves as a control variate."""
     noise = block.tally[NOISE + slot % NOISE_SUMS]
     scores = block.scores[slot]
     spread = block.spread[slot]
@@ -185,7 +200,11 @@ def _sum_noise(block: Block, slot: int) -> None:
 
 @stage
 def count_independent_risk(risk: Risk) -> None:
-    """The Poisson binomial tail, slot by slot. A part that has failed already has the chance 1."""
+    """Count the risk of independent slots, by the recursion for the Poisson binomial tail.
+
+    With t_k the chance that more than k of the slots so far fail, a slot with the chance p makes
+    t_k ← t_k + p (t_(k−1) − t_k), where t_(−1) = 1. A part that has failed already has p = 1.
+    """
     block = risk.block
     tails = risk.tails
     tally = risk.block.tally
@@ -215,6 +234,7 @@ def count_independent_risk(risk: Risk) -> None:
 
 @helper
 def _is_near(table: LawTable | None, risk: Risk, slot: int, copy: Any) -> bool:
+    """Whether a part's margin is under its copy's cutoff."""
     if table is not None:
         return bool(risk.all_margins[slot, copy] < risk.cutoffs[copy])
     block = risk.block
@@ -227,6 +247,7 @@ def _is_near(table: LawTable | None, risk: Risk, slot: int, copy: Any) -> bool:
 
 @helper
 def _margin(table: LawTable | None, risk: Risk, slot: int, copy: Any) -> float:
+    """A part's margin: from `all_margins`, or worked out under Wiener's law."""
     if table is not None:
         return float(risk.all_margins[slot, copy])
     block = risk.block
@@ -239,7 +260,7 @@ def _margin(table: LawTable | None, risk: Risk, slot: int, copy: Any) -> float:
 
 @helper
 def _chances(redundancy: Redundancy | None, risk: Risk, copy: Any) -> tuple[float, float]:
-    """That of a breakdown, and the sum of the parts' own, from the margins."""
+    """The chance of a breakdown, and the sum of the parts' chances, from one copy's margins."""
     if redundancy is None:
         return chance_of_any(risk.correlation, risk.margins, risk.chances, risk.scores)
     least = redundancy.tolerated + 1
@@ -247,25 +268,37 @@ def _chances(redundancy: Redundancy | None, risk: Risk, copy: Any) -> tuple[floa
         if has_failed(risk.block, risk.block.wear[slot, copy]):
             risk.margins[slot] = math.inf
             least -= 1
-    chance, parts = chance_of_any(risk.correlation, risk.margins, risk.chances, risk.scores)
-    if least > 1 and parts > 0:
+    chance, part_risk = chance_of_any(risk.correlation, risk.margins, risk.chances, risk.scores)
+    if least > 1 and part_risk > 0:
         chance = chance_of_several(
             least, risk.correlation, risk.margins, risk.chances, risk.scores, redundancy.counts
         )
-    return chance, parts
+    return chance, part_risk
+
+
+@helper
+def _revise_cutoffs(risk: Risk, steps: float) -> None:
+    """Set each copy's cutoff where a part's chance is a negligible share of the mean so far."""
+    block = risk.block
+    for copy in range(block.copies):
+        negligible = _NEGLIGIBLE_SHARE * block.tally[RISK, copy] / ((steps + 1) * block.size)
+        # Q(z) < exp(−z²/2).
+        far = math.sqrt(-2 * math.log(negligible))
+        risk.cutoffs[copy] = far if far < risk.far else risk.far
 
 
 @stage
 def count_risk(risk: Risk) -> None:
+    """Count the risk of the copies that have a part near failure, one copy at a time."""
     block = risk.block
     table = risk.law.table
-    tally = risk.block.tally
+    tally = block.tally
     near = risk.near
     steps = tally[STEPS, 0]
-    for copy in range(block.copies if steps % _STEPS_BETWEEN_CUTOFFS == 0 else 0):
-        negligible = _NEGLIGIBLE_SHARE * tally[RISK, copy] / ((steps + 1) * block.size)
-        far = math.sqrt(-2 * math.log(negligible))
-        risk.cutoffs[copy] = far if far < risk.far else risk.far
+    if steps % _STEPS_BETWEEN_CUTOFFS == 0:
+        _revise_cutoffs(risk, steps)
+
+    # Flag those copies in `near`, and then turn the flags into a list, in place.
     for slot in range(block.size):
         _sum_noise(block, slot)
         for copy in range(block.copies):
@@ -275,6 +308,7 @@ def count_risk(risk: Risk) -> None:
         at_risk = near[copy]
         near[count] = copy
         count += uint64(at_risk)
+
     for index in range(count):
         chosen = uint64(near[index])
         for slot in range(block.size):
@@ -282,7 +316,7 @@ def count_risk(risk: Risk) -> None:
             risk.margins[slot] = math.inf
             if _is_near(table, risk, slot, chosen):
                 risk.margins[slot] = _margin(table, risk, slot, chosen)
-        chance, parts = _chances(risk.redundancy, risk, chosen)
+        chance, part_risk = _chances(risk.redundancy, risk, chosen)
         tally[RISK, chosen] += chance
-        tally[PART_RISK, chosen] += parts
+        tally[PART_RISK, chosen] += part_risk
         tally[SQUARED_RISK, chosen] += chance * chance

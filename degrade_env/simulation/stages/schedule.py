@@ -17,11 +17,15 @@ from degrade_env.simulation.tally import REALLOCATIONS, REPLACEMENTS
 from degrade_env.support.native.compiling import stage
 from degrade_env.support.native.structs import IntVector, Matrix, Struct
 
+# These round numbers were chosen by judgement. They trade the time that a policy which never renews
+# can waste against the chance that a run is cut off, which widens its interval.
 # A run gives up on its last cycle after this many times the longest that one should last.
 _PATIENCE = 50
-# That is the life of a part whose factor is this many standard deviations low.
+# The longest cycle is the life of a part whose factor is this many standard deviations low.
 _SLOW_PART = 3.0
-# With redundancy it waits at least this many times as long as the slowest slots could carry on.
+# The longest cycle counts for no more than this many steps.
+_LONGEST_CYCLE = 1e6
+# With redundancy a run waits at least this many times as long as the slowest slots could carry on.
 _STANDBY_PATIENCE = 3
 
 
@@ -38,14 +42,31 @@ class Schedule(NamedTuple):
     cuts: tuple[int, ...] = ()
     ramp: int = 1
 
+    @property
+    def finishes_cycles(self) -> bool:
+        """Whether a run with cycles goes on past its horizon, to the end of its last one."""
+        return self.last_step > self.horizon
+
 
 def make_schedule(system: System, horizon: int, whole_cycles: bool, common: bool) -> Schedule:
-    # Whatever the policy, a cycle is over by the time that the mean wear reaches D.
-    wander = math.sqrt(max(0.0, system.step_covariance.mean())) / float(system.drift.mean())
-    slow = system.curve.age_at(system.failure_level / factor_at(-_SLOW_PART, system.part_variation))
-    overrun = math.ceil(_PATIENCE * min(1 + slow / system.drift.mean() + wander**2, 1e6))
-    overrun = max(overrun, math.ceil(_STANDBY_PATIENCE * _life_on_standby(system, float(slow))))
-    return Schedule(horizon, horizon + overrun * whole_cycles, CYCLE_STRIDE if common else 1)
+    """The schedule of runs with cycles. `common` asks for common random numbers."""
+    last_step = horizon + _longest_overrun(system) if whole_cycles else horizon
+    return Schedule(horizon, last_step, stride=CYCLE_STRIDE if common else 1)
+
+
+def _longest_overrun(system: System) -> int:
+    """The steps that a run may take past its horizon to finish its cycle."""
+    # Whatever the policy, a cycle is over by the time that the parts' mean wear reaches D.
+    mean_drift = float(system.drift.mean())
+    slow_factor = factor_at(-_SLOW_PART, system.part_variation)
+    oldest_age = float(system.curve.age_at(system.failure_level / slow_factor))
+    # Noise hides the drift of that mean for about (spread / drift)² steps.
+    spread_of_mean = math.sqrt(max(0.0, system.step_covariance.mean()))
+    longest_cycle = 1 + oldest_age / mean_drift + (spread_of_mean / mean_drift) ** 2
+    return max(
+        math.ceil(_PATIENCE * min(longest_cycle, _LONGEST_CYCLE)),
+        math.ceil(_STANDBY_PATIENCE * _life_on_standby(system, oldest_age)),
+    )
 
 
 def _life_on_standby(system: System, age: float) -> float:
@@ -53,7 +74,8 @@ def _life_on_standby(system: System, age: float) -> float:
 
     It is 0 where that would take too long to wait for.
     """
-    drift = float(sum(sorted(system.drift)[: system.size - system.tolerated]))
+    needed = system.size - system.tolerated
+    drift = float(sum(sorted(system.drift)[:needed]))
     total_age = system.size * age
     return total_age / drift if total_age < MAX_LIFE * drift else 0.0
 
@@ -78,26 +100,30 @@ class Timetable(Struct):
 
 @stage
 def keep_schedule(timetable: Timetable) -> None:
-    """Between the decision and the step."""
+    """Move each copy on in its noise, and end the runs that are over. It follows the decision."""
     block = timetable.noise.block
     counters = timetable.noise.counters
     step = timetable.clock[0]
     # Whole cycles pay for the decision at their end, so not for the very first too.
     is_void = (step == 0) & (timetable.last_step > timetable.horizon)
-    skip = timetable.stride - 1
+    # The stride is a power of 2, so setting the bits under it and adding 1 gives its next multiple.
+    low_bits = timetable.stride - 1
     for copy in range(block.copies):
-        block.actions[copy] = action = NOTHING if is_void else block.actions[copy]
+        action = NOTHING if is_void else block.actions[copy]
+        block.actions[copy] = action
         renewed = block.failed[copy] | (action == REPLACE)
-        counters[copy] = (counters[copy] | (skip if renewed else 0)) + 1
+        counters[copy] = (counters[copy] | (low_bits if renewed else 0)) + 1
     if step >= timetable.horizon:
         still_running = 0
         for copy in range(block.copies):
             action = block.actions[copy]
             totals = timetable.totals[copy]
-            if timetable.running[copy] & (block.failed[copy] | (action == REPLACE)):
+            ends_cycle = block.failed[copy] | (action == REPLACE)
+            if timetable.running[copy] & ends_cycle:
                 timetable.running[copy] = 0
                 for entry in range(len(block.tally)):
                     totals[entry] = block.tally[entry, copy]
+                # The tally does not count this last decision yet.
                 totals[REALLOCATIONS] += action == REALLOCATE
                 totals[REPLACEMENTS] += action == REPLACE
             still_running |= timetable.running[copy]

@@ -21,7 +21,8 @@ from degrade_env.support.native.structs import IntMatrix, IntVector, Struct, zer
 
 @dataclass(frozen=True, eq=False)
 class Visit(Struct):
-    """
+    """A block with what single renewals and redundancy need beside it.
+
     Attributes:
         counts: by copy, how many parts the action renewed, and later how many have failed.
         inspecting: [slot, copy], the slots to read. Empty unless inspection is paid for.
@@ -36,14 +37,21 @@ class Visit(Struct):
 
 
 def make_visit(block: Block, system: System) -> Visit:
-    used = system.pays_to_inspect, system.tolerated > 0
-    marks = (zeros(block.size, block.copies, kind=int)[: block.size * each] for each in used)
-    return Visit(block, make_renewal(system), zeros(block.copies, kind=int), *marks)
+    return Visit(
+        block=block,
+        renewal=make_renewal(system),
+        counts=zeros(block.copies, kind=int),
+        inspecting=zeros(block.size if system.pays_to_inspect else 0, block.copies, kind=int),
+        idle=zeros(block.size if system.tolerated else 0, block.copies, kind=int),
+    )
 
 
 @stage
 def take_part_actions(visit: Visit) -> None:
-    """From what was asked for each slot to what is renewed: with failed parts, and whole sets."""
+    """Turn what was asked for each slot into the parts to renew, and count them.
+
+    A breakdown adds its failed parts, and a part adds the rest of its set.
+    """
     block = visit.block
     counts = visit.counts
     tally = visit.block.tally
@@ -69,19 +77,24 @@ def take_part_actions(visit: Visit) -> None:
 
 @stage
 def stop_failed_parts(visit: Visit) -> None:
+    """Note the parts that had failed before the interval, and take their increments away."""
     block = visit.block
     for slot in range(block.size):
         idle = visit.idle[slot]
         wear = block.wear[slot]
         gained = block.gained[slot]
         for copy in range(block.copies):
-            idle[copy] = stopped = has_failed(block, wear[copy])
+            stopped = has_failed(block, wear[copy])
+            idle[copy] = stopped
             gained[copy] = 0.0 if stopped else gained[copy]
 
 
 @stage
 def announce_failures(visit: Visit) -> None:
-    """Failed parts show, and too many are a breakdown. If parts go together, it renews them."""
+    """Show and count the failed parts, and note a breakdown where there are too many.
+
+    If the parts go together, a breakdown marks them all for renewal.
+    """
     block = visit.block
     counts = visit.counts
     tally = visit.block.tally
@@ -92,14 +105,18 @@ def announce_failures(visit: Visit) -> None:
         readings = block.readings[slot]
         for copy in range(block.copies):
             counts[copy] = (counts[copy] if slot else 0) + has_failed(block, wear[copy])
-        for copy in range(block.copies if block.wear_column else 0):
-            readings[copy] = shown if has_failed(block, wear[copy]) else readings[copy]
+        # Without a column of its own, the wear is the reading.
+        if block.wear_column:
+            for copy in range(block.copies):
+                readings[copy] = shown if has_failed(block, wear[copy]) else readings[copy]
         for copy in range(block.copies):
             wear[copy] = min(wear[copy], block.failure_level)
     for copy in range(block.copies):
-        block.failed[copy] = is_down = counts[copy] > tolerated
+        is_down = counts[copy] > tolerated
+        block.failed[copy] = is_down
         tally[FAILURES, copy] += is_down
         tally[FAILED_PARTS, copy] += counts[copy]
         tally[STEPS, copy] += 1
-    for copy in range(block.copies if len(block.renewing) == 1 else 0):
-        block.renewing[0, copy] = block.failed[copy]
+    if len(block.renewing) == 1:
+        for copy in range(block.copies):
+            block.renewing[0, copy] = block.failed[copy]

@@ -19,34 +19,44 @@ from degrade_env.simulation.stages.visits import Visit
 from degrade_env.support.native.compiling import stage
 from degrade_env.support.native.structs import Cube, IntVector, Struct
 
-# A warm-up is the longest of so many lives, so many of the slowest slot's, and a share of H.
-_LIVES = 50
-_SLOWEST_LIVES = 6
-_SHARE = 0.25
-# A slot's own life counts for no more than this many of the system's.
-_SLOWEST = 100
-# Normal scores: of a part's factor, and of the noise in its wear over a life.
-_FACTORS = np.linspace(-9, 5, 57)[:, None]
-_NOISE = np.linspace(-5, 6, 23)
+# A warm-up is the longest of the next three. They are round numbers, chosen by judgement, that
+# trade steps against the bias from starting new. benchmarks/estimators.py checks the intervals.
+_WARM_UP_LIVES = 50
+_WARM_UP_SLOWEST_LIVES = 6
+_WARM_UP_SHARE_OF_HORIZON = 0.25
+# The slowest slot's life counts for no more than this many of the system's.
+_LONGEST_SLOT_LIFE = 100
+# A grid of normal scores to average a life over: down the rows for a part's factor, and along the
+# columns for the noise in its wear. Each reaches further on the side of the long lives.
+_FACTOR_SCORES = np.linspace(-9, 5, 57)[:, None]
+_NOISE_SCORES = np.linspace(-5, 6, 23)
 
 
 def slowest_life(system: System) -> float:
-    """In intervals, for a part that stays in the slot where it lasts longest but not for ever."""
+    """The longest finite life, in intervals, of a part that stays in one slot."""
     with np.errstate(divide="ignore"):
         by_drift = system.curve.age_at(system.failure_level) / system.drift
-        lives = np.minimum(by_drift, (system.failure_level / system.spread) ** 2)
+        by_noise = (system.failure_level / system.spread) ** 2
+    lives = np.minimum(by_drift, by_noise)
     return float(lives[np.isfinite(lives)].max())
 
 
 def without_cycles(schedule: Schedule, system: System, stretch: int = 1) -> Schedule:
-    """`stretch` multiplies the warm-up. The horizon is made no shorter than that."""
-    slowest = min(slowest_life(system), _SLOWEST * system.life)
-    usual = max(_LIVES * (system.life + 1), _SLOWEST_LIVES * slowest, _SHARE * schedule.horizon)
-    ramp = stretch * math.ceil(usual / 2)
+    """The schedule with a warm-up, which `stretch` multiplies, and a horizon no shorter."""
+    slowest = min(slowest_life(system), _LONGEST_SLOT_LIFE * system.life)
+    warm_up = max(
+        _WARM_UP_LIVES * (system.life + 1),
+        _WARM_UP_SLOWEST_LIVES * slowest,
+        _WARM_UP_SHARE_OF_HORIZON * schedule.horizon,
+    )
+    ramp = stretch * math.ceil(warm_up / 2)
     horizon = max(schedule.horizon, 2 * ramp)
-    first = ramp // 2
-    cuts = first, first + ramp, first + ramp + horizon
-    return Schedule(horizon, cuts[-1] + ramp, schedule.stride, cuts, ramp)
+    # A cut is spread over a ramp from where it starts, so it is centred half a ramp later.
+    mid_warm_up = ramp // 2
+    count_start = mid_warm_up + ramp
+    count_end = count_start + horizon
+    cuts = mid_warm_up, count_start, count_end
+    return Schedule(horizon, count_end + ramp, schedule.stride, cuts, ramp)
 
 
 def outlasting_share(system: System, schedule: Schedule) -> float:
@@ -56,20 +66,32 @@ def outlasting_share(system: System, schedule: Schedule) -> float:
     about how far its rate is from the long-run one. Slots count by how fast they use up parts.
     """
     dispersion = float((system.spread**2).sum() / system.drift.sum())
-    half = _NOISE * math.sqrt(dispersion) / 2
-    level = system.failure_level / factor_at(_FACTORS, system.part_variation)
+    # An average part's wear w has the variance dispersion × w. So under the noise z it fails when
+    # w − z √(dispersion × w) reaches the level, which is a quadratic in √w.
+    half = _NOISE_SCORES * math.sqrt(dispersion) / 2
+    level = system.failure_level / factor_at(_FACTOR_SCORES, system.part_variation)
     lives = system.curve.age_at((half + np.sqrt(half**2 + level)) ** 2)
-    weights = np.exp(-(_FACTORS**2 + _NOISE**2) / 2)
-    times = np.linspace(schedule.cuts[1], schedule.cuts[2], 5) + schedule.ramp / 2
+    weights = np.exp(-(_FACTOR_SCORES**2 + _NOISE_SCORES**2) / 2)
+
+    _, count_start, count_end = schedule.cuts
+    times = np.linspace(count_start, count_end, 5) + schedule.ramp / 2
     drifts, counts = np.unique(system.drift, return_counts=True)
-    beyond = [(weights * (lives - drift * times[:, None, None]).clip(0)).sum() for drift in drifts]
+    beyond = []
+    for drift in drifts:
+        ages = drift * times[:, None, None]
+        beyond.append((weights * (lives - ages).clip(0)).sum())
     mean_beyond = np.average(beyond, weights=drifts * counts) / len(times)
     return float(mean_beyond / (weights * lives).sum())
 
 
 @dataclass(frozen=True, eq=False)
 class Window(Struct):
-    """`sums` is [cut, entry, copy]: the weighted sums of the tally."""
+    """A schedule without cycles, as a block keeps to it.
+
+    Attributes:
+        cuts, ramp, stride: as in `Schedule`.
+        sums: [cut, entry, copy], the weighted sums of the tally.
+    """
 
     noise: Noise
     visit: Visit
@@ -82,18 +104,21 @@ class Window(Struct):
 
 @stage
 def keep_window(window: Window) -> None:
-    """Between the action and the interval."""
+    """Move each copy on in its noise, and add the tally to the open cuts. It follows the action."""
     block = window.noise.block
     counters = window.noise.counters
     step = window.clock[0]
     for copy in range(block.copies):
-        skip = window.stride - 1 if window.visit.counts[copy] else 0
-        counters[copy] = (counters[copy] | skip) + 1
+        # A visit moves the noise on to the next multiple of the stride, which is a power of 2.
+        low_bits = window.stride - 1 if window.visit.counts[copy] else 0
+        counters[copy] = (counters[copy] | low_bits) + 1
     for cut in range(len(window.cuts)):
         place = (step - window.cuts[cut] + 0.5) / window.ramp
+        if not 0 < place < 1:
+            continue
         # The weights fade smoothly to 0, so that a periodic tally leaves next to no trace.
         weight = (place * (1 - place)) ** 3
-        for entry in range(len(block.tally) if 0 < place < 1 else 0):
+        for entry in range(len(block.tally)):
             sums = window.sums[cut, entry]
             tally = block.tally[entry]
             for copy in range(block.copies):

@@ -1,1 +1,1 @@
-"""Users' files and ours."""
+"""Reading users' files, and writing the library's."""

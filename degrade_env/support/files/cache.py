@@ -11,27 +11,36 @@ import platformdirs
 from degrade_env.support.checks import InputError
 from degrade_env.support.files import storage
 
+# Round limits, chosen by judgement, on the size of one entry and on how many are kept. They trade
+# disk space against work that is done again.
 _MAX_BYTES = 200 * 10**6
 _MOST_ENTRIES = 100
 _SUFFIX = ".kept"
-_SEAL = hashlib.sha256().digest_size
+# An entry's file starts with a *seal*: a hash of its key, its content and the library's source.
+_SEAL_BYTES = hashlib.sha256().digest_size
 
 
 def recall(key: str) -> bytes | None:
+    """The content that was kept under this key, or None."""
     try:
+        file = _file(key)
         # Reading a pipe that sits in an entry's place would never end.
-        stored = storage.read_bytes(file, _MAX_BYTES) if (file := _file(key)).is_file() else b""
+        if not file.is_file():
+            return None
+        stored = storage.read_bytes(file, _MAX_BYTES)
     except (InputError, OSError):
         return None
-    seal = stored[:_SEAL]
-    content = stored[_SEAL:]
+    seal = stored[:_SEAL_BYTES]
+    content = stored[_SEAL_BYTES:]
     return content if seal == _seal(key, content) else None
 
 
 def keep(key: str, content: bytes) -> None:
+    """Store the content under this key, and drop the oldest entries beyond the limit."""
     with contextlib.suppress(InputError, OSError):
-        # Writing follows links, and an entry is no way to another file.
-        (file := _file(key)).unlink(missing_ok=True)
+        file = _file(key)
+        # Writing follows links, and a link in an entry's place must not lead to another file.
+        file.unlink(missing_ok=True)
         storage.write_atomically(file, _seal(key, content) + content)
         entries = sorted(file.parent.glob(f"*{_SUFFIX}"), key=lambda entry: entry.stat().st_mtime)
         for old in entries[:-_MOST_ENTRIES]:
@@ -44,12 +53,13 @@ def _file(key: str) -> Path:
 
 
 def _seal(key: str, content: bytes) -> bytes:
-    """Ties the content to its key, and to the code that made it."""
-    return hashlib.sha256(_code() + hashlib.sha256(key.encode()).digest() + content).digest()
+    """A hash that ties the content to its key, and to the code that made it."""
+    key_digest = hashlib.sha256(key.encode()).digest()
+    return hashlib.sha256(_source_digest() + key_digest + content).digest()
 
 
 @functools.cache
-def _code() -> bytes:
+def _source_digest() -> bytes:
     package = Path(__file__).parents[2]
     sources = sorted([*package.rglob("*.py"), *(package.parent / "optimizers").rglob("*.py")])
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()

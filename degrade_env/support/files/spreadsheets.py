@@ -6,7 +6,8 @@ from degrade_env.support.files.storage import PathLike, write_atomically
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    write_atomically(path, table.map(_as_text).rename(columns=_as_text).to_csv(index=False))
+    escaped = table.map(_as_text).rename(columns=_as_text)
+    write_atomically(path, escaped.to_csv(index=False))
 
 
 def _as_text(cell: object) -> object:

@@ -13,13 +13,17 @@ PathLike = str | os.PathLike[str]
 
 WESTERN = "cp1252"
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# UTF-16 without a mark is told by the NULs in this many bytes from the start of a file.
+_SAMPLE_BYTES = 2000
+# ASCII text in UTF-16 is half NULs, and any other text has none. This share lies between.
+_LEAST_NUL_SHARE = 1 / 8
 
 
 def read_bytes(path: PathLike, max_bytes: int) -> bytes:
@@ -37,13 +41,14 @@ def read_bytes(path: PathLike, max_bytes: int) -> bytes:
 
 def detect_encoding(data: bytes) -> str:
     """The Unicode encoding that the bytes show, or else the Western Windows code page."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    even = data[0:2000:2].count(0)
-    odd = data[1:2000:2].count(0)
-    if max(even, odd) > min(len(data), 2000) / 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    sample = data[:_SAMPLE_BYTES]
+    even_nuls = sample[0::2].count(0)
+    odd_nuls = sample[1::2].count(0)
+    if max(even_nuls, odd_nuls) > _LEAST_NUL_SHARE * len(sample):
+        return "utf-16-be" if even_nuls > odd_nuls else "utf-16-le"
     text = data.decode("utf-8", "replace")
     broken = text.count("\ufffd") - data.count("\ufffd".encode())
     accented = len(text) - len(text.encode("ascii", "ignore")) - broken
@@ -58,7 +63,11 @@ def looks_garbled(name: str) -> bool:
 
 
 def decode(data: bytes, encoding: str, path: PathLike, otherwise: str = "") -> str:
-    """The text, with every kind of line ending as a newline. `otherwise` is a second mend."""
+    """The text, with every kind of line ending as a newline.
+
+    `otherwise` adds a second remedy to the message for bytes that are not in this encoding.
+    """
+    remedy = f"Save it as UTF-8{otherwise}"
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -67,12 +76,9 @@ def decode(data: bytes, encoding: str, path: PathLike, otherwise: str = "") -> s
         ) from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        mend = f"Save it as UTF-8{otherwise}"
-        raise InputError(f"line {line} of {path} is not {encoding}. {mend}") from None
+        raise InputError(f"line {line} of {path} is not {encoding}. {remedy}") from None
     if "\0" in text:
-        raise InputError(
-            f"{path} is not a text file: it holds a NUL character. Save it as UTF-8{otherwise}"
-        )
+        raise InputError(f"{path} is not a text file: it holds a NUL character. {remedy}")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -96,6 +102,7 @@ def writable_file(path: PathLike) -> Path:
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Write a draft beside the file and then rename it, so that the file is whole or untouched."""
     file = writable_file(path).resolve()
     draft = file.with_name(f".{uuid.uuid4().hex}.draft")
     try:

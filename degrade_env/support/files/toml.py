@@ -1,17 +1,20 @@
-"""TOML as people type it, or paste it from a page or a word processor."""
+"""Reading TOML as people type it, or paste it from a page or a word processor."""
 
 import re
 import tomllib
 import unicodedata
 from typing import Any
 
-# Strings and comments are matched first, so that they stay as they are.
-_OUTSIDE_TEXT = re.compile(
-    r"""(\"\"\".*?\"\"\"|'''.*?'''|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)"""
-    r"""|[“”„]([^“”"\n]*)[“”]|[^\0-\x7f]""",
+# Strings and comments are matched first, so that they stay as they are. What is left to match is
+# text in typographic quotes, and any other character outside ASCII.
+_TEXT_OR_ODD_CHARACTER = re.compile(
+    r"""(?P<verbatim>\"\"\".*?\"\"\"|'''.*?'''|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*)"""
+    r"""|[“”„](?P<quoted>[^“”"\n]*)[“”]"""
+    r"""|[^\0-\x7f]""",
     re.S,
 )
-_SLIPS = {
+# Common typing errors, as a pattern in the line and its remedy. The first that matches is shown.
+_REMEDIES = {
     r"=\s*-?\d+,\d": "Write a number with a decimal point, and without thousands separators",
     r"\d\s+\d": "Write a number without spaces, and put commas between those of a list",
     r"[=\[,\s-]\.\d|\d\.(?!\d)": "A decimal point needs a digit on each side, as in 0.5",
@@ -25,39 +28,50 @@ _SLIPS = {
 
 
 class NotToml(ValueError):
-    """The message names the line, and the likely slip."""
+    """Text that is not TOML. The message names the line, and the likely typing error."""
 
 
 def read_toml(text: str) -> dict[str, Any]:
-    text = _OUTSIDE_TEXT.sub(_plain, text)
+    text = _TEXT_OR_ODD_CHARACTER.sub(_plain, text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise NotToml(f"{error}{_likely_slip(text, str(error))}") from None
+        raise NotToml(f"{error}{_hint(text, str(error))}") from None
     except RecursionError:
         raise NotToml("its lists are nested too deeply") from None
 
 
 def _plain(match: re.Match[str]) -> str:
-    """What a character that TOML has no use for can only have stood for."""
-    if match[1] is not None:
-        return match[1]
-    if match[2] is not None:
-        return f'"{match[2]}"'
-    kind = unicodedata.category(match[0])
-    alike = unicodedata.normalize("NFKC", match[0])
-    if kind in ("Zs", "Cf") or match[0] in "−–":
-        return {"Zs": " ", "Cf": ""}.get(kind, "-")
-    return alike if unicodedata.east_asian_width(match[0]) == "F" else match[0]
-
-
-def _likely_slip(text: str, message: str) -> str:
-    if not (place := re.search(r"at line (\d+), column (\d+)", message)):
+    """The plain form of a character that TOML has no use for, where it can have only one."""
+    if match["verbatim"] is not None:
+        return match["verbatim"]
+    if match["quoted"] is not None:
+        return f'"{match["quoted"]}"'
+    character = match[0]
+    category = unicodedata.category(character)
+    if category == "Zs":  # A space of another width.
+        return " "
+    if category == "Cf":  # An invisible formatting mark.
         return ""
-    line = text.split("\n")[int(place[1]) - 1]
+    if character in "−–":
+        return "-"
+    is_full_width = unicodedata.east_asian_width(character) == "F"
+    return unicodedata.normalize("NFKC", character) if is_full_width else character
+
+
+def _hint(text: str, message: str) -> str:
+    """What to add to the parser's message: the line that it names, and a remedy if one fits."""
+    place = re.search(r"at line (?P<line>\d+), column (?P<column>\d+)", message)
+    if not place:
+        return ""
+    line = text.split("\n")[int(place["line"]) - 1]
+    column = int(place["column"])
     shown = f": {line.strip()[:80]}"
-    if (character := line[int(place[2]) - 1 :][:1]) and not character.isascii():
+    character = line[column - 1 : column]
+    if not character.isascii():
         return f"{shown}. Retype its {unicodedata.name(character, 'odd character').lower()}"
-    code = re.sub(r'"[^"]*"|#.*', '""', line[:1000]).removesuffix('""')
-    slips = (mend for pattern, mend in _SLIPS.items() if re.search(pattern, code))
-    return f"{shown}. {mend}" if (mend := next(slips, None)) else shown
+    without_text = re.sub(r'"[^"]*"|#.*', '""', line[:1000]).removesuffix('""')
+    for pattern, remedy in _REMEDIES.items():
+        if re.search(pattern, without_text):
+            return f"{shown}. {remedy}"
+    return shown

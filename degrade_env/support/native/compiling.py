@@ -1,4 +1,8 @@
-"""How the project's loops are compiled, and kept on disk."""
+"""How the project's loops are compiled with Numba, and kept on disk.
+
+There are four decorators: `stage` for a step of the engine, `compiled` for a function that Python
+calls, and `helper` and `inlined` for one that only compiled code calls.
+"""
 
 import contextlib
 import ctypes
@@ -28,7 +32,7 @@ Argument = TypeVar("Argument", bound=Struct)
 # would double their time.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 # Also undocumented: leaving out the ways in from C and from Python halves the time to compile.
-_CALLED: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+_CALLEE_OPTIONS: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
 _C_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
@@ -55,15 +59,18 @@ class Stage(Generic[Argument]):
 
     def code_for(self, argument: Argument) -> Any:
         """The machine code as a Python function of the struct's address. It frees the GIL."""
-        if (found := self._compiled.get(kind := argument.numba_type)) is None:
+        kind = argument.numba_type
+        code = self._compiled.get(kind)
+        if code is None:
             callback: Any
             if self._options:
                 callback = numba.cfunc(numba.void(kind), **self._options)(self.function)
             else:
                 callback = _cached_callback(_tagged(self.function), kind)
-            found = cast(Any, _C_FUNCTION(callback.address))
-            found.callback = callback
-        return self._compiled.setdefault(kind, found)
+            code = cast(Any, _C_FUNCTION(callback.address))
+            # The machine code lives only as long as its callback does.
+            code.callback = callback
+        return self._compiled.setdefault(kind, code)
 
 
 # A stage, with the struct that it works on.
@@ -71,24 +78,25 @@ Call = tuple[Stage[Any], Struct]
 
 
 def stage(function: Callable[[Argument], None]) -> Stage[Argument]:
+    """Make a `Stage` of a function of one struct."""
     return Stage(function)
 
 
 def compiled(function: Function) -> Function:
-    """For a function that Python calls: without the GIL, and cached wherever that is possible."""
-    dispatcher = numba.njit(_tagged(function), nogil=True, **_CALLED)
+    """Compile a function that Python calls: without the GIL, and cached where that is possible."""
+    dispatcher = numba.njit(_tagged(function), nogil=True, **_CALLEE_OPTIONS)
     keep_on_disk(dispatcher)
     return cast(Function, dispatcher)
 
 
 def helper(function: Function) -> Function:
-    """For a function that only compiled code calls."""
-    options: dict[str, Any] = {**_CALLED, "no_cpython_wrapper": True}
+    """Compile a function that only compiled code calls."""
+    options: dict[str, Any] = {**_CALLEE_OPTIONS, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(_tagged(function), **options))
 
 
 def inlined(function: Function) -> Function:
-    """For a line or two, or a function that returns an array. A long one is slow to inline."""
+    """Inline a line or two, or a function that returns an array. A long one is slow to inline."""
     return cast(Function, numba.njit(_tagged(function), inline="always"))
 
 
@@ -121,9 +129,10 @@ def _cached_callback(function: Any, argument: Any) -> Any:
 
         def load(signature: Any, context: Any) -> Any:
             with contextlib.suppress(OSError):
-                if found := cache._load_overload(signature, context):  # noqa: SLF001
-                    return found
-            return _announce(kept=True)
+                if code := cache._load_overload(signature, context):  # noqa: SLF001
+                    return code
+            _announce(kept=True)
+            return None
 
         cache.load_overload = load
     callback.compile()
@@ -132,22 +141,26 @@ def _cached_callback(function: Any, argument: Any) -> Any:
 
 @functools.cache
 def _announce(kept: bool) -> None:
-    # A progress bar puts a stream of its own in place of the terminal's.
-    if not (sys.__stderr__ and sys.__stderr__.isatty()) or multiprocessing.parent_process():
+    """Tell a user at a terminal, once, why there is a wait."""
+    # A progress bar puts a stream of its own in place of `sys.stderr`.
+    is_terminal = sys.__stderr__ is not None and sys.__stderr__.isatty()
+    is_worker = multiprocessing.parent_process() is not None
+    if is_worker or not is_terminal:
         return
-    why = "The machine code is kept on disk, so this happens only once."
-    if not kept:
+    if kept:
+        why = "The machine code is kept on disk, so this happens only once."
+    else:
         why = "To do it only once, set NUMBA_CACHE_DIR to a folder that is writable."
     print(f"degrade-env is compiling for this processor, for a few seconds. {why}", file=sys.stderr)
 
 
 class _Announcer(event.Listener):
+    """Announces the compiling of a `compiled` function, as `_cached_callback` does a stage's."""
+
     def on_start(self, happening: Any) -> None:
         dispatcher = happening.data["dispatcher"]
-        if (
-            str(dispatcher.py_func.__module__).startswith("degrade_env.")
-            and dispatcher.stats.cache_path
-        ):
+        is_ours = str(dispatcher.py_func.__module__).startswith("degrade_env.")
+        if is_ours and dispatcher.stats.cache_path:
             _announce(kept=True)
 
     def on_end(self, happening: Any) -> None:
@@ -158,14 +171,15 @@ event.register("numba:compile", _Announcer())
 
 
 def _tagged(function: Function) -> Function:
-    """Put in its name, and so in its cache entry's, a hash of all that its machine code rests on.
+    """The function, with a hash of all that its machine code rests on in its name and cache entry.
 
     Numba itself watches only the function's own file, and not its callees or imported constants.
     """
     constants = {name: _constant(value) for name, value in function.__globals__.items()}
     used = [f"{name}={text}" for name, text in constants.items() if text is not None]
     files = inspect.getfile(function), inspect.getfile(Struct), __file__
-    digest = hashlib.sha256(b"".join(map(_digest, files)) + " ".join(sorted(used)).encode())
+    sources = b"".join(map(_digest, files))
+    digest = hashlib.sha256(sources + " ".join(sorted(used)).encode())
     function.__qualname__ = f"{function.__name__}_{digest.hexdigest()[:8]}"
     return function
 

@@ -17,12 +17,13 @@ import numba
 from numba.core.serialize import dumps
 
 _SEAL_BYTES = hashlib.sha256().digest_size
-# Of the hash, in a file's name. Paths on Windows are short, and the seal covers the whole of it.
+# How many digits of the hash go in a file's name. Paths on Windows must be short, and the seal at
+# the start of the file holds the whole hash anyway.
 _NAME_DIGITS = 16
 
 
 class MachineCodeFiles:
-    """Takes the place of Numba's `IndexDataCacheFile`, and has its methods."""
+    """A store that takes the place of Numba's `IndexDataCacheFile`, and has its methods."""
 
     def __init__(self, folder: str, function_name: str) -> None:
         self._folder = Path(folder)
@@ -57,7 +58,7 @@ class MachineCodeFiles:
         return self._folder / f"{self._function_name}.{digits}.nbc"
 
     def _seal(self, key: Any, content: bytes) -> bytes:
-        """Numba's key has the signature, the processor and the bytecode."""
+        """A hash of the content and its key, which has the signature, processor and bytecode."""
         purpose = self._function_name, key, numba.__version__, llvmlite.__version__
         return hashlib.sha256(repr(purpose).encode() + content).digest()
 

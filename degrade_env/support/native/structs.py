@@ -32,14 +32,22 @@ IntMatrix = Annotated[Integers, types.int64[:, ::1]]
 FlagVector = Annotated[Flags, types.boolean[::1]]
 SingleMatrix = Annotated[NDArray[np.float32], types.float32[:, ::1]]
 
+# In bytes.
 _CACHE_LINE = 64
+# Rows whose length is a multiple of a large power of two would compete for one set of the
+# processor's cache. So a row of a multiple of `_CROWDED_LENGTH` entries gets `_PADDING` more, which
+# for float64 is one cache line.
+_CROWDED_LENGTH = 64
+_PADDING = 8
 _WORD = ir.IntType(64)
 
 
 class Struct:
-    """Subclass it as a frozen dataclass. Compiled code sees the fields and the properties that are
-    annotated `int`, `float`, as another struct, or with one of this module's array types. A field
-    that is a struct may be None, and the branches that need it are then not compiled.
+    """The base of frozen dataclasses that are handed to compiled code.
+
+    Compiled code sees the fields and the properties that are annotated `int`, `float`, as another
+    struct, or with one of this module's array types. A field that is a struct may be None, and the
+    branches that need it are then not compiled.
 
     An array may have gaps between its rows, as from `zeros`. Compiled code then sees the rows at
     their padded length, so it must be told how many columns are in use.
@@ -52,21 +60,28 @@ class Struct:
         for name, member in vars(cls).items():
             if isinstance(member, property):
                 hints[name] = member.fget.__annotations__["return"]
-        cls.kind = _StructType(cls.__name__, {name: _numba_type(h) for name, h in hints.items()})
+        fields = {name: _numba_type(hint) for name, hint in hints.items()}
+        cls.kind = _StructType(cls.__name__, fields)
 
     @functools.cached_property
     def numba_type(self) -> "_StructType":
+        """This instance's type, which tells which of its inner structs are None."""
         fields = dict(self.kind.fields)
         for name, value in vars(self).items():
-            if value is None or isinstance(value, Struct):
-                fields[name] = types.none if value is None else value.numba_type
+            if value is None:
+                fields[name] = types.none
+            elif isinstance(value, Struct):
+                fields[name] = value.numba_type
         return self.kind if fields == self.kind.fields else _StructType(self.kind.name, fields)
 
     @functools.cached_property
     def address(self) -> int:
+        """The address of the table of 64-bit words that compiled code reads the fields from."""
         fields = self.numba_type.fields.items()
         words = [word for name, kind in fields for word in _words(getattr(self, name), kind)]
-        vars(self)["_table"] = table = np.array(words, np.int64)
+        table = np.array(words, np.int64)
+        # The table must live as long as the struct, which is frozen.
+        vars(self)["_table"] = table
         return int(table.ctypes.data)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -76,8 +91,7 @@ class Struct:
 def zeros(*shape: int, kind: Any = np.float64) -> Any:
     """An array on cache lines of its own, so that two threads never write to the same one."""
     *rows, columns = shape
-    # Rows whose length is a multiple of a large power of two would compete for one cache set.
-    padded = columns + 8 * (columns % 64 == 0)
+    padded = columns + _PADDING if columns % _CROWDED_LENGTH == 0 else columns
     size = math.prod(rows) * padded * np.dtype(kind).itemsize
     memory = np.zeros(size + 2 * _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
@@ -87,34 +101,55 @@ def zeros(*shape: int, kind: Any = np.float64) -> Any:
 def _numba_type(hint: Any) -> Any:
     if typing.get_origin(hint) is Annotated:
         return hint.__metadata__[0]
-    hint, *_ = typing.get_args(hint) or [hint]
-    return {int: types.int64, float: types.float64}.get(hint) or hint.kind
+    if alternatives := typing.get_args(hint):
+        # As in `Exposure | None`.
+        hint = alternatives[0]
+    if hint is int:
+        return types.int64
+    if hint is float:
+        return types.float64
+    return hint.kind
 
 
 def _words(value: Any, kind: Any) -> Iterator[int]:
+    """A field's entries in the table: an array's address and lengths, or else one word."""
     if isinstance(kind, types.Array):
-        # Compiled code checks nothing, so a wrong array would be a wrong number or a crash.
-        lengths = list(value.shape)
-        is_dense = value.flags.c_contiguous
-        if not is_dense and value.ndim > 1 and value.strides[-1] == value.itemsize:
-            lengths[1:] = (outer // inner for outer, inner in itertools.pairwise(value.strides))
-            is_dense = lengths[:-1] == list(value.shape[:-1]) and lengths[-1] >= value.shape[-1]
-        if value.dtype != kind.dtype.name or value.ndim != kind.ndim or not is_dense:
-            raise TypeError(f"expected {kind}, not {value.dtype} with the strides {value.strides}")
+        lengths = _padded_lengths(value, kind)
         yield from (value.ctypes.data, *lengths)
     elif kind == types.float64:
         yield from struct.unpack("q", struct.pack("d", value))
+    elif isinstance(value, Struct):
+        yield value.address
     else:
-        yield value.address if isinstance(value, Struct) else value or 0
+        yield 0 if value is None else value
+
+
+def _padded_lengths(array: Any, kind: Any) -> list[int]:
+    """The shape of the array with any gaps between its rows.
+
+    Compiled code checks nothing, so a wrong array is refused here. It would be a wrong number or
+    a crash.
+    """
+    lengths = list(array.shape)
+    is_dense = array.flags.c_contiguous
+    if not is_dense and array.ndim > 1 and array.strides[-1] == array.itemsize:
+        lengths[1:] = (outer // inner for outer, inner in itertools.pairwise(array.strides))
+        is_dense = lengths[:-1] == list(array.shape[:-1]) and lengths[-1] >= array.shape[-1]
+    if array.dtype != kind.dtype.name or array.ndim != kind.ndim or not is_dense:
+        raise TypeError(f"expected {kind}, not {array.dtype} with the strides {array.strides}")
+    return lengths
 
 
 class _StructType(types.Type):
+    """Numba's type of a struct: its fields' types, and the word at which each field starts."""
+
     def __init__(self, name: str, fields: dict[str, Any]) -> None:
         self.fields = fields
         self.offsets = {}
         offset = 0
         for field, kind in fields.items():
-            self.offsets[field], offset = offset, offset + 1 + getattr(kind, "ndim", 0)
+            self.offsets[field] = offset
+            offset += 1 + getattr(kind, "ndim", 0)
         super().__init__(f"{name}_{zlib.crc32(str(fields).encode()):x}")
 
 
@@ -144,6 +179,8 @@ class _Fields(AttributeTemplate):
 
 @extending.lower_getattr_generic(_StructType)
 def _read_field(context: Any, builder: Any, owner: _StructType, pointer: Any, name: str) -> Any:
+    """Emit the instructions for `struct.name`."""
+
     def word(index: int, kind: Any = _WORD) -> Any:
         table = builder.bitcast(pointer, _WORD.as_pointer())
         place = builder.gep(table, [_WORD(owner.offsets[name] + index)])

@@ -25,10 +25,11 @@ _BITS_OF_ROUNDER = int(float64(_ROUNDER).view(int64))
 # log 2 in two pieces, of which the first times any exponent is exact (Cody and Waite, 1980).
 _LOG_2_HIGH = 6.93147180369123816490e-01
 _LOG_2_LOW = 1.90821492927058770002e-10
+# The largest whole x for which exp(x) and exp(−x) are both normal floats.
 _LARGEST_EXPONENT = 708.0
-# Taylor coefficients, highest first and an even number of them: of exp(r), and in s² of
-# log((1 + s) / (1 − s)) / s.
+# The Taylor coefficients of exp(r), highest first. `_polynomial` needs an even number of them.
 _EXP = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+# The Taylor coefficients of log((1 + s) / (1 − s)) / s in s², likewise.
 _LOG_RATIO = tuple(2 / n for n in range(19, 0, -2))
 
 
@@ -51,17 +52,17 @@ multiply_add = cast(Any, intrinsic)(_multiply_add_code)
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """Horner's rule on the odd and the even terms side by side, which halves the wait for it."""
     square = x * x
-    one = coefficients[0]
-    other = coefficients[1]
+    odd_terms = coefficients[0]
+    even_terms = coefficients[1]
     for index in range(2, len(coefficients), 2):
-        one = multiply_add(one, square, coefficients[index])
-        other = multiply_add(other, square, coefficients[index + 1])
-    return float(multiply_add(one, x, other))
+        odd_terms = multiply_add(odd_terms, square, coefficients[index])
+        even_terms = multiply_add(even_terms, square, coefficients[index + 1])
+    return float(multiply_add(odd_terms, x, even_terms))
 
 
 @helper
 def exp(x: float) -> float:
-    """Beyond ±708 it stays at its value there."""
+    """eˣ. Beyond x = ±708 it stays at its value there."""
     x = x if x > -_LARGEST_EXPONENT else -_LARGEST_EXPONENT
     x = x if x < _LARGEST_EXPONENT else _LARGEST_EXPONENT
     # x = n log 2 + r, with n whole and |r| at most half of log 2.
@@ -74,11 +75,12 @@ def exp(x: float) -> float:
 
 @helper
 def log(x: float) -> float:
-    """For a finite x of 1e-307 or more. At 0 it gives about −709."""
+    """The natural logarithm of a finite x of 1e-307 or more. At 0 it gives about −709."""
     # x = 2ⁿ f, with f between √½ and √2.
     bits = float64(x).view(int64)
     biased = int64(uint64(bits + (_BITS_OF_ONE - _BITS_OF_ROOT_HALF)) >> uint64(_FRACTION_BITS))
     f = int64(bits + _BITS_OF_ONE - (biased << _FRACTION_BITS)).view(float64)
     n = int64(biased + _BITS_OF_ROUNDER).view(float64) - (_ROUNDER + _BIAS)
+    # Then f = (1 + s) / (1 − s), and the series in s is short since |s| < 0.18.
     s = (f - 1) / (f + 1)
     return float(multiply_add(n, math.log(2), s * _polynomial(_LOG_RATIO, s * s)))

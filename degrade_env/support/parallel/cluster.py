@@ -18,16 +18,21 @@ from degrade_env.support.checks import InputError
 
 Key = TypeVar("Key")
 
+# These waits are round numbers, chosen by judgement. Longer ones bear with a slower cluster, and
+# take longer to report a dead one.
 _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 60
-# Long enough for a nanny to start a worker again.
-WORKER_SECONDS = 20
 _POLL_SECONDS = 0.5
-# The first death may have had another cause, such as a lost machine.
+# Long enough for Dask's nanny process to start a worker again.
+WORKER_SECONDS = 20
+# How often a job may see its worker die. The first time may have had another cause, such as a lost
+# machine.
 _TRIES = 2
 
 
 class Cluster:
+    """A connection to the Dask scheduler at an address."""
+
     def __init__(self, address: str) -> None:
         self._address = address
         try:
@@ -38,6 +43,7 @@ class Cluster:
     def finish(
         self, jobs: Mapping[Key, Callable[[], Any]], on_death: Callable[[Key], Any] | None
     ) -> Iterator[tuple[Key, Any]]:
+        """Each job's key and result as it ends, as in `workers.finish`."""
         waiting = collections.deque(jobs)
         deaths = collections.Counter[Key]()
         running: dict[str, tuple[Key, Any]] = {}
@@ -58,7 +64,8 @@ class Cluster:
                         waiting.append(key)
                     else:
                         yield key, self._died(key, on_death)
-            for worker in [w for w in self._workers(0) if w not in running][: len(waiting)]:
+            free = [worker for worker in self._workers(patience=0) if worker not in running]
+            for worker in free[: len(waiting)]:
                 key = waiting.popleft()
                 running[worker] = key, self._submit(jobs[key], worker)
             self._wait([future for _, future in running.values()])
@@ -76,6 +83,7 @@ class Cluster:
         return self.client.submit(_run, cloudpickle.dumps(job), workers=[worker], pure=False)
 
     def _workers(self, patience: float) -> list[str]:
+        """The workers' addresses, after waiting up to `patience` seconds for there to be any."""
         deadline = time.monotonic() + patience
         while True:
             try:

@@ -12,10 +12,11 @@ from degrade_env.support.progress import Progress
 
 
 def thread_count(threads: int | None) -> int:
-    """As asked; or NUMBA_NUM_THREADS, which joblib sets in its workers; or every usable core."""
+    """The number asked for; or NUMBA_NUM_THREADS, which joblib sets in workers; or every core."""
     if threads is not None:
         return checks.count("threads", threads, maximum=1024)
-    if (limit := os.environ.get("NUMBA_NUM_THREADS", "")).isdigit():
+    limit = os.environ.get("NUMBA_NUM_THREADS", "")
+    if limit.isdigit():
         return max(1, int(limit))
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

@@ -43,9 +43,11 @@ def workers(jobs: int | None, scheduler: str | None = None) -> Iterator[None]:
     Within another of these, the default is to keep its workers.
     """
     with contextlib.ExitStack() as stack:
-        if not (_IS_OPEN.get() and jobs is None and scheduler is None):
+        keeps_outer_workers = _IS_OPEN.get() and jobs is None and scheduler is None
+        if not keeps_outer_workers:
             stack.enter_context(_opened(jobs, scheduler))
-            stack.callback(_IS_OPEN.reset, _IS_OPEN.set(True))
+            token = _IS_OPEN.set(True)
+            stack.callback(_IS_OPEN.reset, token)
         yield
 
 
@@ -64,14 +66,18 @@ def _opened(jobs: int | None, scheduler: str | None) -> Iterator[None]:
 
     cluster = Cluster(scheduler)
     with cluster.client, contextlib.ExitStack() as stack:
-        stack.callback(_CLUSTER.reset, _CLUSTER.set(cluster))
+        token = _CLUSTER.set(cluster)
+        stack.callback(_CLUSTER.reset, token)
         yield
 
 
 def finish(
     jobs: Mapping[Key, Callable[[], Any]], on_death: Callable[[Key], Any] | None = None
 ) -> Iterator[tuple[Key, Any]]:
-    """Each job's key and result as it ends. `on_death` gives that of one that kills its process."""
+    """Each job's key and result as it ends.
+
+    `on_death` gives the result of a job that kills its process.
+    """
     if cluster := _CLUSTER.get():
         yield from cluster.finish(jobs, on_death)
         return
@@ -100,7 +106,7 @@ def finish(
 
 
 def in_order(jobs: Sequence[Callable[[], Outcome]], progress: Progress) -> list[Outcome]:
-    """Their results, each worked out on one thread."""
+    """The jobs' results in the jobs' order, each worked out on one thread."""
     numbered = {index: functools.partial(on_one_thread, job) for index, job in enumerate(jobs)}
     results = {}
     for index, result in finish(numbered):
