@@ -27,6 +27,7 @@ PUMPS = de.System(
 
 
 def dear(system: de.System, corrective: float) -> de.System:
+    """The system with this price of a failure."""
     return system.replace(costs=dataclasses.replace(system.costs, corrective=corrective))
 
 
@@ -44,6 +45,13 @@ CASES = {
 }
 
 
+def covered_and_warned(results: list[de.Evaluation], truth: float) -> str:
+    """How many of the intervals hold the true cost, and how many results carry a warning."""
+    covered = np.mean([result.interval[0] <= truth <= result.interval[1] for result in results])
+    warned = np.mean([bool(result.warnings) for result in results])
+    return f"{covered:.1%}, {warned:.0%} warned"
+
+
 def coverage(seeds: int) -> None:
     print(f"Coverage of the 95% interval: {seeds} seeds of {REPLICATIONS} replications")
     for name, (system, policy) in CASES.items():
@@ -51,36 +59,33 @@ def coverage(seeds: int) -> None:
         cells = []
         for method in ("simulate", "horizon"):
             options = {"method": method, "replications": REPLICATIONS, "threads": 1}
-            results = [de.evaluate(system, policy, seed=s, **options) for s in range(seeds)]
-            covered = np.mean([r.interval[0] <= exact <= r.interval[1] for r in results])
-            warned = np.mean([bool(r.warnings) for r in results])
-            cells.append(f"{method} {covered:.1%}, {warned:.0%} warned")
+            results = [de.evaluate(system, policy, seed=seed, **options) for seed in range(seeds)]
+            cells.append(f"{method} {covered_and_warned(results, exact)}")
         print(f"  {name}: {'; '.join(cells)}", flush=True)
 
 
 def coverage_without_cycles(seeds: int) -> None:
-    """Against an exact cost where a visit renews all, and else against all the seeds' mean."""
+    """Coverage of the exact cost where a visit renews all, and else of all the seeds' mean."""
     print(f"The same for policies that renew single parts: {seeds} seeds of 1,000 steps")
-    battery = de.load_system("battery").replace(renewal="parts")
+    battery = de.load_system("battery").replace(renewal="parts", needed=4)
     tire = TIRE.replace(renewal="parts")
-    cases = {}
-    cases["tire, 1e6, O = 0"] = dear(tire, 1e6), de.OpportunisticPolicy(4.647, 10.096, 0)
-    cases["tire, 1e2"] = tire, de.OpportunisticPolicy(99, 11.77, 11.77)
-    cases["tire, 1e6"] = dear(tire, 1e6), de.OpportunisticPolicy(99, 10, 10)
-    cases["tire, 1e6, renewing"] = dear(tire, 1e6), de.RenewingPolicy(99, 4.8, 2)
-    cases["battery, 1e6, needed 4"] = (
-        dear(battery, 1e6).replace(needed=4),
-        de.OpportunisticPolicy(99, 17.5, 12),
-    )
+    renewing_all = de.OpportunisticPolicy(4.647, 10.096, 0)
+    cases = {
+        "tire, 1e6, O = 0": (dear(tire, 1e6), renewing_all),
+        "tire, 1e2": (tire, de.OpportunisticPolicy(99, 11.77, 11.77)),
+        "tire, 1e6": (dear(tire, 1e6), de.OpportunisticPolicy(99, 10, 10)),
+        "tire, 1e6, renewing": (dear(tire, 1e6), de.RenewingPolicy(99, 4.8, 2)),
+        "battery, 1e6, needed 4": (dear(battery, 1e6), de.OpportunisticPolicy(99, 17.5, 12)),
+    }
+    options = {"replications": REPLICATIONS, "horizon": 1_000, "threads": 1}
     for name, (system, policy) in cases.items():
-        options = {"replications": REPLICATIONS, "horizon": 1_000, "threads": 1}
-        results = [de.evaluate(system, policy, seed=s, **options) for s in range(seeds)]
-        truth = np.mean([result.cost for result in results])
-        if "O = 0" in name:
-            truth = de.evaluate_exactly(system, de.ThresholdPolicy(4.647, 10.096)).cost
-        covered = np.mean([r.interval[0] <= truth <= r.interval[1] for r in results])
-        warned = np.mean([bool(r.warnings) for r in results])
-        print(f"  {name}: {covered:.1%}, {warned:.0%} warned", flush=True)
+        results = [de.evaluate(system, policy, seed=seed, **options) for seed in range(seeds)]
+        if policy is renewing_all:
+            thresholds = de.ThresholdPolicy(policy.reallocate_above, policy.replace_at)
+            truth = de.evaluate_exactly(system, thresholds).cost
+        else:
+            truth = np.mean([result.cost for result in results])
+        print(f"  {name}: {covered_and_warned(results, truth)}", flush=True)
 
 
 # Idle BLAS threads spin on after one estimator, and their time would be charged to the other.
@@ -89,18 +94,22 @@ def efficiency() -> None:
     print("Variance x seconds, the paper's estimator over the default")
     cases = {"battery": ("battery", de.ThresholdPolicy(10.5, 17.5)), **CASES}
     for name in ("tire, 1e2", "battery", "tire, 1e4"):
-        variances, seconds = np.empty((2, 8, 2))
-        for seed, column in np.ndindex(seconds.shape):
-            method = ("horizon", "simulate")[column]
-            started = time.process_time()
-            result = de.evaluate(
-                *cases[name], method=method, replications=2000, threads=1, seed=seed
-            )
-            seconds[seed, column] = time.process_time() - started
-            variances[seed, column] = result.stderr**2
-        variance = np.divide(*variances.mean(axis=0))
-        speed = np.divide(*seconds.min(axis=0))
-        print(f"  {name}: {variance * speed:.0f} (variance {variance:.0f}, seconds {speed:.2f})")
+        system, policy = cases[name]
+        variances = {"horizon": [], "simulate": []}
+        seconds = {"horizon": [], "simulate": []}
+        for seed in range(8):
+            for method in ("horizon", "simulate"):
+                options = {"method": method, "replications": 2000, "threads": 1}
+                started = time.process_time()
+                result = de.evaluate(system, policy, seed=seed, **options)
+                seconds[method].append(time.process_time() - started)
+                variances[method].append(result.stderr**2)
+        variance_ratio = np.mean(variances["horizon"]) / np.mean(variances["simulate"])
+        time_ratio = min(seconds["horizon"]) / min(seconds["simulate"])
+        print(
+            f"  {name}: {variance_ratio * time_ratio:.0f} "
+            f"(variance {variance_ratio:.0f}, seconds {time_ratio:.2f})"
+        )
 
 
 def draw(path: str) -> None:

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 
 import degrade_env as de
+from degrade_env.model.observation import layout_of
 
 STEPS = 990
 BATTERY = de.load_system("battery-unknown-rates")
@@ -19,6 +20,7 @@ def many_slots(count: int) -> de.System:
 
 
 def hidden(task: str, **changes: object) -> de.System:
+    """A preset whose rates are hidden, each with a deviation of a quarter of itself."""
     system = de.load_system(task)
     return system.replace(rate_uncertainty=np.multiply(system.rates, 0.25), **changes)
 
@@ -41,15 +43,16 @@ CASES = {
 
 
 def coverage(system: de.System, policy: de.ThresholdPolicy) -> float:
-    size = system.size
-    envs = gymnasium.make_vec("degrade_env/System-v0", 2_000 // size, system=system)
+    """The share of about 2,000 slots whose interval holds the true rate after `STEPS`."""
+    envs = gymnasium.make_vec("degrade_env/System-v0", 2_000 // system.size, system=system)
     seen, _ = envs.reset(seed=0)
     truth = np.array(envs.get_attr("true_rates"))
     act = policy.bind(system)
     for _ in range(STEPS):
         seen, *_ = envs.step(act(seen))
-    means = seen[:, size : 2 * size]
-    deviations = seen[:, 2 * size : 3 * size]
+    layout = layout_of(system)
+    means = seen[:, layout.rate_means]
+    deviations = seen[:, layout.rate_deviations]
     return float(np.mean(np.abs(means - truth) < 1.96 * deviations))
 
 

@@ -42,7 +42,8 @@ class Lineup(NamedTuple):
         """Each member that has some of these rows, with its runs and their places in `rows`."""
         for member in range(rows.start // self.runs, (rows.stop - 1) // self.runs + 1):
             origin = member * self.runs
-            first, end = max(rows.start, origin), min(rows.stop, origin + self.runs)
+            first = max(rows.start, origin)
+            end = min(rows.stop, origin + self.runs)
             runs = range(first - origin, end - origin)
             places = slice(first - rows.start, end - rows.start)
             yield member, runs, places

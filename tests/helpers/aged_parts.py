@@ -1,4 +1,4 @@
-"""Parts that age and differ, written out plainly."""
+"""Logs of parts that age and differ, simulated plainly."""
 
 import numpy as np
 import pandas as pd
@@ -9,29 +9,44 @@ from degrade_env.model.wear.estimate import at_face_value
 
 
 def chance_from(system, wear):
+    """The chance that the next interval fails parts with this wear."""
     return failure_chance(system, at_face_value(system, wear))
 
 
 def aged_log(
-    seed, curve=lambda age: age, variation=0.0, *, rates=(1.0,), parts=12, readings=20, **noise
+    seed,
+    curve=lambda age: age,
+    variation=0.0,
+    *,
+    rates=(1.0,),
+    parts=12,
+    readings=20,
+    law="wiener",
+    dispersion=0.002,
+    error=0,
+    worn=1e-9,
 ):
-    """Parts that stay in their slots, for a time of 1. `curve` is their mean wear at an age.
+    """A log of parts that stay in their slots, for a time of 1.
 
-    `noise` may give the `law`, the `dispersion`, the `error`, and `worn`, the oldest age at first.
+    Args:
+        curve: an average part's wear at an age.
+        variation: the coefficient of variation of the parts' factors.
+        dispersion: an increment's variance over its mean.
+        error: the standard deviation of a reading.
+        worn: the oldest that a part may be at its first reading.
     """
     rng = np.random.default_rng(seed)
     times = np.linspace(0, 1, readings + 1)
+    log_spread = np.sqrt(np.log1p(variation**2))
     tables = []
-    spread = np.sqrt(np.log1p(variation**2))
     for slot, rate in enumerate(rates):
         for part in range(parts):
-            mean = np.diff(
-                curve(np.r_[0, rng.uniform(1e-9, noise.get("worn", 1e-9)) + rate * times])
-            )
-            law = LAWS[noise.get("law", "wiener")]
-            gains = law.increment(mean, np.sqrt(noise.get("dispersion", 0.002) * mean))
-            wear = gains.rvs(random_state=rng).cumsum() * rng.lognormal(-(spread**2) / 2, spread)
-            wear += rng.normal(0, noise.get("error", 0), len(wear))
+            ages = rng.uniform(1e-9, worn) + rate * times
+            means = np.diff(curve(np.r_[0, ages]))
+            increments = LAWS[law].increment(means, np.sqrt(dispersion * means))
+            wear = increments.rvs(random_state=rng).cumsum()
+            wear *= rng.lognormal(-(log_spread**2) / 2, log_spread)
+            wear += rng.normal(0, error, len(wear))
             names = {"slot": f"s{slot}", "part": f"p{slot}-{part}", "vehicle": f"v{part}"}
             tables.append(pd.DataFrame({"time": times, **names, "wear": wear}))
     return pd.concat(tables, ignore_index=True)

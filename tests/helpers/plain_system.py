@@ -19,29 +19,31 @@ def plain_cost(system, act, runs=250, warm_up=120, steps=300, by_failed_part=Fal
     spent = np.zeros(runs)
     for step in range(warm_up + steps):
         price = world.step(np.asarray(act(world.observations())))
-        spent += price * (first <= step) * (step < first + steps)
+        is_counted = (first <= step) & (step < first + steps)
+        spent += np.where(is_counted, price, 0)
     spent /= steps * system.interval
     return spent.mean(), stats.sem(spent)
 
 
 class PlainSystem:
+    """Many runs of a system side by side. Arrays are [run, slot]."""
+
     def __init__(self, system, runs, by_failed_part=False):
         self.system = system
         self.by_failed_part = by_failed_part
         self.rng = np.random.default_rng(1)
         self.shape = runs, system.size
         self.prior_deviation = np.array(system.rate_uncertainty or [0.0] * system.size)
-        self.drift = (
-            self.rng.normal(system.rates, self.prior_deviation, self.shape) * system.interval
-        )
+        true_rates = self.rng.normal(system.rates, self.prior_deviation, self.shape)
+        self.drift = true_rates * system.interval
         self.wear, self.age, self.seen, self.variance = np.zeros((4, *self.shape))
         self.factor = self.new_factors()
         self.increments = np.zeros(self.shape)
         self.count = 0
 
     def new_factors(self):
-        scatter = np.log1p(self.system.part_variation**2)
-        return self.rng.lognormal(-scatter / 2, scatter**0.5, self.shape)
+        log_variance = np.log1p(self.system.part_variation**2)
+        return self.rng.lognormal(-log_variance / 2, log_variance**0.5, self.shape)
 
     def observations(self):
         system = self.system
@@ -49,6 +51,7 @@ class PlainSystem:
         if system.pays_to_inspect:
             columns.append(np.sqrt(self.variance))
         if system.rate_uncertainty:
+            # The conjugate normal posterior of each slot's rate.
             noise = np.square(system.volatilities)
             precision = self.prior_deviation**-2 + self.count * system.interval / noise
             means = (system.rates * self.prior_deviation**-2 + self.increments / noise) / precision
@@ -58,13 +61,18 @@ class PlainSystem:
         return np.hstack(columns)
 
     def step(self, actions):
+        """Act, wear and read, and return what each run pays."""
         system = self.system
-        costs = self.system.costs
+        costs = system.costs
         if actions.ndim == 1:
-            actions = np.column_stack([*[actions == 2] * system.size, actions == 1])
-        renewed = actions[:, :-1] == 1
-        asked = actions[:, :-1] == 2
-        moves = actions[:, -1] == 1
+            replaces = actions == 2
+            renewed = np.tile(replaces[:, None], system.size)
+            asked = np.zeros(self.shape, bool)
+            moves = actions == 1
+        else:
+            renewed = actions[:, :-1] == 1
+            asked = actions[:, :-1] == 2
+            moves = actions[:, -1] == 1
         failed = self.wear >= system.failure_level
         renewed |= failed & self.is_down(failed)[:, None]
         for together in system.sets or ():
@@ -74,9 +82,9 @@ class PlainSystem:
         self.reallocate(moves)
         self.wear_on()
         self.read(asked)
-        asked = asked | (not system.renews_parts)
 
-        price = costs.reallocate * moves + (costs.inspect or 0) * asked.sum(axis=1)
+        paid_readings = asked.sum(axis=1) if system.renews_parts else system.size
+        price = costs.reallocate * moves + (costs.inspect or 0) * paid_readings
         failed = self.wear >= system.failure_level
         if not system.renews_parts:
             is_down = self.is_down(failed)
@@ -113,7 +121,7 @@ class PlainSystem:
         )
         law = LAWS[system.law].increment(mean, system.spread * np.sqrt(mean / self.drift))
         gained = law.ppf(stats.norm.cdf(normals))
-        self.wear += self.factor * gained * (self.wear < level)
+        self.wear += np.where(self.wear < level, self.factor * gained, 0)
         self.age += self.drift
         self.increments += gained * self.drift / mean
         self.count += 1
@@ -126,12 +134,13 @@ class PlainSystem:
         if system.pays_to_inspect:
             assert not system.reading_error
             assert not system.part_fields
+            # A part that is not read has the moments of a normal, truncated at the failure level.
             mean = self.seen + system.drift
             deviation = np.sqrt(self.variance + system.spread**2)
             z = np.maximum((level - mean) / deviation, -6)
             mills = stats.norm.pdf(z) / stats.norm.cdf(z)
-            readings = np.where(
-                asked, self.wear, np.minimum(mean - deviation * mills, level - 1e-3)
-            )
-            self.variance = deviation**2 * (1 - mills * (mills + z)) * ~(asked | failed)
+            estimate = np.minimum(mean - deviation * mills, level - 1e-3)
+            variance = deviation**2 * (1 - mills * (mills + z))
+            readings = np.where(asked, self.wear, estimate)
+            self.variance = np.where(asked | failed, 0, variance)
         self.seen = np.where(failed, system.failed_reading, readings)

@@ -25,8 +25,8 @@ AGED = BATTERY.replace(ageing=KNEE, part_variation=0.2)
 )
 def test_reference_costs(system, limits, cost, stderr):
     """From an independent simulation of 1,500 steps, whose cut adds 0.1% for even cycles."""
-    found = de.evaluate(system, de.ThresholdPolicy(*limits), seed=0)
-    assert abs(found.cost - cost) <= 4 * np.hypot(found.stderr, stderr) + 0.001 * cost
+    result = de.evaluate(system, de.ThresholdPolicy(*limits), seed=0)
+    assert abs(result.cost - cost) <= 4 * np.hypot(result.stderr, stderr) + 0.001 * cost
 
 
 def plain_cost(system, limit, cycles=40_000):
@@ -39,6 +39,7 @@ def plain_cost(system, limit, cycles=40_000):
     costs, lengths = np.zeros((2, cycles))
     for step in range(1, 200):
         ages = np.outer([step - 1, step], system.drift) / system.failure_level
+        # The last point continues the knee at its last slope.
         points = np.array([[0, 0], *KNEE, [11, 26]]).T
         mean = system.failure_level * np.diff(np.interp(ages, *points), axis=0)[0]
         law = LAWS[system.law].increment(mean, system.spread * np.sqrt(mean / system.drift))
@@ -50,6 +51,7 @@ def plain_cost(system, limit, cycles=40_000):
         costs[ends] = np.where(failed, system.costs.corrective, system.costs.preventive)[ends]
         if lengths.all():
             break
+    assert lengths.all()
     cost = costs.sum() / lengths.sum()
     return cost, stats.sem(costs - cost * lengths) / lengths.mean()
 
@@ -61,20 +63,25 @@ def test_a_curve_and_factors_match_a_plain_simulation(law, estimator):
     system = TIRE.replace(
         ageing=KNEE, part_variation=0.2, law=law, reading_error=0.4, correlation=0
     )
-    found = de.evaluate(system, de.SystemReplacement(9), method=estimator, seed=1)
-    assert_agrees(found, *plain_cost(system, 9))
+    result = de.evaluate(system, de.SystemReplacement(9), method=estimator, seed=1)
+    assert_agrees(result, *plain_cost(system, 9))
 
 
 def test_the_age_and_the_factor_move_with_the_part():
     system = TIRE.replace(volatilities=[0, 0], ageing=2, part_variation=0.3)
     env = gymnasium.make("degrade_env/System-v0", system=system)
     env.reset(seed=0)
-    first, second = (env.step(action)[0] for action in (0, 1))
-    assert first[2:] == pytest.approx(system.drift)
-    assert second[2:] == pytest.approx([system.drift.sum()] * 2)
-    factors = first[:2] / (first[2:] ** 2 / 15)
-    assert second[:2] == pytest.approx(factors[::-1] * second[2:] ** 2 / 15, rel=1e-5)
-    assert env.step(2)[0][2:] == pytest.approx(system.drift)
+    wear, ages = np.split(env.step(de.Action.NOTHING)[0], 2)
+    assert ages == pytest.approx(system.drift)
+    factors = wear / (ages**2 / 15)
+    assert factors[0] != pytest.approx(factors[1], rel=1e-2)
+
+    wear, ages = np.split(env.step(de.Action.REALLOCATE)[0], 2)
+    assert ages == pytest.approx([system.drift.sum()] * 2)
+    assert wear == pytest.approx(factors[::-1] * ages**2 / 15, rel=1e-5)
+
+    _, ages = np.split(env.step(de.Action.REPLACE)[0], 2)
+    assert ages == pytest.approx(system.drift)
 
 
 @pytest.mark.parametrize("more", [{}, {"rate_uncertainty": [0.1] * 5, "reading_error": 0.3}])
@@ -96,18 +103,17 @@ def test_a_rule_sees_the_ages():
         return de.Action.REPLACE if slots.age[0] >= limit else de.Action.NOTHING
 
     system = TIRE.replace(ageing=2, part_variation=0.05)
-    found = de.evaluate(system, by_age(3.5 * system.drift[0]), seed=0)
-    assert found.cost == pytest.approx(system.costs.preventive / 4 / system.interval, rel=2e-3)
+    result = de.evaluate(system, by_age(3.5 * system.drift[0]), seed=0)
+    assert result.cost == pytest.approx(system.costs.preventive / 4 / system.interval, rel=2e-3)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["slot-aware", "filtered"])
 def test_looking_ahead_by_part_beats_the_best_thresholds(family):
     system = BATTERY.replace(ageing=2, part_variation=0.3)
-    ours, theirs = (
-        de.optimize(system, f, budget=400, seed=0).evaluation for f in (family, "threshold")
-    )
-    assert ours.cost < theirs.cost - 4 * np.hypot(ours.stderr, theirs.stderr)
+    by_part = de.optimize(system, family, budget=400, seed=0).evaluation
+    thresholds = de.optimize(system, "threshold", budget=400, seed=0).evaluation
+    assert by_part.cost < thresholds.cost - 4 * np.hypot(by_part.stderr, thresholds.stderr)
 
 
 @pytest.mark.parametrize("field", [{"ageing": 2}, {"part_variation": 0.2}])
@@ -121,7 +127,7 @@ def test_exact_solvers_refuse_by_name(field):
 
 
 @pytest.mark.slow
-def test_solve_gives_its_policys_true_cost_and_no_false_bound(degrade, tmp_path):
+def test_solve_gives_its_policys_true_cost_and_no_false_bound():
     system = TIRE.replace(ageing=2, part_variation=0.2)
     solution = de.solve(system, effort=0.2, seed=0)
     assert 0 < solution.bounds[0] < solution.cost
@@ -130,10 +136,9 @@ def test_solve_gives_its_policys_true_cost_and_no_false_bound(degrade, tmp_path)
     assert_agrees(de.evaluate(system, solution.policy, seed=1), solution.cost, stderr)
 
 
-@pytest.mark.parametrize("suffix", ["toml", "json"])
-def test_the_fields_come_back_from_a_file(tmp_path, suffix):
-    de.save_system(AGED, tmp_path / f"s.{suffix}")
-    assert de.load_system(tmp_path / f"s.{suffix}") == AGED != BATTERY
+def test_the_fields_come_back_from_a_file(tmp_path):
+    de.save_system(AGED, tmp_path / "system.toml")
+    assert de.load_system(tmp_path / "system.toml") == AGED != BATTERY
 
 
 @pytest.mark.parametrize(

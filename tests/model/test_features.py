@@ -24,7 +24,7 @@ SINGLY = {"renewal": "parts"}
 
 
 def with_feature(system, feature):
-    """With a value that moves the cost by several of the errors below, wherever it can."""
+    """The system with a value of the feature that moves its cost by several errors, if any can."""
     changes = {
         Feature.CORRELATION: {
             "correlation": -0.45,
@@ -59,15 +59,17 @@ class Answer(NamedTuple):
 
 
 def simulated(system):
-    policy = (
-        de.OpportunisticPolicy(5, 11, 6, 1) if system.renews_parts else de.ThresholdPolicy(5, 11)
-    )
+    if system.renews_parts:
+        policy = de.OpportunisticPolicy(5, 11, 6, 1)
+    else:
+        policy = de.ThresholdPolicy(5, 11)
     result = de.evaluate(system, policy, replications=300, horizon=500, rate_draws=1, seed=0)
     return Answer(system, policy.bind(system), result.cost, result.stderr)
 
 
 def exact(system):
-    result = de.evaluate_exactly(system, policy := de.ThresholdPolicy(5, 11))
+    policy = de.ThresholdPolicy(5, 11)
+    result = de.evaluate_exactly(system, policy)
     if result.assumptions:
         system = system.replace(rate_uncertainty=None, reading_error=0.0)
     return Answer(system, policy.bind(system), result.cost, result.error)
@@ -85,9 +87,8 @@ def solved(method):
 def advised(system):
     advice = de.advise(system, [0] * system.size, cache=False, threads=1)
     nominal = system.replace(rate_uncertainty=None)
-    return Answer(
-        nominal, advice.policy.bind(nominal), advice.cost, np.ptp(advice.saving_interval) / 4
-    )
+    stderr = np.ptp(advice.saving_interval) / 4
+    return Answer(nominal, advice.policy.bind(nominal), advice.cost, stderr)
 
 
 def by_component(system):
@@ -103,8 +104,11 @@ def by_component(system):
 
 def adaptive(system):
     policy = de.AdaptivePolicy(system, retune_at=(), budget=60, rate_draws=2, seed=0)
-    prior = [*[0] * system.size, *system.rates, *system.rate_uncertainty, 0, 0]
-    _, (memory,) = policy.predict(prior if system.part_fields else prior[:-2])
+    new_parts = [0] * system.size
+    first_observation = [*new_parts, *system.rates, *system.rate_uncertainty]
+    if system.part_fields:
+        first_observation += new_parts
+    _, (memory,) = policy.predict(first_observation)
     result = de.evaluate(system, policy, replications=100, horizon=200, seed=0)
     return Answer(system, memory.policy.bind(system), result.cost, result.stderr)
 
@@ -121,21 +125,30 @@ WALKS = {
     methods.ADAPTIVE_TUNING.name: (adaptive, with_feature(PLAIN, Feature.HIDDEN_RATES)),
 }
 
+# Two cells never reach the method itself. `solve` hands single renewals to another exact method,
+# and no system can have both hidden rates and paid inspection.
+REFUSED_EARLIER = {
+    (methods.EXACT_OPTIMUM.name, Feature.SINGLE_RENEWALS): "single renewals needs two slots, not 3",
+    (methods.ADAPTIVE_TUNING.name, Feature.PAID_INSPECTION): "cannot go with rate_uncertainty",
+}
+
 
 def cells(refused):
     for method in methods.METHODS:
         for feature in Feature:
-            if refused == (feature not in method.supports | method.sets_aside):
+            is_refused = feature not in method.supports | method.sets_aside
+            if is_refused == refused:
+                name = f"{method.name}-{feature.value}"
                 marks = () if refused else pytest.mark.slow
-                yield pytest.param(
-                    method, feature, id=f"{method.name}-{feature.value}", marks=marks
-                )
+                yield pytest.param(method, feature, id=name, marks=marks)
 
 
 @pytest.mark.parametrize(("method", "feature"), list(cells(refused=True)))
 def test_a_feature_that_is_not_supported_is_refused_by_name(method, feature):
     ask, system = WALKS[method.name]
-    with pytest.raises(de.InputError, match=feature.value):
+    usual = f"cannot allow for .*{feature.value}"
+    message = REFUSED_EARLIER.get((method.name, feature), usual)
+    with pytest.raises(de.InputError, match=message):
         ask(with_feature(system, feature))
 
 
@@ -155,8 +168,10 @@ def test_a_refusal_names_a_method_that_would_do():
 @pytest.mark.parametrize("feature", Feature)
 def test_a_system_lists_the_features_that_it_uses(feature):
     assert PLAIN.features == set()
-    assert with_feature(PLAIN, feature).features - {Feature.SINGLE_RENEWALS} <= {feature}
-    assert feature in with_feature(PLAIN, feature).features
+    expected = {feature}
+    if feature is Feature.PAID_INSPECTION:
+        expected.add(Feature.SINGLE_RENEWALS)
+    assert with_feature(PLAIN, feature).features == expected
 
 
 def test_a_field_that_no_one_has_thought_about_is_not_ignored():

@@ -12,9 +12,10 @@ from support import BATTERY, TIRE, assert_agrees
 
 GROWING = ["gamma", "inverse-gaussian"]
 COPIES = 20_000
+SAME_NOISE = {"replications": 20, "seed": 0, "common_random_numbers": True}
 
 
-def scipys(law, mean, deviation):
+def scipy_law(law, mean, deviation):
     if law == "gamma":
         return stats.gamma(mean**2 / deviation**2, scale=deviation**2 / mean)
     return stats.invgauss(deviation**2 / mean**2, scale=mean**3 / deviation**2)
@@ -35,7 +36,7 @@ def test_an_increment_is_the_laws_quantile_of_the_same_normal(law):
     # The second slot's gamma shape is 0.16.
     wiener = TIRE.replace(rates=[4, 0.4], volatilities=[1, 0.5], interval=0.25, failure_level=500)
     normals = (first_increments(wiener) - wiener.drift) / wiener.spread
-    expected = scipys(law, wiener.drift, wiener.spread).ppf(stats.norm.cdf(normals))
+    expected = scipy_law(law, wiener.drift, wiener.spread).ppf(stats.norm.cdf(normals))
     assert first_increments(wiener.replace(law=law)) == pytest.approx(expected, rel=1e-4, abs=1e-20)
 
 
@@ -46,7 +47,7 @@ def test_hidden_rates_keep_the_law(law):
     envs = started(system)
     gained = envs.step(np.zeros(COPIES, int))[0][:, :2]
     usual = envs.unwrapped.true_rates[:, 1] > 0.15
-    chances = scipys(law, envs.unwrapped.true_rates[usual], system.spread).cdf(gained[usual])
+    chances = scipy_law(law, envs.unwrapped.true_rates[usual], system.spread).cdf(gained[usual])
     assert stats.kstest(chances, "uniform").pvalue.min() > 1e-4
 
 
@@ -55,7 +56,7 @@ def test_hidden_rates_keep_the_law(law):
 def test_the_chance_of_failure_follows_the_laws_tail(law, room):
     system = TIRE.replace(law=law, volatilities=[0.6, 0])
     chance = chance_from(system, np.array([15 - room, 0]))
-    assert chance == pytest.approx(scipys(law, 2, 0.6).sf(room), rel=1e-4, abs=0)
+    assert chance == pytest.approx(scipy_law(law, 2, 0.6).sf(room), rel=1e-4, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +82,8 @@ def test_readings_err_and_failures_are_judged_on_the_truth():
         assert stats.kstest(scores, "norm").pvalue.min() > 1e-4
     assert seen in envs.observation_space
     seen, *_, info = envs.step(np.zeros(COPIES, int))
-    assert (info["failed"].all(), seen.any()) == (True, False)
+    assert info["failed"].all()
+    assert not seen.any()
 
 
 def test_reallocation_goes_by_the_readings():
@@ -99,13 +101,15 @@ def test_the_posterior_does_not_give_the_true_wear_away():
     assert seen[:, 2] == pytest.approx(2 + gain * (seen[:, 0] - 2), abs=1e-5)
 
 
-def test_the_filter_is_the_slot_aware_rule_on_exact_readings_and_plays_in_python():
-    options = {"replications": 20, "seed": 0, "common_random_numbers": True}
+def test_the_filter_is_the_slot_aware_rule_on_exact_readings():
+    filtered = de.evaluate(BATTERY, de.FilteredPolicy(11, 2.8), **SAME_NOISE)
+    assert filtered == de.evaluate(BATTERY, de.SlotAwarePolicy(11, 2.8), **SAME_NOISE)
+
+
+def test_the_filter_plays_in_python_as_it_does_compiled():
     policy = de.FilteredPolicy(11, 2.8)
-    plain = de.evaluate(BATTERY, de.SlotAwarePolicy(11, 2.8), **options)
-    assert de.evaluate(BATTERY, policy, **options) == plain
-    compiled = de.evaluate("battery-noisy", policy, **options)
-    bound = de.evaluate("battery-noisy", policy.bind("battery-noisy"), **options)
+    compiled = de.evaluate("battery-noisy", policy, **SAME_NOISE)
+    bound = de.evaluate("battery-noisy", policy.bind("battery-noisy"), **SAME_NOISE)
     assert bound.cost == pytest.approx(compiled.cost)
 
 
@@ -114,24 +118,33 @@ def test_the_filter_acts_on_kalman_estimates_that_follow_the_parts():
     envs = started(system, 200)
     act = de.FilteredPolicy(11, 2.8).bind(system)
     seen, estimate, variance = np.zeros((3, 200, 5))
-    errors = system.reading_errors**2
+    error_variance = system.reading_errors**2
     taken = set()
 
-    def unsafe(estimate, variance):
-        return (estimate + system.drift + 2.8 * np.sqrt(variance + system.spread**2) > 20).any(1)
+    def any_unsafe(estimate, variance):
+        reach = estimate + system.drift + 2.8 * np.sqrt(variance + system.spread**2)
+        return (reach > system.failure_level).any(axis=1)
 
     for _ in range(60):
+        # Decide. A reallocation would sort the parts by their readings.
         gaps = (np.maximum.accumulate(estimate, axis=1) - estimate).max(axis=1)
-        moved = [np.take_along_axis(a, seen.argsort(axis=1), 1) for a in (estimate, variance)]
-        actions = (unsafe(estimate, variance) | (gaps > 11)) * (1 + unsafe(*moved))
+        moved_estimate = np.take_along_axis(estimate, seen.argsort(axis=1), axis=1)
+        moved_variance = np.take_along_axis(variance, seen.argsort(axis=1), axis=1)
+        must_act = any_unsafe(estimate, variance) | (gaps > 11)
+        remedy = np.where(any_unsafe(moved_estimate, moved_variance), 2, 1)
+        actions = np.where(must_act, remedy, 0)
         np.testing.assert_array_equal(act(seen), actions)
-        estimate = np.choose(actions[:, None], [estimate, moved[0], 0]) + system.drift
-        variance = np.choose(actions[:, None], [variance, moved[1], 0]) + system.spread**2
+
+        # Predict.
+        estimate = np.choose(actions[:, None], [estimate, moved_estimate, 0]) + system.drift
+        variance = np.choose(actions[:, None], [variance, moved_variance, 0]) + system.spread**2
+
+        # Observe. A failure makes every part new.
         seen, *_, info = envs.step(actions)
-        gain = variance / (variance + errors)
-        alive = ~info["failed"][:, None]
-        estimate = alive * (estimate + gain * (seen - estimate))
-        variance = alive * gain * errors
+        gain = variance / (variance + error_variance)
+        failed = info["failed"][:, None]
+        estimate = np.where(failed, 0, estimate + gain * (seen - estimate))
+        variance = np.where(failed, 0, gain * error_variance)
         taken.update(actions)
     assert taken == {0, 1, 2}
 
@@ -148,7 +161,8 @@ def test_parts_move_and_gaps_count_only_within_a_group():
 
 
 def test_the_new_fields_are_written_only_when_used(tmp_path):
-    de.save_system(TIRE.replace(reading_error=[0, 0]), file := tmp_path / "system.toml")
+    file = tmp_path / "system.toml"
+    de.save_system(TIRE.replace(reading_error=[0, 0]), file)
     assert not {"law", "reading_error", "groups"} & set(file.read_text().split())
     system = TIRE.replace(law="gamma", reading_error=[1, 2], groups=[["rear"]])
     de.save_system(system, file)

@@ -1,3 +1,5 @@
+"""What must hold for any system, tried on systems that Hypothesis draws."""
+
 import dataclasses
 import tomllib
 
@@ -94,11 +96,9 @@ def test_the_order_of_slots_changes_no_action(system, policy, data):
 @examples(30)
 @given(systems(6), policies, scales, scales, scales, st.booleans())
 def test_units_only_scale_the_cost(system, policy, wear, time, money, hidden):
-    scaled = in_other_units(system, wear, time, money)
     if hidden:
-        system, scaled = (
-            s.replace(rate_uncertainty=np.divide(s.rates, 4)) for s in (system, scaled)
-        )
+        system = system.replace(rate_uncertainty=np.divide(system.rates, 4))
+    scaled = in_other_units(system, wear, time, money)
     same = de.ThresholdPolicy(policy.reallocate_above * wear, policy.replace_at * wear)
     options = {"replications": 4, "rate_draws": 1, "seed": 0}
     cost = de.evaluate(system, policy, **options).cost
@@ -109,12 +109,14 @@ def test_units_only_scale_the_cost(system, policy, wear, time, money, hidden):
 
 
 def in_other_units(system, wear, time, money):
-    prices = (price and money * price for price in dataclasses.astuple(system.costs))
+    prices = [
+        None if price is None else money * price for price in dataclasses.astuple(system.costs)
+    ]
+    uncertainty = system.rate_uncertainty
     return system.replace(
         rates=np.multiply(system.rates, wear / time),
         volatilities=np.multiply(system.volatilities, wear / time**0.5),
-        rate_uncertainty=system.rate_uncertainty
-        and np.multiply(system.rate_uncertainty, wear / time),
+        rate_uncertainty=np.multiply(uncertainty, wear / time) if uncertainty else None,
         reading_error=system.reading_error * wear,
         failure_level=system.failure_level * wear,
         interval=time,
@@ -147,14 +149,13 @@ def test_a_rule_acts_in_python_as_it_does_in_the_engine(system):
 
     class InPython:
         def predict(self, seen, state=None):
-            act = state or policy.bind(system)
+            act = policy.bind(system) if state is None else state
             return act(seen), act
 
     compiled = de.evaluate(system, policy, **options)
+    in_python = de.evaluate(system, InPython(), **options)
     # Observations are rounded and clipped, which may tip a decision in a few runs.
-    assert de.evaluate(system, InPython(), **options).cost == pytest.approx(
-        compiled.cost, abs=compiled.stderr
-    )
+    assert in_python.cost == pytest.approx(compiled.cost, abs=compiled.stderr)
 
 
 @examples(100)

@@ -1,3 +1,5 @@
+"""A system's checks of its fields, and its files."""
+
 import math
 
 import numpy as np
@@ -65,7 +67,8 @@ def test_arrays_and_lists_make_equal_systems():
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
-    (path := tmp_path / "system.toml").write_text(FILE, encoding, newline=newline)
+    path = tmp_path / "system.toml"
+    path.write_text(FILE, encoding, newline=newline)
     assert de.load_system(path) == TIRE.replace(
         volatilities=[0.6, 0.3], slots=["außen", "arrière"], costs=de.Costs(1, 10, 100)
     )
@@ -84,8 +87,9 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline)
         ("rates", "format = 2\nrates", "format is 2"),
     ],
 )
-def test_a_bad_file_says_what_to_mend(tmp_path, old, new, message):
-    (path := tmp_path / "system.toml").write_text(FILE.replace(old, new), "utf-8")
+def test_a_bad_file_says_what_to_correct(tmp_path, old, new, message):
+    path = tmp_path / "system.toml"
+    path.write_text(FILE.replace(old, new), "utf-8")
     with pytest.raises(de.InputError, match=message):
         de.load_system(path)
 

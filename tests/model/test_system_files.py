@@ -20,7 +20,8 @@ corrective = 1000
 @pytest.fixture
 def load(tmp_path):
     def load(text, encoding="utf-8"):
-        (path := tmp_path / "system.toml").write_bytes(text.encode(encoding))
+        path = tmp_path / "system.toml"
+        path.write_bytes(text.encode(encoding))
         return de.load_system(path)
 
     return load
@@ -53,22 +54,30 @@ def test_what_a_word_processor_leaves_is_read(load, typed, encoding):
         ("failure_level =", "failure_level:", "key = value"),
     ],
 )
-def test_a_slip_is_named_with_its_line(load, right, typed, message):
+def test_a_typing_error_is_named_with_its_line(load, right, typed, message):
     with pytest.raises(de.InputError, match=message):
         load(CLEAN.replace(right, typed))
 
 
 def test_only_a_command_with_the_flag_names_it(tmp_path):
-    (path := tmp_path / "file").write_bytes("äöü = 1\n".encode() + b"\xff")
+    path = tmp_path / "file"
+    path.write_bytes("äöü = 1\n".encode() + b"\xff")
     with pytest.raises(de.InputError, match="--encoding"):
         de.fit(path)
     with pytest.raises(de.InputError, match=r"Save it as UTF-8$"):
         de.load_system(path)
 
 
-def test_names_in_another_code_page_are_not_passed_off_as_western(load, tmp_path):
+def test_western_names_are_read_from_the_western_code_page(load):
+    assert load(CLEAN.replace("arrière", "Größe"), "cp1252").slots[1] == "Größe"
+
+
+def test_a_system_file_in_another_code_page_is_refused(load):
     with pytest.raises(de.InputError, match="unknown code page"):
         load(CLEAN.replace("arrière", "задний"), "cp1251")
-    (path := tmp_path / "log.csv").write_bytes("t,задний\n0,0\n1,2\n2,3\n".encode("cp1251"))
+
+
+def test_a_log_in_another_code_page_gets_a_warning(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_bytes("t,задний\n0,0\n1,2\n2,3\n".encode("cp1251"))
     assert "--encoding" in de.fit(path).warnings[0]
-    assert load(CLEAN.replace("arrière", "Größe"), "cp1252").slots[1] == "Größe"

@@ -32,12 +32,16 @@ def uniform(mean, deviation):
 
 
 def by_renewal_theory(limit):
-    sums = [stats.gamma(4 * steps, scale=0.25) for steps in range(1, 25)]
-    steps = 1 + sum(each.cdf(limit) for each in sums)
+    """The cost rate of `ONE_SLOT` with this replacement limit: a cycle's cost over its length."""
+    # The laws of the wear after 1, 2, 3, ... steps.
+    after_steps = [stats.gamma(4 * steps, scale=0.25) for steps in range(1, 25)]
+    increment = after_steps[0]
+    cycle_length = 1 + sum(total.cdf(limit) for total in after_steps)
     wear = np.linspace(0, limit, 2_001)
-    density = sum(each.pdf(wear) for each in sums)
-    failure = sums[0].sf(10) + integrate.simpson(density * sums[0].sf(10 - wear), x=wear)
-    return (10 + 90 * failure) / steps
+    renewal_density = sum(total.pdf(wear) for total in after_steps)
+    fails_later = integrate.simpson(renewal_density * increment.sf(10 - wear), x=wear)
+    failure_chance = increment.sf(10) + fails_later
+    return (10 + 90 * failure_chance) / cycle_length
 
 
 def test_one_slot_costs_what_renewal_theory_says():
@@ -71,10 +75,9 @@ def test_a_users_law_is_simulated_as_it_is_solved(increment):
     exact = de.evaluate_exactly(system, POLICY)
     result = de.evaluate(system, POLICY, replications=2_000, seed=0)
     assert_agrees(result, exact.cost, exact.error)
-    assert (
-        abs(de.evaluate_exactly(system.replace(law="gamma"), POLICY).cost - exact.cost)
-        > 8 * result.stderr
-    )
+    # The test could tell if another law had been simulated.
+    under_gamma = de.evaluate_exactly(system.replace(law="gamma"), POLICY)
+    assert abs(under_gamma.cost - exact.cost) > 8 * result.stderr
 
 
 @pytest.mark.slow
@@ -82,8 +85,9 @@ def test_a_users_copy_of_our_law_costs_the_same_with_every_feature():
     ours = de.load_system("pack").replace(law="gamma")
     copy = ours.replace(law=law(lambda m, d: stats.gamma((m / d) ** 2, scale=d**2 / m)))
     policy = de.OpportunisticPolicy(0.336, 0.775, 0.647)
-    one, other = (de.evaluate(each, policy, replications=20, seed=0) for each in (ours, copy))
-    assert_agrees(one, other.cost, other.stderr)
+    with_ours = de.evaluate(ours, policy, replications=20, seed=0)
+    with_copy = de.evaluate(copy, policy, replications=20, seed=0)
+    assert_agrees(with_copy, with_ours.cost, with_ours.stderr)
 
 
 @pytest.mark.parametrize(
@@ -104,7 +108,8 @@ def test_a_law_that_would_be_simulated_wrongly_is_refused(given, cause):
 
 
 def test_a_file_cannot_hold_a_users_law_and_is_left_as_it_was(tmp_path):
-    de.save_system(TIRE, file := tmp_path / "tire.toml")
+    file = tmp_path / "tire.toml"
+    de.save_system(TIRE, file)
     with pytest.raises(de.InputError, match="cannot hold a law of your own"):
         de.save_system(TIRE.replace(law=law(lognormal)), file)
     assert de.load_system(file) == TIRE
@@ -127,12 +132,14 @@ def test_a_price_for_every_reading_adds_a_constant(cost_on):
     assert cost_on(PRICED) - cost_on(FREE) == pytest.approx(2 * 0.1 / 0.5)
 
 
-def test_it_changes_nothing_else_in_an_environment():
-    free, priced = (gymnasium.make("degrade_env/System-v0", system=s) for s in (FREE, PRICED))
+def test_a_price_for_every_reading_changes_nothing_else_in_an_environment():
+    free = gymnasium.make("degrade_env/System-v0", system=FREE)
+    priced = gymnasium.make("degrade_env/System-v0", system=PRICED)
     free.reset(seed=0)
     priced.reset(seed=0)
     for action in [0, 0, 1, 0, 2, 0]:
-        one = free.step(action)
-        other = priced.step(action)
-        assert np.array_equal(one[0], other[0])
-        assert one[1] - other[1] == pytest.approx(other[4]["inspection_cost"]) == 0.2
+        free_seen, free_reward, *_ = free.step(action)
+        priced_seen, priced_reward, *_, info = priced.step(action)
+        np.testing.assert_array_equal(priced_seen, free_seen)
+        assert info["inspection_cost"] == pytest.approx(2 * 0.1)
+        assert free_reward - priced_reward == pytest.approx(2 * 0.1)

@@ -20,9 +20,10 @@ NOISY = de.load_system("tire-noisy")
 def test_a_trace_of_variation_does_not_change_the_filtered_policy():
     policy = de.FilteredPolicy(7, 2)
     rng = np.random.default_rng(0)
-    acts = [policy.bind(system) for system in (NOISY, NOISY.replace(part_variation=1e-9))]
+    without = policy.bind(NOISY)
+    with_a_trace = policy.bind(NOISY.replace(part_variation=1e-9))
     for readings in rng.uniform(0, 15, (5000, 2)) + rng.normal(0, 1, (4, 5000, 2)):
-        np.testing.assert_array_equal(acts[0](readings), acts[1](readings))
+        np.testing.assert_array_equal(with_a_trace(readings), without(readings))
 
 
 def test_one_reading_of_zero_is_no_renewal():
@@ -61,9 +62,13 @@ def test_estimates_hold_the_true_wear_whatever_was_done(changes):
     parts = episodes.take_in(seen).parts
     wear = envs.unwrapped.engine.block.wear.T
     for slot in range(system.size):
-        unsure = parts.wear_variance[:, slot] > 0
-        hits = (parts.wear - wear)[unsure, slot] ** 2 <= 1.96**2 * parts.wear_variance[unsure, slot]
-        assert_share(hits.sum(), unsure.sum(), 0.95)
+        # A part that is new, or shows as failed, is known exactly.
+        is_estimated = parts.wear_variance[:, slot] > 0
+        assert is_estimated.mean() > 0.5
+        errors = (parts.wear - wear)[is_estimated, slot]
+        deviations = np.sqrt(parts.wear_variance[is_estimated, slot])
+        hits = np.abs(errors) <= 1.96 * deviations
+        assert_share(hits.sum(), len(hits), 0.95)
 
 
 def test_advice_gets_the_estimate_that_the_forecasts_filter_gives_for_its_parameters():
@@ -138,4 +143,5 @@ def test_rates_are_learnt_where_parts_move_between_pools():
     for _ in range(300):
         seen = envs.step(act(seen))[0]
     errors = seen[:, layout.rate_means] - envs.unwrapped.true_rates
-    assert_share((np.abs(errors) < 1.96 * seen[:, layout.rate_deviations]).sum(), errors.size, 0.95)
+    hits = np.abs(errors) < 1.96 * seen[:, layout.rate_deviations]
+    assert_share(hits.sum(), hits.size, 0.95)

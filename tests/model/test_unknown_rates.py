@@ -1,3 +1,5 @@
+"""Hidden rates: how they are drawn, learnt and allowed for."""
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -51,15 +53,20 @@ def test_nothing_shown_or_done_depends_on_the_hidden_truth():
     envs = gym.make_vec("degrade_env/System-v0", 500, system=system)
     seen, info = envs.reset(seed=0)
     assert (seen == seen[0]).all()
-    assert not any(value.any() for key, value in info.items() if key[0] != "_")
+    # Gymnasium adds a mask, with an underscore, for each key.
+    assert not any(value.any() for key, value in info.items() if not key.startswith("_"))
     before, *_, info = envs.step(np.zeros(500, int))
+    assert "failed" in info
     assert all(key.endswith(("failed", "_cost")) for key in info)
     after = envs.step(np.ones(500, int))[0].astype(float)
 
     # The posterior means give away both increments' sum, and so where each component went.
-    prior = np.eye(2) / 0.3**2
-    noise = np.linalg.inv(system.step_covariance)
-    total = np.linalg.solve(noise, (prior + 2 * noise) @ after[:, 2:4].T - prior @ [[1], [0.9]]).T
+    prior_precision = np.eye(2) / 0.3**2
+    noise_precision = np.linalg.inv(system.step_covariance)
+    means = after[:, 2:4].T
+    from_prior = prior_precision @ [[1], [0.9]]
+    from_increments = (prior_precision + 2 * noise_precision) @ means - from_prior
+    total = np.linalg.solve(noise_precision, from_increments).T
     moved = after[:, :2] - (total - before[:, :2])
     believed_faster = before[:, 2:4].argmax(axis=1)
     assert (believed_faster != envs.unwrapped.true_rates.argmax(axis=1)).sum() > 50
@@ -89,7 +96,7 @@ def test_a_replication_is_fifty_draws():
 def test_the_adaptive_policy_retunes_on_schedule_and_starts_afresh():
     policy = de.AdaptivePolicy(HIDDEN, retune_at=[3, 8], budget=60, rate_draws=2, seed=0)
     env = gym.make("degrade_env/BatteryUnknownRates-v0")
-    (seen, _) = env.reset(seed=0)
+    seen, _ = env.reset(seed=0)
     state = None
     used = []
     for _ in range(12):
@@ -99,4 +106,6 @@ def test_the_adaptive_policy_retunes_on_schedule_and_starts_afresh():
     assert [step for step in range(1, 12) if used[step] != used[step - 1]] == [3, 8]
     with pytest.raises(de.InputError, match="not the start of an episode"):
         policy.predict(seen)
-    assert policy.predict(env.reset()[0], state, episode_start=[True])[1][0].policy == used[0]
+    seen, _ = env.reset()
+    _, (memory,) = policy.predict(seen, state, episode_start=[True])
+    assert memory.policy == used[0]

@@ -1,3 +1,5 @@
+"""The built-in rules act as they are defined."""
+
 import numpy as np
 import pytest
 
@@ -46,7 +48,7 @@ def test_each_imbalance_follows_its_definition(imbalance, reduce):
         ([5, 14], REPLACE),
     ],
 )
-def test_the_slot_aware_rule(wear, action):
+def test_the_slot_aware_rule_replaces_only_if_reallocating_would_not_be_safe(wear, action):
     assert de.SlotAwarePolicy(7, 2.5).bind(TIRE)(wear) == action
 
 

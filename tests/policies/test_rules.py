@@ -13,7 +13,7 @@ import pytest
 
 import degrade_env as de
 
-from support import BATTERY, HIDDEN, TIRE, assert_agrees
+from support import BATTERY, HIDDEN, TIRE
 
 BRIEF = {"replications": 4, "horizon": 300, "rate_draws": 1, "seed": 0}
 COMMON = {**BRIEF, "common_random_numbers": True}
@@ -38,24 +38,39 @@ def mine(wear, L, M):
     return 1 if wear[0] - wear[1] > L else 0
 
 
-def test_a_copy_of_the_threshold_rule_is_the_threshold_rule():
-    own = mine(5.7, M=11.8)
-    built_in = de.ThresholdPolicy(5.7, 11.8)
-    assert de.evaluate(TIRE, own, seed=0) == de.evaluate(TIRE, built_in, seed=0)
-    assert de.benchmark("tire", own) == de.benchmark("tire", built_in)
-    exact = de.evaluate_exactly(TIRE, built_in).cost
-    assert de.evaluate_exactly(TIRE, own).cost == pytest.approx(exact, rel=5e-4)
+COPY = mine(5.7, M=11.8)
+BUILT_IN = de.ThresholdPolicy(5.7, 11.8)
+
+
+def test_a_copy_of_the_threshold_rule_is_simulated_alike():
+    assert de.evaluate(TIRE, COPY, seed=0) == de.evaluate(TIRE, BUILT_IN, seed=0)
+    assert de.benchmark("tire", COPY) == de.benchmark("tire", BUILT_IN)
+
+
+def test_a_copy_of_the_threshold_rule_has_its_exact_cost():
+    exact = de.evaluate_exactly(TIRE, BUILT_IN).cost
+    assert de.evaluate_exactly(TIRE, COPY).cost == pytest.approx(exact, rel=5e-4)
+
+
+def test_a_copy_of_the_threshold_rule_acts_alike_in_an_environment():
     envs = gym.make_vec("degrade_env/Tire-v0", 50)
     seen, _ = envs.reset(seed=0)
+    taken = set()
     for _ in range(20):
-        np.testing.assert_array_equal(actions := own.bind(TIRE)(seen), built_in.bind(TIRE)(seen))
+        actions = COPY.bind(TIRE)(seen)
+        np.testing.assert_array_equal(actions, BUILT_IN.bind(TIRE)(seen))
+        taken.update(actions)
         seen = envs.step(actions)[0]
+    assert taken == set(de.Action)
 
 
-def test_it_is_compiled_once_whatever_its_numbers_and_after_pickling():
+def test_a_rule_is_compiled_once_whatever_its_numbers_and_after_pickling():
     policies = mine(5, 11), mine(5.5, np.float32(12)), pickle.loads(pickle.dumps(mine(1, np.inf)))
     assert len({policy.as_code(TIRE)[0] for policy in policies}) == 1
-    assert repr(policies[0]) == "mine(L=5.0, M=11.0)"
+
+
+def test_a_rules_policy_shows_its_numbers_by_name():
+    assert repr(mine(5, 11)) == "mine(L=5.0, M=11.0)"
 
 
 def test_a_family_gets_its_numbers_by_name():
@@ -83,9 +98,8 @@ def test_ordinary_numpy_and_helpers_act_as_in_python(system):
     def plain(seen):
         return int(ordinary(seen, 3.1))
 
-    assert de.evaluate(system, de.rule(ordinary)(3.1), **COMMON) == de.evaluate(
-        system, plain, **COMMON
-    )
+    compiled = de.evaluate(system, de.rule(ordinary)(3.1), **COMMON)
+    assert compiled == de.evaluate(system, plain, **COMMON)
 
 
 def test_a_variable_that_is_assigned_in_time_is_fine():
@@ -98,7 +112,7 @@ def test_a_variable_that_is_assigned_in_time_is_fine():
     assert looping().bind(TIRE)([[3, 1], [1, 3]]).tolist() == [1, 0]
 
 
-def test_it_can_be_told_of_the_system_and_remember():
+def test_a_rule_can_be_told_of_the_system_and_remember():
     @de.rule(wear_only=True, memory=1)
     def by_age(wear, age: int, *, slots):
         slots.memory[0] += slots.drift[0] / 2
@@ -113,7 +127,7 @@ def test_it_can_be_told_of_the_system_and_remember():
 
 
 @pytest.mark.slow
-def test_an_edit_to_anything_that_it_reads_is_never_stale():
+def test_an_edit_to_anything_that_a_rule_reads_takes_effect():
     cell = {"__name__": "notebook", "de": de, "settings": types.ModuleType("settings")}
     rule = "@de.rule\ndef r(wear): return {}\n"
 
@@ -312,17 +326,19 @@ def test_a_tie_that_rounding_tips_is_no_fault():
 
     system = de.System(rates=[1] * 30, volatilities=[0] * 30, failure_level=9, costs=TIRE.costs)
     wear = np.random.default_rng(0).random((200, 30))
-    tipped = [row for row in wear if row.sum() > np.cumsum(row)[-1]]
-    assert by_sum(tipped[0].sum()).bind(system)(tipped[0]) in (0, 2)
+    # NumPy adds in pairs and compiled code in turn, so some rows' sums differ in the last digit.
+    tipped = next(row for row in wear if row.sum() > np.cumsum(row)[-1])
+    # Python would replace at this limit. The compiled rule just misses it, and is not refused.
+    assert by_sum(tipped.sum()).bind(system)(tipped) == de.Action.NOTHING
 
 
-def test_it_cannot_change_the_system():
+def test_a_rule_cannot_change_the_system():
     @de.rule
     def meddling(wear, *, slots):
         slots.order[0] = 99
         return 0
 
-    with pytest.raises(de.InputError, match="does not compile"):
+    with pytest.raises(de.InputError, match=r"(?s)does not compile.*slots\.order\[0\] = 99"):
         meddling().bind(TIRE)([1, 2])
 
 
@@ -361,7 +377,8 @@ def test_the_command_line_takes_a_rule_a_policy_or_a_family(degrade, tmp_path):
 @pytest.mark.slow
 def test_a_scripts_rule_runs_in_other_processes(tmp_path):
     study = "de.compare('tire', 'random', family=family, budget=50, repeats=2, jobs=2)"
-    (script := tmp_path / "script.py").write_text(f"{SOURCE}\nprint({study}.summary.runs[0])")
+    script = tmp_path / "script.py"
+    script.write_text(f"{SOURCE}\nprint({study}.summary.runs[0])")
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
     assert done.stdout == "2\n", done.stderr
 
@@ -369,6 +386,5 @@ def test_a_scripts_rule_runs_in_other_processes(tmp_path):
 def test_a_rule_needs_no_module():
     scope = {}
     exec("def worn(wear, limit):\n    return 2 if wear.max() >= limit else 0", scope)
-    policies = de.rule(scope["worn"])(11), de.SystemReplacement(11)
-    ours, theirs = (de.evaluate(TIRE, policy, seed=0, method="horizon") for policy in policies)
-    assert_agrees(ours, theirs.cost, theirs.stderr)
+    compiled = de.evaluate(TIRE, de.rule(scope["worn"])(11), **COMMON)
+    assert compiled == de.evaluate(TIRE, de.SystemReplacement(11), **COMMON)

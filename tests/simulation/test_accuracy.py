@@ -32,9 +32,10 @@ def test_exp_and_log_are_right_to_a_few_units_in_the_last_place():
 
 
 def one_step(law, variation, ageing, correlation, rooms=None):
-    """From parts of all ages in one slot, beside a slot that is far from failure.
+    """One step of parts of all ages in one slot, beside a slot that is far from failure.
 
-    It returns the engine, the normal scores, and SciPy's law of each increment.
+    `rooms` gives the room that each part has left, from the law of its increment. The result is the
+    engine, the normal scores, SciPy's law of each increment, and those rooms.
     """
     system = de.System(
         rates=[1, 1e-3],
@@ -67,8 +68,8 @@ def one_step(law, variation, ageing, correlation, rooms=None):
 class TestAgainstSciPy:
     def test_increments(self, law, variation, ageing, tolerance):
         engine, scores, increments, _ = one_step(law, variation, ageing, 0)
-        found = stats.norm.isf(increments.sf(engine.block.gained[0]))
-        np.testing.assert_allclose(found, scores, atol=5 * tolerance, rtol=0)
+        implied_scores = stats.norm.isf(increments.sf(engine.block.gained[0]))
+        np.testing.assert_allclose(implied_scores, scores, atol=5 * tolerance, rtol=0)
 
     @pytest.mark.parametrize("correlation", [0, 0.5])
     def test_chances_of_failure(self, law, variation, ageing, tolerance, correlation):
@@ -78,5 +79,7 @@ class TestAgainstSciPy:
         engine, _, increments, room = one_step(law, variation, ageing, correlation, rooms)
         chances = increments.sf(room)
         counted = chances > 1e-19
-        errors = np.abs(engine.block.tally[RISK] / np.where(counted, chances, 1) - 1)[counted]
-        assert (errors < tolerance * (2 - np.log(chances[counted]))).all()
+        assert counted.mean() > 0.5
+        expected = chances[counted]
+        errors = np.abs(engine.block.tally[RISK, counted] / expected - 1)
+        np.testing.assert_array_less(errors, tolerance * (2 - np.log(expected)))

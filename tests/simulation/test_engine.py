@@ -29,7 +29,7 @@ from degrade_env.support.quantiles import student_quantile
 from support import BATTERY, DEGRADE, HIDDEN, TIRE, assert_agrees
 
 
-def slots(count, **changes):
+def with_shuffled_slots(count, **changes):
     rates = np.random.default_rng(count).permutation(count) + 1.0
     return BATTERY.replace(rates=rates, volatilities=rates / 6, **changes)
 
@@ -52,7 +52,8 @@ def test_philox_gives_its_published_answers(counter, key, answer):
 
 
 def test_the_series_give_box_and_mullers_normals():
-    noise = make_noise(block := make_block(TIRE, 100_000))
+    block = make_block(TIRE, 100_000)
+    noise = make_noise(block)
     noise.words[:] = np.random.default_rng(0).integers(-(2**31), 2**31, noise.words.shape)
     noise.words[0, :3] = (0, 1, 2**31 - 1)
     noise.words[1, :3] = (-(2**31), 0, 2**31 - 1)
@@ -63,23 +64,29 @@ def test_the_series_give_box_and_mullers_normals():
 
 
 def test_normals_are_independent_across_slots_steps_and_runs():
-    noise = make_noise(block := make_block(BATTERY, 1_000))
+    block = make_block(BATTERY, 1_000)
+    noise = make_noise(block)
     drawn = []
     noise.start(slice(None), 0, range(1_000))
     for _ in range(400):
         noise.counters[:] += 1
-        scramble(noise), transform(noise)
+        scramble(noise)
+        transform(noise)
         drawn.append(block.normals.copy())
     drawn = np.array(drawn)
     assert stats.kstest(drawn.ravel(), "norm").pvalue > 1e-4
-    for values in (drawn, (drawn**2 - 1) / math.sqrt(2)):
-        for axis, shift in ((0, 1), (1, 1), (1, 2), (2, 1)):
-            assert abs((values * np.roll(values, shift, axis)).mean()) < 4 / math.sqrt(values.size)
+    steps, slots, runs = range(3)
+    standardised_squares = (drawn**2 - 1) / math.sqrt(2)
+    for values in (drawn, standardised_squares):
+        for axis, lag in ((steps, 1), (slots, 1), (slots, 2), (runs, 1)):
+            correlation = (values * np.roll(values, lag, axis)).mean()
+            assert abs(correlation) < 4 / math.sqrt(values.size)
 
 
 @pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937])
 def test_an_environments_normals_are_numpys_to_the_bit(bits):
-    noise = GeneratorNoise(block := make_block(BATTERY, 64_000))
+    block = make_block(BATTERY, 64_000)
+    noise = GeneratorNoise(block)
     ours = np.random.Generator(bits(3))
     numpys = np.random.Generator(bits(3))
     for _ in range(3):
@@ -89,29 +96,33 @@ def test_an_environments_normals_are_numpys_to_the_bit(bits):
         assert ours.random(dtype=np.float32) == numpys.random(dtype=np.float32)
 
 
-@pytest.mark.parametrize("order", [[1, 0, 3, 2], [2, 3, 0, 1]], ids=["Windows", "unknown"])
-def test_a_generator_with_another_layout_is_examined_once(monkeypatch, order):
+@pytest.mark.parametrize(
+    ("order", "is_known"), [([1, 0, 3, 2], True), ([2, 3, 0, 1], False)], ids=["Windows", "unknown"]
+)
+def test_a_generator_with_another_layout_is_examined_once(monkeypatch, order, is_known):
     ours = np.random.default_rng(3)
     numpys = np.random.default_rng(3)
     numbers = ours.bit_generator.state["state"].values()
-    words = np.array([n >> shift & 2**64 - 1 for n in numbers for shift in (0, 64)], np.uint64)
+    # Each number of 128 bits, as its low word and then its high one.
+    words = np.array([(n >> shift) % 2**64 for n in numbers for shift in (0, 64)], np.uint64)
     laid_out = words[order]
     examine = mock.Mock(return_value=laid_out.ctypes.data)
     monkeypatch.setattr(generator_noise, "_address_of_state", examine)
-    noise = GeneratorNoise(block := make_block(BATTERY, 100))
+    block = make_block(BATTERY, 100)
+    noise = GeneratorNoise(block)
     for _ in range(3):
         noise.use(ours)
         noise.call[0](noise.call[1])
         np.testing.assert_array_equal(block.normals.T, numpys.standard_normal((100, 5)))
     assert examine.call_count == 1
     # The words are stepped in place only where their layout is known.
-    assert (laid_out != words[order]).any() == (order[0] == 1)
+    assert (laid_out != words[order]).any() == is_known
 
 
 @pytest.mark.parametrize("size", range(1, 14))
 def test_the_network_sorts_everything(size):
     # A network that sorts every list of zeros and ones sorts every list.
-    lists = np.arange(2**size) >> np.arange(size)[:, None] & 1
+    lists = (np.arange(2**size) >> np.arange(size)[:, None]) & 1
     for pair in sorting_network(np.array([size])):
         lists[pair] = np.sort(lists[pair], axis=0)
     assert (np.diff(lists, axis=0) >= 0).all()
@@ -120,11 +131,15 @@ def test_the_network_sorts_everything(size):
 @pytest.mark.parametrize(("size", "copies"), [(2, 1), (7, 64), (333, 21)])
 def test_all_that_a_part_has_moves_with_it(size, copies):
     names = [f"slot {i + 1}" for i in range(size)]
-    system = slots(size, reading_error=1, groups=[names[::3], names[1::3]] if size > 2 else None)
+    groups = [names[::3], names[1::3]] if size > 2 else None
+    system = with_shuffled_slots(size, reading_error=1, groups=groups)
     block = make_block(system, copies)
     rng = np.random.default_rng(0)
-    block.readings[:] = before = rng.random((size, copies))
-    block.wear[:], block.actions[:] = -before, np.arange(1, copies + 1) % 2
+    before = rng.random((size, copies))
+    block.readings[:] = before
+    # Each part's wear is minus its reading, which shows whether the two stay together.
+    block.wear[:] = -before
+    block.actions[::2] = de.Action.REALLOCATE
     carried = make_carried(system, block.parts, 2, block.order, block.actions, block.renewing)
     Driver(carrying_out(carried)).run()
     np.testing.assert_array_equal(block.wear, -block.readings)
@@ -141,12 +156,13 @@ def tails(scores, chances):
 
 def test_the_normal_tail_is_right_in_proportion():
     scores = np.r_[np.linspace(-9, 30, 100_001), np.nextafter(13, 0), np.inf, -np.inf]
-    tails(scores, chances := np.empty_like(scores))
+    chances = np.empty_like(scores)
+    tails(scores, chances)
     np.testing.assert_allclose(chances, stats.norm.sf(scores), rtol=1e-10)
 
 
 @pytest.mark.parametrize("degrees", [1, 149, 150, 10_000])
-def test_students_quantile(degrees):
+def test_students_quantile_is_scipys(degrees):
     assert student_quantile(degrees, 0.975) == pytest.approx(stats.t.ppf(0.975, degrees), 1e-10)
 
 
@@ -172,7 +188,8 @@ def test_memory_does_not_grow_with_the_steps():
         tracemalloc.stop()
         return held
 
-    _ = peak(10)
+    # The first call loads code, which takes memory too.
+    peak(10)
     short = peak(1_000)
     long = peak(100_000)
     assert long < 1.2 * short
@@ -180,7 +197,9 @@ def test_memory_does_not_grow_with_the_steps():
 
 def test_a_vector_environment_goes_on_in_another_process():
     envs = gym.make_vec("degrade_env/BatteryUnknownRates-v0", 64)
-    envs.reset(seed=0), envs.step(actions := np.arange(64) % 3)
+    actions = np.arange(64) % 3
+    envs.reset(seed=0)
+    envs.step(actions)
     code = "import pickle, sys; e, a = pickle.load(sys.stdin.buffer); print(e.step(a)[0].tolist())"
     stored = pickle.dumps((envs, actions))
     done = subprocess.run(
@@ -199,7 +218,8 @@ def test_a_first_use_says_that_it_compiles_and_no_later_one_does(tmp_path):
         command += ["--method", "horizon", "--replications", "2"]
         subprocess.run(command, stderr=terminal, stdout=terminal, env=environment, check=True)
         shown = " ".join(os.read(reader, 2**16).decode().split())
-        os.close(reader), os.close(terminal)
+        os.close(reader)
+        os.close(terminal)
         return shown
 
     assert on_a_terminal("tire").count("happens only once") == 1
@@ -209,8 +229,8 @@ def test_a_first_use_says_that_it_compiles_and_no_later_one_does(tmp_path):
 @pytest.mark.parametrize("method", ["horizon", "simulate"])
 def test_a_few_long_runs_in_lanes_cost_what_they_should(method):
     policy = de.ThresholdPolicy(5.72, 11.77)
-    found = de.evaluate(TIRE, policy, method=method, replications=30, horizon=100_000, seed=0)
-    assert_agrees(found, 1.19184, 0.00014)
+    result = de.evaluate(TIRE, policy, method=method, replications=30, horizon=100_000, seed=0)
+    assert_agrees(result, 1.19184, 0.00014)
 
 
 def test_a_run_in_lanes_stops_dead_at_its_horizon():
@@ -232,8 +252,14 @@ def test_a_run_in_lanes_stops_dead_at_its_horizon():
 )
 def test_members_that_share_a_block_play_as_they_do_alone(system, policies):
     simulator = Simulator(system, 100, whole_cycles=True, common=True)
-    seeds = [4, 4, 9]
+    # The last has a seed of its own, so that the block cannot share one key.
+    seeds = [4] * (len(policies) - 1) + [9]
     together = simulator.run_together(policies, 101, seeds)
-    for runs, policy, seed in zip(together, policies, seeds, strict=False):
+    for runs, policy, seed in zip(together, policies, seeds, strict=True):
         np.testing.assert_array_equal(runs.costs, simulator.run(policy, 101, seed).costs)
-    assert simulator.run_together([policies[0], de.SlotAwarePolicy(7, 2)], 5, seeds) is None
+
+
+def test_different_rules_do_not_share_a_block():
+    simulator = Simulator(TIRE, 100, whole_cycles=True, common=True)
+    policies = [de.ThresholdPolicy(5, 12), de.SlotAwarePolicy(7, 2)]
+    assert simulator.run_together(policies, 5, [4, 4]) is None

@@ -25,7 +25,8 @@ def scaled(x):
 def new_process(tmp_path, monkeypatch):
     """Define the function afresh, with nothing of it in memory, on an empty cache of its own."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    (file := tmp_path / "scaling.py").write_text(SOURCE)
+    file = tmp_path / "scaling.py"
+    file.write_text(SOURCE)
 
     def define(scale=2):
         scope = {"__name__": __name__, "SCALES": np.array([scale]), "compiled": compiled}
@@ -51,9 +52,15 @@ def test_a_damaged_file_is_compiled_again(new_process, tmp_path, damage):
     first(0.25)
     files = list(tmp_path.glob("cache/*/*"))
     contents = [file.read_bytes() for file in files]
-    for file, own, other in zip(files, contents, contents[::-1], strict=True):
-        flipped = own[:500] + bytes([own[500] ^ 1]) + own[501:]
-        file.write_bytes({"empty": b"", "cut": own[:-9], "flipped": flipped}.get(damage, other))
+    assert len(files) == 2
+    for file, content, other in zip(files, contents, contents[::-1], strict=True):
+        damaged = {
+            "empty": b"",
+            "cut": content[:-9],
+            "flipped": content[:500] + bytes([content[500] ^ 1]) + content[501:],
+            "swapped": other,
+        }
+        file.write_bytes(damaged[damage])
     for hits in (0, 2):
         later = new_process()
         assert [later(3), later(0.25)] == [6, 0.5]
@@ -79,9 +86,13 @@ def test_two_first_runs_at_once_leave_each_system_its_own_code(tmp_path):
             "print(sum(env.step(env.action_space.sample())[0].sum() for _ in range(50)))"
         )
         environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)} if cache else None
-        return subprocess.Popen([sys.executable, "-c", code], env=environment, stdout=-1)
+        command = [sys.executable, "-c", code]
+        return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE)
 
     def sums(cache):
-        return [float(run.communicate()[0]) for run in [start(t, cache) for t in ("Tire", "Pumps")]]
+        runs = [start(task, cache) for task in ("Tire", "Pumps")]
+        return [float(run.communicate()[0]) for run in runs]
 
-    assert sums(cache=True) == sums(cache=True) == sums(cache=False)
+    while_compiling = sums(cache=True)
+    from_that_cache = sums(cache=True)
+    assert while_compiling == from_that_cache == sums(cache=False)

@@ -30,9 +30,7 @@ for name in de.__all__:
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "file", ["optimizers.py", pytest.param("optimizers/__init__.py", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("file", ["optimizers.py", "optimizers/__init__.py"])
 def test_environments_and_evaluate_work_and_all_else_names_the_file(tmp_path, file):
     (tmp_path / file).parent.mkdir(exist_ok=True)
     (tmp_path / file).write_text("LEARNING_RATE = 3e-4\n")
@@ -58,6 +56,8 @@ def test_a_command_works_or_names_the_file_in_a_line(tmp_path, words, code):
     (tmp_path / "optimizers.py").write_text("raise SystemExit('this file must not be run')\n")
     done = subprocess.run([*DEGRADE, *words.split()], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == code
-    assert ["optimizers.py hides" in line for line in done.stderr.splitlines()] == [True] * bool(
-        code
-    )
+    if code == 0:
+        assert done.stderr == ""
+    else:
+        (line,) = done.stderr.splitlines()
+        assert "optimizers.py hides" in line

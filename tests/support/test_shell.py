@@ -1,3 +1,5 @@
+"""A suggested command can be pasted into the user's shell."""
+
 import shlex
 
 import pytest

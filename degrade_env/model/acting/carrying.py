@@ -99,44 +99,25 @@ def _slot_at(carried: Carried, rank: int, copy: uint64) -> uint64:
     return uint64(carried.order[copy, rank] if len(carried.order) > 1 else carried.order[0, rank])
 
 
-@stage
-def reallocate_readings(carried: Carried) -> None:
-    """Sort the readings of the copies that reallocate: line them up, sort, and put them back.
-
-    Where parts carry more than a reading, the slot that each came from is sorted along with it.
-    """
-    moving = carried.moving
-    ranked = carried.ranked
-    readings = carried.columns[0]
-
-    # List the copies that reallocate.
+@helper
+def _list_moving(carried: Carried) -> uint64:
+    """List in `moving` the copies that reallocate, and return how many they are."""
     count = uint64(0)
     for copy in range(carried.copies):
         # Writing every copy down, and keeping some, spares a branch that is hard to guess.
-        moving[count] = copy
+        carried.moving[count] = copy
         count += uint64(carried.actions[copy] == REALLOCATE)
-    if count == 0:
-        return
+    return count
 
-    # Line their readings up by the rank of the slot.
-    carries_more = carried.used > 1
-    ranks_by_copy = len(carried.order) > 1
-    for rank in range(carried.size):
-        row = ranked[_READING, rank]
-        shared_slot = carried.order[0, rank]
-        for index in range(count):
-            mover = uint64(moving[index])
-            slot = uint64(carried.order[mover, rank] if ranks_by_copy else shared_slot)
-            row[index] = readings[slot, mover]
-        if carries_more:
-            for index in range(count):
-                ranked[_ORIGIN, rank, index] = _slot_at(carried, rank, uint64(moving[index]))
 
-    # Sort them all side by side, one exchange of the sorting network at a time.
+@helper
+def _sort_side_by_side(carried: Carried, count: uint64) -> None:
+    """Sort the first `count` copies in `ranked`, one exchange of the sorting network at a time."""
+    ranked = carried.ranked
     for pair in range(len(carried.exchanges)):
         faster = uint64(carried.exchanges[pair, 0])
         slower = uint64(carried.exchanges[pair, 1])
-        if carries_more:
+        if carried.used > 1:
             for index in range(count):
                 swaps = ranked[_READING, faster, index] > ranked[_READING, slower, index]
                 in_faster = ranked[_ORIGIN, faster, index]
@@ -149,7 +130,31 @@ def reallocate_readings(carried: Carried) -> None:
             ranked[_READING, faster, index] = in_slower if in_slower < in_faster else in_faster
             ranked[_READING, slower, index] = in_faster if in_faster > in_slower else in_slower
 
-    # Put them back.
+
+@stage
+def reallocate_readings(carried: Carried) -> None:
+    """Sort the readings of the copies that reallocate: line them up, sort, and put them back.
+
+    Where parts carry more than a reading, the slot that each came from is sorted along with it.
+    """
+    moving = carried.moving
+    ranked = carried.ranked
+    readings = carried.columns[0]
+    count = _list_moving(carried)
+    if count == 0:
+        return
+    ranks_by_copy = len(carried.order) > 1
+    for rank in range(carried.size):
+        row = ranked[_READING, rank]
+        shared_slot = carried.order[0, rank]
+        for index in range(count):
+            mover = uint64(moving[index])
+            slot = uint64(carried.order[mover, rank] if ranks_by_copy else shared_slot)
+            row[index] = readings[slot, mover]
+        if carried.used > 1:
+            for index in range(count):
+                ranked[_ORIGIN, rank, index] = _slot_at(carried, rank, uint64(moving[index]))
+    _sort_side_by_side(carried, count)
     for rank in range(carried.size):
         row = ranked[_READING, rank]
         shared_slot = carried.order[0, rank]

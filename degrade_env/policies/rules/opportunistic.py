@@ -85,7 +85,7 @@ def _mark_readings(frame: Frame) -> None:
         for copy in range(frame.copies):
             is_kept = (readings[copy] < failed_from) & (marked[copy] == KEEP)
             is_wanted = is_kept & (deviations[copy] >= read_above[copy])
-            marked[copy] = marking.reading if is_wanted else marked[copy]
+            marked[copy] = READ if is_wanted else marked[copy]
 
 
 @stage

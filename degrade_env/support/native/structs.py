@@ -65,7 +65,7 @@ class Struct:
 
     @functools.cached_property
     def numba_type(self) -> "_StructType":
-        """This instance's type, which tells which of its inner structs are None."""
+        """The instance's type, which tells which of its inner structs are None."""
         fields = dict(self.kind.fields)
         for name, value in vars(self).items():
             if value is None:
