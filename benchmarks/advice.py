@@ -13,20 +13,25 @@ from pathlib import Path
 import degrade_env as de
 
 LOG = Path(__file__).parents[1] / "docs" / "simulated-car-log.csv"
+# Each later call is timed this often, and its quickest counts.
 ROUNDS = 3
 
 
-def seconds(*words: object) -> float:
-    def used() -> float:
-        return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+def children_seconds() -> float:
+    """The CPU time of all the commands that have ended so far."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
-    before = used()
+
+def seconds(*words: object) -> float:
+    """The CPU time of one `degrade` command."""
+    before = children_seconds()
     command = [sys.executable, "-m", "degrade_env", *map(str, words), "--threads", "1"]
     subprocess.run(command, check=True, capture_output=True)
-    return used() - before
+    return children_seconds() - before
 
 
-if __name__ == "__main__":
+def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["DEGRADE_CACHE"] = folder
         fitted = de.fit(LOG, decreasing=True)
@@ -44,3 +49,7 @@ if __name__ == "__main__":
     for name in calls:
         ratio = later[name] / later["evaluate tire"]
         print(f"{name}: first {first[name]:.1f} s, later {later[name]:.1f} s, ratio {ratio:.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -12,12 +12,12 @@ import pandas as pd
 from scipy import stats
 
 import degrade_env as de
-from degrade_env.advice.advising import _choose
-from degrade_env.advice.choices import Choice, Memory
-from degrade_env.advice.inspection import take_in
-from degrade_env.advice.risks import chance_under
-from degrade_env.advice.savings import controller_of
-from degrade_env.advice.uncertainty import believed
+from degrade_env.advice.choices import Choice, Memory, controller_factory
+from degrade_env.advice.conditions import conditions_from
+from degrade_env.advice.policy_pair import AdviceSettings, choose_policies
+from degrade_env.advice.risks import risk_under
+from degrade_env.advice.rollouts import ACTION_COSTS
+from degrade_env.advice.uncertainty import with_shrunk_variances
 from degrade_env.evaluation.risk import failure_chance
 from degrade_env.model.acting.decision import Decision
 from degrade_env.model.observation import layout_of
@@ -31,18 +31,27 @@ NEW = 8.0
 WORN_OUT = 1.6
 INTERVAL = 3_000
 COSTS = de.Costs(40, 600, 5_000)
+GAUGE_STEP = 0.1
+# The lengths of the logs that are fitted.
 VISITS = (4, 8, 20)
+# The edges of the bins in which printed chances are held against true ones.
 BINS = [0, 1e-4, 1e-2, 0.1, 0.5, 0.9, 1.01]
+# The further sets of tires on which each fit's chances are tried.
+FURTHER_SETS = 4
 
 
 def any_car(rng: np.random.Generator) -> de.System:
+    """A random car. `wear` and `scatter` are the mean and the deviation in one interval, in mm."""
     wear = rng.uniform(0.3, 0.55) * np.array([1, 0.45, 1, 0.45]) * rng.lognormal(0, 0.12, 4)
     scatter = wear * rng.lognormal(np.log(0.22), 0.5) * rng.lognormal(0, 0.15, 4)
+    correlation = rng.uniform(0, 0.6)
+    gauge_error = rng.choice([0, 0.05, 0.1])
+    rounding_error = GAUGE_STEP / 12**0.5
     return de.System(
         rates=(wear / INTERVAL).tolist(),
         volatilities=(scatter / INTERVAL**0.5).tolist(),
-        correlation=rng.uniform(0, 0.6),
-        reading_error=float(np.hypot(rng.choice([0, 0.05, 0.1]), 0.1 / 12**0.5)),
+        correlation=correlation,
+        reading_error=float(np.hypot(gauge_error, rounding_error)),
         failure_level=NEW - WORN_OUT,
         interval=INTERVAL,
         costs=COSTS,
@@ -54,57 +63,61 @@ def any_car(rng: np.random.Generator) -> de.System:
 def drive(car: de.System, visits: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
     """The log, and the true wear at its last visit. A set is renewed once a tire is nearly out."""
     wear = np.zeros(4)
-    sets = 0
+    set_number = 0
     rows = []
-    error = np.sqrt(max(car.reading_error**2 - 0.1**2 / 12, 0))
+    gauge_error = np.sqrt(max(car.reading_error**2 - GAUGE_STEP**2 / 12, 0))
     for visit in range(visits):
         if wear.max() > car.failure_level - 0.3:
             wear = np.zeros(4)
-            sets = sets + 1
+            set_number += 1
         if visit:
             wear = wear + rng.multivariate_normal(car.drift, car.step_covariance)
-        tread = (NEW - wear + rng.normal(0, error, 4)).round(1)
-        rows += [(visit * INTERVAL, s, f"{s}{sets}", t) for s, t in zip(SLOTS, tread, strict=True)]
+        tread = (NEW - wear + rng.normal(0, gauge_error, 4)).round(1)
+        for slot, depth in zip(SLOTS, tread, strict=True):
+            rows.append((visit * INTERVAL, slot, f"{slot}{set_number}", depth))
     return pd.DataFrame(rows, columns=["odometer (km)", "position", "tire", "tread (mm)"]), wear
 
 
 def fitted(car: de.System, visits: int, rng: np.random.Generator) -> de.System:
-    found = de.fit(drive(car, visits, rng)[0], decreasing=True)
-    return found.system(new=NEW, worn_out=WORN_OUT, interval=INTERVAL, costs=COSTS)
+    """The system that is fitted to a log of so many visits."""
+    log, _ = drive(car, visits, rng)
+    fit = de.fit(log, decreasing=True)
+    return fit.system(new=NEW, worn_out=WORN_OUT, interval=INTERVAL, costs=COSTS)
 
 
 def chances(seed: int, visits: int) -> list[tuple[float, float]]:
     """The printed and the true chance under doing nothing, late in the lives of further sets."""
     rng = np.random.default_rng([seed, visits])
     car = any_car(rng)
-    rows = []
     system = fitted(car, visits, rng)
-    for _ in range(4):
-        age = int(car.failure_level / car.drift.max()) - rng.integers(0, 4)
+    nothing = Decision.of_action(system, de.Action.NOTHING)
+    shortest_life = int(car.failure_level / car.drift.max())
+    rows = []
+    for _ in range(FURTHER_SETS):
+        age = shortest_life - rng.integers(0, 4)
         log, wear = drive(car, age + 1, rng)
-        seen = take_in(system, None, de.latest_readings(log, system))
-        printed = chance_under(
-            believed(system), seen, Decision.of_action(system, de.Action.NOTHING)
-        )
-        rows.append((printed, failure_chance(car, at_face_value(car, wear), 0.1)))
+        conditions = conditions_from(system, wear=None, readings=de.latest_readings(log, system))
+        printed = risk_under(with_shrunk_variances(system), conditions, nothing)
+        true = failure_chance(car, at_face_value(car, wear), effort=0.1)
+        rows.append((printed, true))
     return rows
 
 
 def true_cost(car: de.System, choice: Choice, made_for: de.System) -> float:
-    """Per unit of time, in 200 runs of 1,500 inspections."""
+    """What a policy costs on the true car, per unit of time."""
     runs = 200
     steps = 1_500
     rng = np.random.default_rng(0)
     engine = Engine(Dynamics(car, conditional=True), runs)
     engine.restart(slice(None), rng)
-    control = controller_of(choice, made_for)(at_face_value(made_for, np.zeros(4)))
+    control = controller_factory(choice, made_for)(at_face_value(made_for, np.zeros(4)))
     # The true system has no ages, so a policy that asks for them is given those of its readings.
     layout = layout_of(made_for)
     actions = np.zeros(runs, np.int64)
     total = 0.0
     for _ in range(steps):
         readings = engine.step(actions, rng.standard_normal(engine.block.normals.shape[::-1]))
-        total += engine.display.costs[:2].sum()
+        total += engine.display.costs[ACTION_COSTS].sum()
         ages = made_for.curve.age_at(readings.clip(0))
         actions = control(layout.joined(readings, ages=ages))
     total += (COSTS.corrective - COSTS.preventive) * engine.block.tally[RISK].sum()
@@ -112,19 +125,41 @@ def true_cost(car: de.System, choice: Choice, made_for: de.System) -> float:
 
 
 def policies(seed: int, visits: int) -> dict[str, float]:
+    """Whether one car's intervals hold, and its excess cost over advice that knows the car."""
     rng = np.random.default_rng([seed, visits])
     car = any_car(rng)
     system = fitted(car, visits, rng)
-    how = {"policy": None, "memory": Memory(True), "seed": 0, "threads": 1}
     advice = de.advise(system, [1.0] * 4, threads=1)
-    ours, knowing = (_choose(each, None, silent, False, **how) for each in (system, car))
-    cost = true_cost(car, ours.best, ours.nominal)
-    saving = true_cost(car, ours.unmoved, ours.nominal) - cost
+    settings = AdviceSettings(policy=None, memory=Memory(uses_disk=True), seed=0, threads=1)
+    from_fit = choose_policies(system, has_history=False, settings=settings, progress=silent)
+    from_truth = choose_policies(car, has_history=False, settings=settings, progress=silent)
+    cost = true_cost(car, from_fit.best, from_fit.nominal)
+    saving = true_cost(car, from_fit.baseline, from_fit.nominal) - cost
     return {
         "cost held": advice.cost_interval[0] <= cost <= advice.cost_interval[1],
         "saving held": advice.saving_interval[0] <= saving <= advice.saving_interval[1],
-        "excess": cost / true_cost(car, knowing.best, knowing.nominal) - 1,
+        "excess": cost / true_cost(car, from_truth.best, from_truth.nominal) - 1,
     }
+
+
+def report_chances(seeds: range, visits: int) -> None:
+    rows = [row for seed in seeds for row in chances(seed, visits)]
+    table = pd.DataFrame(rows, columns=["printed", "true"])
+    bins = table.groupby(pd.cut(table["printed"], BINS, right=False), observed=True)
+    print(f"{visits} visits\n{bins.mean().assign(count=bins.size()).to_string()}")
+    called_safe = table["true"][table["printed"] < 1e-4]
+    unsafe = (called_safe > 1e-2).sum()
+    print(f"printed under 1e-4 and truly over 1e-2: {unsafe} of {len(called_safe)}")
+
+
+def report_policies(seeds: range, visits: int) -> None:
+    table = pd.DataFrame([policies(seed, visits) for seed in seeds])
+    excess = table.pop("excess")
+    print(
+        f"{visits} visits: of {len(table)}, {table.sum().to_dict()}. Dearer than knowing the "
+        f"truth by {excess.mean():.1%} ± {stats.sem(excess):.1%}, at worst {excess.max():.1%}",
+        flush=True,
+    )
 
 
 def main() -> None:
@@ -133,23 +168,12 @@ def main() -> None:
     parser.add_argument("--policies", type=int, default=30, help="the same")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    for visits in VISITS if arguments.chances else ():
-        seeds = range(arguments.seed, arguments.seed + arguments.chances)
-        found = [row for seed in seeds for row in chances(seed, visits)]
-        table = pd.DataFrame(found, columns=["printed", "true"])
-        bins = table.groupby(pd.cut(table["printed"], BINS, right=False), observed=True)
-        print(f"{visits} visits\n{bins.mean().assign(count=bins.size()).to_string()}")
-        sure = table["true"][table["printed"] < 1e-4]
-        print(f"printed under 1e-4 and truly over 1e-2: {(sure > 1e-2).sum()} of {len(sure)}")
-    for visits in VISITS if arguments.policies else ():
-        seeds = range(arguments.seed, arguments.seed + arguments.policies)
-        table = pd.DataFrame([policies(seed, visits) for seed in seeds])
-        excess = table.pop("excess")
-        print(
-            f"{visits} visits: of {len(table)}, {table.sum().to_dict()}. Dearer than knowing the "
-            f"truth by {excess.mean():.1%} ± {stats.sem(excess):.1%}, at worst {excess.max():.1%}",
-            flush=True,
-        )
+    if arguments.chances:
+        for visits in VISITS:
+            report_chances(range(arguments.seed, arguments.seed + arguments.chances), visits)
+    if arguments.policies:
+        for visits in VISITS:
+            report_policies(range(arguments.seed, arguments.seed + arguments.policies), visits)
 
 
 if __name__ == "__main__":

@@ -40,6 +40,7 @@ SYSTEMS = {
     ),
 }
 BY_SLOT = "a limit for each slot"
+# The cases that were in view when the constants of `zoom` were set.
 SEEN = [
     ("tire", "threshold"),
     ("cheap moves", "threshold"),
@@ -62,20 +63,42 @@ CASES = [
     ("axle", "renewing"),
     ("pumps", "idling"),
 ]
+# Every answer is scored on the same runs, whose seed no search uses.
 SCORING = {"replications": 2_000, "horizon": 5_000, "common_random_numbers": True, "seed": 2**20}
 # In percent: an answer this far up should come with a warning.
 FAR = 1.0
+# The long search that stands in for the best.
+REFERENCE_SEED = 1_000
+REFERENCE_BUDGET = 5 * PAPER_BUDGET
 
 
 def tuned(name: str, family: str, seed: int, budget: int) -> tuple[float, bool]:
     """The answer's cost, and whether it came with a warning that the search was unfinished."""
-    system = SYSTEMS.get(name) or de.load_system(name)
+    system = SYSTEMS[name] if name in SYSTEMS else de.load_system(name)
     if family == BY_SLOT:
         bounds = dict.fromkeys(by_slot.parameters, (0.0, system.failure_level))
         family = de.PolicyFamily(by_slot, bounds)
     tuning = de.optimize(system, family, budget=budget, seed=seed, threads=1)
     cost = de.evaluate(system, tuning.policy, threads=1, **SCORING).cost
     return cost, any("improving" in warning for warning in tuning.warnings)
+
+
+def report(parallel: joblib.Parallel, name: str, family: str, seeds: range) -> None:
+    """Print one case's row."""
+    searches = [(REFERENCE_SEED, REFERENCE_BUDGET), *((seed, PAPER_BUDGET) for seed in seeds)]
+    (reference_cost, _), *answers = parallel(
+        joblib.delayed(tuned)(name, family, seed, budget) for seed, budget in searches
+    )
+    costs = np.array([cost for cost, _ in answers])
+    warned = np.array([is_warned for _, is_warned in answers])
+    best = min(reference_cost, costs.min())
+    regret = 100 * (costs / best - 1)
+    far_without_warning = np.sum((regret > FAR) & ~warned)
+    label = f"{name}, {family}"
+    if (name, family) in SEEN:
+        label += " (seen)"
+    figures = f"{best:.5g}, {np.median(regret):.2g}, {regret.max():.2g}"
+    print(f"{label}, {figures}, {warned.sum()}, {far_without_warning}", flush=True)
 
 
 def main() -> None:
@@ -87,18 +110,11 @@ def main() -> None:
     arguments = parser.parse_args()
 
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
-    runs = [(1_000, 5 * PAPER_BUDGET), *((seed, PAPER_BUDGET) for seed in seeds)]
     print("system, family, best cost, median %, worst %, warned, far without a warning")
     with joblib.Parallel(arguments.jobs) as parallel:
-        for case in (case for case in CASES if re.search(arguments.only, ", ".join(case))):
-            costs, warned = np.array(parallel(joblib.delayed(tuned)(*case, *run) for run in runs)).T
-            regret = 100 * (costs[1:] / costs.min() - 1)
-            silent = np.sum((regret > FAR) & (warned[1:] == 0))
-            figures = f"{costs.min():.5g}, {np.median(regret):.2g}, {regret.max():.2g}"
-            seen = " (seen)" if case in SEEN else ""
-            print(
-                f"{', '.join(case)}{seen}, {figures}, {warned[1:].sum():.0f}, {silent}", flush=True
-            )
+        for name, family in CASES:
+            if re.search(arguments.only, f"{name}, {family}"):
+                report(parallel, name, family, seeds)
 
 
 if __name__ == "__main__":

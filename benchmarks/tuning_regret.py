@@ -53,17 +53,26 @@ LINER = de.System(
     interval=1,
     costs=de.Costs(25, 300, 1e7),
 )
+BUDGET = PAPER_BUDGET // 10
+# The runs that score a policy where there is no exact cost.
 SIMULATED_RUNS = 4_000
 
 
 def failing_at(system: de.System, cost: float) -> de.System:
+    """The system with this price of a failure."""
     return system.replace(costs=dataclasses.replace(system.costs, corrective=cost))
 
 
-CASES = [("tire", TIRE, 1_030), ("tire", TIRE, 103)]
-CASES += [("tire", failing_at(TIRE, cost), 1_030) for cost in (1e4, 1e6, 1e9)]
-CASES += [("car", failing_at(CAR, cost), 1_030) for cost in (1e4, 1e9)]
-CASES += [("seal", SEAL, 1_030), ("bush", BUSH, 1_030), ("liner", LINER, 1_030)]
+# A name, a system and a budget each.
+CASES = [
+    ("tire", TIRE, BUDGET),
+    ("tire", TIRE, BUDGET // 10),
+    *(("tire", failing_at(TIRE, cost), BUDGET) for cost in (1e4, 1e6, 1e9)),
+    *(("car", failing_at(CAR, cost), BUDGET) for cost in (1e4, 1e9)),
+    ("seal", SEAL, BUDGET),
+    ("bush", BUSH, BUDGET),
+    ("liner", LINER, BUDGET),
+]
 
 
 def tuned(system: de.System, budget: int, seed: int) -> de.ThresholdPolicy:
@@ -73,15 +82,18 @@ def tuned(system: de.System, budget: int, seed: int) -> de.ThresholdPolicy:
 
 
 def true_cost(system: de.System, policy: de.ThresholdPolicy) -> float:
+    """The exact cost for two slots. For more, every policy is simulated on the same runs."""
     if system.size == 2:
         return de.evaluate_exactly(system, policy).cost
-    options = {"replications": SIMULATED_RUNS, "common_random_numbers": True, "threads": 1}
-    return de.evaluate(system, policy, seed=0, **options).cost
+    evaluation = de.evaluate(
+        system, policy, replications=SIMULATED_RUNS, common_random_numbers=True, seed=0, threads=1
+    )
+    return evaluation.cost
 
 
 @functools.cache
 def best_cost(system: de.System) -> float:
-    """Exact for two slots. Otherwise that of two searches with ten times the budget."""
+    """The least cost: exact for two slots, or else from two searches with ten times the budget."""
     if system.size == 2:
         return true_cost(system, de.best_thresholds(system))
     return min(true_cost(system, tuned(system, PAPER_BUDGET, seed)) for seed in (1_000, 1_001))

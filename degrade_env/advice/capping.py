@@ -1,4 +1,13 @@
-"""Advice under a cap on the rate of failures: the price of a failure at which it meets the cap."""
+"""Advice under a cap on the rate of failures, by Lagrangian relaxation.
+
+The cheapest policy with rate(policy) ≤ cap is taken to be the one that minimises
+
+    cost of maintenance + p × rate(policy)
+
+at the least price p of a failure for which it meets the cap. So the search is over p alone. The
+rate goes about inversely with p, which gives each next price until the cap is bracketed. False
+position in log p then closes in, and fresh runs check the answer, both as in `tuning/capping.py`.
+"""
 
 import functools
 import math
@@ -13,24 +22,29 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.tuning.capping import (
-    Candidate,
+    SEARCH_STREAM,
+    EvaluatedPoint,
     about_the_cap,
-    along_the_line,
     cautious_rate,
     checked_afresh,
+    false_position,
     replacement_rate,
 )
 
-# At the cap, failures are first guessed to make this share of the cost of replacements.
-_FIRST_SHARE = 0.02
-_TRIES = 6
+# The first price makes failures at the cap cost this share of the replacements. That is about
+# right for the tire. Elsewhere a poor guess costs only further tries.
+_FIRST_COST_SHARE = 0.02
+# The most prices that are tried to bracket the cap, and the largest factor from one to the next.
+# Both are by judgement: each price takes a tuning, and a rate near 0 would ask for any move.
+_MOST_TRIES = 6
 _LARGEST_MOVE = 100.0
-# A rate within this share of the cap is near enough. It costs a few tenths of a percent.
-_NEAR = 0.8
+# A rate from this share of the cap upward is near enough. By judgement: the needless safety costs
+# a few tenths of a percent, and a nearer rate would take more tunings.
+_NEAR_ENOUGH = 0.8
 
 
-class Priced(NamedTuple):
-    """The price, and fresh runs of the policy that is best at it."""
+class ImpliedPrice(NamedTuple):
+    """A price of a failure, and fresh runs of the policy that is best at that price."""
 
     price: float
     evaluation: Evaluation
@@ -43,36 +57,58 @@ def least_price(system: System) -> float:
     return costs.preventive if costs.is_guessed else costs.corrective
 
 
-def price_for(cap: float, system: System, play: Callable[[float, int], Evaluation]) -> Priced:
-    """`play` evaluates the best policy at a price, on the runs of a number."""
-    least = max(least_price(system), 1 / checks.LARGEST)
+def price_that_meets(
+    cap: float, system: System, evaluate_best: Callable[[float, int], Evaluation]
+) -> ImpliedPrice:
+    """The price of a failure whose best policy fails a little less often than the cap allows.
 
-    @functools.cache
-    def played(log_price: float, number: int) -> Evaluation:
-        return play(price_at(log_price), number)
+    `evaluate_best(price, stream)` evaluates the best policy at a price, on one of several
+    independent streams of random numbers.
+    """
+    least = max(least_price(system), 1 / checks.LARGEST)
 
     def price_at(log_price: float) -> float:
         # Rounded, so that a later call finds the same tunings in the cache.
-        return min(max(least, float(f"{math.exp(log_price):.3g}")), checks.LARGEST)
+        rounded = float(f"{math.exp(log_price):.3g}")
+        return min(max(least, rounded), checks.LARGEST)
 
-    def measure(point: Floats, number: int) -> Evaluation:
-        return played(float(point[0]), number)
+    @functools.cache
+    def evaluate_once(log_price: float, stream: int) -> Evaluation:
+        return evaluate_best(price_at(log_price), stream)
 
-    price = max(least, _FIRST_SHARE * replacement_rate(system) / cap)
-    found: list[Candidate] = []
-    for _ in range(_TRIES):
-        point = np.log([price])
-        found.append(Candidate(point, measure(point, 0)))
-        levels = [cautious_rate(each, cap) / cap for each in found]
-        is_free = price == least and levels[-1] <= 1
-        if is_free or _NEAR <= levels[-1] <= 1 or min(levels) <= 1 < max(levels):
-            break
-        # A rate goes about inversely with its price.
-        move = np.clip(levels[-1] * 2 / (1 + _NEAR), 1 / _LARGEST_MOVE, _LARGEST_MOVE)
-        price = max(least, price * float(move))
-    found += list(along_the_line(cap, found, measure, _NEAR))
-    answer = checked_afresh(cap, found, measure)
+    def evaluate_at(point: Floats, stream: int) -> Evaluation:
+        """A point of this search has one coordinate, the logarithm of the price."""
+        return evaluate_once(float(point[0]), stream)
+
+    first_price = max(least, _FIRST_COST_SHARE * replacement_rate(system) / cap)
+    tried = _bracket(cap, first_price, least, evaluate_at)
+    tried += false_position(cap, tried, evaluate_at, _NEAR_ENOUGH)
+    answer = checked_afresh(cap, tried, evaluate_at)
     warnings = about_the_cap(answer.evaluation, cap, "policy")
-    if answer.evaluation.failure_rate_interval[0] > cap:
+    lowest_plausible_rate, _ = answer.evaluation.failure_rate_interval
+    if lowest_plausible_rate > cap:
         raise InputError(warnings[0].removesuffix("."))
-    return Priced(price_at(answer.point[0]), answer.evaluation, warnings)
+    return ImpliedPrice(price_at(answer.point[0]), answer.evaluation, warnings)
+
+
+def _bracket(
+    cap: float, price: float, least: float, evaluate_at: Callable[[Floats, int], Evaluation]
+) -> list[EvaluatedPoint]:
+    """Try prices from this one on, until one will do or two lie on either side of the cap."""
+    tried = []
+    rates_in_caps = []
+    for _ in range(_MOST_TRIES):
+        point = np.log([price])
+        tried.append(EvaluatedPoint(point, evaluate_at(point, SEARCH_STREAM)))
+        rate_in_caps = cautious_rate(tried[-1].evaluation, cap) / cap
+        rates_in_caps.append(rate_in_caps)
+
+        cap_does_not_bind = price == least and rate_in_caps <= 1
+        is_near_enough = _NEAR_ENOUGH <= rate_in_caps <= 1
+        is_bracketed = min(rates_in_caps) <= 1 < max(rates_in_caps)
+        if cap_does_not_bind or is_near_enough or is_bracketed:
+            break
+        # Aim at the middle of the rates that are near enough.
+        move = rate_in_caps * 2 / (1 + _NEAR_ENOUGH)
+        price = max(least, price * float(np.clip(move, 1 / _LARGEST_MOVE, _LARGEST_MOVE)))
+    return tried

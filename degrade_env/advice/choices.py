@@ -1,4 +1,4 @@
-"""A policy with its cost, and the same kept on disk so that it is found only once."""
+"""A policy with its cost, and the cache that saves finding it a second time."""
 
 import contextlib
 import dataclasses
@@ -11,20 +11,24 @@ from typing import Any, TypeVar, cast
 
 from degrade_env.model.files import as_fields
 from degrade_env.model.system import System
-from degrade_env.policies.base import BuiltInPolicy
+from degrade_env.model.wear.estimate import Estimate
+from degrade_env.policies.base import BuiltInPolicy, Controller, renewing_all
 from degrade_env.support.checks import InputError
 from degrade_env.support.files import cache
 from degrade_env.tuning.catalogue import as_settings, from_settings
 
-_Found = TypeVar("_Found")
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
 class Choice:
     """A policy, and its cost per unit of time, which is within `half_width` of the truth.
 
-    A tuned one has a `family` and `parameters`. One that never `moves` a part plays the system
-    without its groups. `contenders` has the parameters of each family that came near it.
+    Attributes:
+        family: the name of a tuned policy's family, or None for any other policy.
+        parameters: a tuned policy's, by name.
+        moves: False if the policy was made for the system with no moves allowed.
+        contenders: by name, the tuned parameters of each family whose cost came near this one's.
     """
 
     name: str
@@ -37,62 +41,93 @@ class Choice:
     moves: bool = True
     contenders: dict[str, dict[str, float]] = field(default_factory=dict)
 
+    def played_on(self, system: System) -> System:
+        """The system, with every move forbidden if the policy was made for that."""
+        return system if self.moves else system.replace(groups=())
 
-def key_of(system: System, *more: object) -> str:
+
+def controller_factory(choice: Choice, system: System) -> Callable[..., Controller]:
+    """A function that starts the policy from an estimate of the parts now in the slots.
+
+    `system` is the one that the policy was made for. For the function's `is_current`, see
+    `BuiltInPolicy.controller_from`.
+    """
+    played = choice.played_on(system)
+
+    def controller_from(parts: Estimate, is_current: bool = False) -> Controller:
+        controller = choice.policy.controller_from(played, parts, is_current)
+        if system.renews_parts and not choice.policy.renews_parts:
+            return renewing_all(controller, played)
+        return controller
+
+    return controller_from
+
+
+def cache_key(system: System, *more: object) -> str:
     """All that a choice depends on. The gauge and the units only word the advice."""
     return json.dumps([as_fields(system.replace(gauge=None, units=None)), *more])
 
 
 class Memory:
-    """What one run has worked out, so that like vehicles share it. Choices go to disk too."""
+    """A cache of what one run has worked out, which like vehicles share. Choices go to disk too."""
 
     def __init__(self, uses_disk: bool) -> None:
         self._uses_disk = uses_disk
-        self._known: dict[Hashable, Any] = {}
+        self._values: dict[Hashable, Any] = {}
 
-    def once(self, key: Hashable, find: Callable[[], _Found]) -> _Found:
-        if key not in self._known:
-            self._known[key] = find()
-        return cast(_Found, self._known[key])
+    def once(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        """The value of `compute`, which is called only the first time that this run asks."""
+        if key not in self._values:
+            self._values[key] = compute()
+        return cast(_Value, self._values[key])
 
     def choice(
-        self, key: str | None, find: Callable[[], Choice], given: BuiltInPolicy | None = None
+        self, key: str | None, compute: Callable[[], Choice], given: BuiltInPolicy | None = None
     ) -> Choice:
-        """The one kept under this key, if any. Of a `given` policy just the figures are kept."""
+        """The choice that is on disk under this key, or else a new one, which is then stored.
+
+        Without a key nothing is stored. Of a policy that the user has `given`, just its figures.
+        """
         if key is None or not self._uses_disk:
-            return find()
-        if (stored := cache.recall(key)) is not None:
+            return compute()
+        stored = cache.recall(key)
+        if stored is not None:
             with contextlib.suppress(InputError, OSError):
-                return _unpacked(stored, given)
-        choice = find()
+                return _from_bytes(stored, given)
+        choice = compute()
         with contextlib.suppress(InputError, OSError):
-            cache.keep(key, _packed(choice, given is not None))
+            cache.keep(key, _to_bytes(choice, is_given=given is not None))
         return choice
 
 
-def _packed(choice: Choice, given: bool) -> bytes:
-    fields = {f.name: getattr(choice, f.name) for f in dataclasses.fields(choice)}
+def _to_bytes(choice: Choice, is_given: bool) -> bytes:
+    """A line of JSON, which holds a tuned policy's settings. An optimal policy's file follows."""
+    fields = {entry.name: getattr(choice, entry.name) for entry in dataclasses.fields(choice)}
     policy = fields.pop("policy")
-    table = b""
+    policy_file = b""
     if choice.family is not None:
         fields["settings"] = as_settings(policy)
-    elif not given:
+    elif not is_given:
         with tempfile.TemporaryDirectory() as folder:
-            policy.save(file := Path(folder) / "policy.npz")
-            table = file.read_bytes()
-    return json.dumps(fields).encode() + b"\n" + table
+            path = Path(folder) / "policy.npz"
+            policy.save(path)
+            policy_file = path.read_bytes()
+    return json.dumps(fields).encode() + b"\n" + policy_file
 
 
-def _unpacked(stored: bytes, given: BuiltInPolicy | None) -> Choice:
-    text, _, table = stored.partition(b"\n")
-    fields = json.loads(text)
-    policy = given
-    if table:
+def _from_bytes(stored: bytes, given: BuiltInPolicy | None) -> Choice:
+    line, _, policy_file = stored.partition(b"\n")
+    fields = json.loads(line)
+    if policy_file:
         from degrade_env.solving.optimal import OptimalPolicy
 
         with tempfile.TemporaryDirectory() as folder:
-            (file := Path(folder) / "policy.npz").write_bytes(table)
-            policy = OptimalPolicy.load(file)
-    elif policy is None:
-        policy = from_settings(*fields.pop("settings"))
-    return Choice(**fields | {"policy": policy, "warnings": tuple(fields["warnings"])})
+            path = Path(folder) / "policy.npz"
+            path.write_bytes(policy_file)
+            fields["policy"] = OptimalPolicy.load(path)
+    elif given is not None:
+        fields["policy"] = given
+    else:
+        fields["policy"] = from_settings(*fields.pop("settings"))
+    fields["warnings"] = tuple(fields["warnings"])
+    return Choice(**fields)

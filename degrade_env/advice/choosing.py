@@ -1,10 +1,13 @@
-"""Finding the policy that advice follows, and the one that it is measured against."""
+"""Finding the policy that advice follows, and the baseline that its saving is measured against.
+
+Where an exact method suits the system and is quick, it gives the policy. Otherwise each built-in
+family that suits the system is tuned by simulation, and the cheapest of their answers is taken.
+"""
 
 import contextlib
 import dataclasses
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -30,110 +33,124 @@ from degrade_env.tuning.families import PolicyFamily
 from degrade_env.tuning.tuner import Tuned, tune
 from optimizers.methods.zoom.optimizer import Zoom
 
-# In inspections. Beyond it exact costs are slow, and each replication is long and tells more.
+# The amounts of work below are round numbers, chosen by judgement. They trade the policy's cost
+# against the wait for a first piece of advice, which benchmarks/advice.py measures.
+# Beyond a life of this many inspections, exact costs are slow, and each replication is long and
+# tells more.
 _LONG_LIFE = 200
+# The replications of one search: usually, and for a long life.
 _BUDGET = 1_000
 _LONG_LIFE_BUDGET = 400
 # A round of `zoom` takes longer than its simulation here, so there are half as many, twice as full.
-# Beside a neighbour's answer, half the work will do.
 _ZOOM = functools.partial(Zoom, rounds=8, batch_size=12)
+# Beside a neighbour's answer, half the work will do.
 _ZOOM_NEARBY = functools.partial(Zoom, rounds=5, batch_size=10)
 # At another price of a failure, only families that cost at most this many times the best are tried.
-_CONTENDER = 1.05
-# Replications: to choose among the families on common random numbers, and to price the choice.
-_CHOOSING = 64
-_PRICING = 512
+_CONTENDING_RATIO = 1.05
+# The replications that rank the families' answers, on common random numbers.
+_RANKING_REPLICATIONS = 64
+# The replications that give the winner's cost. They are fresh, so that it has no optimism bias.
+_COSTING_REPLICATIONS = 512
 
 
 @dataclass(frozen=True)
 class Chooser:
-    """`filtered` says that each part's wear is estimated from its history, not from one reading.
+    """Finds policies for one system.
 
-    A `neighbour` is the same choice at another price of a failure, which shows where to search.
+    A method's `neighbour` is the same choice at another price of a failure, which shows where to
+    search.
+
+    Attributes:
+        uses_history: each part's wear is estimated from all its readings, not just the latest.
     """
 
     system: System
-    filtered: bool
+    uses_history: bool
     seed: int
     threads: int | None
     progress: Progress
 
     def never_reallocating(self, neighbour: Choice | None) -> Choice:
+        """The baseline: the best policy that renews parts as the system does, and moves none."""
         system = self.system
         progress = part(self.progress, 0, 3)
         if system.renews_parts:
-            still = self._best(system.replace(groups=()), neighbour, progress)
-            return dataclasses.replace(still, name=f"{still.name}, with no moves", moves=False)
+            best = self._best(system.replace(groups=()), neighbour, progress)
+            return dataclasses.replace(best, name=f"{best.name}, with no moves", moves=False)
         if EXACT_COST.is_right_for(system) and system.life <= _LONG_LIFE:
             with contextlib.suppress(InputError):
-                policy = best_thresholds(system, reallocate=False)
-                exact = evaluate_exactly(system, policy)
-                limit = {"M": policy.replace_at}
-                name = f"replacement only (M = {policy.replace_at:.4g})"
-                return Choice(
-                    name, policy, exact.cost, exact.error, (), "system-replacement", limit
-                )
-        choices = [self._tuned(system, ["system-replacement"], None, progress)]
-        if self.filtered:
-            # The filter's gain is no saving of reallocation's, so this policy gets it too.
-            still = self._tuned(system.replace(groups=()), ["filtered"], None, progress)
-            name = f"replacement only (filtered, k = {still.parameters['k']:.4g})"
-            choices.append(dataclasses.replace(still, name=name, moves=False))
+                return _exact_replacement(system)
+        choices = [self._best_tuned(system, ["system-replacement"], None, progress)]
+        if self.uses_history:
+            # The gain from filtering is no saving of reallocation's, so the baseline gets it too.
+            filtered = self._best_tuned(system.replace(groups=()), ["filtered"], None, progress)
+            name = f"replacement only (filtered, k = {filtered.parameters['k']:.4g})"
+            choices.append(dataclasses.replace(filtered, name=name, moves=False))
         return min(choices, key=lambda choice: choice.cost)
 
     def reallocating(self, neighbour: Choice | None) -> Choice:
+        """The best policy that may reallocate."""
         return self._best(self.system, neighbour, part(self.progress, 1, 2))
 
+    def given(self, name: str, policy: BuiltInPolicy) -> Choice:
+        """The user's policy, with its simulated cost."""
+        progress = part(self.progress, 1, 2)
+        evaluation = evaluate(
+            self.system, policy, seed=self.seed, threads=self.threads, progress=progress
+        )
+        return _as_choice(name, policy, evaluation)
+
     def _best(self, system: System, neighbour: Choice | None, progress: Progress) -> Choice:
+        """The optimal policy if that is quick to find, and otherwise the best tuned one."""
         if exact_method(system).is_right_for(system):
             # The solver refuses what it cannot resolve quickly, and tuning then takes over.
             with contextlib.suppress(InputError):
                 solution = solve_within(system, QUICK_WORK, progress)
                 half_width = max(abs(bound - solution.cost) for bound in solution.bounds)
                 return Choice("the optimal policy", solution.policy, solution.cost, half_width)
-        # Without the parts' history, a policy has only the latest readings to go by.
-        as_seen = system if self.filtered else system.replace(reading_error=0.0)
-        return self._tuned(system, strongest_of(families_for(as_seen)), neighbour, progress)
+        if self.uses_history:
+            families = families_for(system)
+        else:
+            # Without the parts' history, the families that filter the readings are of no use.
+            families = families_for(system.replace(reading_error=0.0))
+        return self._best_tuned(system, strongest_of(families), neighbour, progress)
 
-    def given(self, name: str, policy: BuiltInPolicy) -> Choice:
-        progress = part(self.progress, 1, 2)
-        result = evaluate(
-            self.system, policy, seed=self.seed, threads=self.threads, progress=progress
-        )
-        return _evaluated(name, policy, result)
-
-    def _tuned(
-        self, system: System, names: list[str], neighbour: Choice | None, progress: Progress
+    def _best_tuned(
+        self, system: System, families: list[str], neighbour: Choice | None, progress: Progress
     ) -> Choice:
-        """The best of these families."""
+        """Tune each of these families, or just the neighbour's contenders, and take the best."""
         nearby = neighbour.contenders if neighbour else {}
-        names = list(nearby) or names
+        if nearby:
+            families = list(nearby)
         rivals = [
-            self._tune(system, name, nearby.get(name), part(progress, index, len(names)))
-            for index, name in enumerate(names)
+            self._tune(system, name, nearby.get(name), part(progress, index, len(families)))
+            for index, name in enumerate(families)
         ]
-        costs = np.ones(1)
-        if len(rivals) > 1:
-            costs = np.array(
-                [self._cost(system, each, _CHOOSING, self.seed + 1).cost for each in rivals]
-            )
-        best = rivals[int(costs.argmin())]
-        shown = {k: v for k, v in best.parameters.items() if k != "L" or v <= system.failure_level}
-        title = best._replace(parameters=shown).title
-        choice = _evaluated(title, best.policy, self._cost(system, best, _PRICING, self.seed))
-        close = (
-            each
-            for each, cost in zip(rivals, costs, strict=True)
-            if cost <= _CONTENDER * costs.min()
-        )
-        contenders = {each.name: each.parameters for each in close}
+        best, contenders = self._rank(system, rivals)
+        evaluation = self._evaluate(system, best, _COSTING_REPLICATIONS, self.seed)
         return dataclasses.replace(
-            choice, family=best.name, parameters=best.parameters, contenders=contenders
+            _as_choice(_title(system, best), best.policy, evaluation),
+            family=best.name,
+            parameters=best.parameters,
+            contenders={rival.name: rival.parameters for rival in contenders},
         )
+
+    def _rank(self, system: System, rivals: list[Tuned]) -> tuple[Tuned, list[Tuned]]:
+        """The cheapest of the rivals, and all whose cost comes near it, itself included."""
+        if len(rivals) == 1:
+            return rivals[0], rivals
+        evaluations = [
+            self._evaluate(system, rival, _RANKING_REPLICATIONS, self.seed + 1) for rival in rivals
+        ]
+        costs = np.array([evaluation.cost for evaluation in evaluations])
+        limit = _CONTENDING_RATIO * costs.min()
+        contenders = [rival for rival, cost in zip(rivals, costs, strict=True) if cost <= limit]
+        return rivals[int(costs.argmin())], contenders
 
     def _tune(
         self, system: System, name: str, nearby: dict[str, float] | None, progress: Progress
     ) -> Tuned:
+        """One family's best member. Given `nearby` parameters, only their plateau is searched."""
         budget = _BUDGET if system.life <= _LONG_LIFE else _LONG_LIFE_BUDGET
         family = load_family(name, system)
         if system.renews_parts:
@@ -141,31 +158,74 @@ class Chooser:
             budget //= 3
             if system.groups == ():
                 family = without_moves(family)
-        # Any plateau of never moving is left to `never_reallocating`.
+        # The plateau of never moving has another range of L, and is left to `never_reallocating`.
         plateaus = [
-            p
-            for p in plateaus_of(name, family, system)
-            if p.bounds.get("L") == family.bounds.get("L")
+            plateau
+            for plateau in plateaus_of(name, family, system)
+            if plateau.bounds.get("L") == family.bounds.get("L")
         ]
         optimizer = _ZOOM
         if nearby:
             plateaus = [min(plateaus, key=lambda plateau: _distance(nearby, plateau))]
             budget = max(budget // 2, _BUDGET // 5)
             optimizer = _ZOOM_NEARBY
-        how: Any = {"family": family, "plateaus": plateaus, "optimizer": optimizer}
-        return tune(system, name, budget, self.seed, progress, threads=self.threads, **how)
+        return tune(
+            system,
+            name,
+            budget,
+            self.seed,
+            progress,
+            family=family,
+            plateaus=plateaus,
+            optimizer=optimizer,
+            threads=self.threads,
+        )
 
-    def _cost(self, system: System, tuned: Tuned, replications: int, seed: int) -> Evaluation:
-        how: Any = {"replications": replications, "seed": seed, "threads": self.threads}
-        horizon = fixed_horizon(system)
-        return evaluate(system, tuned.policy, horizon=horizon, common_random_numbers=True, **how)
+    def _evaluate(self, system: System, tuned: Tuned, replications: int, seed: int) -> Evaluation:
+        return evaluate(
+            system,
+            tuned.policy,
+            horizon=fixed_horizon(system),
+            replications=replications,
+            common_random_numbers=True,
+            seed=seed,
+            threads=self.threads,
+        )
+
+
+def _exact_replacement(system: System) -> Choice:
+    """The best limit M at which to replace all the parts, with its exact cost."""
+    policy = best_thresholds(system, reallocate=False)
+    exact = evaluate_exactly(system, policy)
+    return Choice(
+        name=f"replacement only (M = {policy.replace_at:.4g})",
+        policy=policy,
+        cost=exact.cost,
+        half_width=exact.error,
+        family="system-replacement",
+        parameters={"M": policy.replace_at},
+    )
+
+
+def _title(system: System, tuned: Tuned) -> str:
+    """The policy's name in the advice. It leaves out a gap limit L that is never reached."""
+    shown = {
+        name: value
+        for name, value in tuned.parameters.items()
+        if name != "L" or value <= system.failure_level
+    }
+    return tuned._replace(parameters=shown).title
 
 
 def _distance(parameters: dict[str, float], family: PolicyFamily) -> float:
-    """How far they lie outside its bounds."""
-    ends = ((parameters[name], *family.bounds[name]) for name in parameters)
-    return sum(max(low - value, value - high, 0) for value, low, high in ends)
+    """How far the parameters lie outside the family's bounds, in all."""
+    distances = []
+    for name, value in parameters.items():
+        low, high = family.bounds[name]
+        distances.append(max(low - value, value - high, 0))
+    return sum(distances)
 
 
-def _evaluated(name: str, policy: BuiltInPolicy, result: Evaluation) -> Choice:
-    return Choice(name, policy, result.cost, result.interval[1] - result.cost, result.warnings)
+def _as_choice(name: str, policy: BuiltInPolicy, evaluation: Evaluation) -> Choice:
+    half_width = evaluation.interval[1] - evaluation.cost
+    return Choice(name, policy, evaluation.cost, half_width, evaluation.warnings)

@@ -1,45 +1,89 @@
-"""Whether a log's wear is what a system says that it should be."""
+"""Whether a log's wear is what a system says that it should be: t tests of rates, and an F test.
+
+A part's increments x_i have the means m_i and variances v_i that the system gives them, and each
+reading has an error of standard deviation e. With r = Σx_i / Σm_i:
+
+    each slot's rate:   t = (Σx_i − Σm_i) / sd(Σx_i)
+    the scatter:        F = Σ (x_i − r m_i)² / (max(1, r)² v_i + 2e²) / its degrees of freedom
+
+The sum in F runs over all the slots. F assumes normal increments, so it is used for Wiener wear
+alone. The tests share one chance of a false alarm, by Bonferroni's rule.
+"""
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from degrade_env.advice.uncertainty import freedom_of
+from degrade_env.advice.uncertainty import degrees_of_freedom
 from degrade_env.model.system import System
 
-# The chance of a false alarm over all the slots, and the least ratios that are worth one.
+# These three are chosen by judgement, and trade needless warnings against missed ones.
+# The chance of a false alarm, over all the tests of one vehicle.
 _FALSE_ALARM = 0.005
-_RATE_RATIO = 1.15
-_SCATTER_RATIO = 1.5
+# However significant, a rate that is off by a smaller factor is not worth a warning.
+_LEAST_RATE_RATIO = 1.15
+# Nor is a standard deviation that is too high by a smaller factor.
+_LEAST_SCATTER_RATIO = 1.5
+
+# A system without evidence has infinite degrees of freedom. This finite number stands in for them.
+_MOST_FREEDOM = 1e6
 
 
 def contradiction(system: System, paths: dict[str, pd.DataFrame]) -> str | None:
-    """`paths` has by slot its part's increments, each with its `due` wear and that's `variance`."""
-    paths = {slot: path for slot, path in paths.items() if path["due"].sum() > 0}
+    """A warning, if any of the tests fails.
+
+    Args:
+        paths: by slot, its part's increments, as `History` gives them. Here their `variance` is
+            without the error of the rate, which is in `rate_error`.
+    """
+    paths = {slot: path for slot, path in paths.items() if path["expected_wear"].sum() > 0}
     if not paths:
         return None
-    freedom = min(freedom_of(system), 1e6)
-    chance = _FALSE_ALARM / (len(paths) + 1)
-    found = []
-    squares = 0.0
-    degrees = 0
+    freedom = min(degrees_of_freedom(system), _MOST_FREEDOM)
+    significance = _FALSE_ALARM / (len(paths) + 1)
+
+    findings = []
+    critical_t = stats.t.isf(significance / 2, freedom)
     for slot, path in paths.items():
         wear = path["wear"].sum()
-        due = path["due"].sum()
-        # The error of a rate, and a part's own factor, do not average out along its path.
-        variance = path["variance"].sum() + 2 * path["error"].max() ** 2
-        variance += path["rate_error"].sum() ** 2 + (system.part_variation * due) ** 2
-        is_sure = abs(wear - due) > stats.t.isf(chance / 2, freedom) * np.sqrt(variance)
-        if is_sure and not 1 / _RATE_RATIO < wear / due < _RATE_RATIO:
-            found.append(f"the part in {slot} has worn {wear / due:.2g} times as fast as it says")
-        residuals = path["wear"] - path["due"] * wear / due
-        usual = path["variance"] * max(1.0, wear / due) ** 2 + 2 * path["error"] ** 2
-        squares += float((residuals**2 / usual.where(usual > 0)).sum())
-        degrees += len(path) - 1
-    if degrees and system.law == "wiener":
-        ratio = squares / degrees
-        if ratio > max(_SCATTER_RATIO**2, stats.f.isf(chance, degrees, freedom)):
-            found.append(f"the wear scatters {ratio**0.5:.2g} times as much as it says")
-    if not found:
+        expected = path["expected_wear"].sum()
+        ratio = wear / expected
+        is_significant = abs(wear - expected) > critical_t * _deviation_of_total(system, path)
+        if is_significant and not 1 / _LEAST_RATE_RATIO < ratio < _LEAST_RATE_RATIO:
+            findings.append(f"the part in {slot} has worn {ratio:.2g} times as fast as it says")
+
+    residual_freedom = sum(len(path) - 1 for path in paths.values())
+    if residual_freedom and system.law == "wiener":
+        squares = 0.0
+        for path in paths.values():
+            squares += _sum_of_squares(path)
+        variance_ratio = squares / residual_freedom
+        critical_f = stats.f.isf(significance, residual_freedom, freedom)
+        if variance_ratio > max(_LEAST_SCATTER_RATIO**2, critical_f):
+            findings.append(f"the wear scatters {variance_ratio**0.5:.2g} times as much as it says")
+
+    if not findings:
         return None
-    return f"the log contradicts the system: {'; '.join(found)}. Fit the system again, to this log."
+    return (
+        f"the log contradicts the system: {'; '.join(findings)}. Fit the system again, to this log."
+    )
+
+
+def _deviation_of_total(system: System, path: pd.DataFrame) -> float:
+    """sd(Σx_i), the standard deviation of all the wear that is read along a path."""
+    # The errors of all readings but the first and the last cancel.
+    variance = path["variance"].sum() + 2 * path["reading_error"].max() ** 2
+    # The error of a rate, and a part's own factor, do not average out along its path.
+    from_rate = path["rate_error"].sum() ** 2
+    from_factor = (system.part_variation * path["expected_wear"].sum()) ** 2
+    variance += from_rate + from_factor
+    return float(np.sqrt(variance))
+
+
+def _sum_of_squares(path: pd.DataFrame) -> float:
+    """The sum of a path's squared standardised residuals, about the part's own mean pace."""
+    wear = path["wear"].sum()
+    expected = path["expected_wear"].sum()
+    residuals = path["wear"] - path["expected_wear"] * wear / expected
+    variances = path["variance"] * max(1.0, wear / expected) ** 2 + 2 * path["reading_error"] ** 2
+    return float((residuals**2 / variances.where(variances > 0)).sum())

@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Unpack
 
-from degrade_env.advice.advising import advise_at_prices
+from degrade_env.advice.advising import advise_on
 from degrade_env.advice.choices import Memory
-from degrade_env.advice.inspection import Inspection, system_for, take_in
+from degrade_env.advice.conditions import conditions_from
+from degrade_env.advice.inspection import Inspection, system_for
 from degrade_env.advice.latest import LatestVisits
+from degrade_env.advice.policy_pair import AdviceSettings
 from degrade_env.advice.result import Advice
 from degrade_env.logs.hints import ReadingHints
 from degrade_env.logs.reading.opening import LogLike
@@ -20,7 +22,7 @@ from degrade_env.support.progress import Progress, part, silent
 
 
 class VehicleAdvice(NamedTuple):
-    """`system` has just the slots that this vehicle has."""
+    """One vehicle's latest visit and advice. Its `system` has just the slots that it has."""
 
     system: System
     visit: Inspection
@@ -43,12 +45,12 @@ class FleetAdvice:
     @property
     def parts(self) -> int:
         """How many new parts the advice calls for."""
-        return sum(len(each.advice.renew) for each in self.vehicles.values())
+        return sum(len(vehicle.advice.renew) for vehicle in self.vehicles.values())
 
     @property
     def price(self) -> float:
-        """Of all that is to be done."""
-        return sum(each.advice.price for each in self.vehicles.values())
+        """The price of all that is to be done."""
+        return sum(vehicle.advice.price for vehicle in self.vehicles.values())
 
 
 def advise_fleet(
@@ -82,8 +84,8 @@ def advise_fleet(
         **hints: how to read the log, as for `fit`.
     """
     visits = LatestVisits(log, load_system(system), readings, hints)
-    how = {"policy": policy, "memory": Memory(cache), "seed": seed, "threads": threads}
-    return advise_each(visits, failure_prices, max_failure_rate, progress, how)
+    settings = {"policy": policy, "memory": Memory(cache), "seed": seed, "threads": threads}
+    return advise_each(visits, failure_prices, max_failure_rate, progress, settings)
 
 
 def advise_each(
@@ -93,25 +95,29 @@ def advise_each(
     progress: Progress,
     how: Mapping[str, Any],
 ) -> FleetAdvice:
-    if not (names := visits.vehicles):
+    """Advise each vehicle that can be advised. `how` has the fields of `AdviceSettings`."""
+    names = visits.vehicles
+    if not names:
         raise InputError("the log has no column of vehicles. Give --vehicle")
-    if logged := visits.typed_over():
+    if overruled := visits.overruled_slots():
         raise InputError(
-            f"--readings would put one reading of {logged[0]} on every vehicle. Name one with --of"
+            f"--readings would put one reading of {overruled[0]} on every vehicle. "
+            "Name one with --of"
         )
+    settings = AdviceSettings(**how)
     vehicles = {}
     refused = {}
     for index, name in enumerate(names):
         try:
             visit = visits.of(name)
-            own = system_for(visits.system, visit)
-            seen = take_in(own, None, visit)
+            system = system_for(visits.system, visit)
+            conditions = conditions_from(system, wear=None, readings=visit)
         except InputError as error:
             refused[name] = str(error)
             continue
         report = part(progress, index, len(names))
-        advice = advise_at_prices(own, seen, failure_prices, max_failure_rate, report, **how)
-        vehicles[name] = VehicleAdvice(own, visit, advice)
+        advice = advise_on(system, conditions, failure_prices, max_failure_rate, settings, report)
+        vehicles[name] = VehicleAdvice(system, visit, advice)
     if not vehicles:
         raise InputError(f"no vehicle can be advised. {names[0]}: {refused[names[0]]}")
     return FleetAdvice(vehicles, refused)

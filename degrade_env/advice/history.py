@@ -1,36 +1,70 @@
-"""What a part's earlier readings say about its latest one."""
+"""What a part's earlier readings say about its latest one.
+
+The Kalman filter of `model/wear/tracker.py` follows the part along its path, which is the unbroken
+run of increments that ends at that reading. It takes the system's parameters, and fits none. A path
+is a table with the log's columns, such as each increment's `wear`, and with these:
+
+    expected_wear   the increment's mean for an average part
+    variance        its variance, with that from the error of the slot's rate
+    rate_error      the standard error of that mean
+    reading_error   the standard deviation of the reading that ends the increment
+    leverage        the derivative of that mean by the part's factor
+    age_gained      the age that the part gains in the increment
+    first_wear      the part's wear where the path begins, the same in every row
+"""
 
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from degrade_env.advice.contradictions import contradiction
+from degrade_env.advice.plans import LEAST_FACTOR
+from degrade_env.advice.typed_readings import gauge_of
 from degrade_env.fitting.life.filtering import NUDGE
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.pace import Change, changes_of_pace
 from degrade_env.fitting.life.warnings import changed_pace
 from degrade_env.logs.detectors.jumps import JUMP_BACK
 from degrade_env.logs.prepared import Prepared
-from degrade_env.model.system import Gauge, System
+from degrade_env.model.acting.renewal import AS_NEW
+from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.model.wear.tracker import observe, predict, start
+from degrade_env.support.arrays import Floats
 from degrade_env.support.spelling import fold
 
-# In standard deviations: a reading that is not smoothed, and an increment that is asked about.
-_UNSMOOTHED = 3.0
-_ASKED_ABOUT = 5.0
-# A part is as good as new within this share of the failure level.
-_AS_NEW = 0.02
-_LEAST_FACTOR = 0.05
-_EXPECTED = ["wear", "due", "variance", "error", "leverage"]
+# One row of a prepared log's table, which is one reading.
+LogRow: TypeAlias = "pd.Series[Any]"
+
+# A latest reading whose innovation is over this many standard deviations is not smoothed. This is
+# the usual three-sigma rule.
+_OUTLYING_INNOVATION = 3.0
+# An increment this many standard deviations off its mean gets a warning. By judgement: it is set
+# high, so that sound logs are seldom questioned.
+_OUTLYING_INCREMENT = 5.0
+# In a log without ids, a part that jumps back to more than this share of the failure level is taken
+# for no new part. By judgement.
+_USED_SHARE = 0.25
+
+_UNKNOWN_SLOT = -1
+
+
+class ChangedPace(NamedTuple):
+    """A part's new pace over an average part's, the standard error of that, and a warning."""
+
+    ratio: float
+    stderr: float
+    warning: str
 
 
 @dataclass(frozen=True, eq=False)
 class History:
+    """A log in a system's units. Its methods take the latest reading of a part."""
+
     system: System
     log: Prepared
     lives: Lives
@@ -38,7 +72,7 @@ class History:
 
     @functools.cached_property
     def changes(self) -> dict[int, Change]:
-        """By track, a change of pace that still holds."""
+        """By the part's track in the log, a change of pace that still holds."""
         lives = self.lives
         return {
             int(lives["track"][change.reading]): change
@@ -46,121 +80,167 @@ class History:
             if lives.life[change.reading] in lives.present
         }
 
-    def estimate(self, reading: "pd.Series[Any]") -> Estimate | None:
-        """By the filter of `forecast`, with the system's parameters in place of fitted ones."""
-        if (path := self._path_to(reading)).empty:
+    def estimate(self, reading: LogRow) -> Estimate | None:
+        """The filter's estimate of the part after this reading, or None if no path leads to it."""
+        path = self._path_to(reading)
+        if path.empty:
             return None
-        system = self.system
         first = path.iloc[0]
-        level = self._wear(reading) - path["wear"].sum()
-        error = 0.0 if first["from_new"] else first["error"]
-        part = start(float(level), float(error), system.part_variation, 0.0)
-        for wear, due, noise, error, leverage, lived in path[[*_EXPECTED, "lived"]].to_numpy():
-            level += wear
-            part = predict(part, due, noise, leverage, lived)
-            innovation = level - part.wear
-            deviation = np.sqrt(part.wear_variance + error**2)
-            part = observe(part, level, error)
+        wear_read = self._wear(reading) - path["wear"].sum()
+        first_error = 0.0 if first["from_new"] else first["reading_error"]
+        part = start(float(wear_read), float(first_error), self.system.part_variation, 0.0)
+        steps = path[
+            ["wear", "expected_wear", "variance", "reading_error", "leverage", "age_gained"]
+        ].to_numpy()
+        for increment, mean, variance, error, leverage, age_gained in steps:
+            wear_read += increment
+            part = predict(part, mean, variance, leverage, age_gained)
+            innovation = wear_read - part.wear
+            innovation_deviation = np.sqrt(part.wear_variance + error**2)
+            part = observe(part, wear_read, error)
         # A reading this far from its history may be of a damaged part, and must stand as it is.
-        if abs(innovation) > _UNSMOOTHED * deviation:
-            part = part._replace(wear=level, wear_variance=error**2, covariance=0.0)
-        factor = max(part.factor, _LEAST_FACTOR)
-        first_age = float(system.curve.age_at(first["first_wear"] / factor))
+        if abs(innovation) > _OUTLYING_INNOVATION * innovation_deviation:
+            part = part._replace(wear=wear_read, wear_variance=error**2, covariance=0.0)
+        factor = max(part.factor, LEAST_FACTOR)
+        first_age = float(self.system.curve.age_at(first["first_wear"] / factor))
         return part._replace(factor=factor, age=first_age + part.age)
 
-    def pace(self, reading: "pd.Series[Any]") -> tuple[float, float, str] | None:
-        """A changed pace over an average part's, its standard error, and a warning."""
+    def changed_pace(self, reading: LogRow) -> ChangedPace | None:
+        """The part's pace since it changed, or None if it has not."""
         path = self._path_to(reading)
-        if path.empty or (change := self.changes.get(path["track"].iloc[0])) is None:
+        if path.empty or _track_of(path) not in self.changes:
             return None
+        change = self.changes[_track_of(path)]
         since = path[path["time"] > self.lives["time"][change.reading]]
-        if since["due"].sum() <= 0 or since["wear"].sum() <= 0:
+        wear = since["wear"].sum()
+        expected = since["expected_wear"].sum()
+        if expected <= 0 or wear <= 0:
             return None
-        ratio = float(since["wear"].sum() / since["due"].sum())
-        warning = changed_pace(self.lives, change, self.log)
-        return ratio, ratio * change.stderr / change.after, warning
+        ratio = float(wear / expected)
+        stderr = ratio * change.stderr / change.after
+        return ChangedPace(ratio, stderr, changed_pace(self.lives, change, self.log))
 
-    def warning(self, slot: str, reading: "pd.Series[Any]") -> str | None:
+    def warning(self, slot: str, reading: LogRow) -> str | None:
         """A warning, if the reading does not follow from the one before it."""
-        check = f"Check row {reading['row']}."
-        if (path := self._path_to(reading)).empty:
-            jumps = (entry.rows for entry in self.log.skipped if JUMP_BACK in entry.reason)
-            # A new part would have had a new id.
-            is_used = "component" in reading or self._wear(reading) > self.system.failure_level / 4
-            if is_used and any(reading["row"] in rows for rows in jumps):
-                return f"{slot} reads far better than before, and seems to be no new part. {check}"
+        remedy = f"Check row {reading['row']}."
+        path = self._path_to(reading)
+        if path.empty:
+            if self._is_unexplained_jump(reading):
+                return f"{slot} reads far better than before, and seems to be no new part. {remedy}"
             return None
-        wear, due, variance, error, _ = path[_EXPECTED].to_numpy()[-1]
-        if self.system.part_variation and (known := self.estimate(reading)):
-            variance = variance * known.factor**2 + due**2 * known.factor_variance
-            due *= known.factor
-        spread = np.sqrt(variance + 2 * error**2 + self.log.gauge_step**2 / 6)
-        if abs(wear - due) > _ASKED_ABOUT * spread > 0 and self.system.rates[self._index(slot)] > 0:
+
+        columns = ["wear", "expected_wear", "variance", "reading_error"]
+        wear, expected, variance, error = path[columns].to_numpy()[-1]
+        part = self.estimate(reading) if self.system.part_variation else None
+        if part is not None:
+            variance = variance * part.factor**2 + expected**2 * part.factor_variance
+            expected *= part.factor
+        deviation = np.sqrt(variance + 2 * error**2 + self._rounding_variance)
+        is_outlier = deviation > 0 and abs(wear - expected) > _OUTLYING_INCREMENT * deviation
+        if is_outlier and self.system.rates[self._slot_number(slot)] > 0:
             return (
-                f"{slot} wore by {wear:.3g} since it was last read, and {due:.3g} was due. {check}"
+                f"{slot} wore by {wear:.3g} since it was last read, and {expected:.3g} was due. "
+                f"{remedy}"
             )
         return None
 
-    def contradiction(self, readings: Mapping[str, "pd.Series[Any]"]) -> str | None:
+    def contradiction(self, readings: Mapping[str, LogRow]) -> str | None:
         """A warning, if the parts that give these readings have not worn as the system says."""
-        paths = {slot: self._path_to(reading) for slot, reading in readings.items()}
-        # A change of pace has its own warning, and is allowed for.
-        paths = {
-            slot: path.assign(
-                variance=path["variance"] - path["rate_error"] ** 2 + self.log.gauge_step**2 / 6
-            )
-            for slot, path in paths.items()
-            if len(path) and path["track"].iloc[0] not in self.changes
-        }
+        paths = {}
+        for slot, reading in readings.items():
+            path = self._path_to(reading)
+            # A change of pace has its own warning, and is allowed for.
+            if path.empty or _track_of(path) in self.changes:
+                continue
+            variance = path["variance"] - path["rate_error"] ** 2 + self._rounding_variance
+            paths[slot] = path.assign(variance=variance)
         return contradiction(self.system, paths)
 
-    def _wear(self, reading: "pd.Series[Any]") -> float:
-        return (self.system.gauge or Gauge(0.0)).wear(reading["value"])
+    @property
+    def _rounding_variance(self) -> float:
+        """The variance that rounding adds to an increment: step² / 12 at each of its two ends."""
+        return self.log.gauge_step**2 / 6
 
-    def _index(self, slot: str) -> int:
+    def _is_unexplained_jump(self, reading: LogRow) -> bool:
+        """Whether the reading jumped back toward new, though the part seems to be a used one."""
+        # A new part would have had a new id.
+        has_id = "component" in reading
+        is_used = has_id or self._wear(reading) > _USED_SHARE * self.system.failure_level
+        jumps = (entry for entry in self.log.skipped if JUMP_BACK in entry.reason)
+        return is_used and any(reading["row"] in jump.rows for jump in jumps)
+
+    def _wear(self, reading: LogRow) -> float:
+        return gauge_of(self.system).wear(reading["value"])
+
+    def _slot_number(self, slot: str) -> int:
         names = [fold(name) for name in self.system.slot_names]
-        return names.index(fold(slot)) if fold(slot) in names else -1
+        return names.index(fold(slot)) if fold(slot) in names else _UNKNOWN_SLOT
 
-    def _path_to(self, reading: "pd.Series[Any]") -> pd.DataFrame:
-        """The increments that lead to it, with what the system expects of each."""
-        if reading["entry"] not in self._paths:
-            self._paths[reading["entry"]] = self._expected_path(reading)
-        return self._paths[reading["entry"]]
+    def _path_to(self, reading: LogRow) -> pd.DataFrame:
+        """The increments that lead to a reading, with what the system expects of each."""
+        entry = reading["entry"]
+        if entry not in self._paths:
+            path = self._increments_to(reading)
+            self._paths[entry] = path if path.empty else self._with_expectations(path, reading)
+        return self._paths[entry]
 
-    def _expected_path(self, reading: "pd.Series[Any]") -> pd.DataFrame:
-        steps = self.log.increments
-        system = self.system
-        last = steps[(steps["row"] == reading["row"]) & (steps["time"] == reading["time"])]
-        # A wide log's row ends an increment in every slot.
-        last = last if "component" in reading else last[last["slot"] == reading["slot"]]
+    def _increments_to(self, reading: LogRow) -> pd.DataFrame:
+        """The log's increments on the path that ends at a reading."""
+        increments = self.log.increments
+        ends_here = (increments["row"] == reading["row"]) & (increments["time"] == reading["time"])
+        last: pd.DataFrame = increments[ends_here]
+        if "component" not in reading:
+            # A wide log's row ends an increment in every slot.
+            last = last[last["slot"] == reading["slot"]]
         if last.empty:
-            return steps.iloc[:0]
-        path = steps[steps["path"] == last["path"].iloc[0]].loc[: last.index[0]]
-        slots = path["slot"].astype(str).map({s: self._index(s) for s in path["slot"].unique()})
+            return last
+        whole_path: pd.DataFrame = increments[increments["path"] == last["path"].iloc[0]]
+        return whole_path.loc[: last.index[0]]
+
+    def _with_expectations(self, path: pd.DataFrame, reading: LogRow) -> pd.DataFrame:
+        """The path, with the columns that are listed at the top of this file."""
+        system = self.system
+        numbers = {slot: self._slot_number(slot) for slot in path["slot"].unique()}
+        slots = path["slot"].astype(str).map(numbers)
         # The system cannot say what happened in a slot that it lacks, nor so before that.
-        known = (slots < 0)[::-1].cumsum()[::-1] == 0
-        path, slots, time = path[known], slots[known], path["duration"][known]
+        unknown_from_here_on = (slots == _UNKNOWN_SLOT)[::-1].cumsum()[::-1]
+        path = path[unknown_from_here_on == 0]
+        slots = slots[unknown_from_here_on == 0]
+
+        first_wear = self._wear(reading) - path["wear"].sum()
+        if first_wear <= max(AS_NEW * system.failure_level, 2 * system.reading_errors.max()):
+            first_wear = 0.0
         rates = np.array(system.rates)[slots]
-        lived = rates * time.to_numpy()
-        worn = self._wear(reading) - path["wear"].sum()
-        worn *= worn > max(_AS_NEW * system.failure_level, 2 * system.reading_errors.max())
+        durations = path["duration"].to_numpy()
+        ages_gained = rates * durations
+        expected = self._mean_increments(first_wear, ages_gained, factor=1)
+        if_faster = self._mean_increments(first_wear, ages_gained, factor=1 + NUDGE)
+
+        # Under ageing, the variance grows with the mean: as in the time that this wear would take
+        # at the slot's plain rate.
+        times = np.divide(expected, rates, out=durations.copy(), where=rates > 0)
+        volatilities = np.array(system.volatilities)[slots]
+        rate_stderrs = np.array(system.rate_uncertainty or np.zeros(system.size))[slots]
+        rate_errors = rate_stderrs * times
+        return path.assign(
+            expected_wear=expected,
+            variance=volatilities**2 * times + rate_errors**2,
+            rate_error=rate_errors,
+            reading_error=system.reading_errors[slots],
+            leverage=(if_faster - expected) / NUDGE,
+            age_gained=ages_gained,
+            first_wear=first_wear,
+        )
+
+    def _mean_increments(self, first_wear: float, ages_gained: Floats, factor: float) -> Floats:
+        """The mean increments of a part with this factor, along the system's ageing curve."""
+        curve = self.system.curve
         # A part that was first seen worn is the younger, the faster it is.
-        due, faster = (
-            by
-            * np.diff(
-                system.curve.wear_at(system.curve.age_at(worn / by) + np.r_[0, lived.cumsum()])
-            )
-            for by in (1, 1 + NUDGE)
-        )
-        time = np.divide(due, rates, out=time.to_numpy(copy=True), where=rates > 0)
-        uncertainty = np.array(system.rate_uncertainty or np.zeros(system.size))[slots]
-        expected: pd.DataFrame = path.assign(
-            lived=lived,
-            due=due,
-            variance=np.array(system.volatilities)[slots] ** 2 * time + (uncertainty * time) ** 2,
-            error=system.reading_errors[slots],
-            rate_error=uncertainty * time,
-            leverage=(faster - due) / NUDGE,
-            first_wear=worn,
-        )
-        return expected
+        first_age = curve.age_at(first_wear / factor)
+        ages = first_age + np.r_[0, ages_gained.cumsum()]
+        return factor * np.diff(curve.wear_at(ages))
+
+
+def _track_of(path: pd.DataFrame) -> int:
+    """The number by which the log follows the path's part."""
+    return int(path["track"].iloc[0])

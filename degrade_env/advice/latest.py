@@ -1,4 +1,4 @@
-"""The latest visit in a log, as advice needs it."""
+"""Finding a vehicle's latest visit in a log, and putting it in a system's slots and units."""
 
 import dataclasses
 import functools
@@ -7,9 +7,10 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from degrade_env.advice.history import History
-from degrade_env.advice.inspection import Inspection, as_reading, by_slot
-from degrade_env.advice.uncertainty import believed
+from degrade_env.advice.history import History, LogRow
+from degrade_env.advice.inspection import Inspection
+from degrade_env.advice.typed_readings import as_reading, by_slot, gauge_of
+from degrade_env.advice.uncertainty import with_shrunk_variances
 from degrade_env.fitting.life.lives import lives_of
 from degrade_env.logs.hints import FROM_SYSTEM, Hints, ReadingHints
 from degrade_env.logs.prepare import prepare
@@ -17,7 +18,7 @@ from degrade_env.logs.prepared import Prepared
 from degrade_env.logs.reading.opening import LogLike
 from degrade_env.logs.reading.readings import NO_TIME
 from degrade_env.model.files import SystemLike, load_system
-from degrade_env.model.system import Gauge, System
+from degrade_env.model.system import System
 from degrade_env.model.units import INCH, Measure, Units, factor
 from degrade_env.support.checks import InputError
 from degrade_env.support.shell import quoted
@@ -59,128 +60,203 @@ class LatestVisits:
         hints: Mapping[str, Any],
     ) -> None:
         self.system = system
-        self._gauge = system.gauge or Gauge(0.0)
+        self._gauge = gauge_of(system)
         self._typed = by_slot(system, "readings", readings or {})
-        told = Hints.of(hints, FROM_SYSTEM)
-        told = dataclasses.replace(told, decreasing=self._gauge.decreasing, since_new=False)
-        by_distance = factor((system.units and system.units.time) or "", "km") is not None
-        self._as_read = prepare(log, told, slots=system.slot_names, by_distance=by_distance)
-        self._log, self._is_on_one_clock = _in_units_of(system, self._as_read)
+        log_hints = dataclasses.replace(
+            Hints.of(hints, FROM_SYSTEM), decreasing=self._gauge.decreasing, since_new=False
+        )
+        self._unconverted_log = prepare(
+            log, log_hints, slots=system.slot_names, by_distance=_runs_on_distance(system)
+        )
+        self._log, self._is_on_one_clock = _in_units_of(system, self._unconverted_log)
 
     @property
     def vehicles(self) -> list[str]:
-        numbers = sorted(self._log.table["vehicle"].unique()) if self._log.vehicles else []
+        """The names of the vehicles that have readings. A log may name none."""
+        if not self._log.vehicles:
+            return []
+        numbers = sorted(self._log.table["vehicle"].unique())
         return [self._log.vehicles[number] for number in numbers]
 
-    def typed_over(self) -> list[str]:
+    def overruled_slots(self) -> list[str]:
         """The slots whose typed readings overrule the log's."""
-        logged = set(map(fold, self._log.table["slot"].unique()))
+        logged = _folded_slots(self._log.table)
         return [slot for slot in self._typed if fold(slot) in logged]
 
     def of(self, vehicle: str | None) -> Inspection:
-        system = self.system
+        """The latest visit of this vehicle, or of the log's only one."""
         log = self._log
-        table, suffix = _one_vehicle(log, vehicle)
-        elsewhere = {*map(fold, log.table["slot"].unique())} - {*map(fold, table["slot"].unique())}
-        unread = [slot for slot in system.slot_names if slot not in self._typed]
-        absent = tuple(slot for slot in unread if fold(slot) in elsewhere)
-        rows = {slot: _last_row(table, slot) for slot in unread if slot not in absent}
-        now = table["time"].max()
-        when = _spelt(self._as_read, self._as_read.table["time"][table.index].max())
-        if stale := [s for s, row in rows.items() if row["time"] < now and _rate(system, s) > 0]:
-            raise InputError(
-                f"the latest visit ({when}) has no reading for {', '.join(stale)}. Add it to the "
-                f"log, or give it as in {_as_flag(stale[0], rows[stale[0]]['value'])}"
-            )
-        warnings = [*log.warnings, *_warnings(log, table, now)]
-        if absent:
-            warnings.append(
-                f"with {system.size - len(absent)} of the system's {system.size} slots, parts and "
-                "moves are priced at that share."
-            )
-        if not self._is_on_one_clock:
-            warnings.append(_OTHER_CLOCK)
+        table = _table_of(log, vehicle)
+        only_on_others = _folded_slots(log.table) - _folded_slots(table)
+        untyped = [slot for slot in self.system.slot_names if slot not in self._typed]
+        absent = tuple(slot for slot in untyped if fold(slot) in only_on_others)
+        rows = {slot: _last_row(table, slot) for slot in untyped if slot not in absent}
+        self._require_every_slot_read(table, rows)
+
+        logged = {slot: self._with_unit(row["value"]) for slot, row in rows.items()}
+        source = self._time_in_words(table)
+        if vehicle is not None:
+            source += f", {log.vehicles[log.vehicle_number(vehicle)]}"
         visit = Inspection(
-            readings={slot: self._measure(row["value"]) for slot, row in rows.items()}
-            | self._typed,
-            source=f"{when}{suffix}",
-            warnings=tuple(warnings),
+            readings=logged | self._typed,
+            source=source,
+            warnings=tuple(self._warnings(table, absent)),
             ids={slot: str(row["component"]) for slot, row in rows.items() if "component" in row},
             absent=absent,
         )
-        if self._is_on_one_clock and _has_past(table) and len(log.increments):
+        if self._is_on_one_clock and _has_earlier_readings(table) and len(log.increments):
             return _with_history(visit, self._history, rows)
         return visit
 
     @functools.cached_property
     def _history(self) -> History:
-        lives = lives_of(self._log, -self._gauge.wear(0.0), None)
-        return History(believed(self.system), self._log, lives)
+        # A log's levels rise with wear, but do not start from 0.
+        level_when_new = -self._gauge.wear(0.0)
+        lives = lives_of(self._log, level_when_new, None)
+        return History(with_shrunk_variances(self.system), self._log, lives)
 
-    def _measure(self, value: float) -> float:
-        unit = self._log.units.wear if self.system.units and self.system.units.wear else None
-        return Measure.of(value, unit, f"{value:g} {unit}") if unit else float(value)
+    def _require_every_slot_read(self, table: pd.DataFrame, rows: Mapping[str, LogRow]) -> None:
+        """Refuse a latest visit that missed a slot. A spare does not wear, and may be missed."""
+        latest = table["time"].max()
+        rates = dict(zip(self.system.slot_names, self.system.rates, strict=True))
+        missed = [slot for slot, row in rows.items() if row["time"] < latest and rates[slot] > 0]
+        if missed:
+            example = _as_flag(missed[0], rows[missed[0]]["value"])
+            raise InputError(
+                f"the latest visit ({self._time_in_words(table)}) has no reading for "
+                f"{', '.join(missed)}. Add it to the log, or give it as in {example}"
+            )
+
+    def _warnings(self, table: pd.DataFrame, absent: tuple[str, ...]) -> Iterator[str]:
+        yield from self._log.warnings
+        yield from _signs_of_later_events(self._log, table)
+        if absent:
+            size = self.system.size
+            yield (
+                f"with {size - len(absent)} of the system's {size} slots, parts and "
+                "moves are priced at that share."
+            )
+        if not self._is_on_one_clock:
+            yield _OTHER_CLOCK
+
+    def _time_in_words(self, table: pd.DataFrame) -> str:
+        """The time of a vehicle's latest visit as the log writes it, such as "km 42,000"."""
+        log = self._unconverted_log
+        time = log.table["time"][table.index].max()
+        column = log.understood["time"]
+        if log.dated:
+            return f"{column} {pd.Timestamp(time, unit='D').date()}"
+        return f"{column} {time:,.10g}"
+
+    def _with_unit(self, reading: float) -> float:
+        """The reading as a `Measure`, if both the log and the system name a unit of wear."""
+        unit = self._log.units.wear
+        if unit and self.system.units and self.system.units.wear:
+            return Measure.of(reading, unit, f"{reading:g} {unit}")
+        return float(reading)
+
+
+def _runs_on_distance(system: System) -> bool:
+    """Whether the system's unit of time is a length, such as km or miles."""
+    if system.units is None or not system.units.time:
+        return False
+    return factor(system.units.time, "km") is not None
 
 
 def _in_units_of(system: System, log: Prepared) -> tuple[Prepared, bool]:
-    """The log in the system's units, and whether its times could be converted too."""
-    ours = system.units or Units()
-    (time, wear) = (log.units.time, log.units.wear)
-    of_wear = 1.0
-    of_time = factor(time, ours.time) if time and ours.time else 1.0
-    if wear and (ours.wear or wear == INCH):
-        of_wear = as_reading(system, "the log", Measure.of(1.0, wear, f"read in {wear!r}"))
-    gauge = system.gauge or Gauge(0.0)
-    if log.extent.is_a_fraction(max(gauge.new, system.failure_level)):
-        of_wear = 0.01
-    units = Units(time and (ours.time or time), wear and (ours.wear or wear))
-    return log.converted(units, of_time or 1.0, of_wear), bool(of_time)
+    """The log in the system's units, and whether its times could be converted too.
+
+    Where just one of the two names a unit, they are taken to share it.
+    """
+    system_units = system.units or Units()
+    time_unit = log.units.time
+    wear_unit = log.units.wear
+
+    time_factor: float | None = 1.0
+    if time_unit and system_units.time:
+        time_factor = factor(time_unit, system_units.time)
+        time_unit = system_units.time
+
+    wear_factor = 1.0
+    # Inches are not taken on trust: `as_reading` refuses them unless the system's numbers suit.
+    if wear_unit and (system_units.wear or wear_unit == INCH):
+        one_unit = Measure.of(1.0, wear_unit, f"read in {wear_unit!r}")
+        wear_factor = as_reading(system, "the log", one_unit)
+    if wear_unit and system_units.wear:
+        wear_unit = system_units.wear
+    if log.extent.is_a_fraction(max(gauge_of(system).new, system.failure_level)):
+        # The log was read in percent, and the system is in fractions.
+        wear_factor = 0.01
+
+    units = Units(time_unit, wear_unit)
+    if time_factor is None:
+        return log.converted(units, 1.0, wear_factor), False
+    return log.converted(units, time_factor, wear_factor), True
 
 
-def _with_history(
-    visit: Inspection, history: History, rows: Mapping[str, "pd.Series[Any]"]
-) -> Inspection:
+def _with_history(visit: Inspection, history: History, rows: Mapping[str, LogRow]) -> Inspection:
+    """The visit, with all that its parts' earlier readings add: estimates, paces and warnings."""
     system = history.system
+    # Otherwise the latest reading says all that there is to know of a part.
+    needs_filter = system.reading_errors.any() or bool(system.part_fields)
     warnings = list(visit.warnings)
     parts = {}
     paces = {}
     for slot, row in rows.items():
-        if changed := history.pace(row):
-            paces[slot] = changed[:2]
-        if warning := changed[2] if changed else history.warning(slot, row):
+        pace = history.changed_pace(row)
+        if pace is not None:
+            paces[slot] = (pace.ratio, pace.stderr)
+            warnings.append(pace.warning)
+        elif warning := history.warning(slot, row):
             warnings.append(warning)
-        if (system.reading_errors.any() or system.part_fields) and (known := history.estimate(row)):
-            parts[slot] = known
-    estimates = {slot: (part.wear, part.wear_variance**0.5) for slot, part in parts.items()}
-    if contradiction := history.contradiction(rows):
+        part = history.estimate(row) if needs_filter else None
+        if part is not None:
+            parts[slot] = part
+    contradiction = history.contradiction(rows)
+    if contradiction is not None:
         warnings.insert(0, contradiction)
-    visit = dataclasses.replace(visit, warnings=tuple(warnings), contradicts=bool(contradiction))
-    return dataclasses.replace(visit, estimates=estimates, parts=parts, paces=paces)
+    return dataclasses.replace(
+        visit,
+        estimates={slot: (part.wear, part.wear_variance**0.5) for slot, part in parts.items()},
+        warnings=tuple(warnings),
+        parts=parts,
+        paces=paces,
+        contradicts=contradiction is not None,
+    )
 
 
-def _one_vehicle(log: Prepared, of: str | None) -> tuple[pd.DataFrame, str]:
-    if of is not None:
-        number = log.vehicle_number(of)
-        return log.table[log.table["vehicle"] == number], f", {log.vehicles[number]}"
-    if (count := log.table["vehicle"].nunique()) > 1:
+def _table_of(log: Prepared, vehicle: str | None) -> pd.DataFrame:
+    """The readings of this vehicle, or of the log's only one."""
+    if vehicle is not None:
+        return log.table[log.table["vehicle"] == log.vehicle_number(vehicle)]
+    count = log.table["vehicle"].nunique()
+    if count > 1:
         raise InputError(
             f"the log has {count:,} vehicles. Name one, as in --of {quoted(log.vehicles[0])}"
         )
-    return log.table, ""
+    return log.table
 
 
-def _last_row(table: pd.DataFrame, slot: str) -> "pd.Series[Any]":
-    names = [name for name in table["slot"].cat.categories if fold(name) == fold(slot)]
-    if (own := table[table["slot"].isin(names)]).empty:
+def _folded_slots(table: pd.DataFrame) -> set[str]:
+    """The slots that have readings, in the spelling by which names are compared."""
+    return {fold(slot) for slot in table["slot"].unique()}
+
+
+def _last_row(table: pd.DataFrame, slot: str) -> LogRow:
+    """The latest reading of the part that is now in a slot."""
+    spellings = [name for name in table["slot"].cat.categories if fold(name) == fold(slot)]
+    in_slot = table[table["slot"].isin(spellings)]
+    if in_slot.empty:
         raise InputError(f"the log has no reading for {slot}. Give it as in {_as_flag(slot, 8)}")
-    last, before = (
-        own[rows] for rows in (own["time"] == own["time"].max(), own["time"] < own["time"].max())
-    )
-    if "component" in own and last["component"].nunique() > 1 and len(before):
+    latest = in_slot["time"].max()
+    last = in_slot[in_slot["time"] == latest]
+    earlier = in_slot[in_slot["time"] < latest]
+    if "component" in in_slot and last["component"].nunique() > 1 and len(earlier):
         # At a change of parts both are read, and the one that stays is the one that came.
-        leaving = before["component"][before["time"] == before["time"].max()]
+        leaving = earlier["component"][earlier["time"] == earlier["time"].max()]
         coming = last[~last["component"].isin(leaving)]
-        last = coming if len(coming) else last
+        if len(coming):
+            last = coming
     if last["value"].nunique() > 1:
         raise InputError(
             f"rows {last['row'].iloc[0]} and {last['row'].iloc[-1]} both give the latest reading "
@@ -193,27 +269,20 @@ def _as_flag(slot: str, reading: float) -> str:
     return "--readings " + quoted(f"{slot}={reading:g}")
 
 
-def _has_past(table: pd.DataFrame) -> bool:
+def _has_earlier_readings(table: pd.DataFrame) -> bool:
+    """Whether any part was read twice; or, in a log without ids, any slot."""
     return bool(table.duplicated("component" if "component" in table else "slot").any())
 
 
-def _rate(system: System, slot: str) -> float:
-    return system.rates[system.slot_names.index(slot)]
-
-
-def _spelt(log: Prepared, time: float) -> str:
-    date = pd.Timestamp(time, unit="D").date() if log.dated else None
-    return f"{log.understood['time']} {date or format(time, ',.10g')}"
-
-
-def _warnings(log: Prepared, table: pd.DataFrame, since: float) -> Iterator[str]:
-    """Signs that these readings are not how things stand."""
+def _signs_of_later_events(log: Prepared, table: pd.DataFrame) -> Iterator[str]:
+    """Warnings that a vehicle's latest readings may not be how things stand."""
     vehicle = table["vehicle"].iloc[0]
-    if (log.rotations["time"][log.rotations["vehicle"] == vehicle] >= since).any():
+    rotation_times = log.rotations["time"][log.rotations["vehicle"] == vehicle]
+    if (rotation_times >= table["time"].max()).any():
         yield (
             "a remark tells of a rotation at the latest readings or since. If it came after them, "
             "the parts are no longer in these slots: give today's readings with --readings."
         )
-    unread = [row for entry in log.skipped if entry.reason == NO_TIME for row in entry.rows]
-    if unread and max(unread) > table["row"].max():
-        yield f"row {max(unread)} has no time that can be read. Is it the latest visit?"
+    timeless = [row for entry in log.skipped if entry.reason == NO_TIME for row in entry.rows]
+    if timeless and max(timeless) > table["row"].max():
+        yield f"row {max(timeless)} has no time that can be read. Is it the latest visit?"

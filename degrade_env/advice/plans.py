@@ -1,6 +1,4 @@
-"""What can be done at an inspection: renew these parts, then reallocate or not."""
-
-from typing import Any
+"""Plans for one inspection. A plan is a `Decision`: renew these parts, then reallocate or not."""
 
 import numpy as np
 
@@ -9,43 +7,68 @@ from degrade_env.model.acting.renewal import AS_NEW, with_sets
 from degrade_env.model.dynamics import Action
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate, at_face_value
+from degrade_env.support.arrays import Flags
+
+# A noisy estimate of a factor can be 0 or less, and wear is divided by it. So it counts as at least
+# this, which is a round number far under any real part's.
+LEAST_FACTOR = 0.05
 
 
-def action_of(decision: Decision) -> Action:
-    return Action.REPLACE if decision.renewed.any() else Action(int(decision.moves))
+def action_of(plan: Decision) -> Action:
+    """The plain action that names a plan. Renewing any part counts as replacing."""
+    if plan.renewed.any():
+        return Action.REPLACE
+    return Action.REALLOCATE if plan.moves else Action.NOTHING
 
 
-def parts_after(system: System, known: Estimate, decision: Decision) -> Estimate:
-    new = at_face_value(system, np.zeros(system.size))
-    renewed = Estimate(*np.where(decision.renewed, new, known))
-    return renewed.moved(decision.sources(system, known.wear))
+def parts_after(system: System, parts: Estimate, plan: Decision) -> Estimate:
+    """The parts in the slots, once the plan has been carried out."""
+    new_parts = at_face_value(system, np.zeros(system.size))
+    after_renewals = Estimate(*np.where(plan.renewed, new_parts, parts))
+    return after_renewals.moved(plan.sources(system, parts.wear))
 
 
-def made_sensible(system: System, known: Estimate, decision: Decision) -> Decision:
-    """Failed parts are renewed, and one that is as good as new only with the rest of its set.
+def made_sensible(system: System, parts: Estimate, plan: Decision) -> Decision:
+    """The plan, corrected where no mechanic would follow it.
 
-    A reallocation that would move no part is dropped.
+    Failed parts are renewed, and one that is as good as new only with the rest of its set. A
+    reallocation that would move no part is dropped.
     """
-    level = system.failure_level
-    renewed: Any = decision.renewed | (known.wear >= level)
+    renewed = plan.renewed | (parts.wear >= system.failure_level)
     if system.renews_parts:
-        # A spare's reading strays from new by the gauge's error alone.
-        strays = 2 * np.sqrt(known.wear_variance.clip(0)) * (system.drift == 0)
-        is_used = known.wear > np.minimum(AS_NEW * level + strays, level / 2)
-        renewed = with_sets(system, renewed & is_used)
+        renewed = with_sets(system, renewed & _is_used(system, parts))
     else:
         renewed = np.full(system.size, renewed.any())
-    sources = Decision.to_renew(renewed, decision.moves).sources(system, known.wear)
-    return Decision.to_renew(renewed, bool((sources != np.arange(system.size)).any()))
+    sources = Decision.to_renew(renewed, plan.moves).sources(system, parts.wear)
+    moves_a_part = bool((sources != np.arange(system.size)).any())
+    return Decision.to_renew(renewed, moves_a_part)
 
 
-def alternatives(system: System, known: Estimate) -> list[Decision]:
-    """Those that renew the first parts to wear out, in their own slots or in any."""
+def _is_used(system: System, parts: Estimate) -> Flags:
+    """Which parts are not as good as new. One that is half worn never is."""
+    level = system.failure_level
+    # A spare's reading strays from new by the gauge's error alone, so allow two deviations of that.
+    deviations = np.sqrt(parts.wear_variance.clip(0))
+    allowance = np.where(system.drift == 0, 2 * deviations, 0.0)
+    return np.asarray(parts.wear > np.minimum(AS_NEW * level + allowance, level / 2))
+
+
+def alternatives(system: System, parts: Estimate) -> list[Decision]:
+    """The distinct plans that renew the first parts to wear out, in their own slots or in any."""
     from degrade_env.solving.approximate.by_part.options import acting_options
 
-    room = (system.failure_level - known.wear) / known.factor.clip(0.05)
-    left = system.curve.age_at((system.curve.wear_at(known.age) + room).clip(0)) - known.age
-    due = left / (system.drift + 1e-9 * system.drift.mean())
-    options = acting_options(system, due[None], left[None], (room <= 0)[None])
-    sensible = (made_sensible(system, known, options.at(0, i)) for i in range(options.moves.size))
-    return list({each.as_actions(system).tobytes(): each for each in sensible}.values())
+    curve = system.curve
+    # A part's wear is its factor times that of an average part of its age.
+    average_wear_left = (system.failure_level - parts.wear) / parts.factor.clip(LEAST_FACTOR)
+    age_at_failure = curve.age_at((curve.wear_at(parts.age) + average_wear_left).clip(0))
+    age_left = age_at_failure - parts.age
+    # The tiny term keeps a spare's time finite.
+    steps_left_in_slot = age_left / (system.drift + 1e-9 * system.drift.mean())
+    has_failed = average_wear_left <= 0
+    # The options come for a batch of systems, which here is a batch of one.
+    options = acting_options(system, steps_left_in_slot[None], age_left[None], has_failed[None])
+    distinct = {}
+    for index in range(options.moves.size):
+        plan = made_sensible(system, parts, options.at(0, index))
+        distinct[plan.as_actions(system).tobytes()] = plan
+    return list(distinct.values())

@@ -12,17 +12,17 @@ class Advice:
     """What to do now, and what is left after that. Times are in the system's unit.
 
     Attributes:
-        action: to replace, if any part is renewed.
+        action: do nothing, reallocate or replace. Renewing any part counts as replacing.
         moves: each part that moves, after any renewals, as (from, to).
-        wear: as it was read.
+        wear: each slot's, as it was read.
         failure_probability: before the next inspection, under each of the three plain actions.
         failed: a component is already at the failure level.
         policy_name: what kind of policy the advice follows.
         policy: that policy.
         cost: the policy's long-run cost per unit of time, at the system's nominal rates.
         saving: how much less that is than the best policy that never reallocates.
-        saving_interval: 95%. It allows for numerical error, and for the fit's if the system has
-            its `evidence`.
+        saving_interval: the saving's 95% interval. It allows for numerical error, and for the fit's
+            if the system has its `evidence`.
         next_reallocation: the first after this inspection, or None if these parts get no more.
         replacement: when any of the parts that run from now on is renewed, or fails.
         estimated_wear: what the parts' history points to.
@@ -36,9 +36,9 @@ class Advice:
         max_failure_rate: the cap on breakdowns per unit of time. Without one, it and the next
             three are None.
         failure_rate: the policy's, in the long run, from fresh simulation.
-        failure_rate_interval: 95%.
+        failure_rate_interval: that rate's 95% interval.
         implied_failure_price: the price of a failure at which the policy is the best.
-        cost_interval: as `saving_interval` is.
+        cost_interval: the cost's 95% interval, which allows for the same errors as the saving's.
     """
 
     action: Action

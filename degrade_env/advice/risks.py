@@ -1,88 +1,100 @@
-"""The chance of a failure under each action, for the very parts that were read."""
+"""A plan's risk: the chance of a failure before the next inspection, for the parts that were read.
+
+A part's pace may have changed through the slot's fault or through its own. The risk is worked out
+both ways, and the worse counts.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from degrade_env.advice.inspection import Seen
+from degrade_env.advice.conditions import PartConditions
 from degrade_env.advice.plans import alternatives, parts_after
-from degrade_env.advice.uncertainty import at_each_scatter
+from degrade_env.advice.uncertainty import variance_quadrature
 from degrade_env.evaluation.risk import failure_chance
 from degrade_env.model.acting.decision import Decision
 from degrade_env.model.dynamics import Action
 from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
 
-# This many deviations past the failure level, a part has failed for sure.
-_SURELY = 8
+# This many standard deviations past the failure level, a part has failed for sure. The normal tail
+# beyond them is under 1e-15.
+_SURELY_FAILED = 8
 
 
-def chance_under(system: System, seen: Seen, plan: Decision) -> float:
-    """A changed pace may be the slot's fault or the part's, and the worse case counts."""
-    parts = parts_after(system, seen.known, plan)
-    if np.any(parts.wear - _SURELY * np.sqrt(parts.wear_variance) >= system.failure_level):
+def risk_under(system: System, conditions: PartConditions, plan: Decision) -> float:
+    """The chance of a failure before the next inspection, if this plan is carried out."""
+    parts = parts_after(system, conditions.estimate, plan)
+    least_wear = parts.wear - _SURELY_FAILED * np.sqrt(parts.wear_variance)
+    if np.any(least_wear >= system.failure_level):
         return 1.0
-    cases = [_at_paces(parts, seen)]
-    if seen.paces:
-        cases.append(parts_after(system, _at_paces(seen.known, seen), plan))
-    return max(_chance(system, case) for case in cases)
+    if not conditions.paces:
+        return _risk(system, parts)
+    if_pace_stays_in_slot = _with_paces(parts, conditions)
+    if_pace_goes_with_part = parts_after(system, _with_paces(conditions.estimate, conditions), plan)
+    return max(_risk(system, if_pace_stays_in_slot), _risk(system, if_pace_goes_with_part))
 
 
-def _chance(system: System, parts: Estimate) -> float:
-    cases = list(at_each_scatter(system, parts))
-    # The fit's error dwarfs the numerical one, so the cases share the work of one.
-    chance = sum(
-        weight * failure_chance(own, known, 1 / len(cases)) for weight, own, known in cases
-    )
-    return min(1.0, float(chance))
+def _risk(system: System, parts: Estimate) -> float:
+    """The chance that one of these parts fails, averaged over the true size of the variances."""
+    nodes = list(variance_quadrature(system, parts))
+    # The fit's error dwarfs the numerical one, so the nodes share the work of one.
+    effort = 1 / len(nodes)
+    risk = sum(node.weight * failure_chance(node.system, node.parts, effort) for node in nodes)
+    return min(1.0, float(risk))
 
 
-def chances_by_plan(system: System, seen: Seen) -> Callable[[Decision], float]:
-    """`chance_under`, worked out once for each plan."""
-    known: dict[bytes, float] = {}
+def risk_by_plan(system: System, conditions: PartConditions) -> Callable[[Decision], float]:
+    """`risk_under` as a function of the plan alone, which works out each plan's risk once."""
+    risks: dict[tuple[bytes, bool], float] = {}
 
-    def chance(plan: Decision) -> float:
-        if (key := plan.renewed.tobytes() + bytes([bool(plan.moves)])) not in known:
-            known[key] = chance_under(system, seen, plan)
-        return known[key]
+    def risk_of(plan: Decision) -> float:
+        key = (plan.renewed.tobytes(), bool(plan.moves))
+        if key not in risks:
+            risks[key] = risk_under(system, conditions, plan)
+        return risks[key]
 
-    return chance
+    return risk_of
 
 
 def safer_plan(
-    system: System, seen: Seen, plan: Decision, chance: Callable[[Decision], float]
+    system: System, conditions: PartConditions, plan: Decision, risk_of: Callable[[Decision], float]
 ) -> Decision | None:
-    """The cheapest other plan, if this one's risk alone costs more than a replacement.
+    """The cheapest acceptable plan, if this one's avoidable risk costs more than a replacement.
 
     A policy is tuned for the usual run of parts, and may not look at what sets these apart.
     """
-    if not (seen.paces or system.part_fields or system.evidence):
+    may_be_unusual = conditions.paces or system.part_fields or system.evidence
+    if not may_be_unusual:
         return None
-    least = chance(Decision.of_action(system, Action.REPLACE))
-    costs = system.costs
+    risk_when_new = risk_of(Decision.of_action(system, Action.REPLACE))
 
-    def is_fair(plan: Decision) -> bool:
-        return (chance(plan) - least) * costs.corrective <= costs.preventive
+    def is_acceptable(candidate: Decision) -> bool:
+        avoidable_risk = risk_of(candidate) - risk_when_new
+        return avoidable_risk * system.costs.corrective <= system.costs.preventive
 
-    if is_fair(plan):
+    if is_acceptable(plan):
         return None
-    others = sorted(alternatives(system, seen.known), key=lambda other: float(other.price(system)))
-    return next(filter(is_fair, others), None)
+    others = alternatives(system, conditions.estimate)
+    others.sort(key=lambda other: float(other.price(system)))
+    return next(filter(is_acceptable, others), None)
 
 
-def at_present_paces(system: System, seen: Seen) -> System:
-    """With each changed pace as its slot's rate."""
-    if not seen.paces:
+def at_present_paces(system: System, conditions: PartConditions) -> System:
+    """The system in which each changed pace has become its slot's rate."""
+    if not conditions.paces:
         return system
     rates = np.array(system.rates)
-    for slot, (ratio, _) in seen.paces.items():
-        rates[slot] *= ratio / seen.known.factor[slot]
+    for slot, (ratio, _) in conditions.paces.items():
+        # The part's factor will multiply the rate again.
+        rates[slot] *= ratio / conditions.estimate.factor[slot]
     return system.replace(rates=rates.tolist())
 
 
-def _at_paces(parts: Estimate, seen: Seen) -> Estimate:
+def _with_paces(parts: Estimate, conditions: PartConditions) -> Estimate:
+    """A copy of the parts, in which each changed pace is the factor of the part in its slot."""
     parts = Estimate(*np.array(parts))
-    for slot, (ratio, stderr) in seen.paces.items():
+    for slot, (ratio, stderr) in conditions.paces.items():
         parts.factor[slot] = ratio
         parts.factor_variance[slot] = stderr**2
         parts.covariance[slot] = 0

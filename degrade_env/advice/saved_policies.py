@@ -1,4 +1,4 @@
-"""A policy that the user brings, and whether it is for the system at hand."""
+"""A policy that the user gives, and whether it is for the system at hand."""
 
 import hashlib
 import os
@@ -12,32 +12,35 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.files import storage
 from degrade_env.support.files.storage import PathLike
 
+# A guard against reading a huge file by mistake.
 _MAX_BYTES = 200 * 10**6
 
 
-class Brought(NamedTuple):
-    """`digest` is that of the file, if there is one."""
+class GivenPolicy(NamedTuple):
+    """The user's policy, its name in the advice, and the SHA-256 of its file if it has one."""
 
     name: str
     policy: BuiltInPolicy
     digest: str | None
 
 
-def bring(policy: BuiltInPolicy | PathLike, system: System) -> Brought:
+def load_given(policy: BuiltInPolicy | PathLike, system: System) -> GivenPolicy:
+    """Open the policy if it is a file. An optimal policy for another system is refused."""
     if isinstance(policy, str | os.PathLike):
         digest = hashlib.sha256(storage.read_bytes(policy, _MAX_BYTES)).hexdigest()
-        brought = Brought(f"the policy in {os.fspath(policy)}", OptimalPolicy.load(policy), digest)
+        name = f"the policy in {os.fspath(policy)}"
+        given = GivenPolicy(name, OptimalPolicy.load(policy), digest)
     elif isinstance(policy, BuiltInPolicy):
-        brought = Brought("the given policy", policy, None)
+        given = GivenPolicy("the given policy", policy, digest=None)
     else:
         raise InputError(
             f"policy must be one of this library's or a saved one's path, not {policy!r}"
         )
-    if isinstance(brought.policy, OptimalPolicy) and (
-        differing := differences(brought.policy.system, system)
-    ):
-        raise InputError(
-            f"{brought.name} is for another system, which differs in {', '.join(differing)}. "
-            "Solve this one again, or leave out --policy"
-        )
-    return brought
+    if isinstance(given.policy, OptimalPolicy):
+        differing = differences(given.policy.system, system)
+        if differing:
+            raise InputError(
+                f"{given.name} is for another system, which differs in {', '.join(differing)}. "
+                "Solve this one again, or leave out --policy"
+            )
+    return given

@@ -1,57 +1,68 @@
-"""How far a policy's cost and its saving may be off, where the system is fitted to a log."""
+"""How far a policy's cost and its saving may be off, where the system is fitted to a log.
 
-from collections.abc import Callable
+This is Monte Carlo propagation of the fit's error. The policies stay as they were made for the
+nominal system, and are played on draws of the true one, all on common random numbers. The 2.5% and
+97.5% quantiles of the change in a figure are its margins.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from degrade_env.advice.choices import Choice
-from degrade_env.advice.timeline import Futures
+from degrade_env.advice.choices import Choice, controller_factory
+from degrade_env.advice.rollouts import long_run_cost
 from degrade_env.advice.uncertainty import plausible_systems
 from degrade_env.model.system import System
-from degrade_env.model.wear.estimate import Estimate
-from degrade_env.policies.base import Controller, renewing_all
 from degrade_env.support.arrays import Floats
 
-# The plausible systems that are drawn, and the runs of a policy on each.
+# The draws of the true system. The extremes of n draws hold a further one with the chance
+# (n − 1) / (n + 1), so a 95% interval needs at least 39.
 _SYSTEMS = 40
+# The runs of a policy on each draw. By judgement, for speed. benchmarks/closed_loop.py counts how
+# often the intervals hold.
 _RUNS = 48
 
 
-class Margins(NamedTuple):
-    """What to add to a figure for the two ends of its 95% interval."""
+class FitMargins(NamedTuple):
+    """What to add to each figure for the lower and the upper end of its 95% interval."""
 
     cost: tuple[float, float]
     saving: tuple[float, float]
 
 
-def controller_of(choice: Choice, system: System) -> Callable[..., Controller]:
-    """The policy as it stands with given parts, on the system that it was tuned on."""
-    played = system if choice.moves else system.replace(groups=())
-
-    def from_parts(parts: Estimate, is_current: bool = False) -> Controller:
-        control = choice.policy.controller_from(played, parts, is_current)
-        as_it_is = choice.policy.renews_parts or not system.renews_parts
-        return control if as_it_is else renewing_all(control, played)
-
-    return from_parts
+NO_MARGINS = FitMargins(cost=(0.0, 0.0), saving=(0.0, 0.0))
 
 
-def margins(system: System, nominal: System, best: Choice, unmoved: Choice, seed: int) -> Margins:
-    """From both policies, as made for `nominal`, on systems that the log allows."""
-    truths = [nominal, *plausible_systems(system, _SYSTEMS, seed)]
+def fit_margins(
+    fitted: System, nominal: System, best: Choice, baseline: Choice, seed: int
+) -> FitMargins:
+    """The margins of policies that were made for `nominal`, over systems that `fitted` allows."""
+    draws = list(plausible_systems(fitted, _SYSTEMS, seed))
 
-    def changes(choice: Choice) -> Floats:
-        control = controller_of(choice, nominal)
-        costs = np.array([Futures.long_run_cost(truth, control, _RUNS, seed) for truth in truths])
-        return np.asarray(costs[1:] - costs[0])
+    def cost_changes(choice: Choice) -> Floats:
+        controller_from = controller_factory(choice, nominal)
+        nominal_cost = long_run_cost(nominal, controller_from, _RUNS, seed)
+        costs = np.array([long_run_cost(draw, controller_from, _RUNS, seed) for draw in draws])
+        return np.asarray(costs - nominal_cost)
 
-    of_best = changes(best)
-    of_saving = 0 * of_best if best is unmoved else changes(unmoved) - of_best
-    return Margins(_ends(of_best), _ends(of_saving))
+    best_changes = cost_changes(best)
+    if best is baseline:
+        return NO_MARGINS._replace(cost=_margins(best_changes))
+    saving_changes = cost_changes(baseline) - best_changes
+    return FitMargins(cost=_margins(best_changes), saving=_margins(saving_changes))
 
 
-def _ends(changes: Floats) -> tuple[float, float]:
+def _margins(changes: Floats) -> tuple[float, float]:
+    """The ends of the changes' 95% interval, widened if need be to include no change."""
     # With this method the ends hold a further draw 95 times in 100.
     low, high = np.quantile(changes, [0.025, 0.975], method="weibull").tolist()
     return min(low, 0.0), max(high, 0.0)
+
+
+def interval_around(
+    figure: float, half_width: float, margins: tuple[float, float]
+) -> tuple[float, float]:
+    """A 95% interval, in which the numerical error and the fit's margins add in quadrature."""
+    below, above = margins
+    return figure - math.hypot(half_width, below), figure + math.hypot(half_width, above)

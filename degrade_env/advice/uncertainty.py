@@ -1,120 +1,181 @@
-"""What a fit from a short log leaves open, for a system that carries its `evidence`.
+"""What a fit from a short log leaves open, by Bayesian shrinkage of the variances.
 
 A few increments say little of their scatter, and rounded ones may show none. So each slot's
 variance is shrunk toward the other slots', and those toward what is usual for wear. That is the
 conjugate prior of a normal variance, under which what is to come follows Student's t.
+
+A system's `evidence` gives the increments n of a slot, the gap τ between readings, and the gauge's
+step g. A slot has the rate μ, the volatility σ and the reading error e, and K slots wear. The
+variance of one increment is
+
+    in the sample   s² = max((σ²τ + 2e²) n / (n − 1), g²/6)
+    as is usual     u  = (c μ τ)² + g²/6
+    by all slots    p  = u (m mean(s²/u) + w₀) / (m + w₀),   where m = K (n − 1)
+    after shrinking v  = ((n − 1) s² + w₁ p) / ν,            where ν = n − 1 + w₁.
+
+The true variance is then v ν / χ²(ν). A system without evidence is taken as it stands.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from degrade_env.model.system import System
+from degrade_env.model.system import Evidence, System
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.support.arrays import Floats
 
-# These were set with benchmarks/closed_loop.py, on the seeds below 100.
-# Before any evidence, the wear from one reading to the next varies by this share.
+# The next four were set with benchmarks/closed_loop.py, on the seeds below 100.
+# c: before any evidence, the coefficient of variation of the wear from one reading to the next.
 _USUAL_SCATTER = 0.25
-# In increments: the weight of that guess among the slots, and of the slots in each one.
+# w₀: the weight of that guess among the slots, in increments.
 _GUESS_WEIGHT = 3
+# w₁: the weight of all the slots in each one, in increments.
 _SLOTS_WEIGHT = 4
 # It takes about this many increments in all to tell the gauge's error from the wear's own scatter.
-_TO_TELL_ERROR = 15
-# The normal scores at which a variance is tried. Small chances come from the highest.
-_SCORES = np.arange(-2.0, 5.6, 0.75)
+_INCREMENTS_TO_TELL_ERROR = 15
+
+# The quadrature's nodes, as normal scores of the true variance. They reach further up than down,
+# because small chances of failure come from the highest variances.
+_NORMAL_SCORES = np.arange(-2.0, 5.6, 0.75)
 
 
-def believed(system: System) -> System:
-    """With the volatilities, the reading error and the rates' errors that its evidence supports."""
-    if (evidence := system.evidence) is None:
+class VarianceNode(NamedTuple):
+    """A system and its parts at one possible size of the variances, and that size's weight."""
+
+    weight: float
+    system: System
+    parts: Estimate
+
+
+def with_shrunk_variances(system: System) -> System:
+    """The system with the volatilities, and the rates' errors, that its evidence supports."""
+    evidence = system.evidence
+    if evidence is None:
         return system
-    rates = np.array(system.rates)
-    count = evidence.increments
-    gap = evidence.gap
-    wears = rates > 0
+    wears = np.array(system.rates) > 0
     errors = system.reading_errors
-    of_wear = np.array(system.volatilities) ** 2 * gap
-    rounding = evidence.gauge_step**2 / 6
-    seen = np.maximum((of_wear + 2 * errors**2) * count / max(count - 1, 1), rounding)
+    wear_variance = np.array(system.volatilities) ** 2 * evidence.gap
+    gauge_variance = 2 * errors**2
+    fitted_variance = wear_variance + gauge_variance
+    pooled_freedom = wears.sum() * (evidence.increments - 1)
+    variance = _shrunk(system, evidence, fitted_variance, pooled_freedom)
 
-    due = rates * gap
-    usual = (_USUAL_SCATTER * due) ** 2 + rounding
-    degrees = wears.sum() * (count - 1)
-    ratio = np.mean(seen[wears] / usual[wears])
-    of_slots = usual * (degrees * ratio + _GUESS_WEIGHT) / (degrees + _GUESS_WEIGHT)
-    variance = ((count - 1) * seen + _SLOTS_WEIGHT * of_slots) / (count - 1 + _SLOTS_WEIGHT)
+    # What is put down to the gauge is smoothed away, which is unsafe if it was wear. So the gauge
+    # gets its fitted share of the variance only as far as the log can tell the two apart.
+    credibility = pooled_freedom / (pooled_freedom + _INCREMENTS_TO_TELL_ERROR)
+    gauge_share = np.divide(
+        gauge_variance, fitted_variance, out=np.zeros(system.size), where=errors > 0
+    )
+    volatilities = np.sqrt(variance * (1 - credibility * gauge_share) / evidence.gap)
 
-    # What is put down to the gauge is smoothed away, which is unsafe if it was wear.
-    trust = degrees / (degrees + _TO_TELL_ERROR)
-    gauge_share = np.divide(2 * errors**2, of_wear + 2 * errors**2, out=0 * due, where=errors > 0)
-    volatilities = np.sqrt(variance * (1 - trust * gauge_share) / gap)
-    stderr = np.maximum(system.rate_uncertainty or 0.0, volatilities / np.sqrt(count * gap))
+    time_observed = evidence.increments * evidence.gap
+    rate_stderrs = np.maximum(_rate_stderrs(system), volatilities / np.sqrt(time_observed))
     return system.replace(
         volatilities=np.where(wears, volatilities, system.volatilities).tolist(),
-        rate_uncertainty=(stderr * wears).tolist(),
+        rate_uncertainty=np.where(wears, rate_stderrs, 0.0).tolist(),
     )
 
 
-def freedom_of(system: System) -> float:
-    """The degrees of freedom of a believed volatility."""
-    return system.evidence.increments - 1 + _SLOTS_WEIGHT if system.evidence else np.inf
+def _shrunk(
+    system: System, evidence: Evidence, fitted_variance: Floats, pooled_freedom: int
+) -> Floats:
+    """v for each slot, from its `fitted_variance` σ²τ + 2e² and the `pooled_freedom` m."""
+    rates = np.array(system.rates)
+    wears = rates > 0
+    count = evidence.increments
+    rounding = evidence.gauge_step**2 / 6
+    sample = np.maximum(fitted_variance * count / max(count - 1, 1), rounding)
+    usual = (_USUAL_SCATTER * (rates * evidence.gap)) ** 2 + rounding
+    mean_ratio = np.mean(sample[wears] / usual[wears])
+    pooled = (
+        usual * (pooled_freedom * mean_ratio + _GUESS_WEIGHT) / (pooled_freedom + _GUESS_WEIGHT)
+    )
+    return np.asarray(((count - 1) * sample + _SLOTS_WEIGHT * pooled) / degrees_of_freedom(system))
 
 
-def to_tune_on(system: System) -> System:
-    """With known rates, and with their uncertainty added to the scatter of an interval's wear."""
+def degrees_of_freedom(system: System) -> float:
+    """ν, the degrees of freedom of a shrunk variance."""
+    if system.evidence is None:
+        return np.inf
+    return system.evidence.increments - 1 + _SLOTS_WEIGHT
+
+
+def predictive_system(system: System) -> System:
+    """A system with known parameters, whose next interval is as hard to foresee as this one's.
+
+    Policies are tuned on it. The rates' errors join the scatter of an interval's wear, and the sum
+    grows by ν / (ν − 2), which is the variance of Student's t.
+    """
     if system.evidence is not None:
         variances = np.array(system.volatilities) ** 2
-        variances += np.array(system.rate_uncertainty or 0.0) ** 2 * system.interval
-        freedom = freedom_of(system)
+        variances += _rate_stderrs(system) ** 2 * system.interval
+        freedom = degrees_of_freedom(system)
         system = system.replace(volatilities=np.sqrt(variances * freedom / (freedom - 2)).tolist())
     return system.replace(rate_uncertainty=None, evidence=None)
 
 
-def at_each_scatter(system: System, known: Estimate) -> Iterator[tuple[float, System, Estimate]]:
-    """A quadrature over the true size of all the errors: its weights, systems and parts."""
+def variance_quadrature(system: System, parts: Estimate) -> Iterator[VarianceNode]:
+    """The nodes of a quadrature over one scale, which multiplies every standard deviation."""
     if system.evidence is None:
-        yield 1.0, system, known
+        yield VarianceNode(1.0, system, parts)
         return
     # Slow to load, and a system without evidence has no use for it.
     from scipy import stats
 
-    weights = stats.norm.pdf(_SCORES) / stats.norm.pdf(_SCORES).sum()
-    for weight, size in zip(weights, _sizes(system, stats.norm.sf(_SCORES)), strict=True):
-        scaled = system.replace(
-            volatilities=[size * each for each in system.volatilities],
-            rate_uncertainty=[size * each for each in system.rate_uncertainty or ()] or None,
+    densities = stats.norm.pdf(_NORMAL_SCORES)
+    weights = densities / densities.sum()
+    scales = _deviation_scales(system, stats.norm.sf(_NORMAL_SCORES))
+    for weight, scale in zip(weights, scales, strict=True):
+        rate_stderrs = None
+        if system.rate_uncertainty:
+            rate_stderrs = [scale * stderr for stderr in system.rate_uncertainty]
+        scaled_system = system.replace(
+            volatilities=[scale * volatility for volatility in system.volatilities],
+            rate_uncertainty=rate_stderrs,
         )
-        yield weight, scaled, known._replace(wear_variance=size**2 * known.wear_variance)
+        scaled_parts = parts._replace(wear_variance=scale**2 * parts.wear_variance)
+        yield VarianceNode(weight, scaled_system, scaled_parts)
 
 
 def plausible_systems(system: System, count: int, seed: int) -> Iterator[System]:
-    """Draws of the true system, given a believed one. A Latin hypercube spreads them evenly."""
+    """Draws of the true system, given one with shrunk variances, from a Latin hypercube."""
     from scipy import stats
 
-    chances = stats.qmc.LatinHypercube(2 * system.size, rng=seed).random(count)
     rates = np.array(system.rates)
-    stderr = np.array(system.rate_uncertainty or 0.0)
-    for of_rates, of_sizes in (np.split(row, 2) for row in chances):
-        sizes = _sizes(system, of_sizes)
-        # The parts of one vehicle share their loads, and so do the errors of their rates.
-        scores = _root(system.correlation_matrix) @ stats.norm.ppf(of_rates)
+    rate_stderrs = _rate_stderrs(system)
+    # The parts of one vehicle share their loads, and so do the errors of their rates.
+    correlation_root = _symmetric_root(system.correlation_matrix)
+    for uniforms in stats.qmc.LatinHypercube(2 * system.size, rng=seed).random(count):
+        for_rates, for_scales = np.split(uniforms, 2)
+        scales = _deviation_scales(system, for_scales)
+        normal_scores = correlation_root @ stats.norm.ppf(for_rates)
+        drawn_rates = rates + scales * rate_stderrs * normal_scores
         yield system.replace(
-            rates=np.maximum(rates + sizes * stderr * scores, rates / 10).tolist(),
-            volatilities=(sizes * system.volatilities).tolist(),
+            # The normal tail reaches below 0, and a rate must not.
+            rates=np.maximum(drawn_rates, rates / 10).tolist(),
+            volatilities=(scales * system.volatilities).tolist(),
             rate_uncertainty=None,
             evidence=None,
         )
 
 
-def _sizes(system: System, chances: Floats) -> Floats:
-    """True standard deviations over the believed one, which are exceeded with these chances."""
+def _rate_stderrs(system: System) -> Floats:
+    """The standard error of each slot's rate, which is 0 if the rates are known."""
+    if not system.rate_uncertainty:
+        return np.zeros(system.size)
+    return np.array(system.rate_uncertainty)
+
+
+def _deviation_scales(system: System, chances: Floats) -> Floats:
+    """True standard deviations over the shrunk one, which are exceeded with these chances."""
     from scipy import stats
 
-    freedom = freedom_of(system)
+    freedom = degrees_of_freedom(system)
     return np.asarray(np.sqrt(freedom / stats.chi2.ppf(chances, freedom)))
 
 
-def _root(matrix: Floats) -> Floats:
-    sizes, axes = np.linalg.eigh(matrix)
-    return np.asarray((axes * np.sqrt(sizes.clip(0))) @ axes.T)
+def _symmetric_root(matrix: Floats) -> Floats:
+    """The square root of a correlation matrix, which may be singular."""
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+    return np.asarray((eigenvectors * np.sqrt(eigenvalues.clip(0))) @ eigenvectors.T)

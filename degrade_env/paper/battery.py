@@ -1,4 +1,9 @@
-"""Section S.2.2: the battery fleet."""
+"""The battery fleet's results in Section S.2.2 of the supplement to Sun, Ye and Zhu (2020).
+
+In the paper's notation, σ/μ is a slot's volatility over its rate, and φ is the measure of imbalance
+that triggers a reallocation. For an unknown rate, λ/ω is the prior's standard deviation over its
+mean. Each public function gives one figure.
+"""
 
 import itertools
 from typing import Any
@@ -20,13 +25,17 @@ from degrade_env.tuning.black_box import BlackBox
 from degrade_env.tuning.catalogue import load_family
 from degrade_env.tuning.tuner import optimize
 
+# The figures show the ratios 1/3, 1/6 and 1/9.
 _DIVISORS = (3, 6, 9)
+# The family and the φ of each policy in Figure S.3. Only the threshold family has a use for φ.
 _POLICIES = {
     "max-gap": ("threshold", "max-gap"),
     "mean-gap": ("threshold", "mean-gap"),
     "system-level": ("system-replacement", "max-gap"),
     "component-level": ("component-replacement", "max-gap"),
 }
+# The row of the engine's costs that holds the step's reward, which is minus their sum.
+_REWARD = -1
 _CAVEAT = (
     "The battery's parameters and both φ are this project's choice, so only the ordering "
     "compares with the paper."
@@ -34,7 +43,9 @@ _CAVEAT = (
 
 
 def figure_s3(job: Job) -> Reproduction:
-    tunings, budget = (2, 200) if job.quick else (10, 1_030)
+    """The cost of four tuned policies, at each ratio of volatility to rate."""
+    tunings = 2 if job.quick else 10
+    budget = 200 if job.quick else 1_030
 
     def row(divisor: int, name: str, repeat: int, seed: int) -> dict[str, Any]:
         system = BATTERY.replace(volatilities=np.array(BATTERY.rates) / divisor)
@@ -48,49 +59,55 @@ def figure_s3(job: Job) -> Reproduction:
             estimator="paper",
             seed=seed,
         )
-        cost = tuned.evaluation.cost
         return {
             "ratio": f"1/{divisor}",
             "policy": name,
             "repeat": repeat,
-            "cost": cost,
+            "cost": tuned.evaluation.cost,
             **tuned.parameters,
         }
 
-    cases = itertools.product(_DIVISORS, _POLICIES, range(tunings))
-    samples = job.rows(row, [(*case, _seed(job, case[-1])) for case in cases])
+    cases = [
+        (divisor, name, repeat, _seed(job, repeat))
+        for divisor, name, repeat in itertools.product(_DIVISORS, _POLICIES, range(tunings))
+    ]
+    samples = job.rows(row, cases)
     return Reproduction(
         "Figure S.3: the tuned cost of four policies on the battery, by σ/μ",
         f"{tunings} tunings of {budget:,} replications, each costed by fresh simulation. {_CAVEAT} "
         f"The paper finds reallocation cheaper than replacement only. {_ordering(samples)}",
-        _against(samples, "max-gap"),
+        _paired_differences(samples, "max-gap"),
         samples,
     )
 
 
 def figure_s4(job: Job) -> Reproduction:
-    episodes, budget = (2, 60) if job.quick else (40, 300)
-    nominal = _tuned(BATTERY, 10 * budget, job.seed)
+    """An episode's cost when the rates are unknown: ignoring that, adapting, or being told them."""
+    episodes = 2 if job.quick else 40
+    # The adaptive policy has this budget for each of its tunings. The others tune once, with more.
+    budget = 60 if job.quick else 300
+    ignoring = _tuned_thresholds(BATTERY, 10 * budget, job.seed)
 
     def row(divisor: int, repeat: int, seed: int) -> dict[str, Any]:
         hidden = BATTERY.replace(rate_uncertainty=np.array(BATTERY.rates) / divisor)
         rng = np.random.default_rng(seed)
-        truth = Engine(Dynamics(hidden), 1)
-        truth.restart([0], rng)
-        known = BATTERY.replace(rates=truth.block.drift[:, 0] / BATTERY.interval)
-        world = known, rng.standard_normal((EPISODE_STEPS, 1, BATTERY.size))
+        truth = BATTERY.replace(rates=_draw_rates(hidden, rng))
+        normals = rng.standard_normal((EPISODE_STEPS, 1, BATTERY.size))
+        adaptive = AdaptivePolicy(hidden, budget=budget, estimator="paper", seed=seed)
+        knowing = _tuned_thresholds(truth, 8 * budget, seed)
         return {
             "ratio": f"1/{divisor}",
             "repeat": repeat,
-            "ignoring": _total_cost(BATTERY, nominal, *world),
-            "adaptive": _total_cost(
-                hidden, AdaptivePolicy(hidden, budget=budget, estimator="paper", seed=seed), *world
-            ),
-            "rates known": _total_cost(known, _tuned(known, 8 * budget, seed), *world),
+            "ignoring": _total_cost(BATTERY, ignoring, truth, normals),
+            "adaptive": _total_cost(hidden, adaptive, truth, normals),
+            "rates known": _total_cost(truth, knowing, truth, normals),
         }
 
-    cases = itertools.product(_DIVISORS, range(episodes))
-    totals = job.rows(row, [(*case, _seed(job, case[-1])) for case in cases])
+    cases = [
+        (divisor, repeat, _seed(job, repeat))
+        for divisor, repeat in itertools.product(_DIVISORS, range(episodes))
+    ]
+    totals = job.rows(row, cases)
     samples = totals.melt(["ratio", "repeat"], var_name="policy", value_name="cost")
     return Reproduction(
         f"Figure S.4: the total cost of {EPISODE_STEPS:,} steps with unknown rates, by λ/ω",
@@ -98,50 +115,69 @@ def figure_s4(job: Job) -> Reproduction:
         "takes the nominal rates for true, in its thresholds and in its ranking of the slots. "
         f"`adaptive` learns both. `rates known` is told the truth. {_CAVEAT} "
         f"{_ordering(samples)}",
-        _against(samples, "adaptive"),
+        _paired_differences(samples, "adaptive"),
         samples,
     )
 
 
 def _seed(job: Job, repeat: int) -> int:
+    """The seed of one repeat. Every policy and ratio shares it, so that their costs are paired."""
     return int(np.random.default_rng([repeat, job.seed]).integers(2**53))
 
 
-def _tuned(system: System, budget: int, seed: int) -> Policy:
+def _draw_rates(hidden: System, rng: np.random.Generator) -> Floats:
+    """True rates from the prior, as the engine draws them at the start of an episode."""
+    engine = Engine(Dynamics(hidden), 1)
+    engine.restart([0], rng)
+    return np.asarray(engine.block.drift[:, 0] / hidden.interval)
+
+
+def _tuned_thresholds(system: System, budget: int, seed: int) -> Policy:
     box = BlackBox(system, load_family("threshold", system), estimator="paper")
     return box.family.policy_at(box.search(QUICK_ZOOM, budget, seed).point)
 
 
 def _total_cost(believed: System, policy: Policy, truth: System, normals: Floats) -> float:
-    """One episode in which the operator takes the system to be `believed`, whatever the truth."""
+    """The cost of one episode, in which the operator takes the system to be `believed`."""
     engine = Engine(Dynamics(believed), 1)
-    control = start_controller(policy, believed)
+    controller = start_controller(policy, believed)
     engine.restart([0], truth.drift[None])
-    engine.block.drift[:, 0], seen, total = truth.drift, engine.observe(), 0.0
-    for drawn in normals:
-        seen = engine.step(control(seen), drawn)
-        total -= engine.display.costs[-1, 0]
+    observation = engine.observe()
+    # A restart sets only hidden rates, and the parts must wear at the true ones in any case.
+    engine.block.drift[:, 0] = truth.drift
+    total = 0.0
+    for step_normals in normals:
+        observation = engine.step(controller(observation), step_normals)
+        total -= engine.display.costs[_REWARD, 0]
     return float(total)
 
 
-def _against(samples: pd.DataFrame, base: str) -> pd.DataFrame:
+def _paired_differences(samples: pd.DataFrame, base: str) -> pd.DataFrame:
     """Each policy's costs, and their paired difference from those of `base` with a 95% interval."""
     rows = []
     for ratio, group in samples.groupby("ratio", sort=False):
         costs = group.pivot(index="repeat", columns="policy", values="cost")
         for policy in group["policy"].unique():
-            difference, _, (low, high) = mean_with_interval(
-                (costs[policy] - costs[base]).to_numpy()
+            differences = (costs[policy] - costs[base]).to_numpy()
+            mean_difference, _, (low, high) = mean_with_interval(differences)
+            rows.append(
+                {
+                    "ratio": ratio,
+                    "policy": policy,
+                    "median": costs[policy].median(),
+                    "mean": costs[policy].mean(),
+                    f"minus_{base}": mean_difference,
+                    "low": low,
+                    "high": high,
+                }
             )
-            centre = {"median": costs[policy].median(), "mean": costs[policy].mean()}
-            paired = {f"minus_{base}": difference, "low": low, "high": high}
-            rows.append({"ratio": ratio, "policy": policy, **centre, **paired})
     return pd.DataFrame(rows)
 
 
 def _ordering(samples: pd.DataFrame) -> str:
-    orders = [
-        f"{ratio}: {', '.join(group.groupby('policy')['cost'].mean().sort_values().index)}"
-        for ratio, group in samples.groupby("ratio", sort=False)
-    ]
+    """A sentence that ranks the policies by their mean cost, at each ratio."""
+    orders = []
+    for ratio, group in samples.groupby("ratio", sort=False):
+        mean_costs = group.groupby("policy")["cost"].mean()
+        orders.append(f"{ratio}: {', '.join(mean_costs.sort_values().index)}")
     return f"Ours by mean cost, cheapest first, at {'; at '.join(orders)}."

@@ -1,4 +1,4 @@
-"""The items that can be reproduced."""
+"""The tables and figures of the paper's supplement that can be reproduced, by name."""
 
 from collections.abc import Iterable
 
@@ -50,9 +50,11 @@ def reproduce(
 
 def item_names(asked: Iterable[str]) -> list[str]:
     """The items meant by some names of items and groups; all of them if there are none."""
-    spelt = [
-        checks.one_of("item", name.lower().replace(".", ""), ITEMS | _GROUPS) for name in asked
-    ]
-    return list(dict.fromkeys(i for name in spelt for i in _GROUPS.get(name, [name]))) or list(
-        ITEMS
-    )
+    items = []
+    for typed in asked:
+        # "Table-S.1" means "table-s1".
+        name = checks.one_of("item", typed.lower().replace(".", ""), ITEMS | _GROUPS)
+        items += _GROUPS.get(name, [name])
+    if not items:
+        return list(ITEMS)
+    return list(dict.fromkeys(items))

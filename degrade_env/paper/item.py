@@ -32,14 +32,17 @@ class Reproduction:
 
 @dataclass(frozen=True)
 class Job:
+    """The arguments of `reproduce` that each table or figure is computed with."""
+
     seed: int
     quick: bool
     progress: Progress
 
     def part(self, index: int, parts: int) -> "Job":
+        """The job for one of several equal parts of the work."""
         return Job(self.seed, self.quick, part(self.progress, index, parts))
 
     def rows(self, compute: Callable[..., Any], cases: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
         """A row from `compute(*case)` for each case, in order, on all the workers."""
-        jobs = [functools.partial(compute, *case) for case in cases]
-        return pd.DataFrame(in_order(jobs, self.progress))
+        calls = [functools.partial(compute, *case) for case in cases]
+        return pd.DataFrame(in_order(calls, self.progress))

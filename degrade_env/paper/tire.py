@@ -1,4 +1,9 @@
-"""Section S.2.1: the tire system."""
+"""The tire system's results in Section S.2.1 of the supplement to Sun, Ye and Zhu (2020).
+
+In the paper's notation, a policy reallocates when the gap in wear passes L, and replaces when the
+wear passes M. c_a is the price of a reallocation, μ₁/μ₂ the front slot's rate over the rear one's,
+and ρ the correlation of their wear. Each public function gives one table or figure.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -15,10 +20,16 @@ from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.solving.exact.thresholds import converged_cycle, evaluate_exactly, exact_cost
 from degrade_env.sweeping.sweep import sweep
 
+# The printed costs match a model in which each increment is rounded up to a multiple of this.
 LATTICE = 0.1
-Row = dict[str, float]
-
+# The replications that tune component-level replacement, which has no exact cost. By judgement: it
+# has just one parameter.
+_COMPONENT_BUDGET = 3_000
+# The paper counts a tire as worn past this share of M.
+_WORN_SHARE = 0.8
 _NOT_PRINTED = np.nan, np.nan
+
+Row = dict[str, float]
 
 
 def tire_with(reallocation_cost: float = 1.0, ratio: float = 4, correlation: float = 0.6) -> System:
@@ -31,16 +42,18 @@ def tire_with(reallocation_cost: float = 1.0, ratio: float = 4, correlation: flo
 
 
 def table_s1(job: Job) -> Reproduction:
-    def row(gap: float, level: float) -> Row:
-        policy = ThresholdPolicy(gap, level)
-        cost = printed.COSTS[int(gap), int(level)]
+    """The cost of each threshold policy on a grid of (L, M)."""
+
+    def row(gap_limit: float, wear_limit: float) -> Row:
+        policy = ThresholdPolicy(gap_limit, wear_limit)
+        printed_cost = printed.COSTS[int(gap_limit), int(wear_limit)]
         on_lattice = exact_cost(TIRE, policy, LATTICE)
-        ours = {"lattice": on_lattice, "lattice_difference_pct": _increase(on_lattice, cost)}
         return {
-            "L": gap,
-            "M": level,
-            "printed": cost,
-            **ours,
+            "L": gap_limit,
+            "M": wear_limit,
+            "printed": printed_cost,
+            "lattice": on_lattice,
+            "lattice_difference_pct": _percent_over(on_lattice, printed_cost),
             "continuous": exact_cost(TIRE, policy),
         }
 
@@ -53,94 +66,116 @@ def table_s1(job: Job) -> Reproduction:
 
 
 def table_s2(job: Job) -> Reproduction:
+    """The best thresholds in each case, and what the printed ones cost beside them."""
+    optima = _sweep_each_ratio(job, _optima)
+
     def row(price: float, ratio: int) -> Row:
-        gap, level = printed.THRESHOLDS[price, ratio]
-        ours = optima[ratio].loc[price]
-        theirs = exact_cost(tire_with(price, ratio), ThresholdPolicy(gap, level))
+        gap_limit, wear_limit = printed.CASES[price, ratio].thresholds
+        optimum = optima[ratio].loc[price]
+        at_printed = exact_cost(tire_with(price, ratio), ThresholdPolicy(gap_limit, wear_limit))
         return {
             "c_a": price,
             "ratio": ratio,
-            "printed_L": gap,
-            "printed_M": level,
-            **ours,
-            "cost_at_printed": theirs,
-            "excess_pct": _increase(theirs, ours["cost"]),
+            "printed_L": gap_limit,
+            "printed_M": wear_limit,
+            **optimum,
+            "cost_at_printed": at_printed,
+            "excess_pct": _percent_over(at_printed, optimum["cost"]),
         }
 
-    optima = _by_ratio(job, _optima)
     return Reproduction(
         "Table S.2: the best (L, M) by c_a and μ₁/μ₂",
         "The optimum is flat, so compare costs: the excess is how much more the printed thresholds "
         "cost than ours in the continuous model. L = M means that reallocation does not pay.",
-        pd.DataFrame(row(*case) for case in printed.THRESHOLDS),
+        pd.DataFrame(row(*case) for case in printed.CASES),
     )
 
 
 def table_s3(job: Job) -> Reproduction:
+    """How much more it costs never to reallocate, in each case."""
+    increases = _sweep_each_ratio(job, _increases)
+
     def row(price: float, ratio: int) -> Row:
         ours: Any = increases[ratio].loc[price]
-        cells = {"c_a": price, "ratio": ratio}
-        for level, theirs in zip(
-            ("system", "component"), printed.INCREASES[price, ratio], strict=True
-        ):
-            cells |= {f"printed_{level}": theirs, level: ours[level]}
-            cells[f"{level}_difference"] = ours[level] - theirs
-        return {**cells, "component_stderr": ours["component_stderr"]}
+        printed_system, printed_component = printed.CASES[price, ratio].increases
+        return {
+            "c_a": price,
+            "ratio": ratio,
+            "printed_system": printed_system,
+            "system": ours["system"],
+            "system_difference": ours["system"] - printed_system,
+            "printed_component": printed_component,
+            "component": ours["component"],
+            "component_difference": ours["component"] - printed_component,
+            "component_stderr": ours["component_stderr"],
+        }
 
-    increases = _by_ratio(job, _increases)
     return Reproduction(
         "Table S.3: the extra cost (%) of replacement only, at system and component level",
         "Component-level costs are simulated, and the rest are exact. We differ from the paper at "
         "c_a = 1, ratio 8. Its pair barely moves from that at c_a = 0.2 although reallocation "
         "costs five times as much, which suggests a misprint.",
-        pd.DataFrame(row(*case) for case in printed.INCREASES),
+        pd.DataFrame(row(*case) for case in printed.CASES),
     )
 
 
 def table_s4(job: Job) -> Reproduction:
+    """How often a cycle has exactly one reallocation, in each case."""
+
     def row(price: float, ratio: int) -> Row:
-        case = price, ratio
-        shares = _once(tire_with(*case), printed.THRESHOLDS[case], printed.ONE_REALLOCATION[case])
+        case = printed.CASES[price, ratio]
+        shares = _one_reallocation(tire_with(price, ratio), case.thresholds, case.one_reallocation)
         return {"c_a": price, "ratio": ratio, **shares}
 
     return Reproduction(
         "Table S.4: cycles (%) with exactly one reallocation",
         "Exact, at the thresholds printed in Table S.2.",
-        job.rows(row, printed.ONE_REALLOCATION),
+        job.rows(row, printed.CASES),
     )
 
 
 def ratios(job: Job) -> Reproduction:
-    def row(correlation: float, theirs: float) -> Row:
-        shares = _once(tire_with(correlation=correlation), printed.BASE_THRESHOLDS, theirs)
+    """How often a cycle has exactly one reallocation, at each correlation."""
+
+    def row(correlation: float, printed_share: float) -> Row:
+        system = tire_with(correlation=correlation)
+        shares = _one_reallocation(system, printed.BASE_CASE.thresholds, printed_share)
         return {"correlation": correlation, **shares}
 
     return Reproduction(
         "Cycles (%) with exactly one reallocation, by ρ",
-        f"Exact, at the printed (L, M) = {printed.BASE_THRESHOLDS}.",
+        f"Exact, at the printed (L, M) = {printed.BASE_CASE.thresholds}.",
         job.rows(row, printed.ONE_REALLOCATION_BY_CORRELATION.items()),
     )
 
 
 def probability(job: Job) -> Reproduction:
+    """How often both tires are well worn when they are replaced."""
+
     def row() -> Row:
-        ours = {"lattice": _both_worn(LATTICE), "continuous": _both_worn(None)}
-        return {"printed": printed.BOTH_WORN_PROBABILITY, **ours}
+        return {
+            "printed": printed.BOTH_WORN_PROBABILITY,
+            "lattice": _chance_both_worn(LATTICE),
+            "continuous": _chance_both_worn(lattice=None),
+        }
 
     return Reproduction(
         "The chance that both tires are past 0.8 M at a replacement",
-        f"From the stationary distribution at the printed (L, M) = {printed.BASE_THRESHOLDS}.",
+        f"From the stationary distribution at the printed (L, M) = {printed.BASE_CASE.thresholds}.",
         job.rows(row, [()]),
     )
 
 
 def figure_s1(job: Job) -> Reproduction:
+    """The best thresholds against the price of a reallocation."""
     prices = [0.2, 1.0, 5.0] if job.quick else [0.2, *np.arange(0.5, 5.1, 0.5).tolist()]
-
     table = _optima(job, TIRE, "costs.reallocate", prices).reset_index(names="c_a")
-    table[["printed_L", "printed_M"]] = [
-        printed.THRESHOLDS.get((price, 4), _NOT_PRINTED) for price in prices
-    ]
+    printed_at = {
+        price: case.thresholds
+        for (price, ratio), case in printed.CASES.items()
+        if ratio == printed.BASE_RATIO
+    }
+    table[["printed_L", "printed_M"]] = [printed_at.get(price, _NOT_PRINTED) for price in prices]
     return Reproduction(
         "Figure S.1: the best (L, M) against c_a",
         "The paper finds L about constant from c_a = 1 to 4.5, and then a jump up to M. "
@@ -150,12 +185,12 @@ def figure_s1(job: Job) -> Reproduction:
 
 
 def figure_s2(job: Job) -> Reproduction:
+    """How much more it costs never to reallocate, against the correlation."""
     correlations = [0.0, 0.6] if job.quick else list(printed.ONE_REALLOCATION_BY_CORRELATION)
-
     table = _increases(job, TIRE, "correlation", correlations).reset_index(names="correlation")
     table[["printed_system", "printed_component"]] = [
-        printed.INCREASES[1.0, 4] if each == TIRE.correlation else _NOT_PRINTED
-        for each in correlations
+        printed.BASE_CASE.increases if correlation == TIRE.correlation else _NOT_PRINTED
+        for correlation in correlations
     ]
     return Reproduction(
         "Figure S.2: the extra cost (%) of replacement only, against ρ",
@@ -165,60 +200,79 @@ def figure_s2(job: Job) -> Reproduction:
     )
 
 
-def _increase(cost: Any, base: Any) -> Any:
+def _percent_over(cost: Any, base: Any) -> Any:
     return 100 * (cost / base - 1)
 
 
-def _swept(job: Job, system: System, field: str, values: list[float], **how: Any) -> pd.DataFrame:
-    found = sweep(system, field, values, seed=job.seed, progress=job.progress, **how)
-    stderrs = [result.stderr for result in found.evaluations]
-    return found.table.assign(stderr=stderrs).set_index("value")
+def _sweep_table(
+    job: Job, system: System, field: str, values: list[float], **settings: Any
+) -> pd.DataFrame:
+    """The table of a `sweep`, by value, with the standard error of each cost."""
+    result = sweep(system, field, values, seed=job.seed, progress=job.progress, **settings)
+    stderrs = [evaluation.stderr for evaluation in result.evaluations]
+    return result.table.assign(stderr=stderrs).set_index("value")
 
 
 def _optima(job: Job, system: System, field: str, values: list[float]) -> pd.DataFrame:
-    return _swept(job, system, field, values, method="exact")[["L", "M", "cost"]]
+    """The best (L, M) and its exact cost, at each value of a field."""
+    return _sweep_table(job, system, field, values, method="exact")[["L", "M", "cost"]]
 
 
 def _increases(job: Job, system: System, field: str, values: list[float]) -> pd.DataFrame:
-    case = system, field, values
-    base = _optima(job.part(0, 3), *case)["cost"]
-    together = _swept(job.part(1, 3), *case, family="system-replacement", method="exact")
-    alone = _swept(
-        job.part(2, 3), *case, family="component-replacement", budget=3_000, estimator="paper"
+    """The extra cost (%) of either kind of replacement only, at each value of a field."""
+    reallocating = _optima(job.part(0, 3), system, field, values)
+    system_level = _sweep_table(
+        job.part(1, 3), system, field, values, family="system-replacement", method="exact"
+    )
+    component_level = _sweep_table(
+        job.part(2, 3),
+        system,
+        field,
+        values,
+        family="component-replacement",
+        budget=_COMPONENT_BUDGET,
+        estimator="paper",
     )
     return pd.DataFrame(
         {
-            "system": _increase(together["cost"], base),
-            "component": _increase(alone["cost"], base),
-            "component_stderr": 100 * alone["stderr"] / base,
+            "system": _percent_over(system_level["cost"], reallocating["cost"]),
+            "component": _percent_over(component_level["cost"], reallocating["cost"]),
+            "component_stderr": 100 * component_level["stderr"] / reallocating["cost"],
         }
     )
 
 
-def _by_ratio(job: Job, swept: Callable[..., pd.DataFrame]) -> dict[int, pd.DataFrame]:
-    """A sweep over the printed tables' c_a, for each of their μ₁/μ₂."""
-    prices = sorted({price for price, _ in printed.THRESHOLDS})
-    ratios = sorted({ratio for _, ratio in printed.THRESHOLDS})
-    return {
-        ratio: swept(
-            job.part(index, len(ratios)), tire_with(ratio=ratio), "costs.reallocate", prices
-        )
-        for index, ratio in enumerate(ratios)
-    }
+def _sweep_each_ratio(job: Job, table_of: Callable[..., pd.DataFrame]) -> dict[int, pd.DataFrame]:
+    """For each μ₁/μ₂ of the printed tables, `_optima` or `_increases` over their c_a."""
+    prices = sorted({price for price, _ in printed.CASES})
+    rate_ratios = sorted({ratio for _, ratio in printed.CASES})
+    tables = {}
+    for index, ratio in enumerate(rate_ratios):
+        job_part = job.part(index, len(rate_ratios))
+        tables[ratio] = table_of(job_part, tire_with(ratio=ratio), "costs.reallocate", prices)
+    return tables
 
 
-def _once(system: System, thresholds: tuple[float, float], theirs: float) -> Row:
-    counts = evaluate_exactly(system, ThresholdPolicy(*thresholds)).reallocation_counts
-    ours = 100 * sum(counts[1:2])
-    return {"printed": theirs, "ours": ours, "difference": ours - theirs}
+def _one_reallocation(system: System, thresholds: tuple[float, float], printed_share: float) -> Row:
+    """The cycles (%) with exactly one reallocation, beside the printed figure."""
+    chance_by_count = evaluate_exactly(system, ThresholdPolicy(*thresholds)).reallocation_counts
+    ours = 100 * chance_by_count[1] if len(chance_by_count) > 1 else 0
+    return {"printed": printed_share, "ours": ours, "difference": ours - printed_share}
 
 
-def _both_worn(lattice: float | None) -> float:
-    policy = ThresholdPolicy(*printed.BASE_THRESHOLDS)
+def _chance_both_worn(lattice: float | None) -> float:
+    """P(both tires are past 0.8 M | a preventive replacement), at the printed thresholds."""
+    policy = ThresholdPolicy(*printed.BASE_CASE.thresholds)
     cycle = converged_cycle(TIRE, policy, lattice).cycle
     grid = cycle.grid
-    level = policy.replace_at / TIRE.failure_level
-    alive, kept, little = (grid.below(grid.nodes, limit) for limit in (1, level, 0.8 * level))
-    replaced = grid.on_every_axis(alive) - grid.on_every_axis(kept)
-    both = grid.on_every_axis(alive - little) - grid.on_every_axis(kept - little)
-    return float((cycle.inspections * both).sum() / (cycle.inspections * replaced).sum())
+    # The grid counts wear in failure levels. Each of these is a weight for one tire's wear.
+    wear_limit = policy.replace_at / TIRE.failure_level
+    working = grid.below(grid.nodes, 1)
+    under_limit = grid.below(grid.nodes, wear_limit)
+    not_worn = grid.below(grid.nodes, _WORN_SHARE * wear_limit)
+    # The tires are replaced where both work, unless both are under the limit.
+    both = grid.on_every_axis
+    replaced = both(working) - both(under_limit)
+    replaced_worn = both(working - not_worn) - both(under_limit - not_worn)
+    # `inspections` is the mean number of a cycle's inspections that find the wear at each node.
+    return float((cycle.inspections * replaced_worn).sum() / (cycle.inspections * replaced).sum())

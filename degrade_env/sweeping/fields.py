@@ -1,13 +1,20 @@
-"""One number of a system, by a name such as "interval", "costs.reallocate" or "rates[front]"."""
+"""Setting one number of a system by its name.
 
+A name is a field such as "interval", a price such as "costs.reallocate", or one slot's value such
+as "rates[front]".
+"""
+
+import contextlib
 import dataclasses
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from degrade_env.model.system import System
 from degrade_env.support import checks
+from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
 _WHOLE_SYSTEM = (
@@ -20,36 +27,51 @@ _WHOLE_SYSTEM = (
     "needed",
 )
 _BY_SLOT = "rates", "volatilities", "rate_uncertainty", "reading_error"
-_OF_SLOT = re.compile(r"(\w+)\[(.*)\]", re.DOTALL)
+_FIELD_AND_SLOT = re.compile(r"(?P<name>\w+)\[(?P<slot>.*)\]", re.DOTALL)
 
 
 def varied(system: System, field: str, value: float) -> System:
-    changes = _changes(system, field, value)
-    try:
-        if "costs" in changes:
-            changes["costs"] = dataclasses.replace(system.costs, **changes["costs"])
+    """The system with this value in a field. If it refuses the value, the error names both."""
+    changes: dict[str, Any]
+    price_fields = [f"costs.{price.name}" for price in dataclasses.fields(system.costs)]
+    if field in price_fields:
+        changes = {field.removeprefix("costs."): value}
+        with naming_the_value(field, value):
+            return system.replace(costs=dataclasses.replace(system.costs, **changes))
+
+    by_slot = _FIELD_AND_SLOT.fullmatch(str(field))
+    if field == "needed" and value.is_integer():
+        changes = {field: int(value)}
+    elif field in _WHOLE_SYSTEM:
+        changes = {field: value}
+    elif by_slot and by_slot["name"] in _BY_SLOT:
+        changes = {by_slot["name"]: _with_slot_set(system, by_slot["name"], by_slot["slot"], value)}
+    else:
+        examples = [f"{name}[{system.slot_names[0]}]" for name in _BY_SLOT]
+        raise checks.unknown("field to vary", field, [*_WHOLE_SYSTEM, *price_fields, *examples])
+    with naming_the_value(field, value):
         return system.replace(**changes)
+
+
+@contextlib.contextmanager
+def naming_the_value(field: str, value: float) -> Iterator[None]:
+    """A context in which any `InputError` is made to say at which value it arose."""
+    try:
+        yield
     except InputError as error:
         raise InputError(f"at {field} = {value:g}: {error}") from None
 
 
-def _changes(system: System, field: str, value: float) -> dict[str, Any]:
-    prices = [f"costs.{each.name}" for each in dataclasses.fields(system.costs)]
-    if field in prices:
-        return {"costs": {field.removeprefix("costs."): value}}
-    if field in _WHOLE_SYSTEM:
-        return {field: int(value) if field == "needed" and value.is_integer() else value}
-    of_slot = _OF_SLOT.fullmatch(str(field))
-    if of_slot and of_slot[1] in _BY_SLOT:
-        numbers = np.full(system.size, getattr(system, of_slot[1]) or 0.0)
-        numbers[_slot(system, of_slot[2])] = value
-        return {of_slot[1]: numbers}
-    by_slot = [f"{name}[{system.slot_names[0]}]" for name in _BY_SLOT]
-    raise checks.unknown("field to vary", field, [*_WHOLE_SYSTEM, *prices, *by_slot])
+def _with_slot_set(system: System, name: str, slot: str, value: float) -> Floats:
+    """A field's number for every slot, with one of them changed. An unset field counts as 0."""
+    present = getattr(system, name)
+    numbers = np.full(system.size, 0.0 if present is None else present)
+    numbers[_slot_number(system, slot)] = value
+    return numbers
 
 
-def _slot(system: System, name: str) -> int:
-    """By its name, or else by its index from 0."""
-    if name not in system.slot_names and name.isdecimal() and int(name) < system.size:
-        return int(name)
-    return system.slot_names.index(checks.one_of("slot", name, system.slot_names))
+def _slot_number(system: System, slot: str) -> int:
+    """The slot of this name, or else of this index from 0."""
+    if slot not in system.slot_names and slot.isdecimal() and int(slot) < system.size:
+        return int(slot)
+    return system.slot_names.index(checks.one_of("slot", slot, system.slot_names))

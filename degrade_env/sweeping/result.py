@@ -1,7 +1,7 @@
 """What `sweep` returns, and which value it names as the best."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,10 +13,11 @@ from degrade_env.policies.base import Policy
 from degrade_env.support.files.spreadsheets import write_csv
 from degrade_env.support.files.storage import PathLike
 
-# From this share of the cycles on, a failure is their usual end.
-_USUAL = 0.5
-# And from this one, the time that failures lie unnoticed is worth a word.
-_COMMON = 0.05
+# A failure is priced once, however long it lay unnoticed, and that flatters long intervals.
+# From this share of the cycles on, most end in a failure, and the interval cannot be the best.
+_MOSTLY_FAILING = 0.5
+# From this share on, the best interval gets a warning. It is a round number, chosen by judgement.
+_OFTEN_FAILING = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Sweep:
             `failure_rate` with its `_low` and `_high`; `failure_probability`; and `eligible`,
             which says whether it may be named the best.
         best: the cheapest eligible value, or None if there is none.
-        tied: other eligible values whose cost cannot be told from its.
+        tied: other eligible values whose cost cannot be told from the best one's.
         policies: the policy at each value.
         evaluations: its evaluation there.
         warnings: why a value is not eligible or cannot be trusted, and what to do.
@@ -46,7 +47,8 @@ class Sweep:
     @property
     def parameters(self) -> list[str]:
         """The table's columns of tuned parameters."""
-        return list(self.table.loc[:, "cost_high":"failure_rate"].columns[1:-1])
+        columns = list(self.table.columns)
+        return columns[columns.index("cost_high") + 1 : columns.index("failure_rate")]
 
     def to_csv(self, path: PathLike) -> None:
         """Write the table.
@@ -57,8 +59,8 @@ class Sweep:
         write_csv(self.table, path)
 
 
-class Outcome(NamedTuple):
-    """At one value."""
+class SweptValue(NamedTuple):
+    """The policy at one value of the field, with any tuned parameters and its evaluation."""
 
     policy: Policy
     parameters: dict[str, float]
@@ -68,44 +70,66 @@ class Outcome(NamedTuple):
 
 
 def sum_up(
-    system: System, field: str, values: Sequence[float], outcomes: Sequence[Outcome]
+    system: System, field: str, values: Sequence[float], results: Sequence[SweptValue]
 ) -> Sweep:
-    at = dict(zip(values, outcomes, strict=True))
-    unnoticed = [v for v in values if field == "interval" and _usually_fails(at[v].evaluation)]
-    eligible = {v: at[v].evaluation for v in values if at[v].meets_cap and v not in unnoticed}
+    """The sweep that has these results at these values, with the best value picked."""
+    by_value = dict(zip(values, results, strict=True))
+    hiding_failures = []
+    if field == "interval":
+        hiding_failures = [
+            value
+            for value, result in by_value.items()
+            if result.evaluation.failure_probability >= _MOSTLY_FAILING
+        ]
+    eligible = {
+        value: result.evaluation
+        for value, result in by_value.items()
+        if result.meets_cap and value not in hiding_failures
+    }
     best = min(eligible, key=lambda value: eligible[value].cost, default=None)
-    tied: list[float] = []
-    if best is not None:
-        tied = [v for v in eligible if v != best and _is_tied(eligible[v], eligible[best])]
-    warnings = [f"at {field} = {v:g}, {warning}" for v in values for warning in at[v].warnings]
-    if unnoticed:
-        warnings.insert(0, _about_unnoticed(unnoticed))
+
+    warnings = []
+    if hiding_failures:
+        warnings.append(_about_hidden_failures(hiding_failures))
+    for value, result in by_value.items():
+        warnings += [f"at {field} = {value:g}, {warning}" for warning in result.warnings]
     if field == "interval" and best is not None:
         warnings += _about_the_best(best, eligible[best])
     if field == "costs.preventive" and system.costs.is_guessed:
         warnings.append("a failure's price is unknown, so it varies too, as ten replacements.")
+
+    rows = [_row(value, result, value in eligible) for value, result in by_value.items()]
     return Sweep(
         field=field,
-        table=pd.DataFrame(_row(value, at[value], value in eligible) for value in values),
+        table=pd.DataFrame(rows),
         best=best,
-        tied=tuple(tied),
-        policies=tuple(outcome.policy for outcome in outcomes),
-        evaluations=tuple(outcome.evaluation for outcome in outcomes),
+        tied=() if best is None else _tied_with(best, eligible),
+        policies=tuple(result.policy for result in results),
+        evaluations=tuple(result.evaluation for result in results),
         warnings=tuple(warnings),
     )
 
 
-def _usually_fails(result: Evaluation) -> bool:
-    return result.failure_probability >= _USUAL
+def _tied_with(best: float, evaluations: Mapping[float, Evaluation]) -> tuple[float, ...]:
+    """The other values whose cost differs from the best one's by no more than the error of that.
+
+    The values share their noise, so to add their errors as if independent errs toward a tie.
+    """
+    cheapest = evaluations[best]
+    tied = []
+    for value, evaluation in evaluations.items():
+        error = math.hypot(_half_width(evaluation), _half_width(cheapest))
+        if value != best and abs(evaluation.cost - cheapest.cost) <= error:
+            tied.append(value)
+    return tuple(tied)
 
 
-def _is_tied(one: Evaluation, other: Evaluation) -> bool:
-    """The values share their noise, so to add their errors as if independent errs toward a tie."""
-    half_widths = [(each.interval[1] - each.interval[0]) / 2 for each in (one, other)]
-    return abs(one.cost - other.cost) <= math.hypot(*half_widths)
+def _half_width(evaluation: Evaluation) -> float:
+    low, high = evaluation.interval
+    return (high - low) / 2
 
 
-def _about_unnoticed(intervals: Sequence[float]) -> str:
+def _about_hidden_failures(intervals: Sequence[float]) -> str:
     return (
         f"at an interval of {', '.join(f'{value:g}' for value in intervals)}, most cycles end in a "
         "failure. A failure is priced once however long it lay unnoticed, so such an interval "
@@ -114,7 +138,7 @@ def _about_unnoticed(intervals: Sequence[float]) -> str:
 
 
 def _about_the_best(interval: float, result: Evaluation) -> list[str]:
-    if result.failure_probability < _COMMON:
+    if result.failure_probability < _OFTEN_FAILING:
         return []
     return [
         f"even at {interval:g}, {result.failure_probability:.0%} of the cycles end in a failure, "
@@ -122,14 +146,18 @@ def _about_the_best(interval: float, result: Evaluation) -> list[str]:
     ]
 
 
-def _row(value: float, outcome: Outcome, is_eligible: bool) -> dict[str, float]:
-    result = outcome.evaluation
-    first = {"value": value, **cost_columns(result)}
-    last = failure_columns(result)
-    last |= {"failure_probability": result.failure_probability, "eligible": is_eligible}
-    # A user's parameter may have a column's name.
-    parameters = {
-        f"parameter {name}" if name in first | last else name: number
-        for name, number in outcome.parameters.items()
+def _row(value: float, result: SweptValue, is_eligible: bool) -> dict[str, float]:
+    """One row of the table: the value and its cost, any tuned parameters, and then the failures."""
+    evaluation = result.evaluation
+    leading = {"value": value, **cost_columns(evaluation)}
+    trailing = {
+        **failure_columns(evaluation),
+        "failure_probability": evaluation.failure_probability,
+        "eligible": is_eligible,
     }
-    return first | parameters | last
+    parameters = {}
+    for name, number in result.parameters.items():
+        # A user's parameter may have a column's name.
+        is_taken = name in leading or name in trailing
+        parameters[f"parameter {name}" if is_taken else name] = number
+    return leading | parameters | trailing

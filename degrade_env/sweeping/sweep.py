@@ -17,8 +17,8 @@ from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.parallel.workers import in_order, workers
 from degrade_env.support.progress import Progress, silent
-from degrade_env.sweeping.fields import varied
-from degrade_env.sweeping.result import Outcome, Sweep, sum_up
+from degrade_env.sweeping.fields import naming_the_value, varied
+from degrade_env.sweeping.result import Sweep, SweptValue, sum_up
 from degrade_env.tuning.families import PolicyFamily
 from degrade_env.tuning.tuner import optimize
 from optimizers.registry import Factory
@@ -52,16 +52,16 @@ def sweep(
     Args:
         system: a `System`, a preset's name or the path of a system file.
         field: such as "interval", "costs.reallocate", or "rates[front]" for one slot's.
-        values: those to try.
+        values: the field's values to try.
         family: tuned afresh at each value, as by `optimize`. The default is "threshold".
         policy: in place of that, one to hold fixed.
         method: "simulate"; or for two slots "exact", with a fixed policy or the families
             "threshold" and "system-replacement".
         optimizer: as in `optimize`, for each tuning.
-        budget: likewise.
-        bounds: likewise.
-        max_failure_rate: likewise. A value at which it is not met cannot be the best.
-        estimator: likewise.
+        budget: as in `optimize`, for each tuning.
+        bounds: as in `optimize`, for each tuning.
+        max_failure_rate: as in `optimize`. A value at which it is not met cannot be the best.
+        estimator: as in `optimize`, for each tuning.
         precision: as in `evaluate`, for a fixed policy.
         horizon: H, the steps in a simulated run.
         seed: every value gets the same, so the result does not depend on the others or on `jobs`.
@@ -78,7 +78,7 @@ def sweep(
     system = load_system(system)
     numbers = _checked_values(values)
     systems = [varied(system, field, value) for value in numbers]
-    searching = _given(
+    tuning_settings = _given(
         optimizer=optimizer,
         budget=budget,
         bounds=bounds,
@@ -88,12 +88,17 @@ def sweep(
     is_exact = checks.one_of("method", method, ("simulate", "exact")) == "exact"
     if is_exact and horizon is not None:
         raise InputError("horizon goes with simulation")
-    running = {"seed": resolve_seed(seed), "horizon": horizon}
-    work = _work(family, policy, is_exact, searching, _given(precision=precision), running)
-    pairs = zip(numbers, systems, strict=True)
-    each = [functools.partial(_at, f"{field} = {value:g}", work, own) for value, own in pairs]
+    run_settings = {"seed": resolve_seed(seed), "horizon": horizon}
+    evaluation_settings = _given(precision=precision)
+    task = _task_at_each_value(
+        family, policy, is_exact, tuning_settings, evaluation_settings, run_settings
+    )
+    calls = [
+        functools.partial(_run_task, task, varied_system, field, value)
+        for value, varied_system in zip(numbers, systems, strict=True)
+    ]
     with workers(jobs, scheduler):
-        return sum_up(system, field, numbers, in_order(each, progress))
+        return sum_up(system, field, numbers, in_order(calls, progress))
 
 
 def _checked_values(values: Any) -> list[float]:
@@ -108,62 +113,68 @@ def _checked_values(values: Any) -> list[float]:
 
 
 def _given(**settings: Any) -> dict[str, Any]:
+    """The settings that the user gave. The others keep the defaults of what they are passed to."""
     return {name: value for name, value in settings.items() if value is not None}
 
 
-def _work(
+def _task_at_each_value(
     family: Any,
     policy: Policy | None,
     is_exact: bool,
-    searching: dict[str, Any],
-    evaluating: dict[str, Any],
-    running: dict[str, Any],
-) -> Callable[[System], Outcome]:
-    """What is done at each value. No setting is ignored in silence."""
+    tuning_settings: dict[str, Any],
+    evaluation_settings: dict[str, Any],
+    run_settings: dict[str, Any],
+) -> Callable[[System], SweptValue]:
+    """What is done with the system at each value. A setting that it would ignore is refused."""
     if family is not None and policy is not None:
         raise InputError("give a family to tune or a policy to hold fixed, not both")
-    if searching and (is_exact or policy is not None):
-        raise InputError(f"{next(iter(searching))} goes with a family that is tuned by simulation")
-    if evaluating and (is_exact or policy is None):
+    if tuning_settings and (is_exact or policy is not None):
+        raise InputError(
+            f"{next(iter(tuning_settings))} goes with a family that is tuned by simulation"
+        )
+    if evaluation_settings and (is_exact or policy is None):
         raise InputError("precision goes with a fixed policy that is simulated")
     if policy is not None and is_exact:
-        return functools.partial(_exactly, policy)
+        return functools.partial(_evaluate_fixed_exactly, policy)
     if policy is not None:
-        return functools.partial(_held_fixed, policy, **running, **evaluating)
+        return functools.partial(_simulate_fixed, policy, **run_settings, **evaluation_settings)
     family = "threshold" if family is None else family
     if not is_exact:
-        return functools.partial(_tuned, family, **running, **searching)
+        return functools.partial(_tune_by_simulation, family, **run_settings, **tuning_settings)
     if not (isinstance(family, str) and family in _EXACT_FAMILIES):
         raise InputError(f'method="exact" tunes only {" and ".join(_EXACT_FAMILIES)}')
-    return functools.partial(_tuned_exactly, _EXACT_FAMILIES[family])
+    return functools.partial(_tune_exactly, _EXACT_FAMILIES[family])
 
 
-def _at(place: str, work: Callable[[System], Outcome], system: System) -> Outcome:
-    try:
-        return work(system)
-    except InputError as error:
-        raise InputError(f"at {place}: {error}") from None
+def _run_task(
+    task: Callable[[System], SweptValue], system: System, field: str, value: float
+) -> SweptValue:
+    with naming_the_value(field, value):
+        return task(system)
 
 
-def _held_fixed(policy: Policy, system: System, **settings: Any) -> Outcome:
-    result = evaluate(system, policy, common_random_numbers=True, threads=1, **settings)
-    return Outcome(policy, {}, result, result.warnings)
+def _simulate_fixed(policy: Policy, system: System, **settings: Any) -> SweptValue:
+    evaluation = evaluate(system, policy, common_random_numbers=True, threads=1, **settings)
+    return SweptValue(policy, parameters={}, evaluation=evaluation, warnings=evaluation.warnings)
 
 
-def _tuned(family: Any, system: System, **settings: Any) -> Outcome:
-    found = optimize(system, family, threads=1, **settings)
-    return Outcome(
-        found.policy, found.parameters, found.evaluation, found.warnings, found.meets_cap
+def _tune_by_simulation(family: Any, system: System, **settings: Any) -> SweptValue:
+    tuning = optimize(system, family, threads=1, **settings)
+    return SweptValue(
+        tuning.policy, tuning.parameters, tuning.evaluation, tuning.warnings, tuning.meets_cap
     )
 
 
-def _exactly(policy: Policy, system: System) -> Outcome:
-    if left_out := fields_of(system.features & EXACT_COST.sets_aside):
-        raise InputError(f'an exact cost would ignore {left_out[0]}. Use method="simulate"')
-    return Outcome(policy, {}, evaluate_exactly(system, policy), ())
+def _evaluate_fixed_exactly(policy: Policy, system: System) -> SweptValue:
+    if ignored := fields_of(system.features & EXACT_COST.sets_aside):
+        raise InputError(f'an exact cost would ignore {ignored[0]}. Use method="simulate"')
+    evaluation = evaluate_exactly(system, policy)
+    return SweptValue(policy, parameters={}, evaluation=evaluation, warnings=())
 
 
-def _tuned_exactly(reallocate: bool, system: System) -> Outcome:
+def _tune_exactly(reallocate: bool, system: System) -> SweptValue:
     best = best_thresholds(system, reallocate=reallocate)
-    parameters = {"L": best.reallocate_above} if reallocate else {}
-    return _exactly(best, system)._replace(parameters=parameters | {"M": best.replace_at})
+    parameters = {"M": best.replace_at}
+    if reallocate:
+        parameters = {"L": best.reallocate_above, "M": best.replace_at}
+    return _evaluate_fixed_exactly(best, system)._replace(parameters=parameters)

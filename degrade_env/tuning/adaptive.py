@@ -1,4 +1,9 @@
-"""A threshold policy that is tuned again as the hidden rates become known."""
+"""A threshold policy that is tuned again as the hidden rates become known.
+
+At set steps of an episode, (L, M) is chosen to minimise the long-run cost averaged over the rates'
+present posterior, of which each replication takes B draws. Sun, Ye and Zhu (2020) average in this
+way for unknown rates. The policy does nothing for the sake of learning faster.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -20,14 +25,15 @@ from degrade_env.tuning.black_box import BlackBox
 from degrade_env.tuning.catalogue import load_family
 from optimizers.methods.zoom.optimizer import Zoom
 
-# An episode tunes several times, so each search takes few rounds.
+# An episode tunes several times, so each search takes few rounds. The numbers are by judgement.
 QUICK_ZOOM = functools.partial(Zoom, rounds=5, batch_size=12)
 
+# A policy is asked at every step, and its controller need be made only once.
 _controller = functools.lru_cache(maxsize=64)(ThresholdPolicy.controller)
 
 
 class Memory(NamedTuple):
-    """What the policy remembers of one episode."""
+    """What the policy remembers of one episode: the steps so far, and the latest thresholds."""
 
     steps: int
     policy: ThresholdPolicy
@@ -76,9 +82,9 @@ class AdaptivePolicy:
         self._rate_draws = rate_draws
         self._seed = resolve_seed(seed)
         self._estimator = estimator
-        self._first = self._tune(
-            np.array(self._system.rates), np.array(self._system.rate_uncertainty), 0
-        )
+        prior_means = np.array(self._system.rates)
+        prior_deviations = np.array(self._system.rate_uncertainty)
+        self._first = self._tune(prior_means, prior_deviations, steps=0)
 
     def predict(
         self,
@@ -88,32 +94,37 @@ class AdaptivePolicy:
         deterministic: bool = True,
     ) -> tuple[Any, list[Memory]]:
         """The action for an observation, or for each of a batch, and the new state."""
-        system = self._system
-        seen = np.atleast_2d(np.asarray(observation, np.float64))
-        layout = layout_of(system)
-        if seen.shape[1:] != (layout.width,):
+        observations = np.atleast_2d(np.asarray(observation, np.float64))
+        layout = layout_of(self._system)
+        if observations.shape[1:] != (layout.width,):
             raise InputError(f"an observation must hold {layout.width} numbers")
-        starts = np.broadcast_to(state is None or np.asarray(episode_start, bool), len(seen))
-        rates = seen[:, layout.rate_means]
-        deviations = seen[:, layout.rate_deviations]
-        actions = np.empty(len(seen), np.int64)
+        episodes = len(observations)
+        earlier = _continued(state, episode_start, episodes)
+
+        actions = np.empty(episodes, np.int64)
         memories = []
-        for episode, starting in enumerate(starts.tolist()):
-            if starting or state is None:
-                self._require_prior(deviations[episode])
-                steps = 0
-                policy = self._first
-            else:
-                steps = state[episode].steps + 1
-                policy = state[episode].policy
-            if steps in self._retune_at:
-                policy = self._tune(rates[episode], deviations[episode], steps)
-            control = _controller(policy, system)
-            actions[episode] = control(seen[episode, None])[0]
-            memories.append(Memory(steps, policy))
-        return actions if np.ndim(observation) == 2 else int(actions[0]), memories
+        for episode, row in enumerate(observations):
+            memory = self._advance(
+                earlier[episode], row[layout.rate_means], row[layout.rate_deviations]
+            )
+            actions[episode] = _controller(memory.policy, self._system)(row[None])[0]
+            memories.append(memory)
+        if np.ndim(observation) == 2:
+            return actions, memories
+        return int(actions[0]), memories
+
+    def _advance(self, earlier: Memory | None, rates: Floats, deviations: Floats) -> Memory:
+        """An episode's memory at this step, given that of the last step if there was one."""
+        if earlier is None:
+            self._require_prior(deviations)
+            return Memory(steps=0, policy=self._first)
+        steps = earlier.steps + 1
+        if steps in self._retune_at:
+            return Memory(steps, self._tune(rates, deviations, steps))
+        return Memory(steps, earlier.policy)
 
     def _tune(self, rates: Floats, deviations: Floats, steps: int) -> ThresholdPolicy:
+        """The best thresholds for hidden rates with these posterior means and deviations."""
         if CONJUGATE_POSTERIOR.takes(self._system):
             belief = conjugate_belief(self._system, self._learner, rates, steps)
         else:
@@ -126,16 +137,26 @@ class AdaptivePolicy:
             belief=belief,
             estimator=self._estimator,
         )
-        policy = self._family.policy_at(
-            box.search(QUICK_ZOOM, self._budget, self._seed + steps).point
-        )
+        search = box.search(QUICK_ZOOM, self._budget, self._seed + steps)
+        policy = self._family.policy_at(search.point)
         assert isinstance(policy, ThresholdPolicy)
         return policy
 
     def _require_prior(self, deviations: Floats) -> None:
+        """Refuse to start an episode from an observation in which something has been learnt."""
         prior = np.linalg.norm(posterior_root(self._learner, 0), axis=1) / self._system.interval
         if not np.allclose(deviations, prior, rtol=1e-4, atol=0):
             raise InputError(
                 "this observation is not the start of an episode of this system: "
                 "call predict(observation, state) with the state that the last call returned"
             )
+
+
+def _continued(
+    state: Sequence[Memory] | None, episode_start: ArrayLike | None, episodes: int
+) -> list[Memory | None]:
+    """The memory of each episode that goes on, and None for each that starts now."""
+    if state is None:
+        return [None] * episodes
+    starts = np.broadcast_to(np.asarray(episode_start, bool), episodes).tolist()
+    return [None if is_start else state[episode] for episode, is_start in enumerate(starts)]

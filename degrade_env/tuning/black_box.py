@@ -3,18 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.evaluation.estimates import contributions, failure_contributions
 from degrade_env.evaluation.result import Evaluation
-from degrade_env.evaluation.simulated import (
-    evaluate,
-    fixed_horizon,
-    runs_per_replication,
-)
+from degrade_env.evaluation.simulated import evaluate, fixed_horizon, runs_per_replication
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Belief
 from degrade_env.simulation.runs import Runs
@@ -36,9 +31,11 @@ ESTIMATORS = {"conditional": "simulate", "paper": "horizon"}
 class Penalty:
     """What a search adds to a cost for its rate of failures, to keep that under a cap.
 
-    It is `scale` × log(1 + (rate / `knee`)²). Its slope is a price of a failure that grows with the
-    rate, so the search is drawn to one rate however the cost bends. Past the knee it grows slowly,
-    so that risky policies, whose rates are millions of times too high, do not swamp a surrogate.
+        penalty(rate) = scale × log(1 + (rate / knee)²)
+
+    Its slope is a price of a failure that grows with the rate, so the search is drawn to one rate
+    however the cost bends. Past the knee it grows slowly, so that risky policies, whose rates are
+    millions of times too high, do not swamp a surrogate.
     """
 
     knee: float
@@ -47,13 +44,19 @@ class Penalty:
     def at(self, rate: float) -> float:
         return self.scale * math.log1p((rate / self.knee) ** 2)
 
-    def price(self, rate: float) -> float:
+    def slope(self, rate: float) -> float:
+        """The derivative by the rate, which is what one more failure costs."""
         return self.scale * 2 * rate / (self.knee**2 + rate**2)
 
 
 @dataclass(frozen=True, eq=False)
 class BlackBox:
-    """An estimator of the cost as an objective: all that an optimizer sees of a system."""
+    """The simulated cost of a family's members, which is all that an optimizer sees of a system.
+
+    Attributes:
+        horizon, rate_draws, belief, threads, estimator: as for `optimize`.
+        penalty: added to each cost, under a cap on the rate of failures.
+    """
 
     system: System
     family: PolicyFamily
@@ -69,12 +72,22 @@ class BlackBox:
 
     def warm_up(self) -> None:
         """Compile the simulation now, so that a timed search does not."""
-        policy = self.family.policy_at(self.family.space.sample(1, np.random.default_rng(0))[0])
-        brief: Any = {"method": ESTIMATORS[self.estimator], "replications": 2, "horizon": 1}
-        evaluate(self.system, policy, belief=self.belief, seed=0, **brief)
+        any_point = self.family.space.sample(1, np.random.default_rng(0))[0]
+        evaluate(
+            self.system,
+            self.family.policy_at(any_point),
+            method=ESTIMATORS[self.estimator],
+            replications=2,
+            horizon=1,
+            belief=self.belief,
+            seed=0,
+        )
 
     def evaluation_at(self, point: Floats, seed: int, common: bool = False) -> Evaluation:
-        """From `evaluate`'s usual work. A horizon that was made longer holds for it too."""
+        """The member at a point, evaluated in the usual way, but over any longer `horizon`.
+
+        `common` asks for common random numbers, so that points with one seed can be compared.
+        """
         is_longer = self.horizon is not None and self.horizon > fixed_horizon(self.system)
         return evaluate(
             self.system,
@@ -105,6 +118,7 @@ class BlackBox:
         progress: Progress = silent,
         start: Iterable[Batch] = (),
     ) -> Result:
+        """One optimizer's search of the whole family, after any observations in `start`."""
         objective = self.objective()
         space = self.family.space
         try:
@@ -127,7 +141,10 @@ class BlackBox:
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """An objective for `minimize`: a cost for each replication of the policy at a point."""
+    """An objective for `minimize`: a cost for each replication of the policy at a point.
+
+    With hidden rates, a replication is the mean of several runs, each with its own draw of them.
+    """
 
     box: BlackBox
     simulator: Simulator
@@ -138,26 +155,31 @@ class Estimator:
         return self._costs(self.simulator.run(policy, replications * draws, seed), draws)
 
     def at_once(self, points: Floats, replications: int, seeds: Sequence[int]) -> Floats | None:
+        """A row of costs for each point from one simulation, or None if they cannot share one."""
         policies = [self.box.family.policy_at(point) for point in points]
         draws = runs_per_replication(self.simulator, policies[0], self.box.rate_draws)
-        played = self.simulator.run_together(policies, replications * draws, seeds)
-        return None if played is None else np.array([self._costs(runs, draws) for runs in played])
+        runs_by_policy = self.simulator.run_together(policies, replications * draws, seeds)
+        if runs_by_policy is None:
+            return None
+        return np.array([self._costs(runs, draws) for runs in runs_by_policy])
 
     def race(self, points: Floats, replications: int, seed: int) -> Floats:
         """A row of costs for each point, all on the same random numbers."""
         costs = self.at_once(points, replications, [seed] * len(points))
-        return (
-            np.array([self(point, replications, seed) for point in points])
-            if costs is None
-            else costs
-        )
+        if costs is None:
+            costs = np.array([self(point, replications, seed) for point in points])
+        return costs
 
     def _costs(self, runs: Runs, draws: int) -> Floats:
+        """The cost of each replication, which is so many `draws` of the runs in a row."""
         costs = runs.cost_rates
         if self.box.estimator == "conditional":
             costs = contributions(runs, self.simulator.rates_are_drawn)
-        if penalty := self.box.penalty:
+        penalty = self.box.penalty
+        if penalty is not None:
+            # The delta method: with the penalty made linear about the mean rate, the runs' mean
+            # bears the penalty of that rate, and their scatter shows its error.
             rates = failure_contributions(runs, self.simulator.rates_are_drawn)
-            rate = float(rates.mean())
-            costs = costs + penalty.at(rate) + penalty.price(rate) * (rates - rate)
+            mean_rate = float(rates.mean())
+            costs = costs + penalty.at(mean_rate) + penalty.slope(mean_rate) * (rates - mean_rate)
         return np.asarray(costs.reshape(-1, draws).mean(axis=1))

@@ -1,13 +1,21 @@
-"""The cheapest member of a family whose failures are rare enough.
+"""The cheapest member of a family whose failures are rare enough, by a penalty method.
 
-A first search has no cap, and may meet it anyway. Later ones add a penalty for the rate, whose knee
-moves after each so that the next answer lands nearer to the cap. The last step is along the line
-from an answer that meets the cap to a cheaper one that does not. Fresh runs then check it.
+The problem is to minimise cost(x) subject to rate(x) ≤ cap, where both are simulated.
+
+1. A first search has no cap, and may meet it anyway.
+2. Later ones minimise cost(x) + scale × log(1 + (rate(x) / knee)²), which is a `Penalty`. After
+   each, the knee is multiplied by about cap / rate, so that the next answer lands nearer the cap.
+3. False position (regula falsi) in log rate moves up to the cap, along the line from an answer
+   that meets it to a cheaper one that does not.
+4. Fresh runs check the result, since it was picked for looking good on the runs so far.
+
+The penalty's slope at the answer is the constraint's Lagrange multiplier: the further price of a
+failure at which that answer would be the cheapest without a cap.
 """
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,49 +26,59 @@ from degrade_env.support.arrays import Floats
 from degrade_env.tuning.black_box import Penalty
 from optimizers.result import Result
 
+# The penalty's scale, in costs of the first answer. Its slope in log rate is under twice the scale,
+# so the cap can be met wherever a rate 1% lower costs less than 4% more.
+_SCALE_IN_COSTS = 2.0
+# The first knee, in caps. The slope at the cap is then 4 / (1 + 14²) = 0.02 costs, which is right
+# where a rate 1% lower costs 0.02% more, as on the tire.
+_FIRST_KNEE = 14.0
+
+# The rest are round numbers, chosen by judgement. They trade nearness to the cap against work, and
+# against the risk that fresh runs do not confirm it.
 # The searches with a penalty. With the first, they share the budget evenly.
 PENALISED_SEARCHES = 3
-# In costs. The cap can be met wherever a rate 1% lower costs less than twice this many percent.
-_STEEPNESS = 2.0
-# The first knee, in caps. It is right where a rate 1% lower costs 0.02% more, as on the tire.
-_FIRST_KNEE = 14.0
+# The largest factor by which the knee moves from one search to the next.
 _LARGEST_MOVE = 30.0
-# The searches aim a little under the cap, which leaves room for the interval.
+# The searches aim at this share of the cap, which leaves room for the interval.
 _AIM = 0.95
-_LINE_STEPS = 4
-# An answer whose interval ends within this share of the cap is near enough.
-_NEAR = 0.98
+# The most steps of false position.
+_MOST_LINE_STEPS = 4
+# An answer whose cautious rate is at least this share of the cap is near enough.
+_NEAR_ENOUGH = 0.98
 # A point is taken to meet the cap with this many half-widths to spare, so that fresh runs agree.
-_MARGIN = 2.0
-_FRESH_CHECKS = 3
-# Even from an answer right on the cap, the price is off by about this share.
+_SPARE_HALF_WIDTHS = 2.0
+# The most points that fresh runs check.
+_MOST_FRESH_CHECKS = 3
+# Even from an answer right on the cap, the implied price is off by about this share.
 _PRICE_SCATTER = 0.2
 
+# The stream of random numbers on which all points are compared. Fresh checks take 1, 2 and so on.
+SEARCH_STREAM = 0
 
-class Candidate(NamedTuple):
-    """`price` is what its search's penalty adds to that of a failure, at its rate."""
+# search(penalty, number) runs the search of that number. The first is 0, and has no penalty.
+PenalisedSearch = Callable[[Penalty | None, int], Result]
+# evaluate_at(point, stream) evaluates a point on that stream of random numbers.
+EvaluateAt = Callable[[Floats, int], Evaluation]
+
+
+class EvaluatedPoint(NamedTuple):
+    """A point of the search, with its simulated cost and rate of failures."""
 
     point: Floats
     evaluation: Evaluation
-    price: float = 0.0
-
-    @property
-    def ceiling(self) -> float:
-        """The rate of failures, with a margin for its sampling error."""
-        rate = self.evaluation.failure_rate
-        high = self.evaluation.failure_rate_interval[1]
-        return rate + _MARGIN * (high - rate)
 
 
-# A search with a penalty or none, by its number; and an evaluation on the runs of that number.
-Search = Callable[[Penalty | None, int], Result]
-Measure = Callable[[Floats, int], Evaluation]
+class CappedSearch(NamedTuple):
+    """The result of `search_under_cap`.
 
+    Attributes:
+        answer: the chosen point, evaluated on fresh runs.
+        multiplier: what the cap adds to the price of a failure. It is 0 if the cap does not bind.
+        searches: those that led to the answer.
+    """
 
-class Capped(NamedTuple):
-    """The answer with its fresh evaluation, and the searches that led to it."""
-
-    answer: Candidate
+    answer: EvaluatedPoint
+    multiplier: float
     searches: list[Result]
 
 
@@ -70,94 +88,152 @@ def replacement_rate(system: System) -> float:
 
 
 def meets(evaluation: Evaluation, cap: float) -> bool:
-    return evaluation.failure_rate_interval[1] <= cap
+    """Whether the whole interval of the rate of failures lies under the cap."""
+    _, high = evaluation.failure_rate_interval
+    return high <= cap
 
 
-def search_within(
-    cap: float, search: Search, measure: Measure, usual_cost: float, start: Floats | None
-) -> Capped:
-    """`usual_cost` gives the scale, should the cheapest policy cost nothing."""
+def cautious_rate(evaluation: Evaluation, cap: float) -> float:
+    """The rate of failures with a margin for its sampling error, by which a search is steered.
+
+    A margin of half the rate and half the cap would swamp the estimate, and is left out.
+    """
+    rate = evaluation.failure_rate
+    _, high = evaluation.failure_rate_interval
+    with_margin = rate + _SPARE_HALF_WIDTHS * (high - rate)
+    if with_margin - rate < max(cap, rate) / 2:
+        return with_margin
+    return rate
+
+
+def search_under_cap(
+    cap: float,
+    search: PenalisedSearch,
+    evaluate_at: EvaluateAt,
+    usual_cost: float,
+    start: Floats | None,
+) -> CappedSearch:
+    """All four steps. `usual_cost` scales the penalty, should the cheapest policy cost nothing."""
+
+    def evaluated(point: Floats) -> EvaluatedPoint:
+        return EvaluatedPoint(point, evaluate_at(point, SEARCH_STREAM))
+
     searches = [search(None, 0)]
-    candidates = [Candidate(searches[0].point, measure(searches[0].point, 0))]
-    is_binding = cautious_rate(candidates[0], cap) > cap
-    penalty = Penalty(_FIRST_KNEE * cap, _STEEPNESS * (candidates[0].evaluation.cost or usual_cost))
+    uncapped = evaluated(searches[0].point)
+    cap_binds = cautious_rate(uncapped.evaluation, cap) > cap
+    cost = usual_cost if uncapped.evaluation.cost == 0 else uncapped.evaluation.cost
+    penalty = Penalty(knee=_FIRST_KNEE * cap, scale=_SCALE_IN_COSTS * cost)
+
+    candidates = [uncapped]
+    rates = []
+    slopes = []
     for number in range(1, PENALISED_SEARCHES + 1):
-        searches.append(search(penalty if is_binding else None, number))
-        point = searches[-1].point
-        result = measure(point, 0)
-        found = Candidate(point, result, penalty.price(result.failure_rate) if is_binding else 0.0)
-        candidates.append(found)
-        move = _AIM * cap / max(cautious_rate(found, cap), cap / _LARGEST_MOVE)
-        penalty = dataclasses.replace(penalty, knee=penalty.knee * max(move, 1 / _LARGEST_MOVE))
-    price = _price_at(cap, candidates[1:])
+        searches.append(search(penalty if cap_binds else None, number))
+        candidates.append(evaluated(searches[-1].point))
+        evaluation = candidates[-1].evaluation
+        if cap_binds:
+            rates.append(evaluation.failure_rate)
+            slopes.append(penalty.slope(evaluation.failure_rate))
+            penalty = _with_knee_moved(penalty, cautious_rate(evaluation, cap), cap)
+    multiplier = _multiplier(cap, np.array(rates), np.array(slopes)) if cap_binds else 0.0
+
     if start is not None:
-        candidates.append(Candidate(start, measure(start, 0)))
-    candidates += list(along_the_line(cap, candidates, measure))
-    answer = checked_afresh(cap, candidates, measure)
-    return Capped(answer._replace(price=price), searches)
+        candidates.append(evaluated(start))
+    candidates += false_position(cap, candidates, evaluate_at)
+    return CappedSearch(checked_afresh(cap, candidates, evaluate_at), multiplier, searches)
 
 
-def cautious_rate(candidate: Candidate, cap: float) -> float:
-    """The ceiling; or the bare estimate, where the interval is too wide to steer a search by."""
-    rate = candidate.evaluation.failure_rate
-    return candidate.ceiling if candidate.ceiling - rate < max(cap, rate) / 2 else rate
+def _with_knee_moved(penalty: Penalty, rate: float, cap: float) -> Penalty:
+    """The next penalty, after one whose answer had this rate. The rate follows the knee."""
+    move = _AIM * cap / max(rate, cap / _LARGEST_MOVE)
+    return dataclasses.replace(penalty, knee=penalty.knee * max(move, 1 / _LARGEST_MOVE))
 
 
-def _price_at(cap: float, searched: Sequence[Candidate]) -> float:
-    """From the answers nearest to the cap. A price goes about inversely with its rate."""
-    rates = np.array([max(each.evaluation.failure_rate, 1e-300) for each in searched])
-    prices = np.array([each.price for each in searched]) * rates / cap
+def _multiplier(cap: float, rates: Floats, slopes: Floats) -> float:
+    """The price of a failure at the cap, from each penalty's slope at the rate of its answer.
+
+    A price goes about inversely with its rate, which carries each slope over to the cap. The
+    further that is in log rate, the less the slope counts.
+    """
+    rates = np.maximum(rates, 1e-300)
+    at_cap = slopes * rates / cap
     weights = 1 / (_PRICE_SCATTER**2 + np.log(rates / cap) ** 2)
-    return float(np.average(prices, weights=weights))
+    return float(np.average(at_cap, weights=weights))
 
 
-def along_the_line(
-    cap: float, found: Sequence[Candidate], measure: Measure, near: float = _NEAR
-) -> Iterator[Candidate]:
-    """By false position in the logarithm of the rate, on common random numbers."""
-    meeting = [each for each in found if cautious_rate(each, cap) <= cap]
+def false_position(
+    cap: float,
+    candidates: Sequence[EvaluatedPoint],
+    evaluate_at: EvaluateAt,
+    near_enough: float = _NEAR_ENOUGH,
+) -> list[EvaluatedPoint]:
+    """Further candidates, between the cheapest that meets the cap and the safest cheaper one."""
+    meeting = _meeting_by_cost(cap, candidates)
     if not meeting:
-        return
-    safe = min(meeting, key=lambda each: each.evaluation.cost)
-    cheaper = [each for each in found if each.evaluation.cost < safe.evaluation.cost]
+        return []
+    safe = meeting[0]
+    cheaper = [other for other in candidates if other.evaluation.cost < safe.evaluation.cost]
     if not cheaper:
-        return
-    risky = min(cheaper, key=lambda each: cautious_rate(each, cap))
-    for _ in range(_LINE_STEPS):
-        low, high = cautious_rate(safe, cap), cautious_rate(risky, cap)
-        if low >= near * cap:
-            return
-        aim = (1 + near) / 2 * cap
-        share = math.log(aim / low) / math.log(high / low) if low > 0 else 0.5
+        return []
+    risky = _safest(cap, cheaper)
+
+    aim = (1 + near_enough) / 2 * cap
+    tried = []
+    for _ in range(_MOST_LINE_STEPS):
+        safe_rate = cautious_rate(safe.evaluation, cap)
+        risky_rate = cautious_rate(risky.evaluation, cap)
+        if safe_rate >= near_enough * cap:
+            break
+        if safe_rate > 0:
+            share = math.log(aim / safe_rate) / math.log(risky_rate / safe_rate)
+        else:
+            # A rate of 0 has no logarithm, so this step bisects.
+            share = 0.5
         point = safe.point + share * (risky.point - safe.point)
-        between = Candidate(point, measure(point, 0))
-        yield between
-        if cautious_rate(between, cap) <= cap:
+        between = EvaluatedPoint(point, evaluate_at(point, SEARCH_STREAM))
+        tried.append(between)
+        if cautious_rate(between.evaluation, cap) <= cap:
             safe = between
         else:
             risky = between
+    return tried
 
 
-def checked_afresh(cap: float, found: Sequence[Candidate], measure: Measure) -> Candidate:
-    """The cheapest that fresh runs confirm; failing that, the likeliest to meet the cap."""
-    meeting = [each for each in found if cautious_rate(each, cap) <= cap]
-    in_turn = sorted(meeting, key=lambda each: each.evaluation.cost)[:_FRESH_CHECKS]
-    in_turn = in_turn or [min(found, key=lambda each: cautious_rate(each, cap))]
-    checked = []
-    for number, each in enumerate(in_turn, start=1):
-        checked.append(each._replace(evaluation=measure(each.point, number)))
-        if meets(checked[-1].evaluation, cap):
-            return checked[-1]
-    likely = (each for each in checked if each.evaluation.failure_rate <= cap)
-    return next(likely, min(checked, key=lambda each: each.evaluation.failure_rate))
+def checked_afresh(
+    cap: float, candidates: Sequence[EvaluatedPoint], evaluate_at: EvaluateAt
+) -> EvaluatedPoint:
+    """The cheapest candidate that fresh runs confirm, or else the likeliest to meet the cap."""
+    to_check = _meeting_by_cost(cap, candidates)[:_MOST_FRESH_CHECKS]
+    if not to_check:
+        to_check = [_safest(cap, candidates)]
+    unconfirmed = []
+    for stream, candidate in enumerate(to_check, start=SEARCH_STREAM + 1):
+        fresh = EvaluatedPoint(candidate.point, evaluate_at(candidate.point, stream))
+        if meets(fresh.evaluation, cap):
+            return fresh
+        unconfirmed.append(fresh)
+    for fresh in unconfirmed:
+        if fresh.evaluation.failure_rate <= cap:
+            return fresh
+    return min(unconfirmed, key=lambda fresh: fresh.evaluation.failure_rate)
+
+
+def _meeting_by_cost(cap: float, candidates: Sequence[EvaluatedPoint]) -> list[EvaluatedPoint]:
+    """The candidates whose cautious rate meets the cap, the cheapest first."""
+    meeting = [tried for tried in candidates if cautious_rate(tried.evaluation, cap) <= cap]
+    return sorted(meeting, key=lambda tried: tried.evaluation.cost)
+
+
+def _safest(cap: float, candidates: Sequence[EvaluatedPoint]) -> EvaluatedPoint:
+    return min(candidates, key=lambda tried: cautious_rate(tried.evaluation, cap))
 
 
 def about_the_cap(evaluation: Evaluation, cap: float, subject: str) -> tuple[str, ...]:
     """A warning, unless the whole interval is under the cap. `subject` says what was searched."""
-    rate = evaluation.failure_rate
-    (low, high) = evaluation.failure_rate_interval
     if meets(evaluation, cap):
         return ()
+    rate = evaluation.failure_rate
+    low, high = evaluation.failure_rate_interval
     if low > cap:
         return (
             f"no {subject} was found that meets the cap of {cap:.4g} failures per unit of time. "

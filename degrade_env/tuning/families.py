@@ -38,45 +38,62 @@ class PolicyFamily:
 
     @functools.cached_property
     def space(self) -> "Space":
+        """The parameters as an optimizer's search space, with an axis for each in `bounds`."""
         # It brings in SciPy's optimizers, which evaluating one policy should not wait for.
         import degrade_env.support.own_optimizers  # noqa: F401
         from optimizers.space import Space
 
-        constraints = []
-        for pair in self.ordered:
-            lesser, greater = (checks.one_of("parameter", name, self.bounds) for name in pair)
-            constraints.append(([(n == lesser) - (n == greater) for n in self.bounds], 0.0))
-        limits = self.bounds.values()
+        constraints = [self._constraint(pair) for pair in self.ordered]
         return Space(
-            [low for low, _ in limits],
-            [high for _, high in limits],
+            [low for low, _ in self.bounds.values()],
+            [high for _, high in self.bounds.values()],
             constraints,
-            integers=self._axes(self._whole),
+            integers=self._axes(self._integer_names),
             logarithmic=self._axes(self.logarithmic),
         )
 
     def policy_at(self, point: Floats) -> Policy:
+        """The member at a point of the `space`."""
         parameters = self.parameters_at(point)
-        return self.build(**parameters) if self._by_name else self.build(*parameters.values())
+        if self._builds_by_name:
+            return self.build(**parameters)
+        return self.build(*parameters.values())
 
     def parameters_at(self, point: Floats) -> dict[str, float]:
-        pairs = zip(self.bounds, point.tolist(), strict=True)
-        return {name: round(value) if name in self._whole else value for name, value in pairs}
+        """A point of the `space` as parameters by name. Whole numbers come as `int`."""
+        return {
+            name: round(value) if name in self._integer_names else value
+            for name, value in zip(self.bounds, point.tolist(), strict=True)
+        }
 
     @functools.cached_property
-    def _by_name(self) -> bool:
+    def _builds_by_name(self) -> bool:
         return isinstance(self.build, Rule) and self.bounds.keys() <= set(self.build.parameters)
 
     @functools.cached_property
-    def _whole(self) -> list[str]:
-        whole = [self.integers] if isinstance(self.integers, str) else list(self.integers)
+    def _integer_names(self) -> list[str]:
+        """The names in `integers`, and the parameters that a rule annotates as `int`."""
+        integers = _as_names(self.integers)
         if isinstance(self.build, Rule):
-            names = self.build.parameters if self._by_name else self.bounds
-            annotated = itertools.compress(names, self.build.form.whole)
-            whole += [name for name in annotated if name in self.bounds and name not in whole]
-        return whole
+            in_rule_order = self.build.parameters if self._builds_by_name else self.bounds
+            annotated = itertools.compress(in_rule_order, self.build.form.whole)
+            integers += [name for name in annotated if name in self.bounds and name not in integers]
+        return integers
+
+    def _constraint(self, pair: tuple[str, str]) -> tuple[list[int], float]:
+        """An ordered pair (a, b) as the coefficients and the limit of a − b ≤ 0."""
+        lesser, greater = self._axes(list(pair))
+        coefficients = [0] * len(self.bounds)
+        coefficients[lesser] += 1
+        coefficients[greater] -= 1
+        return coefficients, 0.0
 
     def _axes(self, names: Sequence[str]) -> list[int]:
+        """The axis of each of these parameters."""
         known = list(self.bounds)
-        names = [names] if isinstance(names, str) else names
-        return [known.index(checks.one_of("parameter", name, known)) for name in names]
+        return [known.index(checks.one_of("parameter", name, known)) for name in _as_names(names)]
+
+
+def _as_names(names: Sequence[str]) -> list[str]:
+    """A list of names, for which a user may also give a single name."""
+    return [names] if isinstance(names, str) else list(names)

@@ -1,7 +1,15 @@
-"""Searching each plateau of a family by itself, and racing their answers."""
+"""Searching each plateau of a family by itself, and racing their answers.
+
+A plateau is a piece of a family that is worth a search of its own, such as the policies that never
+reallocate. One search of the whole family can settle on a flat piece and miss a better one.
+
+With a small budget, the plateaus share it evenly. With a large one there are two stages: short
+heats on every plateau, and then a final among those whose answers are still in contention.
+"""
 
 import dataclasses
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,24 +17,41 @@ import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress, part, silent
 from degrade_env.tuning.black_box import BlackBox
-from degrade_env.tuning.choices import by_whole_numbers, region_of
 from degrade_env.tuning.families import PolicyFamily
-from optimizers.driver import interrupts_keep
+from degrade_env.tuning.racing import (
+    RACE_SHARE,
+    batches_of,
+    joined,
+    replications_in,
+    settled_by_race,
+)
+from degrade_env.tuning.whole_numbers import by_whole_numbers, region_of
 from optimizers.protocol import Batch, SettingError
 from optimizers.race import leads
 from optimizers.registry import Factory
-from optimizers.result import Iteration, Result
+from optimizers.result import Result
 from optimizers.search import Search
 
-# The race is on common random numbers, so a small share of the budget tells the answers apart.
-RACE_SHARE = 0.1
-# The paper's initial design takes this many replications. Less for a plateau is no search.
+# The paper's initial design takes this many replications: 10 for each of 10 points. Less for a
+# plateau is no search.
 _LEAST_BUDGET = 100
-# Where this share of the budget gives each plateau so many replications, those searches are only
-# heats. The rest goes to the answers within this share of the best one's cost.
+
+# The next three are round numbers, chosen by judgement. They trade the depth of the final against
+# the risk of dropping the best plateau. benchmarks/family_regret.py measures the outcome.
+# The share of the budget that goes to the heats.
 _HEATS_SHARE = 0.4
-_LEAST_HEAT = 700
-_CONTENDING = 0.02
+# There are two stages only if that gives each heat this many replications.
+_LEAST_HEAT_BUDGET = 700
+# An answer reaches the final if it is within this share of the best one's cost, give or take two
+# standard errors.
+_CONTENDING_SHARE = 0.02
+
+
+class _Allowance(NamedTuple):
+    """The replications that one plateau gets: for its search, and for its answer in the race."""
+
+    search: int
+    race: int
 
 
 def search_plateaus(
@@ -38,52 +63,64 @@ def search_plateaus(
     progress: Progress = silent,
     start: Iterable[Batch] = (),
 ) -> Result:
-    """One result for the whole budget. With too little to share, the family is searched whole."""
+    """One result for the whole budget. With too little to share, the family is searched whole.
+
+    `start` has earlier observations, which count toward the budget.
+    """
     start = list(start)
-    left = budget - sum(np.size(batch.values) for batch in start)
-    choices = by_whole_numbers(plateaus)
-    if _can_search(choices, optimizer, _shares_of(left, len(choices))[0]):
-        plateaus = choices
-    share, racing = _shares_of(left, len(plateaus))
-    if len(plateaus) == 1 or not _can_search(plateaus, optimizer, share):
-        whole = dataclasses.replace(box, family=plateaus[0]) if len(plateaus) == 1 else box
-        return whole.search(optimizer, budget, seed, progress, start)
+    unspent = budget - replications_in(start)
+    pieces = by_whole_numbers(plateaus)
+    if _can_search(pieces, optimizer, _allowance(unspent, len(pieces)).search):
+        plateaus = pieces
+    if len(plateaus) == 1:
+        on_plateau = dataclasses.replace(box, family=plateaus[0])
+        return on_plateau.search(optimizer, budget, seed, progress, start)
+    even_share = _allowance(unspent, len(plateaus))
+    if not _can_search(plateaus, optimizer, even_share.search):
+        return box.search(optimizer, budget, seed, progress, start)
 
-    heat_share, heat_racing = _shares_of(int(_HEATS_SHARE * left), len(plateaus))
+    def search_and_race(allowance: _Allowance, report: Progress) -> Result:
+        results = _search_each(box, plateaus, optimizer, allowance.search, seed, report, start)
+        answers = [result.point for result in results]
+        return settled_by_race(box, results, answers, allowance.race, seed)
+
+    heat_share = _allowance(int(_HEATS_SHARE * unspent), len(plateaus))
     # A final is told of the heats too, and some optimizers cannot take so many points.
-    has_final = heat_share >= _LEAST_HEAT and _can_search(plateaus, optimizer, budget)
-    if has_final:
-        share = heat_share
-        racing = heat_racing
-    report = part(progress, 0, 2) if has_final else progress
-    results = _each_searched(box, plateaus, optimizer, share, seed, report, start)
-    found = raced(box, results, [result.point for result in results], racing, seed)
+    has_final = heat_share.search >= _LEAST_HEAT_BUDGET and _can_search(plateaus, optimizer, budget)
     if not has_final:
-        return found
-    return _final(box, found, optimizer, budget, seed, part(progress, 1, 2))
+        return search_and_race(even_share, progress)
+    heats = search_and_race(heat_share, part(progress, 0, 2))
+    return _final(box, heats, optimizer, budget, seed + 1, part(progress, 1, 2))
 
 
-def _each_searched(
+def is_on_any(plateaus: Iterable[PolicyFamily], point: Floats) -> bool:
+    """Whether a point lies on any of these plateaus."""
+    return any(plateau.space.contains(point[None])[0] for plateau in plateaus)
+
+
+def _search_each(
     box: BlackBox,
     plateaus: Sequence[PolicyFamily],
     optimizer: str | Factory,
-    share: int,
+    replications: int,
     seed: int,
     progress: Progress,
     start: Sequence[Batch],
 ) -> list[Result]:
-    """With `share` new replications for each, after the observations of `start` that lie on it."""
+    """A search of each plateau, with so many new replications and what `start` observed on it."""
     results: list[Result] = []
+    unused = start
     for index, plateau in enumerate(plateaus):
-        earlier, start = _split(start, plateau)
-        own_budget = share + sum(np.size(batch.values) for batch in earlier)
+        earlier, unused = _split(unused, plateau)
+        budget = replications + replications_in(earlier)
         report = part(progress, index, len(plateaus))
         try:
-            own = dataclasses.replace(box, family=plateau)
-            results.append(own.search(optimizer, own_budget, seed, report, earlier))
+            on_plateau = dataclasses.replace(box, family=plateau)
+            results.append(on_plateau.search(optimizer, budget, seed, report, earlier))
         except KeyboardInterrupt as interrupt:
-            latest = getattr(interrupt, "batches", earlier)
-            vars(interrupt)["batches"] = (*batches_of(results), *latest, *start)
+            # The user can resume from the observations of all the plateaus, not just this one's.
+            on_this_plateau = getattr(interrupt, "batches", earlier)
+            vars(interrupt)["batches"] = (*batches_of(results), *on_this_plateau, *unused)
             raise
     return results
 
@@ -97,59 +134,45 @@ def _final(
     progress: Progress,
 ) -> Result:
     """Spend the rest of the budget around the answers that are still in contention."""
-    race = heats.history[-1].batch
-    lead, stderr = leads(race.values, over=int(race.means.argmin()))
-    contenders = race.points[-lead <= _CONTENDING * abs(race.means.min()) + 2 * stderr]
-    regions: list[PolicyFamily] = []
-    for point in contenders:
-        if (region := region_of(point, box.family)) not in regions:
-            regions.append(region)
-    share, racing = _shares_of(budget - heats.replications, len(regions))
-    if len(regions) == 1:
-        share += racing
-    seen = batches_of([heats])
-    results = _each_searched(box, regions, optimizer, share, seed + 1, progress, seen)
+    regions = _contending_regions(box.family, race=heats.history[-1].batch)
+    allowance = _allowance(budget - heats.replications, len(regions))
+    needs_race = len(regions) > 1
+    replications = allowance.search if needs_race else allowance.search + allowance.race
+    observed = batches_of([heats])
+    results = _search_each(box, regions, optimizer, replications, seed, progress, observed)
+
     finals = []
     for result, region in zip(results, regions, strict=True):
         # A search's history opens with a step for each batch that it started from.
-        told = len(_split(seen, region)[0])
-        finals.append(dataclasses.replace(result, history=result.history[told:]))
-    if len(regions) == 1:
-        return joined([heats, *finals], finals[0].point)
-    return raced(box, [heats, *finals], [final.point for final in finals], racing, seed + 1)
+        inherited, _ = _split(observed, region)
+        finals.append(dataclasses.replace(result, history=result.history[len(inherited) :]))
+    answers = [final.point for final in finals]
+    if needs_race:
+        return settled_by_race(box, [heats, *finals], answers, allowance.race, seed)
+    return joined([heats, *finals], answers[0])
 
 
-def _shares_of(budget: int, plateaus: int) -> tuple[int, int]:
-    """The replications of each plateau's search, and those of its answer in the race."""
-    racing = int(RACE_SHARE * budget / plateaus)
-    return budget // plateaus - racing, racing
+def _contending_regions(family: PolicyFamily, race: Batch) -> list[PolicyFamily]:
+    """The distinct regions of the answers that won the heats' race, or came near to it."""
+    lead, stderr = leads(race.values, over=int(race.means.argmin()))
+    excess = -lead
+    is_contending = excess <= _CONTENDING_SHARE * abs(race.means.min()) + 2 * stderr
+    regions: list[PolicyFamily] = []
+    for point in race.points[is_contending]:
+        region = region_of(point, family)
+        if region not in regions:
+            regions.append(region)
+    return regions
 
 
-def raced(
-    box: BlackBox, results: Sequence[Result], points: Sequence[Floats], replications: int, seed: int
-) -> Result:
-    """The searches as one, whose answer is the best of these points on common random numbers."""
-    with interrupts_keep(lambda: batches_of(results)):
-        race = observed(box, points, replications, [seed, len(results)])
-    whole = joined(results, race.points[race.means.argmin()])
-    spent = whole.replications + race.values.size
-    last = Iteration(race, spent, whole.point, common_random_numbers=True)
-    return dataclasses.replace(
-        whole,
-        best_observed=min(race.means.min(), whole.best_observed),
-        replications=spent,
-        history=(*whole.history, last),
-    )
-
-
-def observed(box: BlackBox, points: Sequence[Floats], replications: int, seeds: list[int]) -> Batch:
-    """On common random numbers, which are not those of a fresh evaluation with any of the seeds."""
-    seed = int(np.random.SeedSequence(seeds).generate_state(1)[0])
-    distinct = np.array(list(dict.fromkeys(map(tuple, points))))
-    return Batch(distinct, box.objective().race(distinct, replications, seed))
+def _allowance(budget: int, plateaus: int) -> _Allowance:
+    """Each plateau's even share of a budget."""
+    race = int(RACE_SHARE * budget / plateaus)
+    return _Allowance(search=budget // plateaus - race, race=race)
 
 
 def _can_search(plateaus: Sequence[PolicyFamily], optimizer: str | Factory, budget: int) -> bool:
+    """Whether this budget is enough for one plateau, and the optimizer accepts it."""
     if budget < _LEAST_BUDGET:
         return False
     try:
@@ -161,33 +184,14 @@ def _can_search(plateaus: Sequence[PolicyFamily], optimizer: str | Factory, budg
 
 def _split(batches: Sequence[Batch], plateau: PolicyFamily) -> tuple[list[Batch], list[Batch]]:
     """The observations that lie on a plateau, and the others."""
-    inside: list[Batch] = []
-    outside: list[Batch] = []
+    inside = []
+    outside = []
     for batch in batches:
+        points = np.asarray(batch.points)
+        values = np.asarray(batch.values)
         is_inside = plateau.space.contains(batch.points)
-        for kept, rows in ((inside, is_inside), (outside, ~is_inside)):
-            if rows.any():
-                kept.append(Batch(np.asarray(batch.points)[rows], np.asarray(batch.values)[rows]))
+        if is_inside.any():
+            inside.append(Batch(points[is_inside], values[is_inside]))
+        if not is_inside.all():
+            outside.append(Batch(points[~is_inside], values[~is_inside]))
     return inside, outside
-
-
-def batches_of(results: Sequence[Result]) -> list[Batch]:
-    return [step.batch for result in results for step in result.history]
-
-
-def joined(results: Sequence[Result], answer: Floats) -> Result:
-    history: list[Iteration] = []
-    spent = 0
-    for step in (step for result in results for step in result.history):
-        spent += step.batch.values.size
-        history.append(dataclasses.replace(step, replications=spent))
-    return Result(
-        point=answer,
-        value=np.nan,
-        stderr=np.nan,
-        best_observed=min(result.best_observed for result in results),
-        replications=spent,
-        history=tuple(history),
-        optimizer_seconds=sum(result.optimizer_seconds for result in results),
-        objective_seconds=sum(result.objective_seconds for result in results),
-    )

@@ -13,21 +13,26 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress
 from degrade_env.tuning.black_box import BlackBox
 from degrade_env.tuning.families import PolicyFamily
-from degrade_env.tuning.plateaus import RACE_SHARE, observed, raced, search_plateaus
+from degrade_env.tuning.plateaus import is_on_any, search_plateaus
+from degrade_env.tuning.racing import RACE_SHARE, race_of, settled_by_race
 from optimizers.protocol import Batch, SettingError
 from optimizers.registry import Factory
 from optimizers.result import Result
 
+# The members that are built to find which attribute holds which parameter. By judgement: enough
+# that no attribute matches a parameter by chance.
 _PROBES = 8
-# As many as the paper gives each point of its design.
-_FIRST_REPLICATIONS = 10
+# The start's replications before the search: as many as the paper gives each point of its design.
+_START_REPLICATIONS = 10
+# A round number that leaves something to search with, and to race the start and the answer on 2
+# replications each.
 _LEAST_BUDGET = 50
 
 
 def split_start(
     start: Any, family: PolicyFamily, plateaus: Sequence[PolicyFamily]
 ) -> tuple[list[Batch], Floats | None]:
-    """Earlier observations, or else the point of a policy."""
+    """The `start` of `optimize`, as earlier observations or else as the point of a policy."""
     if start is None:
         return [], None
     if isinstance(start, Batch):
@@ -49,54 +54,70 @@ def search_from(
     progress: Progress,
     batches: Sequence[Batch],
 ) -> Result:
-    """The optimizer is told of any `point` first, and its answer races that point at the end."""
+    """A search that is told of any starting `point` first, and whose answer races it at the end."""
     if point is None:
         return search_plateaus(box, plateaus, optimizer, budget, seed, progress, batches)
     if budget < _LEAST_BUDGET:
         raise SettingError(f"a search from a start needs a budget of {_LEAST_BUDGET}, not {budget}")
-    racing = int(RACE_SHARE * budget / 2)
-    told = observed(box, [point], _FIRST_REPLICATIONS, [seed])
-    found = search_plateaus(box, plateaus, optimizer, budget - 2 * racing, seed, progress, [told])
-    return raced(box, [found], [point, found.point], racing, seed)
+    race_replications = int(RACE_SHARE * budget / 2)
+    search_budget = budget - 2 * race_replications
+    at_start = race_of(box, [point], _START_REPLICATIONS, [seed])
+    search = search_plateaus(box, plateaus, optimizer, search_budget, seed, progress, [at_start])
+    return settled_by_race(box, [search], [point, search.point], race_replications, seed)
 
 
 def _point_of(
     start: Policy | Mapping[str, float], family: PolicyFamily, plateaus: Sequence[PolicyFamily]
 ) -> Floats:
-    """It must lie in the family's bounds, or on one of its plateaus."""
+    """The start as a point, which must lie in the family's bounds or on one of its plateaus."""
     given = start if isinstance(start, Mapping) else _parameters_of(start, family)
     for name in given:
         checks.one_of("parameter in start", name, family.bounds)
     fixed = {name: low for name, (low, high) in family.bounds.items() if low == high}
-    numbers = {**fixed, **given}
-    if missing := [name for name in family.bounds if name not in numbers]:
+    parameters = {**fixed, **given}
+    if missing := [name for name in family.bounds if name not in parameters]:
         raise InputError(f"start needs a value for {' and '.join(missing)} too")
-    point = np.array(
-        [checks.number(f"start's {n}", numbers[n], minimum=-checks.LARGEST) for n in family.bounds]
-    )
-    if not any(each.space.contains(point[None])[0] for each in (family, *plateaus)):
-        limits = [f"{low:g} ≤ {name} ≤ {high:g}" for name, (low, high) in family.bounds.items()]
-        limits += [f"{lesser} ≤ {greater}" for lesser, greater in family.ordered]
-        limits += [f"a whole {name}" for name in family.integers]
-        shown = ", ".join(f"{name} = {numbers[name]:g}" for name in family.bounds)
-        raise InputError(f"start ({shown}) lies outside the search, which has {', '.join(limits)}")
+    coordinates = [
+        checks.number(f"start's {name}", parameters[name], minimum=-checks.LARGEST)
+        for name in family.bounds
+    ]
+    point = np.array(coordinates)
+    if not is_on_any([family, *plateaus], point):
+        shown = ", ".join(f"{name} = {parameters[name]:g}" for name in family.bounds)
+        raise InputError(f"start ({shown}) lies outside the search, which has {_limits_of(family)}")
     return point
 
 
+def _limits_of(family: PolicyFamily) -> str:
+    """The family's bounds and constraints, in words."""
+    limits = [f"{low:g} ≤ {name} ≤ {high:g}" for name, (low, high) in family.bounds.items()]
+    limits += [f"{lesser} ≤ {greater}" for lesser, greater in family.ordered]
+    limits += [f"a whole {name}" for name in family.integers]
+    return ", ".join(limits)
+
+
 def _parameters_of(policy: Policy, family: PolicyFamily) -> dict[str, float]:
-    """Some members are built, to see which of their attributes holds each parameter."""
-    points = family.space.sample(_PROBES, np.random.default_rng(0))
-    members = [family.policy_at(point) for point in points]
-    held = [_attributes(member) for member in members]
-    own = _attributes(policy)
-    found: dict[str, float] = {}
-    for name, values in zip(family.bounds, points.T, strict=True):
-        for key in own:
-            if all(each.get(key) == value for each, value in zip(held, values, strict=True)):
-                found.setdefault(name, own[key])
-    is_whole = len(found) == len(family.bounds) and isinstance(policy, type(members[0]))
-    if is_whole and _attributes(family.policy_at(np.array(list(found.values())))) == own:
-        return found
+    """The parameters from which the family builds this policy.
+
+    A family only maps parameters to policies. To go back, some members are built, to see which of
+    their attributes holds each parameter. The policy is then built again, as a check.
+    """
+    probe_points = family.space.sample(_PROBES, np.random.default_rng(0))
+    probes = [family.policy_at(point) for point in probe_points]
+    probe_attributes = [_attributes(probe) for probe in probes]
+    attributes = _attributes(policy)
+
+    parameters: dict[str, float] = {}
+    for name, probe_values in zip(family.bounds, probe_points.T, strict=True):
+        for key, value in attributes.items():
+            if [held.get(key) for held in probe_attributes] == probe_values.tolist():
+                parameters[name] = value
+                break
+
+    if len(parameters) == len(family.bounds) and isinstance(policy, type(probes[0])):
+        rebuilt = family.policy_at(np.array(list(parameters.values())))
+        if _attributes(rebuilt) == attributes:
+            return parameters
     example = ", ".join(f'"{name}": ...' for name in family.bounds)
     raise InputError(
         f"start is not known for a member of this family: {policy!r}. Give one that is, or its "
@@ -105,11 +126,11 @@ def _parameters_of(policy: Policy, family: PolicyFamily) -> dict[str, float]:
 
 
 def _attributes(policy: Any) -> dict[Any, Any]:
-    """Its plain ones, with a rule's numbers one by one."""
-    found: dict[Any, Any] = {}
+    """A policy's plain attributes. A tuple, such as a rule's numbers, counts entry by entry."""
+    attributes: dict[Any, Any] = {}
     for name, value in getattr(policy, "__dict__", {}).items():
         if isinstance(value, tuple):
-            found |= {(name, index): entry for index, entry in enumerate(value)}
+            attributes |= {(name, index): entry for index, entry in enumerate(value)}
         elif isinstance(value, int | float | str | Rule):
-            found[name] = value
-    return found
+            attributes[name] = value
+    return attributes

@@ -1,17 +1,18 @@
-"""Tuning a family of policies with any optimizer."""
+"""Tuning a family of policies with any optimizer, by simulation optimization.
+
+`optimize` is for users: it searches (`plateaus.py`), evaluates the answer on fresh runs, and checks
+it (`answer_checks.py`). Under a cap on the rate of failures it follows `capping.py`. `tune` is just
+the search, for the library's own use.
+"""
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-
 import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.evaluation.result import Evaluation
-from degrade_env.evaluation.simulated import (
-    resolve_seed,
-)
+from degrade_env.evaluation.simulated import resolve_seed
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Belief
@@ -21,27 +22,31 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, part, silent
+from degrade_env.tuning.answer_checks import check_answer
 from degrade_env.tuning.black_box import BlackBox, Penalty
 from degrade_env.tuning.capping import (
     PENALISED_SEARCHES,
+    CappedSearch,
     about_the_cap,
     meets,
     replacement_rate,
-    search_within,
+    search_under_cap,
 )
 from degrade_env.tuning.catalogue import bounded_family, load_family, natural_ends, plateaus_of
-from degrade_env.tuning.choices import by_whole_numbers
-from degrade_env.tuning.doubts import doubts_about
 from degrade_env.tuning.families import PolicyFamily
-from degrade_env.tuning.plateaus import batches_of, joined, search_plateaus
+from degrade_env.tuning.plateaus import search_plateaus
+from degrade_env.tuning.racing import batches_of, joined, replications_in
 from degrade_env.tuning.starts import search_from, split_start
+from degrade_env.tuning.whole_numbers import by_whole_numbers
 from optimizers.driver import Result, interrupts_keep
 from optimizers.protocol import Batch, SettingError, whole
 from optimizers.registry import Factory
 
+# The replications with which SRSM ends where it does in the paper, at n_max = 1,010 points.
 PAPER_BUDGET = 10_300
 DEFAULT_OPTIMIZER = "zoom"
-_MOST_INTERVALS = 0.5
+# From this share of the intervals on, a warning says that most of them end in a failure.
+_MOSTLY_FAILING = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +88,7 @@ class Tuned(NamedTuple):
 
     @property
     def title(self) -> str:
+        """The policy in words, with its parameters."""
         settings = ", ".join(f"{key} = {value:.4g}" for key, value in self.parameters.items())
         return f"the tuned {self.name} policy ({settings})"
 
@@ -103,8 +109,10 @@ def tune(
 
     `plateaus` are those to search, if not all. `settings` are those of a `BlackBox`.
     """
-    family = family or load_family(name, system)
-    plateaus = plateaus or plateaus_of(name, family, system)
+    if family is None:
+        family = load_family(name, system)
+    if not plateaus:
+        plateaus = plateaus_of(name, family, system)
     box = BlackBox(system, family, **settings)
     search = search_plateaus(box, plateaus, optimizer, budget * len(plateaus), seed, progress)
     policy = family.policy_at(search.point)
@@ -163,22 +171,31 @@ def optimize(
     members, plateaus = bounded_family(family, system, imbalance, bounds)
     box = BlackBox(system, members, horizon, rate_draws, belief, threads, estimator)
     whole("budget", budget)
-    batches, point = split_start(start, members, plateaus)
+    batches, start_point = split_start(start, members, plateaus)
     if max_failure_rate is not None:
         cap = checks.positive("max_failure_rate", max_failure_rate)
-        return _capped(box, plateaus, optimizer, budget, seed, progress, batches, point, cap)
-    search = search_from(point, box, plateaus, optimizer, budget, seed, progress, batches)
+        return _optimize_under_cap(
+            cap, box, plateaus, optimizer, budget, seed, progress, batches, start_point
+        )
+    search = search_from(start_point, box, plateaus, optimizer, budget, seed, progress, batches)
     policy = members.policy_at(search.point)
-    # The search draws from generators spawned from the seed, never from the seed's own.
     with interrupts_keep(lambda: batches_of([search])):
-        fresh = box.evaluation_at(search.point, seed)
+        # These runs are fresh: the search draws only from generators spawned from the seed.
+        evaluation = box.evaluation_at(search.point, seed)
         ends = natural_ends(family, system)
-        doubts = doubts_about(search, box, by_whole_numbers(plateaus), ends, seed)
-    parameters = members.parameters_at(search.point)
-    return Tuning(policy, parameters, fresh, search, estimator, doubts + fresh.warnings)
+        warnings = check_answer(search, box, by_whole_numbers(plateaus), ends, seed)
+    return Tuning(
+        policy=policy,
+        parameters=members.parameters_at(search.point),
+        evaluation=evaluation,
+        search=search,
+        estimator=estimator,
+        warnings=warnings + evaluation.warnings,
+    )
 
 
-def _capped(
+def _optimize_under_cap(
+    cap: float,
     box: BlackBox,
     plateaus: Sequence[PolicyFamily],
     optimizer: str | Factory,
@@ -187,53 +204,65 @@ def _capped(
     progress: Progress,
     batches: Sequence[Batch],
     start: Floats | None,
-    cap: float,
 ) -> Tuning:
+    """The cheapest member that meets the cap, from several searches that share the budget."""
     if box.estimator != "conditional":
         raise InputError('max_failure_rate needs estimator="conditional", which sees rare failures')
-    system = box.system
-    family = box.family
     searches = PENALISED_SEARCHES + 1
-    earlier = sum(np.size(batch.values) for batch in batches)
-    share = (budget - earlier) // searches
-    # A later search can start only from observations without a penalty.
-    plain = list(batches)
+    new_replications = (budget - replications_in(batches)) // searches
+    # These are what Ctrl-C keeps, as a user can resume only from observations without a penalty.
+    unpenalised = list(batches)
 
     def search(penalty: Penalty | None, number: int) -> Result:
-        own = dataclasses.replace(box, penalty=penalty)
-        how = plateaus, optimizer, share + earlier * (number == 0), seed + number
-        report = part(progress, number, searches)
+        is_first = number == 0
+        earlier = batches if is_first else ()
         try:
-            found = search_from(start, own, *how, report, batches if number == 0 else ())
+            result = search_from(
+                start,
+                dataclasses.replace(box, penalty=penalty),
+                plateaus,
+                optimizer,
+                budget=new_replications + replications_in(earlier),
+                seed=seed + number,
+                progress=part(progress, number, searches),
+                batches=earlier,
+            )
         except SettingError as error:
             shared = f"under a cap, the budget is shared among {searches} searches"
             raise SettingError(f"{shared}. For each, {error}") from None
-        if number == 0:
-            plain[:] = batches_of([found])
-        return found
+        if is_first:
+            unpenalised[:] = batches_of([result])
+        return result
 
-    def measure(point: Floats, number: int) -> Evaluation:
-        return box.evaluation_at(point, seed + number, common=True)
+    def evaluate_at(point: Floats, stream: int) -> Evaluation:
+        return box.evaluation_at(point, seed + stream, common=True)
 
-    usual_cost = replacement_rate(system) or 1 / checks.LARGEST
-    with interrupts_keep(lambda: plain):
-        answer, results = search_within(cap, search, measure, usual_cost, start)
-    fresh = answer.evaluation
-    is_met = meets(fresh, cap)
-    warnings = about_the_cap(fresh, cap, "member of this family")
-    if fresh.failure_rate * system.interval >= _MOST_INTERVALS:
+    usual_cost = replacement_rate(box.system)
+    if usual_cost == 0:
+        usual_cost = 1 / checks.LARGEST
+    with interrupts_keep(lambda: unpenalised):
+        capped = search_under_cap(cap, search, evaluate_at, usual_cost, start)
+    return _capped_tuning(box, capped, cap)
+
+
+def _capped_tuning(box: BlackBox, capped: CappedSearch, cap: float) -> Tuning:
+    """The result of a search under a cap, with its warnings."""
+    point, evaluation = capped.answer
+    is_met = meets(evaluation, cap)
+    warnings = about_the_cap(evaluation, cap, "member of this family")
+    if evaluation.failure_rate * box.system.interval >= _MOSTLY_FAILING:
         warnings += (
             "most intervals end in a failure, and one counts once however long it lay unnoticed. "
             "So this rate says how often you inspect, and not how safe the policy is.",
         )
     return Tuning(
-        policy=family.policy_at(answer.point),
-        parameters=family.parameters_at(answer.point),
-        evaluation=fresh,
-        search=joined(results, answer.point),
+        policy=box.family.policy_at(point),
+        parameters=box.family.parameters_at(point),
+        evaluation=evaluation,
+        search=joined(capped.searches, point),
         estimator=box.estimator,
-        warnings=warnings + fresh.warnings,
+        warnings=warnings + evaluation.warnings,
         max_failure_rate=cap,
         meets_cap=is_met,
-        implied_failure_price=system.costs.corrective + answer.price if is_met else None,
+        implied_failure_price=box.system.costs.corrective + capped.multiplier if is_met else None,
     )

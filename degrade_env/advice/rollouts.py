@@ -1,0 +1,140 @@
+"""Rollout (Tesauro and Galperin, 1996): judging a plan by simulating what follows from it.
+
+Each future draws the parts from what is known of them, carries out the plan, and from then on
+follows the policy. All plans meet the same random numbers. With c_p and c_c the prices of a
+replacement and of a failure, a future costs
+
+    Σ_t w_t (price of the actions in step t + (c_c − c_p) × chance of a failure in step t).
+
+The weights w_t are 1 at first and then fall linearly to 0, so that it hardly matters where in a
+cycle the last step lies.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from degrade_env.advice.plans import parts_after
+from degrade_env.model.acting.decision import Decision
+from degrade_env.model.dynamics import Action
+from degrade_env.model.observation import layout_of
+from degrade_env.model.system import System
+from degrade_env.model.wear.estimate import Estimate, at_face_value, draw_parts
+from degrade_env.policies.base import Controller
+from degrade_env.simulation.engine import Dynamics, Engine
+from degrade_env.simulation.tally import RISK
+from degrade_env.support.arrays import Floats, Integers
+
+# The numbers below are round ones, chosen by judgement. They trade noise and bias against time.
+# All the plans together get as many futures as take this many steps of a slot in one life.
+_WORK = 2e6
+# The limits on the futures of a lone plan. Several plans get fewer each.
+_FEWEST_FUTURES = 200
+_MOST_FUTURES = 4_000
+# Costs are summed over this many lives.
+_LIVES_COMPARED = 8
+# The weights fall to 0 over the last so many of those lives.
+_LIVES_FADING = 6
+# Another plan must beat the policy's by this many standard errors, since the best of several is
+# picked; and by this share of a replacement's price, which is more than rounding.
+_CLEAR_LEAD = 3
+_LEAST_LEAD = 1e-6
+
+# The rows of the engine's costs that hold reallocations and replacements.
+ACTION_COSTS = slice(0, 2)
+
+
+@dataclass(frozen=True)
+class PlanRollouts:
+    """The simulated futures of some parts, after any plan.
+
+    Attributes:
+        parts: what is known of them before the plan.
+        controller_from: starts the policy from the parts that a plan leaves.
+    """
+
+    system: System
+    parts: Estimate
+    controller_from: Callable[[Estimate], Controller]
+    seed: int
+
+    def cheapest(self, usual: Decision, others: Sequence[Decision]) -> Decision:
+        """The policy's `usual` plan, unless one of the others is clearly cheaper."""
+        futures = self.futures_for(plans=len(others))
+        usual_costs = self.costs(usual, futures)
+        gains = np.array([usual_costs - self.costs(plan, futures) for plan in others])
+        sure_gains = gains.mean(axis=1) - _CLEAR_LEAD * gains.std(axis=1) / math.sqrt(futures)
+        if sure_gains.max() > _LEAST_LEAD * self.system.costs.preventive:
+            return others[int(sure_gains.argmax())]
+        return usual
+
+    def futures_for(self, plans: int) -> int:
+        """How many futures each of so many plans can have."""
+        affordable = _WORK / (self.system.life * self.system.size * plans)
+        return int(np.clip(affordable, _FEWEST_FUTURES / math.sqrt(plans), _MOST_FUTURES / plans))
+
+    def costs(self, plan: Decision, futures: int) -> Floats:
+        """The weighted cost of each future of a plan."""
+        prices = self.system.costs
+        steps = self.play(plan, futures, conditional=True)
+        total = np.zeros(futures)
+        for weight, (engine, _) in zip(_weights(self.system), steps, strict=False):
+            action_costs = engine.display.costs[ACTION_COSTS].sum(axis=0)
+            risk_costs = (prices.corrective - prices.preventive) * engine.block.tally[RISK]
+            total += weight * (action_costs + risk_costs)
+            engine.block.tally[RISK] = 0.0
+        return total
+
+    def play(
+        self, plan: Decision, futures: int, conditional: bool = False
+    ) -> Iterator[tuple[Engine, Integers]]:
+        """After each step, without end: the engine, and the policy's next action in each future."""
+        system = self.system
+        rng = np.random.default_rng(self.seed)
+        engine = self._start_engine(futures, conditional, rng)
+        # The policy is the nominal system's, so it is not shown the rates.
+        layout = layout_of(system)
+        shown = np.r_[layout.readings, layout.ages]
+        controller = self.controller_from(parts_after(system, self.parts, plan))
+        actions = np.array([plan.as_actions(system)] * futures)
+        while True:
+            # The engine keeps its normals with the copy last, and takes them with the copy first.
+            normals = rng.standard_normal(engine.block.normals.shape[::-1])
+            observations = engine.step(actions, normals)
+            actions = controller(observations[:, shown])
+            yield engine, actions
+
+    def _start_engine(self, futures: int, conditional: bool, rng: np.random.Generator) -> Engine:
+        """An engine with a copy for each future, whose parts are drawn from their estimate."""
+        system = self.system
+        parts = self.parts
+        every_copy = slice(None)
+        engine = Engine(Dynamics(system, conditional=conditional), futures)
+        engine.restart(every_copy, rng)
+        wear, factors = draw_parts(parts, rng.standard_normal((2, futures, system.size)))
+        engine.set_wear(every_copy, wear, np.tile(parts.age, (futures, 1)), factors)
+        if parts.wear_variance.any() and system.reading_error:
+            # The plan's moves go by the estimates, whatever the true wear is in a future.
+            engine.block.readings[:] = parts.wear[:, None]
+        return engine
+
+
+def long_run_cost(
+    system: System, controller_from: Callable[[Estimate], Controller], runs: int, seed: int
+) -> float:
+    """A policy's rough cost per unit of time, from rollouts that start with new parts."""
+    new_parts = at_face_value(system, np.zeros(system.size))
+    rollouts = PlanRollouts(system, new_parts, controller_from, seed)
+    costs = rollouts.costs(Decision.of_action(system, Action.NOTHING), runs)
+    # New parts are half a life ahead of those in the long run.
+    steps = _weights(system).sum() - system.life / 2
+    return float(costs.mean() / (steps * system.interval))
+
+
+def _weights(system: System) -> Floats:
+    """w_t, the weight of each step's cost."""
+    life = system.life + 1
+    steps_left = np.arange(_LIVES_COMPARED * life, 0, -1)
+    return np.minimum(1, steps_left / (_LIVES_FADING * life))
