@@ -1,3 +1,5 @@
+"""Advice from wear, readings and logs, and the cache of its tunings."""
+
 import subprocess
 import sys
 
@@ -26,6 +28,8 @@ CAR = de.System(
 )
 WORN = {"FL": 2.0, "FR": 2.1, "RL": 6.2, "RR": 6.3}
 NOISY = CAR.replace(reading_error=0.3)
+# The cost of the tire's optimal policy.
+OPTIMAL_COST = 1.0908
 
 
 @pytest.fixture(autouse=True)
@@ -35,12 +39,13 @@ def _short_tunings(monkeypatch):
 
 def test_the_tire_follows_the_optimal_policy():
     advice = de.advise("tire", [12.5, 3.1])
-    assert (advice.action, advice.policy_name) == (de.Action.REALLOCATE, "the optimal policy")
+    assert advice.action == de.Action.REALLOCATE
+    assert advice.policy_name == "the optimal policy"
     assert set(advice.moves) == {("front", "rear"), ("rear", "front")}
     assert advice.failure_probability[de.Action.NOTHING] == pytest.approx(0.2146, abs=1e-4)
     assert advice.failure_probability[de.Action.REALLOCATE] < 1e-9
-    unmoved = de.evaluate_exactly(TIRE, de.best_thresholds(TIRE, reallocate=False)).cost
-    assert advice.saving == pytest.approx(unmoved - 1.0908, abs=1e-4)
+    baseline = de.evaluate_exactly(TIRE, de.best_thresholds(TIRE, reallocate=False)).cost
+    assert advice.saving == pytest.approx(baseline - OPTIMAL_COST, abs=1e-4)
 
 
 @pytest.mark.slow
@@ -53,7 +58,9 @@ def test_moves_follow_the_rates_in_any_order_of_slots():
 
 def test_readings_are_in_the_gauges_terms():
     advice = de.advise(TIRE.replace(gauge=de.Gauge(20, decreasing=True)), readings=[4.5, 19])
-    assert (advice.wear, advice.failed, advice.action) == ((15.5, 1), True, de.Action.REPLACE)
+    assert advice.wear == (15.5, 1)
+    assert advice.failed
+    assert advice.action == de.Action.REPLACE
 
 
 @pytest.mark.parametrize("changes", [{}, {"correlation": 0}, {"rate_uncertainty": [0.4, 0.1]}])
@@ -62,18 +69,29 @@ def test_the_chance_of_failure_is_the_environments(changes):
     count = 50_000
     envs = gym.make_vec("degrade_env/System-v0", count, system=system)
     envs.reset(seed=0)
-    failed = envs.step(np.zeros(count, int))[4]["failed"]
-    assert_share(failed.sum(), count, chance_from(system, np.zeros(2)))
+    *_, info = envs.step(np.zeros(count, int))
+    assert_share(info["failed"].sum(), count, chance_from(system, np.zeros(2)))
 
 
 @pytest.mark.slow
 def test_readings_by_name_in_any_order_and_case(degrade):
     de.save_system(CAR, "car.toml")
     named = degrade("advise car.toml --json --readings", "rr=6.3, fl=2,RL=6.2,Fr=2 1/8").json
-    assert (named["readings"], named["warnings"]) == (pytest.approx([2, 2.125, 6.2, 6.3]), [])
+    assert named["readings"] == pytest.approx([2, 2.125, 6.2, 6.3])
+    assert named["warnings"] == []
     assert {"from": "RR", "to": "FL"} in named["moves"]
+
+
+@pytest.mark.slow
+def test_readings_without_names_are_spelt_out_with_them(degrade):
+    de.save_system(CAR, "car.toml")
     assert "FL=2,FR=2.1,RL=6.2,RR=6.3" in degrade("advise car.toml --readings 2,2.1,6.2,6.3").out
-    assert de.advise(CAR, readings=pd.Series(WORN)[::-1]).wear[0] == 6
+
+
+@pytest.mark.slow
+def test_a_series_is_read_by_its_index():
+    backwards = pd.Series(WORN)[::-1]
+    assert de.advise(CAR, readings=backwards).wear == pytest.approx((6, 5.9, 1.8, 1.7))
 
 
 @pytest.mark.parametrize(
@@ -89,8 +107,10 @@ def test_readings_by_name_in_any_order_and_case(degrade):
         ("--wear 1,2,0 --spare boot --group front,rear", "--group front,rear,boot"),
     ],
 )
-def test_a_slip_is_named(degrade, words, message):
-    assert message in degrade(f"advise tire {words}").err
+def test_a_mistyped_command_is_refused_with_its_cause(degrade, words, message):
+    outcome = degrade(f"advise tire {words}")
+    assert outcome.code != 0
+    assert message in outcome.err
 
 
 @pytest.mark.slow
@@ -114,25 +134,25 @@ def test_a_spare_takes_the_most_worn_part_and_lengthens_the_life():
     assert five.replacement.median > four.replacement.median
 
 
-def test_what_is_left_follows_the_law_of_the_wear():
+def test_the_time_to_replacement_follows_the_law_of_the_wear():
     system = TIRE.replace(
         rates=[0.004, 0.001], volatilities=[0.05, 0.001], interval=50, law="gamma"
     )
-    left = de.advise(system, [3, 1], policy=de.SystemReplacement(9))
-    assert left.next_reallocation is None
+    advice = de.advise(system, [3, 1], policy=de.SystemReplacement(9))
+    assert advice.next_reallocation is None
     # Wear only grows, so the replacement has come by a time if the wear then is past the limit.
     times = np.arange(1, 200) * 50
-    come = stats.gamma.sf(6, 0.004**2 * times / 0.05**2, scale=0.05**2 / 0.004)
-    wanted = times[np.searchsorted(come, [0.025, 0.5, 0.975])]
-    low, high = left.replacement.interval
-    assert [low, left.replacement.median, high] == pytest.approx(wanted, abs=100)
+    chance_by_then = stats.gamma.sf(6, 0.004**2 * times / 0.05**2, scale=0.05**2 / 0.004)
+    quantiles = times[np.searchsorted(chance_by_then, [0.025, 0.5, 0.975])]
+    low, high = advice.replacement.interval
+    assert [low, advice.replacement.median, high] == pytest.approx(quantiles, abs=100)
 
 
 def test_the_times_of_a_system_without_noise():
     system = TIRE.replace(volatilities=[0, 0], rates=[0.2, 0.05], interval=10)
-    left = de.advise(system, [2, 0.5], policy=de.ThresholdPolicy(5, 11.9))
-    assert left.next_reallocation == de.Forecast(1.0, 30, (30, 30))
-    assert left.replacement == de.Forecast(1.0, 80, (80, 80))
+    advice = de.advise(system, [2, 0.5], policy=de.ThresholdPolicy(5, 11.9))
+    assert advice.next_reallocation == de.Forecast(1.0, 30, (30, 30))
+    assert advice.replacement == de.Forecast(1.0, 80, (80, 80))
 
 
 @pytest.mark.slow
@@ -140,110 +160,176 @@ def test_a_reading_error_widens_the_chance_and_the_margin():
     readings = {"FL": 2.6, "FR": 5, "RL": 6, "RR": 6}
     exact = de.advise(CAR, readings=readings)
     noisy = de.advise(NOISY, readings=readings)
-    wanted = stats.norm.sf(1 - 0.48, scale=np.hypot(0.3, 1e-3 * 3000**0.5))
-    assert noisy.failure_probability[de.Action.NOTHING] == pytest.approx(wanted, rel=1e-3)
+    # FL has 1 mm left, and wears by 0.48 mm in an interval.
+    chance = stats.norm.sf(1 - 0.48, scale=np.hypot(0.3, 1e-3 * 3000**0.5))
+    assert noisy.failure_probability[de.Action.NOTHING] == pytest.approx(chance, rel=1e-3)
     assert noisy.cost > 1.03 * exact.cost
 
 
 @pytest.mark.slow
 def test_a_logs_history_gives_better_estimates_than_its_last_readings():
-    misses = []
-    scores = []
+    errors = []
+    deviations = []
     for seed in range(12):
         truth = car(seed, 10, rotate=[4], volatility=1e-3, digits=9)
-        noise = np.random.default_rng(seed).normal(0, 0.3, 40) * (truth["km"] > 0)
+        noise = np.where(truth["km"] > 0, np.random.default_rng(seed).normal(0, 0.3, 40), 0.0)
         visit = de.latest_readings(truth.assign(tread=truth["tread"] + noise), NOISY)
         for slot, tread in zip(SLOTS, truth["tread"].iloc[-4:], strict=True):
-            estimate, doubt = visit.estimates.get(slot, (NEW - visit.readings[slot], 0.3))
-            misses.append(estimate - (NEW - tread))
-            scores.append(misses[-1] / doubt)
-    assert np.std(misses) < 0.2
-    assert np.std(scores) == pytest.approx(1, abs=4 / np.sqrt(2 * 48))
-    assert de.advise(NOISY, readings=visit).estimated_wear[0] == visit.estimates["FL"][0]
+            # Advice takes a reading that no history leads to as it stands, and it counts here too.
+            as_read = (NEW - visit.readings[slot], NOISY.reading_error)
+            estimate, deviation = visit.estimates.get(slot, as_read)
+            errors.append(estimate - (NEW - tread))
+            deviations.append(deviation)
+    assert root_mean_square(errors) < 0.2
+    standardised = np.divide(errors, deviations)
+    assert root_mean_square(standardised) == pytest.approx(1, abs=4 / np.sqrt(2 * len(errors)))
+    estimated_wear, _ = visit.estimates["FL"]
+    assert de.advise(NOISY, readings=visit).estimated_wear[0] == estimated_wear
 
 
-def test_the_latest_readings_of_a_log(degrade):
-    log = car(0, 9, rotate=[3]).reset_index(drop=True)
-    last = dict(zip(SLOTS, log["tread"].iloc[-4:], strict=True))
-    assert de.latest_readings(wide(log), CAR).readings == last
-    fleet = pd.concat([log.assign(van="A"), car(1, 12).assign(van="B")]).sample(
-        frac=1, random_state=0
-    )
-    fleet.to_csv("log.csv", index=False)
+def root_mean_square(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+@pytest.fixture
+def log():
+    """Nine visits of a car, whose last four rows are the latest readings."""
+    return car(0, 9, rotate=[3]).reset_index(drop=True)
+
+
+def last_readings(log):
+    return dict(zip(SLOTS, log["tread"].iloc[-4:], strict=True))
+
+
+def test_the_latest_readings_of_a_wide_log(log):
+    assert de.latest_readings(wide(log), CAR).readings == last_readings(log)
+
+
+def test_one_vehicle_of_a_shuffled_log_must_be_named(log, degrade):
+    fleet = pd.concat([log.assign(van="A"), car(1, 12).assign(van="B")])
+    fleet.sample(frac=1, random_state=0).to_csv("log.csv", index=False)
     de.save_system(CAR, "car.toml")
     with pytest.raises(de.InputError, match="--of"):
         de.latest_readings("log.csv", CAR)
     shown = degrade("advise car.toml --log log.csv --of a --json").json
-    assert (shown["readings"], shown["warnings"]) == (pytest.approx(list(last.values())), [])
+    assert shown["readings"] == pytest.approx(list(last_readings(log).values()))
+    assert shown["warnings"] == []
+
+
+def test_a_reading_that_the_latest_visit_missed_must_be_given(log):
+    without_last = log.iloc[:-1]
     with pytest.raises(de.InputError, match="no reading for RR"):
-        de.latest_readings(log.iloc[:-1], CAR)
-    assert de.latest_readings(log.iloc[:-1], CAR, readings={"rr": 5}).readings == last | {"RR": 5}
+        de.latest_readings(without_last, CAR)
+    visit = de.latest_readings(without_last, CAR, readings={"rr": 5})
+    assert visit.readings == last_readings(log) | {"RR": 5}
+
+
+def test_a_latest_reading_that_jumps_is_warned_of_by_its_row(log):
     log.loc[35, "tread"] += 3
     assert "row 36" in de.latest_readings(log, CAR).warnings[0]
 
 
-def test_a_saved_policy_is_followed_only_on_its_own_system(tire_solution, tmp_path):
-    tire_solution.policy.save(path := tmp_path / "policy.npz")
-    advice = de.advise(TIRE.replace(gauge=de.Gauge(20)), [12.5, 3.1], policy=path)
-    assert (advice.action, advice.cost) == (de.Action.REALLOCATE, pytest.approx(1.0908, rel=0.005))
-    for field, value in {"rates": [2, 0.6], "law": "gamma", "groups": []}.items():
-        with pytest.raises(de.InputError, match=f"another system, which differs in {field}"):
-            de.advise(TIRE.replace(**{field: value}), [1, 1], policy=path)
+@pytest.fixture
+def saved_policy(tire_solution, tmp_path):
+    """The file of the tire's optimal policy."""
+    path = tmp_path / "policy.npz"
+    tire_solution.policy.save(path)
+    return path
+
+
+def test_a_saved_policy_is_followed_whatever_the_gauge(saved_policy):
+    advice = de.advise(TIRE.replace(gauge=de.Gauge(20)), [12.5, 3.1], policy=saved_policy)
+    assert advice.action == de.Action.REALLOCATE
+    assert advice.cost == pytest.approx(OPTIMAL_COST, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("field", "value"), [("rates", [2, 0.6]), ("law", "gamma"), ("groups", [])]
+)
+def test_a_saved_policy_is_refused_on_another_system(saved_policy, field, value):
+    with pytest.raises(de.InputError, match=f"another system, which differs in {field}"):
+        de.advise(TIRE.replace(**{field: value}), [1, 1], policy=saved_policy)
 
 
 @pytest.fixture
 def tunings(monkeypatch, tmp_path):
-    """The systems that were tuned for, by a stand-in that is quick, with a cache of its own."""
+    """The systems that were tuned for, by a stand-in that is quick, with a cache of its own.
+
+    Advice that finds nothing in the cache tunes twice: its policy, and the baseline.
+    """
     monkeypatch.setenv("DEGRADE_CACHE", str(tmp_path / "cache"))
     systems = []
 
     def tune(chooser, neighbour):
         systems.append(chooser.system)
-        parameters = {"L": 5.0, "M": 11.0}
-        policy = de.ThresholdPolicy(5.0, 11.0)
-        family = "threshold"
-        return Choice("it", policy, len(systems), 0.1, ("few steps",), family, parameters)
+        return Choice(
+            name="it",
+            policy=de.ThresholdPolicy(5.0, 11.0),
+            # No two tunings are alike, so a repeated one would show in the advice.
+            cost=len(systems),
+            half_width=0.1,
+            warnings=("few steps",),
+            family="threshold",
+            parameters={"L": 5.0, "M": 11.0},
+        )
 
     monkeypatch.setattr(Chooser, "reallocating", tune)
     monkeypatch.setattr(Chooser, "never_reallocating", tune)
     return systems
 
 
-def test_a_tuning_is_kept_for_its_own_system_alone(tunings):
+def test_a_tuning_is_kept_with_its_warnings(tunings):
     first = de.advise(TIRE, {"front": 8, "rear": 1})
     assert first.warnings == ("about the cost: few steps",)
-    assert (de.advise(TIRE, {"front": 8, "rear": 1}), len(tunings)) == (first, 2)
-    changes = {
-        "rates": [2 + 1e-12, 0.5],
-        "costs": de.Costs(1, 10, 101),
-        "groups": [],
-        "interval": 2,
-    }
-    for count, (field, value) in enumerate(changes.items(), start=2):
-        de.advise(TIRE.replace(**{field: value}), [8, 1])
-        assert len(tunings) == 2 * count
-    de.advise(TIRE, [8, 1], cache=False)
-    assert len(tunings) == 12
+    assert de.advise(TIRE, {"front": 8, "rear": 1}) == first
+    assert len(tunings) == 2
 
 
-def test_a_damaged_or_unwritable_cache_does_no_harm(tunings, tmp_path, monkeypatch):
+def test_a_kept_tuning_serves_no_other_system(tunings):
+    systems = [
+        TIRE,
+        TIRE.replace(rates=[2 + 1e-12, 0.5]),
+        TIRE.replace(costs=de.Costs(1, 10, 101)),
+        TIRE.replace(groups=[]),
+        TIRE.replace(interval=2),
+    ]
+    for system in systems:
+        de.advise(system, [8, 1])
+    assert tunings == [system for system in systems for _ in range(2)]
+
+
+def test_a_kept_tuning_is_not_used_without_the_cache(tunings):
     de.advise(TIRE, [8, 1])
-    one, other = (tmp_path / "cache").iterdir()
-    one.write_bytes(one.read_bytes().replace(b"11.0", b"14.0"))
-    other.write_bytes(b"")
-    assert (de.advise(TIRE, [8, 1]).policy.replace_at, len(tunings)) == (11, 4)
-    monkeypatch.setenv("DEGRADE_CACHE", str(one / "below a file"))
+    de.advise(TIRE, [8, 1], cache=False)
+    assert len(tunings) == 4
+
+
+def test_a_damaged_entry_of_the_cache_is_tuned_again(tunings, tmp_path):
+    de.advise(TIRE, [8, 1])
+    altered, emptied = (tmp_path / "cache").iterdir()
+    altered.write_bytes(altered.read_bytes().replace(b"11.0", b"14.0"))
+    emptied.write_bytes(b"")
+    assert de.advise(TIRE, [8, 1]).policy.replace_at == 11
+    assert len(tunings) == 4
+
+
+def test_a_cache_that_cannot_be_written_does_no_harm(tunings, tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("DEGRADE_CACHE", str(tmp_path / "file" / "below a file"))
     assert de.advise(TIRE, [8, 1]).action == de.Action.REALLOCATE
 
 
 @pytest.mark.slow
 def test_a_second_call_gives_the_same_and_loads_no_tuning():
     first = de.advise("tire", [12.5, 3.1])
-    code = (
-        "import sys, degrade_env as de; advice = de.advise('tire', [12.5, 3.1]);"
-        "print(advice.cost, advice.replacement, {'pandas', 'torch', 'degrade_env.tuning.tuner'}"
-        " & {*sys.modules})"
-    )
+    code = """
+import sys
+import degrade_env as de
+
+advice = de.advise("tire", [12.5, 3.1])
+slow_to_load = {"pandas", "torch", "degrade_env.tuning.tuner"}
+print(advice.cost, advice.replacement, slow_to_load & set(sys.modules))
+"""
     shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert shown.stdout == f"{first.cost} {first.replacement} set()\n"
 
@@ -254,7 +340,8 @@ def test_a_filters_forecast_remembers_what_the_history_showed():
     system = CAR.replace(rates=[*RATES[:3], 0], volatilities=[1e-3] * 3 + [0], reading_error=0.1)
     wear = dict(zip(SLOTS, [1, 1, 2, 6.05], strict=True))
     visit = de.Inspection(
-        {s: NEW - w for s, w in wear.items()}, {s: (w, 0.04) for s, w in wear.items()}
+        readings={slot: NEW - worn for slot, worn in wear.items()},
+        estimates={slot: (worn, 0.04) for slot, worn in wear.items()},
     )
     advice = de.advise(system, readings=visit, policy=de.FilteredPolicy(6, 2.7))
     assert advice.replacement.interval[0] >= 24_000

@@ -35,7 +35,8 @@ def test_a_correlation_is_shrunk_as_far_as_its_interval_is_wide():
 
 def test_the_evidence_goes_with_the_system_file(tmp_path):
     system = de.fit(ALIKE, decreasing=True).system(**LIMITS)
-    assert (system.evidence.increments, system.evidence.gap) == (3, 3000)
+    assert system.evidence.increments == 3
+    assert system.evidence.gap == 3000
     de.save_system(system, tmp_path / "car.toml")
     assert de.load_system(tmp_path / "car.toml") == system
 
@@ -43,15 +44,15 @@ def test_the_evidence_goes_with_the_system_file(tmp_path):
 @pytest.mark.slow
 def test_a_short_fit_is_not_sure_of_safety():
     system = de.fit(ALIKE, decreasing=True).system(**LIMITS)
-    unsure, sure = (
-        de.advise(each, readings=[2.25, 5]) for each in (system, system.replace(evidence=None))
-    )
-    nothing = de.Action.NOTHING
-    assert sure.failure_probability[nothing] < 1e-6 < 0.01 < unsure.failure_probability[nothing]
+    unsure = de.advise(system, readings=[2.25, 5])
+    sure = de.advise(system.replace(evidence=None), readings=[2.25, 5])
+    assert sure.failure_probability[de.Action.NOTHING] < 1e-6
+    assert 0.01 < unsure.failure_probability[de.Action.NOTHING] < 0.5
     assert np.ptp(unsure.saving_interval) > 20 * np.ptp(sure.saving_interval)
-    assert (
-        unsure.cost_interval[0] < 0.95 * unsure.cost < 1.05 * unsure.cost < unsure.cost_interval[1]
-    )
+    # The interval is wide, but still says something.
+    low, high = unsure.cost_interval
+    assert unsure.cost / 2 < low < 0.95 * unsure.cost
+    assert 1.05 * unsure.cost < high < 2 * unsure.cost
 
 
 def test_the_chance_from_a_fit_is_students():
@@ -60,35 +61,52 @@ def test_the_chance_from_a_fit_is_students():
         rates=[1], volatilities=[0.25 * (5 / 6) ** 0.5], failure_level=10, costs=COSTS
     )
     advice = de.advise(system.replace(evidence=de.Evidence(6, 1.0)), [8.0])
-    right = stats.t.sf(1 / (0.25 * np.sqrt(1 + 1 / 6)), 5 + 4)
-    assert advice.failure_probability[de.Action.NOTHING] == pytest.approx(right, rel=0.01)
+    student = stats.t.sf(1 / (0.25 * np.sqrt(1 + 1 / 6)), 5 + 4)
+    assert advice.failure_probability[de.Action.NOTHING] == pytest.approx(student, rel=0.01)
 
 
-def test_a_log_that_contradicts_the_system_is_called_out():
-    system = de.fit(car(0, 10), decreasing=True).system(**LIMITS)
-    assert not any(de.latest_readings(car(seed, 10), system).contradicts for seed in range(1, 6))
-    faster = car(1, 8).eval("km = km / 1.5")
-    assert "1.5 times as fast" in de.latest_readings(faster, system).warnings[0]
-    rougher = de.latest_readings(car(1, 10, volatility=3e-3), system)
-    assert "scatters" in rougher.warnings[0]
+@pytest.fixture(scope="module")
+def fitted_car():
+    return de.fit(car(0, 10), decreasing=True).system(**LIMITS)
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_log_of_a_like_car_does_not_contradict_the_system(fitted_car, seed):
+    assert not de.latest_readings(car(seed, 10), fitted_car).contradicts
+
+
+def test_faster_wear_contradicts_the_system(fitted_car):
+    visit = de.latest_readings(car(1, 8).eval("km = km / 1.5"), fitted_car)
+    assert visit.contradicts
+    assert "1.5 times as fast" in visit.warnings[0]
+
+
+def test_more_scatter_contradicts_the_system(fitted_car):
+    visit = de.latest_readings(car(1, 10, volatility=3e-3), fitted_car)
+    assert visit.contradicts
+    assert "scatters" in visit.warnings[0]
 
 
 @pytest.mark.slow
 def test_each_vehicle_is_advised_on_its_own_slots(degrade, monkeypatch):
     limits = f"--decreasing --new 16 --worn-out 3 {FLEET_PRICES} --out fleet.toml"
     assert degrade("fit", FLEET, "--time", "odometer (km)", *limits.split()).code == 0
-    tuned = []
-    tune = choosing.Chooser.reallocating
-    monkeypatch.setattr(
-        choosing.Chooser, "reallocating", lambda *given: tuned.append(1) or tune(*given)
-    )
-    found = degrade("advise fleet.toml --json --no-cache --log", FLEET).json
-    assert [len(each["slots"]) for each in found["vehicles"]] == [4, 4, 6] * 2
-    assert len(tuned) == 2
-    assert found["totals"]["price"] == sum(each["price"] for each in found["vehicles"])
-    assert found["totals"]["parts"] == sum(len(each["renew"]) for each in found["vehicles"])
+    tuned_sizes = []
+    reallocating = choosing.Chooser.reallocating
+
+    def recorded(chooser, neighbour):
+        tuned_sizes.append(chooser.system.size)
+        return reallocating(chooser, neighbour)
+
+    monkeypatch.setattr(choosing.Chooser, "reallocating", recorded)
+    fleet = degrade("advise fleet.toml --json --no-cache --log", FLEET).json
+    vehicles = fleet["vehicles"]
+    assert [len(vehicle["slots"]) for vehicle in vehicles] == [4, 4, 6, 4, 4, 6]
+    assert tuned_sizes == [4, 6]
+    assert fleet["totals"]["price"] == sum(vehicle["price"] for vehicle in vehicles) > 0
+    assert fleet["totals"]["parts"] == sum(len(vehicle["renew"]) for vehicle in vehicles) > 0
     alone = degrade("advise fleet.toml --json --log", FLEET, "--of", "truck 2").json
-    assert {"vehicle": "truck 2", **alone} == found["vehicles"][1]
+    assert {"vehicle": "truck 2", **alone} == vehicles[1]
 
 
 @pytest.mark.slow
@@ -99,8 +117,12 @@ def test_a_vehicle_with_a_missed_reading_does_not_stop_the_others(degrade):
     de.save_system(de.fit("vans.csv", decreasing=True).system(**LIMITS), "vans.toml")
     fleet = de.advise_fleet("vans.toml", "vans.csv")
     assert list(fleet.vehicles) == ["van 0", "van 1"]
-    with pytest.raises(de.InputError, match="on every vehicle"):
-        de.advise_fleet("vans.toml", "vans.csv", readings={"RR": 5})
     assert "no reading for RR" in fleet.refused["van 2"]
     assert degrade("advise vans.toml --log vans.csv --report vans.html").code == 0
     assert "There is no advice for van 2" in sound_page("vans.html")[0]
+
+
+def test_one_typed_reading_cannot_overrule_a_whole_fleet(fitted_car):
+    vans = pd.concat([car(seed, 3).assign(van=f"van {seed}") for seed in range(2)])
+    with pytest.raises(de.InputError, match="on every vehicle"):
+        de.advise_fleet(fitted_car, vans, readings={"RR": 5})

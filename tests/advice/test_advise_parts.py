@@ -30,22 +30,37 @@ def test_the_chance_of_failure_allows_for_the_age_and_an_unsure_factor(law):
     system = AGED.replace(law=law, volatilities=[0.5, 0])
     rng = np.random.default_rng(0)
     count = 200_000
-    known = Estimate(*np.array([[10, 0], [1.2, 1], [0.04, 0], [0.09, 0], [0, 0], [10, 0]]))
-    mean = ((10 + system.drift[0]) ** 2 - 100) / 15
-    gain = LAWS[law].increment(mean, system.spread[0] * (mean / system.drift[0]) ** 0.5)
-    spread = np.sqrt(np.log1p(0.09 / 1.2**2))
-    factor = 1.2 * rng.lognormal(-(spread**2) / 2, spread, count)
-    wear = rng.normal(10, 0.2, count) + factor * gain.rvs(count, random_state=rng)
-    assert_share((wear >= 15).sum(), count, failure_chance(system, known))
+    # The rear part is new and has no noise, so only the front one can fail.
+    parts = Estimate(
+        wear=np.array([10.0, 0]),
+        factor=np.array([1.2, 1]),
+        wear_variance=np.array([0.2**2, 0]),
+        factor_variance=np.array([0.3**2, 0]),
+        covariance=np.zeros(2),
+        age=np.array([10.0, 0]),
+    )
+    # An average part's wear is age² / 15.
+    mean = ((10 + system.drift[0]) ** 2 - 10**2) / 15
+    increment = LAWS[law].increment(mean, system.spread[0] * (mean / system.drift[0]) ** 0.5)
+    log_deviation = np.sqrt(np.log1p(0.3**2 / 1.2**2))
+    factor = 1.2 * rng.lognormal(-(log_deviation**2) / 2, log_deviation, count)
+    wear = rng.normal(10, 0.2, count) + factor * increment.rvs(count, random_state=rng)
+    assert_share((wear >= 15).sum(), count, failure_chance(system, parts))
+
+
+def test_a_fast_parts_history_gives_its_age_and_its_factor():
+    part = de.latest_readings(history(4, 11), AGED).parts["front"]
+    age = 4 * AGED.drift[0]
+    assert part.age == pytest.approx(age)
+    stderr = part.factor_variance**0.5
+    assert abs(part.factor - 11 / (age**2 / 15)) < 4 * stderr
+    assert stderr < AGED.part_variation / 2
 
 
 @pytest.mark.slow
 def test_of_two_parts_that_read_alike_the_fast_one_is_at_risk():
-    fast, slow = (de.latest_readings(history(steps, 11), AGED) for steps in (4, 8))
-    assert fast.parts["front"].age == pytest.approx(4 * AGED.drift[0])
-    part = fast.parts["front"]
-    assert abs(part.factor - 11 / (8**2 / 15)) < 4 * part.factor_variance**0.5
-    risky, safe = (de.advise(AGED, readings=visit) for visit in (fast, slow))
+    risky = de.advise(AGED, readings=de.latest_readings(history(4, 11), AGED))
+    safe = de.advise(AGED, readings=de.latest_readings(history(8, 11), AGED))
     assert risky.failure_probability[de.Action.NOTHING] > 0.99
     assert risky.action != de.Action.NOTHING
     assert safe.failure_probability[de.Action.NOTHING] < 0.01
@@ -63,7 +78,8 @@ def test_without_a_log_the_advice_says_what_it_assumes():
 
 @pytest.mark.slow
 def test_a_changed_pace_makes_failure_all_but_certain():
-    fitted = de.fit(log := misaligned(), decreasing=True)
+    log = misaligned()
+    fitted = de.fit(log, decreasing=True)
     system = fitted.system(new=8, worn_out=1.6, interval=3000, costs=de.Costs(40, 600, 5000))
     advice = de.advise(system, readings=de.latest_readings(log, system))
     assert advice.failure_probability[de.Action.NOTHING] > 0.95

@@ -1,3 +1,5 @@
+"""Our figures beside those printed in the supplement to Sun, Ye and Zhu (2020)."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,24 +22,42 @@ def test_table_s1_on_the_lattice():
 
 
 @pytest.mark.slow
-def test_tables_s2_and_s3_and_the_figures_that_share_their_optima():
-    assert table("table-s2")["excess_pct"].between(-0.01, 2.5).all()
+def test_the_printed_thresholds_of_table_s2_cost_little_more_than_ours():
+    excess = table("table-s2")["excess_pct"]
+    assert len(excess) == 9
+    assert excess.between(-0.01, 2.5).all()
 
+
+@pytest.mark.slow
+def test_table_s3_agrees_but_for_its_likely_misprint():
+    misprinted = (1.0, 8)
     increases = table("table-s3").set_index(["c_a", "ratio"])
     differences = increases[["system_difference", "component_difference"]]
-    assert (differences.drop((1.0, 8)).abs() <= 3).all(axis=None)
-    assert (differences.loc[(1.0, 8)] < -3).all()
+    assert len(differences) == 9
+    assert (differences.drop(misprinted).abs() <= 3).all(axis=None)
+    assert (differences.loc[misprinted] < -3).all()
     # From an independent simulation of two million cycles under each policy.
-    assert increases.loc[(1.0, 8), "system"] == pytest.approx(39.02, abs=0.2)
+    assert increases.loc[misprinted, "system"] == pytest.approx(39.02, abs=0.2)
 
+
+@pytest.mark.slow
+def test_in_figure_s1_reallocation_stops_paying_at_the_highest_price():
     thresholds = table("figure-s1")
     assert (thresholds["L"] < thresholds["M"]).tolist() == [True, True, False]
-    assert (table("figure-s2")[["system", "component"]] > 0).all(axis=None)
+
+
+@pytest.mark.slow
+def test_in_figure_s2_replacement_only_is_dearer_at_every_correlation():
+    increases = table("figure-s2")
+    assert increases["correlation"].tolist() == [0, 0.6]
+    assert (increases[["system", "component"]] > 0).all(axis=None)
 
 
 @pytest.mark.parametrize(("item", "rows"), [("table-s4", 9), ("ratios", 6)])
 def test_the_share_of_cycles_with_one_reallocation(item, rows):
-    assert (table(item)["difference"].abs() <= 1.5).sum() == rows
+    differences = table(item)["difference"]
+    assert len(differences) == rows
+    assert (differences.abs() <= 1.5).all()
 
 
 def test_the_chance_that_both_tires_are_worn():
@@ -53,6 +73,7 @@ def test_the_battery_figures_are_written_with_their_caveat(degrade, tmp_path):
     assert (folder / "report.md").read_text("utf-8").count("only the ordering compares") == 2
     assert len(list(folder.glob("*.png"))) == 2
     tuned = pd.read_csv(folder / "figure-s3.csv").pivot(index="ratio", columns="policy")["mean"]
+    assert len(tuned) == 3
     assert (tuned["max-gap"] < tuned["system-level"]).all()
     totals = pd.read_csv(folder / "figure-s4-samples.csv")
     assert totals.groupby(["ratio", "policy"]).size().tolist() == [2] * 9

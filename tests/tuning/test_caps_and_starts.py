@@ -1,9 +1,16 @@
+"""Tuning under a cap on the rate of failures, within bounds, and from a given start."""
+
 import numpy as np
 import pytest
 
 import degrade_env as de
 
-from support import TIRE
+from support import TIRE, assert_agrees
+
+# The exact cost of the tire's best thresholds.
+BEST_COST = 1.1916
+# Even new parts fail within one of these intervals, once in 900.
+RARELY_INSPECTED = TIRE.replace(interval=5.3)
 
 
 @pytest.mark.slow
@@ -25,33 +32,37 @@ def test_a_cap_gives_the_policy_that_is_best_at_its_price(cap, cost, price):
 @pytest.mark.slow
 def test_a_cap_that_does_not_bind_changes_nothing():
     tuning = de.optimize(TIRE, max_failure_rate=0.01, budget=4_000, seed=0)
-    assert de.evaluate_exactly(TIRE, tuning.policy).cost < 1.001 * 1.1916
+    assert de.evaluate_exactly(TIRE, tuning.policy).cost < 1.001 * BEST_COST
     assert tuning.implied_failure_price == TIRE.costs.corrective
 
 
 @pytest.mark.slow
 def test_a_cap_that_no_member_meets_is_told():
-    """Even new parts fail within one of these intervals, once in 900."""
-    rare = TIRE.replace(interval=5.3)
-    tuning = de.optimize(rare, max_failure_rate=1e-7, budget=1_000, seed=0)
-    safest = de.evaluate_exactly(rare, de.SystemReplacement(0)).failure_rate
+    tuning = de.optimize(RARELY_INSPECTED, max_failure_rate=1e-7, budget=1_000, seed=0)
+    safest = de.evaluate_exactly(RARELY_INSPECTED, de.SystemReplacement(0)).failure_rate
     assert not tuning.meets_cap
     assert tuning.implied_failure_price is None
     assert "no member of this family" in tuning.warnings[0]
     assert tuning.evaluation.failure_rate == pytest.approx(safest, rel=0.05)
+
+
+@pytest.mark.slow
+def test_advice_is_refused_under_a_cap_that_no_policy_meets():
     with pytest.raises(de.InputError, match="no policy was found that meets the cap"):
-        de.advise(rare, [1, 1], max_failure_rate=1e-7, cache=False)
+        de.advise(RARELY_INSPECTED, [1, 1], max_failure_rate=1e-7, cache=False)
 
 
 @pytest.mark.slow
 def test_advice_under_a_cap_replaces_sooner_and_keeps_to_it():
+    cap = 1.877e-6
     wear = {"front": 11.3, "rear": 11.3}
     assert de.advise(TIRE, wear, cache=False).action == de.Action.NOTHING
-    advice = de.advise(TIRE, wear, max_failure_rate=1.877e-6, cache=False)
+    advice = de.advise(TIRE, wear, max_failure_rate=cap, cache=False)
     assert advice.action == de.Action.REPLACE
     fresh = de.evaluate(TIRE, advice.policy, seed=99)
-    assert 0.5 * 1.877e-6 < fresh.failure_rate_interval[0] <= 1.877e-6
-    assert advice.cost == pytest.approx(fresh.cost, abs=6 * fresh.stderr)
+    assert 0.5 * cap < fresh.failure_rate_interval[0] <= cap
+    # The advice's cost is from as many runs, so it has the same standard error.
+    assert_agrees(fresh, advice.cost, fresh.stderr)
     # No threshold policy under that cap is as cheap.
     assert advice.cost < 1.2712
 
@@ -77,8 +88,9 @@ def worn(wear, limit):
     ],
 )
 def test_a_poor_search_does_not_lose_a_good_start(family, bounds, start, expected):
-    how = {"optimizer": "random", "budget": 60, "seed": 1}
-    tuning = de.optimize(TIRE, family, bounds=bounds, start=start, **how)
+    tuning = de.optimize(
+        TIRE, family, bounds=bounds, start=start, optimizer="random", budget=60, seed=1
+    )
     assert list(tuning.parameters.values()) == pytest.approx(expected)
     assert tuning.search.replications <= 60
 
@@ -86,7 +98,7 @@ def test_a_poor_search_does_not_lose_a_good_start(family, bounds, start, expecte
 @pytest.mark.slow
 def test_a_poor_start_is_improved_on():
     tuning = de.optimize(TIRE, start=de.ThresholdPolicy(1, 3), budget=1_000, seed=0)
-    assert tuning.evaluation.cost < 1.005 * 1.1916
+    assert tuning.evaluation.cost < 1.005 * BEST_COST
 
 
 @pytest.mark.slow
@@ -94,7 +106,8 @@ def test_bounds_hold_on_every_plateau():
     system = TIRE.replace(renewal="parts", costs=de.Costs(5, 10, 100, 1))
     tuning = de.optimize(system, "opportunistic", bounds={"L": (1, 4)}, budget=400, seed=0)
     tried = np.vstack([step.batch.points for step in tuning.search.history])
-    assert 1 <= tried[:, 0].min() < tried[:, 0].max() <= 4
+    gap_limits = tried[:, list(tuning.parameters).index("L")]
+    assert 1 <= gap_limits.min() < gap_limits.max() <= 4
 
 
 @pytest.mark.parametrize(

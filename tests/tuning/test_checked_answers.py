@@ -1,4 +1,4 @@
-"""`optimize` tries each choice of whole numbers, and says when its answer is in doubt."""
+"""`optimize` tries each choice of whole numbers, and warns if its answer may not be the best."""
 
 import numpy as np
 import pytest
@@ -10,8 +10,13 @@ from optimizers.protocol import require_room
 
 from support import TIRE
 
+# Two points (L, M) on the tire.
+BEST = [5.72, 11.77]
+POOR = [3.0, 9.0]
 
-def doubts(family="threshold", budget=500, **settings):
+
+def warnings_from(family="threshold", budget=500, **settings):
+    """All the warnings of a tuning on the tire, as one text."""
     return " ".join(de.optimize(TIRE, family, budget=budget, seed=0, **settings).warnings)
 
 
@@ -34,31 +39,32 @@ def visiting(*points):
     return Visiting
 
 
-def test_a_finished_search_raises_no_doubt():
-    assert doubts() == ""
+def test_a_finished_search_has_no_warning():
+    assert warnings_from() == ""
 
 
 def test_an_answer_with_a_cheaper_neighbour_names_it():
-    said = doubts(optimizer=visiting([4.9, 10.0]))
-    assert "still be improving" in said
-    assert "M = 10.3 is" in said
+    warnings = warnings_from(optimizer=visiting([4.9, 10.0]))
+    assert "still be improving" in warnings
+    assert "M = 10.3 is" in warnings
 
 
 def test_a_late_gain_is_told():
-    best = [5.72, 11.77]
-    poor = [3.0, 9.0]
-    assert "still improving at its end" in doubts(optimizer=visiting(*[poor] * 7, best))
-    assert doubts(optimizer=visiting(poor, *[best] * 7)) == ""
+    assert "still improving at its end" in warnings_from(optimizer=visiting(*[POOR] * 7, BEST))
+
+
+def test_an_early_gain_is_not_told():
+    assert warnings_from(optimizer=visiting(POOR, *[BEST] * 7)) == ""
 
 
 def test_a_bound_that_holds_the_answer_back_is_told():
-    assert "M lies on its upper bound of 9" in doubts(bounds={"M": (5, 9)})
-    assert "L lies on its lower bound of 6.5" in doubts(bounds={"L": (6.5, 9)})
+    assert "M lies on its upper bound of 9" in warnings_from(bounds={"M": (5, 9)})
+    assert "L lies on its lower bound of 6.5" in warnings_from(bounds={"L": (6.5, 9)})
 
 
 def test_an_answer_is_not_on_a_bound_just_because_its_range_is_wide():
     near = visiting([7.0, 2.5])
-    assert "bound" not in doubts("slot-aware", bounds={"L": (1, 2_000)}, optimizer=near)
+    assert "bound" not in warnings_from("slot-aware", bounds={"L": (1, 2_000)}, optimizer=near)
 
 
 def test_an_optimizer_that_cannot_take_the_whole_budget_gets_no_final():
@@ -69,11 +75,14 @@ def test_an_optimizer_that_cannot_take_the_whole_budget_gets_no_final():
     family = de.PolicyFamily(de.ThresholdPolicy, {"L": (3, 5), "M": (5, 13)}, integers=["L"])
     tuning = de.optimize(TIRE, family, optimizer=limited, budget=6_500, horizon=100, seed=0)
     assert 6_400 < tuning.search.replications <= 6_500
+    *searching, race = tuning.search.history
+    assert sorted(race.batch.points[:, 0]) == [3, 4, 5]
+    assert not any(step.common_random_numbers for step in searching)
 
 
 def test_a_parameter_that_does_not_matter_gives_a_tie():
     family = de.PolicyFamily(lambda M, _: de.SystemReplacement(M), {"M": (5, 15), "idle": (0, 1)})
-    assert "tied with a distant policy" in doubts(family)
+    assert "tied with a distant policy" in warnings_from(family)
 
 
 def test_each_choice_of_a_whole_number_is_searched():
@@ -90,13 +99,16 @@ def test_each_choice_of_a_whole_number_is_searched():
 
 @pytest.mark.slow
 def test_after_the_heats_a_hopeless_plateau_gets_no_more():
-    pumps = de.optimize("pumps", "idling", budget=5_000, seed=0).search
-    spent = np.zeros(2)
-    for step in pumps.history:
-        np.add.at(spent, step.batch.points[:, 0].astype(int), step.batch.values.shape[1])
-    assert 0.95 * 5_000 < spent.sum() == pumps.replications <= 5_000
-    assert spent[1] > 2 * spent[0]
-    assert pumps.point[0] == 1
+    search = de.optimize("pumps", "idling", budget=5_000, seed=0).search
+    # The first parameter is the number of pumps that may stand idle, which is 0 or 1.
+    spent_by_idle = np.zeros(2)
+    for step in search.history:
+        idle = step.batch.points[:, 0].astype(int)
+        np.add.at(spent_by_idle, idle, step.batch.values.shape[1])
+    assert spent_by_idle.sum() == search.replications
+    assert 0.95 * 5_000 < search.replications <= 5_000
+    assert spent_by_idle[1] > 2 * spent_by_idle[0]
+    assert search.point[0] == 1
 
 
 @pytest.mark.slow
