@@ -79,9 +79,9 @@ def _move_to_drawn_rates(columns: Floats, rates: RateFilter, copies: Integers) -
     parts = block.parts[..., copies]
     shifts = block.drift[:, copies] - rates.expected[:, copies]
     sensitivities = {
-        tracker.WEAR: rates.of_wear,
-        tracker.FACTOR: rates.of_factor,
-        tracker.AGE: rates.of_age,
+        tracker.WEAR: rates.wear_sensitivity_column,
+        tracker.FACTOR: rates.factor_sensitivity_column,
+        tracker.AGE: rates.age_sensitivity_column,
     }
     for members in np.split(rates.slots, rates.pool_ends[:-1]):
         for column, first in sensitivities.items():
