@@ -1,4 +1,12 @@
-"""Increments as arrays, with what reading error needs to know: which of them share a reading."""
+"""A log's increments as arrays, and their regression on time when readings have an error.
+
+An increment Δx over the time Δt has the mean μΔt. With the volatility σ and the reading error e,
+
+    Var Δx = σ²Δt + e² for each end that was read,
+    Cov(Δx, Δx′) = −e² for two increments that share a reading.
+
+The covariance matrix V is thus tridiagonal, and generalised least squares takes linear time.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -12,7 +20,14 @@ from degrade_env.support.arrays import Flags, Floats, Integers
 
 
 class Regression(NamedTuple):
-    """Generalised least squares of the wear on the duration, with an entry for each slot."""
+    """Generalised least squares of the wear on the duration, with an entry for each slot.
+
+    Attributes:
+        rate: the estimate of μ.
+        information: Δtᵀ V⁻¹ Δt, which is 1 over that estimate's variance.
+        squares: rᵀ V⁻¹ r, for the residuals r = Δx − μΔt.
+        log_determinant: log |V|.
+    """
 
     rate: Floats
     information: Floats
@@ -22,10 +37,14 @@ class Regression(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """Increments in the order of their paths, in slots that are numbered from 0 without a gap.
+    """Increments in the order of their paths. Each array has an entry for each increment.
 
-    One that `continues` starts at the reading that ended the one before it. One that is
-    `from_new` starts at a value that is known rather than read.
+    Attributes:
+        slot: numbered from 0 without a gap.
+        wear: Δx.
+        duration: Δt.
+        continues: the increment starts at the reading that ended the one before it.
+        from_new: the increment starts at a value that is known rather than read.
     """
 
     slot: Integers
@@ -37,87 +56,114 @@ class Chain:
     @classmethod
     def of(cls, increments: pd.DataFrame) -> Self:
         return cls(
-            np.unique(increments["slot"].cat.codes, return_inverse=True)[1],
-            increments["wear"].to_numpy(),
-            increments["duration"].to_numpy(),
-            increments["path"].diff().eq(0).to_numpy(),
-            increments["from_new"].to_numpy(),
+            slot=_renumbered(increments["slot"].cat.codes.to_numpy()),
+            wear=increments["wear"].to_numpy(),
+            duration=increments["duration"].to_numpy(),
+            continues=increments["path"].diff().eq(0).to_numpy(),
+            from_new=increments["from_new"].to_numpy(),
         )
 
     def where(self, kept: Flags) -> Self:
-        slot = np.unique(self.slot[kept], return_inverse=True)[1]
-        continues = (self.continues & np.r_[False, kept[:-1]])[kept]
+        previous_is_kept = np.r_[False, kept[:-1]]
         return type(self)(
-            slot, self.wear[kept], self.duration[kept], continues, self.from_new[kept]
+            slot=_renumbered(self.slot[kept]),
+            wear=self.wear[kept],
+            duration=self.duration[kept],
+            continues=(self.continues & previous_is_kept)[kept],
+            from_new=self.from_new[kept],
         )
 
     def head(self, count: int) -> Self:
         """The first `count` increments of each slot."""
         if self.counts.max() <= count:
             return self
-        return self.where(pd.Series(self.slot).groupby(self.slot).cumcount().to_numpy() < count)
+        place_in_slot = pd.Series(self.slot).groupby(self.slot).cumcount().to_numpy()
+        return self.where(place_in_slot < count)
 
-    def total(self, values: Floats | Flags) -> Floats:
+    def sum_by_slot(self, values: Floats | Flags) -> Floats:
         return np.asarray(np.bincount(self.slot, values), np.float64)
 
     @functools.cached_property
     def counts(self) -> Integers:
+        """By slot, the number of increments."""
         return np.bincount(self.slot)
 
+    @property
+    def slot_count(self) -> int:
+        return len(self.counts)
+
     @functools.cached_property
-    def usual_duration(self) -> Floats:
-        return self.total(self.duration) / self.counts
+    def mean_duration(self) -> Floats:
+        """By slot, the mean of Δt."""
+        return self.sum_by_slot(self.duration) / self.counts
 
     @functools.cached_property
     def rate(self) -> Floats:
-        """ΣΔx / ΣΔt."""
-        return self.total(self.wear) / self.total(self.duration)
+        """By slot, ΣΔx / ΣΔt."""
+        return self.sum_by_slot(self.wear) / self.sum_by_slot(self.duration)
 
     @functools.cached_property
     def residual(self) -> Floats:
+        """By increment, Δx − rate·Δt."""
         residual = self.wear - self.rate[self.slot] * self.duration
         # What is left of a perfectly straight path is the arithmetic's rounding.
         return np.where(np.abs(residual) > 1e-9 * np.abs(self.wear), residual, 0.0)
 
     @functools.cached_property
     def scatter(self) -> Floats:
-        """The volatility, if readings are exact: the root of the mean of residual² / Δt."""
-        return np.sqrt(self.total(self.residual**2 / self.duration) / self.counts)
+        """By slot, the volatility if readings are exact: the root of the mean of residual² / Δt."""
+        return np.sqrt(self.sum_by_slot(self.residual**2 / self.duration) / self.counts)
+
+    @property
+    def increment_deviation(self) -> Floats:
+        """By slot, the standard deviation of an increment of the mean duration."""
+        return self.scatter * np.sqrt(self.mean_duration)
 
     @functools.cached_property
-    def stays(self) -> Flags:
-        """Continues in the same slot."""
+    def continues_in_slot(self) -> Flags:
+        """By increment, whether it continues the one before it without a change of slot."""
         return np.asarray(self.continues & (self.slot == np.roll(self.slot, 1)))
 
     @property
-    def readings(self) -> Floats:
-        """How many readings' errors are in each increment."""
+    def ends_read(self) -> Floats:
+        """By increment, how many readings' errors it contains."""
         return np.where(self.from_new, 1.0, 2.0)
 
     def regression(self, volatility: Floats, error: Floats) -> Regression:
-        """Reading error adds e² to the variance for each end, and −e² between neighbours."""
-        noise = error[self.slot] ** 2
-        variance = volatility[self.slot] ** 2 * self.duration + self.readings * noise
-        pivots, below, _ = lapack.dpttrf(variance, -(noise * self.stays)[1:])
-        solved, _ = lapack.dpttrs(pivots, below, np.column_stack([self.residual, self.duration]))
-        information = self.total(self.duration * solved[:, 1])
-        shift = self.total(self.duration * solved[:, 0]) / information
-        squares = self.total(self.residual * solved[:, 0]) - shift**2 * information
-        return Regression(self.rate + shift, information, squares, self.total(np.log(pivots)))
+        """Each slot's regression, given its σ and its e."""
+        error_variance = error[self.slot] ** 2
+        diagonal = volatility[self.slot] ** 2 * self.duration + self.ends_read * error_variance
+        off_diagonal = -np.where(self.continues_in_slot, error_variance, 0.0)[1:]
+        # V = L D Lᵀ, in which D holds the pivots.
+        pivots, multipliers, _ = lapack.dpttrf(diagonal, off_diagonal)
+        right_sides = np.column_stack([self.residual, self.duration])
+        solved, _ = lapack.dpttrs(pivots, multipliers, right_sides)
+        weighted_residual, weighted_duration = solved.T
+        information = self.sum_by_slot(self.duration * weighted_duration)
+        # The residuals are those of the plain rate, so what is estimated is a shift of that.
+        shift = self.sum_by_slot(self.duration * weighted_residual) / information
+        squares = self.sum_by_slot(self.residual * weighted_residual) - shift**2 * information
+        return Regression(self.rate + shift, information, squares, self.sum_by_slot(np.log(pivots)))
 
-    def evidence_of_moves(self, error: float) -> float:
+    def evidence_across_moves(self, error: float) -> float:
         """The log-likelihood ratio of this error to none, from neighbours in different slots.
 
         Slots are fitted one by one, which leaves these pairs out. The product of their residuals
         has the mean −e², and the sum of many is about normal.
         """
-        shown, precision = self._across_moves
-        return error**2 * (shown - error**2 * precision / 2)
+        score, information = self._score_across_moves
+        return error**2 * (score - error**2 * information / 2)
 
     @functools.cached_property
-    def _across_moves(self) -> tuple[float, float]:
-        later = np.flatnonzero(self.continues & ~self.stays)
+    def _score_across_moves(self) -> tuple[float, float]:
+        """The score of e² at 0, and its Fisher information."""
+        after_move = np.flatnonzero(self.continues & ~self.continues_in_slot)
+        before_move = after_move - 1
         variance = self.scatter[self.slot] ** 2 * self.duration
-        weights = 1 / (variance[later] * variance[later - 1])
-        products = self.residual[later] * self.residual[later - 1]
+        weights = 1 / (variance[after_move] * variance[before_move])
+        products = self.residual[after_move] * self.residual[before_move]
         return float(-weights @ products), float(weights.sum())
+
+
+def _renumbered(slots: Integers) -> Integers:
+    return np.unique(slots, return_inverse=True)[1]

@@ -1,4 +1,12 @@
-"""Correlations between slots: of the increments' normal scores, with Fisher's interval."""
+"""Correlations between slots: those of the increments' normal scores, with Fisher's interval.
+
+Over the n visits at which two slots were both read, their scores u and v give
+
+    r = Σuv / √(Σu² Σv²),  with the 95% interval  tanh(artanh r ± 1.96 / √(n − 3)).
+
+A table of `pairs` has a row for each two slots: `slot`, `other`, n as `increments`, r as
+`correlation`, and the interval as `low` and `high`.
+"""
 
 import numpy as np
 import pandas as pd
@@ -6,9 +14,11 @@ from scipy import sparse, stats
 
 from degrade_env.support.arrays import Floats
 
+# Fisher's interval needs n > 3.
 _FEWEST_SHARED = 4
-# The size of correlation to expect before any evidence.
-_USUAL = 0.4
+# The size of correlation to expect before any evidence, by judgement. With a larger one, a short
+# log's correlations are corrected further for reading error, and are noisier.
+_PRIOR_CORRELATION = 0.4
 
 
 def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.DataFrame:
@@ -19,64 +29,76 @@ def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.Da
     scores = increments["score"].to_numpy()
     if not has_vehicles:
         # Two parts in one slot at one time belong to different systems, and which is not known.
-        crowded = pd.DataFrame({"visit": visit, "slot": slot}).duplicated().to_numpy()
-        scores = np.where(np.isin(visit, visit[crowded]), np.nan, scores)
-    known = ~np.isnan(scores)
+        is_repeat = pd.DataFrame({"visit": visit, "slot": slot}).duplicated().to_numpy()
+        scores = np.where(np.isin(visit, visit[is_repeat]), np.nan, scores)
+    has_score = ~np.isnan(scores)
 
-    def by_visit(values: Floats) -> sparse.csr_array:
-        places = visit[known], slot[known]
-        return sparse.csr_array((values[known], places), shape=(visit.max() + 1, len(names)))
+    def by_visit_and_slot(values: Floats) -> sparse.csr_array:
+        places = visit[has_score], slot[has_score]
+        return sparse.csr_array((values[has_score], places), shape=(visit.max() + 1, len(names)))
 
-    sums = by_visit(scores)
-    squares = by_visit(scores**2)
-    counts = by_visit(np.ones(len(scores)))
-    shared = (counts.sign().T @ counts.sign()).toarray()
-    spread = (squares.T @ counts).toarray()
-    one, other = np.nonzero(np.triu((shared >= _FEWEST_SHARED) & (spread * spread.T > 0), 1))
+    sums = by_visit_and_slot(scores)
+    squares = by_visit_and_slot(scores**2)
+    counts = by_visit_and_slot(np.ones(len(scores)))
+    # As [slot, other slot], over the visits at which both were read: n, Σuv, Σu² and Σu² Σv².
+    shared_visits = (counts.sign().T @ counts.sign()).toarray()
     products = (sums.T @ sums).toarray()
-    correlation = (products[one, other] / np.sqrt((spread * spread.T)[one, other])).clip(-1, 1)
-    centre = np.arctanh(correlation.clip(-1 + 1e-12, 1 - 1e-12))
-    half_width = stats.norm.ppf(0.975) / np.sqrt(shared[one, other] - 3)
+    shared_squares = (squares.T @ counts).toarray()
+    both_squares = shared_squares * shared_squares.T
+
+    is_estimable = (shared_visits >= _FEWEST_SHARED) & (both_squares > 0)
+    one, other = np.nonzero(np.triu(is_estimable, 1))
+    correlation = (products[one, other] / np.sqrt(both_squares[one, other])).clip(-1, 1)
+    fisher_z = np.arctanh(correlation.clip(-1 + 1e-12, 1 - 1e-12))
+    half_width = stats.norm.ppf(0.975) / np.sqrt(shared_visits[one, other] - 3)
     return pd.DataFrame(
         {
             "slot": names[one],
             "other": names[other],
-            "increments": shared[one, other].astype(int),
+            "increments": shared_visits[one, other].astype(int),
             "correlation": correlation,
-            "low": np.tanh(centre - half_width),
-            "high": np.tanh(centre + half_width),
+            "low": np.tanh(fisher_z - half_width),
+            "high": np.tanh(fisher_z + half_width),
         }
     )
 
 
-def without_error(pairs: pd.DataFrame, shares: "pd.Series[float]") -> pd.DataFrame:
-    """The correlations of the wear itself, which makes up `shares` of each slot's variance."""
-    dilution = np.sqrt(pairs["slot"].map(shares) * pairs["other"].map(shares)).astype(float)
-    ends = {name: (pairs[name] / dilution).clip(-1, 1) for name in ("low", "high")}
-    # Undoing the dilution magnifies the noise too, so it is undone as far as the log can bear.
-    trust = 1 / (1 + 1 / (pairs["increments"] * (_USUAL * dilution) ** 2))
-    correlation = (pairs["correlation"] / (1 - trust * (1 - dilution))).clip(-1, 1)
-    return pairs.assign(correlation=correlation.clip(ends["low"], ends["high"]), **ends)
+def without_error(pairs: pd.DataFrame, wear_shares: "pd.Series[float]") -> pd.DataFrame:
+    """The correlations of the wear itself: the correction for attenuation by reading error.
+
+    `wear_shares` has, by slot, the share of an increment's variance that is not the gauge's.
+    """
+    both_shares = pairs["slot"].map(wear_shares) * pairs["other"].map(wear_shares)
+    attenuation = np.sqrt(both_shares).astype(float)
+    low = (pairs["low"] / attenuation).clip(-1, 1)
+    high = (pairs["high"] / attenuation).clip(-1, 1)
+    # The correction magnifies the noise too, so it is made only as far as the log can bear.
+    signal_to_noise = pairs["increments"] * (_PRIOR_CORRELATION * attenuation) ** 2
+    share_corrected = 1 / (1 + 1 / signal_to_noise)
+    correlation = (pairs["correlation"] / (1 - share_corrected * (1 - attenuation))).clip(-1, 1)
+    return pairs.assign(correlation=correlation.clip(low, high), low=low, high=high)
 
 
-def redundancy(pairs: pd.DataFrame, increments: int) -> float:
+def design_effect(pairs: pd.DataFrame, increments: int) -> float:
     """How many times over correlated slots repeat the same evidence about a variance."""
     squares = pairs["correlation"] ** 2
-    by_chance = (1 - squares) ** 2 / (pairs["increments"] - 1)
-    return max(1.0, 1 + 2 * float((pairs["increments"] * (squares - by_chance)).sum()) / increments)
+    sampling_variance = (1 - squares) ** 2 / (pairs["increments"] - 1)
+    repeated = float((pairs["increments"] * (squares - sampling_variance)).sum())
+    return max(1.0, 1 + 2 * repeated / increments)
 
 
 def correlation_matrix(slots: list[str], pairs: pd.DataFrame) -> Floats:
-    """0 for pairs never read together, and made valid if the pairs' estimates contradict."""
+    """A valid matrix of the pairs' correlations, with 0 for slots that were never read together."""
     matrix = np.eye(len(slots))
     index = pd.Index(slots)
     one = index.get_indexer(pd.Index(pairs["slot"]))
     other = index.get_indexer(pd.Index(pairs["other"]))
-    # Each is shrunk as its interval is wide, and to 0 if that reaches from −1 to 1.
-    trust = 1 - ((pairs["high"] - pairs["low"]) / 2) ** 2
-    matrix[one, other] = matrix[other, one] = pairs["correlation"] * trust
-    sizes, axes = np.linalg.eigh(matrix)
-    if sizes[0] < 0:
-        matrix = (axes * sizes.clip(0)) @ axes.T
+    # A correlation is shrunk as its interval is wide, and to 0 if that reaches from −1 to 1.
+    share_kept = 1 - ((pairs["high"] - pairs["low"]) / 2) ** 2
+    matrix[one, other] = matrix[other, one] = pairs["correlation"] * share_kept
+    # The pairs' estimates may contradict each other, which shows as negative eigenvalues.
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+    if eigenvalues[0] < 0:
+        matrix = (eigenvectors * eigenvalues.clip(0)) @ eigenvectors.T
         matrix = matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
     return np.asarray(((matrix + matrix.T) / 2).clip(-1, 1))

@@ -1,7 +1,13 @@
 """The likelihood of increments under any law, with or without a reading error.
 
-With an error, an increment is the true one plus this reading's error less the last one's. The
-errors are put on a grid, and a forward filter sums over them along each path.
+With an error, the increment that is seen is Δx = w + ε − ε′: the true wear w, plus this reading's
+error less the last one's. The errors are put on a grid, and the forward algorithm of a hidden
+Markov model sums over them along each path:
+
+    α(ε) = φ(ε) Σ α′(ε′) f(Δx − ε + ε′),
+
+where f is the law's density, φ the error's, and α′ the previous α scaled to sum to 1. The sum of α
+is the density of Δx, given the increments before it.
 """
 
 from typing import Any
@@ -11,60 +17,71 @@ from scipy import special
 
 from degrade_env.fitting.chain import Chain
 from degrade_env.model.laws import Law
-from degrade_env.support.arrays import Floats
+from degrade_env.support.arrays import Flags, Floats
 
-# The grid, in standard deviations of the error. Its step adds 1% of e² to a variance.
+# The grid's step, in standard deviations e of the error. It adds step² / 12, or 1% of e², to a
+# variance.
 _STEP = 1 / 3
-_HALF = 13
-_GRID = _STEP * np.arange(-_HALF, _HALF + 1)
-_WEIGHTS = special.softmax(-(_GRID**2) / 2)
-_EDGES = _STEP * (np.arange(-2 * _HALF, 2 * _HALF + 2) - 0.5)
+# The steps on either side of 0. They reach 4.3 standard deviations.
+_STEPS_EACH_WAY = 13
+_GRID = _STEP * np.arange(-_STEPS_EACH_WAY, _STEPS_EACH_WAY + 1)
+_NORMAL_WEIGHTS = special.softmax(-(_GRID**2) / 2)
+# The edges of the cells about each value that the difference of two errors can take.
+_CELL_EDGES = _STEP * (np.arange(-2 * _STEPS_EACH_WAY, 2 * _STEPS_EACH_WAY + 2) - 0.5)
 # The most that two readings' errors can take from an increment, in those standard deviations.
-ERROR_SPAN = 2 * _HALF * _STEP
-_IMPOSSIBLE = 1e-300
+ERROR_SPAN = 2 * _STEPS_EACH_WAY * _STEP
+# Added to every chance, so that an impossible increment has a finite logarithm.
+_LEAST_CHANCE = 1e-300
 
 
 def log_densities(law: Law, chain: Chain, rate: Floats, volatility: Floats, error: float) -> Floats:
-    """Of each increment, given those before it in its slot."""
+    """The log density of each increment, given those before it in its slot."""
     mean = rate[chain.slot] * chain.duration
     deviation = volatility[chain.slot] * np.sqrt(chain.duration)
     if error == 0:
         return np.asarray(law.increment(mean, deviation).logpdf(chain.wear))
-    masses = _masses(law, chain.wear, mean, _resolved(deviation, error), error) + _IMPOSSIBLE
+    deviation = _resolvable(deviation, error)
+    masses = _cell_masses(law, chain.wear, mean, deviation, error) + _LEAST_CHANCE
     chances = np.empty(len(masses))
-    belief = _WEIGHTS
-    known = (_GRID == 0).astype(float)
-    for index, (mass, stays, new) in enumerate(
-        zip(masses, chain.stays.tolist(), chain.from_new.tolist(), strict=True)
-    ):
-        before = belief if stays else known if new else _WEIGHTS
-        belief = np.correlate(mass, before)[::-1] * _WEIGHTS
-        chances[index] = chance = belief.sum()
+    no_error = (_GRID == 0).astype(float)
+    belief = _NORMAL_WEIGHTS
+    increments = zip(masses, chain.continues_in_slot.tolist(), chain.from_new.tolist(), strict=True)
+    for index, (mass, continues, from_new) in enumerate(increments):
+        if not continues:
+            belief = no_error if from_new else _NORMAL_WEIGHTS
+        belief = np.correlate(mass, belief)[::-1] * _NORMAL_WEIGHTS
+        chance = belief.sum()
+        chances[index] = chance
         belief /= chance
     return np.log(chances / (_STEP * error))
 
 
 def normal_scores(law: Law, wear: Floats, mean: Floats, deviation: Floats, noise: Floats) -> Floats:
-    """Φ⁻¹ of each increment's place in its distribution, to which reading adds `noise`."""
-    increment = law.increment(mean, _resolved(deviation, noise))
-    shifts = list(zip(_GRID, _WEIGHTS, strict=True)) if noise.any() else [(0.0, 1.0)]
-    below = sum(weight * increment.cdf(wear + shift * noise) for shift, weight in shifts)
-    return np.asarray(special.ndtri(np.clip(below, 1e-15, 1 - 1e-15)))
+    """Φ⁻¹(F(Δx)) for each increment, where F is its distribution with normal `noise` added."""
+    increment = law.increment(mean, _resolvable(deviation, noise))
+    if noise.any():
+        nodes = zip(_GRID, _NORMAL_WEIGHTS, strict=True)
+        chance_below = sum(weight * increment.cdf(wear + shift * noise) for shift, weight in nodes)
+    else:
+        chance_below = increment.cdf(wear)
+    return np.asarray(special.ndtri(np.clip(chance_below, 1e-15, 1 - 1e-15)))
 
 
-def _resolved(deviation: Floats, error: Floats | float) -> Floats:
-    """No narrower than the grid can hold, by a floor that is smooth and soon vanishes."""
+def _resolvable(deviation: Floats, error: Floats | float) -> Floats:
+    """The standard deviation, kept above half a step by a floor that is smooth and soon fades."""
     return np.asarray(np.sqrt(np.hypot(deviation**2, (_STEP * error / 2) ** 2)))
 
 
-def _masses(law: Law, wear: Floats, mean: Floats, deviation: Floats, error: float) -> Floats:
-    """The chance of each cell of true wear. Differences of the nearer tail keep their digits."""
-    edges = wear[:, None] + error * _EDGES
-    high = wear > mean
+def _cell_masses(law: Law, wear: Floats, mean: Floats, deviation: Floats, error: float) -> Floats:
+    """As [increment, cell], the chance that the true wear lies in each cell about what was seen."""
+    edges = wear[:, None] + error * _CELL_EDGES
 
-    def increment(rows: Any) -> Any:
+    def distribution(rows: Flags) -> Any:
         return law.increment(mean[rows, None], deviation[rows, None])
 
+    # Differences of the nearer tail keep their digits.
+    is_high = wear > mean
     tails = np.empty_like(edges)
-    tails[high], tails[~high] = -increment(high).sf(edges[high]), increment(~high).cdf(edges[~high])
+    tails[is_high] = -distribution(is_high).sf(edges[is_high])
+    tails[~is_high] = distribution(~is_high).cdf(edges[~is_high])
     return np.diff(np.nan_to_num(tails)).clip(0)

@@ -1,7 +1,7 @@
 """What fitting a law gives, and the closed form for a Wiener process that is read exactly.
 
-There the rate is ΣΔx / ΣΔt, and the volatility squared is the mean of (Δx − rate·Δt)² / Δt.
-Their 95% intervals are Student's and the chi-squared one.
+There the maximum-likelihood rate is ΣΔx / ΣΔt, and the volatility squared is the mean of
+(Δx − rate·Δt)² / Δt. Their 95% intervals are Student's and the chi-squared one.
 """
 
 from dataclasses import dataclass
@@ -11,17 +11,22 @@ import pandas as pd
 from scipy import stats
 
 from degrade_env.fitting.chain import Chain
-from degrade_env.support.arrays import Floats
+from degrade_env.support.arrays import Floats, Integers
 
-# Twice the log-likelihood that a reading error must gain. A log without one does so once in 100.
+# Twice the log-likelihood that a reading error must gain. A log without one does so once in 100:
+# an error of 0 is on the boundary, so this is the upper 2% point of χ² with 1 degree of freedom.
 ERROR_EVIDENCE = 5.41
+ERROR_COLUMNS = ["reading_error", "reading_error_low", "reading_error_high"]
 
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """A row of `table` for each slot, and the likelihood with the count of what was fitted.
+    """One law, fitted to some slots.
 
-    The column `blurred` says that reading error alone could explain the slot's scatter.
+    Attributes:
+        table: a row for each slot, as in `Fit.estimates`. The column `blurred` says that reading
+            error alone could explain the slot's scatter.
+        parameters: how many numbers were fitted.
     """
 
     table: pd.DataFrame
@@ -31,17 +36,31 @@ class Estimates:
     def __getitem__(self, column: str) -> Floats:
         return self.table[column].to_numpy(np.float64)
 
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion. Lower is better."""
+        return 2 * (self.parameters - self.log_likelihood)
 
-def student(chain: Chain) -> Floats:
+
+def student_factor(chain: Chain) -> Floats:
+    """By slot, the half width of a 95% interval in standard errors."""
     return np.asarray(stats.t.ppf(0.975, chain.counts - 1))
+
+
+def volatility_interval(volatility: Floats, count: Integers) -> tuple[Floats, Floats]:
+    """The chi-squared 95% interval of a volatility that was estimated from `count` increments."""
+    low = volatility * np.sqrt(count / stats.chi2.ppf(0.975, count - 1))
+    high = volatility * np.sqrt(count / stats.chi2.ppf(0.025, count - 1))
+    return low, high
 
 
 def exact_wiener(chain: Chain) -> Estimates:
     count = chain.counts
     rate = chain.rate
     volatility = chain.scatter
-    stderr = volatility * np.sqrt(count / (count - 1) / chain.total(chain.duration))
-    half_width = student(chain) * stderr
+    stderr = volatility * np.sqrt(count / (count - 1) / chain.sum_by_slot(chain.duration))
+    half_width = student_factor(chain) * stderr
+    volatility_low, volatility_high = volatility_interval(volatility, count)
     table = pd.DataFrame(
         {
             "increments": count,
@@ -50,22 +69,23 @@ def exact_wiener(chain: Chain) -> Estimates:
             "rate_low": rate - half_width,
             "rate_high": rate + half_width,
             "volatility": volatility,
-            "volatility_low": volatility * np.sqrt(count / stats.chi2.ppf(0.975, count - 1)),
-            "volatility_high": volatility * np.sqrt(count / stats.chi2.ppf(0.025, count - 1)),
-            "reading_error": 0.0,
-            "reading_error_low": 0.0,
-            "reading_error_high": 0.0,
+            "volatility_low": volatility_low,
+            "volatility_high": volatility_high,
+            **dict.fromkeys(ERROR_COLUMNS, 0.0),
             "blurred": False,
         }
     )
     with np.errstate(divide="ignore"):
-        logs = np.log(2 * np.pi * volatility[chain.slot] ** 2 * chain.duration)
-    return Estimates(table, -float(logs.sum() + len(logs)) / 2, 2 * len(count))
+        log_variances = np.log(2 * np.pi * volatility[chain.slot] ** 2 * chain.duration)
+    # At the estimate, the squared standardised residuals sum to their number.
+    log_likelihood = -float(log_variances.sum() + len(log_variances)) / 2
+    return Estimates(table, log_likelihood, parameters=2 * chain.slot_count)
 
 
-def side_by_side(parts: list[Estimates]) -> Estimates:
+def side_by_side(fits: list[Estimates]) -> Estimates:
+    """Independent fits to different slots, as one."""
     return Estimates(
-        pd.concat([part.table for part in parts], ignore_index=True),
-        sum(part.log_likelihood for part in parts),
-        sum(part.parameters for part in parts),
+        pd.concat([fit.table for fit in fits], ignore_index=True),
+        sum(fit.log_likelihood for fit in fits),
+        sum(fit.parameters for fit in fits),
     )

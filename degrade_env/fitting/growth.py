@@ -1,191 +1,181 @@
 """Maximum likelihood for a law under which wear only grows, with one reading error for all slots.
 
-The search is Newton's, over the logarithms of the rates and volatilities. The intervals come from
-the curvature there, with Student's factor.
+The laws are the gamma and the inverse Gaussian. Newton's method searches over each slot's log rate
+and log volatility. An unknown reading error is e = e₀ cosh(c), where e₀ is the least that the
+gauge allows: the code c is like a logarithm with a smooth floor. The error is kept if it passes a
+likelihood-ratio test. The 95% intervals are Wald's on these scales, from the curvature at the
+maximum, with Student's factor for the rates and the volatilities.
 """
 
-import functools
-import itertools
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from scipy import optimize
 
 from degrade_env.fitting.chain import Chain
 from degrade_env.fitting.densities import ERROR_SPAN, log_densities
-from degrade_env.fitting.estimates import ERROR_EVIDENCE, Estimates, student
+from degrade_env.fitting.estimates import ERROR_EVIDENCE, Estimates, student_factor
+from degrade_env.fitting.newton import Maximum, Tolerances, maximise
 from degrade_env.model.laws import Law
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
-# Each slot's log-likelihood, from rows of log rates, log volatilities and perhaps an error's code.
-Heights = Callable[[Floats], Floats]
+# The rows of a point in the search.
+_LOG_RATE, _LOG_VOLATILITY, _ERROR_CODE = range(3)
 
-# Errors to start from, as shares of the smallest standard deviation of an increment.
+# Errors to start from, as shares of the smallest standard deviation of an increment. They are
+# spread up to near 1/√2, at which the error would be all of the scatter.
 _TRIAL_ERRORS = (0.03, 0.1, 0.2, 0.35, 0.55)
-# The step of the finite differences, and the gain in likelihood not worth a step. With an error
-# both are coarse, as a density that is infinite at 0 leaves kinks in the filter's likelihood.
-_EXACT = (1e-4, 1e-9)
-_NOISY = (0.05, 0.03)
-_MOST_STEPS = 25
-# The filter's time goes with the increments, so it takes about this many, and 100 a slot or more.
-_SAMPLE = 4_000
-_LEAST_SAMPLE = 100
+# With exact readings the likelihood is smooth.
+_EXACT_TOLERANCES = Tolerances(step=1e-4, least_gain=1e-9)
+# With an error, a density that is infinite at 0 leaves kinks, which coarse differences step over.
+_NOISY_TOLERANCES = Tolerances(step=0.05, least_gain=0.03)
+# The filter's time goes with the increments, so it takes about this many. By judgement.
+_SAMPLE_SIZE = 4_000
+# However many slots share that sample, each may give this many.
+_SAMPLE_A_SLOT = 100
+# An interval wider than this factor says nothing more, and would overflow.
+_WIDEST_FACTOR = 1e6
+# A volatility that is not known to within this factor counts as blurred by the error. By judgement.
+_BLURRED_FACTOR = 10
 
 
 def sample_of(chain: Chain) -> Chain:
-    return chain.head(max(_LEAST_SAMPLE, _SAMPLE // len(chain.counts)))
+    """The first increments of each slot, as many as the filter can take in good time."""
+    return chain.head(max(_SAMPLE_A_SLOT, _SAMPLE_SIZE // chain.slot_count))
 
 
 def fit_growth(
-    law: Law, chain: Chain, wiener: Estimates, given: float | None, step: float
+    law: Law, chain: Chain, wiener: Estimates, given_error: float | None, gauge_step: float
 ) -> Estimates:
-    """`wiener` has the same moments, and starts the search. `step` is that of the gauge."""
+    """The law's estimates. Wiener's have the same moments, and start the search."""
     # Rounding is the least error. With less, increments of 0 would have a boundless likelihood.
-    least = max(step / np.sqrt(12), 1e-9 * float(chain.wear.max()))
-    grows = bool(chain.wear.min() > 0)
-    if given is not None:
-        error = given if grows else max(given, least)
-        if chain.wear.min() < -ERROR_SPAN * error * 0.9 or (given == 0 and chain.wear.min() < 0):
-            raise InputError(
-                f"wear falls by {-chain.wear.min():.3g}, which under this law a reading error of "
-                f"{given:g} cannot explain. Leave out --reading-error, or use --law wiener"
-            )
-        return _with_error(law, chain, wiener, error)
+    least_error = max(gauge_step / np.sqrt(12), 1e-9 * float(chain.wear.max()))
+    always_grows = bool(chain.wear.min() > 0)
+    if given_error is not None:
+        error = given_error if always_grows else max(given_error, least_error)
+        _require_falls_explained(chain, given_error, error)
+        return _fit(law, chain, wiener, error)
+
     sample = sample_of(chain)
-    exact = _with_error(law, sample, wiener, 0.0) if grows else None
-    start, height = _best_start(law, sample, wiener, least)
-    shown = wiener["reading_error"].any()
-    if exact is None or shown or height > exact.log_likelihood:
-        noisy = _with_error(law, chain, start, None, least)
-        if exact is None or 2 * (noisy.log_likelihood - exact.log_likelihood) > ERROR_EVIDENCE:
+    start = _best_start(law, sample, wiener, least_error)
+    if not always_grows:
+        return _fit(law, chain, start, None, least_error)
+    exact = _fit(law, sample, wiener, 0.0)
+    if wiener["reading_error"].any() or start.log_likelihood > exact.log_likelihood:
+        noisy = _fit(law, chain, start, None, least_error)
+        if 2 * (noisy.log_likelihood - exact.log_likelihood) > ERROR_EVIDENCE:
             return noisy
-    return exact if sample is chain else _with_error(law, chain, wiener, 0.0)
+    return exact if sample is chain else _fit(law, chain, wiener, 0.0)
 
 
-def _best_start(law: Law, chain: Chain, wiener: Estimates, least: float) -> tuple[Estimates, float]:
+def _require_falls_explained(chain: Chain, given_error: float, error: float) -> None:
+    """Refuse a fall that reaches the edge of the errors' grid, or any if readings are exact."""
+    fall = -chain.wear.min()
+    if fall > ERROR_SPAN * error * 0.9 or (given_error == 0 and fall > 0):
+        raise InputError(
+            f"wear falls by {fall:.3g}, which under this law a reading error of "
+            f"{given_error:g} cannot explain. Leave out --reading-error, or use --law wiener"
+        )
+
+
+def _best_start(law: Law, chain: Chain, wiener: Estimates, least_error: float) -> Estimates:
     """The likeliest of a few ways to split the scatter between the wear and the gauge."""
-    deviation = chain.scatter * np.sqrt(chain.usual_duration)
-    needed = max(1.1 * least, -2 * float(chain.wear.min()) / ERROR_SPAN)
+    deviation = chain.increment_deviation
+    # A start lies off the error's floor, and has the largest fall within half of the grid.
+    smallest_trial = max(1.1 * least_error, -2 * float(chain.wear.min()) / ERROR_SPAN)
     trials = np.r_[np.multiply(_TRIAL_ERRORS, deviation.min()), wiener["reading_error"][0]]
     starts = []
-    for error in np.unique(trials.clip(needed)).tolist():
-        volatility = chain.scatter * np.sqrt((1 - 2 * (error / deviation) ** 2).clip(0.1))
-        height = log_densities(law, chain, wiener["rate"], volatility, error).sum()
+    for error in np.unique(trials.clip(smallest_trial)).tolist():
+        wear_share = (1 - 2 * (error / deviation) ** 2).clip(0.1)
+        volatility = chain.scatter * np.sqrt(wear_share)
+        within_slots = float(log_densities(law, chain, wiener["rate"], volatility, error).sum())
+        log_likelihood = within_slots + chain.evidence_across_moves(error)
         table = wiener.table.assign(volatility=volatility, reading_error=error)
-        starts.append(Estimates(table, float(height) + chain.evidence_of_moves(error), 0))
-    best = max(starts, key=lambda start: start.log_likelihood)
-    return best, best.log_likelihood
+        starts.append(Estimates(table, log_likelihood, parameters=0))
+    return max(starts, key=lambda start: start.log_likelihood)
 
 
-def _with_error(
-    law: Law, whole: Chain, start: Estimates, error: float | None, least: float = 0.0
+def _fit(
+    law: Law, chain: Chain, start: Estimates, given_error: float | None, least_error: float = 0.0
 ) -> Estimates:
-    """An error of None is fitted, as least·cosh(code): a logarithm with a smooth floor."""
-    chain = whole if error == 0 else sample_of(whole)
-    slots = len(chain.counts)
+    """The estimates at the maximum of the likelihood. An error of None is fitted too."""
+    sample = chain if given_error == 0 else sample_of(chain)
+    point, log_likelihood, stderr = _search(law, sample, start, given_error, least_error)
+    rate = np.exp(point[_LOG_RATE])
+    volatility = np.exp(point[_LOG_VOLATILITY])
+    error = _error_at(point, given_error, least_error)
 
-    def error_at(point: Floats) -> float:
-        return least * float(np.cosh(point[2, 0])) if error is None else error
+    small_sample_factor = np.sqrt(sample.counts / (sample.counts - 1))
+    log_volatility_stderr = stderr[_LOG_VOLATILITY] * small_sample_factor
+    if sample is chain:
+        # The curvature understates a rate's standard error in a short log, or under the wrong law.
+        by_curvature = stderr[_LOG_RATE] * small_sample_factor
+        log_rate_stderr = np.maximum(by_curvature, start["rate_stderr"] / rate)
+    else:
+        # The rates use every increment, by least squares.
+        regression = chain.regression(volatility, np.full(chain.slot_count, error))
+        rate = regression.rate
+        log_rate_stderr = regression.information**-0.5 / regression.rate
+    rate_factor = _interval_factor(sample, log_rate_stderr)
+    volatility_factor = _interval_factor(sample, log_volatility_stderr)
 
-    def off_zero(point: Floats) -> Floats:
-        """Keeps a volatility off 0, where an error would else often put it in a short log."""
-        return np.asarray(-np.log(np.hypot(1, 2 * chain.scatter / np.exp(point[1]))) * (error != 0))
+    error_low = error_high = error
+    if given_error is None:
+        codes = abs(point[_ERROR_CODE, 0]) + np.array([-1.96, 1.96]) * stderr[_ERROR_CODE, 0]
+        error_low, error_high = least_error * np.cosh(codes.clip(0, 50))
+    is_blurred = (error > 0) & ((start["blurred"] > 0) | (volatility_factor > _BLURRED_FACTOR))
+    table = start.table.assign(
+        increments=chain.counts,
+        rate=rate,
+        rate_stderr=rate * log_rate_stderr,
+        rate_low=rate / rate_factor,
+        rate_high=rate * rate_factor,
+        volatility=volatility,
+        volatility_low=np.where(is_blurred, 0.0, volatility / volatility_factor),
+        volatility_high=volatility * volatility_factor,
+        reading_error=error,
+        reading_error_low=error_low,
+        # With exact readings, Wiener's fit says how large an error could hide.
+        reading_error_high=start["reading_error_high"] if given_error == 0 else error_high,
+        blurred=is_blurred if error > 0 else start.table["blurred"],
+    )
+    parameters = 2 * sample.slot_count
+    if given_error is None:
+        parameters += 1
+    return Estimates(table, log_likelihood, parameters)
 
-    def heights(point: Floats) -> Floats:
-        rate = np.exp(point[0])
-        volatility = np.exp(point[1])
-        noise = error_at(point)
-        by_slot = chain.total(log_densities(law, chain, rate, volatility, noise))
-        return by_slot + chain.evidence_of_moves(noise) / slots + off_zero(point)
+
+def _search(
+    law: Law, chain: Chain, start: Estimates, given_error: float | None, least_error: float
+) -> Maximum:
+    """The maximum of the penalised likelihood. The value returned is without the penalty."""
+
+    def penalty(point: Floats) -> Floats:
+        """A term that keeps a volatility off 0, where an error often puts it in a short log."""
+        if given_error == 0:
+            return np.zeros(chain.slot_count)
+        return np.asarray(np.log(np.hypot(1, 2 * chain.scatter / np.exp(point[_LOG_VOLATILITY]))))
+
+    def penalised_log_likelihoods(point: Floats) -> Floats:
+        rate = np.exp(point[_LOG_RATE])
+        volatility = np.exp(point[_LOG_VOLATILITY])
+        error = _error_at(point, given_error, least_error)
+        by_slot = chain.sum_by_slot(log_densities(law, chain, rate, volatility, error))
+        return by_slot + chain.evidence_across_moves(error) / chain.slot_count - penalty(point)
 
     rows = [np.log(start["rate"]), np.log(start["volatility"])]
-    if error is None:
-        rows.append(np.arccosh(start["reading_error"] / least))
-    point, height, stderr = _maximise(heights, np.array(rows), *(_EXACT if error == 0 else _NOISY))
-    height -= float(off_zero(point).sum())
-    rate = np.exp(point[0])
-    volatility = np.exp(point[1])
-    noise = error_at(point)
-    stderr[:2] *= np.sqrt(chain.counts / (chain.counts - 1))
-    # The curvature understates a rate's standard error in a short log, or under the wrong law.
-    stderr[0] = np.maximum(stderr[0], start["rate_stderr"] / rate)
-    if chain is not whole:
-        linear = whole.regression(volatility, np.full(slots, noise))
-        rate = linear.rate
-        stderr[0] = linear.information**-0.5 / linear.rate
-    # An interval wider than this factor says nothing more, and would overflow.
-    factor = np.exp((student(chain) * stderr[:2]).clip(max=np.log(1e6)))
-    errors = np.array([noise, noise])
-    if error is None:
-        errors = least * np.cosh(
-            (abs(point[2, 0]) + np.array([-1.96, 1.96]) * stderr[2, 0]).clip(0, 50)
-        )
-    blurred = (noise > 0) & ((start["blurred"] > 0) | (factor[1] > 10))
-    table = start.table.assign(
-        increments=whole.counts,
-        rate=rate,
-        rate_stderr=rate * stderr[0],
-        rate_low=rate / factor[0],
-        rate_high=rate * factor[0],
-        volatility=volatility,
-        volatility_low=np.where(blurred, 0.0, volatility / factor[1]),
-        volatility_high=volatility * factor[1],
-        reading_error=noise,
-        reading_error_low=errors[0],
-        reading_error_high=start["reading_error_high"] if error == 0 else errors[1],
-        blurred=blurred if noise > 0 else start.table["blurred"],
-    )
-    return Estimates(table, height, 2 * slots + (error is None))
+    if given_error is None:
+        rows.append(np.arccosh(start["reading_error"] / least_error))
+    tolerances = _EXACT_TOLERANCES if given_error == 0 else _NOISY_TOLERANCES
+    best = maximise(penalised_log_likelihoods, np.array(rows), tolerances)
+    return best._replace(log_likelihood=best.log_likelihood + float(penalty(best.point).sum()))
 
 
-def _maximise(
-    heights: Heights, start: Floats, step: float, level: float
-) -> tuple[Floats, float, Floats]:
-    """The best point, its height, and the standard errors. A third row is one shared number."""
-    slots = start.shape[1]
-    places = np.minimum(np.arange(start.size), 2 * slots).reshape(start.shape)
-    size = int(places.max()) + 1
+def _error_at(point: Floats, given_error: float | None, least_error: float) -> float:
+    if given_error is not None:
+        return given_error
+    return least_error * float(np.cosh(point[_ERROR_CODE, 0]))
 
-    @functools.lru_cache(maxsize=_MOST_STEPS)
-    def expansion(at: tuple[float, ...]) -> tuple[float, Floats, Floats]:
-        # Slots do not affect each other, so one shift of a row gives every slot's derivative.
-        point = np.array(at)[places]
-        shifts = step * np.eye(len(start))[:, :, None]
-        here = heights(point)
-        up, down = ([heights(point + sign * s) - here for s in shifts] for sign in (1, -1))
-        slope = np.zeros(size)
-        curvature = np.zeros((size, size))
-        for i, j in itertools.combinations_with_replacement(range(len(start)), 2):
-            if i == j:
-                np.add.at(slope, places[i], (up[i] - down[i]) / (2 * step))
-                bend = (up[i] + down[i]) / 2
-            else:
-                both = sum(heights(point + s * (shifts[i] + shifts[j])) - here for s in (1, -1))
-                bend = (both - up[i] - up[j] - down[i] - down[j]) / 2
-            np.add.at(curvature, (places[i], places[j]), bend / step**2)
-        return -float(here.sum()), -slope, -(curvature + curvature.T)
 
-    def covariance(at: Floats) -> Floats:
-        sizes, axes = np.linalg.eigh(expansion(tuple(at))[2])
-        return np.asarray((axes / sizes.clip(1e-6)) @ axes.T)
-
-    def stop_at_the_top(at: Floats) -> None:
-        slope = expansion(tuple(at))[1]
-        if slope @ covariance(at) @ slope / 2 < level:
-            raise StopIteration
-
-    # SciPy's stubs lack the options of this method.
-    minimize: Any = optimize.minimize
-    found = minimize(
-        lambda at: expansion(tuple(at))[:2],
-        start.ravel()[:size],
-        jac=True,
-        hess=lambda at: expansion(tuple(at))[2],
-        method="trust-exact",
-        callback=stop_at_the_top,
-        options={"maxiter": _MOST_STEPS, "max_trust_radius": 2 * np.sqrt(size)},
-    )
-    stderr = np.sqrt(covariance(found.x).diagonal())
-    return found.x[places], -float(found.fun), stderr[places]
+def _interval_factor(chain: Chain, log_stderr: Floats) -> Floats:
+    """By slot, the factor from an estimate to either end of its 95% interval."""
+    half_width = student_factor(chain) * log_stderr
+    return np.asarray(np.exp(half_width.clip(max=np.log(_WIDEST_FACTOR))))

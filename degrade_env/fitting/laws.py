@@ -1,7 +1,11 @@
-"""Fitting one law to every slot, and comparing the laws."""
+"""Fitting one law of wear to every slot, and comparing the laws by Akaike's criterion (AIC).
+
+Wiener's law is always fitted first, since it has a closed form and the same moments as the others.
+"""
 
 import dataclasses
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,176 +13,225 @@ from scipy import stats
 
 from degrade_env.fitting.chain import Chain
 from degrade_env.fitting.densities import normal_scores
-from degrade_env.fitting.estimates import Estimates, exact_wiener, side_by_side, student
+from degrade_env.fitting.estimates import (
+    ERROR_COLUMNS,
+    Estimates,
+    exact_wiener,
+    side_by_side,
+    student_factor,
+    volatility_interval,
+)
 from degrade_env.fitting.growth import fit_growth, sample_of
-from degrade_env.fitting.noisy_wiener import Likelihood
+from degrade_env.fitting.noisy_wiener import RestrictedLikelihood
 from degrade_env.model.laws import DEFAULT_LAW, LAWS
 from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.checks import InputError
 
 AUTO = "auto"
-# The other laws lean to the right. Unasked, they are tried only if the increments seem to, at
-# these levels: in a long log, a law that fits far better leaves no doubt of that.
-_LEANING = 0.05
-_LEANING_IF_LONG = 0.005
-_LONG = 500
+# The other laws are skewed to the right. Unasked, they are tried only if a test at this usual level
+# finds that the increments are too.
+_SKEW_LEVEL = 0.05
+# The level in a long log, where a law that fits far better leaves no doubt of the skew.
+_SKEW_LEVEL_IF_LONG = 0.005
+# The increments of a long log. By judgement, to save the time of fits that would find nothing.
+_LONG_LOG = 500
+# SciPy's test of skewness needs this many.
 _FEWEST_FOR_SKEW = 8
-# A law of growth is slow to fit to readings that fall. Unasked, it gets this many increments.
-_FOR_A_WARNING = 500
+# A law of growth is slow to fit to readings that fall. Unasked, it gets this many increments, which
+# by judgement are enough for a warning.
+_SAMPLE_FOR_A_WARNING = 500
 
 
 @dataclass(frozen=True)
 class Instrument:
-    """What is known of the readings: a given error, the gauge's step, and `redundancy`."""
+    """What is known of the readings.
+
+    Attributes:
+        error: the standard deviation of a reading, or None if it is to be estimated.
+        step: the gauge's, to which readings are rounded.
+        design_effect: how many times over correlated slots repeat the same evidence.
+    """
 
     error: float | None
     step: float
-    redundancy: float = 1.0
+    design_effect: float = 1.0
 
 
-def above_rounding(table: pd.DataFrame, chain: Chain, step: float) -> pd.DataFrame:
+class FittedLaw(NamedTuple):
+    """A law's name, its `table` with a row for each slot, and the `comparison` of all tried."""
+
+    name: str
+    table: pd.DataFrame
+    comparison: pd.DataFrame
+
+
+def fit_law(
+    chain: Chain, law: str, instrument: Instrument, has_recoveries: bool, compare_as: str | None
+) -> FittedLaw:
+    """The fit of a law, or with `AUTO` that of the best one.
+
+    Other laws are tried as they would be if `compare_as` were the law asked for, and with None not
+    at all.
+    """
+    only_grows = law in LAWS and LAWS[law].only_grows
+    # Recoveries would pass for a reading error.
+    if has_recoveries and instrument.error is None and not only_grows:
+        instrument = dataclasses.replace(instrument, error=0.0)
+    # A slot without wear or without scatter says nothing of the law, and its readings are often
+    # copied rather than taken, so it says nothing of the gauge either.
+    is_informative = ~idle_slots(chain) & (chain.scatter > 0)
+    if not is_informative.any():
+        error = 0.0 if instrument.error is None else instrument.error
+        table = exact_wiener(chain).table.assign(**dict.fromkeys(ERROR_COLUMNS, error))
+        return FittedLaw(DEFAULT_LAW if law == AUTO else law, table, _comparison({}, 0))
+
+    informative = chain.where(is_informative[chain.slot])
+    candidates, sample = _laws_to_compare(informative, law, compare_as)
+    fits = _fit_laws(sample, candidates, instrument, law)
+    comparison = _comparison(fits, len(sample.wear))
+    if law == AUTO:
+        law = comparison["law"].iloc[0]
+    if sample is not informative:
+        fits = _fit_laws(informative, [law], instrument, law)
+    return FittedLaw(law, _with_other_slots(fits[law].table, chain, is_informative), comparison)
+
+
+def idle_slots(chain: Chain) -> Flags:
+    """Which slots show no wear beyond their noise."""
+    may_be_zero = exact_wiener(chain)["rate_low"] <= 0
+    has_falls = chain.sum_by_slot(np.minimum(chain.wear, 0)) < 0
+    # Rare large gains, or a gauge's noise, widen that interval although the wear is plain. So a
+    # slot must also have falls, and stay in doubt once a reading error is allowed for.
+    is_idle = may_be_zero & has_falls & (chain.rate > 0) & (chain.scatter > 0)
+    for slot in np.flatnonzero(is_idle):
+        with_error = RestrictedLikelihood(chain.where(chain.slot == slot)).estimates(None)
+        is_idle[slot] = with_error["rate_low"][0] <= 0
+    return np.asarray(is_idle | (chain.rate <= 0))
+
+
+def above_rounding(table: pd.DataFrame, chain: Chain, gauge_step: float) -> pd.DataFrame:
     """The estimates, with intervals no narrower than a gauge that reads in such steps allows.
 
     Rounded increments may be all alike by chance, and then show no scatter at all.
     """
-    rounding = step / np.sqrt(12)
-    count = chain.counts
-    variance = table["volatility"] ** 2 * chain.usual_duration + 2 * table["reading_error"] ** 2
-    is_hidden = (variance < 2 * rounding**2) & (table["rate"] > 0)
-    if not is_hidden.any():
+    rounding = gauge_step / np.sqrt(12)
+    variance = table["volatility"] ** 2 * chain.mean_duration + 2 * table["reading_error"] ** 2
+    is_too_smooth = (variance < 2 * rounding**2) & (table["rate"] > 0)
+    if not is_too_smooth.any():
         return table
-    volatility = rounding * np.sqrt(2 / chain.usual_duration)
-    stderr = np.fmax(table["rate_stderr"], rounding * np.sqrt(2) / chain.total(chain.duration))
-    high = volatility * np.sqrt(count / stats.chi2.ppf(0.025, count - 1))
+    least_volatility = rounding * np.sqrt(2 / chain.mean_duration)
+    _, least_volatility_high = volatility_interval(least_volatility, chain.counts)
+    least_stderr = rounding * np.sqrt(2) / chain.sum_by_slot(chain.duration)
+    stderr = np.fmax(table["rate_stderr"], least_stderr)
+    half_width = student_factor(chain) * stderr
     floored = table.assign(
         rate_stderr=stderr,
-        rate_low=np.fmin(table["rate_low"], table["rate"] - student(chain) * stderr),
-        rate_high=np.fmax(table["rate_high"], table["rate"] + student(chain) * stderr),
-        # Without a reading error of its own, the volatility has to stand for the rounding.
-        volatility=table["volatility"].where(table["reading_error"] > 0, volatility),
-        volatility_high=np.fmax(table["volatility_high"], high),
+        rate_low=np.fmin(table["rate_low"], table["rate"] - half_width),
+        rate_high=np.fmax(table["rate_high"], table["rate"] + half_width),
+        # Without a reading error, the volatility has to stand for the rounding.
+        volatility=table["volatility"].where(table["reading_error"] > 0, least_volatility),
+        volatility_high=np.fmax(table["volatility_high"], least_volatility_high),
         reading_error_high=np.fmax(table["reading_error_high"], rounding),
     )
-    return floored.where(is_hidden, table, axis=0)
+    return floored.where(is_too_smooth, table, axis=0)
 
 
-def fit_law(
-    chain: Chain, law: str, instrument: Instrument, steady: bool, rivals: str | None
-) -> tuple[str, pd.DataFrame, pd.DataFrame]:
-    """The law, its row for each slot, and a row for each law that was tried, the best first.
-
-    Wear that is not `steady` has recoveries, which would pass for a reading error. Other laws are
-    tried as they would be if `rivals` were the law asked for, and with None not at all.
-    """
-    if not steady and instrument.error is None and not (law in LAWS and LAWS[law].only_grows):
-        instrument = dataclasses.replace(instrument, error=0.0)
-    table = exact_wiener(chain).table
-    usual_duration = chain.usual_duration
-    # A slot without wear or without scatter says nothing of the law, and its readings are often
-    # copied rather than taken, so it says nothing of the gauge either.
-    telling = ~idle_slots(chain) & (chain.scatter > 0)
-    if not telling.any():
-        law = DEFAULT_LAW if law == AUTO else law
-        error = instrument.error or 0.0
-        table = table.assign(reading_error=error, reading_error_low=error, reading_error_high=error)
-        return law, table, _comparison({}, 0)
-    chain = chain.where(telling[chain.slot])
-    sample = sample_of(chain)
-    tried = list(LAWS) if rivals == AUTO or (rivals == DEFAULT_LAW and _leans(sample)) else [law]
-    if (
-        rivals == DEFAULT_LAW
-        and len(tried) > 1
-        and len(chain.wear) > _FOR_A_WARNING
-        and sample.wear.min() <= 0
-    ):
-        sample = chain.head(max(_FEWEST_FOR_SKEW, _FOR_A_WARNING // len(chain.counts)))
-    fits = _fit_each(sample, tried, instrument, law)
-    comparison = _comparison(fits, len(sample.wear))
-    law = comparison["law"].iloc[0] if law == AUTO else law
-    fitted = (fits if sample is chain else _fit_each(chain, [law], instrument, law))[law].table
-    errors = ["reading_error", "reading_error_low", "reading_error_high"]
-    table[errors] = fitted[errors].median().to_numpy()
-    of_gauge = 2 * table["reading_error"] ** 2 / usual_duration
-    for column in ("volatility", "volatility_low", "volatility_high"):
-        table[column] = np.sqrt((table[column] ** 2 - of_gauge).clip(lower=0))
-    table.loc[telling] = fitted.set_axis(np.flatnonzero(telling))
-    return law, table, comparison
-
-
-def idle_slots(chain: Chain) -> Flags:
-    """Those that show no wear beyond their noise."""
-    unsure = exact_wiener(chain)["rate_low"] <= 0
-    falls = chain.total(np.minimum(chain.wear, 0))
-    # Rare large gains, or a gauge's noise, widen that interval although the wear is plain.
-    candidates = unsure & (falls < 0) & (chain.rate > 0) & (chain.scatter > 0)
-    for slot in np.flatnonzero(candidates):
-        alone = Likelihood(chain.where(chain.slot == slot)).estimates(None)
-        candidates[slot] = alone["rate_low"][0] <= 0
-    return np.asarray(candidates | (chain.rate <= 0))
-
-
-def plain_scores(chain: Chain) -> Floats:
+def standardised_residuals(chain: Chain) -> Floats:
+    """Each increment's residual over its standard deviation, or 0 in a slot without scatter."""
     deviation = chain.scatter[chain.slot] * np.sqrt(chain.duration)
     return chain.residual / np.where(deviation > 0, deviation, np.inf)
 
 
 def scores_under(law: str, chain: Chain, table: pd.DataFrame) -> tuple[Floats, Floats]:
-    """Each increment as a standard normal, and the share of each slot's variance that is wear's."""
-    rate, volatility, error = (
-        table[column].to_numpy()[chain.slot] for column in ("rate", "volatility", "reading_error")
-    )
-    mean = rate * chain.duration
-    deviation = volatility * np.sqrt(chain.duration)
-    noise = error * np.sqrt(chain.readings)
-    total = np.where(deviation > 0, np.hypot(deviation, noise), np.inf)
-    scores = (chain.wear - mean) / total
+    """Each increment's normal score, and the share of each slot's variance that is the wear's."""
+
+    def by_increment(column: str) -> Floats:
+        return np.asarray(table[column].to_numpy()[chain.slot])
+
+    mean = by_increment("rate") * chain.duration
+    deviation = by_increment("volatility") * np.sqrt(chain.duration)
+    noise = by_increment("reading_error") * np.sqrt(chain.ends_read)
+    total_deviation = np.where(deviation > 0, np.hypot(deviation, noise), np.inf)
+    scores = (chain.wear - mean) / total_deviation
     if LAWS[law].only_grows:
-        rows = (deviation > 0) & (table["rate_low"].to_numpy() > 0)[chain.slot]
-        columns = (column[rows] for column in (chain.wear, mean, deviation, noise))
-        scores[rows] = normal_scores(LAWS[law], *columns)
-    return scores, chain.total((deviation / total) ** 2) / chain.counts
+        wears = (deviation > 0) & (by_increment("rate_low") > 0)
+        scores[wears] = normal_scores(
+            LAWS[law], chain.wear[wears], mean[wears], deviation[wears], noise[wears]
+        )
+    wear_shares = chain.sum_by_slot((deviation / total_deviation) ** 2) / chain.counts
+    return scores, wear_shares
 
 
-def _fit_each(
-    chain: Chain, laws: list[str], instrument: Instrument, wanted: str
+def _laws_to_compare(chain: Chain, law: str, compare_as: str | None) -> tuple[list[str], Chain]:
+    """The laws to fit, and the increments on which to compare them."""
+    sample = sample_of(chain)
+    if compare_as == AUTO:
+        return list(LAWS), sample
+    if compare_as != DEFAULT_LAW or not _is_skewed_right(sample):
+        return [law], sample
+    if len(chain.wear) > _SAMPLE_FOR_A_WARNING and sample.wear.min() <= 0:
+        sample = chain.head(max(_FEWEST_FOR_SKEW, _SAMPLE_FOR_A_WARNING // chain.slot_count))
+    return list(LAWS), sample
+
+
+def _is_skewed_right(chain: Chain) -> bool:
+    if len(chain.wear) < _FEWEST_FOR_SKEW:
+        return False
+    level = _SKEW_LEVEL if len(chain.wear) < _LONG_LOG else _SKEW_LEVEL_IF_LONG
+    return bool(stats.skewtest(standardised_residuals(chain), alternative="greater").pvalue < level)
+
+
+def _fit_laws(
+    chain: Chain, laws: list[str], instrument: Instrument, required: str
 ) -> dict[str, Estimates]:
-    if instrument.error == 0:
-        parts = [(chain, exact_wiener(chain))]
-    elif (shared := Likelihood(chain)) and instrument.error is None and shared.errors_differ():
-        slots = (chain.where(chain.slot == slot) for slot in range(len(chain.counts)))
-        parts = [(slot, Likelihood(slot).estimates(None)) for slot in slots]
-    else:
-        parts = [(chain, shared.estimates(instrument.error, instrument.redundancy))]
-
-    def fitted(name: str, part: Chain, wiener: Estimates) -> Estimates:
-        if not LAWS[name].only_grows:
-            return wiener
-        start = wiener.table.assign(rate=np.where(wiener["rate"] > 0, wiener["rate"], part.rate))
-        moments = Estimates(start, wiener.log_likelihood, wiener.parameters)
-        return fit_growth(LAWS[name], part, moments, instrument.error, instrument.step)
-
+    """Each law's fit, by its name. One that cannot explain the log is left out, unless required."""
+    groups = _wiener_by_gauge(chain, instrument)
     fits = {}
-    for name in laws:
+    for law in laws:
         try:
-            fits[name] = side_by_side([fitted(name, *part) for part in parts])
+            fits[law] = side_by_side(
+                [_from_wiener(law, group, wiener, instrument) for group, wiener in groups]
+            )
         except InputError:
-            # A law that cannot explain the log is out of the running, unless it was asked for.
-            if name == wanted:
+            if law == required:
                 raise
     return fits
 
 
-def _leans(chain: Chain) -> bool:
-    if len(chain.wear) < _FEWEST_FOR_SKEW:
-        return False
-    level = _LEANING if len(chain.wear) < _LONG else _LEANING_IF_LONG
-    return bool(stats.skewtest(plain_scores(chain), alternative="greater").pvalue < level)
+def _wiener_by_gauge(chain: Chain, instrument: Instrument) -> list[tuple[Chain, Estimates]]:
+    """The slots that share a reading error, with Wiener's fit: all together, or else one by one."""
+    if instrument.error == 0:
+        return [(chain, exact_wiener(chain))]
+    likelihood = RestrictedLikelihood(chain)
+    if instrument.error is None and likelihood.errors_differ():
+        slots = [chain.where(chain.slot == slot) for slot in range(chain.slot_count)]
+        return [(slot, RestrictedLikelihood(slot).estimates(None)) for slot in slots]
+    return [(chain, likelihood.estimates(instrument.error, instrument.design_effect))]
+
+
+def _from_wiener(law: str, chain: Chain, wiener: Estimates, instrument: Instrument) -> Estimates:
+    if not LAWS[law].only_grows:
+        return wiener
+    positive_rate = np.where(wiener["rate"] > 0, wiener["rate"], chain.rate)
+    start = dataclasses.replace(wiener, table=wiener.table.assign(rate=positive_rate))
+    return fit_growth(LAWS[law], chain, start, instrument.error, instrument.step)
+
+
+def _with_other_slots(fitted: pd.DataFrame, chain: Chain, is_fitted: Flags) -> pd.DataFrame:
+    """A row for every slot. Slots not `fitted` get Wiener's estimates, at the median error."""
+    table = exact_wiener(chain).table
+    table[ERROR_COLUMNS] = fitted[ERROR_COLUMNS].median().to_numpy()
+    gauge_variance = 2 * table["reading_error"] ** 2 / chain.mean_duration
+    for column in ("volatility", "volatility_low", "volatility_high"):
+        table[column] = np.sqrt((table[column] ** 2 - gauge_variance).clip(lower=0))
+    table.loc[is_fitted] = fitted.set_axis(np.flatnonzero(is_fitted))
+    return table
 
 
 def _comparison(fits: dict[str, Estimates], increments: int) -> pd.DataFrame:
+    """A row for each law, the best first."""
     rows = [
-        (law, increments, f.log_likelihood, f.parameters, 2 * (f.parameters - f.log_likelihood))
-        for law, f in fits.items()
+        (law, increments, fit.log_likelihood, fit.parameters, fit.aic) for law, fit in fits.items()
     ]
     columns = ["law", "increments", "log_likelihood", "parameters", "aic"]
     return pd.DataFrame(rows, columns=columns).sort_values("aic", ignore_index=True)

@@ -1,146 +1,199 @@
 """A Wiener process that is read with an error e: telling e from the volatility σ by likelihood.
 
-A slot's increments have the covariance e²(r·Δt/mean Δt + K), where K has 2 on its diagonal and −1
-between neighbours, and r = σ²·mean Δt / e². One table over r thus gives the likelihood of every
-(σ, e), and the intervals are read off its profile. The likelihood is the restricted one (REML):
-the plain one takes the fitting of the rate for a sign of error in short logs.
+A slot's n increments have the covariance e²V, with V = r·Δt / mean Δt + K. Here K has 2 on its
+diagonal and −1 between neighbours, and the ratio r is σ²·mean Δt / e². The restricted likelihood
+(REML) is, but for a constant,
+
+    −2 log L = (n − 1) log e² + log |V| + log I + S / e²,
+
+where I is the information about the rate and S the sum of squares, as in `chain.Regression`. Since
+V, I and S depend on r alone, one table over r gives the likelihood of every (σ, e). The intervals
+are read off its profile. The plain likelihood would take the fitting of the rate for a sign of
+error in short logs.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 from scipy.interpolate import CubicSpline
 
 from degrade_env.fitting.chain import Chain
-from degrade_env.fitting.estimates import ERROR_EVIDENCE, Estimates, exact_wiener, student
-from degrade_env.support.arrays import Floats
+from degrade_env.fitting.estimates import ERROR_EVIDENCE, Estimates, exact_wiener, student_factor
+from degrade_env.support.arrays import Flags, Floats
 
-# Values of log r, from no volatility to no error. Those between are interpolated, in steps that
-# are this many over the root of the count of increments: a fifth of a standard error or less.
-_SOLVED = np.arange(-14, 30.1, 0.5)
+# The values of log r at which the regression is solved, from no volatility to no error.
+_SOLVED_LOG_RATIOS = np.arange(-14, 30.1, 0.5)
+# The table is interpolated in steps of this over √n: a fifth of a standard error or less.
 _FINENESS = 0.7
-_COARSEST = 0.04
+# The table's step in a short log. It is 2% in σ.
+_COARSEST_STEP = 0.04
 # A slot's increments that e and σ are judged on. More would resolve them finer than the table.
-_SAMPLE = 5_000
+_SAMPLE_A_SLOT = 5_000
+# The points of each grid of errors, by judgement: more are finer and slower.
 _ERRORS_TRIED = 61
 # Errors this far below the best log-likelihood lie outside every interval.
-_IMPLAUSIBLE = 10.0
-_WITHIN_95 = float(stats.chi2.ppf(0.95, 1)) / 2
-# The chance of giving each slot an error of its own when one gauge read them all.
+_IMPLAUSIBLE_DROP = 10.0
+# A 95% profile interval holds the values that lie within this of the best log-likelihood.
+_DROP_FOR_95 = float(stats.chi2.ppf(0.95, 1)) / 2
+# The chance of giving each slot an error of its own when one gauge read them all. A usual level.
 _FALSE_SPLIT = 0.01
 
 
-class Likelihood:
+class _ProfileIntervals(NamedTuple):
+    """The 95% intervals, by slot."""
+
+    volatility_low: Floats
+    volatility_high: Floats
+    rate_half_width: Floats
+
+
+class RestrictedLikelihood:
     """The restricted log-likelihood of each slot, for any reading error and volatility."""
 
     def __init__(self, chain: Chain) -> None:
-        self.chain = chain
-        self.sample = chain.head(_SAMPLE)
-        sample = self.sample
-        ones = np.ones(len(chain.counts))
-        step = min(_FINENESS / np.sqrt(sample.counts.max()), _COARSEST)
-        self._ratios = np.arange(_SOLVED[0], _SOLVED[-1], step)
-        self._volatilities = (np.exp(self._ratios / 2) / np.sqrt(sample.usual_duration)[:, None]).T
-        solved = [
-            sample.regression(np.sqrt(np.exp(ratio) / sample.usual_duration), ones)
-            for ratio in _SOLVED
+        sample = chain.head(_SAMPLE_A_SLOT)
+        self._chain = chain
+        self._sample = sample
+        step = min(_FINENESS / np.sqrt(sample.counts.max()), _COARSEST_STEP)
+        self._log_ratios = np.arange(_SOLVED_LOG_RATIOS[0], _SOLVED_LOG_RATIOS[-1], step)
+
+        unit_error = np.ones(chain.slot_count)
+        regressions = [
+            sample.regression(np.sqrt(np.exp(log_ratio) / sample.mean_duration), unit_error)
+            for log_ratio in _SOLVED_LOG_RATIOS
         ]
-        rate, information, squares, determinant = np.moveaxis(np.array(solved), 1, 0)
-        columns = rate, np.log(information), np.log(squares), determinant + np.log(information)
-        self._rate, information, squares, self._constant = (
-            np.asfortranarray(CubicSpline(_SOLVED, column)(self._ratios)) for column in columns
-        )
-        self._information = np.exp(information)
-        self._squares = np.exp(squares)
+        rate, information, squares, log_determinant = np.moveaxis(np.array(regressions), 1, 0)
+
+        def interpolated(solved: Floats) -> Floats:
+            return np.asfortranarray(CubicSpline(_SOLVED_LOG_RATIOS, solved)(self._log_ratios))
+
+        # The tables are [ratio, slot], and are those for an error of 1.
+        root_durations = np.sqrt(sample.mean_duration)[:, None]
+        self._volatility = (np.exp(self._log_ratios / 2) / root_durations).T
+        self._rate = interpolated(rate)
+        self._information = np.exp(interpolated(np.log(information)))
+        self._squares = np.exp(interpolated(np.log(squares)))
+        self._log_determinants = interpolated(log_determinant + np.log(information))
 
     def errors_differ(self) -> bool:
-        """Whether the slots need an error each."""
-        if (slots := len(self.chain.counts)) == 1:
+        """Whether the slots need an error each, by a likelihood-ratio test."""
+        slots = self._chain.slot_count
+        if slots == 1:
             return False
-        freedom = self.sample.counts - 1
-        own = -(freedom * (np.log(self._squares / freedom) + 1) + self._constant) / 2
-        shared = max(self._at(error).max(axis=0).sum() for error in self._plausible_errors(0))
-        return bool(stats.chi2.sf(2 * (own.max(axis=0).sum() - shared), slots - 1) < _FALSE_SPLIT)
+        freedom = self._sample.counts - 1
+        # At each ratio, a slot's best e² is S / (n − 1).
+        by_ratio = -(freedom * (np.log(self._squares / freedom) + 1) + self._log_determinants) / 2
+        with_separate_errors = by_ratio.max(axis=0).sum()
+        errors = self._plausible_errors(across_moves=False)
+        with_one_error = max(self._profile(error, across_moves=False) for error in errors)
+        p_value = stats.chi2.sf(2 * (with_separate_errors - with_one_error), slots - 1)
+        return bool(p_value < _FALSE_SPLIT)
 
-    def estimates(self, given: float | None, redundancy: float = 1.0) -> Estimates:
-        """With one error for all the slots, which is 0 unless it is given or the log shows it."""
-        errors = self._plausible_errors() if given is None else np.array([given])
+    def estimates(self, given_error: float | None, design_effect: float = 1.0) -> Estimates:
+        """The fit with one error for all slots, which is 0 unless it is given or the log shows it.
+
+        The evidence about the error is divided by the `design_effect` of correlated slots.
+        """
+        errors = self._plausible_errors() if given_error is None else np.array([given_error])
         profile = np.array([self._profile(error) for error in errors])
-        error = float(errors[profile.argmax()])
-        slack = profile - profile.max()
-        shown = 2 * (profile.max() - self._profile(self._least_error)) / redundancy
-        inside = errors[slack >= -_WITHIN_95 * redundancy]
-        low, high, half_width = self._intervals(errors, slack)
+        relative_profile = profile - profile.max()
+        errors_inside = errors[relative_profile >= -_DROP_FOR_95 * design_effect]
+        intervals = self._intervals(errors, relative_profile)
         # The lowest ratio of the table stands for no volatility at all.
-        blurred = low <= errors.max() * self._volatilities[0]
-        exact = exact_wiener(self.chain)
-        if given is None and shown < ERROR_EVIDENCE:
-            table = exact.table.assign(reading_error_high=inside.max(), blurred=blurred)
+        is_blurred = intervals.volatility_low <= errors.max() * self._volatility[0]
+
+        exact = exact_wiener(self._chain)
+        evidence = 2 * (profile.max() - self._profile(self._negligible_error)) / design_effect
+        if given_error is None and evidence < ERROR_EVIDENCE:
+            table = exact.table.assign(reading_error_high=errors_inside.max(), blurred=is_blurred)
             return Estimates(table, exact.log_likelihood, exact.parameters)
 
-        # A factor of nearly σ keeps the estimate off 0, where a policy would see no risk at all.
-        factor = self._ratios[:, None] / 2 * (1 - 1 / self.sample.counts)
-        best = (self._at(error) + factor).argmax(axis=0)
-        volatility = error * np.take_along_axis(self._volatilities, best[None], 0)[0]
-        each = np.full(len(volatility), error)
-        whole, part = (c.regression(volatility, each) for c in (self.chain, self.sample))
-        half_width = half_width * np.sqrt(part.information / whole.information)
+        error = float(errors[profile.argmax()])
+        volatility = self._best_volatility(error)
+        # The rates use every increment, so their intervals are narrower than the sample's.
+        error_by_slot = np.full(len(volatility), error)
+        whole = self._chain.regression(volatility, error_by_slot)
+        sampled = self._sample.regression(volatility, error_by_slot)
+        half_width = intervals.rate_half_width * np.sqrt(sampled.information / whole.information)
         table = exact.table.assign(
             rate=whole.rate,
-            rate_stderr=half_width / student(self.sample),
+            rate_stderr=half_width / student_factor(self._sample),
             rate_low=whole.rate - half_width,
             rate_high=whole.rate + half_width,
             volatility=volatility,
-            volatility_low=np.where(blurred, 0.0, low),
-            volatility_high=np.maximum(high, volatility),
+            volatility_low=np.where(is_blurred, 0.0, intervals.volatility_low),
+            volatility_high=np.maximum(intervals.volatility_high, volatility),
             reading_error=error,
-            reading_error_low=inside.min(),
-            reading_error_high=inside.max(),
-            blurred=blurred,
+            reading_error_low=errors_inside.min(),
+            reading_error_high=errors_inside.max(),
+            blurred=is_blurred,
         )
-        deviance = whole.squares + whole.log_determinant + self.chain.counts * np.log(2 * np.pi)
-        height = self.chain.evidence_of_moves(error) - float(deviance.sum()) / 2
-        return Estimates(table, height, exact.parameters + (given is None))
+        # Laws are compared by the plain likelihood.
+        deviance = whole.squares + whole.log_determinant + self._chain.counts * np.log(2 * np.pi)
+        log_likelihood = self._chain.evidence_across_moves(error) - float(deviance.sum()) / 2
+        parameters = exact.parameters + 1 if given_error is None else exact.parameters
+        return Estimates(table, log_likelihood, parameters)
 
     @property
-    def _deviations(self) -> Floats:
-        return self.sample.scatter * np.sqrt(self.sample.usual_duration)
+    def _negligible_error(self) -> float:
+        """An error that no log can tell from none."""
+        deviations = self._sample.increment_deviation
+        return float(max(1e-3 * deviations.min(), 1e-6 * deviations.max()))
 
-    @property
-    def _least_error(self) -> float:
-        """One that no log can tell from none."""
-        return float(max(1e-3 * self._deviations.min(), 1e-6 * self._deviations.max()))
+    def _log_likelihoods(self, error: float) -> Floats:
+        """Log L for this error, as [ratio, slot]."""
+        scale_term = (self._sample.counts - 1) * np.log(error**2)
+        return np.asarray(-(scale_term + self._log_determinants + self._squares / error**2) / 2)
 
-    def _at(self, error: float) -> Floats:
-        """By ratio and slot."""
-        scale = (self.sample.counts - 1) * np.log(error**2)
-        return np.asarray(-(scale + self._constant + self._squares / error**2) / 2)
+    def _profile(self, error: float, across_moves: bool = True) -> float:
+        """The log-likelihood of this error, with each slot at its best volatility."""
+        within_slots = float(self._log_likelihoods(error).max(axis=0).sum())
+        if not across_moves:
+            return within_slots
+        return within_slots + self._sample.evidence_across_moves(error)
 
-    def _profile(self, error: float, moves: float = 1.0) -> float:
-        by_moves = moves * self.sample.evidence_of_moves(error)
-        return float(self._at(error).max(axis=0).sum()) + by_moves
+    def _best_volatility(self, error: float) -> Floats:
+        # A factor of nearly σ keeps the estimate off 0, where a policy would see no risk at all.
+        log_factor = self._log_ratios[:, None] / 2 * (1 - 1 / self._sample.counts)
+        best_ratio = (self._log_likelihoods(error) + log_factor).argmax(axis=0)
+        return error * self._volatility[best_ratio, np.arange(len(best_ratio))]
 
-    def _plausible_errors(self, moves: float = 1.0) -> Floats:
-        errors = np.geomspace(self._least_error, 3 * self._deviations.max(), _ERRORS_TRIED)
-        profile = np.array([self._profile(error, moves) for error in errors])
-        near = np.flatnonzero(profile > profile.max() - _IMPLAUSIBLE)
-        ends = errors[np.clip([near[0] - 1, near[-1] + 1], 0, len(errors) - 1)]
-        return np.linspace(ends[0], ends[1], _ERRORS_TRIED)
+    def _plausible_errors(self, across_moves: bool = True) -> Floats:
+        """A fine grid over the errors that a coarse one does not rule out."""
+        largest = 3 * self._sample.increment_deviation.max()
+        coarse = np.geomspace(self._negligible_error, largest, _ERRORS_TRIED)
+        profile = np.array([self._profile(error, across_moves) for error in coarse])
+        plausible = np.flatnonzero(profile > profile.max() - _IMPLAUSIBLE_DROP)
+        low = coarse[max(plausible[0] - 1, 0)]
+        high = coarse[min(plausible[-1] + 1, len(coarse) - 1)]
+        return np.linspace(low, high, _ERRORS_TRIED)
 
-    def _intervals(self, errors: Floats, slack: Floats) -> tuple[Floats, Floats, Floats]:
-        """The ends of each volatility's interval, and half the width of each rate's."""
-        freedom = self.sample.counts - 1
-        # The drop in likelihood that gives Student's interval where there is no error.
-        drop = freedom * np.log1p(student(self.sample) ** 2 / freedom) / 2
-        low, high = np.full((2, len(drop)), np.inf), np.full((2, len(drop)), -np.inf)
-        near = slack >= -drop.max()
-        for error, behind in zip(errors[near], slack[near], strict=True):
-            heights = self._at(error)
-            room = heights - heights.max(axis=0) + behind + drop
-            half_width = error * np.sqrt(2 * room.clip(0) / self._information)
-            volatility = error * self._volatilities
-            inside = room >= 0
-            below = (volatility, self._rate - half_width)
-            above = (volatility, self._rate + half_width)
-            low = np.minimum(low, [end.min(0, where=inside, initial=np.inf) for end in below])
-            high = np.maximum(high, [end.max(0, where=inside, initial=-np.inf) for end in above])
-        return low[0], high[0], (high[1] - low[1]) / 2
+    def _intervals(self, errors: Floats, relative_profile: Floats) -> _ProfileIntervals:
+        """The extremes of each volatility and rate, among values nearly as likely as the best."""
+        freedom = self._sample.counts - 1
+        # The drop in log-likelihood that gives Student's interval where there is no error.
+        allowed_drop = freedom * np.log1p(student_factor(self._sample) ** 2 / freedom) / 2
+        volatility_low = rate_low = np.full(len(freedom), np.inf)
+        volatility_high = rate_high = np.full(len(freedom), -np.inf)
+        is_near = relative_profile >= -allowed_drop.max()
+        for error, relative in zip(errors[is_near], relative_profile[is_near], strict=True):
+            log_likelihoods = self._log_likelihoods(error)
+            # What is left of the allowed drop at each ratio, for the rate to use up.
+            drop_left = log_likelihoods - log_likelihoods.max(axis=0) + relative + allowed_drop
+            is_inside = drop_left >= 0
+            half_width = error * np.sqrt(2 * drop_left.clip(0) / self._information)
+            volatility = error * self._volatility
+            volatility_low = _lowered(volatility_low, volatility, is_inside)
+            volatility_high = _raised(volatility_high, volatility, is_inside)
+            rate_low = _lowered(rate_low, self._rate - half_width, is_inside)
+            rate_high = _raised(rate_high, self._rate + half_width, is_inside)
+        return _ProfileIntervals(volatility_low, volatility_high, (rate_high - rate_low) / 2)
+
+
+def _lowered(low: Floats, table: Floats, is_inside: Flags) -> Floats:
+    return np.asarray(np.minimum(low, table.min(axis=0, where=is_inside, initial=np.inf)))
+
+
+def _raised(high: Floats, table: Floats, is_inside: Flags) -> Floats:
+    return np.asarray(np.maximum(high, table.max(axis=0, where=is_inside, initial=-np.inf)))

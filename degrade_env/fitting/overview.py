@@ -6,22 +6,21 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from degrade_env.fitting.diagnostics import FALSE_ALARM, FEW
+from degrade_env.fitting.diagnostics import FALSE_ALARM, FEWEST_TO_TEST
 from degrade_env.logs.reading.names import is_specimen
 
-# Slots share their load, so a correlation that is surely below this needs explaining.
-_OPPOSED = -0.1
-# A law with an AIC this much higher than another's has no support to speak of.
-_FAR_BETTER = 10.0
-# Rates differ if equal ones would lie so far apart less often than this.
-_ALIKE = 0.05
+# Slots share their load, so a correlation that is surely below this needs explaining. By judgement
+# it lies a little under 0, so that a long log's trifles pass.
+_OPPOSED_CORRELATION = -0.1
+# By the usual rule of thumb, a law with an AIC this much above another's has no support.
+_DECISIVE_AIC_GAP = 10.0
+# The usual significance level, for the test of equal rates.
+_EQUAL_RATES_LEVEL = 0.05
 
 
-def blurred_together(estimates: pd.DataFrame, pairs: pd.DataFrame, roles: Set[str]) -> list[str]:
-    """Signs that the log needs a column that it lacks, or that was not recognised."""
-    fisher = np.arctanh(pairs["correlation"].clip(-0.999, 0.999)) - np.arctanh(_OPPOSED)
-    chances = stats.norm.cdf(fisher * np.sqrt(pairs["increments"] - 3))
-    opposed = pairs[chances * len(pairs) < FALSE_ALARM].sort_values("correlation")
+def missing_column(estimates: pd.DataFrame, pairs: pd.DataFrame, roles: Set[str]) -> list[str]:
+    """A warning if the log needs a column that it lacks, or that was not recognised."""
+    opposed = _opposed_pairs(pairs)
     if "component" not in roles and len(opposed):
         return [
             f"{opposed['slot'].iloc[0]} gains wear as {opposed['other'].iloc[0]} loses it. If "
@@ -35,23 +34,17 @@ def blurred_together(estimates: pd.DataFrame, pairs: pd.DataFrame, roles: Set[st
 
 
 def all_alike(estimates: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
-    """Slots whose rates do not differ, or that are named as specimens, make no system."""
-    are_apart = estimates["rate_low"].max() > estimates["rate_high"].min()
-    if (enough := estimates["increments"] >= FEW).any():
-        estimates = estimates[enough | (estimates["rate_low"] <= 0)]
-    count = len(estimates)
-    stderr = estimates["rate_stderr"]
-    if count < 2 or (estimates["rate_low"] <= 0).any() or not (stderr > 0).all():
+    """A warning if the slots make no system: their rates do not differ, or they are specimens."""
+    intervals_are_apart = estimates["rate_low"].max() > estimates["rate_high"].min()
+    if (estimates["rate_low"] <= 0).any():
+        return []
+    has_enough = estimates["increments"] >= FEWEST_TO_TEST
+    if has_enough.any():
+        estimates = estimates[has_enough]
+    if len(estimates) < 2 or not (estimates["rate_stderr"] > 0).all():
         return []
     advice = "If they are specimens rather than the slots of one system, give --pool."
-    weights = stderr**-2
-    spread = (
-        weights * (estimates["rate"] - np.average(estimates["rate"], weights=weights)) ** 2
-    ).sum()
-    # What slots have in common cancels in their differences.
-    spread /= 1 - np.clip(pairs["correlation"].mean() if len(pairs) else 0.0, 0, 0.9)
-    freedom = float((estimates["increments"] - 1).mean()) * (count + 1) / 3
-    if not are_apart and stats.f.sf(spread / (count - 1), count - 1, freedom) > _ALIKE:
+    if not intervals_are_apart and _p_value_of_equal_rates(estimates, pairs) > _EQUAL_RATES_LEVEL:
         return [
             "the slots' rates cannot be told apart, so the log gives no reason to move parts "
             f"between them. {advice}"
@@ -61,14 +54,39 @@ def all_alike(estimates: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
     return []
 
 
-def better_law(law: str, laws: pd.DataFrame) -> str | None:
-    if laws.empty:
+def better_law(law: str, comparison: pd.DataFrame) -> str | None:
+    """A warning if the first law of the comparison fits far better than this one."""
+    if comparison.empty:
         return None
-    best = laws["law"].iloc[0]
-    gap = laws["aic"][laws["law"] == law].iloc[0] - laws["aic"].iloc[0]
-    if not gap > _FAR_BETTER:
+    best = comparison["law"].iloc[0]
+    aic = comparison["aic"]
+    gap = aic[comparison["law"] == law].iloc[0] - aic.iloc[0]
+    if not gap > _DECISIVE_AIC_GAP:
         return None
     return (
         f"the {best} law fits far better than {law} (its AIC is "
         f"{gap:.0f} lower). The tail decides when to replace, so give --law auto or --law {best}."
     )
+
+
+def _opposed_pairs(pairs: pd.DataFrame) -> pd.DataFrame:
+    """The pairs of slots that Fisher's z-test shows to be opposed, the most opposed first."""
+    fisher_z = np.arctanh(pairs["correlation"].clip(-0.999, 0.999))
+    excess = fisher_z - np.arctanh(_OPPOSED_CORRELATION)
+    p_values = stats.norm.cdf(excess * np.sqrt(pairs["increments"] - 3))
+    opposed: pd.DataFrame = pairs[p_values * len(pairs) < FALSE_ALARM]
+    return opposed.sort_values("correlation")
+
+
+def _p_value_of_equal_rates(estimates: pd.DataFrame, pairs: pd.DataFrame) -> float:
+    """An F test of the weighted squares between slots, as in Welch's analysis of variance."""
+    slots = len(estimates)
+    weights = estimates["rate_stderr"] ** -2
+    mean_rate = np.average(estimates["rate"], weights=weights)
+    squares = (weights * (estimates["rate"] - mean_rate) ** 2).sum()
+    # What slots have in common cancels in their differences.
+    mean_correlation = pairs["correlation"].mean() if len(pairs) else 0.0
+    squares /= 1 - np.clip(mean_correlation, 0, 0.9)
+    # Welch's degrees of freedom, for slots of equal weight.
+    freedom = float((estimates["increments"] - 1).mean()) * (slots + 1) / 3
+    return float(stats.f.sf(squares / (slots - 1), slots - 1, freedom))

@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import stats
 
 from degrade_env.fitting.correlations import correlation_matrix
-from degrade_env.fitting.life.result import ERRORS, LifeModel, Terms
+from degrade_env.fitting.estimates import ERROR_COLUMNS
+from degrade_env.fitting.life.result import LifeModel, Terms
 from degrade_env.logs.limits import Extent
 from degrade_env.logs.reading.names import is_spare
 from degrade_env.logs.reading.readings import Skipped
@@ -23,8 +24,10 @@ from degrade_env.model.units import Units, in_unit
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 
-# Shares of the failure level: wear that is as good as none, and enough to have seen a whole life.
+# Wear of this share of the failure level is as good as none. By judgement.
 _AS_NEW = 0.05
+# If no part got through this share of the failure level, a system's ageing is an extrapolation.
+# By judgement: a larger share would warn of every log whose parts are renewed in good time.
 _MOST_OF_A_LIFE = 0.8
 
 
@@ -60,12 +63,15 @@ class Fit:
     decreasing: bool
     law: str
     laws: pd.DataFrame
+    # The lowest and the median reading are there to check the limits that `system` is given.
     lowest_reading: float = field(repr=False)
     median_reading: float = field(repr=False)
+    # The unrelated columns of a wide log, which may not be wear.
     strangers: tuple[str, ...] = field(repr=False)
     joint_laws: pd.DataFrame = field(default_factory=pd.DataFrame)
     level: float = math.nan
     life: LifeModel | None = field(default=None, repr=False)
+    # The wear that parts had already, at the log's best reading.
     worn_before: float = field(default=0.0, repr=False)
     units: Units = field(default_factory=Units)
     extent: Extent | None = field(default=None, repr=False)
@@ -79,7 +85,7 @@ class Fit:
 
     @property
     def ageing(self) -> Ageing:
-        """As in `System`: 1 for none, a power, or pairs in units of `level`."""
+        """The ageing, as in `System`: 1 for none, a power, or pairs in units of `level`."""
         return self._terms.ageing
 
     @property
@@ -89,12 +95,12 @@ class Fit:
 
     @property
     def part_variation(self) -> float:
-        """As in `System`. It is 0 unless the log shows that parts differ."""
+        """The variation between parts, as in `System`. It is 0 unless the log shows some."""
         return self.life.variation if self.life else 0.0
 
     @property
     def part_variation_interval(self) -> tuple[float, float]:
-        """It has no upper end if each slot has had just one part."""
+        """The variation's 95% interval. It has no upper end if each slot has had just one part."""
         return self.life.variation_interval if self.life else (0.0, math.inf)
 
     @functools.cached_property
@@ -103,26 +109,30 @@ class Fit:
         if self.life is None or self.life.is_plain:
             return self.estimates
         table = self.estimates.set_index("slot")
-        own = self._terms.by_slot
-        table.update(own[own["rate"] > 0])
-        table[ERRORS] = own[ERRORS].iloc[0].to_numpy()
+        by_slot = self._terms.by_slot
+        table.update(by_slot[by_slot["rate"] > 0])
+        table[ERROR_COLUMNS] = by_slot[ERROR_COLUMNS].iloc[0].to_numpy()
         return table.assign(blurred=False).reset_index()
 
     def for_level(self, level: float, new: float | None = None) -> "Fit":
         """The same fit in the terms of parts that fail at this wear since the reading `new`."""
         level = checks.positive("level", level)
         warnings = self.warnings
-        before = 0.0
+        worn_before = 0.0
         if self.life and self.life.form != "none":
-            start = 0.0 if new is None else -new if self.decreasing else new
-            before = self.life.new - start if self.life.new - start > _AS_NEW * level else 0.0
-            if (reached := (before + self.life.seen) / level) < _MOST_OF_A_LIFE:
+            new_level = 0.0
+            if new is not None:
+                new_level = -new if self.decreasing else new
+            if self.life.new - new_level > _AS_NEW * level:
+                worn_before = self.life.new - new_level
+            reached = (worn_before + self.life.seen) / level
+            if reached < _MOST_OF_A_LIFE:
                 warnings += (
                     f"the system extrapolates: no part in the log got further than {reached:.0%} "
                     "of the way to worn out. Beyond that its ageing just continues the fitted "
                     "curve, so its costs and chances of failure may be far off.",
                 )
-        return dataclasses.replace(self, level=level, worn_before=before, warnings=warnings)
+        return dataclasses.replace(self, level=level, worn_before=worn_before, warnings=warnings)
 
     @property
     def reading_error(self) -> float | tuple[float, ...]:
@@ -149,53 +159,75 @@ class Fit:
         `spare` names a slot without wear, which is added if the log lacks it. With
         `renewal="parts"`, which `sets` of slots imply, parts are renewed singly or by the set.
         """
-        slots = self.estimates["slot"].tolist()
         if self.strangers:
             raise InputError(
                 f"{', '.join(self.strangers)} may not be wear. Name the system's slots with --slots"
             )
-        limits = new, worn_out
-        extent = self.extent or Extent(math.nan, -math.inf, math.inf, self.units.wear)
-        new = extent.reading("new", new)
-        worn_out = extent.limit("worn_out", worn_out)
+        extent = self.extent
+        if extent is None:
+            extent = Extent(math.nan, -math.inf, math.inf, self.units.wear)
+        new_reading = extent.reading("new", new)
+        limit = extent.limit("worn_out", worn_out)
         interval = in_unit("interval", interval, self.units.time)
+        gauge = self._gauge(new_reading, limit)
+        if self.extent:
+            self.extent.check(new, worn_out, self.decreasing)
+        self._require_readings_near(gauge, limit)
+
+        scaled = self.for_level(gauge.wear(limit), new_reading)
+        self._require_life_beyond(interval, scaled)
+        system = self._plain_system(scaled, gauge, interval, costs)
+        if sets and renewal == "all":
+            raise InputError('sets are renewed one at a time, so they need the renewal "parts"')
+        system = system.replace(renewal=renewal if renewal else "all")
+        return restricted(renewed_singly(system, None, sets), groups, spare)
+
+    def _gauge(self, new: float | None, worn_out: float) -> Gauge:
+        """The gauge that turns this log's readings into wear since new."""
         if new is None and (self.decreasing or abs(self.lowest_reading) > worn_out / 3):
             raise InputError("the readings do not rise from 0, so give that of a new part: --new")
-        gauge = Gauge(new or 0.0, self.decreasing)
-        level = gauge.wear(worn_out)
-        if level <= 0:
+        gauge = Gauge(new if new else 0.0, self.decreasing)
+        if gauge.wear(worn_out) <= 0:
             side = "below" if self.decreasing else "above"
             raise InputError(
                 f"the worn-out level {worn_out:g} must be {side} the new {gauge.new:g}"
             )
-        if self.extent:
-            self.extent.check(*limits, self.decreasing)
-        if not -level < gauge.wear(self.median_reading) < 3 * level:
+        return gauge
+
+    def _require_readings_near(self, gauge: Gauge, worn_out: float) -> None:
+        """Refuse limits that lie so far from the readings that they must be in another unit."""
+        failure_level = gauge.wear(worn_out)
+        if not -failure_level < gauge.wear(self.median_reading) < 3 * failure_level:
             raise InputError(
                 f"the log's readings, around {self.median_reading:g}, lie far outside new "
                 f"{gauge.new:g} to worn-out {worn_out:g}. Give both in the log's own units"
             )
-        scaled = self.for_level(level, new)
-        table = scaled.joint
-        if checks.positive("interval", interval) * table["rate"].max() >= level:
+
+    def _require_life_beyond(self, interval: float, scaled: "Fit") -> None:
+        if checks.positive("interval", interval) * scaled.joint["rate"].max() >= scaled.level:
             raise InputError(
                 f"a new part would wear out within one interval of {interval:g}. Give it in the "
                 f"log's unit of time, where a usual gap is {self.increments['duration'].median():g}"
             )
+
+    def _plain_system(self, scaled: "Fit", gauge: Gauge, interval: float, costs: Costs) -> System:
+        """The system without groups or sets. `scaled` is this fit, for the failure level."""
+        slots = self.estimates["slot"].tolist()
+        table = scaled.joint
         # A spare shows only the gauge's noise, as does an idle slot under a law of growth.
-        resting = table["slot"].map(is_spare) | LAWS[self.law].only_grows
-        wears = ~(resting & (table["rate_low"] <= 0))
+        may_rest = table["slot"].map(is_spare) | LAWS[self.law].only_grows
+        wears = ~(may_rest & (table["rate_low"] <= 0))
+        wearing_slots = table["slot"][wears]
         pairs = self.correlations
-        varying = table["slot"][wears]
-        pairs = pairs[pairs["slot"].isin(varying) & pairs["other"].isin(varying)]
-        system = System(
-            rates=(table["rate"].clip(lower=0) * wears).tolist(),
-            volatilities=(table["volatility"] * wears).tolist(),
+        pairs = pairs[pairs["slot"].isin(wearing_slots) & pairs["other"].isin(wearing_slots)]
+        return System(
+            rates=table["rate"].clip(lower=0).where(wears, 0.0).tolist(),
+            volatilities=table["volatility"].where(wears, 0.0).tolist(),
             correlation=correlation_matrix(slots, pairs).tolist(),
-            failure_level=level,
+            failure_level=scaled.level,
             interval=interval,
             costs=costs,
-            rate_uncertainty=(table["rate_stderr"] * wears).tolist(),
+            rate_uncertainty=table["rate_stderr"].where(wears, 0.0).tolist(),
             slots=slots,
             gauge=None if gauge == Gauge(0.0) else gauge,
             law=self.law,
@@ -209,7 +241,3 @@ class Fit:
                 self.gauge_step,
             ),
         )
-        if sets and renewal == "all":
-            raise InputError('sets are renewed one at a time, so they need the renewal "parts"')
-        system = renewed_singly(system.replace(renewal=renewal or "all"), None, sets)
-        return restricted(system, groups, spare)

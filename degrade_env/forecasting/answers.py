@@ -1,53 +1,81 @@
-"""Draws of the parts' futures, on the clocks and in the readings that the user asked about."""
+"""Draws of the parts' futures, on the clocks and in the readings that the user asked about.
+
+Forecasters work in levels that rise with wear, and on the clock by which parts wear, which may be
+an odometer. Here their draws become the gauge's readings, and days on the calendar.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from degrade_env.forecasting.asking import Moment
 from degrade_env.forecasting.calibration import QUANTILES
-from degrade_env.forecasting.ensemble import Ensemble, Tests
+from degrade_env.forecasting.ensemble import Ensemble, Grounds, LogForecasters
 from degrade_env.forecasting.questions import Question
 from degrade_env.forecasting.result import Backtest
+from degrade_env.forecasting.streams import Stream, random_stream
 from degrade_env.forecasting.usage import Usage
 from degrade_env.logs.prepared import Prepared
 from degrade_env.support.arrays import Flags, Floats, Integers
 
+# The times at which a plot's band is given: enough for it to look smooth.
 _BAND_TIMES = 40
+
+# The two questions: the time left until a limit, and the wear gained by a moment.
+_TIME_LEFT = "time left"
+_GAIN = "gain"
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Of some parts, as [draw, part]. What was not asked for, or takes dates, may be None.
+    """Some parts' futures, as [draw, part]. What was not asked for, or takes dates, may be None.
 
     Attributes:
         left: the time until the limit, on the clock by which parts wear.
         days_left: the same in days.
         readings: at the moment that was asked about.
         is_worn_out: by that moment.
+        grounds: what the answers to the main question rest on.
     """
 
     left: Floats | None
     days_left: Floats | None
     readings: Floats | None
     is_worn_out: Flags | None
+    grounds: Grounds
+
+
+class _Reply(NamedTuple):
+    """The draws for one question: the ageing forecaster's, and the ensemble's with its grounds."""
+
+    by_ageing: Floats
+    final: Floats
+    grounds: Grounds
 
 
 class Answers:
-    """For the parts in `last`, which has each one's latest reading, its `life` and any `limit`."""
+    """`count` futures of each part that is asked about.
+
+    The main question is the time left if there are limits, and else the reading at the moment `at`.
+
+    Args:
+        last: a row for each part, with its latest reading, its `life` and any `limit` as a level.
+        usage: how far each vehicle goes in a day, if the log has both dates and an odometer.
+    """
 
     def __init__(
         self,
         log: Prepared,
-        tests: Tests,
+        forecasters: LogForecasters,
         last: pd.DataFrame,
         at: Moment | None,
         usage: Usage | None,
         count: int,
     ) -> None:
         self._log = log
-        self._tests = tests
+        self._forecasters = forecasters
         self._last = last
         self._at = at
         self._usage = usage
@@ -55,92 +83,114 @@ class Answers:
         lives = last["life"].to_numpy()
         self._questions = {}
         if "limit" in last:
-            self._questions["left"] = Question(lives, last["limit"].to_numpy(), is_limit=True)
+            self._questions[_TIME_LEFT] = Question(lives, last["limit"].to_numpy(), is_limit=True)
         if at is not None:
             waits = self.until(at).clip(0)
             if at.is_date and usage:
                 waits = waits * usage.daily[last["vehicle"]]
-            self._questions["gain"] = Question(lives, waits, is_limit=False)
+            self._questions[_GAIN] = Question(lives, waits, is_limit=False)
+        self._main = _TIME_LEFT if "limit" in last else _GAIN
         self._ensembles = {
-            name: Ensemble(tests, question, count) for name, question in self._questions.items()
+            name: Ensemble(forecasters, question, count)
+            for name, question in self._questions.items()
         }
 
     def until(self, at: Moment) -> Floats:
-        """From each part's last reading, on the moment's clock."""
+        """The time from each part's last reading to a moment, on the moment's clock."""
         return at.value - self._last["date" if at.is_date else "time"].to_numpy(np.float64)
 
     def waits(self) -> Floats:
-        """The same on the clock by which parts wear, or 0."""
-        question = self._questions.get("gain")
+        """The time to the moment that was asked about, on the clock by which parts wear, or 0."""
+        question = self._questions.get(_GAIN)
         return question.amounts if question else np.zeros(len(self._last))
 
-    def backtest(self) -> Backtest:
-        return next(iter(self._ensembles.values())).backtest()
+    def backtest(self, grounds: Grounds) -> Backtest:
+        """The backtest that bears on the main question, given the grounds of all its draws."""
+        return self._ensembles[self._main].backtest(grounds)
 
     def draws(self, parts: Integers) -> Draws:
-        last = self._last.iloc[parts]
-        at = self._at
-        usage = self._usage
-        vehicles = last["vehicle"].to_numpy()
+        replies = {name: self._reply(name, parts) for name in self._questions}
         left = days_left = readings = is_worn_out = None
-        if "left" in self._questions:
-            left = self._answer("left", parts)[1]
-            if self._log.season:
-                # The swing is taken out of the levels, and must not make a part seem sound.
-                left = np.where(self._log.sign * last["value"] >= last["limit"], 0.0, left)
-            days_left = (
-                usage.days_for(vehicles, left) if usage else left if self._log.dated else None
-            )
-        if at is not None:
-            gains = self._answer("gain", parts)[1]
-            until = self.until(at)[parts].clip(0)
-            if at.is_date and usage:
-                gains = gains + np.median(gains, axis=0) * (usage.factors(vehicles, until) - 1)
-            times = self._on_the_calendar(last, self.waits()[parts])
-            readings = self._log.as_readings(last["level"].to_numpy() + gains, times)
-            lasts = days_left if at.is_date else left
-            is_worn_out = None if lasts is None else lasts <= until
-            if is_worn_out is not None and self._log.season:
-                is_worn_out |= self._log.sign * readings >= last["limit"].to_numpy()
-        return Draws(left, days_left, readings, is_worn_out)
+        if _TIME_LEFT in replies:
+            left = self._zero_if_past_the_limit(parts, replies[_TIME_LEFT].final)
+            days_left = self._in_days(parts, left)
+        if self._at is not None:
+            until = self.until(self._at)[parts].clip(0)
+            readings = self._readings(parts, replies[_GAIN].final, until, self._at.is_date)
+            left_on_its_clock = days_left if self._at.is_date else left
+            if left_on_its_clock is not None:
+                is_worn_out = left_on_its_clock <= until
+                # The season's swing may take a reading past the limit before its yearly mean.
+                if self._log.season:
+                    limits = self._last["limit"].to_numpy()[parts]
+                    is_worn_out |= self._log.sign * readings >= limits
+        return Draws(left, days_left, readings, is_worn_out, replies[self._main].grounds)
 
     def bands(self, parts: Integers, horizons: Floats, in_days: bool) -> pd.DataFrame:
         """The readings to come, for plots: the ageing's paths, bent to pass through the answers."""
         last = self._last.iloc[parts]
-        name = next(iter(self._questions))
         vehicles = last["vehicle"].to_numpy()
-        by_ageing, answers = self._answer(name, parts)
-        paths = self._tests.ageing.paths(last["life"].to_numpy(), self._count, self._rng(parts))
+        by_ageing, final, _ = self._reply(self._main, parts)
+        lives = last["life"].to_numpy()
+        paths = self._forecasters.ageing.paths(lives, self._count, self._rng(parts))
+        # A path meets its time left by a faster clock, and its gain by an added pace.
+        clock_factors = np.ones_like(final)
+        added_paces = np.zeros_like(final)
         with np.errstate(divide="ignore", invalid="ignore"):
-            speeds = np.nan_to_num(by_ageing / answers, nan=1.0, posinf=1.0)
-            paces = np.nan_to_num((answers - by_ageing) / self.waits()[parts], posinf=0, neginf=0)
+            if self._main == _TIME_LEFT:
+                clock_factors = np.nan_to_num(by_ageing / final, nan=1.0, posinf=1.0)
+            else:
+                added_paces = (final - by_ageing) / self.waits()[parts]
+                added_paces = np.nan_to_num(added_paces, posinf=0, neginf=0)
+
         tables = []
         for share in np.linspace(0, 1, _BAND_TIMES):
             waits = share * horizons
             times = last["date" if in_days else "time"].to_numpy() + waits
-            if in_days and (usage := self._usage):
-                waits = waits * usage.daily[vehicles] * usage.factors(vehicles, waits)
-            if name == "left":
-                levels = paths.reading_after(waits * speeds)
-            else:
-                levels = paths.reading_after(waits * np.ones_like(paces)) + waits * paces
+            if in_days and self._usage:
+                waits = waits * self._usage.daily[vehicles] * self._usage.factors(vehicles, waits)
+            levels = paths.reading_after(waits * clock_factors) + waits * added_paces
             dates = times if in_days else self._on_the_calendar(last, waits)
             median, low, high = np.quantile(self._log.as_readings(levels, dates), QUANTILES, axis=0)
-            columns = {"time": times, "median": median, "low": low, "high": high}
-            tables.append(pd.DataFrame({"part": parts, **columns}))
+            columns = {"part": parts, "time": times, "median": median, "low": low, "high": high}
+            tables.append(pd.DataFrame(columns))
         return pd.concat(tables, ignore_index=True)
 
+    def _zero_if_past_the_limit(self, parts: Integers, left: Floats) -> Floats:
+        """The times left, with 0 for a part whose last reading is past its limit."""
+        # A season's swing is taken out of the levels, and must not make such a part seem sound.
+        if not self._log.season:
+            return left
+        last = self._last.iloc[parts]
+        return np.where(self._log.sign * last["value"] >= last["limit"], 0.0, left)
+
+    def _in_days(self, parts: Integers, left: Floats) -> Floats | None:
+        if self._usage:
+            return self._usage.days_for(self._last["vehicle"].to_numpy()[parts], left)
+        return left if self._log.dated else None
+
+    def _readings(self, parts: Integers, gains: Floats, until: Floats, is_date: bool) -> Floats:
+        """What the gauge shows after these gains, at the moment that is `until` away."""
+        last = self._last.iloc[parts]
+        if is_date and self._usage:
+            # The gains are for the usual distance, and a vehicle may go further or less far.
+            distance_factors = self._usage.factors(last["vehicle"].to_numpy(), until)
+            gains = gains + np.median(gains, axis=0) * (distance_factors - 1)
+        times = self._on_the_calendar(last, self.waits()[parts])
+        return self._log.as_readings(last["level"].to_numpy() + gains, times)
+
     def _on_the_calendar(self, last: pd.DataFrame, waits: Floats) -> Floats:
+        """When these waits end, on the clock that the seasons go by."""
         if self._usage is None:
             return np.asarray(last["time"] + waits)
         return np.asarray(last["date"] + waits / self._usage.daily[last["vehicle"]])
 
-    def _answer(self, name: str, parts: Integers) -> tuple[Floats, Floats]:
-        """The ageing forecaster's draws, and the final ones."""
+    def _reply(self, name: str, parts: Integers) -> _Reply:
         question = self._questions[name].about(parts)
-        by_ageing = self._tests.ageing.draws(question, self._count, self._rng(parts))
-        return by_ageing, self._ensembles[name].draws(question, by_ageing)
+        by_ageing = self._forecasters.ageing.draws(question, self._count, self._rng(parts))
+        final, grounds = self._ensembles[name].draws(question, by_ageing)
+        return _Reply(by_ageing, final, grounds)
 
     def _rng(self, parts: Integers) -> np.random.Generator:
-        """The same for both questions, so that a row of draws is one future."""
-        return np.random.default_rng([self._tests.seed, 4, int(parts[0])])
+        """A generator that is the same for both questions, so that a row of draws is one future."""
+        return random_stream(self._forecasters.seed, Stream.PATHS, int(parts[0]))

@@ -13,11 +13,13 @@ from degrade_env.support.spelling import meant
 
 # For `at`: a quarter of the log's length after its end.
 LATER = object()
+_SECONDS_A_DAY = 86_400
+
 WornOut = float | str | Sequence[float | str] | Mapping[str | None, float | str]
 
 
 class Limits(NamedTuple):
-    """As readings: that of most slots, and those of the slots that have their own."""
+    """The readings at which parts are worn out: the usual one, and any of particular slots."""
 
     usual: float | None
     by_slot: dict[str, float]
@@ -40,12 +42,12 @@ class Moment(NamedTuple):
 
 
 def limits_of(worn_out: WornOut, new: Any, log: Prepared) -> Limits:
-    """From a reading, from entries such as [3, "LF=4"], or from {None: 3, "LF": 4}."""
+    """The limits in one reading, in entries such as [3, "LF=4"], or in {None: 3, "LF": 4}."""
     if isinstance(worn_out, Mapping):
         entries = dict(worn_out)
     else:
         listed = worn_out if isinstance(worn_out, list | tuple) else [worn_out]
-        entries = dict(map(_named, listed))
+        entries = dict(map(_slot_and_limit, listed))
     if not entries:
         raise InputError("worn_out needs at least one reading")
     slots = list(map(str, log.table["slot"].cat.categories))
@@ -58,7 +60,7 @@ def limits_of(worn_out: WornOut, new: Any, log: Prepared) -> Limits:
     return Limits(usual, {str(slot): limit for slot, limit in limits.items()})
 
 
-def _named(entry: Any) -> tuple[str | None, Any]:
+def _slot_and_limit(entry: Any) -> tuple[str | None, Any]:
     if isinstance(entry, str) and "=" in entry:
         name, _, limit = entry.rpartition("=")
         return name.strip(), limit
@@ -66,25 +68,30 @@ def _named(entry: Any) -> tuple[str | None, Any]:
 
 
 def moment_of(at: Any, log: Prepared, in_days: bool) -> Moment:
-    """With `in_days`, the answers count in days, and so a number is no time."""
+    """The moment that `at` names. If the answers are `in_days`, it must be a date."""
     if at is LATER:
         times = log.table["date" if in_days and not log.dated else "time"]
-        return Moment(float(times.max() + np.ptp(times.dropna()) / 4), in_days)
-    if (in_days or "date" in log.table) and (date := _as_date(at)) is not None:
-        return Moment(date, True)
+        return Moment(float(times.max() + np.ptp(times.dropna()) / 4), is_date=in_days)
+    if in_days or "date" in log.table:
+        date = _days_since_1970(at)
+        if date is not None:
+            return Moment(date, is_date=True)
     if in_days:
         raise InputError(f"the log's times are dates, so give --at as in 2030-12-31, not {at!r}")
     try:
         number = as_measure(at) if isinstance(at, str) else float(at)
     except (TypeError, ValueError):
         raise InputError(f"the log's times are numbers, so --at must be one, not {at!r}") from None
-    return Moment(in_unit("at", number, log.units.time), False)
+    return Moment(in_unit("at", number, log.units.time), is_date=False)
 
 
-def _as_date(at: Any) -> float | None:
+def _days_since_1970(at: Any) -> float | None:
+    """The day of an ISO date, or None for anything else."""
+    # Without a hyphen after any sign, a number such as 2030 would pass for a year.
     if "-" not in str(at)[1:]:
         return None
     try:
-        return float(pd.to_datetime(str(at), format="ISO8601", utc=True).timestamp() / 86_400)
+        moment = pd.to_datetime(str(at), format="ISO8601", utc=True)
+        return float(moment.timestamp() / _SECONDS_A_DAY)
     except ValueError:
         return None

@@ -1,7 +1,12 @@
 """Testing forecasts on the log itself: its parts are cut short, and what was then seen is forecast.
 
-Where some parts have gone as far as is asked of others, they are cut at those others' ages, a few
-at a time, and the rest stay whole. Where none has, all are cut at half their age.
+There are two tests.
+
+- `among_peers` is a cross-validation, for where some parts have gone as far as is asked of others.
+  They are cut at those others' ages, a few at a time, and the rest stay whole. It sets the weight
+  of the peers' forecast, and the widening of the intervals.
+- `beyond_the_log` is for where no part has. All are cut at half their age. It sets the drift of a
+  projection, the weight of the steady forecast, and the widening.
 """
 
 from typing import NamedTuple
@@ -18,28 +23,35 @@ from degrade_env.forecasting.calibration import (
     soft_weight,
     widening_for,
 )
-from degrade_env.forecasting.forecasters.ageing import Ageing
-from degrade_env.forecasting.forecasters.peers import FEWEST_PEERS, NEARLY_THERE, Peers
+from degrade_env.forecasting.forecasters.ageing import AgeingForecaster
+from degrade_env.forecasting.forecasters.peers import FEWEST_PEERS, NEARLY_THERE, PeerForecaster
 from degrade_env.forecasting.forecasters.steady import steady_rival
 from degrade_env.forecasting.histories import Histories
 from degrade_env.forecasting.questions import Forecaster, Question
+from degrade_env.forecasting.streams import Stream, random_stream
 from degrade_env.support.arrays import Floats, Integers
 
-_FOLDS = 3
-_FOLDS_OF_PEERS = 24
+# Limits on the work, by judgement. More would make a test steadier, and slower.
+_AGEING_FOLDS = 3
+# The peers are quick to refit, and lose more by each part that is withheld.
+_PEER_FOLDS = 24
 _DRAWS = 400
-_MOST_TESTED = 120
-_MOST_ASKED = 200
-# A test is taken to reach at least this far beyond what it was given, and a drift is at most this.
+_MOST_LIVES_TESTED = 120
+_MOST_QUESTIONS_COPIED = 200
+
+# These bound what one test beyond the log can do. They are by judgement, with the series that
+# docs/forecasting.md names in view, and benchmarks/backtests.py scores them.
+# A test is taken to reach at least this distance beyond what it was given.
 _LEAST_DISTANCE = 0.5
 _MOST_DRIFT = 0.8
 _MOST_WIDENING = 1.5
-_MOST_EXCUSED = 0.4
+# Wide draws excuse only this much error, since those from the whole log will be narrower.
+_MOST_EXCUSED_ERROR = 0.4
 # From this error on, the forms of ageing have failed their test outright.
-_FAILED = 0.4
+_OUTRIGHT_FAILURE = 0.4
 
 
-class Outcome(NamedTuple):
+class TrackRecord(NamedTuple):
     """How many forecasts were made, how many held, and the median of their relative errors."""
 
     tested: int
@@ -48,158 +60,202 @@ class Outcome(NamedTuple):
 
 
 class AmongPeers(NamedTuple):
-    """`blend` is for parts that have peers, and `widening` for the others."""
+    """What that test found. `blend` is for parts that have peers, and `widening` for the others."""
 
-    outcome: Outcome
+    record: TrackRecord
     blend: Blend
     widening: float
 
 
 class BeyondTheLog(NamedTuple):
-    outcome: Outcome
+    """What that test found. `steady_weight` moves the medians toward the steady forecast's."""
+
+    record: TrackRecord
     drift: projection.Drift
     widening: float
     steady_weight: float
 
 
+class _Trials(NamedTuple):
+    """Lives to forecast, and the age at which each is cut short.
+
+    A target is a limit if `is_limit`, and else the age at which the reading is wanted.
+    """
+
+    lives: Integers
+    cuts: Floats
+    targets: Floats
+    is_limit: bool
+
+
 def among_peers(
-    lives: Lives, ageing: Ageing, ages: Floats, amounts: Floats, is_limit: bool, seed: int
+    lives: Lives, ageing: AgeingForecaster, ages: Floats, amounts: Floats, is_limit: bool, seed: int
 ) -> AmongPeers | None:
-    """Questions like those that are asked at these `ages`. A wait is in units of age."""
+    """The test of questions like those asked at these `ages`. None if too few lives can take it.
+
+    The `amounts` are limits, or else waits in units of age.
+    """
     histories = Histories(lives)
-    rng = np.random.default_rng([seed, 1])
-    asked = rng.permutation(len(ages))[:_MOST_ASKED]
-    tested, cuts, amounts = _like_questions(histories, ages[asked], amounts[asked], is_limit, rng)
-    if len(tested) <= FEWEST_PEERS:
+    rng = random_stream(seed, Stream.AMONG_PEERS)
+    copied = rng.permutation(len(ages))[:_MOST_QUESTIONS_COPIED]
+    trials = _trials_like(histories, ages[copied], amounts[copied], is_limit, rng)
+    if len(trials.lives) <= FEWEST_PEERS:
         return None
-    if not is_limit:
-        amounts = cuts + amounts
-    draws = np.full((2, _DRAWS, len(tested)), np.nan)
-    truths = np.zeros(len(tested))
-    # The peers are quick to refit, and lose more by each part that is withheld.
-    forecasters: dict[Forecaster, int] = {ageing: _FOLDS, Peers(lives): _FOLDS_OF_PEERS}
-    for own, (forecaster, folds) in zip(draws, forecasters.items(), strict=True):
-        for fold in np.array_split(np.arange(len(tested)), min(folds, len(tested))):
-            kept = histories.last_age.copy()
-            kept[tested[fold]] = cuts[fold]
-            known = histories.cut(kept)
-            question, truths[fold] = _asked(histories, known, tested[fold], amounts[fold], is_limit)
-            if refitted := forecaster.refitted(known, afresh=False):
-                own[:, fold] = refitted.draws(question, _DRAWS, rng)
-    is_answered = ~np.isnan(draws).any(axis=(0, 1)) & np.isfinite(truths)
+    by_ageing, _ = _cross_validate(ageing, _AGEING_FOLDS, histories, trials, rng)
+    by_peers, truths = _cross_validate(PeerForecaster(lives), _PEER_FOLDS, histories, trials, rng)
+    is_answered = ~(np.isnan(by_ageing) | np.isnan(by_peers)).any(axis=0) & np.isfinite(truths)
     if is_answered.sum() <= FEWEST_PEERS:
         return None
-    (by_ageing, by_peers) = draws[:, :, is_answered]
+    by_ageing = by_ageing[:, is_answered]
+    by_peers = by_peers[:, is_answered]
     truths = truths[is_answered]
     blend = best_blend(by_ageing, by_peers, truths, is_limit)
-    outcome = _outcome(blended(by_ageing, by_peers, blend.weight, is_limit), truths)
-    return AmongPeers(outcome, blend, widening_for(by_ageing, truths, is_limit))
+    record = _record(blended(by_ageing, by_peers, blend.weight, is_limit), truths)
+    return AmongPeers(record, blend, widening_for(by_ageing, truths, is_limit))
 
 
-def beyond_the_log(lives: Lives, ageing: Ageing, seed: int) -> BeyondTheLog | None:
-    """From the first half of every life to its last reading. None if the log is too short."""
+def beyond_the_log(lives: Lives, ageing: AgeingForecaster, seed: int) -> BeyondTheLog | None:
+    """The test from the first half of every life to its last reading. None if the log is short."""
     histories = Histories(lives)
-    rng = np.random.default_rng([seed, 2])
-    # Each test condition may have its own length.
-    oldest = np.zeros(len(lives.slots))
-    np.maximum.at(oldest, histories.last_slot, histories.last_age)
-    second = histories.age[np.minimum(histories.firsts + 1, lives.ends)]
-    known = histories.cut(np.maximum(oldest[histories.last_slot] / 2, second))
-    before = Histories(known)
-    tested = np.flatnonzero(
-        (before.last_age > 0) & (known.ends - before.firsts < lives.ends - histories.firsts)
-    )
-    if not len(tested) or not (refitted := ageing.refitted(known, afresh=True)):
+    known = _first_halves(histories)
+    halves = Histories(known)
+    was_cut = np.bincount(known.life) < np.bincount(lives.life)
+    tested = np.flatnonzero(was_cut & (halves.last_age > 0))
+    if not len(tested):
         return None
-    question, truths = _asked(histories, known, tested, histories.last_age[tested], False)
-    is_usable = refitted.wears[before.last_slot[tested]] & (question.amounts > 0)
+    refitted = ageing.refitted(known, afresh=True)
+    if refitted is None:
+        return None
+    question, truths = _as_asked(histories, known, tested, histories.last_age[tested], False)
+    is_usable = refitted.wears[halves.last_slot[tested]] & (question.amounts > 0)
     if not is_usable.any():
         return None
     question = question.about(is_usable)
     truths = truths[is_usable]
+
+    rng = random_stream(seed, Stream.BEYOND_THE_LOG)
     draws = refitted.draws(question, _DRAWS, rng)
-    # Where too little is left to tell the two apart, they count alike.
-    steady_weight = 0.5
-    if (steady := steady_rival(refitted, known)) is not None:
-        by_steady = steady.draws(question, _DRAWS, rng)
-        steady_weight = soft_weight(draws, by_steady, truths)
-    medians = np.median(draws, axis=0)
-    reach = projection.distances(refitted, known, question, medians)
-    error = _unforeseen(draws, truths) / max(reach.mean(), _LEAST_DISTANCE)
+    distances = projection.distances(refitted, known, question, np.median(draws, axis=0))
+    error = _unforeseen_error(draws, truths) / max(distances.mean(), _LEAST_DISTANCE)
     error = float(np.clip(error, -_MOST_DRIFT, _MOST_DRIFT))
-    shocks = rng.standard_normal(_DRAWS)
-    # Two readings of a part show no bend, so such a test cannot vouch for a forecast that has one.
-    vouches = np.bincount(known.life).max() > 2 or ageing.forms["none"] > 0.5
-    drift = projection.drift_shown(error) if vouches else projection.UNTESTED
-    as_made, as_corrected = (
-        projection.drifted(draws, each.beside(refitted), reach, shocks, False)
-        for each in (projection.NONE, drift)
-    )
-    # The test knew only half of what the forecast does, so it counts by half.
-    widening = min(np.sqrt(widening_for(as_corrected, truths, False)), _MOST_WIDENING)
-    outcome = _outcome(as_made, truths)
+
+    # Where too little is left to tell the two forecasters apart, they count alike.
+    steady_weight = 0.5
+    if steady := steady_rival(refitted, known):
+        steady_weight = soft_weight(draws, steady.draws(question, _DRAWS, rng), truths)
     # The forms of ageing give way only as far as they have failed.
-    steady_weight *= min(1.0, abs(error) / _FAILED)
-    return BeyondTheLog(outcome, drift, float(widening) if vouches else 1.0, steady_weight)
+    steady_weight *= min(1.0, abs(error) / _OUTRIGHT_FAILURE)
+
+    shocks = rng.standard_normal(_DRAWS)
+
+    def with_drift(drift: projection.Drift) -> Floats:
+        return projection.drifted(draws, drift.with_baseline(refitted), distances, shocks, False)
+
+    record = _record(with_drift(projection.NO_DRIFT), truths)
+    # A test that could see no bend cannot vouch for a forecast that has one.
+    if not (known.can_show_a_bend or ageing.line_weight > 0.5):
+        return BeyondTheLog(record, projection.UNTESTED_DRIFT, 1.0, steady_weight)
+    drift = projection.drift_shown(error)
+    # The test knew only half of what the forecast does, so it counts by half.
+    widening = np.sqrt(widening_for(with_drift(drift), truths, is_time=False))
+    return BeyondTheLog(record, drift, float(min(widening, _MOST_WIDENING)), steady_weight)
 
 
-def _like_questions(
+def _first_halves(histories: Histories) -> Lives:
+    """The lives up to half the oldest age in their slots, and at least to their second readings."""
+    # A slot may be a test condition, with a length of its own.
+    oldest = np.zeros(len(histories.lives.slots))
+    np.maximum.at(oldest, histories.last_slot, histories.last_age)
+    return histories.cut(np.maximum(oldest[histories.last_slot] / 2, histories.second_age))
+
+
+def _trials_like(
     histories: Histories, ages: Floats, amounts: Floats, is_limit: bool, rng: np.random.Generator
-) -> tuple[Integers, Floats, Floats]:
-    """Lives that went on to answer one of these questions, with its age and its amount."""
+) -> _Trials:
+    """Lives that went on to answer some of these questions, each with one of those."""
+    # As [life, question]: the age from the question to its answer, and whether the life has both.
     if is_limit:
-        ahead = np.array([histories.age_at(limit) for limit in amounts.tolist()]).T - ages
+        age_ahead = np.array([histories.age_at(limit) for limit in amounts.tolist()]).T - ages
     else:
-        ahead = np.tile(amounts, (len(histories.firsts), 1))
-    second = histories.age[np.minimum(histories.firsts + 1, histories.lives.ends)]
-    answers = (histories.last_age[:, None] - ages >= NEARLY_THERE * ahead) & (ahead > 0)
-    answers &= (ages >= second[:, None]) & (second[:, None] > 0)
-    tested = rng.permutation(np.flatnonzero(answers.any(axis=1)))[:_MOST_TESTED]
-    # Far forecasts are the likelier to be drawn, since they have the most to get wrong.
-    chosen = (
-        np.where(answers, ahead, 0)[tested] / rng.exponential(size=(len(tested), len(ages)))
-    ).argmax(axis=1)
-    return tested, ages[chosen], amounts[chosen]
+        age_ahead = np.tile(amounts, (len(histories.last_age), 1))
+    second_age = histories.second_age[:, None]
+    was_read_twice = (second_age > 0) & (ages >= second_age)
+    went_far_enough = histories.last_age[:, None] - ages >= NEARLY_THERE * age_ahead
+    can_answer = was_read_twice & went_far_enough & (age_ahead > 0)
+
+    tested = rng.permutation(np.flatnonzero(can_answer.any(axis=1)))[:_MOST_LIVES_TESTED]
+    # Far forecasts have the most to get wrong, so a question's chance goes with its age ahead. The
+    # largest of the weights over exponential draws is such a choice.
+    weights = np.where(can_answer, age_ahead, 0)[tested]
+    chosen = (weights / rng.exponential(size=weights.shape)).argmax(axis=1)
+    cuts = ages[chosen]
+    targets = amounts[chosen] if is_limit else cuts + amounts[chosen]
+    return _Trials(tested, cuts, targets, is_limit)
 
 
-def _asked(
-    whole: Histories, known: Lives, tested: Integers, amounts: Floats, is_limit: bool
+def _cross_validate(
+    forecaster: Forecaster,
+    folds: int,
+    histories: Histories,
+    trials: _Trials,
+    rng: np.random.Generator,
+) -> tuple[Floats, Floats]:
+    """The draws for each trial, from a refit with its fold's lives cut short, and the truths."""
+    count = len(trials.lives)
+    draws = np.full((_DRAWS, count), np.nan)
+    truths = np.zeros(count)
+    for fold in np.array_split(np.arange(count), min(folds, count)):
+        tested = trials.lives[fold]
+        ages_known = histories.last_age.copy()
+        ages_known[tested] = trials.cuts[fold]
+        known = histories.cut(ages_known)
+        targets = trials.targets[fold]
+        question, truths[fold] = _as_asked(histories, known, tested, targets, trials.is_limit)
+        if refitted := forecaster.refitted(known, afresh=False):
+            draws[:, fold] = refitted.draws(question, _DRAWS, rng)
+    return draws, truths
+
+
+def _as_asked(
+    whole: Histories, known: Lives, tested: Integers, targets: Floats, is_limit: bool
 ) -> tuple[Question, Floats]:
-    """The question about lives as they were known, and its true answers.
-
-    `amounts` are limits, or else the ages at which the readings are wanted.
-    """
+    """The question about lives as they were `known`, and its true answers."""
     before = Histories(known)
-    age = whole.age[whole.firsts + known.ends - before.firsts][tested]
+    last_known_readings = whole.lives.firsts + known.ends - known.firsts
+    age = whole.age[last_known_readings][tested]
     # The log's rates say what time in one slot is worth in another.
     speed = whole.slot_speeds[before.last_slot[tested]]
     speed = np.where(speed > 0, speed, np.nan)
     if is_limit:
-        ends = [whole.age_at(limit)[life] for life, limit in zip(tested, amounts, strict=True)]
-        return Question(tested, amounts, True), (np.array(ends) - age) / speed
-    gains = whole.level_at(tested, amounts[:, None])[:, 0] - before.last_level[tested]
-    return Question(tested, np.nan_to_num((amounts - age) / speed), False), gains
+        limits = zip(tested, targets, strict=True)
+        final_ages = np.array([whole.age_at(limit)[life] for life, limit in limits])
+        return Question(tested, targets, is_limit=True), (final_ages - age) / speed
+    waits = np.nan_to_num((targets - age) / speed)
+    gains = whole.level_at(tested, targets[:, None])[:, 0] - before.last_level[tested]
+    return Question(tested, waits, is_limit=False), gains
 
 
-def _unforeseen(draws: Floats, truths: Floats) -> float:
+def _unforeseen_error(draws: Floats, truths: Floats) -> float:
     """The error in the logarithm of all the parts' wear, beyond the spread of the draws."""
     low, median, high = np.quantile(draws.sum(axis=1), [0.1, 0.5, 0.9])
     if median <= 0:
         return 0.0
-    error = np.log(max(truths.sum() / median, 0.1))
-    spread = np.log(max((high if error > 0 else low) / median, 0.1))
-    # Wide draws excuse only so much, since those from the whole log will be narrower.
-    excused = min(abs(spread), _MOST_EXCUSED)
+
+    def log_over_median(wear: float) -> float:
+        return float(np.log(max(wear / median, 0.1)))
+
+    error = log_over_median(truths.sum())
+    spread = abs(log_over_median(high if error > 0 else low))
+    excused = min(spread, _MOST_EXCUSED_ERROR)
     return float(np.sign(error) * np.sqrt(max(error**2 - excused**2, 0.0)))
 
 
-def _outcome(draws: Floats, truths: Floats) -> Outcome:
+def _record(draws: Floats, truths: Floats) -> TrackRecord:
     median, low, high = np.quantile(draws, QUANTILES, axis=0, method="inverted_cdf")
+    held = int(((low <= truths) & (truths <= high)).sum())
     # A part at rest has no wear of which its error could be a share.
     has_worn = truths != 0
-    errors = (
-        np.abs(median - truths)[has_worn] / np.abs(truths[has_worn]) if has_worn.any() else [1.0]
-    )
-    return Outcome(
-        len(truths), int(((low <= truths) & (truths <= high)).sum()), float(np.median(errors))
-    )
+    if not has_worn.any():
+        return TrackRecord(len(truths), held, typical_error=1.0)
+    relative_errors = np.abs(median - truths)[has_worn] / np.abs(truths[has_worn])
+    return TrackRecord(len(truths), held, float(np.median(relative_errors)))

@@ -1,6 +1,16 @@
 """Blending two forecasters' draws, and widening them until they hold what was seen.
 
-Times left are treated by their logarithms, and readings as they are.
+Draws are arrays [draw, life]. With `is_time` they are times left, which are treated by their
+logarithms. Readings are treated as they are.
+
+- A blend is a weighted mean of two forecasts' quantiles. Its weight is chosen by stacking.
+- A widening is a factor on each draw's distance from the median, set by conformal calibration.
+- A forecast with the 95% interval (l, u) and the median m gets, for the truth y, the score
+
+      (u − l) + 40 (how far y lies outside the interval) + 4 |m − y|.
+
+  That is the interval score of Gneiting and Raftery (2007), plus the median's error. A lower one
+  is better.
 """
 
 from typing import NamedTuple
@@ -8,20 +18,28 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from degrade_env.support.arrays import Floats
+from degrade_env.support.arrays import Flags, Floats
 
+# The median, and then the ends of the 95% interval.
 QUANTILES = (0.5, 0.025, 0.975)
-_MISS = 0.05
+_MISS_CHANCE = 0.05
+
+# These are by judgement, with the series that docs/forecasting.md names in view. The script
+# benchmarks/backtests.py scores them.
+# The weight of the median's error in the score.
+_MEDIAN_WEIGHT = 4
 # The weights that are tried for the peers' forecast.
-_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_PEER_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 # To get all the weight, the peers must better the score by this share over the number of tests.
-_HANDICAP = 1.0
+_PEER_HANDICAP = 1.0
 # Intervals are widened until a right one would miss as often with at least this chance.
-_PLAUSIBLE = 0.25
+_PLAUSIBLE_CHANCE = 0.25
+# A backtest widens an interval by at most this factor.
 _MOST_WIDENING = 4.0
+# A soft weight goes with this power of the ratio of two scores. A higher one is more decisive.
 _SHARPNESS = 4
 # In a blend, a time that has no end counts as this many times the rival's median.
-_FARTHEST = 30.0
+_ENDLESS_TIME = 30.0
 
 
 class Blend(NamedTuple):
@@ -40,21 +58,25 @@ def blended(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floa
     rival = np.take_along_axis(np.sort(rival, axis=0), ranks, axis=0)
     if not is_time:
         return (1 - weight) * ageing + weight * rival
-    usual = np.median(rival, axis=0)
-    is_open = (usual > 0) & np.isfinite(usual)
-    usual = np.where(is_open, usual, 1.0)
-    both = ageing.clip(0, usual * _FARTHEST) ** (1 - weight) * rival**weight
-    return np.where(is_open, both, ageing)
+    rival_median = np.median(rival, axis=0)
+    can_blend = _has_logarithm(rival_median)
+    longest = np.where(can_blend, rival_median, 1.0) * _ENDLESS_TIME
+    geometric_mean = ageing.clip(0, longest) ** (1 - weight) * rival**weight
+    return np.where(can_blend, geometric_mean, ageing)
 
 
 def shifted(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floats:
-    """The median moves toward the rival's. The spread stays, since no test vouches for less."""
-    own = np.median(ageing, axis=0)
-    other = np.median(rival, axis=0)
+    """The ageing's draws, with their median moved toward the rival's.
+
+    The spread stays, since no test vouches for less.
+    """
+    median = np.median(ageing, axis=0)
+    rival_median = np.median(rival, axis=0)
     if not is_time:
-        return np.asarray(ageing + weight * (other - own))
-    is_open = (own > 0) & (other > 0) & np.isfinite(own + other)
-    return np.asarray(ageing * (np.where(is_open, other, 1) / np.where(is_open, own, 1)) ** weight)
+        return np.asarray(ageing + weight * (rival_median - median))
+    can_shift = _has_logarithm(median) & _has_logarithm(rival_median)
+    ratio = np.where(can_shift, rival_median, 1) / np.where(can_shift, median, 1)
+    return np.asarray(ageing * ratio**weight)
 
 
 def widened(draws: Floats, widening: float, is_time: bool) -> Floats:
@@ -63,46 +85,53 @@ def widened(draws: Floats, widening: float, is_time: bool) -> Floats:
     median = np.median(draws, axis=0)
     if not is_time:
         return np.asarray(median + widening * (draws - median))
-    is_open = (median > 0) & np.isfinite(median)
-    median = np.where(is_open, median, 1.0)
-    return np.where(is_open, median * (draws / median) ** widening, draws)
+    can_widen = _has_logarithm(median)
+    median = np.where(can_widen, median, 1.0)
+    return np.where(can_widen, median * (draws / median) ** widening, draws)
 
 
 def widening_for(draws: Floats, truths: Floats, is_time: bool) -> float:
     """The conformal factor: with it, no more truths lie outside than chance would put there."""
-    (median, low, high), truths = _on_scale(draws, truths, is_time)
-    reach = np.where(truths > median, high - median, median - low)
-    needed = np.sort(np.abs(truths - median) / reach.clip(1e-300))
-    allowed = int(stats.binom.isf(_PLAUSIBLE, len(truths), _MISS))
-    return float(needed[max(0, len(truths) - 1 - allowed)].clip(1, _MOST_WIDENING))
+    (median, low, high), truths = _quantiles_and_truths(draws, truths, is_time)
+    half_width = np.where(truths > median, high - median, median - low)
+    factors_needed = np.sort(np.abs(truths - median) / half_width.clip(1e-300))
+    misses_allowed = int(stats.binom.isf(_PLAUSIBLE_CHANCE, len(truths), _MISS_CHANCE))
+    last_to_hold = max(0, len(truths) - 1 - misses_allowed)
+    return float(factors_needed[last_to_hold].clip(1, _MOST_WIDENING))
 
 
 def best_blend(ageing: Floats, peers: Floats, truths: Floats, is_time: bool) -> Blend:
     """Stacking: the weight whose calibrated forecasts of these truths score best."""
     scores = {}
-    for weight in _WEIGHTS:
+    for weight in _PEER_WEIGHTS:
         draws = blended(ageing, peers, weight, is_time)
         blend = Blend(weight, widening_for(draws, truths, is_time))
         score = _score(widened(draws, blend.widening, is_time), truths, is_time)
-        scores[blend] = score * (1 + _HANDICAP * weight / len(truths))
-    return min(scores, key=scores.__getitem__)
+        scores[blend] = score * (1 + _PEER_HANDICAP * weight / len(truths))
+    return min(scores, key=lambda blend: scores[blend])
 
 
 def soft_weight(ageing: Floats, rival: Floats, truths: Floats) -> float:
-    """The rival's, from one test of readings. Its parts err together, so no score is decisive."""
-    ratio = _score(rival, truths, False) / (_score(ageing, truths, False) + 1e-300)
+    """The rival's weight, from one test of readings. Its parts err together: it proves little."""
+    ratio = _score(rival, truths, is_time=False) / (_score(ageing, truths, is_time=False) + 1e-300)
     return float(1 / (1 + min(ratio, 1e3) ** _SHARPNESS))
 
 
 def _score(draws: Floats, truths: Floats, is_time: bool) -> float:
-    """The interval score of Gneiting and Raftery (2007), and the median's error."""
-    (median, low, high), truths = _on_scale(draws, truths, is_time)
+    (median, low, high), truths = _quantiles_and_truths(draws, truths, is_time)
     miss = (low - truths).clip(0) + (truths - high).clip(0)
-    return float((high - low + 2 / _MISS * miss + 4 * np.abs(median - truths)).mean())
+    interval_score = high - low + 2 / _MISS_CHANCE * miss
+    return float((interval_score + _MEDIAN_WEIGHT * np.abs(median - truths)).mean())
 
 
-def _on_scale(draws: Floats, truths: Floats, is_time: bool) -> tuple[Floats, Floats]:
+def _quantiles_and_truths(draws: Floats, truths: Floats, is_time: bool) -> tuple[Floats, Floats]:
+    """The draws' `QUANTILES` and the truths, on the scale on which they are compared."""
     if not is_time:
         return np.quantile(draws, QUANTILES, axis=0), truths
     logs = np.log(draws.clip(truths / 1e3, truths * 1e3))
     return np.quantile(logs, QUANTILES, axis=0), np.log(truths)
+
+
+def _has_logarithm(times: Floats) -> Flags:
+    """Which times are neither 0, for a part that is worn out, nor endless."""
+    return np.asarray((times > 0) & np.isfinite(times))

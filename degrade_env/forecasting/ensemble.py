@@ -1,111 +1,148 @@
-"""The forecasters together, weighed and calibrated by the log's backtests."""
+"""The forecasters together, weighed and calibrated by the log's backtests.
+
+A life that has peers gets a blend of their forecast and the ageing forecaster's. Any other gets the
+ageing forecaster's as a projection: moved toward the steady forecast, and given a drift. Both are
+then widened as their backtest calls for.
+"""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
 from degrade_env.fitting.life.lives import Lives
-from degrade_env.fitting.life.selection import MOST_A_LIFE
+from degrade_env.fitting.life.selection import MOST_READINGS_A_LIFE
 from degrade_env.forecasting import backtest, projection
 from degrade_env.forecasting.calibration import blended, shifted, widened
-from degrade_env.forecasting.forecasters.ageing import Ageing
-from degrade_env.forecasting.forecasters.peers import Peers
+from degrade_env.forecasting.forecasters.ageing import AgeingForecaster
+from degrade_env.forecasting.forecasters.peers import PeerForecaster
 from degrade_env.forecasting.forecasters.steady import steady_rival
 from degrade_env.forecasting.histories import Histories
 from degrade_env.forecasting.questions import Question
 from degrade_env.forecasting.result import Backtest
-from degrade_env.support.arrays import Floats
+from degrade_env.forecasting.streams import Stream, random_stream
+from degrade_env.support.arrays import Flags, Floats
 
-# A backtest takes whole lives with about this many readings in all.
+# A backtest takes whole lives with about this many readings in all. By judgement, to save time.
 _READINGS_TESTED = 3_000
-# An answer that lies further than this beyond the log takes a test of such answers.
-_BEYOND = 0.02
+# An answer that lies further than this beyond the log takes a test of such answers. It is 2% in
+# wear or age, by judgement: so near the log, a drift would change nothing.
+_LEAST_DISTANCE_BEYOND = 0.02
 
 
-class Ensemble:
-    """Answers to one kind of question. A row of draws is one future of all the lives."""
+class Grounds(NamedTuple):
+    """How many answers rest on peers, and how many others lie beyond the log."""
 
-    def __init__(self, tests: "Tests", question: Question, count: int) -> None:
-        self._tests = tests
-        self._count = count
-        self._shocks = np.random.default_rng([tests.seed, 3]).standard_normal(count)
-        self._among_peers = tests.among_peers(question)
-        self._by_peers = self._by_ageing = 0
+    from_peers: int = 0
+    beyond_the_log: int = 0
 
-    def draws(self, question: Question, by_ageing: Floats) -> Floats:
-        """As [draw, life], given those of the ageing forecaster."""
-        tests = self._tests
-        is_time = question.is_limit
-        test = self._among_peers
-        rng = np.random.default_rng([tests.seed, 5])
-        medians = np.median(by_ageing, axis=0)
-        distances = projection.distances(tests.ageing, tests.lives, question, medians)
-        has_peers = np.zeros(len(medians), bool)
-        if test:
-            by_peers = tests.peers.draws(question, self._count, rng)
-            has_peers = ~np.isnan(by_peers[0]) & ~tests.ageing.has_turned[question.lives]
-        drift = projection.NONE
-        draws = by_ageing
-        widening = test.widening if test else 1.0
-        if not test or (distances[~has_peers] > _BEYOND).any():
-            drift = projection.UNTESTED
-            if beyond := tests.beyond_the_log:
-                drift = beyond.drift
-                widening = beyond.widening
-                if beyond.steady_weight > 0 and tests.steady:
-                    by_steady = tests.steady.draws(question, self._count, rng)
-                    draws = shifted(draws, by_steady, beyond.steady_weight, is_time)
-        drift = drift.beside(tests.ageing)
-        draws = projection.drifted(draws, drift, distances, self._shocks, is_time)
-        draws = widened(draws, widening, is_time)
-        if test and has_peers.any():
-            both = blended(
-                by_ageing[:, has_peers], by_peers[:, has_peers], test.blend.weight, is_time
-            )
-            draws[:, has_peers] = widened(both, test.blend.widening, is_time)
-        self._by_peers += int(has_peers.sum())
-        self._by_ageing += int((~has_peers & (distances > _BEYOND)).sum())
-        return draws
-
-    def backtest(self) -> Backtest:
-        """The test that bears on most of the answers that were given."""
-        test = self._among_peers
-        if test and self._by_peers >= self._by_ageing:
-            return Backtest(*test.outcome, test.blend.widening, test.blend.weight)
-        if beyond := self._tests.beyond_the_log:
-            return Backtest(*beyond.outcome, beyond.widening, 0.0)
-        return Backtest()
+    def plus(self, other: "Grounds") -> "Grounds":
+        return Grounds(
+            self.from_peers + other.from_peers, self.beyond_the_log + other.beyond_the_log
+        )
 
 
-class Tests:
-    """A log's forecasters, and its backtests as they are needed."""
+class LogForecasters:
+    """A log's three forecasters, and its backtests as they are needed."""
 
-    def __init__(self, lives: Lives, ageing: Ageing, seed: int) -> None:
+    def __init__(self, lives: Lives, ageing: AgeingForecaster, seed: int) -> None:
         self.lives = lives
         self.ageing = ageing
         self.seed = seed
-        self.peers = Peers(lives)
-        self._sample = lives.thinned(MOST_A_LIFE).sample(_READINGS_TESTED)
+        self.peers = PeerForecaster(lives)
+        self._sample = lives.thinned(MOST_READINGS_A_LIFE).sample(_READINGS_TESTED)
 
     @functools.cached_property
-    def beyond_the_log(self) -> backtest.BeyondTheLog | None:
-        return backtest.beyond_the_log(self._sample, self.ageing, self.seed)
-
-    @functools.cached_property
-    def steady(self) -> Ageing | None:
+    def steady(self) -> AgeingForecaster | None:
         return steady_rival(self.ageing, self.lives)
 
-    def among_peers(self, question: Question) -> backtest.AmongPeers | None:
+    @functools.cached_property
+    def test_beyond_the_log(self) -> backtest.BeyondTheLog | None:
+        return backtest.beyond_the_log(self._sample, self.ageing, self.seed)
+
+    def test_among_peers(self, question: Question) -> backtest.AmongPeers | None:
         histories = Histories(self.lives)
         ages = histories.last_age[question.lives]
-        amounts = question.amounts
         if question.is_limit:
-            is_open = histories.last_level[question.lives] < amounts
+            amounts = question.amounts
+            lies_ahead = histories.last_level[question.lives] < amounts
         else:
-            amounts = amounts * histories.speed[question.lives]
-            is_open = amounts > 0
-        if not (is_open := is_open & (ages > 0)).any():
+            amounts = question.amounts * histories.speed[question.lives]
+            lies_ahead = amounts > 0
+        is_open = lies_ahead & (ages > 0)
+        if not is_open.any():
             return None
         return backtest.among_peers(
             self._sample, self.ageing, ages[is_open], amounts[is_open], question.is_limit, self.seed
         )
+
+
+class Ensemble:
+    """Answers to one question, for some of its lives at a time.
+
+    A row of draws is one future of all the lives.
+    """
+
+    def __init__(self, forecasters: LogForecasters, question: Question, count: int) -> None:
+        self._forecasters = forecasters
+        self._count = count
+        self._drift_shocks = random_stream(forecasters.seed, Stream.DRIFT).standard_normal(count)
+        self._peer_test = forecasters.test_among_peers(question)
+
+    def draws(self, question: Question, by_ageing: Floats) -> tuple[Floats, Grounds]:
+        """The final draws as [draw, life], given the ageing forecaster's, and what they rest on."""
+        ageing = self._forecasters.ageing
+        peer_test = self._peer_test
+        rng = random_stream(self._forecasters.seed, Stream.RIVALS)
+        medians = np.median(by_ageing, axis=0)
+        distances = projection.distances(ageing, self._forecasters.lives, question, medians)
+
+        has_peers: Flags = np.zeros(len(medians), bool)
+        if peer_test:
+            by_peers = self._forecasters.peers.draws(question, self._count, rng)
+            has_peers = ~np.isnan(by_peers[0]) & ~ageing.has_changed_pace[question.lives]
+        is_beyond = ~has_peers & (distances > _LEAST_DISTANCE_BEYOND)
+        draws = self._projected(question, by_ageing, distances, bool(is_beyond.any()), rng)
+        if peer_test and has_peers.any():
+            weight, widening = peer_test.blend
+            is_time = question.is_limit
+            blend = blended(by_ageing[:, has_peers], by_peers[:, has_peers], weight, is_time)
+            draws[:, has_peers] = widened(blend, widening, is_time)
+        return draws, Grounds(int(has_peers.sum()), int(is_beyond.sum()))
+
+    def backtest(self, grounds: Grounds) -> Backtest:
+        """The test that bears on most of the answers with these grounds."""
+        peer_test = self._peer_test
+        if peer_test and grounds.from_peers >= grounds.beyond_the_log:
+            return Backtest(*peer_test.record, peer_test.blend.widening, peer_test.blend.weight)
+        if far_test := self._forecasters.test_beyond_the_log:
+            return Backtest(*far_test.record, far_test.widening, peers_weight=0.0)
+        return Backtest()
+
+    def _projected(
+        self,
+        question: Question,
+        draws: Floats,
+        distances: Floats,
+        any_is_beyond: bool,
+        rng: np.random.Generator,
+    ) -> Floats:
+        """The ageing forecaster's draws, corrected as they are for lives without peers."""
+        forecasters = self._forecasters
+        is_time = question.is_limit
+        peer_test = self._peer_test
+        if peer_test and not any_is_beyond:
+            drift = projection.NO_DRIFT
+            widening = peer_test.widening
+        elif far_test := forecasters.test_beyond_the_log:
+            drift = far_test.drift
+            widening = far_test.widening
+            if far_test.steady_weight > 0 and forecasters.steady:
+                by_steady = forecasters.steady.draws(question, self._count, rng)
+                draws = shifted(draws, by_steady, far_test.steady_weight, is_time)
+        else:
+            drift = projection.UNTESTED_DRIFT
+            widening = peer_test.widening if peer_test else 1.0
+        drift = drift.with_baseline(forecasters.ageing)
+        draws = projection.drifted(draws, drift, distances, self._drift_shocks, is_time)
+        return widened(draws, widening, is_time)

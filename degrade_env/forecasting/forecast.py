@@ -1,8 +1,13 @@
-"""`forecast`: from a log to each part's remaining life, or its reading at a time to come."""
+"""`forecast`: from a log to each part's remaining life, or its reading at a time to come.
+
+1. The log becomes lives, and the forms of ageing are fitted to them (`forecasters/`).
+2. Backtests on the log's past weigh the forecasters and calibrate them (`ensemble.py`).
+3. Each part gets random futures (`answers.py`), of which the quantiles are reported.
+"""
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,32 +17,42 @@ from degrade_env.fitting.life.pace import changes_of_pace
 from degrade_env.fitting.life.selection import MOST_SLOTS, with_likelier_starts
 from degrade_env.fitting.life.warnings import changed_pace
 from degrade_env.forecasting.answers import Answers
-from degrade_env.forecasting.asking import Limits, WornOut, limits_of, moment_of
-from degrade_env.forecasting.ensemble import Tests
-from degrade_env.forecasting.forecasters.ageing import Ageing
+from degrade_env.forecasting.asking import Limits, Moment, WornOut, limits_of, moment_of
+from degrade_env.forecasting.ensemble import Grounds, LogForecasters
+from degrade_env.forecasting.forecasters.ageing import AgeingForecaster
 from degrade_env.forecasting.opening import prepare_for_forecast
 from degrade_env.forecasting.result import LogForecast, PartForecast, Prediction
-from degrade_env.forecasting.summaries import OLDER, predictions, summaries
+from degrade_env.forecasting.summaries import EXTRAPOLATING_AGE, predictions, summaries
 from degrade_env.forecasting.usage import Usage, check_dates
 from degrade_env.logs.hints import POOLED, LogHints
 from degrade_env.logs.prepared import Prepared
 from degrade_env.logs.reading.opening import LogLike
 from degrade_env.model.units import as_date
 from degrade_env.support import checks
+from degrade_env.support.arrays import Flags, Integers
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
 
-# Sets of parameters, and futures of each part. A large log gets fewer, down to the last.
-_SETS = 1_000
-_FUTURES = 4_000
-_FEWEST = 400
-_WORK = 4e5
+# Limits on the work, by judgement. More draws give steadier quantiles, and take longer.
+# The futures of all the parts together.
+_TOTAL_FUTURES = 4e5
+# The futures of one part.
+_FEWEST_FUTURES = 400
+_MOST_FUTURES = 4_000
+# Draws of the model's parameters. One may serve several futures.
+_MOST_MODEL_DRAWS = 1_000
+# The parts whose futures are in memory together.
 _PARTS_AT_ONCE = 400
+# The parts that a plot can show.
 _PARTS_WITH_BANDS = 12
-# From this ratio on, a part will be far older than any that was seen.
+
+# These two only decide what the warnings say, and are by judgement.
+# From this ratio of ages on, a part will be far older than any that was seen.
 _FAR_OLDER = 3.0
-# With fewer degrees of freedom than this, the scatter is mostly our prior's.
-_THIN = 8
+# With fewer degrees of freedom than this, the scatter is mostly the prior's.
+_FREEDOM_TO_TRUST = 8
+
+# A date stands for its whole day, up to just before the next.
 _A_DAY = 1 - 1e-9
 
 
@@ -85,66 +100,99 @@ def forecast(
     error = prepared.error_of_a_reading(reading_error)
     lives, warnings = _lives(prepared, prepared.extent.reading("new", new))
     last = _last_readings(prepared, lives, limits, of)
-    count = int(np.clip(_WORK / len(last), _FEWEST, _FUTURES))
-    if "date" in prepared.table and not prepared.hints.as_typed:
-        check_dates(prepared.table)
-    usage = Usage.of(prepared.table, count, seed) if "date" in prepared.table else None
+    count = int(np.clip(_TOTAL_FUTURES / len(last), _FEWEST_FUTURES, _MOST_FUTURES))
+    usage = _usage(prepared, count, seed)
     # Answers are in days, unless `time` names the odometer.
     in_days = prepared.dated or (usage is not None and prepared.hints.time is None)
     moment = None if at is None else moment_of(at, prepared, in_days)
     if moment and moment.is_date and not (usage or prepared.dated):
         raise InputError("the log shows no distance in a day, so give --at as a distance")
 
-    if not (wears := (lives.rates > 0) & ~np.isin(lives.slots, list(prepared.resting))).any():
-        raise InputError("no part shows any wear, so there is nothing to forecast from")
+    wears = _wearing_slots(prepared, lives)
     lives = with_likelier_starts(lives, wears, error)
-    ageing = Ageing(lives, wears, error, min(count, _SETS), seed)
-    answers = Answers(prepared, Tests(lives, ageing, seed), last, moment, usage, count)
-    last = last.assign(
-        rests=~ageing.wears[lives.slot[lives.ends[last["life"]]]],
-        # A date stands for its whole day.
-        is_read_later=moment is not None
-        and answers.until(moment) < (-_A_DAY if moment.is_date else 0),
-    )
-    parts, ratios, worn = _forecast_parts(answers, ageing, last, in_days, progress)
-    backtest = answers.backtest()
+    ageing = AgeingForecaster(lives, wears, error, min(count, _MOST_MODEL_DRAWS), seed)
+    answers = Answers(prepared, LogForecasters(lives, ageing, seed), last, moment, usage, count)
+    last_slots = lives.slot[lives.ends[last["life"]]]
+    last = last.assign(rests=~ageing.wears[last_slots], is_read_later=_read_later(answers, moment))
+    all_parts = _forecast_parts(answers, ageing, last, in_days, progress)
+
     clock = "date" if in_days and usage else "time"
     history = _history(prepared, last, clock)
-    asked_time = moment.value if moment and moment.is_date == in_days else None
-    shown = _most_urgent(parts)
-    horizons = [_horizon(parts[index], asked_time, np.ptp(history["time"])) for index in shown]
     return LogForecast(
-        parts=tuple(parts),
+        parts=tuple(all_parts.parts),
         worn_out=limits.usual if limits else None,
         at=moment.value if moment else None,
         dated=in_days,
         units=dataclasses.replace(prepared.units, time="days") if in_days else prepared.units,
-        forms=ageing.forms,
+        forms=ageing.form_weights,
         understood=_understood(prepared, in_days),
         skipped=prepared.skipped,
-        warnings=(*warnings, *_warnings(lives, ageing, ratios)),
+        warnings=(*warnings, *_warnings(lives, ageing, all_parts.ages_over_oldest)),
         readings=history,
-        bands=answers.bands(shown, np.array(horizons), in_days),
-        backtest=backtest,
+        bands=_bands(answers, all_parts.parts, moment, in_days, np.ptp(history["time"])),
+        backtest=answers.backtest(all_parts.grounds),
         deepest_reading=float(prepared.sign * lives["level"].max()),
-        count=worn,
+        count=all_parts.worn_out_count,
         as_of=as_date(prepared.table[clock].max()) if in_days else None,
     )
 
 
+class _AllParts(NamedTuple):
+    """The forecasts of all the parts that were asked about.
+
+    Attributes:
+        ages_over_oldest: for each part in use, its age at its answer over the oldest age seen.
+        worn_out_count: how many in use are worn out by the moment asked about, if that can be told.
+        grounds: what the answers rest on, which says which backtest bears on them.
+    """
+
+    parts: list[PartForecast]
+    ages_over_oldest: list[float]
+    worn_out_count: Prediction | None
+    grounds: Grounds
+
+
 def _lives(log: Prepared, new: float | None) -> tuple[Lives, list[str]]:
-    """With any changes of pace marked, and the warnings so far."""
+    """The log's lives with any changes of pace marked, and the warnings so far."""
     is_pooled = log.hints.pool or log.readings["slot"].nunique() > MOST_SLOTS
-    lives = lives_of(log, None if new is None else log.sign * new, POOLED if is_pooled else None)
+    new_level = None if new is None else log.sign * new
+    lives = lives_of(log, new_level, POOLED if is_pooled else None)
     changes = changes_of_pace(lives)
     warnings = [*log.warnings, *(changed_pace(lives, change, log) for change in changes)]
-    return lives.with_turns(np.array([change.reading for change in changes], np.int64)), warnings
+    turns = np.array([change.reading for change in changes], np.int64)
+    return lives.with_turns(turns), warnings
+
+
+def _wearing_slots(log: Prepared, lives: Lives) -> Flags:
+    wears = (lives.rates > 0) & ~np.isin(lives.slots, list(log.resting))
+    if not wears.any():
+        raise InputError("no part shows any wear, so there is nothing to forecast from")
+    return wears
+
+
+def _usage(log: Prepared, count: int, seed: int) -> Usage | None:
+    """How far the vehicles go in a day, if the log has dates beside an odometer."""
+    if "date" not in log.table:
+        return None
+    if not log.hints.as_typed:
+        check_dates(log.table)
+    return Usage.of(log.table, count, seed)
+
+
+def _read_later(answers: Answers, moment: Moment | None) -> Flags | bool:
+    """Which parts were last read after the moment that was asked about."""
+    if moment is None:
+        return False
+    return answers.until(moment) < (-_A_DAY if moment.is_date else 0)
 
 
 def _last_readings(
     log: Prepared, lives: Lives, limits: Limits | None, of: str | None
 ) -> pd.DataFrame:
-    """A row for each part that is asked about."""
+    """A row for each part that is asked about: its last reading, with its names and its `life`.
+
+    With limits, `worn_out` is the part's as a reading, and `limit` the same as a level.
+    """
     last = log.readings.drop_duplicates("track", keep="last")
     last = last.assign(
         present=last["track"].map(log.in_use),
@@ -167,7 +215,8 @@ def _last_readings(
 
 def _check_limit(limit: float, lives: Lives, log: Prepared) -> None:
     if limit <= np.median(lives["level"][lives.starts]) and limit <= lives.new:
-        way, side = ("fall", "below") if log.hints.decreasing else ("rise", "above")
+        way = "fall" if log.hints.decreasing else "rise"
+        side = "below" if log.hints.decreasing else "above"
         raise InputError(
             f"the readings {way} with wear from {log.sign * lives.new:g}, so --worn-out must be "
             f"{side} that, unlike {log.sign * limit:g}. Give it in the log's own units"
@@ -175,43 +224,77 @@ def _check_limit(limit: float, lives: Lives, log: Prepared) -> None:
 
 
 def _forecast_parts(
-    answers: Answers, ageing: Ageing, last: pd.DataFrame, in_days: bool, progress: Progress
-) -> tuple[list[PartForecast], list[float], Prediction | None]:
-    """The parts' forecasts, their ages then over the oldest seen, and how many are worn out."""
+    answers: Answers,
+    ageing: AgeingForecaster,
+    last: pd.DataFrame,
+    in_days: bool,
+    progress: Progress,
+) -> _AllParts:
     parts: list[PartForecast] = []
-    ratios: list[float] = []
-    counts = []
+    ages_over_oldest: list[float] = []
+    worn_out_by_batch = []
+    grounds = Grounds()
     for first in range(0, len(last), _PARTS_AT_ONCE):
-        some = np.arange(first, min(first + _PARTS_AT_ONCE, len(last)))
-        draws = answers.draws(some)
-        own = last.iloc[some]
-        ahead = answers.waits()[some]
+        batch = np.arange(first, min(first + _PARTS_AT_ONCE, len(last)))
+        draws = answers.draws(batch)
+        grounds = grounds.plus(draws.grounds)
+        rows = last.iloc[batch]
+        time_ahead = answers.waits()[batch]
         if draws.left is not None:
-            ahead = np.maximum(ahead, np.nan_to_num(np.median(draws.left, axis=0), posinf=0))
-        own = own.assign(age_over_oldest=ageing.age_over_oldest(own["life"].to_numpy(), ahead))
-        parts += summaries(draws, own, in_days)
-        ratios += own["age_over_oldest"][own["present"]].tolist()
+            median_left = np.nan_to_num(np.median(draws.left, axis=0), posinf=0)
+            time_ahead = np.maximum(time_ahead, median_left)
+        ages = ageing.age_over_oldest(rows["life"].to_numpy(), time_ahead)
+        rows = rows.assign(age_over_oldest=ages)
+        parts += summaries(draws, rows, in_days)
+        ages_over_oldest += rows["age_over_oldest"][rows["present"]].tolist()
         if draws.is_worn_out is not None:
-            counts.append(draws.is_worn_out[:, own["present"]].sum(axis=1))
+            worn_out_by_batch.append(draws.is_worn_out[:, rows["present"]].sum(axis=1))
         progress(len(parts), len(last))
-    if (last["is_read_later"] & last["present"]).any():
-        return parts, ratios, None
-    return parts, ratios, predictions(np.sum(counts, axis=0)[:, None])[0] if counts else None
+
+    worn_out_count = None
+    moment_is_past = (last["is_read_later"] & last["present"]).any()
+    if worn_out_by_batch and not moment_is_past:
+        count_by_draw = np.sum(worn_out_by_batch, axis=0)
+        (worn_out_count,) = predictions(count_by_draw[:, None])
+    return _AllParts(parts, ages_over_oldest, worn_out_count, grounds)
 
 
-def _most_urgent(parts: list[PartForecast]) -> np.ndarray:
-    """The numbers of those in use that have the least time left. A worn-out one has no future."""
-    left = [(part.remaining and part.remaining.median) or np.inf for part in parts]
-    return np.sort(np.lexsort((left, [not part.present for part in parts]))[:_PARTS_WITH_BANDS])
+def _bands(
+    answers: Answers, parts: list[PartForecast], moment: Moment | None, in_days: bool, span: float
+) -> pd.DataFrame:
+    """The readings to come of the most urgent parts. `span` is the time that the log covers."""
+    at = moment.value if moment and moment.is_date == in_days else None
+    shown = _most_urgent(parts)
+    horizons = [_horizon(parts[index], at, span) for index in shown]
+    return answers.bands(shown, np.array(horizons), in_days)
+
+
+def _most_urgent(parts: list[PartForecast]) -> Integers:
+    """The numbers of the parts with the least time left, and of those in use before any others."""
+
+    def urgency(index: int) -> tuple[bool, float]:
+        part = parts[index]
+        # A part that is worn out has no future to show.
+        if part.remaining is None or part.remaining.median == 0:
+            return not part.present, np.inf
+        return not part.present, part.remaining.median
+
+    return np.sort(sorted(range(len(parts)), key=urgency)[:_PARTS_WITH_BANDS])
 
 
 def _horizon(part: PartForecast, at: float | None, span: float) -> float:
-    """How far ahead a part's plot goes."""
-    left = part.remaining and min(1.1 * part.remaining.interval[1], 2 * part.remaining.median)
-    return max(left or 0.0, 0.0 if at is None else at - part.time) or span / 4
+    """How far ahead a part's plot goes: past its answers, or else a quarter of the log's span."""
+    horizon = 0.0
+    if part.remaining is not None:
+        _, latest = part.remaining.interval
+        horizon = min(1.1 * latest, 2 * part.remaining.median)
+    if at is not None:
+        horizon = max(horizon, at - part.time)
+    return horizon if horizon > 0 else span / 4
 
 
 def _history(log: Prepared, last: pd.DataFrame, clock: str) -> pd.DataFrame:
+    """Every reading of the parts that are asked about, for `LogForecast.readings`."""
     table = log.table[log.table["track"].isin(last["track"])]
     return pd.DataFrame(
         {
@@ -231,18 +314,22 @@ def _understood(log: Prepared, in_days: bool) -> dict[str, str]:
     return understood
 
 
-def _warnings(lives: Lives, ageing: Ageing, ratios: list[float]) -> Iterator[str]:
-    steps = (ageing.wears[lives.slot] * lives.duration > 0).sum()
-    if steps - len(lives.slots) < _THIN:
+def _warnings(
+    lives: Lives, ageing: AgeingForecaster, ages_over_oldest: list[float]
+) -> Iterator[str]:
+    increments = (ageing.wears[lives.slot] & (lives.duration > 0)).sum()
+    if increments - len(lives.slots) < _FREEDOM_TO_TRUST:
+        noun = "increment" if increments == 1 else "increments"
         yield (
-            f"the log has only {steps} increment{'s' if steps != 1 else ''} of wear, too few to "
-            "show how much it scatters or whether its pace changes. The intervals assume what is "
-            "usual for both."
+            f"the log has only {increments} {noun} of wear, too few to show how much it scatters "
+            "or whether its pace changes. The intervals assume what is usual for both."
         )
-    if older := sum(ratio > OLDER for ratio in ratios):
-        far = f", up to {max(ratios):.0f} times as old" if max(ratios) >= _FAR_OLDER else ""
+    extrapolated = sum(age > EXTRAPOLATING_AGE for age in ages_over_oldest)
+    if extrapolated:
+        oldest = max(ages_over_oldest)
+        how_far = f", up to {oldest:.0f} times as old" if oldest >= _FAR_OLDER else ""
         yield (
-            f"this extrapolates: {older:,} of {len(ratios):,} parts will by then be older than any "
-            f"in the log{far}. The intervals widen with that, but cannot allow for a knee of which "
-            "the log shows no sign."
+            f"this extrapolates: {extrapolated:,} of {len(ages_over_oldest):,} parts will by then "
+            f"be older than any in the log{how_far}. The intervals widen with that, but cannot "
+            "allow for a knee of which the log shows no sign."
         )

@@ -12,18 +12,22 @@ from degrade_env.support.checks import InputError
 
 
 def prepare_for_forecast(log: LogLike, hints: LogHints, new: Any) -> Prepared:
-    told = Hints.of(hints)
+    """The log, with wear going by distance if it has a usable odometer, and pooled if slotless."""
+    given = Hints.of(hints)
     read = functools.partial(prepare, log, new=new, guess_direction="decreasing" not in hints)
     try:
-        prepared = read(told, by_distance=True)
+        prepared = read(given, by_distance=True)
     except InputError as error:
         if "--pool" in str(error):
             # It is unclear which column is the slot, and a forecast can do without one.
-            prepared = read(dataclasses.replace(told, pool=True), by_distance=True)
-        elif (prepared := read(told)).dated:
-            warning = f"wear is taken to go by the date, as the odometer cannot be used: {error}."
-            prepared = dataclasses.replace(prepared, warnings=(*prepared.warnings, warning))
+            prepared = read(dataclasses.replace(given, pool=True), by_distance=True)
+        else:
+            prepared = read(given)
+            if prepared.dated:
+                why = f"wear is taken to go by the date, as the odometer cannot be used: {error}."
+                prepared = dataclasses.replace(prepared, warnings=(*prepared.warnings, why))
     prepared.require_increments()
-    if "slot" in prepared.layout.roles or len(prepared.layout.readings) > 1:
+    has_slots = "slot" in prepared.layout.roles or len(prepared.layout.readings) > 1
+    if has_slots:
         return prepared
     return dataclasses.replace(prepared, hints=dataclasses.replace(prepared.hints, pool=True))

@@ -11,7 +11,7 @@ from degrade_env.support.arrays import Flags, Floats, Integers
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """About some lives, from their last readings on, if each stays in its slot.
+    """A question about some lives, from their last readings on, if each stays in its slot.
 
     Attributes:
         lives: their numbers.
@@ -29,11 +29,13 @@ class Question:
 
 
 class Forecaster(Protocol):
+    """What a backtest needs of a way to forecast."""
+
     def draws(self, question: Question, count: int, rng: np.random.Generator) -> Floats:
         """Answers as [draw, life]. NaN for a life of which it knows nothing."""
 
     def refitted(self, lives: Lives, afresh: bool) -> Self | None:
-        """For the same lives, of which some were cut short. None if too little is left.
+        """The forecaster for the same lives, some of them cut short. None if too little is left.
 
         Unless `afresh`, few were cut, and choices that were made on the whole log may stand.
         """

@@ -1,4 +1,4 @@
-"""What `forecast` returns."""
+"""What `forecast` returns: each part's future, and how such forecasts fared on the log."""
 
 import datetime
 from dataclasses import dataclass, field
@@ -79,11 +79,13 @@ class PartForecast:
 
 
 def label_of(part: PartForecast) -> str:
-    """Its name, and its place as far as the name does not tell that."""
-    vehicle = part.vehicle if part.vehicle and not part.part.startswith(part.vehicle) else None
-    slot = None if part.part.endswith(part.slot) or part.slot == POOLED else part.slot
-    place = " ".join(filter(None, [vehicle, slot]))
-    return f"{part.part} in {place}" if place else part.part
+    """A part's name, and its place as far as the name does not tell that."""
+    place = []
+    if part.vehicle and not part.part.startswith(part.vehicle):
+        place.append(part.vehicle)
+    if part.slot != POOLED and not part.part.endswith(part.slot):
+        place.append(part.slot)
+    return f"{part.part} in {' '.join(place)}" if place else part.part
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,26 +13,28 @@ from degrade_env.forecasting.result import PartForecast, Prediction
 from degrade_env.model.units import as_date
 from degrade_env.support.arrays import Floats
 
-# A part counts as older than any that was seen from this ratio on.
-OLDER = 1.1
+# A forecast extrapolates if the part's age will be more than this times the oldest seen. By
+# judgement it is a little over 1, so that the next inspection of the oldest part does not count.
+EXTRAPOLATING_AGE = 1.1
 _AT_REST = "the log shows no wear in its slot"
+_TOO_SLOW = "at the pace that the log shows, it may never get there"
 
 
 def predictions(draws: Floats) -> list[Prediction]:
+    """The median and the 95% interval of each column of draws."""
     rows = np.quantile(draws, QUANTILES, axis=0, method="inverted_cdf").T.tolist()
     return [Prediction(median, (low, high)) for median, low, high in rows]
 
 
 def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartForecast]:
-    """`last` has a row for each part, with all that is known of it beside its draws."""
+    """Each part's forecast. `last` has a row for each, with all that is known beside its draws."""
     unasked: list[Any] = [None] * len(last)
-    left, days_left, readings = (
-        unasked if each is None else predictions(each)
-        for each in (draws.left, draws.days_left, draws.readings)
-    )
+    left = unasked if draws.left is None else predictions(draws.left)
+    days_left = unasked if draws.days_left is None else predictions(draws.days_left)
+    readings = unasked if draws.readings is None else predictions(draws.readings)
     chances = unasked if draws.is_worn_out is None else draws.is_worn_out.mean(axis=0).tolist()
     for index, row in enumerate(last.to_dict("records")):
-        remaining = (days_left if in_days else left)[index]
+        remaining = days_left[index] if in_days else left[index]
         reading = readings[index]
         reason = None
         if row["is_read_later"]:
@@ -40,8 +42,7 @@ def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartF
             reason = "it was last read after that time"
         if remaining and remaining.median == np.inf:
             remaining = None
-            reason = "at the pace that the log shows, it may never get there"
-            reason = _AT_REST if row["rests"] else reason
+            reason = _AT_REST if row["rests"] else _TOO_SLOW
         elif row["rests"] and not remaining:
             reading = None
             reason = _AT_REST
@@ -52,7 +53,7 @@ def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartF
             last_reading=float(row["value"]),
             remaining=remaining,
             reading=reading,
-            extrapolates=bool(row["age_over_oldest"] > OLDER),
+            extrapolates=bool(row["age_over_oldest"] > EXTRAPOLATING_AGE),
             reason=reason,
             present=bool(row["present"]),
             vehicle=row["vehicle_name"],
@@ -65,6 +66,10 @@ def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartF
 def _due(
     row: dict[Any, Any], remaining: Prediction | None, days_left: Prediction | None
 ) -> datetime.date | float | None:
+    """When the part is worn out, by the median: a date if there are any, and else a time."""
     if remaining is None:
         return None
-    return as_date(row["date"] + days_left.median) if days_left else row["time"] + remaining.median
+    if days_left is not None:
+        return as_date(row["date"] + days_left.median)
+    time: float = row["time"]
+    return time + remaining.median

@@ -1,89 +1,107 @@
 """How far each vehicle goes in a day, which turns distances into dates.
 
-Over t days its distance is lognormal about its usual one. The relative variance is that of a day
-times 1/t + 1/T, where T is the days for which it was watched. A share of it is the whole fleet's.
+Over t days its distance is lognormal about its usual one, with the relative variance
+
+    v (1/t + 1/T),
+
+where v is that of one day, and T is the days for which it was watched. Each vehicle's v is shrunk
+toward the fleet's, and the fleet's toward a prior guess. A share of the variance is common to the
+whole fleet, as in a busy month.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from degrade_env.forecasting.streams import Stream, random_stream
 from degrade_env.model.units import as_date
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import NeedsFlags
 
+# These five are round numbers by judgement. benchmarks/fleets.py checks their intervals.
 # A vehicle's work may change, so only its latest gaps between visits count.
 _LATEST_GAPS = 12
-# Before any evidence a gap's distance varies by this share, and vehicles differ by the next.
-_USUAL_SCATTER = 0.25
-_BETWEEN_VEHICLES = 0.5
-# That guess counts as this many gaps of a fleet, and the fleet's as the next many of one vehicle.
-_GUESS_WEIGHT = 2
+# Before any evidence, the distance in a gap between visits varies by this share.
+_PRIOR_SCATTER = 0.25
+# That guess counts as this many gaps of a fleet.
+_PRIOR_WEIGHT = 2
+# The fleet's variance counts as this many gaps of one vehicle.
 _FLEET_WEIGHT = 8
+# A vehicle that was never seen to move differs from the median one by this share.
+_SCATTER_BETWEEN_VEHICLES = 0.5
+
 # A few months, cut across by the visits, show only some of what a fleet shares. This is added. It
 # was set with benchmarks/fleets.py on the seeds below 100.
-_UNSEEN_SHARE = 0.2
-# In days. One vehicle that is read so long after all the others has a mistyped year.
+_UNSEEN_COMMON_SHARE = 0.2
+# One vehicle that is read so many days after all the others has a mistyped year. By judgement
+# it is somewhat under a year.
 _A_YEAR_OFF = 300
 
 
 @dataclass(frozen=True, eq=False)
 class Usage:
-    """By vehicle, and `shocks` as [draw, vehicle].
+    """The use of each vehicle.
 
     Attributes:
-        daily: the usual distance in a day.
-        scatter: the relative variance of one day's.
-        doubt: the relative variance of `daily` itself.
+        daily: by vehicle, the usual distance in a day.
+        day_variance: v, the relative variance of one day's distance.
+        estimate_variance: v / T, the relative variance of the estimate `daily`.
+        shocks: as [draw, vehicle], correlated standard normals.
     """
 
     daily: Floats
-    scatter: Floats
-    doubt: Floats
+    day_variance: Floats
+    estimate_variance: Floats
     shocks: Floats
 
     @classmethod
     def of(cls, readings: pd.DataFrame, count: int, seed: int) -> Self | None:
-        """None if no vehicle is seen to go anywhere between two dates."""
-        visits = readings.groupby(["vehicle", "date"])["time"].max().reset_index()
-        gaps = visits.assign(
-            days=visits.groupby("vehicle")["date"].diff(),
-            distance=visits.groupby("vehicle")["time"].diff(),
-        )
-        gaps = gaps[gaps["distance"] >= 0].groupby("vehicle").tail(_LATEST_GAPS)
-        gaps = gaps[gaps.groupby("vehicle")["distance"].transform("sum") > 0]
+        """The use in a log, with `count` draws. None if no vehicle moves between two dates."""
+        gaps = _latest_gaps(readings)
         if gaps.empty:
             return None
         vehicle = gaps["vehicle"].to_numpy()
-        vehicles = int(readings["vehicle"].max()) + 1
         days = gaps["days"].to_numpy()
         distance = gaps["distance"].to_numpy()
-        watched = np.bincount(vehicle, days, vehicles)
-        is_known = watched > 0
-        daily = np.bincount(vehicle, distance, vehicles) / watched.clip(1e-9)
+        vehicle_count = int(readings["vehicle"].max()) + 1
+        days_watched = np.bincount(vehicle, days, vehicle_count)
+        is_watched = days_watched > 0
+        daily = np.bincount(vehicle, distance, vehicle_count) / days_watched.clip(1e-9)
+
+        # These have the variance v.
         residuals = (distance / daily[vehicle] - days) / np.sqrt(days)
-        squares = np.bincount(vehicle, residuals**2, vehicles)
-        freedom = (np.bincount(vehicle, minlength=vehicles) - 1).clip(0)
-        guess = _USUAL_SCATTER**2 * np.median(days)
-        of_fleet = (squares.sum() + _GUESS_WEIGHT * guess) / (freedom.sum() + _GUESS_WEIGHT)
-        scatter = (squares + _FLEET_WEIGHT * of_fleet) / (freedom + _FLEET_WEIGHT)
-        doubt = np.where(is_known, scatter / watched.clip(1e-9), _BETWEEN_VEHICLES**2)
-        shared = _shared_share(residuals, gaps["date"].to_numpy() // np.median(days))
-        rng = np.random.default_rng([seed, 6])
-        shocks = np.sqrt(shared) * rng.standard_normal((count, 1))
-        shocks = shocks + np.sqrt(1 - shared) * rng.standard_normal((count, vehicles))
-        return cls(np.where(is_known, daily, np.median(daily[is_known])), scatter, doubt, shocks)
+        squares = np.bincount(vehicle, residuals**2, vehicle_count)
+        freedom = (np.bincount(vehicle, minlength=vehicle_count) - 1).clip(0)
+        prior_variance = _PRIOR_SCATTER**2 * np.median(days)
+        fleet_variance = _shrunk(squares.sum(), freedom.sum(), prior_variance, _PRIOR_WEIGHT)
+        day_variance = _shrunk(squares, freedom, fleet_variance, _FLEET_WEIGHT)
+
+        common_share = _common_share(residuals, gaps["date"].to_numpy() // np.median(days))
+        rng = random_stream(seed, Stream.USAGE)
+        fleet_shocks = np.sqrt(common_share) * rng.standard_normal((count, 1))
+        vehicle_shocks = np.sqrt(1 - common_share) * rng.standard_normal((count, vehicle_count))
+        return cls(
+            daily=np.where(is_watched, daily, np.median(daily[is_watched])),
+            day_variance=day_variance,
+            estimate_variance=np.where(
+                is_watched, day_variance / days_watched.clip(1e-9), _SCATTER_BETWEEN_VEHICLES**2
+            ),
+            shocks=fleet_shocks + vehicle_shocks,
+        )
 
     def factors(self, vehicles: Integers, days: Floats) -> Floats:
         """As [draw, part], the distance in so many days over the usual one."""
-        variance = np.log1p(self.scatter[vehicles] / days.clip(1) + self.doubt[vehicles])
-        return np.asarray(np.exp(np.sqrt(variance) * self.shocks[:, vehicles] - variance / 2))
+        variance = self.day_variance[vehicles] / days.clip(1) + self.estimate_variance[vehicles]
+        log_variance = np.log1p(variance)
+        shocks = self.shocks[:, vehicles]
+        return np.asarray(np.exp(np.sqrt(log_variance) * shocks - log_variance / 2))
 
     def days_for(self, vehicles: Integers, distances: Floats) -> Floats:
-        usual = distances / self.daily[vehicles]
-        return usual / self.factors(vehicles, usual)
+        """As [draw, part], the days that these distances take."""
+        usual_days = distances / self.daily[vehicles]
+        return usual_days / self.factors(vehicles, usual_days)
 
 
 def check_dates(readings: pd.DataFrame) -> None:
@@ -92,11 +110,13 @@ def check_dates(readings: pd.DataFrame) -> None:
     by_vehicle = visits.groupby("vehicle")
     days = by_vehicle["date"].diff()
     distance = by_vehicle["time"].diff()
-    others = visits["date"][visits["date"] < visits["date"].max()]
-    is_adrift = visits["date"] - others.max() > max(_A_YEAR_OFF, 4 * days.median())
-    # One vehicle alone may have been parked, and a whole fleet too.
-    is_adrift &= visits["vehicle"].nunique() > 1 and is_adrift.sum() == 1
-    is_wrong = (days < -1) | (is_adrift & (distance < 3 * distance.median()))
+    dates = visits["date"]
+    second_latest_date = dates[dates < dates.max()].max()
+    is_late = dates - second_latest_date > max(_A_YEAR_OFF, 4 * days.median())
+    is_wrong = days < -1
+    # A log's only vehicle may have been parked, and so may a whole fleet.
+    if visits["vehicle"].nunique() > 1 and is_late.sum() == 1:
+        is_wrong |= is_late & (distance < 3 * distance.median())
     if is_wrong.any():
         row = visits[is_wrong].iloc[0]
         earlier = by_vehicle[["row", "date"]].shift()[is_wrong].iloc[0]
@@ -108,13 +128,28 @@ def check_dates(readings: pd.DataFrame) -> None:
         )
 
 
-def _shared_share(residuals: Floats, periods: Floats) -> float:
-    """The correlation of two vehicles' residuals in one period, as in a busy month."""
+def _latest_gaps(readings: pd.DataFrame) -> pd.DataFrame:
+    """The `days` and the `distance` between the latest visits of each vehicle that moved."""
+    visits = readings.groupby(["vehicle", "date"])["time"].max().reset_index()
+    by_vehicle = visits.groupby("vehicle")
+    gaps = visits.assign(days=by_vehicle["date"].diff(), distance=by_vehicle["time"].diff())
+    gaps = gaps[gaps["distance"] >= 0].groupby("vehicle").tail(_LATEST_GAPS)
+    return gaps[gaps.groupby("vehicle")["distance"].transform("sum") > 0]
+
+
+def _shrunk(squares: Any, freedom: Any, prior_variance: Any, prior_weight: float) -> Any:
+    """A variance from a sum of squares, and a prior that counts as so many degrees of freedom."""
+    return (squares + prior_weight * prior_variance) / (freedom + prior_weight)
+
+
+def _common_share(residuals: Floats, periods: Floats) -> float:
+    """The correlation of two vehicles' residuals in one period, plus what a log cannot show."""
     period = np.unique(periods, return_inverse=True)[1]
     sizes = np.bincount(period)
     squares = residuals**2
     pairs = (sizes * (sizes - 1)).sum()
     if not pairs or not squares.any():
-        return _UNSEEN_SHARE
+        return _UNSEEN_COMMON_SHARE
     products = (np.bincount(period, residuals) ** 2).sum() - squares.sum()
-    return float(min(max(products / pairs / squares.mean(), 0) + _UNSEEN_SHARE, 1))
+    correlation = max(products / pairs / squares.mean(), 0)
+    return float(min(correlation + _UNSEEN_COMMON_SHARE, 1))

@@ -1,50 +1,68 @@
-"""Fitting one model: its best parameters, their uncertainty, and how well it predicts."""
+"""Fitting one model: the posterior's mode by Fisher scoring, and Laplace's approximation about it.
+
+The loss is minus the log posterior density. With the standardised innovations z = ν / √S, and the
+derivatives a = ∂ν / √S and b = ∂log S by the parameters, the readings give it
+
+    the gradient  Σ a z + b (1 − z²) / 2,  and Fisher's information  Σ a aᵀ + b bᵀ / 2.
+
+Both are divided by the design effect, and the prior's terms are added. The posterior is taken to be
+normal, with the inverse of that information as its covariance.
+"""
 
 import dataclasses
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
 
 from degrade_env.fitting.life.forms import CURVE
 from degrade_env.fitting.life.lives import Lives
-from degrade_env.fitting.life.model import Model, losses
-from degrade_env.support.arrays import Floats
+from degrade_env.fitting.life.model import Model, reading_losses
+from degrade_env.support.arrays import Flags, Floats
 
-_STEP = 1e-5
+# The step of the forward differences. The parameters are of the order of 1.
+_DIFFERENCE_STEP = 1e-5
+# The folds of the cross-validation, by judgement. Each costs one run of the filter.
 _FOLDS = 8
-# A search has ended when the next step would gain less log-likelihood than this.
-_CLOSE_ENOUGH = 0.01
+# A search has ended when the next step would gain less log-likelihood than this. That is a seventh
+# of a standard error from the mode.
+_LEAST_GAIN = 0.01
+
+
+class _Sensitivities(NamedTuple):
+    """z for each counted reading, and a and b as [parameter, counted reading]."""
+
+    standardised: Floats
+    innovation: Floats
+    log_variance: Floats
+
+
+class _Derivatives(NamedTuple):
+    """The loss's gradient, and the information that stands for its Hessian."""
+
+    gradient: Floats
+    information: Floats
+
+    def newton_step(self) -> Floats:
+        """The step to subtract from the point."""
+        return np.asarray(linalg.lstsq(self.information, self.gradient, lapack_driver="gelsy")[0])
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A model at one point.
+    """A model of some lives, at one point of its parameters.
 
     Attributes:
-        redundancy: how many times over the readings repeat the same evidence. The likelihood is
-            divided by it.
+        design_effect: how many times over the readings repeat the same evidence. The log-likelihood
+            is divided by it.
     """
 
     model: Model
     lives: Lives
     point: Floats
-    redundancy: float = 1.0
-
-    @functools.cached_property
-    def _slopes(self) -> tuple[Floats, Floats, Floats]:
-        """By counted reading: its score, and how its surprise and its log variance move."""
-        nudged = self.point + _STEP * np.eye(len(self.point) + 1, len(self.point), -1)
-        found = self.model.filtered(self.lives, nudged)
-        counted = self.model.counted(self.lives)
-        surprises, variances = (array.compress(counted, axis=1) for array in found[:2])
-        deviations = np.sqrt(variances[0])
-        moves = (
-            (surprises[1:] - surprises[0]) / (deviations * _STEP),
-            (variances[1:] - variances[0]) / (variances[0] * _STEP),
-        )
-        return surprises[0] / deviations, *moves
+    design_effect: float = 1.0
 
     @functools.cached_property
     def loss(self) -> float:
@@ -52,50 +70,42 @@ class Fitted:
         return float(self.losses_at(self.point[None])[0])
 
     def losses_at(self, points: Floats) -> Floats:
-        of_readings = losses(self.model.filtered(self.lives, points)) @ self.model.counted(
-            self.lives
-        )
-        total = of_readings / self.redundancy + ((points / self.model.deviations) ** 2).sum(1) / 2
-        return np.asarray(np.nan_to_num(total, nan=np.inf))
+        run = self.model.filtered(self.lives, points)
+        from_readings = reading_losses(run) @ self.model.counted(self.lives)
+        from_prior = ((points / self.model.prior_deviations) ** 2).sum(axis=1) / 2
+        losses = from_readings / self.design_effect + from_prior
+        return np.asarray(np.nan_to_num(losses, nan=np.inf))
 
     @functools.cached_property
-    def derivatives(self) -> tuple[Floats, Floats]:
+    def derivatives(self) -> _Derivatives:
         return self._derivatives_from(slice(None))
 
-    def _derivatives_from(self, rows: np.ndarray | slice) -> tuple[Floats, Floats]:
-        """The gradient of the loss, and Fisher's information, from these counted readings."""
-        scores, means, logs = (array[..., rows] for array in self._slopes)
-        gradient = means @ scores + logs @ (1 - scores**2) / 2
-        information = means @ means.T + logs @ logs.T / 2
-        prior = self.model.deviations**-2
-        return (
-            gradient / self.redundancy + prior * self.point,
-            information / self.redundancy + np.diag(prior),
-        )
-
     @functools.cached_property
-    def root(self) -> Floats:
-        """Of the posterior's covariance, by Laplace's approximation. A row for each axis."""
-        sizes, axes = np.linalg.eigh(self.derivatives[1])
-        return np.asarray((axes / np.sqrt(sizes.clip(self.model.deviations.max() ** -2))).T)
+    def covariance_root(self) -> Floats:
+        """A matrix R for which RᵀR is the posterior's covariance. A row is a principal axis."""
+        precisions, axes = np.linalg.eigh(self.derivatives.information)
+        least_precision = self.model.prior_deviations.max() ** -2
+        return np.asarray((axes / np.sqrt(precisions.clip(least_precision))).T)
 
     @property
-    def evidence(self) -> float:
+    def log_evidence(self) -> float:
         """The log of the marginal likelihood, but for a constant."""
-        volume = np.linalg.slogdet(self.root)[1] - np.log(self.model.deviations).sum()
-        return float(volume - self.loss)
+        log_posterior_volume = np.linalg.slogdet(self.covariance_root)[1]
+        log_prior_volume = np.log(self.model.prior_deviations).sum()
+        return float(log_posterior_volume - log_prior_volume - self.loss)
 
     @property
-    def seen_redundancy(self) -> float:
-        """The design effect of visits: readings taken together share their load and gauge."""
-        scores = self._slopes[0]
+    def design_effect_of_visits(self) -> float:
+        """The design effect that the innovations show, as a visit's share their load and gauge."""
+        standardised = self._sensitivities.standardised
         visits = self.lives.table["visit"].to_numpy()[self.model.counted(self.lives)]
-        return max(1.0, float((np.bincount(visits, scores) ** 2).sum() / (scores @ scores + 1e-9)))
+        squares_by_visit = (np.bincount(visits, standardised) ** 2).sum()
+        return max(1.0, float(squares_by_visit / (standardised @ standardised + 1e-9)))
 
     @property
-    def heavy_tails(self) -> float:
-        """How many times more the squared surprises vary than normal ones would, or 1."""
-        squares = self._slopes[0] ** 2
+    def tail_inflation(self) -> float:
+        """How many times more the squared innovations vary than normal ones would, or 1."""
+        squares = self._sensitivities.standardised**2
         return max(1.0, float(squares.var() / (2 * squares.mean() ** 2 + 1e-9)))
 
     @functools.cached_property
@@ -105,59 +115,97 @@ class Fitted:
         Each fold's fit is one Newton step from the fit to all.
         """
         counted = self.model.counted(self.lives)
-        folds = np.unique(self.lives["visit"][counted], return_inverse=True)[1] % _FOLDS
+        visits = np.unique(self.lives["visit"][counted], return_inverse=True)[1]
+        folds = visits % _FOLDS
         points = [
-            self.point - _newton_step(*self._derivatives_from(folds != k)) for k in range(_FOLDS)
+            self.point - self._derivatives_from(folds != fold).newton_step()
+            for fold in range(_FOLDS)
         ]
-        each = losses(self.model.filtered(self.lives, np.array(points)))[:, counted]
-        return -float(each[folds, np.arange(len(folds))].sum())
+        losses = reading_losses(self.model.filtered(self.lives, np.array(points)))[:, counted]
+        return -float(losses[folds, np.arange(len(folds))].sum())
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
-        return self.point + rng.standard_normal((count, len(self.point))) @ self.root
+        """Points from Laplace's approximation."""
+        return self.point + rng.standard_normal((count, len(self.point))) @ self.covariance_root
+
+    @functools.cached_property
+    def _sensitivities(self) -> _Sensitivities:
+        # The first row is the point itself, and each of the others has one parameter moved.
+        size = len(self.point)
+        points = self.point + _DIFFERENCE_STEP * np.eye(size + 1, size, -1)
+        run = self.model.filtered(self.lives, points)
+        counted = self.model.counted(self.lives)
+        innovations = run.innovations.compress(counted, axis=1)
+        variances = run.variances.compress(counted, axis=1)
+        deviations = np.sqrt(variances[0])
+        return _Sensitivities(
+            standardised=innovations[0] / deviations,
+            innovation=(innovations[1:] - innovations[0]) / (deviations * _DIFFERENCE_STEP),
+            log_variance=(variances[1:] - variances[0]) / (variances[0] * _DIFFERENCE_STEP),
+        )
+
+    def _derivatives_from(self, readings: Flags | slice) -> _Derivatives:
+        """The derivatives, from the prior and these of the counted readings."""
+        z, a, b = (array[..., readings] for array in self._sensitivities)
+        gradient = a @ z + b @ (1 - z**2) / 2
+        information = a @ a.T + b @ b.T / 2
+        prior_precision = self.model.prior_deviations**-2
+        return _Derivatives(
+            gradient / self.design_effect + prior_precision * self.point,
+            information / self.design_effect + np.diag(prior_precision),
+        )
 
 
 def fit_model(
-    model: Model, lives: Lives, near: Fitted | None = None, redundancy: float = 1.0
+    model: Model, lives: Lives, near: Fitted | None = None, design_effect: float = 1.0
 ) -> Fitted:
-    """The posterior's mode. `near` says where to start."""
-    known = near.model.split(near.point) if near else {}
-    guesses = [known]
-    if near and near.model.form != model.form:
-        del known["shape"]
-        # A free curve has other modes, in which it serves one slot and takes another for noise.
-        guesses += [{}] * (model.form == CURVE and len(model.scale.speeds) > 1)
-    groups = model.split(np.zeros(len(model.deviations))).items()
-    starts = (
-        np.concatenate([g[n] if 0 < len(own) == len(g.get(n, ())) else own for n, own in groups])
-        for g in guesses
-    )
-    found = (_descend(Fitted(model, lives, start, redundancy)) for start in starts)
-    return min(found, key=lambda fitted: fitted.loss)
+    """The posterior's mode. `near` is a like fit, from which the search starts."""
+    starts = _starting_points(model, near)
+    modes = [_descend(Fitted(model, lives, start, design_effect)) for start in starts]
+    return min(modes, key=lambda mode: mode.loss)
+
+
+def _starting_points(model: Model, near: Fitted | None) -> list[Floats]:
+    """The prior's mean, with each group of parameters that `near` has too taken from there."""
+    prior_mean = np.zeros(len(model.prior_deviations))
+    if near is None:
+        return [prior_mean]
+    has_new_form = near.model.form != model.form
+    known = near.model.split(near.point)
+    groups = model.split(prior_mean)
+    for name, group in groups.items():
+        if len(known[name]) == len(group) and not (name == "shape" and has_new_form):
+            groups[name] = known[name]
+    start = np.concatenate(list(groups.values()))
+    # A free curve has other modes, in which it serves one slot and takes another for noise.
+    if has_new_form and model.form == CURVE and len(model.scale.speeds) > 1:
+        return [start, prior_mean]
+    return [start]
 
 
 def _descend(start: Fitted) -> Fitted:
     """Fisher scoring in a trust region."""
 
     @functools.lru_cache(maxsize=2)
-    def at(point: bytes) -> Fitted:
+    def from_bytes(point: bytes) -> Fitted:
         return dataclasses.replace(start, point=np.frombuffer(point))
 
+    def at(point: Floats) -> Fitted:
+        return from_bytes(point.tobytes())
+
     def stop_if_close(point: Floats) -> None:
-        gradient, information = at(point.tobytes()).derivatives
-        if gradient @ _newton_step(gradient, information) < 2 * _CLOSE_ENOUGH:
+        derivatives = at(point).derivatives
+        expected_gain = derivatives.gradient @ derivatives.newton_step() / 2
+        if expected_gain < _LEAST_GAIN:
             raise StopIteration
 
-    found = optimize.minimize(  # type: ignore[call-overload]
-        lambda point: at(point.tobytes()).loss,
+    result = optimize.minimize(  # type: ignore[call-overload]
+        lambda point: at(point).loss,
         start.point,
         method="trust-exact",
-        jac=lambda point: at(point.tobytes()).derivatives[0],
-        hess=lambda point: at(point.tobytes()).derivatives[1],
+        jac=lambda point: at(point).derivatives.gradient,
+        hess=lambda point: at(point).derivatives.information,
         callback=stop_if_close,
         options={"maxiter": 60, "max_trust_radius": 3.0},
     )
-    return at(found.x.tobytes())
-
-
-def _newton_step(gradient: Floats, information: Floats) -> Floats:
-    return np.asarray(linalg.lstsq(information, gradient, lapack_driver="gelsy")[0])
+    return at(result.x)

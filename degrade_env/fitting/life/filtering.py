@@ -1,7 +1,16 @@
-"""The Kalman filter along every life, for many sets of parameters at once.
+"""An extended Kalman filter along every life, for many sets of parameters at once.
 
-A part that is first seen when already worn is as old as its factor makes that wear. So its factor
-moves its age too, and the filter is told how much by following a second part, a little faster.
+The state is a part's wear x and its factor f. Between two readings the part's age grows from a to
+a′, and an average part gains the wear m = Λ(a′) − Λ(a). The filter predicts
+
+    x ← x + m + (f − 1) ∂m/∂f,
+
+and then observes the reading, by the steps in `model/wear/tracker.py`. A reading's innovation is
+how far it lies from that prediction.
+
+If the age is known, ∂m/∂f is just m. But a part that is first seen when already worn is as old as
+its factor makes that wear, so its factor moves its age too. The sensitivity ∂m/∂f is therefore a
+finite difference, from following a second part that is a little faster.
 """
 
 import math
@@ -9,19 +18,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from degrade_env.fitting.life.forms import AGES, OLDEST, SEEN
+from degrade_env.fitting.life.forms import AGES, FITTED_AGES, OLDEST_FITTED
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.model.wear.tracker import new_part, observe, predict, start, wander
 from degrade_env.support.arrays import Flags, Floats, Integers
 from degrade_env.support.native.compiling import compiled, helper
 
-# How much faster the second part is.
+# How much faster the second part is. By judgement it is of the size by which parts differ, so that
+# the difference spans the factors that matter.
 NUDGE = 0.1
-# The standard deviation of the factor of a part whose pace has changed.
-_ANY_PACE = 3.0
-# What `ends` holds of each life: an `Estimate`, and the age of the second part.
+# The standard deviation of the factor of a part whose pace has changed: so wide as to say nothing.
+_VARIATION_AFTER_A_CHANGE = 3.0
+# The columns of `Filtered.ends`: the fields of an `Estimate`, and then the second part's age.
+FACTOR = Estimate._fields.index("factor")
 AGE = Estimate._fields.index("age")
-FASTER_AGE, END_SIZE = range(len(Estimate._fields), len(Estimate._fields) + 2)
+FASTER_AGE = len(Estimate._fields)
+_END_COLUMNS = FASTER_AGE + 1
 
 
 class Readings(NamedTuple):
@@ -38,12 +50,14 @@ class Readings(NamedTuple):
 
 
 class Parameters(NamedTuple):
-    """A row, or an entry, for each set.
+    """Sets of the model's parameters. Each array has a row, or an entry, for each set.
 
     Attributes:
-        curves: an average part's wear at the `AGES`.
+        curves: Λ, an average part's wear at the `AGES`.
         speeds: by slot, the age gained in a unit of time.
         dispersions: by slot, the variance that a unit of wear brings.
+        errors: the standard deviation of a reading.
+        variations: the standard deviation of a new part's factor.
         wanders: the standard deviation of the change in a factor over a unit of age.
     """
 
@@ -56,26 +70,36 @@ class Parameters(NamedTuple):
 
 
 class Filtered(NamedTuple):
-    """By set and reading: its surprise, the variance of that, and the age then. By life: `ends`."""
+    """What the filter finds under each set of parameters.
 
-    surprises: Floats
+    Attributes:
+        innovations: as [set, reading]. That of a life's first reading is 0.
+        variances: those of the innovations.
+        ages: the part's age at each reading.
+        ends: as [set, life, column], what is known of the part at its last reading.
+    """
+
+    innovations: Floats
     variances: Floats
     ages: Floats
     ends: Floats
 
 
 def filtered(readings: Readings, parameters: Parameters, hastens: bool) -> Filtered:
-    """With `hastens`, a factor speeds up a part's clock rather than multiplying its wear."""
+    """Run the filter. With `hastens`, a factor speeds up a part's clock and not its wear."""
     sets = len(parameters.errors)
-    surprises, variances, ages = np.empty((3, sets, len(readings.slot)))
-    found = Filtered(surprises, variances, ages, np.empty((sets, readings.starts.sum(), END_SIZE)))
-    _filter(readings, Parameters(*map(np.ascontiguousarray, parameters)), hastens, found)
-    return found
+    innovations, variances, ages = np.empty((3, sets, len(readings.slot)))
+    ends = np.empty((sets, readings.starts.sum(), _END_COLUMNS))
+    result = Filtered(innovations, variances, ages, ends)
+    _filter(readings, Parameters(*map(np.ascontiguousarray, parameters)), hastens, result)
+    return result
 
 
 @helper
 def _wear_at(curve: Floats, age: float) -> float:
-    cell = min(int(math.sqrt(min(age, OLDEST) / OLDEST) * (SEEN - 1)), SEEN - 2)
+    # The tabulated ages are squares, so a root finds the cell.
+    position = math.sqrt(min(age, OLDEST_FITTED) / OLDEST_FITTED) * (FITTED_AGES - 1)
+    cell = min(int(position), FITTED_AGES - 2)
     share = (age - AGES[cell]) / (AGES[cell + 1] - AGES[cell])
     return float(curve[cell] + share * (curve[cell + 1] - curve[cell]))
 
@@ -83,53 +107,61 @@ def _wear_at(curve: Floats, age: float) -> float:
 @helper
 def _age_at(curve: Floats, wear: float) -> float:
     cell = 0
-    while cell < SEEN - 2 and curve[cell + 1] < wear:
+    while cell < FITTED_AGES - 2 and curve[cell + 1] < wear:
         cell += 1
     share = (wear - curve[cell]) / (curve[cell + 1] - curve[cell] + 1e-300)
     return float(AGES[cell] + share * (AGES[cell + 1] - AGES[cell]))
 
 
 @compiled
-def _filter(readings: Readings, given: Parameters, hastens: bool, found: Filtered) -> None:
-    hurry, scale = (1 + NUDGE, 1.0) if hastens else (1.0, 1 + NUDGE)
-    for each in range(len(given.errors)):
-        curve = given.curves[each]
-        error = given.errors[each]
+def _filter(readings: Readings, sets: Parameters, hastens: bool, result: Filtered) -> None:
+    # The second part is faster either by its clock or by its wear.
+    clock_factor = 1 + NUDGE if hastens else 1.0
+    wear_factor = 1.0 if hastens else 1 + NUDGE
+    for row in range(len(sets.errors)):
+        curve = sets.curves[row]
+        error = sets.errors[row]
         life = -1
         part = new_part(0.0)
-        # The second part's age, and the mean wear of the two parts.
-        faster_age = mean_wear = faster_wear = 0.0
-        for at in range(len(readings.slot)):
-            slot = readings.slot[at]
-            level = readings.level[at]
-            speed = given.speeds[each, slot]
+        mean_wear = 0.0
+        faster_mean_wear = 0.0
+        faster_age = 0.0
+        for reading in range(len(readings.slot)):
+            slot = readings.slot[reading]
+            level = readings.level[reading]
+            speed = sets.speeds[row, slot]
             innovation = 0.0
             variance = 1.0
-            if readings.starts[at]:
+            if readings.starts[reading]:
                 life += 1
-                head_start = speed * readings.head_start[at]
-                age = head_start + _age_at(curve, readings.wear[at])
-                faster_age = hurry * head_start + _age_at(curve, readings.wear[at] / scale)
+                head_start = speed * readings.head_start[reading]
+                wear = readings.wear[reading]
+                age = head_start + _age_at(curve, wear)
+                faster_age = clock_factor * head_start + _age_at(curve, wear / wear_factor)
                 mean_wear = _wear_at(curve, age)
-                faster_wear = scale * _wear_at(curve, faster_age)
-                variation = _ANY_PACE if readings.has_changed[at] else given.variations[each]
-                part = start(level, 0.0 if readings.is_exact[at] else error, variation, age)
+                faster_mean_wear = wear_factor * _wear_at(curve, faster_age)
+                has_changed = readings.has_changed[reading]
+                variation = _VARIATION_AFTER_A_CHANGE if has_changed else sets.variations[row]
+                first_error = 0.0 if readings.is_exact[reading] else error
+                part = start(level, first_error, variation, age)
             else:
-                lived = speed * readings.duration[at]
-                faster_age += hurry * lived
-                mean = _wear_at(curve, part.age + lived) - mean_wear
-                faster_mean = scale * _wear_at(curve, faster_age) - faster_wear
-                mean_wear += mean
-                faster_wear += faster_mean
-                part = wander(part, given.wanders[each] ** 2 * lived)
-                noise = given.dispersions[each, slot] * mean
-                part = predict(part, mean, noise, (faster_mean - mean) / NUDGE, lived)
+                age_gained = speed * readings.duration[reading]
+                faster_age += clock_factor * age_gained
+                gain = _wear_at(curve, part.age + age_gained) - mean_wear
+                faster_gain = wear_factor * _wear_at(curve, faster_age) - faster_mean_wear
+                mean_wear += gain
+                faster_mean_wear += faster_gain
+                sensitivity = (faster_gain - gain) / NUDGE
+                gain_variance = sets.dispersions[row, slot] * gain
+                part = wander(part, sets.wanders[row] ** 2 * age_gained)
+                part = predict(part, gain, gain_variance, sensitivity, age_gained)
                 innovation = level - part.wear
                 variance = part.wear_variance + error**2
                 part = observe(part, level, error)
-            found.surprises[each, at] = innovation
-            found.variances[each, at] = variance
-            found.ages[each, at] = part.age
-            end = found.ends[each, life]
+            result.innovations[row, reading] = innovation
+            result.variances[row, reading] = variance
+            result.ages[row, reading] = part.age
+            # Each reading overwrites its life's end, field by field, so that the last one stays.
+            end = result.ends[row, life]
             end[0], end[1], end[2], end[3], end[4], end[AGE] = part
             end[FASTER_AGE] = faster_age

@@ -1,7 +1,13 @@
-"""The forms that an average part's wear may take against its age.
+"""The forms that an average part's wear Λ may take against its age t.
 
-Here an age of 1 is about the oldest in the log, and each curve passes through (1, 1). A form is a
-model of the logarithm of the curve's slope, with a normal prior on its parameters.
+Here an age of 1 is about the oldest in the log, and each curve is scaled to pass through (1, 1). A
+form models the curve's slope Λ′, with shape parameters θ whose priors are normal about 0:
+
+    none          Λ′ = 1
+    power         Λ = t^p, with p = exp θ
+    curve         log Λ′ is a broken line, which rises by θₖ between the knots k and k + 1
+    exponential   Λ′ = exp(θt)
+    two powers    Λ′ is that of a power, times (1 + 4t)^θ₂
 """
 
 from collections.abc import Callable
@@ -11,49 +17,89 @@ import numpy as np
 
 from degrade_env.support.arrays import Floats
 
-# Curves are tabulated at these ages. The first `SEEN` lie at the squares of equal steps.
-SEEN = 145
-OLDEST = 2.25
-AGES = np.r_[np.linspace(0, OLDEST**0.5, SEEN) ** 2, np.geomspace(OLDEST, 3_000, 81)[1:]]
-MIDDLES = (AGES[1:] + AGES[:-1]) / 2
-_AT_ONE = int(np.abs(AGES - 1).argmin())
-# Closer at first, where parts run in.
+# Curves are tabulated at the `AGES`. A cell is the stretch between two of them. The first
+# `FITTED_AGES` serve a fit, and reach to `OLDEST_FITTED`. They are the squares of equal steps of
+# 1/96, so that the age 1 is among them and an age's cell is quick to find. The rest serve
+# forecasts.
+FITTED_AGES = 145
+OLDEST_FITTED = 2.25
+AGES = np.r_[
+    np.linspace(0, OLDEST_FITTED**0.5, FITTED_AGES) ** 2,
+    np.geomspace(OLDEST_FITTED, 3_000, 81)[1:],
+]
+CELL_MIDDLES = (AGES[1:] + AGES[:-1]) / 2
+CELL_WIDTHS = np.diff(AGES)
+INDEX_OF_AGE_ONE = int(np.abs(AGES - 1).argmin())
+# A free curve's knots. They are closer at first, where parts run in.
 KNOTS = np.array([0, 0.03, 0.07, 0.13, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0])
-_RAMPS = ((MIDDLES - KNOTS[:-1, None]) / np.diff(KNOTS)[:, None]).clip(0, 1)
-_STEEPEST = 30.0
+# As [knot, cell]: 0 before the knot, and rising to 1 at the next.
+_RAMPS = ((CELL_MIDDLES - KNOTS[:-1, None]) / np.diff(KNOTS)[:, None]).clip(0, 1)
+# A limit on a slope's logarithm, against overflow.
+_MOST_LOG_SLOPE = 30.0
+# A power lies between 1/10 and 10.
+_MOST_LOG_POWER = 2.3
 
 
-class Form(NamedTuple):
-    """`slopes` takes a row of parameters for each curve, and gives its slope in each cell."""
+class AgeingForm(NamedTuple):
+    """A family of curves.
+
+    Attributes:
+        prior_deviations: the prior standard deviation of each shape parameter.
+        slopes: from a row of shape parameters for each curve, to its slope in each cell.
+    """
 
     name: str
-    deviations: tuple[float, ...]
+    prior_deviations: tuple[float, ...]
     slopes: Callable[[Floats], Floats]
 
 
-def curves(form: Form, shapes: Floats, cells: int = len(MIDDLES)) -> Floats:
+def curves(form: AgeingForm, shapes: Floats, cells: int) -> Floats:
     """A row for each curve, at the first `cells` + 1 of the `AGES`."""
     wear = np.zeros((len(shapes), cells + 1))
-    np.cumsum(form.slopes(shapes)[:, :cells] * np.diff(AGES)[:cells], axis=1, out=wear[:, 1:])
-    return np.asarray(wear / wear[:, _AT_ONE, None])
+    np.cumsum(form.slopes(shapes)[:, :cells] * CELL_WIDTHS[:cells], axis=1, out=wear[:, 1:])
+    return np.asarray(wear / wear[:, INDEX_OF_AGE_ONE, None])
+
+
+def fitted_wear_at(ages: Floats | float, curve: Floats) -> Floats:
+    """The wear at these ages, on a curve that is tabulated at the ages that serve a fit."""
+    return np.asarray(np.interp(ages, AGES[:FITTED_AGES], curve))
 
 
 def power_of(shapes: Floats) -> Floats:
-    return np.asarray(np.exp(shapes[:, 0].clip(-2.3, 2.3)))
+    return np.asarray(np.exp(shapes[:, 0].clip(-_MOST_LOG_POWER, _MOST_LOG_POWER)))
 
 
-def _exp(logs: Floats) -> Floats:
-    return np.asarray(np.exp(logs.clip(-_STEEPEST, _STEEPEST)))
+def _bounded_exp(log_slopes: Floats) -> Floats:
+    return np.asarray(np.exp(log_slopes.clip(-_MOST_LOG_SLOPE, _MOST_LOG_SLOPE)))
 
 
-def _power(shapes: Floats) -> Floats:
-    return np.asarray(np.diff(AGES ** power_of(shapes)[:, None]) / np.diff(AGES))
+def _line_slopes(shapes: Floats) -> Floats:
+    return np.ones((len(shapes), len(CELL_MIDDLES)))
 
 
-LINE = Form("none", (), lambda shapes: np.ones((len(shapes), len(MIDDLES))))
-POWER = Form("power", (0.6,), _power)
-CURVE = Form("curve", (0.6,) * len(_RAMPS), lambda shapes: _exp(shapes @ _RAMPS))
-# These serve forecasts alone. Cracks and knees gather pace as the first does. The second differs
-# little from a power in the ages seen, and much beyond them.
-EXPONENTIAL = Form("exponential", (1.0,), lambda shapes: _exp(shapes * MIDDLES))
-BENT = Form("two powers", (0.6, 1.0), lambda s: _power(s) * _exp(s[:, 1:] * np.log1p(4 * MIDDLES)))
+def _power_slopes(shapes: Floats) -> Floats:
+    return np.asarray(np.diff(AGES ** power_of(shapes)[:, None]) / CELL_WIDTHS)
+
+
+def _curve_slopes(shapes: Floats) -> Floats:
+    return _bounded_exp(shapes @ _RAMPS)
+
+
+def _exponential_slopes(shapes: Floats) -> Floats:
+    return _bounded_exp(shapes * CELL_MIDDLES)
+
+
+def _two_power_slopes(shapes: Floats) -> Floats:
+    second_power = shapes[:, 1:]
+    return _power_slopes(shapes) * _bounded_exp(second_power * np.log1p(4 * CELL_MIDDLES))
+
+
+# The forms and their priors were chosen by judgement, with the series of benchmarks/forecasts.py in
+# view. A wider prior follows a sharper bend, and also more noise.
+LINE = AgeingForm("none", (), _line_slopes)
+POWER = AgeingForm("power", (0.6,), _power_slopes)
+CURVE = AgeingForm("curve", (0.6,) * len(_RAMPS), _curve_slopes)
+# For forecasts alone. Cracks and knees gather pace like this.
+EXPONENTIAL = AgeingForm("exponential", (1.0,), _exponential_slopes)
+# For forecasts alone. It differs little from a power in the ages seen, and much beyond them.
+TWO_POWERS = AgeingForm("two powers", (0.6, 1.0), _two_power_slopes)

@@ -1,4 +1,9 @@
-"""Ageing and variation in a log, and its increments as they would be without either."""
+"""Ageing and variation in a log, and its increments as they would be without either.
+
+An increment's duration is multiplied by the mean slope of the curve of ageing over it, and its wear
+is divided by its part's factor. What is left has a constant rate in each slot, so that the law of
+wear and the correlations can be judged on it.
+"""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -8,87 +13,106 @@ import pandas as pd
 
 from degrade_env.fitting.laws import AUTO
 from degrade_env.fitting.life.estimation import Fitted
-from degrade_env.fitting.life.filtering import AGE, FASTER_AGE, NUDGE
-from degrade_env.fitting.life.forms import AGES, SEEN
+from degrade_env.fitting.life.filtering import AGE, FACTOR, FASTER_AGE, NUDGE
+from degrade_env.fitting.life.forms import LINE, fitted_wear_at
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.result import LifeModel, life_model
 from degrade_env.fitting.life.selection import MOST_SLOTS, select, with_likelier_starts
 from degrade_env.fitting.life.warnings import findings
+from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
-# No increment is scaled by more than this, where a curve is flat or a part has all but stopped.
-_MOST_SCALED = 1e3
-OF_LIFE = "worn", "slot_time"
+# The columns that adjusted increments gain: the part's wear since new, and the time in which this
+# slot alone makes a part so old.
+LIFE_COLUMNS = ["worn", "slot_time"]
+# A guard for where a curve is flat or a part has all but stopped: no increment is scaled by more.
+_MOST_SCALING = 1e3
+# A guard too, since the filter's estimate of a factor may even be negative.
+_LEAST_FACTOR = 0.1
 
 
-class Joint(NamedTuple):
-    """`model` is None if the log allows none. `increments` are those of like, ageless parts.
+class JointFit(NamedTuple):
+    """Ageing and variation, fitted together with the rates.
 
-    `ageing` is as in the diagnostics' `Context`.
+    Attributes:
+        model: None if the log allows none.
+        increments: adjusted to those of parts that are alike and do not age.
+        has_ageing: whether any was fitted. It is None if the log shows a form that was not fitted.
     """
 
     model: LifeModel | None
     increments: pd.DataFrame
     warnings: list[str]
-    ageing: bool | None = False
+    has_ageing: bool | None = False
 
 
 def fit_jointly(
     lives: Lives,
     increments: pd.DataFrame,
-    wearing: Collection[str],
+    wearing_slots: Collection[str],
     ageing: str,
     error: float | None,
-) -> Joint:
-    wears = np.isin(lives.slots, list(wearing)) & (lives.rates > 0)
+) -> JointFit:
+    wears = np.isin(lives.slots, list(wearing_slots)) & (lives.rates > 0)
     if not 0 < wears.sum() <= MOST_SLOTS:
         why = f"more than {MOST_SLOTS} slots" if wears.any() else "no slot that shows wear"
-        if ageing not in (AUTO, "none"):
+        if ageing not in (AUTO, LINE.name):
             raise InputError(f"ageing cannot be fitted to a log with {why}")
-        unasked = f"with {why}, the fit does not look for ageing or for parts that differ."
-        return Joint(None, increments, [unasked] * bool(wears.any() and ageing == AUTO))
+        if wears.any() and ageing == AUTO:
+            warning = f"with {why}, the fit does not look for ageing or for parts that differ."
+            return JointFit(None, increments, [warning])
+        return JointFit(None, increments, [])
+
     lives = with_likelier_starts(lives, wears, error)
     selection = select(lives, wears, ageing, error)
-    model = life_model(selection, selection.chosen)
-    best = model if selection.best is selection.chosen else life_model(selection, selection.best)
-    if not model.is_plain:
-        increments = _evened(increments, lives, selection.chosen, model)
-    is_aged = model.form != "none" if best.form in ("none", model.form) else None
-    return Joint(model, increments, list(findings(best, model)), is_aged)
+    chosen = life_model(selection.chosen, selection.general)
+    if selection.best is selection.chosen:
+        best = chosen
+    else:
+        best = life_model(selection.best, selection.general)
+    if not chosen.is_plain:
+        increments = _adjusted(increments, lives, selection.chosen, chosen)
+    misses_best_form = best.form not in (LINE.name, chosen.form)
+    has_ageing = None if misses_best_form else chosen.form != LINE.name
+    return JointFit(chosen, increments, list(findings(best, chosen)), has_ageing)
 
 
-def _evened(
-    increments: pd.DataFrame, lives: Lives, found: Fitted, model: LifeModel
+def _adjusted(
+    increments: pd.DataFrame, lives: Lives, fit: Fitted, model: LifeModel
 ) -> pd.DataFrame:
-    """Each lasts as long as its part's age makes it count for, and is rid of the part's factor.
+    """The increments without the effects of age and factor, and with the `LIFE_COLUMNS`."""
+    keys = ["track", "time"]
+    by_reading = _effects(lives, fit, model.new).drop_duplicates(keys)
+    effects = increments[keys].merge(by_reading, how="left")
 
-    They gain the part's wear since new, and the time in which this slot alone makes a part so old.
-    """
-    given = found.model.parameters(found.point[None])
-    run = found.model.filtered(lives, found.point[None])
-    ages = run.ages[0]
-    ends = run.ends[0][lives.life]
-    # A part that was first seen worn is the younger, the faster it has proved to be.
-    factors = ends[:, 1].clip(0.1)
-    ages = (ages + (factors - 1) / NUDGE * (ends[:, FASTER_AGE] - ends[:, AGE])).clip(0)
-    due = np.diff(np.interp(ages, AGES[:SEEN], given.curves[0]), prepend=0.0)
-    speeds = given.speeds[0, lives.slot]
-    lived = speeds * lives.duration
-    pace = np.divide(due, lived, out=np.ones(len(due)), where=lived > 0)
-    columns = {"pace": pace, "factor": np.where(lived > 0, factors, 1.0)}
-    known = lives.table[["track", "time"]].assign(
-        **columns,
-        worn=lives["level"] - model.new,
-        slot_time=ages / np.where(speeds > 0, speeds, np.nan),
-    )[~lives.starts]
-    own = increments[["track", "time"]].merge(known.drop_duplicates(["track", "time"]), how="left")
-    pace, factor = (
-        own[c].fillna(1.0).to_numpy().clip(1 / _MOST_SCALED, _MOST_SCALED) for c in columns
-    )
-    increments = increments.assign(**{c: own[c].to_numpy() for c in OF_LIFE})
+    def scaling(column: str) -> Floats:
+        return effects[column].fillna(1.0).to_numpy().clip(1 / _MOST_SCALING, _MOST_SCALING)
+
+    increments = increments.assign(**{name: effects[name].to_numpy() for name in LIFE_COLUMNS})
+    duration = increments["duration"] * scaling("slope")
     # Dividing by a factor would scale the gauge's error too.
     if model.error > 0:
-        return increments.assign(duration=increments["duration"] * pace * factor)
-    return increments.assign(
-        duration=increments["duration"] * pace, wear=increments["wear"] / factor
+        return increments.assign(duration=duration * scaling("factor"))
+    return increments.assign(duration=duration, wear=increments["wear"] / scaling("factor"))
+
+
+def _effects(lives: Lives, fit: Fitted, new_level: float) -> pd.DataFrame:
+    """A row for each reading that ends an increment: the curve's `slope`, and the `factor`."""
+    parameters = fit.model.parameters(fit.point[None])
+    run = fit.model.filtered(lives, fit.point[None])
+    ends = run.ends[0][lives.life]
+    factors = ends[:, FACTOR].clip(_LEAST_FACTOR)
+    # A part that was first seen worn is the younger, the faster it has proved to be.
+    age_correction = (factors - 1) / NUDGE * (ends[:, FASTER_AGE] - ends[:, AGE])
+    ages = (run.ages[0] + age_correction).clip(0)
+    mean_gain = np.diff(fitted_wear_at(ages, parameters.curves[0]), prepend=0.0)
+    speeds = parameters.speeds[0, lives.slot]
+    age_gained = speeds * lives.duration
+    has_aged = age_gained > 0
+    effects = lives.table[["track", "time"]].assign(
+        slope=np.divide(mean_gain, age_gained, out=np.ones(len(ages)), where=has_aged),
+        factor=np.where(has_aged, factors, 1.0),
+        worn=lives["level"] - new_level,
+        slot_time=ages / np.where(speeds > 0, speeds, np.nan),
     )
+    return effects[~lives.starts]

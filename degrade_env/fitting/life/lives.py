@@ -12,27 +12,43 @@ from degrade_env.logs.detectors.jumps import JUMP_BACK
 from degrade_env.logs.prepared import Prepared
 from degrade_env.support.arrays import Flags, Floats, Integers
 
-# Parts that are first read together are of one age if they then lie within this share of all the
-# wear seen, or if that is after time 0. That time is their age, up to this share of the log's last.
-_ALIKE = 0.35
-_EARLY = 0.5
-# A part is nearly new within this share of the wear seen, or this many deviations of a step.
-_AS_NEW = 0.02
-_NOISE = 2.0
-# Under its own id, a part that falls back by less than this share of the wear seen has only dipped.
-_DIP = 0.5
+# The thresholds here are round numbers by judgement. "The wear seen" is the range of all levels.
+# Parts that are first read together are of one age if they lie within this share of the wear seen.
+_SAME_AGE_SPREAD = 0.35
+# The time of those first readings is the parts' age, if it is at most this share of the last time.
+_LATEST_HEAD_START = 0.5
+# A part is nearly new within this share of the wear seen...
+_NEARLY_NEW_SHARE = 0.02
+# ...or within this many standard deviations of an increment.
+_NEARLY_NEW_DEVIATIONS = 2.0
+# Under the same id, a part that falls back by under this share of the wear seen has only dipped.
+_DEEPEST_DIP = 0.5
+
+# A normal variable's standard deviation, over the mean distance between two draws of it: √π / 2.
+_DEVIATION_PER_MEAN_DIFFERENCE = 0.886
 
 
 @dataclass(frozen=True, eq=False)
 class Lives:
-    """Readings in the order of their lives. A level rises with wear.
+    """Readings in the order of their lives. `lives[column]` is a column of the table, as floats.
+
+    The table has a row for each reading, with these columns:
+
+        life          a label that changes where a life starts
+        slot          the number of the slot that the part came from
+        level         the reading, with the sign that makes it rise with wear
+        time, row     when it was taken, and its row in the log
+        track, visit  the numbers of its part, and of its vehicle's visit
+        turns         it is the last before a change of pace, if those have been marked
+
+    These columns matter only at the start of a life:
+
+        wear          the wear since new, where that tells the part's age
+        head_start    the time that the part had already run, where that does
+        is_exact      the level was written down, and not read
+        has_changed   the life follows a change of pace
 
     Attributes:
-        table: a row for each reading, with its `life`, its `slot` as a number, its `level`, `time`,
-            `row`, `track` and `visit`. At the start of a life, `wear` is that since new, or else
-            `head_start` is the time that it had already run; `is_exact` says that its level was
-            written down and not read; and `has_changed` that it follows a change of pace.
-            A reading after which the pace changes may be marked by `turns`.
         slots: their names.
         new: the level of a new part, or with a head start that of the first readings.
     """
@@ -47,6 +63,7 @@ class Lives:
 
     @functools.cached_property
     def life(self) -> Integers:
+        """By reading, the number of its life, from 0 without a gap."""
         return np.cumsum(self.starts) - 1
 
     @functools.cached_property
@@ -55,134 +72,171 @@ class Lives:
 
     @functools.cached_property
     def starts(self) -> Flags:
+        """By reading, whether it is its life's first."""
         return np.diff(self["life"], prepend=-1).astype(bool)
 
     @functools.cached_property
+    def firsts(self) -> Integers:
+        """By life, its first reading."""
+        return np.flatnonzero(self.starts)
+
+    @functools.cached_property
     def ends(self) -> Integers:
+        """By life, its last reading."""
         return np.flatnonzero(np.r_[self.starts[1:], True])
 
     @functools.cached_property
     def present(self) -> Integers:
-        """Each part's last life."""
+        """By part, its last life."""
         return np.flatnonzero(np.diff(self["track"][self.ends], append=np.inf))
 
     @functools.cached_property
     def duration(self) -> Floats:
-        """Since the reading before, or 0 at the start of a life."""
-        return np.diff(self["time"], prepend=0.0) * ~self.starts
+        """By reading, the time since the one before, or 0 at the start of a life."""
+        return np.where(self.starts, 0.0, np.diff(self["time"], prepend=0.0))
 
     @functools.cached_property
     def gain(self) -> Floats:
-        return np.diff(self["level"], prepend=0.0) * ~self.starts
+        """By reading, the wear since the one before, or 0 at the start of a life."""
+        return np.where(self.starts, 0.0, np.diff(self["level"], prepend=0.0))
 
     @functools.cached_property
     def rates(self) -> Floats:
         """By slot, all its wear over all its time; NaN if it has no increment."""
-        wear, time = (
-            np.bincount(self.slot, x, len(self.slots)) for x in (self.gain, self.duration)
-        )
+        wear = np.bincount(self.slot, self.gain, len(self.slots))
+        time = np.bincount(self.slot, self.duration, len(self.slots))
         return np.asarray(wear / np.where(time > 0, time, np.nan))
 
     @functools.cached_property
     def scatter(self) -> float:
         """About the standard deviation of an increment, from how neighbouring ones differ."""
-        excess = self.gain - np.nan_to_num(self.rates)[self.slot] * self.duration
-        paired = ~(self.starts[1:] | self.starts[:-1])
-        return float(np.abs(np.diff(excess)[paired]).mean() * 0.886) if paired.any() else 0.0
+        residuals = self.gain - np.nan_to_num(self.rates)[self.slot] * self.duration
+        are_neighbours = ~(self.starts[1:] | self.starts[:-1])
+        if not are_neighbours.any():
+            return 0.0
+        mean_difference = np.abs(np.diff(residuals)[are_neighbours]).mean()
+        return float(mean_difference * _DEVIATION_PER_MEAN_DIFFERENCE)
 
     @functools.cached_property
     def has_moves(self) -> bool:
+        """Whether any part changes its slot within a life."""
         return bool((np.diff(self.slot)[~self.starts[1:]] != 0).any())
+
+    @property
+    def can_show_a_bend(self) -> bool:
+        """Whether any life has more than two readings."""
+        return bool(np.bincount(self.life).max() > 2)
 
     def where(self, kept: Flags) -> Self:
         return dataclasses.replace(self, table=self.table[kept].reset_index(drop=True))
 
     def thinned(self, most_a_life: int) -> Self:
-        """Without some readings of long lives. Those on either side of a move stay."""
-        place = np.arange(len(self.life)) - np.flatnonzero(self.starts)[self.life]
+        """The lives, with every so many readings of long ones. Those beside a move or turn stay."""
+        place_in_life = np.arange(len(self.life)) - self.firsts[self.life]
         stride = np.ceil(np.bincount(self.life) / most_a_life)[self.life]
-        last_in_slot = np.r_[self.starts[1:] | (np.diff(self.slot) != 0), True]
-        return self.where((place % stride == 0) | last_in_slot | (self["turns"] > 0))
+        is_last_in_slot = np.r_[self.starts[1:] | (np.diff(self.slot) != 0), True]
+        return self.where((place_in_life % stride == 0) | is_last_in_slot | (self["turns"] > 0))
 
-    def sample(self, most: int) -> Self:
+    def sample(self, most_readings: int) -> Self:
         """Whole lives with about this many readings in all, taken from each slot in turn."""
-        slots = self.slot[self.ends]
-        sizes = np.bincount(self.life)
-        shuffled = np.random.default_rng(0).permutation(len(slots))
-        turn = pd.Series(slots[shuffled]).groupby(slots[shuffled]).cumcount().to_numpy()
-        order = shuffled[turn.argsort(kind="stable")]
-        kept = order[(sizes[order].cumsum() <= most) | (np.sort(turn) == 0)]
-        return self.where(np.isin(self.life, kept))
+        shuffled = np.random.default_rng(0).permutation(len(self.ends))
+        last_slots = self.slot[self.ends][shuffled]
+        # Round 0 takes one life from each slot, round 1 another, and so on.
+        rounds = pd.Series(last_slots).groupby(last_slots).cumcount().to_numpy()
+        in_turn = shuffled[rounds.argsort(kind="stable")]
+        has_room = np.bincount(self.life)[in_turn].cumsum() <= most_readings
+        is_in_first_round = np.sort(rounds) == 0
+        return self.where(np.isin(self.life, in_turn[has_room | is_in_first_round]))
 
     def nearly_new_as_new(self) -> Self:
-        least = max(_AS_NEW * np.ptp(self["level"]), _NOISE * self.scatter)
-        return dataclasses.replace(
-            self, table=self.table.assign(wear=self["wear"] * (self["wear"] > least))
+        """The lives, with any slight wear at their starts set to 0."""
+        slight = max(
+            _NEARLY_NEW_SHARE * np.ptp(self["level"]), _NEARLY_NEW_DEVIATIONS * self.scatter
         )
+        wear = np.where(self["wear"] > slight, self["wear"], 0.0)
+        return dataclasses.replace(self, table=self.table.assign(wear=wear))
 
     def with_turns(self, readings: Integers) -> Self:
-        """With these readings marked as the last at their parts' old pace."""
+        """The lives, with these readings marked as the last at their parts' old pace."""
         turns = np.isin(np.arange(len(self.life)), readings)
         return dataclasses.replace(self, table=self.table.assign(turns=turns))
 
     def broken_at(self, readings: Integers) -> Self:
-        """Each of these readings ends a life, and starts one of the same part at another pace."""
+        """The lives, where each of these readings ends one and starts another at a new pace."""
         table = self.table.assign(begins=self.starts)
-        again = table.iloc[readings].assign(
+        restarts = table.iloc[readings].assign(
             begins=True, has_changed=True, is_exact=False, head_start=0.0
         )
-        again["wear"] = (again["level"] - self.new).clip(lower=0)
-        table = pd.concat([table, again]).sort_index(kind="stable", ignore_index=True)
-        return dataclasses.replace(self, table=table.assign(life=table.pop("begins").cumsum()))
+        restarts["wear"] = (restarts["level"] - self.new).clip(lower=0)
+        table = pd.concat([table, restarts]).sort_index(kind="stable", ignore_index=True)
+        table["life"] = table.pop("begins").cumsum()
+        return dataclasses.replace(self, table=table)
 
 
 def lives_of(log: Prepared, new: float | None, pooled: str | None) -> Lives:
-    """`new` is the level of a new part, if known. `pooled` names one slot that stands for all."""
+    """A log's lives. `new` is a new part's level, if known. `pooled` names one slot for all."""
     readings = log.readings
-    steps = log.increments
+    increments = log.increments
     keys = pd.MultiIndex.from_frame(readings[["track", "time"]])
 
-    def among(rows: pd.DataFrame, time: str) -> Flags:
-        return np.asarray(keys.isin(pd.MultiIndex.from_frame(rows[["track", time]])))
+    def is_among(rows: pd.DataFrame, time_column: str) -> Flags:
+        return np.asarray(keys.isin(pd.MultiIndex.from_frame(rows[["track", time_column]])))
 
-    level = readings["level"].to_numpy()
-    continues = readings["track"].diff().eq(0).to_numpy()
-    jumps = [row for entry in log.skipped if JUMP_BACK in entry.reason for row in entry.rows]
-    dips = readings["row"].isin(jumps).to_numpy() & continues & ("component" in readings)
-    dips &= np.diff(level, prepend=0.0) > -_DIP * np.ptp(level)
-    linked = among(steps, "time") | dips
-    kept = linked | among(steps, "since") | np.r_[dips[1:] | ~continues[1:], True]
+    is_same_part = readings["track"].diff().eq(0).to_numpy()
+    is_dip = _dips(log) & is_same_part
+    continues_life = is_among(increments, "time") | is_dip
+    is_continued = is_among(increments, "since") | np.r_[is_dip[1:], False]
+    is_last_of_part = np.r_[~is_same_part[1:], True]
+    is_kept = continues_life | is_continued | is_last_of_part
+
     slots = readings["slot"].cat.remove_unused_categories()
     table = pd.DataFrame(
         {
-            "life": np.cumsum(~linked),
+            "life": np.cumsum(~continues_life),
             "slot": 0 if pooled else slots.cat.codes,
             **{column: readings[column] for column in ("level", "time", "row", "track")},
             "visit": readings.groupby(["vehicle", "time"]).ngroup(),
-            "is_exact": among(steps[steps["from_new"]], "since"),
+            "is_exact": is_among(increments[increments["from_new"]], "since"),
             "has_changed": False,
             "turns": False,
         }
     )
     names = [pooled] if pooled else list(map(str, slots.cat.categories))
-    lives = Lives(table[kept].reset_index(drop=True), names, 0.0, log.gauge_step)
+    lives = Lives(table[is_kept].reset_index(drop=True), names, new=0.0, gauge_step=log.gauge_step)
     return _with_starts(lives, new, log.dated)
 
 
+def _dips(log: Prepared) -> Flags:
+    """Which readings jumped back, but by too little to end the life of a part that has an id."""
+    readings = log.readings
+    if "component" not in readings:
+        return np.zeros(len(readings), bool)
+    jump_rows = [row for entry in log.skipped if JUMP_BACK in entry.reason for row in entry.rows]
+    level = readings["level"].to_numpy()
+    is_shallow = np.diff(level, prepend=0.0) > -_DEEPEST_DIP * np.ptp(level)
+    return np.asarray(readings["row"].isin(jump_rows).to_numpy() & is_shallow)
+
+
 def _with_starts(lives: Lives, new: float | None, dated: bool) -> Lives:
+    """The lives, with the level of a new part and with each one's `wear` and `head_start`."""
     level = lives["level"]
     time = lives["time"]
-    span = np.ptp(lives["level"])
-    is_first = ~lives.table["track"].duplicated().to_numpy()
-    # Of one age, the faster have worn more, which must not pass for wear that speeds up.
-    is_alike = np.ptp(level[is_first]) < _ALIKE * span or (time[0] > 0 and not dated)
-    together = new is None and np.ptp(time[is_first]) == 0 and is_alike
+    is_first_of_part = ~lives.table["track"].duplicated().to_numpy()
+    first_levels = level[is_first_of_part]
+    # Among parts of one age the faster have worn more, which must not pass for wear that speeds up.
+    are_read_together = np.ptp(time[is_first_of_part]) == 0
+    are_alike = np.ptp(first_levels) < _SAME_AGE_SPREAD * np.ptp(level)
+    have_run_before = time[0] > 0 and not dated
+    are_of_one_age = new is None and are_read_together and (are_alike or have_run_before)
+
     if new is None:
-        new = float(np.median(level[is_first]) if together else level[lives.starts].min())
+        new = float(np.median(first_levels) if are_of_one_age else level[lives.starts].min())
     wear = (level - new).clip(0)
+    wear[lives["is_exact"] > 0] = 0.0
     head_start = np.zeros(len(time))
-    if together:
-        wear[is_first] = 0.0
-        head_start[is_first] = time[0] if not dated and 0 < time[0] <= _EARLY * time.max() else 0.0
-    table = lives.table.assign(wear=wear * ~lives["is_exact"].astype(bool), head_start=head_start)
+    if are_of_one_age:
+        wear[is_first_of_part] = 0.0
+        if have_run_before and time[0] <= _LATEST_HEAD_START * time.max():
+            head_start[is_first_of_part] = time[0]
+    table = lives.table.assign(wear=wear, head_start=head_start)
     return dataclasses.replace(lives, table=table, new=new)

@@ -1,39 +1,53 @@
 """One model of a log's lives: its parameters, their priors, and the likelihood.
 
-The likelihood is that of the Kalman filter's surprises, taken as normal. It rests on means and
-variances alone, so its estimates are consistent under every law. All parameters are logarithms,
-each counted from a rough first guess.
+The likelihood is the Gaussian quasi-likelihood of the Kalman filter's innovations ν, with their
+variances S:
+
+    −log L = Σ (log S + ν² / S) / 2,  but for a constant.
+
+It rests on means and variances alone, so its estimates are consistent under every law. A point is a
+vector of parameters. Each is the logarithm of a quantity over a rough first guess of it, or else a
+shape of the ageing, and has a normal prior about 0.
 """
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from degrade_env.fitting.life.filtering import Filtered, Parameters, Readings, filtered
-from degrade_env.fitting.life.forms import AGES, SEEN, Form, curves
+from degrade_env.fitting.life.forms import AGES, FITTED_AGES, AgeingForm, curves
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.support.arrays import Flags, Floats
 
-# The prior deviations of a slot's rate, the dispersion, a slot's own share in that, and the error.
-_RATE = 1.5
-_DISPERSION = 2.5
-_SLOT_DISPERSION = 1.0
-_ERROR = 1.5
-# The prior medians and deviations of the part variation, and of how a factor wanders.
-_VARIATION = (0.15, 1.0)
-_WANDER = (0.02, 1.2)
-# With more slots than this, they share one dispersion.
-_FEW_SLOTS = 8
-# In a log too short to show its scatter, an increment is taken to vary by this share, and
-# the priors of noise are narrowed, or they would let every reading be noise alone.
-_USUAL_SCATTER = 0.2
-_SHOWS_SCATTER = 4
-_NARROWED = 0.4
+# The priors are round numbers by judgement. They are wide, so that they matter only in a short log.
+# A prior deviation is that of a logarithm: 1 lets a quantity be some 2.7 times its first guess.
+_RATE_DEVIATION = 1.5
+_DISPERSION_DEVIATION = 2.5
+# A slot's dispersion, about the one that all the slots share.
+_SLOT_DISPERSION_DEVIATION = 1.0
+_ERROR_DEVIATION = 1.5
+# The variation between parts.
+_VARIATION_MEDIAN = 0.15
+_VARIATION_DEVIATION = 1.0
+# The random walk of a part's factor.
+_WANDER_MEDIAN = 0.02
+_WANDER_DEVIATION = 1.2
+
+# With more slots than this, they share one dispersion. By judgement, to keep the parameters few.
+_MOST_DISPERSIONS = 8
+# A log with fewer degrees of freedom than this is thin: too short to show its scatter. The three
+# settings for such a log are by judgement.
+_FREEDOM_TO_SHOW_SCATTER = 4
+# In a thin log, an increment is taken to vary by at least this share.
+_SCATTER_IF_THIN = 0.2
+# In a thin log the priors of noise are narrowed by this, or every reading could be noise alone.
+_NARROWING_IF_THIN = 0.4
 # In units of all the wear seen. It keeps a log with no noise at all from dividing by 0.
 _LEAST_ERROR = 1e-5
-_HALF = int(np.searchsorted(AGES, 0.5))
+# A limit on each parameter, against overflow.
+_LARGEST_PARAMETER = 25
+_INDEX_OF_HALF_AGE = int(np.searchsorted(AGES, 0.5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +57,19 @@ class Scale:
     Attributes:
         wears: by slot, whether it does.
         unit: about the most wear in a life.
-        speeds, shares: by slot that wears, its rate in that unit, and its share of the wear.
-        step, scatter: the mean and the deviation of an increment, in that unit.
+        speeds: by slot that wears, its rate in that unit.
+        wear_shares: by slot that wears, its share of all the wear.
+        mean_increment: in that unit.
+        scatter: the standard deviation of an increment, in that unit.
         is_thin: the log is too short to show its scatter.
+        has_moves: some part changes its slot.
     """
 
     wears: Flags
     unit: float
     speeds: Floats
-    shares: Floats
-    step: float
+    wear_shares: Floats
+    mean_increment: float
     scatter: float
     is_thin: bool
     has_moves: bool
@@ -60,29 +77,30 @@ class Scale:
 
 def scale_of(lives: Lives, wears: Flags) -> Scale:
     rates = np.where(wears, lives.rates, 0.0)[lives.slot]
-    before = (lives["wear"] + rates * lives["head_start"]) * lives.starts
-    unit = float(np.bincount(lives.life, before + rates * lives.duration).max())
-    steps = (rates * lives.duration)[rates * lives.duration > 0]
-    scatter = max(lives.scatter, 1e-3 * steps.mean())
-    if is_thin := bool(len(steps) - wears.sum() < _SHOWS_SCATTER):
-        scatter = max(scatter, _USUAL_SCATTER * steps.mean())
-    worn = np.bincount(lives.slot, rates * lives.duration, len(wears))[wears]
-    speeds = lives.rates[wears] / unit
+    expected_gain = rates * lives.duration
+    wear_at_start = np.where(lives.starts, lives["wear"] + rates * lives["head_start"], 0.0)
+    unit = float(np.bincount(lives.life, wear_at_start + expected_gain).max())
+    increments = expected_gain[expected_gain > 0]
+    is_thin = bool(len(increments) - wears.sum() < _FREEDOM_TO_SHOW_SCATTER)
+    least_relative_scatter = _SCATTER_IF_THIN if is_thin else 1e-3
+    scatter = max(lives.scatter, least_relative_scatter * increments.mean())
+    wear_by_slot = np.bincount(lives.slot, expected_gain, len(wears))[wears]
     return Scale(
-        wears,
-        unit,
-        speeds,
-        worn / worn.sum(),
-        steps.mean() / unit,
-        scatter / unit,
-        is_thin,
-        lives.has_moves,
+        wears=wears,
+        unit=unit,
+        speeds=lives.rates[wears] / unit,
+        wear_shares=wear_by_slot / wear_by_slot.sum(),
+        mean_increment=increments.mean() / unit,
+        scatter=scatter / unit,
+        is_thin=is_thin,
+        has_moves=lives.has_moves,
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """
+    """A form of ageing, and which other effects there are.
+
     Attributes:
         varies: parts have factors.
         error: the reading error, if it is not to be estimated.
@@ -91,65 +109,52 @@ class Model:
     """
 
     scale: Scale
-    form: Form
+    form: AgeingForm
     varies: bool
     error: float | None = None
     wanders: bool = False
     hastens: bool = False
 
     @functools.cached_property
-    def priors(self) -> dict[str, tuple[float, ...]]:
-        """The deviations of the parameters, group by group."""
+    def prior_groups(self) -> dict[str, tuple[float, ...]]:
+        """The parameters' prior deviations, by group. A group that the model lacks is empty."""
         slots = len(self.scale.speeds)
-        width = _NARROWED if self.scale.is_thin else 1
+        narrowing = _NARROWING_IF_THIN if self.scale.is_thin else 1
+        slot_dispersions = slots if 1 < slots <= _MOST_DISPERSIONS else 0
         return {
-            "rates": (_RATE,) * slots,
-            "dispersion": (width * _DISPERSION,),
-            "by slot": (width * _SLOT_DISPERSION,) * slots * (1 < slots <= _FEW_SLOTS),
-            "error": (width * _ERROR,) * (self.error is None),
-            "variation": _VARIATION[1:] * self.varies,
-            "wander": _WANDER[1:] * self.wanders,
-            "shape": self.form.deviations,
+            "rates": (_RATE_DEVIATION,) * slots,
+            "dispersion": (narrowing * _DISPERSION_DEVIATION,),
+            "slot dispersions": (narrowing * _SLOT_DISPERSION_DEVIATION,) * slot_dispersions,
+            "error": (narrowing * _ERROR_DEVIATION,) if self.error is None else (),
+            "variation": (_VARIATION_DEVIATION,) if self.varies else (),
+            "wander": (_WANDER_DEVIATION,) if self.wanders else (),
+            "shape": self.form.prior_deviations,
         }
 
     @functools.cached_property
-    def deviations(self) -> Floats:
-        return np.concatenate(list(self.priors.values()))
+    def prior_deviations(self) -> Floats:
+        return np.concatenate(list(self.prior_groups.values()))
 
     def split(self, points: Floats) -> dict[str, Floats]:
-        ends = np.cumsum([len(group) for group in self.priors.values()])
-        return dict(zip(self.priors, np.split(points, ends[:-1], axis=-1), strict=True))
+        """The columns of these points, by group."""
+        ends = np.cumsum([len(group) for group in self.prior_groups.values()])
+        return dict(zip(self.prior_groups, np.split(points, ends[:-1], axis=-1), strict=True))
 
     def parameters(
-        self, points: Floats, gauge_step: float = 0.0, cells: int = SEEN - 1
+        self, points: Floats, gauge_step: float = 0.0, cells: int = FITTED_AGES - 1
     ) -> Parameters:
-        """For a point in each row."""
-        scale = self.scale
-        found = self.split(points.clip(-25, 25))
+        """The filter's parameters for each row of `points`, with curves of so many cells."""
+        groups = self.split(points.clip(-_LARGEST_PARAMETER, _LARGEST_PARAMETER))
+        unit_curves = curves(self.form, groups["shape"], cells)
         # The rates' mean sets the curve's height, which leaves the ages on one scale.
-        height = found["rates"] @ scale.shares[:, None]
-        speeds, dispersions = np.zeros((2, len(points), len(scale.wears)))
-        shapes = curves(self.form, found["shape"], cells)
-        fastest = scale.speeds.max()
-        shares = scale.speeds / fastest * np.exp(found["rates"] - height)
-        if not scale.has_moves:
-            # Such a log shows each slot's wear, so the prior is on that. One on the speeds would
-            # favour a curve that flattens, once for each slot.
-            shares **= 1 / (np.log(shapes[:, _HALF, None]) / np.log(AGES[_HALF])).clip(0.25, 4)
-        speeds[:, scale.wears] = fastest * shares
-        by_slot = found["dispersion"] + (found["by slot"] if self.priors["by slot"] else 0)
-        dispersions[:, scale.wears] = scale.scatter**2 / scale.step / 2 * np.exp(by_slot)
-        errors = (
-            scale.scatter / 3 * np.exp(found["error"]).sum(axis=1) + (self.error or 0) / scale.unit
-        )
-        rounding = np.hypot(gauge_step / scale.unit / 12**0.5, _LEAST_ERROR)
+        log_height = groups["rates"] @ self.scale.wear_shares[:, None]
         return Parameters(
-            curves=np.exp(height) * shapes,
-            speeds=speeds,
-            dispersions=dispersions,
-            errors=np.hypot(errors, rounding),
-            variations=_VARIATION[0] * np.exp(found["variation"]).sum(axis=1),
-            wanders=_WANDER[0] * np.exp(found["wander"]).sum(axis=1),
+            curves=np.exp(log_height) * unit_curves,
+            speeds=self._speeds(groups["rates"] - log_height, unit_curves),
+            dispersions=self._dispersions(groups),
+            errors=self._errors(groups, gauge_step),
+            variations=_VARIATION_MEDIAN * _exp_or_zero(groups["variation"]),
+            wanders=_WANDER_MEDIAN * _exp_or_zero(groups["wander"]),
         )
 
     def filtered(self, lives: Lives, points: Floats) -> Filtered:
@@ -160,15 +165,63 @@ class Model:
         """The readings in the likelihood. One in a slot at rest is often copied, and not taken."""
         return np.asarray(~lives.starts & self.scale.wears[lives.slot])
 
+    def _speeds(self, log_rates: Floats, unit_curves: Floats) -> Floats:
+        scale = self.scale
+        fastest = scale.speeds.max()
+        relative_speeds = scale.speeds / fastest * np.exp(log_rates)
+        if not scale.has_moves:
+            # Such a log shows each slot's wear, so the prior is on that. One on the speeds would
+            # favour a curve that flattens, once for each slot. Wear goes about as speed^power.
+            half = _INDEX_OF_HALF_AGE
+            power = np.log(unit_curves[:, half, None]) / np.log(AGES[half])
+            relative_speeds **= 1 / power.clip(0.25, 4)
+        return self._for_all_slots(fastest * relative_speeds)
 
-def losses(found: Filtered) -> Floats:
+    def _dispersions(self, groups: dict[str, Floats]) -> Floats:
+        log_dispersions = groups["dispersion"]
+        if self.prior_groups["slot dispersions"]:
+            log_dispersions = log_dispersions + groups["slot dispersions"]
+        # The first guess is that half of an increment's variance is the wear's.
+        first_guess = self.scale.scatter**2 / self.scale.mean_increment / 2
+        return self._for_all_slots(first_guess * np.exp(log_dispersions))
+
+    def _errors(self, groups: dict[str, Floats], gauge_step: float) -> Floats:
+        """The reading error, with the gauge's rounding added."""
+        if self.error is None:
+            first_guess = self.scale.scatter / 3
+            errors = first_guess * _exp_or_zero(groups["error"])
+        else:
+            errors = np.full(len(groups["error"]), self.error / self.scale.unit)
+        rounding = np.hypot(gauge_step / self.scale.unit / 12**0.5, _LEAST_ERROR)
+        return np.asarray(np.hypot(errors, rounding))
+
+    def _for_all_slots(self, of_wearing_slots: Floats) -> Floats:
+        """The values as [set, slot], with 0 for the slots at rest."""
+        values = np.zeros((len(of_wearing_slots), len(self.scale.wears)))
+        values[:, self.scale.wears] = of_wearing_slots
+        return values
+
+
+def reading_losses(run: Filtered) -> Floats:
     """Minus the log-likelihood of each reading, given those before it, but for a constant."""
-    return (np.log(found.variances) + found.surprises**2 / found.variances) / 2
+    return (np.log(run.variances) + run.innovations**2 / run.variances) / 2
+
+
+def _exp_or_zero(group: Floats) -> Floats:
+    """By set, the exponential of a group's one parameter, or 0 if the group is empty."""
+    return np.asarray(np.exp(group).sum(axis=1))
 
 
 @functools.lru_cache(maxsize=4)
 def _readings(lives: Lives, unit: float) -> Readings:
-    columns = lives["level"] / unit, lives["wear"] / unit, lives["head_start"]
-    flags = (lives[name] > 0 for name in ("is_exact", "has_changed"))
-    arrays: tuple[Any, ...] = lives.starts, lives.slot, lives.duration, *columns, *flags
-    return Readings(*(array.copy() for array in arrays))
+    # pandas may hand out read-only views, for which the filter would be compiled once more.
+    return Readings(
+        starts=lives.starts.copy(),
+        slot=lives.slot.copy(),
+        duration=lives.duration.copy(),
+        level=lives["level"] / unit,
+        wear=lives["wear"] / unit,
+        head_start=lives["head_start"].copy(),
+        is_exact=lives["is_exact"] > 0,
+        has_changed=lives["has_changed"] > 0,
+    )

@@ -1,7 +1,10 @@
-"""A part whose pace of wear has changed, when other parts' did not at the same wear or age.
+"""Finding a part whose pace of wear has changed, when other parts' did not at the same wear or age.
 
-Each life is split where two paces fit it best. That is a change if a t-test says so after allowing
-for the number of splits and of lives, and for what its peers did at the same wear and age.
+This is a test for one change point. An increment has the gain g, where its slot's rate would give
+the expected gain d, and a variance in proportion to d. A stretch with a pace of its own explains
+the sum of squares (Σg)² / Σd. Each life is split where two paces explain most, and an F test holds
+those against one pace. Its p-value is multiplied by the number of splits and of lives (Bonferroni).
+The test is then repeated, with the change that the part's peers showed taken as expected.
 """
 
 from typing import NamedTuple
@@ -12,16 +15,25 @@ from scipy import stats
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.support.arrays import Floats, Integers
 
+# These are by judgement. A change that is found takes readings out of a fit, so they are strict.
+# The chance of finding any change in a log that has none.
 _FALSE_ALARM = 0.003
-# Increments on either side of a change, and the least factor that is worth a word.
-_FEWEST = 3
+# The fewest increments on either side of a change.
+_FEWEST_A_SIDE = 3
+# The least factor between two paces that is worth a warning.
 _LEAST_RATIO = 1.6
-# Only the likeliest few are held against their peers.
+# To save time, only so many of the likeliest changes are held against their peers.
 _MOST_TRIED = 20
 
 
 class Change(NamedTuple):
-    """`reading` is the last at the old pace, in `Lives.table`. The rest is per unit of time."""
+    """A change of one part's pace.
+
+    Attributes:
+        reading: the last at the old pace, as a row of `Lives.table`.
+        before, after: the wear in a unit of time.
+        stderr: the standard error of the pace after.
+    """
 
     reading: int
     before: float
@@ -29,72 +41,116 @@ class Change(NamedTuple):
     stderr: float
 
 
+class _LifeSplit(NamedTuple):
+    """A life's increments on either side of a possible change, as rows of `Lives.table`."""
+
+    p_value: float
+    old: Integers
+    recent: Integers
+
+
 def changes_of_pace(lives: Lives) -> list[Change]:
-    due = np.nan_to_num(lives.rates)[lives.slot].clip(0) * lives.duration
-    firsts = np.flatnonzero(lives.starts)
-    found = []
-    testable = np.flatnonzero(lives.ends - firsts >= 2 * _FEWEST)
+    expected = np.nan_to_num(lives.rates)[lives.slot].clip(0) * lives.duration
+    testable = np.flatnonzero(lives.ends - lives.firsts >= 2 * _FEWEST_A_SIDE)
+    suspects = []
     for life in testable:
-        steps = firsts[life] + np.flatnonzero(due[firsts[life] : lives.ends[life] + 1])
-        if len(steps) >= 2 * _FEWEST:
-            chance, split = _best_split(lives.gain[steps], due[steps], lives.gauge_step)
-            found += [(chance, steps, split)] * (chance * len(testable) < _FALSE_ALARM)
-    lived = due.cumsum()
+        split = _best_split(lives, expected, life)
+        if split is not None and split.p_value * len(testable) < _FALSE_ALARM:
+            suspects.append(split)
+    suspects.sort(key=lambda split: split.p_value)
+
+    # A part's age is counted here as the wear that an average part would have by then.
+    running_total = expected.cumsum()
+    age = running_total - (running_total - lives["wear"])[lives.firsts][lives.life]
     changes = []
-    clocks = (lives["level"], lived - (lived - lives["wear"])[firsts][lives.life])
-    for _, steps, split in sorted(found, key=lambda entry: entry[0])[:_MOST_TRIED]:
-        old = steps[:split]
-        recent = steps[split:]
-        by_wear, by_age = (_peers_ratio(lives, due, clock, old, recent) for clock in clocks)
+    for split in suspects[:_MOST_TRIED]:
+        at_same_wear = _peers_ratio(lives, expected, lives["level"], split)
         # If no other part has worn so far, this may be a knee that awaits them all.
-        usuals = by_wear, by_age or by_wear
-        if by_wear and all(_stands_out(lives, due, u, old, recent, len(testable)) for u in usuals):
-            before, after = (lives.gain[s].sum() / lives.duration[s].sum() for s in (old, recent))
-            stderr = stats.sem(lives.gain[recent] / lives.duration[recent])
-            changes.append(Change(int(recent[0] - 1), before, after, float(stderr)))
+        if at_same_wear is None:
+            continue
+        at_same_age = _peers_ratio(lives, expected, age, split)
+        ratios = [at_same_wear] if at_same_age is None else [at_same_wear, at_same_age]
+        if all(_stands_out(lives, expected, split, ratio, len(testable)) for ratio in ratios):
+            changes.append(_change_at(lives, split))
     return sorted(changes)
 
 
-def _best_split(gain: Floats, due: Floats, gauge_step: float, at: int = 0) -> tuple[float, int]:
-    """The chance of so good a split by luck, and how many increments come before it."""
-    inner = slice(_FEWEST - 1, len(gain) - _FEWEST)
-    worn = gain.cumsum()[inner]
-    exposure = due.cumsum()[inner]
-    explained = worn**2 / exposure + (gain.sum() - worn) ** 2 / (due.sum() - exposure)
-    best = at - _FEWEST if at else int(explained.argmax())
-    noise = ((gain**2 / due).sum() - explained[best]) / (len(gain) - 2)
-    noise = max(noise, gauge_step**2 / 6 / due.mean(), 1e-6 * due.mean())
-    ratio = (explained[best] - gain.sum() ** 2 / due.sum()) / noise
-    return float(stats.f.sf(ratio, 1, len(gain) - 2)) * len(worn), best + _FEWEST
+def _change_at(lives: Lives, split: _LifeSplit) -> Change:
+    _, old, recent = split
+    return Change(
+        reading=int(recent[0] - 1),
+        before=lives.gain[old].sum() / lives.duration[old].sum(),
+        after=lives.gain[recent].sum() / lives.duration[recent].sum(),
+        stderr=float(stats.sem(lives.gain[recent] / lives.duration[recent])),
+    )
+
+
+def _best_split(lives: Lives, expected: Floats, life: int) -> _LifeSplit | None:
+    """The likeliest change in a life. None if it has too few increments in slots that wear."""
+    first = lives.firsts[life]
+    rows = first + np.flatnonzero(expected[first : lives.ends[life] + 1])
+    if len(rows) < 2 * _FEWEST_A_SIDE:
+        return None
+    p_value, before = _test_split(lives.gain[rows], expected[rows], lives.gauge_step)
+    return _LifeSplit(p_value, rows[:before], rows[before:])
+
+
+def _test_split(
+    gain: Floats, expected: Floats, gauge_step: float, before: int | None = None
+) -> tuple[float, int]:
+    """A split's p-value, and how many increments come before it. By default it is the best one."""
+    splits = slice(_FEWEST_A_SIDE - 1, len(gain) - _FEWEST_A_SIDE)
+    early_gain = gain.cumsum()[splits]
+    early_expected = expected.cumsum()[splits]
+    late_gain = gain.sum() - early_gain
+    late_expected = expected.sum() - early_expected
+    explained_by_two = early_gain**2 / early_expected + late_gain**2 / late_expected
+    if before is None:
+        before = int(explained_by_two.argmax()) + _FEWEST_A_SIDE
+    explained = explained_by_two[before - _FEWEST_A_SIDE]
+    explained_by_one = gain.sum() ** 2 / expected.sum()
+
+    freedom = len(gain) - 2
+    residual_variance = ((gain**2 / expected).sum() - explained) / freedom
+    rounding_variance = gauge_step**2 / 6 / expected.mean()
+    variance = max(residual_variance, rounding_variance, 1e-6 * expected.mean())
+    p_value = float(stats.f.sf((explained - explained_by_one) / variance, 1, freedom))
+    return p_value * len(explained_by_two), before
 
 
 def _stands_out(
-    lives: Lives, due: Floats, usual: float, old: Integers, recent: Integers, tested: int
+    lives: Lives, expected: Floats, split: _LifeSplit, peers_ratio: float, lives_tested: int
 ) -> bool:
+    """Whether the change is significant and large, beyond the one that the peers showed."""
+    _, old, recent = split
     gain = lives.gain[np.r_[old, recent]]
-    expected = np.r_[due[old], usual * due[recent]]
-    chance = _best_split(gain, expected, lives.gauge_step, len(old))[0]
+    like_peers = np.r_[expected[old], peers_ratio * expected[recent]]
+    p_value, _ = _test_split(gain, like_peers, lives.gauge_step, before=len(old))
     # Medians, so that one large increment of a skewed law is no change of pace.
-    slower, faster = sorted(map(np.median, np.split(gain / expected, [len(old)])))
-    return bool(chance * tested < _FALSE_ALARM and faster > _LEAST_RATIO * slower)
+    paces = gain / like_peers
+    slower, faster = sorted([np.median(paces[: len(old)]), np.median(paces[len(old) :])])
+    return bool(p_value * lives_tested < _FALSE_ALARM and faster > _LEAST_RATIO * slower)
 
 
-def _peers_ratio(
-    lives: Lives, due: Floats, level: Floats, old: Integers, recent: Integers
-) -> float:
-    """The other lives' median pace after this one's change over that before; 0 if none got there.
+def _peers_ratio(lives: Lives, expected: Floats, clock: Floats, split: _LifeSplit) -> float | None:
+    """The other lives' median ratio of the pace after this split to that before, if any got there.
 
-    `level` is each reading's wear, or its age.
+    `clock` is each reading's wear, or its age.
     """
-    own = lives.life == lives.life[old[0]]
-    turn = level[recent[0] - 1]
-    middle = level - np.diff(level, prepend=0.0) / 2
-    paces = []
-    for low, high in ((level[old[0] - 1], turn), (turn, level[recent[-1]])):
-        inside = (low <= middle) & (middle < high) & (due > 0) & ~own
-        count, gain, exposure = (
-            np.bincount(lives.life, x * inside) for x in (1.0, lives.gain, due)
-        )
-        paces.append(np.where((count >= 2) & (gain > 0), gain, np.nan) / exposure.clip(1e-300))
-    ratios = (paces[1] / paces[0])[~np.isnan(paces).any(axis=0)]
-    return float(np.median(ratios)) if len(ratios) else 0.0
+    _, old, recent = split
+    is_peer = (lives.life != lives.life[old[0]]) & (expected > 0)
+    middle = clock - np.diff(clock, prepend=0.0) / 2
+
+    def paces_between(low: float, high: float) -> Floats:
+        """By life. NaN without two increments there that show wear."""
+        is_inside = is_peer & (low <= middle) & (middle < high)
+        count = np.bincount(lives.life, is_inside)
+        gain = np.bincount(lives.life, np.where(is_inside, lives.gain, 0.0))
+        exposure = np.bincount(lives.life, np.where(is_inside, expected, 0.0))
+        return np.where((count >= 2) & (gain > 0), gain, np.nan) / exposure.clip(1e-300)
+
+    turn = clock[recent[0] - 1]
+    before = paces_between(clock[old[0] - 1], turn)
+    after = paces_between(turn, clock[recent[-1]])
+    ratios = (after / before)[~np.isnan(before) & ~np.isnan(after)]
+    return float(np.median(ratios)) if len(ratios) else None

@@ -1,4 +1,7 @@
-"""A fitted model of ageing and variation, in the log's units and in a system's terms."""
+"""A fitted model of ageing and variation, in the log's units and in a system's terms.
+
+Every interval is the middle 95% of draws from Laplace's approximation to the posterior.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,19 +9,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from degrade_env.fitting.estimates import ERROR_COLUMNS
 from degrade_env.fitting.life.estimation import Fitted
-from degrade_env.fitting.life.forms import AGES, CURVE, KNOTS, LINE, POWER, SEEN, power_of
-from degrade_env.fitting.life.selection import Selection
+from degrade_env.fitting.life.forms import CURVE, KNOTS, LINE, POWER, fitted_wear_at, power_of
 from degrade_env.model.ageing import MOST_VARIATION, Ageing, continued
 from degrade_env.support.arrays import Floats
 
 Interval = tuple[float, float]
 
-ERRORS = ["reading_error", "reading_error_low", "reading_error_high"]
+# With so many draws, an interval's end is right to about a tenth of a standard error.
 _DRAWS = 1_000
-_ENDS = (0.025, 0.975)
+_INTERVAL_ENDS = (0.025, 0.975)
+# The distance between a normal distribution's quartiles, in standard deviations.
+_INTERQUARTILE_RANGE = 1.349
 # A system file gets a curve's points at its knots, and halfway between.
-_POINTS = np.interp(np.arange(1, 2 * len(KNOTS) - 1) / 2, np.arange(len(KNOTS)), KNOTS)
+_POINT_AGES = np.interp(np.arange(1, 2 * len(KNOTS) - 1) / 2, np.arange(len(KNOTS)), KNOTS)
 
 
 class Terms(NamedTuple):
@@ -31,13 +36,15 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LifeModel:
-    """Each array has the estimate in its first row, and then draws of it.
+    """How a log's parts age and differ. An array has the estimate in its first row, then draws.
 
     Attributes:
         form: "none", "power" or "curve".
         slots: their names.
-        curves: an average part's wear at the first of the forms' `AGES`.
-        speeds, dispersions: by slot, as in `Parameters`.
+        power, variation, error: the estimates. Where the model has no power or no variation, the
+            interval says how much of one could hide.
+        curves: an average part's wear, at those of the forms' `AGES` that serve a fit.
+        speeds, dispersions: by slot, as in the filter's `Parameters`.
         new: the level from which the curves count wear.
         seen: the most wear of any part.
     """
@@ -58,74 +65,103 @@ class LifeModel:
 
     @property
     def is_plain(self) -> bool:
+        """Whether parts are alike and do not age."""
         return self.form == LINE.name and self.variation == 0
 
-    def terms(self, level: float, worn_before: float = 0.0) -> "Terms":
-        """For parts that fail at this wear.
+    def terms(self, level: float, worn_before: float = 0.0) -> Terms:
+        """The terms of a system whose parts fail at the wear `level`.
 
         `worn_before` is wear that came before the log's best reading, at about the first pace seen.
         """
-        ages = AGES[:SEEN]
-        tenth, whole = (np.array([np.interp(a, ages, c) for c in self.curves]) for a in (0.1, 1))
-        ageing: Ageing = 1.0
-        interval: tuple[Ageing, Ageing] = self.power_interval
         if self.form == LINE.name:
-            lives = level / whole
-        elif self.form == POWER.name and not worn_before:
-            ageing = float(f"{self.power:.4g}")
-            lives = (level / whole) ** (1 / np.log10(whole / tenth))
-        else:
-            wear = np.array([np.interp(_POINTS, ages, curve) for curve in self.curves])
-            ages = np.pad(0.1 * worn_before / tenth[:, None] + _POINTS, [(0, 0), (1, 0)])
-            wear = np.pad(worn_before + wear, [(0, 0), (1, 0)])
-            lives = np.array([continued(level, *row) for row in zip(wear, ages, strict=True)])
-            ages = ages / lives[:, None]
-            wear = wear / level
-            draws = [continued(ages[0], *row) for row in zip(ages, wear, strict=True)]
-            ageing, low, high = (
-                tuple(zip(ages[0, 1:].tolist(), own[1:].tolist(), strict=True))
-                for own in (wear[0], *np.quantile(draws, _ENDS, axis=0))
-            )
-            interval = low, high
-        rates = level * self.speeds / lives[:, None]
-        columns = {"rate_stderr": _stderr(rates)}
-        for name, values in ("rate", rates), ("volatility", np.sqrt(self.dispersions * rates)):
-            low, high = np.quantile(values[1:], _ENDS, axis=0)
+            failure_ages = level / self._wear_at(1)
+            return Terms(1.0, self.power_interval, self._by_slot(level, failure_ages))
+        if self.form == POWER.name and not worn_before:
+            powers = np.log10(self._wear_at(1) / self._wear_at(0.1))
+            failure_ages = (level / self._wear_at(1)) ** (1 / powers)
+            power = float(f"{self.power:.4g}")
+            return Terms(power, self.power_interval, self._by_slot(level, failure_ages))
+        return self._terms_of_a_curve(level, worn_before)
+
+    def relative_paces(self) -> Floats:
+        """The pace of wear between each two of the `KNOTS`, over the mean pace."""
+        wear = fitted_wear_at(KNOTS, self.curves[0])
+        return np.asarray(np.diff(wear) / np.diff(KNOTS) / wear[-1])
+
+    def _wear_at(self, ages: Floats | float) -> Floats:
+        """The wear on each of the curves."""
+        return np.array([fitted_wear_at(ages, curve) for curve in self.curves])
+
+    def _terms_of_a_curve(self, level: float, worn_before: float) -> Terms:
+        # Each curve's points, from (0, 0). The earlier wear came at the pace up to the age 0.1.
+        age_before = 0.1 * worn_before / self._wear_at(0.1)[:, None]
+        ages = _from_zero(age_before + _POINT_AGES)
+        wear = _from_zero(worn_before + self._wear_at(_POINT_AGES))
+        failure_ages = np.array([continued(level, *row) for row in zip(wear, ages, strict=True)])
+        # A system's curve counts both age and wear in shares of those at failure.
+        ages = ages / failure_ages[:, None]
+        wear = wear / level
+        at_same_ages = [continued(ages[0], *row) for row in zip(ages, wear, strict=True)]
+        low, high = np.quantile(at_same_ages, _INTERVAL_ENDS, axis=0)
+
+        def as_points(curve: Floats) -> Ageing:
+            return tuple(zip(ages[0, 1:].tolist(), curve[1:].tolist(), strict=True))
+
+        interval = as_points(low), as_points(high)
+        return Terms(as_points(wear[0]), interval, self._by_slot(level, failure_ages))
+
+    def _by_slot(self, level: float, failure_ages: Floats) -> pd.DataFrame:
+        """The estimates of each slot. A rate is the mean one, over a whole life in that slot."""
+        rates = level * self.speeds / failure_ages[:, None]
+        volatilities = np.sqrt(self.dispersions * rates)
+        columns = {"rate_stderr": _robust_stderr(rates)}
+        for name, values in {"rate": rates, "volatility": volatilities}.items():
+            low, high = np.quantile(values[1:], _INTERVAL_ENDS, axis=0)
             columns |= {name: values[0], f"{name}_low": low, f"{name}_high": high}
-        errors = self.error, *self.error_interval
-        columns |= dict(zip(ERRORS, np.tile(errors, (len(self.slots), 1)).T, strict=True))
-        return Terms(ageing, interval, pd.DataFrame(columns, index=self.slots))
-
-    def slopes(self) -> tuple[Floats, Floats]:
-        """The wear at the start of each stretch of life, and the pace in it over the mean pace."""
-        wear = np.interp(KNOTS, AGES[:SEEN], self.curves[0])
-        return wear[:-1], np.diff(wear) / np.diff(KNOTS) / wear[-1]
+        for name, error in zip(ERROR_COLUMNS, (self.error, *self.error_interval), strict=True):
+            columns[name] = np.full(len(self.slots), error)
+        return pd.DataFrame(columns, index=self.slots)
 
 
-def life_model(selection: Selection, found: Fitted) -> LifeModel:
-    model = found.model
-    lives = found.lives
-    unit = found.model.scale.unit
-    parameters = model.parameters(points := _with_draws(found))
-    general = selection.general.model.split(_with_draws(selection.general))["shape"]
-    powers = power_of(model.split(points)["shape"] if model.form == POWER else general)
-    variations = parameters.variations
-    if not model.varies:
-        variations = selection.general.model.parameters(_with_draws(selection.general)).variations
-    errors = model.parameters(points, lives.gauge_step).errors * unit * (model.error != 0)
-    errors = errors if model.error is None else np.full(len(points), model.error)
+def life_model(fit: Fitted, general: Fitted) -> LifeModel:
+    """A fit in the log's units. The `general` one tells how much could hide of what it lacks."""
+    model = fit.model
+    lives = fit.lives
+    unit = model.scale.unit
+    points = _mode_and_draws(fit)
+    parameters = model.parameters(points)
+    general_points = _mode_and_draws(general)
+
+    if model.form == POWER:
+        powers = power_of(model.split(points)["shape"])
+    else:
+        powers = power_of(general.model.split(general_points)["shape"])
+
+    if model.varies:
+        variation = min(float(parameters.variations[0]), MOST_VARIATION)
+        variation_interval = _interval(parameters.variations)
+    else:
+        variation = 0.0
+        _, most_hidden = _interval(general.model.parameters(general_points).variations)
+        # With too few parts, even the general model has no variation, and nothing bounds it.
+        variation_interval = (0.0, most_hidden if general.model.varies else np.inf)
+
+    if model.error is None:
+        errors = model.parameters(points, lives.gauge_step).errors * unit
+    else:
+        errors = np.full(len(points), model.error)
+
     # A head start means that the first readings were of parts that had worn for that long.
-    ahead = (parameters.speeds[0, lives.slot] * lives["head_start"])[lives.starts]
-    new = lives.new - unit * float(np.median(np.interp(ahead, AGES[:SEEN], parameters.curves[0])))
+    first_ages = (parameters.speeds[0, lives.slot] * lives["head_start"])[lives.starts]
+    first_wear = float(np.median(fitted_wear_at(first_ages, parameters.curves[0])))
+    new = lives.new - unit * first_wear
     return LifeModel(
         form=model.form.name,
         slots=lives.slots,
         power=float(powers[0]) if model.form != CURVE else np.nan,
         power_interval=_interval(powers),
-        variation=min(float(variations[0]), MOST_VARIATION) * model.varies,
-        variation_interval=_interval(variations)
-        if model.varies
-        else (0.0, _interval(variations)[1] or np.inf),
+        variation=variation,
+        variation_interval=variation_interval,
         error=float(errors[0]),
         error_interval=_interval(errors),
         curves=parameters.curves * unit,
@@ -136,15 +172,20 @@ def life_model(selection: Selection, found: Fitted) -> LifeModel:
     )
 
 
-def _with_draws(found: Fitted) -> Floats:
-    return np.vstack([found.point, found.draws(_DRAWS, np.random.default_rng(0))])
+def _mode_and_draws(fit: Fitted) -> Floats:
+    return np.vstack([fit.point, fit.draws(_DRAWS, np.random.default_rng(0))])
+
+
+def _from_zero(rows: Floats) -> Floats:
+    return np.pad(rows, [(0, 0), (1, 0)])
 
 
 def _interval(values: Floats) -> Interval:
-    low, high = np.quantile(values[1:], _ENDS).tolist()
+    low, high = np.quantile(values[1:], _INTERVAL_ENDS).tolist()
     return low, high
 
 
-def _stderr(values: Floats) -> Floats:
-    """From the quartiles, which a few wild extrapolations do not move."""
-    return np.asarray(np.diff(np.quantile(values[1:], [0.25, 0.75], axis=0), axis=0)[0] / 1.349)
+def _robust_stderr(values: Floats) -> Floats:
+    """The standard error from the draws' quartiles, which a few wild extrapolations do not move."""
+    low, high = np.quantile(values[1:], [0.25, 0.75], axis=0)
+    return np.asarray((high - low) / _INTERQUARTILE_RANGE)

@@ -1,4 +1,10 @@
-"""Choosing the simplest model of ageing and variation that a log's readings call for."""
+"""Choosing the simplest model of ageing and variation that a log's readings call for.
+
+This is forward selection with cross-validation. From a straight line it tries a power, and then a
+free curve. A richer form is taken only if it gains clearly in log-likelihood, both on all the
+readings and on held-out visits, and if it bends enough to matter. Variation between parts must pass
+the same test. The gain needed grows with the design effect of visits, and with heavy tails.
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -7,36 +13,48 @@ import numpy as np
 
 from degrade_env.fitting.laws import AUTO
 from degrade_env.fitting.life.estimation import Fitted, fit_model
-from degrade_env.fitting.life.forms import CURVE, LINE, POWER, Form
+from degrade_env.fitting.life.forms import CURVE, INDEX_OF_AGE_ONE, LINE, POWER, AgeingForm
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.fitting.life.model import Model, scale_of
 from degrade_env.support.arrays import Flags
 
 FORMS = {form.name: form for form in (LINE, POWER, CURVE)}
-# More readings than these add time, and nothing that a decision would feel. Fewer will do to
-# choose a model.
-MOST_A_LIFE = 100
+
+# Limits on the work, by judgement. More readings add time, and nothing that a decision would feel.
+MOST_READINGS_A_LIFE = 100
 MOST_READINGS = 12_000
-_TO_CHOOSE = 4_000
 MOST_SLOTS = 200
-# The log-likelihood that a richer model must gain on held-out readings, and on all.
-_GAIN = 3.5
+# Fewer readings will do to choose a model than to fit it.
+_READINGS_TO_CHOOSE = 4_000
+
+# Thresholds by judgement. Each trades ageing that is missed against ageing that is not there.
+# The log-likelihood that a richer model must gain. For one more parameter, that is a
+# likelihood-ratio test at about the 1% level.
+_NEEDED_GAIN = 3.5
 # A curve has a dozen parameters. It takes this many increments to tell one from a single odd part.
-_ENOUGH_FOR_A_CURVE = 50
-# With fewer than both of these, one hard trip passes for ageing, and a system would extrapolate it.
-_ENOUGH_INCREMENTS = 20
-_ENOUGH_VISITS = 5
-# A long log can prove differences that are too small to matter.
+_INCREMENTS_FOR_A_CURVE = 50
+# Ageing takes either so many increments, or so many visits. With fewer, one hard trip passes for
+# ageing, and a system would extrapolate it.
+_INCREMENTS_FOR_AGEING = 20
+_VISITS_FOR_AGEING = 5
+# A long log can prove a variation that is too small to matter.
 _LEAST_VARIATION = 0.02
+# The same goes for a bend, which is the steepest slope over the flattest.
 _LEAST_BEND = 1.2
-# An estimated error is kept if its logarithm is known this well.
-_ERROR_IS_SHOWN = 0.3
-# Set on simulated logs, so that their intervals hold.
-_WORN_DOUBT = 4.0
+# A bend is judged from the age 0.04 to 1. Nearer to 0, any power's slope is extreme.
+_CELLS_OF_A_BEND = slice(20, INDEX_OF_AGE_ONE + 1)
+# An estimated reading error is kept if the standard error of its logarithm is under this.
+_MOST_LOG_ERROR_STDERR = 0.3
+
+# The filter takes the age of a part that was first seen worn as surer than it is. So the
+# posterior's variance is multiplied by 1 plus this times the share of such parts. It was set on
+# simulated logs, so that their intervals hold. docs/estimates.md gives the coverage.
+_VARIANCE_INFLATION_IF_FIRST_SEEN_WORN = 4.0
 
 
 class Selection(NamedTuple):
-    """
+    """The fits that come out of a choice between models.
+
     Attributes:
         chosen: the model to use.
         best: the one that the log calls for, whatever was asked.
@@ -49,75 +67,114 @@ class Selection(NamedTuple):
 
 
 def select(lives: Lives, wears: Flags, ageing: str, error: float | None) -> Selection:
-    whole = lives.thinned(MOST_A_LIFE).sample(MOST_READINGS)
-    lives = whole.sample(_TO_CHOOSE)
-    wears = wears & (lives.rates > 0)
-    scale = scale_of(lives, wears)
-    followed = (np.bincount(lives.life) > 2).sum()
-    # One increment cannot tell a factor from noise, nor one part from its slot's rate.
-    may_vary = bool(followed > wears.sum() + (wears.sum() > 1))
-    fits: dict[tuple[str, bool], Fitted] = {}
-
-    def fitted(form: Form, varies: bool) -> Fitted:
-        if (form.name, varies) not in fits:
-            near = fits.get((form.name, not varies)) or fits.get((LINE.name, varies))
-            fits[form.name, varies] = fit_model(Model(scale, form, varies, error), lives, near)
-        return fits[form.name, varies]
-
-    forms = [LINE, POWER] + [CURVE] * int((~lives.starts).sum() >= _ENOUGH_FOR_A_CURVE)
-    redundancy = min(fitted(form, may_vary).seen_redundancy for form in forms)
-
-    def gains(richer: Fitted, simpler: Fitted, needed: float) -> bool:
-        held_out = richer.held_out_score - simpler.held_out_score
-        return min(held_out, simpler.loss - richer.loss) > needed * richer.heavy_tails
-
-    best = LINE
-    increments = lives["visit"][~lives.starts]
-    shows_bends = len(increments) >= _ENOUGH_INCREMENTS or len(set(increments)) >= _ENOUGH_VISITS
-    for form in forms[1:] if shows_bends else ():
-        richer = fitted(form, may_vary)
-        if gains(richer, fitted(best, may_vary), _GAIN * redundancy) and _bends(richer):
-            best = form
-
-    def finished(form: Form) -> Fitted:
-        varying = fitted(form, may_vary)
-        needed = _GAIN * min(redundancy, wears.sum())
-        is_large = varying.model.parameters(varying.point[None]).variations[0] > _LEAST_VARIATION
-        found = fitted(form, bool(is_large) and gains(varying, fitted(form, False), needed))
-        if error is None and not _shows_error(found):
-            found = fit_model(dataclasses.replace(found.model, error=0.0), lives, found)
-        if len(whole.life) > len(lives.life):
-            found = fit_model(found.model, whole, found)
-        # The filter takes the age of a part that was first seen worn as surer than it is.
-        worn = (lives["wear"][lives.starts] > 0).mean() * (form != LINE)
-        doubt = min(redundancy, wears.sum()) * (1 + _WORN_DOUBT * worn)
-        return dataclasses.replace(found, redundancy=doubt)
-
-    wanted = finished(best)
-    general = dataclasses.replace(fitted(POWER, may_vary), redundancy=wanted.redundancy)
-    return Selection(
-        wanted if ageing in (AUTO, best.name) else finished(FORMS[ageing]), wanted, general
-    )
+    """The models of these lives. `ageing` names the form to use, or is `AUTO`."""
+    selector = _Selector(lives, wears, error)
+    best_form = selector.best_form()
+    best = selector.final_fit(best_form)
+    general = dataclasses.replace(selector.trial_fit(POWER), design_effect=best.design_effect)
+    chosen = best if ageing in (AUTO, best_form.name) else selector.final_fit(FORMS[ageing])
+    return Selection(chosen, best, general)
 
 
 def with_likelier_starts(lives: Lives, wears: Flags, error: float | None) -> Lives:
-    """A little wear at first sight is the scatter of new parts, or age. The likelihood decides.
+    """The lives, with a little wear at first sight taken as age only if that is clearly likelier.
 
-    It matters where wear starts slowly, since a little of it then takes much of a life.
+    Otherwise it is the scatter of new parts. The choice matters where wear starts slowly, since a
+    little of it then takes much of a life.
     """
     as_new = lives.nearly_new_as_new()
     if np.array_equal(as_new["wear"][lives.starts], lives["wear"][lives.starts]):
         return lives
-    samples = [each.thinned(MOST_A_LIFE).sample(_TO_CHOOSE // 2) for each in (as_new, lives)]
-    model = Model(scale_of(samples[0], wears & (samples[0].rates > 0)), POWER, True, error)
-    first = fit_model(model, samples[0])
-    return lives if fit_model(model, samples[1], first).loss < first.loss - _GAIN else as_new
+    new_sample = as_new.thinned(MOST_READINGS_A_LIFE).sample(_READINGS_TO_CHOOSE // 2)
+    worn_sample = lives.thinned(MOST_READINGS_A_LIFE).sample(_READINGS_TO_CHOOSE // 2)
+    scale = scale_of(new_sample, wears & (new_sample.rates > 0))
+    model = Model(scale, POWER, varies=True, error=error)
+    if_new = fit_model(model, new_sample)
+    if_worn = fit_model(model, worn_sample, near=if_new)
+    return lives if if_worn.loss < if_new.loss - _NEEDED_GAIN else as_new
 
 
-def _bends(found: Fitted) -> bool:
-    slopes = found.model.form.slopes(found.model.split(found.point[None])["shape"])[0, 20:97]
+class _Selector:
+    """The models of one log, each fitted to a sample of its lives when it is first needed."""
+
+    def __init__(self, lives: Lives, wears: Flags, error: float | None) -> None:
+        self._lives = lives.thinned(MOST_READINGS_A_LIFE).sample(MOST_READINGS)
+        self._sample = sample = self._lives.sample(_READINGS_TO_CHOOSE)
+        self._error = error
+        wears = wears & (sample.rates > 0)
+        self._scale = scale_of(sample, wears)
+        self._wearing_slots = slots = wears.sum()
+        # One increment cannot tell a factor from noise, nor one part from its slot's rate.
+        parts_followed = (np.bincount(sample.life) > 2).sum()
+        parts_needed = slots + 2 if slots > 1 else slots + 1
+        self._may_vary = bool(parts_followed >= parts_needed)
+        self._fits: dict[tuple[str, bool], Fitted] = {}
+
+        self._richer_forms = [POWER]
+        if (~sample.starts).sum() >= _INCREMENTS_FOR_A_CURVE:
+            self._richer_forms.append(CURVE)
+        # A wrong form makes a visit's innovations alike too, so the least design effect is taken.
+        self._design_effect = min(
+            self.trial_fit(form).design_effect_of_visits for form in (LINE, *self._richer_forms)
+        )
+
+    def trial_fit(self, form: AgeingForm) -> Fitted:
+        """This form's fit to the sample, with variation if the log could show any."""
+        return self._fit(form, self._may_vary)
+
+    def best_form(self) -> AgeingForm:
+        visits = self._sample["visit"][~self._sample.starts]
+        if len(visits) < _INCREMENTS_FOR_AGEING and len(set(visits)) < _VISITS_FOR_AGEING:
+            return LINE
+        best = LINE
+        for form in self._richer_forms:
+            richer = self.trial_fit(form)
+            if _is_better(richer, self.trial_fit(best), self._design_effect) and _bends(richer):
+                best = form
+        return best
+
+    def final_fit(self, form: AgeingForm) -> Fitted:
+        """This form's fit to all the lives, with only the variation and error that they show."""
+        design_effect = min(self._design_effect, self._wearing_slots)
+        fit = self._fit(form, self._shows_variation(form, design_effect))
+        if self._error is None and not _shows_error(fit):
+            fit = fit_model(dataclasses.replace(fit.model, error=0.0), self._sample, near=fit)
+        if len(self._lives.life) > len(self._sample.life):
+            fit = fit_model(fit.model, self._lives, near=fit)
+        if form != LINE:
+            share_worn = (self._sample["wear"][self._sample.starts] > 0).mean()
+            design_effect *= 1 + _VARIANCE_INFLATION_IF_FIRST_SEEN_WORN * share_worn
+        return dataclasses.replace(fit, design_effect=design_effect)
+
+    def _shows_variation(self, form: AgeingForm, design_effect: float) -> bool:
+        varying = self.trial_fit(form)
+        variation = varying.model.parameters(varying.point[None]).variations[0]
+        if not variation > _LEAST_VARIATION:
+            return False
+        return _is_better(varying, self._fit(form, varies=False), design_effect)
+
+    def _fit(self, form: AgeingForm, varies: bool) -> Fitted:
+        if (form.name, varies) not in self._fits:
+            # The search starts from this form's other fit, or else from the line's.
+            near = self._fits.get((form.name, not varies), self._fits.get((LINE.name, varies)))
+            model = Model(self._scale, form, varies, self._error)
+            self._fits[form.name, varies] = fit_model(model, self._sample, near)
+        return self._fits[form.name, varies]
+
+
+def _is_better(richer: Fitted, simpler: Fitted, design_effect: float) -> bool:
+    held_out_gain = richer.held_out_score - simpler.held_out_score
+    fitted_gain = simpler.loss - richer.loss
+    needed = _NEEDED_GAIN * design_effect * richer.tail_inflation
+    return bool(min(held_out_gain, fitted_gain) > needed)
+
+
+def _bends(fit: Fitted) -> bool:
+    shape = fit.model.split(fit.point[None])["shape"]
+    slopes = fit.model.form.slopes(shape)[0, _CELLS_OF_A_BEND]
     return bool(slopes.max() > _LEAST_BEND * slopes.min())
 
 
-def _shows_error(found: Fitted) -> bool:
-    return bool(np.linalg.norm(found.model.split(found.root)["error"]) < _ERROR_IS_SHOWN)
+def _shows_error(fit: Fitted) -> bool:
+    log_error_stderr = np.linalg.norm(fit.model.split(fit.covariance_root)["error"])
+    return bool(log_error_stderr < _MOST_LOG_ERROR_STDERR)

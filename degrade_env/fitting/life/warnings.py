@@ -11,7 +11,7 @@ from degrade_env.fitting.life.result import LifeModel
 from degrade_env.logs.prepared import Prepared
 from degrade_env.model.units import Wording
 
-# A pace has to change by this factor to be called a turn.
+# A pace has to change by this factor to be called a turn. By judgement; it affects only wording.
 _TURN = 1.4
 
 
@@ -28,12 +28,13 @@ def changed_pace(lives: Lives, change: Change, log: Prepared) -> str:
 
 
 def findings(best: LifeModel, chosen: LifeModel) -> Iterator[str]:
+    """A warning for ageing and one for variation. `best` is the model that the log calls for."""
     if best.form != LINE.name:
-        yield f"{_course(best)}. " + (
-            "The fit allows for that."
-            if chosen.form == best.form
-            else f"The fit does not fully allow for that: give --ageing {best.form}."
-        )
+        if chosen.form == best.form:
+            yield f"{_course(best)}. The fit allows for that."
+        else:
+            advice = f"give --ageing {best.form}"
+            yield f"{_course(best)}. The fit does not fully allow for that: {advice}."
     if chosen.variation:
         yield (
             f"parts in one slot wear at different rates, by about {chosen.variation:.0%}, so each "
@@ -42,22 +43,27 @@ def findings(best: LifeModel, chosen: LifeModel) -> Iterator[str]:
 
 
 def _course(model: LifeModel) -> str:
-    _, pace = model.slopes()
-    first = pace[:2].mean()
-    last = pace[-2:].mean()
-    least = pace[1:-1].min()
-    most = pace[1:-1].max()
-    if min(first, last) > _TURN * least:
+    """How the pace goes over a life: down and up, up and down, or one way."""
+    paces = model.relative_paces()
+    first = paces[:2].mean()
+    last = paces[-2:].mean()
+    slowest = paces[1:-1].min()
+    fastest = paces[1:-1].max()
+    if min(first, last) > _TURN * slowest:
         return (
-            f"wear runs in, settles, and then speeds up with age, to {last / least:.2g} times its "
-            "settled pace, so a constant rate understates the risk of an old part"
+            f"wear runs in, settles, and then speeds up with age, to {last / slowest:.2g} times "
+            "its settled pace, so a constant rate understates the risk of an old part"
         )
-    if most > _TURN * max(first, last):
-        course = (
-            f"wear gathers pace, and then slows down with age, to {last / most:.2g} of its fastest"
+    if fastest > _TURN * max(first, last):
+        return (
+            f"wear gathers pace, and then slows down with age, to {last / fastest:.2g} of its "
+            "fastest, so no constant rate suits both young and old parts"
         )
-        return f"{course}, so no constant rate suits both young and old parts"
-    early = np.average(pace[:4], weights=np.diff(KNOTS)[:4])
-    change, error = ("speeds up", "understates") if last > early else ("slows down", "overstates")
-    course = f"wear {change} with age, to {last / early:.3g} times its early pace"
-    return f"{course}, so a constant rate {error} the risk of an old part"
+    # The first four stretches are the first fifth of a life.
+    early = np.average(paces[:4], weights=np.diff(KNOTS)[:4])
+    course = "speeds up" if last > early else "slows down"
+    misstates = "understates" if last > early else "overstates"
+    return (
+        f"wear {course} with age, to {last / early:.3g} times its early pace, so a constant rate "
+        f"{misstates} the risk of an old part"
+    )

@@ -1,24 +1,25 @@
 """Forecasts in which each part goes on at the pace of its latest readings.
 
-It is what is left where the forms of ageing fail the log's own test.
+They are the fallback for a log in whose backtest the forms of ageing fail.
 """
 
 import numpy as np
 
 from degrade_env.fitting.life.lives import Lives
-from degrade_env.forecasting.forecasters.ageing import Ageing
+from degrade_env.forecasting.forecasters.ageing import AgeingForecaster
 
-# The share of a life's increments that count as its latest. One always does.
-_LATEST = 0.25
-# Above this weight of the straight line, the ageing forecaster is steady already.
+# The share of a life's increments that count as its latest; one always does. By judgement: fewer
+# are more up to date, and noisier.
+_LATEST_SHARE = 0.25
+# Above this weight of the straight line, the ageing forecaster is steady already. By judgement.
 _STEADY_ALREADY = 0.9
 
 
-def steady_rival(ageing: Ageing, lives: Lives) -> Ageing | None:
+def steady_rival(ageing: AgeingForecaster, lives: Lives) -> AgeingForecaster | None:
     """A straight line through the latest readings of the lives that `ageing` was fitted to."""
-    increments = np.bincount(lives.life) - 1
-    if ageing.forms["none"] > _STEADY_ALREADY or increments.max() < 2:
+    if ageing.line_weight > _STEADY_ALREADY or not lives.can_show_a_bend:
         return None
-    from_end = lives.ends[lives.life] - np.arange(len(lives.life))
-    latest = lives.where(from_end <= np.ceil(_LATEST * increments)[lives.life])
-    return ageing.straightened(latest)
+    increments = np.bincount(lives.life) - 1
+    latest_increments = np.ceil(_LATEST_SHARE * increments)
+    readings_from_end = lives.ends[lives.life] - np.arange(len(lives.life))
+    return ageing.straightened(lives.where(readings_from_end <= latest_increments[lives.life]))

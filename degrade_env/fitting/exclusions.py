@@ -1,0 +1,99 @@
+"""Which of a log's increments a fit leaves out, and the warnings that say so."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.fitting.life.lives import Lives
+from degrade_env.fitting.life.pace import changes_of_pace
+from degrade_env.fitting.life.warnings import changed_pace
+from degrade_env.logs.hints import POOLED
+from degrade_env.logs.prepared import Prepared
+from degrade_env.logs.reading.names import is_storage
+from degrade_env.logs.reading.readings import Skipped, skipped
+from degrade_env.support.checks import InputError
+
+_READ_ONCE = "no other reading of its part goes with it"
+# With more than this share of the rows read once, the log is probably meant another way. By
+# judgement: a smaller share would warn of every log in which some parts are new.
+_MOST_READ_ONCE = 0.25
+
+
+def without_changed_paces(log: Prepared, lives: Lives) -> tuple[Prepared, Lives]:
+    """The log and its lives, without what follows a change of pace.
+
+    One part's trouble is no slot's rate, and no knee.
+    """
+    increments = log.increments
+    is_kept = np.ones(len(lives.life), bool)
+    left_out = list(log.skipped)
+    warnings = list(log.warnings)
+    for change in changes_of_pace(lives):
+        end = lives.ends[lives.life[change.reading]]
+        is_kept[change.reading + 1 : end + 1] = False
+        since, until = lives["time"][[change.reading, end]]
+        is_same_part = increments["track"] == lives["track"][end]
+        is_later = is_same_part & increments["time"].between(since, until, "right")
+        rows = increments["row"][is_later]
+        left_out += skipped("increment dropped: its part's pace has changed", rows)
+        increments = increments[~is_later]
+        warnings.append(
+            f"{changed_pace(lives, change, log)} The fit has the old pace; forecast, and "
+            "advise with --log, go by the new one."
+        )
+    log = dataclasses.replace(
+        log, increments=increments, skipped=tuple(left_out), warnings=tuple(warnings)
+    )
+    return log, lives.where(is_kept)
+
+
+def usable_increments(log: Prepared) -> tuple[pd.DataFrame, list[Skipped]]:
+    """The increments of slots that have enough of them, and every row that plays no part."""
+    increments = log.increments
+    if log.hints.pool:
+        increments = increments.assign(slot=pd.Categorical([POOLED] * len(increments)))
+    is_alone = increments.groupby("slot", observed=True)["wear"].transform("size") < 2
+    if is_alone.all():
+        raise InputError(
+            "too few readings: a slot needs at least two increments, so three readings. "
+            "forecast works with two"
+        )
+    left_out = [
+        *log.skipped,
+        *skipped("increment dropped: its slot has no other", increments["row"][is_alone]),
+    ]
+    # An increment that is left out breaks its path.
+    increments = increments.assign(path=increments["path"] + is_alone.cumsum())[~is_alone]
+    increments = increments.assign(slot=increments["slot"].cat.remove_unused_categories())
+
+    rows = log.table["row"]
+    is_used = rows.isin(increments["row"]) | rows.isin(increments["since_row"])
+    has_reason = rows.isin([row for entry in left_out for row in entry.rows])
+    return increments, left_out + skipped(_READ_ONCE, rows[~is_used & ~has_reason].unique())
+
+
+def omissions(log: Prepared, estimates: pd.DataFrame, left_out: list[Skipped]) -> list[str]:
+    """Warnings of what the log has and the fit lacks."""
+    table = log.table
+    warnings = []
+    if not log.hints.pool:
+        fitted = set(estimates["slot"])
+        warnings += [
+            f"{slot}: too few readings to fit, so it is left out."
+            for slot in table["slot"].cat.categories
+            if slot not in fitted and not is_storage(slot)
+        ]
+        if table.groupby("vehicle")["slot"].nunique().max() < len(fitted):
+            warnings.append(
+                f"no vehicle has all {len(fitted)} slots. A system file has them all, and its "
+                "prices are for all. advise --log gives each vehicle its own slots, and their "
+                "share of those."
+            )
+    read_once = sum(len(entry.rows) for entry in left_out if entry.reason == _READ_ONCE)
+    if "component" in table and read_once > _MOST_READ_ONCE * len(table):
+        warnings.append(
+            f"{read_once:,} rows are ignored, as their parts were read just once. If the times "
+            "count from when each part was new, give --since-new (and --new) to use them."
+        )
+    return warnings

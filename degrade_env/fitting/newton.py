@@ -1,0 +1,110 @@
+"""Newton's method in a trust region, for a log-likelihood that is a sum over slots.
+
+A point is an array [row, slot]. In its first two rows each slot has a parameter of its own. A third
+row, if there is one, repeats one parameter that all the slots share. No slot's term depends on
+another slot's parameters, so shifting a whole row gives every slot's central difference at once.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from degrade_env.support.arrays import Floats, Integers
+
+# From a point to each slot's log-likelihood.
+LogLikelihoods = Callable[[Floats], Floats]
+
+_ROWS_BY_SLOT = 2
+# A limit on the time, by judgement. The search usually ends by its tolerance.
+_MOST_ITERATIONS = 25
+
+
+class Tolerances(NamedTuple):
+    """The step of the finite differences, and the gain in log-likelihood not worth an iteration."""
+
+    step: float
+    least_gain: float
+
+
+class Maximum(NamedTuple):
+    """The best point, and the standard errors from the curvature there, both as [row, slot]."""
+
+    point: Floats
+    log_likelihood: float
+    stderr: Floats
+
+
+class _Expansion(NamedTuple):
+    """Minus the log-likelihood, with its derivatives by the distinct parameters."""
+
+    loss: float
+    gradient: Floats
+    hessian: Floats
+
+
+def maximise(log_likelihoods: LogLikelihoods, start: Floats, tolerances: Tolerances) -> Maximum:
+    # For each entry of a point, its place in the vector of distinct parameters.
+    shared_place = _ROWS_BY_SLOT * start.shape[1]
+    places = np.minimum(np.arange(start.size), shared_place).reshape(start.shape)
+    size = int(places.max()) + 1
+
+    @functools.lru_cache(maxsize=_MOST_ITERATIONS)
+    def expansion(vector: tuple[float, ...]) -> _Expansion:
+        return _expand(log_likelihoods, np.array(vector), places, tolerances.step)
+
+    def covariance(vector: Floats) -> Floats:
+        eigenvalues, eigenvectors = np.linalg.eigh(expansion(tuple(vector)).hessian)
+        return np.asarray((eigenvectors / eigenvalues.clip(1e-6)) @ eigenvectors.T)
+
+    def stop_at_the_top(vector: Floats) -> None:
+        gradient = expansion(tuple(vector)).gradient
+        expected_gain = gradient @ covariance(vector) @ gradient / 2
+        if expected_gain < tolerances.least_gain:
+            raise StopIteration
+
+    # SciPy's stubs lack the options of this method.
+    minimize: Any = optimize.minimize
+    result = minimize(
+        lambda vector: expansion(tuple(vector)).loss,
+        start.ravel()[:size],
+        jac=lambda vector: expansion(tuple(vector)).gradient,
+        hess=lambda vector: expansion(tuple(vector)).hessian,
+        method="trust-exact",
+        callback=stop_at_the_top,
+        options={"maxiter": _MOST_ITERATIONS, "max_trust_radius": 2 * np.sqrt(size)},
+    )
+    stderr = np.sqrt(covariance(result.x).diagonal())
+    return Maximum(result.x[places], -float(result.fun), stderr[places])
+
+
+def _expand(
+    log_likelihoods: LogLikelihoods, vector: Floats, places: Integers, step: float
+) -> _Expansion:
+    """The second-order expansion about a vector of parameters, by central differences."""
+    point = vector[places]
+    rows = len(point)
+    at_point = log_likelihoods(point)
+
+    def change(shift: Floats) -> Floats:
+        return log_likelihoods(point + shift) - at_point
+
+    shifts = step * np.eye(rows)[:, :, None]
+    up = [change(shift) for shift in shifts]
+    down = [change(-shift) for shift in shifts]
+    gradient = np.zeros(len(vector))
+    # The upper triangle of the Hessian with half of its diagonal, to which the transpose is added.
+    triangle = np.zeros((len(vector), len(vector)))
+    for i, j in itertools.combinations_with_replacement(range(rows), 2):
+        if i == j:
+            np.add.at(gradient, places[i], (up[i] - down[i]) / (2 * step))
+            second_difference = (up[i] + down[i]) / 2
+        else:
+            diagonal_shift = shifts[i] + shifts[j]
+            both_ways = change(diagonal_shift) + change(-diagonal_shift)
+            second_difference = (both_ways - up[i] - up[j] - down[i] - down[j]) / 2
+        np.add.at(triangle, (places[i], places[j]), second_difference / step**2)
+    return _Expansion(-float(at_point.sum()), -gradient, -(triangle + triangle.T))

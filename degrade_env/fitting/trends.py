@@ -1,0 +1,94 @@
+"""Whether one slot's rate changes with the age of its parts, beyond what was fitted.
+
+This is a score test. If the rate goes with some shape s(age), an increment's normal score has a
+mean in proportion to (s − mean s)·√Δt, so the scores are regressed on that. Three shapes are tried:
+a steady change, running in, and a knee.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from degrade_env.support.arrays import Flags, Floats
+
+# Running in, or a knee, takes about this share of the ages in the log. By judgement.
+_BEND_LENGTH = 1 / 8
+# A knee raises the rate by at least this factor. By judgement: less would name knees in noise.
+_KNEE_FACTOR = 1.3
+
+
+class RateChange(NamedTuple):
+    """A slot's rate for its younger parts, and for its older ones."""
+
+    early: float
+    late: float
+
+
+def rate_change(increments: pd.DataFrame, level: float, heavy_tailed: bool) -> RateChange | None:
+    """The change in one slot's increments, if a test at this significance level shows one.
+
+    The column `gap` is an increment's time on the clock, and `duration` what that counts for under
+    the fitted ageing.
+    """
+    start_age = increments["age"].to_numpy()
+    gap = increments["gap"].to_numpy()
+    # As [start or end, increment], in shares of the oldest.
+    ages = np.array([start_age, start_age + gap]) / (start_age + gap).max()
+    p_value = _p_value_of_any_shape(increments, ages, heavy_tailed)
+
+    middle_age = ages.mean(axis=0)
+    first_quartile, median, third_quartile = np.quantile(middle_age, [1 / 4, 1 / 2, 3 / 4])
+    is_young = middle_age <= first_quartile
+    is_old = middle_age >= median
+    if p_value >= level / 2 or (is_young & is_old).any():
+        return None
+
+    wear = increments["wear"].to_numpy()
+    duration = increments["duration"].to_numpy()
+
+    def rate(rows: Flags) -> float:
+        return float(wear[rows].sum() / duration[rows].sum())
+
+    # After running in, a knee counts even if it is not as steep as the start was.
+    is_oldest = middle_age >= third_quartile
+    is_settled = ~is_young & ~is_oldest
+    if is_settled.any() and rate(is_oldest) > _KNEE_FACTOR * rate(is_settled) > 0:
+        return RateChange(rate(is_settled), rate(is_oldest))
+    return RateChange(rate(is_young), rate(is_old))
+
+
+def _p_value_of_any_shape(increments: pd.DataFrame, ages: Floats, heavy_tailed: bool) -> float:
+    duration = increments["duration"].to_numpy()
+    scores = increments["score"].to_numpy()
+    steady_change = ages**2
+    running_in = -np.exp(-ages / _BEND_LENGTH)
+    knee = np.exp((ages - 1) / _BEND_LENGTH)
+    # Each curve of wear gives a shape of the rate: its mean slope over each increment.
+    gap = increments["gap"].to_numpy()
+    shapes = [(end - start) / gap for start, end in (steady_change, running_in, knee)]
+
+    def least_p_value(scores: Floats, rows: Flags | slice = slice(None)) -> float:
+        return min(_p_value(scores[rows], duration[rows], shape[rows]) for shape in shapes)
+
+    plain = least_p_value(scores)
+    if not heavy_tailed:
+        return plain
+    # A huge increment would pass for a trend, but not by its rank, nor once it is left out. Those
+    # two tests are weaker, so by judgement they need only come within a factor of the level.
+    by_rank = least_p_value(stats.norm.ppf(stats.rankdata(scores) / (len(scores) + 1)))
+    without_largest = least_p_value(scores, np.abs(scores) < np.abs(scores).max())
+    return min(by_rank, max(plain, without_largest / 4, by_rank / 20))
+
+
+def _p_value(scores: Floats, duration: Floats, shape: Floats) -> float:
+    """The p-value of a rate that goes with `shape`."""
+    if len(scores) < 3:
+        return 1.0
+    root_duration = np.sqrt(duration)
+    regressor = (shape - np.average(shape, weights=duration)) * root_duration
+    is_constant = np.ptp(regressor) <= 1e-9 * np.abs(shape * root_duration).max()
+    if is_constant or np.ptp(scores) == 0:
+        return 1.0
+    return float(stats.linregress(regressor, scores).pvalue)

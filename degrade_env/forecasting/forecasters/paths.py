@@ -1,0 +1,122 @@
+"""Random futures of parts, under draws of a model of ageing.
+
+A part has the wear x, the factor f and the age a at its last reading, drawn from what the filter
+knows of it. While its age grows by s, an average part gains m = Λ(a + s) − Λ(a), and it reaches
+
+    x + m + (f − 1) ∂m/∂f + f √(dispersion·m) Z.
+
+One standard normal Z serves every s. A path is thus smooth, and has the right spread at each time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from degrade_env.fitting.life.filtering import AGE, FASTER_AGE, NUDGE, Parameters
+from degrade_env.fitting.life.forms import AGES, CELL_WIDTHS
+from degrade_env.model.wear.estimate import Estimate, draw_parts
+from degrade_env.support.arrays import Flags, Floats, Integers
+
+# The least and the most age until a limit that the bisection can find.
+_LEAST_AGE_LEFT = 1e-6
+_MOST_AGE_LEFT = AGES[-1] / 2
+# So many halvings of that range find the age to 2 parts in 100,000.
+_BISECTIONS = 20
+# A factor wanders for at most this much age, which keeps a far forecast finite. By judgement.
+_LONGEST_WANDER = 3
+
+
+@dataclass(frozen=True, eq=False)
+class ModelDraws:
+    """Draws of a model, and of what it makes of each life. Arrays have a row for each draw.
+
+    Attributes:
+        parameters: with curves at all the forms' `AGES`.
+        hastens: whether a factor speeds up a part's clock, and does not multiply its wear.
+        ends: as [draw, life, column], what the filter knows at each life's last reading.
+        unit: the model's unit of wear, in the log's.
+    """
+
+    parameters: Parameters
+    hastens: Flags
+    ends: Floats
+    unit: float
+
+    @property
+    def count(self) -> int:
+        return len(self.hastens)
+
+
+class WearPaths:
+    """`count` futures of each of some lives in these slots. Answers are as [future, life]."""
+
+    def __init__(
+        self,
+        models: ModelDraws,
+        lives: Integers,
+        slots: Integers,
+        count: int,
+        rng: np.random.Generator,
+    ) -> None:
+        # By future, its draw of the model. A draw may serve several.
+        draw = (np.arange(count) * models.count // count)[:, None]
+        self._draw = draw
+        self._models = models
+        ends = np.moveaxis(models.ends[draw, lives], -1, 0)
+        self._age = ends[AGE]
+        self._faster_age = ends[FASTER_AGE]
+        self._speed = models.parameters.speeds[draw, slots]
+        self._dispersion = models.parameters.dispersions[draw, slots]
+
+        normals = rng.standard_normal((5, *self._age.shape))
+        self._wear, self._factor = draw_parts(Estimate(*ends[:FASTER_AGE]), normals[:2])
+        self._wear_shock, self._wander_shock, gauge_shock = normals[2:]
+        self._reading_error = models.parameters.errors[draw] * gauge_shock
+
+    def reading_after(self, time: Floats) -> Floats:
+        """The level that the gauge shows this long after the last reading."""
+        wear = self._wear_after(self._speed * time)
+        return np.asarray(self._models.unit * (wear + self._reading_error))
+
+    def time_until(self, level: Floats) -> Floats:
+        """The time until the true wear reaches this level, by bisection on the log of the age."""
+        limit = level / self._models.unit
+        low = np.full(self._age.shape, np.log(_LEAST_AGE_LEFT))
+        high = np.full(self._age.shape, np.log(_MOST_AGE_LEFT))
+        never = (self._wear_after(np.exp(high)) < limit) | (self._speed == 0)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            is_over = self._wear_after(np.exp(middle)) >= limit
+            low = np.where(is_over, low, middle)
+            high = np.where(is_over, middle, high)
+        time = np.where(never, np.inf, np.exp(high) / self._speed.clip(1e-300))
+        return np.where(self._wear >= limit, 0.0, time)
+
+    def _wear_after(self, age_gained: Floats) -> Floats:
+        # As in the filter, a second part that is a little faster gives ∂m/∂f.
+        hastens = self._models.hastens[self._draw]
+        clock_factor = np.where(hastens, 1 + NUDGE, 1.0)
+        wear_factor = np.where(hastens, 1.0, 1 + NUDGE)
+        mean = self._mean_gain(self._age, age_gained)
+        faster_mean = self._mean_gain(self._faster_age, age_gained * clock_factor) * wear_factor
+
+        # A random walk's mean over a stretch has a third of the variance of its end.
+        wander = self._models.parameters.wanders[self._draw]
+        wander_deviation = wander * np.sqrt(np.minimum(age_gained, _LONGEST_WANDER) / 3)
+        factor = self._factor * np.exp(wander_deviation * self._wander_shock)
+
+        linearised = mean + (factor - 1) * (faster_mean - mean) / NUDGE
+        # For a slow part that may fall to 0 or below, so it has a floor that stays positive.
+        floor = np.where(factor < 1, mean * factor**3, 0.0)
+        noise = self._wear_shock * self._factor * np.sqrt(self._dispersion * mean)
+        return np.asarray(self._wear + np.maximum(linearised, floor) + noise)
+
+    def _mean_gain(self, age: Floats, age_gained: Floats) -> Floats:
+        """Λ(a + s) − Λ(a), on each future's curve."""
+        curves = self._models.parameters.curves
+        ages = np.array([age, age + age_gained])
+        cell = (np.searchsorted(AGES, ages, "right") - 1).clip(0, len(AGES) - 2)
+        low = curves[self._draw, cell]
+        high = curves[self._draw, cell + 1]
+        before, after = low + (high - low) * (ages - AGES[cell]) / CELL_WIDTHS[cell]
+        return np.asarray((after - before).clip(0))
