@@ -124,11 +124,9 @@ def _fit_prepared(log: Prepared, lives: Lives, law: str, ageing: str, error: flo
     if life is None or life.is_plain:
         unadjusted = adjusted
     else:
+        unadjusted = _fit_unadjusted(increments, log, life, adjusted.law, error, law)
         # The joint model has its own reading error and volatilities.
         adjusted = adjusted._replace(estimates=adjusted.estimates.assign(blurred=False))
-        compare_as = law if len(increments) <= _MOST_TO_COMPARE_UNADJUSTED else None
-        unadjusted = _fit_constant_rates(increments, log, adjusted.law, error, compare_as)
-        unadjusted = unadjusted._replace(estimates=_with_variation(unadjusted.estimates, life))
     estimates = unadjusted.estimates
 
     # A warning about the whole log silences its symptoms.
@@ -179,6 +177,20 @@ def _fit_constant_rates(
     scored = increments.assign(score=scores).reset_index(drop=True)
     pairs = estimate_correlations(scored, has_vehicles)
     return _ConstantRateFit(fitted.name, estimates, fitted.comparison, scored, pairs, wear_shares)
+
+
+def _fit_unadjusted(
+    increments: pd.DataFrame,
+    log: Prepared,
+    life: LifeModel,
+    law: str,
+    error: float | None,
+    law_asked_for: str,
+) -> _ConstantRateFit:
+    """The fit as if parts were alike and did not age, although `life` says otherwise."""
+    compare_as = law_asked_for if len(increments) <= _MOST_TO_COMPARE_UNADJUSTED else None
+    unadjusted = _fit_constant_rates(increments, log, law, error, compare_as)
+    return unadjusted._replace(estimates=_with_variation(unadjusted.estimates, life))
 
 
 def _with_variation(estimates: pd.DataFrame, life: LifeModel) -> pd.DataFrame:

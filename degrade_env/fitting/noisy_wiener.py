@@ -157,7 +157,7 @@ class RestrictedLikelihood:
         # A factor of nearly σ keeps the estimate off 0, where a policy would see no risk at all.
         log_factor = self._log_ratios[:, None] / 2 * (1 - 1 / self._sample.counts)
         best_ratio = (self._log_likelihoods(error) + log_factor).argmax(axis=0)
-        return error * self._volatility[best_ratio, np.arange(len(best_ratio))]
+        return np.asarray(error * self._volatility[best_ratio, np.arange(len(best_ratio))])
 
     def _plausible_errors(self, across_moves: bool = True) -> Floats:
         """A fine grid over the errors that a coarse one does not rule out."""

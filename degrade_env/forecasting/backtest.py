@@ -60,7 +60,7 @@ class TrackRecord(NamedTuple):
 
 
 class AmongPeers(NamedTuple):
-    """What that test found. `blend` is for parts that have peers, and `widening` for the others."""
+    """The result of `among_peers`: a `blend` for parts with peers, a `widening` for the others."""
 
     record: TrackRecord
     blend: Blend
@@ -68,7 +68,7 @@ class AmongPeers(NamedTuple):
 
 
 class BeyondTheLog(NamedTuple):
-    """What that test found. `steady_weight` moves the medians toward the steady forecast's."""
+    """The result of `beyond_the_log`. `steady_weight` moves medians toward the steady forecast."""
 
     record: TrackRecord
     drift: projection.Drift

@@ -27,7 +27,7 @@ class Drift(NamedTuple):
     slower: float
 
     def with_baseline(self, ageing: AgeingForecaster) -> "Drift":
-        """This drift, together with that which no backtest can rule out."""
+        """The drift, together with that which no backtest can rule out."""
         baseline = _BENDING_DRIFT + ageing.line_weight * (_STEADY_DRIFT - _BENDING_DRIFT)
         return Drift(math.hypot(baseline, self.faster), math.hypot(baseline, self.slower))
 

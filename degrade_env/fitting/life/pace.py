@@ -53,7 +53,7 @@ def changes_of_pace(lives: Lives) -> list[Change]:
     expected = np.nan_to_num(lives.rates)[lives.slot].clip(0) * lives.duration
     testable = np.flatnonzero(lives.ends - lives.firsts >= 2 * _FEWEST_A_SIDE)
     suspects = []
-    for life in testable:
+    for life in testable.tolist():
         split = _best_split(lives, expected, life)
         if split is not None and split.p_value * len(testable) < _FALSE_ALARM:
             suspects.append(split)
@@ -142,12 +142,13 @@ def _peers_ratio(lives: Lives, expected: Floats, clock: Floats, split: _LifeSpli
     middle = clock - np.diff(clock, prepend=0.0) / 2
 
     def paces_between(low: float, high: float) -> Floats:
-        """By life. NaN without two increments there that show wear."""
+        """Each life's pace. NaN without two increments there that show wear."""
         is_inside = is_peer & (low <= middle) & (middle < high)
         count = np.bincount(lives.life, is_inside)
         gain = np.bincount(lives.life, np.where(is_inside, lives.gain, 0.0))
         exposure = np.bincount(lives.life, np.where(is_inside, expected, 0.0))
-        return np.where((count >= 2) & (gain > 0), gain, np.nan) / exposure.clip(1e-300)
+        shows_wear = (count >= 2) & (gain > 0)
+        return np.where(shows_wear, gain / exposure.clip(1e-300), np.nan)
 
     turn = clock[recent[0] - 1]
     before = paces_between(clock[old[0] - 1], turn)

@@ -119,7 +119,7 @@ class _Selector:
         )
 
     def trial_fit(self, form: AgeingForm) -> Fitted:
-        """This form's fit to the sample, with variation if the log could show any."""
+        """A form's fit to the sample, with variation if the log could show any."""
         return self._fit(form, self._may_vary)
 
     def best_form(self) -> AgeingForm:
@@ -134,7 +134,7 @@ class _Selector:
         return best
 
     def final_fit(self, form: AgeingForm) -> Fitted:
-        """This form's fit to all the lives, with only the variation and error that they show."""
+        """A form's fit to all the lives, with only the variation and error that they show."""
         design_effect = min(self._design_effect, self._wearing_slots)
         fit = self._fit(form, self._shows_variation(form, design_effect))
         if self._error is None and not _shows_error(fit):

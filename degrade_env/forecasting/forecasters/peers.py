@@ -87,7 +87,7 @@ class PeerForecaster:
                 if as_worn.is_enough:
                     shares_left = _finite_exp(self._predict(lives[[part]], as_worn, count))
                     ages_left[:, part] = ages[part] * shares_left[:, 0]
-        return ages_left / speeds
+        return np.asarray(ages_left / speeds)
 
     def _gains(self, lives: Integers, waits: Floats, count: int) -> Floats:
         ages = self._histories.last_age[lives]

@@ -30,7 +30,7 @@ from degrade_env.fitting.life.lives import Lives
 from degrade_env.forecasting.forecasters.paths import ModelDraws
 from degrade_env.support.arrays import Floats
 
-# The departures were chosen by judgement, with the series of benchmarks/forecasts.py in view.
+# The departures are round numbers by judgement, and benchmarks/forecasts.py scores them.
 # Larger ones give intervals that hold more often, and are wider.
 # The standard deviation of d. Where a log needs more than a power, its form is less sure to hold.
 _DEPARTURE_DEVIATIONS = {
