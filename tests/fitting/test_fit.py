@@ -1,3 +1,5 @@
+"""Fitting constant rates: the estimates, the warnings, and the system that a fit makes."""
+
 import runpy
 
 import numpy as np
@@ -16,33 +18,34 @@ COSTS = de.Costs(40, 600, 3000)
 
 
 def paths(increments):
-    """A wide log with a column for each entry."""
+    """A wide log that has these increments, by the names of its slots."""
     wear = pd.DataFrame(increments).cumsum()
     return wear.assign(time=wear.index)
 
 
 @pytest.mark.skipif(not REAL.exists(), reason="the published data are not here")
 @pytest.mark.parametrize(
-    ("file", "options", "expected"),
+    ("file", "options", "is_skewed", "expected"),
     [
         (
             "NMC_Data.csv",
             {"slot": "State-of-Charge", "value": "Discharge Capacity", "decreasing": True},
+            False,
             [
                 (20, 0.000248557, 0.00214308),
                 (20, 0.000575045, 0.00189974),
                 (10, 0.00599392, 0.00855365),
             ],
         ),
-        ("RP2017_crack-growth.csv", {"pool": True}, [(80, 0.3805, 0.0812156)]),
-        ("gaaslasers_data.txt", {"pool": True}, [(240, 0.00203717, 0.0126571)]),
+        ("RP2017_crack-growth.csv", {"pool": True}, False, [(80, 0.3805, 0.0812156)]),
+        ("gaaslasers_data.txt", {"pool": True}, True, [(240, 0.00203717, 0.0126571)]),
     ],
 )
-def test_published_measurements(file, options, expected):
+def test_published_measurements(file, options, is_skewed, expected):
     fitted = de.fit(REAL / file, **options)
     estimates = fitted.estimates[["increments", "rate", "volatility"]].to_numpy()
     assert estimates == pytest.approx(np.array(expected), rel=5e-6)
-    assert any("skewed" in warning for warning in fitted.warnings) == ("laser" in file)
+    assert any("skewed" in warning for warning in fitted.warnings) == is_skewed
 
 
 def test_the_sample_is_what_its_script_writes():
@@ -66,8 +69,9 @@ def test_intervals_cover_the_truth_through_rotations_and_replacements():
 
 
 def test_an_increment_belongs_to_the_slot_of_its_later_reading():
-    rows = [(0, "a", "p", 0), (1, "a", "p", 2), (3, "b", "p", 3), (4, "b", "p", 4)]
-    rows += [(4, "a", "q", 0), (6, "a", "q", 7)]
+    part_p = [(0, "a", "p", 0), (1, "a", "p", 2), (3, "b", "p", 3), (4, "b", "p", 4)]
+    part_q = [(4, "a", "q", 0), (6, "a", "q", 7)]
+    rows = part_p + part_q
     fitted = de.fit(pd.DataFrame(rows, columns=["time", "slot", "component", "value"]))
     assert fitted.estimates["rate"].tolist() == pytest.approx([9 / 3, 2 / 3])
     assert fitted.estimates["volatility"][0] == pytest.approx(np.sqrt((1 + 1 / 2) / 2))
@@ -87,32 +91,56 @@ def test_without_ids_a_jump_to_new_is_reported_and_small_dips_are_kept():
 
 
 @pytest.mark.parametrize(
-    ("draw", "warning"),
+    ("draw", "openings"),
     [
-        (lambda rng: rng.exponential(1, 200), "skewed"),
-        (lambda rng: rng.normal(np.linspace(1, 3, 200), 0.3), "speeds up"),
-        (lambda rng: np.zeros(200), "spare"),
-        (lambda rng: np.r_[rng.normal(1, 0.1, 5), [np.nan] * 195], "too few readings"),
+        (lambda rng: rng.exponential(1, 200), ["odd: the increments are skewed"]),
+        # The other part did not speed up, so this is also one part's change of pace.
+        (
+            lambda rng: rng.normal(np.linspace(1, 3, 200), 0.3),
+            ["odd has changed its pace", "odd: wear speeds up with age"],
+        ),
+        (lambda rng: np.zeros(200), ["odd: it shows no wear beyond its noise. Is it a spare?"]),
+        (lambda rng: np.r_[rng.normal(1, 0.1, 5), [np.nan] * 195], ["odd: too few readings"]),
     ],
+    ids=["skewed", "speeds up", "spare", "short"],
 )
-def test_a_bad_fit_is_put_in_words(draw, warning):
+def test_a_bad_fit_is_put_in_words_that_name_only_the_odd_slot(draw, openings):
     rng = np.random.default_rng(0)
     warnings = de.fit(paths({"good": rng.normal(1, 0.3, 200), "odd": draw(rng)})).warnings
-    # Ageing is found for all the slots at once, and a slot that then departs from it is named.
-    assert warning == "speeds up" or all(text.startswith("odd: ") for text in warnings)
-    assert any(warning in text for text in warnings)
+    assert len(warnings) == len(openings)
+    for warning, opening in zip(warnings, openings, strict=True):
+        assert warning.startswith(opening)
 
 
-def test_the_system_is_in_the_logs_own_terms():
-    fitted = de.fit(SAMPLE, decreasing=True)
-    system = fitted.system(new=8, worn_out=1.6, interval=5000, costs=COSTS)
-    assert (system.slots, system.failure_level) == (("front", "rear"), 6.4)
+@pytest.fixture(scope="module")
+def tires():
+    return de.fit(SAMPLE, decreasing=True)
+
+
+def test_the_system_is_in_the_logs_own_terms(tires):
+    system = tires.system(new=8, worn_out=1.6, interval=5000, costs=COSTS)
+    assert system.slots == ("front", "rear")
+    assert system.failure_level == 6.4
     assert system.gauge.reading(5) == 3
-    assert list(system.rate_uncertainty) == fitted.estimates["rate_stderr"].tolist()
-    with pytest.raises(de.InputError, match="--new"):
-        fitted.system(worn_out=1.6, interval=5000, costs=COSTS)
-    with pytest.raises(de.InputError, match="must be below the new"):
-        fitted.system(new=1.6, worn_out=8, interval=5000, costs=COSTS)
+    assert list(system.rate_uncertainty) == tires.estimates["rate_stderr"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"new": None}, "give that of a new part: --new"),
+        ({"new": 1.6, "worn_out": 8}, "must be below the new"),
+        ({"new": 0.8, "worn_out": 0.16}, "--new 8 --worn-out 1.6"),
+        ({"interval": 5e6}, "usual gap is 5000"),
+    ],
+)
+def test_a_missing_limit_or_a_slip_of_units_makes_no_system(tires, changes, message):
+    settings = {"new": 8, "worn_out": 1.6, "interval": 5000, "costs": COSTS}
+    with pytest.raises(de.InputError, match=message):
+        tires.system(**settings | changes)
+
+
+def test_readings_that_fall_must_be_said_to():
     with pytest.raises(de.InputError, match="give --decreasing"):
         de.fit(SAMPLE)
 
@@ -127,18 +155,25 @@ def rotated_log(every):
         wear += rng.normal([2, 0.5], 0.1)
         rows += zip([time] * 2, ["fast", "slow"], parts, wear.tolist(), strict=True)
         if time % every == 0:
-            wear = wear[::-1] + 0
+            wear = wear[::-1].copy()
             parts = parts[::-1]
     return pd.DataFrame(rows, columns=["time", "slot", "S/N", "value"])
 
 
 def assert_true_rates(fitted):
+    """Each rate of a `rotated_log` lies within four standard errors."""
     estimates = fitted.estimates
-    assert (np.abs(estimates["rate"] - [2, 0.5]) < 0.4 / np.sqrt(estimates["increments"])).all()
+    stderr = 0.1 / np.sqrt(estimates["increments"])
+    assert (np.abs(estimates["rate"] - [2, 0.5]) < 4 * stderr).all()
+    # Leaving out more would make that easier to meet.
+    assert (estimates["increments"] >= 15).all()
 
 
-def test_without_ids_rotations_are_left_out_or_warned_of():
+def test_without_ids_occasional_rotations_are_left_out():
     assert_true_rates(de.fit(rotated_log(4).drop(columns="S/N")))
+
+
+def test_without_ids_rotations_at_every_visit_are_warned_of():
     assert "If parts were rotated" in de.fit(rotated_log(1).drop(columns="S/N")).warnings[0]
 
 
@@ -148,22 +183,16 @@ def test_a_missed_reading_does_not_hide_a_move():
     assert "another part had its slot" in fitted.skipped[0].reason
 
 
-def test_a_coarse_gauge_and_a_mistyped_time_are_pointed_out():
-    log = paths({"a": np.random.default_rng(0).normal(0.3, 0.05, 50)})
-    assert "step of 1 is coarse" in de.fit(log.round()).warnings[0]
+def slow_wear():
+    return paths({"a": np.random.default_rng(0).normal(0.3, 0.05, 50)})
+
+
+def test_a_coarse_gauge_is_pointed_out():
+    assert "step of 1 is coarse" in de.fit(slow_wear().round()).warnings[0]
+
+
+def test_a_mistyped_time_is_pointed_out_whether_or_not_it_is_corrected():
+    log = slow_wear()
     log.loc[49, "time"] = 490
     assert "row 50 comes after so long a gap" in de.fit(log, as_typed=True).warnings[0]
     assert "row 50: the time 490" in de.fit(log).warnings[0]
-
-
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"new": 0.8, "worn_out": 0.16}, "--new 8 --worn-out 1.6"),
-        ({"interval": 5e6}, "usual gap is 5000"),
-    ],
-)
-def test_a_slip_of_units_makes_no_system(changes, message):
-    settings = {"new": 8, "worn_out": 1.6, "interval": 5000, "costs": COSTS}
-    with pytest.raises(de.InputError, match=message):
-        de.fit(SAMPLE, decreasing=True).system(**settings | changes)

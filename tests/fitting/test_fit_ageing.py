@@ -13,9 +13,13 @@ from sample_logs import car, warned
 COSTS = de.Costs(1, 10, 100)
 
 
-def assert_within(estimate, interval, truth):
-    """Four standard errors, of which a 95% interval spans 3.92."""
-    assert abs(estimate - truth) < interval[1] - interval[0]
+def assert_within(estimate, interval, truth, widest):
+    """The estimate lies within four standard errors, of which a 95% interval spans 3.92.
+
+    A vague interval would pass that, so it may span at most the share `widest` of the truth.
+    """
+    low, high = interval
+    assert abs(estimate - truth) < high - low < widest * truth
 
 
 @pytest.mark.slow
@@ -25,18 +29,17 @@ def assert_within(estimate, interval, truth):
 def test_a_power_and_the_variation_are_found_with_the_rates(power, noise):
     log = aged_log(0, lambda age: age**power, 0.2, rates=(1, 0.6), **noise)
     fitted = de.fit(log, new=0, law=noise.get("law", "wiener")).for_level(1, 0)
-    assert_within(fitted.ageing, fitted.ageing_interval, power)
-    assert_within(fitted.part_variation, fitted.part_variation_interval, 0.2)
+    assert_within(fitted.ageing, fitted.ageing_interval, power, widest=0.2)
+    assert_within(fitted.part_variation, fitted.part_variation_interval, 0.2, widest=1.2)
     for row, rate in zip(fitted.joint.itertuples(), (1, 0.6), strict=True):
-        assert_within(row.rate, (row.rate_low, row.rate_high), rate)
-        assert_within(
-            row.volatility, (row.volatility_low, row.volatility_high), (0.002 * rate) ** 0.5
-        )
-    assert_within(
-        row.reading_error + 1e-9,
-        (row.reading_error_low - 1e-8, row.reading_error_high),
-        noise.get("error", 0),
-    )
+        assert_within(row.rate, (row.rate_low, row.rate_high), rate, widest=0.5)
+        interval = row.volatility_low, row.volatility_high
+        assert_within(row.volatility, interval, (0.002 * rate) ** 0.5, widest=0.75)
+    if "error" in noise:
+        interval = fitted.joint.loc[0, ["reading_error_low", "reading_error_high"]]
+        assert_within(fitted.reading_error, interval, noise["error"], widest=0.3)
+    else:
+        assert fitted.reading_error == 0
     assert warned(fitted, "speeds up" if power > 1 else "slows down")
 
 
@@ -58,13 +61,15 @@ def test_the_system_file_holds_the_fields_and_says_when_it_extrapolates(degrade)
     assert (system.ageing, system.part_variation) == (result["ageing"], result["part_variation"])
     # A wear of 4 takes twice as long as one of 1.
     for row, written, rate in zip(result["joint"], system.rates, (2, 1.2), strict=True):
-        assert_within(written, (row["rate_low"], row["rate_high"]), rate)
+        assert_within(written, (row["rate_low"], row["rate_high"]), rate, widest=0.2)
     assert any("extrapolates" in warning for warning in result["warnings"])
     assert "Ageing: a power of" in degrade("fit log.csv --decreasing").out
 
 
 def s_curve(age):
-    return 0.35 * -np.expm1(-20 * age) + 0.35 * age + 3 * np.maximum(age - 0.65, 0) ** 2
+    running_in = 0.35 * -np.expm1(-20 * age)
+    knee = 3 * np.maximum(age - 0.65, 0) ** 2
+    return running_in + 0.35 * age + knee
 
 
 @pytest.mark.parametrize("ageing", ["auto", "none", "power"])
@@ -72,7 +77,8 @@ def test_a_knee_after_running_in_is_never_called_slowing_down(ageing):
     fitted = de.fit(aged_log(0, s_curve, parts=2, readings=60, dispersion=1e-5), ageing=ageing)
     assert warned(fitted, "understates")
     assert not warned(fitted, "overstates")
-    assert isinstance(fitted.ageing, tuple) == (ageing == "auto")
+    is_a_curve = isinstance(fitted.ageing, tuple)
+    assert is_a_curve == (ageing == "auto")
 
 
 def test_a_fitted_curve_follows_the_true_one():
@@ -105,16 +111,21 @@ def test_a_cars_ten_visits_keep_the_simple_model():
 
 def test_a_part_whose_pace_has_changed_is_named_and_grows_no_knee():
     fitted = de.fit(misaligned(), decreasing=True)
-    assert [text[:24] for text in warned(fitted, "pace")] == ["FL has changed its pace."]
+    (warning,) = warned(fitted, "pace")
+    assert warning.startswith("FL has changed its pace.")
     assert fitted.ageing == 1
-    assert fitted.estimates["rate_low"][0] < 1.1e-4 < fitted.estimates["rate_high"][0]
+    # The interval is of the old pace, and nowhere near the new one of 3.9e-4.
+    low, high = fitted.estimates.loc[0, ["rate_low", "rate_high"]]
+    assert low < 1.1e-4 < high < 1.5e-4
 
 
 def test_a_knee_that_all_parts_reach_is_no_change_of_pace():
     log = aged_log(0, lambda age: np.interp(age, [0, 0.7, 1], [0, 0.4, 1]), 0.2)
-    assert not warned(de.fit(log), "changed its pace")
+    fitted = de.fit(log)
+    assert warned(fitted, "speeds up with age")
+    assert not warned(fitted, "changed its pace")
 
 
 def test_an_unknown_form_is_refused():
-    with pytest.raises(de.InputError, match="ageing"):
+    with pytest.raises(de.InputError, match="unknown ageing 'knee'"):
         de.fit(car(0), ageing="knee")

@@ -1,3 +1,5 @@
+"""Fitting each law of wear, choosing between them, and telling reading error from volatility."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -17,13 +19,14 @@ GROWING = ["gamma", "inverse-gaussian"]
 
 @pytest.mark.skipif(not LASERS.exists(), reason="the published data are not here")
 def test_the_lasers_under_each_law():
-    best, gamma = (de.fit(LASERS, pool=True, law=law) for law in ("auto", "gamma"))
+    best = de.fit(LASERS, pool=True, law="auto")
+    gamma = de.fit(LASERS, pool=True, law="gamma")
     assert best.laws["law"].tolist() == ["inverse-gaussian", "gamma", "wiener"]
     assert best.laws["log_likelihood"].tolist() == pytest.approx([75.034, 69.609, 45.568], abs=5e-4)
     rate, volatility = gamma.estimates.loc[0, ["rate", "volatility"]]
-    assert [1e3 * (rate / volatility) ** 2, volatility**2 / rate] == pytest.approx(
-        [28.7535, 0.070849], rel=1e-5
-    )
+    shape_in_1000_hours = 1e3 * (rate / volatility) ** 2
+    scale = volatility**2 / rate
+    assert [shape_in_1000_hours, scale] == pytest.approx([28.7535, 0.070849], rel=1e-5)
     # The published 13.1303 is the shape over the mean squared.
     rate, volatility = best.estimates.loc[0, ["rate", "volatility"]]
     assert [1e3 * rate, rate / volatility**2] == pytest.approx([2.03717, 13.1303], rel=1e-5)
@@ -31,27 +34,34 @@ def test_the_lasers_under_each_law():
 
 def test_the_inverse_gaussian_fit_is_its_closed_form_at_uneven_intervals():
     fitted = de.fit(parts("inverse-gaussian", 0), law="inverse-gaussian", reading_error=0)
-    for slot, steps in fitted.increments.groupby("slot", observed=True):
+    estimates = fitted.estimates.set_index("slot")
+    for slot in ("s0", "s1"):
+        steps = fitted.increments[fitted.increments["slot"] == slot]
         rate = steps["wear"].sum() / steps["duration"].sum()
         variance = rate * ((steps["wear"] - rate * steps["duration"]) ** 2 / steps["wear"]).mean()
-        found = fitted.estimates.set_index("slot").loc[slot, ["rate", "volatility"]]
-        assert found.tolist() == pytest.approx([rate, variance**0.5], rel=1e-5)
+        estimate = estimates.loc[slot, ["rate", "volatility"]]
+        assert estimate.tolist() == pytest.approx([rate, variance**0.5], rel=1e-5)
 
 
 def test_both_likelihoods_with_an_error_are_the_multivariate_normals():
+    count = 12
+    volatility = 0.5
+    error = 0.4
     rng = np.random.default_rng(0)
-    time = rng.uniform(0.5, 2, 12)
-    first = np.arange(12) == 0
-    chain = Chain(np.zeros(12, int), rng.normal(time, 0.7), time, ~first, first)
-    neighbours = np.eye(12, k=1) + np.eye(12, k=-1)
-    covariance = np.diag(0.5**2 * time + 0.4**2 * (2 - first)) - 0.4**2 * neighbours
-    line = chain.regression(np.array([0.5]), np.array([0.4]))
-    wanted = stats.multivariate_normal(line.rate * time, covariance).logpdf(chain.wear)
-    assert -(line.squares + line.log_determinant + 12 * np.log(2 * np.pi)) / 2 == pytest.approx(
-        wanted
-    )
-    filtered = log_densities(LAWS["wiener"], chain, line.rate, np.array([0.5]), 0.4)
-    assert filtered.sum() == pytest.approx(wanted, abs=0.03)
+    duration = rng.uniform(0.5, 2, count)
+    wear = rng.normal(duration, 0.7)
+    is_first = np.arange(count) == 0
+    chain = Chain(np.zeros(count, int), wear, duration, continues=~is_first, from_new=is_first)
+    ends_read = np.where(is_first, 1, 2)
+    neighbours = np.eye(count, k=1) + np.eye(count, k=-1)
+    covariance = np.diag(volatility**2 * duration + error**2 * ends_read) - error**2 * neighbours
+
+    line = chain.regression(np.array([volatility]), np.array([error]))
+    exact = stats.multivariate_normal(line.rate * duration, covariance).logpdf(wear)
+    by_regression = -(line.squares + line.log_determinant + count * np.log(2 * np.pi)) / 2
+    by_filter = log_densities(LAWS["wiener"], chain, line.rate, np.array([volatility]), error).sum()
+    assert by_regression == pytest.approx(exact)
+    assert by_filter == pytest.approx(exact, abs=0.03)
 
 
 @pytest.mark.slow
@@ -63,7 +73,10 @@ def test_auto_finds_the_law_and_no_error_where_there_is_none(law):
     assert_rates(fitted, [2, 0.5])
     by_default = de.fit(log)
     assert by_default.law == "wiener"
-    assert len(warned(by_default, f"the {law} law fits far better")) == (law != "wiener")
+    if law == "wiener":
+        assert by_default.warnings == ()
+    else:
+        assert len(warned(by_default, f"the {law} law fits far better")) == 1
 
 
 @pytest.mark.slow
@@ -81,7 +94,7 @@ def test_reading_error_is_told_from_volatility(law, error):
 
 
 def test_the_error_shows_even_if_parts_move_at_every_visit():
-    log = car(0, 300, range(300), range(14, 300, 15), volatility=2e-3, error=0.11)
+    log = car(0, 300, rotate=range(300), replace=range(14, 300, 15), volatility=2e-3, error=0.11)
     fitted = de.fit(log, decreasing=True, position="before")
     assert fitted.reading_error == pytest.approx(0.11, rel=0.2)
 
@@ -111,9 +124,8 @@ def test_rounding_to_zero_is_kept_under_a_law_of_growth(law):
     fitted = de.fit(log, law=law)
     assert (fitted.increments["wear"] == 0).sum() > 20
     assert len(fitted.increments) == 600
-    assert np.all(
-        (np.array(fitted.reading_error) > 0.028) & (np.array(fitted.reading_error) < 0.06)
-    )
+    # Rounding to 0.1 is an error of 0.029.
+    assert fitted.estimates["reading_error"].between(0.028, 0.06, inclusive="neither").all()
     assert fitted.estimates["volatility"].tolist() == pytest.approx([3, 1], rel=0.35)
 
 
@@ -137,6 +149,11 @@ def test_the_command_shows_the_laws_and_plots_the_chosen_one(degrade, tmp_path):
     parts("gamma", 1, deviations=(1.5, 0.6)).to_csv("log.csv", index=False)
     assert "log-likelihood" in degrade("fit log.csv --law auto --plot fit.svg").out
     assert "against the gamma law" in (tmp_path / "fit.svg").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_the_command_takes_a_reading_error_and_corrects_a_misspelt_law(degrade):
+    parts("gamma", 1, deviations=(1.5, 0.6)).to_csv("log.csv", index=False)
     shown = degrade("fit log.csv --reading-error 0.1 --json").json
     assert (shown["law"], shown["reading_error"]) == ("wiener", 0.1)
     assert "Did you mean 'gamma'" in degrade("fit log.csv --law gama").err

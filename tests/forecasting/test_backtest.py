@@ -5,14 +5,23 @@ import pandas as pd
 import pytest
 
 import degrade_env as de
+from degrade_env.fitting.life.lives import lives_of
 from degrade_env.forecasting.calibration import widened, widening_for
+from degrade_env.forecasting.ensemble import Ensemble, Grounds, LogForecasters
+from degrade_env.forecasting.forecasters.ageing import AgeingForecaster
+from degrade_env.forecasting.opening import prepare_for_forecast
+from degrade_env.forecasting.questions import Question
 from degrade_env.reports import forecasts
 
 from sample_logs import car, warned
 
 
 def cells(seed, whole, young, seen=0.3):
-    """Cells that fade slowly and then fall off a knee, which comes sooner if they fade faster."""
+    """Cells that fade slowly and then fall off a knee, which comes sooner if they fade faster.
+
+    The `young` ones are followed for the share `seen` of their lives. Returns the log, and by cell
+    the cycle at which its capacity is 0.8.
+    """
     rng = np.random.default_rng(seed)
     tables = []
     lives = {}
@@ -33,8 +42,10 @@ def test_young_parts_learn_the_knee_from_finished_ones():
     truths = np.array([lives[part.part] - part.time for part in young])
     medians = np.array([part.remaining.median for part in young])
     low, high = np.array([part.remaining.interval for part in young]).T
+    assert len(young) == 8
     assert np.abs(medians / truths - 1).max() < 0.25
     assert ((low < truths) & (truths < high)).sum() >= 6
+    assert np.median((high - low) / truths) < 0.5
     assert result.backtest.tested == 16
     assert "projection" not in forecasts.headline(result)
 
@@ -52,11 +63,31 @@ def test_the_backtest_is_told_in_a_sentence_and_in_json(degrade):
     car(0, 12).to_csv("car.csv", index=False)
     test = degrade("forecast car.csv --worn-out 1.6 --json").json["backtest"]
     assert test["tested"] == 4
-    assert (
-        f"{test['held']} of 4 such forecasts held" in degrade("forecast car.csv --worn-out 1.6").out
-    )
+    text = degrade("forecast car.csv --worn-out 1.6").out
+    assert f"{test['held']} of 4 such forecasts held" in text
+
+
+def test_two_visits_are_too_short_to_test(degrade):
     car(0, 2).to_csv("car.csv", index=False)
     assert "too short to test" in degrade("forecast car.csv --worn-out 1.6").out
+
+
+@pytest.mark.slow
+def test_the_backtest_that_is_told_is_the_one_that_most_answers_rest_on():
+    prepared = prepare_for_forecast(cells(0, 10, 2)[0], {}, None)
+    lives = lives_of(prepared, None, "all")
+    forecasters = LogForecasters(lives, AgeingForecaster(lives, np.array([True]), None, 50, 0), 0)
+    young = np.flatnonzero(lives["level"][lives.ends] < -0.9)
+    question = Question(young, np.full(len(young), -0.8), is_limit=True)
+    ensemble = Ensemble(forecasters, question, 50)
+    by_ageing = forecasters.ageing.draws(question, 50, np.random.default_rng(0))
+    _, grounds = ensemble.draws(question, by_ageing)
+    assert grounds == Grounds(from_peers=2, beyond_the_log=0)
+    among_peers = ensemble.backtest(grounds)
+    beyond_the_log = ensemble.backtest(grounds.plus(Grounds(beyond_the_log=3)))
+    assert among_peers.peers_weight > 0
+    assert beyond_the_log.peers_weight == 0
+    assert beyond_the_log.typical_error > among_peers.typical_error
 
 
 def relative_width(prediction):
@@ -65,7 +96,8 @@ def relative_width(prediction):
 
 def test_steady_wear_stays_sharp_and_a_far_limit_is_a_projection():
     log = car(0, 8)
-    near, far = (de.forecast(log, worn_out=limit) for limit in (1.6, -20))
+    near = de.forecast(log, worn_out=1.6)
+    far = de.forecast(log, worn_out=-20)
     assert relative_width(near.parts[0].remaining) < 0.5 < relative_width(far.parts[0].remaining)
     assert "That is a projection" in forecasts.headline(near)
 
@@ -78,25 +110,39 @@ def test_forecasts_that_fail_their_test_say_so_first():
         {"time": times} | {f"p{n}": course + rng.normal(0, 0.02, 21) for n in range(8)}
     )
     result = de.forecast(log, worn_out=30)
+    assert result.backtest.tested == 8
     assert result.backtest.held <= 1
     assert forecasts.headline(result).startswith("Treat this as a rough guess")
+
+
+def normal_answers(rng, deviation, shape, is_time):
+    """Readings that are normal, or times whose logarithms are."""
+    normals = rng.normal(0, deviation, shape)
+    return np.exp(normals) if is_time else normals
 
 
 @pytest.mark.parametrize("is_time", [False, True])
 def test_calibration_widens_intervals_until_they_hold(is_time):
     rng = np.random.default_rng(0)
-    as_answers = np.exp if is_time else np.asarray
-    draws = as_answers(rng.normal(0, 0.2, (2000, 500)))
-    truths = as_answers(rng.normal(0, 0.4, 500))
+    draws = normal_answers(rng, 0.2, (2000, 500), is_time)
+    truths = normal_answers(rng, 0.4, 500, is_time)
     widening = widening_for(draws, truths, is_time)
     # The 95th percentile of 500 has a standard error of 4%.
     assert widening == pytest.approx(2, rel=0.16)
     low, high = np.quantile(widened(draws, widening, is_time), [0.025, 0.975], axis=0)
     assert ((low < truths) & (truths < high)).mean() == pytest.approx(0.95, abs=0.02)
-    assert widening_for(draws, draws[0] ** 0.5 if is_time else draws[0] / 2, is_time) == 1
+
+
+@pytest.mark.parametrize("is_time", [False, True])
+def test_calibration_never_narrows_an_interval(is_time):
+    rng = np.random.default_rng(0)
+    draws = normal_answers(rng, 0.2, (400, 100), is_time)
+    truths = normal_answers(rng, 0.1, 100, is_time)
+    assert widening_for(draws, truths, is_time) == 1
 
 
 def modules(seed, swing):
+    """Six modules whose health falls steadily and swings with the year, and that true health."""
     rng = np.random.default_rng(seed)
     days = np.arange(14) * 85
 
@@ -108,14 +154,20 @@ def modules(seed, swing):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_a_yearly_swing_is_no_ageing(seed):
+def test_a_forecast_takes_a_yearly_swing_for_no_ageing(seed):
     log, health = modules(seed, 0.7)
-    result = de.forecast(log, at=2600)
-    low, high = result.parts[0].reading.interval
-    assert low < health(2600) < high < low + 4
-    fitted = de.fit(log, decreasing=True, pool=True)
+    low, high = de.forecast(log, at=2600).parts[0].reading.interval
+    assert low < health(2600) < high
+    assert high - low < 4
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_fit_takes_a_yearly_swing_for_no_ageing(seed):
+    fitted = de.fit(modules(seed, 0.7)[0], decreasing=True, pool=True)
+    rate, stderr = fitted.estimates.loc[0, ["rate", "rate_stderr"]]
     assert fitted.ageing == 1
-    assert abs(fitted.estimates["rate"][0] - 0.004) < 4 * fitted.estimates["rate_stderr"][0] < 4e-4
+    assert abs(rate - 0.004) < 4 * stderr
+    assert stderr < 1e-4
     assert warned(fitted, "swing by")
     assert not warned(de.fit(modules(seed, 0)[0], decreasing=True), "swing by")
 
@@ -154,7 +206,13 @@ def test_no_capacity_is_forecast_below_zero():
 @pytest.mark.slow
 def test_ratings_that_leap_and_rest_get_a_forecast():
     rng = np.random.default_rng(0)
-    drops = rng.exponential(0.3, (30, 5)) + 25 * (rng.random((30, 5)) < 0.08)
+    slow_loss = rng.exponential(0.3, (30, 5))
+    leaps = np.where(rng.random((30, 5)) < 0.08, 25, 0)
+    ratings = 98 - (slow_loss + leaps).cumsum(axis=1)
     log = pd.DataFrame({"part": np.repeat(range(30), 5), "year": np.tile(range(0, 10, 2), 30)})
-    result = de.forecast(log.assign(rating=(98 - drops.cumsum(axis=1)).ravel()), at=14)
-    assert all(0 <= part.reading.interval[0] < part.last_reading for part in result.parts)
+    parts = de.forecast(log.assign(rating=ratings.ravel()), at=14).parts
+    assert len(parts) == 30
+    for part in parts:
+        assert 0 <= part.reading.interval[0] < part.last_reading
+        # Most parts do not leap in the next three inspections, and lose about 1.
+        assert part.reading.median == pytest.approx(part.last_reading - 1, abs=2)

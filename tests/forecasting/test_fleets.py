@@ -16,6 +16,7 @@ from support import ROOT
 
 simulate_fleet = runpy.run_path(ROOT / "docs" / "simulate_fleet_log.py")["simulate_fleet"]
 LOG, WORN_OUT_ON = simulate_fleet(6, 10, 0)
+ONE_TRUCK = LOG[LOG["vehicle"] == "truck 1"]
 AT = "2026-03-31"
 
 
@@ -24,27 +25,46 @@ def result():
     return de.forecast(LOG, worn_out=3, at=AT)
 
 
+def in_use(result):
+    return [part for part in result.parts if part.present]
+
+
 def test_the_shipped_log_is_the_scripts():
-    shipped = pd.read_csv(ROOT / "docs" / "simulated-fleet-log.csv")
-    assert shipped["tire"].tolist() == LOG["tire"].tolist()
+    shipped = pd.read_csv(ROOT / "docs" / "simulated-fleet-log.csv", parse_dates=["date"])
+    pd.testing.assert_frame_equal(shipped, LOG, check_dtype=False)
 
 
-def test_the_parts_in_use_have_their_vehicles_and_dates(result):
-    in_use = [part for part in result.parts if part.present]
-    assert {part.part for part in in_use} == set(WORN_OUT_ON.index)
-    assert {p.part: p.vehicle for p in result.parts} == dict(LOG[["tire", "vehicle"]].to_numpy())
-    left = WORN_OUT_ON[[part.part for part in in_use]] - [part.time for part in in_use]
-    low, high = np.array([part.remaining.interval for part in in_use]).T
-    assert left.clip(lower=0).between(low, high).mean() > 0.75
-    for part in in_use:
-        day = (part.due - datetime.date(1970, 1, 1)).days
-        assert day == int(part.time + part.remaining.median)
+def test_the_parts_in_use_are_known_with_their_vehicles(result):
+    assert {part.part for part in in_use(result)} == set(WORN_OUT_ON.index)
+    vehicles = {part.part: part.vehicle for part in result.parts}
+    assert vehicles == dict(LOG[["tire", "vehicle"]].to_numpy())
+
+
+def test_the_days_left_lie_in_their_intervals(result):
+    parts = in_use(result)
+    left = WORN_OUT_ON[[part.part for part in parts]] - [part.time for part in parts]
+    left = left.clip(lower=0)
+    low, high = np.array([part.remaining.interval for part in parts]).T
+    assert left.between(low, high).mean() > 0.75
+    assert (high - low).sum() < left.sum()
+
+
+def test_a_part_is_due_when_its_median_time_is_up(result):
+    parts = in_use(result)
+    due_days = [(part.due - datetime.date(1970, 1, 1)).days for part in parts]
+    assert len(due_days) == len(WORN_OUT_ON)
+    assert due_days == [int(part.time + part.remaining.median) for part in parts]
 
 
 def test_the_count_is_the_sum_of_the_chances(result):
-    expected = sum(part.chance for part in result.parts if part.present)
+    expected = sum(part.chance for part in in_use(result))
     assert result.count.median == pytest.approx(expected, abs=1)
-    assert result.count.interval[0] <= (result.at >= WORN_OUT_ON).sum() <= result.count.interval[1]
+
+
+def test_the_count_lies_in_its_interval(result):
+    low, high = result.count.interval
+    assert low <= (result.at >= WORN_OUT_ON).sum() <= high
+    assert high - low < len(WORN_OUT_ON) / 3
 
 
 @pytest.mark.slow
@@ -54,10 +74,16 @@ def test_wear_goes_by_distance_and_dates_by_each_vehicles_use(result):
     latest = log["date"][is_slow].max()
     log.loc[is_slow, "date"] = latest - 2 * (latest - log["date"][is_slow])
     slower = de.forecast(log, worn_out=3)
-    for before, after in zip(result.parts, slower.parts, strict=True):
-        if before.present and before.remaining.median > 60:
-            ratio = 2 if before.vehicle == "truck 1" else 1
-            assert after.remaining.median == pytest.approx(ratio * before.remaining.median, rel=0.1)
+    slowed = []
+    others = []
+    for before, after in zip(in_use(result), in_use(slower), strict=True):
+        if before.remaining.median > 60:
+            ratios = slowed if before.vehicle == "truck 1" else others
+            ratios.append(after.remaining.median / before.remaining.median)
+    assert slowed
+    assert others
+    np.testing.assert_allclose(slowed, 2, rtol=0.1)
+    np.testing.assert_allclose(others, 1, rtol=0.1)
 
 
 @pytest.mark.slow
@@ -72,7 +98,8 @@ def test_a_reading_without_its_distance_is_not_lost():
     log = LOG.astype({"odometer (km)": float})
     log.loc[log.index[-1], "odometer (km)"] = np.nan
     result = de.forecast(log, worn_out=3)
-    assert (result.skipped, len(warned(result, "go by the date"))) == ((), 1)
+    assert result.skipped == ()
+    assert len(warned(result, "go by the date")) == 1
 
 
 @pytest.mark.parametrize("years", [-1, 9])
@@ -84,38 +111,47 @@ def test_a_date_that_the_odometer_rules_out_is_refused(years):
         de.forecast(log, worn_out=3)
 
 
-ONE = LOG[LOG["vehicle"] == "truck 1"]
-
-
 def test_a_parked_vehicle_was_last_read_when_it_was():
-    again = ONE.tail(4).assign(date=ONE["date"].max() + np.timedelta64(200, "D"))
-    result = de.forecast(pd.concat([ONE, again]), worn_out=3)
+    again = ONE_TRUCK.tail(4).assign(date=ONE_TRUCK["date"].max() + np.timedelta64(200, "D"))
+    result = de.forecast(pd.concat([ONE_TRUCK, again]), worn_out=3)
     assert result.as_of == again["date"].max().date()
-    assert all(part.due >= result.as_of for part in result.parts if part.present)
+    assert min(part.due for part in in_use(result)) >= result.as_of
 
 
 def test_a_time_that_is_past_has_no_count():
-    result = de.forecast(ONE, worn_out=3, at="2025-06-01")
-    assert {result.count, *(part.chance for part in result.parts if part.present)} == {None}
+    result = de.forecast(ONE_TRUCK, worn_out=3, at="2025-06-01")
+    assert result.count is None
+    assert {part.chance for part in in_use(result)} == {None}
 
 
 def test_a_missing_date_is_named():
-    log = ONE.assign(date=ONE["date"].mask(ONE.index == 9))
+    log = ONE_TRUCK.assign(date=ONE_TRUCK["date"].mask(ONE_TRUCK.index == 9))
     assert warned(de.forecast(log, worn_out=3), "row 10: it has no date")
 
 
-def test_each_position_may_have_its_limit(degrade, result):
+def test_each_position_may_have_its_limit_in_the_answers_and_the_worklist(degrade, result):
     LOG.replace("truck 1", "=1+1").to_csv("log.csv", index=False)
     limits = "--worn-out 3 --worn-out LF=5 --worn-out rf=0.5cm"
-    found = degrade(f"forecast log.csv {limits} --at {AT} --json --csv work.csv").json
-    assert {(p["slot"] in ("LF", "RF"), p["worn_out"]) for p in found["parts"]} == {(1, 5), (0, 3)}
-    assert found["count"]["median"] > result.count.median
-    work = pd.read_csv("work.csv")
-    assert set(work["part"]) == set(WORN_OUT_ON.index)
-    assert work["left"].is_monotonic_increasing
-    assert "'=1+1" in set(work["vehicle"])
-    assert "has no limit" in degrade("forecast log.csv --worn-out LF=5").err
-    assert "unknown slot" in degrade("forecast log.csv --worn-out 3 --worn-out LFF=5").err
+    shown = degrade(f"forecast log.csv {limits} --at {AT} --json --csv work.csv").json
+    front = {part["worn_out"] for part in shown["parts"] if part["slot"] in ("LF", "RF")}
+    others = {part["worn_out"] for part in shown["parts"] if part["slot"] not in ("LF", "RF")}
+    assert (front, others) == ({5}, {3})
+    assert shown["count"]["median"] > result.count.median
+
+    worklist = pd.read_csv("work.csv")
+    assert set(worklist["part"]) == set(WORN_OUT_ON.index)
+    assert worklist["left"].is_monotonic_increasing
+    # A spreadsheet must not take a vehicle's name for a formula.
+    assert "'=1+1" in set(worklist["vehicle"])
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [("--worn-out LF=5", "has no limit"), ("--worn-out 3 --worn-out LFF=5", "unknown slot")],
+)
+def test_limits_must_cover_the_slots_and_name_no_others(degrade, limits, message):
+    LOG.to_csv("log.csv", index=False)
+    assert message in degrade(f"forecast log.csv {limits}").err
 
 
 def test_a_reading_that_was_left_out_is_marked():
