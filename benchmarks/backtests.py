@@ -13,25 +13,41 @@ at most ten times the true one, since an interval may have no end.
 
 import argparse
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import degrade_env as de
 
+# The series whose readings fall with wear. Below, `wear` is a table with their signs turned.
 FALLING = {"baumhofer", "hust", "xjtu", "coating", "bridges", "deviceb"}
+# The readings at which the series that have whole lives are worn out.
 LIMITS = {"baumhofer": 1.2, "hust": 0.9, "xjtu": 1.7, "coating": -0.3}
-COLUMNS = ["truth", "median", "low", "high"]
+# 2 over the share of truths that an interval may miss.
+MISS_PENALTY = 40
+
+
+class HeldOut(NamedTuple):
+    """One part's life or wear to come, and the forecast of it."""
+
+    truth: float
+    median: float
+    low: float
+    high: float
 
 
 def ends_of_life(wear: pd.DataFrame, limit: float) -> "pd.Series[float]":
     """When each part's running median of three readings passes the limit."""
     ends = {}
-    for part, own in wear.groupby("part"):
-        smooth = own["value"].rolling(3, center=True).median().fillna(own["value"]).to_numpy()
-        if past := int(np.argmax(smooth >= limit)):
-            around = slice(past - 1, past + 1)
-            ends[part] = np.interp(limit, smooth[around], own["time"].iloc[around])
+    for part, readings in wear.groupby("part"):
+        values = readings["value"]
+        smooth = values.rolling(3, center=True).median().fillna(values).to_numpy()
+        # This is 0 for a part that never passes the limit, and for one that starts beyond it.
+        first_past = int(np.argmax(smooth >= limit))
+        if first_past > 0:
+            around = slice(first_past - 1, first_past + 1)
+            ends[part] = np.interp(limit, smooth[around], readings["time"].iloc[around])
     return pd.Series(ends)
 
 
@@ -40,55 +56,61 @@ def forecast(known: pd.DataFrame, sign: int, **question: float) -> tuple[de.Part
     return de.forecast(log, decreasing=sign < 0, **question).parts
 
 
-def lives(known: pd.DataFrame, ends: "pd.Series[float]", sign: int, limit: float) -> list[list]:
-    rows = []
+def compare_lives(
+    known: pd.DataFrame, ends: "pd.Series[float]", sign: int, limit: float
+) -> list[HeldOut]:
+    """The times left of the parts whose `ends` lie after what is `known` of them."""
+    held_out = []
     for part in forecast(known, sign, worn_out=limit):
-        if (truth := ends.get(part.part, 0) - part.time) > 0:
-            found = part.remaining or de.Prediction(np.inf, (np.inf, np.inf))
-            rows.append([truth, *np.minimum([found.median, *found.interval], 10 * truth)])
-    return rows
+        truth = ends.get(part.part, 0) - part.time
+        if truth > 0:
+            times = [np.inf, np.inf, np.inf]
+            if part.remaining is not None:
+                times = [part.remaining.median, *part.remaining.interval]
+            held_out.append(HeldOut(truth, *np.minimum(times, 10 * truth)))
+    return held_out
 
 
-def whole_lives(wear: pd.DataFrame, sign: int, limit: float) -> list[list]:
+def whole_lives(wear: pd.DataFrame, sign: int, limit: float) -> list[HeldOut]:
     ends = ends_of_life(wear, sign * limit)
-    rows = []
     is_early = wear["time"] <= 0.3 * wear.groupby("part")["time"].transform("max")
-    fifth = pd.factorize(wear["part"])[0] % 5
-    for turn in range(5):
-        cut = ends[ends.index.isin(wear["part"][fifth == turn])]
-        rows += lives(wear[is_early | (fifth != turn)], cut, sign, limit)
-    return rows
+    folds = pd.factorize(wear["part"])[0] % 5
+    held_out = []
+    for fold in range(5):
+        known = wear[is_early | (folds != fold)]
+        ends_of_the_cut = ends[ends.index.isin(wear["part"][folds == fold])]
+        held_out += compare_lives(known, ends_of_the_cut, sign, limit)
+    return held_out
 
 
-def seen_early(wear: pd.DataFrame, sign: int, limit: float | None) -> list[list]:
+def seen_early(wear: pd.DataFrame, sign: int, limit: float | None) -> list[HeldOut]:
     length = wear.groupby("part")["time"].max().median()
-    known = wear[wear["time"] <= length / 2].groupby("part").filter(lambda own: len(own) > 1)
+    first_half = wear[wear["time"] <= length / 2]
+    known = first_half.groupby("part").filter(lambda readings: len(readings) > 1)
     if limit is not None:
         ends = ends_of_life(wear, sign * limit)
-        return lives(known, ends[ends > length / 2], sign, limit)
-    rows = []
+        return compare_lives(known, ends[ends > length / 2], sign, limit)
+    held_out = []
     for part in forecast(known, sign, at=length):
-        own = wear[wear["part"] == part.part]
-        if part.reading and own["time"].max() >= length:
-            truth = np.interp(length, own["time"], own["value"])
-            levels = [
-                truth,
-                sign * part.reading.median,
-                *sorted(sign * np.array(part.reading.interval)),
-            ]
-            rows.append(list(np.array(levels) - sign * part.last_reading))
-    return rows
+        readings = wear[wear["part"] == part.part]
+        if part.reading and readings["time"].max() >= length:
+            truth = np.interp(length, readings["time"], readings["value"])
+            low, high = sorted(sign * np.array(part.reading.interval))
+            levels = np.array([truth, sign * part.reading.median, low, high])
+            held_out.append(HeldOut(*(levels - sign * part.last_reading)))
+    return held_out
 
 
-def summary(rows: list[list]) -> str:
-    found = pd.DataFrame(rows, columns=COLUMNS)
-    under = found["low"] - found["truth"]
-    over = found["truth"] - found["high"]
+def summary(held_out: list[HeldOut]) -> str:
+    table = pd.DataFrame(held_out, columns=list(HeldOut._fields))
+    under = table["low"] - table["truth"]
+    over = table["truth"] - table["high"]
     miss = np.maximum(under, over).clip(lower=0)
-    score = (found["high"] - found["low"] + 40 * miss).sum() / found["truth"].abs().sum()
-    ratio = (found["median"] / found["truth"]).median()
+    interval_scores = table["high"] - table["low"] + MISS_PENALTY * miss
+    score = interval_scores.sum() / table["truth"].abs().sum()
+    ratio = (table["median"] / table["truth"]).median()
     return (
-        f"{(miss == 0).sum()} of {len(found)} held, {(under > 0).sum()} under, "
+        f"{(miss == 0).sum()} of {len(table)} held, {(under > 0).sum()} under, "
         f"median ratio {ratio:.2f}, score {score:.3g}"
     )
 

@@ -1,6 +1,6 @@
-"""How well `fit` estimates, how seldom it cries wolf, and how its time grows with the log.
+"""How well `fit` estimates, how seldom it warns without cause, and how long it takes.
 
-python benchmarks/fitting.py [coverage] [volatility] [alarms] [scaling] [--logs 100]
+python benchmarks/fitting.py [coverage] [volatility] [alarms] [scaling] [command] [--logs 100]
 """
 
 import argparse
@@ -28,55 +28,58 @@ def simulate(
     """Four slots of `parts` vehicles, each read `steps` times after new at uneven intervals."""
     rng = np.random.default_rng(seed)
     gaps = rng.uniform(0.5, 1.5, (parts, steps, 1))
-    gained = LAWS[law].increment(RATES * gaps, deviations * gaps**0.5).rvs((parts, steps, 4), rng)
-    read = gained.cumsum(axis=1) + rng.normal(0, error, gained.shape)
-    rows = np.pad(np.concatenate([gaps.cumsum(axis=1), read], axis=2), [(0, 0), (1, 0), (0, 0)])
-    log = pd.DataFrame(rows.reshape(-1, 5), columns=["time", *"abcd"])
+    gains = LAWS[law].increment(RATES * gaps, deviations * gaps**0.5).rvs((parts, steps, 4), rng)
+    readings = gains.cumsum(axis=1) + rng.normal(0, error, gains.shape)
+    # As [vehicle, visit, column]. The first visit is all zeros: the time and wear of new parts.
+    rows = np.concatenate([gaps.cumsum(axis=1), readings], axis=2)
+    rows = np.pad(rows, [(0, 0), (1, 0), (0, 0)])
+    log = pd.DataFrame(rows.reshape(-1, 5), columns=["time", "a", "b", "c", "d"])
     return log.assign(vehicle=np.repeat(np.arange(parts), steps + 1))
 
 
+def share_covered(estimates: pd.DataFrame, name: str, truth: np.ndarray | float) -> float:
+    return ((estimates[f"{name}_low"] <= truth) & (truth <= estimates[f"{name}_high"])).mean()
+
+
 def coverage(logs: int) -> Iterator[dict[str, object]]:
-    """Of the 95% intervals, with 30 increments a slot. The last slot's gamma shape is 0.7."""
+    """The 95% intervals' coverage at 30 increments a slot. The last slot's gamma shape is 0.7."""
     deviations = np.array([0.6, 0.6, 0.6, 0.6])
     for law in LAWS:
         for error in (0.0, 0.6):
-            hits = []
+            truths = {"rate": RATES, "volatility": deviations, "reading_error": error}
+            shares = []
             for seed in range(logs):
-                log = simulate(law, seed, deviations, error, 3, 10)
-                found = de.fit(log, law=law).estimates
-                truths = {"rate": RATES, "volatility": deviations, "reading_error": error}
-                hits.append(
-                    {
-                        name: ((found[f"{name}_low"] <= t) & (t <= found[f"{name}_high"])).mean()
-                        for name, t in truths.items()
-                    }
+                log = simulate(law, seed, deviations, error, parts=3, steps=10)
+                estimates = de.fit(log, law=law).estimates
+                shares.append(
+                    {name: share_covered(estimates, name, truth) for name, truth in truths.items()}
                 )
-            yield {"law": law, "error": error, **pd.DataFrame(hits).mean().to_dict()}
+            yield {"law": law, "error": error, **pd.DataFrame(shares).mean().to_dict()}
 
 
 def volatility(logs: int) -> Iterator[dict[str, object]]:
-    """With 300 increments a slot, and an error of one increment's standard deviation."""
+    """The volatility's relative error, with 300 increments a slot and as large a reading error."""
+    truth = 0.3
     for law in LAWS:
-        fits = [
-            de.fit(simulate(law, seed, np.full(4, 0.3), 0.3, 10, 30), law=law)
-            for seed in range(max(1, logs // 8))
-        ]
-        off = np.abs(np.concatenate([fit.estimates["volatility"] for fit in fits]) / 0.3 - 1)
-        within = (off < 0.25).mean()
+        estimates = []
+        for seed in range(max(1, logs // 8)):
+            log = simulate(law, seed, np.full(4, truth), error=truth, parts=10, steps=30)
+            estimates.append(de.fit(log, law=law).estimates["volatility"])
+        errors = np.abs(np.concatenate(estimates) / truth - 1)
         yield {
             "law": law,
-            "slots": len(off),
-            "median off": np.median(off),
-            "worst": off.max(),
-            "within 25%": within,
+            "slots": len(errors),
+            "median off": np.median(errors),
+            "worst": errors.max(),
+            "within 25%": (errors < 0.25).mean(),
         }
 
 
 def alarms(logs: int) -> Iterator[dict[str, object]]:
     """The share of clean logs with a reading error, a row left out, or a warning."""
     for parts, steps in ((1, 12), (5, 20)):
-        clean = (simulate("wiener", s, RATES / 5, 0, parts, steps).round(3) for s in range(logs))
-        fits = [de.fit(log) for log in clean]
+        clean = [simulate("wiener", seed, RATES / 5, 0, parts, steps) for seed in range(logs)]
+        fits = [de.fit(log.round(3)) for log in clean]
         yield {
             "increments a slot": parts * steps,
             "error": np.mean([fit.reading_error != 0 for fit in fits]),
@@ -87,6 +90,7 @@ def alarms(logs: int) -> Iterator[dict[str, object]]:
 
 def scaling(_: int) -> Iterator[dict[str, object]]:
     """CPU seconds for a long CSV file with a reading error, side by side."""
+    # A first fit loads the compiled code, which is not to be timed.
     de.fit(simulate("wiener", 0, RATES / 5, 0.1, 2, 24))
     for ids in (True, False):
         seconds = []
@@ -96,7 +100,8 @@ def scaling(_: int) -> Iterator[dict[str, object]]:
             if ids:
                 log["serial"] = log["slot"] + log["vehicle"].astype(str)
             with tempfile.TemporaryDirectory() as folder:
-                log.to_csv(path := Path(folder) / "log.csv", index=False)
+                path = Path(folder) / "log.csv"
+                log.to_csv(path, index=False)
                 started = time.process_time()
                 de.fit(path)
                 seconds.append(time.process_time() - started)
@@ -115,14 +120,14 @@ def command(_: int) -> Iterator[dict[str, object]]:
     for law in ("wiener", "gamma"):
         for parts in (200, 2_000):
             with tempfile.TemporaryDirectory() as folder:
-                log = forecasts.simulated(0, 1.6, 0.2, law, 0.05, parts, 49)
-                log.assign(slot=log["part"].str[-1]).to_csv(
-                    path := Path(folder) / "log.csv", index=False
-                )
+                model = forecasts.TrueModel(1.6, 0.2, law, error=0.05, parts=parts, readings=49)
+                log = forecasts.simulated(0, model)
+                path = Path(folder) / "log.csv"
+                log.assign(slot=log["part"].str[-1]).to_csv(path, index=False)
                 yield {"true law": law, "readings": len(log), "ratio": seconds("fit", path) / unit}
 
 
-if __name__ == "__main__":
+def main() -> None:
     measures = {
         measure.__name__: measure for measure in (coverage, volatility, alarms, scaling, command)
     }
@@ -132,7 +137,9 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     for name in arguments.measures:
         table = pd.DataFrame(measures[name](arguments.logs))
-        print(
-            f"{name}: {measures[name].__doc__}\n{table.round(3).to_string(index=False)}\n",
-            flush=True,
-        )
+        print(f"{name}: {measures[name].__doc__}")
+        print(table.round(3).to_string(index=False), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -22,26 +22,36 @@ def main() -> None:
     parser.add_argument("--fleets", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    counts = []
-    dates = []
-    early = []
-    errors = []
+    count_held = []
+    count_ratios = []
+    days_held = []
+    wore_out_sooner = []
     for seed in range(arguments.seed, arguments.seed + arguments.fleets):
         rng = np.random.default_rng(seed)
-        log, worn_out_on = simulate_fleet(rng.choice([5, 12, 30]), rng.choice([6, 14]), seed)
+        trucks = rng.choice([5, 12, 30])
+        visits = rng.choice([6, 14])
+        log, worn_out_on = simulate_fleet(trucks, visits, seed)
         at = log["date"].max() + np.timedelta64(DAYS_AHEAD, "D")
         result = de.forecast(log, worn_out=LIMIT, at=at)
-        truth = (worn_out_on <= result.at).sum()
-        (low, high) = result.count.interval
-        counts.append(low <= truth <= high)
-        errors.append(result.count.median / max(truth, 1))
-        for part in (part for part in result.parts if part.present and part.remaining):
-            left = max(worn_out_on[part.part] - part.time, 0)
-            (low, high) = part.remaining.interval
-            dates.append(low <= left <= high)
-            early.append(left < low)
-    print(f"counts held: {sum(counts)} of {len(counts)}, median ratio {np.median(errors):.2f}")
-    print(f"days left held: {np.mean(dates):.1%} of {len(dates):,}; sooner: {np.mean(early):.1%}")
+
+        true_count = (worn_out_on <= result.at).sum()
+        low, high = result.count.interval
+        count_held.append(low <= true_count <= high)
+        count_ratios.append(result.count.median / max(true_count, 1))
+        for part in result.parts:
+            if part.present and part.remaining:
+                days_left = max(worn_out_on[part.part] - part.time, 0)
+                low, high = part.remaining.interval
+                days_held.append(low <= days_left <= high)
+                wore_out_sooner.append(days_left < low)
+    print(
+        f"counts held: {sum(count_held)} of {len(count_held)}, "
+        f"median ratio {np.median(count_ratios):.2f}"
+    )
+    print(
+        f"days left held: {np.mean(days_held):.1%} of {len(days_held):,}; "
+        f"sooner: {np.mean(wore_out_sooner):.1%}"
+    )
 
 
 if __name__ == "__main__":
