@@ -56,7 +56,7 @@ class Chain:
     @classmethod
     def of(cls, increments: pd.DataFrame) -> Self:
         return cls(
-            slot=_renumbered(increments["slot"].cat.codes.to_numpy(np.int64)),
+            slot=_renumbered(np.asarray(increments["slot"].cat.codes, np.int64)),
             wear=increments["wear"].to_numpy(),
             duration=increments["duration"].to_numpy(),
             continues=increments["path"].diff().eq(0).to_numpy(),
