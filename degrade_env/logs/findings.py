@@ -13,10 +13,12 @@ UNDO = "If that is wrong, correct the log, or give --as-typed."
 
 
 class Remedy(enum.Enum):
+    """What `prepare` does with the readings of a finding."""
+
     CORRECT = "the file bears out other values"
     SUGGEST = "other values are likely, and are taken only if the user asks"
     DROP_READINGS = "the increments on either side become one"
-    DROP_INCREMENTS = "those that end at these readings"
+    DROP_INCREMENTS = "the increments that end at these readings are left out"
     KEEP_AS_RECOVERY = "the part got better, and is still the same part"
     WARN = "nothing changes"
 
@@ -27,10 +29,10 @@ class Finding:
 
     Attributes:
         kind: a few words, under which the rows that are left out are listed.
-        readings: those concerned, under the baseline's index. To correct them, a detector gives
+        readings: the ones concerned, under the baseline's index. To correct them, a detector gives
             them the new `time`, or the new `value` and `level`.
         evidence: a warning that names the rows. Routine findings, such as a replacement, have none.
-        units: those of the log after a correction, if it tells them.
+        units: the log's units after a correction, if it tells them.
     """
 
     kind: str
@@ -41,15 +43,19 @@ class Finding:
 
 
 def corrected(readings: pd.DataFrame, finding: Finding, is_asked_for: bool) -> pd.DataFrame:
-    """The readings with new values, unless that takes the user's word and it was not given."""
+    """The readings with the finding's new values.
+
+    Unless the user asked for it, a correction is refused if it is unproven or errs toward danger.
+    """
     columns = ["time", "value", "level"]
     after = readings.copy()
     after.loc[finding.readings.index, columns] = finding.readings[columns]
     if is_asked_for:
         return after
+    looks_safer = after["level"] < readings["level"]
     if finding.remedy is Remedy.SUGGEST:
         obstacle = "The file does not prove that"
-    elif (after["level"] < readings["level"])[_latest(after)].any():
+    elif looks_safer[_latest_of_each_part(after)].any():
         obstacle = "That would make a part's latest reading look safer than it was typed"
     else:
         return after
@@ -60,11 +66,12 @@ def corrected(readings: pd.DataFrame, finding: Finding, is_asked_for: bool) -> p
     )
 
 
-def without(readings: pd.DataFrame, dropped: pd.Index) -> tuple[pd.DataFrame, pd.Index]:
-    """The other readings, and those whose increment now spans a move and cannot be used."""
+def without_readings(readings: pd.DataFrame, dropped: pd.Index) -> tuple[pd.DataFrame, pd.Index]:
+    """The readings that are kept, and the index of those whose increment now spans a move."""
     is_kept = ~readings.index.isin(dropped)
     # A reading that is dropped joins the next that is kept.
-    joined = readings.groupby([readings["track"], np.r_[0, is_kept[:-1]].cumsum()])
+    kept_so_far = np.r_[0, is_kept[:-1]].cumsum()
+    joined = readings.groupby([readings["track"], kept_so_far])
     is_cut = joined["cut"].transform("any")
     in_two_slots = (joined["slot"].transform("nunique") > 1) & ~is_cut
     kept = readings.assign(cut=is_cut)[is_kept]
@@ -77,5 +84,5 @@ def rows_named(readings: pd.DataFrame) -> str:
     return f"row {first}" if first == last else f"rows {first} to {last}"
 
 
-def _latest(readings: pd.DataFrame) -> pd.Index:
+def _latest_of_each_part(readings: pd.DataFrame) -> pd.Index:
     return readings.sort_values(["stint", "time"]).drop_duplicates("track", keep="last").index

@@ -45,11 +45,14 @@ class LogHints(ReadingHints, total=False):
 
 
 def _hint(explanation: str, default: Any = None, flags: str | None = None) -> Any:
+    """A field with its help, and its flags if they do not follow from its name."""
     return dataclasses.field(default=default, metadata={"help": explanation, "flags": flags})
 
 
 @dataclass(frozen=True, kw_only=True)
 class Hints:
+    """How to read a log. What is None is worked out from the log itself."""
+
     time: str | None = _hint("The column of times: numbers or dates.")
     slot: str | None = _hint("The column of slots.")
     value: str | None = _hint("The column of readings.")
@@ -77,6 +80,7 @@ class Hints:
 
     @classmethod
     def of(cls, options: Mapping[str, Any], without: Sequence[str] = ()) -> Self:
+        """The hints from keywords. An unknown keyword, or one of `without`, is refused."""
         known = [field.name for field in dataclasses.fields(cls) if field.name not in without]
         for option in options:
             checks.one_of("option", option, known)
@@ -84,4 +88,6 @@ class Hints:
 
     @property
     def columns(self) -> Mapping[str, str]:
-        return {role: str(name) for role in ROLES if (name := getattr(self, role)) is not None}
+        """By role, the name of each column that the user named."""
+        names = {role: getattr(self, role) for role in ROLES}
+        return {role: str(name) for role, name in names.items() if name is not None}

@@ -1,4 +1,8 @@
-"""The readings of a new and of a worn-out part, in a log's unit and held against the log."""
+"""The limits that a user gives with a log: the readings of a new and of a worn-out part.
+
+They are converted to the log's unit and held against its readings. Limits that cannot go with the
+log are refused, with the conversion that was most likely meant.
+"""
 
 from typing import Any, NamedTuple, Self
 
@@ -8,17 +12,31 @@ import pandas as pd
 from degrade_env.model.units import INCH, THIRTY_SECONDS, Measure, as_measure, in_unit
 from degrade_env.support.checks import InputError
 
-# As shares of the way from new to worn out: how much better than new parts may first read, and how
-# worn they may be at first in a log that shows next to no more wear.
-_BETTER = 0.15
-_NEARLY_OUT = 0.8
-_NO_MORE = 0.1
-# A reading converted by one of these ratios would have been meant, if it lands this near.
-_NEAR = 0.12
-_LEAST_SHARE = 0.03
-_MOST_FRACTION = 2.0
-_MEANT = {1 / 32: "/32", 32.0: "", 25.4: "", 1 / 25.4: "", 32 / 25.4: "", 25.4 / 32: ""}
-_MEANT |= dict.fromkeys([1e3, 1e-3, 100.0, 0.01, 10.0, 0.1], "")
+# The thresholds are round numbers, set by judgement. Tighter ones would refuse sound limits, and
+# looser ones accept limits in the wrong unit.
+
+# Parts may first read better than new by this share of the way from new to worn out.
+_MOST_BETTER_THAN_NEW = 0.15
+# Limits are wrong if parts start _NEARLY_WORN_OUT of that way, and the log spans under
+# _HARDLY_ANY_WEAR of it.
+_NEARLY_WORN_OUT = 0.8
+_HARDLY_ANY_WEAR = 0.1
+# A conversion was meant if it brings a new part's reading within this share of the first ones.
+_NEAR_FIRST_READING = 0.12
+# Where readings fall, a worn-out part reads at least this share of what a new one does.
+_LEAST_WORN_OUT_SHARE = 0.03
+# No larger number is taken for a percentage that is stored as a fraction.
+_LARGEST_FRACTION = 2.0
+# A log with larger readings is not in inches.
+_MOST_INCHES = 2
+
+_32NDS_TO_INCHES = 1 / 32
+_MM_TO_32NDS = 32 / 25.4
+# The conversions that a user may have left out, in the order in which they are tried.
+_RATIOS = (
+    *(_32NDS_TO_INCHES, 32.0, 25.4, 1 / 25.4, _MM_TO_32NDS, 25.4 / 32),
+    *(1e3, 1e-3, 100.0, 0.01, 10.0, 0.1),
+)
 
 
 class Extent(NamedTuple):
@@ -40,86 +58,120 @@ class Extent(NamedTuple):
         return cls(first, least, most, unit, has_percents and unit == "%")
 
     def reading(self, name: str, value: Any) -> float | None:
+        """A limit in the log's unit, or None if the user gave none."""
         return None if value is None else self.limit(name, value)
 
     def limit(self, name: str, value: Any) -> float:
         """A part's reading that the user gave, in the log's unit."""
         number = in_unit(name, value, self.unit, self.most)
-        has_unit = isinstance(as_measure(value) if isinstance(value, str) else value, Measure)
-        return 100 * number if self.is_a_fraction(number) and not has_unit else number
+        typed = as_measure(value) if isinstance(value, str) else value
+        if self.is_a_fraction(number) and not isinstance(typed, Measure):
+            return 100 * number
+        return number
 
     def is_a_fraction(self, number: float) -> bool:
-        """Whether it is as the workbook stores its readings, 0.8, and not as it shows them, 80."""
-        return self.stores_fractions and abs(number) < min(_MOST_FRACTION, self.most / 10)
+        """Whether a number is as the workbook stores readings, 0.8, and not as it shows them."""
+        return self.stores_fractions and abs(number) < min(_LARGEST_FRACTION, self.most / 10)
 
     def check(self, new: Any, worn_out: Any, decreasing: bool) -> None:
         """Refuse limits that cannot be in the log's unit. Either may be None."""
-        best = self.reading("new", new)
-        worst = self.reading("worn_out", worn_out)
-        if self._suits(best, worst, decreasing):
+        new_reading = self.reading("new", new)
+        worn_out_reading = self.reading("worn_out", worn_out)
+        if self._suits(new_reading, worn_out_reading, decreasing):
             return
-        side = "below" if decreasing else "above"
-        given = {k: v for k, v in {"--new": new, "--worn-out": worn_out}.items() if v is not None}
-        unit = f" {self.unit}" * bool(self.unit)
+        limits = {"--new": new, "--worn-out": worn_out}
+        given = [f"{flag} {_typed(value)}" for flag, value in limits.items() if value is not None]
+        trend = "fall" if decreasing else "rise"
+        unit = f" {self.unit}" if self.unit else ""
+        advice = self._likely_conversion(new_reading, worn_out_reading, decreasing)
+        if advice is None:
+            side = "below" if decreasing else "above"
+            advice = f"--worn-out must be {side} a new part's reading, and both in the log's units"
         raise InputError(
-            f"{' and '.join(f'{flag} {_typed(v)}' for flag, v in given.items())} cannot go with "
-            f"this log, whose readings {'fall' if decreasing else 'rise'} from about {self.first:g}"
-            f"{unit} and lie between {self.least:g} and {self.most:g}. "
-            + (
-                self._likely(best, worst, decreasing)
-                or f"--worn-out must be {side} a new part's reading, and both in the log's units"
-            )
+            f"{' and '.join(given)} cannot go with this log, whose readings {trend} from about "
+            f"{self.first:g}{unit} and lie between {self.least:g} and {self.most:g}. {advice}"
         )
 
     def _suits(self, new: float | None, worn_out: float | None, decreasing: bool) -> bool:
+        """Whether these limits can go with the log's readings."""
         sign = -1 if decreasing else 1
         span = self.most - self.least
-        best = self.most if decreasing else self.least
-        if worn_out is not None and sign * (worn_out - best) <= 0:
+        least_worn = self.most if decreasing else self.least
+        if worn_out is not None and sign * (worn_out - least_worn) <= 0:
             return False
         if new is None:
             return True
         if worn_out is None:
-            is_far = decreasing and new > 5 * self.most > 0
-            return not is_far and sign * (new - self.first) <= max(span, abs(new) / 4)
-        if (level := sign * (worn_out - new)) <= 0:
+            is_far_above = decreasing and new > 5 * self.most > 0
+            better_than_new = sign * (new - self.first)
+            return not is_far_above and better_than_new <= max(span, abs(new) / 4)
+        failure_level = sign * (worn_out - new)
+        if failure_level <= 0:
             return False
-        worn = sign * (self.first - new) / level
-        return worn > -_BETTER and not (worn > _NEARLY_OUT and span < _NO_MORE * level)
+        worn_at_first = sign * (self.first - new) / failure_level
+        is_stuck_near_the_end = (
+            worn_at_first > _NEARLY_WORN_OUT and span < _HARDLY_ANY_WEAR * failure_level
+        )
+        return worn_at_first > -_MOST_BETTER_THAN_NEW and not is_stuck_near_the_end
 
-    def _likely(self, new: float | None, worn_out: float | None, decreasing: bool) -> str | None:
-        """The conversion of either, or of both, after which they suit the log."""
-        for ratio, mark in _MEANT.items():
-            if mark and (self.unit not in (None, INCH) or self.most > 2):
+    def _likely_conversion(
+        self, new: float | None, worn_out: float | None, decreasing: bool
+    ) -> str | None:
+        """A question that offers a conversion, of either limit or both, that suits the log."""
+        may_be_inches = self.unit in (None, INCH) and self.most <= _MOST_INCHES
+        for ratio in _RATIOS:
+            is_from_32nds = ratio == _32NDS_TO_INCHES
+            if is_from_32nds and not may_be_inches:
                 continue
-            ways = [(ratio, ratio), (ratio, 1.0), (1.0, ratio)]
-            # A worn-out part reads a fair share of what a new one does.
-            if new and worn_out and decreasing and worn_out < _LEAST_SHARE * new:
-                ways = ways[1:] + ways[:1]
-            for of_new, of_worn in ways:
-                one = new and new * of_new
-                other = worn_out and worn_out * of_worn
-                is_near = one is not None and abs(one - self.first) <= _NEAR * abs(self.first)
-                if (is_near or (new is None and mark)) and self._suits(one, other, decreasing):
-                    pairs = ("--new", new, of_new), ("--worn-out", worn_out, of_worn)
-                    flags = [_spelt(f, v, r, mark) for f, v, r in pairs if v and r != 1]
-                    return f"Did you mean {' '.join(flags)}?" + self._unit_hint(ratio)
+            for new_ratio, worn_out_ratio in _ways_to_convert(ratio, new, worn_out, decreasing):
+                new_meant = _scaled(new, new_ratio)
+                worn_out_meant = _scaled(worn_out, worn_out_ratio)
+                # With no new reading to go by, only 32nds of an inch are likely enough to offer.
+                is_likely = is_from_32nds if new_meant is None else self._is_near_first(new_meant)
+                if is_likely and self._suits(new_meant, worn_out_meant, decreasing):
+                    flags = [
+                        *_converted_flag("--new", new, new_ratio),
+                        *_converted_flag("--worn-out", worn_out, worn_out_ratio),
+                    ]
+                    return f"Did you mean {' '.join(flags)}?{self._unit_hint(ratio)}"
         return None
 
+    def _is_near_first(self, reading: float) -> bool:
+        return abs(reading - self.first) <= _NEAR_FIRST_READING * abs(self.first)
+
     def _unit_hint(self, ratio: float) -> str:
-        is_mm = abs(ratio - 32 / 25.4) < 1e-9 and self.unit in (None, THIRTY_SECONDS)
-        return " The log seems to be in 32nds, and these in mm" * is_mm
+        if ratio == _MM_TO_32NDS and self.unit in (None, THIRTY_SECONDS):
+            return " The log seems to be in 32nds, and these in mm"
+        return ""
+
+
+def _ways_to_convert(
+    ratio: float, new: float | None, worn_out: float | None, decreasing: bool
+) -> list[tuple[float, float]]:
+    """The factors to try on the new and the worn-out reading, with the likeliest first."""
+    both = (ratio, ratio)
+    only_one = [(ratio, 1.0), (1.0, ratio)]
+    # Limits so far apart are likely in two different units.
+    if new and worn_out and decreasing and worn_out < _LEAST_WORN_OUT_SHARE * new:
+        return [*only_one, both]
+    return [both, *only_one]
+
+
+def _scaled(value: float | None, ratio: float) -> float | None:
+    return None if value is None else value * ratio
 
 
 def _typed(value: Any) -> str:
-    return (
-        value.text
-        if isinstance(value, Measure)
-        else value
-        if isinstance(value, str)
-        else f"{value:g}"
-    )
+    """A limit as the user wrote it."""
+    if isinstance(value, Measure):
+        return value.text
+    return value if isinstance(value, str) else f"{value:g}"
 
 
-def _spelt(flag: str, value: float, ratio: float, mark: str) -> str:
-    return f"{flag} {value:g}{mark}" if mark else f"{flag} {value * ratio:.3g}"
+def _converted_flag(flag: str, value: float | None, ratio: float) -> list[str]:
+    """The flag with its converted value, or nothing if the conversion leaves it as it is."""
+    if not value or ratio == 1:
+        return []
+    if ratio == _32NDS_TO_INCHES:
+        return [f"{flag} {value:g}/32"]
+    return [f"{flag} {value * ratio:.3g}"]

@@ -17,12 +17,13 @@ from degrade_env.logs.detectors.bad_readings import (
     find_odd_latest_readings,
     find_wild_ends,
 )
-from degrade_env.logs.detectors.gauges import find_other_units, find_shifts
+from degrade_env.logs.detectors.gauge_units import find_other_units
 from degrade_env.logs.detectors.jumps import find_jumps
 from degrade_env.logs.detectors.places import find_noted_rotations, find_storage, find_transfers
 from degrade_env.logs.detectors.running_in import RUNNING_IN, find_running_in
+from degrade_env.logs.detectors.shifts import find_shifts
 from degrade_env.logs.detectors.times import find_mistyped_times, find_pauses
-from degrade_env.logs.findings import UNDO, Finding, Remedy, corrected, without
+from degrade_env.logs.findings import UNDO, Finding, Remedy, corrected, without_readings
 from degrade_env.logs.hints import Hints
 from degrade_env.logs.limits import Extent
 from degrade_env.logs.prepared import Prepared
@@ -34,17 +35,18 @@ from degrade_env.logs.tracking.increments import on_paths
 from degrade_env.logs.tracking.origins import reading_when_new, with_origins
 from degrade_env.logs.tracking.places import AFTER, BEFORE, POSITIONS, as_before, judge_position
 from degrade_env.logs.tracking.presence import parts_in_use
-from degrade_env.logs.tracking.repeats import averaged
+from degrade_env.logs.tracking.repeats import Averaged, averaged
 from degrade_env.logs.tracking.tracks import as_tracks, gauge_step, in_order, steps_of
-from degrade_env.model.units import factor
+from degrade_env.model.units import Units, factor
 from degrade_env.support import checks
 
 Detector = Callable[[Baseline], Iterable[Finding]]
-# Each correction can bring another to light. More than these must be made by hand.
+# Each correction can bring another to light. A log that needs more passes is left to its owner.
 _MOST_PASSES = 5
-# A slot wears if its mean increment is this many standard errors, and this share of the fastest's.
-_SURE = 3.0
-_LEAST_PACE = 0.05
+# A spare or a store wears if its total wear is _WEAR_STANDARD_ERRORS above 0, and its pace is
+# _LEAST_PACE_SHARE of the fastest slot's. By judgement: lower limits take a spare's noise for wear.
+_WEAR_STANDARD_ERRORS = 3.0
+_LEAST_PACE_SHARE = 0.05
 
 
 def prepare(
@@ -61,18 +63,19 @@ def prepare(
     Args:
         new: the reading of a new part, if the user gave it.
         guess_direction: take wear to go the way that the readings mostly do.
-        slots: those of a system, whose columns are known to be parts.
+        slots: a system's slots, whose columns are known to be parts.
         by_distance: where the log has an odometer and dates, wear goes by the first, and each
             reading also has its `date`.
     """
     if hints.position is not None:
         checks.one_of("position", hints.position, POSITIONS)
-    opened = open_log(log, hints, readings_fall if guess_direction else None, slots, by_distance)
+    direction_test = readings_fall if guess_direction else None
+    opened = open_log(log, hints, direction_test, slots, by_distance)
     hints = dataclasses.replace(hints, decreasing=opened.decreasing)
     step = gauge_step(opened.readings.table["value"])
-    means = averaged(
-        as_tracks(opened.readings.table, hints.decreasing, opened.readings.dated), step
-    )
+    tracks = as_tracks(opened.readings.table, hints.decreasing, opened.readings.dated)
+    means = averaged(tracks, step)
+
     review = _Review(opened, means.readings, step / means.repeats, hints)
     review.skipped += means.skipped
     if not hints.as_typed:
@@ -87,37 +90,27 @@ def prepare(
     has_run_in = any(entry.reason == RUNNING_IN for entry in review.skipped)
     if not has_run_in:
         check_direction(review.baseline.readings, hints.decreasing)
+
     position = review.settle_position()
-    review.run(find_transfers)
-    review.run(functools.partial(find_noted_rotations, rotations=review.rotations))
-    review.run(find_storage)
+    review.drop_increments_out_of_place()
     in_place = review.baseline
-    if not hints.as_typed:
-        review.run(find_pauses)
-    review.run(find_bad_readings)
-    review.run(find_odd_latest_readings)
-    review.run(find_wild_ends)
-    review.run(find_shifts)
-    review.run(find_jumps)
+    review.drop_outliers()
 
     baseline = review.baseline
     resting = _resting_slots(baseline)
     in_use = parts_in_use(in_place.readings, in_place.steps, resting)
     has_places = "slot" in opened.layout.roles and not hints.pool
-    understood = opened.understood | ({"repeated readings": means.said} if means.said else {})
-    for role, unit in vars(baseline.units).items():
-        if unit:
-            understood.setdefault(f"{role} unit", unit)
+    if not has_places:
+        in_use = pd.Series(True, in_use.index)
+    times_are_ages = origin is not None and not has_run_in
     return Prepared(
         layout=opened.layout,
         hints=hints,
         table=table,
         readings=baseline.readings,
-        increments=on_paths(
-            baseline.steps, baseline.readings, origin is not None and not has_run_in
-        ),
+        increments=on_paths(baseline.steps, baseline.readings, times_are_ages),
         rotations=review.rotations,
-        in_use=in_use | (not has_places),
+        in_use=in_use,
         resting=frozenset(resting),
         vehicles=opened.vehicles,
         unrelated=opened.unrelated,
@@ -128,7 +121,7 @@ def prepare(
         position=position,
         gauge_step=baseline.gauge_step,
         reading_error=means.reading_error,
-        understood=understood,
+        understood=_understood(opened, means, baseline.units),
         skipped=tuple(review.skipped),
         warnings=tuple(review.warnings),
     ).without_season()
@@ -158,12 +151,29 @@ class _Review:
             if not (self.run(find_other_units) or self.run(find_mistyped_times)):
                 return
 
+    def drop_increments_out_of_place(self) -> None:
+        """Leave out the increments that one part did not spend in one slot."""
+        self.run(find_transfers)
+        self.run(functools.partial(find_noted_rotations, rotations=self.rotations))
+        self.run(find_storage)
+
+    def drop_outliers(self) -> None:
+        """Leave out pauses, bad readings, recalibrations and replacements, in that order."""
+        if not self.hints.as_typed:
+            self.run(find_pauses)
+        self.run(find_bad_readings)
+        self.run(find_odd_latest_readings)
+        self.run(find_wild_ends)
+        self.run(find_shifts)
+        self.run(find_jumps)
+
     def settle_position(self) -> str:
+        """Put each reading in the slot that its part came from, and say how the log noted it."""
         position = self.hints.position
         readings = self.baseline.readings
         if position is None:
-            position, doubts = judge_position(readings, steps_of(readings))
-            self.warnings += doubts
+            position, warnings = judge_position(readings, steps_of(readings))
+            self.warnings += warnings
         if position == AFTER:
             self.replace(as_before(readings))
         return position or BEFORE
@@ -181,18 +191,18 @@ class _Review:
         return bool(findings)
 
     def _applied(self, readings: pd.DataFrame, finding: Finding) -> pd.DataFrame:
-        found = finding.readings
+        concerned = finding.readings
         if finding.remedy in (Remedy.CORRECT, Remedy.SUGGEST):
             return self._corrected(readings, finding)
         if finding.evidence:
             self.warnings.append(finding.evidence)
         if finding.remedy is Remedy.KEEP_AS_RECOVERY:
-            return readings.assign(recovery=readings.index.isin(found.index))
+            return readings.assign(recovery=readings.index.isin(concerned.index))
         if finding.remedy is Remedy.DROP_INCREMENTS:
-            return self._cut(readings, found.index, finding.kind)
+            return self._cut(readings, concerned.index, finding.kind)
         if finding.remedy is Remedy.DROP_READINGS:
-            self.skipped += skipped(finding.kind, found["row"])
-            readings, unusable = without(readings, found.index)
+            self.skipped += skipped(finding.kind, concerned["row"])
+            readings, unusable = without_readings(readings, concerned.index)
             return self._cut(readings, unusable, "it spans a bad reading and a move")
         return readings
 
@@ -206,21 +216,38 @@ class _Review:
         if finding.units:
             self.baseline = dataclasses.replace(self.baseline, units=finding.units)
         if len(self.rotations):
-            moved = after["time"].groupby([readings["vehicle"], readings["time"]]).last()
-            noted = pd.MultiIndex.from_frame(self.rotations[["vehicle", "time"]])
-            times = moved.reindex(noted).set_axis(self.rotations.index)
-            self.rotations = self.rotations.assign(time=times.fillna(self.rotations["time"]))
+            self.rotations = _retimed(self.rotations, readings, after)
         return after
 
 
+def _retimed(rotations: pd.DataFrame, before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
+    """The rotations at the corrected times of the visits at which they were noted."""
+    corrected_times = after["time"].groupby([before["vehicle"], before["time"]]).last()
+    visits = pd.MultiIndex.from_frame(rotations[["vehicle", "time"]])
+    times = corrected_times.reindex(visits).set_axis(rotations.index)
+    return rotations.assign(time=times.fillna(rotations["time"]))
+
+
+def _understood(log: Log, means: Averaged, units: Units) -> dict[str, str]:
+    """What was understood on opening the log, and what its repeats and corrections added."""
+    understood = dict(log.understood)
+    if means.summary:
+        understood["repeated readings"] = means.summary
+    for role, unit in vars(units).items():
+        if unit:
+            understood.setdefault(f"{role} unit", unit)
+    return understood
+
+
 def _resting_slots(baseline: Baseline) -> set[str]:
-    """Those named as a spare or a store, unless their readings show that they wear."""
+    """The slots that are named as a spare or a store, unless their readings show that they wear."""
     steps = baseline.steps
     by_slot = steps.assign(variance=steps["deviation"] ** 2).groupby("slot", observed=True)
     totals = by_slot[["wear", "duration", "variance"]].sum()
     pace = totals["wear"] / totals["duration"]
-    wears = (totals["wear"] > _SURE * totals["variance"] ** 0.5) & (pace > _LEAST_PACE * pace.max())
-    named = baseline.readings["slot"].cat.categories
+    is_significant = totals["wear"] > _WEAR_STANDARD_ERRORS * totals["variance"] ** 0.5
+    wears = is_significant & (pace > _LEAST_PACE_SHARE * pace.max())
+    slots = baseline.readings["slot"].cat.categories
     return {
-        str(slot) for slot in named if (is_spare(slot) or is_storage(slot)) and not wears.get(slot)
+        str(slot) for slot in slots if (is_spare(slot) or is_storage(slot)) and not wears.get(slot)
     }

@@ -1,4 +1,4 @@
-"""What `prepare` makes of a log."""
+"""A prepared log: the readings and increments that fits, forecasts and advice start from."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import pandas as pd
 
 from degrade_env.logs.hints import Hints
 from degrade_env.logs.limits import Extent
-from degrade_env.logs.reading.layouts import Layout
+from degrade_env.logs.reading.layouts import TableLayout
 from degrade_env.logs.reading.readings import Skipped
 from degrade_env.logs.seasons import Season, find_season
 from degrade_env.model.units import Units, Wording, factor, in_unit
@@ -18,8 +18,8 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.spelling import meant
 
-_TIMES = ["time", "since", "duration", "age"]
-_READINGS = ["value", "level", "wear"]
+_TIME_COLUMNS = ["time", "since", "duration", "age"]
+_WEAR_COLUMNS = ["value", "level", "wear"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +27,12 @@ class Prepared:
     """A log's parts, their readings and increments, and an account of how they were come by.
 
     Attributes:
-        hints: those given, with the direction of wear settled.
+        hints: the user's, with the direction of wear settled.
         table: every reading after any corrections, with its `row`, `time`, `slot`, `value`, the
             number of its `vehicle`, its part's `track`, and a `level` that rises with wear.
-        readings: those of them that can be trusted, each in the slot that its part came from.
+        readings: the rows of `table` that can be trusted, each in the slot that its part came from.
         increments: as `on_paths` describes them.
-        rotations: the time and vehicle of each that a remark tells of.
+        rotations: the time and vehicle of each rotation that a remark tells of.
         in_use: by track, whether the part has not been shown to be taken off.
         resting: slots that are named as spares or stores, and show no wear.
         unrelated: columns of a wide log that hold no part's wear, and were left out.
@@ -42,7 +42,7 @@ class Prepared:
         reading_error: the standard deviation of a reading, if repeated ones tell it.
     """
 
-    layout: Layout
+    layout: TableLayout
     hints: Hints
     table: pd.DataFrame
     readings: pd.DataFrame
@@ -70,14 +70,21 @@ class Prepared:
         return -1 if self.hints.decreasing else 1
 
     def without_season(self) -> Self:
+        """The log with any yearly swing taken out of its levels and increments."""
         readings = self.readings
         steps = self.increments
-        has_dates = "date" in readings
-        calendar = readings["date" if has_dates else "time"]
-        year = factor("years", "days" if has_dates else self.units.time or "")
+        if "date" in readings:
+            calendar = readings["date"]
+            year = factor("years", "days")
+        else:
+            calendar = readings["time"]
+            year = factor("years", self.units.time or "")
+        if not year:
+            return self
         since = calendar[steps.index - 1].to_numpy()
         until = calendar[steps.index].to_numpy()
-        if not year or (season := find_season(steps, since, until, year)) is None:
+        season = find_season(steps, since, until, year)
+        if season is None:
             return self
         swing = season.at(until) - season.at(since)
         warning = (
@@ -95,18 +102,22 @@ class Prepared:
 
     def as_readings(self, levels: Floats, times: Floats) -> Floats:
         """What the gauge shows of these levels at these calendar times, within what it can show."""
-        readings = self.sign * (levels + (self.season.at(times) if self.season else 0.0))
+        swing = self.season.at(times) if self.season else 0.0
+        readings = self.sign * (levels + swing)
         least, most = self.table["value"].min(), self.table["value"].max()
+        falls_from_100_percent = self.units.wear == "%" and most <= 100 and self.sign < 0
         floor = 0.0 if least >= 0 else -np.inf
-        return readings.clip(
-            floor, 100.0 if self.units.wear == "%" and most <= 100 and self.sign < 0 else np.inf
-        )
+        ceiling = 100.0 if falls_from_100_percent else np.inf
+        return readings.clip(floor, ceiling)
 
     def require_increments(self) -> None:
+        """Refuse a log that has no increments, with the likely reason."""
         if len(self.increments):
             return
-        if dropped := [entry.reason for entry in self.skipped if "dropped: " in entry.reason]:
-            raise InputError(f"no increment can be used: {dropped[-1].partition(': ')[2]}")
+        dropped = [entry.reason for entry in self.skipped if "dropped: " in entry.reason]
+        if dropped:
+            _, _, why = dropped[-1].partition(": ")
+            raise InputError(f"no increment can be used: {why}")
         raise InputError(
             "nothing was read at two different times, so there are no increments. Check --time, "
             "--slot and --component, and that every row fills those columns. If the times count "
@@ -114,18 +125,19 @@ class Prepared:
         )
 
     def error_of_a_reading(self, given: Any) -> float | None:
-        """The user's, in the log's unit, or else what repeated readings tell."""
+        """A reading's standard deviation in the log's unit: as given, or else from repeats."""
         if given is None:
             return self.reading_error
         error = in_unit("reading_error", given, self.units.wear, self.extent.most)
         return checks.number("reading_error", error)
 
     def part_names(self) -> "pd.Series[str]":
-        """By track: its id or its slot, after its vehicle if others have the same."""
+        """Each part's name, by track: its id or its slot, after its vehicle if names recur."""
         last = self.readings.drop_duplicates("track", keep="last").set_index("track")
         names = last["component" if "component" in last else "slot"].astype(str)
         if names.duplicated().any():
-            return last["vehicle"].map(dict(enumerate(self.vehicles))).astype(str) + " " + names
+            vehicles = last["vehicle"].map(dict(enumerate(self.vehicles))).astype(str)
+            return vehicles + " " + names
         return names
 
     def vehicle_number(self, name: str) -> int:
@@ -133,13 +145,13 @@ class Prepared:
             raise InputError("--of names a vehicle, and the log has no such column. Give --vehicle")
         return self.vehicles.index(meant("vehicle", str(name), self.vehicles))
 
-    def converted(self, units: Units, of_time: float, of_wear: float) -> Self:
-        """In other units, to which these factors lead."""
+    def converted(self, units: Units, time_factor: float, wear_factor: float) -> Self:
+        """The log in other units, to which these factors lead."""
 
         def scaled(table: pd.DataFrame) -> pd.DataFrame:
-            return table.assign(
-                **table.filter(_TIMES) * of_time, **table.filter(_READINGS) * of_wear
-            )
+            times = table.filter(_TIME_COLUMNS) * time_factor
+            wear = table.filter(_WEAR_COLUMNS) * wear_factor
+            return table.assign(**times, **wear)
 
         return dataclasses.replace(
             self,
@@ -147,6 +159,6 @@ class Prepared:
             readings=scaled(self.readings),
             increments=scaled(self.increments),
             rotations=scaled(self.rotations),
-            gauge_step=self.gauge_step * of_wear,
+            gauge_step=self.gauge_step * wear_factor,
             units=units,
         )

@@ -1,6 +1,14 @@
 """A yearly swing that all the parts' readings share, as a cell's capacity follows the weather.
 
 It is no ageing. Left in, its latest rise or fall would pass for a knee.
+
+It is found by harmonic regression with an F test. The mean increment from one visit to the next is
+regressed on the changes of age^½, age and age², which allow for ageing, and of sin(2π t / year) and
+cos(2π t / year). With RSS the residual sum of squares, and ν the full model's degrees of freedom,
+
+    F = ((RSS without the waves − RSS with them) / 2) / (RSS with them / ν)
+
+has 2 and ν degrees of freedom if there is no swing.
 """
 
 from typing import NamedTuple
@@ -11,16 +19,19 @@ from scipy import special
 
 from degrade_env.support.arrays import Floats
 
-# The chance that a log without a swing is found to have one.
+# The level of the F test. It is low by judgement, since a false swing would bend every forecast.
 _FALSE_ALARM = 0.002
-# In less than this many years, a swing cannot be told from a bend.
+# In less than this many years, a swing cannot be told from a bend. By judgement.
 _FEWEST_YEARS = 1.5
-# Ageing is allowed for by these powers of the age.
+# Ageing is allowed for by these powers of the age: wear that slows, is steady, or speeds up.
 _POWERS = np.array([0.5, 1.0, 2.0])
+# The columns of the design matrix.
+_AGEING = slice(None, -2)
+_WAVES = slice(-2, None)
 
 
 class Season(NamedTuple):
-    """The swing of the level. `year` is in the calendar's unit of time."""
+    """The coefficients of the level's two waves. `year` is in the calendar's unit of time."""
 
     year: float
     sine: float
@@ -37,12 +48,35 @@ class Season(NamedTuple):
 def find_season(
     increments: pd.DataFrame, since: Floats, until: Floats, year: float
 ) -> Season | None:
-    """By least squares on the mean increments from visit to visit, beside a smooth ageing.
+    """The yearly swing of these increments, or None if the F test finds none.
 
     `since` and `until` are the increments' ends on the calendar. The wear may go by another clock.
     """
     if increments.empty or until.max() - since.min() < _FEWEST_YEARS * year:
         return None
+    wear, design = _regression_by_visit(increments, since, until, year)
+    dof = len(wear) - design.shape[1]
+    # Visits at one time of each year show no wave at all.
+    if dof < 2 or np.linalg.svd(design[:, _WAVES], compute_uv=False)[0] < 1:
+        return None
+    norms = _column_norms(design)
+    # Visits at the same two times of each year show only one wave, and `rcond` drops the other.
+    coefficients = np.linalg.lstsq(design / norms, wear, rcond=1e-2)[0] / norms
+    ageing_coefficients = np.linalg.lstsq(design[:, _AGEING], wear)[0]
+    # The last term keeps the rounding errors of an exact fit from passing for a swing.
+    rss_with_waves = ((wear - design @ coefficients) ** 2).sum() + 1e-12 * (wear @ wear)
+    rss_without = ((wear - design[:, _AGEING] @ ageing_coefficients) ** 2).sum()
+    f_ratio = (rss_without - rss_with_waves) / 2 / (rss_with_waves / dof + 1e-300)
+    if special.fdtrc(2, dof, f_ratio) < _FALSE_ALARM:
+        sine, cosine = coefficients[_WAVES].tolist()
+        return Season(year, sine, cosine)
+    return None
+
+
+def _regression_by_visit(
+    increments: pd.DataFrame, since: Floats, until: Floats, year: float
+) -> tuple[Floats, Floats]:
+    """The mean wear from each visit to the next, and the design matrix that explains it."""
     by_slot = increments.groupby("slot", observed=True)
     rate = by_slot["wear"].transform("sum") / by_slot["duration"].transform("sum")
     longest = (increments["age"] + increments["duration"]).max()
@@ -53,29 +87,14 @@ def find_season(
     # Parts that are read together share their errors, so each visit counts once.
     columns = pd.DataFrame(np.column_stack([increments["wear"], ageing, swing]))
     visits = columns.groupby([since, until]).mean().to_numpy()
-    wear = visits[:, 0]
-    design = visits[:, 1:]
-    freedom = len(wear) - design.shape[1]
-    if freedom < 2 or np.linalg.svd(design[:, -2:], compute_uv=False)[0] < 1:
-        return None
-    # Visits at the same two times of each year show only one wave.
-    found = np.linalg.lstsq(design / _sizes(design), wear, rcond=1e-2)[0] / _sizes(design)
-    smooth = np.linalg.lstsq(design[:, :-2], wear)[0]
-    with_swing = ((wear - design @ found) ** 2).sum() + 1e-12 * (wear @ wear)
-    without = ((wear - design[:, :-2] @ smooth) ** 2).sum()
-    ratio = (without - with_swing) / 2 / (with_swing / freedom + 1e-300)
-    return (
-        Season(year, *found[-2:].tolist())
-        if special.fdtrc(2, freedom, ratio) < _FALSE_ALARM
-        else None
-    )
+    return visits[:, 0], visits[:, 1:]
 
 
-def _sizes(design: Floats) -> Floats:
-    """Of the columns. The two waves have one, so that a faint one stays faint."""
-    sizes = np.linalg.norm(design, axis=0).clip(1e-300)
-    sizes[-2:] = sizes[-2:].max()
-    return np.asarray(sizes)
+def _column_norms(design: Floats) -> Floats:
+    """The norm of each column. The two waves share theirs, so that a faint one stays faint."""
+    norms = np.linalg.norm(design, axis=0).clip(1e-300)
+    norms[_WAVES] = norms[_WAVES].max()
+    return np.asarray(norms)
 
 
 def _waves(times: Floats, year: float) -> Floats:

@@ -1,4 +1,9 @@
-"""Telling a replaced or moved part from an ordinary negative increment."""
+"""Telling a replaced or moved part from an ordinary negative increment.
+
+Each step's standardised residual is tested against Student's t, with a Bonferroni cap on the level
+in long logs. A fall that fails the test is a jump back. It is a rotation if another slot gains the
+wear at the same visit, a recovery if the wear soon returns, and otherwise a replacement.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,28 +11,35 @@ from typing import Any
 import pandas as pd
 from pandas.api.typing import SeriesGroupBy
 
-from degrade_env.logs.baseline import Baseline, critical
+from degrade_env.logs.baseline import Baseline, critical_residual
 from degrade_env.logs.detectors.recoveries import find_recoveries
 from degrade_env.logs.findings import Finding, Remedy
-from degrade_env.logs.tracking.tracks import goes_nowhere
+from degrade_env.logs.tracking.tracks import in_idle_slot, visit_numbers
 
 JUMP_BACK = "a jump back toward new"
-# The chance that an ordinary increment is as extreme: one that undoes most of the wear so far is
-# already suspect, and any other has to be far beyond doubt.
+
+# The thresholds are round numbers, set by judgement. Looser ones would drop ordinary falls, which
+# raises the rates, and stricter ones keep replacements, which lowers them.
+
+# Levels of the test. _SUSPECT is for a fall that undoes most of the wear so far, _BEYOND_DOUBT for
+# any other fall, and _OPPOSED for each of two increments at one visit that go opposite ways.
 _SUSPECT = 1e-4
 _BEYOND_DOUBT = 1e-9
-# For each of two increments at one visit, extreme in opposite directions.
 _OPPOSED = 1e-3
+# The cap on the level of one test, times the number of increments.
+_FALSE_ALARMS_IN_A_LOG = 0.1
 # In standard deviations: enough for an increment at a visit that is already known for a jump.
 _UNUSUAL = 2.0
 # In a short log nothing would ever be certain by its own degrees of freedom.
-_LEAST_FREEDOM = 12
+_LEAST_DOF = 12
 # A fall below this share of the wear that parts reach is no new part.
-_SLIGHT = 0.1
-# The share of its increments that fall, from which a slot's gauge is noisy.
-_OFTEN = 0.35
-# Increments without a fall that show wear which only grows.
+_SLIGHT_FALL = 0.1
+# A slot's gauge is noisy if more than this share of its increments fall.
+_NOISY_FALL_SHARE = 0.35
+# So many increments of young parts without a fall show wear that only grows.
 _ENOUGH_YOUNG = 30
+# A part is due from this share of the lower quartile of the wear at which others were replaced.
+_DUE_SHARE = 0.8
 
 
 def find_jumps(baseline: Baseline) -> Iterator[Finding]:
@@ -37,37 +49,45 @@ def find_jumps(baseline: Baseline) -> Iterator[Finding]:
     residual = steps["residual"]
     if not falls.any() or residual.min() > -_UNUSUAL:
         return
-    visit = steps.groupby(["vehicle", "time"]).ngroup()
-
-    def at_visit(flags: "pd.Series[bool]") -> "pd.Series[bool]":
-        return flags.groupby(visit).transform("any")
-
+    visit = visit_numbers(steps)
     undoes_most = falls & (-steps["wear"] > steps["worn"] / 2)
-    is_idle = goes_nowhere(steps)
     is_beyond_doubt = residual < -_limit(_BEYOND_DOUBT, steps)
-    back = undoes_most & (residual < -_limit(_SUSPECT, steps))
-    back |= falls & is_beyond_doubt & (steps["freedom"] > 2)
-    # A young part has little wear to undo, and falls back near new by noise alone.
-    reached = steps["worn"].groupby(steps["slot"], observed=True).transform("quantile", 0.95)
-    back &= ~undoes_most | (-steps["wear"] > _SLIGHT * reached)
-    back &= ~is_idle | at_visit(undoes_most & ~is_idle)
+    back = _jumps_back(steps, undoes_most, falls & is_beyond_doubt, visit)
 
     has_ids = "component" in steps
-    rotated = back & False if has_ids else _rotated(steps, back, visit)
+    rotated = pd.Series(False, steps.index) if has_ids else _rotated(steps, back, visit)
     recovered = find_recoveries(steps, back & ~rotated, undoes_most)
     back = (back | _hidden_replacements(steps, back & undoes_most)) & ~recovered
     if not has_ids:
-        rotated |= at_visit(back) & (residual.abs() > _limit(_SUSPECT, steps))
+        rotated |= _any_at_visit(back, visit) & (residual.abs() > _limit(_SUSPECT, steps))
         # Parts are replaced together, so a lesser jump back at the same visit is one too.
-        back |= at_visit(back & undoes_most) & undoes_most & (residual < -_UNUSUAL)
+        back |= _any_at_visit(back & undoes_most, visit) & undoes_most & (residual < -_UNUSUAL)
+
     # Where readings often fall, one that falls a little further is still the gauge's noise.
-    falls_often = falls.groupby(steps["slot"], observed=True).transform("mean") > _OFTEN
+    falls_often = falls.groupby(steps["slot"], observed=True).transform("mean") > _NOISY_FALL_SHARE
     recovered &= ~rotated & (is_beyond_doubt | ~falls_often)
     yield Finding("a recovery", steps[recovered], Remedy.KEEP_AS_RECOVERY)
     yield Finding(JUMP_BACK, steps[back], Remedy.DROP_INCREMENTS)
     yield Finding(
         "parts seem to have changed slots", steps[rotated & ~back], Remedy.DROP_INCREMENTS
     )
+
+
+def _jumps_back(
+    steps: pd.DataFrame,
+    undoes_most: "pd.Series[bool]",
+    falls_beyond_doubt: "pd.Series[bool]",
+    visit: "pd.Series[int]",
+) -> "pd.Series[bool]":
+    """The falls that noise does not explain."""
+    back = undoes_most & (steps["residual"] < -_limit(_SUSPECT, steps))
+    back |= falls_beyond_doubt & (steps["dof"] > 2)
+    # A young part has little wear to undo, and falls back near new by noise alone.
+    wear_reached = steps["worn"].groupby(steps["slot"], observed=True).transform("quantile", 0.95)
+    back &= ~undoes_most | (-steps["wear"] > _SLIGHT_FALL * wear_reached)
+    # An idle slot, such as a spare's, jumps only when a working part is changed too.
+    is_idle = in_idle_slot(steps)
+    return back & (~is_idle | _any_at_visit(undoes_most & ~is_idle, visit))
 
 
 def _rotated(
@@ -77,13 +97,13 @@ def _rotated(
     residual = steps["residual"]
     excess = steps["wear"] - steps["due"]
     limit = _limit(_OPPOSED, steps)
-    loses = (residual < -limit).groupby(visit).transform("any")
-    gains = (residual > limit).groupby(visit).transform("any")
+    loses = _any_at_visit(residual < -limit, visit)
+    gains = _any_at_visit(residual > limit, visit)
     lost = -excess.where(back, 0.0).groupby(visit).transform("sum")
     gained = excess.where(~back, 0.0).groupby(visit).transform("sum")
     is_passed_on = (lost > 0) & (gained > lost / 2)
     is_passed_on &= residual.groupby(visit).transform("max") > _UNUSUAL
-    return (loses & gains & (steps["freedom"] > 2)) | is_passed_on
+    return (loses & gains & (steps["dof"] > 2)) | is_passed_on
 
 
 def _hidden_replacements(steps: pd.DataFrame, replaced: "pd.Series[bool]") -> "pd.Series[bool]":
@@ -97,14 +117,19 @@ def _hidden_replacements(steps: pd.DataFrame, replaced: "pd.Series[bool]") -> "p
 
     wear = steps["wear"]
     worn = steps["worn"]
-    is_due = worn > 0.8 * by_slot(worn.where(replaced)).transform("quantile", 0.25)
+    is_due = worn > _DUE_SHARE * by_slot(worn.where(replaced)).transform("quantile", 0.25)
     is_young = ~is_due & ~replaced
     never_fall = by_slot(is_young & (wear < 0)).transform("sum") == 0
     never_fall &= by_slot(is_young).transform("sum") >= _ENOUGH_YOUNG
-    return pd.Series(is_due & never_fall & (-wear > by_slot(wear).transform("median")))
+    is_large_fall = -wear > by_slot(wear).transform("median")
+    return pd.Series(is_due & never_fall & is_large_fall)
+
+
+def _any_at_visit(flags: "pd.Series[bool]", visit: "pd.Series[int]") -> "pd.Series[bool]":
+    return flags.groupby(visit).transform("any")
 
 
 def _limit(chance: float, steps: pd.DataFrame) -> "pd.Series[float]":
-    # In a long log, rare increments are to be expected.
-    chance = min(chance, 0.1 / len(steps))
-    return critical(chance, steps["freedom"].clip(lower=_LEAST_FREEDOM))
+    """Each step's critical residual. In a long log, rare increments are to be expected."""
+    chance = min(chance, _FALSE_ALARMS_IN_A_LOG / len(steps))
+    return critical_residual(chance, steps["dof"].clip(lower=_LEAST_DOF))

@@ -13,13 +13,14 @@ _DROP = Remedy.DROP_INCREMENTS
 
 
 def find_transfers(baseline: Baseline) -> Iterator[Finding]:
-    # Each vehicle has its own odometer, and only dates are a clock that they share.
+    """Increments from one vehicle's odometer to another's. Only dates are a shared clock."""
     if not baseline.dated:
         steps = baseline.steps
         yield Finding("the component changed vehicle", steps[steps["changed_vehicle"]], _DROP)
 
 
 def find_noted_rotations(baseline: Baseline, rotations: pd.DataFrame) -> Iterator[Finding]:
+    """Increments across a rotation that a remark tells of, and that no ids follow."""
     steps = baseline.steps
     if "component" not in steps:
         kind = "a remark tells of a rotation, and no column of ids (--component) follows the parts"
@@ -33,6 +34,7 @@ def find_noted_rotations(baseline: Baseline, rotations: pd.DataFrame) -> Iterato
 
 
 def find_storage(baseline: Baseline) -> Iterator[Finding]:
+    """Increments that a part spent in a store, or away while another part had its slot."""
     steps = baseline.steps
     if "component" not in steps:
         return

@@ -1,4 +1,4 @@
-"""Parts that first get better, as LEDs do."""
+"""Leaving out the early readings of parts that first get better, as LEDs do."""
 
 from collections.abc import Iterator
 

@@ -22,7 +22,8 @@ _BLANKS = frozenset(
 )
 _OTHER_MARK = {".": ",", ",": "."}
 _AS_ASCII = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
-_SAMPLE = 2_000
+# The decimal mark is judged from about this many cells of a column, for speed.
+_SAMPLE_CELLS = 2_000
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
@@ -34,42 +35,61 @@ class Notation:
     day_first: bool | None
 
 
+# To tell times from names, any reading of the marks and of the dates will do.
+ANY_NOTATION = Notation(".", None)
+
+
 def find_decimal(columns: Iterable[Column], delimiter: str) -> str | None:
     """The decimal mark that the cells prove, or else the one that goes with the delimiter."""
-    text = "\n".join(_number_lines(_distinct(c.iloc[:: len(c) // _SAMPLE + 1])[1]) for c in columns)
+    lines = []
+    for column in columns:
+        _, texts = _distinct(column.iloc[:: len(column) // _SAMPLE_CELLS + 1])
+        lines.append(_number_lines(texts))
+    text = "\n".join(lines)
     proven = [mark for mark in ".," if re.search(_proof_of(mark), text, re.M)]
     if proven:
         return proven[0] if len(proven) == 1 else None
-    comma_or_thousands = re.search(_grouped_or_decimal(","), text, re.M)
     if delimiter == ";":
         return None if re.search(_grouped_or_decimal("."), text, re.M) else ","
-    return None if comma_or_thousands and delimiter != "," else "."
+    has_unclear_comma = re.search(_grouped_or_decimal(","), text, re.M)
+    return None if has_unclear_comma and delimiter != "," else "."
 
 
 def as_numbers(column: Column, decimal: str | None) -> Floats:
+    """The cells' numbers. Without a `decimal` mark, one such as 5.000 is refused as unclear."""
     if _holds_numbers(column):
         values = column.to_numpy(np.float64, na_value=np.nan)
         return np.where(np.isfinite(values), values, np.nan)
     codes, texts = _distinct(column)
     text = _number_lines(texts)
-    if decimal is None and (unclear := re.search(_grouped_or_decimal("[.,]"), text, re.M)):
-        row = column.index[codes == text.count("\n", 0, unclear.start())][0]
-        raise InputError(
-            f"row {row}: {unclear[0]} may have a decimal mark or a thousands separator. "
-            'Say which mark is the decimal one: --decimal "." or --decimal ","'
-        )
+    if decimal is None:
+        _refuse_unclear_marks(text, codes, column.index)
     if "," in text or decimal == ",":
-        for mark in ".,":
-            # Separators of thousands go: where the number proves them so, or the log does.
-            group = re.escape(mark)
-            point = re.escape(_OTHER_MARK[mark])
-            repeats = "+" if decimal == _OTHER_MARK[mark] else "{2,}"
-            grouped = rf"^-?[1-9]\d{{0,2}}(({group}\d{{3}}){repeats}|({group}\d{{3}})+{point}\d+)$"
-            text = re.sub(grouped, lambda m: m[0].replace(mark, ""), text, flags=re.M)  # noqa: B023
+        for separator in ".,":
+            text = _without_thousands(text, separator, decimal)
         text = text.replace(",", ".")
     lines = pd.Series(text.split("\n"), dtype=object)
     values = pd.to_numeric(lines, errors="coerce").to_numpy(float)
     return np.asarray(np.where(np.isfinite(values), values, np.nan)[codes])
+
+
+def _refuse_unclear_marks(text: str, codes: Integers, rows: pd.Index) -> None:
+    """Refuse a number such as 5.000. `codes` gives each row's line in the text."""
+    if unclear := re.search(_grouped_or_decimal(".,"), text, re.M):
+        line = text.count("\n", 0, unclear.start())
+        raise InputError(
+            f"row {rows[codes == line][0]}: {unclear[0]} may have a decimal mark or a thousands "
+            'separator. Say which mark is the decimal one: --decimal "." or --decimal ","'
+        )
+
+
+def _without_thousands(text: str, separator: str, decimal: str | None) -> str:
+    """The lines without this separator of thousands, where a number or the log proves it one."""
+    group = rf"({re.escape(separator)}\d{{3}})"
+    point = re.escape(_OTHER_MARK[separator])
+    repeats = "+" if decimal == _OTHER_MARK[separator] else "{2,}"
+    grouped = rf"^-?[1-9]\d{{0,2}}({group}{repeats}|{group}+{point}\d+)$"
+    return re.sub(grouped, lambda number: number[0].replace(separator, ""), text, flags=re.M)
 
 
 def as_readings(column: Column, decimal: str | None, mixed: bool = False) -> tuple[Floats, bool]:
@@ -78,15 +98,19 @@ def as_readings(column: Column, decimal: str | None, mixed: bool = False) -> tup
     `mixed` says that the other numbers are known to be in another unit.
     """
     values = as_numbers(column, decimal)
-    if _holds_numbers(column) or not (unread := np.isnan(values)).any():
+    unread = np.isnan(values)
+    if _holds_numbers(column) or not unread.any():
         return values, False
     codes, texts = _distinct(column[unread])
+    folded = [fold(text) for text in texts]
     fractions = np.array(
-        [as_number(fold(t)) if FRACTION.fullmatch(fold(t)) else np.nan for t in texts]
+        [as_number(text) if FRACTION.fullmatch(text) else np.nan for text in folded]
     )
     if np.isnan(fractions).all():
         return values, False
-    if not mixed and (bare := values > 2 * np.nanmax(fractions)).any():
+    # A 10 among fractions such as 7/32 may well mean 10/32.
+    bare = values > 2 * np.nanmax(fractions)
+    if not mixed and bare.any():
         raise InputError(
             f"row {column.index[bare][0]}: {column[bare].iloc[0]} stands among fractions such as "
             f"{texts[int(np.nanargmax(fractions))]}. Write every reading one way, or with its unit"
@@ -103,7 +127,8 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
         return column.to_numpy() / np.timedelta64(1, "D"), False
     numbers = as_numbers(column, notation.decimal)
     known = numbers[~np.isnan(numbers)]
-    compact = len(known) and all(_COMPACT_DATE.fullmatch(f"{number:.10g}") for number in known)
+    # Dates such as 20240105 read as numbers too.
+    compact = len(known) > 0 and all(_COMPACT_DATE.fullmatch(f"{number:.10g}") for number in known)
     if not compact and 2 * len(known) >= len(column):
         return numbers, False
     codes, texts = _distinct(column)
@@ -114,7 +139,7 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
 
 
 def as_labels(column: Column) -> "pd.Categorical[Any]":
-    """Spellings that differ only in case or spaces become one label: the commonest of them."""
+    """The cells' labels. Spellings that differ only in case or spaces become the commonest one."""
     codes, texts = _distinct(column, cell_text)
     keys = [fold(text).rstrip(".") for text in texts]
     counts = np.bincount(codes)
@@ -125,9 +150,10 @@ def as_labels(column: Column) -> "pd.Categorical[Any]":
 
 
 def as_ids(column: Column) -> "pd.Categorical[Any]":
-    """Labels, of which such as "unknown" and "?" name nothing."""
+    """The cells' labels, with such as "unknown" and "?" taken as missing."""
     labels = as_labels(column)
-    return labels.remove_categories([c for c in labels.categories if is_blank(c) or is_unknown(c)])
+    nameless = [label for label in labels.categories if is_blank(label) or is_unknown(label)]
+    return labels.remove_categories(nameless)
 
 
 def is_blank(cell: Any) -> bool:
@@ -141,16 +167,18 @@ def _holds_numbers(column: Column) -> bool:
 def _distinct(
     column: Column, spell: Callable[[Any], str] = number_text
 ) -> tuple[Integers, list[str]]:
+    """Each cell's position among the distinct cells, and their texts, which are read just once."""
     codes, cells = pd.factorize(column, use_na_sentinel=False)
-    return codes, [c.strip() if type(c) is str else spell(c) for c in cells.tolist()]
+    return codes, [cell.strip() if type(cell) is str else spell(cell) for cell in cells.tolist()]
 
 
 def _number_lines(texts: list[str]) -> str:
-    """One cell a line, so that a pattern runs once over all of them, less spaces and a unit."""
+    """The texts without spaces and a shared unit, one a line, so that a pattern runs just once."""
     text = "\0".join(texts).replace("\n", " ").replace("\0", "\n")
     if not re.search(r"[^0-9\n.,eE+-]", text):
         return text
     text = text.translate(_AS_ASCII)
+    # Spaces and apostrophes between thousands, a spreadsheet's leading ', and invisible marks.
     text = re.sub(
         r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))|^'|[\u200b\ufeff]", "", text, flags=re.M
     )
@@ -160,11 +188,13 @@ def _number_lines(texts: list[str]) -> str:
     return with_unit.sub(r"\1", text) if is_usual else text
 
 
-def _grouped_or_decimal(mark: str) -> str:
-    return rf"^-?[1-9]\d{{0,2}}{re.escape(mark) if len(mark) == 1 else mark}\d{{3}}$"
+def _grouped_or_decimal(marks: str) -> str:
+    """A pattern for a number such as 1,234, where any of these marks could be of either kind."""
+    return rf"^-?[1-9]\d{{0,2}}[{marks}]\d{{3}}$"
 
 
 def _proof_of(mark: str) -> str:
+    """A pattern for a number in which this mark can only be the decimal one: 1.5 or 1,234.567."""
     point = re.escape(mark)
     group = re.escape(_OTHER_MARK[mark])
     alone = rf"(?!{_grouped_or_decimal(mark)})^-?\d*{point}\d+([eE][+-]?\d+)?$"

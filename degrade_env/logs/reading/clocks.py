@@ -4,25 +4,24 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from degrade_env.logs.reading.cells import Notation, as_times
-from degrade_env.logs.reading.columns import is_numeric
+from degrade_env.logs.reading.cells import ANY_NOTATION, as_times
+from degrade_env.logs.reading.columns import SAMPLE_ROWS, is_numeric
 from degrade_env.logs.reading.names import is_distance_name, role_of, words_of
 from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support.checks import InputError
 
-_SAMPLE = 200
 _DISTANCE_UNITS = frozenset({"km", "kilometers", "kilometres", "miles"})
 
 
 class Clocks(NamedTuple):
-    """The positions of their columns."""
+    """The positions of the odometer's column and of the date's."""
 
     odometer: int
     date: int
 
 
 def two_clocks(sheet: Sheet) -> Clocks | None:
-    """If the columns that are named as times are just these two."""
+    """The odometer and the date, if the columns that are named as times are just these two."""
     times = [column for column, name in enumerate(sheet.header) if role_of(name) == "time"]
     if len(times) != 2:
         return None
@@ -36,7 +35,8 @@ def two_clocks(sheet: Sheet) -> Clocks | None:
 
 def _holds_dates(cells: "pd.Series[str]") -> bool:
     try:
-        return as_times(cells.iloc[:_SAMPLE], Notation(".", None))[1]
+        _, dated = as_times(cells.iloc[:SAMPLE_ROWS], ANY_NOTATION)
     except InputError:
         # Only dates can be unclear, and they are reported when they are read in earnest.
         return True
+    return dated

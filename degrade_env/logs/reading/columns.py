@@ -5,7 +5,7 @@ from collections.abc import Mapping, Set
 import numpy as np
 import pandas as pd
 
-from degrade_env.logs.reading.cells import Notation, as_readings, as_times, is_blank
+from degrade_env.logs.reading.cells import ANY_NOTATION, as_readings, as_times, is_blank
 from degrade_env.logs.reading.names import ASIDE, conditions_in, is_index_name, role_of
 from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support import checks
@@ -14,12 +14,21 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.shell import quoted
 from degrade_env.support.spelling import fold
 
-# To tell times from names, any reading of the marks and of the dates will do.
-_ANY_NOTATION = Notation(".", None)
-_SAMPLE = 200
+# What a column holds is judged from this many of its rows, for speed.
+SAMPLE_ROWS = 200
+
+# The thresholds are round numbers, set by judgement. They leave room for a few slips.
+
+# A column may be the time if more than this share of its steps rise.
+_RISING_SHARE = 0.8
+# A column moves as wear does if its steps one way outnumber the others by this share of them all.
+_STEADY_SHARE = 0.6
+# Its range is then under this many times that of the other columns of wear.
+_MOST_RANGE_RATIO = 20
 
 
 def find_roles(sheet: Sheet, given: Mapping[str, str], wanted: tuple[str, ...]) -> dict[str, int]:
+    """By role, the column that was `given`, and for the other `wanted` roles any so named."""
     folded = [fold(name) for name in sheet.header]
     roles: dict[str, int] = {}
     for role, name in given.items():
@@ -28,16 +37,27 @@ def find_roles(sheet: Sheet, given: Mapping[str, str], wanted: tuple[str, ...]) 
         if folded.count(fold(name)) > 1 or folded.index(fold(name)) in roles.values():
             raise InputError(f"--{role} {name!r} must name one column, which has no other role")
         roles[role] = folded.index(fold(name))
-    for role in (role for role in wanted if role not in given):
-        free = (c for c in range(len(folded)) if c not in roles.values())
-        found = [column for column in free if role_of(sheet.header[column]) == role]
-        exact = [column for column in found if folded[column] == role]
-        if len(found := exact or found) > 1:
-            names = " or ".join(repr(sheet.header[column]) for column in found)
+    for role in wanted:
+        if role in given:
+            continue
+        candidates = columns_named_as(sheet, role, set(roles.values()))
+        if len(candidates) > 1:
+            names = " or ".join(repr(sheet.header[column]) for column in candidates)
             raise InputError(f"the {role} could be {names}. Choose with --{role}")
-        if found:
-            roles[role] = found[0]
+        if candidates:
+            roles[role] = candidates[0]
     return roles
+
+
+def columns_named_as(sheet: Sheet, role: str, taken: Set[int]) -> list[int]:
+    """The free columns whose names suggest a role. Any that have its very name go before all."""
+    suggestive = [
+        column
+        for column, name in enumerate(sheet.header)
+        if column not in taken and role_of(name) == role
+    ]
+    exact = [column for column in suggestive if fold(sheet.header[column]) == role]
+    return exact or suggestive
 
 
 def wide_time(sheet: Sheet) -> int:
@@ -45,9 +65,9 @@ def wide_time(sheet: Sheet) -> int:
     if not _numbers_the_rows(sheet, 0):
         return 0
     for column, name in enumerate(sheet.header[1:], start=1):
-        times = times_in(sheet.cells[column].iloc[:_SAMPLE])
+        times = times_in(sheet.cells[column].iloc[:SAMPLE_ROWS])
         # Wear rises too, but it is seldom whole, and seldom the first column after an index.
-        if (np.diff(times) > 0).mean() > 0.8 and (column == 1 or (times % 1 == 0).all()):
+        if (np.diff(times) > 0).mean() > _RISING_SHARE and (column == 1 or (times % 1 == 0).all()):
             first = sheet.header[0]
             raise InputError(
                 f"the first column seems only to number the rows, so the time could be {name!r}. "
@@ -68,11 +88,14 @@ def wide_readings(sheet: Sheet, taken: Set[int]) -> list[int]:
     ]
     if not numeric:
         raise InputError(f"found no readings in {header}. Name their columns with --slots")
-    numeric = [column for column in numeric if role_of(header[column]) != ASIDE] or numeric
+    measured = [column for column in numeric if role_of(header[column]) != ASIDE]
+    if measured:
+        numeric = measured
     conditions = [column for column in numeric if conditions_in(header[column])]
-    if plain := [column for column in numeric if column not in conditions]:
+    plain = [column for column in numeric if column not in conditions]
+    if plain:
         # A slot may well be called "high load".
-        return [c for c in numeric if c in plain or _runs_like(sheet, c, plain)]
+        return [column for column in numeric if column in plain or _runs_like(sheet, column, plain)]
     if len({conditions_in(header[column]) for column in conditions}) > 1:
         names = ", ".join(header[column] for column in conditions)
         raise InputError(f"the wear could be any of {names}. Name its columns with --slots")
@@ -80,48 +103,57 @@ def wide_readings(sheet: Sheet, taken: Set[int]) -> list[int]:
 
 
 def _runs_like(sheet: Sheet, column: int, others: list[int]) -> bool:
-    """Whether it starts near the others and moves steadily one way, as wear does."""
-    own, *rest = (_values(sheet.cells[c].iloc[:_SAMPLE]) for c in (column, *others[:_SAMPLE]))
-    own = own[np.isfinite(own)]
-    theirs = np.concatenate(rest)
-    if len(own) < 3 or np.isnan(theirs).all():
+    """Whether a column starts near the others and moves steadily one way, as wear does."""
+    values = _finite_sample(sheet, column)
+    other_values = np.concatenate([_finite_sample(sheet, other) for other in others[:SAMPLE_ROWS]])
+    if len(values) < 3 or len(other_values) == 0:
         return False
-    start = theirs[np.isfinite(theirs)][0]
-    span = np.ptp(theirs[np.isfinite(theirs)])
-    steps = np.sign(np.diff(own))
-    steady = abs(steps.sum()) > 0.6 * len(steps)
-    return bool(steady and abs(own[0] - start) <= span and np.ptp(own) < 20 * span)
+    span = np.ptp(other_values)
+    signs = np.sign(np.diff(values))
+    is_steady = abs(signs.sum()) > _STEADY_SHARE * len(signs)
+    starts_near = abs(values[0] - other_values[0]) <= span
+    return bool(is_steady and starts_near and np.ptp(values) < _MOST_RANGE_RATIO * span)
+
+
+def _finite_sample(sheet: Sheet, column: int) -> Floats:
+    values = _values(sheet.cells[column].iloc[:SAMPLE_ROWS])
+    return np.asarray(values[np.isfinite(values)])
 
 
 def times_in(cells: "pd.Series[str]") -> Floats:
+    """The cells as numbers or days, roughly, and NaN where they are neither. It never refuses."""
     try:
-        return as_times(cells, _ANY_NOTATION)[0]
+        times, _ = as_times(cells, ANY_NOTATION)
     except InputError:
         # Only dates can be unclear, and they are reported when they are read in earnest.
-        return np.where(
-            [any(map(str.isdigit, str(c))) for c in cells], np.arange(len(cells)), np.nan
-        )
+        has_digits = [any(map(str.isdigit, str(cell))) for cell in cells]
+        return np.where(has_digits, np.arange(len(cells)), np.nan)
+    return times
 
 
 def is_numeric(sheet: Sheet, column: int) -> bool:
-    cells = sheet.cells[column]
-    filled = pd.Series([c for c in cells.drop_duplicates().iloc[:_SAMPLE] if not is_blank(c)])
+    """Whether at least half of a column's different entries are numbers."""
+    distinct = sheet.cells[column].drop_duplicates().iloc[:SAMPLE_ROWS]
+    filled = pd.Series([cell for cell in distinct if not is_blank(cell)])
     return len(filled) > 0 and bool(np.isfinite(_values(filled)).mean() >= 0.5)
 
 
 def _values(cells: "pd.Series[str]") -> Floats:
     try:
-        return as_readings(cells, ".")[0]
+        values, _ = as_readings(cells, ".")
     except InputError:
         # Numbers among fractions are reported when they are read in earnest.
         return np.zeros(len(cells))
+    return values
 
 
 def _numbers_the_rows(sheet: Sheet, column: int) -> bool:
-    if not is_index_name(name := sheet.header[column]):
+    name = sheet.header[column]
+    if not is_index_name(name):
         return False
-    numbers = _values(sheet.cells[column].iloc[:_SAMPLE])
+    numbers = _values(sheet.cells[column].iloc[:SAMPLE_ROWS])
+    counts_up = (np.diff(numbers) == 1).all()
     # An index that pandas or R wrote keeps its gaps and its order when rows are dropped or sorted.
-    exported = not name or fold(name).startswith(("unnamed", "index", "level"))
-    counts = (np.diff(numbers) == 1).all() or (exported and numbers.max() < 10 * len(sheet.cells))
-    return bool((numbers % 1 == 0).all() and counts)
+    has_exported_name = not name or fold(name).startswith(("unnamed", "index", "level"))
+    is_exported = has_exported_name and numbers.max() < 10 * len(sheet.cells)
+    return bool((numbers % 1 == 0).all() and (counts_up or is_exported))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,11 @@ from degrade_env.support.checks import InputError
 _THREE_NUMBERS = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})\b,?(.*)")
 # A date has a year. Without this, pandas would take "12:30" or "May" for one of today's.
 _HAS_A_YEAR = r"\d{4}.?\w|\w.{1,2}\d{4}|\d.[A-Za-z]{3}.\d\d"
-_OFFSET = re.compile(r" ?(?:GMT|UTC) ?([+-])(\d{1,2}):?(\d\d)?( \(.*\))?")
+# As in "GMT+0100 (CET)" and "UTC-5".
+_OFFSET = re.compile(
+    r" ?(?:GMT|UTC) ?(?P<sign>[+-])(?P<hours>\d{1,2}):?(?P<minutes>\d\d)?( \(.*\))?"
+)
+# A name such as EST, after a time of day.
 _ZONE = re.compile(r"(?<=[\dMm]) ([A-Z]{1,4}T|UTC|MSK|MES?Z)\b(?=$| \d{4}$)")
 # Hours ahead of Greenwich. Where a name has two meanings, that which has a summer time.
 _HOURS_AHEAD = {
@@ -23,7 +27,18 @@ _HOURS_AHEAD = {
     **{"CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "HST": -10},
     **{"AKST": -9, "AKDT": -8},
 }
-Place = Callable[[int], str]
+# From a text's position to its row and its words, for a message.
+Locate = Callable[[int], str]
+
+
+class _NumericDate(NamedTuple):
+    """A date such as 03/04/24, in which any order of day, month and year may be meant."""
+
+    first: str
+    mark: str
+    second: str
+    third: str
+    time_of_day: str
 
 
 def days_since_1970(moments: Any) -> Floats:
@@ -33,10 +48,10 @@ def days_since_1970(moments: Any) -> Floats:
 def read_dates(texts: list[str], codes: Integers, rows: pd.Index, day_first: bool | None) -> Floats:
     """The days of a column, whose cells are `texts[codes]`. NaN where a cell is no date."""
 
-    def place(index: int) -> str:
+    def locate(index: int) -> str:
         return f"row {rows[codes == index][0]}: {texts[index]}"
 
-    spelt = _as_iso(_with_offsets(texts, place), place, day_first)
+    spelt = _as_iso(_with_offsets(texts, locate), locate, day_first)
     return np.asarray(_days(spelt)[codes])
 
 
@@ -56,55 +71,66 @@ def _any_date(text: str) -> float:
         return np.nan
 
 
-def _with_offsets(texts: list[str], place: Place) -> list[str]:
+def _with_offsets(texts: list[str], locate: Locate) -> list[str]:
     """Time zones as plain offsets. dateutil turns the sign of GMT+1 round, and drops an EST."""
     if not re.search("[A-Z]{3}", "".join(texts)):
         return texts
-    texts = [_OFFSET.sub(lambda m: f" {m[1]}{m[2]:0>2}{m[3] or '00'}", text) for text in texts]
-    zones = {i: found[1] for i, text in enumerate(texts) if (found := _ZONE.search(text))}
-    zones = {i: zone for i, zone in zones.items() if ":" in texts[i]}
+    texts = [_OFFSET.sub(_plain_offset, text) for text in texts]
+    zones = {}
+    for index, text in enumerate(texts):
+        match = _ZONE.search(text)
+        if match and ":" in text:
+            zones[index] = match[1]
     is_one_zone = len(set(zones.values())) == 1
     for index, zone in zones.items():
         # In a single zone, the gaps are right whatever its offset.
         if zone not in _HOURS_AHEAD and not is_one_zone:
-            raise InputError(f"{place(index)} is in a zone that we do not know. Write it as +0530")
+            raise InputError(f"{locate(index)} is in a zone that we do not know. Write it as +0530")
         texts[index] = _ZONE.sub(f" {_HOURS_AHEAD.get(zone, 0):+03d}00", texts[index])
     return texts
 
 
-def _as_iso(texts: list[str], place: Place, day_first: bool | None) -> list[str]:
+def _plain_offset(offset: re.Match[str]) -> str:
+    return f" {offset['sign']}{offset['hours']:0>2}{offset['minutes'] or '00'}"
+
+
+def _as_iso(texts: list[str], locate: Locate, day_first: bool | None) -> list[str]:
     """Rewrite dates such as 03/04/24, once the order of day, month and year is clear."""
-    dates = {i: found for i, text in enumerate(texts) if (found := _THREE_NUMBERS.fullmatch(text))}
+    dates = {}
+    for index, text in enumerate(texts):
+        if match := _THREE_NUMBERS.fullmatch(text):
+            dates[index] = _NumericDate(*match.groups())
     spelt = list(texts)
-    if day_first is None and _has_year_first(dates, place):
+    if day_first is None and _has_year_first(dates, locate):
         for index, date in dates.items():
-            spelt[index] = _iso(date[1], date[3], date[4]) + date[5]
+            spelt[index] = _iso(date.first, date.second, date.third) + date.time_of_day
         return spelt
     if day_first is None:
-        day_first = _has_day_first(dates, place)
+        day_first = _has_day_first(dates, locate)
     for index, date in dates.items():
-        day, month = (date[1], date[3]) if day_first else (date[3], date[1])
+        day, month = (date.first, date.second) if day_first else (date.second, date.first)
         if int(month) > 12:
             raise InputError(
-                f"{place(index)} has no month {month}. Check the order of day and month"
+                f"{locate(index)} has no month {month}. Check the order of day and month"
             )
-        spelt[index] = _iso(date[4], month, day) + date[5]
+        spelt[index] = _iso(date.third, month, day) + date.time_of_day
     return spelt
 
 
 def _iso(year: str, month: str, day: str) -> str:
     if len(year) == 2:
+        # The pivot is that of Python's strptime.
         year = ("20" if int(year) < 69 else "19") + year
     return f"{year}-{month:0>2}-{day:0>2}"
 
 
-def _has_year_first(dates: dict[int, re.Match[str]], place: Place) -> bool:
+def _has_year_first(dates: dict[int, _NumericDate], locate: Locate) -> bool:
     """Whether 24-01-05 is in 2024. The right order is that in which the file's dates run on."""
-    if not dates or any(len(date[1]) != 2 or len(date[4]) != 2 for date in dates.values()):
+    if not dates or any(len(date.first) != 2 or len(date.third) != 2 for date in dates.values()):
         return False
-    fields = [(date[1], date[3], date[4]) for date in dates.values()]
+    fields = [(date.first, date.second, date.third) for date in dates.values()]
     year_first = _days([_iso(first, second, third) for first, second, third in fields])
-    is_yearly = len({field[:2] for field in fields}) == 1
+    is_yearly = len({(first, second) for first, second, _ in fields}) == 1
     if np.isnan(year_first).any() or is_yearly:
         return False
     day_first = _days([_iso(third, second, first) for first, second, third in fields])
@@ -120,32 +146,38 @@ def _has_year_first(dates: dict[int, re.Match[str]], place: Place) -> bool:
     if not _runs_on(rival) and _path_length(year_first) < _path_length(rival) / 3:
         return True
     raise InputError(
-        f"{place(next(iter(dates)))} may have the year first or last. Write the years with four "
+        f"{locate(next(iter(dates)))} may have the year first or last. Write the years with four "
         "digits, or if they come last give --day-first or --month-first"
     )
 
 
 def _path_length(days: Floats) -> float:
+    """The days that are crossed, forward and back, in going down the column."""
     return float(np.abs(np.diff(days)).sum())
 
 
 def _runs_on(days: Floats) -> bool:
+    """Whether the dates only rise, or only fall."""
     return bool(_path_length(days) <= np.ptp(days))
 
 
-def _has_day_first(dates: dict[int, re.Match[str]], place: Place) -> bool:
+def _has_day_first(dates: dict[int, _NumericDate], locate: Locate) -> bool:
     # Nobody writes the month first with dots.
-    by_day = [i for i, d in dates.items() if int(d[1]) > 12 or (d[2] == "." and int(d[3]) <= 12)]
-    by_month = [i for i, date in dates.items() if int(date[3]) > 12]
+    by_day = [
+        index
+        for index, date in dates.items()
+        if int(date.first) > 12 or (date.mark == "." and int(date.second) <= 12)
+    ]
+    by_month = [index for index, date in dates.items() if int(date.second) > 12]
     if by_day and by_month:
         raise InputError(
-            f"{place(by_day[0])} has the day first, and {place(by_month[0])} the month. "
+            f"{locate(by_day[0])} has the day first, and {locate(by_month[0])} the month. "
             "Write the dates one way, best as 2024-12-31"
         )
-    unclear = [i for i, date in dates.items() if int(date[1]) != int(date[3])]
+    unclear = [index for index, date in dates.items() if int(date.first) != int(date.second)]
     if unclear and not by_day and not by_month:
         raise InputError(
-            f"{place(unclear[0])} may have the day or the month first. "
+            f"{locate(unclear[0])} may have the day or the month first. "
             "Give --day-first or --month-first"
         )
     return bool(by_day)

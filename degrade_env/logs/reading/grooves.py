@@ -15,7 +15,10 @@ _SIDES = frozenset(
 )
 _MIDDLES = frozenset({"centre", "center", "central", "middle", "mid", "ctr", "c", "m", "mitte"})
 _GROOVES = frozenset(["groove", "grooves", "rib", "shoulder", "point", "spot"])
+_PLACES = _SIDES | _MIDDLES | _GROOVES
+# A column with more labels than this names something else. By judgement.
 _MOST_GROOVES = 8
+# A run of capitals, a word or a number: "FLInner2" is FL, Inner and 2.
 _TOKEN = re.compile(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*|\d+")
 
 
@@ -23,27 +26,27 @@ class Merged(NamedTuple):
     """The readings, what was done to them, the rows left out by reason, and any warnings."""
 
     table: pd.DataFrame
-    said: dict[str, str]
+    understood: dict[str, str]
     left_out: dict[str, "pd.Series[int]"]
     warnings: list[str]
 
 
 def is_groove_name(name: str) -> bool:
-    """As "inner", "groove 2" and "tread centre (mm)" are, and "tread in mm" is not."""
-    words = [w for w in words_of(re.sub(r"[(\[].*?[)\]]|\bin \w+$", "", name)) if w != "mm"]
-    places = [word for word in words if role_of(word) != "value"]
-    return bool(places) and {*places} <= _SIDES | _MIDDLES | _GROOVES
+    """Whether a name is a groove's: "inner" and "tread centre (mm)", but not "tread in mm"."""
+    without_unit = re.sub(r"[(\[].*?[)\]]|\bin \w+$", "", name)
+    places = {word for word in words_of(without_unit) if word != "mm" and role_of(word) != "value"}
+    return bool(places) and places <= _PLACES
 
 
 def groove_column(sheet: Sheet, free: Iterable[int]) -> int | None:
     """A long log's column that says where on the part each reading was taken."""
     for column in free:
+        name = sheet.header[column]
         labels = as_labels(sheet.cells[column]).categories
-        named = _GROOVES.intersection(words_of(sheet.header[column])) and not re.search(
-            r"\d", sheet.header[column]
-        )
-        spelt = all(map(is_groove_name, labels)) and _MIDDLES & {*words_of(" ".join(labels))}
-        if 1 < len(labels) <= _MOST_GROOVES and (named or spelt):
+        # "Groove 2" heads readings, and "groove" their labels.
+        by_name = _GROOVES.intersection(words_of(name)) and not re.search(r"\d", name)
+        by_labels = all(map(is_groove_name, labels)) and _MIDDLES & {*words_of(" ".join(labels))}
+        if 1 < len(labels) <= _MOST_GROOVES and (by_name or by_labels):
             return column
     return None
 
@@ -52,65 +55,88 @@ def merge_grooves(table: pd.DataFrame, decreasing: bool, grooves: bool | None) -
     """One reading for each part and visit. `grooves` overrules what the slots' names suggest."""
     warnings: list[str] = []
     if "groove" not in table and grooves is not False:
-        names = table["slot"].cat.categories.tolist()
-        homes, doubtful = _homes(names, bool(grooves))
-        if doubtful:
-            warnings.append(
-                f"{doubtful[0]} and {doubtful[1]} are taken as two parts, like twin wheels. If "
-                "they are grooves of one tire, give --grooves; if not, --no-grooves."
-            )
-        if homes:
-            order = list(dict.fromkeys(homes.get(name, name) for name in names))
-            slot = table["slot"].astype(object).map(lambda name: homes.get(name, name))
-            table = table.assign(groove=table["slot"], slot=pd.Categorical(slot, order))
+        table, warnings = _with_grooves_from_slots(table, is_asked_for=bool(grooves))
     if "groove" not in table:
         return Merged(table, {}, {}, warnings)
 
-    part = [column for column in ("vehicle", "component", "slot", "time") if column in table]
-    visits = table.groupby(part, observed=True)
+    part_and_time = [key for key in ("vehicle", "component", "slot", "time") if key in table]
+    visits = table.groupby(part_and_time, observed=True)
     # A visit that misses a groove may miss the most worn one, and would look like a recovery.
-    read = visits["groove"].transform("nunique")
-    usual = read.groupby(table["slot"], observed=True).transform("median")
-    whole = table[read >= usual]
-    wear = -whole["value"] if decreasing else whole["value"]
-    worst = wear.groupby(visits.ngroup()[whole.index]).transform("max") == wear
+    grooves_read = visits["groove"].transform("nunique")
+    usually_read = grooves_read.groupby(table["slot"], observed=True).transform("median")
+    complete = table[grooves_read >= usually_read]
+    visit = visits.ngroup()[complete.index]
+    wear = -complete["value"] if decreasing else complete["value"]
+    is_most_worn = wear.groupby(visit).transform("max") == wear
     # A groove that was read twice stays twice, to be reported like any other repeated reading.
-    chosen = whole["groove"].where(worst).groupby(visits.ngroup()[whole.index]).transform("first")
-    kept = whole[whole["groove"] == chosen]
+    chosen = complete["groove"].where(is_most_worn).groupby(visit).transform("first")
+    kept = complete[complete["groove"] == chosen]
+    is_outworn = ~complete["row"].isin(kept["row"])
     left_out = {
-        "a groove was not read at that visit": table["row"][read < usual],
-        "another groove of its part is more worn": whole["row"][~whole["row"].isin(kept["row"])],
+        "a groove was not read at that visit": table["row"][grooves_read < usually_read],
+        "another groove of its part is more worn": complete["row"][is_outworn],
     }
-    said = {"grooves": f"the most worn of {usual.max():.0f} counts for each part"}
-    return Merged(kept.drop(columns="groove"), said, left_out, warnings)
+    understood = {"grooves": f"the most worn of {usually_read.max():.0f} counts for each part"}
+    return Merged(kept.drop(columns="groove"), understood, left_out, warnings)
 
 
-def _homes(names: list[str], surely: bool) -> tuple[dict[str, str], list[str]]:
-    """The slot of each name that is a groove's, and names that only might be."""
+def _with_grooves_from_slots(
+    table: pd.DataFrame, is_asked_for: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table with slots such as "FL inner" split into a slot and a groove, and any warning."""
+    names = table["slot"].cat.categories.tolist()
+    slot_of, unclear = _slots_of_grooves(names, is_asked_for)
+    warnings = []
+    if unclear:
+        warnings.append(
+            f"{unclear[0]} and {unclear[1]} are taken as two parts, like twin wheels. If "
+            "they are grooves of one tire, give --grooves; if not, --no-grooves."
+        )
+    if slot_of:
+        order = list(dict.fromkeys(slot_of.get(name, name) for name in names))
+        slot = table["slot"].astype(object).map(lambda name: slot_of.get(name, name))
+        table = table.assign(groove=table["slot"], slot=pd.Categorical(slot, order))
+    return table, warnings
+
+
+def _slots_of_grooves(names: list[str], is_asked_for: bool) -> tuple[dict[str, str], list[str]]:
+    """The slot of each name that is a groove's, and the names that only might be."""
+    # A family is the names that share a stem.
     families: dict[str, list[str]] = {}
-    marks: dict[str, set[str]] = {}
+    places_of: dict[str, set[str]] = {}
     for name in names:
-        tokens = _TOKEN.findall(name)
-        folded = [token.casefold() for token in tokens]
-        numbered = surely or bool(_GROOVES.intersection(folded))
-        known = _SIDES | _MIDDLES | _GROOVES
-        places = {t for t in folded if t in known or (numbered and t == folded[-1] and t.isdigit())}
-        places = places or set(folded[-1:] if surely and len(folded) > 1 else ())
-        stem = " ".join(t for t in tokens if t.casefold() not in places)
-        if places and (stem or surely):
-            families.setdefault(stem or "part", []).append(name)
-            marks.setdefault(stem or "part", set()).update(places)
+        stem, places = _stem_and_places(name, is_asked_for)
+        if places and (stem or is_asked_for):
+            stem = stem or "part"
+            families.setdefault(stem, []).append(name)
+            places_of.setdefault(stem, set()).update(places)
     families = {stem: members for stem, members in families.items() if len(members) > 1}
-    # Grooves are read on every tire, and one set of single letters may just as well name cells.
-    alone = {*names} - {name for members in families.values() for name in members}
-    is_pattern = all(map(is_spare, alone))
-    homes: dict[str, str] = {}
-    doubtful: list[str] = []
+    # Grooves are read on every tire, except perhaps a spare.
+    alone = set(names) - {name for members in families.values() for name in members}
+    covers_all_tires = all(map(is_spare, alone))
+    slot_of: dict[str, str] = {}
+    unclear: list[str] = []
     for stem, members in families.items():
-        spelt = len(families) > 1 or min(map(len, marks[stem])) > 1
-        across = is_pattern and spelt and marks[stem] & _MIDDLES and marks[stem] & _SIDES
-        if surely or across or (is_pattern and marks[stem] & _GROOVES):
-            homes |= dict.fromkeys(members, stem)
-        elif spelt and marks[stem] & (_SIDES | _GROOVES):
-            doubtful += members
-    return homes, doubtful
+        places = places_of[stem]
+        # One set of single letters may just as well name cells.
+        is_telling = len(families) > 1 or min(map(len, places)) > 1
+        spans_the_tread = is_telling and places & _MIDDLES and places & _SIDES
+        if is_asked_for or (covers_all_tires and (spans_the_tread or places & _GROOVES)):
+            slot_of |= dict.fromkeys(members, stem)
+        elif is_telling and places & (_SIDES | _GROOVES):
+            unclear += members
+    return slot_of, unclear
+
+
+def _stem_and_places(name: str, is_asked_for: bool) -> tuple[str, set[str]]:
+    """A name without its words for places on a part, and those words: "FL" and {"inner"}."""
+    tokens = _TOKEN.findall(name)
+    folded = [token.casefold() for token in tokens]
+    places = {token for token in folded if token in _PLACES}
+    may_be_numbered = is_asked_for or bool(_GROOVES.intersection(folded))
+    if may_be_numbered and folded and folded[-1].isdigit():
+        places.add(folded[-1])
+    if is_asked_for and not places and len(folded) > 1:
+        places.add(folded[-1])
+    stem = " ".join(token for token in tokens if token.casefold() not in places)
+    return stem, places

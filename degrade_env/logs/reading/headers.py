@@ -6,9 +6,13 @@ from degrade_env.model.units import INCH, THIRTY_SECONDS, is_time_unit, scaled_u
 from degrade_env.support.spelling import fold
 
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
-_WORDS = {"hundreds": 1e2, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
-_WORDS |= {word[:-1]: size for word, size in _WORDS.items()}
-_WORDS |= {"tenths": 0.1, "hundredths": 0.01, "thousandths": 0.001, "k": 1e3, "mio": 1e6}
+_PLURALS = {"hundreds": 1e2, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
+_FACTOR_WORDS = {
+    **_PLURALS,
+    **{word.removesuffix("s"): size for word, size in _PLURALS.items()},
+    **{"tenths": 0.1, "hundredths": 0.01, "thousandths": 0.001, "k": 1e3, "mio": 1e6},
+}
+# A factor in digits: 10^-3, 1e3, 1/100, 0.01 or 1,000.
 _NUMBER = r"(?:10\^-?\d+|1e[+-]?\d+|1 ?/ ?10+|0[.,]\d+|1(?:[,. ]?0)+)(?![\d.,^/])"
 # A plain whole number is a factor only in brackets or after an x: "pad 10 mm" may be pad 10.
 _MARKED = rf"(?<![\w.,])(?:[x×*] ?{_NUMBER}|['’]?000s?\b|(?!10+\b){_NUMBER}|1000\b)"
@@ -19,13 +23,14 @@ _FILLERS = frozenset({"of", "an", "a", "in", "x"})
 
 
 def unit_in_name(name: str, of_time: bool) -> str | None:
-    """As in "tread (mm)", "depth_32nds", "miles" and "wear (0.01 mm)".
+    """The unit in a name such as "tread (mm)", "depth_32nds" or "wear (0.01 mm)".
 
     A factor without a unit is given alone. A unit with a factor that we cannot read is given as it
     stands, so that nothing is converted to it.
     """
     spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|_", " ", name)
-    text = fold(re.sub("10(⁻?[⁰¹²³⁴-⁹]+)", r"10^\1", spaced)).replace("−", "-")
+    with_carets = re.sub("10(⁻?[⁰¹²³⁴-⁹]+)", r"10^\1", spaced)
+    text = fold(with_carets).replace("−", "-")
     if not of_time and re.search(r"32nd|/ ?32\b", text):
         return THIRTY_SECONDS
     outside = _BRACKETS.sub(" ", text)
@@ -33,18 +38,23 @@ def unit_in_name(name: str, of_time: bool) -> str | None:
     size = None
     # "Tread at 10,000 km" has no factor of its own.
     if not re.search(r"\b(at|after|per)\b", outside):
-        size = _factor_in(outside, _MARKED)[0]
+        size, _ = _factor_in(outside, _MARKED)
     if re.search(r"\bper\b", outside):
         unit = None
+    # What is in brackets overrules what is outside them.
     for inner in _BRACKETS.findall(text):
-        own_size, rest = _factor_in(inner, _IN_BRACKETS)
-        own_unit = _unit_among(rest, of_time, ())
-        others = set(re.findall(r"[^\W\d_]+", rest)) - _FILLERS
-        if own_unit and re.search(r"[\d/^]|\bper\b", rest.partition(",")[0].partition("@")[0]):
+        inner_size, rest = _factor_in(inner, _IN_BRACKETS)
+        inner_unit = _unit_among(rest, of_time, ())
+        # As in "(mm, gauge 2)" and "(mm @ 20 °C)".
+        before_remark = re.split("[,@]", rest)[0]
+        has_unread_factor = re.search(r"[\d/^]|\bper\b", before_remark)
+        if inner_unit and has_unread_factor:
             return str(inner).strip()
-        if own_unit or not others:
-            unit = own_unit or unit
-            size = own_size or size
+        other_words = set(re.findall(r"[^\W\d_]+", rest)) - _FILLERS
+        if inner_unit:
+            unit = inner_unit
+        if inner_size and (inner_unit or not other_words):
+            size = inner_size
     return scaled_unit(size, unit) if size and size != 1 else unit
 
 
@@ -54,10 +64,13 @@ def unknown_unit_in(name: str, of_time: bool) -> str | None:
     return bracketed[-1].strip() if bracketed and not unit_in_name(name, of_time) else None
 
 
-def _unit_among(text: str, of_time: bool, but: tuple[str, ...]) -> str | None:
-    words = [word for word in re.findall(r'[^\W\d_]+|[%"”″]', text) if word not in but]
-    if len(words) > 1 or but:
+def _unit_among(text: str, of_time: bool, ignored: tuple[str, ...]) -> str | None:
+    """The last word of the text that is a unit of the right kind."""
+    words = [word for word in re.findall(r'[^\W\d_]+|[%"”″]', text) if word not in ignored]
+    # A quotation mark is an inch only when it stands alone in brackets.
+    if len(words) > 1 or ignored:
         words = [word for word in words if word not in ('"', "”", "″")]
+    # As in "in mm".
     if words[:1] == [INCH] and len(words) > 1:
         words = words[1:]
     units = filter(None, map(unit_named, reversed(words)))
@@ -66,13 +79,14 @@ def _unit_among(text: str, of_time: bool, but: tuple[str, ...]) -> str | None:
 
 def _factor_in(text: str, pattern: str) -> tuple[float | None, str]:
     """The factor, and the text without it."""
-    words = "|".join(_WORDS)
-    if not (found := re.search(rf"\b(?:{words})\b|{pattern}", text)):
+    words = "|".join(_FACTOR_WORDS)
+    match = re.search(rf"\b(?:{words})\b|{pattern}", text)
+    if not match:
         return None, text
-    rest = text[: found.start()] + " " + text[found.end() :]
-    spelt = found[0].lstrip("x×*'’ ").replace(" ", "")
-    if spelt in _WORDS:
-        return _WORDS[spelt], rest
+    rest = text[: match.start()] + " " + text[match.end() :]
+    spelt = match[0].lstrip("x×*'’ ").replace(" ", "")
+    if spelt in _FACTOR_WORDS:
+        return _FACTOR_WORDS[spelt], rest
     if spelt.startswith("000"):
         return 1e3, rest
     if spelt.startswith("1/"):

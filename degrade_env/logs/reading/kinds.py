@@ -1,4 +1,7 @@
-"""Whether the columns of a wide log are like parts, or hold different kinds of measure."""
+"""Whether the columns of a wide log are like parts, or hold different kinds of measure.
+
+Columns are alike if their trends, by a sign test, are not opposed, and their ranges lie near.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from degrade_env.logs.reading.headers import unit_in_name
-from degrade_env.logs.reading.names import ROLES, is_spare, words_of
+from degrade_env.logs.reading.names import ROLE_WORDS, is_spare, words_of
 from degrade_env.support.checks import NeedsFlags
 
+# The thresholds are round numbers, set by judgement. Tighter ones would set a true part apart, and
+# looser ones take a counter or a pressure for a part.
+
 # A column moves one way if its rises and falls differ by this many standard deviations.
-_SURE = 2.2
+_TREND_DEVIATIONS = 2.2
 # Like parts' readings lie within this many times the range of the one that moves most.
 _FARTHEST = 50.0
 # Columns whose readings fall start at most this many times apart, if they are like parts.
@@ -20,27 +26,38 @@ _MOST_RATIO = 8.0
 _MOST_COLUMNS = 60
 
 
-class _Column(NamedTuple):
-    """`trend` is 1 or -1 if it surely rises or falls, else 0. `measure` is what its name says."""
+class _ColumnSummary(NamedTuple):
+    """A column of readings, in brief.
+
+    Attributes:
+        low: the 10% quantile of its readings, so that a bad one does not set it apart.
+        high: their 90% quantile.
+        trend: 1 or -1 if they surely rise or fall, and otherwise 0.
+        wear_words: the words of its name that are usual for a measure of wear.
+        unit: the unit in its name.
+    """
 
     name: str
     low: float
     high: float
     trend: int
-    measure: tuple[frozenset[str], str | None]
+    wear_words: frozenset[str]
+    unit: str | None
 
 
 def unrelated_columns(table: pd.DataFrame, known: Sequence[str]) -> list[str]:
-    """Those unlike the columns of the parts, which are the `known` ones or else the most."""
+    """The columns that are unlike the largest group of like ones. With `known` slots, none is."""
     if known or not 1 < table["slot"].nunique() <= _MOST_COLUMNS:
         return []
     by_slot = table.sort_values("time").groupby("slot", observed=True)
-    columns = [_described(str(name), own) for name, own in by_slot if not is_spare(str(name))]
+    columns = [_summary(str(name), rows) for name, rows in by_slot if not is_spare(str(name))]
     moving = [column for column in columns if column.trend]
     if not moving:
         return []
-    kinds = {frozenset(c.name for c in columns if _are_alike(each, c)) for each in moving}
-    ranked = sorted(kinds, key=lambda kind: (-len(kind), *_rank(kind, columns)))
+    kinds = {
+        frozenset(other.name for other in columns if _are_alike(column, other)) for column in moving
+    }
+    ranked = sorted(kinds, key=lambda kind: _rank(kind, columns))
     parts = ranked[0]
     others = [column for column in columns if column.name not in parts]
     trend = next(column.trend for column in moving if column.name in parts)
@@ -51,21 +68,22 @@ def unrelated_columns(table: pd.DataFrame, known: Sequence[str]) -> list[str]:
     return [column.name for column in others]
 
 
-def _described(name: str, readings: pd.DataFrame) -> _Column:
+def _summary(name: str, readings: pd.DataFrame) -> _ColumnSummary:
     values = readings["value"]
-    changes = (
-        values.groupby(readings["vehicle"], observed=True) if "vehicle" in readings else values
-    )
-    signs = np.sign(changes.diff().dropna())
-    is_sure = abs(signs.sum()) > _SURE * np.sqrt(signs.abs().sum())
-    trend = int(np.sign(signs.sum())) if is_sure else 0
-    measure = ROLES["value"].intersection(words_of(name)), unit_in_name(name, False)
-    # A bad reading must not set a column apart.
+    if "vehicle" in readings:
+        changes = values.groupby(readings["vehicle"], observed=True).diff()
+    else:
+        changes = values.diff()
+    signs = np.sign(changes.dropna())
+    has_trend = abs(signs.sum()) > _TREND_DEVIATIONS * np.sqrt(signs.abs().sum())
+    trend = int(np.sign(signs.sum())) if has_trend else 0
     low, high = np.quantile(values, [0.1, 0.9], method="nearest")
-    return _Column(name, low, high, trend, measure)
+    wear_words = ROLE_WORDS["value"].intersection(words_of(name))
+    return _ColumnSummary(name, low, high, trend, wear_words, unit_in_name(name, of_time=False))
 
 
-def _are_alike(moving: _Column, other: _Column) -> bool:
+def _are_alike(moving: _ColumnSummary, other: _ColumnSummary) -> bool:
+    """Whether the other column may hold the same measure as one that has a trend."""
     if moving.trend == -other.trend:
         return False
     apart = max(moving.low, other.low) - min(moving.high, other.high)
@@ -73,20 +91,20 @@ def _are_alike(moving: _Column, other: _Column) -> bool:
     if not other.trend:
         return bool(apart <= max(reach, abs(moving.high) / 2))
     reach = max(reach, other.high - other.low)
-    if moving.measure != other.measure:
+    if moving.wear_words != other.wear_words or moving.unit != other.unit:
         return bool(apart <= reach)
     smaller, larger = sorted([moving.high, other.high])
-    is_other_scale = moving.trend < 0 < smaller and larger > _MOST_RATIO * smaller
+    is_other_scale = moving.trend < 0 and smaller > 0 and larger > _MOST_RATIO * smaller
     return bool(apart <= _FARTHEST * reach and not is_other_scale)
 
 
-def _rank(kind: frozenset[str], columns: list[_Column]) -> tuple[bool, int]:
-    """Those that are named as a measure of wear come first."""
+def _rank(kind: frozenset[str], columns: list[_ColumnSummary]) -> tuple[int, bool, int]:
+    """A sort key: the largest kind first, then one that is named as wear, then the leftmost."""
     first = next(index for index, column in enumerate(columns) if column.name in kind)
-    return not columns[first].measure[0], first
+    return -len(kind), not columns[first].wear_words, first
 
 
-def _ask(parts: frozenset[str], columns: list[_Column]) -> NeedsFlags:
+def _ask(parts: frozenset[str], columns: list[_ColumnSummary]) -> NeedsFlags:
     alike = [column.name for column in columns if column.name in parts]
     others = [column.name for column in columns if column.name not in parts]
     return NeedsFlags(

@@ -1,4 +1,8 @@
-"""Telling which way a log is laid out, and which column plays which role."""
+"""Telling which way a log is laid out, and which column plays which role.
+
+A long log has one reading a row. A wide log has a row for each visit and a column for each slot,
+and a transposed one the reverse. The columns' names decide where they can, and else their values.
+"""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -10,6 +14,8 @@ import pandas as pd
 from degrade_env.logs.hints import ROLES
 from degrade_env.logs.reading.cells import as_labels
 from degrade_env.logs.reading.columns import (
+    SAMPLE_ROWS,
+    columns_named_as,
     find_roles,
     is_numeric,
     times_in,
@@ -32,12 +38,18 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError, NeedsFlags
 from degrade_env.support.spelling import fold
 
-LONG, WIDE, TRANSPOSED = LAYOUTS = ("long", "wide", "transposed")
+LONG = "long"
+WIDE = "wide"
+TRANSPOSED = "transposed"
+LAYOUTS = (LONG, WIDE, TRANSPOSED)
 # In place of the name of a column that holds units, so that it is taken for nothing else.
 UNITS = "(units)"
-_SAMPLE = 200
-# With two rows to a visit, half the cells are blank.
+# With two rows to a visit, half the cells are blank. This is a little less, for odd rows.
 _MOSTLY_BLANK = 0.45
+# Columns identify a row if under this share of the rows repeat them. By judgement, to allow for
+# readings that were taken twice.
+_MOST_REPEATS = 0.1
+# What else a user can do when no column is found for a role.
 _OTHERWISE = {
     "slot": ", or give --pool to fit one slot",
     "value": ", or give --layout wide if each slot has a column",
@@ -45,7 +57,7 @@ _OTHERWISE = {
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TableLayout:
     """The position in `sheet` of each role's column, and of the columns of readings.
 
     A transposed sheet has been turned. `named_by_row` then gives each column's row in the file.
@@ -62,34 +74,36 @@ class Layout:
     ids_restart: bool = False
     dittos: tuple[int, ...] = ()
 
+    @property
+    def used_columns(self) -> set[int]:
+        return {*self.roles.values(), *self.readings}
+
 
 def find_layout(
     sheet: Sheet, kind: str | None, given: Mapping[str, str], slots: Sequence[str], pool: bool
-) -> Layout:
+) -> TableLayout:
+    """The sheet's layout, of this `kind` if one is asked for, with the `given` columns by role."""
     is_guessed = kind is None
-    units = [unit_column(sheet, set(), t) for t in (True, False)]
-    named = [*map(fold, given.values())]
-    header = [
-        UNITS if c in units and fold(n) not in named else n for c, n in enumerate(sheet.header)
-    ]
-    sheet = dataclasses.replace(sheet, header=header)
+    sheet = _with_unit_columns_marked(sheet, given)
     if kind is None:
         kind = WIDE if slots else _guess_kind(sheet, given)
     may_be_long = not slots and (kind == LONG or (kind == WIDE and is_guessed))
-    if may_be_long and (found := _by_values(sheet, kind, given, pool)):
-        return found
-    if checks.one_of("layout", kind, LAYOUTS) != WIDE and slots:
+    layout = _by_values(sheet, kind, given, pool) if may_be_long else None
+    if layout:
+        return layout
+    checks.one_of("layout", kind, LAYOUTS)
+    if slots and kind != WIDE:
         raise InputError("--slots names the columns of the wide layout")
     if kind == LONG:
         return _long(sheet, given, pool)
     if kind == TRANSPOSED:
         turned, rows = _turned(sheet)
-        return Layout(kind, turned, {"time": 0}, list(range(1, len(rows))), rows)
+        return TableLayout(kind, turned, {"time": 0}, list(range(1, len(rows))), rows)
     return _wide(_with_names(sheet), given, slots)
 
 
-def with_dittos(layout: Layout, clocks: Sequence[int]) -> Layout:
-    """Where a visit's time or vehicle is written once for all its rows, as merged cells have it."""
+def with_dittos(layout: TableLayout, clocks: Sequence[int]) -> TableLayout:
+    """The layout with a time or a vehicle filled down, where a visit's rows have it just once."""
     cells = layout.sheet.cells
     dittos = {}
     of_visit = [layout.roles[role] for role in ("time", "vehicle") if role in layout.roles]
@@ -108,12 +122,24 @@ def with_dittos(layout: Layout, clocks: Sequence[int]) -> Layout:
     return dataclasses.replace(layout, sheet=sheet, dittos=tuple(dittos))
 
 
+def _with_unit_columns_marked(sheet: Sheet, given: Mapping[str, str]) -> Sheet:
+    header = list(sheet.header)
+    given_names = [fold(name) for name in given.values()]
+    for of_time in (True, False):
+        column = unit_column(sheet, set(), of_time)
+        if column is not None and fold(header[column]) not in given_names:
+            header[column] = UNITS
+    return dataclasses.replace(sheet, header=header)
+
+
 def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
+    """The layout that the header suggests: by its names, or by the times in it."""
     if given.keys() & {"slot", "value", "component"}:
         return LONG
     across = times_in(pd.Series(sheet.header))
-    down = times_in(sheet.cells[0].iloc[:_SAMPLE])
-    if np.isfinite(across[1:]).all() and len(across) > 2 and not _names_time(sheet, down):
+    down = times_in(sheet.cells[0].iloc[:SAMPLE_ROWS])
+    header_holds_numbers = np.isfinite(across[1:]).all() and len(across) > 2
+    if header_holds_numbers and not _names_time(sheet, down):
         if np.isnan(across[0]):
             return TRANSPOSED
         rises_across = _rises(across)
@@ -135,139 +161,213 @@ def _names_time(sheet: Sheet, down: Floats) -> bool:
     return role_of(sheet.header[0]) == "time" and bool(np.isfinite(down).mean() > 0.5)
 
 
-def _by_values(sheet: Sheet, kind: str, given: Mapping[str, str], pool: bool) -> Layout | None:
-    """Where the names leave a long table unclear, or it only seemed to be a wide one."""
-    names = [role_of(name) for name in sheet.header]
+def _by_values(sheet: Sheet, kind: str, given: Mapping[str, str], pool: bool) -> TableLayout | None:
+    """The layout from the columns' values, where names leave it unclear. Otherwise None."""
     units = {column for column, name in enumerate(sheet.header) if name == UNITS}
-    known = find_roles(sheet, given, ())
-    for role in (role for role in ROLES if role not in known):
-        own = [c for c, r in enumerate(names) if r == role and c not in {*known.values(), *units}]
-        exact = [c for c in own if fold(sheet.header[c]) == role]
-        if len(own := exact or own) == 1 and (role != "component" or _varies(sheet, own[0])):
-            known[role] = own[0]
-    clock = sheet.cells[known.get("time", 0)].iloc[:_SAMPLE]
-    # Parts that are read on different days have no time twice either.
-    has_each_time_once = kind == WIDE and "time" in known and clock.is_unique
-    is_wide = kind == WIDE and "vehicle" in known
-    is_wide |= has_each_time_once and not has_several_series(sheet, known["time"])
-    if is_wide or (
-        "slot" in known and {"time", "value"} <= known.keys() and _has_ids(sheet, known)
-    ):
+    known = _roles_by_name(sheet, given, units)
+    if kind == WIDE and _is_surely_wide(sheet, known):
         return None
-    others = [c for c in range(len(names)) if c not in known.values()]
-    has_grooves = (
-        sum(map(is_groove_name, sheet.header)) > 1 or groove_column(sheet, others) is not None
-    )
-    if has_grooves or not (shape := find_shape(sheet, known, units)):
+    if {"slot", "time", "value"} <= known.keys() and _has_ids(sheet, known):
         return None
-    roles = dict(known)
-    series = shape.series
-    if series not in known.values():
-        is_place = not (is_part_name(sheet.header[series]) or is_numeric(sheet, series))
-        roles["slot" if is_place and not shape.conditions else "component"] = series
-    if shape.within is not None and shape.within not in roles.values():
-        roles["vehicle" if "slot" in roles else "slot"] = shape.within
+    if _has_grooves(sheet, known):
+        return None
+    shape = find_shape(sheet, known, units)
+    if shape is None:
+        return None
+
     is_specimen = shape.conditions or "component" in known
     if kind == WIDE and len(shape.values) > 1 and len(shape.times) == 1 and not is_specimen:
-        roles = {"time": shape.times[0], "vehicle": series}
+        # Each series has several columns of readings, so it is a vehicle.
+        roles = {"time": shape.times[0], "vehicle": shape.series}
         assumed = tuple(role for role in roles if role not in known)
         readings = wide_readings(sheet, {*roles.values(), *shape.conditions})
-        return Layout(WIDE, sheet, roles, readings, assumed=assumed)
+        return TableLayout(WIDE, sheet, roles, readings, assumed=assumed)
+
+    roles = _with_series_roles(sheet, known, shape)
     choices = {"time": shape.times, "value": shape.values}
-    choices |= {"slot": shape.conditions} if shape.conditions and not pool else {}
+    if shape.conditions and not pool:
+        choices["slot"] = shape.conditions
     choices = {role: columns for role, columns in choices.items() if role not in roles}
     roles |= {role: columns[0] for role, columns in choices.items()}
     if any(len(columns) > 1 for columns in choices.values()):
-        raise _ambiguous(sheet, shape, choices, {r: c for r, c in roles.items() if r not in given})
+        guessed = {role: column for role, column in roles.items() if role not in given}
+        raise _ambiguous(sheet, shape, choices, guessed)
     restart = shape.within is not None and shape.within == roles.get("slot")
     assumed = tuple(role for role in roles if role not in known)
-    return Layout(LONG, sheet, roles, [roles["value"]], assumed=assumed, ids_restart=restart)
+    return TableLayout(LONG, sheet, roles, [roles["value"]], assumed=assumed, ids_restart=restart)
+
+
+def _roles_by_name(sheet: Sheet, given: Mapping[str, str], units: set[int]) -> dict[str, int]:
+    """The roles that were given, and those for which just one column is named."""
+    known = find_roles(sheet, given, ())
+    for role in ROLES:
+        if role in known:
+            continue
+        candidates = columns_named_as(sheet, role, {*known.values(), *units})
+        if len(candidates) == 1 and (role != "component" or _label_count(sheet, candidates[0]) > 1):
+            known[role] = candidates[0]
+    return known
+
+
+def _is_surely_wide(sheet: Sheet, known: Mapping[str, int]) -> bool:
+    """Whether a sheet whose names suggest the wide layout cannot be a long one."""
+    if "vehicle" in known:
+        return True
+    if "time" not in known or not sheet.cells[known["time"]].iloc[:SAMPLE_ROWS].is_unique:
+        return False
+    # Parts that are read on different days have no time twice either.
+    return not has_several_series(sheet, known["time"])
 
 
 def _has_ids(sheet: Sheet, known: Mapping[str, int]) -> bool:
     """Whether the named columns leave no doubt which part a row is about."""
     keys = [known[role] for role in ROLES if role in known and role != "value"]
-    others = (n for c, n in enumerate(sheet.header) if c not in known.values())
-    is_unique = sheet.cells[keys].iloc[: 10 * _SAMPLE].duplicated().mean() < 0.1
-    return ("component" in known and is_unique) or (
-        is_unique and not any(map(is_part_name, others))
-    )
+    is_unique = sheet.cells[keys].iloc[: 10 * SAMPLE_ROWS].duplicated().mean() < _MOST_REPEATS
+    other_names = (sheet.header[column] for column in _free_columns(sheet, known))
+    return is_unique and ("component" in known or not any(map(is_part_name, other_names)))
 
 
-def _varies(sheet: Sheet, column: int) -> bool:
-    return len(as_labels(sheet.cells[column]).categories) > 1
+def _has_grooves(sheet: Sheet, known: Mapping[str, int]) -> bool:
+    if sum(map(is_groove_name, sheet.header)) > 1:
+        return True
+    return groove_column(sheet, _free_columns(sheet, known)) is not None
+
+
+def _with_series_roles(sheet: Sheet, known: Mapping[str, int], shape: Shape) -> dict[str, int]:
+    """The known roles, and those of the columns that tell the series apart."""
+    roles = dict(known)
+    series = shape.series
+    if series not in known.values():
+        is_place = not (is_part_name(sheet.header[series]) or is_numeric(sheet, series))
+        role = "slot" if is_place and not shape.conditions else "component"
+        roles[role] = series
+    if shape.within is not None and shape.within not in roles.values():
+        role = "vehicle" if "slot" in roles else "slot"
+        roles[role] = shape.within
+    return roles
+
+
+def _free_columns(sheet: Sheet, roles: Mapping[str, int]) -> list[int]:
+    return [column for column in range(len(sheet.header)) if column not in roles.values()]
+
+
+def _label_count(sheet: Sheet, column: int) -> int:
+    return len(as_labels(sheet.cells[column]).categories)
 
 
 def _ambiguous(
     sheet: Sheet, shape: Shape, choices: Mapping[str, list[int]], roles: Mapping[str, int]
 ) -> NeedsFlags:
-    doubts = [
-        f"the {role} could be {' or '.join(repr(sheet.header[c]) for c in columns)}. Choose with "
-        f"--{role}" + ", or give --pool" * (role == "slot")
-        for role, columns in choices.items()
-        if len(columns) > 1
-    ]
+    """The question about roles that have several `choices`, with flags for the likeliest."""
+    questions = []
+    for role, columns in choices.items():
+        if len(columns) > 1:
+            names = " or ".join(repr(sheet.header[column]) for column in columns)
+            or_pool = ", or give --pool" if role == "slot" else ""
+            questions.append(f"the {role} could be {names}. Choose with --{role}{or_pool}")
 
     def flags(chosen: Mapping[str, int]) -> tuple[str, ...]:
-        words = [word for role, c in chosen.items() for word in (f"--{role}", sheet.header[c])]
-        return (*words, "--decreasing") if shape.falls else tuple(words)
+        words = []
+        for role, column in chosen.items():
+            words += [f"--{role}", sheet.header[column]]
+        if shape.falls:
+            words.append("--decreasing")
+        return tuple(words)
 
     # Where the time and the reading both rise steadily, either may be the other.
-    may_be_swapped = roles.get("value") in choices.get("time", ())
-    swapped = {**roles, "time": roles["value"], "value": roles["time"]} if may_be_swapped else None
-    otherwise = flags(swapped) if swapped and "value" in choices else ()
-    return NeedsFlags("; and ".join(doubts), *flags(roles), otherwise=otherwise)
+    otherwise: tuple[str, ...] = ()
+    if "value" in choices and roles["value"] in choices.get("time", ()):
+        otherwise = flags({**roles, "time": roles["value"], "value": roles["time"]})
+    return NeedsFlags("; and ".join(questions), *flags(roles), otherwise=otherwise)
 
 
-def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> Layout:
+def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> TableLayout:
+    """The layout of a long log, from its columns' names."""
+    header = sheet.header
     # A row may hold a reading of each groove, which then stand in for the one value.
-    grooves = [c for c, n in enumerate(sheet.header) if is_groove_name(n) and is_numeric(sheet, c)]
-    value = () if len(grooves) > 1 else ("value",)
-    roles = find_roles(sheet, given, ("time", "vehicle", "slot", *value, "component"))
-    spare = [column for column in range(len(sheet.header)) if column not in roles.values()]
+    grooves = [
+        column
+        for column, name in enumerate(header)
+        if is_groove_name(name) and is_numeric(sheet, column)
+    ]
+    has_groove_readings = len(grooves) > 1
+    if has_groove_readings:
+        roles = find_roles(sheet, given, ("time", "vehicle", "slot", "component"))
+    else:
+        roles = find_roles(sheet, given, ("time", "vehicle", "slot", "value", "component"))
+    free = [
+        column
+        for column in _free_columns(sheet, roles)
+        if not is_index_name(header[column]) and header[column] != UNITS
+    ]
     # A column called "unit" may just say "mm" on every row, and one called "vehicle" nothing.
-    for role in {"component", "vehicle"} & roles.keys() - given.keys():
-        if len(as_labels(sheet.cells[roles[role]]).categories) < 1 + (role == "component"):
+    for role, fewest_labels in (("component", 2), ("vehicle", 1)):
+        if role in roles and role not in given and _label_count(sheet, roles[role]) < fewest_labels:
             del roles[role]
-    spare = [c for c in spare if not is_index_name(sheet.header[c]) and sheet.header[c] != UNITS]
-    if (groove := groove_column(sheet, spare)) is not None:
+    groove = groove_column(sheet, free)
+    if groove is not None:
         roles["groove"] = groove
-        spare.remove(groove)
-    numeric = [column for column in spare if is_numeric(sheet, column)]
-    if "value" not in roles and len(grooves) > 1 and "slot" in roles:
-        if "time" not in roles:
-            raise InputError(f"found no time column among {sheet.header}. Name it with --time")
-        return Layout(LONG, sheet, roles, grooves)
-    names = {column: sheet.header[column] for column in numeric}
-    plain = [c for c, n in names.items() if role_of(n) != ASIDE and not conditions_in(n)] or numeric
-    if "value" not in roles and len(plain) == 1:
-        roles["value"] = plain[0]
-        spare.remove(plain[0])
-    for role in ("time", "value", *(["slot"] if spare and not pool else [])):
-        if role not in roles:
-            otherwise = _OTHERWISE.get(role, "")
-            raise InputError(
-                f"found no {role} column among {sheet.header}. Name it with --{role}{otherwise}"
-            )
-    return Layout(LONG, sheet, roles, [roles["value"]])
+        free.remove(groove)
+
+    if "value" not in roles and has_groove_readings and "slot" in roles:
+        _require_column("time", roles, sheet)
+        return TableLayout(LONG, sheet, roles, grooves)
+    if "value" not in roles:
+        candidates = _possible_values(sheet, free)
+        if len(candidates) == 1:
+            roles["value"] = candidates[0]
+            free.remove(candidates[0])
+    _require_column("time", roles, sheet)
+    _require_column("value", roles, sheet)
+    if free and not pool:
+        _require_column("slot", roles, sheet)
+    return TableLayout(LONG, sheet, roles, [roles["value"]])
 
 
-def _wide(sheet: Sheet, given: Mapping[str, str], slots: Sequence[str]) -> Layout:
+def _possible_values(sheet: Sheet, free: list[int]) -> list[int]:
+    """The numeric columns, without those named as something other than wear if any are left."""
+    numeric = [column for column in free if is_numeric(sheet, column)]
+    plain = [
+        column
+        for column in numeric
+        if role_of(sheet.header[column]) != ASIDE and not conditions_in(sheet.header[column])
+    ]
+    return plain if plain else numeric
+
+
+def _require_column(role: str, roles: Mapping[str, int], sheet: Sheet) -> None:
+    if role not in roles:
+        otherwise = _OTHERWISE.get(role, "")
+        raise InputError(
+            f"found no {role} column among {sheet.header}. Name it with --{role}{otherwise}"
+        )
+
+
+def _wide(sheet: Sheet, given: Mapping[str, str], slots: Sequence[str]) -> TableLayout:
+    """The layout of a wide log, whose readings are in the `slots` if the user named any."""
     if extra := sorted(given.keys() - {"time", "vehicle"}):
         raise InputError(f"--{extra[0]} names a column of the long layout, with one reading a row")
-    usual = [role_of(name) for name in sheet.header]
+    suggested = [role_of(name) for name in sheet.header]
     # "Bus 1, bus 2" are columns of readings, and a lone "bus" says whose readings they are.
-    by_vehicle = "vehicle" in given or usual.count("vehicle") == 1
-    roles = find_roles(sheet, given, ("time", "vehicle")[: 1 + by_vehicle])
+    has_vehicles = "vehicle" in given or suggested.count("vehicle") == 1
+    roles = find_roles(sheet, given, ("time", "vehicle") if has_vehicles else ("time",))
     if "time" not in roles:
         roles = {"time": wide_time(sheet)} | roles
-    chosen = [find_roles(sheet, {"slots": name}, ())["slots"] for name in slots]
-    return Layout(WIDE, sheet, roles, chosen or wide_readings(sheet, {*roles.values()}))
+    if slots:
+        readings = [find_roles(sheet, {"slots": name}, ())["slots"] for name in slots]
+    else:
+        readings = wide_readings(sheet, set(roles.values()))
+    return TableLayout(WIDE, sheet, roles, readings)
+
+
+def _corner_is_a_name(sheet: Sheet) -> bool:
+    """Whether the top left cell is a name or blank, and not already a time."""
+    return bool(np.isnan(times_in(pd.Series(sheet.header[:1]))[0]))
 
 
 def _with_names(sheet: Sheet) -> Sheet:
-    """A wide sheet whose first row is already readings gets a header."""
-    if np.isnan(times_in(pd.Series(sheet.header[:1]))[0]):
+    """A wide sheet with a header, which is made up if its first row is already readings."""
+    if _corner_is_a_name(sheet):
         return sheet
     first = pd.DataFrame([sheet.header], index=[sheet.header_row], dtype=object)
     header = ["time", *(f"series {number}" for number in range(1, len(sheet.header)))]
@@ -275,15 +375,17 @@ def _with_names(sheet: Sheet) -> Sheet:
 
 
 def _turned(sheet: Sheet) -> tuple[Sheet, tuple[int, ...]]:
-    cells = pd.DataFrame(
-        np.vstack([np.array(sheet.header, object), sheet.cells.to_numpy(object)]).T
-    )
-    if np.isnan(times_in(pd.Series(sheet.header[:1]))[0]):
+    """A transposed sheet as a wide one, and the file's row for each of its columns."""
+    grid = np.vstack([np.array(sheet.header, object), sheet.cells.to_numpy(object)])
+    cells = pd.DataFrame(grid.T)
+    if _corner_is_a_name(sheet):
         names = as_labels(cells.iloc[0, 1:]).astype(object).tolist()
         cells = cells.iloc[1:]
     else:
         names = [None] * len(sheet.cells)
-    header = ["time", *(n if isinstance(n, str) else f"series {i}" for i, n in enumerate(names, 1))]
+    header = ["time"]
+    for number, name in enumerate(names, 1):
+        header.append(name if isinstance(name, str) else f"series {number}")
     cells.index = pd.Index([sheet.header_row] * len(cells))
     turned = dataclasses.replace(sheet, header=header, cells=cells)
     return turned, (sheet.header_row, *sheet.cells.index)

@@ -15,8 +15,12 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.spelling import FRACTION, fold, number_text
 
-_SUFFIXED = re.compile(r"(-?\d[\d.,' ]*?) ?(32nds|[^\W\d_]+\.?|%)")
-_DURATION = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+# A number and its unit, as in "5.6 mm" and "80%".
+_SUFFIXED = re.compile(r"(?P<number>-?\d[\d.,' ]*?) ?(?P<suffix>32nds|[^\W\d_]+\.?|%)")
+_DURATION = re.compile(
+    r"(?:(?P<days>\d+) days?,? )?"
+    r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))?"
+)
 _THOUSANDS = ("k", "K")
 
 
@@ -29,7 +33,7 @@ class Measured(NamedTuple):
 
 
 def unit_column(sheet: Sheet, taken: Set[int], of_time: bool) -> int | None:
-    """One that holds nothing but the unit of each row."""
+    """A column that holds nothing but the unit of each row, of its time or of its reading."""
     for column in sorted(set(range(len(sheet.header))) - taken):
         cells = sheet.cells[column]
         if _is_unit(str(cells.iloc[0]), of_time):
@@ -40,46 +44,72 @@ def unit_column(sheet: Sheet, taken: Set[int], of_time: bool) -> int | None:
 
 
 def measured(cells: Column, name: str, by_row: Column | None, of_time: bool) -> Measured:
-    """The column's unit is its header's, or else the commonest of its cells'."""
+    """A column in one unit: its header's, or else the commonest of its cells'.
+
+    `by_row` is the log's column of units, if it has one.
+    """
     unit = unit_in_name(name, of_time)
-    if of_time and (seconds := _seconds_elapsed(cells, unit)) is not None:
-        unit = unit if unit and factor("seconds", unit) else "days"
+    seconds = _seconds_elapsed(cells, unit) if of_time else None
+    if seconds is not None:
+        if not (unit and factor("seconds", unit)):
+            unit = "days"
         return Measured(seconds, factor("seconds", unit) or 1.0, unit)
-    own = None if by_row is None else by_row.map(_unit_of)
-    multiples: Floats | float = 1.0
-    if cells.dtype.kind == "O":
-        codes, texts = pd.factorize(cells, use_na_sentinel=False)
-        if re.search(r"[^\W\d_eE]|[/%]", "".join(map(str, texts))):
-            bare, units = _without_units(texts.tolist(), of_time)
-            found = pd.Series(np.array(units, object)[codes], cells.index)
-            multiples = np.where(found.isin(_THOUSANDS), 1e3, 1.0) if of_time else 1.0
-            found = found.mask(found.isin(_THOUSANDS) & of_time)
-            own = found if own is None else found.where(found.notna(), own)
-            cells = pd.Series(np.array(bare, object)[codes], cells.index)
-    if own is None or own.isna().all():
+    cells, multiples, row_units = _split_cells(cells, of_time)
+    if by_row is not None:
+        listed = by_row.map(_unit_of)
+        row_units = listed if row_units is None else row_units.where(row_units.notna(), listed)
+    if row_units is None or row_units.isna().all():
         return Measured(cells, multiples, unit)
-    # Fractions under the header "32nds" have always been read as inches.
-    if unit is None or (own.dropna() == INCH).mean() > 0.5 < own.notna().mean():
-        unit = own.mode().iloc[0]
-    scales = {each: factor(each, unit) for each in own.dropna().unique()}
-    for each in (each for each, scale in scales.items() if scale is None):
-        raise InputError(f"row {own.index[own == each][0]} is in {each}, and others are in {unit}")
-    return Measured(cells, multiples * own.map(scales).to_numpy(np.float64, na_value=1.0), unit)
+    # Fractions are inches, even under the header "32nds".
+    mostly_inches = (row_units.dropna() == INCH).mean() > 0.5 and row_units.notna().mean() > 0.5
+    if unit is None or mostly_inches:
+        unit = row_units.mode().iloc[0]
+    return Measured(cells, multiples * _scales_to(unit, row_units), unit)
 
 
-def agreed_unit(flag: str, said: str | None, found: str | None) -> tuple[str | None, float]:
+def _split_cells(cells: Column, of_time: bool) -> tuple[Column, Floats | float, "Column | None"]:
+    """The cells' bare numbers, their multiples (1,000 for a time such as 12k), and any units."""
+    if cells.dtype.kind != "O":
+        return cells, 1.0, None
+    codes, texts = pd.factorize(cells, use_na_sentinel=False)
+    # An e may be an exponent's.
+    if not re.search(r"[^\W\d_eE]|[/%]", "".join(map(str, texts))):
+        return cells, 1.0, None
+    distinct_numbers, distinct_units = _without_units(texts.tolist(), of_time)
+    numbers = pd.Series(np.array(distinct_numbers, object)[codes], cells.index)
+    units = pd.Series(np.array(distinct_units, object)[codes], cells.index)
+    if not of_time:
+        return numbers, 1.0, units
+    in_thousands = units.isin(_THOUSANDS)
+    return numbers, np.where(in_thousands, 1e3, 1.0), units.mask(in_thousands)
+
+
+def _scales_to(unit: str, row_units: Column) -> Floats:
+    """What takes each row from its unit to this one. A row without a unit stays as it is."""
+    scales = {}
+    for row_unit in row_units.dropna().unique():
+        scales[row_unit] = factor(row_unit, unit)
+        if scales[row_unit] is None:
+            row = row_units.index[row_units == row_unit][0]
+            raise InputError(f"row {row} is in {row_unit}, and others are in {unit}")
+    return row_units.map(scales).to_numpy(np.float64, na_value=1.0)
+
+
+def agreed_unit(flag: str, given: str | None, in_log: str | None) -> tuple[str | None, float]:
     """The log's unit, and what takes its numbers there. A flag wins, by conversion."""
-    if said is None or found is None:
-        return said or found, 1.0
-    if (scale := bare_factor(found) or factor(found, said)) is None:
-        raise InputError(f"{flag} says {said}, but the log says {found}")
-    return said, scale
+    if given is None or in_log is None:
+        return given or in_log, 1.0
+    # A header such as "('000)" has a factor and no unit.
+    scale = bare_factor(in_log) or factor(in_log, given)
+    if scale is None:
+        raise InputError(f"{flag} says {given}, but the log says {in_log}")
+    return given, scale
 
 
 def _is_unit(text: str, of_time: bool) -> bool:
-    return (
-        len(text) > 1 and (unit := unit_named(text)) is not None and is_time_unit(unit) == of_time
-    )
+    # A single letter is more often a label.
+    unit = unit_named(text) if len(text) > 1 else None
+    return unit is not None and is_time_unit(unit) == of_time
 
 
 def _unit_of(text: object) -> str | None:
@@ -87,19 +117,23 @@ def _unit_of(text: object) -> str | None:
 
 
 def _without_units(cells: list[object], of_time: bool) -> tuple[list[object], list[str | None]]:
-    """Each cell's number and its unit. One that we do not know counts if most cells have it."""
-    found = [_SUFFIXED.fullmatch(str(cell).strip()) for cell in cells]
-    suffixes = pd.Series([each[2] for each in found if each], dtype=object).value_counts()
-    usual = set(suffixes.index[suffixes > len(cells) / 2]) | set(_THOUSANDS if of_time else ())
-    bare = list(cells)
-    units = list[str | None]([None] * len(cells))
-    for index, (cell, split) in enumerate(zip(cells, found, strict=True)):
-        unit = split and unit_named(split[2])
+    """Each cell's number and its unit. A unit that we do not know counts if most cells have it."""
+    matches = [_SUFFIXED.fullmatch(str(cell).strip()) for cell in cells]
+    counts = pd.Series([match["suffix"] for match in matches if match], dtype=object).value_counts()
+    accepted = set(counts.index[counts > len(cells) / 2])
+    if of_time:
+        accepted.update(_THOUSANDS)
+    numbers = list(cells)
+    units: list[str | None] = [None] * len(cells)
+    for index, (cell, match) in enumerate(zip(cells, matches, strict=True)):
         if not of_time and FRACTION.fullmatch(fold(str(cell))):
             units[index] = INCH
-        elif split and ((unit and is_time_unit(unit) == of_time) or split[2] in usual):
-            bare[index], units[index] = split[1], unit or split[2]
-    return bare, units
+        elif match:
+            known_unit = unit_named(match["suffix"])
+            if (known_unit and is_time_unit(known_unit) == of_time) or match["suffix"] in accepted:
+                numbers[index] = match["number"]
+                units[index] = known_unit or match["suffix"]
+    return numbers, units
 
 
 def _seconds_elapsed(cells: Column, unit: str | None) -> "pd.Series[float] | None":
@@ -110,9 +144,10 @@ def _seconds_elapsed(cells: Column, unit: str | None) -> "pd.Series[float] | Non
     if sum(bool(_DURATION.fullmatch(text)) for text in sample) <= len(sample) / 2:
         return None
     fields = cells.astype(str).str.strip().str.extract(f"^{_DURATION.pattern}$").astype(float)
-    seconds = fields[0].fillna(0) * 86_400 + fields[1] * 3_600 + fields[2] * 60
-    if unit in ("minutes", "seconds") and fields[3].isna().all():
+    seconds = fields["days"].fillna(0) * 86_400 + fields["hours"] * 3_600 + fields["minutes"] * 60
+    if unit in ("minutes", "seconds") and fields["seconds"].isna().all():
+        # Under such a header, 12:30 is minutes and seconds.
         return seconds / 60
     # Without a unit, times that stay under a day may be those of the day.
     is_elapsed = unit or seconds.max() >= 86_400
-    return seconds + fields[3].fillna(0) if is_elapsed else None
+    return seconds + fields["seconds"].fillna(0) if is_elapsed else None

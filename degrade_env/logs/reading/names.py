@@ -11,7 +11,7 @@ def _words(text: str) -> frozenset[str]:
 
 
 # In the order in which roles claim columns: "vehicle id" is a vehicle, "tire position" a slot.
-_WORDS = {
+_ROLE_TEXTS = {
     "time": "time date datetime timestamp day days hour hours hrs week weeks month months year "
     "years km kilometers kilometres mileage miles odometer odo distance cycle cycles age step "
     "timepoint timepoints times datum minute minutes seconds kilocycles megacycles",
@@ -22,7 +22,7 @@ _WORDS = {
     "values readings measurements",
     "component": "component part serial sn tire tyre cell battery unit specimen",
 }
-ROLES = {role: _words(words) for role, words in _WORDS.items()}
+ROLE_WORDS = {role: _words(text) for role, text in _ROLE_TEXTS.items()}
 # Columns that describe or sum up the others.
 _ASIDE = frozenset(
     {"brand", "make", "model", "size", "pressure", "psi", "cost", "price", "average", "avg", "mean"}
@@ -34,6 +34,7 @@ _CONDITIONS = _words(
 )
 _CLOCKS = frozenset({"date", "time", "odometer", "odo", "mileage"})
 _DISTANCES = _words("odometer odo mileage distance hubodometer kilometerstand")
+# The role of a column that describes or sums up the others.
 ASIDE = "aside"
 
 _INDEX = re.compile(
@@ -62,9 +63,9 @@ def role_of(name: str) -> str | None:
     if words & _ASIDE:
         return ASIDE
     # "Wear per day" or "tread at 10,000 km" is a value, whatever else it mentions.
-    if words & ROLES["value"] and not words & _CLOCKS:
+    if words & ROLE_WORDS["value"] and not words & _CLOCKS:
         return "value"
-    return next((role for role, usual in ROLES.items() if words & usual), None)
+    return next((role for role, usual in ROLE_WORDS.items() if words & usual), None)
 
 
 def words_of(name: str) -> list[str]:
@@ -75,11 +76,13 @@ def words_of(name: str) -> list[str]:
 
 def conditions_in(name: str) -> frozenset[str]:
     """The words that make a column seem to be logged beside the wear. "Current tread" has none."""
-    return _CONDITIONS.intersection(() if role_of(name) == "value" else words_of(name))
+    if role_of(name) == "value":
+        return frozenset()
+    return _CONDITIONS.intersection(words_of(name))
 
 
 def is_index_name(name: str) -> bool:
-    """As pandas, R and people head a column that only numbers the rows."""
+    """Whether a name is one that pandas, R or people give a column that only numbers the rows."""
     return bool(_INDEX.fullmatch(fold(name)))
 
 
@@ -88,7 +91,9 @@ def is_unknown(label: str) -> bool:
 
 
 def is_storage(slot: str) -> bool:
-    return bool(_STORAGE.intersection(words := words_of(slot))) and not {"side", "road"} & {*words}
+    words = set(words_of(slot))
+    # "Off side" and "off road" are no stores.
+    return bool(words & _STORAGE) and not words & {"side", "road"}
 
 
 def is_spare(slot: str) -> bool:
@@ -114,11 +119,12 @@ def is_distance_name(time: str) -> bool:
 
 
 def is_time_name(name: str, given: str | None) -> bool:
+    """Whether a name is the `given` one of the time column, or without that a usual one."""
     return role_of(name) == "time" if given is None else fold(name) == fold(given)
 
 
 def naturally_sorted(names: Iterable[str]) -> list[str]:
-    """In an order that does not depend on the rows', with 20 before 100."""
+    """The names in an order that does not depend on the rows', with 20 before 100."""
 
     def key(name: str) -> list[str]:
         return [

@@ -9,11 +9,18 @@ import pandas as pd
 
 from degrade_env.logs.hints import Hints
 from degrade_env.logs.reading.cells import Notation, as_times
-from degrade_env.logs.reading.clocks import two_clocks
+from degrade_env.logs.reading.clocks import Clocks, two_clocks
 from degrade_env.logs.reading.grooves import merge_grooves
 from degrade_env.logs.reading.headers import unknown_unit_in
 from degrade_env.logs.reading.kinds import unrelated_columns
-from degrade_env.logs.reading.layouts import LONG, UNITS, WIDE, Layout, find_layout, with_dittos
+from degrade_env.logs.reading.layouts import (
+    LONG,
+    UNITS,
+    WIDE,
+    TableLayout,
+    find_layout,
+    with_dittos,
+)
 from degrade_env.logs.reading.readings import CHECK, NO_TIME, Readings, skipped, tidy
 from degrade_env.logs.reading.sheets import Sheet, from_frame, read_sheet
 from degrade_env.model.units import INCH, Units, factor
@@ -29,7 +36,7 @@ LogLike = pd.DataFrame | PathLike
 class Log:
     """A log as it was typed. Its `unrelated` columns hold no part's wear, and were left out."""
 
-    layout: Layout
+    layout: TableLayout
     readings: Readings
     decreasing: bool
     unrelated: tuple[str, ...]
@@ -46,10 +53,16 @@ def open_log(
     log: LogLike,
     hints: Hints,
     falls: Callable[[pd.DataFrame], bool] | None,
-    known: Sequence[str],
+    known_slots: Sequence[str],
     by_distance: bool,
 ) -> Log:
-    """`falls` tells the direction of wear, if the hints do not. `known` slots are surely parts."""
+    """A log's readings as they were typed, one for each part and row.
+
+    Args:
+        falls: tells from the readings whether wear lowers them, in place of the hints.
+        known_slots: columns that surely hold the wear of parts.
+        by_distance: where the log has an odometer and dates, take the times from the odometer.
+    """
     if hints.decimal is not None:
         checks.one_of("decimal mark", hints.decimal, (".", ","))
     if isinstance(log, pd.DataFrame):
@@ -63,13 +76,12 @@ def open_log(
         last = readings.skipped[-1]
         raise InputError(f"no row can be used. Row {last.rows[0]}: {last.reason}")
 
-    unrelated = unrelated_columns(table, [*slots, *known]) if layout.kind == WIDE else []
+    unrelated = unrelated_columns(table, [*slots, *known_slots]) if layout.kind == WIDE else []
     if unrelated:
         table = table[~table["slot"].isin(unrelated)]
         table = table.assign(slot=table["slot"].cat.remove_categories(unrelated))
-        kept = [
-            column for column in layout.readings if layout.sheet.header[column] not in unrelated
-        ]
+        header = layout.sheet.header
+        kept = [column for column in layout.readings if header[column] not in unrelated]
         layout = dataclasses.replace(layout, readings=kept)
         warnings.append(
             f"{', '.join(unrelated)}: this is unlike the other columns, and is left out as no "
@@ -77,83 +89,98 @@ def open_log(
         )
     decreasing = hints.decreasing
     if falls:
-        decreasing = falls(merge_grooves(table, False, hints.grooves).table)
+        decreasing = falls(merge_grooves(table, decreasing=False, grooves=hints.grooves).table)
     merged = merge_grooves(table, decreasing, hints.grooves)
-    left_out = [entry for why, rows in merged.left_out.items() for entry in skipped(why, set(rows))]
-    readings = dataclasses.replace(
-        readings, table=merged.table, skipped=[*readings.skipped, *left_out]
-    )
+    left_out = list(readings.skipped)
+    for reason, rows in merged.left_out.items():
+        left_out += skipped(reason, set(rows))
+    readings = dataclasses.replace(readings, table=merged.table, skipped=left_out)
     warnings += [*readings.warnings, *merged.warnings, *_overruled_units(layout, hints)]
     if hints.encoding is None:
         warnings += _garbled(sheet, merged.table)
-    understood = _understood(layout, readings) | merged.said
+    understood = _understood(layout, readings) | merged.understood
     return Log(layout, readings, decreasing, tuple(unrelated), understood, warnings)
 
 
 def _read(
     sheet: Sheet, hints: Hints, slots: list[str], by_distance: bool
-) -> tuple[Layout, Readings, list[str]]:
-    """On one of the log's clocks, with any warning. Beside an odometer, the dates are kept too."""
+) -> tuple[TableLayout, Readings, list[str]]:
+    """The layout and the readings on the clock that suits the log, with any warning."""
     notation = Notation(hints.decimal, hints.day_first)
     units = Units(hints.time_unit, hints.wear_unit)
+    clocks = two_clocks(sheet)
 
-    def on(clock: int | None) -> tuple[Layout, Readings]:
-        columns = {**hints.columns, **({} if clock is None else {"time": sheet.header[clock]})}
+    def read_on(clock: int | None) -> tuple[TableLayout, Readings]:
+        """The log with its times from this column, or from the one that hints or names give."""
+        columns = dict(hints.columns)
+        if clock is not None:
+            columns["time"] = sheet.header[clock]
         layout = find_layout(sheet, hints.layout, columns, slots, hints.pool)
         layout = with_dittos(layout, clocks or ())
         readings = tidy(layout, notation, units)
         if clocks and by_distance and layout.roles["time"] == clocks.odometer:
-            days = as_times(layout.sheet.cells[clocks.date], notation)[0]
-            dates = readings.table["row"].map(pd.Series(days, sheet.cells.index))
-            if dates.notna().all():
-                layout = dataclasses.replace(layout, roles={**layout.roles, "date": clocks.date})
-                readings = dataclasses.replace(readings, table=readings.table.assign(date=dates))
-            else:
-                row = readings.table["row"][dates.isna()].iloc[0]
-                warning = f"{CHECK}row {row}: it has no date, so all the times are distances."
-                readings = dataclasses.replace(readings, warnings=[*readings.warnings, warning])
+            return _with_dates(layout, readings, clocks, notation, sheet.cells.index)
         return layout, readings
 
-    clocks = two_clocks(sheet)
     if clocks is None or hints.time is not None:
-        return *on(None), []
-    if not by_distance or factor(units.time or "km", "km") is None:
+        return *read_on(None), []
+    may_be_distance = factor(units.time or "km", "km") is not None
+    if not (by_distance and may_be_distance):
+        # If the names do not settle which clock is meant, it is the odometer.
         with contextlib.suppress(InputError):
-            return *on(None), []
-    layout, readings = on(clocks.odometer)
+            return *read_on(None), []
+    layout, readings = read_on(clocks.odometer)
     # A reading without its distance may be a part's latest, and must not be lost.
-    if lacking := [entry.rows[0] for entry in readings.skipped if entry.reason == NO_TIME]:
-        by_date = on(clocks.date)
-        if by_distance and len(by_date[1].table) > len(readings.table):
-            return *by_date, [
-                f"row {lacking[0]} has no distance, so wear is taken to go by the date."
-            ]
+    lacking = [entry.rows[0] for entry in readings.skipped if entry.reason == NO_TIME]
+    if lacking:
+        dated_layout, dated_readings = read_on(clocks.date)
+        if by_distance and len(dated_readings.table) > len(readings.table):
+            warning = f"row {lacking[0]} has no distance, so wear is taken to go by the date."
+            return dated_layout, dated_readings, [warning]
     return layout, readings, []
 
 
-def _unknown_units(layout: Layout) -> dict[str, str]:
+def _with_dates(
+    layout: TableLayout, readings: Readings, clocks: Clocks, notation: Notation, rows: pd.Index
+) -> tuple[TableLayout, Readings]:
+    """Readings by the odometer with a `date` each, or with a warning if any of them lacks one."""
+    days, _ = as_times(layout.sheet.cells[clocks.date], notation)
+    dates = readings.table["row"].map(pd.Series(days, rows))
+    if dates.isna().any():
+        row = readings.table["row"][dates.isna()].iloc[0]
+        warning = f"{CHECK}row {row}: it has no date, so all the times are distances."
+        return layout, dataclasses.replace(readings, warnings=[*readings.warnings, warning])
+    layout = dataclasses.replace(layout, roles={**layout.roles, "date": clocks.date})
+    return layout, dataclasses.replace(readings, table=readings.table.assign(date=dates))
+
+
+def _unknown_units(layout: TableLayout) -> dict[str, str]:
     """By role, what a header has in brackets in place of a unit that we know."""
     header = layout.sheet.header
-    found = {
+    texts = {
         "time": unknown_unit_in(header[layout.roles["time"]], of_time=True),
         "wear": unknown_unit_in(header[layout.readings[0]], of_time=False),
     }
-    return {role: text for role, text in found.items() if text}
+    return {role: text for role, text in texts.items() if text}
 
 
-def _overruled_units(layout: Layout, hints: Hints) -> list[str]:
-    said = {"time": hints.time_unit, "wear": hints.wear_unit}
+def _overruled_units(layout: TableLayout, hints: Hints) -> list[str]:
+    """Warnings of unknown units in headers, for which the user gave another."""
+    given = {"time": hints.time_unit, "wear": hints.wear_unit}
     return [
         f"the header says {text!r}, which is no unit that we know. Its numbers are taken to be in "
-        f"{said[role]}, as --{role}-unit says, and are not converted."
+        f"{given[role]}, as --{role}-unit says, and are not converted."
         for role, text in _unknown_units(layout).items()
-        if said[role] and fold(str(said[role])) != fold(text)
+        if given[role] and fold(str(given[role])) != fold(text)
     ]
 
 
 def _garbled(sheet: Sheet, table: pd.DataFrame) -> list[str]:
-    names = [*sheet.header, *table["slot"].cat.categories]
-    if not sheet.source.startswith(WESTERN) or not (garbled := [*filter(looks_garbled, names)]):
+    """A warning if names look as if a Western code page was the wrong guess."""
+    if not sheet.source.startswith(WESTERN):
+        return []
+    garbled = list(filter(looks_garbled, [*sheet.header, *table["slot"].cat.categories]))
+    if not garbled:
         return []
     return [
         f"{garbled[0]!r} looks garbled, as the file is not Unicode. Name its code page with "
@@ -161,7 +188,8 @@ def _garbled(sheet: Sheet, table: pd.DataFrame) -> list[str]:
     ]
 
 
-def _understood(layout: Layout, readings: Readings) -> dict[str, str]:
+def _understood(layout: TableLayout, readings: Readings) -> dict[str, str]:
+    """An account for the user of how the log was read."""
     header = [name or "(no name)" for name in layout.sheet.header]
     understood = {"source": layout.sheet.source, "layout": layout.kind}
     understood |= {role: header[column] for role, column in layout.roles.items()}
@@ -180,12 +208,13 @@ def _understood(layout: Layout, readings: Readings) -> dict[str, str]:
     if readings.fractions and readings.units.wear == INCH:
         understood["wear unit"] = "inches: 8/32 is read as 0.25"
     if readings.remarks:
-        understood["rotations"] = f"{len(readings.rotations.drop_duplicates()):,}, noted in " + (
-            ", ".join(readings.remarks)
-        )
-    used = {*layout.roles.values(), *layout.readings}
+        count = len(readings.rotations.drop_duplicates())
+        understood["rotations"] = f"{count:,}, noted in {', '.join(readings.remarks)}"
+    used_columns = layout.used_columns
     unused = [
-        n for c, n in enumerate(header) if c not in used and n not in [*readings.remarks, UNITS]
+        name
+        for column, name in enumerate(header)
+        if column not in used_columns and name not in [*readings.remarks, UNITS]
     ]
     if unused:
         understood["not used"] = ", ".join(unused)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +16,12 @@ from degrade_env.logs.reading.cells import (
     find_decimal,
     is_blank,
 )
-from degrade_env.logs.reading.layouts import LONG, Layout
-from degrade_env.logs.reading.measures import agreed_unit, measured, unit_column
+from degrade_env.logs.reading.layouts import LONG, TableLayout
+from degrade_env.logs.reading.measures import Measured, agreed_unit, measured, unit_column
 from degrade_env.logs.reading.names import naturally_sorted
 from degrade_env.logs.reading.remarks import noted_rotations
 from degrade_env.model.units import INCH, Units, factor
+from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.checks import LARGEST, InputError
 from degrade_env.support.spelling import fold
 
@@ -27,7 +29,11 @@ from degrade_env.support.spelling import fold
 CHECK = "check "
 NO_TIME = "the time is missing or cannot be read"
 _NO_NUMBER = "the reading is not a number"
+_BLANK = "no reading"
+# The loss of more than this share of the readings is worth a warning. By judgement.
 _MANY_LOST = 0.25
+# At most this many latest readings that are no number get a warning each.
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Skipped:
 
 
 def skipped(reason: str, rows: Iterable[int]) -> list[Skipped]:
+    """An entry for these rows, or none if there are no rows."""
     rows = tuple(sorted(map(int, rows)))
     return [Skipped(reason, rows)] if rows else []
 
@@ -49,11 +56,11 @@ class Readings:
 
     Attributes:
         table: row, time, slot and value, and component, vehicle and groove if the log has them.
-        rotations: the time and vehicle of each that a remark tells of.
+        rotations: the time and vehicle of each rotation that a remark tells of.
         remarks: the names of the columns with such remarks.
         dated: the times were dates, and are now days.
         fractions: some readings were written as 7/32 is.
-        units: those that the table is in, as far as they are known.
+        units: the table's units, as far as they are known.
     """
 
     table: pd.DataFrame
@@ -66,82 +73,115 @@ class Readings:
     warnings: list[str]
 
 
-def tidy(layout: Layout, notation: Notation, said: Units) -> Readings:
+def tidy(layout: TableLayout, notation: Notation, given: Units) -> Readings:
+    """The sheet's usable readings, one a row, in the `given` units or else in its own."""
     sheet = layout.sheet
-    roles = layout.roles
-    clock, *series = (
-        measured(sheet.cells[column], sheet.header[column], _units_by_row(layout, of_time), of_time)
-        for column, of_time in [(roles["time"], True), *((c, False) for c in layout.readings)]
-    )
-    numeric = [each.cells for each in (clock, *series)]
+    clock = _measured(layout, layout.roles["time"], of_time=True)
+    series = [_measured(layout, column, of_time=False) for column in layout.readings]
     if notation.decimal is None:
-        notation = Notation(find_decimal(numeric, sheet.delimiter), notation.day_first)
-    times, dated = as_times(numeric[0], notation)
-    if np.isnan(times).all():
-        raise InputError(
-            f"row {sheet.cells.index[0]}: {numeric[0].iloc[0]!r} is no number or date, nor is any "
-            f"other {sheet.header[roles['time']]!r}. Name the column of times with --time"
-        )
-    time_unit, scale = agreed_unit("--time-unit", said.time, "days" if dated else clock.unit)
-    if dated and scale != 1:
-        raise InputError(f"the log's times are dates, which count in days and not in {time_unit}")
-    times = times * clock.scales * scale
-    wear_unit = said.wear or next((each.unit for each in series if each.unit), None)
-    labels = {
-        role: (as_ids if role in ("slot", "component") else as_labels)(sheet.cells[column])
-        for role, column in roles.items()
-        if role not in ("time", "value")
-    }
-    if layout.ids_restart:
-        pairs = zip(labels["slot"], labels["component"], strict=True)
-        ids = [f"{slot} {part}" if isinstance(part, str) else None for slot, part in pairs]
-        labels["component"] = pd.Categorical(ids)
+        decimal = find_decimal([column.cells for column in (clock, *series)], sheet.delimiter)
+        notation = Notation(decimal, notation.day_first)
+    times, dated, time_unit = _times(layout, clock, notation, given.time)
+    wear_unit = given.wear or next((column.unit for column in series if column.unit), None)
+    labels = _labels(layout)
     names = [sheet.header[column] for column in layout.readings]
     if len({fold(name) for name in names}) < len(names):
         raise InputError(f"two series share a name in {names}. Give each its own")
 
-    parts = []
-    left_out = skipped("above the table", sheet.title_rows)
-    fractions = False
+    tables = []
+    has_fractions = False
     for name, column, (cells, scales, unit) in zip(names, layout.readings, series, strict=True):
         if layout.named_by_row:
             cells = cells.set_axis([layout.named_by_row[column]] * len(cells))
-        values, in_fractions = as_readings(
-            cells, notation.decimal, mixed=np.ndim(scales) > 0 and unit != INCH
-        )
-        values = values * scales * _to_unit(name, unit, wear_unit, said.wear is not None)
-        fractions |= in_fractions
-        part = pd.DataFrame(
-            {"row": cells.index, "time": times, "slot": name, **labels, "value": values}
-        )
+        has_mixed_units = np.ndim(scales) > 0 and unit != INCH
+        values, in_fractions = as_readings(cells, notation.decimal, has_mixed_units)
+        values = values * scales * _to_unit(name, unit, wear_unit, given.wear is not None)
+        has_fractions |= in_fractions
+        # A column of slots among the labels takes the place of the series' name.
+        rows = {"row": cells.index, "time": times, "slot": name, **labels, "value": values}
         if layout.kind == LONG and len(names) > 1:
-            part["groove"] = name
-        part["blank"] = False
-        part.loc[np.isnan(values), "blank"] = np.array(
-            [is_blank(c) for c in cells[np.isnan(values)]], bool
+            rows["groove"] = name
+        tables.append(pd.DataFrame({**rows, "blank": _blanks(cells, values)}))
+
+    table, left_out, warnings = _usable_rows(pd.concat(tables, ignore_index=True), labels)
+    order = naturally_sorted(table["slot"].unique()) if layout.kind == LONG else names
+    table = table.assign(slot=table["slot"].astype("category").cat.set_categories(order))
+    noted, remarks = noted_rotations(sheet, layout.used_columns)
+    vehicles = labels["vehicle"].codes if "vehicle" in labels else 0
+    return Readings(
+        table=table,
+        rotations=pd.DataFrame({"time": times, "vehicle": vehicles})[noted & ~np.isnan(times)],
+        remarks=remarks,
+        dated=dated,
+        fractions=has_fractions,
+        skipped=[*skipped("above the table", sheet.title_rows), *left_out],
+        units=Units(time_unit, wear_unit),
+        warnings=warnings,
+    )
+
+
+def _measured(layout: TableLayout, column: int, of_time: bool) -> Measured:
+    sheet = layout.sheet
+    units = unit_column(sheet, layout.used_columns, of_time)
+    by_row = None if units is None else sheet.cells[units]
+    return measured(sheet.cells[column], sheet.header[column], by_row, of_time)
+
+
+def _times(
+    layout: TableLayout, clock: Measured, notation: Notation, given_unit: str | None
+) -> tuple[Floats, bool, str | None]:
+    """Each row's time, whether the times were dates, and their unit."""
+    sheet = layout.sheet
+    times, dated = as_times(clock.cells, notation)
+    if np.isnan(times).all():
+        raise InputError(
+            f"row {sheet.cells.index[0]}: {clock.cells.iloc[0]!r} is no number or date, nor is any "
+            f"other {sheet.header[layout.roles['time']]!r}. Name the column of times with --time"
         )
-        parts.append(part)
-    table = pd.concat(parts, ignore_index=True)
+    unit, scale = agreed_unit("--time-unit", given_unit, "days" if dated else clock.unit)
+    if dated and scale != 1:
+        raise InputError(f"the log's times are dates, which count in days and not in {unit}")
+    return times * clock.scales * scale, dated, unit
+
+
+def _labels(layout: TableLayout) -> dict[str, "pd.Categorical[Any]"]:
+    """By role, each row's slot, component, vehicle and groove, as far as the log has them."""
+    labels = {}
+    for role, column in layout.roles.items():
+        if role in ("slot", "component"):
+            labels[role] = as_ids(layout.sheet.cells[column])
+        elif role not in ("time", "value"):
+            labels[role] = as_labels(layout.sheet.cells[column])
+    if layout.ids_restart:
+        pairs = zip(labels["slot"], labels["component"], strict=True)
+        ids = [f"{slot} {part}" if isinstance(part, str) else None for slot, part in pairs]
+        labels["component"] = pd.Categorical(ids)
+    return labels
+
+
+def _blanks(cells: "pd.Series[Any]", values: Floats) -> Flags:
+    """Which cells are blank. Only those without a value need a look."""
+    blank = np.zeros(len(cells), bool)
+    blank[np.isnan(values)] = [is_blank(cell) for cell in cells[np.isnan(values)]]
+    return blank
+
+
+def _usable_rows(
+    table: pd.DataFrame, label_roles: Iterable[str]
+) -> tuple[pd.DataFrame, list[Skipped], list[str]]:
+    """The rows that lack nothing, the others under their first fault, and any warnings."""
     faults = {
-        "no reading": table.pop("blank"),
+        _BLANK: table["blank"],
         NO_TIME: ~(table["time"].abs() < LARGEST),
         _NO_NUMBER: ~(table["value"].abs() < LARGEST),
-        **{f"no {role}": table[role].isna() for role in labels},
+        **{f"no {role}": table[role].isna() for role in label_roles},
     }
+    left_out = []
     usable = pd.Series(True, table.index)
     for reason, faulty in faults.items():
         left_out += skipped(reason, table["row"][faulty & usable])
         usable &= ~faulty
-    warnings = _about_losses(table, faults, usable)
-    table = table[usable]
-    order = naturally_sorted(table["slot"].unique()) if layout.kind == LONG else names
-    table = table.assign(slot=table["slot"].astype("category").cat.set_categories(order))
-    noted, remarks = noted_rotations(sheet, {*roles.values(), *layout.readings})
-    vehicles = labels["vehicle"].codes if "vehicle" in labels else 0
-    rotations = pd.DataFrame({"time": times, "vehicle": vehicles})[noted & ~np.isnan(times)]
-    return Readings(
-        table, rotations, remarks, dated, fractions, left_out, Units(time_unit, wear_unit), warnings
-    )
+    return table[usable].drop(columns="blank"), left_out, _about_losses(table, faults, usable)
 
 
 def _about_losses(
@@ -149,16 +189,19 @@ def _about_losses(
 ) -> list[str]:
     """Warnings of rows that are left out and may change the answer."""
     warnings = []
-    is_read = ~faults["no reading"]
-    if (is_lost := is_read & ~usable).sum() > _MANY_LOST * is_read.sum():
+    is_filled = ~faults[_BLANK]
+    is_lost = is_filled & ~usable
+    if is_lost.sum() > _MANY_LOST * is_filled.sum():
         warnings.append(
-            f"{CHECK}the rows that were left out: {is_lost.sum():,} of {is_read.sum():,} readings "
-            "cannot be used."
+            f"{CHECK}the rows that were left out: {is_lost.sum():,} of {is_filled.sum():,} "
+            "readings cannot be used."
         )
-    if (is_unread := faults[_NO_NUMBER] & is_read).any():
+    is_no_number = faults[_NO_NUMBER] & is_filled
+    if is_no_number.any():
         place = [table[key] for key in ("vehicle", "slot") if key in table]
-        latest = table["time"].where(usable).groupby(place, observed=True).transform("max")
-        for row in table[is_unread & (table["time"] > latest)].head(3).to_dict("records"):
+        latest_usable = table["time"].where(usable).groupby(place, observed=True).transform("max")
+        lost_latest = table[is_no_number & (table["time"] > latest_usable)]
+        for row in lost_latest.head(_MOST_NAMED).to_dict("records"):
             part = row.get("component", row["slot"])
             warnings.append(
                 f"{CHECK}row {row['row']}: the latest reading of {part} is no number, so an "
@@ -167,12 +210,11 @@ def _about_losses(
     return warnings
 
 
-def _units_by_row(layout: Layout, of_time: bool) -> "pd.Series[str] | None":
-    column = unit_column(layout.sheet, {*layout.roles.values(), *layout.readings}, of_time)
-    return None if column is None else layout.sheet.cells[column]
-
-
-def _to_unit(name: str, own: str | None, unit: str | None, is_asked: bool) -> float:
-    if own and unit and not is_asked and factor(own, unit) is None:
-        raise InputError(f"{name} is in {own}, and others in {unit}. Choose columns with --slots")
-    return agreed_unit("--wear-unit", unit, own)[1]
+def _to_unit(name: str, column_unit: str | None, unit: str | None, is_asked_for: bool) -> float:
+    """What takes the readings of the column of this name to the log's unit."""
+    if column_unit and unit and not is_asked_for and factor(column_unit, unit) is None:
+        raise InputError(
+            f"{name} is in {column_unit}, and others in {unit}. Choose columns with --slots"
+        )
+    _, scale = agreed_unit("--wear-unit", unit, column_unit)
+    return scale

@@ -22,7 +22,10 @@ _DENIED = re.compile(
     rf"|{_MOVE}\w*:? (?:is |was )?(?:not?\b|due|overdue|needed|next|recommended|declined|skipped)"
 )
 _NO = frozenset({"no", "n", "0", "false", "nein", "non", "not done"})
-# Below this share of the other's, a scatter is clearly the smaller.
+# A column of ticks has at most this many different entries.
+_MOST_TICKS = 4
+# Below this share of the other's, a scatter is clearly the smaller. By judgement: a higher share
+# saves more increments, and keeps more that span a rotation.
 _CLEARLY = 0.6
 
 
@@ -34,11 +37,12 @@ def noted_rotations(sheet: Sheet, taken: Set[int]) -> tuple[Flags, list[str]]:
         labels = as_labels(sheet.cells[column])
         texts = [fold(text) for text in labels.categories]
         # A column called "rotated" needs only a tick.
-        ticked = re.search(_MOVE, fold(sheet.header[column])) and len(texts) <= 4
-        tells = [
-            not (is_blank(text) or text in _NO) if ticked else _tells_of_one(text) for text in texts
-        ]
+        if re.search(_MOVE, fold(sheet.header[column])) and len(texts) <= _MOST_TICKS:
+            tells = [not is_blank(text) and text not in _NO for text in texts]
+        else:
+            tells = [_tells_of_one(text) for text in texts]
         if any(tells):
+            # A blank cell has the code -1, which picks the last entry.
             noted |= np.array([*tells, False])[labels.codes]
             names.append(sheet.header[column])
     return noted, names
@@ -55,24 +59,27 @@ def span_a_rotation(steps: pd.DataFrame, rotations: pd.DataFrame) -> "pd.Series[
     notes = rotations.astype({"vehicle": int}).drop_duplicates().sort_values("time")
     ends = steps[["vehicle", "time"]].astype({"vehicle": int}).sort_values("time")
 
-    def latest(inclusive: bool) -> "pd.Series[float]":
-        found = pd.merge_asof(
+    def latest_rotation(inclusive: bool) -> "pd.Series[float]":
+        """The time of the last rotation before each step's end, or at it if `inclusive`."""
+        matched = pd.merge_asof(
             ends,
             notes.assign(noted=notes["time"]),
             on="time",
             by="vehicle",
             allow_exact_matches=inclusive,
         )
-        return found["noted"].set_axis(ends.index).reindex(steps.index)
+        return matched["noted"].set_axis(ends.index).reindex(steps.index)
 
-    read_first = latest(False) >= steps["since"]
-    moved_first = latest(True) > steps["since"]
-    one = _scatter(steps[~read_first])
-    other = _scatter(steps[~moved_first])
-    if other < _CLEARLY * one:
-        return moved_first
-    both = read_first | moved_first
-    return read_first if one < _CLEARLY * other or both.all() else both
+    spans_if_read_first = latest_rotation(inclusive=False) >= steps["since"]
+    spans_if_moved_first = latest_rotation(inclusive=True) > steps["since"]
+    scatter_if_read_first = _scatter(steps[~spans_if_read_first])
+    scatter_if_moved_first = _scatter(steps[~spans_if_moved_first])
+    if scatter_if_moved_first < _CLEARLY * scatter_if_read_first:
+        return spans_if_moved_first
+    may_span = spans_if_read_first | spans_if_moved_first
+    if scatter_if_read_first < _CLEARLY * scatter_if_moved_first or may_span.all():
+        return spans_if_read_first
+    return may_span
 
 
 def _tells_of_one(text: str) -> bool:
@@ -80,6 +87,7 @@ def _tells_of_one(text: str) -> bool:
 
 
 def _scatter(steps: pd.DataFrame) -> float:
+    """The upper quartile of the steps' absolute residuals about their slots' median pace."""
     pace = steps["wear"] / steps["duration"]
     usual = pace.groupby(steps["slot"], observed=True).transform("median")
     return float(((pace - usual).abs() * np.sqrt(steps["duration"])).quantile(0.75))

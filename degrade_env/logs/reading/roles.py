@@ -4,9 +4,9 @@ Each part is read once at each time, and its times rise from row to row. A test 
 same for a part and is shared by several. The reading is what is left.
 """
 
-import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,24 +17,35 @@ from degrade_env.logs.reading.names import ASIDE, conditions_in, is_part_name, r
 from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support.arrays import Floats, Integers
 
-_ROWS = 5_000
+# Caps on the search, for speed: the rows and the columns looked at, and the pairs of columns tried.
+_MOST_ROWS = 5_000
 _MOST_COLUMNS = 30
 _MOST_PAIRS = 30
+
+# The thresholds are round numbers, set by judgement. Looser ones would guess a role wrongly, and
+# stricter ones ask the user more often.
+
 # The share of rows that must follow a pattern, which leaves room for slips and repeats.
 _NEARLY_ALL = 0.95
+# A test condition has at most this many levels.
 _MOST_CONDITIONS = 24
+# Labels divide the readings into series if that raises their steadiness by this much.
 _STEADIER = 0.35
 # A clock has at most this share of another rising column's different steps, to be told from it.
 _MORE_REGULAR = 0.7
+# Series share a schedule if together they have at most this many times the longest one's times.
+_SHARED_SCHEDULE = 1.2
 
 
 @dataclass(frozen=True)
 class Shape:
-    """Columns by position. In each list the likeliest is first, and a second is a doubt.
+    """One way to read a long table, with columns by position.
+
+    In each list the likeliest column is first, and a second means that the choice is unclear.
 
     Attributes:
         series: the column that tells one series of readings from another.
-        within: that within which the series are numbered, if they start again in each.
+        within: the column within which the series are numbered, if they start again in each.
         falls: whether the first of the `values` mostly falls.
         steadiness: by how large a share more of its steps go one way than the other.
     """
@@ -49,9 +60,10 @@ class Shape:
 
 
 def find_shape(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Shape | None:
-    """`known` are the roles that are settled already. None if no column divides it into series."""
+    """The likeliest shape, given the `known` roles. None if no column divides the sheet up."""
     shapes = _shapes(sheet, known, unused)
-    if (first := next(shapes, None)) is None or is_part_name(sheet.header[first.series]):
+    first = next(shapes, None)
+    if first is None or is_part_name(sheet.header[first.series]):
         return first
     # In a full table of parts and times, each could pass for the other, but wear follows the time.
     return max([first, *shapes], key=lambda shape: round(shape.steadiness, 1))
@@ -59,10 +71,12 @@ def find_shape(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Shap
 
 def has_several_series(sheet: Sheet, time: int) -> bool:
     """Whether the readings run far more smoothly within some column's labels than by time alone."""
-    cells = sheet.cells.iloc[:_ROWS]
+    cells = sheet.cells.iloc[:_MOST_ROWS]
     free = [column for column in range(len(sheet.header)) if column != time][:_MOST_COLUMNS]
     numeric = [column for column in free if is_numeric(sheet, column)]
-    named = [c for c in free if c not in numeric or is_part_name(sheet.header[c])]
+    named = [
+        column for column in free if column not in numeric or is_part_name(sheet.header[column])
+    ]
     numeric = [column for column in numeric if column not in named]
     if not (named and numeric):
         return False
@@ -80,93 +94,187 @@ def has_several_series(sheet: Sheet, time: int) -> bool:
     return False
 
 
+class _Encoded(NamedTuple):
+    """The first rows of a sheet's columns, by position.
+
+    Attributes:
+        free: the columns that have no role yet.
+        codes: the number of each row's label, or -1 for a blank.
+        numbers: the values of the columns that mostly hold numbers or dates.
+        labels: the free columns that may name groups of rows.
+    """
+
+    free: list[int]
+    codes: dict[int, Integers]
+    numbers: dict[int, Floats]
+    labels: list[int]
+
+
 def _shapes(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Iterator[Shape]:
-    cells = sheet.cells.iloc[:_ROWS]
-    free = [c for c in range(len(sheet.header)) if c not in {*known.values(), *unused}]
+    """Every shape that the sheet can have, with the likeliest ids first."""
+    taken = {*known.values(), *unused}
+    free = [column for column in range(len(sheet.header)) if column not in taken]
     if len(free) > _MOST_COLUMNS:
         return
-    used = [*free, *known.values()]
-    codes = {c: as_labels(cells[c]).codes.astype(np.int64) for c in used}
-    numbers = {c: times_in(cells[c]) for c in used}
-    numbers = {c: own for c, own in numbers.items() if np.isfinite(own).mean() > 0.5}
-    clocks = [known["time"]] if "time" in known else [c for c in free if c in numbers]
-    named = [known["component"]] if "component" in known else []
-    labels = [c for c in free if 1 < codes[c].max() + 1 <= len(cells) / 2]
-    ids = named or [c for c in labels if c not in numbers or not np.nansum(numbers[c] % 1)]
-    ids.sort(key=lambda c: (not is_part_name(sheet.header[c]), -codes[c].max()))
-    # Of two columns that tell parts apart only together, that with fewer labels is the condition.
-    labels.sort(key=lambda c: codes[c].max())
-    outer = [known[role] for role in ("slot", "vehicle") if role in known]
-    if "slot" in known and not named:
-        # A column of remarks can tell rows apart too, by chance.
-        ids = [c for c in ids if is_part_name(sheet.header[c])] or outer[:1]
-    pairs = [(c, o) for c, o in itertools.product(ids, [*outer, *labels]) if c != o][:_MOST_PAIRS]
-    sufficient: set[int | None] = set()
-    for series, within in [*((c, None) for c in ids), *pairs]:
+    columns = _encoded(sheet, free, known)
+    suffice_alone: set[int] = set()
+    for series, within in _candidate_ids(sheet, columns, known):
         # What splits a part's series further varies from visit to visit, and so is no slot.
-        if sufficient & {series, within}:
+        if series in suffice_alone or within in suffice_alone:
             continue
-        key = codes[series] if within is None else codes[series] * len(cells) + codes[within]
-        others = [c for c in free if c not in (series, within)]
-        times = [c for c in clocks if c in numbers and c not in (series, within)]
-        times = [c for c in times if _keeps_time(key, numbers[c], "time" in known)]
-        steady = [c for c in others if _changes(key, codes[c]) < 1 - _NEARLY_ALL]
-        times.sort(key=lambda c: _variety(key, numbers[c]))
-        values = [c for c in others if c not in [*steady, *times[:1]] and is_numeric(sheet, c)]
-        if not times or not (values or "value" in known):
-            continue
-        if within is None:
-            sufficient.add(series)
-        least = _variety(key, numbers[times[0]])
-        values = _likeliest_values(sheet, values) if "value" not in known else [known["value"]]
-        most = min(_MOST_CONDITIONS, len(np.unique(key)) - 1)
-        shared = [c for c in steady if c in labels and codes[c].max() < most]
-        # Columns that divide the parts alike are one condition.
-        distinct = {pd.factorize(codes[c])[0].tobytes(): c for c in reversed(shared)}
-        order = np.lexsort((numbers[times[0]], key))
-        steps = _steps(key[order], numbers.get(values[0], np.zeros(len(key)))[order])
-        yield Shape(
-            series=series,
-            within=within,
-            times=[c for c in times if _MORE_REGULAR * _variety(key, numbers[c]) <= least],
-            values=values,
-            conditions=sorted(distinct.values()),
-            falls=bool(np.sign(steps).sum() < 0),
-            steadiness=abs(float(np.sign(steps).sum())) / max(1, len(steps)),
+        if shape := _shape_with(sheet, columns, known, series, within):
+            if within is None:
+                suffice_alone.add(series)
+            yield shape
+
+
+def _encoded(sheet: Sheet, free: list[int], known: Mapping[str, int]) -> _Encoded:
+    cells = sheet.cells.iloc[:_MOST_ROWS]
+    codes = {}
+    numbers = {}
+    for column in [*free, *known.values()]:
+        codes[column] = as_labels(cells[column]).codes.astype(np.int64)
+        values = times_in(cells[column])
+        if np.isfinite(values).mean() > 0.5:
+            numbers[column] = values
+    labels = [column for column in free if 1 < codes[column].max() + 1 <= len(cells) / 2]
+    return _Encoded(free, codes, numbers, labels)
+
+
+def _candidate_ids(
+    sheet: Sheet, columns: _Encoded, known: Mapping[str, int]
+) -> list[tuple[int, int | None]]:
+    """The columns that may tell series apart: each alone, and then each within another."""
+
+    def label_count(column: int) -> int:
+        return int(columns.codes[column].max()) + 1
+
+    def has_decimals(column: int) -> bool:
+        return column in columns.numbers and bool(np.nansum(columns.numbers[column] % 1))
+
+    def is_named_as_part(column: int) -> bool:
+        return is_part_name(sheet.header[column])
+
+    if "component" in known:
+        ids = [known["component"]]
+    else:
+        ids = [column for column in columns.labels if not has_decimals(column)]
+        ids.sort(key=lambda column: (not is_named_as_part(column), -label_count(column)))
+        if "slot" in known:
+            # A column of remarks can tell rows apart too, by chance.
+            ids = list(filter(is_named_as_part, ids))
+            if not ids:
+                ids = [known["slot"]]
+    # Of two columns that tell parts apart only together, that with fewer labels is the condition.
+    outer = [known[role] for role in ("slot", "vehicle") if role in known]
+    outer += sorted(columns.labels, key=label_count)
+    pairs = [(series, within) for series in ids for within in outer if series != within]
+    return [*((series, None) for series in ids), *pairs[:_MOST_PAIRS]]
+
+
+def _shape_with(
+    sheet: Sheet, columns: _Encoded, known: Mapping[str, int], series: int, within: int | None
+) -> Shape | None:
+    """The shape in which these columns tell the series apart, if it has a time and a reading."""
+    codes = columns.codes
+    numbers = columns.numbers
+    # One number for each series.
+    key = codes[series]
+    if within is not None:
+        key = key * len(key) + codes[within]
+    others = [column for column in columns.free if column not in (series, within)]
+    clocks = [known["time"]] if "time" in known else others
+    times = [
+        column
+        for column in clocks
+        if column in numbers and _keeps_time(key, numbers[column], is_named="time" in known)
+    ]
+    if not times:
+        return None
+    variety = {column: _variety(key, numbers[column]) for column in times}
+    times.sort(key=lambda column: variety[column])
+    time = times[0]
+
+    constant = [column for column in others if _changes(key, codes[column]) < 1 - _NEARLY_ALL]
+    if "value" in known:
+        values = [known["value"]]
+    else:
+        varying = [column for column in others if column != time and column not in constant]
+        values = _likeliest_values(
+            sheet, [column for column in varying if is_numeric(sheet, column)]
         )
+    if not values:
+        return None
+
+    order = np.lexsort((numbers[time], key))
+    readings = numbers.get(values[0], np.zeros(len(key)))
+    signs = np.sign(_steps(key[order], readings[order]))
+    return Shape(
+        series=series,
+        within=within,
+        times=[column for column in times if _MORE_REGULAR * variety[column] <= variety[time]],
+        values=values,
+        conditions=_conditions(columns, constant, series_count=len(np.unique(key))),
+        falls=bool(signs.sum() < 0),
+        steadiness=abs(float(signs.sum())) / max(1, len(signs)),
+    )
+
+
+def _conditions(columns: _Encoded, constant: list[int], series_count: int) -> list[int]:
+    """The columns that are `constant` within a series, and whose levels several series share."""
+    most_levels = min(_MOST_CONDITIONS, series_count - 1)
+    # Columns that divide the parts alike are one condition, and the first stands for it.
+    by_partition: dict[bytes, int] = {}
+    for column in constant:
+        codes = columns.codes[column]
+        if column in columns.labels and codes.max() < most_levels:
+            partition, _ = pd.factorize(codes)
+            by_partition.setdefault(partition.tobytes(), column)
+    return sorted(by_partition.values())
 
 
 def _likeliest_values(sheet: Sheet, columns: list[int]) -> list[int]:
+    """The columns that are named as wear, or else those not named as anything else, or else all."""
     names = {column: sheet.header[column] for column in columns}
-    named = [c for c, name in names.items() if role_of(name) == "value"]
+    named = [column for column, name in names.items() if role_of(name) == "value"]
+    if named:
+        return named
     plain = [
-        c for c, n in names.items() if role_of(n) not in (ASIDE, "time") and not conditions_in(n)
+        column
+        for column, name in names.items()
+        if role_of(name) not in (ASIDE, "time") and not conditions_in(name)
     ]
-    return named or plain or columns
+    return plain if plain else columns
 
 
 def _steps(key: Integers, values: Floats) -> Floats:
+    """The changes from row to row within each series."""
     steps = pd.Series(values).groupby(key).diff().to_numpy(np.float64)
     return np.asarray(steps[np.isfinite(steps)], np.float64)
 
 
 def _changes(key: Integers, codes: Integers) -> float:
+    """The share of steps within a series at which a column's label changes."""
     steps = _steps(key, codes.astype(float))
     return float((steps != 0).mean()) if len(steps) else 1.0
 
 
 def _keeps_time(key: Integers, values: Floats, is_named: bool) -> bool:
-    """Whether no series has a value twice. Unless named, it is in order or is a shared schedule."""
+    """Whether a column can be the time: no series has a value twice.
+
+    Unless it is named as the time, it must also be in order, or be a schedule that series share.
+    """
     steps = _steps(key, values)
     table = pd.DataFrame({"key": key, "value": values}).dropna()
     if len(steps) < len(key) / 3 or table.duplicated().mean() > 1 - _NEARLY_ALL:
         return False
-    is_shared = table["value"].nunique() <= 1.2 * table.groupby("key").size().max()
-    return bool(is_named or is_shared or abs(np.sign(steps).mean()) > 2 * _NEARLY_ALL - 1)
+    is_shared = table["value"].nunique() <= _SHARED_SCHEDULE * table.groupby("key").size().max()
+    is_in_order = abs(np.sign(steps).mean()) > 2 * _NEARLY_ALL - 1
+    return bool(is_named or is_shared or is_in_order)
 
 
 def _variety(key: Integers, values: Floats) -> int:
-    """How many different values and steps it has. A schedule of inspections has few."""
+    """How many different values and steps a column has. A schedule of inspections has few."""
     order = np.lexsort((values, key))
     steps = _steps(key[order], values[order]) / np.nanmax(np.abs(values))
     return len(np.unique(values[np.isfinite(values)])) + len(np.unique(steps.round(9)))

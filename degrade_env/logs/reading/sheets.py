@@ -3,13 +3,13 @@
 import csv
 import dataclasses
 import io
-import itertools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from degrade_env.logs.reading.names import is_time_name
 from degrade_env.logs.reading.workbooks import read_worksheet
@@ -21,15 +21,26 @@ from degrade_env.support.spelling import cell_text
 MAX_BYTES = 300 * 10**6
 MAX_CELLS = 50 * 10**6
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+# The first bytes of an xls or an encrypted workbook, and of an xlsx one.
+_OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_ZIP_SIGNATURE = b"PK\x03\x04"
+# The delimiter and the header are judged from this many rows, for speed.
 _SAMPLE_ROWS = 200
+# The header is among this many first rows.
 _TITLE_ROWS = 30
+# The share of lines that a delimiter must split. By judgement: the rest may be titles and notes.
+_MOST_LINES = 0.7
 
 NumberedRows = Iterable[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """`cells` has a column for each entry of `header`, and the file's row numbers as its index."""
+    """A table as it was typed.
+
+    `cells` has a column for each entry of `header`, and the file's row numbers as its index.
+    `source` says in words where it came from.
+    """
 
     header: list[str]
     header_row: int
@@ -52,12 +63,12 @@ def from_frame(frame: pd.DataFrame) -> Sheet:
 
 def read_sheet(path: PathLike, encoding: str | None, sheet: str | None, time: str | None) -> Sheet:
     data = storage.read_bytes(path, MAX_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(_OLE_SIGNATURE):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV")
-    if data.startswith(b"PK\x03\x04"):
-        found = read_worksheet(data, path, sheet, 5 * MAX_BYTES)
-        table = _as_sheet(enumerate(found.rows, 1), f"the sheet {found.name!r}", ",", time)
-        return dataclasses.replace(table, has_percents=found.has_percents)
+    if data.startswith(_ZIP_SIGNATURE):
+        worksheet = read_worksheet(data, path, sheet, 5 * MAX_BYTES)
+        table = _as_sheet(enumerate(worksheet.rows, 1), f"the sheet {worksheet.name!r}", ",", time)
+        return dataclasses.replace(table, has_percents=worksheet.has_percents)
     encoding = encoding or storage.detect_encoding(data)
     text = storage.decode(data, encoding, path, ", or name its encoding with --encoding")
     delimiter = _find_delimiter(text)
@@ -66,14 +77,14 @@ def read_sheet(path: PathLike, encoding: str | None, sheet: str | None, time: st
 
 
 def _find_delimiter(text: str) -> str:
-    """The first that splits most lines. Commas come late, since they are decimal marks too."""
+    """The first mark that splits most lines. Commas come late, since they are decimal marks too."""
     lines = re.sub(r'"[^"]*"', "", text[:200_000]).splitlines()[:_SAMPLE_ROWS]
     lines = [line.strip(" ") for line in lines if line.strip()]
     hits = {mark: sum(mark in line for line in lines) for mark in _DELIMITERS}
     most = max(hits[mark] for mark in _DELIMITERS if mark != " ")
     if most < hits[" "] / 4:
         return " "
-    common = [mark for mark in _DELIMITERS if hits[mark] >= 0.7 * most]
+    common = [mark for mark in _DELIMITERS if hits[mark] >= _MOST_LINES * most]
     return next(mark for mark in common if not _is_in_cells_only(mark, common, lines))
 
 
@@ -82,9 +93,11 @@ def _is_in_cells_only(mark: str, rivals: list[str], lines: list[str]) -> bool:
     first = next((number for number, line in enumerate(lines) if mark in line), 0)
     if first == 0:
         return False
-    for rival in (each for each in rivals if each not in (mark, " ")):
+    for rival in rivals:
+        if rival in (mark, " "):
+            continue
         counts = np.array([line.count(rival) for line in lines[first - 1 :]])
-        if counts[0] == counts[1] > 0 and (counts == counts[0]).mean() > 0.7:
+        if counts[0] == counts[1] > 0 and (counts == counts[0]).mean() > _MOST_LINES:
             return True
     return False
 
@@ -104,6 +117,7 @@ def _text_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _holds_rows(cell: str, delimiter: str) -> bool:
+    """Whether a quoted cell's later lines look like rows of the table, and not like prose."""
     return any(
         re.search(rf"\d{re.escape(delimiter)}|{re.escape(delimiter)}\d", line)
         and " " not in line.strip()
@@ -111,7 +125,8 @@ def _holds_rows(cell: str, delimiter: str) -> bool:
     )
 
 
-def _as_sheet(numbered: NumberedRows, source: str, delimiter: str, time: str | None) -> Sheet:
+def _as_grid(numbered: NumberedRows) -> tuple[NDArray[np.object_], list[int], list[int]]:
+    """The rows that are not blank, padded to one width, with the number and length of each."""
     # One flat list, since a list for each row keeps the garbage collector busy.
     numbers = []
     lengths = []
@@ -130,13 +145,19 @@ def _as_sheet(numbered: NumberedRows, source: str, delimiter: str, time: str | N
         raise InputError("the log needs a first row of names or times, and readings below it")
     grid = np.full((len(numbers), width), "", object)
     grid[np.arange(width) < np.array(lengths)[:, None]] = cells
+    return grid, numbers, lengths
+
+
+def _as_sheet(numbered: NumberedRows, source: str, delimiter: str, time: str | None) -> Sheet:
+    grid, numbers, lengths = _as_grid(numbered)
     top = _header_position(grid[: _SAMPLE_ROWS + 1].tolist(), time)
-    named = lengths[top]
+    header_width = lengths[top]
     table = pd.DataFrame(grid[top:], index=np.array(numbers[top:]), dtype=object)
-    beyond = (table.iloc[:, named:].map(str.strip) != "").any(axis=1)
-    if delimiter == "," and beyond.any():
+    overflows = (table.iloc[:, header_width:].map(str.strip) != "").any(axis=1)
+    if delimiter == "," and overflows.any():
+        row = overflows.idxmax()
         raise InputError(
-            f"row {beyond.idxmax()} has more cells than the {named} of row {numbers[top]}. "
+            f"row {row} has more cells than the {header_width} of row {numbers[top]}. "
             "If it has a decimal comma, put the number in quotes or use a point"
         )
     table = table[[column for column in table if any(map(str.strip, table[column]))]]
@@ -149,13 +170,15 @@ def _header_position(rows: list[list[str]], time: str | None) -> int:
     """The first row as full as a typical one, and for choice one that names the time."""
     counts = [sum(bool(cell.strip()) for cell in row) for row in rows[:_SAMPLE_ROWS]]
     typical = max(2, np.sort(counts)[len(counts) // 2])
-    # A table's top left corner is often empty.
-    full = [
-        position
-        for position, row in enumerate(itertools.islice(rows[:-1], _TITLE_ROWS))
-        if counts[position] + (not row[0].strip()) >= typical and counts[position] > 1
-    ]
+    full = []
+    for position, row in enumerate(rows[:-1][:_TITLE_ROWS]):
+        # A table's top left corner is often empty.
+        needed = typical if row[0].strip() else typical - 1
+        if counts[position] >= max(needed, 2):
+            full.append(position)
     if not full:
         raise InputError("found no table: a log needs a column of times and one of readings")
-    naming_time = (p for p in full[:3] if any(is_time_name(cell, time) for cell in rows[p]))
-    return next(naming_time, full[0])
+    for position in full[:3]:
+        if any(is_time_name(cell, time) for cell in rows[position]):
+            return position
+    return full[0]

@@ -13,22 +13,27 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
 from degrade_env.support.spelling import cell_text, number_text
 
+# In a number format: text that is shown as it stands, and a fraction such as ?/32.
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)')
 _RULER = re.compile(r"\?/(16|32|64)\b")
 
 
 class Worksheet(NamedTuple):
+    """A sheet's name, the text of its cells, and whether any is shown as a percentage."""
+
     name: str
     rows: list[list[str]]
     has_percents: bool
 
 
 def read_worksheet(data: bytes, path: PathLike, name: str | None, most_bytes: int) -> Worksheet:
+    """The sheet of this name, or without a name the only one that is filled."""
     # Slow to load, and most logs are text.
     import openpyxl
 
     try:
-        if sum(m.file_size for m in zipfile.ZipFile(io.BytesIO(data)).infolist()) > most_bytes:
+        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if sum(member.file_size for member in members) > most_bytes:
             raise InputError(f"{path} unpacks to over {most_bytes // 10**6:,} MB")
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions, which do not bear on the values.
@@ -36,7 +41,7 @@ def read_worksheet(data: bytes, path: PathLike, name: str | None, most_bytes: in
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
-            filled = [s.title for s in book.worksheets if any(any(row) for row in s.values)]
+            filled = [sheet.title for sheet in book.worksheets if any(map(any, sheet.values))]
             if name is None and len(filled) > 1:
                 raise InputError(f"{path} has the sheets {filled}. Name one with --sheet")
             name = checks.one_of("sheet", name, book.sheetnames) if name else filled[0]
@@ -50,7 +55,7 @@ def read_worksheet(data: bytes, path: PathLike, name: str | None, most_bytes: in
 
 
 class _Formats:
-    """Numbers keep all their digits, and take the scale and the unit of their cell's format."""
+    """Cells as text. A number keeps its digits, and takes the scale and the unit of its format."""
 
     def __init__(self) -> None:
         self.has_percents = False
@@ -62,19 +67,25 @@ class _Formats:
             return number_text(value.total_seconds() / 3_600) + " hours"
         if type(value) not in (int, float):
             return cell_text(value)
-        if (pattern := cell.number_format) not in self._known:
+        pattern = cell.number_format
+        if pattern not in self._known:
             self._known[pattern] = _scale_and_suffix(pattern)
         scale, suffix = self._known[pattern]
-        self.has_percents |= (scale, suffix) == (100, "%")
+        if suffix == "%":
+            self.has_percents = True
         return number_text(value if scale == 1 else round(value * scale, 10)) + suffix
 
 
 def _scale_and_suffix(pattern: str) -> tuple[float, str]:
+    """What a number format multiplies its number by, and the unit that it shows after it."""
     positive = pattern.split(";")[0]
     bare = _LITERAL.sub("", positive)
     if "%" in bare:
         return 100, "%"
     if ruler := _RULER.search(bare):
         return float(ruler[1]), f"/{ruler[1]}"
-    unit = unit_named("".join(map("".join, _LITERAL.findall(positive))).strip())
-    return 1, f" {unit}" if unit and (unit == THIRTY_SECONDS or unit.isalpha()) else ""
+    literal = "".join(quoted + escaped for quoted, escaped in _LITERAL.findall(positive))
+    unit = unit_named(literal.strip())
+    if unit and (unit == THIRTY_SECONDS or unit.isalpha()):
+        return 1, f" {unit}"
+    return 1, ""

@@ -1,4 +1,9 @@
-"""Which way readings go with wear, where parts may first get better, as LEDs do."""
+"""Which way readings go with wear, where parts may first get better, as LEDs do.
+
+The direction is that of a sign test on the steps from one reading to the next. Running in is found
+from the age at which the parts' median level is lowest: the slope of the level on age, by
+regression within parts, must be surely negative before that age and surely positive after it.
+"""
 
 from typing import NamedTuple
 
@@ -8,12 +13,19 @@ import pandas as pd
 from degrade_env.logs.tracking.tracks import as_tracks
 from degrade_env.support.checks import NeedsFlags
 
-# In standard errors: how surely parts get better at first, and how surely they wear after that.
-_SURE = 4.0
-_AGES = 12
-_FEWEST = 8
+# The thresholds are round numbers, set by judgement. Looser ones would discard sound readings as
+# running in, and stricter ones leave running in to lower the rates.
+
+# The t statistic that each of the two slopes must reach.
+_SLOPE_STANDARD_ERRORS = 4.0
+_AGE_BINS = 12
+_FEWEST_READINGS = 8
 # Running in takes at most this share of the ages seen.
 _MOST_OF_A_LIFE = 0.5
+# More than this share of the parts must get better.
+_IMPROVING_SHARE = 0.7
+# A fall by this share of a typical part's range is a renewal.
+_RENEWAL_SHARE = 0.7
 
 
 class RunIn(NamedTuple):
@@ -24,72 +36,90 @@ class RunIn(NamedTuple):
 
 
 def ages_of(readings: pd.DataFrame) -> "pd.Series[float]":
+    """The time of each reading since its part's first."""
     return readings["time"] - readings.groupby("track")["time"].transform("min")
 
 
 def find_run_in(readings: pd.DataFrame) -> RunIn | None:
-    """It shows in the mean over parts, so one part's dip or renewal is none."""
+    """The running in that the parts share, if any. One part's dip or renewal is none."""
     age = ages_of(readings)
-    if len(readings) < _FEWEST or age.max() == 0:
+    if len(readings) < _FEWEST_READINGS or age.max() == 0:
         return None
-    level = readings["level"] - readings.groupby("track")["level"].transform("first")
-    bins = np.ceil(age / age.max() * _AGES)
-    medians = level.groupby(bins).median()
-    best = medians.index.to_numpy()[medians.argmin()]
-    if not 0 < best <= _MOST_OF_A_LIFE * _AGES:
+    wear_so_far = readings["level"] - readings.groupby("track")["level"].transform("first")
+    bins = np.ceil(age / age.max() * _AGE_BINS)
+    medians = wear_so_far.groupby(bins).median()
+    lowest_bin = medians.index.to_numpy()[medians.argmin()]
+    if not 0 < lowest_bin <= _MOST_OF_A_LIFE * _AGE_BINS:
         return None
-    turn = float(age[bins == best].min())
-    early, late = (_slope(readings[rows], age[rows]) for rows in (age <= turn, age >= turn))
+    turning_age = float(age[bins == lowest_bin].min())
+    is_early = age <= turning_age
+    is_late = age >= turning_age
+    early_slope = _slope_t_statistic(readings[is_early], age[is_early])
+    late_slope = _slope_t_statistic(readings[is_late], age[is_late])
     # A renewal lands near what a part first read, and running in starts from there.
-    each = level[bins == best].groupby(readings["track"]).mean()
-    steps = readings["level"].groupby(readings["track"]).diff()[age <= turn]
-    is_gradual = (steps < 0).sum() > (steps > 0).sum() and (each < 0).mean() > 0.7
-    if early < -_SURE and late > _SURE and is_gradual:
-        return RunIn(turn, -float(each.mean()))
+    wear_at_turn = wear_so_far[bins == lowest_bin].groupby(readings["track"]).mean()
+    most_parts_improve = (wear_at_turn < 0).mean() > _IMPROVING_SHARE
+    early_steps = readings["level"].groupby(readings["track"]).diff()[is_early]
+    is_gradual = (early_steps < 0).sum() > (early_steps > 0).sum()
+    turns = early_slope < -_SLOPE_STANDARD_ERRORS and late_slope > _SLOPE_STANDARD_ERRORS
+    if turns and is_gradual and most_parts_improve:
+        return RunIn(turning_age, -float(wear_at_turn.mean()))
     return None
 
 
 def readings_fall(table: pd.DataFrame) -> bool:
-    """The way that they mostly go, after any running in."""
-    rows = as_tracks(table, decreasing=False, dated=True)
-    for sign in (1, -1) if "component" in rows else ():
-        readings = rows.assign(level=sign * rows["value"])
-        if find_run_in(readings) and _never_jumps(
-            readings, -readings.groupby("track")["level"].diff()
-        ):
-            return sign < 0
-    return bool(np.sign(rows.groupby("track")["value"].diff()).sum() < 0)
+    """Whether wear lowers the readings, by the way that they mostly go after any running in."""
+    tracks = as_tracks(table, decreasing=False, dated=True)
+    if "component" in tracks:
+        for sign in (1, -1):
+            readings = tracks.assign(level=sign * tracks["value"])
+            wear_if_reversed = -readings.groupby("track")["level"].diff()
+            if find_run_in(readings) and _shows_no_renewals(readings, wear_if_reversed):
+                return sign < 0
+    return bool(np.sign(tracks.groupby("track")["value"].diff()).sum() < 0)
 
 
 def check_direction(readings: pd.DataFrame, decreasing: bool) -> None:
+    """Refuse a log whose readings go against the direction of wear that was given."""
     wear = readings.groupby("track")["level"].diff().dropna()
     losses = int((wear < 0).sum())
     gains = int((wear > 0).sum())
-    trend, mend = ("rise", "Leave out") if decreasing else ("fall", "If wear lowers them, give")
-    flags = () if decreasing else ("--decreasing",)
-    if losses - gains > 2 * np.sqrt(losses + gains) or (losses and not gains):
-        counted = f"the readings {trend} in {losses:,} of {len(wear):,} steps"
-        raise NeedsFlags(f"{counted}. {mend} --decreasing", *flags)
-    turned = find_run_in(readings.assign(level=-readings["level"]))
-    if turned and readings["track"].nunique() > 2 and _never_jumps(readings, wear):
-        counted = f"from {turned.age:g} after their first readings on, the parts' readings {trend}"
-        raise NeedsFlags(f"{counted}. {mend} --decreasing", *flags)
+    trend = "rise" if decreasing else "fall"
+    # A sign test, at two standard deviations.
+    mostly_loses = losses - gains > 2 * np.sqrt(losses + gains)
+    if mostly_loses or (losses and not gains):
+        evidence = f"the readings {trend} in {losses:,} of {len(wear):,} steps"
+        raise _wrong_direction(evidence, decreasing)
+    run_in = find_run_in(readings.assign(level=-readings["level"]))
+    if run_in and readings["track"].nunique() > 2 and _shows_no_renewals(readings, wear):
+        evidence = f"from {run_in.age:g} after their first readings on, the parts' readings {trend}"
+        raise _wrong_direction(evidence, decreasing)
 
 
-def _never_jumps(readings: pd.DataFrame, wear: "pd.Series[float]") -> bool:
-    """Wear that is undone by renewals also rises and then falls."""
+def _wrong_direction(evidence: str, decreasing: bool) -> NeedsFlags:
+    if decreasing:
+        return NeedsFlags(f"{evidence}. Leave out --decreasing")
+    return NeedsFlags(f"{evidence}. If wear lowers them, give --decreasing", "--decreasing")
+
+
+def _shows_no_renewals(readings: pd.DataFrame, wear: "pd.Series[float]") -> bool:
+    """Whether few parts jump back. Wear that is undone by renewals also rises and then falls."""
+    if "component" not in readings:
+        return False
     span = readings["level"].groupby(readings["track"]).agg(np.ptp).median()
-    return "component" in readings and bool(
-        (wear < -0.7 * span).sum() < readings["track"].nunique() / 4
-    )
+    renewals = (wear < -_RENEWAL_SHARE * span).sum()
+    return bool(renewals < readings["track"].nunique() / 4)
 
 
-def _slope(readings: pd.DataFrame, age: "pd.Series[float]") -> float:
-    """That of the level within parts, in standard errors."""
-    x, y = (
-        own - own.groupby(readings["track"]).transform("mean") for own in (age, readings["level"])
-    )
-    if (freedom := len(x) - readings["track"].nunique() - 1) < 1 or not (x != 0).any():
+def _slope_t_statistic(readings: pd.DataFrame, age: "pd.Series[float]") -> float:
+    """The slope of the level on age over its standard error, with an intercept for each part."""
+    track = readings["track"]
+    x = age - age.groupby(track).transform("mean")
+    y = readings["level"] - readings["level"].groupby(track).transform("mean")
+    dof = len(x) - track.nunique() - 1
+    if dof < 1 or not (x != 0).any():
         return 0.0
     slope = (x * y).sum() / (x**2).sum()
-    return float(slope / np.sqrt(((y - slope * x) ** 2).sum() / freedom / (x**2).sum() + 1e-300))
+    residual_variance = ((y - slope * x) ** 2).sum() / dof
+    standard_error = np.sqrt(residual_variance / (x**2).sum() + 1e-300)
+    return float(slope / standard_error)

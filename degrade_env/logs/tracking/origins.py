@@ -10,6 +10,7 @@ from degrade_env.support import checks
 from degrade_env.support.checks import LARGEST, InputError
 
 # Wear is taken to start at 0 if its line against age passes within this share of its mean.
+# By judgement: a larger share would take a gauge's offset for wear.
 _NEAR_ZERO = 0.2
 
 
@@ -21,9 +22,10 @@ def reading_when_new(
     decreasing = hints.decreasing
     since_new = hints.since_new
     if since_new is None:
-        aged = counts_from_new(log.understood["time"]) and "component" in table
-        known = new is not None or (aged and not decreasing and _starts_at_zero(table))
-        since_new = aged and known and not log.readings.dated
+        is_named_as_age = counts_from_new(log.understood["time"]) and "component" in table
+        if not is_named_as_age or log.readings.dated:
+            return None
+        since_new = new is not None or (not decreasing and _starts_at_zero(table))
     if not since_new:
         return None
     if log.readings.dated:
@@ -34,15 +36,15 @@ def reading_when_new(
 
 
 def _starts_at_zero(table: pd.DataFrame) -> bool:
+    """Whether the slots' least-squares lines of reading on time have a mean intercept near 0."""
     if table["time"].nunique() < 2 or table["time"].min() < 0:
         return False
     slots = table.groupby("slot", observed=True)[["time", "value"]]
     means = slots.transform("mean")
     time = table["time"] - means["time"]
     value = table["value"] - means["value"]
-    moments = pd.DataFrame({"xy": time * value, "xx": time**2}).groupby(
-        table["slot"], observed=True
-    )
+    products = pd.DataFrame({"xy": time * value, "xx": time**2})
+    moments = products.groupby(table["slot"], observed=True)
     slope = moments["xy"].transform("sum") / moments["xx"].transform("sum")
     intercept = (means["value"] - slope * means["time"]).mean()
     return bool(np.abs(intercept) < _NEAR_ZERO * table["value"].mean())
@@ -50,13 +52,13 @@ def _starts_at_zero(table: pd.DataFrame) -> bool:
 
 def with_origins(readings: pd.DataFrame, level: float) -> pd.DataFrame:
     """The readings, and one at the age 0 for each part that has none, in its first slot."""
-    if (early := readings["time"] < 0).any():
-        raise InputError(
-            f"row {readings['row'][early].iloc[0]}: a time since new cannot be below 0"
-        )
+    negative_rows = readings["row"][readings["time"] < 0]
+    if len(negative_rows):
+        raise InputError(f"row {negative_rows.iloc[0]}: a time since new cannot be below 0")
     first = readings[~readings["track"].duplicated()]
     origins = first[first["time"] > 0].assign(time=0.0, level=level)
     # An origin stands before its part's rows, whichever way up the file is.
     entries = readings.groupby("track")["entry"]
-    is_upward = entries.first().sum() <= entries.last().sum()
-    return pd.concat([origins.assign(entry=-1 if is_upward else len(readings)), readings])
+    is_oldest_first = entries.first().sum() <= entries.last().sum()
+    entry = -1 if is_oldest_first else len(readings)
+    return pd.concat([origins.assign(entry=entry), readings])

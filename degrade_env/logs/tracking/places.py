@@ -1,21 +1,41 @@
-"""Which part was where, in a log that names its parts."""
+"""Which part was where, in a log that names its parts.
+
+A row's slot may be from before that visit's rotation or from after it. A likelihood ratio decides:
+the pace of wear is fitted by slot each way, and n steps with weighted residual sums of squares RSS
+favour "after" by (n / 2) log(RSS before / RSS after).
+
+A part that was in storage, or elsewhere, shows by its slot's name, or by another part in its slot.
+"""
 
 import numpy as np
 import pandas as pd
 
 from degrade_env.logs.reading.names import is_storage
+from degrade_env.logs.tracking.tracks import starts_a_path
 
-BEFORE, AFTER = POSITIONS = ("before", "after")
+BEFORE = "before"
+AFTER = "after"
+POSITIONS = (BEFORE, AFTER)
+_PLACE = ["vehicle", "slot"]
+_PLACE_AND_TIME = [*_PLACE, "time"]
+
+# The thresholds are round numbers, set by judgement. Looser ones would leave out sound increments,
+# and stricter ones count time in storage as use.
+
 # The log-likelihood by which one reading of the positions must beat the other.
 _DECISIVE = 5.0
-# Increments that include storage wear at less than this share of the rate, beyond doubt.
-_SLOWER = 0.8
-_SURE = 4.0
+# The choice is worth a warning if it moves a slot's rate by this share of the mean pace.
+_RATE_SHIFT_THAT_MATTERS = 0.1
+# Increments include storage if they wear at less than _STORED_RATE_SHARE of the rate, and fall
+# short of it by _SHORTFALL_STANDARD_ERRORS.
+_STORED_RATE_SHARE = 0.8
+_SHORTFALL_STANDARD_ERRORS = 4.0
 # With more than this share of its increments ending together, a slot holds several parts.
 _CROWDED = 0.05
+# A slot that seems to hold fewer parts than this at once may hold two that take turns.
+_MOST_IN_TURNS = 2.5
 # Readings within this share of an increment of each other are of one round of inspections.
 _SAME_ROUND = 0.1
-_PLACE = ["vehicle", "slot", "time"]
 
 
 def as_before(readings: pd.DataFrame) -> pd.DataFrame:
@@ -31,32 +51,39 @@ def judge_position(readings: pd.DataFrame, steps: pd.DataFrame) -> tuple[str, li
     if not steps["reallocated"].any():
         return BEFORE, []
     # A part is where it was first put until its second reading, if positions are from before.
-    moves_at_once = steps["reallocated"][~steps.index.isin(steps.index + 1)].any()
-    if (spans := _span_a_visit(readings, steps)).mean() < 0.5:
+    moves_at_once = steps["reallocated"][starts_a_path(steps)].any()
+    spans = _span_a_visit(readings, steps)
+    if spans.mean() < 0.5:
         steps = steps[~spans]
     pace = steps["wear"] / steps["duration"]
     # Bad readings and replacements are still among these, and must not decide.
     pace = pace.clip(*pace.quantile([0.05, 0.95]))
-    rates = []
-    squares = []
-    for slot in (steps["slot"], steps["came_from"]):
-        rates.append(pace.groupby(slot, observed=True).mean())
-        residual = pace - pace.groupby(slot, observed=True).transform("mean")
-        squares.append(float((residual**2 * steps["duration"]).sum()) + 1e-300)
-    gain = len(steps) / 2 * (np.log(squares[0]) - np.log(squares[1]))
-    if gain > _DECISIVE:
+    rates_if_before, rss_if_before = _fit_by_slot(pace, steps["duration"], steps["slot"])
+    rates_if_after, rss_if_after = _fit_by_slot(pace, steps["duration"], steps["came_from"])
+    log_ratio = len(steps) / 2 * (np.log(rss_if_before) - np.log(rss_if_after))
+    if log_ratio > _DECISIVE:
         return AFTER, [
             "the positions fit far better as those after each visit's rotation, and were read so. "
             "Confirm it with --position after, or overrule it with --position before."
         ]
-    matters = (rates[0] - rates[1]).abs().max() > 0.1 * pace.abs().mean()
-    if gain > -_DECISIVE and matters and (moves_at_once or gain > 1):
+    rate_shift = (rates_if_before - rates_if_after).abs().max()
+    matters = rate_shift > _RATE_SHIFT_THAT_MATTERS * pace.abs().mean()
+    if log_ratio > -_DECISIVE and matters and (moves_at_once or log_ratio > 1):
         return BEFORE, [
             "the log does not show whether a position is from before that visit's rotation, as "
             "was assumed, or after it, and the rates depend on that. Give --position before or "
             "--position after."
         ]
     return BEFORE, []
+
+
+def _fit_by_slot(
+    pace: "pd.Series[float]", duration: "pd.Series[float]", slot: "pd.Series[str]"
+) -> tuple["pd.Series[float]", float]:
+    """Each slot's mean pace, and the residual sum of squares, weighted by duration."""
+    by_slot = pace.groupby(slot, observed=True)
+    residual = pace - by_slot.transform("mean")
+    return by_slot.mean(), float((residual**2 * duration).sum()) + 1e-300
 
 
 def in_storage(steps: pd.DataFrame) -> "pd.Series[bool]":
@@ -76,14 +103,17 @@ def find_absences(
     spans = _span_a_visit(readings, steps)
     absent = _stored_twins(steps)
     rest = steps[~spans & ~absent]
-    if not spans.any() or rest.duplicated(_PLACE).mean() > _CROWDED:
+    if not spans.any() or rest.duplicated(_PLACE_AND_TIME).mean() > _CROWDED:
         return absent, []
     if spans.mean() < 0.5:
-        hides_moves = steps["reallocated"].any() and steps.duplicated(_PLACE).mean() <= _CROWDED
-        return absent | (spans & bool(hides_moves or _wear_less(steps[spans], rest))), []
-    places = steps.groupby(_PLACE[:2], observed=True)
-    at_once = places["duration"].sum() / (places["time"].max() - places["since"].min())
-    if at_once.median() < 2.5:
+        holds_one_part = steps.duplicated(_PLACE_AND_TIME).mean() <= _CROWDED
+        may_hide_moves = steps["reallocated"].any() and holds_one_part
+        if may_hide_moves or _wear_less(steps[spans], rest):
+            return absent | spans, []
+        return absent, []
+    places = steps.groupby(_PLACE, observed=True)
+    parts_at_once = places["duration"].sum() / (places["time"].max() - places["since"].min())
+    if parts_at_once.median() < _MOST_IN_TURNS:
         return absent, [
             "two parts are read in turns in one slot. If they take turns there, like seasonal "
             "sets, time in storage counts as use and the rates are too low: add a row for each "
@@ -95,13 +125,14 @@ def find_absences(
 def _span_a_visit(readings: pd.DataFrame, steps: pd.DataFrame) -> "pd.Series[bool]":
     """Increments well within which some part was read in their slot."""
     margin = _SAME_ROUND * steps["duration"]
-    ends = steps[_PLACE].assign(time=steps["time"] - margin).sort_values("time")
-    visits = readings[_PLACE].assign(visit=readings["time"]).sort_values("time")
-    latest = pd.merge_asof(ends, visits, on="time", by=_PLACE[:2])["visit"].set_axis(ends.index)
+    ends = steps[_PLACE_AND_TIME].assign(time=steps["time"] - margin).sort_values("time")
+    visits = readings[_PLACE_AND_TIME].assign(visit=readings["time"]).sort_values("time")
+    latest = pd.merge_asof(ends, visits, on="time", by=_PLACE)["visit"].set_axis(ends.index)
     return latest.reindex(steps.index) > steps["since"] + margin
 
 
 def _wear_less(spanning: pd.DataFrame, rest: pd.DataFrame) -> bool:
+    """Whether the `spanning` increments wear clearly less than the rates of the `rest` predict."""
     totals = rest.groupby("slot", observed=False)[["wear", "duration"]].sum()
     rate = totals["wear"] / totals["duration"]
     residual = rest["wear"] - rate[rest["slot"]].to_numpy() * rest["duration"]
@@ -110,19 +141,23 @@ def _wear_less(spanning: pd.DataFrame, rest: pd.DataFrame) -> bool:
     spanned = spanned[variance.notna()]
     due = (rate * spanned["duration"]).sum()
     time = spanned["duration"]
-    deviation = np.sqrt((variance * (time + time**2 / totals["duration"])).sum())
-    return bool(spanned["wear"].sum() < min(_SLOWER * due, due - _SURE * deviation))
+    # The second term is the error of the rates.
+    standard_error = np.sqrt((variance * (time + time**2 / totals["duration"])).sum())
+    limit = min(_STORED_RATE_SHARE * due, due - _SHORTFALL_STANDARD_ERRORS * standard_error)
+    return bool(spanned["wear"].sum() < limit)
 
 
 def _stored_twins(steps: pd.DataFrame) -> "pd.Series[bool]":
-    """Of two parts that claim one slot for the same time, the one that kept still."""
-    twins = steps.groupby([*_PLACE, "since"], observed=True)["wear"]
-    paired = twins.transform("size") == 2
-    order = twins.rank(method="first")
+    """The increments of the part that kept still, where two claim one slot for the same time."""
+    twins = steps.groupby([*_PLACE_AND_TIME, "since"], observed=True)["wear"]
+    is_paired = twins.transform("size") == 2
+    rank = twins.rank(method="first")
+    is_slower = is_paired & (rank == 1)
+    is_faster = is_paired & (rank == 2)
     pace = steps["wear"] / steps["duration"]
-    still = paired & (order == 1)
-    used = paired & (order == 2)
-    usual = pace.where(used).groupby(steps["slot"], observed=True).transform("mean")
+    usual_pace = pace.where(is_faster).groupby(steps["slot"], observed=True).transform("mean")
     # Wear that comes in rare leaps also leaves one of two far behind, but is never steady.
-    steady = (pace / usual)[used].std() < 0.5
-    return still & bool(steady and abs(pace[still].sum()) < 0.1 * pace[used].sum())
+    is_steady = (pace / usual_pace)[is_faster].std() < 0.5
+    if is_steady and abs(pace[is_slower].sum()) < 0.1 * pace[is_faster].sum():
+        return is_slower
+    return pd.Series(False, steps.index)

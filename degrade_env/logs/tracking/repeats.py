@@ -1,4 +1,8 @@
-"""Several readings of one part at one time. Their mean counts, and their scatter is the gauge's."""
+"""Several readings of one part at one time. Their mean counts, and their scatter is the gauge's.
+
+The reading error is the pooled standard deviation within visits. Readings that lie too far apart,
+or whose differences are autocorrelated from visit to visit, are of two parts, and are refused.
+"""
 
 from typing import NamedTuple
 
@@ -8,13 +12,19 @@ import pandas as pd
 from degrade_env.logs.reading.readings import Skipped, skipped
 from degrade_env.support.checks import InputError
 
+# The thresholds are round numbers, set by judgement. Looser ones would average two parts into one,
+# and stricter ones refuse the repeats of a poor gauge.
+
 # Readings of one part differ by at most this share of the range of the log's.
 _MOST_APART = 1 / 4
-# Two parts under one name keep their difference from visit to visit. Errors do not.
-_PERSISTENT = 0.6
-_SURE = 3.0
+# They may always differ by two steps of the gauge, with a margin for rounding.
+_GAUGE_STEPS_APART = 2.001
+# Two parts under one name keep their difference from visit to visit, and errors do not. It is kept
+# if its autocorrelation exceeds both _LEAST_CORRELATION and _CORRELATION_STANDARD_ERRORS.
+_LEAST_CORRELATION = 0.6
+_CORRELATION_STANDARD_ERRORS = 3.0
 # With fewer degrees of freedom the scatter is too rough to stand in for an estimate.
-_LEAST_FREEDOM = 5
+_LEAST_DOF = 5
 
 
 class Averaged(NamedTuple):
@@ -23,17 +33,18 @@ class Averaged(NamedTuple):
     Attributes:
         repeats: how many readings a mean typically has.
         reading_error: the standard deviation of a mean, if the repeats tell it.
-        said: what was done, for `understood`.
+        summary: what was done, for `understood`.
     """
 
     readings: pd.DataFrame
     skipped: list[Skipped]
     repeats: float = 1.0
     reading_error: float | None = None
-    said: str | None = None
+    summary: str | None = None
 
 
 def averaged(readings: pd.DataFrame, gauge_step: float) -> Averaged:
+    """The readings, with the repeats of each part and time replaced by their mean."""
     is_repeat = readings.duplicated(["track", "time"])
     if not is_repeat.any():
         return Averaged(readings, [])
@@ -44,7 +55,7 @@ def averaged(readings: pd.DataFrame, gauge_step: float) -> Averaged:
     values = readings["value"].groupby(visit)
     spread = values.transform("max") - values.transform("min")
     error = readings["value"] - values.transform("mean")
-    is_far = spread > max(_MOST_APART * np.ptp(readings["value"]), 2.001 * gauge_step)
+    is_far = spread > max(_MOST_APART * np.ptp(readings["value"]), _GAUGE_STEPS_APART * gauge_step)
     is_far |= readings["slot"].groupby(visit).transform("nunique") > 1
     if is_far.any():
         raise _two_parts(readings[visit == visit[is_far].iloc[0]])
@@ -56,17 +67,17 @@ def averaged(readings: pd.DataFrame, gauge_step: float) -> Averaged:
 
     means = readings[["value", "level"]].groupby(visit).transform("mean")
     kept = readings.assign(value=means["value"], level=means["level"])[~is_repeat]
-    freedom = int(is_repeat.sum())
+    dof = int(is_repeat.sum())
     counts = values.size()
-    deviation = float(np.sqrt((error**2).sum() / freedom))
-    of_mean = deviation * float(np.sqrt((1 / counts).mean()))
-    said = f"{int((counts > 1).sum()):,} averaged. One reading scatters by {deviation:.2g}"
+    deviation = float(np.sqrt((error**2).sum() / dof))
+    error_of_a_mean = deviation * float(np.sqrt((1 / counts).mean()))
+    reason = "averaged with another reading of its part and time"
     return Averaged(
-        kept.reset_index(drop=True),
-        skipped("averaged with another reading of its part and time", readings["row"][is_repeat]),
-        float(counts.median()),
-        of_mean if freedom >= _LEAST_FREEDOM else None,
-        said,
+        readings=kept.reset_index(drop=True),
+        skipped=skipped(reason, readings["row"][is_repeat]),
+        repeats=float(counts.median()),
+        reading_error=error_of_a_mean if dof >= _LEAST_DOF else None,
+        summary=f"{int((counts > 1).sum()):,} averaged. One reading scatters by {deviation:.2g}",
     )
 
 
@@ -74,19 +85,23 @@ def _persists(errors: "pd.Series[float]", tracks: "pd.Series[int]") -> bool:
     """Whether the first reading of each visit errs as that of the visit before did."""
     earlier = errors.groupby(tracks[errors.index]).shift().dropna()
     later = errors[earlier.index]
-    likeness = (earlier * later).sum() / (np.sqrt((earlier**2).sum() * (later**2).sum()) + 1e-300)
-    return bool(likeness > max(_PERSISTENT, _SURE / np.sqrt(len(earlier) + 1e-9)))
+    norms = np.sqrt((earlier**2).sum() * (later**2).sum())
+    autocorrelation = (earlier * later).sum() / (norms + 1e-300)
+    by_chance = _CORRELATION_STANDARD_ERRORS / np.sqrt(len(earlier) + 1e-9)
+    return bool(autocorrelation > max(_LEAST_CORRELATION, by_chance))
 
 
 def _two_parts(visit: pd.DataFrame) -> InputError:
+    """The refusal of a visit's readings, which names the first and the one most unlike it."""
     first = visit.iloc[0]
     differs = (visit["value"] - first["value"]).abs() + (visit["slot"] != first["slot"])
     second = visit.loc[differs.idxmax()]
-    what = repr(first["slot"])
-    remedy = "tell them apart with a column for --component"
     if "component" in visit:
         what = f"component {first['component']!r}"
         remedy = "give each part an id of its own"
+    else:
+        what = repr(first["slot"])
+        remedy = "tell them apart with a column for --component"
     which = "one" if first["slot"] == second["slot"] else "that of the slot it was moved to"
     return InputError(
         f"rows {first['row']} and {second['row']} give two different readings of {what} for one "

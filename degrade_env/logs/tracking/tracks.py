@@ -1,17 +1,30 @@
-"""Readings in the order of the parts that they follow, and the steps from one to the next."""
+"""Readings in the order of the parts that they follow, and the steps from one to the next.
+
+A track is all the readings of one part. A path is an unbroken run of steps on one track.
+"""
 
 import numpy as np
 import pandas as pd
 
-# Readings are taken as rounded if this share of them are whole steps apart.
-_MOST = 0.9
+from degrade_env.support.arrays import Flags
+
+# The thresholds are round numbers, set by judgement.
+
+# Readings are taken as rounded if this share of them are whole steps apart. The rest may be slips.
+_ROUNDED_SHARE = 0.9
+# A slot wears if its rises outnumber its falls by this many standard deviations of a sign test.
+_TREND_DEVIATIONS = 2.2
+# Ids are each vehicle's own if they change vehicle at more than this share of their readings.
+_MOST_TRANSFERS = 1 / 3
+# One part's wear, summed over its vehicles, exceeds its whole range by noise alone up to this much.
+_MOST_OVERLAP = 1.2
 
 
 def as_tracks(table: pd.DataFrame, decreasing: bool, dated: bool) -> pd.DataFrame:
     """The readings, each with its part's `track` and a `level` that rises with wear.
 
     `entry` keeps their order in the file. The increment that ends at a reading may later be marked
-    as `cut`, or as a `recovery`.
+    as `cut`, or as a `recovery`. `stint` orders the vehicles that one part was in.
     """
     readings = table.assign(
         vehicle=table["vehicle"].cat.codes if "vehicle" in table else 0,
@@ -41,14 +54,19 @@ def gauge_step(values: "pd.Series[float]") -> float:
         return 0.0
     # Few readings may never differ by just one step, so finer ones are tried too.
     digit = 10.0 ** np.floor(np.log10(gaps.min()) + 1e-6)
-    for step in (gaps.min(), *(digit / 10**finer for finer in range(4))):
-        if (np.abs(gaps / step - np.round(gaps / step)) < 1e-4).mean() >= _MOST:
+    decimal_steps = [digit / 10**finer for finer in range(4)]
+    for step in (gaps.min(), *decimal_steps):
+        is_multiple = np.abs(gaps / step - np.round(gaps / step)) < 1e-4
+        if is_multiple.mean() >= _ROUNDED_SHARE:
             return float(step)
     return 0.0
 
 
 def steps_of(readings: pd.DataFrame) -> pd.DataFrame:
-    """Each reading that follows another of its track, with what changed, under the same index."""
+    """Each reading that follows another of its track, with what changed, under the same index.
+
+    `since` is the earlier reading's time, and `worn` how far it was above its track's least level.
+    """
     earlier = readings[["row", "time", "level", "slot", "vehicle", "track"]].shift()
     least = readings.groupby("track")["level"].transform("min")
     return readings.assign(
@@ -63,14 +81,29 @@ def steps_of(readings: pd.DataFrame) -> pd.DataFrame:
     )[readings["track"] == earlier["track"]]
 
 
-def goes_nowhere(steps: pd.DataFrame) -> "pd.Series[bool]":
-    """In a slot whose readings neither rise steadily nor spread far beside other slots'."""
+def starts_a_path(steps: pd.DataFrame) -> Flags:
+    """Whether each step has none directly before it."""
+    return ~steps.index.isin(steps.index + 1)
+
+
+def ends_a_path(steps: pd.DataFrame) -> Flags:
+    """Whether each step has none directly after it."""
+    return ~steps.index.isin(steps.index - 1)
+
+
+def visit_numbers(steps: pd.DataFrame) -> "pd.Series[int]":
+    """A number for the visit at which each step ends, shared by a vehicle's parts."""
+    return steps.groupby(["vehicle", "time"]).ngroup()
+
+
+def in_idle_slot(steps: pd.DataFrame) -> "pd.Series[bool]":
+    """Whether each step's slot has readings that neither rise steadily nor spread as others' do."""
     wear = steps["wear"]
     slot = steps["slot"]
-    signs = ((wear > 0) * 1.0 - (wear < 0)).groupby(slot, observed=True)
-    aimless = signs.transform("sum") < 2.2 * np.sqrt(signs.transform("size"))
+    signs = ((wear > 0).astype(float) - (wear < 0)).groupby(slot, observed=True)
+    has_no_trend = signs.transform("sum") < _TREND_DEVIATIONS * np.sqrt(signs.transform("size"))
     span = steps["worn"].groupby(slot, observed=True).transform("max")
-    return pd.Series(aimless & (span < span.max() / 3))
+    return pd.Series(has_no_trend & (span < span.max() / 3))
 
 
 def _identity(readings: pd.DataFrame) -> list[str]:
@@ -83,7 +116,7 @@ def _identity(readings: pd.DataFrame) -> list[str]:
     elsewhere = (ordered["vehicle"].diff() != 0)[same_part]
     at_once = (ordered["time"].diff() == 0)[same_part]
     # An id that keeps turning up in other vehicles, such as "tire 1", is each vehicle's own.
-    is_local = (elsewhere & at_once).any() or elsewhere.mean() > 1 / 3
+    is_local = (elsewhere & at_once).any() or elsewhere.mean() > _MOST_TRANSFERS
     return ["vehicle", "component"] if is_local or _wear_twice(readings) else ["component"]
 
 
@@ -92,6 +125,7 @@ def _wear_twice(readings: pd.DataFrame) -> bool:
     if readings["vehicle"].nunique() == 1:
         return False
     stints = readings.groupby(["component", "vehicle"], observed=True)["level"].agg(["min", "max"])
-    ids = stints.assign(worn=stints["max"] - stints["min"]).groupby(level=0, observed=True)
-    whole = ids["max"].max() - ids["min"].min()
-    return bool((ids["worn"].sum() > 1.2 * whole).mean() > 0.5)
+    by_id = stints.assign(worn=stints["max"] - stints["min"]).groupby(level=0, observed=True)
+    whole_range = by_id["max"].max() - by_id["min"].min()
+    overlaps = by_id["worn"].sum() > _MOST_OVERLAP * whole_range
+    return bool(overlaps.mean() > 0.5)

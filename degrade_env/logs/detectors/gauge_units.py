@@ -1,0 +1,236 @@
+"""Readings that change their unit part of the way through a log, as from mm to 32nds of an inch.
+
+All of a vehicle's parts then jump at one visit. A known ratio is not enough to prove a change of
+unit: the cells must look like the other unit, and the log must not state its own.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.logs.baseline import Baseline
+from degrade_env.logs.findings import Finding, Remedy, rows_named
+from degrade_env.logs.tracking.tracks import gauge_step
+from degrade_env.model.units import INCH, INCHES, THIRTY_SECONDS
+from degrade_env.support.arrays import Integers
+
+
+class _UnitPair(NamedTuple):
+    """The units before and after a switch. A power of ten tells neither."""
+
+    earlier: str | None
+    later: str | None
+
+
+# By the ratio of the later readings to the earlier.
+_TO_SMALLER_UNITS = {
+    32 / 25.4: _UnitPair("mm", THIRTY_SECONDS),
+    25.4: _UnitPair(INCH, "mm"),
+    32.0: _UnitPair(INCH, THIRTY_SECONDS),
+    **dict.fromkeys([10.0, 100.0, 1_000.0], _UnitPair(None, None)),
+}
+_UNITS_BY_RATIO = _TO_SMALLER_UNITS | {
+    1 / ratio: _UnitPair(units.later, units.earlier) for ratio, units in _TO_SMALLER_UNITS.items()
+}
+_RATIOS = np.array(list(_UNITS_BY_RATIO))
+# The standard deviation of rounding to whole numbers, which is about 1 / √12.
+_ROUNDING_ERROR = 0.3
+
+# The rest are round numbers, set by judgement. Looser ones would convert sound readings, and
+# stricter ones miss switches. benchmarks/slips.py measures how often each happens.
+
+# In standard deviations: a ratio must fit within _FITS, and no change at all miss by _MISFITS.
+_FITS = 3.5
+_MISFITS = 3.5
+# The logarithm of a jump is within this of its ratio's.
+_NEAR_RATIO = 0.25
+# Fewer cells than this may look like another unit by chance.
+_FEWEST_CELLS = 3
+# Readings in 32nds are under this: an inch at most.
+_DEEPEST_TREAD = 33
+# Once converted, the paces before and after must be within this factor.
+_LIKE_PACE = 3.0
+# Parts are new within this share of the readings' range.
+_AS_NEW = 0.1
+
+
+class _Switch(NamedTuple):
+    """A visit from whose `time` on the readings are `ratio` times as large.
+
+    The ratio `fits` if it leaves the wear that was due. A baseline between two far units cannot
+    tell that.
+    """
+
+    time: float
+    ratio: float
+    fits: bool
+
+
+def find_other_units(baseline: Baseline) -> Iterator[Finding]:
+    """The stretches of each clock's readings that are in another unit than the rest."""
+    for clock, jumps in _jumps_by_a_known_ratio(baseline).groupby("clock"):
+        readings = baseline.readings[baseline.clocks == clock]
+        candidates = [
+            _Switch(gap["time"], gap["ratio"], gap["fits"])
+            for _, gap in jumps.sort_values("time").iterrows()
+            if _moves_every_part(readings, gap)
+        ]
+        stretch = _stretches(readings, candidates)
+        switches = [
+            switch
+            for index, switch in enumerate(candidates)
+            if _is_borne_out(switch, readings[stretch == index], readings[stretch == index + 1])
+        ]
+        if switches:
+            yield from _conversions(baseline, readings, switches)
+
+
+def _jumps_by_a_known_ratio(baseline: Baseline) -> pd.DataFrame:
+    """The gaps across which the mean reading leaps by about a `ratio`, and whether that `fits`."""
+    gaps = baseline.gaps
+    # A level times this is its reading.
+    sign = np.sign((baseline.readings["level"] * baseline.readings["value"]).sum())
+    after = sign * gaps["level"]
+    before = after - sign * gaps["wear"]
+    is_jump = (gaps["residual"].abs() > _MISFITS) & (before > 0) & (after > 0)
+    gaps = gaps.assign(before=before, after=after)[is_jump & (gaps["duration"] > 0)]
+    due = sign * gaps["due"]
+    # Whole 32nds add their rounding. Readings up to 2 may be inches, which are not whole.
+    rounding = (_ROUNDING_ERROR / np.sqrt(gaps["parts"])).where(gaps["after"] > 2, 0.0)
+    deviation = np.hypot(gaps["deviation"], rounding)
+    log_jump = np.log(gaps["after"] / gaps["before"]).to_numpy()
+    ratio = _RATIOS[np.abs(log_jump[:, None] - np.log(_RATIOS)).argmin(axis=1)]
+    # The baseline may be in the unit of the earlier readings, or in that of the later.
+    misfit = np.minimum(
+        (gaps["after"] / ratio - gaps["before"] - due).abs(),
+        (gaps["after"] - gaps["before"] * ratio - due).abs(),
+    )
+    is_near = np.abs(log_jump - np.log(ratio)) < _NEAR_RATIO
+    are_far_units = np.abs(log_jump) > 1
+    gaps = gaps.assign(ratio=ratio, fits=misfit < _FITS * deviation)
+    return pd.DataFrame(gaps[is_near & (gaps["fits"] | are_far_units)])
+
+
+def _moves_every_part(readings: pd.DataFrame, gap: "pd.Series[Any]") -> bool:
+    """Whether most parts jump across this gap, and not just to what new parts read."""
+    before = readings[readings["time"] == gap["since"]]
+    after = readings[(readings["time"] == gap["time"]) & readings["track"].isin(before["track"])]
+    before = before[before["track"].isin(after["track"])]
+    earlier = readings["level"][readings["time"] < gap["time"]]
+    if ((after["level"] - earlier.min()).abs() < _AS_NEW * np.ptp(earlier)).all():
+        return False
+    if min(before["value"].min(), after["value"].min()) <= 0:
+        return False
+    # Sorted, since the parts may have been rotated.
+    jumps = np.log(np.sort(after["value"]) / np.sort(before["value"]))
+    return bool(np.median(jumps / np.log(gap["ratio"])) > 1 / 3)
+
+
+def _stretches(readings: pd.DataFrame, switches: list[_Switch]) -> Integers:
+    """For each reading, how many of the switches it follows."""
+    return np.searchsorted([switch.time for switch in switches], readings["time"], "right")
+
+
+def _is_borne_out(switch: _Switch, before: pd.DataFrame, after: pd.DataFrame) -> bool:
+    """Whether the cells, or the pace, change across a switch as its units would have them."""
+    units = _UNITS_BY_RATIO[switch.ratio]
+    if units.later == THIRTY_SECONDS:
+        return _look_like_32nds(after, before)
+    if units.earlier == THIRTY_SECONDS:
+        return _look_like_32nds(before, after)
+    has_enough_cells = min(len(before), len(after)) >= _FEWEST_CELLS
+    log_change = _log_change_of_pace(before, after)
+    if np.isfinite(log_change):
+        ratio_holds = abs(log_change - np.log(switch.ratio)) < np.log(_LIKE_PACE)
+    else:
+        # Without increments on both sides there is no pace, and the jump itself must fit.
+        ratio_holds = switch.fits
+    # One part alone may leap tenfold, and then wear on faster.
+    is_no_leap = after["track"].nunique() > 1 or _digits_move(before, after, switch.ratio)
+    return bool(has_enough_cells and ratio_holds and is_no_leap)
+
+
+def _look_like_32nds(readings: pd.DataFrame, others: pd.DataFrame) -> bool:
+    """Whether the readings are whole and the others are not. A nominal 8, 8, 8, 8 shows nothing."""
+    values = readings["value"]
+    is_whole = (values % 1 == 0).all() and not (others["value"] % 1 == 0).all()
+    is_telling = len(values) >= _FEWEST_CELLS and values.nunique() > 1
+    return bool(is_whole and is_telling and values.max() < _DEEPEST_TREAD)
+
+
+def _digits_move(before: pd.DataFrame, after: pd.DataFrame, ratio: float) -> bool:
+    """Whether the readings are rounded more coarsely where their numbers are larger."""
+    smaller, larger = (before, after) if ratio > 1 else (after, before)
+    return gauge_step(larger["value"]) > 3 * gauge_step(smaller["value"]) > 0
+
+
+def _log_change_of_pace(before: pd.DataFrame, after: pd.DataFrame) -> float:
+    """The log of the ratio of the paces, or NaN. A new unit changes the pace, and a renewal not."""
+    pace_before = _mean_pace(before)
+    pace_after = _mean_pace(after)
+    if pace_before > 0 and pace_after > 0:
+        return float(np.log(pace_after / pace_before))
+    return np.nan
+
+
+def _mean_pace(readings: pd.DataFrame) -> float:
+    changes = readings.groupby("track")[["value", "time"]].diff()
+    return float((changes["value"] / changes["time"]).abs().mean())
+
+
+def _conversions(
+    baseline: Baseline, readings: pd.DataFrame, switches: list[_Switch]
+) -> Iterator[Finding]:
+    """A finding for each stretch that is not in the unit which is kept."""
+    stretch = _stretches(readings, switches)
+    ratios = [switch.ratio for switch in switches]
+    # Rounded, so that a switch and its reverse cancel exactly.
+    scales = np.exp(np.log([1.0, *ratios]).cumsum().round(9))
+    pairs = [_UNITS_BY_RATIO[ratio] for ratio in ratios]
+    names = [pairs[0].earlier, *(pair.later for pair in pairs)]
+    stated = baseline.units.wear
+    if stated and stated in names:
+        kept = names.index(stated)
+    else:
+        kept = _most_like_the_log(readings["value"].groupby(stretch), baseline.readings["value"])
+    unit = stated or names[kept]
+    for index in np.flatnonzero(scales != scales[kept]):
+        odd = readings[stretch == index]
+        ratio = scales[index] / scales[kept]
+        evidence = (
+            f"{rows_named(odd)}: all the readings are {ratio:.3g} times what the others lead to. "
+            f"Are they in {_in_words(names[index])}?"
+        )
+        converted = odd.assign(value=odd["value"] / ratio, level=odd["level"] / ratio)
+        if not stated:
+            if unit:
+                evidence += f" The others seem to be in {unit}."
+            units = dataclasses.replace(baseline.units, wear=unit)
+            yield Finding("another unit", converted, Remedy.CORRECT, evidence, units)
+        elif index == len(switches):
+            # The latest readings cannot just be left out, since they are the parts' state.
+            evidence += f" The log is said to be in {stated}."
+            yield Finding("another unit", converted, Remedy.SUGGEST, evidence)
+        else:
+            evidence += f" The log is said to be in {stated}, so they are left out."
+            yield Finding("it seems to be in another unit", odd, Remedy.DROP_READINGS, evidence)
+
+
+def _in_words(unit: str | None) -> str:
+    if unit is None:
+        return "another unit"
+    return INCHES if unit == INCH else unit
+
+
+def _most_like_the_log(stretches: Any, values: "pd.Series[float]") -> int:
+    """The stretch whose readings are most like the whole log's, in size and in being whole."""
+
+    def unlikeness(stretch: "pd.Series[float]") -> float:
+        in_size = np.log10(stretch.abs().median() / values.abs().median())
+        in_wholeness = (stretch % 1 == 0).mean() - (values % 1 == 0).mean()
+        return float(abs(in_size) + abs(in_wholeness))
+
+    return int(stretches.apply(unlikeness).idxmin())

@@ -1,0 +1,115 @@
+"""The pace and the noise of wear, by iterated sigma clipping from a median and a MAD.
+
+A step runs from one reading of a part to the next. With p the pace of its slot, f the factor of its
+part, and T the slot's median duration, the model is
+
+    wear = p f duration + noise × √max(|duration| / T, 1) × √max(f, 1) × ε,  with Var ε = 1.
+
+p starts as the median of wear / duration, and the noise as the scaled median absolute deviation
+(MAD) about it. Each pass then sets aside the outlying steps, and estimates both from the rest. So
+replacements, rotations and slips may still be among the steps, and do not move the estimates.
+"""
+
+import numpy as np
+import pandas as pd
+
+from degrade_env.support.arrays import Flags, Floats, Integers
+
+# The MAD of a normal variable, times 1 / Φ⁻¹(3/4), is its standard deviation.
+_MAD_TO_DEVIATION = 1.4826
+
+# The rest are round numbers, set by judgement. benchmarks/slips.py checks the detectors that rest
+# on them.
+
+# Steps beyond this many robust deviations count in neither the pace nor the noise. A lower limit
+# would clip the tail of skewed wear, and a higher one let slips in.
+_OUTLYING = 4.0
+# More passes take in more of a heavy tail, and take longer.
+_PASSES = 6
+# A part's pace is the median of this many of its steps on either side. More would lag a knee.
+_NEIGHBOURS = 3
+# The weights that are tried for a part's pace, against its slot's.
+_PART_WEIGHTS = (0.0, 0.5, 1.0)
+# A floor on a part's pace over its slot's, so that some wear is always due.
+_LEAST_RELATIVE_PACE = 0.05
+
+
+def estimate_pace(
+    wear: Floats, duration: Floats, slot: Integers, track: Integers, gauge_step: float
+) -> pd.DataFrame:
+    """A row of estimates for each step.
+
+    Its columns are `slot_pace` (p), `pace` (p f), `typical_duration` (T), the `noise` in a step of
+    that duration, its degrees of freedom `dof`, and whether the step is `ordinary` or outlying.
+    """
+
+    def slot_median(values: Floats) -> Floats:
+        return pd.Series(values).groupby(slot).transform("median").to_numpy(np.float64)
+
+    def slot_total(values: Floats | Flags) -> Floats:
+        return np.asarray(np.bincount(slot, values)[slot], np.float64)
+
+    # Two vehicles may show the same distance when a part goes from one to the other.
+    duration = np.where(duration == 0, np.abs(duration).max(initial=1e-9), duration)
+    typical_duration = slot_median(np.abs(duration))
+    duration_scale = np.sqrt((np.abs(duration) / typical_duration).clip(1))
+    resolution = max(gauge_step, 1e-9 * np.abs(wear).max(initial=0), 1e-150)
+
+    slot_pace = slot_median(wear / duration)
+    relative_pace = wear / duration / np.where(slot_pace > 0, slot_pace, np.nan)
+    factor = _best_factor(
+        wear=wear / duration_scale,
+        due=slot_pace * duration / duration_scale,
+        part_pace=_neighbours_median(relative_pace, track),
+    )
+    # A part that wears faster scatters more.
+    part_scale = np.sqrt(factor.clip(1))
+
+    def scaled_excess(pace: Floats) -> Floats:
+        return np.asarray((wear - pace * factor * duration) / (duration_scale * part_scale))
+
+    excess = scaled_excess(slot_pace)
+    noise = _MAD_TO_DEVIATION * slot_median(np.abs(excess))
+    # Each pass takes in more of a heavy tail, and never a cluster that lies apart from it.
+    for _ in range(_PASSES):
+        ordinary = np.abs(excess) <= _OUTLYING * np.hypot(noise, resolution / 2)
+        # A median is too low for skewed wear, and is 0 for a coarse gauge.
+        exposure = slot_total(ordinary * factor * np.abs(duration))
+        slot_pace = slot_total(ordinary * wear * np.sign(duration)) / exposure.clip(1e-300)
+        excess = scaled_excess(slot_pace)
+        dof = (slot_total(ordinary) - 1).clip(1)
+        noise = np.sqrt(slot_total(ordinary * excess**2) / dof)
+    # Rounding is noise too, even in a slot whose readings never changed otherwise. Each of a step's
+    # two readings adds resolution² / 12.
+    variance = noise**2 + resolution**2 / 6
+    return pd.DataFrame(
+        {
+            "slot_pace": slot_pace,
+            "pace": slot_pace * factor,
+            "noise": np.sqrt(variance) * part_scale,
+            "typical_duration": typical_duration,
+            "dof": dof,
+            "ordinary": ordinary,
+        }
+    )
+
+
+def _neighbours_median(values: Floats, track: Integers) -> Floats:
+    """The median over the steps of the same track around each step, or 1 if there are too few."""
+    by_track = pd.Series(values).groupby(track)
+    lags = [lag for lag in range(-_NEIGHBOURS, _NEIGHBOURS + 1) if lag != 0]
+    # Missing neighbours are NaN, and sort last.
+    neighbours = np.sort([by_track.shift(lag) for lag in lags], axis=0)
+    count = np.isfinite(neighbours).sum(axis=0)
+    middle_two = np.take_along_axis(neighbours, np.array([(count - 1) // 2, count // 2]), axis=0)
+    return np.where(count >= _NEIGHBOURS, middle_two.mean(axis=0), 1.0)
+
+
+def _best_factor(wear: Floats, due: Floats, part_pace: Floats) -> Floats:
+    """Each part's pace over its slot's, shrunk toward 1 for the least absolute error of prediction.
+
+    So a busy van, or a cell past its knee, is measured against itself, and like parts are pooled.
+    """
+    departure = part_pace.clip(_LEAST_RELATIVE_PACE) - 1
+    factors: list[Floats] = [1 + weight * departure for weight in _PART_WEIGHTS]
+    return min(factors, key=lambda factor: float(np.abs(wear - factor * due).sum()))
