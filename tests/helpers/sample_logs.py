@@ -19,9 +19,8 @@ def car(seed, visits=14, rotate=(), replace=(), volatility=6e-4, error=0.0, digi
     rows = []
     for visit in range(visits):
         tread = (NEW - wear + rng.normal(0, error, 4)).round(digits)
-        rows += [
-            (visit, km, *row) for row in zip(SLOTS, (f"T{i}" for i in ids), tread, strict=True)
-        ]
+        for slot, number, reading in zip(SLOTS, ids, tread, strict=True):
+            rows.append((visit, km, slot, f"T{number}", reading))
         if visit in replace:
             wear = np.zeros(4)
             ids = ids.max() + 1 + np.arange(4)
@@ -36,6 +35,7 @@ def car(seed, visits=14, rotate=(), replace=(), volatility=6e-4, error=0.0, digi
 
 
 def wide(log):
+    """A car's log with a column for each slot, and no ids."""
     return log.pivot(index="km", columns="position", values="tread").reset_index()
 
 
@@ -48,23 +48,26 @@ def parts(law, seed, deviations=(0.6, 0.3), error=0.0, paths=10, steps=10, rates
         gaps = rng.uniform(0.5, 1.5, (paths, steps))
         wear = LAWS[law].increment(rate * gaps, deviation * gaps**0.5).rvs(gaps.shape, rng)
         read = wear.cumsum(axis=1) + rng.normal(0, noise, gaps.shape)
-        time, value = (
-            np.pad(column, [(0, 0), (1, 0)]).ravel() for column in (gaps.cumsum(1), read)
-        )
+        # Each path starts with no wear at time 0.
+        time = np.pad(gaps.cumsum(axis=1), [(0, 0), (1, 0)]).ravel()
+        value = np.pad(read, [(0, 0), (1, 0)]).ravel()
         part = np.repeat(np.arange(paths), steps + 1) + slot * paths
         tables.append(pd.DataFrame({"time": time, "slot": f"s{slot}", "part": part, "wear": value}))
     return pd.concat(tables, ignore_index=True)
 
 
 def assert_rates(fitted, rates=RATES):
+    """The rates are right within four standard errors, and those are small enough to tell."""
     estimates = fitted.estimates
-    assert (np.abs(estimates["rate"] - rates) <= 4.5 * estimates["rate_stderr"]).all()
+    assert (np.abs(estimates["rate"] - rates) <= 4 * estimates["rate_stderr"]).all()
     assert (estimates["rate_stderr"] < 0.15 * np.max(rates)).all()
 
 
 def left_out(fitted, words):
+    """The rows that were left out for a reason with these words."""
     return [row for entry in fitted.skipped if words in entry.reason for row in entry.rows]
 
 
 def warned(fitted, words):
+    """The warnings that have these words."""
     return [warning for warning in fitted.warnings if words in warning]

@@ -9,8 +9,12 @@ import pytest
 
 import degrade_env as de
 
+TIME_NAMES = ["time", "date", "odometer", "km ('000)", "age"]
+PART_NAMES = ["slot", "position", "tire", "part"]
 NAMES = [
-    *["time", "date", "odometer", "km ('000)", "age", "slot", "position", "tire", "part", "id"],
+    *TIME_NAMES,
+    *PART_NAMES,
+    "id",
     *["vehicle", "tread (mm)", "wear", "SoH (%)", "FL", "FR", "spare", "notes", "", "1", "inner"],
 ]
 ODD = ["", "?", "x", "7/32", "1,5", "-1", "1e308", "1e-300", "inf", "12:30", "01/02/03", "5 mm"]
@@ -47,11 +51,12 @@ def table(rng):
     if rng.random() < 0.5:
         parts = rng.integers(1, 4)
         sound = {
-            rng.choice(NAMES[:5]): 1000 * (np.arange(rows) // parts),
-            rng.choice(NAMES[5:9]): np.array(["FL", "FR", "spare"])[np.arange(rows) % parts],
+            rng.choice(TIME_NAMES): 1000 * (np.arange(rows) // parts),
+            rng.choice(PART_NAMES): np.array(["FL", "FR", "spare"])[np.arange(rows) % parts],
             "wear": rng.normal(1, rng.choice([0, 0.1, 2]), rows).cumsum().round(1),
         }
-        columns = dict(list(columns.items())[: rng.integers(2)]) | sound
+        extra_columns = list(columns.items())[: rng.integers(2)]
+        columns = dict(extra_columns) | sound
     cells = pd.DataFrame(columns).astype(object)
     for _ in range(rng.integers(4)):
         spoilt = rng.choice(ODD) if rng.random() < 0.5 else int(10 ** rng.uniform(0, 5))
@@ -63,15 +68,19 @@ def table(rng):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("TABLE_SEEDS", 4))))
 def test_any_small_table_gives_a_result_or_an_input_error(seed, tmp_path):
     rng = np.random.default_rng(seed)
-    results = []
+    fits = []
+    forecasts = []
     for _ in range(25):
         log = table(rng)
         if rng.random() < 0.5:
-            log.to_csv(log := tmp_path / "log.csv", index=False)
+            log.to_csv(tmp_path / "log.csv", index=False)
+            log = tmp_path / "log.csv"
         with contextlib.suppress(de.InputError):
-            results.append(de.fit(log, ageing="none", decreasing=bool(rng.random() < 0.2)))
+            fits.append(de.fit(log, ageing="none", decreasing=bool(rng.random() < 0.2)))
         with contextlib.suppress(de.InputError):
-            results.append(de.forecast(log, worn_out=40))
+            forecasts.append(de.forecast(log, worn_out=40))
         with contextlib.suppress(de.InputError):
-            results.append(de.latest_readings(log, SYSTEM))
-    assert results
+            de.latest_readings(log, SYSTEM)
+    # Refusing every table would raise no other exception either.
+    assert fits
+    assert forecasts

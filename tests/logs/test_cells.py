@@ -1,6 +1,7 @@
 """Cells mean what the user sees in them."""
 
 import datetime
+import itertools
 
 import numpy as np
 import openpyxl
@@ -39,21 +40,28 @@ def workbook(folder, columns, formats):
         [f"{hours:.0f}:00:00" for hours in HOURS],
     ],
 )
-def test_durations(name, cells):
+def test_durations_are_read_as_elapsed_time(name, cells):
     assert rate({name: cells, "wear": WEAR}, time_unit="hours") == pytest.approx(RATE)
 
 
-@pytest.mark.parametrize("step", ["32D", "MS", "7D"])
-@pytest.mark.parametrize("pattern", ["%y-%m-%d", "%y/%m/%d", "%d-%m-%y", "%d.%m.%y", "%m/%d/%y"])
-def test_a_two_digit_year_is_read_rightly_or_asked_about(pattern, step):
+@pytest.mark.parametrize(
+    ("pattern", "step"),
+    [
+        *itertools.product(["%y-%m-%d", "%y/%m/%d", "%d.%m.%y"], ["32D", "MS", "7D"]),
+        *itertools.product(["%d-%m-%y", "%m/%d/%y"], ["32D", "7D"]),
+    ],
+)
+def test_a_two_digit_year_is_found_at_either_end(pattern, step):
     dates = pd.date_range("2024-05-17", periods=12, freq=step)
     log = {"date": dates.strftime(pattern), "wear": WEAR}
-    # On the first of each month, the day and the month could be either way round.
-    if step == "MS" and pattern in ("%d-%m-%y", "%m/%d/%y"):
-        with pytest.raises(de.InputError, match="--day-first"):
-            rate(log)
-    else:
-        assert rate(log) == pytest.approx(WEAR[-1] / (dates[-1] - dates[0]).days)
+    assert rate(log) == pytest.approx(WEAR[-1] / (dates[-1] - dates[0]).days)
+
+
+@pytest.mark.parametrize("pattern", ["%d-%m-%y", "%m/%d/%y"])
+def test_the_first_of_each_month_could_be_either_way_round(pattern):
+    dates = pd.date_range("2024-06-01", periods=12, freq="MS")
+    with pytest.raises(de.InputError, match="Give --day-first or --month-first"):
+        rate({"date": dates.strftime(pattern), "wear": WEAR})
 
 
 @pytest.mark.parametrize(
@@ -61,9 +69,11 @@ def test_a_two_digit_year_is_read_rightly_or_asked_about(pattern, step):
     [("GMT+0100", "GMT+0200 (CEST)"), ("UTC-5", "UTC-4"), ("EST", "EDT"), ("+01:00", "+02:00")],
 )
 @pytest.mark.parametrize("pattern", ["%Y-%m-%d %H:%M", "%a %b %d %Y %H:%M:%S"])
-def test_time_zones(pattern, winter, summer):
-    shown = pd.Timestamp("2024-03-01") + pd.to_timedelta(HOURS + (HOURS > 500), "h")
-    cells = shown.strftime(pattern) + np.where(HOURS > 500, f" {summer}", f" {winter}")
+def test_a_change_to_summer_time_adds_no_hour(pattern, winter, summer):
+    is_summer = HOURS > 500
+    local_hours = np.where(is_summer, HOURS + 1, HOURS)
+    shown = pd.Timestamp("2024-03-01") + pd.to_timedelta(local_hours, "h")
+    cells = shown.strftime(pattern) + np.where(is_summer, f" {summer}", f" {winter}")
     assert rate({"date": cells, "wear": WEAR}) == pytest.approx(24 * RATE, rel=1e-6)
 
 
@@ -104,7 +114,8 @@ def test_a_factor_in_the_times_header(header, size):
 
 def test_numbers_stay_in_the_headers_multiple_and_are_worded_so(degrade):
     pd.DataFrame({"km ('000)": HOURS / 100, "wear (0.01 mm)": WEAR * 100}).to_csv("log.csv")
-    typed, converted = (degrade(f"forecast log.csv --worn-out {end}").out for end in ("200", "2mm"))
+    typed = degrade("forecast log.csv --worn-out 200").out
+    converted = degrade("forecast log.csv --worn-out 2mm").out
     assert typed == converted
     assert "× 1,000 km after its last reading" in typed
 
@@ -113,20 +124,30 @@ def test_thousands_in_the_cells():
     assert rate({"km": [f"{h / 100:g}k" for h in HOURS], "wear": WEAR}) == pytest.approx(RATE / 10)
 
 
-def test_what_is_not_understood_is_not_dropped():
-    with pytest.raises(de.InputError, match="mm/3"):
+def test_a_factor_that_is_not_understood_is_not_dropped():
+    with pytest.raises(de.InputError, match="the log says mm/3"):
         rate({"hours": HOURS, "wear (mm/3)": WEAR}, wear_unit="mm")
-    with pytest.raises(de.InputError, match="points"):
+
+
+def test_an_unknown_unit_in_the_cells_is_not_taken_for_the_headers():
+    with pytest.raises(de.InputError, match="row 1 is in points, and others are in mm"):
         rate({"hours": HOURS, "wear (mm)": [f"{wear} points" for wear in WEAR]})
+
+
+def test_an_unknown_unit_that_a_flag_overrules_is_named():
     fitted = de.fit(pd.DataFrame({"hours": HOURS, "wear (lines)": WEAR}), wear_unit="mm")
     assert "'lines', which is no unit" in fitted.warnings[0]
 
 
-def test_a_workbooks_percent(tmp_path):
+def test_a_limit_for_a_workbooks_percent_may_be_as_shown_or_as_stored(tmp_path):
     file = workbook(tmp_path, {"hours": HOURS, "SOH": 1 - WEAR / 10}, ["0", "0.0%"])
     results = [de.forecast(file, worn_out=limit) for limit in ("80%", 80, 0.8)]
     assert [result.worn_out for result in results] == [80] * 3
     assert results[0].parts[0].last_reading == pytest.approx(100 - 10 * WEAR[-1])
+
+
+def test_a_system_in_fractions_reads_a_workbooks_percent_as_stored(tmp_path):
+    file = workbook(tmp_path, {"hours": HOURS, "SOH": 1 - WEAR / 10}, ["0", "0.0%"])
     stored = de.System(
         rates=[1e-4], volatilities=[1e-4], failure_level=0.2, costs=de.Costs(1, 9, 90)
     )
@@ -141,7 +162,8 @@ def test_a_workbooks_fractions_and_elapsed_hours(tmp_path):
 
 
 def test_a_decimal_mark_leaves_numeric_cells_alone(tmp_path):
-    cells = [str(wear).replace(".", ",") if i == 3 else wear for i, wear in enumerate(1 + WEAR)]
+    cells = list(1 + WEAR)
+    cells[3] = str(cells[3]).replace(".", ",")
     columns = {"hours": HOURS, "wear": cells}
     assert rate(workbook(tmp_path, columns, ["0", "0.000"]), decimal=",") == pytest.approx(RATE)
     assert rate(columns, decimal=",") == pytest.approx(RATE)

@@ -24,6 +24,7 @@ def fit(log, **options):
 
 
 def net_rates(log):
+    """Each column's fall from its first reading to its last, over the time between them."""
     return (log.iloc[0, 1:] - log.iloc[-1, 1:]).to_numpy() / np.ptp(log.iloc[:, 0].to_numpy())
 
 
@@ -39,7 +40,9 @@ def test_a_recovery_after_a_rest_is_no_replacement(seed, cycles, every, decay):
         log.loc[rest:, "mAh"] += 25 * np.exp(-np.arange(cycles - rest) / decay)
     fitted = fit(log)
     assert fitted.estimates["rate"].tolist() == pytest.approx(net_rates(log))
-    assert (fitted.skipped, len(fitted.warnings), len(warned(fitted, "recovery"))) == ((), 1, 1)
+    assert fitted.skipped == ()
+    assert len(fitted.warnings) == 1
+    assert warned(fitted, "recovery")
 
 
 @pytest.mark.parametrize(
@@ -58,7 +61,8 @@ def test_around_a_bad_reading_at_a_move_both_increments_go(seed):
     log = car(seed, 20, rotate=[4, 9, 14]).reset_index(drop=True)
     log.loc[36, "tread"] -= 3
     fitted = fit(log)
-    assert (left_out(fitted, "a bad reading:"), left_out(fitted, "and a move")) == ([37], [43])
+    assert left_out(fitted, "a bad reading:") == [37]
+    assert left_out(fitted, "and a move") == [43]
     assert_rates(fitted)
 
 
@@ -86,12 +90,16 @@ def seasons(seed, reads, store=None):
     km = 50_000
     rows = []
     tread = {name: np.full(4, NEW) for name in "SW"}
-    for name in "SWSWSWSW":
+    for season, name in enumerate("SWSWSWSW"):
         for read in range(reads + 1):
-            gap = int(rng.integers(20, 45)) * 100 * (read > 0)
-            km = km + gap
+            goes_on = read == 0
+            gap = int(rng.integers(20, 45)) * 100
+            if goes_on:
+                gap = 0
+            km += gap
             tread[name] = tread[name] - rng.normal(RATES * gap, 6e-4 * gap**0.5)
-            slots = [store] * 4 if store and read == 0 and len(rows) >= 8 * (reads + 1) else SLOTS
+            comes_from_store = store is not None and goes_on and season >= 2
+            slots = [store] * 4 if comes_from_store else SLOTS
             rows += [(km, slots[i], f"{name}{i}", round(tread[name][i], 2)) for i in range(4)]
     return pd.DataFrame(rows, columns=["odometer", "wheel", "serial", "depth"])
 
@@ -104,24 +112,29 @@ def test_time_in_storage_does_not_count(seed, reads, store):
 
 
 def test_sets_read_only_when_they_come_off_get_a_warning(seed):
-    assert warned(fit(seasons(seed, 1).query("index // 4 % 2 == 1")), "seasonal")
+    log = seasons(seed, reads=1)
+    visit = log.index // 4
+    assert warned(fit(log[visit % 2 == 1]), "seasonal")
 
 
 def test_parts_that_share_a_slot_are_not_taken_for_stored(seed):
     fitted = de.fit(parts("wiener", seed, paths=4))
-    assert (fitted.skipped, warned(fitted, "seasonal")) == ((), [])
+    assert fitted.skipped == ()
+    assert not warned(fitted, "seasonal")
 
 
 def noted_after(log):
+    """The log with each tire's position as it was after that visit's rotation."""
     return log.assign(position=log.groupby("tire")["position"].shift(-1).fillna(log["position"]))
 
 
 def test_positions_from_after_the_rotation(seed):
     log = car(seed, 15, rotate=[2, 3, 6, 9, 11])
-    assert not warned(fit(log), "--position")
+    before = fit(log)
+    assert not warned(before, "--position")
     after = fit(noted_after(log))
-    assert warned(after, "--position after")
-    pd.testing.assert_frame_equal(after.estimates, fit(log).estimates)
+    assert warned(after, "fit far better as those after")
+    pd.testing.assert_frame_equal(after.estimates, before.estimates)
 
 
 def test_with_a_rotation_at_every_visit_the_user_is_asked(seed):
@@ -162,10 +175,11 @@ def test_an_unknown_id_is_no_id(seed):
 
 
 def test_parts_read_once_count_from_new(seed):
-    log = parts("wiener", seed, paths=30).groupby("part").sample(1, random_state=seed)
-    log = pd.concat([log.query("time > 0"), parts("wiener", 99, paths=1).eval("part = part + 99")])
+    read_once = parts("wiener", seed, paths=30).groupby("part").sample(1, random_state=seed)
+    followed = parts("wiener", 99, paths=1).eval("part = part + 99")
+    log = pd.concat([read_once.query("time > 0"), followed])
     ignored = de.fit(log)
-    assert len(left_out(ignored, "no other reading")) == len(log) - 22
+    assert len(left_out(ignored, "no other reading")) == len(log) - len(followed)
     assert warned(ignored, "--since-new")
     aged = de.fit(log.rename(columns={"time": "age (years)"}))
     assert aged.rows_used == len(log)
@@ -177,7 +191,8 @@ def test_parts_read_once_count_from_new(seed):
 @pytest.mark.parametrize("name", ["", "Unnamed: 0", "#", "index"])
 def test_an_exported_index_is_neither_time_nor_slot(tmp_path, name):
     log = wide(car(0))
-    log.to_csv(path := tmp_path / "log.csv", index_label=name)
+    path = tmp_path / "log.csv"
+    log.to_csv(path, index_label=name)
     assert fit(path).estimates["slot"].tolist() == SLOTS
     log.rename(columns={"km": "driven"}).to_csv(path, index_label=name)
     with pytest.raises(de.InputError, match="--time driven,"):
@@ -190,12 +205,20 @@ def test_what_is_logged_beside_the_wear_is_no_slot(seed):
     log = wide(car(seed))
     named = log.assign(**{"Temp (°C)": rng.normal(9, 6, 14), "Voltage": rng.normal(12.6, 0.1, 14)})
     assert fit(named).estimates["slot"].tolist() == SLOTS
+    with pytest.raises(de.InputError, match=r"the wear could be any of Temp .*, Voltage.*--slots"):
+        fit(named.drop(columns=SLOTS))
+
+
+def test_a_column_that_is_unlike_the_wear_is_left_out_whatever_its_name(seed):
+    rng = np.random.default_rng(seed)
+    log = wide(car(seed))
     foreign = fit(log.assign(Luftdruck=rng.normal(230, 4, 14), Getankt=log["km"] * 0.07))
     assert warned(foreign, "--slots")[0].startswith("Luftdruck, Getankt:")
-    with pytest.raises(de.InputError, match="--slots"):
+    with pytest.raises(de.InputError, match=r"Luftdruck, Getankt may not be wear.*--slots"):
         foreign.system(new=NEW, worn_out=1.6, interval=3000, costs=COSTS)
-    with pytest.raises(de.InputError, match="--slots"):
-        fit(named.drop(columns=SLOTS))
+
+
+def test_a_voltage_is_the_wear_where_there_is_nothing_else(seed):
     assert fit(cell(seed, 20).rename(columns={"mAh": "voltage"})).rows_used == 20
 
 
@@ -203,14 +226,19 @@ def test_what_is_logged_beside_the_wear_is_no_slot(seed):
 def test_the_most_worn_groove_counts_in_every_layout():
     log = car(0).drop(columns="tire")
     offsets = {"inner": 0.2, "Mid": 0.3, "outer": 0.0}
-    long = pd.concat(log.assign(rib=k, tread=log["tread"] + v) for k, v in offsets.items())
+    long = pd.concat(
+        log.assign(rib=rib, tread=log["tread"] + more) for rib, more in offsets.items()
+    )
     in_labels = long.assign(position=long["position"] + "_" + long["rib"]).drop(columns="rib")
     in_columns = long.pivot(index=["km", "position"], columns="rib", values="tread")
+    expected = fit(log).estimates
     for grooved in (long, in_labels, wide(in_labels), in_columns):
-        pd.testing.assert_frame_equal(fit(grooved).estimates, fit(log).estimates)
+        pd.testing.assert_frame_equal(fit(grooved).estimates, expected)
     twins = wide(in_labels[~in_labels["position"].str.endswith("Mid")])
-    assert (len(fit(twins).estimates), len(warned(fit(twins), "--grooves"))) == (8, 1)
-    pd.testing.assert_frame_equal(fit(twins, grooves=True).estimates, fit(log).estimates)
+    as_twins = fit(twins)
+    assert len(as_twins.estimates) == 8
+    assert len(warned(as_twins, "--grooves")) == 1
+    pd.testing.assert_frame_equal(fit(twins, grooves=True).estimates, expected)
 
 
 def test_fractions_are_read_as_their_value():
@@ -237,7 +265,7 @@ def test_wear_that_changes_with_age_is_blamed_on_nothing_else(seed, extra, words
     assert len(fitted.warnings) == len(warned(fitted, words) + warned(fitted, "fitted curve"))
 
 
-def test_a_coarse_gauge_gets_that_one_warning(seed):
+def test_a_coarse_gauge_is_warned_of_in_each_slot_and_nothing_else_is(seed):
     log = wide(car(seed, 25))[["km", "FL", "RL"]]
     log[["FL", "RL"]] = (log[["FL", "RL"]] / 0.5).round() * 0.5
     fitted = fit(log)
@@ -249,11 +277,16 @@ def test_slots_that_cannot_be_told_apart(seed):
     assert warned(de.fit(log), "--pool")
 
 
-@pytest.mark.parametrize("ids", [True, False])
-def test_a_clean_log_raises_no_alarm(seed, ids):
-    log = car(seed, 30, rotate=[4, 19] * ids, replace=[14])
-    fitted = fit(log if ids else log.drop(columns="tire"))
-    assert [entry.rows for entry in fitted.skipped] == [(61, 62, 63, 64)] * (not ids)
+def test_a_clean_log_raises_no_alarm(seed):
+    fitted = fit(car(seed, 30, rotate=[4, 19], replace=[14]))
+    assert fitted.skipped == ()
+    assert fitted.warnings == ()
+    assert_rates(fitted)
+
+
+def test_a_clean_log_without_ids_loses_only_the_increments_at_its_renewal(seed):
+    fitted = fit(car(seed, 30, replace=[14]).drop(columns="tire"))
+    assert [entry.rows for entry in fitted.skipped] == [(61, 62, 63, 64)]
     assert fitted.warnings == ()
     assert_rates(fitted)
 
@@ -278,7 +311,10 @@ def test_a_leap_does_not_hide_a_replacement(seed):
     wear = 0.0
     readings = []
     for gain in np.random.default_rng(seed).gamma(0.5, 2, 2000):
-        readings.append(wear := wear * (wear < 12) + gain)
+        if wear >= 12:
+            wear = 0.0
+        wear += gain
+        readings.append(wear)
     fitted = de.fit(pd.DataFrame({"t": range(2000), "a": readings}), reading_error=0)
     assert fitted.increments["wear"].min() > -1
     assert_rates(fitted, 1)

@@ -1,3 +1,5 @@
+"""However a log was saved, it gives the same fit, or an error that says what to correct."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,17 +26,17 @@ def dated(pattern, start="2024-01-05"):
 @pytest.fixture
 def fit(tmp_path):
     def fit(content, **options):
-        (path := tmp_path / "log").write_bytes(
-            content.encode() if isinstance(content, str) else content
-        )
+        path = tmp_path / "log"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
         return de.fit(path, **options)
 
     return fit
 
 
 def assert_as_clean(fitted):
+    """The fit has the maximum-likelihood estimates of a Wiener process, worked out by hand."""
     steps = WIDE.diff().dropna()
-    rates = steps.sum()[1:] / 75
+    rates = steps.sum()[1:] / DAYS[-1]
     residuals = steps[rates.index] - np.outer(steps["day"], rates)
     volatilities = np.sqrt((residuals**2).div(steps["day"], axis=0).mean())
     assert fitted.estimates["slot"].tolist() == ["arrière", "außen"]
@@ -124,7 +126,7 @@ def test_unclear_dates_ask_which_comes_first(fit):
         ("time,a,b\n1,2,3\n", "no increments"),
     ],
 )
-def test_what_cannot_be_read_names_the_row_and_the_mend(fit, content, message):
+def test_what_cannot_be_read_names_the_row_and_the_remedy(fit, content, message):
     with pytest.raises(de.InputError, match=message):
         fit(content)
 

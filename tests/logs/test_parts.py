@@ -12,8 +12,11 @@ from degrade_env.reports.forecasts import headline
 from sample_logs import NEW, assert_rates, car, warned, wide
 
 
-def taken_off(log, **hints):
-    return [part.part for part in de.forecast(log, worn_out=1.6, **hints).parts if not part.present]
+def taken_off(log):
+    """The parts that a forecast lists as no longer in use. It must list every part of the log."""
+    parts = de.forecast(log, worn_out=1.6).parts
+    assert {part.part for part in parts} == set(log["tire" if "tire" in log else "part"])
+    return [part.part for part in parts if not part.present]
 
 
 def test_a_tire_that_was_missed_is_still_in_use():
@@ -37,12 +40,12 @@ def test_at_a_change_both_are_read_and_the_new_one_stays():
 
 
 def pumps(rounds):
-    """`rounds` has the numbers of those at which each pump is read. Each has a day of its own."""
+    """Pumps at one site, each read in the `rounds` given for it, and on a day of its own."""
     rng = np.random.default_rng(0)
     rows = [
-        (90 * turn + day, name, "north", 9 - 0.5 * (turn - own[0]) + rng.normal(0, 0.03))
-        for day, (name, own) in enumerate(rounds.items())
-        for turn in own
+        (90 * turn + day, name, "north", 9 - 0.5 * (turn - turns[0]) + rng.normal(0, 0.03))
+        for day, (name, turns) in enumerate(rounds.items())
+        for turn in turns
     ]
     return pd.DataFrame(rows, columns=["day", "part", "location", "thickness"])
 
@@ -75,15 +78,14 @@ def test_what_varies_within_a_part_is_no_slot(digits):
         for visit in range(12)
     ]
     log = pd.DataFrame(rows, columns=["day", "string", "ambient", "SoH"])
-    assert [part.part for part in de.forecast(log, worn_out=70).parts] == [
-        f"s{n}" for n in range(6)
-    ]
+    parts = de.forecast(log, worn_out=70).parts
+    assert [part.part for part in parts] == [f"s{number}" for number in range(6)]
 
 
 def test_columns_of_different_measures_are_not_parts():
     visits = np.arange(12)
     log = pd.DataFrame({"day": 30 * visits, "range": 410 - visits, "SoH (%)": 95 - visits / 4})
-    with pytest.raises(de.InputError, match="--slots") as refused:
+    with pytest.raises(de.InputError, match="cannot be the same kind of measure") as refused:
         de.forecast(log, worn_out=70)
     assert refused.value.flags == ("--slots", "SoH (%)")
 
@@ -110,7 +112,7 @@ def test_repeated_readings_are_averaged_and_tell_the_error():
     log = car(0)
     repeats = pd.concat([log.assign(tread=log["tread"] + rng.normal(0, 0.1, 56)) for _ in range(3)])
     fitted = de.fit(repeats, decreasing=True)
-    # That of a mean of three, with 112 degrees of freedom.
+    # The error of a mean of three, estimated with 112 degrees of freedom.
     assert fitted.reading_error == pytest.approx(0.1 / 3**0.5, rel=4 / np.sqrt(2 * 112))
     assert_rates(fitted)
     means = repeats.groupby(["km", "tire"])["tread"].mean().tail(4).tolist()
@@ -119,13 +121,15 @@ def test_repeated_readings_are_averaged_and_tell_the_error():
 
 
 def test_two_cars_without_names_are_not_repeats():
-    log = pd.concat([one := car(0), one.assign(tread=car(1)["tread"].to_numpy())])
-    with pytest.raises(de.InputError, match="--vehicle"):
+    first = car(0)
+    second = first.assign(tread=car(1)["tread"].to_numpy())
+    log = pd.concat([first, second])
+    with pytest.raises(de.InputError, match=r"two different readings.*--vehicle"):
         de.fit(log.drop(columns="tire"), decreasing=True)
 
 
 def vans(count=3, visits=8):
-    """Each has its own odometer, and the same ids."""
+    """Vans that each have their own odometer, and the same ids for their tires."""
     logs = [car(seed, visits, error=0.03).reset_index(drop=True) for seed in range(count)]
     return pd.concat(
         [log.assign(van=f"v{n}", km=log["km"] + 90_000 * n) for n, log in enumerate(logs)],
@@ -156,8 +160,9 @@ def test_parts_that_are_read_on_different_days_are_told_apart():
 def test_a_visit_that_is_written_once_holds_for_all_its_rows():
     log = vans().drop(columns="tire")
     merged = log.assign(**log[["km", "van"]].mask(log["position"] != "FL", axis=0))
-    expected, found = (de.fit(each, decreasing=True, ageing="none") for each in (log, merged))
-    pd.testing.assert_frame_equal(found.estimates, expected.estimates)
+    expected = de.fit(log, decreasing=True, ageing="none")
+    fitted = de.fit(merged, decreasing=True, ageing="none")
+    pd.testing.assert_frame_equal(fitted.estimates, expected.estimates)
 
 
 @pytest.mark.slow

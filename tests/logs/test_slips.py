@@ -1,4 +1,4 @@
-"""Slips of typing and of units, dips, running in, and columns that no usual name explains."""
+"""Slips of typing and of units, limits in the wrong unit, dips and running in."""
 
 import shlex
 
@@ -8,12 +8,13 @@ import pytest
 
 import degrade_env as de
 
-from sample_logs import RATES, assert_rates, car, left_out, warned, wide
+from sample_logs import RATES, SLOTS, assert_rates, car, left_out, warned, wide
 
 PRICES = {"interval": 3000, "costs": de.Costs(40, 600, 5000)}
 
 
 def clean(seed=0, **options):
+    """A car's long log of twelve visits, with no slip in it."""
     log = car(seed, 12, error=0.04, digits=1, **options).reset_index(drop=True)
     return log.assign(km=log["km"] + 20_000).rename(columns={"km": "odometer"})
 
@@ -27,6 +28,7 @@ def fit(log, **options):
 
 
 def assert_like(fitted, log, scale=1.0, rel=0.02):
+    """The rates are those of this clean log, times the scale."""
     expected = fit(log).estimates["rate"] * scale
     assert fitted.estimates["rate"].tolist() == pytest.approx(expected.tolist(), rel=rel)
 
@@ -38,21 +40,51 @@ TYPOS = {
 }
 
 
-@pytest.mark.parametrize("typo", TYPOS)
-@pytest.mark.parametrize("visit", [0, 5, 11])
-@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
-def test_a_mistyped_odometer_is_named_and_does_no_harm(typo, visit, order):
-    typed = (log := as_wide(clean())).copy()
+ORDERS = pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+
+
+def mistyped(log, typo, visit):
+    typed = log.copy()
     typed.loc[visit, "odometer"] = int(TYPOS[typo](str(log["odometer"][visit])))
-    fitted = fit(typed[::order])
-    assert warned(fitted, f"row {visit + 1 if order > 0 else 12 - visit}")
-    # A time that keeps the file's order is not changed, and its increment is left out.
-    assert_like(fitted, log.drop(visit) if left_out(fitted, "mistyped time") else log)
+    return typed
+
+
+def row_of(visit, order):
+    return visit + 1 if order > 0 else 12 - visit
+
+
+@ORDERS
+@pytest.mark.parametrize(
+    ("typo", "visit"),
+    [
+        *[("a digit", 0), ("a digit", 5)],
+        *[("one more", 0), ("one more", 5), ("one more", 11)],
+        *[("one less", 5), ("one less", 11)],
+    ],
+)
+def test_an_odometer_that_breaks_the_order_or_gains_a_digit_is_corrected(typo, visit, order):
+    log = as_wide(clean())
+    fitted = fit(mistyped(log, typo, visit)[::order])
+    (warning,) = warned(fitted, "seems to mean")
+    assert warning.startswith(f"row {row_of(visit, order)}: ")
+    assert fitted.skipped == ()
+    assert_like(fitted, log)
+
+
+@ORDERS
+@pytest.mark.parametrize(("typo", "visit", "gap_end"), [("a digit", 11, 11), ("one less", 0, 1)])
+def test_a_mistyped_odometer_that_keeps_the_order_loses_its_increment(typo, visit, gap_end, order):
+    log = as_wide(clean())
+    fitted = fit(mistyped(log, typo, visit)[::order])
+    assert warned(fitted, f"row {row_of(gap_end, order)}: the time")
+    assert left_out(fitted, "mistyped time") == [row_of(gap_end, order)] * 4
+    assert_like(fitted, log.drop(visit))
 
 
 @pytest.mark.parametrize("rows", [[45], [44, 45, 46, 47], [21]])
-def test_so_is_one_in_a_long_log_with_rotations(rows):
-    typed = (log := clean(rotate=[3, 8])).copy()
+def test_a_digit_too_many_does_no_harm_in_a_long_log_with_rotations(rows):
+    log = clean(rotate=[3, 8])
+    typed = log.copy()
     typed.loc[rows, "odometer"] *= 10
     fitted = fit(typed)
     assert warned(fitted, f"row {rows[0] + 1}: the time")
@@ -66,10 +98,12 @@ def dated():
 
 
 def test_a_mistyped_year_that_breaks_the_order_is_corrected():
-    typed = (log := dated()).copy()
+    log = dated()
+    typed = log.copy()
     typed.loc[6, "date"] += pd.DateOffset(years=2)
-    assert warned(fit(typed), f"seems to mean {log['date'][6].date()}")
-    assert_like(fit(typed), log, rel=1e-9)
+    fitted = fit(typed)
+    assert warned(fitted, f"seems to mean {log['date'][6].date()}")
+    assert_like(fitted, log, rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +131,8 @@ def test_only_a_distance_changes_from_miles_to_km(name):
 def test_a_row_that_was_entered_late_is_no_slip():
     log = as_wide(clean())
     fitted = fit(pd.concat([log.drop(4), log.loc[[4]]]))
-    assert (fitted.skipped, warned(fitted, "row")) == ((), [])
+    assert fitted.skipped == ()
+    assert not warned(fitted, "row")
     assert_like(fitted, log, rel=1e-9)
 
 
@@ -108,7 +143,7 @@ def test_a_new_counter_stops_and_asks():
         fit(log)
 
 
-def test_a_slip_with_no_plain_mend_stops_and_asks():
+def test_a_slip_with_no_plain_correction_stops_and_asks():
     typed = as_wide(clean())
     typed.loc[11, "odometer"] = 777_777
     with pytest.raises(de.InputError, match=r"row 12: .*--as-typed"):
@@ -120,7 +155,8 @@ def test_a_slip_with_no_plain_mend_stops_and_asks():
 @pytest.mark.parametrize("first", [3, 7, 10])
 @pytest.mark.parametrize("to_km", [True, False])
 def test_a_switch_between_miles_and_km_is_converted(first, to_km):
-    typed = (log := as_wide(clean())).copy()
+    log = as_wide(clean())
+    typed = log.copy()
     in_miles = (log.index < first) == to_km
     typed.loc[in_miles, "odometer"] = (log["odometer"][in_miles] / 1.609344).round().astype(int)
     fitted = fit(typed)
@@ -130,29 +166,41 @@ def test_a_switch_between_miles_and_km_is_converted(first, to_km):
     assert_like(fit(typed.rename(columns={"odometer": "km"})), log)
 
 
-@pytest.mark.parametrize(("per_mm", "digits"), [(32 / 25.4, 0), (1 / 25.4, 3)])
-@pytest.mark.parametrize("rows", [[10, 11], [0, 1, 2], [6]])
-def test_a_switch_of_the_gauges_unit_is_converted(per_mm, digits, rows):
-    typed = (log := as_wide(clean())).copy()
+# Whole 32nds are 0.8 mm apart, so a reading in them errs by up to 0.4 mm.
+@pytest.mark.parametrize(
+    ("unit", "per_mm", "digits", "rounding"),
+    [("32nds", 32 / 25.4, 0, 0.4), ("inches", 1 / 25.4, 3, 0)],
+)
+@pytest.mark.parametrize(
+    ("rows", "named"), [([10, 11], "rows 11 to 12"), ([0, 1, 2], "rows 1 to 3"), ([6], "row 7")]
+)
+def test_a_switch_of_the_gauges_unit_is_converted(unit, per_mm, digits, rounding, rows, named):
+    log = as_wide(clean())
+    typed = log.copy()
     typed.iloc[rows, 1:] = (log.iloc[rows, 1:] * per_mm).round(digits)
     fitted = fit(typed, correct=per_mm < 1)
-    assert f" {rows[0] + 1}" in warned(fitted, "Are they in")[0].partition(":")[0]
-    # Whole 32nds are 0.8 mm apart.
-    rounding = 0.4 * (digits == 0) / np.ptp(log["odometer"]) + 0.03 * RATES
-    assert (abs(fitted.estimates["rate"] - fit(log).estimates["rate"]) < rounding).all()
+    (warning,) = warned(fitted, f"Are they in {unit}?")
+    assert warning.startswith(f"{named}: ")
+    tolerance = rounding / np.ptp(log["odometer"]) + 0.03 * RATES
+    assert (abs(fitted.estimates["rate"] - fit(log).estimates["rate"]) < tolerance).all()
 
 
-def in_32nds(rows, unit=""):
+def in_32nds_under_mm(rows):
+    """A log whose headers say mm, and of which these rows are in 32nds."""
     log = as_wide(clean())
     log.iloc[rows, 1:] = (log.iloc[rows, 1:] * 32 / 25.4).round()
-    return log.rename(columns=lambda name: name + unit * (name != "odometer"))
+    return log.rename(columns={slot: f"{slot} (mm)" for slot in SLOTS})
 
 
-def test_nothing_is_converted_against_a_stated_unit():
-    assert left_out(fit(in_32nds([0, 1, 2], " (mm)")), "another unit") == sorted([1, 2, 3] * 4)
+def test_early_rows_against_a_stated_unit_are_left_out():
+    assert left_out(fit(in_32nds_under_mm([0, 1, 2])), "another unit") == sorted([1, 2, 3] * 4)
+
+
+def test_the_latest_rows_against_a_stated_unit_are_converted_only_on_request():
+    log = in_32nds_under_mm([9, 10, 11])
     with pytest.raises(de.InputError, match=r"rows 10 to 12.*does not prove.*--correct"):
-        fit(in_32nds([9, 10, 11], " (mm)"))
-    assert warned(fit(in_32nds([9, 10, 11], " (mm)"), correct=True), "Are they in 32nds")
+        fit(log)
+    assert warned(fit(log, correct=True), "Are they in 32nds")
 
 
 def test_no_latest_reading_looks_safer_unless_the_user_asks(degrade):
@@ -203,12 +251,18 @@ def test_a_new_set_is_no_switch_of_units():
 
 
 @pytest.mark.slow
-def test_clean_logs_are_hardly_ever_mended():
-    logs = [
-        clean(seed, rotate=[4] * (seed % 2), replace=[7] * (seed % 3 == 0)) for seed in range(150)
-    ]
-    logs = [log.drop(columns="tire") if seed % 5 < 2 else log for seed, log in enumerate(logs)]
-    assert sum(bool(warned(fit(log), "--as-typed")) for log in logs) < 0.02 * len(logs)
+def test_clean_logs_are_hardly_ever_corrected():
+    count = 150
+    corrected = 0
+    for seed in range(count):
+        rotate = [4] if seed % 2 == 1 else []
+        replace = [7] if seed % 3 == 0 else []
+        log = clean(seed, rotate=rotate, replace=replace)
+        if seed % 5 < 2:
+            log = log.drop(columns="tire")
+        if warned(fit(log), "--as-typed"):
+            corrected += 1
+    assert corrected < 0.02 * count
 
 
 @pytest.mark.slow
@@ -232,20 +286,20 @@ def test_units_come_from_headers_cells_or_a_column(spell):
     fitted = fit(spell(clean()))
     assert fitted.units == de.Units("km", "mm")
     assert_like(fitted, clean(), rel=1e-3)
-    assert_like(
-        fit(spell(clean()), time_unit="mi", wear_unit="inches"), clean(), 1.609344 / 25.4, 1e-3
-    )
+    converted = fit(spell(clean()), time_unit="mi", wear_unit="inches")
+    assert_like(converted, clean(), scale=1.609344 / 25.4, rel=1e-3)
 
 
 def test_limits_and_the_interval_are_converted():
     fitted = fit(clean(), time_unit="km", wear_unit="mm")
     system = fitted.system(new="10/32", worn_out="2/32", **PRICES | {"interval": "2000 miles"})
     assert (system.gauge.new, system.failure_level) == pytest.approx((7.9375, 6.35))
-    assert (system.interval, system.units) == (pytest.approx(3218.688), de.Units("km", "mm"))
+    assert system.interval == pytest.approx(3218.688)
+    assert system.units == de.Units("km", "mm")
 
 
 @pytest.mark.parametrize(
-    ("per_mm", "new", "worn_out", "mend"),
+    ("per_mm", "new", "worn_out", "advice"),
     [
         (1 / 25.4, 10, 2, "--new 10/32 --worn-out 2/32"),
         (1 / 25.4, 10, 0.0625, "--new 10/32\\?"),
@@ -255,15 +309,18 @@ def test_limits_and_the_interval_are_converted():
         (1, "10/32", "2/32", "--wear-unit"),
     ],
 )
-def test_limits_at_odds_with_the_log_are_refused_with_the_likely_mend(per_mm, new, worn_out, mend):
+def test_limits_at_odds_with_the_log_are_refused_with_the_likely_conversion(
+    per_mm, new, worn_out, advice
+):
     log = clean().eval(f"tread = tread * {per_mm}")
-    with pytest.raises(de.InputError, match=mend):
+    with pytest.raises(de.InputError, match=advice):
         fit(log).system(new=new, worn_out=worn_out, **PRICES)
-    with pytest.raises(de.InputError, match=mend):
+    with pytest.raises(de.InputError, match=advice):
         de.forecast(log, new=new, worn_out=worn_out)
 
 
 def lamps(seed, course):
+    """Ten lamps whose output follows `course(hours, rng)`, read with an error of 0.2."""
     rng = np.random.default_rng(seed)
     hours = np.arange(0, 4001, 100)
     tables = [
@@ -278,8 +335,10 @@ def lamps(seed, course):
 @pytest.mark.parametrize("length", [3, 5])
 def test_a_gauges_dips_do_not_raise_the_rate(seed, length):
     def course(hours, rng):
-        since = np.arange(len(hours))[:, None] - rng.choice([5, 13, 21, 29], 2, replace=False)
-        return 100 + 3e-4 * hours - 1.6 * ((1 - since / length).clip(0) * (since >= 0)).sum(axis=1)
+        starts = rng.choice([5, 13, 21, 29], 2, replace=False)
+        since = np.arange(len(hours))[:, None] - starts
+        dips = np.where(since >= 0, (1 - since / length).clip(0), 0)
+        return 100 + 3e-4 * hours - 1.6 * dips.sum(axis=1)
 
     fitted = de.fit(lamps(seed, course), ageing="none")
     assert not left_out(fitted, "jump back")
@@ -293,7 +352,9 @@ def test_parts_that_first_brighten_fade_at_the_later_rate(seed):
     log = lamps(seed, lambda hours, _: 100 + 1.5 * np.minimum(hours / 600, 1) - 2e-4 * hours)
     fitted = fit(log)
     assert warned(fitted, "first get better")
-    assert abs(fitted.estimates["rate"][0] - 2e-4) < 4 * fitted.estimates["rate_stderr"][0] < 1.5e-4
+    tolerance = 4 * fitted.estimates["rate_stderr"][0]
+    assert tolerance < 1.5e-4
+    assert fitted.estimates["rate"][0] == pytest.approx(2e-4, abs=tolerance)
     with pytest.raises(de.InputError, match="give --decreasing"):
         de.fit(log)
     assert de.forecast(log, worn_out=99).understood["wear"] == "lowers readings"
@@ -303,46 +364,3 @@ def test_rates_with_intervals_far_apart_are_told_apart():
     log = as_wide(clean())
     log.loc[10:, ["RL", "RR"]] += 3
     assert not warned(fit(log[:11]), "told apart")
-
-
-def specimens(names, restart=False):
-    """Twelve parts, at three levels of stress that wear them at 1, 2 and 3."""
-    rng = np.random.default_rng(0)
-    times = np.array([0, 2, 5, 10, 20, 30, 40, 50.0])
-    rows = [
-        (time, round(level * time + rng.normal(0, 0.3) * (time > 0), 2), 25 + 40 * level, number)
-        for level in (1, 2, 3)
-        for number in np.arange(1, 5) + 4 * (level - 1) * (not restart)
-        for time in times
-    ]
-    return pd.DataFrame(rows, columns=names.split())
-
-
-@pytest.mark.parametrize("restart", [False, True])
-@pytest.mark.parametrize("order", ["0123", "3210", "1302"])
-@pytest.mark.parametrize(
-    "names",
-    [
-        "minutes powerdrop celsius device",
-        "megacycles inches grams case",
-        "hours increase temperature id",
-        "a b c d",
-    ],
-)
-def test_a_long_tables_roles_are_found_from_its_values(names, order, restart):
-    log = specimens(names, restart)
-    fitted = de.fit(log.iloc[:, list(map(int, order))], ageing="none")
-    assert [fitted.understood[r] for r in ("time", "value", "slot", "component")] == names.split()
-    assert "assumed" in fitted.understood
-    assert_rates(fitted, [1, 2, 3])
-
-
-def test_an_ambiguous_table_gets_a_whole_command(degrade):
-    log = specimens("minutes light celsius id").eval("light = 200 - light")
-    log.assign(**{"other light": log["light"] * 0.9}).rename(columns={"light": "the light"}).to_csv(
-        "my log.csv", index=False
-    )
-    asked = degrade("fit", "my log.csv", "--json").err
-    assert "'the light' or 'other light'" in asked
-    _, *words = shlex.split(asked.splitlines()[-1])
-    assert degrade("", *words).json["rates"] == pytest.approx([1, 2, 3], rel=0.02)
