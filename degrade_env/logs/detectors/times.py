@@ -91,8 +91,13 @@ def _time_against_wear(baseline: Baseline, ending: pd.DataFrame, gap: "pd.Series
 def _explain(
     baseline: Baseline, readings: pd.DataFrame, gaps: pd.DataFrame, suspects: pd.DataFrame
 ) -> Finding | None:
-    """The correction that one clock's readings bear out, if there is any."""
+    """The finding that explains one clock's worst suspect gap, if there is any.
+
+    A keystroke is tried first, then a change of unit, and last leaving a visit out. If the time
+    must be wrong and none of these explains it, the user is asked.
+    """
     backward = suspects[suspects["duration"] < 0]
+    # Rows that are merely out of order are no slip.
     if len(backward) and not is_beyond_the_log(gaps).any() and _is_smoother_by_time(readings):
         return None
     worst = backward if len(backward) else suspects
@@ -103,6 +108,7 @@ def _explain(
             return finding
     if baseline.is_distance and (finding := _converted(baseline, readings, gaps, gap)):
         return finding
+    # A long gap alone may be a pause, which `find_pauses` leaves out.
     if backward.empty and not _gains_a_digit(baseline, readings, gap["time"]):
         return None
     evidence = _time_against_wear(baseline, readings[readings["time"] == gap["time"]], gap)
