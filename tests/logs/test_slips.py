@@ -166,6 +166,18 @@ def test_a_switch_between_miles_and_km_is_converted(first, to_km):
     assert_like(fit(typed.rename(columns={"odometer": "km"})), log)
 
 
+@pytest.mark.parametrize(
+    ("header", "km_in_a_unit"), [("km ('000)", 1e3), ("miles ('000)", 1609.344)]
+)
+def test_a_switch_between_miles_and_km_keeps_the_headers_multiple(header, km_in_a_unit):
+    log = as_wide(clean())
+    thousands = log["odometer"] / 1000
+    thousands[:7] /= 1.609344
+    fitted = fit(log.assign(odometer=thousands).rename(columns={"odometer": header}))
+    assert warned(fitted, "row 8: the times seem to change")
+    assert_like(fitted, log, scale=km_in_a_unit)
+
+
 # Whole 32nds are 0.8 mm apart, so a reading in them errs by up to 0.4 mm.
 @pytest.mark.parametrize(
     ("unit", "per_mm", "digits", "rounding"),

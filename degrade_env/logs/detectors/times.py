@@ -209,7 +209,9 @@ def _converted(
     if not unit:
         # A lone odometer keeps its latest unit. In a fleet, the others are still in the first.
         unit = second if baseline.clocks.nunique() == 1 else first
-    scale = np.where(is_later, factor(second, unit) or 1.0, factor(first, unit) or 1.0)
+    # A multiple, as in "1,000 km", holds on both sides of the change.
+    base = "miles" if unit.endswith("miles") else "km"
+    scale = np.where(is_later, factor(second, base) or 1.0, factor(first, base) or 1.0)
     converted = readings.assign(time=readings["time"] * scale)
     # If other parts were read meanwhile, the odometer ran on and these were stored.
     is_crossed = to_km and readings["time"].between(gap["since"], gap["time"], "neither").any()
