@@ -15,7 +15,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from degrade_env.advice.choices import Memory
+from degrade_env.advice.choices import AdviceCache
 from degrade_env.advice.conditions import PartConditions, conditions_from
 from degrade_env.advice.deciding import decide
 from degrade_env.advice.inspection import Inspection, system_for
@@ -89,7 +89,7 @@ def advise(
         system = system_for(system, readings)
     ADVICE.require(system)
     conditions = conditions_from(system, wear, readings)
-    settings = AdviceSettings(policy, Memory(cache), seed, threads)
+    settings = AdviceSettings(policy, AdviceCache(cache), seed, threads)
     return advise_on(system, conditions, failure_prices, max_failure_rate, settings, progress)
 
 

@@ -68,7 +68,7 @@ def cache_key(system: System, *more: object) -> str:
     return json.dumps([as_fields(system.replace(gauge=None, units=None)), *more])
 
 
-class Memory:
+class AdviceCache:
     """A cache of what one run has worked out, which like vehicles share. Choices go to disk too."""
 
     def __init__(self, uses_disk: bool) -> None:

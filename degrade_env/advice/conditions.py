@@ -14,7 +14,7 @@ from degrade_env.model.units import INCH, INCHES, Wording
 from degrade_env.model.wear.estimate import Estimate, at_face_value
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
-from degrade_env.support.spelling import meant
+from degrade_env.support.spelling import match_name
 
 # These limits are round numbers, chosen by judgement. Tighter ones would catch more wrong units,
 # and would turn away more true readings.
@@ -108,7 +108,7 @@ def _estimate(system: System, wear_as_read: Floats, visit: Inspection) -> Estima
 
 
 def _slot_number(system: System, slot: str) -> int:
-    return system.slot_names.index(meant("slot", slot, system.slot_names))
+    return system.slot_names.index(match_name("slot", slot, system.slot_names))
 
 
 def _check_against_new(system: System, argument: str, wear: Floats) -> tuple[str, ...]:

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple, Unpack
 
 from degrade_env.advice.advising import advise_on
-from degrade_env.advice.choices import Memory
+from degrade_env.advice.choices import AdviceCache
 from degrade_env.advice.conditions import conditions_from
 from degrade_env.advice.inspection import Inspection, system_for
 from degrade_env.advice.latest import LatestVisits
@@ -84,7 +84,7 @@ def advise_fleet(
         **hints: how to read the log, as for `fit`.
     """
     visits = LatestVisits(log, load_system(system), readings, hints)
-    settings = {"policy": policy, "memory": Memory(cache), "seed": seed, "threads": threads}
+    settings = AdviceSettings(policy, AdviceCache(cache), seed, threads)
     return advise_each(visits, failure_prices, max_failure_rate, progress, settings)
 
 
@@ -93,9 +93,9 @@ def advise_each(
     failure_prices: Sequence[float] | None,
     max_failure_rate: float | None,
     progress: Progress,
-    how: Mapping[str, Any],
+    settings: AdviceSettings,
 ) -> FleetAdvice:
-    """Advise each vehicle that can be advised. `how` has the fields of `AdviceSettings`."""
+    """Advise each vehicle that can be advised."""
     names = visits.vehicles
     if not names:
         raise InputError("the log has no column of vehicles. Give --vehicle")
@@ -104,7 +104,6 @@ def advise_each(
             f"--readings would put one reading of {overruled[0]} on every vehicle. "
             "Name one with --of"
         )
-    settings = AdviceSettings(**how)
     vehicles = {}
     refused = {}
     for index, name in enumerate(names):

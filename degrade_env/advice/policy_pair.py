@@ -7,7 +7,7 @@ Both are looked for in the cache first. The solvers and the optimizers are slow 
 import functools
 from typing import TYPE_CHECKING, NamedTuple
 
-from degrade_env.advice.choices import Choice, Memory, cache_key
+from degrade_env.advice.choices import AdviceCache, Choice, cache_key
 from degrade_env.advice.savings import NO_MARGINS, FitMargins, fit_margins
 from degrade_env.advice.uncertainty import predictive_system, with_shrunk_variances
 from degrade_env.model.acting.decision import without_standing_cost
@@ -24,7 +24,7 @@ class AdviceSettings(NamedTuple):
     """The arguments of `advise` that hold for every price of a failure and every vehicle."""
 
     policy: BuiltInPolicy | PathLike | None
-    memory: Memory
+    memory: AdviceCache
     seed: int
     threads: int | None
 

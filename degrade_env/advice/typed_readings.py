@@ -12,7 +12,7 @@ from degrade_env.model.system import Gauge, System
 from degrade_env.model.units import Measure, in_unit
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
-from degrade_env.support.spelling import meant
+from degrade_env.support.spelling import match_name
 
 # A value for each slot: in the slots' order, or by their names.
 BySlot = ArrayLike | Mapping[str, float | str]
@@ -44,7 +44,7 @@ def by_slot(system: System, argument: str, values: Mapping[str, Any]) -> dict[st
     """The numbers under the system's spelling of the names, which may be typed in any case."""
     numbers: dict[str, float] = {}
     for typed_name, value in values.items():
-        slot = meant(f"slot in {argument}", typed_name, system.slot_names)
+        slot = match_name(f"slot in {argument}", typed_name, system.slot_names)
         if slot in numbers:
             raise InputError(f"{argument} names {slot!r} twice")
         numbers[slot] = as_reading(system, f"{argument}[{slot}]", value)

@@ -254,7 +254,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
 
     def _load_future(self, generators: list[GeneratorState], clock: VectorClock | None) -> None:
         shared, *by_copy = generators
-        known = self.generators or [(None, _UNKNOWN_SEED)] * len(by_copy)
+        known: list[Any] = self.generators or [(None, _UNKNOWN_SEED)] * len(by_copy)
         self._begin_future(restored(self._np_random, shared), clock)
         for saved, (rng, seed) in zip(by_copy, known, strict=False):
             rng = restored(rng, saved)

@@ -19,7 +19,7 @@ from degrade_env.policies.agents.adapter import Player, is_one_at_a_time, seeded
 from degrade_env.policies.agents.trained import Trained
 from degrade_env.policies.base import BuiltInPolicy, Controller, Policy
 from degrade_env.simulation import tally
-from degrade_env.simulation.batch import Batch
+from degrade_env.simulation.batch import RunBatch
 from degrade_env.simulation.engine import Dynamics
 from degrade_env.simulation.runs import Runs
 from degrade_env.simulation.simulator import Simulator, play_all
@@ -166,7 +166,7 @@ def _step(env: Env, action: Any, costs: dict[str, float], prices: _PriceWatch) -
 
 
 @contextlib.contextmanager
-def _driven_by(run: Batch, core: Any) -> Iterator[dict[str, float]]:
+def _driven_by(run: RunBatch, core: Any) -> Iterator[dict[str, float]]:
     """Have a bare environment take its steps from a run. It yields where their costs add up."""
     system = run.engine.system
     prices = tally.prices(system, system.renews_parts)

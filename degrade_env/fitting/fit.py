@@ -81,7 +81,7 @@ def fit(
     checks.one_of("ageing", ageing, [AUTO, *FORMS])
     given = Hints.of(hints)
     prepared = prepare(log, given, new=new)
-    error = prepared.error_of_a_reading(reading_error)
+    error = prepared.resolve_reading_error(reading_error)
     slot_count = len(prepared.table["slot"].cat.categories)
     if not given.pool and slot_count > MAX_SLOTS:
         raise InputError(f"the log has {slot_count:,} slots, and the limit is {MAX_SLOTS:,}")

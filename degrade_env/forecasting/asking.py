@@ -9,7 +9,7 @@ import pandas as pd
 from degrade_env.logs.prepared import Prepared
 from degrade_env.model.units import as_measure, in_unit
 from degrade_env.support.checks import InputError
-from degrade_env.support.spelling import meant
+from degrade_env.support.spelling import match_name
 
 # For `at`: a quarter of the log's length after its end.
 LATER = object()
@@ -54,7 +54,7 @@ def limits_of(worn_out: WornOut, new: Any, log: Prepared) -> Limits:
     limits = {}
     for name, limit in entries.items():
         log.extent.check(new, limit, log.hints.decreasing)
-        slot = None if name is None else meant("slot in worn_out", name, slots)
+        slot = None if name is None else match_name("slot in worn_out", name, slots)
         limits[slot] = log.extent.limit("worn_out", limit)
     usual = limits.pop(None, None)
     return Limits(usual, {str(slot): limit for slot, limit in limits.items()})

@@ -97,7 +97,7 @@ def forecast(
     prepared = prepare_for_forecast(log, hints, new)
     limits = None if worn_out is None else limits_of(worn_out, new, prepared)
     prepared.extent.check(new, None, prepared.hints.decreasing)
-    error = prepared.error_of_a_reading(reading_error)
+    error = prepared.resolve_reading_error(reading_error)
     lives, warnings = _lives(prepared, prepared.extent.reading("new", new))
     last = _last_readings(prepared, lives, limits, of)
     count = int(np.clip(_TOTAL_FUTURES / len(last), _FEWEST_FUTURES, _MOST_FUTURES))

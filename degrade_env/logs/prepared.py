@@ -16,7 +16,7 @@ from degrade_env.model.units import Units, Wording, factor, in_unit
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
-from degrade_env.support.spelling import meant
+from degrade_env.support.spelling import match_name
 
 _TIME_COLUMNS = ["time", "since", "duration", "age"]
 _WEAR_COLUMNS = ["value", "level", "wear"]
@@ -124,7 +124,7 @@ class Prepared:
             "from when each part was new, give --since-new"
         )
 
-    def error_of_a_reading(self, given: Any) -> float | None:
+    def resolve_reading_error(self, given: Any) -> float | None:
         """A reading's standard deviation in the log's unit: as given, or else from repeats."""
         if given is None:
             return self.reading_error
@@ -143,7 +143,7 @@ class Prepared:
     def vehicle_number(self, name: str) -> int:
         if not self.vehicles:
             raise InputError("--of names a vehicle, and the log has no such column. Give --vehicle")
-        return self.vehicles.index(meant("vehicle", str(name), self.vehicles))
+        return self.vehicles.index(match_name("vehicle", str(name), self.vehicles))
 
     def converted(self, units: Units, time_factor: float, wear_factor: float) -> Self:
         """The log in other units, to which these factors lead."""

@@ -50,7 +50,7 @@ from degrade_env.support.native.structs import (
 )
 
 # A table's first column is the reading, and an estimate's follow.
-FIRST = 1
+FIRST_ESTIMATE = 1
 # The phases. The table holds nothing yet, the parts as an interval starts, or the parts with this
 # inspection's readings taken in.
 _BLANK, _BEFORE_INTERVAL, _CURRENT = range(3)
@@ -113,12 +113,12 @@ class Tracking(Struct):
     def resume(self, known: Estimate, is_current: bool) -> None:
         """Give every copy these estimates, as in `BuiltInPolicy.controller_from`."""
         columns = tracker.as_columns(known, self.parts.variation)
-        self.carried.columns[FIRST:] = np.array(columns)[..., None]
+        self.carried.columns[FIRST_ESTIMATE:] = np.array(columns)[..., None]
         self.phase[0] = _CURRENT if is_current else _BEFORE_INTERVAL
 
     def estimates(self) -> Estimate:
         """A copy of the estimates, with each field as [copy, slot]."""
-        columns = self.carried.columns[FIRST:].transpose(0, 2, 1).copy()
+        columns = self.carried.columns[FIRST_ESTIMATE:].transpose(0, 2, 1).copy()
         return tracker.from_columns(columns, self.parts.variation)
 
 
@@ -128,9 +128,9 @@ def make_tracking(
     """A blank tracking. `errors` are the readings' standard deviations, if not the system's."""
     size, copies = sight.readings.shape
     remembers = recall is Recall.EVERY_READING
-    table = zeros(FIRST + tracker.COLUMNS, size, copies)
+    table = zeros(FIRST_ESTIMATE + tracker.COLUMNS, size, copies)
     # Where parts neither age nor differ, the columns from the factor on never matter.
-    used = len(table) if system.part_fields else FIRST + FACTOR
+    used = len(table) if system.part_fields else FIRST_ESTIMATE + FACTOR
     renewing = zeros(1 if sight.marks is None else size, copies, kind=np.int64)
     drift, spread = zeros(2, size, copies)
     drift[:] = system.drift[:, None]
@@ -161,7 +161,7 @@ def _expect_increments(tracking: Tracking, slot: int) -> None:
     work = tracking.work
     parts = tracking.parts
     copies = tracking.carried.copies
-    ages = tracking.carried.columns[FIRST + AGE, slot]
+    ages = tracking.carried.columns[FIRST_ESTIMATE + AGE, slot]
     drift = tracking.drift[slot]
     spread = tracking.spread[slot]
     if parts.power != 1:
@@ -191,7 +191,7 @@ def _start(tracking: Tracking, slot: int) -> None:
         for copy in range(copies):
             age = age_of_wear(parts, readings[copy])
             part = start(readings[copy], error, parts.variation, age)
-            store(table, FIRST, slot, copy, parts.variation, part)
+            store(table, FIRST_ESTIMATE, slot, copy, parts.variation, part)
         return
     ages = tracking.ages[slot]
     mean_wear = tracking.work[_MEAN]
@@ -203,7 +203,7 @@ def _start(tracking: Tracking, slot: int) -> None:
         part = predict(new_part(parts.variation), mean, parts.dispersion * mean, mean, ages[copy])
         # A part of the age 0 is believed to be as it reads.
         part = observe(part, readings[copy], error if mean else 0.0)
-        store(table, FIRST, slot, copy, parts.variation, part)
+        store(table, FIRST_ESTIMATE, slot, copy, parts.variation, part)
 
 
 @helper
@@ -211,8 +211,8 @@ def _note_failures(tracking: Tracking, slot: int) -> None:
     """Set the wear of each part that shows as failed to exactly the failure level."""
     table = tracking.carried.columns
     readings = tracking.readings[slot]
-    wear = table[FIRST + WEAR, slot]
-    variances = table[FIRST + WEAR_VARIANCE, slot]
+    wear = table[FIRST_ESTIMATE + WEAR, slot]
+    variances = table[FIRST_ESTIMATE + WEAR_VARIANCE, slot]
     for copy in range(tracking.carried.copies):
         has_failed = readings[copy] >= tracking.renewal.failed_from
         wear[copy] = tracking.parts.level if has_failed else wear[copy]
@@ -230,12 +230,14 @@ def read_at_face_value(tracking: Tracking) -> None:
     for slot in range(tracking.carried.size):
         _start(tracking, slot)
         for copy in range(copies):
-            table[FIRST + WEAR, slot, copy] = tracking.readings[slot, copy]
-            table[FIRST + WEAR_VARIANCE, slot, copy] = 0.0
-            table[FIRST + COVARIANCE, slot, copy] = 0.0
+            table[FIRST_ESTIMATE + WEAR, slot, copy] = tracking.readings[slot, copy]
+            table[FIRST_ESTIMATE + WEAR_VARIANCE, slot, copy] = 0.0
+            table[FIRST_ESTIMATE + COVARIANCE, slot, copy] = 0.0
         if len(tracking.deviations):
             for copy in range(copies):
-                table[FIRST + WEAR_VARIANCE, slot, copy] = tracking.deviations[slot, copy] ** 2
+                table[FIRST_ESTIMATE + WEAR_VARIANCE, slot, copy] = (
+                    tracking.deviations[slot, copy] ** 2
+                )
         _note_failures(tracking, slot)
 
 
@@ -280,15 +282,15 @@ def filter_readings(tracking: Tracking) -> None:
             drift = tracking.drift[slot]
             error = tracking.errors[slot]
             for copy in range(copies):
-                part = load(table, FIRST, slot, copy, variation)
+                part = load(table, FIRST_ESTIMATE, slot, copy, variation)
                 mean = work[_MEAN, copy]
                 part = predict(part, mean, work[_VARIANCE, copy], mean, drift[copy])
                 part = observe(part, readings[copy], error)
-                store(table, FIRST, slot, copy, variation, part)
+                store(table, FIRST_ESTIMATE, slot, copy, variation, part)
         if len(tracking.ages):
             for copy in range(copies):
-                table[FIRST + AGE, slot, copy] = tracking.ages[slot, copy]
-        note_survival(table, FIRST, slot, copies, variation, tracking.parts.level)
+                table[FIRST_ESTIMATE + AGE, slot, copy] = tracking.ages[slot, copy]
+        note_survival(table, FIRST_ESTIMATE, slot, copies, variation, tracking.parts.level)
         _note_failures(tracking, slot)
     _renew_new_systems(tracking)
 
@@ -304,7 +306,7 @@ def look_ahead(tracking: Tracking) -> None:
         wear = tracking.ahead[WEAR, slot]
         variances = tracking.ahead[WEAR_VARIANCE, slot]
         for copy in range(tracking.carried.copies):
-            part = load(table, FIRST, slot, copy, variation)
+            part = load(table, FIRST_ESTIMATE, slot, copy, variation)
             mean = work[_MEAN, copy]
             part = predict(part, mean, work[_VARIANCE, copy], mean, 0.0)
             wear[copy] = part.wear

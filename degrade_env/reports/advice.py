@@ -10,7 +10,7 @@ from typing import Any
 
 import degrade_env as de
 from degrade_env.model.units import Wording, amount
-from degrade_env.reports.blocks import keyed, listed
+from degrade_env.reports.blocks import attributes_as_json, listed
 
 # Above this chance, a reallocation is to be "expected" and not just "probable". By judgement.
 _NEARLY_SURE = 0.9
@@ -30,30 +30,30 @@ def fields(
         "failure_probability": {
             action.name.lower(): risk for action, risk in advice.failure_probability.items()
         },
-        **keyed(advice, "cost", "saving", "saving_interval", "failed", "parameters"),
-        **keyed(advice, "estimated_wear", "renew", "placement", "price", "risk"),
+        **attributes_as_json(advice, "cost", "saving", "saving_interval", "failed", "parameters"),
+        **attributes_as_json(advice, "estimated_wear", "renew", "placement", "price", "risk"),
         "next_reallocation": _time_fields(advice.next_reallocation),
         "replacement": _time_fields(advice.replacement),
         "groups": system.groups,
         "sets": system.sets,
-        "units": keyed(system.units or de.Units(), "time", "wear"),
+        "units": attributes_as_json(system.units or de.Units(), "time", "wear"),
         "by_price": [_price_fields(price, at_price) for price, at_price in advice.by_price.items()],
-        **keyed(advice, "max_failure_rate", "failure_rate", "failure_rate_interval"),
-        **keyed(advice, "implied_failure_price", "cost_interval"),
+        **attributes_as_json(advice, "max_failure_rate", "failure_rate", "failure_rate_interval"),
+        **attributes_as_json(advice, "implied_failure_price", "cost_interval"),
         "visit": None if visit is None else visit.source,
         "warnings": advice.warnings,
     }
 
 
 def _time_fields(time: "de.Forecast | None") -> dict[str, Any] | None:
-    return None if time is None else keyed(time, "chance", "median", "interval")
+    return None if time is None else attributes_as_json(time, "chance", "median", "interval")
 
 
 def _price_fields(failure_price: float, advice: "de.Advice") -> dict[str, Any]:
     return {
         "corrective": failure_price,
         "action": advice.action.name.lower(),
-        **keyed(advice, "renew", "placement", "price", "risk", "cost"),
+        **attributes_as_json(advice, "renew", "placement", "price", "risk", "cost"),
     }
 
 

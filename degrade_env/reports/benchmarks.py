@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import degrade_env as de
 from degrade_env.reports import evaluations
-from degrade_env.reports.blocks import Block, Table, between, cautions, figure, keyed
-from degrade_env.solving.solution import covered
+from degrade_env.reports.blocks import Block, Table, attributes_as_json, between, cautions, figure
+from degrade_env.solving.solution import policies_covered
 from degrade_env.suite.score import BEST_KNOWN, LOOSE
 from degrade_env.suite.tasks import PAIR_FAMILY, load_task
 
@@ -24,7 +24,9 @@ def fields(
     by_task = summary.scores.values() if summary else ()
     totals = None
     if several:
-        totals = keyed(summary, "gap", "gap_interval", "by_task", "profile", "warnings")
+        totals = attributes_as_json(
+            summary, "gap", "gap_interval", "by_task", "profile", "warnings"
+        )
     return {
         "references": references,
         "scores": [_score_fields(score) for scores in by_task for score in scores],
@@ -54,10 +56,12 @@ def _score_fields(score: "de.BenchmarkScore") -> dict[str, Any]:
     return {
         "cost": score.evaluation.cost,
         "evaluation": evaluations.fields(score.evaluation),
-        **keyed(score, "at_most", "task", "heuristic", "difference", "difference_interval"),
-        **keyed(score, "limit", "gap", "gap_interval", "gaps", "episode_costs"),
-        **keyed(score, "seed", "stochastic", "versions", "covers"),
-        **keyed(score, "baseline", "gains", "system_gaps"),
+        **attributes_as_json(
+            score, "at_most", "task", "heuristic", "difference", "difference_interval"
+        ),
+        **attributes_as_json(score, "limit", "gap", "gap_interval", "gaps", "episode_costs"),
+        **attributes_as_json(score, "seed", "stochastic", "versions", "covers"),
+        **attributes_as_json(score, "baseline", "gains", "system_gaps"),
     }
 
 
@@ -84,7 +88,9 @@ def _task(references: list[Row], scores: "Sequence[de.BenchmarkScore]") -> Itera
     header = ["policy", "parameters", "cost", "95% interval", "gap"]
     yield Table(f"{task} ({references[0]['env_id']})", header, rows)
     slack = " It is loose, so the gaps are to the best known policy." if is_loose else ""
-    limit = f"The {references[-1]['policy']} is over {covered(load_task(task).system)}.{slack}"
+    limit = (
+        f"The {references[-1]['policy']} is over {policies_covered(load_task(task).system)}.{slack}"
+    )
     if task == PAIR_FAMILY:
         limit += " A cost here is the mean, over the test systems, of its multiple of the optimum."
     yield f"{limit}\n"

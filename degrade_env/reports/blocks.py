@@ -46,7 +46,7 @@ def listed(names: Sequence[str], most: int = 8) -> str:
     return " and ".join(text for text in (all_but_last, names[-1]) if text)
 
 
-def keyed(result: Any, *names: str) -> dict[str, Any]:
+def attributes_as_json(result: Any, *names: str) -> dict[str, Any]:
     """The named attributes as JSON keys. Callers list them, since each key is a promise."""
     return {name: getattr(result, name) for name in names}
 

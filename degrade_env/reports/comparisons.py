@@ -5,7 +5,15 @@ from typing import Any
 
 import degrade_env as de
 from degrade_env.reports import evaluations
-from degrade_env.reports.blocks import Block, Table, between, cautions, figure, keyed, listed
+from degrade_env.reports.blocks import (
+    Block,
+    Table,
+    attributes_as_json,
+    between,
+    cautions,
+    figure,
+    listed,
+)
 
 
 def fields(comparison: "de.PolicyComparison") -> dict[str, Any]:
@@ -13,7 +21,7 @@ def fields(comparison: "de.PolicyComparison") -> dict[str, Any]:
     first = next(iter(comparison.evaluations.values()))
     return evaluations.fields(first) | {
         "table": comparison.table.reset_index(),
-        **keyed(comparison, "pairs", "best", "warnings"),
+        **attributes_as_json(comparison, "pairs", "best", "warnings"),
     }
 
 

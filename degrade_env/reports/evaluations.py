@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import degrade_env as de
-from degrade_env.reports.blocks import Block, Table, between, cautions, figure, keyed
+from degrade_env.reports.blocks import Block, Table, attributes_as_json, between, cautions, figure
 
 # A count of reallocations that is rarer than this would print as 0.00%.
 _RAREST_SHOWN = 5e-5
 
 
 def fields(result: "de.Evaluation") -> dict[str, Any]:
-    content = keyed(
+    content = attributes_as_json(
         result,
         "cost",
         "stderr",
@@ -30,7 +30,7 @@ def fields(result: "de.Evaluation") -> dict[str, Any]:
         "failure_rate_interval",
     )
     if _is_exact(result):
-        content |= keyed(result, "error", "reallocation_counts", "assumptions")
+        content |= attributes_as_json(result, "error", "reallocation_counts", "assumptions")
     return content
 
 

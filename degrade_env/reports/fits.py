@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import degrade_env as de
 from degrade_env.model.units import Wording, amount
-from degrade_env.reports.blocks import Block, Table, between, figure, keyed, listed
+from degrade_env.reports.blocks import Block, Table, attributes_as_json, between, figure, listed
 
 if TYPE_CHECKING:
     from degrade_env.logs.reading.readings import Skipped
@@ -25,12 +25,14 @@ def fields(fitted: "de.Fit") -> dict[str, Any]:
         "slots": fitted.estimates["slot"].tolist(),
         "rates": fitted.estimates["rate"].tolist(),
         "volatilities": fitted.estimates["volatility"].tolist(),
-        **keyed(fitted, "estimates", "correlations", "understood", "rows_used"),
-        "skipped": [keyed(entry, "reason", "rows") for entry in fitted.skipped],
-        **keyed(fitted, "warnings", "law", "laws", "reading_error"),
-        **keyed(fitted, "ageing", "ageing_interval", "part_variation", "part_variation_interval"),
-        **keyed(fitted, "joint", "joint_laws", "level"),
-        "units": keyed(fitted.units, "time", "wear"),
+        **attributes_as_json(fitted, "estimates", "correlations", "understood", "rows_used"),
+        "skipped": [attributes_as_json(entry, "reason", "rows") for entry in fitted.skipped],
+        **attributes_as_json(fitted, "warnings", "law", "laws", "reading_error"),
+        **attributes_as_json(
+            fitted, "ageing", "ageing_interval", "part_variation", "part_variation_interval"
+        ),
+        **attributes_as_json(fitted, "joint", "joint_laws", "level"),
+        "units": attributes_as_json(fitted.units, "time", "wear"),
     }
 
 

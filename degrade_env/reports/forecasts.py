@@ -7,7 +7,7 @@ import numpy as np
 
 import degrade_env as de
 from degrade_env.model.units import Wording
-from degrade_env.reports.blocks import keyed, listed
+from degrade_env.reports.blocks import attributes_as_json, listed
 from degrade_env.reports.worklists import by_urgency, days_since_read, has_fleet, readings_fall
 
 # The limits below are round numbers, chosen by judgement. They set the wording, and no forecast.
@@ -27,28 +27,30 @@ _NOTABLE_WIDENING = 1.05
 def fields(result: "de.LogForecast") -> dict[str, Any]:
     return {
         "parts": [_part_fields(part) for part in result.parts],
-        "skipped": [keyed(entry, "reason", "rows") for entry in result.skipped],
-        **keyed(result, "worn_out", "at", "forms", "understood", "warnings"),
-        "units": keyed(result.units, "time", "wear"),
-        "backtest": keyed(
+        "skipped": [attributes_as_json(entry, "reason", "rows") for entry in result.skipped],
+        **attributes_as_json(result, "worn_out", "at", "forms", "understood", "warnings"),
+        "units": attributes_as_json(result.units, "time", "wear"),
+        "backtest": attributes_as_json(
             result.backtest, "tested", "held", "typical_error", "widening", "peers_weight"
         ),
         "count": _prediction_fields(result.count),
-        **keyed(result, "deepest_reading", "as_of"),
+        **attributes_as_json(result, "deepest_reading", "as_of"),
     }
 
 
 def _part_fields(part: "de.PartForecast") -> dict[str, Any]:
     return {
-        **keyed(part, "part", "slot", "time", "last_reading"),
+        **attributes_as_json(part, "part", "slot", "time", "last_reading"),
         "remaining": _prediction_fields(part.remaining),
         "reading": _prediction_fields(part.reading),
-        **keyed(part, "extrapolates", "reason", "present", "vehicle", "worn_out", "due", "chance"),
+        **attributes_as_json(
+            part, "extrapolates", "reason", "present", "vehicle", "worn_out", "due", "chance"
+        ),
     }
 
 
 def _prediction_fields(prediction: "de.Prediction | None") -> dict[str, Any] | None:
-    return None if prediction is None else keyed(prediction, "median", "interval")
+    return None if prediction is None else attributes_as_json(prediction, "median", "interval")
 
 
 def headline(result: "de.LogForecast") -> str:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import degrade_env as de
-from degrade_env.reports.blocks import Block, Table, between, figure, keyed
+from degrade_env.reports.blocks import Block, Table, attributes_as_json, between, figure
 
 
 def fields(solution: "de.Solution") -> dict[str, Any]:
-    return keyed(
+    return attributes_as_json(
         solution,
         "cost",
         "bounds",

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import degrade_env as de
-from degrade_env.reports.blocks import Block, Table, between, figure, keyed, listed
+from degrade_env.reports.blocks import Block, Table, attributes_as_json, between, figure, listed
 
 if TYPE_CHECKING:
     from optimizers.registry import Listing
@@ -24,7 +24,7 @@ _BEST_BY_METHOD = {
 def fields(study: "de.Study", estimator: str | None) -> dict[str, Any]:
     return {
         "results": study.summary,
-        **keyed(study, "differences", "runs", "best", "ranks"),
+        **attributes_as_json(study, "differences", "runs", "best", "ranks"),
         "estimator": estimator,
         "warnings": study.warnings,
     }
@@ -101,7 +101,11 @@ def failures(study: "de.Study") -> Iterator[tuple[str, str, int, str]]:
 
 
 def optimizer_fields(listings: "Sequence[Listing]") -> dict[str, Any]:
-    return {"optimizers": [keyed(listing, "name", "target", "problem") for listing in listings]}
+    return {
+        "optimizers": [
+            attributes_as_json(listing, "name", "target", "problem") for listing in listings
+        ]
+    }
 
 
 def optimizer_table(listings: "Sequence[Listing]") -> Table:

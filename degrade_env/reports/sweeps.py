@@ -4,11 +4,19 @@ from collections.abc import Iterator
 from typing import Any
 
 import degrade_env as de
-from degrade_env.reports.blocks import Block, Table, between, cautions, figure, keyed, listed
+from degrade_env.reports.blocks import (
+    Block,
+    Table,
+    attributes_as_json,
+    between,
+    cautions,
+    figure,
+    listed,
+)
 
 
 def fields(sweep: "de.Sweep") -> dict[str, Any]:
-    return keyed(sweep, "field", "table", "best", "tied", "warnings")
+    return attributes_as_json(sweep, "field", "table", "best", "tied", "warnings")
 
 
 def details(system: "de.System", title: str, sweep: "de.Sweep") -> Iterator[Block]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import degrade_env as de
 from degrade_env.reports import evaluations
-from degrade_env.reports.blocks import Block, Table, cautions, figure, keyed
+from degrade_env.reports.blocks import Block, Table, attributes_as_json, cautions, figure
 from degrade_env.reports.policies import in_words, is_users
 
 
@@ -20,7 +20,9 @@ def fields(system: "de.System", family: str, optimizer: str, tuning: "de.Tuning"
         "optimizer": optimizer,
         "estimator": tuning.estimator,
         "parameters": tuning.parameters,
-        **keyed(tuning, "warnings", "max_failure_rate", "meets_cap", "implied_failure_price"),
+        **attributes_as_json(
+            tuning, "warnings", "max_failure_rate", "meets_cap", "implied_failure_price"
+        ),
     }
 
 

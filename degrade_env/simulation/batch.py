@@ -49,7 +49,7 @@ class Lineup(NamedTuple):
             yield member, runs, places
 
 
-class Batch:
+class RunBatch:
     """An engine with its noise and its schedule.
 
     With a `rule`, `play` takes the runs to their end. Without, `step` takes Python's actions.

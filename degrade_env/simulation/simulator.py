@@ -23,7 +23,7 @@ from degrade_env.policies.base import BuiltInPolicy, Controller, Policy
 from degrade_env.policies.compiler.decider import Recompiled
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.rules.component import ComponentReplacement
-from degrade_env.simulation.batch import Batch, Lineup
+from degrade_env.simulation.batch import Lineup, RunBatch
 from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.lanes import play_in_lanes
 from degrade_env.simulation.runs import Runs
@@ -67,9 +67,9 @@ class Setup(NamedTuple):
         spans = max(1, len(self.schedule.cuts) - 1)
         return np.zeros((spans, count, tally_size(self.dynamics.system)))
 
-    def start_runs(self, seed: int, runs: range, totals: Floats) -> Batch:
+    def start_runs(self, seed: int, runs: range, totals: Floats) -> RunBatch:
         """A batch of runs, for the caller to step. They fill their rows of `totals`."""
-        batch = Batch(self.dynamics, self.schedule, len(runs))
+        batch = RunBatch(self.dynamics, self.schedule, len(runs))
         batch.start(Lineup([seed], [], runs.stop), runs, totals)
         return batch
 
@@ -236,12 +236,14 @@ class Simulator:
             copies += -copies % _VECTOR
         chunks = [rows[first : first + copies] for first in range(0, count, copies)]
 
-        def make_batch(chunk: range) -> Batch:
-            return Batch(setup.dynamics, schedule, len(chunk), policy, len(set(lineup.seeds)) == 1)
+        def make_batch(chunk: range) -> RunBatch:
+            return RunBatch(
+                setup.dynamics, schedule, len(chunk), policy, len(set(lineup.seeds)) == 1
+            )
 
         # Making a batch compiles, so the first is made in the thread that Ctrl-C can reach.
         first = make_batch(chunks[0])
-        batches: dict[tuple[int, int], Batch] = {}
+        batches: dict[tuple[int, int], RunBatch] = {}
 
         def play(chunk: range, cancelled: Flags) -> None:
             is_first = chunk.start == rows.start

@@ -26,7 +26,7 @@ from degrade_env.solving.bounds.wear_budget import wear_budget
 from degrade_env.solving.exact.grid import GridTooCoarse
 from degrade_env.solving.exact.optimum import QUICK_WORK, exact_method, solve_within
 from degrade_env.solving.optimal import OptimalPolicy
-from degrade_env.solving.solution import Solution, covered
+from degrade_env.solving.solution import Solution, policies_covered
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, part, silent
 
@@ -216,7 +216,7 @@ def _bracketed(
         interval=priced.interval,
         bound=bound.cost,
         bound_interval=bound.interval,
-        covers=covered(system),
+        covers=policies_covered(system),
     )
 
 

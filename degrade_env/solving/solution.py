@@ -53,7 +53,7 @@ class Solution:
         return math.inf if high > 0 else 0.0
 
 
-def covered(system: System) -> str:
+def policies_covered(system: System) -> str:
     """In words, the policies that a system's optimum and its bounds are over."""
     if not system.renews_parts:
         renewing = "replaces all the parts together"

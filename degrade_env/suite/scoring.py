@@ -13,7 +13,7 @@ from degrade_env.evaluation.wrapped import Env, Staging, Wrapper
 from degrade_env.model.system import System
 from degrade_env.policies.agents.adapter import can_observe_system
 from degrade_env.policies.base import BuiltInPolicy, Policy
-from degrade_env.solving.solution import covered
+from degrade_env.solving.solution import policies_covered
 from degrade_env.suite import pair_family
 from degrade_env.suite.heuristics import REPLACEMENT_ONLY, is_heuristic, usual_baseline
 from degrade_env.suite.references import reference_shares, references_for
@@ -178,7 +178,7 @@ def _score(task: Task, trial: Trial, progress: Progress) -> BenchmarkScore:
         seed=trial.seed,
         stochastic=trial.staging.stochastic,
         versions={"task": task.env_id, **libraries},
-        covers=covered(task.system),
+        covers=policies_covered(task.system),
         baseline=baseline,
         system_gaps=played.system_gaps,
     )

@@ -40,7 +40,7 @@ def number_text(cell: Any) -> str:
     return text + "0" if has_three_decimals else text
 
 
-def meant(kind: str, name: str, known: Iterable[str]) -> str:
+def match_name(kind: str, name: str, known: Iterable[str]) -> str:
     """The one of the known names that was typed, in whatever letter case."""
     known = list(known)
     if name in known:

@@ -9,7 +9,7 @@ import degrade_env as de
 from degrade_env.advice import choosing
 from degrade_env.fitting.correlations import correlation_matrix
 
-from browser import needs_browser, sound_page
+from browser import checked_page, needs_browser
 from sample_logs import NEW, car
 from support import ROOT
 
@@ -119,7 +119,7 @@ def test_a_vehicle_with_a_missed_reading_does_not_stop_the_others(degrade):
     assert list(fleet.vehicles) == ["van 0", "van 1"]
     assert "no reading for RR" in fleet.refused["van 2"]
     assert degrade("advise vans.toml --log vans.csv --report vans.html").code == 0
-    assert "There is no advice for van 2" in sound_page("vans.html")[0]
+    assert "There is no advice for van 2" in checked_page("vans.html")[0]
 
 
 def test_one_typed_reading_cannot_overrule_a_whole_fleet(fitted_car):

@@ -10,7 +10,7 @@ import pytest
 import degrade_env as de
 from degrade_env.plots import plot_forecast
 
-from browser import needs_browser, sound_page
+from browser import checked_page, needs_browser
 from sample_logs import warned
 from support import ROOT
 
@@ -167,6 +167,6 @@ def test_the_page_of_a_large_fleet_leads_with_the_worklist(degrade, tmp_path):
     log.to_csv("log.csv", index=False)
     assert degrade("forecast log.csv --worn-out 3 --at 2025-11-30 --report fleet.html").code == 0
     assert (tmp_path / "fleet.html").stat().st_size < 2e6
-    text, _ = sound_page("fleet.html")
+    text, _ = checked_page("fleet.html")
     assert text.index("parts in use will be") < text.index("Worklist") < text.index("Each vehicle")
     assert set(text.split()) & set(log["tire"]) == set(worn_out_on.index)

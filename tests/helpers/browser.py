@@ -24,7 +24,7 @@ class RenderedPage(NamedTuple):
     pictures: int
 
 
-def sound_page(file):
+def checked_page(file):
     """Check that a page fits, prints and requests nothing, and return what it shows.
 
     With SCREENSHOTS=FOLDER, how it looked is kept there.

@@ -10,7 +10,7 @@ from degrade_env.fitting.life import filtering
 from degrade_env.fitting.life.forms import AGES
 from degrade_env.model.acting.decision import Decision
 from degrade_env.model.observation import layout_of
-from degrade_env.solving.approximate.by_part.tracking import Episodes
+from degrade_env.solving.approximate.by_part.tracking import EpisodeTracker
 
 from support import BATTERY, HIDDEN, TIRE, assert_share
 
@@ -28,7 +28,7 @@ def test_a_trace_of_variation_does_not_change_the_filtered_policy():
 
 def test_one_reading_of_zero_is_no_renewal():
     def estimate_after(last):
-        episodes = Episodes(NOISY.replace(reading_error=3))
+        episodes = EpisodeTracker(NOISY.replace(reading_error=3))
         for readings in ([0, 0], [2, 0.5], [4, 1], [6, last]):
             known = episodes.take_in(np.array([readings], float))
             episodes.follow(Decision.to_renew([[False, False]], np.array([False])))
@@ -52,7 +52,7 @@ def test_estimates_hold_the_true_wear_whatever_was_done(changes):
     envs = gym.make_vec("degrade_env/System-v0", count, system=system)
     rng = np.random.default_rng(0)
     seen, _ = envs.reset(seed=0)
-    episodes = Episodes(system)
+    episodes = EpisodeTracker(system)
     for _ in range(30):
         episodes.take_in(seen)
         renewed = rng.random((count, system.size if system.renews_parts else 1)) < 0.05
@@ -80,7 +80,7 @@ def test_advice_gets_the_estimate_that_the_forecasts_filter_gives_for_its_parame
     starts = np.arange(6) == 0
     slots = np.zeros(6, np.int64)
     zeros = np.zeros(6)
-    life = filtering.Readings(
+    life = filtering.ReadingColumns(
         starts, slots, 1.0 - starts, wear / 15, zeros, zeros, starts, zeros > 0
     )
     given = [AGES**1.5], [[2 / 15]], [[0.4 / 2 / 15]], [0.4 / 15], [0.3], [0.0]

@@ -7,7 +7,7 @@ import pytest
 
 from degrade_env.plots.style import plain
 
-from browser import needs_browser, sound_page
+from browser import checked_page, needs_browser
 from sample_logs import car
 from support import ROOT
 
@@ -47,7 +47,7 @@ def test_a_page_is_refused_a_wrong_name_before_the_work(degrade, name, cause):
 @needs_browser
 def test_a_forecasts_page_shows_users_text_as_text(degrade, hostile):
     assert degrade(f"forecast {hostile} --worn-out 1.6 --report forecast.html").code == 0
-    text, pictures = sound_page("forecast.html")
+    text, pictures = checked_page("forecast.html")
     assert all(name in text for name in HOSTILE.values())
     assert "B will be the first to wear out" in text
     assert "row 34" in text
@@ -58,7 +58,7 @@ def test_a_forecasts_page_shows_users_text_as_text(degrade, hostile):
 @pytest.mark.slow
 def test_a_fits_page_without_limits_has_the_rates_and_asks_for_more(degrade):
     assert degrade("fit", LOG, "--decreasing", "--report", "bare.html").code == 0
-    text, pictures = sound_page("bare.html")
+    text, pictures = checked_page("bare.html")
     assert "0.16 mm per 1,000 km" in text
     assert "--worn-out" in text
     assert pictures == 1 + 5
@@ -69,7 +69,7 @@ def test_a_fits_page_without_limits_has_the_rates_and_asks_for_more(degrade):
 def test_a_fits_page_with_prices_has_advice(degrade):
     words = f"--decreasing {SYSTEM} --corrective-cost 5000 --report priced.html"
     assert degrade("fit", LOG, *words.split()).code == 0
-    assert "and look again in 3,000 km" in sound_page("priced.html").text
+    assert "and look again in 3,000 km" in checked_page("priced.html").text
 
 
 @needs_browser
@@ -80,11 +80,11 @@ def test_the_advices_page_shows_which_part_goes_where(degrade):
     degrade(f"fit vans.csv --decreasing {SYSTEM} --corrective-cost 5000 --out vans.toml")
     asked = "advise", "vans.toml", "--log", "vans.csv", "--of", "van 1"
     assert degrade("", *asked, "--report", "moves.html").code == 0
-    text, pictures = sound_page("moves.html")
+    text, pictures = checked_page("moves.html")
     assert f"Move the part in {HOSTILE['LF']} (T0) to" in text
     assert pictures == 1 + 4
     degrade("advise vans.toml --readings 1.5,7,7,7 --setup-cost 0 --report one.html")
-    assert "buy 1 new" in sound_page("one.html").text
+    assert "buy 1 new" in checked_page("one.html").text
 
 
 @needs_browser
@@ -94,7 +94,7 @@ def test_long_names_and_ids_stay_apart_in_the_picture(degrade):
     ids = {name: f"TIRE-2024-000{name}" for name in "ABCDE"}
     pd.read_csv(LOG).replace(slots | ids).to_csv("long.csv", index=False)
     assert degrade("forecast long.csv --worn-out 1.6 --report long.html").code == 0
-    _, _, from_diagram = sound_page("long.html").text.partition("Where the parts are")
+    _, _, from_diagram = checked_page("long.html").text.partition("Where the parts are")
     diagram, _, _ = from_diagram.partition("Each")
     assert all(name in diagram for name in [*slots.values(), *ids.values()])
 

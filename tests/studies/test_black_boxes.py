@@ -11,7 +11,7 @@ import degrade_env as de
 from degrade_env.plots import plot_final_regret, plot_regret_curves
 from optimizers import Request, Space
 
-from browser import needs_browser, sound_page
+from browser import checked_page, needs_browser
 
 LINE = Space([0], [1])
 pytestmark = pytest.mark.filterwarnings("ignore::degrade_env.studies.study.StudyWarning")
@@ -212,7 +212,7 @@ def test_the_page_has_the_whole_study(degrade, tmp_path):
     de.save_system(de.load_system("tire"), "<b>.toml")
     words = "--optimizer random --optimizer srsm-rbf+crn --budget 200 --repeats 5 --jobs 1"
     assert degrade(f"compare boxes:mine <b>.toml {words} --report study.html").code == 0
-    text, pictures = sound_page("study.html")
+    text, pictures = checked_page("study.html")
     wanted = (
         "<script>x</script>",
         "corrected for all 2",

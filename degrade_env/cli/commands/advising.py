@@ -118,8 +118,9 @@ def _advise_each_vehicle(
     seed: int,
     threads: int | None,
 ) -> "de.FleetAdvice":
-    from degrade_env.advice.choices import Memory
+    from degrade_env.advice.choices import AdviceCache
     from degrade_env.advice.fleets import advise_each
+    from degrade_env.advice.policy_pair import AdviceSettings
 
     with working("advising each vehicle") as progress:
         return advise_each(
@@ -127,7 +128,7 @@ def _advise_each_vehicle(
             failure_prices=failure_prices,
             max_failure_rate=max_failure_rate,
             progress=progress,
-            how={"policy": policy, "seed": seed, "threads": threads, "memory": Memory(cache)},
+            settings=AdviceSettings(policy, AdviceCache(cache), seed, threads),
         )
 
 

@@ -36,7 +36,7 @@ FASTER_AGE = len(Estimate._fields)
 _END_COLUMNS = FASTER_AGE + 1
 
 
-class Readings(NamedTuple):
+class ReadingColumns(NamedTuple):
     """The columns of `Lives`, with wear in the model's unit."""
 
     starts: Flags
@@ -85,7 +85,7 @@ class Filtered(NamedTuple):
     ends: Floats
 
 
-def filtered(readings: Readings, parameters: Parameters, hastens: bool) -> Filtered:
+def filtered(readings: ReadingColumns, parameters: Parameters, hastens: bool) -> Filtered:
     """Run the filter. With `hastens`, a factor speeds up a part's clock and not its wear."""
     sets = len(parameters.errors)
     innovations, variances, ages = np.empty((3, sets, len(readings.slot)))
@@ -114,7 +114,7 @@ def _age_at(curve: Floats, wear: float) -> float:
 
 
 @compiled
-def _filter(readings: Readings, sets: Parameters, hastens: bool, result: Filtered) -> None:
+def _filter(readings: ReadingColumns, sets: Parameters, hastens: bool, result: Filtered) -> None:
     # The second part is faster either by its clock or by its wear.
     clock_factor = 1 + NUDGE if hastens else 1.0
     wear_factor = 1.0 if hastens else 1 + NUDGE

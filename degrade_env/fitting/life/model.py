@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degrade_env.fitting.life.filtering import Filtered, Parameters, Readings, filtered
+from degrade_env.fitting.life.filtering import Filtered, Parameters, ReadingColumns, filtered
 from degrade_env.fitting.life.forms import AGES, FITTED_AGES, AgeingForm, curves
 from degrade_env.fitting.life.lives import Lives
 from degrade_env.support.arrays import Flags, Floats
@@ -213,9 +213,9 @@ def _exp_or_zero(group: Floats) -> Floats:
 
 
 @functools.lru_cache(maxsize=4)
-def _readings(lives: Lives, unit: float) -> Readings:
+def _readings(lives: Lives, unit: float) -> ReadingColumns:
     # pandas may hand out read-only views, for which the filter would be compiled once more.
-    return Readings(
+    return ReadingColumns(
         starts=lives.starts.copy(),
         slot=lives.slot.copy(),
         duration=lives.duration.copy(),

@@ -9,7 +9,7 @@ import numpy as np
 from degrade_env.model.system import System
 from degrade_env.support.checks import InputError
 from degrade_env.support.shell import quoted
-from degrade_env.support.spelling import fold, meant
+from degrade_env.support.spelling import fold, match_name
 
 # A slot can be a spare if its rate is within this many of its standard deviations of 0, as in the
 # project's other statistical tolerances.
@@ -28,7 +28,7 @@ def restricted(system: System, groups: Sequence[Sequence[str]] | None, spare: st
     if groups is not None:
         system = system.replace(groups=_as_spelt("groups", groups, system))
     if spare is not None and system.groups is not None:
-        name = meant("spare", spare.strip(), system.slot_names)
+        name = match_name("spare", spare.strip(), system.slot_names)
         if not any(name in group and len(group) > 1 for group in system.groups):
             first_group = system.groups[0] if system.groups else system.slot_names
             example = ",".join([*first_group[:2], name])
@@ -98,12 +98,12 @@ def _as_spelt(field: str, lists: Sequence[Sequence[str]], system: System) -> lis
     """Lists of slot names, each name as the system spells it."""
     if not isinstance(lists, list | tuple) or not all(isinstance(g, list | tuple) for g in lists):
         raise InputError(f"{field} must be lists of slot names, not {lists!r}")
-    return [[meant(f"slot in {field}", name, system.slot_names) for name in g] for g in lists]
+    return [[match_name(f"slot in {field}", name, system.slot_names) for name in g] for g in lists]
 
 
 def _at_rest(system: System, spare: str) -> System:
     """The system in which the slot `spare` does not wear at all."""
-    name = meant("spare", spare, system.slot_names)
+    name = match_name("spare", spare, system.slot_names)
     slot = system.slot_names.index(name)
     uncertainty = system.rate_uncertainty
     deviation = uncertainty[slot] if uncertainty else 0

@@ -101,7 +101,9 @@ def increment_between(
 
 
 @helper
-def coming(parts: Parts, age: float, drift: float, variance: float) -> tuple[float, float]:
+def coming_increment(
+    parts: Parts, age: float, drift: float, variance: float
+) -> tuple[float, float]:
     """The mean and the variance of the coming increment of an average part of this age."""
     before = mean_wear(parts, age)
     after = mean_wear(parts, age + drift)

@@ -14,6 +14,10 @@ and Wilson and Hilferty's cube root. With x the standardised distance to the fai
 the skewness, it is Q(z) at
 
     z = (6 / γ) (∛(1 + γx / 2) − 1) + γ / 6.
+
+`seen` is the observed wear in each slot, and a *part* is numbered by the slot that it is in now. A
+*rank* is a place in `slots.order`, which lists each group's slots from the fastest. `risk` is p,
+`steps` is H, `failures` is m, and `skew_ratio` is the law's skewness over its variation.
 """
 
 import math
@@ -31,7 +35,9 @@ from degrade_env.policies.compiler.rule import Rule
 from degrade_env.policies.rules.outlook import (
     needs_filter,
     new_wear_ahead,
+    renew_with_set,
     sort_parts,
+    sorted_into,
     wear_ahead,
     wear_now,
 )
@@ -74,7 +80,7 @@ def chance_beyond(room: float, variance: float, third_cumulant: float) -> float:
 def _chance_of_failing(
     slots: Slots, slot: int, wear: float, later_wear: float, variance: float, skew_ratio: float
 ) -> float:
-    """For a part that has `wear` now, and later a wear with this mean and variance."""
+    """The chance for a part that has `wear` now, and later a wear with this mean and variance."""
     drift = slots.drift[slot]
     variance_per_wear = slots.spread[slot] ** 2 / drift if drift > 0 else 0.0
     third_cumulant = skew_ratio * variance_per_wear**2 * (later_wear - wear)
@@ -85,7 +91,7 @@ def _chance_of_failing(
 def _chance_of_used_part(
     seen: Floats, slots: Slots, part: int, slot: int, steps: float, skew_ratio: float
 ) -> float:
-    """That the part now in the slot `part` has failed after `steps` intervals in `slot`."""
+    """The chance that the part now in the slot `part` fails within `steps` intervals in `slot`."""
     if seen[part] >= slots.marking.renewal.failed_from:
         return 1.0
     wear = wear_now(slots.tracking, seen, slots, part)
@@ -95,7 +101,7 @@ def _chance_of_used_part(
 
 @helper
 def _chance_of_breakdown(seen: Floats, slots: Slots, skew_ratio: float) -> float:
-    """In the coming interval, if nothing is done."""
+    """The chance of a breakdown in the coming interval, if nothing is done."""
     tolerated = slots.marking.renewal.tolerated
     # Entry j is the chance that more than j of the parts so far have failed.
     more_than = slots.scratch
@@ -124,7 +130,7 @@ def _note_worst_of_sets(seen: Floats, slots: Slots) -> None:
 @helper
 def _part_at(slots: Slots, rank: int) -> int:
     """The part that a reallocation would put in the slot of this rank."""
-    return int(slots.sources[0, slots.order[rank]])
+    return sorted_into(slots, slots.order[rank])
 
 
 @helper
@@ -175,12 +181,8 @@ def _renew_in_group(
             enough = middle
         else:
             too_few = middle
-    leaders = slots.marking.renewal.leaders
     for rank in range(enough, end):
-        part = _part_at(slots, rank)
-        slots.renew[part] = True
-        for other in range(len(leaders)):
-            slots.renew[other] |= leaders[other] == leaders[part]
+        renew_with_set(slots, _part_at(slots, rank))
 
 
 @helper
@@ -200,7 +202,7 @@ def _decide(
         first = end
     sort_parts(seen, slots, slots.renew)
     for slot in range(size):
-        if slots.sources[0, slot] != slot:
+        if sorted_into(slots, slot) != slot:
             return REALLOCATE
     return NOTHING
 
@@ -228,6 +230,7 @@ def breakdown_risk_and_reading(
     return action
 
 
+# `memory` is for numbers that a rule keeps itself. For these, `recall` runs a filter.
 _ON_READINGS = Rule(breakdown_risk, wear_only=True, memory=0)
 _FILTERED = Rule(breakdown_risk, wear_only=True, memory=0, recall=Recall.EVERY_READING)
 # Under paid inspection the observation is filtered already.

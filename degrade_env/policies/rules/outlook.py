@@ -10,11 +10,11 @@ from typing import Any
 from degrade_env.model.acting.renewal import KEEP
 from degrade_env.model.dynamics import reallocate
 from degrade_env.model.system import System
-from degrade_env.model.wear.exposure import coming
+from degrade_env.model.wear.exposure import coming_increment
 from degrade_env.model.wear.tracker import WEAR, WEAR_VARIANCE, is_unsafe, load, new_part, predict
-from degrade_env.policies.compiler.frames import Frame, Slots
+from degrade_env.policies.compiler.frames import LARGEST_GAP, Frame, Slots
 from degrade_env.policies.rules.gaps import find_gaps, largest_gap
-from degrade_env.policies.tracking import FIRST, Tracking
+from degrade_env.policies.tracking import FIRST_ESTIMATE, Tracking
 from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.native.compiling import helper, stage
 
@@ -30,7 +30,7 @@ def wear_now(tracking: Tracking | None, seen: Floats, slots: Slots, part: int) -
     """A part's wear, as far as it is known."""
     if tracking is None:
         return float(seen[part])
-    return float(tracking.carried.columns[FIRST + WEAR, part, slots.copy])
+    return float(tracking.carried.columns[FIRST_ESTIMATE + WEAR, part, slots.copy])
 
 
 @helper
@@ -45,8 +45,8 @@ def wear_ahead(
     if part == slot and steps == 1:
         ahead = tracking.ahead
         return ahead[WEAR, slot, slots.copy], ahead[WEAR_VARIANCE, slot, slots.copy]
-    known = load(tracking.carried.columns, FIRST, part, slots.copy, slots.parts.variation)
-    mean, variance = coming(slots.parts, known.age, drift, variance)
+    known = load(tracking.carried.columns, FIRST_ESTIMATE, part, slots.copy, slots.parts.variation)
+    mean, variance = coming_increment(slots.parts, known.age, drift, variance)
     then = predict(known, mean, variance, mean, drift)
     return then.wear, then.wear_variance
 
@@ -55,7 +55,7 @@ def wear_ahead(
 def new_wear_ahead(slots: Slots, slot: int, steps: float) -> tuple[float, float]:
     """`wear_ahead` for a new part."""
     drift = steps * slots.drift[slot]
-    mean, variance = coming(slots.parts, 0.0, drift, steps * slots.spread[slot] ** 2)
+    mean, variance = coming_increment(slots.parts, 0.0, drift, steps * slots.spread[slot] ** 2)
     then = predict(new_part(slots.parts.variation), mean, variance, mean, drift)
     return then.wear, then.wear_variance
 
@@ -69,11 +69,26 @@ def would_be_unsafe(
 
 
 @helper
+def sorted_into(slots: Slots, slot: int) -> int:
+    """The part that the last `sort_parts` would put in this slot."""
+    return int(slots.sources[0, slot])
+
+
+@helper
+def renew_with_set(slots: Slots, part: int) -> None:
+    """Mark a part for renewal, and the rest of its set. Each set is known by its leading slot."""
+    leaders = slots.marking.renewal.leaders
+    slots.renew[part] = True
+    for other in range(len(leaders)):
+        slots.renew[other] |= leaders[other] == leaders[part]
+
+
+@helper
 def count_unsafe(seen: Floats, slots: Slots, margin: float, is_moved: bool) -> int:
     """How many parts would be unsafe in one interval: in place, or where `sort_parts` puts them."""
     unsafe = 0
     for slot in range(len(slots.order)):
-        part = int(slots.sources[0, slot]) if is_moved else slot
+        part = sorted_into(slots, slot) if is_moved else slot
         unsafe += would_be_unsafe(seen, slots, part, slot, 1.0, margin)
     return unsafe
 
@@ -116,8 +131,8 @@ def screen_calm_copies(frame: Frame) -> None:
         if len(tracking.marks):
             for copy in range(frame.copies):
                 tracking.marks[slot, copy] = KEEP
-    find_gaps(frame, tracking.carried.columns[FIRST + WEAR])
-    gaps = frame.work[0]
+    find_gaps(frame, tracking.carried.columns[FIRST_ESTIMATE + WEAR])
+    gaps = frame.work[LARGEST_GAP]
     # A policy of three actions acts on any unsafe part, even where one may fail.
     tolerated = tracking.renewal.tolerated if len(tracking.marks) else 0
     for copy in range(frame.copies):

@@ -4,7 +4,7 @@ import math
 
 from degrade_env.model.dynamics import REALLOCATE
 from degrade_env.policies.compiler.frames import Slots
-from degrade_env.policies.rules.outlook import sort_parts, wear_ahead, would_be_unsafe
+from degrade_env.policies.rules.outlook import sort_parts, sorted_into, wear_ahead, would_be_unsafe
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import helper
 
@@ -27,10 +27,11 @@ def ask_for_readings(
     if action == REALLOCATE:
         sort_parts(seen, slots, slots.renew)
     for slot in range(len(slots.order)):
-        part = int(slots.sources[0, slot]) if action == REALLOCATE else slot
+        part = sorted_into(slots, slot) if action == REALLOCATE else slot
         if slots.renew[part] or seen[part] >= slots.marking.renewal.failed_from:
             continue
         _, variance = wear_ahead(slots.tracking, seen, slots, part, slot, 1.0)
+        # Rounding can leave a variance of 0 slightly negative.
         deviation = math.sqrt(abs(variance))
         if deviation > read_anyway:
             slots.read[slot] = True

@@ -9,6 +9,10 @@ for the H intervals that a visit is meant to buy. At an inspection:
 3. Otherwise, if a breakdown threatens, make a visit. It either renews the due parts in place, or
    renews the most worn and reallocates, whichever throws away less life.
 
+A *gap* is the wear in a faster slot less that in a slower one. The functions answer with NOTHING or
+REALLOCATE, and ask for renewals beside that by marking `slots.renew`, which starts all false.
+`slots.order` lists each group's slots from the fastest, and a *rank* is a place in that list.
+
 `seen` is the observed wear in each slot. A *part* is numbered by the slot that it is in now.
 `margin` is k, `steps` is H, and `idle` is the number F of the fastest slots that are left to fail.
 """
@@ -28,8 +32,10 @@ from degrade_env.policies.rules.outlook import (
     count_unsafe,
     needs_filter,
     present_gap,
+    renew_with_set,
     screen_calm_copies,
     sort_parts,
+    sorted_into,
     wear_now,
     would_be_unsafe,
 )
@@ -39,6 +45,8 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.native.compiling import helper
+
+_NO_PART = -1
 
 
 @helper
@@ -52,15 +60,6 @@ def _is_due(seen: Floats, slots: Slots, part: int, slot: int, steps: float, marg
     """A part that is as good as new is never due."""
     is_used = _share_left(seen, slots, part) < 1 - AS_NEW
     return is_used and would_be_unsafe(seen, slots, part, slot, steps, margin)
-
-
-@helper
-def _mark(slots: Slots, part: int) -> None:
-    """Mark a part for renewal, with the rest of its set."""
-    leaders = slots.marking.renewal.leaders
-    slots.renew[part] = True
-    for other in range(len(leaders)):
-        slots.renew[other] |= leaders[other] == leaders[part]
 
 
 @helper
@@ -92,7 +91,7 @@ def _renew_in_place(seen: Floats, slots: Slots, steps: float, margin: float, idl
     for slot in range(len(slots.order)):
         is_due = not slots.renew[slot] and _is_due(seen, slots, slot, slot, steps, margin)
         if is_due and not _is_idle(slots, slot, idle):
-            _mark(slots, slot)
+            renew_with_set(slots, slot)
     return _waste(seen, slots)
 
 
@@ -100,28 +99,30 @@ def _renew_in_place(seen: Floats, slots: Slots, steps: float, margin: float, idl
 def _renew_most_worn(seen: Floats, slots: Slots, steps: float, margin: float) -> float:
     """Mark the fewest of the most worn parts that leave none due after a reallocation.
 
-    Returns the life that this wastes. `sort_parts` must have filled `slots.sources`.
+    Returns the life that this wastes. `sort_parts` must have been called.
     """
     slots.renew[:] = False
     first = 0
     for end in slots.group_ends:
-        # Parts and slots are paired from the most worn and the slowest. Where a pair is due, the
-        # most worn part is renewed, and the pairing starts again without it.
-        rank = place = end - 1
-        most_worn = -1
-        while rank >= first:
-            part = int(slots.sources[0, slots.order[rank]])
-            rank -= 1
+        # The parts are paired with the slots, from the most worn and the slowest. Where a pair is
+        # due, the most worn part is renewed, and the pairing starts again without it.
+        part_rank = end - 1
+        slot_rank = end - 1
+        most_worn = _NO_PART
+        while part_rank >= first:
+            part = sorted_into(slots, slots.order[part_rank])
+            part_rank -= 1
             if slots.renew[part]:
                 continue
-            if most_worn < 0:
+            if most_worn == _NO_PART:
                 most_worn = part
-            if _is_due(seen, slots, part, slots.order[place], steps, margin):
-                _mark(slots, most_worn)
-                rank = place = end - 1
-                most_worn = -1
+            if _is_due(seen, slots, part, slots.order[slot_rank], steps, margin):
+                renew_with_set(slots, most_worn)
+                part_rank = end - 1
+                slot_rank = end - 1
+                most_worn = _NO_PART
             else:
-                place -= 1
+                slot_rank -= 1
         first = end
     return _waste(seen, slots)
 
@@ -160,6 +161,7 @@ def _decide(
     waste_with_move = _renew_most_worn(seen, slots, steps, margin) + move_price
     if waste_with_move < waste_in_place:
         return REALLOCATE
+    # Trying the other way has overwritten the marks.
     _renew_in_place(seen, slots, steps, margin, idle)
     return NOTHING
 
@@ -198,6 +200,7 @@ def renewing_and_reading(
     return action
 
 
+# `memory` is for numbers that a rule keeps itself. For these, `recall` runs a filter.
 _ON_READINGS = Rule(renewing, wear_only=True, memory=0)
 _FILTERED = Rule(
     renewing, wear_only=True, memory=0, recall=Recall.EVERY_READING, screen=screen_calm_copies

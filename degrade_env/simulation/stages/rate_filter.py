@@ -126,7 +126,7 @@ class RateFilter(Struct):
     covariance: Cube
     shown: Matrix
     shifts: Matrix
-    pulls: Matrix
+    cross_covariances: Matrix
     work: Matrix
 
     def restart(self, system: System, copies: Any, drifts: Floats) -> None:
@@ -199,7 +199,7 @@ def make_rate_filter(block: Block, learner: Learner, system: System, idle: IntMa
         covariance=zeros(size, width, copies),
         shown=zeros(2 * size, copies),
         shifts=zeros(width, copies),
-        pulls=zeros(width, copies),
+        cross_covariances=zeros(width, copies),
         work=zeros(_ROWS, copies),
     )
     rates.restart(system, slice(None), block.drift.T)
@@ -321,7 +321,7 @@ def _predict_sensitivities(rates: RateFilter, slot: int, place: int, members: in
 
 @helper
 def _find_innovation(rates: RateFilter, slot: int, first_rank: int, members: int) -> None:
-    """Put in `work` a slot's innovation r and 1 / (S + vᵀ P v), and in `pulls` P v.
+    """Put in `work` a slot's innovation r and 1 / (S + vᵀ P v), and in `cross_covariances` P v.
 
     The pool's earlier slots have shifted μ already in this step, and r allows for that.
     """
@@ -337,7 +337,7 @@ def _find_innovation(rates: RateFilter, slot: int, first_rank: int, members: int
         innovations[copy] = block.readings[slot, copy] - table[first + WEAR, slot, copy]
         variances[copy] = table[first + WEAR_VARIANCE, slot, copy] + error * error
     for row in range(members):
-        cross_covariance = rates.pulls[row]
+        cross_covariance = rates.cross_covariances[row]
         for member in range(members):
             covariance = rates.covariance[first_rank + row, member]
             sensitivity = table[rates.wear_sensitivity_column + member, slot]
@@ -358,7 +358,7 @@ def _update_drifts(rates: RateFilter, slot: int, place: int, first_rank: int, me
     """Take a slot's reading into the pool's `shifts` and covariance."""
     _find_innovation(rates, slot, first_rank, members)
     copies = rates.block.copies
-    cross_covariances = rates.pulls
+    cross_covariances = rates.cross_covariances
     innovations = rates.work[_INNOVATION]
     precisions = rates.work[_PRECISION]
     if len(rates.idle):
@@ -450,7 +450,7 @@ def _keep_relative(rates: RateFilter, first_rank: int, members: int) -> None:
     table = rates.block.parts
     copies = rates.block.copies
     # P v is no longer needed, so its room holds each new drift over the old one.
-    ratios = rates.pulls
+    ratios = rates.cross_covariances
     for member in range(members):
         expected = rates.expected[rates.slots[first_rank + member]]
         shifts = rates.shifts[member]

@@ -28,7 +28,7 @@ from degrade_env.solving.exact.grid import (
 from degrade_env.solving.exact.two_parts import iterate_by_part
 from degrade_env.solving.exact.unit_model import assumptions, unit_model
 from degrade_env.solving.optimal import OptimalPolicy
-from degrade_env.solving.solution import Solution, covered
+from degrade_env.solving.solution import Solution, policies_covered
 from degrade_env.support.arrays import Integers
 from degrade_env.support.progress import Progress
 
@@ -106,7 +106,7 @@ def solve_within(
         iterations=fine.iterations,
         nodes=fine.grid.count,
         assumptions=assumptions(exact_method(system), system),
-        covers=covered(system),
+        covers=policies_covered(system),
     )
 
 

@@ -22,7 +22,7 @@ from degrade_env.solving.approximate.by_part.options import acting_options, read
 from degrade_env.solving.approximate.by_part.outcomes import OptionOutcomes, OutcomePredictor
 from degrade_env.solving.approximate.by_part.snapshot import AGE_LEFT, FAILED, PartsSnapshot
 from degrade_env.solving.approximate.by_part.tracking import (
-    Episodes,
+    EpisodeTracker,
     TrackedState,
     TrackingController,
     needs_memory,
@@ -84,10 +84,10 @@ class PartValuePolicy(BuiltInPolicy):
         return self.system.renews_parts
 
     def controller(self, system: System) -> Controller:
-        return self._controller(Episodes(system), system)
+        return self._controller(EpisodeTracker(system), system)
 
     def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
-        return self._controller(Episodes(system, (known, is_current)), system)
+        return self._controller(EpisodeTracker(system, (known, is_current)), system)
 
     def weigh(
         self,
@@ -131,7 +131,7 @@ class PartValuePolicy(BuiltInPolicy):
         bias = last_layer[-1, 0]
         return np.asarray(signals @ signal_weights + inputs @ input_weights + bias, np.float64)
 
-    def _controller(self, episodes: Episodes, system: System) -> Controller:
+    def _controller(self, episodes: EpisodeTracker, system: System) -> Controller:
         predictor = OutcomePredictor(self.system)
         at_once = max(1, _SLOTS_AT_ONCE // system.size)
 

@@ -51,7 +51,7 @@ def needs_memory(system: System) -> bool:
     return bool(system.reading_error) and not system.pays_to_inspect
 
 
-class Episodes:
+class EpisodeTracker:
     """A tracker of the parts in a batch of episodes. Where readings err, it needs every decision.
 
     Args:
@@ -138,7 +138,7 @@ class TrackingController:
     """
 
     def __init__(
-        self, episodes: Episodes, system: System, decide: Callable[[TrackedState], Decision]
+        self, episodes: EpisodeTracker, system: System, decide: Callable[[TrackedState], Decision]
     ) -> None:
         self._episodes = episodes
         self._system = system

@@ -24,7 +24,7 @@ from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.tally import RISK
 from degrade_env.solving.approximate.by_part.outcomes import OutcomePredictor
 from degrade_env.solving.approximate.by_part.policy import PartValuePolicy, layer_shapes
-from degrade_env.solving.approximate.by_part.tracking import Episodes
+from degrade_env.solving.approximate.by_part.tracking import EpisodeTracker
 from degrade_env.solving.approximate.trainer import Trainer
 from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress
@@ -140,7 +140,7 @@ class _TrainingRuns:
         # Copies that all started new would stay in step for long.
         wear = rng.random((copies, 1)) * rng.uniform(*_STARTING_WEAR, (copies, system.size))
         self._engine.set_wear(slice(None), wear * system.failure_level)
-        self._episodes = Episodes(system)
+        self._episodes = EpisodeTracker(system)
         self._predictor = OutcomePredictor(system)
 
     def play_round(self, policy: PartValuePolicy, noise_deviation: float) -> _PlayedRound:
