@@ -142,8 +142,9 @@ def optimize(
 
     Args:
         system: a `System`, a preset's name or the path of a system file.
-        family: "threshold", "slot-aware", "filtered", "system-replacement", "component-
-            replacement", "opportunistic", "renewing", "idling"; a `PolicyFamily`; or a `rule`.
+        family: "threshold", "slot-aware", "filtered", "system-replacement",
+            "component-replacement", "opportunistic", "single-threshold", "renewing", "idling" or
+            "breakdown-risk"; a `PolicyFamily`; or a `rule`.
         optimizer: a name, `module:Class`, or a class. `functools.partial` changes its settings.
         budget: the most replications that the search may use.
         bounds: (low, high) for any of the parameters by name, in place of the family's own.

@@ -59,15 +59,9 @@ def benchmark(
     summary = None
     with working("benchmarking") as progress:
         if policy:
-            given = named_numbers("--set", numbers)
-            files = itertools.zip_longest(policy, normalizer or ())
-            players = [with_numbers(stored_policy(p, file), p, given) for p, file in files]
             if wrappers and not tasks:
                 raise InputError("with --wrappers, name the task")
-            plan: dict[str, list[Any]] = {}
-            for player in players:
-                for name in tasks or _tasks_that_fit(player):
-                    plan.setdefault(name, []).append(player)
+            plan = _policies_by_task(policy, numbers, normalizer or [], tasks)
             stacks = [named_wrappers(name) for name in wrappers or ()]
             # The stacks go with the policies in turn, task after task.
             each_policys = stacks * len(plan) * (count // len(stacks)) if stacks else None
@@ -89,6 +83,18 @@ def benchmark(
     if as_json:
         return show_json(benchmarks.fields(rows, summary, several))
     show_blocks(benchmarks.details(rows, summary, several))
+
+
+def _policies_by_task(
+    names: list[str], numbers: list[str] | None, normalizers: list[Path], tasks: list[str]
+) -> dict[str, list[Any]]:
+    given = named_numbers("--set", numbers)
+    plan: dict[str, list[Any]] = {}
+    for name, normalizer in itertools.zip_longest(names, normalizers):
+        policy = with_numbers(stored_policy(name, normalizer), name, given)
+        for task in tasks or _tasks_that_fit(policy):
+            plan.setdefault(task, []).append(policy)
+    return plan
 
 
 def _tasks_that_fit(policy: Any) -> list[str]:
