@@ -1,31 +1,31 @@
+# Zensical reads this file. Build the site with `python docs/build_site.py`, which fills docs_dir.
 site_name: degrade-env
 site_description: Reallocate, replace or wait. Maintenance of components that wear at different rates.
-strict: true
+docs_dir: build/manual
 use_directory_urls: false
-exclude_docs: site_hooks.py
-hooks: [docs/site_hooks.py]
 validation:
-  omitted_files: warn
-  anchors: warn
-  unrecognized_links: warn
+  invalid_links: true
+  invalid_link_anchors: true
+extra_css: [site.css]
 
 theme:
-  name: material
+  variant: classic
   font: false
   palette: {primary: blue grey}
-  features: [navigation.sections, navigation.footer, content.code.copy, search.highlight]
+  features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy, search.highlight]
 
 markdown_extensions:
   - tables
   - toc: {permalink: true}
+  - pymdownx.highlight
   - pymdownx.superfences
-  - pymdownx.arithmatex: {generic: true}
 
 plugins:
   - search
   - mkdocstrings:
       handlers:
         python:
+          paths: [.]
           options:
             show_source: false
             show_root_heading: true
@@ -40,35 +40,59 @@ plugins:
 nav:
   - Home: index.md
   - Tutorials:
-      - First steps: notebooks/first-steps.md
-      - Thresholds and the optimum: notebooks/thresholds-and-optimum.md
-      - Comparing optimizers: notebooks/comparing-optimizers.md
-      - Training an agent: notebooks/training-an-agent.md
-      - Learning the rates: notebooks/unknown-rates.md
-      - From a log to a decision: fitting.md
-      - Fitting a fleet's log: notebooks/fitting-a-log.md
+      - Start here:
+          - Evaluate a maintenance policy: tutorials/policies.md
+          - Compare simulation optimizers: tutorials/optimizers.md
+          - From a log to a decision: tutorials/log.md
+      - Notebooks:
+          - First steps: notebooks/first-steps.md
+          - Thresholds and the optimum: notebooks/thresholds-and-optimum.md
+          - Learning the rates: notebooks/unknown-rates.md
+          - Comparing optimizers: notebooks/comparing-optimizers.md
+          - Training an agent: notebooks/training-an-agent.md
+          - Fitting a log: notebooks/fitting-a-log.md
   - How-to:
-      - Evaluate and tune a policy: evaluating.md
-      - Compare, cap and vary: questions.md
-      - Write a rule: rules.md
-      - Find the best policy: solving.md
-      - Allow for unknown rates: unknown-rates.md
-      - Forecast remaining life: forecasting.md
-      - Plan for a fleet: fleets.md
-      - Compare optimizers: optimizers.md
-      - Benchmark an agent: agents.md
+      - Policies:
+          - Evaluate and tune a policy: evaluating.md
+          - Compare, cap and vary: questions.md
+          - Write a rule of your own: rules.md
+          - Find the best policy: solving.md
+          - Allow for unknown rates: unknown-rates.md
+      - Optimizers:
+          - Compare optimizers: optimizers.md
+          - Optimize your own simulator: own-simulator.md
+      - Agents:
+          - Benchmark an agent: agents.md
+      - Inspection logs:
+          - Fit a log: fitting.md
+          - Get advice at an inspection: advice.md
+          - Forecast remaining life: forecasting.md
+          - Plan for a fleet: fleets.md
   - Reference:
-      - Systems and files: systems.md
+      - Systems, files and limits: systems.md
       - Environments: environments.md
       - Logs: logs.md
       - Estimates: estimates.md
-      - Advice: advice.md
+      - Stored formats: formats.md
+      - Glossary: glossary.md
       - Python API: api.md
   - Background:
       - The model: model.md
-      - Glossary: glossary.md
-      - Reproducing the paper: reproduction.md
-      - The optimizers, measured: optimizer-results.md
-      - Speed: speed.md
+      - Methods:
+          - Simulating a cost: methods/simulation.md
+          - Tuning a policy: methods/tuning.md
+          - Solving for the optimum: methods/solving.md
+          - Learning the rates: methods/unknown-rates.md
+          - How the optimizers search: methods/optimizers.md
+          - How a study is scored: methods/scoring.md
+          - Checking a log: methods/logs.md
+          - Estimating wear: methods/fitting.md
+          - How advice is worked out: methods/advice.md
+          - Forecasting a part's life: methods/forecasting.md
+      - Results:
+          - Reproducing the paper: reproduction.md
+          - The optimizers, measured: optimizer-results.md
+          - Speed: speed.md
+  - Development:
       - Architecture: architecture.md
       - Contributing: contributing.md

@@ -20,7 +20,7 @@ import optimizers
 
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
 # A block that opens with "# name.py" or "# name.toml" is a file for the blocks after it.
@@ -28,7 +28,9 @@ FILE_NAME = re.compile(r"# (\w+\.(py|toml))\n")
 
 
 def name(path):
-    return path.stem
+    """As in "tutorials-log". Pages in different folders may share a file name."""
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return "-".join(parts[1:] or parts)
 
 
 PACKAGES = [degrade_env, degrade_env.plots, degrade_env.rl, optimizers]
@@ -44,8 +46,13 @@ def test_every_public_name_describes_its_arguments():
         return set(inspect.signature(public).parameters) - {"args", "kwargs"} if takes_any else ()
 
     assert [public for public in PUBLIC if not public.__doc__] == []
-    missing = [(p, a) for p in PUBLIC for a in arguments(p) if f"{a}:" not in p.__doc__]
-    assert missing == []
+    undescribed = [
+        (public, argument)
+        for public in PUBLIC
+        for argument in arguments(public)
+        if f"{argument}:" not in public.__doc__
+    ]
+    assert undescribed == []
 
 
 @pytest.mark.manual
@@ -56,7 +63,8 @@ def test_the_docstrings_examples_give_what_they_show(monkeypatch):
     parser = doctest.DocTestParser()
     for public in PUBLIC:
         runner.run(parser.get_doctest(public.__doc__, dict(names), public.__name__, None, 0))
-    assert runner.failures == 0 < runner.tries
+    assert runner.tries > 0
+    assert runner.failures == 0
 
 
 @pytest.mark.parametrize("package", PACKAGES)
@@ -72,6 +80,13 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_sites_navigation_lists_every_page():
+    listed = set(re.findall(r": ([\w/-]+\.md)$", (ROOT / "mkdocs.yml").read_text("utf-8"), re.M))
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in ROOT.glob("docs/**/*.md")}
+    notebooks = {f"notebooks/{notebook.stem}.md" for notebook in NOTEBOOKS}
+    assert listed == pages | notebooks | {"index.md", "contributing.md", "api.md"}
+
+
 @pytest.mark.manual
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=name)
 def test_a_pages_examples_run(page, tmp_path):
@@ -82,8 +97,11 @@ def test_a_pages_examples_run(page, tmp_path):
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if file := FILE_NAME.match(code):
             (tmp_path / file[1]).write_text(code, "utf-8")
-        elif language != "toml" and "-m venv" not in code:
-            (shell if language == "sh" else python).append(code)
+        elif language == "python":
+            python.append(code)
+        # The block that installs the library is left to .ci/run.
+        elif language == "sh" and "-m venv" not in code:
+            shell.append(code)
     for command, blocks in ((["bash", "-e"], shell), ([sys.executable], python)):
         finished = subprocess.run(
             [*command, "-c", "\n".join(blocks)],
@@ -103,6 +121,7 @@ def test_a_notebook_runs_and_shows_its_plots_when_opened(path):
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
         return sum("image/png" in output.get("data", {}) for output in outputs)
 
-    stored = pictures(notebook := nbformat.read(path, 4))
+    notebook = nbformat.read(path, 4)
+    stored = pictures(notebook)
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": path.parent}}).execute()
     assert pictures(notebook) == stored > 0
