@@ -12,7 +12,14 @@ theme:
   variant: classic
   font: false
   palette: {primary: blue grey}
-  features: [navigation.tabs, navigation.sections, navigation.footer, content.code.copy, search.highlight]
+  features:
+    - navigation.tabs
+    - navigation.sections
+    - navigation.footer
+    - content.code.copy
+    - search.highlight
+    # With no sidebar on the right, a line of 100 characters and the wide tables fit.
+    - toc.integrate
 
 markdown_extensions:
   - tables
