@@ -50,6 +50,7 @@ nav:
       - Start here:
           - Evaluate a maintenance policy: tutorials/policies.md
           - Compare simulation optimizers: tutorials/optimizers.md
+          - Train and score an agent: tutorials/agents.md
           - From a log to a decision: tutorials/log.md
       - Notebooks:
           - First steps: notebooks/first-steps.md
@@ -99,6 +100,7 @@ nav:
       - Results:
           - Reproducing the paper: reproduction.md
           - The optimizers, measured: optimizer-results.md
+          - Agents and their baselines: agent-results.md
           - Speed: speed.md
   - Development:
       - Architecture: architecture.md

@@ -8,6 +8,7 @@ import difflib
 import functools
 import inspect
 import pkgutil
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import entry_points
@@ -22,6 +23,8 @@ from optimizers.space import Space
 Factory = Callable[[Space, int, np.random.Generator], Optimizer]
 
 ENTRY_POINT_GROUP = "degrade_env.optimizers"
+# A comma separates settings, unless it stands inside the brackets of a list.
+_SEPARATOR = re.compile(r",(?![^\[\](){}=]*[\])}])")
 
 
 class _Target(NamedTuple):
@@ -62,7 +65,7 @@ def load_optimizer(optimizer: str | Factory) -> Factory:
     if SHARING in optimizer:
         inner = load_optimizer(optimizer.replace(SHARING, ""))
         return functools.partial(Sharing, optimizer=inner)
-    name, *setting_texts = optimizer.split(",")
+    name, *setting_texts = _SEPARATOR.split(optimizer)
     factory = _load_by_name(name)
     settings = dict(_parse_setting(name, factory, text) for text in setting_texts)
     return functools.partial(factory, **settings)
@@ -103,6 +106,9 @@ def _parse_setting(name: str, factory: Factory, text: str) -> tuple[str, Any]:
     is_switch = isinstance(defaults.get(key), bool)
     if is_switch and not isinstance(setting, bool):
         raise SettingError(f"{name}'s {key} must be true or false, not {value!r}")
+    is_list = isinstance(defaults.get(key), list | tuple)
+    if is_list and not isinstance(setting, list | tuple):
+        raise SettingError(f"{name}'s {key} must be a list, such as [0.2,0.9], not {value!r}")
     return key, setting
 
 

@@ -107,6 +107,8 @@ def test_an_infeasible_request_is_refused():
         ("zoom", 19, "below the initial design"),
         ("srsm-kriging", 10**6, "the limit is 5,000"),
         ("srsm-krigging", 100, "Did you mean 'srsm-kriging'"),
+        ("srsm-rbf,weights=[", 200, "weights must be a list"),
+        ("srsm-rbf,weights=[0.5,7]", 200, r"from 0 to 1, not \[0.5, 7\]"),
         ("nowhere:Class", 100, "does not load"),
         ("random", 1.5, "budget must be a whole number"),
     ],
