@@ -1,14 +1,25 @@
 """How a log's parts usually wear, and how noisily. Every detector measures against this.
 
-A step runs from one reading of a part to the next. `robust_pace.py` estimates each step's `pace`,
-which is its expected wear in a unit of time, and its `noise` in a step of typical duration, with
-`dof` degrees of freedom. With L = |duration| / typical duration, a step then has
+A step adds `wear` in a `duration`, from the time `since` to `time`. `estimate_pace` gives each
+step these columns, by sigma clipping over the steps of its slot:
 
-    due       = pace × duration                               its expected wear
-    deviation = noise × √(max(L, 1) + L² / (dof + 1))         the standard deviation of its wear
-    residual  = (wear − due) / deviation                      its standardised residual
+    slot_pace          the wear of the slot's average part in a unit of time
+    pace               the same for this part: slot_pace times the part's factor
+    typical_duration   the slot's median duration
+    noise              the standard deviation of the wear in a step of typical duration
+    dof                n − 1, where n steps of the slot were left after clipping
+
+With length = |duration| / typical_duration, a step then has
+
+    due       = pace × duration                            its expected wear
+    deviation = noise × √(max(length, 1) + length² / n)    the standard deviation of wear − due
+    residual  = (wear − due) / deviation                   its standardised residual
 
 A gap is the mean of the steps of all the parts that were read at the same two visits.
+
+A reading's `row` is the file's row number, for messages. Its `entry` is its place in the order in
+which the readings were listed, and is unique even where one row holds several. A reading is `cut`
+if a detector has left out the step that ends at it.
 """
 
 import functools
@@ -32,7 +43,7 @@ class Baseline:
     """The readings of a log, and what is usual in them.
 
     Attributes:
-        readings: in the order of their parts and times, as `as_tracks` gives them.
+        readings: sorted by part and then by time, and indexed 0, 1, 2, ... in that order.
         gauge_step: what the readings are rounded to, or 0.
         units: those that the readings are in.
         dated: the times are dates.
@@ -53,8 +64,8 @@ class Baseline:
     @functools.cached_property
     def clocks(self) -> "pd.Series[int]":
         """The clock that each reading is on: its vehicle's, or its part's if read singly."""
-        read_together = self.readings.groupby(["vehicle", "time"])["track"].transform("size")
-        return self.readings["vehicle" if read_together.median() > 1 else "track"]
+        parts_at_visit = self.readings.groupby(["vehicle", "time"])["track"].transform("size")
+        return self.readings["vehicle" if parts_at_visit.median() > 1 else "track"]
 
     @functools.cached_property
     def gaps(self) -> pd.DataFrame:
@@ -66,17 +77,20 @@ class Baseline:
         """
         gaps = self._means_between_visits()
         usual_parts = gaps["parts"].median()
-        # Wear at the slots' pace serves as the duration, so that all gaps pool as one slot.
+        # Gaps over fast slots and over slow ones have different paces. So each duration is rescaled
+        # to the wear that its slots would give in it. On that scale every gap has a pace near 1,
+        # and all can be pooled, as if in one slot, for one estimate of the noise.
         estimates = estimate_pace(
             wear=gaps["wear"].to_numpy(),
             duration=(gaps["slot_pace"] * gaps["duration"]).to_numpy(),
             slot=np.zeros(len(gaps), np.int64),
             track=gaps["clock"].to_numpy(),
+            # The rounding errors of the parts average out in their mean.
             gauge_step=self.gauge_step / np.sqrt(usual_parts),
         )
         # The mean of fewer parts than usual is the noisier.
         estimates["noise"] *= np.sqrt((usual_parts / gaps["parts"]).clip(lower=1))
-        # Back to the log's unit of time.
+        # Undo the rescaling, so that both are in the log's unit of time again.
         estimates["pace"] *= gaps["slot_pace"]
         estimates["typical_duration"] /= gaps["slot_pace"]
         return with_residuals(pd.concat([gaps, estimates.drop(columns="slot_pace")], axis=1))
@@ -84,12 +98,17 @@ class Baseline:
     def _means_between_visits(self) -> pd.DataFrame:
         steps = self.steps
         listed = _in_file_order(self.readings)
-        if not listed.index.is_monotonic_increasing:
+        # The index counts in the order of time, so it still rises if the file has that order too.
+        is_listed_by_time = listed.index.is_monotonic_increasing
+        if not is_listed_by_time:
+            # Steps in the file's order show a mistyped time, which sorting by time would hide.
             steps = self._steps_with_residuals(listed)
+        # A step from one vehicle to another lies on neither one's clock.
         steps = steps.assign(clock=self.clocks)[~steps["changed_vehicle"]]
         visits = steps.groupby(["clock", "since", "time"])
         gaps = visits[["wear", "level", "duration", "slot_pace"]].mean()
         gaps = gaps.assign(parts=visits.size(), row=visits["row"].min()).reset_index()
+        # `gaps` rescales durations by slot_pace, which would erase or reverse them unless positive.
         gaps = gaps[gaps["slot_pace"] > 0].reset_index(drop=True)
         gaps["usual_duration"] = gaps["duration"].abs().groupby(gaps["clock"]).transform("median")
         return gaps
@@ -111,8 +130,12 @@ def with_residuals(steps: pd.DataFrame) -> pd.DataFrame:
     """Steps or gaps against the baseline. A detector may first alter them, to try a correction."""
     due = steps["pace"] * steps["duration"]
     length = steps["duration"].abs() / steps["typical_duration"]
-    # A short step still has the error of two readings, and a long one that of the pace too.
-    relative_variance = length.clip(lower=1) + length**2 / (steps["dof"] + 1)
+    # The variance of wear grows with the length. But a short step still has the errors of its two
+    # readings, so it is given no less than a typical one.
+    wear_variance = length.clip(lower=1)
+    # The pace is a mean of n = dof + 1 steps, and its error counts in proportion to the length.
+    pace_variance = length**2 / (steps["dof"] + 1)
+    relative_variance = wear_variance + pace_variance
     deviation = steps["noise"] * np.sqrt(relative_variance)
     return steps.assign(due=due, deviation=deviation, residual=(steps["wear"] - due) / deviation)
 
@@ -123,7 +146,10 @@ def critical_residual(chance: float, dof: "pd.Series[float]") -> "pd.Series[floa
 
 
 def _in_file_order(readings: pd.DataFrame) -> pd.DataFrame:
-    """Each part's readings as the file has them, either way up; by time if it has no order."""
+    """Each part's readings in the file's order, which is reversed if the newest come first.
+
+    If the file is in neither order, they stay in the order of time.
+    """
     listed = readings.take(np.lexsort((readings["entry"], readings["track"])))
     signs = np.sign(listed.groupby("track")["time"].diff().dropna())
     if (signs < 0).mean() <= _MOST_OUT_OF_ORDER:

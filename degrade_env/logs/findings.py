@@ -1,4 +1,9 @@
-"""What a detector finds in a log, and what is then done about it."""
+"""What a detector finds in a log, and what is then done about it.
+
+A reading has its `row` in the file, its `time`, its `value` as typed, and its `level`. It is `cut`
+if the increment that ends at it has been left out. `stint` is a sort key that puts the vehicles
+that one part was in into their order, since their odometers cannot.
+"""
 
 import enum
 from dataclasses import dataclass
@@ -9,6 +14,7 @@ import pandas as pd
 from degrade_env.model.units import Units
 from degrade_env.support.checks import NeedsFlags
 
+# The end of the warning about a correction.
 UNDO = "If that is wrong, correct the log, or give --as-typed."
 
 
@@ -52,6 +58,7 @@ def corrected(readings: pd.DataFrame, finding: Finding, is_asked_for: bool) -> p
     after.loc[finding.readings.index, columns] = finding.readings[columns]
     if is_asked_for:
         return after
+    # A lower level is less wear, which would put off a replacement that may be needed.
     looks_safer = after["level"] < readings["level"]
     if finding.remedy is Remedy.SUGGEST:
         obstacle = "The file does not prove that"
@@ -67,9 +74,13 @@ def corrected(readings: pd.DataFrame, finding: Finding, is_asked_for: bool) -> p
 
 
 def without_readings(readings: pd.DataFrame, dropped: pd.Index) -> tuple[pd.DataFrame, pd.Index]:
-    """The readings that are kept, and the index of those whose increment now spans a move."""
+    """The readings that are kept, and the index of those whose increment now spans two slots.
+
+    The increments on either side of a dropped reading become one, which is cut if either was.
+    """
     is_kept = ~readings.index.isin(dropped)
-    # A reading that is dropped joins the next that is kept.
+    # The count of kept readings before each is the same for a run of dropped ones and the next kept
+    # one, and so groups them.
     kept_so_far = np.r_[0, is_kept[:-1]].cumsum()
     joined = readings.groupby([readings["track"], kept_so_far])
     is_cut = joined["cut"].transform("any")

@@ -9,13 +9,14 @@ from degrade_env.support import checks
 
 # The name of the one slot that `pool` makes.
 POOLED = "all"
+# What a column of a log can hold. Each role has a hint of the same name.
 ROLES = ("time", "slot", "value", "component", "vehicle")
-# Hints that are not asked for where a system is at hand.
+# Hints that a function does not take if it is also given a system, the model of the parts.
 FROM_SYSTEM = ("decreasing", "pool", "since_new")
 
 
 class ReadingHints(TypedDict, total=False):
-    """The `Hints` that go with a system, as keywords that editors and type checkers know."""
+    """The `Hints` other than FROM_SYSTEM, as keywords that editors and type checkers know."""
 
     time: str | None
     slot: str | None
@@ -51,7 +52,11 @@ def _hint(explanation: str, default: Any = None, flags: str | None = None) -> An
 
 @dataclass(frozen=True, kw_only=True)
 class Hints:
-    """How to read a log. What is None is worked out from the log itself."""
+    """How to read a log. What is None is worked out from the log itself.
+
+    A long log has one reading a row. A wide log has a row for each visit and a column for each
+    slot, and a transposed one the reverse. Each field's text is its help on the command line.
+    """
 
     time: str | None = _hint("The column of times: numbers or dates.")
     slot: str | None = _hint("The column of slots.")

@@ -21,12 +21,21 @@ _MOST_BETTER_THAN_NEW = 0.15
 # _HARDLY_ANY_WEAR of it.
 _NEARLY_WORN_OUT = 0.8
 _HARDLY_ANY_WEAR = 0.1
+# With no worn-out limit to give a scale, a new part's reading is wrong if readings fall and it is
+# _FAR_ABOVE times the largest. It is also wrong if parts first read better than it by more than
+# both the log's range and _BETTER_SHARE_OF_NEW of it.
+_FAR_ABOVE = 5
+_BETTER_SHARE_OF_NEW = 1 / 4
 # A conversion was meant if it brings a new part's reading within this share of the first ones.
 _NEAR_FIRST_READING = 0.12
 # Where readings fall, a worn-out part reads at least this share of what a new one does.
 _LEAST_WORN_OUT_SHARE = 0.03
-# No larger number is taken for a percentage that is stored as a fraction.
+# A limit is taken for a percentage stored as a fraction if it is under _LARGEST_FRACTION, and
+# _FRACTION_TIMES_LESS times less than the largest reading.
+_FRACTION_TIMES_LESS = 10
 _LARGEST_FRACTION = 2.0
+# These quantiles stand for the least and the most, so that a few bad readings do not count.
+_RANGE_QUANTILES = [0.02, 0.98]
 # A log with larger readings is not in inches.
 _MOST_INCHES = 2
 
@@ -40,9 +49,15 @@ _RATIOS = (
 
 
 class Extent(NamedTuple):
-    """What a log's parts typically first read, and the least and the most that any did.
+    """The range of a log's readings, as they were typed.
 
-    With `stores_fractions`, the log is a workbook that shows percent.
+    Attributes:
+        first: the median of the parts' first readings.
+        least: the smallest reading, but for outliers.
+        most: the largest reading, but for outliers.
+        unit: that of the readings, if it is known.
+        stores_fractions: the log is a workbook that stores as 0.8 what it shows, and we read, as
+            80%.
     """
 
     first: float
@@ -53,7 +68,7 @@ class Extent(NamedTuple):
 
     @classmethod
     def of(cls, readings: pd.DataFrame, unit: str | None, has_percents: bool) -> Self:
-        least, most = np.quantile(readings["value"], [0.02, 0.98], method="nearest").tolist()
+        least, most = np.quantile(readings["value"], _RANGE_QUANTILES, method="nearest").tolist()
         first = float(readings.groupby("track")["value"].first().median())
         return cls(first, least, most, unit, has_percents and unit == "%")
 
@@ -63,15 +78,18 @@ class Extent(NamedTuple):
 
     def limit(self, name: str, value: Any) -> float:
         """A part's reading that the user gave, in the log's unit."""
+        # The largest reading tells whether a log that names no unit can be in inches.
         number = in_unit(name, value, self.unit, self.most)
         typed = as_measure(value) if isinstance(value, str) else value
+        # A `Measure` is a number that was typed with its unit, as "0.8%", and means just that.
         if self.is_a_fraction(number) and not isinstance(typed, Measure):
             return 100 * number
         return number
 
     def is_a_fraction(self, number: float) -> bool:
         """Whether a number is as the workbook stores readings, 0.8, and not as it shows them."""
-        return self.stores_fractions and abs(number) < min(_LARGEST_FRACTION, self.most / 10)
+        largest = min(_LARGEST_FRACTION, self.most / _FRACTION_TIMES_LESS)
+        return self.stores_fractions and abs(number) < largest
 
     def check(self, new: Any, worn_out: Any, decreasing: bool) -> None:
         """Refuse limits that cannot be in the log's unit. Either may be None."""
@@ -102,9 +120,10 @@ class Extent(NamedTuple):
         if new is None:
             return True
         if worn_out is None:
-            is_far_above = decreasing and new > 5 * self.most > 0
+            is_far_above = decreasing and new > _FAR_ABOVE * self.most > 0
             better_than_new = sign * (new - self.first)
-            return not is_far_above and better_than_new <= max(span, abs(new) / 4)
+            allowance = max(span, _BETTER_SHARE_OF_NEW * abs(new))
+            return not is_far_above and better_than_new <= allowance
         failure_level = sign * (worn_out - new)
         if failure_level <= 0:
             return False
@@ -148,7 +167,7 @@ class Extent(NamedTuple):
 def _ways_to_convert(
     ratio: float, new: float | None, worn_out: float | None, decreasing: bool
 ) -> list[tuple[float, float]]:
-    """The factors to try on the new and the worn-out reading, with the likeliest first."""
+    """The multipliers to try on the new and the worn-out reading, with the likeliest first."""
     both = (ratio, ratio)
     only_one = [(ratio, 1.0), (1.0, ratio)]
     # Limits so far apart are likely in two different units.

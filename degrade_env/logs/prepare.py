@@ -2,6 +2,10 @@
 
 The table is read, its columns get their roles, its rows become the tracks of parts, and these give
 a baseline. Each detector then holds the readings against that, and its findings are applied.
+
+A reading has its `row` in the file, its `value` as typed, and its `level`. Two flags on it concern
+the increment that ends there: it is `cut` if left out, and a `recovery` if the part got better.
+A row's position is whether its slot was noted BEFORE that visit's rotation or AFTER it.
 """
 
 import dataclasses
@@ -76,32 +80,39 @@ def prepare(
     tracks = as_tracks(opened.readings.table, hints.decreasing, opened.readings.dated)
     means = averaged(tracks, step)
 
+    # A mean of n rounded readings moves in steps that are n times finer.
     review = _Review(opened, means.readings, step / means.repeats, hints)
     review.skipped += means.skipped
     if not hints.as_typed:
         review.correct_slips()
     table = review.baseline.readings
+    # The range of the readings, by which a limit that the user gave is put in the log's unit.
     extent = Extent.of(table, review.baseline.units.wear, opened.layout.sheet.has_percents)
 
+    # What every part read at time 0, if the times count from when the parts were new.
     origin = reading_when_new(opened, table, hints, extent.reading("new", new))
     if origin is not None:
         review.replace(with_origins(table, -origin if hints.decreasing else origin))
     review.run(find_running_in)
     has_run_in = any(entry.reason == RUNNING_IN for entry in review.skipped)
+    # Running in that turns into wear has already shown that the direction is right.
     if not has_run_in:
         check_direction(review.baseline.readings, hints.decreasing)
 
     position = review.settle_position()
     review.drop_increments_out_of_place()
+    # An outlying step still shows that its part was in place, so presence is judged with them in.
     in_place = review.baseline
     review.drop_outliers()
 
     baseline = review.baseline
     resting = _resting_slots(baseline)
     in_use = parts_in_use(in_place.readings, in_place.steps, resting)
+    # Without slots, nothing shows that one part has taken the place of another.
     has_places = "slot" in opened.layout.roles and not hints.pool
     if not has_places:
         in_use = pd.Series(True, in_use.index)
+    # Running in was left out with the origins, so ages then count from the first reading kept.
     times_are_ages = origin is not None and not has_run_in
     return Prepared(
         layout=opened.layout,
@@ -134,6 +145,7 @@ class _Review:
         units = log.readings.units
         dated = log.readings.dated
         if units.time:
+            # `factor` converts between units, and is None if they are of different kinds.
             is_distance = factor(units.time, "km") is not None
         else:
             is_distance = is_distance_name(log.understood["time"])
@@ -242,6 +254,7 @@ def _understood(log: Log, means: Averaged, units: Units) -> dict[str, str]:
 def _resting_slots(baseline: Baseline) -> set[str]:
     """The slots that are named as a spare or a store, unless their readings show that they wear."""
     steps = baseline.steps
+    # A step's `deviation` is the standard deviation of its wear about the baseline.
     by_slot = steps.assign(variance=steps["deviation"] ** 2).groupby("slot", observed=True)
     totals = by_slot[["wear", "duration", "variance"]].sum()
     pace = totals["wear"] / totals["duration"]

@@ -27,17 +27,26 @@ class Prepared:
     """A log's parts, their readings and increments, and an account of how they were come by.
 
     Attributes:
+        layout: which of the file's columns holds what.
         hints: the user's, with the direction of wear settled.
         table: every reading after any corrections, with its `row`, `time`, `slot`, `value`, the
             number of its `vehicle`, its part's `track`, and a `level` that rises with wear.
         readings: the rows of `table` that can be trusted, each in the slot that its part came from.
-        increments: as `on_paths` describes them.
+        increments: each adds `wear` in a `duration`, from the time `since` to `time`, and starts at
+            an `age`, which is a time too. It has the index of its later reading in `readings`.
         rotations: the time and vehicle of each rotation that a remark tells of.
         in_use: by track, whether the part has not been shown to be taken off.
         resting: slots that are named as spares or stores, and show no wear.
+        vehicles: their names, by number.
         unrelated: columns of a wide log that hold no part's wear, and were left out.
+        units: those of the times and the wear, as far as they are known.
+        dated: the times were dates, and are now days since 1970.
+        extent: the typical first reading, and the range of the readings.
         origin: what every part read at time 0, if times are the parts' ages.
         position: whether a row's slot is from before that visit's rotation, or after.
+        gauge_step: what the readings are rounded to, or 0.
+        understood: how the log was read, in words for the user, by topic.
+        skipped: the rows and increments that were left out, by reason.
         season: a yearly swing, which has been taken out of the levels and the increments.
         reading_error: the standard deviation of a reading, if repeated ones tell it.
     """
@@ -73,6 +82,8 @@ class Prepared:
         """The log with any yearly swing taken out of its levels and increments."""
         readings = self.readings
         steps = self.increments
+        # A log by distance may have a `date` too, in days. `factor` gives the length of a year in
+        # the calendar's unit, or None if that is no unit of time.
         if "date" in readings:
             calendar = readings["date"]
             year = factor("years", "days")
@@ -81,6 +92,7 @@ class Prepared:
             year = factor("years", self.units.time or "")
         if not year:
             return self
+        # An increment's earlier reading is the one just before its later one.
         since = calendar[steps.index - 1].to_numpy()
         until = calendar[steps.index].to_numpy()
         season = find_season(steps, since, until, year)
@@ -106,6 +118,7 @@ class Prepared:
         readings = self.sign * (levels + swing)
         least, most = self.table["value"].min(), self.table["value"].max()
         falls_from_100_percent = self.units.wear == "%" and most <= 100 and self.sign < 0
+        # A gauge that never read below 0 is taken to be unable to.
         floor = 0.0 if least >= 0 else -np.inf
         ceiling = 100.0 if falls_from_100_percent else np.inf
         return readings.clip(floor, ceiling)
@@ -114,6 +127,7 @@ class Prepared:
         """Refuse a log that has no increments, with the likely reason."""
         if len(self.increments):
             return
+        # The reason for leaving out an increment reads "increment dropped: <why>".
         dropped = [entry.reason for entry in self.skipped if "dropped: " in entry.reason]
         if dropped:
             _, _, why = dropped[-1].partition(": ")
@@ -128,6 +142,7 @@ class Prepared:
         """A reading's standard deviation in the log's unit: as given, or else from repeats."""
         if given is None:
             return self.reading_error
+        # The largest reading tells whether a log that names no unit can be in inches.
         error = in_unit("reading_error", given, self.units.wear, self.extent.most)
         return checks.number("reading_error", error)
 

@@ -21,12 +21,13 @@ _MAD_TO_DEVIATION = 1.4826
 # The rest are round numbers, set by judgement. benchmarks/slips.py checks the detectors that rest
 # on them.
 
-# Steps beyond this many robust deviations count in neither the pace nor the noise. A lower limit
+# Steps beyond this many standard deviations count in neither the pace nor the noise. A lower limit
 # would clip the tail of skewed wear, and a higher one let slips in.
 _OUTLYING = 4.0
 # More passes take in more of a heavy tail, and take longer.
 _PASSES = 6
-# A part's pace is the median of this many of its steps on either side. More would lag a knee.
+# A part's pace is the median of this many of its steps on either side. With more, it would be slow
+# to follow a knee, where wear speeds up.
 _NEIGHBOURS = 3
 # The weights that are tried for a part's pace, against its slot's.
 _PART_WEIGHTS = (0.0, 0.5, 1.0)
@@ -41,6 +42,9 @@ def estimate_pace(
 
     Its columns are `slot_pace` (p), `pace` (p f), `typical_duration` (T), the `noise` in a step of
     that duration, its degrees of freedom `dof`, and whether the step is `ordinary` or outlying.
+
+    The arrays have an entry for each step, with slots and tracks as numbers. A duration is negative
+    where the file goes back in time. `gauge_step` is what the readings are rounded to, or 0.
     """
 
     def slot_median(values: Floats) -> Floats:
@@ -49,10 +53,13 @@ def estimate_pace(
     def slot_total(values: Floats | Flags) -> Floats:
         return np.asarray(np.bincount(slot, values)[slot], np.float64)
 
-    # Two vehicles may show the same distance when a part goes from one to the other.
+    # A duration can be 0 when a part goes between two vehicles that show the same distance. It is
+    # replaced by the longest, so that it can be divided by. The tiny floors here and below only
+    # keep divisors above 0.
     duration = np.where(duration == 0, np.abs(duration).max(initial=1e-9), duration)
     typical_duration = slot_median(np.abs(duration))
-    duration_scale = np.sqrt((np.abs(duration) / typical_duration).clip(1))
+    duration_scale = np.sqrt((np.abs(duration) / typical_duration).clip(min=1))
+    # Without a gauge step, a floor far above floating-point error keeps exact data from outlying.
     resolution = max(gauge_step, 1e-9 * np.abs(wear).max(initial=0), 1e-150)
 
     slot_pace = slot_median(wear / duration)
@@ -63,21 +70,25 @@ def estimate_pace(
         part_pace=_neighbours_median(relative_pace, track),
     )
     # A part that wears faster scatters more.
-    part_scale = np.sqrt(factor.clip(1))
+    part_scale = np.sqrt(factor.clip(min=1))
 
+    # The excess is the model's noise × ε.
     def scaled_excess(pace: Floats) -> Floats:
         return np.asarray((wear - pace * factor * duration) / (duration_scale * part_scale))
 
     excess = scaled_excess(slot_pace)
     noise = _MAD_TO_DEVIATION * slot_median(np.abs(excess))
-    # Each pass takes in more of a heavy tail, and never a cluster that lies apart from it.
+    # The noise can grow with each pass, which takes in more of a heavy tail. A cluster that lies
+    # well apart from the tail, such as the replacements, stays out.
     for _ in range(_PASSES):
+        # Half a gauge step is allowed for, since the MAD of coarsely rounded steps can be 0.
         ordinary = np.abs(excess) <= _OUTLYING * np.hypot(noise, resolution / 2)
-        # A median is too low for skewed wear, and is 0 for a coarse gauge.
+        # The pace is now total wear over total time, since a median is too low for skewed wear,
+        # and is 0 for a coarse gauge. A step back in time counts as the same step forward.
         exposure = slot_total(ordinary * factor * np.abs(duration))
-        slot_pace = slot_total(ordinary * wear * np.sign(duration)) / exposure.clip(1e-300)
+        slot_pace = slot_total(ordinary * wear * np.sign(duration)) / exposure.clip(min=1e-300)
         excess = scaled_excess(slot_pace)
-        dof = (slot_total(ordinary) - 1).clip(1)
+        dof = (slot_total(ordinary) - 1).clip(min=1)
         noise = np.sqrt(slot_total(ordinary * excess**2) / dof)
     # Rounding is noise too, even in a slot whose readings never changed otherwise. Each of a step's
     # two readings adds resolution² / 12.
@@ -108,8 +119,10 @@ def _neighbours_median(values: Floats, track: Integers) -> Floats:
 def _best_factor(wear: Floats, due: Floats, part_pace: Floats) -> Floats:
     """Each part's pace over its slot's, shrunk toward 1 for the least absolute error of prediction.
 
-    So a busy van, or a cell past its knee, is measured against itself, and like parts are pooled.
+    `part_pace` is that ratio before shrinking, from the neighbouring steps. One weight is chosen
+    for the whole log. So parts that truly differ are each measured against their own pace, and
+    like parts against their slot's.
     """
-    departure = part_pace.clip(_LEAST_RELATIVE_PACE) - 1
+    departure = part_pace.clip(min=_LEAST_RELATIVE_PACE) - 1
     factors: list[Floats] = [1 + weight * departure for weight in _PART_WEIGHTS]
     return min(factors, key=lambda factor: float(np.abs(wear - factor * due).sum()))

@@ -9,6 +9,9 @@ cos(2π t / year). With RSS the residual sum of squares, and ν the full model's
     F = ((RSS without the waves − RSS with them) / 2) / (RSS with them / ν)
 
 has 2 and ν degrees of freedom if there is no swing.
+
+An increment adds `wear` in its `duration`. Its `age` is how long its part had been followed at its
+start. Both times are on the clock that wear goes by, which may be an odometer.
 """
 
 from typing import NamedTuple
@@ -23,6 +26,13 @@ from degrade_env.support.arrays import Floats
 _FALSE_ALARM = 0.002
 # In less than this many years, a swing cannot be told from a bend. By judgement.
 _FEWEST_YEARS = 1.5
+# The waves' two columns of the design must have a singular value of at least this. It is in units
+# of a wave's amplitude, and by judgement: with less, a swing is hardly seen in the increments.
+_LEAST_WAVE_SEEN = 1
+# The fit drops singular values under this share of the largest, which would only amplify noise.
+_LEAST_SINGULAR_SHARE = 1e-2
+# The F test's first degrees of freedom: a sine and a cosine.
+_WAVE_COUNT = 2
 # Ageing is allowed for by these powers of the age: wear that slows, is steady, or speeds up.
 _POWERS = np.array([0.5, 1.0, 2.0])
 # The columns of the design matrix.
@@ -31,7 +41,10 @@ _WAVES = slice(-2, None)
 
 
 class Season(NamedTuple):
-    """The coefficients of the level's two waves. `year` is in the calendar's unit of time."""
+    """A swing of the level at time t by sine × sin(2π t / year) + cosine × cos(2π t / year).
+
+    `sine` and `cosine` are in the unit of the readings, and `year` in that of the calendar.
+    """
 
     year: float
     sine: float
@@ -56,18 +69,23 @@ def find_season(
         return None
     wear, design = _regression_by_visit(increments, since, until, year)
     dof = len(wear) - design.shape[1]
+    # The test needs some residuals left over, from which to estimate the noise.
+    if dof < 2:
+        return None
     # Visits at one time of each year show no wave at all.
-    if dof < 2 or np.linalg.svd(design[:, _WAVES], compute_uv=False)[0] < 1:
+    largest_singular_value = np.linalg.svd(design[:, _WAVES], compute_uv=False)[0]
+    if largest_singular_value < _LEAST_WAVE_SEEN:
         return None
     norms = _column_norms(design)
     # Visits at the same two times of each year show only one wave, and `rcond` drops the other.
-    coefficients = np.linalg.lstsq(design / norms, wear, rcond=1e-2)[0] / norms
+    coefficients = np.linalg.lstsq(design / norms, wear, rcond=_LEAST_SINGULAR_SHARE)[0] / norms
     ageing_coefficients = np.linalg.lstsq(design[:, _AGEING], wear)[0]
     # The last term keeps the rounding errors of an exact fit from passing for a swing.
     rss_with_waves = ((wear - design @ coefficients) ** 2).sum() + 1e-12 * (wear @ wear)
     rss_without = ((wear - design[:, _AGEING] @ ageing_coefficients) ** 2).sum()
-    f_ratio = (rss_without - rss_with_waves) / 2 / (rss_with_waves / dof + 1e-300)
-    if special.fdtrc(2, dof, f_ratio) < _FALSE_ALARM:
+    f_ratio = (rss_without - rss_with_waves) / _WAVE_COUNT / (rss_with_waves / dof + 1e-300)
+    p_value = special.fdtrc(_WAVE_COUNT, dof, f_ratio)
+    if p_value < _FALSE_ALARM:
         sine, cosine = coefficients[_WAVES].tolist()
         return Season(year, sine, cosine)
     return None
@@ -82,6 +100,8 @@ def _regression_by_visit(
     longest = (increments["age"] + increments["duration"]).max()
     starts = increments["age"].to_numpy()[:, None] / longest
     ends = starts + increments["duration"].to_numpy()[:, None] / longest
+    # Ages are shares of the longest. Each power is scaled by the slot's wear over that longest age,
+    # so that fast and slow slots can share one coefficient.
     ageing = (rate * longest).to_numpy()[:, None] * (ends**_POWERS - starts**_POWERS)
     swing = _waves(until, year) - _waves(since, year)
     # Parts that are read together share their errors, so each visit counts once.
@@ -92,7 +112,7 @@ def _regression_by_visit(
 
 def _column_norms(design: Floats) -> Floats:
     """The norm of each column. The two waves share theirs, so that a faint one stays faint."""
-    norms = np.linalg.norm(design, axis=0).clip(1e-300)
+    norms = np.linalg.norm(design, axis=0).clip(min=1e-300)
     norms[_WAVES] = norms[_WAVES].max()
     return np.asarray(norms)
 

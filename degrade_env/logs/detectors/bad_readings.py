@@ -2,6 +2,11 @@
 
 These are additive outliers. One makes two extreme steps, out and back, whose excesses over the wear
 that was due nearly cancel. A step is extreme by Student's t, with Bonferroni's correction.
+
+A step has the index of its later reading, and that reading's `level` and `row` in the file. It has
+the `wear` that it added, the wear that was `due`, and its standardised `residual`, with `dof`
+degrees of freedom. It is `ordinary` unless the baseline clipped it as an outlier. `worn` is the
+wear that its part had before it. The column `component` is there only if the log gives parts ids.
 """
 
 from collections.abc import Iterator
@@ -24,14 +29,18 @@ _FALSE_ALARM = 0.01
 _LONGEST_RUN = 3
 # The way back may differ from the way out by this share.
 _MISMATCH = 0.3
-# A wild increment is _WILD times all the wear that the log shows, in _FEWEST_STEPS steps or more.
+# A wild increment is _WILD times the range between the _RANGE_QUANTILES of the log's levels. That
+# range is trusted in a log of _FEWEST_STEPS steps or more.
 _WILD = 4.0
+_RANGE_QUANTILES = [0.1, 0.9]
 _FEWEST_STEPS = 10
 # An odd latest reading is _FAR_OFF standard deviations off, and _STANDS_OUT times any other leap.
 _FAR_OFF = 6.0
 _STANDS_OUT = 2.5
 # The increments that a part must have behind it, for its latest reading to be odd.
 _FEWEST_PAST_STEPS = 3
+# The other parts, read at the same visit, whose steps must be ordinary for it to be odd.
+_FEWEST_ORDINARY = 2
 # At most this many odd latest readings are dealt with, each with a warning.
 _MOST_NAMED = 5
 
@@ -45,16 +54,19 @@ def find_bad_readings(baseline: Baseline) -> Iterator[Finding]:
     is_extreme = _extreme_steps(steps).to_numpy()
     wear = steps["wear"].to_numpy()
     position = steps.index.to_numpy()
+    # A slot's readings may fall by noise if any ordinary step there falls, by under half the wear.
     slight_fall = (steps["wear"] < 0) & (-steps["wear"] < steps["worn"] / 2) & steps["ordinary"]
     may_fall = slight_fall.groupby(steps["slot"], observed=True).transform("any").to_numpy()
     is_bad = np.zeros(len(steps), bool)
     is_paired = np.zeros(len(steps), bool)
+    # `width` bad readings lie between the step `out` and the step `back`.
     for width in range(1, _LONGEST_RUN + 1):
         for out in np.flatnonzero(is_extreme[:-width] & is_extreme[width:]).tolist():
             back = out + width
             excursion = slice(out, back + 1)
             cancels = abs(excess[out] + excess[back]) < _MISMATCH * max(abs(excess[[out, back]]))
-            # A leap and then a replacement look the same, but may end below where they began.
+            # A leap and then a replacement look the same, but may end below where they began. So
+            # where readings never fall, the net loss must be within a gauge step for each end.
             ends_in_place = may_fall[out] or wear[excursion].sum() >= -2 * baseline.gauge_step
             on_one_path = position[back] - position[out] == width
             if cancels and ends_in_place and on_one_path and not is_paired[excursion].any():
@@ -66,7 +78,7 @@ def find_bad_readings(baseline: Baseline) -> Iterator[Finding]:
 def find_wild_ends(baseline: Baseline) -> Iterator[Finding]:
     """Huge increments at either end of a path, where no way back shows which reading is bad."""
     steps = baseline.steps
-    low, high = steps["level"].quantile([0.1, 0.9])
+    low, high = steps["level"].quantile(_RANGE_QUANTILES)
     if len(steps) >= _FEWEST_STEPS and high > low:
         is_end = starts_a_path(steps) | ends_a_path(steps)
         wild = steps[(steps["wear"] > _WILD * (high - low)) & is_end]
@@ -76,7 +88,8 @@ def find_wild_ends(baseline: Baseline) -> Iterator[Finding]:
 def find_odd_latest_readings(baseline: Baseline) -> Iterator[Finding]:
     """A part's latest reading that breaks with its past, while those read with it do not.
 
-    Only the next visit can tell a slip from damage. So it stands, and teaches nothing about others.
+    Only the next visit can tell a bad reading from damage. So the reading is kept as the part's
+    state, with a warning. If it is a gain of wear, its increment is left out of the estimates.
     """
     steps = baseline.steps
     is_latest = ~baseline.readings["track"].duplicated(keep="last")[steps.index]
@@ -84,11 +97,12 @@ def find_odd_latest_readings(baseline: Baseline) -> Iterator[Finding]:
     if not (size[is_latest] > _FAR_OFF).any():
         return
     ordinary_at_visit = steps["ordinary"].groupby(visit_numbers(steps)).transform("sum")
-    # Where other steps leap too, this may be the first sign of a knee that awaits all.
+    # If other steps leap too, this may be the start of faster wear in all parts. So it must stand
+    # out from the second largest residual, as the largest may be its own.
     next_largest = steps["residual"].nlargest(2).iloc[-1]
     limit = max(_FAR_OFF, _STANDS_OUT * next_largest)
     has_a_past = steps.groupby("track").cumcount() >= _FEWEST_PAST_STEPS
-    is_odd = is_latest & has_a_past & (size > limit) & (ordinary_at_visit >= 2)
+    is_odd = is_latest & has_a_past & (size > limit) & (ordinary_at_visit >= _FEWEST_ORDINARY)
     # A fall is odd only where ids show that the part is not a new one.
     is_unexplained = steps["residual"] > 0
     if "component" in steps:
@@ -110,14 +124,16 @@ def _extreme_steps(steps: pd.DataFrame) -> "pd.Series[bool]":
     excess = steps["wear"] - steps["due"]
     limit = critical_residual(_FALSE_ALARM / len(steps), steps["dof"])
     is_extreme = ~steps["ordinary"] & (steps["residual"].abs() > limit)
-    # Where there is only noise, every reading is a little bad. Those that matter are far off.
+    # An idle slot, such as a spare's, shows only noise. A step there counts only if its excess is
+    # more than the median wear of the log's parts.
     is_extreme &= ~in_idle_slot(steps) | (excess.abs() > steps["worn"].median())
     if "component" in steps:
         return pd.Series(is_extreme)
     # What one slot loses and another gains at one visit is a rotation, even if it is undone.
     visit = visit_numbers(steps)
     for one_way in (excess, -excess):
-        other_way = (-one_way).where(~steps["ordinary"], 0.0).groupby(visit).transform("max")
+        # The largest outlying excess in the opposite direction at the same visit.
+        other_way = (-one_way).where(~steps["ordinary"], other=0.0).groupby(visit).transform("max")
         is_passed_on = (one_way > 0) & (other_way > one_way / 2)
         is_extreme &= ~is_passed_on
     return pd.Series(is_extreme)

@@ -2,6 +2,15 @@
 
 The wear is a second clock. A long gap is at odds with it if the gap's standardised residual fails a
 one-sided t test, with Bonferroni's correction for the number of long gaps in the log.
+
+Gaps are in the file's order, and have these columns:
+
+    duration         negative where the file goes back in time
+    usual_duration   the median absolute duration on the gap's `clock`
+    wear, due        the parts' mean wear, and what was expected: `pace` × duration
+    noise            the standard deviation of the wear in a gap of typical duration
+    deviation        the standard deviation of wear − due in this gap
+    residual         (wear − due) / deviation, with `dof` degrees of freedom
 """
 
 import numpy as np
@@ -24,6 +33,10 @@ WILD = 4.0
 _FALSE_ALARM = 0.004
 # The time and the wear agree within this many standard deviations.
 _AGREES = 3.5
+# A gap of unusual duration must also have its wear within this multiple of what was due.
+_NEAR_DUE = 2
+# A gap is beyond the log if it is this many times as long as its clock's usual gaps together.
+_BEYOND = 2
 
 
 def lacks_wear(gaps: pd.DataFrame) -> "pd.Series[bool]":
@@ -31,8 +44,9 @@ def lacks_wear(gaps: pd.DataFrame) -> "pd.Series[bool]":
     is_long = (gaps["duration"] > _LONG * gaps["usual_duration"]) & _has_a_schedule(gaps)
     shortfall = gaps["due"] - gaps["wear"]
     beside = pd.concat([shortfall.groupby(gaps["clock"]).shift(lag) for lag in (-1, 1)], axis=1)
+    # If the gap before or after has most of the missing wear in excess, none was truly missing.
     is_made_up = (-beside).max(axis=1) > shortfall / 2
-    # A fall is a replacement, which hides the wear.
+    # A fall beyond both a usual gap's wear and the noise is a replacement, which hides the wear.
     usual_wear = gaps["pace"] * gaps["usual_duration"]
     is_renewed = gaps["wear"] < -np.maximum(usual_wear, _AGREES * gaps["noise"])
     return is_long & (gaps["due"] > _AT_ODDS * gaps["wear"]) & ~is_made_up & ~is_renewed
@@ -42,33 +56,42 @@ def surely_lacks_wear(gaps: pd.DataFrame) -> "pd.Series[bool]":
     """Whether each gap lacks wear, and either fails the t test or is blatant."""
     tests = max(1, (gaps["duration"] > _LONG * gaps["usual_duration"]).sum())
     is_significant = gaps["residual"] < -critical_residual(_FALSE_ALARM / tests, gaps["dof"])
-    # With a poor gauge no test is sure, but a wild gap with a usual one's wear still is.
+    # A poor gauge leaves the t test no power. But a gap is still sure if the wear due is WILD times
+    # both its own wear and that of a gap that is just long.
     usual_wear = gaps["pace"] * gaps["usual_duration"]
     is_blatant = gaps["due"] > WILD * np.maximum(gaps["wear"], _LONG * usual_wear)
     return lacks_wear(gaps) & (is_significant | is_blatant)
 
 
 def is_beyond_the_log(gaps: pd.DataFrame) -> "pd.Series[bool]":
-    """Whether each gap is twice as long as all its clock's usual ones together."""
+    """Whether each gap is far longer than its clock's whole log would be at the usual duration."""
     count = _gaps_on_clock(gaps)
-    return (gaps["duration"].abs() > 2 * count * gaps["usual_duration"]) & (count >= _FEWEST_GAPS)
+    is_beyond = gaps["duration"].abs() > _BEYOND * count * gaps["usual_duration"]
+    return is_beyond & (count >= _FEWEST_GAPS)
 
 
 def runs_backward(gaps: pd.DataFrame) -> "pd.Series[bool]":
-    """Whether each gap's time goes back while its wear goes on. For a late entry both go back."""
+    """Whether each gap's time goes back while its wear goes on.
+
+    A sound visit that was only entered late is no such gap, since its wear goes back too.
+    """
     is_far = (gaps["residual"] > _AGREES) | (-gaps["duration"] > _LONG * gaps["usual_duration"])
+    # The wear due is negative here. The wear goes on if it falls by only a small part of that, if
+    # at all, and by no more than noise explains.
     goes_on = gaps["wear"] > np.maximum(gaps["due"] / WILD, -_AGREES * gaps["noise"])
-    # A replacement hides the wear, but no late entry lies so far back.
+    # After a replacement the wear falls in any case. But no late entry lies so far back in time.
     goes_on |= is_beyond_the_log(gaps)
     return _has_a_schedule(gaps) & (gaps["duration"] < 0) & is_far & goes_on
 
 
 def wear_agrees(gaps: pd.DataFrame) -> bool:
     """Whether the wear across all these gaps suits their durations. A replacement says nothing."""
+    # The caller may have changed the durations, so the residuals are computed anew.
     gaps = with_residuals(gaps)
     is_renewed = gaps["wear"] < -np.maximum(gaps["due"], _AGREES * gaps["noise"])
+    # A very long gap has a wide standard deviation, so a small residual alone proves little.
     is_usual = (gaps["duration"] / gaps["usual_duration"]).between(1 / _LONG, _LONG)
-    is_near = (gaps["wear"] / gaps["due"]).between(1 / 2, 2)
+    is_near = (gaps["wear"] / gaps["due"]).between(1 / _NEAR_DUE, _NEAR_DUE)
     suits = (gaps["residual"].abs() < _AGREES) & (is_usual | is_near)
     return bool((gaps["duration"] > 0).all() and (suits | is_renewed).all() and suits.any())
 

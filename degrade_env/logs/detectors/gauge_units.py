@@ -2,6 +2,12 @@
 
 All of a vehicle's parts then jump at one visit. A known ratio is not enough to prove a change of
 unit: the cells must look like the other unit, and the log must not state its own.
+
+A reading's `value` is the number as typed, and its `level` is that or its negative. A gap runs
+from the time `since` to `time`. It has the mean `level` of its `parts` at its end, their mean
+`wear`, the wear that was `due`, and the standard deviation of wear − due, called `deviation`. The
+last two are the baseline's. They are estimated from the whole log, and so are in whichever unit
+prevails in it.
 """
 
 import dataclasses
@@ -19,13 +25,13 @@ from degrade_env.support.arrays import Integers
 
 
 class _UnitPair(NamedTuple):
-    """The units before and after a switch. A power of ten tells neither."""
+    """The units before and after a switch. Both are None if the ratio is a power of ten."""
 
     earlier: str | None
     later: str | None
 
 
-# By the ratio of the later readings to the earlier.
+# The keys are the ratio of the later readings to the earlier.
 _TO_SMALLER_UNITS = {
     32 / 25.4: _UnitPair("mm", THIRTY_SECONDS),
     25.4: _UnitPair(INCH, "mm"),
@@ -45,6 +51,16 @@ _ROUNDING_ERROR = 0.3
 # In standard deviations: a ratio must fit within _FITS, and no change at all miss by _MISFITS.
 _FITS = 3.5
 _MISFITS = 3.5
+# Units are far apart if the logarithm of the jump exceeds this. Only mm and 32nds are nearer.
+_FAR_APART = 1
+# A part has jumped if its reading goes this share of the way to the other unit, on a log scale.
+# It is well under 1, since wear and rounding can hide much of a small ratio.
+_LEAST_SHARE_OF_JUMP = 1 / 3
+# A gauge step is coarser from this multiple. It lies between 1, for no change, and 10, the least
+# ratio that is tested so.
+_COARSER = 3
+# Mean readings up to this may be in inches, which are not rounded to whole numbers.
+_MOST_INCHES = 2
 # The logarithm of a jump is within this of its ratio's.
 _NEAR_RATIO = 0.25
 # Fewer cells than this may look like another unit by chance.
@@ -53,15 +69,17 @@ _FEWEST_CELLS = 3
 _DEEPEST_TREAD = 33
 # Once converted, the paces before and after must be within this factor.
 _LIKE_PACE = 3.0
-# Parts are new within this share of the readings' range.
+# A part reads as new within this share of the range of the earlier levels.
 _AS_NEW = 0.1
 
 
 class _Switch(NamedTuple):
-    """A visit from whose `time` on the readings are `ratio` times as large.
+    """A possible change of unit.
 
-    The ratio `fits` if it leaves the wear that was due. A baseline between two far units cannot
-    tell that.
+    Attributes:
+        time: that of the first visit in the new unit.
+        ratio: a reading in the new unit over the same reading in the old.
+        fits: once converted, the wear across the switch is about what was due.
     """
 
     time: float
@@ -98,19 +116,25 @@ def _jumps_by_a_known_ratio(baseline: Baseline) -> pd.DataFrame:
     is_jump = (gaps["residual"].abs() > _MISFITS) & (before > 0) & (after > 0)
     gaps = gaps.assign(before=before, after=after)[is_jump & (gaps["duration"] > 0)]
     due = sign * gaps["due"]
-    # Whole 32nds add their rounding. Readings up to 2 may be inches, which are not whole.
-    rounding = (_ROUNDING_ERROR / np.sqrt(gaps["parts"])).where(gaps["after"] > 2, 0.0)
-    deviation = np.hypot(gaps["deviation"], rounding)
+    # The baseline allows only for the gauge step of the log as a whole, and one side may be in
+    # whole 32nds, which are coarser. That rounding error is in 32nds. It is added unconverted, as
+    # a rough allowance, since 32nds and mm are of like size.
+    may_be_whole = gaps["after"] > _MOST_INCHES
+    rounding_sd = (_ROUNDING_ERROR / np.sqrt(gaps["parts"])).where(may_be_whole, other=0.0)
+    misfit_sd = np.hypot(gaps["deviation"], rounding_sd)
     log_jump = np.log(gaps["after"] / gaps["before"]).to_numpy()
     ratio = _RATIOS[np.abs(log_jump[:, None] - np.log(_RATIOS)).argmin(axis=1)]
-    # The baseline may be in the unit of the earlier readings, or in that of the later.
+    # The baseline may be in the unit of the earlier readings, or in that of the later. So the wear
+    # is converted to each in turn, and the better match with the wear that was due counts.
     misfit = np.minimum(
         (gaps["after"] / ratio - gaps["before"] - due).abs(),
         (gaps["after"] - gaps["before"] * ratio - due).abs(),
     )
     is_near = np.abs(log_jump - np.log(ratio)) < _NEAR_RATIO
-    are_far_units = np.abs(log_jump) > 1
-    gaps = gaps.assign(ratio=ratio, fits=misfit < _FITS * deviation)
+    # If the units are far apart, a baseline that mixes them may suit neither, and a true switch
+    # may not fit. Such a jump is kept all the same, for `_is_borne_out` to judge.
+    are_far_units = np.abs(log_jump) > _FAR_APART
+    gaps = gaps.assign(ratio=ratio, fits=misfit < _FITS * misfit_sd)
     return pd.DataFrame(gaps[is_near & (gaps["fits"] | are_far_units)])
 
 
@@ -119,14 +143,18 @@ def _moves_every_part(readings: pd.DataFrame, gap: "pd.Series[Any]") -> bool:
     before = readings[readings["time"] == gap["since"]]
     after = readings[(readings["time"] == gap["time"]) & readings["track"].isin(before["track"])]
     before = before[before["track"].isin(after["track"])]
-    earlier = readings["level"][readings["time"] < gap["time"]]
-    if ((after["level"] - earlier.min()).abs() < _AS_NEW * np.ptp(earlier)).all():
+    earlier_levels = readings["level"][readings["time"] < gap["time"]]
+    # The least worn level so far stands for that of a new part.
+    new_level = earlier_levels.min()
+    are_all_renewed = ((after["level"] - new_level).abs() < _AS_NEW * np.ptp(earlier_levels)).all()
+    if are_all_renewed:
         return False
+    # Only positive readings have a logarithm.
     if min(before["value"].min(), after["value"].min()) <= 0:
         return False
     # Sorted, since the parts may have been rotated.
-    jumps = np.log(np.sort(after["value"]) / np.sort(before["value"]))
-    return bool(np.median(jumps / np.log(gap["ratio"])) > 1 / 3)
+    log_jumps = np.log(np.sort(after["value"]) / np.sort(before["value"]))
+    return bool(np.median(log_jumps / np.log(gap["ratio"])) > _LEAST_SHARE_OF_JUMP)
 
 
 def _stretches(readings: pd.DataFrame, switches: list[_Switch]) -> Integers:
@@ -148,13 +176,16 @@ def _is_borne_out(switch: _Switch, before: pd.DataFrame, after: pd.DataFrame) ->
     else:
         # Without increments on both sides there is no pace, and the jump itself must fit.
         ratio_holds = switch.fits
-    # One part alone may leap tenfold, and then wear on faster.
+    # A lone part may truly leap tenfold and then wear on faster, so its rounding must change too.
     is_no_leap = after["track"].nunique() > 1 or _digits_move(before, after, switch.ratio)
     return bool(has_enough_cells and ratio_holds and is_no_leap)
 
 
 def _look_like_32nds(readings: pd.DataFrame, others: pd.DataFrame) -> bool:
-    """Whether the readings are whole and the others are not. A nominal 8, 8, 8, 8 shows nothing."""
+    """Whether the readings are whole numbers and the others are not.
+
+    Equal readings, such as 8, 8, 8, 8, prove nothing: they may be the nominal depth of new tires.
+    """
     values = readings["value"]
     is_whole = (values % 1 == 0).all() and not (others["value"] % 1 == 0).all()
     is_telling = len(values) >= _FEWEST_CELLS and values.nunique() > 1
@@ -164,7 +195,8 @@ def _look_like_32nds(readings: pd.DataFrame, others: pd.DataFrame) -> bool:
 def _digits_move(before: pd.DataFrame, after: pd.DataFrame, ratio: float) -> bool:
     """Whether the readings are rounded more coarsely where their numbers are larger."""
     smaller, larger = (before, after) if ratio > 1 else (after, before)
-    return gauge_step(larger["value"]) > 3 * gauge_step(smaller["value"]) > 0
+    # `gauge_step` is the step that values are rounded to, or 0 if it finds none.
+    return gauge_step(larger["value"]) > _COARSER * gauge_step(smaller["value"]) > 0
 
 
 def _log_change_of_pace(before: pd.DataFrame, after: pd.DataFrame) -> float:
@@ -187,10 +219,12 @@ def _conversions(
     """A finding for each stretch that is not in the unit which is kept."""
     stretch = _stretches(readings, switches)
     ratios = [switch.ratio for switch in switches]
-    # Rounded, so that a switch and its reverse cancel exactly.
+    # Each stretch's readings over the same ones in the first stretch's unit. The logarithms are
+    # rounded, so that a switch and its reverse cancel exactly.
     scales = np.exp(np.log([1.0, *ratios]).cumsum().round(9))
     pairs = [_UNITS_BY_RATIO[ratio] for ratio in ratios]
     names = [pairs[0].earlier, *(pair.later for pair in pairs)]
+    # The unit that the log or the user states, if any.
     stated = baseline.units.wear
     if stated and stated in names:
         kept = names.index(stated)
@@ -211,7 +245,8 @@ def _conversions(
             units = dataclasses.replace(baseline.units, wear=unit)
             yield Finding("another unit", converted, Remedy.CORRECT, evidence, units)
         elif index == len(switches):
-            # The latest readings cannot just be left out, since they are the parts' state.
+            # The last stretch tells the parts' present wear, so it cannot just be left out. The
+            # user is asked whether to convert it.
             evidence += f" The log is said to be in {stated}."
             yield Finding("another unit", converted, Remedy.SUGGEST, evidence)
         else:

@@ -15,11 +15,13 @@ _NUMBER = re.compile(r"\d+(\.\d+)?")
 def one_keystroke_from(time: float, dated: bool) -> Floats:
     """The other times that have one digit changed, added or left out, or two digits swapped.
 
-    A date keeps its length, and may also have its day and month swapped.
+    If `dated`, times are days since 1970, with the time of day as their fraction. A date keeps its
+    length, and may also have its day and month swapped.
     """
     text = spelt(time, dated).replace(",", "")
     places = range(len(text))
     changed = {text[:i] + digit + text[i + 1 :] for i in places for digit in digits}
+    # Only neighbouring characters are swapped. Texts that are no date or number are dropped below.
     swapped = {text[:i] + text[i + 1 : i + 2] + text[i] + text[i + 2 :] for i in places}
     if dated:
         year, month, day = text.rsplit("-", 2)

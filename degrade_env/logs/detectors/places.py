@@ -1,4 +1,9 @@
-"""Increments that one part did not spend in one slot, by what the log says of its places."""
+"""Increments that one part did not spend in one slot, by what the log says of its places.
+
+Each detector yields findings: a reason, the steps concerned, and a remedy. The column `component`
+is there only if the log gives parts ids. A step has `changed_vehicle`, or is `reallocated`, if its
+two readings are in different vehicles, or in different slots.
+"""
 
 from collections.abc import Iterator
 
@@ -20,7 +25,11 @@ def find_transfers(baseline: Baseline) -> Iterator[Finding]:
 
 
 def find_noted_rotations(baseline: Baseline, rotations: pd.DataFrame) -> Iterator[Finding]:
-    """Increments across a rotation that a remark tells of, and that no ids follow."""
+    """Increments across a rotation that a remark tells of, if no ids follow the parts.
+
+    `rotations` has the vehicle and time of each such remark. With ids, the increments are sound,
+    unless the log never shows the parts in other slots, which gets a warning.
+    """
     steps = baseline.steps
     if "component" not in steps:
         kind = "a remark tells of a rotation, and no column of ids (--component) follows the parts"

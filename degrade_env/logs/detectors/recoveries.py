@@ -4,6 +4,10 @@ Leaving out a recovery while keeping the wear that undoes it would overstate the
 
 A jump back is a recovery if the wear after it runs ahead of the slot's undisturbed rate by over
 half the jump, or if it is too small to be another part. A dip of the gauge counts as one too.
+
+A jump back is a step whose `wear` is negative beyond the noise. A step's `level` and `time` are
+those of its later reading, and `worn` is the wear that its part had before it. The column
+`component` is there only if the log gives parts ids.
 """
 
 import numpy as np
@@ -14,21 +18,30 @@ from degrade_env.logs.tracking.tracks import ends_a_path, starts_a_path, visit_n
 # The thresholds are round numbers, set by judgement. Looser ones would keep replacements, which
 # lowers the rates, and stricter ones drop recoveries, which raises them.
 
+# The wear that a slot's parts reach is this quantile of `worn`, so that a bad reading is ignored.
+_REACHED_QUANTILE = 0.95
 # A jump that lands near new is a replacement above this share of the wear that parts reach.
 _LARGE_JUMP = 1 / 2
 # A jump that does not is too small to be another part below this share of that wear.
 _SMALL_JUMP = 1 / 4
 # A jump up to this many times a slot's largest recovery is one too.
 _LIKE_A_RECOVERY = 1.5
-# A recovery is undone within _WINDOW increments, and before _WEAR_DUE times its size is due.
+# The wear that undoes a jump is looked for in the next _WINDOW increments at most, and only until
+# ordinary wear would have added _WEAR_DUE times the jump's size, and _SPARE_STEPS steps more.
 _WINDOW = 40
 _WEAR_DUE = 3.0
+_SPARE_STEPS = 2
+# A slot's rate needs this many steps that follow no jump.
+_FEWEST_UNDISTURBED = 3
 # After a jump to near new, the wear that is regained must be this many standard errors.
 _REGAINED_STANDARD_ERRORS = 2.5
-# _DIP_UNDONE of a dip is undone within _DIP_READINGS, and _DIP_SOONER times sooner than by wear.
+# A jump is a dip of the gauge if the share _DIP_UNDONE of it is undone within _DIP_READINGS
+# readings, while ordinary wear would need _DIP_SOONER times as long to make up the dip.
 _DIP_UNDONE = 0.7
 _DIP_READINGS = 8
 _DIP_SOONER = 2.5
+# Without ids, a dip must also go below the parts' usual first level, by this share of its depth.
+_DIP_BELOW_NEW = 1 / 4
 
 
 def find_recoveries(
@@ -39,9 +52,12 @@ def find_recoveries(
         return back
     slot = steps["slot"]
     size = -steps["wear"]
-    wear_reached = steps["worn"].groupby(slot, observed=True).transform("quantile", 0.95)
+    wear_reached = (
+        steps["worn"].groupby(slot, observed=True).transform("quantile", _REACHED_QUANTILE)
+    )
     replaced = back & near_new & (size > _LARGE_JUMP * wear_reached)
     at_a_replacement = replaced.groupby(visit_numbers(steps)).transform("any")
+    # Parts are replaced together, so a jump to near new at such a visit is no recovery.
     candidates = back & ~(near_new & at_a_replacement)
     dips = _dips(steps, back)
     if not candidates.any():
@@ -62,7 +78,8 @@ def _dips(steps: pd.DataFrame, back: "pd.Series[bool]") -> "pd.Series[bool]":
     tracks = steps.groupby("track")
     size = -steps["wear"]
     pace = _long_run_pace(steps)
-    # The wear before the jump is its least of late, so that a high reading is no mark to return to.
+    # The depth is measured from the least of the three levels before the jump, since the last of
+    # them may have been read too high. That last one is level + size.
     before = pd.concat([tracks["level"].shift(lag) for lag in (2, 3)], axis=1).min(axis=1)
     depth = np.fmin(before, steps["level"] + size) - steps["level"]
     undone = pd.Series(False, steps.index)
@@ -72,10 +89,10 @@ def _dips(steps: pd.DataFrame, back: "pd.Series[bool]") -> "pd.Series[bool]":
         undone |= (regained > _DIP_UNDONE * depth) & (pace * elapsed < depth / _DIP_SOONER)
     if "component" in steps:
         return back & undone
-    # Heavy-tailed wear can leap so too, but a gauge's dip also goes beyond any young part.
+    # A new part whose wear comes in leaps could regain as much, but would not read better than new.
     first_level = steps["level"].where(tracks.cumcount() == 0).sub(steps["wear"]).median()
-    is_beyond_young: pd.Series[bool] = steps["level"] < first_level - depth / 4
-    return back & undone & is_beyond_young
+    is_below_new: pd.Series[bool] = steps["level"] < first_level - _DIP_BELOW_NEW * depth
+    return back & undone & is_below_new
 
 
 def _long_run_pace(steps: pd.DataFrame) -> "pd.Series[float]":
@@ -101,26 +118,30 @@ def _regained(
     follows_a_jump &= stretch.groupby(stretch).cumcount() <= _WINDOW
     undisturbed = ~back & ~follows_a_jump
     # A slot with too few undisturbed steps takes its rate from all but the jumps.
-    undisturbed |= ~back & (undisturbed.groupby(slot, observed=True).transform("sum") < 3)
+    undisturbed_count = undisturbed.groupby(slot, observed=True).transform("sum")
+    undisturbed |= ~back & (undisturbed_count < _FEWEST_UNDISTURBED)
 
     def undisturbed_total(values: "pd.Series[float]") -> "pd.Series[float]":
-        return values.where(undisturbed, 0.0).groupby(slot, observed=True).transform("sum")
+        return values.where(undisturbed, other=0.0).groupby(slot, observed=True).transform("sum")
 
     exposure = undisturbed_total(duration)
     rate = undisturbed_total(wear) / exposure
     due = rate * duration
     excess = wear - due
     dof = (undisturbed_total(undisturbed.astype(float)) - 1).clip(lower=1)
+    # The variance of the wear in a unit of time, as for a Wiener process.
     variance = undisturbed_total(excess**2 / duration) / dof
 
     due_before_step = due.groupby(stretch).cumsum() - due
     jump_size = -wear.groupby(stretch).transform("first")
-    in_window = follows_a_jump & (due_before_step <= _WEAR_DUE * jump_size + 2 * rate * duration)
+    most_due = _WEAR_DUE * jump_size + _SPARE_STEPS * rate * duration
+    in_window = follows_a_jump & (due_before_step <= most_due)
 
     def window_total(values: "pd.Series[float]") -> "pd.Series[float]":
-        return values.where(in_window, 0.0).groupby(stretch).transform("sum")
+        return values.where(in_window, other=0.0).groupby(stretch).transform("sum")
 
     time = window_total(duration)
-    # The second term is the error of the rate.
+    # The wear in the window has variance × time. The estimated rate has variance / exposure, which
+    # counts time² times.
     standard_error = (variance * (time + time**2 / exposure)) ** 0.5
     return window_total(excess), standard_error

@@ -2,6 +2,9 @@
 
 Skewed wear has leaps too, but then of all sizes. So a shift must dwarf those at all other times.
 The latest visits are never one, since only later readings can show that the old pace went on.
+
+A step or a gap ends at `time`. It has its `wear`, the wear that was `due`, and its standardised
+`residual`. A step's `worn` is the wear that its part had before it.
 """
 
 from collections.abc import Iterator
@@ -36,23 +39,29 @@ def find_shifts(baseline: Baseline) -> Iterator[Finding]:
     gap = gaps.iloc[int(gaps["residual"].abs().argmax())]
     same_time = gaps["time"] == gap["time"]
     sign = np.sign(gap["residual"])
+    # Other vehicles that were read at the same time may share the shift, so they are no yardstick.
     limit = max(_LEAST_RESIDUAL, _STANDS_OUT * gaps["residual"][~same_time].abs().max())
     shifted_clocks = gaps["clock"][same_time & (sign * gaps["residual"] > limit) & _stays(gaps)]
     on_shifted_clock = baseline.clocks[steps.index].isin(shifted_clocks)
     shifted = steps[on_shifted_clock & (steps["time"] == gap["time"])]
+    # A fall that undoes most of a part's wear is a renewal, which another detector deals with.
     is_renewal = (-shifted["wear"] > shifted["worn"] / 2).any()
     moves_most_parts = (sign * shifted["residual"] > 1).mean() > _MOVING_SHARE
     if moves_most_parts and not is_renewal:
         evidence = (
-            f"{rows_named(shifted)}: the wear steps by {amount(gap['wear'], 2)} where "
-            f"{amount(gap['due'], 2)} was due, and then goes on as before. That may be a "
+            f"{rows_named(shifted)}: the wear steps by {amount(gap['wear'], digits=2)} where "
+            f"{amount(gap['due'], digits=2)} was due, and then goes on as before. That may be a "
             "recalibration. The step is left out of the rates, and the readings stand as typed."
         )
         yield Finding("a sudden step that stays", shifted, Remedy.DROP_INCREMENTS, evidence)
 
 
 def _stays(gaps: pd.DataFrame) -> "pd.Series[bool]":
-    """Whether each gap's excess wear lasts. A recovery wears off, and running in comes first."""
+    """Whether each gap's excess wear lasts through the next two gaps, as a recovery's would not.
+
+    A clock's first gap never counts, since it may be running in. Nor do its last two, for which
+    `next_two` is NaN.
+    """
     excess = gaps["wear"] - gaps["due"]
     by_clock = excess.groupby(gaps["clock"])
     next_two = by_clock.shift(-1) + by_clock.shift(-2)

@@ -3,6 +3,19 @@
 A long gap with little wear proves nothing: parts may rest. So a time is changed only if it also
 breaks the file's order, or is an odometer's that has gained a digit or changed its unit. Otherwise
 the increment across the gap is left out, which is right whatever its cause.
+
+Gaps are in the file's order. One runs on a `clock` from the time `since` to `time`, so its
+`duration` is negative where the file goes back in time. It has its parts' mean `wear`, the wear
+that was `due` at their `pace`, the `slot_pace` of average parts in the same slots, and the file's
+`row` at which it ends. A reading's `entry` is its place in the file's order.
+
+The tests of a gap, from `gap_tests.py`, are:
+
+    lacks_wear          it is long, and has far less wear than was due
+    surely_lacks_wear   the same, and beyond what noise explains
+    runs_backward       its time goes back while its wear goes on
+    is_beyond_the_log   it is far longer than all its clock's other gaps would usually be together
+    wear_agrees         its wear suits its duration
 """
 
 import dataclasses
@@ -29,6 +42,8 @@ from degrade_env.model.units import amount, factor
 from degrade_env.support.checks import NeedsFlags
 
 _PAUSE = "a pause, or a mistyped time"
+# `factor` converts between units. It gives None only for units of different kinds, so the `or`
+# after it, here and below, is just for the type checker.
 _KM_IN_A_MILE = factor("miles", "km") or np.nan
 
 # The thresholds are round numbers, set by judgement. Looser ones would alter clean logs, and
@@ -45,9 +60,11 @@ def find_mistyped_times(baseline: Baseline) -> Iterator[Finding]:
     gaps = baseline.gaps
     is_suspect = surely_lacks_wear(gaps) | runs_backward(gaps)
     if baseline.is_distance:
-        # A change of unit blurs the baseline, and has a test of its own.
+        # An odometer's change of unit inflates the baseline's noise, and so may not be sure. It is
+        # tested on its own in `_converted`, so a mere lack of wear is enough to be a suspect.
         is_suspect |= lacks_wear(gaps)
         has_leapt = (gaps["time"] > _A_DIGIT_MORE * gaps["since"]) & is_beyond_the_log(gaps)
+        # WILD is a ratio of the wear due to the wear seen that no change of pace explains.
         is_suspect |= has_leapt & (gaps["due"] > WILD * gaps["wear"])
     for clock, suspects in gaps[is_suspect].groupby("clock"):
         readings = baseline.readings[baseline.clocks == clock]
@@ -84,7 +101,7 @@ def _time_against_wear(baseline: Baseline, ending: pd.DataFrame, gap: "pd.Series
     return (
         f"row {ending['row'].min()}: the time {spelt(gap['time'], baseline.dated)} is "
         f"{amount(abs(gap['duration']))} from that of row {starting['row'].min()}, but the wear "
-        f"between them is that of about {amount(max(gap['wear'], 0) / gap['pace'], 2)}."
+        f"between them is that of about {amount(max(gap['wear'], 0) / gap['pace'], digits=2)}."
     )
 
 
@@ -100,6 +117,7 @@ def _explain(
     # Rows that are merely out of order are no slip.
     if len(backward) and not is_beyond_the_log(gaps).any() and _is_smoother_by_time(readings):
         return None
+    # A gap that runs backward must be a slip, so it goes before one that is only long.
     worst = backward if len(backward) else suspects
     gap = worst.iloc[int(worst["duration"].abs().argmax())]
     ends = [gap["since"], gap["time"]]
@@ -125,7 +143,7 @@ def _explain(
 def _out_of_order(
     baseline: Baseline, readings: pd.DataFrame, gaps: pd.DataFrame, time: float
 ) -> Finding | None:
-    """The visit at this time, if the visits on either side are in order and it is not between."""
+    """A finding that drops the visit at this time, if it is not between its ordered neighbours."""
     earliest, latest = _neighbouring_times(gaps, time)
     neighbours_are_in_order = earliest < latest < np.inf
     if not neighbours_are_in_order or earliest < time < latest:
@@ -168,7 +186,8 @@ def _retyped(
     earliest, latest = _neighbouring_times(gaps, time)
     candidates = one_keystroke_from(time, baseline.dated)
     candidates = candidates[(earliest < candidates) & (candidates < latest)]
-    # A row among those of a visit that lacks it belongs to that visit.
+    # If a candidate is the time of the reading just before or after in the file, this is a stray
+    # row of that visit, and no other candidate counts.
     listed = readings.sort_values("entry")["time"]
     times_beside = pd.concat([listed.shift(lag)[visit.index] for lag in (-1, 1)])
     joins_a_visit = np.isin(candidates, times_beside)
@@ -180,6 +199,8 @@ def _retyped(
     if not is_proven or len(candidates) == 0:
         return None
 
+    # Each gap that starts or ends at this visit tells by its wear when the visit was. The
+    # candidate nearest to that is taken, if the wear then suits those gaps.
     touching = gaps[(gaps["since"] == time) | (gaps["time"] == time)]
     is_later_end = touching["time"] == time
     duration_by_wear = touching["wear"] / touching["pace"]
@@ -201,6 +222,7 @@ def _converted(
     baseline: Baseline, readings: pd.DataFrame, gaps: pd.DataFrame, gap: "pd.Series[Any]"
 ) -> Finding | None:
     """A change between miles and km at this gap, if converting closes it and evens the pace."""
+    # From miles to km the odometer's number leaps forward, and from km to miles it falls back.
     to_km = gap["duration"] > 0
     ratio = _KM_IN_A_MILE if to_km else 1 / _KM_IN_A_MILE
     is_later = _listed_from(readings, gap)
@@ -215,6 +237,7 @@ def _converted(
     converted = readings.assign(time=readings["time"] * scale)
     # If other parts were read meanwhile, the odometer ran on and these were stored.
     is_crossed = to_km and readings["time"].between(gap["since"], gap["time"], "neither").any()
+    # Once converted, the gap must run forward.
     if is_crossed or gap["time"] / ratio <= gap["since"]:
         return None
     typed = dataclasses.replace(baseline, readings=in_order(readings)).gaps
@@ -222,7 +245,9 @@ def _converted(
     if not wear_agrees(tried[tried["row"] == gap["row"]]):
         return None
     is_decisive = negative_log_likelihood(tried) < negative_log_likelihood(typed) - _DECISIVE
+    # A leap forward may also be a pause, so it needs a change of pace as further proof.
     if to_km and not (is_decisive and _pace_changes(gaps, gap, ratio)):
+        # A part's first reading ends no increment.
         visit = readings[(readings["time"] == gap["time"]) & readings["track"].duplicated()]
         evidence = (
             f"{_time_against_wear(baseline, visit, gap)} The increment is left out. If the times "
@@ -245,17 +270,21 @@ def _converted(
 
 
 def _listed_from(readings: pd.DataFrame, gap: "pd.Series[Any]") -> "pd.Series[bool]":
-    """The readings from the end of this gap on, by the order of the file where time goes back."""
+    """Whether each reading comes after this gap: by time, or by row if the time goes back."""
     if gap["duration"] > 0:
         return readings["time"] >= float(gap["time"])
     first_rows = readings.groupby("time")["row"].transform("min")
     start = int(first_rows[readings["time"] == gap["since"]].iloc[0])
     end = int(first_rows[readings["time"] == gap["time"]].iloc[0])
+    # The file may list its newest rows last or first.
     return first_rows >= end if end > start else first_rows <= end
 
 
 def _pace_changes(gaps: pd.DataFrame, gap: "pd.Series[Any]", ratio: float) -> bool:
-    """Whether the pace drops nearer by this ratio than not at all. After a pause it stays."""
+    """Whether the pace falls by about this ratio at the gap. After a pause it would stay the same.
+
+    The line is drawn at √ratio, which is midway between 1 and the ratio on a log scale.
+    """
     earlier = gaps[gaps["time"] <= gap["since"]]
     later = gaps[gaps["since"] >= gap["time"]]
     if earlier.empty or later.empty:

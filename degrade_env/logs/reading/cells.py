@@ -24,12 +24,19 @@ _OTHER_MARK = {".": ",", ",": "."}
 _AS_ASCII = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
 # The decimal mark is judged from about this many cells of a column, for speed.
 _SAMPLE_CELLS = 2_000
+# A number over this many times a column's largest fraction may be a bare numerator. By judgement.
+_MOST_OVER_FRACTIONS = 2
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
 @dataclass(frozen=True)
 class Notation:
-    """How a log writes numbers and dates. None means that nothing has settled it."""
+    """How a log writes numbers and dates. None means that nothing has settled it.
+
+    Attributes:
+        decimal: the decimal mark, "." or ",".
+        day_first: whether 03/04/24 is the 3rd of April.
+    """
 
     decimal: str | None
     day_first: bool | None
@@ -40,7 +47,10 @@ ANY_NOTATION = Notation(".", None)
 
 
 def find_decimal(columns: Iterable[Column], delimiter: str) -> str | None:
-    """The decimal mark that the cells prove, or else the one that goes with the delimiter."""
+    """The decimal mark that the cells prove, or else the one that goes with the file's delimiter.
+
+    It is None if the cells prove both marks, or if a number such as 1.234 leaves it unclear.
+    """
     lines = []
     for column in columns:
         _, texts = _distinct(column.iloc[:: len(column) // _SAMPLE_CELLS + 1])
@@ -49,8 +59,10 @@ def find_decimal(columns: Iterable[Column], delimiter: str) -> str | None:
     proven = [mark for mark in ".," if re.search(_proof_of(mark), text, re.M)]
     if proven:
         return proven[0] if len(proven) == 1 else None
+    # Semicolons are the delimiter where the comma is the decimal mark.
     if delimiter == ";":
         return None if re.search(_grouped_or_decimal("."), text, re.M) else ","
+    # In a file that is split at commas, 1,234 is taken to have a separator of thousands.
     has_unclear_comma = re.search(_grouped_or_decimal(","), text, re.M)
     return None if has_unclear_comma and delimiter != "," else "."
 
@@ -87,6 +99,8 @@ def _without_thousands(text: str, separator: str, decimal: str | None) -> str:
     """The lines without this separator of thousands, where a number or the log proves it one."""
     group = rf"({re.escape(separator)}\d{{3}})"
     point = re.escape(_OTHER_MARK[separator])
+    # One group, as in 1,234, is enough only if the other mark is known to be the decimal one.
+    # Otherwise it takes two groups, as in 1,234,567, or the other mark too, as in 1,234.5.
     repeats = "+" if decimal == _OTHER_MARK[separator] else "{2,}"
     grouped = rf"^-?[1-9]\d{{0,2}}({group}{repeats}|{group}+{point}\d+)$"
     return re.sub(grouped, lambda number: number[0].replace(separator, ""), text, flags=re.M)
@@ -109,7 +123,7 @@ def as_readings(column: Column, decimal: str | None, mixed: bool = False) -> tup
     if np.isnan(fractions).all():
         return values, False
     # A 10 among fractions such as 7/32 may well mean 10/32.
-    bare = values > 2 * np.nanmax(fractions)
+    bare = values > _MOST_OVER_FRACTIONS * np.nanmax(fractions)
     if not mixed and bare.any():
         raise InputError(
             f"row {column.index[bare][0]}: {column[bare].iloc[0]} stands among fractions such as "
@@ -123,13 +137,15 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
     """The times, and whether they were dates, which become days since 1970."""
     if is_datetime64_any_dtype(column):
         return days_since_1970(pd.to_datetime(column, utc=True)), True
+    # A column of timedeltas becomes days.
     if column.dtype.kind == "m":
         return column.to_numpy() / np.timedelta64(1, "D"), False
     numbers = as_numbers(column, notation.decimal)
     known = numbers[~np.isnan(numbers)]
     # Dates such as 20240105 read as numbers too.
     compact = len(known) > 0 and all(_COMPACT_DATE.fullmatch(f"{number:.10g}") for number in known)
-    if not compact and 2 * len(known) >= len(column):
+    is_mostly_numbers = 2 * len(known) >= len(column)
+    if not compact and is_mostly_numbers:
         return numbers, False
     codes, texts = _distinct(column)
     days = read_dates(texts, codes, column.index, notation.day_first)
@@ -144,6 +160,7 @@ def as_labels(column: Column) -> "pd.Categorical[Any]":
     keys = [fold(text).rstrip(".") for text in texts]
     counts = np.bincount(codes)
     spelling: dict[str, str] = {}
+    # From the rarest spelling to the commonest, so that the commonest is written last and stays.
     for index in sorted(range(len(texts)), key=lambda i: (counts[i], texts[i])):
         spelling[keys[index]] = " ".join(texts[index].split())
     return pd.Categorical([spelling[key] if key else None for key in keys]).take(codes)
@@ -174,6 +191,7 @@ def _distinct(
 
 def _number_lines(texts: list[str]) -> str:
     """The texts without spaces and a shared unit, one a line, so that a pattern runs just once."""
+    # A cell's own line breaks become spaces, so that each cell is exactly one line.
     text = "\0".join(texts).replace("\n", " ").replace("\0", "\n")
     if not re.search(r"[^0-9\n.,eE+-]", text):
         return text

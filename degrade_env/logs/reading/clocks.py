@@ -14,7 +14,7 @@ _DISTANCE_UNITS = frozenset({"km", "kilometers", "kilometres", "miles"})
 
 
 class Clocks(NamedTuple):
-    """The positions of the odometer's column and of the date's."""
+    """The positions, in the sheet's header, of the odometer's column and of the date's."""
 
     odometer: int
     date: int
@@ -25,6 +25,7 @@ def two_clocks(sheet: Sheet) -> Clocks | None:
     times = [column for column, name in enumerate(sheet.header) if role_of(name) == "time"]
     if len(times) != 2:
         return None
+    # Either of the two may be the odometer.
     for odometer, date in (times, times[::-1]):
         name = sheet.header[odometer]
         is_distance = is_distance_name(name) or _DISTANCE_UNITS.intersection(words_of(name))
@@ -37,6 +38,7 @@ def _holds_dates(cells: "pd.Series[str]") -> bool:
     try:
         _, dated = as_times(cells.iloc[:SAMPLE_ROWS], ANY_NOTATION)
     except InputError:
-        # Only dates can be unclear, and they are reported when they are read in earnest.
+        # Only dates raise this, as when day and month could be swapped. The error reaches the user
+        # later, when the column is read in full.
         return True
     return dated

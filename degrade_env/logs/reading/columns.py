@@ -1,4 +1,10 @@
-"""Which column is what: by its name where that is a usual one, and else by what it holds."""
+"""Which column is what: by its name where that is a usual one, and else by what it holds.
+
+A role is what a column holds, such as the time or the slot. `role_of` gives the one that a name
+suggests, or ASIDE for a column that describes the others, such as a brand or an average.
+`conditions_in` gives a name's words for what is logged beside the wear, such as temperature or
+load. A wide log has a column of readings for each slot. Columns are given by their position.
+"""
 
 from collections.abc import Mapping, Set
 
@@ -25,6 +31,10 @@ _RISING_SHARE = 0.8
 _STEADY_SHARE = 0.6
 # Its range is then under this many times that of the other columns of wear.
 _MOST_RANGE_RATIO = 20
+# Fewer readings than this show no steady movement.
+_FEWEST_READINGS = 3
+# An exported index stays under this many times the number of rows that are left.
+_MOST_INDEX_RATIO = 10
 
 
 def find_roles(sheet: Sheet, given: Mapping[str, str], wanted: tuple[str, ...]) -> dict[str, int]:
@@ -50,7 +60,7 @@ def find_roles(sheet: Sheet, given: Mapping[str, str], wanted: tuple[str, ...]) 
 
 
 def columns_named_as(sheet: Sheet, role: str, taken: Set[int]) -> list[int]:
-    """The free columns whose names suggest a role. Any that have its very name go before all."""
+    """The free columns whose names suggest a role, or only those named exactly so, if any are."""
     suggestive = [
         column
         for column, name in enumerate(sheet.header)
@@ -61,7 +71,10 @@ def columns_named_as(sheet: Sheet, role: str, taken: Set[int]) -> list[int]:
 
 
 def wide_time(sheet: Sheet) -> int:
-    """The first column, unless that only numbers the rows and another could be the time."""
+    """A wide log's column of times, which is the first.
+
+    The user is asked instead if that column only numbers the rows, and another could be the time.
+    """
     if not _numbers_the_rows(sheet, 0):
         return 0
     for column, name in enumerate(sheet.header[1:], start=1):
@@ -96,6 +109,7 @@ def wide_readings(sheet: Sheet, taken: Set[int]) -> list[int]:
     if plain:
         # A slot may well be called "high load".
         return [column for column in numeric if column in plain or _runs_like(sheet, column, plain)]
+    # Every column is named as a condition. If all name the same, such as voltage, it is the wear.
     if len({conditions_in(header[column]) for column in conditions}) > 1:
         names = ", ".join(header[column] for column in conditions)
         raise InputError(f"the wear could be any of {names}. Name its columns with --slots")
@@ -106,7 +120,7 @@ def _runs_like(sheet: Sheet, column: int, others: list[int]) -> bool:
     """Whether a column starts near the others and moves steadily one way, as wear does."""
     values = _finite_sample(sheet, column)
     other_values = np.concatenate([_finite_sample(sheet, other) for other in others[:SAMPLE_ROWS]])
-    if len(values) < 3 or len(other_values) == 0:
+    if len(values) < _FEWEST_READINGS or len(other_values) == 0:
         return False
     span = np.ptp(other_values)
     signs = np.sign(np.diff(values))
@@ -125,7 +139,8 @@ def times_in(cells: "pd.Series[str]") -> Floats:
     try:
         times, _ = as_times(cells, ANY_NOTATION)
     except InputError:
-        # Only dates can be unclear, and they are reported when they are read in earnest.
+        # Only dates raise this, as when day and month could be swapped. The error reaches the user
+        # later, when the column is read in full. Till then, their positions stand in for the days.
         has_digits = [any(map(str.isdigit, str(cell))) for cell in cells]
         return np.where(has_digits, np.arange(len(cells)), np.nan)
     return times
@@ -142,7 +157,8 @@ def _values(cells: "pd.Series[str]") -> Floats:
     try:
         values, _ = as_readings(cells, ".")
     except InputError:
-        # Numbers among fractions are reported when they are read in earnest.
+        # Bare numbers among fractions raise this, which reaches the user when the column is read in
+        # full. Till then, zeros stand in, so that the column counts as numeric.
         return np.zeros(len(cells))
     return values
 
@@ -155,5 +171,5 @@ def _numbers_the_rows(sheet: Sheet, column: int) -> bool:
     counts_up = (np.diff(numbers) == 1).all()
     # An index that pandas or R wrote keeps its gaps and its order when rows are dropped or sorted.
     has_exported_name = not name or fold(name).startswith(("unnamed", "index", "level"))
-    is_exported = has_exported_name and numbers.max() < 10 * len(sheet.cells)
+    is_exported = has_exported_name and numbers.max() < _MOST_INDEX_RATIO * len(sheet.cells)
     return bool((numbers % 1 == 0).all() and (counts_up or is_exported))

@@ -10,6 +10,7 @@ import pandas as pd
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
 
+# As in "03/04/24 10:30". Its groups are the fields of _NumericDate.
 _THREE_NUMBERS = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})\b,?(.*)")
 # A date has a year. Without this, pandas would take "12:30" or "May" for one of today's.
 _HAS_A_YEAR = r"\d{4}.?\w|\w.{1,2}\d{4}|\d.[A-Za-z]{3}.\d\d"
@@ -19,7 +20,8 @@ _OFFSET = re.compile(
 )
 # A name such as EST, after a time of day.
 _ZONE = re.compile(r"(?<=[\dMm]) ([A-Z]{1,4}T|UTC|MSK|MES?Z)\b(?=$| \d{4}$)")
-# Hours ahead of Greenwich. Where a name has two meanings, that which has a summer time.
+# Hours ahead of Greenwich. A name with two meanings, such as CST, is taken as the zone that also
+# has a summer time.
 _HOURS_AHEAD = {
     **{"UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1},
     **{"MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "JST": 9, "KST": 9, "AWST": 8, "AEST": 10},
@@ -27,12 +29,22 @@ _HOURS_AHEAD = {
     **{"CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "HST": -10},
     **{"AKST": -9, "AKDT": -8},
 }
-# From a text's position to its row and its words, for a message.
+# The order of a date's fields is judged by how many days the column crosses when read so. The year
+# is last if that crosses _YEAR_LAST_SHORTER times fewer days. In a column that is in no order, it
+# is first if that crosses _YEAR_FIRST_SHORTER times fewer. By judgement: lower values guess wrongly
+# more often, and higher ones ask the user more often.
+_YEAR_LAST_SHORTER = 2
+_YEAR_FIRST_SHORTER = 3
+# A function from a text's position to its row and its words, for a message.
 Locate = Callable[[int], str]
 
 
 class _NumericDate(NamedTuple):
-    """A date such as 03/04/24, in which any order of day, month and year may be meant."""
+    """A date such as 03/04/24, in which any order of day, month and year may be meant.
+
+    `first`, `second` and `third` are its numbers as written, and `mark` is what separates them.
+    `time_of_day` is whatever follows them, which may be nothing.
+    """
 
     first: str
     mark: str
@@ -60,6 +72,7 @@ def _days(texts: list[str]) -> Floats:
     spelt = spelt.where(spelt.str.contains(_HAS_A_YEAR))
     days = days_since_1970(pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=True))
     rest = np.isnan(days) & spelt.notna().to_numpy()
+    # What is not ISO 8601 goes to pandas' general parser, one text at a time.
     days[rest] = [_any_date(text) for text in spelt[rest]]
     return days
 
@@ -72,7 +85,10 @@ def _any_date(text: str) -> float:
 
 
 def _with_offsets(texts: list[str], locate: Locate) -> list[str]:
-    """Time zones as plain offsets. dateutil turns the sign of GMT+1 round, and drops an EST."""
+    """The texts with their time zones as plain offsets, such as +0100.
+
+    Left to itself, pandas' parser, dateutil, reverses the sign of GMT+1 and ignores an EST.
+    """
     if not re.search("[A-Z]{3}", "".join(texts)):
         return texts
     texts = [_OFFSET.sub(_plain_offset, text) for text in texts]
@@ -83,7 +99,7 @@ def _with_offsets(texts: list[str], locate: Locate) -> list[str]:
             zones[index] = match[1]
     is_one_zone = len(set(zones.values())) == 1
     for index, zone in zones.items():
-        # In a single zone, the gaps are right whatever its offset.
+        # If all are in one unknown zone, the times between them are right whatever its offset.
         if zone not in _HOURS_AHEAD and not is_one_zone:
             raise InputError(f"{locate(index)} is in a zone that we do not know. Write it as +0530")
         texts[index] = _ZONE.sub(f" {_HOURS_AHEAD.get(zone, 0):+03d}00", texts[index])
@@ -125,11 +141,16 @@ def _iso(year: str, month: str, day: str) -> str:
 
 
 def _has_year_first(dates: dict[int, _NumericDate], locate: Locate) -> bool:
-    """Whether 24-01-05 is in 2024. The right order is that in which the file's dates run on."""
+    """Whether 24-01-05 is in 2024.
+
+    A wrong order of the fields makes the dates leap about from row to row. So the right one is that
+    in which they cross the fewest days, or only rise or only fall.
+    """
     if not dates or any(len(date.first) != 2 or len(date.third) != 2 for date in dates.values()):
         return False
     fields = [(date.first, date.second, date.third) for date in dates.values()]
     year_first = _days([_iso(first, second, third) for first, second, third in fields])
+    # If only the last number ever changes, it is taken for the year of yearly visits.
     is_yearly = len({(first, second) for first, second, _ in fields}) == 1
     if np.isnan(year_first).any() or is_yearly:
         return False
@@ -139,11 +160,11 @@ def _has_year_first(dates: dict[int, _NumericDate], locate: Locate) -> bool:
     if not rivals:
         return True
     rival = min(rivals, key=_path_length)
-    if _path_length(rival) < _path_length(year_first) / 2:
+    if _path_length(rival) < _path_length(year_first) / _YEAR_LAST_SHORTER:
         return False
     if _runs_on(year_first) != _runs_on(rival):
         return _runs_on(year_first)
-    if not _runs_on(rival) and _path_length(year_first) < _path_length(rival) / 3:
+    if not _runs_on(rival) and _path_length(year_first) < _path_length(rival) / _YEAR_FIRST_SHORTER:
         return True
     raise InputError(
         f"{locate(next(iter(dates)))} may have the year first or last. Write the years with four "

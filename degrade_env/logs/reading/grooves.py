@@ -1,4 +1,9 @@
-"""Several readings of one part at one visit, as of a tire's grooves. The most worn one counts."""
+"""Several readings of one part at one visit, as of a tire's grooves. The most worn one counts.
+
+The table has a reading in each row: its `row` in the file, `time`, `slot` and `value`, and perhaps
+a `vehicle`, a `component` (the part's id) and a `groove`. A place here is a word for a spot on a
+part, such as "inner".
+"""
 
 import re
 from collections.abc import Iterable
@@ -23,7 +28,14 @@ _TOKEN = re.compile(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*|\d+")
 
 
 class Merged(NamedTuple):
-    """The readings, what was done to them, the rows left out by reason, and any warnings."""
+    """The result of merging grooves.
+
+    Attributes:
+        table: the readings, with those of the most worn groove only.
+        understood: what was done, in words for the user, by topic.
+        left_out: the file's rows that were left out, by reason.
+        warnings: about slots that may or may not be grooves.
+    """
 
     table: pd.DataFrame
     understood: dict[str, str]
@@ -45,6 +57,7 @@ def groove_column(sheet: Sheet, free: Iterable[int]) -> int | None:
         labels = as_labels(sheet.cells[column]).categories
         # "Groove 2" heads readings, and "groove" their labels.
         by_name = _GROOVES.intersection(words_of(name)) and not re.search(r"\d", name)
+        # "Inner" and "outer" alone may be twin wheels, so a middle must be among the labels.
         by_labels = all(map(is_groove_name, labels)) and _MIDDLES & {*words_of(" ".join(labels))}
         if 1 < len(labels) <= _MOST_GROOVES and (by_name or by_labels):
             return column
@@ -52,7 +65,11 @@ def groove_column(sheet: Sheet, free: Iterable[int]) -> int | None:
 
 
 def merge_grooves(table: pd.DataFrame, decreasing: bool, grooves: bool | None) -> Merged:
-    """One reading for each part and visit. `grooves` overrules what the slots' names suggest."""
+    """One reading for each part and visit.
+
+    `grooves` says whether slots such as "FL inner" are grooves of one part. With None, their names
+    decide. With `decreasing`, the most worn groove has the lowest reading.
+    """
     warnings: list[str] = []
     if "groove" not in table and grooves is not False:
         table, warnings = _with_grooves_from_slots(table, is_asked_for=bool(grooves))
@@ -71,6 +88,7 @@ def merge_grooves(table: pd.DataFrame, decreasing: bool, grooves: bool | None) -
     # A groove that was read twice stays twice, to be reported like any other repeated reading.
     chosen = complete["groove"].where(is_most_worn).groupby(visit).transform("first")
     kept = complete[complete["groove"] == chosen]
+    # A row of the file can hold several grooves, and is left out only if none of them is kept.
     is_outworn = ~complete["row"].isin(kept["row"])
     left_out = {
         "a groove was not read at that visit": table["row"][grooves_read < usually_read],
@@ -118,7 +136,7 @@ def _slots_of_grooves(names: list[str], is_asked_for: bool) -> tuple[dict[str, s
     unclear: list[str] = []
     for stem, members in families.items():
         places = places_of[stem]
-        # One set of single letters may just as well name cells.
+        # A lone family with single letters, as "cell I" and "cell O", may just as well be parts.
         is_telling = len(families) > 1 or min(map(len, places)) > 1
         spans_the_tread = is_telling and places & _MIDDLES and places & _SIDES
         if is_asked_for or (covers_all_tires and (spans_the_tread or places & _GROOVES)):
@@ -136,6 +154,7 @@ def _stem_and_places(name: str, is_asked_for: bool) -> tuple[str, set[str]]:
     may_be_numbered = is_asked_for or bool(_GROOVES.intersection(folded))
     if may_be_numbered and folded and folded[-1].isdigit():
         places.add(folded[-1])
+    # If the user says that there are grooves, a name's last word is taken for one, whatever it is.
     if is_asked_for and not places and len(folded) > 1:
         places.add(folded[-1])
     stem = " ".join(token for token in tokens if token.casefold() not in places)

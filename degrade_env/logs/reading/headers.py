@@ -1,4 +1,8 @@
-"""The unit that a column's header states, with any factor."""
+"""The unit that a column's header states, with any factor.
+
+A factor here is a multiple of the unit, such as the 0.01 in "wear (0.01 mm)". `of_time` says
+whether the column holds times, which include distances, or readings.
+"""
 
 import re
 
@@ -15,10 +19,12 @@ _FACTOR_WORDS = {
 # A factor in digits: 10^-3, 1e3, 1/100, 0.01 or 1,000.
 _NUMBER = r"(?:10\^-?\d+|1e[+-]?\d+|1 ?/ ?10+|0[.,]\d+|1(?:[,. ]?0)+)(?![\d.,^/])"
 # A plain whole number is a factor only in brackets or after an x: "pad 10 mm" may be pad 10.
+# _MARKED matches a factor outside brackets: x100, '000s, a number such as 0.01 or 1e3, or 1000.
 _MARKED = rf"(?<![\w.,])(?:[x×*] ?{_NUMBER}|['’]?000s?\b|(?!10+\b){_NUMBER}|1000\b)"
 _IN_BRACKETS = rf"{_MARKED}|(?<![\w.,]){_NUMBER}"
 # Outside brackets these are more often words or labels than units.
 _NO_UNITS = ("s", "h", "d", INCH, "min", "mil", "mils")
+# Words that may stand beside a factor in brackets, as in "(in thousands)".
 _FILLERS = frozenset({"of", "an", "a", "in", "x"})
 
 
@@ -28,6 +34,8 @@ def unit_in_name(name: str, of_time: bool) -> str | None:
     A factor without a unit is given alone. A unit with a factor that we cannot read is given as it
     stands, so that nothing is converted to it.
     """
+    # Words are split at camelCase and underscores, and 10³ gains a caret. `fold` then lowers the
+    # case and makes superscripts plain digits.
     spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|_", " ", name)
     with_carets = re.sub("10(⁻?[⁰¹²³⁴-⁹]+)", r"10^\1", spaced)
     text = fold(with_carets).replace("−", "-")
@@ -45,7 +53,7 @@ def unit_in_name(name: str, of_time: bool) -> str | None:
     for inner in _BRACKETS.findall(text):
         inner_size, rest = _factor_in(inner, _IN_BRACKETS)
         inner_unit = _unit_among(rest, of_time, ())
-        # As in "(mm, gauge 2)" and "(mm @ 20 °C)".
+        # Digits after a comma or an @ are a remark and no factor: "(mm, gauge 2)", "(mm @ 20 °C)".
         before_remark = re.split("[,@]", rest)[0]
         has_unread_factor = re.search(r"[\d/^]|\bper\b", before_remark)
         if inner_unit and has_unread_factor:
@@ -53,6 +61,7 @@ def unit_in_name(name: str, of_time: bool) -> str | None:
         other_words = set(re.findall(r"[^\W\d_]+", rest)) - _FILLERS
         if inner_unit:
             unit = inner_unit
+        # Among other words, as in "(gauge 10)", a number without a unit is no factor.
         if inner_size and (inner_unit or not other_words):
             size = inner_size
     return scaled_unit(size, unit) if size and size != 1 else unit
@@ -67,10 +76,11 @@ def unknown_unit_in(name: str, of_time: bool) -> str | None:
 def _unit_among(text: str, of_time: bool, ignored: tuple[str, ...]) -> str | None:
     """The last word of the text that is a unit of the right kind."""
     words = [word for word in re.findall(r'[^\W\d_]+|[%"”″]', text) if word not in ignored]
-    # A quotation mark is an inch only when it stands alone in brackets.
+    # A quotation mark is an inch only when it stands alone in brackets. Words are `ignored` only
+    # outside brackets.
     if len(words) > 1 or ignored:
         words = [word for word in words if word not in ('"', "”", "″")]
-    # As in "in mm".
+    # The "in" of "in mm" is no inch.
     if words[:1] == [INCH] and len(words) > 1:
         words = words[1:]
     units = filter(None, map(unit_named, reversed(words)))
@@ -93,4 +103,5 @@ def _factor_in(text: str, pattern: str) -> tuple[float | None, str]:
         return 1 / float(spelt[2:]), rest
     if spelt.startswith("0"):
         return float(spelt.replace(",", ".")), rest
+    # What is left is a power of ten such as 1,000, 1e3 or 10^3.
     return float(re.sub("[,.]", "", spelt).replace("10^", "1e")), rest

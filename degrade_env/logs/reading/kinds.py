@@ -1,6 +1,9 @@
 """Whether the columns of a wide log are like parts, or hold different kinds of measure.
 
 Columns are alike if their trends, by a sign test, are not opposed, and their ranges lie near.
+
+The table has a reading in each row: its `time`, its `value`, and as its `slot` the name of the
+column that it came from. A kind is a set of columns that are alike.
 """
 
 from collections.abc import Sequence
@@ -22,6 +25,8 @@ _TREND_DEVIATIONS = 2.2
 _FARTHEST = 50.0
 # Columns whose readings fall start at most this many times apart, if they are like parts.
 _MOST_RATIO = 8.0
+# A column without a trend may be a slow part if it lies within this share of a moving one's size.
+_NEAR_SHARE = 1 / 2
 # In a log of more columns than this, each is a part.
 _MOST_COLUMNS = 60
 
@@ -30,6 +35,7 @@ class _ColumnSummary(NamedTuple):
     """A column of readings, in brief.
 
     Attributes:
+        name: its header.
         low: the 10% quantile of its readings, so that a bad one does not set it apart.
         high: their 90% quantile.
         trend: 1 or -1 if they surely rise or fall, and otherwise 0.
@@ -54,6 +60,7 @@ def unrelated_columns(table: pd.DataFrame, known: Sequence[str]) -> list[str]:
     moving = [column for column in columns if column.trend]
     if not moving:
         return []
+    # Each column with a trend gathers those that are like it.
     kinds = {
         frozenset(other.name for other in columns if _are_alike(column, other)) for column in moving
     }
@@ -86,13 +93,16 @@ def _are_alike(moving: _ColumnSummary, other: _ColumnSummary) -> bool:
     """Whether the other column may hold the same measure as one that has a trend."""
     if moving.trend == -other.trend:
         return False
+    # The distance between the two ranges, which is negative if they overlap.
     apart = max(moving.low, other.low) - min(moving.high, other.high)
     reach = moving.high - moving.low
     if not other.trend:
-        return bool(apart <= max(reach, abs(moving.high) / 2))
+        return bool(apart <= max(reach, _NEAR_SHARE * abs(moving.high)))
     reach = max(reach, other.high - other.low)
+    # Columns that are named as different measures must lie much closer to count as alike.
     if moving.wear_words != other.wear_words or moving.unit != other.unit:
         return bool(apart <= reach)
+    # Where readings fall, `high` is about what a new part reads, which like parts roughly share.
     smaller, larger = sorted([moving.high, other.high])
     is_other_scale = moving.trend < 0 and smaller > 0 and larger > _MOST_RATIO * smaller
     return bool(apart <= _FARTHEST * reach and not is_other_scale)

@@ -2,6 +2,19 @@
 
 A long log has one reading a row. A wide log has a row for each visit and a column for each slot,
 and a transposed one the reverse. The columns' names decide where they can, and else their values.
+
+A role is what a column holds: the time, slot, value (the reading), component (a part's id) or
+vehicle. `given` has the names of the columns that the user gave for roles, `slots` the columns of
+readings that the user named, and `pool` says to treat all slots as one. A groove is one of several
+spots at which a tire is read.
+
+`find_shape` reads a long table by its values alone. Its `Shape` has these columns, by position:
+
+    series           the one that tells one part's readings from another's
+    within           the one within which the series are numbered, if they start again in each
+    times, values    the candidates for these roles, with the likeliest first
+    conditions       those that stay the same for a part and are shared by several, as a test
+                     temperature is. They serve as slots
 """
 
 import dataclasses
@@ -49,6 +62,8 @@ _MOSTLY_BLANK = 0.45
 # Columns identify a row if under this share of the rows repeat them. By judgement, to allow for
 # readings that were taken twice.
 _MOST_REPEATS = 0.1
+# Repeats are looked for in this many rows, for speed.
+_ROWS_FOR_REPEATS = 10 * SAMPLE_ROWS
 # What else a user can do when no column is found for a role.
 _OTHERWISE = {
     "slot": ", or give --pool to fit one slot",
@@ -58,11 +73,17 @@ _OTHERWISE = {
 
 @dataclass(frozen=True, eq=False)
 class TableLayout:
-    """The position in `sheet` of each role's column, and of the columns of readings.
+    """Which of a sheet's columns holds what.
 
-    A transposed sheet has been turned. `named_by_row` then gives each column's row in the file.
-    The `assumed` roles were told from the columns' values. With `ids_restart`, each slot numbers
-    its own parts. In the `dittos`, a blank cell has been given the value above it.
+    Attributes:
+        kind: LONG, WIDE or TRANSPOSED.
+        sheet: the cells. A transposed sheet has been turned into a wide one.
+        roles: the position of each role's column.
+        readings: the positions of the columns of readings.
+        named_by_row: for a transposed sheet, the row of the file that each column was.
+        assumed: the roles that were told from the columns' values.
+        ids_restart: each slot numbers its own parts.
+        dittos: the columns in which a blank cell has been given the value above it.
     """
 
     kind: str
@@ -87,6 +108,7 @@ def find_layout(
     sheet = _with_unit_columns_marked(sheet, given)
     if kind is None:
         kind = WIDE if slots else _guess_kind(sheet, given)
+    # A header looks wide whenever no name marks it as long, so the values may overrule that guess.
     may_be_long = not slots and (kind == LONG or (kind == WIDE and is_guessed))
     layout = _by_values(sheet, kind, given, pool) if may_be_long else None
     if layout:
@@ -103,11 +125,15 @@ def find_layout(
 
 
 def with_dittos(layout: TableLayout, clocks: Sequence[int]) -> TableLayout:
-    """The layout with a time or a vehicle filled down, where a visit's rows have it just once."""
+    """The layout with a time or a vehicle filled down, where a visit's rows have it just once.
+
+    `clocks` are the columns of the odometer and the date, in a log that has both.
+    """
     cells = layout.sheet.cells
     dittos = {}
     of_visit = [layout.roles[role] for role in ("time", "vehicle") if role in layout.roles]
     for column in sorted({*of_visit, *clocks}):
+        # A wide log has one row for each visit, so only its vehicle can carry over to the next.
         if layout.kind != LONG and column != layout.roles.get("vehicle"):
             continue
         is_blank = cells[column].isna() | (cells[column] == "")
@@ -136,10 +162,12 @@ def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
     """The layout that the header suggests: by its names, or by the times in it."""
     if given.keys() & {"slot", "value", "component"}:
         return LONG
+    # The first row and the first column as times, with NaN for a cell that is no number or date.
     across = times_in(pd.Series(sheet.header))
     down = times_in(sheet.cells[0].iloc[:SAMPLE_ROWS])
     header_holds_numbers = np.isfinite(across[1:]).all() and len(across) > 2
     if header_holds_numbers and not _names_time(sheet, down):
+        # A name in the corner, with times beside it, heads a column of the slots' names.
         if np.isnan(across[0]):
             return TRANSPOSED
         rises_across = _rises(across)
@@ -152,6 +180,8 @@ def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
         return TRANSPOSED if rises_across else WIDE
     roles = [role_of(name) for name in sheet.header]
     labelled = [roles.index(role) for role in ("slot", "component") if roles.count(role) == 1]
+    # A column that is named as a slot or a part may be one of a wide log's readings, as "tire 1"
+    # is. It holds labels if it is not numeric, or if another column is named as the value.
     is_long = any("value" in roles or not is_numeric(sheet, column) for column in labelled)
     return LONG if is_long else WIDE
 
@@ -175,6 +205,7 @@ def _by_values(sheet: Sheet, kind: str, given: Mapping[str, str], pool: bool) ->
     if shape is None:
         return None
 
+    # A series with a test condition or a part's id is a single part, and cannot be a vehicle.
     is_specimen = shape.conditions or "component" in known
     if kind == WIDE and len(shape.values) > 1 and len(shape.times) == 1 and not is_specimen:
         # Each series has several columns of readings, so it is a vehicle.
@@ -204,6 +235,7 @@ def _roles_by_name(sheet: Sheet, given: Mapping[str, str], units: set[int]) -> d
         if role in known:
             continue
         candidates = columns_named_as(sheet, role, {*known.values(), *units})
+        # A column with a single label, such as "unit" with "mm" on every row, holds no ids.
         if len(candidates) == 1 and (role != "component" or _label_count(sheet, candidates[0]) > 1):
             known[role] = candidates[0]
     return known
@@ -222,7 +254,7 @@ def _is_surely_wide(sheet: Sheet, known: Mapping[str, int]) -> bool:
 def _has_ids(sheet: Sheet, known: Mapping[str, int]) -> bool:
     """Whether the named columns leave no doubt which part a row is about."""
     keys = [known[role] for role in ROLES if role in known and role != "value"]
-    is_unique = sheet.cells[keys].iloc[: 10 * SAMPLE_ROWS].duplicated().mean() < _MOST_REPEATS
+    is_unique = sheet.cells[keys].iloc[:_ROWS_FOR_REPEATS].duplicated().mean() < _MOST_REPEATS
     other_names = (sheet.header[column] for column in _free_columns(sheet, known))
     return is_unique and ("component" in known or not any(map(is_part_name, other_names)))
 

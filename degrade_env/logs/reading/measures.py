@@ -1,4 +1,8 @@
-"""The units of a log: from its flags, its cells, a column of units, or its header."""
+"""The units of a log: from its flags, its cells, a column of units, or its header.
+
+`of_time` says whether a column holds times or readings. `factor(a, b)` is the multiplier from unit
+a to unit b, or None if there is none.
+"""
 
 import re
 from collections.abc import Set
@@ -22,10 +26,19 @@ _DURATION = re.compile(
     r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d(?:\.\d+)?))?"
 )
 _THOUSANDS = ("k", "K")
+_SECONDS_IN_A_DAY = 86_400
+# Whether a column holds durations is judged from this many cells, for speed.
+_SAMPLE_CELLS = 50
 
 
 class Measured(NamedTuple):
-    """Cells without their units, and what takes each to the column's one `unit`."""
+    """A column with its units taken off.
+
+    Attributes:
+        cells: the cells without their units, still to be read as numbers.
+        scales: the multiplier that takes each cell, or all alike, to `unit`.
+        unit: the column's one unit, if it is known.
+    """
 
     cells: Column
     scales: Floats | float
@@ -51,11 +64,13 @@ def measured(cells: Column, name: str, by_row: Column | None, of_time: bool) -> 
     unit = unit_in_name(name, of_time)
     seconds = _seconds_elapsed(cells, unit) if of_time else None
     if seconds is not None:
+        # Durations are given in the header's unit of time, or else in days.
         if not (unit and factor("seconds", unit)):
             unit = "days"
         return Measured(seconds, factor("seconds", unit) or 1.0, unit)
     cells, multiples, row_units = _split_cells(cells, of_time)
     if by_row is not None:
+        # A unit in the cell itself goes before that in the column of units.
         listed = by_row.map(_unit_of)
         row_units = listed if row_units is None else row_units.where(row_units.notna(), listed)
     if row_units is None or row_units.isna().all():
@@ -72,7 +87,7 @@ def _split_cells(cells: Column, of_time: bool) -> tuple[Column, Floats | float, 
     if cells.dtype.kind != "O":
         return cells, 1.0, None
     codes, texts = pd.factorize(cells, use_na_sentinel=False)
-    # An e may be an exponent's.
+    # Without a letter, a slash or a percent sign, no cell has a unit. The e of 1e3 does not count.
     if not re.search(r"[^\W\d_eE]|[/%]", "".join(map(str, texts))):
         return cells, 1.0, None
     distinct_numbers, distinct_units = _without_units(texts.tolist(), of_time)
@@ -99,7 +114,7 @@ def agreed_unit(flag: str, given: str | None, in_log: str | None) -> tuple[str |
     """The log's unit, and what takes its numbers there. A flag wins, by conversion."""
     if given is None or in_log is None:
         return given or in_log, 1.0
-    # A header such as "('000)" has a factor and no unit.
+    # A header such as "('000)" states a multiple and no unit. `bare_factor` is then that multiple.
     scale = bare_factor(in_log) or factor(in_log, given)
     if scale is None:
         raise InputError(f"{flag} says {given}, but the log says {in_log}")
@@ -140,14 +155,15 @@ def _seconds_elapsed(cells: Column, unit: str | None) -> "pd.Series[float] | Non
     """A column of durations, such as 100:30 or "4 days 04:30:00"; None if it is not one."""
     if cells.dtype.kind == "m":
         return pd.to_timedelta(cells).dt.total_seconds()
-    sample = [number_text(cell).strip() for cell in cells.iloc[:50]]
+    sample = [number_text(cell).strip() for cell in cells.iloc[:_SAMPLE_CELLS]]
     if sum(bool(_DURATION.fullmatch(text)) for text in sample) <= len(sample) / 2:
         return None
     fields = cells.astype(str).str.strip().str.extract(f"^{_DURATION.pattern}$").astype(float)
-    seconds = fields["days"].fillna(0) * 86_400 + fields["hours"] * 3_600 + fields["minutes"] * 60
+    whole_days = fields["days"].fillna(0)
+    seconds = whole_days * _SECONDS_IN_A_DAY + fields["hours"] * 3_600 + fields["minutes"] * 60
     if unit in ("minutes", "seconds") and fields["seconds"].isna().all():
         # Under such a header, 12:30 is minutes and seconds.
         return seconds / 60
-    # Without a unit, times that stay under a day may be those of the day.
-    is_elapsed = unit or seconds.max() >= 86_400
+    # Without a unit, values that all stay under 24:00 may be times of day, and not durations.
+    is_elapsed = unit or seconds.max() >= _SECONDS_IN_A_DAY
     return seconds + fields["seconds"].fillna(0) if is_elapsed else None

@@ -1,4 +1,8 @@
-"""The usual names of a log's columns and labels."""
+"""The usual names of a log's columns and labels.
+
+A role is what a column holds: the time, vehicle, slot, value (the reading) or component (a part's
+id). `fold` lowers a name's case and tidies its spaces.
+"""
 
 import re
 from collections.abc import Iterable
@@ -32,14 +36,17 @@ _CONDITIONS = _words(
     "temperature temp ambient humidity voltage volt volts current amps resistance impedance "
     "soc speed load weight fuel bar kpa efficiency power energy"
 )
+# These make a column the time even beside a word for the value, as in "reading date".
 _CLOCKS = frozenset({"date", "time", "odometer", "odo", "mileage"})
 _DISTANCES = _words("odometer odo mileage distance hubodometer kilometerstand")
 # The role of a column that describes or sums up the others.
 ASIDE = "aside"
 
+# Names of a column that only numbers the rows. The empty name is one too.
 _INDEX = re.compile(
     r"(unnamed: ?\d+(\.\d+)?|index|level_0|idx|row|line|#|no\.?|nr\.?|id|x|\.\.\.1)?"
 )
+# What people write where they do not know an id.
 _NO_NAME = _words(
     "unknown unk unkn missing illegible unreadable unmarked tbd tba unbekannt inconnu ?? ???"
 ) | {"not known", "not recorded", "no id", "n.a."}
@@ -48,6 +55,7 @@ _STORAGE = _words(
     "unmounted lager eingelagert"
 )
 _SPARE = frozenset({"spare", "sp", "reserve", "ersatzrad", "reserverad"})
+# Words for an item under test, and below for anything that a column of ids may be named after.
 _SPECIMEN = frozenset({"specimen", "sample", "unit", "series", "coupon", "test", "dut"})
 _PART = _SPECIMEN | _words(
     "id device case item subject board module individual object number no nr"
@@ -127,6 +135,7 @@ def naturally_sorted(names: Iterable[str]) -> list[str]:
     """The names in an order that does not depend on the rows', with 20 before 100."""
 
     def key(name: str) -> list[str]:
+        # Numbers are padded with zeros to one ample width, so that they sort as text by their size.
         return [
             part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", fold(name))
         ]

@@ -1,4 +1,10 @@
-"""Opening a log: from a file or a DataFrame to its readings, and what was understood of it."""
+"""Opening a log: from a file or a DataFrame to its readings, and what was understood of it.
+
+A layout says which of the sheet's columns holds what. Its `roles` give the position of the column
+of times, slots and so on, and its `readings` those of the columns of readings. It is LONG with one
+reading a row, and WIDE with a column for each slot. `hints` are what the user said about the log.
+Grooves are several spots at which one tire is read, of which the most worn counts.
+"""
 
 import contextlib
 import dataclasses
@@ -34,7 +40,15 @@ LogLike = pd.DataFrame | PathLike
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """A log as it was typed. Its `unrelated` columns hold no part's wear, and were left out."""
+    """A log as it was typed.
+
+    Attributes:
+        layout: which column holds what.
+        readings: the table of readings, with their units and the rows that were left out.
+        decreasing: wear lowers the readings.
+        unrelated: columns that hold no part's wear, and were left out.
+        understood: how the log was read, in words for the user, by topic.
+    """
 
     layout: TableLayout
     readings: Readings
@@ -89,6 +103,8 @@ def open_log(
         )
     decreasing = hints.decreasing
     if falls:
+        # Which groove is the most worn depends on the direction. For judging the direction, any
+        # one groove will do, so they are merged once as if the readings rose.
         decreasing = falls(merge_grooves(table, decreasing=False, grooves=hints.grooves).table)
     merged = merge_grooves(table, decreasing, hints.grooves)
     left_out = list(readings.skipped)
@@ -108,6 +124,7 @@ def _read(
     """The layout and the readings on the clock that suits the log, with any warning."""
     notation = Notation(hints.decimal, hints.day_first)
     units = Units(hints.time_unit, hints.wear_unit)
+    # The columns of the odometer and of the date, or None unless the log has both.
     clocks = two_clocks(sheet)
 
     def read_on(clock: int | None) -> tuple[TableLayout, Readings]:
@@ -116,6 +133,7 @@ def _read(
         if clock is not None:
             columns["time"] = sheet.header[clock]
         layout = find_layout(sheet, hints.layout, columns, slots, hints.pool)
+        # Where only a visit's first row has its time or vehicle, the rows below get them too.
         layout = with_dittos(layout, clocks or ())
         readings = tidy(layout, notation, units)
         if clocks and by_distance and layout.roles["time"] == clocks.odometer:
@@ -124,9 +142,11 @@ def _read(
 
     if clocks is None or hints.time is not None:
         return *read_on(None), []
+    # The user gave no unit of time, or one that converts to km.
     may_be_distance = factor(units.time or "km", "km") is not None
     if not (by_distance and may_be_distance):
-        # If the names do not settle which clock is meant, it is the odometer.
+        # The columns' names choose the clock if they can. If they cannot, reading fails, and the
+        # odometer is taken below.
         with contextlib.suppress(InputError):
             return *read_on(None), []
     layout, readings = read_on(clocks.odometer)
@@ -177,6 +197,7 @@ def _overruled_units(layout: TableLayout, hints: Hints) -> list[str]:
 
 def _garbled(sheet: Sheet, table: pd.DataFrame) -> list[str]:
     """A warning if names look as if a Western code page was the wrong guess."""
+    # The source of a text file begins with the name of its encoding.
     if not sheet.source.startswith(WESTERN):
         return []
     garbled = list(filter(looks_garbled, [*sheet.header, *table["slot"].cat.categories]))

@@ -1,4 +1,11 @@
-"""A laid-out sheet as one tidy table of readings, with an account of all that was left out."""
+"""A laid-out sheet as one tidy table of readings, with an account of all that was left out.
+
+A layout says which of the sheet's columns holds what. Its `roles` give the position of the column
+of times, slots and so on, and its `readings` those of the columns of readings, each called a
+series. A LONG layout has one reading a row, or one for each groove of a tire. In the others each
+series is a slot. A `Measured` column has its bare `cells`, and the `scales` that take each to the
+column's one `unit`.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -25,7 +32,7 @@ from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.checks import LARGEST, InputError
 from degrade_env.support.spelling import fold
 
-# A warning that begins so bears on the parts' latest state, and a headline points to it.
+# A warning that starts with this word bears on the parts' latest state, so reports highlight it.
 CHECK = "check "
 NO_TIME = "the time is missing or cannot be read"
 _NO_NUMBER = "the reading is not a number"
@@ -60,6 +67,7 @@ class Readings:
         remarks: the names of the columns with such remarks.
         dated: the times were dates, and are now days.
         fractions: some readings were written as 7/32 is.
+        skipped: the rows that were left out, by reason.
         units: the table's units, as far as they are known.
     """
 
@@ -74,7 +82,10 @@ class Readings:
 
 
 def tidy(layout: TableLayout, notation: Notation, given: Units) -> Readings:
-    """The sheet's usable readings, one a row, in the `given` units or else in its own."""
+    """The sheet's usable readings, one a row, in the `given` units or else in its own.
+
+    `notation` has the decimal mark and the order of day and month, where the user gave them.
+    """
     sheet = layout.sheet
     clock = _measured(layout, layout.roles["time"], of_time=True)
     series = [_measured(layout, column, of_time=False) for column in layout.readings]
@@ -91,8 +102,11 @@ def tidy(layout: TableLayout, notation: Notation, given: Units) -> Readings:
     tables = []
     has_fractions = False
     for name, column, (cells, scales, unit) in zip(names, layout.readings, series, strict=True):
+        # In a transposed log a series was a row of the file, and messages must name that row.
         if layout.named_by_row:
             cells = cells.set_axis([layout.named_by_row[column]] * len(cells))
+        # `scales` is an array if cells have their own units. Fractions are inches, so whole numbers
+        # among them are then known to be in another unit, and need not be refused as unclear.
         has_mixed_units = np.ndim(scales) > 0 and unit != INCH
         values, in_fractions = as_readings(cells, notation.decimal, has_mixed_units)
         values = values * scales * _to_unit(name, unit, wear_unit, given.wear is not None)
@@ -152,6 +166,7 @@ def _labels(layout: TableLayout) -> dict[str, "pd.Categorical[Any]"]:
             labels[role] = as_ids(layout.sheet.cells[column])
         elif role not in ("time", "value"):
             labels[role] = as_labels(layout.sheet.cells[column])
+    # Where each slot numbers its own parts, only the slot and the number together name a part.
     if layout.ids_restart:
         pairs = zip(labels["slot"], labels["component"], strict=True)
         ids = [f"{slot} {part}" if isinstance(part, str) else None for slot, part in pairs]
@@ -170,6 +185,7 @@ def _usable_rows(
     table: pd.DataFrame, label_roles: Iterable[str]
 ) -> tuple[pd.DataFrame, list[Skipped], list[str]]:
     """The rows that lack nothing, the others under their first fault, and any warnings."""
+    # The comparisons are negated so that NaN is a fault too.
     faults = {
         _BLANK: table["blank"],
         NO_TIME: ~(table["time"].abs() < LARGEST),
@@ -212,6 +228,7 @@ def _about_losses(
 
 def _to_unit(name: str, column_unit: str | None, unit: str | None, is_asked_for: bool) -> float:
     """What takes the readings of the column of this name to the log's unit."""
+    # `factor` converts between units, and is None if they are of different kinds.
     if column_unit and unit and not is_asked_for and factor(column_unit, unit) is None:
         raise InputError(
             f"{name} is in {column_unit}, and others in {unit}. Choose columns with --slots"

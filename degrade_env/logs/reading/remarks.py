@@ -1,4 +1,8 @@
-"""Rotations that a log tells of only in words."""
+"""Rotations that a log tells of only in words.
+
+`rotations` has the `vehicle` and `time` of each such remark. A step runs from the time `since` to
+`time`, and adds `wear` in that `duration`.
+"""
 
 import re
 from collections.abc import Set
@@ -11,6 +15,7 @@ from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support.arrays import Flags
 from degrade_env.support.spelling import fold
 
+# Words for moving parts, in English and a few other languages.
 _MOVE = (
     r"(?:rotat|rotier|rotaci|\brot\b|swap|switch|crossed|realloc|interchang|permut|tausch"
     r"|\bmoved|front to (?:back|rear)|(?:back|rear) to front)"
@@ -21,6 +26,7 @@ _DENIED = re.compile(
     rf"|\bdue for)[^.,;]{{0,16}}{_MOVE}"
     rf"|{_MOVE}\w*:? (?:is |was )?(?:not?\b|due|overdue|needed|next|recommended|declined|skipped)"
 )
+# The entries of a column of ticks that mean no.
 _NO = frozenset({"no", "n", "0", "false", "nein", "non", "not done"})
 # A column of ticks has at most this many different entries.
 _MOST_TICKS = 4
@@ -30,7 +36,10 @@ _CLEARLY = 0.6
 
 
 def noted_rotations(sheet: Sheet, taken: Set[int]) -> tuple[Flags, list[str]]:
-    """The rows that tell of a rotation, and the names of the columns that do."""
+    """The rows that tell of a rotation, and the names of the columns that do.
+
+    The `taken` columns already hold times, readings or labels, and are not searched.
+    """
     noted = np.zeros(len(sheet.cells), bool)
     names = []
     for column in sorted(set(range(len(sheet.header))) - taken):
@@ -51,8 +60,10 @@ def noted_rotations(sheet: Sheet, taken: Set[int]) -> tuple[Flags, list[str]]:
 def span_a_rotation(steps: pd.DataFrame, rotations: pd.DataFrame) -> "pd.Series[bool]":
     """The increments whose two readings may be of different parts.
 
-    A remark seldom says whether the reading came before the rotation or after it. The right
-    answer leaves the increments that scatter less, and where that is unclear both go.
+    A remark seldom says whether the reading came before the rotation or after it. If before, the
+    increment that starts at that visit spans the rotation, and if after, the one that ends there.
+    The right choice is that whose remaining increments scatter less. If that is unclear, both
+    increments are left out.
     """
     if rotations.empty:
         return pd.Series(False, steps.index)
@@ -77,6 +88,7 @@ def span_a_rotation(steps: pd.DataFrame, rotations: pd.DataFrame) -> "pd.Series[
     if scatter_if_moved_first < _CLEARLY * scatter_if_read_first:
         return spans_if_moved_first
     may_span = spans_if_read_first | spans_if_moved_first
+    # If leaving out both would leave nothing, the readings are taken to have come first.
     if scatter_if_read_first < _CLEARLY * scatter_if_moved_first or may_span.all():
         return spans_if_read_first
     return may_span
@@ -90,4 +102,5 @@ def _scatter(steps: pd.DataFrame) -> float:
     """The upper quartile of the steps' absolute residuals about their slots' median pace."""
     pace = steps["wear"] / steps["duration"]
     usual = pace.groupby(steps["slot"], observed=True).transform("median")
+    # The noise of a pace falls as 1 / √duration, so this puts long and short steps on one scale.
     return float(((pace - usual).abs() * np.sqrt(steps["duration"])).quantile(0.75))

@@ -2,6 +2,10 @@
 
 Each part is read once at each time, and its times rise from row to row. A test condition stays the
 same for a part and is shared by several. The reading is what is left.
+
+A long table has one reading a row. A series is the readings of one part, and a `key` has a number
+for each row that tells its series. `known` gives, by role, the position of each column that is
+already settled. `times_in` reads cells as numbers or dates, with NaN for any others.
 """
 
 from collections.abc import Iterator, Mapping
@@ -31,10 +35,15 @@ _NEARLY_ALL = 0.95
 _MOST_CONDITIONS = 24
 # Labels divide the readings into series if that raises their steadiness by this much.
 _STEADIER = 0.35
-# A clock has at most this share of another rising column's different steps, to be told from it.
+# The column with the least `_variety` is the time. The choice is clear if that is under this share
+# of any other candidate's.
 _MORE_REGULAR = 0.7
 # Series share a schedule if together they have at most this many times the longest one's times.
 _SHARED_SCHEDULE = 1.2
+# A trend within series is judged from more than this many steps.
+_TOO_FEW_STEPS = 3
+# A column of times gives at least one step within a series for this many rows.
+_MOST_ROWS_PER_STEP = 3
 
 
 @dataclass(frozen=True)
@@ -46,8 +55,11 @@ class Shape:
     Attributes:
         series: the column that tells one series of readings from another.
         within: the column within which the series are numbered, if they start again in each.
+        times: the columns that may be the time.
+        values: the columns that may be the reading.
+        conditions: the columns that may be a test condition, such as a temperature.
         falls: whether the first of the `values` mostly falls.
-        steadiness: by how large a share more of its steps go one way than the other.
+        steadiness: |rises − falls| / steps, for the first of the `values`.
     """
 
     series: int
@@ -66,6 +78,7 @@ def find_shape(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Shap
     if first is None or is_part_name(sheet.header[first.series]):
         return first
     # In a full table of parts and times, each could pass for the other, but wear follows the time.
+    # Steadiness is rounded so that a near tie goes to the earlier shape, whose ids are likelier.
     return max([first, *shapes], key=lambda shape: round(shape.steadiness, 1))
 
 
@@ -81,15 +94,18 @@ def has_several_series(sheet: Sheet, time: int) -> bool:
     if not (named and numeric):
         return False
     order = np.argsort(times_in(cells[time]))
+    # The last numeric column stands for the readings.
     values = times_in(cells[numeric[-1]])[order]
     by_time = _steps(np.zeros(len(order), np.int64), values)
     for column in named:
         codes = as_labels(cells[column]).codes.astype(np.int64)[order]
         within = _steps(codes, values)
-        is_label = (codes >= 0).all() and len(within) > max(3, len(order) / 2)
+        # A column of labels has no blanks, and most of its rows follow another with the same label.
+        is_label = (codes >= 0).all() and len(within) > max(_TOO_FEW_STEPS, len(order) / 2)
         # By time alone, several parts' readings go up and down. Each one's go one way.
         if is_label and abs(np.sign(within).mean()) > abs(np.sign(by_time).mean()) + _STEADIER:
-            # So do one part's at every second visit, if its gauge is poor, but by longer steps.
+            # One part with a poor gauge also looks steadier if only every second visit is taken.
+            # But its steps then grow longer, while those of truly separate parts grow shorter.
             return bool(np.abs(within).mean() < np.abs(by_time).mean())
     return False
 
@@ -119,7 +135,8 @@ def _shapes(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Iterato
     columns = _encoded(sheet, free, known)
     suffice_alone: set[int] = set()
     for series, within in _candidate_ids(sheet, columns, known):
-        # What splits a part's series further varies from visit to visit, and so is no slot.
+        # If a column tells the series apart on its own, it is not tried in a pair. The other column
+        # could only split a part's series further, and so would be no slot.
         if series in suffice_alone or within in suffice_alone:
             continue
         if shape := _shape_with(sheet, columns, known, series, within):
@@ -137,6 +154,7 @@ def _encoded(sheet: Sheet, free: list[int], known: Mapping[str, int]) -> _Encode
         values = times_in(cells[column])
         if np.isfinite(values).mean() > 0.5:
             numbers[column] = values
+    # A column of labels has at least two, and on average two rows or more for each.
     labels = [column for column in free if 1 < codes[column].max() + 1 <= len(cells) / 2]
     return _Encoded(free, codes, numbers, labels)
 
@@ -178,7 +196,7 @@ def _shape_with(
     """The shape in which these columns tell the series apart, if it has a time and a reading."""
     codes = columns.codes
     numbers = columns.numbers
-    # One number for each series.
+    # One number for each series. Codes are under the number of rows, so pairs do not collide.
     key = codes[series]
     if within is not None:
         key = key * len(key) + codes[within]
@@ -266,9 +284,11 @@ def _keeps_time(key: Integers, values: Floats, is_named: bool) -> bool:
     """
     steps = _steps(key, values)
     table = pd.DataFrame({"key": key, "value": values}).dropna()
-    if len(steps) < len(key) / 3 or table.duplicated().mean() > 1 - _NEARLY_ALL:
+    has_few_steps = len(steps) < len(key) / _MOST_ROWS_PER_STEP
+    if has_few_steps or table.duplicated().mean() > 1 - _NEARLY_ALL:
         return False
     is_shared = table["value"].nunique() <= _SHARED_SCHEDULE * table.groupby("key").size().max()
+    # If a share p of the steps go one way and the rest the other, their mean sign is 2p − 1.
     is_in_order = abs(np.sign(steps).mean()) > 2 * _NEARLY_ALL - 1
     return bool(is_named or is_shared or is_in_order)
 
@@ -277,4 +297,5 @@ def _variety(key: Integers, values: Floats) -> int:
     """How many different values and steps a column has. A schedule of inspections has few."""
     order = np.lexsort((values, key))
     steps = _steps(key[order], values[order]) / np.nanmax(np.abs(values))
+    # Steps are rounded, so that floating-point error does not make equal ones differ.
     return len(np.unique(values[np.isfinite(values)])) + len(np.unique(steps.round(9)))

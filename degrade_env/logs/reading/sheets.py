@@ -18,16 +18,27 @@ from degrade_env.support.files import storage
 from degrade_env.support.files.storage import PathLike
 from degrade_env.support.spelling import cell_text
 
+# Limits on the size of a log, which keep a wrong file from using up the memory.
 MAX_BYTES = 300 * 10**6
 MAX_CELLS = 50 * 10**6
+# A workbook is a zip file, and may unpack to this much.
+_MAX_UNPACKED_BYTES = 5 * MAX_BYTES
+# The marks that may separate cells, in the order of preference, with their names.
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # The first bytes of an xls or an encrypted workbook, and of an xlsx one.
 _OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _ZIP_SIGNATURE = b"PK\x03\x04"
-# The delimiter and the header are judged from this many rows, for speed.
+# The delimiter and the header are judged from this many rows, and the delimiter from no more than
+# this many characters, for speed.
+_SAMPLE_CHARACTERS = 200_000
 _SAMPLE_ROWS = 200
 # The header is among this many first rows.
 _TITLE_ROWS = 30
+# A row that names the time is preferred as the header among this many first full rows.
+_HEADER_CANDIDATES = 3
+# Spaces are the delimiter only if they are in this many times as many lines as any other mark. By
+# judgement, since names and remarks have spaces too.
+_SPACES_TIMES_MORE = 4
 # The share of lines that a delimiter must split. By judgement: the rest may be titles and notes.
 _MOST_LINES = 0.7
 
@@ -39,7 +50,8 @@ class Sheet:
     """A table as it was typed.
 
     `cells` has a column for each entry of `header`, and the file's row numbers as its index.
-    `source` says in words where it came from.
+    `source` says in words where it came from. `header_row` is the header's row number, and
+    `title_rows` are those of the filled rows above it.
     """
 
     header: list[str]
@@ -53,6 +65,7 @@ class Sheet:
 
 
 def from_frame(frame: pd.DataFrame) -> Sheet:
+    # An index that has a name, or holds dates, is data, and becomes a column.
     if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.reset_index(allow_duplicates=True)
     if frame.empty:
@@ -62,11 +75,12 @@ def from_frame(frame: pd.DataFrame) -> Sheet:
 
 
 def read_sheet(path: PathLike, encoding: str | None, sheet: str | None, time: str | None) -> Sheet:
+    """The table in a file. `sheet` names a workbook's sheet, and `time` the column of times."""
     data = storage.read_bytes(path, MAX_BYTES)
     if data.startswith(_OLE_SIGNATURE):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV")
     if data.startswith(_ZIP_SIGNATURE):
-        worksheet = read_worksheet(data, path, sheet, 5 * MAX_BYTES)
+        worksheet = read_worksheet(data, path, sheet, _MAX_UNPACKED_BYTES)
         table = _as_sheet(enumerate(worksheet.rows, 1), f"the sheet {worksheet.name!r}", ",", time)
         return dataclasses.replace(table, has_percents=worksheet.has_percents)
     encoding = encoding or storage.detect_encoding(data)
@@ -78,11 +92,12 @@ def read_sheet(path: PathLike, encoding: str | None, sheet: str | None, time: st
 
 def _find_delimiter(text: str) -> str:
     """The first mark that splits most lines. Commas come late, since they are decimal marks too."""
-    lines = re.sub(r'"[^"]*"', "", text[:200_000]).splitlines()[:_SAMPLE_ROWS]
+    # Marks within quotes split nothing.
+    lines = re.sub(r'"[^"]*"', "", text[:_SAMPLE_CHARACTERS]).splitlines()[:_SAMPLE_ROWS]
     lines = [line.strip(" ") for line in lines if line.strip()]
     hits = {mark: sum(mark in line for line in lines) for mark in _DELIMITERS}
     most = max(hits[mark] for mark in _DELIMITERS if mark != " ")
-    if most < hits[" "] / 4:
+    if most < hits[" "] / _SPACES_TIMES_MORE:
         return " "
     common = [mark for mark in _DELIMITERS if hits[mark] >= _MOST_LINES * most]
     return next(mark for mark in common if not _is_in_cells_only(mark, common, lines))
@@ -96,6 +111,7 @@ def _is_in_cells_only(mark: str, rivals: list[str], lines: list[str]) -> bool:
     for rival in rivals:
         if rival in (mark, " "):
             continue
+        # The line just above the mark's first one is taken for the header.
         counts = np.array([line.count(rival) for line in lines[first - 1 :]])
         if counts[0] == counts[1] > 0 and (counts == counts[0]).mean() > _MOST_LINES:
             return True
@@ -144,6 +160,7 @@ def _as_grid(numbered: NumberedRows) -> tuple[NDArray[np.object_], list[int], li
     if len(numbers) < 2:
         raise InputError("the log needs a first row of names or times, and readings below it")
     grid = np.full((len(numbers), width), "", object)
+    # The mask is true for the first `length` cells of each row, which it fills in order.
     grid[np.arange(width) < np.array(lengths)[:, None]] = cells
     return grid, numbers, lengths
 
@@ -167,7 +184,10 @@ def _as_sheet(numbered: NumberedRows, source: str, delimiter: str, time: str | N
 
 
 def _header_position(rows: list[list[str]], time: str | None) -> int:
-    """The first row as full as a typical one, and for choice one that names the time."""
+    """The first row that is as full as the median row, or an early one that also names the time.
+
+    A header has at least two cells: one for the times, and one for the readings.
+    """
     counts = [sum(bool(cell.strip()) for cell in row) for row in rows[:_SAMPLE_ROWS]]
     typical = max(2, np.sort(counts)[len(counts) // 2])
     full = []
@@ -178,7 +198,7 @@ def _header_position(rows: list[list[str]], time: str | None) -> int:
             full.append(position)
     if not full:
         raise InputError("found no table: a log needs a column of times and one of readings")
-    for position in full[:3]:
+    for position in full[:_HEADER_CANDIDATES]:
         if any(is_time_name(cell, time) for cell in rows[position]):
             return position
     return full[0]

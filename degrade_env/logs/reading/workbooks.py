@@ -13,7 +13,8 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
 from degrade_env.support.spelling import cell_text, number_text
 
-# In a number format: text that is shown as it stands, and a fraction such as ?/32.
+# In an Excel number format, _LITERAL is text that is shown as it stands, in quotes or after a
+# backslash. _RULER is a fraction with a fixed denominator, such as ?/32.
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)')
 _RULER = re.compile(r"\?/(16|32|64)\b")
 
@@ -39,6 +40,7 @@ def read_worksheet(data: bytes, path: PathLike, name: str | None, most_bytes: in
             # openpyxl warns of styles and extensions, which do not bear on the values.
             warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            # The size that a file states for a sheet may be wrong, and would cut its rows short.
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
             filled = [sheet.title for sheet in book.worksheets if any(map(any, sheet.values))]
@@ -59,6 +61,7 @@ class _Formats:
 
     def __init__(self) -> None:
         self.has_percents = False
+        # The scale and the suffix of each number format that has been met.
         self._known: dict[str, tuple[float, str]] = {}
 
     def shown(self, cell: Any) -> str:
@@ -73,19 +76,23 @@ class _Formats:
         scale, suffix = self._known[pattern]
         if suffix == "%":
             self.has_percents = True
+        # Rounding takes off the floating-point error of the product, as in 0.07 × 100.
         return number_text(value if scale == 1 else round(value * scale, 10)) + suffix
 
 
 def _scale_and_suffix(pattern: str) -> tuple[float, str]:
     """What a number format multiplies its number by, and the unit that it shows after it."""
+    # A format's first section is for positive numbers.
     positive = pattern.split(";")[0]
     bare = _LITERAL.sub("", positive)
     if "%" in bare:
         return 100, "%"
     if ruler := _RULER.search(bare):
+        # So 0.25 in the format ?/32 becomes "8/32".
         return float(ruler[1]), f"/{ruler[1]}"
     literal = "".join(quoted + escaped for quoted, escaped in _LITERAL.findall(positive))
     unit = unit_named(literal.strip())
+    # Only a unit that is a word, or 32nds, is written after the number.
     if unit and (unit == THIRTY_SECONDS or unit.isalpha()):
         return 1, f" {unit}"
     return 1, ""

@@ -3,6 +3,9 @@
 The direction is that of a sign test on the steps from one reading to the next. Running in is found
 from the age at which the parts' median level is lowest: the slope of the level on age, by
 regression within parts, must be surely negative before that age and surely positive after it.
+
+An age here is the time since a part's first reading. A reading's `value` is as typed, and its
+`level` is that or its negative. The column `component` is there only if the log gives parts ids.
 """
 
 from typing import NamedTuple
@@ -18,6 +21,7 @@ from degrade_env.support.checks import NeedsFlags
 
 # The t statistic that each of the two slopes must reach.
 _SLOPE_STANDARD_ERRORS = 4.0
+# The median level is taken in this many equal bins of age, in a log of _FEWEST_READINGS or more.
 _AGE_BINS = 12
 _FEWEST_READINGS = 8
 # Running in takes at most this share of the ages seen.
@@ -26,10 +30,21 @@ _MOST_OF_A_LIFE = 0.5
 _IMPROVING_SHARE = 0.7
 # A fall by this share of a typical part's range is a renewal.
 _RENEWAL_SHARE = 0.7
+# Renewals are few if there are under this many for each part.
+_FEW_RENEWALS = 1 / 4
+# The standard deviations by which falls must outnumber rises, in the sign test that refuses a log.
+_WRONG_WAY_DEVIATIONS = 2
+# A late turn the wrong way refuses a log only if it has at least this many parts.
+_FEWEST_PARTS = 3
 
 
 class RunIn(NamedTuple):
-    """The time from a part's first reading after which it wears, and by how much it got better."""
+    """The parts' early improvement.
+
+    Attributes:
+        age: the age at which they stop getting better and start to wear.
+        gain: how far their level has fallen by then, on average.
+    """
 
     age: float
     gain: float
@@ -56,7 +71,7 @@ def find_run_in(readings: pd.DataFrame) -> RunIn | None:
     is_late = age >= turning_age
     early_slope = _slope_t_statistic(readings[is_early], age[is_early])
     late_slope = _slope_t_statistic(readings[is_late], age[is_late])
-    # A renewal lands near what a part first read, and running in starts from there.
+    # Running in takes a part below its first level, while a renewal only brings it back near that.
     wear_at_turn = wear_so_far[bins == lowest_bin].groupby(readings["track"]).mean()
     most_parts_improve = (wear_at_turn < 0).mean() > _IMPROVING_SHARE
     early_steps = readings["level"].groupby(readings["track"]).diff()[is_early]
@@ -69,8 +84,12 @@ def find_run_in(readings: pd.DataFrame) -> RunIn | None:
 
 def readings_fall(table: pd.DataFrame) -> bool:
     """Whether wear lowers the readings, by the way that they mostly go after any running in."""
+    # `dated` makes each part's readings sort by time alone. Otherwise its vehicles would be ordered
+    # by its wear, whose direction is not yet known.
     tracks = as_tracks(table, decreasing=False, dated=True)
     if "component" in tracks:
+        # If either direction shows running in and then wear, that is the direction, unless the
+        # turn could as well be wear the other way that renewals undo.
         for sign in (1, -1):
             readings = tracks.assign(level=sign * tracks["value"])
             wear_if_reversed = -readings.groupby("track")["level"].diff()
@@ -85,13 +104,14 @@ def check_direction(readings: pd.DataFrame, decreasing: bool) -> None:
     losses = int((wear < 0).sum())
     gains = int((wear > 0).sum())
     trend = "rise" if decreasing else "fall"
-    # A sign test, at two standard deviations.
-    mostly_loses = losses - gains > 2 * np.sqrt(losses + gains)
+    mostly_loses = losses - gains > _WRONG_WAY_DEVIATIONS * np.sqrt(losses + gains)
     if mostly_loses or (losses and not gains):
         evidence = f"the readings {trend} in {losses:,} of {len(wear):,} steps"
         raise _wrong_direction(evidence, decreasing)
+    # Running in can outnumber the steps of wear. It then shows once the direction is reversed.
     run_in = find_run_in(readings.assign(level=-readings["level"]))
-    if run_in and readings["track"].nunique() > 2 and _shows_no_renewals(readings, wear):
+    has_enough_parts = readings["track"].nunique() >= _FEWEST_PARTS
+    if run_in and has_enough_parts and _shows_no_renewals(readings, wear):
         evidence = f"from {run_in.age:g} after their first readings on, the parts' readings {trend}"
         raise _wrong_direction(evidence, decreasing)
 
@@ -104,11 +124,12 @@ def _wrong_direction(evidence: str, decreasing: bool) -> NeedsFlags:
 
 def _shows_no_renewals(readings: pd.DataFrame, wear: "pd.Series[float]") -> bool:
     """Whether few parts jump back. Wear that is undone by renewals also rises and then falls."""
+    # Without ids, a track is a slot, whose part may have been renewed at any time.
     if "component" not in readings:
         return False
     span = readings["level"].groupby(readings["track"]).agg(np.ptp).median()
     renewals = (wear < -_RENEWAL_SHARE * span).sum()
-    return bool(renewals < readings["track"].nunique() / 4)
+    return bool(renewals < _FEW_RENEWALS * readings["track"].nunique())
 
 
 def _slope_t_statistic(readings: pd.DataFrame, age: "pd.Series[float]") -> float:
@@ -121,5 +142,6 @@ def _slope_t_statistic(readings: pd.DataFrame, age: "pd.Series[float]") -> float
         return 0.0
     slope = (x * y).sum() / (x**2).sum()
     residual_variance = ((y - slope * x) ** 2).sum() / dof
+    # The tiny term keeps an exact fit from dividing by 0.
     standard_error = np.sqrt(residual_variance / (x**2).sum() + 1e-300)
     return float(slope / standard_error)

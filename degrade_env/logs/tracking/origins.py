@@ -1,4 +1,7 @@
-"""Logs whose times are the parts' ages, so that a part read just once still shows its wear."""
+"""Logs whose times are the parts' ages, so that a part read just once still shows its wear.
+
+An age here is the time since a part was new. A part's origin is a reading that is added at age 0.
+"""
 
 import numpy as np
 import pandas as pd
@@ -17,11 +20,17 @@ _NEAR_ZERO = 0.2
 def reading_when_new(
     log: Log, table: pd.DataFrame, hints: Hints, new: float | None
 ) -> float | None:
-    """What every part read at time 0, or None if the times are not the parts' ages."""
+    """What every part read at time 0, or None if the times are not the parts' ages.
+
+    `new` is a new part's reading, if the user gave it. Unless `hints.since_new` settles it, times
+    are ages if their column is named so, the parts have ids, and a new part's reading is known:
+    it was given, or the readings rise from about 0.
+    """
     new = None if new is None else checks.number("new", new, minimum=-LARGEST)
     decreasing = hints.decreasing
     since_new = hints.since_new
     if since_new is None:
+        # `understood["time"]` is the name of the column of times.
         is_named_as_age = counts_from_new(log.understood["time"]) and "component" in table
         if not is_named_as_age or log.readings.dated:
             return None
@@ -51,13 +60,17 @@ def _starts_at_zero(table: pd.DataFrame) -> bool:
 
 
 def with_origins(readings: pd.DataFrame, level: float) -> pd.DataFrame:
-    """The readings, and one at the age 0 for each part that has none, in its first slot."""
+    """The readings, and one at this `level` and the age 0 for each part that has none.
+
+    The readings come sorted by part and time. An origin copies the rest from its part's first one.
+    """
     negative_rows = readings["row"][readings["time"] < 0]
     if len(negative_rows):
         raise InputError(f"row {negative_rows.iloc[0]}: a time since new cannot be below 0")
     first = readings[~readings["track"].duplicated()]
     origins = first[first["time"] > 0].assign(time=0.0, level=level)
-    # An origin stands before its part's rows, whichever way up the file is.
+    # `entry` is a reading's place in the file. An origin goes at the file's oldest end, which is
+    # the top if the parts' earliest readings stand above their latest, and else the bottom.
     entries = readings.groupby("track")["entry"]
     is_oldest_first = entries.first().sum() <= entries.last().sum()
     entry = -1 if is_oldest_first else len(readings)

@@ -5,6 +5,11 @@ the pace of wear is fitted by slot each way, and n steps with weighted residual 
 favour "after" by (n / 2) log(RSS before / RSS after).
 
 A part that was in storage, or elsewhere, shows by its slot's name, or by another part in its slot.
+
+A step runs from the time `since` to `time`, and adds `wear` in that `duration`. Its `slot` is that
+of its later reading, it `came_from` that of its earlier one, and it is `reallocated` if they
+differ. So it was spent in `slot` if positions are from before the rotation, and else in
+`came_from`. A place is a slot of a vehicle.
 """
 
 import numpy as np
@@ -24,8 +29,18 @@ _PLACE_AND_TIME = [*_PLACE, "time"]
 
 # The log-likelihood by which one reading of the positions must beat the other.
 _DECISIVE = 5.0
+# A log-likelihood above this leans toward "after", without deciding.
+_LEANS = 1
+# Paces are clipped (winsorised) at these quantiles for that fit.
+_PACE_QUANTILES = [0.05, 0.95]
 # The choice is worth a warning if it moves a slot's rate by this share of the mean pace.
 _RATE_SHIFT_THAT_MATTERS = 0.1
+# Parts hardly wear in a slot whose pace is less than the fastest slot's, divided by this.
+_RESTING_TIMES_SLOWER = 5
+# Of two parts that claim one slot, the slower was stored if it has under _STILL_SHARE of the
+# faster's pace, and the faster's coefficient of variation is under _STEADY_VARIATION.
+_STILL_SHARE = 0.1
+_STEADY_VARIATION = 0.5
 # Increments include storage if they wear at less than _STORED_RATE_SHARE of the rate, and fall
 # short of it by _SHORTFALL_STANDARD_ERRORS.
 _STORED_RATE_SHARE = 0.8
@@ -50,14 +65,17 @@ def judge_position(readings: pd.DataFrame, steps: pd.DataFrame) -> tuple[str, li
     steps = steps[steps["duration"] > 0]
     if not steps["reallocated"].any():
         return BEFORE, []
-    # A part is where it was first put until its second reading, if positions are from before.
+    # If positions are from before, a part's first two readings are usually in one slot. So a move
+    # in its very first step hints that they are from after.
     moves_at_once = steps["reallocated"][starts_a_path(steps)].any()
     spans = _span_a_visit(readings, steps)
+    # A step that spans a visit may hide a move, and is left out. If most steps do, the slots just
+    # hold several parts each.
     if spans.mean() < 0.5:
         steps = steps[~spans]
     pace = steps["wear"] / steps["duration"]
     # Bad readings and replacements are still among these, and must not decide.
-    pace = pace.clip(*pace.quantile([0.05, 0.95]))
+    pace = pace.clip(*pace.quantile(_PACE_QUANTILES))
     rates_if_before, rss_if_before = _fit_by_slot(pace, steps["duration"], steps["slot"])
     rates_if_after, rss_if_after = _fit_by_slot(pace, steps["duration"], steps["came_from"])
     log_ratio = len(steps) / 2 * (np.log(rss_if_before) - np.log(rss_if_after))
@@ -68,7 +86,8 @@ def judge_position(readings: pd.DataFrame, steps: pd.DataFrame) -> tuple[str, li
         ]
     rate_shift = (rates_if_before - rates_if_after).abs().max()
     matters = rate_shift > _RATE_SHIFT_THAT_MATTERS * pace.abs().mean()
-    if log_ratio > -_DECISIVE and matters and (moves_at_once or log_ratio > 1):
+    hints_at_after = moves_at_once or log_ratio > _LEANS
+    if log_ratio > -_DECISIVE and matters and hints_at_after:
         return BEFORE, [
             "the log does not show whether a position is from before that visit's rotation, as "
             "was assumed, or after it, and the rates depend on that. Give --position before or "
@@ -83,13 +102,14 @@ def _fit_by_slot(
     """Each slot's mean pace, and the residual sum of squares, weighted by duration."""
     by_slot = pace.groupby(slot, observed=True)
     residual = pace - by_slot.transform("mean")
+    # The tiny term gives an exact fit a finite logarithm.
     return by_slot.mean(), float((residual**2 * duration).sum()) + 1e-300
 
 
 def in_storage(steps: pd.DataFrame) -> "pd.Series[bool]":
     """Increments in a place that is named as a store, and where parts indeed hardly wear."""
     pace = (steps["wear"] / steps["duration"]).groupby(steps["slot"], observed=True).median()
-    resting = pace.index[pace.abs() < pace.max() / 5]
+    resting = pace.index[pace.abs() < pace.max() / _RESTING_TIMES_SLOWER]
     return steps["slot"].isin([slot for slot in resting if is_storage(slot)])
 
 
@@ -106,11 +126,15 @@ def find_absences(
     if not spans.any() or rest.duplicated(_PLACE_AND_TIME).mean() > _CROWDED:
         return absent, []
     if spans.mean() < 0.5:
+        # Only a minority of steps span a visit. They are absences if parts are known to move, or if
+        # they wear less than the rest.
         holds_one_part = steps.duplicated(_PLACE_AND_TIME).mean() <= _CROWDED
         may_hide_moves = steps["reallocated"].any() and holds_one_part
         if may_hide_moves or _wear_less(steps[spans], rest):
             return absent | spans, []
         return absent, []
+    # Most steps span a visit, so parts either share their slot or take turns in it. The log cannot
+    # tell which, and so nothing more is left out.
     places = steps.groupby(_PLACE, observed=True)
     parts_at_once = places["duration"].sum() / (places["time"].max() - places["since"].min())
     if parts_at_once.median() < _MOST_IN_TURNS:
@@ -141,7 +165,8 @@ def _wear_less(spanning: pd.DataFrame, rest: pd.DataFrame) -> bool:
     spanned = spanned[variance.notna()]
     due = (rate * spanned["duration"]).sum()
     time = spanned["duration"]
-    # The second term is the error of the rates.
+    # The wear has variance × time. Each estimated rate has variance / its total duration, which
+    # counts time² times.
     standard_error = np.sqrt((variance * (time + time**2 / totals["duration"])).sum())
     limit = min(_STORED_RATE_SHARE * due, due - _SHORTFALL_STANDARD_ERRORS * standard_error)
     return bool(spanned["wear"].sum() < limit)
@@ -157,7 +182,7 @@ def _stored_twins(steps: pd.DataFrame) -> "pd.Series[bool]":
     pace = steps["wear"] / steps["duration"]
     usual_pace = pace.where(is_faster).groupby(steps["slot"], observed=True).transform("mean")
     # Wear that comes in rare leaps also leaves one of two far behind, but is never steady.
-    is_steady = (pace / usual_pace)[is_faster].std() < 0.5
-    if is_steady and abs(pace[is_slower].sum()) < 0.1 * pace[is_faster].sum():
+    is_steady = (pace / usual_pace)[is_faster].std() < _STEADY_VARIATION
+    if is_steady and abs(pace[is_slower].sum()) < _STILL_SHARE * pace[is_faster].sum():
         return is_slower
     return pd.Series(False, steps.index)

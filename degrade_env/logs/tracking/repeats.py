@@ -2,6 +2,9 @@
 
 The reading error is the pooled standard deviation within visits. Readings that lie too far apart,
 or whose differences are autocorrelated from visit to visit, are of two parts, and are refused.
+
+Readings come sorted by part and time. Each has its `row` in the file, its `value` as typed, and
+its `level`. A visit here is all the readings of one part at one time.
 """
 
 from typing import NamedTuple
@@ -20,7 +23,8 @@ _MOST_APART = 1 / 4
 # They may always differ by two steps of the gauge, with a margin for rounding.
 _GAUGE_STEPS_APART = 2.001
 # Two parts under one name keep their difference from visit to visit, and errors do not. It is kept
-# if its autocorrelation exceeds both _LEAST_CORRELATION and _CORRELATION_STANDARD_ERRORS.
+# if its lag-1 autocorrelation exceeds _LEAST_CORRELATION, and also _CORRELATION_STANDARD_ERRORS
+# times 1 / √n, its standard error over n pairs of independent errors.
 _LEAST_CORRELATION = 0.6
 _CORRELATION_STANDARD_ERRORS = 3.0
 # With fewer degrees of freedom the scatter is too rough to stand in for an estimate.
@@ -31,9 +35,11 @@ class Averaged(NamedTuple):
     """One reading for each part and time.
 
     Attributes:
+        readings: the first of each set of repeats, with their mean as its value and level.
+        skipped: the rows of the other repeats, with the reason.
         repeats: how many readings a mean typically has.
         reading_error: the standard deviation of a mean, if the repeats tell it.
-        summary: what was done, for `understood`.
+        summary: what was done, in words for the user.
     """
 
     readings: pd.DataFrame
@@ -53,31 +59,35 @@ def averaged(readings: pd.DataFrame, gauge_step: float) -> Averaged:
         # A parked vehicle is read again at the same distance, and was last read then.
         readings = readings.assign(date=readings["date"].groupby(visit).transform("max"))
     values = readings["value"].groupby(visit)
-    spread = values.transform("max") - values.transform("min")
+    value_range = values.transform("max") - values.transform("min")
     error = readings["value"] - values.transform("mean")
-    is_far = spread > max(_MOST_APART * np.ptp(readings["value"]), _GAUGE_STEPS_APART * gauge_step)
+    widest_range = max(_MOST_APART * np.ptp(readings["value"]), _GAUGE_STEPS_APART * gauge_step)
+    is_far = value_range > widest_range
     is_far |= readings["slot"].groupby(visit).transform("nunique") > 1
     if is_far.any():
         raise _two_parts(readings[visit == visit[is_far].iloc[0]])
-    if not spread.any():
+    # Exact copies are duplicated rows, and tell nothing about the gauge.
+    if not value_range.any():
         kept = readings[~is_repeat].reset_index(drop=True)
         return Averaged(kept, skipped("repeats another row", readings["row"][is_repeat]))
-    if _persists(error[~is_repeat & (spread > 0)], readings["track"]):
-        raise _two_parts(readings[visit == visit.iloc[int(spread.argmax())]])
+    if _persists(error[~is_repeat & (value_range > 0)], readings["track"]):
+        raise _two_parts(readings[visit == visit.iloc[int(value_range.argmax())]])
 
     means = readings[["value", "level"]].groupby(visit).transform("mean")
     kept = readings.assign(value=means["value"], level=means["level"])[~is_repeat]
+    # Each visit spends one degree of freedom on its mean, which leaves one for each repeat.
     dof = int(is_repeat.sum())
     counts = values.size()
-    deviation = float(np.sqrt((error**2).sum() / dof))
-    error_of_a_mean = deviation * float(np.sqrt((1 / counts).mean()))
+    pooled_sd = float(np.sqrt((error**2).sum() / dof))
+    # A mean of n readings has the variance pooled_sd² / n, which is averaged over the visits.
+    error_of_a_mean = pooled_sd * float(np.sqrt((1 / counts).mean()))
     reason = "averaged with another reading of its part and time"
     return Averaged(
         readings=kept.reset_index(drop=True),
         skipped=skipped(reason, readings["row"][is_repeat]),
         repeats=float(counts.median()),
         reading_error=error_of_a_mean if dof >= _LEAST_DOF else None,
-        summary=f"{int((counts > 1).sum()):,} averaged. One reading scatters by {deviation:.2g}",
+        summary=f"{int((counts > 1).sum()):,} averaged. One reading scatters by {pooled_sd:.2g}",
     )
 
 
@@ -86,6 +96,7 @@ def _persists(errors: "pd.Series[float]", tracks: "pd.Series[int]") -> bool:
     earlier = errors.groupby(tracks[errors.index]).shift().dropna()
     later = errors[earlier.index]
     norms = np.sqrt((earlier**2).sum() * (later**2).sum())
+    # The tiny terms keep a log with no pairs from dividing by 0.
     autocorrelation = (earlier * later).sum() / (norms + 1e-300)
     by_chance = _CORRELATION_STANDARD_ERRORS / np.sqrt(len(earlier) + 1e-9)
     return bool(autocorrelation > max(_LEAST_CORRELATION, by_chance))
@@ -94,6 +105,7 @@ def _persists(errors: "pd.Series[float]", tracks: "pd.Series[int]") -> bool:
 def _two_parts(visit: pd.DataFrame) -> InputError:
     """The refusal of a visit's readings, which names the first and the one most unlike it."""
     first = visit.iloc[0]
+    # Another slot adds 1, so that a reading with the same value in another slot is still picked.
     differs = (visit["value"] - first["value"]).abs() + (visit["slot"] != first["slot"])
     second = visit.loc[differs.idxmax()]
     if "component" in visit:

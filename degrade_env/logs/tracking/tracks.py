@@ -1,6 +1,9 @@
 """Readings in the order of the parts that they follow, and the steps from one to the next.
 
 A track is all the readings of one part. A path is an unbroken run of steps on one track.
+
+A table of readings has the file's `row`, a `time`, a `slot` and a `value` as typed. It may also
+have a `vehicle`, a `component`, which is a part's id, and a `date` beside an odometer's time.
 """
 
 import numpy as np
@@ -18,13 +21,25 @@ _TREND_DEVIATIONS = 2.2
 _MOST_TRANSFERS = 1 / 3
 # One part's wear, summed over its vehicles, exceeds its whole range by noise alone up to this much.
 _MOST_OVERLAP = 1.2
+# An idle slot's parts wear by less than the most worn slot's, divided by this.
+_IDLE_TIMES_LESS = 3
+# So many powers of ten are tried as the gauge step, from the least difference's first digit down.
+_DECIMAL_STEPS = 4
+
+# Allowances for floating-point error: in two equal readings, as a share of the largest reading;
+# in the logarithm of a power of ten; and in a whole number of gauge steps.
+_EQUAL_TOLERANCE = 1e-12
+_LOG_TOLERANCE = 1e-6
+_MULTIPLE_TOLERANCE = 1e-4
 
 
 def as_tracks(table: pd.DataFrame, decreasing: bool, dated: bool) -> pd.DataFrame:
     """The readings, each with its part's `track` and a `level` that rises with wear.
 
     `entry` keeps their order in the file. The increment that ends at a reading may later be marked
-    as `cut`, or as a `recovery`. `stint` orders the vehicles that one part was in.
+    as `cut`, which leaves it out, or as a `recovery`, in which the part got better. `stint` is a
+    sort key for the vehicles that one part was in: the highest level that it reached in each. If
+    the times are `dated` they give that order themselves, and `stint` is 0.
     """
     readings = table.assign(
         vehicle=table["vehicle"].cat.codes if "vehicle" in table else 0,
@@ -48,15 +63,16 @@ def in_order(readings: pd.DataFrame) -> pd.DataFrame:
 def gauge_step(values: "pd.Series[float]") -> float:
     """The step that the readings are rounded to, or 0."""
     distinct = np.unique(values)
-    gaps = np.diff(distinct)
-    gaps = gaps[gaps > 1e-12 * np.abs(distinct).max()]
-    if len(gaps) < 2:
+    differences = np.diff(distinct)
+    differences = differences[differences > _EQUAL_TOLERANCE * np.abs(distinct).max()]
+    if len(differences) < 2:
         return 0.0
     # Few readings may never differ by just one step, so finer ones are tried too.
-    digit = 10.0 ** np.floor(np.log10(gaps.min()) + 1e-6)
-    decimal_steps = [digit / 10**finer for finer in range(4)]
-    for step in (gaps.min(), *decimal_steps):
-        is_multiple = np.abs(gaps / step - np.round(gaps / step)) < 1e-4
+    power_of_ten = 10.0 ** np.floor(np.log10(differences.min()) + _LOG_TOLERANCE)
+    decimal_steps = [power_of_ten / 10**finer for finer in range(_DECIMAL_STEPS)]
+    for step in (differences.min(), *decimal_steps):
+        multiples = differences / step
+        is_multiple = np.abs(multiples - np.round(multiples)) < _MULTIPLE_TOLERANCE
         if is_multiple.mean() >= _ROUNDED_SHARE:
             return float(step)
     return 0.0
@@ -83,6 +99,7 @@ def steps_of(readings: pd.DataFrame) -> pd.DataFrame:
 
 def starts_a_path(steps: pd.DataFrame) -> Flags:
     """Whether each step has none directly before it."""
+    # A step has the index of its later reading, so the steps of a path have consecutive indices.
     return ~steps.index.isin(steps.index + 1)
 
 
@@ -97,13 +114,13 @@ def visit_numbers(steps: pd.DataFrame) -> "pd.Series[int]":
 
 
 def in_idle_slot(steps: pd.DataFrame) -> "pd.Series[bool]":
-    """Whether each step's slot has readings that neither rise steadily nor spread as others' do."""
+    """Whether each step's slot shows no wear, as a spare's: no rising trend, and a small range."""
     wear = steps["wear"]
     slot = steps["slot"]
     signs = ((wear > 0).astype(float) - (wear < 0)).groupby(slot, observed=True)
     has_no_trend = signs.transform("sum") < _TREND_DEVIATIONS * np.sqrt(signs.transform("size"))
     span = steps["worn"].groupby(slot, observed=True).transform("max")
-    return pd.Series(has_no_trend & (span < span.max() / 3))
+    return pd.Series(has_no_trend & (span < span.max() / _IDLE_TIMES_LESS))
 
 
 def _identity(readings: pd.DataFrame) -> list[str]:
@@ -115,7 +132,8 @@ def _identity(readings: pd.DataFrame) -> list[str]:
     same_part = ordered["component"] == ordered["component"].shift()
     elsewhere = (ordered["vehicle"].diff() != 0)[same_part]
     at_once = (ordered["time"].diff() == 0)[same_part]
-    # An id that keeps turning up in other vehicles, such as "tire 1", is each vehicle's own.
+    # An id that is in two vehicles at once, or keeps changing vehicle, such as "tire 1", names a
+    # different part in each vehicle.
     is_local = (elsewhere & at_once).any() or elsewhere.mean() > _MOST_TRANSFERS
     return ["vehicle", "component"] if is_local or _wear_twice(readings) else ["component"]
 
