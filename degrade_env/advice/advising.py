@@ -9,6 +9,9 @@ Advice takes three steps:
 
 Steps 2 and 3 need the price of a failure. Where that is unknown, they are repeated at several
 prices. Under a cap on the rate of failures, the price is searched for (`capping.py`).
+
+`costs.corrective` is the price of a failure, and `costs.preventive` that of a planned replacement.
+`costs.is_guessed` says that the user gave no price of a failure.
 """
 
 import dataclasses
@@ -87,6 +90,7 @@ def advise(
     system = restricted(system, groups, spare)
     if isinstance(readings, Inspection):
         system = system_for(system, readings)
+    # This refuses a system with features that advice does not support.
     ADVICE.require(system)
     conditions = conditions_from(system, wear, readings)
     settings = AdviceSettings(policy, AdviceCache(cache), seed, threads)
@@ -170,14 +174,18 @@ def _advise_under_cap(
     from degrade_env.advice.capping import least_price, price_that_meets
     from degrade_env.evaluation.simulated import evaluate
 
-    # Costs count a failure at what it costs anyway, since the price that is found is never paid.
+    # The price that is searched for only steers the policy, and is never paid. So each policy is
+    # evaluated with a failure at what it really costs.
     at_least_price = _at_price(system, least_price(system))
+    # Policies are tuned on such a system: the fit's uncertainty has become part of its noise.
     nominal = predictive_system(with_shrunk_variances(at_least_price))
     policies_at: dict[float, PolicyPair] = {}
 
     def evaluate_best(price: float, stream: int) -> "Evaluation":
+        """The best policy at this price, evaluated on the random numbers of this stream."""
         if price not in policies_at:
             report = open_ended(progress, len(policies_at))
+            # As in `_advise_at_prices`, later tunings start from the answer of the first.
             at_first_price = next(iter(policies_at.values()), None)
             policies_at[price] = choose_policies(
                 _at_price(system, price), conditions.has_history, settings, report, at_first_price

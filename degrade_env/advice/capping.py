@@ -65,6 +65,7 @@ def price_that_meets(
     `evaluate_best(price, stream)` evaluates the best policy at a price, on one of several
     independent streams of random numbers.
     """
+    # The search is in log price, so a price of 0 is raised to a tiny one.
     least = max(least_price(system), 1 / checks.LARGEST)
 
     def price_at(log_price: float) -> float:
@@ -80,6 +81,8 @@ def price_that_meets(
         """A point of this search has one coordinate, the logarithm of the price."""
         return evaluate_once(float(point[0]), stream)
 
+    # At the cap, failures cost price × cap in a unit of time. `replacement_rate` is what the
+    # replacements cost in a unit of time.
     first_price = max(least, _FIRST_COST_SHARE * replacement_rate(system) / cap)
     tried = _bracket(cap, first_price, least, evaluate_at)
     tried += false_position(cap, tried, evaluate_at, _NEAR_ENOUGH)
@@ -87,6 +90,7 @@ def price_that_meets(
     warnings = about_the_cap(answer.evaluation, cap, "policy")
     lowest_plausible_rate, _ = answer.evaluation.failure_rate_interval
     if lowest_plausible_rate > cap:
+        # A cap that is surely missed is an error. One that is only unconfirmed stays a warning.
         raise InputError(warnings[0].removesuffix("."))
     return ImpliedPrice(price_at(answer.point[0]), answer.evaluation, warnings)
 
@@ -100,6 +104,7 @@ def _bracket(
     for _ in range(_MOST_TRIES):
         point = np.log([price])
         tried.append(EvaluatedPoint(point, evaluate_at(point, SEARCH_STREAM)))
+        # The rate of failures, raised by a margin for its sampling error, as a multiple of the cap.
         rate_in_caps = cautious_rate(tried[-1].evaluation, cap) / cap
         rates_in_caps.append(rate_in_caps)
 
@@ -108,7 +113,8 @@ def _bracket(
         is_bracketed = min(rates_in_caps) <= 1 < max(rates_in_caps)
         if cap_does_not_bind or is_near_enough or is_bracketed:
             break
-        # Aim at the middle of the rates that are near enough.
+        # Aim at (1 + _NEAR_ENOUGH) / 2 caps, the middle of the rates that are near enough. As the
+        # rate goes inversely with the price, the price is multiplied by the rate over that aim.
         move = rate_in_caps * 2 / (1 + _NEAR_ENOUGH)
         price = max(least, price * float(np.clip(move, 1 / _LARGEST_MOVE, _LARGEST_MOVE)))
     return tried

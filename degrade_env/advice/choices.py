@@ -25,6 +25,9 @@ class Choice:
     """A policy, and its cost per unit of time, which is within `half_width` of the truth.
 
     Attributes:
+        name: what the advice calls the policy.
+        half_width: that of the cost's 95% interval, or for an exact cost its numerical error.
+        warnings: those from evaluating the policy.
         family: the name of a tuned policy's family, or None for any other policy.
         parameters: a tuned policy's, by name.
         moves: False if the policy was made for the system with no moves allowed.
@@ -42,21 +45,23 @@ class Choice:
     contenders: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def played_on(self, system: System) -> System:
-        """The system, with every move forbidden if the policy was made for that."""
+        """The system, with no groups and so no moves if the policy was made for that."""
         return system if self.moves else system.replace(groups=())
 
 
 def controller_factory(choice: Choice, system: System) -> Callable[..., Controller]:
     """A function that starts the policy from an estimate of the parts now in the slots.
 
-    `system` is the one that the policy was made for. For the function's `is_current`, see
-    `BuiltInPolicy.controller_from`.
+    It returns a controller, which maps observations to actions. `system` is the one that the policy
+    was made for. With `is_current`, the estimate is of the very inspection that the controller is
+    first asked about. Otherwise it is of one interval earlier.
     """
     played = choice.played_on(system)
 
     def controller_from(parts: Estimate, is_current: bool = False) -> Controller:
         controller = choice.policy.controller_from(played, parts, is_current)
         if system.renews_parts and not choice.policy.renews_parts:
+            # The system takes an action for each part, so "replace" has to become "renew each".
             return renewing_all(controller, played)
         return controller
 
@@ -86,7 +91,8 @@ class AdviceCache:
     ) -> Choice:
         """The choice that is on disk under this key, or else a new one, which is then stored.
 
-        Without a key nothing is stored. Of a policy that the user has `given`, just its figures.
+        Without a key nothing is stored. If the user has `given` the policy, only the other fields
+        are stored. An entry that cannot be read or written is passed over, as it only saves time.
         """
         if key is None or not self._uses_disk:
             return compute()

@@ -2,6 +2,9 @@
 
 Where an exact method suits the system and is quick, it gives the policy. Otherwise each built-in
 family that suits the system is tuned by simulation, and the cheapest of their answers is taken.
+
+The optimizer is `Zoom`, which simulates `batch_size` points in each of its `rounds`. A system with
+`groups=()` allows no moves, and one that `renews_parts` can renew them singly.
 """
 
 import contextlib
@@ -41,7 +44,12 @@ _LONG_LIFE = 200
 # The replications of one search: usually, and for a long life.
 _BUDGET = 1_000
 _LONG_LIFE_BUDGET = 400
-# A round of `zoom` takes longer than its simulation here, so there are half as many, twice as full.
+# Where parts are renewed singly, several families are tuned and their runs are longer. Each family
+# then gets the budget divided by this.
+_SINGLE_RENEWALS_DIVISOR = 3
+# A search beside a neighbour's answer gets half the budget, but at least this.
+_LEAST_NEARBY_BUDGET = 200
+# Planning a round takes longer here than simulating it, so the rounds are few and large.
 _ZOOM = functools.partial(Zoom, rounds=8, batch_size=12)
 # Beside a neighbour's answer, half the work will do.
 _ZOOM_NEARBY = functools.partial(Zoom, rounds=5, batch_size=10)
@@ -73,28 +81,34 @@ class Chooser:
     def never_reallocating(self, neighbour: Choice | None) -> Choice:
         """The baseline: the best policy that renews parts as the system does, and moves none."""
         system = self.system
-        progress = part(self.progress, 0, 3)
+        # The baseline is shown as the first third of the work, and its rival as the last half.
+        progress = part(self.progress, index=0, parts=3)
         if system.renews_parts:
             best = self._best(system.replace(groups=()), neighbour, progress)
             return dataclasses.replace(best, name=f"{best.name}, with no moves", moves=False)
         if EXACT_COST.is_right_for(system) and system.life <= _LONG_LIFE:
+            # If the exact method refuses the system after all, tuning takes over.
             with contextlib.suppress(InputError):
                 return _exact_replacement(system)
-        choices = [self._best_tuned(system, ["system-replacement"], None, progress)]
+        choices = [
+            self._best_tuned(system, ["system-replacement"], neighbour=None, progress=progress)
+        ]
         if self.uses_history:
-            # The gain from filtering is no saving of reallocation's, so the baseline gets it too.
-            filtered = self._best_tuned(system.replace(groups=()), ["filtered"], None, progress)
+            # The baseline may filter the readings too. Otherwise the gain from filtering would be
+            # counted as a saving from reallocation.
+            unmoving = system.replace(groups=())
+            filtered = self._best_tuned(unmoving, ["filtered"], neighbour=None, progress=progress)
             name = f"replacement only (filtered, k = {filtered.parameters['k']:.4g})"
             choices.append(dataclasses.replace(filtered, name=name, moves=False))
         return min(choices, key=lambda choice: choice.cost)
 
     def reallocating(self, neighbour: Choice | None) -> Choice:
         """The best policy that may reallocate."""
-        return self._best(self.system, neighbour, part(self.progress, 1, 2))
+        return self._best(self.system, neighbour, part(self.progress, index=1, parts=2))
 
     def given(self, name: str, policy: BuiltInPolicy) -> Choice:
         """The user's policy, with its simulated cost."""
-        progress = part(self.progress, 1, 2)
+        progress = part(self.progress, index=1, parts=2)
         evaluation = evaluate(
             self.system, policy, seed=self.seed, threads=self.threads, progress=progress
         )
@@ -118,7 +132,10 @@ class Chooser:
     def _best_tuned(
         self, system: System, families: list[str], neighbour: Choice | None, progress: Progress
     ) -> Choice:
-        """Tune each of these families, or just the neighbour's contenders, and take the best."""
+        """Tune each of these families, or just the neighbour's contenders, and take the best.
+
+        `contenders` has the tuned parameters of each family that came near the best, by its name.
+        """
         nearby = neighbour.contenders if neighbour else {}
         if nearby:
             families = list(nearby)
@@ -139,6 +156,7 @@ class Chooser:
         """The cheapest of the rivals, and all whose cost comes near it, itself included."""
         if len(rivals) == 1:
             return rivals[0], rivals
+        # The ranking has its own seed, so that it does not bias the winner's cost.
         evaluations = [
             self._evaluate(system, rival, _RANKING_REPLICATIONS, self.seed + 1) for rival in rivals
         ]
@@ -154,8 +172,7 @@ class Chooser:
         budget = _BUDGET if system.life <= _LONG_LIFE else _LONG_LIFE_BUDGET
         family = load_family(name, system)
         if system.renews_parts:
-            # There are several searches, and their runs are longer.
-            budget //= 3
+            budget //= _SINGLE_RENEWALS_DIVISOR
             if system.groups == ():
                 family = without_moves(family)
         # The plateau of never moving has another range of L, and is left to `never_reallocating`.
@@ -167,7 +184,7 @@ class Chooser:
         optimizer = _ZOOM
         if nearby:
             plateaus = [min(plateaus, key=lambda plateau: _distance(nearby, plateau))]
-            budget = max(budget // 2, _BUDGET // 5)
+            budget = max(budget // 2, _LEAST_NEARBY_BUDGET)
             optimizer = _ZOOM_NEARBY
         return tune(
             system,

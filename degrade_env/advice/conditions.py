@@ -62,12 +62,14 @@ def conditions_from(
     if readings is None:
         argument = "wear"
         given = wear
-        gauge = Gauge(0.0)
+        # Wear is what a gauge shows that reads 0 on a new part.
+        gauge = Gauge(new=0.0)
     else:
         argument = "readings"
         given = readings
         gauge = gauge_of(system)
-    visit = Inspection({})
+    # Plain numbers come with an empty visit, which has no history and no warnings.
+    visit = Inspection(readings={})
     if isinstance(given, Inspection):
         visit = given
         given = visit.readings
@@ -75,10 +77,12 @@ def conditions_from(
     numbers, warnings = in_slot_order(system, argument, given)
     wear_as_read = np.array([gauge.wear(number) for number in numbers])
     warnings += _check_against_new(system, argument, wear_as_read)
-    # A system with no unit of its own may have been said to be in inches, like its readings.
+    # Numbers with units have been converted, and need no check of their unit. The exception is a
+    # system in inches, which may have had no unit and been wrongly given that of its readings.
     is_in_inches = system.units is not None and system.units.wear == INCH
     if is_in_inches or not all_have_units(given):
         _check_against_worn_out(system, argument, gauge, numbers)
+    # `part_fields` is empty unless parts age or differ, which one reading cannot show.
     if system.part_fields and not visit.parts and wear_as_read.any():
         warnings += (
             "without their history, the parts are taken to be average ones that are as old as "
@@ -94,16 +98,20 @@ def conditions_from(
 
 
 def _estimate(system: System, wear_as_read: Floats, visit: Inspection) -> Estimate:
-    """What a part's history points to, where the visit has that. Otherwise its reading counts."""
+    """What a part's history points to, where the visit has that. Otherwise its reading counts.
+
+    `visit.parts` has the filter's whole estimates. `visit.estimates` has just the wear and its
+    standard deviation, and overrules those two.
+    """
     # A set of new parts is known to be new, however the gauge errs.
     errors = system.reading_errors if wear_as_read.any() else 0.0
     by_field_and_slot = np.array(at_face_value(system, wear_as_read, errors))
     for slot, part in visit.parts.items():
         by_field_and_slot[:, _slot_number(system, slot)] = part
     estimate = Estimate(*by_field_and_slot)
-    for slot, (mean, deviation) in visit.estimates.items():
+    for slot, (mean, sd) in visit.estimates.items():
         estimate.wear[_slot_number(system, slot)] = mean
-        estimate.wear_variance[_slot_number(system, slot)] = deviation**2
+        estimate.wear_variance[_slot_number(system, slot)] = sd**2
     return estimate
 
 
@@ -142,7 +150,9 @@ def _check_against_worn_out(
         for per_inch in _UNITS_IN_AN_INCH
         for number in numbers
     ]
+    # Whether any part, if read in inches, would lie between about new and worn out.
     work_if_inches = any(-_WARNING_SHARE < share < 1 for share in shares_worn_if_inches)
+    # Inches give small numbers, which look worn out only on a gauge whose readings fall with wear.
     if gauge.decreasing and work_if_inches:
         suspected_unit = "inches"
     elif system.gauge is not None and least_wear > _FAR_PAST_FAILURE * level:

@@ -33,14 +33,18 @@ def contradiction(system: System, paths: dict[str, pd.DataFrame]) -> str | None:
     """A warning, if any of the tests fails.
 
     Args:
-        paths: by slot, its part's increments, as `History` gives them. Here their `variance` is
-            without the error of the rate, which is in `rate_error`.
+        paths: by slot, a table of its part's increments. The columns are `wear` (x_i),
+            `expected_wear` (m_i), `variance` (v_i), `reading_error` (e), and `rate_error`, which is
+            the standard error of m_i from the fit of the slot's rate and is no part of v_i.
     """
     paths = {slot: path for slot, path in paths.items() if path["expected_wear"].sum() > 0}
     if not paths:
         return None
+    # The degrees of freedom of the system's variances, from the log that they were fitted to.
     freedom = min(degrees_of_freedom(system), _MOST_FREEDOM)
-    significance = _FALSE_ALARM / (len(paths) + 1)
+    # There is a two-sided t test for each slot, and one F test.
+    tests = len(paths) + 1
+    significance = _FALSE_ALARM / tests
 
     findings = []
     critical_t = stats.t.isf(significance / 2, freedom)
@@ -52,6 +56,7 @@ def contradiction(system: System, paths: dict[str, pd.DataFrame]) -> str | None:
         if is_significant and not 1 / _LEAST_RATE_RATIO < ratio < _LEAST_RATE_RATIO:
             findings.append(f"the part in {slot} has worn {ratio:.2g} times as fast as it says")
 
+    # Each path spends one degree of freedom on its own r.
     residual_freedom = sum(len(path) - 1 for path in paths.values())
     if residual_freedom and system.law == "wiener":
         squares = 0.0
@@ -85,5 +90,8 @@ def _sum_of_squares(path: pd.DataFrame) -> float:
     wear = path["wear"].sum()
     expected = path["expected_wear"].sum()
     residuals = path["wear"] - path["expected_wear"] * wear / expected
+    # A part that is r times as fast has r times the noise. A slower one is not held to less noise
+    # than the system says, which errs against a false alarm.
     variances = path["variance"] * max(1.0, wear / expected) ** 2 + 2 * path["reading_error"] ** 2
+    # An increment with no variance becomes NaN, which the sum skips.
     return float((residuals**2 / variances.where(variances > 0)).sum())

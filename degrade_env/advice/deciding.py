@@ -1,4 +1,8 @@
-"""Applying a policy to the parts that were read, and writing up what follows as an `Advice`."""
+"""Applying a policy to the parts that were read, and writing up what follows as an `Advice`.
+
+A plan is a `Decision`, whose `renewed` flags the slots that get a new part. `conditions.paces` has
+the slots whose parts have changed their pace. A system that `renews_parts` can renew them singly.
+"""
 
 import math
 
@@ -25,16 +29,19 @@ from degrade_env.policies.base import Controller
 def decide(system: System, conditions: PartConditions, policies: PolicyPair, seed: int) -> Advice:
     """The best policy's plan for these parts, unless another is clearly cheaper or it is unsafe."""
     system = with_shrunk_variances(system)
+    # The policies were made without the price of the readings that every policy must take.
     nominal = policies.nominal.replace(costs=system.costs)
     best = policies.best
     parts = conditions.estimate
     controller_from = controller_factory(best, nominal)
 
+    # `is_current` says that the estimate has already taken in this inspection's readings.
     plan = _ask_policy(controller_from(parts, is_current=True), system, nominal, parts)
     rollouts = PlanRollouts(at_present_paces(system, conditions), parts, controller_from, seed)
     is_tuned = best.family is not None
     if system.renews_parts and is_tuned and plan.renewed.any():
-        # Tuning meets only the usual run of parts, and leaves open which of these to renew.
+        # A tuned rule is good on average, but need not pick the best of these very parts to renew.
+        # So other picks are tried by rollout.
         plan = rollouts.cheapest(plan, alternatives(system, parts))
     risk_of = risk_by_plan(system, conditions)
     safer = safer_plan(system, conditions, plan, risk_of)
@@ -42,8 +49,10 @@ def decide(system: System, conditions: PartConditions, policies: PolicyPair, see
         plan = safer
 
     next_reallocation, replacement = forecast_visits(rollouts, plan)
+    # The standing cost is that price of the readings, per unit of time.
     cost = best.cost + standing_cost(system)
     saving, saving_half_width = _saving(policies)
+    # `fit_margins` widens each interval for the error of a fitted system's parameters.
     margins = policies.fit_margins
     moves, renew, placement = _by_slot_name(system, parts, plan)
     return Advice(
@@ -83,8 +92,10 @@ def _ask_policy(
     """The policy's plan, when it is shown the parts as its `nominal` system would show them."""
     readings = parts.wear
     if system.renews_parts:
+        # A policy that renews parts singly knows a failed one by this special reading.
         readings = np.where(parts.wear >= system.failure_level, system.failed_reading, parts.wear)
     observation = layout_of(nominal).joined(readings, ages=parts.age)
+    # A controller takes a batch of observations, which here is a batch of one.
     action = controller(observation[None])[0]
     return made_sensible(system, parts, Decision.of_action(system, action))
 
@@ -96,6 +107,7 @@ def _by_slot_name(
     names = system.slot_names
     moves = []
     placement: dict[str, str | None] = {}
+    # A slot's source is the slot whose part it gets, after any renewals.
     for slot, source in enumerate(plan.sources(system, parts.wear)):
         if source != slot:
             moves.append((names[source], names[slot]))
@@ -110,6 +122,7 @@ def _saving(policies: PolicyPair) -> tuple[float, float]:
     baseline = policies.baseline
     if best is baseline:
         return 0.0, 0.0
+    # The two costs' errors are added as if they were independent.
     return baseline.cost - best.cost, math.hypot(baseline.half_width, best.half_width)
 
 

@@ -99,6 +99,7 @@ def advise_each(
     names = visits.vehicles
     if not names:
         raise InputError("the log has no column of vehicles. Give --vehicle")
+    # A typed reading may fill a slot that the log lacks, but not overrule one that it has.
     if overruled := visits.overruled_slots():
         raise InputError(
             f"--readings would put one reading of {overruled[0]} on every vehicle. "

@@ -1,14 +1,29 @@
-"""What a part's earlier readings say about its latest one.
+"""What a part's earlier readings say about its latest one, by an extended Kalman filter.
 
-The Kalman filter of `model/wear/tracker.py` follows the part along its path, which is the unbroken
-run of increments that ends at that reading. It takes the system's parameters, and fits none. A path
-is a table with the log's columns, such as each increment's `wear`, and with these:
+The filter follows the part's wear x and its factor f along its path, which is the unbroken run of
+increments that ends at that reading. It takes the system's parameters, and fits none. If an average
+part would gain the wear m in an increment, the filter predicts
 
-    expected_wear   the increment's mean for an average part
-    variance        its variance, with that from the error of the slot's rate
-    rate_error      the standard error of that mean
+    x ← x + m + (f − 1) × leverage,
+
+and then observes the reading. This is a linearisation about f = 1. The mean increment is not just
+f m, because the age of a part that was first seen worn is inferred from that wear and from f.
+
+A path is a table with a row for each increment. These of its columns come from the log:
+
+    wear, duration   the wear that was gained, and the time that this took
+    slot             where the part sat meanwhile
+    time, row        those of the reading that ends the increment
+    path, track      the numbers of the path and of its part
+    from_new         the increment starts at a new part's level, which is known without error
+
+These come from the system:
+
+    expected_wear   m
+    rate_error      the standard error of m, which comes from that of the slot's fitted rate
+    variance        the variance of an average part's true increment, plus rate_error²
     reading_error   the standard deviation of the reading that ends the increment
-    leverage        the derivative of that mean by the part's factor
+    leverage        the derivative of the mean increment by f, as a finite difference
     age_gained      the age that the part gains in the increment
     first_wear      the part's wear where the path begins, the same in every row
 """
@@ -37,7 +52,9 @@ from degrade_env.model.wear.tracker import observe, predict, start
 from degrade_env.support.arrays import Floats
 from degrade_env.support.spelling import fold
 
-# One row of a prepared log's table, which is one reading.
+# One reading, with its `time`, `slot` and gauge `value`, and its `component` id if the log has ids.
+# `row` is its row in the user's file. A wide log has a column for each slot, so that several
+# readings share a row. `entry` is a serial number that no other reading has.
 LogRow: TypeAlias = "pd.Series[Any]"
 
 # A latest reading whose innovation is over this many standard deviations is not smoothed. This is
@@ -46,6 +63,9 @@ _OUTLYING_INNOVATION = 3.0
 # An increment this many standard deviations off its mean gets a warning. By judgement: it is set
 # high, so that sound logs are seldom questioned.
 _OUTLYING_INCREMENT = 5.0
+# A first wear within this many reading errors of 0 cannot be told from a new part's. This is the
+# usual reach of a 95% interval.
+_AS_NEW_READING_ERRORS = 2
 # In a log without ids, a part that jumps back to more than this share of the failure level is taken
 # for no new part. By judgement.
 _USED_SHARE = 0.25
@@ -63,7 +83,10 @@ class ChangedPace(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """A log in a system's units. Its methods take the latest reading of a part."""
+    """A log in a system's units. Its methods take the latest reading of a part.
+
+    `lives` has the same readings, arranged by life for the test that finds changes of pace.
+    """
 
     system: System
     log: Prepared
@@ -72,7 +95,11 @@ class History:
 
     @functools.cached_property
     def changes(self) -> dict[int, Change]:
-        """By the part's track in the log, a change of pace that still holds."""
+        """By the part's track in the log, a change of pace in its latest (`present`) life.
+
+        A change's `reading` is the position in `lives` of the last reading at the old pace. Its
+        `after` is the wear in a unit of time since then, and `stderr` is the error of that.
+        """
         lives = self.lives
         return {
             int(lives["track"][change.reading]): change
@@ -88,7 +115,9 @@ class History:
         first = path.iloc[0]
         wear_read = self._wear(reading) - path["wear"].sum()
         first_error = 0.0 if first["from_new"] else first["reading_error"]
-        part = start(float(wear_read), float(first_error), self.system.part_variation, 0.0)
+        # Age is counted from the start of the path. The age before that depends on the factor, and
+        # is added once the filter has estimated it.
+        part = start(float(wear_read), float(first_error), self.system.part_variation, age=0.0)
         steps = path[
             ["wear", "expected_wear", "variance", "reading_error", "leverage", "age_gained"]
         ].to_numpy()
@@ -96,10 +125,11 @@ class History:
             wear_read += increment
             part = predict(part, mean, variance, leverage, age_gained)
             innovation = wear_read - part.wear
-            innovation_deviation = np.sqrt(part.wear_variance + error**2)
+            innovation_sd = np.sqrt(part.wear_variance + error**2)
             part = observe(part, wear_read, error)
-        # A reading this far from its history may be of a damaged part, and must stand as it is.
-        if abs(innovation) > _OUTLYING_INNOVATION * innovation_deviation:
+        # A latest reading this far from its prediction may be of a damaged part. Smoothing would
+        # hide that, so the reading is taken as it stands.
+        if abs(innovation) > _OUTLYING_INNOVATION * innovation_sd:
             part = part._replace(wear=wear_read, wear_variance=error**2, covariance=0.0)
         factor = max(part.factor, LEAST_FACTOR)
         first_age = float(self.system.curve.age_at(first["first_wear"] / factor))
@@ -117,6 +147,8 @@ class History:
         if expected <= 0 or wear <= 0:
             return None
         ratio = float(wear / expected)
+        # The ratio and `change.after` both divide the wear since the change by a known number, the
+        # expected wear or the time. So they have the same relative error.
         stderr = ratio * change.stderr / change.after
         return ChangedPace(ratio, stderr, changed_pace(self.lives, change, self.log))
 
@@ -133,10 +165,14 @@ class History:
         wear, expected, variance, error = path[columns].to_numpy()[-1]
         part = self.estimate(reading) if self.system.part_variation else None
         if part is not None:
+            # The factor multiplies the true increment, and so its variance by the factor squared.
+            # The second term is the uncertainty about the factor itself.
             variance = variance * part.factor**2 + expected**2 * part.factor_variance
             expected *= part.factor
-        deviation = np.sqrt(variance + 2 * error**2 + self._rounding_variance)
-        is_outlier = deviation > 0 and abs(wear - expected) > _OUTLYING_INCREMENT * deviation
+        # The gauge errs and rounds at both ends of the increment, whatever the part's factor.
+        gauge_variance = 2 * error**2
+        increment_sd = np.sqrt(variance + gauge_variance + self._rounding_variance)
+        is_outlier = increment_sd > 0 and abs(wear - expected) > _OUTLYING_INCREMENT * increment_sd
         if is_outlier and self.system.rates[self._slot_number(slot)] > 0:
             return (
                 f"{slot} wore by {wear:.3g} since it was last read, and {expected:.3g} was due. "
@@ -152,13 +188,15 @@ class History:
             # A change of pace has its own warning, and is allowed for.
             if path.empty or _track_of(path) in self.changes:
                 continue
+            # The tests need only the noise that differs from one increment to the next. The rate's
+            # error is the same all along the path, so they take it separately, from `rate_error`.
             variance = path["variance"] - path["rate_error"] ** 2 + self._rounding_variance
             paths[slot] = path.assign(variance=variance)
         return contradiction(self.system, paths)
 
     @property
     def _rounding_variance(self) -> float:
-        """The variance that rounding adds to an increment: step² / 12 at each of its two ends."""
+        """What rounding adds to an increment's variance: gauge_step² / 12 at each of its ends."""
         return self.log.gauge_step**2 / 6
 
     def _is_unexplained_jump(self, reading: LogRow) -> bool:
@@ -166,7 +204,8 @@ class History:
         # A new part would have had a new id.
         has_id = "component" in reading
         is_used = has_id or self._wear(reading) > _USED_SHARE * self.system.failure_level
-        jumps = (entry for entry in self.log.skipped if JUMP_BACK in entry.reason)
+        # The log notes each reason for which it left increments out, with their rows.
+        jumps = (note for note in self.log.skipped if JUMP_BACK in note.reason)
         return is_used and any(reading["row"] in jump.rows for jump in jumps)
 
     def _wear(self, reading: LogRow) -> float:
@@ -202,13 +241,18 @@ class History:
         system = self.system
         numbers = {slot: self._slot_number(slot) for slot in path["slot"].unique()}
         slots = path["slot"].astype(str).map(numbers)
-        # The system cannot say what happened in a slot that it lacks, nor so before that.
-        unknown_from_here_on = (slots == _UNKNOWN_SLOT)[::-1].cumsum()[::-1]
-        path = path[unknown_from_here_on == 0]
-        slots = slots[unknown_from_here_on == 0]
+        # The system has no rate for a slot that it lacks, and the filter cannot skip an increment.
+        # So only the increments after the last one in such a slot are kept.
+        is_unknown = slots == _UNKNOWN_SLOT
+        unknowns_at_or_after = is_unknown[::-1].cumsum()[::-1]
+        is_after_last_unknown = unknowns_at_or_after == 0
+        path = path[is_after_last_unknown]
+        slots = slots[is_after_last_unknown]
 
         first_wear = self._wear(reading) - path["wear"].sum()
-        if first_wear <= max(AS_NEW * system.failure_level, 2 * system.reading_errors.max()):
+        negligible_wear = AS_NEW * system.failure_level
+        within_gauge_error = _AS_NEW_READING_ERRORS * system.reading_errors.max()
+        if first_wear <= max(negligible_wear, within_gauge_error):
             first_wear = 0.0
         rates = np.array(system.rates)[slots]
         durations = path["duration"].to_numpy()
@@ -216,8 +260,8 @@ class History:
         expected = self._mean_increments(first_wear, ages_gained, factor=1)
         if_faster = self._mean_increments(first_wear, ages_gained, factor=1 + NUDGE)
 
-        # Under ageing, the variance grows with the mean: as in the time that this wear would take
-        # at the slot's plain rate.
+        # Ageing is a change of the time scale. An increment has the variance of the time in which a
+        # part that does not age would gain the same mean wear. Without ageing that is its duration.
         times = np.divide(expected, rates, out=durations.copy(), where=rates > 0)
         volatilities = np.array(system.volatilities)[slots]
         rate_stderrs = np.array(system.rate_uncertainty or np.zeros(system.size))[slots]
@@ -235,7 +279,7 @@ class History:
     def _mean_increments(self, first_wear: float, ages_gained: Floats, factor: float) -> Floats:
         """The mean increments of a part with this factor, along the system's ageing curve."""
         curve = self.system.curve
-        # A part that was first seen worn is the younger, the faster it is.
+        # A faster part has reached its first wear at a lower age.
         first_age = curve.age_at(first_wear / factor)
         ages = first_age + np.r_[0, ages_gained.cumsum()]
         return factor * np.diff(curve.wear_at(ages))

@@ -1,4 +1,9 @@
-"""Finding a vehicle's latest visit in a log, and putting it in a system's slots and units."""
+"""Finding a vehicle's latest visit in a log, and putting it in a system's slots and units.
+
+A log's `table` has a line for each reading: its `time`, its `slot`, the gauge's `value`, the number
+of its `vehicle`, its `row` in the user's file, and its `component` id if the log has ids. *Typed*
+readings are those that the user gives beside the log, which they overrule.
+"""
 
 import dataclasses
 import functools
@@ -24,6 +29,8 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.shell import quoted
 from degrade_env.support.spelling import fold
 
+# The reading that a message shows as an example. Any number would do.
+_EXAMPLE_READING = 8
 _OTHER_CLOCK = (
     "the log's times cannot be converted to the system's, so only its latest visit counts."
 )
@@ -62,12 +69,14 @@ class LatestVisits:
         self.system = system
         self._gauge = gauge_of(system)
         self._typed = by_slot(system, "readings", readings or {})
+        # The system's gauge says which way wear goes. No reading of a new part is added at time 0.
         log_hints = dataclasses.replace(
             Hints.of(hints, FROM_SYSTEM), decreasing=self._gauge.decreasing, since_new=False
         )
         self._unconverted_log = prepare(
             log, log_hints, slots=system.slot_names, by_distance=_runs_on_distance(system)
         )
+        # The two are on one clock if the log's times can be converted to the system's unit.
         self._log, self._is_on_one_clock = _in_units_of(system, self._unconverted_log)
 
     @property
@@ -87,6 +96,7 @@ class LatestVisits:
         """The latest visit of this vehicle, or of the log's only one."""
         log = self._log
         table = _table_of(log, vehicle)
+        # A slot that only other vehicles have is taken to be absent from this one, not unread.
         only_on_others = _folded_slots(log.table) - _folded_slots(table)
         untyped = [slot for slot in self.system.slot_names if slot not in self._typed]
         absent = tuple(slot for slot in untyped if fold(slot) in only_on_others)
@@ -110,9 +120,9 @@ class LatestVisits:
 
     @functools.cached_property
     def _history(self) -> History:
-        # A log's levels rise with wear, but do not start from 0.
-        level_when_new = -self._gauge.wear(0.0)
-        lives = lives_of(self._log, level_when_new, None)
+        # Wear is the level less a new part's level, and a reading of 0 has the level 0.
+        level_when_new = -self._gauge.wear(reading=0.0)
+        lives = lives_of(self._log, level_when_new, pooled=None)
         return History(with_shrunk_variances(self.system), self._log, lives)
 
     def _require_every_slot_read(self, table: pd.DataFrame, rows: Mapping[str, LogRow]) -> None:
@@ -143,6 +153,7 @@ class LatestVisits:
         """The time of a vehicle's latest visit as the log writes it, such as "km 42,000"."""
         log = self._unconverted_log
         time = log.table["time"][table.index].max()
+        # `understood` names the file's column for each role. Dates are held as days since 1970.
         column = log.understood["time"]
         if log.dated:
             return f"{column} {pd.Timestamp(time, unit='D').date()}"
@@ -160,6 +171,7 @@ def _runs_on_distance(system: System) -> bool:
     """Whether the system's unit of time is a length, such as km or miles."""
     if system.units is None or not system.units.time:
         return False
+    # `factor` is here the conversion factor between two units, or None if they are of unlike kinds.
     return factor(system.units.time, "km") is not None
 
 
@@ -185,19 +197,20 @@ def _in_units_of(system: System, log: Prepared) -> tuple[Prepared, bool]:
     if wear_unit and system_units.wear:
         wear_unit = system_units.wear
     if log.extent.is_a_fraction(max(gauge_of(system).new, system.failure_level)):
-        # The log was read in percent, and the system is in fractions.
+        # The log is a workbook that shows percent, such as 80, and the system has fractions: 0.8.
         wear_factor = 0.01
 
     units = Units(time_unit, wear_unit)
     if time_factor is None:
-        return log.converted(units, 1.0, wear_factor), False
+        return log.converted(units, time_factor=1.0, wear_factor=wear_factor), False
     return log.converted(units, time_factor, wear_factor), True
 
 
 def _with_history(visit: Inspection, history: History, rows: Mapping[str, LogRow]) -> Inspection:
     """The visit, with all that its parts' earlier readings add: estimates, paces and warnings."""
     system = history.system
-    # Otherwise the latest reading says all that there is to know of a part.
+    # Unless the gauge errs, or parts age or differ (`part_fields`), the latest reading says all
+    # that there is to know of a part.
     needs_filter = system.reading_errors.any() or bool(system.part_fields)
     warnings = list(visit.warnings)
     parts = {}
@@ -247,12 +260,14 @@ def _last_row(table: pd.DataFrame, slot: str) -> LogRow:
     spellings = [name for name in table["slot"].cat.categories if fold(name) == fold(slot)]
     in_slot = table[table["slot"].isin(spellings)]
     if in_slot.empty:
-        raise InputError(f"the log has no reading for {slot}. Give it as in {_as_flag(slot, 8)}")
+        example = _as_flag(slot, _EXAMPLE_READING)
+        raise InputError(f"the log has no reading for {slot}. Give it as in {example}")
     latest = in_slot["time"].max()
     last = in_slot[in_slot["time"] == latest]
     earlier = in_slot[in_slot["time"] < latest]
     if "component" in in_slot and last["component"].nunique() > 1 and len(earlier):
-        # At a change of parts both are read, and the one that stays is the one that came.
+        # When parts are exchanged, the old and the new are both read in this slot. The one that is
+        # there now is the one that was not there at the visit before.
         leaving = earlier["component"][earlier["time"] == earlier["time"].max()]
         coming = last[~last["component"].isin(leaving)]
         if len(coming):
@@ -283,6 +298,6 @@ def _signs_of_later_events(log: Prepared, table: pd.DataFrame) -> Iterator[str]:
             "a remark tells of a rotation at the latest readings or since. If it came after them, "
             "the parts are no longer in these slots: give today's readings with --readings."
         )
-    timeless = [row for entry in log.skipped if entry.reason == NO_TIME for row in entry.rows]
+    timeless = [row for note in log.skipped if note.reason == NO_TIME for row in note.rows]
     if timeless and max(timeless) > table["row"].max():
         yield f"row {max(timeless)} has no time that can be read. Is it the latest visit?"

@@ -1,4 +1,9 @@
-"""Plans for one inspection. A plan is a `Decision`: renew these parts, then reallocate or not."""
+"""Plans for one inspection: carrying one out, correcting one, and listing others to try.
+
+A plan is a `Decision`. Its `renewed` flags the slots that get a new part, and `moves` says whether
+the parts are then reallocated. Its `sources` give, for each slot, the slot whose part ends up
+there. `parts` is an `Estimate` with an array over the slots in each field.
+"""
 
 import numpy as np
 
@@ -12,6 +17,11 @@ from degrade_env.support.arrays import Flags
 # A noisy estimate of a factor can be 0 or less, and wear is divided by it. So it counts as at least
 # this, which is a round number far under any real part's.
 LEAST_FACTOR = 0.05
+# A spare's reading strays from new by the gauge's error alone. It counts as new within this many
+# standard deviations, which is the usual reach of a 95% interval.
+_SPARE_ALLOWANCE_SDS = 2
+# This share of the mean drift is added to each slot's, so that a spare's time left is finite.
+_TINY_DRIFT_SHARE = 1e-9
 
 
 def action_of(plan: Decision) -> Action:
@@ -38,6 +48,7 @@ def made_sensible(system: System, parts: Estimate, plan: Decision) -> Decision:
     if system.renews_parts:
         renewed = with_sets(system, renewed & _is_used(system, parts))
     else:
+        # This system renews all its parts or none.
         renewed = np.full(system.size, renewed.any())
     sources = Decision.to_renew(renewed, plan.moves).sources(system, parts.wear)
     moves_a_part = bool((sources != np.arange(system.size)).any())
@@ -47,14 +58,19 @@ def made_sensible(system: System, parts: Estimate, plan: Decision) -> Decision:
 def _is_used(system: System, parts: Estimate) -> Flags:
     """Which parts are not as good as new. One that is half worn never is."""
     level = system.failure_level
-    # A spare's reading strays from new by the gauge's error alone, so allow two deviations of that.
-    deviations = np.sqrt(parts.wear_variance.clip(0))
-    allowance = np.where(system.drift == 0, 2 * deviations, 0.0)
-    return np.asarray(parts.wear > np.minimum(AS_NEW * level + allowance, level / 2))
+    negligible_wear = AS_NEW * level
+    is_spare = system.drift == 0
+    wear_sds = np.sqrt(parts.wear_variance.clip(0))
+    allowance = np.where(is_spare, _SPARE_ALLOWANCE_SDS * wear_sds, 0.0)
+    return np.asarray(parts.wear > np.minimum(negligible_wear + allowance, level / 2))
 
 
 def alternatives(system: System, parts: Estimate) -> list[Decision]:
-    """The distinct plans that renew the first parts to wear out, in their own slots or in any."""
+    """The distinct plans that are worth trying, of two kinds and for several numbers k.
+
+    One kind renews the k sets that would fail first in their present slots. The other renews the k
+    sets with the least age left before they fail, and then reallocates.
+    """
     from degrade_env.solving.approximate.by_part.options import acting_options
 
     curve = system.curve
@@ -62,10 +78,10 @@ def alternatives(system: System, parts: Estimate) -> list[Decision]:
     average_wear_left = (system.failure_level - parts.wear) / parts.factor.clip(LEAST_FACTOR)
     age_at_failure = curve.age_at((curve.wear_at(parts.age) + average_wear_left).clip(0))
     age_left = age_at_failure - parts.age
-    # The tiny term keeps a spare's time finite.
-    steps_left_in_slot = age_left / (system.drift + 1e-9 * system.drift.mean())
+    # A part's age grows by its slot's drift in each step.
+    steps_left_in_slot = age_left / (system.drift + _TINY_DRIFT_SHARE * system.drift.mean())
     has_failed = average_wear_left <= 0
-    # The options come for a batch of systems, which here is a batch of one.
+    # `options` is an array of those plans by [system, plan], here for a batch of one system.
     options = acting_options(system, steps_left_in_slot[None], age_left[None], has_failed[None])
     distinct = {}
     for index in range(options.moves.size):

@@ -21,7 +21,14 @@ if TYPE_CHECKING:
 
 
 class AdviceSettings(NamedTuple):
-    """The arguments of `advise` that hold for every price of a failure and every vehicle."""
+    """The arguments of `advise` that hold for every price of a failure and every vehicle.
+
+    Attributes:
+        policy: the user's, or its file. With None, the best one is sought.
+        memory: the cache of the policies that have been found.
+        seed: for every tuning and simulation.
+        threads: for the simulations. None means every core.
+    """
 
     policy: BuiltInPolicy | PathLike | None
     memory: AdviceCache
@@ -78,8 +85,10 @@ def _choose(
     progress: Progress,
     neighbour: PolicyPair | None,
 ) -> PolicyPair:
+    # The price of reading every slot at each inspection changes no decision, and is added later.
     stated = without_standing_cost(stated)
     if settings.policy is None:
+        # A fit's uncertainty becomes extra noise in a system whose parameters count as known.
         nominal = predictive_system(with_shrunk_variances(stated))
         given = None
         uses_history = has_history
@@ -98,6 +107,7 @@ def _choose(
     else:
         reallocating = source.given(given.name, given.policy, given.digest)
     policies = PolicyPair(nominal, reallocating, baseline, is_given=given is not None)
+    # Only a system that was fitted to a log has `evidence`, and so an error of the fit.
     if stated.evidence is None:
         return policies
     fitted = with_shrunk_variances(stated)
@@ -106,7 +116,11 @@ def _choose(
 
 
 class _CachedChooser:
-    """The methods of a `Chooser`, each of which looks in the cache first."""
+    """The methods of a `Chooser`, each of which looks in the cache first.
+
+    A search starts from the neighbour's `contenders`, which are the tuned parameters of its best
+    families. They bear on the answer, and so are part of the key.
+    """
 
     def __init__(
         self, system: System, uses_history: bool, settings: AdviceSettings, progress: Progress

@@ -1,7 +1,8 @@
 """A plan's risk: the chance of a failure before the next inspection, for the parts that were read.
 
 A part's pace may have changed through the slot's fault or through its own. The risk is worked out
-both ways, and the worse counts.
+both ways, and the worse counts. `conditions.paces` has each such change by the slot's number: the
+new pace as a ratio to an average part's, and the standard error of that ratio.
 """
 
 from collections.abc import Callable
@@ -30,15 +31,21 @@ def risk_under(system: System, conditions: PartConditions, plan: Decision) -> fl
         return 1.0
     if not conditions.paces:
         return _risk(system, parts)
+    # The pace is put in after the plan's moves if it stays in the slot, and before them if not.
     if_pace_stays_in_slot = _with_paces(parts, conditions)
     if_pace_goes_with_part = parts_after(system, _with_paces(conditions.estimate, conditions), plan)
     return max(_risk(system, if_pace_stays_in_slot), _risk(system, if_pace_goes_with_part))
 
 
 def _risk(system: System, parts: Estimate) -> float:
-    """The chance that one of these parts fails, averaged over the true size of the variances."""
+    """The chance that one of these parts fails, averaged over the true size of the variances.
+
+    A fit leaves that size uncertain. Each node of the quadrature has the system and the parts at
+    one size, with its weight. A system that was not fitted has a single node.
+    """
     nodes = list(variance_quadrature(system, parts))
-    # The fit's error dwarfs the numerical one, so the nodes share the work of one.
+    # `effort` scales the Monte Carlo draws of each chance. The fit's error dwarfs their noise, so
+    # the nodes share the draws that one would get.
     effort = 1 / len(nodes)
     risk = sum(node.weight * failure_chance(node.system, node.parts, effort) for node in nodes)
     return min(1.0, float(risk))
@@ -62,8 +69,10 @@ def safer_plan(
 ) -> Decision | None:
     """The cheapest acceptable plan, if this one's avoidable risk costs more than a replacement.
 
-    A policy is tuned for the usual run of parts, and may not look at what sets these apart.
+    A policy is tuned for typical parts, and may not look at what sets these apart. The avoidable
+    risk is that beyond the risk of new parts. None means that the plan stands.
     """
+    # A pace has changed, or parts age or differ, or the system is only an estimate from a log.
     may_be_unusual = conditions.paces or system.part_fields or system.evidence
     if not may_be_unusual:
         return None
@@ -86,7 +95,7 @@ def at_present_paces(system: System, conditions: PartConditions) -> System:
         return system
     rates = np.array(system.rates)
     for slot, (ratio, _) in conditions.paces.items():
-        # The part's factor will multiply the rate again.
+        # The ratio includes the part's factor, by which a simulation will multiply the rate again.
         rates[slot] *= ratio / conditions.estimate.factor[slot]
     return system.replace(rates=rates.tolist())
 
@@ -97,5 +106,6 @@ def _with_paces(parts: Estimate, conditions: PartConditions) -> Estimate:
     for slot, (ratio, stderr) in conditions.paces.items():
         parts.factor[slot] = ratio
         parts.factor_variance[slot] = stderr**2
+        # The new factor does not come from the filter, so the filter's covariance no longer holds.
         parts.covariance[slot] = 0
     return parts

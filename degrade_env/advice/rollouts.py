@@ -7,7 +7,7 @@ replacement and of a failure, a future costs
     Σ_t w_t (price of the actions in step t + (c_c − c_p) × chance of a failure in step t).
 
 The weights w_t are 1 at first and then fall linearly to 0, so that it hardly matters where in a
-cycle the last step lies.
+cycle the last step lies. The price c_c includes new parts, so c_c − c_p is what a failure adds.
 """
 
 import math
@@ -30,7 +30,8 @@ from degrade_env.support.arrays import Floats, Integers
 # The numbers below are round ones, chosen by judgement. They trade noise and bias against time.
 # All the plans together get as many futures as take this many steps of a slot in one life.
 _WORK = 2e6
-# The limits on the futures of a lone plan. Several plans get fewer each.
+# The limits on the futures of a lone plan. Several plans share the upper limit. The lower one falls
+# only with the square root of their number, so that each keeps enough futures to be judged by.
 _FEWEST_FUTURES = 200
 _MOST_FUTURES = 4_000
 # Costs are summed over this many lives.
@@ -42,7 +43,8 @@ _LIVES_FADING = 6
 _CLEAR_LEAD = 3
 _LEAST_LEAD = 1e-6
 
-# The rows of the engine's costs that hold reallocations and replacements.
+# The engine's `display.costs` has the last step's costs as [kind, future]. These are the rows of
+# the reallocations and the planned replacements.
 ACTION_COSTS = slice(0, 2)
 
 
@@ -65,6 +67,7 @@ class PlanRollouts:
         futures = self.futures_for(plans=len(others))
         usual_costs = self.costs(usual, futures)
         gains = np.array([usual_costs - self.costs(plan, futures) for plan in others])
+        # Each plan's mean gain over the usual one, less some standard errors: a lower bound on it.
         sure_gains = gains.mean(axis=1) - _CLEAR_LEAD * gains.std(axis=1) / math.sqrt(futures)
         if sure_gains.max() > _LEAST_LEAD * self.system.costs.preventive:
             return others[int(sure_gains.argmax())]
@@ -82,6 +85,7 @@ class PlanRollouts:
         total = np.zeros(futures)
         for weight, (engine, _) in zip(_weights(self.system), steps, strict=False):
             action_costs = engine.display.costs[ACTION_COSTS].sum(axis=0)
+            # The tally sums each future's chances of a failure, so it is cleared after each step.
             risk_costs = (prices.corrective - prices.preventive) * engine.block.tally[RISK]
             total += weight * (action_costs + risk_costs)
             engine.block.tally[RISK] = 0.0
@@ -90,17 +94,21 @@ class PlanRollouts:
     def play(
         self, plan: Decision, futures: int, conditional: bool = False
     ) -> Iterator[tuple[Engine, Integers]]:
-        """After each step, without end: the engine, and the policy's next action in each future."""
+        """After each step, without end: the engine, and the policy's next action in each future.
+
+        With `conditional`, the engine also tallies each step's chance of a failure.
+        """
         system = self.system
         rng = np.random.default_rng(self.seed)
         engine = self._start_engine(futures, conditional, rng)
-        # The policy is the nominal system's, so it is not shown the rates.
+        # Where rates are uncertain, an observation also has their posterior. The policy was made
+        # for known rates, so it is shown only the readings and the ages.
         layout = layout_of(system)
         shown = np.r_[layout.readings, layout.ages]
         controller = self.controller_from(parts_after(system, self.parts, plan))
         actions = np.array([plan.as_actions(system)] * futures)
         while True:
-            # The engine keeps its normals with the copy last, and takes them with the copy first.
+            # `step` takes the noise as [future, draw], which is the engine's own shape reversed.
             normals = rng.standard_normal(engine.block.normals.shape[::-1])
             observations = engine.step(actions, normals)
             actions = controller(observations[:, shown])
@@ -113,6 +121,7 @@ class PlanRollouts:
         every_copy = slice(None)
         engine = Engine(Dynamics(system, conditional=conditional), futures)
         engine.restart(every_copy, rng)
+        # Each part takes two normals, one for its wear and one for its factor.
         wear, factors = draw_parts(parts, rng.standard_normal((2, futures, system.size)))
         engine.set_wear(every_copy, wear, np.tile(parts.age, (futures, 1)), factors)
         if parts.wear_variance.any() and system.reading_error:
@@ -128,13 +137,15 @@ def long_run_cost(
     new_parts = at_face_value(system, np.zeros(system.size))
     rollouts = PlanRollouts(system, new_parts, controller_from, seed)
     costs = rollouts.costs(Decision.of_action(system, Action.NOTHING), runs)
-    # New parts are half a life ahead of those in the long run.
+    # In the long run, parts are on average halfway through their life. New ones put off every
+    # renewal by that half life, so their costs are those of so many fewer steps.
     steps = _weights(system).sum() - system.life / 2
     return float(costs.mean() / (steps * system.interval))
 
 
 def _weights(system: System) -> Floats:
     """w_t, the weight of each step's cost."""
+    # One step is added, so that even a life shorter than an interval gets several steps.
     life = system.life + 1
     steps_left = np.arange(_LIVES_COMPARED * life, 0, -1)
     return np.minimum(1, steps_left / (_LIVES_FADING * life))

@@ -25,7 +25,12 @@ _RUNS = 48
 
 
 class FitMargins(NamedTuple):
-    """What to add to each figure for the lower and the upper end of its 95% interval."""
+    """What to add to each figure for the lower and the upper end of its 95% interval.
+
+    Attributes:
+        cost: for the best policy's cost per unit of time. The first is at most 0.
+        saving: for the baseline's cost less the best policy's.
+    """
 
     cost: tuple[float, float]
     saving: tuple[float, float]
@@ -41,6 +46,7 @@ def fit_margins(
     draws = list(plausible_systems(fitted, _SYSTEMS, seed))
 
     def cost_changes(choice: Choice) -> Floats:
+        """The policy's cost on each drawn system, less its cost on the nominal one."""
         controller_from = controller_factory(choice, nominal)
         nominal_cost = long_run_cost(nominal, controller_from, _RUNS, seed)
         costs = np.array([long_run_cost(draw, controller_from, _RUNS, seed) for draw in draws])
@@ -55,7 +61,8 @@ def fit_margins(
 
 def _margins(changes: Floats) -> tuple[float, float]:
     """The ends of the changes' 95% interval, widened if need be to include no change."""
-    # With this method the ends hold a further draw 95 times in 100.
+    # Weibull's plotting position puts the i-th of n draws at i / (n + 1), which is the chance that
+    # a further draw lies under it. So the ends hold a further draw 95 times in 100.
     low, high = np.quantile(changes, [0.025, 0.975], method="weibull").tolist()
     return min(low, 0.0), max(high, 0.0)
 

@@ -13,6 +13,11 @@ from degrade_env.support.arrays import Floats, Integers
 # A future that outlasts this many average lives is cut short, and counts as endless. By judgement:
 # it bounds the work where parts hardly wear.
 _MOST_LIVES = 20
+# For that limit a life counts as this many steps longer, which gives a very short one room for its
+# scatter. By judgement.
+_EXTRA_STEPS = 5
+# Whatever the life, a future ends at a few times the longest that a system may have. By judgement.
+_MOST_STEPS = 3 * MAX_LIFE
 
 
 @dataclass(frozen=True)
@@ -36,12 +41,13 @@ def forecast_visits(rollouts: PlanRollouts, plan: Decision) -> tuple[Forecast | 
     A reallocation counts only before that renewal. If no future has one, its forecast is None.
     """
     system = rollouts.system
-    # Quantiles in whole inspections take fewer futures than a lone plan's cost would get.
+    # Quantiles in whole inspections need few futures, so this takes the share of one of two plans.
     futures = rollouts.futures_for(plans=2)
     is_running = np.ones(futures, bool)
     reallocation_step = np.full(futures, np.inf)
     renewal_step = np.full(futures, np.inf)
     steps = range(1, _step_limit(system))
+    # After each step, `actions` has what the policy would do next in each future.
     for step, (engine, actions) in zip(steps, rollouts.play(plan, futures), strict=False):
         actions = _as_plain_actions(actions)
         has_failed = engine.block.failed != 0
@@ -61,15 +67,15 @@ def forecast_visits(rollouts: PlanRollouts, plan: Decision) -> tuple[Forecast | 
 
 
 def _step_limit(system: System) -> int:
-    # The five further steps give a very short life room for its scatter.
-    return min(round(_MOST_LIVES * (system.life + 5)), 3 * MAX_LIFE)
+    return min(round(_MOST_LIVES * (system.life + _EXTRA_STEPS)), _MOST_STEPS)
 
 
 def _as_plain_actions(actions: Integers) -> Integers:
     """One of the three actions for each future, in which renewing any part counts as replacing."""
     if actions.ndim == 1:
         return actions
-    # With single renewals, a row has a mark for each slot and then whether to reallocate.
+    # With single renewals, a row has a flag for each slot that is renewed. Its last entry is
+    # already a plain action: to reallocate, or to do nothing.
     renews_any = actions[:, :-1].any(axis=1)
     return np.where(renews_any, REPLACE, actions[:, -1])
 

@@ -23,12 +23,13 @@ _MOST_SLOTS_LISTED = 12
 
 def gauge_of(system: System) -> Gauge:
     """The system's gauge, or else one that shows the wear itself."""
-    return Gauge(0.0) if system.gauge is None else system.gauge
+    return Gauge(new=0.0) if system.gauge is None else system.gauge
 
 
 def as_reading(system: System, argument: str, value: object) -> float:
-    """A number, a `Measure` or a text such as "7/32", in the system's unit of wear."""
+    """A number, a `Measure` (one with a unit) or a text such as "7/32", in the system's unit."""
     gauge = gauge_of(system)
+    # If the system names no unit, the size of its readings tells whether that can be the inch.
     largest = max(abs(gauge.new), abs(gauge.reading(system.failure_level)))
     unit = system.units.wear if system.units else None
     return in_unit(argument, value, unit, largest)
@@ -67,6 +68,7 @@ def in_slot_order(
         for index, value in enumerate(checks.listed(argument, values, system.size))
     ]
     if system.slots is None:
+        # The system has no names for its slots, so their order is all that there is to go by.
         return numbers, ()
     pairs = [f"{slot}={number:g}" for slot, number in zip(slots, numbers, strict=True)]
     listing = ",".join(pairs[:_MOST_SLOTS_LISTED])

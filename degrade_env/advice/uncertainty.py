@@ -13,7 +13,9 @@ variance of one increment is
     by all slots    p  = u (m mean(s²/u) + w₀) / (m + w₀),   where m = K (n − 1)
     after shrinking v  = ((n − 1) s² + w₁ p) / ν,            where ν = n − 1 + w₁.
 
-The true variance is then v ν / χ²(ν). A system without evidence is taken as it stands.
+Here 2e² is the gauge's error at the two ends of an increment, g²/6 is its rounding, g²/12 at
+each, and n / (n − 1) is Bessel's correction. The true variance is then v ν / χ²(ν), a scaled
+inverse chi-squared. A system without evidence is taken as it stands.
 """
 
 from collections.abc import Iterator
@@ -36,12 +38,22 @@ _SLOTS_WEIGHT = 4
 _INCREMENTS_TO_TELL_ERROR = 15
 
 # The quadrature's nodes, as normal scores of the true variance. They reach further up than down,
-# because small chances of failure come from the highest variances.
+# because small chances of failure come from the highest variances. The ends and the step are by
+# judgement: each further node takes one more calculation of the risk.
 _NORMAL_SCORES = np.arange(-2.0, 5.6, 0.75)
+# A drawn rate is at least the fitted one divided by this, since the normal tail reaches below 0.
+# By judgement.
+_MOST_RATE_DIVISOR = 10
 
 
 class VarianceNode(NamedTuple):
-    """A system and its parts at one possible size of the variances, and that size's weight."""
+    """One possible size of the true variances.
+
+    Attributes:
+        weight: its probability. The weights of all the nodes sum to 1.
+        system: with its volatilities and its rates' standard errors at that size.
+        parts: with the variance of their wear at that size.
+    """
 
     weight: float
     system: System
@@ -69,6 +81,7 @@ def with_shrunk_variances(system: System) -> System:
     )
     volatilities = np.sqrt(variance * (1 - credibility * gauge_share) / evidence.gap)
 
+    # A rate's standard error is at least σ / √(time observed), with the shrunk σ.
     time_observed = evidence.increments * evidence.gap
     rate_stderrs = np.maximum(_rate_stderrs(system), volatilities / np.sqrt(time_observed))
     return system.replace(
@@ -146,14 +159,15 @@ def plausible_systems(system: System, count: int, seed: int) -> Iterator[System]
     rate_stderrs = _rate_stderrs(system)
     # The parts of one vehicle share their loads, and so do the errors of their rates.
     correlation_root = _symmetric_root(system.correlation_matrix)
+    # Each draw has two uniform numbers for each slot: one for its rate and one for its variance.
     for uniforms in stats.qmc.LatinHypercube(2 * system.size, rng=seed).random(count):
         for_rates, for_scales = np.split(uniforms, 2)
         scales = _deviation_scales(system, for_scales)
         normal_scores = correlation_root @ stats.norm.ppf(for_rates)
+        # A rate's standard error scales with the true volatility, which makes the rate Student's t.
         drawn_rates = rates + scales * rate_stderrs * normal_scores
         yield system.replace(
-            # The normal tail reaches below 0, and a rate must not.
-            rates=np.maximum(drawn_rates, rates / 10).tolist(),
+            rates=np.maximum(drawn_rates, rates / _MOST_RATE_DIVISOR).tolist(),
             volatilities=(scales * system.volatilities).tolist(),
             rate_uncertainty=None,
             evidence=None,

@@ -38,6 +38,7 @@ _MAX_BYTES = 500 * 10**6
 _SETTINGS_KEYS = {"systems", "optimizers", "budget", "repeats", "family", "imbalance", "seed"}
 # A study may grow in these settings. The others must stay as they are.
 _GROWING_SETTINGS = {"systems", "optimizers", "repeats"}
+# What every stored run has, and what one without an error has too. `runs.py` writes them.
 _RUN_KEYS = {*RunKey._fields, "seed", "error"}
 _FINISHED_RUN_KEYS = {
     "replications",
@@ -62,6 +63,7 @@ class StudyFolder:
             name: entry.get("is") if isinstance(entry, dict) else entry
             for name, entry in stored["optimizers"].items()
         }
+        # A study that names no estimator is from when the paper's was the only one.
         self.settings: dict[str, Any] = {"estimator": "paper", **stored, "optimizers": optimizers}
 
     @classmethod
@@ -79,6 +81,7 @@ class StudyFolder:
             raise InputError(f"another study is running in {path}; wait for it to end") from None
         with lock:
             folder = cls(path) if (path / "study.json").exists() else None
+            # This adds each black box's answers at a few points, by which it is known again.
             signed = plan.signed_settings(folder.settings["systems"] if folder else {})
             # Through JSON, so that it compares with what was stored: a tuple becomes a list.
             wanted = json.loads(json.dumps(signed))
@@ -146,6 +149,7 @@ def _merged(
     for name, entry in wanted.items():
         known = stored.get(name, entry)
         if kind == "systems" and is_black_box(known) and is_black_box(entry):
+            # This gives the fields to store from now on, or None if it is another black box.
             black_boxes[name] = recognised(known, entry)
             is_same = black_boxes[name] is not None
         else:
@@ -179,6 +183,7 @@ def _write_settings(path: Path, settings: dict[str, Any], versions: Any) -> None
 
 
 def _write(file: Path, content: dict[str, Any]) -> None:
+    # Every file has the format 1, unless its content names another, as that of study.json does.
     storage.write_atomically(file, json.dumps({"format": 1, **content}) + "\n")
 
 

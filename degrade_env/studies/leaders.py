@@ -7,7 +7,8 @@ With b blocks and k optimizers, one is shown to be worse if its mean y exceeds t
     q(95%; k, (b − 1)(k − 1)) × √(MSE / b + mean(e²) / systems),
 
 where q is the quantile of the studentised range, MSE is the residual mean square of the two-way
-analysis of variance, and e is the standard error that scoring leaves in a y.
+analysis of variance, and e is the standard error that scoring leaves in a y. Scoring is the
+simulation that finds the true cost of a run's answer. It leaves `regret_stderr` in the `regret`.
 """
 
 import numpy as np
@@ -60,7 +61,8 @@ def _transformed_regrets(runs: pd.DataFrame, names: list[str]) -> tuple[Floats, 
     stderrs = np.where(is_scored, by_repeat("regret_stderr"), 0.0)
     unit = np.quantile(np.abs(regrets[regrets != 0]), _UNIT_QUANTILE) if regrets.any() else 1.0
     responses = np.arcsinh(regrets / unit)
-    # A failed run is worse than any other.
+    # A failed run has no regret, and is put behind every other. The lead of 1 is a choice, which
+    # stands for about 2.7 times the worst regret.
     responses[~is_scored] = responses.max(initial=0.0) + 1
     # By the delta method: the slope of arcsinh(r / unit) is 1 / √(unit² + r²).
     return responses, stderrs / np.hypot(unit, regrets)

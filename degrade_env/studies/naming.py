@@ -14,6 +14,7 @@ def name_of(thing: Any) -> str:
     if isinstance(thing, str):
         return thing
     named = thing if hasattr(thing, "__qualname__") else type(thing)
+    # A module that has moved keeps the path under which it was first released.
     return f"{released_path(named.__module__)}:{named.__qualname__}"
 
 

@@ -1,4 +1,9 @@
-"""What a study runs: its named problems and optimizers, and the seed of each repeat."""
+"""What a study runs: its named problems and optimizers, and the seed of each repeat.
+
+A problem is a `Maintenance`, which is a family of policies to tune for a system, or a `Problem`,
+which is any other simulator as a black box. Stored settings call both kinds "systems". To score a
+point is to find its true cost, outside the budget of any search.
+"""
 
 import dataclasses
 import os
@@ -54,6 +59,8 @@ _RESERVED_COLUMNS = {
 
 
 class RunKey(NamedTuple):
+    """One run: the names of its problem and its optimizer, and the number of its repeat from 0."""
+
     system: str
     optimizer: str
     repeat: int
@@ -63,7 +70,8 @@ class RunKey(NamedTuple):
 class Plan:
     """The runs of a study: every optimizer on every problem, in every repeat.
 
-    `family`, `imbalance` and `estimator` are the study's. A suite's problems have their own.
+    `family`, `imbalance` and `estimator` are the study's: the policies to tune, the measure of the
+    gap that L limits, and how a search estimates a cost. A suite's problems have their own.
     """
 
     problems: Mapping[str, AnyProblem]
@@ -107,7 +115,8 @@ class Plan:
     def signed_settings(self, stored: Mapping[str, Any]) -> dict[str, Any]:
         """The settings with each black box's signature, by which a folder knows it again.
 
-        `stored` has the fields of the problems that the folder holds already, by name.
+        A signature has the simulator's answers at a few points, its "probes". `stored` has the
+        fields of the problems that the folder holds already, by name.
         """
         settings = self.settings
         for name, problem in self.problems.items():
@@ -116,7 +125,9 @@ class Plan:
                 probes = stored.get(name, {}).get("probes", ())
                 fields.update(problem.signature(probes))
                 if not problem.truth:
-                    # An earlier release would take its paired scores for plain ones.
+                    # Without a `truth`, points are scored by simulation and compared in pairs. The
+                    # mark makes an earlier release refuse the folder, whose scores it would
+                    # misread.
                     fields["paired"] = True
         return settings
 
@@ -144,7 +155,8 @@ class Plan:
         for problem in self.problems.values():
             if taken := sorted(_RESERVED_COLUMNS.intersection(problem.parameters)):
                 raise InputError(f"{taken[0]!r} is a column of a study; rename that parameter")
-        # An initial design is largest where there are most parameters.
+        # An optimizer's initial design is largest where there are most parameters to search. So a
+        # budget that is enough there is enough for every problem.
         spaces = (problem.space for problem in self.problems.values())
         space = max(spaces, key=lambda space: len(space.region.lower))
         for name, optimizer in self.optimizers.items():

@@ -29,7 +29,16 @@ from optimizers.space import Space
 
 @dataclass(frozen=True, eq=False)
 class Maintenance:
-    """A family of policies to tune for a system. `family` is a built-in one's name, or a user's."""
+    """A family of policies to tune for a system.
+
+    To score a policy is to find its true cost, outside the budget of any search.
+
+    Attributes:
+        family: a built-in one's name, or a user's.
+        imbalance: the measure of the gap that L limits: "max-gap" or "mean-gap".
+        estimator: what the optimizers see. "paper" is the cost that occurs within a fixed horizon,
+            and "conditional" the conditional estimator.
+    """
 
     system: System
     family: str | PolicyFamily = "threshold"
@@ -72,6 +81,7 @@ class Maintenance:
                 best = best_thresholds(self.system, reallocate=self.family == "threshold")
                 return self._true_cost(best, EXACT, seed)
             except GridTooCoarse:
+                # The exact method's grid of wear cannot resolve this system, so a search stands in.
                 pass
         box = BlackBox(self.system, self._family, threads=1, estimator="conditional")
         point = box.search(DEFAULT_OPTIMIZER, max(PAPER_BUDGET, budget), seed).point
@@ -99,6 +109,8 @@ class Maintenance:
             threads=1,
         )
         score = Score(cost=fresh.cost, stderr=fresh.stderr, method=SIMULATED)
+        # These record the estimator and the version of the random numbers. A stored score with
+        # another version cannot be paired with today's, and is made again.
         return score | {"conditional": True, "noise": NOISE_REVISION}
 
 

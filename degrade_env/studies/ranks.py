@@ -20,7 +20,8 @@ def mean_ranks(runs: pd.DataFrame, loadings: Floats | None = None) -> pd.DataFra
 
     Args:
         runs: a study's table of runs.
-        loadings: a row for each run, as `regret.py` defines them.
+        loadings: a row for each run. Its regret is itself simulated, and the error of that is the
+            row times a vector of standard normals, which all the runs on a system share.
     """
     regrets = runs["regret"].astype(float).fillna(math.inf).to_numpy()
     contests = _contests(runs)
@@ -37,6 +38,7 @@ def mean_ranks(runs: pd.DataFrame, loadings: Floats | None = None) -> pd.DataFra
             rescored = with_scoring_errors(regrets[rows.ravel()], loadings[rows.ravel()], stream)
             drawn_ranks = rankdata(rescored.reshape(RESAMPLES, *rows.shape), axis=2)
         else:
+            # The scores are exact, so one set of ranks serves every resample.
             drawn_ranks = ranks[None]
         resampled_means.append(_resample_repeats(drawn_ranks, rng))
     draws = _resample_systems(np.array(resampled_means), rng)
@@ -44,6 +46,7 @@ def mean_ranks(runs: pd.DataFrame, loadings: Floats | None = None) -> pd.DataFra
     means = np.mean(system_means, axis=0)
     table = pd.DataFrame({"optimizer": contests.columns, "rank": means, "low": low, "high": high})
     if len(contests) == 1:
+        # One contest has nothing to resample, and so no interval.
         table[["low", "high"]] = math.nan
     return table.sort_values("rank", kind="stable", ignore_index=True)
 
@@ -57,6 +60,7 @@ def _contests(runs: pd.DataFrame) -> pd.DataFrame:
 def _resample_repeats(ranks: Floats, rng: np.random.Generator) -> Floats:
     """One system's means as [resample, optimizer], from ranks as [resample, repeat, optimizer]."""
     repeats = ranks.shape[1]
+    # Drawing the repeats with replacement is weighting each by a multinomial count.
     times_drawn = rng.multinomial(repeats, np.full(repeats, 1 / repeats), RESAMPLES)
     totals = (times_drawn[:, None] @ ranks)[:, 0]
     return np.asarray(totals / repeats)
@@ -66,5 +70,6 @@ def _resample_systems(means: Floats, rng: np.random.Generator) -> Floats:
     """Overall means as [resample, optimizer], from means as [system, resample, optimizer]."""
     shape = len(means), RESAMPLES
     systems = rng.integers(len(means), size=shape)
+    # Each drawn system takes one of its resamples at random, so that two draws of it differ.
     resamples = rng.integers(RESAMPLES, size=shape)
     return np.asarray(means[systems, resamples].mean(axis=0))

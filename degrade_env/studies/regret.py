@@ -16,6 +16,15 @@ B + 1 standard normal z that all the runs on a problem share. Before they are pu
     l_b = (d_b − mean(d)) / √(B (B − 1))  for each block,
 
 and the last loading is the standard error of the offset.
+
+A *score* has a point's "cost", its "stderr", and its "blocks" if it was simulated in batches. A
+run's *record* has a "curve" of its recommendations at rising budgets, each with its score. A
+problem's *reference* is the score of its optimum, with an infinite cost if that is unknown. It may
+also have:
+
+    scale     the excess cost that counts as a regret of 100%
+    typical   in place of that, the cost of the median point of the space
+    anchor    the best point found, with its mean and standard error from a longer simulation
 """
 
 import math
@@ -36,6 +45,9 @@ RESAMPLES = 2_000
 # The best point found counts as optimal unless it is this many standard errors above the optimum,
 # which is the usual reach of a 95% interval.
 _SIGNIFICANT_STDERRS = 2.0
+# Arbitrary seeds, which keep the errors of scoring independent of the bootstrap's picks.
+_SCORING_ERROR_SEED = 1
+_BOOTSTRAP_SEED = 2
 
 
 @dataclass(frozen=True)
@@ -64,6 +76,7 @@ class Yardstick:
         if not is_black_box(fields):
             return cls._best_known(reference, records)
         if "blocks" in reference:
+            # Only a reference whose best point was given, and simulated, has blocks.
             return cls._best_point_given(reference)
         if math.isinf(reference["cost"]):
             return cls._best_point_found(reference, best_answer(records))
@@ -97,10 +110,19 @@ class Yardstick:
         optimum = reference["cost"]
         scale = reference.get("scale", math.nan)
         if answer is None or "blocks" not in answer:
-            return cls(optimum, 0.0, scale, "optimum")
+            return cls(optimum, stderr=0.0, scale=scale, against="optimum")
         offset, offset_stderr = _offset_from_optimum(reference, answer)
         blocks = np.array(answer["blocks"])
-        return cls(optimum, 0.0, scale, "optimum", blocks, offset, offset_stderr)
+        # The optimum's place is unknown, so the best answer is the baseline for the pairing.
+        return cls(
+            optimum,
+            stderr=0.0,
+            scale=scale,
+            against="optimum",
+            blocks=blocks,
+            offset=offset,
+            offset_stderr=offset_stderr,
+        )
 
     def regret(self, score: Mapping[str, Any]) -> tuple[float, Floats]:
         """A score's regret and its loadings, both in percent."""
@@ -113,9 +135,10 @@ class Yardstick:
             loadings[:BLOCKS] = deviations / math.sqrt(BLOCKS * (BLOCKS - 1))
             loadings[BLOCKS] = self.offset_stderr
         elif self.against != "best known":
-            # An earlier release kept no blocks.
+            # A black box's score without blocks is exact, or is from an earlier release that kept
+            # none. Its whole error goes into the last loading.
             loadings[BLOCKS] = score["stderr"]
-        # Without a unit, the regret is 0 or infinite and has no error.
+        # With a scale of 0, the regret is 0 or infinite and has no error.
         divisor = math.inf if self.scale == 0 else self.scale
         return percent(excess, self.scale), 100 * loadings / divisor
 
@@ -124,11 +147,13 @@ def _offset_from_optimum(reference: Score, answer: Record) -> tuple[float, float
     """How far the best answer lies above a stated optimum, and the standard error of that."""
     anchored_point, mean, stderr = reference.get("anchor", (None, 0.0, 0.0))
     if anchored_point != point_of(answer):
+        # There is no longer simulation of this very point, so its ordinary score must do.
         mean = answer["cost"]
         stderr = answer["stderr"]
     offset = mean - reference["cost"]
     if offset < _SIGNIFICANT_STDERRS * stderr:
-        # The answer counts as optimal, so its error has to reach as high as the offset could be.
+        # The offset is taken as 0. Its standard error is widened so that the upper end of its
+        # interval stays where it was, at offset + _SIGNIFICANT_STDERRS × stderr.
         return 0.0, stderr + max(0.0, offset) / _SIGNIFICANT_STDERRS
     return offset, stderr
 
@@ -155,7 +180,8 @@ def percent(part: float, whole: float) -> float:
 
 def with_scoring_errors(regrets: Floats, loadings: Floats, stream: int = 0) -> Floats:
     """The regrets as scoring anew might give them, as [resample, run]."""
-    normals = np.random.default_rng([1, stream]).standard_normal((RESAMPLES, loadings.shape[1]))
+    rng = np.random.default_rng([_SCORING_ERROR_SEED, stream])
+    normals = rng.standard_normal((RESAMPLES, loadings.shape[1]))
     return np.asarray(regrets + normals @ loadings.T)
 
 
@@ -164,7 +190,7 @@ def resampled_regrets(regrets: Floats, loadings: Floats, stream: int = 0) -> Flo
 
     Problems whose resamples are combined each need a `stream` of their own.
     """
-    rng = np.random.default_rng([2, stream])
+    rng = np.random.default_rng([_BOOTSTRAP_SEED, stream])
     picks = rng.integers(len(regrets), size=(RESAMPLES, len(regrets)))
     return np.take_along_axis(with_scoring_errors(regrets, loadings, stream), picks, axis=1)
 

@@ -18,7 +18,15 @@ _NOTABLE_STDERR = 0.25
 def regret_warnings(
     name: str, runs: pd.DataFrame, yardstick: Yardstick, sign: int
 ) -> Iterator[str]:
-    """The warnings about one problem's scored runs. `sign` is -1 if it is to be maximised."""
+    """The warnings about one problem's scored runs.
+
+    Args:
+        runs: each has the true `cost` of its answer with a `stderr`, and its `regret` in percent
+            with a `regret_stderr`. The errors are from the simulation that scored the answer.
+        yardstick: has the best `cost`, the excess `scale` that is a regret of 100%, and in
+            `against` where that best cost comes from.
+        sign: -1 if the problem is to be maximised. It turns the runs' values into costs.
+    """
     if yardstick.against == "optimum":
         lowest_upper_limit = (sign * runs["cost"] + _STANDARD_ERRORS * runs["stderr"]).min()
         if lowest_upper_limit < yardstick.cost - _ROUNDING_SHARE * yardstick.scale:
@@ -38,6 +46,7 @@ def regret_warnings(
         remedy = "more scoring_replications"
         if yardstick.against == "optimum":
             remedy += ", or its best_point"
+        # The ± is two standard errors, which is about a 95% interval.
         yield (
             f"scoring leaves the regret on {name} uncertain by ±{2 * stderr:.2g}. For less, "
             f"give it {remedy}"

@@ -13,6 +13,7 @@ from optimizers.moved import released_path
 from optimizers.registry import Factory, load_optimizer
 from optimizers.sharing import SHARING
 
+# {"number": ..., "library": ...} for a built-in optimizer, or {"code": fingerprint} for a user's.
 Revision = dict[str, Any]
 
 # The library that does the searching, for each of our modules that only adapts one.
@@ -27,9 +28,11 @@ _LIBRARIES = {
 def revision_of(optimizer: str | Factory) -> Revision:
     """A built-in optimizer's revision number and library, or the fingerprint of a user's code."""
     if isinstance(optimizer, str):
+        # The suffix "+crn" only asks for common random numbers, and the optimizer is the same.
         optimizer = optimizer.replace(SHARING, "")
     factory = load_optimizer(optimizer)
     unwrapped = factory
+    # Take off any layers of `functools.partial`, which only hold settings.
     while hasattr(unwrapped, "func"):
         unwrapped = unwrapped.func
     package, _, module = released_path(getattr(unwrapped, "__module__", "")).partition(".")
@@ -61,6 +64,7 @@ def _outdated_runs(
     records: Mapping[RunKey, Record], current: Mapping[str, Record]
 ) -> dict[str, list[RunKey]]:
     finished = {key: record for key, record in records.items() if record["error"] is None}
+    # Runs have no dates. Those without a revision are the oldest, and repeats are run in order.
     oldest_first = sorted(finished, key=lambda key: ("revision" in finished[key], key.repeat))
     newest = {key.optimizer: finished[key] for key in oldest_first}
     newest.update(current)

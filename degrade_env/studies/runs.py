@@ -1,4 +1,10 @@
-"""One run of a study: a search, scored along the way, as a record of plain data."""
+"""One run of a study: a search, scored along the way, as a record of plain data.
+
+To score a point is to find its true cost, exactly or by a simulation outside the budget. A record's
+"curve" has the search's recommendation at each of several budgets, with its score. Its
+"observed_cost" is the lowest mean that the search itself saw, and "points" and "means" are all
+that it tried.
+"""
 
 import contextlib
 import functools
@@ -37,7 +43,8 @@ def run_search(plan: Plan, key: RunKey, scoring: str) -> Record:
         # Loading comes first, so that the thread limit reaches the libraries that it brings.
         optimizer = load_optimizer(plan.optimizers[key.optimizer])
         search = on_one_thread(problem.search, optimizer, plan.budget, plan.seed_for(key.repeat))
-        # The last request may be the race against a start, which the optimizer did not ask for.
+        # The history has a step for each batch that was simulated. The last may be the closing race
+        # against a starting point, which does not show whether the optimizer shares random numbers.
         requests = search.history[:-1] if len(search.history) > 1 else search.history
         record = {
             **bare_record(plan, key),
@@ -80,6 +87,8 @@ def scored(plan: Plan, record: Record, scoring: str) -> Record:
 
     curve = [step | score(*point_of(step)) for step in record["curve"]]
     if "blocks" in curve[-1] and isinstance(problem, Problem):
+        # A black box's simulated score has "blocks". The study's best answer is picked by this
+        # second estimate, on other random numbers, so that the picking does not bias its score.
         answer = np.array(point_of(curve[-1]))
         record = record | {"screened": on_one_thread(problem.screen, answer, plan.scoring_seed)}
     return record | {"curve": curve}

@@ -7,6 +7,9 @@ from degrade_env.support.fingerprint import differ
 
 # Processors and their libraries agree to about 1e-15 in one operation. A long sum loses more.
 _RELATIVE_TOLERANCE = 1e-9
+# A number that should be 0 may be off by this many units in the last place of its list's largest.
+# Both tolerances are by judgement.
+_ROUNDING_ULPS = 4
 
 
 def same(one: Any, other: Any, scale: float = 0.0) -> bool:
@@ -25,11 +28,13 @@ def same(one: Any, other: Any, scale: float = 0.0) -> bool:
         largest = max((abs(entry) for entry in one if isinstance(entry, float)), default=0.0)
         return all(same(a, b, largest) for a, b in zip(one, other, strict=True))
     if isinstance(one, float) and isinstance(other, float):
-        return math.isclose(one, other, rel_tol=_RELATIVE_TOLERANCE, abs_tol=4 * math.ulp(scale))
+        rounding = _ROUNDING_ULPS * math.ulp(scale)
+        return math.isclose(one, other, rel_tol=_RELATIVE_TOLERANCE, abs_tol=rounding)
     return bool(one == other)
 
 
 def _same_entry(key: str, one: Any, other: Any) -> bool:
     if key == "code":
+        # Fingerprints from two versions of Python cannot be compared, and pass as the same.
         return not differ(one, other)
     return same(one, other)

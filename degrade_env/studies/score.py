@@ -9,7 +9,10 @@ SIMULATED = "simulated"
 class Score(TypedDict):
     """A point's true cost. A value that is to be maximised is stored as its negative.
 
+    A problem's *reference* is the score of its optimum, against which regret is measured.
+
     Attributes:
+        stderr: the standard error of `cost`, which is 0 if that is exact.
         method: `EXACT` or `SIMULATED`.
         conditional: set if a system's cost is from the conditional estimator. The first release
             counted failures instead.

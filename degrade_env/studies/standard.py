@@ -28,7 +28,8 @@ SUITES = ("standard", "simopt")
 REPEATS = 10
 QUICK_REPEATS = 2
 
-# SimOpt's problems, the quickest first, each with its scoring replications.
+# SimOpt's problems, the quickest first. Each has the replications that score a point, which is to
+# estimate its true cost after a search.
 SIMOPT_PROBLEMS = {
     "CNTNEWS-1": 5_000,
     "SAN-1": 1_000,
@@ -42,6 +43,7 @@ SIMOPT_PROBLEMS = {
 _QUICK_SIMOPT_COUNT = 2
 
 # Other libraries' optimizers, each with the best of the settings in `benchmarks/peer_settings.py`.
+# A name is followed by its settings, and "+crn" gives the optimizer common random numbers.
 _PEERS = (
     "botorch,batch_size=5+crn",
     "optuna-gp+crn",
@@ -70,7 +72,13 @@ _SCORING_REPLICATIONS = 2_000
 
 
 class Roster(NamedTuple):
-    """A study's problems, with the optimizers and repeats that it has unless others are given."""
+    """What a study runs, unless the user gives other optimizers or repeats.
+
+    Attributes:
+        problems: by name.
+        optimizers: their names.
+        repeats: the runs of each optimizer on each problem.
+    """
 
     problems: dict[str, AnyProblem]
     optimizers: list[str]
@@ -97,6 +105,8 @@ def standard_problems(quick: bool) -> dict[str, AnyProblem]:
     tire = load_system("tire")
     battery = load_system("battery")
     bounds = dict.fromkeys(by_slot.parameters, (0.0, battery.failure_level))
+    # The prices and the interval below are round numbers, and part of the suite's definition. An
+    # interval of 1/16 gives the tire 16 times as many inspections in its life.
     long_lived = _with_failure_cost(tire, 1e3).replace(interval=1 / 16)
     problems: dict[str, AnyProblem] = {
         "tire": Maintenance(tire),
@@ -126,6 +136,7 @@ def standard_optimizers(quick: bool) -> list[str]:
     return names
 
 
+# `rule` compiles the function as a policy. With `wear_only`, it is shown just each slot's wear.
 @rule(wear_only=True)
 def by_slot(
     wear: Floats, L: float, M1: float, M2: float, M3: float, M4: float, M5: float, *, slots: Slots
@@ -166,7 +177,8 @@ def _noisy_function(name: str, dimension: int, limits: tuple[float, float] | Non
     # Rounded, so that the last digits of another machine make no other problem.
     scale = float(f"{np.median(values) - function.optimal_value:.3g}")
     noisy = _NoisyFunction(name, dimension, _NOISE_SHARE * scale)
-    return Problem(noisy, space, function.optimal_value, noisy.truth, scale)
+    # `truth` is the mean without noise, and `scale` the excess that counts as a regret of 100%.
+    return Problem(noisy, space, optimum=function.optimal_value, truth=noisy.truth, scale=scale)
 
 
 def _values(name: str, dimension: int, points: Floats) -> Floats:

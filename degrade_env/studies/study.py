@@ -1,4 +1,16 @@
-"""Running a study, and opening a stored one."""
+"""Running a study, which compares optimizers by their regret, and opening a stored one.
+
+To *score* a point is to find its true cost, outside the budget of any search. A study has three
+steps, each of which skips what its folder holds already:
+
+1. Find each problem's *reference*, which is the score of its optimum.
+2. Make each run. Its *record* has a "curve" of recommendations at rising budgets, each scored.
+3. Where the optimum's cost is stated but not its place, *anchor* the best point found: simulate it
+   at length, to learn how far above the optimum it lies. The other points are compared with it.
+
+A problem is a `Maintenance` system, or a black box, `Problem`. A black box's simulated score has
+"blocks", the batch means by which two points are compared on common random numbers.
+"""
 
 import contextlib
 import dataclasses
@@ -64,7 +76,7 @@ def compare(
     Args:
         systems: one, several, or a mapping from names to them. A `Problem` may stand for one.
         optimizers: names or classes, or a mapping from names to them.
-        budget: the replications that each run may use.
+        budget: the replications that each run may use. The default is a tenth of the paper's.
         repeats: 5, or as many as the suite has.
         family: the policy family to tune: a name, `module:name`, or a `PolicyFamily`.
         imbalance: φ, which L limits: "max-gap" or "mean-gap".
@@ -88,7 +100,8 @@ def compare(
     """
     checks.one_of("estimator", estimator, ESTIMATORS)
     if not (isinstance(family, str) and family in CATALOGUE):
-        # Loaded once and here, so that a folder knows it by its content. It needs no system.
+        # A user's family is loaded here, so that a folder knows it by its content and not its name.
+        # It does not depend on the system, so the tire is only a placeholder.
         family = load_family(family, TIRE, imbalance)
     roster = _roster(systems, suite, quick, family, imbalance, estimator)
     if on_failure is not None:
@@ -237,6 +250,7 @@ def _run_missing(
             jobs[key] = functools.partial(scored, plan.only(key), records[key], method)
 
     def record_after_death(key: RunKey) -> Record:
+        """The record to keep if a job kills its process: the stored one, or else a failure."""
         if key in records:
             return records[key]
         return bare_record(plan, key, "its process died")
@@ -257,7 +271,7 @@ def _anchor_best_answers(
     records: dict[RunKey, Record],
     folder: StudyFolder | None,
 ) -> None:
-    """Value the best point found at length, where it stands in for that of a stated optimum."""
+    """Simulate each black box's best answer at length, if only the optimum's cost is known."""
     jobs = {}
     for name, problem in plan.problems.items():
         if not isinstance(problem, Problem):
@@ -289,5 +303,6 @@ def _is_outdated(plan: Plan, name: str, score: Mapping[str, object]) -> bool:
         return False
     if isinstance(plan.problems[name], Maintenance):
         return score.get("noise") != NOISE_REVISION
+    # An earlier release kept no blocks for a black box's runs. A reference may rightly have none.
     is_of_a_run = "parameters" in score
     return is_of_a_run and "blocks" not in score

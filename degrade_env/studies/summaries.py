@@ -5,8 +5,10 @@ paired t interval of their differences d in n shared repeats:
 
     mean(d) ± t(n − 1) × √(var(d) / n + |mean difference of their loadings|²).
 
-The second term is the error of scoring, which the repeats share. `regret.py` defines the loadings;
-here they have a row for each row of the table that they come with.
+The second term is the error of scoring, which is the simulation that finds each answer's true cost.
+A regret's error is its row of *loadings* times a vector of standard normals. All the runs on a
+system share that vector, so the error does not average out over the repeats. The loadings have a
+row for each row of the table that they come with.
 """
 
 import itertools
@@ -38,6 +40,7 @@ def summary_table(runs: pd.DataFrame, loadings: Floats) -> pd.DataFrame:
         for name, statistic in (("median", np.median), ("worst", np.max)):
             value, low, high = _bootstrap(finished, loadings, statistic)
             row |= {f"{name}_regret": value, f"{name}_low": low, f"{name}_high": high}
+        # "flattery" is an older name for the optimism bias.
         for column in ("flattery", "optimizer_seconds", "simulation_seconds", "optimism_bias"):
             row[column] = finished[column].astype(float).median()
         # Runs from an earlier release do not say.
@@ -76,6 +79,7 @@ def differences_table(runs: pd.DataFrame, loadings: Floats) -> pd.DataFrame:
     for system, group in runs.dropna(subset="regret").groupby("system", sort=False):
         row_numbers = group.reset_index().pivot(index="repeat", columns="optimizer", values="index")
         for pair in itertools.combinations(group["optimizer"].unique(), 2):
+            # The rows of the two optimizers' runs, in the repeats that both have finished.
             first, second = row_numbers[list(pair)].dropna().to_numpy(np.int64).T
             count = len(first)
             if count < 2 or not np.isfinite([regrets[first], regrets[second]]).all():

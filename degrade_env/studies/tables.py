@@ -1,6 +1,11 @@
 """From the records of runs to a study's tables.
 
-Regret is in percent of the best cost known, or for a black box in percent of its scale.
+Regret is in percent of the best cost known, or for a black box in percent of its scale. A problem's
+`Yardstick` holds that cost and that scale. A run's record has a "curve", whose *steps* are its
+recommendations at rising budgets, each with its true cost. A failed run has none.
+
+Where true costs are simulated, a regret's error is its row of *loadings* times a vector of standard
+normals, which all the runs on a problem share. So the row's length is the regret's standard error.
 """
 
 import itertools
@@ -58,6 +63,7 @@ class Study:
         warnings: why some of its figures may mislead, and what to do.
         progress: the median regret at each tenth of the budget, with its 95% interval.
         versions: by library, those that made the runs.
+        loadings: for each row of `curves`, how its regret moves with the shared errors of scoring.
     """
 
     summary: pd.DataFrame
@@ -173,6 +179,7 @@ class _RegretRows:
             }
             self.steps.append({**key, "budget": step["budget"], **answer})
             self._step_loadings.append(loadings)
+        # `answer` is now that of the last step, which is the run's final recommendation.
         self.runs.append(run | answer | _search_columns(record, yardstick, sign))
         self.last_step_of_run.append(len(self.steps) - 1)
 
@@ -186,6 +193,7 @@ class _RegretRows:
 def _search_columns(record: Record, yardstick: Yardstick, sign: int) -> Record:
     """What a finished run's search used and saw."""
     true_cost = record["curve"][-1]["cost"]
+    # A system's optimism bias is a share of the run's true cost, and a black box's of its scale.
     scale = true_cost if yardstick.against == "best known" else yardstick.scale
     optimism_bias = percent(true_cost - record["observed_cost"], scale)
     return {

@@ -17,6 +17,7 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
+# The fields that are one number for the whole system, and those that have one for each slot.
 _WHOLE_SYSTEM = (
     "interval",
     "failure_level",
@@ -40,6 +41,7 @@ def varied(system: System, field: str, value: float) -> System:
             return system.replace(costs=dataclasses.replace(system.costs, **changes))
 
     by_slot = _FIELD_AND_SLOT.fullmatch(str(field))
+    # `needed` counts parts. A fraction is passed on as it is, for the system to refuse.
     if field == "needed" and value.is_integer():
         changes = {field: int(value)}
     elif field in _WHOLE_SYSTEM:

@@ -60,7 +60,16 @@ class Sweep:
 
 
 class SweptValue(NamedTuple):
-    """The policy at one value of the field, with any tuned parameters and its evaluation."""
+    """The result at one value of the field.
+
+    Attributes:
+        policy: the one that was tuned there, or held fixed.
+        parameters: the tuned ones by name. A fixed policy has none.
+        evaluation: its `cost` per unit of time with a 95% `interval`, and its
+            `failure_probability`, which is the share of cycles that end in a failure.
+        warnings: from the tuning or the evaluation.
+        meets_cap: False if there is a cap on the rate of failures, and the policy misses it.
+    """
 
     policy: Policy
     parameters: dict[str, float]

@@ -154,6 +154,7 @@ def _run_task(
 
 
 def _simulate_fixed(policy: Policy, system: System, **settings: Any) -> SweptValue:
+    # Each value has one thread, since the values already run in parallel processes.
     evaluation = evaluate(system, policy, common_random_numbers=True, threads=1, **settings)
     return SweptValue(policy, parameters={}, evaluation=evaluation, warnings=evaluation.warnings)
 
@@ -166,6 +167,7 @@ def _tune_by_simulation(family: Any, system: System, **settings: Any) -> SweptVa
 
 
 def _evaluate_fixed_exactly(policy: Policy, system: System) -> SweptValue:
+    # The exact method takes the rates as known and the readings as exact, whatever the system says.
     if ignored := fields_of(system.features & EXACT_COST.sets_aside):
         raise InputError(f'an exact cost would ignore {ignored[0]}. Use method="simulate"')
     evaluation = evaluate_exactly(system, policy)

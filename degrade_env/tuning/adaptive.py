@@ -2,7 +2,11 @@
 
 At set steps of an episode, (L, M) is chosen to minimise the long-run cost averaged over the rates'
 present posterior, of which each replication takes B draws. Sun, Ye and Zhu (2020) average in this
-way for unknown rates. The policy does nothing for the sake of learning faster.
+way for unknown rates. The policy does nothing for the sake of learning faster: its learning is
+passive. L is the gap above which it reallocates, and M the wear at which it replaces.
+
+The environment updates the posterior, and shows each rate's mean and standard deviation in the
+observation. The `learner` holds the constants of that update.
 """
 
 import functools
@@ -30,6 +34,9 @@ QUICK_ZOOM = functools.partial(Zoom, rounds=5, batch_size=12)
 
 # A policy is asked at every step, and its controller need be made only once.
 _controller = functools.lru_cache(maxsize=64)(ThresholdPolicy.controller)
+
+# An observation is in single precision, so it matches the prior only to within rounding.
+_PRIOR_TOLERANCE = 1e-4
 
 
 class Memory(NamedTuple):
@@ -124,11 +131,13 @@ class AdaptivePolicy:
         return Memory(steps, earlier.policy)
 
     def _tune(self, rates: Floats, deviations: Floats, steps: int) -> ThresholdPolicy:
-        """The best thresholds for hidden rates with these posterior means and deviations."""
+        """The best thresholds for rates with these posterior means and standard deviations."""
         if CONJUGATE_POSTERIOR.takes(self._system):
+            # The posterior's covariance then follows from the number of steps alone.
             belief = conjugate_belief(self._system, self._learner, rates, steps)
         else:
-            # The filter's covariance depends on all that has happened, and only this is shown.
+            # The covariance depends on all that has happened, and the observation shows only its
+            # diagonal. So the rates are taken to be independent.
             belief = Belief(rates, np.diag(deviations**2))
         box = BlackBox(
             self._system,
@@ -144,8 +153,10 @@ class AdaptivePolicy:
 
     def _require_prior(self, deviations: Floats) -> None:
         """Refuse to start an episode from an observation in which something has been learnt."""
-        prior = np.linalg.norm(posterior_root(self._learner, 0), axis=1) / self._system.interval
-        if not np.allclose(deviations, prior, rtol=1e-4, atol=0):
+        # The rows of a root of the drifts' covariance are as long as their standard deviations.
+        prior_root = posterior_root(self._learner, steps=0)
+        prior = np.linalg.norm(prior_root, axis=1) / self._system.interval
+        if not np.allclose(deviations, prior, rtol=_PRIOR_TOLERANCE, atol=0):
             raise InputError(
                 "this observation is not the start of an episode of this system: "
                 "call predict(observation, state) with the state that the last call returned"

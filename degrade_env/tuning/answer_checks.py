@@ -9,6 +9,9 @@ The answer races other policies on common random numbers, and a paired t test co
 
 Like the fresh evaluation, the race lies outside the budget. So it never changes the answer, and
 only says why that may not be the best.
+
+A search's `history` has a step for each `batch` of points that it simulated, with its
+`recommendation` at that time. A batch's `values` are costs as [point, replication].
 """
 
 import dataclasses
@@ -99,11 +102,12 @@ class _RaceWithAnswer:
         distinct = list(dict.fromkeys(tuple(point) for point in (answer, *points)))
         affordable = _WORK_SHARE * search_replications / len(distinct)
         replications = int(np.clip(affordable, _FEWEST_REPLICATIONS, _MOST_REPLICATIONS))
-        # The paper's estimator is blind to rare failures.
+        # The search may have counted only the failures that occurred, which misses rare ones.
         precise = dataclasses.replace(box, estimator="conditional")
         costs = race_of(precise, [answer, *points], replications, [seed, _STREAM]).values
 
         answer_row = 0
+        # A point's lead is how much cheaper than the answer it is, on average.
         lead, stderr = leads(costs, over=answer_row)
         answer_cost = abs(costs[answer_row].mean())
         scale = 1.0 if answer_cost == 0 else answer_cost
@@ -184,8 +188,9 @@ def _moved_onto_bounds(
         nearer_bound = low if positions[axis] < 0.5 else high
         was_searched = low < high and low <= answer[axis] <= high
         is_close = min(positions[axis], 1 - positions[axis]) <= _CLOSE_TO_BOUND
-        # A switch is always at one of its ends.
+        # A whole number with just two values is a switch, and is always at one of its ends.
         is_switch = axis in space.integers and high - low == 1
+        # No sensible policy lies beyond a natural end, so there is nothing to warn of.
         is_natural = nearer_bound in natural_ends.get(name, ())
         if was_searched and is_close and not is_switch and not is_natural:
             moved[name] = _with_coordinate(answer, axis, nearer_bound)
@@ -198,6 +203,7 @@ def _steps_from(family: PolicyFamily, point: Floats, step: float) -> Iterator[Fl
     The `step` is a share of the axis's range.
     """
     for axis, (low, high) in enumerate(family.bounds.values()):
+        # Skip a parameter that is fixed, by the family or by a plateau that lies outside its range.
         if low == high or not low <= point[axis] <= high:
             continue
         for sign in (-1, 1):

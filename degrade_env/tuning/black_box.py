@@ -23,7 +23,9 @@ from optimizers.driver import Result, minimize
 from optimizers.protocol import Batch, OptimizationError
 from optimizers.registry import Factory
 
-# Each estimator, with the method of `evaluate` that it is.
+# Each estimator, with the name of the same method in `evaluate`. "conditional" charges each step
+# its chance of a failure, and lets a run finish its last cycle. "paper" is that of the paper which
+# the library reproduces: the cost that occurs within a fixed horizon, over its length.
 ESTIMATORS = {"conditional": "simulate", "paper": "horizon"}
 
 
@@ -54,7 +56,11 @@ class BlackBox:
     """The simulated cost of a family's members, which is all that an optimizer sees of a system.
 
     Attributes:
-        horizon, rate_draws, belief, threads, estimator: as for `optimize`.
+        horizon: the steps in a run. The default suits the system's life.
+        rate_draws: with hidden rates, the runs in one replication.
+        belief: the distribution of hidden rates, in place of the system's prior.
+        threads: for the simulation. None means every core.
+        estimator: one of `ESTIMATORS`.
         penalty: added to each cost, under a cap on the rate of failures.
     """
 
@@ -133,7 +139,8 @@ class BlackBox:
                 start=start,
             )
         except OptimizationError as error:
-            # Bad input shows at the first point, when there is no history to keep.
+            # The wrapping error keeps the observations so far. Bad input shows at the first point,
+            # when there are none, so the user gets the plain error.
             if isinstance(error.__cause__, InputError) and not error.batches:
                 raise error.__cause__ from None
             raise
@@ -171,14 +178,15 @@ class Estimator:
         return costs
 
     def _costs(self, runs: Runs, draws: int) -> Floats:
-        """The cost of each replication, which is so many `draws` of the runs in a row."""
+        """Each replication's cost per unit of time: the mean of `draws` consecutive runs."""
         costs = runs.cost_rates
         if self.box.estimator == "conditional":
+            # A run's contribution is its value in an estimate that is the mean over all the runs.
             costs = contributions(runs, self.simulator.rates_are_drawn)
         penalty = self.box.penalty
         if penalty is not None:
-            # The delta method: with the penalty made linear about the mean rate, the runs' mean
-            # bears the penalty of that rate, and their scatter shows its error.
+            # The delta method: the penalty is made linear about the mean rate of failures. The mean
+            # over the runs is then the penalty at that rate, and their scatter shows its error.
             rates = failure_contributions(runs, self.simulator.rates_are_drawn)
             mean_rate = float(rates.mean())
             costs = costs + penalty.at(mean_rate) + penalty.slope(mean_rate) * (rates - mean_rate)

@@ -62,7 +62,7 @@ EvaluateAt = Callable[[Floats, int], Evaluation]
 
 
 class EvaluatedPoint(NamedTuple):
-    """A point of the search, with its simulated cost and rate of failures."""
+    """A point of the search, and the simulated cost and rate of failures of the policy there."""
 
     point: Floats
     evaluation: Evaluation
@@ -96,7 +96,8 @@ def meets(evaluation: Evaluation, cap: float) -> bool:
 def cautious_rate(evaluation: Evaluation, cap: float) -> float:
     """The rate of failures with a margin for its sampling error, by which a search is steered.
 
-    A margin of half the rate and half the cap would swamp the estimate, and is left out.
+    If the margin reaches half of the rate or of the cap, whichever is larger, it would swamp the
+    estimate. The plain rate is then used.
     """
     rate = evaluation.failure_rate
     _, high = evaluation.failure_rate_interval
@@ -113,7 +114,10 @@ def search_under_cap(
     usual_cost: float,
     start: Floats | None,
 ) -> CappedSearch:
-    """All four steps. `usual_cost` scales the penalty, should the cheapest policy cost nothing."""
+    """All four steps. `usual_cost` scales the penalty, should the cheapest policy cost nothing.
+
+    `start` is a point that the user gave, which becomes one more candidate.
+    """
 
     def evaluated(point: Floats) -> EvaluatedPoint:
         return EvaluatedPoint(point, evaluate_at(point, SEARCH_STREAM))
@@ -144,7 +148,11 @@ def search_under_cap(
 
 
 def _with_knee_moved(penalty: Penalty, rate: float, cap: float) -> Penalty:
-    """The next penalty, after one whose answer had this rate. The rate follows the knee."""
+    """The next penalty, after one whose answer had this rate.
+
+    The answer's rate is about in proportion to the knee, so the knee is scaled by the aim over the
+    rate. The two `max` keep that move within `_LARGEST_MOVE` either way.
+    """
     move = _AIM * cap / max(rate, cap / _LARGEST_MOVE)
     return dataclasses.replace(penalty, knee=penalty.knee * max(move, 1 / _LARGEST_MOVE))
 
@@ -153,8 +161,10 @@ def _multiplier(cap: float, rates: Floats, slopes: Floats) -> float:
     """The price of a failure at the cap, from each penalty's slope at the rate of its answer.
 
     A price goes about inversely with its rate, which carries each slope over to the cap. The
-    further that is in log rate, the less the slope counts.
+    further that is in log rate, the less the slope counts: the weights are inverse variances, with
+    that distance taken as a further relative error.
     """
+    # The floor only keeps the logarithm finite.
     rates = np.maximum(rates, 1e-300)
     at_cap = slopes * rates / cap
     weights = 1 / (_PRICE_SCATTER**2 + np.log(rates / cap) ** 2)
@@ -177,6 +187,7 @@ def false_position(
         return []
     risky = _safest(cap, cheaper)
 
+    # The aim is the middle of the rates that are near enough.
     aim = (1 + near_enough) / 2 * cap
     tried = []
     for _ in range(_MOST_LINE_STEPS):
@@ -212,6 +223,7 @@ def checked_afresh(
         if meets(fresh.evaluation, cap):
             return fresh
         unconfirmed.append(fresh)
+    # No interval lies wholly under the cap. The next best is an estimate that does.
     for fresh in unconfirmed:
         if fresh.evaluation.failure_rate <= cap:
             return fresh

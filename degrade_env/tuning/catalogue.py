@@ -2,6 +2,23 @@
 
 `optimize`, `compare` and the command line know a family by its name. `solve`, `advise` and
 `benchmark` tune those that suit the system, and a saved policy is stored under that name.
+
+The families' parameters are:
+
+    L   the gap above which to reallocate
+    M   the wear that calls for a renewal
+    O   the wear from which a part is renewed too, at a visit that is made anyway
+    k   the least margin that counts as safe, in standard deviations
+    H   the intervals for which a visit must leave the parts safe
+    F   how many of the fastest slots are left idle, where not all the parts are needed
+    p   the chance of a breakdown in the next interval above which to act
+    m   the most failures that a visit may leave to be expected within H intervals
+
+Where each reading is paid for, these decide when a slot is read:
+
+    S   the standard deviation of its wear from which it is read; beside R, only if it is unsafe
+    R   the margin, in place of k, under which it is unsafe for that purpose
+    V   the standard deviation from which it is read however safe it looks
 """
 
 import dataclasses
@@ -93,6 +110,7 @@ def _few_or_all(family: PolicyFamily, name: str, middle: float) -> list[PolicyFa
     pieces = [family]
     if low < middle < high:
         pieces = [narrowed(family, **{name: ends}) for ends in ((low, middle), (middle, high))]
+    # If L is fixed already, there is no separate plateau without moves.
     may_move = family.bounds["L"][0] < family.bounds["L"][1]
     return [*pieces, without_moves(family)] if may_move else pieces
 
@@ -102,11 +120,13 @@ def _opportunistic_plateaus(family: PolicyFamily, system: System) -> list[Policy
 
 
 def _renewing_plateaus(family: PolicyFamily, system: System) -> list[PolicyFamily]:
+    # The cut is at half a life. H counts from 1.
     return _few_or_all(family, "H", 1 + system.life / 2)
 
 
 def _idling(idle: float, margin: float, steps: float, *reading: Any) -> RenewingPolicy:
     """The renewing rule with idle slots. A reallocation would fill them, so it makes none."""
+    # A fraction is passed on for the policy to refuse. An L of `LARGEST` is never reached.
     count: Any = int(idle) if float(idle).is_integer() else idle
     return dataclasses.replace(RenewingPolicy(checks.LARGEST, margin, steps, *reading), idle=count)
 
@@ -133,7 +153,7 @@ CATALOGUE = {
         needs={Feature.READING_ERROR},
         improves_on=("slot-aware",),
     ),
-    # It has the paper's own prices.
+    # It prices failures part by part, as the paper does, so its cost does not compare with others'.
     "component-replacement": Entry(ComponentReplacement, {"M": ranges.of_wear}, is_rival=False),
     "opportunistic": Entry(
         OpportunisticPolicy,
@@ -207,6 +227,7 @@ def load_family(
         raise InputError(
             f"the rule {family!r} needs bounds for its numbers, from a PolicyFamily or --bounds"
         )
+    # A name with a colon is `module:name`, which points to a user's family.
     if isinstance(family, str) and ":" in family:
         if isinstance(found := load_object("policy family", family), PolicyFamily | Rule):
             return load_family(found, system)
@@ -244,7 +265,7 @@ def bounded_family(
         for corner in zip(*members.bounds.values(), strict=True):
             members.policy_at(np.array(corner))
     plateaus = plateaus_of(family, members, system)
-    return members, [each for each in plateaus if _is_allowed(each, given)]
+    return members, [plateau for plateau in plateaus if _is_allowed(plateau, given)]
 
 
 def _checked_range(name: str, ends: Any) -> Range:
@@ -257,6 +278,10 @@ def _checked_range(name: str, ends: Any) -> Range:
 
 
 def _is_allowed(plateau: PolicyFamily, limits: Mapping[str, Range]) -> bool:
+    """Whether a plateau stays under the user's upper limits, and has room for its ordered pairs.
+
+    Lower limits need no check, since a plateau leaves its family's bounds only upward, in L.
+    """
     bounds = plateau.bounds
     is_within = all(bounds[name][1] <= high for name, (_, high) in limits.items())
     return is_within and all(bounds[a][0] <= bounds[b][1] for a, b in plateau.ordered)
@@ -280,7 +305,8 @@ def as_settings(policy: Any) -> tuple[str, dict[str, Any]] | None:
         kinds: Any = [policy.rule]
         settings = dict(zip(policy.rule.parameters, policy.numbers, strict=True))
     else:
-        # `SystemReplacement` holds the fields of the thresholds that it stands for.
+        # The nearest class that is in the catalogue names the family. `SystemReplacement` is passed
+        # over: it has the fields of its parent `ThresholdPolicy`, and is rebuilt as one.
         kinds = [kind for kind in type(policy).__mro__ if kind is not SystemReplacement]
         settings = dict(vars(policy))
     names = (name for kind in kinds for name, entry in CATALOGUE.items() if entry.policy is kind)

@@ -76,6 +76,7 @@ class PolicyFamily:
         integers = _as_names(self.integers)
         if isinstance(self.build, Rule):
             in_rule_order = self.build.parameters if self._builds_by_name else self.bounds
+            # A rule is a user's compiled function. `form.whole` flags its `int` parameters.
             annotated = itertools.compress(in_rule_order, self.build.form.whole)
             integers += [name for name in annotated if name in self.bounds and name not in integers]
         return integers

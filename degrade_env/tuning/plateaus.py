@@ -5,6 +5,9 @@ reallocate. One search of the whole family can settle on a flat piece and miss a
 
 With a small budget, the plateaus share it evenly. With a large one there are two stages: short
 heats on every plateau, and then a final among those whose answers are still in contention.
+
+A `Batch` holds some points and their simulated costs. A `Result` has a search's answer as its
+`point`, and a `history` with a step for each batch. The last batch of a raced result is the race.
 """
 
 import dataclasses
@@ -42,9 +45,10 @@ _LEAST_BUDGET = 100
 _HEATS_SHARE = 0.4
 # There are two stages only if that gives each heat this many replications.
 _LEAST_HEAT_BUDGET = 700
-# An answer reaches the final if it is within this share of the best one's cost, give or take two
-# standard errors.
+# An answer reaches the final if it is within this share of the best one's cost.
 _CONTENDING_SHARE = 0.02
+# It also has the benefit of this many standard errors, the usual reach of a 95% interval.
+_CONTENDING_STDERRS = 2
 
 
 class _Allowance(NamedTuple):
@@ -69,6 +73,7 @@ def search_plateaus(
     """
     start = list(start)
     unspent = budget - replications_in(start)
+    # If the budget allows, each combination of whole-number parameters is a plateau of its own.
     pieces = by_whole_numbers(plateaus)
     if _can_search(pieces, optimizer, _allowance(unspent, len(pieces)).search):
         plateaus = pieces
@@ -85,7 +90,7 @@ def search_plateaus(
         return settled_by_race(box, results, answers, allowance.race, seed)
 
     heat_share = _allowance(int(_HEATS_SHARE * unspent), len(plateaus))
-    # A final is told of the heats too, and some optimizers cannot take so many points.
+    # A final starts from the heats' observations, so its optimizer must accept the whole budget.
     has_final = heat_share.search >= _LEAST_HEAT_BUDGET and _can_search(plateaus, optimizer, budget)
     if not has_final:
         return search_and_race(even_share, progress)
@@ -153,10 +158,15 @@ def _final(
 
 
 def _contending_regions(family: PolicyFamily, race: Batch) -> list[PolicyFamily]:
-    """The distinct regions of the answers that won the heats' race, or came near to it."""
+    """The distinct regions of the answers that won the heats' race, or came near to it.
+
+    An answer's region is the whole family, but for the whole numbers that its plateau fixed, and
+    any parameter that lies outside the family's bounds. Those stay as they are.
+    """
     lead, stderr = leads(race.values, over=int(race.means.argmin()))
     excess = -lead
-    is_contending = excess <= _CONTENDING_SHARE * abs(race.means.min()) + 2 * stderr
+    allowed_excess = _CONTENDING_SHARE * abs(race.means.min()) + _CONTENDING_STDERRS * stderr
+    is_contending = excess <= allowed_excess
     regions: list[PolicyFamily] = []
     for point in race.points[is_contending]:
         region = region_of(point, family)
@@ -176,6 +186,7 @@ def _can_search(plateaus: Sequence[PolicyFamily], optimizer: str | Factory, budg
     if budget < _LEAST_BUDGET:
         return False
     try:
+        # Setting up a search checks its settings, and simulates nothing.
         Search(plateaus[0].space, optimizer, budget, seed=0)
     except SettingError:
         return False

@@ -2,6 +2,9 @@
 
 A race simulates each of some policies on the same fresh random numbers. Their differences are then
 far less noisy than their costs, and are free of the optimism bias of the searches.
+
+A `Batch` has `points`, and their costs as `values` by [point, replication]. A search's `history`
+has a step for each batch, with the replications spent up to then.
 """
 
 import dataclasses
@@ -35,6 +38,7 @@ def settled_by_race(
     box: BlackBox, results: Sequence[Result], points: Sequence[Floats], replications: int, seed: int
 ) -> Result:
     """The searches as one result, which ends in a race of the points. The winner is its answer."""
+    # If the user interrupts the race, the searches' observations are kept to resume from.
     with interrupts_keep(lambda: batches_of(results)):
         race = race_of(box, points, replications, [seed, len(results)])
     winner = race.points[race.means.argmin()]
@@ -59,6 +63,7 @@ def joined(results: Sequence[Result], answer: Floats) -> Result:
             history.append(dataclasses.replace(step, replications=spent))
     return Result(
         point=answer,
+        # These two are for a fresh evaluation of the answer, and none has been made.
         value=np.nan,
         stderr=np.nan,
         best_observed=min(result.best_observed for result in results),

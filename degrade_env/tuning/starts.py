@@ -59,6 +59,7 @@ def search_from(
         return search_plateaus(box, plateaus, optimizer, budget, seed, progress, batches)
     if budget < _LEAST_BUDGET:
         raise SettingError(f"a search from a start needs a budget of {_LEAST_BUDGET}, not {budget}")
+    # The start and the search's answer each get half of the race's share.
     race_replications = int(RACE_SHARE * budget / 2)
     search_budget = budget - 2 * race_replications
     at_start = race_of(box, [point], _START_REPLICATIONS, [seed])
@@ -110,6 +111,7 @@ def _parameters_of(policy: Policy, family: PolicyFamily) -> dict[str, float]:
     parameters: dict[str, float] = {}
     for name, probe_values in zip(family.bounds, probe_points.T, strict=True):
         for key, value in attributes.items():
+            # An attribute holds a parameter if it has that parameter's value in every probe.
             if [held.get(key) for held in probe_attributes] == probe_values.tolist():
                 parameters[name] = value
                 break

@@ -1,6 +1,8 @@
 """Any simulator as a problem for a study: how it is searched, scored and recognised again.
 
-A study always minimises, so a value that is to be maximised becomes a cost by a change of sign.
+A study always minimises, so a value that is to be maximised becomes a cost by a change of sign. To
+score a point is to find its true cost, outside the budget of any search. A study's folder stores
+its runs, and must know the simulator again before it adds more.
 """
 
 import dataclasses
@@ -134,8 +136,9 @@ class Problem:
         The answers are None if they do not repeat. The state is fingerprinted last, so that a
         simulator which remembers its latest call always remembers the same one.
 
-        A thin space is sampled by a random walk, which goes elsewhere on another processor. Its
-        points are therefore kept, and a folder gives them back as `probes`.
+        A space is thin if its constraints leave too little of its box for rejection sampling. It is
+        then sampled by a random walk, which goes elsewhere on another processor. Its points are
+        therefore kept, and a folder gives them back as `probes`.
         """
         points = self.space.sample(_PROBES, np.random.default_rng(1))
         if np.shape(probes) == points.shape:
@@ -143,6 +146,7 @@ class Problem:
         answers = [self._probe(point, seed) for seed, point in enumerate(points)]
         repeated = [self._probe(point, seed) for seed, point in enumerate(points)]
         try:
+            # This is a hash of the code and of all the data that it holds, alike in any process.
             state = fingerprint((self.objective, self.truth), whole=True, lasting=True)
         except Exception:
             state = None
@@ -177,7 +181,8 @@ class Problem:
     def reference(self, budget: int, seed: int) -> Score:
         """The optimum's score, with the unit of regret.
 
-        The cost is infinite where neither the optimum nor its place is known.
+        The cost is infinite where neither the optimum nor its place is known. The unit then has to
+        wait for the best point found, so the median point's cost is kept as "typical".
         """
         score = self._score_of_optimum(seed)
         if self.scale is not None:
@@ -235,6 +240,7 @@ class Problem:
         except Exception:
             return None
         exact = self._sign * float(self.truth(point)) if self.truth else 0.0
+        # The sum means nothing in itself. It only has to change when either term does.
         answer = simulated + exact
         return answer if math.isfinite(answer) else None
 

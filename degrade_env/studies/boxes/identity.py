@@ -9,7 +9,15 @@ from degrade_env.support.fingerprint import differ, match
 Fields = dict[str, Any]
 
 # The fields that are weighed as evidence. All others are settings, and must simply be the same.
+#   code       a hash of the simulator's code
+#   state      a hash of that code with all the data that it holds
+#   answers    its outputs at a few fixed points and seeds, or None if they do not repeat
+#   probes     those points, kept only if another machine might draw other ones
+#   identity   the user's own label for this version of the simulator
+#   paired     a mark that its points are scored by simulation, on common random numbers
+#   unsure     a mark that it was once accepted without proof of being the same
 _EVIDENCE = {"code", "answers", "probes", "state", "identity", "paired", "unsure"}
+# The fields that came with format 3 of a study's folder.
 _SINCE_FORMAT_3 = {
     "maximize",
     "start",

@@ -1,4 +1,8 @@
-"""The problems of the SimOpt library (Eckman, Henderson and Shashaani, 2023), for a study."""
+"""The problems of the SimOpt library (Eckman, Henderson and Shashaani, 2023), for a study.
+
+*Factors* are here SimOpt's word for the settings of a problem or of its model. A problem's `minmax`
+has +1 for an objective that is maximised, and -1 for one that is minimised.
+"""
 
 import functools
 import json
@@ -116,6 +120,8 @@ class _SimOptProblem(Problem):
     def search(self, optimizer: Factory, budget: int, seed: int) -> Result:
         from optimizers.methods.astro_peer import AstroDF
 
+        # `func` looks inside a `functools.partial`. A space has a `relaxation` if any axis is
+        # whole, fixed or logarithmic, which the bounds that ASTRO-DF is given cannot express.
         is_astro = getattr(optimizer, "func", optimizer) is AstroDF
         if not (is_astro and isinstance(self.objective, _Simulator)) or self.space.relaxation:
             return super().search(optimizer, budget, seed)

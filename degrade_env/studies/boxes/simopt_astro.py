@@ -1,7 +1,9 @@
 """ASTRO-DF (Shashaani, Hashemi and Pasupathy, 2018) on a SimOpt problem, run as SimOpt runs it.
 
 The solver takes more from its problem than values: its first radius comes from the problem's own
-bounds and sampler, and it follows any gradients. Ask and tell cannot pass those on.
+bounds and sampler, and it follows any gradients. Our optimizers' interface, which only asks for
+points and tells their values, cannot pass those on. So the solver gets a stand-in for the problem,
+which records each simulation as a `Batch`.
 """
 
 import time
@@ -30,13 +32,15 @@ def solve(
     budget: int,
     seed: int,
 ) -> Result:
-    """Run SimOpt's macroreplication number `seed`, and record it with costs to be minimised."""
+    """Run the solver once, as SimOpt's macroreplication number `seed`, and record its costs."""
     lower, upper = bounds
+    # `minmax` has +1 for an objective that is maximised, whose cost is its negative.
     sign = -problem.minmax[0]
     batches: list[Batch] = []
     simulation_seconds = 0.0
 
     def simulate(solution: Any, num_macroreps: int = 1) -> None:
+        # Despite SimOpt's name for it, `num_macroreps` counts the replications to add at a point.
         nonlocal simulation_seconds
         started = time.perf_counter()
         problem.simulate(solution, num_macroreps)
@@ -92,6 +96,7 @@ def _attach_generators(solver: Any, model_generators: int, seed: int) -> None:
 
     stream = _FIRST_STREAM + seed % _STREAMS
     count = model_generators + _SOLVER_GENERATORS
+    # An index is [stream, substream, subsubstream] in the generator's sequence.
     generators = [MRG32k3a(s_ss_sss_index=[stream, index, 0]) for index in range(count)]
     solver.solution_progenitor_rngs = generators[:model_generators]
     solver.attach_rngs(generators[model_generators:])
