@@ -4,7 +4,7 @@ Each future draws the parts from what is known of them, carries out the plan, an
 follows the policy. All plans meet the same random numbers. With c_p and c_c the prices of a
 replacement and of a failure, a future costs
 
-    Σ_t w_t (price of the actions in step t + (c_c − c_p) × chance of a failure in step t).
+    Σ_t w_t (price of the moves and new parts in step t + (c_c − c_p) × chance of a failure in step t).
 
 The weights w_t are 1 at first and then fall linearly to 0, so that it hardly matters where in a
 cycle the last step lies. The price c_c includes new parts, so c_c − c_p is what a failure adds.
@@ -85,6 +85,9 @@ class PlanRollouts:
         total = np.zeros(futures)
         for weight, (engine, _) in zip(_weights(self.system), steps, strict=False):
             action_costs = engine.display.costs[ACTION_COSTS].sum(axis=0)
+            if not self.system.renews_parts:
+                # Here a failure brings new parts without an action, and they are not free.
+                action_costs += prices.preventive * engine.block.failed
             # The tally sums each future's chances of a failure, so it is cleared after each step.
             risk_costs = (prices.corrective - prices.preventive) * engine.block.tally[RISK]
             total += weight * (action_costs + risk_costs)
