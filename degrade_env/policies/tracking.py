@@ -2,6 +2,14 @@
 
 At an inspection the readings are taken in, the policy decides, and the tracking is told what was
 done. A policy with memory carries its estimates on to the next, and one without starts afresh.
+
+The estimates are in a *table* [column, slot, copy]. Its columns are the reading, and then WEAR,
+WEAR_VARIANCE, FACTOR, FACTOR_VARIANCE, COVARIANCE and AGE. They are stored so that all are 0 for a
+new part, and `load` and `store` turn them into an `Estimate` and back. `predict` and `observe` are
+the filter's two steps. The `leverage` of `predict` is the increment's slope in the factor, which
+is an average part's mean increment, and `lived` is the age that the part gains.
+
+A sum over the slots is written `(total if slot else 0) + ...`, which clears it at the first slot.
 """
 
 from dataclasses import dataclass
@@ -51,8 +59,9 @@ from degrade_env.support.native.structs import (
 
 # A table's first column is the reading, and an estimate's follow.
 FIRST_ESTIMATE = 1
-# The phases. The table holds nothing yet, the parts as an interval starts, or the parts with this
-# inspection's readings taken in.
+# The phases of the table. It is _BLANK before the first inspection. After a decision it holds the
+# parts _BEFORE_INTERVAL. It is _CURRENT only when `resume` has filled it with estimates that
+# include the coming inspection's readings, so that these must not be taken in again.
 _BLANK, _BEFORE_INTERVAL, _CURRENT = range(3)
 # The rows of `work`: Λ before and after the interval, and the increment's mean and variance.
 _BEFORE, _AFTER, _MEAN, _VARIANCE, _WORK_ROWS = range(5)
@@ -71,15 +80,22 @@ class Tracking(Struct):
     """A policy's estimates of the parts, with what they are made from. Matrices are [slot, copy].
 
     Attributes:
-        carried: its `columns` are the table of estimates.
-        readings, deviations, ages, marks: what is observed and asked for. All but the first may be
-            empty.
+        carried: the table, as its `columns`, and what is to be done to the parts: each copy's
+            `actions`, and the flags `renewing`. Its `size` is the number of slots.
+        parts: the ageing curve, the factors' `variation`, the `dispersion` and the failure `level`.
+        renewal: the sets, the number of failures that are `tolerated` without a breakdown, and
+            `failed_from`, the least reading that shows a failure.
+        readings: the observed wear.
+        deviations: under paid inspection, the standard deviation of that wear. Otherwise empty.
+        ages: the parts' ages, or empty if they are not observed.
+        marks: the policy's request for each slot, such as RENEW. Empty if it renews all or none.
         drift, spread: what each slot is expected to do to an average part in an interval.
         errors: by slot, the readings' standard deviation.
         remembers: whether the estimates are carried from one inspection to the next.
         phase: one number, which says what the table holds.
         ahead: the mean and the variance of each part's wear after one more interval in its slot.
         counts: room for a number for each copy.
+        work: [row, copy], room for the rows that are named above.
     """
 
     carried: Carried
@@ -111,7 +127,11 @@ class Tracking(Struct):
         self.phase[0] = _BLANK
 
     def resume(self, known: Estimate, is_current: bool) -> None:
-        """Give every copy these estimates, as in `BuiltInPolicy.controller_from`."""
+        """Give every copy these estimates, to go on with an episode that is under way.
+
+        With `is_current` they include the next readings that the policy is shown. Otherwise they
+        hold at the start of the interval before those.
+        """
         columns = tracker.as_columns(known, self.parts.variation)
         self.carried.columns[FIRST_ESTIMATE:] = np.array(columns)[..., None]
         self.phase[0] = _CURRENT if is_current else _BEFORE_INTERVAL
@@ -125,12 +145,16 @@ class Tracking(Struct):
 def make_tracking(
     system: System, sight: Sight, actions: Integers, recall: Recall, errors: Floats | None = None
 ) -> Tracking:
-    """A blank tracking. `errors` are the readings' standard deviations, if not the system's."""
+    """A blank tracking of what a policy observes, which is `sight`.
+
+    `errors` are the readings' standard deviations, if not the system's.
+    """
     size, copies = sight.readings.shape
     remembers = recall is Recall.EVERY_READING
     table = zeros(FIRST_ESTIMATE + tracker.COLUMNS, size, copies)
     # Where parts neither age nor differ, the columns from the factor on never matter.
     used = len(table) if system.part_fields else FIRST_ESTIMATE + FACTOR
+    # A policy that renews all the parts or none needs just one flag for each copy.
     renewing = zeros(1 if sight.marks is None else size, copies, kind=np.int64)
     drift, spread = zeros(2, size, copies)
     drift[:] = system.drift[:, None]
@@ -144,6 +168,7 @@ def make_tracking(
         # A memory keeps better count of the ages than a guess from each reading does.
         ages=NOT_SHOWN if remembers and sight.ages_are_guessed else sight.ages,
         marks=np.empty((0, 0), np.int64) if sight.marks is None else sight.marks,
+        # With hidden rates, `expected` is each copy's posterior mean of the drift.
         drift=sight.expected if len(sight.expected) else drift,
         spread=spread,
         errors=system.reading_errors if errors is None else errors,
@@ -164,10 +189,13 @@ def _expect_increments(tracking: Tracking, slot: int) -> None:
     ages = tracking.carried.columns[FIRST_ESTIMATE + AGE, slot]
     drift = tracking.drift[slot]
     spread = tracking.spread[slot]
-    if parts.power != 1:
+    # Without ageing, Λ(age) = age, and `increment_between` ignores the rows _BEFORE and _AFTER.
+    has_ageing = parts.power != 1
+    if has_ageing:
         for copy in range(copies):
             work[_BEFORE, copy] = ages[copy]
             work[_AFTER, copy] = ages[copy] + drift[copy]
+        # Turn both rows of ages into Λ of those ages.
         for row in range(_BEFORE, _AFTER + 1):
             to_mean_wear(parts, work[row], copies)
     for copy in range(copies):
@@ -181,6 +209,7 @@ def _start(tracking: Tracking, slot: int) -> None:
     """Estimate a slot's part with no history.
 
     If its age is known, its whole life so far is one increment, which tells of its factor.
+    Otherwise it is taken to be an average part, as old as its reading suggests.
     """
     table = tracking.carried.columns
     parts = tracking.parts
@@ -200,8 +229,10 @@ def _start(tracking: Tracking, slot: int) -> None:
     to_mean_wear(parts, mean_wear, copies)
     for copy in range(copies):
         mean = mean_wear[copy]
-        part = predict(new_part(parts.variation), mean, parts.dispersion * mean, mean, ages[copy])
-        # A part of the age 0 is believed to be as it reads.
+        variance = parts.dispersion * mean
+        part = predict(new_part(parts.variation), mean, variance, leverage=mean, lived=ages[copy])
+        # At the age 0 the prediction has no variance, so the filter would ignore the reading. It is
+        # passed as exact instead, which makes the filter believe it.
         part = observe(part, readings[copy], error if mean else 0.0)
         store(table, FIRST_ESTIMATE, slot, copy, parts.variation, part)
 
@@ -221,13 +252,15 @@ def _note_failures(tracking: Tracking, slot: int) -> None:
 
 @stage
 def read_at_face_value(tracking: Tracking) -> None:
-    """Take each reading for the wear itself, with any deviation that is shown beside it."""
+    """Take each reading for the wear itself, with any standard deviation shown beside it."""
     table = tracking.carried.columns
     copies = tracking.carried.copies
     if tracking.phase[0] == _CURRENT:
+        # The estimates from `resume` serve for this one inspection.
         tracking.phase[0] = _BLANK
         return
     for slot in range(tracking.carried.size):
+        # Of this estimate, only the factor, its variance and the age are kept.
         _start(tracking, slot)
         for copy in range(copies):
             table[FIRST_ESTIMATE + WEAR, slot, copy] = tracking.readings[slot, copy]
@@ -284,12 +317,14 @@ def filter_readings(tracking: Tracking) -> None:
             for copy in range(copies):
                 part = load(table, FIRST_ESTIMATE, slot, copy, variation)
                 mean = work[_MEAN, copy]
-                part = predict(part, mean, work[_VARIANCE, copy], mean, drift[copy])
+                part = predict(part, mean, work[_VARIANCE, copy], leverage=mean, lived=drift[copy])
                 part = observe(part, readings[copy], error)
                 store(table, FIRST_ESTIMATE, slot, copy, variation, part)
         if len(tracking.ages):
             for copy in range(copies):
                 table[FIRST_ESTIMATE + AGE, slot, copy] = tracking.ages[slot, copy]
+        # A working part's wear is under the failure level, so its normal estimate is truncated
+        # there. For the parts that have failed, the next line overwrites the wear.
         note_survival(table, FIRST_ESTIMATE, slot, copies, variation, tracking.parts.level)
         _note_failures(tracking, slot)
     _renew_new_systems(tracking)
@@ -308,14 +343,19 @@ def look_ahead(tracking: Tracking) -> None:
         for copy in range(tracking.carried.copies):
             part = load(table, FIRST_ESTIMATE, slot, copy, variation)
             mean = work[_MEAN, copy]
-            part = predict(part, mean, work[_VARIANCE, copy], mean, 0.0)
+            # Only the wear is kept, so the age need not advance.
+            part = predict(part, mean, work[_VARIANCE, copy], leverage=mean, lived=0.0)
             wear[copy] = part.wear
             variances[copy] = part.wear_variance
 
 
 @stage
 def note_decision(tracking: Tracking) -> None:
-    """Mark the parts that the engine will renew: with whole sets, and what a breakdown forces."""
+    """Flag in `carried.renewing` the parts that the system will renew, so the table can follow.
+
+    These are the parts that the policy asked for, the failed ones if there is a breakdown, and the
+    rest of their sets.
+    """
     carried = tracking.carried
     failed = tracking.counts
     renewal = tracking.renewal

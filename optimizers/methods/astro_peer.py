@@ -24,6 +24,10 @@ _LEAST_BUDGET = 10
 # The uniform points whose mean is the middle of the space.
 _UNIFORM_POINTS = 100
 
+# SimOpt gives a solver this many random number generators. They are left as None here, since the
+# stand-in problem draws from our own.
+_SOLVER_GENERATORS = 3
+
 
 class AstroDF:
     """SimOpt's solver, by ask and tell. Replication j meets the same noise at every point.
@@ -36,6 +40,7 @@ class AstroDF:
         gradients: whether to follow any that such a problem supplies. Others give values alone.
     """
 
+    # Raised with each change of behaviour, so that stored results of the old search can be told.
     revision = 2
 
     def __init__(
@@ -48,7 +53,7 @@ class AstroDF:
         self._best = space.sample(_UNIFORM_POINTS, rng).mean(axis=0)
         self._lowest = np.inf
         self.solver: Any = ASTRODF(fixed_factors={"use_gradients": gradients})
-        self.solver.attach_rngs([None] * 3)
+        self.solver.attach_rngs([None] * _SOLVER_GENERATORS)
         # The solver calls its problem, so it runs as a coroutine that pauses at each replication.
         self._running: Any = None
         self._request: Request | None = None
@@ -97,6 +102,7 @@ class AstroDF:
     def _decision_factors(self, vector: Any) -> dict[str, Floats]:
         """The feasible point for one of the solver's vectors."""
         point = np.nan_to_num(np.array(vector, np.float64).reshape(1, -1))
+        # Mirroring can fall back on a random point. The fixed seed makes that repeatable.
         return {"point": self._space.fold(point, np.random.default_rng(0))[0]}
 
     def _simulate(self, solution: Any, num_macroreps: int = 1) -> None:
@@ -105,6 +111,8 @@ class AstroDF:
             self._best = self.solver.recommended_solns[-1].decision_factors["point"]
         for _ in range(num_macroreps):
             point = solution.decision_factors["point"]
-            request = Request(point[None], 1, stream=solution.n_reps)
+            # Requests with the same stream share their noise. `n_reps` counts the point's
+            # replications so far, so its j-th has the stream j.
+            request = Request(point[None], replications=1, stream=solution.n_reps)
             value = self._running.parent.switch(request)
             solution.add_replicate_result(RepResult([Objective(value)]))

@@ -33,6 +33,8 @@ class CMAES:
         replications: for each point.
     """
 
+    # It only ranks the points of one generation. So under common random numbers, each generation
+    # can be given fresh ones.
     compares_within_requests = True
 
     def __init__(
@@ -55,11 +57,13 @@ class CMAES:
 
     def tell(self, batch: Batch) -> None:
         if not self._asked:
+            # These are observations from an earlier search, told before the first request.
             self._earlier.append(batch)
             self._start_from_earlier()
         # A generation that the budget cut short cannot be ranked.
         if len(batch.points) == len(self._asked):
             self._strategy.tell(self._asked, batch.means.tolist())
+            # `xfavorite` is pycma's name for the mean of its distribution, within its bounds.
             mean_sample = self._strategy.result.xfavorite
             self._mean = self._feasible_points(np.array([mean_sample]))[0]
 
@@ -79,6 +83,7 @@ class CMAES:
     def _start_at(self, point: Floats, step: float) -> None:
         options = {
             "bounds": [0, 1],
+            # This is pycma's quietest level.
             "verbose": -9,
             # No seed of its own, which would be set on NumPy's global generator.
             "seed": np.nan,

@@ -1,4 +1,8 @@
-"""The initial design: a symmetric Latin hypercube (Ye, Li and Sudjianto, 2000)."""
+"""The initial design: a symmetric Latin hypercube (Ye, Li and Sudjianto, 2000).
+
+A space is a box with linear constraints. To *fold* points is to mirror them in the constraints that
+they break. A *spread sample* is the fallback: uniform points that are picked to lie far apart.
+"""
 
 from collections.abc import Sequence
 
@@ -19,7 +23,10 @@ _DRAWS_PER_POINT = 4
 
 
 def design_size(space: Space, points: int | None) -> int:
-    """The paper's n₀ = 10, or more in higher dimensions, where symmetry needs 2d for full rank."""
+    """The number of points in the design: as given, or by default the 10 of Sun, Ye and Zhu (2020).
+
+    Mirror images add no direction, so d axes need at least 2d points. The default has a pair more.
+    """
     if points is None:
         return max(10, 2 * space.dimension + 2)
     return whole("initial_points", points, minimum=2 * space.dimension)
@@ -32,6 +39,7 @@ def symmetric_latin_hypercube(count: int, dimension: int, rng: np.random.Generat
     lower_slices = rng.permuted(np.tile(np.arange(pairs), (dimension, 1)), axis=1).T
     takes_lower = rng.random(lower_slices.shape) < 0.5
     slices = np.where(takes_lower, lower_slices, count - 1 - lower_slices)
+    # Each point lies in the middle of its slice.
     half = (slices + 0.5) / count
     centre_if_odd = np.full((count % 2, dimension), 0.5)
     return np.vstack([half, centre_if_odd, 1 - half])
@@ -43,6 +51,7 @@ def initial_design(space: Space, count: int, rng: np.random.Generator) -> Floats
     Folding a whole box into a sliver of it piles the points up in corners, so there they are
     spread out from a uniform sample instead.
     """
+    # A region is thin if it fills only a tiny share of its box.
     if space.region.is_thin:
         return spread_sample(space, count, rng)
     for _ in range(_MOST_HYPERCUBES):

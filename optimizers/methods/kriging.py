@@ -7,7 +7,7 @@ the negative log-likelihood is ½ log|C| + ½ rᵀC⁻¹r. Its derivative along 
 ½ tr((C⁻¹ − wwᵀ) dC), where w = C⁻¹r; β drops out as it is already optimal. The prediction at x
 is β + τ² R(x, ·) w.
 
-The constants are round numbers chosen by judgement.
+R is the field's correlation matrix. The constants are round numbers chosen by judgement.
 """
 
 import numpy as np
@@ -28,6 +28,10 @@ _THETA_BOUNDS = (1e-2, 1e4)
 _THETA_STARTS = (1.0, 10.0, 100.0)
 # With more points than this, a batch barely moves the maximum: start from the last one.
 _RESTART_UP_TO = 200
+# L-BFGS-B stops when a step gains less than the share _OBJECTIVE_TOLERANCE, or no slope is over
+# _GRADIENT_TOLERANCE. Tighter ones give more digits, in more time.
+_OBJECTIVE_TOLERANCE = 1e-6
+_GRADIENT_TOLERANCE = 1e-4
 
 
 class StochasticKriging:
@@ -37,6 +41,7 @@ class StochasticKriging:
         self._log_parameters: Floats | None = None
 
     def fit(self, points: Floats, means: Floats, variances: Floats) -> None:
+        """Fit by maximum likelihood. `variances` are those of the means: the diagonal of V."""
         centre = means.mean()
         deviation = means.std()
         scale = deviation if deviation > 0 else 1.0
@@ -61,6 +66,7 @@ class StochasticKriging:
         dimension = points.shape[1]
         starts = [] if self._log_parameters is None else [self._log_parameters]
         if not starts or len(points) <= _RESTART_UP_TO:
+            # The values are standardised, so τ² starts at 1.
             starts += [np.log([1.0] + [theta] * dimension) for theta in _THETA_STARTS]
         searches = [
             optimize.minimize(
@@ -70,7 +76,7 @@ class StochasticKriging:
                 jac=True,
                 method="L-BFGS-B",
                 bounds=np.log([_VARIANCE_BOUNDS] + [_THETA_BOUNDS] * dimension).tolist(),
-                options={"ftol": 1e-6, "gtol": 1e-4},
+                options={"ftol": _OBJECTIVE_TOLERANCE, "gtol": _GRADIENT_TOLERANCE},
             )
             for start in starts
         ]
@@ -91,11 +97,13 @@ def negative_log_likelihood(
     variance = np.exp(log_parameters[0])
     theta = np.exp(log_parameters[1:])
     field = _field_covariance(points, variance, theta)
-    factor, trend, weights = condition(field, values, noise)
-    objective = np.log(factor.diagonal()).sum() + 0.5 * (values - trend) @ weights
+    cholesky, trend, weights = condition(field, values, noise)
+    # ½ log|C| is the sum of the logarithms on the diagonal of C's Cholesky triangle.
+    objective = np.log(cholesky.diagonal()).sum() + 0.5 * (values - trend) @ weights
 
-    # S is (C⁻¹ − wwᵀ) times τ²R, entry by entry.
-    by_entry = sensitivity(factor, weights) * field
+    # `by_entry` is S = (C⁻¹ − wwᵀ) times τ²R, entry by entry. The derivative is ½ Σ_ij S_ij in
+    # log τ², and −½ θ_d Σ_ij S_ij (x_id − x_jd)² in log θ_d.
+    by_entry = sensitivity(cholesky, weights) * field
     row_sums = by_entry.sum(axis=1)
     # Σ_ij S_ij (x_i − x_j)², expanded so that no n × n array is needed for each dimension.
     by_distance = 2 * (row_sums @ points**2 - (points * (by_entry @ points)).sum(axis=0))
@@ -110,17 +118,17 @@ def _field_covariance(points: Floats, variance: float, theta: Floats) -> Floats:
 
 
 def condition(field: Floats, values: Floats, noise: Floats) -> tuple[Floats, float, Floats]:
-    """The Cholesky factor of C, the trend β, and the weights w."""
-    factor = linalg.cholesky(field + noise, lower=True, check_finite=False)
+    """The lower Cholesky triangle of C = `field` + `noise`, the trend β, and the weights w."""
+    cholesky = linalg.cholesky(field + noise, lower=True, check_finite=False)
     right_sides = np.column_stack([values, np.ones(len(values))])
-    for_values, for_ones = linalg.cho_solve((factor, True), right_sides, check_finite=False).T
+    for_values, for_ones = linalg.cho_solve((cholesky, True), right_sides, check_finite=False).T
     trend = float(for_values.sum() / for_ones.sum())
-    return np.asarray(factor), trend, for_values - trend * for_ones
+    return np.asarray(cholesky), trend, for_values - trend * for_ones
 
 
-def sensitivity(factor: Floats, weights: Floats) -> Floats:
+def sensitivity(cholesky: Floats, weights: Floats) -> Floats:
     """C⁻¹ − wwᵀ: twice the slope of the negative log-likelihood in each entry of C."""
-    inverse = linalg.lapack.dpotri(factor, lower=1)[0]
+    inverse = linalg.lapack.dpotri(cholesky, lower=1)[0]
     # LAPACK fills in only the lower triangle.
     inverse += np.tril(inverse, -1).T
     return np.asarray(inverse - np.outer(weights, weights))

@@ -60,6 +60,7 @@ class Optuna:
         self._points: list[Floats] = []
         self._trial: optuna.Trial | None = None
         self._axes = [f"x{axis}" for axis in range(space.dimension)]
+        # `share` is the part of the box's volume that meets the constraints.
         self._shrinks = space.region.share < _LEAST_MIRRORED_SHARE
         self._study = _quiet_study(sampler, seed=int(rng.integers(2**31)))
 
@@ -94,6 +95,7 @@ class Optuna:
 
     def _shrunk(self, trial_point: Floats) -> Floats:
         """The feasible point for a trial's point, both in the unit cube."""
+        # The ray from the cube's centre is scaled, and set off from the feasible region's centre.
         ray = trial_point - 0.5
         return self._space.to_unit(self._space.region.centre) + ray * self._shrinkage(ray)
 
@@ -109,12 +111,14 @@ class Optuna:
         space = self._space
         centre = space.region.centre
         step = ray * (space.upper - space.lower)
-        # Both have an entry for each constraint, each upper bound and each lower bound.
+        # The constraints are `coefficients` @ x ≤ `limits`. For each of them, each upper bound and
+        # each lower bound, `room` is the centre's slack, and `approach` is what one step uses up.
         approach = np.r_[space.coefficients @ step, step, -step]
         room = np.r_[
             space.limits - space.coefficients @ centre, space.upper - centre, centre - space.lower
         ]
         inverse_feasible_reach = (approach / room).max()
+        # The cube's faces lie ½ from its centre.
         inverse_cube_reach = 2 * np.abs(ray).max()
         return float(inverse_cube_reach / inverse_feasible_reach)
 

@@ -1,7 +1,7 @@
 """A rule that limits the chance of a breakdown of a k-out-of-N system.
 
 The other rules ask of each part whether it is safe. With redundancy a few failures are harmless,
-so this one asks about the system:
+so this one asks about the system, which needs k of its N parts (k is not a margin here):
 
 1. Each part fails in the coming interval with some chance. Taking the parts to be independent, the
    number that have failed is Poisson binomial. While the chance that it exceeds N − k stays under
@@ -11,13 +11,17 @@ so this one asks about the system:
 
 A part's chance comes from three moments of its coming wear, by the translated gamma approximation
 and Wilson and Hilferty's cube root. With x the standardised distance to the failure level and γ
-the skewness, it is Q(z) at
+the skewness, it is the standard normal's upper tail at
 
     z = (6 / γ) (∛(1 + γx / 2) − 1) + γ / 6.
 
 `seen` is the observed wear in each slot, and a *part* is numbered by the slot that it is in now. A
 *rank* is a place in `slots.order`, which lists each group's slots from the fastest. `risk` is p,
 `steps` is H, `failures` is m, and `skew_ratio` is the law's skewness over its variation.
+
+The rule answers with NOTHING or REALLOCATE, and asks for renewals by marking `slots.renew`, which
+starts all false. `slots.tracking` is the parts' Kalman filter, or None if there is none. Of
+`slots.marking.renewal`, `tolerated` is N − k, and a reading from `failed_from` on shows a failure.
 """
 
 import math
@@ -64,11 +68,13 @@ def chance_beyond(room: float, variance: float, third_cumulant: float) -> float:
     """The chance that a quantity exceeds its mean by more than `room`."""
     if variance <= 0:
         return 0.0 if room > 0 else 1.0
-    deviation = math.sqrt(variance)
-    distance = room / deviation
-    skewness = third_cumulant / (variance * deviation)
+    standard_deviation = math.sqrt(variance)
+    distance = room / standard_deviation
+    skewness = third_cumulant / (variance * standard_deviation)
     if skewness < _LEAST_SKEWNESS:
         return upper_tail(distance)
+    # A gamma variable with this skewness has the variation γ / 2. The level lies at this multiple
+    # of its mean, and it exceeds any multiple that is not positive.
     multiple_of_mean = 1 + skewness * distance / 2
     if multiple_of_mean <= 0:
         return 1.0
@@ -82,8 +88,10 @@ def _chance_of_failing(
 ) -> float:
     """The chance for a part that has `wear` now, and later a wear with this mean and variance."""
     drift = slots.drift[slot]
-    variance_per_wear = slots.spread[slot] ** 2 / drift if drift > 0 else 0.0
-    third_cumulant = skew_ratio * variance_per_wear**2 * (later_wear - wear)
+    dispersion = slots.spread[slot] ** 2 / drift if drift > 0 else 0.0
+    # An increment with the mean u and the variance v has the skewness `skew_ratio` √v / u, and so
+    # the third cumulant `skew_ratio` (v / u)² u. The error of an estimate adds none, being normal.
+    third_cumulant = skew_ratio * dispersion**2 * (later_wear - wear)
     return chance_beyond(slots.failure_level - later_wear, variance, third_cumulant)
 
 
@@ -107,7 +115,8 @@ def _chance_of_breakdown(seen: Floats, slots: Slots, skew_ratio: float) -> float
     more_than = slots.scratch
     more_than[: tolerated + 1] = 0.0
     for slot in range(len(slots.order)):
-        chance = _chance_of_used_part(seen, slots, slot, slot, 1.0, skew_ratio)
+        chance = _chance_of_used_part(seen, slots, slot, slot, steps=1.0, skew_ratio=skew_ratio)
+        # Counting down leaves entry j − 1 as it was before this part, until entry j has used it.
         for count in range(tolerated, 0, -1):
             more_than[count] += chance * (more_than[count - 1] - more_than[count])
         more_than[0] += chance * (1 - more_than[0])
@@ -117,6 +126,8 @@ def _chance_of_breakdown(seen: Floats, slots: Slots, skew_ratio: float) -> float
 @helper
 def _note_worst_of_sets(seen: Floats, slots: Slots) -> None:
     """Put in `slots.scratch` the highest reading in each part's set, as a set is renewed whole."""
+    # `leaders` has the first slot of each slot's set, and is empty if there are no sets. A set's
+    # highest reading is gathered at its leader, and then handed out to its members.
     leaders = slots.marking.renewal.leaders
     worst = slots.scratch
     for part in range(len(worst)):
@@ -142,7 +153,11 @@ def _expected_failures(
     steps: float,
     skew_ratio: float,
 ) -> float:
-    """In one group of slots, if parts that read `renew_from` or more are renewed and all sorted."""
+    """The failures to expect in the group with these ranks, after a visit and a reallocation.
+
+    The visit renews the parts that are marked already, and each set with a reading of `renew_from`
+    or more. `_note_worst_of_sets` has put each set's highest reading in `slots.scratch`.
+    """
     first, end = ranks
     expected = 0.0
     # The parts that stay fill the slots from the slowest, the most worn first.
@@ -153,6 +168,7 @@ def _expected_failures(
             continue
         expected += _chance_of_used_part(seen, slots, part, slots.order[place], steps, skew_ratio)
         place -= 1
+    # New parts, with no wear, fill the faster slots that are left.
     for rank in range(first, place + 1):
         slot = slots.order[rank]
         later_wear, variance = new_wear_ahead(slots, slot, steps)
@@ -171,7 +187,8 @@ def _renew_in_group(
 ) -> None:
     """Mark the fewest of a group's most worn parts that leave `allowed` failures to expect."""
     first, end = ranks
-    # Bisection for the lowest rank that is renewed. `end` stands for none, and `first` for all.
+    # The parts are ranked from the least worn, and those from some rank on are renewed. Bisection
+    # finds the highest rank that is enough: `end` renews none, and `first` renews all.
     enough = first
     too_few = end + 1
     while too_few - enough > 1:
@@ -192,6 +209,7 @@ def _decide(
     if _chance_of_breakdown(seen, slots, skew_ratio) <= risk:
         return NOTHING
     size = len(slots.order)
+    # No part is marked yet, so this ranks them all by their present wear.
     sort_parts(seen, slots, slots.renew)
     _note_worst_of_sets(seen, slots)
     first = 0
@@ -200,6 +218,7 @@ def _decide(
         allowed = failures * (end - first) / size
         _renew_in_group(seen, slots, (first, end), allowed, steps, skew_ratio)
         first = end
+    # Sort again with the marked parts as new, and pay for a reallocation only if it moves a part.
     sort_parts(seen, slots, slots.renew)
     for slot in range(size):
         if sorted_into(slots, slot) != slot:
@@ -210,6 +229,7 @@ def _decide(
 def breakdown_risk(
     readings: Floats, risk: float, steps: float, failures: float, skew_ratio: float, *, slots: Slots
 ) -> int:
+    """The rule where every slot is read at each inspection."""
     return _decide(readings, risk, steps, failures, skew_ratio, slots)
 
 
@@ -225,16 +245,21 @@ def breakdown_risk_and_reading(
     *,
     slots: Slots,
 ) -> int:
+    """The rule under paid inspection, which also chooses the slots to read."""
     action = _decide(seen, risk, steps, failures, skew_ratio, slots)
     ask_for_readings(seen, slots, action, read_above, read_margin, read_anyway)
     return action
 
 
-# `memory` is for numbers that a rule keeps itself. For these, `recall` runs a filter.
-_ON_READINGS = Rule(breakdown_risk, wear_only=True, memory=0)
+# The rule is compiled in three forms. With `wear_only`, it is passed just each slot's wear, and
+# not the rest of the observation. With `memory=0`, it keeps no numbers of its own between calls.
+# The first form takes the readings for the true wear, and the second filters all past readings.
+_UNFILTERED = Rule(breakdown_risk, wear_only=True, memory=0)
 _FILTERED = Rule(breakdown_risk, wear_only=True, memory=0, recall=Recall.EVERY_READING)
-# Under paid inspection the observation is filtered already.
-_READING = Rule(breakdown_risk_and_reading, wear_only=True, memory=0, recall=Recall.LATEST_READING)
+# Under paid inspection the observation is a filter's estimate already, so the latest is enough.
+_PAID_INSPECTION = Rule(
+    breakdown_risk_and_reading, wear_only=True, memory=0, recall=Recall.LATEST_READING
+)
 
 
 @dataclass(frozen=True)
@@ -251,9 +276,12 @@ class BreakdownRiskPolicy(CompiledPolicy):
         look_ahead: H, in intervals: at least 1.
         expected_failures: m. A visit renews the fewest parts that leave at most this many failures
             to expect within H intervals.
-        read_above: S, under paid inspection. It and the next two are as in `RenewingPolicy`.
-        read_margin: R.
-        read_anyway: V.
+        read_above: S, in units of wear. Under paid inspection, a slot is read if the estimate of
+            its wear would have a standard deviation over S at the next inspection, and its part
+            could fail within two intervals.
+        read_margin: R. A part could fail if its wear is within R standard deviations of D.
+        read_anyway: V. A slot is read if that standard deviation would exceed V, however safe its
+            part looks. With 0, a part is read unless its wear is certain.
     """
 
     risk: float
@@ -284,8 +312,9 @@ class BreakdownRiskPolicy(CompiledPolicy):
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
         numbers = self.risk, self.look_ahead, self.expected_failures, _skew_ratio(system)
         if system.pays_to_inspect:
-            return _READING.code, (*numbers, self.read_above, self.read_margin, self.read_anyway)
-        rule = _FILTERED if needs_filter(system) else _ON_READINGS
+            reading_limits = self.read_above, self.read_margin, self.read_anyway
+            return _PAID_INSPECTION.code, (*numbers, *reading_limits)
+        rule = _FILTERED if needs_filter(system) else _UNFILTERED
         return rule.code, numbers
 
 
@@ -298,5 +327,7 @@ def _skew_ratio(system: System) -> float:
     multiples = np.linspace(0, _LARGEST_MULTIPLE, _INTEGRATION_NODES)
     tail = system.law.increment(1.0, variation).sf(multiples)
     third_moment = float(np.trapezoid(3 * multiples**2 * tail, multiples))
+    # With the mean 1, E X³ = third cumulant + 3 variance + 1, and the variance is the variation².
     third_cumulant = third_moment - 3 * variation**2 - 1
+    # The skewness is the third cumulant over the variation³.
     return third_cumulant / variation**4

@@ -1,4 +1,7 @@
-"""The paper's component-level baseline: each part is replaced alone, when its wear reaches M."""
+"""The component-level baseline: each part is replaced alone, when its wear reaches M.
+
+It is a control-limit policy for each part, from "the paper", Sun, Ye and Zhu (2020).
+"""
 
 from dataclasses import dataclass
 
@@ -16,6 +19,7 @@ from degrade_env.support.checks import LARGEST
 
 @rule(wear_only=True)
 def leave_alone(wear: Floats) -> int:
+    """The rule that never reallocates, and never replaces the whole system."""
     return NOTHING
 
 
@@ -23,9 +27,11 @@ def leave_alone(wear: Floats) -> int:
 class ComponentReplacement(CompiledPolicy):
     """Never reallocate, and replace each component alone when its wear reaches `replace_at`.
 
-    It acts as `OpportunisticPolicy(∞, M, M)`, and can be evaluated whatever the system's `renewal`.
+    It acts as `OpportunisticPolicy(∞, M, M)`, which has no limit on the gap and renews no part
+    early. It can be evaluated whether or not the system's `renewal` allows for single parts.
     Its failures have the paper's price: a visit costs the setup c_s once, plus (c_p − c_s)/N for
-    each worn component and (c_c − c_s)/N for each failed one.
+    each worn component and (c_c − c_s)/N for each failed one. Here c_p and c_c are the prices of a
+    planned and of a forced replacement of all N components.
 
     Attributes:
         replace_at: M, the wear at which to replace.
@@ -42,6 +48,7 @@ class ComponentReplacement(CompiledPolicy):
 
     @property
     def part_limit(self) -> float:
+        """The wear at which each part is renewed by itself."""
         return self.replace_at
 
     def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
@@ -49,5 +56,6 @@ class ComponentReplacement(CompiledPolicy):
         return leave_alone, ()
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
+        # This refuses a system with features that this baseline does not support.
         COMPONENT_PRICES.require(system)
         return OpportunisticPolicy(LARGEST, self.replace_at, self.replace_at).as_code(system)

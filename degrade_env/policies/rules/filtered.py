@@ -13,6 +13,9 @@ from degrade_env.policies.rules.outlook import screen_calm_copies
 from degrade_env.policies.rules.slot_aware import SlotAwarePolicy, on_estimates
 from degrade_env.policies.tracking import Recall
 
+# `on_estimates` chooses between reallocating and replacing. It is called only for the copies in
+# which the screen finds an unsafe slot or too large a gap. `recall` runs the Kalman filter over all
+# past readings, so the rule needs no `memory` of its own, and of an observation just the wear.
 filtered = Rule(
     on_estimates, wear_only=True, memory=0, recall=Recall.EVERY_READING, screen=screen_calm_copies
 )
@@ -27,7 +30,7 @@ class FilteredPolicy(SlotAwarePolicy):
 
     Attributes:
         reallocate_above: L, the imbalance of wear above which to reallocate.
-        safety_margin: k, in standard deviations of one interval's wear.
+        safety_margin: k, in standard deviations of the wear predicted for the next inspection.
     """
 
     def as_rule(self) -> tuple[Rule, tuple[float, ...]]:

@@ -2,6 +2,10 @@
 
 A pair of slots in one group has the *gap* max(0, wear in the faster − wear in the slower). φ is the
 largest gap, or the mean one over all such pairs.
+
+`order` lists the slots group by group, each from the fastest to the slowest, and a *rank* is a
+place in it. `group_ends` has the rank at which each group ends. A slot is *ahead* of slower ones.
+`Slots` describes one system, and a `Frame` a block of copies, whose readings are [slot, copy].
 """
 
 import math
@@ -56,11 +60,13 @@ def mean_gap_exceeds(wear: Floats, slots: Slots, limit: float) -> bool:
     since a bound on Σ|d| settles the answer.
     """
     signed_sum, absolute_bound, pairs = _pair_sums(wear, slots)
+    # Both sides are twice a sum of gaps: the most that it can be, and what the limit allows.
     if signed_sum + absolute_bound * (1 + _ROUNDING) <= 2 * limit * pairs:
         return False
+    # Reallocating a copy of the wear sorts it, by the sorting network `exchanges`.
     for slot in range(len(wear)):
         slots.scratch[slot] = wear[slot]
-    reallocate(slots.scratch, slots.order, slots.exchanges, None)
+    reallocate(slots.scratch, slots.order, slots.exchanges, carried=None)
     sorted_sum, _, _ = _pair_sums(slots.scratch, slots)
     return (signed_sum - sorted_sum) / (2 * pairs) > limit
 
@@ -78,7 +84,7 @@ def _pair_sums(wear: Floats, slots: Slots) -> tuple[float, float, int]:
     first = 0
     for group in range(len(slots.group_ends)):
         count = slots.group_ends[group] - first
-        # Counting the wear from one of the group's keeps the digits of the sum of squares.
+        # Shifting all of a group's wear changes no d, and avoids cancellation in `scatter`.
         origin = wear[slots.order[first]]
         total = 0.0
         squares = 0.0
@@ -96,13 +102,14 @@ def _pair_sums(wear: Floats, slots: Slots) -> tuple[float, float, int]:
 
 @helper
 def find_gaps(frame: Frame, readings: Floats) -> None:
-    """Fill the rows `LARGEST_GAP` and `WORST_WEAR` of the frame's work, for a whole block.
+    """Put each copy's largest gap and largest wear in `frame.work[LARGEST_GAP]` and `[WORST_WEAR]`.
 
     As in `largest_gap`, one pass goes from the fastest slot to the slowest.
     """
     gap = frame.work[LARGEST_GAP]
     worst = frame.work[WORST_WEAR]
     most_worn_ahead = frame.work[MOST_WORN_AHEAD]
+    # `frame.order` has one row for all copies, unless hidden rates make each rank its slots itself.
     ranks_by_copy = len(frame.order) > 1
     group = 0
     for rank in range(len(frame.spread)):

@@ -5,7 +5,14 @@ This is the control-limit policy (L, M, O). At each inspection:
 1. A visit is due if any reading has reached M, or if the system has broken down.
 2. A visit renews every failed part and every part that reads O or more, each with its set.
 3. The parts are reallocated if the largest gap that is then left exceeds L.
-4. Under paid inspection, a part that is kept is read if its wear's deviation has reached S.
+4. Under paid inspection, a part that is kept is read if the standard deviation of its estimated
+   wear has reached S.
+
+The functions work on a `Frame`, a block of copies of the system. Its `numbers` are
+[parameter, copy], and its `readings` are [slot, copy]. They answer in `frame.actions`, with NOTHING
+or REALLOCATE for each copy, and in `frame.marking.marks`, with KEEP (0), RENEW (1) or READ for each
+slot and copy. Of `marking.renewal`, `tolerated` is how many parts can fail without a breakdown, and
+a reading from `failed_from` on shows a failure.
 """
 
 from dataclasses import dataclass
@@ -44,6 +51,7 @@ def _mark_renewals(frame: Frame) -> None:
         for copy in range(copies):
             has_failed = readings[copy] >= failed_from
             weight = breakdown if readings[copy] >= replace_at[copy] else has_failed
+            # The sum starts from 0 at the first slot.
             urgency[copy] = (urgency[copy] if slot else 0) + weight
     for slot in range(size):
         readings = frame.readings[slot]
@@ -65,6 +73,7 @@ def _choose_reallocations(frame: Frame) -> None:
         left = marking.left[slot]
         for copy in range(frame.copies):
             left[copy] = 0.0 if marked[copy] else readings[copy]
+    # This puts each copy's largest gap in a row of `frame.work`.
     find_gaps(frame, marking.left)
     gap = frame.work[LARGEST_GAP]
     gap_limit = frame.numbers[_GAP_LIMIT]
@@ -81,10 +90,11 @@ def _mark_readings(frame: Frame) -> None:
     for slot in range(len(frame.spread)):
         readings = frame.readings[slot]
         marked = marking.marks[slot]
-        deviations = frame.estimates[slot]
+        # Under paid inspection, these rows of the observation hold the wear's standard deviations.
+        standard_deviations = frame.estimates[slot]
         for copy in range(frame.copies):
             is_kept = (readings[copy] < failed_from) & (marked[copy] == KEEP)
-            is_wanted = is_kept & (deviations[copy] >= read_above[copy])
+            is_wanted = is_kept & (standard_deviations[copy] >= read_above[copy])
             marked[copy] = READ if is_wanted else marked[copy]
 
 
@@ -94,10 +104,12 @@ def opportunistic(frame: Frame) -> None:
     marking: Any = frame.marking
     _mark_renewals(frame)
     _choose_reallocations(frame)
-    if marking.reading == READ:
+    is_inspection_paid = marking.reading == READ
+    if is_inspection_paid:
         _mark_readings(frame)
 
 
+# With `wear_only`, `frame.estimates` is left empty. Only step 4 needs it.
 _WITH_FREE_READINGS = Code(opportunistic, marks=True, wear_only=True)
 _WITH_PAID_READINGS = Code(opportunistic, marks=True, wear_only=False)
 
@@ -113,10 +125,11 @@ class OpportunisticPolicy(CompiledPolicy):
         reallocate_above: L, the imbalance of wear above which to reallocate.
         replace_at: M, the wear that calls for a visit. A failed part has the wear D.
         renew_above: O, the wear from which a part is renewed at a visit.
-        read_above: S. Under paid inspection, a slot is read when the deviation of its part's wear
-            has reached this. With 0, each is read whenever it is not renewed.
+        read_above: S. Under paid inspection, a slot is read when the standard deviation of its
+            part's estimated wear has reached this. With 0, each working part that is kept is read.
 
     Examples:
+        The answer has a 1 for each slot to renew, and then a last entry that is 1 to reallocate.
         >>> system = de.load_system("tire").replace(renewal="parts")
         >>> de.OpportunisticPolicy(99, 11.77, 7).bind(system)([12.0, 3.0])
         array([1, 0, 0])

@@ -3,6 +3,12 @@
 A rule with a `Tracking`, which is a Kalman filter for each part, goes by its estimates. One without
 takes the readings, `seen`, for the wear. A *part* is numbered by the slot that it is in now. It is
 *unsafe* if its coming wear is within `margin` standard deviations of the failure level.
+
+`slots` describes one copy of the system, whose number in its block is `slots.copy`. `slots.parts`
+tells how parts age, and the `variation` of their factors. Two arrays of the tracking are used:
+
+- `carried.columns` is [column, slot, copy], with the present estimates from `FIRST_ESTIMATE` on.
+- `ahead` is [WEAR or WEAR_VARIANCE, slot, copy], for each part after one more interval in place.
 """
 
 from typing import Any
@@ -21,7 +27,9 @@ from degrade_env.support.native.compiling import helper, stage
 
 def needs_filter(system: System) -> bool:
     """Whether the history of readings tells more than the latest observation does."""
+    # `part_fields` is empty unless parts age or differ.
     is_hidden = bool(system.reading_error or system.part_fields)
+    # Under paid inspection the observation is a filter's estimate already.
     return is_hidden and not system.pays_to_inspect
 
 
@@ -43,11 +51,14 @@ def wear_ahead(
     if tracking is None:
         return seen[part] + drift, variance
     if part == slot and steps == 1:
+        # The tracking has worked out this commonest case already.
         ahead = tracking.ahead
         return ahead[WEAR, slot, slots.copy], ahead[WEAR_VARIANCE, slot, slots.copy]
     known = load(tracking.carried.columns, FIRST_ESTIMATE, part, slots.copy, slots.parts.variation)
     mean, variance = coming_increment(slots.parts, known.age, drift, variance)
-    then = predict(known, mean, variance, mean, drift)
+    # A part's increment is its factor times `mean`, so `mean` is also its leverage: its slope in
+    # the factor. The part's age grows by the drift.
+    then = predict(known, mean, variance, leverage=mean, lived=drift)
     return then.wear, then.wear_variance
 
 
@@ -55,8 +66,9 @@ def wear_ahead(
 def new_wear_ahead(slots: Slots, slot: int, steps: float) -> tuple[float, float]:
     """`wear_ahead` for a new part."""
     drift = steps * slots.drift[slot]
-    mean, variance = coming_increment(slots.parts, 0.0, drift, steps * slots.spread[slot] ** 2)
-    then = predict(new_part(slots.parts.variation), mean, variance, mean, drift)
+    slot_variance = steps * slots.spread[slot] ** 2
+    mean, variance = coming_increment(slots.parts, age=0.0, drift=drift, variance=slot_variance)
+    then = predict(new_part(slots.parts.variation), mean, variance, leverage=mean, lived=drift)
     return then.wear, then.wear_variance
 
 
@@ -76,7 +88,8 @@ def sorted_into(slots: Slots, slot: int) -> int:
 
 @helper
 def renew_with_set(slots: Slots, part: int) -> None:
-    """Mark a part for renewal, and the rest of its set. Each set is known by its leading slot."""
+    """Mark a part in `slots.renew`, and the rest of its set."""
+    # `leaders` has the first slot of each slot's set, and is empty if there are no sets.
     leaders = slots.marking.renewal.leaders
     slots.renew[part] = True
     for other in range(len(leaders)):
@@ -89,12 +102,13 @@ def count_unsafe(seen: Floats, slots: Slots, margin: float, is_moved: bool) -> i
     unsafe = 0
     for slot in range(len(slots.order)):
         part = sorted_into(slots, slot) if is_moved else slot
-        unsafe += would_be_unsafe(seen, slots, part, slot, 1.0, margin)
+        unsafe += would_be_unsafe(seen, slots, part, slot, steps=1.0, margin=margin)
     return unsafe
 
 
 @helper
 def present_gap(seen: Floats, slots: Slots) -> float:
+    """The largest gap in the wear, as far as that is known. It overwrites `slots.scratch`."""
     for slot in range(len(slots.order)):
         slots.scratch[slot] = wear_now(slots.tracking, seen, slots, slot)
     return largest_gap(slots.scratch, slots)
@@ -102,7 +116,11 @@ def present_gap(seen: Floats, slots: Slots) -> float:
 
 @helper
 def sort_parts(seen: Floats, slots: Slots, renewed: Flags | None) -> None:
-    """Fill `slots.sources` with where each slot's part would come from, after any renewals."""
+    """Try out a reallocation, in which the parts marked in `renewed` have no wear.
+
+    The one row of `slots.sources` is left with the part that each slot would get. The parts are
+    sorted by `seen` and not by their estimates, since that is how the system reallocates.
+    """
     for slot in range(len(slots.order)):
         slots.scratch[slot] = seen[slot]
         slots.sources[0, slot] = slot
@@ -116,11 +134,12 @@ def screen_calm_copies(frame: Frame) -> None:
     """Put 1 in `frame.actions` for the copies that a rule must be asked about, and 0 for the rest.
 
     Most inspections show too few unsafe parts and too small a gap to act on. The rule's first two
-    numbers must be its gap limit and its margin.
+    numbers must be its gap limit and its margin. `frame.numbers` is [parameter, copy].
     """
     tracking: Any = frame.tracking
     gap_limit = frame.numbers[0]
     margin = frame.numbers[1]
+    # The actions' row first serves to count each copy's unsafe parts, from 0 at the first slot.
     unsafe = frame.actions
     for slot in range(len(frame.spread)):
         wear = tracking.ahead[WEAR, slot]
@@ -128,12 +147,15 @@ def screen_calm_copies(frame: Frame) -> None:
         for copy in range(frame.copies):
             is_at_risk = is_unsafe(wear[copy], variances[copy], margin[copy], frame.failure_level)
             unsafe[copy] = (unsafe[copy] if slot else 0) + is_at_risk
+        # A policy that renews single parts asks for them in `marks`. A copy that the rule skips
+        # must not keep the marks of the last inspection.
         if len(tracking.marks):
             for copy in range(frame.copies):
                 tracking.marks[slot, copy] = KEEP
     find_gaps(frame, tracking.carried.columns[FIRST_ESTIMATE + WEAR])
     gaps = frame.work[LARGEST_GAP]
-    # A policy of three actions acts on any unsafe part, even where one may fail.
+    # `tolerated` parts can fail without a breakdown. But a policy without marks, which can only
+    # wait, reallocate or replace everything, acts on any unsafe part.
     tolerated = tracking.renewal.tolerated if len(tracking.marks) else 0
     for copy in range(frame.copies):
         frame.actions[copy] = (unsafe[copy] > tolerated) | (gaps[copy] > gap_limit[copy])

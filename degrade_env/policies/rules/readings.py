@@ -1,4 +1,9 @@
-"""Which slots a rule pays to read, under paid inspection."""
+"""Which slots a rule pays to read, under paid inspection.
+
+`seen` is the estimated wear in each slot, and `slots.tracking` holds its variance. A *part* is
+numbered by the slot that it is in now, and `slots.renew` marks the parts that are to be renewed.
+A part is *unsafe* if its coming wear is within a margin of the failure level.
+"""
 
 import math
 
@@ -7,6 +12,11 @@ from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.rules.outlook import sort_parts, sorted_into, wear_ahead, would_be_unsafe
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import helper
+
+# A reading that is asked for now is taken at the next inspection, one interval on. The decision
+# that it serves there looks one interval further.
+_INTERVALS_TO_READING = 1.0
+_INTERVALS_AT_STAKE = 2.0
 
 
 @helper
@@ -18,22 +28,27 @@ def ask_for_readings(
     read_margin: float,
     read_anyway: float,
 ) -> None:
-    """Fill `slots.read`, once the action and the renewals are decided.
+    """Mark in `slots.read` the slots to read, once the action and the renewals are decided.
 
-    A slot is read if the standard deviation of its part's wear will exceed `read_anyway`. It is
-    also read if that will exceed `read_above`, and the part would be unsafe by `read_margin` at
-    the next inspection.
+    The test is on the standard deviation that the estimate of a part's wear would have at the next
+    inspection, if it were not read. A slot is read if that exceeds `read_anyway`. It is also read
+    if that exceeds `read_above`, and the part would then be found unsafe by the margin
+    `read_margin`.
     """
     if action == REALLOCATE:
         sort_parts(seen, slots, slots.renew)
     for slot in range(len(slots.order)):
+        # This is the part that will spend the coming interval in the slot.
         part = sorted_into(slots, slot) if action == REALLOCATE else slot
+        # The wear of a new part is known, and so is that of one which shows as failed.
         if slots.renew[part] or seen[part] >= slots.marking.renewal.failed_from:
             continue
-        _, variance = wear_ahead(slots.tracking, seen, slots, part, slot, 1.0)
+        _, variance = wear_ahead(slots.tracking, seen, slots, part, slot, _INTERVALS_TO_READING)
         # Rounding can leave a variance of 0 slightly negative.
-        deviation = math.sqrt(abs(variance))
-        if deviation > read_anyway:
+        standard_deviation = math.sqrt(abs(variance))
+        if standard_deviation > read_anyway:
             slots.read[slot] = True
-        elif deviation > read_above:
-            slots.read[slot] = would_be_unsafe(seen, slots, part, slot, 2.0, read_margin)
+        elif standard_deviation > read_above:
+            slots.read[slot] = would_be_unsafe(
+                seen, slots, part, slot, _INTERVALS_AT_STAKE, read_margin
+            )

@@ -14,7 +14,9 @@ REALLOCATE, and ask for renewals beside that by marking `slots.renew`, which sta
 `slots.order` lists each group's slots from the fastest, and a *rank* is a place in that list.
 
 `seen` is the observed wear in each slot. A *part* is numbered by the slot that it is in now.
-`margin` is k, `steps` is H, and `idle` is the number F of the fastest slots that are left to fail.
+`gap_limit` is L, `margin` is k, `steps` is H, and `idle` is the number F of the fastest slots that
+are left to fail. `slots` describes the system: its `tracking` is the parts' Kalman filter, or None
+where the readings are taken for the wear, and `slots.read` marks the slots to pay to read.
 """
 
 from dataclasses import dataclass
@@ -57,14 +59,18 @@ def _share_left(seen: Floats, slots: Slots, part: int) -> float:
 
 @helper
 def _is_due(seen: Floats, slots: Slots, part: int, slot: int, steps: float, margin: float) -> bool:
-    """A part that is as good as new is never due."""
+    """Whether the part would be unsafe for `steps` intervals in `slot`.
+
+    A part that has used no more than the share `AS_NEW` of its life is never due, since a new one
+    would do no better.
+    """
     is_used = _share_left(seen, slots, part) < 1 - AS_NEW
     return is_used and would_be_unsafe(seen, slots, part, slot, steps, margin)
 
 
 @helper
 def _waste(seen: Floats, slots: Slots) -> float:
-    """The life that is left in the marked parts, in new parts."""
+    """The life that is left in the marked parts, where a new part's life is 1."""
     total = 0.0
     for part in range(len(slots.order)):
         total += _share_left(seen, slots, part) if slots.renew[part] else 0.0
@@ -86,7 +92,7 @@ def _is_idle(slots: Slots, slot: int, idle: float) -> bool:
 
 @helper
 def _renew_in_place(seen: Floats, slots: Slots, steps: float, margin: float, idle: float) -> float:
-    """Mark the parts that are due where they are, and return the life that this wastes."""
+    """Mark the parts that are due where they are, with their sets, and return the life wasted."""
     slots.renew[:] = False
     for slot in range(len(slots.order)):
         is_due = not slots.renew[slot] and _is_due(seen, slots, slot, slot, steps, margin)
@@ -99,13 +105,14 @@ def _renew_in_place(seen: Floats, slots: Slots, steps: float, margin: float, idl
 def _renew_most_worn(seen: Floats, slots: Slots, steps: float, margin: float) -> float:
     """Mark the fewest of the most worn parts that leave none due after a reallocation.
 
-    Returns the life that this wastes. `sort_parts` must have been called.
+    Returns the life that this wastes. `sort_parts` must have been called, so that `sorted_into`
+    gives the parts by rank, from the least worn to the most.
     """
     slots.renew[:] = False
     first = 0
     for end in slots.group_ends:
-        # The parts are paired with the slots, from the most worn and the slowest. Where a pair is
-        # due, the most worn part is renewed, and the pairing starts again without it.
+        # The group has the ranks from `first` to `end` − 1. Its unmarked parts are paired with its
+        # slots as a reallocation would: the most worn with the slowest, and so on.
         part_rank = end - 1
         slot_rank = end - 1
         most_worn = _NO_PART
@@ -117,6 +124,8 @@ def _renew_most_worn(seen: Floats, slots: Slots, steps: float, margin: float) ->
             if most_worn == _NO_PART:
                 most_worn = part
             if _is_due(seen, slots, part, slots.order[slot_rank], steps, margin):
+                # Renewing the most worn part, rather than the due one, wastes the least life. It
+                # also moves every other part to the next slower slot, so the pairing starts again.
                 renew_with_set(slots, most_worn)
                 part_rank = end - 1
                 slot_rank = end - 1
@@ -129,6 +138,7 @@ def _renew_most_worn(seen: Floats, slots: Slots, steps: float, margin: float) ->
 
 @helper
 def _may_break_down(seen: Floats, slots: Slots, margin: float, is_moved: bool) -> bool:
+    """Whether more parts are unsafe than may fail: in place, or reallocated if `is_moved`."""
     return count_unsafe(seen, slots, margin, is_moved) > slots.marking.renewal.tolerated
 
 
@@ -142,9 +152,12 @@ def _decide(
     idle: float,
     slots: Slots,
 ) -> int:
-    """The action, with any renewals marked. `move_price` is a reallocation's, in new parts."""
+    """Return the action, and mark any renewals.
+
+    `move_price` is the price of a reallocation over that of a new part, so it adds to wasted life.
+    """
     may_move = gap_limit < slots.failure_level
-    is_urgent = _may_break_down(seen, slots, margin, False)
+    is_urgent = _may_break_down(seen, slots, margin, is_moved=False)
     if not is_urgent:
         is_uneven = may_move and present_gap(seen, slots) > gap_limit
         if not is_uneven:
@@ -152,10 +165,12 @@ def _decide(
     if not may_move:
         _renew_in_place(seen, slots, steps, margin, idle)
         return NOTHING
-    sort_parts(seen, slots, slots.renew)
-    if not _may_break_down(seen, slots, margin, True):
+    # Try a reallocation with no renewals.
+    sort_parts(seen, slots, renewed=None)
+    if not _may_break_down(seen, slots, margin, is_moved=True):
         return REALLOCATE
     if not is_urgent:
+        # Only the gap called for a move, and the parts are safer where they are.
         return NOTHING
     waste_in_place = _renew_in_place(seen, slots, steps, margin, idle)
     waste_with_move = _renew_most_worn(seen, slots, steps, margin) + move_price
@@ -176,6 +191,7 @@ def renewing(
     *,
     slots: Slots,
 ) -> int:
+    """The rule where every slot is read at each inspection."""
     return _decide(readings, gap_limit, margin, steps, move_price, idle, slots)
 
 
@@ -192,6 +208,7 @@ def renewing_and_reading(
     *,
     slots: Slots,
 ) -> int:
+    """The rule under paid inspection, which also chooses the slots to read."""
     action = _decide(seen, gap_limit, margin, steps, move_price, idle, slots)
     ask_for_readings(seen, slots, action, read_above, read_margin, read_anyway)
     for slot in range(len(slots.order)):
@@ -200,13 +217,18 @@ def renewing_and_reading(
     return action
 
 
-# `memory` is for numbers that a rule keeps itself. For these, `recall` runs a filter.
-_ON_READINGS = Rule(renewing, wear_only=True, memory=0)
+# The rule is compiled in three forms. With `wear_only`, it is passed just each slot's wear, and
+# not the rest of the observation. With `memory=0`, it keeps no numbers of its own between calls.
+# This form takes the readings for the true wear.
+_UNFILTERED = Rule(renewing, wear_only=True, memory=0)
+# This one filters all past readings. Its screen is step 1, done for many copies at once.
 _FILTERED = Rule(
     renewing, wear_only=True, memory=0, recall=Recall.EVERY_READING, screen=screen_calm_copies
 )
-# Under paid inspection the observation is filtered already.
-_READING = Rule(renewing_and_reading, wear_only=True, memory=0, recall=Recall.LATEST_READING)
+# Under paid inspection the observation is a filter's estimate already, so the latest is enough.
+_PAID_INSPECTION = Rule(
+    renewing_and_reading, wear_only=True, memory=0, recall=Recall.LATEST_READING
+)
 
 
 @dataclass(frozen=True)
@@ -225,10 +247,12 @@ class RenewingPolicy(CompiledPolicy):
         reallocate_above: L. From D on, it never reallocates.
         safety_margin: k, in standard deviations.
         look_ahead: H, in intervals: at least 1.
-        read_above: S. Under paid inspection, a slot is read if its part would otherwise be found
-            unsafe at the next inspection, with a deviation over this.
+        read_above: S, in units of wear. Under paid inspection, a slot is read if, left unread, its
+            part would be found unsafe at the next inspection, and the estimate of its wear would
+            then have a standard deviation over S.
         read_margin: R, which takes the place of k in that test. By default it is k.
-        read_anyway: V, a deviation over which a slot is read however safe its part looks.
+        read_anyway: V. A slot is read if that standard deviation would exceed V, however safe its
+            part looks. The default is so large that it never does.
         idle: F. Where fewer than all the parts are needed, those in this many of the fastest slots
             are left to fail, and are not read or renewed in place.
     """
@@ -267,12 +291,14 @@ class RenewingPolicy(CompiledPolicy):
                 f"idle (F) is {self.idle}, but this system works with at most {system.tolerated} "
                 "failed parts. See its field needed"
             )
-        # Life that is thrown away brings visits nearer too, so a part bears its share of one.
+        # `costs.preventive` is the price of renewing all the parts, the visit included. Wasted life
+        # brings the next visit nearer too, so a part is valued with its share of the visit.
         part_price = system.costs.preventive / system.size
+        # If renewal is free, the ratio is undefined. The 0 leaves the choice to wasted life alone.
         move_price = price_list(system).reallocation / part_price if part_price else 0.0
         numbers = self.reallocate_above, self.safety_margin, self.look_ahead, move_price, self.idle
         if system.pays_to_inspect:
-            reading: Any = self.read_above, self.read_margin, self.read_anyway
-            return _READING.code, (*numbers, *reading)
-        rule = _FILTERED if needs_filter(system) else _ON_READINGS
+            reading_limits: Any = self.read_above, self.read_margin, self.read_anyway
+            return _PAID_INSPECTION.code, (*numbers, *reading_limits)
+        rule = _FILTERED if needs_filter(system) else _UNFILTERED
         return rule.code, numbers

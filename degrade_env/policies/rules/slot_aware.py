@@ -6,6 +6,9 @@ A slot is *unsafe* when the wear x of its part has
 
 The rule does nothing while no slot is unsafe and the largest gap is within L. Otherwise it
 reallocates if that leaves every slot safe, and else it replaces all the parts.
+
+`gap_limit` is L, `margin` is k, and `slots` describes the system. A rule with `wear_only` is passed
+just the wear of each slot, and not the rest of the observation.
 """
 
 from dataclasses import dataclass
@@ -41,21 +44,24 @@ def slot_aware(wear: Floats, gap_limit: float, margin: float, *, slots: Slots) -
     if not _any_unsafe(wear, margin, slots) and largest_gap(wear, slots) <= gap_limit:
         return NOTHING
     # `wear` is the rule's own copy, so this only tries the reallocation out.
-    reallocate(wear, slots.order, slots.exchanges, None)
+    # `order` ranks the slots from the fastest, and `exchanges` is a sorting network for them.
+    reallocate(wear, slots.order, slots.exchanges, carried=None)
     return REPLACE if _any_unsafe(wear, margin, slots) else REALLOCATE
 
 
 def on_estimates(readings: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
-    """The rule on a tracking's estimates, for a copy with an unsafe slot or too large a gap.
+    """The rule on a Kalman filter's estimates, for a copy with an unsafe slot or too large a gap.
 
     `screen_calm_copies` has tested for those already. The parts are placed by their readings, and
     not by their estimates, since that is how the system reallocates.
     """
-    sort_parts(readings, slots, None)
-    unsafe_after_moving = count_unsafe(readings, slots, margin, True)
+    sort_parts(readings, slots, renewed=None)
+    unsafe_after_moving = count_unsafe(readings, slots, margin, is_moved=True)
     return REPLACE if unsafe_after_moving else REALLOCATE
 
 
+# The rule for parts that age or differ. It estimates each part from its latest reading and its age
+# alone, and carries nothing from one inspection to the next.
 slot_aware_by_part = Rule(
     on_estimates, wear_only=True, memory=0, recall=Recall.LATEST_READING, screen=screen_calm_copies
 )
@@ -92,5 +98,6 @@ class SlotAwarePolicy(CompiledPolicy):
         return slot_aware, (self.reallocate_above, self.safety_margin)
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
-        chosen = slot_aware_by_part if system.part_fields else slot_aware
+        parts_age_or_differ = bool(system.part_fields)
+        chosen = slot_aware_by_part if parts_age_or_differ else slot_aware
         return chosen.code, (self.reallocate_above, self.safety_margin)

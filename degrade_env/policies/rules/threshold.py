@@ -1,10 +1,10 @@
-"""The paper's threshold rule (L, M), a control-limit policy on the wear and on its imbalance φ.
+"""The threshold rule (L, M), a control-limit policy on the wear and on its imbalance φ.
 
     replace      if the largest wear ≥ M,
     reallocate   otherwise, if φ > L and L < M,
     do nothing   otherwise.
 
-`gaps.py` defines φ.
+It is that of "the paper", Sun, Ye and Zhu (2020). `gaps.py` computes φ.
 """
 
 import math
@@ -27,7 +27,11 @@ _GAP_LIMIT, _REPLACE_AT = range(2)
 
 @stage
 def max_gap_by_block(frame: Frame) -> None:
-    """The rule `max_gap` for a whole block at once, since most simulation is of this policy."""
+    """The rule `max_gap` for a whole block at once, since most simulation is of this policy.
+
+    `find_gaps` leaves each copy's largest gap and largest wear in two rows of `frame.work`.
+    `frame.numbers` is [parameter, copy], so each copy can have its own L and M.
+    """
     find_gaps(frame, frame.readings)
     gap = frame.work[LARGEST_GAP]
     worst = frame.work[WORST_WEAR]
@@ -38,6 +42,7 @@ def max_gap_by_block(frame: Frame) -> None:
         frame.actions[copy] = REPLACE if worst[copy] >= replace_at[copy] else if_kept
 
 
+# The compiled rule for each measure of imbalance.
 IMBALANCES = {"max-gap": Code(max_gap_by_block), "mean-gap": mean_gap.code}
 
 
@@ -55,6 +60,8 @@ class ThresholdPolicy(CompiledPolicy):
         imbalance: φ, which L limits: "max-gap" or "mean-gap".
 
     Examples:
+        The action 1 is to reallocate, and 2 is to replace. The first slot is the faster.
+
         >>> act = de.ThresholdPolicy(5, 11).bind("tire")
         >>> act([8.0, 2.0]), act([11.0, 9.0])
         (1, 2)

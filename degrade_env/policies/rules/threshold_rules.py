@@ -1,6 +1,10 @@
 """The threshold rule (L, M) for one system at a time, with each measure of imbalance.
 
 Replace when any wear reaches M. Otherwise reallocate when the mean or the largest gap exceeds L.
+
+`gap_limit` is L, `replace_at` is M, and `slots` tells which slots are the faster. `@rule` compiles
+a function into a family of policies. With `wear_only`, the function is passed just the wear of each
+slot, and not the rest of the observation.
 """
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE

@@ -32,14 +32,20 @@ _CHUNK_SIZE = 100
 def candidates_for(
     acquisition: Any, space: Space, best: Floats, count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Feasible points, and the acquisition's value at each."""
+    """Feasible points, and the acquisition's value at each, where higher is better.
+
+    Half of `count` are uniform, and half lie near the rows of `best`, the best observed points.
+    The ends of the ascents are added to those.
+    """
 
     def feasible(unit: Floats) -> Floats:
+        """The points, mirrored in any constraints that they break."""
         return space.to_unit(space.fold(space.from_unit(unit), rng))
 
     near_count = count // 2
     anywhere = space.to_unit(space.sample(count - near_count, rng))
     # The difference of two uniform points has the shape of the space, however thin it is.
+    # Dividing by √2 gives it the standard deviation of one point.
     directions = (anywhere - rng.permutation(anywhere))[:near_count] / np.sqrt(2)
     step_sizes = np.geomspace(_SHORTEST_STEP, _LONGEST_STEP, near_count)[:, None]
     near_best = feasible(rng.choice(best, near_count) + step_sizes * directions)
@@ -48,10 +54,13 @@ def candidates_for(
 
     highest = np.argsort(-values)[:_ASCENTS]
     starts = torch.tensor(points[highest, None])
-    # An ascent that stops short still gives a candidate. BoTorch overrides a filter, so record.
+    # An ascent that stops short warns, but still gives a candidate. BoTorch overrides a filter on
+    # warnings, so they are silenced by recording them.
     with warnings.catch_warnings(record=True):
         options = {"maxiter": _ASCENT_STEPS}
-        ends, _ = gen_candidates_scipy(starts, acquisition, 0.0, 1.0, options=options)
+        ends, _ = gen_candidates_scipy(
+            starts, acquisition, lower_bounds=0.0, upper_bounds=1.0, options=options
+        )
     climbed = feasible(ends.detach().numpy()[:, 0])
     return np.vstack([points, climbed]), np.r_[values, _values(acquisition, climbed)]
 
@@ -67,6 +76,7 @@ def greedy_batch(acquisition: Any, points: Floats, values: Floats, size: int) ->
     while len(chosen) < size:
         acquisition.set_X_pending(torch.tensor(points[chosen]))
         upper_bounds[chosen] = -np.inf
+        # A value is stale if it was scored before the latest point joined the batch.
         is_stale = np.ones(len(points), np.bool_)
         is_stale[chosen] = False
         while is_stale[upper_bounds.argmax()]:

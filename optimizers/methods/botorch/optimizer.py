@@ -26,8 +26,8 @@ MAX_POINTS = 3_000
 # and warns.
 _NOISE_FLOOR = 2e-6
 # Values are capped this many times as far above the best as the lower quartile is, a round number
-# by judgement. A fence from the upper quartile, the usual one, would itself be on a cliff that
-# takes a quarter of the space.
+# by judgement. The usual fence is set from the upper quartile, but that is itself huge if the
+# objective is huge on a quarter of the space.
 _FENCE = 10
 # The share of the observed points that candidates are drawn around, as in `sample_around_best`.
 _BEST_SHARE = 0.05
@@ -52,6 +52,7 @@ class BoTorch:
         replications: for each point.
     """
 
+    # Raised with each change of behaviour, so that stored results of the old search can be told.
     revision = 2
 
     def __init__(
@@ -96,9 +97,11 @@ class BoTorch:
 
     def tell(self, batch: Batch) -> None:
         self._seen.append(batch)
+        # The variances are those of the means.
         points, means, variances = pooled(self._seen)
         means, variances = _winsorised(means, variances)
-        # BoTorch maximises, and its Standardize takes a spread below 1e-8 for none.
+        # BoTorch maximises, so the sign is turned. Its Standardize takes a standard deviation below
+        # 1e-8 for none, so the means are scaled here first.
         deviation = means.std()
         scale = deviation if deviation > 0 else 1.0
         gains = (means.mean() - means) / scale

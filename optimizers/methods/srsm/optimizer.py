@@ -26,6 +26,8 @@ from optimizers.space import Space
 
 # A round number by judgement: a fit's time grows with the cube of the points.
 MAX_POINTS = 5_000
+# Values that differ by no more than this share of the largest differ only by rounding.
+_ROUNDING = 1e-12
 
 
 class ResponseSurface(Protocol):
@@ -99,6 +101,7 @@ class SRSM:
         if not is_designed(space, self._seen, self._initial_points):
             design = initial_design(space, self._initial_points, self._rng)
             return Request(design, self._replications)
+        # The variances are those of the means.
         points, means, variances = pooled(self._seen)
         # Step 6, which follows each step 5: stop if n > n_max.
         if len(points) > max(self._max_points, self._initial_points):
@@ -132,6 +135,6 @@ def score(predictions: Floats, distances: Floats, weight: float) -> Floats:
 def _from_zero_to_one(values: Floats) -> Floats:
     span = np.ptp(values)
     # A surface through equal values is flat only up to rounding.
-    if span <= 1e-12 * np.abs(values).max():
+    if span <= _ROUNDING * np.abs(values).max():
         return np.ones_like(values)
     return np.asarray((values - values.min()) / span)

@@ -11,7 +11,9 @@ slope, so a rare large one counts in full. The radius grows while an axis's slop
 damping with each change of their sign (Kesten, 1958). The answer is the mean of the last centres
 (Polyak and Juditsky, 1992).
 
-A descent gives up at a cliff, and when its answer does worse than the point that it started from.
+An axis's *radius* is the length of a typical step where there is no curvature, and its *span* is
+how far from the centre the finite differences reach. A descent gives up at a *cliff*, which is a
+jump in the values, and when its answer does worse than the point that it started from.
 
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
@@ -41,6 +43,8 @@ _LATEST_SQUARE_WEIGHT = 0.15
 # In a round, log(radius) grows by _RADIUS_GROWTH × (|mean slope| / rms slope − _STEADY_SHARE).
 _RADIUS_GROWTH = 0.5
 _STEADY_SHARE = 0.3
+# The radius is left alone for this many steps, as it takes a few slopes to tell whether they agree.
+_STEPS_AT_FIRST_RADIUS = 2
 # The damping is 1, and this much more for each change of the slope's sign.
 _DAMPING_PER_SIGN_CHANGE = 0.5
 # The answer averages this share of the centres. More removes more noise, but lags behind.
@@ -73,6 +77,7 @@ def can_afford(dimension: int, budget: int) -> bool:
 
 def _rounds_afforded(dimension: int, budget: int) -> float:
     """The rounds that the budget pays for, at one replication a point."""
+    # A round has the centre, a point on each axis, and now and then a second point on each.
     points_per_round = 1 + dimension * (1 + 1 / _ROUNDS_PER_CURVATURE)
     return budget / points_per_round
 
@@ -83,7 +88,8 @@ class Descent:
     Args:
         start: the first centre.
         budget: in replications.
-        start_slopes: each of some replications' slope at the start, along one direction.
+        start_slopes: the slope at the start along one random direction, in each replication of the
+            test of smoothness that comes before a descent.
 
     Attributes:
         has_given_up: whether it has met a cliff or failed a check against the start.
@@ -121,6 +127,7 @@ class Descent:
     def ask(self) -> tuple[Floats, int]:
         """The points to observe, and the replications of each."""
         if self._is_checking:
+            # A check has as many replications as the test of smoothness had.
             return np.array([self._centres[0], self.best]), smoothness.REPLICATIONS
         centre = self._centres[-1]
         sides = [centre + np.diag(offset) for offset in self._offsets()]
@@ -141,6 +148,7 @@ class Descent:
     @property
     def _is_checking(self) -> bool:
         """Whether the next request compares the answer with the start, in place of a round."""
+        # After a cliff the verdict is known, but the caller still learns from the two points.
         if self._met_cliff:
             return True
         return len(self._checks_due_at) > 0 and self._spent >= self._checks_due_at[0]
@@ -149,7 +157,8 @@ class Descent:
         """A one-sided test on the paired differences."""
         at_start, at_answer = values
         differences = at_answer - at_start
-        # A few replications can all fall on one side of a kink, and then show no noise.
+        # A few replications can all fall on one side of a kink, and then show no noise. So the
+        # standard deviation is at least that of the start's slopes, times the distance moved.
         least_deviation = self._slope_deviation * np.linalg.norm(self.best - self._centres[0])
         deviation = max(differences.std(ddof=1), least_deviation)
         return bool(differences.mean() > _CHECK_STDERRS * deviation / len(differences) ** 0.5)
@@ -165,20 +174,21 @@ class Descent:
         self._steepest_slope = max(self._steepest_slope, steepest)
         if self._met_cliff:
             return
-        if len(offsets) == 2:
+        is_two_sided = len(offsets) == 2
+        # Over an offset h, a difference quotient is the slope plus curvature × h / 2. Two quotients
+        # thus give the curvature, and taking its term out of the first leaves the slope.
+        if is_two_sided:
             curvature = 2 * (quotients[1] - quotients[0]) / (offsets[1] - offsets[0])
             self._average_curvature(curvature)
         else:
             curvature = self._mean_curvature
-        # Over an offset h, a difference quotient is the slope plus curvature × h / 2.
         self._step(quotients[0] - curvature * offsets[0] / 2)
 
     def _step(self, slope: Floats) -> None:
         self._average_slope(slope)
         rms_slope = np.sqrt(self._mean_square_slope) + _TINY
         curvature = self._mean_curvature.clip(0)
-        # It takes a few slopes to tell whether they agree.
-        if self._steps_taken >= 2:
+        if self._steps_taken >= _STEPS_AT_FIRST_RADIUS:
             self._adapt_radius(rms_slope)
         damping = 1 + _DAMPING_PER_SIGN_CHANGE * self._sign_changes
         step = -slope / (curvature * damping + rms_slope / self._radius)
@@ -206,6 +216,8 @@ class Descent:
         self._radius = (self._radius * growth).clip(_SHORTEST_LENGTH, _LONGEST_RADIUS)
 
     def _adapt_span(self, rms_slope: Floats, curvature: Floats) -> None:
+        # Near the minimum a slope is mostly noise, so rms slope × √replications is the noise of one
+        # replication's slope. Over the curvature, it is the distance that _SPAN_SHARE refers to.
         wanted = _SPAN_SHARE * rms_slope * np.sqrt(self._replications) / (curvature + _TINY)
         shortest = (1 - _MOST_SPAN_CHANGE) * self._span
         longest = (1 + _MOST_SPAN_CHANGE) * self._span
@@ -219,7 +231,8 @@ class Descent:
     def _offsets(self) -> Floats:
         """The round's offsets from the centre: a row for each side, a column for each axis.
 
-        The two sides take turns. Next to a bound, both are on the inner one.
+        In rounds with one side, below and above take turns. A side with no room is moved across
+        the centre, to half the span so that it differs from the other side.
         """
         span = self._span
         room_below, room_above = self._room()

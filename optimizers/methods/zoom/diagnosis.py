@@ -2,9 +2,14 @@
 
 A replication's standard deviation σ takes m = (σ / e)² replications to give a standard error e.
 The e that is wanted is a share of the heights to be told apart, where a point's height is its mean
-less the lowest mean. `surface.py` defines the two heights used: the signal and the good height.
+less the lowest mean. The `Explorer` holds the observations, and its fitted surface supplies:
 
-The constants are round numbers, set on BBOB functions, the tire, the battery and the pumps.
+- `signal`: the height within which the best few points lie. `signal_level` is the mean there.
+- `good_height`: the height of a good point of the *survey*, the first, space-filling batch.
+- `noise_deviation`: σ at the lowest points.
+
+A *round* is one batch of the search on that surface. The constants are round numbers, set on the
+BBOB test functions and on the example systems of the tire, the battery and the pumps.
 """
 
 import math
@@ -48,6 +53,7 @@ class Diagnosis:
 
     @property
     def is_negligible(self) -> bool:
+        """Whether the noise near the best point can be ignored. On two axes it must be none."""
         share = _NEGLIGIBLE_NOISE_SHARE if self._dimension > 2 else 0.0
         return self._lasting_deviation() <= share * self._explorer.fitted_surface().good_height
 
@@ -57,7 +63,10 @@ class Diagnosis:
         return max(wanted, _LEAST_BUDGET_SHARE * self._budget)
 
     def cma_pace(self, budget_left: int) -> Pace | None:
-        """The settings for CMA-ES under this noise, or None if the budget does not allow for it."""
+        """The settings for CMA-ES under this noise, or None if the budget does not allow for it.
+
+        Their `replications`, the fewest for a point, are those that the noise calls for.
+        """
         # pycma needs two axes.
         if self._dimension == 1:
             return None
@@ -71,6 +80,7 @@ class Diagnosis:
         surface = self._explorer.fitted_surface()
         deviation = self._lasting_deviation()
         if self._dimension == 2 and deviation != 0:
+            # This σ is more cautious: it is pooled over all points that ever came out that low.
             deviation = noise.pooled_deviation(self._explorer.batches, surface.signal_level)
             stderr = surface.signal / _CMA_RESOLUTION_IN_A_PLANE
         else:
@@ -78,7 +88,10 @@ class Diagnosis:
         return self._replications_for(deviation, stderr)
 
     def _lasting_deviation(self) -> float:
-        """A replication's standard deviation near the best point; 0 if it falls with the values."""
+        """A replication's standard deviation near the best point.
+
+        It counts as 0 if it falls with the values, since the search then removes it by moving on.
+        """
         deviation = self._explorer.fitted_surface().noise_deviation
         has_fallen = deviation < _FALLEN_NOISE_SHARE * self._survey_deviation
         if self.is_proportional or has_fallen:

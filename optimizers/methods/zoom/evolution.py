@@ -7,7 +7,12 @@ Two things are added to pycma's strategy:
 - A quadratic surrogate model (`quadratic.py`). Where that has been predicting the order, its
   minimum joins each generation, and it ranks a few more generations that are never observed.
 
-The constants are round numbers, set on BBOB functions and the battery with a limit for each slot.
+The `Pace` holds the settings that depend on the kind of noise: the fewest `replications`, the
+generations between their reviews, how many points the model is fitted to, and the rank correlations
+that it must reach for each of its two uses. Observed `values` are [point, replication].
+
+The constants are round numbers, set on the BBOB test functions and on tuning a limit for each slot
+of the example battery.
 """
 
 import collections
@@ -31,6 +36,8 @@ _HIGH_SIGNAL_TO_NOISE = 6.0
 # at most _MOST_GENERATIONS.
 _FEWEST_GENERATIONS = 20
 _MOST_GENERATIONS = 3_000
+# A run has stalled at this multiple of its fewest replications, which takes two doublings.
+_STALLED_MULTIPLE = 4
 
 # The most generations in a row that the model ranks unobserved. They are free, but unchecked.
 _MOST_UNOBSERVED_GENERATIONS = 3
@@ -57,6 +64,7 @@ class Evolution:
     """A run by ask and tell. Its *points* are in the unit cube.
 
     pycma works on *samples*, which are (point − `start`) / `scale`, and may lie outside the space.
+    So `scale` is the first step size in the unit cube, and pycma starts at 0 with a step of 1.
 
     Attributes:
         population_size: the points in a generation.
@@ -87,6 +95,7 @@ class Evolution:
         self._rng = rng
         self.population_size = population_size(space.dimension)
         options = {
+            # This is pycma's quietest level.
             "verbose": -9,
             # No seed of its own, which would be set on NumPy's global generator.
             "seed": np.nan,
@@ -98,6 +107,7 @@ class Evolution:
         for_longest_run = math.ceil(budget / (self.population_size * _MOST_GENERATIONS))
         for_shortest_run = budget // (self.population_size * _FEWEST_GENERATIONS)
         self._fewest_replications = max(pace.replications, for_longest_run)
+        # Two replications are always allowed, as they are the fewest that show the noise.
         self._most_replications = max(2, self._fewest_replications, for_shortest_run)
         self.replications = self._fewest_replications
         self._values_since_review: list[Floats] = []
@@ -119,7 +129,7 @@ class Evolution:
     @property
     def has_stalled(self) -> bool:
         """Whether noise has made the run double its replications twice."""
-        return self.replications >= 4 * self._fewest_replications
+        return self.replications >= _STALLED_MULTIPLE * self._fewest_replications
 
     def ask(self) -> tuple[Floats, int]:
         """The points to observe, and the replications of each."""
@@ -147,9 +157,11 @@ class Evolution:
 
     def _update_strategy(self, means: Floats) -> None:
         """Tell pycma the means. A sample outside the space pays for its distance from its point."""
+        # `stds` are the strategy's standard deviations on each axis.
         distances = (self._samples_at(self._points) - self._samples) / self._strategy.stds
         penalties = (distances**2).mean(axis=1)
         heights = means - means.min()
+        # The penalties have no unit, so the heights are freed of theirs before the two are added.
         fitness = heights / _typical_height(heights) + penalties
         self._strategy.tell(list(self._samples), fitness.tolist())
 
@@ -176,6 +188,7 @@ class Evolution:
         mean = strategy.mean.copy()
         step_sizes = strategy.sigma * strategy.sigma_vec.scaling
         inverse_root = np.array([strategy.sm.transform_inverse(row) for row in np.eye(strategy.N)])
+        # This matrix turns an offset in the unit cube into z.
         whitening = inverse_root / np.reshape(step_sizes * self._scale, (-1, 1))
         centre = self._start + self._scale * mean
         model = Quadratic(list(self._generations), centre, whitening, self._pace.points_per_term)
@@ -195,6 +208,7 @@ class Evolution:
         size = self.population_size
         rank_differences = rankdata(means) - rankdata(self._model.predict(self._points))
         correlation = 1 - 6 * (rank_differences**2).sum() / (size**3 - size)
+        # This is an exponential mean, in which the latest generation has half the weight.
         self._mean_rank_correlation = (self._mean_rank_correlation + correlation) / 2
         if min(correlation, self._mean_rank_correlation) > self._pace.correlation_to_rank:
             one_more = self._unobserved_generations + 1
@@ -203,9 +217,10 @@ class Evolution:
             self._unobserved_generations = 0
 
     def _review_replications(self) -> None:
-        """Halve the replications if the order of the points is clear, and double them if not."""
+        """Halve the replications on progress or a clear order, and double them on a noisy one."""
         generations = self._values_since_review
-        # One replication cannot show its noise.
+        # The ratio is the variance of the points' true ranks over that of their errors. One
+        # replication cannot show it, so it is taken as 0: a run that has stopped falling doubles.
         ratio = signal_to_noise(generations) if self.replications > 1 else 0.0
         if _are_falling(generations) or ratio > _HIGH_SIGNAL_TO_NOISE:
             self.replications = max(self._fewest_replications, self.replications // 2)

@@ -33,7 +33,8 @@ _HALTON_DRAWS_PER_POINT = 10
 
 # Each round factorises the candidates' covariance, which at this size takes as long as a fit.
 _CANDIDATES = 400
-# A candidate lies from _SHORTEST_STEP to _LONGEST_STEP from a good point, in the lens's lengths.
+# A candidate lies from _SHORTEST_STEP to _LONGEST_STEP from a good point. Like all steps here,
+# these are taken on the warped axes, in units of the surface's length scale.
 _SHORTEST_STEP = 0.006
 _LONGEST_STEP = 0.5
 # Draws from the posterior, each of which gives one contender. More are smoother, and slower.
@@ -52,7 +53,10 @@ _SCOUT_OPTIMISM = 0.5
 # The surface's minimum is that of the mean plus this many standard deviations. Otherwise it strays
 # to where nothing is known.
 _MINIMUM_PESSIMISM = 0.5
-# Each pass that polishes the minimum tries _DOWNHILL_STEPS along a slope from _SLOPE_DIFFERENCE.
+# The search for that minimum makes _FEWEST_PASSES, and one more for each _AXES_PER_EXTRA_PASS.
+_FEWEST_PASSES = 4
+_AXES_PER_EXTRA_PASS = 3
+# Each pass tries _DOWNHILL_STEPS, along a slope that is measured over _SLOPE_DIFFERENCE.
 _DOWNHILL_STEPS = np.geomspace(1e-3, 0.3, 15)
 _SLOPE_DIFFERENCE = 1e-4
 # Beside a bound the slope is of little use, so a pass also tries _RANDOM_STEPS. Their reach shrinks
@@ -60,6 +64,8 @@ _SLOPE_DIFFERENCE = 1e-4
 _RANDOM_STEPS = 40
 _FIRST_REACH = 0.1
 _LAST_REACH = 0.003
+# The longest of a pass's random steps, its reach, is about this many times the shortest.
+_REACH_OVER_SHORTEST = 10
 
 # A fit's time grows with the cube of the points, and an earlier search can bring thousands.
 _MOST_FITTED_POINTS = 600
@@ -101,6 +107,7 @@ class Explorer:
         count, replications = batch.values.shape
         self.batches.append(batch)
         if shares_noise:
+            # The points met the same random events, so they share one set of replications.
             self._effective_replications.append(replications / count)
             self._surface.noise_correlation.learn_from(batch)
         else:
@@ -131,6 +138,7 @@ class Explorer:
         if not self._needs_fit:
             return
         with THREAD_POOLS.limit(limits=1):
+            # This spreads any rare large losses over the points, and is None if there are none.
             adjusted = losses.with_expected_losses(self.batches, self._effective_replications)
             self._has_met_losses = adjusted is not None
             batches = self.batches if adjusted is None else adjusted
@@ -153,6 +161,7 @@ class Explorer:
             # Infinite noise leaves no gain in choosing a point twice.
             noise_variances[latest] = np.inf
             gains = covariance[contenders].var(axis=0) / (covariance.diagonal() + noise_variances)
+            # The first places go to contenders, as long as any of them has a gain left.
             if len(chosen) < _CONTENDER_SHARE * count and gains[is_contender].any():
                 gains[~is_contender] = 0.0
             chosen.append(int(gains.argmax()))
@@ -177,11 +186,15 @@ class Explorer:
         points = points[is_unvisited & is_feasible]
         if len(points) == 0:
             return []
-        lower_bounds = self._surface.field.predict(points, deviations=-_SCOUT_OPTIMISM)
+        lower_bounds = self._surface.field.predict(points, standard_deviations=-_SCOUT_OPTIMISM)
         return [points[lower_bounds.argmin()]]
 
     def _candidates(self) -> Floats:
-        """The minimum; a half near good points, a quarter near the minimum, a quarter anywhere."""
+        """The surface's minimum, followed by random points.
+
+        Half of those lie near good observed points, a quarter near the minimum, and a quarter
+        anywhere in the space.
+        """
         assert self._surface_minimum is not None
         quarter = _CANDIDATES // 4
         ranked = self._surface.ranked_points()
@@ -196,17 +209,16 @@ class Explorer:
     def _minimise_surface(self) -> Floats:
         """A local search on the surface, from the observed point that is lowest on it."""
         best = self._lowest_of(self._surface.points)
-        # More axes take more steps to descend.
-        passes = 4 + self._space.dimension // 3
+        passes = _FEWEST_PASSES + self._space.dimension // _AXES_PER_EXTRA_PASS
         for reach in np.geomspace(_FIRST_REACH, _LAST_REACH, passes):
             downhill_steps = np.outer(_DOWNHILL_STEPS, self._downhill_direction(best))
-            random_steps = self._random_steps(_RANDOM_STEPS, reach / 10, reach)
+            random_steps = self._random_steps(_RANDOM_STEPS, reach / _REACH_OVER_SHORTEST, reach)
             trials = self._moved(best, np.vstack([downhill_steps, random_steps]))
             best = self._lowest_of(np.vstack([best, trials]))
         return best
 
     def _lowest_of(self, points: Floats) -> Floats:
-        upper_bounds = self._surface.field.predict(points, deviations=_MINIMUM_PESSIMISM)
+        upper_bounds = self._surface.field.predict(points, standard_deviations=_MINIMUM_PESSIMISM)
         return np.asarray(points[upper_bounds.argmin()])
 
     def _downhill_direction(self, point: Floats) -> Floats:
@@ -215,7 +227,8 @@ class Explorer:
         dimension = self._space.dimension
         # One row for each axis, and a last row of zeros for the point itself.
         steps = _SLOPE_DIFFERENCE * np.eye(dimension + 1, dimension)
-        upper_bounds = field.predict(field.moved(point, steps), deviations=_MINIMUM_PESSIMISM)
+        probes = field.moved(point, steps)
+        upper_bounds = field.predict(probes, standard_deviations=_MINIMUM_PESSIMISM)
         falls: Floats = upper_bounds[-1] - upper_bounds[:-1]
         length = np.linalg.norm(falls)
         return falls / length if length else falls
@@ -241,7 +254,10 @@ def _after_observing(covariance: Floats, row: int, noise_variance: float) -> Flo
 
 
 def _thinned(batches: list[Batch]) -> list[Batch]:
-    """The batches, or if they have too many points the lowest and as many at even intervals."""
+    """The batches, cut to at most `_MOST_FITTED_POINTS`.
+
+    Half of the places go to the lowest means, and half to points evenly spaced through the batches.
+    """
     means = pooled(batches).means
     if len(means) <= _MOST_FITTED_POINTS:
         return batches

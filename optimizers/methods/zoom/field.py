@@ -6,13 +6,16 @@ valley that is a thousandth as wide. Each axis is therefore warped around a cent
     u = asinh((x − c) / r) / (2 ℓ asinh(1 / 2r)),
 
 which is linear within the *focus* r and logarithmic beyond it. A large r is no lens at all, and ℓ
-is then the usual length scale. The values have a constant trend, and the covariance
+is then the usual length scale. The values have an unknown constant mean, the *trend*, as in
+ordinary kriging. Their covariance is
 
     C = τ² Matérn₅⁄₂(|u − u'|) + η diag(roughness) + the given noise,
 
-where the nugget η stands for what no smooth field follows. τ², η and each ℓ and r maximise their
-posterior density under log-normal priors, so the data decide how far to zoom in. `kriging.py` has
-the likelihood and its derivative.
+where the nugget η stands for what no smooth field follows. The caller gives a point more roughness
+the higher its value is, so the field may miss a valley's walls but must follow its floor.
+
+τ², η and each ℓ and r maximise their posterior density under log-normal priors, so the data decide
+how far to zoom in. `kriging.py` has the likelihood and its derivative.
 
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
@@ -43,6 +46,7 @@ class _LogNormalPrior(NamedTuple):
     limits: tuple[float, float]
 
     def log_covariance(self, count: int) -> Floats:
+        """The covariance matrix of the logarithms on `count` axes."""
         return self.common_deviation**2 + self.axis_deviation**2 * np.eye(count)
 
 
@@ -53,12 +57,12 @@ _VARIANCE_PRIOR = _LogNormalPrior(
 _NUGGET_PRIOR = _LogNormalPrior(
     median=0.05**2, common_deviation=3.0, axis_deviation=0.0, limits=(1e-8, 4.0)
 )
-# The median is multiplied by √d, as distances in a cube grow so. The axes are tied, or 20 of them
-# would overfit.
+# On d axes the median of ℓ is multiplied by √d, as distances in a cube grow so. Most of the prior's
+# variance is shared by the axes, since 20 independent lengths would overfit.
 _LENGTH_PRIOR = _LogNormalPrior(
     median=0.5, common_deviation=1.5, axis_deviation=0.7, limits=(1e-2, 1e2)
 )
-# Next to no lens until the data ask for one, and then as strong as floats allow.
+# At its median, r hardly warps the cube. Its lower limit allows as strong a lens as floats do.
 _FOCUS_PRIOR = _LogNormalPrior(
     median=0.3, common_deviation=2.0, axis_deviation=1.5, limits=(1e-10, 10.0)
 )
@@ -68,7 +72,10 @@ _JITTER = 1e-9
 # last, which one more batch barely moves, so _LATER_EVALUATIONS will do.
 _FIRST_EVALUATIONS = 45
 _LATER_EVALUATIONS = 15
-# L-BFGS-B first steps by the whole gradient. With the objective scaled by this, it stays in bounds.
+# A fit also stops once a step improves the objective by less than this share.
+_FIT_TOLERANCE = 1e-4
+# The first step of L-BFGS-B is as long as the gradient. Scaling the objective by this keeps that
+# step from running into the parameters' limits.
 _OBJECTIVE_SCALE = 0.1
 
 
@@ -89,7 +96,13 @@ class TrainingData(NamedTuple):
 
 
 class _Lens(NamedTuple):
-    """For each axis: ℓ, r, and the factor 1 / (2 ℓ asinh(1 / 2r)) before the asinh."""
+    """The warping, with an entry for each axis.
+
+    Attributes:
+        length: ℓ.
+        focus: r.
+        gain: 1 / (2 ℓ asinh(1 / 2r)). It makes c ± ½, the width of the cube, span 1 / ℓ in u.
+    """
 
     length: Floats
     focus: Floats
@@ -131,12 +144,13 @@ class Field:
             jac=True,
             method="L-BFGS-B",
             bounds=self._log_limits,
-            options={"maxfun": self._evaluations, "ftol": 1e-4},
+            options={"maxfun": self._evaluations, "ftol": _FIT_TOLERANCE},
         ).x
         self._evaluations = _LATER_EVALUATIONS
         self._variance, self.nugget = _variance_and_nugget(self.log_parameters)
         self._warped_data = self.warped(data.points)
         field = self._prior_covariance(self._warped_data) + np.diag(self.nugget * data.roughness)
+        # The trend is the generalised least squares mean, and the weights are C⁻¹ (values − trend).
         self._cholesky, self._trend, self._weights = condition(field, data.values, data.noise)
 
     def warped(self, points: Floats) -> Floats:
@@ -145,22 +159,25 @@ class Field:
         return np.asarray(lens.gain * np.arcsinh((points - self._centre) / lens.focus))
 
     def moved(self, points: Floats, steps: Floats) -> Floats:
-        """The points after steps under the lens, in units of ℓ or, if less, of the cube."""
+        """The points after steps in u. They may lie outside the cube: the caller brings them back.
+
+        Without a lens, a step of 1 covers the distance ℓ, or the cube's width if that is less.
+        """
         lens = _lens(self.log_parameters)
         warped = self.warped(points) + steps / np.maximum(lens.length, 1)
-        # No point of the cube is farther than 1 from the centre, on any axis.
+        # Sinh grows very fast, so offsets are cut at 1, which reaches every point of the cube.
         limit = np.arcsinh(1 / lens.focus)
         offsets = lens.focus * np.sinh((warped / lens.gain).clip(-limit, limit))
         return np.asarray(self._centre + offsets)
 
-    def predict(self, points: Floats, deviations: float = 0.0) -> Floats:
+    def predict(self, points: Floats, standard_deviations: float = 0.0) -> Floats:
         """The posterior mean, plus so many posterior standard deviations."""
         cross_covariance = self._covariance_with_data(points)
         prediction = np.asarray(self._trend + self._weights @ cross_covariance)
-        if deviations:
+        if standard_deviations:
             explained_variance = (self._whitened(cross_covariance) ** 2).sum(axis=0)
             variance = self._variance - explained_variance
-            prediction += deviations * np.sqrt(variance.clip(0))
+            prediction += standard_deviations * np.sqrt(variance.clip(0))
         return prediction
 
     def covariance(self, points: Floats) -> Floats:
@@ -198,6 +215,7 @@ class Field:
         by_entry = sensitivity(cholesky, weights)
         by_log_variance = 0.5 * variance * (by_entry * correlation).sum()
         by_log_nugget = 0.5 * nugget * by_entry.diagonal() @ data.roughness
+        # The correlation of points i and j has the slope `radial_slope` × (u_i − u_j) in u_i.
         pair_weights = variance * by_entry * radial_slope
         by_warped = pair_weights.sum(axis=1)[:, None] * warped - pair_weights @ warped
         by_log_length = -(by_warped * warped).sum(axis=0)
@@ -215,7 +233,7 @@ class Field:
         return np.asarray(self._variance * correlation)
 
     def _whitened(self, cross_covariance: Floats) -> Floats:
-        """L⁻¹ times the matrix, where C = L Lᵀ."""
+        """The matrix, multiplied from the left by the inverse of C's lower Cholesky triangle."""
         return linalg.solve_triangular(
             self._cholesky, cross_covariance, lower=True, check_finite=False
         )

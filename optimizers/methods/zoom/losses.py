@@ -11,6 +11,9 @@ are losses. Their rate λ comes from a Poisson regression on all the replication
 
 where z is x less the weighted mean of the points, and each β₁ and β₂ has a normal prior.
 
+A batch's `values` are [point, replication]. The *survey* is a search's first, space-filling batch,
+a point's *height* is its median less the lowest, and a *cliff* is a jump in the objective.
+
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
 
@@ -21,11 +24,15 @@ from scipy import optimize
 
 from optimizers.protocol import Batch, Floats
 
-# A loss is an excess of over this many times the usual range of the values. A lower threshold would
-# take ordinary noise for losses.
+# A loss is an excess of over this many times the usual range of the values, which is the survey's
+# median height plus its usual excess. A lower threshold would take ordinary noise for losses.
 _THRESHOLD_IN_RANGES = 8
-# Of two replications, one has no excess. So the usual excess lies a little past the median.
+# With two replications a point, half of all excesses are 0. So the usual excess is taken at a
+# quantile a little past the median.
 _USUAL_EXCESS_QUANTILE = 0.6
+# A point is good if its height is within this share of the threshold. Only good points take part in
+# the regression. The others are bad anyway, and keep their own mean loss.
+_GOOD_SHARE_OF_THRESHOLD = 0.5
 # The foot of a cliff gives large excesses too, of any size, and no regression can follow it. So at
 # least _FEWEST_LOSSES points, and half of those with a loss, must have it within _SIZE_FACTOR of
 # the usual size. And that size must be under _CLIFF_IN_THRESHOLDS times the threshold.
@@ -48,14 +55,15 @@ def with_expected_losses(
 
     Args:
         batches: with points in the unit cube.
-        effective_replications: for each batch, the independent ones that a point counts for.
+        effective_replications: for each batch, the independent replications that one of its points
+            counts for. They are fewer under common random numbers, and weight the regression.
     """
+    # The lower median of two replications is the smaller one, so a loss in the other shows in full.
     medians = [np.quantile(batch.values, 0.5, axis=1, method="lower") for batch in batches]
     excesses = [b.values - median[:, None] for b, median in zip(batches, medians, strict=True)]
     threshold = _loss_threshold(medians, excesses)
     all_medians = np.concatenate(medians)
-    # Where the median is bad anyway, a point takes no part, and its losses are left as they fell.
-    is_good = all_medians - all_medians.min() <= threshold / 2
+    is_good = all_medians - all_medians.min() <= _GOOD_SHARE_OF_THRESHOLD * threshold
 
     largest_excesses = np.concatenate([excess.max(axis=1) for excess in excesses])
     loss_size = _recurring_size(largest_excesses[is_good & (largest_excesses > threshold)])
@@ -68,6 +76,7 @@ def with_expected_losses(
     point_counts = [len(batch.points) for batch in batches]
     mean_losses = np.concatenate([loss.mean(axis=1) for loss in losses])
     weights = np.where(is_good, np.repeat(effective_replications, point_counts), 0.0)
+    # A mean loss over the usual size is a count of losses per replication.
     rates = _fitted_rates(points, mean_losses / loss_size, weights)
     expected_losses = np.where(is_good, loss_size * rates, mean_losses)
 
@@ -114,6 +123,7 @@ def _fitted_rates(points: Floats, observed_rates: Floats, weights: Floats) -> Fl
         gradient = design.T @ (weights * (rates - observed_rates)) + penalised
         return float(objective), gradient
 
+    # The search starts from the best rate that is the same everywhere.
     constant_rate = np.zeros(design.shape[1])
     constant_rate[0] = np.log(np.average(observed_rates, weights=weights))
     fitted = optimize.minimize(negative_log_posterior, constant_rate, jac=True, method="L-BFGS-B").x

@@ -1,5 +1,8 @@
 """Statistics of the noise, from which `Zoom` chooses its replications and its last phase.
 
+A batch's `values` are [point, replication]. A point's *height* is how far it lies above the lowest
+point, and the *survey* is a search's first, space-filling batch.
+
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
 
@@ -14,12 +17,14 @@ from optimizers.protocol import Batch, Floats
 _LARGE_NOISE_SHARE = 0.18
 # Noise falls with the values if the best quarter has under this share of that of the worse half.
 _FALLING_NOISE_SHARE = 0.5
-# The mean of signs that shows shared noise. It is 3.5 standard errors for a survey of 75 points.
+# In `is_shared`, independent noise gives n signs whose mean is 0 with the standard error 1/√n.
+# Noise is shared if the mean is beyond this: 3.5 standard errors for a survey of 75 points.
 _SHARED_SIGN_MEAN = 0.4
 
 
 def replication_deviations(batches: Sequence[Batch]) -> Floats:
     """The standard deviation of each point's replications; 0 where there is only one."""
+    # `mean_variances` are the sample variances divided by the number of replications.
     variances = [batch.values.shape[1] * batch.mean_variances for batch in batches]
     return np.asarray(np.sqrt(np.concatenate(variances)))
 
@@ -45,15 +50,19 @@ def is_proportional(batches: Sequence[Batch]) -> bool:
     best_quarter = order[: max(1, len(order) // 4)]
     worse_half = order[len(order) // 2 :]
     heights = medians - medians.min()
-    is_large = np.mean(deviations[worse_half] > _LARGE_NOISE_SHARE * heights[worse_half]) > 0.5
+    is_noisy = deviations[worse_half] > _LARGE_NOISE_SHARE * heights[worse_half]
+    most_are_noisy = np.mean(is_noisy) > 0.5
     noise_of_best = np.median(deviations[best_quarter])
     noise_of_worse = np.median(deviations[worse_half])
     falls = noise_of_best < _FALLING_NOISE_SHARE * noise_of_worse
-    return bool(is_large and falls)
+    return bool(most_are_noisy and falls)
 
 
 def is_shared(batch: Batch) -> bool:
-    """A sign test: whether most points agree on which of their first two replications is higher."""
+    """Whether common random numbers move the points together, by a sign test.
+
+    If they do, most points agree on which of their first two replications is the higher.
+    """
     if batch.values.shape[1] < 2:
         return False
     signs = np.sign(batch.values[:, 0] - batch.values[:, 1])
@@ -69,6 +78,7 @@ def signal_to_noise(requests: Sequence[Floats]) -> float:
     """
     ranks = np.array([rankdata(values, axis=0) for values in requests])
     ranks -= ranks.mean()
+    # If all points tie in every replication, there is no noise in their order.
     if not ranks.any():
         return np.inf
     _, _, replications = ranks.shape

@@ -6,6 +6,8 @@ Two points of one batch, at a distance d in the unit cube, have errors with the 
 
 Errors in different batches are independent. The strength and the length are picked from a grid, by
 weighted least squares on the sample correlations of all pairs of points in a batch.
+A batch's `values` have a row for each point and a column for each replication. A batch is weighted
+by its replications less one, since the precision of a sample correlation grows with those.
 """
 
 from collections.abc import Sequence
@@ -26,6 +28,7 @@ class NoiseCorrelation:
     """The estimate so far. Until a batch shows otherwise, the strength is 0."""
 
     def __init__(self) -> None:
+        # The weighted sum of squares so far, for each strength and length of the grid.
         self._squared_errors = np.zeros((len(_STRENGTHS), len(_LENGTHS)))
 
     @property

@@ -9,7 +9,13 @@
    - Where the noise is small or falls with the values, CMA-ES (`restarts.py`).
    - Otherwise more rounds on the surface, which averages over all that has been seen.
 
-Requests use common random numbers, unless rare large losses have shown (`losses.py`).
+Requests use common random numbers, unless rare large losses have shown (`losses.py`). A *scout* is
+one point of a round that looks for another valley. The `Diagnosis` tells of the noise:
+
+- `is_negligible`: it is too small to matter near the best point.
+- `is_proportional`: it is large, but falls with the values.
+- `hides_ranks`: it is proportional, and common random numbers do not cancel it.
+- `cma_pace`: the settings for CMA-ES under it, or None if the budget is too small for CMA-ES.
 
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
@@ -39,12 +45,12 @@ _FEWEST_SURVEY_POINTS = 10
 # More points make every later fit slow.
 _MOST_SURVEY_POINTS = 150
 
-# A round's points share their noise, so a few tell as much as many.
+# A round's points share their random numbers, so more points do not average the noise away.
 _USUAL_BATCH = 6
 # A slope in d dimensions needs d + 1 points, so the batch grows with the axes, to _LARGEST_BATCH.
 _BATCH_PER_AXIS = 1.25
 _LARGEST_BATCH = 50
-# Beyond two axes, a budget this large does better with twice the points than with more of each.
+# Beyond two axes, a budget this large is better spent on twice the points than on replications.
 _AMPLE_BUDGET = 5_000
 # A small budget does better with many small rounds than with few full ones.
 _SMALLEST_BATCH = 3
@@ -75,6 +81,7 @@ class Zoom:
         descend: whether it may end with a local phase. If not, the rounds share the budget evenly.
     """
 
+    # Raised with each change of behaviour, so that stored results of the old search can be told.
     revision = 4
 
     def __init__(
@@ -157,7 +164,8 @@ class Zoom:
             if self._explorer.point_count < count:
                 return self._explorer.survey(count), replications
         if not self._diagnosis.is_proportional and self._explorer.has_met_losses:
-            # A local phase, with its few replications, would be blind to rare losses.
+            # A local phase, with its few replications, would be blind to rare losses, so the rounds
+            # get all the budget. Under proportional noise, moving on still beats replicating.
             self._is_exploring = False
         if self._is_exploring and self._has_explored_enough():
             self._is_exploring = False
@@ -189,6 +197,7 @@ class Zoom:
         count = min(self._batch_size, allowance // _FEWEST_REPLICATIONS)
         replications = allowance // count
         if self._is_exploring:
+            # Take no more than the noise calls for, which saves the rest for a local phase.
             wanted = self._diagnosis.replications_for_a_round()
             replications = max(_FEWEST_REPLICATIONS, math.ceil(min(wanted, replications)))
         self._rounds_left -= 1
@@ -198,6 +207,7 @@ class Zoom:
 
     def _has_explored_enough(self) -> bool:
         diagnosis = self._diagnosis
+        # Noise that hides the points' order goes straight to CMA-ES, if that can be paid for.
         if diagnosis.hides_ranks and diagnosis.cma_pace(self._budget_left) is not None:
             return True
         budget_share = _EXPLORING_BUDGET_SHARE * min(1, _FEW_AXES / self._space.dimension) ** 0.5
@@ -211,10 +221,13 @@ class Zoom:
         """Whether a descent is possible and promising enough to pay for the test of smoothness."""
         dimension = self._space.dimension
         surface = self._explorer.fitted_surface()
+        # `limits` has an entry for each linear constraint. A descent can only keep to bounds.
         is_box = len(self._space.limits) == 0
         can_afford = descent.can_afford(dimension, self._budget_left)
-        # On a few axes, a surface through exact differences is as good, and better beside a cliff.
+        # If all points meet the very same noise, their differences are exact. On a few axes the
+        # surface is then as good as a descent, and better beside a cliff (a jump in the values).
         surface_suffices = dimension < _FEW_AXES and surface.noise_cancels
+        # Finite differences are of use only where common random numbers correlate the noise.
         return is_box and surface.shares_noise and can_afford and not surface_suffices
 
     def _phase_after_smoothness_test(self, values: Floats) -> descent.Descent | Restarts | None:

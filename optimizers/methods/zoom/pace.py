@@ -1,4 +1,8 @@
-"""The settings of `Zoom`'s CMA-ES, for each kind of noise. They were set on BBOB functions."""
+"""The settings of `Zoom`'s CMA-ES, for each kind of noise.
+
+They were set on the BBOB suite of test functions. A *pace* here is such a group of settings, and
+has nothing to do with wear. The *model* is a quadratic that is fitted to the latest generations.
+"""
 
 from typing import NamedTuple
 
@@ -8,14 +12,16 @@ class Pace(NamedTuple):
 
     Attributes:
         replications: the fewest for a point.
-        first_step: the first step size in the unit cube, times the number of axes. Short steps
-            drown in noise where the surface has narrowed too soon. Long ones lose a narrow valley.
-        review_after: the generations between reviews of the replications, plus one for each axis.
+        first_step: divided by the number of axes, this is the first step size in the unit cube.
+            Short steps drown in noise if the start is poor. Long ones lose a narrow valley.
+        review_after: the replications are doubled, halved or kept after this many generations, and
+            one more for each axis.
         points_per_term: the most points that the model is fitted to, for each of its coefficients.
             Older points lie farther away.
         correlation_to_inject: the model's rank correlation with new values, above which its minimum
             joins each generation.
-        correlation_to_rank: the rank correlation above which it ranks whole generations unobserved.
+        correlation_to_rank: the rank correlation above which the model's predictions stand in for
+            the observations of whole generations.
     """
 
     replications: int
@@ -34,8 +40,9 @@ UNDER_LITTLE_NOISE = Pace(
     correlation_to_inject=0.6,
     correlation_to_rank=0.75,
 )
-# No one generation can show progress or judge the model, which instead averages over many. So its
-# minimum is always tried, and it never ranks a generation.
+# Proportional noise is large, but falls with the values. One generation then cannot show progress
+# or judge the model, so both use many. The two correlations are at the ends of their range: the
+# model's minimum is in effect always tried, and the model never ranks a generation.
 UNDER_PROPORTIONAL_NOISE = Pace(
     replications=1,
     first_step=0.6,

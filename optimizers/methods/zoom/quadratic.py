@@ -7,6 +7,7 @@ The idea is that of lq-CMA-ES (Hansen, 2019). A point's mean is modelled as
 where z is the point's offset from the strategy's mean, in the strategy's standard deviations. Each
 generation has a level of its own, since its points share their noise. The gradient g and the
 Hessian H come from weighted least squares, in which far points count for less.
+The *strategy* is the normal distribution from which CMA-ES draws a generation of points.
 """
 
 from collections.abc import Sequence
@@ -51,6 +52,7 @@ class Quadratic:
         self._gradient = coefficients[:dimension]
         upper_triangle = np.zeros((dimension, dimension))
         upper_triangle[rows, columns] = coefficients[dimension:]
+        # The sum doubles the diagonal, as it must: in ½ zᵀHz the coefficient of z_i² is H_ii / 2.
         self._hessian = upper_triangle + upper_triangle.T
 
     def predict(self, points: Floats) -> Floats:
@@ -64,7 +66,9 @@ class Quadratic:
         """Newton's step in z, made downhill and at most `longest` along each eigenvector of H."""
         curvatures, axes = np.linalg.eigh(self._hessian)
         slopes = axes.T @ self._gradient
+        # The absolute value turns a step toward a maximum around. The floor limits its length.
         damped_curvatures = np.maximum(np.abs(curvatures), np.abs(slopes) / longest)
+        # A damped curvature of 0 comes with a slope of 0, and gives no step.
         steps = -slopes / np.where(damped_curvatures > 0, damped_curvatures, 1)
         return np.asarray(axes @ steps)
 
@@ -81,6 +85,8 @@ class Quadratic:
             offsets = self._whitened(generation.points)
             terms = np.hstack([offsets, offsets[:, rows] * offsets[:, columns]])
             replications = generation.values.shape[1]
+            # A mean's precision grows with its replications. The divisor, a choice, discounts far
+            # points, where a quadratic fits worse: it quarters the weight where each z is ±1.
             root_weights = np.sqrt(replications) / (1 + (offsets**2).mean(axis=1))
             # Taking the weighted mean from both sides removes the generation's level.
             shares = root_weights**2 / (root_weights**2).sum()

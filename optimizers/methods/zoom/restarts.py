@@ -5,6 +5,12 @@ another starts from the best point on the surface that is far from all runs befo
 race: their answers are observed together on fresh common random numbers, and the lowest gets the
 rest of the budget. A last race holds the answer against the surface's (`optimizers/race.py`).
 
+The *surface* is the surrogate that was fitted before this phase. Its `good_height`, by which a good
+point of the first design lies above the lowest, is the yardstick for the values. A run has
+*stalled* when noise has made it quadruple its replications, and its `scatter` is how much the
+values of its last generation differ. The `Pace` holds the settings of CMA-ES, among them a point's
+fewest `replications`. Observed `values` are [point, replication].
+
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
 
@@ -18,12 +24,13 @@ from optimizers.protocol import Floats
 from optimizers.race import winner
 from optimizers.space import Space
 
-# A later run's first step size in the unit cube. Its start lies as far from the start and the end
-# of every earlier run, as a root mean square over the axes.
+# A later run's first step size in the unit cube. Its start must also lie at least this far from the
+# start and the end of every earlier run, as a root mean square over the axes.
 _RESTART_STEP = 0.15
 # More runs try more valleys, but leave each fewer replications in a race.
 _MOST_RUNS = 8
-# A run that noise stalls with a scatter over this share of the good height needs all the budget.
+# If every stalled run has a scatter over this share of the good height, there is still much to gain
+# in their valleys, and no new run is started.
 _NEGLIGIBLE_SCATTER_SHARE = 0.02
 # No run is started or taken up for fewer generations.
 _FEWEST_GENERATIONS = 15
@@ -92,8 +99,10 @@ class Restarts:
             # Until a race shows otherwise, the first run has the answer.
             self.best = self._runs[0].best
         elif self._is_last_race:
+            # `winner` keeps the first racer, the present answer, unless another is clearly lower.
             self.best = self._racers[winner(values)]
         else:
+            # This was the race between the runs, and only the lowest goes on.
             self._current_run = self._runs[values.mean(axis=1).argmin()]
             self._runs = [self._current_run]
             self.best = self._current_run.best
@@ -102,13 +111,14 @@ class Restarts:
     def _last_race(self) -> tuple[Floats, int]:
         self._is_last_race = True
         answers = [run.best for run in self._runs]
+        # A run's answer is its mean. On a rugged function its lowest observed point can be better.
         best_observed = [run.best_observed for run in self._runs]
         surface_answer = self._starts[0]
         budget = self._budget_left + self._race_budget
         return self._race([*answers, *best_observed, surface_answer], budget)
 
     def _race(self, points: list[Floats], budget: int) -> tuple[Floats, int]:
-        # Two replications are the fewest that show a lead's standard error.
+        # A standard error takes two replications, so racers beyond half the budget are left out.
         self._racers = np.array(points[: budget // 2])
         return self._racers, budget // len(self._racers)
 
@@ -117,6 +127,7 @@ class Restarts:
         return self._budget_left >= _FEWEST_GENERATIONS * generation_cost
 
     def _stalled_runs_need_the_budget(self) -> bool:
+        # This is asked only between runs, when each has either converged or stalled.
         stalled = [run for run in self._runs if not run.has_converged]
         if not stalled:
             return False

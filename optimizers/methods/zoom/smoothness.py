@@ -5,6 +5,8 @@ one. Each replication then gives two difference quotients. If it is smooth, they
 curvature, which all replications share. If it jumps, as when a threshold tips a decision, the
 short difference misses the jumps that the long one meets.
 
+`values` has a row for each of the three points, and a column for each replication.
+
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
 
@@ -18,8 +20,8 @@ _NEAR_DISTANCE = 0.001
 # The test's size is POINTS × REPLICATIONS. More replications leave less for the descent itself.
 POINTS = 3
 REPLICATIONS = 8
-# A replication agrees with the rest if its change of slope is the usual one, give or take the far
-# slopes' median absolute deviation over _SCATTER_DIVISOR. _FEWEST_AGREEING of them pass the test.
+# A replication agrees if its change of slope is near the median change: within the far slopes'
+# median absolute deviation divided by _SCATTER_DIVISOR. The test passes if _FEWEST_AGREEING do.
 _SCATTER_DIVISOR = 3
 _FEWEST_AGREEING = 6
 # Slopes that differ by this share of the steepest differ only by rounding.
@@ -32,6 +34,7 @@ _SMALL_CHANGE_SHARE = 0.7
 def probe_points(centre: Floats, rng: np.random.Generator) -> Floats:
     """The centre, the far point and the near point, on a random line into the unit cube."""
     inward_signs = np.where(centre < 0.5, 1, -1)
+    # No axis gets under half the weight of another, so that a jump along any of them can show.
     inward = inward_signs * rng.uniform(0.5, 1, len(centre))
     direction = inward / np.linalg.norm(inward)
     far = centre + _FAR_DISTANCE * direction
@@ -54,6 +57,7 @@ def is_smooth(values: Floats) -> bool:
     """Whether each replication has one slope at both distances, but for a shared curvature."""
     far = far_slopes(values)
     near = _near_slopes(values)
+    # Values that do not change at all over the short distance give a descent no slope to follow.
     if not near.any():
         return False
     changes = far - near

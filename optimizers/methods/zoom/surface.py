@@ -7,7 +7,8 @@ A point's *height* h is its mean less the lowest mean. The field is fitted to
 where the scale s is the height of the leading points plus their noise. That is h/s on a valley's
 floor, where the answer is decided, and never above 2, so a wall ten orders of magnitude high counts
 as little more than "high". As points gather on the floor s shrinks: it is to the values what the
-field's lens is to the axes. The noise of g follows by the delta method.
+field's *lens*, a warping that magnifies the best point, is to the axes. The noise of g follows by
+the delta method. A `deviation` here is always the standard deviation of one replication.
 
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
@@ -34,12 +35,13 @@ _CEILING = 2.0
 # A point's sample variance is correlated with its sample mean, so weighting by it would be biased.
 # A point takes the pooled variance of this many neighbours instead.
 _NEIGHBOURS = 10
-# The signal is the height of the point with so many below it, and one more for each axis.
+# On d axes, the signal is the height of the point with _POINTS_BELOW_SIGNAL + d points below it.
 _POINTS_BELOW_SIGNAL = 6
 # The good height is at this quantile of the survey's means.
 _GOOD_QUANTILE = 0.1
-# The nugget's multiple is _FLOOR_ROUGHNESS + g², until g reaches _ROUGHEST_VALUE and the wall
-# levels off.
+# The field's nugget is the variance that it need not follow. A point's *roughness* is its multiple
+# of that, _FLOOR_ROUGHNESS + g², so the fit is close on the floor and loose on the walls. It stops
+# growing at g = _ROUGHEST_VALUE, where the wall levels off.
 _FLOOR_ROUGHNESS = 0.02
 _ROUGHEST_VALUE = 1.5
 # A point that was observed this many standard errors above the surface is not there by chance.
@@ -60,7 +62,8 @@ class Surface:
             the rest are in the objective's unit.
         signal: the height within which the best few points lie.
         signal_level: the mean at that height.
-        good_height: the height of a good point of the survey, which is the largest batch.
+        good_height: the height of a good point of the survey. That is the space-filling batch with
+            which a search starts, and is known by being the largest.
     """
 
     def __init__(self, dimension: int) -> None:
@@ -87,11 +90,13 @@ class Surface:
         values, warped_deviations = _warped(heights, deviations, scale)
         self._sample_variances = warped_deviations**2
 
-        # A point's nearest neighbour is itself.
+        # A point's nearest neighbour is itself, which is skipped for the reason at _NEIGHBOURS.
         stderrs = np.sqrt(self._variance_near(self.points, skip=1) / self._replications)
         noise = self.noise_correlation.matrix(batches) * np.outer(stderrs, stderrs)
         self.field.fit(TrainingData(self.points, values, noise, _roughness(values)), centre)
 
+        # The field can smooth over a point that is truly high, such as one beyond a cliff (a jump
+        # in the values). So no point is rated much lower than it was observed.
         least_plausible = values - _MOST_BAD_LUCK_STDERRS * stderrs
         estimates = np.maximum(self.field.predict(self.points), least_plausible)
         self.best: Floats = self.points[estimates.argmin()]
@@ -129,6 +134,7 @@ class Surface:
 
     def _variance_near(self, points: Floats, skip: int = 0) -> Floats:
         """A replication's variance, pooled over each point's neighbours but the `skip` nearest."""
+        # A point with one replication has no sample variance.
         replicated = np.flatnonzero(self._replications > 1)
         if len(replicated) <= skip:
             return np.zeros(len(points))
@@ -142,12 +148,13 @@ class Surface:
 def _warped(heights: Floats, deviations: Floats, scale: float) -> tuple[Floats, Floats]:
     """The value g of each height, and a replication's standard deviation on the scale of g."""
     if scale == 0:
-        # The leading points tie, and have no noise.
+        # The leading points tie, and have no noise. The next height up serves as the scale.
         scale = heights[heights > 0].min() if heights.any() else 1.0
     raised = scale + heights
     nearness = np.sqrt(scale / raised)
     values = _CEILING * (1 - nearness)
-    # The slope of g is nearness / raised. The cap keeps a deviation within the room left above g.
+    # The delta method multiplies a standard deviation by the slope of g, nearness / raised. The cap
+    # keeps the product under _CEILING − g, which is as far as g can rise.
     capped_deviations = np.minimum(deviations, _CEILING * raised)
     return values, nearness * capped_deviations / raised
 
