@@ -4,7 +4,7 @@ Each future draws the parts from what is known of them, carries out the plan, an
 follows the policy. All plans meet the same random numbers. With c_p and c_c the prices of a
 replacement and of a failure, a future costs
 
-    Σ_t w_t (price of the moves and new parts in step t + (c_c − c_p) × chance of a failure in step t).
+    Σ_t w_t (price of step t's moves and new parts + (c_c − c_p) × its chance of a failure).
 
 The weights w_t are 1 at first and then fall linearly to 0, so that it hardly matters where in a
 cycle the last step lies. The price c_c includes new parts, so c_c − c_p is what a failure adds.

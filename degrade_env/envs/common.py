@@ -1,9 +1,10 @@
 """What the single and the vector environment share: their systems, spaces, starts and states."""
 
+import contextlib
 import dataclasses
 import enum
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from gymnasium.error import ResetNeeded
 from degrade_env.envs.generator_noise import GeneratorNoise
 from degrade_env.envs.mixture import Mixture
 from degrade_env.envs.starts import Start, checked_start
-from degrade_env.envs.states import EnvironmentState, GeneratorState, VectorClock
+from degrade_env.envs.states import EnvironmentState, FutureSeeds, GeneratorState, VectorClock
 from degrade_env.envs.systems import box_for, keep_within, require_same_interface
 from degrade_env.model.acting.actions import row_choices
 from degrade_env.model.dynamics import Action
@@ -23,7 +24,7 @@ from degrade_env.model.system import System
 from degrade_env.model.wear.belief import Belief
 from degrade_env.simulation.driver import Driver
 from degrade_env.simulation.engine import Dynamics, Engine
-from degrade_env.simulation.resampling import hides_parts, resample
+from degrade_env.simulation.resampling import resample
 from degrade_env.simulation.snapshots import load_snapshot, take_snapshot
 from degrade_env.simulation.tally import STEPS, cost_keys
 from degrade_env.support import checks
@@ -59,8 +60,6 @@ class EngineEnvironment:
     np_random: np.random.Generator
     _spec: EnvSpec | None = None
     _is_single = False
-    # Where the futures of resampled states come from. It is set when first needed after a seeding.
-    _future_seeds: Any = None
 
     def set_up(
         self,
@@ -72,11 +71,10 @@ class EngineEnvironment:
     ) -> None:
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, METADATA["render_modes"])
-        if not isinstance(observe_system, bool | np.bool_):
-            raise InputError(f"observe_system must be True or False, not {observe_system!r}")
         self.render_mode = render_mode
         self.started = False
-        self._observes_system = bool(observe_system)
+        self._futures = FutureSeeds()
+        self._observes_system = checks.flag("observe_system", observe_system)
         self._systems = systems
         self._choices = [self._dynamics_of(system) for system in systems]
         for index, dynamics in enumerate(self._choices):
@@ -86,9 +84,9 @@ class EngineEnvironment:
         self.adopt(Mixture(self._choices, count) if is_list else Engine(self._choices[0], count))
 
     def _dynamics_of(self, system: System) -> Dynamics:
+        dynamics = Dynamics(system, described=self._observes_system)
         # A filter lets states be resampled. In the vector environment it would slow every step.
-        tracked = self._is_single and hides_parts(system)
-        return Dynamics(system, tracked=tracked, described=self._observes_system)
+        return dynamics.with_tracking() if self._is_single else dynamics
 
     def adopt(self, engine: Engine) -> None:
         """Take this engine, and make what suits it."""
@@ -96,8 +94,8 @@ class EngineEnvironment:
         self.noise = GeneratorNoise(engine.block)
         self.cost_keys = cost_keys(engine.system)
         self._mixture = engine if isinstance(engine, Mixture) else None
-        self._readings_before = engine.block.readings.copy()
-        self._drift_before = engine.block.drift.copy()
+        # The readings, and the drifts that ranked the slots, before the last step.
+        self._places = np.array([engine.block.readings, engine.block.drift])
         vars(self).pop("driver", None)
 
     @functools.cached_property
@@ -157,6 +155,18 @@ class EngineEnvironment:
                 self._spec, kwargs={**self._spec.kwargs, "system": None}
             )
 
+    @contextlib.contextmanager
+    def showing(self, engine: Engine) -> Iterator[None]:
+        """For a while, have `system`, `get_state` and the like tell of another engine."""
+        own = self.engine, self._mixture, self._systems
+        self.engine = engine
+        self._mixture = None
+        self._systems = (engine.system,)
+        try:
+            yield
+        finally:
+            self.engine, self._mixture, self._systems = own
+
     def system_in(self, copy: int) -> System:
         """Before the first reset, the first of a list."""
         engine, _ = self.engine.lane_of(copy)
@@ -178,7 +188,12 @@ class EngineEnvironment:
             return
         for engine, copies, lanes in self.engine.occupancy(which):
             ages = None if start.ages is None else start.ages[copies]
-            engine.set_wear(lanes, start.wear[copies], ages)
+            wear = start.wear[copies]
+            engine.set_wear(lanes, wear, ages)
+            if engine.block.wear_column:
+                system = engine.system
+                readings = np.where(wear >= system.failure_level, system.failed_reading, wear)
+                engine.block.readings[:, lanes] = readings.T
 
     def get_state(self) -> EnvironmentState:
         """All that decides what the environment does next, for `set_state`.
@@ -195,6 +210,7 @@ class EngineEnvironment:
             snapshots=[take_snapshot(own, lanes) for own, _, lanes in self.engine.occupancy()],
             generators=generators,
             clock=clock,
+            places=self._places.copy() if self.render_mode else None,
         )
 
     def set_state(self, state: EnvironmentState, resample: bool = False) -> Observations:
@@ -220,14 +236,12 @@ class EngineEnvironment:
             self._load_future(state.generators, state.clock)
         self.started = True
         if self.render_mode:
-            self.note_places()
+            # Equal readings show no moves, which is the best to do where none were noted.
+            self._places[...] = 0.0 if state.places is None else state.places
         return self.engine.observe()
 
     def _resample(self, state: EnvironmentState) -> None:
-        # Going on with the present generator would replay the very future that the state has.
-        if self._future_seeds is None:
-            self._future_seeds = self.np_random.bit_generator.seed_seq
-        rng = np.random.default_rng(self._future_seeds.spawn(1)[0])
+        rng = self._futures.next_generator(self.np_random)
         for (engine, _, lanes), snapshot in zip(
             self.engine.occupancy(), state.snapshots, strict=True
         ):
@@ -250,7 +264,7 @@ class EngineEnvironment:
             )
         if resampling and not is_from_single:
             for dynamics in self._choices:
-                if hides_parts(dynamics.system) and not dynamics.filter_columns:
+                if dynamics.hides_parts and not dynamics.filter_columns:
                     raise InputError(
                         "a vector environment keeps no posterior of hidden wear and factors, for "
                         "speed. To resample them, take the state from a single environment"
@@ -289,8 +303,7 @@ class EngineEnvironment:
         """Before a step, keep what a frame needs to tell which parts that step moved."""
         for engine, copies, lanes in self.engine.occupancy():
             drift = engine.posterior.expected if engine.posterior else engine.block.drift
-            self._readings_before[:, copies] = engine.block.readings[:, lanes]
-            self._drift_before[:, copies] = drift[:, lanes]
+            self._places[..., copies] = engine.block.readings[:, lanes], drift[:, lanes]
 
     def render_copy(self, copy: int) -> Any:
         if self.render_mode is None:
@@ -300,8 +313,8 @@ class EngineEnvironment:
 
         self.require_reset("render()")
         engine, lane = self.engine.lane_of(copy)
-        readings = self._readings_before[:, copy]
-        scene = rendering.Scene.of(engine, lane, readings, self._drift_before[:, copy])
+        readings, drift = self._places[..., copy]
+        scene = rendering.Scene.of(engine, lane, readings, drift)
         return rendering.as_text(scene) if self.render_mode == "ansi" else rendering.as_image(scene)
 
     @property

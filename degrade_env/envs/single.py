@@ -8,7 +8,13 @@ import numpy as np
 
 from degrade_env.envs.common import METADATA, EngineEnvironment
 from degrade_env.envs.episode_noise import EpisodeNoise
-from degrade_env.envs.states import EnvironmentState, GeneratorState, VectorClock, restored
+from degrade_env.envs.states import (
+    EnvironmentState,
+    FutureSeeds,
+    GeneratorState,
+    VectorClock,
+    restored,
+)
 from degrade_env.envs.systems import SystemsLike, load_systems
 from degrade_env.model.acting.actions import checked_action, checked_rows, row_choices
 from degrade_env.model.files import SystemLike
@@ -69,7 +75,7 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
         start = self.checked_start(options)
         super().reset(seed=seed)
         if seed is not None:
-            self._future_seeds = None
+            self._futures = FutureSeeds()
         self._episode.end_episode(self.np_random, reseeded=seed is not None)
         info: dict[str, Any] = {"failed": False, **dict.fromkeys(self.cost_keys, 0.0)}
         if self._mixture is not None:

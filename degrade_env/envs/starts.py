@@ -53,7 +53,10 @@ def checked_start(
 
 
 def _system_indices(given: Any, systems: int, copies: int) -> Integers:
-    values = checks.listed("the option system_index", given, copies) if np.ndim(given) else [given]
+    is_by_copy = isinstance(given, list | tuple) or np.ndim(given) > 0
+    values = list(given) if is_by_copy else [given]
+    if len(values) not in (1, copies):
+        raise InputError(f"the option system_index needs 1 entry or {copies}, not {len(values)}")
     indices = [checks.count("system_index", v, minimum=0, maximum=systems - 1) for v in values]
     return np.broadcast_to(indices, copies)
 
@@ -71,6 +74,9 @@ def _rows(name: str, given: Any, copies: int, size: int, least: float) -> Floats
 
 def _require_running(dynamics: Dynamics, wear: Floats) -> None:
     """A system with redundancy may run on with failed parts."""
+    least = dynamics.bounds[0, 0]
+    if (wear < least).any():
+        raise InputError(f"the option wear must be at least {least:g} on this system")
     level = dynamics.system.failure_level
     tolerated = dynamics.system.tolerated
     if (wear >= level).sum(axis=1).max(initial=0) > tolerated:

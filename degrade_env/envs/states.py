@@ -7,7 +7,7 @@ import numpy as np
 
 from degrade_env.model.system import System
 from degrade_env.simulation.snapshots import Snapshot
-from degrade_env.support.arrays import Flags, Integers
+from degrade_env.support.arrays import Flags, Floats, Integers
 
 
 class GeneratorState(NamedTuple):
@@ -34,6 +34,7 @@ class EnvironmentState(NamedTuple):
         snapshots: one for each system in play.
         generators: the environment's, and then any that its copies have.
         clock: None for the single environment.
+        places: what a rendered frame needs of the last step. None without a render mode.
     """
 
     systems: tuple[System, ...]
@@ -42,6 +43,7 @@ class EnvironmentState(NamedTuple):
     snapshots: list[Snapshot]
     generators: list[GeneratorState]
     clock: VectorClock | None
+    places: Floats | None
 
     def __repr__(self) -> str:
         return f"<EnvironmentState of {self.copies} × {self.systems[0].size} slots>"
@@ -54,3 +56,20 @@ def restored(rng: np.random.Generator | None, saved: GeneratorState) -> np.rando
         rng = np.random.Generator(getattr(np.random, kind)())
     rng.bit_generator.state = saved.bits
     return rng
+
+
+class FutureSeeds:
+    """Where resampled states get their generators: each is new, and all follow from the seed."""
+
+    def __init__(self, seeds: np.random.SeedSequence | None = None) -> None:
+        self._seeds: Any = seeds
+
+    def __deepcopy__(self, _: Any) -> "FutureSeeds":
+        # A planner may copy its environment for each rollout, and those must not draw alike.
+        return self
+
+    def next_generator(self, present: np.random.Generator) -> np.random.Generator:
+        """Going on with the `present` one would replay the very future that a state holds."""
+        if self._seeds is None:
+            self._seeds = present.bit_generator.seed_seq
+        return np.random.default_rng(self._seeds.spawn(1)[0])

@@ -1,11 +1,12 @@
 """Which systems an environment may play, and the box that holds their observations."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from degrade_env.model.ageing import factor_at
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
 from degrade_env.model.system_lists import SYSTEM_LISTS
@@ -15,8 +16,12 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
-# A box's bounds lie 3.5 to 10 standard deviations out. One that reaches this share of the way to
-# them clips only rare values. It is a round number, chosen by judgement.
+# A box reaches 3.5 to 10 standard deviations out. What must not be clipped is nearer: hidden rates
+# up to this many standard deviations of their prior,
+_USUAL_RATE_SCORE = 4.0
+# the ages of all but the slowest 2% of parts, whose factors lie this many under the median,
+_SLOW_FACTOR_SCORE = -2.0
+# and this share of the box's ages, and of its dips under 0. All three are chosen by judgement.
 _LEAST_REACH = 0.5
 
 SystemsLike = Sequence[SystemLike] | str
@@ -35,7 +40,9 @@ def load_systems(system: SystemLike | None, systems: SystemsLike | None) -> tupl
         raise InputError("give system= or systems=, not both. Only System-v0 has neither already")
     if isinstance(systems, str):
         return SYSTEM_LISTS[checks.one_of("list of systems", systems, SYSTEM_LISTS)]()
-    loaded = tuple(map(load_system, checks.listed("systems", systems)))
+    if isinstance(systems, Mapping) or not isinstance(systems, Iterable):
+        raise InputError("systems must be a list of systems. For just one, give system=")
+    loaded = tuple(map(load_system, systems))
     if not loaded:
         raise InputError("systems must list at least one system")
     return loaded
@@ -43,14 +50,17 @@ def load_systems(system: SystemLike | None, systems: SystemsLike | None) -> tupl
 
 def require_same_interface(first: Dynamics, other: Dynamics, subject: str, remedy: str) -> None:
     """One agent can play two systems only if it sees and does the same kinds of thing in both."""
-    if first.layout != other.layout:
+    if first.layout.width != other.layout.width or first.system.size != other.system.size:
         raise InputError(
             f"{subject} would change the observation from {first.layout.width} numbers for "
             f"{first.system.size} slots to {other.layout.width} for {other.system.size}. {remedy}"
         )
-    has_same_renewal = first.system.renewal == other.system.renewal
-    if not (has_same_renewal and cost_keys(first.system) == cost_keys(other.system)):
+    if first.layout != other.layout:
+        raise InputError(f"{subject} would change what the observation's numbers mean. {remedy}")
+    if first.system.renewal != other.system.renewal:
         raise InputError(f"{subject} has other actions. {remedy}")
+    if cost_keys(first.system) != cost_keys(other.system):
+        raise InputError(f"{subject} has other actions or costs, by costs.inspect. {remedy}")
 
 
 def box_for(choices: Sequence[Dynamics]) -> Any:
@@ -66,14 +76,9 @@ def keep_within(declared: Floats, dynamics: Dynamics) -> Floats:
     So it stays, and clips, if that loses only rare values. If it cannot, they are warned of.
     """
     needed = box_for([dynamics])
-    layout = dynamics.layout
-    share = np.ones(needed.shape)
-    share[:, : layout.width] = _LEAST_REACH
-    # A failed part must show as one.
-    share[1, layout.readings] = 1.0
-    low, high = share * needed
+    low, high = _usual_range(dynamics)
     if (declared[0] <= low).all() and (declared[1] >= high).all():
-        dynamics.bounds[:] = dynamics.bounds.clip(*declared[:, : layout.width])
+        dynamics.bounds[:] = dynamics.bounds.clip(*declared[:, : dynamics.layout.width])
         return declared
     warnings.warn(
         "this system's observations do not fit the observation_space that was declared, so it is "
@@ -82,3 +87,22 @@ def keep_within(declared: Floats, dynamics: Dynamics) -> Floats:
         stacklevel=3,
     )
     return np.array([np.minimum(declared[0], needed[0]), np.maximum(declared[1], needed[1])])
+
+
+def _usual_range(dynamics: Dynamics) -> tuple[Floats, Floats]:
+    """A system's box without its far tails."""
+    system = dynamics.system
+    layout = dynamics.layout
+    low, high = box_for([dynamics])
+    low[layout.readings] *= _LEAST_REACH
+    if system.rate_uncertainty is not None:
+        reach = _USUAL_RATE_SCORE * np.array(system.rate_uncertainty)
+        low[layout.rate_means] = np.minimum(np.array(system.rates) - reach, 0)
+        high[layout.rate_means] = np.array(system.rates) + reach
+        high[layout.rate_deviations] = system.rate_uncertainty
+    if layout.has_ages:
+        slow_factor = factor_at(_SLOW_FACTOR_SCORE, system.part_variation)
+        slow_life = system.curve.age_at(system.failure_level / slow_factor) + system.drift.max()
+        box_ages = high[layout.ages]
+        high[layout.ages] = np.clip(slow_life, _LEAST_REACH * box_ages, box_ages)
+    return low, high

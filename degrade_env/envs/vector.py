@@ -13,7 +13,7 @@ from degrade_env.envs.common import METADATA, EngineEnvironment
 from degrade_env.envs.copies import Copies
 from degrade_env.envs.episode_noise import EpisodeNoise
 from degrade_env.envs.registration import EPISODE_STEPS
-from degrade_env.envs.states import GeneratorState, VectorClock, restored
+from degrade_env.envs.states import FutureSeeds, GeneratorState, VectorClock, restored
 from degrade_env.envs.systems import SystemsLike, load_systems
 from degrade_env.model.acting.actions import checked_actions, checked_rows
 from degrade_env.model.files import SystemLike
@@ -187,7 +187,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
             seed = checks.count("seed", seed, minimum=0)
             if mask.all():
                 super().reset(seed=seed)
-                self._future_seeds = None
+                self._futures = FutureSeeds()
                 self.generators = []
                 self._noises = []
                 return set()
@@ -200,7 +200,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
             if mask[copy] and value is not None
         }
         if given:
-            self._future_seeds = np.random.SeedSequence(list(given.values()))
+            self._futures = FutureSeeds(np.random.SeedSequence(list(given.values())))
         if given and not self.generators:
             drawn = self.np_random.integers(2**63, size=self.num_envs).tolist()
             self.generators = [seeding.np_random(value) for value in drawn]

@@ -20,6 +20,7 @@ from degrade_env.policies.base import Policy
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.simulation.simulator import MAX_RUNS, Simulator
 from degrade_env.support import checks
+from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
 
 # The paper's H and B.
@@ -86,8 +87,10 @@ def evaluate(
         1.19
     """
     system = load_system(system)
-    if wrappers is not None:
-        wrappers = [wrappers] if callable(wrappers) else checks.listed("wrappers", wrappers)
+    if callable(wrappers):
+        wrappers = [wrappers]
+    elif not isinstance(wrappers, list | tuple | None):
+        raise InputError(f"wrappers must be a function or a list of them, not {wrappers!r}")
     sampler = Sampler(
         system,
         [policy],
@@ -99,7 +102,7 @@ def evaluate(
         belief=belief,
         threads=threads,
         common=common_random_numbers,
-        described=observe_system and can_observe_system(policy),
+        described=checks.flag("observe_system", observe_system) and can_observe_system(policy),
     )
 
     def play(count: int) -> list[Sample]:

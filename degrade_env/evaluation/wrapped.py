@@ -20,7 +20,7 @@ from degrade_env.policies.agents.trained import Trained
 from degrade_env.policies.base import BuiltInPolicy, Controller, Policy
 from degrade_env.simulation import tally
 from degrade_env.simulation.batch import RunBatch
-from degrade_env.simulation.engine import Dynamics
+from degrade_env.simulation.engine import Dynamics, Engine
 from degrade_env.simulation.runs import Runs
 from degrade_env.simulation.simulator import Simulator, play_all
 from degrade_env.support.checks import InputError
@@ -121,6 +121,8 @@ def _play_wrapped(
     progress: Progress,
 ) -> tuple[Runs, tuple[str, ...]]:
     setup = simulator.setup(simulator.system.renews_parts)
+    # A planner may take the environment's state from within a wrapper.
+    setup = setup._replace(dynamics=setup.dynamics.with_tracking())
     totals = setup.blank_totals(episodes)
     plays_alone = is_one_at_a_time(player.policy)
     count = 1 if plays_alone else min(episodes, _SIDE_BY_SIDE)
@@ -172,20 +174,30 @@ def _driven_by(run: RunBatch, core: Any) -> Iterator[dict[str, float]]:
     prices = tally.prices(system, system.renews_parts)
     block = run.engine.block
     counts = block.tally[: len(prices), 0]
-    own_engine = core.engine
     charged: dict[str, float] = {}
     resets = 0
+    own_engine = core.engine
+    stack = contextlib.ExitStack()
+
+    def require_same_system(engine: Engine) -> None:
+        if core.engine is not engine and core.system != system:
+            raise InputError(
+                "a wrapper assigns another system, and the result would not be for that one. Leave "
+                "the wrapper out, and give the system that is to be scored"
+            )
 
     def reset(*, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         nonlocal resets
         resets += 1
         if options or resets > 1:
             raise InputError("a wrapper restarts episodes or gives reset options; leave it out")
+        require_same_system(own_engine)
         _, info = type(core).reset(core, seed=seed)
-        core.engine = run.engine
+        stack.enter_context(core.showing(run.engine))
         return run.observe()[0], info
 
     def step(action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        require_same_system(run.engine)
         before = counts.copy()
         action = checked_rows(system, action) if system.renews_parts else checked_action(action)
         seen = run.step(np.array([action]))
@@ -202,7 +214,7 @@ def _driven_by(run: RunBatch, core: Any) -> Iterator[dict[str, float]]:
         yield charged
     finally:
         del core.reset, core.step
-        core.engine = own_engine
+        stack.close()
 
 
 def _layers_of(env: Any) -> Iterator[Any]:

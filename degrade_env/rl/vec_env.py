@@ -80,7 +80,11 @@ class SB3VecEnv(VecEnv):
 
     def _close_episode(self, index: int, info: Info, observation: Any) -> None:
         """Add to a copy's info what SB3 expects of an episode's last step."""
-        info |= info.pop("final_info", {})
+        if "final_info" in info:
+            # What stands beside it is already of the next episode.
+            of_this_step = ("final_info", "final_obs", "episode", "TimeLimit.truncated")
+            self.reset_infos[index] = {k: v for k, v in info.items() if k not in of_this_step}
+            info |= info.pop("final_info")
         info["terminal_observation"] = info.pop("final_obs", observation)
         statistics = {
             "r": float(self._returns[index]),

@@ -1,5 +1,6 @@
 """A system as a list of stages, and a block of its copies for them to work on."""
 
+import copy
 import functools
 from typing import Any, NamedTuple
 
@@ -49,7 +50,6 @@ class Dynamics:
         conditional: count each step's chance of failure.
         singly: whether actions renew single parts, if not as the system says. If they do not, a
             breakdown renews all the parts there and then.
-        tracked: follow each part with a Kalman filter, even where no observation needs one.
         described: end each observation with the system's description.
     """
 
@@ -60,7 +60,6 @@ class Dynamics:
         conditional: bool = False,
         singly: bool | None = None,
         *,
-        tracked: bool = False,
         described: bool = False,
     ) -> None:
         SIMULATION.require(system)
@@ -78,9 +77,23 @@ class Dynamics:
         self.bounds = observation_bounds(system, self.learner)
         self.description = description_of(system) if described else np.empty(0)
         self.filters_rates = self.learner is not None and not CONJUGATE_POSTERIOR.takes(system)
-        self.filter_columns = tracker.COLUMNS if tracked or system.pays_to_inspect else 0
+        self.filter_columns = tracker.COLUMNS if system.pays_to_inspect else 0
         if self.filters_rates:
             self.filter_columns = columns_for_learning(system)
+
+    @property
+    def hides_parts(self) -> bool:
+        """Whether an observation leaves some of a part's wear or pace unknown."""
+        system = self.system
+        return bool(system.reading_error or system.part_variation or system.pays_to_inspect)
+
+    def with_tracking(self) -> "Dynamics":
+        """The same with a Kalman filter for what the parts hide, so states can be resampled."""
+        if not self.hides_parts:
+            return self
+        tracked = copy.copy(self)
+        tracked.filter_columns = self.filter_columns or tracker.COLUMNS
+        return tracked
 
     @property
     def observation_bounds(self) -> tuple[Observations, Observations]:
@@ -287,6 +300,10 @@ class Engine:
         if self.dynamics.filter_columns and other.dynamics.filter_columns:
             estimates = old.parts[old.filter_column :][: tracker.COLUMNS]
             new.parts[new.filter_column :][: tracker.COLUMNS] = estimates
+            if not keeps_factors:
+                # The factors will be drawn anew, so what was learnt of the old ones is void.
+                for column in (tracker.FACTOR, tracker.FACTOR_VARIANCE, tracker.COVARIANCE):
+                    new.parts[new.filter_column + column] = 0.0
         if self.system.renews_parts:
             new.failed[:] = old.failed
 

@@ -31,11 +31,6 @@ _MOST_DRAWS = 20
 _LEAST_FACTOR = 0.02
 
 
-def hides_parts(system: System) -> bool:
-    """Whether an observation leaves some of a part's wear or pace unknown."""
-    return bool(system.reading_error or system.part_variation or system.pays_to_inspect)
-
-
 def resample(
     engine: Engine, copies: Integers, snapshot: Snapshot, rng: np.random.Generator
 ) -> None:
@@ -49,7 +44,7 @@ def resample(
             assert learner is not None
             block.drift[:, alike] = draw_drifts(rng, learner, len(alike)).T
     learns_by_filter = isinstance(engine.posterior, RateFilter)
-    if not (hides_parts(system) or learns_by_filter):
+    if not (engine.dynamics.hides_parts or learns_by_filter):
         return
 
     saved = snapshot["parts"][block.filter_column :][: tracker.COLUMNS]

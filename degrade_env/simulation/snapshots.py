@@ -6,6 +6,7 @@ import numpy as np
 
 from degrade_env.simulation.engine import Engine
 from degrade_env.simulation.stages.rate_filter import RateFilter
+from degrade_env.simulation.tally import STEPS
 
 # Arrays by name. The last axis of each is the copy.
 Snapshot = dict[str, Any]
@@ -35,7 +36,7 @@ def _state_arrays(engine: Engine) -> Snapshot:
         # A rendered frame tells of the last action, and counts the steps.
         "actions": block.actions,
         "renewing": block.renewing,
-        "tally": block.tally,
+        "steps_taken": block.tally[STEPS],
     }
     posterior = engine.posterior
     if posterior is None:

@@ -95,6 +95,8 @@ def benchmark(  # type: ignore[misc]
     if episodes is not None:
         episodes = checks.count("episodes", episodes, minimum=2)
     seed = checks.count("seed", seed, minimum=0)
+    if observe_system is not None:
+        observe_system = checks.flag("observe_system", observe_system)
     plans = _plans(task, policy)
     count = sum(len(policies) for _, policies in plans)
     stacks = stacks_for(wrappers, count, plans[0][0].system)

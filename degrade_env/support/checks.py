@@ -97,3 +97,10 @@ class NeedsFlags(InputError):
         super().__init__(message)
         self.otherwise = otherwise
         self.flags = flags
+
+
+def flag(name: str, value: Any) -> bool:
+    """Text such as "no" would otherwise count as true."""
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)

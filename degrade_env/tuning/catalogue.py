@@ -232,7 +232,13 @@ def load_family(
         if isinstance(found := load_object("policy family", family), PolicyFamily | Rule):
             return load_family(found, system)
         raise InputError(f"{family} is no PolicyFamily, but {found!r}")
-    members = CATALOGUE[checks.one_of("policy family", family, CATALOGUE)].family(system)
+    entry = CATALOGUE[checks.one_of("policy family", family, CATALOGUE)]
+    if Feature.SINGLE_RENEWALS in entry.needs and not system.renews_parts:
+        raise InputError(
+            f"this system has no action that replaces one part, which the family {family} needs. "
+            'Give it renewal = "parts" and costs.setup'
+        )
+    members = entry.family(system)
     if family != "threshold":
         return members
     return dataclasses.replace(

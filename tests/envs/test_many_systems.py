@@ -164,3 +164,30 @@ def test_a_system_that_the_declared_space_cannot_hold_is_warned_of_and_not_clipp
     seen, _ = env.reset(options={"wear": [30, 0]})
     assert seen[0] == 30
     assert seen in env.observation_space
+
+
+def test_faster_hidden_rates_are_never_clipped_to_the_old_box():
+    sure = HIDDEN.replace(rate_uncertainty=np.multiply(HIDDEN.rates, 0.05))
+    env = gym.make(ANY, system=sure).unwrapped
+    with pytest.warns(UserWarning, match="now wider"):
+        env.system = sure.replace(rates=np.multiply(HIDDEN.rates, 2))
+    assert env.reset(seed=0)[0][5:10] == pytest.approx(np.multiply(HIDDEN.rates, 2))
+
+
+def test_the_filter_forgets_factors_that_an_assignment_draws_anew():
+    envs = gym.make_vec("degrade_env/Pumps-v0", 2_000)
+    envs.reset(seed=0)
+    reading_all = np.tile([2, 2, 2, 2, 2, 0], (2_000, 1))
+    for _ in range(3):
+        envs.step(reading_all)
+    envs.set_attr("system", PUMPS.replace(part_variation=0.45))
+    seen, *_ = envs.step(np.zeros((2_000, 6), int))
+    squared_errors = (envs.engine.block.wear[0] - seen[:, 0]) ** 2
+    stderr = squared_errors.std() / np.sqrt(2_000)
+    assert abs(squared_errors.mean() - (seen[:, 5] ** 2).mean()) < 4 * stderr
+
+
+def test_a_part_that_starts_failed_shows_as_failed_despite_a_reading_error():
+    system = BATTERY.replace(needed=4, reading_error=1)
+    seen, _ = gym.make(ANY, system=system).reset(options={"wear": [20, 9, 0, 0, 0]})
+    assert seen[:2].tolist() == [system.failed_reading, 9]

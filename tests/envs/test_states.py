@@ -1,5 +1,6 @@
 """Saving and restoring an environment's state, and drawing what is hidden anew."""
 
+import copy
 import pickle
 
 import gymnasium as gym
@@ -163,3 +164,47 @@ def test_a_state_that_does_not_fit_is_refused():
     for cause, attempt in refusals.items():
         with pytest.raises(de.InputError, match=cause):
             attempt()
+
+
+def test_deep_copies_resample_different_futures():
+    env = gym.make("degrade_env/TireNoisy-v0").unwrapped
+    env.reset(seed=0)
+    state = env.get_state()
+    futures = set()
+    for _ in range(3):
+        clone = copy.deepcopy(env)
+        clone.set_state(state, resample=True)
+        futures.add(tuple(clone.step(0)[0]))
+    assert len(futures) == 3
+
+
+def test_a_restored_state_is_rendered_as_it_was():
+    env = gym.make("degrade_env/Battery-v0", render_mode="ansi").unwrapped
+    env.reset(seed=0)
+    play(env, [0, 0, 0, 0, 1])
+    frame = env.render()
+    state = env.get_state()
+    play(env, [2, 0, 1])
+    env.set_state(state)
+    assert "moved from" in frame
+    assert env.render() == frame
+
+
+def test_a_planner_can_be_evaluated_through_a_wrapper_that_hands_it_the_state():
+    class States(gym.ObservationWrapper):
+        def observation(self, seen):
+            return self.unwrapped.get_state()
+
+    model = gym.make("degrade_env/TireNoisy-v0").unwrapped
+    model.reset(seed=0)
+    act = de.ThresholdPolicy(5, 11).bind("tire-noisy")
+
+    def planner(state):
+        seen = model.set_state(state, resample=True)
+        # The rollout starts with no costs of the run that is being scored.
+        assert model.step(0)[4]["preventive_cost"] == 0
+        return act(seen)
+
+    settings = {"replications": 2, "horizon": 40, "seed": 0}
+    planned = de.evaluate("tire-noisy", planner, wrappers=States, **settings)
+    assert planned.cost == pytest.approx(de.evaluate("tire-noisy", act, **settings).cost)

@@ -29,7 +29,9 @@ def test_it_is_native_and_truncates_and_resets_by_itself(env_id):
         assert not terminated.any()
         assert truncated.tolist() == [step == 1000] * 3
     seen, rewards, _, truncated, _ = envs.step(plain_action(envs, [2, 2, 2]))
-    np.testing.assert_array_equal(seen, first)
+    # A new episode may play another system, which any further entries describe.
+    width = envs.engine.dynamics.layout.width
+    np.testing.assert_array_equal(seen[:, :width], first[:, :width])
     assert not rewards.any()
     assert not truncated.any()
 

@@ -133,3 +133,13 @@ def test_a_model_plays_a_neighbouring_system_once_its_wrappers_are_vouched_for()
     by_hand = de.batched(lambda seen: model.predict(seen, deterministic=True)[0])
     vouched = de.evaluate(neighbour, model, wrappers=[], **settings)
     assert vouched.cost == de.evaluate(neighbour, by_hand, **settings).cost
+
+
+def test_a_wrapper_that_assigns_another_system_is_refused():
+    class Curriculum(gymnasium.Wrapper):
+        def reset(self, **arguments):
+            self.unwrapped.system = de.load_system("tire").replace(failure_level=12)
+            return self.env.reset(**arguments)
+
+    with pytest.raises(de.InputError, match="assigns another system"):
+        de.evaluate("tire", lambda seen: 0, wrappers=Curriculum, replications=2, horizon=10)

@@ -110,3 +110,17 @@ def test_the_adapter_ends_episodes_as_the_wrapped_environment_does(wrapper):
     assert [info["episode"]["r"] for info in infos] == [0, -2]
     second_copys = list(gym.vector.utils.iterate(native.observation_space, last))[1]
     np.testing.assert_equal(infos[1]["terminal_observation"], second_copys)
+
+
+@pytest.mark.parametrize("mode", gym.vector.AutoresetMode)
+def test_the_adapters_reset_infos_name_the_systems_in_play(mode):
+    systems = ["tire", "imbalanced"]
+    envs = gym.make_vec(
+        "degrade_env/System-v0", 16, systems=systems, max_episode_steps=1, autoreset_mode=mode
+    )
+    adapter = SB3VecEnv(envs)
+    adapter.seed(0)
+    adapter.reset()
+    adapter.step(np.zeros(16, int))
+    named = [envs.systems[info["system_index"]] for info in adapter.reset_infos]
+    assert named == adapter.get_attr("system")

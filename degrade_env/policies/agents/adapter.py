@@ -214,9 +214,8 @@ def _blamed(control: Controller, hint: str = "") -> Controller:
         except (InputError, RenewsParts):
             raise
         except Exception as error:
-            size = np.size(seen[0])
-            raise InputError(
-                f"the policy failed on {size} observed numbers. {describe(error)}{hint}"
-            ) from error
+            is_array = isinstance(seen[0], np.ndarray)
+            given = f"{seen[0].size} observed numbers" if is_array else "its observation"
+            raise InputError(f"the policy failed on {given}. {describe(error)}{hint}") from error
 
     return guarded

@@ -17,7 +17,7 @@ import math
 from optimizers.methods.zoom import noise
 from optimizers.methods.zoom.evolution import population_size
 from optimizers.methods.zoom.explorer import Explorer
-from optimizers.methods.zoom.pace import UNDER_LITTLE_NOISE, UNDER_PROPORTIONAL_NOISE, Pace
+from optimizers.methods.zoom.cma_settings import UNDER_LITTLE_NOISE, UNDER_PROPORTIONAL_NOISE, CmaSettings
 
 # In a round, the signal is to be this many standard errors. More leaves less for the last phase.
 _ROUND_RESOLUTION = 5.0
@@ -62,7 +62,7 @@ class Diagnosis:
         wanted = self._replications_for(self._lasting_deviation(), stderr)
         return max(wanted, _LEAST_BUDGET_SHARE * self._budget)
 
-    def cma_pace(self, budget_left: int) -> Pace | None:
+    def cma_settings(self, budget_left: int) -> CmaSettings | None:
         """The settings for CMA-ES under this noise, or None if the budget does not allow for it.
 
         Their `replications`, the fewest for a point, are those that the noise calls for.
@@ -73,8 +73,8 @@ class Diagnosis:
         replications = max(1.0, self._replications_for_cma())
         if budget_left < _FEWEST_CMA_GENERATIONS * population_size(self._dimension) * replications:
             return None
-        pace = UNDER_PROPORTIONAL_NOISE if self.hides_ranks else UNDER_LITTLE_NOISE
-        return pace._replace(replications=math.ceil(replications))
+        settings = UNDER_PROPORTIONAL_NOISE if self.hides_ranks else UNDER_LITTLE_NOISE
+        return settings._replace(replications=math.ceil(replications))
 
     def _replications_for_cma(self) -> float:
         surface = self._explorer.fitted_surface()

@@ -7,7 +7,7 @@ Two things are added to pycma's strategy:
 - A quadratic surrogate model (`quadratic.py`). Where that has been predicting the order, its
   minimum joins each generation, and it ranks a few more generations that are never observed.
 
-The `Pace` holds the settings that depend on the kind of noise: the fewest `replications`, the
+The `CmaSettings` holds the settings that depend on the kind of noise: the fewest `replications`, the
 generations between their reviews, how many points the model is fitted to, and the rank correlations
 that it must reach for each of its two uses. Observed `values` are [point, replication].
 
@@ -22,7 +22,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from optimizers.methods.zoom.noise import signal_to_noise
-from optimizers.methods.zoom.pace import Pace
+from optimizers.methods.zoom.cma_settings import CmaSettings
 from optimizers.methods.zoom.quadratic import Quadratic
 from optimizers.protocol import Batch, Floats
 from optimizers.space import Space
@@ -82,7 +82,7 @@ class Evolution:
         start: Floats,
         scale: float,
         budget: int,
-        pace: Pace,
+        settings: CmaSettings,
         rng: np.random.Generator,
     ) -> None:
         # pycma brings in Matplotlib, which a search that ends on the surface should not wait for.
@@ -91,7 +91,7 @@ class Evolution:
         self._space = space
         self._start = start
         self._scale = scale
-        self._pace = pace
+        self._settings = settings
         self._rng = rng
         self.population_size = population_size(space.dimension)
         options = {
@@ -106,7 +106,7 @@ class Evolution:
 
         for_longest_run = math.ceil(budget / (self.population_size * _MOST_GENERATIONS))
         for_shortest_run = budget // (self.population_size * _FEWEST_GENERATIONS)
-        self._fewest_replications = max(pace.replications, for_longest_run)
+        self._fewest_replications = max(settings.replications, for_longest_run)
         # Two replications are always allowed, as they are the fewest that show the noise.
         self._most_replications = max(2, self._fewest_replications, for_shortest_run)
         self.replications = self._fewest_replications
@@ -147,7 +147,7 @@ class Evolution:
         self._update_strategy(means)
         self._update_answers(means)
         self._values_since_review.append(values)
-        if len(self._values_since_review) == self._pace.review_after + self._space.dimension:
+        if len(self._values_since_review) == self._settings.review_after + self._space.dimension:
             self._review_replications()
         self.has_converged = self._meets_stopping_rule(means)
 
@@ -191,13 +191,13 @@ class Evolution:
         # This matrix turns an offset in the unit cube into z.
         whitening = inverse_root / np.reshape(step_sizes * self._scale, (-1, 1))
         centre = self._start + self._scale * mean
-        model = Quadratic(list(self._generations), centre, whitening, self._pace.points_per_term)
+        model = Quadratic(list(self._generations), centre, whitening, self._settings.points_per_term)
         self._model = model
         newton_step = step_sizes * strategy.sm.transform(model.newton_step(_LONGEST_NEWTON_STEP))
         for _ in range(self._unobserved_generations):
             self._draw_generation()
             self._update_strategy(model.predict(self._points))
-        if self._mean_rank_correlation > self._pace.correlation_to_inject:
+        if self._mean_rank_correlation > self._settings.correlation_to_inject:
             minimum = self._points_at(mean + newton_step)
             strategy.inject([self._samples_at(minimum)], force=True)
 
@@ -210,7 +210,7 @@ class Evolution:
         correlation = 1 - 6 * (rank_differences**2).sum() / (size**3 - size)
         # This is an exponential mean, in which the latest generation has half the weight.
         self._mean_rank_correlation = (self._mean_rank_correlation + correlation) / 2
-        if min(correlation, self._mean_rank_correlation) > self._pace.correlation_to_rank:
+        if min(correlation, self._mean_rank_correlation) > self._settings.correlation_to_rank:
             one_more = self._unobserved_generations + 1
             self._unobserved_generations = min(one_more, _MOST_UNOBSERVED_GENERATIONS)
         else:

@@ -15,7 +15,7 @@ one point of a round that looks for another valley. The `Diagnosis` tells of the
 - `is_negligible`: it is too small to matter near the best point.
 - `is_proportional`: it is large, but falls with the values.
 - `hides_ranks`: it is proportional, and common random numbers do not cancel it.
-- `cma_pace`: the settings for CMA-ES under it, or None if the budget is too small for CMA-ES.
+- `cma_settings`: the settings for CMA-ES under it, or None if the budget is too small for CMA-ES.
 
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
@@ -208,7 +208,7 @@ class Zoom:
     def _has_explored_enough(self) -> bool:
         diagnosis = self._diagnosis
         # Noise that hides the points' order goes straight to CMA-ES, if that can be paid for.
-        if diagnosis.hides_ranks and diagnosis.cma_pace(self._budget_left) is not None:
+        if diagnosis.hides_ranks and diagnosis.cma_settings(self._budget_left) is not None:
             return True
         budget_share = _EXPLORING_BUDGET_SHARE * min(1, _FEW_AXES / self._space.dimension) ** 0.5
         round_share = _NOISELESS_ROUND_SHARE if diagnosis.is_negligible else _EXPLORING_ROUND_SHARE
@@ -237,11 +237,11 @@ class Zoom:
         return self._restarts_if_affordable()
 
     def _restarts_if_affordable(self) -> Restarts | None:
-        pace = self._diagnosis.cma_pace(self._budget_left)
-        if pace is None:
+        settings = self._diagnosis.cma_settings(self._budget_left)
+        if settings is None:
             return None
         surface = self._explorer.fitted_surface()
-        return Restarts(self._space, surface, self._budget_left, pace, self._rng)
+        return Restarts(self._space, surface, self._budget_left, settings, self._rng)
 
 
 def _default_batch_size(dimension: int, budget: int) -> int:

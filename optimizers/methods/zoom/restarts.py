@@ -8,7 +8,7 @@ rest of the budget. A last race holds the answer against the surface's (`optimiz
 The *surface* is the surrogate that was fitted before this phase. Its `good_height`, by which a good
 point of the first design lies above the lowest, is the yardstick for the values. A run has
 *stalled* when noise has made it quadruple its replications, and its `scatter` is how much the
-values of its last generation differ. The `Pace` holds the settings of CMA-ES, among them a point's
+values of its last generation differ. The `CmaSettings` holds the settings of CMA-ES, among them a point's
 fewest `replications`. Observed `values` are [point, replication].
 
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
@@ -18,7 +18,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from optimizers.methods.zoom.evolution import Evolution
-from optimizers.methods.zoom.pace import Pace
+from optimizers.methods.zoom.cma_settings import CmaSettings
 from optimizers.methods.zoom.surface import Surface
 from optimizers.protocol import Floats
 from optimizers.race import winner
@@ -52,10 +52,10 @@ class Restarts:
         space: Space,
         surface: Surface,
         budget: int,
-        pace: Pace,
+        settings: CmaSettings,
         rng: np.random.Generator,
     ) -> None:
-        self._pace = pace
+        self._settings = settings
         self._space = space
         self._rng = rng
         self._race_budget = int(_RACE_SHARE * budget)
@@ -67,7 +67,7 @@ class Restarts:
         self._starts: list[Floats] = []
         self._runs: list[Evolution] = []
         self._current_run: Evolution
-        self._start_run(surface.best, pace.first_step / space.dimension)
+        self._start_run(surface.best, settings.first_step / space.dimension)
         # The points of the open request, if that is a race.
         self._racers: Floats | None = None
         self._may_restart = True
@@ -123,7 +123,7 @@ class Restarts:
         return self._racers, budget // len(self._racers)
 
     def _can_afford_a_run(self) -> bool:
-        generation_cost = self._current_run.population_size * self._pace.replications
+        generation_cost = self._current_run.population_size * self._settings.replications
         return self._budget_left >= _FEWEST_GENERATIONS * generation_cost
 
     def _stalled_runs_need_the_budget(self) -> bool:
@@ -148,7 +148,7 @@ class Restarts:
         return far_points[0] if len(far_points) else None
 
     def _start_run(self, start: Floats, step_size: float) -> None:
-        run = Evolution(self._space, start, step_size, self._budget_left, self._pace, self._rng)
+        run = Evolution(self._space, start, step_size, self._budget_left, self._settings, self._rng)
         self._current_run = run
         self._starts.append(start)
         self._runs.append(run)

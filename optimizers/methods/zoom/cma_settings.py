@@ -7,7 +7,7 @@ has nothing to do with wear. The *model* is a quadratic that is fitted to the la
 from typing import NamedTuple
 
 
-class Pace(NamedTuple):
+class CmaSettings(NamedTuple):
     """How boldly CMA-ES steps, and how far it relies on its quadratic model (`quadratic.py`).
 
     Attributes:
@@ -32,7 +32,7 @@ class Pace(NamedTuple):
     correlation_to_rank: float
 
 
-UNDER_LITTLE_NOISE = Pace(
+UNDER_LITTLE_NOISE = CmaSettings(
     replications=1,
     first_step=0.3,
     review_after=8,
@@ -43,7 +43,7 @@ UNDER_LITTLE_NOISE = Pace(
 # Proportional noise is large, but falls with the values. One generation then cannot show progress
 # or judge the model, so both use many. The two correlations are at the ends of their range: the
 # model's minimum is in effect always tried, and the model never ranks a generation.
-UNDER_PROPORTIONAL_NOISE = Pace(
+UNDER_PROPORTIONAL_NOISE = CmaSettings(
     replications=1,
     first_step=0.6,
     review_after=36,
