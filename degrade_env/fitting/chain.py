@@ -18,6 +18,9 @@ from scipy.linalg import lapack
 
 from degrade_env.support.arrays import Flags, Floats, Integers
 
+# A residual under this share of its increment is only floating-point rounding, and is set to 0.
+_ROUNDING_SHARE = 1e-9
+
 
 class Regression(NamedTuple):
     """Generalised least squares of the wear on the duration, with an entry for each slot.
@@ -44,7 +47,7 @@ class Chain:
         wear: Δx.
         duration: Δt.
         continues: the increment starts at the reading that ended the one before it.
-        from_new: the increment starts at a value that is known rather than read.
+        from_new: the increment starts at a new part's nominal level, which has no reading error.
     """
 
     slot: Integers
@@ -55,6 +58,7 @@ class Chain:
 
     @classmethod
     def of(cls, increments: pd.DataFrame) -> Self:
+        """The arrays of a table with a row for each increment, whose `path` numbers its path."""
         return cls(
             slot=_renumbered(np.asarray(increments["slot"].cat.codes, np.int64)),
             wear=increments["wear"].to_numpy(),
@@ -106,8 +110,7 @@ class Chain:
     def residual(self) -> Floats:
         """By increment, Δx − rate·Δt."""
         residual = self.wear - self.rate[self.slot] * self.duration
-        # What is left of a perfectly straight path is the arithmetic's rounding.
-        return np.where(np.abs(residual) > 1e-9 * np.abs(self.wear), residual, 0.0)
+        return np.where(np.abs(residual) > _ROUNDING_SHARE * np.abs(self.wear), residual, 0.0)
 
     @functools.cached_property
     def scatter(self) -> Floats:
@@ -134,13 +137,14 @@ class Chain:
         error_variance = error[self.slot] ** 2
         diagonal = volatility[self.slot] ** 2 * self.duration + self.ends_read * error_variance
         off_diagonal = -np.where(self.continues_in_slot, error_variance, 0.0)[1:]
-        # V = L D Lᵀ, in which D holds the pivots.
+        # LAPACK's Cholesky factorisation of a tridiagonal matrix. The pivots' product is |V|.
         pivots, multipliers, _ = lapack.dpttrf(diagonal, off_diagonal)
         right_sides = np.column_stack([self.residual, self.duration])
         solved, _ = lapack.dpttrs(pivots, multipliers, right_sides)
+        # These are V⁻¹ times the residuals, and V⁻¹ Δt.
         weighted_residual, weighted_duration = solved.T
         information = self.sum_by_slot(self.duration * weighted_duration)
-        # The residuals are those of the plain rate, so what is estimated is a shift of that.
+        # The residuals are about the rate ΣΔx / ΣΔt, so the regression gives a shift of that rate.
         shift = self.sum_by_slot(self.duration * weighted_residual) / information
         squares = self.sum_by_slot(self.residual * weighted_residual) - shift**2 * information
         return Regression(self.rate + shift, information, squares, self.sum_by_slot(np.log(pivots)))
@@ -148,8 +152,9 @@ class Chain:
     def evidence_across_moves(self, error: float) -> float:
         """The log-likelihood ratio of this error to none, from neighbours in different slots.
 
-        Slots are fitted one by one, which leaves these pairs out. The product of their residuals
-        has the mean −e², and the sum of many is about normal.
+        The increments before and after a part's move share a reading, but `regression` takes each
+        slot alone and so leaves their covariance out. The product of their residuals has the mean
+        −e², and the sum of many is about normal. So the log-likelihood is quadratic in e².
         """
         score, information = self._score_across_moves
         return error**2 * (score - error**2 * information / 2)
@@ -160,6 +165,8 @@ class Chain:
         after_move = np.flatnonzero(self.continues & ~self.continues_in_slot)
         before_move = after_move - 1
         variance = self.scatter[self.slot] ** 2 * self.duration
+        # Without an error the two residuals are independent, so their product's variance is the
+        # product of theirs. Each pair is weighted by the inverse of that.
         weights = 1 / (variance[after_move] * variance[before_move])
         products = self.residual[after_move] * self.residual[before_move]
         return float(-weights @ products), float(weights.sum())

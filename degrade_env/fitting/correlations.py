@@ -19,16 +19,24 @@ _FEWEST_SHARED = 4
 # The size of correlation to expect before any evidence, by judgement. With a larger one, a short
 # log's correlations are corrected further for reading error, and are noisier.
 _PRIOR_CORRELATION = 0.4
+# Correlations are kept within this, since artanh is infinite at ±1.
+_NEARLY_ONE = 1 - 1e-12
 
 
 def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.DataFrame:
-    """A row for each pair of slots that were read together often enough."""
+    """A row for each pair of slots that were read together often enough.
+
+    `increments` has a row for each, with its normal `score`, the `time` at which it ends and its
+    `duration`. Two are read together if they share those times and their `vehicle`.
+    `has_vehicles` says whether the log has a column that tells vehicles apart.
+    """
     visit = increments.groupby(["vehicle", "time", "duration"]).ngroup().to_numpy()
     slot = increments["slot"].cat.codes.to_numpy()
     names = increments["slot"].cat.categories
     scores = increments["score"].to_numpy()
     if not has_vehicles:
-        # Two parts in one slot at one time belong to different systems, and which is not known.
+        # Two parts in one slot at one time must be in different systems. The log does not say
+        # which parts go together, so such visits are left out.
         is_repeat = pd.DataFrame({"visit": visit, "slot": slot}).duplicated().to_numpy()
         scores = np.where(np.isin(visit, visit[is_repeat]), np.nan, scores)
     has_score = ~np.isnan(scores)
@@ -49,7 +57,7 @@ def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.Da
     is_estimable = (shared_visits >= _FEWEST_SHARED) & (both_squares > 0)
     one, other = np.nonzero(np.triu(is_estimable, 1))
     correlation = (products[one, other] / np.sqrt(both_squares[one, other])).clip(-1, 1)
-    fisher_z = np.arctanh(correlation.clip(-1 + 1e-12, 1 - 1e-12))
+    fisher_z = np.arctanh(correlation.clip(-_NEARLY_ONE, _NEARLY_ONE))
     half_width = stats.norm.ppf(0.975) / np.sqrt(shared_visits[one, other] - 3)
     return pd.DataFrame(
         {
@@ -72,7 +80,8 @@ def without_error(pairs: pd.DataFrame, wear_shares: "pd.Series[float]") -> pd.Da
     attenuation = np.sqrt(both_shares).astype(float)
     low = (pairs["low"] / attenuation).clip(-1, 1)
     high = (pairs["high"] / attenuation).clip(-1, 1)
-    # The correction magnifies the noise too, so it is made only as far as the log can bear.
+    # The correction magnifies the sampling noise too, so only a share of it is made. The signal is
+    # the square of the correlation that is expected to show, and the noise is r's variance, 1 / n.
     signal_to_noise = pairs["increments"] * (_PRIOR_CORRELATION * attenuation) ** 2
     share_corrected = 1 / (1 + 1 / signal_to_noise)
     correlation = (pairs["correlation"] / (1 - share_corrected * (1 - attenuation))).clip(-1, 1)
@@ -80,8 +89,13 @@ def without_error(pairs: pd.DataFrame, wear_shares: "pd.Series[float]") -> pd.Da
 
 
 def design_effect(pairs: pd.DataFrame, increments: int) -> float:
-    """How many times over correlated slots repeat the same evidence about a variance."""
+    """How many times over correlated slots repeat the same evidence about a variance.
+
+    The squares of two normal scores have the correlation ρ². So the variance of the sum of all N
+    `increments`' squares is that of independent ones, times 1 + 2 Σ nρ² / N over the pairs.
+    """
     squares = pairs["correlation"] ** 2
+    # On average r² exceeds ρ² by the sampling variance of r, so that is subtracted.
     sampling_variance = (1 - squares) ** 2 / (pairs["increments"] - 1)
     repeated = float((pairs["increments"] * (squares - sampling_variance)).sum())
     return max(1.0, 1 + 2 * repeated / increments)
@@ -93,10 +107,11 @@ def correlation_matrix(slots: list[str], pairs: pd.DataFrame) -> Floats:
     index = pd.Index(slots)
     one = index.get_indexer(pd.Index(pairs["slot"]))
     other = index.get_indexer(pd.Index(pairs["other"]))
-    # A correlation is shrunk as its interval is wide, and to 0 if that reaches from −1 to 1.
+    # The wider its interval, the more a correlation is shrunk: to 0 if it reaches from −1 to 1.
     share_kept = 1 - ((pairs["high"] - pairs["low"]) / 2) ** 2
     matrix[one, other] = matrix[other, one] = pairs["correlation"] * share_kept
-    # The pairs' estimates may contradict each other, which shows as negative eigenvalues.
+    # The pairs' estimates may contradict each other, which shows as negative eigenvalues. Those
+    # are then set to 0, and the diagonal is scaled back to 1.
     eigenvalues, eigenvectors = np.linalg.eigh(matrix)
     if eigenvalues[0] < 0:
         matrix = (eigenvectors * eigenvalues.clip(0)) @ eigenvectors.T

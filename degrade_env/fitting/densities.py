@@ -19,8 +19,8 @@ from degrade_env.fitting.chain import Chain
 from degrade_env.model.laws import Law
 from degrade_env.support.arrays import Flags, Floats
 
-# The grid's step, in standard deviations e of the error. It adds step² / 12, or 1% of e², to a
-# variance.
+# The grid's step, in standard deviations e of the error. Rounding to the grid adds step² / 12, or
+# 1% of e², to a variance.
 _STEP = 1 / 3
 # The steps on either side of 0. They reach 4.3 standard deviations.
 _STEPS_EACH_WAY = 13
@@ -32,10 +32,16 @@ _CELL_EDGES = _STEP * (np.arange(-2 * _STEPS_EACH_WAY, 2 * _STEPS_EACH_WAY + 2) 
 ERROR_SPAN = 2 * _STEPS_EACH_WAY * _STEP
 # Added to every chance, so that an impossible increment has a finite logarithm.
 _LEAST_CHANCE = 1e-300
+# A chance is kept this far from 0 and 1, so that a normal score is finite: at most about 8.
+_LEAST_TAIL = 1e-15
 
 
 def log_densities(law: Law, chain: Chain, rate: Floats, volatility: Floats, error: float) -> Floats:
-    """The log density of each increment, given those before it in its slot."""
+    """The log density of each increment, given those before it in its slot.
+
+    `rate` and `volatility` are by slot. An increment `continues_in_slot` if it starts at the
+    reading that ended the previous one, and is `from_new` if it starts at an exactly known level.
+    """
     mean = rate[chain.slot] * chain.duration
     deviation = volatility[chain.slot] * np.sqrt(chain.duration)
     if error == 0:
@@ -43,32 +49,41 @@ def log_densities(law: Law, chain: Chain, rate: Floats, volatility: Floats, erro
     deviation = _resolvable(deviation, error)
     masses = _cell_masses(law, chain.wear, mean, deviation, error) + _LEAST_CHANCE
     chances = np.empty(len(masses))
+    # The belief is α′: the chance of each error on the grid, at the increment's first reading.
     no_error = (_GRID == 0).astype(float)
     belief = _NORMAL_WEIGHTS
     increments = zip(masses, chain.continues_in_slot.tolist(), chain.from_new.tolist(), strict=True)
     for index, (mass, continues, from_new) in enumerate(increments):
         if not continues:
             belief = no_error if from_new else _NORMAL_WEIGHTS
+        # This is the sum over ε′. It comes out in the order of −ε, and so is reversed.
         belief = np.correlate(mass, belief)[::-1] * _NORMAL_WEIGHTS
         chance = belief.sum()
         chances[index] = chance
         belief /= chance
+    # A cell's chance over its width is a density.
     return np.log(chances / (_STEP * error))
 
 
 def normal_scores(law: Law, wear: Floats, mean: Floats, deviation: Floats, noise: Floats) -> Floats:
-    """Φ⁻¹(F(Δx)) for each increment, where F is its distribution with normal `noise` added."""
+    """Φ⁻¹(F(Δx)) for each increment, where F is its distribution with reading errors added.
+
+    `deviation` is the standard deviation of its true wear, and `noise` that of those errors.
+    """
     increment = law.increment(mean, _resolvable(deviation, noise))
     if noise.any():
         nodes = zip(_GRID, _NORMAL_WEIGHTS, strict=True)
         chance_below = sum(weight * increment.cdf(wear + shift * noise) for shift, weight in nodes)
     else:
         chance_below = increment.cdf(wear)
-    return np.asarray(special.ndtri(np.clip(chance_below, 1e-15, 1 - 1e-15)))
+    return np.asarray(special.ndtri(np.clip(chance_below, _LEAST_TAIL, 1 - _LEAST_TAIL)))
 
 
 def _resolvable(deviation: Floats, error: Floats | float) -> Floats:
-    """The standard deviation, kept above half a step by a floor that is smooth and soon fades."""
+    """The standard deviation s, kept above half a step h, since the grid resolves nothing finer.
+
+    The result is (s⁴ + h⁴)^¼, which is smooth for the search, and very near s once s exceeds 2h.
+    """
     return np.asarray(np.sqrt(np.hypot(deviation**2, (_STEP * error / 2) ** 2)))
 
 
@@ -79,7 +94,7 @@ def _cell_masses(law: Law, wear: Floats, mean: Floats, deviation: Floats, error:
     def distribution(rows: Flags) -> Any:
         return law.increment(mean[rows, None], deviation[rows, None])
 
-    # Differences of the nearer tail keep their digits.
+    # Above the mean, F is near 1 and its differences lose their digits. F − 1 is used there.
     is_high = wear > mean
     tails = np.empty_like(edges)
     tails[is_high] = -distribution(is_high).sf(edges[is_high])

@@ -1,7 +1,18 @@
 """Warnings, in plain words, where the model describes a slot badly.
 
 One fault shows in several tests. So the tests come in the order of what explains most, and a slot
-gets only the first warning. Their significance level is shared among the slots (Bonferroni).
+gets only the first warning. Their significance `level` is shared among the slots (Bonferroni).
+
+A slot's `estimate` has its `rate`, the lower end `rate_low` of that rate's 95% interval, its
+`volatility` and `reading_error`, and `blurred` if that error alone could explain its scatter. Its
+`steps` have a row for each increment, with these columns:
+
+    row        the log's row of the reading that ends it
+    wear       the wear gained
+    gap        the time that it took
+    duration   what that time counts for, once the fitted ageing is allowed for
+    score      its normal score under the fitted law
+    recovery   the part got better, and that was kept as real
 """
 
 from dataclasses import dataclass
@@ -32,6 +43,8 @@ _CURVE_TOLERANCE = 0.1
 _LONG_GAP_OVER_MEDIAN = 20
 # ...and also this share of all the slot's time.
 _LONG_GAP_SHARE = 1 / 4
+# The test for an outlier has a significance level this many times stricter than the others.
+_OUTLIER_STRICTNESS = 10
 # More slots than this with the same finding share one warning.
 _MOST_NAMED_APART = 2
 _MOST_ROWS_LISTED = 5
@@ -43,9 +56,11 @@ class Context:
 
     Attributes:
         law: the one that was fitted.
+        gauge_step: what the readings are rounded to, or 0.
         better_law: the warning of a law that fits far better, if there is one.
-        has_ageing: whether any was fitted. It is None if the log shows a form that was not fitted,
-            which has a warning already.
+        has_ageing: whether ageing was fitted. It is None if the log shows a form of ageing other
+            than the one that the user asked for, which has a warning already.
+        words: writes numbers with the log's units.
     """
 
     law: str
@@ -78,6 +93,7 @@ def diagnose(estimates: pd.DataFrame, increments: pd.DataFrame, context: Context
             warnings.append(f"{', '.join(slots)}: {fault}")
         else:
             warnings += [f"{slot}: {fault}" for slot in slots]
+    # The better law is not named if its only support may be a fault that has its own warning.
     if context.better_law and skewed_slots:
         names = ", ".join(skewed_slots)
         warnings.append(f"{names}: the increments are skewed, and {context.better_law}")
@@ -107,7 +123,9 @@ def _skewing_fault(
 
     scores = steps["score"].to_numpy()
     worst = int(np.abs(scores).argmax())
-    has_outlier = 2 * stats.norm.sf(abs(scores[worst])) * len(steps) < level / 10
+    # The two-sided p-value of the worst score, times the number that it is the worst of.
+    outlier_p_value = 2 * stats.norm.sf(abs(scores[worst])) * len(steps)
+    has_outlier = outlier_p_value < level / _OUTLIER_STRICTNESS
     heavy_tailed = bool(context.better_law) or has_outlier
     if fault := _ageing_fault(steps, context, level, heavy_tailed):
         return fault
@@ -154,7 +172,8 @@ def _ageing_fault(
 
 def _other_fault(estimate: Any, steps: pd.DataFrame, context: Context, level: float) -> str | None:
     """The first of a slot's faults that have no bearing on which law seems best."""
-    # A coarse gauge shows slow wear as rare steps, which are no noise if they all go one way.
+    # A coarse gauge shows slow wear as rare jumps, so the rate's interval may include 0. But jumps
+    # that all go the same way are wear, and not noise.
     only_wears = steps["wear"].min() >= 0 and (steps["wear"] > 0).sum() > 1
     if estimate.rate_low <= 0 and not only_wears:
         if is_spare(estimate.slot):

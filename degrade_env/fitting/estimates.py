@@ -13,8 +13,9 @@ from scipy import stats
 from degrade_env.fitting.chain import Chain
 from degrade_env.support.arrays import Floats, Integers
 
-# Twice the log-likelihood that a reading error must gain. A log without one does so once in 100:
-# an error of 0 is on the boundary, so this is the upper 2% point of χ² with 1 degree of freedom.
+# The likelihood-ratio statistic above which a reading error is accepted, at the 1% level. An error
+# of 0 is on the boundary, so half of all logs without one give the statistic 0. This is therefore
+# the upper 2% point of χ² with 1 degree of freedom.
 ERROR_EVIDENCE = 5.41
 ERROR_COLUMNS = ["reading_error", "reading_error_low", "reading_error_high"]
 
@@ -24,8 +25,9 @@ class Estimates:
     """One law, fitted to some slots.
 
     Attributes:
-        table: a row for each slot, as in `Fit.estimates`. The column `blurred` says that reading
-            error alone could explain the slot's scatter.
+        table: a row for each slot, with its `rate`, `volatility` and `reading_error`. Their 95%
+            intervals end at `_low` and `_high`. The column `blurred` says that reading error alone
+            could explain the slot's scatter.
         parameters: how many numbers were fitted.
     """
 
@@ -43,7 +45,7 @@ class Estimates:
 
 
 def student_factor(chain: Chain) -> Floats:
-    """By slot, the half width of a 95% interval in standard errors."""
+    """By slot, Student's 97.5% point: the half width of a 95% interval, in standard errors."""
     return np.asarray(stats.t.ppf(0.975, chain.counts - 1))
 
 
@@ -55,9 +57,11 @@ def volatility_interval(volatility: Floats, count: Integers) -> tuple[Floats, Fl
 
 
 def exact_wiener(chain: Chain) -> Estimates:
+    """The closed-form fit of each slot's rate and volatility, which the `chain` has worked out."""
     count = chain.counts
     rate = chain.rate
     volatility = chain.scatter
+    # The rate's variance is σ² / ΣΔt, and n / (n − 1) makes the estimate of σ² unbiased.
     stderr = volatility * np.sqrt(count / (count - 1) / chain.sum_by_slot(chain.duration))
     half_width = student_factor(chain) * stderr
     volatility_low, volatility_high = volatility_interval(volatility, count)

@@ -1,4 +1,10 @@
-"""Which of a log's increments a fit leaves out, and the warnings that say so."""
+"""Which of a log's increments a fit leaves out, and the warnings that say so.
+
+A log's `table` has a row for each reading. Its `increments` have one for each step, with the
+numbers of its `track` and `path`, the `time` at which it ends, and the rows in the user's file of
+its later reading (`row`) and of its earlier one (`since_row`). With the hint `pool`, all the slots
+are fitted as one.
+"""
 
 import dataclasses
 
@@ -23,13 +29,15 @@ _MOST_READ_ONCE = 0.25
 def without_changed_paces(log: Prepared, lives: Lives) -> tuple[Prepared, Lives]:
     """The log and its lives, without what follows a change of pace.
 
-    One part's trouble is no slot's rate, and no knee.
+    Such a change is one part's trouble. Left in, it would bias its slot's rate, or pass for a knee
+    in the ageing curve of all the parts.
     """
     increments = log.increments
     is_kept = np.ones(len(lives.life), bool)
     left_out = list(log.skipped)
     warnings = list(log.warnings)
     for change in changes_of_pace(lives):
+        # Both are indices of readings: the last at the old pace, and the last of the same life.
         end = lives.ends[lives.life[change.reading]]
         is_kept[change.reading + 1 : end + 1] = False
         since, until = lives["time"][[change.reading, end]]
@@ -53,6 +61,7 @@ def usable_increments(log: Prepared) -> tuple[pd.DataFrame, list[Skipped]]:
     increments = log.increments
     if log.hints.pool:
         increments = increments.assign(slot=pd.Categorical([POOLED] * len(increments)))
+    # One increment gives a rate, but no volatility.
     is_alone = increments.groupby("slot", observed=True)["wear"].transform("size") < 2
     if is_alone.all():
         raise InputError(
@@ -63,7 +72,7 @@ def usable_increments(log: Prepared) -> tuple[pd.DataFrame, list[Skipped]]:
         *log.skipped,
         *skipped("increment dropped: its slot has no other", increments["row"][is_alone]),
     ]
-    # An increment that is left out breaks its path.
+    # An increment that is left out breaks its path, so the paths after it are numbered anew.
     increments = increments.assign(path=increments["path"] + is_alone.cumsum())[~is_alone]
     increments = increments.assign(slot=increments["slot"].cat.remove_unused_categories())
 
@@ -84,6 +93,7 @@ def omissions(log: Prepared, estimates: pd.DataFrame, left_out: list[Skipped]) -
             for slot in table["slot"].cat.categories
             if slot not in fitted and not is_storage(slot)
         ]
+        # The log may mix kinds of vehicle, with different slots.
         if table.groupby("vehicle")["slot"].nunique().max() < len(fitted):
             warnings.append(
                 f"no vehicle has all {len(fitted)} slots. A system file has them all, and its "

@@ -6,6 +6,9 @@
 3. The law of wear, the reading error and the correlations are fitted to the adjusted increments
    (`laws.py`). Unadjusted, ageing and variation would pass for skew and for correlation.
 4. What the model still does not explain becomes warnings (`overview.py`, `diagnostics.py`).
+
+If the log shows ageing or variation, step 3 is also done on the unadjusted increments. That gives
+`Fit.estimates`, which are as if parts were alike and did not age.
 """
 
 from typing import NamedTuple, Unpack
@@ -44,8 +47,8 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
-# Beyond this many increments, the laws are not compared for a model that is known to be wrong. By
-# judgement, to save time.
+# The unadjusted fit ignores ageing or variation that the log shows. So beyond this many increments
+# it does not compare the laws. By judgement, to save time.
 _MOST_TO_COMPARE_UNADJUSTED = 1_000
 
 
@@ -86,6 +89,7 @@ def fit(
     if not given.pool and slot_count > MAX_SLOTS:
         raise InputError(f"the log has {slot_count:,} slots, and the limit is {MAX_SLOTS:,}")
     prepared.require_increments()
+    # The `extent` is the range of the log's readings. It refuses limits that are in another unit.
     prepared.extent.check(new, worn_out, given.decreasing)
     new_reading = prepared.extent.reading("new", new)
     new_level = -new_reading if new_reading and given.decreasing else new_reading
@@ -97,8 +101,9 @@ class _ConstantRateFit(NamedTuple):
     """One law, with a constant rate for each slot.
 
     Attributes:
+        law: its name.
         estimates: a row for each slot.
-        comparison: a row for each law that was tried.
+        comparison: a row for each law that was tried, with its AIC.
         increments: with the normal `score` of each.
         pairs: the correlations of those scores.
         wear_shares: by slot, the share of an increment's variance that is not the gauge's.
@@ -125,11 +130,12 @@ def _fit_prepared(log: Prepared, lives: Lives, law: str, ageing: str, error: flo
         unadjusted = adjusted
     else:
         unadjusted = _fit_unadjusted(increments, log, life, adjusted.law, error, law)
-        # The joint model has its own reading error and volatilities.
+        # `blurred` warns that a volatility cannot be told from the reading error. It is cleared,
+        # since the joint model's estimates of both take the place of these.
         adjusted = adjusted._replace(estimates=adjusted.estimates.assign(blurred=False))
     estimates = unadjusted.estimates
 
-    # A warning about the whole log silences its symptoms.
+    # A missing column makes the model misfit in many ways, so its warning replaces theirs.
     misfits = overview.missing_column(estimates, unadjusted.pairs, log.layout.roles.keys())
     if not misfits:
         misfits = _misfits(adjusted, joint, increments, estimates, log)
@@ -163,13 +169,15 @@ def _fit_prepared(log: Prepared, lives: Lives, law: str, ageing: str, error: flo
 def _fit_constant_rates(
     increments: pd.DataFrame, log: Prepared, law: str, error: float | None, compare_as: str | None
 ) -> _ConstantRateFit:
+    """The fit of `law`. Others are compared with it as if the user had asked for `compare_as`."""
     has_vehicles = "vehicle" in log.layout.roles
     chain = Chain.of(increments)
     # The test for a reading error needs the correlations, so they are first estimated roughly.
     roughly_scored = increments.assign(score=standardised_residuals(chain))
     rough_pairs = estimate_correlations(roughly_scored, has_vehicles)
     instrument = Instrument(error, log.gauge_step, design_effect(rough_pairs, len(increments)))
-    fitted = fit_law(chain, law, instrument, bool(increments["recovery"].any()), compare_as)
+    has_recoveries = bool(increments["recovery"].any())
+    fitted = fit_law(chain, law, instrument, has_recoveries, compare_as)
 
     estimates = above_rounding(fitted.table, chain, log.gauge_step)
     estimates.insert(0, "slot", increments["slot"].cat.categories.astype(str))
@@ -200,6 +208,7 @@ def _with_variation(estimates: pd.DataFrame, life: LifeModel) -> pd.DataFrame:
     """
     if not life.variation:
         return estimates
+    # The joint model's estimates for a life up to the most wear seen, then scaled to these rates.
     joint = life.terms(life.seen).by_slot.reindex(estimates["slot"]).reset_index(drop=True)
     scaled = joint.mul(estimates["rate"] / joint["rate"].where(joint["rate"] > 0), axis=0)
     return estimates.assign(
@@ -215,6 +224,7 @@ def _conventions(log: Prepared) -> dict[str, str]:
     if moves := int(log.increments["reallocated"].sum()):
         when = "went after" if log.position == AFTER else "was before"
         conventions["moves"] = f"{moves:,}; a row's slot is where the part {when} that reading"
+    # A log has an `origin` if its times are the parts' ages. It is what a new part reads.
     if log.origin is not None:
         conventions["since new"] = (
             f"each part read {log.origin:g} at time 0, in the slot of its first row"
@@ -237,9 +247,11 @@ def _misfits(
         has_ageing=joint.has_ageing,
         words=Wording(log.units),
     )
+    # The adjusted durations are stretched by the ageing, so `gap` keeps the time on the clock.
     with_gaps = adjusted.increments.assign(gap=increments["duration"].to_numpy())
     faults = [*joint.warnings, *diagnose(adjusted.estimates, with_gaps, context)]
-    # Two slots are hardly a set of specimens, and comparing them takes a model that suits.
+    # `all_alike` warns that the slots may be mere specimens. With only two that is unlikely, and
+    # where the model has faults the comparison of their rates cannot be trusted either.
     if faults and len(estimates) == 2:
         return faults
     return [*overview.all_alike(estimates, adjusted.pairs), *faults]

@@ -4,7 +4,12 @@ The laws are the gamma and the inverse Gaussian. Newton's method searches over e
 and log volatility. An unknown reading error is e = e₀ cosh(c), where e₀ is the least that the
 gauge allows: the code c is like a logarithm with a smooth floor. The error is kept if it passes a
 likelihood-ratio test. The 95% intervals are Wald's on these scales, from the curvature at the
-maximum, with Student's factor for the rates and the volatilities.
+maximum, with Student's t for the rates and the volatilities.
+
+With an error, the likelihood comes from a filter that sums over a grid of errors (`densities.py`).
+The grid can explain a fall of at most `ERROR_SPAN` times e. The filter takes each slot alone, and
+`evidence_across_moves` adds what the readings at parts' moves say of e. A slot is `blurred` if the
+error alone could explain its scatter.
 """
 
 import numpy as np
@@ -36,6 +41,18 @@ _WIDEST_FACTOR = 1e6
 # A volatility that is not known to within this factor counts as blurred by the error. By judgement.
 _BLURRED_FACTOR = 10
 
+# The rest are guards. They are round numbers, chosen to keep the search off the edges of its range.
+# Without a gauge's step, e₀ is this share of the largest increment, so that it is not 0.
+_LEAST_ERROR_SHARE = 1e-9
+# A given error must explain every fall within this share of the grid's span.
+_USABLE_SPAN = 0.9
+# A start has at least this many times e₀. At e₀ itself the slope by c is 0, and c would not move.
+_START_ABOVE_FLOOR = 1.1
+# A start leaves at least this share of an increment's variance to the wear.
+_LEAST_WEAR_SHARE = 0.1
+# The end of an interval of c is at most this, against overflow.
+_LARGEST_ERROR_CODE = 50
+
 
 def sample_of(chain: Chain) -> Chain:
     """The first increments of each slot, as many as the filter can take in good time."""
@@ -47,7 +64,8 @@ def fit_growth(
 ) -> Estimates:
     """The law's estimates. Wiener's have the same moments, and start the search."""
     # Rounding is the least error. With less, increments of 0 would have a boundless likelihood.
-    least_error = max(gauge_step / np.sqrt(12), 1e-9 * float(chain.wear.max()))
+    rounding_deviation = gauge_step / np.sqrt(12)
+    least_error = max(rounding_deviation, _LEAST_ERROR_SHARE * float(chain.wear.max()))
     always_grows = bool(chain.wear.min() > 0)
     if given_error is not None:
         error = given_error if always_grows else max(given_error, least_error)
@@ -56,20 +74,23 @@ def fit_growth(
 
     sample = sample_of(chain)
     start = _best_start(law, sample, wiener, least_error)
+    # Under these laws, only an error can explain an increment of 0 or less.
     if not always_grows:
-        return _fit(law, chain, start, None, least_error)
-    exact = _fit(law, sample, wiener, 0.0)
+        return _fit(law, chain, start, given_error=None, least_error=least_error)
+    # A fit with an error takes only the sample, so the exact one that it is tested against does
+    # too. The slow fit with an error is tried only if Wiener's fit or the best start suggests one.
+    exact = _fit(law, sample, wiener, given_error=0.0)
     if wiener["reading_error"].any() or start.log_likelihood > exact.log_likelihood:
-        noisy = _fit(law, chain, start, None, least_error)
+        noisy = _fit(law, chain, start, given_error=None, least_error=least_error)
         if 2 * (noisy.log_likelihood - exact.log_likelihood) > ERROR_EVIDENCE:
             return noisy
-    return exact if sample is chain else _fit(law, chain, wiener, 0.0)
+    return exact if sample is chain else _fit(law, chain, wiener, given_error=0.0)
 
 
 def _require_falls_explained(chain: Chain, given_error: float, error: float) -> None:
     """Refuse a fall that reaches the edge of the errors' grid, or any if readings are exact."""
     fall = -chain.wear.min()
-    if fall > ERROR_SPAN * error * 0.9 or (given_error == 0 and fall > 0):
+    if fall > ERROR_SPAN * error * _USABLE_SPAN or (given_error == 0 and fall > 0):
         raise InputError(
             f"wear falls by {fall:.3g}, which under this law a reading error of "
             f"{given_error:g} cannot explain. Leave out --reading-error, or use --law wiener"
@@ -79,12 +100,14 @@ def _require_falls_explained(chain: Chain, given_error: float, error: float) -> 
 def _best_start(law: Law, chain: Chain, wiener: Estimates, least_error: float) -> Estimates:
     """The likeliest of a few ways to split the scatter between the wear and the gauge."""
     deviation = chain.increment_deviation
-    # A start lies off the error's floor, and has the largest fall within half of the grid.
-    smallest_trial = max(1.1 * least_error, -2 * float(chain.wear.min()) / ERROR_SPAN)
+    # A start's error is large enough for the largest fall to lie within half of the grid's span.
+    largest_fall = -float(chain.wear.min())
+    smallest_trial = max(_START_ABOVE_FLOOR * least_error, 2 * largest_fall / ERROR_SPAN)
     trials = np.r_[np.multiply(_TRIAL_ERRORS, deviation.min()), wiener["reading_error"][0]]
     starts = []
     for error in np.unique(trials.clip(smallest_trial)).tolist():
-        wear_share = (1 - 2 * (error / deviation) ** 2).clip(0.1)
+        # Each of an increment's two readings adds e² to its variance.
+        wear_share = (1 - 2 * (error / deviation) ** 2).clip(_LEAST_WEAR_SHARE)
         volatility = chain.scatter * np.sqrt(wear_share)
         within_slots = float(log_densities(law, chain, wiener["rate"], volatility, error).sum())
         log_likelihood = within_slots + chain.evidence_across_moves(error)
@@ -120,7 +143,7 @@ def _fit(
     error_low = error_high = error
     if given_error is None:
         codes = abs(point[_ERROR_CODE, 0]) + np.array([-1.96, 1.96]) * stderr[_ERROR_CODE, 0]
-        error_low, error_high = least_error * np.cosh(codes.clip(0, 50))
+        error_low, error_high = least_error * np.cosh(codes.clip(0, _LARGEST_ERROR_CODE))
     is_blurred = (error > 0) & ((start["blurred"] > 0) | (volatility_factor > _BLURRED_FACTOR))
     table = start.table.assign(
         increments=chain.counts,
@@ -149,7 +172,11 @@ def _search(
     """The maximum of the penalised likelihood. The value returned is without the penalty."""
 
     def penalty(point: Floats) -> Floats:
-        """A term that keeps a volatility off 0, where an error often puts it in a short log."""
+        """A boundary-avoiding penalty, since in a short log an error often puts σ at 0.
+
+        It grows as −log σ for a small σ, and fades once σ is over twice the slot's `scatter`, which
+        is what σ would be with exact readings. The 2 is a choice: more would push σ further up.
+        """
         if given_error == 0:
             return np.zeros(chain.slot_count)
         return np.asarray(np.log(np.hypot(1, 2 * chain.scatter / np.exp(point[_LOG_VOLATILITY]))))
@@ -159,6 +186,7 @@ def _search(
         volatility = np.exp(point[_LOG_VOLATILITY])
         error = _error_at(point, given_error, least_error)
         by_slot = chain.sum_by_slot(log_densities(law, chain, rate, volatility, error))
+        # The search adds up the slots' terms, so each gets an equal share of the common one.
         return by_slot + chain.evidence_across_moves(error) / chain.slot_count - penalty(point)
 
     rows = [np.log(start["rate"]), np.log(start["volatility"])]

@@ -1,6 +1,11 @@
 """Fitting one law of wear to every slot, and comparing the laws by Akaike's criterion (AIC).
 
 Wiener's law is always fitted first, since it has a closed form and the same moments as the others.
+Those are the laws of growth (`only_grows`), under which the true wear never falls.
+
+A `Chain` holds the increments' `wear` and `duration`. By slot, its `rate` and `scatter` are the
+rate and the volatility if readings are exact. A `table` of estimates has a row for each slot, and
+its columns `_low` and `_high` are the ends of 95% intervals.
 """
 
 import dataclasses
@@ -70,11 +75,12 @@ def fit_law(
 ) -> FittedLaw:
     """The fit of a law, or with `AUTO` that of the best one.
 
-    Other laws are tried as they would be if `compare_as` were the law asked for, and with None not
-    at all.
+    `compare_as` says which other laws go into the comparison. With `AUTO` all do. With Wiener's
+    law, the default, they do only if the increments are skewed to the right. Otherwise none does.
     """
     only_grows = law in LAWS and LAWS[law].only_grows
-    # Recoveries would pass for a reading error.
+    # A part's real recoveries would pass for a reading error, so none is estimated. A law of growth
+    # still needs one, since it has no other way to explain a fall.
     if has_recoveries and instrument.error is None and not only_grows:
         instrument = dataclasses.replace(instrument, error=0.0)
     # A slot without wear or without scatter says nothing of the law, and its readings are often
@@ -83,7 +89,7 @@ def fit_law(
     if not is_informative.any():
         error = 0.0 if instrument.error is None else instrument.error
         table = exact_wiener(chain).table.assign(**dict.fromkeys(ERROR_COLUMNS, error))
-        return FittedLaw(DEFAULT_LAW if law == AUTO else law, table, _comparison({}, 0))
+        return FittedLaw(DEFAULT_LAW if law == AUTO else law, table, _comparison({}, increments=0))
 
     informative = chain.where(is_informative[chain.slot])
     candidates, sample = _laws_to_compare(informative, law, compare_as)
@@ -91,6 +97,7 @@ def fit_law(
     comparison = _comparison(fits, len(sample.wear))
     if law == AUTO:
         law = comparison["law"].iloc[0]
+    # The laws were compared on a sample, so the chosen one is now fitted to all the increments.
     if sample is not informative:
         fits = _fit_laws(informative, [law], instrument, law)
     return FittedLaw(law, _with_other_slots(fits[law].table, chain, is_informative), comparison)
@@ -101,10 +108,12 @@ def idle_slots(chain: Chain) -> Flags:
     may_be_zero = exact_wiener(chain)["rate_low"] <= 0
     has_falls = chain.sum_by_slot(np.minimum(chain.wear, 0)) < 0
     # Rare large gains, or a gauge's noise, widen that interval although the wear is plain. So a
-    # slot must also have falls, and stay in doubt once a reading error is allowed for.
+    # slot must also have falls, and its interval must include 0 with a reading error allowed for.
     is_idle = may_be_zero & has_falls & (chain.rate > 0) & (chain.scatter > 0)
     for slot in np.flatnonzero(is_idle):
-        with_error = RestrictedLikelihood(chain.where(chain.slot == slot)).estimates(None)
+        with_error = RestrictedLikelihood(chain.where(chain.slot == slot)).estimates(
+            given_error=None
+        )
         is_idle[slot] = with_error["rate_low"][0] <= 0
     return np.asarray(is_idle | (chain.rate <= 0))
 
@@ -114,6 +123,8 @@ def above_rounding(table: pd.DataFrame, chain: Chain, gauge_step: float) -> pd.D
 
     Rounded increments may be all alike by chance, and then show no scatter at all.
     """
+    # This is the standard deviation of a uniform rounding error. An increment has two such errors,
+    # as has the total wear of a path, which is where each 2 below comes from.
     rounding = gauge_step / np.sqrt(12)
     variance = table["volatility"] ** 2 * chain.mean_duration + 2 * table["reading_error"] ** 2
     is_too_smooth = (variance < 2 * rounding**2) & (table["rate"] > 0)
@@ -151,6 +162,7 @@ def scores_under(law: str, chain: Chain, table: pd.DataFrame) -> tuple[Floats, F
     mean = by_increment("rate") * chain.duration
     deviation = by_increment("volatility") * np.sqrt(chain.duration)
     noise = by_increment("reading_error") * np.sqrt(chain.ends_read)
+    # An infinite standard deviation gives the score 0 to a slot without volatility.
     total_deviation = np.where(deviation > 0, np.hypot(deviation, noise), np.inf)
     scores = (chain.wear - mean) / total_deviation
     if LAWS[law].only_grows:
@@ -205,13 +217,14 @@ def _wiener_by_gauge(chain: Chain, instrument: Instrument) -> list[tuple[Chain, 
     likelihood = RestrictedLikelihood(chain)
     if instrument.error is None and likelihood.errors_differ():
         slots = [chain.where(chain.slot == slot) for slot in range(chain.slot_count)]
-        return [(slot, RestrictedLikelihood(slot).estimates(None)) for slot in slots]
+        return [(slot, RestrictedLikelihood(slot).estimates(given_error=None)) for slot in slots]
     return [(chain, likelihood.estimates(instrument.error, instrument.design_effect))]
 
 
 def _from_wiener(law: str, chain: Chain, wiener: Estimates, instrument: Instrument) -> Estimates:
     if not LAWS[law].only_grows:
         return wiener
+    # The search is over the log of the rate, so it needs a positive one to start from.
     positive_rate = np.where(wiener["rate"] > 0, wiener["rate"], chain.rate)
     start = dataclasses.replace(wiener, table=wiener.table.assign(rate=positive_rate))
     return fit_growth(LAWS[law], chain, start, instrument.error, instrument.step)
@@ -221,6 +234,7 @@ def _with_other_slots(fitted: pd.DataFrame, chain: Chain, is_fitted: Flags) -> p
     """A row for every slot. Slots not `fitted` get Wiener's estimates, at the median error."""
     table = exact_wiener(chain).table
     table[ERROR_COLUMNS] = fitted[ERROR_COLUMNS].median().to_numpy()
+    # The two readings' errors are taken out of the variance in a unit of time.
     gauge_variance = 2 * table["reading_error"] ** 2 / chain.mean_duration
     for column in ("volatility", "volatility_low", "volatility_high"):
         table[column] = np.sqrt((table[column] ** 2 - gauge_variance).clip(lower=0))

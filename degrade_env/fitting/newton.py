@@ -21,6 +21,11 @@ LogLikelihoods = Callable[[Floats], Floats]
 _ROWS_BY_SLOT = 2
 # A limit on the time, by judgement. The search usually ends by its tolerance.
 _MOST_ITERATIONS = 25
+# The longest step moves the parameters by this much, in root mean square. It is a choice: they are
+# logarithms, so this is already a ratio of 7.
+_LONGEST_STEP = 2
+# A flat or wrongly curved direction is given this curvature, and so a huge but finite variance.
+_LEAST_CURVATURE = 1e-6
 
 
 class Tolerances(NamedTuple):
@@ -47,7 +52,8 @@ class _Expansion(NamedTuple):
 
 
 def maximise(log_likelihoods: LogLikelihoods, start: Floats, tolerances: Tolerances) -> Maximum:
-    # For each entry of a point, its place in the vector of distinct parameters.
+    # For each entry of a point, its place in the vector of distinct parameters. The entries of the
+    # first two rows are numbered in turn, and all those of a third row get the one next place.
     shared_place = _ROWS_BY_SLOT * start.shape[1]
     places = np.minimum(np.arange(start.size), shared_place).reshape(start.shape)
     size = int(places.max()) + 1
@@ -58,10 +64,11 @@ def maximise(log_likelihoods: LogLikelihoods, start: Floats, tolerances: Toleran
 
     def covariance(vector: Floats) -> Floats:
         eigenvalues, eigenvectors = np.linalg.eigh(expansion(tuple(vector)).hessian)
-        return np.asarray((eigenvectors / eigenvalues.clip(1e-6)) @ eigenvectors.T)
+        return np.asarray((eigenvectors / eigenvalues.clip(_LEAST_CURVATURE)) @ eigenvectors.T)
 
     def stop_at_the_top(vector: Floats) -> None:
         gradient = expansion(tuple(vector)).gradient
+        # What a full Newton step would gain, if the log-likelihood were quadratic.
         expected_gain = gradient @ covariance(vector) @ gradient / 2
         if expected_gain < tolerances.least_gain:
             raise StopIteration
@@ -75,7 +82,7 @@ def maximise(log_likelihoods: LogLikelihoods, start: Floats, tolerances: Toleran
         hess=lambda vector: expansion(tuple(vector)).hessian,
         method="trust-exact",
         callback=stop_at_the_top,
-        options={"maxiter": _MOST_ITERATIONS, "max_trust_radius": 2 * np.sqrt(size)},
+        options={"maxiter": _MOST_ITERATIONS, "max_trust_radius": _LONGEST_STEP * np.sqrt(size)},
     )
     stderr = np.sqrt(covariance(result.x).diagonal())
     return Maximum(result.x[places], -float(result.fun), stderr[places])
@@ -92,6 +99,7 @@ def _expand(
     def change(shift: Floats) -> Floats:
         return log_likelihoods(point + shift) - at_point
 
+    # Shift i adds the step to the whole of row i.
     shifts = step * np.eye(rows)[:, :, None]
     up = [change(shift) for shift in shifts]
     down = [change(-shift) for shift in shifts]
@@ -103,6 +111,8 @@ def _expand(
             np.add.at(gradient, places[i], (up[i] - down[i]) / (2 * step))
             second_difference = (up[i] + down[i]) / 2
         else:
+            # Shifting both rows at once changes the sum by each row's own curvature, which is
+            # subtracted, and by twice the mixed derivative times step².
             diagonal_shift = shifts[i] + shifts[j]
             both_ways = change(diagonal_shift) + change(-diagonal_shift)
             second_difference = (both_ways - up[i] - up[j] - down[i] - down[j]) / 2

@@ -10,6 +10,10 @@ where I is the information about the rate and S the sum of squares, as in `chain
 V, I and S depend on r alone, one table over r gives the likelihood of every (σ, e). The intervals
 are read off its profile. The plain likelihood would take the fitting of the rate for a sign of
 error in short logs.
+
+Each slot is fitted apart from the others. But when a part moves, the reading at the move ends an
+increment in one slot and starts one in another, which gives those two the covariance −e² as well.
+This evidence "across moves" is a further term in the log-likelihood of e.
 """
 
 from typing import NamedTuple
@@ -32,6 +36,14 @@ _COARSEST_STEP = 0.04
 _SAMPLE_A_SLOT = 5_000
 # The points of each grid of errors, by judgement: more are finer and slower.
 _ERRORS_TRIED = 61
+# The largest error tried, in standard deviations of an increment. It is a generous limit, since an
+# error of 1/√2 would explain all of the scatter.
+_LARGEST_ERROR = 3
+# An error is negligible at this share of the standard deviation of the quietest slot's increments.
+# It is a round number, at which the error adds two millionths to their variance.
+_NEGLIGIBLE_IN_QUIETEST_SLOT = 1e-3
+# No error under this share of the noisiest slot's is tried. That keeps its r within the table.
+_LEAST_IN_NOISIEST_SLOT = 1e-6
 # Errors this far below the best log-likelihood lie outside every interval.
 _IMPLAUSIBLE_DROP = 10.0
 # A 95% profile interval holds the values that lie within this of the best log-likelihood.
@@ -41,7 +53,7 @@ _FALSE_SPLIT = 0.01
 
 
 class _ProfileIntervals(NamedTuple):
-    """The 95% intervals, by slot."""
+    """By slot, the ends of the 95% interval of σ, and half the width of the rate's."""
 
     volatility_low: Floats
     volatility_high: Floats
@@ -49,7 +61,11 @@ class _ProfileIntervals(NamedTuple):
 
 
 class RestrictedLikelihood:
-    """The restricted log-likelihood of each slot, for any reading error and volatility."""
+    """The restricted log-likelihood of each slot, for any reading error and volatility.
+
+    The `chain` holds the increments. By slot, its `counts` are n, and its `increment_deviation` is
+    the standard deviation that an increment of the mean duration shows, error included.
+    """
 
     def __init__(self, chain: Chain) -> None:
         sample = chain.head(_SAMPLE_A_SLOT)
@@ -74,6 +90,7 @@ class RestrictedLikelihood:
         self._rate = interpolated(rate)
         self._information = np.exp(interpolated(np.log(information)))
         self._squares = np.exp(interpolated(np.log(squares)))
+        # This one holds log |V| + log I.
         self._log_determinants = interpolated(log_determinant + np.log(information))
 
     def errors_differ(self) -> bool:
@@ -85,6 +102,8 @@ class RestrictedLikelihood:
         # At each ratio, a slot's best e² is S / (n − 1).
         by_ratio = -(freedom * (np.log(self._squares / freedom) + 1) + self._log_determinants) / 2
         with_separate_errors = by_ratio.max(axis=0).sum()
+        # The evidence across moves assumes one error for all slots, so the model with separate
+        # errors has no such term. Both sides leave it out, to be likelihoods of the same data.
         errors = self._plausible_errors(across_moves=False)
         with_one_error = max(self._profile(error, across_moves=False) for error in errors)
         p_value = stats.chi2.sf(2 * (with_separate_errors - with_one_error), slots - 1)
@@ -93,17 +112,20 @@ class RestrictedLikelihood:
     def estimates(self, given_error: float | None, design_effect: float = 1.0) -> Estimates:
         """The fit with one error for all slots, which is 0 unless it is given or the log shows it.
 
-        The evidence about the error is divided by the `design_effect` of correlated slots.
+        The evidence about the error is divided by the `design_effect`, which is how many times
+        over correlated slots repeat the same evidence.
         """
         errors = self._plausible_errors() if given_error is None else np.array([given_error])
         profile = np.array([self._profile(error) for error in errors])
         relative_profile = profile - profile.max()
         errors_inside = errors[relative_profile >= -_DROP_FOR_95 * design_effect]
         intervals = self._intervals(errors, relative_profile)
-        # The lowest ratio of the table stands for no volatility at all.
+        # A slot is blurred if error alone could explain its scatter. Its interval then reaches the
+        # lowest ratio of the table, which stands for no volatility at all.
         is_blurred = intervals.volatility_low <= errors.max() * self._volatility[0]
 
         exact = exact_wiener(self._chain)
+        # The likelihood-ratio statistic against exact readings. `ERROR_EVIDENCE` is its 1% point.
         evidence = 2 * (profile.max() - self._profile(self._negligible_error)) / design_effect
         if given_error is None and evidence < ERROR_EVIDENCE:
             table = exact.table.assign(reading_error_high=errors_inside.max(), blurred=is_blurred)
@@ -129,7 +151,7 @@ class RestrictedLikelihood:
             reading_error_high=errors_inside.max(),
             blurred=is_blurred,
         )
-        # Laws are compared by the plain likelihood.
+        # Laws are compared by the plain likelihood, so that is returned and not the restricted one.
         deviance = whole.squares + whole.log_determinant + self._chain.counts * np.log(2 * np.pi)
         log_likelihood = self._chain.evidence_across_moves(error) - float(deviance.sum()) / 2
         parameters = exact.parameters + 1 if given_error is None else exact.parameters
@@ -139,7 +161,8 @@ class RestrictedLikelihood:
     def _negligible_error(self) -> float:
         """An error that no log can tell from none."""
         deviations = self._sample.increment_deviation
-        return float(max(1e-3 * deviations.min(), 1e-6 * deviations.max()))
+        negligible = _NEGLIGIBLE_IN_QUIETEST_SLOT * deviations.min()
+        return float(max(negligible, _LEAST_IN_NOISIEST_SLOT * deviations.max()))
 
     def _log_likelihoods(self, error: float) -> Floats:
         """Log L for this error, as [ratio, slot]."""
@@ -154,14 +177,21 @@ class RestrictedLikelihood:
         return within_slots + self._sample.evidence_across_moves(error)
 
     def _best_volatility(self, error: float) -> Floats:
-        # A factor of nearly σ keeps the estimate off 0, where a policy would see no risk at all.
-        log_factor = self._log_ratios[:, None] / 2 * (1 - 1 / self._sample.counts)
-        best_ratio = (self._log_likelihoods(error) + log_factor).argmax(axis=0)
+        """By slot, the σ that maximises the likelihood times σ^(1 − 1/n).
+
+        This boundary-avoiding penalty keeps σ off 0, where a policy would see no risk at all. The
+        likelihood of a large σ falls as 1 / σ^(n − 1). A full power of σ would cancel that at
+        n = 2 and leave no maximum, whereas this power always leaves one.
+        """
+        # For a given error, log σ is half of log r, but for a constant.
+        log_volatility = self._log_ratios[:, None] / 2
+        log_penalty = log_volatility * (1 - 1 / self._sample.counts)
+        best_ratio = (self._log_likelihoods(error) + log_penalty).argmax(axis=0)
         return np.asarray(error * self._volatility[best_ratio, np.arange(len(best_ratio))])
 
     def _plausible_errors(self, across_moves: bool = True) -> Floats:
         """A fine grid over the errors that a coarse one does not rule out."""
-        largest = 3 * self._sample.increment_deviation.max()
+        largest = _LARGEST_ERROR * self._sample.increment_deviation.max()
         coarse = np.geomspace(self._negligible_error, largest, _ERRORS_TRIED)
         profile = np.array([self._profile(error, across_moves) for error in coarse])
         plausible = np.flatnonzero(profile > profile.max() - _IMPLAUSIBLE_DROP)
@@ -172,8 +202,11 @@ class RestrictedLikelihood:
     def _intervals(self, errors: Floats, relative_profile: Floats) -> _ProfileIntervals:
         """The extremes of each volatility and rate, among values nearly as likely as the best."""
         freedom = self._sample.counts - 1
-        # The drop in log-likelihood that gives Student's interval where there is no error.
-        allowed_drop = freedom * np.log1p(student_factor(self._sample) ** 2 / freedom) / 2
+        # With exact readings and ν degrees of freedom, a rate that is t standard errors from the
+        # best lowers the profile log-likelihood by (ν / 2) log(1 + t² / ν). Allowing that drop at
+        # Student's 97.5% point thus gives Student's interval where there is no error.
+        student_t = student_factor(self._sample)
+        allowed_drop = freedom * np.log1p(student_t**2 / freedom) / 2
         volatility_low = rate_low = np.full(len(freedom), np.inf)
         volatility_high = rate_high = np.full(len(freedom), -np.inf)
         is_near = relative_profile >= -allowed_drop.max()
@@ -182,6 +215,7 @@ class RestrictedLikelihood:
             # What is left of the allowed drop at each ratio, for the rate to use up.
             drop_left = log_likelihoods - log_likelihoods.max(axis=0) + relative + allowed_drop
             is_inside = drop_left >= 0
+            # Moving the rate by d lowers the log-likelihood by I d² / 2e².
             half_width = error * np.sqrt(2 * drop_left.clip(0) / self._information)
             volatility = error * self._volatility
             volatility_low = _lowered(volatility_low, volatility, is_inside)

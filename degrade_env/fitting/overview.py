@@ -1,4 +1,10 @@
-"""Warnings about a whole log: a column that it lacks, slots that are alike, or the wrong law."""
+"""Warnings about a whole log: a column that it lacks, slots that are alike, or the wrong law.
+
+`estimates` has a row for each slot, in which `rate_low` and `rate_high` end the rate's 95%
+interval. `pairs` has a row for each two slots, `slot` and `other`, with the `correlation` of their
+increments and the number of `increments` that they share. `roles` names the kinds of column that
+the log has, where a "component" is a part's id.
+"""
 
 from collections.abc import Set
 
@@ -16,6 +22,10 @@ _OPPOSED_CORRELATION = -0.1
 _DECISIVE_AIC_GAP = 10.0
 # The usual significance level, for the test of equal rates.
 _EQUAL_RATES_LEVEL = 0.05
+# Correlations are kept within this, so that Fisher's z is finite.
+_NEARLY_ONE = 0.999
+# A round limit, which keeps the test of equal rates from dividing by nearly 0.
+_MOST_MEAN_CORRELATION = 0.9
 
 
 def missing_column(estimates: pd.DataFrame, pairs: pd.DataFrame, roles: Set[str]) -> list[str]:
@@ -36,6 +46,7 @@ def missing_column(estimates: pd.DataFrame, pairs: pd.DataFrame, roles: Set[str]
 def all_alike(estimates: pd.DataFrame, pairs: pd.DataFrame) -> list[str]:
     """A warning if the slots make no system: their rates do not differ, or they are specimens."""
     intervals_are_apart = estimates["rate_low"].max() > estimates["rate_high"].min()
+    # A slot that may not wear at all, such as a spare, is unlike the others.
     if (estimates["rate_low"] <= 0).any():
         return []
     has_enough = estimates["increments"] >= FEWEST_TO_TEST
@@ -71,8 +82,9 @@ def better_law(law: str, comparison: pd.DataFrame) -> str | None:
 
 def _opposed_pairs(pairs: pd.DataFrame) -> pd.DataFrame:
     """The pairs of slots that Fisher's z-test shows to be opposed, the most opposed first."""
-    fisher_z = np.arctanh(pairs["correlation"].clip(-0.999, 0.999))
+    fisher_z = np.arctanh(pairs["correlation"].clip(-_NEARLY_ONE, _NEARLY_ONE))
     excess = fisher_z - np.arctanh(_OPPOSED_CORRELATION)
+    # Fisher's z has the variance 1 / (n − 3). The level is shared among the pairs (Bonferroni).
     p_values = stats.norm.cdf(excess * np.sqrt(pairs["increments"] - 3))
     opposed: pd.DataFrame = pairs[p_values * len(pairs) < FALSE_ALARM]
     return opposed.sort_values("correlation")
@@ -84,9 +96,10 @@ def _p_value_of_equal_rates(estimates: pd.DataFrame, pairs: pd.DataFrame) -> flo
     weights = estimates["rate_stderr"] ** -2
     mean_rate = np.average(estimates["rate"], weights=weights)
     squares = (weights * (estimates["rate"] - mean_rate) ** 2).sum()
-    # What slots have in common cancels in their differences.
+    # The noise that slots share cancels in their differences, which keep 1 − ρ of the variance.
     mean_correlation = pairs["correlation"].mean() if len(pairs) else 0.0
-    squares /= 1 - np.clip(mean_correlation, 0, 0.9)
-    # Welch's degrees of freedom, for slots of equal weight.
+    squares /= 1 - np.clip(mean_correlation, 0, _MOST_MEAN_CORRELATION)
+    # For k slots of equal weight with ν degrees of freedom each, Welch's are ν (k + 1) / 3 times
+    # k / (k − 1). That last term is left out, which errs toward finding the rates alike.
     freedom = float((estimates["increments"] - 1).mean()) * (slots + 1) / 3
     return float(stats.f.sf(squares / (slots - 1), slots - 1, freedom))

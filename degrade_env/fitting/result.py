@@ -29,6 +29,11 @@ _AS_NEW = 0.05
 # If no part got through this share of the failure level, a system's ageing is an extrapolation.
 # By judgement: a larger share would warn of every log whose parts are renewed in good time.
 _MOST_OF_A_LIFE = 0.8
+# Two round numbers, which trade mistakes that are missed against sound logs that are refused.
+# Readings rise from 0 if the worn-out one is at least this many times the size of the lowest.
+_WORN_OUT_OVER_LOWEST = 3
+# A median wear of this many failure levels means that the limits are in another unit.
+_MOST_FAILURE_LEVELS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,21 +71,27 @@ class Fit:
     # The lowest and the median reading are there to check the limits that `system` is given.
     lowest_reading: float = field(repr=False)
     median_reading: float = field(repr=False)
-    # The unrelated columns of a wide log, which may not be wear.
+    # The unrelated columns: those of a wide log that are unlike the rest, and so were left out as
+    # perhaps not wear. `system` refuses until the user names the slots. The field's name is part
+    # of the released interface.
     strangers: tuple[str, ...] = field(repr=False)
     joint_laws: pd.DataFrame = field(default_factory=pd.DataFrame)
     level: float = math.nan
+    # The model of ageing and variation, if one could be fitted. Its `new` is the level from which
+    # it counts wear, and its `seen` is the most wear of any part.
     life: LifeModel | None = field(default=None, repr=False)
-    # The wear that parts had already, at the log's best reading.
+    # The wear that parts already had at `life.new`, if a truly new part reads better than that.
     worn_before: float = field(default=0.0, repr=False)
     units: Units = field(default_factory=Units)
+    # The range of the log's readings, by which limits are converted to its unit and checked.
     extent: Extent | None = field(default=None, repr=False)
+    # What the readings are rounded to, or 0.
     gauge_step: float = field(default=0.0, repr=False)
 
     @functools.cached_property
     def _terms(self) -> Terms:
         if self.life is None:
-            return Terms(1.0, (math.nan, math.nan), pd.DataFrame())
+            return Terms(ageing=1.0, interval=(math.nan, math.nan), by_slot=pd.DataFrame())
         return self.life.terms(self.level, self.worn_before)
 
     @property
@@ -110,8 +121,10 @@ class Fit:
             return self.estimates
         table = self.estimates.set_index("slot")
         by_slot = self._terms.by_slot
+        # A slot at rest has no rate in the joint model, and keeps its plain estimates.
         table.update(by_slot[by_slot["rate"] > 0])
         table[ERROR_COLUMNS] = by_slot[ERROR_COLUMNS].iloc[0].to_numpy()
+        # `blurred` said that the plain fit could not tell its volatility from its reading error.
         return table.assign(blurred=False).reset_index()
 
     def for_level(self, level: float, new: float | None = None) -> "Fit":
@@ -165,7 +178,7 @@ class Fit:
             )
         extent = self.extent
         if extent is None:
-            extent = Extent(math.nan, -math.inf, math.inf, self.units.wear)
+            extent = Extent(first=math.nan, least=-math.inf, most=math.inf, unit=self.units.wear)
         new_reading = extent.reading("new", new)
         limit = extent.limit("worn_out", worn_out)
         interval = in_unit("interval", interval, self.units.time)
@@ -180,11 +193,12 @@ class Fit:
         if sets and renewal == "all":
             raise InputError('sets are renewed one at a time, so they need the renewal "parts"')
         system = system.replace(renewal=renewal if renewal else "all")
-        return restricted(renewed_singly(system, None, sets), groups, spare)
+        return restricted(renewed_singly(system, setup_cost=None, sets=sets), groups, spare)
 
     def _gauge(self, new: float | None, worn_out: float) -> Gauge:
         """The gauge that turns this log's readings into wear since new."""
-        if new is None and (self.decreasing or abs(self.lowest_reading) > worn_out / 3):
+        starts_far_from_zero = abs(self.lowest_reading) > worn_out / _WORN_OUT_OVER_LOWEST
+        if new is None and (self.decreasing or starts_far_from_zero):
             raise InputError("the readings do not rise from 0, so give that of a new part: --new")
         gauge = Gauge(new if new else 0.0, self.decreasing)
         if gauge.wear(worn_out) <= 0:
@@ -197,7 +211,8 @@ class Fit:
     def _require_readings_near(self, gauge: Gauge, worn_out: float) -> None:
         """Refuse limits that lie so far from the readings that they must be in another unit."""
         failure_level = gauge.wear(worn_out)
-        if not -failure_level < gauge.wear(self.median_reading) < 3 * failure_level:
+        median_wear = gauge.wear(self.median_reading)
+        if not -failure_level < median_wear < _MOST_FAILURE_LEVELS * failure_level:
             raise InputError(
                 f"the log's readings, around {self.median_reading:g}, lie far outside new "
                 f"{gauge.new:g} to worn-out {worn_out:g}. Give both in the log's own units"
@@ -214,7 +229,8 @@ class Fit:
         """The system without groups or sets. `scaled` is this fit, for the failure level."""
         slots = self.estimates["slot"].tolist()
         table = scaled.joint
-        # A spare shows only the gauge's noise, as does an idle slot under a law of growth.
+        # A slot whose rate may be 0 gets no wear at all if it is a spare, or if the law only grows.
+        # Its scatter is then taken to be the gauge's noise.
         may_rest = table["slot"].map(is_spare) | LAWS[self.law].only_grows
         wears = ~(may_rest & (table["rate_low"] <= 0))
         wearing_slots = table["slot"][wears]
@@ -236,8 +252,9 @@ class Fit:
             part_variation=self.part_variation,
             units=self.units,
             evidence=Evidence(
-                round(stats.hmean(table["increments"][wears])),
-                float(self.increments["duration"].median()),
-                self.gauge_step,
+                # A variance goes as 1 / n, so the harmonic mean of n gives the mean variance.
+                increments=round(stats.hmean(table["increments"][wears])),
+                gap=float(self.increments["duration"].median()),
+                gauge_step=self.gauge_step,
             ),
         )

@@ -17,6 +17,12 @@ from degrade_env.support.arrays import Flags, Floats
 _BEND_LENGTH = 1 / 8
 # A knee raises the rate by at least this factor. By judgement: less would name knees in noise.
 _KNEE_FACTOR = 1.3
+# With heavy tails, two weaker tests must back the plain one. Their p-values may be these many times
+# the level. By judgement: more would find more trends, and take more outliers for trends.
+_SLACK_WITHOUT_LARGEST = 4
+_SLACK_BY_RANK = 20
+# A regressor that varies by less than this share of its size is constant but for rounding.
+_ROUNDING_SHARE = 1e-9
 
 
 class RateChange(NamedTuple):
@@ -29,8 +35,9 @@ class RateChange(NamedTuple):
 def rate_change(increments: pd.DataFrame, level: float, heavy_tailed: bool) -> RateChange | None:
     """The change in one slot's increments, if a test at this significance level shows one.
 
-    The column `gap` is an increment's time on the clock, and `duration` what that counts for under
-    the fitted ageing.
+    An increment's `age` is the time that its part is known to have run before it, and `score` is
+    its normal score. `gap` is its time on the clock, and `duration` what that counts for under the
+    fitted ageing. `heavy_tailed` says that the scores may have outliers.
     """
     start_age = increments["age"].to_numpy()
     gap = increments["gap"].to_numpy()
@@ -42,7 +49,10 @@ def rate_change(increments: pd.DataFrame, level: float, heavy_tailed: bool) -> R
     first_quartile, median, third_quartile = np.quantile(middle_age, [1 / 4, 1 / 2, 3 / 4])
     is_young = middle_age <= first_quartile
     is_old = middle_age >= median
-    if p_value >= level / 2 or (is_young & is_old).any():
+    # Halving the level makes up, roughly, for taking the best of three shapes that overlap.
+    may_be_chance = p_value >= level / 2
+    has_too_few_ages = (is_young & is_old).any()
+    if may_be_chance or has_too_few_ages:
         return None
 
     wear = increments["wear"].to_numpy()
@@ -75,20 +85,22 @@ def _p_value_of_any_shape(increments: pd.DataFrame, ages: Floats, heavy_tailed: 
     plain = least_p_value(scores)
     if not heavy_tailed:
         return plain
-    # A huge increment would pass for a trend, but not by its rank, nor once it is left out. Those
-    # two tests are weaker, so by judgement they need only come within a factor of the level.
+    # A huge increment would pass for a trend, but not by its rank, nor once it is left out. So a
+    # trend counts if the ranks show it, or if the plain test does and both others nearly do.
     by_rank = least_p_value(stats.norm.ppf(stats.rankdata(scores) / (len(scores) + 1)))
     without_largest = least_p_value(scores, np.abs(scores) < np.abs(scores).max())
-    return min(by_rank, max(plain, without_largest / 4, by_rank / 20))
+    backed_plain = max(plain, without_largest / _SLACK_WITHOUT_LARGEST, by_rank / _SLACK_BY_RANK)
+    return min(by_rank, backed_plain)
 
 
 def _p_value(scores: Floats, duration: Floats, shape: Floats) -> float:
     """The p-value of a rate that goes with `shape`."""
+    # A line through two points leaves no residual to test it by.
     if len(scores) < 3:
         return 1.0
     root_duration = np.sqrt(duration)
     regressor = (shape - np.average(shape, weights=duration)) * root_duration
-    is_constant = np.ptp(regressor) <= 1e-9 * np.abs(shape * root_duration).max()
+    is_constant = np.ptp(regressor) <= _ROUNDING_SHARE * np.abs(shape * root_duration).max()
     if is_constant or np.ptp(scores) == 0:
         return 1.0
     return float(stats.linregress(regressor, scores).pvalue)

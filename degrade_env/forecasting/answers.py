@@ -2,6 +2,9 @@
 
 Forecasters work in levels that rise with wear, and on the clock by which parts wear, which may be
 an odometer. Here their draws become the gauge's readings, and days on the calendar.
+
+If the log has a `season`, a yearly swing has been taken out of its levels, and is put back into the
+readings. A reading times the log's `sign` rises with wear.
 """
 
 from dataclasses import dataclass
@@ -37,7 +40,7 @@ class Draws:
         days_left: the same in days.
         readings: at the moment that was asked about.
         is_worn_out: by that moment.
-        grounds: what the answers to the main question rest on.
+        grounds: how many answers to the main question rest on peers, and how many extrapolate.
     """
 
     left: Floats | None
@@ -48,7 +51,13 @@ class Draws:
 
 
 class _Reply(NamedTuple):
-    """The draws for one question: the ageing forecaster's, and the ensemble's with its grounds."""
+    """The draws for one question, as [draw, part].
+
+    Attributes:
+        by_ageing: from the fitted ageing curves alone.
+        final: after blending with the other forecasters, and calibration by the backtests.
+        grounds: as in `Draws`.
+    """
 
     by_ageing: Floats
     final: Floats
@@ -61,8 +70,11 @@ class Answers:
     The main question is the time left if there are limits, and else the reading at the moment `at`.
 
     Args:
-        last: a row for each part, with its latest reading, its `life` and any `limit` as a level.
-        usage: how far each vehicle goes in a day, if the log has both dates and an odometer.
+        last: a row for each part. Its latest reading has a `value` on the gauge, a `level`, a
+            `time` on the clock by which parts wear, and perhaps a `date` in days. `life` and
+            `vehicle` are numbers, and any `limit` is the level at which the part is worn out.
+        usage: if the log has both dates and an odometer, each vehicle's usual `daily` distance,
+            and random `factors` by which its distance may differ from that.
     """
 
     def __init__(
@@ -127,13 +139,17 @@ class Answers:
         return Draws(left, days_left, readings, is_worn_out, replies[self._main].grounds)
 
     def bands(self, parts: Integers, horizons: Floats, in_days: bool) -> pd.DataFrame:
-        """The readings to come, for plots: the ageing's paths, bent to pass through the answers."""
+        """The median and 95% interval of each part's readings up to its horizon, for plots.
+
+        Only the ageing forecaster gives whole paths, so those are adjusted to the final answers.
+        """
         last = self._last.iloc[parts]
         vehicles = last["vehicle"].to_numpy()
         by_ageing, final, _ = self._reply(self._main, parts)
         lives = last["life"].to_numpy()
         paths = self._forecasters.ageing.paths(lives, self._count, self._rng(parts))
-        # A path meets its time left by a faster clock, and its gain by an added pace.
+        # To reach the limit at the final time left, a path's clock is sped up or slowed down. To
+        # reach the final gain, it gets an added pace. Where either is not finite, the path stays.
         clock_factors = np.ones_like(final)
         added_paces = np.zeros_like(final)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -173,7 +189,8 @@ class Answers:
         """What the gauge shows after these gains, at the moment that is `until` away."""
         last = self._last.iloc[parts]
         if is_date and self._usage:
-            # The gains are for the usual distance, and a vehicle may go further or less far.
+            # The gains are for the usual distance, and a vehicle may go further or less far. Only
+            # the median gain is scaled, which leaves the gauge's error as it is.
             distance_factors = self._usage.factors(last["vehicle"].to_numpy(), until)
             gains = gains + np.median(gains, axis=0) * (distance_factors - 1)
         times = self._on_the_calendar(last, self.waits()[parts])

@@ -11,7 +11,7 @@ from degrade_env.model.units import as_measure, in_unit
 from degrade_env.support.checks import InputError
 from degrade_env.support.spelling import match_name
 
-# For `at`: a quarter of the log's length after its end.
+# A marker to give as `at`. It stands for a quarter of the log's length after the log's end.
 LATER = object()
 _SECONDS_A_DAY = 86_400
 
@@ -42,7 +42,11 @@ class Moment(NamedTuple):
 
 
 def limits_of(worn_out: WornOut, new: Any, log: Prepared) -> Limits:
-    """The limits in one reading, in entries such as [3, "LF=4"], or in {None: 3, "LF": 4}."""
+    """The limits, given as one reading, as a list such as [3, "LF=4"], or as {None: 3, "LF": 4}.
+
+    The log's `extent` converts each to the log's unit. It refuses one that, with the reading `new`
+    of a new part, does not suit the range of the log's readings.
+    """
     if isinstance(worn_out, Mapping):
         entries = dict(worn_out)
     else:
@@ -70,6 +74,7 @@ def _slot_and_limit(entry: Any) -> tuple[str | None, Any]:
 def moment_of(at: Any, log: Prepared, in_days: bool) -> Moment:
     """The moment that `at` names. If the answers are `in_days`, it must be a date."""
     if at is LATER:
+        # In a `dated` log the times are dates. Any other may have dates beside its odometer.
         times = log.table["date" if in_days and not log.dated else "time"]
         return Moment(float(times.max() + np.ptp(times.dropna()) / 4), is_date=in_days)
     if in_days or "date" in log.table:

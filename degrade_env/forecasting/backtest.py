@@ -5,8 +5,13 @@ There are two tests.
 - `among_peers` is a cross-validation, for where some parts have gone as far as is asked of others.
   They are cut at those others' ages, a few at a time, and the rest stay whole. It sets the weight
   of the peers' forecast, and the widening of the intervals.
-- `beyond_the_log` is for where no part has. All are cut at half their age. It sets the drift of a
-  projection, the weight of the steady forecast, and the widening.
+- `beyond_the_log` is for where no part has. All are cut at half the oldest age in their slots. It
+  sets the drift of a projection, the weight of the steady forecast, and the widening.
+
+The ageing forecast follows fitted ageing curves, and the steady one goes on at each part's latest
+pace. A distance is how far an answer lies beyond the log, as the log of a ratio of wear or of age.
+A drift, here, is the standard deviation of the log of the pace for each unit of that distance. An
+age is the time since a life's first reading, weighted by its slots' speeds if parts move.
 """
 
 from typing import NamedTuple
@@ -45,14 +50,19 @@ _MOST_QUESTIONS_COPIED = 200
 _LEAST_DISTANCE = 0.5
 _MOST_DRIFT = 0.8
 _MOST_WIDENING = 1.5
-# Wide draws excuse only this much error, since those from the whole log will be narrower.
+# An error that lies within the draws' scatter was foreseen, and is excused up to this much, in log
+# wear. There is a limit because the draws from the whole log will be narrower than the test's.
 _MOST_EXCUSED_ERROR = 0.4
 # From this error on, the forms of ageing have failed their test outright.
 _OUTRIGHT_FAILURE = 0.4
+# The draws' scatter runs from their median to the ends of their middle 80%.
+_SCATTER_QUANTILES = (0.1, 0.5, 0.9)
+# Wear counts as at least this share of the median forecast, so that it has a logarithm.
+_LEAST_SHARE_OF_MEDIAN = 0.1
 
 
 class TrackRecord(NamedTuple):
-    """How many forecasts were made, how many held, and the median of their relative errors."""
+    """How many forecasts were made, how many 95% intervals held, and the median relative error."""
 
     tested: int
     held: int
@@ -126,7 +136,8 @@ def beyond_the_log(lives: Lives, ageing: AgeingForecaster, seed: int) -> BeyondT
     refitted = ageing.refitted(known, afresh=True)
     if refitted is None:
         return None
-    question, truths = _as_asked(histories, known, tested, histories.last_age[tested], False)
+    last_ages = histories.last_age[tested]
+    question, truths = _as_asked(histories, known, tested, last_ages, is_limit=False)
     is_usable = refitted.wears[halves.last_slot[tested]] & (question.amounts > 0)
     if not is_usable.any():
         return None
@@ -149,14 +160,17 @@ def beyond_the_log(lives: Lives, ageing: AgeingForecaster, seed: int) -> BeyondT
     shocks = rng.standard_normal(_DRAWS)
 
     def with_drift(drift: projection.Drift) -> Floats:
-        return projection.drifted(draws, drift.with_baseline(refitted), distances, shocks, False)
+        whole_drift = drift.with_baseline(refitted)
+        return projection.drifted(draws, whole_drift, distances, shocks, is_time=False)
 
     record = _record(with_drift(projection.NO_DRIFT), truths)
-    # A test that could see no bend cannot vouch for a forecast that has one.
-    if not (known.can_show_a_bend or ageing.line_weight > 0.5):
-        return BeyondTheLog(record, projection.UNTESTED_DRIFT, 1.0, steady_weight)
+    # If the halves are too short to show a bend, the test cannot vouch for a forecast that has one.
+    is_probably_straight = ageing.line_weight > 0.5
+    if not (known.can_show_a_bend or is_probably_straight):
+        drift = projection.UNTESTED_DRIFT
+        return BeyondTheLog(record, drift, widening=1.0, steady_weight=steady_weight)
     drift = projection.drift_shown(error)
-    # The test knew only half of what the forecast does, so it counts by half.
+    # The test knew only half of what the forecast does, so the log of its widening is halved.
     widening = np.sqrt(widening_for(with_drift(drift), truths, is_time=False))
     return BeyondTheLog(record, drift, float(min(widening, _MOST_WIDENING)), steady_weight)
 
@@ -180,12 +194,13 @@ def _trials_like(
         age_ahead = np.tile(amounts, (len(histories.last_age), 1))
     second_age = histories.second_age[:, None]
     was_read_twice = (second_age > 0) & (ages >= second_age)
+    # A life that went nearly all the way is taken the rest of it at its latest pace.
     went_far_enough = histories.last_age[:, None] - ages >= NEARLY_THERE * age_ahead
     can_answer = was_read_twice & went_far_enough & (age_ahead > 0)
 
     tested = rng.permutation(np.flatnonzero(can_answer.any(axis=1)))[:_MOST_LIVES_TESTED]
-    # Far forecasts have the most to get wrong, so a question's chance goes with its age ahead. The
-    # largest of the weights over exponential draws is such a choice.
+    # Far forecasts have the most to get wrong, so each life draws a question with a chance in
+    # proportion to its age ahead. Taking the largest weight over an exponential draw does that.
     weights = np.where(can_answer, age_ahead, 0)[tested]
     chosen = (weights / rng.exponential(size=weights.shape)).argmax(axis=1)
     cuts = ages[chosen]
@@ -221,6 +236,7 @@ def _as_asked(
 ) -> tuple[Question, Floats]:
     """The question about lives as they were `known`, and its true answers."""
     before = Histories(known)
+    # By life, the index in the whole log of the last reading that is known.
     last_known_readings = whole.lives.firsts + known.ends - known.firsts
     age = whole.age[last_known_readings][tested]
     # The log's rates say what time in one slot is worth in another.
@@ -236,17 +252,18 @@ def _as_asked(
 
 
 def _unforeseen_error(draws: Floats, truths: Floats) -> float:
-    """The error in the logarithm of all the parts' wear, beyond the spread of the draws."""
-    low, median, high = np.quantile(draws.sum(axis=1), [0.1, 0.5, 0.9])
+    """The error in the logarithm of all the parts' wear, beyond the scatter of the draws."""
+    low, median, high = np.quantile(draws.sum(axis=1), _SCATTER_QUANTILES)
     if median <= 0:
         return 0.0
 
     def log_over_median(wear: float) -> float:
-        return float(np.log(max(wear / median, 0.1)))
+        return float(np.log(max(wear / median, _LEAST_SHARE_OF_MEDIAN)))
 
     error = log_over_median(truths.sum())
-    spread = abs(log_over_median(high if error > 0 else low))
-    excused = min(spread, _MOST_EXCUSED_ERROR)
+    scatter = abs(log_over_median(high if error > 0 else low))
+    excused = min(scatter, _MOST_EXCUSED_ERROR)
+    # Independent errors add in squares, so the excused one is taken out in the same way.
     return float(np.sign(error) * np.sqrt(max(error**2 - excused**2, 0.0)))
 
 

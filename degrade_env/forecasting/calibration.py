@@ -9,8 +9,11 @@ logarithms. Readings are treated as they are.
 
       (u − l) + 40 (how far y lies outside the interval) + 4 |m − y|.
 
-  That is the interval score of Gneiting and Raftery (2007), plus the median's error. A lower one
-  is better.
+  That is the interval score of Gneiting and Raftery (2007), in which 40 is 2 / 5%, plus the
+  median's error. A lower one is better.
+
+The `ageing` draws come from fitted ageing curves. A `rival` is another forecaster's: from what a
+part's peers did next, or from its latest pace.
 """
 
 from typing import NamedTuple
@@ -30,9 +33,11 @@ _MISS_CHANCE = 0.05
 _MEDIAN_WEIGHT = 4
 # The weights that are tried for the peers' forecast.
 _PEER_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
-# To get all the weight, the peers must better the score by this share over the number of tests.
+# A score is multiplied by 1 + this × the peers' weight / the number of tests. So with few tests,
+# the peers get weight only if they do clearly better.
 _PEER_HANDICAP = 1.0
-# Intervals are widened until a right one would miss as often with at least this chance.
+# Intervals are widened until their misses are plausible: true 95% intervals would miss that often,
+# or more, with at least this chance.
 _PLAUSIBLE_CHANCE = 0.25
 # A backtest widens an interval by at most this factor.
 _MOST_WIDENING = 4.0
@@ -40,6 +45,9 @@ _MOST_WIDENING = 4.0
 _SHARPNESS = 4
 # In a blend, a time that has no end counts as this many times the rival's median.
 _ENDLESS_TIME = 30.0
+# A guard: no ratio of scores, or of a time to its truth, counts for more than this. It keeps powers
+# and logarithms finite.
+_LARGEST_RATIO = 1e3
 
 
 class Blend(NamedTuple):
@@ -68,7 +76,7 @@ def blended(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floa
 def shifted(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floats:
     """The ageing's draws, with their median moved toward the rival's.
 
-    The spread stays, since no test vouches for less.
+    Their scatter stays as it is, since no test vouches for a narrower one.
     """
     median = np.median(ageing, axis=0)
     rival_median = np.median(rival, axis=0)
@@ -112,9 +120,12 @@ def best_blend(ageing: Floats, peers: Floats, truths: Floats, is_time: bool) -> 
 
 
 def soft_weight(ageing: Floats, rival: Floats, truths: Floats) -> float:
-    """The rival's weight, from one test of readings. Its parts err together: it proves little."""
+    """The rival's weight from one test of readings: ½ if the scores tie, and more if it is better.
+
+    The parts in one test err together, so the test proves too little to pick an outright winner.
+    """
     ratio = _score(rival, truths, is_time=False) / (_score(ageing, truths, is_time=False) + 1e-300)
-    return float(1 / (1 + min(ratio, 1e3) ** _SHARPNESS))
+    return float(1 / (1 + min(ratio, _LARGEST_RATIO) ** _SHARPNESS))
 
 
 def _score(draws: Floats, truths: Floats, is_time: bool) -> float:
@@ -128,7 +139,7 @@ def _quantiles_and_truths(draws: Floats, truths: Floats, is_time: bool) -> tuple
     """The draws' `QUANTILES` and the truths, on the scale on which they are compared."""
     if not is_time:
         return np.quantile(draws, QUANTILES, axis=0), truths
-    logs = np.log(draws.clip(truths / 1e3, truths * 1e3))
+    logs = np.log(draws.clip(truths / _LARGEST_RATIO, truths * _LARGEST_RATIO))
     return np.quantile(logs, QUANTILES, axis=0), np.log(truths)
 
 

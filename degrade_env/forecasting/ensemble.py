@@ -3,6 +3,12 @@
 A life that has peers gets a blend of their forecast and the ageing forecaster's. Any other gets the
 ageing forecaster's as a projection: moved toward the steady forecast, and given a drift. Both are
 then widened as their backtest calls for.
+
+The ageing forecaster follows fitted ageing curves, and the steady one each part's latest pace. A
+distance is how far an answer lies beyond the log, as the log of a ratio of wear or of age. A drift,
+here, is a random change of pace that all the parts share, and that grows with the distance.
+
+A question's `amounts` are levels to reach if it `is_limit`, and else times to wait.
 """
 
 import functools
@@ -61,12 +67,14 @@ class LogForecasters:
         return backtest.beyond_the_log(self._sample, self.ageing, self.seed)
 
     def test_among_peers(self, question: Question) -> backtest.AmongPeers | None:
+        """A backtest of questions like this one, on the parts that have already gone that far."""
         histories = Histories(self.lives)
         ages = histories.last_age[question.lives]
         if question.is_limit:
             amounts = question.amounts
             lies_ahead = histories.last_level[question.lives] < amounts
         else:
+            # The test takes waits in units of age, which a slot's speed gives.
             amounts = question.amounts * histories.speed[question.lives]
             lies_ahead = amounts > 0
         is_open = lies_ahead & (ages > 0)
@@ -100,6 +108,7 @@ class Ensemble:
         has_peers: Flags = np.zeros(len(medians), bool)
         if peer_test:
             by_peers = self._forecasters.peers.draws(question, self._count, rng)
+            # The draws are NaN without enough peers. A part whose pace has changed is unlike them.
             has_peers = ~np.isnan(by_peers[0]) & ~ageing.has_changed_pace[question.lives]
         is_beyond = ~has_peers & (distances > _LEAST_DISTANCE_BEYOND)
         draws = self._projected(question, by_ageing, distances, bool(is_beyond.any()), rng)
@@ -131,6 +140,8 @@ class Ensemble:
         forecasters = self._forecasters
         is_time = question.is_limit
         peer_test = self._peer_test
+        # If all these answers lie within the log, they go by the test among peers. Otherwise they
+        # go by the test beyond the log, or by a default drift if the log is too short for that.
         if peer_test and not any_is_beyond:
             drift = projection.NO_DRIFT
             widening = peer_test.widening

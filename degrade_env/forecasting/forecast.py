@@ -34,7 +34,7 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
 
 # Limits on the work, by judgement. More draws give steadier quantiles, and take longer.
-# The futures of all the parts together.
+# The futures of all the parts together. Each part gets an equal share, within the next two limits.
 _TOTAL_FUTURES = 4e5
 # The futures of one part.
 _FEWEST_FUTURES = 400
@@ -51,6 +51,11 @@ _PARTS_WITH_BANDS = 12
 _FAR_OLDER = 3.0
 # With fewer degrees of freedom than this, the scatter is mostly the prior's.
 _FREEDOM_TO_TRUST = 8
+
+# These only decide how far ahead a plot goes. It runs a little past the end of the interval of the
+# time left, but not beyond a multiple of the median, since that end may be infinite.
+_HORIZON_OVER_LATEST = 1.1
+_MOST_HORIZON_OVER_MEDIAN = 2
 
 # A date stands for its whole day, up to just before the next.
 _A_DAY = 1 - 1e-9
@@ -102,7 +107,8 @@ def forecast(
     last = _last_readings(prepared, lives, limits, of)
     count = int(np.clip(_TOTAL_FUTURES / len(last), _FEWEST_FUTURES, _MOST_FUTURES))
     usage = _usage(prepared, count, seed)
-    # Answers are in days, unless `time` names the odometer.
+    # A `dated` log has dates as its times. One with a `usage` has dates beside an odometer, and is
+    # also answered in days, unless the user named the odometer as the `time`.
     in_days = prepared.dated or (usage is not None and prepared.hints.time is None)
     moment = None if at is None else moment_of(at, prepared, in_days)
     if moment and moment.is_date and not (usage or prepared.dated):
@@ -141,9 +147,11 @@ class _AllParts(NamedTuple):
     """The forecasts of all the parts that were asked about.
 
     Attributes:
+        parts: a forecast for each.
         ages_over_oldest: for each part in use, its age at its answer over the oldest age seen.
         worn_out_count: how many in use are worn out by the moment asked about, if that can be told.
-        grounds: what the answers rest on, which says which backtest bears on them.
+        grounds: how many answers rest on peers, and how many extrapolate. The larger number decides
+            which backtest is reported.
     """
 
     parts: list[PartForecast]
@@ -191,7 +199,8 @@ def _last_readings(
 ) -> pd.DataFrame:
     """A row for each part that is asked about: its last reading, with its names and its `life`.
 
-    With limits, `worn_out` is the part's as a reading, and `limit` the same as a level.
+    `present` says that the part is still in use. With limits, `worn_out` is the part's limit as a
+    reading, and `limit` is the same as a level, which is a reading times the log's `sign`.
     """
     last = log.readings.drop_duplicates("track", keep="last")
     last = last.assign(
@@ -214,6 +223,7 @@ def _last_readings(
 
 
 def _check_limit(limit: float, lives: Lives, log: Prepared) -> None:
+    """Refuse a limit that a new part, and the median part when first read, has reached already."""
     if limit <= np.median(lives["level"][lives.starts]) and limit <= lives.new:
         way = "fall" if log.hints.decreasing else "rise"
         side = "below" if log.hints.decreasing else "above"
@@ -241,6 +251,7 @@ def _forecast_parts(
         rows = last.iloc[batch]
         time_ahead = answers.waits()[batch]
         if draws.left is not None:
+            # A part that never gets there has no time left to report, so none adds to its age.
             median_left = np.nan_to_num(np.median(draws.left, axis=0), posinf=0)
             time_ahead = np.maximum(time_ahead, median_left)
         ages = ageing.age_over_oldest(rows["life"].to_numpy(), time_ahead)
@@ -252,6 +263,7 @@ def _forecast_parts(
         progress(len(parts), len(last))
 
     worn_out_count = None
+    # The count needs every part in use, and one that was read after the moment has no forecast.
     moment_is_past = (last["is_read_later"] & last["present"]).any()
     if worn_out_by_batch and not moment_is_past:
         count_by_draw = np.sum(worn_out_by_batch, axis=0)
@@ -287,7 +299,9 @@ def _horizon(part: PartForecast, at: float | None, span: float) -> float:
     horizon = 0.0
     if part.remaining is not None:
         _, latest = part.remaining.interval
-        horizon = min(1.1 * latest, 2 * part.remaining.median)
+        horizon = min(
+            _HORIZON_OVER_LATEST * latest, _MOST_HORIZON_OVER_MEDIAN * part.remaining.median
+        )
     if at is not None:
         horizon = max(horizon, at - part.time)
     return horizon if horizon > 0 else span / 4
@@ -295,6 +309,7 @@ def _horizon(part: PartForecast, at: float | None, span: float) -> float:
 
 def _history(log: Prepared, last: pd.DataFrame, clock: str) -> pd.DataFrame:
     """Every reading of the parts that are asked about, for `LogForecast.readings`."""
+    # `table` has all the readings, and `readings` only the trusted ones. `entry` identifies each.
     table = log.table[log.table["track"].isin(last["track"])]
     return pd.DataFrame(
         {

@@ -15,11 +15,19 @@ from degrade_env.support.arrays import Floats, Integers
 
 # A life's latest pace is over this many increments. By judgement: more are steadier, and staler.
 _LATEST_INCREMENTS = 3
+# An age may exceed a cut by this share, so that rounding does not lose the reading at the cut.
+_ROUNDING_SHARE = 1e-9
+# Lives that are laid end to end are kept apart by this share of the longest. Any small one will do.
+_SPACING_SHARE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Histories:
-    """Lives as broken lines through their readings, which go on at their latest pace."""
+    """Lives as broken lines through their readings, which go on at their latest pace.
+
+    `lives` has all the readings in order. Its `life` is each one's life, and its `firsts` and
+    `ends` are the indices of each life's first and last reading.
+    """
 
     lives: Lives
     _ages_at_levels: dict[float, Floats] = field(default_factory=dict)
@@ -91,13 +99,13 @@ class Histories:
 
     def cut(self, ages: Floats) -> Lives:
         """The lives as they were known at these ages, one for each."""
-        return self.lives.where(self.age <= ages[self.lives.life] * (1 + 1e-9))
+        return self.lives.where(self.age <= ages[self.lives.life] * (1 + _ROUNDING_SHARE))
 
     @functools.cached_property
     def _end_to_end(self) -> tuple[Floats, Floats]:
         """Where each life begins and each reading lies, on one axis for one interpolation."""
-        gap = self.last_age.max() * 1e-3
-        offsets = np.r_[0, (self.last_age + gap).cumsum()[:-1]]
+        spacing = self.last_age.max() * _SPACING_SHARE
+        offsets = np.r_[0, (self.last_age + spacing).cumsum()[:-1]]
         return offsets, offsets[self.lives.life] + self.age
 
     def _first_passage(self, level: float) -> Floats:
@@ -107,6 +115,7 @@ class Histories:
         smooth = self.smooth_level
         life = self.lives.life
         beyond = np.flatnonzero(smooth >= level)
+        # Each life's first reading at or beyond the level.
         after = beyond[~pd.Series(life[beyond]).duplicated().to_numpy()]
         before = np.where(self.lives.starts[after], after, after - 1)
         share = (level - smooth[before]) / (smooth[after] - smooth[before]).clip(1e-300)

@@ -6,7 +6,8 @@ There, each draw's pace is multiplied by a factor that all the parts share:
 
 where Z is a standard normal, and the distance beyond the log is the logarithm of a ratio of wear or
 of age. The drift has one value for Z > 0 and another for Z < 0, so the factor is a two-piece
-lognormal. The log's backtest sets those values.
+lognormal. The log's backtest sets those values. Here a drift is thus the size of an unforeseen
+change of pace, and not the mean wear in an interval.
 """
 
 import math
@@ -27,7 +28,11 @@ class Drift(NamedTuple):
     slower: float
 
     def with_baseline(self, ageing: AgeingForecaster) -> "Drift":
-        """The drift, together with that which no backtest can rule out."""
+        """The drift, together with a baseline that no backtest can rule out.
+
+        `line_weight` is the chance that parts do not age, and sets the baseline between its two
+        values. The two drifts are independent standard deviations, so they add in squares.
+        """
         baseline = _BENDING_DRIFT + ageing.line_weight * (_STEADY_DRIFT - _BENDING_DRIFT)
         return Drift(math.hypot(baseline, self.faster), math.hypot(baseline, self.slower))
 
@@ -46,6 +51,8 @@ UNTESTED_DRIFT = Drift(0.35, 0.35)
 _SHARE_THE_OTHER_WAY = 0.3
 # The most that the drift times the distance may be.
 _MOST_DEVIATION = 1.5
+# A guard: an answer counts as at most this many times the log's greatest wear or age.
+_LARGEST_RATIO = 1e6
 
 
 def drift_shown(error: float) -> Drift:
@@ -59,7 +66,11 @@ def drift_shown(error: float) -> Drift:
 def distances(
     ageing: AgeingForecaster, lives: Lives, question: Question, medians: Floats
 ) -> Floats:
-    """By life, how far beyond the log its median answer lies, in wear or in age."""
+    """By life, how far beyond the log its median answer lies, in wear or in age.
+
+    If the question `is_limit`, its `amounts` are levels and the `medians` are times until those.
+    Otherwise its `amounts` are times to wait, and the `medians` are the wear gained in them.
+    """
     level = lives["level"][lives.ends[question.lives]]
     if question.is_limit:
         level_then = question.amounts
@@ -69,7 +80,8 @@ def distances(
         waits = question.amounts
     deepest = lives["level"].max() - lives.new
     by_wear = _beyond_one((level - lives.new) / deepest, (level_then - lives.new) / deepest)
-    # That all slots share one curve is a guess, unless parts have carried their age between them.
+    # Unless parts have moved between slots, it is only a guess that all slots share one curve. An
+    # age is then compared with the oldest in its own slot, and not in the whole log.
     in_slot = not lives.has_moves
     age_now = ageing.age_over_oldest(question.lives, np.zeros(len(level)), in_slot)
     age_then = ageing.age_over_oldest(question.lives, waits, in_slot)
@@ -84,11 +96,16 @@ def drifted(
     factors = np.exp(shocks[:, None] * deviations.clip(max=_MOST_DEVIATION))
     if is_time:
         return np.asarray(draws / factors)
+    # Only the median gain is scaled, which leaves the gauge's error as it is.
     return np.asarray(draws + np.median(draws, axis=0).clip(0) * (factors - 1))
 
 
 def _beyond_one(start: Floats, end: Floats) -> Floats:
-    """The logarithm of the end, times the share of the way there that lies beyond 1."""
-    end = np.nan_to_num(end, nan=1.0).clip(1, 1e6)
+    """The logarithm of the end, times the share of the way there that lies beyond 1.
+
+    Both are ratios to the most that the log shows. The way up to 1 is known, and so does not drift.
+    """
+    end = np.nan_to_num(end, nan=1.0).clip(1, _LARGEST_RATIO)
+    # The floor avoids 0 / 0 for a part that starts and ends at 1.
     whole_way = (end - start.clip(max=1)).clip(1e-9)
     return np.asarray(np.log(end) * (end - 1) / whole_way)

@@ -37,5 +37,6 @@ class Forecaster(Protocol):
     def refitted(self, lives: Lives, afresh: bool) -> Self | None:
         """The forecaster for the same lives, some of them cut short. None if too little is left.
 
-        Unless `afresh`, few were cut, and choices that were made on the whole log may stand.
+        With `afresh`, everything is chosen anew. Without it only a few lives were cut, so choices
+        that were made on the whole log, such as which forms of ageing to use, may stand.
         """

@@ -22,12 +22,22 @@ _TOO_SLOW = "at the pace that the log shows, it may never get there"
 
 def predictions(draws: Floats) -> list[Prediction]:
     """The median and the 95% interval of each column of draws."""
+    # This method does not interpolate, so it copes with infinite draws and keeps counts whole.
     rows = np.quantile(draws, QUANTILES, axis=0, method="inverted_cdf").T.tolist()
     return [Prediction(median, (low, high)) for median, low, high in rows]
 
 
 def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartForecast]:
-    """Each part's forecast. `last` has a row for each, with all that is known beside its draws."""
+    """Each part's forecast, with its time left in days if `in_days`, and else on the log's clock.
+
+    `last` has a row for each part, with its last reading's `value`, `time` and any `date`, and:
+
+        is_read_later     that reading came after the moment that was asked about
+        rests             its slot shows no wear
+        present           it is still in use
+        age_over_oldest   its age at its answer, over the oldest age in the log
+        worn_out          its limit, if one was given
+    """
     unasked: list[Any] = [None] * len(last)
     left = unasked if draws.left is None else predictions(draws.left)
     days_left = unasked if draws.days_left is None else predictions(draws.days_left)

@@ -7,6 +7,8 @@ Over t days its distance is lognormal about its usual one, with the relative var
 where v is that of one day, and T is the days for which it was watched. Each vehicle's v is shrunk
 toward the fleet's, and the fleet's toward a prior guess. A share of the variance is common to the
 whole fleet, as in a busy month.
+
+In the `readings`, `time` is the odometer, `date` is in days, and `vehicle` is a number from 0.
 """
 
 from dataclasses import dataclass
@@ -32,12 +34,18 @@ _FLEET_WEIGHT = 8
 # A vehicle that was never seen to move differs from the median one by this share.
 _SCATTER_BETWEEN_VEHICLES = 0.5
 
-# A few months, cut across by the visits, show only some of what a fleet shares. This is added. It
-# was set with benchmarks/fleets.py on the seeds below 100.
+# A log understates the share of the variance that a fleet has in common: it covers only a few
+# months, and its vehicles' gaps do not line up. So this is added to that share. It was set with
+# benchmarks/fleets.py on the seeds below 100.
 _UNSEEN_COMMON_SHARE = 0.2
 # One vehicle that is read so many days after all the others has a mistyped year. By judgement
 # it is somewhat under a year.
 _A_YEAR_OFF = 300
+# The next two are round numbers, which trade typing errors missed against true dates refused.
+# The late date must also be this many usual gaps after the others, in case visits are rare.
+_LATE_GAPS = 4
+# It is believed after all if the vehicle went this many times the usual distance of a gap.
+_DISTANCES_TO_BELIEVE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +78,7 @@ class Usage:
         is_watched = days_watched > 0
         daily = np.bincount(vehicle, distance, vehicle_count) / days_watched.clip(1e-9)
 
-        # These have the variance v.
+        # A gap's distance, counted in usual days, has the variance v × days. So these have v.
         residuals = (distance / daily[vehicle] - days) / np.sqrt(days)
         squares = np.bincount(vehicle, residuals**2, vehicle_count)
         freedom = (np.bincount(vehicle, minlength=vehicle_count) - 1).clip(0)
@@ -78,7 +86,9 @@ class Usage:
         fleet_variance = _shrunk(squares.sum(), freedom.sum(), prior_variance, _PRIOR_WEIGHT)
         day_variance = _shrunk(squares, freedom, fleet_variance, _FLEET_WEIGHT)
 
-        common_share = _common_share(residuals, gaps["date"].to_numpy() // np.median(days))
+        # The calendar is cut into periods that are as long as a usual gap.
+        periods = gaps["date"].to_numpy() // np.median(days)
+        common_share = _common_share(residuals, periods)
         rng = random_stream(seed, Stream.USAGE)
         fleet_shocks = np.sqrt(common_share) * rng.standard_normal((count, 1))
         vehicle_shocks = np.sqrt(1 - common_share) * rng.standard_normal((count, vehicle_count))
@@ -93,6 +103,7 @@ class Usage:
 
     def factors(self, vehicles: Integers, days: Floats) -> Floats:
         """As [draw, part], the distance in so many days over the usual one."""
+        # Less than a day varies as much as one day does. The lognormal has the mean 1.
         variance = self.day_variance[vehicles] / days.clip(1) + self.estimate_variance[vehicles]
         log_variance = np.log1p(variance)
         shocks = self.shocks[:, vehicles]
@@ -112,11 +123,13 @@ def check_dates(readings: pd.DataFrame) -> None:
     distance = by_vehicle["time"].diff()
     dates = visits["date"]
     second_latest_date = dates[dates < dates.max()].max()
-    is_late = dates - second_latest_date > max(_A_YEAR_OFF, 4 * days.median())
+    is_late = dates - second_latest_date > max(_A_YEAR_OFF, _LATE_GAPS * days.median())
+    # The visits are in the odometer's order, so a date may not go back by more than a day.
     is_wrong = days < -1
-    # A log's only vehicle may have been parked, and so may a whole fleet.
+    # A log's only vehicle may have been parked, and so may a whole fleet. So a late date is suspect
+    # only if it is the one late date among several vehicles.
     if visits["vehicle"].nunique() > 1 and is_late.sum() == 1:
-        is_wrong |= is_late & (distance < 3 * distance.median())
+        is_wrong |= is_late & (distance < _DISTANCES_TO_BELIEVE * distance.median())
     if is_wrong.any():
         row = visits[is_wrong].iloc[0]
         earlier = by_vehicle[["row", "date"]].shift()[is_wrong].iloc[0]
@@ -150,6 +163,7 @@ def _common_share(residuals: Floats, periods: Floats) -> float:
     pairs = (sizes * (sizes - 1)).sum()
     if not pairs or not squares.any():
         return _UNSEEN_COMMON_SHARE
+    # The square of a period's sum, less its squares, is the sum of products over its ordered pairs.
     products = (np.bincount(period, residuals) ** 2).sum() - squares.sum()
     correlation = max(products / pairs / squares.mean(), 0)
     return float(min(correlation + _UNSEEN_COMMON_SHARE, 1))

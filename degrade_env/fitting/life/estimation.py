@@ -1,12 +1,14 @@
 """Fitting one model: the posterior's mode by Fisher scoring, and Laplace's approximation about it.
 
-The loss is minus the log posterior density. With the standardised innovations z = ν / √S, and the
-derivatives a = ∂ν / √S and b = ∂log S by the parameters, the readings give it
+The loss is minus the log posterior density. The Kalman filter gives each reading an innovation ν
+with the variance S. The `counted` readings are all but a life's first and those in slots at rest.
+With z = ν / √S, and the derivatives a = ∂ν / √S and b = ∂log S by the parameters, they give it
 
     the gradient  Σ a z + b (1 − z²) / 2,  and Fisher's information  Σ a aᵀ + b bᵀ / 2.
 
 Both are divided by the design effect, and the prior's terms are added. The posterior is taken to be
-normal, with the inverse of that information as its covariance.
+normal, with the inverse of that information as its covariance. A point is a vector of parameters,
+whose priors are normal about 0 with the standard deviations `prior_deviations`.
 """
 
 import dataclasses
@@ -29,6 +31,11 @@ _FOLDS = 8
 # A search has ended when the next step would gain less log-likelihood than this. That is a seventh
 # of a standard error from the mode.
 _LEAST_GAIN = 0.01
+# Round limits on a search's time, and on one step's length. Most parameters are logarithms.
+_MOST_ITERATIONS = 60
+_LONGEST_STEP = 3.0
+# Added to a sum of squares, so that innovations that are all 0 do not divide by 0.
+_TINY = 1e-9
 
 
 class _Sensitivities(NamedTuple):
@@ -84,6 +91,7 @@ class Fitted:
     def covariance_root(self) -> Floats:
         """A matrix R for which RᵀR is the posterior's covariance. A row is a principal axis."""
         precisions, axes = np.linalg.eigh(self.derivatives.information)
+        # No direction is less certain than the widest prior, except by rounding.
         least_precision = self.model.prior_deviations.max() ** -2
         return np.asarray((axes / np.sqrt(precisions.clip(least_precision))).T)
 
@@ -96,17 +104,21 @@ class Fitted:
 
     @property
     def design_effect_of_visits(self) -> float:
-        """The design effect that the innovations show, as a visit's share their load and gauge."""
+        """The design effect of readings at one visit, which share their load and their gauge.
+
+        It is the variance of the sums of z by visit, over what independent readings would give.
+        """
         standardised = self._sensitivities.standardised
         visits = self.lives.table["visit"].to_numpy()[self.model.counted(self.lives)]
         squares_by_visit = (np.bincount(visits, standardised) ** 2).sum()
-        return max(1.0, float(squares_by_visit / (standardised @ standardised + 1e-9)))
+        return max(1.0, float(squares_by_visit / (standardised @ standardised + _TINY)))
 
     @property
     def tail_inflation(self) -> float:
         """How many times more the squared innovations vary than normal ones would, or 1."""
         squares = self._sensitivities.standardised**2
-        return max(1.0, float(squares.var() / (2 * squares.mean() ** 2 + 1e-9)))
+        # The square of a normal variable has a variance of twice its squared mean.
+        return max(1.0, float(squares.var() / (2 * squares.mean() ** 2 + _TINY)))
 
     @functools.cached_property
     def held_out_score(self) -> float:
@@ -159,7 +171,7 @@ class Fitted:
 def fit_model(
     model: Model, lives: Lives, near: Fitted | None = None, design_effect: float = 1.0
 ) -> Fitted:
-    """The posterior's mode. `near` is a like fit, from which the search starts."""
+    """The posterior's mode. `near` is the fit of a similar model, from which the search starts."""
     starts = _starting_points(model, near)
     modes = [_descend(Fitted(model, lives, start, design_effect)) for start in starts]
     return min(modes, key=lambda mode: mode.loss)
@@ -177,7 +189,8 @@ def _starting_points(model: Model, near: Fitted | None) -> list[Floats]:
         if len(known[name]) == len(group) and not (name == "shape" and has_new_form):
             groups[name] = known[name]
     start = np.concatenate(list(groups.values()))
-    # A free curve has other modes, in which it serves one slot and takes another for noise.
+    # A free curve's posterior has local modes, in which the curve follows one slot and takes
+    # another's misfit for noise. So it gets a second start.
     if has_new_form and model.form == CURVE and len(model.scale.speeds) > 1:
         return [start, prior_mean]
     return [start]
@@ -186,6 +199,7 @@ def _starting_points(model: Model, near: Fitted | None) -> list[Floats]:
 def _descend(start: Fitted) -> Fitted:
     """Fisher scoring in a trust region."""
 
+    # SciPy asks for the loss and each derivative separately. The cache lets them share their work.
     @functools.lru_cache(maxsize=2)
     def from_bytes(point: bytes) -> Fitted:
         return dataclasses.replace(start, point=np.frombuffer(point))
@@ -206,6 +220,6 @@ def _descend(start: Fitted) -> Fitted:
         jac=lambda point: at(point).derivatives.gradient,
         hess=lambda point: at(point).derivatives.information,
         callback=stop_if_close,
-        options={"maxiter": 60, "max_trust_radius": 3.0},
+        options={"maxiter": _MOST_ITERATIONS, "max_trust_radius": _LONGEST_STEP},
     )
     return at(result.x)

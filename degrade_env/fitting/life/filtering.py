@@ -10,7 +10,10 @@ how far it lies from that prediction.
 
 If the age is known, ∂m/∂f is just m. But a part that is first seen when already worn is as old as
 its factor makes that wear, so its factor moves its age too. The sensitivity ∂m/∂f is therefore a
-finite difference, from following a second part that is a little faster.
+finite difference, from following a second part whose factor is 1 + `NUDGE`.
+
+A factor acts in one of two ways. By default it multiplies the wear, which is then f Λ(a). If it
+`hastens`, it multiplies the speed of the part's clock, and the wear is Λ(f a).
 """
 
 import math
@@ -30,14 +33,32 @@ NUDGE = 0.1
 # The standard deviation of the factor of a part whose pace has changed: so wide as to say nothing.
 _VARIATION_AFTER_A_CHANGE = 3.0
 # The columns of `Filtered.ends`: the fields of an `Estimate`, and then the second part's age.
+_WEAR = Estimate._fields.index("wear")
 FACTOR = Estimate._fields.index("factor")
+_WEAR_VARIANCE = Estimate._fields.index("wear_variance")
+_FACTOR_VARIANCE = Estimate._fields.index("factor_variance")
+_COVARIANCE = Estimate._fields.index("covariance")
 AGE = Estimate._fields.index("age")
 FASTER_AGE = len(Estimate._fields)
 _END_COLUMNS = FASTER_AGE + 1
 
 
 class ReadingColumns(NamedTuple):
-    """The columns of `Lives`, with wear in the model's unit."""
+    """The readings, life after life. Times are in the log's unit, and wear is in the model's.
+
+    The last four fields are used only at a life's first reading. The part's age there is told
+    either by `wear` or by `head_start`. The other one is 0, and for a new part both are.
+
+    Attributes:
+        starts: the reading is the first of its life.
+        slot: the number of the slot that the part has been in since its previous reading.
+        duration: the time since that previous reading.
+        level: the reading itself.
+        wear: the wear that the part already had when its life was first read.
+        head_start: the time for which the part had already run by then.
+        is_exact: the level is a new part's nominal one, such as 0, and so has no reading error.
+        has_changed: the life begins at a change of pace, so the part's factor may be anything.
+    """
 
     starts: Flags
     slot: Integers
@@ -53,7 +74,7 @@ class Parameters(NamedTuple):
     """Sets of the model's parameters. Each array has a row, or an entry, for each set.
 
     Attributes:
-        curves: Λ, an average part's wear at the `AGES`.
+        curves: Λ, an average part's wear at the `AGES`. An age of 1 is about the oldest in the log.
         speeds: by slot, the age gained in a unit of time.
         dispersions: by slot, the variance that a unit of wear brings.
         errors: the standard deviation of a reading.
@@ -86,7 +107,7 @@ class Filtered(NamedTuple):
 
 
 def filtered(readings: ReadingColumns, parameters: Parameters, hastens: bool) -> Filtered:
-    """Run the filter. With `hastens`, a factor speeds up a part's clock and not its wear."""
+    """Run the filter along every life, once for each set of parameters."""
     sets = len(parameters.errors)
     innovations, variances, ages = np.empty((3, sets, len(readings.slot)))
     ends = np.empty((sets, readings.starts.sum(), _END_COLUMNS))
@@ -97,7 +118,8 @@ def filtered(readings: ReadingColumns, parameters: Parameters, hastens: bool) ->
 
 @helper
 def _wear_at(curve: Floats, age: float) -> float:
-    # The tabulated ages are squares, so a root finds the cell.
+    """Λ(age) by linear interpolation. Beyond `OLDEST_FITTED` it goes on at its last slope."""
+    # The first `FITTED_AGES` of the `AGES` are squares of equal steps, so a root finds the cell.
     position = math.sqrt(min(age, OLDEST_FITTED) / OLDEST_FITTED) * (FITTED_AGES - 1)
     cell = min(int(position), FITTED_AGES - 2)
     share = (age - AGES[cell]) / (AGES[cell + 1] - AGES[cell])
@@ -106,9 +128,11 @@ def _wear_at(curve: Floats, age: float) -> float:
 
 @helper
 def _age_at(curve: Floats, wear: float) -> float:
+    """Λ⁻¹(wear), the age at which an average part has this wear."""
     cell = 0
     while cell < FITTED_AGES - 2 and curve[cell + 1] < wear:
         cell += 1
+    # The tiny term keeps a flat cell from dividing by 0.
     share = (wear - curve[cell]) / (curve[cell + 1] - curve[cell] + 1e-300)
     return float(AGES[cell] + share * (AGES[cell + 1] - AGES[cell]))
 
@@ -122,6 +146,7 @@ def _filter(readings: ReadingColumns, sets: Parameters, hastens: bool, result: F
         curve = sets.curves[row]
         error = sets.errors[row]
         life = -1
+        # These are placeholders, which each life's first reading replaces.
         part = new_part(0.0)
         mean_wear = 0.0
         faster_mean_wear = 0.0
@@ -136,6 +161,8 @@ def _filter(readings: ReadingColumns, sets: Parameters, hastens: bool, result: F
                 life += 1
                 head_start = speed * readings.head_start[reading]
                 wear = readings.wear[reading]
+                # At most one of the two terms is not 0. In the same time, a faster clock has made
+                # the second part older. At the same wear, faster wear means that it is younger.
                 age = head_start + _age_at(curve, wear)
                 faster_age = clock_factor * head_start + _age_at(curve, wear / wear_factor)
                 mean_wear = _wear_at(curve, age)
@@ -153,6 +180,7 @@ def _filter(readings: ReadingColumns, sets: Parameters, hastens: bool, result: F
                 faster_mean_wear += faster_gain
                 sensitivity = (faster_gain - gain) / NUDGE
                 gain_variance = sets.dispersions[row, slot] * gain
+                # The factor takes a step of its random walk, and then the wear is predicted.
                 part = wander(part, sets.wanders[row] ** 2 * age_gained)
                 part = predict(part, gain, gain_variance, sensitivity, age_gained)
                 innovation = level - part.wear
@@ -161,7 +189,12 @@ def _filter(readings: ReadingColumns, sets: Parameters, hastens: bool, result: F
             result.innovations[row, reading] = innovation
             result.variances[row, reading] = variance
             result.ages[row, reading] = part.age
-            # Each reading overwrites its life's end, field by field, so that the last one stays.
+            # Each reading overwrites its life's end, so that the last one stays.
             end = result.ends[row, life]
-            end[0], end[1], end[2], end[3], end[4], end[AGE] = part
+            end[_WEAR] = part.wear
+            end[FACTOR] = part.factor
+            end[_WEAR_VARIANCE] = part.wear_variance
+            end[_FACTOR_VARIANCE] = part.factor_variance
+            end[_COVARIANCE] = part.covariance
+            end[AGE] = part.age
             end[FASTER_AGE] = faster_age

@@ -7,7 +7,9 @@ form models the curve's slope Λ′, with shape parameters θ whose priors are n
     power         Λ = t^p, with p = exp θ
     curve         log Λ′ is a broken line, which rises by θₖ between the knots k and k + 1
     exponential   Λ′ = exp(θt)
-    two powers    Λ′ is that of a power, times (1 + 4t)^θ₂
+    two powers    Λ′ is that of a power with θ₁, times (1 + 4t)^θ₂
+
+The 4 is a choice, by which the second power sets in at about the age ¼.
 """
 
 from collections.abc import Callable
@@ -20,7 +22,7 @@ from degrade_env.support.arrays import Floats
 # Curves are tabulated at the `AGES`. A cell is the stretch between two of them. The first
 # `FITTED_AGES` serve a fit, and reach to `OLDEST_FITTED`. They are the squares of equal steps of
 # 1/96, so that the age 1 is among them and an age's cell is quick to find. The rest serve
-# forecasts.
+# forecasts: 80 geometric steps of 9% each, up to an age that is as good as never.
 FITTED_AGES = 145
 OLDEST_FITTED = 2.25
 AGES = np.r_[
@@ -44,6 +46,7 @@ class AgeingForm(NamedTuple):
     """A family of curves.
 
     Attributes:
+        name: as users give it, and as results report it.
         prior_deviations: the prior standard deviation of each shape parameter.
         slopes: from a row of shape parameters for each curve, to its slope in each cell.
     """
@@ -66,6 +69,7 @@ def fitted_wear_at(ages: Floats | float, curve: Floats) -> Floats:
 
 
 def power_of(shapes: Floats) -> Floats:
+    """The power p of each row of shape parameters."""
     return np.asarray(np.exp(shapes[:, 0].clip(-_MOST_LOG_POWER, _MOST_LOG_POWER)))
 
 
@@ -99,7 +103,7 @@ def _two_power_slopes(shapes: Floats) -> Floats:
 LINE = AgeingForm("none", (), _line_slopes)
 POWER = AgeingForm("power", (0.6,), _power_slopes)
 CURVE = AgeingForm("curve", (0.6,) * len(_RAMPS), _curve_slopes)
-# For forecasts alone. Cracks and knees gather pace like this.
+# Only forecasts use the exponential. Cracks, and batteries past their knee, gather pace like this.
 EXPONENTIAL = AgeingForm("exponential", (1.0,), _exponential_slopes)
-# For forecasts alone. It differs little from a power in the ages seen, and much beyond them.
+# Only forecasts use two powers, which differ little from one in the ages seen, and much beyond.
 TWO_POWERS = AgeingForm("two powers", (0.6, 1.0), _two_power_slopes)

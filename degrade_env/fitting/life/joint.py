@@ -22,8 +22,8 @@ from degrade_env.fitting.life.warnings import findings
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
-# The columns that adjusted increments gain: the part's wear since new, and the time in which this
-# slot alone makes a part so old.
+# The columns that adjusted increments gain. `worn` is the part's wear since new, and `slot_time` is
+# how long a part would take to reach the same age if it had always been in this slot.
 LIFE_COLUMNS = ["worn", "slot_time"]
 # A guard for where a curve is flat or a part has all but stopped: no increment is scaled by more.
 _MOST_SCALING = 1e3
@@ -37,7 +37,9 @@ class JointFit(NamedTuple):
     Attributes:
         model: None if the log allows none.
         increments: adjusted to those of parts that are alike and do not age.
-        has_ageing: whether any was fitted. It is None if the log shows a form that was not fitted.
+        warnings: what the log shows of ageing and variation, in plain words.
+        has_ageing: whether ageing was fitted. It is None if the log shows a form of ageing other
+            than the one that the user asked for.
     """
 
     model: LifeModel | None
@@ -53,6 +55,7 @@ def fit_jointly(
     ageing: str,
     error: float | None,
 ) -> JointFit:
+    """Fit the form named by `ageing`, or choose one. `error` is the reading error, if known."""
     wears = np.isin(lives.slots, list(wearing_slots)) & (lives.rates > 0)
     if not 0 < wears.sum() <= MOST_SLOTS:
         why = f"more than {MOST_SLOTS} slots" if wears.any() else "no slot that shows wear"
@@ -65,6 +68,8 @@ def fit_jointly(
 
     lives = with_likelier_starts(lives, wears, error)
     selection = select(lives, wears, ageing, error)
+    # The `chosen` model has the form that was asked for, and the `best` one has the form that the
+    # log calls for. The `general` one only bounds the effects that those leave out.
     chosen = life_model(selection.chosen, selection.general)
     if selection.best is selection.chosen:
         best = chosen
@@ -90,7 +95,8 @@ def _adjusted(
 
     increments = increments.assign(**{name: effects[name].to_numpy() for name in LIFE_COLUMNS})
     duration = increments["duration"] * scaling("slope")
-    # Dividing by a factor would scale the gauge's error too.
+    # Dividing the wear by a factor would scale the gauge's error too. So where there is an error,
+    # the duration is multiplied by the factor instead, which gives the same rate.
     if model.error > 0:
         return increments.assign(duration=duration * scaling("factor"))
     return increments.assign(duration=duration, wear=increments["wear"] / scaling("factor"))
@@ -100,9 +106,11 @@ def _effects(lives: Lives, fit: Fitted, new_level: float) -> pd.DataFrame:
     """A row for each reading that ends an increment: the curve's `slope`, and the `factor`."""
     parameters = fit.model.parameters(fit.point[None])
     run = fit.model.filtered(lives, fit.point[None])
+    # For each reading, the filter's final estimate of its part, under the one set of parameters.
     ends = run.ends[0][lives.life]
     factors = ends[:, FACTOR].clip(_LEAST_FACTOR)
-    # A part that was first seen worn is the younger, the faster it has proved to be.
+    # If a part was first seen worn, then the faster it has proved to be, the younger it was. The
+    # filter gives the age for the factor 1, and for 1 + `NUDGE`. That is extended linearly.
     age_correction = (factors - 1) / NUDGE * (ends[:, FASTER_AGE] - ends[:, AGE])
     ages = (run.ages[0] + age_correction).clip(0)
     mean_gain = np.diff(fitted_wear_at(ages, parameters.curves[0]), prepend=0.0)

@@ -39,18 +39,19 @@ class Lives:
         level         the reading, with the sign that makes it rise with wear
         time, row     when it was taken, and its row in the log
         track, visit  the numbers of its part, and of its vehicle's visit
-        turns         it is the last before a change of pace, if those have been marked
+        turns         the reading is the last before a change of pace, if those have been marked
 
     These columns matter only at the start of a life:
 
-        wear          the wear since new, where that tells the part's age
-        head_start    the time that the part had already run, where that does
-        is_exact      the level was written down, and not read
+        wear          the wear since new, if that is what tells the part's age, and else 0
+        head_start    the time that the part had already run, if that tells its age, and else 0
+        is_exact      the level is a new part's nominal one, and so has no reading error
         has_changed   the life follows a change of pace
 
     Attributes:
         slots: their names.
         new: the level of a new part, or with a head start that of the first readings.
+        gauge_step: what the readings are rounded to, or 0.
     """
 
     table: pd.DataFrame
@@ -87,7 +88,7 @@ class Lives:
 
     @functools.cached_property
     def present(self) -> Integers:
-        """By part, its last life."""
+        """By part, the number of its last life. A part has several if its history is broken."""
         return np.flatnonzero(np.diff(self["track"][self.ends], append=np.inf))
 
     @functools.cached_property
@@ -131,7 +132,10 @@ class Lives:
         return dataclasses.replace(self, table=self.table[kept].reset_index(drop=True))
 
     def thinned(self, most_a_life: int) -> Self:
-        """The lives, with every so many readings of long ones. Those beside a move or turn stay."""
+        """The lives, with long ones thinned evenly to about `most_a_life` readings.
+
+        A life's last reading stays, as does the last before a move or a change of pace.
+        """
         place_in_life = np.arange(len(self.life)) - self.firsts[self.life]
         stride = np.ceil(np.bincount(self.life) / most_a_life)[self.life]
         is_last_in_slot = np.r_[self.starts[1:] | (np.diff(self.slot) != 0), True]
@@ -145,6 +149,7 @@ class Lives:
         rounds = pd.Series(last_slots).groupby(last_slots).cumcount().to_numpy()
         in_turn = shuffled[rounds.argsort(kind="stable")]
         has_room = np.bincount(self.life)[in_turn].cumsum() <= most_readings
+        # Every slot keeps one life, even if there is no room for it.
         is_in_first_round = np.sort(rounds) == 0
         return self.where(np.isin(self.life, in_turn[has_room | is_in_first_round]))
 
@@ -182,6 +187,8 @@ def lives_of(log: Prepared, new: float | None, pooled: str | None) -> Lives:
     def is_among(rows: pd.DataFrame, time_column: str) -> Flags:
         return np.asarray(keys.isin(pd.MultiIndex.from_frame(rows[["track", time_column]])))
 
+    # An increment runs from the reading at `since` to that at `time`. A reading that is in none is
+    # dropped, unless it is its part's last, from which a forecast starts.
     is_same_part = readings["track"].diff().eq(0).to_numpy()
     is_dip = _dips(log) & is_same_part
     continues_life = is_among(increments, "time") | is_dip
@@ -207,7 +214,11 @@ def lives_of(log: Prepared, new: float | None, pooled: str | None) -> Lives:
 
 
 def _dips(log: Prepared) -> Flags:
-    """Which readings jumped back, but by too little to end the life of a part that has an id."""
+    """Which readings jumped back, but by too little to end the life of a part that has an id.
+
+    A jump back toward new usually means a new part, so the log's increments skip it. But if the
+    column of ids, `component`, says that the part is the same, a small jump is only a dip.
+    """
     readings = log.readings
     if "component" not in readings:
         return np.zeros(len(readings), bool)
@@ -223,9 +234,11 @@ def _with_starts(lives: Lives, new: float | None, dated: bool) -> Lives:
     time = lives["time"]
     is_first_of_part = ~lives.table["track"].duplicated().to_numpy()
     first_levels = level[is_first_of_part]
-    # Among parts of one age the faster have worn more, which must not pass for wear that speeds up.
+    # Among parts of one age, the faster have worn more. If their wear were taken to tell their age,
+    # they would seem older, and wear would seem to speed up. So such parts are recognised here.
     are_read_together = np.ptp(time[is_first_of_part]) == 0
     are_alike = np.ptp(first_levels) < _SAME_AGE_SPREAD * np.ptp(level)
+    # An odometer that starts above 0 shows earlier use. A date does not.
     have_run_before = time[0] > 0 and not dated
     are_of_one_age = new is None and are_read_together and (are_alike or have_run_before)
 

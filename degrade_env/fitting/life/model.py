@@ -8,6 +8,9 @@ variances S:
 It rests on means and variances alone, so its estimates are consistent under every law. A point is a
 vector of parameters. Each is the logarithm of a quantity over a rough first guess of it, or else a
 shape of the ageing, and has a normal prior about 0.
+
+Wear is counted in `Scale.unit`, and an age of 1 is about the oldest in the log. A slot's speed is
+the age that a part gains there in a unit of time.
 """
 
 import functools
@@ -21,7 +24,8 @@ from degrade_env.fitting.life.lives import Lives
 from degrade_env.support.arrays import Flags, Floats
 
 # The priors are round numbers by judgement. They are wide, so that they matter only in a short log.
-# A prior deviation is that of a logarithm: 1 lets a quantity be some 2.7 times its first guess.
+# Each `_DEVIATION` is the prior standard deviation of a logarithm: 1 lets a quantity be some 2.7
+# times its first guess.
 _RATE_DEVIATION = 1.5
 _DISPERSION_DEVIATION = 2.5
 # A slot's dispersion, about the one that all the slots share.
@@ -41,9 +45,16 @@ _MOST_DISPERSIONS = 8
 _FREEDOM_TO_SHOW_SCATTER = 4
 # In a thin log, an increment is taken to vary by at least this share.
 _SCATTER_IF_THIN = 0.2
+# In any other log it varies by at least this share, so that the first guesses of noise are not 0.
+_LEAST_SCATTER = 1e-3
 # In a thin log the priors of noise are narrowed by this, or every reading could be noise alone.
 _NARROWING_IF_THIN = 0.4
-# In units of all the wear seen. It keeps a log with no noise at all from dividing by 0.
+# The first guess of the reading error is an increment's standard deviation over this. It is only
+# the middle of a wide prior, and gives the gauge about a fifth of an increment's variance.
+_SCATTER_OVER_ERROR = 3
+# Round limits on the power that turns a slot's wear into its speed, against extreme speeds.
+_POWER_LIMITS = (0.25, 4)
+# The least reading error, in the model's unit. It keeps a log without noise from dividing by 0.
 _LEAST_ERROR = 1e-5
 # A limit on each parameter, against overflow.
 _LARGEST_PARAMETER = 25
@@ -55,8 +66,8 @@ class Scale:
     """First guesses and units, which every model of one log shares.
 
     Attributes:
-        wears: by slot, whether it does.
-        unit: about the most wear in a life.
+        wears: by slot, whether parts wear there. The other slots are at rest, as a spare is.
+        unit: the model's unit of wear, in the log's. It is about the most wear in a life.
         speeds: by slot that wears, its rate in that unit.
         wear_shares: by slot that wears, its share of all the wear.
         mean_increment: in that unit.
@@ -78,11 +89,12 @@ class Scale:
 def scale_of(lives: Lives, wears: Flags) -> Scale:
     rates = np.where(wears, lives.rates, 0.0)[lives.slot]
     expected_gain = rates * lives.duration
+    # A life's start is told by the `wear` that it had already, or by the time that it had run.
     wear_at_start = np.where(lives.starts, lives["wear"] + rates * lives["head_start"], 0.0)
     unit = float(np.bincount(lives.life, wear_at_start + expected_gain).max())
     increments = expected_gain[expected_gain > 0]
     is_thin = bool(len(increments) - wears.sum() < _FREEDOM_TO_SHOW_SCATTER)
-    least_relative_scatter = _SCATTER_IF_THIN if is_thin else 1e-3
+    least_relative_scatter = _SCATTER_IF_THIN if is_thin else _LEAST_SCATTER
     scatter = max(lives.scatter, least_relative_scatter * increments.mean())
     wear_by_slot = np.bincount(lives.slot, expected_gain, len(wears))[wears]
     return Scale(
@@ -146,7 +158,8 @@ class Model:
         """The filter's parameters for each row of `points`, with curves of so many cells."""
         groups = self.split(points.clip(-_LARGEST_PARAMETER, _LARGEST_PARAMETER))
         unit_curves = curves(self.form, groups["shape"], cells)
-        # The rates' mean sets the curve's height, which leaves the ages on one scale.
+        # What the slots' log rates have in common scales the curve, and only their differences
+        # change the speeds. So the oldest age stays near 1, whatever the rates are.
         log_height = groups["rates"] @ self.scale.wear_shares[:, None]
         return Parameters(
             curves=np.exp(log_height) * unit_curves,
@@ -162,7 +175,10 @@ class Model:
         return filtered(_readings(lives, self.scale.unit), parameters, self.hastens)
 
     def counted(self, lives: Lives) -> Flags:
-        """The readings in the likelihood. One in a slot at rest is often copied, and not taken."""
+        """Which readings count in the likelihood.
+
+        A life's first has no prediction. One in a slot at rest is often copied, and not measured.
+        """
         return np.asarray(~lives.starts & self.scale.wears[lives.slot])
 
     def _speeds(self, log_rates: Floats, unit_curves: Floats) -> Floats:
@@ -170,11 +186,13 @@ class Model:
         fastest = scale.speeds.max()
         relative_speeds = scale.speeds / fastest * np.exp(log_rates)
         if not scale.has_moves:
-            # Such a log shows each slot's wear, so the prior is on that. One on the speeds would
-            # favour a curve that flattens, once for each slot. Wear goes about as speed^power.
+            # Without moves, a log shows how far each slot wears, so the parameters and their priors
+            # describe that. Priors on the speeds would favour a curve that flattens, once for each
+            # slot. If Λ is about age^power, a slot's speed is its wear^(1 / power). Since Λ(1) = 1,
+            # the curve's height at the age ½ gives that power.
             half = _INDEX_OF_HALF_AGE
             power = np.log(unit_curves[:, half, None]) / np.log(AGES[half])
-            relative_speeds **= 1 / power.clip(0.25, 4)
+            relative_speeds **= 1 / power.clip(*_POWER_LIMITS)
         return self._for_all_slots(fastest * relative_speeds)
 
     def _dispersions(self, groups: dict[str, Floats]) -> Floats:
@@ -188,10 +206,11 @@ class Model:
     def _errors(self, groups: dict[str, Floats], gauge_step: float) -> Floats:
         """The reading error, with the gauge's rounding added."""
         if self.error is None:
-            first_guess = self.scale.scatter / 3
+            first_guess = self.scale.scatter / _SCATTER_OVER_ERROR
             errors = first_guess * _exp_or_zero(groups["error"])
         else:
             errors = np.full(len(groups["error"]), self.error / self.scale.unit)
+        # A uniform rounding error has the standard deviation step / √12.
         rounding = np.hypot(gauge_step / self.scale.unit / 12**0.5, _LEAST_ERROR)
         return np.asarray(np.hypot(errors, rounding))
 

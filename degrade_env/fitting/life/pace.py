@@ -1,10 +1,13 @@
 """Finding a part whose pace of wear has changed, when other parts' did not at the same wear or age.
 
-This is a test for one change point. An increment has the gain g, where its slot's rate would give
+This is change-point detection. An increment has the gain g, where its slot's rate would give
 the expected gain d, and a variance in proportion to d. A stretch with a pace of its own explains
 the sum of squares (Σg)² / Σd. Each life is split where two paces explain most, and an F test holds
 those against one pace. Its p-value is multiplied by the number of splits and of lives (Bonferroni).
 The test is then repeated, with the change that the part's peers showed taken as expected.
+
+`Lives` has a row for each reading. `gain` and `duration` are those of the increment that ends
+there, and are 0 at a life's start. `firsts` and `ends` give each life's first and last row.
 """
 
 from typing import NamedTuple
@@ -24,6 +27,9 @@ _FEWEST_A_SIDE = 3
 _LEAST_RATIO = 1.6
 # To save time, only so many of the likeliest changes are held against their peers.
 _MOST_TRIED = 20
+# Noise is taken to be at least a thousandth of a mean increment, so that a perfectly straight life
+# does not divide by 0. This is the square of that share.
+_LEAST_RELATIVE_VARIANCE = 1e-6
 
 
 class Change(NamedTuple):
@@ -42,7 +48,7 @@ class Change(NamedTuple):
 
 
 class _LifeSplit(NamedTuple):
-    """A life's increments on either side of a possible change, as rows of `Lives.table`."""
+    """A possible change: its p-value, and the rows of the increments before it and after it."""
 
     p_value: float
     old: Integers
@@ -59,7 +65,8 @@ def changes_of_pace(lives: Lives) -> list[Change]:
             suspects.append(split)
     suspects.sort(key=lambda split: split.p_value)
 
-    # A part's age is counted here as the wear that an average part would have by then.
+    # A part's age is counted here in wear: the `wear` that it had at the start of its life, plus
+    # all that it has been expected to gain since.
     running_total = expected.cumsum()
     age = running_total - (running_total - lives["wear"])[lives.firsts][lives.life]
     changes = []
@@ -110,10 +117,12 @@ def _test_split(
     explained = explained_by_two[before - _FEWEST_A_SIDE]
     explained_by_one = gain.sum() ** 2 / expected.sum()
 
+    # Two paces were fitted. The variances are for a unit of expected gain, and are at least that
+    # of rounding, in which each of an increment's two readings adds step² / 12.
     freedom = len(gain) - 2
     residual_variance = ((gain**2 / expected).sum() - explained) / freedom
     rounding_variance = gauge_step**2 / 6 / expected.mean()
-    variance = max(residual_variance, rounding_variance, 1e-6 * expected.mean())
+    variance = max(residual_variance, rounding_variance, _LEAST_RELATIVE_VARIANCE * expected.mean())
     p_value = float(stats.f.sf((explained - explained_by_one) / variance, 1, freedom))
     return p_value * len(explained_by_two), before
 
@@ -139,6 +148,7 @@ def _peers_ratio(lives: Lives, expected: Floats, clock: Floats, split: _LifeSpli
     """
     _, old, recent = split
     is_peer = (lives.life != lives.life[old[0]]) & (expected > 0)
+    # An increment belongs to the stretch in which its middle lies.
     middle = clock - np.diff(clock, prepend=0.0) / 2
 
     def paces_between(low: float, high: float) -> Floats:

@@ -1,6 +1,9 @@
 """A fitted model of ageing and variation, in the log's units and in a system's terms.
 
 Every interval is the middle 95% of draws from Laplace's approximation to the posterior.
+
+In a fit, the age 1 is about the oldest in the log. In a system, it is the age at which an average
+part fails. The system's `ageing` is 1 for none, a power, or the (age, wear) points of a curve.
 """
 
 from dataclasses import dataclass
@@ -22,12 +25,15 @@ _DRAWS = 1_000
 _INTERVAL_ENDS = (0.025, 0.975)
 # The distance between a normal distribution's quartiles, in standard deviations.
 _INTERQUARTILE_RANGE = 1.349
+# A curve's first pace is its mean pace up to this age. It is a choice, since the slope
+# of a power at the age 0 itself is either 0 or infinite.
+_EARLY_AGE = 0.1
 # A system file gets a curve's points at its knots, and halfway between.
 _POINT_AGES = np.interp(np.arange(1, 2 * len(KNOTS) - 1) / 2, np.arange(len(KNOTS)), KNOTS)
 
 
 class Terms(NamedTuple):
-    """A system's `ageing` with its interval, and the estimates by slot that go with it."""
+    """A system's `ageing` with its 95% `interval`, and the rates and volatilities `by_slot`."""
 
     ageing: Ageing
     interval: tuple[Ageing, Ageing]
@@ -41,10 +47,12 @@ class LifeModel:
     Attributes:
         form: "none", "power" or "curve".
         slots: their names.
-        power, variation, error: the estimates. Where the model has no power or no variation, the
-            interval says how much of one could hide.
+        power, variation, error: the power of the ageing curve, the variation of parts' factors and
+            the reading error. Where the model has no power or no variation, the interval says how
+            much of one could be there unnoticed.
         curves: an average part's wear, at those of the forms' `AGES` that serve a fit.
-        speeds, dispersions: by slot, as in the filter's `Parameters`.
+        speeds: by slot, the age that a part gains in a unit of time.
+        dispersions: by slot, the variance that a unit of wear brings.
         new: the level from which the curves count wear.
         seen: the most wear of any part.
     """
@@ -71,12 +79,14 @@ class LifeModel:
     def terms(self, level: float, worn_before: float = 0.0) -> Terms:
         """The terms of a system whose parts fail at the wear `level`.
 
-        `worn_before` is wear that came before the log's best reading, at about the first pace seen.
+        `worn_before` is the wear that parts already had at the level `new`, if the log never shows
+        them truly new. It is taken to have come at the first pace seen.
         """
         if self.form == LINE.name:
             failure_ages = level / self._wear_at(1)
             return Terms(1.0, self.power_interval, self._by_slot(level, failure_ages))
         if self.form == POWER.name and not worn_before:
+            # If Λ = c·t^p, then Λ(1) / Λ(0.1) = 10^p. This recovers each draw's power.
             powers = np.log10(self._wear_at(1) / self._wear_at(0.1))
             failure_ages = (level / self._wear_at(1)) ** (1 / powers)
             power = float(f"{self.power:.4g}")
@@ -93,8 +103,8 @@ class LifeModel:
         return np.array([fitted_wear_at(ages, curve) for curve in self.curves])
 
     def _terms_of_a_curve(self, level: float, worn_before: float) -> Terms:
-        # Each curve's points, from (0, 0). The earlier wear came at the pace up to the age 0.1.
-        age_before = 0.1 * worn_before / self._wear_at(0.1)[:, None]
+        # Each curve's points, from (0, 0). `continued` is the broken line through them, extended.
+        age_before = _EARLY_AGE * worn_before / self._wear_at(_EARLY_AGE)[:, None]
         ages = _from_zero(age_before + _POINT_AGES)
         wear = _from_zero(worn_before + self._wear_at(_POINT_AGES))
         failure_ages = np.array([continued(level, *row) for row in zip(wear, ages, strict=True)])
@@ -124,7 +134,11 @@ class LifeModel:
 
 
 def life_model(fit: Fitted, general: Fitted) -> LifeModel:
-    """A fit in the log's units. The `general` one tells how much could hide of what it lacks."""
+    """A fit in the log's units.
+
+    The `general` fit has a power, and variation if the log could show any. It gives the intervals
+    of whichever of those `fit` lacks.
+    """
     model = fit.model
     lives = fit.lives
     unit = model.scale.unit
@@ -151,7 +165,8 @@ def life_model(fit: Fitted, general: Fitted) -> LifeModel:
     else:
         errors = np.full(len(points), model.error)
 
-    # A head start means that the first readings were of parts that had worn for that long.
+    # Parts with a `head_start` had run for that time before their first readings. A new part's
+    # level then lies below those readings, by the wear of that time.
     first_ages = (parameters.speeds[0, lives.slot] * lives["head_start"])[lives.starts]
     first_wear = float(np.median(fitted_wear_at(first_ages, parameters.curves[0])))
     new = lives.new - unit * first_wear

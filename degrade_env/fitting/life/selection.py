@@ -3,7 +3,12 @@
 This is forward selection with cross-validation. From a straight line it tries a power, and then a
 free curve. A richer form is taken only if it gains clearly in log-likelihood, both on all the
 readings and on held-out visits, and if it bends enough to matter. Variation between parts must pass
-the same test. The gain needed grows with the design effect of visits, and with heavy tails.
+the same test. The gain needed grows with heavy tails, and with the design effect: how many times
+over the readings of one visit repeat the same evidence.
+
+Throughout, `wears` says by slot whether parts wear there, and `error` is the reading error if it is
+known. A fit's `loss` is minus its log posterior density. Of the readings in `lives`, those that are
+not `starts` each end an increment, and `wear` at a start is what the part had when first seen.
 """
 
 import dataclasses
@@ -58,7 +63,8 @@ class Selection(NamedTuple):
     Attributes:
         chosen: the model to use.
         best: the one that the log calls for, whatever was asked.
-        general: a power with variation. Its intervals say how much of either could hide.
+        general: a power with variation. Where `chosen` lacks one of those, this fit's interval
+            says how much of it could be there unnoticed.
     """
 
     chosen: Fitted
@@ -85,6 +91,7 @@ def with_likelier_starts(lives: Lives, wears: Flags, error: float | None) -> Liv
     as_new = lives.nearly_new_as_new()
     if np.array_equal(as_new["wear"][lives.starts], lives["wear"][lives.starts]):
         return lives
+    # Both samples have the same readings. They are half of the usual size, which saves time.
     new_sample = as_new.thinned(MOST_READINGS_A_LIFE).sample(_READINGS_TO_CHOOSE // 2)
     worn_sample = lives.thinned(MOST_READINGS_A_LIFE).sample(_READINGS_TO_CHOOSE // 2)
     scale = scale_of(new_sample, wears & (new_sample.rates > 0))
@@ -104,7 +111,8 @@ class _Selector:
         wears = wears & (sample.rates > 0)
         self._scale = scale_of(sample, wears)
         self._wearing_slots = slots = wears.sum()
-        # One increment cannot tell a factor from noise, nor one part from its slot's rate.
+        # One increment cannot tell a factor from noise, so a part needs three readings to count.
+        # Each slot's rate uses up one such part. Variation takes two more, or one with a lone slot.
         parts_followed = (np.bincount(sample.life) > 2).sum()
         parts_needed = slots + 2 if slots > 1 else slots + 1
         self._may_vary = bool(parts_followed >= parts_needed)
@@ -113,7 +121,8 @@ class _Selector:
         self._richer_forms = [POWER]
         if (~sample.starts).sum() >= _INCREMENTS_FOR_A_CURVE:
             self._richer_forms.append(CURVE)
-        # A wrong form makes a visit's innovations alike too, so the least design effect is taken.
+        # A wrong form makes a visit's innovations alike too, which inflates the design effect. So
+        # the least among the forms is taken.
         self._design_effect = min(
             self.trial_fit(form).design_effect_of_visits for form in (LINE, *self._richer_forms)
         )
@@ -135,12 +144,14 @@ class _Selector:
 
     def final_fit(self, form: AgeingForm) -> Fitted:
         """A form's fit to all the lives, with only the variation and error that they show."""
+        # A visit usually has one reading for each slot, and cannot repeat evidence more often.
         design_effect = min(self._design_effect, self._wearing_slots)
         fit = self._fit(form, self._shows_variation(form, design_effect))
         if self._error is None and not _shows_error(fit):
             fit = fit_model(dataclasses.replace(fit.model, error=0.0), self._sample, near=fit)
         if len(self._lives.life) > len(self._sample.life):
             fit = fit_model(fit.model, self._lives, near=fit)
+        # On a straight line a part's age has no effect, so an unsure age needs no allowance.
         if form != LINE:
             share_worn = (self._sample["wear"][self._sample.starts] > 0).mean()
             design_effect *= 1 + _VARIANCE_INFLATION_IF_FIRST_SEEN_WORN * share_worn
@@ -176,5 +187,6 @@ def _bends(fit: Fitted) -> bool:
 
 
 def _shows_error(fit: Fitted) -> bool:
+    # A parameter's standard error is the length of its column in the covariance's root.
     log_error_stderr = np.linalg.norm(fit.model.split(fit.covariance_root)["error"])
     return bool(log_error_stderr < _MOST_LOG_ERROR_STDERR)

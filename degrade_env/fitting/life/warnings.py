@@ -16,6 +16,7 @@ _TURN = 1.4
 
 
 def changed_pace(lives: Lives, change: Change, log: Prepared) -> str:
+    """The warning of one change. Its `reading` is the last at the old pace."""
     names = log.part_names()
     words = Wording(log.units)
     reading = lives.table.iloc[change.reading]
@@ -28,7 +29,11 @@ def changed_pace(lives: Lives, change: Change, log: Prepared) -> str:
 
 
 def findings(best: LifeModel, chosen: LifeModel) -> Iterator[str]:
-    """A warning for ageing and one for variation. `best` is the model that the log calls for."""
+    """A warning for ageing and one for variation.
+
+    `best` is the model that the log calls for, and `chosen` the one that is used. They differ if
+    the user asked for another form of ageing. The form `LINE` is no ageing at all.
+    """
     if best.form != LINE.name:
         if chosen.form == best.form:
             yield f"{_course(best)}. The fit allows for that."
@@ -44,6 +49,8 @@ def findings(best: LifeModel, chosen: LifeModel) -> Iterator[str]:
 
 def _course(model: LifeModel) -> str:
     """How the pace goes over a life: down and up, up and down, or one way."""
+    # These are the paces in twelve stretches of age, between the `KNOTS`. Each end is the mean of
+    # two stretches, which is steadier than one: the first 7% of a life, and the last 20%.
     paces = model.relative_paces()
     first = paces[:2].mean()
     last = paces[-2:].mean()

@@ -25,7 +25,13 @@ from degrade_env.support.arrays import Flags, Floats, Integers
 
 
 class _CandidateModel(NamedTuple):
-    """A form, whether a part's factor speeds up its clock, and the prior chance of the two."""
+    """One of the models that are averaged.
+
+    Attributes:
+        form: the family of the ageing curve Λ.
+        hastens: a part with the factor f wears as Λ(f a) at the age a, and not as f Λ(a).
+        prior: the model's prior chance.
+    """
 
     form: AgeingForm
     hastens: bool
@@ -56,14 +62,14 @@ class AgeingForecaster:
     """The forms of ageing, fitted to these lives, and `count` draws from all of them.
 
     Args:
-        wears: by slot, whether it does.
+        wears: by slot, whether parts wear there.
         error: the reading error, if it is known.
-        earlier_fits: to much the same lives. If given, only their candidates are refitted.
+        earlier_fits: fits to nearly the same lives. If given, only their models are refitted.
         is_straight: fit the line alone.
 
     Attributes:
         form_weights: the posterior chance of each form, by its name.
-        has_changed_pace: by life.
+        has_changed_pace: by life, whether it is forecast from a new pace.
     """
 
     def __init__(
@@ -80,7 +86,8 @@ class AgeingForecaster:
         self._error = error
         self._seed = seed
 
-        # A part whose pace has changed goes by its new pace, as if it began another life.
+        # A part whose pace has changed goes by its new pace. Its life is broken into stretches at
+        # the `turns`, the last readings at an old pace, and each is fitted as a life of its own.
         turns = np.flatnonzero(lives["turns"])
         increments_after = lives.ends[lives.life[turns]] - turns
         turns = turns[increments_after >= _INCREMENTS_AFTER_A_CHANGE]
@@ -92,6 +99,7 @@ class AgeingForecaster:
         self._last_slot = stretches.slot[stretches.ends]
         self._last_level = stretches["level"][stretches.ends]
 
+        # To save time the models are fitted to a sample, but every stretch is then filtered.
         thinned = stretches.thinned(MOST_READINGS_A_LIFE)
         sample = thinned.sample(MOST_READINGS)
         scale = scale_of(sample, self.wears & (sample.rates > 0))
@@ -145,7 +153,8 @@ class AgeingForecaster:
         )
 
     def age_over_oldest(self, lives: Integers, waits: Floats, in_slot: bool = False) -> Floats:
-        """By life, its median age after this time, over the oldest in the log or in its slot."""
+        """By life, its median age after its wait, over the oldest in the log or in its slot."""
+        # The extreme numbers keep the ratio finite if a slot has no age, or a wait has no end.
         stretches = self._last_stretch[lives]
         slots = self._last_slot[stretches]
         ages = np.median(self._models.ends[:, :, AGE], axis=0)
@@ -166,10 +175,13 @@ def _fit_candidates(lives: Lives, scale: Scale, error: float | None, is_straight
     fits: _Fits = {}
     for candidate in candidates:
         form, hastens, _ = candidate
+        # In a forecast, parts always have factors, and those wander by a random walk.
         model = Model(scale, form, varies=True, error=error, wanders=True, hastens=hastens)
         # The search starts from the same form without hastening, or else from the line.
         near = fits[candidate._replace(hastens=False)] if hastens else fits.get(_STRAIGHT)
         fits[candidate] = fit_model(model, lives, near)
+    # Readings at one visit may repeat the same evidence. If so, the models are refitted with the
+    # log-likelihood divided by that design effect. A wrong form inflates it, so the least is taken.
     design_effect = min(fit.design_effect_of_visits for fit in fits.values())
     if design_effect > 1:
         return {
@@ -188,7 +200,7 @@ def _refit(fits: _Fits, lives: Lives, scale: Scale) -> _Fits:
 
 def _by_form(weights: dict[_CandidateModel, float]) -> dict[str, float]:
     by_form = {candidate.form.name: 0.0 for candidate in _CANDIDATES}
-    # Released programs may look this key up.
+    # This form is no longer fitted, but users' programs may still look its key up.
     by_form["power and exponential"] = 0.0
     for candidate, weight in weights.items():
         by_form[candidate.form.name] += weight

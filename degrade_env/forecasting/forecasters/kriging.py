@@ -7,6 +7,7 @@ as their matrix of these, and c as a new point's correlations with them,
     prediction  μ + cᵀC⁻¹(y − μ)
     variance    s² [1 − cᵀC⁻¹c + noise + (1 − 1ᵀC⁻¹c)² / 1ᵀC⁻¹1].
 
+Here s² is the process's variance, estimated as (y − μ)ᵀC⁻¹(y − μ) / (n − 1) from the n outcomes.
 The length ℓ and the noise are those of a small grid with the highest restricted likelihood. One
 eigendecomposition for each length serves all the noises, so a fit takes a millisecond.
 """
@@ -29,7 +30,7 @@ _FITTED_PARAMETERS = 3
 
 
 class StudentPrediction(NamedTuple):
-    """Student's t distribution of the outcome at each new point."""
+    """The outcome at each new point: `centre` + `scale` × Student's t with `freedom` degrees."""
 
     centre: Floats
     scale: Floats
@@ -41,7 +42,7 @@ class StudentPrediction(NamedTuple):
 
 
 def krige(among: Floats, across: Floats, outcomes: Floats) -> StudentPrediction:
-    """Predict from squared distances: `among` the known points, and `across` from the new."""
+    """Predict from squared distances: `among` as [known, known], and `across` as [new, known]."""
     count = len(outcomes)
     freedom = count - _FITTED_PARAMETERS
     least_deviance = np.inf
@@ -57,8 +58,10 @@ def krige(among: Floats, across: Floats, outcomes: Floats) -> StudentPrediction:
             mean_precision = ones**2 @ inverse
             mean = (ones * values) @ inverse / mean_precision
             residuals = values - mean * ones
+            # The tiny term gives s² a logarithm even if all the outcomes are equal.
             variance = residuals**2 @ inverse / (count - 1) + 1e-300
             log_determinant = -np.log(inverse).sum()
+            # Minus twice the restricted log-likelihood, but for a constant.
             deviance = (count - 1) * np.log(variance) + log_determinant + np.log(mean_precision)
             if deviance < least_deviance:
                 least_deviance = deviance

@@ -5,7 +5,10 @@ knows of it. While its age grows by s, an average part gains m = Λ(a + s) − �
 
     x + m + (f − 1) ∂m/∂f + f √(dispersion·m) Z.
 
-One standard normal Z serves every s. A path is thus smooth, and has the right spread at each time.
+One standard normal Z serves every s. A path is thus smooth, and has the right variance at each
+time. The age 1 is about the oldest in the log, and a slot's speed is the age gained in a unit of
+time. The factor also wanders, by a random walk whose standard deviation over a unit of age is the
+parameter `wanders`.
 """
 
 from dataclasses import dataclass
@@ -24,6 +27,9 @@ _MOST_AGE_LEFT = AGES[-1] / 2
 _BISECTIONS = 20
 # A factor wanders for at most this much age, which keeps a far forecast finite. By judgement.
 _LONGEST_WANDER = 3
+# A slow part gains at least m times this power of f. It is a choice: a higher power lets the linear
+# formula hold for longer, and lets a slow part come nearer to stopping.
+_FLOOR_POWER = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +39,9 @@ class ModelDraws:
     Attributes:
         parameters: with curves at all the forms' `AGES`.
         hastens: whether a factor speeds up a part's clock, and does not multiply its wear.
-        ends: as [draw, life, column], what the filter knows at each life's last reading.
+        ends: as [draw, life, column], what the filter knows at each life's last reading. The
+            columns are the fields of an `Estimate`, and then `FASTER_AGE`: the age that the part
+            would have if its factor were 1 + `NUDGE`.
         unit: the model's unit of wear, in the log's.
     """
 
@@ -68,6 +76,7 @@ class WearPaths:
         self._speed = models.parameters.speeds[draw, slots]
         self._dispersion = models.parameters.dispersions[draw, slots]
 
+        # Two normals draw the present wear and factor, and the other three are the shocks to come.
         normals = rng.standard_normal((5, *self._age.shape))
         self._wear, self._factor = draw_parts(Estimate(*ends[:FASTER_AGE]), normals[:2])
         self._wear_shock, self._wander_shock, gauge_shock = normals[2:]
@@ -93,7 +102,7 @@ class WearPaths:
         return np.where(self._wear >= limit, 0.0, time)
 
     def _wear_after(self, age_gained: Floats) -> Floats:
-        # As in the filter, a second part that is a little faster gives ∂m/∂f.
+        # ∂m/∂f is a finite difference, from a second part whose factor is 1 + `NUDGE`.
         hastens = self._models.hastens[self._draw]
         clock_factor = np.where(hastens, 1 + NUDGE, 1.0)
         wear_factor = np.where(hastens, 1.0, 1 + NUDGE)
@@ -106,8 +115,8 @@ class WearPaths:
         factor = self._factor * np.exp(wander_deviation * self._wander_shock)
 
         linearised = mean + (factor - 1) * (faster_mean - mean) / NUDGE
-        # For a slow part that may fall to 0 or below, so it has a floor that stays positive.
-        floor = np.where(factor < 1, mean * factor**3, 0.0)
+        # The linearised gain of a slow part can be 0 or less, so it gets a positive floor.
+        floor = np.where(factor < 1, mean * factor**_FLOOR_POWER, 0.0)
         noise = self._wear_shock * self._factor * np.sqrt(self._dispersion * mean)
         return np.asarray(self._wear + np.maximum(linearised, floor) + noise)
 

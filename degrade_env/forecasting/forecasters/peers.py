@@ -4,6 +4,9 @@ A Gaussian process (`kriging.py`) regresses that outcome on the level, slope and
 histories up to that age, and on their slots. It assumes no form of ageing, so it sees a knee that
 the others have been through. A part that is more worn than any other was at its age is compared
 with them at its wear.
+
+An age here is the time since a life's first reading. If parts move, that time is weighted by each
+slot's `speed`, which is its rate over the fastest slot's.
 """
 
 from typing import NamedTuple
@@ -33,6 +36,11 @@ _SAME_AGE = 0.04
 # The distance between two slots, in standard deviations of the features.
 _DISTANCE_BETWEEN_SLOTS = 2.8
 
+# A feature's scale is at least this share of the largest, so that rounding is not magnified.
+_ROUNDING_SHARE = 1e-9
+# A limit on a logarithm, against overflow.
+_LARGEST_LOG = 300
+
 # A history is sampled at these shares of its age.
 _SAMPLED_AGES = np.linspace(0.05, 1, 24)
 # From those samples to its features: their least-squares Legendre coefficients, up to the square.
@@ -42,7 +50,7 @@ _TO_FEATURES = np.linalg.pinv(
 
 
 class _PeerGroup(NamedTuple):
-    """Lives, the ages at which they are compared, and what each did next."""
+    """The peers' `lives`, the `ages` at which they are compared, and the `outcomes` to regress."""
 
     lives: Integers
     ages: Floats
@@ -100,6 +108,7 @@ class PeerForecaster:
             peers = self._peers_over_a_wait(float(np.median(ages[group])), age_ahead)
             if peers.is_enough:
                 over_median_wait = self._predict(lives[group], peers, count)
+                # The group's waits are nearly equal, so each gain is scaled in proportion.
                 gains[:, group] = over_median_wait * ages_ahead[group] / age_ahead
         return gains
 
@@ -108,9 +117,9 @@ class PeerForecaster:
         histories = self._histories
         features = self._features(lives, histories.last_age[lives])
         peer_features = self._features(peers.lives, peers.ages)
-        spread = peer_features.std(axis=0) + 1e-9 * np.abs(peer_features).max() + 1e-300
-        features = features / spread
-        peer_features = peer_features / spread
+        scale = peer_features.std(axis=0) + _ROUNDING_SHARE * np.abs(peer_features).max() + 1e-300
+        features = features / scale
+        peer_features = peer_features / scale
         peer_slots = histories.last_slot[peers.lives]
         across = _squared_distances(features, histories.last_slot[lives], peer_features, peer_slots)
         nearest = np.argsort(across.min(axis=0), kind="stable")[:_MOST_PEERS]
@@ -128,11 +137,13 @@ class PeerForecaster:
         """The peers at this age. The outcome is the log of the age that each had left."""
         left = self._histories.age_at(limit) - age
         followed = self._histories.last_age - age
+        # A peer must have been short of the limit at this age, and have been read again after it.
         was_alive = (left > _SAME_AGE * age) & (followed > _SAME_AGE * age)
         is_finished = was_alive & (followed >= NEARLY_THERE * left)
         if is_finished.sum() < FEWEST_PEERS:
             return _NO_PEERS
-        # Without the parts that outlast their records, lives would seem too short.
+        # Some lives are censored: their records end before the limit. Without them, lives would
+        # seem too short. So those followed for at least the median time left are extrapolated.
         is_lasting = was_alive & (followed >= np.median(left[is_finished]))
         peers = np.flatnonzero(is_finished | is_lasting)
         outcomes = np.log(np.minimum(left, _MOST_EXTRAPOLATION * followed)[peers])
@@ -179,7 +190,7 @@ def _groups(members: Integers, *labels: Floats) -> list[Integers]:
 
 
 def _finite_exp(logs: Floats) -> Floats:
-    return np.asarray(np.exp(logs.clip(max=300)))
+    return np.asarray(np.exp(logs.clip(max=_LARGEST_LOG)))
 
 
 def _squared_distances(

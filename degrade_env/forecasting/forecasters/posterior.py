@@ -5,10 +5,12 @@ Metropolis steps are cheap and correct it. Their proposals are preconditioned Cr
 
     θ′ = mode + √(1 − β²) (θ − mode) + β ξ,  with ξ from the approximation about 0.
 
-These leave the approximation unchanged, so a step is refused only as far as that is wrong.
+Such proposals leave the approximation unchanged. So a step is accepted or refused by the excess of
+the true loss, which is minus the log posterior density, over the approximation's.
 
 No log shows that a form goes on holding. So beyond the oldest age T, each draw's slope at the age t
-is multiplied by (t / T)^d, with a normal departure d.
+is multiplied by (t / T)^d, with a normal departure d. Curves are tabulated at the `AGES`, among
+which 1 is about the oldest in the log. A cell is the stretch between two of them.
 """
 
 import numpy as np
@@ -42,7 +44,8 @@ _DEPARTURE_DEVIATIONS = {
 }
 # A free curve also goes on bending, by a uniform share of its bend between these ages.
 _AGES_OF_THE_LAST_BEND = (0.75, 1.0)
-# An exponential is so steep that its error is a lognormal factor on its bend, with this deviation.
+# An exponential outgrows any power such as d. So beyond T, the rise in its log slope is also
+# multiplied by a lognormal, whose logarithm has this standard deviation.
 _EXPONENTIAL_BEND_DEVIATION = 0.5
 # No slope rises to more than 300 times the last one seen.
 _MOST_LOG_RISE = np.log(300)
@@ -82,6 +85,7 @@ def _with_departures(
     if form == CURVE:
         early_age, late_age = _AGES_OF_THE_LAST_BEND
         early, late = log_slopes[:, np.searchsorted(CELL_MIDDLES, _AGES_OF_THE_LAST_BEND)].T
+        # The bend is the power of age that would give the same change of slope.
         departures += rng.random(count) * (late - early) / np.log(late_age / early_age)
 
     log_age_ratio = np.log(CELL_MIDDLES / oldest[:, None]).clip(0)
@@ -119,6 +123,7 @@ def _metropolis(fit: Fitted, points: Floats, rng: np.random.Generator) -> Floats
         with np.errstate(invalid="ignore"):
             excess = losses - approximate_losses(points)
             proposed_excess = proposed_losses - approximate_losses(proposals)
+            # An exponential draw is −log U, so this is Metropolis's usual rule.
             is_accepted = rng.exponential(size=len(points)) > proposed_excess - excess
         points = np.where(is_accepted[:, None], proposals, points)
         losses = np.where(is_accepted, proposed_losses, losses)

@@ -17,6 +17,7 @@ _STEADY_ALREADY = 0.9
 
 def steady_rival(ageing: AgeingForecaster, lives: Lives) -> AgeingForecaster | None:
     """A straight line through the latest readings of the lives that `ageing` was fitted to."""
+    # No rival is needed if the forecast is nearly straight, or if no life has over two readings.
     if ageing.line_weight > _STEADY_ALREADY or not lives.can_show_a_bend:
         return None
     increments = np.bincount(lives.life) - 1
