@@ -87,6 +87,12 @@ def read(path: PathLike) -> tuple[System, Floats, Floats, BuiltInPolicy | None]:
 
 
 def _as_arrays(policy: Any) -> dict[str, Any]:
+    """The arrays of an approximation. Their names tell `_approximation` which kind it is.
+
+    A network for whole cycles has `rate`, its cost for each unit of mean wear, and `draws`, rows of
+    normals for its chances of a failure. One that follows each part has `risk_price`, its price of
+    a breakdown. A heuristic has its name and its settings.
+    """
     if isinstance(policy, FittedPolicy):
         layers = dict(zip(_LAYERS, policy.network.layers, strict=True))
         return {**layers, "rate": policy.network.rate, "draws": policy.draws}
@@ -100,7 +106,9 @@ def _as_arrays(policy: Any) -> dict[str, Any]:
 
 
 def _table(system: System, arrays: Mapping[str, Any]) -> tuple[Floats, Floats]:
+    """The grid's wear levels, and the relative values with an axis for each slot."""
     nodes = _checked(arrays, "nodes", (arrays["nodes"].size,))
+    # A policy takes the grid's spacing from the first two nodes.
     if not nodes[1] > nodes[0]:
         raise ValueError("its nodes do not rise")
     values = _checked(arrays, "values", (len(nodes),) * system.size)
@@ -120,6 +128,7 @@ def _policy_by_part(system: System, arrays: Mapping[str, Any]) -> PartValuePolic
         _checked(arrays, name, shape).astype(np.float32)
         for name, shape in zip(_LAYERS, layer_shapes(system), strict=True)
     )
+    # `_checked` turns a single number into an array of one.
     risk_price = _checked(arrays, "risk_price", (1,)).item()
     return PartValuePolicy(system, layers, risk_price)
 
@@ -130,6 +139,7 @@ def _policy_by_cycle(system: System, arrays: Mapping[str, Any]) -> FittedPolicy:
     network = blank_network(system, rate)
     for name, layer in zip(_LAYERS, network.layers, strict=True):
         layer[:] = _checked(arrays, name, layer.shape)
+    # An array with no draws then fails the check of its shape.
     draw_count = max(1, len(arrays["draws"]))
     draws = _checked(arrays, "draws", (draw_count, system.size))
     return FittedPolicy(system, network, draws)

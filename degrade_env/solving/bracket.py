@@ -5,6 +5,10 @@
 3. The cheapest of all these policies, on common random numbers, is priced again on fresh ones.
 4. The lower bound is the first that applies: the exact optimum of a better informed policy, an
    information relaxation, or the price of the parts that the slots must wear out.
+
+The network *by cycle* sees only the wear, and replaces all the parts together. The one *by part*
+follows each part's estimate, and can renew parts singly. A method `takes` a system if it can run on
+it, and `is_right_for` it if it also ignores nothing, such as reading error.
 """
 
 import contextlib
@@ -42,10 +46,10 @@ _ROUNDS = 40
 # The information relaxation's seconds of work: for each slot, and in all.
 _BOUND_SECONDS_A_SLOT = 4.0
 _MOST_BOUND_SECONDS = 80.0
-# The simulated steps that price the policy. The spread of hidden rates takes more.
+# The simulated steps that price the policy. Hidden rates add variance, and so take more.
 _PRICING_STEPS = 2e6
 _PRICING_STEPS_WITH_HIDDEN_RATES = 8e6
-# Beyond this many slots there are fewer steps, which so take no longer.
+# Beyond this many slots the steps are cut in proportion, so that pricing takes no longer.
 _FEW_SLOTS = 10
 # Choosing among the policies takes this share of those steps, as they meet the same noise.
 _CHOOSING_SHARE = 0.2
@@ -55,7 +59,7 @@ _LEAST_RUNS = 200
 _LEAST_LONG_RUNS = 50
 # Runs with cycles have at most this many steps, unless a life is longer.
 _LONGEST_RUN = 500
-# The work that a bound from a grid may take.
+# The work that a bound from a grid may take, in nodes × steps of life. `QUICK_WORK` takes seconds.
 _GRID_WORK = 10 * QUICK_WORK
 
 # Each end of the bracket is this many standard errors out. Where foresight is worth nothing the
@@ -119,10 +123,12 @@ def bracket(
         return _simulate(system, policy, trial_steps, choosing_seed, threads, silent).cost
 
     costs = {name: trial_cost(policy) for name, policy in heuristics.items()}
+    # The optimum cannot cost more than the best heuristic.
     ceiling = min(costs.values())
     can_improve = ceiling > 0
     rounds = math.ceil(effort * _ROUNDS) if can_improve else 0
     explained = _grid_bound(system)
+    # The relaxation plans whole cycles, which single renewals do not have.
     needs_relaxation = explained is None and not system.renews_parts
 
     # Only the fits need torch, which is slow to load.
@@ -162,7 +168,8 @@ def bracket(
 def _fits_by_cycle(system: System, needs_relaxation: bool, only_for_bound: bool) -> bool:
     """Whether to fit the network for whole cycles."""
     if needs_relaxation:
-        # The bound rests on that network, and holds whatever the network sets aside.
+        # The bound needs that network. It stays valid if the network ignores reading error, since
+        # exact readings can only help a policy.
         return NETWORK_BY_CYCLE.takes(system)
     return NETWORK_BY_CYCLE.is_right_for(system) and not only_for_bound
 
@@ -202,6 +209,7 @@ def _bracketed(
     bound, assumptions = explained
     if system.rate_uncertainty:
         assumptions = (_TOLD_RATES, *assumptions)
+    # The optimum is neither negative nor above this policy's cost.
     low = max(0.0, min(priced.cost, bound.cost - _STANDARD_ERRORS * bound.stderr))
     high = max(priced.interval[1], priced.cost + _STANDARD_ERRORS * priced.stderr)
     return Solution(
@@ -224,8 +232,12 @@ def _grid_bound(system: System) -> _ExplainedBound | None:
     """The optimum of a policy that knows more of the wear, where a grid can hold it."""
     # A grid cannot be told rates that differ from run to run.
     has_grid = exact_method(system).takes(system) and not system.rate_uncertainty
-    if not (has_grid and (system.reading_error or system.renews_parts)):
+    # Exact readings of whole cycles are left to the information relaxation.
+    wants_grid = system.reading_error or system.renews_parts
+    if not (has_grid and wants_grid):
         return None
+    # Telling the true wear one inspection late gives away less than exact readings do, and so
+    # bounds more tightly. It is worked out only for two slots with normal increments.
     if system.reading_error and system.size == 2 and system.law == "wiener":
         with contextlib.suppress(GridTooCoarse):
             told_late = solve_within(system, _GRID_WORK, silent, told_late=True)
@@ -279,7 +291,7 @@ def _simulate(
 ) -> Evaluation:
     """A policy's cost from about this many steps."""
     if system.rate_uncertainty:
-        # A run's length is then part of what is measured.
+        # A policy learns the rates as it goes, so its cost depends on the length of a run.
         horizon = fixed_horizon(system)
         least_runs = _LEAST_RUNS
     elif policy.renews_parts:

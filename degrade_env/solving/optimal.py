@@ -1,4 +1,8 @@
-"""The policy that `solve` returns: a table of values, or an approximation in its place."""
+"""The policy that `solve` returns: a table of values, or an approximation in its place.
+
+A table is played by one-step lookahead. The policy takes the action with the least price plus value
+of the post-decision state, which is the wear that the action leaves.
+"""
 
 import functools
 from dataclasses import dataclass, field
@@ -33,7 +37,7 @@ class OptimalPolicy(BuiltInPolicy):
     Attributes:
         system: the one that it was solved for.
         nodes: the grid's wear levels.
-        values: on that grid.
+        values: on that grid, the cost to come, less that from new parts.
         approximation: what plays if there is no grid.
     """
 
@@ -97,10 +101,11 @@ class OptimalPolicy(BuiltInPolicy):
         def control(observations: Any) -> Integers:
             wear, drift = read_observations(system, observations)
             order = fastest_first(drift)
+            # `sources` gives, for each slot, the one whose part a reallocation brings there.
             reallocated = np.take_along_axis(wear, sources(system, wear, drift), axis=1)
             in_place_value = self._value_at(np.take_along_axis(wear, order, axis=1))
             reallocated_value = self._value_at(np.take_along_axis(reallocated, order, axis=1))
-            # Values are relative to that of new parts.
+            # An action's number is its index here. Replacing leaves new parts, whose value is 0.
             totals_by_action = [
                 in_place_value,
                 prices[REALLOCATE] + reallocated_value,
@@ -118,6 +123,7 @@ class OptimalPolicy(BuiltInPolicy):
     def _by_part(self, system: System, observations: Any) -> Integers:
         """The table's actions where parts are renewed singly: the least price plus value."""
         wear, drift = read_observations(system, observations)
+        # The table's values are in the prices that it was solved for, so the actions' must be too.
         at_solved_prices = system.replace(costs=self.system.costs)
         decisions = every_decision(at_solved_prices)
         order = fastest_first(drift)
@@ -126,6 +132,7 @@ class OptimalPolicy(BuiltInPolicy):
         for decision in decisions:
             after = np.take_along_axis(np.where(decision.renewed, 0.0, wear), order, axis=1)
             if decision.moves:
+                # The fastest slot comes first, and gets the least worn part.
                 after = np.sort(after)
             total = decision.price(at_solved_prices) + self._value_at(after)
             leaves_failed_parts = (failed & ~decision.renewed).any(axis=1)

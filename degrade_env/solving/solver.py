@@ -29,6 +29,10 @@ _LEAST_REPLICATIONS = 200
 _MOST_REPLICATIONS = 4_000
 # Tuning's share of the progress bar.
 _TUNING_SHARE = 0.1
+# The greatest effort: a round limit, chosen by judgement.
+_MOST_EFFORT = 1_000
+# This is added to the seed's entropy, so that the solver's streams are not those of the bare seed.
+_SOLVER_STREAM = 1
 
 
 def solve(
@@ -59,9 +63,10 @@ def solve(
     """
     system = load_system(system)
     method = checks.one_of("method", method, METHODS)
-    effort = checks.number("effort", checks.positive("effort", effort), maximum=1_000)
+    effort = checks.number("effort", checks.positive("effort", effort), maximum=_MOST_EFFORT)
     seed = resolve_seed(seed)
     threads = thread_count(threads)
+    # The standing cost is that of readings which every policy pays for. It changes no decision.
     solution = _solve(without_standing_cost(system), method, effort, seed, threads, progress)
     return _with_added_cost(solution, standing_cost(system))
 
@@ -113,7 +118,9 @@ def _solve(
     rivals: Mapping[str, BuiltInPolicy] | None = None,
 ) -> Solution:
     warnings: tuple[str, ...] = ()
-    seeds = np.random.SeedSequence([seed, 1])
+    seeds = np.random.SeedSequence([seed, _SOLVER_STREAM])
+    # The exact method is not right if it has to ignore hidden rates or reading error. If it is
+    # asked for all the same, its policy is simulated to find what it truly costs.
     exact_is_right = exact_method(system).is_right_for(system)
     if method == "exact" or (method == "auto" and exact_is_right):
         try:
@@ -126,6 +133,7 @@ def _solve(
                 raise GridTooCoarse(error.reason, "Use --method approximate") from None
             warnings = (f"There is no exact answer, as {error.reason}.",)
 
+    # These raise an `InputError` for a system that is not supported, or is too large.
     APPROXIMATE_OPTIMUM.require(system)
     require_feasible_size(system)
 
@@ -151,7 +159,8 @@ def _tuned_heuristics(
     """The best policy of each built-in family that suits the system, by its title."""
     # Each family with the label that it is shown by, and its name in the catalogue.
     families = [(name, name, load_family(name, system)) for name in families_for(system)]
-    # With two slots the two measures of imbalance are one.
+    # The threshold family is also tried with the mean gap as its measure of imbalance. With two
+    # slots there is only one gap, so that would be the same policy.
     if system.size > 2:
         mean_gap = load_family("threshold", system, "mean-gap")
         families.append(("mean-gap threshold", "threshold", mean_gap))
@@ -161,6 +170,7 @@ def _tuned_heuristics(
     policies = {}
     for index, (label, name, family) in enumerate(families):
         report = part(progress, index, len(families))
+        # With one draw of any hidden rates, a replication is one run, as the budget assumes.
         tuned = tune(
             system, name, budget, seed, report, family=family, rate_draws=1, threads=threads
         )

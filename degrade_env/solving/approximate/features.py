@@ -1,8 +1,13 @@
-"""The inputs of the value network for whole cycles: features of the wear after an action.
+"""Features of the post-decision state: the inputs of the value network for whole cycles.
+
+The post-decision state is the wear after an action, before the interval's increments.
 
 A slot is *due* when its wear is two spreads short of D. With t the steps until then at its drift,
-its *closeness* is 1 / (2 + t), which runs from 1 for a slot that is overdue toward 0. Slots are
-ranked by falling drift within their groups, and neighbouring ranks share a *bin*.
+cut off below at −1, its *closeness* is 1 / (2 + t). That runs from 1 for an overdue slot toward 0.
+
+The slots are *ranked* one group after another, and within a group by falling drift: `setting.order`
+holds the slot at each rank. The ranks are cut into *bins* of nearly equal size, with no regard to
+the groups, so a bin may straddle two.
 
 The inputs, in order:
 
@@ -34,10 +39,16 @@ MOST_BINS = 24
 _DUE_MARGIN = 2.0
 # The time until a slot is due is cut off at this many lives.
 _MOST_LIVES = 3
+# It is never less than this many steps.
+_OVERDUE = -1.0
+# The 2 in the closeness, which makes that 1 for an overdue slot.
+_CLOSENESS_OFFSET = 1 - _OVERDUE
+# Wear is centred on this share of D, the middle of its range.
+_MID_WEAR = 0.5
 # This share of the mean drift is added to each slot's, so that none is 0.
 _DRIFT_FLOOR = 1e-9
 
-# The positions of the inputs. The first two and the last are where several begin.
+# The indices of the inputs. `_MEAN_WEAR` and `_LOG_MEAN_DRIFT` are single, and the rest start runs.
 _DUE_IF_REALLOCATED = 0
 _DUE_IN_PLACE = 4
 _MEAN_WEAR = 8
@@ -64,50 +75,56 @@ def fill_inputs(
     closeness: Floats,
     inputs: Singles,
 ) -> None:
-    """Fill the network's `inputs` for `wear`, and each slot's `closeness` at that wear."""
+    """Fill the network's `inputs` for `wear`, and each slot's `closeness` at that wear.
+
+    `reallocated` is the same wear after a reallocation. `sees_rates` is true with hidden rates.
+    """
     inputs[:] = 0.0
     size = len(wear)
     level = setting.failure_level
-    pace = mean_drift(setting)
+    average_drift = mean_drift(setting)
     # Both calls fill `closeness`, so the one for `wear` comes last.
-    _fill_due_inputs(setting, reallocated, pace, closeness, inputs[_DUE_IF_REALLOCATED:])
-    _fill_due_inputs(setting, wear, pace, closeness, inputs[_DUE_IN_PLACE:])
+    _fill_due_inputs(setting, reallocated, average_drift, closeness, inputs[_DUE_IF_REALLOCATED:])
+    _fill_due_inputs(setting, wear, average_drift, closeness, inputs[_DUE_IN_PLACE:])
     # A bin's input is the mean over its slots.
     weight = bins / size
     for rank in range(size):
         slot = setting.order[rank]
-        place = _BY_BIN + rank * bins // size
-        centred_wear = (wear[slot] / level - 0.5) / UNIT
+        # Each bin takes about size / bins ranks in a row. A feature's bins lie side by side.
+        bin_index = rank * bins // size
+        place = _BY_BIN + bin_index
+        centred_wear = (wear[slot] / level - _MID_WEAR) / UNIT
         inputs[_MEAN_WEAR] += centred_wear / size
         inputs[place + _WEAR * bins] += weight * centred_wear
         reallocated_share = reallocated[slot] / level
-        inputs[place + _REALLOCATED_WEAR * bins] += weight * (reallocated_share - 0.5) / UNIT
+        inputs[place + _REALLOCATED_WEAR * bins] += weight * (reallocated_share - _MID_WEAR) / UNIT
         inputs[place + _CLOSENESS * bins] += weight * closeness[slot] / UNIT
         if sees_rates:
             spread = setting.spread[slot]
-            inputs[place + _RELATIVE_DRIFT * bins] += weight * (setting.drift[slot] / pace - 1)
-            inputs[place + _RELATIVE_SPREAD * bins] += weight * spread / (pace + spread)
+            relative_drift = setting.drift[slot] / average_drift - 1
+            inputs[place + _RELATIVE_DRIFT * bins] += weight * relative_drift
+            inputs[place + _RELATIVE_SPREAD * bins] += weight * spread / (average_drift + spread)
     # This is 0 at the nominal rates.
-    inputs[_LOG_MEAN_DRIFT] = math.log(pace * setting.life / level)
+    inputs[_LOG_MEAN_DRIFT] = math.log(average_drift * setting.life / level)
 
 
 @helper
 def _fill_due_inputs(
-    setting: Setting, wear: Floats, pace: float, closeness: Floats, inputs: Singles
+    setting: Setting, wear: Floats, average_drift: float, closeness: Floats, inputs: Singles
 ) -> None:
     """Fill four inputs on how soon the first slot is due if nothing is done, and `closeness`.
 
     The 4-norm and the 16-norm of the closeness are smooth versions of its greatest value.
     """
-    life = setting.failure_level / pace
+    life = setting.failure_level / average_drift
     greatest = 0.0
     sum_of_4th_powers = 0.0
     sum_of_16th_powers = 0.0
     for slot in range(len(wear)):
         room = setting.failure_level - wear[slot] - _DUE_MARGIN * setting.spread[slot]
-        steps_until_due = room / (setting.drift[slot] + _DRIFT_FLOOR * pace)
-        steps_until_due = min(max(steps_until_due, -1.0), _MOST_LIVES * life)
-        closeness[slot] = 1 / (2 + steps_until_due)
+        steps_until_due = room / (setting.drift[slot] + _DRIFT_FLOOR * average_drift)
+        steps_until_due = min(max(steps_until_due, _OVERDUE), _MOST_LIVES * life)
+        closeness[slot] = 1 / (_CLOSENESS_OFFSET + steps_until_due)
         fourth_power = closeness[slot] ** 4
         greatest = max(greatest, closeness[slot])
         sum_of_4th_powers += fourth_power
@@ -122,7 +139,8 @@ def _fill_due_inputs(
 @helper
 def _scaled_time(closeness: float, life: float) -> float:
     """The time until due that has this closeness, on a scale from about −1 now to 3 in a life."""
-    return 1 / closeness / (life + 2) / UNIT - 1
+    # 1 / closeness is 2 + t, so the first quotient is 1 at t = life.
+    return 1 / closeness / (life + _CLOSENESS_OFFSET) / UNIT - 1
 
 
 @helper

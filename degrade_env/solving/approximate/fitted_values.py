@@ -2,10 +2,13 @@
 
 Each round does three things:
 
-1. Play cycles by the present network, which gives each step a target G (`rollouts.py`).
+1. Play cycles by the present network, which gives each step a target G: its λ-return, an estimate
+   of the relative cost of the rest of the cycle (`rollouts.py`). Half the cycles explore, and the
+   others are *greedy*: they always take the action that the network thinks best.
 2. Fit H + M to G by least squares. H is the continuation value and M the martingale penalty
    (`value_network.py`). They are fitted as one sum, so that M takes the noise out of H.
-3. Move the long-run cost for each unit of mean wear halfway to what the greedy cycles paid.
+3. Move the long-run cost for each unit of mean wear halfway to what the greedy cycles paid. The
+   network calls that cost its `rate`, which is not a rate of wear.
 """
 
 import math
@@ -54,7 +57,10 @@ def fit_policy(
     threads: int,
     progress: Progress,
 ) -> FittedPolicy:
-    """A policy for exact readings. `ceiling` is the cost per unit of time of any other policy."""
+    """A policy for exact readings.
+
+    `ceiling` is the cost per unit of time of some known policy, which the optimum cannot exceed.
+    """
     rng = np.random.default_rng(seed)
     sampler = PathSampler(system)
     highest_rate = ceiling * system.interval / float(system.drift.mean())
@@ -66,12 +72,15 @@ def fit_policy(
     for done, learning_rate in enumerate(learning_rates, start=1):
         played = _play_round(sampler, network, draws, rng, threads)
         rows = played.rows
-        # The output H is multiplied by 1, and each slope by its noise term.
-        multipliers = np.insert(rows.noise_terms, 0, 1.0, axis=1)
+        # The first output is H, which is multiplied by 1. Each other output is multiplied by one
+        # of the step's noise terms, which have the mean 0, and those products add up to M.
+        multipliers = np.insert(rows.noise_terms, obj=0, values=1.0, axis=1)
         trainer.fit(rows.inputs, multipliers, rows.targets, float(learning_rate), rng)
         if not all(np.isfinite(weights).all() for weights in network.layers):
-            # With no weights the policy is myopic, and the bound has no penalty to charge for.
+            # The fit has diverged. A network of zeros is still safe to use: H and M are 0, so its
+            # policy looks only one step ahead.
             return FittedPolicy(system, blank_network(system, highest_rate), draws)
+        # The cycles' costs have M taken out, so their sum can be negative.
         paid_rate = max(0.0, played.greedy_cost) / played.greedy_wear
         rate = (network.rate + paid_rate) / 2
         network = network._replace(rate=min(highest_rate, float(rate)))
@@ -83,6 +92,7 @@ def _initial_network(system: System, rate: float, rng: np.random.Generator) -> N
     """A network with random hidden weights, and outputs of 0."""
     network = blank_network(system, rate)
     for layer in (network.first, network.second):
+        # The last row is the biases. This variance keeps the sums about as large as the inputs.
         weights = layer[:-1]
         weights[:] = rng.normal(0, len(layer) ** -0.5, weights.shape)
     return network
@@ -120,5 +130,5 @@ def _joined(pieces: list[Experience]) -> Experience:
 
 
 def _smooth_ramp(sums: Any) -> Any:
-    """The network's activation, for torch."""
+    """The network's activation, for torch: a smooth version of max(0, x)."""
     return (sums + (sums * sums + RAMP_SMOOTHING).sqrt()) / 2

@@ -1,5 +1,6 @@
-"""The policy that is greedy for a fitted value network.
+"""The policy that is greedy for a fitted value network: one-step lookahead.
 
+The prices are c_a for a reallocation, c_p for a planned replacement and c_c for a failure.
 Let g be the long-run cost of a step, p(y) the chance of a failure in an interval that starts with
 the wear y, and H(y) the network's value for the rest of the cycle. Starting that interval is worth
 
@@ -38,7 +39,7 @@ from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.native.compiling import compiled, helper
 
 # A posterior mean can be 0 or less, which no law of wear allows. So a drift is at least this share
-# of the slots' mean.
+# of the slots' mean. Any tiny share would do.
 _LEAST_DRIFT = 1e-6
 
 
@@ -47,7 +48,9 @@ class FittedPolicy(BuiltInPolicy):
     """The greedy policy for `network`.
 
     Attributes:
-        draws: fixed normals of the slots, which make the estimate of p a function of y.
+        network: H. Its `rate` is the long-run cost of a unit of mean wear: g over the mean drift.
+        draws: rows of normals with the slots' correlation, for a Monte Carlo estimate of p. They
+            are fixed, so that the same wear always gets the same action.
     """
 
     system: System
@@ -59,6 +62,7 @@ class FittedPolicy(BuiltInPolicy):
 
     def controller(self, system: System) -> Controller:
         setting = make_setting(self.system)
+        # These are the quantiles of the law of wear, or None for Wiener's.
         table = make_table(self.system, make_learner(self.system))
         workspace = make_workspace(self.network, self.system.size)
         reallocated = np.empty(self.system.size)
@@ -77,7 +81,10 @@ class FittedPolicy(BuiltInPolicy):
 class ActionValues(NamedTuple):
     """Q of the wear as it is and as reallocated, and the price of the risk within each.
 
-    `reallocating` is infinite if a reallocation would move nothing.
+    Attributes:
+        waiting: Q(x).
+        reallocating: Q(x reallocated), without c_a. It is infinite if no part would move.
+        waiting_risk, reallocating_risk: the term (c_c − c_p) p of each.
     """
 
     waiting: float
@@ -101,7 +108,8 @@ def action_values(
     reallocating = reallocating_risk = np.inf
     moves_parts = fill_reallocated(setting, wear, reallocated)
     last_action = REALLOCATE if moves_parts else NOTHING
-    # A loop, since the network's code is inlined at each call and is slow to compile.
+    # NOTHING is 0 and REALLOCATE is 1.
+    # This is a loop, since the network's code is inlined at each call and is slow to compile.
     for action in range(NOTHING, last_action + 1):
         start = wear if action == NOTHING else reallocated
         workspace = workspaces[action]
@@ -144,6 +152,7 @@ def _decide_all(
     # Nothing is read from a workspace afterwards, so both actions can share one.
     workspaces = workspace, workspace
     for row in range(len(wear)):
+        # With hidden rates each row has its own drifts, and so its own order of the slots.
         for slot in range(len(reallocated)):
             setting.drift[slot] = drift[row, slot]
         rank_slots(setting.drift, setting.order, setting.group_ends)

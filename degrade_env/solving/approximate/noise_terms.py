@@ -1,5 +1,7 @@
 """The functions of one step's increments from which its martingale penalty is made.
 
+The value network weights and sums these terms. Each has the mean 0, given the wear before the step.
+
 With ε a slot's increment less its drift, and s its spread, the terms are, in order:
 
     bins    by bin of slots, the sum of ε
@@ -7,7 +9,10 @@ With ε a slot's increment less its drift, and s its spread, the terms are, in o
     2       weighted means over the slots of the life that ε uses up. The weights are the 4th and
             the 16th powers of the closeness, and so favour the slots that are first due.
 
-`features.py` defines bins and closeness. Each term has the mean 0 given the wear before the step.
+The life that ε uses up is ε times the mean drift over the slot's own. A *bin* is a run of slots in
+`setting.order`, which ranks them by group and then by falling drift. A slot's *closeness* rises
+from 0 to 1 as its wear nears D (`features.py`). Every term is in units of `UNIT` × D.
+
 The terms and their scales are chosen by judgement, and saved policies depend on all of them.
 """
 
@@ -20,6 +25,8 @@ from degrade_env.support.native.compiling import helper
 _DRIFT_FLOOR = 0.1
 # A sum of weights starts at this, so that it is never 0.
 _TINY = 1e-300
+# The 4 in (ε² − s²) / 4s. It only scales that term.
+_SQUARE_DIVISOR = 4
 
 
 def noise_term_count(bins: int) -> int:
@@ -35,20 +42,23 @@ def fill_noise_terms(
     means_start = 2 * bins
     size = len(increments)
     wear_unit = setting.failure_level * UNIT
-    pace = mean_drift(setting)
+    square_unit = _SQUARE_DIVISOR * wear_unit
+    average_drift = mean_drift(setting)
     broad_weights = _TINY
     sharp_weights = _TINY
     broad_sum = 0.0
     sharp_sum = 0.0
     for rank in range(size):
         slot = setting.order[rank]
+        # Each bin takes about size / bins ranks in a row.
         its_bin = rank * bins // size
         noise = increments[slot] - setting.drift[slot]
         spread = setting.spread[slot]
         terms[its_bin] += noise / wear_unit
         if spread > 0:
-            terms[squares_start + its_bin] += (noise**2 / spread - spread) / (4 * wear_unit)
-        life_used = noise * pace / (setting.drift[slot] + _DRIFT_FLOOR * pace) / wear_unit
+            terms[squares_start + its_bin] += (noise**2 / spread - spread) / square_unit
+        floored_drift = setting.drift[slot] + _DRIFT_FLOOR * average_drift
+        life_used = noise * average_drift / floored_drift / wear_unit
         broad_weight = closeness[slot] ** 4
         sharp_weight = broad_weight**4
         broad_weights += broad_weight

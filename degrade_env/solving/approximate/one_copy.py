@@ -1,4 +1,8 @@
-"""The engine's step of wear and inspection, for a solver that follows one history at a time."""
+"""The engine's step of wear and inspection, for a solver that follows one history at a time.
+
+A block's arrays are by slot and copy, so the copy here is always 0. The stage `wear_out` adds the
+block's `gained` to its `wear`, and sets `failed`. Compiled code calls a stage by its address.
+"""
 
 from dataclasses import dataclass
 

@@ -19,7 +19,7 @@ from degrade_env.support.arrays import Floats
 
 # The increments that are held at once, as a rule: 8 MB.
 _INCREMENTS_AT_ONCE = 1_000_000
-# Wear that is this share over D has reached it in whatever order it was summed.
+# Wear that exceeds D by this share has surely reached D, whatever the rounding of its sum.
 ROUNDING_SLACK = 1e-9
 # The steps that are drawn, over those that the drift alone would need. By judgement: more are
 # wasted, and with fewer a second round of draws is needed more often.
@@ -30,7 +30,7 @@ class PathSampler:
     """A source of paths for one system.
 
     Attributes:
-        table: that of the system's law of wear, or None for Wiener's.
+        table: the quantiles of the system's law of wear, or None for Wiener's.
         most_at_once: how many paths to ask for in one call, to keep memory small.
     """
 
@@ -39,10 +39,13 @@ class PathSampler:
         self._dynamics = Dynamics(system)
         self.table: LawTable | None = self._dynamics.table
         self._nominal_setting = make_setting(system)
-        self.most_at_once = max(1, int(_INCREMENTS_AT_ONCE / (system.size * (system.life + 2))))
+        # A path is drawn for a little longer than a life.
+        increments_a_path = system.size * (system.life + 2)
+        self.most_at_once = max(1, int(_INCREMENTS_AT_ONCE / increments_a_path))
 
     def setting(self, rng: np.random.Generator) -> Setting:
-        """The system's setting. Hidden rates are drawn from their prior, and shown in it."""
+        """The system's numbers for compiled code, with any hidden rates drawn from their prior."""
+        # There is a learner only where the rates are hidden.
         learner = self._dynamics.learner
         if learner is None:
             return self._nominal_setting
@@ -59,6 +62,8 @@ class PathSampler:
         No cycle can last longer, as some slot has then failed.
         """
         stretches: list[Floats] = []
+        # By path, the mean wear still to be drawn. Twice the slack takes it safely past the level
+        # that the lower bound counts as a sure failure.
         room = np.full(count, setting.failure_level * (1 + 2 * ROUNDING_SLACK))
         mean_drift = setting.drift.mean()
         while room.max() > 0:
@@ -67,6 +72,7 @@ class PathSampler:
             stretch = _slots_last(block.gained, (count, steps))
             stretches.append(stretch)
             room_by_step = room[:, None] - stretch.mean(axis=2).cumsum(axis=1)
+            # Wear can fall again, so a path is finished once any step has used up its room.
             is_unfinished = (room > 0) & (room_by_step.min(axis=1) > 0)
             room = np.where(is_unfinished, room_by_step[:, -1], 0.0)
         return np.concatenate(stretches, axis=1)
@@ -77,6 +83,8 @@ class PathSampler:
         size = len(drift)
         block.drift[:] = drift[:, None]
         block.normals[:size] = rng.standard_normal((block.copies, size)).T
+        # The engine's stages correlate the normals into `scores`, find each slot's row in the law's
+        # table if that can change, and turn the scores into the increments `gained`.
         mixing = self._dynamics.mix, Mixing(block, self._dynamics.root)
         law = make_law(block, self.table)
         Driver([mixing, *finding_rungs(law), gaining(law)]).run()

@@ -17,6 +17,7 @@ def map_pieces(
     # The first piece compiles, here in the thread that Ctrl-C can reach.
     results = {0: work(0)}
 
+    # A thread's job is a range, here of one piece. It is too short to need the flag that stops it.
     def run(piece: range, _: Flags) -> None:
         results[piece.start] = work(piece.start)
 

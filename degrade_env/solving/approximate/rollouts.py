@@ -8,6 +8,10 @@ target for H_t + M_t is the λ-return
 
 The second term is left out where the cycle ends, or the action after step t was not the best one
 (Watkins, 1989). As each error has its step's penalty taken out, little noise is left in G.
+
+An action's value is the price of its *risk* (what a failure adds to the cost, times its chance p),
+less the long-run cost of a step, plus H. That cost is `network.rate` times the mean drift, so
+`rate` is a cost for each unit of mean wear, and `rate` × D is about the cost of a cycle.
 """
 
 from typing import NamedTuple
@@ -44,7 +48,13 @@ _RANDOM_REALLOCATIONS = 0.7
 
 
 class TrainingRows(NamedTuple):
-    """For each step played: the network's inputs, the noise terms, and G in the network's unit."""
+    """What the network is fitted to, with a row for each step played.
+
+    Attributes:
+        inputs: the features of the wear after the step's action.
+        noise_terms: the functions of the step's increments that M is a weighted sum of.
+        targets: G, in the unit of the network's outputs: `UNIT` × the cost of a cycle.
+    """
 
     inputs: Singles
     noise_terms: Singles
@@ -86,7 +96,14 @@ class _CycleTrace(NamedTuple):
 
 
 class _RolloutWorkspace(NamedTuple):
-    """The arrays that one thread plays in. `by_action` is for waiting, and for reallocating."""
+    """The arrays that one thread plays in.
+
+    Attributes:
+        wear, reallocated: by slot, the present wear, and the same after a reallocation.
+        by_action: the network's inputs and outputs for waiting, and for reallocating.
+        trace: the present cycle's.
+        one_copy: the engine's block, which adds the wear and finds failures.
+    """
 
     wear: Floats
     reallocated: Floats
@@ -111,6 +128,7 @@ def play(
         one_copy=make_one_copy(sampler.system),
     )
     most_rows = cycles * most_steps
+    # The first layer has one more row, for its biases. The last has one more output, for H.
     rows = TrainingRows(
         inputs=np.empty((most_rows, len(network.first) - 1), np.float32),
         noise_terms=np.empty((most_rows, network.last.shape[1] - 1), np.float32),
@@ -126,9 +144,10 @@ def play(
 def _draw_exploration(
     network: Network, setting: Setting, cycles: int, steps: int, rng: np.random.Generator
 ) -> _Exploration:
+    # Chance decides whether the odd or the even cycles explore.
     explores = (np.arange(cycles) + rng.integers(2)) % 2 == 1
-    deviation = _MISJUDGEMENT * network.rate * setting.failure_level
-    misjudgements = np.where(explores, rng.normal(0, deviation, cycles), 0.0)
+    misjudgement_std = _MISJUDGEMENT * network.rate * setting.failure_level
+    misjudgements = np.where(explores, rng.normal(0, misjudgement_std, cycles), 0.0)
     is_drawn = rng.random((cycles, steps)) < _RANDOM_REALLOCATIONS / setting.life
     return _Exploration(misjudgements, explores[:, None] & is_drawn)
 
@@ -149,18 +168,20 @@ def _play_cycles(
     reallocated = workspace.reallocated
     by_action = workspace.by_action
     trace = workspace.trace
-    pace = mean_drift(setting)
+    average_drift = mean_drift(setting)
     filled = 0
     greedy_cost = 0.0
     greedy_wear = 0.0
     for cycle in range(len(increments)):
         wear[:] = 0.0
         step = 0
+        # Every cycle ends with a replacement. What a failure adds is charged step by step, as risk.
         cost = setting.replacement_price
         failed = False
         while step < increments.shape[1] and not failed:
             values = action_values(network, setting, table, draws, by_action, wear, reallocated)
             action = NOTHING
+            # New parts need no decision.
             if step > 0:
                 action = _exploring_action(setting, values, exploration, cycle, step)
                 best_action, best_value = cheapest(setting, values.waiting, values.reallocating)
@@ -181,8 +202,9 @@ def _play_cycles(
                 risk = values.waiting_risk
             gained = increments[cycle, step]
             penalty = martingale_penalty(network, setting, gained, by_action[action])
+            # The penalty has the mean 0, so it takes noise out of the cost and adds no bias.
             cost += price + risk - penalty
-            continuation = value - risk + network.rate * pace
+            continuation = value - risk + network.rate * average_drift
             trace.predictions[step] = continuation + penalty
             # These stand if the step turns out to be the last.
             trace.next_values[step] = 0.0
@@ -193,9 +215,10 @@ def _play_cycles(
 
         _fill_returns(network, setting, trace, rows.targets[filled : filled + step])
         filled += step
-        if exploration.misjudgements[cycle] == 0:
+        was_greedy = exploration.misjudgements[cycle] == 0
+        if was_greedy:
             greedy_cost += cost
-            greedy_wear += step * pace
+            greedy_wear += step * average_drift
     return filled, greedy_cost, greedy_wear
 
 
@@ -214,6 +237,7 @@ def _exploring_action(
 
 @helper
 def _record_step(workspace: NetworkWorkspace, rows: TrainingRows, row: int) -> None:
+    # The last layer's inputs are a hidden layer's outputs, and then the network's own inputs.
     inputs = workspace.last_inputs[len(workspace.first_outputs) :]
     for index in range(len(inputs)):
         rows.inputs[row, index] = inputs[index]

@@ -1,7 +1,11 @@
 """A system with given rates as compiled code needs it, and the price of one step's risk.
 
 With p(y) the chance that some slot fails in an interval that starts with the wear y, the *price of
-the risk* is (c_c − c_p) p(y): the mean of what a failure adds to the cost of ending a cycle.
+the risk* is (c_c − c_p) p(y): the mean of what a failure adds to the cost of ending a cycle. Here
+c_c is the price of a failure, and c_p that of a planned replacement.
+
+For independent slots, or up to two at risk, p has a closed form. Otherwise it is estimated by
+importance sampling (`model/wear/risk.py`), and the estimates of several draws are averaged.
 """
 
 import math
@@ -26,11 +30,13 @@ class Setting(NamedTuple):
     """The numbers of a system. `order` and `drift` may be changed in place, for other rates.
 
     Attributes:
-        order: group by group, the slots by falling drift.
+        order: the slots, one group after another, and within a group by falling drift.
         group_ends: where each group ends in `order`.
-        exchanges: the sorting network that carries out a reallocation.
+        exchanges: the pairs of places in `order` that a reallocation compares and swaps in turn.
+        drift, spread: by slot.
         correlation: the slots' matrix, which is empty if they are independent.
         safe_margin: the normal score beyond which a slot's chance of failing counts as 0.
+        failure_level, reallocation_price: D, and the price of one reallocation.
         replacement_price: c_p, or c_c if that is less, since then no one would replace.
         failure_surcharge: what a failure costs beyond that.
         life: the intervals that parts would last at the nominal rates, sharing the wear evenly.
@@ -78,6 +84,7 @@ def price_of_risk(
     """The price of the risk or an unbiased estimate of it, and how many `draws` that took.
 
     Each row of `draws` holds correlated normals of the slots. `scratch` is room for two such rows.
+    `table` holds the quantiles of the law of wear, or is None for Wiener's.
     """
     margins = scratch[0]
     chances = scratch[1]
@@ -88,12 +95,14 @@ def price_of_risk(
         room = setting.failure_level - wear[slot]
         margins[slot] = margin(table, slot, drift, spread, room, setting.safe_margin)
         least_margin = min(least_margin, margins[slot])
+    # A margin beyond the safe one comes back as infinite.
     if least_margin == math.inf:
         return 0.0, 0
     sum_of_estimates = 0.0
     used = 0
     needed = 1
     while used < needed:
+        # This also fills `chances`, with each slot's own chance of failing.
         estimate, summed_chances = chance_of_any(setting.correlation, margins, chances, draws[used])
         if used == 0:
             needed = _draws_needed(setting, chances, summed_chances, len(draws))
@@ -120,6 +129,7 @@ def _draws_needed(setting: Setting, chances: Floats, summed_chances: float, avai
     # p lies between the largest chance and their sum.
     price_range = (summed_chances - largest) * setting.failure_surcharge
     range_in_step_costs = price_range * setting.life / setting.replacement_price
+    # The root is a choice: it gives a small range more draws than its share.
     return 1 + int((available - 1) * min(1.0, math.sqrt(range_in_step_costs)))
 
 
@@ -128,7 +138,7 @@ def fill_reallocated(setting: Setting, wear: Floats, reallocated: Floats) -> boo
     """Fill `reallocated` with the wear after a reallocation, and say whether that differs."""
     for slot in range(len(wear)):
         reallocated[slot] = wear[slot]
-    reallocate(reallocated, setting.order, setting.exchanges, None)
+    reallocate(reallocated, setting.order, setting.exchanges, carried=None)
     differs = False
     for slot in range(len(wear)):
         differs |= reallocated[slot] != wear[slot]

@@ -39,7 +39,10 @@ class Trainer:
         learning_rate: float,
         rng: np.random.Generator,
     ) -> None:
-        """Fit the sum of each row's outputs times its `multipliers` to the row's target."""
+        """Fit the sum of each row's outputs times its `multipliers` to the row's target.
+
+        The multipliers are known numbers, by row and output. With a single output they are all 1.
+        """
         self._optimizer.param_groups[0]["lr"] = learning_rate
         tensors = [torch.from_numpy(array).float() for array in (inputs, multipliers, targets)]
         batches = torch.from_numpy(rng.integers(len(targets), size=(self._updates, _BATCH_SIZE)))

@@ -1,8 +1,9 @@
-"""A small neural network for the value of the wear y after an action, played in compiled code.
+"""A small neural network for the value of the post-decision state, played in compiled code.
 
-Its inputs are those of `features.py`. Its first output is the *continuation value* H(y): the
-relative cost of the rest of the cycle, after the coming interval. The others are slopes b_k(y),
-one for each term φ_k(ε) of the interval's noise in `noise_terms.py`. The sum
+That state is the wear y after an action, and the inputs are its features (`features.py`). The first
+output is the *continuation value* H(y): the cost of the rest of the cycle after the coming
+interval, relative to replacing at its end. The others are slopes b_k(y), one for each term φ_k(ε)
+of the interval's noise in `noise_terms.py`. The sum
 
     M(y, ε) = Σ b_k(y) φ_k(ε)
 
@@ -48,7 +49,7 @@ class Network(NamedTuple):
     Attributes:
         first, second, last: each has a row for each of its inputs, and then one of biases. The
             last layer sees the second's outputs and then the network's own inputs.
-        bins: the number of bins that the slots share.
+        bins: the number of runs into which the ranked slots are pooled, for the inputs.
         sees_rates: whether the drifts are among the inputs, as they are with hidden rates.
         rate: the long-run cost for each unit of mean wear. Unlike the cost of a step, it changes
             little with the rates of wear.
@@ -72,8 +73,10 @@ class NetworkWorkspace(NamedTuple):
     Attributes:
         first_outputs: those of the first layer.
         last_inputs: the second layer's outputs, and then the network's inputs.
-        closeness: by slot, at the wear that was last evaluated.
-        risk_scratch: room for `price_of_risk`.
+        outputs: H and then the slopes, before `_as_cost` scales them.
+        noise_terms: the φ_k of the last increments.
+        closeness: by slot, from 0 to 1, how near to D the wear that was last evaluated is.
+        risk_scratch: room for each slot's margin and chance of failing, for `price_of_risk`.
     """
 
     first_outputs: Singles
@@ -131,7 +134,7 @@ def continuation_value(
     _apply_weights(network.second, workspace.first_outputs, second_outputs)
     _activate(second_outputs)
     _apply_weights(network.last, workspace.last_inputs, workspace.outputs)
-    # Replacing at the next inspection has the value 0, and is always open.
+    # Replacing at the next inspection has the value 0 and is always possible, so H is at most 0.
     output = min(0.0, float(workspace.outputs[_CONTINUATION_VALUE]))
     return _as_cost(network, setting, output)
 
@@ -151,6 +154,7 @@ def martingale_penalty(
 
 @helper
 def _as_cost(network: Network, setting: Setting, output: float) -> float:
+    """An output as a cost. An output of 1 is the long-run cost of the wear `UNIT` × D."""
     return output * network.rate * setting.failure_level * UNIT
 
 

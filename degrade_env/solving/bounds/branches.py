@@ -1,5 +1,8 @@
 """The branches of the planner's search on one path, and the arrays that hold them.
 
+The *planner* knows a cycle's increments, its *path*, ahead. It runs a beam search and then branch
+and bound (`planner.py`).
+
 A *branch* is a sequence of waiting and reallocating, about to take its next step. Its *net cost* is
 its cost less g for each of its steps, with g a trial value of the long-run cost of a step. The
 planner seeks the least net cost of a cycle.
@@ -21,8 +24,8 @@ from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.native.compiling import helper
 
 # A branch is a row of numbers, with these columns.
-COST = 0  # So far.
-STEPS = 1  # So far.
+COST = 0  # What it has paid so far.
+STEPS = 1  # The steps that it has taken so far.
 AWAITS_REALLOCATION = 2  # 1 if it has paid for one that has yet to be carried out on its wear.
 NEXT_CHARGE = 3  # In the beam, what its next step costs.
 WEAR = 4  # The first of a column for each slot.
@@ -39,15 +42,18 @@ class BranchSearch(NamedTuple):
     Attributes:
         gain: the trial g. The result is tightest at that cost of a step.
         beam_width: the branches that the beam search keeps at each step.
-        work_limit: that of branch and bound on one path, in plain steps.
+        work_limit: about how many steps branch and bound may take on one path.
         beams: the beam's branches at the even steps, and at the odd ones.
         ranking: the beam's branches at this step, by the network's value.
         pool: the branches that have left the beam.
+        pool_rows_used: how many of those there are.
         queue: the rows of the pool that have yet to be searched, by their lower bounds.
         reallocated: room for one branch's wear.
         bound_to_go: by step, the least net cost that can be to come.
         least_dropped: by step, the least cost so far of a branch that was dropped there.
         best_net_cost: the least of any cycle so far.
+        workspace: the arrays in which the network is evaluated.
+        one_copy: the engine's block, which adds the wear and finds failures.
     """
 
     gain: float
@@ -71,8 +77,10 @@ def make_search(
 ) -> BranchSearch:
     """A search for paths of up to `steps` steps."""
     columns = WEAR + system.size
-    # Each branch that the beam keeps has up to two successors.
+    # Each branch that the beam keeps has up to two successors. The extra row holds the first branch
+    # even if the width is 0.
     beam_rows = 2 * beam_width + 1
+    # The beam's branches can all leave it, and each step of branch and bound queues at most one.
     most_queued = 2 * beam_width * steps + work_limit
     pool_rows = max(1, min(most_queued, _MOST_POOL_ENTRIES // columns))
     return BranchSearch(
@@ -129,7 +137,10 @@ def advance(
 
 @helper
 def enqueue(search: BranchSearch, branch: Floats, price: float, reallocates: bool) -> None:
-    """Queue a copy of a branch that has paid `price`, or drop it if it cannot win or fit."""
+    """Queue a copy of a branch, or drop it if it cannot win or fit.
+
+    If the copy `reallocates`, it pays `price` for that now. Otherwise `price` is 0.
+    """
     row = search.pool_rows_used[0]
     if row == len(search.pool) or not may_improve(search, branch, price):
         drop(search, branch, price)
@@ -143,7 +154,10 @@ def enqueue(search: BranchSearch, branch: Floats, price: float, reallocates: boo
 
 @helper
 def drop(search: BranchSearch, branch: Floats, price: float) -> None:
-    """Follow a branch no further, but note its cost so far, plus `price`."""
+    """Follow a branch no further, but note its cost so far, plus `price`.
+
+    The planner later credits it with the least that it could have paid, so the bound still holds.
+    """
     step = int(branch[STEPS])
     search.least_dropped[step] = min(search.least_dropped[step], branch[COST] + price)
 

@@ -9,7 +9,12 @@ from degrade_env.support.native.compiling import helper
 
 
 class Heap(NamedTuple):
-    """Items and their keys, the least key first. `size` holds one number, which can thus change."""
+    """Items and their keys, the least key first.
+
+    Attributes:
+        keys, items: by place. The children of the place i are 2i + 1 and 2i + 2.
+        size: how many places are in use. It is an array of one number, so that it can change.
+    """
 
     keys: Floats
     items: Integers

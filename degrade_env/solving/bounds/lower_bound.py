@@ -12,6 +12,12 @@ take away most of what foresight is worth.
 Let g make the mean of the planner's least (cost − g × steps) zero. Every cycle of a real policy is
 one of the planner's choices, so that policy costs at least g a step. The network only decides how
 tight this is. Hidden rates are revealed too, and g is averaged over them.
+
+Here c_p, c_a and c_c are the prices of a replacement, a reallocation and a failure. As is usual for
+average costs, g is called the *gain*. A `rate` is g over the mean drift.
+
+`planner.py` searches each path: by a *beam search* that the network guides, and then by branch and
+bound. *Work* is counted in *plain steps*, each of which is one step of branch and bound.
 """
 
 import math
@@ -35,7 +41,7 @@ from degrade_env.support.progress import Progress, silent
 # error, and a deeper search of each, for a tighter bound. benchmarks/bracket.py measures both.
 # The work is shared among as many paths as give the bound this relative standard error.
 _PRECISION = 3e-4
-# It is shared among no more than so many, though more are drawn if they turn out quick.
+# It is planned for at most this many paths, though more are drawn if they turn out quick.
 _PLANNED_PATHS = 5_000
 _PLANNED_PATHS_WITH_HIDDEN_RATES = 30_000
 # Enough paths for Student's interval to hold.
@@ -48,23 +54,31 @@ _LEAST_RATE_DRAWS = 100
 _MOST_PATHS = 200_000
 # The steps of all paths together, whose results are held at once: 160 MB.
 _MOST_STEPS = 2e7
-# A pilot run tries one way to search. It has one path for so many planned, but not too few.
+# A pilot run tries one way to search. It has the planned paths divided by this.
 _PATHS_A_PILOT_PATH = 16
+# It has at least this many.
 _LEAST_PILOT_PATHS = 32
 # The beam's share of a path's work.
 _BEAM_SHARE = 0.7
 # The beam gains nothing by being wider than both this and half a life, as it then holds branches
 # that the network knows little about.
 _WIDE_BEAM = 10
-# The trial g, over its estimate. One that is a little high prunes safely, and one that is low
-# loosens the bound.
+# The search needs a trial g to prune by, and takes the estimate of g times this. A trial g that is
+# a little high does little harm, while one that is low loosens the bound.
 _HEADROOM = 1.01
-# Draws for the chance that any of several correlated slots fails. The planner exploits their noise.
+# The draws that estimate p for correlated slots. With fewer, the planner gains more from their
+# noise, which loosens the bound.
 _RISK_DRAWS = 16
 # Drawing a step of a path, with its lower bounds, is about as slow as this many plain steps.
 _DRAWING_WORK = 3
 # Seconds of work in a thread's job, so that Ctrl-C is soon heard.
 _PIECE_SECONDS = 0.2
+# A plain step takes roughly this many nanoseconds, and so many more for each slot.
+_STEP_NANOSECONDS = 50
+_NANOSECONDS_A_SLOT = 25
+
+# Each branch that a beam keeps has two successors to rank: it waits or it reallocates.
+_WORK_A_KEPT_BRANCH = 2 * BEAM_STEP_WORK
 
 
 @dataclass(frozen=True)
@@ -80,6 +94,7 @@ class _SearchPlan(NamedTuple):
     """How each path is searched.
 
     Attributes:
+        beam_width: the branches that the beam keeps at each step, or 0 for no beam.
         work_limit: that of branch and bound after the beam, in the planner's plain steps.
         rate: the trial value of the long-run cost for each unit of mean wear.
     """
@@ -125,12 +140,12 @@ def lower_bound(
 
 def _seconds_a_step(system: System) -> float:
     """Roughly the time of one of the planner's plain steps."""
-    return 1e-9 * (50 + 25 * system.size)
+    return 1e-9 * (_STEP_NANOSECONDS + _NANOSECONDS_A_SLOT * system.size)
 
 
 def _beam_work(system: System, beam_width: int) -> int:
-    """The work of a beam on one path. At each step it ranks twice the branches that it keeps."""
-    return 2 * BEAM_STEP_WORK * int(system.life + 1) * beam_width
+    """The work of a beam on one path. A path has about life + 1 steps."""
+    return _WORK_A_KEPT_BRANCH * int(system.life + 1) * beam_width
 
 
 def _choose_plan(
@@ -157,7 +172,8 @@ def _choose_plan(
 
     with_beam = _with_beam(system, chosen)
     if with_beam.beam_width > 0:
-        # A narrow beam or a poor network can do more harm than good.
+        # A narrow beam or a poor network can do more harm than good. The beam is kept unless, on
+        # the same paths, it lowers the bound by a standard error or more.
         beam_pilot = pilot_run(with_beam, paths)
         improvement, stderr, _ = mean_with_interval(beam_pilot.gains - pilot.gains)
         if improvement > -stderr:
@@ -180,7 +196,7 @@ def _paths_needed(pilot_gains: Floats) -> int:
 def _with_beam(system: System, without_beam: _SearchPlan) -> _SearchPlan:
     """The same work, with a share of it given to a beam. That may have the width 0."""
     life = system.life + 1
-    affordable_width = _BEAM_SHARE * without_beam.work_limit / (2 * BEAM_STEP_WORK * life)
+    affordable_width = _BEAM_SHARE * without_beam.work_limit / (_WORK_A_KEPT_BRANCH * life)
     useful_width = max(_WIDE_BEAM, life / 2)
     width = int(min(affordable_width, useful_width))
     work_left = without_beam.work_limit - _beam_work(system, width)
@@ -205,6 +221,7 @@ def _search_paths(
         in_time = math.ceil(_PIECE_SECONDS / (most_work * _seconds_a_step(system)))
         paths_a_piece = min(paths, sampler.most_at_once, in_time)
     pieces = math.ceil(paths / paths_a_piece)
+    # Four words of the seed and a piece's number make its stream, whichever thread runs it.
     entropy = seed.generate_state(4).tolist()
 
     def search_piece(piece: int) -> tuple[Floats, float]:
@@ -215,6 +232,7 @@ def _search_paths(
     cost_tables = [costs for costs, _ in results]
     total_work = sum(work for _, work in results)
     if system.rate_uncertainty:
+        # Each draw of the rates has its own g, and is one independent value.
         gains = np.array([_gains([costs]).mean() for costs in cost_tables])
     else:
         gains = _gains(cost_tables)
@@ -240,6 +258,7 @@ def _least_cycle_costs(
     )
     costs = np.empty((paths, steps))
     work = plan(network, setting, sampler.table, increments, draws, step_bounds, search, costs)
+    # The planner leaves out c_p, which every cycle pays once.
     return costs + setting.replacement_price, work + _DRAWING_WORK * costs.size
 
 

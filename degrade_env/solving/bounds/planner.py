@@ -12,6 +12,11 @@ martingale penalty. The branches are searched in two ways:
 
 A branch that is not followed, because it cannot win or for want of time, is credited with those
 bounds. The result therefore never exceeds the true least cost, wherever the search stops.
+
+A branch is a row of numbers: its COST and its STEPS so far, the NEXT_CHARGE for its coming step,
+whether it AWAITS_REALLOCATION that it has paid for, and from WEAR on the wear in each slot. The
+*price of the risk* is what a failure adds to the cost, times its chance. The *step bounds* are the
+least that each step of the path can cost.
 """
 
 import numpy as np
@@ -62,9 +67,11 @@ def plan(
     search: BranchSearch,
     least_costs: Floats,
 ) -> int:
-    """Fill `least_costs[path, n - 1]` for a cycle of n steps, without c_p. Return the work done.
+    """Fill `least_costs[path, n - 1]` for a cycle of n steps. Return the work done.
 
-    `increments` are by path, step and slot. Each path has its own `draws` for its risks.
+    The costs leave out the replacement that ends the cycle. `increments` are by path, step and
+    slot. Each path has its own `draws` of normals, which estimate its chances of a failure. `table`
+    holds the quantiles of the law of wear, or is None for Wiener's.
     """
     work = 0
     for path in range(len(increments)):
@@ -93,6 +100,7 @@ def _beam_search(
 ) -> int:
     """Follow the best branches from new, and queue those that leave the beam. Return the work."""
     workspace = search.workspace
+    # Two arrays take turns as this step's beam and the next. The first branch is all new parts.
     search.beams[0, 0, :] = 0.0
     branches = 1
     work = 0
@@ -106,14 +114,16 @@ def _beam_search(
             wear = branch[WEAR:]
             risk, drawn = price_of_risk(setting, table, wear, draws, workspace.risk_scratch)
             work += BEAM_STEP_WORK + _RISK_DRAW_WORK * drawn
-            # The network has never seen a step that risks more than a replacement's price.
+            # The network has never been trained on a step that risks more than a replacement's
+            # price, so such a branch is left to branch and bound.
             if risk > setting.replacement_price:
-                enqueue(search, branch, 0.0, False)
+                enqueue(search, branch, price=0.0, reallocates=False)
                 continue
             fill_reallocated(setting, wear, search.reallocated)
             continuation = continuation_value(network, setting, wear, search.reallocated, workspace)
             penalty = martingale_penalty(network, setting, increments[step], workspace)
             branch[NEXT_CHARGE] = risk - penalty
+            # The penalty depends on the step's increments, so it must stay out of the ranking.
             push(search.ranking, branch[COST] + risk + continuation, row)
 
         # The best take the step, and then each may wait or reallocate.
@@ -121,7 +131,7 @@ def _beam_search(
         for rank in range(search.ranking.size[0]):
             branch = beam[pop(search.ranking)]
             if rank >= search.beam_width:
-                enqueue(search, branch, 0.0, False)
+                enqueue(search, branch, price=0.0, reallocates=False)
             elif advance(search, branch, branch[NEXT_CHARGE], increments, least_costs):
                 branches += _add_successors(setting, branch, next_beam[branches:])
     return work
@@ -155,19 +165,19 @@ def _branch_and_bound(
         branch = search.pool[pop(search.queue)]
         wear = branch[WEAR:]
         can_go_on = True
-        while can_go_on and work < search.work_limit and may_improve(search, branch, 0.0):
+        while can_go_on and work < search.work_limit and may_improve(search, branch, price=0.0):
             # This was put off, as most queued branches are never followed.
             if branch[AWAITS_REALLOCATION]:
-                reallocate(wear, setting.order, setting.exchanges, None)
+                reallocate(wear, setting.order, setting.exchanges, carried=None)
                 branch[AWAITS_REALLOCATION] = False
             risk, drawn = price_of_risk(setting, table, wear, draws, search.workspace.risk_scratch)
             work += 1 + _RISK_DRAW_WORK * drawn
             charge = risk - shared_penalties[int(branch[STEPS])]
             can_go_on = advance(search, branch, charge, increments, least_costs)
             if can_go_on and _is_out_of_order(setting, wear):
-                enqueue(search, branch, setting.reallocation_price, True)
+                enqueue(search, branch, price=setting.reallocation_price, reallocates=True)
         if can_go_on:
-            drop(search, branch, 0.0)
+            drop(search, branch, price=0.0)
     return work
 
 
@@ -176,6 +186,7 @@ def _credit_dropped_branches(
     search: BranchSearch, least_step_costs: Floats, least_costs: Floats
 ) -> None:
     """Lower `least_costs` to what a dropped branch would pay if each later step cost its least."""
+    # `least_dropped` is, by step, the least cost so far of a branch that was dropped there.
     credited = np.inf
     for step in range(len(least_step_costs)):
         credited = min(credited, search.least_dropped[step]) + least_step_costs[step]
@@ -185,6 +196,7 @@ def _credit_dropped_branches(
 @helper
 def _is_out_of_order(setting: Setting, wear: Floats) -> bool:
     """Whether a reallocation would move any part."""
+    # `order` lists the slots one group after another, and within a group by falling drift.
     group = 0
     for rank in range(1, len(wear)):
         if rank == setting.group_ends[group]:

@@ -1,5 +1,9 @@
 """The least that each step of a path can cost, whatever a planner does with the parts.
 
+A *path* is all the increments of one cycle, and the *planner* of the information relaxation knows
+them ahead. Each of its steps costs the *price of the risk*: what a failure adds to the cost, times
+the chance p of one.
+
 Reallocation keeps a group's total wear. So if the group's mean wear and the mean of its slots'
 increments at the normal score z add up to D, some slot fails at that score. The chance of a failure
 is then at least 1 − Φ(z).
@@ -20,11 +24,11 @@ from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.native.compiling import compiled
 
 # These are chosen by judgement. Any values give a true bound, and they only decide how tight it is.
-# The scores z that are tried.
+# The scores z that are tried: from a chance of nearly 1 down to one of 1e-16 or less.
 _SCORES = np.arange(-4.0, 8.5, 1 / 8)
-# The penalty in a cycle's last steps comes too late to matter, and charging for it would only give
-# the planner something to pick from. So there is none within `_LAST_SHARE` of D, nor in the
-# `_LAST_STEPS` before that.
+# Near a cycle's end the planner could time its replacement to collect the penalty's noise, which
+# would loosen the bound. So there is no penalty within `_LAST_SHARE` of D, nor in the `_LAST_STEPS`
+# before that.
 _LAST_SHARE = 0.1
 _LAST_STEPS = 2
 
@@ -48,15 +52,19 @@ def make_step_bounds(
 ) -> StepBounds:
     """The bounds for `increments` by path, step and slot.
 
-    `rate` is about the long-run cost for each unit of mean wear.
+    `rate` is about the long-run cost for each unit of mean wear. `table` holds the quantiles of the
+    law of wear, or is None for Wiener's.
     """
     wear = increments.cumsum(axis=1)
+    # Wear at this level has reached D whatever the rounding.
     sure_level = setting.failure_level * (1 + ROUNDING_SLACK)
     at_scores = np.empty((len(_SCORES), len(setting.drift)))
     _fill_increments_at(setting, table, _SCORES, at_scores)
-    # By path and step, the index of the least score that is sure to fail. One more stands for none.
+    # By path and step, the index in `_SCORES` of the least score that is sure to fail. The index
+    # past the end means that none is, and gets the chance 0.
     failing_score = np.full(increments.shape[:2], len(_SCORES))
     has_failed = np.zeros(increments.shape[:2], bool)
+    # `order` lists the slots one group after another.
     for group in np.split(setting.order, setting.group_ends[:-1]):
         wear_after = wear[:, :, group].mean(axis=2)
         wear_before = np.pad(wear_after[:, :-1], [(0, 0), (1, 0)])
@@ -65,12 +73,14 @@ def make_step_bounds(
         failing_score = np.minimum(failing_score, group_score)
         has_failed |= wear_after >= sure_level
     least_chances = np.append(ndtr(-_SCORES), 0)[failing_score]
-    # With correlation, the planner is charged an estimate of p, which can be as low as p / N.
+    # With more than two correlated slots the planner is charged an estimate of p, which can be as
+    # low as p / N. The matrix is empty for independent slots.
     is_estimated = len(setting.correlation) > 2
     least_share = 1 / len(setting.drift) if is_estimated else 1.0
     least_risks = setting.failure_surcharge * least_share * least_chances
     penalties = _shared_penalties(setting, increments, rate)
-    return StepBounds(penalties, least_risks - penalties, has_failed.argmax(axis=1) + 1)
+    first_failing_step = has_failed.argmax(axis=1)
+    return StepBounds(penalties, least_risks - penalties, most_steps=first_failing_step + 1)
 
 
 def _shared_penalties(setting: Setting, increments: Floats, rate: float) -> Floats:

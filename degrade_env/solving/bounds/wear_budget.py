@@ -1,17 +1,21 @@
 """A loose lower bound for any system: the slots use up parts, and each part has a price.
 
-In a step the working slots add at least the `needed` least drifts to their parts' ages. A part
-gains a mean age of at most A before it is renewed, whatever a policy does with it, and costs at
-least c_p / N with its share of a visit. So a step costs at least c_p Σμδ / (N A).
+Say that n of the N slots must work. A step then adds at least Σμδ to the parts' ages, with the sum
+over the n least drifts. A part gains a mean age of at most A before it is renewed, whatever a
+policy does with it. With c_p the price of replacing all the parts, one costs at least c_p / N with
+its share of a visit. So a step costs at least c_p Σμδ / (N A).
 
 Let Λ(a) be the mean wear at the age a, and κ the largest σ²/μ. Once fΛ(a) > D, a part with the
 factor f is still working with a chance of at most
 
     exp(−(fΛ(a) − D)² / (2 f² κ Λ(a))).
 
-That is Chernoff's bound, and it holds under our three laws. For any other that only grows, it holds
-with the largest mean increment added to κ, as a sum of positive terms has a lower tail that their
-mean squares bound. A is the integral of that chance over a, plus the largest step, averaged over f.
+That is Chernoff's bound, and it holds under the three built-in laws. For any other that only grows,
+it holds with the largest mean increment added to κ: the lower tail of a sum of positive terms is
+bounded through their mean squares, each of which is a variance plus a squared mean.
+
+A is the integral of that chance over a, averaged over f. The largest drift is added, for the step
+in which the part fails.
 """
 
 import numpy as np
@@ -36,10 +40,11 @@ _SURVIVAL_SCORES = np.linspace(0, 9, 181)
 
 def wear_budget(system: System, seed: np.random.SeedSequence) -> Bound:
     """The bound for a system. Hidden rates are revealed, and the bound is averaged over them."""
+    # There is a learner, which holds the prior, only where the rates are hidden.
     learner = make_learner(system)
     if learner is None:
         cost = _least_cost(system, system.drift)
-        return Bound(cost, 0.0, (cost, cost))
+        return Bound(cost, stderr=0.0, interval=(cost, cost))
     drifts = draw_drifts(np.random.default_rng(seed), learner, _RATE_DRAWS)
     costs = np.array([_least_cost(system, drift) for drift in drifts])
     return Bound(*mean_with_interval(costs))
@@ -52,6 +57,7 @@ def _least_cost(system: System, drift: Floats) -> float:
         return 0.0
     needed = system.size - system.tolerated
     age_a_step = np.sort(drift)[:needed].sum()
+    # If a failure is the cheaper way to get new parts, its price takes the place of c_p.
     part_price = min(system.costs.preventive, system.costs.corrective) / system.size
     return float(part_price * age_a_step / _most_mean_age(system, drift) / system.interval)
 
@@ -79,6 +85,7 @@ def _dispersion(system: System, drift: Floats, highest_level: float) -> float:
     is_built_in = isinstance(system.law, str)
     if not is_built_in:
         curve = system.curve
+        # The ages run until Λ is a whole D past the level at which the slowest-wearing part fails.
         ages = np.linspace(0, curve.age_at(highest_level + system.failure_level), _AGES_TRIED)
         dispersion += (curve.wear_at(ages + drift.max()) - curve.wear_at(ages)).max()
     return dispersion

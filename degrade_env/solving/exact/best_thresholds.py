@@ -4,6 +4,8 @@ The cost has a valley for each number of reallocations in a cycle, and a plateau
 none. So a scan over (L/M, M) on a coarse grid finds the valleys, and Nelder and Mead's simplex
 search descends the best few. A contender descends again on a finer grid if the coarse one misjudged
 its cost.
+
+The policy (L, M) reallocates when the gap exceeds L, and replaces when a part's wear reaches M.
 """
 
 import math
@@ -42,6 +44,20 @@ _SETTLED_SIZE = 1e-4
 _LEVEL_RANGE = (1e-3, 1.0)
 # Nodes × intervals of life, at which a descent takes about ten seconds.
 _POLISHING_WORK = 2e6
+# A grid is fine enough to descend on if it is within this share of the exact cost.
+_POLISHING_TOLERANCE = 3 * TOLERANCE
+# Reallocating must save this share of the cost, so that rounding alone cannot favour it.
+_LEAST_SAVING = TOLERANCE / 100
+# M is not known ahead, so the grids are chosen to resolve the wear at this share of D.
+_TYPICAL_LEVEL = 0.5
+# The values of M that are always scanned, in units of D.
+_EVEN_LEVELS = np.linspace(0.15, 0.9, 6)
+# So are those that lie these many rare jumps under D.
+_JUMPS_UNDER_FAILURE = np.linspace(0, 1.5, 7)
+# A rare jump has at least this normal score.
+_LEAST_RARE_SCORE = 3.0
+# It is at most this share of D, which keeps every level above 0.
+_LONGEST_RARE_JUMP = 0.6
 
 # The L/M of a policy that never reallocates.
 _NO_REALLOCATION = 1.0
@@ -76,10 +92,12 @@ def best_thresholds(
         reallocate: False keeps to policies that only replace.
         progress: called now and then with the work done and the whole of it.
     """
+    # The cost of readings that every policy pays for cannot move the best thresholds.
     system = without_standing_cost(load_system(system))
     model = two_slot_model(system)
     search = _ThresholdSearch(system, model)
-    lowest_cost, best = search.polish(search.descend(search.best_level(_NO_REALLOCATION)))
+    only_replacing = search.descend(search.best_level(_NO_REALLOCATION))
+    lowest_cost, best = search.polish(only_replacing)
     if not (reallocate and model.can_move):
         return best.policy(system)
 
@@ -93,8 +111,7 @@ def best_thresholds(
         floor = search.descend(scan[valley])
         if search.cost(floor) < _CONTENDER_RATIO * lowest_cost:
             cost, floor = search.polish(floor)
-            # Reallocation has to earn its place by more than the grid's rounding.
-            if cost < lowest_cost * (1 - TOLERANCE / 100):
+            if cost < lowest_cost * (1 - _LEAST_SAVING):
                 lowest_cost = cost
                 best = floor
         progress(len(scan) + done, stages)
@@ -107,8 +124,9 @@ class _ThresholdSearch:
     def __init__(self, system: System, model: UnitModel) -> None:
         self._system = system
         self._model = model
-        self._coarsest, *self._finer_grids = refinements(model, model.detail(0.5))
+        self._coarsest, *self._finer_grids = refinements(model, model.detail(_TYPICAL_LEVEL))
         self._levels = _levels_to_scan(system, model)
+        # The simplex's first step in M is half the distance between the two highest levels.
         self._level_step = float(self._levels[-1] - self._levels[-2]) / 2
         self._known_costs: dict[tuple[_Thresholds, Grid], float] = {}
 
@@ -167,7 +185,7 @@ class _ThresholdSearch:
         for finer in self._finer_grids:
             if finer.count**2 * self._model.life > _POLISHING_WORK:
                 break
-            if abs(self.cost(point, grid) - cost) <= 3 * TOLERANCE * cost:
+            if abs(self.cost(point, grid) - cost) <= _POLISHING_TOLERANCE * cost:
                 break
             grid = finer
         if grid is self._coarsest:
@@ -193,10 +211,10 @@ def _levels_to_scan(system: System, model: UnitModel) -> Floats:
     # Neither price may be 0 in their ratio.
     preventive = max(costs.preventive, 1e-30 * costs.corrective)
     corrective = costs.corrective if costs.corrective > 0 else 1.0
-    # At this chance in each step, failures would cost as much as replacements.
+    # At this chance in each step, failures would cost as much as replacements. The cap of a half
+    # keeps it a chance where failures are cheap.
     break_even_chance = min(0.5, preventive / corrective / model.life)
-    rare_score = max(3.0, -float(ndtri(break_even_chance)))
-    rare_jump = min(model.wear_at(rare_score).max(), 0.6)
-    near_failure = 1 - np.linspace(0, 1.5, 7) * rare_jump
-    evenly_spaced = np.linspace(0.15, 0.9, 6)
-    return np.unique(np.concatenate([evenly_spaced, near_failure]))
+    rare_score = max(_LEAST_RARE_SCORE, -float(ndtri(break_even_chance)))
+    rare_jump = min(model.wear_at(rare_score).max(), _LONGEST_RARE_JUMP)
+    near_failure = 1 - _JUMPS_UNDER_FAILURE * rare_jump
+    return np.unique(np.concatenate([_EVEN_LEVELS, near_failure]))

@@ -18,15 +18,18 @@ from degrade_env.solving.exact.stencil import STENCIL, TAIL, normal_spectrum, sh
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled
 
+# The spacing of the lattice of scores, in standard deviations.
 # Six-point interpolation at this spacing follows the normal tail to 0.1% as far as rounding.
 SCORE_SPACING = 1 / 7
 
 
 class ScoreLattice:
-    """The scores' joint distribution as masses on a lattice."""
+    """The scores' joint distribution as masses on a lattice, made from its Fourier transform."""
 
     def __init__(self, correlation: Floats, spacing: float) -> None:
         size = len(correlation)
+        # Each side reaches `TAIL` standard deviations. Interpolation adds up to `STENCIL` nodes for
+        # each slot, and those must not wrap round.
         count = fft.next_fast_len(2 * (math.ceil(TAIL / spacing) + STENCIL * size), real=True)
         self.spacing = spacing
         self.nodes = (np.arange(count) - count // 2) * spacing
@@ -35,10 +38,13 @@ class ScoreLattice:
         spectrum = normal_spectrum(middle, lower_root(correlation) / spacing, shape)
         self._mass = fft.irfftn(spectrum, shape)
 
-    def mean_of_products(self, factors: Sequence[Floats]) -> Floats:
-        """E Π f(score), for every choice of a column f from each slot's matrix of factors."""
+    def mean_of_products(self, functions: Sequence[Floats]) -> Floats:
+        """E Π f(score), for every choice of a column f from each slot's matrix of functions.
+
+        A matrix has a row for each node of the lattice.
+        """
         means: Any = self._mass
-        for matrix in factors:
+        for matrix in functions:
             means = np.tensordot(means, matrix, (0, 0))
         return np.asarray(means)
 
@@ -64,10 +70,12 @@ def _chance_of_any_of_three(scores: Sequence[Floats], correlation: Floats) -> Fl
         either_by_pair.append(either)
         both_by_pair.append(singly[first] + singly[second] - either)
     lattice = ScoreLattice(correlation, SCORE_SPACING)
+    # For each slot, how much of each node of the lattice lies over each of its scores.
     shares_over = [
         1 - share_below((score - lattice.nodes[:, None]) / lattice.spacing) for score in scores
     ]
-    # Only the chance of all three has an absolute error, so it is held within what can be.
+    # The chance of all three comes from the lattice, whose error could swamp a tiny chance. So it
+    # is kept between 0 and the chance of both slots of any pair.
     all_three = lattice.mean_of_products(shares_over)
     for both in both_by_pair:
         all_three = np.minimum(all_three, both)
@@ -83,7 +91,7 @@ def _chance_of_either(first: Floats, second: Floats, correlation: float) -> Floa
     else:
         matrix = np.array([[1.0, correlation], [correlation, 1.0]])
     chances = np.empty((len(first), len(second)))
-    _fill_pairs(matrix, first, second, np.zeros((2, 2)), chances)
+    _fill_pairs(matrix, first, second, scratch=np.zeros((2, 2)), chances=chances)
     return chances
 
 

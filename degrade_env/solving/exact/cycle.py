@@ -7,6 +7,11 @@ The *occupancy* u is the expected number of intervals that a cycle begins at eac
 where T keeps the mass that the policy leaves alone, mirrors the mass that it reallocates, and drops
 the mass that it replaces or that has failed. Every mean over a cycle is a sum over u. By the
 renewal-reward theorem, the long-run cost is a cycle's mean cost over its mean length.
+
+Arrays are by node, with an axis for each slot and wear in units of D. So a transpose swaps the two
+parts, and `grid.origin` is new parts. `advance` moves mass through one interval. The policy's
+`Regions` give the share of each node at which it `waits`, `swaps` the parts, or `idles` (pays for a
+reallocation that moves nothing). Their `risk` is the chance of going on and then failing.
 """
 
 import math
@@ -25,9 +30,9 @@ from degrade_env.support.arrays import Floats
 ActOnMass = Callable[[Floats], Floats]
 
 # These are chosen by judgement. What they neglect is counted in a result's error.
-# The mass that may be left unaccounted for, as a rule.
+# A cycle is followed until no more than this probability mass is left in it.
 _NEGLIGIBLE_MASS = 1e-9
-# The least that it can be made, which is rounding.
+# Where failures are very dear it is followed further, but not under this, which is rounding.
 _ROUNDING_MASS = 1e-14
 # The share of the cost that may hang on that mass before it is worth following further.
 _HARMLESS_SHARE = 1e-5
@@ -35,6 +40,13 @@ _HARMLESS_SHARE = 1e-5
 _LONGEST_WALKED_LIFE = 60
 # After this many steps, it is given up for that solver.
 _MOST_WALKED_STEPS = 4 * _LONGEST_WALKED_LIFE
+# That solver's relative residual, over the negligible mass.
+_RESIDUAL_OVER_MASS = 10
+# Its outer iterations at most, and the vectors that it carries from one to the next.
+_MOST_KRYLOV_ITERATIONS = 40
+_CARRIED_VECTORS = 10
+# Its preconditioner's walk decays by e to this power in a life, which leaves 5%.
+_DECAY_A_LIFE = 3
 
 # The distribution of a cycle's reallocations stops at this count, or once so little chance is left.
 _MOST_REALLOCATIONS = 40
@@ -59,6 +71,7 @@ class Cycle:
         self._new_parts[grid.origin] = 1.0
         self._follow(_NEGLIGIBLE_MASS)
         if self.unseen_cost > _HARMLESS_SHARE * self.cost:
+            # The unseen cost is in proportion to the neglected mass.
             harmless_mass = _NEGLIGIBLE_MASS * _HARMLESS_SHARE * self.cost / self.unseen_cost
             self._follow(max(_ROUNDING_MASS, harmless_mass))
 
@@ -119,12 +132,17 @@ class Cycle:
         self.inspections = grid.advance(occupancy)
         self.steps = float(occupancy.sum())
 
+        # Wear that is under D, and is neither kept nor swapped, is replaced.
         replaces = grid.all_below(1.0) - self._stays - regions.swaps
         replaced = np.vdot(self.inspections, replaces)
-        # Every cycle ends one way or the other, so any difference from 1 is numerical error.
+        # Every cycle ends by `leaving` past D or by a replacement, so any difference from 1 is
+        # numerical error.
         self.lost = float(abs(1 - np.vdot(occupancy, grid.leaving) - replaced))
+        # Failures are counted from the law's own chances, which stay precise when they are tiny.
+        # No inspection comes before the first step, so its risk is added apart.
         failed_in_first_step = grid.failure_risk[grid.origin]
         failed = max(0.0, failed_in_first_step + np.vdot(self.inspections, regions.risk))
+        # The two endings are scaled to add up to 1.
         self.failures = float(failed / (failed + max(0.0, float(replaced))))
         reallocates = regions.swaps + regions.idles
         self.reallocations = max(0.0, float(np.vdot(self.inspections, reallocates)))
@@ -146,13 +164,14 @@ class Cycle:
                 occupancy += mass
                 if np.abs(mass).sum() < negligible_mass:
                     return occupancy
-        return self._solve_by_krylov(entering, act, rtol=10 * negligible_mass)
+        return self._solve_by_krylov(entering, act, rtol=_RESIDUAL_OVER_MASS * negligible_mass)
 
     def _solve_by_krylov(self, entering: Floats, act: ActOnMass, rtol: float) -> Floats:
         """The occupancy by GCROT(m, k), preconditioned on the right."""
-        # The walk without thresholds sums in closed form, and differs only at the boundaries. It is
-        # damped so that little of it is left after a life.
-        damped_step = self.grid.spectrum * math.exp(-3 / self.grid.model.life)
+        # The preconditioner is the walk with no thresholds, which differs only at the boundaries.
+        # In Fourier space a step is a product with `spectrum`, so all its later steps sum as a
+        # geometric series. Damping makes that converge, and stands in for the cycle's end.
+        damped_step = self.grid.spectrum * math.exp(-_DECAY_A_LIFE / self.grid.model.life)
         all_later_steps = damped_step / (1 - damped_step)
 
         def precondition(vector: Floats) -> Floats:
@@ -165,7 +184,13 @@ class Cycle:
 
         shape = entering.size, entering.size
         operator = LinearOperator(shape, implied_entering, dtype=np.float64)
-        solution, unfinished = gcrotmk(operator, entering.ravel(), rtol=rtol, maxiter=40, k=10)
+        solution, unfinished = gcrotmk(
+            operator,
+            entering.ravel(),
+            rtol=rtol,
+            maxiter=_MOST_KRYLOV_ITERATIONS,
+            k=_CARRIED_VECTORS,
+        )
         if unfinished:
             raise GridTooCoarse("the chain's equations did not converge")
         return precondition(np.asarray(solution, np.float64))

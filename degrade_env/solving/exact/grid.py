@@ -4,6 +4,9 @@ An increment is spread over the nodes around it by interpolation (`stencil.py`).
 is then a convolution, which is done by the fast Fourier transform: a move's *spectrum* is the
 transform of its masses on the nodes. A convolution has an absolute error, so the chance of failing
 comes from the law itself. Wear is in units of D.
+
+Interpolation reaches `STENCIL` nodes to each side, and increments are cut off at the normal scores
+±`TAIL`. The *detail* is the narrowest standard deviation of wear that a grid must resolve.
 """
 
 import functools
@@ -34,6 +37,16 @@ _REFINEMENT = 1.5
 _LOWEST_RUNG = -3
 # A grid is sticky unless each slot's increment leaves its node with at least this chance.
 _LEAST_CHANCE_OF_MOVING = 0.9
+# The first grid has this many nodes across the detail, if its spacing then lies in the range below.
+_NODES_ACROSS_DETAIL = 6
+_FINEST_PREFERRED_SPACING = 1 / 48
+_COARSEST_PREFERRED_SPACING = 0.1
+# In any case it has this many across the detail.
+_LEAST_NODES_ACROSS_DETAIL = 2
+# It also has a node to each spread of one step, unless that takes a finer spacing than this.
+_FINEST_SPACING_FOR_A_STEP = 1 / 200
+# With no noise the detail is 0, which has no rung. This stands in for it.
+_TINY_SPACING = 1e-9
 
 # An error in proportion to the spacing is this many times the change from the grid before.
 STICKY_ERROR = 1 / (_REFINEMENT - 1)
@@ -68,19 +81,21 @@ class Grid:
         self.model = model
         self.spacing = spacing
         # Interpolation widens a move by this many nodes.
-        margin = STENCIL * model.size
-        self.zero = math.ceil(model.depth / spacing) + 2 * margin
+        widening = STENCIL * model.size
+        # The nodes start under 0: by the `depth` to which wear can fall, and two widenings more.
+        self.zero = math.ceil(model.depth / spacing) + 2 * widening
         self.count = self.zero + math.ceil(1 / spacing) + STENCIL + 1
         greatest_jumps = model.wear_at(TAIL)
         if not model.is_normal:
-            # A longer jump leaves the grid from anywhere.
+            # A skewed law's tail can be very long. A jump across the whole grid leaves it from any
+            # node, so longer ones need no room.
             greatest_jumps = np.minimum(greatest_jumps, self.count * spacing)
         least_jumps = model.wear_at(-TAIL)
         if centred:
             least_jumps = least_jumps - model.drift
         # By axis, the most nodes that one step goes down and up.
-        self._reach_down = [math.ceil(max(0, -jump) / spacing) + margin for jump in least_jumps]
-        self._reach_up = [math.ceil(jump / spacing) + margin for jump in greatest_jumps]
+        self._reach_down = [math.ceil(max(0, -jump) / spacing) + widening for jump in least_jumps]
+        self._reach_up = [math.ceil(jump / spacing) + widening for jump in greatest_jumps]
         self._padded_shape = [
             self.count + down + up
             for down, up in zip(self._reach_down, self._reach_up, strict=True)
@@ -135,11 +150,11 @@ class Grid:
         return np.asarray(moved[on_grid], np.float64)
 
     def expect(self, values: Floats) -> Floats:
-        """The mean of `values` one interval later: 0 above the grid, and level below it."""
+        """The mean of `values` one interval later: 0 above the grid, and as at its edge below."""
         return self._mean_after(values, self.spectrum, level_above=[0] * self.model.size)
 
     def expect_all(self, values: Floats, spectrum: Any) -> Floats:
-        """The mean of `values` after a move with this spectrum: level on both sides of the grid."""
+        """The mean of `values` after a move with this spectrum. Off the grid, edges repeat."""
         return self._mean_after(values, spectrum, level_above=self._reach_up)
 
     def normal_spectrum(self, mean: Floats, root: Floats) -> Any:
@@ -147,9 +162,10 @@ class Grid:
         return stencil.normal_spectrum(mean / self.spacing, root / self.spacing, self._fft_shape)
 
     def _mean_after(self, values: Floats, spectrum: Any, level_above: list[int]) -> Floats:
-        """The mean after a move, with `values` kept level for so many nodes above each axis."""
+        """The mean after a move, with each axis's top value repeated for `level_above` nodes."""
         padding = list(zip(self._reach_down, level_above, strict=True))
         padded = np.pad(values, padding, mode="edge")
+        # The conjugate makes it a mean over where a node goes to, and not where it comes from.
         means = fft.irfftn(fft.rfftn(padded, self._fft_shape) * spectrum.conj(), self._fft_shape)
         on_grid = tuple(slice(down, down + self.count) for down in self._reach_down)
         return np.asarray(means[on_grid], np.float64)
@@ -166,7 +182,7 @@ class Grid:
 
     @functools.cached_property
     def overlap(self) -> Floats:
-        """The risk over the sum of the two slots' own. Unlike the risk, it changes slowly."""
+        """`failure_risk` over the sum of the two slots' own chances. It changes slowly."""
         first, second = (slot.chance_over(1 - self.nodes) for slot in self.model.increments)
         return np.asarray(self.failure_risk / np.add.outer(first, second))
 
@@ -211,6 +227,7 @@ class Grid:
         points, weights = stencil.quadrature(np.append(score_nodes, jump_nodes.clip(0, count)))
         point_scores = scores.nodes[0] + points * scores.spacing
         point_jumps = increment.at_score(point_scores) / self.spacing
+        # A longer jump is cut back, so that all of its shares stay among the jumps.
         point_jumps = np.minimum(point_jumps, jumps[-1] - STENCIL)
         to_scores = stencil.spreading(points, count)
         to_jumps = stencil.spreading(point_jumps - jumps[0], len(jumps))
@@ -255,14 +272,13 @@ def refinements(model: UnitModel, detail: float) -> Iterator[Grid]:
 
 def _first_spacing(model: UnitModel, detail: float) -> float:
     """The spacing to start from. A coarser one wastes a grid, and a finer one may waste time."""
-    # Six nodes across the detail, if that makes between 10 and 48 nodes from 0 to D.
-    preferred = max(1 / 48, min(detail / 6, 0.1))
-    # In any case two across the detail, and one to a step's spread unless that takes over 200.
-    for_detail = detail / 2
-    for_one_step = max(model.spread.max(), 1 / 200)
+    preferred = min(detail / _NODES_ACROSS_DETAIL, _COARSEST_PREFERRED_SPACING)
+    preferred = max(_FINEST_PREFERRED_SPACING, preferred)
+    for_detail = detail / _LEAST_NODES_ACROSS_DETAIL
+    for_one_step = max(model.spread.max(), _FINEST_SPACING_FOR_A_STEP)
     spacing = min(preferred, for_detail, for_one_step)
-    # With no noise the detail is 0, which has no rung.
-    return float(max(spacing, 1e-9))
+    return float(max(spacing, _TINY_SPACING))
 
 
+# A grid keeps its spectrum and risks, which take long to make and much memory to hold.
 _cached_grid = functools.lru_cache(maxsize=12)(Grid)

@@ -1,7 +1,7 @@
 """The discretised two-slot chain that reproduces Table S.1 of Sun, Ye and Zhu (2020).
 
 Each increment is rounded up to the next node, so the wear lies on the nodes and nothing is
-interpolated.
+interpolated. Wear is in units of D. These methods replace those of `Grid`, and mean the same.
 """
 
 import functools
@@ -23,22 +23,28 @@ class Lattice(Grid):
     """A grid on which each increment is rounded up to the next node."""
 
     def below(self, values: Floats, threshold: float, inclusive: bool = False) -> Floats:
+        """1 for each value that is below the threshold, or with `inclusive` on it, and else 0."""
         distance = (threshold - values) / self.spacing
         least_distance = -_THRESHOLD_SLACK if inclusive else _THRESHOLD_SLACK
         return (distance > least_distance).astype(np.float64)
 
     @functools.cached_property
     def failure_risk(self) -> Floats:
+        """By node, the chance of failing in one interval."""
+        # Any increment that passes the highest working node is rounded up to a failure.
         highest_working = self.nodes[self.below(self.nodes, 1.0) > 0][-1]
         room = highest_working - self.nodes + _INCREMENT_SLACK * self.spacing
         return self._chance_of_passing(room)
 
     @functools.cached_property
     def spectrum(self) -> Any:
+        """The Fourier transform of the chances of each pair of jumps, which are whole spacings."""
         scores = [
             increment.score((self._jumps(axis) + _INCREMENT_SLACK) * self.spacing)
             for axis, increment in enumerate(self.model.increments)
         ]
+        # `failure_chances` is the chance that either slot exceeds its score. Differences of the
+        # joint distribution function along both axes then give the mass of each pair.
         distribution_function = 1 - failure_chances(scores, self.model.correlation)
         by_first_jump = np.diff(distribution_function, axis=0, prepend=0)
         return self._spectrum_of(np.diff(by_first_jump, axis=1, prepend=0))

@@ -10,6 +10,9 @@ Relative value iteration on these is slow to settle, because cycles are nearly p
 kept as (cost to the end of the cycle) − g × (steps to the end of the cycle), and g is their ratio
 at y = 0, which settles within a few cycle lengths. For any v, the least and the greatest change
 that one more iteration makes bound g (Odoni, 1969).
+
+The prices are c_a for a reallocation, c_p for a replacement and c_c for a failure. A grid's wear is
+in units of D, and its `origin` is new parts.
 """
 
 import numpy as np
@@ -48,6 +51,12 @@ _LARGEST_CHANGE = 0.01
 # On one grid, iterating stops when Odoni's bounds are this close.
 _SETTLED_WIDTH = 1e-5
 
+# Iterating usually takes about this many lives, which only the progress bar uses.
+_USUAL_LIVES = 3
+# It is given up after this many lives and so many more iterations: generous round numbers.
+_MOST_LIVES = 50
+_SPARE_ITERATIONS = 1_000
+
 
 def exact_method(system: System) -> Method:
     return EXACT_OPTIMUM_BY_PART if system.renews_parts else EXACT_OPTIMUM
@@ -76,7 +85,10 @@ def solve_within(
         slowness = _SLOWNESS_BY_PART if by_part else 1
         return float(grid.count**model.size * model.life * slowness)
 
-    affordable = [grid for grid in refinements(model, model.detail(1.0)) if work(grid) <= most_work]
+    # A grid must resolve the standard deviation that the wear has on reaching D.
+    detail = model.detail(level=1.0)
+    affordable = [grid for grid in refinements(model, detail) if work(grid) <= most_work]
+    # It takes two grids to estimate the error.
     if len(affordable) < 2:
         raise GridTooCoarse(f"a life of {model.life:,.0f} inspections is too long to iterate over")
     fine = iterate(affordable[0], None)
@@ -85,7 +97,9 @@ def solve_within(
         fine = iterate(grid, coarse)
         change = abs(fine.cost - coarse.cost)
         if grid.is_sticky:
+            # The noise is too small to smooth this grid, so its error is several times the change.
             change *= STICKY_ERROR
+        # With two slots, the next grid has about twice the nodes.
         next_is_quick = system.size == 2 and 2 * work(grid) < QUICK_WORK and not told_late
         # The two coarsest grids may well agree by chance.
         if next_is_quick and grid is affordable[1]:
@@ -114,12 +128,13 @@ def _iterate(grid: Grid, costs: Costs, progress: Progress) -> GridSolution:
     """Value iteration on one grid. `gain` is g, `values` is q, and `best` is v."""
     alive = grid.all_below(1.0)
     reallocated = _reallocated(grid)
-    # Every cycle pays c_p. Leaving that out of the convolution leaves it nothing to blur at D.
+    # Every cycle pays c_p, so that is added outside the convolution. What is inside then has no
+    # jump of c_p at D for the interpolation to blur.
     ending = costs.preventive + (costs.corrective - costs.preventive) * grid.failure_risk
     # From an inspection to the end of the cycle, starting from the policy "replace at once".
     cost_left = np.full_like(alive, costs.preventive)
     steps_left = np.zeros_like(alive)
-    most_iterations = round(50 * grid.model.life) + 1_000
+    most_iterations = round(_MOST_LIVES * grid.model.life) + _SPARE_ITERATIONS
     for iteration in range(1, most_iterations):
         cost_ahead = ending + grid.expect(alive * (cost_left - costs.preventive))
         steps_ahead = 1 + grid.expect(alive * steps_left)
@@ -137,8 +152,7 @@ def _iterate(grid: Grid, costs: Costs, progress: Progress) -> GridSolution:
         steps_unless_waiting = np.where(swaps, steps_ahead.take(reallocated), 0.0)
         steps_left = np.where(waits, steps_ahead, steps_unless_waiting)
         cost_left = best + gain * steps_left
-        # The count of iterations is not known ahead; it is typically a few lives.
-        progress(iteration, max(iteration + 1, 3 * grid.model.life))
+        progress(iteration, max(iteration + 1, _USUAL_LIVES * grid.model.life))
     raise GridTooCoarse("value iteration did not converge")
 
 

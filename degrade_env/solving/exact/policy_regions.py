@@ -1,4 +1,11 @@
-"""From a policy to its regions on any grid, and to how fine a grid must be to follow it."""
+"""From a policy to its regions on any grid, and to how fine a grid must be to follow it.
+
+A policy's *regions* say what it does at each node of a two-slot grid. The *detail* is the narrowest
+feature of the wear's distribution that meets a boundary between them, as a standard deviation.
+
+The `model` has wear in units of D, and the faster slot first. Its `root` is a square root of the
+increments' covariance, and `detail(level)` is that of a slot's wear on reaching the level.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,8 +27,17 @@ from degrade_env.support.checks import InputError
 _ROUNDING = 1e-12
 # Noise is flat if its least spread in any direction is under this share of its greatest.
 _FLAT = 1e-9
-# Where any other rule changes its action is not known. It is taken to be at this share of D.
+# Only for thresholds is it known where the action changes. Other rules are taken to change it at
+# this share of D.
 _TYPICAL_LEVEL = 0.5
+
+# These are chosen by judgement. Larger ones are safer, and cost time.
+# A gap with no noise is resolved to its drift over this.
+_DETAILS_A_DRIFT = 8
+# A cycle is taken to last at most this many lives, and one step.
+_MOST_LIVES = 2
+# The normal scores at which skewed increments are compared: every half, as far as tails are kept.
+_SCORE_COUNT = 33
 
 
 class PolicyOnGrids(NamedTuple):
@@ -67,8 +83,8 @@ def _thresholds_on_grids(
 def _rule_on_grids(system: System, model: UnitModel, policy: BuiltInPolicy) -> PolicyOnGrids:
     nominal = system.replace(rate_uncertainty=None, reading_error=0.0)
     control = policy.controller(nominal)
-    # A rule's boundary may run in any direction, and along a ridge that is too thin for them
-    # all grids would agree on a wrong answer.
+    # A rule's boundary may run in any direction, so the noise's thinnest direction counts. If the
+    # wear lay on a ridge that no grid resolves, all the grids would agree on a wrong answer.
     thinnest_spread = float(np.linalg.svd(model.root, compute_uv=False)[-1])
     if thinnest_spread <= _FLAT * model.spread.max():
         raise GridTooCoarse(
@@ -98,27 +114,30 @@ def _resolvable_gap(model: UnitModel, limit: float) -> tuple[float, float]:
     steps, remainder = divmod(limit, drift)
     to_nearest_multiple = min(remainder, drift - remainder)
     if greatest_departure + _ROUNDING < to_nearest_multiple:
-        return (steps + 0.5) * drift, drift / 8
+        return (steps + 0.5) * drift, drift / _DETAILS_A_DRIFT
     if greatest_departure < _ROUNDING:
         raise GridTooCoarse("the gap has no noise and lands right on L, so rounding decides")
+    # The gap reaches L after about `steps` steps, unless the cycle ends first.
     return limit, spread * math.sqrt(max(1.0, min(steps, model.life)))
 
 
 def _noise_of_gap(model: UnitModel, drift: float) -> tuple[float, float]:
     """The gap's spread in one step, and the most that it departs from its `drift` in a cycle."""
-    most_steps = 2 * model.life + 1
+    most_steps = _MOST_LIVES * model.life + 1
     spread = float(np.linalg.norm(model.root[0] - model.root[1]))
     departure = TAIL * spread * math.sqrt(most_steps)
     if model.is_normal:
         return spread, departure
     # The gap of two skewed increments has noise even at a correlation of 1.
-    scores = np.linspace(-TAIL, TAIL, 33)
+    scores = np.linspace(-TAIL, TAIL, _SCORE_COUNT)
     faster, slower = (increment.at_score(scores) for increment in model.increments)
+    # `skew` is the gap's increment less what normal increments would give at the same score.
     skew = faster - slower - drift - scores * (model.spread[0] - model.spread[1])
     departure += most_steps * float(np.abs(skew).max())
     if model.correlation[0, 1] < 1:
         # One slot alone may also jump farther than a normal increment would.
         beyond_normal = model.wear_at(TAIL) - model.drift - TAIL * model.spread
         departure += float(beyond_normal.max())
+    # Its size within one standard deviation serves as a spread.
     usual_skew = float(np.abs(skew[np.abs(scores) <= 1]).max())
     return max(spread, usual_skew), departure

@@ -3,6 +3,10 @@
 A node's weight for an action is the integral of its share over the wear at which the policy takes
 that action, so no boundary need lie on a grid line. The risk is integrated in the same way: in
 the tail it grows many times over between two nodes, where the density of the wear hardly changes.
+
+A node's *share* of a point is its weight in the interpolation at that point. The *risk* is the
+chance of failing in the next interval. Wear is in units of D, so a part fails at 1, and the faster
+slot is the first axis. `grid.below` and `grid.all_below` integrate the shares under a level.
 """
 
 import functools
@@ -17,7 +21,8 @@ from degrade_env.solving.exact.lattice import Lattice
 from degrade_env.solving.exact.unit_model import FARTHEST_SCORE
 from degrade_env.support.arrays import Floats
 
-# Between two of these scores the risk is smooth, however sharp it is beside the grid.
+# The risk is integrated piecewise between these normal scores of the increment. It is smooth over a
+# quarter of a score, even where it changes much between two nodes.
 _SCORE_BREAKS = np.arange(-stencil.TAIL, FARTHEST_SCORE, 0.25)
 
 
@@ -49,6 +54,7 @@ def threshold_regions(grid: Grid, gap_limit: float, replace_at: float) -> Region
     return Regions(
         waits=kept * within,
         swaps=kept * (1 - within),
+        # With L ≥ 0, a gap over L always has parts to swap.
         idles=np.zeros_like(kept),
         # After a swap, the risk is that of the mirrored node.
         risk=risk * within + risk.T * (1 - within),
@@ -73,6 +79,7 @@ def risk_quadrature(grid: Grid, slot: int, level: float) -> tuple[Floats, Floats
     The points are in spacings from the first node.
     """
     increment = grid.model.increments[slot]
+    # From this wear, an increment at that score just reaches D.
     wear_at_scores = 1 - increment.at_score(_SCORE_BREAKS)
     breaks = np.append(grid.nodes, wear_at_scores).clip(grid.nodes[0], level)
     wear, weights = stencil.quadrature(breaks)
@@ -83,13 +90,17 @@ def risk_quadrature(grid: Grid, slot: int, level: float) -> tuple[Floats, Floats
 def _risk_below(grid: Grid, level: float) -> Floats:
     """For each node, the risk integrated over its share of the wear that is all below `level`."""
     if isinstance(grid, Lattice):
+        # On a lattice the wear lies right on the nodes, so there is nothing to integrate.
         return grid.all_below(level) * grid.failure_risk
     kept = grid.below(grid.nodes, level)
     first_risk = _slot_risk_below(grid, 0, level)
     second_risk = _slot_risk_below(grid, 1, level)
+    # The sum of the slots' risks counts a double failure twice. `overlap` is the true risk over
+    # that sum, and changes slowly enough to be taken at the nodes.
     return grid.overlap * (np.outer(first_risk, kept) + np.outer(kept, second_risk))
 
 
+# A search for thresholds asks for the same few levels again and again.
 @functools.lru_cache(maxsize=32)
 def _slot_risk_below(grid: Grid, slot: int, level: float) -> Floats:
     positions, weights = risk_quadrature(grid, slot, level)

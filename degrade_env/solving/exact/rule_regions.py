@@ -1,5 +1,9 @@
 """The regions of any rule without memory on a two-slot grid, found by asking the rule.
 
+A node's *share* of a point is its weight in the interpolation at that point. The *regions* are each
+node's share, integrated over the wear at which the rule takes each action. The *risk* is the chance
+of failing in the next interval. Wear is in units of D, and the faster slot is the first axis.
+
 A *cell* is the square between four nodes. One that holds a single action is integrated in closed
 form. One that a boundary crosses is integrated by quasi-Monte Carlo, over a Fibonacci lattice.
 """
@@ -41,10 +45,12 @@ _FINE_SHARES = np.einsum(
 _CELLS_AT_ONCE = 256
 # Room for dozens of boundaries right across the largest grid. It takes seconds.
 _MOST_CROSSED_CELLS = 100_000
-# The log of the risk is nearly straight over this share of a spacing.
+# The risk is tabulated at this share of a spacing, over which its log is nearly straight.
 _RISK_STEP = 1 / 32
 # A cell and its eight neighbours.
 _NEIGHBOURHOOD = np.ones((3, 3), bool)
+# The most wear that a rule is shown: just under D, which would be a failure.
+_MOST_SHOWN_WEAR = 1 - 1e-12
 
 
 class _CellSurvey(NamedTuple):
@@ -79,6 +85,7 @@ class _AxisFunction:
             room = 1 - (table_positions - grid.zero) * grid.spacing
             log_risks = np.log(grid.model.increments[slot].chance_over(room))
             self._log_risk_table = table_positions, log_risks
+        # A point on the last node belongs to the last cell.
         cells = np.minimum(positions.astype(int), grid.count - 2)
         weights_by_cell = sparse.csr_array((weights, (cells, np.arange(len(cells)))))
         self.cell_integrals: Any = weights_by_cell @ stencil.spreading(positions, grid.count)
@@ -94,9 +101,9 @@ class _AxisFunction:
 
 def rule_regions(grid: Grid, system: System, control: Controller) -> Regions:
     survey = _survey(grid, _outcomes_of_rule(grid, system, control))
-    one = _AxisFunction(grid, None)
-    faster_risk = _AxisFunction(grid, 0)
-    slower_risk = _AxisFunction(grid, 1)
+    one = _AxisFunction(grid, slot=None)
+    faster_risk = _AxisFunction(grid, slot=0)
+    slower_risk = _AxisFunction(grid, slot=1)
 
     def summed_risks(outcomes: list[int], first: _AxisFunction, second: _AxisFunction) -> Floats:
         """The sum of two parts' risks, where those are `first` and `second` of their wear."""
@@ -111,6 +118,7 @@ def rule_regions(grid: Grid, system: System, control: Controller) -> Regions:
         waits=_integrate(survey, [WAITS], one, one),
         swaps=_integrate(survey, [SWAPS], one, one),
         idles=_integrate(survey, [IDLES], one, one),
+        # The sums count a double failure twice. `overlap` is the true risk over such a sum.
         risk=grid.overlap * risk_in_place + grid.overlap.T * risk_if_swapped,
         when_new=Action(control(new_parts)[0]),
     )
@@ -151,7 +159,7 @@ def _outcomes_of_rule(grid: Grid, system: System, control: Controller) -> Outcom
         wear = (positions - grid.zero) * grid.spacing
         faster, slower = wear.T
         # The rule is asked only about wear that an inspection can show.
-        shown = wear.clip(least_wear, 1 - 1e-12) * system.failure_level
+        shown = wear.clip(least_wear, _MOST_SHOWN_WEAR) * system.failure_level
         actions = control(np.ascontiguousarray(shown[:, users_order]))
         would_swap = (faster > slower) & model.can_move
         outcomes = np.where((actions == Action.REALLOCATE) & ~would_swap, IDLES, actions)
@@ -166,10 +174,11 @@ def _survey(grid: Grid, outcomes_at: OutcomesAt) -> _CellSurvey:
     side = grid.count - 1
     corners = np.indices((side, side)).reshape(2, -1).T
     # Probes that differ from cell to cell meet a thin strip somewhere, whatever its direction.
+    # Their seed is fixed, so that the result repeats.
     probes = corners + np.random.default_rng(0).random(corners.shape)
     by_cell = outcomes_at(probes).reshape(side, side).astype(np.int8)
     # To begin with, ask about the cells that differ from a neighbour.
-    to_ask = ndimage.maximum_filter(by_cell, 3) != ndimage.minimum_filter(by_cell, 3)
+    to_ask = ndimage.maximum_filter(by_cell, size=3) != ndimage.minimum_filter(by_cell, size=3)
     asked = np.zeros_like(to_ask)
     crossed_cells = [np.empty((0, 2), np.int64)]
     fine_outcomes = [np.empty((0, _FINE_COUNT), np.int8)]

@@ -22,6 +22,9 @@ STENCIL = 3
 OFFSETS = np.arange(1 - STENCIL, STENCIL + 1)
 # Normal tails are cut at this many standard deviations, where no more than rounding is left.
 TAIL = 8.0
+# A normal is taken at values that are this share of a standard deviation apart, or of a spacing if
+# that is less. It is a round number: a smaller one is more precise, and slower.
+_NORMAL_STEP = 0.25
 # Four Gauss points integrate a share exactly, and a share times a smooth function nearly so.
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(4)
 
@@ -73,8 +76,7 @@ def wrapped_spectrum(mass: Floats, places: Sequence[Any], shape: Sequence[int]) 
 
 def _move_spectrum(shift: Floats, direction: Floats, shape: Sequence[int]) -> Any:
     """The Fourier transform of the move shift + Z × direction, with Z standard normal."""
-    # Z takes four values to a standard deviation, and at least four to a spacing.
-    step = 0.25 / max(1.0, np.abs(direction).max())
+    step = _NORMAL_STEP / max(1.0, np.abs(direction).max())
     normals = np.linspace(-TAIL, TAIL, 2 * math.ceil(TAIL / step) + 1)
     mass = np.exp(-(normals**2) / 2)
     mass /= mass.sum()
@@ -100,6 +102,7 @@ def _interpolant() -> Any:
     for cell in range(-STENCIL, STENCIL):
         # For a point in this cell, the Lagrange polynomial that is 1 at the node 0.
         nodes = cell + OFFSETS
+        # `PPoly` wants it in the distance from the cell's start, with the highest power first.
         basis = Polynomial.fromroots(nodes[nodes != 0] - cell)
         pieces.append(np.array(basis.coef[::-1], np.float64) / basis(-cell))
     return PPoly(np.transpose(pieces), np.arange(-STENCIL, STENCIL + 1.0))

@@ -1,6 +1,16 @@
 """The exact cost of a policy without memory on a two-slot system.
 
-The policy's Markov chain (`cycle.py`) is solved on ever finer grids, until two of them agree.
+The policy's Markov chain (`cycle.py`) is solved on ever finer grids, until two of them agree. A
+`Cycle` holds the mean `steps`, `reallocations`, `replacements` and `failures` of one cycle, and its
+`cost` for a step. Its error has three parts:
+
+- the change in the cost from the grid before;
+- `lost`, how far the chances of the cycle's endings are from adding up to 1;
+- `unseen_cost`, the most that failures could cost in the little mass that was not followed.
+
+A grid is *sticky* if the noise is too small to smooth it. Its error falls slowly and unevenly, and
+is taken as `STICKY_ERROR` times the change. The *standing cost* is that of readings which every
+policy pays for.
 """
 
 import itertools
@@ -74,6 +84,7 @@ class Converged(NamedTuple):
     """The cycle on a grid that is fine enough.
 
     Attributes:
+        cycle: the cycle on that grid.
         error: that of its cost, per unit of time.
         coarser: the cycle on the grid before.
     """
@@ -105,7 +116,8 @@ def evaluate_exactly(
     costs_by_kind = (cycle.costs_by_kind / system.interval).tolist()
     reallocation_cost, preventive_cost, corrective_cost = costs_by_kind
     cost = sum(costs_by_kind) + standing_cost(system)
-    # This is over 1 if the policy also replaces the new parts that follow a failure.
+    # This is over 1 if the policy also replaces the new parts that follow a failure. Each such
+    # replacement ends a cycle of its own.
     endings = cycle.failures + cycle.replacements
     failure_rate = cycle.failures / (cycle.steps * system.interval)
     return ExactEvaluation(
@@ -177,6 +189,7 @@ def _refined_cycle(system: System, model: UnitModel, policy: Policy) -> Converge
         tolerance = TOLERANCE
         if fine.grid.is_sticky:
             grid_error = STICKY_ERROR * max(change, previous_change)
+            # This takes the place of the plain change.
             error += grid_error - change
             tolerance = _STICKY_TOLERANCE
         if error <= tolerance * cost + rounding:
@@ -206,8 +219,10 @@ def _cycle_on_lattice(
 
 def _stationary(system: System, cycle: Cycle) -> StationaryWear:
     grid = cycle.grid
+    # Wear is in units of D, so this keeps the inspections that find both parts working.
     mass = cycle.inspections * grid.all_below(1.0)
     # A failure shows as new parts.
     mass[grid.origin] += cycle.failures
+    # The grid has the faster slot first.
     in_users_order = mass.transpose(np.argsort(grid.model.order))
     return StationaryWear(grid.nodes * system.failure_level, in_users_order / mass.sum())

@@ -1,7 +1,8 @@
 """The optimum for two slots whose parts are renewed singly, or are read with an error.
 
-An option renews a set of parts and then may reallocate. With q(y) the relative value of starting an
-interval with the wear y, and g the cost of a step,
+An *option* renews some parts and then may reallocate. Let q(y) be the relative value of starting an
+interval with the wear y, g the cost of a step, and c_c − c_p what a failure costs beyond a planned
+replacement. Bellman's equations are
 
     q(y) = −g + (c_c − c_p) P(breakdown | y) + E[v(next)]
     v(x) = the least price + q(x after an option), of those that renew the failed parts.
@@ -14,6 +15,9 @@ Under reading error, let the policy be *told late*: it also knows the true wear 
 before. That can only help it, so the result is a lower bound. The wear is then x = m + ε, with m
 its posterior mean and ε independent of that. An option is chosen on m, and its value is averaged
 over ε.
+
+The grid's wear is in units of D, with the faster slot first: `model.order` lists the user's slots
+in that order. A move's *spectrum* is its Fourier transform, by which `expect_all` takes means.
 """
 
 import functools
@@ -69,6 +73,7 @@ def iterate_by_part(
             iterations = round_number * iterations_a_round
             return GridSolution(grid, (low + high) / 2, (low, high), values, iterations)
 
+        # Values are kept relative to that of new parts.
         values = updated - updated[grid.origin]
         sum_of_iterates = values.copy()
         for _ in range(iterations_a_round - 1):
@@ -91,12 +96,18 @@ def _starting_values(grid: Grid, coarser: GridSolution | None) -> Floats:
 def _iterations_a_round(system: System) -> int:
     life = system.life
     if system.renews_parts:
+        # A part may then stay in the slow slot for all of its own, longer life.
         life = min(slowest_life(system), _MOST_LIVES_OF_A_PART * system.life)
     return math.ceil(_LIVES_A_ROUND * life) + _EXTRA_ITERATIONS
 
 
 class _FailureCase(NamedTuple):
-    """One set of failed parts: its share of each node, and the options that renew all of them."""
+    """One set of failed parts.
+
+    Attributes:
+        shares: how much of each node has just these parts beyond D. A node near D is split.
+        allowed_options: the indices of the options that renew all of them.
+    """
 
     shares: Floats
     allowed_options: list[int]
@@ -129,6 +140,7 @@ class _BellmanOperator:
         for shares, allowed_options in self._failure_cases:
             allowed = [option_values[option] for option in allowed_options]
             if self._told_late:
+                # The mean over ε comes first, since the choice cannot depend on it.
                 error = self._move_about_mean
                 means = (grid.expect_all(shares * value, error) for value in allowed)
                 at_inspection += functools.reduce(np.minimum, means)
@@ -141,6 +153,7 @@ def _destinations(grid: Grid, option: Decision, told_late: bool) -> Integers:
     """For each node, the flat index of the one that an option takes it to."""
     shape = grid.count, grid.count
     renewed = option.renewed[grid.model.order]
+    # A renewed slot goes to the index `grid.zero`, which is no wear.
     nodes = np.where(renewed[:, None, None], grid.zero, np.indices(shape))
     if option.moves:
         # A policy that is told late chooses on m, and so may swap against the true wear's order.

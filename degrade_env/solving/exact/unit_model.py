@@ -22,6 +22,28 @@ from degrade_env.support.arrays import Floats
 FARTHEST_SCORE = 37.0
 # This stands for 0 as a divisor.
 _TINY = 1e-100
+# In units of D: wear that differs by less than this differs only by rounding.
+_ROUNDING = 1e-14
+
+# The table of a law's quantiles. These are round numbers, which trade time against precision.
+# It starts with this many entries, from far under the mean increment to far over both that and D.
+_FIRST_ENTRIES = 200
+_LEAST_WEAR_RATIO = 1e-12
+_MOST_WEAR_RATIO = 1e3
+# It is then remade this many times, with up to so many entries.
+_TABLE_PASSES = 3
+_TABLE_ENTRIES = 20_001
+# A score this near to the lowest counts as cut off.
+_SCORE_SLACK = 1e-9
+
+# Wear falls below the grid with a chance of about 1e-7. For a walk with a drift that is e⁻¹⁶.
+_FALL_EXPONENT = 16
+# For a walk with none, it is about the chance of ever being this many standard deviations down.
+_FALL_SCORE = 5.5
+# By judgement, a long cycle has this many lives, and so many times the (spread / drift)² steps that
+# the drift takes to outgrow the noise.
+_LONG_CYCLE_LIVES = 2
+_LONG_CYCLE_NOISE_TIMES = 10
 
 # The sentence in a result for each feature that an exact method sets aside.
 _SET_ASIDE = {
@@ -33,23 +55,24 @@ _SET_ASIDE = {
 class Increment:
     """One slot's wear in one interval, and its normal score z = Φ⁻¹(F(wear))."""
 
-    def __init__(self, law: str | Law, mean: float, deviation: float) -> None:
+    def __init__(self, law: str | Law, mean: float, spread: float) -> None:
         self._mean = mean
-        self._deviation = deviation
+        self._deviation = spread
         # There is no distribution where the wear is linear in its score.
         self._distribution: Any = None
-        if law != "wiener" and deviation != 0:
-            self._distribution = law_of(law).increment(mean, deviation)
+        if law != "wiener" and spread != 0:
+            self._distribution = law_of(law).increment(mean, spread)
 
     def score(self, wear: Floats) -> Floats:
         if self._distribution is None:
             # With no noise, reaching a level to within rounding counts as passing it.
-            scores = (wear - self._mean - 1e-14) / max(self._deviation, _TINY)
+            scores = (wear - self._mean - _ROUNDING) / max(self._deviation, _TINY)
         else:
             with np.errstate(all="ignore"):
                 lower_tail = self._distribution.cdf(wear)
                 upper_tail = self._distribution.sf(wear)
-            # Far out, SciPy's inverse Gaussian takes the difference of two underflows.
+            # Far out, SciPy's inverse Gaussian takes the difference of two underflows, and gives
+            # NaN for a tail that is 0.
             lower_tail = np.nan_to_num(lower_tail)
             upper_tail = np.nan_to_num(upper_tail)
             # The smaller tail is the more precise.
@@ -69,14 +92,16 @@ class Increment:
     @functools.cached_property
     def _quantile_table(self) -> tuple[Floats, Floats]:
         """Scores and log wear. SciPy's own quantiles are slow, and some give up in the tails."""
-        log_wear = np.log(np.geomspace(1e-12 * self._mean, 1e3 * max(1.0, self._mean), 200))
-        even_scores = np.linspace(-FARTHEST_SCORE, FARTHEST_SCORE, 20_001)
+        least_wear = _LEAST_WEAR_RATIO * self._mean
+        most_wear = _MOST_WEAR_RATIO * max(1.0, self._mean)
+        log_wear = np.log(np.geomspace(least_wear, most_wear, _FIRST_ENTRIES))
+        even_scores = np.linspace(-FARTHEST_SCORE, FARTHEST_SCORE, _TABLE_ENTRIES)
         # Each pass moves the entries toward even scores, however narrow the law is.
-        for _ in range(3):
+        for _ in range(_TABLE_PASSES):
             scores = self._rising_scores(log_wear)
             # Of the entries whose scores were cut off, only the nearest on each side is kept.
             inner = np.flatnonzero(np.abs(scores) < FARTHEST_SCORE)
-            last_too_low = np.searchsorted(scores, -FARTHEST_SCORE + 1e-9) - 1
+            last_too_low = np.searchsorted(scores, -FARTHEST_SCORE + _SCORE_SLACK) - 1
             first_too_high = np.searchsorted(scores, FARTHEST_SCORE)
             ends = np.clip([last_too_low, first_too_high], 0, len(log_wear) - 1)
             kept = np.union1d(inner, ends)
@@ -123,16 +148,18 @@ class UnitModel:
         """How far below 0 wear goes, but for about one cycle in ten million."""
         if self.only_grows:
             return 0.0
-        # A walk with a drift ever falls by x with the chance exp(−2 x drift / spread²): here e⁻¹⁶.
-        against_drift = 8 * self.spread**2 / np.maximum(self.drift, _TINY)
-        # With little drift, it falls by no more than 5.5 standard deviations of a long cycle.
-        long_cycle = 2 * self.life + 10 * (self.spread.max() / self.drift[0]) ** 2
-        within_cycle = 5.5 * self.spread * math.sqrt(long_cycle)
+        # A walk with a drift ever falls by x with the chance exp(−2 x drift / spread²).
+        against_drift = _FALL_EXPONENT / 2 * self.spread**2 / np.maximum(self.drift, _TINY)
+        # With little drift, the end of the cycle limits the fall instead.
+        noise_time = (self.spread.max() / self.drift[0]) ** 2
+        long_cycle = _LONG_CYCLE_LIVES * self.life + _LONG_CYCLE_NOISE_TIMES * noise_time
+        within_cycle = _FALL_SCORE * self.spread * math.sqrt(long_cycle)
         return float(np.minimum(against_drift, within_cycle).max())
 
     def detail(self, level: float) -> float:
-        """The narrowest spread of a slot's wear on reaching `level`, which a grid must resolve."""
-        # A much slower slot gets there only with a component that was worn in a faster one.
+        """The least standard deviation of a slot's wear at `level`, which a grid must resolve."""
+        # A much slower slot gets there only with a part that was worn in a faster one. Half the
+        # fastest drift is a round place to draw that line.
         is_fast = self.drift >= self.drift[0] / 2
         steps = max(1.0, level / self.drift[0])
         return float(self.spread[is_fast].min() * math.sqrt(steps))

@@ -1,9 +1,17 @@
-"""The inputs of the value network by part: features of the state that an option leaves.
+"""Features of the post-decision state: the inputs of the value network that follows each part.
 
-A part is *due* when its wear is two standard deviations short of D. With t the steps until then,
-its *closeness* is 1 / (2 + t). A slot's *urgency* is how much a reading of it could tell: the
-uncertainty of its wear one step on, over D, times that closeness. Slots are ranked by falling
-drift within their groups, and neighbouring ranks share a *bin*.
+This is value function approximation. An *option* is one candidate action at an inspection: which
+parts to renew, whether to reallocate, and which slots to read after the interval. Its
+*post-decision state* is the parts as it leaves them, before the interval's wear.
+
+A part is *due* when its mean wear is two standard deviations short of D. That standard deviation is
+√(variance of the error in its wear + the slots' mean squared spread). With t the steps until then,
+its *closeness* is 1 / (2 + t). A slot's *uncertainty* is the standard deviation of that error plus
+the slot's spread, over D. Its *urgency*, which is how much a reading could tell, is its uncertainty
+times its closeness, or 0 if its part has failed.
+
+The slots are *ranked* one group after another, and within a group by falling drift. The ranks are
+cut into *bins* of nearly equal size, with no regard to the groups, so a bin may straddle two.
 
 The inputs, in order:
 
@@ -23,27 +31,32 @@ from typing import Any
 
 from degrade_env.model.system import System
 from degrade_env.solving.approximate.by_part.snapshot import (
-    AGE,
-    AGE_LEFT,
-    FACTOR,
-    FAILED,
-    WEAR,
-    WEAR_DEVIATION,
+    AGE,  # A part's age, in units of wear. It grows by the slot's drift in each step.
+    AGE_LEFT,  # The age that it can still gain until it is due. Negative if it is overdue.
+    FACTOR,  # The estimate of its factor.
+    FAILED,  # 1 or 0.
+    WEAR,  # The estimate of its wear.
+    WEAR_DEVIATION,  # The standard deviation of that estimate's error.
     PartsSnapshot,
 )
 from degrade_env.support.arrays import Flags, Floats, Integers
 from degrade_env.support.native.compiling import helper
 
-# Beyond this many slots, neighbours in speed share a bin, which keeps the network small.
+# Up to this many slots, each has its own bin. Beyond it they share, to keep the network small.
 _MOST_BINS = 10
-# The inputs in a histogram.
+# A histogram has an input for each of these evenly spaced points, from the position 0 to 1.
 _KNOTS = 10
-# Times are cut off at this many lives.
+# Positions are cut off just under 1, so that each has a knot above it.
+_LAST_POSITION = 0.999999
+# The steps until a part is due run from `_OVERDUE` up to `_MOST_LIVES` lives.
+_OVERDUE = -1.0
 _MOST_LIVES = 4.0
+# The 2 in the closeness, which makes that 1 for an overdue part.
+_CLOSENESS_OFFSET = 1 - _OVERDUE
 # This share of the mean drift is added to each slot's, so that none is 0.
 DRIFT_FLOOR = 1e-9
 
-# The positions of the inputs. From the fourth on, they are where several begin.
+# The indices of the inputs. From `_FIRST_DUE` on, each is the start of a run of inputs.
 _ROOT_OF_RISK = 0
 _UNREAD_URGENCY = 1
 _MEAN_DRIFT = 2
@@ -54,8 +67,8 @@ _MEAN_SLOT_HISTOGRAM = _DUE_HISTOGRAM + _KNOTS
 _READ_HISTOGRAM = _MEAN_SLOT_HISTOGRAM + _KNOTS
 _BINS = _READ_HISTOGRAM + _KNOTS
 
-# The four inputs on when the first few parts are due. The system breaks down with the first part
-# beyond those that it tolerates, and one more part comes after that.
+# The four inputs on when the first few parts are due. If the system tolerates k failed parts, they
+# are the closeness and the time of the (k + 1)th to be due, and the times of the 1st and (k + 2)th.
 _BREAKDOWN_CLOSENESS, _BREAKDOWN_TIME, _FIRST_PART_TIME, _NEXT_PART_TIME = range(4)
 
 # The inputs of one bin.
@@ -90,18 +103,20 @@ def fill_inputs(
     """Fill `inputs`, which start at 0, and each slot's `urgency`, for one option in one episode.
 
     Args:
-        placed: by slot, the part of the snapshot that the option leaves there.
+        snapshot: a batch of episodes at an inspection, before any option is taken. Its `parts` are
+            by episode, part and column, and `by_drift` holds the slot at each rank.
+        placed: by slot, the index in `snapshot.parts` of the part that the option leaves there.
         reallocated: the same, if the option also reallocated.
         read: by slot, whether the option reads it.
         risk: the option's chance of a breakdown.
-        scratch: room for two rows of `tolerated` + 2 numbers.
+        scratch: room for two rows of the k + 2 soonest times, with k = `snapshot.tolerated`.
     """
     size = len(placed)
     bins = min(size, _MOST_BINS)
     level = snapshot.failure_level
     longest = _MOST_LIVES * snapshot.life
-    # A histogram's axis is the root of the time, so that it is finest for what is soon due.
-    axis_scale = 1 / math.sqrt(longest + 1)
+    # A histogram's axis is √(t − _OVERDUE), scaled to end at 1. It is finest for what is soon due.
+    axis_scale = 1 / math.sqrt(longest - _OVERDUE)
     mean_drift = 0.0
     for slot in range(size):
         mean_drift += snapshot.drift[episode, slot] / size
@@ -118,27 +133,30 @@ def fill_inputs(
         _keep_least(soonest, due)
         _keep_least(soonest_if_reallocated, _steps_until_due(part_if_reallocated, drift, longest))
 
-        deviation = part[WEAR_DEVIATION] / level
-        uncertainty = deviation + snapshot.spread[episode, slot] / level
-        urgency[slot] = (1 - part[FAILED]) * uncertainty / (2 + due)
+        wear_error = part[WEAR_DEVIATION] / level
+        uncertainty = wear_error + snapshot.spread[episode, slot] / level
+        urgency[slot] = (1 - part[FAILED]) * uncertainty / (_CLOSENESS_OFFSET + due)
 
-        position = math.sqrt(due + 1) * axis_scale
+        position = math.sqrt(due - _OVERDUE) * axis_scale
         due_in_mean_slot = _steps_until_due(part, mean_drift, longest)
-        position_in_mean_slot = math.sqrt(due_in_mean_slot + 1) * axis_scale
-        _add_to_histogram(inputs[_DUE_HISTOGRAM:], position, 1.0)
-        _add_to_histogram(inputs[_MEAN_SLOT_HISTOGRAM:], position_in_mean_slot, 1.0)
+        position_in_mean_slot = math.sqrt(due_in_mean_slot - _OVERDUE) * axis_scale
+        _add_to_histogram(inputs[_DUE_HISTOGRAM:], position, weight=1.0)
+        _add_to_histogram(inputs[_MEAN_SLOT_HISTOGRAM:], position_in_mean_slot, weight=1.0)
 
-        bin_inputs = inputs[_BINS + _INPUTS_A_BIN * (rank * bins // size) :]
+        # Each bin takes about size / bins ranks in a row.
+        bin_index = rank * bins // size
+        bin_start = _BINS + _INPUTS_A_BIN * bin_index
+        bin_inputs = inputs[bin_start:]
         bin_inputs[_BIN_WEAR] += part[WEAR] / level
-        bin_inputs[_BIN_CLOSENESS] += 1 / (2 + due)
+        bin_inputs[_BIN_CLOSENESS] += 1 / (_CLOSENESS_OFFSET + due)
         bin_inputs[_BIN_WEAR_IF_REALLOCATED] += part_if_reallocated[WEAR] / level
-        bin_inputs[_BIN_WEAR_DEVIATION] += deviation
+        bin_inputs[_BIN_WEAR_DEVIATION] += wear_error
         bin_inputs[_BIN_FAILED] += part[FAILED]
         bin_inputs[_BIN_FACTOR] += part[FACTOR]
         bin_inputs[_BIN_AGE] += part[AGE] / level
         bin_inputs[_BIN_RELATIVE_DRIFT] += drift / mean_drift
         if read[slot]:
-            _add_to_histogram(inputs[_READ_HISTOGRAM:], position, uncertainty)
+            _add_to_histogram(inputs[_READ_HISTOGRAM:], position, weight=uncertainty)
             bin_inputs[_BIN_READ_URGENCY] += urgency[slot]
         else:
             inputs[_UNREAD_URGENCY] += urgency[slot]
@@ -146,7 +164,7 @@ def fill_inputs(
     tolerated = snapshot.tolerated
     _fill_first_due(inputs[_FIRST_DUE:], soonest, tolerated, longest)
     _fill_first_due(inputs[_FIRST_DUE_IF_REALLOCATED:], soonest_if_reallocated, tolerated, longest)
-    # This is 1 at the nominal rates, without ageing.
+    # This is the mean drift over the one that gives the nominal life.
     inputs[_MEAN_DRIFT] = mean_drift * snapshot.life / level
     # The fourth root spreads out the small chances, which are those that matter.
     inputs[_ROOT_OF_RISK] = math.sqrt(math.sqrt(risk))
@@ -154,20 +172,21 @@ def fill_inputs(
 
 @helper
 def _steps_until_due(part: Floats, drift: float, longest: float) -> float:
-    """The steps until a part is due at this drift: from −1, as for a failed one, to `longest`."""
+    """The steps until a part is due at this drift. A failed part counts as overdue."""
     if part[FAILED]:
-        return -1.0
-    return min(max(float(part[AGE_LEFT]) / drift, -1.0), longest)
+        return _OVERDUE
+    return min(max(float(part[AGE_LEFT]) / drift, _OVERDUE), longest)
 
 
 @helper
 def _keep_least(least: Floats, value: float) -> None:
     """Insert `value` in the rising list `least`, and drop whichever is then the greatest."""
-    place = len(least)
-    while place > 0 and least[place - 1] > value:
-        if place < len(least):
+    place = len(least) - 1
+    if value < least[place]:
+        # This is one step of an insertion sort. The first entry to move up overwrites the greatest.
+        while place > 0 and least[place - 1] > value:
             least[place] = least[place - 1]
-        place -= 1
+            place -= 1
         least[place] = value
 
 
@@ -177,8 +196,7 @@ def _add_to_histogram(histogram: Any, position: float, weight: float) -> None:
 
     The inputs thus change smoothly with the position.
     """
-    # Just under 1, there is still a knot above.
-    place = min(position, 0.999999) * (_KNOTS - 1)
+    place = min(position, _LAST_POSITION) * (_KNOTS - 1)
     knot = int(place)
     histogram[knot] += weight * (knot + 1 - place)
     histogram[knot + 1] += weight * (place - knot)
@@ -188,7 +206,7 @@ def _add_to_histogram(histogram: Any, position: float, weight: float) -> None:
 def _fill_first_due(inputs: Any, soonest: Floats, tolerated: int, longest: float) -> None:
     """Fill four inputs from `soonest`, the least times until a part is due in rising order."""
     breakdown_time = soonest[tolerated]
-    inputs[_BREAKDOWN_CLOSENESS] = 1 / (2 + breakdown_time)
+    inputs[_BREAKDOWN_CLOSENESS] = 1 / (_CLOSENESS_OFFSET + breakdown_time)
     inputs[_BREAKDOWN_TIME] = breakdown_time / longest
     inputs[_FIRST_PART_TIME] = soonest[0] / longest
     inputs[_NEXT_PART_TIME] = soonest[tolerated + 1] / longest

@@ -1,7 +1,11 @@
 """The few actions that are weighed at an inspection, of the 2ᴺ⁺¹ or more that there are.
 
-The options are a `Decision` whose axes are the episode and the option. Parts are renewed by the
-set, and a slot that is in none counts as a set of its own.
+An *option* is one such candidate action. The options are held in a `Decision`, by episode and
+option: `moves` says whether it reallocates, and `renewed` and `read` have a flag for each slot.
+Parts are renewed by the set, and a slot that is in none counts as a set of its own.
+
+A part is *due* when its wear comes within a safety margin of D (`snapshot.py`). Its *age left* is
+the age that it can gain until then, which does not depend on its slot.
 """
 
 import numpy as np
@@ -11,7 +15,7 @@ from degrade_env.model.acting.moves import can_move
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Flags, Floats, Integers
 
-# The counts of parts that are tried go up by one at first, and then by this factor. By judgement:
+# The counts of parts that are tried go up by one at first, and then by this ratio. By judgement:
 # a smaller one misses fewer good options, and takes longer.
 _COUNT_GROWTH = 1.25
 
@@ -25,7 +29,8 @@ def acting_options(
     age left, and reallocates. The first option does nothing but renew what a breakdown forces.
     """
     set_count = len(set(system.set_labels.tolist()))
-    counts = _counts_to_try(set_count) if system.renews_parts else np.array([0, set_count])
+    none_or_all = np.array([0, set_count])
+    counts = _counts_to_try(set_count) if system.renews_parts else none_or_all
     renewed = _least_sets(system, steps_until_due, counts)
     if can_move(system):
         # The last count renews every part, and there is no reason to reallocate new ones.
@@ -34,6 +39,7 @@ def acting_options(
     if failed.any():
         renewed |= _forced_renewals(system, failed)[:, None]
     episodes, options, _ = renewed.shape
+    # The options that renew in place come first, one for each count.
     reallocates = np.arange(options) >= len(counts)
     return Decision.to_renew(renewed, np.tile(reallocates, (episodes, 1)))
 
@@ -41,13 +47,13 @@ def acting_options(
 def reading_options(chosen: Decision, urgency: Floats) -> Decision:
     """Each chosen option with readings of its k most urgent slots, for several k.
 
-    `urgency` is by episode, chosen option and slot. A renewed slot is not read, nor is one with no
-    urgency.
+    `urgency` is how much a reading could tell, by episode, chosen option and slot. A renewed slot
+    is not read, nor is one with no urgency.
     """
     episodes, _, size = urgency.shape
     counts = _counts_to_try(size)
     urgency = np.where(chosen.renewed, 0.0, urgency)
-    # No count is above the rank `size`.
+    # A slot is read if its rank is under k. As k is at most `size`, that rank is never read.
     ranks = np.where(urgency > 0, _ranks(-urgency), size)
     read = ranks[:, :, None] < counts[:, None]
     return Decision(
@@ -58,6 +64,7 @@ def reading_options(chosen: Decision, urgency: Floats) -> Decision:
 
 
 def _counts_to_try(most: int) -> Integers:
+    """The values of k, from 0 to `most`."""
     counts = [0]
     while counts[-1] < most:
         following = max(counts[-1] + 1, int(counts[-1] * _COUNT_GROWTH))
@@ -72,8 +79,10 @@ def _least_sets(system: System, keys: Floats, counts: Integers) -> Flags:
 
 def _forced_renewals(system: System, failed: Flags) -> Flags:
     """By episode and slot, whether the system is down and the slot's set has a failed part."""
+    # `tolerated` parts may have failed without a breakdown.
     is_down = failed.sum(axis=1, keepdims=True) > system.tolerated
     may_stay = np.where(failed & is_down, 0.0, 1.0)
+    # A set stays only if all of its parts may.
     return np.asarray(_least_in_sets(system, may_stay) == 0)
 
 
@@ -97,6 +106,7 @@ def _least_in_sets(system: System, keys: Floats) -> Floats:
     """For each slot, the least key in its set."""
     keys = keys.copy()
     labels = system.set_labels
+    # The first labels are those of the declared sets. Each later one is a single slot's.
     for label in range(len(system.sets or ())):
         members = labels == label
         keys[:, members] = keys[:, members].min(axis=1, keepdims=True, initial=np.inf)

@@ -1,5 +1,9 @@
 """What each option at an inspection leads to: its chance of a breakdown, and the network's inputs.
 
+An *option* is one candidate action: the parts that it has `renewed`, whether it then `moves` them
+by a reallocation, and the slots that it has `read`. A *snapshot* is a batch of episodes before any
+option is taken. Its `parts` have a row for each slot's part, and a last one for a new part.
+
 The chance is an approximation. It takes the slots as independent, and what is unknown of a part as
 normal. Training measures its bias, and corrects the price that is put on it.
 """
@@ -16,26 +20,29 @@ from degrade_env.model.wear.increments import HIGHEST, LawTable, make_table, mar
 from degrade_env.model.wear.risk import chance_of_several, upper_tail
 from degrade_env.solving.approximate.by_part.features import fill_inputs, input_count
 from degrade_env.solving.approximate.by_part.snapshot import (
-    FACTOR,
-    FAILED,
-    GAIN_CURVATURE,
+    FACTOR,  # The estimate of a part's factor. The names in capitals are the columns of a part.
+    FAILED,  # 1 or 0.
+    GAIN_CURVATURE,  # At the drift d, its mean increment is d (GAIN_SLOPE + d GAIN_CURVATURE).
     GAIN_SLOPE,
-    READING,
-    RELATIVE_FACTOR_DEVIATION,
-    WEAR,
-    WEAR_DEVIATION,
+    READING,  # Its wear as it is shown.
+    RELATIVE_FACTOR_DEVIATION,  # The standard deviation of the error in FACTOR, over FACTOR.
+    WEAR,  # The estimate of its wear.
+    WEAR_DEVIATION,  # The standard deviation of that estimate's error.
     PartsSnapshot,
     SnapshotMaker,
 )
 from degrade_env.support.arrays import Flags, Floats, Integers
 from degrade_env.support.native.compiling import compiled, helper
 
+# The tail starts at this normal score. It is a round number that keeps a divisor well away from 0.
+_TAIL_START = 1
+
 
 class OptionOutcomes(NamedTuple):
     """What options lead to, by episode and option.
 
     Attributes:
-        inputs: the value network's.
+        inputs: the value network's features of the state that the option leaves.
         risk: the chance of a breakdown in the coming interval.
         urgency: for each slot, how much a reading could tell.
     """
@@ -52,9 +59,10 @@ class _OutcomeWorkspace(NamedTuple):
         in_place, reallocated: by slot, the snapshot's part that is there after the renewals,
             without a reallocation and with one.
         chances: by slot, that of failing.
-        failure_counts: room for the distribution of the number of failed parts.
+        failure_counts: room for the chances that 0, 1, … up to the tolerated number of parts fail,
+            and then that more do.
         no_correlation: an empty matrix, which stands for independent slots.
-        scratch: room for `fill_inputs`.
+        scratch: room for two rows as long as that, for `fill_inputs`.
     """
 
     in_place: Integers
@@ -70,6 +78,7 @@ class OutcomePredictor(SnapshotMaker):
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
+        # These are the quantiles of the law of wear, or None for Wiener's.
         self._table = make_table(system, make_learner(system))
         self._workspace = _OutcomeWorkspace(
             in_place=np.zeros(system.size, np.int64),
@@ -128,6 +137,7 @@ def _place_parts(
 ) -> None:
     """Fill in the part that each slot has after these renewals: in place, and reallocated."""
     new_part = len(renewed)
+    # Both list the slots one group after another: by falling drift, and by rising reading.
     by_drift = snapshot.by_drift[episode]
     by_reading = snapshot.by_reading[episode]
     for slot in range(len(renewed)):
@@ -168,6 +178,7 @@ def _chance_of_breakdown(
         elif score < HIGHEST:
             chances[slot] = upper_tail(score)
         else:
+            # `HIGHEST` is the greatest score that is tabulated.
             chances[slot] = 0.0
     # Independent slots need neither margins nor a draw, so any array will do for those.
     unused = chances
@@ -188,13 +199,16 @@ def _failure_score(
     if drift > 0:
         relative_gain = max(0.0, part[GAIN_SLOPE] + drift * part[GAIN_CURVATURE])
     mean = drift * relative_gain
+    # The variance grows with the rise in Λ and with the factor's square. `relative_gain` holds the
+    # factor once already.
     spread = snapshot.spread[episode, slot] * math.sqrt(relative_gain * part[FACTOR])
     room = snapshot.failure_level - part[WEAR]
-    score = margin(table, slot, mean, spread, room, HIGHEST)
+    score = margin(table, slot, mean, spread, room, far=HIGHEST)
     # The errors of the wear and of the factor are added as if they were fully correlated.
     error = part[WEAR_DEVIATION] + mean * part[RELATIVE_FACTOR_DEVIATION]
     if error > 0:
         # In the tail, take the spread of a normal increment that would give the same chance.
-        normal_spread = abs((room - mean) / score) if 1 < score < math.inf else spread
+        is_in_tail = _TAIL_START < score < math.inf
+        normal_spread = abs((room - mean) / score) if is_in_tail else spread
         score = (room - mean) / math.sqrt(normal_spread * normal_spread + error * error)
     return score

@@ -1,6 +1,7 @@
 """The greedy policy for a value network that follows each part.
 
-At an inspection it weighs the few options of `options.py`, and takes the one with the least total
+This is one-step lookahead on the value of the post-decision state. At an inspection it weighs a few
+candidate actions, the *options* of `options.py`, and takes the one with the least total
 
     its price + (price of a breakdown) × (chance of one) + V(the state that it leaves),
 
@@ -37,7 +38,7 @@ _SLOTS_AT_ONCE = 2_000
 # The age that a failed part has left, so that it comes before every other.
 _NO_AGE_LEFT = -1e30
 
-# From the shape of some totals to what is added to them, in order to explore.
+# A function that draws noise of a given shape. Training adds it to the totals, in order to explore.
 ExplorationNoise = Callable[[tuple[int, ...]], Floats]
 
 
@@ -51,7 +52,15 @@ def layer_shapes(system: System) -> list[tuple[int, int]]:
 
 
 class WeighedOptions(NamedTuple):
-    """Options with their outcomes, the network's values and their totals, by episode and option."""
+    """Options and what they are worth, by episode and option.
+
+    Attributes:
+        options: what each renews, reads and reallocates.
+        outcomes: each one's chance of a breakdown (`risk`), the network's `inputs`, and how much a
+            reading of each slot could tell (`urgency`).
+        values: V.
+        totals: the sums that the policy minimises.
+    """
 
     options: Decision
     outcomes: OptionOutcomes
@@ -65,7 +74,8 @@ class PartValuePolicy(BuiltInPolicy):
 
     Attributes:
         layers: the network V, in the shapes of `layer_shapes`, with ReLU between them.
-        risk_price: that of a breakdown, corrected for the bias in the chances that it is given.
+        risk_price: what a breakdown costs beyond a planned replacement. Training scales it to make
+            up for the bias of the approximate chances.
     """
 
     system: System
@@ -100,8 +110,11 @@ class PartValuePolicy(BuiltInPolicy):
         Where readings are paid for, options are shortlisted first, by their totals plus `noise`.
         """
         snapshot = predictor.snapshot(state)
+        # The snapshot's last part is a new one, which is in no slot.
         parts = snapshot.parts[:, : self.system.size]
+        # AGE_LEFT is the age that a part can gain until it is *due*: within a safety margin of D.
         age_left = np.where(parts[..., FAILED], _NO_AGE_LEFT, parts[..., AGE_LEFT])
+        # A step adds the drift to the age. The tiny floor keeps a drift of 0 from dividing.
         steps_until_due = age_left / (state.drift + DRIFT_FLOOR * state.drift.mean())
         options = acting_options(self.system, steps_until_due, age_left, state.failed)
         weighed = self._weigh_options(predictor, snapshot, options)
@@ -159,6 +172,7 @@ def _shortlist_with_readings(weighed: WeighedOptions, noise: ExplorationNoise | 
     totals = weighed.totals
     if noise is not None:
         totals = totals + noise(totals.shape)
+    # Doing nothing is always option 0.
     doing_nothing = np.zeros(len(totals), int)
     best_other = 1 + totals[:, 1:].argmin(axis=1)
     shortlist = np.column_stack([doing_nothing, best_other])

@@ -17,13 +17,14 @@ from degrade_env.model.wear.estimate import Estimate, at_face_value
 from degrade_env.solving.approximate.by_part.tracking import TrackedState
 from degrade_env.support.arrays import Floats, Integers
 
-# A part is *due* when its wear is this many standard deviations short of D.
+# A part is *due* when its mean wear is this many standard deviations short of D. The standard
+# deviation is that of its wear one step on: its present error, and a typical slot's spread.
 _DUE_MARGIN = 2.0
 # A filter's estimate of a factor can be 0 or less. It is raised to this.
 _LEAST_FACTOR = 0.05
 
 # The columns of a part.
-WEAR = 0
+WEAR = 0  # The filter's estimate, as are FACTOR and AGE.
 WEAR_DEVIATION = 1  # The standard deviation of the error in WEAR.
 AGE_LEFT = 2  # The age that the part can gain until it is due.
 GAIN_SLOPE = 3  # In a slot of drift d, the mean increment is d (GAIN_SLOPE + d GAIN_CURVATURE).
@@ -32,7 +33,7 @@ RELATIVE_FACTOR_DEVIATION = 5  # The standard deviation of the error in FACTOR, 
 FACTOR = 6
 AGE = 7
 FAILED = 8  # 1 or 0.
-READING = 9
+READING = 9  # The wear as it is shown, by which a reallocation orders the parts.
 _COLUMNS = 10
 
 
@@ -41,9 +42,11 @@ class PartsSnapshot(NamedTuple):
 
     Attributes:
         parts: the columns above. One more part, after those in the slots, is a new one.
-        by_drift: group by group, the slots by falling drift.
-        by_reading: group by group, the slots by rising reading.
+        drift, spread: those that each slot is expected to have in the coming interval.
+        by_drift: the slots, one group after another, and within a group by falling drift.
+        by_reading: the same, but within a group by rising reading.
         group_ends: where each group ends in those two orders.
+        failure_level, life: the system's D, and its life in steps.
         tolerated: how many parts may have failed without a breakdown.
     """
 
@@ -66,7 +69,7 @@ class SnapshotMaker:
         self._group_ends = group_ends(system)
         self._group_labels = system.group_labels
         self._life = system.life
-        # By field of `Estimate`, episode and slot.
+        # The estimate of a part with no wear. Its axes are `Estimate`'s field, episode and slot.
         self._new_part = np.array(at_face_value(system, np.zeros(1)))[:, None]
 
     def snapshot(self, state: TrackedState) -> PartsSnapshot:
@@ -98,8 +101,9 @@ class SnapshotMaker:
         half = curve.wear_at(parts.age + step / 2)
         whole = curve.wear_at(parts.age + step)
 
-        deviation_after_step = np.sqrt(wear_variance + (system.spread**2).mean())
-        room = system.failure_level - parts.wear - _DUE_MARGIN * deviation_after_step
+        std_after_step = np.sqrt(wear_variance + (system.spread**2).mean())
+        room = system.failure_level - parts.wear - _DUE_MARGIN * std_after_step
+        # The part is due once Λ has risen by room / f. With the exponent 1, Λ(a) is a itself.
         if system.ageing == 1:
             age_left = room / factor
         else:
@@ -109,6 +113,7 @@ class SnapshotMaker:
         table[..., WEAR] = parts.wear
         table[..., WEAR_DEVIATION] = np.sqrt(wear_variance)
         table[..., AGE_LEFT] = age_left
+        # These are the coefficients of the quadratic through the three values of Λ.
         table[..., GAIN_SLOPE] = factor * (4 * half - whole - 3 * now) / step
         table[..., GAIN_CURVATURE] = factor * 2 * (whole - 2 * half + now) / step**2
         table[..., RELATIVE_FACTOR_DEVIATION] = np.sqrt(parts.factor_variance.clip(0)) / factor

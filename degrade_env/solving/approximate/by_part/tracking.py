@@ -1,6 +1,8 @@
 """What the observations of a batch of episodes say about each part, for a value network.
 
 The estimates come from the same Kalman filter that the built-in rules use: `policies/tracking.py`.
+Its `Tracking` holds arrays by slot and then by episode. It is run as a list of compiled stages,
+each with the struct that it works on: `taking_in` for new readings, and `following` for a decision.
 """
 
 from collections.abc import Callable
@@ -20,14 +22,18 @@ from degrade_env.support.arrays import Flags, Floats, Integers
 from degrade_env.support.checks import InputError
 
 # A posterior mean can be 0 or less, which no law of wear allows. So a drift is at least this share
-# of the slots' mean.
+# of the slots' mean. Any tiny share would do.
 _LEAST_DRIFT = 1e-6
 
 
 class TrackedState(NamedTuple):
     """What is known at an inspection, by episode and slot.
 
-    With hidden rates, `drift` is the posterior mean and `spread` allows for its error.
+    Attributes:
+        parts: the filter's estimates of the parts.
+        readings: the wear as it is shown.
+        failed: whether the part shows as failed.
+        drift, spread: with hidden rates, the posterior mean, and a spread that includes its error.
     """
 
     parts: Estimate
@@ -55,8 +61,8 @@ class EpisodeTracker:
     """A tracker of the parts in a batch of episodes. Where readings err, it needs every decision.
 
     Args:
-        start: what is known to begin with, as the last two arguments of
-            `BuiltInPolicy.controller_from`. The default is new parts.
+        start: the estimates to begin with, and whether they have already taken in the first
+            observations. The default is new parts.
     """
 
     def __init__(self, system: System, start: tuple[Estimate, bool] | None = None) -> None:
@@ -74,13 +80,14 @@ class EpisodeTracker:
         tracking = self._tracking
         observed.fill(seen)
         if not system.part_fields:
-            # The network has an input for the age, even where that tells no more than the wear.
+            # Parts that neither age nor differ show no ages. The network still has an input for
+            # the age, so the wear stands in for it.
             tracking.ages[:] = tracking.readings.clip(0)
-        if len(observed.rate_deviations):
+        shows_hidden_rates = len(observed.rate_deviations) > 0
+        if shows_hidden_rates:
             self._allow_for_hidden_rates()
         for stage, struct in tracking.taking_in():
             stage(struct)
-        # The tracker's arrays are by slot and then by episode.
         readings = tracking.readings.T.copy()
         return TrackedState(
             parts=tracking.estimates(),
@@ -95,8 +102,10 @@ class EpisodeTracker:
         tracking = self._tracking
         tracking.carried.actions[:] = np.where(decision.moves, REALLOCATE, NOTHING)
         if self._system.renews_parts:
+            # A mark of 1 asks for that slot's part to be renewed.
             tracking.marks[:] = decision.renewed.T
         else:
+            # All the parts go together, so the first slot's flag speaks for them all.
             tracking.carried.actions[decision.renewed[:, 0]] = REPLACE
         for stage, struct in tracking.following():
             stage(struct)
@@ -108,16 +117,20 @@ class EpisodeTracker:
         least_drift = _LEAST_DRIFT * system.drift.mean()
         wears = system.drift[:, None] > 0
         tracking.drift[:] = np.where(wears, tracking.drift.clip(least_drift), 0.0)
-        drift_deviations = self._observed.rate_deviations * system.interval
-        tracking.spread[:] = np.hypot(system.spread[:, None], drift_deviations)
+        # `rate_deviations` are the posterior standard deviations of the rates.
+        drift_errors = self._observed.rate_deviations * system.interval
+        tracking.spread[:] = np.hypot(system.spread[:, None], drift_errors)
 
     def _begin(self, shape: tuple[int, ...]) -> None:
         """Start afresh, for observations of this shape."""
         system = self._system
         self._shape = shape
         self._observed = Observed(system, shape, marks=system.renews_parts)
+        # A sight is the observations as the filter reads them. With this flag off, the filter takes
+        # its ages from there even if they were guessed from the wear, and does not count its own.
         sight = self._observed.sight._replace(ages_are_guessed=False)
         if not system.part_fields:
+            # This is room for the stand-in ages of `take_in`.
             sight = sight._replace(ages=np.empty_like(sight.readings))
         recall = Recall.LATEST_READING
         errors = np.zeros(system.size)
@@ -159,6 +172,7 @@ class TrackingController:
             raise InputError(
                 f"previous_action needs {len(self._pending.moves)} actions, not {len(done)}"
             )
+        # A row has a mark for each slot, and then whether to reallocate.
         rows = as_rows(self._system, done)
         renewed = rows[:, :-1] == RENEW
         reallocated = rows[:, -1] > 0

@@ -1,8 +1,11 @@
-"""Fitted value iteration without cycles: TD(λ) on the states that the actions leave.
+"""Fitted value iteration without cycles: TD(λ) on post-decision states.
 
-Copies of the system run on from round to round, and explore by adding noise to the options'
-totals (`policy.py`). Let V_t be the network's value of the option taken at step t, B_t the least
-total of any option there, and γ a slight discount. The temporal-difference error and the target are
+An *option* is a candidate action. Its *total* is its price, plus the price of its *risk* (its
+approximate chance of a breakdown), plus the network's value of the state that it leaves. Copies of
+the system run on from round to round, and explore by adding noise to the totals.
+
+Let V_t be the network's value of the option taken at step t, B_t the least total of any option
+there, and γ a slight discount. The temporal-difference error and the target are
 
     d_t = γ B_{t+1} − V_t − g
     G_t = V_t + d_t + λ d_{t+1} + λ² d_{t+2} + …
@@ -35,7 +38,7 @@ _STEPS_A_ROUND = 32_000
 # Beyond this many slots a step is slow, and a round's steps fall with this power of the slots.
 _FEW_SLOTS = 10
 _STEPS_EXPONENT = 0.7
-# The copies are as many as can each play this many lives in a round, within these limits.
+# A round's steps are split among copies that each play about this many lives, within these limits.
 _LIVES_A_ROUND = 4
 _LEAST_COPIES = 32
 _MOST_COPIES = 500
@@ -50,19 +53,23 @@ _LAST_LEARNING_RATE = 1e-4
 # The standard deviation of the noise on the totals falls too. It is in costs of a step.
 _FIRST_NOISE = 0.3
 _LAST_NOISE = 0.05
-# About once in this many lives the noise is far wider: a life's cost over the second number.
+# About once in this many lives, a copy's noise is far wider.
 _LIVES_BETWEEN_WIDE_NOISE = 3
+# Its standard deviation is then the cost of a life, divided by this.
 _WIDE_NOISE_DIVISOR = 3
 # A return reaches this many lives ahead. More leans less on the network, and has more noise.
 _REACH_IN_LIVES = 0.5
 # 1 / (1 − γ), in lives. A longer one is nearer to the long-run cost, and damps errors less.
 _DISCOUNT_HORIZON_IN_LIVES = 50
-# The summed risks behind the correction of their price keep this share from round to round.
+# The price of a breakdown is scaled by the ratio of two sums of its chances: the engine's true ones
+# over the policy's approximate ones. Each sum keeps this share from one round to the next.
 _RISK_MEMORY = 0.8
 # Both sums have a prior worth this many lives' cost, which steadies the ratio of slight risks.
 _RISK_PRIOR_IN_LIVES = 10
 # This is added to each input's standard deviation, so that a steady input is not blown up.
 _LEAST_INPUT_SCALE = 0.05
+# An output of 1 stands for the cost of a life divided by this, so that targets are of the order 1.
+_COST_UNITS_A_LIFE = 4
 
 
 class _PlayedStep(NamedTuple):
@@ -71,7 +78,7 @@ class _PlayedStep(NamedTuple):
     Attributes:
         inputs, risk, value: those of the option that was taken.
         least_total: B, of all the options.
-        regret: how much more the total of the option taken was.
+        regret: the total of the option taken, less B. It is a cost, and not a percentage.
     """
 
     inputs: Any
@@ -82,7 +89,13 @@ class _PlayedStep(NamedTuple):
 
 
 class _PlayedRound(NamedTuple):
-    """Rows to fit, and the summed chances of a breakdown: the engine's and the policy's."""
+    """What one round gives to learn from.
+
+    Attributes:
+        inputs, targets: the network's inputs and G, with a row for each step of each copy.
+        true_risk: the sum of the steps' chances of a breakdown, as the engine counts them.
+        assumed_risk: the same sum, as the policy approximates them.
+    """
 
     inputs: Any
     targets: Floats
@@ -93,24 +106,29 @@ class _PlayedRound(NamedTuple):
 def fit_by_part(
     system: System, ceiling: float, rounds: int, seed: np.random.SeedSequence, progress: Progress
 ) -> PartValuePolicy:
-    """A policy that follows each part. `ceiling` is the cost per unit of time of any other."""
+    """A policy that follows each part.
+
+    `ceiling` is the cost per unit of time of some known policy. It only sets the scale of costs.
+    """
     rng = np.random.default_rng(seed)
     step_cost = ceiling * system.interval
+    # The extra step keeps a very short life from being under one step.
     life = system.life + 1
+    # A failure costs this much more than a planned replacement.
     surcharge = system.costs.corrective - system.costs.preventive
     blank_layers = tuple(np.zeros(shape, np.float32) for shape in layer_shapes(system))
     policy = PartValuePolicy(system, blank_layers, surcharge)
     runs = _TrainingRuns(system, rng, step_cost)
-    network = _StandardisedNetwork(system, rng, cost_unit=step_cost * life / 4)
+    network = _StandardisedNetwork(system, rng, cost_unit=step_cost * life / _COST_UNITS_A_LIFE)
 
     true_risk = 0.0
     assumed_risk = 0.0
     prior_cost = _RISK_PRIOR_IN_LIVES * step_cost * life
     latest: collections.deque[_PlayedRound] = collections.deque(maxlen=_ROUNDS_KEPT)
     learning_rates = np.geomspace(_FIRST_LEARNING_RATE, _LAST_LEARNING_RATE, rounds)
-    noise_deviations = np.geomspace(_FIRST_NOISE, _LAST_NOISE, rounds) * step_cost
+    noise_stds = np.geomspace(_FIRST_NOISE, _LAST_NOISE, rounds) * step_cost
     for index in range(rounds):
-        played = runs.play_round(policy, noise_deviations[index])
+        played = runs.play_round(policy, noise_stds[index])
         latest.append(played)
         network.fit(latest, float(learning_rates[index]), rng)
 
@@ -119,6 +137,7 @@ def fit_by_part(
         true_cost = true_risk * abs(surcharge) + prior_cost
         assumed_cost = assumed_risk * abs(surcharge) + prior_cost
         layers = network.plain_layers()
+        # A fit that has diverged leaves the policy as it was.
         if all(np.isfinite(weights).all() for weights in layers):
             policy = PartValuePolicy(system, layers, surcharge * true_cost / assumed_cost)
         progress(index + 1, rounds)
@@ -135,6 +154,7 @@ class _TrainingRuns:
         steps = _STEPS_A_ROUND * min(1, _FEW_SLOTS / system.size) ** _STEPS_EXPONENT
         copies = int(np.clip(steps / (_LIVES_A_ROUND * self._life), _LEAST_COPIES, _MOST_COPIES))
         self._steps_a_copy = round(steps / copies)
+        # With the conditional estimator, the engine sums the true chances in its tally's RISK.
         self._engine = Engine(Dynamics(system, conditional=True), copies)
         self._engine.restart(slice(None), rng)
         # Copies that all started new would stay in step for long.
@@ -143,12 +163,12 @@ class _TrainingRuns:
         self._episodes = EpisodeTracker(system)
         self._predictor = OutcomePredictor(system)
 
-    def play_round(self, policy: PartValuePolicy, noise_deviation: float) -> _PlayedRound:
+    def play_round(self, policy: PartValuePolicy, noise_std: float) -> _PlayedRound:
         observations = self._engine.observe()
         self._engine.block.tally[RISK] = 0.0
         steps = []
         for _ in range(self._steps_a_copy):
-            step, observations = self._play_step(policy, observations, noise_deviation)
+            step, observations = self._play_step(policy, observations, noise_std)
             steps.append(step)
         played = _PlayedStep(*map(np.array, zip(*steps, strict=True)))
         return _PlayedRound(
@@ -160,12 +180,12 @@ class _TrainingRuns:
         )
 
     def _play_step(
-        self, policy: PartValuePolicy, observations: Any, noise_deviation: float
+        self, policy: PartValuePolicy, observations: Any, noise_std: float
     ) -> tuple[_PlayedStep, Any]:
         """One step of every copy, and the observations that follow it."""
 
         def noise(shape: tuple[int, ...]) -> Floats:
-            return self._exploration_noise(shape, noise_deviation)
+            return self._exploration_noise(shape, noise_std)
 
         state = self._episodes.take_in(observations)
         weighed = policy.weigh(self._predictor, state, noise)
@@ -174,6 +194,7 @@ class _TrainingRuns:
         taken = (totals + noise(totals.shape)).argmin(axis=1)
         decision = weighed.options.at(copies, taken)
         self._episodes.follow(decision)
+        # The engine takes its normals by copy, and stores them transposed.
         normals = self._rng.standard_normal(self._engine.block.normals.shape[::-1])
         observations = self._engine.step(decision.as_actions(policy.system), normals)
         least_total = totals.min(axis=1)
@@ -186,13 +207,13 @@ class _TrainingRuns:
         )
         return step, observations
 
-    def _exploration_noise(self, shape: tuple[int, ...], deviation: float) -> Floats:
+    def _exploration_noise(self, shape: tuple[int, ...], std: float) -> Floats:
         """Noise for totals that are by copy and option."""
-        noise = self._rng.normal(0, deviation, shape)
+        noise = self._rng.normal(0, std, shape)
         # Now and then an option is taken almost whatever its value, but not whatever its risk.
         is_wide = self._rng.random(shape[0]) * _LIVES_BETWEEN_WIDE_NOISE * self._life < 1
-        wide_deviation = self._step_cost * self._life / _WIDE_NOISE_DIVISOR
-        noise[is_wide] *= wide_deviation / deviation
+        wide_std = self._step_cost * self._life / _WIDE_NOISE_DIVISOR
+        noise[is_wide] *= wide_std / std
         return noise
 
     def _returns(self, played: _PlayedStep) -> Floats:
@@ -201,6 +222,7 @@ class _TrainingRuns:
         trace_decay = 1 - 1 / (1 + _REACH_IN_LIVES * self._life)
         values = played.value[:-1]
         errors = discount * played.least_total[1:] - values
+        # This subtracts g.
         errors -= errors.mean()
         is_nearly_greedy = played.regret < self._step_cost
         decays = np.where(is_nearly_greedy, trace_decay, 0.0)
@@ -215,6 +237,7 @@ class _StandardisedNetwork:
     """The network as it is trained: on standardised inputs, with values in a `cost_unit`."""
 
     def __init__(self, system: System, rng: np.random.Generator, cost_unit: float) -> None:
+        # A variance of 1 / rows keeps a layer's sums about as large as its inputs.
         self._layers = [
             rng.normal(0, rows**-0.5, (rows, columns)).astype(np.float32)
             for rows, columns in layer_shapes(system)
@@ -235,6 +258,7 @@ class _StandardisedNetwork:
             self._input_scales = inputs.std(axis=0) + _LEAST_INPUT_SCALE
         inputs = (inputs - self._input_means) / self._input_scales
         targets = np.concatenate([played.targets for played in rounds]) / self._cost_unit
+        # The trainer fits a weighted sum of the outputs, and here there is only one.
         multipliers = np.ones((len(targets), 1))
         self._trainer.fit(inputs, multipliers, targets, learning_rate, rng)
 
