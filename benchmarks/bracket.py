@@ -2,7 +2,7 @@
 
     python benchmarks/bracket.py [NAME ...] [--threads 1] [--out FOLDER]
 
-It prints a row of the table in docs/solving.md for each system, with the seed 0.
+It prints a row of the table in docs/methods/solving.md for each system, with the seed 0.
 """
 
 import argparse

@@ -69,7 +69,7 @@ def price_that_meets(
     least = max(least_price(system), 1 / checks.LARGEST)
 
     def price_at(log_price: float) -> float:
-        # Rounded, so that a later call finds the same tunings in the cache.
+        # Rounded, so that a later `advise` finds the policies for these prices in its disk cache.
         rounded = float(f"{math.exp(log_price):.3g}")
         return min(max(least, rounded), checks.LARGEST)
 

@@ -49,6 +49,8 @@ def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.Da
     squares = by_visit_and_slot(scores**2)
     counts = by_visit_and_slot(np.ones(len(scores)))
     # As [slot, other slot], over the visits at which both were read: n, Σuv, Σu² and Σu² Σv².
+    # A slot may hold several parts at a visit. The sums then take in every pair of one from each
+    # slot, and n still counts that visit once.
     shared_visits = (counts.sign().T @ counts.sign()).toarray()
     products = (sums.T @ sums).toarray()
     shared_squares = (squares.T @ counts).toarray()
@@ -84,7 +86,9 @@ def without_error(pairs: pd.DataFrame, wear_shares: "pd.Series[float]") -> pd.Da
     # the square of the correlation that is expected to show, and the noise is r's variance, 1 / n.
     signal_to_noise = pairs["increments"] * (_PRIOR_CORRELATION * attenuation) ** 2
     share_corrected = 1 / (1 + 1 / signal_to_noise)
-    correlation = (pairs["correlation"] / (1 - share_corrected * (1 - attenuation))).clip(-1, 1)
+    # The divisor runs from 1, for no correction, to `attenuation`. It is a rule of thumb.
+    divisor = 1 - share_corrected * (1 - attenuation)
+    correlation = (pairs["correlation"] / divisor).clip(-1, 1)
     return pairs.assign(correlation=correlation.clip(low, high), low=low, high=high)
 
 
@@ -108,6 +112,7 @@ def correlation_matrix(slots: list[str], pairs: pd.DataFrame) -> Floats:
     one = index.get_indexer(pd.Index(pairs["slot"]))
     other = index.get_indexer(pd.Index(pairs["other"]))
     # The wider its interval, the more a correlation is shrunk: to 0 if it reaches from −1 to 1.
+    # The square is a choice, which leaves a narrow interval's estimate nearly as it is.
     share_kept = 1 - ((pairs["high"] - pairs["low"]) / 2) ** 2
     matrix[one, other] = matrix[other, one] = pairs["correlation"] * share_kept
     # The pairs' estimates may contradict each other, which shows as negative eigenvalues. Those

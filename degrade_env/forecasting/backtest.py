@@ -45,7 +45,7 @@ _MOST_LIVES_TESTED = 120
 _MOST_QUESTIONS_COPIED = 200
 
 # These bound what one test beyond the log can do. They are by judgement, with the series that
-# docs/forecasting.md names in view, and benchmarks/backtests.py scores them.
+# docs/methods/forecasting.md names in view, and benchmarks/backtests.py scores them.
 # A test is taken to reach at least this distance beyond what it was given.
 _LEAST_DISTANCE = 0.5
 _MOST_DRIFT = 0.8

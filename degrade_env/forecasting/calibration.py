@@ -27,7 +27,7 @@ from degrade_env.support.arrays import Flags, Floats
 QUANTILES = (0.5, 0.025, 0.975)
 _MISS_CHANCE = 0.05
 
-# These are by judgement, with the series that docs/forecasting.md names in view. The script
+# These are by judgement, with the series that docs/methods/forecasting.md names in view. The script
 # benchmarks/backtests.py scores them.
 # The weight of the median's error in the score.
 _MEDIAN_WEIGHT = 4

@@ -39,9 +39,9 @@ class Drift(NamedTuple):
 
 NO_DRIFT = Drift(0.0, 0.0)
 
-# These were set on the series that docs/forecasting.md names, and benchmarks/backtests.py scores
-# them. Larger values give intervals that hold more often, and are wider.
-# The baseline drift of steady wear.
+# These were set on the series that docs/methods/forecasting.md names, and benchmarks/backtests.py
+# scores them. Larger values give intervals that hold more often, and are wider. The baseline drift
+# of steady wear.
 _STEADY_DRIFT = 0.06
 # The baseline drift of wear whose pace has already changed.
 _BENDING_DRIFT = 0.2

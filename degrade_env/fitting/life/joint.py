@@ -1,5 +1,8 @@
 """Ageing and variation in a log, and its increments as they would be without either.
 
+The curve of ageing and the spread of the parts' factors are fitted by a Kalman filter's likelihood
+(`selection.py`). This module then makes a time-scale transformation with them.
+
 An increment's duration is multiplied by the mean slope of the curve of ageing over it, and its wear
 is divided by its part's factor. What is left has a constant rate in each slot, so that the law of
 wear and the correlations can be judged on it.
@@ -66,10 +69,12 @@ def fit_jointly(
             return JointFit(None, increments, [warning])
         return JointFit(None, increments, [])
 
+    # A little wear at a part's first reading is either age or the scatter of new parts.
     lives = with_likelier_starts(lives, wears, error)
     selection = select(lives, wears, ageing, error)
     # The `chosen` model has the form that was asked for, and the `best` one has the form that the
-    # log calls for. The `general` one only bounds the effects that those leave out.
+    # log calls for. The `general` one is a power curve with factors. Where the others have no
+    # ageing or no factors, its intervals say how much of those could have gone unnoticed.
     chosen = life_model(selection.chosen, selection.general)
     if selection.best is selection.chosen:
         best = chosen
@@ -110,9 +115,12 @@ def _effects(lives: Lives, fit: Fitted, new_level: float) -> pd.DataFrame:
     ends = run.ends[0][lives.life]
     factors = ends[:, FACTOR].clip(_LEAST_FACTOR)
     # If a part was first seen worn, then the faster it has proved to be, the younger it was. The
-    # filter gives the age for the factor 1, and for 1 + `NUDGE`. That is extended linearly.
+    # filter gives the age for the factor 1, and for 1 + `NUDGE`. That is extended linearly. The
+    # two differ only in the age at the first reading, so one correction serves for the whole life.
     age_correction = (factors - 1) / NUDGE * (ends[:, FASTER_AGE] - ends[:, AGE])
     ages = (run.ages[0] + age_correction).clip(0)
+    # At a part's first reading this difference spans two parts. Those rows, `lives.starts`, are
+    # dropped at the end.
     mean_gain = np.diff(fitted_wear_at(ages, parameters.curves[0]), prepend=0.0)
     speeds = parameters.speeds[0, lives.slot]
     age_gained = speeds * lives.duration

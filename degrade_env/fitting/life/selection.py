@@ -53,7 +53,7 @@ _MOST_LOG_ERROR_STDERR = 0.3
 
 # The filter takes the age of a part that was first seen worn as surer than it is. So the
 # posterior's variance is multiplied by 1 plus this times the share of such parts. It was set on
-# simulated logs, so that their intervals hold. docs/estimates.md gives the coverage.
+# simulated logs, so that their intervals hold. docs/methods/fitting.md gives the coverage.
 _VARIANCE_INFLATION_IF_FIRST_SEEN_WORN = 4.0
 
 

@@ -19,7 +19,7 @@ from degrade_env.forecasting.histories import Histories
 from degrade_env.forecasting.questions import Question
 from degrade_env.support.arrays import Flags, Floats, Integers
 
-# These are by judgement, with the series that docs/forecasting.md names in view. The script
+# These are by judgement, with the series that docs/methods/forecasting.md names in view. The script
 # benchmarks/backtests.py scores them.
 # The fewest peers for a forecast. They leave the regression three degrees of freedom.
 FEWEST_PEERS = 6

@@ -13,6 +13,9 @@ The functions work on a `Frame`, a block of copies of the system. Its `numbers` 
 or REALLOCATE for each copy, and in `frame.marking.marks`, with KEEP (0), RENEW (1) or READ for each
 slot and copy. Of `marking.renewal`, `tolerated` is how many parts can fail without a breakdown, and
 a reading from `failed_from` on shows a failure.
+
+Under paid inspection, a "reading" here is the filter's estimate of the wear. A slot that is marked
+READ is measured after the coming interval, in time for the next decision.
 """
 
 from dataclasses import dataclass
@@ -37,7 +40,7 @@ def _mark_renewals(frame: Frame) -> None:
     """Steps 1 and 2: mark the parts to renew, in the copies where a visit is due."""
     marking: Any = frame.marking
     renewal = marking.renewal
-    size = len(frame.spread)
+    size = len(frame.readings)
     copies = frame.copies
     replace_at = frame.numbers[_REPLACE_AT]
     renew_above = frame.numbers[_RENEW_ABOVE]
@@ -67,7 +70,7 @@ def _mark_renewals(frame: Frame) -> None:
 def _choose_reallocations(frame: Frame) -> None:
     """Step 3: fill the actions, by the gaps that are left once the marked parts are new."""
     marking: Any = frame.marking
-    for slot in range(len(frame.spread)):
+    for slot in range(len(frame.readings)):
         readings = frame.readings[slot]
         marked = marking.marks[slot]
         left = marking.left[slot]
@@ -87,7 +90,7 @@ def _mark_readings(frame: Frame) -> None:
     marking: Any = frame.marking
     failed_from = marking.renewal.failed_from
     read_above = frame.numbers[_READ_ABOVE]
-    for slot in range(len(frame.spread)):
+    for slot in range(len(frame.readings)):
         readings = frame.readings[slot]
         marked = marking.marks[slot]
         # Under paid inspection, these rows of the observation hold the wear's standard deviations.
@@ -104,6 +107,7 @@ def opportunistic(frame: Frame) -> None:
     marking: Any = frame.marking
     _mark_renewals(frame)
     _choose_reallocations(frame)
+    # `marking.reading` is the mark that asks for a reading. It is KEEP where all of them come free.
     is_inspection_paid = marking.reading == READ
     if is_inspection_paid:
         _mark_readings(frame)

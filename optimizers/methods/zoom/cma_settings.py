@@ -1,7 +1,7 @@
 """The settings of `Zoom`'s CMA-ES, for each kind of noise.
 
-They were set on the BBOB suite of test functions. A *pace* here is such a group of settings, and
-has nothing to do with wear. The *model* is a quadratic that is fitted to the latest generations.
+They were set on the BBOB suite of test functions.
+The *model* is a quadratic that is fitted to the latest generations.
 """
 
 from typing import NamedTuple

@@ -15,9 +15,13 @@ BBOB test functions and on the example systems of the tire, the battery and the 
 import math
 
 from optimizers.methods.zoom import noise
+from optimizers.methods.zoom.cma_settings import (
+    UNDER_LITTLE_NOISE,
+    UNDER_PROPORTIONAL_NOISE,
+    CmaSettings,
+)
 from optimizers.methods.zoom.evolution import population_size
 from optimizers.methods.zoom.explorer import Explorer
-from optimizers.methods.zoom.cma_settings import UNDER_LITTLE_NOISE, UNDER_PROPORTIONAL_NOISE, CmaSettings
 
 # In a round, the signal is to be this many standard errors. More leaves less for the last phase.
 _ROUND_RESOLUTION = 5.0

@@ -7,7 +7,7 @@ Two things are added to pycma's strategy:
 - A quadratic surrogate model (`quadratic.py`). Where that has been predicting the order, its
   minimum joins each generation, and it ranks a few more generations that are never observed.
 
-The `CmaSettings` holds the settings that depend on the kind of noise: the fewest `replications`, the
+The `CmaSettings` depend on the kind of noise: the fewest `replications`, the
 generations between their reviews, how many points the model is fitted to, and the rank correlations
 that it must reach for each of its two uses. Observed `values` are [point, replication].
 
@@ -21,8 +21,8 @@ import math
 import numpy as np
 from scipy.stats import rankdata
 
-from optimizers.methods.zoom.noise import signal_to_noise
 from optimizers.methods.zoom.cma_settings import CmaSettings
+from optimizers.methods.zoom.noise import signal_to_noise
 from optimizers.methods.zoom.quadratic import Quadratic
 from optimizers.protocol import Batch, Floats
 from optimizers.space import Space
@@ -191,7 +191,9 @@ class Evolution:
         # This matrix turns an offset in the unit cube into z.
         whitening = inverse_root / np.reshape(step_sizes * self._scale, (-1, 1))
         centre = self._start + self._scale * mean
-        model = Quadratic(list(self._generations), centre, whitening, self._settings.points_per_term)
+        model = Quadratic(
+            list(self._generations), centre, whitening, self._settings.points_per_term
+        )
         self._model = model
         newton_step = step_sizes * strategy.sm.transform(model.newton_step(_LONGEST_NEWTON_STEP))
         for _ in range(self._unobserved_generations):

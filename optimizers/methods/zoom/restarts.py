@@ -8,7 +8,7 @@ rest of the budget. A last race holds the answer against the surface's (`optimiz
 The *surface* is the surrogate that was fitted before this phase. Its `good_height`, by which a good
 point of the first design lies above the lowest, is the yardstick for the values. A run has
 *stalled* when noise has made it quadruple its replications, and its `scatter` is how much the
-values of its last generation differ. The `CmaSettings` holds the settings of CMA-ES, among them a point's
+values of its last generation differ. The `CmaSettings` include a point's
 fewest `replications`. Observed `values` are [point, replication].
 
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
@@ -17,8 +17,8 @@ The constants are round numbers chosen by judgement; `__init__.py` says what che
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from optimizers.methods.zoom.evolution import Evolution
 from optimizers.methods.zoom.cma_settings import CmaSettings
+from optimizers.methods.zoom.evolution import Evolution
 from optimizers.methods.zoom.surface import Surface
 from optimizers.protocol import Floats
 from optimizers.race import winner

@@ -10,6 +10,8 @@ as little more than "high". As points gather on the floor s shrinks: it is to th
 field's *lens*, a warping that magnifies the best point, is to the axes. The noise of g follows by
 the delta method. A `deviation` here is always the standard deviation of one replication.
 
+A batch's `values` are [point, replication]. Under common random numbers a column shares its seed.
+
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
 
@@ -60,10 +62,12 @@ class Surface:
         best: the observed point that is lowest on the surface.
         noise_deviation: a replication's median standard deviation at the leading points. This and
             the rest are in the objective's unit.
-        signal: the height within which the best few points lie.
+        signal: the height within which the best few points lie. The search replicates until its
+            standard errors are small beside this, so that it can rank those points.
         signal_level: the mean at that height.
         good_height: the height of a good point of the survey. That is the space-filling batch with
-            which a search starts, and is known by being the largest.
+            which a search starts, and is known by being the largest. Noise that is small beside
+            this counts as little.
     """
 
     def __init__(self, dimension: int) -> None:

@@ -2,7 +2,8 @@
 
 An *option* is one such candidate action. The options are held in a `Decision`, by episode and
 option: `moves` says whether it reallocates, and `renewed` and `read` have a flag for each slot.
-Parts are renewed by the set, and a slot that is in none counts as a set of its own.
+Parts are renewed by the set, and a slot that is in none counts as a set of its own. Unless the
+system `renews_parts` singly, an option renews all of them or none.
 
 A part is *due* when its wear comes within a safety margin of D (`snapshot.py`). Its *age left* is
 the age that it can gain until then, which does not depend on its slot.
@@ -47,14 +48,16 @@ def acting_options(
 def reading_options(chosen: Decision, urgency: Floats) -> Decision:
     """Each chosen option with readings of its k most urgent slots, for several k.
 
+    `chosen` is the policy's shortlist: doing nothing, and the best of the other acting options.
     `urgency` is how much a reading could tell, by episode, chosen option and slot. A renewed slot
     is not read, nor is one with no urgency.
     """
     episodes, _, size = urgency.shape
     counts = _counts_to_try(size)
     urgency = np.where(chosen.renewed, 0.0, urgency)
-    # A slot is read if its rank is under k. As k is at most `size`, that rank is never read.
+    # A slot is read if its rank is under k. One with no urgency ranks as `size`, beyond every k.
     ranks = np.where(urgency > 0, _ranks(-urgency), size)
+    # As [episode, chosen option, k, slot].
     read = ranks[:, :, None] < counts[:, None]
     return Decision(
         renewed=chosen.renewed.repeat(len(counts), axis=1),
