@@ -1,6 +1,7 @@
 """How often a clean log is taken for one with a slip, and how often a slip is caught.
 
-This checks the thresholds of degrade_env/logs/detectors, and gives the table in docs/methods/logs.md.
+This checks the thresholds of degrade_env/logs/detectors,
+and gives the table in docs/methods/logs.md.
 
 python benchmarks/slips.py --logs 500
 """

@@ -62,7 +62,7 @@ def scatter(routing: Routing) -> None:
 def gather(routing: Routing) -> None:
     whole = routing.whole
     lanes = routing.lanes
-    # Any description of the system follows these entries, and does not change in an episode.
+    # The entries that change are those with bounds. Any description of the system follows them.
     changing_entries = lanes.bounds.shape[1]
     for lane in range(lanes.block.copies):
         if routing.holders[lane] == _FREE:
@@ -100,28 +100,30 @@ class Mixture(Engine):
         super().__init__(max(choices, key=_draws_per_slot), copies)
         self._choices = choices
         self._by_system: dict[int, _SystemLanes] = {}
-        self._lanes = np.zeros(copies, np.int64)
+        # By copy, the lane that it holds in its system's engine.
+        self._lane_by_copy = np.zeros(copies, np.int64)
         self.system_indices = np.full(copies, _FREE)
 
     def assign(self, copies: Integers, system_indices: Integers) -> None:
         """Give these copies lanes of these systems. Each then needs a `restart` or a snapshot."""
         earlier = self.system_indices[copies]
         self.system_indices[copies] = system_indices
-        left = np.unique(earlier[earlier != _FREE])
-        for index in left.tolist():
+        vacated = np.unique(earlier[earlier != _FREE])
+        for index in vacated.tolist():
             leaving = copies[earlier == index]
-            self._by_system[index].holders[self._lanes[leaving]] = _FREE
-        for index in np.union1d(left, system_indices).tolist():
+            self._by_system[index].holders[self._lane_by_copy[leaving]] = _FREE
+        for index in np.union1d(vacated, system_indices).tolist():
             arriving = copies[system_indices == index]
             holders = self._with_room(index, len(arriving)).holders
             lanes = np.flatnonzero(holders == _FREE)[: len(arriving)]
             holders[lanes] = arriving
-            self._lanes[arriving] = lanes
+            self._lane_by_copy[arriving] = lanes
 
     def _with_room(self, index: int, arrivals: int) -> _SystemLanes:
         """The system's lanes, made anew if too few are free, or if most would be."""
         old = self._by_system.get(index)
-        taken = np.flatnonzero([] if old is None else old.holders != _FREE)
+        old_holders = np.empty(0, np.int64) if old is None else old.holders
+        taken = np.flatnonzero(old_holders != _FREE)
         needed = len(taken) + arrivals
         if old is not None and needed <= len(old.holders) <= 2 * needed + _FEW_LANES:
             return old
@@ -131,8 +133,9 @@ class Mixture(Engine):
         if old is not None:
             kept = np.arange(len(taken))
             load_snapshot(new.engine, kept, take_snapshot(old.engine, taken))
-            new.holders[kept] = old.holders[taken]
-            self._lanes[old.holders[taken]] = kept
+            staying = old_holders[taken]
+            new.holders[kept] = staying
+            self._lane_by_copy[staying] = kept
         self._by_system[index] = new
         return new
 
@@ -141,14 +144,17 @@ class Mixture(Engine):
         indices = self.system_indices[chosen]
         found = []
         for index in np.unique(indices).tolist():
-            playing = chosen[indices == index]
-            found.append(Occupancy(self._by_system[index].engine, playing, self._lanes[playing]))
+            of_system = chosen[indices == index]
+            found.append(
+                Occupancy(self._by_system[index].engine, of_system, self._lane_by_copy[of_system])
+            )
         return found
 
     def lane_of(self, copy: int) -> tuple[Engine, int]:
         if self.system_indices[copy] == _FREE:
+            # Before the first reset, a caller may still ask what kind of system is played.
             return self, copy
-        return self._by_system[self.system_indices[copy]].engine, int(self._lanes[copy])
+        return self._by_system[self.system_indices[copy]].engine, int(self._lane_by_copy[copy])
 
     def playing(self) -> list[Call]:
         """The stages change with `assign`."""
@@ -162,6 +168,7 @@ class Mixture(Engine):
         return self.display.observations.copy()
 
     def restart(self, copies: Any, rates: np.random.Generator | Floats | None) -> None:
+        """Begin an episode in these copies. `rates` is the generator of any hidden rates."""
         for engine, _, lanes in self.occupancy(copies):
             engine.restart(lanes, rates)
 
