@@ -14,6 +14,11 @@ logarithms. Readings are treated as they are.
 
 The `ageing` draws come from fitted ageing curves. A `rival` is another forecaster's: from what a
 part's peers did next, or from its latest pace.
+
+A *test* is a backtest: lives in the log are cut short, and forecast from there. Each such forecast
+is a *trial*, and the `truths` hold what really happened, one for each trial. A part with peers gets
+a `blended` forecast, whose weight is from `best_blend`. A part without them can only be `shifted`
+toward the forecast from its latest pace, by a weight that is based on `soft_weight`.
 """
 
 from typing import NamedTuple
@@ -33,7 +38,7 @@ _MISS_CHANCE = 0.05
 _MEDIAN_WEIGHT = 4
 # The weights that are tried for the peers' forecast.
 _PEER_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
-# A score is multiplied by 1 + this × the peers' weight / the number of tests. So with few tests,
+# A score is multiplied by 1 + this × the peers' weight / the number of trials. So with few trials,
 # the peers get weight only if they do clearly better.
 _PEER_HANDICAP = 1.0
 # Intervals are widened until their misses are plausible: true 95% intervals would miss that often,
@@ -43,7 +48,8 @@ _PLAUSIBLE_CHANCE = 0.25
 _MOST_WIDENING = 4.0
 # A soft weight goes with this power of the ratio of two scores. A higher one is more decisive.
 _SHARPNESS = 4
-# In a blend, a time that has no end counts as this many times the rival's median.
+# In a blend, the ageing's times are capped at this many times the rival's median. That makes the
+# endless ones finite, and it shortens any finite ones beyond the cap too, whatever the weight.
 _ENDLESS_TIME = 30.0
 # A guard: no ratio of scores, or of a time to its truth, counts for more than this. It keeps powers
 # and logarithms finite.
@@ -62,6 +68,7 @@ def blended(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floa
 
     That order carries what the parts share, such as the error of the fitted rates.
     """
+    # Give each of the ageing's draws the rival's draw of the same rank.
     ranks = ageing.argsort(axis=0, kind="stable").argsort(axis=0)
     rival = np.take_along_axis(np.sort(rival, axis=0), ranks, axis=0)
     if not is_time:
@@ -76,7 +83,8 @@ def blended(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floa
 def shifted(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floats:
     """The ageing's draws, with their median moved toward the rival's.
 
-    Their scatter stays as it is, since no test vouches for a narrower one.
+    This serves for parts without peers. A blend could also narrow the scatter, and their weight
+    rests on a single test, which is too little to vouch for that. So the scatter stays as it is.
     """
     median = np.median(ageing, axis=0)
     rival_median = np.median(rival, axis=0)
@@ -102,6 +110,7 @@ def widening_for(draws: Floats, truths: Floats, is_time: bool) -> float:
     """The conformal factor: with it, no more truths lie outside than chance would put there."""
     (median, low, high), truths = _quantiles_and_truths(draws, truths, is_time)
     half_width = np.where(truths > median, high - median, median - low)
+    # For each truth, the widening that would just bring it inside its interval.
     factors_needed = np.sort(np.abs(truths - median) / half_width.clip(1e-300))
     misses_allowed = int(stats.binom.isf(_PLAUSIBLE_CHANCE, len(truths), _MISS_CHANCE))
     last_to_hold = max(0, len(truths) - 1 - misses_allowed)

@@ -24,6 +24,7 @@ def differences(made_for: System, used_on: System) -> list[str]:
         return ["number of slots"]
     made = _numbers(made_for)
     used = _numbers(used_on)
+    # These two may differ if `used_on` has none of them, and so shows the truth.
     revealed = [name for name in ("rate_uncertainty", "reading_error") if not np.any(used[name])]
     differing = [
         name

@@ -18,7 +18,8 @@ from degrade_env.support.checks import InputError
 _FAR_OUT = 10
 # Where parts are renewed singly the bounds are tight, and clip what lies beyond this many.
 _RARE = 4.5
-# Ages have a long tail, and theirs clips one part in a few thousand.
+# Where parts are renewed singly, ages are bounded this many standard deviations out. They have a
+# long tail, so this clips one part in a few thousand.
 _RARELY_OLD = 3.5
 _LARGEST_FLOAT32 = 1e38
 
@@ -110,14 +111,20 @@ def _layout(size: int, deviations: bool, rates: bool, ages: bool) -> Layout:
 
 
 def observation_bounds(system: System, learner: Learner | None) -> Floats:
-    """Two rows: the lowest observation, and the highest."""
+    """Two rows: the lowest observation, and the highest.
+
+    `learner` is the prior of any hidden rates: the drifts' mean, and a root of their covariance.
+    """
     layout = layout_of(system, rates=learner is not None)
     low, high = bounds = np.zeros((2, layout.width))
     far = _RARE if system.renews_parts else _FAR_OUT
+    # This is a normal score. The fastest and the slowest part have their factors that far out.
     extreme_factor = max(_RARE, far / 2)
     dip = _deepest_dip(system, far) * float(factor_at(extreme_factor, system.part_variation))
+    # Bounds that need not be tight get a whole failure level to spare.
     slack = 0.0 if system.renews_parts else system.failure_level
     depth = slack + dip + far * float(system.reading_errors.max())
+    # Subtracting from 0.0 keeps a bound of 0 from being −0.0.
     low[layout.readings] = 0.0 - min(depth, _LARGEST_FLOAT32)
     high[layout.readings] = system.failed_reading
     high[layout.deviations] = _widest_deviation(system, dip)
@@ -132,7 +139,7 @@ def observation_bounds(system: System, learner: Learner | None) -> Floats:
 
 
 def description_of(system: System) -> Floats:
-    """What an observation tells of its system on request, in numbers that no list of them scales.
+    """What an observation tells of its system on request. Each system is scaled by itself alone.
 
     Each slot's μδ / D, each slot's σ√δ / D, the prices as shares of their sum, and last D. The
     prices are those of a reallocation, a visit, a replacement, a failure and any reading.
@@ -149,12 +156,14 @@ def description_of(system: System) -> Floats:
 def _deepest_dip(system: System, far: float) -> float:
     """How far under 0 an average part's wear can go."""
     spread = float(system.spread.max())
+    # A random walk ever falls x under its start with the chance exp(−2 drift x / spread²), so the
+    # first term leaves e⁻⁶⁰ at the mean drift. The second is a life's noise with no drift at all.
     dip = 30 * spread**2 / float(system.drift.mean()) + _FAR_OUT * spread * math.sqrt(system.life)
     if not system.renews_parts:
         return dip
     if law_of(system.law).only_grows:
         return 0.0
-    # How far a walk ever goes against its drift is exponential.
+    # At this depth, that chance is exp(−far² / 2) in each slot: about as rare as `far` asks.
     dips = (far * system.spread) ** 2 / np.maximum(4 * system.drift, 1e-100)
     return min(dip, float(dips.max()))
 
@@ -171,10 +180,12 @@ def _widest_deviation(system: System, dip: float) -> float:
 
 
 def _oldest_age(system: System, dip: float, extreme_factor: float) -> float:
+    """The age at which a very slow part fails, with two of the fastest intervals to spare."""
     level = system.failure_level
     worn = (level + dip) / factor_at(-extreme_factor, system.part_variation)
     if system.renews_parts:
-        # A part is slow by its factor or by chance, and seldom extremely by both.
+        # A part is slow by chance or by its factor, and seldom extremely by both. So the logarithms
+        # of the two, `lag` and log(median / slow), add as independent standard deviations do.
         lag = math.log1p(_RARELY_OLD * system.spread.max() * math.sqrt(system.life) / level)
         median, slow = factor_at(np.array([0.0, -_RARELY_OLD]), system.part_variation)
         worn = level / median * math.exp(math.hypot(lag, math.log(median / slow)))

@@ -1,4 +1,7 @@
-"""The named systems. Changing a value here needs a new version of its environment id."""
+"""The named systems. Changing a value here needs a new version of its environment id.
+
+`Costs` takes the prices of a reallocation, a planned replacement and a failure, in that order.
+"""
 
 import math
 from collections.abc import Sequence
@@ -51,6 +54,7 @@ def _by_part(rates: Sequence[float], dispersion: float, costs: Costs, **more: An
 
 
 def _falling(fastest: float, slowest: float, count: int) -> list[float]:
+    """Rates that fall in a geometric series from the fastest to the slowest."""
     return [round(fastest * (slowest / fastest) ** (i / (count - 1)), 5) for i in range(count)]
 
 

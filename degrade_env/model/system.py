@@ -151,6 +151,7 @@ class System:
             raise InputError(f"gauge must be a Gauge(...), not {self.gauge!r}")
         if not isinstance(self.evidence, Evidence | None):
             raise InputError(f"evidence must be an Evidence(...), not {self.evidence!r}")
+        # This is `life` > MAX_LIFE, written so that rates of 0 are not divided by.
         if self.curve.age_at(self.failure_level) > MAX_LIFE * self.drift.mean():
             raise InputError(
                 f"rates are too small: a cycle would last over {MAX_LIFE:,} inspections. "

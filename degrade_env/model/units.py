@@ -16,7 +16,14 @@ THIRTY_SECONDS = "32nds"
 
 
 class _Unit(NamedTuple):
-    """Units of one `kind` convert by their `size`. A log's clock counts in those for `time`."""
+    """One unit of measurement.
+
+    Attributes:
+        kind: what it measures. Only units of one kind convert to each other.
+        size: how many of its kind's base unit it is.
+        spellings: its other names, with spaces between them.
+        time: whether a log's clock can count in it, as it can in km or in cycles.
+    """
 
     kind: str
     size: float

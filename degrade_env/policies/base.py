@@ -1,4 +1,8 @@
-"""What a policy may be, and the shape that all of them are given."""
+"""What a policy may be, and the shape that all of them are given.
+
+An action is one of three integers: do nothing, reallocate or replace. Where parts are renewed
+singly it is a *row*: a request for each slot, such as RENEW, and last whether to reallocate.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -86,6 +90,7 @@ class BuiltInPolicy(ABC):
 
         def tell(done: Any, count: int) -> None:
             actions = checked_answers(system, done, count)
+            # A controller with memory may offer this, to be told what was really done.
             overrule = getattr(controller, "overrule", None)
             if overrule:
                 overrule(as_rows(system, actions) if system.renews_parts else actions)
@@ -145,6 +150,7 @@ def renewing_all(control: Controller, system: System) -> Controller:
         seen = np.array(observations)
         layout = layouts[seen.shape[1]]
         is_down = is_broken_down(system, seen[:, layout.readings])
+        # What is known of hidden rates belongs to the slots, so it stays.
         for piece in (layout.readings, layout.deviations, layout.ages):
             seen[is_down, piece] = 0
         rows = as_rows(system, control(seen))

@@ -16,11 +16,12 @@ class Sight(NamedTuple):
     """The arrays that a policy reads: [row, copy], or empty where the system has no such thing.
 
     Attributes:
-        readings, estimates, ages: the slices of an observation's `Layout`.
-        order: the slots' ranks: one row, or with hidden rates one for each copy.
+        readings, estimates, ages: the pieces of an observation. The estimates are the wear's
+            standard deviations under paid inspection, or else the posterior of hidden rates.
+        order: each group's slots, fastest first: one row, or with hidden rates one for each copy.
         expected: with hidden rates, the drift's posterior mean.
         marks: where a policy that renews single parts asks for them.
-        ages_are_guessed: whether the observations had none.
+        ages_are_guessed: whether the observations had no ages, so that the readings stand in.
     """
 
     readings: Floats

@@ -32,6 +32,7 @@ class Lineup(NamedTuple):
 
     Attributes:
         seeds, numbers: each member's seed and parameters. A policy in Python has no numbers.
+        runs: how many each member plays. Row r is run r % runs of member r // runs.
     """
 
     seeds: Sequence[int]
@@ -54,6 +55,10 @@ class RunBatch:
 
     With a `rule`, `play` takes the runs to their end. Without, `step` takes Python's actions.
     `one_seed` promises that all the copies share a seed, which is quicker.
+
+    A `Timetable` ends each run with its last cycle. A schedule with `cuts` has a `Window` instead,
+    whose `sums` are smoothed readings of the running tally at those steps. A *span* is what was
+    counted from one cut to the next. A `Decider` holds a compiled rule's stages.
     """
 
     def __init__(
@@ -113,6 +118,7 @@ class RunBatch:
         return rule.decider(engine.dynamics.system, sight, block.actions, steps_left)
 
     def _stages_of_a_step(self, one_seed: bool) -> list[Call]:
+        """Decide, act, draw the normals, and wear."""
         engine = self.engine
         decider = self._decider
         calls: list[Call] = []
@@ -120,10 +126,12 @@ class RunBatch:
             if decider.sees_estimates:
                 calls += engine.estimating()
             calls += [*decider.deciding, *decider.following]
+        # The timetable may cancel an action, so it goes first. The window counts the action.
         if self._window is None:
             calls += [(keep_schedule, self._timetable), *engine.acting()]
         else:
             calls += [*engine.acting(), (keep_window, self._window)]
+        # These two stages make the random bits, and turn them into standard normals.
         calls.append((scramble if one_seed else scramble_by_copy, self._noise))
         calls.append((transform, self._noise))
         calls += engine.wearing()
@@ -184,6 +192,7 @@ class RunBatch:
         due = self._clock[0] + steps
         self._driver.run(steps)
         now = self._clock[0]
+        # The driver stops early when every run is over, but also when a rule has a fault.
         all_are_over = now < due and not self._timetable.running.any()
         if now == self.schedule.last_step or all_are_over:
             self._finish()

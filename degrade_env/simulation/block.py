@@ -39,8 +39,10 @@ class Block(Struct):
             parts age or differ, the last are its true age, Λ of that, and its factor.
         wear_column, filter_column, age_column: where those are. The last is the age as it is shown,
             which is the filter's if there is one.
+        spread, reading_error: by slot.
         drift: [slot, copy], the true μδ.
         order: the slots ranked for reallocation: one row, or with hidden rates one for each copy.
+        group_ends: where each group of slots ends in `order`.
         actions, renewing: a step renews the parts marked in `renewing` and then, where the action
             says so, reallocates. `renewing` has a row for each slot, or one that serves them all.
         normals: [draw, copy], independent: one for each slot's wear, then any for its reading,
@@ -115,11 +117,13 @@ def make_block(
         filter_columns: how many a filter needs for each part. The first are a tracker's.
     """
     size = system.size
+    # Where every reading is exact, column 0 serves as both the reading and the true wear.
     wear_column = 1 if system.reading_error or system.pays_to_inspect else 0
     filter_column = wear_column + 1
     columns = filter_column + filter_columns
     # Without ages this lies past the last column, which is how `Block.ages` knows.
     age_column = columns
+    # `part_fields` is empty unless parts age or differ.
     if system.part_fields:
         columns += len((_TRUE_AGE, _MEAN_WEAR, _FACTOR))
         if filter_columns:

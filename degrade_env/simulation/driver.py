@@ -2,6 +2,9 @@
 
 Rules, Python policies and environments differ only in the stages that they list. A stage that a
 system has no use for is left out, and so is never compiled.
+
+A stage is a compiled function of one argument, a `Struct` of numbers and arrays. A `Call` is the
+pair of a stage and its struct.
 """
 
 import ctypes
@@ -63,5 +66,6 @@ class Driver:
         return Driver, (self._calls, self._steps_left)
 
     def run(self, steps: int = 1) -> None:
+        """Take this many steps, unless a stage stops the driver sooner."""
         self._counter[0] = steps
         self._drive(self._pointer)

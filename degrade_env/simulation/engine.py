@@ -1,4 +1,8 @@
-"""A system as a list of stages, and a block of its copies for them to work on."""
+"""A system as a list of stages, and a block of its copies for them to work on.
+
+A `Call` is a compiled stage with the struct that it works on. A step is the calls of `acting`, then
+those of `wearing`, and for a caller in Python those of `showing`.
+"""
 
 import copy
 import functools
@@ -51,6 +55,15 @@ class Dynamics:
         singly: whether actions renew single parts, if not as the system says. If they do not, a
             breakdown renews all the parts there and then.
         described: end each observation with the system's description.
+
+    Attributes:
+        learner: the prior of hidden rates, or None if they are known.
+        table: the quantiles of a skewed law, or None under Wiener's.
+        mix, root: the stage that correlates the slots' normals, and its Cholesky factor.
+        parts: how parts age and differ, or None if they do neither.
+        filters_rates: whether hidden rates need a Kalman filter, as increments are not seen
+            exactly. Otherwise they have a conjugate posterior.
+        filter_columns: how many numbers a filter keeps for each part, or 0 without one.
     """
 
     def __init__(
@@ -97,7 +110,8 @@ class Dynamics:
 
     @property
     def observation_bounds(self) -> tuple[Observations, Observations]:
-        # A description's entries are mostly shares, so nearly all systems get the same box.
+        # A description's entries are mostly shares. Bounding each by 0 and at least 1 gives nearly
+        # all systems the same observation space.
         described = np.array([np.zeros_like(self.description), np.maximum(self.description, 1)])
         low, high = np.hstack([self.bounds, described]).astype(np.float32)
         return low, high
@@ -165,6 +179,7 @@ class Engine:
         if self._exposure:
             calls.append((grow_older, self._exposure))
         law = make_law(block, dynamics.table, self._exposure)
+        # A rung is the row of the law's table that fits an increment's variation.
         calls += finding_rungs(law)
         if dynamics.risk_model:
             calls += counting_risk(law, dynamics.risk_model, system.tolerated)
@@ -180,6 +195,7 @@ class Engine:
             calls.append((stages.count_every_reading, block))
         if self.posterior:
             calls += self.posterior.learning()
+        # Trackers that no stage above has updated are kept only for resampling.
         if dynamics.filter_columns and not (self._inspecting or dynamics.filters_rates):
             following = inspection.Following(block, self._exposure, system.part_variation)
             calls.append((inspection.follow, following))
@@ -187,11 +203,17 @@ class Engine:
             calls.append((visits.announce_failures, self.visit))
         else:
             calls.append((stages.mark_failures, block))
+        # Where the parts go together, a breakdown renews them at once. Otherwise the next action
+        # does.
         return calls if dynamics.singly else [*calls, (renew, self._carried)]
 
     @property
     def estimates(self) -> Floats:
-        """The layout's slice of that name, as [row, copy]. `estimating` brings it up to date."""
+        """What an observation shows of a filter, as [row, copy]. `estimating` updates it.
+
+        That is the wear's standard deviations under paid inspection, or else the posterior means
+        and standard deviations of any hidden rates.
+        """
         if self._inspecting:
             return self._inspecting.deviations
         return self.posterior.shown if self.posterior else np.empty((0, 0))
@@ -230,6 +252,7 @@ class Engine:
         """Set the next step's actions: each copy's integer, or its row."""
         block = self.block
         if self.dynamics.singly:
+            # A row has a request for each slot, and last whether to reallocate.
             block.renewing[:] = actions.T[:-1]
             block.actions[:] = actions.T[-1]
         else:
@@ -302,6 +325,7 @@ class Engine:
             new.parts[new.filter_column :][: tracker.COLUMNS] = estimates
             if not keeps_factors:
                 # The factors will be drawn anew, so what was learnt of the old ones is void.
+                # These columns are counted from a new part's values, so 0 restores the prior.
                 for column in (tracker.FACTOR, tracker.FACTOR_VARIANCE, tracker.COVARIANCE):
                     new.parts[new.filter_column + column] = 0.0
         if self.system.renews_parts:

@@ -30,7 +30,11 @@ _FEWEST_LANES = 4
 
 
 def play_in_lanes(system: System, schedule: Schedule, count: int, play: Play) -> Floats | None:
-    """The runs' tallies; or None if they are not few and long, or if a cycle never ended."""
+    """The runs' tallies; or None if they are not few and long, or if a cycle never ended.
+
+    The tallies are [span, run, entry], with a single span that covers the whole run. The entry
+    STEPS counts a lane's steps, and CUT_OFF is 1 if it gave up waiting for its last cycle to end.
+    """
     shortest = max(_FEWEST_STEPS, math.ceil(_FEWEST_LIVES * system.life))
     lanes = min(_COPIES // count, schedule.horizon // shortest)
     if count >= _ENOUGH_RUNS or lanes < _FEWEST_LANES:
@@ -50,6 +54,7 @@ def play_in_lanes(system: System, schedule: Schedule, count: int, play: Play) ->
         totals[run] = by_lane[:last_lane].sum(axis=0)
         steps_left = schedule.horizon - int(totals[run, STEPS])
         up_to_horizon = Schedule(steps_left, last_step=steps_left, stride=lane_schedule.stride)
+        # A lane's number fixes its noise, so the second play repeats the first.
         number = run * lanes + last_lane
         totals[run] += play(up_to_horizon, range(number, number + 1))[0, 0]
     return totals[None]

@@ -38,6 +38,7 @@ def resample(
     block = engine.block
     system = engine.system
     if engine.posterior:
+        # A snapshot of one copy gives them all the same posterior, so they are drawn together.
         is_shared = len(snapshot["failed"]) == 1
         for alike in [copies] if is_shared else copies[:, None]:
             learner = make_learner(system, engine.belief(int(alike[0])))
@@ -54,6 +55,7 @@ def resample(
     known = tracker.from_columns(columns, system.part_variation)
     factors, wear = _draw_working_parts(system, known, rng)
 
+    # The true wear has a column of its own only where it can differ from the reading.
     if block.wear_column:
         # A failed part is announced, so its wear is no secret.
         has_failed = block.wear[:, copies] >= system.failure_level
@@ -62,6 +64,7 @@ def resample(
         # A new part has the factor 0 until its first interval draws one.
         is_new = block.factors[:, copies] == 0
         block.factors[:, copies] = np.where(is_new, 0.0, factors)
+    # Where parts have ages, those are sums of drifts, and so change with the drawn rates.
     if system.part_fields and learns_by_filter:
         ages = known.age.clip(0)
         block.true_ages[:, copies] = ages
@@ -78,10 +81,13 @@ def _move_to_drawn_rates(columns: Floats, rates: RateFilter, copies: Integers) -
         tracker.FACTOR: rates.factor_sensitivity_column,
         tracker.AGE: rates.age_sensitivity_column,
     }
+    # The filter cuts the slots into pools. For each kind of estimate, a part has a column of
+    # sensitivities for each slot of its pool, from `first` on. `first` is 0 for an unused kind.
     for members in np.split(rates.slots, rates.pool_ends[:-1]):
         for column, first in sensitivities.items():
             if first:
                 slopes = parts[first : first + len(members), members]
+                # The indices are the member whose drift shifts, the part's slot, and the copy.
                 columns[column, members] += np.einsum("msc,mc->sc", slopes, shifts[members])
 
 

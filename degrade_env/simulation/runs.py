@@ -1,4 +1,9 @@
-"""From the tallies of runs to their times and costs."""
+"""From the tallies of runs to their times and costs.
+
+In a tally, the entries before RISK count events, which have prices. RISK sums each step's chance of
+a breakdown, and PART_RISK the parts' chances of failing. The entries from NOISE on sum the slots'
+noise. Where parts are renewed `singly`, REPLACEMENTS counts every visit.
+"""
 
 from typing import NamedTuple, Self
 
@@ -24,7 +29,8 @@ class Runs(NamedTuple):
         dearest_ending: the most that the end of a cycle, or a visit, can cost.
         breakdowns: how many really happened, in all the runs.
         cut_off: the runs that gave up waiting for their last cycle to end.
-        outlasting: the share of service that lies in lives too long for runs without cycles.
+        outlasting: for runs without cycles, the share of the parts' time in service that comes
+            at ages which the runs are too short to reach. It warns of a bias.
         warming_up: each run's cost rate late in its warm-up, if it had one.
     """
 
@@ -55,18 +61,20 @@ class Runs(NamedTuple):
     ) -> Self:
         """The runs whose tallies are `spans`, as [span, run, entry].
 
-        The last span counts, and any before it warms up. `prices` is from `tally.prices`.
+        The last span counts, and any before it warms up. `prices` is [event, kind of cost].
+        `conditional` says that the runs summed their chances of failure.
         """
         events = spans[..., : tally.RISK].copy()
         totals = spans[-1]
         if singly:
-            # As elsewhere, a visit that follows a breakdown is no planned one.
+            # A visit that follows a breakdown is not a planned one, so it moves to the failures,
+            # and takes its price along.
             events[..., tally.REPLACEMENTS] -= events[..., tally.FAILURES]
             prices = prices.copy()
             prices[tally.FAILURES] += prices[tally.REPLACEMENTS]
         replaced = events[-1, :, tally.REPLACEMENTS].sum()
         failed = totals[:, tally.FAILURES].sum()
-        # Where most cycles fail, the count is the steadier of the two.
+        # Where most cycles fail, the count of failures varies less than the sum of their chances.
         by_chance = conditional and failed <= replaced
         if by_chance:
             # Each failure gives way to its chance. A cycle ends either way, so whatever is taken

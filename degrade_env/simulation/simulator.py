@@ -50,12 +50,19 @@ _THREAD_WORK = 500_000
 _MOST_COPIES = 2_048
 _MOST_PARTS = 2**18
 _STEPS_BETWEEN_REPORTS = 50
-# Beyond this many runs in all, each rule's fill their own blocks anyway.
+# Rules share blocks only up to this many runs in all. Beyond it, each fills its own anyway.
 _MOST_TOGETHER = 20_000
 
 
 class Setup(NamedTuple):
-    """How the runs of one kind of policy are played and priced."""
+    """How the runs of one kind of policy are played and priced.
+
+    Attributes:
+        dynamics: the system, made ready for the engine.
+        schedule: when a run ends, and which of its steps count.
+        prices: [event, kind of cost].
+        outlasting: the share of the parts' service that comes at ages which the runs do not reach.
+    """
 
     dynamics: Dynamics
     schedule: Schedule
@@ -63,6 +70,7 @@ class Setup(NamedTuple):
     outlasting: float = 0.0
 
     def blank_totals(self, count: int) -> Floats:
+        """Room for tallies [span, run, entry]. A span is a whole run, or lies between two cuts."""
         count = checks.count("replications × rate_draws", count, maximum=MAX_RUNS)
         spans = max(1, len(self.schedule.cuts) - 1)
         return np.zeros((spans, count, tally_size(self.dynamics.system)))
@@ -119,7 +127,11 @@ class Simulator:
         self.rates_are_drawn = make_learner(system, belief) is not None
 
     def setup(self, singly: bool, by_failed_part: bool = False) -> Setup:
-        """For policies that renew parts `singly` or not. The other flag is as in `prices`."""
+        """The setup for policies that renew parts `singly`, or for those that do not.
+
+        `by_failed_part` is for the paper's baseline, in which each failed part bears 1/N of a
+        breakdown's price.
+        """
         key = singly, by_failed_part
         if key not in self._setups:
             system = self.system
@@ -130,7 +142,9 @@ class Simulator:
                 schedule = without_cycles(schedule, system, self._stretch)
                 outlasting = outlasting_share(system, schedule)
             elif by_failed_part:
-                # The paper's baseline renews in the interval that calls for it, even the last.
+                # The paper's baseline pays for a renewal in the interval that calls for it, even
+                # the last. So the run takes one more decision, and is counted from step 0 to there.
+                # The stride of 1 means no common random numbers by cycle.
                 schedule = Schedule(self.horizon, self.horizon + 1, 1, (0, self.horizon))
             elif system.renews_parts and not (singly or system.pays_to_inspect):
                 system = system.replace(renewal="all")
@@ -162,6 +176,7 @@ class Simulator:
             try:
                 return self._run_player(player, count, seed, progress, vouched)
             except RenewsParts:
+                # The policy has turned out to renew single parts. The player now knows it.
                 return self._run_player(player, count, seed, progress, vouched)
 
     def run_together(
@@ -203,6 +218,7 @@ class Simulator:
             try:
                 return play_rows()
             except Recompiled:
+                # The rule divided by 0, and will now be compiled to allow that as NumPy does.
                 return play_rows()
 
         totals = None
@@ -216,7 +232,9 @@ class Simulator:
         """Whether a run may be cut into lanes. Common random numbers tie a cycle to its place."""
         if self._common or self.rates_are_drawn or policy.remembers_on(self.system):
             return False
-        # A run's first interval is paid to be read, and that after a replacement is not.
+        # With single renewals there may be no cycles. Under paid inspection the first differs from
+        # the rest: the readings of a run's first interval are paid for, and none is made just after
+        # a replacement.
         return not (setup.dynamics.singly or self.system.pays_to_inspect)
 
     def _play_rule(
@@ -233,6 +251,7 @@ class Simulator:
         chunks_per_thread = math.ceil(count / threads / most_copies)
         copies = math.ceil(count / threads / chunks_per_thread)
         if copies > _VECTOR:
+            # Round up to a whole number of vectors.
             copies += -copies % _VECTOR
         chunks = [rows[first : first + copies] for first in range(0, count, copies)]
 
@@ -285,6 +304,7 @@ def play_all(player: Player, count: int, copies: int, play: Callable[[range, Any
     """Play `count` runs: side by side where that cannot mix them up, else one after another."""
     batches = split(count, 1 if is_one_at_a_time(player.policy) else copies)
     if len(batches[0]) > 1 and player.may_hide_memory:
+        # The first batch is watched, to see whether the policy carries one episode into another.
         audit = Audit(player.policy)
         play(batches.pop(0), audit.watching(player.start()))
         if player.may_hide_memory and not audit.passes():

@@ -22,6 +22,7 @@ def load_snapshot(engine: Engine, copies: Any, snapshot: Snapshot) -> None:
     for name, array in _state_arrays(engine).items():
         saved = snapshot[name]
         if name == "parts" and len(saved) > len(array):
+            # The parts are [column, slot, copy], and the surplus columns are the trackers'.
             first = engine.block.filter_column
             trackers = slice(first, first + len(saved) - len(array))
             saved = np.delete(saved, trackers, axis=0)
@@ -41,12 +42,14 @@ def _state_arrays(engine: Engine) -> Snapshot:
     posterior = engine.posterior
     if posterior is None:
         return arrays
+    # With hidden rates, each copy has its own true drifts, ranking of slots and posterior mean.
     arrays["drift"] = block.drift
     arrays["order"] = block.order.T
     arrays["expected"] = posterior.expected
     if isinstance(posterior, RateFilter):
         arrays["covariance"] = posterior.covariance
     else:
+        # A conjugate posterior needs only the count of increments and their summed residuals.
         arrays["steps"] = posterior.steps
         arrays["evidence"] = posterior.evidence
     return arrays

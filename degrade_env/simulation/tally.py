@@ -12,9 +12,9 @@ from degrade_env.support.arrays import Floats
     REALLOCATIONS,
     REPLACEMENTS,  # The planned ones or, where parts are renewed singly, every visit.
     FAILURES,  # Breakdowns.
-    RENEWED_PARTS,
+    RENEWED_PARTS,  # Counted only where parts are renewed singly.
     FAILED_PARTS,
-    READINGS,
+    READINGS,  # Of one slot each. Counted only where they have a price.
     RISK,  # The sum of the steps' chances of a breakdown.
     PART_RISK,  # The sum of the parts' chances of failing.
     SQUARED_RISK,  # The sum of the squares of the chances in RISK.
@@ -53,10 +53,12 @@ def prices(system: System, singly: bool = False, by_failed_part: bool = False) -
     table[READINGS, _INSPECTING] = listed.reading
     table[REPLACEMENTS, _PREVENTIVE] = visit
     table[RENEWED_PARTS, _PREVENTIVE] = part
-    # Parts that are renewed singly are paid for at the visit that follows a breakdown.
+    # Parts that are renewed singly are paid for at the visit that follows a breakdown. So the
+    # breakdown itself costs only c_c − c_p.
     breakdown = costs.corrective - costs.preventive if singly else costs.corrective
     table[FAILURES, _CORRECTIVE] = breakdown
     if by_failed_part:
+        # The negative prices take back what that visit and its parts are charged as preventive.
         table[FAILURES, _PREVENTIVE] = -visit
         table[FAILURES, _CORRECTIVE] = visit
         table[FAILED_PARTS, _PREVENTIVE] = -part

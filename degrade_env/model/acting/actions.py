@@ -1,7 +1,8 @@
 """Checking the actions that callers and their policies give.
 
 An action is one of three integers or, where parts are renewed singly, a row: an entry for each
-slot, and then whether to reallocate.
+slot, and then whether to reallocate. The integers are NOTHING (0), REALLOCATE (1) and REPLACE (2).
+A slot's entry is KEEP (0), RENEW (1) or, under paid inspection, READ (2).
 """
 
 import operator

@@ -28,7 +28,8 @@ class Carried(Struct):
             Every column is 0 for a new part.
         used: how many of the columns matter.
         order: the slots ranked for reallocation: one row, or with hidden rates one for each copy.
-        exchanges: the sorting network of the groups.
+        exchanges: a sorting network, as pairs of ranks (faster, slower). A *rank* is a place in
+            `order`. Putting each pair's readings in order, in turn, sorts every group.
         actions, renewing: the parts marked in `renewing` are renewed, and then the copies whose
             action says so reallocate. `renewing` has a row for each slot, or one for them all.
         moving: room for a list of the copies that reallocate.
@@ -66,6 +67,7 @@ def make_carried(
         actions=actions,
         renewing=renewing,
         moving=zeros(copies, kind=np.int64),
+        # Where parts carry only their readings, the first plane is enough.
         ranked=zeros(_MOVED + 1 if used > 1 else 1, size, copies),
     )
 

@@ -2,6 +2,8 @@
 
 Parts are renewed, then perhaps reallocated, and after the interval some slots may be read. An
 environment takes that as one of three integers, or where parts are renewed singly as a row.
+
+A row has KEEP (0), RENEW or READ for each slot, and last whether to reallocate.
 """
 
 import dataclasses
@@ -86,6 +88,7 @@ class Decision(NamedTuple):
         """The decisions in the form that the system's environment takes."""
         if not system.renews_parts:
             return np.asarray(np.where(self.renewed[..., 0], REPLACE, self.moves))
+        # KEEP is 0, so the sum is whichever was asked. A slot must not be both renewed and read.
         marks = np.where(self.renewed, RENEW, KEEP) + np.where(self.read, READ, KEEP)
         return np.concatenate([marks, np.asarray(self.moves)[..., None]], axis=-1)
 
@@ -124,6 +127,7 @@ def every_decision(system: System) -> list[Decision]:
     decisions = []
     for renewed in marks[is_allowed]:
         decisions.append(Decision.to_renew(renewed))
+        # Moving parts that are all new would change nothing.
         if can_move(system) and not renewed.all():
             decisions.append(Decision.to_renew(renewed, moves=True))
     return decisions

@@ -34,6 +34,7 @@ def sources(system: System, readings: Floats, drift: Floats | None = None) -> In
     ranks = fastest_first.argsort(axis=1, kind="stable").argsort(axis=1)
     ranks_by_slot = np.empty(order.shape)
     np.put_along_axis(ranks_by_slot, order, ranks, axis=1)
+    # Each part carries the number of its slot through the sort. The shape is [state, 1, slot].
     origins = np.tile(np.arange(system.size), (len(order), 1, 1))
     _reallocate_each(ranks_by_slot, order, sorting_network(group_ends(system)), origins)
     return origins.reshape(readings.shape)

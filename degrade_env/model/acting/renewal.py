@@ -25,7 +25,8 @@ class Renewal(Struct):
 
     Attributes:
         leaders: for each slot, the first of its set. Empty if there are no sets.
-        failed_reading, tolerated: as in `System`.
+        failed_reading: what a failed part shows until it is renewed.
+        tolerated: how many parts can have failed without a breakdown.
         failed_from: the least reading that tells of a failed part.
     """
 

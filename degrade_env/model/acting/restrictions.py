@@ -61,6 +61,7 @@ def with_only(system: System, names: Sequence[str]) -> System:
     share = len(kept) / system.size
     all_parts_price = costs.preventive - (costs.setup or 0.0)
     saving = _rounded(all_parts_price * (1 - share))
+    # A failure's price includes the new parts, so it falls too. An unknown one stays unknown.
     corrective: Any = "unknown" if costs.is_guessed else max(costs.corrective - saving, 0.0)
 
     def for_kept_slots(values: Any) -> Any:
@@ -91,6 +92,7 @@ def with_only(system: System, names: Sequence[str]) -> System:
 
 
 def _rounded(price: float) -> float:
+    """The price to four significant digits."""
     return float(f"{price:.4g}")
 
 
@@ -124,7 +126,8 @@ def _with_slot(system: System, name: str) -> System:
     if not isinstance(error, float):
         error = [*np.ravel(error), float(np.mean(error))]
     correlation = system.correlation
-    # One shared correlation stays one, which is the quicker to simulate, wherever it is valid.
+    # One shared correlation stays one, which is the quicker to simulate. A negative one may not be
+    # valid for one more slot, so it becomes a matrix in which the new slot is independent.
     if not isinstance(correlation, float) or correlation < 0:
         matrix = np.eye(system.size + 1)
         matrix[:-1, :-1] = system.correlation_matrix

@@ -95,6 +95,7 @@ def make_learner(system: System, belief: Belief | None = None) -> Learner | None
         prior_drift=belief.mean * system.interval,
         prior_root=np.ascontiguousarray(lower_root(prior)),
         to_modes=np.ascontiguousarray(modes.T),
+        # modesᵀ (P + S) modes is the identity, so this undoes `to_modes`.
         from_modes=np.ascontiguousarray(total @ modes),
         prior_share=share.clip(0, 1),
     )

@@ -21,7 +21,9 @@ class Parts(Struct):
     """How a system's parts age and differ.
 
     Attributes:
-        power, points, level: as in `AgeingCurve`.
+        power: q in Λ(a) = D (a / D)^q. It is 1 without ageing, and 0 if Λ is a broken line.
+        points: that line's corners, as a row of ages and a row of wear.
+        level: the failure level D.
         variation: the factors' coefficient of variation.
         dispersion: the variance that a unit of wear brings, over all the slots.
     """
@@ -95,6 +97,7 @@ def increment_between(
 
     `drift` and `variance` are the slot's own.
     """
+    # Without ageing, or without any drift to age by, the slot's own moments apply.
     is_curved = (drift > 0) & (parts.power != 1)
     mean = after - before if after > before else 0.0
     return (mean, variance * (mean / drift)) if is_curved else (drift, variance)

@@ -47,8 +47,9 @@ class LawTable(Struct):
         logs: log(increment / its mean), at the nodes of z.
         margins: z, at nodes of that logarithm that start at `lowest_logs` and are `cells` apart.
         log_tails: log Q of each margin, where Q is the normal upper tail.
-        rows: each slot's. With hidden rates or ageing it is empty, and the rows are the rungs of a
-            ladder of variations, from number `first_rung` up. A fraction of a row blends two.
+        rows: each slot's row. With hidden rates or ageing a slot's variation changes, so this is
+            empty, and the rows are the *rungs* of a *ladder*: row r is for the variation
+            exp((`first_rung` + r) × `_RUNG`). A fraction of a row blends two.
     """
 
     logs: Matrix
@@ -71,6 +72,7 @@ def make_table(system: System, learner: Learner | None = None) -> LawTable | Non
         return _table(system.law, distinct.tolist(), rows, first_rung=0)
     variations = _possible_variations(system, learner)
     places = np.log(variations.clip(max=_MOST_VARIATION)) / _RUNG
+    # The last rung lies above the highest place, so that a blend has both its rows.
     rungs = range(math.floor(places.min()), math.floor(places.max()) + 2)
     ladder = [math.exp(rung * _RUNG) for rung in rungs]
     return _table(system.law, ladder, np.empty(0, np.int64), rungs.start)
@@ -84,6 +86,7 @@ def _possible_variations(system: System, learner: Learner | None) -> Floats:
     else:
         half_width = _PRIOR_DEVIATIONS * np.linalg.norm(learner.prior_root, axis=1)
         drifts = np.array([learner.prior_drift - half_width, learner.prior_drift + half_width])
+    # This floor and the next only keep the divisions finite.
     drifts = np.maximum(drifts, 1e-200)[:, varies]
     if system.ageing == 1:
         means = drifts
@@ -91,7 +94,7 @@ def _possible_variations(system: System, learner: Learner | None) -> Floats:
         ages = _AGES * system.life * system.drift.mean()
         means = system.curve.wear_at(ages + drifts) - system.curve.wear_at(ages)
         means = means.clip(1e-100 * drifts)
-    # An increment's variance goes with its mean, whatever makes that larger or smaller.
+    # An increment of the mean m has the variance spread² m / drift, and so this variation.
     return np.asarray(system.spread[varies] / np.sqrt(drifts) / np.sqrt(means))
 
 

@@ -26,6 +26,7 @@ def lower_root(covariance: Floats) -> Floats:
     root = np.zeros_like(correlation)
     for i in range(len(root)):
         residual = correlation[i:, i] - root[i:, :i] @ root[i, :i]
+        # A variable that the earlier ones explain in full leaves its column 0.
         if residual[0] > _NOTHING_LEFT:
             root[i:, i] = residual / np.sqrt(residual[0])
     return np.asarray(scale[:, None] * root)

@@ -63,6 +63,8 @@ def rows_for(law: str | Law, variation: float) -> tuple[Floats, MarginRow]:
 def _log_row(law: str, variation: float) -> Floats:
     if variation < _LEAST_VARIATION:
         return np.log1p(variation * _NODES)
+    # A wide bracket for the bisection. For a small variation the logarithm is near variation × z,
+    # and this is twice the most of that. The last term allows for the skew of a larger one.
     half_width = min(_LARGEST_LOG, 2 * HIGHEST * variation * (1 + 2 * variation))
     return _log_quantiles(LAWS[law].increment(1.0, variation), half_width)
 
@@ -85,6 +87,7 @@ def _margin_row(law: str, variation: float) -> MarginRow:
         above = multiple.sf(np.exp(logs))
     # The smaller of the two tails has the more correct digits.
     margins = np.where(below < above, ndtri(below), -ndtri(above))
+    # A tail that rounds to 0 gives an infinite z. A value just outside the range stands for it.
     return MarginRow(margins.clip(LOWEST - 1, HIGHEST + 1), logs[0], float(cell))
 
 

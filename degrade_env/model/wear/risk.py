@@ -28,7 +28,7 @@ _FAR = 9.0
 # How little of a replacement's price a step's ignored risk may be worth. For a very dear failure,
 # this raises the safe margin.
 _IGNORED_PRICE = 1e-9
-# A slot with this share of the summed chances is not worth a joint probability.
+# A slot with under this share of the summed chances is not worth a joint probability.
 _MINOR = 1e-7
 # Owen's T is integrated by the 12-point Gauss–Legendre rule, moved from [−1, 1] to [0, 1].
 _LEGENDRE_PLACES, _LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -96,6 +96,7 @@ def tabulated_tail(z: float) -> float:
 @helper
 def _uniform_from(normal: float) -> float:
     """A uniform from a normal's far digits. It is independent of its value, to one in a million."""
+    # This is the fractional part of about a million times the normal.
     return normal * 2**20 % 1
 
 
@@ -141,6 +142,7 @@ def chance_of_any(
         return if_independent, total
     if at_risk == 2:
         owens_terms = _owens_terms(margins[last], margins[previous], correlation[last, previous])
+        # The two slots' chances give way to that of their union. The minor ones stay added on.
         return total - (chances[last] + chances[previous]) / 2 + owens_terms, total
     return total / _failed_with(chosen, correlation, margins, chances, correlated), total
 
@@ -197,6 +199,7 @@ def _failed_with(
     other normal moves by its correlation ρ times as much, and so fails if ρ z* exceeds its
     shortfall. That is compared through Q, which spares working out z* itself.
     """
+    # This is Q(z*).
     tail_at_moved = chances[chosen] * upper_tail(correlated[chosen])
     failed = 1
     for slot in range(len(margins)):

@@ -57,9 +57,11 @@ def predict(
     """The estimate after an interval, in which an average part gains this mean and variance.
 
     Args:
-        leverage: how much that mean grows with the factor: the mean itself, if the age is known.
+        leverage: the slope of the part's mean increment in its factor. It is `mean` itself, if
+            the age is known.
         lived: the age that the part gains.
     """
+    # The variance of x + leverage × f, less that of x.
     from_factor = leverage * (2 * part.covariance + leverage * part.factor_variance)
     from_noise = (part.factor * part.factor + part.factor_variance) * variance
     return Estimate(

@@ -1,4 +1,9 @@
-"""Turning any kind of policy into a player that acts as it would in a plain Gymnasium loop."""
+"""Turning any kind of policy into a player that acts as it would in a plain Gymnasium loop.
+
+A *controller* is a function from a batch of observations to their actions. An action is one of
+three integers or, where parts are renewed singly, a *row*: a request for each slot, and then
+whether to reallocate. `predict` follows the convention of Stable-Baselines3.
+"""
 
 import contextlib
 import functools
@@ -65,7 +70,11 @@ class Player:
             self.renews_parts = policy.renews_parts
 
     def find_kind(self, new: Any) -> None:
-        """Learn whether it renews single parts, from its answers for new and for failed ones."""
+        """Learn whether it renews single parts, from its answers for new and for failed ones.
+
+        `new` is a batch with the observation of a new system. The first row that the policy gives
+        sets `renews_parts`.
+        """
         if isinstance(self.policy, Trained):
             self.renews_parts = bool(self.policy.model.action_space.shape)
         elif not isinstance(self.policy, BuiltInPolicy):
@@ -85,6 +94,7 @@ class Player:
         policy = self.policy
         if isinstance(policy, BuiltInPolicy):
             return policy.controller(self.system)
+        # If the policy is a bound method, its object may have the `reset`.
         inner = policy.function if isinstance(policy, Batched) else policy
         if callable(reset := getattr(getattr(inner, "__self__", inner), "reset", None)):
             try:
@@ -109,11 +119,13 @@ class Player:
         return lambda seen: self._checked(control(seen), len(seen))
 
     def _one(self, action: Any) -> Any:
+        """One observation's answer, checked, as an integer or a row."""
         if isinstance(action, list | tuple) or np.ndim(action):
             return self._of_its_kind(checked_rows(self.system, action)[None])[0].copy()
         return self._of_its_kind(np.array([checked_action(action)]))[0]
 
     def _of_its_kind(self, actions: Integers) -> Integers:
+        """The actions as rows if the policy gives any. Its first row raises `RenewsParts`."""
         if actions.ndim > 1 and not self.renews_parts:
             self.renews_parts = True
             raise RenewsParts
@@ -141,10 +153,12 @@ class Player:
                     answer = predict(seen, **{name: offered[name] for name in keywords[0]})
                     break
                 except (TypeError, ValueError):
+                    # Only on the first call may the error mean that a keyword was refused.
                     if not first or len(keywords) == 1:
                         raise
                     del keywords[0]
             first = False
+            # Such a pair is (actions, state).
             if isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]):
                 answer, state = answer
                 self.shows_state |= state is not None and "state" in keywords[0]
@@ -208,6 +222,8 @@ def _keyword_choices(predict: Callable[..., Any]) -> list[list[str]]:
 
 
 def _blamed(control: Controller, hint: str = "") -> Controller:
+    """The controller, with any error in it reported as a fault of the user's policy."""
+
     def guarded(seen: Any) -> Integers:
         try:
             return control(seen)

@@ -19,12 +19,15 @@ from degrade_env.support.fingerprint import fingerprint
 # The first steps are all recorded, and then one in so many: a prime, to miss no phase of a cycle.
 _FIRST_STEPS = 16
 _STRIDE = 37
+# Recording stops at about this many observed numbers, which bounds the memory.
 _MOST_RECORDED = 2**22
 # A network's rounding can depend on a row's place, and tip this share of close calls.
 _ROUNDING = 1e-4
 
 
 class Audit:
+    """A record of some of a policy's answers, and a fingerprint of its state before it played."""
+
     def __init__(self, policy: Any) -> None:
         self._policy = policy
         self._digest = _digest(policy)
@@ -35,6 +38,7 @@ class Audit:
         self._actions: list[Integers] = []
 
     def watching(self, control: Controller) -> Controller:
+        """The controller, with some of its observations and actions recorded."""
         self._control = control
         calls = 0
 
@@ -51,6 +55,7 @@ class Audit:
         return watched
 
     def passes(self) -> bool:
+        """Whether the policy can be trusted to keep the rows of a batch apart."""
         seen = np.concatenate(self._seen)
         actions = np.concatenate(self._actions)
         shuffle = np.random.default_rng(0).permutation(len(seen))
@@ -59,11 +64,15 @@ class Audit:
         def ask_again() -> Integers:
             return np.concatenate([self._control(seen[rows]) for rows in batches])
 
+        # The share of the observations that now get another answer.
         changed = ((again := ask_again()) != actions[shuffle]).reshape(len(seen), -1).any(1).mean()
         if changed == 0:
             return True
+        # The answers changed. If the policy's state did too, or cannot be read, it may have memory.
         if self._digest is None or _digest(self._policy) != self._digest:
             return False
+        # A policy that answers the very same batches differently is random. One that repeats itself
+        # depends on the other rows, unless the changes are few enough to be rounding.
         return bool(changed <= _ROUNDING or (ask_again() != again).any())
 
     def untouched_policy(self) -> Any:

@@ -28,7 +28,9 @@ def network_controller(
     """
     import torch
 
+    # A row has an entry for each slot and one for reallocating. These are their counts of values.
     choices = row_choices(system).tolist()
+    # The scores are for the three actions or, if parts are renewed singly, perhaps for a row.
     widths = [len(Action), sum(choices)][: 1 + system.renews_parts]
     if own_choices is not None:
         widths = [own_choices]
@@ -37,6 +39,7 @@ def network_controller(
     if any("Dropout" in name or "BatchNorm" in name for name in training):
         raise InputError("the torch module is in training mode, which changes its answers: .eval()")
     weights = (tensor for tensor in module.parameters() if tensor.is_floating_point())
+    # The observations are given the type and the device of the module's weights.
     like = next(weights, torch.zeros(0))
 
     def control(seen: Any) -> Integers:
@@ -49,6 +52,7 @@ def network_controller(
                 f"the torch module returned a {type(answer).__name__}, not a tensor with a score "
                 "for each action. Wrap it in a `batched` function that returns the actions"
             )
+        # Such a tensor holds scores, unless it is of integers and so may be rows of actions.
         elif answer.shape in [(len(seen), width) for width in widths] and (
             answer.is_floating_point() or not system.renews_parts
         ):

@@ -27,9 +27,10 @@ class Team:
         members: each agent's policy by its name: a function of one observation, a `batched` one, a
             torch module, or an object with `predict`. Or one function from all the observations, by
             name, to all the actions.
-        local: as in `parallel_env`.
-        same_spaces: as in `parallel_env`. `members` may then also be one network for all the
-            agents: a `batched` function, a torch module, or an object with `predict`.
+        local: as in `parallel_env`, whether a slot's agent sees only its own slot's entries.
+        same_spaces: as in `parallel_env`, whether all the agents have the same spaces. `members`
+            may then also be one network for all the agents: a `batched` function, a torch module,
+            or an object with `predict`.
     """
 
     members: Any
@@ -59,6 +60,8 @@ class Roles:
         self.views = dict.fromkeys(self.names, slice(None))
         if local:
             self.views |= {self.names[slot]: self._layout.of_slot(slot) for slot in slots}
+        # A slot's agent keeps (0), renews (1) or, under paid inspection, reads (2). The
+        # reallocator, which comes last, reallocates (1) or does not (0).
         counts = row_choices(system)
         if same_spaces:
             counts[:] = counts.max()
@@ -83,6 +86,7 @@ class Roles:
     def _in_same_space(self, observation: Any, role: int) -> Any:
         size = self.system.size
         has_slot = role < size
+        # An observation has the same number of entries for each slot.
         own_end = self._layout.width // size
         whole_end = own_end + self._layout.width
         seen = np.zeros((*observation.shape[:-1], whole_end + len(self.names)), observation.dtype)

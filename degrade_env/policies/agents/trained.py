@@ -52,6 +52,8 @@ class Trained:
         others = []
         normalizers = []
         stacks = []
+        # Unwrap the vector environment. `norm_obs` marks a VecNormalize, and `stacked_obs` a
+        # VecFrameStack. A wrapper passes on its inner ones' attributes, so only its own count.
         while hasattr(envs, "venv"):
             own = vars(envs)
             if "norm_obs" in own:
@@ -84,7 +86,8 @@ class Trained:
             earlier, state = state or (None, None)
             seen = frames = self._stacked(np.asarray(seen), earlier, episode_start)
             seen = self._normalized(seen) if normalises_stack else seen
-        # An off-policy model explores with a whole batch at once, which would link episodes.
+        # An ε-greedy model explores with a whole batch at once, which would link episodes. So it is
+        # asked for its greedy actions, and each row explores by itself here.
         chance = 0.0 if deterministic else getattr(self.model, "exploration_rate", 0.0)
         actions, state = self.model.predict(seen, state, episode_start, deterministic or chance > 0)
         if chance:
@@ -160,14 +163,17 @@ def was_normalized(model: Any) -> bool | None:
     raw, shown = (vars(model).get(name) for name in ("_last_original_obs", "_last_obs"))
     if raw is None or not hasattr(model, "replay_buffer"):
         return raw is not None
-    # An off-policy model keeps both in any case. Normalised, one is a line through the other.
+    # An off-policy model, which has a replay buffer, keeps both whether it normalised or not.
     if shown is None or np.array_equal(raw, shown) or not shown.any():
         return False
+    # If it did, each entry of `shown` is a rising straight line in that of `raw`, with a
+    # correlation of 1 but for rounding. An entry with 3 values or fewer is too weak a test.
     varied = [(x, z) for x, z in zip(raw.T, shown.T, strict=True) if len(set(x)) > 3]
     if varied:
         return all(np.ptp(z) > 0 and np.corrcoef(x, z)[0, 1] > 1 - 1e-7 for x, z in varied)
     if np.abs(shown).max() > _FAR_OUT:
         return False
+    # Raw observations are hardly ever all negative, and centred ones can be.
     return True if (shown < 0).all() else None
 
 
@@ -176,6 +182,7 @@ def _wrappers_in(envs: Any) -> list[str]:
     if inner is None:
         # The environments are in other processes, and only their description can be had.
         try:
+            # That reads as <Outer<Inner<Env<id>>>>, and the last name found is the environment's.
             return re.findall(r"<(\w+)(?=<)", envs.env_method("__str__", indices=0)[0])[:-1]
         except (OSError, EOFError, AttributeError):
             return []

@@ -30,7 +30,9 @@ from degrade_env.support.fingerprint import fingerprint
 from degrade_env.support.native.compiling import Stage, helper
 
 # The rule's stage: for each copy it gathers the observation, calls the rule, and stores the answer.
-# It is a template because rules differ in their arguments. `_source` fills it in.
+# It is a template because rules differ in their arguments. `_source` fills it in. `seen` and `kept`
+# are room for one copy's observation and memory. `hidden` is the number of hidden rates, so 0 if
+# they are known. BROKEN stands for no valid action, and `steps_left` = 0 stops the simulation.
 _STAGE = """
 def decide(frame: Frame) -> None:
     seen = frame.seen
@@ -107,6 +109,13 @@ class CallingForm(NamedTuple):
 
     A `screen` is a stage that goes first. The rule is then asked only about the copies for which
     that has put anything but "do nothing" in the actions.
+
+    Attributes:
+        whole: for each of its numbers, whether that is an integer.
+        takes_slots: whether it has the parameter `slots`, which tells it of the system.
+        wear_only: whether it is shown just the readings, without any estimates or ages.
+        memory: how many numbers it keeps for each slot between steps.
+        recall: which readings go into the Kalman estimates that it is given, if any.
     """
 
     whole: tuple[bool, ...] = ()

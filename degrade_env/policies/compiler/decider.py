@@ -2,6 +2,10 @@
 
 Compiled arithmetic is not quite Python's. `guards.py` stops a rule at the differences that we know
 of. For any other, some of its answers are worked out again by the uncompiled function.
+
+A `Sight` holds the arrays that the policy reads, and a `Frame` all that its stage works on. BROKEN
+is the answer of a rule that raised or gave no action. *Marks* are its requests for single slots:
+KEEP, RENEW or READ. A rule is at first *strict*: dividing by 0 stops it.
 """
 
 import reprlib
@@ -112,7 +116,9 @@ class Decider:
         frame.memory[:] = memory
         self.require_actions()
         self._code.checks += 1
-        # The rarer actions are the likelier to come from a branch that has not been tried.
+        # The sample is spread over the copies in order of their actions, so that it holds the
+        # lowest and the highest. A rare action is the likelier to come from a branch that was not
+        # yet tried.
         ranked = np.argsort(frame.actions, kind="stable")
         places = np.linspace(0, frame.copies - 1, min(_SAMPLE, frame.copies)).astype(int)
         for copy in ranked[places]:
@@ -209,6 +215,8 @@ class Decider:
         except InputError:
             cause = f"It returned {reprlib.repr(answer)}, and an action is the integer 0, 1 or 2"
             return InputError(f"{opening} {cause}\n{place}")
+        # Python gave an action where the strict code stopped, as when NumPy divides by 0. So the
+        # rule is tried again without that strictness.
         if compiled == BROKEN and self._was_strict:
             self._code.is_strict = False
             return Recompiled()

@@ -34,7 +34,8 @@ class Marking(Struct):
     """What a policy needs to ask for single parts.
 
     Attributes:
-        marks: [slot, copy], for it to fill with what it asks.
+        renewal: the system's sets, and how a failed part shows.
+        marks: [slot, copy], for it to fill with what it asks: `KEEP`, `RENEW` or `READ`.
         reading: the mark that asks for a reading, which is `KEEP` where all come free.
         renew, read: room for one copy's flags, which a rule sets through `Slots`.
         left: [slot, copy], room for the readings that renewal leaves.
@@ -94,11 +95,13 @@ class Frame(Struct):
     """The argument of a policy's stage, which fills `actions`, and the marks of any `marking`.
 
     Attributes:
-        readings, estimates, ages: [row, copy], the slices of the observations' `Layout`.
-        estimates_from, ages_from: where those start in `seen`.
+        readings, estimates, ages: [row, copy], the pieces of an observation. The estimates are the
+            wear's standard deviations, or the posterior of hidden rates. The last two may be empty.
+        estimates_from, ages_from: where those two start in `seen`.
         order, expected: the slots' ranks by copy, and their expected drift as [slot, copy]. With
             known rates, `order` has one row for all and `expected` is empty.
-        memory: [row, copy].
+        memory: [row, copy], what the rule keeps from step to step.
+        tracking: the policy's own Kalman filter of the parts, if it has one.
         numbers: [parameter, copy], so that one block can play many members of a family.
         steps_left: the driver's, to make 0 if the rule gives no action.
         seen, kept: room for one copy's observation, and for its memory.

@@ -36,12 +36,14 @@ def place_in_file(file: str, line: int) -> str:
 def marks_slots(function: Any, callers: tuple[Any, ...] = ()) -> bool:
     """Whether the function or a helper mentions `renew` or `read` of one of its variables."""
     for owner, access in itertools.pairwise(dis.get_instructions(function)):
+        # An attribute of a global, such as a module's `read`, is not one of `slots`.
         is_marking_field = access.opname == "LOAD_ATTR" and access.argval in _MARKING_FIELDS
         if is_marking_field and owner.opname != "LOAD_GLOBAL":
             return True
     helpers = [value.py_func for value in references(function).values() if is_jitted(value)]
     # This adds the user's plain functions. The copy that it makes is not needed.
     with_helpers(function, helpers.append)
+    # An inner function or a comprehension has its code among the constants.
     for constant in function.__code__.co_consts:
         if isinstance(constant, types.CodeType) and _MARKING_FIELDS & set(names_in(constant)):
             return True

@@ -3,6 +3,10 @@
 Numba reads a variable that was never assigned as some other value, merges the types of a function's
 answers, lets integers wrap, and answers NaN where `math` would raise. Here each of these stops the
 rule. No documented option does that, so this is a pass over Numba's intermediate code.
+
+That code is a dict of basic blocks by label, of which the lowest is the entry. BROKEN is the answer
+that stands for no action. A *strict* rule also stops at a division by 0 or a power that is not
+finite, as Python's own floats would. NumPy's would go on.
 """
 
 import inspect
@@ -180,10 +184,12 @@ def _maybe_unassigned(blocks: Any) -> set[str]:
     """The variables that some path from the entry reads before it assigns them."""
     uses = analysis.compute_use_defs(blocks)
     needed = {label: set(uses.usemap[label]) for label in blocks}
+    # This is liveness analysis. One pass for each block is enough to reach its fixed point.
     for _ in blocks:
         for label, block in blocks.items():
             for later in block.terminator.get_targets():
                 needed[label] |= needed[later] - uses.defmap[label]
+    # Numba's own temporaries have names that are not identifiers.
     return {name for name in needed[min(blocks)] if name.isidentifier()}
 
 
@@ -202,6 +208,7 @@ def _guard_reads(function: Any) -> None:
             mentioned = [variable.name for variable in statement.list_vars()]
             target = statement.target.name if isinstance(statement, ir.Assign) else None
             for name in flags:
+                # A statement reads the variable if it mentions it other than as its target.
                 writes = 1 if name == target else 0
                 if mentioned.count(name) > writes:
                     _call(_require, body, flags[name])

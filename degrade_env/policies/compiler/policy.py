@@ -1,4 +1,9 @@
-"""A policy that is compiled code with its numbers, whether a user's or the library's."""
+"""A policy that is compiled code with its numbers, whether a user's or the library's.
+
+An action is one of three integers or a *row*: a *mark* for each slot, such as RENEW, and last
+whether to reallocate. A `Decider` holds the policy's stages: `deciding` fills the actions and the
+marks, and `following` then does the same to the parts in the policy's Kalman filter, if it has one.
+"""
 
 from abc import abstractmethod
 from typing import Any
@@ -54,7 +59,8 @@ class CompiledController:
     """The policy's stages, on a block that is filled from observations.
 
     Args:
-        start: the last two arguments of `controller_from`, for episodes that are under way.
+        start: for episodes that are under way, the parts' estimates, and whether those already
+            include the readings that the policy is shown next.
     """
 
     _decider: Decider
@@ -115,6 +121,7 @@ class CompiledController:
         try:
             return self._decide()
         except Recompiled:
+            # The rule divided by 0. It decides again, compiled to allow that as NumPy does.
             self._make_decider()
             self._decider.frame.memory[:] = memory
             return self._decide()

@@ -24,7 +24,12 @@ _MAX_MEMORY = 1_000
 
 
 class Rule:
-    """A compiled function. Called with its parameters' values, it gives a policy."""
+    """A compiled function. Called with its parameters' values, it gives a policy.
+
+    `wear_only` and `memory` are as in `rule`. The others are for the built-in rules: `recall` says
+    which readings go into their Kalman estimates, and a `screen` is a quick stage that picks out
+    the copies in which the rule need be asked at all.
+    """
 
     def __init__(
         self,

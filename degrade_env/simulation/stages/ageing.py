@@ -22,7 +22,8 @@ class Exposure(Struct):
     Attributes:
         log_spread: the standard deviation of a factor's logarithm.
         average_mean, average_variance: for a part of that age with the factor 1.
-        mean, deviation: with its own factor.
+        mean, deviation: the mean and the standard deviation, with the part's own factor.
+        parts: the ageing curve Λ, and the factors' variation.
     """
 
     block: Block
@@ -52,6 +53,7 @@ def grow_older(exposure: Exposure) -> None:
         # The factors' normals are the last of a step's draws.
         normals = block.normals[len(block.normals) - block.size + slot]
         for copy in range(block.copies):
+            # The factor 0 marks a new part. Taking off half the log variance gives the mean 1.
             if factors[copy] == 0:
                 factors[copy] = math.exp(scale * (normals[copy] - scale / 2))
 
@@ -63,6 +65,7 @@ def grow_older(exposure: Exposure) -> None:
             age = ages[copy] + drift[copy]
             ages[copy] = age
             means[copy] = age
+        # `means` holds the new ages, which this turns into Λ of them, in place.
         to_mean_wear(parts, means, block.copies)
         # Each part keeps Λ of its age, so a step takes one power and not two.
         mean_wear = block.mean_wear[slot]

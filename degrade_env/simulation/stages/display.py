@@ -17,12 +17,15 @@ class Display(Struct):
     """The arrays that Python reads after a step, and what fills them.
 
     Attributes:
-        estimates: [row, copy], the layout's slice of that name.
-        estimates_from, ages_from: where those start in an observation.
+        estimates: [row, copy], what a filter shows: the standard deviations of the wear, or the
+            means and standard deviations of hidden rates. It may be empty.
+        estimates_from, ages_from: where the estimates and the ages start in an observation, which
+            opens with the readings.
         bounds: two rows, the lowest and the highest observation.
         observations: [copy, entry]. Any entries beyond the bounds describe the system.
-        terms, prices: each priced entry of the tally with its kind of cost, kind by kind.
-        costs: [kind, copy], the last step's, and in a last row its reward.
+        terms: rows of (an entry of the tally, a kind of cost that it adds to), sorted by kind.
+        prices: for each term, what one event costs.
+        costs: [kind, copy], the last step's, and in a last row its reward: minus their sum.
     """
 
     block: Block

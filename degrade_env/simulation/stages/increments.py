@@ -3,6 +3,10 @@
 First the normals are *mixed* into scores z with the slots' correlation, by its Cholesky factor.
 Then each score becomes an increment: mean + deviation × z under Wiener's law, and under any other
 the quantile F⁻¹(Φ(z)), from the law's table.
+
+That table has a row of quantiles for each of several variations. If a slot's variation is fixed,
+`table.rows` gives its row. Under hidden rates or ageing `table.rows` is empty, and the rows form a
+*ladder* of rising variations. An increment's *rung* is its place on that, and may lie between rows.
 """
 
 from dataclasses import dataclass
@@ -27,7 +31,11 @@ from degrade_env.support.native.vector_math import exp
 
 @dataclass(frozen=True, eq=False)
 class Mixing(Struct):
-    """A block with the root of its correlation: a `correlation_root` or a `shared_root`."""
+    """A block with the Cholesky factor of its correlation.
+
+    `root` is the whole factor, unless all pairs of slots share one correlation. Each column then
+    has a single value under the diagonal, so `root` has just the rows DIAGONAL and BELOW.
+    """
 
     block: Block
     root: Matrix
@@ -41,6 +49,7 @@ class IncrementLaw(Struct):
         table: None under Wiener's law.
         exposure: None unless parts age or differ.
         rungs: [slot, copy], each increment's row of the table. Empty without a table.
+        lookup: room to interpolate in the table.
     """
 
     block: Block
@@ -83,7 +92,8 @@ def correlating(system: System) -> tuple[Stage[Mixing], Matrix]:
 def mix_by_running_sum(mixing: Mixing) -> None:
     """Mix the normals where every pair of slots has the same correlation."""
     block = mixing.block
-    # The increments are not known yet, so their first row is free.
+    # The increments are not known yet, so their first row can hold the running sum of what the
+    # earlier slots' normals add to each later score.
     shared = block.gained[0]
     for slot in range(block.size):
         normals = block.normals[slot]
@@ -154,4 +164,5 @@ def gain_by_table(law: IncrementLaw) -> None:
         look_up(law.lookup, table.logs, rungs, is_ladder, gained)
         for copy in range(block.copies):
             mean, _ = moments(law.exposure, drift[copy], spread, slot, copy)
+            # A slot without noise gains just its mean.
             gained[copy] = mean * exp(gained[copy]) if spread else mean

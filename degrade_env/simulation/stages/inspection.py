@@ -2,6 +2,11 @@
 
 Under paid inspection only some slots are read, and the filter's estimates are what is observed.
 Elsewhere it may run unseen, so that a planner can draw from its posterior.
+
+The estimates are kept among the columns of `block.parts`, from `filter_column` on, where `load` and
+`store` reach them. `predict` takes an average part's mean increment and its variance, that
+increment's slope in the factor (the mean again), and the age gained (the drift). `note_survival`
+truncates an estimate at the failure level. `exposure` is None unless parts age or differ.
 """
 
 import math
@@ -28,7 +33,13 @@ from degrade_env.support.native.structs import Matrix, Struct
 
 @dataclass(frozen=True, eq=False)
 class Inspecting(Struct):
-    """`deviations` is [slot, copy]: those of the estimates, as an observation shows them."""
+    """The argument of the filter under paid inspection.
+
+    Attributes:
+        visit: the block, with the flags `inspecting` of the slots that are to be read.
+        variation: that of the parts' factors.
+        deviations: [slot, copy], the estimated wear's standard deviations, for an observation.
+    """
 
     visit: Visit
     exposure: Exposure | None
@@ -47,7 +58,10 @@ class Following(Struct):
 
 @stage
 def ask_for_every_reading(visit: Visit) -> None:
-    """For a policy of three actions. An action that renews a slot's part cannot also read it."""
+    """Have every slot read, for a policy that only does nothing, reallocates or replaces.
+
+    Parts that have just been renewed are not read, since a slot's action is one or the other.
+    """
     block = visit.block
     for slot in range(block.size):
         for copy in range(block.copies):
@@ -59,6 +73,7 @@ def ask_for_every_reading(visit: Visit) -> None:
 def _average_increment(
     exposure: Exposure | None, drift: float, variance: float, slot: int, copy: int
 ) -> tuple[float, float]:
+    """The mean and the variance of the increment of a part of this age with the factor 1."""
     if exposure is None:
         return drift, variance
     return exposure.average_mean[slot, copy], exposure.average_variance[slot, copy]
@@ -94,6 +109,7 @@ def inspect(inspecting: Inspecting) -> None:
         variances = table[first + WEAR_VARIANCE, slot]
         for copy in range(block.copies):
             readings[copy] = table[first + WEAR, slot, copy]
+            # A failure is announced, so a failed part's wear is known.
             variances[copy] = 0.0 if has_failed(block, wear[copy]) else variances[copy]
 
 

@@ -1,7 +1,8 @@
 """The stages that learn hidden rates from exact increments, by the conjugate normal posterior.
 
-`model/wear/belief.py` defines the *modes*, in which the update is one of scalars. For a mode with
-the prior share a, after n increments whose residuals from the prior mean add up to e,
+The *modes* are a basis in which the prior's covariance is diag(a) and the noise's is diag(1 − a),
+so that each is updated by itself. `to_modes` and `from_modes` change to that basis and back. For a
+mode with the *prior share* a, after n increments whose residuals from the prior mean add up to e,
 
     mean − prior mean = a e / (1 + (n − 1) a),    variance = a (1 − a) / (1 + (n − 1) a).
 """
@@ -91,6 +92,7 @@ def learn(posterior: Posterior) -> None:
             prior = learner.prior_drift[slot]
             expected = posterior.expected[slot]
             for copy in range(block.copies):
+                # The sum over the modes starts from the prior mean, at the first of them.
                 expected[copy] = (expected[copy] if mode else prior) + weight * shift[copy]
     for copy in range(block.copies):
         posterior.steps[copy] += 1
@@ -108,6 +110,7 @@ def show_rates(posterior: Posterior) -> None:
         for copy in range(block.copies):
             steps = posterior.steps[copy]
             after_steps = share * (1 - share) / (1 + (steps - 1) * share)
+            # With no steps the formula gives a, except that it is 0 / 0 where a is 1.
             mode_variance[copy] = after_steps if steps else share
         for slot in range(block.size):
             variance = posterior.shown[block.size + slot]

@@ -42,6 +42,8 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
     """Turn `places` along the rows of `values` into the cubics' values there.
 
     Args:
+        values: [row, node], a function that is tabulated at even nodes.
+        places: for each copy, where to read its row, in nodes from the start.
         rungs: each copy's row. With `blends`, a fraction of one is a share of the next.
     """
     nodes = lookup.nodes
@@ -55,6 +57,7 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
     for copy in range(lookup.copies):
         place = places[copy]
         rung = rungs[copy]
+        # A cubic needs one node before `node` and two after it.
         within = place if place > 1 else 1.0
         node = int32(within if within < width - 3 else width - 3)
         row = int32(rung if rung < last_row else last_row)
@@ -62,7 +65,7 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
         shares[copy] = rung - row
         places[copy] = place - node
 
-    # Fetch their values.
+    # Fetch their values. An unsigned index spares the check for one that counts from the end.
     flat = values.reshape(values.size)
     if blends:
         for copy in range(lookup.copies):

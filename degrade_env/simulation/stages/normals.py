@@ -71,6 +71,7 @@ class Noise(Struct):
     def start(self, copies: slice, seed: int, runs: range) -> None:
         """Put these copies at the start of these runs' noise."""
         key, origin = np.random.SeedSequence(seed).generate_state(2, uint64)
+        # The mask rounds each run's start down to a multiple of the stride.
         origins = (origin + np.array(runs, uint64) * _RUN_STRIDE) & ~uint64(CYCLE_STRIDE - 1)
         self.keys[copies] = key & _LOW_HALF
         self.counters[copies] = origins.view(np.int64)
@@ -78,7 +79,7 @@ class Noise(Struct):
 
 def make_noise(block: Block) -> Noise:
     pairs = math.ceil(len(block.normals) / 2) * block.copies
-    # A whole number of vectors leaves no slow remainder, however few the copies.
+    # A whole number of vectors, of 8 numbers each, leaves no slow remainder.
     count = 8 * math.ceil(pairs / 8)
     words = zeros(2, count, kind=int32)
     polar = zeros(_POLAR_ROWS, count, kind=float32)
@@ -145,6 +146,7 @@ def transform(noise: Noise) -> None:
     polar = noise.polar
     for index in range(noise.count):
         low_31_bits = int32(words[0, index] & 0x7FFFFFFF)
+        # Adding a half keeps the uniform above 0, so that it has a logarithm.
         uniform = (float32(low_31_bits) + float32(0.5)) * float32(2**-31)
         # The uniform is a power of 2 times a fraction between √½ and √2, which is (1 + s)/(1 − s).
         bits = float32(uniform).view(int32)
@@ -167,6 +169,7 @@ def transform(noise: Noise) -> None:
         cosine_or_sine = polar[draw & 1]
         radius = polar[_RADIUS_ROW]
         for copy in range(block.copies):
-            # In double precision the product has the far digits that `chance_of_any` draws on.
+            # The estimate of the chance of failure takes a uniform from a normal's far digits. The
+            # product has those only in double precision.
             place = start + uint64(copy)
             normals[copy] = np.float64(radius[place]) * np.float64(cosine_or_sine[place])

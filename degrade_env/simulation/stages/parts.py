@@ -1,4 +1,9 @@
-"""The stages of a step that change the parts: act, wear, read and repair."""
+"""The stages of a step that change the parts: act, wear, read and repair.
+
+Each works on a block of copies, whose arrays are [slot, copy]. `take_actions` and `mark_failures`
+are for parts that go together, so `renewing` has one row, with a flag for each copy. A later stage
+renews the parts that it marks.
+"""
 
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.simulation.block import Block
@@ -31,6 +36,7 @@ def wear_out(block: Block) -> None:
         for copy in range(block.copies):
             worn = wear[copy] + gained[copy]
             wear[copy] = worn
+            # The first slot clears the last step's flag.
             failed[copy] = (failed[copy] if slot else 0) | has_failed(block, worn)
 
 
@@ -47,6 +53,7 @@ def read(block: Block) -> None:
         wear = block.wear[slot]
         readings = block.readings[slot]
         error = block.reading_error[slot]
+        # The first `size` rows of normals are for the wear, and the next are for the readings.
         normals = block.normals[block.size + slot]
         for copy in range(block.copies):
             readings[copy] = wear[copy] + error * normals[copy]

@@ -16,6 +16,10 @@ then updates the parts' trackers and moves them to the new μ (`_update_part`).
 The slots' noise is taken to be independent. A step's work for a slot grows with the square of the
 slots that share a covariance, so a large system is cut into *pools*, whose slots are its *members*.
 A part that moves to another pool takes its dependence on the first along as plain variance.
+
+In the helpers, `members` is the size of the pool in hand, `first_rank` is where it starts, and
+`place` says which member a slot is. A tracker's columns WEAR to AGE lie in `block.parts`, from
+`filter_column` on. FACTOR holds the factor less 1. `parts.power` is 1 if parts do not age.
 """
 
 import itertools
@@ -108,7 +112,7 @@ class RateFilter(Struct):
         expected: [slot, copy], the drift's posterior mean.
         covariance: P, as [rank, member of its pool, copy].
         shown: the rates' means and then their deviations, for an observation.
-        shifts, pulls: [member, copy], room for this step's change in μ, and for P v.
+        shifts, cross_covariances: [member, copy], room for this step's change in μ, and for P v.
         work: [row, copy], room for the rows that are named above.
     """
 
@@ -284,6 +288,7 @@ def _predict_part(rates: RateFilter, slot: int) -> None:
         bend = bend_after - bend_before
         variance += bend * bend * _BEND_SHARE if is_curved else 0.0
         part = load(table, first, slot, copy, parts.variation)
+        # The second `mean` is the increment's slope in the factor, and the drift is the age gained.
         predicted = predict(part, mean, variance, mean, drift[copy])
         store(table, first, slot, copy, parts.variation, predicted)
 
@@ -370,6 +375,7 @@ def _update_drifts(rates: RateFilter, slot: int, place: int, first_rank: int, me
         for copy in range(copies):
             step = abs(cross_covariances[place, copy] * precisions[copy] * innovations[copy])
             longest = _LONGEST_STEP * rates.expected[slot, copy]
+            # A lower precision shortens the step, and takes less from the covariance too.
             precisions[copy] *= longest / step if 0 < longest < step else 1.0
     gain = rates.work[_GAIN]
     for row in range(members):
@@ -444,8 +450,10 @@ def _move_to_new_drifts(rates: RateFilter, slot: int, members: int) -> None:
 def _keep_relative(rates: RateFilter, first_rank: int, members: int) -> None:
     """Scale the covariance and the sensitivities as the drifts are about to change.
 
-    No reading can tell faster slots from slower parts. That direction is a constant one in the
-    logarithms, and the filter would seem to learn of it if it turned with the estimates.
+    Faster slots with slower parts give the same readings, so that direction cannot be learnt. It is
+    fixed in the logarithms of the drifts and factors, but in the drifts themselves it turns as the
+    estimates move, and the filter would seem to learn of it. Scaling keeps each uncertainty the
+    same share of its drift, as in a filter of the logarithms.
     """
     table = rates.block.parts
     copies = rates.block.copies

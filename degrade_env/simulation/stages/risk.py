@@ -7,6 +7,11 @@ it. `model/wear/risk.py` turns the margins into that chance.
 Under Wiener's law few parts are ever near enough to fail, so `count_risk` lists the copies that
 have one. A skewed law puts most parts at some risk. Their margins are then looked up row by row,
 or if the slots are independent, `count_independent_risk` looks up the chances themselves.
+
+A part's *room* is the wear that it has left under the failure level. A skewed law has a `table` of
+margins, and of the logarithms of their chances (`log_tails`), at even nodes of log(room / mean
+increment). A part's *rung* is its row. Where `table.rows` is empty, the rows are a *ladder* of
+variations, and the rungs differ from copy to copy. Q, or `upper_tail`, is the normal upper tail.
 """
 
 import math
@@ -51,7 +56,8 @@ class Risk(Struct):
     """What the stages that count the risk work with.
 
     Attributes:
-        correlation, far: as in `RiskModel`.
+        correlation: the slots' matrix, or an empty one if they are independent.
+        far: the margin beyond which a part always counts as safe.
         cutoffs: by copy, the margin beyond which a chance of failure is not computed.
         all_margins: [slot, copy], the z at which each part fails, or for independent slots its
             chance. Empty under Wiener's law.
@@ -121,6 +127,7 @@ def _look_up_by_room(risk: Risk, slot: int, values: Floats) -> None:
     places = risk.places
     results = risk.all_margins[slot]
     for copy in range(block.copies):
+        # Only the mean is needed, so any spread will do.
         mean, _ = moments(law.exposure, drift[copy], 0.0, slot, copy)
         room = block.failure_level - wear[copy]
         rooms[copy] = log(room / mean) if room > 0 else -math.inf
@@ -174,6 +181,8 @@ def _look_up_chances(risk: Risk, slot: int) -> None:
     _look_up_by_room(risk, slot, table.log_tails)
     chances = risk.all_margins[slot]
     is_steady = block.spread[slot] == 0
+    # A part beyond the table's end reads its last margin, HIGHEST. Stopping a little short of that
+    # makes sure that its chance counts as 0.
     least = upper_tail(min(risk.far, HIGHEST - 0.1))
     any_off_the_table = is_steady
     for copy in range(block.copies):
@@ -263,6 +272,7 @@ def _chances(redundancy: Redundancy | None, risk: Risk, copy: Any) -> tuple[floa
     """The chance of a breakdown, and the sum of the parts' chances, from one copy's margins."""
     if redundancy is None:
         return chance_of_any(risk.correlation, risk.margins, risk.chances, risk.scores)
+    # `least` is how many more parts must fail for a breakdown. A failed one cannot fail again.
     least = redundancy.tolerated + 1
     for slot in range(risk.block.size):
         if has_failed(risk.block, risk.block.wear[slot, copy]):
@@ -282,7 +292,7 @@ def _revise_cutoffs(risk: Risk, steps: float) -> None:
     block = risk.block
     for copy in range(block.copies):
         negligible = _NEGLIGIBLE_SHARE * block.tally[RISK, copy] / ((steps + 1) * block.size)
-        # Q(z) < exp(−z²/2).
+        # Q(z) < exp(−z²/2), which is solved for z. With no risk so far, z is infinite.
         far = math.sqrt(-2 * math.log(negligible))
         risk.cutoffs[copy] = far if far < risk.far else risk.far
 

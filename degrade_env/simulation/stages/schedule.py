@@ -32,8 +32,13 @@ _STANDBY_PATIENCE = 3
 class Schedule(NamedTuple):
     """A run lasts `horizon` steps and then, up to `last_step`, until its cycle ends.
 
-    A cycle's noise starts at a multiple of `stride`. A run without cycles is counted between its
-    last two `cuts` instead, each of which is spread over `ramp` steps from there on.
+    Attributes:
+        stride: a cycle's noise starts at a multiple of this. It is 1 without common random numbers.
+        cuts: empty for a run with cycles. Any other lasts until `last_step`, and its running tally
+            is read at these steps. Its result is the last reading less the one before. The span
+            from any earlier cut is the end of the warm-up, which shows whether the cost settled.
+        ramp: each of those readings is a weighted mean over this many steps, from its cut on. That
+            smooths out nearly periodic visits. With 1, the cut is sharp.
     """
 
     horizon: int
@@ -60,8 +65,11 @@ def _longest_overrun(system: System) -> int:
     mean_drift = float(system.drift.mean())
     slow_factor = factor_at(-_SLOW_PART, system.part_variation)
     oldest_age = float(system.curve.age_at(system.failure_level / slow_factor))
-    # Noise hides the drift of that mean for about (spread / drift)² steps.
+    # The mean of all the covariance matrix's entries is the variance of the slots' mean increment.
+    # Rounding can take it under 0.
     spread_of_mean = math.sqrt(max(0.0, system.step_covariance.mean()))
+    # The three terms are one step, since a cycle ends only at an inspection; the steps that the
+    # drift needs; and the (spread / drift)² steps for which noise can hide that drift.
     longest_cycle = 1 + oldest_age / mean_drift + (spread_of_mean / mean_drift) ** 2
     return max(
         math.ceil(_PATIENCE * min(longest_cycle, _LONGEST_CYCLE)),
@@ -72,7 +80,9 @@ def _longest_overrun(system: System) -> int:
 def _life_on_standby(system: System, age: float) -> float:
     """The intervals in which the `needed` slowest slots would bring every part to this age.
 
-    It is 0 where that would take too long to wait for.
+    With redundancy, a policy can leave failed parts in the fast slots, so that only these wear. If
+    they hardly wear, as spares do, that could outlast `MAX_LIFE` intervals, which no run should
+    wait for. The answer is then 0, so that the limit for an ordinary cycle applies alone.
     """
     needed = system.size - system.tolerated
     drift = float(sum(sorted(system.drift)[:needed]))
@@ -86,6 +96,13 @@ class Timetable(Struct):
 
     A copy whose run is over has its tally put in its row of `totals`. It then steps on, uncounted,
     until all are over.
+
+    Attributes:
+        noise: the random generator. Its `counters` are the copies' places in their noise.
+        clock: one number, the steps taken so far.
+        running: by copy, 1 until its run is over.
+        totals: [copy, entry of the tally].
+        steps_left: one number, shared with the loop that calls the stages. Making it 0 stops that.
     """
 
     noise: Noise
@@ -104,7 +121,8 @@ def keep_schedule(timetable: Timetable) -> None:
     block = timetable.noise.block
     counters = timetable.noise.counters
     step = timetable.clock[0]
-    # Whole cycles pay for the decision at their end, so not for the very first too.
+    # A run of whole cycles pays for the decision that ends it. The one at step 0 would be one too
+    # many, so it is turned into doing nothing.
     is_void = (step == 0) & (timetable.last_step > timetable.horizon)
     # The stride is a power of 2, so setting the bits under it and adding 1 gives its next multiple.
     low_bits = timetable.stride - 1

@@ -1,4 +1,9 @@
-"""The stages for parts that are renewed singly, or that can fail without a breakdown."""
+"""The stages for parts that are renewed singly, or that can fail without a breakdown.
+
+On entry, `block.renewing` holds each slot's request: RENEW, READ or neither. `take_part_actions`
+turns those into flags. Where the parts go together it has one row, with a flag for each copy. A sum
+over the slots is written `(total if slot else 0) + ...`, which clears it at the first slot.
+"""
 
 from dataclasses import dataclass
 
@@ -24,6 +29,7 @@ class Visit(Struct):
     """A block with what single renewals and redundancy need beside it.
 
     Attributes:
+        renewal: the sets, how many failed parts are `tolerated`, and what a failed part reads.
         counts: by copy, how many parts the action renewed, and later how many have failed.
         inspecting: [slot, copy], the slots to read. Empty unless inspection is paid for.
         idle: [slot, copy], the parts that had failed before the interval. Empty if none can have.
@@ -71,6 +77,7 @@ def take_part_actions(visit: Visit) -> None:
             counts[copy] = (counts[copy] if slot else 0) + marks[copy]
     for copy in range(block.copies):
         tally[RENEWED_PARTS, copy] += counts[copy]
+        # Here this entry counts the visits.
         tally[REPLACEMENTS, copy] += counts[copy] > 0
         tally[REALLOCATIONS, copy] += block.actions[copy] == REALLOCATE
 

@@ -36,6 +36,7 @@ def slowest_life(system: System) -> float:
     """The longest finite life, in intervals, of a part that stays in one slot."""
     with np.errstate(divide="ignore"):
         by_drift = system.curve.age_at(system.failure_level) / system.drift
+        # Noise alone reaches the failure level in about this many intervals.
         by_noise = (system.failure_level / system.spread) ** 2
     lives = np.minimum(by_drift, by_noise)
     return float(lives[np.isfinite(lives)].max())
@@ -49,6 +50,8 @@ def without_cycles(schedule: Schedule, system: System, stretch: int = 1) -> Sche
         _WARM_UP_SLOWEST_LIVES * slowest,
         _WARM_UP_SHARE_OF_HORIZON * schedule.horizon,
     )
+    # A ramp is half the warm-up, so the three cuts are centred at the middle of the warm-up, at its
+    # end, and a horizon later.
     ramp = stretch * math.ceil(warm_up / 2)
     horizon = max(schedule.horizon, 2 * ramp)
     # A cut is spread over a ramp from where it starts, so it is centred half a ramp later.
@@ -74,6 +77,7 @@ def outlasting_share(system: System, schedule: Schedule) -> float:
     weights = np.exp(-(_FACTOR_SCORES**2 + _NOISE_SCORES**2) / 2)
 
     _, count_start, count_end = schedule.cuts
+    # Average over five times, spread evenly from the centre of one cut to that of the other.
     times = np.linspace(count_start, count_end, 5) + schedule.ramp / 2
     drifts, counts = np.unique(system.drift, return_counts=True)
     beyond = []
@@ -89,7 +93,10 @@ class Window(Struct):
     """A schedule without cycles, as a block keeps to it.
 
     Attributes:
-        cuts, ramp, stride: as in `Schedule`.
+        cuts, ramp: the step at which each cut starts, and how many steps it is spread over.
+        stride: after a visit, a copy's place in its noise jumps to a multiple of this, which keeps
+            common random numbers in step.
+        visit: its `counts` are the parts that each copy has just renewed.
         sums: [cut, entry, copy], the weighted sums of the tally.
     """
 
@@ -113,6 +120,7 @@ def keep_window(window: Window) -> None:
         low_bits = window.stride - 1 if window.visit.counts[copy] else 0
         counters[copy] = (counters[copy] | low_bits) + 1
     for cut in range(len(window.cuts)):
+        # How far through the cut's ramp the middle of this step lies, from 0 to 1.
         place = (step - window.cuts[cut] + 0.5) / window.ramp
         if not 0 < place < 1:
             continue
