@@ -1,4 +1,14 @@
-"""What the single and the vector environment share: their systems, spaces, starts and states."""
+"""What the single and the vector environment share: their systems, spaces, starts and states.
+
+An `Engine` steps copies of one system in compiled code. Its `block` holds their arrays, with the
+copy as the last index, and its `Dynamics` holds what is worked out once for that system. Given a
+list of systems, a `Mixture` keeps an engine for each, and a copy then sits in one column, or
+*lane*, of its system's engine. `occupancy` lists each engine in use, with the copies that it holds
+and their lanes. With one system, a copy's lane is its own index.
+
+An engine's `posterior` is its belief about hidden rates, or None if they are known. A state's
+*future* is its random generators, with the vector environment's clock of episodes.
+"""
 
 import contextlib
 import dataclasses
@@ -69,6 +79,7 @@ class EngineEnvironment:
         count: int,
         render_mode: str | None,
     ) -> None:
+        """Make the engine for `count` copies. `is_list` says that `systems=` was given."""
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, METADATA["render_modes"])
         self.render_mode = render_mode
@@ -76,10 +87,12 @@ class EngineEnvironment:
         self._futures = FutureSeeds()
         self._observes_system = checks.flag("observe_system", observe_system)
         self._systems = systems
+        # The dynamics of each system that an episode may play.
         self._choices = [self._dynamics_of(system) for system in systems]
         for index, dynamics in enumerate(self._choices):
             remedy = "All must have the slots, the observation and the actions of the first"
             require_same_interface(self._choices[0], dynamics, f"systems[{index}]", remedy)
+        # The bounds of the observation space, as wrappers and agents will have copied them.
         self._declared_box = box_for(self._choices)
         self.adopt(Mixture(self._choices, count) if is_list else Engine(self._choices[0], count))
 
@@ -100,6 +113,7 @@ class EngineEnvironment:
 
     @functools.cached_property
     def driver(self) -> Driver:
+        # One compiled step: draw the normals, then play. `vars(self).pop` discards it when stale.
         return Driver([self.noise.call, *self.engine.playing()])
 
     def restart_copies(self, which: Any) -> None:
@@ -151,6 +165,7 @@ class EngineEnvironment:
             if new.posterior is None:
                 new.block.tally[STEPS] = old.block.tally[STEPS]
         if self._spec is not None:
+            # Given None, the setter of `spec` fills in the system that is now played.
             self.spec = dataclasses.replace(
                 self._spec, kwargs={**self._spec.kwargs, "system": None}
             )
@@ -190,6 +205,8 @@ class EngineEnvironment:
             ages = None if start.ages is None else start.ages[copies]
             wear = start.wear[copies]
             engine.set_wear(lanes, wear, ages)
+            # A `wear_column` other than 0 means that readings are kept apart from the true wear.
+            # They start exact, except that a failed part shows `failed_reading`.
             if engine.block.wear_column:
                 system = engine.system
                 readings = np.where(wear >= system.failure_level, system.failed_reading, wear)
@@ -254,6 +271,7 @@ class EngineEnvironment:
         is_from_list = state.system_indices is not None
         if state.systems != self._systems or is_from_list != (self._mixture is not None):
             raise InputError("the state is of another system, or list of them, than this one plays")
+        # Only a vector environment's state has a clock.
         is_from_single = state.clock is None
         is_single = self._is_single
         if not is_from_single and (is_single or state.copies != self.engine.block.copies):
@@ -264,6 +282,7 @@ class EngineEnvironment:
             )
         if resampling and not is_from_single:
             for dynamics in self._choices:
+                # `filter_columns` is 0 if no Kalman filter follows the parts.
                 if dynamics.hides_parts and not dynamics.filter_columns:
                     raise InputError(
                         "a vector environment keeps no posterior of hidden wear and factors, for "
@@ -271,6 +290,7 @@ class EngineEnvironment:
                     )
 
     def _save_future(self) -> tuple[list[GeneratorState], VectorClock | None]:
+        """The generators' states, and the clock if there is one."""
         raise NotImplementedError
 
     def _load_future(self, generators: list[GeneratorState], clock: VectorClock | None) -> None:
@@ -281,6 +301,7 @@ class EngineEnvironment:
         raise NotImplementedError
 
     def rates_by_copy(self) -> Floats:
+        """The true rates μ, as [copy, slot]."""
         if not self.started:
             raise NotYet("call reset() before reading true_rates")
         rates = np.empty(self.engine.block.drift.shape[::-1])
@@ -302,6 +323,7 @@ class EngineEnvironment:
     def note_places(self) -> None:
         """Before a step, keep what a frame needs to tell which parts that step moved."""
         for engine, copies, lanes in self.engine.occupancy():
+            # Where the rates are hidden, a reallocation ranks the slots by their posterior means.
             drift = engine.posterior.expected if engine.posterior else engine.block.drift
             self._places[..., copies] = engine.block.readings[:, lanes], drift[:, lanes]
 

@@ -14,6 +14,7 @@ _OWN: dict[str, Callable[[Any, int], Any]] = {
     "observation_space": lambda envs, _: envs.single_observation_space,
     "action_space": lambda envs, _: envs.single_action_space,
     "render": lambda envs, index: functools.partial(envs.render_copy, index),
+    # `generators` has a (generator, seed) for each copy, or is empty if they share one.
     "np_random": lambda envs, i: envs.generators[i][0] if envs.generators else envs.np_random,
     "np_random_seed": lambda envs, i: (
         envs.generators[i][1] if envs.generators else envs.np_random_seed
@@ -21,6 +22,7 @@ _OWN: dict[str, Callable[[Any, int], Any]] = {
 }
 # One value serves all the copies.
 _SHARED = ("system", "render_mode", "max_episode_steps")
+# These methods act on all the copies at once, and cannot be called on one.
 _TOGETHER = ("reset", "step", "get_state", "set_state")
 
 
@@ -39,6 +41,7 @@ class Copies:
         return _OWN[name](self._envs, index) if name in _OWN else getattr(self._envs, name)
 
     def set(self, name: str, by_copy: Mapping[int, Any]) -> None:
+        """Set an attribute. `by_copy` maps a copy's index to its value."""
         if name in _SHARED:
             first, *others = by_copy.values()
             if len(by_copy) < self._envs.num_envs or any(other != first for other in others):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-# Under the -v0 ids, an episode takes its noise in whole blocks of this many steps.
+# Under the -v0 ids, an episode uses up its generator's normals in whole blocks of this many steps.
+# Any other number would change the later episodes of a seed, which those ids must keep.
 _BLOCK_STEPS = 256
 # How many states of the generator have their skip kept. It only bounds the memory.
 _REMEMBERED = 256
@@ -16,8 +17,10 @@ class EpisodeNoise:
     """
 
     def __init__(self) -> None:
+        # The generator of this episode, the steps that drew from it, and the normals in each step.
         self._source: np.random.Generator | None = None
         self._steps = self._width = 0
+        # From a generator's state to the number of normals skipped there, the least recent first.
         self._skips: dict[str, int] = {}
 
     def count_step(self, rng: np.random.Generator, draws: int) -> None:
@@ -30,11 +33,13 @@ class EpisodeNoise:
         return self._steps if rng is self._source else 0
 
     def resume(self, rng: np.random.Generator, steps: int, draws: int) -> None:
+        """Go on with an episode that took `steps` steps from `rng`, of `draws` normals each."""
         self._source = rng
         self._steps = steps
         self._width = draws
 
     def end_episode(self, rng: np.random.Generator, reseeded: bool) -> None:
+        """Move `rng` on to the end of its block, unless it has just been `reseeded`."""
         if reseeded:
             self._skips.clear()
         else:
@@ -44,5 +49,6 @@ class EpisodeNoise:
             self._skips[state] = skipped
             if len(self._skips) > _REMEMBERED:
                 del self._skips[next(iter(self._skips))]
+            # These normals are drawn only to be thrown away.
             rng.standard_normal(skipped)
         self._source = None

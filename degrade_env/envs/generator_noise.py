@@ -72,11 +72,14 @@ class GeneratorNoise:
         source = np.zeros(2, int64)
         signed = np.concatenate([widths, -widths])
         self._ziggurat = _Ziggurat(block, source, cores, signed, tables.fi_double)
+        # A compiled stage and its argument, which the environment's driver runs in each step.
         self.call: Call = _fill, self._ziggurat
         self.rng: np.random.Generator | None = None
+        # True for a generator that cannot be stepped in place. NumPy then draws the normals.
         self._asks_numpy = False
 
     def __getstate__(self) -> dict[str, Any]:
+        # A copy must look up its own generator's address again, which `use` does for a new `rng`.
         return {**vars(self), "rng": None}
 
     def use(self, rng: np.random.Generator | None) -> None:
@@ -106,6 +109,7 @@ def _find_state(rng: np.random.Generator) -> tuple[int, int]:
 
 
 def _address_of_state(bits: np.random.PCG64) -> int:
+    """NumPy's struct starts with a pointer to the four words. This reads that pointer."""
     return ctypes.c_int64.from_address(bits.ctypes.state_address).value
 
 
@@ -131,10 +135,13 @@ _high_product, _words_at = map(cast(Any, intrinsic), (_high_product_code, _words
 
 @helper
 def _next_word(state: _State) -> tuple[int64, _State]:
+    """One step of PCG64: 64 random bits, and the new state."""
     low, high, step_low, step_high = state
+    # state ← state × multiplier + increment, modulo 2¹²⁸. `low < step_low` is the sum's carry.
     high = high * _MULTIPLIER_LOW + low * _MULTIPLIER_HIGH + _high_product(low, _MULTIPLIER_LOW)
     low = low * _MULTIPLIER_LOW + step_low
     high += step_high + uint64(low < step_low)
+    # The output function, XSL-RR: xor the halves, and rotate right by the state's top 6 bits.
     folded = high ^ low
     turn = high >> uint64(58)
     word = (folded >> turn) | (folded << (-turn & uint64(63)))
@@ -143,6 +150,7 @@ def _next_word(state: _State) -> tuple[int64, _State]:
 
 @helper
 def _next_uniform(state: _State) -> tuple[float, _State]:
+    """A uniform on [0, 1) from a word's top 53 bits, which is all that a double holds."""
     word, state = _next_word(state)
     return ((word >> 11) & (2**53 - 1)) * 2.0**-53, state
 
@@ -165,6 +173,9 @@ def _fill(ziggurat: _Ziggurat) -> None:
                 normal = place * ziggurat.widths[word & _LAYER_AND_SIGN]
                 if place < ziggurat.cores[layer]:
                     break
+                # Marsaglia's rejection method for the tail. `beyond` and `height` are exponential,
+                # and are accepted if 2 height > beyond². The sign comes from the bit of the place
+                # that NumPy uses.
                 if layer == 0:
                     beyond = height = 0.0
                     while height + height <= beyond * beyond:
@@ -174,10 +185,12 @@ def _fill(ziggurat: _Ziggurat) -> None:
                         height = -math.log1p(-up)
                     normal = -(_TAIL + beyond) if (place >> _LAYER_BITS) & 1 else _TAIL + beyond
                     break
+                # In the wedge at a layer's edge, accept if a uniform height is under the density.
                 top = ziggurat.heights[layer - 1]
                 bottom = ziggurat.heights[layer]
                 up, state = _next_uniform(state)
                 if (top - bottom) * up + bottom < math.exp(-0.5 * normal * normal):
                     break
             normals[draw, copy] = normal
+    # Write the state back, so that NumPy's generator goes on from here.
     stored[low], stored[high] = state[0], state[1]

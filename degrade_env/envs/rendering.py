@@ -30,7 +30,15 @@ _COLOURS = {"": "#0072b2", "renewed": "#009e73", "moved": "#e69f00", "failed": _
 
 
 class Bar(NamedTuple):
-    """`reading` is None where it is the wear. `origin` is the slot that a moved part came from."""
+    """What is drawn for one slot.
+
+    Attributes:
+        name: the slot's.
+        wear: the true wear.
+        reading: what an agent sees. It is None where that is the wear, or the part has failed.
+        state: "failed", "renewed", "moved" or "".
+        origin: the name of the slot that the part was in before the last action.
+    """
 
     name: str
     wear: float
@@ -40,7 +48,16 @@ class Bar(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """`renewed` and `sources` tell of the last action, by the slot that each part is now in."""
+    """One copy of a system, after a step.
+
+    Attributes:
+        wear, readings: by slot, the true wear and what an agent sees.
+        steps: how many the episode has taken.
+        action: the last one, which is to wait, `REALLOCATE` or `REPLACE`.
+        failed: whether the last interval ended in a breakdown.
+        renewed: by slot, whether the last step renewed the part that is now there.
+        sources: by slot, the one that its part was in before the last action.
+    """
 
     system: System
     wear: Floats
@@ -53,11 +70,16 @@ class Scene(NamedTuple):
 
     @classmethod
     def of(cls, engine: Engine, copy: int, before: Floats, drift: Floats) -> Self:
-        """`before` and `drift` are the readings and the slots' rank before the last action."""
+        """The scene of one copy of the engine.
+
+        `before` and `drift` are the readings and the slots' drifts before the last action. The
+        engine does not record where parts went, so the reallocation is worked out again from these.
+        """
         block = engine.block
         system = engine.system
         action = int(block.actions[copy])
         failed = bool(block.failed[copy])
+        # Unless parts are renewed singly, a replacement or a failure renews them all.
         renewed = np.full(system.size, action == REPLACE or failed)
         if system.renews_parts:
             renewed = block.renewing[:, copy] != 0
@@ -113,6 +135,7 @@ class Scene(NamedTuple):
         return "estimate" if self.system.pays_to_inspect else "reading"
 
     def share(self, wear: float) -> float:
+        """The wear as a share of the failure level, kept between 0 and 1."""
         return min(max(wear / self.system.failure_level, 0.0), 1.0)
 
 
@@ -131,10 +154,12 @@ def as_text(scene: Scene) -> str:
 
 
 def as_image(scene: Scene) -> NDArray[np.uint8]:
+    """An RGB picture, as [row, column, colour]. Its bare numbers are pixels, chosen by eye."""
     image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
     draw = ImageDraw.Draw(image)
     font = ImageFont.load_default(14)
     draw.text((_MARGIN, 14), scene.caption, _ALARM if scene.failed else _INK, font)
+    # The width that each slot gets. Its bar fills the middle 70%.
     pitch = (_WIDTH - 2 * _MARGIN) / scene.system.size
     bars = scene.bars
 
@@ -149,6 +174,7 @@ def as_image(scene: Scene) -> NDArray[np.uint8]:
         if reading is not None:
             draw.line((left, height(reading), right, height(reading)), _INK, 3)
         if scene.system.size <= _MOST_LABELS:
+            # A character is about 7 pixels wide. Pillow's anchor "mm" centres the text.
             draw.text((centre, _BOTTOM + 12), name[: int(pitch / 7)], _INK, font, "mm")
             draw.text((centre, _BOTTOM + 30), f"{wear:.3g}", _INK, font, "mm")
     draw.line((_MARGIN, _TOP, _WIDTH - _MARGIN, _TOP), _ALARM, 2)
@@ -166,6 +192,7 @@ def _draw_legend(draw: ImageDraw.ImageDraw, font: Any, scene: Scene) -> None:
         keys[scene.reading_word] = _INK
     for index, (word, colour) in enumerate(keys.items()):
         left = _MARGIN + 88 * index
+        # Half the key's height: a thin line stands for a reading, and a square for a state.
         half = 1 if colour == _INK else 5
         draw.rectangle((left, _TOP - 12 - half, left + 10, _TOP - 12 + half), colour)
         draw.text((left + 15, _TOP - 4), word, _INK, font, "lb")

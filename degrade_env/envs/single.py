@@ -1,4 +1,8 @@
-"""The single environment."""
+"""The single environment.
+
+It is an engine of one copy (see `common.py`). A step writes the action into the engine's `block`,
+runs the compiled `driver`, and reads the observation and the costs from the engine's `display`.
+"""
 
 import struct
 from typing import Any
@@ -58,10 +62,13 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
     def adopt(self, engine: Engine) -> None:
         super().adopt(engine)
         self._draws = len(engine.block.normals)
+        # Where parts are renewed singly, an action is a row. It has a mark for each slot (0 to keep
+        # its part, 1 to renew it, 2 to pay for a reading), and then 1 to reallocate or else 0.
         self._singly = engine.dynamics.singly
         self._prices_readings = engine.system.costs.inspect is not None
         size = engine.system.size
         self._row_shape = (size + 1,)
+        # The `struct` format of the marks, as 64-bit integers, and the values that a mark may take.
         self._marks_format = f"{size}q"
         self._marks = frozenset(range(row_choices(engine.system)[0]))
         self.observation_space, self.action_space = self.copy_spaces()
@@ -97,6 +104,7 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
             # On so short a row, plain Python is several times as quick as NumPy.
             is_row = type(action) is np.ndarray and action.shape == self._row_shape
             marks = action.tolist() if is_row and action.dtype is _WHOLE else None
+            # Anything but a plainly valid row gets the full check, which converts or refuses it.
             if not (marks and marks[-1] < 2 and self._marks.issuperset(marks)):
                 marks = checked_rows(self.engine.system, action).tolist()
             block.actions[0] = marks.pop()
@@ -106,6 +114,7 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
         if self.render_mode:
             self.note_places()
 
+        # The noise stage is told of the generator only when that is new, as after a seeded reset.
         rng = self._np_random
         if rng is None or rng is not self.noise.rng:
             self.require_reset("step()")
@@ -126,6 +135,7 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
             _, _, _, info["inspection_cost"], reward = _FOUR_COSTS_AND_REWARD.unpack(costs)
         if self._mixture is not None:
             info["system_index"] = self._mixture.system_indices.item()
+        # An episode never terminates, and truncating it is left to Gymnasium's `TimeLimit`.
         return display.observations[0].copy(), reward, False, False, info
 
     def set_state(self, state: EnvironmentState, resample: bool = False) -> Observations:

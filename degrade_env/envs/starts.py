@@ -12,7 +12,12 @@ from degrade_env.support.checks import InputError
 
 
 class Start(NamedTuple):
-    """Each field has an entry or a row for every copy, or is None if the option was not given."""
+    """Where the copies start. A field is None if its option was not given.
+
+    Attributes:
+        system_indices: by copy, its system's place in the environment's list.
+        wear, ages: those of the parts, as [copy, slot].
+    """
 
     system_indices: Integers | None = None
     wear: Floats | None = None
@@ -25,7 +30,11 @@ def checked_start(
     copies: int,
     other_options: Sequence[str],
 ) -> Start:
-    """Any option but "wear", "age" where parts have one, and `other_options` is refused."""
+    """The start that these options ask for.
+
+    Any option but "wear", "age" where parts have one, and `other_options` is refused. `choices` has
+    an entry for each system that the environment may play.
+    """
     if not options:
         return Start()
     has_ages = choices[0].layout.has_ages
@@ -43,6 +52,7 @@ def checked_start(
         return Start(indices)
 
     size = choices[0].system.size
+    # `bounds[0, 0]` is the lowest reading that an observation can hold. It may be under 0.
     least_wear = min(dynamics.bounds[0, 0] for dynamics in choices)
     wear = _rows("wear", given["wear"], copies, size, least_wear)
     ages = _rows("age", given["age"], copies, size, 0.0) if "age" in given else None
@@ -62,6 +72,7 @@ def _system_indices(given: Any, systems: int, copies: int) -> Integers:
 
 
 def _rows(name: str, given: Any, copies: int, size: int, least: float) -> Floats:
+    """An option as [copy, slot], from a row for each copy or one for all. None is under `least`."""
     rows = checks.listed(f"the option {name}", given)
     is_one_row = not (rows and np.ndim(rows[0]))
     if is_one_row:
@@ -73,7 +84,10 @@ def _rows(name: str, given: Any, copies: int, size: int, least: float) -> Floats
 
 
 def _require_running(dynamics: Dynamics, wear: Floats) -> None:
-    """A system with redundancy may run on with failed parts."""
+    """Refuse wear that an observation cannot hold, or at which the system has broken down.
+
+    A system with redundancy runs on with up to `tolerated` failed parts.
+    """
     least = dynamics.bounds[0, 0]
     if (wear < least).any():
         raise InputError(f"the option wear must be at least {least:g} on this system")

@@ -11,7 +11,13 @@ from degrade_env.support.arrays import Flags, Floats, Integers
 
 
 class GeneratorState(NamedTuple):
-    """Where a generator stands, and how many steps of the episode it has served."""
+    """Where a generator stands.
+
+    Attributes:
+        bits: NumPy's `bit_generator.state`.
+        steps: how many steps of the episode it has served. That decides how many normals the next
+            episode skips (`episode_noise.py`).
+    """
 
     bits: Mapping[str, Any]
     steps: int
@@ -31,10 +37,11 @@ class EnvironmentState(NamedTuple):
         systems: those that the environment plays.
         copies: how many it has.
         system_indices: by copy, which system it is playing. None if there is no list.
-        snapshots: one for each system in play.
+        snapshots: for each system in play, a copy of its engine's arrays, such as the parts' wear.
         generators: the environment's, and then any that its copies have.
         clock: None for the single environment.
-        places: what a rendered frame needs of the last step. None without a render mode.
+        places: the readings and the drifts before the last step, as [2, slot, copy]. A rendered
+            frame tells from them which parts moved. None without a render mode.
     """
 
     systems: tuple[System, ...]
@@ -59,7 +66,10 @@ def restored(rng: np.random.Generator | None, saved: GeneratorState) -> np.rando
 
 
 class FutureSeeds:
-    """Where resampled states get their generators: each is new, and all follow from the seed."""
+    """Where resampled states get their generators: each is new, and all follow from the seed.
+
+    To resample a state is to draw what it hides, and its coming noise, anew (see `set_state`).
+    """
 
     def __init__(self, seeds: np.random.SeedSequence | None = None) -> None:
         self._seeds: Any = seeds

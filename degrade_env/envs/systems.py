@@ -1,4 +1,9 @@
-"""Which systems an environment may play, and the box that holds their observations."""
+"""Which systems an environment may play, and the box that holds their observations.
+
+A *box* is two rows: the lowest and the highest value of each entry of an observation. A system's
+`Dynamics` has its `layout`, which says where the readings, the hidden rates' posterior and the ages
+lie in an observation, and its `bounds`, the box to which the engine clips those entries.
+"""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,12 +21,13 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
-# A box reaches 3.5 to 10 standard deviations out. What must not be clipped is nearer: hidden rates
-# up to this many standard deviations of their prior,
+# A box reaches 3.5 to 10 standard deviations out, which is further than it must. The next three
+# numbers, all chosen by judgement, say which values are too usual to be clipped. Hidden rates are
+# usual up to this many standard deviations of their prior.
 _USUAL_RATE_SCORE = 4.0
-# the ages of all but the slowest 2% of parts, whose factors lie this many under the median,
+# Ages are usual up to the life of a part whose factor has this normal score: only 2% are slower.
 _SLOW_FACTOR_SCORE = -2.0
-# and this share of the box's ages, and of its dips under 0. All three are chosen by judgement.
+# This share of the box's greatest age is always usual, as is this share of its dip under 0.
 _LEAST_REACH = 0.5
 
 SystemsLike = Sequence[SystemLike] | str
@@ -78,6 +84,7 @@ def keep_within(declared: Floats, dynamics: Dynamics) -> Floats:
     needed = box_for([dynamics])
     low, high = _usual_range(dynamics)
     if (declared[0] <= low).all() and (declared[1] >= high).all():
+        # Entries past the layout's width describe the system. They are constant, and not clipped.
         dynamics.bounds[:] = dynamics.bounds.clip(*declared[:, : dynamics.layout.width])
         return declared
     warnings.warn(
@@ -94,14 +101,17 @@ def _usual_range(dynamics: Dynamics) -> tuple[Floats, Floats]:
     system = dynamics.system
     layout = dynamics.layout
     low, high = box_for([dynamics])
+    # The lowest reading is 0 or negative, so this brings it nearer to 0.
     low[layout.readings] *= _LEAST_REACH
     if system.rate_uncertainty is not None:
         reach = _USUAL_RATE_SCORE * np.array(system.rate_uncertainty)
         low[layout.rate_means] = np.minimum(np.array(system.rates) - reach, 0)
         high[layout.rate_means] = np.array(system.rates) + reach
+        # A posterior's standard deviation starts at the prior's.
         high[layout.rate_deviations] = system.rate_uncertainty
     if layout.has_ages:
         slow_factor = factor_at(_SLOW_FACTOR_SCORE, system.part_variation)
+        # The age at which so slow a part fails, and one more interval in the fastest slot.
         slow_life = system.curve.age_at(system.failure_level / slow_factor) + system.drift.max()
         box_ages = high[layout.ages]
         high[layout.ages] = np.clip(slow_life, _LEAST_REACH * box_ages, box_ages)

@@ -1,4 +1,12 @@
-"""The native vector environment: many systems in one compiled loop."""
+"""The native vector environment: many systems in one compiled loop.
+
+A step writes the actions into the engine's `block`, runs the compiled `driver`, and reads the
+results from the engine's `display` (see `common.py`). The engine's `posterior` is None unless the
+rates are hidden.
+
+Episodes end only by the time limit. Gymnasium's autoreset mode says when a copy then restarts: in
+the next step, during which it is *resting*; in the same step; or only when it is reset.
+"""
 
 from collections.abc import Container, Sequence
 from typing import Any
@@ -68,6 +76,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         self.copies = Copies(self)
         # Each copy's own generator and its seed, once it has been given one.
         self.generators: list[tuple[np.random.Generator, int]] = []
+        # For each of those generators, what its next episode must skip to match the single one's.
         self._noises: list[EpisodeNoise] = []
         # The steps taken in all, and that count when each copy's episode and the oldest began.
         self._clock = 0
@@ -80,12 +89,14 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         super().adopt(engine)
         # glibc returns freed memory to the system at once, unless it has freed a larger block
         # before. Without this, fetching it again for each step's results takes a third of the time.
+        # So a large block is made and freed here. 16 times a step's costs is a round, ample size.
         np.empty(min(16 * engine.display.costs.nbytes, _LARGEST_KEPT), np.uint8)
         self.single_observation_space, self.single_action_space = self.copy_spaces()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def restart_copies(self, which: Any) -> None:
+        # A restart draws nothing but hidden rates, and only then does its generator matter.
         if not (self.generators and self.engine.posterior):
             self.engine.restart(which, self.np_random if self.engine.posterior else None)
             return
@@ -108,6 +119,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         self.require_reset("step()")
         block = self.engine.block
         display = self.engine.display
+        # Where parts are renewed singly, each copy's action is a row and not one integer.
         if self.engine.dynamics.singly:
             self.engine.take(checked_rows(self.engine.system, actions, self.num_envs))
         else:
@@ -123,6 +135,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         self.driver.run()
         self._clock += 1
         seen = display.observations.copy()
+        # This is [kind of cost, copy], with the rewards as a last row.
         charged = display.costs.copy()
         if resting is not None:
             # A copy whose episode had ended took this step too, which its reset undoes.
@@ -134,6 +147,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         failed = block.failed.astype(np.bool_)
 
         limit = self.max_episode_steps
+        # No episode can be over before the oldest is, which spares most steps a look at them all.
         if limit != _NO_TIME_LIMIT and self._clock - self._oldest_start >= limit:
             self._ended = self._clock - self._starts >= limit
         truncated = self._ended.copy()
@@ -191,6 +205,8 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
                 self.generators = []
                 self._noises = []
                 return set()
+            # The shared generator cannot be reseeded for only some copies. So these get their own,
+            # with the seeds seed + index, as in Gymnasium.
             seed = range(seed, seed + self.num_envs)
         if len(seed) != self.num_envs:
             raise InputError(f"seed needs one entry for each of {self.num_envs} copies")
@@ -201,6 +217,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         }
         if given:
             self._futures = FutureSeeds(np.random.SeedSequence(list(given.values())))
+        # Once one copy has its own generator, all need one. The shared one seeds the others.
         if given and not self.generators:
             drawn = self.np_random.integers(2**63, size=self.num_envs).tolist()
             self.generators = [seeding.np_random(value) for value in drawn]
@@ -236,6 +253,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
     def _draw(self, resting: Flags) -> None:
         """Draw the step's normals, or have the driver do so. `resting` copies need none."""
         if not self.generators:
+            # Looking at the first copy is only a shortcut.
             all_rest = resting[0] and resting.all()
             self.noise.use(None if all_rest else self.np_random)
             return
@@ -247,6 +265,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
             normals[:, copy] = rng.standard_normal(len(normals))
 
     def _save_future(self) -> tuple[list[GeneratorState], VectorClock]:
+        # The shared generator skips nothing between episodes, so its steps are not counted.
         saved = [GeneratorState(self.np_random.bit_generator.state, 0)]
         for (rng, _), noise in zip(self.generators, self._noises, strict=True):
             saved.append(GeneratorState(rng.bit_generator.state, noise.steps_from(rng)))

@@ -37,21 +37,27 @@ class ThresholdWrapper(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorA
         self.policy = ThresholdPolicy(reallocate_above, replace_at, imbalance)
         RecordConstructorArgs.__init__(self, **vars(self.policy))
         gymnasium.Wrapper.__init__(self, env)
+        # Gymnasium needs an action space, so this one has a single action, which is ignored.
         self.action_space = gymnasium.spaces.Discrete(1)
         self._core = env.unwrapped
+        # The policy as a function of observations, with the system that it was made for.
         self._control: tuple[System, Controller] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_control": None}
 
     def step(self, action: Any = None) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        # The engine of this episode's system, which may have changed since the last step.
         engine, _ = self._core.engine.lane_of(0)
         if self._control is None or self._control[0] is not engine.system:
             self._control = engine.system, self.policy.env_controller(engine.system)
+        # The readings, as a batch of one, are enough unless the observation has estimates too: of
+        # hidden rates, or of the wear's error. The slice leaves out any description of the system.
         seen: Any = engine.block.readings.T
         if len(engine.estimates):
             seen = engine.observe()[:, : engine.dynamics.layout.width]
         chosen: Any = self._control[1](seen)[0]
+        # Where parts are renewed singly, an action is a row and not one integer.
         chosen = chosen if chosen.ndim else int(chosen)
         observation, reward, terminated, truncated, info = self.env.step(chosen)
         return observation, reward, terminated, truncated, {**info, "action": chosen}

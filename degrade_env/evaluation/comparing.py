@@ -1,4 +1,9 @@
-"""Which of some policies is the cheapest, from runs on common random numbers."""
+"""Which of some policies is the cheapest, from runs on common random numbers.
+
+Each difference has a paired t interval, and Bonferroni's correction makes them all hold at once. A
+policy's `Sample` has its `evaluation`, and its `contributions`: a value for each run, whose mean is
+the cost. It `is_too_short` if its runs are too short to show the long-run cost.
+"""
 
 import itertools
 import math
@@ -89,6 +94,7 @@ def compare_policies(
         horizon,
         rate_draws,
         resolve_seed(seed),
+        # The policies play without wrappers.
         Staging(),
         belief=belief,
         threads=threads,
@@ -105,6 +111,7 @@ def compare_policies(
         return [play_one(index, name, count) for index, name in enumerate(names)]
 
     def width(samples: Sequence[Sample]) -> float:
+        """The widest half-width of any difference, as a share of the first policy's cost."""
         widest = max(high - middle for middle, _, high in _differences(samples).values())
         return relative(widest, samples[0].evaluation.cost)
 
@@ -113,7 +120,7 @@ def compare_policies(
 
 
 def _differences(samples: Sequence[Sample]) -> dict[tuple[int, int], Estimate]:
-    """Of each later policy from each earlier one."""
+    """Each later policy's cost less each earlier one's, with its interval, by their indices."""
     count = math.comb(len(samples), 2)
     found = {}
     for earlier, later in itertools.combinations(range(len(samples)), 2):
@@ -121,7 +128,8 @@ def _differences(samples: Sequence[Sample]) -> dict[tuple[int, int], Estimate]:
         rival = samples[earlier]
         middle, low, high = paired_difference(own.contributions, rival.contributions, count)
         if own.is_too_short or rival.is_too_short:
-            # Pairing cancels noise, and not what the runs left unseen.
+            # Pairing cancels noise, but not the bias of short runs. Each policy's own interval was
+            # widened for that, so this one must span all the differences that those two allow.
             ours = own.evaluation.interval
             theirs = rival.evaluation.interval
             low, high = min(low, ours[0] - theirs[1]), max(high, ours[1] - theirs[0])
@@ -134,11 +142,13 @@ def _comparison(
 ) -> PolicyComparison:
     evaluations = {name: sample.evaluation for name, sample in zip(names, samples, strict=True)}
     differences = _differences(samples)
+    # The first policy's difference from itself is exactly 0.
     rows = [
         _row(sample.evaluation, differences.get((index, 0), (0.0, 0.0, 0.0)))
         for index, sample in enumerate(samples)
     ]
     pairs = [(names[own], names[rival], *found) for (own, rival), found in differences.items()]
+    # A policy is beaten if the whole interval of some difference says that it is the dearer.
     beaten = {own for own, _, _, low, _ in pairs if low > 0}
     beaten |= {rival for _, rival, _, _, high in pairs if high < 0}
     by_cost = sorted(names, key=lambda name: evaluations[name].cost)

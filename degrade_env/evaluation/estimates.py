@@ -6,6 +6,11 @@ ratio a standard error. With hidden rates each run has its own long-run cost, so
 ratios are averaged instead, and the spread between them includes that of the rates.
 
 A run's summed noise has the mean 0, and explains much of its variance. Regression takes that out.
+
+These are the regenerative ratio estimator, the delta method and control variates. Of `Runs`, this
+module uses each run's `time`, its `costs` by kind, its counts of events, and its `noise`, which has
+a column for each control. `failures` may be a sum of chances and not a count. `cycles` is a total
+over all the runs. `rates_are_drawn` means that the rates are hidden.
 """
 
 import dataclasses
@@ -26,7 +31,14 @@ _RUNS_PER_CONTROL = 20
 
 
 class Sample(NamedTuple):
-    """An evaluation, with each run's contribution to its cost, and what would make it sounder."""
+    """An evaluation, with what is needed to pair it and to make it sounder.
+
+    Attributes:
+        contributions: a value for each run. Their mean is the cost, and their scatter gives its
+            standard error.
+        is_too_short: the runs are too short for a long-run cost, so more of them would not help.
+        wants_more_runs: the cost of failures rests on too little, which more runs would cure.
+    """
 
     evaluation: Evaluation
     contributions: Floats
@@ -50,12 +62,14 @@ def sample_of(runs: Runs, rates_are_drawn: bool, method: str) -> Sample:
     )
     costs = _per_time(adjusted.costs.sum(axis=1), adjusted, rates_are_drawn)
     cost, stderr, interval = mean_with_interval(costs)
+    # `rate` is that of failures. `usual` is Student's interval, which fails if they are very rare.
     rate, rate_stderr, usual = mean_with_interval(
         _per_time(adjusted.failures, adjusted, rates_are_drawn)
     )
     rate_interval = failure_rate_interval(runs, usual, rate_stderr)
     warnings = about_failures(runs, cost, stderr)
     wants_more_runs = bool(warnings)
+    # This is None, or how much lower and higher the long-run cost may be than such short runs show.
     short = shortfall_of(runs, cost, stderr)
     if short:
         warnings = (short.warning, *warnings)
@@ -63,6 +77,7 @@ def sample_of(runs: Runs, rates_are_drawn: bool, method: str) -> Sample:
         rate_interval = _widened_alike(rate_interval, cost, interval, runs)
     if rates_are_drawn:
         warnings += _about_ratios(runs, cost, stderr)
+    # The cycles that ended. It is NaN if none did, and then so is each figure per cycle.
     ended = (
         float(adjusted.replacements.sum() + adjusted.failures.sum()) if runs.cycles else math.nan
     )
@@ -111,7 +126,10 @@ def mean_with_interval(
 
 
 def _per_time(totals: Floats, runs: Runs, rates_are_drawn: bool) -> Floats:
-    """Each run's own ratio, or its term in the pooled ratio made linear."""
+    """Each run's own ratio of its total Y to its time T, or its term in the pooled ratio.
+
+    By the delta method, that term is r + (Y − r T) / mean(T), where r = ΣY / ΣT.
+    """
     if rates_are_drawn:
         return totals / runs.time
     ratio = totals.sum() / runs.time.sum()
@@ -121,7 +139,11 @@ def _per_time(totals: Floats, runs: Runs, rates_are_drawn: bool) -> Floats:
 def _widened_alike(
     rates: tuple[float, float], cost: float, costs: tuple[float, float], runs: Runs
 ) -> tuple[float, float]:
-    """A rate of failures, widened as much as the cost was and by a failure in each cut-off run."""
+    """The interval `rates` of the rate of failures, widened for runs that are too short.
+
+    Its ends are scaled as `costs`, the cost's widened interval, is to the `cost`. The upper end
+    also allows for a failure in each run that was cut off before its last cycle ended.
+    """
     low, high = (end / cost for end in costs) if cost > 0 else (0.0, 1.0)
     return rates[0] * low, rates[1] * high + float(runs.cut_off.sum() / runs.time.sum())
 
@@ -129,6 +151,7 @@ def _widened_alike(
 def _about_ratios(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
     """Each run's own ratio is biased by about as much as their mean differs from the pooled one."""
     bias = abs(runs.costs.sum() / runs.time.sum() - cost)
+    # A bias passes if it is small beside the standard error, or within the engine's accuracy.
     if bias <= max(UNSEEN_ERRORS * stderr, NO_CHANGE * cost):
         return ()
     return (
@@ -142,6 +165,8 @@ def _with_control_variates(runs: Runs) -> Runs:
     count, controls = runs.noise.shape
     if controls == 0 or count < _RUNS_PER_CONTROL * controls:
         return runs
+    # Columns that are all 0 are dropped. The rest are scaled alike, so that `rcond`, a round
+    # tolerance, discards only columns that repeat others.
     noise = runs.noise[:, runs.noise.any(axis=0)]
     noise = noise / np.abs(noise).max(axis=0)
     totals = np.column_stack(
@@ -149,8 +174,11 @@ def _with_control_variates(runs: Runs) -> Runs:
     )
     centred = noise - noise.mean(axis=0)
     weights = np.linalg.lstsq(centred, totals - totals.mean(axis=0), rcond=1e-9)[0]
+    # The noise is not centred here: its sample mean, against the true mean 0, is the correction.
     totals = totals - noise @ weights
-    # The fit has used up some of the runs' spread, and its own error adds about as much.
+    # With n runs and q controls, the residuals' variance is too low by (n − 1 − q) / (n − 1). The
+    # error of the fitted weights raises the mean's variance by about the inverse of that. Scaling
+    # the residuals by that inverse makes up for both.
     widening = (count - 1) / (count - 1 - controls)
     totals = totals.mean(axis=0) + widening * (totals - totals.mean(axis=0))
     time, reallocations, replacements, failures = totals.T[:4]

@@ -2,6 +2,16 @@
 
 Runs of whole cycles fall short if a last cycle never ends. Runs without cycles fall short if they
 hold few visits, if some parts outlive them, or if their cost still drifts after the warm-up.
+
+The fields of `Runs` that are used here are:
+
+    time            each run's length
+    cycles          how many ended in all the runs or, in runs without cycles, the visits
+    cut_off         by run, whether it gave up waiting for its last cycle to end
+    dearest_ending  the most that the end of a cycle, or a visit, can cost
+    outlasting      the share of service that lies in lives too long for the runs
+    cost_rates      each run's cost per unit of time, after any warm-up
+    warming_up      the same in the later half of the warm-up; None for runs of whole cycles
 """
 
 from typing import NamedTuple
@@ -12,14 +22,15 @@ from degrade_env.support.quantiles import student_quantile
 
 # A bias of this many standard errors takes a 95% interval down to 92%.
 UNSEEN_ERRORS = 0.5
-# The confidence asked of a drift in the cost. It gives one false alarm in a thousand calls.
+# The quantile for a two-sided test of a drift in the cost: one false alarm in a thousand calls.
 _SURE = 0.9995
 # A change under this share of the cost is within the accuracy of the engine's tables.
 NO_CHANGE = 1e-5
 # A cost that is still changing may go on to change by this many times as much. It is an allowance
 # chosen by judgement, and no bound.
 _FURTHER_CHANGE = 4
-# With fewer visits in a run, the fading of its ends does not hide where it started.
+# A run's count fades in and out, since all the runs start in step and visits can be nearly
+# periodic. With fewer visits in a run than this, that fading does not hide where it started.
 _ENOUGH_VISITS = 8
 # A possible bias under this share of the cost is not worth a warning.
 _NEGLIGIBLE_SHARE = 1e-4
@@ -60,7 +71,7 @@ def _cut_off(runs: Runs, cost: float, stderr: float) -> Shortfall | None:
 
 
 def _few_visits(runs: Runs) -> Shortfall | None:
-    """Each run may have counted one too many, or too few."""
+    """With so few visits, each run may have counted one too many or one too few."""
     visits = runs.cycles / len(runs.time)
     if visits >= _ENOUGH_VISITS:
         return None
@@ -74,6 +85,7 @@ def _few_visits(runs: Runs) -> Shortfall | None:
 
 def _outlasted(runs: Runs, cost: float, stderr: float) -> Shortfall | None:
     """Parts may live longer than a run. That is known from the system, as no run can show it."""
+    # A renewal process's rate is off its long-run one by about the share `outlasting`.
     possible_bias = runs.outlasting * cost
     if possible_bias <= max(UNSEEN_ERRORS * stderr, _NEGLIGIBLE_SHARE * cost):
         return None
@@ -90,6 +102,8 @@ def _unsettled(runs: Runs, warming_up: Floats, cost: float, stderr: float) -> Sh
     changes = runs.cost_rates - warming_up
     error = student_quantile(len(changes) - 1, _SURE) * changes.std(ddof=1) / len(changes) ** 0.5
     change = float(changes.mean())
+    # A change passes if it is not significant, is under the cost's standard error, or is within the
+    # engine's accuracy.
     if abs(change) <= max(error, stderr, NO_CHANGE * cost):
         return None
     warning = (

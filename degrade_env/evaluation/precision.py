@@ -22,6 +22,7 @@ Width = Callable[[Sequence[Sample]], float]
 _TO_SPARE = 1.2
 # It is also at least this many times the last.
 _LEAST_GROWTH = 1.5
+# That least growth is this instead, while the cost of failures rests on too little.
 _GROWTH_IF_UNTRUSTED = 4
 
 
@@ -34,6 +35,8 @@ def until_precise(
     while True:
         samples = play(count)
         reached = width(samples)
+        # A sample `wants_more_runs` if its cost of failures rests on too little. It `is_too_short`
+        # if its runs are biased by their length, which no number of them cures.
         is_trusted = not any(sample.wants_more_runs for sample in samples)
         missed = f"the precision of {precision:g} was not reached"
         if any(sample.is_too_short for sample in samples):
@@ -44,6 +47,7 @@ def until_precise(
             stopped = f"{missed}: the cap of {most:,} replications stopped it"
             if not is_trusted:
                 return samples, (f"{stopped} before its interval could be trusted.",)
+            # A half-width falls with the square root of the count.
             needed = count * (reached / precision) ** 2
             return samples, (f"{stopped} at {reached:.2g}. Allow about {needed:,.0f}.",)
         growth = _TO_SPARE * (reached / precision) ** 2
@@ -52,6 +56,7 @@ def until_precise(
 
 
 def relative(half_width: float, cost: float) -> float:
+    """A half-width as a share of the cost."""
     if half_width == 0:
         return 0.0
     return half_width / cost if cost > 0 else math.inf

@@ -4,6 +4,9 @@ Each part's own chance is an integral over what is unknown of its wear and its f
 trapezium rule on normal scores. The parts' chances are then joined by a Gaussian copula, whose
 correlation is that of their wear after the interval (`model/wear/risk.py`). That is exact where
 all is known, and for Wiener parts that do not differ. Otherwise the joining is an approximation.
+
+An `Estimate` has the means of a part's `wear` and `factor`, their variances and covariance, and its
+`age`. A part's *margin* m is a normal score here: its chance to fail is 1 − Φ(m).
 """
 
 from typing import NamedTuple
@@ -31,6 +34,7 @@ class _Increments(NamedTuple):
     """By slot, the coming increment of an average part of that age.
 
     Attributes:
+        means, spreads: its mean and its standard deviation.
         rate_errors: the standard deviation that a hidden rate adds to the part's own increment.
     """
 
@@ -50,7 +54,8 @@ def failure_chance(system: System, known: Estimate, effort: float = 1.0) -> floa
         correlation = np.empty((0, 0))
         draws = np.zeros((1, system.size))
     else:
-        # So have any two.
+        # Two correlated slots have a closed form too, so one draw serves. More slots need
+        # importance sampling, whose seed is fixed so that the same state gives the same chance.
         count = max(_FEWEST_DRAWS, _NORMALS // system.size) if system.size > 2 else 1
         shape = max(1, int(effort * count)), system.size
         draws = np.random.default_rng(0).standard_normal(shape) @ lower_root(correlation).T
@@ -60,6 +65,7 @@ def failure_chance(system: System, known: Estimate, effort: float = 1.0) -> floa
 def _coming_increments(system: System, known: Estimate) -> _Increments:
     drift = system.drift
     wears = drift > 0
+    # The standard deviation of each slot's drift, which is 0 where the rates are known.
     drift_errors = np.array(system.rate_uncertainty or np.zeros(system.size)) * system.interval
 
     def mean_increments(pace: Floats | float) -> Floats:
@@ -69,6 +75,7 @@ def _coming_increments(system: System, known: Estimate) -> _Increments:
 
     means = mean_increments(1)
     relative_errors = np.divide(drift_errors, drift, out=np.zeros(system.size), where=wears)
+    # A finite difference: the mean increments if each rate were one standard deviation higher.
     faster_means = mean_increments(1 + relative_errors)
     # An increment's variance goes with its mean.
     spreads = system.spread * np.sqrt(
@@ -81,7 +88,9 @@ def _coming_increments(system: System, known: Estimate) -> _Increments:
 def _correlation_after_interval(system: System, known: Estimate, coming: _Increments) -> Floats:
     """Only the increments' noise is shared between slots. What is unknown of a part dilutes it."""
     means = coming.means
+    # The variance of wear + factor × mean increment.
     unknown = known.wear_variance + means * (2 * known.covariance + means * known.factor_variance)
+    # Each part's noise, over that of the slot's nominal increment in `step_covariance`.
     noise_scale = np.divide(
         coming.spreads * known.factor,
         system.spread,
@@ -104,11 +113,15 @@ def _margin(system: System, part: Estimate, mean: float, spread: float, rate_err
     factor_deviation = np.sqrt(max(part.factor_variance, 0))
     factor_scores = _FACTOR_NODES[:, None] if factor_deviation else np.zeros((1, 1))
     factors = part.factor * factor_at(factor_scores, factor_deviation / part.factor)
+    # The wear is its regression on the factor's score, plus a normal residual, to which a hidden
+    # rate's error is added. `rooms` is the distance to failure if that residual is 0.
     wear_per_score = part.covariance / factor_deviation if factor_deviation else 0.0
     wear_deviation = np.sqrt(max(part.wear_variance - wear_per_score**2, 0) + rate_error**2)
     rooms = system.failure_level - part.wear - wear_per_score * factor_scores
 
     law = law_of(system.law)
+    # A law that only grows, such as the gamma, is integrated over the residual. A normal increment
+    # just adds its variance to it. With no noise at all, the chance is 0 or 1.
     if law.only_grows and mean > 0 and spread > 0:
         wear_scores = _WEAR_NODES if wear_deviation else np.zeros(1)
         chances = law.increment(mean, spread).sf((rooms + wear_deviation * wear_scores) / factors)
@@ -123,6 +136,7 @@ def _margin(system: System, part: Estimate, mean: float, spread: float, rate_err
 
 @compiled
 def _mean_chance(correlation: Floats, margins: Floats, chances: Floats, draws: Floats) -> float:
+    """The mean over `draws` of the estimated chance that any slot fails. `chances` is scratch."""
     total = 0.0
     for row in range(len(draws)):
         total += chance_of_any(correlation, margins, chances, draws[row])[0]

@@ -32,7 +32,8 @@ _STRETCHES = 1, 4, 16
 _PILOT_RUNS = 400
 # A precision may take this many times the work of a default call, which is a few minutes.
 _MOST_WORK = 100
-# The steps that each kind of policy takes in about a second or two, on a system of a few slots.
+# The steps that each kind of policy takes in about a second or two, on a system of a few slots: a
+# compiled rule, Python on a batch of observations, and Python on one observation at a time.
 _COMPILED_STEPS = 2e7
 _BATCHED_STEPS = 2e6
 _SINGLE_STEPS = 2e5
@@ -131,17 +132,19 @@ class Sampler:
         staging: Staging,
         **settings: Any,
     ) -> None:
-        """`settings` are those of a `Simulator`."""
+        """`staging` holds any wrappers of the policies. `settings` are those of a `Simulator`."""
         whole_cycles = checks.one_of("method", method, ("simulate", "horizon")) == "simulate"
         if horizon is None:
             horizon = max(_default_horizon(system, policy, whole_cycles) for policy in policies)
         self._method = method
         self._seed = seed
         self._staging = staging
+        # This gives the simulator whose warm-up is `stretch` times the usual, and makes it once.
         self._stretched = functools.cache(
             functools.partial(Simulator, system, horizon, whole_cycles=whole_cycles, **settings)
         )
         simulator = self._stretched(stretch=1)
+        # The runs in a replication, which is 1 unless the rates are hidden.
         self._draws = min(runs_per_replication(simulator, each, rate_draws) for each in policies)
         self._usual_runs = min(_default_runs(simulator, each, staging) for each in policies)
 
@@ -151,6 +154,7 @@ class Sampler:
             count = replications * self._draws
             runs, warnings = self._staging.play(simulator, policy, count, self._seed, progress)
             sample = sample_of(runs, simulator.rates_are_drawn, self._method)
+            # Only runs without cycles have a warm-up, so stretching it can help no others.
             if not (sample.is_too_short and runs.warming_up is not None):
                 break
         return sample.with_warnings(warnings)
@@ -159,6 +163,7 @@ class Sampler:
         self, play: Play, width: Width, precision: float | None, replications: int | None
     ) -> tuple[list[Sample], tuple[str, ...]]:
         """The samples, and a warning if they miss the `precision`."""
+        # A standard error needs at least two replications.
         usual = max(2, self._usual_runs // self._draws)
         if replications is not None:
             replications = checks.count("replications", replications, minimum=2)
@@ -177,6 +182,7 @@ def resolve_seed(seed: int | None) -> int:
 
 def fixed_horizon(system: System) -> int:
     """The paper's H, lengthened for a system whose cycles would hardly fit in it."""
+    # H is kept while it holds 25 lives, and otherwise a run gets 100. Both are round choices.
     return PAPER_HORIZON if system.life <= 40 else math.ceil(100 * system.life)
 
 
@@ -193,6 +199,7 @@ def _default_horizon(system: System, policy: Policy, whole_cycles: bool) -> int:
     if not whole_cycles:
         return fixed_horizon(system)
     if isinstance(policy, CompiledPolicy) and policy.renews_parts and not system.rate_uncertainty:
+        # Such runs have no cycles and need a warm-up, of which a long run wastes a smaller share.
         return 10 * fixed_horizon(system)
     # With hidden rates, a run needs several cycles for its own ratio to be unbiased.
     return fixed_horizon(system) if system.rate_uncertainty else PAPER_HORIZON
@@ -200,12 +207,15 @@ def _default_horizon(system: System, policy: Policy, whole_cycles: bool) -> int:
 
 def _default_runs(simulator: Simulator, policy: Policy, staging: Staging) -> int:
     system = simulator.system
+    # A very slow policy, such as one that tunes itself as it plays, names its own number.
     if hasattr(policy, "default_runs"):
         return int(policy.default_runs)
+    # A step's work grows with the slots. The divisors are rough allowances for that.
     if isinstance(policy, CompiledPolicy):
         steps = _COMPILED_STEPS / max(2, system.size / 2)
     elif staging.is_wrapped or is_one_at_a_time(policy):
         steps = _SINGLE_STEPS
     else:
         steps = _BATCHED_STEPS / max(1, system.size / 5)
+    # A run finishes its cycle, so it lasts about a life even if the horizon is shorter.
     return max(_LEAST_RUNS, round(steps / max(simulator.horizon, system.life)))

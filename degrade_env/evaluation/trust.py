@@ -2,6 +2,16 @@
 
 The cost of failures is a sum of each step's chance of failure. It can be trusted if that sum has a
 large enough effective sample size (Kish's S² / Q), and if extrapolating its upper tail adds little.
+
+The fields of `Runs` that are used here are:
+
+    failures       by run, the sum of its steps' chances of failure, or else its count of failures
+    squared_risk   Q, the sum of all those chances' squares; None if failures were counted
+    breakdowns     how many failures really happened, in all the runs
+    cycles         how many ended, in all the runs
+    failure_price  what a failure costs beyond a planned replacement
+
+An error of under `UNSEEN_ERRORS` standard errors hardly harms an interval, and is let pass.
 """
 
 import numpy as np
@@ -28,14 +38,18 @@ def about_failures(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
     price = abs(runs.failure_price) / float(runs.time.sum())
     if runs.squared_risk is None:
         # The rule of three: counting can miss three failures altogether, one time in twenty.
+        # A count under half of the cycles may be one of rare events, and is then skewed if small.
         if failures < min(_ENOUGH_STEPS, runs.cycles / 2) and 3 * price > stderr:
             return (
                 f"the runs met {failures:.0f} failures, too few for the interval to be trusted. "
                 'The default method, "simulate", does not need to meet any.',
             )
         return ()
+    # There is no warning if even a far higher cost of failures would be lost in the standard error
+    # or in rounding (1e-12), or if no step had any risk.
     if _UNDERSTATEMENT * failures * price <= max(stderr, 1e-12 * cost) or not runs.squared_risk:
         return ()
+    # The effective sample size, in steps.
     steps = failures**2 / runs.squared_risk
     if steps >= _ENOUGH_STEPS and _unseen_failures(runs) * price <= UNSEEN_ERRORS * stderr:
         return ()
@@ -71,6 +85,7 @@ def _poisson_interval(count: float) -> tuple[float, float]:
     """The 95% interval for the mean of a Poisson count, by Byar's approximation."""
 
     def end(events: float, z: float) -> float:
+        """Wilson and Hilferty's cube for the quantile z of a gamma with the shape `events`."""
         return float(events * (1 - 1 / (9 * events) + z / (3 * events**0.5)) ** 3)
 
     z = float(normal_quantile(0.975))
@@ -85,9 +100,12 @@ def _unseen_failures(runs: Runs) -> float:
     normal quantiles of a run's rank and of its share of failures.
     """
     count = len(runs.failures)
+    # The cycles in a run.
     cycles = max(1.0, runs.cycles / len(runs.failures))
-    # Each run's chance of failure in a cycle, from the riskiest run down.
+    # Each run's chance of failure in a cycle, from the riskiest run down. The cap of ½ keeps their
+    # normal quantiles finite.
     chances = np.sort(runs.failures / cycles).clip(max=0.5)[::-1]
+    # A small sample uses ranks nearer the top: an eighth and a half of the way down.
     ranks = np.minimum(_TAIL_RANKS, [count // 8, count // 2])
     if count < _TAIL_RANKS[0] or chances[ranks[1]] <= 0:
         return 0.0
@@ -97,6 +115,7 @@ def _unseen_failures(runs: Runs) -> float:
     edges = rank_scores[0] + np.linspace(0, 6, 121)
     beyond = (edges[1:] + edges[:-1]) / 2 - rank_scores[0]
     foreseen = normal_cdf(chance_scores[0] + beyond * np.diff(chance_scores) / np.diff(rank_scores))
+    # Only the risk beyond that of the riskiest run seen is missing from the sample.
     excess = (foreseen - chances[0]).clip(0)
     cell_weights = -np.diff(normal_cdf(-edges))
     return count * cycles * float(cell_weights @ excess)

@@ -2,6 +2,10 @@
 
 The wrappers are put on real environments. Beneath them, each environment's `reset` and `step` are
 replaced for the time of one run by those of the simulator, which also keeps the score.
+
+An environment's `core`, or *bare* environment, is the one under all its wrappers. A `RunBatch` is
+the simulator's run, here of one episode, and a `Player` turns a policy into a function from
+observations to actions.
 """
 
 import contextlib
@@ -58,12 +62,14 @@ class Staging:
     ) -> tuple[Runs, tuple[str, ...]]:
         """The runs, and a warning if the wrappers charge other prices than those of the score."""
         if not self.is_wrapped:
+            # `vouched` lets a trained agent play although it was trained on other observations.
             vouched = self.wrappers is not None
             runs = simulator.run(
                 policy, count, seed, progress, stochastic=self.stochastic, vouched=vouched
             )
             return runs, ()
         make_env = self.env or functools.partial(self._wrapped_env, simulator)
+        # A wrapper may take actions of its own kind, so the player does not check them.
         player = Player(policy, simulator.system, self.stochastic, any_action=True)
         return _play_wrapped(simulator, make_env, player, count, seed, progress)
 
@@ -88,6 +94,7 @@ class _PriceWatch:
         self._is_normalised = any(
             isinstance(layer, gymnasium.wrappers.NormalizeReward) for layer in _layers_of(env)
         )
+        # The wrappers' reward over the bare one, as the first step with a cost shows it.
         self._scale: float | None = None
 
     def compare(self, costs: dict[str, float], reward: float, info: dict[str, Any]) -> None:
@@ -121,8 +128,10 @@ def _play_wrapped(
     progress: Progress,
 ) -> tuple[Runs, tuple[str, ...]]:
     setup = simulator.setup(simulator.system.renews_parts)
-    # A planner may take the environment's state from within a wrapper.
+    # A planner may take the environment's state from within a wrapper. To resample that state it
+    # needs a filter of the hidden wear, which `with_tracking` adds.
     setup = setup._replace(dynamics=setup.dynamics.with_tracking())
+    # Each run writes its tally into its own row of this when it ends.
     totals = setup.blank_totals(episodes)
     plays_alone = is_one_at_a_time(player.policy)
     count = 1 if plays_alone else min(episodes, _SIDE_BY_SIDE)
@@ -173,6 +182,7 @@ def _driven_by(run: RunBatch, core: Any) -> Iterator[dict[str, float]]:
     system = run.engine.system
     prices = tally.prices(system, system.renews_parts)
     block = run.engine.block
+    # `prices` is [event, kind of cost], and this is a live view of the run's count of each event.
     counts = block.tally[: len(prices), 0]
     charged: dict[str, float] = {}
     resets = 0
@@ -193,6 +203,7 @@ def _driven_by(run: RunBatch, core: Any) -> Iterator[dict[str, float]]:
             raise InputError("a wrapper restarts episodes or gives reset options; leave it out")
         require_same_system(own_engine)
         _, info = type(core).reset(core, seed=seed)
+        # A wrapper that asks the environment for its system or its state now gets the run's.
         stack.enter_context(core.showing(run.engine))
         return run.observe()[0], info
 
@@ -206,8 +217,10 @@ def _driven_by(run: RunBatch, core: Any) -> Iterator[dict[str, float]]:
         for key, cost in costs.items():
             charged[key] = charged.get(key, 0.0) + cost
         info = {"failed": bool(block.failed[0]), **costs}
+        # Subtracting from 0.0 gives a free step the reward 0.0, and not −0.0.
         return seen[0], 0.0 - sum(by_kind), False, False, info
 
+    # These attributes hide the class's methods, until they are deleted again.
     core.reset = reset
     core.step = step
     try:
@@ -243,6 +256,7 @@ def _checked_env(make_env: Callable[[], Env], dynamics: Dynamics) -> Env:
     require_same_interface(
         core.engine.dynamics, dynamics, "the system to be scored", "Its wrappers would not fit"
     )
+    # A description is the system's numbers, with which `observe_system` ends each observation.
     is_described = len(core.engine.dynamics.description) > 0
     if is_described != (len(dynamics.description) > 0):
         raise InputError(
@@ -258,6 +272,7 @@ def _checked_env(make_env: Callable[[], Env], dynamics: Dynamics) -> Env:
 
 
 def _require_fit(policy: Any, space: Any, plays_alone: bool) -> None:
+    """Refuse a policy that cannot take the wrapped observations, whose space is `space`."""
     if isinstance(policy, BuiltInPolicy):
         raise InputError(
             "a built-in policy or a rule reads the bare observation. To play it under wrappers, "
@@ -269,5 +284,6 @@ def _require_fit(policy: Any, space: Any, plays_alone: bool) -> None:
             "as lambda seen: model.predict(seen, deterministic=True)[0]"
         )
     if isinstance(policy, Trained):
+        # With `vouched`, the bounds are not compared, so blanks of the right shape serve for them.
         blank = np.zeros(space.shape, np.float32)
         policy.require_fit(blank, blank, vouched=True)

@@ -24,8 +24,9 @@ from degrade_env.support.files.storage import PathLike
 
 _NOTE = "degrade_env.json"
 _SUFFIX = ".vecnormalize.pkl"
+# A round limit on a normalisation's file, so that a wrong file cannot fill the memory.
 _MAX_BYTES = 10**9
-# By the module of the policy that a file names.
+# The algorithms of sb3-contrib, by the module of the policy class that a saved model names.
 _CONTRIBUTED = {
     "sb3_contrib.common.recurrent.policies": "sb3_contrib:RecurrentPPO",
     "sb3_contrib.qrdqn.policies": "sb3_contrib:QRDQN",
@@ -82,18 +83,21 @@ def load_agent(path: PathLike, normalizer: PathLike | None = None) -> Agent:
     note = note or {"frames": 1, "wrappers": None}
     wrappers = None if note["wrappers"] is None else tuple(note["wrappers"])
     agent = Agent(model, normalizer and _statistics(normalizer), note["frames"], wrappers)
+    # Where nothing is known of its wrappers, the model's last observations may show a normaliser.
     if agent.normalizer is None and wrappers is None and was_normalized(model):
         raise _missing(file)
     return agent
 
 
 def _algorithm(saved: dict[str, Any]) -> Any:
+    """The class that loads a model. A file does not name it, so its settings must tell."""
     if name := _CONTRIBUTED.get(saved["policy_class"].get("__module__")):
         return pkgutil.resolve_name(name)
     return DQN if "exploration_rate" in saved else PPO if "clip_range" in saved else A2C
 
 
 def _noted(file: Path, digest: str | None) -> Path | None:
+    """The normalisation's file, which must have the note's `digest`. None means there was none."""
     if digest is None:
         return None
     if not _beside(file).exists() or _digest(_beside(file).read_bytes()) != digest:
@@ -104,15 +108,19 @@ def _noted(file: Path, digest: str | None) -> Path | None:
 def _unnoted(file: Path, model: Any) -> Path | None:
     """For a model saved without a note, the file beside it if that can be its own."""
     found = [f for f in (_beside(file), file.with_suffix(_SUFFIX)) if f.exists()]
+    # `was_normalized` is None if it cannot tell, and says nothing of a model that never trained.
     if not found or (model.num_timesteps and was_normalized(model) is False):
         return None
     statistics: Any = _statistics(found[0])
+    # The model keeps the last observation that it was shown, and a normaliser keeps the last raw
+    # one. If normalising the second gives the first, the two were saved from the same training.
     shown = vars(model)["_last_obs"]
     last = vars(statistics).get("old_obs", 0)
     if np.shape(last) == np.shape(shown) != () and np.allclose(
         statistics.normalize_obs(last), shown
     ):
         return found[0]
+    # Failing that, a file with the expected name is accepted if it is no older than the model.
     if found[0] == _beside(file) and found[0].stat().st_mtime >= file.stat().st_mtime:
         return found[0]
     raise InputError(
@@ -140,7 +148,8 @@ def _statistics(path: PathLike) -> VecNormalize:
 
 
 def _pickled(normalizer: VecNormalize) -> bytes:
-    # Pickling removes these three, and fails on one that was loaded and so lacks them.
+    # Pickling a VecNormalize removes these three attributes, and fails on one that was loaded and
+    # so lacks them. So a shallow copy is pickled, in which any that is missing is None.
     twin = object.__new__(type(normalizer))
     vars(twin).update(dict.fromkeys(["venv", "class_attributes", "returns"]) | vars(normalizer))
     return pickle.dumps(twin)

@@ -18,6 +18,12 @@ ByAgent = dict[str, Any]
 
 
 class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
+    """An agent for each slot and one that reallocates, all with the same reward.
+
+    `parallel_env` documents the arguments. `max_cycles` is PettingZoo's name for the steps in an
+    episode. `Roles` splits an observation among the agents, and joins their actions into one.
+    """
+
     metadata = {**METADATA, "name": "degrade_env_v0", "is_parallelizable": True}  # noqa: RUF012
 
     def __init__(
@@ -80,6 +86,7 @@ class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
         self._steps += 1
         is_over = self._steps >= self.max_cycles
         if is_over:
+            # PettingZoo marks the end of an episode by an empty list of agents.
             self.agents = []
         rewards = dict.fromkeys(agents, reward)
         terminated = dict.fromkeys(agents, False)

@@ -1,4 +1,4 @@
-"""The way in to the PettingZoo environment, which works without it until it is called."""
+"""The way in to the PettingZoo environment. PettingZoo is needed only when it is called."""
 
 from typing import TYPE_CHECKING
 
@@ -35,5 +35,6 @@ def parallel_env(
     from degrade_env.rl.parallel import ParallelDegradationEnv
 
     if isinstance(system, str):
+        # An environment's id stands for its preset. Any other text is a preset's name or a path.
         system = ENVIRONMENTS.get(system) or system
     return ParallelDegradationEnv(system, local, max_cycles, render_mode, same_spaces)

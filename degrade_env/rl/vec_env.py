@@ -33,6 +33,7 @@ class SB3VecEnv(VecEnv):
         self.envs = envs
         self._core = core
         for layer in self._wrappers():
+            # This is the base of Gymnasium's wrappers that give torch's or JAX's arrays.
             if any(kind.__name__ == "ArrayConversion" for kind in type(layer).__mro__):
                 raise InputError(f"SB3 takes NumPy's arrays, so leave out {type(layer).__name__}")
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
@@ -42,7 +43,9 @@ class SB3VecEnv(VecEnv):
         self._started = time.time()
 
     def reset(self) -> Any:
-        # Some wrappers cannot reset copies one by one, so that is done only where it is needed.
+        # SB3's base class holds the `_options` and `_seeds` for the next reset, one for each copy.
+        # Only the first seed is used, so that the copies share a generator. Some wrappers cannot
+        # reset copies one by one, so that is done only where their options differ.
         first = self._options[0]
         are_alike = all(data_equivalence(first, options) for options in self._options)
         shared = first if are_alike else None
@@ -63,7 +66,8 @@ class SB3VecEnv(VecEnv):
     def step_wait(self) -> tuple[Any, Any, Flags, list[Info]]:
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         ended = terminated | truncated
-        # Under this mode the environment has restarted them already, and kept their last step.
+        # Under this mode the environment has restarted the ended copies already, and has kept their
+        # last step in the info, as "final_obs" and "final_info".
         is_same_step = self._core.autoreset_mode == AutoresetMode.SAME_STEP
         infos = self._by_copy(info)
         for copy_info, is_cut in zip(infos, (truncated & ~terminated).tolist(), strict=True):
@@ -81,11 +85,12 @@ class SB3VecEnv(VecEnv):
     def _close_episode(self, index: int, info: Info, observation: Any) -> None:
         """Add to a copy's info what SB3 expects of an episode's last step."""
         if "final_info" in info:
-            # What stands beside it is already of the next episode.
+            # The info's other keys are already those of the next episode's reset.
             of_this_step = ("final_info", "final_obs", "episode", "TimeLimit.truncated")
             self.reset_infos[index] = {k: v for k, v in info.items() if k not in of_this_step}
             info |= info.pop("final_info")
         info["terminal_observation"] = info.pop("final_obs", observation)
+        # As in SB3's `Monitor`: the return, the length in steps, and the seconds since the start.
         statistics = {
             "r": float(self._returns[index]),
             "l": int(self._lengths[index]),
@@ -129,9 +134,11 @@ class SB3VecEnv(VecEnv):
             layer = layer.env
 
     def _copies(self, indices: VecEnvIndices) -> list[int]:
+        """SB3's `indices`, which may be None, one number or negative, as a list of copies."""
         return [range(self.num_envs)[index] for index in self._get_indices(indices)]
 
     def _restart(self, mask: Flags, options: Info) -> Any:
+        """Reset the copies in `mask`, and return the observations of all."""
         # Some wrappers refuse a mask, even one of all the copies.
         masked = options if mask.all() else {**options, "reset_mask": mask}
         try:
@@ -158,6 +165,7 @@ class SB3VecEnv(VecEnv):
             if not key.startswith("_") and (isinstance(value, dict) or np.ndim(value))
         }
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        # Gymnasium pairs each key with a mask "_key" of the copies that have it.
         for key in columns:
             for index in np.flatnonzero(np.logical_not(info.get(f"_{key}", True))).tolist():
                 del rows[index][key]

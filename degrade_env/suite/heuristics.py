@@ -1,4 +1,8 @@
-"""The heuristics that an agent is held against, and how they are tuned for a task."""
+"""The heuristics that an agent is held against, and how they are tuned for a task.
+
+A heuristic is a member of a family of policies, and its *label* is its name in the tables. M is the
+wear at which to renew, and L the gap above which to reallocate.
+"""
 
 import numpy as np
 
@@ -17,6 +21,7 @@ _TO_BREAKDOWN = "run to breakdown"
 _NEVER_MOVING = "renewing, no moves"
 # A heuristic goes by its family's name, but for these.
 _LABELS = {"system-replacement": REPLACEMENT_ONLY, "threshold": "threshold (L, M)"}
+# From a label to the name of its family.
 _FAMILIES = {label: name for name, label in _LABELS.items()} | {
     SINGLE_THRESHOLD: "single-threshold",
     _TO_FAILURE: "system-replacement",
@@ -25,6 +30,7 @@ _FAMILIES = {label: name for name, label in _LABELS.items()} | {
     TUNED_ONCE: "renewing",
     TUNED_FOR_EACH: "renewing",
 }
+# Any fixed seed would do. It makes the tuned parameters repeatable.
 TUNING_SEED = 1
 
 
@@ -46,6 +52,7 @@ def usual_baseline(system: System) -> str:
 
 
 def heuristic(system: System, label: str, parameters: dict[str, float]) -> Policy:
+    """The policy with these parameters, which must be in the order of its family's."""
     family = load_family(_FAMILIES.get(label, label), system)
     return family.policy_at(np.array(list(parameters.values())))
 
@@ -64,8 +71,12 @@ def _best_parameters(system: System, label: str, budget: int, is_exact: bool) ->
     name = _FAMILIES.get(label, label)
     family = load_family(name, system)
     if label == _TO_FAILURE:
+        # A failed part shows `failed_reading`, and no working one does. A system with redundancy
+        # should run on with failed parts, so there M is put well beyond that reading.
         return {"M": system.failed_reading * (2 if system.tolerated else 1)}
     if label == _TO_BREAKDOWN:
+        # This L is a thousand times the largest that is searched. As the value of every threshold,
+        # it leaves a policy that acts only after a breakdown.
         never = without_moves(family).bounds["L"][0]
         return dict.fromkeys(family.bounds, never)
     if is_exact and name in ("threshold", "system-replacement"):
@@ -74,4 +85,5 @@ def _best_parameters(system: System, label: str, budget: int, is_exact: bool) ->
         return {**gap, "M": best.replace_at}
     if label == _NEVER_MOVING:
         family = without_moves(family)
+    # `rate_draws` matters only with hidden rates. Five, for the paper's 50, trades noise for time.
     return tune(system, name, budget, TUNING_SEED, family=family, rate_draws=5).parameters

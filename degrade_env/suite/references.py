@@ -2,6 +2,10 @@
 
 The named tasks' ship as references.json. A folder beside it holds the best known policies, and
 every reference's share in the default episodes, so that a default score need not play them again.
+
+A *row* has a reference's label (`policy`), its `parameters`, and its `cost` with an interval. The
+*limit* is the optimum or else a lower bound on it. An episode's *share* is its contribution to a
+cost: the mean of the shares is the cost, and two policies' shares can be paired.
 """
 
 import functools
@@ -65,7 +69,13 @@ _LEAST_BUDGET = 400
 
 
 class References(NamedTuple):
-    """The heuristics, any best known policy, and last the optimum or the bound."""
+    """A task's references.
+
+    Attributes:
+        rows: the heuristics, any best known policy, and last the optimum or the bound.
+        solved_policy: gives the optimal or best known policy. It is a function, since that policy
+            may take seconds to make and is often not needed.
+    """
 
     task: Task
     rows: list[Reference]
@@ -73,6 +83,7 @@ class References(NamedTuple):
 
     @property
     def playable(self) -> list[Reference]:
+        """The rows that stand for a policy, which a lower bound does not."""
         return [row for row in self.rows if row["policy"] != BOUND]
 
     def shares(self, row: Reference, episodes: int, seed: int) -> Floats:
@@ -87,6 +98,7 @@ class References(NamedTuple):
 
 @functools.lru_cache(maxsize=16)
 def references_for(task: Task) -> References:
+    # A user's own system has no stored references, so they are worked out quickly.
     if not task.is_shipped:
         rows = heuristic_references(task, _QUICK)
         best = min(rows, key=lambda row: row["cost"])
@@ -124,6 +136,7 @@ def _solved_policy(task: Task) -> Any:
 
 @functools.lru_cache(maxsize=16)
 def reference_shares(task: Task, episodes: int, seed: int) -> dict[str, Floats]:
+    """By label, each reference's shares in these episodes: stored ones, or else played now."""
     references = references_for(task)
     if task.is_shipped and (episodes, seed) == (task.episodes, EVALUATION_SEED):
         with np.load(data_folder(SHIPPED) / "episodes.npz") as stored:
@@ -191,9 +204,10 @@ def with_limit(task: Task, heuristics: list[Reference], limit: Limit) -> Referen
 
 
 def heuristic_reference(task: Task, name: str, effort: Effort = _THOROUGH) -> Reference:
-    # Exact costs are quick on the named tasks, and need not be on any other.
     system = task.system
+    # The part of the usual effort that this task gets.
     share = task.episodes / DEFAULT_EPISODES
+    # Exact costs are quick on the named tasks, and need not be on any other.
     is_exact = task.is_shipped and EXACT_COST.is_right_for(system)
     budget = max(_LEAST_BUDGET, round(share * effort.budget))
     parameters = tuned_parameters(system, name, budget, is_exact)

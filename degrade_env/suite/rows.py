@@ -20,6 +20,7 @@ class Reference(TypedDict):
 def reference_row(
     label: str, parameters: dict[str, float], cost: float, interval: tuple[float, float]
 ) -> Reference:
+    # Seven significant digits keep the shipped file short.
     cost, low, high = (float(f"{value:.7g}") for value in (cost, *interval))
     return Reference(policy=label, parameters=parameters, cost=cost, low=low, high=high)
 

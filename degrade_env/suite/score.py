@@ -1,4 +1,7 @@
-"""What scoring one policy on one task returns."""
+"""What scoring one policy on one task returns.
+
+A *gap* here is how far one cost lies above another, in percent of that other.
+"""
 
 from dataclasses import dataclass, field
 
@@ -66,6 +69,7 @@ class BenchmarkScore:
         Each is a percentage of that one's cost, with the ends of its 95% interval.
         """
         gaps = {label: self.gaps[label] for label in (self.baseline, self.heuristic) if label}
+        # A saving is minus a gap, so the ends of its interval change places.
         return {label: (-gap, -high, -low) for label, (gap, low, high) in gaps.items()}
 
     @property
@@ -73,6 +77,7 @@ class BenchmarkScore:
         """Whether `gap` is mostly the bound's own slack. If so, report `gaps["best known"]`."""
         if BEST_KNOWN not in self.gaps:
             return False
+        # This ratio is (cost / bound) / (cost / best known), the best known cost over the bound.
         return (100 + self.gap) / (100 + self.gaps[BEST_KNOWN][0]) > 1 + LOOSE / 100
 
     @property

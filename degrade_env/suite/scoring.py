@@ -1,4 +1,11 @@
-"""Scoring a user's policy against the references."""
+"""Scoring a user's policy against the references.
+
+The references are tuned heuristics, any best known policy, and last the *limit*: the optimum, or a
+lower bound on it. Each has a row with its label (`policy`), its `cost`, and the ends `low` and
+`high` of its interval. All the policies play the same episodes. An episode's *share* is its
+contribution to a cost, so that the mean of the shares is the cost and they can be paired. A *gap*
+is how far one cost lies above another, in percent.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -33,7 +40,12 @@ _FAR_WORSE = 1.5
 
 
 class Trial(NamedTuple):
-    """How one policy is to be played. None stands for the task's own setting."""
+    """How one policy is to be played. None stands for the task's own setting.
+
+    Attributes:
+        staging: its wrappers, and whether it samples its actions.
+        observe_system: whether each observation ends with the system's numbers.
+    """
 
     policy: Policy
     staging: Staging
@@ -43,7 +55,14 @@ class Trial(NamedTuple):
 
 
 class Played(NamedTuple):
-    """A policy's sample on a task, and each reference's share in the same episodes."""
+    """A policy's results on a task.
+
+    Attributes:
+        sample: its evaluation, with its shares as `contributions`.
+        episode_costs: each episode's own cost per unit of time, without control variates.
+        rivals: by label, each reference's shares in the same episodes.
+        system_gaps: on "pair-family", its gap to the optimum on each test system.
+    """
 
     sample: Sample
     episode_costs: Floats
@@ -159,7 +178,8 @@ def _score(task: Task, trial: Trial, progress: Progress) -> BenchmarkScore:
     limit = rows[-1]
     best_heuristic = _cheapest([row for row in rows if is_heuristic(row["policy"])])["policy"]
     difference, least, most = paired_difference(shares, rivals[best_heuristic])
-    # The best reference is the likeliest to be correlated with a good agent.
+    # A lower bound plays no episodes, so the policy is paired with a reference, the *anchor*, whose
+    # own cost is known closely. The best is the likeliest to be correlated with a good agent.
     anchor = _cheapest([row for row in rows if row["policy"] in gaps])
     gap, low, high = _gap_to_limit(gaps[anchor["policy"]], anchor, limit)
 
@@ -197,7 +217,9 @@ def _play_one_system(task: Task, trial: Trial, progress: Progress) -> Played:
 
 
 def _play_family(task: Task, trial: Trial, progress: Progress) -> Played:
+    """Play each test system of "pair-family". Costs are multiples of that system's optimum."""
     episodes = trial.episodes or task.episodes
+    # On this task the policy is shown the system, unless that was expressly refused.
     trial = trial._replace(episodes=episodes, observe_system=trial.observe_system is not False)
     members = pair_family.members()
     played = [
@@ -234,6 +256,7 @@ def _sample(task: Task, trial: Trial, progress: Progress) -> tuple[Sample, Float
 def _hint_about_wrappers(
     policy: Policy, gaps: dict[str, Estimate], baseline: str
 ) -> tuple[str, ...]:
+    """A warning if even the low end of its interval has the policy far worse than a baseline."""
     has_replacement = REPLACEMENT_ONLY in gaps
     _, least_gap, _ = gaps[REPLACEMENT_ONLY if has_replacement else baseline]
     times = 1 + least_gap / 100
@@ -257,8 +280,9 @@ def _gap_to_limit(to_anchor: Estimate, anchor: Reference, limit: Reference) -> E
     if not limit["cost"] > 0:
         return math.inf, 0.0, math.inf
     anchor_gap, _, high = to_anchor
+    # policy / limit = (policy / anchor) × (anchor / limit).
     ratio = (1 + anchor_gap / 100) * anchor["cost"] / limit["cost"]
-    # These are relative errors, as 95% half-widths.
+    # These are relative errors, as 95% half-widths. They are independent, so their squares add.
     pairing_error = (high - anchor_gap) / (100 + anchor_gap)
     rows = [limit] if anchor is limit else [anchor, limit]
     row_errors = [(row["high"] - row["low"]) / (2 * row["cost"]) for row in rows]

@@ -1,4 +1,8 @@
-"""Which wrappers go with which policy, when several policies are scored in one call."""
+"""Which wrappers go with which policy, when several policies are scored in one call.
+
+A *stack* is the list of wrappers that one policy plays under, from the innermost. None means that
+no wrappers were given, which differs from an empty stack: that vouches that none is needed.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,7 +30,8 @@ def stacks_for(wrappers: Any, policies: int, system: System) -> list[Sequence[Wr
     layers = _shared_layers(given, system) if len(given) > 1 and policies > 1 else ()
     if not layers:
         return [given] * policies
-    # One normaliser on top of another is never meant.
+    # One normaliser on top of another is never meant. The stem matches both spellings. For other
+    # wrappers, as many as there are policies could be meant either way, and are refused.
     are_normalisers = any("Normali" in name for name in layers)
     if are_normalisers and len(given) == policies:
         return [[wrapper] for wrapper in given]
@@ -46,6 +51,7 @@ def _shared_layers(wrappers: Sequence[Wrapper], system: System) -> tuple[str, ..
 
 
 def _layers(wrapper: Wrapper, system: System) -> tuple[str, ...]:
+    """The names of the classes that a wrapper puts on a bare environment, from the outermost."""
     try:
         env: Any = wrapper(DegradationEnv(system))
     except Exception:

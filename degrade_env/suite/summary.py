@@ -4,6 +4,9 @@ The interquartile mean (IQM) is that of the middle half of all the runs' gaps. I
 parts. That of the training seeds is from a bootstrap that draws them anew within each task. With a
 handful of seeds its percentiles are too close, so its variance goes into Student's interval. That
 of the episodes does not average out over the seeds, as all of them play the same ones.
+
+A *run* here is the score of one training seed on one task. Its *gap* is how far its cost lies above
+the task's limit, the optimum or a lower bound on it, in percent.
 """
 
 import math
@@ -54,9 +57,15 @@ def sum_up(scores: Mapping[str, Sequence[BenchmarkScore]], seed: int) -> Benchma
         figures = [*iqm_with_interval([costs], seed), *iqm_with_interval([_gaps(runs)], seed)]
         rows.append([task, len(runs), runs[0].limit, *figures])
     ends = ["cost", "cost_low", "cost_high", "gap", "gap_low", "gap_high"]
+    # The performance profile is a step function, with a step at each gap that occurred.
     levels = np.unique(np.concatenate(gaps))
 
     def share_within(*samples: Floats, axis: int) -> Any:
+        """For each level, the mean over the tasks of the share of their runs at or under it.
+
+        `axis` is always −1, the runs. The comparison adds the levels after it, so the runs are then
+        at `axis - 1`. The transpose puts any resamples last, as SciPy wants them.
+        """
         return np.mean([np.less_equal.outer(s, levels).mean(axis - 1).T for s in samples], axis=0)
 
     profile = dict(zip(["share", "low", "high"], _bootstrap(gaps, share_within, seed), strict=True))
@@ -98,6 +107,7 @@ def iqm_with_interval(
         return value, math.nan, math.nan
     quarter = len(values) // 4
     middle_half = values.argsort()[quarter : len(values) - quarter]
+    # The same episodes serve every run, so the middle half's mean half-width is taken whole.
     episode_error = (highs[middle_half] - lows[middle_half]).mean() / 2
     half_width = math.hypot(_training_seed_error(samples, seed), episode_error)
     return value, value - half_width, value + half_width
@@ -115,6 +125,7 @@ def _training_seed_error(samples: list[Floats], seed: int) -> float:
             _iqm(*fixed[:task], drawn[task], *fixed[task + 1 :], axis=1)
             for task in range(len(samples))
         )
+        # Each is the IQM's variance if only that task is resampled. 1e-100 avoids 0 / 0.
         variances = np.array([means.var() for means in one_drawn]) + 1e-100
         freedom = 1 / ((variances / variances.sum()) ** 2 / (sizes - 1)).sum()
         half_width = stats.t.ppf(0.975, freedom) * _iqm(*drawn, axis=1).std()
@@ -127,6 +138,7 @@ def _gaps(runs: Sequence[BenchmarkScore]) -> list[tuple[float, float, float]]:
 
 
 def _iqm(*samples: Floats, axis: int) -> Any:
+    """The mean of the pooled samples, without their lowest and their highest quarter."""
     return stats.trim_mean(np.concatenate(samples, axis), 0.25, axis)
 
 
@@ -136,6 +148,7 @@ def _bootstrap(samples: list[Floats], statistic: Callable[..., Any], seed: int) 
     if min(map(len, samples)) < 2:
         return [value, value * math.nan, value * math.nan]
     # SciPy resamples each of several samples on its own, which is the stratified bootstrap.
+    # `batch` only bounds the memory.
     result = stats.bootstrap(
         samples, statistic, n_resamples=_RESAMPLES, batch=200, method="percentile", rng=seed
     )

@@ -25,18 +25,21 @@ def reference_scores(tasks: SystemLike | Iterable[SystemLike] = tuple(NAMED_TASK
     Args:
         tasks: one or several. The default is every named task.
     """
+    # A mapping with "rates" is the fields of one system, and not a collection of tasks.
     is_fields = isinstance(tasks, Mapping) and "rates" in tasks
     several = isinstance(tasks, Iterable) and not (is_fields or isinstance(tasks, str))
     listed: Any = tasks if several else [tasks]
     trained = json.loads(TRAINED.read_bytes())
     tables = {}
     for task in map(load_task, listed):
+        # The last row is the limit: the optimum, or a lower bound on it. It stays last.
         *rows, limit = references_for(task).rows
         tables[task.name] = [*rows, *trained.get(task.name, ()), limit]
     return as_table(tables)
 
 
 def as_table(references: dict[str, list[Reference]]) -> pd.DataFrame:
+    """A row for each reference. Its `gap` is to its task's last row, which is the limit."""
     return pd.DataFrame(
         {
             "task": task,

@@ -16,6 +16,7 @@ TASKS = {preset: env_id for env_id, preset in ENVIRONMENTS.items() if preset}
 PAIR_FAMILY = "pair-family"
 NAMED_TASKS = TASKS | {PAIR_FAMILY: PAIR_FAMILY_ID}
 ANY_SYSTEM = "degrade_env/System-v0"
+# The seed of the default episodes. Its value is arbitrary, but the shipped references depend on it.
 EVALUATION_SEED = 20_200_501
 # These put a good policy's cost within about 0.02%, in seconds.
 DEFAULT_EPISODES = 2_000
@@ -23,7 +24,8 @@ DEFAULT_EPISODES = 2_000
 _FAMILY_EPISODES = 200
 # A run is a whole episode, lengthened where parts last so long that it would hold fewer cycles.
 _FEWEST_LIVES = 10
-# Runs without cycles are several times as long, and steadier the more slots there are.
+# Runs without cycles are several times as long, and steadier the more slots there are. So such a
+# task divides the default episodes by its slots, down to this many.
 _FEWEST_EPISODES = 50
 
 
@@ -35,6 +37,7 @@ class Task(NamedTuple):
 
     @property
     def is_shipped(self) -> bool:
+        """Whether the task's reference scores come with the library."""
         return self.name in NAMED_TASKS
 
     @property
@@ -50,6 +53,7 @@ class Task(NamedTuple):
         return max(_FEWEST_EPISODES, DEFAULT_EPISODES // self.system.size)
 
     def simulator(self, described: bool = False) -> Simulator:
+        """A simulator on common random numbers. `described` adds the system to observations."""
         horizon = max(EPISODE_STEPS, round(_FEWEST_LIVES * self.system.life))
         return Simulator(self.system, horizon, whole_cycles=True, common=True, described=described)
 
@@ -66,6 +70,7 @@ def load_task(task: SystemLike) -> Task:
         if not str(error).startswith("unknown system"):
             raise
         raise InputError(f"{checks.unknown('task', task, NAMED_TASKS)}, or a system file") from None
+    # A system that equals a preset is that named task, however it was given.
     for name in TASKS:
         if PRESETS[name] == system:
             return Task(name, system)

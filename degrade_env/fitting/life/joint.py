@@ -41,8 +41,10 @@ class JointFit(NamedTuple):
         model: None if the log allows none.
         increments: adjusted to those of parts that are alike and do not age.
         warnings: what the log shows of ageing and variation, in plain words.
-        has_ageing: whether ageing was fitted. It is None if the log shows a form of ageing other
-            than the one that the user asked for.
+        has_ageing: whether ageing was fitted. The diagnostics test each slot for a rate that
+            changes with age, and word their warning by this. None tells them to skip that test: the
+            log shows another form of ageing than the user asked for, and `warnings` says so
+            already.
     """
 
     model: LifeModel | None
@@ -58,7 +60,12 @@ def fit_jointly(
     ageing: str,
     error: float | None,
 ) -> JointFit:
-    """Fit the form named by `ageing`, or choose one. `error` is the reading error, if known."""
+    """Fit the form named by `ageing`, or choose one. `error` is the reading error, if known.
+
+    `lives` has the log's readings, and `increments` has a row for each increment. The form `LINE`
+    means no ageing, and `AUTO` asks for a choice.
+    """
+    # `lives.rates` is each slot's observed wear over its time, before any fit.
     wears = np.isin(lives.slots, list(wearing_slots)) & (lives.rates > 0)
     if not 0 < wears.sum() <= MOST_SLOTS:
         why = f"more than {MOST_SLOTS} slots" if wears.any() else "no slot that shows wear"
@@ -80,6 +87,7 @@ def fit_jointly(
         best = chosen
     else:
         best = life_model(selection.best, selection.general)
+    # In a plain model the parts are alike and do not age, so there is nothing to adjust.
     if not chosen.is_plain:
         increments = _adjusted(increments, lives, selection.chosen, chosen)
     misses_best_form = best.form not in (LINE.name, chosen.form)
@@ -90,7 +98,12 @@ def fit_jointly(
 def _adjusted(
     increments: pd.DataFrame, lives: Lives, fit: Fitted, model: LifeModel
 ) -> pd.DataFrame:
-    """The increments without the effects of age and factor, and with the `LIFE_COLUMNS`."""
+    """The increments without the effects of age and factor, and with the `LIFE_COLUMNS`.
+
+    `fit` and `model` tell of the same fit. `fit` is the optimizer's result: `fit.point` is the
+    estimated vector of parameters, and `fit.model` runs the filter at such a point. `model` is its
+    summary in the log's units, with a new part's level `new` and the reading `error`.
+    """
     keys = ["track", "time"]
     by_reading = _effects(lives, fit, model.new).drop_duplicates(keys)
     effects = increments[keys].merge(by_reading, how="left")
@@ -109,9 +122,11 @@ def _adjusted(
 
 def _effects(lives: Lives, fit: Fitted, new_level: float) -> pd.DataFrame:
     """A row for each reading that ends an increment: the curve's `slope`, and the `factor`."""
+    # These methods take many points at once, one in each row. `[None]` makes our one point such a
+    # batch, and each `[0]` below takes its result out again.
     parameters = fit.model.parameters(fit.point[None])
     run = fit.model.filtered(lives, fit.point[None])
-    # For each reading, the filter's final estimate of its part, under the one set of parameters.
+    # For each reading, the filter's estimate of its part at the end of that life.
     ends = run.ends[0][lives.life]
     factors = ends[:, FACTOR].clip(_LEAST_FACTOR)
     # If a part was first seen worn, then the faster it has proved to be, the younger it was. The
@@ -122,6 +137,8 @@ def _effects(lives: Lives, fit: Fitted, new_level: float) -> pd.DataFrame:
     # At a part's first reading this difference spans two parts. Those rows, `lives.starts`, are
     # dropped at the end.
     mean_gain = np.diff(fitted_wear_at(ages, parameters.curves[0]), prepend=0.0)
+    # A speed is the fitted age that a part gains in a unit of time, where an age of 1 is about the
+    # oldest in the log. It differs from `lives.rates`, which is observed wear in the log's unit.
     speeds = parameters.speeds[0, lives.slot]
     age_gained = speeds * lives.duration
     has_aged = age_gained > 0
