@@ -20,7 +20,10 @@ def test_the_rule_that_was_tuned_once_scores_its_row_on_other_episodes():
     assert abs(score.evaluation.cost - row["cost"]) < 4 * stderr
     assert score.gap == pytest.approx(np.mean(score.system_gaps), abs=0.01)
     assert score.heuristic == "renewing, tuned for each system"
-    assert score.gains[score.heuristic][2] < 0 < score.gains["single threshold"][1]
+    for label in ("single threshold", score.heuristic):
+        gain, low, high = score.gains[label]
+        by_the_rows = 100 * (1 - row["cost"] / shipped(label)["cost"])
+        assert abs(gain - by_the_rows) < 4 * (high - low) / (2 * 1.96)
 
 
 @pytest.mark.slow
