@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import degrade_env as de
+from degrade_env.model.system_lists import held_out_pairs
 
-TEST_LIST = gym.make("degrade_env/PairFamily-v0", systems="pair-family-test").unwrapped.systems
+TEST_LIST = held_out_pairs()
 
 
 def shipped(label):
