@@ -17,7 +17,9 @@ def played_afresh(task, row):
     """A reference policy's evaluation on a seed that no shipped figure has used."""
     runs = max(80, load_task(task).episodes // 2)
     if not references.is_heuristic(row["policy"]):
-        return de.evaluate(task, de.best_policy(task), replications=runs // 10, horizon=500, seed=0)
+        # A fitted policy is slow to play, but a few runs would miss the rare breakdowns' cost.
+        fewer = max(40, runs // 10)
+        return de.evaluate(task, de.best_policy(task), replications=fewer, horizon=500, seed=0)
     policy = references.heuristic(de.load_system(task), row["policy"], row["parameters"])
     return de.evaluate(task, policy, replications=runs, horizon=1000, rate_draws=1, seed=0)
 
