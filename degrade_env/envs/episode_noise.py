@@ -18,24 +18,24 @@ class EpisodeNoise:
 
     def __init__(self) -> None:
         # The generator of this episode, the steps that drew from it, and the normals in each step.
-        self._source: np.random.Generator | None = None
-        self._steps = self._width = 0
+        self.source: np.random.Generator | None = None
+        self.steps = self._width = 0
         # From a generator's state to the number of normals skipped there, the least recent first.
         self._skips: dict[str, int] = {}
 
     def count_step(self, rng: np.random.Generator, draws: int) -> None:
-        if rng is not self._source:
+        if rng is not self.source:
             self.resume(rng, 0, draws)
-        self._steps += 1
+        self.steps += 1
 
     def steps_from(self, rng: np.random.Generator) -> int:
         """How many of this episode's steps have drawn from `rng`."""
-        return self._steps if rng is self._source else 0
+        return self.steps if rng is self.source else 0
 
     def resume(self, rng: np.random.Generator, steps: int, draws: int) -> None:
         """Go on with an episode that took `steps` steps from `rng`, of `draws` normals each."""
-        self._source = rng
-        self._steps = steps
+        self.source = rng
+        self.steps = steps
         self._width = draws
 
     def end_episode(self, rng: np.random.Generator, reseeded: bool) -> None:
@@ -51,4 +51,4 @@ class EpisodeNoise:
                 del self._skips[next(iter(self._skips))]
             # These normals are drawn only to be thrown away.
             rng.standard_normal(skipped)
-        self._source = None
+        self.source = None

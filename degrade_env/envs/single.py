@@ -21,6 +21,7 @@ from degrade_env.envs.states import (
 )
 from degrade_env.envs.systems import SystemsLike, load_systems
 from degrade_env.model.acting.actions import checked_action, checked_rows, row_choices
+from degrade_env.model.dynamics import Action
 from degrade_env.model.files import SystemLike
 from degrade_env.model.wear.belief import Belief
 from degrade_env.simulation.engine import Engine
@@ -30,6 +31,9 @@ from degrade_env.support.arrays import Floats, Observations
 _THREE_COSTS_AND_REWARD = struct.Struct("4d")
 _FOUR_COSTS_AND_REWARD = struct.Struct("5d")
 _WHOLE = np.dtype(np.int64)
+# An action of these types and values needs no further check.
+_INTEGERS = frozenset({int, np.int64})
+_ACTIONS = frozenset(map(int, Action))
 
 Step = tuple[Observations, float, bool, bool, dict[str, Any]]
 
@@ -109,6 +113,8 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
                 marks = checked_rows(self.engine.system, action).tolist()
             block.actions[0] = marks.pop()
             struct.pack_into(self._marks_format, block.renewing, 0, *marks)  # type: ignore[arg-type]
+        elif type(action) in _INTEGERS and action in _ACTIONS:
+            block.actions[0] = action
         else:
             block.actions[0] = checked_action(action)
         if self.render_mode:
@@ -120,7 +126,10 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
             self.require_reset("step()")
             rng = self.np_random
             self.noise.use(rng)
-        self._episode.count_step(rng, self._draws)
+        episode = self._episode
+        if rng is not episode.source:
+            episode.resume(rng, 0, self._draws)
+        episode.steps += 1
         self.driver.run()
 
         costs: Any = display.costs
