@@ -107,8 +107,9 @@ class EngineEnvironment:
         self.noise = GeneratorNoise(engine.block)
         self.cost_keys = cost_keys(engine.system)
         self._mixture = engine if isinstance(engine, Mixture) else None
-        # The readings, and the drifts that ranked the slots, before the last step.
-        self._places = np.array([engine.block.readings, engine.block.drift])
+        # A frame tells which parts the last step moved from these, as they were before it.
+        self._readings_before = engine.block.readings.copy()
+        self._drift_before = engine.block.drift.copy()
         vars(self).pop("driver", None)
 
     @functools.cached_property
@@ -227,7 +228,8 @@ class EngineEnvironment:
             snapshots=[take_snapshot(own, lanes) for own, _, lanes in self.engine.occupancy()],
             generators=generators,
             clock=clock,
-            places=self._places.copy() if self.render_mode else None,
+            readings_before=self._readings_before.copy() if self.render_mode else None,
+            drift_before=self._drift_before.copy() if self.render_mode else None,
         )
 
     def set_state(self, state: EnvironmentState, resample: bool = False) -> Observations:
@@ -254,7 +256,9 @@ class EngineEnvironment:
         self.started = True
         if self.render_mode:
             # Equal readings show no moves, which is the best to do where none were noted.
-            self._places[...] = 0.0 if state.places is None else state.places
+            are_noted = state.readings_before is not None
+            self._readings_before[...] = state.readings_before if are_noted else 0.0
+            self._drift_before[...] = state.drift_before if are_noted else 0.0
         return self.engine.observe()
 
     def _resample(self, state: EnvironmentState) -> None:
@@ -325,7 +329,8 @@ class EngineEnvironment:
         for engine, copies, lanes in self.engine.occupancy():
             # Where the rates are hidden, a reallocation ranks the slots by their posterior means.
             drift = engine.posterior.expected if engine.posterior else engine.block.drift
-            self._places[..., copies] = engine.block.readings[:, lanes], drift[:, lanes]
+            self._readings_before[:, copies] = engine.block.readings[:, lanes]
+            self._drift_before[:, copies] = drift[:, lanes]
 
     def render_copy(self, copy: int) -> Any:
         if self.render_mode is None:
@@ -335,7 +340,8 @@ class EngineEnvironment:
 
         self.require_reset("render()")
         engine, lane = self.engine.lane_of(copy)
-        readings, drift = self._places[..., copy]
+        readings = self._readings_before[:, copy]
+        drift = self._drift_before[:, copy]
         scene = rendering.Scene.of(engine, lane, readings, drift)
         return rendering.as_text(scene) if self.render_mode == "ansi" else rendering.as_image(scene)
 

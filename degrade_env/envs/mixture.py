@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
+from degrade_env.simulation.block import draws_per_slot
 from degrade_env.simulation.engine import Dynamics, Engine, Occupancy
 from degrade_env.simulation.snapshots import load_snapshot, take_snapshot
 from degrade_env.simulation.stages.display import Display
@@ -97,7 +98,8 @@ class Mixture(Engine):
 
     def __init__(self, choices: Sequence[Dynamics], copies: int) -> None:
         # Every copy draws as many normals as the system that needs the most.
-        super().__init__(max(choices, key=_draws_per_slot), copies)
+        widest = max(choices, key=lambda dynamics: draws_per_slot(dynamics.system))
+        super().__init__(widest, copies)
         self._choices = choices
         self._by_system: dict[int, _SystemLanes] = {}
         # By copy, the lane that it holds in its system's engine.
@@ -171,8 +173,3 @@ class Mixture(Engine):
         """Begin an episode in these copies. `rates` is the generator of any hidden rates."""
         for engine, _, lanes in self.occupancy(copies):
             engine.restart(lanes, rates)
-
-
-def _draws_per_slot(dynamics: Dynamics) -> int:
-    system = dynamics.system
-    return 1 + bool(system.reading_error) + bool(system.part_variation)

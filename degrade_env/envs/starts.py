@@ -63,8 +63,7 @@ def checked_start(
 
 
 def _system_indices(given: Any, systems: int, copies: int) -> Integers:
-    is_by_copy = isinstance(given, list | tuple) or np.ndim(given) > 0
-    values = list(given) if is_by_copy else [given]
+    values = list(given) if checks.is_array(given) else [given]
     if len(values) not in (1, copies):
         raise InputError(f"the option system_index needs 1 entry or {copies}, not {len(values)}")
     indices = [checks.count("system_index", v, minimum=0, maximum=systems - 1) for v in values]

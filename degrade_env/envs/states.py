@@ -40,8 +40,8 @@ class EnvironmentState(NamedTuple):
         snapshots: for each system in play, a copy of its engine's arrays, such as the parts' wear.
         generators: the environment's, and then any that its copies have.
         clock: None for the single environment.
-        places: the readings and the drifts before the last step, as [2, slot, copy]. A rendered
-            frame tells from them which parts moved. None without a render mode.
+        readings_before, drift_before: as [slot, copy] before the last step, from which a rendered
+            frame tells what that step moved. None without a render mode.
     """
 
     systems: tuple[System, ...]
@@ -50,7 +50,8 @@ class EnvironmentState(NamedTuple):
     snapshots: list[Snapshot]
     generators: list[GeneratorState]
     clock: VectorClock | None
-    places: Floats | None
+    readings_before: Floats | None
+    drift_before: Floats | None
 
     def __repr__(self) -> str:
         return f"<EnvironmentState of {self.copies} × {self.systems[0].size} slots>"

@@ -75,7 +75,8 @@ def _draw_slot(panel: Axes, fit: Fit, estimate: _Estimate, stay_numbers: "pd.Ser
 def _path(stay: pd.DataFrame, ages: bool) -> tuple[Floats, Floats]:
     """The times and wear of one stay: since new if parts age, and otherwise since it began."""
     if ages:
-        time, wear = stay[["slot_time", "worn"]].fillna(0).to_numpy().T
+        time = stay["slot_time"].fillna(0).to_numpy()
+        wear = stay["worn"].fillna(0).to_numpy()
         return time, wear
     return np.r_[0, stay["duration"].cumsum()], np.r_[0, stay["wear"].cumsum()]
 

@@ -102,6 +102,16 @@ class Block(Struct):
         return self.parts[_FACTOR, ...] if len(self.ages) else self.ages
 
 
+def draws_per_slot(system: System) -> int:
+    """A slot's normals in a step: for its wear, any reading error, and any new part's factor."""
+    draws = 1
+    if system.reading_error:
+        draws += 1
+    if system.part_variation:
+        draws += 1
+    return draws
+
+
 def make_block(
     system: System,
     copies: int,
@@ -128,11 +138,6 @@ def make_block(
         columns += len((_TRUE_AGE, _MEAN_WEAR, _FACTOR))
         if filter_columns:
             age_column = filter_column + tracker.AGE
-    draws_a_slot = 1
-    if system.reading_error:
-        draws_a_slot += 1
-    if system.part_variation:
-        draws_a_slot += 1
     drift, scores, gained = zeros(3, size, copies)
     drift[:] = system.drift[:, None]
     actions, failed = zeros(2, copies, kind=np.int64)
@@ -151,7 +156,7 @@ def make_block(
         group_ends=group_ends(system),
         actions=actions,
         renewing=zeros(size if singly else 1, copies, kind=np.int64),
-        normals=zeros(draws_a_slot * size, copies),
+        normals=zeros(draws_per_slot(system) * size, copies),
         scores=scores,
         gained=gained,
         failed=failed,

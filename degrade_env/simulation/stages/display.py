@@ -89,7 +89,8 @@ def charge(display: Display) -> None:
     terms = display.terms
     reward = display.costs[-1]
     for term in range(len(terms)):
-        entry, kind = terms[term, 0], terms[term, 1]
+        entry = terms[term, 0]
+        kind = terms[term, 1]
         events = display.block.tally[entry]
         costs = display.costs[kind]
         price = display.prices[term]
