@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import degrade_env as de
-from degrade_env.advice.choices import Choice, Memory, controller_factory
+from degrade_env.advice.choices import AdviceCache, Choice, controller_factory
 from degrade_env.advice.conditions import conditions_from
 from degrade_env.advice.policy_pair import AdviceSettings, choose_policies
 from degrade_env.advice.risks import risk_under
@@ -130,7 +130,7 @@ def policies(seed: int, visits: int) -> dict[str, float]:
     car = any_car(rng)
     system = fitted(car, visits, rng)
     advice = de.advise(system, [1.0] * 4, threads=1)
-    settings = AdviceSettings(policy=None, memory=Memory(uses_disk=True), seed=0, threads=1)
+    settings = AdviceSettings(policy=None, memory=AdviceCache(uses_disk=True), seed=0, threads=1)
     from_fit = choose_policies(system, has_history=False, settings=settings, progress=silent)
     from_truth = choose_policies(car, has_history=False, settings=settings, progress=silent)
     cost = true_cost(car, from_fit.best, from_fit.nominal)
