@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optimizers.protocol import Batch, Floats, OptimizationError, Request, SettingError, whole
+from optimizers.protocol import (
+    Batch,
+    Floats,
+    OptimizationError,
+    Request,
+    SettingError,
+    whole_number_setting,
+)
 from optimizers.registry import Factory
 from optimizers.result import Result as Result
 from optimizers.search import Search
@@ -59,7 +66,7 @@ def minimize(
         >>> minimize(bowl, Space([0], [5]), "zoom", budget=500, seed=0).point.round()
         array([2.])
     """
-    if whole("fresh_replications", fresh_replications, minimum=0) == 1:
+    if whole_number_setting("fresh_replications", fresh_replications, minimum=0) == 1:
         raise SettingError("fresh_replications must be 0, or at least 2 for a standard error")
     start = [start] if isinstance(start, Batch) else list(start)
     with interrupts_keep(lambda: start):

@@ -8,7 +8,7 @@ failure it tells the optimizer a value that is a little worse than any so far.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optimizers.protocol import Batch, Floats, Request, pooled, whole
+from optimizers.protocol import Batch, Floats, Request, pooled, whole_number_setting
 from optimizers.registry import Factory
 from optimizers.repeats import Repeats
 from optimizers.space import Space
@@ -95,11 +95,11 @@ class Guide:
             return None
         if not isinstance(request, Request):
             raise TypeError(f"ask() must return a Request or None, not {type(request).__name__}")
-        replications = whole("a request's replications", request.replications)
+        replications = whole_number_setting("a request's replications", request.replications)
         self._asked = self._checked_points(request.points, "ask()")
         stream = request.stream
         if stream is not None:
-            stream = whole("a request's stream", stream, minimum=0)
+            stream = whole_number_setting("a request's stream", stream, minimum=0)
         shares_noise = request.common_random_numbers or stream is not None
         points = self._view.to_user(self._asked)
         return Request(points, replications, shares_noise, stream=stream).within(self._left)

@@ -43,7 +43,7 @@ class Request:
 
     def within(self, budget: int) -> "Request | None":
         """The request cut to the first points that `budget` pays for, or None if there are none."""
-        count = budget // whole("a request's replications", self.replications)
+        count = budget // whole_number_setting("a request's replications", self.replications)
         return replace(self, points=self.points[:count]) if count > 0 else None
 
 
@@ -123,7 +123,7 @@ class Optimizer(Protocol):
         """The best guess so far. Asking for it must not change the search."""
 
 
-def whole(name: str, value: object, minimum: int = 1, maximum: int = 10**9) -> int:
+def whole_number_setting(name: str, value: object, minimum: int = 1, maximum: int = 10**9) -> int:
     """The setting `name` as an int. It is refused unless it is a whole number in this range."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise SettingError(f"{name} must be a whole number, not {value!r}")

@@ -25,7 +25,7 @@ from optimizers.protocol import (
     Request,
     SearchWarning,
     SettingError,
-    whole,
+    whole_number_setting,
 )
 from optimizers.registry import Factory, load_optimizer
 from optimizers.result import Iteration, Result
@@ -63,9 +63,9 @@ class Search:
         if on_failure not in ("stop", "continue"):
             raise SettingError(f"on_failure must be 'stop' or 'continue', not {on_failure!r}")
         chosen_seed = np.random.SeedSequence().entropy if seed is None else seed
-        self.seed = whole("seed", chosen_seed, minimum=0, maximum=2**128)
+        self.seed = whole_number_setting("seed", chosen_seed, minimum=0, maximum=2**128)
         self.space = space
-        self.budget = whole("budget", budget)
+        self.budget = whole_number_setting("budget", budget)
         self._optimizer = optimizer
         self._on_failure = on_failure
         self._seconds = 0.0

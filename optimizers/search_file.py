@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from optimizers.protocol import Batch, Request, SettingError, whole
+from optimizers.protocol import Batch, Request, SettingError, whole_number_setting
 from optimizers.space import Space
 
 FORMAT = 1
@@ -126,8 +126,8 @@ def _request(
     points: Any, replications: Any, common_random_numbers: Any, seeds: Any, stream: Any = None
 ) -> Request:
     points = np.array(points, np.float64)
-    seeds = tuple(whole("a seed", seed, minimum=0, maximum=2**64) for seed in seeds)
+    seeds = tuple(whole_number_setting("a seed", seed, minimum=0, maximum=2**64) for seed in seeds)
     if points.ndim != 2 or len(points) != len(seeds):
         raise ValueError("an open request needs a seed for each point")
-    replications = whole("replications", replications)
+    replications = whole_number_setting("replications", replications)
     return Request(points, replications, bool(common_random_numbers), seeds, stream)

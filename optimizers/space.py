@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from optimizers.polytope import Polytope, unit_faces
-from optimizers.protocol import Floats, SettingError, whole
+from optimizers.protocol import Floats, SettingError, whole_number_setting
 from optimizers.relaxation import Relaxation
 
 # Mirroring a point in one constraint can break another, so `fold` makes so many passes for each. It
@@ -113,7 +113,9 @@ class Space:
         if not isinstance(axes, Iterable):
             raise SettingError(f"{name} must be a list of axes, such as [0], not {axes!r}")
         last = self.dimension - 1
-        return tuple(sorted({whole(f"an axis in {name}", axis, 0, last) for axis in axes}))
+        return tuple(
+            sorted({whole_number_setting(f"an axis in {name}", axis, 0, last) for axis in axes})
+        )
 
 
 def _checked_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[Floats, Floats]:

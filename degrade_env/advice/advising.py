@@ -38,7 +38,7 @@ from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
-from degrade_env.support.progress import Progress, open_ended, part, silent
+from degrade_env.support.progress import Progress, open_ended, progress_of_task, silent
 
 if TYPE_CHECKING:
     from degrade_env.evaluation.result import Evaluation
@@ -152,7 +152,7 @@ def _advise_at_prices(
     advice_at = {}
     for index, price in enumerate([middle, *others]):
         priced = _at_price(system, price)
-        report = part(progress, index, len(prices))
+        report = progress_of_task(progress, index, len(prices))
         policies = choose_policies(priced, conditions.has_history, settings, report, at_middle)
         if price == middle:
             at_middle = policies

@@ -24,7 +24,7 @@ from degrade_env.solving.exact.best_thresholds import best_thresholds
 from degrade_env.solving.exact.optimum import QUICK_WORK, exact_method, solve_within
 from degrade_env.solving.exact.thresholds import evaluate_exactly
 from degrade_env.support.checks import InputError
-from degrade_env.support.progress import Progress, part
+from degrade_env.support.progress import Progress, progress_of_task
 from degrade_env.tuning.catalogue import (
     families_for,
     load_family,
@@ -82,7 +82,7 @@ class Chooser:
         """The baseline: the best policy that renews parts as the system does, and moves none."""
         system = self.system
         # The baseline is shown as the first third of the work, and its rival as the last half.
-        progress = part(self.progress, index=0, parts=3)
+        progress = progress_of_task(self.progress, index=0, parts=3)
         if system.renews_parts:
             best = self._best(system.replace(groups=()), neighbour, progress)
             return dataclasses.replace(best, name=f"{best.name}, with no moves", moves=False)
@@ -104,11 +104,11 @@ class Chooser:
 
     def reallocating(self, neighbour: Choice | None) -> Choice:
         """The best policy that may reallocate."""
-        return self._best(self.system, neighbour, part(self.progress, index=1, parts=2))
+        return self._best(self.system, neighbour, progress_of_task(self.progress, index=1, parts=2))
 
     def given(self, name: str, policy: BuiltInPolicy) -> Choice:
         """The user's policy, with its simulated cost."""
-        progress = part(self.progress, index=1, parts=2)
+        progress = progress_of_task(self.progress, index=1, parts=2)
         evaluation = evaluate(
             self.system, policy, seed=self.seed, threads=self.threads, progress=progress
         )
@@ -140,7 +140,9 @@ class Chooser:
         if nearby:
             families = list(nearby)
         rivals = [
-            self._tune(system, name, nearby.get(name), part(progress, index, len(families)))
+            self._tune(
+                system, name, nearby.get(name), progress_of_task(progress, index, len(families))
+            )
             for index, name in enumerate(families)
         ]
         best, contenders = self._rank(system, rivals)

@@ -18,7 +18,7 @@ from degrade_env.model.system import System
 from degrade_env.policies.base import BuiltInPolicy
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
-from degrade_env.support.progress import Progress, part, silent
+from degrade_env.support.progress import Progress, progress_of_task, silent
 
 
 class VehicleAdvice(NamedTuple):
@@ -115,7 +115,7 @@ def advise_each(
         except InputError as error:
             refused[name] = str(error)
             continue
-        report = part(progress, index, len(names))
+        report = progress_of_task(progress, index, len(names))
         advice = advise_on(system, conditions, failure_prices, max_failure_rate, settings, report)
         vehicles[name] = VehicleAdvice(system, visit, advice)
     if not vehicles:

@@ -50,7 +50,7 @@ from degrade_env.model.system import System
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.model.wear.tracker import observe, predict, start
 from degrade_env.support.arrays import Floats
-from degrade_env.support.spelling import fold
+from degrade_env.support.spelling import casefolded
 
 # One reading, with its `time`, `slot` and gauge `value`, and its `component` id if the log has ids.
 # `row` is its row in the user's file. A wide log has a column for each slot, so that several
@@ -212,8 +212,8 @@ class History:
         return gauge_of(self.system).wear(reading["value"])
 
     def _slot_number(self, slot: str) -> int:
-        names = [fold(name) for name in self.system.slot_names]
-        return names.index(fold(slot)) if fold(slot) in names else _UNKNOWN_SLOT
+        names = [casefolded(name) for name in self.system.slot_names]
+        return names.index(casefolded(slot)) if casefolded(slot) in names else _UNKNOWN_SLOT
 
     def _path_to(self, reading: LogRow) -> pd.DataFrame:
         """The increments that lead to a reading, with what the system expects of each."""

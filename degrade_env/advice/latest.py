@@ -24,10 +24,10 @@ from degrade_env.logs.reading.opening import LogLike
 from degrade_env.logs.reading.readings import NO_TIME
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.system import System
-from degrade_env.model.units import INCH, Measure, Units, factor
+from degrade_env.model.units import INCH, Measure, Units, conversion_factor
 from degrade_env.support.checks import InputError
 from degrade_env.support.shell import quoted
-from degrade_env.support.spelling import fold
+from degrade_env.support.spelling import casefolded
 
 # The reading that a message shows as an example. Any number would do.
 _EXAMPLE_READING = 8
@@ -90,7 +90,7 @@ class LatestVisits:
     def overruled_slots(self) -> list[str]:
         """The slots whose typed readings overrule the log's."""
         logged = _folded_slots(self._log.table)
-        return [slot for slot in self._typed if fold(slot) in logged]
+        return [slot for slot in self._typed if casefolded(slot) in logged]
 
     def of(self, vehicle: str | None) -> Inspection:
         """The latest visit of this vehicle, or of the log's only one."""
@@ -99,7 +99,7 @@ class LatestVisits:
         # A slot that only other vehicles have is taken to be absent from this one, not unread.
         only_on_others = _folded_slots(log.table) - _folded_slots(table)
         untyped = [slot for slot in self.system.slot_names if slot not in self._typed]
-        absent = tuple(slot for slot in untyped if fold(slot) in only_on_others)
+        absent = tuple(slot for slot in untyped if casefolded(slot) in only_on_others)
         rows = {slot: _last_row(table, slot) for slot in untyped if slot not in absent}
         self._require_every_slot_read(table, rows)
 
@@ -171,8 +171,8 @@ def _runs_on_distance(system: System) -> bool:
     """Whether the system's unit of time is a length, such as km or miles."""
     if system.units is None or not system.units.time:
         return False
-    # `factor` is here the conversion factor between two units, or None if they are of unlike kinds.
-    return factor(system.units.time, "km") is not None
+    # Only a distance can be converted to km.
+    return conversion_factor(system.units.time, "km") is not None
 
 
 def _in_units_of(system: System, log: Prepared) -> tuple[Prepared, bool]:
@@ -186,7 +186,7 @@ def _in_units_of(system: System, log: Prepared) -> tuple[Prepared, bool]:
 
     time_factor: float | None = 1.0
     if time_unit and system_units.time:
-        time_factor = factor(time_unit, system_units.time)
+        time_factor = conversion_factor(time_unit, system_units.time)
         time_unit = system_units.time
 
     wear_factor = 1.0
@@ -252,12 +252,14 @@ def _table_of(log: Prepared, vehicle: str | None) -> pd.DataFrame:
 
 def _folded_slots(table: pd.DataFrame) -> set[str]:
     """The slots that have readings, in the spelling by which names are compared."""
-    return {fold(slot) for slot in table["slot"].unique()}
+    return {casefolded(slot) for slot in table["slot"].unique()}
 
 
 def _last_row(table: pd.DataFrame, slot: str) -> LogRow:
     """The latest reading of the part that is now in a slot."""
-    spellings = [name for name in table["slot"].cat.categories if fold(name) == fold(slot)]
+    spellings = [
+        name for name in table["slot"].cat.categories if casefolded(name) == casefolded(slot)
+    ]
     in_slot = table[table["slot"].isin(spellings)]
     if in_slot.empty:
         example = _as_flag(slot, _EXAMPLE_READING)

@@ -13,7 +13,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from degrade_env.reports.blocks import Block, cautions, figure
+from degrade_env.reports.blocks import Block, cautions, format_value
 from degrade_env.support.progress import Progress, silent
 
 # Control characters but the newline, and the marks that change the direction of text.
@@ -31,7 +31,7 @@ def complain(text: str) -> None:
 
 
 def _show_table(title: str, header: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> None:
-    cells = [[_printable(figure(cell)) for cell in row] for row in rows]
+    cells = [[_printable(format_value(cell)) for cell in row] for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
     headings = header if header else [""] * len(cells[0])
     for name in headings:

@@ -22,7 +22,7 @@ from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.wear.belief import Belief
 from degrade_env.policies.base import Policy
 from degrade_env.support.checks import InputError
-from degrade_env.support.progress import Progress, part, silent
+from degrade_env.support.progress import Progress, progress_of_task, silent
 
 _DIFFERENCE = "difference", "difference_low", "difference_high"
 
@@ -103,7 +103,9 @@ def compare_policies(
 
     def play_one(index: int, name: str, count: int) -> Sample:
         try:
-            return sampler.play(policies[name], count, part(progress, index, len(names)))
+            return sampler.play(
+                policies[name], count, progress_of_task(progress, index, len(names))
+            )
         except InputError as error:
             raise InputError(f"with the policy {name!r}: {error}") from error
 

@@ -29,7 +29,7 @@ from degrade_env.simulation.runs import Runs
 from degrade_env.simulation.simulator import Simulator, play_all
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress
-from degrade_env.support.users_code import describe
+from degrade_env.support.users_code import describe_error
 
 Env = gymnasium.Env[Any, Any]
 Wrapper = Callable[[Env], Env]
@@ -246,7 +246,7 @@ def _checked_env(make_env: Callable[[], Env], dynamics: Dynamics) -> Env:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"the environment could not be made. {describe(error)}") from error
+        raise InputError(f"the environment could not be made. {describe_error(error)}") from error
     core = getattr(env, "unwrapped", None)
     if not isinstance(core, DegradationEnv):
         raise InputError(f"the wrappers must give a single degrade_env environment, not {env!r}")

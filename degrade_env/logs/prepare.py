@@ -41,7 +41,7 @@ from degrade_env.logs.tracking.places import AFTER, BEFORE, POSITIONS, as_before
 from degrade_env.logs.tracking.presence import parts_in_use
 from degrade_env.logs.tracking.repeats import Averaged, averaged
 from degrade_env.logs.tracking.tracks import as_tracks, gauge_step, in_order, steps_of
-from degrade_env.model.units import Units, factor
+from degrade_env.model.units import Units, conversion_factor
 from degrade_env.support import checks
 
 Detector = Callable[[Baseline], Iterable[Finding]]
@@ -145,8 +145,8 @@ class _Review:
         units = log.readings.units
         dated = log.readings.dated
         if units.time:
-            # `factor` converts between units, and is None if they are of different kinds.
-            is_distance = factor(units.time, "km") is not None
+            # Only a distance can be converted to km.
+            is_distance = conversion_factor(units.time, "km") is not None
         else:
             is_distance = is_distance_name(log.understood["time"])
         self.baseline = Baseline(readings, step, units, dated, is_distance)

@@ -12,7 +12,7 @@ from degrade_env.logs.limits import Extent
 from degrade_env.logs.reading.layouts import TableLayout
 from degrade_env.logs.reading.readings import Skipped
 from degrade_env.logs.seasons import Season, find_season
-from degrade_env.model.units import Units, Wording, factor, in_unit
+from degrade_env.model.units import Units, Wording, conversion_factor, in_unit
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
@@ -82,14 +82,14 @@ class Prepared:
         """The log with any yearly swing taken out of its levels and increments."""
         readings = self.readings
         steps = self.increments
-        # A log by distance may have a `date` too, in days. `factor` gives the length of a year in
-        # the calendar's unit, or None if that is no unit of time.
+        # A log by distance may have a `date` too, in days. Without it, a year's length is known
+        # only if the log's unit is one of time.
         if "date" in readings:
             calendar = readings["date"]
-            year = factor("years", "days")
+            year = conversion_factor("years", "days")
         else:
             calendar = readings["time"]
-            year = factor("years", self.units.time or "")
+            year = conversion_factor("years", self.units.time or "")
         if not year:
             return self
         # An increment's earlier reading is the one just before its later one.

@@ -29,7 +29,7 @@ _FAILED_ERRORS = 10
 _CORRELATION_ROUNDING = 1e-9
 
 
-def store(instance: object, **fields: Any) -> None:
+def set_frozen_fields(instance: object, **fields: Any) -> None:
     """Put checked values in place on a frozen dataclass."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)
@@ -48,7 +48,7 @@ class Gauge:
     decreasing: bool = False
 
     def __post_init__(self) -> None:
-        store(self, new=checks.number("gauge.new", self.new, minimum=-checks.LARGEST))
+        set_frozen_fields(self, new=checks.number("gauge.new", self.new, minimum=-checks.LARGEST))
         if not isinstance(self.decreasing, bool):
             raise InputError(f"gauge.decreasing must be true or false, not {self.decreasing!r}")
 
@@ -74,7 +74,7 @@ class Evidence:
     gauge_step: float = 0.0
 
     def __post_init__(self) -> None:
-        store(
+        set_frozen_fields(
             self,
             increments=checks.count("evidence.increments", self.increments),
             gap=checks.positive("evidence.gap", self.gap),
@@ -146,7 +146,7 @@ class System:
         if not isinstance(self.costs, Costs):
             raise InputError(f"costs must be a Costs(...), not {self.costs!r}")
         _check_renewal(self)
-        store(self, units=_checked_units(self.units))
+        set_frozen_fields(self, units=_checked_units(self.units))
         if not isinstance(self.gauge, Gauge | None):
             raise InputError(f"gauge must be a Gauge(...), not {self.gauge!r}")
         if not isinstance(self.evidence, Evidence | None):
@@ -164,7 +164,7 @@ class System:
         if not 1 <= size <= MAX_SLOTS:
             raise InputError(f"rates must list from 1 to {MAX_SLOTS:,} slots, not {size:,}")
         # Tuples of floats keep a system hashable, and an environment's spec valid JSON.
-        store(
+        set_frozen_fields(
             self,
             rates=checks.numbers("rates", self.rates, size),
             volatilities=checks.numbers("volatilities", self.volatilities, size),
@@ -177,26 +177,28 @@ class System:
                 "part_variation", self.part_variation, maximum=MOST_VARIATION
             ),
         )
-        store(self, law=checked_law(self.law, self.drift.tolist(), self.spread.tolist()))
+        set_frozen_fields(
+            self, law=checked_law(self.law, self.drift.tolist(), self.spread.tolist())
+        )
         if self.rate_uncertainty is not None:
             uncertainty = checks.numbers("rate_uncertainty", self.rate_uncertainty, size)
-            store(self, rate_uncertainty=uncertainty)
+            set_frozen_fields(self, rate_uncertainty=uncertainty)
 
     def _check_slots(self) -> None:
         """Check and store the slots' names, groups and sets. What restricts nothing is None."""
         size = self.size
         if self.slots is not None:
-            store(self, slots=_checked_names(self.slots, size))
+            set_frozen_fields(self, slots=_checked_names(self.slots, size))
         if self.groups is not None:
             groups = _checked_lists("groups", self.groups, self.slot_names)
             one_holds_all = any(len(group) == size for group in groups)
-            store(self, groups=None if one_holds_all else groups)
+            set_frozen_fields(self, groups=None if one_holds_all else groups)
         if self.sets is not None:
             sets = _checked_lists("sets", self.sets, self.slot_names)
-            store(self, sets=sets if sets else None)
+            set_frozen_fields(self, sets=sets if sets else None)
         if self.needed is not None:
             needed = checks.count("needed", self.needed, maximum=size)
-            store(self, needed=needed if needed < size else None)
+            set_frozen_fields(self, needed=needed if needed < size else None)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""

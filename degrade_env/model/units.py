@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 from degrade_env.support import checks
 from degrade_env.support.checks import LARGEST, InputError
-from degrade_env.support.spelling import FRACTION, as_number, fold
+from degrade_env.support.spelling import FRACTION, as_number, casefolded
 
 INCH = "in"
 INCHES = "inches"
@@ -63,9 +63,9 @@ def _names_by_spelling() -> dict[str, str]:
     names = {}
     for name, unit in _UNITS.items():
         for word in [name, *unit.spellings.split()]:
-            names[fold(word)] = name
+            names[casefolded(word)] = name
             if len(word) > 1 and word != INCH:
-                names[fold(word) + "s"] = name
+                names[casefolded(word) + "s"] = name
     return names
 
 
@@ -83,14 +83,14 @@ _MOST_INCHES = 2.0
 
 def unit_named(text: str) -> str | None:
     """The usual name of the unit that is spelt so, if it is a known one."""
-    return _NAMES.get(fold(text).rstrip("."))
+    return _NAMES.get(casefolded(text).rstrip("."))
 
 
 def is_time_unit(unit: str) -> bool:
     return _UNITS[unit].time
 
 
-def factor(source: str, target: str) -> float | None:
+def conversion_factor(source: str, target: str) -> float | None:
     """What turns a number in one unit into the other, if anything does."""
     if source == target:
         return 1.0
@@ -103,7 +103,7 @@ def factor(source: str, target: str) -> float | None:
 
 def scaled_unit(size: float, unit: str | None) -> str:
     """The name of a multiple of a unit, such as "0.01 mm", or of a factor alone."""
-    return f"{amount(size)} {unit or ''}".rstrip()
+    return f"{format_number(size)} {unit or ''}".rstrip()
 
 
 def bare_factor(unit: str) -> float | None:
@@ -187,7 +187,7 @@ def in_unit(name: str, value: Any, unit: str | None, largest: float = math.inf) 
             f"{name} is {value.text}, and the other readings name no unit to convert it to. Say "
             "what they are in, as with --wear-unit mm or --wear-unit 32nds"
         )
-    scale = factor(value.unit, unit)
+    scale = conversion_factor(value.unit, unit)
     if scale is None:
         raise InputError(f"{name} is {value.text}, which cannot be converted to {unit}")
     return number * scale
@@ -224,7 +224,7 @@ def as_date(days: float) -> datetime.date:
     return epoch + datetime.timedelta(days=int(min(days, most_days) // 1))
 
 
-def amount(value: float, digits: int = 6) -> str:
+def format_number(value: float, digits: int = 6) -> str:
     """A number as text: rounded, with separators, and with no exponent where digits will do."""
     if math.isinf(value):
         return "far more"
@@ -261,10 +261,10 @@ class Wording:
     def _is_tread(self) -> bool:
         """Whether wear is in inches and time is a distance."""
         units = self.units or Units()
-        return units.wear == INCH and factor(units.time or "", "km") is not None
+        return units.wear == INCH and conversion_factor(units.time or "", "km") is not None
 
     def time(self, value: float, digits: int = 6) -> str:
-        number = amount(value, digits)
+        number = format_number(value, digits)
         if _SCALED.fullmatch(self.time_unit):
             return self.time_unit if number == "1" else f"{number} × {self.time_unit}"
         if number == "1":
@@ -273,7 +273,7 @@ class Wording:
 
     def reading(self, value: float, digits: int = 4) -> str:
         unit = self.wear_unit
-        number = amount(self.wear_scale * value, digits)
+        number = format_number(self.wear_scale * value, digits)
         if _SCALED.fullmatch(unit):
             return f"{number} × {unit}"
         if unit == THIRTY_SECONDS:
@@ -296,5 +296,5 @@ class Wording:
     def paces(self, first: float, word: str, second: float) -> str:
         """Two rates with a word between them, as in "0.38 against 0.11 mm per 1,000 km"."""
         span = self.span(max(abs(first), abs(second)))
-        number = amount(first * span * self.wear_scale, 2)
+        number = format_number(first * span * self.wear_scale, 2)
         return f"{number} {word} {self.reading(second * span, 2)} {self.per(span)}"

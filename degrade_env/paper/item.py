@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from degrade_env.support.parallel.workers import in_order
-from degrade_env.support.progress import Progress, part
+from degrade_env.support.progress import Progress, progress_of_task
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Job:
 
     def part(self, index: int, parts: int) -> "Job":
         """The job for one of several equal parts of the work."""
-        return Job(self.seed, self.quick, part(self.progress, index, parts))
+        return Job(self.seed, self.quick, progress_of_task(self.progress, index, parts))
 
     def rows(self, compute: Callable[..., Any], cases: Iterable[tuple[Any, ...]]) -> pd.DataFrame:
         """A row from `compute(*case)` for each case, in order, on all the workers."""

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from degrade_env.plots.style import colours_for, panels, plain
+from degrade_env.plots.style import colours_for, literal_label, panels
 from degrade_env.suite.summary import BenchmarkSummary
 from degrade_env.support.checks import InputError
 
@@ -27,7 +27,7 @@ def plot_performance_profile(summaries: Mapping[str, BenchmarkSummary]) -> Figur
         # Each curve runs from 0 at the left edge to 1 at the right.
         gap = np.r_[left, profile["gap"], right]
         share, low, high = (np.r_[0, profile[column], 1] for column in ("share", "low", "high"))
-        panel.step(gap, share, where="post", color=colour, label=plain(name))
+        panel.step(gap, share, where="post", color=colour, label=literal_label(name))
         panel.fill_between(gap, low, high, step="post", color=colour, alpha=0.15, linewidth=0)
     panel.set(xlabel="gap to the optimum or bound (%)", ylabel="share of runs within that gap")
     panel.set(xlim=(left, right), ylim=(-0.03, 1.03))

@@ -11,7 +11,7 @@ from scipy import stats
 from degrade_env.fitting.result import Fit
 from degrade_env.model.ageing import AgeingCurve, factor_at
 from degrade_env.model.laws import DEFAULT_LAW, LAWS
-from degrade_env.plots.style import COLOURS, panels, plain
+from degrade_env.plots.style import COLOURS, literal_label, panels
 from degrade_env.support.arrays import Floats
 
 # Round limits, which keep the figure of a large log legible and quick to draw.
@@ -66,8 +66,8 @@ def _draw_slot(panel: Axes, fit: Fit, estimate: _Estimate, stay_numbers: "pd.Ser
     unit = fit.understood.get("time unit", fit.understood["time"])
     panel.locator_params(axis="x", nbins=5)
     panel.set(
-        title=plain(estimate["slot"]),
-        xlabel=f"time in the slot ({plain(unit)})",
+        title=literal_label(estimate["slot"]),
+        xlabel=f"time in the slot ({literal_label(unit)})",
         ylabel="wear since new" if ages else "wear gained",
     )
 

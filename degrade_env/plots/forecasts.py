@@ -9,8 +9,8 @@ from matplotlib.dates import AutoDateLocator
 from matplotlib.figure import Figure
 
 from degrade_env.forecasting.result import LogForecast, PartForecast, label_of
-from degrade_env.model.units import Wording, amount
-from degrade_env.plots.style import COLOURS, panels, plain
+from degrade_env.model.units import Wording, format_number
+from degrade_env.plots.style import COLOURS, literal_label, panels
 
 # A round limit, which keeps the figure of a large log quick to draw.
 _MOST_READINGS = 2_000
@@ -84,7 +84,7 @@ def _show_only(panel: Axes, lowest: float, highest: float) -> None:
 
 
 def _label(panel: Axes, forecast: LogForecast, part: PartForecast) -> None:
-    title = plain(label_of(part))
+    title = literal_label(label_of(part))
     if part.extrapolates:
         title += ", extrapolated"
     panel.set_title(textwrap.fill(title, _TITLE_CHARACTERS, break_long_words=False))
@@ -92,11 +92,11 @@ def _label(panel: Axes, forecast: LogForecast, part: PartForecast) -> None:
     if forecast.units.time and not forecast.dated:
         time_label = forecast.units.time
     wear_label = Wording(forecast.units).wear_unit or forecast.understood.get("value", "reading")
-    panel.set(xlabel=plain(time_label), ylabel=plain(wear_label))
+    panel.set(xlabel=literal_label(time_label), ylabel=literal_label(wear_label))
     if forecast.dated:
         ticks = AutoDateLocator(minticks=3, maxticks=6)  # type: ignore[no-untyped-call]
         panel.xaxis.set_major_locator(ticks)
         panel.tick_params(axis="x", labelrotation=30)
     else:
         panel.locator_params(axis="x", nbins=4)
-        panel.xaxis.set_major_formatter(lambda value, _: amount(value))
+        panel.xaxis.set_major_formatter(lambda value, _: format_number(value))

@@ -14,7 +14,7 @@ from degrade_env.model.acting.renewal import RENEW, with_sets
 from degrade_env.model.files import SystemLike, load_system
 from degrade_env.model.observation import layout_of
 from degrade_env.model.system import System
-from degrade_env.plots.style import COLOURS, panels, plain
+from degrade_env.plots.style import COLOURS, literal_label, panels
 from degrade_env.policies.agents.adapter import start_controller
 from degrade_env.policies.base import Policy
 from degrade_env.support.arrays import Integers
@@ -45,15 +45,15 @@ def plot_actions(system: SystemLike, policies: Mapping[str, Policy]) -> Figure:
     colours = [_DO_NOTHING_COLOUR, *itertools.islice(itertools.cycle(COLOURS), len(actions) - 1)]
 
     level = system.failure_level
-    xlabel, ylabel = (f"wear: {plain(slot)}" for slot in system.slot_names[:2])
+    xlabel, ylabel = (f"wear: {literal_label(slot)}" for slot in system.slot_names[:2])
     figure, axes = panels(len(policies), width=4.2, height=4.4)
     for panel, (name, chosen) in zip(axes, actions_by_policy.items(), strict=True):
         pixels = to_rgba_array(colours)[[actions.index(action) for action in chosen]]
         image = pixels.reshape(_PIXELS_A_SIDE, _PIXELS_A_SIDE, -1)
         panel.imshow(image, origin="lower", extent=(0, level, 0, level))
-        panel.set(title=plain(name), xlabel=xlabel, ylabel=ylabel, aspect="auto")
+        panel.set(title=literal_label(name), xlabel=xlabel, ylabel=ylabel, aspect="auto")
     keys = [
-        Patch(color=colour, label=plain(action))
+        Patch(color=colour, label=literal_label(action))
         for action, colour in zip(actions, colours, strict=True)
     ]
     figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from degrade_env.plots.style import boxes, colours_for, panels, plain
+from degrade_env.plots.style import boxes, colours_for, literal_label, panels
 from degrade_env.studies.tables import Study
 from degrade_env.support import checks
 
@@ -36,7 +36,9 @@ def draw_progress(panel: Axes, study: Study, system: str) -> None:
     progress = study.progress[study.progress["system"] == system]
     for optimizer, rows in progress.groupby("optimizer", sort=False):
         colour = colours[str(optimizer)]
-        panel.plot(rows["budget"], rows["median_regret"], color=colour, label=plain(str(optimizer)))
+        panel.plot(
+            rows["budget"], rows["median_regret"], color=colour, label=literal_label(str(optimizer))
+        )
         panel.fill_between(
             rows["budget"], rows["low"], rows["high"], color=colour, alpha=0.15, linewidth=0
         )
@@ -96,7 +98,7 @@ def _set_regret_axis(panel: Axes, system: str) -> None:
     panel.yaxis.set_major_formatter("{x:g}")
     panel.autoscale_view()
     lowest = panel.dataLim.y0
-    panel.set(title=plain(system), ylabel="true regret (%)")
+    panel.set(title=literal_label(system), ylabel="true regret (%)")
     bottom = min(1.5 * lowest, -_LINEAR_BELOW / 5) if lowest < 0 else 0
     panel.set_ylim(bottom=bottom)
     panel.axhline(0, color="grey", linewidth=0.6)
@@ -111,6 +113,8 @@ def legend_columns(names: Collection[str]) -> int:
 
 
 def _legend(figure: Figure, colours: dict[str, str]) -> None:
-    keys = [Line2D([], [], color=colour, label=plain(name)) for name, colour in colours.items()]
+    keys = [
+        Line2D([], [], color=colour, label=literal_label(name)) for name, colour in colours.items()
+    ]
     columns = legend_columns(colours)
     figure.legend(handles=keys, loc="outside lower center", ncols=columns, frameon=False)

@@ -46,7 +46,7 @@ def colours_for(names: Iterable[str]) -> dict[str, str]:
     return dict(zip(names, itertools.cycle(COLOURS), strict=False))
 
 
-def plain(text: str) -> str:
+def literal_label(text: str) -> str:
     """A user's text as a label: never mathematics, and never hidden by a leading underscore."""
     shown = "".join(c if c.isprintable() else " " for c in text)
     if len(shown) > _LONGEST_LABEL:
@@ -63,7 +63,7 @@ def boxes(panel: Axes, values: Mapping[str, Any], colours: Mapping[str, str]) ->
     parts = panel.boxplot(list(values.values()), patch_artist=True, medianprops={"color": "black"})
     for box, name in zip(parts["boxes"], values, strict=True):
         box.set(facecolor=colours[name], alpha=0.6)
-    labels = [plain(name) for name in values]
+    labels = [literal_label(name) for name in values]
     panel.set_xticks(range(1, len(values) + 1), labels, rotation=25, ha="right")
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from degrade_env.plots.style import COLOURS, panels, plain
+from degrade_env.plots.style import COLOURS, literal_label, panels
 from degrade_env.sweeping.result import Sweep
 
 # Positive numbers that span more than this factor get a logarithmic axis. Chosen by judgement.
@@ -26,9 +26,9 @@ def plot_sweep(sweep: Sweep) -> Figure:
     _draw_costs(axes[0], table)
     for panel, name in zip(axes[1:], sweep.parameters, strict=True):
         panel.plot(values, table[name], "o-", color=COLOURS[2], linewidth=1)
-        panel.set(ylabel=f"tuned {plain(name)}", yscale=_axis_scale(table[name]))
+        panel.set(ylabel=f"tuned {literal_label(name)}", yscale=_axis_scale(table[name]))
     for panel in axes:
-        panel.set(xlabel=plain(sweep.field), xscale=_axis_scale(values))
+        panel.set(xlabel=literal_label(sweep.field), xscale=_axis_scale(values))
     return figure
 
 

@@ -5,9 +5,9 @@ done. A policy with memory carries its estimates on to the next, and one without
 
 The estimates are in a *table* [column, slot, copy]. Its columns are the reading, and then WEAR,
 WEAR_VARIANCE, FACTOR, FACTOR_VARIANCE, COVARIANCE and AGE. They are stored so that all are 0 for a
-new part, and `load` and `store` turn them into an `Estimate` and back. `predict` and `observe` are
-the filter's two steps. The `leverage` of `predict` is the increment's slope in the factor, which
-is an average part's mean increment, and `lived` is the age that the part gains.
+new part, and `load_estimate` and `store_estimate` turn them into an `Estimate` and back. `predict`
+and `observe` are the filter's two steps. The `leverage` of `predict` is the increment's slope in
+the factor, which is an average part's mean increment, and `lived` is the age that the part gains.
 
 A sum over the slots is written `(total if slot else 0) + ...`, which clears it at the first slot.
 """
@@ -36,13 +36,13 @@ from degrade_env.model.wear.tracker import (
     FACTOR,
     WEAR,
     WEAR_VARIANCE,
-    load,
+    load_estimate,
     new_part,
     note_survival,
     observe,
     predict,
     start,
-    store,
+    store_estimate,
 )
 from degrade_env.policies.sight import NOT_SHOWN, Sight
 from degrade_env.support.arrays import Floats, Integers
@@ -220,7 +220,7 @@ def _start(tracking: Tracking, slot: int) -> None:
         for copy in range(copies):
             age = age_of_wear(parts, readings[copy])
             part = start(readings[copy], error, parts.variation, age)
-            store(table, FIRST_ESTIMATE, slot, copy, parts.variation, part)
+            store_estimate(table, FIRST_ESTIMATE, slot, copy, parts.variation, part)
         return
     ages = tracking.ages[slot]
     mean_wear = tracking.work[_MEAN]
@@ -234,7 +234,7 @@ def _start(tracking: Tracking, slot: int) -> None:
         # At the age 0 the prediction has no variance, so the filter would ignore the reading. It is
         # passed as exact instead, which makes the filter believe it.
         part = observe(part, readings[copy], error if mean else 0.0)
-        store(table, FIRST_ESTIMATE, slot, copy, parts.variation, part)
+        store_estimate(table, FIRST_ESTIMATE, slot, copy, parts.variation, part)
 
 
 @helper
@@ -315,11 +315,11 @@ def filter_readings(tracking: Tracking) -> None:
             drift = tracking.drift[slot]
             error = tracking.errors[slot]
             for copy in range(copies):
-                part = load(table, FIRST_ESTIMATE, slot, copy, variation)
+                part = load_estimate(table, FIRST_ESTIMATE, slot, copy, variation)
                 mean = work[_MEAN, copy]
                 part = predict(part, mean, work[_VARIANCE, copy], leverage=mean, lived=drift[copy])
                 part = observe(part, readings[copy], error)
-                store(table, FIRST_ESTIMATE, slot, copy, variation, part)
+                store_estimate(table, FIRST_ESTIMATE, slot, copy, variation, part)
         if len(tracking.ages):
             for copy in range(copies):
                 table[FIRST_ESTIMATE + AGE, slot, copy] = tracking.ages[slot, copy]
@@ -341,7 +341,7 @@ def look_ahead(tracking: Tracking) -> None:
         wear = tracking.ahead[WEAR, slot]
         variances = tracking.ahead[WEAR_VARIANCE, slot]
         for copy in range(tracking.carried.copies):
-            part = load(table, FIRST_ESTIMATE, slot, copy, variation)
+            part = load_estimate(table, FIRST_ESTIMATE, slot, copy, variation)
             mean = work[_MEAN, copy]
             # Only the wear is kept, so the age need not advance.
             part = predict(part, mean, work[_VARIANCE, copy], leverage=mean, lived=0.0)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import degrade_env as de
-from degrade_env.model.units import Wording, amount
+from degrade_env.model.units import Wording, format_number
 from degrade_env.reports.blocks import attributes_as_json, listed
 
 # Above this chance, a reallocation is to be "expected" and not just "probable". By judgement.
@@ -82,7 +82,7 @@ def headline(system: "de.System", advice: "de.Advice", visit: "de.Inspection | N
     if _may_exceed_cap(advice):
         sentences.append("It is not confirmed that this keeps failures under the cap.")
     elif advice.by_price:
-        prices = [amount(price) for price in advice.by_price]
+        prices = [format_number(price) for price in advice.by_price]
         sentences.append(f"That holds whether a failure costs {prices[0]} or {prices[-1]}.")
     return " ".join(sentences)
 
@@ -92,7 +92,7 @@ def _cases_by_price(system: "de.System", advice: "de.Advice") -> Iterator[str]:
     by_price = advice.by_price
     for _, run in itertools.groupby(by_price, key=lambda price: _work(by_price[price])):
         prices = list(run)
-        shown = listed([amount(price) for price in prices])
+        shown = listed([format_number(price) for price in prices])
         yield f"at {shown}, {instruction(system, by_price[prices[0]])}"
 
 
@@ -116,7 +116,7 @@ def steps(system: "de.System", advice: "de.Advice", visit: "de.Inspection | None
             part_id = f" ({ids[origin]})" if origin in ids else ""
             lines.append(f"Move the part in {origin}{part_id} to {slot}.")
     if lines and depends_on_price(advice):
-        lines.insert(0, f"At a price of {amount(assumed_price(advice))}:")
+        lines.insert(0, f"At a price of {format_number(assumed_price(advice))}:")
     return lines
 
 
@@ -154,7 +154,7 @@ def outlook(system: "de.System", advice: "de.Advice") -> Iterator[str]:
 def _time_until(event: "de.Forecast", words: Wording) -> str:
     if math.isinf(event.median):
         return "a very long time"
-    low, high = map(amount, event.interval)
+    low, high = map(format_number, event.interval)
     spread = "" if low == high else f" (most likely {low} to {high})"
     return f"about {words.time(event.median)}{spread}"
 
@@ -162,7 +162,7 @@ def _time_until(event: "de.Forecast", words: Wording) -> str:
 def instruction(system: "de.System", advice: "de.Advice") -> str:
     """The work and its price as a clause, such as "reallocate the parts, for 40"."""
     count = len(advice.renew)
-    price = f", for {amount(advice.price)}" if advice.price > 0 else ""
+    price = f", for {format_number(advice.price)}" if advice.price > 0 else ""
     if count == system.size:
         return f"replace every part{price}"
     if count == 0:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 import degrade_env as de
-from degrade_env.model.units import Wording, amount
+from degrade_env.model.units import Wording, format_number
 from degrade_env.reports.advice import as_percent, assumed_price, instruction, wear_and_readings
 from degrade_env.reports.blocks import Block, Table
 from degrade_env.reports.policies import in_words
@@ -20,7 +20,7 @@ def details(
     yield _risks_table(system, advice)
     if advice.by_price:
         yield _prices_table(system, advice)
-        yield f"The other figures take a failure to cost {amount(assumed_price(advice))}."
+        yield f"The other figures take a failure to cost {format_number(assumed_price(advice))}."
     yield from _about_the_policy(system, advice)
     yield _about_the_saving(system, advice)
     yield _about_renewal(system)
@@ -63,7 +63,7 @@ def _risks_table(system: "de.System", advice: "de.Advice") -> Table:
 
 def _prices_table(system: "de.System", advice: "de.Advice") -> Table:
     rows = [
-        (amount(price), instruction(system, at_price), as_percent(at_price.risk))
+        (format_number(price), instruction(system, at_price), as_percent(at_price.risk))
         for price, at_price in advice.by_price.items()
     ]
     title = "By the price of a failure, with the new parts that it calls for"
@@ -76,7 +76,7 @@ def _about_the_policy(system: "de.System", advice: "de.Advice") -> Iterator[str]
     if system.evidence and advice.cost_interval:
         cost = _with_interval(advice.cost, advice.cost_interval, span)
     else:
-        cost = amount(advice.cost * span, 4)
+        cost = format_number(advice.cost * span, 4)
     yield f"This follows {advice.policy_name}, which costs {cost} {words.per(span)}."
     if "M" in advice.parameters:
         for action, condition in in_words(system, "threshold", advice.parameters):
@@ -85,7 +85,7 @@ def _about_the_policy(system: "de.System", advice: "de.Advice") -> Iterator[str]
         yield (
             f"It has {advice.failure_rate:.3g} failures {words.per(1)}, for a cap of "
             f"{advice.max_failure_rate:.4g}. That is as if a failure cost "
-            f"{amount(advice.implied_failure_price, 2)}."
+            f"{format_number(advice.implied_failure_price, 2)}."
         )
     if system.groups is not None:
         groups = "; ".join(", ".join(group) for group in system.groups)
@@ -102,10 +102,13 @@ def _about_the_saving(system: "de.System", advice: "de.Advice") -> str:
             saving = _with_interval(advice.saving, advice.saving_interval, span)
         else:
             half_width = (high - low) / 2
-            saving = f"{amount(advice.saving * span, 3)} ± {amount(half_width * span, 1)}"
+            saving = (
+                f"{format_number(advice.saving * span, 3)} ± {format_number(half_width * span, 1)}"
+            )
         return f"Against never reallocating it saves {saving} {per}, or {share:.1%}."
     if high < 0:
-        return f"Never reallocating would be cheaper, by {amount(-advice.saving * span, 3)} {per}."
+        loss = format_number(-advice.saving * span, 3)
+        return f"Never reallocating would be cheaper, by {loss} {per}."
     if system.evidence and advice.saving > 0:
         saving = _with_interval(advice.saving, advice.saving_interval, span)
         return f"The log does not settle whether reallocating pays: it saves {saving} {per}."
@@ -114,10 +117,12 @@ def _about_the_saving(system: "de.System", advice: "de.Advice") -> str:
 
 def _about_renewal(system: "de.System") -> str:
     if not system.renews_parts:
-        price = amount(system.costs.preventive)
+        price = format_number(system.costs.preventive)
         return f"A replacement means all {system.size} parts, for {price}."
     visit_price, part_price = system.costs.visit_and_part(system.size)
-    sentence = f"A visit costs {amount(visit_price)}, and each part {amount(part_price)}."
+    sentence = (
+        f"A visit costs {format_number(visit_price)}, and each part {format_number(part_price)}."
+    )
     if system.sets:
         sets = "; ".join(", ".join(slots) for slots in system.sets)
         sentence += f" These are renewed together: {sets}."
@@ -130,5 +135,5 @@ def _cost_span(system: "de.System") -> float:
 
 
 def _with_interval(rate: float, interval: tuple[float, float], span: float) -> str:
-    middle, low, high = (amount(value * span, 3) for value in (rate, *interval))
+    middle, low, high = (format_number(value * span, 3) for value in (rate, *interval))
     return f"{middle} ({low} to {high})"

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import degrade_env as de
 from degrade_env.reports import evaluations
-from degrade_env.reports.blocks import Block, Table, attributes_as_json, between, cautions, figure
+from degrade_env.reports.blocks import (
+    Block,
+    Table,
+    attributes_as_json,
+    cautions,
+    format_interval,
+    format_value,
+)
 from degrade_env.solving.solution import policies_covered
 from degrade_env.suite.score import BEST_KNOWN, LOOSE
 from degrade_env.suite.tasks import PAIR_FAMILY, load_task
@@ -43,7 +50,7 @@ def details(
     if summary and several:
         yield (
             "Over all the runs, the interquartile mean of the gap to the limit is "
-            f"{summary.gap:.2f}% ({between(*summary.gap_interval, 3)})."
+            f"{summary.gap:.2f}% ({format_interval(*summary.gap_interval, 3)})."
         )
         yield from cautions(summary.warnings)
     else:
@@ -75,7 +82,7 @@ def _task(references: list[Row], scores: "Sequence[de.BenchmarkScore]") -> Itera
             100 * (row["cost"] / best_known["cost"] - 1) if best_known and is_loose else row["gap"]
         )
         settings = ", ".join(f"{name} = {value:.4g}" for name, value in row["parameters"].items())
-        interval = between(row["low"], row["high"])
+        interval = format_interval(row["low"], row["high"])
         rows.append((row["policy"], settings, row["cost"], interval, _percent(gap)))
     names = [f"your policy {number + 1}" for number in range(len(scores))]
     if len(scores) == 1:
@@ -83,7 +90,7 @@ def _task(references: list[Row], scores: "Sequence[de.BenchmarkScore]") -> Itera
     for name, score in zip(names, scores, strict=True):
         gap = score.gaps[BEST_KNOWN][0] if is_loose else score.gap
         played = score.evaluation
-        rows.append((name, "", played.cost, between(*played.interval), _percent(gap)))
+        rows.append((name, "", played.cost, format_interval(*played.interval), _percent(gap)))
     task = references[0]["task"]
     header = ["policy", "parameters", "cost", "95% interval", "gap"]
     yield Table(f"{task} ({references[0]['env_id']})", header, rows)
@@ -103,7 +110,7 @@ def _gains(score: "de.BenchmarkScore") -> str:
     gain, low, high = score.gains[score.baseline]
     return (
         f"Its gain over the usual baseline, {score.baseline}, is {gain:.1f}% "
-        f"({between(low, high, 3)})."
+        f"({format_interval(low, high, 3)})."
     )
 
 
@@ -112,18 +119,19 @@ def _against_heuristic(name: str, score: "de.BenchmarkScore") -> str:
     verdict = "dearer than" if low > 0 else "cheaper than" if high < 0 else "level with"
     return (
         f"{name.capitalize()} is {verdict} the best heuristic, {score.heuristic}: the paired "
-        f"difference is {figure(score.difference, 3)} ({between(low, high, 3)})."
+        f"difference is {format_value(score.difference, 3)} ({format_interval(low, high, 3)})."
     )
 
 
 def _against_limit(score: "de.BenchmarkScore", is_loose: bool) -> str:
     if is_loose:
         gap, low, high = score.gaps[BEST_KNOWN]
-        return f"Its gap to the best known policy is {gap:.2f}% ({between(low, high, 3)})."
+        return f"Its gap to the best known policy is {gap:.2f}% ({format_interval(low, high, 3)})."
     if not math.isfinite(score.gap):
         return "With no lower bound but 0, its gap to the optimum is unknown."
+    interval = format_interval(*score.gap_interval, 3)
     return (
-        f"Its gap to the {score.limit} is {score.gap:.2f}% ({between(*score.gap_interval, 3)}), "
+        f"Its gap to the {score.limit} is {score.gap:.2f}% ({interval}), "
         f"so it is at most {score.at_most:.2f}% above the optimum."
     )
 

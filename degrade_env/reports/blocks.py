@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 
 class Table(NamedTuple):
-    """Rows under a title. A cell that is a number is written by `figure` when it is shown."""
+    """Rows under a title. A cell that is a number is written by `format_value` when it is shown."""
 
     title: str
     header: Sequence[str] | None
@@ -16,7 +16,7 @@ class Table(NamedTuple):
 Block = str | Table
 
 
-def figure(value: Any, digits: int = 5) -> str:
+def format_value(value: Any, digits: int = 5) -> str:
     """A value as text: a float to so many significant digits, and NaN as a dash."""
     if type(value) is int:
         return f"{value:,}"
@@ -31,9 +31,11 @@ def figure(value: Any, digits: int = 5) -> str:
     return text
 
 
-def between(low: float, high: float, digits: int = 5) -> str:
+def format_interval(low: float, high: float, digits: int = 5) -> str:
     """An interval as "low to high", or a dash if there is none."""
-    return "-" if math.isnan(low) else f"{figure(low, digits)} to {figure(high, digits)}"
+    return (
+        "-" if math.isnan(low) else f"{format_value(low, digits)} to {format_value(high, digits)}"
+    )
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

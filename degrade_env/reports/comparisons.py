@@ -9,9 +9,9 @@ from degrade_env.reports.blocks import (
     Block,
     Table,
     attributes_as_json,
-    between,
     cautions,
-    figure,
+    format_interval,
+    format_value,
     listed,
 )
 
@@ -35,10 +35,10 @@ def details(system_name: str, comparison: "de.PolicyComparison") -> Iterator[Blo
         if index == 0:
             difference = ["", ""]
         else:
-            interval = between(row["difference_low"], row["difference_high"], 3)
+            interval = format_interval(row["difference_low"], row["difference_high"], 3)
             difference = [f"{row['difference']:+.3g}", interval]
-        cost = [row["cost"], between(row["cost_low"], row["cost_high"])]
-        rows.append([name, *cost, *difference, figure(row["failure_rate"], 3)])
+        cost = [row["cost"], format_interval(row["cost_low"], row["cost_high"])]
+        rows.append([name, *cost, *difference, format_value(row["failure_rate"], 3)])
     yield Table(f"{system_name}: per unit of time, on common random numbers", header, rows)
     yield "The intervals of the differences hold for all the pairs at once, with 95% confidence."
 

@@ -4,7 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import degrade_env as de
-from degrade_env.reports.blocks import Block, Table, attributes_as_json, between, cautions, figure
+from degrade_env.reports.blocks import (
+    Block,
+    Table,
+    attributes_as_json,
+    cautions,
+    format_interval,
+    format_value,
+)
 
 # A count of reallocations that is rarer than this would print as 0.00%.
 _RAREST_SHOWN = 5e-5
@@ -52,21 +59,21 @@ def _is_exact(result: "de.Evaluation") -> bool:
 
 
 def _rows(result: Any) -> Iterator[tuple[str, Any]]:
-    yield "cost per unit of time", figure(result.cost, 6)
+    yield "cost per unit of time", format_value(result.cost, 6)
     if _is_exact(result):
-        yield "numerical error", figure(result.error, 1)
+        yield "numerical error", format_value(result.error, 1)
     else:
-        yield "standard error", figure(result.stderr, 2)
-        yield "95% interval", between(*result.interval)
+        yield "standard error", format_value(result.stderr, 2)
+        yield "95% interval", format_interval(*result.interval)
     yield "cost of reallocations", result.reallocation_cost
     yield "cost of replacements", result.preventive_cost
     yield "cost of failures", result.corrective_cost
     if result.inspection_cost > 0:
         yield "cost of readings", result.inspection_cost
     low, high = result.failure_rate_interval
-    rates = between(low, high, 3)
-    yield "failures per unit of time", f"{figure(result.failure_rate, 3)} ({rates})"
-    yield "failures per cycle", figure(result.failure_probability, 3)
+    rates = format_interval(low, high, 3)
+    yield "failures per unit of time", f"{format_value(result.failure_rate, 3)} ({rates})"
+    yield "failures per cycle", format_value(result.failure_probability, 3)
     yield "mean cycle length", result.cycle_length
     yield "reallocations per cycle", result.reallocations_per_cycle
     if _is_exact(result):

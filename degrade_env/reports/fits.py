@@ -6,8 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import degrade_env as de
-from degrade_env.model.units import Wording, amount
-from degrade_env.reports.blocks import Block, Table, attributes_as_json, between, figure, listed
+from degrade_env.model.units import Wording, format_number
+from degrade_env.reports.blocks import (
+    Block,
+    Table,
+    attributes_as_json,
+    format_interval,
+    format_value,
+    listed,
+)
 
 if TYPE_CHECKING:
     from degrade_env.logs.reading.readings import Skipped
@@ -124,8 +131,8 @@ def _estimate_cells(row: Mapping[Any, Any], name: str, scale: float) -> tuple[st
     value = row[name] * scale
     low = row[f"{name}_low"] * scale
     high = row[f"{name}_high"] * scale
-    interval = "-" if math.isnan(low) else f"{amount(low, 3)} to {amount(high, 3)}"
-    return amount(value, 3), interval
+    interval = "-" if math.isnan(low) else f"{format_number(low, 3)} to {format_number(high, 3)}"
+    return format_number(value, 3), interval
 
 
 def _correlations_table(fitted: "de.Fit") -> Table:
@@ -134,8 +141,8 @@ def _correlations_table(fitted: "de.Fit") -> Table:
             pair["slot"],
             pair["other"],
             pair["increments"],
-            figure(pair["correlation"], 2),
-            between(pair["low"], pair["high"], 2),
+            format_value(pair["correlation"], 2),
+            format_interval(pair["low"], pair["high"], 2),
         )
         for pair in fitted.correlations.head(_PAIRS_SHOWN).to_dict("records")
     ]
@@ -153,21 +160,21 @@ def _about_ageing(fitted: "de.Fit", words: Wording) -> Iterator[Block]:
         points = list(zip(ageing, low, high, strict=True))
         every_other = points[1::2]
         rows = [
-            (figure(age, 3), figure(wear, 3), between(least_wear, most_wear, 3))
+            (format_value(age, 3), format_value(wear, 3), format_interval(least_wear, most_wear, 3))
             for (age, wear), (_, least_wear), (_, most_wear) in every_other
         ]
         title = f"Ageing: a curve, in units of a wear of {words.reading(fitted.level)}"
         yield Table(title, ["age", "wear", ""], rows)
     elif ageing != 1:
-        yield f"Ageing: a power of {ageing:.3g} ({between(low, high, 3)})."
+        yield f"Ageing: a power of {ageing:.3g} ({format_interval(low, high, 3)})."
     elif not math.isnan(low):
-        yield f"Ageing: none is fitted. The log allows a power of {between(low, high, 2)}."
+        yield f"Ageing: none is fitted. The log allows a power of {format_interval(low, high, 2)}."
 
 
 def _about_part_variation(fitted: "de.Fit") -> Iterator[str]:
     low, high = fitted.part_variation_interval
     if fitted.part_variation:
-        yield f"Part variation: {fitted.part_variation:.3g} ({between(low, high, 2)})."
+        yield f"Part variation: {fitted.part_variation:.3g} ({format_interval(low, high, 2)})."
     elif math.isfinite(high):
         yield f"Part variation: none is fitted. The log allows up to {high:.2g}."
 
@@ -178,7 +185,7 @@ def _about_reading_error(fitted: "de.Fit", words: Wording) -> Iterator[str]:
         low, high = row["reading_error_low"], row["reading_error_high"]
         interval = ""
         if low < high:
-            interval = f" ({between(low * words.wear_scale, high * words.wear_scale, 2)})"
+            interval = f" ({format_interval(low * words.wear_scale, high * words.wear_scale, 2)})"
         where = "" if is_shared else f" in {row['slot']}"
         yield f"Reading error{where}: {words.reading(row['reading_error'], 3)}{interval}."
     if fitted.reading_error == 0 and fitted.joint["blurred"].any():

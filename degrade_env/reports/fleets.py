@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import degrade_env as de
-from degrade_env.model.units import Wording, amount
+from degrade_env.model.units import Wording, format_number
 from degrade_env.reports import advice as wording
 from degrade_env.reports.blocks import Block, Table, listed
 
@@ -33,7 +33,7 @@ def headline(fleet: "de.FleetAdvice") -> str:
         price = round(fleet.price) if fleet.price > _LARGE_PRICE else fleet.price
         sentence = (
             f"Bring in {len(with_work):,} of the {total:,} vehicles: {fleet.parts:,} new {parts}, "
-            f"and {amount(price)} in all."
+            f"and {format_number(price)} in all."
         )
     else:
         sentence = f"None of the {total:,} vehicles needs work now."

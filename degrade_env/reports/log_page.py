@@ -10,7 +10,7 @@ import numpy as np
 import degrade_env as de
 from degrade_env.model.units import Wording
 from degrade_env.plots.forecasts import draw_part
-from degrade_env.plots.style import COLOURS, panels, plain
+from degrade_env.plots.style import COLOURS, literal_label, panels
 from degrade_env.reports import advice as advising
 from degrade_env.reports import advice_details, fits, fleets, forecasts, worklists
 from degrade_env.reports.blocks import Block
@@ -175,8 +175,10 @@ def _readings(system: "de.System", advice: "de.Advice") -> Picture:
     limit = words.wear_scale * gauge.reading(system.failure_level)
     panel.axvline(limit, color="black", linestyle="--", label="worn out")
     if system.size <= _MOST_NAMED_BARS:
-        panel.set_yticks(rows, [plain(name) for name in system.slot_names], fontsize="small")
-    panel.set(xlabel=plain(words.wear_unit or "reading"))
+        panel.set_yticks(
+            rows, [literal_label(name) for name in system.slot_names], fontsize="small"
+        )
+    panel.set(xlabel=literal_label(words.wear_unit or "reading"))
     panel.invert_yaxis()
     drawing.suptitle("Today, without a log of the past", fontsize="medium")
     drawing.legend(loc="outside lower right", frameon=False, fontsize="small")

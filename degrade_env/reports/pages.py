@@ -8,7 +8,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from degrade_env.plots.style import drawn
-from degrade_env.reports.blocks import figure
+from degrade_env.reports.blocks import format_value
 from degrade_env.support.files import storage
 from degrade_env.support.files.storage import PathLike
 
@@ -33,6 +33,6 @@ def write_page(path: PathLike, template: str, **content: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    engine.filters["figure"] = figure
+    engine.filters["figure"] = format_value
     page = engine.get_template(template).render(version=metadata.version("degrade-env"), **content)
     storage.write_atomically(path, page.encode(errors="replace"))

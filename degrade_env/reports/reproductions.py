@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import degrade_env as de
-from degrade_env.reports.blocks import Table, figure
+from degrade_env.reports.blocks import Table, format_value
 
 HEADING = (
     "# Sun, Ye and Zhu (2020), reproduced\n\n"
@@ -35,7 +35,7 @@ def _cells(item: "de.Reproduction") -> tuple[list[str], list[list[Any]]]:
     """The header and the rows of an item's table."""
     header = [_heading(str(column)) for column in item.table]
     rounded = item.table.round(4)
-    rows = [[figure(cell, 4) for cell in row] for row in rounded.itertuples(index=False)]
+    rows = [[format_value(cell, 4) for cell in row] for row in rounded.itertuples(index=False)]
     return header, rows
 
 

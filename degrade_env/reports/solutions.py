@@ -4,7 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import degrade_env as de
-from degrade_env.reports.blocks import Block, Table, attributes_as_json, between, figure
+from degrade_env.reports.blocks import (
+    Block,
+    Table,
+    attributes_as_json,
+    format_interval,
+    format_value,
+)
 
 
 def fields(solution: "de.Solution") -> dict[str, Any]:
@@ -47,17 +53,17 @@ def titled_policies(
 
 
 def _rows(solution: "de.Solution") -> Iterator[tuple[str, str]]:
-    yield "cost per unit of time", figure(solution.cost, 6)
+    yield "cost per unit of time", format_value(solution.cost, 6)
     if solution.interval is None or solution.bound_interval is None:
         # An exact solution has no sampling error.
-        yield "bounds", between(*solution.bounds, 6)
+        yield "bounds", format_interval(*solution.bounds, 6)
         yield "optimum over", solution.covers
         yield "grid", f"{solution.nodes} nodes an axis, {solution.iterations} iterations"
         return
-    yield "its 95% interval", between(*solution.interval)
+    yield "its 95% interval", format_interval(*solution.interval)
     if solution.bound:
-        yield "lower bound", figure(solution.bound, 6)
+        yield "lower bound", format_value(solution.bound, 6)
         yield "it holds for", solution.covers
-        yield "its 95% interval", between(*solution.bound_interval)
-        yield "bounds on the optimum", between(*solution.bounds)
+        yield "its 95% interval", format_interval(*solution.bound_interval)
+        yield "bounds on the optimum", format_interval(*solution.bounds)
         yield "width", f"{solution.width:.2%}"

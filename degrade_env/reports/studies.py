@@ -7,7 +7,14 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import degrade_env as de
-from degrade_env.reports.blocks import Block, Table, attributes_as_json, between, figure, listed
+from degrade_env.reports.blocks import (
+    Block,
+    Table,
+    attributes_as_json,
+    format_interval,
+    format_value,
+    listed,
+)
 
 if TYPE_CHECKING:
     from optimizers.registry import Listing
@@ -122,9 +129,9 @@ def regrets_table(study: "de.Study", best: Row) -> Table:
                 row["optimizer"] + failed,
                 _regret_cell(row, "median"),
                 _regret_cell(row, "worst"),
-                figure(row["optimism_bias"], 2),
-                figure(row["optimizer_seconds"], 2),
-                figure(row["simulation_seconds"], 2),
+                format_value(row["optimism_bias"], 2),
+                format_value(row["optimizer_seconds"], 2),
+                format_value(row["simulation_seconds"], 2),
             )
         )
     header = ["optimizer", "median regret", "worst regret", "optimism", "own s", "sim. s"]
@@ -132,10 +139,10 @@ def regrets_table(study: "de.Study", best: Row) -> Table:
 
 
 def _regret_cell(row: Row, statistic: str) -> str:
-    regret = figure(row[f"{statistic}_regret"], 2)
+    regret = format_value(row[f"{statistic}_regret"], 2)
     if row["runs"] < 2:
         return regret
-    interval = between(row[f"{statistic}_low"], row[f"{statistic}_high"], 2)
+    interval = format_interval(row[f"{statistic}_low"], row[f"{statistic}_high"], 2)
     return f"{regret} ({interval})"
 
 
@@ -145,11 +152,10 @@ def _regrets_title(study: "de.Study", best: Row) -> str:
     is_system = best["against"] == "best known"
     if is_system:
         effort += f" of the {settings['estimator']} estimator"
-        unit = f"{_BEST_BY_METHOD[best['scored_by']]}, {figure(best['cost'])}"
+        unit = f"{_BEST_BY_METHOD[best['scored_by']]}, {format_value(best['cost'])}"
     else:
-        unit = (
-            f"{figure(best['scale'])}, counted from the {best['against']}, {figure(best['cost'])}"
-        )
+        scale = format_value(best["scale"])
+        unit = f"{scale}, counted from the {best['against']}, {format_value(best['cost'])}"
     lines = [
         f"{best['system']}: {effort}.",
         f"Regret is in % of {unit}, with 95% intervals.",
@@ -190,9 +196,9 @@ def differences(study: "de.Study", best: Row) -> Iterator[Table]:
     rows = [
         (
             f"{pair['optimizer']} - {pair['other']}",
-            figure(pair["difference"], 2),
-            between(pair["low"], pair["high"], 2),
-            between(pair["joint_low"], pair["joint_high"], 2),
+            format_value(pair["difference"], 2),
+            format_interval(pair["low"], pair["high"], 2),
+            format_interval(pair["joint_low"], pair["joint_high"], 2),
         )
         for pair in _rows_on(study.differences, best)
     ]
@@ -206,7 +212,7 @@ def suite_table(study: "de.Study") -> Table:
     settings = study.settings
     rows = []
     for best in study.best.to_dict("records"):
-        medians = [figure(row["median_regret"], 2) for row in _rows_on(study.summary, best)]
+        medians = [format_value(row["median_regret"], 2) for row in _rows_on(study.summary, best)]
         rows.append((best["system"], *medians))
     title = (
         f"Median regret in {settings['repeats']} x {settings['budget']:,} replications: in % of "
@@ -225,7 +231,11 @@ def _without_settings(names: list[str]) -> list[str]:
 
 def ranks_table(study: "de.Study") -> Table:
     rows = [
-        (row["optimizer"], figure(row["rank"], 2), between(row["low"], row["high"], 2))
+        (
+            row["optimizer"],
+            format_value(row["rank"], 2),
+            format_interval(row["low"], row["high"], 2),
+        )
         for row in study.ranks.to_dict("records")
     ]
     return Table("Mean rank by regret", ["optimizer", "rank", "95% interval"], rows)

@@ -8,9 +8,9 @@ from degrade_env.reports.blocks import (
     Block,
     Table,
     attributes_as_json,
-    between,
     cautions,
-    figure,
+    format_interval,
+    format_value,
     listed,
 )
 
@@ -29,10 +29,10 @@ def details(system: "de.System", title: str, sweep: "de.Sweep") -> Iterator[Bloc
         [
             row["value"],
             row["cost"],
-            between(row["cost_low"], row["cost_high"]),
-            *(figure(row[name], 4) for name in sweep.parameters),
-            figure(row["failure_rate"], 3),
-            figure(row["failure_probability"], 3),
+            format_interval(row["cost_low"], row["cost_high"]),
+            *(format_value(row[name], 4) for name in sweep.parameters),
+            format_value(row["failure_rate"], 3),
+            format_value(row["failure_probability"], 3),
             "" if row["eligible"] else "cannot be the best",
         ]
         for row in sweep.table.to_dict("records")
@@ -52,7 +52,7 @@ def _verdict(system: "de.System", sweep: "de.Sweep") -> Iterator[str]:
     result = sweep.evaluations[values.index(sweep.best)]
     among = "" if sweep.table["eligible"].all() else " that can be named"
     yield f"Of the values{among}, {sweep.field} = {sweep.best:g} is the cheapest,"
-    yield f"at {figure(result.cost)} per unit of time."
+    yield f"at {format_value(result.cost)} per unit of time."
     if sweep.tied:
         tied = [f"{value:g}" for value in sweep.tied]
         yield f"It cannot be told from {listed(tied)}."

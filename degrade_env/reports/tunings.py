@@ -5,7 +5,7 @@ from typing import Any
 
 import degrade_env as de
 from degrade_env.reports import evaluations
-from degrade_env.reports.blocks import Block, Table, attributes_as_json, cautions, figure
+from degrade_env.reports.blocks import Block, Table, attributes_as_json, cautions, format_value
 from degrade_env.reports.policies import in_words, is_users
 
 
@@ -38,7 +38,8 @@ def details(
     yield Table(title, None, rows)
     yield from evaluations.details("Its cost, from fresh simulation", tuning.evaluation)
     if tuning.max_failure_rate is None:
-        yield f"The best value that it saw was {figure(search.best_observed)}, which is biased low."
+        best_observed = format_value(search.best_observed)
+        yield f"The best value that it saw was {best_observed}, which is biased low."
     elif tuning.meets_cap:
         yield _about_the_cap(system, tuning.max_failure_rate, tuning.implied_failure_price)
 
@@ -47,4 +48,4 @@ def _about_the_cap(system: "de.System", cap: float, price: float | None) -> str:
     met = f"It meets the cap of {cap:.4g} failures per unit of time"
     if price == system.costs.corrective:
         return f"{met}, as the cheapest policy does anyway."
-    return f"{met}. That is as if a failure cost about {figure(price, 2)}."
+    return f"{met}. That is as if a failure cost about {format_value(price, 2)}."

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import degrade_env as de
-from degrade_env.model.units import Wording, amount, as_date
+from degrade_env.model.units import Wording, as_date, format_number
 from degrade_env.reports.blocks import Table
 
 if TYPE_CHECKING:
@@ -183,6 +183,6 @@ def _prediction_cell(prediction: "de.Prediction | None", scale: float = 1.0) -> 
     digits = 3
     if 0 < width < math.inf:
         digits += int(math.log10(max(1, abs(prediction.median) / width)))
-    median, first, last = (amount(x * scale, digits) for x in (prediction.median, low, high))
+    median, first, last = (format_number(x * scale, digits) for x in (prediction.median, low, high))
     ends = f"{first} or more" if math.isinf(high) else f"{first} to {last}"
     return f"{median} ({ends})" if low < high else median

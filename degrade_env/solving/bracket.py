@@ -32,7 +32,7 @@ from degrade_env.solving.exact.optimum import QUICK_WORK, exact_method, solve_wi
 from degrade_env.solving.optimal import OptimalPolicy
 from degrade_env.solving.solution import Solution, policies_covered
 from degrade_env.support.checks import InputError
-from degrade_env.support.progress import Progress, part, silent
+from degrade_env.support.progress import Progress, progress_of_task, silent
 
 FITTED = "the fitted policy"
 FITTED_BY_PART = "the policy fitted by part"
@@ -116,7 +116,7 @@ def bracket(
     steps = _pricing_steps(system, effort)
 
     def stage(index: int) -> Progress:
-        return part(progress, index, _STAGES)
+        return progress_of_task(progress, index, _STAGES)
 
     def trial_cost(policy: BuiltInPolicy) -> float:
         trial_steps = _CHOOSING_SHARE * steps

@@ -17,7 +17,7 @@ from degrade_env.solving.exact.optimum import MAX_WORK, exact_method, solve_with
 from degrade_env.solving.solution import Solution
 from degrade_env.support import checks
 from degrade_env.support.parallel.threads import thread_count
-from degrade_env.support.progress import Progress, part, silent
+from degrade_env.support.progress import Progress, progress_of_task, silent
 from degrade_env.tuning.catalogue import families_for, load_family
 from degrade_env.tuning.tuner import tune
 
@@ -169,7 +169,7 @@ def _tuned_heuristics(
     budget = max(_LEAST_REPLICATIONS, round(effort * affordable))
     policies = {}
     for index, (label, name, family) in enumerate(families):
-        report = part(progress, index, len(families))
+        report = progress_of_task(progress, index, len(families))
         # With one draw of any hidden rates, a replication is one run, as the budget assumes.
         tuned = tune(
             system, name, budget, seed, report, family=family, rate_draws=1, threads=threads

@@ -47,7 +47,7 @@ from degrade_env.suite.tasks import (
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike, writable_file, write_atomically
-from degrade_env.support.progress import Progress, part, silent
+from degrade_env.support.progress import Progress, progress_of_task, silent
 from degrade_env.tuning.tuner import PAPER_BUDGET
 
 
@@ -169,7 +169,7 @@ def regenerate(
     for done, name in enumerate(names):
         progress(done, len(names))
         if name == PAIR_FAMILY:
-            rows[name] = regenerate_family(file, part(progress, done, len(names)))
+            rows[name] = regenerate_family(file, progress_of_task(progress, done, len(names)))
         else:
             rows[name], shares[name] = _regenerate_task(load_task(name), data_folder(file))
 

@@ -33,7 +33,7 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
-from degrade_env.support.progress import Progress, part, silent
+from degrade_env.support.progress import Progress, progress_of_task, silent
 
 # An agent that costs this many times as much as replacement alone is probably misinformed.
 _FAR_WORSE = 1.5
@@ -132,11 +132,11 @@ def benchmark(  # type: ignore[misc]
         return score(plans[0][0], policy, progress)
     scores: dict[str, list[BenchmarkScore]] = {}
     for index, (loaded, policies) in enumerate(plans):
-        task_progress = part(progress, index, len(plans))
+        task_progress = progress_of_task(progress, index, len(plans))
         name = f"{loaded.name} {index + 1}" if loaded.name in scores else loaded.name
         try:
             scores[name] = [
-                score(loaded, one, part(task_progress, place, len(policies)))
+                score(loaded, one, progress_of_task(task_progress, place, len(policies)))
                 for place, one in enumerate(policies)
             ]
         except InputError as error:
@@ -223,7 +223,7 @@ def _play_family(task: Task, trial: Trial, progress: Progress) -> Played:
     trial = trial._replace(episodes=episodes, observe_system=trial.observe_system is not False)
     members = pair_family.members()
     played = [
-        _sample(member, trial, part(progress, index, len(members)))
+        _sample(member, trial, progress_of_task(progress, index, len(members)))
         for index, member in enumerate(members)
     ]
     # These arrays are [system, episode].

@@ -10,7 +10,7 @@ def silent(done: float, total: float) -> None:
     """The default: report to no one."""
 
 
-def part(progress: Progress, index: int, parts: int) -> Progress:
+def progress_of_task(progress: Progress, index: int, parts: int) -> Progress:
     """The progress of one of several equal parts, as progress of the whole."""
     return lambda done, total: progress(index + done / total, parts)
 

@@ -16,7 +16,7 @@ FRACTION = re.compile(
 )
 
 
-def fold(text: str) -> str:
+def casefolded(text: str) -> str:
     """What stays of a name when letter case and stray spaces do not count."""
     if text.isascii():
         return " ".join(text.lower().split())
@@ -45,7 +45,7 @@ def match_name(kind: str, name: str, known: Iterable[str]) -> str:
     known = list(known)
     if name in known:
         return name
-    alike = [candidate for candidate in known if fold(candidate) == fold(str(name))]
+    alike = [candidate for candidate in known if casefolded(candidate) == casefolded(str(name))]
     if len(alike) != 1:
         raise checks.unknown(kind, name, known)
     return alike[0]

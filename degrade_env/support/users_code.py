@@ -60,7 +60,7 @@ def attributes(module: types.ModuleType, names: Sequence[str]) -> dict[str, Any]
     return {name: vars(module)[name] for name in names if name in vars(module)}
 
 
-def describe(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """The error in a line, and then the last few places in the user's code that led to it."""
     frames = traceback.extract_tb(error.__traceback__)
     others = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
@@ -75,4 +75,4 @@ def load_object(kind: str, name: str) -> Any:
     try:
         return pkgutil.resolve_name(name)
     except Exception as error:
-        raise InputError(f"the {kind} {name!r} does not load. {describe(error)}") from error
+        raise InputError(f"the {kind} {name!r} does not load. {describe_error(error)}") from error

@@ -18,7 +18,7 @@ import numpy as np
 
 import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.support.arrays import Floats
-from degrade_env.support.progress import Progress, part, silent
+from degrade_env.support.progress import Progress, progress_of_task, silent
 from degrade_env.tuning.black_box import BlackBox
 from degrade_env.tuning.families import PolicyFamily
 from degrade_env.tuning.racing import (
@@ -94,8 +94,8 @@ def search_plateaus(
     has_final = heat_share.search >= _LEAST_HEAT_BUDGET and _can_search(plateaus, optimizer, budget)
     if not has_final:
         return search_and_race(even_share, progress)
-    heats = search_and_race(heat_share, part(progress, 0, 2))
-    return _final(box, heats, optimizer, budget, seed + 1, part(progress, 1, 2))
+    heats = search_and_race(heat_share, progress_of_task(progress, 0, 2))
+    return _final(box, heats, optimizer, budget, seed + 1, progress_of_task(progress, 1, 2))
 
 
 def is_on_any(plateaus: Iterable[PolicyFamily], point: Floats) -> bool:
@@ -118,7 +118,7 @@ def _search_each(
     for index, plateau in enumerate(plateaus):
         earlier, unused = _split(unused, plateau)
         budget = replications + replications_in(earlier)
-        report = part(progress, index, len(plateaus))
+        report = progress_of_task(progress, index, len(plateaus))
         try:
             on_plateau = dataclasses.replace(box, family=plateau)
             results.append(on_plateau.search(optimizer, budget, seed, report, earlier))

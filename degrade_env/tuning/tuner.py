@@ -21,7 +21,7 @@ from degrade_env.policies.compiler.rule import Rule
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
-from degrade_env.support.progress import Progress, part, silent
+from degrade_env.support.progress import Progress, progress_of_task, silent
 from degrade_env.tuning.answer_checks import check_answer
 from degrade_env.tuning.black_box import BlackBox, Penalty
 from degrade_env.tuning.capping import (
@@ -39,7 +39,7 @@ from degrade_env.tuning.racing import batches_of, joined, replications_in
 from degrade_env.tuning.starts import search_from, split_start
 from degrade_env.tuning.whole_numbers import by_whole_numbers
 from optimizers.driver import Result, interrupts_keep
-from optimizers.protocol import Batch, SettingError, whole
+from optimizers.protocol import Batch, SettingError, whole_number_setting
 from optimizers.registry import Factory
 
 # The replications with which SRSM ends where it does in the paper, at n_max = 1,010 points.
@@ -171,7 +171,7 @@ def optimize(
     seed = resolve_seed(seed)
     members, plateaus = bounded_family(family, system, imbalance, bounds)
     box = BlackBox(system, members, horizon, rate_draws, belief, threads, estimator)
-    whole("budget", budget)
+    whole_number_setting("budget", budget)
     batches, start_point = split_start(start, members, plateaus)
     if max_failure_rate is not None:
         cap = checks.positive("max_failure_rate", max_failure_rate)
@@ -225,7 +225,7 @@ def _optimize_under_cap(
                 optimizer,
                 budget=new_replications + replications_in(earlier),
                 seed=seed + number,
-                progress=part(progress, number, searches),
+                progress=progress_of_task(progress, number, searches),
                 batches=earlier,
             )
         except SettingError as error:

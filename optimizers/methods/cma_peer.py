@@ -3,7 +3,7 @@
 import cma
 import numpy as np
 
-from optimizers.protocol import Batch, Floats, Request, pooled, require_budget, whole
+from optimizers.protocol import Batch, Floats, Request, pooled, require_budget, whole_number_setting
 from optimizers.space import Space
 
 # pycma advises a first step of a quarter of the box.
@@ -42,7 +42,7 @@ class CMAES:
     ) -> None:
         self._space = space
         self._rng = rng
-        self._replications = whole("replications", replications)
+        self._replications = whole_number_setting("replications", replications)
         uniform = space.sample(_UNIFORM_POINTS, rng)
         deviation = space.to_unit(uniform).std(axis=0).mean()
         self._first_step = min(_FIRST_STEP, _FIRST_STEP_DEVIATIONS * deviation)

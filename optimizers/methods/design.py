@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
-from optimizers.protocol import Batch, Floats, whole
+from optimizers.protocol import Batch, Floats, whole_number_setting
 from optimizers.space import Space
 
 # The constants below are round numbers, chosen by judgement.
@@ -29,7 +29,7 @@ def design_size(space: Space, points: int | None) -> int:
     """
     if points is None:
         return max(10, 2 * space.dimension + 2)
-    return whole("initial_points", points, minimum=2 * space.dimension)
+    return whole_number_setting("initial_points", points, minimum=2 * space.dimension)
 
 
 def symmetric_latin_hypercube(count: int, dimension: int, rng: np.random.Generator) -> Floats:

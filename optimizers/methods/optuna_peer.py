@@ -15,7 +15,7 @@ from optimizers.protocol import (
     SettingError,
     require_budget,
     require_room,
-    whole,
+    whole_number_setting,
 )
 from optimizers.space import Space
 
@@ -52,7 +52,7 @@ class Optuna:
     ) -> None:
         if sampler not in _MAX_POINTS:
             raise SettingError(f"sampler must be 'tpe' or 'gp', not {sampler!r}")
-        self._replications = whole("replications", replications)
+        self._replications = whole_number_setting("replications", replications)
         require_budget(budget, 1, replications)
         require_room(budget // replications, _MAX_POINTS[sampler], replications)
         self._space = space

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimizers.protocol import Batch, Floats, Request, require_budget, whole
+from optimizers.protocol import Batch, Floats, Request, require_budget, whole_number_setting
 from optimizers.space import Space
 
 
@@ -28,8 +28,8 @@ class RandomSearch:
     ) -> None:
         self._space = space
         self._rng = rng
-        self._batch_size = whole("batch_size", batch_size)
-        self._replications = whole("replications", replications)
+        self._batch_size = whole_number_setting("batch_size", batch_size)
+        self._replications = whole_number_setting("replications", replications)
         require_budget(budget, 1, replications)
         self._lowest = np.inf
 

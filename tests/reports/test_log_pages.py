@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from degrade_env.plots.style import plain
+from degrade_env.plots.style import literal_label
 
 from browser import checked_page, needs_browser
 from sample_logs import car
@@ -101,7 +101,7 @@ def test_long_names_and_ids_stay_apart_in_the_picture(degrade):
 
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_a_plot_shortens_long_names_in_their_middle(side):
-    label = plain(f"the second trailer's rear axle, outer wheel, {side}")
+    label = literal_label(f"the second trailer's rear axle, outer wheel, {side}")
     assert len(label) == 40
     assert label.startswith("the second trailer")
     assert label.endswith(side)

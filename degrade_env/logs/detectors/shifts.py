@@ -14,7 +14,7 @@ import pandas as pd
 
 from degrade_env.logs.baseline import Baseline
 from degrade_env.logs.findings import Finding, Remedy, rows_named
-from degrade_env.model.units import amount
+from degrade_env.model.units import format_number
 
 # The thresholds are round numbers, set by judgement. Looser ones would discard true leaps of wear,
 # and stricter ones count a recalibration as wear.
@@ -48,10 +48,12 @@ def find_shifts(baseline: Baseline) -> Iterator[Finding]:
     is_renewal = (-shifted["wear"] > shifted["worn"] / 2).any()
     moves_most_parts = (sign * shifted["residual"] > 1).mean() > _MOVING_SHARE
     if moves_most_parts and not is_renewal:
+        seen = format_number(gap["wear"], digits=2)
+        due = format_number(gap["due"], digits=2)
         evidence = (
-            f"{rows_named(shifted)}: the wear steps by {amount(gap['wear'], digits=2)} where "
-            f"{amount(gap['due'], digits=2)} was due, and then goes on as before. That may be a "
-            "recalibration. The step is left out of the rates, and the readings stand as typed."
+            f"{rows_named(shifted)}: the wear steps by {seen} where {due} was due, "
+            "and then goes on as before. That may be a recalibration. "
+            "The step is left out of the rates, and the readings stand as typed."
         )
         yield Finding("a sudden step that stays", shifted, Remedy.DROP_INCREMENTS, evidence)
 

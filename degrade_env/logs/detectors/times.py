@@ -38,13 +38,12 @@ from degrade_env.logs.detectors.gap_tests import (
 from degrade_env.logs.detectors.keystrokes import one_keystroke_from, spelt
 from degrade_env.logs.findings import Finding, Remedy, rows_named
 from degrade_env.logs.tracking.tracks import in_order
-from degrade_env.model.units import amount, factor
+from degrade_env.model.units import conversion_factor, format_number
 from degrade_env.support.checks import NeedsFlags
 
 _PAUSE = "a pause, or a mistyped time"
-# `factor` converts between units. It gives None only for units of different kinds, so the `or`
-# after it, here and below, is just for the type checker.
-_KM_IN_A_MILE = factor("miles", "km") or np.nan
+# Miles always convert to km, so the `or`, here and below, is just for the type checker.
+_KM_IN_A_MILE = conversion_factor("miles", "km") or np.nan
 
 # The thresholds are round numbers, set by judgement. Looser ones would alter clean logs, and
 # stricter ones miss slips. benchmarks/slips.py measures how often each happens.
@@ -98,10 +97,12 @@ def _time_against_wear(baseline: Baseline, ending: pd.DataFrame, gap: "pd.Series
     """A sentence on how a gap's duration and its wear differ. `ending` is its later visit."""
     starting = baseline.readings[baseline.clocks == gap["clock"]]
     starting = starting[starting["time"] == gap["since"]]
+    by_the_clock = format_number(abs(gap["duration"]))
+    by_the_wear = format_number(max(gap["wear"], 0) / gap["pace"], digits=2)
     return (
         f"row {ending['row'].min()}: the time {spelt(gap['time'], baseline.dated)} is "
-        f"{amount(abs(gap['duration']))} from that of row {starting['row'].min()}, but the wear "
-        f"between them is that of about {amount(max(gap['wear'], 0) / gap['pace'], digits=2)}."
+        f"{by_the_clock} from that of row {starting['row'].min()}, but the wear "
+        f"between them is that of about {by_the_wear}."
     )
 
 
@@ -233,7 +234,9 @@ def _converted(
         unit = second if baseline.clocks.nunique() == 1 else first
     # A multiple, as in "1,000 km", holds on both sides of the change.
     base = "miles" if unit.endswith("miles") else "km"
-    scale = np.where(is_later, factor(second, base) or 1.0, factor(first, base) or 1.0)
+    scale = np.where(
+        is_later, conversion_factor(second, base) or 1.0, conversion_factor(first, base) or 1.0
+    )
     converted = readings.assign(time=readings["time"] * scale)
     # If other parts were read meanwhile, the odometer ran on and these were stored.
     is_crossed = to_km and readings["time"].between(gap["since"], gap["time"], "neither").any()

@@ -13,7 +13,7 @@ from degrade_env.logs.reading.dates import days_since_1970, read_dates
 from degrade_env.logs.reading.names import is_unknown
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
-from degrade_env.support.spelling import FRACTION, as_number, cell_text, fold, number_text
+from degrade_env.support.spelling import FRACTION, as_number, casefolded, cell_text, number_text
 
 Column = pd.Series
 
@@ -116,7 +116,7 @@ def as_readings(column: Column, decimal: str | None, mixed: bool = False) -> tup
     if _holds_numbers(column) or not unread.any():
         return values, False
     codes, texts = _distinct(column[unread])
-    folded = [fold(text) for text in texts]
+    folded = [casefolded(text) for text in texts]
     fractions = np.array(
         [as_number(text) if FRACTION.fullmatch(text) else np.nan for text in folded]
     )
@@ -157,7 +157,7 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
 def as_labels(column: Column) -> "pd.Categorical[Any]":
     """The cells' labels. Spellings that differ only in case or spaces become the commonest one."""
     codes, texts = _distinct(column, cell_text)
-    keys = [fold(text).rstrip(".") for text in texts]
+    keys = [casefolded(text).rstrip(".") for text in texts]
     counts = np.bincount(codes)
     spelling: dict[str, str] = {}
     # From the rarest spelling to the commonest, so that the commonest is written last and stays.
@@ -174,7 +174,7 @@ def as_ids(column: Column) -> "pd.Categorical[Any]":
 
 
 def is_blank(cell: Any) -> bool:
-    return fold(cell_text(cell)) in _BLANKS
+    return casefolded(cell_text(cell)) in _BLANKS
 
 
 def _holds_numbers(column: Column) -> bool:

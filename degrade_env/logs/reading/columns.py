@@ -18,7 +18,7 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.shell import quoted
-from degrade_env.support.spelling import fold
+from degrade_env.support.spelling import casefolded
 
 # What a column holds is judged from this many of its rows, for speed.
 SAMPLE_ROWS = 200
@@ -39,14 +39,14 @@ _MOST_INDEX_RATIO = 10
 
 def find_roles(sheet: Sheet, given: Mapping[str, str], wanted: tuple[str, ...]) -> dict[str, int]:
     """By role, the column that was `given`, and for the other `wanted` roles any so named."""
-    folded = [fold(name) for name in sheet.header]
+    folded = [casefolded(name) for name in sheet.header]
     roles: dict[str, int] = {}
     for role, name in given.items():
-        if fold(name) not in folded:
+        if casefolded(name) not in folded:
             raise checks.unknown(f"{role} column", name, sheet.header)
-        if folded.count(fold(name)) > 1 or folded.index(fold(name)) in roles.values():
+        if folded.count(casefolded(name)) > 1 or folded.index(casefolded(name)) in roles.values():
             raise InputError(f"--{role} {name!r} must name one column, which has no other role")
-        roles[role] = folded.index(fold(name))
+        roles[role] = folded.index(casefolded(name))
     for role in wanted:
         if role in given:
             continue
@@ -66,7 +66,7 @@ def columns_named_as(sheet: Sheet, role: str, taken: Set[int]) -> list[int]:
         for column, name in enumerate(sheet.header)
         if column not in taken and role_of(name) == role
     ]
-    exact = [column for column in suggestive if fold(sheet.header[column]) == role]
+    exact = [column for column in suggestive if casefolded(sheet.header[column]) == role]
     return exact or suggestive
 
 
@@ -170,6 +170,6 @@ def _numbers_the_rows(sheet: Sheet, column: int) -> bool:
     numbers = _values(sheet.cells[column].iloc[:SAMPLE_ROWS])
     counts_up = (np.diff(numbers) == 1).all()
     # An index that pandas or R wrote keeps its gaps and its order when rows are dropped or sorted.
-    has_exported_name = not name or fold(name).startswith(("unnamed", "index", "level"))
+    has_exported_name = not name or casefolded(name).startswith(("unnamed", "index", "level"))
     is_exported = has_exported_name and numbers.max() < _MOST_INDEX_RATIO * len(sheet.cells)
     return bool((numbers % 1 == 0).all() and (counts_up or is_exported))

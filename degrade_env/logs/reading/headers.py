@@ -7,7 +7,7 @@ whether the column holds times, which include distances, or readings.
 import re
 
 from degrade_env.model.units import INCH, THIRTY_SECONDS, is_time_unit, scaled_unit, unit_named
-from degrade_env.support.spelling import fold
+from degrade_env.support.spelling import casefolded
 
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 _PLURALS = {"hundreds": 1e2, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
@@ -34,11 +34,11 @@ def unit_in_name(name: str, of_time: bool) -> str | None:
     A factor without a unit is given alone. A unit with a factor that we cannot read is given as it
     stands, so that nothing is converted to it.
     """
-    # Words are split at camelCase and underscores, and 10³ gains a caret. `fold` then lowers the
-    # case and makes superscripts plain digits.
+    # Words are split at camelCase and underscores. 10³ gains a caret, since `casefolded` makes
+    # superscripts plain digits.
     spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|_", " ", name)
     with_carets = re.sub("10(⁻?[⁰¹²³⁴-⁹]+)", r"10^\1", spaced)
-    text = fold(with_carets).replace("−", "-")
+    text = casefolded(with_carets).replace("−", "-")
     if not of_time and re.search(r"32nd|/ ?32\b", text):
         return THIRTY_SECONDS
     outside = _BRACKETS.sub(" ", text)

@@ -49,7 +49,7 @@ from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError, NeedsFlags
-from degrade_env.support.spelling import fold
+from degrade_env.support.spelling import casefolded
 
 LONG = "long"
 WIDE = "wide"
@@ -150,10 +150,10 @@ def with_dittos(layout: TableLayout, clocks: Sequence[int]) -> TableLayout:
 
 def _with_unit_columns_marked(sheet: Sheet, given: Mapping[str, str]) -> Sheet:
     header = list(sheet.header)
-    given_names = [fold(name) for name in given.values()]
+    given_names = [casefolded(name) for name in given.values()]
     for of_time in (True, False):
         column = unit_column(sheet, set(), of_time)
-        if column is not None and fold(header[column]) not in given_names:
+        if column is not None and casefolded(header[column]) not in given_names:
             header[column] = UNITS
     return dataclasses.replace(sheet, header=header)
 

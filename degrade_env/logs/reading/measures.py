@@ -14,10 +14,10 @@ import pandas as pd
 from degrade_env.logs.reading.cells import Column, as_labels
 from degrade_env.logs.reading.headers import unit_in_name
 from degrade_env.logs.reading.sheets import Sheet
-from degrade_env.model.units import INCH, bare_factor, factor, is_time_unit, unit_named
+from degrade_env.model.units import INCH, bare_factor, conversion_factor, is_time_unit, unit_named
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
-from degrade_env.support.spelling import FRACTION, fold, number_text
+from degrade_env.support.spelling import FRACTION, casefolded, number_text
 
 # A number and its unit, as in "5.6 mm" and "80%".
 _SUFFIXED = re.compile(r"(?P<number>-?\d[\d.,' ]*?) ?(?P<suffix>32nds|[^\W\d_]+\.?|%)")
@@ -65,9 +65,9 @@ def measured(cells: Column, name: str, by_row: Column | None, of_time: bool) -> 
     seconds = _seconds_elapsed(cells, unit) if of_time else None
     if seconds is not None:
         # Durations are given in the header's unit of time, or else in days.
-        if not (unit and factor("seconds", unit)):
+        if not (unit and conversion_factor("seconds", unit)):
             unit = "days"
-        return Measured(seconds, factor("seconds", unit) or 1.0, unit)
+        return Measured(seconds, conversion_factor("seconds", unit) or 1.0, unit)
     cells, multiples, row_units = _split_cells(cells, of_time)
     if by_row is not None:
         # A unit in the cell itself goes before that in the column of units.
@@ -103,7 +103,7 @@ def _scales_to(unit: str, row_units: Column) -> Floats:
     """What takes each row from its unit to this one. A row without a unit stays as it is."""
     scales = {}
     for row_unit in row_units.dropna().unique():
-        scales[row_unit] = factor(row_unit, unit)
+        scales[row_unit] = conversion_factor(row_unit, unit)
         if scales[row_unit] is None:
             row = row_units.index[row_units == row_unit][0]
             raise InputError(f"row {row} is in {row_unit}, and others are in {unit}")
@@ -115,7 +115,7 @@ def agreed_unit(flag: str, given: str | None, in_log: str | None) -> tuple[str |
     if given is None or in_log is None:
         return given or in_log, 1.0
     # A header such as "('000)" states a multiple and no unit. `bare_factor` is then that multiple.
-    scale = bare_factor(in_log) or factor(in_log, given)
+    scale = bare_factor(in_log) or conversion_factor(in_log, given)
     if scale is None:
         raise InputError(f"{flag} says {given}, but the log says {in_log}")
     return given, scale
@@ -141,7 +141,7 @@ def _without_units(cells: list[object], of_time: bool) -> tuple[list[object], li
     numbers = list(cells)
     units: list[str | None] = [None] * len(cells)
     for index, (cell, match) in enumerate(zip(cells, matches, strict=True)):
-        if not of_time and FRACTION.fullmatch(fold(str(cell))):
+        if not of_time and FRACTION.fullmatch(casefolded(str(cell))):
             units[index] = INCH
         elif match:
             known_unit = unit_named(match["suffix"])

@@ -1,13 +1,13 @@
 """The usual names of a log's columns and labels.
 
 A role is what a column holds: the time, vehicle, slot, value (the reading) or component (a part's
-id). `fold` lowers a name's case and tidies its spaces.
+id). `casefolded` lowers a name's case and tidies its spaces.
 """
 
 import re
 from collections.abc import Iterable
 
-from degrade_env.support.spelling import fold
+from degrade_env.support.spelling import casefolded
 
 
 def _words(text: str) -> frozenset[str]:
@@ -66,7 +66,7 @@ def role_of(name: str) -> str | None:
     """The role that a column's name suggests. A unit in brackets is not part of the name."""
     bare = re.sub(r"[(\[].*?[)\]]", " ", name)
     words = set(words_of(bare))
-    if fold(bare) == "t":
+    if casefolded(bare) == "t":
         return "time"
     if words & _ASIDE:
         return ASIDE
@@ -79,7 +79,7 @@ def role_of(name: str) -> str | None:
 def words_of(name: str) -> list[str]:
     # TreadDepth is two words, and SoH is one.
     spaced = re.sub(r"(?<=[a-z])(?<!\bSo)(?=[A-Z])", " ", name)
-    return re.findall(r"[^\W\d_]+", fold(spaced).replace("s/n", "sn"))
+    return re.findall(r"[^\W\d_]+", casefolded(spaced).replace("s/n", "sn"))
 
 
 def conditions_in(name: str) -> frozenset[str]:
@@ -91,11 +91,11 @@ def conditions_in(name: str) -> frozenset[str]:
 
 def is_index_name(name: str) -> bool:
     """Whether a name is one that pandas, R or people give a column that only numbers the rows."""
-    return bool(_INDEX.fullmatch(fold(name)))
+    return bool(_INDEX.fullmatch(casefolded(name)))
 
 
 def is_unknown(label: str) -> bool:
-    return fold(label).strip("()[]") in _NO_NAME
+    return casefolded(label).strip("()[]") in _NO_NAME
 
 
 def is_storage(slot: str) -> bool:
@@ -128,7 +128,7 @@ def is_distance_name(time: str) -> bool:
 
 def is_time_name(name: str, given: str | None) -> bool:
     """Whether a name is the `given` one of the time column, or without that a usual one."""
-    return role_of(name) == "time" if given is None else fold(name) == fold(given)
+    return role_of(name) == "time" if given is None else casefolded(name) == casefolded(given)
 
 
 def naturally_sorted(names: Iterable[str]) -> list[str]:
@@ -137,7 +137,8 @@ def naturally_sorted(names: Iterable[str]) -> list[str]:
     def key(name: str) -> list[str]:
         # Numbers are padded with zeros to one ample width, so that they sort as text by their size.
         return [
-            part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", fold(name))
+            part.zfill(20) if part.isdigit() else part
+            for part in re.split(r"(\d+)", casefolded(name))
         ]
 
     return sorted(names, key=key)

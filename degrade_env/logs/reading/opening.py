@@ -29,11 +29,11 @@ from degrade_env.logs.reading.layouts import (
 )
 from degrade_env.logs.reading.readings import CHECK, NO_TIME, Readings, skipped, tidy
 from degrade_env.logs.reading.sheets import Sheet, from_frame, read_sheet
-from degrade_env.model.units import INCH, Units, factor
+from degrade_env.model.units import INCH, Units, conversion_factor
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import WESTERN, PathLike, looks_garbled
-from degrade_env.support.spelling import fold
+from degrade_env.support.spelling import casefolded
 
 LogLike = pd.DataFrame | PathLike
 
@@ -143,7 +143,7 @@ def _read(
     if clocks is None or hints.time is not None:
         return *read_on(None), []
     # The user gave no unit of time, or one that converts to km.
-    may_be_distance = factor(units.time or "km", "km") is not None
+    may_be_distance = conversion_factor(units.time or "km", "km") is not None
     if not (by_distance and may_be_distance):
         # The columns' names choose the clock if they can. If they cannot, reading fails, and the
         # odometer is taken below.
@@ -191,7 +191,7 @@ def _overruled_units(layout: TableLayout, hints: Hints) -> list[str]:
         f"the header says {text!r}, which is no unit that we know. Its numbers are taken to be in "
         f"{given[role]}, as --{role}-unit says, and are not converted."
         for role, text in _unknown_units(layout).items()
-        if given[role] and fold(str(given[role])) != fold(text)
+        if given[role] and casefolded(str(given[role])) != casefolded(text)
     ]
 
 

@@ -27,10 +27,10 @@ from degrade_env.logs.reading.layouts import LONG, TableLayout
 from degrade_env.logs.reading.measures import Measured, agreed_unit, measured, unit_column
 from degrade_env.logs.reading.names import naturally_sorted
 from degrade_env.logs.reading.remarks import noted_rotations
-from degrade_env.model.units import INCH, Units, factor
+from degrade_env.model.units import INCH, Units, conversion_factor
 from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.checks import LARGEST, InputError
-from degrade_env.support.spelling import fold
+from degrade_env.support.spelling import casefolded
 
 # A warning that starts with this word bears on the parts' latest state, so reports highlight it.
 CHECK = "check "
@@ -96,7 +96,7 @@ def tidy(layout: TableLayout, notation: Notation, given: Units) -> Readings:
     wear_unit = given.wear or next((column.unit for column in series if column.unit), None)
     labels = _labels(layout)
     names = [sheet.header[column] for column in layout.readings]
-    if len({fold(name) for name in names}) < len(names):
+    if len({casefolded(name) for name in names}) < len(names):
         raise InputError(f"two series share a name in {names}. Give each its own")
 
     tables = []
@@ -228,8 +228,8 @@ def _about_losses(
 
 def _to_unit(name: str, column_unit: str | None, unit: str | None, is_asked_for: bool) -> float:
     """What takes the readings of the column of this name to the log's unit."""
-    # `factor` converts between units, and is None if they are of different kinds.
-    if column_unit and unit and not is_asked_for and factor(column_unit, unit) is None:
+    # Units of different kinds have no conversion factor.
+    if column_unit and unit and not is_asked_for and conversion_factor(column_unit, unit) is None:
         raise InputError(
             f"{name} is in {column_unit}, and others in {unit}. Choose columns with --slots"
         )

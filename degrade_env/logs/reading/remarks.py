@@ -13,7 +13,7 @@ import pandas as pd
 from degrade_env.logs.reading.cells import as_labels, is_blank
 from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support.arrays import Flags
-from degrade_env.support.spelling import fold
+from degrade_env.support.spelling import casefolded
 
 # Words for moving parts, in English and a few other languages.
 _MOVE = (
@@ -44,9 +44,9 @@ def noted_rotations(sheet: Sheet, taken: Set[int]) -> tuple[Flags, list[str]]:
     names = []
     for column in sorted(set(range(len(sheet.header))) - taken):
         labels = as_labels(sheet.cells[column])
-        texts = [fold(text) for text in labels.categories]
+        texts = [casefolded(text) for text in labels.categories]
         # A column called "rotated" needs only a tick.
-        if re.search(_MOVE, fold(sheet.header[column])) and len(texts) <= _MOST_TICKS:
+        if re.search(_MOVE, casefolded(sheet.header[column])) and len(texts) <= _MOST_TICKS:
             tells = [not is_blank(text) and text not in _NO for text in texts]
         else:
             tells = [_tells_of_one(text) for text in texts]

@@ -9,7 +9,7 @@ import numpy as np
 from degrade_env.model.system import System
 from degrade_env.support.checks import InputError
 from degrade_env.support.shell import quoted
-from degrade_env.support.spelling import fold, match_name
+from degrade_env.support.spelling import casefolded, match_name
 
 # A slot can be a spare if its rate is within this many of its standard deviations of 0, as in the
 # project's other statistical tolerances.
@@ -23,7 +23,7 @@ def restricted(system: System, groups: Sequence[Sequence[str]] | None, spare: st
     if spare is not None:
         if not isinstance(spare, str) or not spare.strip():
             raise InputError(f"spare must be a name for its slot, not {spare!r}")
-        is_a_slot = fold(spare) in map(fold, system.slot_names)
+        is_a_slot = casefolded(spare) in map(casefolded, system.slot_names)
         system = _at_rest(system, spare) if is_a_slot else _with_slot(system, spare.strip())
     if groups is not None:
         system = system.replace(groups=_as_spelt("groups", groups, system))

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from degrade_env.model.system import System, store
+from degrade_env.model.system import System, set_frozen_fields
 from degrade_env.model.wear.noise import lower_root
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
@@ -53,7 +53,7 @@ class Belief:
         asymmetry = np.abs(covariance - covariance.T).max()
         if asymmetry > slack or np.linalg.eigvalsh(covariance)[0] < -slack:
             raise InputError("covariance must be symmetric and positive semi-definite")
-        store(self, mean=mean, covariance=covariance)
+        set_frozen_fields(self, mean=mean, covariance=covariance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -149,7 +149,7 @@ def is_unsafe(wear: float, variance: float, margin: float, level: float) -> bool
 
 
 @helper
-def load(table: Floats, first: int, slot: int, copy: int, variation: float) -> Estimate:
+def load_estimate(table: Floats, first: int, slot: int, copy: int, variation: float) -> Estimate:
     """One part's estimate from a table [column, slot, copy], where its columns start at `first`."""
     return Estimate(
         wear=table[first + WEAR, slot, copy],
@@ -162,10 +162,10 @@ def load(table: Floats, first: int, slot: int, copy: int, variation: float) -> E
 
 
 @helper
-def store(
+def store_estimate(
     table: Floats, first: int, slot: int, copy: int, variation: float, part: Estimate
 ) -> None:
-    """Put one part's estimate where `load` finds it."""
+    """Put one part's estimate where `load_estimate` finds it."""
     table[first + WEAR, slot, copy] = part.wear
     table[first + FACTOR, slot, copy] = part.factor - 1
     table[first + WEAR_VARIANCE, slot, copy] = part.wear_variance
@@ -183,12 +183,12 @@ def note_survival(
     variance = table[first + WEAR_VARIANCE, slot]
     for copy in range(copies):
         if may_have_failed(wear[copy], variance[copy], level):
-            part = survived(load(table, first, slot, copy, variation), level)
-            store(table, first, slot, copy, variation, part)
+            part = survived(load_estimate(table, first, slot, copy, variation), level)
+            store_estimate(table, first, slot, copy, variation, part)
 
 
 def as_columns(parts: Estimate, variation: float) -> list[Floats]:
-    """`store` for arrays of estimates."""
+    """`store_estimate` for arrays of estimates."""
     return [
         parts.wear,
         parts.wear_variance,
@@ -200,7 +200,7 @@ def as_columns(parts: Estimate, variation: float) -> list[Floats]:
 
 
 def from_columns(columns: Floats, variation: float) -> Estimate:
-    """`load` for arrays of estimates."""
+    """`load_estimate` for arrays of estimates."""
     return Estimate(
         wear=columns[WEAR],
         factor=columns[FACTOR] + 1,

@@ -26,7 +26,7 @@ from degrade_env.policies.base import Batched, BuiltInPolicy, Controller, Policy
 from degrade_env.policies.compiler.rule import Rule
 from degrade_env.support.arrays import Integers
 from degrade_env.support.checks import InputError
-from degrade_env.support.users_code import describe
+from degrade_env.support.users_code import describe_error
 
 _BATCH_HINT = "\npredict gets a batch, one observation a row. For one at a time, pass a function"
 # Each action as a batch of one. Being broadcast, they cannot be written to.
@@ -100,7 +100,7 @@ class Player:
             try:
                 reset()
             except Exception as error:
-                raise InputError(f"the policy's reset() failed. {describe(error)}") from error
+                raise InputError(f"the policy's reset() failed. {describe_error(error)}") from error
         if hasattr(policy, "predict"):
             hint = "" if isinstance(policy, TeamOnSystem) else _BATCH_HINT
             return _blamed(self._from_predict(policy.predict), hint)
@@ -232,6 +232,8 @@ def _blamed(control: Controller, hint: str = "") -> Controller:
         except Exception as error:
             is_array = isinstance(seen[0], np.ndarray)
             given = f"{seen[0].size} observed numbers" if is_array else "its observation"
-            raise InputError(f"the policy failed on {given}. {describe(error)}{hint}") from error
+            raise InputError(
+                f"the policy failed on {given}. {describe_error(error)}{hint}"
+            ) from error
 
     return guarded

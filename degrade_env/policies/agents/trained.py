@@ -12,7 +12,7 @@ import gymnasium
 import numpy as np
 
 from degrade_env.model.dynamics import Action
-from degrade_env.model.system import store
+from degrade_env.model.system import set_frozen_fields
 from degrade_env.support.arrays import Observations
 from degrade_env.support.checks import InputError
 
@@ -66,9 +66,9 @@ class Trained:
         others += ["a second VecNormalize"] * len(normalizers[1:])
         others += ["a second VecFrameStack"] * len(stacks[1:])
         names = tuple(n for n in [*others, *_wrappers_in(envs)] if not _HARMLESS.fullmatch(n))
-        store(self, wrappers=names, frames=max(self.frames, *stacks, 1))
+        set_frozen_fields(self, wrappers=names, frames=max(self.frames, *stacks, 1))
         if self.normalizer is None and normalizers:
-            store(self, normalizer=normalizers[0])
+            set_frozen_fields(self, normalizer=normalizers[0])
 
     def predict(
         self,

@@ -30,7 +30,7 @@ from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import InputError
 from degrade_env.support.native.compiling import Call
 from degrade_env.support.native.structs import zeros
-from degrade_env.support.users_code import describe
+from degrade_env.support.users_code import describe_error
 
 # These round numbers were chosen by judgement. They trade time in Python against the chance that a
 # difference goes unseen.
@@ -209,7 +209,7 @@ class Decider:
         try:
             answer, place = _traced(function, lambda: self._in_python(copy))
         except Exception as error:
-            return InputError(f"{opening} {describe(error)}")
+            return InputError(f"{opening} {describe_error(error)}")
         try:
             action = checked_action(answer)
         except InputError:

@@ -30,7 +30,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE
-from degrade_env.model.system import System, store
+from degrade_env.model.system import System, set_frozen_fields
 from degrade_env.model.wear.risk import upper_tail
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Slots
@@ -292,7 +292,7 @@ class BreakdownRiskPolicy(CompiledPolicy):
     read_anyway: float = 0.0
 
     def __post_init__(self) -> None:
-        store(
+        set_frozen_fields(
             self,
             risk=checks.number("risk (p)", self.risk, maximum=1),
             look_ahead=checks.number("look_ahead (H)", self.look_ahead, minimum=1),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING
 from degrade_env.model.methods import COMPONENT_PRICES
-from degrade_env.model.system import System, store
+from degrade_env.model.system import System, set_frozen_fields
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.policy import CompiledPolicy
 from degrade_env.policies.compiler.rule import Rule, rule
@@ -40,7 +40,7 @@ class ComponentReplacement(CompiledPolicy):
     replace_at: float
 
     def __post_init__(self) -> None:
-        store(self, replace_at=checks.number("replace_at (M)", self.replace_at))
+        set_frozen_fields(self, replace_at=checks.number("replace_at (M)", self.replace_at))
 
     @property
     def renews_parts(self) -> bool:

@@ -23,7 +23,7 @@ from typing import Any
 
 from degrade_env.model.acting.renewal import KEEP, READ, join_sets
 from degrade_env.model.dynamics import NOTHING, REALLOCATE
-from degrade_env.model.system import System, store
+from degrade_env.model.system import System, set_frozen_fields
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import LARGEST_GAP, Frame
 from degrade_env.policies.compiler.policy import CompiledPolicy
@@ -145,7 +145,7 @@ class OpportunisticPolicy(CompiledPolicy):
     read_above: float = 0.0
 
     def __post_init__(self) -> None:
-        store(
+        set_frozen_fields(
             self,
             reallocate_above=checks.number("reallocate_above (L)", self.reallocate_above),
             replace_at=checks.number("replace_at (M)", self.replace_at),

@@ -17,7 +17,14 @@ from degrade_env.model.acting.renewal import KEEP
 from degrade_env.model.dynamics import reallocate
 from degrade_env.model.system import System
 from degrade_env.model.wear.exposure import coming_increment
-from degrade_env.model.wear.tracker import WEAR, WEAR_VARIANCE, is_unsafe, load, new_part, predict
+from degrade_env.model.wear.tracker import (
+    WEAR,
+    WEAR_VARIANCE,
+    is_unsafe,
+    load_estimate,
+    new_part,
+    predict,
+)
 from degrade_env.policies.compiler.frames import LARGEST_GAP, Frame, Slots
 from degrade_env.policies.rules.gaps import find_gaps, largest_gap
 from degrade_env.policies.tracking import FIRST_ESTIMATE, Tracking
@@ -54,7 +61,9 @@ def wear_ahead(
         # The tracking has worked out this commonest case already.
         ahead = tracking.ahead
         return ahead[WEAR, slot, slots.copy], ahead[WEAR_VARIANCE, slot, slots.copy]
-    known = load(tracking.carried.columns, FIRST_ESTIMATE, part, slots.copy, slots.parts.variation)
+    known = load_estimate(
+        tracking.carried.columns, FIRST_ESTIMATE, part, slots.copy, slots.parts.variation
+    )
     mean, variance = coming_increment(slots.parts, known.age, drift, variance)
     # A part's increment is its factor times `mean`, so `mean` is also its leverage: its slope in
     # the factor. The part's age grows by the drift.

@@ -25,7 +25,7 @@ from typing import Any
 from degrade_env.model.acting.decision import price_list
 from degrade_env.model.acting.renewal import AS_NEW
 from degrade_env.model.dynamics import NOTHING, REALLOCATE
-from degrade_env.model.system import System, store
+from degrade_env.model.system import System, set_frozen_fields
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Slots
 from degrade_env.policies.compiler.policy import CompiledPolicy
@@ -267,7 +267,7 @@ class RenewingPolicy(CompiledPolicy):
 
     def __post_init__(self) -> None:
         margin = self.safety_margin if self.read_margin is None else self.read_margin
-        store(
+        set_frozen_fields(
             self,
             reallocate_above=checks.number("reallocate_above (L)", self.reallocate_above),
             safety_margin=checks.number("safety_margin (k)", self.safety_margin),

@@ -14,7 +14,7 @@ just the wear of each slot, and not the rest of the observation.
 from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE, reallocate
-from degrade_env.model.system import System, store
+from degrade_env.model.system import System, set_frozen_fields
 from degrade_env.model.wear.tracker import is_unsafe
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import Slots
@@ -87,7 +87,7 @@ class SlotAwarePolicy(CompiledPolicy):
     safety_margin: float
 
     def __post_init__(self) -> None:
-        store(
+        set_frozen_fields(
             self,
             reallocate_above=checks.number("reallocate_above (L)", self.reallocate_above),
             safety_margin=checks.number("safety_margin (k)", self.safety_margin),

@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 
 from degrade_env.model.dynamics import NOTHING, REALLOCATE, REPLACE
-from degrade_env.model.system import System, store
+from degrade_env.model.system import System, set_frozen_fields
 from degrade_env.policies.compiler.code import Code
 from degrade_env.policies.compiler.frames import LARGEST_GAP, WORST_WEAR, Frame
 from degrade_env.policies.compiler.policy import CompiledPolicy
@@ -73,7 +73,7 @@ class ThresholdPolicy(CompiledPolicy):
 
     def __post_init__(self) -> None:
         checks.one_of("imbalance", self.imbalance, IMBALANCES)
-        store(
+        set_frozen_fields(
             self,
             reallocate_above=checks.number("reallocate_above (L)", self.reallocate_above),
             replace_at=checks.number("replace_at (M)", self.replace_at),

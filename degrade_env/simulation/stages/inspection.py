@@ -3,10 +3,11 @@
 Under paid inspection only some slots are read, and the filter's estimates are what is observed.
 Elsewhere it may run unseen, so that a planner can draw from its posterior.
 
-The estimates are kept among the columns of `block.parts`, from `filter_column` on, where `load` and
-`store` reach them. `predict` takes an average part's mean increment and its variance, that
-increment's slope in the factor (the mean again), and the age gained (the drift). `note_survival`
-truncates an estimate at the failure level. `exposure` is None unless parts age or differ.
+The estimates are kept among the columns of `block.parts`, from `filter_column` on, where
+`load_estimate` and `store_estimate` reach them. `predict` takes an average part's mean increment
+and its variance, that increment's slope in the factor (the mean again), and the age gained (the
+drift). `note_survival` truncates an estimate at the failure level. `exposure` is None unless parts
+age or differ.
 """
 
 import math
@@ -16,11 +17,11 @@ from degrade_env.model.dynamics import REPLACE
 from degrade_env.model.wear.tracker import (
     WEAR,
     WEAR_VARIANCE,
-    load,
+    load_estimate,
     note_survival,
     observe,
     predict,
-    store,
+    store_estimate,
 )
 from degrade_env.simulation.block import Block
 from degrade_env.simulation.stages.ageing import Exposure
@@ -102,9 +103,11 @@ def inspect(inspecting: Inspecting) -> None:
             mean, variance = _average_increment(
                 inspecting.exposure, drift, slot_variance, slot, copy
             )
-            part = predict(load(table, first, slot, copy, variation), mean, variance, mean, drift)
+            part = predict(
+                load_estimate(table, first, slot, copy, variation), mean, variance, mean, drift
+            )
             read = observe(part, readings[copy], error)
-            store(table, first, slot, copy, variation, read if asked[copy] else part)
+            store_estimate(table, first, slot, copy, variation, read if asked[copy] else part)
         note_survival(table, first, slot, block.copies, variation, block.failure_level)
         variances = table[first + WEAR_VARIANCE, slot]
         for copy in range(block.copies):
@@ -127,9 +130,11 @@ def follow(following: Following) -> None:
             mean, variance = _average_increment(
                 following.exposure, drift, slot_variance, slot, copy
             )
-            part = predict(load(table, first, slot, copy, variation), mean, variance, mean, drift)
+            part = predict(
+                load_estimate(table, first, slot, copy, variation), mean, variance, mean, drift
+            )
             part = observe(part, block.readings[slot, copy], block.reading_error[slot])
-            store(table, first, slot, copy, variation, part)
+            store_estimate(table, first, slot, copy, variation, part)
         note_survival(table, first, slot, block.copies, variation, block.failure_level)
 
 

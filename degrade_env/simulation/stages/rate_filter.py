@@ -43,11 +43,11 @@ from degrade_env.model.wear.tracker import (
     WEAR,
     WEAR_VARIANCE,
     gains,
-    load,
+    load_estimate,
     note_survival,
     observe,
     predict,
-    store,
+    store_estimate,
 )
 from degrade_env.simulation.block import Block
 from degrade_env.support.arrays import Floats
@@ -287,10 +287,10 @@ def _predict_part(rates: RateFilter, slot: int) -> None:
         bend_after = younger_after + older_after - 2 * after
         bend = bend_after - bend_before
         variance += bend * bend * _BEND_SHARE if is_curved else 0.0
-        part = load(table, first, slot, copy, parts.variation)
+        part = load_estimate(table, first, slot, copy, parts.variation)
         # The second `mean` is the increment's slope in the factor, and the drift is the age gained.
         predicted = predict(part, mean, variance, mean, drift[copy])
-        store(table, first, slot, copy, parts.variation, predicted)
+        store_estimate(table, first, slot, copy, parts.variation, predicted)
 
         # The slopes are the factor times Λ's central differences.
         scale = part.factor / (2 * work[_SIDE, copy])
@@ -400,11 +400,11 @@ def _update_part(rates: RateFilter, slot: int, members: int) -> None:
     copies = block.copies
     error = block.reading_error[slot]
     for copy in range(copies):
-        part = load(table, first, slot, copy, variation)
+        part = load_estimate(table, first, slot, copy, variation)
         work[_OLD_FACTOR, copy] = part.factor
         work[_GAIN, copy], work[_FACTOR_GAIN, copy] = gains(part, error)
         updated = observe(part, block.readings[slot, copy], error)
-        store(table, first, slot, copy, variation, updated)
+        store_estimate(table, first, slot, copy, variation, updated)
     _move_to_new_drifts(rates, slot, members)
     note_survival(table, first, slot, copies, variation, block.failure_level)
 

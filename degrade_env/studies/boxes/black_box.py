@@ -20,7 +20,7 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 from degrade_env.support.fingerprint import fingerprint
-from degrade_env.support.users_code import describe
+from degrade_env.support.users_code import describe_error
 from optimizers.driver import Objective, minimize
 from optimizers.protocol import Batch
 from optimizers.registry import Factory
@@ -264,7 +264,7 @@ class Problem:
             try:
                 costs.append(self._rough_cost(point, seed))
             except Exception as error:
-                cause = f"the problem failed at {point.tolist()}. {describe(error)}"
+                cause = f"the problem failed at {point.tolist()}. {describe_error(error)}"
                 if self.on_failure == "stop":
                     raise InputError(
                         f'{cause}\nTo carry on past such points, give on_failure="continue" '

@@ -17,7 +17,15 @@ from linear_operator.utils.warnings import NumericalWarning
 
 from optimizers.methods.botorch.batch import candidates_for, greedy_batch
 from optimizers.methods.design import design_size, initial_design, is_designed
-from optimizers.protocol import Batch, Floats, Request, pooled, require_budget, require_room, whole
+from optimizers.protocol import (
+    Batch,
+    Floats,
+    Request,
+    pooled,
+    require_budget,
+    require_room,
+    whole_number_setting,
+)
 from optimizers.space import Space
 
 # A round number by judgement: a fit's time grows with the cube of the points.
@@ -70,10 +78,12 @@ class BoTorch:
         self._space = space
         self._rng = rng
         self._initial_points = design_size(space, initial_points)
-        self._batch_size = whole("batch_size", batch_size)
-        self._candidates = whole("candidates", candidates, batch_size, maximum=100_000)
-        self._samples = whole("samples", samples)
-        self._replications = whole("replications", replications, minimum=2)
+        self._batch_size = whole_number_setting("batch_size", batch_size)
+        self._candidates = whole_number_setting(
+            "candidates", candidates, batch_size, maximum=100_000
+        )
+        self._samples = whole_number_setting("samples", samples)
+        self._replications = whole_number_setting("replications", replications, minimum=2)
         require_budget(budget, self._initial_points, replications)
         require_room(budget // replications, MAX_POINTS, replications)
         self._seen: list[Batch] = []

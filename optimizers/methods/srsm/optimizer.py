@@ -20,7 +20,7 @@ from optimizers.protocol import (
     pooled,
     require_budget,
     require_room,
-    whole,
+    whole_number_setting,
 )
 from optimizers.space import Space
 
@@ -80,12 +80,14 @@ class SRSM:
         self._rng = rng
         self._surface = _SURFACES[surface]()
         self._initial_points = design_size(space, initial_points)
-        self._candidates = whole("candidates", candidates, maximum=100_000)
+        self._candidates = whole_number_setting("candidates", candidates, maximum=100_000)
         # Rounding first, or 0.07 × 100 would have a ceiling of 8.
         self._batch_size = max(1, math.ceil(round(fraction * candidates, 9)))
         self._weights = itertools.cycle(weights)
-        self._replications = whole("replications", replications)
-        self._max_points = budget if max_points is None else whole("max_points", max_points)
+        self._replications = whole_number_setting("replications", replications)
+        self._max_points = (
+            budget if max_points is None else whole_number_setting("max_points", max_points)
+        )
         require_budget(budget, self._initial_points, replications)
         require_room(min(budget // replications, self._max_points), MAX_POINTS, replications)
         self._seen: list[Batch] = []

@@ -29,7 +29,7 @@ from optimizers.methods.zoom import descent, smoothness
 from optimizers.methods.zoom.diagnosis import Diagnosis
 from optimizers.methods.zoom.explorer import THREAD_POOLS, Explorer
 from optimizers.methods.zoom.restarts import Restarts
-from optimizers.protocol import Batch, Floats, Request, require_budget, whole
+from optimizers.protocol import Batch, Floats, Request, require_budget, whole_number_setting
 from optimizers.space import Space
 
 # Two replications are the fewest that show a point's noise.
@@ -98,11 +98,11 @@ class Zoom:
         self._rng = rng
         self._budget = budget
         self._budget_left = budget
-        self._rounds = whole("rounds", rounds, maximum=50)
+        self._rounds = whole_number_setting("rounds", rounds, maximum=50)
         self._rounds_left = self._rounds
         if batch_size is None:
             batch_size = _default_batch_size(space.dimension, budget)
-        self._batch_size = whole("batch_size", batch_size, maximum=_LARGEST_BATCH)
+        self._batch_size = whole_number_setting("batch_size", batch_size, maximum=_LARGEST_BATCH)
         require_budget(budget, _FEWEST_SURVEY_POINTS, _FEWEST_REPLICATIONS)
         self._explorer = Explorer(space, rng)
         self._local_phase: descent.Descent | Restarts | None = None
