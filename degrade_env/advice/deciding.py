@@ -1,5 +1,8 @@
 """Applying a policy to the parts that were read, and writing up what follows as an `Advice`.
 
+`policies.baseline` is the best policy that never reallocates. `policies.best` is the user's if one
+was given, and otherwise the cheaper of the baseline and the best policy that may reallocate.
+
 A plan is a `Decision`, whose `renewed` flags the slots that get a new part. `conditions.paces` has
 the slots whose parts have changed their pace. A system that `renews_parts` can renew them singly.
 """
@@ -28,8 +31,10 @@ from degrade_env.policies.base import Controller
 
 def decide(system: System, conditions: PartConditions, policies: PolicyPair, seed: int) -> Advice:
     """The best policy's plan for these parts, unless another is clearly cheaper or it is unsafe."""
+    # A short log says little of each slot's variance, so a fitted system's are partly pooled.
     system = with_shrunk_variances(system)
-    # The policies were made without the price of the readings that every policy must take.
+    # The policies were made without the standing cost, which no policy can change. It is the price
+    # of reading every slot at each inspection, per unit of time.
     nominal = policies.nominal.replace(costs=system.costs)
     best = policies.best
     parts = conditions.estimate
@@ -44,16 +49,17 @@ def decide(system: System, conditions: PartConditions, policies: PolicyPair, see
         # So other picks are tried by rollout.
         plan = rollouts.cheapest(plan, alternatives(system, parts))
     risk_of = risk_by_plan(system, conditions)
+    # This is None unless the plan's risk, beyond that of new parts, costs more than replacing them.
     safer = safer_plan(system, conditions, plan, risk_of)
     if safer is not None:
         plan = safer
 
+    # These forecast the times until the next reallocation, and until the next renewal or failure.
     next_reallocation, replacement = forecast_visits(rollouts, plan)
-    # The standing cost is that price of the readings, per unit of time.
     cost = best.cost + standing_cost(system)
     saving, saving_half_width = _saving(policies)
     # `fit_margins` widens each interval for the error of a fitted system's parameters.
-    margins = policies.fit_margins
+    fit_errors = policies.fit_margins
     moves, renew, placement = _by_slot_name(system, parts, plan)
     return Advice(
         action=action_of(plan),
@@ -67,8 +73,8 @@ def decide(system: System, conditions: PartConditions, policies: PolicyPair, see
         policy=best.policy,
         cost=cost,
         saving=saving,
-        saving_interval=interval_around(saving, saving_half_width, margins.saving),
-        cost_interval=interval_around(cost, best.half_width, margins.cost),
+        saving_interval=interval_around(saving, saving_half_width, fit_errors.saving),
+        cost_interval=interval_around(cost, best.half_width, fit_errors.cost),
         next_reallocation=next_reallocation,
         replacement=replacement,
         estimated_wear=tuple(parts.wear.tolist()),
@@ -97,13 +103,18 @@ def _ask_policy(
     observation = layout_of(nominal).joined(readings, ages=parts.age)
     # A controller takes a batch of observations, which here is a batch of one.
     action = controller(observation[None])[0]
+    # Whatever the policy says, failed parts are renewed, and a futile reallocation is dropped.
     return made_sensible(system, parts, Decision.of_action(system, action))
 
 
 def _by_slot_name(
     system: System, parts: Estimate, plan: Decision
 ) -> tuple[tuple[tuple[str, str], ...], tuple[str, ...], dict[str, str | None]]:
-    """A plan as the `moves`, the `renew` and the `placement` of an `Advice`."""
+    """A plan as the `moves`, the `renew` and the `placement` of an `Advice`.
+
+    They are the pairs of slots (from, to), the slots whose parts are scrapped, and for each slot
+    the one that its part comes from, or None for a new part.
+    """
     names = system.slot_names
     moves = []
     placement: dict[str, str | None] = {}
@@ -117,7 +128,7 @@ def _by_slot_name(
 
 
 def _saving(policies: PolicyPair) -> tuple[float, float]:
-    """How much less the best policy costs than the baseline, and the half-width of that figure."""
+    """How much less the best policy costs than the baseline, and the 95% half-width of that."""
     best = policies.best
     baseline = policies.baseline
     if best is baseline:
@@ -168,6 +179,7 @@ def _about_waste(system: System, parts: Estimate, plan: Decision) -> list[str]:
     wasted = names[plan.renewed & (parts.wear < system.failure_level / 2)]
     if len(wasted):
         return [f"this scraps the parts in {', '.join(wasted)}, which are not half worn. {remedy}"]
+    # A slot in which nothing wears holds a spare.
     spares = names[system.drift == 0]
     if len(spares):
         return [

@@ -15,8 +15,8 @@ class GeneratorState(NamedTuple):
 
     Attributes:
         bits: NumPy's `bit_generator.state`.
-        steps: how many steps of the episode it has served. That decides how many normals the next
-            episode skips (`episode_noise.py`).
+        steps: how many steps of the episode it has served. Under -v0 an episode uses up normals
+            in batches of a fixed number of steps, so this tells how many the next one must skip.
     """
 
     bits: Mapping[str, Any]
@@ -24,7 +24,7 @@ class GeneratorState(NamedTuple):
 
 
 class VectorClock(NamedTuple):
-    """By copy, the steps of its episode so far, and whether that has ended."""
+    """By copy of a vector environment, its episode's steps so far, and whether it has ended."""
 
     steps: Integers
     ended: Flags
@@ -34,14 +34,15 @@ class EnvironmentState(NamedTuple):
     """All that decides what an environment does next. Its fields are not for users.
 
     Attributes:
-        systems: those that the environment plays.
-        copies: how many it has.
+        systems: the environment's one system, or the list from which each episode plays one.
+        copies: how many independent episodes it steps at once.
         system_indices: by copy, which system it is playing. None if there is no list.
         snapshots: for each system in play, a copy of its engine's arrays, such as the parts' wear.
-        generators: the environment's, and then any that its copies have.
-        clock: None for the single environment.
-        readings_before, drift_before: as [slot, copy] before the last step, from which a rendered
-            frame tells what that step moved. None without a render mode.
+        generators: the environment's, and then one for each copy if they were seeded singly.
+        clock: None unless it is a vector environment.
+        readings_before, drift_before: the readings and the drifts before the last step, as
+            [slot, copy]. Only rendering needs them, to show which parts that step moved, so they
+            are None without a render mode.
     """
 
     systems: tuple[System, ...]
@@ -58,7 +59,7 @@ class EnvironmentState(NamedTuple):
 
 
 def restored(rng: np.random.Generator | None, saved: GeneratorState) -> np.random.Generator:
-    """`rng` put where the saved one stood, or a new generator if it is of another kind."""
+    """A generator in the saved state: `rng` itself, or a new one if `rng` is not of that kind."""
     kind = saved.bits["bit_generator"]
     if rng is None or type(rng.bit_generator).__name__ != kind:
         rng = np.random.Generator(getattr(np.random, kind)())
@@ -69,7 +70,8 @@ def restored(rng: np.random.Generator | None, saved: GeneratorState) -> np.rando
 class FutureSeeds:
     """Where resampled states get their generators: each is new, and all follow from the seed.
 
-    To resample a state is to draw what it hides, and its coming noise, anew (see `set_state`).
+    To resample a state is to draw its hidden wear, factors and rates from their posterior, and to
+    give it new noise to come. A planner does so, in order not to learn the true future.
     """
 
     def __init__(self, seeds: np.random.SeedSequence | None = None) -> None:
@@ -80,7 +82,10 @@ class FutureSeeds:
         return self
 
     def next_generator(self, present: np.random.Generator) -> np.random.Generator:
-        """Going on with the `present` one would replay the very future that a state holds."""
+        """A new generator, since the environment's `present` one would replay the true future.
+
+        If no seeds were given, they are spawned from the seed of the `present` one.
+        """
         if self._seeds is None:
             self._seeds = present.bit_generator.seed_seq
         return np.random.default_rng(self._seeds.spawn(1)[0])

@@ -1,4 +1,9 @@
-"""Policies side by side, in words and as JSON."""
+"""Policies side by side, in words and as JSON, for a command that evaluates several at once.
+
+Costs, and failure rates of breakdowns, are per unit of time. A difference is a policy's cost less
+the first's. Its interval is a paired t interval, with Bonferroni's correction for all the pairs.
+`comparison.best` names the policies that no other is surely cheaper than, from the cheapest.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -17,7 +22,10 @@ from degrade_env.reports.blocks import (
 
 
 def fields(comparison: "de.PolicyComparison") -> dict[str, Any]:
-    """The first policy's own keys are at the top, as if it had been evaluated alone."""
+    """The JSON object. Its top level has the first policy's keys, as if that were evaluated alone.
+
+    `pairs` has the difference of every two policies, and not only those from the first.
+    """
     first = next(iter(comparison.evaluations.values()))
     return evaluations.fields(first) | {
         "table": comparison.table.reset_index(),
@@ -26,10 +34,12 @@ def fields(comparison: "de.PolicyComparison") -> dict[str, Any]:
 
 
 def details(system_name: str, comparison: "de.PolicyComparison") -> Iterator[Block]:
+    """The report in words, as lines of text and a table."""
     yield _verdict(comparison)
     yield from cautions(comparison.warnings)
     yield ""
     header = "policy", "cost", "95% interval", "less the first's", "interval", "failure rate"
+    # The 3s below are significant digits.
     rows = []
     for index, (name, row) in enumerate(comparison.table.to_dict("index").items()):
         if index == 0:
@@ -45,6 +55,7 @@ def details(system_name: str, comparison: "de.PolicyComparison") -> Iterator[Blo
 
 def _verdict(comparison: "de.PolicyComparison") -> str:
     best = [f"[{name}]" for name in comparison.best]
+    # A warning about any one policy's estimate puts the whole ranking in doubt.
     if any(result.warnings for result in comparison.evaluations.values()):
         return f"These runs cannot be trusted to name the cheapest. They favour {listed(best)}."
     if len(best) == 1:

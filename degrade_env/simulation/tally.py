@@ -13,16 +13,17 @@ from degrade_env.support.arrays import Floats
     REPLACEMENTS,  # The planned ones or, where parts are renewed singly, every visit.
     FAILURES,  # Breakdowns.
     RENEWED_PARTS,  # Counted only where parts are renewed singly.
-    FAILED_PARTS,
+    FAILED_PARTS,  # Those in a failed state after each step, with or without a breakdown.
     READINGS,  # Of one slot each. Counted only where they have a price.
     RISK,  # The sum of the steps' chances of a breakdown.
     PART_RISK,  # The sum of the parts' chances of failing.
     SQUARED_RISK,  # The sum of the squares of the chances in RISK.
-    CUT_OFF,  # 1 for a run that gave up on its last cycle.
+    CUT_OFF,  # 1 for a run that was stopped while waiting for its last cycle to end.
     NOISE,  # The first of several sums of the slots' noise, which have the mean 0.
 ) = range(12)
-# More slots than this share the sums of noise. Each sum is a control variate, and so needs runs to
-# estimate its weight from. The number was chosen by judgement.
+# A slot's noise in a step is its spread times the standard normal behind its increment. Slot i adds
+# it to the sum i mod NOISE_SUMS. Each sum is a control variate whose weight must be estimated from
+# the runs, so there are few of them. The number was chosen by judgement.
 NOISE_SUMS = 8
 # The kinds of cost.
 COST_KEYS = "reallocation_cost", "preventive_cost", "corrective_cost", "inspection_cost"
@@ -41,8 +42,12 @@ def cost_keys(system: System) -> tuple[str, ...]:
 def prices(system: System, singly: bool = False, by_failed_part: bool = False) -> Floats:
     """What one of each event (row) adds to the cost of each kind (column).
 
+    With `singly`, the policy renews single parts: a visit costs c_s, and each part (c_p − c_s) / N,
+    where N is the number of slots. Otherwise a visit costs c_p, which includes all the parts.
+
     With `by_failed_part`, each failed part bears 1/N of a breakdown's price, as in the paper's
-    component-level baseline. Its renewal and its visit then count as corrective too.
+    baseline policy that renews each part by itself. The renewal of a failed part and its visit then
+    count as corrective too.
     """
     listed = price_list(system, singly)
     costs = system.costs

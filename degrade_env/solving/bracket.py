@@ -1,6 +1,6 @@
 """The approximate method: a bracket on the optimum, from a fitted policy and a lower bound.
 
-1. The tuned heuristics are priced by simulation.
+1. The tuned heuristics are *priced*: their long-run cost per unit of time is simulated.
 2. A value network is fitted to whole cycles, or by part, or both, as the system needs.
 3. The cheapest of all these policies, on common random numbers, is priced again on fresh ones.
 4. The lower bound is the first that applies: the exact optimum of a better informed policy, an
@@ -9,6 +9,9 @@
 The network *by cycle* sees only the wear, and replaces all the parts together. The one *by part*
 follows each part's estimate, and can renew parts singly. A method `takes` a system if it can run on
 it, and `is_right_for` it if it also ignores nothing, such as reading error.
+
+The *exact* method is value iteration on a grid of wear levels, and its policy is a table of values.
+`effort` multiplies the work of fitting, bounding and pricing. With less, the bracket is wider.
 """
 
 import contextlib
@@ -110,7 +113,8 @@ def bracket(
 ) -> Solution:
     """The best of the named heuristics and the fitted policies, with a bound on the optimum.
 
-    With `only_for_bound`, a policy is fitted only if the bound rests on it.
+    `only_for_bound` is for a caller that has its own policies, and wants only a bound to judge
+    them by. A network is then fitted only if the relaxation needs it for its penalty.
     """
     choosing_seed, by_cycle_seed, pricing_seed, bounding_seed, by_part_seed = seed.spawn(5)
     steps = _pricing_steps(system, effort)
@@ -123,7 +127,7 @@ def bracket(
         return _simulate(system, policy, trial_steps, choosing_seed, threads, silent).cost
 
     costs = {name: trial_cost(policy) for name, policy in heuristics.items()}
-    # The optimum cannot cost more than the best heuristic.
+    # The optimum cannot cost more than the best heuristic, which gives the fits a scale of costs.
     ceiling = min(costs.values())
     can_improve = ceiling > 0
     rounds = math.ceil(effort * _ROUNDS) if can_improve else 0
@@ -160,6 +164,7 @@ def bracket(
     warnings = priced.warnings
     if best_name in heuristics:
         warnings = (f"The fitted policy was no better, so this is {best_name}.", *warnings)
+    # With an empty grid, this only wraps `best` in the type that every solution has.
     policy = OptimalPolicy(system, nodes=np.empty(0), values=np.empty(0), approximation=best)
     solution = _bracketed(system, policy, best_name, priced, explained)
     return dataclasses.replace(solution, iterations=rounds, warnings=warnings)
@@ -181,7 +186,10 @@ def _needs_network_by_part(system: System) -> bool:
 def at_true_cost(
     exact: Solution, effort: float, seed: np.random.SeedSequence, threads: int, progress: Progress
 ) -> Solution:
-    """The true cost of a table that was solved as if rates were known and readings exact."""
+    """The exact method's solution, with its policy's true cost and a bracket on the optimum.
+
+    It is for a user who asks for that method although it ignores hidden rates or reading error.
+    """
     system = exact.policy.system
     pricing_seed, bounding_seed = seed.spawn(2)
     steps = _pricing_steps(system, effort)
@@ -232,7 +240,7 @@ def _grid_bound(system: System) -> _ExplainedBound | None:
     """The optimum of a policy that knows more of the wear, where a grid can hold it."""
     # A grid cannot be told rates that differ from run to run.
     has_grid = exact_method(system).takes(system) and not system.rate_uncertainty
-    # Exact readings of whole cycles are left to the information relaxation.
+    # If readings are exact and the parts are replaced together, the information relaxation serves.
     wants_grid = system.reading_error or system.renews_parts
     if not (has_grid and wants_grid):
         return None
@@ -292,6 +300,7 @@ def _simulate(
     """A policy's cost from about this many steps."""
     if system.rate_uncertainty:
         # A policy learns the rates as it goes, so its cost depends on the length of a run.
+        # `fixed_horizon` is the paper's, lengthened for a system with a long life.
         horizon = fixed_horizon(system)
         least_runs = _LEAST_RUNS
     elif policy.renews_parts:
@@ -306,6 +315,7 @@ def _simulate(
         policy,
         replications=max(least_runs, round(steps / horizon)),
         horizon=horizon,
+        # Each replication is a single run, with its own draw of any hidden rates.
         rate_draws=1,
         seed=int(seed.generate_state(1)[0]),
         common_random_numbers=True,

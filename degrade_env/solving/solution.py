@@ -1,4 +1,11 @@
-"""What `solve` returns: a policy, its cost, and bounds on the optimum."""
+"""What `solve` returns: a policy, its cost, and bounds on the optimum.
+
+The *exact* method is relative value iteration on ever finer grids of wear, with an axis for each
+slot. At each iteration, the least and the greatest change of a value bound the optimal cost.
+
+The *approximate* method fits value networks, and simulates the cheapest of their policies and the
+tuned heuristics. It finds a lower bound separately, for example by an information relaxation.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,8 +25,8 @@ class Solution:
             iteration on the finest grid, widened by how much the cost changed from the grid before.
             For the approximate one they are three standard errors under `bound` and over `cost`.
         policy: it can be called, saved and evaluated.
-        iterations: of value iteration, on that grid or on the network.
-        nodes: that grid's size on each axis; 0 for the approximate method.
+        iterations: of value iteration on the finest grid, or the rounds of fitting a network.
+        nodes: the finest grid's size on each axis; 0 for the approximate method.
         assumptions: a sentence for each thing in the system that the result leaves out.
         method: "exact" or "approximate".
         policy_name: what kind of policy it is, which may be a tuned heuristic.
@@ -27,7 +34,7 @@ class Solution:
         bound: the estimate of a lower bound on the optimum, if there is one apart from `bounds`.
         bound_interval: the 95% interval of `bound`.
         warnings: why the result is not what was asked for, or cannot be trusted.
-        covers: the policies that the optimum and its bounds are over.
+        covers: in words, the class of policies among which the optimum is the cheapest.
     """
 
     cost: float
@@ -46,7 +53,7 @@ class Solution:
 
     @property
     def width(self) -> float:
-        """The most by which the policy's cost can exceed the optimum, as a share of it."""
+        """The most by which the policy's cost can exceed the optimum, as a share of the optimum."""
         low, high = self.bounds
         if low > 0:
             return high / low - 1
@@ -54,7 +61,7 @@ class Solution:
 
 
 def policies_covered(system: System) -> str:
-    """In words, the policies that a system's optimum and its bounds are over."""
+    """In words, the class of policies among which a system's optimum is the cheapest."""
     if not system.renews_parts:
         renewing = "replaces all the parts together"
     elif system.sets:

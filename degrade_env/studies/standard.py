@@ -1,7 +1,11 @@
 """The ready-made suites on which to compare optimizers.
 
 "standard" has maintenance problems of unlike kinds, and BoTorch's test functions with noise added.
-"simopt" has problems from the SimOpt library.
+"simopt" has problems from the SimOpt library, under its own names for them. A *quick* study has
+fewer problems and repeats.
+
+Of the optimizers, "zoom" is this project's own. The two "srsm" are the paper's stochastic response
+surface method, with kriging or a radial basis function. "astro-df" is SimOpt's trust-region method.
 """
 
 import dataclasses
@@ -67,7 +71,8 @@ _FUNCTIONS = {
 _NOISE_SHARE = 0.05
 # The points from which that median is taken.
 _SCALE_POINTS = 10_001
-# With common random numbers, these tell two policies apart far more finely than a search can.
+# The replications that score a policy of "battery by slot". With common random numbers, they tell
+# two policies apart far more finely than a search can.
 _SCORING_REPLICATIONS = 2_000
 
 
@@ -104,10 +109,13 @@ def _simopt_problems(quick: bool) -> dict[str, AnyProblem]:
 def standard_problems(quick: bool) -> dict[str, AnyProblem]:
     tire = load_system("tire")
     battery = load_system("battery")
+    # The battery has five slots. The six thresholds of `by_slot` each range from 0 to D.
     bounds = dict.fromkeys(by_slot.parameters, (0.0, battery.failure_level))
     # The prices and the interval below are round numbers, and part of the suite's definition. An
     # interval of 1/16 gives the tire 16 times as many inspections in its life.
     long_lived = _with_failure_cost(tire, 1e3).replace(interval=1 / 16)
+    # By default a `Maintenance` tunes the thresholds (L, M), and shows the optimizer the costs that
+    # occur within a fixed horizon, as the paper does.
     problems: dict[str, AnyProblem] = {
         "tire": Maintenance(tire),
         "dear failures": Maintenance(_with_failure_cost(tire, 1e6), estimator="conditional"),
@@ -127,7 +135,7 @@ def standard_problems(quick: bool) -> dict[str, AnyProblem]:
 
 
 def standard_optimizers(quick: bool) -> list[str]:
-    """The built-in optimizers that are installed. A quick study leaves out the slowest."""
+    """Our optimizers and the installed peers. A quick study leaves out the slowest."""
     names = ["zoom", "srsm-kriging", "srsm-rbf", *_PEERS, "random"]
     if importlib.util.find_spec("optuna") is None:
         names = [name for name in names if not name.startswith("optuna")]
@@ -174,7 +182,7 @@ def _noisy_function(name: str, dimension: int, limits: tuple[float, float] | Non
         lower, upper = np.tile(limits, (dimension, 1)).T
     space = Space(lower, upper)
     values = _values(name, dimension, space.sample(_SCALE_POINTS, np.random.default_rng(0)))
-    # Rounded, so that the last digits of another machine make no other problem.
+    # It is rounded, so that machines whose last digits differ still get the same problem.
     scale = float(f"{np.median(values) - function.optimal_value:.3g}")
     noisy = _NoisyFunction(name, dimension, _NOISE_SHARE * scale)
     # `truth` is the mean without noise, and `scale` the excess that counts as a regret of 100%.

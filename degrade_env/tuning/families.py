@@ -1,4 +1,8 @@
-"""Families of policies: named parameters, their bounds, and the policy at each point."""
+"""Families of policies: named parameters, their bounds, and the policy at each point.
+
+A `Rule` is a function that was decorated with `@rule`. Its `parameters` name the numbers that it
+takes, and calling it with those numbers gives a policy.
+"""
 
 import functools
 import itertools
@@ -39,7 +43,8 @@ class PolicyFamily:
     @functools.cached_property
     def space(self) -> "Space":
         """The parameters as an optimizer's search space, with an axis for each in `bounds`."""
-        # It brings in SciPy's optimizers, which evaluating one policy should not wait for.
+        # `optimizers` is imported late, so that evaluating a policy need not wait for SciPy. The
+        # first import only raises a clear error if a file of the user's hides that package.
         import degrade_env.support.own_optimizers  # noqa: F401
         from optimizers.space import Space
 
@@ -75,8 +80,9 @@ class PolicyFamily:
         """The names in `integers`, and the parameters that a rule annotates as `int`."""
         integers = _as_names(self.integers)
         if isinstance(self.build, Rule):
+            # Numbers that are passed by position go by their names in `bounds`.
             in_rule_order = self.build.parameters if self._builds_by_name else self.bounds
-            # A rule is a user's compiled function. `form.whole` flags its `int` parameters.
+            # `form.whole` has a flag for each of the rule's parameters, true if it is an `int`.
             annotated = itertools.compress(in_rule_order, self.build.form.whole)
             integers += [name for name in annotated if name in self.bounds and name not in integers]
         return integers

@@ -5,8 +5,12 @@ a′, and an average part gains the wear m = Λ(a′) − Λ(a). The filter pred
 
     x ← x + m + (f − 1) ∂m/∂f,
 
-and then observes the reading, by the steps in `model/wear/tracker.py`. A reading's innovation is
-how far it lies from that prediction.
+with process noise of the variance E[f²] × dispersion × m, while f follows a random walk. It then
+observes the reading, which is x plus the gauge's error. So x is on the scale of a level, and need
+not be 0 for a new part.
+
+A fit turns the innovations into a likelihood, and a forecast starts from the last estimates. The
+many sets of parameters are the points that a fit tries, or draws from its posterior.
 
 If the age is known, ∂m/∂f is just m. But a part that is first seen when already worn is as old as
 its factor makes that wear, so its factor moves its age too. The sensitivity ∂m/∂f is therefore a
@@ -44,7 +48,9 @@ _END_COLUMNS = FASTER_AGE + 1
 
 
 class ReadingColumns(NamedTuple):
-    """The readings, life after life. Times are in the log's unit, and wear is in the model's.
+    """The readings, life after life. Times are in the log's unit.
+
+    Wear and levels are in the model's unit, which is about the most wear in any life.
 
     The last four fields are used only at a life's first reading. The part's age there is told
     either by `wear` or by `head_start`. The other one is 0, and for a new part both are.
@@ -74,7 +80,7 @@ class Parameters(NamedTuple):
     """Sets of the model's parameters. Each array has a row, or an entry, for each set.
 
     Attributes:
-        curves: Λ, an average part's wear at the `AGES`. An age of 1 is about the oldest in the log.
+        curves: Λ, an average part's wear on the grid `AGES`. The log's oldest age is about 1.
         speeds: by slot, the age gained in a unit of time.
         dispersions: by slot, the variance that a unit of wear brings.
         errors: the standard deviation of a reading.
@@ -95,7 +101,7 @@ class Filtered(NamedTuple):
 
     Attributes:
         innovations: as [set, reading]. That of a life's first reading is 0.
-        variances: those of the innovations.
+        variances: those of the innovations, with a placeholder of 1 at a life's first reading.
         ages: the part's age at each reading.
         ends: as [set, life, column], what is known of the part at its last reading.
     """
@@ -119,7 +125,8 @@ def filtered(readings: ReadingColumns, parameters: Parameters, hastens: bool) ->
 @helper
 def _wear_at(curve: Floats, age: float) -> float:
     """Λ(age) by linear interpolation. Beyond `OLDEST_FITTED` it goes on at its last slope."""
-    # The first `FITTED_AGES` of the `AGES` are squares of equal steps, so a root finds the cell.
+    # The grid's first `FITTED_AGES` ages run from 0 to `OLDEST_FITTED`, and their square roots are
+    # evenly spaced. So a root finds the cell, which is the stretch between two of them.
     position = math.sqrt(min(age, OLDEST_FITTED) / OLDEST_FITTED) * (FITTED_AGES - 1)
     cell = min(int(position), FITTED_AGES - 2)
     share = (age - AGES[cell]) / (AGES[cell + 1] - AGES[cell])
@@ -170,6 +177,7 @@ def _filter(readings: ReadingColumns, sets: Parameters, hastens: bool, result: F
                 has_changed = readings.has_changed[reading]
                 variation = _VARIATION_AFTER_A_CHANGE if has_changed else sets.variations[row]
                 first_error = 0.0 if readings.is_exact[reading] else error
+                # The estimate starts with x at this level and f at 1, with those two deviations.
                 part = start(level, first_error, variation, age)
             else:
                 age_gained = speed * readings.duration[reading]

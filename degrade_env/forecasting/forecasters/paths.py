@@ -1,14 +1,19 @@
-"""Random futures of parts, under draws of a model of ageing.
+"""Random futures of parts, under posterior draws of a model of ageing that was fitted to a log.
 
 A part has the wear x, the factor f and the age a at its last reading, drawn from what the filter
 knows of it. While its age grows by s, an average part gains m = Λ(a + s) − Λ(a), and it reaches
 
     x + m + (f − 1) ∂m/∂f + f √(dispersion·m) Z.
 
-One standard normal Z serves every s. A path is thus smooth, and has the right variance at each
-time. The age 1 is about the oldest in the log, and a slot's speed is the age gained in a unit of
-time. The factor also wanders, by a random walk whose standard deviation over a unit of age is the
-parameter `wanders`.
+The factor scales the whole increment, and so its noise too. The slope ∂m/∂f is just m, unless the
+factor also bears on the part's age. x is on the scale of a level, and need not be 0 when new.
+
+A path here is one such future. One standard normal Z serves every s, so a path is smooth, and has
+the right variance at each time. The age 1 is about the oldest in the log, and a slot's speed is the
+age gained in a unit of time.
+
+The factor's logarithm also wanders, by a random walk whose standard deviation over a unit of age is
+the parameter `wanders`. In the term (f − 1), f is moved by that walk's mean over s.
 """
 
 from dataclasses import dataclass
@@ -20,7 +25,8 @@ from degrade_env.fitting.life.forms import AGES, CELL_WIDTHS
 from degrade_env.model.wear.estimate import Estimate, draw_parts
 from degrade_env.support.arrays import Flags, Floats, Integers
 
-# The least and the most age until a limit that the bisection can find.
+# The range in which bisection seeks the age that a part has left. The curves are tabulated at the
+# `AGES`, whose last is thousands of times the log's oldest. Half of that counts as never.
 _LEAST_AGE_LEFT = 1e-6
 _MOST_AGE_LEFT = AGES[-1] / 2
 # So many halvings of that range find the age to 2 parts in 100,000.
@@ -37,8 +43,9 @@ class ModelDraws:
     """Draws of a model, and of what it makes of each life. Arrays have a row for each draw.
 
     Attributes:
-        parameters: with curves at all the forms' `AGES`.
-        hastens: whether a factor speeds up a part's clock, and does not multiply its wear.
+        parameters: the model's. Its `curves` are Λ at each of the `AGES`, and its `errors` are the
+            reading errors. Its speeds and dispersions are by slot.
+        hastens: whether the wear is Λ(f a), and not f Λ(a). The draws may mix both models.
         ends: as [draw, life, column], what the filter knows at each life's last reading. The
             columns are the fields of an `Estimate`, and then `FASTER_AGE`: the age that the part
             would have if its factor were 1 + `NUDGE`.
@@ -56,7 +63,10 @@ class ModelDraws:
 
 
 class WearPaths:
-    """`count` futures of each of some lives in these slots. Answers are as [future, life]."""
+    """`count` futures of each of some lives. Answers are as [future, life], in the log's units.
+
+    `lives` are indices into `models.ends`, and `slots` has the slot in which each of them stays.
+    """
 
     def __init__(
         self,

@@ -1,9 +1,14 @@
 """Opening a log: from a file or a DataFrame to its readings, and what was understood of it.
 
-A layout says which of the sheet's columns holds what. Its `roles` give the position of the column
-of times, slots and so on, and its `readings` those of the columns of readings. It is LONG with one
-reading a row, and WIDE with a column for each slot. `hints` are what the user said about the log.
+A sheet is the header and the cells as they were typed. A layout says which of its columns holds
+what: `roles` has the position of the column of times, slots and so on, and `readings` those of the
+columns of readings. A layout is LONG with one reading a row, and WIDE with a column for each slot.
+
+However the sheet is laid out, `tidy` makes a table with a line for each reading: its `row` in the
+file, `time`, `slot` and `value`, and its `component`, `vehicle` and `groove` if the log has them.
 Grooves are several spots at which one tire is read, of which the most worn counts.
+
+`hints` are what the user said about the log. For example, `pool` treats it all as one slot.
 """
 
 import contextlib
@@ -73,9 +78,11 @@ def open_log(
     """A log's readings as they were typed, one for each part and row.
 
     Args:
-        falls: tells from the readings whether wear lowers them, in place of the hints.
+        falls: tells from the table whether wear lowers the readings. With None, the hints say.
         known_slots: columns that surely hold the wear of parts.
-        by_distance: where the log has an odometer and dates, take the times from the odometer.
+        by_distance: where the log has an odometer and dates, take the times from the odometer, and
+            give each reading its `date` too. Forecasts ask for this, and so does advice on a system
+            whose time is a distance.
     """
     if hints.decimal is not None:
         checks.one_of("decimal mark", hints.decimal, (".", ","))
@@ -87,6 +94,7 @@ def open_log(
     layout, readings, warnings = _read(sheet, hints, slots, by_distance)
     table = readings.table
     if table.empty:
+        # Each entry has one reason, and the rows that were left out for it.
         last = readings.skipped[-1]
         raise InputError(f"no row can be used. Row {last.rows[0]}: {last.reason}")
 
@@ -145,17 +153,17 @@ def _read(
     # The user gave no unit of time, or one that converts to km.
     may_be_distance = conversion_factor(units.time or "km", "km") is not None
     if not (by_distance and may_be_distance):
-        # The columns' names choose the clock if they can. If they cannot, reading fails, and the
+        # The headers choose the clock if they can. If they cannot, `read_on` raises, and the
         # odometer is taken below.
         with contextlib.suppress(InputError):
             return *read_on(None), []
     layout, readings = read_on(clocks.odometer)
     # A reading without its distance may be a part's latest, and must not be lost.
-    lacking = [entry.rows[0] for entry in readings.skipped if entry.reason == NO_TIME]
-    if lacking:
+    untimed_rows = [entry.rows[0] for entry in readings.skipped if entry.reason == NO_TIME]
+    if untimed_rows:
         dated_layout, dated_readings = read_on(clocks.date)
         if by_distance and len(dated_readings.table) > len(readings.table):
-            warning = f"row {lacking[0]} has no distance, so wear is taken to go by the date."
+            warning = f"row {untimed_rows[0]} has no distance, so wear is taken to go by the date."
             return dated_layout, dated_readings, [warning]
     return layout, readings, []
 
@@ -168,6 +176,7 @@ def _with_dates(
     dates = readings.table["row"].map(pd.Series(days, rows))
     if dates.isna().any():
         row = readings.table["row"][dates.isna()].iloc[0]
+        # Reports highlight a warning that starts with CHECK.
         warning = f"{CHECK}row {row}: it has no date, so all the times are distances."
         return layout, dataclasses.replace(readings, warnings=[*readings.warnings, warning])
     layout = dataclasses.replace(layout, roles={**layout.roles, "date": clocks.date})
@@ -228,10 +237,12 @@ def _understood(layout: TableLayout, readings: Readings) -> dict[str, str]:
         understood["blank cells"] = f"those of {names} repeat the cell above, as merged ones do"
     if readings.fractions and readings.units.wear == INCH:
         understood["wear unit"] = "inches: 8/32 is read as 0.25"
+    # These are the columns of free text in which a remark tells of a rotation.
     if readings.remarks:
         count = len(readings.rotations.drop_duplicates())
         understood["rotations"] = f"{count:,}, noted in {', '.join(readings.remarks)}"
     used_columns = layout.used_columns
+    # A column that holds the readings' units has had its header replaced by UNITS.
     unused = [
         name
         for column, name in enumerate(header)

@@ -1,4 +1,9 @@
-"""Renewing single parts: which go together, and how a failed one shows."""
+"""Renewing single parts: which go together, and how a failed one shows.
+
+A failed part shows the system's `failed_reading`. That is the failure level or, where readings err,
+a value so far beyond it that no working part is read as high. A system's `set_labels` have a number
+for each slot, which is equal for the slots of one set.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +15,10 @@ from degrade_env.support.arrays import Flags, Integers
 from degrade_env.support.native.compiling import helper
 from degrade_env.support.native.structs import IntVector, Struct
 
-# What an action can ask for a slot.
+# What an action can ask for a slot: to keep its part, renew it, or pay to have it read.
 KEEP, RENEW, READ = range(3)
-# A part worn by less than this share of the failure level is as good as new, so that renewing it
-# gains nothing. It is a round number, chosen by judgement.
+# A part worn by less than this share of the failure level is as good as new, so rules and advice
+# see no gain in renewing it. It is a round number, chosen by judgement.
 AS_NEW = 0.02
 # A failed part's reading may have been rounded to single precision, whose steps are up to 1.2e-7.
 _ROUNDING = 2e-7
@@ -27,7 +32,7 @@ class Renewal(Struct):
         leaders: for each slot, the first of its set. Empty if there are no sets.
         failed_reading: what a failed part shows until it is renewed.
         tolerated: how many parts can have failed without a breakdown.
-        failed_from: the least reading that tells of a failed part.
+        failed_from: the least reading that tells of a failed part: `failed_reading`, less rounding.
     """
 
     leaders: IntVector
@@ -49,7 +54,9 @@ def set_leaders(system: System) -> Integers:
 
 @helper
 def join_sets(renewal: Renewal, marks: Any, copies: int) -> None:
-    """Spread a mark on one slot of a set to all its slots. `marks` is [slot, copy].
+    """Mark every slot of a set in which any slot is marked, in place.
+
+    `marks` is [slot, copy], with 1 for a part that is to be renewed and otherwise 0.
 
     The first pass gathers the marks in each set's leader, and the second hands them out again.
     """
@@ -65,6 +72,7 @@ def join_sets(renewal: Renewal, marks: Any, copies: int) -> None:
 def with_sets(system: System, renewed: Flags) -> Flags:
     """The flags, spread to whole sets as by `join_sets`. Their last axis is the slot."""
     labels = system.set_labels
+    # A product of boolean matrices is true where any slot with the same label is flagged.
     return np.asarray(renewed @ np.equal.outer(labels, labels))
 
 

@@ -1,4 +1,9 @@
-"""Whether a law can serve a system's slots. A user's own is tried, as nothing vouches for it."""
+"""Whether a law can serve a system's slots. The checks run whenever a `System` is made.
+
+A law's `increment(mean, deviation)` gives a SciPy distribution with that mean and standard
+deviation, and its `only_grows` says that no increment is negative. `LAWS` has ours by name. Nothing
+vouches for a user's own law, so it is *tried*: it is called, and its answers are checked.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,19 +14,20 @@ from degrade_env.model.laws import LAWS, Law, law_of
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 
-# Where two distributions are compared, in standard deviations from the mean.
+# Where a law is compared with its rescaled self, in standard deviations from the mean.
 _PROBES = np.array([-1.5, -0.7, 0.0, 0.8, 2.0, 4.0])
-# The tolerance on a user's moments and chances. It allows for a shape found by a root search.
+# The tolerance on a user's moments and chances. It is loose enough for a law that solves
+# numerically for its shape parameter, as a Weibull law must.
 _TOLERANCE = 1e-5
 
 
 def checked_law(law: Any, drifts: Sequence[float], spreads: Sequence[float]) -> str | Law:
     """The law's name if it is one of ours, and otherwise the user's object, once it is tried."""
     law = next((name for name, ours in LAWS.items() if ours is law), law)
-    is_object = hasattr(law, "only_grows") and callable(getattr(law, "increment", None))
+    has_law_interface = hasattr(law, "only_grows") and callable(getattr(law, "increment", None))
     if isinstance(law, str):
         checks.one_of("law", law, LAWS)
-    elif not is_object:
+    elif not has_law_interface:
         raise InputError(
             f"law must be one of {', '.join(LAWS)}, or an object with `only_grows` and "
             f"`increment(mean, deviation)`; not {law!r}"
@@ -53,7 +59,7 @@ def tried_increment(law: Law, mean: float, deviation: float) -> Any:
         its_mean = float(increment.mean())
         its_deviation = float(increment.std())
         at_zero = float(increment.cdf(0.0))
-        # The tables need this too.
+        # The engine draws from tables of quantiles, and making those needs the upper tail too.
         increment.sf(mean)
     except Exception as error:
         raise InputError(f"{call} must give a SciPy distribution, and raised {error!r}") from error
@@ -70,7 +76,8 @@ def tried_increment(law: Law, mean: float, deviation: float) -> Any:
 def _require_scaling(law: Law, drift: float, spread: float) -> None:
     """Refuse a law whose shape depends on the unit of wear.
 
-    The engine tabulates an increment over its mean, by the ratio of spread to drift alone.
+    The engine tabulates the quantiles of an increment divided by its mean. It looks them up by
+    spread / drift alone, so they must not depend on anything else.
     """
     wear = drift + spread * _PROBES
     unscaled = tried_increment(law, drift, spread).cdf(wear)

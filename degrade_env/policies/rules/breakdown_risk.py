@@ -15,9 +15,10 @@ the skewness, it is the standard normal's upper tail at
 
     z = (6 / γ) (∛(1 + γx / 2) − 1) + γ / 6.
 
-`seen` is the observed wear in each slot, and a *part* is numbered by the slot that it is in now. A
-*rank* is a place in `slots.order`, which lists each group's slots from the fastest. `risk` is p,
-`steps` is H, `failures` is m, and `skew_ratio` is the law's skewness over its variation.
+`seen` is each slot's reading, or under paid inspection its estimate. A *part* is numbered by the
+slot that it is in now. A *rank* is an index into `slots.order`, which lists each group's slots from
+the fastest, and `ranks` are a group's first and one past its last. `risk` is p, `steps` is H,
+`failures` is m, and `skew_ratio` is the law's skewness over its variation.
 
 The rule answers with NOTHING or REALLOCATE, and asks for renewals by marking `slots.renew`, which
 starts all false. `slots.tracking` is the parts' Kalman filter, or None if there is none. Of
@@ -56,9 +57,10 @@ from degrade_env.support.native.vector_math import exp, log
 _LEAST_SKEWNESS = 1e-3
 # Skewness over the coefficient of variation, which for these laws is the same at any variation.
 _SKEW_RATIOS = {"wiener": 0.0, "gamma": 2.0, "inverse-gaussian": 3.0}
-# A user's law has that ratio measured at this variation, about that of the presets' increments.
+# A user's law has that ratio measured at this variation, about that of the built-in systems.
 _TYPICAL_VARIATION = 0.5
-# The integral reaches this multiple of the mean, in steps of a hundredth of a standard deviation.
+# The integral for its third moment reaches this multiple of the mean, in steps of a hundredth of a
+# standard deviation.
 _LARGEST_MULTIPLE = 20.0
 _INTEGRATION_NODES = 4_001
 
@@ -102,6 +104,7 @@ def _chance_of_used_part(
     """The chance that the part now in the slot `part` fails within `steps` intervals in `slot`."""
     if seen[part] >= slots.marking.renewal.failed_from:
         return 1.0
+    # With a filter these are its estimates, and the variance includes their error.
     wear = wear_now(slots.tracking, seen, slots, part)
     later_wear, variance = wear_ahead(slots.tracking, seen, slots, part, slot, steps)
     return _chance_of_failing(slots, slot, wear, later_wear, variance, skew_ratio)
@@ -140,7 +143,7 @@ def _note_worst_of_sets(seen: Floats, slots: Slots) -> None:
 
 @helper
 def _part_at(slots: Slots, rank: int) -> int:
-    """The part that a reallocation would put in the slot of this rank."""
+    """The part that the last `sort_parts`, a trial reallocation, put in the slot of this rank."""
     return sorted_into(slots, slots.order[rank])
 
 
@@ -161,15 +164,17 @@ def _expected_failures(
     first, end = ranks
     expected = 0.0
     # The parts that stay fill the slots from the slowest, the most worn first.
-    place = end - 1
+    free_rank = end - 1
     for rank in range(end - 1, first - 1, -1):
         part = _part_at(slots, rank)
         if slots.renew[part] or slots.scratch[part] >= renew_from:
             continue
-        expected += _chance_of_used_part(seen, slots, part, slots.order[place], steps, skew_ratio)
-        place -= 1
+        expected += _chance_of_used_part(
+            seen, slots, part, slots.order[free_rank], steps, skew_ratio
+        )
+        free_rank -= 1
     # New parts, with no wear, fill the faster slots that are left.
-    for rank in range(first, place + 1):
+    for rank in range(first, free_rank + 1):
         slot = slots.order[rank]
         later_wear, variance = new_wear_ahead(slots, slot, steps)
         expected += _chance_of_failing(slots, slot, 0.0, later_wear, variance, skew_ratio)
@@ -209,7 +214,8 @@ def _decide(
     if _chance_of_breakdown(seen, slots, skew_ratio) <= risk:
         return NOTHING
     size = len(slots.order)
-    # No part is marked yet, so this ranks them all by their present wear.
+    # This tries out a reallocation, and moves nothing. No part is marked for renewal yet, so it
+    # ranks them all by `seen`. It overwrites `slots.scratch`, and so must come first.
     sort_parts(seen, slots, slots.renew)
     _note_worst_of_sets(seen, slots)
     first = 0
@@ -310,6 +316,7 @@ class BreakdownRiskPolicy(CompiledPolicy):
         return needs_filter(system)
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
+        """The compiled rule that suits the system, and its arguments after the observation."""
         numbers = self.risk, self.look_ahead, self.expected_failures, _skew_ratio(system)
         if system.pays_to_inspect:
             reading_limits = self.read_above, self.read_margin, self.read_anyway

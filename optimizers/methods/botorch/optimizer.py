@@ -1,4 +1,9 @@
-"""Bayesian optimization with BoTorch, set up as its documentation advises for noisy batches."""
+"""Bayesian optimization with BoTorch, set up as its documentation advises for noisy batches.
+
+A search calls `ask` and `tell` in turn, and minimises. The first request is a space-filling design.
+After each batch, a Gaussian process is fitted anew to every point's mean, with that mean's
+estimated variance as its noise. The model works in the unit cube, to which `to_unit` scales points.
+"""
 
 import contextlib
 import warnings
@@ -28,16 +33,18 @@ from optimizers.protocol import (
 )
 from optimizers.space import Space
 
-# A round number by judgement: a fit's time grows with the cube of the points.
+# A budget that would pay for more points than this is refused, as a fit's time grows with the cube
+# of their number. It is a round number, chosen by judgement.
 MAX_POINTS = 3_000
 # The least noise variance, as a share of that of the means. GPyTorch rounds anything below 1e-6 up,
 # and warns.
 _NOISE_FLOOR = 2e-6
-# Values are capped this many times as far above the best as the lower quartile is, a round number
-# by judgement. The usual fence is set from the upper quartile, but that is itself huge if the
-# objective is huge on a quarter of the space.
+# A mean's height above the lowest is capped at this many times the heights' lower quartile. It is a
+# round number, by judgement. Tukey's usual fence is set from the upper quartile, but that is itself
+# huge if the objective is huge on a quarter of the space.
 _FENCE = 10
-# The share of the observed points that candidates are drawn around, as in `sample_around_best`.
+# The share of the observed points that candidates are drawn around, as in BoTorch's own option
+# `sample_around_best`.
 _BEST_SHARE = 0.05
 
 
@@ -53,14 +60,15 @@ class BoTorch:
         space: where to search.
         budget: the most replications that it may use.
         rng: the source of all its randomness.
-        initial_points: the size of the first design.
+        initial_points: the size of the first design. By default it is 2d + 2 for d parameters, and
+            at least 10.
         batch_size: the points in a request.
         candidates: the points that each batch is picked from.
         samples: of the posterior, for the acquisition function.
         replications: for each point.
     """
 
-    # Raised with each change of behaviour, so that stored results of the old search can be told.
+    # It goes up with each change of behaviour, to tell stored results of earlier revisions apart.
     revision = 2
 
     def __init__(
@@ -90,6 +98,7 @@ class BoTorch:
 
     def ask(self) -> Request:
         space = self._space
+        # The model needs enough points, and they must not all lie in one plane.
         if not is_designed(space, self._seen, self._initial_points):
             design = initial_design(space, self._initial_points, self._rng)
             return Request(design, self._replications)
@@ -101,20 +110,22 @@ class BoTorch:
                 X_baseline=torch.tensor(space.to_unit(self._ranked)),
                 sampler=SobolQMCNormalSampler(torch.Size([self._samples])),
             )
-            pool, values = candidates_for(acquisition, space, best, self._candidates, self._rng)
-            points = greedy_batch(acquisition, pool, values, self._batch_size)
+            pool, acquisition_values = candidates_for(
+                acquisition, space, best, self._candidates, self._rng
+            )
+            points = greedy_batch(acquisition, pool, acquisition_values, self._batch_size)
         return Request(space.from_unit(points), self._replications)
 
     def tell(self, batch: Batch) -> None:
         self._seen.append(batch)
-        # The variances are those of the means.
+        # `pooled` joins all the batches end to end. The variances are those of the means.
         points, means, variances = pooled(self._seen)
-        means, variances = _winsorised(means, variances)
-        # BoTorch maximises, so the sign is turned. Its Standardize takes a standard deviation below
-        # 1e-8 for none, so the means are scaled here first.
-        deviation = means.std()
+        heights, variances = _winsorised(means, variances)
+        # BoTorch maximises, so the sign is turned. Its Standardize treats a standard deviation
+        # below 1e-8 as zero, so the heights are scaled here first.
+        deviation = heights.std()
         scale = deviation if deviation > 0 else 1.0
-        gains = (means.mean() - means) / scale
+        gains = (heights.mean() - heights) / scale
         noise = np.maximum(variances / scale**2, _NOISE_FLOOR)
         with self._seeded_torch():
             unit = torch.tensor(self._space.to_unit(points))
