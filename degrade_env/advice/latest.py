@@ -2,7 +2,8 @@
 
 A log's `table` has a line for each reading: its `time`, its `slot`, the gauge's `value`, the number
 of its `vehicle`, its `row` in the user's file, and its `component` id if the log has ids. *Typed*
-readings are those that the user gives beside the log, which they overrule.
+readings are those that the user gives beside the log, which they overrule. A `Measure` is a float
+that carries its unit.
 """
 
 import dataclasses
@@ -69,14 +70,16 @@ class LatestVisits:
         self.system = system
         self._gauge = gauge_of(system)
         self._typed = by_slot(system, "readings", readings or {})
-        # The system's gauge says which way wear goes. No reading of a new part is added at time 0.
+        # The hints in FROM_SYSTEM are refused from the user. The system's gauge says which way wear
+        # goes, and no reading of a new part is added at time 0.
         log_hints = dataclasses.replace(
             Hints.of(hints, FROM_SYSTEM), decreasing=self._gauge.decreasing, since_new=False
         )
+        # With `by_distance`, a log that has both dates and an odometer is timed by the odometer.
         self._unconverted_log = prepare(
             log, log_hints, slots=system.slot_names, by_distance=_runs_on_distance(system)
         )
-        # The two are on one clock if the log's times can be converted to the system's unit.
+        # The log and the system are on one clock if its times can be converted to the system's.
         self._log, self._is_on_one_clock = _in_units_of(system, self._unconverted_log)
 
     @property
@@ -120,9 +123,11 @@ class LatestVisits:
 
     @functools.cached_property
     def _history(self) -> History:
+        """The log as the filter follows it: each part through its own slots, with none pooled."""
         # Wear is the level less a new part's level, and a reading of 0 has the level 0.
         level_when_new = -self._gauge.wear(reading=0.0)
         lives = lives_of(self._log, level_when_new, pooled=None)
+        # A short log may show too little scatter, so the variances are drawn toward usual ones.
         return History(with_shrunk_variances(self.system), self._log, lives)
 
     def _require_every_slot_read(self, table: pd.DataFrame, rows: Mapping[str, LogRow]) -> None:
@@ -190,13 +195,15 @@ def _in_units_of(system: System, log: Prepared) -> tuple[Prepared, bool]:
         time_unit = system_units.time
 
     wear_factor = 1.0
-    # Inches are not taken on trust: `as_reading` refuses them unless the system's numbers suit.
+    # Inches are checked even if the system names no unit: `as_reading` then refuses them if the
+    # system's readings are too large to be inches.
     if wear_unit and (system_units.wear or wear_unit == INCH):
         one_unit = Measure.of(1.0, wear_unit, f"read in {wear_unit!r}")
         wear_factor = as_reading(system, "the log", one_unit)
     if wear_unit and system_units.wear:
         wear_unit = system_units.wear
-    if log.extent.is_a_fraction(max(gauge_of(system).new, system.failure_level)):
+    system_scale = max(gauge_of(system).new, system.failure_level)
+    if log.extent.is_a_fraction(system_scale):
         # The log is a workbook that shows percent, such as 80, and the system has fractions: 0.8.
         wear_factor = 0.01
 
@@ -218,6 +225,7 @@ def _with_history(visit: Inspection, history: History, rows: Mapping[str, LogRow
     for slot, row in rows.items():
         pace = history.changed_pace(row)
         if pace is not None:
+            # The part has changed its pace. The ratio is its new pace over an average part's.
             paces[slot] = (pace.ratio, pace.stderr)
             warnings.append(pace.warning)
         elif warning := history.warning(slot, row):
@@ -225,6 +233,7 @@ def _with_history(visit: Inspection, history: History, rows: Mapping[str, LogRow
         part = history.estimate(row) if needs_filter else None
         if part is not None:
             parts[slot] = part
+    # This is a warning that the parts have not worn as the system says they should.
     contradiction = history.contradiction(rows)
     if contradiction is not None:
         warnings.insert(0, contradiction)
@@ -300,6 +309,7 @@ def _signs_of_later_events(log: Prepared, table: pd.DataFrame) -> Iterator[str]:
             "a remark tells of a rotation at the latest readings or since. If it came after them, "
             "the parts are no longer in these slots: give today's readings with --readings."
         )
+    # A row that was skipped for want of a time, below this vehicle's last, may be a later visit.
     timeless = [row for note in log.skipped if note.reason == NO_TIME for row in note.rows]
     if timeless and max(timeless) > table["row"].max():
         yield f"row {max(timeless)} has no time that can be read. Is it the latest visit?"

@@ -1,11 +1,16 @@
-"""Reading a number for each slot from the text of a flag, as in FL=4.9,FR=5.3 or 4.9,5.3."""
+"""Reading a number for each slot from the text of a flag, as in FL=4.9,FR=5.3 or 4.9,5.3.
+
+A number may come with a unit, as in 5.6mm, or 7/32 for a fraction of an inch. It is then read as a
+`Measure`: a float that remembers its unit and its text, and is converted later to the system's.
+"""
 
 import re
 
 from degrade_env.model.units import Measure, as_measure
 from degrade_env.support.checks import InputError
 
-# A comma ends an entry, unless it follows words with no number yet: those begin a slot's name.
+# A comma ends an entry, unless it is inside a slot's name, as in "front, left=4.9". It is taken to
+# be so if the text before it starts with a letter and has no =, and an = comes later.
 _ENTRY = re.compile(
     r"""
     (?:^|,)
@@ -21,7 +26,10 @@ SlotValues = list[float] | dict[str, float]
 
 
 def slot_values(flag: str, text: str | None, unit: str | None) -> SlotValues | None:
-    """The numbers by the slots' names, or in their order. A bare number is in `unit`."""
+    """The numbers by the slots' names, or in their order; None if the flag was not given.
+
+    `flag` is its name, for messages. A bare number is in `unit`, if the user gave a --wear-unit.
+    """
     if text is None:
         return None
     entries = [entry.rpartition("=") for entry in _ENTRY.findall(text)]
@@ -29,7 +37,7 @@ def slot_values(flag: str, text: str | None, unit: str | None) -> SlotValues | N
     try:
         numbers = [as_measure(number) for _, _, number in entries]
     except ValueError:
-        numbers = []
+        numbers = []  # Refused below, with the same message as a missing name.
     is_partly_named = any(names) and not all(names)
     if not numbers or is_partly_named:
         raise InputError(

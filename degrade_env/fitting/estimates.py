@@ -1,7 +1,13 @@
 """What fitting a law gives, and the closed form for a Wiener process that is read exactly.
 
-There the maximum-likelihood rate is ΣΔx / ΣΔt, and the volatility squared is the mean of
-(Δx − rate·Δt)² / Δt. Their 95% intervals are Student's and the chi-squared one.
+A slot has n increments, each of the wear Δx in the time Δt. By maximum likelihood,
+
+    rate = ΣΔx / ΣΔt,    σ² = Σ[(Δx − rate·Δt)² / Δt] / n,
+
+where σ is the volatility. Their 95% intervals are Student's and the chi-squared one.
+
+A `Chain` holds a log's increments. Its `duration` (Δt) and `slot` are by increment, and its
+`counts` (n), `rate` and `scatter` (σ) are by slot.
 """
 
 from dataclasses import dataclass
@@ -15,7 +21,7 @@ from degrade_env.support.arrays import Floats, Integers
 
 # The likelihood-ratio statistic above which a reading error is accepted, at the 1% level. An error
 # of 0 is on the boundary, so half of all logs without one give the statistic 0. This is therefore
-# the upper 2% point of χ² with 1 degree of freedom.
+# the upper 2% point of χ² with 1 degree of freedom. The fits that allow for an error apply it.
 ERROR_EVIDENCE = 5.41
 ERROR_COLUMNS = ["reading_error", "reading_error_low", "reading_error_high"]
 
@@ -51,6 +57,7 @@ def student_factor(chain: Chain) -> Floats:
 
 def volatility_interval(volatility: Floats, count: Integers) -> tuple[Floats, Floats]:
     """The chi-squared 95% interval of a volatility that was estimated from `count` increments."""
+    # The estimate divides by n, so n × estimate² / σ² is χ² with n − 1 degrees of freedom.
     low = volatility * np.sqrt(count / stats.chi2.ppf(0.975, count - 1))
     high = volatility * np.sqrt(count / stats.chi2.ppf(0.025, count - 1))
     return low, high
@@ -79,6 +86,7 @@ def exact_wiener(chain: Chain) -> Estimates:
             "blurred": False,
         }
     )
+    # A slot with no scatter, such as a spare, makes the likelihood infinite.
     with np.errstate(divide="ignore"):
         log_variances = np.log(2 * np.pi * volatility[chain.slot] ** 2 * chain.duration)
     # At the estimate, the squared standardised residuals sum to their number.

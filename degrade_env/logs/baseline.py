@@ -1,7 +1,8 @@
 """How a log's parts usually wear, and how noisily. Every detector measures against this.
 
 A step adds `wear` in a `duration`, from the time `since` to `time`. `estimate_pace` gives each
-step these columns, by sigma clipping over the steps of its slot:
+step these columns, from the steps of its slot. It uses sigma clipping, which sets outlying steps
+aside, estimates from the rest, and repeats:
 
     slot_pace          the wear of the slot's average part in a unit of time
     pace               the same for this part: slot_pace times the part's factor
@@ -15,7 +16,8 @@ With length = |duration| / typical_duration, a step then has
     deviation = noise × √(max(length, 1) + length² / n)    the standard deviation of wear − due
     residual  = (wear − due) / deviation                   its standardised residual
 
-A gap is the mean of the steps of all the parts that were read at the same two visits.
+A step's `wear` is its change of level, and is negative if the part reads better than before. A log
+may hold many vehicles, whose steps are pooled by slot.
 
 A reading's `row` is the file's row number, for messages. Its `entry` is its place in the order in
 which the readings were listed, and is unique even where one row holds several. A reading is `cut`
@@ -34,7 +36,7 @@ from degrade_env.logs.tracking.tracks import steps_of
 from degrade_env.model.units import Units
 
 # Rows are in the order of time if at most this share of the steps go the other way. By judgement:
-# it admits one step in four, and a larger share would find an order in shuffled rows.
+# it just admits one step in four, and a larger share would find an order in shuffled rows.
 _MOST_OUT_OF_ORDER = 0.26
 
 
@@ -63,7 +65,10 @@ class Baseline:
 
     @functools.cached_property
     def clocks(self) -> "pd.Series[int]":
-        """The clock that each reading is on: its vehicle's, or its part's if read singly."""
+        """For each reading, the number of its clock, which is that of its vehicle.
+
+        If a typical visit reads just one part, each part is taken to have a clock of its own.
+        """
         parts_at_visit = self.readings.groupby(["vehicle", "time"])["track"].transform("size")
         return self.readings["vehicle" if parts_at_visit.median() > 1 else "track"]
 
@@ -71,9 +76,10 @@ class Baseline:
     def gaps(self) -> pd.DataFrame:
         """The steps from one visit to the next, as means over the parts read at both.
 
-        A mean is the same whether or not the parts were rotated. Gaps are in the file's order, so
-        one that leads back in time has a negative duration. Besides the columns of a step, each
-        has its `clock`, its number of `parts`, and its clock's `usual_duration`.
+        An unrecorded rotation only moves wear among the parts, so it leaves their mean as it was.
+        Gaps are in the file's order, so one that leads back in time has a negative duration.
+        Besides a step's times, wear and estimates, each has its `clock`, its number of `parts`, and
+        its `usual_duration`, which is the median on its clock.
         """
         gaps = self._means_between_visits()
         usual_parts = gaps["parts"].median()
@@ -141,7 +147,7 @@ def with_residuals(steps: pd.DataFrame) -> pd.DataFrame:
 
 
 def critical_residual(chance: float, dof: "pd.Series[float]") -> "pd.Series[float]":
-    """The residual that an ordinary step exceeds with this chance, by Student's t."""
+    """The residual that an ordinary step exceeds with this one-sided chance, by Student's t."""
     return dof.map({degrees: -float(special.stdtrit(degrees, chance)) for degrees in dof.unique()})
 
 

@@ -1,4 +1,9 @@
-"""The figure of a fitted log: each slot's wear beside the fitted law, and a normal Q-Q plot."""
+"""The figure of a fitted log: each slot's wear beside the fitted law, and a normal Q-Q plot.
+
+`fit.estimates` has a row for each slot, fitted as if parts were alike and did not age. `fit.joint`
+has the same rows, fitted together with the ageing and the parts' factors. In both, `rate_low` is
+the lower end of the rate's 95% interval, so a slot clearly wears only if that is above 0.
+"""
 
 from typing import Any
 
@@ -16,8 +21,8 @@ from degrade_env.support.arrays import Floats
 
 # Round limits, which keep the figure of a large log legible and quick to draw.
 _MOST_SLOTS = 12
-_MOST_PATHS = 60
-_MOST_POINTS = 2_000
+_MOST_STAYS = 60  # In one slot's panel.
+_MOST_POINTS = 2_000  # In one stay, and in the Q-Q plot.
 
 # One slot's row of `Fit.joint`.
 _Estimate = dict[Any, Any]
@@ -26,10 +31,10 @@ _Estimate = dict[Any, Any]
 def plot_fit(fit: Fit) -> Figure:
     """The wear that parts gained in each slot, with the fitted law's mean and 95% band.
 
-    A part that moves starts a new path in its new slot. Where parts age, it goes on from its wear
-    so far, at the time that this slot takes to make a part so old. A large log shows its first
-    paths. The last panel sets every increment against the law: where that suits, they lie on the
-    line.
+    Each line is one part's stay in one slot. Where parts age, a part that has moved goes on from
+    its wear so far, at the time that its new slot takes to make a part so old. A large log shows
+    only its first stays. The last panel is a normal Q-Q plot of the increments, which lie on its
+    diagonal if the law suits them.
 
     Args:
         fit: what `fit` returned.
@@ -54,38 +59,43 @@ def _stay_numbers(increments: pd.DataFrame) -> "pd.Series[Any]":
 
 
 def _draw_slot(panel: Axes, fit: Fit, estimate: _Estimate, stay_numbers: "pd.Series[Any]") -> None:
-    ages = fit.ageing != 1 and estimate["rate_low"] > 0
+    # An `ageing` of 1 means that parts do not age.
+    parts_age = fit.ageing != 1 and estimate["rate_low"] > 0
     in_slot = stay_numbers[fit.increments["slot"] == estimate["slot"]]
-    is_shown = stay_numbers.isin(in_slot.unique()[:_MOST_PATHS])
+    is_shown = stay_numbers.isin(in_slot.unique()[:_MOST_STAYS])
     longest = 0.0
     for _, stay in fit.increments[is_shown].groupby(stay_numbers):
-        time, wear = _path(stay.head(_MOST_POINTS), ages)
+        time, wear = _times_and_wear(stay.head(_MOST_POINTS), parts_age)
         panel.plot(time, wear, ".-", color=COLOURS[0], alpha=0.5, linewidth=0.8, markersize=3)
         longest = max(longest, time[-1])
-    _draw_law(panel, fit, estimate, longest, ages)
+    _draw_law(panel, fit, estimate, longest, parts_age)
+    # If the log's times have no known unit, the name of their column stands in for it.
     unit = fit.understood.get("time unit", fit.understood["time"])
     panel.locator_params(axis="x", nbins=5)
     panel.set(
         title=literal_label(estimate["slot"]),
         xlabel=f"time in the slot ({literal_label(unit)})",
-        ylabel="wear since new" if ages else "wear gained",
+        ylabel="wear since new" if parts_age else "wear gained",
     )
 
 
-def _path(stay: pd.DataFrame, ages: bool) -> tuple[Floats, Floats]:
+def _times_and_wear(stay: pd.DataFrame, parts_age: bool) -> tuple[Floats, Floats]:
     """The times and wear of one stay: since new if parts age, and otherwise since it began."""
-    if ages:
+    if parts_age:
+        # `worn` is the wear since new, and `slot_time` how long a part would take to reach the same
+        # age if it had always been in this slot.
         time = stay["slot_time"].fillna(0).to_numpy()
         wear = stay["worn"].fillna(0).to_numpy()
         return time, wear
     return np.r_[0, stay["duration"].cumsum()], np.r_[0, stay["wear"].cumsum()]
 
 
-def _draw_law(panel: Axes, fit: Fit, estimate: _Estimate, until: float, ages: bool) -> None:
+def _draw_law(panel: Axes, fit: Fit, estimate: _Estimate, until: float, parts_age: bool) -> None:
     # The law has no quantiles at a time of exactly 0.
     time = np.linspace(1e-6, 1, 100) * until
     rate = estimate["rate"]
-    if ages:
+    if parts_age:
+        # `fit.level` is the wear to which the ageing is scaled, and rate × time is the age.
         mean = AgeingCurve(fit.ageing, fit.level).wear_at(rate * time)
         # The time that a part which does not age would take to wear as much.
         transformed_time = mean / rate
@@ -107,10 +117,12 @@ def _band(fit: Fit, estimate: _Estimate, mean: Floats, time: Floats) -> tuple[Fl
     spread = np.hypot(estimate["volatility"] * np.sqrt(time), estimate["rate_stderr"] * time)
     below = above = np.zeros_like(time)
     if estimate["volatility"] > 0:
+        # A law whose wear only grows needs a positive mean. DEFAULT_LAW, Wiener's, does not.
         law = fit.law if estimate["rate_low"] > 0 else DEFAULT_LAW
         wear = LAWS[law].increment(mean, spread)
         below = mean - wear.ppf(0.025)
         above = wear.ppf(0.975) - mean
+    # The factors are lognormal with the mean 1, and these are their 2.5% and 97.5% points.
     slow_part = mean * (factor_at(-1.96, fit.part_variation) - 1)
     fast_part = mean * (factor_at(1.96, fit.part_variation) - 1)
     below = np.hypot(below, slow_part)
@@ -124,7 +136,8 @@ def _draw_quantiles(panel: Axes, fit: Fit) -> None:
     varying = fit.estimates["slot"][fit.estimates["volatility"] > 0]
     scores = np.sort(fit.increments["score"][fit.increments["slot"].isin(varying)])
     expected = stats.norm.ppf((np.arange(len(scores)) + 0.5) / len(scores))
-    # A large log is thinned in the middle, and keeps its tails whole.
+    # Points are picked at even steps of the expected score, which stays within ±6. That thins a
+    # large log in the middle, and keeps its tails whole.
     ranks = np.searchsorted(expected, np.linspace(-6, 6, _MOST_POINTS))
     shown = np.unique(ranks[ranks < len(scores)])
     panel.plot(expected[shown], scores[shown], ".", color=COLOURS[0], markersize=4)

@@ -1,6 +1,12 @@
 """Advice for one system, in words and as JSON: what to do now, and what is likely to follow.
 
-`advice_details.py` has the figures behind it.
+The `visit` is the latest one in the user's log, or None if the advice is not from a log.
+`advice_details.py` reports the figures behind the advice.
+
+An advice's *work* is to scrap the parts in the slots `renew`, and then to make the `moves`. Its
+`price` is that of the work, its `risk` the chance of a failure before the next inspection, and its
+`cost` the policy's in the long run, for a unit of time. If the price of a failure is unknown,
+`by_price` holds the advice at each of several such prices. Otherwise it is empty.
 """
 
 import itertools
@@ -21,6 +27,7 @@ _SMALLEST_RISK_SHOWN = 1e-6
 def fields(
     system: "de.System", advice: "de.Advice", visit: "de.Inspection | None"
 ) -> dict[str, Any]:
+    """The advice as JSON. `Advice` documents the attributes that are copied by name."""
     return {
         "action": advice.action.name.lower(),
         "moves": [{"from": origin, "to": slot} for origin, slot in advice.moves],
@@ -88,15 +95,16 @@ def headline(system: "de.System", advice: "de.Advice", visit: "de.Inspection | N
 
 
 def _cases_by_price(system: "de.System", advice: "de.Advice") -> Iterator[str]:
-    """A clause for each run of neighbouring prices of a failure that call for the same work."""
+    """A clause for each stretch of neighbouring prices of a failure that call for the same work."""
     by_price = advice.by_price
-    for _, run in itertools.groupby(by_price, key=lambda price: _work(by_price[price])):
-        prices = list(run)
+    for _, stretch in itertools.groupby(by_price, key=lambda price: _work(by_price[price])):
+        prices = list(stretch)
         shown = listed([format_number(price) for price in prices])
         yield f"at {shown}, {instruction(system, by_price[prices[0]])}"
 
 
 def _may_exceed_cap(advice: "de.Advice") -> bool:
+    """Whether the 95% interval of the policy's rate of breakdowns reaches above the cap."""
     if advice.max_failure_rate is None or advice.failure_rate_interval is None:
         return False
     _, highest_rate = advice.failure_rate_interval
@@ -109,6 +117,7 @@ def steps(system: "de.System", advice: "de.Advice", visit: "de.Inspection | None
         return []
     ids = visit.ids if visit else {}
     lines = []
+    # `origin` is the slot whose part ends up in `slot`, or None for a new part.
     for slot, origin in advice.placement.items():
         if not origin:
             lines.append(f"Put a new part in {slot}.")
@@ -141,6 +150,7 @@ def outlook(system: "de.System", advice: "de.Advice") -> Iterator[str]:
     if advice.replacement is not None:
         what = "The next new part" if system.renews_parts else "A new set"
         yield f"{what} will be due in {_time_until(advice.replacement, words)}."
+    # Its `chance` is that of any further reallocation before these parts are renewed.
     reallocation = advice.next_reallocation
     if reallocation is None:
         yield "No reallocation is expected before that."
@@ -152,6 +162,7 @@ def outlook(system: "de.System", advice: "de.Advice") -> Iterator[str]:
 
 
 def _time_until(event: "de.Forecast", words: Wording) -> str:
+    """The median time to an event, given that it comes, with the 95% interval of that time."""
     if math.isinf(event.median):
         return "a very long time"
     low, high = map(format_number, event.interval)

@@ -1,4 +1,7 @@
-"""Checks of user input, with errors that name the field and the remedy."""
+"""Checks of user input, with errors that name the field and the remedy.
+
+A check's `name` is what its message calls the value: an argument, or a field of a system file.
+"""
 
 import difflib
 import math
@@ -6,8 +9,8 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
-# The limit on any number. It is well inside float32, which observations are, and its square is
-# inside float64, as a cost's must be for its variance.
+# The limit on any number. Observations are float32, and it is well inside that range. A variance
+# squares a cost, and the square of this is well inside float64.
 LARGEST = 1e30
 
 
@@ -17,10 +20,12 @@ class InputError(ValueError):
 
 def number(name: str, value: Any, *, minimum: float = 0.0, maximum: float = LARGEST) -> float:
     """The value as a float, if it is a finite number within the limits."""
+    # A NumPy scalar, or an array with no axes, becomes Python's own number.
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r}")
+    # An integer is always finite, and a huge one would overflow in `isfinite`.
     if not isinstance(value, Integral) and not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value}")
     if value < minimum:
@@ -32,6 +37,7 @@ def number(name: str, value: Any, *, minimum: float = 0.0, maximum: float = LARG
 
 def positive(name: str, value: Any) -> float:
     """The value as a float, if it is above 0 and its reciprocal is within `LARGEST`."""
+    # Negative numbers pass this first check, so that they get the clearer message below.
     if number(name, value, minimum=-LARGEST) <= 0:
         raise InputError(f"{name} must be above 0, not {value}")
     return number(name, value, minimum=1 / LARGEST)
@@ -49,7 +55,7 @@ def count(name: str, value: Any, *, minimum: int = 1, maximum: float = math.inf)
 
 
 def listed(name: str, values: Any, length: int | None = None) -> list[Any]:
-    """The entries of a value that is given by slot."""
+    """The entries of a value that has one for each slot, in the slots' order."""
     is_list = isinstance(values, Iterable) and not isinstance(values, str | Mapping | set)
     if not is_list or getattr(values, "shape", None) == ():
         raise InputError(f"{name} must be a list with one entry for each slot, not {values!r}")
@@ -73,7 +79,10 @@ def numbers(
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among the known ones, with the nearest as a hint."""
+    """The error for a name that is not among the known ones, with the nearest as a hint.
+
+    `kind` says what is being named, such as "option". The caller raises the error.
+    """
     known = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), known, n=1)
     hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
@@ -100,7 +109,7 @@ class NeedsFlags(InputError):
 
 
 def flag(name: str, value: Any) -> bool:
-    """Text such as "no" would otherwise count as true."""
+    """The value as a bool, if it equals True or False. `bool` alone would take "no" as true."""
     if value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)

@@ -3,7 +3,8 @@
 At set steps of an episode, (L, M) is chosen to minimise the long-run cost averaged over the rates'
 present posterior, of which each replication takes B draws. Sun, Ye and Zhu (2020) average in this
 way for unknown rates. The policy does nothing for the sake of learning faster: its learning is
-passive. L is the gap above which it reallocates, and M the wear at which it replaces.
+passive. It replaces when a part's wear reaches M, and otherwise reallocates when the imbalance φ
+exceeds L. That is the largest of the gaps between pairs of slots, or their mean.
 
 The environment updates the posterior, and shows each rate's mean and standard deviation in the
 observation. The `learner` holds the constants of that update.
@@ -29,10 +30,11 @@ from degrade_env.tuning.black_box import BlackBox
 from degrade_env.tuning.catalogue import load_family
 from optimizers.methods.zoom.optimizer import Zoom
 
-# An episode tunes several times, so each search takes few rounds. The numbers are by judgement.
+# `Zoom` is this project's optimizer for noisy costs. An episode tunes several times, so each search
+# takes few rounds. The numbers are by judgement.
 QUICK_ZOOM = functools.partial(Zoom, rounds=5, batch_size=12)
 
-# A policy is asked at every step, and its controller need be made only once.
+# The controller of a (policy, system), cached because `predict` needs it at every step.
 _controller = functools.lru_cache(maxsize=64)(ThresholdPolicy.controller)
 
 # An observation is in single precision, so it matches the prior only to within rounding.
@@ -49,7 +51,9 @@ class Memory(NamedTuple):
 class AdaptivePolicy:
     """(L, M), tuned under the prior and then under the posterior at each step of `retune_at`.
 
-    The posterior's width falls as 1/√n, so the default schedule tunes whenever it has halved.
+    After n steps the posterior's width is about proportional to 1/√n, so the default schedule tunes
+    whenever it has halved.
+
     The policy has memory: pass the state that `predict` returns back in with the next
     observation, as for a recurrent Stable-Baselines3 agent. `state[i].policy` is episode i's
     present `ThresholdPolicy`.
@@ -64,7 +68,7 @@ class AdaptivePolicy:
         seed: the same seed gives the same result.
     """
 
-    # Each episode tunes for seconds, so `evaluate` runs few unless it is asked for more.
+    # `evaluate` simulates this many episodes by default. They are few, as each tunes for seconds.
     default_runs = 20
 
     def __init__(
@@ -81,6 +85,7 @@ class AdaptivePolicy:
         self._system = load_system(system)
         ADAPTIVE_TUNING.require(self._system)
         learner = make_learner(self._system)
+        # Only a system without hidden rates has no learner, and `require` has refused that.
         assert learner is not None
         self._learner = learner
         self._family = load_family("threshold", self._system, imbalance)
@@ -100,7 +105,11 @@ class AdaptivePolicy:
         episode_start: ArrayLike | None = None,
         deterministic: bool = True,
     ) -> tuple[Any, list[Memory]]:
-        """The action for an observation, or for each of a batch, and the new state."""
+        """The action for an observation, or for each of a batch, and the new state.
+
+        `episode_start` flags the episodes that begin here. With no `state`, they all do. The policy
+        has no random actions, so it ignores `deterministic`.
+        """
         observations = np.atleast_2d(np.asarray(observation, np.float64))
         layout = layout_of(self._system)
         if observations.shape[1:] != (layout.width,):
@@ -133,11 +142,13 @@ class AdaptivePolicy:
     def _tune(self, rates: Floats, deviations: Floats, steps: int) -> ThresholdPolicy:
         """The best thresholds for rates with these posterior means and standard deviations."""
         if CONJUGATE_POSTERIOR.takes(self._system):
-            # The posterior's covariance then follows from the number of steps alone.
+            # The increments are seen exactly, so the posterior is the conjugate normal one. Its
+            # covariance follows from the number of steps alone.
             belief = conjugate_belief(self._system, self._learner, rates, steps)
         else:
-            # The covariance depends on all that has happened, and the observation shows only its
-            # diagonal. So the rates are taken to be independent.
+            # A filter learns the rates, as when readings err or parts age. The covariance depends
+            # on all that has happened, and the observation shows only its diagonal. So the rates
+            # are taken to be independent.
             belief = Belief(rates, np.diag(deviations**2))
         box = BlackBox(
             self._system,
@@ -153,7 +164,7 @@ class AdaptivePolicy:
 
     def _require_prior(self, deviations: Floats) -> None:
         """Refuse to start an episode from an observation in which something has been learnt."""
-        # The rows of a root of the drifts' covariance are as long as their standard deviations.
+        # The drifts' covariance is root rootᵀ, so each row's norm is a drift's standard deviation.
         prior_root = posterior_root(self._learner, steps=0)
         prior = np.linalg.norm(prior_root, axis=1) / self._system.interval
         if not np.allclose(deviations, prior, rtol=_PRIOR_TOLERANCE, atol=0):

@@ -1,13 +1,16 @@
-"""Telling a part that recovered, as a cell does after a rest, from one that was exchanged.
+"""Telling a part that recovered, as a battery cell does at rest, from one that was exchanged.
 
 Leaving out a recovery while keeping the wear that undoes it would overstate the rate.
 
 A jump back is a recovery if the wear after it runs ahead of the slot's undisturbed rate by over
-half the jump, or if it is too small to be another part. A dip of the gauge counts as one too.
+half the jump, or if it is too small to be another part. A *dip*, in which the gauge reads too
+little wear for a few readings, counts as one too. `jumps.py` finds the jumps. It keeps the
+recoveries among the increments, and leaves the other jumps out.
 
-A jump back is a step whose `wear` is negative beyond the noise. A step's `level` and `time` are
-those of its later reading, and `worn` is the wear that its part had before it. The column
-`component` is there only if the log gives parts ids.
+A jump back is a step whose `wear` is negative beyond the noise. It lands *near new* if it takes
+away over half of `worn`, which is how far the part stood above its lowest level before the step.
+A step's `level` and `time` are those of its later reading. The column `component` is there only if
+the log gives parts ids.
 """
 
 import numpy as np
@@ -22,18 +25,18 @@ from degrade_env.logs.tracking.tracks import ends_a_path, starts_a_path, visit_n
 _REACHED_QUANTILE = 0.95
 # A jump that lands near new is a replacement above this share of the wear that parts reach.
 _LARGE_JUMP = 1 / 2
-# A jump that does not is too small to be another part below this share of that wear.
+# Any other jump is too small to be another part if it is under this share of the wear reached.
 _SMALL_JUMP = 1 / 4
 # A jump up to this many times a slot's largest recovery is one too.
 _LIKE_A_RECOVERY = 1.5
-# The wear that undoes a jump is looked for in the next _WINDOW increments at most, and only until
+# The wear that undoes a jump is looked for in the next _WINDOW steps at most, and only until
 # ordinary wear would have added _WEAR_DUE times the jump's size, and _SPARE_STEPS steps more.
 _WINDOW = 40
 _WEAR_DUE = 3.0
 _SPARE_STEPS = 2
 # A slot's rate needs this many steps that follow no jump.
 _FEWEST_UNDISTURBED = 3
-# After a jump to near new, the wear that is regained must be this many standard errors.
+# After a jump to near new, the wear beyond the undisturbed rate must be this many standard errors.
 _REGAINED_STANDARD_ERRORS = 2.5
 # A jump is a dip of the gauge if the share _DIP_UNDONE of it is undone within _DIP_READINGS
 # readings, while ordinary wear would need _DIP_SOONER times as long to make up the dip.
@@ -47,7 +50,7 @@ _DIP_BELOW_NEW = 1 / 4
 def find_recoveries(
     steps: pd.DataFrame, back: "pd.Series[bool]", near_new: "pd.Series[bool]"
 ) -> "pd.Series[bool]":
-    """Which of the jumps `back` are no change of part. Those `near_new` undo most of the wear."""
+    """By step, whether it is a recovery. `back` flags the jumps, and `near_new` the deep falls."""
     if not back.any():
         return back
     slot = steps["slot"]
@@ -65,7 +68,8 @@ def find_recoveries(
     regained, standard_error = _regained(steps, back, candidates)
     is_significant = regained > _REGAINED_STANDARD_ERRORS * standard_error
     wears_off = (regained > size / 2) & (is_significant | ~near_new)
-    # A jump at the end of a path is a bad reading or has yet to wear off, and is best left out.
+    # A jump at the end of a path is a bad reading or has yet to wear off. Keeping it would
+    # understate the rate, so being small does not make it a recovery.
     is_small = ~near_new & ~ends_a_path(steps) & (size < _SMALL_JUMP * wear_reached)
     recovered = candidates & (wears_off | is_small)
     # Where a slot's parts do recover, jumps of that size are more of the same.
@@ -84,9 +88,11 @@ def _dips(steps: pd.DataFrame, back: "pd.Series[bool]") -> "pd.Series[bool]":
     depth = np.fmin(before, steps["level"] + size) - steps["level"]
     undone = pd.Series(False, steps.index)
     for lag in range(1, _DIP_READINGS + 1):
-        regained = -tracks["level"].diff(-lag)
+        # Both look ahead, from the end of the jump to `lag` readings later.
+        risen = -tracks["level"].diff(-lag)
         elapsed = -tracks["time"].diff(-lag)
-        undone |= (regained > _DIP_UNDONE * depth) & (pace * elapsed < depth / _DIP_SOONER)
+        undone |= (risen > _DIP_UNDONE * depth) & (pace * elapsed < depth / _DIP_SOONER)
+    # With ids, a new part would have begun a track of its own.
     if "component" in steps:
         return back & undone
     # A new part whose wear comes in leaps could regain as much, but would not read better than new.
@@ -124,6 +130,7 @@ def _regained(
     def undisturbed_total(values: "pd.Series[float]") -> "pd.Series[float]":
         return values.where(undisturbed, other=0.0).groupby(slot, observed=True).transform("sum")
 
+    # The exposure is the time over which the slot's undisturbed rate was observed.
     exposure = undisturbed_total(duration)
     rate = undisturbed_total(wear) / exposure
     due = rate * duration

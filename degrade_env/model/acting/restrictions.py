@@ -1,4 +1,12 @@
-"""A system with what its owner can do: moves within groups, a spare, and single renewals."""
+"""Adapting a system to its owner's options: moves within groups, a spare, and single renewals.
+
+With *single renewals*, some parts can be renewed without the others. A *spare* is a slot in which a
+part does not wear. A system whose `groups` are None lets a part move to any slot.
+
+The `costs` are `reallocate` (c_a), `preventive` (c_p), `corrective` (c_c) and `setup` (c_s), so
+each of N parts costs (c_p − c_s) / N. `is_guessed` says that c_c was given as "unknown", and is
+worked out from c_p.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -11,8 +19,8 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.shell import quoted
 from degrade_env.support.spelling import casefolded, match_name
 
-# A slot can be a spare if its rate is within this many of its standard deviations of 0, as in the
-# project's other statistical tolerances.
+# A slot can be a spare if its rate is within this many times its `rate_uncertainty` of 0. That is
+# the standard deviation of what is known of the rate.
 _SPARE_DEVIATIONS = 4
 # It can also be one if it wears at under this share of the fastest rate. Chosen by judgement.
 _SPARE_SHARE = 0.05
@@ -29,6 +37,7 @@ def restricted(system: System, groups: Sequence[Sequence[str]] | None, spare: st
         system = system.replace(groups=_as_spelt("groups", groups, system))
     if spare is not None and system.groups is not None:
         name = match_name("spare", spare.strip(), system.slot_names)
+        # A spare is of use only in a group with another slot.
         if not any(name in group and len(group) > 1 for group in system.groups):
             first_group = system.groups[0] if system.groups else system.slot_names
             example = ",".join([*first_group[:2], name])
@@ -53,7 +62,10 @@ def renewed_singly(
 
 
 def with_only(system: System, names: Sequence[str]) -> System:
-    """The system of a vehicle that has just these slots. Parts and moves are priced by the slot."""
+    """The system of a vehicle that has just these slots.
+
+    The prices of the parts and of a reallocation fall in proportion to the number of slots.
+    """
     kept = [slot for slot, name in enumerate(system.slot_names) if name in names]
     if len(kept) == system.size:
         return system
@@ -65,6 +77,7 @@ def with_only(system: System, names: Sequence[str]) -> System:
     corrective: Any = "unknown" if costs.is_guessed else max(costs.corrective - saving, 0.0)
 
     def for_kept_slots(values: Any) -> Any:
+        # A tuple has an entry for each slot. Anything else, such as None, holds for them all.
         return [values[slot] for slot in kept] if isinstance(values, tuple) else values
 
     def within(lists: Sequence[Sequence[str]] | None) -> list[list[str]] | None:
@@ -109,8 +122,8 @@ def _at_rest(system: System, spare: str) -> System:
     slot = system.slot_names.index(name)
     uncertainty = system.rate_uncertainty
     deviation = uncertainty[slot] if uncertainty else 0
-    highest_rate = max(_SPARE_DEVIATIONS * deviation, _SPARE_SHARE * max(system.rates))
-    if system.rates[slot] > highest_rate:
+    highest_spare_rate = max(_SPARE_DEVIATIONS * deviation, _SPARE_SHARE * max(system.rates))
+    if system.rates[slot] > highest_spare_rate:
         raise InputError(f"{name!r} wears, at the rate {system.rates[slot]:.3g}, so it is no spare")
     is_spare = np.arange(system.size) == slot
     return system.replace(
@@ -124,6 +137,7 @@ def _with_slot(system: System, name: str) -> System:
     """The system with one more slot, which does not wear."""
     error = system.reading_error
     if not isinstance(error, float):
+        # Each slot has its own reading error, so the new one gets their mean.
         error = [*np.ravel(error), float(np.mean(error))]
     correlation = system.correlation
     # One shared correlation stays one, which is the quicker to simulate. A negative one may not be
@@ -134,11 +148,12 @@ def _with_slot(system: System, name: str) -> System:
         correlation = matrix.tolist()
     costs = system.costs
     if system.renews_parts:
-        # A part keeps its price, so renewing all of them now costs one more.
-        _, part = costs.visit_and_part(system.size)
-        corrective = costs.corrective if costs.is_guessed else costs.corrective + part
+        # A part keeps its price, so renewing them all costs one part more. Without single renewals
+        # the prices are for the system as a whole, and are left as they are.
+        _, part_price = costs.visit_and_part(system.size)
+        corrective = costs.corrective if costs.is_guessed else costs.corrective + part_price
         costs = dataclasses.replace(
-            costs, preventive=costs.preventive + part, corrective=corrective
+            costs, preventive=costs.preventive + part_price, corrective=corrective
         )
     return system.replace(
         costs=costs,

@@ -1,8 +1,14 @@
 """A policy that is compiled code with its numbers, whether a user's or the library's.
 
-An action is one of three integers or a *row*: a *mark* for each slot, such as RENEW, and last
-whether to reallocate. A `Decider` holds the policy's stages: `deciding` fills the actions and the
-marks, and `following` then does the same to the parts in the policy's Kalman filter, if it has one.
+The `Code` is a policy's compiled rule, and the *numbers* are its parameters, such as L and M.
+
+An action is 0 (wait), REALLOCATE or REPLACE; or it is a row, with a *mark* for each slot (keep,
+renew or read) and last whether to reallocate.
+
+A `Sight` holds the arrays that the policy reads, and its `marks` as [slot, copy]. Those are None
+unless the policy acts on single slots. A `Decider` holds the policy's stages, and their struct, the
+`frame`. Its `deciding` stages fill the actions and the marks. Its `following` stages then renew and
+move the parts in the policy's own Kalman filter, its `tracking`, if it has one.
 """
 
 from abc import abstractmethod
@@ -41,6 +47,10 @@ class CompiledPolicy(BuiltInPolicy):
     def decider(
         self, system: System, sight: Sight, actions: Integers, steps_left: Integers
     ) -> Decider:
+        """The stages that play the policy inside a simulation, and write into its `actions`.
+
+        `steps_left` is the driver's counter. A rule that gives no action sets it to 0, to stop.
+        """
         return Decider(*self.as_code(system), system, sight, actions, steps_left)
 
     def controller(self, system: System) -> Controller:
@@ -48,6 +58,7 @@ class CompiledPolicy(BuiltInPolicy):
         return CompiledController(*self.as_code(system), system)
 
     def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
+        """A controller for episodes under way. Only a filter of every reading uses `known`."""
         self.require_actions(system)
         code, numbers = self.as_code(system)
         remembers = code.form.recall is Recall.EVERY_READING
@@ -78,11 +89,15 @@ class CompiledController:
         self._start = start
         self._shape: tuple[int, ...] = ()
         self._calls = 0
-        # A decision is carried out on the estimates only once the next observation comes.
+        # A decision is carried out on the filter's estimates only once the next observation comes,
+        # so that `overrule` can still change it.
         self._is_pending = False
 
     def overrule(self, done: Integers) -> None:
-        """Take these actions, and not its own, to be what followed the last observations."""
+        """Tell the filter what was really done after the last observations, in place of its choice.
+
+        `done` is the user's `previous_action`: an integer or a row for each copy.
+        """
         if not self._is_pending:
             return
         actions = self._decider.frame.actions
@@ -93,6 +108,7 @@ class CompiledController:
             actions[:] = done
             return
         by_slot = done[:, :-1]
+        # The last entry is 0 or 1, which are also the actions of waiting and reallocating.
         moves = done[:, -1]
         renewed = by_slot == RENEW
         renews_all = renewed.all(axis=1)
@@ -111,12 +127,14 @@ class CompiledController:
             self._is_pending = False
             for stage, struct in self._decider.following:
                 stage(struct)
+        # The first batch, or one of another shape, starts afresh with arrays that fit it.
         if seen.shape != self._shape:
             self._observed = Observed(self._system, seen.shape, self._code.marks)
             self._shape = seen.shape
             self._make_decider()
         self._observed.fill(seen)
         self._calls += 1
+        # What the rule keeps from step to step is saved, in case it has to decide again.
         memory = self._decider.frame.memory.copy()
         try:
             return self._decide()
@@ -132,6 +150,7 @@ class CompiledController:
             decider.check_sample()
         for stage, struct in decider.deciding:
             stage(struct)
+        # This raises an error if a user's rule gave no action for some copy.
         decider.require_actions()
         self._is_pending = bool(decider.following)
         actions = decider.frame.actions
@@ -143,6 +162,7 @@ class CompiledController:
 
     def _make_decider(self) -> None:
         actions = np.zeros(self._shape[0], np.int64)
+        # There is no driver to stop here, so nothing reads this counter.
         steps_left = np.zeros(1, np.int64)
         sight = self._observed.sight
         self._decider = Decider(self._code, self._numbers, self._system, sight, actions, steps_left)

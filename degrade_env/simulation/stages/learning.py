@@ -1,10 +1,15 @@
 """The stages that learn hidden rates from exact increments, by the conjugate normal posterior.
 
+The drifts have a normal prior, and an interval's increments are the drifts plus normal noise.
 The *modes* are a basis in which the prior's covariance is diag(a) and the noise's is diag(1 − a),
-so that each is updated by itself. `to_modes` and `from_modes` change to that basis and back. For a
-mode with the *prior share* a, after n increments whose residuals from the prior mean add up to e,
+so that each is updated by itself. The *prior share* a is thus the part of a mode's variance that
+comes from the prior. After n increments whose residuals from the prior mean add up to e, a mode has
 
     mean − prior mean = a e / (1 + (n − 1) a),    variance = a (1 − a) / (1 + (n − 1) a).
+
+The `Learner` holds the constants: a, the prior mean, and the matrices `to_modes` and `from_modes`,
+which change to that basis and back. The block's `gained` is the last interval's increments, and its
+`order` ranks each group's slots for a reallocation, by the drift that they are believed to have.
 """
 
 import math
@@ -43,7 +48,10 @@ class Posterior(Struct):
     weights: Vector
 
     def restart(self, system: System, copies: Any, drifts: Floats) -> None:
-        """Have these copies forget all, and give each a row of `drifts` as its true drift."""
+        """Have these copies forget all, and give each a row of `drifts` as its true drift.
+
+        `copies` is a slice, a mask or a list, and `drifts` is [copy, slot].
+        """
         prior = self.learner.prior_drift
         self.steps[copies] = 0.0
         self.evidence[:, copies] = 0.0
@@ -52,9 +60,11 @@ class Posterior(Struct):
         self.block.order[copies] = slot_order(system, prior)
 
     def learning(self) -> list[Call]:
+        """What the engine runs after each interval's wear."""
         return [(learn, self)]
 
     def showing(self) -> list[Call]:
+        """What the engine runs before the posterior is observed."""
         return [(show_rates, self)]
 
     def belief(self, system: System, copy: int) -> Belief:
@@ -63,6 +73,7 @@ class Posterior(Struct):
 
 
 def make_posterior(block: Block, learner: Learner, interval: float) -> Posterior:
+    # Each call makes two arrays, which are unpacked along its first axis.
     steps, weights = zeros(2, block.copies)
     evidence, expected = zeros(2, *block.drift.shape)
     expected[:] = learner.prior_drift[:, None]
@@ -75,6 +86,7 @@ def learn(posterior: Posterior) -> None:
     """Take in the increments, and rank the slots anew."""
     block = posterior.block
     learner = posterior.learner
+    # By copy, the present mode's mean less its prior mean.
     shift = posterior.weights
     for mode in range(len(learner.prior_share)):
         evidence = posterior.evidence[mode]
@@ -113,11 +125,13 @@ def show_rates(posterior: Posterior) -> None:
             # With no steps the formula gives a, except that it is 0 / 0 where a is 1.
             mode_variance[copy] = after_steps if steps else share
         for slot in range(block.size):
+            # The row of the deviation first sums the drift's variance over the modes.
             variance = posterior.shown[block.size + slot]
             weight = learner.from_modes[slot, mode]
             for copy in range(block.copies):
                 earlier_modes = variance[copy] if mode else 0.0
                 variance[copy] = earlier_modes + weight * weight * mode_variance[copy]
+    # A rate is a drift over the interval.
     for slot in range(block.size):
         mean = posterior.shown[slot]
         deviation = posterior.shown[block.size + slot]

@@ -5,7 +5,11 @@ and bound (`planner.py`).
 
 A *branch* is a sequence of waiting and reallocating, about to take its next step. Its *net cost* is
 its cost less g for each of its steps, with g a trial value of the long-run cost of a step. The
-planner seeks the least net cost of a cycle.
+planner seeks the least net cost of a cycle. It may end one after any step, and must at a failure.
+
+A branch's cost is the price of its reallocations, plus a *charge* for each step: what a failure
+adds to the cost, times its chance, less the martingale penalty. So a charge can be negative. The
+replacement that ends the cycle costs every branch the same, and is left out.
 """
 
 from typing import NamedTuple
@@ -24,10 +28,10 @@ from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.native.compiling import helper
 
 # A branch is a row of numbers, with these columns.
-COST = 0  # What it has paid so far.
+COST = 0  # What it has paid so far, in prices and charges.
 STEPS = 1  # The steps that it has taken so far.
-AWAITS_REALLOCATION = 2  # 1 if it has paid for one that has yet to be carried out on its wear.
-NEXT_CHARGE = 3  # In the beam, what its next step costs.
+AWAITS_REALLOCATION = 2  # 1 if it has paid for a reallocation, and its wear is not yet moved.
+NEXT_CHARGE = 3  # In the beam, the charge for its next step.
 WEAR = 4  # The first of a column for each slot.
 
 # The numbers that the queued branches may take up: 16 MB.
@@ -37,7 +41,10 @@ _MOST_POOL_ENTRIES = 2_000_000
 class BranchSearch(NamedTuple):
     """How hard to search a path, and the arrays that one thread does it in.
 
-    `best_net_cost` and `pool_rows_used` each hold one number, which can thus change.
+    The beam keeps the branches whose cost so far, plus the value network's forecast, is least. The
+    others leave it for the pool, where branch and bound takes them up.
+
+    A tuple's fields are fixed, so `best_net_cost` and `pool_rows_used` are arrays of one number.
 
     Attributes:
         gain: the trial g. The result is tightest at that cost of a step.
@@ -103,7 +110,7 @@ def make_search(
 
 @helper
 def restart(search: BranchSearch, least_step_costs: Floats) -> None:
-    """Clear the search for a new path, whose steps each cost at least so much."""
+    """Clear the search for a new path. `least_step_costs` bound each step's charge from below."""
     search.least_dropped[:] = np.inf
     search.best_net_cost[0] = np.inf
     search.pool_rows_used[0] = 0
@@ -122,10 +129,12 @@ def advance(
 ) -> bool:
     """Take a branch's next step at this charge, and say whether it can go on.
 
-    The cycle may end there, so its cost counts toward `least_costs`, which is by length.
+    `increments` is the path, as [step, slot]. The cycle may end after this step, so the branch's
+    cost may lower `least_costs[n − 1]`, the least so far of a cycle of n steps.
     """
     step = int(branch[STEPS])
     wear = branch[WEAR:]
+    # The step's increments are added to the branch's wear in place.
     failed = wear_and_inspect(search.one_copy, wear, increments[step], wear)
     branch[COST] += charge
     branch[STEPS] += 1

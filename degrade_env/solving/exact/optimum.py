@@ -12,7 +12,11 @@ at y = 0, which settles within a few cycle lengths. For any v, the least and the
 that one more iteration makes bound g (Odoni, 1969).
 
 The prices are c_a for a reallocation, c_p for a replacement and c_c for a failure. A grid's wear is
-in units of D, and its `origin` is new parts.
+in units of D, and its `origin` is new parts. It has an axis for each slot, the fastest first, with
+`count` nodes on each.
+
+This file iterates for systems that renew all their parts at once. `two_parts.py` does so *by part*,
+for two slots whose parts are renewed singly.
 """
 
 import numpy as np
@@ -38,7 +42,7 @@ from degrade_env.support.progress import Progress
 # Work is nodes × intervals of life. `QUICK_WORK` takes several seconds, and `MAX_WORK` minutes.
 QUICK_WORK = 4e7
 MAX_WORK = 2e9
-# Iterating without cycles takes about this many times as long.
+# Iterating by part, which has no cycles, takes about this many times as long.
 _SLOWNESS_BY_PART = 5
 
 # These shares of the cost are chosen by judgement, to trade time against the bounds' width.
@@ -67,7 +71,10 @@ def solve_within(
 ) -> Solution:
     """The exact method, on grids that take no more than this work.
 
-    With `told_late`, the cost is the bound of `two_parts.py` for a Wiener system's reading error.
+    It solves on ever finer grids, and takes the last change in the cost as the grid's error.
+
+    `told_late` is for a Wiener system with reading error. The policy is then also told the true
+    wear of the inspection before. That can only help it, so the cost is a lower bound.
     """
     exact_method(system).require(system)
     model = unit_model(system)
@@ -78,6 +85,7 @@ def solve_within(
         if not by_part:
             return _iterate(grid, system.costs, progress)
         if told_late:
+            # This grid also has room for moves that have an interval's noise without its drift.
             grid = Grid(model, grid.spacing, centred=True)
         return iterate_by_part(system, grid, coarse, progress, told_late)
 
@@ -97,7 +105,8 @@ def solve_within(
         fine = iterate(grid, coarse)
         change = abs(fine.cost - coarse.cost)
         if grid.is_sticky:
-            # The noise is too small to smooth this grid, so its error is several times the change.
+            # The noise is too small to blur one node into the next. The error then falls only in
+            # proportion to the spacing, and is STICKY_ERROR times the change.
             change *= STICKY_ERROR
         # With two slots, the next grid has about twice the nodes.
         next_is_quick = system.size == 2 and 2 * work(grid) < QUICK_WORK and not told_late
@@ -126,6 +135,7 @@ def solve_within(
 
 def _iterate(grid: Grid, costs: Costs, progress: Progress) -> GridSolution:
     """Value iteration on one grid. `gain` is g, `values` is q, and `best` is v."""
+    # By node, the share of it in which every slot's wear is under D.
     alive = grid.all_below(1.0)
     reallocated = _reallocated(grid)
     # Every cycle pays c_p, so that is added outside the convolution. What is inside then has no
@@ -136,20 +146,23 @@ def _iterate(grid: Grid, costs: Costs, progress: Progress) -> GridSolution:
     steps_left = np.zeros_like(alive)
     most_iterations = round(_MOST_LIVES * grid.model.life) + _SPARE_ITERATIONS
     for iteration in range(1, most_iterations):
+        # `expect` is the mean one interval later. These two count from the start of an interval.
         cost_ahead = ending + grid.expect(alive * (cost_left - costs.preventive))
         steps_ahead = 1 + grid.expect(alive * steps_left)
         gain = max(0.0, float(cost_ahead[grid.origin] / steps_ahead[grid.origin]))
         values = cost_ahead - gain * steps_ahead
-        after_swap = costs.reallocate + values.take(reallocated)
-        best = np.minimum(np.minimum(values, after_swap), costs.preventive)
+        after_reallocating = costs.reallocate + values.take(reallocated)
+        best = np.minimum(np.minimum(values, after_reallocating), costs.preventive)
         change = best - (cost_left - gain * steps_left)
+        # These are Odoni's bounds on g.
         low = gain + min(0.0, float(change.min()))
         high = gain + max(0.0, float(change.max()))
         if high - low <= _SETTLED_WIDTH * gain + _rounding(costs):
             return GridSolution(grid, gain, (low, high), values, iteration)
+        # Where the best action neither waits nor reallocates, it replaces, and no steps are left.
         waits = best == values
-        swaps = best == after_swap
-        steps_unless_waiting = np.where(swaps, steps_ahead.take(reallocated), 0.0)
+        reallocates = best == after_reallocating
+        steps_unless_waiting = np.where(reallocates, steps_ahead.take(reallocated), 0.0)
         steps_left = np.where(waits, steps_ahead, steps_unless_waiting)
         cost_left = best + gain * steps_left
         progress(iteration, max(iteration + 1, _USUAL_LIVES * grid.model.life))
@@ -161,6 +174,7 @@ def _reallocated(grid: Grid) -> Integers:
     shape = (grid.count,) * grid.model.size
     groups = grid.model.groups
     index = np.indices(shape)
+    # The fastest slot's axis is first, so sorting the nodes gives it the least wear.
     for group in np.unique(groups):
         index[groups == group] = np.sort(index[groups == group], axis=0)
     return np.asarray(np.ravel_multi_index(tuple(index), shape))

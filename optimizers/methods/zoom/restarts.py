@@ -1,17 +1,19 @@
 """A last phase of `Zoom`: CMA-ES with restarts, from the surface's answer and then other valleys.
 
-Each run (`evolution.py`) goes on until it converges or noise stalls it. While the budget lasts,
-another starts from the best point on the surface that is far from all runs before. The runs then
-race: their answers are observed together on fresh common random numbers, and the lowest gets the
-rest of the budget. A last race holds the answer against the surface's (`optimizers/race.py`).
+`Zoom` is this project's optimizer, which minimises a noisy function. The *surface* is the surrogate
+that it fitted before this phase.
 
-The *surface* is the surrogate that was fitted before this phase. Its `good_height`, by which a good
-point of the first design lies above the lowest, is the yardstick for the values. A run has
-*stalled* when noise has made it quadruple its replications, and its `scatter` is how much the
-values of its last generation differ. The `CmaSettings` include a point's
-fewest `replications`. Observed `values` are [point, replication].
+A *run* here is one CMA-ES search (`evolution.py`). It goes on until it converges or *stalls*, which
+is when noise has made it quadruple its replications. While the budget lasts, another starts from
+the best point on the surface that is far from all runs before. The runs' answers then race, and the
+lowest run gets the rest of the budget. A last race holds its answer against the surface's.
 
-The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
+The yardstick for the values is the surface's `good_height`: how far the 10% quantile of the means
+in Zoom's first, space-filling batch lies above the lowest mean. A run's `scatter` is the median
+absolute deviation among the points of its last generation.
+
+Budgets and costs count replications. `settings.replications` is the fewest that a point gets, and
+observed `values` are [point, replication]. The constants are round numbers chosen by judgement.
 """
 
 import numpy as np
@@ -32,7 +34,7 @@ _MOST_RUNS = 8
 # If every stalled run has a scatter over this share of the good height, there is still much to gain
 # in their valleys, and no new run is started.
 _NEGLIGIBLE_SCATTER_SHARE = 0.02
-# No run is started or taken up for fewer generations.
+# A run is started, or the runs are raced, only if the budget has room for this many generations.
 _FEWEST_GENERATIONS = 15
 # The share of the budget for each race.
 _RACE_SHARE = 0.05
@@ -63,10 +65,12 @@ class Restarts:
         # The last race's budget is held back from the start.
         self._budget_left = budget - self._race_budget
         self._good_height = surface.good_height
+        # These are the points observed so far, from the lowest on the surface to the highest.
         self._ranked_points = surface.ranked_points()
         self._starts: list[Floats] = []
         self._runs: list[Evolution] = []
         self._current_run: Evolution
+        # `first_step` is defined as the first step size times the number of axes.
         self._start_run(surface.best, settings.first_step / space.dimension)
         # The points of the open request, if that is a race.
         self._racers: Floats | None = None
@@ -75,7 +79,7 @@ class Restarts:
         self.best = surface.best
 
     def ask(self) -> tuple[Floats, int] | None:
-        """The points to observe and the replications of each, until the last race is run."""
+        """The points to observe and the replications of each, or None after the last race."""
         if self._is_last_race:
             return None
         if self._may_restart and (self._current_run.has_converged or self._current_run.has_stalled):
@@ -131,8 +135,9 @@ class Restarts:
         stalled = [run for run in self._runs if not run.has_converged]
         if not stalled:
             return False
-        usual_cost = np.mean([run.spent for run in self._runs])
-        if self._budget_left < self._winner_budget + usual_cost:
+        mean_run_cost = np.mean([run.spent for run in self._runs])
+        # One more run would eat into the share that is kept for the winner.
+        if self._budget_left < self._winner_budget + mean_run_cost:
             return True
         return min(run.scatter for run in stalled) > _NEGLIGIBLE_SCATTER_SHARE * self._good_height
 
