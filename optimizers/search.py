@@ -4,6 +4,11 @@ A search gives each request its seeds, checks the values, and keeps the history.
 optimizer's inner state. To take up earlier observations it *replays* them: a new optimizer with the
 same seed makes its requests again, and is answered from the record. If it asks for other points,
 another new optimizer is told all the observations at once, and carries on from them.
+
+The search reaches its optimizer through a `Guide`, which checks its requests, cuts them to the
+budget, and tells it a poor value in place of a failed point's NaN. Lower values are better.
+
+A *stream* is a number by which requests ask to share their noise: all that name it get one seed.
 """
 
 import contextlib
@@ -80,6 +85,7 @@ class Search:
             self._carry_on_from(self._start)
         # What `tell` has taken since `_start`. The two together are what a saved file replays.
         self._told: list[Batch] = []
+        # What `ask` has handed out, and `tell` has yet to answer.
         self.pending: Request | None = None
 
     @property
@@ -111,6 +117,7 @@ class Search:
             self.pending = None
             self._carry_on_from([*self._start, batch])
         else:
+            # Earlier observations may have answered the request's first points, and not these.
             batch = Batch(self._request.points[-count:], values)
             self.pending = None
             self._told.append(batch)
@@ -201,10 +208,11 @@ class Search:
         """Tell a new optimizer these observations, which it did not ask for."""
         self._start = list(batches)
         self._told = []
-        # Other streams, or the same seed would draw the earlier points and noise again.
+        # The seed alone would draw the earlier points and noise again, so their count is mixed in.
         earlier = _replications_in(batches)
         self._begin([self.seed, earlier], earlier)
-        # An optimizer may refit a model for each guess, so it is asked only for the last.
+        # An optimizer may refit a model for each guess, so it is asked only after the last batch.
+        # The history's earlier guesses are simply the best points observed.
         self._record_with_best_observed(batches)
         with self._optimizer_at_work():
             for batch in batches:
@@ -226,12 +234,13 @@ class Search:
 
     def _begin(self, seed: int | list[int], earlier: int = 0) -> None:
         """Start a new optimizer, which is to be told `earlier` replications before it is asked."""
-        # The third generator is the one with which `minimize` values its answer.
+        # The third generator is left for `minimize`, which observes its answer afresh with it.
         search_rng, self._noise_rng, _, streams_rng = np.random.default_rng(seed).spawn(4)
         # The entropy from which the seed of each named stream is derived.
         self._streams = int(streams_rng.integers(2**63))
         factory = load_optimizer(self._optimizer)
         if earlier:
+            # This keeps some budget back, to race the answer against the best earlier point.
             factory = functools.partial(StartCheck, optimizer=factory, earlier=earlier)
         started = time.perf_counter()
         self._guide = Guide(self.space, factory, self.budget, search_rng)
@@ -245,7 +254,10 @@ class Search:
         self._breakdown = ""
 
     def _replay(self, batches: Sequence[Batch]) -> bool:
-        """Answer requests from these observations, and say whether they were the ones asked."""
+        """Answer requests from these observations, and say whether they were the ones asked.
+
+        A batch may answer just the first points of a request. The rest then stays open.
+        """
         for batch in batches:
             request = self._unanswered()
             if request is None or request.replications != batch.values.shape[1]:
@@ -274,6 +286,7 @@ class Search:
             request = self._guide.ask()
         if request is None:
             return None
+        # The seeds say all that the stream did, so the user need not see it.
         return dataclasses.replace(request, seeds=self._seeds_for(request), stream=None)
 
     def _seeds_for(self, request: Request) -> tuple[int, ...]:

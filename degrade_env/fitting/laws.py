@@ -1,11 +1,13 @@
 """Fitting one law of wear to every slot, and comparing the laws by Akaike's criterion (AIC).
 
-Wiener's law is always fitted first, since it has a closed form and the same moments as the others.
-Those are the laws of growth (`only_grows`), under which the true wear never falls.
+Wiener's law (`DEFAULT_LAW`) is always fitted first: by `exact_wiener` if readings are exact, and
+else by restricted maximum likelihood. Its fit starts the search for each *law of growth*
+(`only_grows`), which has the same mean and variance, but under which the true wear never falls.
 
-A `Chain` holds the increments' `wear` and `duration`. By slot, its `rate` and `scatter` are the
-rate and the volatility if readings are exact. A `table` of estimates has a row for each slot, and
-its columns `_low` and `_high` are the ends of 95% intervals.
+A `Chain` holds each increment's `slot`, `wear`, `duration` and `residual` (wear − rate × duration).
+By slot, it has their `counts`, and the `rate` and volatility (`scatter`) if readings are exact.
+A `table` of estimates has a row for each slot, and its columns `_low` and `_high` are the ends of
+95% intervals. `ERROR_COLUMNS` are the reading error and the ends of its interval.
 """
 
 import dataclasses
@@ -33,8 +35,8 @@ from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.checks import InputError
 
 AUTO = "auto"
-# The other laws are skewed to the right. Unasked, they are tried only if a test at this usual level
-# finds that the increments are too.
+# The laws of growth are skewed to the right. Unless the user asks for them, they are tried only if
+# a test at this usual significance level finds that the increments are too.
 _SKEW_LEVEL = 0.05
 # The level in a long log, where a law that fits far better leaves no doubt of the skew.
 _SKEW_LEVEL_IF_LONG = 0.005
@@ -42,8 +44,8 @@ _SKEW_LEVEL_IF_LONG = 0.005
 _LONG_LOG = 500
 # SciPy's test of skewness needs this many.
 _FEWEST_FOR_SKEW = 8
-# A law of growth is slow to fit to readings that fall. Unasked, it gets this many increments, which
-# by judgement are enough for a warning.
+# A law of growth is slow to fit to readings that fall. Unless the user asked for it, it gets this
+# many increments, which by judgement are enough to warn that it fits better than Wiener's.
 _SAMPLE_FOR_A_WARNING = 500
 
 
@@ -53,7 +55,7 @@ class Instrument:
 
     Attributes:
         error: the standard deviation of a reading, or None if it is to be estimated.
-        step: the gauge's, to which readings are rounded.
+        step: the gauge's resolution, to which readings are rounded.
         design_effect: how many times over correlated slots repeat the same evidence.
     """
 
@@ -75,8 +77,11 @@ def fit_law(
 ) -> FittedLaw:
     """The fit of a law, or with `AUTO` that of the best one.
 
-    `compare_as` says which other laws go into the comparison. With `AUTO` all do. With Wiener's
-    law, the default, they do only if the increments are skewed to the right. Otherwise none does.
+    `has_recoveries` says that some part truly got better between two readings, and was not renewed.
+
+    `compare_as` is the law that the user asked for, which an earlier fit may have settled as `law`.
+    It says which other laws go into the comparison. With `AUTO` all do. With Wiener's law they do
+    only if the increments are skewed to the right. With any other, or None, none does.
     """
     only_grows = law in LAWS and LAWS[law].only_grows
     # A part's real recoveries would pass for a reading error, so none is estimated. A law of growth
@@ -107,8 +112,8 @@ def idle_slots(chain: Chain) -> Flags:
     """Which slots show no wear beyond their noise."""
     may_be_zero = exact_wiener(chain)["rate_low"] <= 0
     has_falls = chain.sum_by_slot(np.minimum(chain.wear, 0)) < 0
-    # Rare large gains, or a gauge's noise, widen that interval although the wear is plain. So a
-    # slot must also have falls, and its interval must include 0 with a reading error allowed for.
+    # Rare large gains, or a gauge's noise, widen the rate's interval although the wear is plain. So
+    # a slot must also have falls, and the interval must include 0 with a reading error estimated.
     is_idle = may_be_zero & has_falls & (chain.rate > 0) & (chain.scatter > 0)
     for slot in np.flatnonzero(is_idle):
         with_error = RestrictedLikelihood(chain.where(chain.slot == slot)).estimates(
@@ -132,8 +137,10 @@ def above_rounding(table: pd.DataFrame, chain: Chain, gauge_step: float) -> pd.D
         return table
     least_volatility = rounding * np.sqrt(2 / chain.mean_duration)
     _, least_volatility_high = volatility_interval(least_volatility, chain.counts)
+    # The rate is the total wear over the total time, and is taken to have just two such errors.
     least_stderr = rounding * np.sqrt(2) / chain.sum_by_slot(chain.duration)
     stderr = np.fmax(table["rate_stderr"], least_stderr)
+    # The factor is the 97.5% point of Student's t.
     half_width = student_factor(chain) * stderr
     floored = table.assign(
         rate_stderr=stderr,
@@ -154,13 +161,17 @@ def standardised_residuals(chain: Chain) -> Floats:
 
 
 def scores_under(law: str, chain: Chain, table: pd.DataFrame) -> tuple[Floats, Floats]:
-    """Each increment's normal score, and the share of each slot's variance that is the wear's."""
+    """Each increment's normal score, and the share of each slot's variance that is the wear's.
+
+    The rest of the variance is reading error. A score is under the law with that error added.
+    """
 
     def by_increment(column: str) -> Floats:
         return np.asarray(table[column].to_numpy()[chain.slot])
 
     mean = by_increment("rate") * chain.duration
     deviation = by_increment("volatility") * np.sqrt(chain.duration)
+    # `ends_read` is 2, or 1 for an increment from a new part's nominal level, which has no error.
     noise = by_increment("reading_error") * np.sqrt(chain.ends_read)
     # An infinite standard deviation gives the score 0 to a slot without volatility.
     total_deviation = np.where(deviation > 0, np.hypot(deviation, noise), np.inf)
@@ -176,12 +187,14 @@ def scores_under(law: str, chain: Chain, table: pd.DataFrame) -> tuple[Floats, F
 
 def _laws_to_compare(chain: Chain, law: str, compare_as: str | None) -> tuple[list[str], Chain]:
     """The laws to fit, and the increments on which to compare them."""
+    # This keeps the first increments of each slot, since a law of growth is slow to fit.
     sample = sample_of(chain)
     if compare_as == AUTO:
         return list(LAWS), sample
     if compare_as != DEFAULT_LAW or not _is_skewed_right(sample):
         return [law], sample
     if len(chain.wear) > _SAMPLE_FOR_A_WARNING and sample.wear.min() <= 0:
+        # `head` keeps so many increments of each slot.
         sample = chain.head(max(_FEWEST_FOR_SKEW, _SAMPLE_FOR_A_WARNING // chain.slot_count))
     return list(LAWS), sample
 
@@ -201,6 +214,7 @@ def _fit_laws(
     fits = {}
     for law in laws:
         try:
+            # The groups' tables are joined, and their log-likelihoods and parameters add up.
             fits[law] = side_by_side(
                 [_from_wiener(law, group, wiener, instrument) for group, wiener in groups]
             )
@@ -211,7 +225,10 @@ def _fit_laws(
 
 
 def _wiener_by_gauge(chain: Chain, instrument: Instrument) -> list[tuple[Chain, Estimates]]:
-    """The slots that share a reading error, with Wiener's fit: all together, or else one by one."""
+    """Groups of slots that share a reading error, each with Wiener's fit.
+
+    All are one group, unless a likelihood-ratio test finds that each needs an error of its own.
+    """
     if instrument.error == 0:
         return [(chain, exact_wiener(chain))]
     likelihood = RestrictedLikelihood(chain)

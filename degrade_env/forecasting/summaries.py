@@ -1,4 +1,11 @@
-"""From the draws of each part's future to what is reported of it."""
+"""From the draws of each part's future to what is reported of it.
+
+The user asks for the time `left` until a limit, or for the `readings` at some moment, or for both.
+With both, `is_worn_out` says whether the limit is reached by that moment. Each of these `Draws` is
+[draw, part], or None if it was not asked for. `left` is on the clock by which parts wear, which may
+be an odometer, and is infinite if the part never gets there. `days_left` is the same in days, and
+needs a log with dates. A `date` is a number of days since 1970.
+"""
 
 import datetime
 from collections.abc import Iterator
@@ -22,6 +29,7 @@ _TOO_SLOW = "at the pace that the log shows, it may never get there"
 
 def predictions(draws: Floats) -> list[Prediction]:
     """The median and the 95% interval of each column of draws."""
+    # QUANTILES are 0.5, 0.025 and 0.975, in that order.
     # This method does not interpolate, so it copes with infinite draws and keeps counts whole.
     rows = np.quantile(draws, QUANTILES, axis=0, method="inverted_cdf").T.tolist()
     return [Prediction(median, (low, high)) for median, low, high in rows]
@@ -35,8 +43,9 @@ def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartF
         is_read_later     that reading came after the moment that was asked about
         rests             its slot shows no wear
         present           it is still in use
-        age_over_oldest   its age at its answer, over the oldest age in the log
-        worn_out          its limit, if one was given
+        age_over_oldest   its median age at the moment asked about, or at its limit if that comes
+                          later, over the oldest age in the log
+        worn_out          the reading that is its limit, if one was given
     """
     unasked: list[Any] = [None] * len(last)
     left = unasked if draws.left is None else predictions(draws.left)
@@ -46,6 +55,7 @@ def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartF
     for index, row in enumerate(last.to_dict("records")):
         remaining = days_left[index] if in_days else left[index]
         reading = readings[index]
+        # An answer that the log cannot support is withheld, and `reason` tells the user why.
         reason = None
         if row["is_read_later"]:
             reading = None
@@ -54,6 +64,7 @@ def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartF
             remaining = None
             reason = _AT_REST if row["rests"] else _TOO_SLOW
         elif row["rests"] and not remaining:
+            # Only a reading was asked for, and the slot shows no wear to forecast it from.
             reading = None
             reason = _AT_REST
         yield PartForecast(
@@ -76,7 +87,7 @@ def summaries(draws: Draws, last: pd.DataFrame, in_days: bool) -> Iterator[PartF
 def _due(
     row: dict[Any, Any], remaining: Prediction | None, days_left: Prediction | None
 ) -> datetime.date | float | None:
-    """When the part is worn out, by the median: a date if there are any, and else a time."""
+    """When the part is worn out, by the median: a date if the log has dates, and else a time."""
     if remaining is None:
         return None
     if days_left is not None:

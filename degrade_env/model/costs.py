@@ -8,17 +8,24 @@ from degrade_env.support.checks import InputError
 UNKNOWN = "unknown"
 # A failure of unknown price is guessed to cost this many replacements, as in the tire preset.
 _GUESSED_FAILURE_PRICE = 10
-# The least that such a failure may cost, the guess, and the most: a range chosen by judgement.
+# The prices that `advise` tries for such a failure, as multiples of c_p: the least, the guess and
+# the most. The range is chosen by judgement.
 FAILURE_PRICES = 2, _GUESSED_FAILURE_PRICE, 100
 
 
 class Guess(float):
-    """A number that stands in for a price that is not known."""
+    """A number that stands in for a price that is not known.
+
+    Its type marks it, so that a copy of the costs with another c_p makes the guess anew.
+    """
 
 
 @dataclass(frozen=True)
 class Costs:
     """Prices of a reallocation (c_a), a planned replacement (c_p) and a failure (c_c).
+
+    The system has N slots. Its `renewal` is "all" if the parts are replaced only together, and
+    "parts" if any may be renewed singly.
 
     Attributes:
         reallocate: c_a.
@@ -52,6 +59,7 @@ class Costs:
 
     @property
     def by_action(self) -> tuple[float, float, float]:
+        """The prices of the actions 0, 1 and 2: doing nothing, reallocating and replacing all."""
         return 0.0, self.reallocate, self.preventive
 
     def visit_and_part(self, size: int) -> tuple[float, float]:

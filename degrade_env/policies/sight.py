@@ -9,19 +9,23 @@ from degrade_env.model.observation import layout_matching, layout_of
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Floats, Integers
 
+# This stands for an array that the system does not have.
 NOT_SHOWN = np.empty((0, 0))
 
 
 class Sight(NamedTuple):
-    """The arrays that a policy reads: [row, copy], or empty where the system has no such thing.
+    """The arrays that a policy reads: [slot, copy], or empty where the system has no such thing.
+
+    With hidden rates, `estimates` has each slot twice: all the posterior means, and then all the
+    standard deviations. `order` alone is [copy, rank], and its entries are slots.
 
     Attributes:
         readings, estimates, ages: the pieces of an observation. The estimates are the wear's
             standard deviations under paid inspection, or else the posterior of hidden rates.
         order: each group's slots, fastest first: one row, or with hidden rates one for each copy.
         expected: with hidden rates, the drift's posterior mean.
-        marks: where a policy that renews single parts asks for them.
-        ages_are_guessed: whether the observations had no ages, so that the readings stand in.
+        marks: where a policy that renews single parts writes keep, renew or read for each slot.
+        ages_are_guessed: whether the observations had no ages, so that the readings give them.
     """
 
     readings: Floats
@@ -34,17 +38,23 @@ class Sight(NamedTuple):
 
 
 class Observed:
-    """A `Sight` that is filled from batches of observations of one shape."""
+    """A `Sight` that is filled from batches of observations of one shape, [copy, entry].
+
+    It serves a compiled policy that is called from Python. With `marks`, it has room for those.
+    `rate_deviations` is the part of its estimates that holds the rates' standard deviations.
+    """
 
     def __init__(self, system: System, shape: tuple[int, ...], marks: bool) -> None:
         self.shape = shape
         self._system = system
+        # The observations' width tells whether they show the rates' posterior, and the ages.
         given = layout_matching(system, shape)
         self._given = given
-        # The observations may leave the ages out, and the rows always have room for them.
+        # The ages come last. The observations may leave them out, but `rows` has room for them.
         whole = layout_of(system, rates=given.has_rates)
         size = system.size
         copies = shape[0]
+        # [entry, copy]. The sight's readings, estimates and ages are views, which `fill` updates.
         rows = np.empty((whole.width, copies))
         self._rows = rows
         self.rate_deviations = rows[whole.rate_deviations]
@@ -66,12 +76,12 @@ class Observed:
             sight.expected[:] = self._rows[self._given.rate_means] * system.interval
             sight.order[:] = slot_order(system, sight.expected.T)
         if sight.ages_are_guessed:
-            # Parts are taken to be as old as they look.
+            # Each part is given the age at which the ageing curve reaches its reading.
             sight.ages[:] = system.curve.age_at(sight.readings)
 
 
 def read_observations(system: System, observations: Any) -> tuple[Floats, Floats]:
-    """The wear, and the drift to expect: from the posterior means where they are shown."""
+    """The wear and the drift, as [copy, slot]. The drift is the posterior mean, if shown."""
     seen = np.asarray(observations, dtype=np.float64)
     layout = layout_matching(system, seen.shape)
     wear = np.ascontiguousarray(seen[:, layout.readings])

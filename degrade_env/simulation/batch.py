@@ -1,4 +1,16 @@
-"""A batch of runs, one in each copy of a block, kept to a schedule."""
+"""A batch of runs, one in each copy of a block, kept to a schedule.
+
+A run with cycles lasts `horizon` steps. If the schedule `finishes_cycles`, a `Timetable` then lets
+it go on to the end of its cycle, but not past `last_step`, where it is marked as `CUT_OFF`.
+
+Where no renewal of the whole system may ever come, the schedule has `cuts`: the steps at which a
+`Window` reads the running tally. Each reading is a weighted sum over `ramp` steps, which smooths
+out nearly periodic visits. A *span* is what was counted from one cut to the next. The last span is
+the run's result, and an earlier one is the end of its warm-up.
+
+After a renewal, a run skips to the next multiple of `stride` in its stream of random numbers. That
+keeps common random numbers in step between policies that renew at different times.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -23,7 +35,7 @@ from degrade_env.support.native.structs import zeros
 # This many runs draw their hidden rates from one generator, in turn, which spares making one for
 # each. Another number would change what a seed gives.
 _RUNS_A_GENERATOR = 64
-# The steps of a slot between two looks at whether the work is cancelled: a few milliseconds.
+# The steps × slots × copies between two looks at whether the work is cancelled: a few milliseconds.
 _BURST = 1_000_000
 
 
@@ -56,9 +68,8 @@ class RunBatch:
     With a `rule`, `play` takes the runs to their end. Without, `step` takes Python's actions.
     `one_seed` promises that all the copies share a seed, which is quicker.
 
-    A `Timetable` ends each run with its last cycle. A schedule with `cuts` has a `Window` instead,
-    whose `sums` are smoothed readings of the running tally at those steps. A *span* is what was
-    counted from one cut to the next. A `Decider` holds a compiled rule's stages.
+    A `Decider` holds the rule's stages: those for `deciding`, and those `following`, which tell the
+    rule's own filter what was done. Its `frame` holds each copy's parameters.
     """
 
     def __init__(
@@ -72,6 +83,7 @@ class RunBatch:
         self.schedule = schedule
         self.engine = Engine(dynamics, copies)
         block = self.engine.block
+        # The driver counts this down, and a stage stops the driver by making it 0.
         steps_left = step_counter()
         self._noise = make_noise(block)
         self._timetable = Timetable(
@@ -112,6 +124,7 @@ class RunBatch:
             ages=block.ages,
             order=block.order,
             expected=engine.posterior.expected if engine.posterior else NOT_SHOWN,
+            # Where parts are renewed singly, the rule writes here what it asks for each slot.
             marks=block.renewing if engine.dynamics.singly else None,
         )
         steps_left = self._timetable.steps_left
@@ -124,6 +137,7 @@ class RunBatch:
         calls: list[Call] = []
         if decider is not None:
             if decider.sees_estimates:
+                # These bring the rates' posterior, or the unread wear's deviations, up to date.
                 calls += engine.estimating()
             calls += [*decider.deciding, *decider.following]
         # The timetable may cancel an action, so it goes first. The window counts the action.
@@ -136,6 +150,7 @@ class RunBatch:
         calls.append((transform, self._noise))
         calls += engine.wearing()
         if decider is None:
+            # A policy in Python needs the observations to be filled in.
             calls += engine.showing()
         return calls
 
@@ -144,6 +159,7 @@ class RunBatch:
 
         That is [span, row, entry], with one span unless the schedule's cuts make more.
         """
+        # There is a learner only with hidden rates. It holds their prior.
         learner = self.engine.dynamics.learner
         for member, runs, copies in lineup.split(rows):
             seed = lineup.seeds[member]
@@ -170,12 +186,14 @@ class RunBatch:
     def play(self, cancelled: Flags, is_first: bool) -> None:
         """Play the runs to their end, unless they are cancelled.
 
-        The first batch of a simulation stops now and then, to compare a user's rule with Python.
+        `cancelled` is one flag, which another thread may set. The first batch of a simulation stops
+        now and then, to check that a user's compiled rule acts as it does in plain Python.
         """
         decider = self._decider
         schedule = self.schedule
         clock = self._clock
         assert decider is not None
+        # Clear the rule's memory of any earlier runs.
         decider.forget()
         checks = decider.steps_to_check(schedule.horizon) if is_first else []
         burst = 1 + _BURST // self.engine.block.wear.size
@@ -184,6 +202,7 @@ class RunBatch:
                 if cancelled[0]:
                     return
                 self._advance(min(burst, stop - clock[0]))
+                # This raises the rule's fault, if it gave no action for some copy.
                 decider.require_actions()
             if stop in checks:
                 decider.check_sample()
@@ -209,7 +228,8 @@ class RunBatch:
                 self._totals[..., CUT_OFF] = timetable.running
         else:
             spans = np.diff(self._window.sums, axis=0).transpose(0, 2, 1)
-            # The window's weights have no scale, so the counted span is scaled to the horizon.
+            # The window's weights do not add up to 1. The last span is `horizon` steps long in
+            # every copy, so its weighted count of steps gives the scale.
             weighted_steps = spans[-1, 0, STEPS]
             self._totals[:] = spans * (self.schedule.horizon / weighted_steps)
 

@@ -1,7 +1,11 @@
 """Which wrappers go with which policy, when several policies are scored in one call.
 
-A *stack* is the list of wrappers that one policy plays under, from the innermost. None means that
-no wrappers were given, which differs from an empty stack: that vouches that none is needed.
+A *wrapper* is a function from a Gymnasium environment to a wrapped one, such as a *normaliser*,
+which rescales observations or rewards. A *stack* is the list of wrappers that one policy plays
+under, from the innermost.
+
+None means that no wrappers were given. A trained agent is then refused if it seems to have been
+trained on other observations. An empty stack is the user's word that it may play all the same.
 """
 
 from collections.abc import Sequence
@@ -15,7 +19,11 @@ from degrade_env.support.checks import InputError
 
 
 def stacks_for(wrappers: Any, policies: int, system: System) -> list[Sequence[Wrapper] | None]:
-    """Each policy's stack of wrappers. A flat list is one stack, which they all share."""
+    """A stack for each of so many `policies`, from the user's `wrappers`.
+
+    A list that holds lists has an entry for each policy. One wrapper, or as a rule a flat list, is
+    one stack that they all share. `system` serves only to try the wrappers on an environment.
+    """
     if wrappers is None:
         return [None] * policies
     if callable(wrappers):
@@ -30,8 +38,9 @@ def stacks_for(wrappers: Any, policies: int, system: System) -> list[Sequence[Wr
     layers = _shared_layers(given, system) if len(given) > 1 and policies > 1 else ()
     if not layers:
         return [given] * policies
-    # One normaliser on top of another is never meant. The stem matches both spellings. For other
-    # wrappers, as many as there are policies could be meant either way, and are refused.
+    # One normaliser on top of another is never meant, so they go one to each policy or are refused.
+    # Other wrappers are refused if there are as many as policies, since either could be meant.
+    # The stem matches the names of classes with both Normalize and Normalise.
     are_normalisers = any("Normali" in name for name in layers)
     if are_normalisers and len(given) == policies:
         return [[wrapper] for wrapper in given]
@@ -55,9 +64,10 @@ def _layers(wrapper: Wrapper, system: System) -> tuple[str, ...]:
     try:
         env: Any = wrapper(DegradationEnv(system))
     except Exception:
-        # It may need another wrapper beneath it.
+        # It may need another wrapper beneath it, so this is no fault. Its classes stay unknown.
         return ()
     names = []
+    # A Gymnasium wrapper holds what it wraps as `env`.
     while hasattr(env, "env"):
         names.append(type(env).__name__)
         env = env.env

@@ -1,4 +1,11 @@
-"""The commands on one system and one policy: evaluate and optimize."""
+"""The commands on one system and one policy: evaluate and optimize.
+
+In both, `name` is the system's: a preset or a file. A policy's *numbers* are its parameters, which
+`tuning/catalogue.py` explains by their letters. They may follow its name, as in threshold,L=5,M=11,
+or come from flags such as --L, or from --set. A policy must get just those that it takes.
+
+A parameter that is annotated from `options` has its flag and its help there.
+"""
 
 from typing import Annotated, Any
 
@@ -71,18 +78,18 @@ def evaluate(
     if (wrappers or observe_system) and (against or is_exact):
         raise InputError("--wrappers and --observe-system go with the simulation of one policy")
     flags = {"L": gap, "M": level, "k": margin, "O": worn, "H": steps, "S": vague, "F": idle}
-    policy, parameters = split_numbers(policy)
-    apart = {key: value for key, value in flags.items() if value is not None}
-    apart |= named_numbers("--set", numbers)
-    for key in parameters.keys() & apart.keys():
+    policy_name, parameters = split_numbers(policy)
+    from_flags = {key: value for key, value in flags.items() if value is not None}
+    from_flags |= named_numbers("--set", numbers)
+    for key in parameters.keys() & from_flags.keys():
         raise InputError(f"{key} is given twice: after the policy's name, and by a flag")
-    parameters |= apart
+    parameters |= from_flags
     settings: Any = {"method": method, "precision": precision, "replications": replications}
     settings |= {"horizon": horizon, "rate_draws": rate_draws, "seed": seed, "threads": threads}
     with working("evaluating") as progress:
-        chosen = named_policy(policy, system, parameters, imbalance, seed, normalizer)
+        chosen = named_policy(policy_name, system, parameters, imbalance, seed, normalizer)
         if against:
-            policies = {evaluations.label_of(policy, parameters): chosen}
+            policies = {evaluations.label_of(policy_name, parameters): chosen}
             _add_rivals(policies, against, system, imbalance, seed)
             comparison = de.compare_policies(system, policies, progress=progress, **settings)
         elif is_exact:
@@ -102,19 +109,22 @@ def evaluate(
     elif against:
         show_blocks(comparisons.details(name, comparison))
     else:
-        title = f"{name}: {evaluations.label_of(policy, parameters)}"
+        title = f"{name}: {evaluations.label_of(policy_name, parameters)}"
         show_blocks(evaluations.details(title, result))
 
 
 def _add_rivals(
     policies: dict[str, Any], rivals: list[str], system: "de.System", imbalance: str, seed: int
 ) -> None:
+    """Add each policy of --against to `policies`, under a label of its name and numbers."""
     for words in rivals:
         name, numbers = split_numbers(words)
         if (label := evaluations.label_of(name, numbers)) in policies:
             raise InputError(f"the policy {label} is given twice")
+        # --imbalance is for threshold policies. The other families refuse any but the default.
         own_imbalance = imbalance if name == "threshold" else "max-gap"
         try:
+            # A rival gets no --normalizer, which belongs to the main policy's trained model.
             policies[label] = named_policy(name, system, numbers, own_imbalance, seed, None)
         except InputError as error:
             hint = "Its numbers follow its name here, as in slot-aware,L=7,k=2.5"
@@ -124,6 +134,7 @@ def _add_rivals(
 def optimize(
     name: options.SystemName,
     optimizer: options.Optimizer = "zoom",
+    # The default is the paper's budget.
     budget: options.Budget = 10_300,
     family: options.Family = "threshold",
     bounds: options.Bounds = None,
@@ -148,10 +159,11 @@ def optimize(
     if plot is not None and family != "threshold":
         raise InputError("--plot draws the cost over (L, M), so it needs --policy threshold")
     with working(f"tuning with {optimizer}") as progress:
-        members, limits = named_family(family, bounds)
+        # The family is a name or a user's object. The limits are a (low, high) by parameter.
+        family_to_tune, limits = named_family(family, bounds)
         tuning = de.optimize(
             system,
-            members,
+            family_to_tune,
             bounds=limits,
             start=named_numbers("--start", start) or (),
             max_failure_rate=max_failure_rate,
@@ -170,11 +182,13 @@ def optimize(
     else:
         show_blocks(tunings.details(name, system, family, optimizer, tuning))
     if plot is not None:
+        # The plotting library is slow to import, so it is loaded only when it is needed.
         from degrade_env.plots import plot_cost_surface, style
 
         style.save(plot_cost_surface(system, tuning), plot)
 
 
 def _system(name: str, known_rates: bool) -> "de.System":
+    """The system. With `known_rates`, its nominal rates are the true ones, and none is hidden."""
     system = opened_system(name)
     return system.replace(rate_uncertainty=None) if known_rates else system

@@ -1,4 +1,9 @@
-"""The forecast command."""
+"""The forecast command, which calls `de.forecast` and shows or writes its result.
+
+`hints` say how to read the log, such as which column is which. `with_hints` gives each a flag of
+its own, and passes on those that the user gave. The *worklist* is the parts in use, the most urgent
+first. What only one kind of output needs is imported where that is written, to save time.
+"""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -63,5 +68,6 @@ def forecast(
     sentences = list(forecasts.outlook(result, at))
     if headline := forecasts.headline(result):
         sentences.insert(0, headline)
-    reading = fits.how_it_was_read(log, result.understood, result.skipped)
-    show_blocks([*sentences, "", worklists.table(result, at), reading], result.warnings)
+    # This table says what each column was taken for, and which rows were skipped.
+    how_read = fits.how_it_was_read(log, result.understood, result.skipped)
+    show_blocks([*sentences, "", worklists.table(result, at), how_read], result.warnings)

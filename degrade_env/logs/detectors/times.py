@@ -7,7 +7,11 @@ the increment across the gap is left out, which is right whatever its cause.
 Gaps are in the file's order. One runs on a `clock` from the time `since` to `time`, so its
 `duration` is negative where the file goes back in time. It has its parts' mean `wear`, the wear
 that was `due` at their `pace`, the `slot_pace` of average parts in the same slots, and the file's
-`row` at which it ends. A reading's `entry` is its place in the file's order.
+`row` at which it ends.
+
+The baseline's `readings` are sorted by part and then by time, and `clocks` has each one's clock. A
+reading's `entry` is its place in the file's order, which is unique even if a `row` holds several.
+The times are dates if the baseline is `dated`, and an odometer's if it `is_distance`.
 
 The tests of a gap, from `gap_tests.py`, are:
 
@@ -59,8 +63,8 @@ def find_mistyped_times(baseline: Baseline) -> Iterator[Finding]:
     gaps = baseline.gaps
     is_suspect = surely_lacks_wear(gaps) | runs_backward(gaps)
     if baseline.is_distance:
-        # An odometer's change of unit inflates the baseline's noise, and so may not be sure. It is
-        # tested on its own in `_converted`, so a mere lack of wear is enough to be a suspect.
+        # An odometer's change of unit inflates the baseline's noise, which can hide the lack of
+        # wear. `_converted` has tests of its own, so here the lack need not be beyond the noise.
         is_suspect |= lacks_wear(gaps)
         has_leapt = (gaps["time"] > _A_DIGIT_MORE * gaps["since"]) & is_beyond_the_log(gaps)
         # WILD is a ratio of the wear due to the wear seen that no change of pace explains.
@@ -111,8 +115,8 @@ def _explain(
 ) -> Finding | None:
     """The finding that explains one clock's worst suspect gap, if there is any.
 
-    A keystroke is tried first, then a change of unit, and last leaving a visit out. If the time
-    must be wrong and none of these explains it, the user is asked.
+    Correcting one keystroke is tried first, then a change of unit, and last leaving a visit out. If
+    the time must be wrong and none of these explains it, the log is refused with a question.
     """
     backward = suspects[suspects["duration"] < 0]
     # Rows that are merely out of order are no slip.
@@ -230,27 +234,32 @@ def _converted(
     first, second = ("miles", "km") if to_km else ("km", "miles")
     unit = baseline.units.time
     if not unit:
-        # A lone odometer keeps its latest unit. In a fleet, the others are still in the first.
+        # The log names no unit, so one is chosen. A lone odometer keeps its latest. In a fleet, the
+        # other odometers are taken to be still in the first.
         unit = second if baseline.clocks.nunique() == 1 else first
-    # A multiple, as in "1,000 km", holds on both sides of the change.
+    # Times are converted to the `base` of the unit. Any multiple, such as the 1,000 in "1,000 km",
+    # is the same on both sides of the change, and so needs no converting.
     base = "miles" if unit.endswith("miles") else "km"
     scale = np.where(
         is_later, conversion_factor(second, base) or 1.0, conversion_factor(first, base) or 1.0
     )
     converted = readings.assign(time=readings["time"] * scale)
-    # If other parts were read meanwhile, the odometer ran on and these were stored.
-    is_crossed = to_km and readings["time"].between(gap["since"], gap["time"], "neither").any()
+    # If other parts were read within the gap, the odometer did not leap. It ran on while the gap's
+    # own parts were in storage.
+    was_stored = to_km and readings["time"].between(gap["since"], gap["time"], "neither").any()
     # Once converted, the gap must run forward.
-    if is_crossed or gap["time"] / ratio <= gap["since"]:
+    if was_stored or gap["time"] / ratio <= gap["since"]:
         return None
+    # The clock's gaps are worked out anew, with the times as they were typed and as converted.
     typed = dataclasses.replace(baseline, readings=in_order(readings)).gaps
     tried = dataclasses.replace(baseline, readings=in_order(converted)).gaps
     if not wear_agrees(tried[tried["row"] == gap["row"]]):
         return None
+    # The likelihood is that of the gaps' wear, as normal about what was due, with outliers capped.
     is_decisive = negative_log_likelihood(tried) < negative_log_likelihood(typed) - _DECISIVE
     # A leap forward may also be a pause, so it needs a change of pace as further proof.
     if to_km and not (is_decisive and _pace_changes(gaps, gap, ratio)):
-        # A part's first reading ends no increment.
+        # A part's first reading ends no increment, and `duplicated` leaves it out.
         visit = readings[(readings["time"] == gap["time"]) & readings["track"].duplicated()]
         evidence = (
             f"{_time_against_wear(baseline, visit, gap)} The increment is left out. If the times "
@@ -268,6 +277,7 @@ def _converted(
         converted,
         Remedy.CORRECT,
         evidence,
+        # The log's units after the correction.
         dataclasses.replace(baseline.units, time=unit),
     )
 
@@ -296,4 +306,5 @@ def _pace_changes(gaps: pd.DataFrame, gap: "pd.Series[Any]", ratio: float) -> bo
 
 
 def _relative_pace(gaps: pd.DataFrame) -> float:
+    """The gaps' median pace over that of their slots, so that a move between slots is no change."""
     return float((gaps["wear"] / gaps["duration"] / gaps["slot_pace"]).median())

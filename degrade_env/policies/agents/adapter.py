@@ -1,8 +1,14 @@
 """Turning any kind of policy into a player that acts as it would in a plain Gymnasium loop.
 
-A *controller* is a function from a batch of observations to their actions. An action is one of
-three integers or, where parts are renewed singly, a *row*: a request for each slot, and then
-whether to reallocate. `predict` follows the convention of Stable-Baselines3.
+An action is 0 (do nothing), 1 (reallocate) or 2 (replace all), or where parts are renewed singly it
+may be a row. `seen` is a batch of observations, one for each episode. A policy may be:
+
+- a `BuiltInPolicy`, which makes its own controller;
+- a function of one observation, or a `Batched` function of many;
+- a torch module (`is_network`);
+- a Stable-Baselines3 model (`is_model`), which `Trained` lets take raw observations;
+- any other object with a `predict` like that library's, which gives actions or (actions, state);
+- a `Team` or a mapping of *members*: an agent for each slot, and one that reallocates.
 """
 
 import contextlib
@@ -30,23 +36,26 @@ from degrade_env.support.users_code import describe_error
 
 _BATCH_HINT = "\npredict gets a batch, one observation a row. For one at a time, pass a function"
 # Each action as a batch of one. Being broadcast, they cannot be written to.
-_ALONE = [np.broadcast_to(np.int64(action), 1) for action in Action]
+_BATCH_OF_ONE = [np.broadcast_to(np.int64(action), 1) for action in Action]
 
 
 class RenewsParts(Exception):
-    """A policy that had given integers has given a row. Its player can now start again."""
+    """A policy that was taken to give integers has given a row.
+
+    Its player has noted that, so the simulator catches this and plays the runs again with rows.
+    """
 
 
 @dataclass
 class Player:
-    """A policy on a system. With `stochastic`, an agent that can samples its actions."""
+    """A policy on a system. With `stochastic`, an agent samples its actions if it can."""
 
     policy: Any
     system: System
     stochastic: bool = False
-    # A wrapper may take actions of another kind, and is then left to check them.
+    # Whether to pass any action on unchecked, to a Gymnasium wrapper or a team that checks it.
     any_action: bool = False
-    # Whether the policy has handed back a state, which is memory that we can keep by episode.
+    # Whether `predict` takes and hands back a state, so that its memory is kept apart by episode.
     shows_state: bool = False
     # Whether it gives a row of actions by slot. Any integers of its own are then made into rows.
     renews_parts: bool = False
@@ -79,6 +88,7 @@ class Player:
             self.renews_parts = bool(self.policy.model.action_space.shape)
         elif not isinstance(self.policy, BuiltInPolicy):
             failed = new.copy()
+            # A policy may give a row only when something needs renewing, so all parts look failed.
             failed[:, layout_of(self.system).readings] = self.system.failed_reading
             # Any fault will show again in play, where it is better explained.
             for seen in (new, failed):
@@ -87,6 +97,7 @@ class Player:
 
     @property
     def may_hide_memory(self) -> bool:
+        """Whether it might keep memory inside itself, and so mix up episodes that share a batch."""
         return not (self.shows_state or isinstance(self.policy, BuiltInPolicy | Trained))
 
     def start(self) -> Controller:
@@ -111,8 +122,8 @@ class Player:
         if self.any_action:
             return _blamed(lambda seen: np.fromiter(map(policy, seen), object))
         if self.system.renews_parts:
-            return _blamed(lambda seen: np.array([self._one(policy(row)) for row in seen]))
-        return _blamed(functools.partial(_row_by_row, policy))
+            return _blamed(lambda seen: np.array([self._one(policy(one)) for one in seen]))
+        return _blamed(functools.partial(_one_at_a_time, policy))
 
     def _of_network(self, module: Any) -> Controller:
         control = network_controller(module, self.system, self.stochastic)
@@ -168,6 +179,7 @@ class Player:
 
 
 def _start_member(system: System, stochastic: bool, member: Any, choices: int) -> Controller:
+    """A controller for one member of a team, which has `choices` actions to choose from."""
     if isinstance(member, BuiltInPolicy):
         raise InputError(
             "a team's member is a function from its observation to its own action, a torch "
@@ -179,12 +191,15 @@ def _start_member(system: System, stochastic: bool, member: Any, choices: int) -
 
 
 def start_controller(policy: Policy, system: System) -> Controller:
-    """Where parts are renewed singly, its answers may be integers or rows."""
+    """A controller that gives rows where parts are renewed singly, whichever the policy gives."""
     return Player(policy, system, renews_parts=system.renews_parts).start()
 
 
 def can_observe_system(policy: Policy) -> bool:
-    """Whether it could use a description. Our policies know their system, and teams get none."""
+    """Whether its observations may be extended by numbers that describe the system.
+
+    A built-in policy knows its system already, and a team is never given them.
+    """
     return not isinstance(policy, BuiltInPolicy | Team | Mapping)
 
 
@@ -204,15 +219,18 @@ def seeded_agents(seed: int) -> Iterator[None]:
         yield
 
 
-def _row_by_row(policy: Callable[[Any], Any], seen: Any) -> Integers:
+def _one_at_a_time(policy: Callable[[Any], Any], seen: Any) -> Integers:
     # Such a policy mostly plays one episode at a time, where a loop slows the step by a sixth.
     if len(seen) == 1:
-        return _ALONE[checked_action(policy(seen[0]))]
-    return np.array([checked_action(policy(row)) for row in seen], np.int64)
+        return _BATCH_OF_ONE[checked_action(policy(seen[0]))]
+    return np.array([checked_action(policy(one)) for one in seen], np.int64)
 
 
 def _keyword_choices(predict: Callable[..., Any]) -> list[list[str]]:
-    """The keywords to try, most first: `**options` may be handed on to what takes fewer."""
+    """The lists of keywords to try on `predict`, the fullest first.
+
+    One with `**options` seems to take any, but may hand them on to a function that takes fewer.
+    """
     parameters = inspect.signature(predict).parameters
     ours = ["state", "episode_start", "deterministic"]
     named = [name for name in ours if name in parameters]

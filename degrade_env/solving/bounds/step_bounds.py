@@ -1,12 +1,14 @@
 """The least that each step of a path can cost, whatever a planner does with the parts.
 
 A *path* is all the increments of one cycle, and the *planner* of the information relaxation knows
-them ahead. Each of its steps costs the *price of the risk*: what a failure adds to the cost, times
-the chance p of one.
+them ahead. Each of its steps costs the *price of the risk*: the `failure_surcharge` c_c − c_p, or 0
+if that is negative, times the chance p of a failure. That chance is under the law of wear, from the
+wear before the step, as if the increments were not known. The planner's search uses these bounds to
+rule decisions out. The `setting` holds the system's numbers, for its N slots.
 
 Reallocation keeps a group's total wear. So if the group's mean wear and the mean of its slots'
-increments at the normal score z add up to D, some slot fails at that score. The chance of a failure
-is then at least 1 − Φ(z).
+increments at the normal score z add up to D, some slot fails at that score or any higher one. The
+chance of a failure is then at least 1 − Φ(z), however the parts are placed.
 
 The step is also credited with the *shared penalty*: the mean noise of the slots times the long-run
 cost of a unit of mean wear. That is a martingale penalty which does not depend on the decisions.
@@ -27,8 +29,8 @@ from degrade_env.support.native.compiling import compiled
 # The scores z that are tried: from a chance of nearly 1 down to one of 1e-16 or less.
 _SCORES = np.arange(-4.0, 8.5, 1 / 8)
 # Near a cycle's end the planner could time its replacement to collect the penalty's noise, which
-# would loosen the bound. So there is no penalty within `_LAST_SHARE` of D, nor in the `_LAST_STEPS`
-# before that.
+# would loosen the bound. So there is no penalty within `_LAST_SHARE` of D, nor in the mean wear of
+# `_LAST_STEPS` steps before that.
 _LAST_SHARE = 0.1
 _LAST_STEPS = 2
 
@@ -52,14 +54,15 @@ def make_step_bounds(
 ) -> StepBounds:
     """The bounds for `increments` by path, step and slot.
 
-    `rate` is about the long-run cost for each unit of mean wear. `table` holds the quantiles of the
-    law of wear, or is None for Wiener's.
+    Each path must go on until the slots' mean wear has reached D. `rate` is no rate of wear, but an
+    estimate of the long-run cost for each unit of mean wear. `table` holds the quantiles of the law
+    of wear, or is None for Wiener's.
     """
     wear = increments.cumsum(axis=1)
-    # Wear at this level has reached D whatever the rounding.
+    # Wear at this level, a hair over D, has reached D whatever the floating-point rounding.
     sure_level = setting.failure_level * (1 + ROUNDING_SLACK)
-    at_scores = np.empty((len(_SCORES), len(setting.drift)))
-    _fill_increments_at(setting, table, _SCORES, at_scores)
+    increments_at_scores = np.empty((len(_SCORES), len(setting.drift)))
+    _fill_increments_at(setting, table, _SCORES, increments_at_scores)
     # By path and step, the index in `_SCORES` of the least score that is sure to fail. The index
     # past the end means that none is, and gets the chance 0.
     failing_score = np.full(increments.shape[:2], len(_SCORES))
@@ -68,13 +71,14 @@ def make_step_bounds(
     for group in np.split(setting.order, setting.group_ends[:-1]):
         wear_after = wear[:, :, group].mean(axis=2)
         wear_before = np.pad(wear_after[:, :-1], [(0, 0), (1, 0)])
-        group_at_scores = at_scores[:, group].mean(axis=1)
+        group_at_scores = increments_at_scores[:, group].mean(axis=1)
         group_score = np.searchsorted(group_at_scores, sure_level - wear_before, "right")
         failing_score = np.minimum(failing_score, group_score)
         has_failed |= wear_after >= sure_level
     least_chances = np.append(ndtr(-_SCORES), 0)[failing_score]
-    # With more than two correlated slots the planner is charged an estimate of p, which can be as
-    # low as p / N. The matrix is empty for independent slots.
+    # With more than two correlated slots the planner is charged an estimate of p by importance
+    # sampling. That is at least the mean of the slots' own chances, and so at least p / N.
+    # The correlation matrix is empty for independent slots.
     is_estimated = len(setting.correlation) > 2
     least_share = 1 / len(setting.drift) if is_estimated else 1.0
     least_risks = setting.failure_surcharge * least_share * least_chances
@@ -84,6 +88,7 @@ def make_step_bounds(
 
 
 def _shared_penalties(setting: Setting, increments: Floats, rate: float) -> Floats:
+    """By path and step, `rate` times the slots' mean increment less their mean drift, or 0."""
     mean_drift = setting.drift.mean()
     mean_increments = increments.mean(axis=2)
     wear_before = mean_increments.cumsum(axis=1) - mean_increments

@@ -1,16 +1,22 @@
 """The exact cost of a policy without memory on a two-slot system.
 
-The policy's Markov chain (`cycle.py`) is solved on ever finer grids, until two of them agree. A
-`Cycle` holds the mean `steps`, `reallocations`, `replacements` and `failures` of one cycle, and its
-`cost` for a step. Its error has three parts:
+Such a policy acts on the present wear alone, so the two slots' wear is a Markov chain. By the
+renewal-reward theorem, the long-run cost is a cycle's mean cost over its mean length. The chain is
+solved (`cycle.py`) on ever finer grids of wear, until two of them agree. A policy's *regions* say
+what it does at each node. A `UnitModel` is the system with D = 1 and the faster slot first.
+
+A `Cycle` holds the mean `steps`, `reallocations`, `replacements` and `failures` of one cycle. Its
+`cost` is for a step, and dividing by δ (`system.interval`) gives that for a unit of time. The
+cost's error has three parts:
 
 - the change in the cost from the grid before;
-- `lost`, how far the chances of the cycle's endings are from adding up to 1;
-- `unseen_cost`, the most that failures could cost in the little mass that was not followed.
+- `lost`, a relative numerical error: how far the chances of the endings are from adding up to 1;
+- `unseen_cost`. A cycle is followed only until the chance that it still goes on is tiny. This is
+  the most that failures could cost in that neglected mass, and `unseen_failures` is their rate.
 
-A grid is *sticky* if the noise is too small to smooth it. Its error falls slowly and unevenly, and
-is taken as `STICKY_ERROR` times the change. The *standing cost* is that of readings which every
-policy pays for.
+A grid is *sticky* if the wear's noise is too small to blur an edge between two nodes. Its error
+falls unevenly, and only in proportion to the spacing, so it is taken as `STICKY_ERROR` times the
+change. The *standing cost* is that of readings which every policy pays for, in a unit of time.
 """
 
 import itertools
@@ -46,7 +52,8 @@ from degrade_env.support.checks import InputError
 # The relative error at which refining stops. It is a fifth of the 0.05% that is promised, in case
 # two grids agree partly by chance.
 TOLERANCE = 1e-4
-# The same for a sticky grid. There three must agree, if three fit, which leaves less to chance.
+# The same for a sticky grid. It can be looser, since there three grids in a row must agree, unless
+# only two are within the limit on nodes.
 _STICKY_TOLERANCE = 4e-4
 
 
@@ -86,7 +93,7 @@ class Converged(NamedTuple):
     Attributes:
         cycle: the cycle on that grid.
         error: that of its cost, per unit of time.
-        coarser: the cycle on the grid before.
+        coarser: the cycle on the grid before. A lattice has none, and repeats `cycle`.
     """
 
     cycle: Cycle
@@ -116,13 +123,14 @@ def evaluate_exactly(
     costs_by_kind = (cycle.costs_by_kind / system.interval).tolist()
     reallocation_cost, preventive_cost, corrective_cost = costs_by_kind
     cost = sum(costs_by_kind) + standing_cost(system)
-    # This is over 1 if the policy also replaces the new parts that follow a failure. Each such
-    # replacement ends a cycle of its own.
+    # This is 1, unless the policy replaces even new parts. Then each failure is followed at once by
+    # a replacement, which ends a cycle of its own, so the means are divided by this count.
     endings = cycle.failures + cycle.replacements
     failure_rate = cycle.failures / (cycle.steps * system.interval)
     return ExactEvaluation(
         cost=cost,
         stderr=0.0,
+        # This is the range in which the true cost lies, in place of a confidence interval.
         interval=(cost - error, cost + error),
         reallocation_cost=reallocation_cost,
         preventive_cost=preventive_cost,
@@ -159,6 +167,7 @@ def exact_cost(system: System, policy: Policy, lattice: float | None = None) -> 
 
 
 def two_slot_model(system: System) -> UnitModel:
+    """The system's `UnitModel`, or an `InputError` if the exact method cannot handle it."""
     EXACT_COST.require(system)
     return unit_model(system)
 
@@ -171,16 +180,19 @@ def converged_cycle(system: System, policy: Policy, lattice: float | None = None
 
 
 def _refined_cycle(system: System, model: UnitModel, policy: Policy) -> Converged:
+    # The detail is the narrowest standard deviation of wear that a grid must resolve.
     regions_on, detail = policy_on_grids(system, model, policy)
     grids = list(refinements(model, detail))
     cycles = (Cycle(grid, regions_on(grid), system.costs) for grid in grids)
     rounding = 0.0
     if system.costs.preventive == 0:
-        # Where replacing is free, a cost can be nothing but rounding error.
+        # Where replacing is free, a cost can be nothing but rounding error, which no relative
+        # tolerance would accept. So a tiny share of a failure's price is allowed as well.
         rounding = COST_ROUNDING * system.costs.corrective
     cost = math.inf
     error = math.inf
-    # On sticky grids the first pair is not trusted, unless it is the only one.
+    # A sticky grid's error comes from the last two changes. Starting at infinity thus keeps the
+    # first pair of grids from being accepted, unless it is the only pair.
     previous_change = math.inf if len(grids) > 2 else 0.0
     for coarse, fine in itertools.pairwise(cycles):
         cost = fine.cost
@@ -210,6 +222,7 @@ def _cycle_on_lattice(
         raise InputError("the paper's lattice needs a threshold policy (L, M)")
     grid = Lattice(model, checks.positive("lattice", spacing) / system.failure_level)
     if not grid.fits:
+        # MAX_NODES has a limit for each number of slots.
         raise InputError(f"a lattice of {spacing:g} needs over {MAX_NODES[2]:,} nodes; enlarge it")
     gap_limit, replace_at = unit_thresholds(system, model, policy)
     cycle = Cycle(grid, threshold_regions(grid, gap_limit, replace_at), system.costs)
@@ -219,9 +232,10 @@ def _cycle_on_lattice(
 
 def _stationary(system: System, cycle: Cycle) -> StationaryWear:
     grid = cycle.grid
-    # Wear is in units of D, so this keeps the inspections that find both parts working.
+    # `inspections` is, by node, how many in a cycle find the wear there. Keep those that find both
+    # parts under D, which is 1 here.
     mass = cycle.inspections * grid.all_below(1.0)
-    # A failure shows as new parts.
+    # A failure shows as new parts, at the node of no wear.
     mass[grid.origin] += cycle.failures
     # The grid has the faster slot first.
     in_users_order = mass.transpose(np.argsort(grid.model.order))

@@ -3,6 +3,12 @@
 Numba passes a tuple of arrays as hundreds of machine arguments, which is slow to compile and to
 call, and its own classes need its allocator. A `Struct` is instead a table of its fields'
 addresses and shapes, built with Numba's low-level extension interface.
+
+The table is of 64-bit *words*, with the fields in order. A number takes one word, and so does the
+address of an inner struct's table. An array takes one for its address, and one for each axis's
+length. Numbers are thus copied once, when the table is made, while arrays stay shared.
+
+A `kind` is a Numba type, except in `zeros`, where it is a NumPy dtype, and in `word`, an LLVM type.
 """
 
 import functools
@@ -24,6 +30,7 @@ from numpy.typing import NDArray
 
 from degrade_env.support.arrays import Flags, Floats, Integers
 
+# Each pairs a type for Python with one for Numba, in which ::1 marks the contiguous axis.
 Vector = Annotated[Floats, types.float64[::1]]
 Matrix = Annotated[Floats, types.float64[:, ::1]]
 Cube = Annotated[Floats, types.float64[:, :, ::1]]
@@ -53,6 +60,7 @@ class Struct:
     their padded length, so it must be told how many columns are in use.
     """
 
+    # The class's type as it is declared, with every inner struct present.
     kind: ClassVar["_StructType"]
 
     def __init_subclass__(cls) -> None:
@@ -85,6 +93,7 @@ class Struct:
         return int(table.ctypes.data)
 
     def __getstate__(self) -> dict[str, Any]:
+        # A copy or a pickle has its arrays at other addresses, so it must make its own table.
         return {k: v for k, v in vars(self).items() if k not in ("numba_type", "address", "_table")}
 
 
@@ -102,7 +111,7 @@ def _numba_type(hint: Any) -> Any:
     if typing.get_origin(hint) is Annotated:
         return hint.__metadata__[0]
     if alternatives := typing.get_args(hint):
-        # As in `Exposure | None`.
+        # An optional struct, which must be written with None last: `SomeStruct | None`.
         hint = alternatives[0]
     if hint is int:
         return types.int64
@@ -117,6 +126,7 @@ def _words(value: Any, kind: Any) -> Iterator[int]:
         lengths = _padded_lengths(value, kind)
         yield from (value.ctypes.data, *lengths)
     elif kind == types.float64:
+        # The float's own 64 bits, read as an integer.
         yield from struct.unpack("q", struct.pack("d", value))
     elif isinstance(value, Struct):
         yield value.address
@@ -133,6 +143,8 @@ def _padded_lengths(array: Any, kind: Any) -> list[int]:
     lengths = list(array.shape)
     is_dense = array.flags.c_contiguous
     if not is_dense and array.ndim > 1 and array.strides[-1] == array.itemsize:
+        # An axis's length in memory is the stride of the axis before it over its own. Only the
+        # last axis may be longer there than in the shape.
         lengths[1:] = (outer // inner for outer, inner in itertools.pairwise(array.strides))
         is_dense = lengths[:-1] == list(array.shape[:-1]) and lengths[-1] >= array.shape[-1]
     if array.dtype != kind.dtype.name or array.ndim != kind.ndim or not is_dense:
@@ -150,9 +162,12 @@ class _StructType(types.Type):
         for field, kind in fields.items():
             self.offsets[field] = offset
             offset += 1 + getattr(kind, "ndim", 0)
+        # Numba tells types apart by name, so the name includes a checksum of the fields.
         super().__init__(f"{name}_{zlib.crc32(str(fields).encode()):x}")
 
 
+# The rest teaches Numba about structs. It holds one as a bare pointer, finds its type, gets the
+# pointer from the Python object (unboxing), finds a field's type, and reads the field.
 extending.register_model(_StructType)(extending.models.OpaqueModel)
 
 
@@ -195,10 +210,13 @@ def _read_field(context: Any, builder: Any, owner: _StructType, pointer: Any, na
     array = context.make_array(kind)(context, builder)
     shape: list[Any] = []
     strides = [_WORD(np.dtype(kind.dtype.name).itemsize)]
+    # Word 0 is the data's address, and the lengths follow. From the last axis to the first, each
+    # length times its stride is the next stride out. The final product is the whole size, unused.
     for axis in range(kind.ndim, 0, -1):
         shape.insert(0, word(axis))
         strides.insert(0, builder.mul(strides[0], shape[0]))
     data = word(0, array.data.type)
+    # Without a meminfo, Numba counts no references. The Python struct keeps the array alive.
     context.populate_array(
         array, data=data, shape=shape, strides=strides[1:], itemsize=strides[-1], meminfo=None
     )

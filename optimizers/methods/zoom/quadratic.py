@@ -1,13 +1,17 @@
 """A quadratic surrogate model of the latest generations, which speeds CMA-ES up where it predicts.
 
-The idea is that of lq-CMA-ES (Hansen, 2019). A point's mean is modelled as
+CMA-ES, the covariance matrix adaptation evolution strategy, draws each *generation* of points from
+a normal distribution, the *strategy*. As in lq-CMA-ES (Hansen, 2019), the mean cost of a point's
+replications is modelled as
 
-    its generation's level + gᵀz + ½ zᵀHz,
+    its generation's intercept + gᵀz + ½ zᵀHz,
 
 where z is the point's offset from the strategy's mean, in the strategy's standard deviations. Each
-generation has a level of its own, since its points share their noise. The gradient g and the
+generation has an intercept of its own, since its points share their noise. The gradient g and the
 Hessian H come from weighted least squares, in which far points count for less.
-The *strategy* is the normal distribution from which CMA-ES draws a generation of points.
+
+While the model ranks points well, the caller lets it stand in for the simulation of some
+generations, and may add the end of Newton's step to the next one as a candidate.
 """
 
 from collections.abc import Sequence
@@ -26,10 +30,11 @@ class Quadratic:
     """The model, fitted when it is made.
 
     Args:
-        generations: the oldest first.
+        generations: the oldest first, all of one size. Their `values` are [point, replication].
         centre: the strategy's mean.
-        whitening: the matrix that turns offsets from the centre into z.
-        points_per_term: the most points that are used for each coefficient, from the latest.
+        whitening: the matrix that gives z = (points − centre) @ whitening.
+        points_per_term: the points wanted for each coefficient of g and H. The fit uses the latest
+            generations, as few as supply that many.
     """
 
     def __init__(
@@ -42,7 +47,7 @@ class Quadratic:
         self._centre = centre
         self._whitening = whitening
         population_size, dimension = generations[0].points.shape
-        # A generation's level takes up one of its points.
+        # A generation's intercept uses up one degree of freedom, and so one of its points.
         points_per_generation = population_size - 1
         rows, columns = _hessian_entries(dimension, points_per_generation * len(generations))
         term_count = dimension + len(rows)
@@ -56,7 +61,7 @@ class Quadratic:
         self._hessian = upper_triangle + upper_triangle.T
 
     def predict(self, points: Floats) -> Floats:
-        """The model's value at each point, without a level."""
+        """The model's value at each point, without an intercept, so it serves only to compare."""
         offsets = self._whitened(points)
         linear = offsets @ self._gradient
         quadratic = ((offsets @ self._hessian) * offsets).sum(axis=1) / 2
@@ -85,10 +90,10 @@ class Quadratic:
             offsets = self._whitened(generation.points)
             terms = np.hstack([offsets, offsets[:, rows] * offsets[:, columns]])
             replications = generation.values.shape[1]
-            # A mean's precision grows with its replications. The divisor, a choice, discounts far
-            # points, where a quadratic fits worse: it quarters the weight where each z is ±1.
+            # A mean's precision grows with its replications. The divisor, by judgement, discounts
+            # far points, where a quadratic fits worse: it quarters the weight where each z is ±1.
             root_weights = np.sqrt(replications) / (1 + (offsets**2).mean(axis=1))
-            # Taking the weighted mean from both sides removes the generation's level.
+            # Taking the weighted mean from both sides removes the generation's intercept.
             shares = root_weights**2 / (root_weights**2).sum()
             designs.append((terms - shares @ terms) * root_weights[:, None])
             targets.append((generation.means - shares @ generation.means) * root_weights)
@@ -97,7 +102,7 @@ class Quadratic:
 
 
 def _hessian_entries(dimension: int, points: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The rows and columns of the entries of H that so many points can estimate."""
+    """The rows and columns of H to fit: its upper triangle, or with few points its diagonal."""
     rows, columns = np.triu_indices(dimension)
     if points < _FEWEST_POINTS_PER_TERM * (dimension + len(rows)):
         return np.arange(dimension), np.arange(dimension)
