@@ -1,8 +1,11 @@
 """No point is simulated twice on one seed, as it would only give the same values again.
 
-Whole numbers and bounds can turn an optimizer's distinct points into one. Where a request's points
-share a seed, each distinct one is observed once, and the copies' budget buys them all more
-replications. What a stream has answered before is answered from memory.
+Rounding to whole numbers and clipping to bounds can turn an optimizer's distinct points into one.
+A *repeat* here is such a duplicate. With common random numbers a request's points share a seed, so
+each distinct one is observed once, and the budget that this saves buys them all more replications.
+
+Different requests have independent noise, unless they name the same *stream*: a number that stands
+for one set of random numbers. What a stream has answered before is answered from memory.
 """
 
 from typing import NamedTuple
@@ -21,7 +24,11 @@ class _Key(NamedTuple):
 
 
 class Repeats:
-    """Takes the repeats out of each request, and puts them back into its values."""
+    """Takes the repeats out of each request, and puts them back into its values.
+
+    It stands between an optimizer and the simulation, so that the optimizer gets just the shape
+    that it asked for. Each call of `removed_from` is followed by one of `restored_to`.
+    """
 
     def __init__(self) -> None:
         # The values that streams have given.
@@ -43,14 +50,18 @@ class Repeats:
         self._new = [key for key in distinct if key not in self._known]
         if not self._new:
             return None
-        # A stream's replications must be the same ones in all its requests.
-        copies = len(self._asked) // len(self._new) if request.stream is None else 1
+        # The replications are multiplied by the largest whole number that the request pays for. A
+        # stream gets no more, since its replications must be the same ones in all its requests.
+        multiple = len(self._asked) // len(self._new) if request.stream is None else 1
         points = np.array([key.point for key in self._new])
-        replications = copies * request.replications
+        replications = multiple * request.replications
         return Request(points, replications, common_random_numbers=True, stream=request.stream)
 
     def restored_to(self, values: Floats) -> Floats:
-        """A row for each point of the last request. Further replications are averaged in."""
+        """The values [point, replication] of the last request, from those of its shortened form.
+
+        If the replications were multiplied, each value is the mean of that many consecutive ones.
+        """
         if not self._asked:
             return values
         stream = self._asked[0].stream

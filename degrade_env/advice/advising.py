@@ -3,7 +3,8 @@
 Advice takes three steps:
 
 1. The readings become an estimate of each part's condition (`conditions.py`).
-2. The best policy is found, with the best that never reallocates as a baseline (`policy_pair.py`).
+2. The best policy is found, and for comparison the best that never reallocates (`policy_pair.py`).
+   If the parts' earlier readings are known (`has_history`), a policy may use them.
 3. That policy is asked about these parts, and the risks and times that follow from its answer are
    worked out (`deciding.py`).
 
@@ -89,6 +90,7 @@ def advise(
     system = renewed_singly(load_system(system), setup_cost, sets)
     system = restricted(system, groups, spare)
     if isinstance(readings, Inspection):
+        # This drops any slots that the inspected vehicle lacks.
         system = system_for(system, readings)
     # This refuses a system with features that advice does not support.
     ADVICE.require(system)
@@ -105,7 +107,10 @@ def advise_on(
     settings: AdviceSettings,
     progress: Progress,
 ) -> Advice:
-    """Advice under a cap on failures, at several prices of a failure, or at the system's price."""
+    """Advice under a cap on failures, at several prices of a failure, or at the system's price.
+
+    This is steps 2 and 3 for one vehicle. Advice for a fleet calls it for each of its vehicles.
+    """
     ADVICE.require(system)
     settings = settings._replace(seed=checks.count("seed", settings.seed, minimum=0))
     if max_failure_rate is not None:
@@ -117,6 +122,7 @@ def advise_on(
         return _advise_under_cap(system, conditions, cap, settings, progress)
 
     if failure_prices is None and system.costs.is_guessed and settings.policy is None:
+        # The multiples are a low one, the guess and a high one. The guess decides the advice.
         failure_prices = [multiple * system.costs.preventive for multiple in FAILURE_PRICES]
     if failure_prices is not None:
         prices = _checked_prices(system, failure_prices)
@@ -145,6 +151,7 @@ def _advise_at_prices(
     progress: Progress,
 ) -> Advice:
     """The advice at the middle price, which carries the advice at every price in `by_price`."""
+    # Of an even number of prices, this is the higher of the two in the middle.
     middle = prices[len(prices) // 2]
     others = [price for price in prices if price != middle]
     # The middle price goes first, and the tunings at the others start from its answer.
@@ -175,15 +182,17 @@ def _advise_under_cap(
     from degrade_env.evaluation.simulated import evaluate
 
     # The price that is searched for only steers the policy, and is never paid. So each policy is
-    # evaluated with a failure at what it really costs.
+    # evaluated with a failure at its stated price, or if there is none, at that of its new parts.
     at_least_price = _at_price(system, least_price(system))
-    # Policies are tuned on such a system: the fit's uncertainty has become part of its noise.
+    # As in tuning, a fitted system's variances are shrunk, since a short log gives noisy ones, and
+    # the error of its rates is added to the noise of its wear. The rates then count as known.
     nominal = predictive_system(with_shrunk_variances(at_least_price))
     policies_at: dict[float, PolicyPair] = {}
 
     def evaluate_best(price: float, stream: int) -> "Evaluation":
-        """The best policy at this price, evaluated on the random numbers of this stream."""
+        """The best policy at this price, evaluated. Each `stream` has its own random numbers."""
         if price not in policies_at:
+            # It is not known how many prices will be tried, so each fills half the progress left.
             report = open_ended(progress, len(policies_at))
             # As in `_advise_at_prices`, later tunings start from the answer of the first.
             at_first_price = next(iter(policies_at.values()), None)
@@ -192,6 +201,7 @@ def _advise_under_cap(
             )
         best = policies_at[price].best
         return evaluate(
+            # For a policy that never reallocates, this is the system with moves forbidden.
             best.played_on(nominal),
             best.policy,
             # Choosing the policy has used the seed and the next one.
@@ -201,6 +211,7 @@ def _advise_under_cap(
         )
 
     price, evaluation, warnings = price_that_meets(cap, system, evaluate_best)
+    # The true rates are uncertain, but every evaluation ran at their estimates.
     if system.rate_uncertainty:
         warnings += (
             "the cap is met at the system's estimated rates. Faster true rates would exceed it; "
@@ -208,6 +219,7 @@ def _advise_under_cap(
         )
     policies = policies_at[price]
     advice = decide(_at_price(system, price), conditions, policies, settings.seed)
+    # The cost's 95% interval joins the simulation's error to the fit's, in quadrature.
     half_width = evaluation.interval[1] - evaluation.cost
     return dataclasses.replace(
         advice,

@@ -1,6 +1,13 @@
 """A study of optimizers, in words and tables and as JSON.
 
-A table about one problem takes `best`, which is that problem's row of `Study.best`.
+A problem is either a system whose policy is tuned or a black box, and the column `system` names
+both kinds. A run here is one search by one optimizer. Its answer is then *scored*: its true cost is
+found, exactly or by a further simulation.
+
+A table about one problem takes `best`, which is that problem's row of `Study.best`. It has the best
+`cost`, how costs were `scored_by`, and the `scale`: the excess cost that is a regret of 100%. Its
+`against` says what the best is. That is "best known" for a system, and for a black box "optimum",
+"best point given" or "best point found".
 """
 
 from collections.abc import Iterator, Sequence
@@ -29,6 +36,7 @@ _BEST_BY_METHOD = {
 
 
 def fields(study: "de.Study", estimator: str | None) -> dict[str, Any]:
+    """The study as JSON. `estimator` is how the optimizers saw costs, or None for a suite."""
     return {
         "results": study.summary,
         **attributes_as_json(study, "differences", "runs", "best", "ranks"),
@@ -38,6 +46,7 @@ def fields(study: "de.Study", estimator: str | None) -> dict[str, Any]:
 
 
 def details(study: "de.Study", is_suite: bool) -> Iterator[Block]:
+    """The report's paragraphs and tables. A suite, or fixed set of problems, gets fewer."""
     yield f"{headline(study)}\n"
     yield from (f"{sentence}\n" for sentence in about_the_budget(study))
     if is_suite:
@@ -61,6 +70,7 @@ def headline(study: "de.Study") -> str:
         return "No run gave an answer."
     if len(names) < 2:
         return "There are no two optimizers to rank."
+    # The leaders are those that Tukey's test cannot show to be worse than the best.
     leaders = leaders_of(study)
     beaten = [name for name in names if name not in leaders]
     count = study.runs["repeat"].nunique()
@@ -80,10 +90,11 @@ def headline(study: "de.Study") -> str:
 
 
 def about_the_budget(study: "de.Study") -> Iterator[str]:
-    """A sentence if SRSM ran on less than the paper's budget, which is unfair to it."""
+    """A sentence if SRSM, the paper's optimizer, ran on less than the budget it was made for."""
     from degrade_env.tuning.tuner import PAPER_BUDGET
 
     budget = study.settings["budget"]
+    # This setting maps each optimizer's name in the tables to what was run under that name.
     has_srsm = any("srsm" in name.lower() for name in study.settings["optimizers"].values())
     if has_srsm and budget < PAPER_BUDGET:
         yield (
@@ -116,6 +127,7 @@ def optimizer_fields(listings: "Sequence[Listing]") -> dict[str, Any]:
 
 
 def optimizer_table(listings: "Sequence[Listing]") -> Table:
+    """The optimizers on offer. A listing's `problem` is why it does not load, if it does not."""
     rows = [(entry.name, entry.target, entry.problem or "ready") for entry in listings]
     return Table("Optimizers", ["name", "class", "status"], rows)
 
@@ -140,6 +152,7 @@ def regrets_table(study: "de.Study", best: Row) -> Table:
 
 def _regret_cell(row: Row, statistic: str) -> str:
     regret = format_value(row[f"{statistic}_regret"], 2)
+    # The summary has 95% bootstrap intervals, but one run gives nothing to resample.
     if row["runs"] < 2:
         return regret
     interval = format_interval(row[f"{statistic}_low"], row[f"{statistic}_high"], 2)
@@ -192,7 +205,10 @@ def _parameters_of(study: "de.Study", system: str) -> list[str]:
 
 
 def differences(study: "de.Study", best: Row) -> Iterator[Table]:
-    """The table of paired differences, if any two optimizers have enough runs for one."""
+    """The table of paired differences, if any two optimizers have enough runs for one.
+
+    Runs are paired by repeat. The joint intervals hold for all the study's pairs at once.
+    """
     rows = [
         (
             f"{pair['optimizer']} - {pair['other']}",

@@ -3,6 +3,9 @@
 `optimize` is for users: it searches (`plateaus.py`), evaluates the answer on fresh runs, and checks
 it (`answer_checks.py`). Under a cap on the rate of failures it follows `capping.py`. `tune` is just
 the search, for the library's own use.
+
+In the code, `plateaus` are the pieces into which a family is cut at its plateaus. Each is a family
+with narrower bounds, and gets its own search. A `point` is a vector of a family's parameters.
 """
 
 import dataclasses
@@ -10,6 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+# This stops with a clear error if a file of the user's hides the package `optimizers`.
 import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.evaluation.result import Evaluation
 from degrade_env.evaluation.simulated import resolve_seed
@@ -42,8 +46,10 @@ from optimizers.driver import Result, interrupts_keep
 from optimizers.protocol import Batch, SettingError, whole_number_setting
 from optimizers.registry import Factory
 
-# The replications with which SRSM ends where it does in the paper, at n_max = 1,010 points.
+# The paper's optimizer, the stochastic response surface method (SRSM), stops once it has tried more
+# than 1,010 points. This many replications end it at the same place.
 PAPER_BUDGET = 10_300
+# The library's own optimizer, in `optimizers/methods/zoom`.
 DEFAULT_OPTIMIZER = "zoom"
 # From this share of the intervals on, a warning says that most of them end in a failure.
 _MOSTLY_FAILING = 0.5
@@ -105,9 +111,10 @@ def tune(
     optimizer: str | Factory = DEFAULT_OPTIMIZER,
     **settings: Any,
 ) -> Tuned:
-    """Search a family of the catalogue, or a `family` cut from it, with `budget` for each plateau.
+    """Search the built-in family `name`, or a `family` cut from it, with `budget` for each piece.
 
-    `plateaus` are those to search, if not all. `settings` are those of a `BlackBox`.
+    `plateaus` are the pieces to search, if not all. `settings` go to the `BlackBox` that simulates
+    the costs, and are such as `horizon` and `threads`.
     """
     if family is None:
         family = load_family(name, system)
@@ -172,6 +179,7 @@ def optimize(
     members, plateaus = bounded_family(family, system, imbalance, bounds)
     box = BlackBox(system, members, horizon, rate_draws, belief, threads, estimator)
     whole_number_setting("budget", budget)
+    # `start` is either earlier observations or a point to beat. The other comes back empty.
     batches, start_point = split_start(start, members, plateaus)
     if max_failure_rate is not None:
         cap = checks.positive("max_failure_rate", max_failure_rate)
@@ -183,7 +191,9 @@ def optimize(
     with interrupts_keep(lambda: batches_of([search])):
         # These runs are fresh: the search draws only from generators spawned from the seed.
         evaluation = box.evaluation_at(search.point, seed)
+        # A built-in family's own bounds hold every sensible policy, unlike those that a user gives.
         ends = natural_ends(family, system)
+        # As in the search, the pieces may be cut further by their whole-number parameters.
         warnings = check_answer(search, box, by_whole_numbers(plateaus), ends, seed)
     return Tuning(
         policy=policy,
@@ -206,7 +216,11 @@ def _optimize_under_cap(
     batches: Sequence[Batch],
     start: Floats | None,
 ) -> Tuning:
-    """The cheapest member that meets the cap, from several searches that share the budget."""
+    """The cheapest member that meets the cap, from several searches that share the budget.
+
+    The first search ignores the cap. If its answer fails too often, the others add to the cost a
+    `Penalty` that grows with the rate of failures. `search_under_cap` sets the penalties.
+    """
     if box.estimator != "conditional":
         raise InputError('max_failure_rate needs estimator="conditional", which sees rare failures')
     searches = PENALISED_SEARCHES + 1
@@ -236,8 +250,11 @@ def _optimize_under_cap(
         return result
 
     def evaluate_at(point: Floats, stream: int) -> Evaluation:
+        """Points that are evaluated on the same `stream` get common random numbers."""
         return box.evaluation_at(point, seed + stream, common=True)
 
+    # The penalty is scaled by the first answer's cost. If that is 0, this stands in: the cost per
+    # unit of time of one replacement in each life, or a tiny number if replacements are free too.
     usual_cost = replacement_rate(box.system)
     if usual_cost == 0:
         usual_cost = 1 / checks.LARGEST
@@ -256,6 +273,7 @@ def _capped_tuning(box: BlackBox, capped: CappedSearch, cap: float) -> Tuning:
             "most intervals end in a failure, and one counts once however long it lay unnoticed. "
             "So this rate says how often you inspect, and not how safe the policy is.",
         )
+    # `capped.multiplier` is the cap's Lagrange multiplier: what it adds to a failure's price.
     return Tuning(
         policy=box.family.policy_at(point),
         parameters=box.family.parameters_at(point),

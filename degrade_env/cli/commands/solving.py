@@ -1,4 +1,8 @@
-"""The command that finds the best of all policies."""
+"""The command that finds the best of all policies: that with the least long-run cost.
+
+Its plot maps the policy's action by the wear in the first two slots, beside that of the best
+threshold policy (L, M).
+"""
 
 import contextlib
 from pathlib import Path
@@ -28,6 +32,7 @@ def solve(
     as_json: options.AsJson = False,
 ) -> None:
     """The best of all policies, or one near it with a bound on how near."""
+    # The name is that of a preset, or the path of a system file.
     system = opened_system(name)
     with working("solving") as progress:
         solution = de.solve(
@@ -40,6 +45,7 @@ def solve(
     else:
         show_blocks(solutions.details(name, system, solution))
     if plot is not None:
+        # Matplotlib is slow to import, so it is loaded only for a plot.
         from degrade_env.plots import plot_actions, style
 
         with working("tuning (L, M) to compare"):
@@ -49,9 +55,13 @@ def solve(
 
 def _best_thresholds(system: "de.System") -> tuple[Any, float]:
     """The best threshold policy and its cost: exact where that can be had, and otherwise tuned."""
+    # An exact cost needs two slots, and no feature that it would ignore, such as hidden rates.
     if EXACT_COST.is_right_for(system):
+        # The method may still refuse, as when its largest grid is too coarse for the system.
         with contextlib.suppress(InputError):
             best = de.best_thresholds(system)
             return best, de.evaluate_exactly(system, best).cost
+    # With hidden rates, one run to a replication is the least work. The fixed seed gives the same
+    # rival whatever seed the solution had.
     tuning = de.optimize(system, rate_draws=1, seed=0)
     return tuning.policy, tuning.evaluation.cost

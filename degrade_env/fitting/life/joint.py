@@ -6,6 +6,10 @@ The curve of ageing and the spread of the parts' factors are fitted by a Kalman 
 An increment's duration is multiplied by the mean slope of the curve of ageing over it, and its wear
 is divided by its part's factor. What is left has a constant rate in each slot, so that the law of
 wear and the correlations can be judged on it.
+
+`lives.table` has a row for each reading, one life after another. `lives.life`, `.slot`, `.duration`
+and `.starts` give each reading's life, its slot, the time since the reading before, and whether it
+is its life's first. A row of `increments` has the `track` and `time` of the reading that ends it.
 """
 
 from collections.abc import Collection
@@ -26,7 +30,8 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
 # The columns that adjusted increments gain. `worn` is the part's wear since new, and `slot_time` is
-# how long a part would take to reach the same age if it had always been in this slot.
+# how long a part would take to reach the same age if it had always been in this slot. The plot
+# of a fit draws the one against the other.
 LIFE_COLUMNS = ["worn", "slot_time"]
 # A guard for where a curve is flat or a part has all but stopped: no increment is scaled by more.
 _MOST_SCALING = 1e3
@@ -62,8 +67,8 @@ def fit_jointly(
 ) -> JointFit:
     """Fit the form named by `ageing`, or choose one. `error` is the reading error, if known.
 
-    `lives` has the log's readings, and `increments` has a row for each increment. The form `LINE`
-    means no ageing, and `AUTO` asks for a choice.
+    The form `LINE` means no ageing, and `AUTO` asks for a choice. `wearing_slots` names the slots
+    that are not idle, as a spare's is. `MOST_SLOTS` limits their number, and so the work.
     """
     # `lives.rates` is each slot's observed wear over its time, before any fit.
     wears = np.isin(lives.slots, list(wearing_slots)) & (lives.rates > 0)
@@ -76,12 +81,13 @@ def fit_jointly(
             return JointFit(None, increments, [warning])
         return JointFit(None, increments, [])
 
-    # A little wear at a part's first reading is either age or the scatter of new parts.
+    # A little wear at a part's first reading may mean that it had already run, or only that new
+    # parts differ. It counts as age only if that is clearly likelier.
     lives = with_likelier_starts(lives, wears, error)
     selection = select(lives, wears, ageing, error)
     # The `chosen` model has the form that was asked for, and the `best` one has the form that the
     # log calls for. The `general` one is a power curve with factors. Where the others have no
-    # ageing or no factors, its intervals say how much of those could have gone unnoticed.
+    # ageing or no factors, its intervals say how much of either could have gone unnoticed.
     chosen = life_model(selection.chosen, selection.general)
     if selection.best is selection.chosen:
         best = chosen
@@ -109,6 +115,7 @@ def _adjusted(
     effects = increments[keys].merge(by_reading, how="left")
 
     def scaling(column: str) -> Floats:
+        """An effect by increment. One that matches no reading in `lives` is left unscaled."""
         return effects[column].fillna(1.0).to_numpy().clip(1 / _MOST_SCALING, _MOST_SCALING)
 
     increments = increments.assign(**{name: effects[name].to_numpy() for name in LIFE_COLUMNS})
@@ -125,17 +132,18 @@ def _effects(lives: Lives, fit: Fitted, new_level: float) -> pd.DataFrame:
     # These methods take many points at once, one in each row. `[None]` makes our one point such a
     # batch, and each `[0]` below takes its result out again.
     parameters = fit.model.parameters(fit.point[None])
-    run = fit.model.filtered(lives, fit.point[None])
+    filtered = fit.model.filtered(lives, fit.point[None])
     # For each reading, the filter's estimate of its part at the end of that life.
-    ends = run.ends[0][lives.life]
+    ends = filtered.ends[0][lives.life]
     factors = ends[:, FACTOR].clip(_LEAST_FACTOR)
     # If a part was first seen worn, then the faster it has proved to be, the younger it was. The
-    # filter gives the age for the factor 1, and for 1 + `NUDGE`. That is extended linearly. The
-    # two differ only in the age at the first reading, so one correction serves for the whole life.
+    # filter gives its AGE for the factor 1, and its FASTER_AGE for 1 + `NUDGE`. The line through
+    # these gives the age for its own factor. The two ages differ by as much at every reading as at
+    # the first, so one correction serves for the whole life.
     age_correction = (factors - 1) / NUDGE * (ends[:, FASTER_AGE] - ends[:, AGE])
-    ages = (run.ages[0] + age_correction).clip(0)
-    # At a part's first reading this difference spans two parts. Those rows, `lives.starts`, are
-    # dropped at the end.
+    ages = (filtered.ages[0] + age_correction).clip(0)
+    # The wear that an average part gains over each increment, by the fitted curve. At a life's
+    # first reading the difference spans two lives, and such rows are dropped at the end.
     mean_gain = np.diff(fitted_wear_at(ages, parameters.curves[0]), prepend=0.0)
     # A speed is the fitted age that a part gains in a unit of time, where an age of 1 is about the
     # oldest in the log. It differs from `lives.rates`, which is observed wear in the log's unit.

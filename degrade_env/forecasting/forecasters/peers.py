@@ -1,12 +1,15 @@
 """Forecasts from what other parts did next, when they were as old as this one is now.
 
-A Gaussian process (`kriging.py`) regresses that outcome on the level, slope and bend of their
-histories up to that age, and on their slots. It assumes no form of ageing, so it sees a knee that
-the others have been through. A part that is more worn than any other was at its age is compared
-with them at its wear.
+A Gaussian process (`kriging.py`) regresses the peers' time to a limit, or their wear over a wait,
+on their slots and on the mean level, slope and curvature of their histories up to that age. It
+assumes no form of ageing, so it sees a knee that the peers have been through. A part that is more
+worn than any other was at its age is compared with them at its wear.
 
 An age here is the time since a life's first reading. If parts move, that time is weighted by each
 slot's `speed`, which is its rate over the fastest slot's.
+
+A history is the broken line through a life's readings. `level_at` and `age_at` read it both ways,
+and past its last reading they extend it at its latest pace. An age that never comes is infinite.
 """
 
 from typing import NamedTuple
@@ -19,13 +22,15 @@ from degrade_env.forecasting.histories import Histories
 from degrade_env.forecasting.questions import Question
 from degrade_env.support.arrays import Flags, Floats, Integers
 
-# These are by judgement, with the series that docs/methods/forecasting.md names in view. The script
-# benchmarks/backtests.py scores them.
-# The fewest peers for a forecast. They leave the regression three degrees of freedom.
+# These constants were set by judgement, while looking at the data sets that are named in
+# docs/methods/forecasting.md. The script benchmarks/backtests.py scores the forecasts.
+
+# The fewest peers for a forecast. The regression fits three numbers, which leaves it three degrees
+# of freedom.
 FEWEST_PEERS = 6
-# The nearest so many are taken. More add time, and little else.
+# Only this many of the nearest peers are used. More add time, and little else.
 _MOST_PEERS = 80
-# A peer that was followed for this share of the way is taken the rest at its latest pace.
+# A peer's outcome counts as seen if its record covers this share of the time that it takes.
 NEARLY_THERE = 0.85
 # A peer that outlasts its record is taken to last at most this many times what was seen of it.
 _MOST_EXTRAPOLATION = 3
@@ -33,7 +38,7 @@ _MOST_EXTRAPOLATION = 3
 _WELL_WORN = 0.4
 # Ages or waits that differ by less than this share count as the same, and share a regression.
 _SAME_AGE = 0.04
-# The distance between two slots, in standard deviations of the features.
+# Being in different slots sets two lives this far apart, in standard deviations of the features.
 _DISTANCE_BETWEEN_SLOTS = 2.8
 
 # A feature's scale is at least this share of the largest, so that rounding is not magnified.
@@ -65,16 +70,21 @@ _NO_PEERS = _PeerGroup(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 class PeerForecaster:
-    """A `Forecaster` that answers for the lives that have enough peers."""
+    """A `Forecaster` that answers for the lives that have enough peers, and gives others NaN."""
 
     def __init__(self, lives: Lives) -> None:
         self._histories = Histories(lives)
 
     def refitted(self, lives: Lives, afresh: bool) -> "PeerForecaster":
+        """The forecaster for a backtest's shortened lives. It is always made afresh."""
         return PeerForecaster(lives)
 
     def draws(self, question: Question, count: int, rng: np.random.Generator) -> Floats:
-        """Answers as [draw, life]. Evenly spaced quantiles stand for draws, so none is random."""
+        """Answers as [draw, life]. Evenly spaced quantiles stand for draws, so none is random.
+
+        The question has an amount for each of its lives. That is a level if `is_limit`, and the
+        answer is the time until it. Otherwise it is a wait, and the answer is the wear gained.
+        """
         if question.is_limit:
             return self._times_left(question.lives, question.amounts, count)
         return self._gains(question.lives, question.amounts, count)
@@ -90,11 +100,11 @@ class PeerForecaster:
             peers = self._peers_to_a_limit(float(np.median(ages[group])), limit)
             if peers.is_enough:
                 ages_left[:, group] = _finite_exp(self._predict(lives[group], peers, count))
-            for part in group[self._are_ahead(lives[group], peers, limit)]:
-                as_worn = self._peers_at_the_wear_of(lives[part], limit)
+            for column in group[self._are_ahead(lives[group], peers, limit)]:
+                as_worn = self._peers_at_the_wear_of(lives[column], limit)
                 if as_worn.is_enough:
-                    shares_left = _finite_exp(self._predict(lives[[part]], as_worn, count))
-                    ages_left[:, part] = ages[part] * shares_left[:, 0]
+                    shares_left = _finite_exp(self._predict(lives[[column]], as_worn, count))
+                    ages_left[:, column] = ages[column] * shares_left[:, 0]
         return np.asarray(ages_left / speeds)
 
     def _gains(self, lives: Integers, waits: Floats, count: int) -> Floats:
@@ -129,7 +139,7 @@ class PeerForecaster:
         return krige(among, across[:, nearest], peers.outcomes[nearest]).quantiles(count)
 
     def _features(self, lives: Integers, ages: Floats) -> Floats:
-        """A row for each life: the level, slope and bend of its history up to its age here."""
+        """A row for each life: the mean level, slope and curvature of its history to this age."""
         levels = self._histories.level_at(lives, ages[:, None] * _SAMPLED_AGES)
         return np.asarray(levels @ _TO_FEATURES)
 
@@ -164,6 +174,7 @@ class PeerForecaster:
     def _peers_over_a_wait(self, age: float, age_ahead: float) -> _PeerGroup:
         """The peers at this age. The outcome is the wear that each gained in the age ahead."""
         followed = self._histories.last_age - age
+        # A peer must have been followed for most of the age ahead, and clearly beyond this age.
         peers = np.flatnonzero(followed >= max(NEARLY_THERE * age_ahead, _SAME_AGE * age))
         before, after = self._histories.level_at(peers, np.array([age, age + age_ahead])).T
         return _PeerGroup(peers, np.full(len(peers), age), after - before)
@@ -173,9 +184,11 @@ class PeerForecaster:
         histories = self._histories
         level = histories.last_level[lives]
         first_level = histories.lives["level"][histories.lives.firsts[lives]]
-        deepest_peer = histories.level_at(peers.lives, peers.ages[:, None]).max(initial=-np.inf)
+        highest_peer_level = histories.level_at(peers.lives, peers.ages[:, None]).max(
+            initial=-np.inf
+        )
         is_well_worn = level - first_level > _WELL_WORN * (limit - first_level)
-        return np.asarray((level > deepest_peer) & is_well_worn)
+        return np.asarray((level > highest_peer_level) & is_well_worn)
 
 
 def _bins(sizes: Floats) -> Floats:

@@ -1,9 +1,11 @@
 """Whether the columns of a wide log are like parts, or hold different kinds of measure.
 
-Columns are alike if their trends, by a sign test, are not opposed, and their ranges lie near.
+A wide log has a row for each visit and a column for each slot, but it may also have columns such as
+a pressure or a counter. Columns are alike if their trends, by a sign test, are not opposed, and
+their ranges lie near. A kind is a set of columns that are alike, and the largest holds the parts.
 
-The table has a reading in each row: its `time`, its `value`, and as its `slot` the name of the
-column that it came from. A kind is a set of columns that are alike.
+The table here has a reading in each row: its `time`, its `value`, any `vehicle`, and as its `slot`
+the name of the column that it came from.
 """
 
 from collections.abc import Sequence
@@ -19,15 +21,16 @@ from degrade_env.support.checks import NeedsFlags
 # The thresholds are round numbers, set by judgement. Tighter ones would set a true part apart, and
 # looser ones take a counter or a pressure for a part.
 
-# A column moves one way if its rises and falls differ by this many standard deviations.
+# A column has a trend if its counts of rises and falls differ by this many standard deviations.
 _TREND_DEVIATIONS = 2.2
-# Like parts' readings lie within this many times the range of the one that moves most.
-_FARTHEST = 50.0
-# Columns whose readings fall start at most this many times apart, if they are like parts.
+# Two like parts' ranges lie apart by at most this many times the width of the wider one.
+_MOST_WIDTHS_APART = 50.0
+# Where readings fall with wear, one part's high readings are at most this many times another's.
 _MOST_RATIO = 8.0
-# A column without a trend may be a slow part if it lies within this share of a moving one's size.
+# A column without a trend may be a slow part if its range is near that of one with a trend: apart
+# by at most this share of the latter's high reading.
 _NEAR_SHARE = 1 / 2
-# In a log of more columns than this, each is a part.
+# With more columns than this, all are taken as parts without a check.
 _MOST_COLUMNS = 60
 
 
@@ -39,8 +42,8 @@ class _ColumnSummary(NamedTuple):
         low: the 10% quantile of its readings, so that a bad one does not set it apart.
         high: their 90% quantile.
         trend: 1 or -1 if they surely rise or fall, and otherwise 0.
-        wear_words: the words of its name that are usual for a measure of wear.
-        unit: the unit in its name.
+        wear_words: the words of its name that are usual for a measure of wear, such as "depth".
+        unit: the unit of wear in its name, such as "mm".
     """
 
     name: str
@@ -52,10 +55,14 @@ class _ColumnSummary(NamedTuple):
 
 
 def unrelated_columns(table: pd.DataFrame, known: Sequence[str]) -> list[str]:
-    """The columns that are unlike the largest group of like ones. With `known` slots, none is."""
+    """The columns outside the largest kind, which the caller leaves out with a warning.
+
+    If any slots are `known` by name already, nothing is guessed and no column is left out.
+    """
     if known or not 1 < table["slot"].nunique() <= _MOST_COLUMNS:
         return []
     by_slot = table.sort_values("time").groupby("slot", observed=True)
+    # A column that is named as a spare part need show no wear, so it is kept without a check.
     columns = [_summary(str(name), rows) for name, rows in by_slot if not is_spare(str(name))]
     moving = [column for column in columns if column.trend]
     if not moving:
@@ -71,7 +78,7 @@ def unrelated_columns(table: pd.DataFrame, known: Sequence[str]) -> list[str]:
     is_tied = len(ranked) > 1 and len(ranked[1]) == len(parts)
     # A column that moves as the parts do may be the most worn of them, and is never just left out.
     if others and (is_tied or any(column.trend == trend for column in others)):
-        raise _ask(parts, columns)
+        raise _request_for_slots(parts, columns)
     return [column.name for column in others]
 
 
@@ -82,6 +89,7 @@ def _summary(name: str, readings: pd.DataFrame) -> _ColumnSummary:
     else:
         changes = values.diff()
     signs = np.sign(changes.dropna())
+    # Without a trend, the sum of n signs has the mean 0 and the standard deviation √n.
     has_trend = abs(signs.sum()) > _TREND_DEVIATIONS * np.sqrt(signs.abs().sum())
     trend = int(np.sign(signs.sum())) if has_trend else 0
     low, high = np.quantile(values, [0.1, 0.9], method="nearest")
@@ -95,17 +103,17 @@ def _are_alike(moving: _ColumnSummary, other: _ColumnSummary) -> bool:
         return False
     # The distance between the two ranges, which is negative if they overlap.
     apart = max(moving.low, other.low) - min(moving.high, other.high)
-    reach = moving.high - moving.low
+    width = moving.high - moving.low
     if not other.trend:
-        return bool(apart <= max(reach, _NEAR_SHARE * abs(moving.high)))
-    reach = max(reach, other.high - other.low)
+        return bool(apart <= max(width, _NEAR_SHARE * abs(moving.high)))
+    width = max(width, other.high - other.low)
     # Columns that are named as different measures must lie much closer to count as alike.
     if moving.wear_words != other.wear_words or moving.unit != other.unit:
-        return bool(apart <= reach)
+        return bool(apart <= width)
     # Where readings fall, `high` is about what a new part reads, which like parts roughly share.
     smaller, larger = sorted([moving.high, other.high])
     is_other_scale = moving.trend < 0 and smaller > 0 and larger > _MOST_RATIO * smaller
-    return bool(apart <= _FARTHEST * reach and not is_other_scale)
+    return bool(apart <= _MOST_WIDTHS_APART * width and not is_other_scale)
 
 
 def _rank(kind: frozenset[str], columns: list[_ColumnSummary]) -> tuple[int, bool, int]:
@@ -114,7 +122,8 @@ def _rank(kind: frozenset[str], columns: list[_ColumnSummary]) -> tuple[int, boo
     return -len(kind), not columns[first].wear_words, first
 
 
-def _ask(parts: frozenset[str], columns: list[_ColumnSummary]) -> NeedsFlags:
+def _request_for_slots(parts: frozenset[str], columns: list[_ColumnSummary]) -> NeedsFlags:
+    """The refusal to guess, which suggests `--slots` with the likeliest columns."""
     alike = [column.name for column in columns if column.name in parts]
     others = [column.name for column in columns if column.name not in parts]
     return NeedsFlags(

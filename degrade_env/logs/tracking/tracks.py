@@ -1,9 +1,10 @@
 """Readings in the order of the parts that they follow, and the steps from one to the next.
 
-A track is all the readings of one part. A path is an unbroken run of steps on one track.
-
 A table of readings has the file's `row`, a `time`, a `slot` and a `value` as typed. It may also
 have a `vehicle`, a `component`, which is a part's id, and a `date` beside an odometer's time.
+
+A step leads from one reading of a part to its next. A *gauge step* is another thing: the gauge's
+resolution, to which it rounds.
 """
 
 import numpy as np
@@ -13,15 +14,18 @@ from degrade_env.support.arrays import Flags
 
 # The thresholds are round numbers, set by judgement.
 
-# Readings are taken as rounded if this share of them are whole steps apart. The rest may be slips.
+# Readings are taken as rounded if this share of the differences between neighbouring values are
+# whole gauge steps. The rest may be typing errors.
 _ROUNDED_SHARE = 0.9
 # A slot wears if its rises outnumber its falls by this many standard deviations of a sign test.
 _TREND_DEVIATIONS = 2.2
-# Ids are each vehicle's own if they change vehicle at more than this share of their readings.
+# If ids change vehicle at more than this share of their readings, one id is taken to name a
+# different part in each vehicle.
 _MOST_TRANSFERS = 1 / 3
-# One part's wear, summed over its vehicles, exceeds its whole range by noise alone up to this much.
+# The ranges of one part's levels in its vehicles add up to at most its whole range. Noise is
+# allowed to make the sum this many times as much.
 _MOST_OVERLAP = 1.2
-# An idle slot's parts wear by less than the most worn slot's, divided by this.
+# The greatest wear in an idle slot is less than the greatest in the whole log, divided by this.
 _IDLE_TIMES_LESS = 3
 # So many powers of ten are tried as the gauge step, from the least difference's first digit down.
 _DECIMAL_STEPS = 4
@@ -36,10 +40,12 @@ _MULTIPLE_TOLERANCE = 1e-4
 def as_tracks(table: pd.DataFrame, decreasing: bool, dated: bool) -> pd.DataFrame:
     """The readings, each with its part's `track` and a `level` that rises with wear.
 
+    `decreasing` says that the values fall with wear, as a tread's depth does.
+
     `entry` keeps their order in the file. The increment that ends at a reading may later be marked
     as `cut`, which leaves it out, or as a `recovery`, in which the part got better. `stint` is a
     sort key for the vehicles that one part was in: the highest level that it reached in each. If
-    the times are `dated` they give that order themselves, and `stint` is 0.
+    the times are dates (`dated`) they give that order themselves, and `stint` is 0.
     """
     readings = table.assign(
         vehicle=table["vehicle"].cat.codes if "vehicle" in table else 0,
@@ -61,13 +67,13 @@ def in_order(readings: pd.DataFrame) -> pd.DataFrame:
 
 
 def gauge_step(values: "pd.Series[float]") -> float:
-    """The step that the readings are rounded to, or 0."""
+    """The resolution that the readings are rounded to, or 0 if they show none."""
     distinct = np.unique(values)
     differences = np.diff(distinct)
     differences = differences[differences > _EQUAL_TOLERANCE * np.abs(distinct).max()]
     if len(differences) < 2:
         return 0.0
-    # Few readings may never differ by just one step, so finer ones are tried too.
+    # Few readings may never differ by just one gauge step, so finer ones are tried too.
     power_of_ten = 10.0 ** np.floor(np.log10(differences.min()) + _LOG_TOLERANCE)
     decimal_steps = [power_of_ten / 10**finer for finer in range(_DECIMAL_STEPS)]
     for step in (differences.min(), *decimal_steps):
@@ -82,6 +88,7 @@ def steps_of(readings: pd.DataFrame) -> pd.DataFrame:
     """Each reading that follows another of its track, with what changed, under the same index.
 
     `since` is the earlier reading's time, and `worn` how far it was above its track's least level.
+    The readings must be `in_order`.
     """
     earlier = readings[["row", "time", "level", "slot", "vehicle", "track"]].shift()
     least = readings.groupby("track")["level"].transform("min")
@@ -118,27 +125,29 @@ def in_idle_slot(steps: pd.DataFrame) -> "pd.Series[bool]":
     wear = steps["wear"]
     slot = steps["slot"]
     signs = ((wear > 0).astype(float) - (wear < 0)).groupby(slot, observed=True)
+    # The sum of n signs has a standard deviation of √n, or less if some steps show no change.
     has_no_trend = signs.transform("sum") < _TREND_DEVIATIONS * np.sqrt(signs.transform("size"))
-    span = steps["worn"].groupby(slot, observed=True).transform("max")
-    return pd.Series(has_no_trend & (span < span.max() / _IDLE_TIMES_LESS))
+    most_worn = steps["worn"].groupby(slot, observed=True).transform("max")
+    return pd.Series(has_no_trend & (most_worn < most_worn.max() / _IDLE_TIMES_LESS))
 
 
 def _identity(readings: pd.DataFrame) -> list[str]:
     """The columns that tell one part from another."""
     if "component" not in readings:
         return ["vehicle", "slot"]
+    # Dates put readings in order across vehicles, which odometers cannot.
     clock = "date" if "date" in readings else "time"
     ordered = readings.sort_values(["component", clock])
     same_part = ordered["component"] == ordered["component"].shift()
-    elsewhere = (ordered["vehicle"].diff() != 0)[same_part]
+    changes_vehicle = (ordered["vehicle"].diff() != 0)[same_part]
     at_once = (ordered["time"].diff() == 0)[same_part]
     # An id that is in two vehicles at once, or keeps changing vehicle, such as "tire 1", names a
     # different part in each vehicle.
-    is_local = (elsewhere & at_once).any() or elsewhere.mean() > _MOST_TRANSFERS
-    return ["vehicle", "component"] if is_local or _wear_twice(readings) else ["component"]
+    is_reused = (changes_vehicle & at_once).any() or changes_vehicle.mean() > _MOST_TRANSFERS
+    return ["vehicle", "component"] if is_reused or _ids_repeat_wear(readings) else ["component"]
 
 
-def _wear_twice(readings: pd.DataFrame) -> bool:
+def _ids_repeat_wear(readings: pd.DataFrame) -> bool:
     """Whether most ids go through the same wear in several vehicles, as no one part can."""
     if readings["vehicle"].nunique() == 1:
         return False

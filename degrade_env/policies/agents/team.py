@@ -1,4 +1,9 @@
-"""A team: an agent for each slot, and one that reallocates."""
+"""A team: an agent for each slot, and one that reallocates.
+
+These are the agents of `parallel_env`, the PettingZoo environment for multi-agent learning. `Roles`
+splits an observation among them and joins their actions, both there and when a team is evaluated.
+A `batched` function is one that the user has marked as taking many observations at once.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -39,14 +44,14 @@ class Team:
 
 
 class Roles:
-    """Who sees what on a system, and how the agents' actions make up one.
+    """Who sees what on a system, and how the agents' actions make up the system's action.
 
     With `same_spaces`, an agent sees its own slot's entries, the whole observation, and a one-hot
-    code of its role. Whatever is not for it is 0: the reallocator has no slot, and with `local` a
-    slot's agent does not see the whole.
+    code of its role, which is its index in `names`. Whatever is not for it is 0: the reallocator
+    has no slot, and with `local` a slot's agent does not see the whole.
 
     Attributes:
-        views: by agent, its part of the observation, unless the spaces are the same.
+        views: by agent, its slice of the observation, unless the spaces are the same.
         choices: by agent, how many actions it has.
     """
 
@@ -98,6 +103,7 @@ class Roles:
         return seen
 
     def require_all(self, given: Any, what: str) -> None:
+        """Refuse all but a mapping with just the agents' names. `what` names its values."""
         if not isinstance(given, Mapping):
             raise InputError(f"give each agent's {what} in a dict, by its name; not {given!r}")
         for name in given.keys() - self.views.keys():
@@ -106,14 +112,18 @@ class Roles:
             raise InputError(f"{next(n for n in self.names if n not in given)} has no {what}")
 
     def join(self, actions: Mapping[str, Any], shape: tuple[int, ...] = ()) -> Integers:
-        """Where the parts are replaced together, any slot's agent can have that done."""
+        """The system's action from the agents', or an array of this `shape` from their arrays.
+
+        Where parts are renewed singly, an action is a row. Otherwise it is one integer: REPLACE if
+        any slot's agent asks to renew, and else the reallocator's choice.
+        """
         self.require_all(actions, "action")
         rows = np.empty((*shape, len(self.names)), np.int64)
-        for place, (name, count) in enumerate(self.choices.items()):
+        for role, (name, count) in enumerate(self.choices.items()):
             own = np.asarray(actions[name])
             if own.shape != shape or not set(own.ravel().tolist()) <= set(range(count)):
                 raise InputError(f"{name}'s action is an integer under {count}, not {own!r:.60}")
-            rows[..., place] = own
+            rows[..., role] = own
         # With the same spaces the reallocator may have a third action, which does nothing.
         rows[..., -1] = rows[..., -1] == REALLOCATE
         if self.system.renews_parts:
@@ -125,13 +135,15 @@ class TeamOnSystem:
     """A team as one policy with `predict`.
 
     `start` makes a member's controller for new episodes, given the member and its count of actions.
+    The caller must `reset` the team before each batch of episodes, the first included.
     """
 
     def __init__(self, team: Team, system: System, start: Callable[[Any, int], Controller]) -> None:
         self._roles = Roles(system, team.local, team.same_spaces)
         self._start = start
         self._members = team.members
-        # A torch module may also take all the observations by name, unless the spaces are the same.
+        # With the same spaces, a lone torch module is a network that every agent uses. Without
+        # them, it is taken as a function from all the observations, by name, to all the actions.
         if _is_one_network(team.members) or (team.same_spaces and is_network(team.members)):
             if not team.same_spaces:
                 raise InputError(
@@ -145,6 +157,7 @@ class TeamOnSystem:
     def reset(self) -> None:
         members = self._members
         if callable(members):
+            # If the function is a bound method, its object may have a memory to reset.
             owner = getattr(members, "__self__", members)
             if callable(getattr(owner, "reset", None)):
                 owner.reset()
@@ -156,13 +169,13 @@ class TeamOnSystem:
     def predict(self, observations: Any) -> Integers:
         roles = self._roles
         if callable(self._members):
-            return np.array([roles.join(self._members(roles.split(row))) for row in observations])
+            return np.array([roles.join(self._members(roles.split(one))) for one in observations])
         seen = roles.split(observations)
         actions = {name: control(seen[name]).tolist() for name, control in self._controls.items()}
         return roles.join(actions, (len(observations),))
 
 
 def _is_one_network(members: Any) -> bool:
-    # Anything else that can be called takes all the observations by name.
+    """Whether this can only be one agent's policy, and not a function of all the observations."""
     is_agent = hasattr(members, "predict") and not callable(members)
     return is_agent or isinstance(members, Batched)

@@ -1,14 +1,16 @@
 """The policy that is greedy for a fitted value network: one-step lookahead.
 
-The prices are c_a for a reallocation, c_p for a planned replacement and c_c for a failure.
 Let g be the long-run cost of a step, p(y) the chance of a failure in an interval that starts with
-the wear y, and H(y) the network's value for the rest of the cycle. Starting that interval is worth
+the wear y, and H(y) the network's continuation value. Starting that interval costs
 
     Q(y) = (c_c − c_p) p(y) − g + H(y)
 
-more than replacing now. On seeing the wear x the policy takes the least of Q(x) for waiting,
-c_a + Q(x reallocated) for reallocating, and 0 for replacing. Only H is learnt, so the policy is as
-wary of failure as its price asks.
+more than replacing now. Every cycle ends with new parts, so a failure adds only c_c − c_p. On
+seeing the wear x the policy takes the least of Q(x) for waiting, c_a + Q(x reallocated) for
+reallocating, and 0 for replacing. Only H is learnt. The chance p comes from the law of wear, so
+even failures that are too rare to be met in training are priced in full.
+
+A `Setting` holds the system's numbers for compiled code, such as its prices and its slots' drifts.
 """
 
 from dataclasses import dataclass
@@ -48,6 +50,7 @@ class FittedPolicy(BuiltInPolicy):
     """The greedy policy for `network`.
 
     Attributes:
+        system: the nominal system, which gives the prices and the law of wear.
         network: H. Its `rate` is the long-run cost of a unit of mean wear: g over the mean drift.
         draws: rows of normals with the slots' correlation, for a Monte Carlo estimate of p. They
             are fixed, so that the same wear always gets the same action.
@@ -61,9 +64,11 @@ class FittedPolicy(BuiltInPolicy):
         return f"FittedPolicy(slots={self.system.size})"
 
     def controller(self, system: System) -> Controller:
+        """`system` is the one being played. It supplies only the observed wear and the drifts."""
         setting = make_setting(self.system)
         # These are the quantiles of the law of wear, or None for Wiener's.
         table = make_table(self.system, make_learner(self.system))
+        # The network's scratch arrays, which keep its layers' outputs from the last evaluation.
         workspace = make_workspace(self.network, self.system.size)
         reallocated = np.empty(self.system.size)
         least_drift = _LEAST_DRIFT * self.system.drift.mean()
@@ -84,7 +89,7 @@ class ActionValues(NamedTuple):
     Attributes:
         waiting: Q(x).
         reallocating: Q(x reallocated), without c_a. It is infinite if no part would move.
-        waiting_risk, reallocating_risk: the term (c_c − c_p) p of each.
+        waiting_risk, reallocating_risk: the term (c_c − c_p) p of each, which a rollout charges.
     """
 
     waiting: float
@@ -113,7 +118,10 @@ def action_values(
     for action in range(NOTHING, last_action + 1):
         start = wear if action == NOTHING else reallocated
         workspace = workspaces[action]
+        # The second result is how many of the draws were used.
         risk, _ = price_of_risk(setting, table, start, draws, workspace.risk_scratch)
+        # The network's inputs describe both `start` and what a reallocation would make of it.
+        # Reallocating twice changes nothing more, so `reallocated` serves for both actions.
         continuation = continuation_value(network, setting, start, reallocated, workspace)
         value = risk - network.rate * mean_drift(setting) + continuation
         if action == NOTHING:
@@ -152,7 +160,8 @@ def _decide_all(
     # Nothing is read from a workspace afterwards, so both actions can share one.
     workspaces = workspace, workspace
     for row in range(len(wear)):
-        # With hidden rates each row has its own drifts, and so its own order of the slots.
+        # With hidden rates each row has its own drifts, and so its own order of the slots. Both
+        # are written into `setting`, where `order` lists each group's slots, fastest first.
         for slot in range(len(reallocated)):
             setting.drift[slot] = drift[row, slot]
         rank_slots(setting.drift, setting.order, setting.group_ends)

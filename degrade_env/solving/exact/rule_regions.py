@@ -1,11 +1,18 @@
 """The regions of any rule without memory on a two-slot grid, found by asking the rule.
 
-A node's *share* of a point is its weight in the interpolation at that point. The *regions* are each
-node's share, integrated over the wear at which the rule takes each action. The *risk* is the chance
-of failing in the next interval. Wear is in units of D, and the faster slot is the first axis.
+A rule here is any policy whose action depends only on the present wear. Its exact cost comes from a
+Markov chain on a grid of the two slots' wear, which needs to know how much of each node takes each
+action. The *regions* say so: they are each node's share, integrated over the wear at which the rule
+takes an action. A node's *share* of a point is its weight in six-point Lagrange interpolation at
+that point. The *risk* is the chance of failing in the next interval.
 
-A *cell* is the square between four nodes. One that holds a single action is integrated in closed
-form. One that a boundary crosses is integrated by quasi-Monte Carlo, over a Fibonacci lattice.
+Wear is in units of D, and the faster slot is the first axis. An axis has `grid.count` nodes,
+`grid.spacing` apart, of which number `grid.zero` is at no wear. They reach below 0 and beyond D.
+A *position* is counted in spacings from the first node, and integrals are over positions.
+
+A *cell* is the square between four nodes. Over one that holds a single action, the integral is a
+product of one for each axis. One that a boundary between actions crosses is integrated by
+quasi-Monte Carlo, over the points of a Fibonacci lattice.
 """
 
 from collections.abc import Callable
@@ -22,16 +29,17 @@ from degrade_env.solving.exact.grid import Grid, GridTooCoarse
 from degrade_env.solving.exact.regions import Regions, risk_quadrature
 from degrade_env.support.arrays import Floats, Integers
 
-# What becomes of some wear at an inspection. The first three are the actions' numbers, and IDLES is
-# a reallocation that moves nothing.
+# What becomes of some wear at an inspection. The first three are the numbers of doing nothing,
+# reallocating and replacing, and a failure too ENDS the cycle. IDLES is a reallocation that is paid
+# for but moves nothing.
 WAITS, SWAPS, ENDS, IDLES = range(4)
 # This stands for the outcome of a cell that has several.
 _CROSSED = -1
-# From positions, in spacings from the first node and one in each row, to their outcomes.
+# From pairs of positions, one in each row, to their outcomes.
 OutcomesAt = Callable[[Floats], Integers]
 
-# The fine lattice in a cell, from two Fibonacci numbers. Each point has coordinates of its own, so
-# that even a boundary along an axis is placed to 1/3,000 of a spacing.
+# The fine lattice in a cell, from two Fibonacci numbers. No two points share a coordinate, so that
+# even a boundary along an axis is placed to 1/3,000 of a spacing.
 _FINE_COUNT = 1597
 _FINE_STRIDE = 987
 _FINE_INDICES = np.outer(np.arange(_FINE_COUNT), [1, _FINE_STRIDE]) % _FINE_COUNT
@@ -43,7 +51,8 @@ _FINE_SHARES = np.einsum(
 
 # The cells whose fine lattices are held at once.
 _CELLS_AT_ONCE = 256
-# Room for dozens of boundaries right across the largest grid. It takes seconds.
+# The most cells that are searched for a boundary, which takes seconds. That leaves room for dozens
+# of boundaries right across the largest grid.
 _MOST_CROSSED_CELLS = 100_000
 # The risk is tabulated at this share of a spacing, over which its log is nearly straight.
 _RISK_STEP = 1 / 32
@@ -80,6 +89,7 @@ class _AxisFunction:
         if slot is None:
             positions, weights = stencil.quadrature(np.arange(grid.count, dtype=np.float64))
         else:
+            # These weights have the slot's risk multiplied in.
             positions, weights = risk_quadrature(grid, slot, grid.nodes[-1])
             table_positions = np.arange(0, grid.count, _RISK_STEP)
             room = 1 - (table_positions - grid.zero) * grid.spacing
@@ -88,6 +98,7 @@ class _AxisFunction:
         # A point on the last node belongs to the last cell.
         cells = np.minimum(positions.astype(int), grid.count - 2)
         weights_by_cell = sparse.csr_array((weights, (cells, np.arange(len(cells)))))
+        # `spreading` gives the nodes' shares of each position, as [position, node].
         self.cell_integrals: Any = weights_by_cell @ stencil.spreading(positions, grid.count)
 
     def at(self, cells: Integers, fractions: Floats) -> Floats | float:
@@ -118,7 +129,8 @@ def rule_regions(grid: Grid, system: System, control: Controller) -> Regions:
         waits=_integrate(survey, [WAITS], one, one),
         swaps=_integrate(survey, [SWAPS], one, one),
         idles=_integrate(survey, [IDLES], one, one),
-        # The sums count a double failure twice. `overlap` is the true risk over such a sum.
+        # The sums count a double failure twice. By node, `overlap` is the true risk over such a
+        # sum, and it changes slowly. A swap exchanges the axes, hence the transpose.
         risk=grid.overlap * risk_in_place + grid.overlap.T * risk_if_swapped,
         when_new=Action(control(new_parts)[0]),
     )
@@ -153,6 +165,7 @@ def _integrate(
 def _outcomes_of_rule(grid: Grid, system: System, control: Controller) -> OutcomesAt:
     model = grid.model
     least_wear = 0 if model.only_grows else None
+    # The rule expects the slots in the system's own order, and not the faster one first.
     users_order = np.argsort(model.order)
 
     def outcomes_at(positions: Floats) -> Integers:
@@ -161,6 +174,7 @@ def _outcomes_of_rule(grid: Grid, system: System, control: Controller) -> Outcom
         # The rule is asked only about wear that an inspection can show.
         shown = wear.clip(least_wear, _MOST_SHOWN_WEAR) * system.failure_level
         actions = control(np.ascontiguousarray(shown[:, users_order]))
+        # Parts change places only if the more worn is in the faster slot, and they share a group.
         would_swap = (faster > slower) & model.can_move
         outcomes = np.where((actions == Action.REALLOCATE) & ~would_swap, IDLES, actions)
         is_working = np.maximum(faster, slower) < 1

@@ -1,11 +1,14 @@
 """How far common random numbers correlate the noise of two points, as `Zoom`'s surface needs.
 
-Two points of one batch, at a distance d in the unit cube, have errors with the correlation
+The optimizer `Zoom` fits a response surface to the mean costs of its points, and needs the
+covariance of their errors: noise that two points share cancels in their difference. Its points are
+scaled to the unit cube. Two of one batch, at a distance d, have errors with the correlation
 
     strength × exp(−d / length).
 
 Errors in different batches are independent. The strength and the length are picked from a grid, by
 weighted least squares on the sample correlations of all pairs of points in a batch.
+
 A batch's `values` have a row for each point and a column for each replication. A batch is weighted
 by its replications less one, since the precision of a sample correlation grows with those.
 """
@@ -19,7 +22,8 @@ from scipy.spatial.distance import cdist
 from optimizers.protocol import Batch, Floats
 
 # The grid of _STRENGTHS and _LENGTHS is by judgement. The strengths stop short of 1, since a few
-# replications cannot show that noise cancels. The lengths run from no reach to the whole cube.
+# replications cannot show that noise cancels. At the least length hardly any two points are
+# correlated, and at the greatest the correlation is nearly the same across the cube.
 _STRENGTHS = np.array([0, 0.3, 0.5, 0.7, 0.8, 0.9])
 _LENGTHS = np.geomspace(1e-3, 10, 13)
 
@@ -33,6 +37,7 @@ class NoiseCorrelation:
 
     @property
     def is_positive(self) -> bool:
+        """Whether common random numbers have shown any effect."""
         strength, _ = self._best_fit()
         return strength > 0
 
@@ -45,7 +50,10 @@ class NoiseCorrelation:
         self._squared_errors += degrees_of_freedom * ((modelled - correlations) ** 2).sum(axis=-1)
 
     def matrix(self, batches: Sequence[Batch]) -> Floats:
-        """The correlation of the errors, with a row and a column for each point of the batches."""
+        """The correlation of the errors, with a row and a column for each point of the batches.
+
+        The caller scales it by the points' standard errors.
+        """
         strength, length = self._best_fit()
         decays = [np.exp(-cdist(batch.points, batch.points) / length) for batch in batches]
         matrix = np.asarray(strength * linalg.block_diag(*decays))
@@ -53,7 +61,7 @@ class NoiseCorrelation:
         return matrix
 
     def _best_fit(self) -> tuple[float, float]:
-        """The strength and the length."""
+        """The strength and the length that fit best. A tie goes to the least strength."""
         row, column = np.unravel_index(self._squared_errors.argmin(), self._squared_errors.shape)
         return float(_STRENGTHS[row]), float(_LENGTHS[column])
 
