@@ -1,5 +1,8 @@
 """Finding the policy that advice follows, and the baseline that its saving is measured against.
 
+Advice tells a user what to do with the parts now. Its *baseline* is the best policy that never
+reallocates, and has nothing to do with a log's baseline.
+
 Where an exact method suits the system and is quick, it gives the policy. Otherwise each built-in
 family that suits the system is tuned by simulation, and the cheapest of their answers is taken.
 
@@ -38,8 +41,8 @@ from optimizers.methods.zoom.optimizer import Zoom
 
 # The amounts of work below are round numbers, chosen by judgement. They trade the policy's cost
 # against the wait for a first piece of advice, which benchmarks/advice.py measures.
-# Beyond a life of this many inspections, exact costs are slow, and each replication is long and
-# tells more.
+# Beyond a life of this many inspections, exact costs are slow. A replication is then long and
+# precise, so a search takes fewer of them.
 _LONG_LIFE = 200
 # The replications of one search: usually, and for a long life.
 _BUDGET = 1_000
@@ -47,13 +50,14 @@ _LONG_LIFE_BUDGET = 400
 # Where parts are renewed singly, several families are tuned and their runs are longer. Each family
 # then gets the budget divided by this.
 _SINGLE_RENEWALS_DIVISOR = 3
-# A search beside a neighbour's answer gets half the budget, but at least this.
+# A search beside a `neighbour` (see `Chooser`) gets half the budget, but at least this.
 _LEAST_NEARBY_BUDGET = 200
-# Planning a round takes longer here than simulating it, so the rounds are few and large.
+# Choosing a round's points takes longer here than simulating them, so rounds are few and large.
 _ZOOM = functools.partial(Zoom, rounds=8, batch_size=12)
 # Beside a neighbour's answer, half the work will do.
 _ZOOM_NEARBY = functools.partial(Zoom, rounds=5, batch_size=10)
-# At another price of a failure, only families that cost at most this many times the best are tried.
+# A family is a *contender* if it costs at most this many times the best. Only contenders are tuned
+# again at another price of a failure.
 _CONTENDING_RATIO = 1.05
 # The replications that rank the families' answers, on common random numbers.
 _RANKING_REPLICATIONS = 64
@@ -65,8 +69,8 @@ _COSTING_REPLICATIONS = 512
 class Chooser:
     """Finds policies for one system.
 
-    A method's `neighbour` is the same choice at another price of a failure, which shows where to
-    search.
+    Advice may try several prices of a failure, as when that price is only a guess. A method's
+    `neighbour` is what it returned at the first price, or None, and shows where to search.
 
     Attributes:
         uses_history: each part's wear is estimated from all its readings, not just the latest.
@@ -81,7 +85,8 @@ class Chooser:
     def never_reallocating(self, neighbour: Choice | None) -> Choice:
         """The baseline: the best policy that renews parts as the system does, and moves none."""
         system = self.system
-        # The baseline is shown as the first third of the work, and its rival as the last half.
+        # The progress bar gives its first third to the baseline, and its last half to the other
+        # policy, from `reallocating` or `given`.
         progress = progress_of_task(self.progress, index=0, parts=3)
         if system.renews_parts:
             best = self._best(system.replace(groups=()), neighbour, progress)
@@ -117,9 +122,11 @@ class Chooser:
     def _best(self, system: System, neighbour: Choice | None, progress: Progress) -> Choice:
         """The optimal policy if that is quick to find, and otherwise the best tuned one."""
         if exact_method(system).is_right_for(system):
-            # The solver refuses what it cannot resolve quickly, and tuning then takes over.
+            # `QUICK_WORK` is several seconds' worth. If the solver needs more it refuses, and
+            # tuning takes over.
             with contextlib.suppress(InputError):
                 solution = solve_within(system, QUICK_WORK, progress)
+                # The optimum lies between the two `bounds`, which show the numerical error.
                 half_width = max(abs(bound - solution.cost) for bound in solution.bounds)
                 return Choice("the optimal policy", solution.policy, solution.cost, half_width)
         if self.uses_history:
@@ -127,6 +134,7 @@ class Chooser:
         else:
             # Without the parts' history, the families that filter the readings are of no use.
             families = families_for(system.replace(reading_error=0.0))
+        # `strongest_of` drops each family that another of them contains or refines.
         return self._best_tuned(system, strongest_of(families), neighbour, progress)
 
     def _best_tuned(
@@ -177,7 +185,8 @@ class Chooser:
             budget //= _SINGLE_RENEWALS_DIVISOR
             if system.groups == ():
                 family = without_moves(family)
-        # The plateau of never moving has another range of L, and is left to `never_reallocating`.
+        # A plateau is the family with other bounds. One of them may fix L too high to be reached.
+        # It is dropped, since `never_reallocating` covers the policies that move no part.
         plateaus = [
             plateau
             for plateau in plateaus_of(name, family, system)
@@ -227,7 +236,7 @@ def _exact_replacement(system: System) -> Choice:
 
 
 def _title(system: System, tuned: Tuned) -> str:
-    """The policy's name in the advice. It leaves out a gap limit L that is never reached."""
+    """The policy's name in the advice. It omits an L above D, which is as good as no limit."""
     shown = {
         name: value
         for name, value in tuned.parameters.items()
@@ -246,5 +255,6 @@ def _distance(parameters: dict[str, float], family: PolicyFamily) -> float:
 
 
 def _as_choice(name: str, policy: BuiltInPolicy, evaluation: Evaluation) -> Choice:
+    """The policy with its simulated cost, and the half-width of that cost's 95% interval."""
     half_width = evaluation.interval[1] - evaluation.cost
     return Choice(name, policy, evaluation.cost, half_width, evaluation.warnings)

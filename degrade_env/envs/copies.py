@@ -1,4 +1,9 @@
-"""The attributes of a vector environment's copies, which are rows of arrays and not objects."""
+"""Getting and setting an attribute of one copy in a vector environment.
+
+Gymnasium and Stable-Baselines3 expect each copy to be an environment object, whose attributes they
+reach by `get_attr` and `set_attr`. Our copies are only entries in shared arrays, so this module
+answers in their place. `envs` is the vector environment, and `index` is a copy's number in it.
+"""
 
 import functools
 from collections.abc import Callable, Mapping
@@ -6,7 +11,7 @@ from typing import Any
 
 from degrade_env.support.checks import InputError
 
-# How to get the attributes that each copy has for itself, from the environment and its index.
+# How to get each attribute whose value for one copy is not that of the whole environment.
 _OWN: dict[str, Callable[[Any, int], Any]] = {
     "system": lambda envs, index: envs.system_in(index),
     "true_rates": lambda envs, index: envs.true_rates[index],
@@ -20,17 +25,23 @@ _OWN: dict[str, Callable[[Any, int], Any]] = {
         envs.generators[i][1] if envs.generators else envs.np_random_seed
     ),
 }
-# One value serves all the copies.
+# These can be set, but only to one value for all the copies. "system" is in `_OWN` too, since the
+# copies of an environment that was made with a list of systems each play one from that list.
 _SHARED = ("system", "render_mode", "max_episode_steps")
 # These methods act on all the copies at once, and cannot be called on one.
 _TOGETHER = ("reset", "step", "get_state", "set_state")
 
 
 class Copies:
-    """`get_attr` and `set_attr` by copy. A name that the environment lacks is merely stored."""
+    """`get_attr` and `set_attr` by copy.
+
+    A caller may set a name that the environment lacks. Its values are stored, to be read back, and
+    have no effect on the simulation.
+    """
 
     def __init__(self, envs: Any) -> None:
         self._envs = envs
+        # The callers' own attributes, by name and then by copy.
         self._assigned: dict[str, dict[int, Any]] = {}
 
     def get(self, name: str, index: int) -> Any:
@@ -51,6 +62,7 @@ class Copies:
                 )
             setattr(self._envs, name, first)
         elif name in _OWN or hasattr(self._envs, name):
+            # The value would be read back, while the simulation went on with the old one.
             raise InputError(f"{name} cannot be set, as the copies would not follow it")
         else:
             self._assigned.setdefault(name, {}).update(by_copy)

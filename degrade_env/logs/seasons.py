@@ -1,4 +1,4 @@
-"""A yearly swing that all the parts' readings share, as a cell's capacity follows the weather.
+"""A yearly swing that all the parts' readings share, as battery capacity follows the weather.
 
 It is no ageing. Left in, its latest rise or fall would pass for a knee.
 
@@ -10,8 +10,11 @@ cos(2π t / year). With RSS the residual sum of squares, and ν the full model's
 
 has 2 and ν degrees of freedom if there is no swing.
 
-An increment adds `wear` in its `duration`. Its `age` is how long its part had been followed at its
-start. Both times are on the clock that wear goes by, which may be an odometer.
+An increment adds `wear`, which may be negative, in its `duration`. Its `age` is here a time: how
+long its part had been in use, or else followed, at its start. The duration and the age are on the
+clock that wear goes by, which may be an odometer, while t is on the calendar.
+
+All the vehicles of a log are pooled. The caller subtracts the swing from their readings.
 """
 
 from typing import NamedTuple
@@ -22,12 +25,13 @@ from scipy import special
 
 from degrade_env.support.arrays import Floats
 
-# The level of the F test. It is low by judgement, since a false swing would bend every forecast.
+# The F test's significance level. It is low by judgement: a false swing would bias every forecast.
 _FALSE_ALARM = 0.002
-# In less than this many years, a swing cannot be told from a bend. By judgement.
+# In less than this many years, a swing cannot be told from ageing. By judgement.
 _FEWEST_YEARS = 1.5
-# The waves' two columns of the design must have a singular value of at least this. It is in units
-# of a wave's amplitude, and by judgement: with less, a swing is hardly seen in the increments.
+# The least that is allowed, by judgement, for the larger singular value of the design's two wave
+# columns. That value is the norm of what a swing of amplitude 1, at its most visible phase, adds to
+# the mean increments.
 _LEAST_WAVE_SEEN = 1
 # The fit drops singular values under this share of the largest, which would only amplify noise.
 _LEAST_SINGULAR_SHARE = 1e-2
@@ -63,7 +67,8 @@ def find_season(
 ) -> Season | None:
     """The yearly swing of these increments, or None if the F test finds none.
 
-    `since` and `until` are the increments' ends on the calendar. The wear may go by another clock.
+    `since` and `until` are when each increment starts and ends on the calendar, and `year` is the
+    length of a year in their unit.
     """
     if increments.empty or until.max() - since.min() < _FEWEST_YEARS * year:
         return None
@@ -83,6 +88,7 @@ def find_season(
     # The last term keeps the rounding errors of an exact fit from passing for a swing.
     rss_with_waves = ((wear - design @ coefficients) ** 2).sum() + 1e-12 * (wear @ wear)
     rss_without = ((wear - design[:, _AGEING] @ ageing_coefficients) ** 2).sum()
+    # The 1e-300 avoids 0 / 0 where there is no wear at all.
     f_ratio = (rss_without - rss_with_waves) / _WAVE_COUNT / (rss_with_waves / dof + 1e-300)
     p_value = special.fdtrc(_WAVE_COUNT, dof, f_ratio)
     if p_value < _FALSE_ALARM:
@@ -104,14 +110,19 @@ def _regression_by_visit(
     # so that fast and slow slots can share one coefficient.
     ageing = (rate * longest).to_numpy()[:, None] * (ends**_POWERS - starts**_POWERS)
     swing = _waves(until, year) - _waves(since, year)
-    # Parts that are read together share their errors, so each visit counts once.
+    # Parts that are read together share their errors, so increments with the same two dates are
+    # averaged into one row.
     columns = pd.DataFrame(np.column_stack([increments["wear"], ageing, swing]))
     visits = columns.groupby([since, until]).mean().to_numpy()
     return visits[:, 0], visits[:, 1:]
 
 
 def _column_norms(design: Floats) -> Floats:
-    """The norm of each column. The two waves share theirs, so that a faint one stays faint."""
+    """What to divide each column by, so that `rcond` does not depend on the unit of wear.
+
+    Both waves take the larger of their norms. A wave that the visits hardly show would otherwise be
+    scaled up, and `rcond` could not drop it.
+    """
     norms = np.linalg.norm(design, axis=0).clip(min=1e-300)
     norms[_WAVES] = norms[_WAVES].max()
     return np.asarray(norms)

@@ -2,7 +2,14 @@
 
 In the paper's notation, a policy reallocates when the gap in wear passes L, and replaces when the
 wear passes M. c_a is the price of a reallocation, μ₁/μ₂ the front slot's rate over the rear one's,
-and ρ the correlation of their wear. Each public function gives one table or figure.
+and ρ the correlation of their wear. The system has just those two slots.
+
+The paper sets its policy against two kinds of "replacement only", which never reallocate. At
+*system* level both tires are replaced when either reaches M, and at *component* level each alone.
+
+`printed` holds the paper's numbers, and a *case* is one of its pairs (c_a, μ₁/μ₂). Each function
+that takes a `Job` and is public gives one result. `job.rows(row, cases)` makes a table of
+`row(*case)` for each case, and `job.part(i, n)` reports progress as the i-th of n shares.
 """
 
 import dataclasses
@@ -20,7 +27,8 @@ from degrade_env.policies.rules.threshold import ThresholdPolicy
 from degrade_env.solving.exact.thresholds import converged_cycle, evaluate_exactly, exact_cost
 from degrade_env.sweeping.sweep import sweep
 
-# The printed costs match a model in which each increment is rounded up to a multiple of this.
+# The printed costs match a model in which each increment is rounded up to a multiple of this. It is
+# in the tire's unit of wear, in which the failure level is 15.
 LATTICE = 0.1
 # The replications that tune component-level replacement, which has no exact cost. By judgement: it
 # has just one parameter.
@@ -33,7 +41,7 @@ Row = dict[str, float]
 
 
 def tire_with(reallocation_cost: float = 1.0, ratio: float = 4, correlation: float = 0.6) -> System:
-    """The tire with another c_a, μ₁/μ₂ or ρ. Its volatilities stay as they are."""
+    """The tire with another c_a, μ₁/μ₂ or ρ than the defaults. μ₂ and the volatilities stay."""
     return TIRE.replace(
         rates=(ratio * TIRE.rates[1], TIRE.rates[1]),
         costs=dataclasses.replace(TIRE.costs, reallocate=reallocation_cost),
@@ -162,6 +170,7 @@ def probability(job: Job) -> Reproduction:
     return Reproduction(
         "The chance that both tires are past 0.8 M at a replacement",
         f"From the stationary distribution at the printed (L, M) = {printed.BASE_CASE.thresholds}.",
+        # There is one row, and it takes no arguments.
         job.rows(row, [()]),
     )
 
@@ -207,7 +216,11 @@ def _percent_over(cost: Any, base: Any) -> Any:
 def _sweep_table(
     job: Job, system: System, field: str, values: list[float], **settings: Any
 ) -> pd.DataFrame:
-    """The table of a `sweep`, by value, with the standard error of each cost."""
+    """At each value of a field, the best policy's parameters, `cost` and its `stderr`.
+
+    `sweep` finds that policy anew for each value, among the thresholds (L, M) unless the `settings`
+    name another family.
+    """
     result = sweep(system, field, values, seed=job.seed, progress=job.progress, **settings)
     stderrs = [evaluation.stderr for evaluation in result.evaluations]
     return result.table.assign(stderr=stderrs).set_index("value")
@@ -231,6 +244,7 @@ def _increases(job: Job, system: System, field: str, values: list[float]) -> pd.
         values,
         family="component-replacement",
         budget=_COMPONENT_BUDGET,
+        # As in the paper, the search sees the costs that occur within a fixed horizon.
         estimator="paper",
     )
     return pd.DataFrame(
@@ -263,15 +277,19 @@ def _one_reallocation(system: System, thresholds: tuple[float, float], printed_s
 def _chance_both_worn(lattice: float | None) -> float:
     """P(both tires are past 0.8 M | a preventive replacement), at the printed thresholds."""
     policy = ThresholdPolicy(*printed.BASE_CASE.thresholds)
+    # The exact solver follows the distribution of both tires' wear through one cycle, on a grid.
     cycle = converged_cycle(TIRE, policy, lattice).cycle
     grid = cycle.grid
-    # The grid counts wear in failure levels. Each of these is a weight for one tire's wear.
+    # The grid counts wear in failure levels.
     wear_limit = policy.replace_at / TIRE.failure_level
+    # For one tire, `below` is each node's indicator of lying under a limit. It is smoothed near the
+    # limit, except on a lattice.
     working = grid.below(grid.nodes, 1)
     under_limit = grid.below(grid.nodes, wear_limit)
     not_worn = grid.below(grid.nodes, _WORN_SHARE * wear_limit)
-    # The tires are replaced where both work, unless both are under the limit.
+    # The outer product of an indicator with itself says where it holds for both tires.
     both = grid.on_every_axis
+    # The tires are replaced where both work, unless both are under the limit.
     replaced = both(working) - both(under_limit)
     replaced_worn = both(working - not_worn) - both(under_limit - not_worn)
     # `inspections` is the mean number of a cycle's inspections that find the wear at each node.

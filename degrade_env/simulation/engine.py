@@ -1,7 +1,12 @@
 """A system as a list of stages, and a block of its copies for them to work on.
 
 A `Call` is a compiled stage with the struct that it works on. A step is the calls of `acting`, then
-those of `wearing`, and for a caller in Python those of `showing`.
+those of `wearing`, and for a caller in Python those of `showing`. The engine draws no noise for the
+wear: its caller supplies each step's independent standard *normals*.
+
+`block.parts` is [column, slot, copy], and holds all that moves with a part. Its columns are the
+reading, the true wear if that is another number, any filter's estimate, and any age and factor.
+`block.wear`, `block.ages` and the like are views of it. Every column is 0 for a new part.
 """
 
 import copy
@@ -54,7 +59,8 @@ class Dynamics:
         conditional: count each step's chance of failure.
         singly: whether actions renew single parts, if not as the system says. If they do not, a
             breakdown renews all the parts there and then.
-        described: end each observation with the system's description.
+        described: end each observation with the system's *description*: its drifts and spreads
+            over D, its prices as shares of their sum, and D.
 
     Attributes:
         learner: the prior of hidden rates, or None if they are known.
@@ -101,7 +107,11 @@ class Dynamics:
         return bool(system.reading_error or system.part_variation or system.pays_to_inspect)
 
     def with_tracking(self) -> "Dynamics":
-        """The same with a Kalman filter for what the parts hide, so states can be resampled."""
+        """The same with a Kalman filter for what the parts hide.
+
+        A planner needs it to *resample* a saved state: to draw the hidden wear and factors afresh,
+        given the readings.
+        """
         if not self.hides_parts:
             return self
         tracked = copy.copy(self)
@@ -118,7 +128,11 @@ class Dynamics:
 
 
 class Occupancy(NamedTuple):
-    """Where some of an environment's `copies` are held: in which `lanes` of which engine."""
+    """Where some of an environment's `copies` are held: in which `lanes` of which engine.
+
+    An environment that plays a mixture of systems has an engine for each. A *lane* is a copy's
+    index in its engine's block, which then need not be its index in the environment.
+    """
 
     engine: "Engine"
     copies: Any
@@ -140,9 +154,11 @@ class Engine:
             singly=dynamics.singly,
             filter_columns=dynamics.filter_columns,
         )
+        # The struct of the stages that renew and reallocate the parts, with all their columns.
         self._carried = make_carried(
             system, block.parts, len(block.parts), block.order, block.actions, block.renewing
         )
+        # The mean and the spread of each part's coming increment, given its age and its factor.
         self._exposure = make_exposure(block, dynamics.parts) if dynamics.parts else None
         self.posterior: Posterior | RateFilter | None = None
         if learner and dynamics.filters_rates:
@@ -158,6 +174,11 @@ class Engine:
 
     @functools.cached_property
     def visit(self) -> visits.Visit:
+        """The struct of the stages for single renewals, paid readings and tolerated failures.
+
+        A system's `tolerated` is how many parts can have failed without a breakdown. The struct's
+        `idle` marks the parts that had failed before the interval.
+        """
         return visits.make_visit(self.block, self.system)
 
     def acting(self) -> list[Call]:
@@ -195,7 +216,7 @@ class Engine:
             calls.append((stages.count_every_reading, block))
         if self.posterior:
             calls += self.posterior.learning()
-        # Trackers that no stage above has updated are kept only for resampling.
+        # A filter that no stage above updates was added by `with_tracking`, and gets its own stage.
         if dynamics.filter_columns and not (self._inspecting or dynamics.filters_rates):
             following = inspection.Following(block, self._exposure, system.part_variation)
             calls.append((inspection.follow, following))
@@ -259,7 +280,7 @@ class Engine:
             block.actions[...] = actions
 
     def step(self, actions: Integers, normals: Floats) -> Observations:
-        """`normals` has a row for each copy."""
+        """Act, wear for one interval, and observe. `normals` has a row for each copy."""
         self.take(actions)
         self.block.normals[:] = normals.T
         self._driver.run()
@@ -282,6 +303,7 @@ class Engine:
         """Begin an episode in some copies, given as a slice, a mask or a list.
 
         `rates` is where any hidden ones come from: a generator, or a row of drifts for each copy.
+        With None, the drifts and the belief stay as they are.
         """
         block = self.block
         block.parts[..., copies] = block.tally[:, copies] = 0.0
@@ -308,16 +330,22 @@ class Engine:
             block.ages[:, copies] = ages.T
             block.true_ages[:, copies] = ages.T
             block.mean_wear[:, copies] = self.system.curve.wear_at(ages).T
+            # A factor of 0 stands for one that is yet to be drawn.
             block.factors[:, copies] = 0.0 if factors is None else factors.T
 
     def take_parts_of(self, other: "Engine") -> None:
-        """Carry on with the parts of an engine whose system has the same observation."""
+        """Carry on with another engine's parts, when a system is changed during an episode.
+
+        The two systems' observations must have the same layout.
+        """
         old = other.block
         new = self.block
         ages = old.true_ages.T if len(old.ages) else None
         keeps_factors = self.system.part_variation == other.system.part_variation > 0
         self.set_wear(slice(None), old.wear.T, ages, old.factors.T if keeps_factors else None)
+        # `ages` are those that are shown. With a filter they are its estimates, not the true ones.
         new.ages[:] = old.ages
+        # Unless the true wear is column 0, the readings are other numbers and are copied too.
         if new.wear_column:
             new.readings[:] = old.readings
         if self.dynamics.filter_columns and other.dynamics.filter_columns:

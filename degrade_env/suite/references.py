@@ -1,7 +1,13 @@
 """A task's reference policies and its limit: how they are found, and how they are stored.
 
-The named tasks' ship as references.json. A folder beside it holds the best known policies, and
-every reference's share in the default episodes, so that a default score need not play them again.
+A *task* is a system on which a user's policy is scored, against these *references*: the
+*heuristics*, which are the built-in rules tuned for the task, and the solver's policy. That one is
+optimal where an exact method applies, and is otherwise called the *best known*. The task
+`PAIR_FAMILY` is a list of two-slot systems, and has a module of its own.
+
+The references of the named tasks ship with the library, in references.json. A folder beside it
+holds the best known policies, and every reference's share in the *default episodes*: the
+`task.episodes` runs from `EVALUATION_SEED`. So a default score need not play the references again.
 
 A *row* has a reference's label (`policy`), its `parameters`, and its `cost` with an interval. The
 *limit* is the optimum or else a lower bound on it. An episode's *share* is its contribution to a
@@ -54,14 +60,14 @@ from degrade_env.tuning.tuner import PAPER_BUDGET
 class Effort(NamedTuple):
     """The replications of each tuning, and the episodes behind each cost.
 
-    A task with fewer episodes than usual gets that much less of both.
+    These are for a task with `DEFAULT_EPISODES`. One with fewer gets less of both, in proportion.
     """
 
     budget: int
     episodes: int
 
 
-# The shipped references get the paper's budget, and a user's system a tenth of it.
+# The shipped references get the budget of the paper's search, and a user's system a tenth of it.
 _THOROUGH = Effort(PAPER_BUDGET, 20_000)
 _QUICK = Effort(1_030, 4_000)
 # The default search needs about this many replications for its rounds.
@@ -127,7 +133,8 @@ def best_policy(task: SystemLike) -> Policy:
 
 
 def _solved_policy(task: Task) -> Any:
-    # An exact policy's table is megabytes to ship, and seconds to make.
+    # Only a best known policy has a file. An optimal one is solved again, since its table would be
+    # megabytes to ship, and takes only seconds to make.
     file = data_folder(SHIPPED) / f"{task.name}.npz"
     if file.exists():
         return OptimalPolicy.load(file)
@@ -149,7 +156,7 @@ def reference_shares(task: Task, episodes: int, seed: int) -> dict[str, Floats]:
 def regenerate(
     path: PathLike, progress: Progress = silent, tasks: Sequence[str] = ()
 ) -> dict[str, list[Reference]]:
-    """Write the rows to `path`, and the policies and episodes to the folder STEM-data beside it.
+    """Write the rows to `path`, say X.json, and the policies and shares to the folder X-data.
 
     With `tasks`, just these are made anew, and any others that are there already stay.
     """
@@ -182,7 +189,7 @@ def regenerate(
 
 
 def _regenerate_task(task: Task, folder: Path) -> tuple[list[Reference], Any]:
-    """A task's rows, and their shares in the default episodes. It saves any fitted policy."""
+    """A task's rows, and their shares in the default episodes. A best known policy is saved."""
     limit = find_limit(task.system)
     references = with_limit(task, heuristic_references(task, _THOROUGH), limit)
     if limit.policy is not None and not limit.is_exact:
@@ -197,6 +204,7 @@ def heuristic_references(task: Task, effort: Effort) -> list[Reference]:
 
 def with_limit(task: Task, heuristics: list[Reference], limit: Limit) -> References:
     rows = list(heuristics)
+    # `best_known` is that policy's simulated cost and interval, or None if the limit is exact.
     if limit.best_known is not None:
         rows.append(reference_row(BEST_KNOWN, {}, *limit.best_known))
     rows.append(reference_row(OPTIMUM if limit.is_exact else BOUND, {}, limit.cost, limit.interval))
@@ -205,11 +213,10 @@ def with_limit(task: Task, heuristics: list[Reference], limit: Limit) -> Referen
 
 def heuristic_reference(task: Task, name: str, effort: Effort = _THOROUGH) -> Reference:
     system = task.system
-    # The part of the usual effort that this task gets.
-    share = task.episodes / DEFAULT_EPISODES
-    # Exact costs are quick on the named tasks, and need not be on any other.
+    effort_scale = task.episodes / DEFAULT_EPISODES
+    # Exact costs are known to be quick on the named tasks, but may be slow on a user's system.
     is_exact = task.is_shipped and EXACT_COST.is_right_for(system)
-    budget = max(_LEAST_BUDGET, round(share * effort.budget))
+    budget = max(_LEAST_BUDGET, round(effort_scale * effort.budget))
     parameters = tuned_parameters(system, name, budget, is_exact)
     policy = heuristic(system, name, parameters)
     if is_exact and isinstance(policy, ThresholdPolicy):
@@ -217,6 +224,6 @@ def heuristic_reference(task: Task, name: str, effort: Effort = _THOROUGH) -> Re
         return reference_row(name, parameters, exact.cost, exact.interval)
     # A seed of their own keeps these costs' errors apart from those of the default episodes.
     simulator = task.simulator()
-    runs = simulator.run(policy, round(share * effort.episodes), EVALUATION_SEED + 1)
+    runs = simulator.run(policy, round(effort_scale * effort.episodes), EVALUATION_SEED + 1)
     result = summarize(runs, simulator.rates_are_drawn, "simulate")
     return reference_row(name, parameters, result.cost, result.interval)

@@ -1,7 +1,7 @@
-"""Setting one number of a system by its name.
+"""Setting one number of a system by its name, so that a sweep can try a range of values for it.
 
 A name is a field such as "interval", a price such as "costs.reallocate", or one slot's value such
-as "rates[front]".
+as "rates[front]". The fields are those of `System`, and are in its units.
 """
 
 import contextlib
@@ -17,7 +17,9 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
-# The fields that are one number for the whole system, and those that have one for each slot.
+# The fields that can be set to one number for the whole system. As one number, `correlation` holds
+# for every pair of slots, and `ageing` is the power of the age in the ageing curve.
+# `part_variation` is the variation of the parts' factors, and `needed` is how many parts must work.
 _WHOLE_SYSTEM = (
     "interval",
     "failure_level",
@@ -27,12 +29,14 @@ _WHOLE_SYSTEM = (
     "part_variation",
     "needed",
 )
+# The fields that can be set for one slot. `rate_uncertainty` is the prior standard deviation of a
+# hidden rate. `reading_error` is in both lists, since a system takes it in either form.
 _BY_SLOT = "rates", "volatilities", "rate_uncertainty", "reading_error"
 _FIELD_AND_SLOT = re.compile(r"(?P<name>\w+)\[(?P<slot>.*)\]", re.DOTALL)
 
 
 def varied(system: System, field: str, value: float) -> System:
-    """The system with this value in a field. If it refuses the value, the error names both."""
+    """A copy of the system with this value in a field. A refusal names the field and the value."""
     changes: dict[str, Any]
     price_fields = [f"costs.{price.name}" for price in dataclasses.fields(system.costs)]
     if field in price_fields:
@@ -50,6 +54,7 @@ def varied(system: System, field: str, value: float) -> System:
         changes = {by_slot["name"]: _with_slot_set(system, by_slot["name"], by_slot["slot"], value)}
     else:
         examples = [f"{name}[{system.slot_names[0]}]" for name in _BY_SLOT]
+        # The error is given the valid names, with the first slot as an example.
         raise checks.unknown("field to vary", field, [*_WHOLE_SYSTEM, *price_fields, *examples])
     with naming_the_value(field, value):
         return system.replace(**changes)
@@ -67,6 +72,7 @@ def naming_the_value(field: str, value: float) -> Iterator[None]:
 def _with_slot_set(system: System, name: str, slot: str, value: float) -> Floats:
     """A field's number for every slot, with one of them changed. An unset field counts as 0."""
     present = getattr(system, name)
+    # `present` is one number for all the slots, or already one for each.
     numbers = np.full(system.size, 0.0 if present is None else present)
     numbers[_slot_number(system, slot)] = value
     return numbers

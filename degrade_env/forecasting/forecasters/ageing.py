@@ -4,6 +4,10 @@ This is Bayesian model averaging. Several forms of ageing are fitted, and each g
 draws in proportion to its prior chance times its marginal likelihood. A draw has its own parameters
 and its own estimate of each part (`posterior.py`), from which the part's future follows
 (`paths.py`).
+
+`Lives` is a table with a row for each reading. Its `life` and `slot` are by reading, its `ends` are
+each life's last row, and its `rates` are each slot's wear over its time. Where `lives` is an array,
+it holds the numbers of some lives. An age of 1 is about the oldest in the log.
 """
 
 from dataclasses import replace
@@ -38,8 +42,8 @@ class _CandidateModel(NamedTuple):
     prior: float
 
 
-# The priors were chosen by judgement, with the series of benchmarks/forecasts.py in view. They lean
-# to the two simple forms, since the others extrapolate wildly from noise.
+# The priors were chosen by judgement, in view of the backtests in benchmarks/forecasts.py. They
+# lean to the two simple forms, since the others extrapolate wildly from noise.
 _STRAIGHT = _CandidateModel(LINE, hastens=False, prior=0.5)
 _SIMPLE_CANDIDATES = (_STRAIGHT, _CandidateModel(POWER, hastens=False, prior=0.42))
 _CANDIDATES = (
@@ -86,8 +90,9 @@ class AgeingForecaster:
         self._error = error
         self._seed = seed
 
-        # A part whose pace has changed goes by its new pace. Its life is broken into stretches at
-        # the `turns`, the last readings at an old pace, and each is fitted as a life of its own.
+        # A part whose pace has changed goes by its new pace. The caller has marked the `turns`, the
+        # last readings at an old pace. They break a life into stretches, and each stretch is fitted
+        # as a life of its own.
         turns = np.flatnonzero(lives["turns"])
         increments_after = lives.ends[lives.life[turns]] - turns
         turns = turns[increments_after >= _INCREMENTS_AFTER_A_CHANGE]
@@ -99,9 +104,11 @@ class AgeingForecaster:
         self._last_slot = stretches.slot[stretches.ends]
         self._last_level = stretches["level"][stretches.ends]
 
-        # To save time the models are fitted to a sample, but every stretch is then filtered.
+        # To save time, long stretches are thinned to fewer readings, and the models are fitted to a
+        # sample of the stretches. `draw_model` then filters every one of them.
         thinned = stretches.thinned(MOST_READINGS_A_LIFE)
         sample = thinned.sample(MOST_READINGS)
+        # The unit of wear and the first guesses of the parameters, which all the models share.
         scale = scale_of(sample, self.wears & (sample.rates > 0))
         if earlier_fits:
             fits = _refit(earlier_fits, sample, scale)
@@ -126,6 +133,11 @@ class AgeingForecaster:
         return self.form_weights[LINE.name]
 
     def draws(self, question: Question, count: int, rng: np.random.Generator) -> Floats:
+        """Answers as [draw, life], counted from each life's last reading.
+
+        If the question `is_limit`, its `amounts` are levels, and an answer is the time until one is
+        reached. Otherwise they are waits, and an answer is how far the reading will have risen.
+        """
         paths = self.paths(question.lives, count, rng)
         if question.is_limit:
             return paths.time_until(question.amounts)
@@ -137,6 +149,10 @@ class AgeingForecaster:
         return WearPaths(self._models, stretches, self._last_slot[stretches], count, rng)
 
     def refitted(self, lives: Lives, afresh: bool) -> "AgeingForecaster | None":
+        """The forecaster for a backtest's shortened lives, or None if they show no wear.
+
+        With `afresh` all the candidates compete again, and otherwise only those that got draws.
+        """
         if not (self.wears & (lives.rates > 0)).any():
             return None
         earlier_fits = None if afresh else self._fits
@@ -145,7 +161,10 @@ class AgeingForecaster:
         )
 
     def straightened(self, lives: Lives) -> "AgeingForecaster | None":
-        """The line alone, for other readings of the same lives. None if a slot loses its wear."""
+        """A forecaster without ageing, fitted to the latest readings of the same lives.
+
+        It is None if those readings show no wear in some slot that does wear.
+        """
         if not (lives.rates > 0)[self.wears].all():
             return None
         return AgeingForecaster(
@@ -153,13 +172,18 @@ class AgeingForecaster:
         )
 
     def age_over_oldest(self, lives: Integers, waits: Floats, in_slot: bool = False) -> Floats:
-        """By life, its median age after its wait, over the oldest in the log or in its slot."""
+        """By life, its median age after its wait, over the oldest in the log or in its slot.
+
+        Above 1, a forecast extrapolates the ageing curve beyond the ages that were seen.
+        """
         # The extreme numbers keep the ratio finite if a slot has no age, or a wait has no end.
         stretches = self._last_stretch[lives]
         slots = self._last_slot[stretches]
+        # `ends` is [draw, stretch, column]: the filter's estimate at each stretch's last reading.
         ages = np.median(self._models.ends[:, :, AGE], axis=0)
         oldest = np.full(len(self.wears), 1e-300 if in_slot else ages.max())
         np.maximum.at(oldest, self._last_slot, ages)
+        # A slot's speed is the age that a part gains there in a unit of time.
         speeds = np.median(self._models.parameters.speeds, axis=0)
         ages_then = ages[stretches] + speeds[slots] * waits.clip(0, 1e100)
         return np.asarray(ages_then / oldest[slots].clip(1e-9))
@@ -170,7 +194,7 @@ def _fit_candidates(lives: Lives, scale: Scale, error: float | None, is_straight
     if is_straight:
         candidates = (_STRAIGHT,)
     elif not lives.can_show_a_bend:
-        # A richer form would only repeat its prior.
+        # No life has more than two readings, so a richer form would only repeat its prior.
         candidates = _SIMPLE_CANDIDATES
     fits: _Fits = {}
     for candidate in candidates:
@@ -178,8 +202,8 @@ def _fit_candidates(lives: Lives, scale: Scale, error: float | None, is_straight
         # In a forecast, parts always have factors, and those wander by a random walk.
         model = Model(scale, form, varies=True, error=error, wanders=True, hastens=hastens)
         # The search starts from the same form without hastening, or else from the line.
-        near = fits[candidate._replace(hastens=False)] if hastens else fits.get(_STRAIGHT)
-        fits[candidate] = fit_model(model, lives, near)
+        start = fits[candidate._replace(hastens=False)] if hastens else fits.get(_STRAIGHT)
+        fits[candidate] = fit_model(model, lives, start)
     # Readings at one visit may repeat the same evidence. If so, the models are refitted with the
     # log-likelihood divided by that design effect. A wrong form inflates it, so the least is taken.
     design_effect = min(fit.design_effect_of_visits for fit in fits.values())
@@ -200,7 +224,7 @@ def _refit(fits: _Fits, lives: Lives, scale: Scale) -> _Fits:
 
 def _by_form(weights: dict[_CandidateModel, float]) -> dict[str, float]:
     by_form = {candidate.form.name: 0.0 for candidate in _CANDIDATES}
-    # This form is no longer fitted, but users' programs may still look its key up.
+    # No such form is fitted. The key is kept because users' programs may look it up.
     by_form["power and exponential"] = 0.0
     for candidate, weight in weights.items():
         by_form[candidate.form.name] += weight
@@ -208,7 +232,7 @@ def _by_form(weights: dict[_CandidateModel, float]) -> dict[str, float]:
 
 
 def _concatenated(pieces: list[ModelDraws]) -> ModelDraws:
-    """The draws of several models of one log, which share their unit."""
+    """The draws of several models of one log, which share their unit of wear."""
     fields = zip(*(piece.parameters for piece in pieces), strict=True)
     return ModelDraws(
         parameters=Parameters(*map(np.concatenate, fields)),

@@ -5,8 +5,12 @@ that was due nearly cancel. A step is extreme by Student's t, with Bonferroni's 
 
 A step has the index of its later reading, and that reading's `level` and `row` in the file. It has
 the `wear` that it added, the wear that was `due`, and its standardised `residual`, with `dof`
-degrees of freedom. It is `ordinary` unless the baseline clipped it as an outlier. `worn` is the
-wear that its part had before it. The column `component` is there only if the log gives parts ids.
+degrees of freedom. It is `ordinary` unless the baseline clipped it as an outlier. `worn` is how far
+its earlier reading lay above its part's lowest. The column `component` is there only if the log
+gives parts ids. A *leap* is a step whose wear is far from what was due.
+
+Dropping a reading merges the steps on either side of it. Dropping an increment keeps both its
+readings, and leaves the step between them out of the estimates of wear.
 """
 
 from collections.abc import Iterator
@@ -20,14 +24,14 @@ from degrade_env.logs.reading.readings import CHECK
 from degrade_env.logs.tracking.tracks import ends_a_path, in_idle_slot, starts_a_path, visit_numbers
 
 # The thresholds are round numbers, set by judgement. Looser ones would discard true leaps of wear,
-# and stricter ones let slips into the estimates.
+# and stricter ones let bad readings into the estimates.
 
-# The level of the test, over a whole log. A bad reading must fail it twice, so far fewer clean logs
-# are said to have one.
+# The significance level of the test, over a whole log. A bad reading must fail it on the way out
+# and on the way back, so the share of clean logs that are said to have one is far lower.
 _FALSE_ALARM = 0.01
 # At most this many readings in a row are taken as bad.
-_LONGEST_RUN = 3
-# The way back may differ from the way out by this share.
+_MOST_BAD_IN_A_ROW = 3
+# The excesses out and back may differ in size by this share of the larger.
 _MISMATCH = 0.3
 # A wild increment is _WILD times the range between the _RANGE_QUANTILES of the log's levels. That
 # range is trusted in a log of _FEWEST_STEPS steps or more.
@@ -46,7 +50,7 @@ _MOST_NAMED = 5
 
 
 def find_bad_readings(baseline: Baseline) -> Iterator[Finding]:
-    """Short runs of readings between an extreme step out and a matching step back."""
+    """One reading, or a few in a row, between an extreme step out and a matching step back."""
     steps = baseline.steps
     if steps["ordinary"].all():
         return
@@ -54,20 +58,23 @@ def find_bad_readings(baseline: Baseline) -> Iterator[Finding]:
     is_extreme = _extreme_steps(steps).to_numpy()
     wear = steps["wear"].to_numpy()
     position = steps.index.to_numpy()
-    # A slot's readings may fall by noise if any ordinary step there falls, by under half the wear.
+    # A slot's readings may fall by noise if any ordinary step there does. A fall by half the part's
+    # wear or more does not count, since it could be a replacement.
     slight_fall = (steps["wear"] < 0) & (-steps["wear"] < steps["worn"] / 2) & steps["ordinary"]
     may_fall = slight_fall.groupby(steps["slot"], observed=True).transform("any").to_numpy()
     is_bad = np.zeros(len(steps), bool)
     is_paired = np.zeros(len(steps), bool)
     # `width` bad readings lie between the step `out` and the step `back`.
-    for width in range(1, _LONGEST_RUN + 1):
+    for width in range(1, _MOST_BAD_IN_A_ROW + 1):
         for out in np.flatnonzero(is_extreme[:-width] & is_extreme[width:]).tolist():
             back = out + width
             excursion = slice(out, back + 1)
             cancels = abs(excess[out] + excess[back]) < _MISMATCH * max(abs(excess[[out, back]]))
             # A leap and then a replacement look the same, but may end below where they began. So
-            # where readings never fall, the net loss must be within a gauge step for each end.
+            # where readings never fall, a net loss must be within the rounding of its two ends.
+            # Readings are rounded to `gauge_step`, which is 0 if they are not rounded.
             ends_in_place = may_fall[out] or wear[excursion].sum() >= -2 * baseline.gauge_step
+            # A path's first reading ends no step, so the index skips a number between two paths.
             on_one_path = position[back] - position[out] == width
             if cancels and ends_in_place and on_one_path and not is_paired[excursion].any():
                 is_bad[out:back] = True
@@ -103,12 +110,13 @@ def find_odd_latest_readings(baseline: Baseline) -> Iterator[Finding]:
     limit = max(_FAR_OFF, _STANDS_OUT * next_largest)
     has_a_past = steps.groupby("track").cumcount() >= _FEWEST_PAST_STEPS
     is_odd = is_latest & has_a_past & (size > limit) & (ordinary_at_visit >= _FEWEST_ORDINARY)
-    # A fall is odd only where ids show that the part is not a new one.
+    # Too much wear is always odd. A fall is odd only where ids show that the part is not a new one.
     is_unexplained = steps["residual"] > 0
     if "component" in steps:
         is_unexplained |= steps["wear"] < 0
     odd = steps[is_odd & is_unexplained]
     for index, step in odd.head(_MOST_NAMED).iterrows():
+        # Reports highlight a warning that starts with `CHECK`, which is the word "check".
         evidence = (
             f"{CHECK}row {step['row']}: {step.get('component', step['slot'])} wore by "
             f"{step['wear']:.3g} where {step['due']:.2g} was due. The reading stands as typed, "
@@ -129,7 +137,9 @@ def _extreme_steps(steps: pd.DataFrame) -> "pd.Series[bool]":
     is_extreme &= ~in_idle_slot(steps) | (excess.abs() > steps["worn"].median())
     if "component" in steps:
         return pd.Series(is_extreme)
-    # What one slot loses and another gains at one visit is a rotation, even if it is undone.
+    # Without ids a track may follow a slot. A rotation then looks like a step out, the next like
+    # a step back. A step is put down to a rotation if, at the same visit, an outlying step goes
+    # more than half as far the other way.
     visit = visit_numbers(steps)
     for one_way in (excess, -excess):
         # The largest outlying excess in the opposite direction at the same visit.

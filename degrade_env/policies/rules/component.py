@@ -1,6 +1,7 @@
-"""The component-level baseline: each part is replaced alone, when its wear reaches M.
+"""Component-level replacement: each part is replaced alone, when its wear reaches M.
 
-It is a control-limit policy for each part, from "the paper", Sun, Ye and Zhu (2020).
+It is a control-limit policy for each part. Sun, Ye and Zhu (2020), "the paper", use it as a
+baseline against which to measure what reallocation saves.
 """
 
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import LARGEST
 
 
+# With `wear_only`, a rule is shown each slot's wear and none of the rest of the observation.
 @rule(wear_only=True)
 def leave_alone(wear: Floats) -> int:
     """The rule that never reallocates, and never replaces the whole system."""
@@ -52,10 +54,16 @@ class ComponentReplacement(CompiledPolicy):
         return self.replace_at
 
     def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
-        """The `rule` for the system as a whole. Single parts go by `part_limit`."""
+        """The `rule` for the system as a whole, and its parameters, of which it has none.
+
+        With `part_limit`, this describes the policy to a caller. It is played by `as_code`.
+        """
         return leave_alone, ()
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
-        # This refuses a system with features that this baseline does not support.
+        """The compiled code that plays the policy on this system, and the numbers to give it."""
+        # This refuses a system that the paper's prices do not cover, such as one with redundancy.
         COMPONENT_PRICES.require(system)
+        # The arguments are the gap limit L, with `LARGEST` for ∞; the wear that calls for a visit;
+        # and the wear from which a part is renewed at a visit.
         return OpportunisticPolicy(LARGEST, self.replace_at, self.replace_at).as_code(system)

@@ -1,7 +1,14 @@
-"""Fitting a value network by least squares with Adam, for both approximate solvers.
+"""Fitting a value network by least squares, with Adam on random minibatches.
 
-A network has two hidden layers. Each layer is a matrix with a row for each input and then one of
-biases, and the last sees the network's own inputs too.
+It serves the solver for parts that are renewed together (`fitted_values.py`), and the one for parts
+that are renewed singly (`by_part/`). A row of their data is a simulated state: its features are the
+`inputs`, and an estimate of the cost still to come is the target. The loss is the mean over rows of
+
+    (Σⱼ outputⱼ(inputs) × multiplierⱼ − target)².
+
+A network has two hidden layers and a linear last one. Each layer is a matrix with a row for each of
+its inputs, and then a row of biases. The last layer's inputs are the second hidden layer's outputs,
+followed by the network's own inputs.
 """
 
 import contextlib
@@ -11,12 +18,14 @@ from typing import Any
 import numpy as np
 import torch
 
-# The rows in one of Adam's steps. By judgement: more give a steadier gradient, and take longer.
+# The rows in a minibatch. By judgement: more give a steadier gradient, and take longer.
 _BATCH_SIZE = 512
 
 
 class Trainer:
-    """An optimizer that changes a network's float32 `layers` in place.
+    """An optimizer that changes a network's `layers`, which are float32 NumPy arrays, in place.
+
+    The caller's arrays thus hold each fit's result. Adam's moments carry over from fit to fit.
 
     Args:
         activation: that of the hidden layers, as a function of a tensor.
@@ -41,7 +50,9 @@ class Trainer:
     ) -> None:
         """Fit the sum of each row's outputs times its `multipliers` to the row's target.
 
-        The multipliers are known numbers, by row and output. With a single output they are all 1.
+        The multipliers are known numbers, as [row, output]. The first output is the continuation
+        value, and its multiplier is 1. Any others are multiplied by noise terms with the mean 0,
+        and those products add up to the martingale penalty.
         """
         self._optimizer.param_groups[0]["lr"] = learning_rate
         tensors = [torch.from_numpy(array).float() for array in (inputs, multipliers, targets)]
@@ -75,7 +86,7 @@ def _apply_layer(layer: torch.Tensor, inputs: torch.Tensor) -> torch.Tensor:
 
 @contextlib.contextmanager
 def _one_thread() -> Iterator[None]:
-    """Keep torch to one thread. Small batches gain nothing from more, and a seed then repeats."""
+    """Keep torch to one thread. Small batches gain nothing from more, and results then repeat."""
     usual = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

@@ -1,4 +1,14 @@
-"""Whether a black box is the one that a folder's runs were made on."""
+"""Whether a black box is the one that a folder's runs were made on.
+
+A study keeps its runs in a folder, so that it can be resumed or extended. Old and new runs may be
+pooled only if their problem is the same. A problem is either a system or a black box, which here
+means a user's own simulator, given as a `Problem`. Its *fields* are the plain data that describe
+it: `stored` in the folder, or `new` from the present call.
+
+There are three outcomes: shown to differ, shown to be the same, or unsure. `same` compares data up
+to rounding. `match` and `differ` compare fingerprints, and both are false if one is missing or the
+two come from different versions of Python.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -8,7 +18,8 @@ from degrade_env.support.fingerprint import differ, match
 
 Fields = dict[str, Any]
 
-# The fields that are weighed as evidence. All others are settings, and must simply be the same.
+# These fields need not all be equal, and the functions below weigh them as evidence.
+# All others are settings, such as the bounds, and must simply be the same.
 #   code       a hash of the simulator's code
 #   state      a hash of that code with all the data that it holds
 #   answers    its outputs at a few fixed points and seeds, or None if they do not repeat
@@ -17,7 +28,8 @@ Fields = dict[str, Any]
 #   paired     a mark that its points are scored by simulation, on common random numbers
 #   unsure     a mark that it was once accepted without proof of being the same
 _EVIDENCE = {"code", "answers", "probes", "state", "identity", "paired", "unsure"}
-# The fields that came with format 3 of a study's folder.
+# A folder is marked with the lowest format that can hold it, so that older releases can read it if
+# possible. These fields need format 3.
 _SINCE_FORMAT_3 = {
     "maximize",
     "start",
@@ -30,6 +42,7 @@ _SINCE_FORMAT_3 = {
 
 def is_black_box(fields: Mapping[str, Any]) -> bool:
     """Whether a folder's fields of a problem are those of a `Problem`, and not of a system."""
+    # Every black box has this key, with the value None if its optimum is not known.
     return "optimum" in fields
 
 
@@ -61,9 +74,10 @@ def _is_shown_to_differ(stored: Fields, new: Fields) -> bool:
     if _both_have("identity", stored, new) and not same(stored["identity"], new["identity"]):
         return True
     if "answers" not in stored:
-        # An earlier release stored no answers, which leaves only the code to go by.
+        # A folder from an older release may have no answers, which leaves only the code to go by.
         return differ(stored["code"], new["code"])
-    # Answers at points that were not kept may be those at other points.
+    # Kept probes are used again for the new answers. If only one side has probes, the two sides may
+    # have been asked at different points.
     at_same_points = ("probes" in stored) == ("probes" in new)
     are_comparable = at_same_points and _both_have("answers", stored, new)
     return are_comparable and not same(stored["answers"], new["answers"])
@@ -71,6 +85,7 @@ def _is_shown_to_differ(stored: Fields, new: Fields) -> bool:
 
 def _is_shown_to_be_same(stored: Fields, new: Fields) -> bool:
     """For two that are not shown to differ: an identity settles it, or answers and state do."""
+    # Any identities or comparable answers are known to agree, so it is enough that both have them.
     if _both_have("identity", stored, new):
         return True
     return _both_have("answers", stored, new) and match(stored["state"], new["state"])
@@ -82,6 +97,7 @@ def _both_have(key: str, stored: Fields, new: Fields) -> bool:
 
 def pooling_warnings(settings: Mapping[str, Any]) -> Iterator[str]:
     """A sentence for each black box that `recognised` has marked as unsure."""
+    # A folder's settings list all its problems under "systems", black boxes included.
     for name, fields in settings["systems"].items():
         if fields.get("unsure"):
             yield (

@@ -1,14 +1,18 @@
 """The response surface of `Zoom`: stochastic kriging (`field.py`) on warped values.
 
-A point's *height* h is its mean less the lowest mean. The field is fitted to
+The *field* is a Gaussian process. A point's *height* h is its mean less the lowest mean. The
+objective is pictured as a valley: its *floor* is the points near the lowest, and its *walls* are
+those far above. The field is fitted to
 
     g = 2 (1 − √(s / (s + h))),
 
-where the scale s is the height of the leading points plus their noise. That is h/s on a valley's
-floor, where the answer is decided, and never above 2, so a wall ten orders of magnitude high counts
-as little more than "high". As points gather on the floor s shrinks: it is to the values what the
-field's *lens*, a warping that magnifies the best point, is to the axes. The noise of g follows by
-the delta method. A `deviation` here is always the standard deviation of one replication.
+where the scale s is the greatest height among the *leading* points, the lowest fifth, plus twice
+their noise. On the floor, where the answer is decided, g is about h/s. It is never above 2, so a
+wall ten orders of magnitude high counts as little more than "high". The noise of g follows by the
+delta method. A `deviation` here is always the standard deviation of one replication.
+
+As points gather on the floor, s shrinks and magnifies their differences. The field does the same
+for the axes with its *lens*, which stretches them around a centre. `field.warped` applies the lens.
 
 A batch's `values` are [point, replication]. Under common random numbers a column shares its seed.
 
@@ -30,7 +34,7 @@ from optimizers.protocol import Batch, Floats, pooled
 _LEADING_SHARE = 0.2
 _FEWEST_LEADING = 3
 # s includes this many standard deviations of a replication. Then g is nearly linear across the
-# noise, and so does not favour risky points.
+# noise. Where g is concave, it would favour the noisier of two points with the same true mean.
 _DEVIATIONS_IN_SCALE = 2
 # The limit of g, which gives it the slope 1/s at h = 0.
 _CEILING = 2.0
@@ -41,14 +45,15 @@ _NEIGHBOURS = 10
 _POINTS_BELOW_SIGNAL = 6
 # The good height is at this quantile of the survey's means.
 _GOOD_QUANTILE = 0.1
-# The field's nugget is the variance that it need not follow. A point's *roughness* is its multiple
-# of that, _FLOOR_ROUGHNESS + g², so the fit is close on the floor and loose on the walls. It stops
-# growing at g = _ROUGHEST_VALUE, where the wall levels off.
+# The field's nugget is a fitted variance, beside the noise, for what no smooth surface can follow.
+# A point gets the nugget times its *roughness*, _FLOOR_ROUGHNESS + g², so the fit is close on the
+# floor and loose on the walls. Roughness stops growing at g = _ROUGHEST_VALUE, as g levels off.
 _FLOOR_ROUGHNESS = 0.02
 _ROUGHEST_VALUE = 1.5
 # A point that was observed this many standard errors above the surface is not there by chance.
 _MOST_BAD_LUCK_STDERRS = 4
-# Two points have met the same noise if their residuals differ by this share of the largest.
+# A residual is a replication less its point's mean. Points have met the same noise if, for each
+# seed, their residuals differ by at most this share of the largest residual.
 _SAME_NOISE_SHARE = 1e-3
 
 
@@ -57,7 +62,8 @@ class Surface:
 
     Attributes:
         field: the Gaussian process.
-        noise_correlation: what common random numbers do to the errors.
+        noise_correlation: how common random numbers correlate the errors of a batch's points. The
+            caller updates it with each such batch.
         points: those of the last fit.
         best: the observed point that is lowest on the surface.
         noise_deviation: a replication's median standard deviation at the leading points. This and
@@ -75,7 +81,10 @@ class Surface:
         self.noise_correlation = NoiseCorrelation()
 
     def fit(self, batches: Sequence[Batch], centre: Floats | None) -> None:
-        """Fit the surface with the field's lens on `centre`, or else on the lowest mean."""
+        """Fit the surface with the field's lens on `centre`, or else on the lowest mean.
+
+        The search gives the minimum of its previous surface as the centre.
+        """
         self._batches = batches
         self.points, means, _ = pooled(batches)
         self._replications = np.concatenate(
@@ -91,17 +100,17 @@ class Surface:
         leading = heights.argsort()[:leading_count]
         self.noise_deviation = float(np.median(deviations[leading]))
         scale = heights[leading].max() + _DEVIATIONS_IN_SCALE * self.noise_deviation
-        values, warped_deviations = _warped(heights, deviations, scale)
-        self._sample_variances = warped_deviations**2
+        g_values, g_deviations = _on_scale_of_g(heights, deviations, scale)
+        self._sample_variances = g_deviations**2
 
         # A point's nearest neighbour is itself, which is skipped for the reason at _NEIGHBOURS.
         stderrs = np.sqrt(self._variance_near(self.points, skip=1) / self._replications)
         noise = self.noise_correlation.matrix(batches) * np.outer(stderrs, stderrs)
-        self.field.fit(TrainingData(self.points, values, noise, _roughness(values)), centre)
+        self.field.fit(TrainingData(self.points, g_values, noise, _roughness(g_values)), centre)
 
         # The field can smooth over a point that is truly high, such as one beyond a cliff (a jump
         # in the values). So no point is rated much lower than it was observed.
-        least_plausible = values - _MOST_BAD_LUCK_STDERRS * stderrs
+        least_plausible = g_values - _MOST_BAD_LUCK_STDERRS * stderrs
         estimates = np.maximum(self.field.predict(self.points), least_plausible)
         self.best: Floats = self.points[estimates.argmin()]
 
@@ -149,20 +158,20 @@ class Surface:
         return np.asarray(np.average(variances, axis=1, weights=degrees_of_freedom))
 
 
-def _warped(heights: Floats, deviations: Floats, scale: float) -> tuple[Floats, Floats]:
+def _on_scale_of_g(heights: Floats, deviations: Floats, scale: float) -> tuple[Floats, Floats]:
     """The value g of each height, and a replication's standard deviation on the scale of g."""
     if scale == 0:
         # The leading points tie, and have no noise. The next height up serves as the scale.
         scale = heights[heights > 0].min() if heights.any() else 1.0
     raised = scale + heights
     nearness = np.sqrt(scale / raised)
-    values = _CEILING * (1 - nearness)
+    g_values = _CEILING * (1 - nearness)
     # The delta method multiplies a standard deviation by the slope of g, nearness / raised. The cap
     # keeps the product under _CEILING − g, which is as far as g can rise.
     capped_deviations = np.minimum(deviations, _CEILING * raised)
-    return values, nearness * capped_deviations / raised
+    return g_values, nearness * capped_deviations / raised
 
 
-def _roughness(values: Floats) -> Floats:
+def _roughness(g_values: Floats) -> Floats:
     """The multiple of the field's nugget at each value of g."""
-    return np.asarray(_FLOOR_ROUGHNESS + values.clip(0, _ROUGHEST_VALUE) ** 2)
+    return np.asarray(_FLOOR_ROUGHNESS + g_values.clip(0, _ROUGHEST_VALUE) ** 2)
