@@ -1,4 +1,9 @@
-"""A saved search: plain JSON that holds no code, written whole or not at all."""
+"""A saved search: plain JSON that holds no code, written whole or not at all.
+
+A `Search` is an optimizer's run that a user drives, by asking for points and telling their values.
+The optimizer's state is not saved. `Search.load` *replays* it: it makes the optimizer anew from the
+same seed, and tells it the same batches. A batch's `values` are [point, replication].
+"""
 
 import json
 import os
@@ -13,6 +18,7 @@ import numpy as np
 from optimizers.protocol import Batch, Request, SettingError, whole_number_setting
 from optimizers.space import Space
 
+# The version of the file's layout.
 FORMAT = 1
 # Reading stops here, so that a wrong file cannot fill the memory. A round number by judgement.
 _MAX_BYTES = 500 * 10**6
@@ -26,13 +32,14 @@ class SavedSearch:
         optimizer: its name, or None if it was given as a class.
         start: the observations that the optimizer began from.
         told: the answers to its requests since.
-        pending: the open request, if any.
+        pending: the request that has been asked and not yet answered, if any.
     """
 
     space: Space
     optimizer: str | None
     budget: int
     seed: int
+    # Whether to "stop" or to "continue" at a point whose values are not finite.
     on_failure: str
     start: Sequence[Batch]
     told: Sequence[Batch]
@@ -62,6 +69,7 @@ class SavedSearch:
             "space": {
                 "lower": space.lower,
                 "upper": space.upper,
+                # Pairs (a, b) for a·x ≤ b. The next two keys list axes.
                 "constraints": list(zip(space.coefficients, space.limits, strict=True)),
                 "integers": space.integers,
                 "logarithmic": space.logarithmic,
@@ -81,7 +89,8 @@ class SavedSearch:
         pending = content["pending"]
         return cls(
             space=Space(**content["space"]),
-            # Opening a file must not run the code that a `module:Class` in it names.
+            # Opening a file must not run the code that a `module:Class` in it names. Whoever loads
+            # such a search must give the optimizer again.
             optimizer=None if name is None or ":" in name else name,
             budget=content["budget"],
             seed=content["seed"],
@@ -125,6 +134,11 @@ def _batch(points: Any, values: Any) -> Batch:
 def _request(
     points: Any, replications: Any, common_random_numbers: Any, seeds: Any, stream: Any = None
 ) -> Request:
+    """A request from its saved fields.
+
+    `seeds` has one for each point, to pass to the objective. Requests that name the same `stream`,
+    a whole number, share their random numbers.
+    """
     points = np.array(points, np.float64)
     seeds = tuple(whole_number_setting("a seed", seed, minimum=0, maximum=2**64) for seed in seeds)
     if points.ndim != 2 or len(points) != len(seeds):

@@ -1,4 +1,8 @@
-"""The cost of any policy by simulation: `evaluate`, and how much it simulates by default."""
+"""The cost of any policy by simulation: `evaluate`, and how much it simulates by default.
+
+A `Simulator` plays the runs, and `sample_of` turns them into a `Sample`, whose `evaluation` has the
+cost and its 95% interval. A system has a `rate_uncertainty` if its rates are hidden.
+"""
 
 import dataclasses
 import functools
@@ -23,12 +27,12 @@ from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.progress import Progress, silent
 
-# The paper's H and B.
+# The paper's H, the steps in a run, and B, the runs in a replication when the rates are hidden.
 PAPER_HORIZON = 1_000
 RATE_DRAWS = 50
-# A warm-up that proves too short is tried again at these multiples.
+# The multiples of the usual warm-up that are tried in turn, until one proves long enough.
 _STRETCHES = 1, 4, 16
-# Toward a precision, this many runs are tried first: enough to know their spread within a tenth.
+# Toward a precision, this many runs are tried first: enough for a rough standard deviation.
 _PILOT_RUNS = 400
 # A precision may take this many times the work of a default call, which is a few minutes.
 _MOST_WORK = 100
@@ -103,6 +107,7 @@ def evaluate(
         belief=belief,
         threads=threads,
         common=common_random_numbers,
+        # Whether each observation ends with the system's numbers. Built-in policies never get them.
         described=checks.flag("observe_system", observe_system) and can_observe_system(policy),
     )
 
@@ -110,6 +115,7 @@ def evaluate(
         return [sampler.play(policy, count, progress)]
 
     def width(samples: Sequence[Sample]) -> float:
+        """The interval's half-width, as a share of the cost."""
         result = samples[0].evaluation
         return relative(result.interval[1] - result.cost, result.cost)
 
@@ -119,7 +125,10 @@ def evaluate(
 
 
 class Sampler:
-    """Runs that suit some policies: as long as any needs, and as many as the slowest affords."""
+    """Simulates one policy, or several that are to be compared, with the same settings for all.
+
+    By default, the runs are as long as any of them needs, and as many as the slowest can afford.
+    """
 
     def __init__(
         self,
@@ -162,7 +171,11 @@ class Sampler:
     def repeat(
         self, play: Play, width: Width, precision: float | None, replications: int | None
     ) -> tuple[list[Sample], tuple[str, ...]]:
-        """The samples, and a warning if they miss the `precision`."""
+        """A sample for each policy, and a warning if they miss the `precision`.
+
+        `play` gives the samples for a number of replications. With a `precision`, it is called with
+        ever more, until their `width`, a relative half-width, is no greater.
+        """
         # A standard error needs at least two replications.
         usual = max(2, self._usual_runs // self._draws)
         if replications is not None:
@@ -201,7 +214,7 @@ def _default_horizon(system: System, policy: Policy, whole_cycles: bool) -> int:
     if isinstance(policy, CompiledPolicy) and policy.renews_parts and not system.rate_uncertainty:
         # Such runs have no cycles and need a warm-up, of which a long run wastes a smaller share.
         return 10 * fixed_horizon(system)
-    # With hidden rates, a run needs several cycles for its own ratio to be unbiased.
+    # With hidden rates, each run has its own ratio of cost to time, which few cycles would bias.
     return fixed_horizon(system) if system.rate_uncertainty else PAPER_HORIZON
 
 

@@ -1,8 +1,12 @@
 """Newton's method in a trust region, for a log-likelihood that is a sum over slots.
 
-A point is an array [row, slot]. In its first two rows each slot has a parameter of its own. A third
-row, if there is one, repeats one parameter that all the slots share. No slot's term depends on
-another slot's parameters, so shifting a whole row gives every slot's central difference at once.
+With g and H the gradient and the Hessian of minus the log-likelihood, each step s minimises
+gᵀs + sᵀHs / 2 within a radius. At the maximum, H⁻¹ is the covariance of the estimates.
+
+A point is an array [row, slot]. In its first two rows each slot has a parameter of its own: the
+logarithms of its rate and of its volatility. A third row, if there is one, repeats one parameter
+that all the slots share, which stands for the reading error. No slot's term depends on another
+slot's parameters, so shifting a whole row gives every slot's central difference at once.
 """
 
 import functools
@@ -18,11 +22,12 @@ from degrade_env.support.arrays import Floats, Integers
 # From a point to each slot's log-likelihood.
 LogLikelihoods = Callable[[Floats], Floats]
 
+# The rows in which each slot has its own parameter.
 _ROWS_BY_SLOT = 2
 # A limit on the time, by judgement. The search usually ends by its tolerance.
 _MOST_ITERATIONS = 25
 # The longest step moves the parameters by this much, in root mean square. It is a choice: they are
-# logarithms, so this is already a ratio of 7.
+# logarithms, so this is already a ratio of e², or about 7.
 _LONGEST_STEP = 2
 # A flat or wrongly curved direction is given this curvature, and so a huge but finite variance.
 _LEAST_CURVATURE = 1e-6
@@ -36,7 +41,10 @@ class Tolerances(NamedTuple):
 
 
 class Maximum(NamedTuple):
-    """The best point, and the standard errors from the curvature there, both as [row, slot]."""
+    """The best point, and the standard errors from the curvature there, both as [row, slot].
+
+    Both are on the scale of the search, so a rate's standard error is that of its logarithm.
+    """
 
     point: Floats
     log_likelihood: float
@@ -58,6 +66,8 @@ def maximise(log_likelihoods: LogLikelihoods, start: Floats, tolerances: Toleran
     places = np.minimum(np.arange(start.size), shared_place).reshape(start.shape)
     size = int(places.max()) + 1
 
+    # SciPy asks separately for the loss, the gradient and the Hessian at a vector. The cache works
+    # them out once, and needs the vector as a tuple.
     @functools.lru_cache(maxsize=_MOST_ITERATIONS)
     def expansion(vector: tuple[float, ...]) -> _Expansion:
         return _expand(log_likelihoods, np.array(vector), places, tolerances.step)
@@ -67,6 +77,7 @@ def maximise(log_likelihoods: LogLikelihoods, start: Floats, tolerances: Toleran
         return np.asarray((eigenvectors / eigenvalues.clip(_LEAST_CURVATURE)) @ eigenvectors.T)
 
     def stop_at_the_top(vector: Floats) -> None:
+        """SciPy calls this after each iteration, and ends the search if it raises StopIteration."""
         gradient = expansion(tuple(vector)).gradient
         # What a full Newton step would gain, if the log-likelihood were quadratic.
         expected_gain = gradient @ covariance(vector) @ gradient / 2
@@ -91,7 +102,10 @@ def maximise(log_likelihoods: LogLikelihoods, start: Floats, tolerances: Toleran
 def _expand(
     log_likelihoods: LogLikelihoods, vector: Floats, places: Integers, step: float
 ) -> _Expansion:
-    """The second-order expansion about a vector of parameters, by central differences."""
+    """The second-order expansion about a vector of parameters, by central differences.
+
+    `places` is [row, slot], with the index in `vector` of each entry of a point.
+    """
     point = vector[places]
     rows = len(point)
     at_point = log_likelihoods(point)
@@ -108,7 +122,9 @@ def _expand(
     triangle = np.zeros((len(vector), len(vector)))
     for i, j in itertools.combinations_with_replacement(range(rows), 2):
         if i == j:
+            # `add.at` sums over repeated indices, so the shared parameter gets every slot's term.
             np.add.at(gradient, places[i], (up[i] - down[i]) / (2 * step))
+            # The half is for the diagonal, which the transpose doubles.
             second_difference = (up[i] + down[i]) / 2
         else:
             # Shifting both rows at once changes the sum by each row's own curvature, which is

@@ -1,7 +1,8 @@
-"""The actions, and what they do to the parts.
+"""The three actions, and the sorting of slots and parts that a reallocation takes.
 
-`order` lists the slots group by group, each from the fastest to the slowest, and `group_ends`
-says where in it each group ends. Arrays are changed in place.
+`order` lists the slots group by group, each from the fastest wearing to the slowest. A *place* is
+an index in it, and `group_ends` has the place just past each group's last. The compiled functions
+act on one copy of a system, and change its arrays in place.
 """
 
 import functools
@@ -61,7 +62,8 @@ def reallocate(
 ) -> None:
     """In each group, put the part that reads least worn in the fastest slot, and so on down.
 
-    `exchanges` is the groups' `sorting_network`. Each row of `carried` moves with the parts.
+    `readings` is by slot, and `exchanges` is the groups' `sorting_network`. `carried` is
+    [row, slot], with whatever else must move with the parts, such as their ages.
     """
     for pair in range(len(exchanges)):
         faster = order[exchanges[pair, 0]]
@@ -72,15 +74,19 @@ def reallocate(
         readings[slower] = in_faster if in_faster > in_slower else in_slower
         if carried is not None and in_faster > in_slower:
             for row in range(len(carried)):
-                in_faster = carried[row, faster]
-                in_slower = carried[row, slower]
-                carried[row, faster] = in_slower
-                carried[row, slower] = in_faster
+                from_faster = carried[row, faster]
+                from_slower = carried[row, slower]
+                carried[row, faster] = from_slower
+                carried[row, slower] = from_faster
 
 
 @compiled
 def rank_slots(drift: Floats, order: Integers, group_ends: Integers) -> None:
-    """Sort each group of `order` by falling drift, by insertion: quick when little has changed."""
+    """Sort each group of `order` by falling drift, by insertion: quick when little has changed.
+
+    With hidden rates, the slots are ranked by their expected drift, which each reading may change.
+    Of equal drifts, the earlier slot counts as faster.
+    """
     first = 0
     for group in range(len(group_ends)):
         for rank in range(first + 1, group_ends[group]):

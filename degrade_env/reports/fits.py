@@ -1,4 +1,15 @@
-"""A fit in words and tables, and how its log was read."""
+"""A fit of the wear model to a log, in words and tables, and how the log was read.
+
+A fit has two tables with a row for each slot. `estimates` takes the parts as alike and not ageing,
+while `joint` allows for ageing and for the variation of their factors. `laws` and `joint_laws`
+compare the laws in the same two ways. A column `increments` counts those behind a row. Ageing
+refers to the wear `level`, which is the most that the log shows unless another was asked for. All
+intervals are at 95%.
+
+`Wording` writes numbers with their units. Its `span` is a power of ten of time over which a rate
+gives a handy amount of wear, as in "0.38 mm per 1,000 km". Its `reading` writes an amount of wear,
+times `wear_scale`, which is 32 for a tread that is shown in 32nds of an inch and otherwise 1.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -28,6 +39,7 @@ _IDLE_RATIO = 20
 
 
 def fields(fitted: "de.Fit") -> dict[str, Any]:
+    """The fit as --json prints it."""
     return {
         "slots": fitted.estimates["slot"].tolist(),
         "rates": fitted.estimates["rate"].tolist(),
@@ -49,6 +61,7 @@ def how_it_was_read(
     """What the reader took each column for, and which rows it skipped."""
     lines = list(understood.items())
     for entry in skipped:
+        # An entry has a row number for each cell or increment that was skipped, so some repeat.
         rows = list(dict.fromkeys(entry.rows))
         shown = ", ".join(map(str, rows[:_SKIPPED_ROWS_SHOWN]))
         if len(rows) > _SKIPPED_ROWS_SHOWN:
@@ -82,6 +95,7 @@ def headline(fitted: "de.Fit") -> str:
 
 
 def details(fitted: "de.Fit") -> Iterator[Block]:
+    """The tables and sentences that follow the headline."""
     words = Wording(fitted.units)
     if len(fitted.joint_laws) > 1:
         yield _laws_table(fitted)
@@ -153,15 +167,17 @@ def _correlations_table(fitted: "de.Fit") -> Table:
 
 
 def _about_ageing(fitted: "de.Fit", words: Wording) -> Iterator[Block]:
+    # Ageing is a curve or a power q. With q, wear / level = (age / level)^q, so 1 is no ageing.
     ageing = fitted.ageing
     low, high = fitted.ageing_interval
     if isinstance(ageing, tuple):
         # A curve is a list of (age, wear), and so is each end of its interval.
         points = list(zip(ageing, low, high, strict=True))
-        every_other = points[1::2]
+        # The points are the fitted curve's knots, each after one that lies halfway to it.
+        knots = points[1::2]
         rows = [
             (format_value(age, 3), format_value(wear, 3), format_interval(least_wear, most_wear, 3))
-            for (age, wear), (_, least_wear), (_, most_wear) in every_other
+            for (age, wear), (_, least_wear), (_, most_wear) in knots
         ]
         title = f"Ageing: a curve, in units of a wear of {words.reading(fitted.level)}"
         yield Table(title, ["age", "wear", ""], rows)
@@ -180,6 +196,7 @@ def _about_part_variation(fitted: "de.Fit") -> Iterator[str]:
 
 
 def _about_reading_error(fitted: "de.Fit", words: Wording) -> Iterator[str]:
+    # The reading error is one number if all the slots share it, and else one for each.
     is_shared = isinstance(fitted.reading_error, float)
     for row in fitted.joint.head(1 if is_shared else _READING_ERRORS_SHOWN).to_dict("records"):
         low, high = row["reading_error_low"], row["reading_error_high"]
@@ -188,5 +205,6 @@ def _about_reading_error(fitted: "de.Fit", words: Wording) -> Iterator[str]:
             interval = f" ({format_interval(low * words.wear_scale, high * words.wear_scale, 2)})"
         where = "" if is_shared else f" in {row['slot']}"
         yield f"Reading error{where}: {words.reading(row['reading_error'], 3)}{interval}."
+    # A slot is `blurred` if reading error alone could explain the scatter of its increments.
     if fitted.reading_error == 0 and fitted.joint["blurred"].any():
         yield "This log cannot tell reading error from volatility, and all counts as volatility."

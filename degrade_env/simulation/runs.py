@@ -1,8 +1,13 @@
 """From the tallies of runs to their times and costs.
 
-In a tally, the entries before RISK count events, which have prices. RISK sums each step's chance of
-a breakdown, and PART_RISK the parts' chances of failing. The entries from NOISE on sum the slots'
-noise. Where parts are renewed `singly`, REPLACEMENTS counts every visit.
+In a tally, the entries before RISK count events, which have prices. FAILURES counts breakdowns, and
+FAILED_PARTS the parts that failed. REPLACEMENTS counts planned replacements or, where parts are
+renewed `singly`, every visit. RISK sums each step's chance of a breakdown, and PART_RISK the parts'
+chances of failing. The entries from NOISE on sum the slots' noise: each step's normal score times
+the slot's spread.
+
+A *span* is a stretch of a run with its own tally. A run of whole cycles is one span. A run without
+cycles has two: the later half of its warm-up, and then the steps that count.
 """
 
 from typing import NamedTuple, Self
@@ -13,12 +18,16 @@ from degrade_env.model.system import System
 from degrade_env.simulation import tally
 from degrade_env.support.arrays import Flags, Floats
 
-# Counts that are weighted sums may fall short of a whole by rounding.
+# Without cycles, a span's ends are smoothed over many steps. Its counts are then weighted sums,
+# which may fall short of a whole by rounding.
 _NEARLY_ALL = 1 - 1e-9
 
 
 class Runs(NamedTuple):
-    """The totals of each run. `costs` has a column for each kind, as in `COST_KEYS`.
+    """The totals of each run.
+
+    `costs` is [run, kind of cost]. The kinds are reallocation, preventive, corrective and
+    inspection.
 
     Attributes:
         failures: their count, or the sum of their chances, which has the same mean.
@@ -61,8 +70,8 @@ class Runs(NamedTuple):
     ) -> Self:
         """The runs whose tallies are `spans`, as [span, run, entry].
 
-        The last span counts, and any before it warms up. `prices` is [event, kind of cost].
-        `conditional` says that the runs summed their chances of failure.
+        `prices` is [event, kind of cost]. `conditional` says that the runs summed their chances of
+        failure. The caller works out `outlasting` from the system and the length of the runs.
         """
         events = spans[..., : tally.RISK].copy()
         totals = spans[-1]
@@ -84,12 +93,14 @@ class Runs(NamedTuple):
             events[..., tally.FAILED_PARTS] = spans[..., tally.PART_RISK]
         costs = events @ prices
         time = events[..., tally.STEPS] * system.interval
+        # A failure is priced as one breakdown with one failed part.
         price_of_failure = prices[[tally.FAILURES, tally.FAILED_PARTS]].sum()
         price_of_replacement = prices[tally.REPLACEMENTS].sum()
         counted = events[-1]
         # Only the conditional estimator sums the noise.
         noise = totals[:, tally.NOISE :] if conditional else totals[:, :0]
-        # A policy that renews all the parts at every visit lets none grow old.
+        # A policy that renews all the parts at every visit lets none grow old, so `outlasting`
+        # does not apply to it.
         if_all_renewed = system.size * (replaced + failed)
         keeps_parts = totals[:, tally.RENEWED_PARTS].sum() < _NEARLY_ALL * if_all_renewed
         return cls(

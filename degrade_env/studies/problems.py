@@ -1,4 +1,11 @@
-"""What a study can run optimizers on: a family of policies for a system, or any black box."""
+"""What a study can run optimizers on: a family of policies for a system, or any black box.
+
+This module has the first kind, `Maintenance`. A `Problem` is the second, with a user's objective.
+A *point* has a value for each of a family's parameters. A `Score` is a dictionary with a policy's
+true cost, its standard error, and the `method` that found it: `EXACT` or `SIMULATED`.
+
+Everything here runs on one thread, since a study shares the cores out among its searches.
+"""
 
 import functools
 from dataclasses import dataclass
@@ -34,7 +41,7 @@ class Maintenance:
     To score a policy is to find its true cost, outside the budget of any search.
 
     Attributes:
-        family: a built-in one's name, or a user's.
+        family: a built-in family's name, or a user's own `PolicyFamily`.
         imbalance: the measure of the gap that L limits: "max-gap" or "mean-gap".
         estimator: what the optimizers see. "paper" is the cost that occurs within a fixed horizon,
             and "conditional" the conditional estimator.
@@ -44,7 +51,7 @@ class Maintenance:
     family: str | PolicyFamily = "threshold"
     imbalance: str = "max-gap"
     estimator: str = "paper"
-    # For a simulated true cost. The default is that of `evaluate`.
+    # The replications behind a simulated score. The default is that of `evaluate`.
     scoring_replications: int | None = None
 
     @functools.cached_property
@@ -57,7 +64,8 @@ class Maintenance:
         law = self.system.law
         if isinstance(law, str):
             return as_fields(self.system)
-        # A study must only tell whether the system has changed, and never makes it again.
+        # A user's own law is code, which cannot be stored, so its fingerprint takes its place. That
+        # is enough to tell whether the system has changed, which is all that a study needs.
         return as_fields(self.system.replace(law=DEFAULT_LAW)) | {"law": fingerprint(law)}
 
     @property
@@ -70,11 +78,17 @@ class Maintenance:
 
     def search(self, optimizer: Factory, budget: int, seed: int) -> Result:
         box = BlackBox(self.system, self._family, threads=1, estimator=self.estimator)
+        # This compiles the simulation, so that compiling does not count in the search's time.
         box.warm_up()
         return box.search(optimizer, budget, seed)
 
     def reference(self, budget: int, seed: int) -> Score:
-        """The best policy's score: exact where that can be had, or else from a long search."""
+        """The score of the family's best policy, against which regret is measured.
+
+        It is exact where that can be had. Otherwise it comes from a search with the study's
+        `budget`, or with the paper's 10,300 replications if that is more.
+        """
+        # "system-replacement" is the threshold policy that never reallocates.
         has_thresholds = self.family in ("threshold", "system-replacement")
         if has_thresholds and EXACT_COST.is_right_for(self.system):
             try:
@@ -91,7 +105,7 @@ class Maintenance:
         return self._true_cost(self._family.policy_at(point), method, seed)
 
     def _true_cost(self, policy: Policy, method: str, seed: int) -> Score:
-        """A policy's cost by `method`, or by simulation if no grid resolves the policy.
+        """A policy's cost by `method`, or by simulation if the exact method's grid is too coarse.
 
         Policies that are simulated with one seed have common random numbers.
         """

@@ -1,10 +1,15 @@
 """Scoring a user's policy against the references.
 
+A *task* is a system to be scored on, with its references. The exception is "pair-family", in which
+one policy plays a fixed list of two-slot test systems. The named tasks' references are worked out
+in advance and *shipped* with the library.
+
 The references are tuned heuristics, any best known policy, and last the *limit*: the optimum, or a
 lower bound on it. Each has a row with its label (`policy`), its `cost`, and the ends `low` and
 `high` of its interval. All the policies play the same episodes. An episode's *share* is its
 contribution to a cost, so that the mean of the shares is the cost and they can be paired. A *gap*
-is how far one cost lies above another, in percent.
+is here how far one cost lies above another, in percent. An `Estimate` is a value, and then the low
+and the high end of its 95% interval.
 """
 
 import math
@@ -35,7 +40,8 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.files.storage import PathLike
 from degrade_env.support.progress import Progress, progress_of_task, silent
 
-# An agent that costs this many times as much as replacement alone is probably misinformed.
+# An agent that costs this many times as much as the baseline has probably been given other
+# observations than it was trained on.
 _FAR_WORSE = 1.5
 
 
@@ -116,9 +122,10 @@ def benchmark(  # type: ignore[misc]
     seed = checks.count("seed", seed, minimum=0)
     if observe_system is not None:
         observe_system = checks.flag("observe_system", observe_system)
-    plans = _plans(task, policy)
-    count = sum(len(policies) for _, policies in plans)
-    stacks = stacks_for(wrappers, count, plans[0][0].system)
+    entries = _tasks_with_policies(task, policy)
+    count = sum(len(policies) for _, policies in entries)
+    # A stack is one policy's list of wrappers. Each call of `score` takes the next staging.
+    stacks = stacks_for(wrappers, count, entries[0][0].system)
     stagings = (
         Staging(stack, maker, bool(stochastic))
         for stack, maker in zip(stacks, _env_makers(env, count), strict=True)
@@ -129,10 +136,10 @@ def benchmark(  # type: ignore[misc]
         return _score(task, trial, progress)
 
     if not isinstance(policy, list | tuple | None):
-        return score(plans[0][0], policy, progress)
+        return score(entries[0][0], policy, progress)
     scores: dict[str, list[BenchmarkScore]] = {}
-    for index, (loaded, policies) in enumerate(plans):
-        task_progress = progress_of_task(progress, index, len(plans))
+    for index, (loaded, policies) in enumerate(entries):
+        task_progress = progress_of_task(progress, index, len(entries))
         name = f"{loaded.name} {index + 1}" if loaded.name in scores else loaded.name
         try:
             scores[name] = [
@@ -144,18 +151,18 @@ def benchmark(  # type: ignore[misc]
     return sum_up(scores, seed)
 
 
-def _plans(task: Any, policy: Any) -> list[tuple[Task, list[Policy]]]:
-    """Each task, with a policy for each of its training seeds."""
+def _tasks_with_policies(task: Any, policy: Any) -> list[tuple[Task, list[Policy]]]:
+    """Each task, with its policies: usually one agent that was trained from several seeds."""
     if policy is None and not isinstance(task, Mapping):
         raise InputError("give the policy to score, or a mapping from tasks to their policies")
     given = task.items() if policy is None else [(task, policy)]
-    plans = [
+    entries = [
         (load_task(name), list(policies) if isinstance(policies, list | tuple) else [policies])
         for name, policies in given
     ]
-    if not (plans and all(policies for _, policies in plans)):
+    if not (entries and all(policies for _, policies in entries)):
         raise InputError("each task needs at least one policy to score")
-    return plans
+    return entries
 
 
 def _env_makers(env: Any, policies: int) -> list[Callable[[], Env] | None]:
@@ -183,6 +190,7 @@ def _score(task: Task, trial: Trial, progress: Progress) -> BenchmarkScore:
     anchor = _cheapest([row for row in rows if row["policy"] in gaps])
     gap, low, high = _gap_to_limit(gaps[anchor["policy"]], anchor, limit)
 
+    # The label of the heuristic that has one tuned threshold of wear, and never reallocates.
     baseline = usual_baseline(task.system)
     hints = _hint_about_wrappers(trial.policy, gaps, baseline)
     libraries = {name: metadata.version(name) for name in ("degrade-env", "gymnasium", "numpy")}
@@ -200,6 +208,7 @@ def _score(task: Task, trial: Trial, progress: Progress) -> BenchmarkScore:
         seed=trial.seed,
         stochastic=trial.staging.stochastic,
         versions={"task": task.env_id, **libraries},
+        # In words, the policies that the limit holds for.
         covers=policies_covered(task.system),
         baseline=baseline,
         system_gaps=played.system_gaps,
@@ -230,6 +239,7 @@ def _play_family(task: Task, trial: Trial, progress: Progress) -> Played:
     optima = np.array(pair_family.shipped_policies().optima)[:, None]
     shares = np.array([sample.contributions for sample, _ in played]) / optima
     costs = np.array([costs for _, costs in played]) / optima
+    # The references' shares, by label, are already multiples of the optima.
     rivals = pair_family.shares_by_system(episodes, trial.seed)
 
     evaluation = pair_family.pooled([sample.evaluation for sample, _ in played], shares)
@@ -284,6 +294,7 @@ def _gap_to_limit(to_anchor: Estimate, anchor: Reference, limit: Reference) -> E
     ratio = (1 + anchor_gap / 100) * anchor["cost"] / limit["cost"]
     # These are relative errors, as 95% half-widths. They are independent, so their squares add.
     pairing_error = (high - anchor_gap) / (100 + anchor_gap)
+    # An optimum that can be played may be its own anchor, and its error then counts once.
     rows = [limit] if anchor is limit else [anchor, limit]
     row_errors = [(row["high"] - row["low"]) / (2 * row["cost"]) for row in rows]
     half_width = 100 * ratio * math.hypot(pairing_error, *row_errors)

@@ -2,6 +2,10 @@
 
 The best values of the other parameters differ between combinations, so one search would settle on
 the combination that it happened to tune first.
+
+A plateau and a piece are themselves families: the whole one, with narrower or fixed `bounds`. Those
+give each parameter's lowest and highest value, and equal ones fix it. A family's `space` has an
+axis for each parameter, in the same order, and `space.integers` lists the whole-number axes.
 """
 
 import dataclasses
@@ -9,6 +13,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 
+# This import stops with a clear error if a user's own file hides the package `optimizers`.
 import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.support.arrays import Floats
 from degrade_env.tuning.families import PolicyFamily
@@ -25,7 +30,10 @@ def by_whole_numbers(plateaus: Sequence[PolicyFamily]) -> list[PolicyFamily]:
 
 
 def _pieces_of(family: PolicyFamily) -> list[PolicyFamily]:
-    """The family with its whole numbers fixed in each way, if they are few and not all it has."""
+    """A piece for each combination of the whole numbers, or else just the family.
+
+    It is cut only if the combinations are few, and each leaves a continuous parameter to search.
+    """
     space = family.space
     names = list(family.bounds)
     ranges = {
@@ -47,7 +55,11 @@ def _pieces_of(family: PolicyFamily) -> list[PolicyFamily]:
 
 
 def _has_room(piece: PolicyFamily) -> bool:
-    """Whether anything is left to search, which an order among the parameters may prevent."""
+    """Whether anything is left to search.
+
+    A family may require a ≤ b of two parameters, so fixing one can leave no room for the other.
+    Making the piece's `space` then raises a `SettingError`.
+    """
     try:
         return piece.space.dimension > 0
     except SettingError:
@@ -55,10 +67,10 @@ def _has_room(piece: PolicyFamily) -> bool:
 
 
 def region_of(point: Floats, family: PolicyFamily) -> PolicyFamily:
-    """The family in which to search on from a point.
+    """The family in which to refine `point`, the answer of a short search on one piece.
 
     The point's whole numbers are fixed, if the family is cut by them. So is any value outside the
-    family's bounds, such as the L of a plateau that never reallocates.
+    family's bounds, where a plateau may lie: one that never reallocates can have its L beyond them.
     """
     is_cut = len(_pieces_of(family)) > 1
     fixed = {}

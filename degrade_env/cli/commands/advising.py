@@ -1,4 +1,8 @@
-"""The advise command."""
+"""The advise command: what to do about one vehicle's wear, or about each vehicle of a log.
+
+`de.advise` works the advice out, from a policy that it tunes unless it is given one. This module
+turns the flags into its arguments, and shows the result as text, JSON or a page.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -20,6 +24,8 @@ if TYPE_CHECKING:
     from degrade_env.reports.log_page import LogPage
 
 
+# The decorator adds the flags that say how to read a log, such as --wear-unit, and passes those
+# that were given as `hints`. It leaves out the ones in `FROM_SYSTEM`, as the system is given here.
 @log_options.with_hints(*FROM_SYSTEM)
 def advise(
     name: options.SystemName,
@@ -56,9 +62,12 @@ def advise(
     from degrade_env.model.acting.restrictions import renewed_singly, restricted
 
     system = renewed_singly(de.load_system(name), setup_cost, log_options.lists_in(sets))
+    # --group limits where parts may move, and --spare names a slot in which they do not wear.
     system = restricted(system, log_options.lists_in(group), spare)
+    # `Units` gives a usual unit its standard spelling.
     given_unit = de.Units(wear=hints.get("wear_unit")).wear
     system = _with_default_wear_unit(system, given_unit)
+    # Each is a dictionary if its numbers were named by slot, and a list if they were only in order.
     given_wear = slot_values("--wear", wear, given_unit)
     given_readings = slot_values("--readings", readings, given_unit)
     log_flags = hints if of is None else {"of": of, **hints}
@@ -83,6 +92,7 @@ def advise(
                 page.write(report)
             return _show_fleet(fleet, as_json)
         visit = visits.of(of)
+        # This leaves out the slots that the vehicle lacks.
         system = system_for(system, visit)
 
     with working("finding the best policy") as progress:
@@ -98,6 +108,7 @@ def advise(
             threads=threads,
             progress=progress,
         )
+    # If the user gave wear and the system has a gauge, the details point out --readings.
     as_wear = wear is not None
     if report is not None:
         subject = of or Path(log or name).name
@@ -170,18 +181,22 @@ def _page_with_histories(
 
     page = LogPage(f"Advice for {subject}")
     if log is not None:
+        # The histories come from a forecast. The advice leads the page, so they get no headline.
         add_histories(page, log, leads=False, seed=seed, **_forecast_limits(system), **log_flags)
     return page
 
 
 def _forecast_limits(system: "de.System") -> dict[str, Any]:
-    """The system's limits, in a form that `forecast` converts to a log's unit if it has one."""
+    """The readings of a new and of a worn-out part, and whether they fall, for `de.forecast`."""
+    # Without a gauge, a reading is the wear itself.
     gauge = system.gauge or de.Gauge(0.0)
     unit = system.units.wear if system.units else None
 
     def with_unit(reading: float) -> float:
         if not unit:
             return reading
+        # A `Measure` is a float with a unit, and is converted to the log's unit. With `assumed`, it
+        # is taken as it stands if the log names none.
         return Measure.of(reading, unit, f"{reading:g} {unit}", assumed=True)
 
     return {

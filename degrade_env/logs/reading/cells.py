@@ -1,4 +1,12 @@
-"""Numbers, dates and labels from cells as people type them. What cannot be read is NaN."""
+"""Numbers, dates and labels from cells as people type them. What cannot be read is NaN.
+
+A *column* is one of a log's, and its index holds the file's row numbers, which refusals quote. A
+*mark* is a point or a comma, and may be the decimal mark or a separator of thousands. A number
+*proves* its mark to be the decimal one if it has no other reading: 1.5 does, and 1.234 does not.
+
+For speed, each distinct cell is read once. Their `texts` come with `codes`, which give each row's
+index among them.
+"""
 
 import re
 from collections.abc import Callable, Iterable
@@ -21,6 +29,7 @@ _BLANKS = frozenset(
     ["", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "none", "null"]
 )
 _OTHER_MARK = {".": ",", ",": "."}
+# Full-width digits and marks, and the typographic minus.
 _AS_ASCII = str.maketrans("０１２３４５６７８９．，－−", "0123456789.,--")
 # The decimal mark is judged from about this many cells of a column, for speed.
 _SAMPLE_CELLS = 2_000
@@ -42,7 +51,8 @@ class Notation:
     day_first: bool | None
 
 
-# To tell times from names, any reading of the marks and of the dates will do.
+# For a rough first look at whether a column holds times. It names a decimal mark, right or wrong,
+# so that a number such as 1.234 is not refused as unclear.
 ANY_NOTATION = Notation(".", None)
 
 
@@ -76,6 +86,7 @@ def as_numbers(column: Column, decimal: str | None) -> Floats:
     text = _number_lines(texts)
     if decimal is None:
         _refuse_unclear_marks(text, codes, column.index)
+    # Bring the numbers to Python's form, with no separators of thousands and a decimal point.
     if "," in text or decimal == ",":
         for separator in ".,":
             text = _without_thousands(text, separator, decimal)
@@ -109,7 +120,8 @@ def _without_thousands(text: str, separator: str, decimal: str | None) -> str:
 def as_readings(column: Column, decimal: str | None, mixed: bool = False) -> tuple[Floats, bool]:
     """The numbers, where a fraction such as 7/32 counts as its value, and whether any was one.
 
-    `mixed` says that the other numbers are known to be in another unit.
+    A fraction is a ruler's, in halves down to 64ths. A plain number that is far larger than the
+    fractions is refused, unless `mixed` says that the plain ones are known to be in another unit.
     """
     values = as_numbers(column, decimal)
     unread = np.isnan(values)
@@ -149,6 +161,7 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
         return numbers, False
     codes, texts = _distinct(column)
     days = read_dates(texts, codes, column.index, notation.day_first)
+    # The column counts as dates only if more of its cells read as dates than as numbers.
     if not compact and np.isfinite(days).sum() <= len(known):
         return numbers, False
     return days, True
@@ -157,6 +170,7 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
 def as_labels(column: Column) -> "pd.Categorical[Any]":
     """The cells' labels. Spellings that differ only in case or spaces become the commonest one."""
     codes, texts = _distinct(column, cell_text)
+    # The spellings of one label share a key. A final full stop does not count either.
     keys = [casefolded(text).rstrip(".") for text in texts]
     counts = np.bincount(codes)
     spelling: dict[str, str] = {}
@@ -184,13 +198,21 @@ def _holds_numbers(column: Column) -> bool:
 def _distinct(
     column: Column, spell: Callable[[Any], str] = number_text
 ) -> tuple[Integers, list[str]]:
-    """Each cell's position among the distinct cells, and their texts, which are read just once."""
+    """Each cell's index among the distinct cells, and their texts.
+
+    `spell` writes out a cell that is not a string. `cell_text` drops a whole number's ".0", and
+    gives "" for a missing value. `number_text` also writes 1.234 as 1.2340, to prove its mark.
+    """
     codes, cells = pd.factorize(column, use_na_sentinel=False)
     return codes, [cell.strip() if type(cell) is str else spell(cell) for cell in cells.tolist()]
 
 
 def _number_lines(texts: list[str]) -> str:
-    """The texts without spaces and a shared unit, one a line, so that a pattern runs just once."""
+    """The texts, one a line, so that a pattern runs just once over them all.
+
+    Spaces between thousands are dropped. So is a unit, such as "mm", if most of the texts have it
+    and none has another.
+    """
     # A cell's own line breaks become spaces, so that each cell is exactly one line.
     text = "\0".join(texts).replace("\n", " ").replace("\0", "\n")
     if not re.search(r"[^0-9\n.,eE+-]", text):
@@ -202,8 +224,8 @@ def _number_lines(texts: list[str]) -> str:
     )
     with_unit = re.compile(r"^(-?[\d.,]+)[^\S\n]*([^\W\d_]+|%)$", re.M)
     units = [unit.lower() for _, unit in with_unit.findall(text)]
-    is_usual = len(set(units)) == 1 and len(units) > len(texts) / 2
-    return with_unit.sub(r"\1", text) if is_usual else text
+    has_shared_unit = len(set(units)) == 1 and len(units) > len(texts) / 2
+    return with_unit.sub(r"\1", text) if has_shared_unit else text
 
 
 def _grouped_or_decimal(marks: str) -> str:

@@ -2,12 +2,13 @@
 
 A rule with a `Tracking`, which is a Kalman filter for each part, goes by its estimates. One without
 takes the readings, `seen`, for the wear. A *part* is numbered by the slot that it is in now. It is
-*unsafe* if its coming wear is within `margin` standard deviations of the failure level.
+*unsafe* if its mean coming wear, plus `margin` standard deviations, passes the failure level.
 
 `slots` describes one copy of the system, whose number in its block is `slots.copy`. `slots.parts`
 tells how parts age, and the `variation` of their factors. Two arrays of the tracking are used:
 
-- `carried.columns` is [column, slot, copy], with the present estimates from `FIRST_ESTIMATE` on.
+- `carried.columns` is [column, slot, copy], and moves with the parts. The present estimates start
+  at the column `FIRST_ESTIMATE`, and `WEAR` is the offset of their mean wear.
 - `ahead` is [WEAR or WEAR_VARIANCE, slot, copy], for each part after one more interval in place.
 """
 
@@ -54,9 +55,9 @@ def wear_ahead(
 ) -> tuple[float, float]:
     """The mean and the variance of a part's wear after `steps` intervals in `slot`."""
     drift = steps * slots.drift[slot]
-    variance = steps * slots.spread[slot] ** 2
+    slot_variance = steps * slots.spread[slot] ** 2
     if tracking is None:
-        return seen[part] + drift, variance
+        return seen[part] + drift, slot_variance
     if part == slot and steps == 1:
         # The tracking has worked out this commonest case already.
         ahead = tracking.ahead
@@ -64,7 +65,8 @@ def wear_ahead(
     known = load_estimate(
         tracking.carried.columns, FIRST_ESTIMATE, part, slots.copy, slots.parts.variation
     )
-    mean, variance = coming_increment(slots.parts, known.age, drift, variance)
+    # The increment of an average part of this age, by the ageing curve.
+    mean, variance = coming_increment(slots.parts, known.age, drift, slot_variance)
     # A part's increment is its factor times `mean`, so `mean` is also its leverage: its slope in
     # the factor. The part's age grows by the drift.
     then = predict(known, mean, variance, leverage=mean, lived=drift)
@@ -97,7 +99,7 @@ def sorted_into(slots: Slots, slot: int) -> int:
 
 @helper
 def renew_with_set(slots: Slots, part: int) -> None:
-    """Mark a part in `slots.renew`, and the rest of its set."""
+    """Ask for a part and the rest of its set to be renewed, by their flags in `slots.renew`."""
     # `leaders` has the first slot of each slot's set, and is empty if there are no sets.
     leaders = slots.marking.renewal.leaders
     slots.renew[part] = True
@@ -135,6 +137,7 @@ def sort_parts(seen: Floats, slots: Slots, renewed: Flags | None) -> None:
         slots.sources[0, slot] = slot
         if renewed is not None and renewed[slot]:
             slots.scratch[slot] = 0.0
+    # This sorts the wear in `scratch`, and moves the parts' numbers in `sources` along with it.
     reallocate(slots.scratch, slots.order, slots.exchanges, slots.sources)
 
 
@@ -142,8 +145,11 @@ def sort_parts(seen: Floats, slots: Slots, renewed: Flags | None) -> None:
 def screen_calm_copies(frame: Frame) -> None:
     """Put 1 in `frame.actions` for the copies that a rule must be asked about, and 0 for the rest.
 
-    Most inspections show too few unsafe parts and too small a gap to act on. The rule's first two
-    numbers must be its gap limit and its margin. `frame.numbers` is [parameter, copy].
+    Most inspections are *calm*: they show too few unsafe parts and too small a gap to act on. This
+    stage saves time by finding those for a whole block, before the rule runs on the other copies.
+
+    `frame` holds the block's observations and its actions. `frame.numbers` is [parameter, copy],
+    and the rule's first two parameters must be its gap limit L and its margin k.
     """
     tracking: Any = frame.tracking
     gap_limit = frame.numbers[0]
@@ -156,11 +162,12 @@ def screen_calm_copies(frame: Frame) -> None:
         for copy in range(frame.copies):
             is_at_risk = is_unsafe(wear[copy], variances[copy], margin[copy], frame.failure_level)
             unsafe[copy] = (unsafe[copy] if slot else 0) + is_at_risk
-        # A policy that renews single parts asks for them in `marks`. A copy that the rule skips
-        # must not keep the marks of the last inspection.
+        # A policy that renews single parts asks for them in `marks`, which is empty for any other.
+        # A copy that the rule skips must not keep the marks of the last inspection.
         if len(tracking.marks):
             for copy in range(frame.copies):
                 tracking.marks[slot, copy] = KEEP
+    # This leaves each copy's largest gap in the estimated wear in a row of `frame.work`.
     find_gaps(frame, tracking.carried.columns[FIRST_ESTIMATE + WEAR])
     gaps = frame.work[LARGEST_GAP]
     # `tolerated` parts can fail without a breakdown. But a policy without marks, which can only

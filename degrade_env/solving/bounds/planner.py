@@ -1,22 +1,35 @@
 """The least that a planner who knows a cycle's increments can pay, for each length of the cycle.
 
-This is the inner problem of the information relaxation in `lower_bound.py`. A *branch* is a
-sequence of waiting and reallocating. Each of its steps is charged the price of its risk, less its
-martingale penalty. The branches are searched in two ways:
+This is the inner problem of the information relaxation in `lower_bound.py`. A *path* is all the
+increments of one cycle, and a *branch* is a sequence of waiting and reallocating along it. A branch
+pays c_a for each reallocation, and for each step
+
+    (c_c − c_p) p − M,
+
+where p is the step's chance of a failure, and M its martingale penalty. The first term is the
+*price of the risk*. The *step bounds* are the least that each step of the path can cost.
+
+The branches are searched in two ways:
 
 1. A beam search goes forward in time. It keeps the branches that the value network likes best, and
    takes their penalty from the network. The choice never looks at a step to come, so the penalty
    keeps its mean of 0 for every real policy.
-2. The other branches get only the penalty that all share. The path's step bounds then limit what
-   they can still save, so they are searched by branch and bound, the lowest bound first.
+2. The other branches get only the *shared penalty*, a multiple of the slots' mean noise, which no
+   decision alters. The step bounds then limit what they can still save, so they are searched by
+   branch and bound, the lowest bound first.
 
-A branch that is not followed, because it cannot win or for want of time, is credited with those
-bounds. The result therefore never exceeds the true least cost, wherever the search stops.
+Cycles of different lengths compete by their cost less g for each step, where g is the caller's
+trial value of the long-run cost of a step. A branch is *dropped* if it cannot beat the best cycle
+so far, or for want of time or room. Its later steps are then charged their step bounds, so the
+result never exceeds the true least cost, wherever the search stops.
 
 A branch is a row of numbers: its COST and its STEPS so far, the NEXT_CHARGE for its coming step,
-whether it AWAITS_REALLOCATION that it has paid for, and from WEAR on the wear in each slot. The
-*price of the risk* is what a failure adds to the cost, times its chance. The *step bounds* are the
-least that each step of the path can cost.
+whether it AWAITS_REALLOCATION that it has paid for, and from WEAR on the wear in each slot.
+
+`advance` takes a branch's next step, lowers `least_costs` for a cycle that ends there, and says
+whether it can go on: it has not failed, and the path has not ended. `enqueue` copies a branch into
+`search.pool` for branch and bound, or drops it. A `price` is that of a reallocation which the
+branch is to pay for first. `search.ranking` and `search.queue` are heaps of rows, the lowest first.
 """
 
 import numpy as np
@@ -75,6 +88,7 @@ def plan(
     """
     work = 0
     for path in range(len(increments)):
+        # By this step some part has failed, whatever the planner does.
         steps = step_bounds.most_steps[path]
         gained = increments[path, :steps]
         least_step_costs = step_bounds.least_costs[path, :steps]
@@ -121,6 +135,7 @@ def _beam_search(
                 continue
             fill_reallocated(setting, wear, search.reallocated)
             continuation = continuation_value(network, setting, wear, search.reallocated, workspace)
+            # The penalty reads the network's outputs, which the line above left in the workspace.
             penalty = martingale_penalty(network, setting, increments[step], workspace)
             branch[NEXT_CHARGE] = risk - penalty
             # The penalty depends on the step's increments, so it must stay out of the ranking.
@@ -139,7 +154,7 @@ def _beam_search(
 
 @helper
 def _add_successors(setting: Setting, branch: Floats, rows: Floats) -> int:
-    """Fill `rows` with the branch as it waits and as it reallocates. Return how many differ."""
+    """Fill `rows` with the branch as it waits and as it reallocates. Return how many to keep."""
     waiting = rows[0]
     reallocating = rows[1]
     copy_branch(branch, waiting)
@@ -166,7 +181,7 @@ def _branch_and_bound(
         wear = branch[WEAR:]
         can_go_on = True
         while can_go_on and work < search.work_limit and may_improve(search, branch, price=0.0):
-            # This was put off, as most queued branches are never followed.
+            # Moving the parts was put off, as most queued branches are never followed.
             if branch[AWAITS_REALLOCATION]:
                 reallocate(wear, setting.order, setting.exchanges, carried=None)
                 branch[AWAITS_REALLOCATION] = False

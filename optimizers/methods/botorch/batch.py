@@ -1,8 +1,12 @@
-"""Choosing a batch for the BoTorch baseline. Points are in the unit cube.
+"""Choosing the next batch of points in Bayesian optimization with BoTorch: greedily, from a pool.
 
-`optimize_acqf` under linear constraints runs SLSQP for each point of a batch, which is some sixty
-times slower than choosing among candidates. So its ingredients make one pool of candidates: its
-uniform starts, its `sample_around_best`, and its gradient ascent.
+The `acquisition` is BoTorch's `qLogNoisyExpectedImprovement`: the logarithm of the improvement that
+a point is expected to add to that of the *pending* ones, which are already in the batch. Points are
+scaled to the unit cube. A *feasible* one also meets the linear constraints of the `space`.
+
+BoTorch's own `optimize_acqf` runs SLSQP for each point of a batch if there are such constraints,
+which is some sixty times slower than choosing among candidates. So its ingredients make one pool of
+candidates here: its uniform starts, its `sample_around_best`, and its gradient ascent.
 """
 
 import warnings
@@ -54,6 +58,7 @@ def candidates_for(
 
     highest = np.argsort(-values)[:_ASCENTS]
     starts = torch.tensor(points[highest, None])
+    # The ascents keep to the unit cube but ignore the constraints, so their ends are mirrored.
     # An ascent that stops short warns, but still gives a candidate. BoTorch overrides a filter on
     # warnings, so they are silenced by recording them.
     with warnings.catch_warnings(record=True):
@@ -68,8 +73,9 @@ def candidates_for(
 def greedy_batch(acquisition: Any, points: Floats, values: Floats, size: int) -> Floats:
     """Each point is the best given those before it, as in `optimize_acqf_discrete`.
 
-    This is the lazy greedy algorithm. A candidate's value only falls as the batch grows, so its
-    last value bounds its next, and most need not be scored again.
+    `points` and `values` come from `candidates_for`. This is the lazy greedy algorithm, which
+    assumes that a candidate's value only falls as the batch grows. Its last value then bounds its
+    next, and most need not be scored again.
     """
     chosen = [int(values.argmax())]
     upper_bounds = values.copy()
@@ -90,5 +96,6 @@ def greedy_batch(acquisition: Any, points: Floats, values: Floats, size: int) ->
 
 def _values(acquisition: Any, points: Floats) -> Floats:
     with torch.no_grad():
+        # BoTorch scores arrays of [batch, point, axis]. Each candidate is a batch of one point.
         chunks = torch.split(torch.tensor(points[:, None]), _CHUNK_SIZE)
         return np.concatenate([acquisition(chunk).numpy() for chunk in chunks])
