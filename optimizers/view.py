@@ -1,8 +1,15 @@
 """The plain space that an optimizer is handed, and the translation to and from the user's.
 
-A plain space has only continuous axes, and fills a fair share of its box. Fixed, whole and
-logarithmic parameters are relaxed (`relaxation.py`). A thin polytope gets the least box around it,
-and one that is also long and slanted is first turned onto its principal axes.
+A plain space has only continuous axes, and fills a fair share of its box, which here means its
+bounds. A space's `relaxation`, if it needs one, makes it continuous: `relax` drops the fixed axes,
+lets integers take any value, and takes the logarithm of logarithmic axes. `realise` leads back to a
+feasible point of the user's. Points are rows.
+
+A space's `region` is the polytope lower ≤ x ≤ upper, coefficients x ≤ limits, on the relaxed axes.
+It is *thin* if it fills too little of the user's box for rejection sampling, and its `lower` and
+`upper` are then the least box around it. If it is also long and slanted, it is turned onto its
+principal axes. Those are the rows of its `frame`, each as long as the standard deviation of a
+uniform point along it.
 """
 
 import numpy as np
@@ -40,6 +47,7 @@ class View:
         given = self._given
         if self._frame is not None:
             points = given.region.centre + points @ self._frame
+        # An optimizer's point may lie outside, if only by the rounding of the turn.
         points = points.clip(given.region.lower, given.region.upper)
         if given.relaxation is not None:
             points = given.relaxation.realise(points)
@@ -56,7 +64,10 @@ class View:
 
 
 def _elongation(region: Polytope) -> float:
-    """The longest principal axis over the shortest, in the unit cube."""
+    """The longest principal axis over the shortest, with the least box scaled to the unit cube.
+
+    That scaling makes a needle along an axis round, so only a slanted one has a large ratio.
+    """
     return float(np.linalg.cond(region.frame / (region.upper - region.lower)))
 
 
@@ -68,8 +79,9 @@ def _on_principal_axes(region: Polytope) -> Space:
     limits = np.r_[region.limits, region.upper, -region.lower]
     turned_coefficients = coefficients @ region.frame.T
     turned_limits = limits - coefficients @ region.centre
-    # A convex body reaches at most d + 1 standard deviations from its centre. Those here are only
-    # estimates, so the box starts three times as wide.
+    # z is in standard deviations, and in d dimensions a convex body reaches at most d + 1 of them
+    # from its centre. The frame is only an estimate, so the box starts three times as wide.
+    # `least_box` then shrinks it onto the constraints.
     half_width = np.full(dimension, 3.0 * (dimension + 1))
     lower, upper = least_box(-half_width, half_width, turned_coefficients, turned_limits)
     return _plain(lower, upper, turned_coefficients, turned_limits)

@@ -4,9 +4,10 @@ A few increments say little of their scatter, and rounded ones may show none. So
 variance is shrunk toward the other slots', and those toward what is usual for wear. That is the
 conjugate prior of a normal variance, under which what is to come follows Student's t.
 
-A system's `evidence` gives the increments n of a slot, the gap τ between readings, and the gauge's
-step g. A slot has the rate μ, the volatility σ and the reading error e, and K slots wear. The
-variance of one increment is
+A fitted system's `evidence` describes its log: a typical slot has n `increments`, each over the
+usual time τ between readings (`gap`), and readings are rounded to the `gauge_step` g. A slot has
+the rate μ, the volatility σ and the reading error e. K slots have a rate above 0, and the mean
+below is over those. The variance of one increment is
 
     in the sample   s² = max((σ²τ + 2e²) n / (n − 1), g²/6)
     as is usual     u  = (c μ τ)² + g²/6
@@ -16,6 +17,8 @@ variance of one increment is
 Here 2e² is the gauge's error at the two ends of an increment, g²/6 is its rounding, g²/12 at
 each, and n / (n − 1) is Bessel's correction. The true variance is then v ν / χ²(ν), a scaled
 inverse chi-squared. A system without evidence is taken as it stands.
+
+Advice applies `with_shrunk_variances` first. The functions that predict or draw take its result.
 """
 
 from collections.abc import Iterator
@@ -27,7 +30,8 @@ from degrade_env.model.system import Evidence, System
 from degrade_env.model.wear.estimate import Estimate
 from degrade_env.support.arrays import Floats
 
-# The next four were set with benchmarks/closed_loop.py, on the seeds below 100.
+# The next four were set with benchmarks/closed_loop.py, on the seeds below 100. It fits short
+# simulated logs, and holds the advice against the systems that they came from.
 # c: before any evidence, the coefficient of variation of the wear from one reading to the next.
 _USUAL_SCATTER = 0.25
 # w₀: the weight of that guess among the slots, in increments.
@@ -52,7 +56,7 @@ class VarianceNode(NamedTuple):
     Attributes:
         weight: its probability. The weights of all the nodes sum to 1.
         system: with its volatilities and its rates' standard errors at that size.
-        parts: with the variance of their wear at that size.
+        parts: the filter's estimate of each slot's part, with its wear's variance at that size.
     """
 
     weight: float
@@ -73,8 +77,9 @@ def with_shrunk_variances(system: System) -> System:
     pooled_freedom = wears.sum() * (evidence.increments - 1)
     variance = _shrunk(system, evidence, fitted_variance, pooled_freedom)
 
-    # What is put down to the gauge is smoothed away, which is unsafe if it was wear. So the gauge
-    # gets its fitted share of the variance only as far as the log can tell the two apart.
+    # The filter smooths away what is put down to the gauge, which is unsafe if it was wear. So the
+    # gauge's fitted share is taken out of the variance only as far as the log can tell the two
+    # apart. The system's reading errors themselves stay as they were fitted.
     credibility = pooled_freedom / (pooled_freedom + _INCREMENTS_TO_TELL_ERROR)
     gauge_share = np.divide(
         gauge_variance, fitted_variance, out=np.zeros(system.size), where=errors > 0
@@ -122,6 +127,7 @@ def predictive_system(system: System) -> System:
     """
     if system.evidence is not None:
         variances = np.array(system.volatilities) ** 2
+        # A rate's error adds (stderr × δ)² to an interval's variance σ²δ, and so stderr² δ to σ².
         variances += _rate_stderrs(system) ** 2 * system.interval
         freedom = degrees_of_freedom(system)
         system = system.replace(volatilities=np.sqrt(variances * freedom / (freedom - 2)).tolist())
@@ -129,7 +135,10 @@ def predictive_system(system: System) -> System:
 
 
 def variance_quadrature(system: System, parts: Estimate) -> Iterator[VarianceNode]:
-    """The nodes of a quadrature over one scale, which multiplies every standard deviation."""
+    """Nodes over which to average a chance of failure, since the true variances are unknown.
+
+    The quadrature has one dimension: a single scale √(ν / χ²(ν)) is shared by all the slots.
+    """
     if system.evidence is None:
         yield VarianceNode(1.0, system, parts)
         return
@@ -182,7 +191,7 @@ def _rate_stderrs(system: System) -> Floats:
 
 
 def _deviation_scales(system: System, chances: Floats) -> Floats:
-    """True standard deviations over the shrunk one, which are exceeded with these chances."""
+    """The ratios of a true standard deviation to √v that are exceeded with these chances."""
     from scipy import stats
 
     freedom = degrees_of_freedom(system)

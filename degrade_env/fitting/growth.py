@@ -3,13 +3,19 @@
 The laws are the gamma and the inverse Gaussian. Newton's method searches over each slot's log rate
 and log volatility. An unknown reading error is e = e₀ cosh(c), where e₀ is the least that the
 gauge allows: the code c is like a logarithm with a smooth floor. The error is kept if it passes a
-likelihood-ratio test. The 95% intervals are Wald's on these scales, from the curvature at the
-maximum, with Student's t for the rates and the volatilities.
+likelihood-ratio test at the 1% level. The 95% intervals are Wald's on these scales, from the
+curvature at the maximum, with Student's t for the rates and the volatilities.
 
-With an error, the likelihood comes from a filter that sums over a grid of errors (`densities.py`).
-The grid can explain a fall of at most `ERROR_SPAN` times e. The filter takes each slot alone, and
-`evidence_across_moves` adds what the readings at parts' moves say of e. A slot is `blurred` if the
-error alone could explain its scatter.
+With an error, the likelihood comes from a filter, here the forward algorithm of a hidden Markov
+model (`densities.py`). It sums over a grid of values for each reading's own error, and so can
+explain a fall in wear of at most `ERROR_SPAN` times e. It takes each slot alone, though the
+increments before and after a part changes slot share a reading. `evidence_across_moves` is the
+log-likelihood that such pairs add.
+
+A `Chain` holds a log's increments, whose sizes are its `wear`. By slot it has their `counts`, and
+their `scatter`, which is what σ would be if readings were exact. `Estimates` has a table with a row
+for each slot, and indexing it gives a column. A slot is `blurred` if its σ cannot be told from the
+reading error, and the interval of σ then reaches down to 0.
 """
 
 import numpy as np
@@ -22,17 +28,19 @@ from degrade_env.model.laws import Law
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
-# The rows of a point in the search.
+# A point in the search is [row, slot]. The last row is there only if the error is being fitted, and
+# repeats one value for all the slots.
 _LOG_RATE, _LOG_VOLATILITY, _ERROR_CODE = range(3)
 
 # Errors to start from, as shares of the smallest standard deviation of an increment. They are
 # spread up to near 1/√2, at which the error would be all of the scatter.
 _TRIAL_ERRORS = (0.03, 0.1, 0.2, 0.35, 0.55)
-# With exact readings the likelihood is smooth.
+# `step` is that of the finite differences, and the search stops once an iteration would add less
+# than `least_gain` to the log-likelihood. With exact readings the likelihood is smooth.
 _EXACT_TOLERANCES = Tolerances(step=1e-4, least_gain=1e-9)
 # With an error, a density that is infinite at 0 leaves kinks, which coarse differences step over.
 _NOISY_TOLERANCES = Tolerances(step=0.05, least_gain=0.03)
-# The filter's time goes with the increments, so it takes about this many. By judgement.
+# The filter is slow, so it is given a sample of about this many increments. By judgement.
 _SAMPLE_SIZE = 4_000
 # However many slots share that sample, each may give this many.
 _SAMPLE_A_SLOT = 100
@@ -62,7 +70,11 @@ def sample_of(chain: Chain) -> Chain:
 def fit_growth(
     law: Law, chain: Chain, wiener: Estimates, given_error: float | None, gauge_step: float
 ) -> Estimates:
-    """The law's estimates. Wiener's have the same moments, and start the search."""
+    """The law's estimates. Wiener's have the same moments, and start the search.
+
+    A `given_error` of None is fitted, and one of 0 means exact readings. `gauge_step` is what the
+    readings were rounded to, or 0.
+    """
     # Rounding is the least error. With less, increments of 0 would have a boundless likelihood.
     rounding_deviation = gauge_step / np.sqrt(12)
     least_error = max(rounding_deviation, _LEAST_ERROR_SHARE * float(chain.wear.max()))
@@ -99,6 +111,7 @@ def _require_falls_explained(chain: Chain, given_error: float, error: float) -> 
 
 def _best_start(law: Law, chain: Chain, wiener: Estimates, least_error: float) -> Estimates:
     """The likeliest of a few ways to split the scatter between the wear and the gauge."""
+    # By slot, the standard deviation of an increment of the mean duration, as it was read.
     deviation = chain.increment_deviation
     # A start's error is large enough for the largest fall to lie within half of the grid's span.
     largest_fall = -float(chain.wear.min())
@@ -112,6 +125,7 @@ def _best_start(law: Law, chain: Chain, wiener: Estimates, least_error: float) -
         within_slots = float(log_densities(law, chain, wiener["rate"], volatility, error).sum())
         log_likelihood = within_slots + chain.evidence_across_moves(error)
         table = wiener.table.assign(volatility=volatility, reading_error=error)
+        # A start is never compared by AIC, so its count of parameters does not matter.
         starts.append(Estimates(table, log_likelihood, parameters=0))
     return max(starts, key=lambda start: start.log_likelihood)
 
@@ -119,7 +133,10 @@ def _best_start(law: Law, chain: Chain, wiener: Estimates, least_error: float) -
 def _fit(
     law: Law, chain: Chain, start: Estimates, given_error: float | None, least_error: float = 0.0
 ) -> Estimates:
-    """The estimates at the maximum of the likelihood. An error of None is fitted too."""
+    """The estimates at the maximum of the likelihood. An error of None is fitted too.
+
+    Unless readings are exact, the search and its log-likelihood cover only the chain's sample.
+    """
     sample = chain if given_error == 0 else sample_of(chain)
     point, log_likelihood, stderr = _search(law, sample, start, given_error, least_error)
     rate = np.exp(point[_LOG_RATE])
@@ -133,7 +150,8 @@ def _fit(
         by_curvature = stderr[_LOG_RATE] * small_sample_factor
         log_rate_stderr = np.maximum(by_curvature, start["rate_stderr"] / rate)
     else:
-        # The rates use every increment, by least squares.
+        # The rates use every increment, by generalised least squares at the fitted σ and e.
+        # `information` is 1 over a rate's variance.
         regression = chain.regression(volatility, np.full(chain.slot_count, error))
         rate = regression.rate
         log_rate_stderr = regression.information**-0.5 / regression.rate
@@ -174,8 +192,8 @@ def _search(
     def penalty(point: Floats) -> Floats:
         """A boundary-avoiding penalty, since in a short log an error often puts σ at 0.
 
-        It grows as −log σ for a small σ, and fades once σ is over twice the slot's `scatter`, which
-        is what σ would be with exact readings. The 2 is a choice: more would push σ further up.
+        It grows as −log σ for a small σ, and fades once σ is over twice the slot's `scatter`. The 2
+        is a choice: more would push σ further up.
         """
         if given_error == 0:
             return np.zeros(chain.slot_count)

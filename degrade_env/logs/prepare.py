@@ -5,7 +5,11 @@ a baseline. Each detector then holds the readings against that, and its findings
 
 A reading has its `row` in the file, its `value` as typed, and its `level`. Two flags on it concern
 the increment that ends there: it is `cut` if left out, and a `recovery` if the part got better.
-A row's position is whether its slot was noted BEFORE that visit's rotation or AFTER it.
+A log's *position* is whether its slots were noted BEFORE each visit's rotation or AFTER it.
+
+`Hints` are what the user said about the log. With `as_typed`, no slips or pauses are looked for.
+With `correct`, slips are corrected even where the log does not prove them. With `pool`, all the
+slots count as one. The log's `layout` says which column has which role.
 """
 
 import dataclasses
@@ -47,8 +51,9 @@ from degrade_env.support import checks
 Detector = Callable[[Baseline], Iterable[Finding]]
 # Each correction can bring another to light. A log that needs more passes is left to its owner.
 _MOST_PASSES = 5
-# A spare or a store wears if its total wear is _WEAR_STANDARD_ERRORS above 0, and its pace is
-# _LEAST_PACE_SHARE of the fastest slot's. By judgement: lower limits take a spare's noise for wear.
+# A slot named as a spare or a store wears if its total wear is over _WEAR_STANDARD_ERRORS above 0,
+# and its pace is over _LEAST_PACE_SHARE of the fastest slot's. By judgement: lower limits take a
+# spare's noise for wear.
 _WEAR_STANDARD_ERRORS = 3.0
 _LEAST_PACE_SHARE = 0.05
 
@@ -76,17 +81,19 @@ def prepare(
     direction_test = readings_fall if guess_direction else None
     opened = open_log(log, hints, direction_test, slots, by_distance)
     hints = dataclasses.replace(hints, decreasing=opened.decreasing)
-    step = gauge_step(opened.readings.table["value"])
+    resolution = gauge_step(opened.readings.table["value"])
     tracks = as_tracks(opened.readings.table, hints.decreasing, opened.readings.dated)
-    means = averaged(tracks, step)
+    # Repeated readings of one part at one time are replaced by their mean.
+    means = averaged(tracks, resolution)
 
-    # A mean of n rounded readings moves in steps that are n times finer.
-    review = _Review(opened, means.readings, step / means.repeats, hints)
+    # A mean of n rounded readings has a resolution that is n times finer.
+    review = _Review(opened, means.readings, resolution / means.repeats, hints)
     review.skipped += means.skipped
     if not hints.as_typed:
         review.correct_slips()
+    # All the readings after any corrections, before a detector has left any out.
     table = review.baseline.readings
-    # The range of the readings, by which a limit that the user gave is put in the log's unit.
+    # The range of the readings. `extent.reading` goes by it to put `new` in the log's unit.
     extent = Extent.of(table, review.baseline.units.wear, opened.layout.sheet.has_percents)
 
     # What every part read at time 0, if the times count from when the parts were new.
@@ -101,19 +108,21 @@ def prepare(
 
     position = review.settle_position()
     review.drop_increments_out_of_place()
-    # An outlying step still shows that its part was in place, so presence is judged with them in.
-    in_place = review.baseline
+    # An outlying step still shows that its part was in its slot, so it counts toward `in_use`.
+    with_outliers = review.baseline
     review.drop_outliers()
 
     baseline = review.baseline
     resting = _resting_slots(baseline)
-    in_use = parts_in_use(in_place.readings, in_place.steps, resting)
+    in_use = parts_in_use(with_outliers.readings, with_outliers.steps, resting)
     # Without slots, nothing shows that one part has taken the place of another.
-    has_places = "slot" in opened.layout.roles and not hints.pool
-    if not has_places:
+    has_slots = "slot" in opened.layout.roles and not hints.pool
+    if not has_slots:
         in_use = pd.Series(True, in_use.index)
-    # Running in was left out with the origins, so ages then count from the first reading kept.
+    # Leaving out a running in also removes the readings at time 0. An increment's age then counts
+    # from the start of its path, as it does in any other log.
     times_are_ages = origin is not None and not has_run_in
+    # `without_season` takes any yearly swing out of the levels and the increments.
     return Prepared(
         layout=opened.layout,
         hints=hints,
@@ -141,16 +150,18 @@ def prepare(
 class _Review:
     """A log's baseline as the findings so far have left it, and the account of those."""
 
-    def __init__(self, log: Log, readings: pd.DataFrame, step: float, hints: Hints) -> None:
+    def __init__(self, log: Log, readings: pd.DataFrame, resolution: float, hints: Hints) -> None:
         units = log.readings.units
         dated = log.readings.dated
         if units.time:
             # Only a distance can be converted to km.
             is_distance = conversion_factor(units.time, "km") is not None
         else:
+            # `understood["time"]` is the name of the column of times.
             is_distance = is_distance_name(log.understood["time"])
-        self.baseline = Baseline(readings, step, units, dated, is_distance)
+        self.baseline = Baseline(readings, resolution, units, dated, is_distance)
         self.hints = hints
+        # The vehicle and the time of each rotation that a remark in the log tells of.
         self.rotations = log.readings.rotations
         self.skipped: list[Skipped] = list(log.readings.skipped)
         self.warnings: list[str] = list(log.warnings)
@@ -170,7 +181,11 @@ class _Review:
         self.run(find_storage)
 
     def drop_outliers(self) -> None:
-        """Leave out pauses, bad readings, recalibrations and replacements, in that order."""
+        """Leave out the steps and the readings that ordinary wear does not explain.
+
+        A pause is a long gap that lacks wear. A shift moves all the readings at once, as when the
+        gauge is recalibrated. A jump is a replacement, an unrecorded rotation or a recovery.
+        """
         if not self.hints.as_typed:
             self.run(find_pauses)
         self.run(find_bad_readings)
@@ -206,6 +221,7 @@ class _Review:
         concerned = finding.readings
         if finding.remedy in (Remedy.CORRECT, Remedy.SUGGEST):
             return self._corrected(readings, finding)
+        # The evidence is a sentence for the user. Routine findings, such as a replacement, lack it.
         if finding.evidence:
             self.warnings.append(finding.evidence)
         if finding.remedy is Remedy.KEEP_AS_RECOVERY:
@@ -223,6 +239,8 @@ class _Review:
         return readings.assign(cut=readings["cut"] | readings.index.isin(ends))
 
     def _corrected(self, readings: pd.DataFrame, finding: Finding) -> pd.DataFrame:
+        # This refuses a correction that is only suggested, or that makes a part's latest reading
+        # look safer, unless the user asked for it. UNDO says how to do without the correction.
         after = corrected(readings, finding, self.hints.correct)
         self.warnings.append(f"{finding.evidence} The log was read so. {UNDO}")
         if finding.units:

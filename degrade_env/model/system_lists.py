@@ -1,8 +1,11 @@
-"""Named lists of systems. Changing a value here needs a new version of the environment's id.
+"""Named lists of systems, to train a policy on some in an environment and to test it on others.
 
-The *pair family* has two slots whose parts are renewed singly, so each member has an exact optimum.
-Its members spread evenly, on log scales, over the ranges below, around the preset `pair`. They are
-points of a Halton sequence, so they are the same on any machine and with any library.
+The *pair family* is a set of systems with two slots whose parts are renewed singly. They are small
+enough for the optimal policy to be computed exactly. Their six numbers spread evenly, on log
+scales, over the ranges below. They come from a Halton sequence, with a prime base for each number,
+and are rounded to three digits, so they are the same on any machine and with any library.
+
+Changing a value here changes trajectories, and so needs a new version in place of `-v0`.
 """
 
 import functools
@@ -13,12 +16,13 @@ from degrade_env.model.system import Costs, System
 TRAINING_PAIRS = "pair-family-train"
 TEST_PAIRS = "pair-family-test"
 
-# Wear runs from 0 to 1, and new parts for both slots cost 10 with their visit.
+# c_p, which includes the setup price c_s. Renewing just one part costs c_s + (c_p − c_s) / 2.
 _PREVENTIVE_PRICE = 10.0
-# The ranges reach about a factor of two to four on either side of `pair`.
+# The ranges, as (low, high). Each holds the value of the built-in system "pair". The failure level
+# and the interval are 1, so a rate is the share of a part that is worn away in one step.
 _FAST_RATE = 0.08, 0.3
 _SLOW_OVER_FAST = 0.1, 0.8
-_VARIANCE_PER_WEAR = 0.01, 0.05
+_DISPERSION = 0.01, 0.05
 _REALLOCATION_PRICE = 0.1, 1.5
 _SETUP_PRICE = 0.2, 4.0
 _CORRECTIVE_PRICE = 30.0, 300.0
@@ -41,13 +45,15 @@ SYSTEM_LISTS = {TRAINING_PAIRS: training_pairs, TEST_PAIRS: held_out_pairs}
 
 
 def _pair(point: int) -> System:
+    """The system at this point of the sequence. Point 0 is a corner, so the lists start at 1."""
+
     def within(ends: tuple[float, float], prime: int) -> float:
         low, high = ends
         return _rounded(low * (high / low) ** _radical_inverse(point, prime))
 
     fast = within(_FAST_RATE, 2)
     rates = fast, _rounded(fast * within(_SLOW_OVER_FAST, 3))
-    variance_per_wear = within(_VARIANCE_PER_WEAR, 5)
+    dispersion = within(_DISPERSION, 5)
     costs = Costs(
         reallocate=within(_REALLOCATION_PRICE, 7),
         preventive=_PREVENTIVE_PRICE,
@@ -56,7 +62,7 @@ def _pair(point: int) -> System:
     )
     return System(
         rates=rates,
-        volatilities=[_rounded(math.sqrt(variance_per_wear * rate)) for rate in rates],
+        volatilities=[_rounded(math.sqrt(dispersion * rate)) for rate in rates],
         failure_level=1,
         costs=costs,
         law="gamma",

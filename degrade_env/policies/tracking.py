@@ -4,12 +4,16 @@ At an inspection the readings are taken in, the policy decides, and the tracking
 done. A policy with memory carries its estimates on to the next, and one without starts afresh.
 
 The estimates are in a *table* [column, slot, copy]. Its columns are the reading, and then WEAR,
-WEAR_VARIANCE, FACTOR, FACTOR_VARIANCE, COVARIANCE and AGE. They are stored so that all are 0 for a
-new part, and `load_estimate` and `store_estimate` turn them into an `Estimate` and back. `predict`
-and `observe` are the filter's two steps. The `leverage` of `predict` is the increment's slope in
-the factor, which is an average part's mean increment, and `lived` is the age that the part gains.
+WEAR_VARIANCE, FACTOR, FACTOR_VARIANCE, COVARIANCE and AGE. Each is stored as its difference from a
+new part's, so renewing a part sets them all to 0. `load_estimate` and `store_estimate` turn them
+into an `Estimate` and back.
 
-A sum over the slots is written `(total if slot else 0) + ...`, which clears it at the first slot.
+`predict` and `observe` are the filter's two steps. A part's mean increment is its factor times an
+average part's, so the latter is also its slope in the factor, which `predict` calls `leverage`.
+`lived` is the age that the part gains.
+
+The inner loops run over the copies, so that they compile to vector instructions. A sum over the
+slots is written `(total if slot else 0) + ...`, which clears it at the first slot.
 """
 
 from dataclasses import dataclass
@@ -63,7 +67,8 @@ FIRST_ESTIMATE = 1
 # parts _BEFORE_INTERVAL. It is _CURRENT only when `resume` has filled it with estimates that
 # include the coming inspection's readings, so that these must not be taken in again.
 _BLANK, _BEFORE_INTERVAL, _CURRENT = range(3)
-# The rows of `work`: Λ before and after the interval, and the increment's mean and variance.
+# The rows of `work`: Λ before and after the interval, and the increment's mean and variance. The
+# last name is their number.
 _BEFORE, _AFTER, _MEAN, _VARIANCE, _WORK_ROWS = range(5)
 
 
@@ -82,7 +87,8 @@ class Tracking(Struct):
     Attributes:
         carried: the table, as its `columns`, and what is to be done to the parts: each copy's
             `actions`, and the flags `renewing`. Its `size` is the number of slots.
-        parts: the ageing curve, the factors' `variation`, the `dispersion` and the failure `level`.
+        parts: the ageing curve, whose `power` is 1 only if parts do not age; the factors'
+            `variation`, the `dispersion` and the failure `level`.
         renewal: the sets, the number of failures that are `tolerated` without a breakdown, and
             `failed_from`, the least reading that shows a failure.
         readings: the observed wear.
@@ -93,7 +99,8 @@ class Tracking(Struct):
         errors: by slot, the readings' standard deviation.
         remembers: whether the estimates are carried from one inspection to the next.
         phase: one number, which says what the table holds.
-        ahead: the mean and the variance of each part's wear after one more interval in its slot.
+        ahead: [WEAR or WEAR_VARIANCE, slot, copy], the mean and the variance of each part's wear
+            after one more interval in its slot.
         counts: room for a number for each copy.
         work: [row, copy], room for the rows that are named above.
     """
@@ -120,7 +127,7 @@ class Tracking(Struct):
         return [(take_in, self), (look_ahead, self)]
 
     def following(self) -> list[Call]:
-        """The stages that do to the estimates what the actions and the marks ask for."""
+        """The stages that renew and move the estimates, as the decision does the parts."""
         return [(note_decision, self), *carrying_out(self.carried)] if self.remembers else []
 
     def forget(self) -> None:
@@ -129,8 +136,8 @@ class Tracking(Struct):
     def resume(self, known: Estimate, is_current: bool) -> None:
         """Give every copy these estimates, to go on with an episode that is under way.
 
-        With `is_current` they include the next readings that the policy is shown. Otherwise they
-        hold at the start of the interval before those.
+        Advice does so with the parts of a real vehicle. With `is_current` the estimates include the
+        next readings that the policy is shown. Otherwise they hold one interval before those.
         """
         columns = tracker.as_columns(known, self.parts.variation)
         self.carried.columns[FIRST_ESTIMATE:] = np.array(columns)[..., None]
@@ -145,27 +152,32 @@ class Tracking(Struct):
 def make_tracking(
     system: System, sight: Sight, actions: Integers, recall: Recall, errors: Floats | None = None
 ) -> Tracking:
-    """A blank tracking of what a policy observes, which is `sight`.
+    """A blank tracking, which shares the arrays of `sight` and `actions` with the policy.
 
-    `errors` are the readings' standard deviations, if not the system's.
+    `sight` holds what the policy observes, and its `order` ranks the slots for a reallocation. An
+    array that the system has no use for is empty, as NOT_SHOWN is. `errors` are the readings'
+    standard deviations, if not the system's.
     """
     size, copies = sight.readings.shape
     remembers = recall is Recall.EVERY_READING
     table = zeros(FIRST_ESTIMATE + tracker.COLUMNS, size, copies)
     # Where parts neither age nor differ, the columns from the factor on never matter.
-    used = len(table) if system.part_fields else FIRST_ESTIMATE + FACTOR
+    parts_age_or_differ = system.part_fields
+    columns_used = len(table) if parts_age_or_differ else FIRST_ESTIMATE + FACTOR
     # A policy that renews all the parts or none needs just one flag for each copy.
     renewing = zeros(1 if sight.marks is None else size, copies, kind=np.int64)
     drift, spread = zeros(2, size, copies)
     drift[:] = system.drift[:, None]
     spread[:] = system.spread[:, None]
     return Tracking(
-        carried=make_carried(system, table, used, sight.order, actions, renewing),
+        carried=make_carried(system, table, columns_used, sight.order, actions, renewing),
         parts=make_parts(system),
         renewal=make_renewal(system),
         readings=sight.readings,
+        # Without paid inspection, `sight.estimates` has the belief about any hidden rates instead.
         deviations=sight.estimates if system.pays_to_inspect else NOT_SHOWN,
-        # A memory keeps better count of the ages than a guess from each reading does.
+        # If observations lack the ages, `sight` guesses them from the readings. A policy that
+        # remembers does better to count them itself.
         ages=NOT_SHOWN if remembers and sight.ages_are_guessed else sight.ages,
         marks=np.empty((0, 0), np.int64) if sight.marks is None else sight.marks,
         # With hidden rates, `expected` is each copy's posterior mean of the drift.
@@ -252,7 +264,10 @@ def _note_failures(tracking: Tracking, slot: int) -> None:
 
 @stage
 def read_at_face_value(tracking: Tracking) -> None:
-    """Take each reading for the wear itself, with any standard deviation shown beside it."""
+    """For a policy without memory, take each reading for the wear itself.
+
+    Its variance is 0, unless paid inspection shows a standard deviation beside it.
+    """
     table = tracking.carried.columns
     copies = tracking.carried.copies
     if tracking.phase[0] == _CURRENT:
@@ -281,16 +296,16 @@ def _renew_new_systems(tracking: Tracking) -> None:
     That is how a reset, or the renewal after a failure, shows.
     """
     carried = tracking.carried
-    is_used = tracking.counts
+    is_not_new = tracking.counts
     for slot in range(carried.size):
         readings = tracking.readings[slot]
         for copy in range(carried.copies):
-            is_used[copy] = (is_used[copy] if slot else 0) | (readings[copy] != 0)
+            is_not_new[copy] = (is_not_new[copy] if slot else 0) | (readings[copy] != 0)
         if len(tracking.ages):
             for copy in range(carried.copies):
-                is_used[copy] |= tracking.ages[slot, copy] != 0
+                is_not_new[copy] |= tracking.ages[slot, copy] != 0
     for copy in range(carried.copies):
-        if is_used[copy]:
+        if is_not_new[copy]:
             continue
         for column in range(len(carried.columns)):
             for slot in range(carried.size):
@@ -357,19 +372,19 @@ def note_decision(tracking: Tracking) -> None:
     rest of their sets.
     """
     carried = tracking.carried
-    failed = tracking.counts
+    failure_counts = tracking.counts
     renewal = tracking.renewal
     renews_singly = len(tracking.marks) > 0
     tracking.phase[0] = _BEFORE_INTERVAL
     for slot in range(carried.size):
         readings = tracking.readings[slot]
-        # A reallocation sorts by the first column.
+        # A reallocation sorts the table by its first column, so that needs the latest readings.
         for copy in range(carried.copies):
             carried.columns[0, slot, copy] = readings[copy]
         if renews_singly:
             for copy in range(carried.copies):
                 has_failed = readings[copy] >= renewal.failed_from
-                failed[copy] = (failed[copy] if slot else 0) + has_failed
+                failure_counts[copy] = (failure_counts[copy] if slot else 0) + has_failed
     for slot in range(len(carried.renewing)):
         renewing = carried.renewing[slot]
         readings = tracking.readings[slot]
@@ -377,7 +392,7 @@ def note_decision(tracking: Tracking) -> None:
             renewing[copy] = carried.actions[copy] == REPLACE
         if renews_singly:
             for copy in range(carried.copies):
-                is_down = failed[copy] > renewal.tolerated
+                is_down = failure_counts[copy] > renewal.tolerated
                 is_forced = is_down & (readings[copy] >= renewal.failed_from)
                 renewing[copy] |= is_forced | (tracking.marks[slot, copy] == RENEW)
     if renews_singly:

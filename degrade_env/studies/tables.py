@@ -1,11 +1,21 @@
 """From the records of runs to a study's tables.
 
-Regret is in percent of the best cost known, or for a black box in percent of its scale. A problem's
-`Yardstick` holds that cost and that scale. A run's record has a "curve", whose *steps* are its
-recommendations at rising budgets, each with its true cost. A failed run has none.
+A *run* here is one optimizer's search in one repeat on one *problem*. A problem is either a system
+or a *black box*, which here is any other noisy objective. Keys and columns call both a "system".
 
-Where true costs are simulated, a regret's error is its row of *loadings* times a vector of standard
-normals, which all the runs on a problem share. So the row's length is the regret's standard error.
+A run's record has a "curve", whose *steps* are its recommendations at rising budgets. A failed run
+has none, and has an "error" message. Each step has a *score*: its true "cost", the "stderr" of
+that, and the "method", exact or simulated. A problem's *reference* is the score of its optimum, as
+far as that is known.
+
+    regret = 100 × (cost − best cost) / scale
+
+A problem's `Yardstick` holds the best cost and the scale. A system's scale is its best cost, and a
+black box has its own, such as how far the median point of its space lies above the best.
+
+Where a black box is scored by simulation, a regret's error is its row of *loadings* times a vector
+of standard normals, which all the runs on the problem share. So the row's norm is the regret's
+standard error. A system's loadings are 0.
 """
 
 import itertools
@@ -28,7 +38,7 @@ from degrade_env.support.arrays import Floats
 _KEY_COLUMNS = list(RunKey._fields)
 _SCORE_COLUMNS = ["cost", "stderr", "scored_by", "regret"]
 _SEARCH_COLUMNS = ["replications", "observed_cost", "optimizer_seconds", "simulation_seconds"]
-# The columns after the parameters. New ones go last, so that the older keep their places.
+# The columns after the recommended parameters. Any new one goes last, so that none changes place.
 _CURVE_COLUMNS = [*_SCORE_COLUMNS, "regret_stderr"]
 _RUN_COLUMNS = [
     *_SCORE_COLUMNS,
@@ -39,7 +49,7 @@ _RUN_COLUMNS = [
     "regret_stderr",
     "common_random_numbers",
 ]
-# The row of the loadings that stands for a failed run. It is all zeros.
+# The index of the last row of the loadings, which is all zeros and stands for any failed run.
 _FAILED_RUN_ROW = -1
 
 
@@ -57,7 +67,7 @@ class Study:
         runs: a row for each run: its recommendation and true cost, or its `error`.
         curves: a row for each run at each tenth of the budget.
         best: the best cost known for each system, how costs were scored, the `scale` of 100%, and
-            what regret is measured `against`.
+            what regret is measured `against`, such as "optimum" or "best known".
         settings: all that the study was given.
         ranks: each optimizer's mean rank by regret, with a 95% bootstrap interval.
         warnings: why some of its figures may mislead, and what to do.
@@ -81,7 +91,8 @@ class Study:
     def solved(self, tolerance: float = 1.0) -> pd.DataFrame:
         """The share of runs with at most this regret, by budget, with a 95% interval.
 
-        A failed run never counts. The interval is for these problems, and draws the runs anew.
+        A failed run counts as not solved. The interval is a bootstrap of the runs within each
+        problem, so it holds for these problems and not for others like them.
         """
         rows = []
         run_counts = self.runs.groupby("optimizer").size()
@@ -99,6 +110,7 @@ class Study:
         """How many of these rows of `curves` are within the tolerance, in each resample."""
         loadings = np.zeros((len(self.curves), 1)) if self.loadings is None else self.loadings
         counts = np.zeros(1)
+        # Each problem gets a stream of random numbers of its own, so that they are independent.
         for stream, (_, on_system) in enumerate(steps.groupby("system")):
             regrets = on_system["regret"].to_numpy()
             draws = resampled_regrets(regrets, loadings[on_system.index], stream)
@@ -113,6 +125,7 @@ def tabulate(
     warnings: Sequence[str] = (),
 ) -> Study:
     """A study's tables, from its settings, each problem's reference, and the records of runs."""
+    # By name, the fields that describe each problem.
     problems = settings["systems"]
     keys = itertools.product(problems, settings["optimizers"], range(settings["repeats"]))
     ordered = [records[key] for key in itertools.starmap(RunKey, keys) if key in records]
@@ -121,7 +134,7 @@ def tabulate(
         if name in references:
             on_problem = [record for record in ordered if record["system"] == name]
             yardsticks[name] = Yardstick.of(fields, references[name], on_problem)
-    # Records hold costs. The tables give a value that is to be maximised its own sign again.
+    # Records hold a value that is to be maximised as its negative. The tables undo that.
     signs = {name: -1 if fields.get("maximize") else 1 for name, fields in problems.items()}
 
     rows = _RegretRows()
@@ -179,7 +192,7 @@ class _RegretRows:
             }
             self.steps.append({**key, "budget": step["budget"], **answer})
             self._step_loadings.append(loadings)
-        # `answer` is now that of the last step, which is the run's final recommendation.
+        # The loop leaves the last step's `answer`, which is the run's final recommendation.
         self.runs.append(run | answer | _search_columns(record, yardstick, sign))
         self.last_step_of_run.append(len(self.steps) - 1)
 
@@ -194,7 +207,9 @@ def _search_columns(record: Record, yardstick: Yardstick, sign: int) -> Record:
     """What a finished run's search used and saw."""
     true_cost = record["curve"][-1]["cost"]
     # A system's optimism bias is a share of the run's true cost, and a black box's of its scale.
-    scale = true_cost if yardstick.against == "best known" else yardstick.scale
+    is_system = yardstick.against == "best known"
+    scale = true_cost if is_system else yardstick.scale
+    # The observed cost is the lowest mean that the search itself saw.
     optimism_bias = percent(true_cost - record["observed_cost"], scale)
     return {
         "replications": record["replications"],

@@ -1,4 +1,9 @@
-"""The reproduce command, and its report."""
+"""The reproduce command, and its report in Markdown.
+
+An *item* is one of the paper's tables, figures or results. `de.reproduce` computes it, as a
+`Reproduction` whose `table` has our numbers beside any that the paper prints. Imports that are slow
+to load stand inside the functions, so that other commands start quickly.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -34,6 +39,7 @@ def reproduce(
     sections = [reproductions.HEADING]
     finished = {}
     for name in names:
+        # `working` shows a progress bar with this label.
         with working(name) as progress:
             item = de.reproduce(name, quick=quick, seed=seed, jobs=jobs, progress=progress)
         finished[name] = item
@@ -54,8 +60,10 @@ def _save(name: str, item: "de.Reproduction", folder: Path) -> str:
     from degrade_env.support.files.spreadsheets import write_csv
 
     write_csv(item.table, folder / f"{name}.csv")
+    # Only a box plot has samples, which are the draws behind it.
     if not item.samples.empty:
         write_csv(item.samples, folder / f"{name}-samples.csv")
+    # `FIGURES` has a drawing function for each item that has a picture.
     if name not in FIGURES:
         return reproductions.section(item, None)
     save(FIGURES[name](item), folder / f"{name}.png")

@@ -1,4 +1,9 @@
-"""`rule`: a function of the observation and some numbers, compiled into a family of policies."""
+"""`rule`: a function of the observation and some numbers, compiled into a family of policies.
+
+A rule's *numbers* are its parameters, such as a threshold. It is asked about one copy at one
+inspection, and returns the action: 0 to do nothing, 1 to reallocate, or 2 to replace all the parts.
+This module checks the function and its numbers, and `code_of` compiles it with Numba.
+"""
 
 import functools
 import inspect
@@ -28,7 +33,8 @@ class Rule:
 
     `wear_only` and `memory` are as in `rule`. The others are for the built-in rules: `recall` says
     which readings go into their Kalman estimates, and a `screen` is a quick stage that picks out
-    the copies in which the rule need be asked at all.
+    the copies in which the rule need be asked at all. It works on a `Frame`, the struct with a
+    block's observations and actions. `form` gathers all that the compiler needs to call the rule.
     """
 
     def __init__(
@@ -39,6 +45,7 @@ class Rule:
         recall: Recall = Recall.NO_ESTIMATES,
         screen: Stage[Frame] | None = None,
     ) -> None:
+        # A function that Numba has already wrapped keeps the original as `py_func`.
         function = getattr(function, "py_func", function)
         if not inspect.isfunction(function):
             raise InputError(f"a rule is made from a function, not from {function!r}")
@@ -48,6 +55,7 @@ class Rule:
         self.memory = checks.count("memory", memory, minimum=0, maximum=_MAX_MEMORY)
         numbers, takes_slots = _read_signature(function)
         self.__signature__ = inspect.Signature(numbers)
+        # An annotation is a string under `from __future__ import annotations`.
         whole = tuple(number.annotation in (int, "int") for number in numbers)
         self.form = CallingForm(whole, takes_slots, self.wear_only, self.memory, recall, screen)
 
@@ -67,6 +75,7 @@ class Rule:
 
     @property
     def code(self) -> Code:
+        """The compiled rule. `code_of` keeps it, unless a value that it refers to has changed."""
         return code_of(self.function, self.form)
 
     def defining_values(self) -> list[Any]:
@@ -74,7 +83,8 @@ class Rule:
         return [self.function, self.wear_only, self.memory]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The function's own name now means the rule, so pickle could not find it by that.
+        # Pickle finds a function by its name, which the decorator has bound to the rule instead.
+        # Cloudpickle stores the function's code itself.
         function = cloudpickle.dumps(self.function)
         settings = self.wear_only, self.memory, self.form.recall, self.form.screen
         return _unpickled, (function, *settings)
@@ -102,6 +112,7 @@ class RulePolicy(CompiledPolicy):
 
     @property
     def renews_parts(self) -> bool:
+        # A rule *marks* single slots if its code mentions `slots.renew` or `slots.read`.
         return self.rule.code.marks
 
     def __repr__(self) -> str:
@@ -123,7 +134,7 @@ def rule(function: Any = None, /, *, wear_only: bool = False, memory: int = 0) -
 
     Args:
         function: the rule, when this is used as a bare decorator.
-        wear_only: show it just the N wears, even where hidden rates lengthen the observation.
+        wear_only: show it just each slot's wear, even where hidden rates lengthen the observation.
         memory: how many numbers for each slot it keeps between steps, in `slots.memory`.
 
     Examples:
@@ -146,6 +157,7 @@ def _read_signature(function: Any) -> tuple[list[inspect.Parameter], bool]:
         listed.pop()
     positional = inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD
     if not listed or any(parameter.kind not in positional for parameter in listed):
+        # `place_of` shows the function's file and line, as a traceback would.
         raise InputError(
             "a rule takes the observation, then its numbers, and then at most `*, slots`\n"
             + place_of(function)
@@ -155,7 +167,7 @@ def _read_signature(function: Any) -> tuple[list[inspect.Parameter], bool]:
 
 
 def _number(name: str, value: Any, whole: bool) -> float:
-    """A value for one of a rule's numbers. Unlike other input, it may be infinite."""
+    """A value for one of a rule's numbers. It may be infinite, as a limit that is never met."""
     is_infinite = isinstance(value, float) and np.isinf(value)
     number = value if is_infinite else checks.number(name, value, minimum=-checks.LARGEST)
     if whole and not number.is_integer():

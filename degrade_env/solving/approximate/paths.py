@@ -1,6 +1,8 @@
 """Sample paths: the increments of whole cycles, drawn ahead of any decision.
 
-An increment belongs to a slot and not to its part, so one path serves whatever a policy does.
+A path has an increment for each step and slot, from new parts to the latest possible failure. An
+increment belongs to a slot and not to its part, so one path serves whatever a policy does. The
+value network is trained on such paths, and the information relaxation's planner is told them.
 """
 
 import math
@@ -19,7 +21,8 @@ from degrade_env.support.arrays import Floats
 
 # The increments that are held at once, as a rule: 8 MB.
 _INCREMENTS_AT_ONCE = 1_000_000
-# Wear that exceeds D by this share has surely reached D, whatever the rounding of its sum.
+# Wear that exceeds D by this share has surely reached D, whatever the rounding of its sum. The
+# information relaxation counts a failure as sure from there.
 ROUNDING_SLACK = 1e-9
 # The steps that are drawn, over those that the drift alone would need. By judgement: more are
 # wasted, and with fewer a second round of draws is needed more often.
@@ -30,7 +33,8 @@ class PathSampler:
     """A source of paths for one system.
 
     Attributes:
-        table: the quantiles of the system's law of wear, or None for Wiener's.
+        table: the quantiles by which a normal score becomes an increment under the system's law.
+            It is None for Wiener's, which needs none.
         most_at_once: how many paths to ask for in one call, to keep memory small.
     """
 
@@ -39,20 +43,23 @@ class PathSampler:
         self._dynamics = Dynamics(system)
         self.table: LawTable | None = self._dynamics.table
         self._nominal_setting = make_setting(system)
-        # A path is drawn for a little longer than a life.
+        # A rough size will do: a path has a few more steps than the system's life.
         increments_a_path = system.size * (system.life + 2)
         self.most_at_once = max(1, int(_INCREMENTS_AT_ONCE / increments_a_path))
 
     def setting(self, rng: np.random.Generator) -> Setting:
-        """The system's numbers for compiled code, with any hidden rates drawn from their prior."""
-        # There is a learner only where the rates are hidden.
+        """The system's drifts, prices and so on for compiled code, with any hidden rates drawn."""
+        # The learner is the prior of hidden rates, and None if the rates are known.
         learner = self._dynamics.learner
         if learner is None:
             return self._nominal_setting
         return make_setting(self.system, draw_drifts(rng, learner, 1)[0])
 
     def normals(self, rng: np.random.Generator, *shape: int) -> Floats:
-        """Standard normals with the slots' correlation, along a further axis."""
+        """Standard normals with the slots' correlation, as [*shape, slot].
+
+        They are independent of the increments, and serve to estimate the chance of a failure.
+        """
         block = self._draw(rng, self.system.drift, shape)
         return _slots_last(block.scores, shape)
 
@@ -62,8 +69,8 @@ class PathSampler:
         No cycle can last longer, as some slot has then failed.
         """
         stretches: list[Floats] = []
-        # By path, the mean wear still to be drawn. Twice the slack takes it safely past the level
-        # that the lower bound counts as a sure failure.
+        # By path, the mean wear over the slots that is still to be drawn. Twice the slack takes it
+        # safely past the level of a sure failure.
         room = np.full(count, setting.failure_level * (1 + 2 * ROUNDING_SLACK))
         mean_drift = setting.drift.mean()
         while room.max() > 0:
@@ -82,9 +89,11 @@ class PathSampler:
         block = make_block(self.system, math.prod(shape))
         size = len(drift)
         block.drift[:] = drift[:, None]
+        # Any further rows are for reading errors and factors, which paths do not have.
         block.normals[:size] = rng.standard_normal((block.copies, size)).T
-        # The engine's stages correlate the normals into `scores`, find each slot's row in the law's
-        # table if that can change, and turn the scores into the increments `gained`.
+        # `mix` multiplies the normals by `root`, the correlation's Cholesky factor, into `scores`.
+        # The law's table has a row for each of several variations, and a *rung* is an increment's
+        # place among those rows. `gaining` turns the scores into the increments `gained`.
         mixing = self._dynamics.mix, Mixing(block, self._dynamics.root)
         law = make_law(block, self.table)
         Driver([mixing, *finding_rungs(law), gaining(law)]).run()

@@ -1,7 +1,16 @@
 """Six-point Lagrange interpolation on evenly spaced nodes. Positions are in spacings.
 
-A point's mass is shared among the six nodes around it, which keeps its first five moments. The
-same shares turn a function, such as "below a threshold", into a weight for each node.
+The exact solver holds distributions of wear as masses on a grid of nodes. A point x between them
+gives the node j the *share*
+
+    ℓⱼ(x) = Π (x − k) / (j − k),   over the other five nodes k of the six around x.
+
+The shares sum to 1 and keep the first five moments, and some are negative. They also turn a
+function f, such as "below a threshold", into the weight ∫ f(x) ℓⱼ(x) dx for each node.
+
+A *move* is a random step on the grid, such as an interval's increments, with an axis for each slot.
+Its *spectrum* is the Fourier transform of its masses, so a sum of independent moves has the product
+of their spectra. `shape` is the transform's length on each axis.
 """
 
 import functools
@@ -22,10 +31,11 @@ STENCIL = 3
 OFFSETS = np.arange(1 - STENCIL, STENCIL + 1)
 # Normal tails are cut at this many standard deviations, where no more than rounding is left.
 TAIL = 8.0
-# A normal is taken at values that are this share of a standard deviation apart, or of a spacing if
-# that is less. It is a round number: a smaller one is more precise, and slower.
+# A normal distribution is replaced by point masses, which lie this many standard deviations apart,
+# or spacings if those are smaller. It is a round number: a smaller one is more precise, and slower.
 _NORMAL_STEP = 0.25
-# Four Gauss points integrate a share exactly, and a share times a smooth function nearly so.
+# Between two nodes a share is a quintic, so four Gauss points integrate it exactly, and its product
+# with a smooth function nearly so.
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(4)
 
 
@@ -35,12 +45,12 @@ def shares(fractions: Floats) -> Floats:
 
 
 def share_below(distance: Floats) -> Floats:
-    """How much of a node counts as below a threshold that is this far above it."""
+    """A node's weight for "below a threshold", where the threshold is this far above the node."""
     return np.asarray(_integral()(distance.clip(-STENCIL, STENCIL)), np.float64)
 
 
 def spreading(positions: Floats, count: int) -> Any:
-    """A sparse matrix of each point's shares of `count` nodes. Shares beyond them are dropped."""
+    """A sparse matrix [point, node] of shares. Those outside the `count` nodes are dropped."""
     cells = np.floor(positions)
     nodes = cells.astype(np.int64)[:, None] + OFFSETS
     inside = (nodes >= 0) & (nodes < count)
@@ -59,7 +69,7 @@ def quadrature(breaks: Floats) -> tuple[Floats, Floats]:
 
 
 def normal_spectrum(mean: Floats, root: Floats, shape: Sequence[int]) -> Any:
-    """The Fourier transform of Normal(mean, root rootᵀ) on the nodes, even if it is singular."""
+    """The spectrum of the move Normal(mean, root rootᵀ). The square `root` may be singular."""
     # It is a sum of independent moves, one along each column of the root. The first has the mean.
     shifts = [mean] + [np.zeros_like(mean)] * (len(mean) - 1)
     moves = zip(shifts, root.T, strict=True)
@@ -67,7 +77,11 @@ def normal_spectrum(mean: Floats, root: Floats, shape: Sequence[int]) -> Any:
 
 
 def wrapped_spectrum(mass: Floats, places: Sequence[Any], shape: Sequence[int]) -> Any:
-    """The Fourier transform of masses at these nodes on each axis, which may be negative."""
+    """The spectrum of a move that has these masses.
+
+    `places` has an array of nodes for each axis, which broadcast against `mass`. A negative node is
+    a move downward, and wraps round to the far end, as the transform is periodic.
+    """
     kernel = np.zeros(shape)
     wrapped = tuple(nodes % length for nodes, length in zip(places, shape, strict=True))
     np.add.at(kernel, wrapped, mass)
@@ -75,7 +89,7 @@ def wrapped_spectrum(mass: Floats, places: Sequence[Any], shape: Sequence[int]) 
 
 
 def _move_spectrum(shift: Floats, direction: Floats, shape: Sequence[int]) -> Any:
-    """The Fourier transform of the move shift + Z × direction, with Z standard normal."""
+    """The spectrum of the move shift + Z × direction, with Z standard normal."""
     step = _NORMAL_STEP / max(1.0, np.abs(direction).max())
     normals = np.linspace(-TAIL, TAIL, 2 * math.ceil(TAIL / step) + 1)
     mass = np.exp(-(normals**2) / 2)
@@ -97,7 +111,7 @@ def _move_spectrum(shift: Floats, direction: Floats, shape: Sequence[int]) -> An
 
 @functools.cache
 def _interpolant() -> Any:
-    """The share of a point that goes to a node, by the distance between them."""
+    """The share of a point that goes to a node, by the point's position less the node's."""
     pieces = []
     for cell in range(-STENCIL, STENCIL):
         # For a point in this cell, the Lagrange polynomial that is 1 at the node 0.

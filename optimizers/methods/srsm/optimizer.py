@@ -1,4 +1,17 @@
-"""The stochastic response surface method: Algorithm S.1 of Sun, Ye and Zhu (2020)."""
+"""The stochastic response surface method: Algorithm S.1 of Sun, Ye and Zhu (2020).
+
+After an initial design of n₀ points, each iteration fits a surface to the mean costs of the n
+points evaluated so far. It draws k uniform candidates, and simulates the ⌈αk⌉ with the lowest
+
+    score = w × predicted cost + (1 − w) × (−distance to the nearest evaluated point),
+
+where each of the two criteria is first scaled to [0, 1] over the candidates. The weight w goes
+through a cycle, so the search explores and exploits by turns. The surface and the distances are in
+the unit cube, to which the space's bounds are scaled.
+
+The caller alternates `ask` and `tell`, does the simulating, and stops when the budget is spent. The
+numbers of the steps below are the paper's.
+"""
 
 import itertools
 import math
@@ -24,7 +37,8 @@ from optimizers.protocol import (
 )
 from optimizers.space import Space
 
-# A round number by judgement: a fit's time grows with the cube of the points.
+# The most points that a surface is fitted to. It is a round number by judgement: a fit's time grows
+# with the cube of the points.
 MAX_POINTS = 5_000
 # Values that differ by no more than this share of the largest differ only by rounding.
 _ROUNDING = 1e-12
@@ -46,14 +60,14 @@ class SRSM:
         space: where to search.
         budget: the most replications that it may use.
         rng: the source of all its randomness.
-        surface: "kriging" or "rbf".
-        initial_points: n₀; 10 in up to four dimensions.
+        surface: "kriging" for stochastic kriging, or "rbf" for a thin-plate spline.
+        initial_points: n₀. By default it is 10, or 2d + 2 in d dimensions if that is more.
         candidates: k, the points scored in each iteration.
         fraction: α, the share of them that is simulated.
         weights: the cycle of w, the weight of the surface against distance.
         replications: m, for each point.
-        max_points: n_max. By default the budget alone ends the search; a budget of 10,300 ends it
-            where the paper's n_max = 1,010 does.
+        max_points: n_max. The search stops once it has more points. By default the budget alone
+            ends it. The paper's n_max = 1,010 stops it at 1,030 points, a budget of 10,300.
     """
 
     def __init__(
@@ -88,6 +102,7 @@ class SRSM:
         self._max_points = (
             budget if max_points is None else whole_number_setting("max_points", max_points)
         )
+        # Refuse a budget that cannot pay for the design, or would pay for more than MAX_POINTS.
         require_budget(budget, self._initial_points, replications)
         require_room(min(budget // replications, self._max_points), MAX_POINTS, replications)
         self._seen: list[Batch] = []
@@ -99,11 +114,11 @@ class SRSM:
 
     def _next_request(self) -> Request | None:
         space = self._space
-        # Step 1: the symmetric Latin hypercube.
+        # Step 1: a symmetric Latin hypercube, unless there are n₀ points, not all in one plane.
         if not is_designed(space, self._seen, self._initial_points):
             design = initial_design(space, self._initial_points, self._rng)
             return Request(design, self._replications)
-        # The variances are those of the means.
+        # All the batches, end to end. The variances are those of the means.
         points, means, variances = pooled(self._seen)
         # Step 6, which follows each step 5: stop if n > n_max.
         if len(points) > max(self._max_points, self._initial_points):
@@ -125,6 +140,7 @@ class SRSM:
         self._seen.append(batch)
 
     def recommend(self) -> Floats:
+        """The point with the lowest observed mean. The surface has no say in it."""
         points, means, _ = pooled(self._seen)
         return np.asarray(points[means.argmin()])
 
@@ -136,7 +152,8 @@ def score(predictions: Floats, distances: Floats, weight: float) -> Floats:
 
 def _from_zero_to_one(values: Floats) -> Floats:
     span = np.ptp(values)
-    # A surface through equal values is flat only up to rounding.
+    # A surface through equal values is flat only up to rounding, which must not be scaled up. Any
+    # constant leaves the ranking to the other criterion.
     if span <= _ROUNDING * np.abs(values).max():
         return np.ones_like(values)
     return np.asarray((values - values.min()) / span)
