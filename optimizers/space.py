@@ -1,4 +1,10 @@
-"""Where to search: a box, cut by linear constraints."""
+"""Where to search: a range for each parameter, cut by linear constraints.
+
+The *box* here is the product of those ranges. A space's `region` is the polytope in which points
+are drawn and mirrored. It is the space itself, unless an axis is fixed, whole or logarithmic. Then
+a `Relaxation` drops the fixed axes, makes the whole ones continuous and takes the logarithms. Its
+`relax` maps the user's points into the region, and `realise` maps them back to feasible ones.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -9,8 +15,8 @@ from optimizers.polytope import Polytope, unit_faces
 from optimizers.protocol import Floats, SettingError, whole_number_setting
 from optimizers.relaxation import Relaxation
 
-# Mirroring a point in one constraint can break another, so `fold` makes so many passes for each. It
-# is a round number by judgement: more take longer, and fewer leave more points to be drawn afresh.
+# Mirroring a point in one constraint can break another, so `fold` goes over them all up to this
+# many times their number. By judgement: more take longer, and fewer leave more points to redraw.
 _MIRRORINGS_PER_CONSTRAINT = 4
 
 
@@ -21,7 +27,7 @@ class Space:
 
     Equal bounds fix a parameter. The axes in `integers` take whole numbers, and those in
     `logarithmic` are searched evenly in their logarithm. Optimizers never meet any of the three:
-    they are handed a plain space, and their points are translated.
+    they are handed a space with none of them, and their points are translated.
 
     Args:
         lower: the least value of each parameter.
@@ -40,7 +46,8 @@ class Space:
         integers: Iterable[int] = (),
         logarithmic: Iterable[int] = (),
     ) -> None:
-        # Studies fingerprint these attributes, by their names and in their order.
+        # Studies fingerprint these attributes, by their names and in their order. Renaming or
+        # reordering them would change the fingerprints that are stored.
         self.lower, self.upper = _checked_bounds(lower, upper)
         self.coefficients, self.limits = _checked_constraints(constraints, self.dimension)
         self.integers = self._checked_axes("integers", integers)
@@ -65,7 +72,7 @@ class Space:
         return len(self.lower)
 
     def to_unit(self, points: Floats) -> Floats:
-        """The points with the box scaled to the unit cube. A fixed parameter is at 0."""
+        """The points with the box scaled linearly to the unit cube. A fixed parameter is at 0."""
         widths = np.where(self.lower < self.upper, self.upper - self.lower, 1)
         return (points - self.lower) / widths
 
@@ -146,6 +153,8 @@ def _fold(region: Polytope, points: Floats, rng: np.random.Generator) -> Floats:
     """The points clipped to the region's box, and mirrored in its faces in the unit cube."""
     lower = region.lower
     upper = region.upper
+    # In the unit cube each constraint is normal·x ≤ offset, with a normal of length 1. So `excess`
+    # is a point's distance beyond the face, and going back by twice that mirrors it.
     normals, offsets = unit_faces(lower, upper, region.coefficients, region.limits)
     unit = ((points - lower) / (upper - lower)).clip(0, 1)
     for _ in range(_MIRRORINGS_PER_CONSTRAINT * len(normals)):

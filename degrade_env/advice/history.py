@@ -1,8 +1,8 @@
 """What a part's earlier readings say about its latest one, by an extended Kalman filter.
 
-The filter follows the part's wear x and its factor f along its path, which is the unbroken run of
-increments that ends at that reading. It takes the system's parameters, and fits none. If an average
-part would gain the wear m in an increment, the filter predicts
+Advice on a vehicle's latest visit asks this for each slot. The filter follows the part's wear x and
+its factor f along the path that ends at that reading. It takes the system's parameters, and fits
+none. If an average part would gain the wear m in an increment, the filter predicts
 
     x ← x + m + (f − 1) × leverage,
 
@@ -23,7 +23,7 @@ These come from the system:
     rate_error      the standard error of m, which comes from that of the slot's fitted rate
     variance        the variance of an average part's true increment, plus rate_error²
     reading_error   the standard deviation of the reading that ends the increment
-    leverage        the derivative of the mean increment by f, as a finite difference
+    leverage        the derivative of the mean increment by f, as a difference from 1 to 1 + NUDGE
     age_gained      the age that the part gains in the increment
     first_wear      the part's wear where the path begins, the same in every row
 """
@@ -83,7 +83,7 @@ class ChangedPace(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """A log in a system's units. Its methods take the latest reading of a part.
+    """A log in a system's units, of one vehicle or many. Its methods take a part's latest reading.
 
     `lives` has the same readings, arranged by life for the test that finds changes of pace.
     """
@@ -97,8 +97,9 @@ class History:
     def changes(self) -> dict[int, Change]:
         """By the part's track in the log, a change of pace in its latest (`present`) life.
 
-        A change's `reading` is the position in `lives` of the last reading at the old pace. Its
-        `after` is the wear in a unit of time since then, and `stderr` is the error of that.
+        A part has several lives if its history is broken. A change's `reading` is the position in
+        `lives` of the last reading at the old pace. Its `after` is the wear in a unit of time since
+        then, and `stderr` is the error of that.
         """
         lives = self.lives
         return {
@@ -127,10 +128,11 @@ class History:
             innovation = wear_read - part.wear
             innovation_sd = np.sqrt(part.wear_variance + error**2)
             part = observe(part, wear_read, error)
-        # A latest reading this far from its prediction may be of a damaged part. Smoothing would
-        # hide that, so the reading is taken as it stands.
+        # The loop leaves the latest reading's innovation. An outlying one may be of a damaged part.
+        # Smoothing would hide that, so the reading is taken as it stands.
         if abs(innovation) > _OUTLYING_INNOVATION * innovation_sd:
             part = part._replace(wear=wear_read, wear_variance=error**2, covariance=0.0)
+        # A noisy estimate of the factor can be 0 or less, and the first wear is divided by it.
         factor = max(part.factor, LEAST_FACTOR)
         first_age = float(self.system.curve.age_at(first["first_wear"] / factor))
         return part._replace(factor=factor, age=first_age + part.age)
@@ -150,7 +152,8 @@ class History:
         # The ratio and `change.after` both divide the wear since the change by a known number, the
         # expected wear or the time. So they have the same relative error.
         stderr = ratio * change.stderr / change.after
-        return ChangedPace(ratio, stderr, changed_pace(self.lives, change, self.log))
+        warning = changed_pace(self.lives, change, self.log)
+        return ChangedPace(ratio, stderr, warning)
 
     def warning(self, slot: str, reading: LogRow) -> str | None:
         """A warning, if the reading does not follow from the one before it."""
@@ -173,6 +176,7 @@ class History:
         gauge_variance = 2 * error**2
         increment_sd = np.sqrt(variance + gauge_variance + self._rounding_variance)
         is_outlier = increment_sd > 0 and abs(wear - expected) > _OUTLYING_INCREMENT * increment_sd
+        # A part that now rests in a slot without wear, such as a spare's, gets no warning.
         if is_outlier and self.system.rates[self._slot_number(slot)] > 0:
             return (
                 f"{slot} wore by {wear:.3g} since it was last read, and {expected:.3g} was due. "
@@ -181,7 +185,11 @@ class History:
         return None
 
     def contradiction(self, readings: Mapping[str, LogRow]) -> str | None:
-        """A warning, if the parts that give these readings have not worn as the system says."""
+        """A warning, if the parts that give these readings have not worn as the system says.
+
+        `readings` is by slot. Each slot's rate gets a t test, and the scatter of Wiener wear an
+        F test.
+        """
         paths = {}
         for slot, reading in readings.items():
             path = self._path_to(reading)
@@ -196,12 +204,12 @@ class History:
 
     @property
     def _rounding_variance(self) -> float:
-        """What rounding adds to an increment's variance: gauge_step² / 12 at each of its ends."""
+        """An increment's variance from rounding to the gauge's step h: h² / 12 at each end."""
         return self.log.gauge_step**2 / 6
 
     def _is_unexplained_jump(self, reading: LogRow) -> bool:
         """Whether the reading jumped back toward new, though the part seems to be a used one."""
-        # A new part would have had a new id.
+        # Where the log has ids, a new part would have had a new one, and so shown no jump.
         has_id = "component" in reading
         is_used = has_id or self._wear(reading) > _USED_SHARE * self.system.failure_level
         # The log notes each reason for which it left increments out, with their rows.
@@ -229,7 +237,7 @@ class History:
         ends_here = (increments["row"] == reading["row"]) & (increments["time"] == reading["time"])
         last: pd.DataFrame = increments[ends_here]
         if "component" not in reading:
-            # A wide log's row ends an increment in every slot.
+            # A log without ids may be wide, and then a row ends an increment in every slot.
             last = last[last["slot"] == reading["slot"]]
         if last.empty:
             return last
@@ -250,6 +258,7 @@ class History:
         slots = slots[is_after_last_unknown]
 
         first_wear = self._wear(reading) - path["wear"].sum()
+        # `AS_NEW` is the small share of the failure level under which a part is as good as new.
         negligible_wear = AS_NEW * system.failure_level
         within_gauge_error = _AS_NEW_READING_ERRORS * system.reading_errors.max()
         if first_wear <= max(negligible_wear, within_gauge_error):
@@ -262,13 +271,13 @@ class History:
 
         # Ageing is a change of the time scale. An increment has the variance of the time in which a
         # part that does not age would gain the same mean wear. Without ageing that is its duration.
-        times = np.divide(expected, rates, out=durations.copy(), where=rates > 0)
+        equivalent_times = np.divide(expected, rates, out=durations.copy(), where=rates > 0)
         volatilities = np.array(system.volatilities)[slots]
         rate_stderrs = np.array(system.rate_uncertainty or np.zeros(system.size))[slots]
-        rate_errors = rate_stderrs * times
+        rate_errors = rate_stderrs * equivalent_times
         return path.assign(
             expected_wear=expected,
-            variance=volatilities**2 * times + rate_errors**2,
+            variance=volatilities**2 * equivalent_times + rate_errors**2,
             rate_error=rate_errors,
             reading_error=system.reading_errors[slots],
             leverage=(if_faster - expected) / NUDGE,

@@ -1,4 +1,8 @@
-"""Where in its generator an environment's next episode starts."""
+"""Where in its random number generator an environment's next episode starts.
+
+A *block* here is the standard normals of a fixed number of consecutive steps. An episode that ends
+inside a block throws the rest away, so that the next one starts on a block of its own.
+"""
 
 import numpy as np
 
@@ -10,10 +14,11 @@ _REMEMBERED = 256
 
 
 class EpisodeNoise:
-    """Each step draws just its own normals, so that restoring the generator repeats the steps.
+    """A count of one episode's steps, from which the skip to the end of its block follows.
 
-    A new episode skips what is left of the last one's block. That depends on the steps taken, so
-    the skips from recent states of the generator are remembered: a restored one skips the same.
+    The environment draws the normals itself, one step at a time, so a user who puts the generator
+    back to an earlier state gets the same steps again. But this count does not go back with it. So
+    the skips made from recent states of the generator are remembered, and are repeated from there.
     """
 
     def __init__(self) -> None:
@@ -24,6 +29,7 @@ class EpisodeNoise:
         self._skips: dict[str, int] = {}
 
     def count_step(self, rng: np.random.Generator, draws: int) -> None:
+        """Count a step of `draws` normals. With another generator, the count starts afresh."""
         if rng is not self.source:
             self.resume(rng, 0, draws)
         self.steps += 1
@@ -39,7 +45,11 @@ class EpisodeNoise:
         self._width = draws
 
     def end_episode(self, rng: np.random.Generator, reseeded: bool) -> None:
-        """Move `rng` on to the end of its block, unless it has just been `reseeded`."""
+        """Move `rng` on to the end of its block, unless it has just been `reseeded`.
+
+        The environment calls this at a reset. A new seed must give the same episodes whatever came
+        before, so the remembered skips are then forgotten.
+        """
         if reseeded:
             self._skips.clear()
         else:

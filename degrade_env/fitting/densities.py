@@ -7,7 +7,10 @@ Markov model sums over them along each path:
     α(ε) = φ(ε) Σ α′(ε′) f(Δx − ε + ε′),
 
 where f is the law's density, φ the error's, and α′ the previous α scaled to sum to 1. The sum of α
-is the density of Δx, given the increments before it.
+is the density of Δx, given the increments before it. Each slot is taken alone, so the recursion
+starts afresh where a part changes its slot.
+
+`law.increment(mean, deviation)` is the distribution of w, with the methods of a SciPy distribution.
 """
 
 from typing import Any
@@ -28,7 +31,8 @@ _GRID = _STEP * np.arange(-_STEPS_EACH_WAY, _STEPS_EACH_WAY + 1)
 _NORMAL_WEIGHTS = special.softmax(-(_GRID**2) / 2)
 # The edges of the cells about each value that the difference of two errors can take.
 _CELL_EDGES = _STEP * (np.arange(-2 * _STEPS_EACH_WAY, 2 * _STEPS_EACH_WAY + 2) - 0.5)
-# The most that two readings' errors can take from an increment, in those standard deviations.
+# The most that two readings' errors can take from an increment, in units of e. Under a law whose
+# wear only grows, the grid cannot explain a larger fall.
 ERROR_SPAN = 2 * _STEPS_EACH_WAY * _STEP
 # Added to every chance, so that an impossible increment has a finite logarithm.
 _LEAST_CHANCE = 1e-300
@@ -39,8 +43,9 @@ _LEAST_TAIL = 1e-15
 def log_densities(law: Law, chain: Chain, rate: Floats, volatility: Floats, error: float) -> Floats:
     """The log density of each increment, given those before it in its slot.
 
-    `rate` and `volatility` are by slot. An increment `continues_in_slot` if it starts at the
-    reading that ended the previous one, and is `from_new` if it starts at an exactly known level.
+    `chain` holds a log's increments, path after path, and its `wear` is Δx. `rate` and `volatility`
+    are by slot, and `error` is e. An increment `continues_in_slot` if it starts at the reading that
+    ended the previous one, in the same slot. One that is `from_new` starts with ε′ = 0.
     """
     mean = rate[chain.slot] * chain.duration
     deviation = volatility[chain.slot] * np.sqrt(chain.duration)
@@ -49,18 +54,18 @@ def log_densities(law: Law, chain: Chain, rate: Floats, volatility: Floats, erro
     deviation = _resolvable(deviation, error)
     masses = _cell_masses(law, chain.wear, mean, deviation, error) + _LEAST_CHANCE
     chances = np.empty(len(masses))
-    # The belief is α′: the chance of each error on the grid, at the increment's first reading.
+    # `alpha` is α′: the chance of each error on the grid, at the increment's first reading.
     no_error = (_GRID == 0).astype(float)
-    belief = _NORMAL_WEIGHTS
+    alpha = _NORMAL_WEIGHTS
     increments = zip(masses, chain.continues_in_slot.tolist(), chain.from_new.tolist(), strict=True)
     for index, (mass, continues, from_new) in enumerate(increments):
         if not continues:
-            belief = no_error if from_new else _NORMAL_WEIGHTS
+            alpha = no_error if from_new else _NORMAL_WEIGHTS
         # This is the sum over ε′. It comes out in the order of −ε, and so is reversed.
-        belief = np.correlate(mass, belief)[::-1] * _NORMAL_WEIGHTS
-        chance = belief.sum()
+        alpha = np.correlate(mass, alpha)[::-1] * _NORMAL_WEIGHTS
+        chance = alpha.sum()
         chances[index] = chance
-        belief /= chance
+        alpha /= chance
     # A cell's chance over its width is a density.
     return np.log(chances / (_STEP * error))
 
@@ -68,7 +73,8 @@ def log_densities(law: Law, chain: Chain, rate: Floats, volatility: Floats, erro
 def normal_scores(law: Law, wear: Floats, mean: Floats, deviation: Floats, noise: Floats) -> Floats:
     """Φ⁻¹(F(Δx)) for each increment, where F is its distribution with reading errors added.
 
-    `deviation` is the standard deviation of its true wear, and `noise` that of those errors.
+    `wear` is Δx. `mean` and `deviation` are those of w, and `noise` is the standard deviation of
+    ε − ε′. Each increment is taken alone, though neighbours share an error.
     """
     increment = law.increment(mean, _resolvable(deviation, noise))
     if noise.any():
@@ -80,15 +86,16 @@ def normal_scores(law: Law, wear: Floats, mean: Floats, deviation: Floats, noise
 
 
 def _resolvable(deviation: Floats, error: Floats | float) -> Floats:
-    """The standard deviation s, kept above half a step h, since the grid resolves nothing finer.
+    """The standard deviation s, kept above h, half the grid's step. Nothing finer is resolved.
 
-    The result is (s⁴ + h⁴)^¼, which is smooth for the search, and very near s once s exceeds 2h.
+    The result is (s⁴ + h⁴)^¼, which is very near s once s exceeds 2h. Unlike max(s, h), it keeps
+    the likelihood smooth for the search that maximises it.
     """
     return np.asarray(np.sqrt(np.hypot(deviation**2, (_STEP * error / 2) ** 2)))
 
 
 def _cell_masses(law: Law, wear: Floats, mean: Floats, deviation: Floats, error: float) -> Floats:
-    """As [increment, cell], the chance that the true wear lies in each cell about what was seen."""
+    """As [increment, cell], the chance that w lies in the cell about each value of Δx − ε + ε′."""
     edges = wear[:, None] + error * _CELL_EDGES
 
     def distribution(rows: Flags) -> Any:

@@ -1,8 +1,13 @@
-"""Figures printed in the supplement to Sun, Ye and Zhu (2020), IISE Transactions."""
+"""Figures printed in the supplement to Sun, Ye and Zhu (2020), IISE Transactions.
+
+They are for the paper's example of two tires, which `tire.py` recomputes and sets beside them. μ₁
+and μ₂ are the rates of the faster slot and the slower, and ρ is the correlation between their
+increments. Whatever a table does not vary is as in the base case: c_a = 1, μ₁/μ₂ = 4 and ρ = 0.6.
+"""
 
 from typing import NamedTuple
 
-# Table S.1: for each L, the cost at M = L, L + 2, …, 15.
+# Table S.1: for each L, the cost per unit of time at M = L, L + 2, …, 15.
 _COST_ROWS = {
     1: (9.608, 4.502, 2.893, 2.185, 1.790, 1.541, 2.103, 9.000),
     3: (4.941, 3.263, 2.060, 1.628, 1.413, 1.912, 8.931),
@@ -26,8 +31,9 @@ class PrintedCase(NamedTuple):
 
     Attributes:
         thresholds: Table S.2's best (L, M).
-        increases: Table S.3's extra cost (%) of replacement only, at system and at component level.
-        one_reallocation: Table S.4's cycles (%) with exactly one reallocation.
+        increases: Table S.3's extra cost (%) of never reallocating, over the best (L, M). The first
+            replaces both tires together, and the second each alone. Negative means cheaper.
+        one_reallocation: Table S.4's cycles (%) with exactly one reallocation, at `thresholds`.
     """
 
     thresholds: tuple[float, float]
@@ -47,7 +53,7 @@ CASES = {
     (5.0, 4): PrintedCase((11.75, 11.75), (1.04, -20.51), 0.0),
     (5.0, 8): PrintedCase((5.06, 10.13), (3.78, -26.21), 99.06),
 }
-# The tire itself has this μ₁/μ₂, and c_a = 1.
+# The base case's μ₁/μ₂.
 BASE_RATIO = 4
 BASE_CASE = CASES[1.0, BASE_RATIO]
 
@@ -60,5 +66,5 @@ ONE_REALLOCATION_BY_CORRELATION = {
     0.8: 99.98,
     1.0: 99.99,
 }
-# At the same thresholds: the chance that both tires are past 0.8 M at a replacement.
+# At the same thresholds: the chance that both tires' wear exceeds 0.8 M at a replacement.
 BOTH_WORN_PROBABILITY = 0.9166

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# This import stops with a clear error if a user's own file hides the package `optimizers`.
 import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.evaluation.estimates import contributions, failure_contributions
 from degrade_env.evaluation.result import Evaluation
@@ -35,9 +36,12 @@ class Penalty:
 
         penalty(rate) = scale × log(1 + (rate / knee)²)
 
-    Its slope is a price of a failure that grows with the rate, so the search is drawn to one rate
-    however the cost bends. Past the knee it grows slowly, so that risky policies, whose rates are
-    millions of times too high, do not swamp a surrogate.
+    The rate is in failures per unit of time, as is `knee`, and `scale` is a cost. `capping.py` sets
+    the two from the cap and the cheapest policy's cost, and adjusts the penalty between searches.
+
+    The slope is a price of a failure. Up to the knee it grows with the rate, so the search is drawn
+    to one rate even where a fixed price would leap between two. Past the knee the penalty grows
+    slowly, so that risky policies, with rates millions of times too high, do not swamp a surrogate.
     """
 
     knee: float
@@ -90,8 +94,9 @@ class BlackBox:
         )
 
     def evaluation_at(self, point: Floats, seed: int, common: bool = False) -> Evaluation:
-        """The member at a point, evaluated in the usual way, but over any longer `horizon`.
+        """The policy at a point, evaluated with the defaults of `evaluate` and with no penalty.
 
+        The box's `horizon` is used only if it exceeds the system's default, `fixed_horizon`.
         `common` asks for common random numbers, so that points with one seed can be compared.
         """
         is_longer = self.horizon is not None and self.horizon > fixed_horizon(self.system)
@@ -134,6 +139,7 @@ class BlackBox:
                 optimizer,
                 budget,
                 seed=seed,
+                # Callers value the answer themselves, so `minimize` need not simulate it again.
                 fresh_replications=0,
                 progress=progress,
                 start=start,
@@ -179,15 +185,19 @@ class Estimator:
 
     def _costs(self, runs: Runs, draws: int) -> Floats:
         """Each replication's cost per unit of time: the mean of `draws` consecutive runs."""
+        # The paper's estimator is each run's cost over its time.
         costs = runs.cost_rates
         if self.box.estimator == "conditional":
-            # A run's contribution is its value in an estimate that is the mean over all the runs.
+            # The contributions are a value for each run, whose mean is the estimate. With hidden
+            # rates (`rates_are_drawn`), each is the run's own ratio of cost to time. Otherwise it
+            # is the run's term in the linearised ratio of the totals, with control variates.
             costs = contributions(runs, self.simulator.rates_are_drawn)
         penalty = self.box.penalty
         if penalty is not None:
             # The delta method: the penalty is made linear about the mean rate of failures. The mean
             # over the runs is then the penalty at that rate, and their scatter shows its error.
-            rates = failure_contributions(runs, self.simulator.rates_are_drawn)
-            mean_rate = float(rates.mean())
-            costs = costs + penalty.at(mean_rate) + penalty.slope(mean_rate) * (rates - mean_rate)
+            failure_rates = failure_contributions(runs, self.simulator.rates_are_drawn)
+            mean_rate = float(failure_rates.mean())
+            departures = failure_rates - mean_rate
+            costs = costs + penalty.at(mean_rate) + penalty.slope(mean_rate) * departures
         return np.asarray(costs.reshape(-1, draws).mean(axis=1))

@@ -1,6 +1,12 @@
 """SimOpt's ASTRO-DF (Shashaani, Hashemi and Pasupathy, 2018), with its default settings.
 
-It is a derivative-free trust-region method with adaptive sampling.
+It is a derivative-free trust-region method with adaptive sampling. Each iteration fits a quadratic
+with a diagonal Hessian through 2d + 1 points in d dimensions, and minimises it within a radius Δ.
+A point is replicated until its standard error is small against a power of Δ.
+
+The method itself is all in the SimOpt library. This module only turns its loop into *ask and tell*:
+`ask` gives the next point to simulate, or None at the end, and `tell` takes the value. In SimOpt, a
+*solution* is a point with its replications so far, and *factors* are named settings.
 """
 
 import types
@@ -19,7 +25,7 @@ from simopt.solvers.astrodf import ASTRODF  # noqa: E402
 
 # The constants below are round numbers, chosen by judgement.
 
-# A smaller budget is refused.
+# A budget must pay for this many replications of one point.
 _LEAST_BUDGET = 10
 # The uniform points whose mean is the middle of the space.
 _UNIFORM_POINTS = 100
@@ -33,8 +39,8 @@ class AstroDF:
     """SimOpt's solver, by ask and tell. Replication j meets the same noise at every point.
 
     It starts from the middle of the space, or from the best of any earlier observations. Points
-    that break a constraint are mirrored into it. A study on one of SimOpt's own problems hands that
-    straight to `solver`.
+    that break a constraint are mirrored back into the space. A study on one of SimOpt's own
+    problems bypasses ask and tell, and hands the problem straight to `solver`.
 
     Args:
         gradients: whether to follow any that such a problem supplies. Others give values alone.
@@ -49,8 +55,10 @@ class AstroDF:
         require_budget(budget, 1, _LEAST_BUDGET)
         self._space = space
         self._rng = rng
+        # This is the solver's budget: what is left after any earlier observations.
         self._left = budget
         self._best = space.sample(_UNIFORM_POINTS, rng).mean(axis=0)
+        # This is the lowest mean among the earlier observations.
         self._lowest = np.inf
         self.solver: Any = ASTRODF(fixed_factors={"use_gradients": gradients})
         self.solver.attach_rngs([None] * _SOLVER_GENERATORS)
@@ -66,6 +74,8 @@ class AstroDF:
 
     def tell(self, batch: Batch) -> None:
         if self._running is not None:
+            # The solver pauses by switching to its parent, which must be whoever is calling. Each
+            # request is for one replication of one point, so a batch holds one value.
             self._running.parent = getcurrent()
             self._request = self._running.switch(float(batch.values[0, 0]))
             return
@@ -95,9 +105,9 @@ class AstroDF:
         )
         # The solver divides by differences that a flat objective makes 0.
         with np.errstate(all="ignore"):
-            frame = self.solver.run(problem)
-        if len(frame):
-            self._best = self._decision_factors(frame["solution"].iloc[-1])["point"]
+            recommendations = self.solver.run(problem)
+        if len(recommendations):
+            self._best = self._decision_factors(recommendations["solution"].iloc[-1])["point"]
 
     def _decision_factors(self, vector: Any) -> dict[str, Floats]:
         """The feasible point for one of the solver's vectors."""
@@ -106,7 +116,8 @@ class AstroDF:
         return {"point": self._space.fold(point, np.random.default_rng(0))[0]}
 
     def _simulate(self, solution: Any, num_macroreps: int = 1) -> None:
-        """Add replications to a solution, pausing for `tell` to give each."""
+        """Add `num_macroreps` replications to a solution, pausing for `tell` to give each."""
+        # `recommend` may be called at any pause, so it is kept up with the solver's latest answer.
         if self.solver.recommended_solns:
             self._best = self.solver.recommended_solns[-1].decision_factors["point"]
         for _ in range(num_macroreps):

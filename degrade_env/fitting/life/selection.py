@@ -1,14 +1,21 @@
 """Choosing the simplest model of ageing and variation that a log's readings call for.
 
-This is forward selection with cross-validation. From a straight line it tries a power, and then a
-free curve. A richer form is taken only if it gains clearly in log-likelihood, both on all the
-readings and on held-out visits, and if it bends enough to matter. Variation between parts must pass
-the same test. The gain needed grows with heavy tails, and with the design effect: how many times
-over the readings of one visit repeat the same evidence.
+This is forward selection with cross-validation. The ageing curve starts as the line Λ = t. Then the
+power t^p is tried, and then a free curve, whose log slope is piecewise linear. An age t of 1 is
+about the oldest in the log. A richer form is taken only if it bends enough to matter, and if
+
+    min(gain on all the readings, gain on held-out visits) > 3.5 × design effect × tail inflation.
+
+The first gain is the fall in a fit's `loss`, which is minus its log posterior density. The second
+is in log-likelihood. The design effect is that of the readings of one visit. The tail inflation is
+how many times more the squared innovations vary than normal ones would, and is at least 1.
+Variation between the parts' factors must pass the same test.
 
 Throughout, `wears` says by slot whether parts wear there, and `error` is the reading error if it is
-known. A fit's `loss` is minus its log posterior density. Of the readings in `lives`, those that are
-not `starts` each end an increment, and `wear` at a start is what the part had when first seen.
+known. Of the readings in `lives`, those that are not `starts` each end an increment, and `wear` at
+a start is what the part had when first seen. `thinned(n)` cuts each life to about n readings, and
+`sample(n)` keeps whole lives with about n in all. A fit's `point` is its vector of parameters at
+the posterior's mode, which `model.split` cuts into named groups.
 """
 
 import dataclasses
@@ -28,6 +35,7 @@ FORMS = {form.name: form for form in (LINE, POWER, CURVE)}
 # Limits on the work, by judgement. More readings add time, and nothing that a decision would feel.
 MOST_READINGS_A_LIFE = 100
 MOST_READINGS = 12_000
+# Callers pool the slots of a log that has more than this, or leave its ageing unfitted.
 MOST_SLOTS = 200
 # Fewer readings will do to choose a model than to fit it.
 _READINGS_TO_CHOOSE = 4_000
@@ -46,14 +54,16 @@ _VISITS_FOR_AGEING = 5
 _LEAST_VARIATION = 0.02
 # The same goes for a bend, which is the steepest slope over the flattest.
 _LEAST_BEND = 1.2
-# A bend is judged from the age 0.04 to 1. Nearer to 0, any power's slope is extreme.
+# Slopes are tabulated in cells of age, and a bend is judged over those from the age 0.04 to 1.
+# Nearer to 0, any power's slope is extreme.
 _CELLS_OF_A_BEND = slice(20, INDEX_OF_AGE_ONE + 1)
 # An estimated reading error is kept if the standard error of its logarithm is under this.
 _MOST_LOG_ERROR_STDERR = 0.3
 
 # The filter takes the age of a part that was first seen worn as surer than it is. So the
-# posterior's variance is multiplied by 1 plus this times the share of such parts. It was set on
-# simulated logs, so that their intervals hold. docs/methods/fitting.md gives the coverage.
+# design effect, which widens the posterior, is multiplied by 1 plus this times the share of such
+# parts. It was set on simulated logs, so that their intervals hold. docs/methods/fitting.md gives
+# the coverage.
 _VARIANCE_INFLATION_IF_FIRST_SEEN_WORN = 4.0
 
 
@@ -94,6 +104,7 @@ def with_likelier_starts(lives: Lives, wears: Flags, error: float | None) -> Liv
     # Both samples have the same readings. They are half of the usual size, which saves time.
     new_sample = as_new.thinned(MOST_READINGS_A_LIFE).sample(_READINGS_TO_CHOOSE // 2)
     worn_sample = lives.thinned(MOST_READINGS_A_LIFE).sample(_READINGS_TO_CHOOSE // 2)
+    # The scale holds the units and first guesses. Fits must share it for their losses to compare.
     scale = scale_of(new_sample, wears & (new_sample.rates > 0))
     model = Model(scale, POWER, varies=True, error=error)
     if_new = fit_model(model, new_sample)
@@ -108,13 +119,14 @@ class _Selector:
         self._lives = lives.thinned(MOST_READINGS_A_LIFE).sample(MOST_READINGS)
         self._sample = sample = self._lives.sample(_READINGS_TO_CHOOSE)
         self._error = error
+        # A slot may show no wear in the sample, though it does in the whole log.
         wears = wears & (sample.rates > 0)
         self._scale = scale_of(sample, wears)
-        self._wearing_slots = slots = wears.sum()
+        self._wearing_slots = slot_count = wears.sum()
         # One increment cannot tell a factor from noise, so a part needs three readings to count.
         # Each slot's rate uses up one such part. Variation takes two more, or one with a lone slot.
         parts_followed = (np.bincount(sample.life) > 2).sum()
-        parts_needed = slots + 2 if slots > 1 else slots + 1
+        parts_needed = slot_count + 2 if slot_count > 1 else slot_count + 1
         self._may_vary = bool(parts_followed >= parts_needed)
         self._fits: dict[tuple[str, bool], Fitted] = {}
 
@@ -159,6 +171,7 @@ class _Selector:
 
     def _shows_variation(self, form: AgeingForm, design_effect: float) -> bool:
         varying = self.trial_fit(form)
+        # The model works on a batch of points, so this one is made a batch of one.
         variation = varying.model.parameters(varying.point[None]).variations[0]
         if not variation > _LEAST_VARIATION:
             return False
@@ -187,6 +200,7 @@ def _bends(fit: Fitted) -> bool:
 
 
 def _shows_error(fit: Fitted) -> bool:
-    # A parameter's standard error is the length of its column in the covariance's root.
+    # The covariance is RᵀR for its root R, so a parameter's standard error is the length of its
+    # column. The parameter "error" is on a log scale.
     log_error_stderr = np.linalg.norm(fit.model.split(fit.covariance_root)["error"])
     return bool(log_error_stderr < _MOST_LOG_ERROR_STDERR)

@@ -1,14 +1,17 @@
 """Tests of whether the wear across a gap between visits suits its duration.
 
-The wear is a second clock. A long gap is at odds with it if the gap's standardised residual fails a
-one-sided t test, with Bonferroni's correction for the number of long gaps in the log.
+The wear also tells how much time has passed, so `times.py` uses these tests to find slips in the
+times. A long gap has too little wear if its standardised residual fails a one-sided t test, with
+Bonferroni's correction for the number of long gaps in the log.
 
-Gaps are in the file's order, and have these columns:
+The gaps of all the log's clocks share one table. They follow the order of the visits in the file,
+and have these columns:
 
     duration         negative where the file goes back in time
     usual_duration   the median absolute duration on the gap's `clock`
-    wear, due        the parts' mean wear, and what was expected: `pace` × duration
-    noise            the standard deviation of the wear in a gap of typical duration
+    pace             the wear in a unit of time that the baseline expects of the gap's parts
+    wear, due        the mean wear that they gained, and what was expected: pace × duration
+    noise            the standard deviation of the wear in the log's median gap
     deviation        the standard deviation of wear − due in this gap
     residual         (wear − due) / deviation, with `dof` degrees of freedom
 """
@@ -21,7 +24,7 @@ from degrade_env.logs.baseline import critical_residual, with_residuals
 # The thresholds are round numbers, set by judgement. Looser ones would alter clean logs, and
 # stricter ones miss slips. benchmarks/slips.py measures how often each happens.
 
-# With fewer gaps on a clock, none is known to be usual.
+# A clock has a *schedule* from this many gaps on. With fewer, no duration is known to be usual.
 _FEWEST_GAPS = 4
 # A gap is long from this multiple of its clock's usual duration.
 _LONG = 1.8
@@ -44,7 +47,7 @@ def lacks_wear(gaps: pd.DataFrame) -> "pd.Series[bool]":
     is_long = (gaps["duration"] > _LONG * gaps["usual_duration"]) & _has_a_schedule(gaps)
     shortfall = gaps["due"] - gaps["wear"]
     beside = pd.concat([shortfall.groupby(gaps["clock"]).shift(lag) for lag in (-1, 1)], axis=1)
-    # If the gap before or after has most of the missing wear in excess, none was truly missing.
+    # If the gap before or after has over half of the missing wear in excess, none is truly missing.
     is_made_up = (-beside).max(axis=1) > shortfall / 2
     # A fall beyond both a usual gap's wear and the noise is a replacement, which hides the wear.
     usual_wear = gaps["pace"] * gaps["usual_duration"]
@@ -57,7 +60,7 @@ def surely_lacks_wear(gaps: pd.DataFrame) -> "pd.Series[bool]":
     tests = max(1, (gaps["duration"] > _LONG * gaps["usual_duration"]).sum())
     is_significant = gaps["residual"] < -critical_residual(_FALSE_ALARM / tests, gaps["dof"])
     # A poor gauge leaves the t test no power. But a gap is still sure if the wear due is WILD times
-    # both its own wear and that of a gap that is just long.
+    # both the wear seen and the wear due in a gap of `_LONG` usual durations.
     usual_wear = gaps["pace"] * gaps["usual_duration"]
     is_blatant = gaps["due"] > WILD * np.maximum(gaps["wear"], _LONG * usual_wear)
     return lacks_wear(gaps) & (is_significant | is_blatant)
@@ -75,6 +78,7 @@ def runs_backward(gaps: pd.DataFrame) -> "pd.Series[bool]":
 
     A sound visit that was only entered late is no such gap, since its wear goes back too.
     """
+    # Only a clear case counts: the wear is well above what is due, or the time goes far back.
     is_far = (gaps["residual"] > _AGREES) | (-gaps["duration"] > _LONG * gaps["usual_duration"])
     # The wear due is negative here. The wear goes on if it falls by only a small part of that, if
     # at all, and by no more than noise explains.
@@ -97,7 +101,10 @@ def wear_agrees(gaps: pd.DataFrame) -> bool:
 
 
 def negative_log_likelihood(gaps: pd.DataFrame) -> float:
-    """The gaps' normal negative log-likelihood, with residuals capped to allow for outliers."""
+    """The gaps' normal negative log-likelihood, with residuals capped to allow for outliers.
+
+    It leaves out a constant, and serves to compare a log as typed with the same log corrected.
+    """
     squares = (gaps["residual"] ** 2).clip(upper=_AGREES**2)
     return float((np.log(gaps["deviation"]) + squares / 2).sum())
 

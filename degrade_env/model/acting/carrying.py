@@ -1,6 +1,11 @@
 """Renewing and reallocating all that belongs to the parts, in many copies of a system at once.
 
-The engine does this to the parts themselves, and a policy to what it knows of them.
+The engine does this to the parts themselves, and a policy to what it knows of them. Beside its
+reading, a part may carry its true wear, age and factor, or a filter's estimates of them.
+
+Reallocation sorts by a sorting network: a fixed list of comparisons, the same for every copy, so
+that each is made for all the copies in one loop. Indices are cast to `uint64` because an unsigned
+index spares Numba's check for a negative one.
 """
 
 from dataclasses import dataclass
@@ -15,7 +20,7 @@ from degrade_env.support.native.compiling import Call, helper, stage
 from degrade_env.support.native.structs import Cube, IntMatrix, IntVector, Struct, zeros
 
 # The planes of `Carried.ranked`: the readings that are being sorted, the slot that each came from,
-# and room for one column of one copy on its way.
+# and scratch in which one copy's column is put in its new order. All three hold floats.
 _READING, _ORIGIN, _MOVED = range(3)
 
 
@@ -26,14 +31,17 @@ class Carried(Struct):
     Attributes:
         columns: [column, slot, copy]. The first is the reading, by which the parts are sorted.
             Every column is 0 for a new part.
-        used: how many of the columns matter.
-        order: the slots ranked for reallocation: one row, or with hidden rates one for each copy.
+        size: the number of slots.
+        used: how many of the first columns are renewed and moved. Any others are left alone.
+        order: [copy, rank]. The slots, one group after another, and within a group from the
+            fastest. Unless the rates are hidden, all the copies share one row.
         exchanges: a sorting network, as pairs of ranks (faster, slower). A *rank* is a place in
             `order`. Putting each pair's readings in order, in turn, sorts every group.
         actions, renewing: the parts marked in `renewing` are renewed, and then the copies whose
-            action says so reallocate. `renewing` has a row for each slot, or one for them all.
+            action is `REALLOCATE` reallocate. `renewing` is [slot, copy], or has one row that
+            stands for all the slots.
         moving: room for a list of the copies that reallocate.
-        ranked: [plane, rank, place in that list], room for their parts in the order of the slots.
+        ranked: [plane, rank, index in `moving`], room in which those copies' parts are sorted.
     """
 
     size: int
@@ -76,7 +84,7 @@ def make_carried(
 def renew(carried: Carried) -> None:
     """Set every column of the marked parts to 0."""
     is_by_slot = len(carried.renewing) > 1
-    # After an interval, as a rule, no copy has failed.
+    # This stage also runs after each interval, to renew the copies that failed. Mostly none has.
     if not (is_by_slot or _any(carried.renewing[0])):
         return
     for slot in range(carried.size):
@@ -106,7 +114,7 @@ def _list_moving(carried: Carried) -> uint64:
     """List in `moving` the copies that reallocate, and return how many they are."""
     count = uint64(0)
     for copy in range(carried.copies):
-        # Writing every copy down, and keeping some, spares a branch that is hard to guess.
+        # Writing every copy down, and keeping some, spares a branch that is often mispredicted.
         carried.moving[count] = copy
         count += uint64(carried.actions[copy] == REALLOCATE)
     return count
@@ -145,6 +153,7 @@ def reallocate_readings(carried: Carried) -> None:
     count = _list_moving(carried)
     if count == 0:
         return
+    # The loops below do the work of `_slot_at`, with a shared order looked up once for each rank.
     ranks_by_copy = len(carried.order) > 1
     for rank in range(carried.size):
         row = ranked[_READING, rank]
@@ -171,6 +180,7 @@ def carry_along(carried: Carried) -> None:
     """After `reallocate_readings`, take the other columns where their readings went."""
     origins = carried.ranked[_ORIGIN]
     moved = carried.ranked[_MOVED, :, 0]
+    # This counts the copies that reallocate, and so is each one's index in `moving`.
     index = 0
     for copy in range(carried.copies):
         if carried.actions[copy] != REALLOCATE:

@@ -9,14 +9,15 @@ for the H intervals that a visit is meant to buy. At an inspection:
 3. Otherwise, if a breakdown threatens, make a visit. It either renews the due parts in place, or
    renews the most worn and reallocates, whichever throws away less life.
 
-A *gap* is the wear in a faster slot less that in a slower one. The functions answer with NOTHING or
-REALLOCATE, and ask for renewals beside that by marking `slots.renew`, which starts all false.
+The rule answers with NOTHING or REALLOCATE, and asks for renewals beside that by marking
+`slots.renew`, which starts all false. The marked parts are renewed before any reallocation.
 `slots.order` lists each group's slots from the fastest, and a *rank* is a place in that list.
 
 `seen` is the observed wear in each slot. A *part* is numbered by the slot that it is in now.
 `gap_limit` is L, `margin` is k, `steps` is H, and `idle` is the number F of the fastest slots that
-are left to fail. `slots` describes the system: its `tracking` is the parts' Kalman filter, or None
-where the readings are taken for the wear, and `slots.read` marks the slots to pay to read.
+are left to fail. A rule is given all its numbers as floats. `slots` describes the system: its
+`tracking` is the parts' Kalman filter, or None where the readings are taken for the wear. With a
+filter, the mean and standard deviation of the coming wear are the filter's prediction.
 """
 
 from dataclasses import dataclass
@@ -53,7 +54,7 @@ _NO_PART = -1
 
 @helper
 def _share_left(seen: Floats, slots: Slots, part: int) -> float:
-    """The share of its life that a part has left, by its wear."""
+    """The *life* that a part has left: the share of D that it has still to wear."""
     return max(0.0, 1 - wear_now(slots.tracking, seen, slots, part) / slots.failure_level)
 
 
@@ -61,8 +62,8 @@ def _share_left(seen: Floats, slots: Slots, part: int) -> float:
 def _is_due(seen: Floats, slots: Slots, part: int, slot: int, steps: float, margin: float) -> bool:
     """Whether the part would be unsafe for `steps` intervals in `slot`.
 
-    A part that has used no more than the share `AS_NEW` of its life is never due, since a new one
-    would do no better.
+    A part that has used no more than the small share `AS_NEW` of its life is never due, since a new
+    one would do no better.
     """
     is_used = _share_left(seen, slots, part) < 1 - AS_NEW
     return is_used and would_be_unsafe(seen, slots, part, slot, steps, margin)
@@ -139,6 +140,7 @@ def _renew_most_worn(seen: Floats, slots: Slots, steps: float, margin: float) ->
 @helper
 def _may_break_down(seen: Floats, slots: Slots, margin: float, is_moved: bool) -> bool:
     """Whether more parts are unsafe than may fail: in place, or reallocated if `is_moved`."""
+    # `tolerated` is how many parts can fail without a breakdown.
     return count_unsafe(seen, slots, margin, is_moved) > slots.marking.renewal.tolerated
 
 
@@ -165,7 +167,7 @@ def _decide(
     if not may_move:
         _renew_in_place(seen, slots, steps, margin, idle)
         return NOTHING
-    # Try a reallocation with no renewals.
+    # Work out where a reallocation with no renewals would put each part. Nothing moves yet.
     sort_parts(seen, slots, renewed=None)
     if not _may_break_down(seen, slots, margin, is_moved=True):
         return REALLOCATE
@@ -208,7 +210,10 @@ def renewing_and_reading(
     *,
     slots: Slots,
 ) -> int:
-    """The rule under paid inspection, which also chooses the slots to read."""
+    """The rule under paid inspection, which also marks in `slots.read` the slots to read.
+
+    `read_above`, `read_margin` and `read_anyway` are S, R and V of `RenewingPolicy`.
+    """
     action = _decide(seen, gap_limit, margin, steps, move_price, idle, slots)
     ask_for_readings(seen, slots, action, read_above, read_margin, read_anyway)
     for slot in range(len(slots.order)):
@@ -221,7 +226,8 @@ def renewing_and_reading(
 # not the rest of the observation. With `memory=0`, it keeps no numbers of its own between calls.
 # This form takes the readings for the true wear.
 _UNFILTERED = Rule(renewing, wear_only=True, memory=0)
-# This one filters all past readings. Its screen is step 1, done for many copies at once.
+# This one filters all past readings. Its screen does step 1 for a whole block at once, and the rule
+# is called only for the copies that need more.
 _FILTERED = Rule(
     renewing, wear_only=True, memory=0, recall=Recall.EVERY_READING, screen=screen_calm_copies
 )
@@ -286,6 +292,7 @@ class RenewingPolicy(CompiledPolicy):
         return needs_filter(system)
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
+        """The form of the rule that suits this system, and its arguments after the readings."""
         if self.idle > system.tolerated:
             raise InputError(
                 f"idle (F) is {self.idle}, but this system works with at most {system.tolerated} "

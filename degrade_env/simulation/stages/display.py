@@ -17,13 +17,16 @@ class Display(Struct):
     """The arrays that Python reads after a step, and what fills them.
 
     Attributes:
-        estimates: [row, copy], what a filter shows: the standard deviations of the wear, or the
-            means and standard deviations of hidden rates. It may be empty.
+        estimates: [estimate, copy]. Under paid inspection, each slot's standard deviation of its
+            estimated wear. With hidden rates, the belief's means and then its standard deviations.
+            Otherwise it is empty.
         estimates_from, ages_from: where the estimates and the ages start in an observation, which
-            opens with the readings.
-        bounds: two rows, the lowest and the highest observation.
-        observations: [copy, entry]. Any entries beyond the bounds describe the system.
-        terms: rows of (an entry of the tally, a kind of cost that it adds to), sorted by kind.
+            opens with the readings. Ages are shown only where parts age or differ.
+        bounds: two rows, the lowest and the highest value of each entry that changes.
+        observations: [copy, entry], in single precision. Any entries beyond those with bounds are
+            the system's `description`: its drifts, spreads, prices and D, which are written once.
+        terms: pairs of an event, as its row in the tally, and a kind of cost that it adds to. They
+            are sorted by kind: reallocation, preventive, corrective and any inspection.
         prices: for each term, what one event costs.
         costs: [kind, copy], the last step's, and in a last row its reward: minus their sum.
     """
@@ -48,10 +51,12 @@ def make_display(
     system: System,
     singly: bool,
 ) -> Display:
+    """A block's display. `singly` says that parts are renewed, and priced, one at a time."""
     observations = np.zeros((block.copies, layout.width + len(description)), np.float32)
     observations[:, layout.width :] = description
+    # The table is [event, kind], and mostly 0. Searching its transpose sorts the terms by kind.
     table = prices(system, singly)
-    kinds, entries = np.nonzero(table.T)
+    kinds, events = np.nonzero(table.T)
     return Display(
         block=block,
         estimates=estimates,
@@ -59,15 +64,15 @@ def make_display(
         ages_from=layout.ages.start,
         bounds=bounds,
         observations=observations,
-        terms=np.column_stack([entries, kinds]),
-        prices=table[entries, kinds],
+        terms=np.column_stack([events, kinds]),
+        prices=table[events, kinds],
         costs=np.zeros((len(cost_keys(system)) + 1, block.copies)),
     )
 
 
 @stage
 def show(display: Display) -> None:
-    """Fill the observations, clipped to their bounds."""
+    """Fill the observations, clipped to the bounds that an environment declares for them."""
     block = display.block
     for entry in range(display.bounds.shape[1]):
         if entry >= display.ages_from:
@@ -89,15 +94,15 @@ def charge(display: Display) -> None:
     terms = display.terms
     reward = display.costs[-1]
     for term in range(len(terms)):
-        entry = terms[term, 0]
+        event = terms[term, 0]
         kind = terms[term, 1]
-        events = display.block.tally[entry]
+        counts = display.block.tally[event]
         costs = display.costs[kind]
         price = display.prices[term]
         # The first term of a sum overwrites the last step's, which saves a pass to clear it.
         is_further_term = term > 0 and kind == terms[term - 1, 1]
         for copy in range(copies):
-            cost = price * events[copy]
+            cost = price * counts[copy]
             costs[copy] = costs[copy] + cost if is_further_term else cost
             reward[copy] = (reward[copy] if term else 0.0) - cost
-            events[copy] = 0.0
+            counts[copy] = 0.0

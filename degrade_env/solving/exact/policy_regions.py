@@ -1,10 +1,13 @@
 """From a policy to its regions on any grid, and to how fine a grid must be to follow it.
 
-A policy's *regions* say what it does at each node of a two-slot grid. The *detail* is the narrowest
-feature of the wear's distribution that meets a boundary between them, as a standard deviation.
+An exact cost follows the distribution of two slots' wear on a grid, which is refined until the
+answers agree. A policy's *regions* are the weights with which it waits, reallocates or replaces at
+each node. The *detail* is the least standard deviation that the wear has where it meets a boundary
+between regions. After n steps, that is √n times the spread of one.
 
-The `model` has wear in units of D, and the faster slot first. Its `root` is a square root of the
-increments' covariance, and `detail(level)` is that of a slot's wear on reaching the level.
+The `model` has wear in units of D, and the faster slot first. Its `root` is a matrix R for which
+RRᵀ is the increments' covariance, and its `life` is in steps. `model.detail(level)` is the standard
+deviation of a slot's wear on reaching the level. Tails are cut at `TAIL` standard deviations.
 """
 
 import math
@@ -81,6 +84,7 @@ def _thresholds_on_grids(
 
 
 def _rule_on_grids(system: System, model: UnitModel, policy: BuiltInPolicy) -> PolicyOnGrids:
+    # An exact cost takes the rates as known and the readings as exact.
     nominal = system.replace(rate_uncertainty=None, reading_error=0.0)
     control = policy.controller(nominal)
     # A rule's boundary may run in any direction, so the noise's thinnest direction counts. If the
@@ -90,6 +94,7 @@ def _rule_on_grids(system: System, model: UnitModel, policy: BuiltInPolicy) -> P
         raise GridTooCoarse(
             "only thresholds (L, M) can be followed where a volatility is 0 or the correlation ±1"
         )
+    # These are the steps that the faster slot takes to reach the typical level.
     steps = max(1.0, _TYPICAL_LEVEL / model.drift[0])
     detail = min(model.detail(_TYPICAL_LEVEL), thinnest_spread * math.sqrt(steps))
     return PolicyOnGrids(lambda grid: rule_regions(grid, nominal, control), detail)
@@ -98,7 +103,8 @@ def _rule_on_grids(system: System, model: UnitModel, policy: BuiltInPolicy) -> P
 def _resolvable_gap(model: UnitModel, limit: float) -> tuple[float, float]:
     """An equivalent gap limit that a grid can resolve, and the detail that it must resolve.
 
-    The gap is the wear in the faster slot less that in the slower.
+    The gap is a random walk from 0, whose `drift` is never negative. An infinite limit is never
+    passed, and an infinite detail asks nothing of the grid.
     """
     if math.isinf(limit):
         return limit, math.inf
@@ -122,7 +128,7 @@ def _resolvable_gap(model: UnitModel, limit: float) -> tuple[float, float]:
 
 
 def _noise_of_gap(model: UnitModel, drift: float) -> tuple[float, float]:
-    """The gap's spread in one step, and the most that it departs from its `drift` in a cycle."""
+    """The gap's spread in one step, and the farthest that it strays from its mean in a cycle."""
     most_steps = _MOST_LIVES * model.life + 1
     spread = float(np.linalg.norm(model.root[0] - model.root[1]))
     departure = TAIL * spread * math.sqrt(most_steps)
@@ -136,8 +142,9 @@ def _noise_of_gap(model: UnitModel, drift: float) -> tuple[float, float]:
     departure += most_steps * float(np.abs(skew).max())
     if model.correlation[0, 1] < 1:
         # One slot alone may also jump farther than a normal increment would.
+        # `wear_at` gives each slot's increment at a normal score.
         beyond_normal = model.wear_at(TAIL) - model.drift - TAIL * model.spread
         departure += float(beyond_normal.max())
-    # Its size within one standard deviation serves as a spread.
+    # The size of `skew` at the scores within ±1 serves as a spread.
     usual_skew = float(np.abs(skew[np.abs(scores) <= 1]).max())
     return max(spread, usual_skew), departure

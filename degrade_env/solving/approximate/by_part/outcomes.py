@@ -4,8 +4,15 @@ An *option* is one candidate action: the parts that it has `renewed`, whether it
 by a reallocation, and the slots that it has `read`. A *snapshot* is a batch of episodes before any
 option is taken. Its `parts` have a row for each slot's part, and a last one for a new part.
 
-The chance is an approximation. It takes the slots as independent, and what is unknown of a part as
-normal. Training measures its bias, and corrects the price that is put on it.
+The chance is an approximation. A part with the estimated wear x fails with the chance 1 − Φ(z):
+
+    z = (D − x − m) / √(s² + e²),
+
+where m and s are its increment's mean and spread, and e is the standard deviation that the errors
+in its wear and factor add. If e = 0, z is the law's own normal score of D − x.
+
+This takes the slots as independent, and what is unknown of a part as normal. Training measures the
+bias of the chance, and corrects the price that is put on it.
 """
 
 import math
@@ -44,7 +51,8 @@ class OptionOutcomes(NamedTuple):
     Attributes:
         inputs: the value network's features of the state that the option leaves.
         risk: the chance of a breakdown in the coming interval.
-        urgency: for each slot, how much a reading could tell.
+        urgency: for each slot, how much a reading could tell: the uncertainty of its coming wear in
+            units of D, over 2 plus the steps until its part nears failure. A failed part has 0.
     """
 
     inputs: Any
@@ -56,13 +64,13 @@ class _OutcomeWorkspace(NamedTuple):
     """The arrays in which one option is worked out.
 
     Attributes:
-        in_place, reallocated: by slot, the snapshot's part that is there after the renewals,
-            without a reallocation and with one.
+        in_place, reallocated: by slot, the row of the snapshot's `parts` that is there after the
+            renewals, without a reallocation and with one.
         chances: by slot, that of failing.
         failure_counts: room for the chances that 0, 1, … up to the tolerated number of parts fail,
             and then that more do.
         no_correlation: an empty matrix, which stands for independent slots.
-        scratch: room for two rows as long as that, for `fill_inputs`.
+        scratch: room for two rows, each as long as `failure_counts`, for `fill_inputs`.
     """
 
     in_place: Integers
@@ -90,6 +98,7 @@ class OutcomePredictor(SnapshotMaker):
         )
 
     def outcomes(self, snapshot: PartsSnapshot, options: Decision) -> OptionOutcomes:
+        """The outcomes of `options`, whose arrays are by episode, option and any slot."""
         shape = options.moves.shape
         outcomes = OptionOutcomes(
             inputs=np.zeros((*shape, input_count(self._system)), np.float32),
@@ -118,6 +127,7 @@ def _fill_outcomes(
             placed = reallocated if options.moves[episode, option] else in_place
             risk = _chance_of_breakdown(snapshot, table, episode, placed, workspace)
             outcomes.risk[episode, option] = risk
+            # The network is also shown what a reallocation would do, even if the option has none.
             fill_inputs(
                 snapshot,
                 episode,
@@ -136,17 +146,20 @@ def _place_parts(
     snapshot: PartsSnapshot, episode: int, renewed: Flags, in_place: Integers, reallocated: Integers
 ) -> None:
     """Fill in the part that each slot has after these renewals: in place, and reallocated."""
-    new_part = len(renewed)
+    size = len(renewed)
+    # The new part's row comes after those of the slots.
+    new_part = size
     # Both list the slots one group after another: by falling drift, and by rising reading.
     by_drift = snapshot.by_drift[episode]
     by_reading = snapshot.by_reading[episode]
-    for slot in range(len(renewed)):
+    for slot in range(size):
         in_place[slot] = new_part if renewed[slot] else slot
         reallocated[slot] = new_part
     start = 0
     for end in snapshot.group_ends:
-        # A new part reads 0. So the kept parts that read under 0 fill a group from its fastest
-        # slot, the others from its slowest, and the new ones are left between them.
+        # A reallocation gives the lowest reading the fastest slot. A new part reads 0, and noise
+        # can make a kept one read less. So the kept parts that read under 0 fill a group from its
+        # fastest slot, the others from its slowest, and the new ones are left between them.
         fastest_free = start
         slowest_free = end - 1
         for rank in range(start, end):
@@ -178,9 +191,10 @@ def _chance_of_breakdown(
         elif score < HIGHEST:
             chances[slot] = upper_tail(score)
         else:
-            # `HIGHEST` is the greatest score that is tabulated.
+            # Scores are tabulated up to `HIGHEST`, beyond which the chance is negligible.
             chances[slot] = 0.0
-    # Independent slots need neither margins nor a draw, so any array will do for those.
+    # For independent slots this is the Poisson binomial tail. It does not read the two arguments
+    # that serve to sample correlated slots, so any array will do for them.
     unused = chances
     least_failures = snapshot.tolerated + 1
     return chance_of_several(
@@ -199,12 +213,14 @@ def _failure_score(
     if drift > 0:
         relative_gain = max(0.0, part[GAIN_SLOPE] + drift * part[GAIN_CURVATURE])
     mean = drift * relative_gain
-    # The variance grows with the rise in Λ and with the factor's square. `relative_gain` holds the
-    # factor once already.
+    # The variance is the slot's times f² ΔΛ / drift, for the factor f and the rise ΔΛ of the ageing
+    # curve. `relative_gain` is f ΔΛ / drift, so one more f is needed.
     spread = snapshot.spread[episode, slot] * math.sqrt(relative_gain * part[FACTOR])
     room = snapshot.failure_level - part[WEAR]
+    # This is the normal score of an increment that just fills `room`, or infinity beyond `far`.
     score = margin(table, slot, mean, spread, room, far=HIGHEST)
-    # The errors of the wear and of the factor are added as if they were fully correlated.
+    # The errors of the wear and of the factor are added as if they were fully correlated, which
+    # gives the largest error that they could have together.
     error = part[WEAR_DEVIATION] + mean * part[RELATIVE_FACTOR_DEVIATION]
     if error > 0:
         # In the tail, take the spread of a normal increment that would give the same chance.
