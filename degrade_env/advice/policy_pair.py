@@ -1,7 +1,7 @@
 """The two policies behind a piece of advice: one that may reallocate, and a baseline that does not.
 
-Both are looked for in the cache first. The solvers and the optimizers are slow to import, so
-`choosing.py` is loaded only if one of the two is missing.
+Each is a `Choice`: a policy with its cost per unit of time. A `Chooser` finds one by solving or
+tuning. It is slow to import, so it is loaded only if one of the two is missing from the cache.
 """
 
 import functools
@@ -44,7 +44,8 @@ class PolicyPair(NamedTuple):
         reallocating: the best policy that may reallocate, or the user's.
         baseline: the best policy that never reallocates.
         is_given: whether `reallocating` is the user's, which is followed even if it is dearer.
-        fit_margins: how far the error of a fitted system may put the cost and the saving off.
+        fit_margins: how far the error of a fitted system may put the cost and the saving off, as
+            the ends of 95% intervals.
     """
 
     nominal: System
@@ -68,27 +69,30 @@ def choose_policies(
     progress: Progress,
     neighbour: PolicyPair | None = None,
 ) -> PolicyPair:
-    """The pair for a system, which is worked out once in a run.
+    """The pair for a system, which is worked out only once for each `settings.memory`.
 
     Args:
         has_history: whether the parts' earlier readings are known, so that a policy may use them.
-        neighbour: the pair at another price of a failure, which shows where to search.
+        neighbour: the pair for the same system at another price of a failure, if the advice has
+            tried one already. It shows where to search.
     """
     compute = functools.partial(_choose, system, has_history, settings, progress, neighbour)
     return settings.memory.once((system, has_history), compute)
 
 
 def _choose(
-    stated: System,
+    system: System,
     has_history: bool,
     settings: AdviceSettings,
     progress: Progress,
     neighbour: PolicyPair | None,
 ) -> PolicyPair:
-    # The price of reading every slot at each inspection changes no decision, and is added later.
-    stated = without_standing_cost(stated)
+    # The price of reading every slot at each inspection changes no decision. It is left out here,
+    # and `deciding.py` adds it to the cost that is reported.
+    stated = without_standing_cost(system)
     if settings.policy is None:
-        # A fit's uncertainty becomes extra noise in a system whose parameters count as known.
+        # A short log says little of the variances, so they are shrunk toward what is usual. Then
+        # the fit's uncertainty becomes extra noise in a system whose parameters count as known.
         nominal = predictive_system(with_shrunk_variances(stated))
         given = None
         uses_history = has_history
@@ -111,6 +115,7 @@ def _choose(
     if stated.evidence is None:
         return policies
     fitted = with_shrunk_variances(stated)
+    # The policies that were made for `nominal` are simulated on plausible draws from `fitted`.
     margins = fit_margins(fitted, nominal, policies.best, baseline, settings.seed)
     return policies._replace(fit_margins=margins)
 

@@ -1,4 +1,8 @@
-"""Flags that say how to read a log, and which moves can be made."""
+"""Flags that commands share: how to read a log, and how parts may be moved and renewed.
+
+A *hint* is something that the user says about a log, such as which column holds the times. The
+dataclass `Hints` has a field for each, whose metadata holds its help text.
+"""
 
 import dataclasses
 import functools
@@ -27,7 +31,10 @@ Command = Callable[..., None]
 
 
 def reading(*flags: str, help: str) -> Any:
-    """A flag for a number as a gauge shows it, such as 7/32 or 5.6mm."""
+    """A flag for a number as a gauge shows it, such as 7/32 or 5.6mm.
+
+    The value is a float that remembers any unit, so that it can be converted to the log's later.
+    """
     return Option(*flags, parser=as_measure, metavar="NUMBER", help=help)
 
 
@@ -39,9 +46,10 @@ ReadingError = Annotated[
 
 
 def with_hints(*without: str) -> Callable[[Command], Command]:
-    """Replace a command's parameter `hints` by a flag for each field of `Hints` but `without`.
+    """Replace a command's parameter `hints` by a flag for each field of `Hints`.
 
-    The command then gets, as `hints`, a dictionary of those that the user gave.
+    The fields named in `without` get no flag. The command is called with a dictionary as `hints`,
+    which has only the hints that the user gave.
     """
     fields = [field for field in dataclasses.fields(Hints) if field.name not in without]
 
@@ -49,6 +57,7 @@ def with_hints(*without: str) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def run(**arguments: Any) -> None:
             flags = {field.name: arguments.pop(field.name) for field in fields}
+            # This hint alone is a list: the names of the columns, if each slot has its own.
             flags["slots"] = names_in(flags["slots"]) if flags["slots"] else None
             hints = {name: value for name, value in flags.items() if value is not None}
             command(hints=hints, **arguments)
@@ -60,6 +69,7 @@ def with_hints(*without: str) -> Callable[[Command], Command]:
                 parameters += [_as_flag(field) for field in fields]
             else:
                 parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+        # Set through `vars`, since a type checker knows of no such attribute.
         vars(run)["__signature__"] = inspect.Signature(parameters)
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run
@@ -78,10 +88,12 @@ def lists_in(texts: list[str] | None) -> list[list[str]] | None:
 
 
 def _as_flag(field: dataclasses.Field[Any]) -> inspect.Parameter:
-    """A hint as a parameter for Typer: a switch if it names its own flags, and otherwise text."""
+    """A hint as a parameter for Typer: an on/off switch or a text, and None if not given."""
+    # A switch's spelling, such as "--decreasing". A text has none, and is named after its field.
     switch = field.metadata["flags"]
     help_text = field.metadata["help"]
-    metavar = "COL" if field.name in ROLES else None
+    names_a_column = field.name in ROLES
+    metavar = "COL" if names_a_column else None
     kind: Any
     if switch:
         kind = Annotated[bool | None, Option(switch, metavar=metavar, help=help_text)]

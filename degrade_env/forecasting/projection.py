@@ -1,6 +1,8 @@
-"""Beyond the deepest wear and the greatest age in a log, the pace may change as no form foresees.
+"""Extra uncertainty for a forecast that goes beyond the deepest wear or greatest age in a log.
 
-There, each draw's pace is multiplied by a factor that all the parts share:
+There the pace may change in a way that no fitted ageing curve foresees. A forecast is a sample of
+*draws* for each life, either of the time until a level or of the wear gained in a given time. Each
+draw's pace is multiplied by a factor that all the parts share:
 
     exp(Z · drift · distance),
 
@@ -28,10 +30,11 @@ class Drift(NamedTuple):
     slower: float
 
     def with_baseline(self, ageing: AgeingForecaster) -> "Drift":
-        """The drift, together with a baseline that no backtest can rule out.
+        """The drift, together with a least one, the baseline, that no backtest can rule out.
 
-        `line_weight` is the chance that parts do not age, and sets the baseline between its two
-        values. The two drifts are independent standard deviations, so they add in squares.
+        The baseline is the mean of `_STEADY_DRIFT` and `_BENDING_DRIFT`, in which the first has the
+        weight `line_weight`: the posterior chance that parts do not age. It and this drift are the
+        standard deviations of independent changes, so they add in squares.
         """
         baseline = _BENDING_DRIFT + ageing.line_weight * (_STEADY_DRIFT - _BENDING_DRIFT)
         return Drift(math.hypot(baseline, self.faster), math.hypot(baseline, self.slower))
@@ -40,8 +43,9 @@ class Drift(NamedTuple):
 NO_DRIFT = Drift(0.0, 0.0)
 
 # These were set on the series that docs/methods/forecasting.md names, and benchmarks/backtests.py
-# scores them. Larger values give intervals that hold more often, and are wider. The baseline drift
-# of steady wear.
+# scores them. Larger values give intervals that hold more often, and are wider.
+
+# The baseline drift of steady wear.
 _STEADY_DRIFT = 0.06
 # The baseline drift of wear whose pace has already changed.
 _BENDING_DRIFT = 0.2
@@ -56,7 +60,11 @@ _LARGEST_RATIO = 1e6
 
 
 def drift_shown(error: float) -> Drift:
-    """The drift from a backtest's error for each unit of distance, positive if wear was faster."""
+    """The drift that a backtest's error calls for.
+
+    `error` is in the log pace, for each unit of distance. It is positive if wear was faster than
+    the forecast.
+    """
     return Drift(
         faster=max(error, -_SHARE_THE_OTHER_WAY * error),
         slower=max(-error, _SHARE_THE_OTHER_WAY * error),
@@ -71,13 +79,16 @@ def distances(
     If the question `is_limit`, its `amounts` are levels and the `medians` are times until those.
     Otherwise its `amounts` are times to wait, and the `medians` are the wear gained in them.
     """
-    level = lives["level"][lives.ends[question.lives]]
+    # The question is about some of the lives, each from its last reading on.
+    last_readings = lives.ends[question.lives]
+    level = lives["level"][last_readings]
     if question.is_limit:
         level_then = question.amounts
         waits = medians
     else:
         level_then = level + medians
         waits = question.amounts
+    # `lives.new` is the level of a new part, so these differences are wear.
     deepest = lives["level"].max() - lives.new
     by_wear = _beyond_one((level - lives.new) / deepest, (level_then - lives.new) / deepest)
     # Unless parts have moved between slots, it is only a guess that all slots share one curve. An
@@ -91,7 +102,11 @@ def distances(
 def drifted(
     draws: Floats, drift: Drift, distances: Floats, shocks: Floats, is_time: bool
 ) -> Floats:
-    """The draws at their drifted paces, given each life's distance and each draw's Z."""
+    """The draws, as [draw, life], at their drifted paces.
+
+    `distances` has one for each life, and `shocks` has each draw's Z. The draws are times until a
+    level if `is_time`, and otherwise gains in the reading.
+    """
     deviations = np.where(shocks > 0, drift.faster, drift.slower)[:, None] * distances
     factors = np.exp(shocks[:, None] * deviations.clip(max=_MOST_DEVIATION))
     if is_time:
@@ -101,7 +116,7 @@ def drifted(
 
 
 def _beyond_one(start: Floats, end: Floats) -> Floats:
-    """The logarithm of the end, times the share of the way there that lies beyond 1.
+    """The distance: log(end), times the share of the way from `start` to `end` that lies beyond 1.
 
     Both are ratios to the most that the log shows. The way up to 1 is known, and so does not drift.
     """

@@ -1,4 +1,7 @@
-"""Whether a policy that was made for one system is for another too."""
+"""Whether a policy that was solved for one system also suits another.
+
+Callers refuse such a policy if the systems differ, and name the fields to the user.
+"""
 
 from typing import Any
 
@@ -16,15 +19,16 @@ _AGES = np.geomspace(1e-3, 100, 2_000)
 
 
 def differences(made_for: System, used_on: System) -> list[str]:
-    """The fields that decide a policy and differ. Names of slots and the gauge decide nothing.
+    """The names of the fields that bear on the best policy, and in which the systems differ.
 
-    Being told the true rates or the true wear does not make it another system.
+    The slots' names do not bear on it. Nor does `gauge`, which only says how wear is displayed.
     """
     if made_for.size != used_on.size:
         return ["number of slots"]
     made = _numbers(made_for)
     used = _numbers(used_on)
-    # These two may differ if `used_on` has none of them, and so shows the truth.
+    # Being told the true rates or the true wear does not make it another system. So each of these
+    # two may differ if it is 0 in `used_on`.
     revealed = [name for name in ("rate_uncertainty", "reading_error") if not np.any(used[name])]
     differing = [
         name
@@ -53,7 +57,7 @@ def _renewal_differences(made_for: System, used_on: System) -> list[str]:
 
 
 def _together(labels: Integers) -> Flags:
-    """For each pair of slots, whether they have the same label."""
+    """For each pair of slots, whether they share a set or group, however those are numbered."""
     return np.asarray(np.equal.outer(labels, labels))
 
 
@@ -64,6 +68,7 @@ def _numbers(system: System) -> dict[str, Any]:
         "rates": system.rates,
         "volatilities": system.volatilities,
         "failure_level": system.failure_level,
+        # The prices of doing nothing, reallocating, replacing all the parts, and a failure.
         "costs": [*system.costs.by_action, system.costs.corrective],
         # The tolerance is relative, so the correlations are moved away from 0.
         "correlation": 2 + system.correlation_matrix,
@@ -71,8 +76,10 @@ def _numbers(system: System) -> dict[str, Any]:
         "groups": _together(system.group_labels),
         "rate_uncertainty": system.rate_uncertainty or 0.0,
         "reading_error": system.reading_errors,
+        # With a failure level of 1, only the curves' shapes are compared.
         "ageing": AgeingCurve(system.ageing, 1.0).wear_at(_AGES),
         "part_variation": system.part_variation,
+        # The parts that may fail tell those that are needed, even if `needed` is left as None.
         "needed": system.tolerated,
         "costs.inspect": [system.pays_to_inspect, reading_price],
     }

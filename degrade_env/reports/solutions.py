@@ -1,4 +1,13 @@
-"""What `solve` found, in words and as JSON."""
+"""What `solve` found, in words and as JSON.
+
+A solution has a policy, its `cost`, and `bounds` between which the optimum lies. The optimum is the
+least cost in the class of policies that `covers` describes. `width` is the upper bound over the
+lower, less 1.
+
+An exact solution comes from value iteration on a grid of wear. Any other is a bracket from
+simulation: `interval` is the 95% interval of its cost, and `bound_interval` that of its estimated
+lower `bound`. Its `bounds` lie three standard errors outside those two estimates, and not under 0.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +20,9 @@ from degrade_env.reports.blocks import (
     format_interval,
     format_value,
 )
+
+# Significant digits.
+_COST_DIGITS = 6
 
 
 def fields(solution: "de.Solution") -> dict[str, Any]:
@@ -33,6 +45,7 @@ def fields(solution: "de.Solution") -> dict[str, Any]:
 
 
 def details(name: str, system: "de.System", solution: "de.Solution") -> Iterator[Block]:
+    """The report on the system called `name`: a table without a header, and then sentences."""
     yield Table(f"{name}: {solution.policy_name}", None, list(_rows(solution)))
     yield from solution.assumptions
     yield from solution.warnings
@@ -43,7 +56,7 @@ def details(name: str, system: "de.System", solution: "de.Solution") -> Iterator
 def titled_policies(
     solution: "de.Solution", rival: "de.ThresholdPolicy", rival_cost: float
 ) -> dict[str, Any]:
-    """The solution's policy and a rival threshold policy, by their titles in `plot_actions`."""
+    """The solution's policy and its rival, the best threshold policy, by their titles in a plot."""
     kind = "optimal" if solution.interval is None else "approximate"
     thresholds = f"(L, M) = ({rival.reallocate_above:.3g}, {rival.replace_at:.3g})"
     return {
@@ -53,16 +66,17 @@ def titled_policies(
 
 
 def _rows(solution: "de.Solution") -> Iterator[tuple[str, str]]:
-    yield "cost per unit of time", format_value(solution.cost, 6)
+    yield "cost per unit of time", format_value(solution.cost, _COST_DIGITS)
     if solution.interval is None or solution.bound_interval is None:
         # An exact solution has no sampling error.
-        yield "bounds", format_interval(*solution.bounds, 6)
+        yield "bounds", format_interval(*solution.bounds, _COST_DIGITS)
         yield "optimum over", solution.covers
         yield "grid", f"{solution.nodes} nodes an axis, {solution.iterations} iterations"
         return
     yield "its 95% interval", format_interval(*solution.interval)
+    # No cost is negative, so a lower bound of 0 would say nothing.
     if solution.bound:
-        yield "lower bound", format_value(solution.bound, 6)
+        yield "lower bound", format_value(solution.bound, _COST_DIGITS)
         yield "it holds for", solution.covers
         yield "its 95% interval", format_interval(*solution.bound_interval)
         yield "bounds on the optimum", format_interval(*solution.bounds)

@@ -1,8 +1,10 @@
 """Fitting one model: the posterior's mode by Fisher scoring, and Laplace's approximation about it.
 
-The loss is minus the log posterior density. The Kalman filter gives each reading an innovation ν
-with the variance S. The `counted` readings are all but a life's first and those in slots at rest.
-With z = ν / √S, and the derivatives a = ∂ν / √S and b = ∂log S by the parameters, they give it
+A `Model` says how the parts of one log wear, such as which `form` their ageing curve has. The loss
+is minus its log posterior density. The Kalman filter gives each reading an innovation ν with the
+variance S, which adds (log S + ν² / S) / 2 to the loss if the reading is `counted`. All are but a
+life's first, and those in slots without wear, such as a spare's. With z = ν / √S, and the
+derivatives a = ∂ν / √S and b = ∂log S by the parameters, the readings give the loss
 
     the gradient  Σ a z + b (1 − z²) / 2,  and Fisher's information  Σ a aᵀ + b bᵀ / 2.
 
@@ -63,7 +65,7 @@ class Fitted:
 
     Attributes:
         design_effect: how many times over the readings repeat the same evidence. The log-likelihood
-            is divided by it.
+            is divided by it. Callers take it from an earlier fit's `design_effect_of_visits`.
     """
 
     model: Model
@@ -77,8 +79,9 @@ class Fitted:
         return float(self.losses_at(self.point[None])[0])
 
     def losses_at(self, points: Floats) -> Floats:
-        run = self.model.filtered(self.lives, points)
-        from_readings = reading_losses(run) @ self.model.counted(self.lives)
+        """The loss at each row of `points`. The filter's results are [point, reading]."""
+        filtered = self.model.filtered(self.lives, points)
+        from_readings = reading_losses(filtered) @ self.model.counted(self.lives)
         from_prior = ((points / self.model.prior_deviations) ** 2).sum(axis=1) / 2
         losses = from_readings / self.design_effect + from_prior
         return np.asarray(np.nan_to_num(losses, nan=np.inf))
@@ -115,7 +118,10 @@ class Fitted:
 
     @property
     def tail_inflation(self) -> float:
-        """How many times more the squared innovations vary than normal ones would, or 1."""
+        """How many times more the squared innovations vary than normal ones would, or 1.
+
+        Heavy tails make a gain in likelihood noisier, so a richer model must gain that much more.
+        """
         squares = self._sensitivities.standardised**2
         # The square of a normal variable has a variance of twice its squared mean.
         return max(1.0, float(squares.var() / (2 * squares.mean() ** 2 + _TINY)))
@@ -124,7 +130,8 @@ class Fitted:
     def held_out_score(self) -> float:
         """The log-likelihood of each visit's readings, under parameters fitted without them.
 
-        Each fold's fit is one Newton step from the fit to all.
+        The visits are dealt out to the folds in turn. The fit without a fold is one Newton step
+        from the fit to all. The sum over the readings is not divided by the design effect.
         """
         counted = self.model.counted(self.lives)
         visits = np.unique(self.lives["visit"][counted], return_inverse=True)[1]
@@ -145,10 +152,10 @@ class Fitted:
         # The first row is the point itself, and each of the others has one parameter moved.
         size = len(self.point)
         points = self.point + _DIFFERENCE_STEP * np.eye(size + 1, size, -1)
-        run = self.model.filtered(self.lives, points)
+        filtered = self.model.filtered(self.lives, points)
         counted = self.model.counted(self.lives)
-        innovations = run.innovations.compress(counted, axis=1)
-        variances = run.variances.compress(counted, axis=1)
+        innovations = filtered.innovations.compress(counted, axis=1)
+        variances = filtered.variances.compress(counted, axis=1)
         deviations = np.sqrt(variances[0])
         return _Sensitivities(
             standardised=innovations[0] / deviations,
@@ -157,7 +164,7 @@ class Fitted:
         )
 
     def _derivatives_from(self, readings: Flags | slice) -> _Derivatives:
-        """The derivatives, from the prior and these of the counted readings."""
+        """The derivatives, from the prior and the counted readings that `readings` selects."""
         z, a, b = (array[..., readings] for array in self._sensitivities)
         gradient = a @ z + b @ (1 - z**2) / 2
         information = a @ a.T + b @ b.T / 2
@@ -178,7 +185,11 @@ def fit_model(
 
 
 def _starting_points(model: Model, near: Fitted | None) -> list[Floats]:
-    """The prior's mean, with each group of parameters that `near` has too taken from there."""
+    """The prior's mean, but with `near`'s values for the groups of parameters that both have.
+
+    A group is the parameters of one kind, such as the slots' rates. The group "shape" is the ageing
+    curve's, and means something else under another form.
+    """
     prior_mean = np.zeros(len(model.prior_deviations))
     if near is None:
         return [prior_mean]
@@ -189,9 +200,10 @@ def _starting_points(model: Model, near: Fitted | None) -> list[Floats]:
         if len(known[name]) == len(group) and not (name == "shape" and has_new_form):
             groups[name] = known[name]
     start = np.concatenate(list(groups.values()))
-    # A free curve's posterior has local modes, in which the curve follows one slot and takes
-    # another's misfit for noise. So it gets a second start.
-    if has_new_form and model.form == CURVE and len(model.scale.speeds) > 1:
+    # CURVE is the free form, whose log slope is a broken line. Its posterior has local modes, in
+    # which it follows one slot and takes another's misfit for noise. So it gets a second start.
+    wearing_slots = len(model.scale.speeds)
+    if has_new_form and model.form == CURVE and wearing_slots > 1:
         return [start, prior_mean]
     return [start]
 

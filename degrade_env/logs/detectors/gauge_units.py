@@ -1,13 +1,15 @@
 """Readings that change their unit part of the way through a log, as from mm to 32nds of an inch.
 
 All of a vehicle's parts then jump at one visit. A known ratio is not enough to prove a change of
-unit: the cells must look like the other unit, and the log must not state its own.
+unit: the numbers must also look like the other unit. They are converted unasked only if the log
+does not state its own unit. A *switch* is such a change, and a *stretch* is one clock's readings
+from one switch to the next.
 
 A reading's `value` is the number as typed, and its `level` is that or its negative. A gap runs
 from the time `since` to `time`. It has the mean `level` of its `parts` at its end, their mean
 `wear`, the wear that was `due`, and the standard deviation of wear − due, called `deviation`. The
 last two are the baseline's. They are estimated from the whole log, and so are in whichever unit
-prevails in it.
+prevails in it. Its `residual` is (wear − due) / deviation.
 """
 
 import dataclasses
@@ -56,15 +58,15 @@ _FAR_APART = 1
 # A part has jumped if its reading goes this share of the way to the other unit, on a log scale.
 # It is well under 1, since wear and rounding can hide much of a small ratio.
 _LEAST_SHARE_OF_JUMP = 1 / 3
-# A gauge step is coarser from this multiple. It lies between 1, for no change, and 10, the least
-# ratio that is tested so.
+# Readings are rounded more coarsely if their step is over this many times the others'. That lies
+# between 1, for no change, and 10, the least ratio of units for which rounding is tested.
 _COARSER = 3
 # Mean readings up to this may be in inches, which are not rounded to whole numbers.
 _MOST_INCHES = 2
 # The logarithm of a jump is within this of its ratio's.
 _NEAR_RATIO = 0.25
-# Fewer cells than this may look like another unit by chance.
-_FEWEST_CELLS = 3
+# Fewer readings than this may look like another unit by chance.
+_FEWEST_READINGS = 3
 # Readings in 32nds are under this: an inch at most.
 _DEEPEST_TREAD = 33
 # Once converted, the paces before and after must be within this factor.
@@ -109,7 +111,7 @@ def find_other_units(baseline: Baseline) -> Iterator[Finding]:
 def _jumps_by_a_known_ratio(baseline: Baseline) -> pd.DataFrame:
     """The gaps across which the mean reading leaps by about a `ratio`, and whether that `fits`."""
     gaps = baseline.gaps
-    # A level times this is its reading.
+    # A level times this is its value. `before` and `after` are the mean values at a gap's two ends.
     sign = np.sign((baseline.readings["level"] * baseline.readings["value"]).sum())
     after = sign * gaps["level"]
     before = after - sign * gaps["wear"]
@@ -163,13 +165,17 @@ def _stretches(readings: pd.DataFrame, switches: list[_Switch]) -> Integers:
 
 
 def _is_borne_out(switch: _Switch, before: pd.DataFrame, after: pd.DataFrame) -> bool:
-    """Whether the cells, or the pace, change across a switch as its units would have them."""
+    """Whether the stretches on either side of a switch differ as its units would have them.
+
+    32nds are too near to mm for the pace to tell them apart, so a switch to or from 32nds is judged
+    by whole numbers. Any other must change the pace by about its ratio.
+    """
     units = _UNITS_BY_RATIO[switch.ratio]
     if units.later == THIRTY_SECONDS:
         return _look_like_32nds(after, before)
     if units.earlier == THIRTY_SECONDS:
         return _look_like_32nds(before, after)
-    has_enough_cells = min(len(before), len(after)) >= _FEWEST_CELLS
+    has_enough_readings = min(len(before), len(after)) >= _FEWEST_READINGS
     log_change = _log_change_of_pace(before, after)
     if np.isfinite(log_change):
         ratio_holds = abs(log_change - np.log(switch.ratio)) < np.log(_LIKE_PACE)
@@ -178,7 +184,7 @@ def _is_borne_out(switch: _Switch, before: pd.DataFrame, after: pd.DataFrame) ->
         ratio_holds = switch.fits
     # A lone part may truly leap tenfold and then wear on faster, so its rounding must change too.
     is_no_leap = after["track"].nunique() > 1 or _digits_move(before, after, switch.ratio)
-    return bool(has_enough_cells and ratio_holds and is_no_leap)
+    return bool(has_enough_readings and ratio_holds and is_no_leap)
 
 
 def _look_like_32nds(readings: pd.DataFrame, others: pd.DataFrame) -> bool:
@@ -188,7 +194,7 @@ def _look_like_32nds(readings: pd.DataFrame, others: pd.DataFrame) -> bool:
     """
     values = readings["value"]
     is_whole = (values % 1 == 0).all() and not (others["value"] % 1 == 0).all()
-    is_telling = len(values) >= _FEWEST_CELLS and values.nunique() > 1
+    is_telling = len(values) >= _FEWEST_READINGS and values.nunique() > 1
     return bool(is_whole and is_telling and values.max() < _DEEPEST_TREAD)
 
 
@@ -223,25 +229,27 @@ def _conversions(
     # rounded, so that a switch and its reverse cancel exactly.
     scales = np.exp(np.log([1.0, *ratios]).cumsum().round(9))
     pairs = [_UNITS_BY_RATIO[ratio] for ratio in ratios]
-    names = [pairs[0].earlier, *(pair.later for pair in pairs)]
+    unit_names = [pairs[0].earlier, *(pair.later for pair in pairs)]
     # The unit that the log or the user states, if any.
     stated = baseline.units.wear
-    if stated and stated in names:
-        kept = names.index(stated)
+    # `kept` is the number of the stretch to whose unit the others are converted.
+    if stated and stated in unit_names:
+        kept = unit_names.index(stated)
     else:
         kept = _most_like_the_log(readings["value"].groupby(stretch), baseline.readings["value"])
-    unit = stated or names[kept]
+    unit = stated or unit_names[kept]
     for index in np.flatnonzero(scales != scales[kept]):
         odd = readings[stretch == index]
         ratio = scales[index] / scales[kept]
         evidence = (
             f"{rows_named(odd)}: all the readings are {ratio:.3g} times what the others lead to. "
-            f"Are they in {_in_words(names[index])}?"
+            f"Are they in {_in_words(unit_names[index])}?"
         )
         converted = odd.assign(value=odd["value"] / ratio, level=odd["level"] / ratio)
         if not stated:
             if unit:
                 evidence += f" The others seem to be in {unit}."
+            # The correction also tells the log which unit it is in from here on.
             units = dataclasses.replace(baseline.units, wear=unit)
             yield Finding("another unit", converted, Remedy.CORRECT, evidence, units)
         elif index == len(switches):
@@ -255,13 +263,17 @@ def _conversions(
 
 
 def _in_words(unit: str | None) -> str:
+    """The unit's name for a sentence, with "inches" for "in"."""
     if unit is None:
         return "another unit"
     return INCHES if unit == INCH else unit
 
 
 def _most_like_the_log(stretches: Any, values: "pd.Series[float]") -> int:
-    """The stretch whose readings are most like the whole log's, in size and in being whole."""
+    """The number of the stretch that is most like the whole log, in size and in being whole.
+
+    `stretches` is one clock's values, grouped by stretch. `values` are those of every clock.
+    """
 
     def unlikeness(stretch: "pd.Series[float]") -> float:
         in_size = np.log10(stretch.abs().median() / values.abs().median())

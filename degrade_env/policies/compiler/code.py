@@ -2,7 +2,14 @@
 
 Numba freezes the globals that a function reads. So compiled rules are kept under a key of their
 code and of every value that it refers to, and an edit to any of these compiles anew. Only the
-library's own rules are also kept on disk, where their files vouch for them.
+library's own rules are also kept on disk, since their source files show whether they have changed.
+
+A `Frame` is the struct that a policy's stage works on: a block's observations and actions, and
+scratch arrays. A rule's *numbers* are its parameters, such as L and M, which may differ by copy. A
+rule *marks* if it asks for single parts to be renewed or read, by setting flags in its `slots`.
+
+A user's rule is *guarded*: a fault in it, such as an index out of bounds, gives the action BROKEN.
+`decider.py` also checks samples of its actions against the same function run by Python.
 """
 
 import dis
@@ -32,7 +39,9 @@ from degrade_env.support.native.compiling import Stage, helper
 # The rule's stage: for each copy it gathers the observation, calls the rule, and stores the answer.
 # It is a template because rules differ in their arguments. `_source` fills it in. `seen` and `kept`
 # are room for one copy's observation and memory. `hidden` is the number of hidden rates, so 0 if
-# they are known. BROKEN stands for no valid action, and `steps_left` = 0 stops the simulation.
+# they are known, and `expected` has the slots' drifts under their posterior. `estimates` are that
+# posterior or the wear's standard deviations, and `order` ranks the slots from the fastest. BROKEN
+# stands for no valid action, and `steps_left` = 0 stops the simulation.
 _STAGE = """
 def decide(frame: Frame) -> None:
     seen = frame.seen
@@ -80,6 +89,8 @@ def decide(frame: Frame) -> None:
                 frame.memory[row, copy] = kept[row]
 """
 # The pieces of the template for a rule that asks for single parts, and for one that does not.
+# Its flags become a mark for each slot. `marking.reading` is the mark that asks for a reading,
+# which is just KEEP if readings are free.
 _MARKING = {
     "clearing": """marking = frame.marking
         for slot in range(size):
@@ -127,7 +138,10 @@ class CallingForm(NamedTuple):
 
 
 class Code:
-    """The machine code of a policy. This plain kind is a stage that was written for a block.
+    """The machine code of a policy. This base class wraps a stage that was written by hand.
+
+    Such a stage decides for a whole block, and needs no template. `_RuleCode` is for rules, and
+    describes the attributes that only they use.
 
     Attributes:
         marks: whether it asks for single parts.
@@ -154,7 +168,8 @@ class _RuleCode(Code):
     Attributes:
         python: the function with its helpers uncompiled.
         is_strict: whether dividing by 0 stops it, as it would with Python's own numbers.
-        checks: how often it has been held against Python.
+            `decider.py` turns this off if Python gives an action where the compiled rule stopped.
+        checks: how often `decider.py` has compared it with `python`.
     """
 
     def __init__(self, function: Any, form: CallingForm) -> None:
@@ -191,6 +206,7 @@ class _RuleCode(Code):
         source = _source(self.form, self.is_users, self.marks, shape)
         exec(compile(source, __file__, "exec"), scope)
         decide = scope["decide"]
+        # Numba cannot pass `slots` as a keyword-only argument.
         function = positional(self._function)
         if not self.is_users:
             scope["rule"] = helper(function)
@@ -201,6 +217,7 @@ class _RuleCode(Code):
         from degrade_env.policies.compiler.guards import guarded
 
         def adapt(inner: Any) -> Any:
+            """The function guarded and compiled, as are the user's functions that it calls."""
             return guarded(with_helpers(inner, adapt), is_strict, is_rule=inner is function)
 
         scope["rule"] = adapt(function)
@@ -220,6 +237,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 def code_of(function: Any, form: CallingForm) -> Code:
     """The function's code, which is made anew only if the function or what it reads has changed."""
+    # With `whole`, the fingerprint also covers the lists, dicts and sets that the function reads.
     identity = function if _is_ours(function) else fingerprint(function, whole=True)
     key = form, identity
     if key not in _compiled:
@@ -282,10 +300,11 @@ def _users_place(function: Any, text: str, cause: str) -> str:
     """The line of the user's code that Numba's text points to, or else the rule's first."""
     for file, line in _PLACE.findall(text):
         is_the_template = __file__.endswith(file.lstrip("./"))
-        if "-packages" not in file and not is_the_template:
+        is_installed_library = "-packages" in file
+        if not is_installed_library and not is_the_template:
             return place_in_file(file, int(line))
     # For a name that is not defined, Numba gives no place.
-    for step in dis.get_instructions(function):
-        if f"name {step.argval!r} is not defined" in cause and step.positions:
-            return place_in_file(function.__code__.co_filename, step.positions.lineno or 0)
+    for instruction in dis.get_instructions(function):
+        if f"name {instruction.argval!r} is not defined" in cause and instruction.positions:
+            return place_in_file(function.__code__.co_filename, instruction.positions.lineno or 0)
     return place_of(function)

@@ -1,8 +1,9 @@
 """When a run ends, and which noise it meets.
 
-With common random numbers, each cycle starts at its own place in the run's noise. The c-th cycle
-then meets the same noise under two policies even though their earlier cycles differed in length,
-which is what keeps their costs correlated.
+A run's noise is a stream of random numbers, and a counter says which of them the next step uses.
+With common random numbers, each cycle starts at its own place in that stream. The c-th cycle then
+meets the same noise under two policies even though their earlier cycles differed in length, which
+is what keeps their costs correlated.
 """
 
 import math
@@ -34,10 +35,11 @@ class Schedule(NamedTuple):
 
     Attributes:
         stride: a cycle's noise starts at a multiple of this. It is 1 without common random numbers.
-        cuts: empty for a run with cycles. Any other lasts until `last_step`, and its running tally
-            is read at these steps. Its result is the last reading less the one before. The span
-            from any earlier cut is the end of the warm-up, which shows whether the cost settled.
-        ramp: each of those readings is a weighted mean over this many steps, from its cut on. That
+            With them it is far more steps than a cycle should take, so that cycles share no noise.
+        cuts: empty for a run with cycles. Any other lasts until `last_step`, and `window.py` notes
+            its tally at these steps. Its result is the tally between the last two cuts. Any span
+            before those is the end of the warm-up, and shows whether the cost has settled.
+        ramp: the tally at a cut is a weighted mean over this many steps, from the cut on. That
             smooths out nearly periodic visits. With 1, the cut is sharp.
     """
 
@@ -54,7 +56,10 @@ class Schedule(NamedTuple):
 
 
 def make_schedule(system: System, horizon: int, whole_cycles: bool, common: bool) -> Schedule:
-    """The schedule of runs with cycles. `common` asks for common random numbers."""
+    """The schedule of runs with cycles. `common` asks for common random numbers.
+
+    Without `whole_cycles`, a run stops at its horizon even in the middle of a cycle.
+    """
     last_step = horizon + _longest_overrun(system) if whole_cycles else horizon
     return Schedule(horizon, last_step, stride=CYCLE_STRIDE if common else 1)
 
@@ -63,6 +68,7 @@ def _longest_overrun(system: System) -> int:
     """The steps that a run may take past its horizon to finish its cycle."""
     # Whatever the policy, a cycle is over by the time that the parts' mean wear reaches D.
     mean_drift = float(system.drift.mean())
+    # Factors are lognormal, and this is the one at the normal score −_SLOW_PART.
     slow_factor = factor_at(-_SLOW_PART, system.part_variation)
     oldest_age = float(system.curve.age_at(system.failure_level / slow_factor))
     # The mean of all the covariance matrix's entries is the variance of the slots' mean increment.
@@ -95,7 +101,8 @@ class Timetable(Struct):
     """A schedule as a block keeps to it, with a run in each copy.
 
     A copy whose run is over has its tally put in its row of `totals`. It then steps on, uncounted,
-    until all are over.
+    until all are over. The loop that calls the stages stops at `last_step` in any case, and a copy
+    that is still `running` then counts with the tally that it has.
 
     Attributes:
         noise: the random generator. Its `counters` are the copies' places in their noise.
@@ -121,14 +128,15 @@ def keep_schedule(timetable: Timetable) -> None:
     block = timetable.noise.block
     counters = timetable.noise.counters
     step = timetable.clock[0]
-    # A run of whole cycles pays for the decision that ends it. The one at step 0 would be one too
-    # many, so it is turned into doing nothing.
+    # A run of whole cycles pays for one decision after each interval, including the last. The one
+    # at step 0 follows no interval and would be one too many, so it is turned into doing nothing.
     is_void = (step == 0) & (timetable.last_step > timetable.horizon)
     # The stride is a power of 2, so setting the bits under it and adding 1 gives its next multiple.
     low_bits = timetable.stride - 1
     for copy in range(block.copies):
         action = NOTHING if is_void else block.actions[copy]
         block.actions[copy] = action
+        # `failed` says that the last interval ended in a breakdown, which also starts a new cycle.
         renewed = block.failed[copy] | (action == REPLACE)
         counters[copy] = (counters[copy] | (low_bits if renewed else 0)) + 1
     if step >= timetable.horizon:

@@ -2,7 +2,12 @@
 
 A study always minimises, so a value that is to be maximised becomes a cost by a change of sign. To
 score a point is to find its true cost, outside the budget of any search. A study's folder stores
-its runs, and must know the simulator again before it adds more.
+its runs, each of which is one search by one optimizer. It must know the simulator again before it
+adds more.
+
+A `Score` is a dictionary with a `cost`, its `stderr`, and the `method`: exact or simulated. A
+simulated one also has `blocks`, the batch means of its replications. A study scores every point
+with the same seed, so their blocks can be paired.
 """
 
 import dataclasses
@@ -39,7 +44,7 @@ _TYPICAL_POINTS = 201
 _TYPICAL_REPLICATIONS = 10
 # Replications of the starting point, which come out of each optimizer's budget.
 _START_REPLICATIONS = 10
-# The best point found is held against a stated optimum with this many times the replications.
+# `anchor` uses this many times the replications of a score.
 _ANCHOR_MULTIPLE = 20
 # A folder recognises a problem by its answers at this many points, and stores those answers.
 _PROBES = 8
@@ -112,7 +117,7 @@ class Problem:
     def fields(self) -> dict[str, Any]:
         """The problem's settings as plain data, for a study's folder."""
         space = self.space
-        # The first releases had no keyword-only settings, so those at their defaults are left out.
+        # Keyword-only settings at their defaults are left out, to match folders that have none.
         keywords = {
             field.name: getattr(self, field.name)
             for field in dataclasses.fields(self)
@@ -121,6 +126,7 @@ class Problem:
         return {
             "lower": space.lower.tolist(),
             "upper": space.upper.tolist(),
+            # A row is the coefficients a of a constraint a·x ≤ b, and then its limit b.
             "constraints": np.column_stack([space.coefficients, space.limits]).tolist(),
             "integers": list(space.integers),
             "logarithmic": list(space.logarithmic),
@@ -166,6 +172,7 @@ class Problem:
             point = np.array(self.start)
             replications = min(_START_REPLICATIONS, budget)
             costs = self._costs(point, replications, seed + _START_SEED_OFFSET)
+            # A batch has a row for each point, and here there is just one.
             start = [Batch(point[None], costs[None])]
         return minimize(
             self._costs,
@@ -175,6 +182,7 @@ class Problem:
             seed=seed,
             start=start,
             on_failure=self.on_failure,
+            # The study scores the answer itself, so the search need not value it.
             fresh_replications=0,
         )
 
@@ -182,7 +190,8 @@ class Problem:
         """The optimum's score, with the unit of regret.
 
         The cost is infinite where neither the optimum nor its place is known. The unit then has to
-        wait for the best point found, so the median point's cost is kept as "typical".
+        wait for the best point found, so the median point's cost is kept as "typical". `budget`
+        is unused: a study also passes it to its other kind of problem, a system with a family.
         """
         score = self._score_of_optimum(seed)
         if self.scale is not None:
@@ -199,7 +208,10 @@ class Problem:
         return score | {"scale": scale}
 
     def score(self, point: Floats, method: str, seed: int) -> Score:
-        """The true cost of a point: from `truth` if there is one, and otherwise by simulation."""
+        """The true cost of a point: from `truth` if there is one, and otherwise by simulation.
+
+        `method` is unused, since only a study's other kind of problem has a choice of methods.
+        """
         if self.truth:
             score = Score(cost=self._sign * float(self.truth(point)), stderr=0.0, method=EXACT)
         else:
@@ -212,12 +224,19 @@ class Problem:
         return score
 
     def screen(self, point: Floats, seed: int) -> float:
-        """A cost to pick the best point by, on other replications than those that then value it."""
+        """A second estimate of a point's cost, on other random numbers than its score's.
+
+        The study picks its best point by these, so that the picking does not bias that one's score.
+        """
         costs = self._costs(point, self.scoring_replications, seed + _SCREENING_SEED_OFFSET)
         return float(costs.mean())
 
     def anchor(self, point: list[float], seed: int) -> tuple[list[float], float, float]:
-        """The point, with its mean cost and standard error from a long simulation."""
+        """The point, with its mean cost and standard error from a long simulation.
+
+        If the optimum is stated but not its place, scores are paired with the best point found.
+        This tells how far that point itself lies above the optimum.
+        """
         rng = np.random.default_rng(seed + _ANCHOR_SEED_OFFSET)
         seeds = rng.integers(2**63, size=_ANCHOR_MULTIPLE)
         costs = np.concatenate(
@@ -253,7 +272,8 @@ class Problem:
         stated = Score(cost=float(self._sign * self.optimum), stderr=0.0, method=method)
         if self.best_point is None or self.truth:
             return stated
-        # The best point is simulated for its blocks, with which the runs' scores are paired.
+        # The best point is simulated for its blocks, with which the runs' scores are paired. Its
+        # simulated cost and error give way to the stated ones.
         return self.score(np.array(self.best_point), method, seed) | stated
 
     def _typical_cost(self) -> float:

@@ -1,8 +1,8 @@
 """Running jobs on a Dask cluster, whatever becomes of its workers.
 
 Each job is pinned to one worker, and a worker has one at a time. So when a worker goes, it is
-known which job it had. Left to itself, the scheduler would hand a deadly job to one worker after
-another, and then wait for ever for a new one.
+known which job it had. Left to itself, the scheduler would hand a job that kills its process to
+one worker after another, and then wait for ever for a new one.
 """
 
 import collections
@@ -20,10 +20,10 @@ Key = TypeVar("Key")
 
 # These waits are round numbers, chosen by judgement. Longer ones bear with a slower cluster, and
 # take longer to report a dead one.
-_CONNECT_SECONDS = 10
-_ANSWER_SECONDS = 60
+_CONNECT_SECONDS = 10  # To connect, and to fetch a result that is ready.
+_ANSWER_SECONDS = 60  # For the scheduler to list its workers.
 _POLL_SECONDS = 0.5
-# Long enough for Dask's nanny process to start a worker again.
+# The wait for a worker if there is none. It is long enough for Dask to restart one that died.
 WORKER_SECONDS = 20
 # How often a job may see its worker die. The first time may have had another cause, such as a lost
 # machine.
@@ -43,9 +43,14 @@ class Cluster:
     def finish(
         self, jobs: Mapping[Key, Callable[[], Any]], on_death: Callable[[Key], Any] | None
     ) -> Iterator[tuple[Key, Any]]:
-        """Each job's key and result as it ends, as in `workers.finish`."""
+        """Each job's key and result as it ends. An exception in a job is raised here.
+
+        If a job keeps killing its worker, `on_death(key)` stands in for its result. Without
+        `on_death`, that is an error.
+        """
         waiting = collections.deque(jobs)
         deaths = collections.Counter[Key]()
+        # By a worker's address, the key and the future of its job.
         running: dict[str, tuple[Key, Any]] = {}
         while waiting or running:
             workers = self._workers(patience=0 if running else WORKER_SECONDS)
@@ -56,6 +61,7 @@ class Cluster:
                     del running[worker]
                     yield key, outcome[0]
                 elif worker not in workers or future.status in ("error", "cancelled"):
+                    # `_outcome` raises a job's own error, so this one is taken for a lost worker.
                     del running[worker]
                     future.cancel()
                     deaths[key] += 1
@@ -69,6 +75,7 @@ class Cluster:
                 key = waiting.popleft()
                 running[worker] = key, self._submit(jobs[key], worker)
             self._wait([future for _, future in running.values()])
+        # Jobs are left only if no worker is. One that has seen a worker die gets no second try.
         yield from ((key, self._died(key, on_death)) for key in waiting if deaths[key])
         if untried := sum(not deaths[key] for key in waiting):
             cause = f"; {deaths.total()} died at work" if deaths else ""
@@ -79,7 +86,8 @@ class Cluster:
             )
 
     def _submit(self, job: Callable[[], Any], worker: str) -> Any:
-        # As bytes, so that the scheduler needs none of the user's code.
+        # As bytes, so that the scheduler needs none of the user's code. With `pure=False`, Dask
+        # runs a job again and does not take it for an earlier one with the same bytes.
         return self.client.submit(_run, cloudpickle.dumps(job), workers=[worker], pure=False)
 
     def _workers(self, patience: float) -> list[str]:
@@ -95,7 +103,7 @@ class Cluster:
             time.sleep(_POLL_SECONDS)
 
     def _outcome(self, future: Any) -> list[Any]:
-        """The result in a list, or nothing if it is not there or was lost with its worker."""
+        """The result in a list, as it may be None. The list is empty if it is not ready or lost."""
         if future.done():
             lost = distributed.KilledWorker, distributed.CancelledError, TimeoutError
             with contextlib.suppress(*lost):

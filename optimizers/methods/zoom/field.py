@@ -1,7 +1,8 @@
-"""The Gaussian process behind `Zoom`, with an input warping that magnifies the best point.
+"""The Gaussian process, or *field*, of the optimizer `Zoom`: kriging with an input warping.
 
-A stationary field has one length on each axis, so it cannot fit both a wide landscape and a
-valley that is a thousandth as wide. Each axis is therefore warped around a centre c, by the *lens*
+A stationary field has one length on each axis, so it cannot fit both a wide landscape and a valley
+that is a thousandth as wide. Each axis of the unit cube is therefore warped around a centre c,
+which is the search's best point so far, by the *lens*
 
     u = asinh((x − c) / r) / (2 ℓ asinh(1 / 2r)),
 
@@ -17,7 +18,8 @@ the higher its value is, so the field may miss a valley's walls but must follow 
 τ², η and each ℓ and r maximise their posterior density under log-normal priors, so the data decide
 how far to zoom in. `kriging.py` has the likelihood and its derivative.
 
-The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
+The constants are round numbers chosen by judgement. benchmarks/bbob.py and
+benchmarks/family_regret.py check them together, not one by one.
 """
 
 from typing import NamedTuple
@@ -50,7 +52,7 @@ class _LogNormalPrior(NamedTuple):
         return self.common_deviation**2 + self.axis_deviation**2 * np.eye(count)
 
 
-# _VARIANCE_PRIOR and _NUGGET_PRIOR suit values on the scale of `surface.py`, which is 0 to 2.
+# _VARIANCE_PRIOR and _NUGGET_PRIOR suit values from 0 to 2, into which `surface.py` maps the costs.
 _VARIANCE_PRIOR = _LogNormalPrior(
     median=1.0, common_deviation=2.0, axis_deviation=0.0, limits=(1e-3, 1e4)
 )
@@ -85,7 +87,7 @@ class TrainingData(NamedTuple):
     Attributes:
         points: one in each row.
         values: one for each point.
-        noise: the covariance matrix of the values' errors.
+        noise: the covariance matrix of the values' errors, which common random numbers correlate.
         roughness: each point's multiple of the nugget.
     """
 
@@ -161,7 +163,9 @@ class Field:
     def moved(self, points: Floats, steps: Floats) -> Floats:
         """The points after steps in u. They may lie outside the cube: the caller brings them back.
 
-        Without a lens, a step of 1 covers the distance ℓ, or the cube's width if that is less.
+        The search makes its candidates so, since equal steps in u are finest near the centre. On an
+        axis with ℓ > 1 the steps are divided by ℓ. Without a lens, a step of 1 thus covers the
+        distance ℓ, or the cube's width if that is less.
         """
         lens = _lens(self.log_parameters)
         warped = self.warped(points) + steps / np.maximum(lens.length, 1)
@@ -171,7 +175,10 @@ class Field:
         return np.asarray(self._centre + offsets)
 
     def predict(self, points: Floats, standard_deviations: float = 0.0) -> Floats:
-        """The posterior mean, plus so many posterior standard deviations."""
+        """The posterior mean, plus so many posterior standard deviations.
+
+        They are those of the smooth field, without the nugget or the error of the trend.
+        """
         cross_covariance = self._covariance_with_data(points)
         prediction = np.asarray(self._trend + self._weights @ cross_covariance)
         if standard_deviations:
@@ -263,6 +270,7 @@ def _matern(left: Floats, right: Floats) -> tuple[Floats, Floats]:
 
     With s = √5 ρ, these are (1 + s + s²/3) exp(−s) and −5/3 (1 + s) exp(−s).
     """
+    # The limit on s keeps exp(−s) clear of subnormal numbers, which are slow.
     scaled_distance = np.minimum(np.sqrt(5) * cdist(left, right), LARGEST_EXPONENT)
     decay = np.exp(-scaled_distance)
     linear_part = (1 + scaled_distance) * decay

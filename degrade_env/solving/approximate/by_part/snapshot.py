@@ -1,8 +1,11 @@
-"""A batch of systems at an inspection, as a table of their parts for compiled code.
+"""Many episodes of one system at an inspection, as a table of their parts for compiled code.
 
-Ageing bends a part's wear. With Λ the ageing curve, a part of age a and factor f gains
-f (Λ(a + d) − Λ(a)) on average in a slot of drift d. The table holds the quadratic in d that meets
-this at 0, at half the largest drift and at the largest, so that compiled code needs no curve.
+From this table, a policy works out each action's risk and the inputs of its value network.
+
+With ageing, a part's increment is not proportional to its slot's drift. With Λ the ageing curve, a
+part of age a and factor f gains f (Λ(a + d) − Λ(a)) on average in a slot of drift d. The table
+holds the quadratic in d that meets this at 0, at half the largest drift and at the largest, so that
+compiled code needs no curve.
 
 The constants are chosen by judgement, and saved policies depend on them.
 """
@@ -26,23 +29,25 @@ _LEAST_FACTOR = 0.05
 # The columns of a part.
 WEAR = 0  # The filter's estimate, as are FACTOR and AGE.
 WEAR_DEVIATION = 1  # The standard deviation of the error in WEAR.
-AGE_LEFT = 2  # The age that the part can gain until it is due.
+AGE_LEFT = 2  # The age that the part can gain until it is due. It is negative after that.
 GAIN_SLOPE = 3  # In a slot of drift d, the mean increment is d (GAIN_SLOPE + d GAIN_CURVATURE).
 GAIN_CURVATURE = 4
 RELATIVE_FACTOR_DEVIATION = 5  # The standard deviation of the error in FACTOR, over FACTOR.
 FACTOR = 6
 AGE = 7
-FAILED = 8  # 1 or 0.
+FAILED = 8  # 1 if the part shows as failed, and otherwise 0.
 READING = 9  # The wear as it is shown, by which a reallocation orders the parts.
 _COLUMNS = 10
 
 
 class PartsSnapshot(NamedTuple):
-    """A batch at an inspection. The arrays, but for `group_ends`, are by episode and then by slot.
+    """Episodes at an inspection. The arrays, but for `group_ends`, are by episode and then by slot.
 
     Attributes:
-        parts: the columns above. One more part, after those in the slots, is a new one.
-        drift, spread: those that each slot is expected to have in the coming interval.
+        parts: [episode, part, column], with the columns above. After the parts in the slots comes
+            one more, a new part, which is what a renewal would put in.
+        drift, spread: those that each slot is expected to have in the coming interval. They
+            differ between episodes only if the rates are hidden.
         by_drift: the slots, one group after another, and within a group by falling drift.
         by_reading: the same, but within a group by rising reading.
         group_ends: where each group ends in those two orders.
@@ -73,6 +78,7 @@ class SnapshotMaker:
         self._new_part = np.array(at_face_value(system, np.zeros(1)))[:, None]
 
     def snapshot(self, state: TrackedState) -> PartsSnapshot:
+        """The snapshot of `state`, which has what a policy knows, as [episode, slot]."""
         system = self._system
         group_labels = np.broadcast_to(self._group_labels, state.drift.shape)
         return PartsSnapshot(
@@ -95,15 +101,16 @@ class SnapshotMaker:
         factor = parts.factor.clip(_LEAST_FACTOR)
         wear_variance = parts.wear_variance.clip(0)
 
-        # Λ now, after half a step in the fastest slot, and after a whole one.
-        step = float(system.drift.max())
+        # Λ now, after half a step in the fastest slot, and after a whole one. In a step, a part's
+        # age rises by its slot's drift.
+        top_drift = float(system.drift.max())
         now = curve.wear_at(parts.age)
-        half = curve.wear_at(parts.age + step / 2)
-        whole = curve.wear_at(parts.age + step)
+        half = curve.wear_at(parts.age + top_drift / 2)
+        whole = curve.wear_at(parts.age + top_drift)
 
         std_after_step = np.sqrt(wear_variance + (system.spread**2).mean())
         room = system.failure_level - parts.wear - _DUE_MARGIN * std_after_step
-        # The part is due once Λ has risen by room / f. With the exponent 1, Λ(a) is a itself.
+        # The part is due once Λ has risen by room / f. An `ageing` of 1 is none: Λ(a) = a.
         if system.ageing == 1:
             age_left = room / factor
         else:
@@ -114,8 +121,8 @@ class SnapshotMaker:
         table[..., WEAR_DEVIATION] = np.sqrt(wear_variance)
         table[..., AGE_LEFT] = age_left
         # These are the coefficients of the quadratic through the three values of Λ.
-        table[..., GAIN_SLOPE] = factor * (4 * half - whole - 3 * now) / step
-        table[..., GAIN_CURVATURE] = factor * 2 * (whole - 2 * half + now) / step**2
+        table[..., GAIN_SLOPE] = factor * (4 * half - whole - 3 * now) / top_drift
+        table[..., GAIN_CURVATURE] = factor * 2 * (whole - 2 * half + now) / top_drift**2
         table[..., RELATIVE_FACTOR_DEVIATION] = np.sqrt(parts.factor_variance.clip(0)) / factor
         table[..., FACTOR] = factor
         table[..., AGE] = parts.age
