@@ -1,4 +1,9 @@
-"""Holding any optimizer's answer against the best of the observations that it started from."""
+"""Holding any optimizer's answer against the best of the observations that it started from.
+
+A search may be given earlier observations, its *start*, before it asks for any. The optimizer's
+answer could still be worse than the best of those. So a little of the budget is reserved for a race
+between the two points. The answer stands unless its rival is cheaper by over one standard error.
+"""
 
 import numpy as np
 
@@ -10,7 +15,7 @@ from optimizers.space import Space
 # The constants below are round numbers, chosen by judgement. A longer race is surer, and leaves
 # less for the search.
 
-# The race's share of the new replications.
+# The race's share of the new replications, which are the budget less those of the start.
 _RACE_SHARE = 0.02
 # The fewest replications for each of its two points, to show their noise.
 _FEWEST_REPLICATIONS = 4
@@ -19,11 +24,14 @@ _LARGEST_RACE_SHARE = 0.2
 
 
 class StartCheck:
-    """The optimizer gets all but the end of the budget, in which its answer races the start.
+    """An optimizer that wraps another, and races that one's answer at the end of the budget.
+
+    It is asked for points to observe, until it gives None, and is told their values.
 
     Args:
-        optimizer: the one that searches.
-        earlier: the replications that it will be told before it is first asked.
+        optimizer: makes the one that searches, from the space, a budget and a generator.
+        earlier: the replications of the start. They count in the `budget`, and are told before
+            the first `ask`.
     """
 
     def __init__(
@@ -36,11 +44,13 @@ class StartCheck:
         earlier: int,
     ) -> None:
         self._reserve = _race_budget(budget - earlier)
+        # The replications that the inner optimizer may still be told.
         self._left = budget - self._reserve
         try:
             self._inner: Optimizer = optimizer(space, self._left, rng)
         except SettingError:
-            # Its first design needs the whole budget, and the race will cut that short.
+            # The smaller budget may be too little for its opening set of points. It then plans for
+            # the whole budget, and `ask` still stops it where the reserve begins.
             self._inner = optimizer(space, budget, rng)
         self._start: list[Batch] = []
         self._has_asked = False
@@ -53,6 +63,7 @@ class StartCheck:
             return None
         request = self._inner.ask() if self._left > 0 else None
         if isinstance(request, Request):
+            # This keeps the first points that can be paid for, and is None if there are none.
             request = request.within(self._left)
         if request is not None:
             return request
@@ -63,6 +74,7 @@ class StartCheck:
 
     def tell(self, batch: Batch) -> None:
         if self._is_racing:
+            # `values` is [point, replication], and `winner` favours row 0, which is the answer.
             self._winner = batch.points[winner(batch.values)]
             return
         if not self._has_asked:
@@ -81,7 +93,8 @@ class StartCheck:
         if not differs.any():
             return None
         rival = points[differs][means[differs].argmin()]
-        # What the optimizer left of a last request is of use here, but not all if it stopped early.
+        # The race also gets what the optimizer left unspent. That is limited, since one that
+        # stopped early may have left most of the budget.
         spare = min(self._left, 2 * self._reserve)
         replications = (self._reserve + spare) // 2
         return Request(np.array([answer, rival]), replications, common_random_numbers=True)

@@ -1,4 +1,9 @@
-"""Advice for every vehicle of a log, in one run."""
+"""Advice for every vehicle of a log, in one call.
+
+Each vehicle is advised on its own, as by `advise`: whether to do nothing, reallocate or renew parts
+now. The advice follows a policy that is given, or else is tuned for the vehicle's system. A *visit*
+here is the log's: all of one vehicle's readings at one time.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -49,7 +54,7 @@ class FleetAdvice:
 
     @property
     def price(self) -> float:
-        """The price of all that is to be done."""
+        """The price of the renewals and reallocations that are advised now, over all vehicles."""
         return sum(vehicle.advice.price for vehicle in self.vehicles.values())
 
 
@@ -95,11 +100,15 @@ def advise_each(
     progress: Progress,
     settings: AdviceSettings,
 ) -> FleetAdvice:
-    """Advise each vehicle that can be advised."""
+    """`advise_fleet` for a log that has been read.
+
+    A vehicle whose own readings are unusable, as when a slot was missed, is listed as refused and
+    does not stop the others. Any other error stops them all.
+    """
     names = visits.vehicles
     if not names:
         raise InputError("the log has no column of vehicles. Give --vehicle")
-    # A typed reading may fill a slot that the log lacks, but not overrule one that it has.
+    # The user's `readings` may fill a slot that the log lacks, but not overrule one that it has.
     if overruled := visits.overruled_slots():
         raise InputError(
             f"--readings would put one reading of {overruled[0]} on every vehicle. "
@@ -111,12 +120,15 @@ def advise_each(
         try:
             visit = visits.of(name)
             system = system_for(visits.system, visit)
+            # This turns the gauge's readings into wear, using each part's history if there is any.
             conditions = conditions_from(system, wear=None, readings=visit)
         except InputError as error:
             refused[name] = str(error)
             continue
-        report = progress_of_task(progress, index, len(names))
-        advice = advise_on(system, conditions, failure_prices, max_failure_rate, settings, report)
+        vehicle_progress = progress_of_task(progress, index, len(names))
+        advice = advise_on(
+            system, conditions, failure_prices, max_failure_rate, settings, vehicle_progress
+        )
         vehicles[name] = VehicleAdvice(system, visit, advice)
     if not vehicles:
         raise InputError(f"no vehicle can be advised. {names[0]}: {refused[names[0]]}")

@@ -1,4 +1,8 @@
-"""Policies from the words of a command line."""
+"""Policies from the words of a command line.
+
+A policy's *numbers* are its parameters, such as L and M. `module:object` names something in the
+user's own Python code. Slow imports are made inside functions, so that a command starts quickly.
+"""
 
 import re
 from pathlib import Path
@@ -10,9 +14,10 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.users_code import load_object
 
 STORED_HELP = "a policy saved by solve (.npz), a Stable-Baselines3 model (.zip), or module:object"
-# A comma that is followed by NAME=. Any other comma belongs to the name of a file.
-_BEFORE_A_NUMBER = re.compile(r",(?=\s*\w+\s*=)")
-# The parameters that have a flag of their own, such as --L.
+# Only a comma that is followed by NAME= starts a number. Any other belongs to the name of a file.
+_COMMA_BEFORE_A_NUMBER = re.compile(r",(?=\s*\w+\s*=)")
+# The parameters of the built-in families that have a flag of their own, such as --L. Here they only
+# decide which flag an error names.
 _WITH_OWN_FLAG = {"L", "M", "k", "O", "H", "S", "F"}
 # A name is cut to this length before it is tried as a path. File systems refuse one over 255.
 _LONGEST_FILE_NAME = 250
@@ -26,7 +31,13 @@ def named_policy(
     seed: int,
     normalizer: Path | None,
 ) -> Any:
-    """A family's member, with just the parameters that it takes; or any other kind of policy."""
+    """The policy of this name, which must be given exactly the `parameters` that it takes.
+
+    The name is that of a built-in family, or "adaptive" for thresholds that are tuned again as
+    hidden rates are learnt, or "optimal" for the exact optimum, or else a stored policy's.
+    `imbalance` is the measure that L limits, "max-gap" or "mean-gap". `seed` is for the adaptive
+    policy's tunings, and `normalizer` is as for `stored_policy`.
+    """
     from degrade_env.tuning.catalogue import CATALOGUE, load_family
 
     policy: Any
@@ -43,12 +54,15 @@ def named_policy(
 
 def split_numbers(words: str) -> tuple[str, dict[str, float]]:
     """A policy's name and its numbers, from words such as slot-aware,L=7,k=2.5."""
-    name, *numbers = _BEFORE_A_NUMBER.split(words)
+    name, *numbers = _COMMA_BEFORE_A_NUMBER.split(words)
     return name, named_numbers("a policy's number", numbers)
 
 
 def named_family(name: str, bounds: list[str] | None) -> tuple[Any, dict[str, Any] | None]:
-    """The `family` and `bounds` to tune. With bounds, any function of a user's makes a family."""
+    """The arguments `family` and `bounds` for tuning, from a name and entries of NAME=LOW:HIGH.
+
+    A user's function from numbers to a policy becomes a family that holds the bounds itself.
+    """
     from degrade_env.policies.compiler.rule import Rule
 
     limits = named_numbers("--bounds", bounds, count=2)
@@ -65,7 +79,10 @@ def named_family(name: str, bounds: list[str] | None) -> tuple[Any, dict[str, An
 
 
 def stored_policy(name: str, normalizer: Path | None, other_names: tuple[str, ...] = ()) -> Any:
-    """The policy in a file or at `module:object`. An error offers the `other_names` too."""
+    """The policy in a file or at `module:object`. An error offers the `other_names` too.
+
+    `normalizer` is the VecNormalize file that scaled a Stable-Baselines3 model's observations.
+    """
     if name.endswith(".zip"):
         from degrade_env.rl import load_agent
 
@@ -80,11 +97,13 @@ def stored_policy(name: str, normalizer: Path | None, other_names: tuple[str, ..
 
 
 def with_numbers(policy: Any, name: str, numbers: dict[str, float]) -> Any:
-    """A user's rule or family at these numbers. Anything else takes none."""
+    """The policy that a rule or a family gives at these numbers. Anything else takes none."""
     from degrade_env.policies.compiler.rule import Rule
 
+    # A family's `bounds` name its numbers, in the order in which its `build` takes them.
     is_family = hasattr(policy, "bounds") and hasattr(policy, "build")
     build = policy.build if is_family else policy
+    # A rule checks its own numbers, some of which may have defaults.
     if isinstance(build, Rule):
         try:
             return build(**numbers)

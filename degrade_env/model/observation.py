@@ -1,4 +1,9 @@
-"""What an observation holds, in which order, and between which bounds."""
+"""What an observation holds, in which order, and between which bounds.
+
+An observation is the vector that a policy sees at an inspection. The bounds are those of the
+Gymnasium observation space, and the engine clips observations to them. They are of two kinds: tight
+where parts are renewed singly (`system.renews_parts`), and otherwise very wide.
+"""
 
 import functools
 import math
@@ -14,13 +19,14 @@ from degrade_env.model.wear.belief import Learner
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
-# Observations are bounded this many standard deviations out, so clipping them is a formality.
+# Wide bounds lie this many standard deviations out, so that clipping to them is a formality.
 _FAR_OUT = 10
-# Where parts are renewed singly the bounds are tight, and clip what lies beyond this many.
+# Tight bounds lie this many standard deviations out, and clip a rare value.
 _RARE = 4.5
-# Where parts are renewed singly, ages are bounded this many standard deviations out. They have a
-# long tail, so this clips one part in a few thousand.
+# The tight bound on ages lies this many standard deviations out. Ages have a long tail, so it clips
+# one part in a few thousand.
 _RARELY_OLD = 3.5
+# Observations are float32, and this is a round number within that range.
 _LARGEST_FLOAT32 = 1e38
 
 
@@ -63,9 +69,9 @@ class Layout:
         seen = np.zeros((*np.shape(readings)[:-1], self.width))
         seen[..., self.readings] = readings
         for name, values in others.items():
-            place = getattr(self, name)
-            if place.start < place.stop:
-                seen[..., place] = values
+            piece = getattr(self, name)
+            if piece.start < piece.stop:
+                seen[..., piece] = values
         return seen
 
     def of_slot(self, slot: int) -> slice:
@@ -76,13 +82,15 @@ class Layout:
 def layout_of(system: System, *, rates: bool | None = None, ages: bool = True) -> Layout:
     """The system's own layout, unless `rates` or `ages` says to show or to leave out those."""
     rates = system.rate_uncertainty is not None if rates is None else rates
+    # `part_fields` is empty unless parts age or differ.
     return _layout(system.size, system.pays_to_inspect, rates, ages and bool(system.part_fields))
 
 
 def layouts_for_policies(system: System) -> dict[int, Layout]:
     """The layouts that a policy can act on, by their width.
 
-    A policy may be shown a posterior or not, whatever the system, and the ages may be left out.
+    A policy may be shown the rates' posterior or not, whatever the system, and the ages may be left
+    out. Under paid inspection only the system's own layout will do.
     """
     if system.pays_to_inspect:
         choices = [layout_of(system)]
@@ -118,14 +126,16 @@ def observation_bounds(system: System, learner: Learner | None) -> Floats:
     layout = layout_of(system, rates=learner is not None)
     low, high = bounds = np.zeros((2, layout.width))
     far = _RARE if system.renews_parts else _FAR_OUT
-    # This is a normal score. The fastest and the slowest part have their factors that far out.
-    extreme_factor = max(_RARE, far / 2)
-    dip = _deepest_dip(system, far) * float(factor_at(extreme_factor, system.part_variation))
+    # The fastest and the slowest part have their factors at plus and minus this normal score.
+    # `factor_at` gives the factor at a score, from a lognormal with the mean 1.
+    extreme_score = max(_RARE, far / 2)
+    dip = _deepest_dip(system, far) * float(factor_at(extreme_score, system.part_variation))
     # Bounds that need not be tight get a whole failure level to spare.
     slack = 0.0 if system.renews_parts else system.failure_level
     depth = slack + dip + far * float(system.reading_errors.max())
     # Subtracting from 0.0 keeps a bound of 0 from being −0.0.
     low[layout.readings] = 0.0 - min(depth, _LARGEST_FLOAT32)
+    # A failed part shows D, or where noisy readings are shown, more than any working part reads.
     high[layout.readings] = system.failed_reading
     high[layout.deviations] = _widest_deviation(system, dip)
     if learner is not None:
@@ -134,15 +144,15 @@ def observation_bounds(system: System, learner: Learner | None) -> Floats:
         low[layout.rate_means] = -rate
         high[layout.rate_means] = high[layout.rate_deviations] = rate
     if layout.has_ages:
-        high[layout.ages] = _oldest_age(system, dip, extreme_factor)
+        high[layout.ages] = _oldest_age(system, dip, extreme_score)
     return bounds
 
 
 def description_of(system: System) -> Floats:
-    """What an observation tells of its system on request. Each system is scaled by itself alone.
+    """The entries that `observe_system=True` adds to an observation, after those of its layout.
 
-    Each slot's μδ / D, each slot's σ√δ / D, the prices as shares of their sum, and last D. The
-    prices are those of a reallocation, a visit, a replacement, a failure and any reading.
+    They are each slot's μδ / D, each slot's σ√δ / D, the prices as shares of their sum, and last D.
+    The prices are those of a reallocation, a visit, a replacement, a failure and any reading.
     """
     costs = system.costs
     prices = [costs.reallocate, costs.setup or 0.0, costs.preventive, costs.corrective]
@@ -163,7 +173,8 @@ def _deepest_dip(system: System, far: float) -> float:
         return dip
     if law_of(system.law).only_grows:
         return 0.0
-    # At this depth, that chance is exp(−far² / 2) in each slot: about as rare as `far` asks.
+    # In each slot, the chance of ever falling this deep is exp(−far² / 2). That is about as rare as
+    # a normal variable beyond `far`.
     dips = (far * system.spread) ** 2 / np.maximum(4 * system.drift, 1e-100)
     return min(dip, float(dips.max()))
 
@@ -179,14 +190,15 @@ def _widest_deviation(system: System, dip: float) -> float:
     return min(unread or level, 0.4 * (level + dip))
 
 
-def _oldest_age(system: System, dip: float, extreme_factor: float) -> float:
+def _oldest_age(system: System, dip: float, extreme_score: float) -> float:
     """The age at which a very slow part fails, with two of the fastest intervals to spare."""
     level = system.failure_level
-    worn = (level + dip) / factor_at(-extreme_factor, system.part_variation)
+    # This is Λ at that age: what an average part has worn when the slow one reaches D.
+    average_wear = (level + dip) / factor_at(-extreme_score, system.part_variation)
     if system.renews_parts:
         # A part is slow by chance or by its factor, and seldom extremely by both. So the logarithms
         # of the two, `lag` and log(median / slow), add as independent standard deviations do.
         lag = math.log1p(_RARELY_OLD * system.spread.max() * math.sqrt(system.life) / level)
         median, slow = factor_at(np.array([0.0, -_RARELY_OLD]), system.part_variation)
-        worn = level / median * math.exp(math.hypot(lag, math.log(median / slow)))
-    return min(float(system.curve.age_at(worn) + 2 * system.drift.max()), _LARGEST_FLOAT32)
+        average_wear = level / median * math.exp(math.hypot(lag, math.log(median / slow)))
+    return min(float(system.curve.age_at(average_wear) + 2 * system.drift.max()), _LARGEST_FLOAT32)

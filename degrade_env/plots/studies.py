@@ -1,4 +1,10 @@
-"""Figures of a study of optimizers."""
+"""Figures of a study of optimizers.
+
+A *run* here is one optimizer's search on one system, in one repeat. Its regret at a budget is that
+of what it would recommend after so many replications. The bands, from the columns `low` to `high`,
+are bootstrap intervals over the runs. A regret can be negative, since the costs that it compares
+may themselves be estimates.
+"""
 
 from collections.abc import Collection
 
@@ -12,7 +18,8 @@ from degrade_env.support import checks
 
 # Regret in percent. Below this it is drawn on a linear scale, so that 0 can be shown.
 _LINEAR_BELOW = 0.1
-# The longest name, in characters, of which a legend fits more than two in a row.
+# The longest name, in characters, of which a legend fits more than two in a row. An optimizer's
+# name can be long, because it includes any settings that it was given.
 _SHORT_NAME = 14
 
 
@@ -33,8 +40,8 @@ def plot_regret_curves(study: Study) -> Figure:
 def draw_progress(panel: Axes, study: Study, system: str) -> None:
     """Draw each optimizer's median regret on one system, against the budget."""
     colours = colours_for(study.settings["optimizers"])
-    progress = study.progress[study.progress["system"] == system]
-    for optimizer, rows in progress.groupby("optimizer", sort=False):
+    medians = study.progress[study.progress["system"] == system]
+    for optimizer, rows in medians.groupby("optimizer", sort=False):
         colour = colours[str(optimizer)]
         panel.plot(
             rows["budget"], rows["median_regret"], color=colour, label=literal_label(str(optimizer))
@@ -57,6 +64,7 @@ def plot_final_regret(study: Study) -> Figure:
     for system, runs in study.runs.groupby("system", sort=False):
         panel = by_system[str(system)]
         by_optimizer = runs.groupby("optimizer", sort=False)["regret"]
+        # A run that ended in an error has no regret.
         boxes(panel, {str(name): regrets.dropna() for name, regrets in by_optimizer}, colours)
         _set_regret_axis(panel, str(system))
     return figure
@@ -99,13 +107,14 @@ def _set_regret_axis(panel: Axes, system: str) -> None:
     panel.autoscale_view()
     lowest = panel.dataLim.y0
     panel.set(title=literal_label(system), ylabel="true regret (%)")
+    # Leave room under a negative regret, and enough to show that the axis goes below 0.
     bottom = min(1.5 * lowest, -_LINEAR_BELOW / 5) if lowest < 0 else 0
     panel.set_ylim(bottom=bottom)
     panel.axhline(0, color="grey", linewidth=0.6)
 
 
 def legend_columns(names: Collection[str]) -> int:
-    """How many columns of a legend fit under one panel. A name with its settings is long."""
+    """How many columns of a legend fit under one panel."""
     if max(map(len, names)) > _SHORT_NAME:
         return 2
     # Five or six names fill two rows of three more evenly than two rows of four.

@@ -1,4 +1,11 @@
-"""The figures behind one system's advice: what was read, the risks, the policy and its saving."""
+"""The figures behind one system's advice: what was read, the risks, the policy and its saving.
+
+The policy's cost is a long-run cost in a unit of time, and its saving is against the best policy
+that never reallocates. Their intervals are at 95%. A system has `evidence` if its numbers were
+fitted to a log, and the intervals then include the error of that fit.
+
+`Wording` writes numbers with the system's units. A `Block` here is a sentence or a table.
+"""
 
 import math
 from collections.abc import Iterator
@@ -15,9 +22,14 @@ _ACTIONS = {"nothing": "do nothing", "reallocate": "reallocate", "replace": "rep
 def details(
     system: "de.System", advice: "de.Advice", visit: "de.Inspection | None", as_wear: bool
 ) -> Iterator[Block]:
-    """The tables and sentences. `as_wear` says that the user gave wear, and not readings."""
+    """The tables and sentences.
+
+    `visit` is the log's latest, if the readings came from a log. `as_wear` says that the user gave
+    the wear since new, and not what the gauge shows, such as a depth of tread.
+    """
     yield _readings_table(system, advice, visit)
     yield _risks_table(system, advice)
+    # Where a failure's price is not known, several were tried, and the middle one is assumed.
     if advice.by_price:
         yield _prices_table(system, advice)
         yield f"The other figures take a failure to cost {format_number(assumed_price(advice))}."
@@ -40,6 +52,7 @@ def _readings_table(
 ) -> Table:
     words = Wording(system.units)
     columns = wear_and_readings(system, advice)
+    # `wear` is as it was read, and `estimated_wear` also draws on the part's earlier readings.
     if advice.estimated_wear != advice.wear:
         columns["wear by its history"] = advice.estimated_wear
     rows = [
@@ -55,6 +68,7 @@ def _risks_table(system: "de.System", advice: "de.Advice") -> Table:
         (_ACTIONS[action.name.lower()], as_percent(risk))
         for action, risk in advice.failure_probability.items()
     ]
+    # Renewing only some of the parts is none of the three actions above.
     if 0 < len(advice.renew) < system.size:
         rows.append(("as advised", as_percent(advice.risk)))
     interval = Wording(system.units).time(system.interval).removeprefix("1 ")
@@ -78,6 +92,7 @@ def _about_the_policy(system: "de.System", advice: "de.Advice") -> Iterator[str]
     else:
         cost = format_number(advice.cost * span, 4)
     yield f"This follows {advice.policy_name}, which costs {cost} {words.per(span)}."
+    # Only a policy with a limit M on the wear is put into words.
     if "M" in advice.parameters:
         for action, condition in in_words(system, "threshold", advice.parameters):
             yield f"  {action.capitalize()} {condition}."
@@ -130,10 +145,10 @@ def _about_renewal(system: "de.System") -> str:
 
 
 def _cost_span(system: "de.System") -> float:
-    """The time that costs are quoted for: the interval, down to a power of ten, and at least 1."""
+    """The time that costs are quoted for: δ rounded down to a power of ten, and at least 1."""
     return 10.0 ** max(0, math.floor(math.log10(system.interval)))
 
 
-def _with_interval(rate: float, interval: tuple[float, float], span: float) -> str:
-    middle, low, high = (format_number(value * span, 3) for value in (rate, *interval))
+def _with_interval(cost: float, limits: tuple[float, float], span: float) -> str:
+    middle, low, high = (format_number(value * span, 3) for value in (cost, *limits))
     return f"{middle} ({low} to {high})"

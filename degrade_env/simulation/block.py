@@ -1,7 +1,7 @@
 """A block: copies of one system, side by side.
 
 The copy is the last index of every array, so that a stage's inner loop runs over the copies and
-compiles to vector instructions.
+compiles to vector instructions. This module only lays the arrays out, and the stages fill them.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from degrade_env.support.native.structs import (
     zeros,
 )
 
-# Where parts age or differ, these are a part's last columns.
+# Where parts age or differ, these are the last three columns of `Block.parts`.
 _TRUE_AGE = -3
 _MEAN_WEAR = -2
 _FACTOR = -1
@@ -37,19 +37,23 @@ class Block(Struct):
             it is new. The first column is its reading, or under paid inspection its filtered wear.
             Then come its true wear, if that is another number, and the columns of any filter. Where
             parts age or differ, the last are its true age, Λ of that, and its factor.
-        wear_column, filter_column, age_column: where those are. The last is the age as it is shown,
-            which is the filter's if there is one.
+        wear_column, filter_column, age_column: the columns of the true wear, of the filter's first
+            entry, and of the age that a policy is shown. That age is the filter's if there is a
+            filter, and otherwise the true one.
         spread, reading_error: by slot.
         drift: [slot, copy], the true μδ.
-        order: the slots ranked for reallocation: one row, or with hidden rates one for each copy.
+        order: the slots ranked for reallocation, one group after another and the fastest first. It
+            has one row, or with hidden rates one for each copy.
         group_ends: where each group of slots ends in `order`.
-        actions, renewing: a step renews the parts marked in `renewing` and then, where the action
-            says so, reallocates. `renewing` has a row for each slot, or one that serves them all.
+        actions: by copy, 0 to do nothing, 1 to reallocate, or 2 to replace every part.
+        renewing: [slot, copy], 1 for a part that this step renews, before any reallocation. A
+            stage works that out, from the failures and any marks (keep, renew or read) that the
+            policy left here. Where parts are only renewed all together, one row serves every slot.
         normals: [draw, copy], independent: one for each slot's wear, then any for its reading,
             and last any for a new part's factor.
         scores: [slot, copy], the wear's normals with the slots' correlation.
         gained: [slot, copy], the interval's increments.
-        failed: whether the last interval ended in a breakdown.
+        failed: by copy, whether the last interval ended in a breakdown.
         tally: [entry, copy], what has been counted.
     """
 
@@ -85,6 +89,7 @@ class Block(Struct):
     def ages(self) -> Matrix:
         """The ages as they are shown. Empty unless parts age or differ, like the next three."""
         column = self.age_column
+        # `drift[:0]` is just an empty array of the right type.
         return self.parts[column, ...] if column < len(self.parts) else self.drift[:0]
 
     @property
@@ -123,15 +128,17 @@ def make_block(
     """A block of new parts at the nominal rates.
 
     Args:
-        singly: whether they can be renewed one at a time.
-        filter_columns: how many a filter needs for each part. The first are a tracker's.
+        singly: whether parts can be renewed one at a time.
+        filter_columns: how many columns of `parts` a filter needs, or 0 without one. They start
+            with a tracker's estimate, which has the part's age at `tracker.AGE`.
     """
     size = system.size
     # Where every reading is exact, column 0 serves as both the reading and the true wear.
     wear_column = 1 if system.reading_error or system.pays_to_inspect else 0
     filter_column = wear_column + 1
     columns = filter_column + filter_columns
-    # Without ages this lies past the last column, which is how `Block.ages` knows.
+    # The true age goes in this column, if it is added below. Otherwise the index lies past the last
+    # column, which tells `Block.ages` that there are no ages.
     age_column = columns
     # `part_fields` is empty unless parts age or differ.
     if system.part_fields:

@@ -1,5 +1,9 @@
 """Statistics of regret over a study's repeats, with their 95% intervals.
 
+A *run* here is one optimizer's search on one system, in one repeat. `runs` has a row for each, with
+its final `regret`, or the `error` that it failed with. `curves` has a row for each run at each
+tenth of the budget, with the regret of what it would recommend then.
+
 Medians and worst cases have percentile bootstrap intervals. Two optimizers are compared by the
 paired t interval of their differences d in n shared repeats:
 
@@ -7,8 +11,9 @@ paired t interval of their differences d in n shared repeats:
 
 The second term is the error of scoring, which is the simulation that finds each answer's true cost.
 A regret's error is its row of *loadings* times a vector of standard normals. All the runs on a
-system share that vector, so the error does not average out over the repeats. The loadings have a
-row for each row of the table that they come with.
+system share that vector, so the error does not average out over the repeats. Each bootstrap
+resample draws that vector afresh. The loadings have a row for each row of the table that they come
+with, and the table's index gives the row's number.
 """
 
 import itertools
@@ -43,7 +48,7 @@ def summary_table(runs: pd.DataFrame, loadings: Floats) -> pd.DataFrame:
         # "flattery" is an older name for the optimism bias.
         for column in ("flattery", "optimizer_seconds", "simulation_seconds", "optimism_bias"):
             row[column] = finished[column].astype(float).median()
-        # Runs from an earlier release do not say.
+        # Whether the optimizer used common random numbers. Runs from an old release may not say.
         sharing = finished["common_random_numbers"].dropna()
         row["common_random_numbers"] = bool(sharing.any()) if len(sharing) else None
         rows.append(row)
@@ -54,8 +59,8 @@ def progress_table(curves: pd.DataFrame, loadings: Floats) -> pd.DataFrame:
     """The median regret of each optimizer on each system, at each budget."""
     keys = ["system", "optimizer", "budget"]
     rows = [
-        [*key, *_bootstrap(steps, loadings, np.median)]
-        for key, steps in curves.groupby(keys, sort=False)
+        [*key, *_bootstrap(at_budget, loadings, np.median)]
+        for key, at_budget in curves.groupby(keys, sort=False)
     ]
     return pd.DataFrame(rows, columns=[*keys, "median_regret", "low", "high"])
 
@@ -73,7 +78,11 @@ def _bootstrap(runs: pd.DataFrame, loadings: Floats, statistic: Any) -> tuple[fl
 
 
 def differences_table(runs: pd.DataFrame, loadings: Floats) -> pd.DataFrame:
-    """The mean paired difference in regret, for each two optimizers on each system."""
+    """The mean paired difference in regret, for each two optimizers on each system.
+
+    It is `optimizer` less `other`, over so many `pairs` of runs. The interval from `low` to `high`
+    holds for one row, and those from `joint_low` to `joint_high` hold for all the rows at once.
+    """
     rows = []
     regrets = runs["regret"].to_numpy(np.float64)
     for system, group in runs.dropna(subset="regret").groupby("system", sort=False):

@@ -1,4 +1,9 @@
-"""Varying one number of a system, with a policy that is tuned afresh or held fixed."""
+"""Varying one number of a system, with a policy that is tuned afresh or held fixed.
+
+A sweep is a one-way sensitivity analysis. Each value gives a copy of the system and a *task*, which
+finds a policy's long-run cost on that copy. The tasks run in parallel, and `sum_up` tabulates their
+results and picks the cheapest eligible value.
+"""
 
 import functools
 from collections.abc import Callable, Iterable, Mapping
@@ -24,6 +29,7 @@ from degrade_env.tuning.tuner import optimize
 from optimizers.registry import Factory
 
 # The families whose best member has an exact cost, and whether each may reallocate.
+# "system-replacement" is the threshold policy with M alone.
 _EXACT_FAMILIES = {"threshold": True, "system-replacement": False}
 
 
@@ -88,6 +94,7 @@ def sweep(
     is_exact = checks.one_of("method", method, ("simulate", "exact")) == "exact"
     if is_exact and horizon is not None:
         raise InputError("horizon goes with simulation")
+    # Without a seed one is drawn here, so that all the values still share it.
     run_settings = {"seed": resolve_seed(seed), "horizon": horizon}
     evaluation_settings = _given(precision=precision)
     task = _task_at_each_value(
@@ -104,6 +111,7 @@ def sweep(
 def _checked_values(values: Any) -> list[float]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"values must be a list of numbers, not {values!r}")
+    # Any sign will do here. Whether a value suits its field is checked as the system is varied.
     numbers = list(checks.numbers("values", list(values), minimum=-checks.LARGEST))
     if not numbers:
         raise InputError("values needs at least one number")
@@ -149,6 +157,7 @@ def _task_at_each_value(
 def _run_task(
     task: Callable[[System], SweptValue], system: System, field: str, value: float
 ) -> SweptValue:
+    """The task's result. A refusal of the input is made to say at which value it arose."""
     with naming_the_value(field, value):
         return task(system)
 
@@ -167,7 +176,8 @@ def _tune_by_simulation(family: Any, system: System, **settings: Any) -> SweptVa
 
 
 def _evaluate_fixed_exactly(policy: Policy, system: System) -> SweptValue:
-    # The exact method takes the rates as known and the readings as exact, whatever the system says.
+    # The exact method sets aside hidden rates and reading error. A system with either is refused,
+    # and the error names its field.
     if ignored := fields_of(system.features & EXACT_COST.sets_aside):
         raise InputError(f'an exact cost would ignore {ignored[0]}. Use method="simulate"')
     evaluation = evaluate_exactly(system, policy)

@@ -1,13 +1,17 @@
 """Stochastic kriging (Ankenman, Nelson and Staum, 2010).
 
-The sample means ȳ are a constant β, plus a Gaussian field with covariance
+It is a surrogate for a noisy cost. The caller scales its points x to the unit cube, with a row for
+each point and a column for each coordinate d, and gives the mean of the replications at each.
+
+These sample means ȳ are a constant β, plus a Gaussian field with covariance
 τ² exp(−Σ_d θ_d (x_d − x'_d)²), plus noise whose diagonal covariance V is given.
 With C = τ²R + V, the best β is 1ᵀC⁻¹ȳ / 1ᵀC⁻¹1, and with r = ȳ − β
 the negative log-likelihood is ½ log|C| + ½ rᵀC⁻¹r. Its derivative along any change dC is
 ½ tr((C⁻¹ − wwᵀ) dC), where w = C⁻¹r; β drops out as it is already optimal. The prediction at x
 is β + τ² R(x, ·) w.
 
-R is the field's correlation matrix. The constants are round numbers chosen by judgement.
+R is the field's correlation matrix at the points, and R(x, ·) holds x's correlations with them. In
+the code, `field` is τ²R and `noise` is V. The constants are round numbers chosen by judgement.
 """
 
 import numpy as np
@@ -26,7 +30,8 @@ _VARIANCE_BOUNDS = (1e-4, 1e3)
 _THETA_BOUNDS = (1e-2, 1e4)
 # The likelihood can have several maxima. More starts miss the highest less often, and take longer.
 _THETA_STARTS = (1.0, 10.0, 100.0)
-# With more points than this, a batch barely moves the maximum: start from the last one.
+# The surrogate is fitted again as a search adds points. Beyond this many, the new ones barely move
+# the maximum, so only the previous fit's parameters serve as a start.
 _RESTART_UP_TO = 200
 # L-BFGS-B stops when a step gains less than the share _OBJECTIVE_TOLERANCE, or no slope is over
 # _GRADIENT_TOLERANCE. Tighter ones give more digits, in more time.
@@ -35,7 +40,10 @@ _GRADIENT_TOLERANCE = 1e-4
 
 
 class StochasticKriging:
-    """After `fit`, `trend` is β, `variance` is τ² and `theta` is θ, in the data's own units."""
+    """After `fit`, `trend` is β, `variance` is τ² and `theta` is θ.
+
+    The fit standardises the means, but β and τ² are given in the means' own units.
+    """
 
     def __init__(self) -> None:
         self._log_parameters: Floats | None = None
@@ -93,7 +101,10 @@ def correlation(left: Floats, right: Floats, theta: Floats) -> Floats:
 def negative_log_likelihood(
     log_parameters: Floats, points: Floats, values: Floats, noise: Floats
 ) -> tuple[float, Floats]:
-    """The negative log-likelihood per point, and its gradient in (log τ², log θ)."""
+    """The negative log-likelihood per point, and its gradient in (log τ², log θ).
+
+    Per point, one tolerance on the gradient suits any number of points.
+    """
     variance = np.exp(log_parameters[0])
     theta = np.exp(log_parameters[1:])
     field = _field_covariance(points, variance, theta)
@@ -121,6 +132,7 @@ def condition(field: Floats, values: Floats, noise: Floats) -> tuple[Floats, flo
     """The lower Cholesky triangle of C = `field` + `noise`, the trend β, and the weights w."""
     cholesky = linalg.cholesky(field + noise, lower=True, check_finite=False)
     right_sides = np.column_stack([values, np.ones(len(values))])
+    # These are C⁻¹ȳ and C⁻¹1.
     for_values, for_ones = linalg.cho_solve((cholesky, True), right_sides, check_finite=False).T
     trend = float(for_values.sum() / for_ones.sum())
     return np.asarray(cholesky), trend, for_values - trend * for_ones

@@ -1,5 +1,8 @@
 """One model of a log's lives: its parameters, their priors, and the likelihood.
 
+While a part's age grows from a to a′, it gains on average f × (Λ(a′) − Λ(a)) of wear, where f is
+its factor. The variance of that gain is in proportion to it, and each reading has an error.
+
 The likelihood is the Gaussian quasi-likelihood of the Kalman filter's innovations ν, with their
 variances S:
 
@@ -7,7 +10,8 @@ variances S:
 
 It rests on means and variances alone, so its estimates are consistent under every law. A point is a
 vector of parameters. Each is the logarithm of a quantity over a rough first guess of it, or else a
-shape of the ageing, and has a normal prior about 0.
+shape parameter of Λ, and has a normal prior about 0. `points` has a row for each of many points,
+which a fit tries or draws from its posterior, so that they are all filtered at once.
 
 Wear is counted in `Scale.unit`, and an age of 1 is about the oldest in the log. A slot's speed is
 the age that a part gains there in a unit of time.
@@ -31,10 +35,10 @@ _DISPERSION_DEVIATION = 2.5
 # A slot's dispersion, about the one that all the slots share.
 _SLOT_DISPERSION_DEVIATION = 1.0
 _ERROR_DEVIATION = 1.5
-# The variation between parts.
+# The coefficient of variation of the parts' factors. Each `_MEDIAN` is a prior's median.
 _VARIATION_MEDIAN = 0.15
 _VARIATION_DEVIATION = 1.0
-# The random walk of a part's factor.
+# The standard deviation of the random change in a part's factor, over a unit of age.
 _WANDER_MEDIAN = 0.02
 _WANDER_DEVIATION = 1.2
 
@@ -58,6 +62,7 @@ _POWER_LIMITS = (0.25, 4)
 _LEAST_ERROR = 1e-5
 # A limit on each parameter, against overflow.
 _LARGEST_PARAMETER = 25
+# `AGES` is the grid of ages at which Λ is tabulated. A *cell* lies between two neighbouring ones.
 _INDEX_OF_HALF_AGE = int(np.searchsorted(AGES, 0.5))
 
 
@@ -87,9 +92,12 @@ class Scale:
 
 
 def scale_of(lives: Lives, wears: Flags) -> Scale:
+    # The arrays of `lives` have an entry for each reading, with the `duration` since the one
+    # before. Its `rates` are by slot: all the wear there over all the time.
     rates = np.where(wears, lives.rates, 0.0)[lives.slot]
     expected_gain = rates * lives.duration
-    # A life's start is told by the `wear` that it had already, or by the time that it had run.
+    # A part that is not new when first read has either the `wear` that it had already, or a
+    # `head_start`, the time that it had run. The other is 0.
     wear_at_start = np.where(lives.starts, lives["wear"] + rates * lives["head_start"], 0.0)
     unit = float(np.bincount(lives.life, wear_at_start + expected_gain).max())
     increments = expected_gain[expected_gain > 0]
@@ -111,13 +119,13 @@ def scale_of(lives: Lives, wears: Flags) -> Scale:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A form of ageing, and which other effects there are.
+    """A form of ageing, which is a family of curves Λ such as the powers, and any other effects.
 
     Attributes:
         varies: parts have factors.
         error: the reading error, if it is not to be estimated.
         wanders: a part's factor changes by a random walk.
-        hastens: a factor speeds up a part's clock, and does not multiply its wear.
+        hastens: a factor f speeds up a part's ageing, so that its wear is Λ(f a) and not f Λ(a).
     """
 
     scale: Scale
@@ -155,8 +163,13 @@ class Model:
     def parameters(
         self, points: Floats, gauge_step: float = 0.0, cells: int = FITTED_AGES - 1
     ) -> Parameters:
-        """The filter's parameters for each row of `points`, with curves of so many cells."""
+        """The filter's parameters for each row of `points`, with curves of so many cells.
+
+        `gauge_step` is what the readings are rounded to, or 0. The default cells cover the ages
+        of a log, and a forecast asks for more.
+        """
         groups = self.split(points.clip(-_LARGEST_PARAMETER, _LARGEST_PARAMETER))
+        # Λ as [point, age], scaled so that Λ(1) = 1.
         unit_curves = curves(self.form, groups["shape"], cells)
         # What the slots' log rates have in common scales the curve, and only their differences
         # change the speeds. So the oldest age stays near 1, whatever the rates are.
@@ -215,7 +228,7 @@ class Model:
         return np.asarray(np.hypot(errors, rounding))
 
     def _for_all_slots(self, of_wearing_slots: Floats) -> Floats:
-        """The values as [set, slot], with 0 for the slots at rest."""
+        """The values as [point, slot], with 0 for the slots at rest."""
         values = np.zeros((len(of_wearing_slots), len(self.scale.wears)))
         values[:, self.scale.wears] = of_wearing_slots
         return values
@@ -227,7 +240,7 @@ def reading_losses(run: Filtered) -> Floats:
 
 
 def _exp_or_zero(group: Floats) -> Floats:
-    """By set, the exponential of a group's one parameter, or 0 if the group is empty."""
+    """By point, the exponential of a group's one parameter, or 0 if the group is empty."""
     return np.asarray(np.exp(group).sum(axis=1))
 
 
@@ -241,6 +254,8 @@ def _readings(lives: Lives, unit: float) -> ReadingColumns:
         level=lives["level"] / unit,
         wear=lives["wear"] / unit,
         head_start=lives["head_start"].copy(),
+        # At a life's start: the level is a new part's nominal one, and so has no reading error.
         is_exact=lives["is_exact"] > 0,
+        # At a life's start: the part has just changed its pace, so its factor may be anything.
         has_changed=lives["has_changed"] > 0,
     )

@@ -1,7 +1,9 @@
-"""The units of a log: from its flags, its cells, a column of units, or its header.
+"""The units of a log: from command-line flags, its cells, a column of units, or its header.
 
-`of_time` says whether a column holds times or readings. `factor(a, b)` is the multiplier from unit
-a to unit b, or None if there is none.
+`of_time` says whether a column holds times or readings. `conversion_factor(a, b)` is the
+multiplier from unit a to unit b, or None if there is none. `unit_named` gives the standard name of
+a unit from any spelling that we know, and otherwise None. A `Column` is a pandas Series of cells,
+whose index is the file's row numbers.
 """
 
 import re
@@ -46,12 +48,15 @@ class Measured(NamedTuple):
 
 
 def unit_column(sheet: Sheet, taken: Set[int], of_time: bool) -> int | None:
-    """A column that holds nothing but the unit of each row, of its time or of its reading."""
+    """The number of a column that holds nothing but the unit of each row's time, or reading.
+
+    The columns in `taken` have another role already.
+    """
     for column in sorted(set(range(len(sheet.header))) - taken):
         cells = sheet.cells[column]
         if _is_unit(str(cells.iloc[0]), of_time):
-            names = as_labels(cells).categories
-            if all(_is_unit(name, of_time) for name in names):
+            distinct_texts = as_labels(cells).categories
+            if all(_is_unit(text, of_time) for text in distinct_texts):
                 return column
     return None
 
@@ -59,7 +64,7 @@ def unit_column(sheet: Sheet, taken: Set[int], of_time: bool) -> int | None:
 def measured(cells: Column, name: str, by_row: Column | None, of_time: bool) -> Measured:
     """A column in one unit: its header's, or else the commonest of its cells'.
 
-    `by_row` is the log's column of units, if it has one.
+    `name` is the header. `by_row` is the log's column of units, if it has one.
     """
     unit = unit_in_name(name, of_time)
     seconds = _seconds_elapsed(cells, unit) if of_time else None
@@ -75,7 +80,8 @@ def measured(cells: Column, name: str, by_row: Column | None, of_time: bool) -> 
         row_units = listed if row_units is None else row_units.where(row_units.notna(), listed)
     if row_units is None or row_units.isna().all():
         return Measured(cells, multiples, unit)
-    # Fractions are inches, even under the header "32nds".
+    # A cell such as 7/32 is in inches, even under the header "32nds". So where most cells are in
+    # inches, they overrule the header.
     mostly_inches = (row_units.dropna() == INCH).mean() > 0.5 and row_units.notna().mean() > 0.5
     if unit is None or mostly_inches:
         unit = row_units.mode().iloc[0]
@@ -84,6 +90,7 @@ def measured(cells: Column, name: str, by_row: Column | None, of_time: bool) -> 
 
 def _split_cells(cells: Column, of_time: bool) -> tuple[Column, Floats | float, "Column | None"]:
     """The cells' bare numbers, their multiples (1,000 for a time such as 12k), and any units."""
+    # Only a column of text can have units in its cells.
     if cells.dtype.kind != "O":
         return cells, 1.0, None
     codes, texts = pd.factorize(cells, use_na_sentinel=False)
@@ -111,7 +118,10 @@ def _scales_to(unit: str, row_units: Column) -> Floats:
 
 
 def agreed_unit(flag: str, given: str | None, in_log: str | None) -> tuple[str | None, float]:
-    """The log's unit, and what takes its numbers there. A flag wins, by conversion."""
+    """The unit to work in, and the multiplier that takes the log's numbers to it.
+
+    A unit that is `given` goes before the one `in_log`. `flag` names the option, for the error.
+    """
     if given is None or in_log is None:
         return given or in_log, 1.0
     # A header such as "('000)" states a multiple and no unit. `bare_factor` is then that multiple.
@@ -132,7 +142,11 @@ def _unit_of(text: object) -> str | None:
 
 
 def _without_units(cells: list[object], of_time: bool) -> tuple[list[object], list[str | None]]:
-    """Each cell's number and its unit. A unit that we do not know counts if most cells have it."""
+    """Each cell's number and its unit. A unit that we do not know counts if most cells have it.
+
+    The cells are a column's distinct ones. A ruler's fraction, such as 7/32, is marked as inches
+    and stays as text, to be read later.
+    """
     matches = [_SUFFIXED.fullmatch(str(cell).strip()) for cell in cells]
     counts = pd.Series([match["suffix"] for match in matches if match], dtype=object).value_counts()
     accepted = set(counts.index[counts > len(cells) / 2])
@@ -153,6 +167,7 @@ def _without_units(cells: list[object], of_time: bool) -> tuple[list[object], li
 
 def _seconds_elapsed(cells: Column, unit: str | None) -> "pd.Series[float] | None":
     """A column of durations, such as 100:30 or "4 days 04:30:00"; None if it is not one."""
+    # The kind "m" is NumPy's timedelta.
     if cells.dtype.kind == "m":
         return pd.to_timedelta(cells).dt.total_seconds()
     sample = [number_text(cell).strip() for cell in cells.iloc[:_SAMPLE_CELLS]]

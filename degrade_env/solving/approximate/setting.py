@@ -6,6 +6,9 @@ c_c is the price of a failure, and c_p that of a planned replacement.
 
 For independent slots, or up to two at risk, p has a closed form. Otherwise it is estimated by
 importance sampling (`model/wear/risk.py`), and the estimates of several draws are averaged.
+
+The policy of a value network and the planner of the information relaxation both use this, one
+state at a time. A *step's cost* here is roughly c_p / life.
 """
 
 import math
@@ -22,7 +25,7 @@ from degrade_env.support.native.compiling import compiled, helper
 # These two are chosen by judgement. They save draws, and cannot bias the estimate of p.
 # A slot with less than this share of the summed chances does not count as at risk.
 _MINOR_SHARE = 1e-7
-# A risk that is worth this many replacements is never run, so a rough price will do.
+# No policy would take a risk whose price is this many replacements, so a rough price will do.
 _PROHIBITIVE_RISK = 3.0
 
 
@@ -32,7 +35,8 @@ class Setting(NamedTuple):
     Attributes:
         order: the slots, one group after another, and within a group by falling drift.
         group_ends: where each group ends in `order`.
-        exchanges: the pairs of places in `order` that a reallocation compares and swaps in turn.
+        exchanges: a sorting network: the pairs of indices into `order` whose parts a reallocation
+            compares in turn, and swaps if the faster slot has the more worn.
         drift, spread: by slot.
         correlation: the slots' matrix, which is empty if they are independent.
         safe_margin: the normal score beyond which a slot's chance of failing counts as 0.
@@ -57,6 +61,7 @@ class Setting(NamedTuple):
 
 
 def make_setting(system: System, drift: Floats | None = None) -> Setting:
+    """The system at its nominal drifts, or at others, such as a draw of its hidden ones."""
     drift = system.drift if drift is None else drift
     risk_model = make_risk_model(system)
     ends = group_ends(system)
@@ -93,6 +98,7 @@ def price_of_risk(
         drift = setting.drift[slot]
         spread = setting.spread[slot]
         room = setting.failure_level - wear[slot]
+        # The normal score of the increment that would just use up the room.
         margins[slot] = margin(table, slot, drift, spread, room, setting.safe_margin)
         least_margin = min(least_margin, margins[slot])
     # A margin beyond the safe one comes back as infinite.
@@ -102,7 +108,8 @@ def price_of_risk(
     used = 0
     needed = 1
     while used < needed:
-        # This also fills `chances`, with each slot's own chance of failing.
+        # The estimate is of p. This also fills `chances` with each slot's own chance of failing,
+        # and gives their sum.
         estimate, summed_chances = chance_of_any(setting.correlation, margins, chances, draws[used])
         if used == 0:
             needed = _draws_needed(setting, chances, summed_chances, len(draws))
@@ -113,7 +120,7 @@ def price_of_risk(
 
 @helper
 def _draws_needed(setting: Setting, chances: Floats, summed_chances: float, available: int) -> int:
-    """How many draws to average: all, once the error of one can be worth a step's cost.
+    """How many draws to average: more as one can err more, and all once that is a step's cost.
 
     The number never depends on a draw, which would bias their mean.
     """
@@ -138,6 +145,7 @@ def fill_reallocated(setting: Setting, wear: Floats, reallocated: Floats) -> boo
     """Fill `reallocated` with the wear after a reallocation, and say whether that differs."""
     for slot in range(len(wear)):
         reallocated[slot] = wear[slot]
+    # Only the wear moves: the parts carry nothing else here, such as an age.
     reallocate(reallocated, setting.order, setting.exchanges, carried=None)
     differs = False
     for slot in range(len(wear)):

@@ -1,15 +1,17 @@
 """The optimum for two slots whose parts are renewed singly, or are read with an error.
 
-An *option* renews some parts and then may reallocate. Let q(y) be the relative value of starting an
-interval with the wear y, g the cost of a step, and c_c − c_p what a failure costs beyond a planned
-replacement. Bellman's equations are
+The method is relative value iteration on a grid. An *option* renews some parts, or none, and then
+may reallocate. Let q(y) be the relative value of starting an interval with the wear y, v(x) that of
+finding the wear x at an inspection, g the long-run cost of a step, and c_c − c_p what a failure
+costs beyond a planned replacement. Bellman's equations are
 
     q(y) = −g + (c_c − c_p) P(breakdown | y) + E[v(next)]
-    v(x) = the least price + q(x after an option), of those that renew the failed parts.
+    v(x) = min [an option's price + q(x after it)], over the options that renew the failed parts.
 
-There need be no cycles, and visits are nearly periodic, so relative value iteration would swing for
-long. Starting again from the mean of a few lives' iterates takes those swings out. The least and
-the greatest change that one more iteration makes bound g (Odoni, 1969).
+The whole system need never be renewed at once, so there may be no cycles to work from. Visits are
+nearly periodic, so the plain iterates would oscillate for long. Each *round* therefore averages
+them over a few lives, and the next starts from that mean. The least and the greatest change that
+one more iteration makes bound g (Odoni, 1969).
 
 Under reading error, let the policy be *told late*: it also knows the true wear of the inspection
 before. That can only help it, so the result is a lower bound. The wear is then x = m + ε, with m
@@ -17,7 +19,9 @@ its posterior mean and ε independent of that. An option is chosen on m, and its
 over ε.
 
 The grid's wear is in units of D, with the faster slot first: `model.order` lists the user's slots
-in that order. A move's *spectrum* is its Fourier transform, by which `expect_all` takes means.
+in that order. `values` holds q at the nodes, with an axis for each slot. A *move* is a random
+change in the wear, and its *spectrum* is the Fourier transform of its distribution. From that,
+`expect_all` gives each node the mean of a function after the move.
 """
 
 import functools
@@ -62,6 +66,7 @@ def iterate_by_part(
     bellman = _BellmanOperator(system, grid, told_late)
     values = _starting_values(grid, coarser)
     iterations_a_round = _iterations_a_round(system)
+    # An allowance for floating-point error, without which a cost near 0 might never settle.
     rounding = COST_ROUNDING * system.costs.corrective
     for round_number in range(1, _MOST_ROUNDS + 1):
         updated = bellman(values)
@@ -73,7 +78,7 @@ def iterate_by_part(
             iterations = round_number * iterations_a_round
             return GridSolution(grid, (low + high) / 2, (low, high), values, iterations)
 
-        # Values are kept relative to that of new parts.
+        # Values are kept relative to that of two new parts, whose node is the `origin`.
         values = updated - updated[grid.origin]
         sum_of_iterates = values.copy()
         for _ in range(iterations_a_round - 1):
@@ -86,6 +91,7 @@ def iterate_by_part(
 
 
 def _starting_values(grid: Grid, coarser: GridSolution | None) -> Floats:
+    """The coarser grid's values, interpolated linearly at this grid's nodes; or else 0."""
     if coarser is None:
         return np.zeros((grid.count, grid.count))
     positions = (grid.nodes - coarser.grid.nodes[0]) / coarser.grid.spacing
@@ -105,7 +111,8 @@ class _FailureCase(NamedTuple):
     """One set of failed parts.
 
     Attributes:
-        shares: how much of each node has just these parts beyond D. A node near D is split.
+        shares: how much of each node has just these parts beyond D. A node stands for the wear
+            around it, so one near D is split between working and failed.
         allowed_options: the indices of the options that renew all of them.
     """
 
@@ -114,7 +121,7 @@ class _FailureCase(NamedTuple):
 
 
 class _BellmanOperator:
-    """One step of value iteration, from q to the next q + g."""
+    """The right side of the equation for q, without −g. At the solution it takes q to q + g."""
 
     def __init__(self, system: System, grid: Grid, told_late: bool) -> None:
         self._grid = grid
@@ -156,12 +163,14 @@ def _destinations(grid: Grid, option: Decision, told_late: bool) -> Integers:
     # A renewed slot goes to the index `grid.zero`, which is no wear.
     nodes = np.where(renewed[:, None, None], grid.zero, np.indices(shape))
     if option.moves:
-        # A policy that is told late chooses on m, and so may swap against the true wear's order.
+        # The option reallocates. Sorting puts the less worn part in the faster slot. A policy that
+        # is told late chooses on m, and so may swap against the true wear's order.
         nodes = nodes[::-1] if told_late else np.sort(nodes, axis=0)
     return np.asarray(np.ravel_multi_index(tuple(nodes), shape))
 
 
 def _failure_cases(grid: Grid, options: list[Decision]) -> list[_FailureCase]:
+    # By node of one axis, the share that lies under the failure level, which is 1 on the grid.
     working = grid.below(grid.nodes, 1.0)
     cases = []
     for failed in itertools.product([False, True], repeat=2):
@@ -178,6 +187,7 @@ def _failure_cases(grid: Grid, options: list[Decision]) -> list[_FailureCase]:
 def _told_late_spectra(system: System, grid: Grid) -> tuple[Any, Any]:
     """The spectra of the move from y to m, and of ε. They come from one Kalman update."""
     model = grid.model
+    # `root` is a square root of the increments' covariance, as `lower_root` gives.
     increment_covariance = model.root @ model.root.T
     reading_errors = system.reading_errors[model.order] / system.failure_level
     reading_covariance = increment_covariance + np.diag(reading_errors**2)
