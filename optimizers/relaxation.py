@@ -1,5 +1,9 @@
 """Fixed, whole and logarithmic parameters, as a plain polytope and a map back from it.
 
+This is a continuous relaxation, so that an optimizer needs to know only of real axes. A `Polytope`
+is the points with lower ≤ x ≤ upper and `coefficients` x ≤ `limits`. A point counts as inside if it
+is out by no more than `SLACK`, a tiny share of the box. An axis is *fixed* if its bounds are equal.
+
 A point has three forms:
 
 - The user's, with every axis.
@@ -47,7 +51,7 @@ class Relaxation:
         whole: Mask,
         logarithmic: Mask,
     ) -> None:
-        # Studies fingerprint these attributes, by their names and in their order.
+        # A study's stored fingerprint hashes these attributes, so keep their names and their order.
         self._lower = lower
         self._upper = upper
         self._free = lower < upper
@@ -99,6 +103,7 @@ class Relaxation:
         # Adding zero turns -0 into 0.
         rounded = np.where(self._whole, real.round() + 0.0, real)
         rounded = rounded.clip(self._lower[self._free], self._upper[self._free])
+        # Rounding may have broken a constraint.
         for row in np.flatnonzero(~self._real.contains(rounded)):
             rounded[row] = self._nearest_whole(real[row])
         points[:, self._free] = rounded
@@ -127,6 +132,7 @@ class Relaxation:
 
     def _within_curved_constraints(self, relaxed: Floats) -> Floats:
         """The points, with each infeasible one moved toward the centre, to the boundary."""
+        # The centre is the real polytope's centre of mass, so it is feasible.
         centre = self._to_relaxed(self._real.centre)
         inside = np.tile(centre, (len(relaxed), 1))
         outside = relaxed
@@ -143,6 +149,7 @@ class Relaxation:
 
         A mixed-integer linear program minimises the sum of the distances on the axes, each as a
         share of the box. Its unknowns are each axis's count of steps, and then each one's distance.
+        A step is 1 on a whole axis. On any other it is the whole width, and the count a fraction.
         """
         real = self._real
         dimension = len(target)
@@ -155,6 +162,7 @@ class Relaxation:
         steps_to_unit = np.diag(step_size / width)
         unit_target = (target - origin) / width
 
+        # With the box scaled to the unit cube, the constraints are normals · x ≤ offsets.
         normals, offsets = unit_faces(origin, origin + width, real.coefficients, real.limits)
         faces = _MAGNIFICATION * normals @ steps_to_unit
         identity = np.eye(dimension)

@@ -1,4 +1,7 @@
-"""Printing. Nothing is read as markup, so a user's text shows as it was written."""
+"""Printing for the commands: results to stdout, and notes, errors and progress to stderr.
+
+Nothing is read as Rich's markup, so a user's text shows as it was written.
+"""
 
 import contextlib
 import datetime
@@ -23,6 +26,7 @@ _PIPED_WIDTH = 200
 
 
 def say(text: str = "") -> None:
+    # In a file or a pipe, `soft_wrap` leaves a long line unbroken.
     _console().print(_printable(text), soft_wrap=not sys.stdout.isatty())
 
 
@@ -48,6 +52,7 @@ def show_json(content: dict[str, Any]) -> None:
 
 
 def show_blocks(blocks: Iterable[Block], warnings: Iterable[str] = ()) -> None:
+    """Print a report, whose blocks are texts and tables, and then a line for each warning."""
     for block in (*blocks, *cautions(warnings)):
         if isinstance(block, str):
             say(block)
@@ -60,6 +65,7 @@ def _progress_bar(description: str) -> Iterator[Progress]:
     if not sys.stderr.isatty():
         yield silent
         return
+    # The bar vanishes when it ends. It leaves stdout alone, which `working` redirects.
     from rich import progress
 
     columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
@@ -74,7 +80,10 @@ def _progress_bar(description: str) -> Iterator[Progress]:
 
 @contextlib.contextmanager
 def working(description: str) -> Iterator[Progress]:
-    """Long work: with a progress bar, and with whatever a user's code prints kept off stdout."""
+    """Show a progress bar during long work.
+
+    Whatever a user's code prints meanwhile goes to stderr, so that stdout holds only the result.
+    """
     with _progress_bar(description) as progress, contextlib.redirect_stdout(sys.stderr):
         yield progress
 
@@ -91,7 +100,7 @@ def _printable(text: str, stream: Any = None) -> str:
 
 
 def _as_json(value: Any) -> Any:
-    """The value as JSON can hold it: a table as its rows, and NaN or infinity as None."""
+    """The value as JSON can hold it: a DataFrame as its rows, and NaN or infinity as None."""
     if isinstance(value, dict):
         return {key: _as_json(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

@@ -4,8 +4,8 @@ The wrappers are put on real environments. Beneath them, each environment's `res
 replaced for the time of one run by those of the simulator, which also keeps the score.
 
 An environment's `core`, or *bare* environment, is the one under all its wrappers. A `RunBatch` is
-the simulator's run, here of one episode, and a `Player` turns a policy into a function from
-observations to actions.
+the simulator's run, here of one episode, and `Runs` holds the totals of all the finished ones. A
+`Player` turns a policy into a function from observations to actions.
 """
 
 import contextlib
@@ -33,7 +33,8 @@ from degrade_env.support.users_code import describe_error
 
 Env = gymnasium.Env[Any, Any]
 Wrapper = Callable[[Env], Env]
-# This many episodes at once share a network's overhead, after which the wrappers take the time.
+# So many episodes are played at once, to share the overhead of calling a neural network. More would
+# gain little, since the wrappers then take most of the time.
 _SIDE_BY_SIDE = 64
 # Rewards that were rescaled in single precision agree to this.
 _ROUNDING = 1e-5
@@ -44,7 +45,7 @@ class Staging:
     """What stands between a policy and the system, as `benchmark`'s arguments of these names say.
 
     Attributes:
-        wrappers: one stack. An empty one vouches that a trained agent needs none.
+        wrappers: from the innermost out. An empty list vouches that a trained agent needs none.
         env: in place of that, a function that makes the wrapped environment.
         stochastic: whether an agent samples its actions.
     """
@@ -60,7 +61,7 @@ class Staging:
     def play(
         self, simulator: Simulator, policy: Policy, count: int, seed: int, progress: Progress
     ) -> tuple[Runs, tuple[str, ...]]:
-        """The runs, and a warning if the wrappers charge other prices than those of the score."""
+        """`count` runs, and a warning if the wrappers charge other prices than the system's."""
         if not self.is_wrapped:
             # `vouched` lets a trained agent play although it was trained on other observations.
             vouched = self.wrappers is not None
@@ -127,27 +128,30 @@ def _play_wrapped(
     seed: int,
     progress: Progress,
 ) -> tuple[Runs, tuple[str, ...]]:
+    # The setup starts runs. These take the environment's own actions: rows, if it renews parts.
     setup = simulator.setup(simulator.system.renews_parts)
     # A planner may take the environment's state from within a wrapper. To resample that state it
     # needs a filter of the hidden wear, which `with_tracking` adds.
     setup = setup._replace(dynamics=setup.dynamics.with_tracking())
     # Each run writes its tally into its own row of this when it ends.
     totals = setup.blank_totals(episodes)
+    # A plain function takes one observation, and not a batch, so it plays one episode at a time.
     plays_alone = is_one_at_a_time(player.policy)
-    count = 1 if plays_alone else min(episodes, _SIDE_BY_SIDE)
-    envs = [_checked_env(make_env, setup.dynamics) for _ in range(count)]
+    env_count = 1 if plays_alone else min(episodes, _SIDE_BY_SIDE)
+    envs = [_checked_env(make_env, setup.dynamics) for _ in range(env_count)]
     # A factory that always gives the same environment can only play one episode at a time.
     envs = list({id(env.unwrapped): env for env in envs}.values())
     _require_fit(player.policy, envs[0].observation_space, plays_alone)
-    prices = _PriceWatch(envs[0])
+    watch = _PriceWatch(envs[0])
 
     def play(batch: range, control: Controller) -> None:
-        with contextlib.ExitStack() as stack:
+        """Play the episodes with these numbers side by side. There may be fewer than `envs`."""
+        with contextlib.ExitStack() as cleanup:
             playing = []
             seen = []
             for env, episode in zip(envs, batch, strict=False):
                 run = setup.start_runs(seed, range(episode, episode + 1), totals)
-                costs = stack.enter_context(_driven_by(run, env.unwrapped))
+                costs = cleanup.enter_context(_driven_by(run, env.unwrapped))
                 playing.append((env, run, costs))
                 # A wrapper may draw from the environment's generator.
                 wrappers_seed = int(np.random.default_rng([episode, seed]).integers(2**31))
@@ -156,23 +160,24 @@ def _play_wrapped(
                 actions = control(seen if plays_alone else np.stack(seen))
                 for copy, (env, run, costs) in enumerate(playing):
                     if not run.finished:
-                        seen[copy] = _step(env, actions[copy], costs, prices)
+                        seen[copy] = _step(env, actions[copy], costs, watch)
         progress(batch.stop, episodes)
 
     with seeded_agents(seed):
         play_all(player, episodes, len(envs), play)
-    return setup.as_runs(totals), prices.warnings
+    return setup.as_runs(totals), watch.warnings
 
 
-def _step(env: Env, action: Any, costs: dict[str, float], prices: _PriceWatch) -> Any:
+def _step(env: Env, action: Any, costs: dict[str, float], watch: _PriceWatch) -> Any:
     """`costs` is where the bare environment adds up its own, over however many steps it takes."""
     costs.clear()
+    # Truncation is ignored, since it is the run that decides when the episode is over.
     seen, reward, terminated, _, info = env.step(action)
     if terminated:
         raise InputError(
             "a wrapper ended the episode. The score is a long-run cost, so leave that wrapper out"
         )
-    prices.compare(costs, float(reward), info)
+    watch.compare(costs, float(reward), info)
     return seen
 
 
@@ -187,7 +192,7 @@ def _driven_by(run: RunBatch, core: Any) -> Iterator[dict[str, float]]:
     charged: dict[str, float] = {}
     resets = 0
     own_engine = core.engine
-    stack = contextlib.ExitStack()
+    cleanup = contextlib.ExitStack()
 
     def require_same_system(engine: Engine) -> None:
         if core.engine is not engine and core.system != system:
@@ -204,7 +209,7 @@ def _driven_by(run: RunBatch, core: Any) -> Iterator[dict[str, float]]:
         require_same_system(own_engine)
         _, info = type(core).reset(core, seed=seed)
         # A wrapper that asks the environment for its system or its state now gets the run's.
-        stack.enter_context(core.showing(run.engine))
+        cleanup.enter_context(core.showing(run.engine))
         return run.observe()[0], info
 
     def step(action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -227,7 +232,7 @@ def _driven_by(run: RunBatch, core: Any) -> Iterator[dict[str, float]]:
         yield charged
     finally:
         del core.reset, core.step
-        stack.close()
+        cleanup.close()
 
 
 def _layers_of(env: Any) -> Iterator[Any]:
@@ -250,7 +255,7 @@ def _checked_env(make_env: Callable[[], Env], dynamics: Dynamics) -> Env:
     core = getattr(env, "unwrapped", None)
     if not isinstance(core, DegradationEnv):
         raise InputError(f"the wrappers must give a single degrade_env environment, not {env!r}")
-    # An environment with a list is for any system of that kind.
+    # An environment that draws from a list of systems can play any with the same interface.
     if len(core.systems) == 1 and core.system != dynamics.system:
         raise InputError("the environment is of another system than the task that it is scored on")
     require_same_interface(
@@ -284,6 +289,7 @@ def _require_fit(policy: Any, space: Any, plays_alone: bool) -> None:
             "as lambda seen: model.predict(seen, deterministic=True)[0]"
         )
     if isinstance(policy, Trained):
-        # With `vouched`, the bounds are not compared, so blanks of the right shape serve for them.
+        # This checks the shape of the observations. With `vouched` their lower and upper bounds are
+        # not compared with those in training, so blanks serve for both.
         blank = np.zeros(space.shape, np.float32)
         policy.require_fit(blank, blank, vouched=True)

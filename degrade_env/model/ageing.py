@@ -1,10 +1,13 @@
 """Parts that age and differ.
 
-A part's *age* a is the sum of μδ over the slots that it has sat in (Nelson's cumulative exposure),
-and an average part of that age has the wear Λ(a). In an interval it lives through as much of its
-slot's law as gives the mean Λ(a + μδ) − Λ(a), which is a time change (Whitmore and Schenkelberg,
-1997). That increment is multiplied by the part's own hidden *factor*, lognormal with the mean 1
-(Lawless and Crowder, 2004).
+In each interval a part's *age* a grows by its slot's drift μδ (Nelson's cumulative exposure), and
+an average part of that age has the wear Λ(a). Its increment follows the slot's law with
+
+    the mean m = Λ(a + μδ) − Λ(a)    and    the variance m σ² / μ,
+
+as if the interval had lasted m / μ. That is a time change (Whitmore and Schenkelberg, 1997). The
+increment is multiplied by the part's own hidden *factor*, lognormal with the mean 1 (Lawless and
+Crowder, 2004).
 """
 
 from collections.abc import Sequence
@@ -17,6 +20,8 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
+# A system's field `ageing` gives Λ. It is either the power q in Λ(a) = D (a / D)^q, where 1 is no
+# ageing, or the pairs [age, wear] of a broken line, both in units of the failure level D.
 Ageing = float | Sequence[Sequence[float]]
 
 # The limits on the power q of Λ. Beyond them, nearly all the wear comes in one interval.
@@ -62,6 +67,7 @@ class AgeingCurve:
         """A row of ages and one of wear, from 0. Empty for a power."""
         if self.power:
             return np.empty((2, 0))
+        # The user's pairs may have the origin already, and `unique` drops the second one.
         pairs = np.unique([(0, 0), *np.array(self.ageing)], axis=0)
         return np.ascontiguousarray(self.level * pairs.T)
 
@@ -77,6 +83,7 @@ class AgeingCurve:
         return self._along(wear, inverse_power, wears, ages)
 
     def _along(self, x: Any, power: float, xs: Floats, ys: Floats) -> Floats:
+        """The power curve at x, or if `power` is 0 the broken line through `xs` and `ys`."""
         x = np.maximum(x, 0.0)
         if power:
             return np.asarray(x if power == 1 else self.level * (x / self.level) ** power)
@@ -91,8 +98,8 @@ def continued(x: Any, xs: Floats, ys: Floats) -> Floats:
 
 def factor_at(score: Any, variation: Any) -> Any:
     """The lognormal with the mean 1 and this coefficient of variation, at a normal score."""
-    spread = log_spread(variation)
-    return np.exp(spread * score - spread**2 / 2)
+    log_deviation = log_spread(variation)
+    return np.exp(log_deviation * score - log_deviation**2 / 2)
 
 
 def log_spread(variation: Any) -> Any:

@@ -21,7 +21,7 @@ from degrade_env.model.wear.estimate import Estimate
 from degrade_env.support.arrays import Integers
 from degrade_env.support.checks import InputError
 
-# From a batch of observations, one in each row, to their actions: integers, or rows of them.
+# From a batch of observations, one for each episode, to their actions: integers, or rows.
 Controller = Callable[[Any], Integers]
 
 
@@ -36,11 +36,12 @@ class BuiltInPolicy(ABC):
 
     @abstractmethod
     def controller(self, system: System) -> Controller:
-        """A controller for a batch of episodes that start now. Any memory is kept by row."""
+        """A controller for a batch of episodes that start now. Each has its own memory, if any."""
 
     def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
-        """A controller for episodes that are under way. Only a filter has a use for `known`.
+        """A controller for episodes that are under way.
 
+        `known` is the Kalman filter's estimate of their parts. Only a policy that filters uses it.
         With `is_current`, `known` holds at the inspection that the policy is next asked about, and
         has taken in its readings. Otherwise it holds as the interval before that inspection starts.
         """
@@ -48,10 +49,11 @@ class BuiltInPolicy(ABC):
 
     @property
     def has_memory(self) -> bool:
+        """Whether an action may depend on the episode's earlier observations."""
         return False
 
     def remembers_on(self, system: System) -> bool:
-        """Whether the policy has memory on this system."""
+        """As `has_memory`, but for one system. Some policies filter only where that is needed."""
         return self.has_memory
 
     @property
@@ -86,11 +88,14 @@ class BuiltInPolicy(ABC):
         self.require_actions(system)
         controller = self.controller(system)
         control = self._for_environment(controller, system)
-        widths = layouts_for_policies(system)
+        # An observation may come with or without the ages and the posterior of the rates, so there
+        # may be several layouts. They are keyed by their number of entries.
+        layouts = layouts_for_policies(system)
 
         def tell(done: Any, count: int) -> None:
+            """Tell the controller the actions that were really taken in `count` episodes."""
             actions = checked_answers(system, done, count)
-            # A controller with memory may offer this, to be told what was really done.
+            # A controller with memory may offer this method, to correct that memory.
             overrule = getattr(controller, "overrule", None)
             if overrule:
                 overrule(as_rows(system, actions) if system.renews_parts else actions)
@@ -99,7 +104,7 @@ class BuiltInPolicy(ABC):
 
         def act(observation: ArrayLike, previous_action: Any = None) -> Any:
             seen = np.asarray(observation, dtype=np.float64)
-            if seen.ndim not in (1, 2) or seen.shape[-1] not in widths:
+            if seen.ndim not in (1, 2) or seen.shape[-1] not in layouts:
                 raise InputError(
                     f"an observation of shape {seen.shape} does not fit {system.size} slots"
                 )
@@ -117,6 +122,7 @@ class BuiltInPolicy(ABC):
         return act
 
 
+# A plain function takes one observation at a time, unless it is `Batched`.
 Policy = BuiltInPolicy | Predictor | Callable[[Any], Any]
 
 
@@ -142,7 +148,8 @@ def batched(function: Callable[[Any], Any]) -> Batched:
 def renewing_all(control: Controller, system: System) -> Controller:
     """A controller of three actions, as one that gives rows and goes through the same steps.
 
-    A breakdown renews all the parts, and the controller is shown them new.
+    Such a policy expects a breakdown to renew all the parts. Where parts are renewed singly that
+    has to be asked for, so this asks for it, and shows the controller the parts as new.
     """
     layouts = layouts_for_policies(system)
 
@@ -150,7 +157,8 @@ def renewing_all(control: Controller, system: System) -> Controller:
         seen = np.array(observations)
         layout = layouts[seen.shape[1]]
         is_down = is_broken_down(system, seen[:, layout.readings])
-        # What is known of hidden rates belongs to the slots, so it stays.
+        # New parts have no wear, no uncertainty about it (`deviations`) and no age. What is known
+        # of hidden rates belongs to the slots, so it stays.
         for piece in (layout.readings, layout.deviations, layout.ages):
             seen[is_down, piece] = 0
         rows = as_rows(system, control(seen))

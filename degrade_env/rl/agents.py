@@ -1,7 +1,9 @@
 """Saving and loading a Stable-Baselines3 model with the normalisation that it was trained under.
 
-The normalisation is a file beside the model's. A note inside the model's archive holds that file's
-digest, so that a file left by another agent is never taken for this one's.
+The normalisation is a `VecNormalize`, with the running statistics that scale the observations. It
+is pickled in a file beside the model's. A *note* inside the model's archive holds that file's
+digest, so that a file left by another agent is never taken for this one's. A model that was saved
+by Stable-Baselines3 alone has no note.
 """
 
 import hashlib
@@ -37,7 +39,8 @@ _CONTRIBUTED = {
 class Agent(Trained):
     """A policy for `evaluate` and `benchmark`, which show it raw observations.
 
-    A live model brings its own `VecNormalize` and `VecFrameStack`.
+    It normalises and stacks them as in training. A model that still has its training environment
+    brings its own `VecNormalize` and `VecFrameStack`.
 
     Attributes:
         model: a Stable-Baselines3 or sb3-contrib model.
@@ -49,15 +52,15 @@ class Agent(Trained):
     def save(self, path: PathLike) -> None:
         """Write NAME.zip, and any normalisation beside it as NAME.vecnormalize.pkl."""
         file = storage.writable_file(path if Path(path).suffix else f"{path}.zip")
-        statistics = None if self.normalizer is None else _pickled(self.normalizer)
-        note = {"normalizer": _digest(statistics), "frames": self.frames, "wrappers": self.wrappers}
+        pickled = None if self.normalizer is None else _pickled(self.normalizer)
+        note = {"normalizer": _digest(pickled), "frames": self.frames, "wrappers": self.wrappers}
         self.model.save(stream := io.BytesIO())
         with zipfile.ZipFile(stream, "a") as archive:
             archive.writestr(_NOTE, json.dumps(note))
-        if statistics is not None:
-            storage.write_atomically(_beside(file), statistics)
+        if pickled is not None:
+            storage.write_atomically(_beside(file), pickled)
         storage.write_atomically(file, stream.getvalue())
-        if statistics is None:
+        if pickled is None:
             _beside(file).unlink(missing_ok=True)
 
 
@@ -73,6 +76,7 @@ def load_agent(path: PathLike, normalizer: PathLike | None = None) -> Agent:
     file = Path(path if Path(path).is_file() or str(path).endswith(".zip") else f"{path}.zip")
     try:
         with zipfile.ZipFile(file) as archive:
+            # Stable-Baselines3 keeps the model's settings in the entry "data".
             saved = json.loads(archive.read("data"))
             note = json.loads(archive.read(_NOTE)) if _NOTE in archive.namelist() else None
         model = _algorithm(saved).load(file, device="cpu")
@@ -83,7 +87,8 @@ def load_agent(path: PathLike, normalizer: PathLike | None = None) -> Agent:
     note = note or {"frames": 1, "wrappers": None}
     wrappers = None if note["wrappers"] is None else tuple(note["wrappers"])
     agent = Agent(model, normalizer and _statistics(normalizer), note["frames"], wrappers)
-    # Where nothing is known of its wrappers, the model's last observations may show a normaliser.
+    # The model keeps its last observations, from which `was_normalized` may tell that a file is
+    # missing. It is asked only where nothing is known of the wrappers that it was trained under.
     if agent.normalizer is None and wrappers is None and was_normalized(model):
         raise _missing(file)
     return agent
@@ -107,6 +112,7 @@ def _noted(file: Path, digest: str | None) -> Path | None:
 
 def _unnoted(file: Path, model: Any) -> Path | None:
     """For a model saved without a note, the file beside it if that can be its own."""
+    # The two names differ only if the model's file has another suffix than .zip.
     found = [f for f in (_beside(file), file.with_suffix(_SUFFIX)) if f.exists()]
     # `was_normalized` is None if it cannot tell, and says nothing of a model that never trained.
     if not found or (model.num_timesteps and was_normalized(model) is False):
@@ -115,10 +121,10 @@ def _unnoted(file: Path, model: Any) -> Path | None:
     # The model keeps the last observation that it was shown, and a normaliser keeps the last raw
     # one. If normalising the second gives the first, the two were saved from the same training.
     shown = vars(model)["_last_obs"]
-    last = vars(statistics).get("old_obs", 0)
-    if np.shape(last) == np.shape(shown) != () and np.allclose(
-        statistics.normalize_obs(last), shown
-    ):
+    raw = vars(statistics).get("old_obs", 0)
+    # One that is missing has the empty shape.
+    are_comparable = np.shape(raw) == np.shape(shown) != ()
+    if are_comparable and np.allclose(statistics.normalize_obs(raw), shown):
         return found[0]
     # Failing that, a file with the expected name is accepted if it is no older than the model.
     if found[0] == _beside(file) and found[0].stat().st_mtime >= file.stat().st_mtime:

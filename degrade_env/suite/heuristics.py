@@ -1,7 +1,14 @@
 """The heuristics that an agent is held against, and how they are tuned for a task.
 
-A heuristic is a member of a family of policies, and its *label* is its name in the tables. M is the
-wear at which to renew, and L the gap above which to reallocate.
+A *task* is a benchmark's system, and the heuristics' costs on it ship as its reference scores. A
+heuristic is a member of a family in the `CATALOGUE`, and its *label* is its name in the tables. M
+is the wear at which to renew, and L the gap above which to reallocate. The families named here are:
+
+    system-replacement   replace all the parts at M, and never reallocate
+    threshold            the paper's policy (L, M)
+    single-threshold     renew each part by itself at M, and never reallocate
+    opportunistic        as that, but with L, and with a lower threshold at a visit made anyway
+    renewing             renew parts by their margins, and reallocate by L
 """
 
 import numpy as np
@@ -14,6 +21,7 @@ from degrade_env.tuning.tuner import tune
 
 REPLACEMENT_ONLY = "replacement only"
 SINGLE_THRESHOLD = "single threshold"
+# For the task that has many systems: one set of parameters for all of them, or one for each.
 TUNED_ONCE = "renewing, tuned once"
 TUNED_FOR_EACH = "renewing, tuned for each system"
 _TO_FAILURE = "run to failure"
@@ -63,7 +71,10 @@ def rounded_parameters(parameters: dict[str, float]) -> dict[str, float]:
 
 
 def tuned_parameters(system: System, label: str, budget: int, is_exact: bool) -> dict[str, float]:
-    """With `is_exact`, thresholds come from exact costs and not from a search."""
+    """A heuristic's best parameters on a system, from a search of `budget` replications.
+
+    With `is_exact`, those of "threshold" and "system-replacement" come from exact costs instead.
+    """
     return rounded_parameters(_best_parameters(system, label, budget, is_exact))
 
 
@@ -71,12 +82,12 @@ def _best_parameters(system: System, label: str, budget: int, is_exact: bool) ->
     name = _FAMILIES.get(label, label)
     family = load_family(name, system)
     if label == _TO_FAILURE:
-        # A failed part shows `failed_reading`, and no working one does. A system with redundancy
-        # should run on with failed parts, so there M is put well beyond that reading.
+        # A failed part shows `failed_reading`, and no working one does. A system that can run with
+        # some failed parts (`tolerated`) should do so, so there M is put well beyond that reading.
         return {"M": system.failed_reading * (2 if system.tolerated else 1)}
     if label == _TO_BREAKDOWN:
-        # This L is a thousand times the largest that is searched. As the value of every threshold,
-        # it leaves a policy that acts only after a breakdown.
+        # `without_moves` fixes L at a thousand times the largest that is searched. With that as
+        # the value of every threshold, the policy acts only after a breakdown.
         never = without_moves(family).bounds["L"][0]
         return dict.fromkeys(family.bounds, never)
     if is_exact and name in ("threshold", "system-replacement"):
@@ -85,5 +96,6 @@ def _best_parameters(system: System, label: str, budget: int, is_exact: bool) ->
         return {**gap, "M": best.replace_at}
     if label == _NEVER_MOVING:
         family = without_moves(family)
-    # `rate_draws` matters only with hidden rates. Five, for the paper's 50, trades noise for time.
+    # With hidden rates, a replication is the mean over `rate_draws` draws of them. Five, in place
+    # of the paper's 50, is noisier and quicker.
     return tune(system, name, budget, TUNING_SEED, family=family, rate_draws=5).parameters

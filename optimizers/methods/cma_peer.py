@@ -1,4 +1,10 @@
-"""CMA-ES (Hansen and Ostermeier, 2001) from pycma, with its default population."""
+"""CMA-ES (Hansen and Ostermeier, 2001) from pycma, with its default population.
+
+Each request is one generation, drawn from a normal distribution whose mean, *step* (its overall
+standard deviation) and covariance then adapt toward the points of least cost. pycma's *samples* are
+in the unit cube, and *points* are the same in the user's box. The space is that box less whatever
+breaks its constraints.
+"""
 
 import cma
 import numpy as np
@@ -27,14 +33,15 @@ class CMAES:
     """pycma's strategy, with infeasible samples drawn again. The answer is its mean.
 
     It starts from the middle of the space, or from the best of any earlier observations. Where
-    those span several generations, it takes its mean and its step from the best generation's worth.
+    those span several generations, it takes as many of the best as make one generation, and starts
+    with their mean and their scatter.
 
     Args:
         replications: for each point.
     """
 
-    # It only ranks the points of one generation. So under common random numbers, each generation
-    # can be given fresh ones.
+    # It only ranks the points of one generation. So this tells `sharing.py` that common random
+    # numbers need only be shared within a request, and each can be given fresh ones.
     compares_within_requests = True
 
     def __init__(
@@ -62,6 +69,7 @@ class CMAES:
             self._start_from_earlier()
         # A generation that the budget cut short cannot be ranked.
         if len(batch.points) == len(self._asked):
+            # pycma is told its own samples, even where a mirrored point was simulated instead.
             self._strategy.tell(self._asked, batch.means.tolist())
             # `xfavorite` is pycma's name for the mean of its distribution, within its bounds.
             mean_sample = self._strategy.result.xfavorite
@@ -105,6 +113,7 @@ class CMAES:
         return sample
 
     def _feasible_points(self, samples: Floats) -> Floats:
+        """The samples' points, with each infeasible one mirrored in the constraints it breaks."""
         return self._space.fold(self._points(samples), self._rng)
 
     def _points(self, samples: Floats) -> Floats:

@@ -1,4 +1,9 @@
-"""The benchmark command."""
+"""The benchmark command.
+
+A *task* is a system on which policies are scored. Its *reference scores*, which ship with the
+package, are those of known policies. `TASKS` names the tasks of one system each. `NAMED_TASKS` adds
+`PAIR_FAMILY`, which scores one policy on each of a list of two-slot systems.
+"""
 
 import itertools
 from pathlib import Path
@@ -48,6 +53,7 @@ def benchmark(
     tasks = list(dict.fromkeys(load_task(name).name for name in [*(named or []), *(task or [])]))
     for name in tasks:
         if name != PAIR_FAMILY:
+            # This is called for its notes on stderr: the units, and any price that is guessed.
             opened_system(name)
     if regenerate is not None and policy:
         raise InputError("--regenerate takes no policy")
@@ -61,55 +67,62 @@ def benchmark(
         if policy:
             if wrappers and not tasks:
                 raise InputError("with --wrappers, name the task")
-            plan = _policies_by_task(policy, numbers, normalizer or [], tasks)
+            by_task = _policies_by_task(policy, numbers, normalizer or [], tasks)
+            # A stack is the list of wrappers that one --wrappers names.
             stacks = [named_wrappers(name) for name in wrappers or ()]
-            # The stacks go with the policies in turn, task after task.
-            each_policys = stacks * len(plan) * (count // len(stacks)) if stacks else None
+            # `de.benchmark` takes a stack for each policy of each task, task after task.
+            all_stacks = stacks * len(by_task) * (count // len(stacks)) if stacks else None
             summary = de.benchmark(
-                plan,
+                by_task,
                 episodes=episodes,
                 seed=seed,
                 stochastic=stochastic,
                 observe_system=observe_system,
-                wrappers=each_policys,
+                wrappers=all_stacks,
                 progress=progress,
             )
-            tasks = list(plan)
+            tasks = list(by_task)
         if regenerate is None:
             rows = de.reference_scores(tasks or list(NAMED_TASKS))
         else:
             rows = table.as_table(references.regenerate(regenerate, progress, tasks))
-    several = len(policy or ()) > 1
+    has_several_policies = len(policy or ()) > 1
     if as_json:
-        return show_json(benchmarks.fields(rows, summary, several))
-    show_blocks(benchmarks.details(rows, summary, several))
+        return show_json(benchmarks.fields(rows, summary, has_several_policies))
+    show_blocks(benchmarks.details(rows, summary, has_several_policies))
 
 
 def _policies_by_task(
     names: list[str], numbers: list[str] | None, normalizers: list[Path], tasks: list[str]
 ) -> dict[str, list[Any]]:
+    """The policies to score on each task. `numbers` are the NAME=VALUE parameters of a rule."""
     given = named_numbers("--set", numbers)
-    plan: dict[str, list[Any]] = {}
+    by_task: dict[str, list[Any]] = {}
     for name, normalizer in itertools.zip_longest(names, normalizers):
         policy = with_numbers(stored_policy(name, normalizer), name, given)
         for task in tasks or _tasks_that_fit(policy):
-            plan.setdefault(task, []).append(policy)
-    return plan
+            by_task.setdefault(task, []).append(policy)
+    return by_task
 
 
 def _tasks_that_fit(policy: Any) -> list[str]:
+    """The tasks to score a policy on, if the user names none."""
     from degrade_env.policies.agents.trained import Trained, is_model
     from degrade_env.simulation.engine import Dynamics
     from degrade_env.suite.tasks import NAMED_TASKS, PAIR_FAMILY, TASKS, load_task
 
     if isinstance(policy, de.OptimalPolicy):
         return _require_any([task for task in TASKS if policy.system == de.load_system(task)])
+    # A model is one of Stable-Baselines3, and a `Trained` is a model with its normalisation.
+    # Any other policy gets the tasks whose actions are to do nothing, reallocate and replace.
     if not (is_model(policy) or isinstance(policy, Trained)):
         return [task for task in TASKS if not de.load_system(task).renews_parts]
     agent = policy if isinstance(policy, Trained) else Trained(policy)
     fitting = []
     refusals = []
     for task in NAMED_TASKS:
+        # An agent fits if it was trained on observations of the task's shape and bounds. Those of
+        # the pair family are `described`: they end with the numbers of the system at hand.
         dynamics = Dynamics(load_task(task).system, described=task == PAIR_FAMILY)
         try:
             agent.require_fit(*dynamics.observation_bounds)

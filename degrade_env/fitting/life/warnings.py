@@ -1,4 +1,7 @@
-"""What a log shows of ageing, of parts that differ and of changes of pace, in plain words."""
+"""What a log shows of ageing, of parts that differ and of changes of pace, in plain words.
+
+Ages are scaled so that the oldest in the log is about 1, and "a life" below is that span.
+"""
 
 from collections.abc import Iterator
 
@@ -11,14 +14,16 @@ from degrade_env.fitting.life.result import LifeModel
 from degrade_env.logs.prepared import Prepared
 from degrade_env.model.units import Wording
 
-# A pace has to change by this factor to be called a turn. By judgement; it affects only wording.
+# A pace is said to turn if both ends of a life differ from its trough or peak by more than this
+# ratio. By judgement; it affects only wording.
 _TURN = 1.4
 
 
 def changed_pace(lives: Lives, change: Change, log: Prepared) -> str:
-    """The warning of one change. Its `reading` is the last at the old pace."""
+    """The warning that one part's pace has changed."""
     names = log.part_names()
     words = Wording(log.units)
+    # This is the last reading at the old pace. Its "row" is where it stands in the user's log.
     reading = lives.table.iloc[change.reading]
     way = "faster" if change.after > change.before else "more slowly"
     return (
@@ -29,10 +34,11 @@ def changed_pace(lives: Lives, change: Change, log: Prepared) -> str:
 
 
 def findings(best: LifeModel, chosen: LifeModel) -> Iterator[str]:
-    """A warning for ageing and one for variation.
+    """A warning if parts age, and one if their factors vary.
 
     `best` is the model that the log calls for, and `chosen` the one that is used. They differ if
-    the user asked for another form of ageing. The form `LINE` is no ageing at all.
+    the user asked for another form of ageing. The form `LINE` is no ageing at all. A model's
+    `variation` is that of the parts' factors, and is 0 if they are alike.
     """
     if best.form != LINE.name:
         if chosen.form == best.form:
@@ -49,9 +55,10 @@ def findings(best: LifeModel, chosen: LifeModel) -> Iterator[str]:
 
 def _course(model: LifeModel) -> str:
     """How the pace goes over a life: down and up, up and down, or one way."""
-    # These are the paces in twelve stretches of age, between the `KNOTS`. Each end is the mean of
-    # two stretches, which is steadier than one: the first 7% of a life, and the last 20%.
+    # The `KNOTS` cut a life into twelve stretches. These are their paces, over the mean pace.
     paces = model.relative_paces()
+    # Each end is the mean of two stretches, which is steadier than one: the first 7% of a life, and
+    # the last 20%. A turn is looked for in all but the outermost stretches.
     first = paces[:2].mean()
     last = paces[-2:].mean()
     slowest = paces[1:-1].min()

@@ -1,4 +1,9 @@
-"""Dates as people and their programs write them, as days since 1970."""
+"""Dates as people and their programs write them, as days since 1970.
+
+Zones are rewritten as offsets, dates such as 03/04/24 as ISO 8601, and pandas then parses them all.
+A time without a zone is taken as UTC. `day_first` is the user's word on whether 03/04/24 is in
+April, and also says that the year comes last. If it is None, the order is inferred from the column.
+"""
 
 import re
 from collections.abc import Callable
@@ -13,12 +18,13 @@ from degrade_env.support.checks import InputError
 # As in "03/04/24 10:30". Its groups are the fields of _NumericDate.
 _THREE_NUMBERS = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})\b,?(.*)")
 # A date has a year. Without this, pandas would take "12:30" or "May" for one of today's.
+# The alternatives match four digits as in "2024-01" or "May 2024", and two as in "5-Jan-24".
 _HAS_A_YEAR = r"\d{4}.?\w|\w.{1,2}\d{4}|\d.[A-Za-z]{3}.\d\d"
 # As in "GMT+0100 (CET)" and "UTC-5".
 _OFFSET = re.compile(
     r" ?(?:GMT|UTC) ?(?P<sign>[+-])(?P<hours>\d{1,2}):?(?P<minutes>\d\d)?( \(.*\))?"
 )
-# A name such as EST, after a time of day.
+# A name such as EST after a digit, AM or PM. It ends the text, or only the year follows it.
 _ZONE = re.compile(r"(?<=[\dMm]) ([A-Z]{1,4}T|UTC|MSK|MES?Z)\b(?=$| \d{4}$)")
 # Hours ahead of Greenwich. A name with two meanings, such as CST, is taken as the zone that also
 # has a summer time.
@@ -58,7 +64,11 @@ def days_since_1970(moments: Any) -> Floats:
 
 
 def read_dates(texts: list[str], codes: Integers, rows: pd.Index, day_first: bool | None) -> Floats:
-    """The days of a column, whose cells are `texts[codes]`. NaN where a cell is no date."""
+    """The days of a column, with NaN where a cell is no date.
+
+    `texts` are its distinct cells in the order of their first appearance, so the column is
+    `texts[codes]`. `rows` are the cells' row numbers, for messages.
+    """
 
     def locate(index: int) -> str:
         return f"row {rows[codes == index][0]}: {texts[index]}"
@@ -95,6 +105,7 @@ def _with_offsets(texts: list[str], locate: Locate) -> list[str]:
     zones = {}
     for index, text in enumerate(texts):
         match = _ZONE.search(text)
+        # Without a time of day, capitals such as OCT are not a zone.
         if match and ":" in text:
             zones[index] = match[1]
     is_one_zone = len(set(zones.values())) == 1
@@ -159,12 +170,14 @@ def _has_year_first(dates: dict[int, _NumericDate], locate: Locate) -> bool:
     rivals = [days for days in (day_first, month_first) if not np.isnan(days).any()]
     if not rivals:
         return True
-    rival = min(rivals, key=_path_length)
-    if _path_length(rival) < _path_length(year_first) / _YEAR_LAST_SHORTER:
+    # The rival is the better of the orders that have the year last and give valid dates.
+    rival = min(rivals, key=_days_crossed)
+    if _days_crossed(rival) < _days_crossed(year_first) / _YEAR_LAST_SHORTER:
         return False
-    if _runs_on(year_first) != _runs_on(rival):
-        return _runs_on(year_first)
-    if not _runs_on(rival) and _path_length(year_first) < _path_length(rival) / _YEAR_FIRST_SHORTER:
+    if _is_monotone(year_first) != _is_monotone(rival):
+        return _is_monotone(year_first)
+    is_far_shorter = _days_crossed(year_first) < _days_crossed(rival) / _YEAR_FIRST_SHORTER
+    if not _is_monotone(rival) and is_far_shorter:
         return True
     raise InputError(
         f"{locate(next(iter(dates)))} may have the year first or last. Write the years with four "
@@ -172,18 +185,19 @@ def _has_year_first(dates: dict[int, _NumericDate], locate: Locate) -> bool:
     )
 
 
-def _path_length(days: Floats) -> float:
+def _days_crossed(days: Floats) -> float:
     """The days that are crossed, forward and back, in going down the column."""
     return float(np.abs(np.diff(days)).sum())
 
 
-def _runs_on(days: Floats) -> bool:
+def _is_monotone(days: Floats) -> bool:
     """Whether the dates only rise, or only fall."""
-    return bool(_path_length(days) <= np.ptp(days))
+    return bool(_days_crossed(days) <= np.ptp(days))
 
 
 def _has_day_first(dates: dict[int, _NumericDate], locate: Locate) -> bool:
-    # Nobody writes the month first with dots.
+    # These are the dates that prove each order. No month is over 12, and nobody writes the month
+    # first with dots.
     by_day = [
         index
         for index, date in dates.items()
@@ -195,6 +209,7 @@ def _has_day_first(dates: dict[int, _NumericDate], locate: Locate) -> bool:
             f"{locate(by_day[0])} has the day first, and {locate(by_month[0])} the month. "
             "Write the dates one way, best as 2024-12-31"
         )
+    # A date such as 04/04/24 is the same either way.
     unclear = [index for index, date in dates.items() if int(date.first) != int(date.second)]
     if unclear and not by_day and not by_month:
         raise InputError(

@@ -1,8 +1,12 @@
 """Working out one row of a law's table, from the law's distribution function in SciPy.
 
-A row is for one *variation*: an increment's standard deviation over its mean. With F the law of the
-increment over its mean, a row holds log F⁻¹(Φ(z)) at even nodes of the normal score z. The row of
-*margins* is its inverse: z at even nodes of that logarithm. `increments.py` reads the rows.
+Under a law that only grows, quantiles are too slow to call in a step. So `increments.py` reads them
+from a table by cubic interpolation, in which a *row* is for one variation of the increment.
+
+Let F be the law of the *multiple*, the increment over its mean. It is `increment(1, variation)`,
+whose arguments are a mean and a standard deviation. A row of logarithms holds log F⁻¹(Φ(z)) at
+evenly spaced nodes of the normal score z. A row of *margins* is its inverse: z at evenly spaced
+nodes of that logarithm. It gives the z at which an increment would take a part to failure.
 """
 
 import functools
@@ -26,13 +30,15 @@ _NODES = LOWEST + np.arange(round((HIGHEST - LOWEST) * NODES_PER_UNIT) + 1) / NO
 _LEAST_VARIATION = 1e-4
 # A multiple of the mean under e⁻²⁰⁰ is as good as 0.
 _LARGEST_LOG = 200.0
-# Bisecting that range so often leaves 1e-10.
+# The range ±`_LARGEST_LOG`, halved so often, is 1e-10 wide.
 _HALVINGS = 42
 # A row of margins has this many cells, which gives z to about 1e-7.
 MARGIN_CELLS = 384
-# A row of margins spans the logarithms just under the highest, and any lower one is searched for.
+# A row of margins spans only the highest logarithms. For a lower one, `increments.py` searches the
+# row of logarithms instead.
 # The span tends to `_WIDEST_SPAN`, and is half of that at the variation `_HALF_SPAN_VARIATION`.
-# Rows that are blended must span nearly the same, so it grows slowly.
+# It grows slowly, since rows of neighbouring variations are interpolated and must span nearly the
+# same.
 # tests/simulation/test_accuracy.py checks the accuracy that results.
 _WIDEST_SPAN = 16.0
 _HALF_SPAN_VARIATION = 0.75
@@ -55,13 +61,14 @@ def rows_for(law: str | Law, variation: float) -> tuple[Floats, MarginRow]:
     logs = _users_log_row(_ByIdentity(law), variation)
     # A user's law may have an upper end, near which z is no smooth function of the logarithm. So
     # its row of margins starts at the highest logarithm, and every margin is searched for.
-    beyond = np.full(MARGIN_CELLS + 1, HIGHEST + 1)
-    return logs, MarginRow(beyond, lowest_log=logs[-1], cell=1.0)
+    placeholders = np.full(MARGIN_CELLS + 1, HIGHEST + 1)
+    return logs, MarginRow(placeholders, lowest_log=logs[-1], cell=1.0)
 
 
 @functools.lru_cache(maxsize=4096)
 def _log_row(law: str, variation: float) -> Floats:
     if variation < _LEAST_VARIATION:
+        # The multiple is then 1 + variation × z.
         return np.log1p(variation * _NODES)
     # A wide bracket for the bisection. For a small variation the logarithm is near variation × z,
     # and this is twice the most of that. The last term allows for the skew of a larger one.
@@ -111,6 +118,7 @@ def _users_log_row(key: _ByIdentity, variation: float) -> Floats:
         return np.log1p(variation * _NODES)
     from scipy.special import ndtr
 
+    # This is `law.increment`, with a check of its moments and that it is positive.
     multiple = tried_increment(key.law, 1.0, variation)
     logs = _log_quantiles(multiple, _LARGEST_LOG)
     # The cubic through four even nodes, at its middle.
@@ -132,11 +140,11 @@ def _log_quantiles(multiple: Any, half_width: float) -> Floats:
     from scipy.special import ndtr
 
     # SciPy's inverse Gaussian quantiles give up far short of these tails, so bisect for them.
-    median = int((_NODES < 0).sum())
-    lower_tails, upper_tails = np.split(ndtr(-np.abs(_NODES)), [median])
+    median_node = int((_NODES < 0).sum())
+    lower_tails, upper_tails = np.split(ndtr(-np.abs(_NODES)), [median_node])
     logs = np.zeros(len(_NODES))
     for halving in range(1, _HALVINGS):
-        lower, upper = np.split(np.exp(logs), [median])
+        lower, upper = np.split(np.exp(logs), [median_node])
         with np.errstate(all="ignore"):
             too_low = np.r_[multiple.cdf(lower) < lower_tails, multiple.sf(upper) > upper_tails]
         logs += np.where(too_low, half_width, -half_width) / 2**halving

@@ -3,11 +3,16 @@
 Under paid inspection only some slots are read, and the filter's estimates are what is observed.
 Elsewhere it may run unseen, so that a planner can draw from its posterior.
 
-The estimates are kept among the columns of `block.parts`, from `filter_column` on, where
-`load_estimate` and `store_estimate` reach them. `predict` takes an average part's mean increment
-and its variance, that increment's slope in the factor (the mean again), and the age gained (the
-drift). `note_survival` truncates an estimate at the failure level. `exposure` is None unless parts
-age or differ.
+`block.parts` is [column, slot, copy]. The estimates are its columns from `filter_column` on, where
+`load_estimate` and `store_estimate` reach them. After each interval's wear there are three steps:
+
+- `predict` takes an average part's mean increment and its variance, that increment's slope in the
+  factor (the mean again), and the age gained (the drift).
+- `observe` takes in a reading, if there is one.
+- `note_survival` takes in that the part still works, by truncating at the failure level.
+
+`exposure` holds the moments of each part's increment at its age. It is None unless parts age or
+differ.
 """
 
 import math
@@ -37,7 +42,7 @@ class Inspecting(Struct):
     """The argument of the filter under paid inspection.
 
     Attributes:
-        visit: the block, with the flags `inspecting` of the slots that are to be read.
+        visit: the block, with `visit.inspecting`: [slot, copy] flags of the slots to be read.
         variation: that of the parts' factors.
         deviations: [slot, copy], the estimated wear's standard deviations, for an observation.
     """
@@ -66,6 +71,7 @@ def ask_for_every_reading(visit: Visit) -> None:
     block = visit.block
     for slot in range(block.size):
         for copy in range(block.copies):
+            # `failed` marks a copy that has just broken down, which renews all its parts too.
             is_new = (block.actions[copy] == REPLACE) | (block.failed[copy] != 0)
             visit.inspecting[slot, copy] = not is_new
 
@@ -91,10 +97,12 @@ def inspect(inspecting: Inspecting) -> None:
         wear = block.wear[slot]
         asked = inspecting.visit.inspecting[slot]
         error = block.reading_error[slot]
-        # Without an error there are no normals for it, and any will do.
+        # The normals for the readings follow those for the wear. Without a reading error there
+        # may be none, and the wear's stand in, to be multiplied by 0.
         normals = block.normals[block.size + slot if error else slot]
         readings = block.readings[slot]
         slot_variance = block.spread[slot] ** 2
+        # Every copy gets a reading here, but only those that were asked for are counted and used.
         for copy in range(block.copies):
             readings[copy] = wear[copy] + error * normals[copy]
             block.tally[READINGS, copy] += asked[copy] != 0
@@ -103,11 +111,11 @@ def inspect(inspecting: Inspecting) -> None:
             mean, variance = _average_increment(
                 inspecting.exposure, drift, slot_variance, slot, copy
             )
-            part = predict(
+            estimate = predict(
                 load_estimate(table, first, slot, copy, variation), mean, variance, mean, drift
             )
-            read = observe(part, readings[copy], error)
-            store_estimate(table, first, slot, copy, variation, read if asked[copy] else part)
+            read = observe(estimate, readings[copy], error)
+            store_estimate(table, first, slot, copy, variation, read if asked[copy] else estimate)
         note_survival(table, first, slot, block.copies, variation, block.failure_level)
         variances = table[first + WEAR_VARIANCE, slot]
         for copy in range(block.copies):
@@ -130,18 +138,20 @@ def follow(following: Following) -> None:
             mean, variance = _average_increment(
                 following.exposure, drift, slot_variance, slot, copy
             )
-            part = predict(
+            estimate = predict(
                 load_estimate(table, first, slot, copy, variation), mean, variance, mean, drift
             )
-            part = observe(part, block.readings[slot, copy], block.reading_error[slot])
-            store_estimate(table, first, slot, copy, variation, part)
+            estimate = observe(estimate, block.readings[slot, copy], block.reading_error[slot])
+            store_estimate(table, first, slot, copy, variation, estimate)
         note_survival(table, first, slot, block.copies, variation, block.failure_level)
 
 
 @stage
 def show_deviations(inspecting: Inspecting) -> None:
+    """Fill `inspecting.deviations` from the filter's variances."""
     block = inspecting.visit.block
     for slot in range(block.size):
         variances = block.parts[block.filter_column + WEAR_VARIANCE, slot]
         for copy in range(block.copies):
+            # `abs` keeps the root real even if rounding has left a variance slightly negative.
             inspecting.deviations[slot, copy] = math.sqrt(abs(variances[copy]))

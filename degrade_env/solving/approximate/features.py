@@ -1,6 +1,8 @@
-"""Features of the post-decision state: the inputs of the value network for whole cycles.
+"""Features of the post-decision state: the value network's inputs, if all parts renew together.
 
-The post-decision state is the wear after an action, before the interval's increments.
+The post-decision state is the wear, by slot, after an action and before the interval's increments.
+A `Setting` holds the system's numbers. With hidden rates its `drift` and `order` are changed for
+the rates at hand, while its `life` stays that of the nominal rates.
 
 A slot is *due* when its wear is two spreads short of D. With t the steps until then at its drift,
 cut off below at −1, its *closeness* is 1 / (2 + t). That runs from 1 for an overdue slot toward 0.
@@ -31,7 +33,8 @@ from degrade_env.support.native.compiling import helper
 
 Singles = NDArray[np.float32]
 
-# The network's inputs and outputs are scaled so that this share of D is about 1.
+# Shares of D, closenesses and shares of a life are divided by this, to make them of the order of 1.
+# The network's outputs are scaled by it too.
 UNIT = 0.25
 # Beyond this many slots, neighbours in speed share a bin, which keeps the network small.
 MOST_BINS = 24
@@ -48,7 +51,7 @@ _MID_WEAR = 0.5
 # This share of the mean drift is added to each slot's, so that none is 0.
 _DRIFT_FLOOR = 1e-9
 
-# The indices of the inputs. `_MEAN_WEAR` and `_LOG_MEAN_DRIFT` are single, and the rest start runs.
+# The index at which each line of the table above starts, and that of the mean drift.
 _DUE_IF_REALLOCATED = 0
 _DUE_IN_PLACE = 4
 _MEAN_WEAR = 8
@@ -78,32 +81,34 @@ def fill_inputs(
     """Fill the network's `inputs` for `wear`, and each slot's `closeness` at that wear.
 
     `reallocated` is the same wear after a reallocation. `sees_rates` is true with hidden rates.
+    The closeness is kept for `noise_terms.py`, which weights each slot's noise by it.
     """
     inputs[:] = 0.0
     size = len(wear)
     level = setting.failure_level
     average_drift = mean_drift(setting)
-    # Both calls fill `closeness`, so the one for `wear` comes last.
+    # Each call fills the first four inputs of its slice. Both fill `closeness`, so the one for
+    # `wear` comes last.
     _fill_due_inputs(setting, reallocated, average_drift, closeness, inputs[_DUE_IF_REALLOCATED:])
     _fill_due_inputs(setting, wear, average_drift, closeness, inputs[_DUE_IN_PLACE:])
-    # A bin's input is the mean over its slots.
+    # A bin's input is the sum over its slots, divided by the mean number of slots in a bin.
     weight = bins / size
     for rank in range(size):
         slot = setting.order[rank]
         # Each bin takes about size / bins ranks in a row. A feature's bins lie side by side.
         bin_index = rank * bins // size
-        place = _BY_BIN + bin_index
+        offset = _BY_BIN + bin_index
         centred_wear = (wear[slot] / level - _MID_WEAR) / UNIT
         inputs[_MEAN_WEAR] += centred_wear / size
-        inputs[place + _WEAR * bins] += weight * centred_wear
+        inputs[offset + _WEAR * bins] += weight * centred_wear
         reallocated_share = reallocated[slot] / level
-        inputs[place + _REALLOCATED_WEAR * bins] += weight * (reallocated_share - _MID_WEAR) / UNIT
-        inputs[place + _CLOSENESS * bins] += weight * closeness[slot] / UNIT
+        inputs[offset + _REALLOCATED_WEAR * bins] += weight * (reallocated_share - _MID_WEAR) / UNIT
+        inputs[offset + _CLOSENESS * bins] += weight * closeness[slot] / UNIT
         if sees_rates:
             spread = setting.spread[slot]
             relative_drift = setting.drift[slot] / average_drift - 1
-            inputs[place + _RELATIVE_DRIFT * bins] += weight * relative_drift
-            inputs[place + _RELATIVE_SPREAD * bins] += weight * spread / (average_drift + spread)
+            inputs[offset + _RELATIVE_DRIFT * bins] += weight * relative_drift
+            inputs[offset + _RELATIVE_SPREAD * bins] += weight * spread / (average_drift + spread)
     # This is 0 at the nominal rates.
     inputs[_LOG_MEAN_DRIFT] = math.log(average_drift * setting.life / level)
 
@@ -116,30 +121,32 @@ def _fill_due_inputs(
 
     The 4-norm and the 16-norm of the closeness are smooth versions of its greatest value.
     """
-    life = setting.failure_level / average_drift
+    current_life = setting.failure_level / average_drift
     greatest = 0.0
     sum_of_4th_powers = 0.0
     sum_of_16th_powers = 0.0
     for slot in range(len(wear)):
         room = setting.failure_level - wear[slot] - _DUE_MARGIN * setting.spread[slot]
         steps_until_due = room / (setting.drift[slot] + _DRIFT_FLOOR * average_drift)
-        steps_until_due = min(max(steps_until_due, _OVERDUE), _MOST_LIVES * life)
+        steps_until_due = min(max(steps_until_due, _OVERDUE), _MOST_LIVES * current_life)
         closeness[slot] = 1 / (_CLOSENESS_OFFSET + steps_until_due)
         fourth_power = closeness[slot] ** 4
         greatest = max(greatest, closeness[slot])
         sum_of_4th_powers += fourth_power
         sum_of_16th_powers += fourth_power**4
     inputs[_GREATEST_CLOSENESS] = greatest / UNIT
-    inputs[_EXACT_TIME] = _scaled_time(greatest, life)
-    inputs[_BROADLY_SMOOTHED_TIME] = _scaled_time(_fourth_root(sum_of_4th_powers), life)
+    inputs[_EXACT_TIME] = _scaled_time(greatest, current_life)
+    inputs[_BROADLY_SMOOTHED_TIME] = _scaled_time(_fourth_root(sum_of_4th_powers), current_life)
     sixteen_norm = _fourth_root(_fourth_root(sum_of_16th_powers))
-    inputs[_SHARPLY_SMOOTHED_TIME] = _scaled_time(sixteen_norm, life)
+    inputs[_SHARPLY_SMOOTHED_TIME] = _scaled_time(sixteen_norm, current_life)
 
 
 @helper
 def _scaled_time(closeness: float, life: float) -> float:
-    """The time until due that has this closeness, on a scale from about −1 now to 3 in a life."""
-    # 1 / closeness is 2 + t, so the first quotient is 1 at t = life.
+    """4 (2 + t) / (2 + life) − 1, for the time t until due that has this closeness.
+
+    It is 3 at t = life, and near −1 at t = 0 if the life is long.
+    """
     return 1 / closeness / (life + _CLOSENESS_OFFSET) / UNIT - 1
 
 

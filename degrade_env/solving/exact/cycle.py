@@ -9,9 +9,13 @@ the mass that it replaces or that has failed. Every mean over a cycle is a sum o
 renewal-reward theorem, the long-run cost is a cycle's mean cost over its mean length.
 
 Arrays are by node, with an axis for each slot and wear in units of D. So a transpose swaps the two
-parts, and `grid.origin` is new parts. `advance` moves mass through one interval. The policy's
-`Regions` give the share of each node at which it `waits`, `swaps` the parts, or `idles` (pays for a
-reallocation that moves nothing). Their `risk` is the chance of going on and then failing.
+parts, and `grid.origin` is new parts. `advance` moves probability mass through one interval, by
+convolving it with the law of the increments.
+
+The policy is given as `Regions`: the share of each node at which it `waits`, `swaps` the parts, or
+`idles` (pays for a reallocation that moves nothing). A share is a fraction near a threshold. `risk`
+is the chance that it does one of these and a part then fails within the interval. `when_new` is its
+action on seeing new parts, which happens only after a failure.
 """
 
 import math
@@ -29,7 +33,7 @@ from degrade_env.support.arrays import Floats
 # T: from the mass that an inspection finds to the mass that begins the next interval.
 ActOnMass = Callable[[Floats], Floats]
 
-# These are chosen by judgement. What they neglect is counted in a result's error.
+# These are chosen by judgement. Callers add `lost` and `unseen_cost` to their error bounds.
 # A cycle is followed until no more than this probability mass is left in it.
 _NEGLIGIBLE_MASS = 1e-9
 # Where failures are very dear it is followed further, but not under this, which is rounding.
@@ -45,7 +49,7 @@ _RESIDUAL_OVER_MASS = 10
 # Its outer iterations at most, and the vectors that it carries from one to the next.
 _MOST_KRYLOV_ITERATIONS = 40
 _CARRIED_VECTORS = 10
-# Its preconditioner's walk decays by e to this power in a life, which leaves 5%.
+# In its preconditioner, mass decays by e to this power in a life, which leaves 5%.
 _DECAY_A_LIFE = 3
 
 # The distribution of a cycle's reallocations stops at this count, or once so little chance is left.
@@ -89,7 +93,7 @@ class Cycle:
 
     @property
     def unseen_failures(self) -> float:
-        """The failures in a step of the mass that was neglected, if it ran the greatest risk."""
+        """The failures a step that the neglected mass would add, if it ran the greatest risk."""
         return self._neglected_mass * float(self._regions.risk.max()) / self.steps
 
     @property
@@ -135,10 +139,11 @@ class Cycle:
         # Wear that is under D, and is neither kept nor swapped, is replaced.
         replaces = grid.all_below(1.0) - self._stays - regions.swaps
         replaced = np.vdot(self.inspections, replaces)
-        # Every cycle ends by `leaving` past D or by a replacement, so any difference from 1 is
-        # numerical error.
+        # `leaving` is the share of a node's mass that `advance` takes past D. Every cycle ends so
+        # or by a replacement, so any difference from 1 is numerical error.
         self.lost = float(abs(1 - np.vdot(occupancy, grid.leaving) - replaced))
-        # Failures are counted from the law's own chances, which stay precise when they are tiny.
+        # Failures are counted not from `leaving` but from the law's own tails, which stay precise
+        # when they are tiny. `failure_risk` is by node, the chance of failing in one interval.
         # No inspection comes before the first step, so its risk is added apart.
         failed_in_first_step = grid.failure_risk[grid.origin]
         failed = max(0.0, failed_in_first_step + np.vdot(self.inspections, regions.risk))
@@ -152,6 +157,7 @@ class Cycle:
         if regions.when_new == Action.REALLOCATE:
             self.reallocations += self.failures
         elif regions.when_new == Action.REPLACE:
+            # Then every cycle pays for a replacement, even one that ends in a failure.
             self.replacements = 1.0
 
     def _occupancy(self, entering: Floats, act: ActOnMass, negligible_mass: float) -> Floats:
@@ -168,7 +174,8 @@ class Cycle:
 
     def _solve_by_krylov(self, entering: Floats, act: ActOnMass, rtol: float) -> Floats:
         """The occupancy by GCROT(m, k), preconditioned on the right."""
-        # The preconditioner is the walk with no thresholds, which differs only at the boundaries.
+        # The preconditioner solves for wear that is never acted on, which differs only at the
+        # thresholds and at D.
         # In Fourier space a step is a product with `spectrum`, so all its later steps sum as a
         # geometric series. Damping makes that converge, and stands in for the cycle's end.
         damped_step = self.grid.spectrum * math.exp(-_DECAY_A_LIFE / self.grid.model.life)
@@ -176,6 +183,7 @@ class Cycle:
 
         def precondition(vector: Floats) -> Floats:
             mass = vector.reshape(entering.shape)
+            # Given a spectrum, `advance` applies it in place of one interval's.
             return np.asarray(mass + self._stays * self.grid.advance(mass, all_later_steps))
 
         def implied_entering(vector: Floats) -> Floats:

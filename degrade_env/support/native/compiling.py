@@ -28,8 +28,9 @@ from degrade_env.support.native.structs import Struct
 Function = TypeVar("Function", bound=Callable[..., Any])
 Argument = TypeVar("Argument", bound=Struct)
 
-# `_nrt` is undocumented. The loops allocate nothing, and counting references to their arrays' rows
-# would double their time.
+# Under NumPy's error model, dividing by 0 raises nothing. The undocumented `_nrt` turns off Numba's
+# runtime: the loops allocate nothing, and counting references to their arrays' rows would double
+# their time.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 # Also undocumented: leaving out the ways in from C and from Python halves the time to compile.
 _CALLEE_OPTIONS: dict[str, Any] = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
@@ -39,19 +40,21 @@ _C_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 class Stage(Generic[Argument]):
     """A function of one struct, compiled apart from all others and called by its address.
 
-    So it compiles once on a machine, when first needed, whatever it is combined with. With
-    `options` for Numba, it is not kept on disk.
+    So it compiles once on a machine, when first needed, whatever it is combined with. A stage
+    that is given `options` for Numba, as that of a user's rule is, is not kept on disk.
     """
 
     def __init__(self, function: Callable[[Argument], None], **options: Any) -> None:
         self.function = function
         self._options = options
+        # By the struct's Numba type, since one function may be given structs of several types.
         self._compiled: dict[Any, Any] = {}
 
     def __call__(self, argument: Argument) -> None:
         self.code_for(argument)(argument.address)
 
     def __reduce__(self) -> Any:
+        # Machine code cannot be pickled, so a stage is pickled as the name to import it by.
         return pkgutil.resolve_name, (f"{self.function.__module__}:{self.function.__name__}",)
 
     def address_for(self, argument: Argument) -> int:
@@ -59,18 +62,18 @@ class Stage(Generic[Argument]):
 
     def code_for(self, argument: Argument) -> Any:
         """The machine code as a Python function of the struct's address. It frees the GIL."""
-        kind = argument.numba_type
-        code = self._compiled.get(kind)
+        struct_type = argument.numba_type
+        code = self._compiled.get(struct_type)
         if code is None:
             callback: Any
             if self._options:
-                callback = numba.cfunc(numba.void(kind), **self._options)(self.function)
+                callback = numba.cfunc(numba.void(struct_type), **self._options)(self.function)
             else:
-                callback = _cached_callback(_tagged(self.function), kind)
+                callback = _cached_callback(_tagged(self.function), struct_type)
             code = cast(Any, _C_FUNCTION(callback.address))
             # The machine code lives only as long as its callback does.
             code.callback = callback
-        return self._compiled.setdefault(kind, code)
+        return self._compiled.setdefault(struct_type, code)
 
 
 # A stage, with the struct that it works on.
@@ -96,14 +99,19 @@ def helper(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Inline a line or two, or a function that returns an array. A long one is slow to inline."""
+    """As `helper`, but Numba itself copies the body into each caller, rather than leave it to LLVM.
+
+    That is slow to compile, so it is for a line or two, or for a function that returns an array.
+    """
     return cast(Function, numba.njit(_tagged(function), inline="always"))
 
 
 def _call(_context: Any, address: Any, argument: Any) -> Any:
+    """The definition of `call` as a Numba intrinsic: its signature, and what emits its code."""
+
     def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)])
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+        c_type = ir.FunctionType(ir.IntType(64), [ir.IntType(64)])
+        return builder.call(builder.inttoptr(arguments[0], c_type.as_pointer()), arguments[1:])
 
     return numba.int64(numba.int64, numba.int64), emit
 
@@ -113,7 +121,7 @@ def _call(_context: Any, address: Any, argument: Any) -> Any:
 call: Callable[[int, int], int] = cast(Any, intrinsic)(_call)
 
 
-def _cached_callback(function: Any, argument: Any) -> Any:
+def _cached_callback(function: Any, struct_type: Any) -> Any:
     """`numba.cfunc(cache=True)`, except that a cached function loads without Numba's compiler.
 
     Numba imports all of its compiler, and SciPy's BLAS, before it reads the cache. That would
@@ -121,12 +129,13 @@ def _cached_callback(function: Any, argument: Any) -> Any:
     """
     from numba.core.ccallback import CFunc
 
-    callback: Any = CFunc(function, ((argument,), numba.void), {}, dict(_OPTIONS))
+    callback: Any = CFunc(function, ((struct_type,), numba.void), {}, dict(_OPTIONS))
     if not keep_on_disk(callback):
         _announce(kept=False)
     else:
         cache = callback._cache  # noqa: SLF001
 
+        # This is Numba's `load_overload` without that import. On None, Numba compiles afresh.
         def load(signature: Any, context: Any) -> Any:
             with contextlib.suppress(OSError):
                 if code := cache._load_overload(signature, context):  # noqa: SLF001
@@ -141,7 +150,7 @@ def _cached_callback(function: Any, argument: Any) -> Any:
 
 @functools.cache
 def _announce(kept: bool) -> None:
-    """Tell a user at a terminal, once, why there is a wait."""
+    """Tell a user at a terminal, once, why there is a wait. `kept` is whether code is cached."""
     # A progress bar puts a stream of its own in place of `sys.stderr`.
     is_terminal = sys.__stderr__ is not None and sys.__stderr__.isatty()
     is_worker = multiprocessing.parent_process() is not None
@@ -177,6 +186,7 @@ def _tagged(function: Function) -> Function:
     """
     constants = {name: _constant(value) for name, value in function.__globals__.items()}
     used = [f"{name}={text}" for name, text in constants.items() if text is not None]
+    # The code also rests on how structs are laid out, and on the options in this file.
     files = inspect.getfile(function), inspect.getfile(Struct), __file__
     sources = b"".join(map(_digest, files))
     digest = hashlib.sha256(sources + " ".join(sorted(used)).encode())
@@ -187,6 +197,7 @@ def _tagged(function: Function) -> Function:
 def _constant(value: Any) -> str | None:
     """Text that changes whenever a global does, if it is of a kind that gets compiled in."""
     if is_jitted(value):
+        # A compiled callee's name already has its own hash, from `_tagged`.
         return str(value.py_func.__qualname__)
     if isinstance(value, int | float | complex | np.generic):
         return repr(value)
