@@ -1,4 +1,10 @@
-"""The ask/tell protocol between an optimizer and the driver."""
+"""The ask/tell protocol between an optimizer and the `Search` that runs it.
+
+The aim is the point at which a noisy function, the *objective*, has its lowest mean. A point is a
+vector of parameters in their own units, and a replication is one value of the objective there. The
+search asks the optimizer for a `Request`, has it observed, and tells it the `Batch` of values,
+until the budget of replications is spent or the optimizer stops.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,7 +38,8 @@ class Request:
         replications: for each point.
         common_random_numbers: whether the points share their noise.
         seeds: for the objective, one for each point.
-        stream: a whole number. All the points of all the requests with it share their noise.
+        stream: any whole number, as a label. All the points of all the requests with that label
+            share their noise, whatever `common_random_numbers` says.
     """
 
     points: Floats
@@ -53,7 +60,8 @@ class Batch:
 
     Attributes:
         points: one in each row.
-        values: NaN for a point that failed.
+        values: NaN for a point at which the objective failed. An optimizer is told a poor value in
+            place of that.
     """
 
     points: Floats
@@ -66,7 +74,7 @@ class Batch:
 
     @property
     def mean_variances(self) -> Floats:
-        """The variance of each mean: the sample variance over m, or 0 for one replication."""
+        """The variance of each mean: s² / m for m replications, or 0 if there is only one."""
         replications = self.values.shape[1]
         ddof = 1 if replications > 1 else 0
         return np.asarray(self.values.var(axis=1, ddof=ddof) / replications)
@@ -79,7 +87,10 @@ class Batch:
 
 
 class Pooled(NamedTuple):
-    """Every point of some batches, its mean, and the variance of that mean."""
+    """Every point of some batches, its mean, and the variance of that mean.
+
+    The batches are only stacked, so a point that was observed twice has two rows.
+    """
 
     points: Floats
     means: Floats
@@ -108,7 +119,10 @@ class OptimizationError(RuntimeError):
 
 
 class Optimizer(Protocol):
-    """One run of a search. It is built as `Class(space, budget, rng)`."""
+    """One run of a search. It is built as `Class(space, budget, rng)`.
+
+    `space` has the parameters' bounds and any constraints, and `rng` is a NumPy generator.
+    """
 
     def ask(self) -> Request | None:
         """What to observe next, or None to stop early."""
@@ -133,7 +147,7 @@ def whole_number_setting(name: str, value: object, minimum: int = 1, maximum: in
 
 
 def require_budget(budget: int, points: int, replications: int) -> None:
-    """Refuse a budget that does not pay for a first design of so many points."""
+    """Refuse a budget that does not pay for the points that an optimizer must start with."""
     if budget < points * replications:
         raise SettingError(
             f"a budget of {budget} is below the initial design of {points} points × "
@@ -142,7 +156,7 @@ def require_budget(budget: int, points: int, replications: int) -> None:
 
 
 def require_room(points: int, limit: int, replications: int) -> None:
-    """Refuse a budget that would give a surrogate model more points than its limit."""
+    """Refuse a budget that pays for so many `points`, if a surrogate takes at most `limit`."""
     if points > limit:
         raise SettingError(
             f"this budget would fit a surrogate to {points:,} points, and the limit is "

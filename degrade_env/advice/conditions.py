@@ -1,6 +1,10 @@
 """The condition of the part in each slot, from the wear, the readings or the visit that is given.
 
 Numbers that no part could show are refused, since they are most likely in another unit.
+
+Typed numbers come `BySlot`: as a list in the slots' order, or by the slots' names. An `Inspection`
+is a vehicle's latest visit in a log, with what the earlier readings add. A `Gauge` turns a reading
+into wear. `argument` is "wear" or "readings", whichever was given, and serves only in messages.
 """
 
 from typing import NamedTuple
@@ -38,8 +42,9 @@ class PartConditions(NamedTuple):
     Attributes:
         wear_as_read: the wear that the latest readings show.
         estimate: each part's wear, factor and age, with their variances.
-        paces: by the slot's number, a changed pace over an average part's, and its standard error.
-        has_history: whether the estimate draws on earlier readings too.
+        paces: for each part whose history shows a change of pace, its new pace over an average
+            part's, and the standard error of that ratio. The key is the index of its slot.
+        has_history: whether the estimated wear draws on earlier readings too.
         warnings: why the readings may not be trusted.
     """
 
@@ -53,7 +58,7 @@ class PartConditions(NamedTuple):
 def conditions_from(
     system: System, wear: BySlot | None, readings: BySlot | Inspection | None
 ) -> PartConditions:
-    """The parts' conditions from either of the two arguments, as `advise` takes them."""
+    """The parts' conditions from exactly one of `wear` and `readings`, as `advise` takes them."""
     if (wear is None) == (readings is None):
         raise InputError(
             "give either the wear in each slot (--wear), its reading (--readings) or a log (--log)"
@@ -74,11 +79,13 @@ def conditions_from(
         visit = given
         given = visit.readings
 
+    # The numbers come back as a list, converted to the system's unit.
     numbers, warnings = in_slot_order(system, argument, given)
     wear_as_read = np.array([gauge.wear(number) for number in numbers])
     warnings += _check_against_new(system, argument, wear_as_read)
-    # Numbers with units have been converted, and need no check of their unit. The exception is a
-    # system in inches, which may have had no unit and been wrongly given that of its readings.
+    # Numbers with units have been converted, and need no check of their unit. But a system in
+    # inches is always checked: it may have had no unit of its own, and have taken the inch from the
+    # readings although its numbers are in another.
     is_in_inches = system.units is not None and system.units.wear == INCH
     if is_in_inches or not all_have_units(given):
         _check_against_worn_out(system, argument, gauge, numbers)
@@ -100,8 +107,8 @@ def conditions_from(
 def _estimate(system: System, wear_as_read: Floats, visit: Inspection) -> Estimate:
     """What a part's history points to, where the visit has that. Otherwise its reading counts.
 
-    `visit.parts` has the filter's whole estimates. `visit.estimates` has just the wear and its
-    standard deviation, and overrules those two.
+    A part starts as an average one of the age that its wear suggests. `visit.parts` replaces that
+    with the filter's whole estimate. `visit.estimates` then replaces the wear and its variance.
     """
     # A set of new parts is known to be new, however the gauge errs.
     errors = system.reading_errors if wear_as_read.any() else 0.0
@@ -122,7 +129,8 @@ def _slot_number(system: System, slot: str) -> int:
 def _check_against_new(system: System, argument: str, wear: Floats) -> tuple[str, ...]:
     """Refuse a part that reads far better than a new one, and warn of a milder case."""
     better_than_new = -wear.min()
-    # The standard deviation of a whole life's wear, and the gauge's on top.
+    # Noise can take wear below 0. This generous measure of it adds the standard deviations of a
+    # whole life's wear and of the gauge.
     noise = system.spread.max() * system.life**0.5 + system.reading_errors.max()
     if better_than_new > max(_REFUSAL_SHARE * system.failure_level, _REFUSAL_DEVIATIONS * noise):
         raise InputError(
@@ -151,9 +159,9 @@ def _check_against_worn_out(
         for number in numbers
     ]
     # Whether any part, if read in inches, would lie between about new and worn out.
-    work_if_inches = any(-_WARNING_SHARE < share < 1 for share in shares_worn_if_inches)
+    fits_inches = any(-_WARNING_SHARE < share < 1 for share in shares_worn_if_inches)
     # Inches give small numbers, which look worn out only on a gauge whose readings fall with wear.
-    if gauge.decreasing and work_if_inches:
+    if gauge.decreasing and fits_inches:
         suspected_unit = "inches"
     elif system.gauge is not None and least_wear > _FAR_PAST_FAILURE * level:
         suspected_unit = "another unit"
@@ -161,6 +169,7 @@ def _check_against_worn_out(
         return
     words = Wording(system.units)
     remedy = "Write each with its unit, as in 0.22in"
+    # `wear_unit` is the unit as a message spells it, and is empty if the system has none.
     if words.wear_unit in ("", INCHES):
         remedy += ", and name the system's with --wear-unit"
     raise InputError(

@@ -1,6 +1,11 @@
-"""The named systems. Changing a value here needs a new version of its environment id.
+"""The named systems. Changing a value needs a new version of that system's Gymnasium environment.
 
-`Costs` takes the prices of a reallocation, a planned replacement and a failure, in that order.
+The tire and the battery come from the paper, with some values inferred or chosen: docs/model.md
+says which. The other systems are chosen, as benchmark tasks, and have no physical units.
+
+`Costs` takes c_a, c_p and c_c, in that order. `setup` is c_s, and `inspect` is the price of reading
+one slot. Unless a system says otherwise, δ is 1, its slots' increments are independent and normal,
+and its parts are renewed all together.
 """
 
 import math
@@ -47,7 +52,10 @@ FLEET = System(
 
 
 def _by_part(rates: Sequence[float], dispersion: float, costs: Costs, **more: Any) -> System:
-    """Wear that only grows, from 0 to 1, with the same σ²/μ in every slot."""
+    """A system whose parts can be renewed singly, and fail at the wear 1.
+
+    Its increments are gamma, with the same dispersion in every slot.
+    """
     volatilities = [round(math.sqrt(dispersion * rate), 5) for rate in rates]
     common: Any = {"failure_level": 1, "law": "gamma", "renewal": "parts"}
     return System(rates=rates, volatilities=volatilities, costs=costs, **common, **more)
@@ -63,11 +71,14 @@ PRESETS = {
     "imbalanced": IMBALANCED,
     "battery": BATTERY,
     "fleet": FLEET,
+    # `rate_uncertainty` is the standard deviation of each hidden rate's prior.
     "battery-unknown-rates": BATTERY.replace(rate_uncertainty=[r / 3 for r in _BATTERY_RATES]),
     "tire-noisy": TIRE.replace(reading_error=1),
     "battery-noisy": BATTERY.replace(reading_error=1),
     "pair": _by_part([0.25, 0.05], 0.024, Costs(0.3, 10, 100, setup=0.5)),
-    # With more redundancy, it would be best to leave the fast slots idle and never reallocate.
+    # Four of the five pumps are `needed` to work. If fewer were, it would be best to leave failed
+    # parts in the fast slots and never reallocate. `ageing` is the power of age by which wear
+    # grows, and `part_variation` is the variation of the parts' factors.
     "pumps": _by_part(
         [0.1, 0.1, 0.1, 0.02, 0.02],
         0.01,
@@ -76,6 +87,7 @@ PRESETS = {
         ageing=2,
         part_variation=0.5,
     ),
+    # Cells in series.
     "pack": _by_part(
         _falling(0.1, 0.01, 20),
         0.012,

@@ -1,10 +1,12 @@
 """The driver: it calls a list of stages in turn, step after step.
 
-Rules, Python policies and environments differ only in the stages that they list. A stage that a
-system has no use for is left out, and so is never compiled.
+The same driver serves to simulate a compiled rule, a policy in Python and a Gymnasium environment.
+Only the list differs. A stage that a system has no use for is left out, and so is never compiled.
 
 A stage is a compiled function of one argument, a `Struct` of numbers and arrays. A `Call` is the
-pair of a stage and its struct.
+pair of a stage and its struct. A stage is compiled for the type of its struct, on first use:
+`code_for(struct)` gives that code as a Python callable, and `address_for(struct)` its address.
+The loop calls stages by address, so it need not be compiled again for each list.
 """
 
 import ctypes
@@ -24,7 +26,7 @@ class Program(Struct):
 
     Attributes:
         calls: a row for each stage, with the address of its code and that of its struct.
-        steps_left: one number, which counts down.
+        steps_left: one number, which counts down. It is an array so that stages can share it.
     """
 
     calls: IntMatrix
@@ -36,6 +38,7 @@ def drive(program: Program) -> None:
     """Call the stages until no step is left. A stage stops it at once by making `steps_left` 0."""
     while program.steps_left[0] > 0:
         for index in range(len(program.calls)):
+            # Run the code at the first address, on the struct at the second.
             call(program.calls[index, 0], program.calls[index, 1])
             if program.steps_left[0] == 0:
                 return
@@ -55,14 +58,16 @@ class Driver:
         # The program holds only addresses, so the structs are kept alive here.
         self._calls = calls
         self._steps_left = step_counter() if steps_left is None else steps_left
-        addresses = [(work.address_for(struct), struct.address) for work, struct in calls]
+        addresses = [(a_stage.address_for(struct), struct.address) for a_stage, struct in calls]
         self._program = Program(np.array(addresses, np.int64), self._steps_left)
         # An environment's whole step is about a microsecond, so these are looked up just once.
+        # `data` is a memoryview of the array, which is quicker to write to.
         self._counter = self._steps_left.data
         self._drive = drive.code_for(self._program)
         self._pointer = ctypes.c_void_p(self._program.address)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # The addresses would be wrong in a copy or in another process, so the driver is rebuilt.
         return Driver, (self._calls, self._steps_left)
 
     def run(self, steps: int = 1) -> None:

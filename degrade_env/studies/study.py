@@ -8,8 +8,14 @@ steps, each of which skips what its folder holds already:
 3. Where the optimum's cost is stated but not its place, *anchor* the best point found: simulate it
    at length, to learn how far above the optimum it lies. The other points are compared with it.
 
-A problem is a `Maintenance` system, or a black box, `Problem`. A black box's simulated score has
-"blocks", the batch means by which two points are compared on common random numbers.
+A problem is a `Maintenance` system, or a black box, `Problem`. A `Score` is a dict with a "cost"
+and a "method", which is exact or simulated. Runs are scored by the method of their reference. A
+black box's simulated score has "blocks", the batch means by which two points are compared on common
+random numbers.
+
+A *run* is one search. Its key is the name of its problem (`key.system`, even for a black box), that
+of its optimizer, and its repeat. A `Plan` is all that a study was asked for, with the `keys` of its
+runs. `finish` does jobs in parallel, and yields each one's key and result as it ends.
 """
 
 import contextlib
@@ -153,7 +159,7 @@ def _roster(
     imbalance: str,
     estimator: str,
 ) -> standard.Roster:
-    """The suite's roster, or else that of the given systems."""
+    """The problems, with their default optimizers and repeats: a suite's, or the given systems."""
     if suite is not None:
         checks.one_of("suite", suite, standard.SUITES)
         if (systems, family, imbalance, estimator) != (None, "threshold", "max-gap", "paper"):
@@ -184,6 +190,8 @@ def _with_black_box_settings(
 
 def _carry_out(plan: Plan, folder: StudyFolder | None, progress: Progress) -> Study:
     """Do whatever the plan needs that the folder does not hold yet."""
+    # A revision tells one state of an optimizer's code from another. With the libraries' versions,
+    # it serves to warn if the stored runs were made by other code than the new ones will be.
     revisions = {name: revision_of(optimizer) for name, optimizer in plan.optimizers.items()}
     references: dict[str, Score] = {}
     records: dict[RunKey, Record] = {}
@@ -213,7 +221,7 @@ def _finished_runs(plan: Plan, folder: StudyFolder) -> dict[RunKey, Record]:
 
 
 def _save_tables(folder: StudyFolder) -> None:
-    """Write the tables of all that the folder holds, which may be more than was asked for now."""
+    """Write the tables of all that the folder holds, which may be more than this call asked for."""
     whole = load_study(folder.path)
     for table in _SAVED_TABLES:
         write_csv(getattr(whole, table), folder.path / f"{table}.csv")
@@ -244,9 +252,10 @@ def _run_missing(
     jobs = {}
     for key in plan.keys:
         method = references[key.system]["method"]
+        # `plan.only(key)` is the little of the plan that a worker needs for this run.
         if key not in records:
             jobs[key] = functools.partial(run_search, plan.only(key), key, method)
-        elif any(_is_outdated(plan, key.system, step) for step in records[key]["curve"]):
+        elif any(_is_outdated(plan, key.system, score) for score in records[key]["curve"]):
             jobs[key] = functools.partial(scored, plan.only(key), records[key], method)
 
     def record_after_death(key: RunKey) -> Record:
@@ -288,21 +297,26 @@ def _anchor_best_answers(
 
 def _point_to_anchor(reference: Score, runs: list[Record]) -> list[float] | None:
     """The best answer, if scores will be paired with it and it has no long simulation yet."""
+    # A reference with a cost but no blocks has no simulation that other scores could be paired to.
     knows_only_optimum = math.isfinite(reference["cost"]) and "blocks" not in reference
+    # The last recommendation of the best run, with its score.
     answer = best_answer(runs)
     if not knows_only_optimum or answer is None or "blocks" not in answer:
         return None
     point = point_of(answer)
+    # An anchor is a point, its mean cost and the standard error of that.
     anchored_point, _, _ = reference.get("anchor", (None, 0.0, 0.0))
     return None if point == anchored_point else point
 
 
 def _is_outdated(plan: Plan, name: str, score: Mapping[str, object]) -> bool:
-    """Whether a stored score met other noise than today's, and so cannot be paired with it."""
+    """Whether a stored score cannot be paired with a fresh one on common random numbers."""
     if score["method"] != SIMULATED:
         return False
     if isinstance(plan.problems[name], Maintenance):
+        # This revision is raised whenever a release draws other random numbers from the same seed.
         return score.get("noise") != NOISE_REVISION
-    # An earlier release kept no blocks for a black box's runs. A reference may rightly have none.
+    # A run's score, which alone has "parameters", needs blocks. A folder from an earlier release
+    # may lack them. A reference may rightly have none.
     is_of_a_run = "parameters" in score
     return is_of_a_run and "blocks" not in score

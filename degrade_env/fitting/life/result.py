@@ -1,6 +1,12 @@
 """A fitted model of ageing and variation, in the log's units and in a system's terms.
 
-Every interval is the middle 95% of draws from Laplace's approximation to the posterior.
+Every interval is the middle 95% of draws from Laplace's approximation to the posterior: a normal
+distribution about the mode. A `Fitted` has a `model`, the `lives` that it was fitted to, and that
+mode as its `point`. A point is a vector of the model's parameters, on the scale of the fit.
+
+The ageing curve has one of three forms. `LINE`, which is named "none", has no ageing. `POWER` is
+Λ = c·t^p at the age t. `CURVE` is free: its log slope is a broken line, with corners at the
+`KNOTS`, which are ages from 0 to 1.
 
 In a fit, the age 1 is about the oldest in the log. In a system, it is the age at which an average
 part fails. The system's `ageing` is 1 for none, a power, or the (age, wear) points of a curve.
@@ -28,12 +34,16 @@ _INTERQUARTILE_RANGE = 1.349
 # A curve's first pace is its mean pace up to this age. It is a choice, since the slope
 # of a power at the age 0 itself is either 0 or infinite.
 _EARLY_AGE = 0.1
-# A system file gets a curve's points at its knots, and halfway between.
+# A system file gets a curve's points at the knots after 0, and halfway between each two knots.
 _POINT_AGES = np.interp(np.arange(1, 2 * len(KNOTS) - 1) / 2, np.arange(len(KNOTS)), KNOTS)
 
 
 class Terms(NamedTuple):
-    """A system's `ageing` with its 95% `interval`, and the rates and volatilities `by_slot`."""
+    """A system's `ageing` with its 95% `interval`, and the rates and volatilities `by_slot`.
+
+    Unless `ageing` is a curve, the interval is that of a power. For a curve it is a lower and an
+    upper curve, which bound the wear at each age separately.
+    """
 
     ageing: Ageing
     interval: tuple[Ageing, Ageing]
@@ -49,8 +59,8 @@ class LifeModel:
         slots: their names.
         power, variation, error: the power of the ageing curve, the variation of parts' factors and
             the reading error. Where the model has no power or no variation, the interval says how
-            much of one could be there unnoticed.
-        curves: an average part's wear, at those of the forms' `AGES` that serve a fit.
+            much of one could be there unnoticed. The form "curve" has the power NaN.
+        curves: an average part's wear, tabulated on the grid of ages that `fitted_wear_at` reads.
         speeds: by slot, the age that a part gains in a unit of time.
         dispersions: by slot, the variance that a unit of wear brings.
         new: the level from which the curves count wear.
@@ -77,10 +87,10 @@ class LifeModel:
         return self.form == LINE.name and self.variation == 0
 
     def terms(self, level: float, worn_before: float = 0.0) -> Terms:
-        """The terms of a system whose parts fail at the wear `level`.
+        """The terms of a system whose failure level D is `level`, which is wear and not a reading.
 
-        `worn_before` is the wear that parts already had at the level `new`, if the log never shows
-        them truly new. It is taken to have come at the first pace seen.
+        `worn_before` is the wear that parts already had when they read `new`, if the log never
+        shows them truly new. It is taken to have come at the curve's first pace.
         """
         if self.form == LINE.name:
             failure_ages = level / self._wear_at(1)
@@ -103,7 +113,8 @@ class LifeModel:
         return np.array([fitted_wear_at(ages, curve) for curve in self.curves])
 
     def _terms_of_a_curve(self, level: float, worn_before: float) -> Terms:
-        # Each curve's points, from (0, 0). `continued` is the broken line through them, extended.
+        # Each curve's points, from (0, 0). `continued(x, xs, ys)` is the value at x of the broken
+        # line through such points, which goes on at its last slope.
         age_before = _EARLY_AGE * worn_before / self._wear_at(_EARLY_AGE)[:, None]
         ages = _from_zero(age_before + _POINT_AGES)
         wear = _from_zero(worn_before + self._wear_at(_POINT_AGES))
@@ -111,6 +122,7 @@ class LifeModel:
         # A system's curve counts both age and wear in shares of those at failure.
         ages = ages / failure_ages[:, None]
         wear = wear / level
+        # Each draw then has its own ages, so all are read at those of the estimate.
         at_same_ages = [continued(ages[0], *row) for row in zip(ages, wear, strict=True)]
         low, high = np.quantile(at_same_ages, _INTERVAL_ENDS, axis=0)
 
@@ -128,6 +140,7 @@ class LifeModel:
         for name, values in {"rate": rates, "volatility": volatilities}.items():
             low, high = np.quantile(values[1:], _INTERVAL_ENDS, axis=0)
             columns |= {name: values[0], f"{name}_low": low, f"{name}_high": high}
+        # All slots share the reading error and the two ends of its interval.
         for name, error in zip(ERROR_COLUMNS, (self.error, *self.error_interval), strict=True):
             columns[name] = np.full(len(self.slots), error)
         return pd.DataFrame(columns, index=self.slots)
@@ -141,6 +154,7 @@ def life_model(fit: Fitted, general: Fitted) -> LifeModel:
     """
     model = fit.model
     lives = fit.lives
+    # The model counts wear in a unit of its own, which is this much in the log's.
     unit = model.scale.unit
     points = _mode_and_draws(fit)
     parameters = model.parameters(points)
@@ -156,17 +170,20 @@ def life_model(fit: Fitted, general: Fitted) -> LifeModel:
         variation_interval = _interval(parameters.variations)
     else:
         variation = 0.0
-        _, most_hidden = _interval(general.model.parameters(general_points).variations)
+        _, most_unnoticed = _interval(general.model.parameters(general_points).variations)
         # With too few parts, even the general model has no variation, and nothing bounds it.
-        variation_interval = (0.0, most_hidden if general.model.varies else np.inf)
+        variation_interval = (0.0, most_unnoticed if general.model.varies else np.inf)
 
+    # `model.error` is None if the reading error was estimated, and not given. An estimate includes
+    # the error of rounding to the gauge's step.
     if model.error is None:
         errors = model.parameters(points, lives.gauge_step).errors * unit
     else:
         errors = np.full(len(points), model.error)
 
     # Parts with a `head_start` had run for that time before their first readings. A new part's
-    # level then lies below those readings, by the wear of that time.
+    # level then lies below those readings, by the wear of that time. The arrays of `lives` have an
+    # entry for each reading, and `starts` flags the first of each life.
     first_ages = (parameters.speeds[0, lives.slot] * lives["head_start"])[lives.starts]
     first_wear = float(np.median(fitted_wear_at(first_ages, parameters.curves[0])))
     new = lives.new - unit * first_wear

@@ -1,10 +1,14 @@
 """A laid-out sheet as one tidy table of readings, with an account of all that was left out.
 
-A layout says which of the sheet's columns holds what. Its `roles` give the position of the column
-of times, slots and so on, and its `readings` those of the columns of readings, each called a
-series. A LONG layout has one reading a row, or one for each groove of a tire. In the others each
-series is a slot. A `Measured` column has its bare `cells`, and the `scales` that take each to the
-column's one `unit`.
+A *sheet* is the table as it was typed. Its `cells` are indexed by the file's row numbers, which
+messages quote. A *layout* says which of its columns holds what. The layout's `roles` give the
+position of the column of times, slots and so on, and its `readings` those of the columns of
+readings, each called a *series*. A LONG layout has one reading a row, or one for each groove in a
+tire's tread. In the others, wide and transposed, each series is a slot.
+
+A `Measured` column has its `cells` with their units taken off, and the `scales` that take each to
+the column's one `unit`. `agreed_unit(flag, wanted, found)` gives the unit to use and the multiplier
+to it from the one found, or refuses in the name of that flag.
 """
 
 from collections.abc import Iterable
@@ -45,7 +49,7 @@ _MOST_NAMED = 3
 
 @dataclass(frozen=True)
 class Skipped:
-    """Why some cells or increments were left out, and the row of each."""
+    """Why some cells, or increments in later checks, were left out, and the file's row of each."""
 
     reason: str
     rows: tuple[int, ...]
@@ -62,11 +66,13 @@ class Readings:
     """What a log holds.
 
     Attributes:
-        table: row, time, slot and value, and component, vehicle and groove if the log has them.
-        rotations: the time and vehicle of each rotation that a remark tells of.
+        table: row (the file's), time, slot and value (the reading), and component (the part's id),
+            vehicle and groove if the log has them.
+        rotations: the time and vehicle of each rotation that a written remark tells of. A vehicle
+            is given by its category's code, or as 0 if the log names none.
         remarks: the names of the columns with such remarks.
         dated: the times were dates, and are now days.
-        fractions: some readings were written as 7/32 is.
+        fractions: some readings were written as fractions, such as 7/32.
         skipped: the rows that were left out, by reason.
         units: the table's units, as far as they are known.
     """
@@ -87,12 +93,12 @@ def tidy(layout: TableLayout, notation: Notation, given: Units) -> Readings:
     `notation` has the decimal mark and the order of day and month, where the user gave them.
     """
     sheet = layout.sheet
-    clock = _measured(layout, layout.roles["time"], of_time=True)
+    time_column = _measured(layout, layout.roles["time"], of_time=True)
     series = [_measured(layout, column, of_time=False) for column in layout.readings]
     if notation.decimal is None:
-        decimal = find_decimal([column.cells for column in (clock, *series)], sheet.delimiter)
+        decimal = find_decimal([column.cells for column in (time_column, *series)], sheet.delimiter)
         notation = Notation(decimal, notation.day_first)
-    times, dated, time_unit = _times(layout, clock, notation, given.time)
+    times, dated, time_unit = _times(layout, time_column, notation, given.time)
     wear_unit = given.wear or next((column.unit for column in series if column.unit), None)
     labels = _labels(layout)
     names = [sheet.header[column] for column in layout.readings]
@@ -105,8 +111,9 @@ def tidy(layout: TableLayout, notation: Notation, given: Units) -> Readings:
         # In a transposed log a series was a row of the file, and messages must name that row.
         if layout.named_by_row:
             cells = cells.set_axis([layout.named_by_row[column]] * len(cells))
-        # `scales` is an array if cells have their own units. Fractions are inches, so whole numbers
-        # among them are then known to be in another unit, and need not be refused as unclear.
+        # `as_readings` refuses a 10 among fractions such as 7/32, since it may mean 10/32. But if
+        # cells have their own units (`scales` is then an array) and the column's is not the inch,
+        # the 10 is known to be in the column's unit.
         has_mixed_units = np.ndim(scales) > 0 and unit != INCH
         values, in_fractions = as_readings(cells, notation.decimal, has_mixed_units)
         values = values * scales * _to_unit(name, unit, wear_unit, given.wear is not None)
@@ -135,6 +142,7 @@ def tidy(layout: TableLayout, notation: Notation, given: Units) -> Readings:
 
 
 def _measured(layout: TableLayout, column: int, of_time: bool) -> Measured:
+    """A column of times or of readings in one unit. A spare column may name each row's unit."""
     sheet = layout.sheet
     units = unit_column(sheet, layout.used_columns, of_time)
     by_row = None if units is None else sheet.cells[units]
@@ -142,20 +150,21 @@ def _measured(layout: TableLayout, column: int, of_time: bool) -> Measured:
 
 
 def _times(
-    layout: TableLayout, clock: Measured, notation: Notation, given_unit: str | None
+    layout: TableLayout, time_column: Measured, notation: Notation, given_unit: str | None
 ) -> tuple[Floats, bool, str | None]:
     """Each row's time, whether the times were dates, and their unit."""
     sheet = layout.sheet
-    times, dated = as_times(clock.cells, notation)
+    times, dated = as_times(time_column.cells, notation)
     if np.isnan(times).all():
         raise InputError(
-            f"row {sheet.cells.index[0]}: {clock.cells.iloc[0]!r} is no number or date, nor is any "
-            f"other {sheet.header[layout.roles['time']]!r}. Name the column of times with --time"
+            f"row {sheet.cells.index[0]}: {time_column.cells.iloc[0]!r} is no number or date, "
+            f"nor is any other {sheet.header[layout.roles['time']]!r}. "
+            "Name the column of times with --time"
         )
-    unit, scale = agreed_unit("--time-unit", given_unit, "days" if dated else clock.unit)
+    unit, scale = agreed_unit("--time-unit", given_unit, "days" if dated else time_column.unit)
     if dated and scale != 1:
         raise InputError(f"the log's times are dates, which count in days and not in {unit}")
-    return times * clock.scales * scale, dated, unit
+    return times * time_column.scales * scale, dated, unit
 
 
 def _labels(layout: TableLayout) -> dict[str, "pd.Categorical[Any]"]:
@@ -185,7 +194,7 @@ def _usable_rows(
     table: pd.DataFrame, label_roles: Iterable[str]
 ) -> tuple[pd.DataFrame, list[Skipped], list[str]]:
     """The rows that lack nothing, the others under their first fault, and any warnings."""
-    # The comparisons are negated so that NaN is a fault too.
+    # `LARGEST` is the library's limit on any number. Negating the comparisons makes NaN a fault.
     faults = {
         _BLANK: table["blank"],
         NO_TIME: ~(table["time"].abs() < LARGEST),
@@ -214,8 +223,10 @@ def _about_losses(
         )
     is_no_number = faults[_NO_NUMBER] & is_filled
     if is_no_number.any():
-        place = [table[key] for key in ("vehicle", "slot") if key in table]
-        latest_usable = table["time"].where(usable).groupby(place, observed=True).transform("max")
+        slot_keys = [table[key] for key in ("vehicle", "slot") if key in table]
+        latest_usable = (
+            table["time"].where(usable).groupby(slot_keys, observed=True).transform("max")
+        )
         lost_latest = table[is_no_number & (table["time"] > latest_usable)]
         for row in lost_latest.head(_MOST_NAMED).to_dict("records"):
             part = row.get("component", row["slot"])
@@ -227,7 +238,10 @@ def _about_losses(
 
 
 def _to_unit(name: str, column_unit: str | None, unit: str | None, is_asked_for: bool) -> float:
-    """What takes the readings of the column of this name to the log's unit."""
+    """The multiplier that takes the readings of the column of this name to the log's `unit`.
+
+    That unit `is_asked_for` if the user gave it. Otherwise it is the first that any series has.
+    """
     # Units of different kinds have no conversion factor.
     if column_unit and unit and not is_asked_for and conversion_factor(column_unit, unit) is None:
         raise InputError(

@@ -4,9 +4,12 @@ It shows that when the part's place is full without it, and a part has come that
 A place is a slot of a vehicle. It may be a position with one part, or a site or a condition with
 many.
 
-Readings are sorted by part and time. A step has the index of its later reading, so its earlier one
-is at that index less 1. It has `changed_vehicle`, or is `reallocated`, if its two readings are in
-different vehicles, or in different slots.
+`readings` is the whole log, of one vehicle or many, sorted by part and time. A *store* is a slot
+whose name, such as "shelf" or "removed", says that its parts are not mounted.
+
+A step has the index of its later reading, so its earlier one is at that index less 1. It has
+`changed_vehicle` if its two readings are in different vehicles, and is `reallocated` if they are in
+different slots.
 """
 
 import numpy as np
@@ -20,7 +23,9 @@ def parts_in_use(
 ) -> "pd.Series[bool]":
     """Whether each part is still in use, by track.
 
-    `steps` are the ones that parts spent in place, and the `resting` slots show no wear.
+    `steps` lacks those that a part is known not to have spent in one slot, as when it was put in
+    storage in between. `resting` names the spares and stores in which parts show no wear. A part
+    that ends in such a store is out of use.
     """
     is_last = ~readings["track"].duplicated(keep="last")
     tracks = pd.Index(readings["track"][is_last])
@@ -28,23 +33,26 @@ def parts_in_use(
     if "component" not in readings:
         return pd.Series(True, tracks)
     place = readings.groupby(["vehicle", "slot"], observed=True).ngroup()
+    # The log's distinct times are numbered 1, 2 and so on. Only their order in a place matters.
     visit = readings["time"].rank(method="dense")
     # A part has just been fitted at a reading that ends no step within one vehicle.
     is_fitted = ~readings.index.isin(steps.index[~steps["changed_vehicle"]])
     arrives = is_fitted | readings.index.isin(steps.index[steps["reallocated"]])
     # At a change of parts both are read at one visit. Half a visit is added for the one that is
     # fitted, so that it sorts after the old part and before the next visit.
-    turn = visit + np.where(is_fitted, 0.5, 0.0)
+    order = visit + np.where(is_fitted, 0.5, 0.0)
 
     is_last_in_place = ~pd.concat([place, readings["track"]], axis=1).duplicated(keep="last")
     # For a part's last reading in a place: how many other parts were read there later.
-    later_parts = turn[is_last_in_place].groupby(place).rank(method="min", ascending=False) - 1
+    later_parts = order[is_last_in_place].groupby(place).rank(method="min", ascending=False) - 1
+    # A place in which no step ends is taken to hold one part.
     capacity = place.map(_capacities(place, visit, steps.index)).fillna(1)
     place_is_full = later_parts[is_last] >= capacity[is_last]
 
-    latest_arrival = turn.where(arrives).groupby(place).transform("max")
-    another_came = (turn < latest_arrival)[is_last]
-    # A part may have gone, unread, to the slot that another part has left.
+    latest_arrival = order.where(arrives).groupby(place).transform("max")
+    another_came = (order < latest_arrival)[is_last]
+    # A part may have gone, unread, to a slot that another part has left, unless the other part was
+    # still read there after this one's last reading.
     may_have_moved = (readings["time"] >= _vacant_since(readings, place))[is_last]
     is_stored = readings["slot"][is_last].isin([slot for slot in resting if is_storage(slot)])
     is_off = (place_is_full & another_came & ~may_have_moved) | is_stored
@@ -54,7 +62,7 @@ def parts_in_use(
 def _capacities(
     place: "pd.Series[int]", visit: "pd.Series[float]", ends: pd.Index
 ) -> "pd.Series[int]":
-    """How many parts each place holds at once. `ends` are the readings that end an increment."""
+    """How many parts each place holds at once. `ends` are the readings that end a step."""
     # The offset gives each place its own range of visit numbers, so that one sort serves them all.
     offset = place[ends].to_numpy() * (visit.max() + 1)
     since = offset + visit[ends - 1].to_numpy()

@@ -4,9 +4,16 @@ Numba reads a variable that was never assigned as some other value, merges the t
 answers, lets integers wrap, and answers NaN where `math` would raise. Here each of these stops the
 rule. No documented option does that, so this is a pass over Numba's intermediate code.
 
-That code is a dict of basic blocks by label, of which the lowest is the entry. BROKEN is the answer
-that stands for no action. A *strict* rule also stops at a division by 0 or a power that is not
-finite, as Python's own floats would. NumPy's would go on.
+That code, `function_ir`, has a dict of basic blocks by label, of which the lowest is the entry. A
+block's `body` is its list of statements, and a `loc` is a position in the source.
+
+The actions are the integers from NOTHING (0) to REPLACE (2), and BROKEN stands for any other
+answer. A *strict* rule also stops at a division by 0 or a power that is not finite, as Python's own
+floats would. NumPy's would go on. So a user's rule starts strict, and `decider.py` compiles it
+again without that if it stops where Python gives an action.
+
+A function under `@overload(f)` is called while compiling, with the types of f's arguments. It
+returns the code that f is to have for those types.
 """
 
 import inspect
@@ -36,7 +43,10 @@ _INTEGER_LIMIT = 2.0**63
 
 
 def guarded(function: Any, is_strict: bool, is_rule: bool) -> Any:
-    """The function for Numba, with every index checked. If strict, it cannot divide by 0."""
+    """The function for Numba, with the guards and with every index checked.
+
+    `is_rule` is false for a helper that the rule calls, whose answer need not be an action.
+    """
     return numba.njit(
         function,
         pipeline_class=_RuleCompiler if is_rule else _HelperCompiler,
@@ -82,6 +92,7 @@ def _check_operands(operation: int, left: Any, right: Any) -> None:
 @overload(_check_operands)
 def _check_operands_for(operation: Any, left: Any, right: Any) -> Any:
     def for_integers(operation: Any, left: Any, right: Any) -> Any:
+        # The result is worked out in floats, which do not wrap.
         a = float(left)
         b = float(right)
         if operation == _SUM:
@@ -91,7 +102,8 @@ def _check_operands_for(operation: Any, left: Any, right: Any) -> Any:
         elif operation == _PRODUCT:
             result = a * b
         elif b < 0:
-            # Python refuses a negative shift, and makes a float of a negative power.
+            # What is left is a shift or a power. Python refuses a negative shift, and makes a float
+            # of a negative power. Numba does neither, so both are stopped.
             result = math.inf
         elif operation == _SHIFT:
             result = a * 2.0**b
@@ -113,7 +125,10 @@ def _check_operands_for(operation: Any, left: Any, right: Any) -> Any:
 
 
 def _check_result(result: Any, first: Any, last: Any) -> None:
-    """Raise where `int`, `round` or a `math` function would, given its first and last argument."""
+    """Raise where `int`, `round` or a `math` function would in Python, or where an integer wraps.
+
+    `first` and `last` are the call's first and last arguments, and the same if it has only one.
+    """
     raise NotImplementedError("this exists only in compiled code")
 
 
@@ -151,12 +166,14 @@ def _quick(extreme: Any, beats: Any) -> Any:
         for index in range(1, len(values)):
             value = values[index]
             is_nan = value != value
+            # As in NumPy, any NaN makes the result NaN.
             best = value if beats(value, best) | is_nan else best
         return best
 
     @overload(quick, jit_options=cast(Any, {"boundscheck": True}))
     def _(values: Any) -> Any:
         is_vector = getattr(values, "ndim", 0) == 1 and _are_numbers(values.dtype)
+        # For anything else Numba compiles `quick` as it is written, which calls NumPy's.
         return for_vector if is_vector else quick
 
     return quick
@@ -172,11 +189,12 @@ def _are_numbers(*kinds: Any) -> bool:
 def _call(function: Any, body: list[Any], *arguments: Any) -> Any:
     """Append a call to `body`, and return the variable that holds its answer."""
     scope = arguments[-1].scope
-    place = arguments[-1].loc
-    callee = scope.redefine("$guard", place)
-    answer = scope.redefine("$guarded", place)
-    body.append(ir.Assign(ir.Global("guard", function, place), callee, place))
-    body.append(ir.Assign(ir.Expr.call(callee, list(arguments), (), place), answer, place))
+    loc = arguments[-1].loc
+    # `redefine` makes a fresh variable. The $ keeps its name apart from the user's.
+    callee = scope.redefine("$guard", loc)
+    answer = scope.redefine("$guarded", loc)
+    body.append(ir.Assign(ir.Global("guard", function, loc), callee, loc))
+    body.append(ir.Assign(ir.Expr.call(callee, list(arguments), (), loc), answer, loc))
     return answer
 
 
@@ -193,16 +211,16 @@ def _maybe_unassigned(blocks: Any) -> set[str]:
     return {name for name in needed[min(blocks)] if name.isidentifier()}
 
 
-def _guard_reads(function: Any) -> None:
+def _guard_reads(function_ir: Any) -> None:
     """Give each variable that may be read unassigned a flag, and check it before every read."""
-    entry = function.blocks[min(function.blocks)]
-    names = _maybe_unassigned(function.blocks)
+    entry = function_ir.blocks[min(function_ir.blocks)]
+    names = _maybe_unassigned(function_ir.blocks)
     flags = {name: entry.scope.redefine("$assigned", entry.loc) for name in sorted(names)}
 
     def mark(name: str, assigned: bool) -> Any:
         return ir.Assign(ir.Const(assigned, entry.loc, False), flags[name], entry.loc)
 
-    for block in function.blocks.values():
+    for block in function_ir.blocks.values():
         body = [mark(name, False) for name in flags] if block is entry else []
         for statement in block.body:
             mentioned = [variable.name for variable in statement.list_vars()]
@@ -218,9 +236,9 @@ def _guard_reads(function: Any) -> None:
         block.body = body
 
 
-def _guard_arithmetic(function: Any, is_strict: bool) -> None:
+def _guard_arithmetic(function_ir: Any, is_strict: bool) -> None:
     """Put a check beside each operation and call that may differ from Python's."""
-    for block in function.blocks.values():
+    for block in function_ir.blocks.values():
         body: list[Any] = []
         for statement in block.body:
             value: Any = getattr(statement, "value", None)
@@ -230,7 +248,7 @@ def _guard_arithmetic(function: Any, is_strict: bool) -> None:
                 if operation in _OPERATIONS:
                     _guard_operands(body, _OPERATIONS[operation], value.lhs, value.rhs, is_strict)
             elif kind == "call":
-                _guard_call(function, body, statement, is_strict)
+                _guard_call(function_ir, body, statement, is_strict)
             body.append(statement)
         block.body = body
 
@@ -246,48 +264,53 @@ def _guard_operands(
     _call(_check_operands, body, code, left, right)
 
 
-def _guard_call(function: Any, body: list[Any], statement: Any, is_strict: bool) -> None:
-    """Append to `body` what must come before a statement that makes a call, and adapt that."""
+def _guard_call(function_ir: Any, body: list[Any], statement: Any, is_strict: bool) -> None:
+    """Guard a statement that assigns a call's result, or give it a quick `max` or `min`.
+
+    New statements are appended to `body`, and `statement` may be changed to take their result. The
+    caller then appends it.
+    """
     call = statement.value
-    if extreme := _as_extreme(function, call):
+    if extreme := _as_extreme(function_ir, call):
         quick, array = extreme
         statement.value = _call(quick, body, array)
         return
     if not call.args:
         return
-    callee = _callee(function, call.func)
+    callee = _callee(function_ir, call.func)
     if callee is pow:
         _guard_operands(body, _POWER, call.args[0], call.args[-1], is_strict)
     elif callee is int or callee is round or getattr(callee, "__module__", None) == "math":
-        # The statement's own target may be one of the arguments.
+        # The result goes to a fresh variable, since the statement's own target may be one of the
+        # arguments, which the check still needs.
         result = statement.target.scope.redefine("$result", call.loc)
         body.append(ir.Assign(call, result, call.loc))
         _call(_check_result, body, result, call.args[0], call.args[-1])
         statement.value = result
 
 
-def _as_extreme(function: Any, call: Any) -> tuple[Any, Any] | None:
+def _as_extreme(function_ir: Any, call: Any) -> tuple[Any, Any] | None:
     """For `x.max()`, `np.min(x)` and the like: our function for it, and x."""
-    method = ir_utils.guard(ir_utils.get_definition, function, call.func)
+    method = ir_utils.guard(ir_utils.get_definition, function_ir, call.func)
     if getattr(method, "op", None) != "getattr" or method.attr not in _EXTREMES or call.kws:
         return None
-    owner = _callee(function, method.value)
+    owner = _callee(function_ir, method.value)
     arrays = [*call.args] if owner is np else [method.value, *call.args]
     is_plain = len(arrays) == 1 and not call.vararg and (owner is np or not inspect.ismodule(owner))
     return (_EXTREMES[method.attr], arrays[0]) if is_plain else None
 
 
-def _callee(function: Any, variable: Any) -> Any:
+def _callee(function_ir: Any, variable: Any) -> Any:
     """The value of a variable that holds a global, or an attribute of one."""
-    definition = ir_utils.guard(ir_utils.get_definition, function, variable)
+    definition = ir_utils.guard(ir_utils.get_definition, function_ir, variable)
     if isinstance(definition, ir.Expr) and definition.op == "getattr":
-        return getattr(_callee(function, definition.value), definition.attr, None)
+        return getattr(_callee(function_ir, definition.value), definition.attr, None)
     return definition.value if isinstance(definition, ir.Global | ir.FreeVar) else None
 
 
-def _guard_answers(function: Any) -> None:
+def _guard_answers(function_ir: Any) -> None:
     """Pass whatever the function returns through `_as_action`."""
-    for block in function.blocks.values():
+    for block in function_ir.blocks.values():
         if isinstance(block.terminator, ir.Return):
             # Numba ends such a block with a cast of the answer, and the return of that.
             *body, casting, ending = block.body

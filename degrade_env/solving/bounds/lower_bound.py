@@ -10,14 +10,17 @@ term alters the mean cost of a policy that cannot see ahead (Brown, Smith and Su
 take away most of what foresight is worth.
 
 Let g make the mean of the planner's least (cost − g × steps) zero. Every cycle of a real policy is
-one of the planner's choices, so that policy costs at least g a step. The network only decides how
-tight this is. Hidden rates are revealed too, and g is averaged over them.
+one of the planner's choices, so that policy costs at least g a step. M comes from a value network,
+which only decides how tight this is. Hidden rates are revealed too, and g is averaged over them.
 
-Here c_p, c_a and c_c are the prices of a replacement, a reallocation and a failure. As is usual for
-average costs, g is called the *gain*. A `rate` is g over the mean drift.
+As is usual for average costs, g is called the *gain*. A field named `rate` is no rate of wear: it
+is g over the mean drift, or the cost of a unit of mean wear. `network.rate` is a first estimate.
 
-`planner.py` searches each path: by a *beam search* that the network guides, and then by branch and
-bound. *Work* is counted in *plain steps*, each of which is one step of branch and bound.
+A *branch* is one sequence of waiting and reallocating along a path. `planner.py` searches them: by
+a *beam search*, which keeps at each step the few that the network likes best, and then by branch
+and bound. Branches that it has no time for are charged the least that they could cost, so a short
+search loosens the bound but leaves it valid. *Work* is counted in *plain steps*, each of which is
+one step of one branch in branch and bound.
 """
 
 import math
@@ -54,7 +57,7 @@ _LEAST_RATE_DRAWS = 100
 _MOST_PATHS = 200_000
 # The steps of all paths together, whose results are held at once: 160 MB.
 _MOST_STEPS = 2e7
-# A pilot run tries one way to search. It has the planned paths divided by this.
+# A pilot run tries one way to search, on one path for every so many that are planned.
 _PATHS_A_PILOT_PATH = 16
 # It has at least this many.
 _LEAST_PILOT_PATHS = 32
@@ -69,15 +72,16 @@ _HEADROOM = 1.01
 # The draws that estimate p for correlated slots. With fewer, the planner gains more from their
 # noise, which loosens the bound.
 _RISK_DRAWS = 16
-# Drawing a step of a path, with its lower bounds, is about as slow as this many plain steps.
+# Drawing a step of a path, and bounding its cost, is about as slow as this many plain steps.
 _DRAWING_WORK = 3
-# Seconds of work in a thread's job, so that Ctrl-C is soon heard.
+# Seconds of work in a *piece*, which is one job for a thread. It is short so that Ctrl-C is heard.
 _PIECE_SECONDS = 0.2
 # A plain step takes roughly this many nanoseconds, and so many more for each slot.
 _STEP_NANOSECONDS = 50
 _NANOSECONDS_A_SLOT = 25
 
-# Each branch that a beam keeps has two successors to rank: it waits or it reallocates.
+# Each branch that a beam keeps has two successors to rank: it waits or it reallocates. Each costs
+# `BEAM_STEP_WORK` plain steps.
 _WORK_A_KEPT_BRANCH = 2 * BEAM_STEP_WORK
 
 
@@ -95,7 +99,7 @@ class _SearchPlan(NamedTuple):
 
     Attributes:
         beam_width: the branches that the beam keeps at each step, or 0 for no beam.
-        work_limit: that of branch and bound after the beam, in the planner's plain steps.
+        work_limit: the most plain steps of branch and bound, which comes after the beam.
         rate: the trial value of the long-run cost for each unit of mean wear.
     """
 
@@ -163,6 +167,7 @@ def _choose_plan(
         work_limit = math.ceil(work / planned_paths)
         return _SearchPlan(beam_width=0, work_limit=work_limit, rate=_HEADROOM * network.rate)
 
+    # First settle how many paths share the work, and then whether a beam is worth its share.
     if rates_are_known:
         paths = _paths_needed(pilot_run(without_beam(_PLANNED_PATHS), _PLANNED_PATHS).gains)
     else:
@@ -246,17 +251,23 @@ def _least_cycle_costs(
     paths: int,
     rng: np.random.Generator,
 ) -> tuple[Floats, float]:
-    """The planner's cost by path and by the cycle's length, and the work that it took."""
+    """The planner's least costs, and the work that they took.
+
+    The costs are [path, steps in the cycle − 1], and infinite for a length that cannot occur.
+    """
+    # The setting is the system's numbers for compiled code, with one draw of any hidden rates.
     setting = sampler.setting(rng)
     increments = sampler.increments(rng, setting, paths)
     steps = increments.shape[1]
     draws = sampler.normals(rng, paths, _RISK_DRAWS)
+    # The least that each step can cost, whatever is done. `sampler.table` tabulates the law.
     step_bounds = make_step_bounds(setting, sampler.table, increments, search_plan.rate)
     gain = search_plan.rate * float(setting.drift.mean())
     search = make_search(
         sampler.system, network, gain, search_plan.beam_width, search_plan.work_limit, steps
     )
     costs = np.empty((paths, steps))
+    # `plan` fills in `costs`. `search` holds its limits and its scratch arrays.
     work = plan(network, setting, sampler.table, increments, draws, step_bounds, search, costs)
     # The planner leaves out c_p, which every cycle pays once.
     return costs + setting.replacement_price, work + _DRAWING_WORK * costs.size

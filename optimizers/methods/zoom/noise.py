@@ -1,9 +1,11 @@
-"""Statistics of the noise, from which `Zoom` chooses its replications and its last phase.
+"""Statistics of the noise, from which the optimizer `Zoom` chooses how to go on with a search.
 
-A batch's `values` are [point, replication]. A point's *height* is how far it lies above the lowest
-point, and the *survey* is a search's first, space-filling batch.
+*Noise* is the scatter of one point's replications. A batch's `values` are [point, replication], and
+lower ones are better. A point's *height* is how far its value lies above the lowest point's, and
+the *survey* is a search's first, space-filling batch.
 
-The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
+The constants are round numbers chosen by judgement. benchmarks/bbob.py and
+benchmarks/family_regret.py check them, together with the rest of `Zoom`'s.
 """
 
 from collections.abc import Sequence
@@ -15,7 +17,7 @@ from optimizers.protocol import Batch, Floats
 
 # Noise is large if, at most points of the worse half, it is over this share of their height.
 _LARGE_NOISE_SHARE = 0.18
-# Noise falls with the values if the best quarter has under this share of that of the worse half.
+# Noise falls with the values if the best quarter has under this share of the worse half's noise.
 _FALLING_NOISE_SHARE = 0.5
 # In `is_shared`, independent noise gives n signs whose mean is 0 with the standard error 1/√n.
 # Noise is shared if the mean is beyond this: 3.5 standard errors for a survey of 75 points.
@@ -32,7 +34,8 @@ def replication_deviations(batches: Sequence[Batch]) -> Floats:
 def pooled_deviation(batches: Sequence[Batch], level: float) -> float:
     """The root mean square standard deviation of the points with a replication at or under `level`.
 
-    Going by the lowest replication takes in the unlucky points too, so the figure is cautious.
+    The caller's `level` is the mean that the best few points reach. Going by the lowest replication
+    takes in the points whose mean an unlucky one has spoiled, so the figure errs on the high side.
     """
     lowest_replications = np.concatenate([batch.values.min(axis=1) for batch in batches])
     deviations = replication_deviations(batches)[lowest_replications <= level]
@@ -40,9 +43,10 @@ def pooled_deviation(batches: Sequence[Batch], level: float) -> float:
 
 
 def is_proportional(batches: Sequence[Batch]) -> bool:
-    """Whether the noise is large, but falls with the values. Then moving on beats replicating.
+    """Whether the noise is large, but smaller at the points whose values are lower.
 
-    Medians and median absolute deviations keep a rare loss from passing for such noise.
+    A search then gains more by moving to lower points than by replicating. Medians and median
+    absolute deviations keep a rare high cost, such as a failure's, from passing for such noise.
     """
     medians = np.concatenate([np.median(batch.values, axis=1) for batch in batches])
     deviations = np.concatenate([median_abs_deviation(batch.values, axis=1) for batch in batches])
@@ -72,9 +76,12 @@ def is_shared(batch: Batch) -> bool:
 def signal_to_noise(requests: Sequence[Floats]) -> float:
     """In ranks, the variance of the points' true means over that of their errors.
 
-    Each request has a row for each point, and all have the same m ≥ 2 replications. As in Kendall's
-    W, each replication ranks the points. If two replications' ranks have the correlation ρ, a
-    point's sum of ranks has m + m (m − 1) ρ times the variance of one. The ratio is m ρ / (1 − ρ).
+    `requests` has the values, as [point, replication], of each recent generation of an evolution
+    strategy. All have the same shape, with m ≥ 2 replications, and are pooled.
+
+    As in Kendall's W, each replication ranks its generation's points. If two replications' ranks
+    have the correlation ρ, a point's sum of ranks has m + m (m − 1) ρ times the variance of one
+    rank, which gives ρ. For a mean of m ranks, signal over noise is then m ρ / (1 − ρ).
     """
     ranks = np.array([rankdata(values, axis=0) for values in requests])
     ranks -= ranks.mean()
