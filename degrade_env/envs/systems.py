@@ -1,8 +1,11 @@
 """Which systems an environment may play, and the box that holds their observations.
 
-A *box* is two rows: the lowest and the highest value of each entry of an observation. A system's
-`Dynamics` has its `layout`, which says where the readings, the hidden rates' posterior and the ages
-lie in an observation, and its `bounds`, the box to which the engine clips those entries.
+A *box* here is two rows: the lowest and the highest value of each entry of an observation. A
+system's `Dynamics` has its `layout`, which says where the readings, the hidden rates' posterior and
+the ages lie in an observation, and its `bounds`, the box to which the engine clips those entries.
+Its `observation_bounds` also cover any entries after those, which give the system's own numbers.
+
+`System-v0` is the general environment. Every other has its system or systems built in.
 """
 
 import warnings
@@ -21,14 +24,15 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
 from degrade_env.support.checks import InputError
 
-# A box reaches 3.5 to 10 standard deviations out, which is further than it must. The next three
-# numbers, all chosen by judgement, say which values are too usual to be clipped. Hidden rates are
-# usual up to this many standard deviations of their prior.
+# A system's own box reaches far into the tails, so a somewhat smaller one can serve it too. These
+# numbers, all chosen by judgement, say which values are too usual to be clipped.
+# Hidden rates are usual within this many standard deviations of their prior's mean.
 _USUAL_RATE_SCORE = 4.0
 # Ages are usual up to the life of a part whose factor has this normal score: only 2% are slower.
 _SLOW_FACTOR_SCORE = -2.0
-# This share of the box's greatest age is always usual, as is this share of its dip under 0.
-_LEAST_REACH = 0.5
+# Ages up to this share of the box's greatest are always usual. So are readings down to this share
+# of its lowest, which is negative if Wiener noise or a reading error can take one under 0.
+_USUAL_SHARE_OF_BOX = 0.5
 
 SystemsLike = Sequence[SystemLike] | str
 
@@ -65,6 +69,7 @@ def require_same_interface(first: Dynamics, other: Dynamics, subject: str, remed
         raise InputError(f"{subject} would change what the observation's numbers mean. {remedy}")
     if first.system.renewal != other.system.renewal:
         raise InputError(f"{subject} has other actions. {remedy}")
+    # The kinds of cost differ only if one system has a price for inspection and the other has none.
     if cost_keys(first.system) != cost_keys(other.system):
         raise InputError(f"{subject} has other actions or costs, by costs.inspect. {remedy}")
 
@@ -78,8 +83,9 @@ def box_for(choices: Sequence[Dynamics]) -> Any:
 def keep_within(declared: Floats, dynamics: Dynamics) -> Floats:
     """Fit a newly assigned system into the `declared` box, and return the box that holds from now.
 
-    Vector environments, wrappers and agents have copied the declared box, and do not look again.
-    So it stays, and clips, if that loses only rare values. If it cannot, they are warned of.
+    `declared` is the environment's observation space. Vector environments, wrappers and agents have
+    copied it, and do not look again. So if it holds the system's usual values, it stays, and
+    `dynamics.bounds` is narrowed in place. Otherwise it is widened, with a warning.
     """
     needed = box_for([dynamics])
     low, high = _usual_range(dynamics)
@@ -102,7 +108,7 @@ def _usual_range(dynamics: Dynamics) -> tuple[Floats, Floats]:
     layout = dynamics.layout
     low, high = box_for([dynamics])
     # The lowest reading is 0 or negative, so this brings it nearer to 0.
-    low[layout.readings] *= _LEAST_REACH
+    low[layout.readings] *= _USUAL_SHARE_OF_BOX
     if system.rate_uncertainty is not None:
         reach = _USUAL_RATE_SCORE * np.array(system.rate_uncertainty)
         low[layout.rate_means] = np.minimum(np.array(system.rates) - reach, 0)
@@ -110,9 +116,10 @@ def _usual_range(dynamics: Dynamics) -> tuple[Floats, Floats]:
         # A posterior's standard deviation starts at the prior's.
         high[layout.rate_deviations] = system.rate_uncertainty
     if layout.has_ages:
+        # Factors are lognormal, with the mean 1 and the variation `part_variation`.
         slow_factor = factor_at(_SLOW_FACTOR_SCORE, system.part_variation)
         # The age at which so slow a part fails, and one more interval in the fastest slot.
         slow_life = system.curve.age_at(system.failure_level / slow_factor) + system.drift.max()
         box_ages = high[layout.ages]
-        high[layout.ages] = np.clip(slow_life, _LEAST_REACH * box_ages, box_ages)
+        high[layout.ages] = np.clip(slow_life, _USUAL_SHARE_OF_BOX * box_ages, box_ages)
     return low, high

@@ -1,4 +1,9 @@
-"""What the user asks of a forecast, in the log's terms: the limits, and the time to come."""
+"""What the user asks of a forecast, in the log's terms: the limits, and the time to come.
+
+The arguments `worn_out`, `new` and `at` are the user's own, and may be text with a unit, as "3mm".
+Limits are readings as the log gives them, and not levels: they keep their sign if readings fall.
+`log.table` has a row for each reading. Any dates in it are in days since 1970.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -12,6 +17,7 @@ from degrade_env.support.checks import InputError
 from degrade_env.support.spelling import match_name
 
 # A marker to give as `at`. It stands for a quarter of the log's length after the log's end.
+# A report looks ahead to then if the user has given no limit.
 LATER = object()
 _SECONDS_A_DAY = 86_400
 
@@ -44,8 +50,8 @@ class Moment(NamedTuple):
 def limits_of(worn_out: WornOut, new: Any, log: Prepared) -> Limits:
     """The limits, given as one reading, as a list such as [3, "LF=4"], or as {None: 3, "LF": 4}.
 
-    The log's `extent` converts each to the log's unit. It refuses one that, with the reading `new`
-    of a new part, does not suit the range of the log's readings.
+    Both examples give the slot LF the limit 4, and every other slot 3. `new` is a new part's
+    reading, or None. It serves only to check the limits.
     """
     if isinstance(worn_out, Mapping):
         entries = dict(worn_out)
@@ -57,6 +63,8 @@ def limits_of(worn_out: WornOut, new: Any, log: Prepared) -> Limits:
     slots = list(map(str, log.table["slot"].cat.categories))
     limits = {}
     for name, limit in entries.items():
+        # `extent` is the range of the readings, which are `decreasing` if they fall with wear.
+        # `check` refuses a limit that does not suit them, and `limit` converts it to their unit.
         log.extent.check(new, limit, log.hints.decreasing)
         slot = None if name is None else match_name("slot in worn_out", name, slots)
         limits[slot] = log.extent.limit("worn_out", limit)
@@ -72,7 +80,10 @@ def _slot_and_limit(entry: Any) -> tuple[str | None, Any]:
 
 
 def moment_of(at: Any, log: Prepared, in_days: bool) -> Moment:
-    """The moment that `at` names. If the answers are `in_days`, it must be a date."""
+    """The moment that `at` names. It must be a date if the forecast is given `in_days`.
+
+    That is so if the log's times are dates, and as a rule if it has dates beside an odometer.
+    """
     if at is LATER:
         # In a `dated` log the times are dates. Any other may have dates beside its odometer.
         times = log.table["date" if in_days and not log.dated else "time"]
@@ -84,6 +95,7 @@ def moment_of(at: Any, log: Prepared, in_days: bool) -> Moment:
     if in_days:
         raise InputError(f"the log's times are dates, so give --at as in 2030-12-31, not {at!r}")
     try:
+        # A measure is a float that remembers the unit it was typed with, for `in_unit` to convert.
         number = as_measure(at) if isinstance(at, str) else float(at)
     except (TypeError, ValueError):
         raise InputError(f"the log's times are numbers, so --at must be one, not {at!r}") from None

@@ -1,4 +1,4 @@
-"""The single environment, shared out among the agents of a PettingZoo `ParallelEnv`."""
+"""The Gymnasium environment, shared out among the agents of a PettingZoo `ParallelEnv`."""
 
 from typing import Any
 
@@ -20,10 +20,19 @@ ByAgent = dict[str, Any]
 class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
     """An agent for each slot and one that reallocates, all with the same reward.
 
-    `parallel_env` documents the arguments. `max_cycles` is PettingZoo's name for the steps in an
-    episode. `Roles` splits an observation among the agents, and joins their actions into one.
+    A slot's agent keeps its part (0), renews it (1) or, under paid inspection, reads it (2). The
+    last agent reallocates (1) or does not (0). The reward is minus the step's cost. `Roles` splits
+    an observation among the agents, and joins their actions into one row.
+
+    Args:
+        local: a slot's agent sees only its own slot's entries, and not the whole observation.
+        max_cycles: PettingZoo's name for the steps in an episode. Nothing else ends one, as the
+            system carries on after a failure.
+        same_spaces: pad the observations and the actions so that all agents have the same spaces,
+            and add a one-hot code that tells each agent which it is.
     """
 
+    # `METADATA` holds the render modes and their frame rate.
     metadata = {**METADATA, "name": "degrade_env_v0", "is_parallelizable": True}  # noqa: RUF012
 
     def __init__(
@@ -45,7 +54,7 @@ class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
 
     @property
     def system(self) -> System:
-        """Assigning one applies from the next step, as in the Gymnasium environment."""
+        """The system in play. Assigning another keeps the parts, and applies from the next step."""
         return self._env.system
 
     @system.setter
@@ -95,6 +104,7 @@ class ParallelDegradationEnv(ParallelEnv):  # type: ignore[misc]
         return self._roles.split(self._state), rewards, terminated, truncated, infos
 
     def state(self) -> Observations:
+        """The whole observation, before it is split. It shows nothing that the system hides."""
         self._env.require_reset("state()")
         return self._state.copy()
 

@@ -1,4 +1,15 @@
-"""Independent runs of a policy on a system."""
+"""Independent runs of a policy on a system.
+
+A *rule* is a `CompiledPolicy`, which the engine plays without calling Python. Its `as_code` gives
+its code, which a family shares, and its own numbers. Any other policy is wrapped in a `Player`, and
+is called at each step with a batch of observations.
+
+A `RunBatch` is a block with a run in each copy. A `Lineup` holds the seeds and the numbers of one
+or more rules. A *row* here is one run of one of them, counted through the rules in turn.
+
+The *paper's baseline*, `ComponentReplacement`, never reallocates, and renews each part by itself at
+a limit of wear. It is played whatever the system's `renewal`, and has the paper's own prices.
+"""
 
 import dataclasses
 import functools
@@ -39,10 +50,11 @@ from degrade_env.support.progress import Progress, silent
 # These two refuse a mistyped number before it fills the memory or runs for days.
 MAX_RUNS = 10_000_000
 MAX_HORIZON = 10**10
-# A rule's block has about this many parts, so that it stays in the processor's nearest caches. Its
-# copies are a whole number of vectors, and within these limits.
+# A rule's block has about this many parts, so that it stays in the processor's nearest caches.
 _BLOCK_PARTS = 4_096
+# Its copies are a multiple of this, to fill the processor's vector (SIMD) instructions.
 _VECTOR = 8
+# A full block has between these numbers of copies.
 _BLOCK_LIMITS = (32, 256)
 # Less work than this many steps of a slot is not worth a thread.
 _THREAD_WORK = 500_000
@@ -60,8 +72,9 @@ class Setup(NamedTuple):
     Attributes:
         dynamics: the system, made ready for the engine.
         schedule: when a run ends, and which of its steps count.
-        prices: [event, kind of cost].
+        prices: [event, kind of cost], what one of each event in a tally costs.
         outlasting: the share of the parts' service that comes at ages which the runs do not reach.
+            It is about how far a run without cycles may be from the long-run rate.
     """
 
     dynamics: Dynamics
@@ -70,7 +83,12 @@ class Setup(NamedTuple):
     outlasting: float = 0.0
 
     def blank_totals(self, count: int) -> Floats:
-        """Room for tallies [span, run, entry]. A span is a whole run, or lies between two cuts."""
+        """Room for tallies [span, run, entry].
+
+        A span is a whole run or, in a run without cycles, what lies between two of the schedule's
+        *cuts*, the steps at which the tally is read. The last span is the run's result.
+        """
+        # The refusal names the user's two arguments, whose product is the number of runs.
         count = checks.count("replications × rate_draws", count, maximum=MAX_RUNS)
         spans = max(1, len(self.schedule.cuts) - 1)
         return np.zeros((spans, count, tally_size(self.dynamics.system)))
@@ -78,7 +96,7 @@ class Setup(NamedTuple):
     def start_runs(self, seed: int, runs: range, totals: Floats) -> RunBatch:
         """A batch of runs, for the caller to step. They fill their rows of `totals`."""
         batch = RunBatch(self.dynamics, self.schedule, len(runs))
-        batch.start(Lineup([seed], [], runs.stop), runs, totals)
+        batch.start(Lineup(seeds=[seed], numbers=[], runs=runs.stop), runs, totals)
         return batch
 
     def as_runs(self, totals: Floats) -> Runs:
@@ -99,7 +117,8 @@ class Simulator:
     A policy that renews single parts may have no cycles. Its runs get a warm-up, which `stretch`
     multiplies. Any other plays as if the system renewed all its parts together.
 
-    With `described`, a policy in Python is shown the system's description in each observation.
+    Hidden rates are drawn from `belief` if it is given, and otherwise from the system's prior. With
+    `described`, each observation ends with the system's drifts, spreads, prices and failure level.
     """
 
     def __init__(
@@ -144,12 +163,16 @@ class Simulator:
             elif by_failed_part:
                 # The paper's baseline pays for a renewal in the interval that calls for it, even
                 # the last. So the run takes one more decision, and is counted from step 0 to there.
-                # The stride of 1 means no common random numbers by cycle.
-                schedule = Schedule(self.horizon, self.horizon + 1, 1, (0, self.horizon))
+                # With a stride of 1, a renewal does not skip ahead in the random numbers, as it
+                # otherwise does to keep two policies' cycles in step.
+                schedule = Schedule(
+                    self.horizon, last_step=self.horizon + 1, stride=1, cuts=(0, self.horizon)
+                )
             elif system.renews_parts and not (singly or system.pays_to_inspect):
                 system = system.replace(renewal="all")
+            conditional = self._whole_cycles
             dynamics = Dynamics(
-                system, self._belief, self._whole_cycles, singly, described=self.is_described
+                system, self._belief, conditional, singly, described=self.is_described
             )
             self._setups[key] = Setup(dynamics, schedule, table, outlasting)
         return self._setups[key]
@@ -164,7 +187,11 @@ class Simulator:
         stochastic: bool = False,
         vouched: bool = False,
     ) -> Runs:
-        """`vouched` lets a trained agent play although its observations looked different."""
+        """Play `count` runs. With `stochastic`, an agent samples its actions if it can.
+
+        A trained agent is refused if it was trained on other observations, such as those of a
+        wrapper, unless the user has `vouched` for it.
+        """
         if isinstance(policy, CompiledPolicy):
             return self._run_rules([policy], count, [seed], progress)[0]
         if isinstance(policy, BuiltInPolicy):
@@ -172,6 +199,7 @@ class Simulator:
         player = Player(policy, self.system, stochastic)
         with seeded_agents(seed):
             if self.system.renews_parts:
+                # Show it a new system, to learn whether it answers with an entry for each slot.
                 player.find_kind(Engine(self.setup(False).dynamics, 1).observe())
             try:
                 return self._run_player(player, count, seed, progress, vouched)
@@ -182,9 +210,10 @@ class Simulator:
     def run_together(
         self, policies: Sequence[Policy], count: int, seeds: Sequence[int]
     ) -> list[Runs] | None:
-        """What `run` gives for each, from blocks that they share. None unless they are one rule.
+        """What `run` gives for each, from blocks that they share.
 
-        A search has only a few runs at each point, which would leave a block nearly empty.
+        A search has only a few runs at each point, which would leave a block nearly empty. The
+        answer is None unless all are rules with the same code, and their runs are few enough.
         """
         rules = [policy for policy in policies if isinstance(policy, CompiledPolicy)]
         kinds = {(type(rule), rule.as_code(self.system)[0]) for rule in rules}
@@ -196,15 +225,15 @@ class Simulator:
         self, rules: Sequence[CompiledPolicy], count: int, seeds: Sequence[int], progress: Progress
     ) -> list[Runs]:
         rule = rules[0]
-        is_paper = isinstance(rule, ComponentReplacement)
-        if not is_paper:
+        is_papers_baseline = isinstance(rule, ComponentReplacement)
+        if not is_papers_baseline:
             rule.require_actions(self.system)
         checks.count("replications × rate_draws", count, maximum=MAX_RUNS)
-        setup = self.setup(rule.renews_parts, is_paper)
+        setup = self.setup(rule.renews_parts, is_papers_baseline)
         numbers = [each.as_code(self.system)[1] for each in rules]
 
         def play(schedule: Schedule, runs: range) -> Floats:
-            """Several rules play all their runs, and one may play only some."""
+            """The tallies of these runs of every rule. With several, `runs` must start at 0."""
             rows = range(runs.start, len(rules) * runs.stop)
             report = progress if len(rows) > 1 else silent
             play_rows = functools.partial(
@@ -229,7 +258,11 @@ class Simulator:
         return [setup.as_runs(own) for own in np.split(totals, len(rules), axis=1)]
 
     def _has_independent_cycles(self, setup: Setup, policy: CompiledPolicy) -> bool:
-        """Whether a run may be cut into lanes. Common random numbers tie a cycle to its place."""
+        """Whether a long run may be cut into *lanes*: shorter runs that are played side by side.
+
+        Drawn rates and a policy's memory link one cycle to the next. Common random numbers tie each
+        cycle to its position in the run.
+        """
         if self._common or self.rates_are_drawn or policy.remembers_on(self.system):
             return False
         # With single renewals there may be no cycles. Under paid inspection the first differs from
@@ -245,6 +278,7 @@ class Simulator:
         schedule = setup.schedule
         count = len(rows)
         totals = setup.blank_totals(rows.stop)
+        # A run goes on for up to about a life past its horizon, to finish its cycle.
         work = count * system.size * (schedule.horizon + system.life)
         threads = min(self._threads, math.ceil(work / _THREAD_WORK))
         most_copies = np.clip(_BLOCK_PARTS // system.size, *_BLOCK_LIMITS)
@@ -256,15 +290,15 @@ class Simulator:
         chunks = [rows[first : first + copies] for first in range(0, count, copies)]
 
         def make_batch(chunk: range) -> RunBatch:
-            return RunBatch(
-                setup.dynamics, schedule, len(chunk), policy, len(set(lineup.seeds)) == 1
-            )
+            one_seed = len(set(lineup.seeds)) == 1
+            return RunBatch(setup.dynamics, schedule, len(chunk), policy, one_seed)
 
         # Making a batch compiles, so the first is made in the thread that Ctrl-C can reach.
         first = make_batch(chunks[0])
         batches: dict[tuple[int, int], RunBatch] = {}
 
         def play(chunk: range, cancelled: Flags) -> None:
+            # The first chunk also checks that a user's compiled rule acts as it does in Python.
             is_first = chunk.start == rows.start
             # A thread plays its chunks in the same batch, one after another.
             key = threading.get_ident(), len(chunk)
@@ -305,6 +339,7 @@ def play_all(player: Player, count: int, copies: int, play: Callable[[range, Any
     batches = split(count, 1 if is_one_at_a_time(player.policy) else copies)
     if len(batches[0]) > 1 and player.may_hide_memory:
         # The first batch is watched, to see whether the policy carries one episode into another.
+        # If it does, every run is played again alone, by the policy as it was before any of this.
         audit = Audit(player.policy)
         play(batches.pop(0), audit.watching(player.start()))
         if player.may_hide_memory and not audit.passes():

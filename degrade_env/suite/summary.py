@@ -1,12 +1,17 @@
 """Summing up several training seeds and tasks, after Agarwal et al. (2021).
 
-The interquartile mean (IQM) is that of the middle half of all the runs' gaps. Its error has two
-parts. That of the training seeds is from a bootstrap that draws them anew within each task. With a
-handful of seeds its percentiles are too close, so its variance goes into Student's interval. That
-of the episodes does not average out over the seeds, as all of them play the same ones.
+A *task* is one of the benchmark's problems. A *run* here is one agent, trained from one seed and
+then scored on the task's episodes. Its *gap* is how far its long-run cost lies above the task's
+*limit*, the optimum or a lower bound on it, in percent.
 
-A *run* here is the score of one training seed on one task. Its *gap* is how far its cost lies above
-the task's limit, the optimum or a lower bound on it, in percent.
+The interquartile mean (IQM) is the mean of the middle half of the runs' gaps. Its half-width is
+√(a² + b²), from two sources of error:
+
+- The training seeds give a, by a bootstrap that draws them anew within each task. With a handful of
+  seeds a percentile interval is too narrow, so the bootstrap's variance goes into Student's.
+- The episodes give b. It does not average out over the runs, as all play the same episodes.
+
+An argument `seed` is the bootstrap's, and not a training seed.
 """
 
 import math
@@ -55,18 +60,21 @@ def sum_up(scores: Mapping[str, Sequence[BenchmarkScore]], seed: int) -> Benchma
     for task, runs in scores.items():
         costs = [(score.evaluation.cost, *score.evaluation.interval) for score in runs]
         figures = [*iqm_with_interval([costs], seed), *iqm_with_interval([_gaps(runs)], seed)]
+        # `limit` says only which kind the task has: "optimum" or "lower bound".
         rows.append([task, len(runs), runs[0].limit, *figures])
-    ends = ["cost", "cost_low", "cost_high", "gap", "gap_low", "gap_high"]
+    figure_names = ["cost", "cost_low", "cost_high", "gap", "gap_low", "gap_high"]
     # The performance profile is a step function, with a step at each gap that occurred.
-    levels = np.unique(np.concatenate(gaps))
+    distinct_gaps = np.unique(np.concatenate(gaps))
 
     def share_within(*samples: Floats, axis: int) -> Any:
-        """For each level, the mean over the tasks of the share of their runs at or under it.
+        """For each gap that occurred, the tasks' mean share of runs at or under it.
 
-        `axis` is always −1, the runs. The comparison adds the levels after it, so the runs are then
+        `axis` is always −1, the runs. The comparison adds the gaps after it, so the runs are then
         at `axis - 1`. The transpose puts any resamples last, as SciPy wants them.
         """
-        return np.mean([np.less_equal.outer(s, levels).mean(axis - 1).T for s in samples], axis=0)
+        return np.mean(
+            [np.less_equal.outer(s, distinct_gaps).mean(axis - 1).T for s in samples], axis=0
+        )
 
     profile = dict(zip(["share", "low", "high"], _bootstrap(gaps, share_within, seed), strict=True))
     gap, low, high = iqm_with_interval([_gaps(runs) for runs in scores.values()], seed)
@@ -80,18 +88,20 @@ def sum_up(scores: Mapping[str, Sequence[BenchmarkScore]], seed: int) -> Benchma
         warnings.append(
             "the tasks have unequal numbers of seeds, and so unequal weight in the IQM."
         )
+    # A bound is loose if even the best known policy costs well over it.
     if loose := [task for task, runs in scores.items() if runs[0].is_loose]:
         warnings.append(
             f"on {', '.join(loose)} the lower bound is loose, and most of the gap is its own "
             "slack. Report the cost, or each score's gap to the best known policy."
         )
+    # Add the runs' own warnings, each once.
     warnings += dict.fromkeys(w for runs in scores.values() for s in runs for w in s.warnings)
     return BenchmarkSummary(
         scores={task: tuple(runs) for task, runs in scores.items()},
         gap=gap,
         gap_interval=(low, high),
-        by_task=pd.DataFrame(rows, columns=["task", "seeds", "limit", *ends]),
-        profile=pd.DataFrame({"gap": levels, **profile}),
+        by_task=pd.DataFrame(rows, columns=["task", "seeds", "limit", *figure_names]),
+        profile=pd.DataFrame({"gap": distinct_gaps, **profile}),
         warnings=tuple(warnings),
     )
 
@@ -126,10 +136,11 @@ def _training_seed_error(samples: list[Floats], seed: int) -> float:
             for task in range(len(samples))
         )
         # Each is the IQM's variance if only that task is resampled. 1e-100 avoids 0 / 0.
-        variances = np.array([means.var() for means in one_drawn]) + 1e-100
+        variances = np.array([iqms.var() for iqms in one_drawn]) + 1e-100
         freedom = 1 / ((variances / variances.sum()) ** 2 / (sizes - 1)).sum()
         half_width = stats.t.ppf(0.975, freedom) * _iqm(*drawn, axis=1).std()
-    # A bootstrap's variance has n where an unbiased one has n − 1.
+    # A bootstrap's variance divides by n seeds, where an unbiased one divides by n − 1. The task
+    # with the fewest needs the largest correction, which is used for all.
     return float(half_width * math.sqrt(sizes.min() / (sizes.min() - 1)))
 
 

@@ -1,4 +1,11 @@
-"""The commands on optimizers: compare and optimizers."""
+"""The commands on optimizers: compare and optimizers.
+
+`de.compare` does the work, and documents the options. A `Problem` is a noisy function to minimise,
+given in place of a system. A *suite* is a fixed list of problems, and a *run* is one search by one
+optimizer. The estimator "paper" is the cost that occurs within a fixed horizon.
+
+Some imports are inside the functions, so that other commands do not wait for them.
+"""
 
 import warnings
 from pathlib import Path
@@ -74,11 +81,13 @@ def compare(
             progress=progress,
         )
     if as_json:
+        # The JSON names no estimator for a suite, which brings its own problems.
         show_json(studies.fields(study, None if suite else estimator))
     else:
         show_blocks(studies.details(study, is_suite=suite is not None))
     for sentence in studies.complaints(study):
         complain(sentence)
+    # `curves` has each run's regret as its budget is spent. It is empty if no run succeeded.
     if study.curves.empty:
         raise Exit(1)
     if report is not None:
@@ -86,6 +95,7 @@ def compare(
 
         write_study_page(study, report)
     if out is not None:
+        # The figures show the folder's whole study, with the runs of any earlier commands.
         _save_figures(de.load_study(out), out)
         if not as_json:
             say(f"Runs, tables and figures are in {out}.")
@@ -98,6 +108,7 @@ def optimizers(
     as_json: options.AsJson = False,
 ) -> None:
     """List the optimizers, plugins included, or check one."""
+    # This import stops with a clear error if a user's file hides the package `optimizers`.
     import degrade_env.support.own_optimizers  # noqa: F401
     from optimizers.conformance import check_optimizer
     from optimizers.registry import list_optimizers

@@ -1,4 +1,8 @@
-"""A log as lives: unbroken runs of one part's readings, each with what is known of its start."""
+"""A log as lives: unbroken series of one part's readings, each with what is known of its start.
+
+Ageing curves are fitted to these, and forecasts start from them. A *change of pace* is a point at
+which one part starts to wear faster or slower. The forecast finds those, and marks them here.
+"""
 
 import dataclasses
 import functools
@@ -35,7 +39,7 @@ class Lives:
     The table has a row for each reading, with these columns:
 
         life          a label that changes where a life starts
-        slot          the number of the slot that the part came from
+        slot          the number of the slot in which the part wore up to this reading
         level         the reading, with the sign that makes it rise with wear
         time, row     when it was taken, and its row in the log
         track, visit  the numbers of its part, and of its vehicle's visit
@@ -50,7 +54,8 @@ class Lives:
 
     Attributes:
         slots: their names.
-        new: the level of a new part, or with a head start that of the first readings.
+        new: the level from which wear is counted. It is a new part's or, if the parts are taken to
+            be of one age, the median of their first readings.
         gauge_step: what the readings are rounded to, or 0.
     """
 
@@ -125,7 +130,7 @@ class Lives:
 
     @property
     def can_show_a_bend(self) -> bool:
-        """Whether any life has more than two readings."""
+        """Whether any life has the three readings that can tell curved wear from a line."""
         return bool(np.bincount(self.life).max() > 2)
 
     def where(self, kept: Flags) -> Self:
@@ -134,12 +139,13 @@ class Lives:
     def thinned(self, most_a_life: int) -> Self:
         """The lives, with long ones thinned evenly to about `most_a_life` readings.
 
-        A life's last reading stays, as does the last before a move or a change of pace.
+        This and `sample` make a fit quicker. A life's last reading stays, as does the last before a
+        move or a change of pace.
         """
-        place_in_life = np.arange(len(self.life)) - self.firsts[self.life]
+        index_in_life = np.arange(len(self.life)) - self.firsts[self.life]
         stride = np.ceil(np.bincount(self.life) / most_a_life)[self.life]
         is_last_in_slot = np.r_[self.starts[1:] | (np.diff(self.slot) != 0), True]
-        return self.where((place_in_life % stride == 0) | is_last_in_slot | (self["turns"] > 0))
+        return self.where((index_in_life % stride == 0) | is_last_in_slot | (self["turns"] > 0))
 
     def sample(self, most_readings: int) -> Self:
         """Whole lives with about this many readings in all, taken from each slot in turn."""
@@ -154,7 +160,7 @@ class Lives:
         return self.where(np.isin(self.life, in_turn[has_room | is_in_first_round]))
 
     def nearly_new_as_new(self) -> Self:
-        """The lives, with any slight wear at their starts set to 0."""
+        """The lives, with slight wear at their starts set to 0, as the scatter of new parts."""
         slight = max(
             _NEARLY_NEW_SHARE * np.ptp(self["level"]), _NEARLY_NEW_DEVIATIONS * self.scatter
         )
@@ -173,13 +179,17 @@ class Lives:
             begins=True, has_changed=True, is_exact=False, head_start=0.0
         )
         restarts["wear"] = (restarts["level"] - self.new).clip(lower=0)
+        # Each copy keeps its index, so the stable sort puts it just after its original.
         table = pd.concat([table, restarts]).sort_index(kind="stable", ignore_index=True)
         table["life"] = table.pop("begins").cumsum()
         return dataclasses.replace(self, table=table)
 
 
 def lives_of(log: Prepared, new: float | None, pooled: str | None) -> Lives:
-    """A log's lives. `new` is a new part's level, if known. `pooled` names one slot for all."""
+    """A log's lives. `new` is a new part's level, if known.
+
+    With `pooled`, all the slots are treated as one, which has that name.
+    """
     readings = log.readings
     increments = log.increments
     keys = pd.MultiIndex.from_frame(readings[["track", "time"]])
@@ -203,6 +213,7 @@ def lives_of(log: Prepared, new: float | None, pooled: str | None) -> Lives:
             "slot": 0 if pooled else slots.cat.codes,
             **{column: readings[column] for column in ("level", "time", "row", "track")},
             "visit": readings.groupby(["vehicle", "time"]).ngroup(),
+            # An increment is `from_new` if it starts at a new part's nominal level.
             "is_exact": is_among(increments[increments["from_new"]], "since"),
             "has_changed": False,
             "turns": False,
@@ -222,6 +233,7 @@ def _dips(log: Prepared) -> Flags:
     readings = log.readings
     if "component" not in readings:
         return np.zeros(len(readings), bool)
+    # `skipped` lists the log's rows whose readings or increments were left out, by reason.
     jump_rows = [row for entry in log.skipped if JUMP_BACK in entry.reason for row in entry.rows]
     level = readings["level"].to_numpy()
     is_shallow = np.diff(level, prepend=0.0) > -_DEEPEST_DIP * np.ptp(level)
@@ -229,7 +241,10 @@ def _dips(log: Prepared) -> Flags:
 
 
 def _with_starts(lives: Lives, new: float | None, dated: bool) -> Lives:
-    """The lives, with the level of a new part and with each one's `wear` and `head_start`."""
+    """The lives, with the level of a new part and with each one's `wear` and `head_start`.
+
+    In a `dated` log the times are dates. Otherwise they count use, as an odometer does.
+    """
     level = lives["level"]
     time = lives["time"]
     is_first_of_part = ~lives.table["track"].duplicated().to_numpy()
@@ -238,7 +253,8 @@ def _with_starts(lives: Lives, new: float | None, dated: bool) -> Lives:
     # they would seem older, and wear would seem to speed up. So such parts are recognised here.
     are_read_together = np.ptp(time[is_first_of_part]) == 0
     are_alike = np.ptp(first_levels) < _SAME_AGE_SPREAD * np.ptp(level)
-    # An odometer that starts above 0 shows earlier use. A date does not.
+    # An odometer that starts above 0 shows earlier use. A date does not. This matters only for
+    # parts that are read together, for which `time[0]` is the time of every first reading.
     have_run_before = time[0] > 0 and not dated
     are_of_one_age = new is None and are_read_together and (are_alike or have_run_before)
 

@@ -3,7 +3,13 @@
 A role is what a column holds, such as the time or the slot. `role_of` gives the one that a name
 suggests, or ASIDE for a column that describes the others, such as a brand or an average.
 `conditions_in` gives a name's words for what is logged beside the wear, such as temperature or
-load. A wide log has a column of readings for each slot. Columns are given by their position.
+load. A wide log has a column of readings for each slot.
+
+A `Sheet` is the table as it was typed: the names in its `header`, and the rows under that in its
+`cells`. Columns are given by their position, and those that are `taken` have a role already.
+
+This is only a rough look, so the decimal mark is taken to be a point, as `ANY_NOTATION` also has
+it. The true notation is settled when the columns are read in full.
 """
 
 from collections.abc import Mapping, Set
@@ -23,22 +29,27 @@ from degrade_env.support.spelling import casefolded
 # What a column holds is judged from this many of its rows, for speed.
 SAMPLE_ROWS = 200
 
-# The thresholds are round numbers, set by judgement. They leave room for a few slips.
+# The thresholds are round numbers, set by judgement. They leave room for a few mistyped cells.
 
-# A column may be the time if more than this share of its steps rise.
+# A column may be the time if it rises between more than this share of neighbouring rows.
 _RISING_SHARE = 0.8
-# A column moves as wear does if its steps one way outnumber the others by this share of them all.
+# A column moves as wear does if |rises − falls| exceeds this share of its pairs of neighbours.
 _STEADY_SHARE = 0.6
 # Its range is then under this many times that of the other columns of wear.
 _MOST_RANGE_RATIO = 20
 # Fewer readings than this show no steady movement.
 _FEWEST_READINGS = 3
-# An exported index stays under this many times the number of rows that are left.
+# A column is compared with at most this many others, for speed.
+_MOST_COLUMNS_COMPARED = 200
+# An exported index stays under this many times the sheet's rows, even if some rows were dropped.
 _MOST_INDEX_RATIO = 10
 
 
 def find_roles(sheet: Sheet, given: Mapping[str, str], wanted: tuple[str, ...]) -> dict[str, int]:
-    """By role, the column that was `given`, and for the other `wanted` roles any so named."""
+    """Each role's column: the one whose name the user has `given`, or one whose name suggests it.
+
+    Only the `wanted` roles are looked for by name, and any that is not found is left out.
+    """
     folded = [casefolded(name) for name in sheet.header]
     roles: dict[str, int] = {}
     for role, name in given.items():
@@ -102,13 +113,13 @@ def wide_readings(sheet: Sheet, taken: Set[int]) -> list[int]:
     if not numeric:
         raise InputError(f"found no readings in {header}. Name their columns with --slots")
     measured = [column for column in numeric if role_of(header[column]) != ASIDE]
-    if measured:
-        numeric = measured
-    conditions = [column for column in numeric if conditions_in(header[column])]
-    plain = [column for column in numeric if column not in conditions]
+    # Columns that are named as asides are used only if there are no others.
+    usable = measured or numeric
+    conditions = [column for column in usable if conditions_in(header[column])]
+    plain = [column for column in usable if column not in conditions]
     if plain:
-        # A slot may well be called "high load".
-        return [column for column in numeric if column in plain or _runs_like(sheet, column, plain)]
+        # A slot may well be called "high load", so such a column stays if it moves as wear does.
+        return [column for column in usable if column in plain or _moves_like(sheet, column, plain)]
     # Every column is named as a condition. If all name the same, such as voltage, it is the wear.
     if len({conditions_in(header[column]) for column in conditions}) > 1:
         names = ", ".join(header[column] for column in conditions)
@@ -116,10 +127,11 @@ def wide_readings(sheet: Sheet, taken: Set[int]) -> list[int]:
     return conditions
 
 
-def _runs_like(sheet: Sheet, column: int, others: list[int]) -> bool:
+def _moves_like(sheet: Sheet, column: int, others: list[int]) -> bool:
     """Whether a column starts near the others and moves steadily one way, as wear does."""
     values = _finite_sample(sheet, column)
-    other_values = np.concatenate([_finite_sample(sheet, other) for other in others[:SAMPLE_ROWS]])
+    compared = others[:_MOST_COLUMNS_COMPARED]
+    other_values = np.concatenate([_finite_sample(sheet, other) for other in compared])
     if len(values) < _FEWEST_READINGS or len(other_values) == 0:
         return False
     span = np.ptp(other_values)
@@ -137,7 +149,7 @@ def _finite_sample(sheet: Sheet, column: int) -> Floats:
 def times_in(cells: "pd.Series[str]") -> Floats:
     """The cells as numbers or days, roughly, and NaN where they are neither. It never refuses."""
     try:
-        times, _ = as_times(cells, ANY_NOTATION)
+        times, _are_dates = as_times(cells, ANY_NOTATION)
     except InputError:
         # Only dates raise this, as when day and month could be swapped. The error reaches the user
         # later, when the column is read in full. Till then, their positions stand in for the days.
@@ -154,16 +166,18 @@ def is_numeric(sheet: Sheet, column: int) -> bool:
 
 
 def _values(cells: "pd.Series[str]") -> Floats:
+    """The cells as numbers, fractions such as 7/32 included, and NaN where they are not."""
     try:
-        values, _ = as_readings(cells, ".")
+        values, _has_fractions = as_readings(cells, decimal=".")
     except InputError:
-        # Bare numbers among fractions raise this, which reaches the user when the column is read in
-        # full. Till then, zeros stand in, so that the column counts as numeric.
+        # A 10 among fractions such as 7/32 raises this, as it may mean 10/32. The error reaches the
+        # user when the column is read in full. Till then, zeros make the column count as numeric.
         return np.zeros(len(cells))
     return values
 
 
 def _numbers_the_rows(sheet: Sheet, column: int) -> bool:
+    """Whether a column is a mere index, with a name such as "#", "row" or "id", or with none."""
     name = sheet.header[column]
     if not is_index_name(name):
         return False

@@ -2,7 +2,11 @@
 
 An action is one of three integers or, where parts are renewed singly, a row: an entry for each
 slot, and then whether to reallocate. The integers are NOTHING (0), REALLOCATE (1) and REPLACE (2).
-A slot's entry is KEEP (0), RENEW (1) or, under paid inspection, READ (2).
+A slot's entry is KEEP (0), RENEW (1) or, under paid inspection, READ (2), which keeps the
+part and pays to read it. `system.renews_parts` says whether parts may be renewed singly.
+
+A `count` is the number of observations in a batch, each of which needs an action. NumPy's kinds
+"i", "u", "b" and "f" are signed integers, unsigned ones, booleans and floats.
 """
 
 import operator
@@ -23,6 +27,7 @@ def checked_action(action: Any) -> int:
     try:
         index = operator.index(action)
     except TypeError:
+        # `operator.index` takes integers and Python's booleans, but not NumPy's.
         is_numpy_boolean = getattr(action, "dtype", None) == np.bool_ and action.ndim == 0
         if not is_numpy_boolean:
             raise _invalid(action) from None
@@ -67,11 +72,12 @@ def checked_rows(system: System, actions: Any, count: int | None = None) -> Inte
     if not (are_integers or are_whole_floats):
         raise _invalid_row(system, actions)
     whole = np.ascontiguousarray(rows, np.int64)
-    # Without a sign, a negative entry is huge, so one pass finds those too low and too high.
+    # Read as unsigned, a negative entry is huge, so one maximum finds those too low and too high.
     unsigned = whole.view(np.uint64)
     if system.pays_to_inspect:
         is_out_of_range = unsigned.max() > READ or unsigned[..., -1].max() > REALLOCATE
     else:
+        # RENEW and REALLOCATE are both 1, so this checks the last entry too.
         is_out_of_range = unsigned.max() > RENEW
     if is_out_of_range:
         wrong = (unsigned >= row_choices(system)).any(axis=-1)
@@ -80,7 +86,7 @@ def checked_rows(system: System, actions: Any, count: int | None = None) -> Inte
 
 
 def checked_answers(system: System, actions: Any, count: int) -> Integers:
-    """A policy's actions, which may be of either kind where parts are renewed singly."""
+    """A policy's actions: integers or, where parts are renewed singly, either those or rows."""
     try:
         are_rows = np.ndim(actions) > 1
     except (TypeError, ValueError):
@@ -91,7 +97,10 @@ def checked_answers(system: System, actions: Any, count: int) -> Integers:
 
 
 def as_rows(system: System, actions: Integers) -> Integers:
-    """The three actions as rows. They come from a policy that expects every slot to be read."""
+    """A batch of integer actions as rows. A batch of rows is returned as it is.
+
+    A policy that gives integers cannot ask for readings, so under paid inspection it pays for all.
+    """
     if actions.ndim > 1:
         return actions
     rows = np.full((len(actions), system.size + 1), READ if system.pays_to_inspect else KEEP)

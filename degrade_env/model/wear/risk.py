@@ -1,13 +1,17 @@
 """The chance p that the coming increment fails the system, to relative accuracy in the tail.
 
-Slot i fails when its standard normal passes a *margin* m_i, which has the chance p_i = Q(m_i), with
-Q the normal upper tail. Then:
+Each of the N slots has a standard normal, the normal score of its increment. Slot i fails when that
+passes its *margin* m_i, the score of the increment that would take its part to D. This has the
+chance p_i = Q(m_i), with Q the normal upper tail. The normals may be correlated. Then:
 
 - For independent slots, p = 1 − Π(1 − p_i).
 - For two correlated slots, p comes from the T function of Owen (1956).
 - For more, p = E[Σ p_i / S], where S counts the failed slots in a draw that is made to fail one
   slot, picked in proportion to p_i. This is the importance sampler of Owen, Maximov and Chertkov
   (2019). One draw is an unbiased estimate, and lies between Σ p_i / N and Σ p_i.
+
+Callers work out the margins, and pass infinity for a slot that counts as safe. `HIGHEST` is 13, the
+greatest normal score that is tabulated.
 """
 
 import math
@@ -24,15 +28,15 @@ from degrade_env.support.native.compiling import helper
 # The next three are round tolerances, chosen by judgement. They trade a negligible bias against
 # the time spent on tiny chances.
 # The least margin that counts as safe: a chance of 1e-19.
-_FAR = 9.0
+_LEAST_SAFE_MARGIN = 9.0
 # How little of a replacement's price a step's ignored risk may be worth. For a very dear failure,
 # this raises the safe margin.
 _IGNORED_PRICE = 1e-9
 # A slot with under this share of the summed chances is not worth a joint probability.
 _MINOR = 1e-7
 # Owen's T is integrated by the 12-point Gauss–Legendre rule, moved from [−1, 1] to [0, 1].
-_LEGENDRE_PLACES, _LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(12)
-_PLACES = (_LEGENDRE_PLACES + 1) / 2
+_LEGENDRE_POINTS, _LEGENDRE_WEIGHTS = np.polynomial.legendre.leggauss(12)
+_POINTS = (_LEGENDRE_POINTS + 1) / 2
 _WEIGHTS = _LEGENDRE_WEIGHTS / 2
 # That integral stops where h x reaches this, since exp(−h²x²/2) has then fallen under 1e-9.
 _UPPER_LIMIT = 6.5
@@ -57,14 +61,16 @@ class RiskModel(NamedTuple):
 
 def make_risk_model(system: System) -> RiskModel:
     costs = system.costs
+    # This is the correlation of every pair of slots, or None if the pairs differ.
     independent = shared_correlation(system) == 0
-    # A failure is weighed against a replacement or, if that is free, against a reallocation.
+    # The price of a failure (`corrective`) is weighed against that of a replacement (`preventive`)
+    # or, if that is free, of a reallocation.
     usual_price = costs.preventive if costs.preventive else costs.reallocate
     price_ratio = costs.corrective / usual_price if usual_price else 1.0
     # Q(z) < exp(−z²/2), so beyond this margin the risk is worth less than the ignored price.
     far = math.sqrt(2 * math.log(max(1.0, price_ratio) / _IGNORED_PRICE))
     correlation = np.empty((0, 0)) if independent else system.correlation_matrix
-    return RiskModel(correlation, min(max(far, _FAR), HIGHEST))
+    return RiskModel(correlation, min(max(far, _LEAST_SAFE_MARGIN), HIGHEST))
 
 
 @helper
@@ -84,6 +90,7 @@ def tabulated_tail(z: float) -> float:
     integral is d times a Taylor series in d and x = z₀d.
     """
     nearest = np.int32(z * _NODES_PER_UNIT + 0.5)
+    # An unsigned index spares compiled code the test for a negative one.
     node = np.uint32(nearest)
     d = z - nearest / _NODES_PER_UNIT
     x = (z - d) * d
@@ -95,7 +102,10 @@ def tabulated_tail(z: float) -> float:
 
 @helper
 def _uniform_from(normal: float) -> float:
-    """A uniform from a normal's far digits. It is independent of its value, to one in a million."""
+    """A uniform from a normal's low digits, which spares drawing another random number.
+
+    It is independent of the normal's value, to one in a million.
+    """
     # This is the fractional part of about a million times the normal.
     return normal * 2**20 % 1
 
@@ -104,9 +114,11 @@ def _uniform_from(normal: float) -> float:
 def chance_of_any(
     correlation: Floats, margins: Floats, chances: Floats, correlated: Floats
 ) -> tuple[float, float]:
-    """p or its unbiased estimate, and Σ p_i. It fills `chances` with each p_i.
+    """p or its unbiased estimate; and Σ p_i, the expected number of failed parts.
 
-    `correlated` is a fresh draw of the slots' normals. It may be the one that moves the wear.
+    It fills `chances` with each p_i. `correlation` is empty for independent slots. `correlated` is
+    a draw of the slots' normals that has played no part in the margins. It may be the same draw
+    that goes on to give the coming increments.
     """
     total = 0.0
     if_independent = 0.0
@@ -158,7 +170,8 @@ def chance_of_several(
 ) -> float:
     """The chance that `least` slots or more fail, or its unbiased estimate.
 
-    `chances` holds each p_i, and `counts` is room for `least` + 1 numbers.
+    This is the chance of a breakdown in a system that can bear `least` − 1 more failures. `chances`
+    holds each p_i, as `chance_of_any` leaves it. `counts` is scratch for `least` + 1 numbers.
     """
     # The Poisson binomial recursion. `counts[k]` is the chance that k of the slots so far would
     # fail if they were independent, and the last entry is that of `least` or more.
@@ -195,9 +208,10 @@ def _failed_with(
 ) -> int:
     """S: how many slots fail in the draw `correlated`, once it is made to fail the chosen one.
 
-    The chosen slot's normal is moved to z*, the same quantile of its tail beyond the margin. Each
-    other normal moves by its correlation ρ times as much, and so fails if ρ z* exceeds its
-    shortfall. That is compared through Q, which spares working out z* itself.
+    The chosen slot's normal z is moved to z*, with Q(z*) = p_chosen Q(z), which makes it a draw
+    from beyond its margin. Another slot's normal z_i, with the correlation ρ, then moves to
+    z_i + ρ(z* − z). So that slot fails if ρ z* exceeds its *shortfall* m_i − z_i + ρz. The two are
+    compared through Q, which spares working out z* itself.
     """
     # This is Q(z*).
     tail_at_moved = chances[chosen] * upper_tail(correlated[chosen])
@@ -227,6 +241,7 @@ def _owens_terms(a: float, b: float, correlation: float) -> float:
     a = a if a else 1e-100
     b = b if b else 1e-100
     total = 0.5 if (a < 0) != (b < 0) else 0.0
+    # Each pass adds one T, whose h is `height` and whose |s| is `end`.
     for _ in range(2):
         slope = (b - correlation * a) / (a * root)
         # T is even in h and odd in s.
@@ -239,14 +254,15 @@ def _owens_terms(a: float, b: float, correlation: float) -> float:
             near_tail = upper_tail(height)
             far_tail = upper_tail(height * end)
             total += sign * ((near_tail + far_tail) / 2 - near_tail * far_tail)
+            # T(hs, 1/s) is under Q(hs), so it is left out if that is negligible.
             if far_tail <= _MINOR * near_tail:
                 continue
             height = height * end
             end = 1 / end
             sign = -sign
         end = end if end * height < _UPPER_LIMIT else _UPPER_LIMIT / height
-        for index in range(len(_PLACES)):
-            stretch = 1 + end * _PLACES[index] * end * _PLACES[index]
-            integrand = math.exp(-0.5 * height * height * stretch) / (2 * math.pi * stretch)
+        for index in range(len(_POINTS)):
+            one_plus_x2 = 1 + end * _POINTS[index] * end * _POINTS[index]
+            integrand = math.exp(-0.5 * height * height * one_plus_x2) / (2 * math.pi * one_plus_x2)
             total += sign * end * _WEIGHTS[index] * integrand
     return total

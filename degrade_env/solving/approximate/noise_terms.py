@@ -1,6 +1,7 @@
 """The functions of one step's increments from which its martingale penalty is made.
 
-The value network weights and sums these terms. Each has the mean 0, given the wear before the step.
+The value network gives each term a weight that depends on the post-decision state, and the penalty
+is their weighted sum. Each term has the mean 0 given that state, so the penalty has too.
 
 With ε a slot's increment less its drift, and s its spread, the terms are, in order:
 
@@ -9,9 +10,13 @@ With ε a slot's increment less its drift, and s its spread, the terms are, in o
     2       weighted means over the slots of the life that ε uses up. The weights are the 4th and
             the 16th powers of the closeness, and so favour the slots that are first due.
 
-The life that ε uses up is ε times the mean drift over the slot's own. A *bin* is a run of slots in
-`setting.order`, which ranks them by group and then by falling drift. A slot's *closeness* rises
-from 0 to 1 as its wear nears D (`features.py`). Every term is in units of `UNIT` × D.
+The life that ε uses up is ε m / (d + m / 10), where d is the slot's drift and m the mean of all the
+slots'. A *bin* holds neighbours in `setting.order`, which ranks the slots by group and then by
+falling drift. Each slot has its own unless there are very many.
+
+A slot is *due* when its wear is two spreads short of D. Its *closeness* is 1 / (2 + t), where t is
+the steps from the post-decision state until then, and at least −1. Every term is in units of
+`UNIT` × D, a quarter of D, as the network's inputs are.
 
 The terms and their scales are chosen by judgement, and saved policies depend on all of them.
 """
@@ -37,6 +42,7 @@ def noise_term_count(bins: int) -> int:
 def fill_noise_terms(
     setting: Setting, bins: int, increments: Floats, closeness: Floats, terms: Singles
 ) -> None:
+    """Fill `terms`, which is in single precision. `increments` and `closeness` are by slot."""
     terms[:] = 0.0
     squares_start = bins
     means_start = 2 * bins
@@ -59,6 +65,7 @@ def fill_noise_terms(
             terms[squares_start + its_bin] += (noise**2 / spread - spread) / square_unit
         floored_drift = setting.drift[slot] + _DRIFT_FLOOR * average_drift
         life_used = noise * average_drift / floored_drift / wear_unit
+        # The 16th power heeds little but the closest slot. The 4th heeds the next ones too.
         broad_weight = closeness[slot] ** 4
         sharp_weight = broad_weight**4
         broad_weights += broad_weight

@@ -2,6 +2,12 @@
 
 Each slot's increment is a rising function of a standard normal, its *score*. The scores have the
 system's correlation, and a slot fails if its score exceeds the one at which it would reach D.
+
+The exact solver has a grid of wear for each slot, and so a vector of such limiting scores for each.
+It needs the chance of failure for every combination of them.
+
+The *lattice* here is an even grid of scores. The joint normal is held on it as masses: each point
+is shared among the six nearest nodes on each axis by Lagrange interpolation (`stencil.py`).
 """
 
 import math
@@ -19,7 +25,8 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled
 
 # The spacing of the lattice of scores, in standard deviations.
-# Six-point interpolation at this spacing follows the normal tail to 0.1% as far as rounding.
+# Six-point interpolation at this spacing is right to 0.1% of the normal tail, until that tail is so
+# small that rounding hides it.
 SCORE_SPACING = 1 / 7
 
 
@@ -28,20 +35,22 @@ class ScoreLattice:
 
     def __init__(self, correlation: Floats, spacing: float) -> None:
         size = len(correlation)
-        # Each side reaches `TAIL` standard deviations. Interpolation adds up to `STENCIL` nodes for
-        # each slot, and those must not wrap round.
+        # Each side reaches `TAIL` standard deviations, past which only rounding is left. The normal
+        # is a sum of one independent term for each slot, and interpolation spreads each by up to
+        # `STENCIL` more nodes. The transform is periodic, so without room those would wrap round.
         count = fft.next_fast_len(2 * (math.ceil(TAIL / spacing) + STENCIL * size), real=True)
         self.spacing = spacing
         self.nodes = (np.arange(count) - count // 2) * spacing
         middle = np.full(size, float(count // 2))
         shape = [count] * size
+        # The normal's mean and the Cholesky factor of its covariance are given in nodes.
         spectrum = normal_spectrum(middle, lower_root(correlation) / spacing, shape)
         self._mass = fft.irfftn(spectrum, shape)
 
     def mean_of_products(self, functions: Sequence[Floats]) -> Floats:
         """E Π f(score), for every choice of a column f from each slot's matrix of functions.
 
-        A matrix has a row for each node of the lattice.
+        A matrix is [node, function]. The result has an axis for each slot's functions.
         """
         means: Any = self._mass
         for matrix in functions:
@@ -52,7 +61,8 @@ class ScoreLattice:
 def failure_chances(scores: Sequence[Floats], correlation: Floats) -> Floats:
     """The chance that some slot exceeds its score, with an axis for each slot's scores.
 
-    It keeps its relative accuracy far into the tail.
+    `scores` has a vector of limiting scores for each slot. The chance keeps its relative accuracy
+    far into the tail.
     """
     if len(scores) == 2:
         return _chance_of_either(scores[0], scores[1], correlation[0, 1])
@@ -61,16 +71,17 @@ def failure_chances(scores: Sequence[Floats], correlation: Floats) -> Floats:
 
 def _chance_of_any_of_three(scores: Sequence[Floats], correlation: Floats) -> Floats:
     """Inclusion and exclusion: Σ P(either of a pair) − Σ P(one slot) + P(all three)."""
-    singly = np.meshgrid(*(ndtr(-score) for score in scores), indexing="ij", sparse=True)
+    by_slot = np.meshgrid(*(ndtr(-score) for score in scores), indexing="ij", sparse=True)
     either_by_pair = []
     both_by_pair = []
     for first, second, left_out in [(0, 1, 2), (0, 2, 1), (1, 2, 0)]:
         either = _chance_of_either(scores[first], scores[second], correlation[first, second])
         either = np.expand_dims(either, left_out)
         either_by_pair.append(either)
-        both_by_pair.append(singly[first] + singly[second] - either)
+        both_by_pair.append(by_slot[first] + by_slot[second] - either)
     lattice = ScoreLattice(correlation, SCORE_SPACING)
-    # For each slot, how much of each node of the lattice lies over each of its scores.
+    # For each slot, [node, limiting score]: the indicator of exceeding that score, as interpolation
+    # smooths it. `share_below` takes the distance from the node up to the score, in spacings.
     shares_over = [
         1 - share_below((score - lattice.nodes[:, None]) / lattice.spacing) for score in scores
     ]
@@ -79,7 +90,7 @@ def _chance_of_any_of_three(scores: Sequence[Floats], correlation: Floats) -> Fl
     all_three = lattice.mean_of_products(shares_over)
     for both in both_by_pair:
         all_three = np.minimum(all_three, both)
-    chances = sum(either_by_pair) - sum(singly) + all_three.clip(0)
+    chances = sum(either_by_pair) - sum(by_slot) + all_three.clip(0)
     return np.asarray(chances.clip(0, 1))
 
 
@@ -101,7 +112,8 @@ def _fill_pairs(
 ) -> None:
     margins = scratch[0]
     slot_chances = scratch[1]
-    # Two slots have a closed form, which makes no use of the draw.
+    # `chance_of_any` takes a random draw for its importance sampler. Two slots have a closed form,
+    # by Owen's T function, so any array will do.
     unused_draw = slot_chances
     for row in range(len(first)):
         for column in range(len(second)):

@@ -1,15 +1,19 @@
 """One run of CMA-ES (Hansen and Ostermeier, 2001) from pycma, on common random numbers.
 
+A *run* here is one search from one start. The optimizer `Zoom` makes one or more, after a first
+phase on a response surface, and gives all the points of a generation the same random numbers.
+
 Two things are added to pycma's strategy:
 
-- Adaptive replications. A run keeps to few, as a rule one, while the values fall. Once they stop,
-  it doubles the replications for as long as these disagree on the points' order.
+- Adaptive replications. A run keeps to few, as a rule one, while the values fall. Once they stop
+  falling, it doubles the replications for as long as they disagree on the points' order.
 - A quadratic surrogate model (`quadratic.py`). Where that has been predicting the order, its
   minimum joins each generation, and it ranks a few more generations that are never observed.
 
-The `CmaSettings` depend on the kind of noise: the fewest `replications`, the
-generations between their reviews, how many points the model is fitted to, and the rank correlations
-that it must reach for each of its two uses. Observed `values` are [point, replication].
+The caller picks the `CmaSettings` by whether the noise is of a kind that hides the points' order.
+They hold the fewest `replications`, the generations between reviews of that number, how many points
+the model is fitted to for each of its terms, and the rank correlations that it must reach for each
+of its two uses. Observed `values` are [point, replication], and lower is better.
 
 The constants are round numbers, set on the BBOB test functions and on tuning a limit for each slot
 of the example battery.
@@ -73,6 +77,7 @@ class Evolution:
         replications: for each point of the next generation.
         spent: all its replications so far.
         scatter: the median absolute deviation among the last generation's points, in a replication.
+            It tells the caller whether a stalled run still has much to gain.
         has_converged: whether more generations would change nothing.
     """
 
@@ -85,7 +90,7 @@ class Evolution:
         settings: CmaSettings,
         rng: np.random.Generator,
     ) -> None:
-        # pycma brings in Matplotlib, which a search that ends on the surface should not wait for.
+        # pycma brings in Matplotlib, which a search that ends in its first phase need not wait for.
         import cma
 
         self._space = space
@@ -128,7 +133,7 @@ class Evolution:
 
     @property
     def has_stalled(self) -> bool:
-        """Whether noise has made the run double its replications twice."""
+        """Whether noise has quadrupled the replications. The caller may then start another run."""
         return self.replications >= _STALLED_MULTIPLE * self._fewest_replications
 
     def ask(self) -> tuple[Floats, int]:
@@ -147,6 +152,7 @@ class Evolution:
         self._update_strategy(means)
         self._update_answers(means)
         self._values_since_review.append(values)
+        # Progress is slower with more axes, so a review waits one more generation for each.
         if len(self._values_since_review) == self._settings.review_after + self._space.dimension:
             self._review_replications()
         self.has_converged = self._meets_stopping_rule(means)
@@ -195,12 +201,14 @@ class Evolution:
             list(self._generations), centre, whitening, self._settings.points_per_term
         )
         self._model = model
+        # The model gives its Newton step in z, and this turns it into an offset between samples.
         newton_step = step_sizes * strategy.sm.transform(model.newton_step(_LONGEST_NEWTON_STEP))
         for _ in range(self._unobserved_generations):
             self._draw_generation()
             self._update_strategy(model.predict(self._points))
         if self._mean_rank_correlation > self._settings.correlation_to_inject:
             minimum = self._points_at(mean + newton_step)
+            # pycma puts an injected sample into the next generation that it is asked for.
             strategy.inject([self._samples_at(minimum)], force=True)
 
     def _judge_model(self, means: Floats) -> None:
@@ -234,6 +242,7 @@ class Evolution:
         """The point of one sample or of each of several, brought inside the space."""
         space = self._space
         points = space.from_unit(np.atleast_2d(self._start + self._scale * samples))
+        # `fold` mirrors a point in each constraint that it breaks, and redraws one still outside.
         return space.to_unit(space.fold(points, self._rng)).reshape(samples.shape)
 
     def _samples_at(self, points: Floats) -> Floats:
