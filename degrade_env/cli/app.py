@@ -22,7 +22,8 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # The exit status after bad input, as for a wrong flag.
 _REFUSED = 2
 
-# Each command's module in `commands`, in the order of the help.
+# Each command's module in `commands`, in the order of the help. The command is the function of its
+# own name there.
 _MODULES = {
     "evaluate": "evaluating",
     "optimize": "evaluating",
@@ -45,15 +46,17 @@ def _app_with(commands: Iterable[str]) -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
+    # The callback holds the help and the flags of `degrade` itself.
     app.callback()(_degrade)
     for name in commands:
         module = importlib.import_module(f"degrade_env.cli.commands.{_MODULES[name]}")
+        # Before it runs, a command checks that its outputs can be written, and are not its inputs.
         app.command()(with_files_checked(getattr(module, name)))
     return app
 
 
 def __getattr__(name: str) -> typer.Typer:
-    """`app` has every command. It is made on demand, as one command need not load the others."""
+    """Make `app`, with every command, only if it is imported. `main` loads just what it needs."""
     if name != "app":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return _app_with(_MODULES)
@@ -77,12 +80,14 @@ def _degrade(
 
 def main() -> None:
     # Searching freshly imported modules for garbage, as they load and again on exit, would take a
-    # fifth of a short command's time.
+    # fifth of a short command's time. Freezing hides all objects from the search on exit.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
-    # `module:object` should find the user's files here, as it does under `python -m`.
+    # An argument can name the user's own code as `module:object`. That module should be found in
+    # the working directory, as it is under `python -m`.
     sys.path.append(str(Path.cwd()))
     try:
+        # Python can swallow a Ctrl-C that comes while Numba compiles.
         with no_lost_interrupts():
             _app_with(_commands_to_load())(prog_name="degrade")
     except _refusals() as error:
@@ -99,7 +104,11 @@ def _commands_to_load() -> list[str]:
 
 
 def _suggest_command(error: Exception) -> None:
-    """Repeat the command line with the flags that would correct it, if the error knows them."""
+    """Repeat the command line with the flags that would correct it, if the error knows them.
+
+    A `NeedsFlags` has them as `flags`. If a log can be read in two ways, `otherwise` has the flags
+    for the second.
+    """
     flags = getattr(error, "flags", None)
     if not flags:
         return
@@ -113,7 +122,11 @@ def _suggest_command(error: Exception) -> None:
 
 
 def _refusals() -> tuple[type[Exception], ...]:
-    """The errors that are worded for the user. Those of `optimizers` count once it has loaded."""
+    """The errors that are worded for the user, and so are shown without a traceback.
+
+    `Unavailable` and `MissingExtra` say that a package cannot be imported. Unless `optimizers` has
+    loaded, it cannot have raised anything, so it is not imported just for its errors.
+    """
     if "optimizers.protocol" not in sys.modules:
         return InputError, Unavailable
     from optimizers.extras import MissingExtra

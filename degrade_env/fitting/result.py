@@ -1,4 +1,12 @@
-"""What a fit holds, and the system that it makes."""
+"""What a fit holds, and the system that it makes.
+
+A log is fitted twice. The *plain* fit takes parts to be alike and not to age. The *joint* fit, or
+`life`, also estimates their ageing and the variation of their factors. Its rates are means over a
+whole life, so they depend on the wear at which a life ends. That wear is called `level` here, as in
+"failure level". A *signed reading* is one whose sign is chosen so that it rises with wear.
+
+The *limits* are the readings of a new and of a worn-out part, which the user gives.
+"""
 
 import dataclasses
 import functools
@@ -71,14 +79,14 @@ class Fit:
     # The lowest and the median reading are there to check the limits that `system` is given.
     lowest_reading: float = field(repr=False)
     median_reading: float = field(repr=False)
-    # The unrelated columns: those of a wide log that are unlike the rest, and so were left out as
-    # perhaps not wear. `system` refuses until the user names the slots. The field's name is part
-    # of the released interface.
+    # In a log with a column for each slot, the columns that are unlike the rest, and so were left
+    # out as perhaps not wear. `system` refuses until the user names the slots.
     strangers: tuple[str, ...] = field(repr=False)
     joint_laws: pd.DataFrame = field(default_factory=pd.DataFrame)
     level: float = math.nan
-    # The model of ageing and variation, if one could be fitted. Its `new` is the level from which
-    # it counts wear, and its `seen` is the most wear of any part.
+    # The joint fit, if one could be made. Its `new` is the signed reading from which it counts
+    # wear, its `seen` is the most wear of any part, and its `form` is that of the ageing curve:
+    # "none", "power" or "curve". It `is_plain` if it found neither ageing nor variation.
     life: LifeModel | None = field(default=None, repr=False)
     # The wear that parts already had at `life.new`, if a truly new part reads better than that.
     worn_before: float = field(default=0.0, repr=False)
@@ -90,6 +98,7 @@ class Fit:
 
     @functools.cached_property
     def _terms(self) -> Terms:
+        """The joint fit's ageing with its 95% interval, and its estimates by slot, for `level`."""
         if self.life is None:
             return Terms(ageing=1.0, interval=(math.nan, math.nan), by_slot=pd.DataFrame())
         return self.life.terms(self.level, self.worn_before)
@@ -101,7 +110,10 @@ class Fit:
 
     @property
     def ageing_interval(self) -> tuple[Any, Any]:
-        """Two powers, or a lower and an upper curve. With no ageing, the powers that could hide."""
+        """The ageing's 95% interval: two powers, or a lower and an upper curve.
+
+        If no ageing was found, it spans the powers that the log cannot rule out.
+        """
         return self._terms.interval
 
     @property
@@ -121,8 +133,9 @@ class Fit:
             return self.estimates
         table = self.estimates.set_index("slot")
         by_slot = self._terms.by_slot
-        # A slot at rest has no rate in the joint model, and keeps its plain estimates.
+        # A slot that does not wear has no rate in the joint fit, and keeps its plain estimates.
         table.update(by_slot[by_slot["rate"] > 0])
+        # The joint fit has one reading error for all slots. These columns hold it and its interval.
         table[ERROR_COLUMNS] = by_slot[ERROR_COLUMNS].iloc[0].to_numpy()
         # `blurred` said that the plain fit could not tell its volatility from its reading error.
         return table.assign(blurred=False).reset_index()
@@ -133,11 +146,11 @@ class Fit:
         warnings = self.warnings
         worn_before = 0.0
         if self.life and self.life.form != "none":
-            new_level = 0.0
+            signed_new = 0.0
             if new is not None:
-                new_level = -new if self.decreasing else new
-            if self.life.new - new_level > _AS_NEW * level:
-                worn_before = self.life.new - new_level
+                signed_new = -new if self.decreasing else new
+            if self.life.new - signed_new > _AS_NEW * level:
+                worn_before = self.life.new - signed_new
             reached = (worn_before + self.life.seen) / level
             if reached < _MOST_OF_A_LIFE:
                 warnings += (
@@ -179,20 +192,23 @@ class Fit:
         extent = self.extent
         if extent is None:
             extent = Extent(first=math.nan, least=-math.inf, most=math.inf, unit=self.units.wear)
+        # Both calls convert a limit to the log's unit. The first lets None through.
         new_reading = extent.reading("new", new)
-        limit = extent.limit("worn_out", worn_out)
+        worn_out_reading = extent.limit("worn_out", worn_out)
         interval = in_unit("interval", interval, self.units.time)
-        gauge = self._gauge(new_reading, limit)
+        gauge = self._gauge(new_reading, worn_out_reading)
         if self.extent:
             self.extent.check(new, worn_out, self.decreasing)
-        self._require_readings_near(gauge, limit)
+        self._require_readings_near(gauge, worn_out_reading)
 
-        scaled = self.for_level(gauge.wear(limit), new_reading)
+        scaled = self.for_level(gauge.wear(worn_out_reading), new_reading)
         self._require_life_beyond(interval, scaled)
-        system = self._plain_system(scaled, gauge, interval, costs)
+        system = self._ungrouped_system(scaled, gauge, interval, costs)
         if sets and renewal == "all":
             raise InputError('sets are renewed one at a time, so they need the renewal "parts"')
         system = system.replace(renewal=renewal if renewal else "all")
+        # `renewed_singly` adds any sets, and keeps the setup price of `costs`. `restricted` adds
+        # any groups and the spare.
         return restricted(renewed_singly(system, setup_cost=None, sets=sets), groups, spare)
 
     def _gauge(self, new: float | None, worn_out: float) -> Gauge:
@@ -225,12 +241,14 @@ class Fit:
                 f"log's unit of time, where a usual gap is {self.increments['duration'].median():g}"
             )
 
-    def _plain_system(self, scaled: "Fit", gauge: Gauge, interval: float, costs: Costs) -> System:
+    def _ungrouped_system(
+        self, scaled: "Fit", gauge: Gauge, interval: float, costs: Costs
+    ) -> System:
         """The system without groups or sets. `scaled` is this fit, for the failure level."""
         slots = self.estimates["slot"].tolist()
         table = scaled.joint
-        # A slot whose rate may be 0 gets no wear at all if it is a spare, or if the law only grows.
-        # Its scatter is then taken to be the gauge's noise.
+        # A slot whose rate's interval reaches 0 gets no wear at all if it is named as a spare, or
+        # if the law has no negative increments. Its scatter is then taken to be the gauge's noise.
         may_rest = table["slot"].map(is_spare) | LAWS[self.law].only_grows
         wears = ~(may_rest & (table["rate_low"] <= 0))
         wearing_slots = table["slot"][wears]
@@ -251,8 +269,10 @@ class Fit:
             ageing=scaled.ageing,
             part_variation=self.part_variation,
             units=self.units,
+            # This says how much data stands behind the numbers, so that advice can allow for that.
             evidence=Evidence(
-                # A variance goes as 1 / n, so the harmonic mean of n gives the mean variance.
+                # With n increments a slot's estimates have variances in proportion to 1 / n, so the
+                # harmonic mean of n gives the mean variance.
                 increments=round(stats.hmean(table["increments"][wears])),
                 gap=float(self.increments["duration"].median()),
                 gauge_step=self.gauge_step,

@@ -1,4 +1,7 @@
-"""What a user can say about how to read a log: as arguments in Python, and as flags."""
+"""What a user can say about how to read a log: as arguments in Python, and as flags.
+
+The modules that read a log act on the hints, and `cli/log_options.py` makes the flags.
+"""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -9,9 +12,11 @@ from degrade_env.support import checks
 
 # The name of the one slot that `pool` makes.
 POOLED = "all"
-# What a column of a log can hold. Each role has a hint of the same name.
+# What a column of a log can hold. A value is a reading, and a component is a part's id. Each role
+# has a hint of the same name, which names its column.
 ROLES = ("time", "slot", "value", "component", "vehicle")
-# Hints that a function does not take if it is also given a system, the model of the parts.
+# Hints that are refused where a log is read for a given `System`, as for advice. The system has its
+# own slots, and its gauge says which way the readings go and what a new part reads.
 FROM_SYSTEM = ("decreasing", "pool", "since_new")
 
 
@@ -46,7 +51,7 @@ class LogHints(ReadingHints, total=False):
 
 
 def _hint(explanation: str, default: Any = None, flags: str | None = None) -> Any:
-    """A field with its help, and its flags if they do not follow from its name."""
+    """A field with its help, and its `flags` if it is a switch. Any other flag takes text."""
     return dataclasses.field(default=default, metadata={"help": explanation, "flags": flags})
 
 
@@ -69,13 +74,17 @@ class Hints:
     time_unit: str | None = _hint("That of the times, such as km, miles or hours.")
     wear_unit: str | None = _hint("That of the readings, such as mm, in or 32nds.")
     as_typed: bool = _hint("Look for no slips of typing or of units.", False, "--as-typed")
+    # Without this, a log is refused if a likely slip is unproven, or if its correction would make a
+    # part's latest reading look safer.
     correct: bool = _hint("Correct those that the log does not prove, too.", False, "--correct")
     layout: str | None = _hint("long, wide or transposed.")
     day_first: bool | None = _hint("In dates.", flags="--day-first/--month-first")
     decimal: str | None = _hint("The decimal mark: . or ,")
     encoding: str | None = _hint("A code page, such as cp1250.")
     sheet: str | None = _hint("The workbook's sheet.")
+    # "before": a row names the slot that the part was found in. "after": the one it was put in.
     position: str | None = _hint("A row's slot is from before that visit's rotation, or after.")
+    # A tire's tread can be read in several grooves. The most worn one then stands for the part.
     grooves: bool | None = _hint(
         'Slots such as "FL inner" and "FL outer" are one part.', flags="--grooves/--no-grooves"
     )

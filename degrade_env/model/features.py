@@ -1,7 +1,11 @@
-"""The features that a system can have beyond a plain series of slots, and what a method supports.
+"""The features that a system can have, and which of them a method of computing supports.
+
+A system with no features has independent Wiener wear at known rates, which is read exactly and for
+free. Its parts are alike, do not age, can go in any slot, are all needed and are renewed together.
 
 A method lists what it supports, never what it refuses. So a new feature is refused everywhere
-until someone has thought about it, and a new field is an error until it is named here.
+until someone has thought about it, and a new field of `System` or `Costs` is an error until it is
+named here. The methods themselves are in `methods.py`.
 """
 
 import dataclasses
@@ -25,13 +29,16 @@ class Feature(Enum):
     PART_VARIATION = "part_variation"
     SINGLE_RENEWALS = "renewal"
     SETS = "sets"
+    # The system works as long as `needed` of its parts do.
     REDUNDANCY = "needed"
     PAID_INSPECTION = "costs.inspect"
-    # The same field where all the parts go together. Every slot is then read, whatever the policy.
+    # This replaces PAID_INSPECTION if the parts are renewed together. Every slot is then read and
+    # paid for, whatever the policy. The value is no field's name, as each member's must differ.
     INSPECTION_PRICE = "costs.inspect of every slot"
 
 
-# The fields that turn no feature on. Every method takes them in, or has no use for them.
+# The fields that turn no feature on. Every method allows for them, or has no use for them, as with
+# the slots' names (`slots`) and how much of a log the numbers were fitted to (`evidence`).
 _BASIC_FIELDS = {
     "rates",
     "volatilities",
@@ -49,7 +56,7 @@ _BASIC_FIELDS = {
 
 
 def features_in(system: Any) -> frozenset[Feature]:
-    """The features that a system uses. A field that is not named above raises ValueError."""
+    """The features that a `System` uses. A field that is not named above raises ValueError."""
     used = set()
     for name, value, default in (*_fields(system, ""), *_fields(system.costs, "costs.")):
         if name != "costs" and name not in _BASIC_FIELDS:
@@ -75,6 +82,8 @@ def fields_of(features: Iterable[Feature]) -> list[str]:
 
 
 class HasFeatures(Protocol):
+    """What a method must know of a `System`: its number of slots, and its `features_in`."""
+
     @property
     def size(self) -> int: ...
     @property
@@ -86,12 +95,12 @@ class Method:
     """A way to compute something, and the systems that it is right for.
 
     Attributes:
-        name: as it stands in a sentence.
-        calls: how a user asks for it.
+        name: what a refusal calls it, as the subject of its sentence.
+        calls: how a user asks for it, which is quoted when it is offered `instead` of another.
         supports: the features that it allows for.
-        sets_aside: those that it leaves out, with a sentence in its result that says so.
-        needs: those without which it has nothing to do.
-        slots: how many it takes, if not any number.
+        sets_aside: the features that it accepts but ignores. Its result then says so.
+        needs: the features without which it has nothing to do.
+        slots: the numbers of slots that it takes, or None for any number.
         instead: a method for the systems that this one refuses.
     """
 

@@ -1,4 +1,11 @@
-"""Advice for a whole fleet: the totals, and then a line for each vehicle."""
+"""Advice for a whole fleet, in words and tables: the totals, and then a line for each vehicle.
+
+A `FleetAdvice` has, by name, each vehicle's system, latest visit and advice. Its `refused` has the
+reason for each other vehicle that got no advice. Its `parts` counts the new parts that are called
+for, and its `price` is that of all the work to be done now.
+
+`reports/advice.py` words the advice for one vehicle.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,17 +13,21 @@ from typing import Any
 
 import degrade_env as de
 from degrade_env.model.units import Wording, format_number
-from degrade_env.reports import advice as wording
+from degrade_env.reports import advice as one_vehicle
 from degrade_env.reports.blocks import Block, Table, listed
 
 # A total price above this is given without its decimals.
 _LARGE_PRICE = 1_000
+# A headline and a warning name at most so many vehicles in a list, and only count the rest.
+_NAMES_IN_HEADLINE = 3
+_NAMES_IN_WARNING = 4
 
 
 def fields(fleet: "de.FleetAdvice") -> dict[str, Any]:
+    """The advice as plain data, for JSON. The total of vehicles counts those with work."""
     return {
         "vehicles": [
-            {"vehicle": name, **wording.fields(vehicle.system, vehicle.advice, vehicle.visit)}
+            {"vehicle": name, **one_vehicle.fields(vehicle.system, vehicle.advice, vehicle.visit)}
             for name, vehicle in fleet.vehicles.items()
         ],
         "refused": [{"vehicle": name, "reason": why} for name, why in fleet.refused.items()],
@@ -38,14 +49,19 @@ def headline(fleet: "de.FleetAdvice") -> str:
     else:
         sentence = f"None of the {total:,} vehicles needs work now."
     vehicles = fleet.vehicles.items()
-    undecided = [name for name, vehicle in vehicles if wording.depends_on_price(vehicle.advice)]
+    # If a failure's price is unknown, several are tried, and they may call for different work.
+    undecided = [name for name, vehicle in vehicles if one_vehicle.depends_on_price(vehicle.advice)]
     if undecided:
-        sentence += f" For {listed(undecided, 3)} it depends on what a failure costs."
+        names = listed(undecided, _NAMES_IN_HEADLINE)
+        sentence += f" For {names} it depends on what a failure costs."
+    # These vehicles' logged wear is not what the system's model of wear predicts.
     contradicted = [name for name, vehicle in vehicles if vehicle.visit.contradicts]
     if contradicted:
-        sentence += f" The log contradicts the system for {listed(contradicted, 3)}."
+        names = listed(contradicted, _NAMES_IN_HEADLINE)
+        sentence += f" The log contradicts the system for {names}."
     if fleet.refused:
-        sentence += f" There is no advice for {listed(list(fleet.refused), 3)}."
+        names = listed(list(fleet.refused), _NAMES_IN_HEADLINE)
+        sentence += f" There is no advice for {names}."
     return sentence
 
 
@@ -59,9 +75,11 @@ def worklist(fleet: "de.FleetAdvice") -> Table:
     rows = []
     for name in sorted(fleet.vehicles, key=urgency):
         system, visit, advice = fleet.vehicles[name]
+        # `source` is the visit's time in words, followed by the vehicle's name.
         last_read = visit.source.removesuffix(f", {name}")
-        risk = wording.as_percent(_risk_of_waiting(advice))
-        rows.append([name, last_read, wording.instruction(system, advice), risk])
+        risk = one_vehicle.as_percent(_risk_of_waiting(advice))
+        rows.append([name, last_read, one_vehicle.instruction(system, advice), risk])
+    # The vehicles' systems may differ in their slots, but share their units and their interval.
     system = next(iter(fleet.vehicles.values())).system
     within = Wording(system.units).time(system.interval)
     header = ["vehicle", "last read", "advice", "if nothing is done"]
@@ -69,10 +87,10 @@ def worklist(fleet: "de.FleetAdvice") -> Table:
 
 
 def steps(fleet: "de.FleetAdvice") -> Iterator[Block]:
-    """Where each part goes, vehicle by vehicle."""
+    """The steps of the work, vehicle by vehicle: where each part goes."""
     for name in _with_work(fleet):
         system, visit, advice = fleet.vehicles[name]
-        if lines := wording.steps(system, advice, visit):
+        if lines := one_vehicle.steps(system, advice, visit):
             yield Table(name, None, [[line] for line in lines])
 
 
@@ -85,7 +103,9 @@ def warnings(fleet: "de.FleetAdvice") -> list[str]:
     sentences = [f"{name} has no advice, as {why}." for name, why in fleet.refused.items()]
     for warning, names in names_by_warning.items():
         is_about_all = len(names) == len(fleet.vehicles)
-        sentences.append(warning if is_about_all else f"{listed(names, 4)}: {warning}")
+        sentences.append(
+            warning if is_about_all else f"{listed(names, _NAMES_IN_WARNING)}: {warning}"
+        )
     return sentences
 
 
@@ -94,8 +114,10 @@ def _with_work(fleet: "de.FleetAdvice") -> list[str]:
 
 
 def _has_work(advice: "de.Advice") -> bool:
+    """Whether any part is to be renewed, or moved to another slot."""
     return bool(advice.renew or advice.moves)
 
 
 def _risk_of_waiting(advice: "de.Advice") -> float:
+    """The chance of a failure before the next inspection, if nothing is done now."""
     return advice.failure_probability[de.Action.NOTHING]

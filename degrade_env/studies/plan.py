@@ -3,6 +3,10 @@
 A problem is a `Maintenance`, which is a family of policies to tune for a system, or a `Problem`,
 which is any other simulator as a black box. Stored settings call both kinds "systems". To score a
 point is to find its true cost, outside the budget of any search.
+
+A *run* here is one search: one optimizer on one problem, in one repeat. A study can keep its
+settings and its finished runs in a *folder*, and resumes from there if the settings still match.
+A problem's `fields` describe it there, as plain data.
 """
 
 import dataclasses
@@ -28,11 +32,13 @@ from optimizers.protocol import SettingError
 from optimizers.registry import Factory, load_optimizer
 from optimizers.search import Search
 
+# A problem as the user gives it: a system, its name, file or fields, or a black box.
 Subject = SystemLike | Problem
 Subjects = Subject | Iterable[Subject] | Mapping[str, Subject]
 
 # A run is scored at each tenth of its budget.
 _CHECKPOINTS = 10
+# A text can also name a problem of the SimOpt library, or the user's own as `module:object`.
 _SIMOPT_PREFIX = "simopt:"
 _MODULE_AND_NAME = re.compile(r"[\w.]+:\w+")
 # Each parameter becomes a column of the study's tables, so none may have one of these names.
@@ -49,7 +55,7 @@ _RESERVED_COLUMNS = {
     "regret_stderr",
     "replications",
     "observed_cost",
-    "flattery",
+    "flattery",  # Another name for the optimism bias.
     "optimism_bias",
     "error",
     "optimizer_seconds",
@@ -71,7 +77,8 @@ class Plan:
     """The runs of a study: every optimizer on every problem, in every repeat.
 
     `family`, `imbalance` and `estimator` are the study's: the policies to tune, the measure of the
-    gap that L limits, and how a search estimates a cost. A suite's problems have their own.
+    gap that L limits, and how a search estimates a cost. A `Maintenance` may have its own family
+    and estimator. An optimizer is given by its name, or by a `Factory` that makes it.
     """
 
     problems: Mapping[str, AnyProblem]
@@ -115,8 +122,9 @@ class Plan:
     def signed_settings(self, stored: Mapping[str, Any]) -> dict[str, Any]:
         """The settings with each black box's signature, by which a folder knows it again.
 
-        A signature has the simulator's answers at a few points, its "probes". `stored` has the
-        fields of the problems that the folder holds already, by name.
+        A signature has a fingerprint of the simulator, and its answers at a few points. Where
+        another machine might draw other points, it keeps them too, as "probes", to be used again.
+        `stored` has the fields of the problems that the folder holds already, by name.
         """
         settings = self.settings
         for name, problem in self.problems.items():
@@ -125,9 +133,9 @@ class Plan:
                 probes = stored.get(name, {}).get("probes", ())
                 fields.update(problem.signature(probes))
                 if not problem.truth:
-                    # Without a `truth`, points are scored by simulation and compared in pairs. The
-                    # mark makes an earlier release refuse the folder, whose scores it would
-                    # misread.
+                    # `truth` gives a point's exact mean. Without it, points are scored by
+                    # simulation on common random numbers, and compared in pairs. The mark makes an
+                    # earlier release refuse the folder, whose scores it would misread.
                     fields["paired"] = True
         return settings
 
@@ -156,12 +164,14 @@ class Plan:
             if taken := sorted(_RESERVED_COLUMNS.intersection(problem.parameters)):
                 raise InputError(f"{taken[0]!r} is a column of a study; rename that parameter")
         # An optimizer's initial design is largest where there are most parameters to search. So a
-        # budget that is enough there is enough for every problem.
+        # budget that is enough there is enough for every problem. A space's `region` has an axis
+        # for each parameter that is not fixed.
         spaces = (problem.space for problem in self.problems.values())
         space = max(spaces, key=lambda space: len(space.region.lower))
         for name, optimizer in self.optimizers.items():
             factory = load_optimizer(optimizer)
             try:
+                # Setting a search up checks its budget, and simulates nothing.
                 Search(space, factory, self.budget, seed=0)
             except SettingError as error:
                 raise SettingError(f"{name}: {error}") from None

@@ -1,4 +1,9 @@
-"""Starting a search from a policy, which its answer then has to beat."""
+"""Starting a search from a policy, which its answer then has to beat.
+
+A *point* has a value for each of a family's parameters, in the order of its `bounds`. A `Batch`
+holds some points and their simulated costs. The `plateaus` are the pieces of the family that each
+get a search, and each is itself a family.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -19,8 +24,8 @@ from optimizers.protocol import Batch, SettingError
 from optimizers.registry import Factory
 from optimizers.result import Result
 
-# The members that are built to find which attribute holds which parameter. By judgement: enough
-# that no attribute matches a parameter by chance.
+# So many of a family's policies are built to find which attribute holds which parameter. By
+# judgement: enough that no attribute matches a parameter by chance.
 _PROBES = 8
 # The start's replications before the search: as many as the paper gives each point of its design.
 _START_REPLICATIONS = 10
@@ -32,7 +37,10 @@ _LEAST_BUDGET = 50
 def split_start(
     start: Any, family: PolicyFamily, plateaus: Sequence[PolicyFamily]
 ) -> tuple[list[Batch], Floats | None]:
-    """The `start` of `optimize`, as earlier observations or else as the point of a policy."""
+    """The `start` of `optimize`, as earlier observations or else as the point of a policy.
+
+    A user gives one or more batches, or a policy, or its parameters by name.
+    """
     if start is None:
         return [], None
     if isinstance(start, Batch):
@@ -54,16 +62,21 @@ def search_from(
     progress: Progress,
     batches: Sequence[Batch],
 ) -> Result:
-    """A search that is told of any starting `point` first, and whose answer races it at the end."""
+    """A search that is told of any starting `point` first, and whose answer races it at the end.
+
+    `point` and `batches` come from `split_start`, so there are batches only if there is no point.
+    """
     if point is None:
         return search_plateaus(box, plateaus, optimizer, budget, seed, progress, batches)
     if budget < _LEAST_BUDGET:
         raise SettingError(f"a search from a start needs a budget of {_LEAST_BUDGET}, not {budget}")
-    # The start and the search's answer each get half of the race's share.
+    # The race takes a tenth of the budget. The start and the search's answer each get half of that.
     race_replications = int(RACE_SHARE * budget / 2)
     search_budget = budget - 2 * race_replications
+    # A race of one point just simulates it. The search counts that batch toward its budget.
     at_start = race_of(box, [point], _START_REPLICATIONS, [seed])
     search = search_plateaus(box, plateaus, optimizer, search_budget, seed, progress, [at_start])
+    # This is the search's result, with the race added and its winner as the answer.
     return settled_by_race(box, [search], [point, search.point], race_replications, seed)
 
 
@@ -78,6 +91,7 @@ def _point_of(
     parameters = {**fixed, **given}
     if missing := [name for name in family.bounds if name not in parameters]:
         raise InputError(f"start needs a value for {' and '.join(missing)} too")
+    # By default `checks.number` refuses a negative number, and a parameter may be one.
     coordinates = [
         checks.number(f"start's {name}", parameters[name], minimum=-checks.LARGEST)
         for name in family.bounds
@@ -100,8 +114,9 @@ def _limits_of(family: PolicyFamily) -> str:
 def _parameters_of(policy: Policy, family: PolicyFamily) -> dict[str, float]:
     """The parameters from which the family builds this policy.
 
-    A family only maps parameters to policies. To go back, some members are built, to see which of
-    their attributes holds each parameter. The policy is then built again, as a check.
+    A family only maps parameters to policies. To go back, it builds some random ones, the *probes*,
+    to see which of their attributes holds each parameter. The policy is then built again, as a
+    check.
     """
     probe_points = family.space.sample(_PROBES, np.random.default_rng(0))
     probes = [family.policy_at(point) for point in probe_points]
@@ -128,7 +143,10 @@ def _parameters_of(policy: Policy, family: PolicyFamily) -> dict[str, float]:
 
 
 def _attributes(policy: Any) -> dict[Any, Any]:
-    """A policy's plain attributes. A tuple, such as a rule's numbers, counts entry by entry."""
+    """The attributes by which policies are compared: numbers, texts, and any `@rule` function.
+
+    A tuple, such as the values of a rule's parameters, counts entry by entry.
+    """
     attributes: dict[Any, Any] = {}
     for name, value in getattr(policy, "__dict__", {}).items():
         if isinstance(value, tuple):

@@ -1,4 +1,9 @@
-"""The fit command."""
+"""The fit command: it estimates wear from a log, and can write a system file and a web page.
+
+`hints` say how to read the log, such as which column has the times, or that the readings are
+`decreasing` with wear. `with_hints` makes a flag of each, and passes on those that the user gave.
+`new` and `worn_out` are what the gauge reads on a new part and on one at the failure level.
+"""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -51,9 +56,10 @@ def fit(
 ) -> None:
     """Estimate rates, volatilities and ageing from an inspection log, and write a system file."""
     has_prices = (reallocate_cost, preventive_cost, corrective_cost) != (None, None, None)
-    # With prices, a page has advice too, and that needs a system.
+    # With prices, the page of --report also advises what to do now, and that needs a system.
     needs_system = out is not None or (report is not None and has_prices)
     if needs_system:
+        # Readings that rise are taken to start at 0, unless --new says otherwise.
         needed = {"--new": new} if hints.get("decreasing") else {}
         needed |= {
             "--worn-out": worn_out,
@@ -80,7 +86,9 @@ def fit(
         assert preventive_cost is not None
         assert worn_out is not None
         assert interval is not None
+        # If a failure's price is unknown, advice tries several.
         failure_cost: Any = "unknown" if corrective_cost is None else corrective_cost
+        # --group and --set can be repeated, and `lists_in` makes each use a list of slots' names.
         system = fitted.system(
             costs=de.Costs(reallocate_cost, preventive_cost, failure_cost, setup_cost),
             new=new,
@@ -91,6 +99,8 @@ def fit(
             renewal=renewal,
             sets=log_options.lists_in(sets),
         )
+        # Rates and ageing are stated over a whole life, so they depend on the failure level. This
+        # makes the estimates that are shown agree with the system's.
         fitted = fitted.for_level(system.failure_level, system.gauge.new if system.gauge else new)
 
     if system and out:
@@ -113,8 +123,8 @@ def _require_given(values_by_flag: dict[str, float | None], purpose: str) -> Non
 
 def _show_fit(log: Path, fitted: "de.Fit") -> None:
     understood = {**fitted.understood, "rows used": fitted.rows_used}
-    reading = fits.how_it_was_read(log, understood, fitted.skipped)
-    show_blocks([fits.headline(fitted) + "\n", reading, *fits.details(fitted)], fitted.warnings)
+    how_read = fits.how_it_was_read(log, understood, fitted.skipped)
+    show_blocks([fits.headline(fitted) + "\n", how_read, *fits.details(fitted)], fitted.warnings)
 
 
 def _say_what_was_written(out: Path, log: Path, system: "de.System", has_setup_cost: bool) -> None:
@@ -129,6 +139,7 @@ def _say_what_was_written(out: Path, log: Path, system: "de.System", has_setup_c
 def _write_report(
     report: Path, log: Path, fitted: "de.Fit", system: "de.System | None", settings: dict[str, Any]
 ) -> None:
+    """Write a page with the fit, a forecast of each part and, given a system, what to do now."""
     from degrade_env.cli.log_pages import add_histories
     from degrade_env.reports.log_page import LogPage
 
@@ -137,6 +148,7 @@ def _write_report(
     with working("writing the report") as progress:
         visit = None
         if system is not None:
+            # The system settles these, so `latest_readings` does not take them.
             in_system = ("reading_error", "new", "worn_out", *FROM_SYSTEM)
             hints = {name: hint for name, hint in settings.items() if name not in in_system}
             try:
@@ -145,9 +157,11 @@ def _write_report(
                 page.warnings.append(f"there is no advice, as {error}. Use advise --report.")
         # A forecast would infer the direction of wear, and must take the one that the fit took.
         forecast_settings = {"decreasing": False, **settings}
+        # This adds the forecast. It `leads` the page with its headline only if there is no advice.
         add_histories(page, log, leads=visit is None, **forecast_settings)
         if system and visit:
             advice = de.advise(system, readings=visit, progress=progress)
+            # The visit holds the gauge's readings, and not wear since new.
             page.add_advice(system, advice, visit, as_wear=False)
     page.write(report)
 
@@ -156,6 +170,7 @@ def _save_extras(fitted: "de.Fit", csv: Path | None, plot: Path | None) -> None:
     if csv is not None:
         from degrade_env.support.files.spreadsheets import write_csv
 
+        # `joint` has each slot's estimates, allowing for ageing and for parts that differ.
         write_csv(fitted.joint, csv)
     if plot is not None:
         from degrade_env.plots import plot_fit, style

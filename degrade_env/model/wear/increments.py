@@ -1,12 +1,18 @@
 """A slot's increment from its standard normal z, and back, under any law.
 
-The increment is F⁻¹(Φ(z)), where F is its law. The way back gives a part's *margin*: the z at which
-the increment would fill the room that is left under the failure level.
+This is inverse transform sampling: the increment is F⁻¹(Φ(z)), where F is its law. The way back
+gives a part's *margin*: the z at which the increment would fill the *room* that is left under the
+failure level.
 
 For the Wiener law that is a straight line, and the table is None. For a law that only grows,
 quantile functions are far too slow to call in a step, so log(increment / its mean) is tabulated
 against z, and z against that, and read by cubic interpolation. Both depend on the slot through the
-variation σ√δ / μδ alone. `quantile_rows.py` works out the rows.
+variation σ√δ / μδ alone. `quantile_rows.py` works out a row for each variation.
+
+A row's nodes of z run from `LOWEST` to `HIGHEST` (−8.5 to 13), with `NODES_PER_UNIT` in each unit.
+A *place* is a fractional index among a row's nodes, and a `rung` is a fractional index of a row.
+In the compiled functions, `drift` and `spread` are the mean and the standard deviation of the very
+increment in question, so the caller has allowed for any ageing.
 """
 
 import math
@@ -25,8 +31,8 @@ from degrade_env.support.native.compiling import compiled, helper
 from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector
 from degrade_env.support.native.vector_math import log, multiply_add
 
-# The rungs of a ladder are this far apart in log variation. Blending two is then right to 1e-4, as
-# tests/simulation/test_accuracy.py checks.
+# A *ladder* is a table whose rows, its rungs, are this far apart in log variation. Blending two is
+# then right to 1e-4, as tests/simulation/test_accuracy.py checks.
 _RUNG = 0.02
 # The next three are round numbers, chosen by judgement. They trade the ladder's reach against the
 # time to build it.
@@ -34,8 +40,9 @@ _RUNG = 0.02
 _MOST_VARIATION = 30.0
 # The ladder serves drifts within this many of the prior's standard deviations.
 _PRIOR_DEVIATIONS = 8
-# The ladder serves these ages, in lives.
+# The ladder serves these ages, in lives. The axes are [age, extreme of the drift, slot].
 _AGES = np.r_[0, np.geomspace(1e-3, 30, 200)][:, None, None]
+# Adding a plain 1 to an unsigned index would lose its unsigned type.
 _ONE = uint64(1)
 
 
@@ -46,7 +53,8 @@ class LawTable(Struct):
     Attributes:
         logs: log(increment / its mean), at the nodes of z.
         margins: z, at nodes of that logarithm that start at `lowest_logs` and are `cells` apart.
-        log_tails: log Q of each margin, where Q is the normal upper tail.
+            A row has `MARGIN_CELLS` cells, and ends at the highest value of its `logs`.
+        log_tails: log(1 − Φ) of each margin, which is the logarithm of the chance of failure.
         rows: each slot's row. With hidden rates or ageing a slot's variation changes, so this is
             empty, and the rows are the *rungs* of a *ladder*: row r is for the variation
             exp((`first_rung` + r) × `_RUNG`). A fraction of a row blends two.
@@ -62,18 +70,22 @@ class LawTable(Struct):
 
 
 def make_table(system: System, learner: Learner | None = None) -> LawTable | None:
-    """The table of the system's law, or None where a straight line will do."""
+    """The table of the system's law, or None where a straight line will do.
+
+    `learner` has the prior of the drifts if the rates are hidden, and is None if they are known.
+    """
     varies = system.spread > 0
     if not (law_of(system.law).only_grows and varies.any()):
         return None
+    # The ageing 1 is none. With known rates too, each slot keeps one variation and needs no ladder.
     if learner is None and system.ageing == 1:
         variations = system.spread / np.where(varies, system.drift, 1.0)
         distinct, rows = np.unique(variations, return_inverse=True)
         return _table(system.law, distinct.tolist(), rows, first_rung=0)
     variations = _possible_variations(system, learner)
-    places = np.log(variations.clip(max=_MOST_VARIATION)) / _RUNG
-    # The last rung lies above the highest place, so that a blend has both its rows.
-    rungs = range(math.floor(places.min()), math.floor(places.max()) + 2)
+    in_rungs = np.log(variations.clip(max=_MOST_VARIATION)) / _RUNG
+    # The last rung lies above the highest variation, so that a blend has both its rows.
+    rungs = range(math.floor(in_rungs.min()), math.floor(in_rungs.max()) + 2)
     ladder = [math.exp(rung * _RUNG) for rung in rungs]
     return _table(system.law, ladder, np.empty(0, np.int64), rungs.start)
 
@@ -84,6 +96,7 @@ def _possible_variations(system: System, learner: Learner | None) -> Floats:
     if learner is None:
         drifts = system.drift[None]
     else:
+        # `prior_root` is a Cholesky factor, so the norm of a row is a drift's standard deviation.
         half_width = _PRIOR_DEVIATIONS * np.linalg.norm(learner.prior_root, axis=1)
         drifts = np.array([learner.prior_drift - half_width, learner.prior_drift + half_width])
     # This floor and the next only keep the divisions finite.
@@ -92,6 +105,7 @@ def _possible_variations(system: System, learner: Learner | None) -> Floats:
         means = drifts
     else:
         ages = _AGES * system.life * system.drift.mean()
+        # `curve.wear_at` is Λ, and a step adds the drift to a part's age.
         means = system.curve.wear_at(ages + drifts) - system.curve.wear_at(ages)
         means = means.clip(1e-100 * drifts)
     # An increment of the mean m has the variance spread² m / drift, and so this variation.
@@ -128,7 +142,10 @@ def increment(table: LawTable | None, slot: int, drift: float, spread: float, z:
 def margin(
     table: LawTable | None, slot: int, drift: float, spread: float, room: float, far: float
 ) -> float:
-    """The z at which the increment fills `room`; infinity if that is beyond `far`."""
+    """The z at which the increment fills `room`.
+
+    It is infinity beyond `far`, the z from which the caller takes the chance of failure to be 0.
+    """
     if spread == 0 or (drift == 0 and table is not None):
         return math.inf if drift < room else -math.inf
     if table is None:
@@ -141,7 +158,7 @@ def margin(
 
 @helper
 def _row_of(table: LawTable, slot: int, drift: float, spread: float) -> float:
-    """The slot's own row, or its place on the ladder."""
+    """The slot's own row, or its rung on the ladder."""
     return float(table.rows[slot]) if len(table.rows) else rung_of(table, drift, spread)
 
 
@@ -186,6 +203,7 @@ def score_of(table: LawTable, rung: float, wanted: float) -> float:
     row, share = _split(rung)
     lowest, cell = nodes_of_margins(table, rung)
     place = (wanted - lowest) / cell
+    # `margins` covers only the higher logarithms. A lower one is searched for in `logs`.
     if place < 0:
         return _searched_score(table.logs, row, share, wanted)
     return _between(table.margins, row, share, place) if place < MARGIN_CELLS else math.inf

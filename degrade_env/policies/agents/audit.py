@@ -1,8 +1,12 @@
-"""Finding out whether a policy that takes batches treats each row on its own.
+"""Finding out whether a user's policy treats each row of a batch on its own.
 
-One that remembers in its attributes, or mixes rows, would carry one episode into another. Some of
-its answers are recorded and asked for again in another order. Where they change, only a policy
-that is merely random may keep its score.
+The simulator plays episodes side by side, so a *row* here is one episode's observation. A policy
+that remembers in its attributes, or mixes rows, would carry one episode into another.
+
+While the first batch of episodes is played, some of the policy's actions are recorded. They are
+then asked for again, with the rows shuffled across steps and episodes. If they change, other than
+by the policy's own randomness or by rounding, it fails. The simulator then starts over with the
+`untouched_policy`, and plays one episode at a time.
 """
 
 import contextlib
@@ -16,12 +20,14 @@ from degrade_env.policies.base import Controller
 from degrade_env.support.arrays import Integers
 from degrade_env.support.fingerprint import fingerprint
 
-# The first steps are all recorded, and then one in so many: a prime, to miss no phase of a cycle.
+# The first steps are all recorded, and then one in `_STRIDE`. That is a prime, so that it seldom
+# keeps in step with a policy that acts periodically.
 _FIRST_STEPS = 16
 _STRIDE = 37
 # Recording stops at about this many observed numbers, which bounds the memory.
 _MOST_RECORDED = 2**22
-# A network's rounding can depend on a row's place, and tip this share of close calls.
+# A neural network's rounding can depend on a row's place in its batch, and so tip a close choice.
+# Up to this share of the actions may change for that reason.
 _ROUNDING = 1e-4
 
 
@@ -34,6 +40,7 @@ class Audit:
         self._original: bytes | None = None
         with contextlib.suppress(Exception):
             self._original = cloudpickle.dumps(policy)
+        # For each recorded step, the observations and the actions, with the episode as first axis.
         self._seen: list[Any] = []
         self._actions: list[Integers] = []
 
@@ -55,7 +62,7 @@ class Audit:
         return watched
 
     def passes(self) -> bool:
-        """Whether the policy can be trusted to keep the rows of a batch apart."""
+        """Whether the policy can be trusted to keep rows apart. Ask after `watching` it play."""
         seen = np.concatenate(self._seen)
         actions = np.concatenate(self._actions)
         shuffle = np.random.default_rng(0).permutation(len(seen))
@@ -64,8 +71,9 @@ class Audit:
         def ask_again() -> Integers:
             return np.concatenate([self._control(seen[rows]) for rows in batches])
 
-        # The share of the observations that now get another answer.
-        changed = ((again := ask_again()) != actions[shuffle]).reshape(len(seen), -1).any(1).mean()
+        again = ask_again()
+        # The share of the observations that get another action, which may have several entries.
+        changed = (again != actions[shuffle]).reshape(len(seen), -1).any(1).mean()
         if changed == 0:
             return True
         # The answers changed. If the policy's state did too, or cannot be read, it may have memory.
@@ -83,6 +91,7 @@ class Audit:
 
 
 def _digest(policy: Any) -> str | None:
+    """A hash of all that the policy could remember in, or None if that cannot be read."""
     try:
         return fingerprint(policy, whole=True)
     except Exception:

@@ -1,4 +1,9 @@
-"""The global phase of `Zoom`: batch Bayesian optimization on a surface through all observations.
+"""The global phase of the optimizer `Zoom`: batch Bayesian optimization of a noisy cost.
+
+The *surface* (`surface.py`) is a Gaussian process, its `field`, fitted to the points' mean costs.
+Those are first transformed to magnify the lowest, and all predictions and variances here are on
+that scale. The *lens* (`field.py`) likewise warps the axes, to stretch them around the best point.
+The cost is pictured as valleys, each with a low *floor* between high *walls*.
 
 Each round draws plausible minimisers, the *contenders*, by Thompson sampling: each is the lowest
 candidate in one draw from the surface's posterior. The round observes the surface's minimum, and
@@ -7,11 +12,11 @@ then greedily the candidates x that most reduce the variance of the contenders' 
     gain(x) = Var over contenders c of [Σ(c, x)] / (Σ(x, x) + noise variance at x),
 
 where Σ is the posterior covariance given the points chosen before. One more point, the *scout*,
-looks for another valley. The surface magnifies both the values (`surface.py`) and the axes (the
-*lens* of `field.py`) around the best point, so the search narrows as the contenders draw together.
+looks for another valley. Both magnifications grow as points gather, so the search narrows.
 
-The answer is the observed point that is lowest on the surface. That is not the lowest observation,
-and unlike the surface's own minimum it cannot lie over the edge of a cliff.
+`Zoom` takes as its answer the observed point that is lowest on the `fitted_surface`. That need not
+be the lowest observation, and unlike the surface's own minimum it cannot lie past an unseen jump in
+the cost.
 
 The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
 """
@@ -28,7 +33,8 @@ from optimizers.methods.zoom.surface import Surface
 from optimizers.protocol import Batch, Floats, pooled
 from optimizers.space import Space
 
-# Enough Halton points for a space that fills a tenth of its box. Uniform ones top up any other.
+# Constraints can leave only part of the unit cube feasible. This many Halton points are enough if
+# that is a tenth. Where it is less, uniform feasible points make up the number.
 _HALTON_DRAWS_PER_POINT = 10
 
 # Each round factorises the candidates' covariance, which at this size takes as long as a fit.
@@ -41,7 +47,7 @@ _LONGEST_STEP = 0.5
 _POSTERIOR_DRAWS = 200
 # A fitted surface is overconfident, so the draws have this many times its standard deviation.
 _POSTERIOR_WIDENING = 2.0
-# The highest gains lie on a valley's sides. So this share of a round is contenders, on its floor.
+# The highest gains lie on a valley's walls. So this share of a round is contenders, on its floor.
 _CONTENDER_SHARE = 0.3
 
 # Under a strong lens the surface can overlook a whole valley. So the scout keeps this distance from
@@ -85,7 +91,8 @@ class Explorer:
         self._space = space
         self._rng = rng
         self.batches: list[Batch] = []
-        # For each batch, the independent replications that one of its points counts for.
+        # For each batch, the independent replications that one of its points counts for. They
+        # weight the estimate of how often losses occur.
         self._effective_replications: list[float] = []
         self._surface = Surface(space.dimension)
         self._needs_fit = False
@@ -98,7 +105,7 @@ class Explorer:
 
     @property
     def has_met_losses(self) -> bool:
-        """Whether any replications have shown rare large losses."""
+        """Whether any replications have shown rare large losses: extra costs, as of a failure."""
         self._fit_if_needed()
         return self._has_met_losses
 
@@ -109,6 +116,7 @@ class Explorer:
         if shares_noise:
             # The points met the same random events, so they share one set of replications.
             self._effective_replications.append(replications / count)
+            # The surface estimates how strongly that correlates the points' errors.
             self._surface.noise_correlation.learn_from(batch)
         else:
             self._effective_replications.append(replications)
@@ -119,7 +127,7 @@ class Explorer:
         return self._surface
 
     def survey(self, count: int) -> Floats:
-        """The first feasible points of a scrambled Halton sequence."""
+        """The initial design: the first feasible points of a scrambled Halton sequence."""
         space = self._space
         halton = qmc.Halton(space.dimension, rng=self._rng).random(_HALTON_DRAWS_PER_POINT * count)
         feasible = halton[space.contains(space.from_unit(halton))]
@@ -138,10 +146,12 @@ class Explorer:
         if not self._needs_fit:
             return
         with THREAD_POOLS.limit(limits=1):
-            # This spreads any rare large losses over the points, and is None if there are none.
+            # A point that escaped the losses by luck would look too good. So each point is charged
+            # its expected loss in place of those that it met. This is None if there were none.
             adjusted = losses.with_expected_losses(self.batches, self._effective_replications)
             self._has_met_losses = adjusted is not None
             batches = self.batches if adjusted is None else adjusted
+            # The lens is centred on the previous fit's minimum, if there was one.
             self._surface.fit(_thinned(batches), self._surface_minimum)
             self._surface_minimum = self._minimise_surface()
         self._needs_fit = False
@@ -161,7 +171,7 @@ class Explorer:
             # Infinite noise leaves no gain in choosing a point twice.
             noise_variances[latest] = np.inf
             gains = covariance[contenders].var(axis=0) / (covariance.diagonal() + noise_variances)
-            # The first places go to contenders, as long as any of them has a gain left.
+            # The first choices are contenders, as long as any of them has a gain left.
             if len(chosen) < _CONTENDER_SHARE * count and gains[is_contender].any():
                 gains[~is_contender] = 0.0
             chosen.append(int(gains.argmax()))
@@ -197,6 +207,7 @@ class Explorer:
         """
         assert self._surface_minimum is not None
         quarter = _CANDIDATES // 4
+        # The observed points, from the lowest on the surface to the highest.
         ranked = self._surface.ranked_points()
         # The square of a uniform number picks from the better half, and most often from its top.
         ranks = (len(ranked) / 2 * self._rng.random(2 * quarter) ** 2).astype(int)
@@ -218,11 +229,12 @@ class Explorer:
         return best
 
     def _lowest_of(self, points: Floats) -> Floats:
+        """The point with the least posterior mean plus `_MINIMUM_PESSIMISM` standard deviations."""
         upper_bounds = self._surface.field.predict(points, standard_deviations=_MINIMUM_PESSIMISM)
         return np.asarray(points[upper_bounds.argmin()])
 
     def _downhill_direction(self, point: Floats) -> Floats:
-        """A unit vector under the lens, by forward differences. It is 0 on a flat surface."""
+        """A unit vector on the warped axes, by forward differences. It is 0 on a flat surface."""
         field = self._surface.field
         dimension = self._space.dimension
         # One row for each axis, and a last row of zeros for the point itself.
@@ -241,7 +253,7 @@ class Explorer:
         return np.asarray(lengths * normals / dimension**0.5)
 
     def _moved(self, centres: Floats, steps: Floats) -> Floats:
-        """The centres after steps under the lens, mirrored into the space."""
+        """The centres after steps on the warped axes, mirrored in any constraint they break."""
         moved = self._space.from_unit(self._surface.field.moved(centres, steps))
         return self._space.to_unit(self._space.fold(moved, self._rng))
 
@@ -256,7 +268,7 @@ def _after_observing(covariance: Floats, row: int, noise_variance: float) -> Flo
 def _thinned(batches: list[Batch]) -> list[Batch]:
     """The batches, cut to at most `_MOST_FITTED_POINTS`.
 
-    Half of the places go to the lowest means, and half to points evenly spaced through the batches.
+    Half are those with the lowest means, and half are evenly spaced in the order of observation.
     """
     means = pooled(batches).means
     if len(means) <= _MOST_FITTED_POINTS:

@@ -23,6 +23,9 @@ The inputs, in order:
     10          the first histogram for the slots to be read, weighted by their uncertainty
     9 × bins    sums over the slots of each bin
 
+Every option has the inputs "if reallocated", which show what a reallocation has to offer. For an
+option that does reallocate, they describe the parts as it leaves them.
+
 The features and their scales are chosen by judgement. Saved policies depend on all of them.
 """
 
@@ -48,15 +51,16 @@ _MOST_BINS = 10
 _KNOTS = 10
 # Positions are cut off just under 1, so that each has a knot above it.
 _LAST_POSITION = 0.999999
-# The steps until a part is due run from `_OVERDUE` up to `_MOST_LIVES` lives.
+# The steps until a part is due are clipped to lie between `_OVERDUE` and `_MOST_LIVES` lives.
 _OVERDUE = -1.0
 _MOST_LIVES = 4.0
 # The 2 in the closeness, which makes that 1 for an overdue part.
 _CLOSENESS_OFFSET = 1 - _OVERDUE
-# This share of the mean drift is added to each slot's, so that none is 0.
+# This share of the mean drift is added to each slot's, so that it can be divided by.
 DRIFT_FLOOR = 1e-9
 
-# The indices of the inputs. From `_FIRST_DUE` on, each is the start of a run of inputs.
+# The indices of the inputs. From `_FIRST_DUE` on, each is the first of several. A function
+# that fills them is given the slice from there on, and writes only its own.
 _ROOT_OF_RISK = 0
 _UNREAD_URGENCY = 1
 _MEAN_DRIFT = 2
@@ -104,12 +108,16 @@ def fill_inputs(
 
     Args:
         snapshot: a batch of episodes at an inspection, before any option is taken. Its `parts` are
-            by episode, part and column, and `by_drift` holds the slot at each rank.
+            by episode, part and column: one for each slot, and a last one that stands for any new
+            part. `by_drift` holds the slot at each rank. `drift` and `spread` are those expected of
+            each slot, which differ by episode if rates are hidden. `life` is the nominal system's.
         placed: by slot, the index in `snapshot.parts` of the part that the option leaves there.
         reallocated: the same, if the option also reallocated.
         read: by slot, whether the option reads it.
-        risk: the option's chance of a breakdown.
+        risk: the option's chance of a breakdown in the coming interval.
         scratch: room for two rows of the k + 2 soonest times, with k = `snapshot.tolerated`.
+        inputs: the network's inputs, in single precision.
+        urgency: by slot. The policy uses it to choose which slots to consider reading.
     """
     size = len(placed)
     bins = min(size, _MOST_BINS)
@@ -143,7 +151,7 @@ def fill_inputs(
         _add_to_histogram(inputs[_DUE_HISTOGRAM:], position, weight=1.0)
         _add_to_histogram(inputs[_MEAN_SLOT_HISTOGRAM:], position_in_mean_slot, weight=1.0)
 
-        # Each bin takes about size / bins ranks in a row.
+        # Each bin takes about size / bins consecutive ranks.
         bin_index = rank * bins // size
         bin_start = _BINS + _INPUTS_A_BIN * bin_index
         bin_inputs = inputs[bin_start:]

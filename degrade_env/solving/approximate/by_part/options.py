@@ -1,12 +1,18 @@
-"""The few actions that are weighed at an inspection, of the 2ᴺ⁺¹ or more that there are.
+"""The few actions that are weighed at an inspection, of the very many that there are.
+
+Each of N parts can be kept or renewed, with or without a reallocation. That makes 2ᴺ⁺¹ actions, and
+more if readings are paid for. The policy first judges the `acting_options` by its value network.
+With paid inspection it then judges the `reading_options` of a shortlist of those.
 
 An *option* is one such candidate action. The options are held in a `Decision`, by episode and
 option: `moves` says whether it reallocates, and `renewed` and `read` have a flag for each slot.
-Parts are renewed by the set, and a slot that is in none counts as a set of its own. Unless the
-system `renews_parts` singly, an option renews all of them or none.
+Parts are renewed by the set, and a slot that is in none counts as a set of its own.
+`system.set_labels` numbers each slot's set. Unless the system `renews_parts` singly, an option
+renews all of them or none.
 
-A part is *due* when its wear comes within a safety margin of D (`snapshot.py`). Its *age left* is
-the age that it can gain until then, which does not depend on its slot.
+A part is *due* when its mean wear is two standard deviations short of D (`snapshot.py`). Its *age
+left* is the age that it can gain until then, which does not depend on its slot. Its *steps until
+due* are that age over its slot's drift.
 """
 
 import numpy as np
@@ -16,8 +22,8 @@ from degrade_env.model.acting.moves import can_move
 from degrade_env.model.system import System
 from degrade_env.support.arrays import Flags, Floats, Integers
 
-# The counts of parts that are tried go up by one at first, and then by this ratio. By judgement:
-# a smaller one misses fewer good options, and takes longer.
+# The counts of sets to renew or slots to read go up by one at first, and then by this ratio. By
+# judgement: a smaller one misses fewer good options, and takes longer.
 _COUNT_GROWTH = 1.25
 
 
@@ -26,13 +32,15 @@ def acting_options(
 ) -> Decision:
     """The options of renewing and reallocating. The arrays are by episode and slot.
 
-    An option renews the k sets that are first due in their slots. Or it renews the k with the least
-    age left, and reallocates. The first option does nothing but renew what a breakdown forces.
+    For each of several k, one option renews the k sets that are first due in their slots. Another
+    renews the k with the least age left and then reallocates, since the parts' present slots then
+    do not matter. Every option also renews what a breakdown forces, and the first does no more.
     """
     set_count = len(set(system.set_labels.tolist()))
     none_or_all = np.array([0, set_count])
     counts = _counts_to_try(set_count) if system.renews_parts else none_or_all
     renewed = _least_sets(system, steps_until_due, counts)
+    # Parts can move if any group has two slots or more.
     if can_move(system):
         # The last count renews every part, and there is no reason to reallocate new ones.
         before_reallocating = _least_sets(system, age_left, counts[:-1])
@@ -42,6 +50,7 @@ def acting_options(
     episodes, options, _ = renewed.shape
     # The options that renew in place come first, one for each count.
     reallocates = np.arange(options) >= len(counts)
+    # These options read no slot.
     return Decision.to_renew(renewed, np.tile(reallocates, (episodes, 1)))
 
 
@@ -49,8 +58,10 @@ def reading_options(chosen: Decision, urgency: Floats) -> Decision:
     """Each chosen option with readings of its k most urgent slots, for several k.
 
     `chosen` is the policy's shortlist: doing nothing, and the best of the other acting options.
-    `urgency` is how much a reading could tell, by episode, chosen option and slot. A renewed slot
-    is not read, nor is one with no urgency.
+    `urgency` is how much a reading could tell, by episode, chosen option and slot. It grows with
+    the uncertainty of a part's wear and as the part comes due, and is 0 if the part has failed. The
+    readings are taken after the coming interval. A renewed slot is not read, nor is one with no
+    urgency.
     """
     episodes, _, size = urgency.shape
     counts = _counts_to_try(size)
@@ -76,7 +87,10 @@ def _counts_to_try(most: int) -> Integers:
 
 
 def _least_sets(system: System, keys: Floats, counts: Integers) -> Flags:
-    """By episode, count k and slot, whether the slot's set is among the k with the least keys."""
+    """By episode, count k and slot, whether the slot's set is among the k with the least keys.
+
+    The `keys` are the numbers to sort on, by episode and slot. A set's is the least of its slots'.
+    """
     return _set_ranks(system, keys)[:, None] < counts[:, None]
 
 
