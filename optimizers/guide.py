@@ -1,8 +1,13 @@
 """The layer between a `Search` and its optimizer, which spares every optimizer the same chores.
 
-It checks the optimizer's requests, translates them to the user's coordinates (`view.py`), takes out
-points that would be simulated twice (`repeats.py`), and cuts them to the budget. In place of a
-failure it tells the optimizer a value that is a little worse than any so far.
+A `Search` hands out points to observe, takes their values, and seeks the lowest. The guide checks
+the optimizer's requests, translates them to the user's coordinates (`view.py`), cuts them to the
+budget, and takes out points that would be simulated twice on the same noise (`repeats.py`). The
+optimizer's own coordinates are all continuous, though the user's may be whole numbers.
+
+A point *fails* if any of its values is not finite. In place of those the optimizer is told a
+value that is a little worse than any point's mean so far. Until some point works there is no such
+value, so the guide holds the batches back and tries random points of its own.
 """
 
 import numpy as np
@@ -14,10 +19,11 @@ from optimizers.repeats import Repeats
 from optimizers.space import Space
 from optimizers.view import View
 
-# A failed point is told as worse than the worst by this share of the range. It is a round number by
-# judgement: more would make a cliff that bends a fitted surface everywhere.
+# A failed point is told as worse than the worst mean by this share of the means' range. It is a
+# round number by judgement: more would make a cliff that bends a fitted surface everywhere.
 _FAILURE_PENALTY = 0.1
-# The largest floats, a common way to say "never", would overflow when squared. This one does not.
+# An objective may return the largest float to rule a point out. That would overflow when squared,
+# so values are clipped to this size.
 _LARGEST_VALUE = 1e150
 
 
@@ -37,7 +43,8 @@ class Guide:
         self._untold: list[Batch] = []
         self._any_failed = False
         self._repeats = Repeats()
-        # As the optimizer counts. What is answered from memory is spent too, or it might never end.
+        # The replications that are left, as the optimizer counts them. Values that `_repeats` has
+        # remembered are charged too, or an optimizer that repeats itself might never stop.
         self._left = budget
 
     def ask(self) -> Request | None:
@@ -46,14 +53,15 @@ class Guide:
             request = self._repeats.removed_from(asked)
             if request is not None:
                 return request
-            # All of it is answered from memory.
+            # `_repeats` remembers all its values, and fills them in when it is told no rows.
             self.tell(np.empty((0, asked.replications)))
         return None
 
     def tell(self, values: Floats) -> None:
-        """Take the values at the points of the last request, with NaN in the rows that failed."""
+        """Take the last request's values as [point, replication], with NaN in rows that failed."""
         values = self._repeats.restored_to(values.clip(-_LARGEST_VALUE, _LARGEST_VALUE))
         self._left -= values.size
+        # `_asked` has the points as the optimizer gave them, before the cut to the budget.
         batch = Batch(self._asked[: len(values)], values)
         self._seen.append(batch)
         # While batches are held back, the requests are the guide's own, and no answer to them is
@@ -63,7 +71,7 @@ class Guide:
         self._tell_optimizer()
 
     def recall(self, batch: Batch) -> None:
-        """Take earlier observations, which were not asked for."""
+        """Take earlier observations for the search to start from. They use up budget too."""
         values = batch.values.clip(-_LARGEST_VALUE, _LARGEST_VALUE)
         self._left -= values.size
         translated = Batch(self._view.from_user(batch.points), values)
@@ -80,6 +88,7 @@ class Guide:
             return np.full(self._dimension, np.nan)
         guess = self._checked_points([self._optimizer.recommend()], "recommend()")
         if self._any_failed:
+            # `pooled` stacks all the batches. Distances are taken in the box scaled to a unit cube.
             points, means, _ = pooled(self._seen)
             offsets = self._view.space.to_unit(points) - self._view.space.to_unit(guess)
             nearest = np.linalg.norm(offsets, axis=1).argmin()
@@ -97,6 +106,7 @@ class Guide:
             raise TypeError(f"ask() must return a Request or None, not {type(request).__name__}")
         replications = whole_number_setting("a request's replications", request.replications)
         self._asked = self._checked_points(request.points, "ask()")
+        # A stream is a number that names random numbers, so that several requests can share them.
         stream = request.stream
         if stream is not None:
             stream = whole_number_setting("a request's stream", stream, minimum=0)
@@ -133,6 +143,7 @@ class Guide:
         outside = points[~space.contains(points)]
         if len(outside):
             raise ValueError(f"{source} gave {outside[0].tolist()}, outside the space")
+        # `contains` allows for a little rounding beyond the bounds.
         return points.clip(space.lower, space.upper)
 
 

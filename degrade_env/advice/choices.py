@@ -1,4 +1,9 @@
-"""A policy with its cost, and the cache that saves finding it a second time."""
+"""A policy with its cost, and the cache that saves finding it a second time.
+
+Advice on a vehicle compares a policy that moves parts with the best one that does not. Each is a
+`Choice`, and its policy is tuned within a family, solved for, or given by the user. Advice may
+choose again at another price of a failure. That search starts from the first choice's `contenders`.
+"""
 
 import contextlib
 import dataclasses
@@ -69,19 +74,25 @@ def controller_factory(choice: Choice, system: System) -> Callable[..., Controll
 
 
 def cache_key(system: System, *more: object) -> str:
-    """All that a choice depends on. The gauge and the units only word the advice."""
+    """All that a choice depends on: the system, and `more`, such as the seed of the search.
+
+    The units and `gauge`, which maps readings to wear, are left out, as they only word the advice.
+    """
     return json.dumps([as_fields(system.replace(gauge=None, units=None)), *more])
 
 
 class AdviceCache:
-    """A cache of what one run has worked out, which like vehicles share. Choices go to disk too."""
+    """A cache of what one call for advice works out, so that vehicles that are alike share it.
+
+    `once` keeps any value in memory. `choice` keeps a choice on disk, for later calls too.
+    """
 
     def __init__(self, uses_disk: bool) -> None:
         self._uses_disk = uses_disk
         self._values: dict[Hashable, Any] = {}
 
     def once(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
-        """The value of `compute`, which is called only the first time that this run asks."""
+        """The value of `compute`, which is called only the first time that this key comes up."""
         if key not in self._values:
             self._values[key] = compute()
         return cast(_Value, self._values[key])
@@ -107,7 +118,10 @@ class AdviceCache:
 
 
 def _to_bytes(choice: Choice, is_given: bool) -> bytes:
-    """A line of JSON, which holds a tuned policy's settings. An optimal policy's file follows."""
+    """The choice as a line of JSON, and after it the policy's file if it was solved for.
+
+    A tuned policy needs no file: its "settings" are its family's name and its arguments.
+    """
     fields = {entry.name: getattr(choice, entry.name) for entry in dataclasses.fields(choice)}
     policy = fields.pop("policy")
     policy_file = b""

@@ -9,6 +9,9 @@
 
 If the log shows ageing or variation, step 3 is also done on the unadjusted increments. That gives
 `Fit.estimates`, which are as if parts were alike and did not age.
+
+*Variation* here is that of the parts' factors. The *joint* model of step 2, a `LifeModel`, fits it
+together with the ageing and the rates. `error` is the reading error, or None to estimate it.
 """
 
 from typing import NamedTuple, Unpack
@@ -92,7 +95,9 @@ def fit(
     # The `extent` is the range of the log's readings. It refuses limits that are in another unit.
     prepared.extent.check(new, worn_out, given.decreasing)
     new_reading = prepared.extent.reading("new", new)
+    # A level rises with wear, so a falling reading changes its sign. None and 0 stay as they are.
     new_level = -new_reading if new_reading and given.decreasing else new_reading
+    # `pool` treats all the slots as one, whose name is POOLED.
     lives = lives_of(prepared, new_level, POOLED if given.pool else None)
     return _fit_prepared(prepared, lives, law, ageing, error)
 
@@ -118,11 +123,14 @@ class _ConstantRateFit(NamedTuple):
 
 
 def _fit_prepared(log: Prepared, lives: Lives, law: str, ageing: str, error: float | None) -> Fit:
+    # What follows a change in one part's pace is that part's trouble, and would bias the rates.
     log, lives = without_changed_paces(log, lives)
     increments, left_out = usable_increments(log)
     slots = increments["slot"].cat.categories.astype(str)
+    # A `Chain` is the increments as arrays. An idle slot shows no wear beyond its noise.
     wearing_slots = set(slots[~idle_slots(Chain.of(increments))])
     joint = fit_jointly(lives, increments, wearing_slots, ageing, error)
+    # This is None if no slot wears or too many do. It `is_plain` without ageing or variation.
     life = joint.model
 
     adjusted = _fit_constant_rates(joint.increments, log, law, error, compare_as=law)
@@ -135,11 +143,13 @@ def _fit_prepared(log: Prepared, lives: Lives, law: str, ageing: str, error: flo
         adjusted = adjusted._replace(estimates=adjusted.estimates.assign(blurred=False))
     estimates = unadjusted.estimates
 
-    # A missing column makes the model misfit in many ways, so its warning replaces theirs.
+    # A log that lacks a needed column of ids or of vehicles misfits in many ways. A warning of that
+    # one cause replaces all the others.
     misfits = overview.missing_column(estimates, unadjusted.pairs, log.layout.roles.keys())
     if not misfits:
         misfits = _misfits(adjusted, joint, increments, estimates, log)
     wear_shares = pd.Series(adjusted.wear_shares, estimates["slot"])
+    # LIFE_COLUMNS are what the joint model adds to each increment, for the plot of a fit.
     adjusted_columns = adjusted.increments.filter(["score", *LIFE_COLUMNS])
     readings = log.table["value"]
     return Fit(
@@ -154,13 +164,17 @@ def _fit_prepared(log: Prepared, lives: Lives, law: str, ageing: str, error: flo
         law=adjusted.law,
         laws=unadjusted.comparison,
         joint_laws=adjusted.comparison,
+        # The most wear that the log shows stands in for the failure level, which is not yet known.
         level=life.seen if life else float(np.ptp(lives["level"])),
         life=life,
+        # Wear from before the log. `Fit.for_level` may revise this and `level`.
         worn_before=0.0,
+        # A log has an `origin` if its times are the parts' ages. It is what a new part reads.
         lowest_reading=float(readings.min() if log.origin is None else log.origin),
         median_reading=float(readings.median()),
         units=log.units,
         extent=log.extent,
+        # The columns that were left out as perhaps not wear, and what the readings are rounded to.
         strangers=log.unrelated,
         gauge_step=log.gauge_step,
     )
@@ -169,16 +183,22 @@ def _fit_prepared(log: Prepared, lives: Lives, law: str, ageing: str, error: flo
 def _fit_constant_rates(
     increments: pd.DataFrame, log: Prepared, law: str, error: float | None, compare_as: str | None
 ) -> _ConstantRateFit:
-    """The fit of `law`. Others are compared with it as if the user had asked for `compare_as`."""
+    """The fit of `law`, and its comparison with other laws.
+
+    If `compare_as` is AUTO, all the laws are compared. If it is Wiener's, they are compared only
+    where the increments are skewed to the right. Otherwise no other law is tried.
+    """
     has_vehicles = "vehicle" in log.layout.roles
     chain = Chain.of(increments)
     # The test for a reading error needs the correlations, so they are first estimated roughly.
     roughly_scored = increments.assign(score=standardised_residuals(chain))
     rough_pairs = estimate_correlations(roughly_scored, has_vehicles)
     instrument = Instrument(error, log.gauge_step, design_effect(rough_pairs, len(increments)))
+    # In a recovery a part truly got better, which must not be mistaken for a reading error.
     has_recoveries = bool(increments["recovery"].any())
     fitted = fit_law(chain, law, instrument, has_recoveries, compare_as)
 
+    # Rounded readings can look too regular, so the intervals are widened to allow for the rounding.
     estimates = above_rounding(fitted.table, chain, log.gauge_step)
     estimates.insert(0, "slot", increments["slot"].cat.categories.astype(str))
     scores, wear_shares = scores_under(fitted.name, chain, estimates)
@@ -222,9 +242,9 @@ def _conventions(log: Prepared) -> dict[str, str]:
     """What the fit assumed of the log's moves and of its start, for `Fit.understood`."""
     conventions = {}
     if moves := int(log.increments["reallocated"].sum()):
+        # `position` says whether the slots were noted before each visit's rotation or after it.
         when = "went after" if log.position == AFTER else "was before"
         conventions["moves"] = f"{moves:,}; a row's slot is where the part {when} that reading"
-    # A log has an `origin` if its times are the parts' ages. It is what a new part reads.
     if log.origin is not None:
         conventions["since new"] = (
             f"each part read {log.origin:g} at time 0, in the slot of its first row"
@@ -247,11 +267,11 @@ def _misfits(
         has_ageing=joint.has_ageing,
         words=Wording(log.units),
     )
-    # The adjusted durations are stretched by the ageing, so `gap` keeps the time on the clock.
+    # The ageing stretches the adjusted durations, so `gap` keeps each one as the clock showed it.
     with_gaps = adjusted.increments.assign(gap=increments["duration"].to_numpy())
     faults = [*joint.warnings, *diagnose(adjusted.estimates, with_gaps, context)]
-    # `all_alike` warns that the slots may be mere specimens. With only two that is unlikely, and
-    # where the model has faults the comparison of their rates cannot be trusted either.
+    # `all_alike` warns that the "slots" may be separate test specimens, and no system. With only
+    # two that is unlikely, so it is not said if the model's faults also put their rates in doubt.
     if faults and len(estimates) == 2:
         return faults
     return [*overview.all_alike(estimates, adjusted.pairs), *faults]

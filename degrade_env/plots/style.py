@@ -18,6 +18,7 @@ from degrade_env.support.files.storage import PathLike
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
+# In characters.
 _LONGEST_LABEL = 40
 # In inches. It is Matplotlib's default width.
 _NARROWEST_FIGURE = 6.4
@@ -31,7 +32,7 @@ class _NotebookFigure(Figure):
 
 
 def panels(count: int, width: float = 4.6, height: float = 3.6) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` panels of this size in inches, at most three in a row."""
+    """A figure with `count` panels of this size in inches, in rows of up to three, or 2 × 2."""
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
     size = max(_NARROWEST_FIGURE, width * columns), height * rows
@@ -47,7 +48,11 @@ def colours_for(names: Iterable[str]) -> dict[str, str]:
 
 
 def literal_label(text: str) -> str:
-    """A user's text as a label: never mathematics, and never hidden by a leading underscore."""
+    """A user's text as a label that is short, and that Matplotlib shows as it is.
+
+    Matplotlib would set text between dollar signs as mathematics, and would leave a label with a
+    leading underscore out of a legend.
+    """
     shown = "".join(c if c.isprintable() else " " for c in text)
     if len(shown) > _LONGEST_LABEL:
         # Long names often differ only in a number or a side at their end.
@@ -60,8 +65,10 @@ def literal_label(text: str) -> str:
 
 def boxes(panel: Axes, values: Mapping[str, Any], colours: Mapping[str, str]) -> None:
     """Draw a box plot of each named sample."""
-    parts = panel.boxplot(list(values.values()), patch_artist=True, medianprops={"color": "black"})
-    for box, name in zip(parts["boxes"], values, strict=True):
+    artists = panel.boxplot(
+        list(values.values()), patch_artist=True, medianprops={"color": "black"}
+    )
+    for box, name in zip(artists["boxes"], values, strict=True):
         box.set(facecolor=colours[name], alpha=0.6)
     labels = [literal_label(name) for name in values]
     panel.set_xticks(range(1, len(values) + 1), labels, rotation=25, ha="right")
@@ -69,6 +76,7 @@ def boxes(panel: Axes, values: Mapping[str, Any], colours: Mapping[str, str]) ->
 
 def picture_file(path: PathLike) -> Path:
     """Check before long work that a figure can be saved at this path."""
+    # Saving as PGF needs LaTeX to be installed.
     known = FigureCanvasAgg.get_supported_filetypes().keys() - {"pgf"}
     checks.one_of("picture format", Path(path).suffix.lower().lstrip("."), sorted(known))
     return storage.writable_file(path)
@@ -83,7 +91,8 @@ def drawn(figure: Figure, kind: str) -> bytes:
     """The figure as the content of a file of this kind, such as "png"."""
     picture = io.BytesIO()
     with warnings.catch_warnings():
-        # A name in a script that the font lacks is drawn as boxes, and the table shows it whole.
+        # Letters that the font lacks are drawn as empty rectangles. That needs no warning, since
+        # the printed results show the name in full.
         warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(picture, format=kind)
     return picture.getvalue()

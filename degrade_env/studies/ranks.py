@@ -1,6 +1,9 @@
 """Mean ranks, which compare optimizers over problems whose regrets have unlike sizes.
 
 The optimizers are ranked by regret within each *contest*: a system and repeat that all have run.
+The least regret has the rank 1, and ties share their mean rank. A *run* here is one optimizer's
+search in one contest, and *scoring* is finding the true cost of its answer, often by simulation.
+
 The 95% interval is from a two-stage percentile bootstrap, of the systems and then of their repeats,
 so it speaks of other systems like these. Each resample also draws the errors of scoring anew.
 """
@@ -23,22 +26,28 @@ def mean_ranks(runs: pd.DataFrame, loadings: Floats | None = None) -> pd.DataFra
         loadings: a row for each run. Its regret is itself simulated, and the error of that is the
             row times a vector of standard normals, which all the runs on a system share.
     """
+    # A run that failed has no regret.
     regrets = runs["regret"].astype(float).fillna(math.inf).to_numpy()
     contests = _contests(runs)
     if contests.empty:
         return pd.DataFrame(columns=["optimizer", "rank", "low", "high"])
+    # The seed is fixed, so that the same study always reports the same intervals.
     rng = np.random.default_rng(0)
     system_means = []
     resampled_means = []
-    for stream, (_, on_system) in enumerate(contests.groupby("system")):
+    for system_number, (_, on_system) in enumerate(contests.groupby("system")):
+        # Row numbers in `runs`, as [repeat, optimizer].
         rows = on_system.to_numpy(np.int64)
         ranks = rankdata(regrets[rows], axis=1)
         system_means.append(ranks.mean(axis=0))
         if loadings is not None and loadings[rows].any():
-            rescored = with_scoring_errors(regrets[rows.ravel()], loadings[rows.ravel()], stream)
+            # This is [resample, run]. The stream gives each system its own independent errors.
+            rescored = with_scoring_errors(
+                regrets[rows.ravel()], loadings[rows.ravel()], stream=system_number
+            )
             drawn_ranks = rankdata(rescored.reshape(RESAMPLES, *rows.shape), axis=2)
         else:
-            # The scores are exact, so one set of ranks serves every resample.
+            # The regrets are exact, so one set of ranks serves every resample.
             drawn_ranks = ranks[None]
         resampled_means.append(_resample_repeats(drawn_ranks, rng))
     draws = _resample_systems(np.array(resampled_means), rng)

@@ -2,6 +2,11 @@
 
 A fingerprint covers a user's functions and classes, those that they mention, and the numbers,
 texts, tuples and arrays that they hold. It leaves out comments, line numbers and random generators.
+A `_Walk` reduces the thing to nested plain values, its *outline*, whose text is hashed by SHA-256.
+
+A study stores fingerprints, to tell whether its saved runs still belong to the user's code. With
+`whole` they also tell whether a rule must be compiled again, and whether a policy has changed its
+own state by playing.
 """
 
 import dataclasses
@@ -24,6 +29,7 @@ from degrade_env.support.users_code import attributes, is_users, names_in, refer
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 # The significant digits that are kept where numbers are rounded.
 _DIGITS = 10
+# `is_users` would take these packages for the user's own code.
 _OTHER_LIBRARIES = ("botorch", "gpytorch", "optuna", "cma", "pandas")
 _GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
 
@@ -31,12 +37,14 @@ _GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator
 def fingerprint(thing: Any, whole: bool = False, lasting: bool = False) -> str:
     """A short text that changes when the thing does, as "exact+rounded/Python's version".
 
-    Studies store fingerprints, so without `whole` a thing must keep the one that it had when
-    released.
+    The first hash is of the numbers as they are. The second is of them rounded, and is given only
+    if it differs. Saved studies hold fingerprints, so without `whole` a thing's fingerprint must
+    stay the same in every release of this library.
 
     Args:
-        whole: cover all that it can remember in. That adds the lists, dicts and sets that it refers
-            to, which are more often logs than settings, and the state of other libraries' objects.
+        whole: cover all the state that it can keep. That adds the lists, dicts and sets that it
+            refers to, which more often record its calls than configure it, and the state of other
+            libraries' objects.
         lasting: with `whole`, be the same in another process, and after code has moved in its file.
     """
     this_process_only = whole and not lasting
@@ -116,6 +124,7 @@ class _Walk:
         if array.dtype == object:
             return self._outlines(array.flat)
         if self._rounds and array.dtype == np.float64:
+            # Rounding the binary mantissa keeps about `_DIGITS` digits at every magnitude.
             fractions, exponents = np.frexp(array)
             array = np.ldexp(fractions.round(_DIGITS), exponents)
         content = array.tobytes()
@@ -137,27 +146,32 @@ class _Walk:
                 return self._outlines([thing.__func__, thing.__self__])
             case property():
                 return self.outline(thing.fget)
+        # A class can list what its instances' fingerprints cover, as that of a `@rule` does.
         if hasattr(type(thing), "defining_values"):
             return self._outlines(thing.defining_values())
         wrapped = getattr(thing, "__wrapped__", None)
-        # A wrapper that is itself a function may keep a memory in its closure.
+        # A decorated function stands for the one that it wraps. But a wrapper that is itself a
+        # function may keep state in its closure, which `whole` must cover.
         if inspect.isfunction(wrapped) and not (self._whole and inspect.isfunction(thing)):
             return self.outline(wrapped)
-        if inspect.isfunction(thing) and _is_users(thing, self._whole):
+        if inspect.isfunction(thing) and _is_users(thing, unless_installed=self._whole):
             return self._outline_users_function(thing)
         if inspect.isfunction(thing) and self._whole:
+            # Of a library's function, only the code and the closure count, and not the globals.
             held = references(thing)
             closure = [held.get(name) for name in thing.__code__.co_freevars]
             return self._outlines([thing.__code__, *closure])
-        if inspect.isclass(thing) and _is_users(thing, self._whole):
+        if inspect.isclass(thing) and _is_users(thing, unless_installed=self._whole):
             return self._outline_users_class(thing)
         if inspect.isclass(thing) or inspect.isroutine(thing):
-            # Not the module's whole path, which may change while the meaning stays.
+            # A library's class or function is known by its name, without its module, which may
+            # move. A built-in optimizer raises its `revision` number when its method changes.
             return getattr(thing, "__qualname__", ""), getattr(thing, "revision", None)
         return self._outline_instance(thing)
 
     def _outline_users_function(self, function: Any) -> Any:
         defaults = (function.__defaults__, function.__kwdefaults__)
+        # By name, the values of the globals and the closed-over variables that it mentions.
         held = references(function)
         if self._whole:
             mentioned = list(names_in(function.__code__))
@@ -216,23 +230,26 @@ def _pickled_state(thing: Any) -> list[Any]:
     if isinstance(thing, _GENERATORS) or (torch and isinstance(thing, torch.Generator)):
         return []
     try:
-        _, *parts = thing.__reduce_ex__(4)
+        # After the constructor come its arguments, the state, and iterators of list and dict items.
+        _, *pieces = thing.__reduce_ex__(4)
     except Exception:
         return [getattr(thing, "__dict__", None)]
-    arguments_and_state = parts[:2]
-    item_iterators = parts[2:4]
+    arguments_and_state = pieces[:2]
+    item_iterators = pieces[2:4]
     return [*arguments_and_state, *(list(items or ()) for items in item_iterators)]
 
 
 def _is_users(thing: Any, unless_installed: bool) -> bool:
     """Whether a function, a class or a module is the user's own code.
 
-    `unless_installed` leaves out installed packages, whose globals hold their caches and logs.
+    `unless_installed` leaves out all that is in site-packages or dist-packages, since the globals
+    of an installed package hold caches and records that change as it runs.
     """
     module = thing.__name__ if inspect.ismodule(thing) else str(thing.__module__)
     if unless_installed and "-packages" in str(getattr(sys.modules.get(module), "__file__", "")):
         return False
     package = module.partition(".")[0]
     if package == "optimizers":
+        # This is our own package, unless a user's file of that name is imported in its place.
         return file_hiding_optimizers() is not None
     return is_users(thing) and package not in _OTHER_LIBRARIES

@@ -1,4 +1,8 @@
-"""Looking into a user's functions: what they refer to, and where in them an error arose."""
+"""Looking into a user's functions: what they refer to, and where in them an error arose.
+
+A user may supply Python code, such as a policy or an objective. What it refers to is needed to
+compile it and to fingerprint it. Its errors are reported at the user's own lines.
+"""
 
 import importlib
 import os
@@ -12,15 +16,18 @@ from typing import Any
 
 from degrade_env.support.checks import InputError
 
+# Code from these packages, or from the standard library, is not the user's.
 _LIBRARIES = {"degrade_env", "numba", "numpy", "scipy", "torch"}
 _STANDARD_FOLDER = str(Path(pkgutil.__file__).parent)
-_NOT_THE_USERS = (
+# How the file names start that an error's traceback leaves out: this package's, and those of the
+# import machinery through which `load_object` reaches the user's code.
+_HIDDEN_PATH_STARTS = (
     f"{Path(__file__).parents[1]}{os.sep}",
     pkgutil.__file__,
     importlib.__file__,
     "<frozen",
 )
-_PLACES_SHOWN = 3
+_FRAMES_SHOWN = 3
 
 
 def is_users(thing: Any) -> bool:
@@ -63,15 +70,17 @@ def attributes(module: types.ModuleType, names: Sequence[str]) -> dict[str, Any]
 def describe_error(error: BaseException) -> str:
     """The error in a line, and then the last few places in the user's code that led to it."""
     frames = traceback.extract_tb(error.__traceback__)
-    others = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
+    others = [frame for frame in frames if not frame.filename.startswith(_HIDDEN_PATH_STARTS)]
+    # Frames in site-packages or dist-packages are shown only if there are no others, as when the
+    # user's code is itself installed.
     not_installed = [frame for frame in others if "-packages" not in frame.filename]
     users_frames = not_installed if not_installed else others
-    places = "".join(traceback.format_list(users_frames[-_PLACES_SHOWN:])).rstrip()
+    places = "".join(traceback.format_list(users_frames[-_FRAMES_SHOWN:])).rstrip()
     return f"{type(error).__name__}: {error}\n{places}".rstrip()
 
 
 def load_object(kind: str, name: str) -> Any:
-    """What `module:object` names."""
+    """Import what `module:object` names. `kind`, such as "policy", only words the error."""
     try:
         return pkgutil.resolve_name(name)
     except Exception as error:

@@ -1,4 +1,9 @@
-"""The sweep command."""
+"""The sweep command: the cost of a system at each of several values of one of its numbers.
+
+A family is tuned afresh at each value, or with --hold one policy is made for the system as given
+and used at every value. `de.sweep` does the work. Options that several commands share have their
+flags and help in `cli/options.py`.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -48,22 +53,26 @@ def sweep(
         raise InputError("give --policy and its --bounds to tune, or --hold; not both")
     with working(f"varying {field}") as progress:
         tuned_family = None
-        limits = None
+        parameter_bounds = None
         held_policy = None
         if hold is None:
             family = family or "threshold"
-            tuned_family, limits = named_family(family, bounds)
+            tuned_family, parameter_bounds = named_family(family, bounds)
             title = f"{name}: {family}, tuned at each value"
         else:
+            # "threshold,L=5,M=11" gives "threshold" and {"L": 5, "M": 11}.
             policy_name, numbers = split_numbers(hold)
-            held_policy = named_policy(policy_name, system, numbers, "max-gap", seed, None)
+            # This command has no flag for the measure of imbalance, so L limits the largest gap.
+            held_policy = named_policy(
+                policy_name, system, numbers, imbalance="max-gap", seed=seed, normalizer=None
+            )
             title = f"{name}: {evaluations.label_of(policy_name, numbers)}, held fixed"
         result = de.sweep(
             system,
             field,
             values,
             family=tuned_family,
-            bounds=limits,
+            bounds=parameter_bounds,
             policy=held_policy,
             method=method,
             optimizer=optimizer,
@@ -89,7 +98,7 @@ def sweep(
 
 
 def _varied(vary: list[str]) -> tuple[str, list[float]]:
-    """The field and its values, from FIELD=A,B,C."""
+    """The field and its values, from FIELD=A,B,C. It takes a list so as to refuse a second."""
     if len(vary) > 1:
         raise InputError("a sweep varies one number, so give --vary once")
     field, _, listed = vary[0].rpartition("=")

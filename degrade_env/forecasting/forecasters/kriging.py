@@ -1,7 +1,8 @@
 """Ordinary kriging: regression by a Gaussian process with an unknown constant mean.
 
-Outcomes y at the distance d have the correlation exp(−d² / 2ℓ²), and each has noise besides. With C
-as their matrix of these, and c as a new point's correlations with them,
+The process has the correlation exp(−d² / 2ℓ²) between points at the distance d, and each outcome y
+has independent noise besides. Let C be the known points' correlations, with `noise`, the noise's
+variance over the process's, added to the diagonal. With c as a new point's correlations with them,
 
     mean        μ = 1ᵀC⁻¹y / 1ᵀC⁻¹1
     prediction  μ + cᵀC⁻¹(y − μ)
@@ -10,6 +11,9 @@ as their matrix of these, and c as a new point's correlations with them,
 Here s² is the process's variance, estimated as (y − μ)ᵀC⁻¹(y − μ) / (n − 1) from the n outcomes.
 The length ℓ and the noise are those of a small grid with the highest restricted likelihood. One
 eigendecomposition for each length serves all the noises, so a fit takes a millisecond.
+
+`peers.py` is the caller. A point there is a part, whose *features* describe its history so far, and
+an outcome is what a peer did next. It scales the features, and supplies at least six outcomes.
 """
 
 import functools
@@ -25,7 +29,8 @@ from degrade_env.support.arrays import Floats
 _LENGTHS = np.array([2.0, 4.0, 8.0])
 # The variances of the noise, over that of the process.
 _NOISES = np.array([0.003, 0.03, 0.3, 3.0])
-# The mean, the length and the noise each cost a degree of freedom.
+# The mean, the length and the noise are each taken to cost Student's t a degree of freedom. Only
+# the mean's is exact, and s² allows for that one alone.
 _FITTED_PARAMETERS = 3
 
 
@@ -37,7 +42,7 @@ class StudentPrediction(NamedTuple):
     freedom: int
 
     def quantiles(self, count: int) -> Floats:
-        """Evenly spaced quantiles, as [quantile, point]."""
+        """The quantiles at the probabilities (i + ½) / `count`, as [quantile, point]."""
         return np.asarray(self.centre + self.scale * _student_quantiles(self.freedom, count))
 
 
@@ -50,14 +55,15 @@ def krige(among: Floats, across: Floats, outcomes: Floats) -> StudentPrediction:
     for length in _LENGTHS:
         eigenvalues, eigenvectors = np.linalg.eigh(np.exp(-among / (2 * length**2)))
         # y, 1 and c in the eigenvectors' basis, where C⁻¹ is the diagonal `inverse`.
-        values = outcomes @ eigenvectors
+        turned_outcomes = outcomes @ eigenvectors
         ones = eigenvectors.sum(axis=0)
         correlations = np.exp(-across / (2 * length**2)) @ eigenvectors
         for noise in _NOISES:
+            # Only rounding can make an eigenvalue negative.
             inverse = 1 / (eigenvalues.clip(0) + noise)
             mean_precision = ones**2 @ inverse
-            mean = (ones * values) @ inverse / mean_precision
-            residuals = values - mean * ones
+            mean = (ones * turned_outcomes) @ inverse / mean_precision
+            residuals = turned_outcomes - mean * ones
             # The tiny term gives s² a logarithm even if all the outcomes are equal.
             variance = residuals**2 @ inverse / (count - 1) + 1e-300
             log_determinant = -np.log(inverse).sum()

@@ -6,7 +6,11 @@ and a transposed one the reverse. The columns' names decide where they can, and 
 A role is what a column holds: the time, slot, value (the reading), component (a part's id) or
 vehicle. `given` has the names of the columns that the user gave for roles, `slots` the columns of
 readings that the user named, and `pool` says to treat all slots as one. A groove is one of several
-spots at which a tire is read.
+spots at which a tire is read, and a long log may have a column for that role too.
+
+A `Sheet` is the table as it was typed. Its `cells` are the rows under the `header`, with columns by
+position and the file's row numbers as the index. In a file without names, the header is data.
+`role_of` is the role that a name suggests, and `is_part_name` also takes names like "id" or "item".
 
 `find_shape` reads a long table by its values alone. Its `Shape` has these columns, by position:
 
@@ -15,6 +19,8 @@ spots at which a tire is read.
     times, values    the candidates for these roles, with the likeliest first
     conditions       those that stay the same for a part and are shared by several, as a test
                      temperature is. They serve as slots
+
+Its `falls` says that the likeliest readings mostly fall. A *series* is one sequence of readings.
 """
 
 import dataclasses
@@ -57,7 +63,8 @@ TRANSPOSED = "transposed"
 LAYOUTS = (LONG, WIDE, TRANSPOSED)
 # In place of the name of a column that holds units, so that it is taken for nothing else.
 UNITS = "(units)"
-# With two rows to a visit, half the cells are blank. This is a little less, for odd rows.
+# A time that is written once for a visit of two rows or more leaves at least half its column blank.
+# This is a little less, to allow for irregular rows.
 _MOSTLY_BLANK = 0.45
 # Columns identify a row if under this share of the rows repeat them. By judgement, to allow for
 # readings that were taken twice.
@@ -120,6 +127,7 @@ def find_layout(
         return _long(sheet, given, pool)
     if kind == TRANSPOSED:
         turned, rows = _turned(sheet)
+        # Once it is turned, its first column is the time and all the others are readings.
         return TableLayout(kind, turned, {"time": 0}, list(range(1, len(rows))), rows)
     return _wide(_with_names(sheet), given, slots)
 
@@ -149,10 +157,11 @@ def with_dittos(layout: TableLayout, clocks: Sequence[int]) -> TableLayout:
 
 
 def _with_unit_columns_marked(sheet: Sheet, given: Mapping[str, str]) -> Sheet:
+    """The sheet with UNITS heading a column that only gives each time's or each reading's unit."""
     header = list(sheet.header)
     given_names = [casefolded(name) for name in given.values()]
     for of_time in (True, False):
-        column = unit_column(sheet, set(), of_time)
+        column = unit_column(sheet, taken=set(), of_time=of_time)
         if column is not None and casefolded(header[column]) not in given_names:
             header[column] = UNITS
     return dataclasses.replace(sheet, header=header)
@@ -206,8 +215,8 @@ def _by_values(sheet: Sheet, kind: str, given: Mapping[str, str], pool: bool) ->
         return None
 
     # A series with a test condition or a part's id is a single part, and cannot be a vehicle.
-    is_specimen = shape.conditions or "component" in known
-    if kind == WIDE and len(shape.values) > 1 and len(shape.times) == 1 and not is_specimen:
+    is_one_part = shape.conditions or "component" in known
+    if kind == WIDE and len(shape.values) > 1 and len(shape.times) == 1 and not is_one_part:
         # Each series has several columns of readings, so it is a vehicle.
         roles = {"time": shape.times[0], "vehicle": shape.series}
         assumed = tuple(role for role in roles if role not in known)
@@ -218,11 +227,11 @@ def _by_values(sheet: Sheet, kind: str, given: Mapping[str, str], pool: bool) ->
     choices = {"time": shape.times, "value": shape.values}
     if shape.conditions and not pool:
         choices["slot"] = shape.conditions
-    choices = {role: columns for role, columns in choices.items() if role not in roles}
-    roles |= {role: columns[0] for role, columns in choices.items()}
-    if any(len(columns) > 1 for columns in choices.values()):
+    open_choices = {role: columns for role, columns in choices.items() if role not in roles}
+    roles |= {role: columns[0] for role, columns in open_choices.items()}
+    if any(len(columns) > 1 for columns in open_choices.values()):
         guessed = {role: column for role, column in roles.items() if role not in given}
-        raise _ambiguous(sheet, shape, choices, guessed)
+        raise _ambiguous(sheet, shape, open_choices, guessed)
     restart = shape.within is not None and shape.within == roles.get("slot")
     assumed = tuple(role for role in roles if role not in known)
     return TableLayout(LONG, sheet, roles, [roles["value"]], assumed=assumed, ids_restart=restart)
@@ -230,12 +239,12 @@ def _by_values(sheet: Sheet, kind: str, given: Mapping[str, str], pool: bool) ->
 
 def _roles_by_name(sheet: Sheet, given: Mapping[str, str], units: set[int]) -> dict[str, int]:
     """The roles that were given, and those for which just one column is named."""
-    known = find_roles(sheet, given, ())
+    known = find_roles(sheet, given, wanted=())
     for role in ROLES:
         if role in known:
             continue
         candidates = columns_named_as(sheet, role, {*known.values(), *units})
-        # A column with a single label, such as "unit" with "mm" on every row, holds no ids.
+        # "Unit" is a name for a part, but a column with "mm" on every row holds no ids.
         if len(candidates) == 1 and (role != "component" or _label_count(sheet, candidates[0]) > 1):
             known[role] = candidates[0]
     return known
@@ -247,7 +256,8 @@ def _is_surely_wide(sheet: Sheet, known: Mapping[str, int]) -> bool:
         return True
     if "time" not in known or not sheet.cells[known["time"]].iloc[:SAMPLE_ROWS].is_unique:
         return False
-    # Parts that are read on different days have no time twice either.
+    # No time comes twice, as in a wide log. But nor does it in a long log whose parts are read on
+    # different days, so that must be ruled out.
     return not has_several_series(sheet, known["time"])
 
 
@@ -255,11 +265,13 @@ def _has_ids(sheet: Sheet, known: Mapping[str, int]) -> bool:
     """Whether the named columns leave no doubt which part a row is about."""
     keys = [known[role] for role in ROLES if role in known and role != "value"]
     is_unique = sheet.cells[keys].iloc[:_ROWS_FOR_REPEATS].duplicated().mean() < _MOST_REPEATS
+    # An unused column that is named like a part may hold the ids, and only its values can tell.
     other_names = (sheet.header[column] for column in _free_columns(sheet, known))
     return is_unique and ("component" in known or not any(map(is_part_name, other_names)))
 
 
 def _has_grooves(sheet: Sheet, known: Mapping[str, int]) -> bool:
+    """Whether each groove has a column of readings, or one column says which groove was read."""
     if sum(map(is_groove_name, sheet.header)) > 1:
         return True
     return groove_column(sheet, _free_columns(sheet, known)) is not None
@@ -270,8 +282,9 @@ def _with_series_roles(sheet: Sheet, known: Mapping[str, int], shape: Shape) -> 
     roles = dict(known)
     series = shape.series
     if series not in known.values():
-        is_place = not (is_part_name(sheet.header[series]) or is_numeric(sheet, series))
-        role = "slot" if is_place and not shape.conditions else "component"
+        # Labels that are words, such as "front", are taken for slots, and numbers for parts' ids.
+        may_be_slots = not (is_part_name(sheet.header[series]) or is_numeric(sheet, series))
+        role = "slot" if may_be_slots and not shape.conditions else "component"
         roles[role] = series
     if shape.within is not None and shape.within not in roles.values():
         role = "vehicle" if "slot" in roles else "slot"
@@ -327,12 +340,13 @@ def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> TableLayout:
         roles = find_roles(sheet, given, ("time", "vehicle", "slot", "component"))
     else:
         roles = find_roles(sheet, given, ("time", "vehicle", "slot", "value", "component"))
+    # The columns without a role, less any that is named as a mere row number or holds units.
     free = [
         column
         for column in _free_columns(sheet, roles)
         if not is_index_name(header[column]) and header[column] != UNITS
     ]
-    # A column called "unit" may just say "mm" on every row, and one called "vehicle" nothing.
+    # A column called "unit" may just say "mm" on every row, and one called "vehicle" be blank.
     for role, fewest_labels in (("component", 2), ("vehicle", 1)):
         if role in roles and role not in given and _label_count(sheet, roles[role]) < fewest_labels:
             del roles[role]
@@ -351,6 +365,7 @@ def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> TableLayout:
             free.remove(candidates[0])
     _require_column("time", roles, sheet)
     _require_column("value", roles, sheet)
+    # A column that is left over may hold the slots under an unknown name, so the user is asked.
     if free and not pool:
         _require_column("slot", roles, sheet)
     return TableLayout(LONG, sheet, roles, [roles["value"]])
@@ -359,6 +374,7 @@ def _long(sheet: Sheet, given: Mapping[str, str], pool: bool) -> TableLayout:
 def _possible_values(sheet: Sheet, free: list[int]) -> list[int]:
     """The numeric columns, without those named as something other than wear if any are left."""
     numeric = [column for column in free if is_numeric(sheet, column)]
+    # ASIDE marks a column that describes or sums up others. A condition is, say, a temperature.
     plain = [
         column
         for column in numeric
@@ -384,9 +400,11 @@ def _wide(sheet: Sheet, given: Mapping[str, str], slots: Sequence[str]) -> Table
     has_vehicles = "vehicle" in given or suggested.count("vehicle") == 1
     roles = find_roles(sheet, given, ("time", "vehicle") if has_vehicles else ("time",))
     if "time" not in roles:
+        # `wide_time` takes the first column, or asks the user if another seems to be the time.
         roles = {"time": wide_time(sheet)} | roles
     if slots:
-        readings = [find_roles(sheet, {"slots": name}, ())["slots"] for name in slots]
+        # This only looks each name up. The key "slots" makes an error name the flag --slots.
+        readings = [find_roles(sheet, {"slots": name}, wanted=())["slots"] for name in slots]
     else:
         readings = wide_readings(sheet, set(roles.values()))
     return TableLayout(WIDE, sheet, roles, readings)
@@ -418,6 +436,7 @@ def _turned(sheet: Sheet) -> tuple[Sheet, tuple[int, ...]]:
     header = ["time"]
     for number, name in enumerate(names, 1):
         header.append(name if isinstance(name, str) else f"series {number}")
+    # Each new row was a column of the file, so it takes the number of the row that had its time.
     cells.index = pd.Index([sheet.header_row] * len(cells))
     turned = dataclasses.replace(sheet, header=header, cells=cells)
     return turned, (sheet.header_row, *sheet.cells.index)

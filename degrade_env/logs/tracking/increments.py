@@ -1,4 +1,8 @@
-"""Increments of wear, each of one part in one slot, on the paths that they form."""
+"""Increments of wear, each of one part in one slot, on the paths that they form.
+
+An increment is a step that the detectors have let stand, with its path and its age added. The steps
+are those of the whole log, sorted by part and time. A `row` is a row number in the log's file.
+"""
 
 import numpy as np
 import pandas as pd
@@ -24,11 +28,13 @@ _COLUMNS = [
 def on_paths(steps: pd.DataFrame, readings: pd.DataFrame, times_are_ages: bool) -> pd.DataFrame:
     """The steps as increments.
 
-    An increment has the row, slot, vehicle and `time` of its later reading, the `since_row` of its
-    earlier one, its `duration`, the `wear` added, whether the part was `reallocated` before it,
-    the `path` that it lies on, that path's `age` at its start, whether it starts `from_new`, and
-    whether it is a `recovery`, in which the part got better. Its `track` is that of its part in
-    `readings`, and `since` is the time of its earlier reading.
+    An increment runs from the reading at the time `since`, in `since_row`, to that at `time`, in
+    `row`. It adds `wear`, which may be negative, in that `duration`. It has the slot, vehicle and
+    `track` of its later reading. It is `reallocated` if the part moved between the two, and a
+    `recovery` if the part truly got better, as a battery does at rest.
+
+    Three columns are added: the number of its `path`, its `age` at its start, and `from_new`. The
+    last says that it starts a path at a new part's nominal level, which has no reading error.
 
     An age here is a time: since the part was new if `times_are_ages`, and else since the path
     began. A step's `level` is that of its later reading.
@@ -51,7 +57,8 @@ def on_paths(steps: pd.DataFrame, readings: pd.DataFrame, times_are_ages: bool) 
 def _nominal_level(readings: pd.DataFrame) -> float:
     """A new part's level, if the log writes down a nominal one in place of measuring it, or NaN.
 
-    The commonest first level is taken as nominal if it is 0, or if most parts start at exactly
+    A nominal level is one that is assumed, such as the maker's depth of a new tread. The commonest
+    first level is taken as nominal if it is 0, or if most parts, and at least two, start at exactly
     that level and none below it.
     """
     first = readings.groupby("track")["level"].first()

@@ -4,7 +4,8 @@
     reallocate   otherwise, if φ > L and L < M,
     do nothing   otherwise.
 
-It is that of "the paper", Sun, Ye and Zhu (2020). `gaps.py` computes φ.
+It is that of "the paper", Sun, Ye and Zhu (2020). `gaps.py` computes φ, over the pairs of slots
+within each group. The wear is as the policy observes it, with any reading error.
 """
 
 import math
@@ -21,7 +22,7 @@ from degrade_env.policies.rules.threshold_rules import max_gap, mean_gap
 from degrade_env.support import checks
 from degrade_env.support.native.compiling import stage
 
-# Where L and M are among the policy's numbers.
+# The rows of L and M in `frame.numbers`, in the order in which `as_code` gives them.
 _GAP_LIMIT, _REPLACE_AT = range(2)
 
 
@@ -29,7 +30,8 @@ _GAP_LIMIT, _REPLACE_AT = range(2)
 def max_gap_by_block(frame: Frame) -> None:
     """The rule `max_gap` for a whole block at once, since most simulation is of this policy.
 
-    `find_gaps` leaves each copy's largest gap and largest wear in two rows of `frame.work`.
+    A `Frame` holds a block's `readings` as [slot, copy], and takes an action for each copy.
+    `find_gaps` leaves each copy's largest gap and largest wear in two scratch rows of `frame.work`.
     `frame.numbers` is [parameter, copy], so each copy can have its own L and M.
     """
     find_gaps(frame, frame.readings)
@@ -42,7 +44,8 @@ def max_gap_by_block(frame: Frame) -> None:
         frame.actions[copy] = REPLACE if worst[copy] >= replace_at[copy] else if_kept
 
 
-# The compiled rule for each measure of imbalance.
+# For each measure of imbalance, the `Code` that holds the policy's stage. That of the mean gap is
+# compiled from a `@rule` for one copy.
 IMBALANCES = {"max-gap": Code(max_gap_by_block), "mean-gap": mean_gap.code}
 
 
@@ -90,6 +93,7 @@ class ThresholdPolicy(CompiledPolicy):
         return chosen, (self.gap_limit, self.replace_at)
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
+        """The code that simulation runs for this policy, and the numbers to give it."""
         return IMBALANCES[self.imbalance], (self.gap_limit, self.replace_at)
 
 

@@ -5,13 +5,16 @@ given the wear before it. A part's *margin* is the normal score at which its inc
 it. `model/wear/risk.py` turns the margins into that chance.
 
 Under Wiener's law few parts are ever near enough to fail, so `count_risk` lists the copies that
-have one. A skewed law puts most parts at some risk. Their margins are then looked up row by row,
-or if the slots are independent, `count_independent_risk` looks up the chances themselves.
+have one. A skewed law puts most parts at some risk. Their margins are then looked up for all the
+copies, a slot at a time. For independent slots, `count_independent_risk` looks up the chances.
 
 A part's *room* is the wear that it has left under the failure level. A skewed law has a `table` of
 margins, and of the logarithms of their chances (`log_tails`), at even nodes of log(room / mean
 increment). A part's *rung* is its row. Where `table.rows` is empty, the rows are a *ladder* of
 variations, and the rungs differ from copy to copy. Q, or `upper_tail`, is the normal upper tail.
+
+Each step adds to three rows of the tally: the chance of a breakdown to RISK, its square to
+SQUARED_RISK, and the sum of the working parts' own chances of failing to PART_RISK.
 """
 
 import math
@@ -34,8 +37,8 @@ from degrade_env.support.native.compiling import Call, helper, stage
 from degrade_env.support.native.structs import IntVector, Matrix, Struct, Vector, zeros
 from degrade_env.support.native.vector_math import exp, log
 
-# Chances that together stay under this share of a run's risk so far are not worked out. Under a
-# heavy tail, that is most of them. The share bounds the bias, and was chosen by judgement.
+# A step's chances are not worked out if together they stay under this share of the run's mean risk
+# a step. Under a heavy tail, most do. The share bounds the bias, and was chosen by judgement.
 _NEGLIGIBLE_SHARE = 1e-5
 # The cutoff that this gives is revised once in so many steps, as it takes a logarithm.
 _STEPS_BETWEEN_CUTOFFS = 32
@@ -45,7 +48,10 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Redundancy(Struct):
-    """How many failed parts are `tolerated`, and room for the `counts` of `chance_of_several`."""
+    """How many failed parts are `tolerated`, and scratch for `chance_of_several`.
+
+    `counts` takes the chances of 0, 1, … failures, up to the `tolerated` + 1 of a breakdown.
+    """
 
     tolerated: int
     counts: Vector
@@ -62,9 +68,9 @@ class Risk(Struct):
         all_margins: [slot, copy], the z at which each part fails, or for independent slots its
             chance. Empty under Wiener's law.
         rooms, places: by copy, what `_look_up_by_room` leaves of the slot in hand.
-        tails: [count, copy], room for the chance that more than so many parts have failed.
-        near: room for a list of copies.
-        margins, chances, scores: room for one copy's numbers by slot.
+        tails: [count, copy], scratch for the chance that more than so many parts have failed.
+        near: scratch for a list of copies.
+        margins, chances, scores: scratch for one copy's numbers by slot.
     """
 
     block: Block
@@ -114,8 +120,9 @@ def counting_risk(law: IncrementLaw, model: RiskModel, tolerated: int) -> list[C
 def _look_up_by_room(risk: Risk, slot: int, values: Floats) -> None:
     """Fill the slot's row of `all_margins` from `values`, by the room that each part has left.
 
-    `rooms` is left with log(room / the mean increment), and `places` with where that lies in the
-    table, which may be before its start.
+    `values` is the table's margins or its `log_tails`, as [rung, node]. `rooms` is left with
+    log(room / the mean increment), and `places` with where that lies in the table, counted in nodes
+    from the first. A negative place is before the table's start, and the caller must redo it.
     """
     block = risk.block
     law = risk.law
@@ -127,13 +134,15 @@ def _look_up_by_room(risk: Risk, slot: int, values: Floats) -> None:
     places = risk.places
     results = risk.all_margins[slot]
     for copy in range(block.copies):
-        # Only the mean is needed, so any spread will do.
+        # `moments` gives the increment's mean and deviation, from the `exposure` if parts age or
+        # differ. Only the mean is needed here, so any spread will do.
         mean, _ = moments(law.exposure, drift[copy], 0.0, slot, copy)
         room = block.failure_level - wear[copy]
         rooms[copy] = log(room / mean) if room > 0 else -math.inf
     is_ladder = len(table.rows) == 0
+    # `nodes_of_margins` gives the logarithm at a rung's first node, and the cell between two nodes.
     if is_ladder:
-        # Both rows are free for now, and the look-ups need a loop of their own.
+        # `places` and `results` are not yet filled, so they serve as scratch for those two.
         lowest_logs = places
         cells = results
         for copy in range(block.copies):
@@ -141,12 +150,14 @@ def _look_up_by_room(risk: Risk, slot: int, values: Floats) -> None:
         for copy in range(block.copies):
             places[copy] = (rooms[copy] - lowest_logs[copy]) / cells[copy]
     else:
+        # All the copies have the same rung in this slot.
         lowest, cell = nodes_of_margins(table, rungs[0])
         for copy in range(block.copies):
             places[copy] = (rooms[copy] - lowest) * (1 / cell)
     last = values.shape[1] - 1.0
     for copy in range(block.copies):
         results[copy] = places[copy] if places[copy] < last else last
+    # This replaces each place in `results` with the value there, by cubic interpolation.
     look_up(law.lookup, values, rungs, is_ladder, results)
 
 
@@ -154,6 +165,7 @@ def _look_up_by_room(risk: Risk, slot: int, values: Floats) -> None:
 def _margin_off_the_table(risk: Risk, slot: int, copy: int) -> float:
     """The margin of a part that has no noise or no room, or lies before the table's start."""
     table: Any = risk.law.table
+    # Without noise the increment is its mean, and a positive logarithm says that the mean fits.
     if risk.block.spread[slot] == 0 or risk.rooms[copy] == -math.inf:
         return math.inf if risk.rooms[copy] > 0 else -math.inf
     return score_of(table, risk.law.rungs[slot, copy], risk.rooms[copy])
@@ -183,11 +195,11 @@ def _look_up_chances(risk: Risk, slot: int) -> None:
     is_steady = block.spread[slot] == 0
     # A part beyond the table's end reads its last margin, HIGHEST. Stopping a little short of that
     # makes sure that its chance counts as 0.
-    least = upper_tail(min(risk.far, HIGHEST - 0.1))
+    least_chance = upper_tail(min(risk.far, HIGHEST - 0.1))
     any_off_the_table = is_steady
     for copy in range(block.copies):
         chance = exp(chances[copy])
-        chance = chance if chance > least else 0.0
+        chance = chance if chance > least_chance else 0.0
         has_room = risk.rooms[copy] > -math.inf
         chances[copy] = chance if has_room & (chance < 1) else 1.0
         any_off_the_table |= has_room & (risk.places[copy] < 0)
@@ -199,7 +211,11 @@ def _look_up_chances(risk: Risk, slot: int) -> None:
 
 @helper
 def _sum_noise(block: Block, slot: int) -> None:
-    """Add the slot's noise to its sum in the tally, which serves as a control variate."""
+    """Add the slot's noise, whose mean is 0, to a sum in the tally that is a control variate.
+
+    `block.scores` are the standard normals behind the coming increments. Each sum's weight must be
+    estimated, so there are only NOISE_SUMS of them, and slots may share one.
+    """
     noise = block.tally[NOISE + slot % NOISE_SUMS]
     scores = block.scores[slot]
     spread = block.spread[slot]
@@ -243,7 +259,10 @@ def count_independent_risk(risk: Risk) -> None:
 
 @helper
 def _is_near(table: LawTable | None, risk: Risk, slot: int, copy: Any) -> bool:
-    """Whether a part's margin is under its copy's cutoff."""
+    """Whether a part's margin is under its copy's cutoff.
+
+    `table` is `risk.law.table`. As an argument, it lets Numba drop the first branch if it is None.
+    """
     if table is not None:
         return bool(risk.all_margins[slot, copy] < risk.cutoffs[copy])
     block = risk.block
@@ -264,6 +283,7 @@ def _margin(table: LawTable | None, risk: Risk, slot: int, copy: Any) -> float:
     spread = block.spread[slot]
     mean, deviation = moments(risk.law.exposure, drift, spread, slot, copy)
     room = block.failure_level - block.wear[slot, copy]
+    # With no table this is (room − mean) / deviation, or infinity beyond `far`.
     return margin(None, slot, mean, deviation, room, risk.far)
 
 
@@ -293,8 +313,8 @@ def _revise_cutoffs(risk: Risk, steps: float) -> None:
     for copy in range(block.copies):
         negligible = _NEGLIGIBLE_SHARE * block.tally[RISK, copy] / ((steps + 1) * block.size)
         # Q(z) < exp(−z²/2), which is solved for z. With no risk so far, z is infinite.
-        far = math.sqrt(-2 * math.log(negligible))
-        risk.cutoffs[copy] = far if far < risk.far else risk.far
+        cutoff = math.sqrt(-2 * math.log(negligible))
+        risk.cutoffs[copy] = cutoff if cutoff < risk.far else risk.far
 
 
 @stage
@@ -313,6 +333,7 @@ def count_risk(risk: Risk) -> None:
         _sum_noise(block, slot)
         for copy in range(block.copies):
             near[copy] = (near[copy] if slot else 0) | _is_near(table, risk, slot, copy)
+    # An unsigned index spares Numba's check for one that counts from the end.
     count = uint64(0)
     for copy in range(block.copies):
         at_risk = near[copy]
@@ -322,6 +343,7 @@ def count_risk(risk: Risk) -> None:
     for index in range(count):
         chosen = uint64(near[index])
         for slot in range(block.size):
+            # With correlated slots, the chance may be estimated from this one draw of the normals.
             risk.scores[slot] = block.scores[slot, chosen]
             risk.margins[slot] = math.inf
             if _is_near(table, risk, slot, chosen):

@@ -5,8 +5,9 @@ over the n least drifts. A part gains a mean age of at most A before it is renew
 policy does with it. With c_p the price of replacing all the parts, one costs at least c_p / N with
 its share of a visit. So a step costs at least c_p Σμδ / (N A).
 
-Let Λ(a) be the mean wear at the age a, and κ the largest σ²/μ. Once fΛ(a) > D, a part with the
-factor f is still working with a chance of at most
+Let Λ(a) be the mean wear at the age a, and κ the largest σ²/μ. A part with the factor f then has
+wear with the mean fΛ(a), and a variance of at most f²κΛ(a). Once fΛ(a) > D, it is still working
+with a chance of at most
 
     exp(−(fΛ(a) − D)² / (2 f² κ Λ(a))).
 
@@ -32,14 +33,18 @@ from degrade_env.support.arrays import Floats
 _RATE_DRAWS = 2_000
 # The ages among which the largest mean increment is sought.
 _AGES_TRIED = 200
-# The normal scores over which a part's factor is averaged.
+# The normal scores over which a part's lognormal factor is averaged.
 _FACTOR_SCORES = np.linspace(-7, 7, 57)
-# The scores z at whose ages Chernoff's bound is exp(−z² / 2).
+# The integral over ages has a node for each of these z, where Chernoff's bound is exp(−z² / 2).
 _SURVIVAL_SCORES = np.linspace(0, 9, 181)
 
 
 def wear_budget(system: System, seed: np.random.SeedSequence) -> Bound:
-    """The bound for a system. Hidden rates are revealed, and the bound is averaged over them."""
+    """The bound on a system's long-run cost per unit of time.
+
+    With hidden rates it is the mean over draws from their prior, with that mean's standard error
+    and 95% interval. Each draw is taken as known, since knowing the rates can only lower the cost.
+    """
     # There is a learner, which holds the prior, only where the rates are hidden.
     learner = make_learner(system)
     if learner is None:
@@ -56,18 +61,19 @@ def _least_cost(system: System, drift: Floats) -> float:
         # A slot with noise and no drift can undo wear without using up any age.
         return 0.0
     needed = system.size - system.tolerated
-    age_a_step = np.sort(drift)[:needed].sum()
+    least_age_per_step = np.sort(drift)[:needed].sum()
     # If a failure is the cheaper way to get new parts, its price takes the place of c_p.
     part_price = min(system.costs.preventive, system.costs.corrective) / system.size
-    return float(part_price * age_a_step / _most_mean_age(system, drift) / system.interval)
+    return float(part_price * least_age_per_step / _most_mean_age(system, drift) / system.interval)
 
 
 def _most_mean_age(system: System, drift: Floats) -> float:
     """A: the most age that a part can gain on average."""
-    # A row for each factor f. A part fails where f Λ(a) = D.
+    # A row for each factor f, with D / f: the Λ at which such a part's mean wear reaches D.
     levels = system.failure_level / factor_at(_FACTOR_SCORES[:, None], system.part_variation)
     dispersion = _dispersion(system, drift, levels.max())
     # Chernoff's bound is exp(−z² / 2) where Λ − D / f = z √(κΛ), which is a quadratic in √Λ.
+    # `roots` is that √Λ, as [factor, z].
     half_slopes = _SURVIVAL_SCORES * dispersion**0.5 / 2
     roots = half_slopes + np.sqrt(half_slopes**2 + levels)
     ages = system.curve.age_at(roots**2)
