@@ -1,8 +1,8 @@
 """Rollout (Tesauro and Galperin, 1996): judging a plan by simulating what follows from it.
 
-Each future draws the parts from what is known of them, carries out the plan, and from then on
-follows the policy. All plans meet the same random numbers. With c_p and c_c the prices of a
-replacement and of a failure, a future costs
+A *future* is one simulated run from the present inspection. It draws the parts from what is known
+of them, carries out the plan, and from then on follows the policy. All plans meet the same random
+numbers. With c_p and c_c the prices of a replacement and of a failure, a future costs
 
     Σ_t w_t (price of step t's moves and new parts + (c_c − c_p) × its chance of a failure).
 
@@ -28,7 +28,7 @@ from degrade_env.simulation.tally import RISK
 from degrade_env.support.arrays import Floats, Integers
 
 # The numbers below are round ones, chosen by judgement. They trade noise and bias against time.
-# All the plans together get as many futures as take this many steps of a slot in one life.
+# The work to aim for, counted as plans × futures × slots × the steps in one life.
 _WORK = 2e6
 # The limits on the futures of a lone plan. Several plans share the upper limit. The lower one falls
 # only with the square root of their number, so that each keeps enough futures to be judged by.
@@ -53,8 +53,9 @@ class PlanRollouts:
     """The simulated futures of some parts, after any plan.
 
     Attributes:
-        parts: what is known of them before the plan.
-        controller_from: starts the policy from the parts that a plan leaves.
+        parts: the filter's estimate of them before the plan. Each field has an entry for each slot.
+        controller_from: gives the policy's controller, whose own filter starts from the estimate of
+            the parts that a plan leaves.
     """
 
     system: System
@@ -63,7 +64,10 @@ class PlanRollouts:
     seed: int
 
     def cheapest(self, usual: Decision, others: Sequence[Decision]) -> Decision:
-        """The policy's `usual` plan, unless one of the others is clearly cheaper."""
+        """The policy's `usual` plan, unless one of the others is clearly cheaper.
+
+        Advice asks this where parts are renewed singly, and the `others` pick other parts to renew.
+        """
         futures = self.futures_for(plans=len(others))
         usual_costs = self.costs(usual, futures)
         gains = np.array([usual_costs - self.costs(plan, futures) for plan in others])
@@ -86,7 +90,8 @@ class PlanRollouts:
         for weight, (engine, _) in zip(_weights(self.system), steps, strict=False):
             action_costs = engine.display.costs[ACTION_COSTS].sum(axis=0)
             if not self.system.renews_parts:
-                # Here a failure brings new parts without an action, and they are not free.
+                # Where parts go together, a breakdown renews them without an action, so their price
+                # is added here. `failed` is 1 in the futures that have just broken down.
                 action_costs += prices.preventive * engine.block.failed
             # The tally sums each future's chances of a failure, so it is cleared after each step.
             risk_costs = (prices.corrective - prices.preventive) * engine.block.tally[RISK]
@@ -104,8 +109,8 @@ class PlanRollouts:
         system = self.system
         rng = np.random.default_rng(self.seed)
         engine = self._start_engine(futures, conditional, rng)
-        # Where rates are uncertain, an observation also has their posterior. The policy was made
-        # for known rates, so it is shown only the readings and the ages.
+        # With hidden rates, an observation also has their posterior. The policy was made for known
+        # rates, so it is shown only the columns of the readings and of any ages.
         layout = layout_of(system)
         shown = np.r_[layout.readings, layout.ages]
         controller = self.controller_from(parts_after(system, self.parts, plan))
@@ -128,7 +133,8 @@ class PlanRollouts:
         wear, factors = draw_parts(parts, rng.standard_normal((2, futures, system.size)))
         engine.set_wear(every_copy, wear, np.tile(parts.age, (futures, 1)), factors)
         if parts.wear_variance.any() and system.reading_error:
-            # The plan's moves go by the estimates, whatever the true wear is in a future.
+            # The engine reallocates by its readings, [slot, copy], which `set_wear` has made exact.
+            # The plan's moves must go by the estimates, whatever the true wear is in a future.
             engine.block.readings[:] = parts.wear[:, None]
         return engine
 
@@ -140,8 +146,8 @@ def long_run_cost(
     new_parts = at_face_value(system, np.zeros(system.size))
     rollouts = PlanRollouts(system, new_parts, controller_from, seed)
     costs = rollouts.costs(Decision.of_action(system, Action.NOTHING), runs)
-    # In the long run, parts are on average halfway through their life. New ones put off every
-    # renewal by that half life, so their costs are those of so many fewer steps.
+    # In the long run, parts are on average halfway through their life. A start with new ones puts
+    # off every renewal by half a life, so those steps are taken off the time that the costs cover.
     steps = _weights(system).sum() - system.life / 2
     return float(costs.mean() / (steps * system.interval))
 

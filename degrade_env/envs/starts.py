@@ -1,4 +1,12 @@
-"""The options of `reset`: where an episode starts."""
+"""The options of a Gymnasium environment's `reset`, which say where an episode starts.
+
+    wear          the parts' wear, as one row of slots for all the copies or a row for each
+    age           their ages, likewise, where parts age or differ
+    system_index  which system to play, where the environment has a list of them
+
+By default, parts are new and the system is drawn from the list. A part that is given only its wear
+is as old as an average part with that wear.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -15,7 +23,7 @@ class Start(NamedTuple):
     """Where the copies start. A field is None if its option was not given.
 
     Attributes:
-        system_indices: by copy, its system's place in the environment's list.
+        system_indices: by copy, its system's index in the environment's list.
         wear, ages: those of the parts, as [copy, slot].
     """
 
@@ -32,8 +40,9 @@ def checked_start(
 ) -> Start:
     """The start that these options ask for.
 
-    Any option but "wear", "age" where parts have one, and `other_options` is refused. `choices` has
-    an entry for each system that the environment may play.
+    `choices` has an entry for each system that the environment may play. They have the same number
+    of slots. `other_options` names what the environment takes besides "wear" and "age", such as
+    "system_index" or Gymnasium's "reset_mask". Any other option is refused.
     """
     if not options:
         return Start()
@@ -52,7 +61,8 @@ def checked_start(
         return Start(indices)
 
     size = choices[0].system.size
-    # `bounds[0, 0]` is the lowest reading that an observation can hold. It may be under 0.
+    # `bounds` is [lowest or highest, entry of an observation], and entry 0 is a reading. The lowest
+    # may be under 0, since Wiener wear can fall and a gauge can err.
     least_wear = min(dynamics.bounds[0, 0] for dynamics in choices)
     wear = _rows("wear", given["wear"], copies, size, least_wear)
     ages = _rows("age", given["age"], copies, size, 0.0) if "age" in given else None
@@ -71,7 +81,10 @@ def _system_indices(given: Any, systems: int, copies: int) -> Integers:
 
 
 def _rows(name: str, given: Any, copies: int, size: int, least: float) -> Floats:
-    """An option as [copy, slot], from a row for each copy or one for all. None is under `least`."""
+    """An option as [copy, slot], from a row for each copy or one for all.
+
+    An entry under `least` is refused.
+    """
     rows = checks.listed(f"the option {name}", given)
     is_one_row = not (rows and np.ndim(rows[0]))
     if is_one_row:

@@ -1,14 +1,16 @@
 """Warnings, in plain words, where the model describes a slot badly.
 
 One fault shows in several tests. So the tests come in the order of what explains most, and a slot
-gets only the first warning. Their significance `level` is shared among the slots (Bonferroni).
+gets only the first warning. `alpha` is a test's significance level for one slot: the chance of a
+false alarm, divided among the slots (Bonferroni).
 
 A slot's `estimate` has its `rate`, the lower end `rate_low` of that rate's 95% interval, its
-`volatility` and `reading_error`, and `blurred` if that error alone could explain its scatter. Its
+`volatility` and `reading_error`, and `blurred` if the log cannot tell those two apart. Its
 `steps` have a row for each increment, with these columns:
 
     row        the log's row of the reading that ends it
     wear       the wear gained
+    age        the time that the part is known to have run before it
     gap        the time that it took
     duration   what that time counts for, once the fitted ageing is allowed for
     score      its normal score under the fitted law
@@ -45,7 +47,7 @@ _LONG_GAP_OVER_MEDIAN = 20
 _LONG_GAP_SHARE = 1 / 4
 # The test for an outlier has a significance level this many times stricter than the others.
 _OUTLIER_STRICTNESS = 10
-# More slots than this with the same finding share one warning.
+# More slots than this with the same fault share one warning.
 _MOST_NAMED_APART = 2
 _MOST_ROWS_LISTED = 5
 
@@ -71,19 +73,20 @@ class Context:
 
 
 def diagnose(estimates: pd.DataFrame, increments: pd.DataFrame, context: Context) -> list[str]:
-    level = FALSE_ALARM / len(estimates)
+    """A fit's warnings. `estimates` has a row for each slot, as `increments` groups by "slot"."""
+    alpha = FALSE_ALARM / len(estimates)
     slots_by_fault: dict[str, list[str]] = {}
     skewed_slots = []
     skew_is_explained = False
     by_slot = increments.groupby("slot", observed=True)
     for estimate, (_, steps) in zip(estimates.itertuples(), by_slot, strict=True):
-        fault = _skewing_fault(estimate, steps, context, level)
+        fault = _skewing_fault(estimate, steps, context, alpha)
         if fault is not None:
             skew_is_explained = True
         else:
-            if context.better_law and _is_skewed(steps["score"].to_numpy(), level):
+            if context.better_law and _is_skewed(steps["score"].to_numpy(), alpha):
                 skewed_slots.append(str(estimate.slot))
-            fault = _other_fault(estimate, steps, context, level)
+            fault = _other_fault(estimate, steps, context, alpha)
         if fault is not None:
             slots_by_fault.setdefault(fault, []).append(str(estimate.slot))
 
@@ -103,7 +106,7 @@ def diagnose(estimates: pd.DataFrame, increments: pd.DataFrame, context: Context
 
 
 def _skewing_fault(
-    estimate: Any, steps: pd.DataFrame, context: Context, level: float
+    estimate: Any, steps: pd.DataFrame, context: Context, alpha: float
 ) -> str | None:
     """The first of a slot's faults that can make another law seem the better one."""
     if steps["recovery"].any():
@@ -112,8 +115,9 @@ def _skewing_fault(
             "recovery, so the rate is the net one and the volatility is inflated. If another part "
             "was fitted there, say so in a column of ids (--component)."
         )
-    is_idle = estimate.rate_low <= 0 and (steps["wear"] <= 0).any()
-    if is_idle or len(steps) < FEWEST_TO_TEST or estimate.volatility == 0:
+    # `_other_fault` warns of no wear and of too few increments. Without scatter, nothing is tested.
+    may_not_wear = estimate.rate_low <= 0 and (steps["wear"] <= 0).any()
+    if may_not_wear or len(steps) < FEWEST_TO_TEST or estimate.volatility == 0:
         return None
 
     gaps = steps["gap"]
@@ -125,9 +129,10 @@ def _skewing_fault(
     worst = int(np.abs(scores).argmax())
     # The two-sided p-value of the worst score, times the number that it is the worst of.
     outlier_p_value = 2 * stats.norm.sf(abs(scores[worst])) * len(steps)
-    has_outlier = outlier_p_value < level / _OUTLIER_STRICTNESS
+    has_outlier = outlier_p_value < alpha / _OUTLIER_STRICTNESS
+    # With heavy tails, the test for ageing must not take one huge increment for a trend.
     heavy_tailed = bool(context.better_law) or has_outlier
-    if fault := _ageing_fault(steps, context, level, heavy_tailed):
+    if fault := _ageing_fault(steps, context, alpha, heavy_tailed):
         return fault
     if _is_coarse(steps, context.gauge_step):
         return (
@@ -136,7 +141,7 @@ def _skewing_fault(
             "more finely, or further apart."
         )
     # If the other increments are skewed too, the largest is only the better law's tail.
-    if has_outlier and not (context.better_law and _is_skewed(np.delete(scores, worst), level)):
+    if has_outlier and not (context.better_law and _is_skewed(np.delete(scores, worst), alpha)):
         return (
             f"row {steps['row'].iloc[worst]} is {abs(scores[worst]):.0f} standard deviations off. "
             "Is it a typing error, or a part that was moved? A component column follows parts "
@@ -146,14 +151,15 @@ def _skewing_fault(
 
 
 def _ageing_fault(
-    steps: pd.DataFrame, context: Context, level: float, heavy_tailed: bool
+    steps: pd.DataFrame, context: Context, alpha: float, heavy_tailed: bool
 ) -> str | None:
     """The warning of a rate that changes with age, beyond any ageing that all the slots share."""
     if context.has_ageing is None:
         return None
-    change = rate_change(steps, level, heavy_tailed)
+    change = rate_change(steps, alpha, heavy_tailed)
     if change is None:
         return None
+    # These are the slot's rates for its younger parts and for its older ones.
     early, late = change
     course = "speeds up" if late > early else "slows down"
     misstates = "understates" if late > early else "overstates"
@@ -170,12 +176,13 @@ def _ageing_fault(
     return None
 
 
-def _other_fault(estimate: Any, steps: pd.DataFrame, context: Context, level: float) -> str | None:
+def _other_fault(estimate: Any, steps: pd.DataFrame, context: Context, alpha: float) -> str | None:
     """The first of a slot's faults that have no bearing on which law seems best."""
     # A coarse gauge shows slow wear as rare jumps, so the rate's interval may include 0. But jumps
     # that all go the same way are wear, and not noise.
     only_wears = steps["wear"].min() >= 0 and (steps["wear"] > 0).sum() > 1
     if estimate.rate_low <= 0 and not only_wears:
+        # `is_spare` goes by the slot's name alone.
         if is_spare(estimate.slot):
             return "it shows no wear beyond its noise, as befits a spare."
         note = " A system file gives it the rate 0." if estimate.rate < 0 else ""
@@ -185,7 +192,8 @@ def _other_fault(estimate: Any, steps: pd.DataFrame, context: Context, level: fl
     if estimate.volatility == 0:
         return None
     scores = steps["score"].to_numpy()
-    if not context.better_law and _is_skewed(scores, level):
+    if not context.better_law and _is_skewed(scores, alpha):
+        # A law that `only_grows`, such as the gamma, allows no negative increment.
         advice = " Try --law auto." if LAWS[context.law].only_grows else ""
         return (
             f"the increments are skewed (by {stats.skew(scores):.2f}) in a way that the "
@@ -199,10 +207,10 @@ def _other_fault(estimate: Any, steps: pd.DataFrame, context: Context, level: fl
     return None
 
 
-def _is_skewed(scores: Floats, level: float) -> bool:
+def _is_skewed(scores: Floats, alpha: float) -> bool:
     # One score may have been left out as an outlier.
     is_testable = len(scores) >= FEWEST_TO_TEST - 1 and np.ptp(scores) > 0
-    return bool(is_testable and stats.skewtest(scores).pvalue < level)
+    return bool(is_testable and stats.skewtest(scores).pvalue < alpha)
 
 
 def _is_coarse(steps: pd.DataFrame, gauge_step: float) -> bool:
@@ -211,7 +219,7 @@ def _is_coarse(steps: pd.DataFrame, gauge_step: float) -> bool:
     duration = steps["duration"]
     rate = wear.sum() / duration.sum()
     variance = ((wear - rate * duration) ** 2).mean()
-    # Each of an increment's two readings adds step² / 12.
+    # Each of an increment's two readings adds gauge_step² / 12, the variance of a uniform error.
     rounding_variance = gauge_step**2 / 6
     return bool(variance > 0 and rounding_variance > variance / 2)
 

@@ -1,7 +1,10 @@
 """Each life's level against its age, for looking up what a part had done, and what it did next.
 
-No model is fitted here. A life's age is the time since its first reading. Where parts change slots,
-time counts by the slot's rate over the fastest, so that one age means about one wear.
+Forecasts from peers and backtests use these, and no model is fitted here.
+
+In this module a life's *age* is a time: that since its first reading. If any part of the log
+changes slots, time in a slot is multiplied by the slot's *speed*, which is its rate over the
+fastest slot's. Parts of the same age have then gained about the same wear, wherever they have been.
 """
 
 import functools
@@ -25,8 +28,12 @@ _SPACING_SHARE = 1e-3
 class Histories:
     """Lives as broken lines through their readings, which go on at their latest pace.
 
-    `lives` has all the readings in order. Its `life` is each one's life, and its `firsts` and
-    `ends` are the indices of each life's first and last reading.
+    `lives` has all the log's readings, life after life and each in order of time. It gives:
+
+        by reading  its "level"; the number of its `life`; whether it `starts` that life; the
+                    `duration` since the life's reading before, or 0; and the `slot` for that time
+        by life     `firsts` and `ends`, the indices of its first and its last reading
+        by slot     `rates`, all its wear over all its time, or NaN if it has no increment
     """
 
     lives: Lives
@@ -47,7 +54,10 @@ class Histories:
 
     @functools.cached_property
     def second_age(self) -> Floats:
-        """By life, the age at its second reading, or 0 if it has none."""
+        """By life, the age at its second reading, or 0 if it has none.
+
+        It is the earliest age at which a backtest can cut the life and still see an increment.
+        """
         return np.asarray(self.age[np.minimum(self.lives.firsts + 1, self.lives.ends)])
 
     @functools.cached_property
@@ -64,7 +74,7 @@ class Histories:
 
     @functools.cached_property
     def speed(self) -> Floats:
-        """By life, the speed of its last slot. NaN if that shows no wear."""
+        """By life, the speed of its last slot, or NaN where the speed is 0."""
         speeds = self.slot_speeds[self.last_slot]
         return np.where(speeds > 0, speeds, np.nan)
 
@@ -77,7 +87,11 @@ class Histories:
 
     @functools.cached_property
     def smooth_level(self) -> Floats:
-        """By reading, the median of it and its two neighbours, so that no spike ends a life."""
+        """By reading, the median of its level and its two neighbours'.
+
+        One wild reading then does not count as reaching a limit. A life's first and last readings
+        stay as they are.
+        """
         level = self.lives["level"]
         smooth = np.median([np.roll(level, 1), level, np.roll(level, -1)], axis=0)
         smooth[self.lives.firsts] = level[self.lives.firsts]
@@ -85,7 +99,7 @@ class Histories:
         return np.asarray(smooth)
 
     def level_at(self, lives: Integers, ages: Floats) -> Floats:
-        """The levels of these lives at these ages, as [life, age]."""
+        """The levels of the lives with these numbers at these ages, as [life, age]."""
         offsets, positions = self._end_to_end
         ages_seen = np.minimum(ages, self.last_age[lives, None])
         level = np.interp(offsets[lives, None] + ages_seen, positions, self.lives["level"])
@@ -98,7 +112,7 @@ class Histories:
         return self._ages_at_levels[level]
 
     def cut(self, ages: Floats) -> Lives:
-        """The lives as they were known at these ages, one for each."""
+        """The lives without their readings beyond `ages`, which has an entry for each life."""
         return self.lives.where(self.age <= ages[self.lives.life] * (1 + _ROUNDING_SHARE))
 
     @functools.cached_property
@@ -109,9 +123,10 @@ class Histories:
         return offsets, offsets[self.lives.life] + self.age
 
     def _first_passage(self, level: float) -> Floats:
+        # Every life is first extrapolated from its last reading.
         pace = np.where(self.latest_pace > 0, self.latest_pace, np.nan)
         ages = np.nan_to_num(self.last_age + (level - self.last_level) / pace, nan=np.inf)
-        # A life that got there is interpolated between the readings on either side.
+        # A life that got there is instead interpolated between the readings on either side.
         smooth = self.smooth_level
         life = self.lives.life
         beyond = np.flatnonzero(smooth >= level)
@@ -119,6 +134,6 @@ class Histories:
         after = beyond[~pd.Series(life[beyond]).duplicated().to_numpy()]
         before = np.where(self.lives.starts[after], after, after - 1)
         share = (level - smooth[before]) / (smooth[after] - smooth[before]).clip(1e-300)
-        duration = self.age[after] - self.age[before]
-        ages[life[after]] = self.age[before] + share.clip(0, 1) * duration
+        age_between = self.age[after] - self.age[before]
+        ages[life[after]] = self.age[before] + share.clip(0, 1) * age_between
         return np.asarray(ages)

@@ -28,22 +28,26 @@ class Prepared:
 
     Attributes:
         layout: which of the file's columns holds what.
-        hints: the user's, with the direction of wear settled.
-        table: every reading after any corrections, with its `row`, `time`, `slot`, `value`, the
-            number of its `vehicle`, its part's `track`, and a `level` that rises with wear.
-        readings: the rows of `table` that can be trusted, each in the slot that its part came from.
+        hints: the user's options for reading the log, with the direction of wear settled.
+        table: every reading after any corrections, with its `row` in the file, `time`, `slot`, the
+            gauge's `value`, the numbers of its `vehicle` and of its part's `track`, and its
+            `level`. If the log has ids for its parts, they are in `component`.
+        readings: the rows of `table` that can be trusted, by track and then by time. Each has the
+            slot in which its part wore up to that reading, before any rotation at that visit.
         increments: each adds `wear` in a `duration`, from the time `since` to `time`, and starts at
             an `age`, which is a time too. It has the index of its later reading in `readings`.
         rotations: the time and vehicle of each rotation that a remark tells of.
-        in_use: by track, whether the part has not been shown to be taken off.
+        in_use: by track, whether the part is still fitted, as far as the log shows.
         resting: slots that are named as spares or stores, and show no wear.
         vehicles: their names, by number.
-        unrelated: columns of a wide log that hold no part's wear, and were left out.
+        unrelated: in a log with a column for each slot, the columns that turned out to hold no
+            part's wear, and were left out.
         units: those of the times and the wear, as far as they are known.
         dated: the times were dates, and are now days since 1970.
-        extent: the typical first reading, and the range of the readings.
-        origin: what every part read at time 0, if times are the parts' ages.
-        position: whether a row's slot is from before that visit's rotation, or after.
+        extent: the median `first` reading, and the `least` and the `most` but for outliers.
+        origin: what every part read at time 0, if times count from when parts were new.
+        position: "before" or "after": whether the file gave each part's slot as it was before that
+            visit's rotation, or after it.
         gauge_step: what the readings are rounded to, or 0.
         understood: how the log was read, in words for the user, by topic.
         skipped: the rows and increments that were left out, by reason.
@@ -83,7 +87,7 @@ class Prepared:
         readings = self.readings
         steps = self.increments
         # A log by distance may have a `date` too, in days. Without it, a year's length is known
-        # only if the log's unit is one of time.
+        # only if the log's unit is one of time, and for any other unit `year` is None.
         if "date" in readings:
             calendar = readings["date"]
             year = conversion_factor("years", "days")
@@ -142,7 +146,8 @@ class Prepared:
         """A reading's standard deviation in the log's unit: as given, or else from repeats."""
         if given is None:
             return self.reading_error
-        # The largest reading tells whether a log that names no unit can be in inches.
+        # `given` may have a unit, as in "0.1mm" or "1/32". If it is in inches and the log names no
+        # unit, it is accepted only if the largest reading is small enough to be in inches too.
         error = in_unit("reading_error", given, self.units.wear, self.extent.most)
         return checks.number("reading_error", error)
 
@@ -161,7 +166,11 @@ class Prepared:
         return self.vehicles.index(match_name("vehicle", str(name), self.vehicles))
 
     def converted(self, units: Units, time_factor: float, wear_factor: float) -> Self:
-        """The log in other units, to which these factors lead."""
+        """The log in other `units`: its times and its wear are multiplied by these factors.
+
+        Only the tables and `gauge_step` are converted. `extent`, `origin`, `season` and
+        `reading_error` stay in the old units.
+        """
 
         def scaled(table: pd.DataFrame) -> pd.DataFrame:
             times = table.filter(_TIME_COLUMNS) * time_factor

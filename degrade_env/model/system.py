@@ -1,4 +1,9 @@
-"""What a system is: N slots in series, in which wear grows by correlated increments."""
+"""What a system is: N slots, in which wear grows by correlated increments.
+
+The slots are in series, unless `needed` makes the system k-out-of-N. Each field is checked when a
+system is made. The functions of `checks` return the value in a standard form, or raise an
+`InputError`. Unless they are given a `minimum`, they refuse a number under 0 and a count under 1.
+"""
 
 import dataclasses
 import math
@@ -23,7 +28,8 @@ from degrade_env.support.checks import InputError
 MAX_SLOTS = 1_000
 MAX_LIFE = 100_000
 RENEWALS = "all", "parts"
-# No reading of a working part lies this many of its errors beyond the failure level.
+# A failed part shows a reading this many reading errors beyond the failure level. A working part
+# practically never reads so high, so a policy can tell the two apart.
 _FAILED_ERRORS = 10
 # How far rounding may take a correlation matrix from being symmetric and positive semi-definite.
 _CORRELATION_ROUNDING = 1e-9
@@ -258,7 +264,8 @@ class System:
 
     @property
     def failed_reading(self) -> float:
-        """What a failed part shows until it is renewed: D, or beyond any reading that errs."""
+        """What a failed part shows until it is renewed: D, or more where readings have errors."""
+        # Under paid inspection, what is shown is the filter's estimate and not a noisy reading.
         error = 0.0 if self.pays_to_inspect else float(self.reading_errors.max())
         return self.failure_level + _FAILED_ERRORS * error
 
@@ -268,7 +275,7 @@ class System:
 
     @property
     def step_covariance(self) -> Floats:
-        """Σδ, the covariance of the wear in one interval."""
+        """The covariance of the slots' wear in one interval: ρᵢⱼ σᵢ σⱼ δ."""
         return self.correlation_matrix * np.outer(self.spread, self.spread)
 
     @property
@@ -278,11 +285,15 @@ class System:
 
     @property
     def curve(self) -> AgeingCurve:
+        """Λ. Its `wear_at` gives an average part's wear at an age, and `age_at` is the inverse."""
         return AgeingCurve(self.ageing, self.failure_level)
 
     @property
     def features(self) -> frozenset[Feature]:
-        """The features that the system uses. Each one's `value` is the field that turns it on."""
+        """The extensions of the basic model that the system uses, such as groups or ageing.
+
+        Each is a member of an enum, whose `value` names the field that turns it on.
+        """
         return features_in(self)
 
     @property
@@ -294,7 +305,7 @@ class System:
 
     @property
     def operating_fields(self) -> list[str]:
-        """Which of `needed` and `costs.inspect` are in use."""
+        """Which of `needed` (redundancy) and `costs.inspect` (paid inspection) are in use."""
         return fields_of(self.features & {Feature.REDUNDANCY, Feature.PAID_INSPECTION})
 
 
@@ -344,6 +355,7 @@ def _checked_units(units: Any) -> Units | None:
         units = Units(**units)
     if not isinstance(units, Units | None):
         raise InputError(f'units must be as in Units(time="km", wear="mm"), not {units!r}')
+    # A `Units` is false if it names neither.
     return units if units else None
 
 
@@ -373,7 +385,8 @@ def _labels(lists: Sequence[Sequence[str]], names: tuple[str, ...]) -> Integers:
 def _check_renewal(system: System) -> None:
     costs = system.costs
     if checks.one_of("renewal", system.renewal, RENEWALS) == "parts":
-        # This raises unless the setup price is given, and possible.
+        # This splits the price of a replacement into that of a visit and that of each part. It is
+        # called only because it raises if `costs.setup` is missing or impossible.
         costs.visit_and_part(system.size)
         if costs.corrective < costs.preventive:
             raise InputError(

@@ -2,8 +2,13 @@
 
     regret = 100 × (the point's cost − the best cost) / scale
 
-A black box's points are all scored on the same replications, in B blocks. The excess cost is then
-found by paired batch means: if d_b is the point's mean in block b less that of a baseline point,
+A study's problem is a maintenance system or a black box. Here a *run* is one search by an optimizer
+on one problem. For a system, the scale is the best cost, and no error of scoring is counted.
+
+A black box's points are all scored on the same replications, which are split into B equal *blocks*.
+The *baseline* is the best point, if the user gave it, and otherwise the best that any run found.
+The excess cost is found by paired batch means: if d_b is a point's mean in block b less the
+baseline's,
 
     excess = mean(d) + offset,
 
@@ -17,13 +22,13 @@ B + 1 standard normal z that all the runs on a problem share. Before they are pu
 
 and the last loading is the standard error of the offset.
 
-A *score* has a point's "cost", its "stderr", and its "blocks" if it was simulated in batches. A
+A *score* has a point's "cost", its "stderr", and if it was simulated the means of its "blocks". A
 run's *record* has a "curve" of its recommendations at rising budgets, each with its score. A
 problem's *reference* is the score of its optimum, with an infinite cost if that is unknown. It may
 also have:
 
-    scale     the excess cost that counts as a regret of 100%
-    typical   in place of that, the cost of the median point of the space
+    scale     the excess cost that counts as a regret of 100%; by default, that of the median point
+    typical   the median cost over the space, if the scale has to wait for the best point found
     anchor    the best point found, with its mean and standard error from a longer simulation
 """
 
@@ -72,7 +77,10 @@ class Yardstick:
 
     @classmethod
     def of(cls, fields: Mapping[str, Any], reference: Score, records: Sequence[Record]) -> Self:
-        """The yardstick of one problem, from its stored fields, its reference and its runs."""
+        """The yardstick of one problem, from its reference and the records of its runs.
+
+        `fields` is the problem as a study stores it, and only tells a black box from a system.
+        """
         if not is_black_box(fields):
             return cls._best_known(reference, records)
         if "blocks" in reference:
@@ -84,8 +92,9 @@ class Yardstick:
 
     @classmethod
     def _best_known(cls, reference: Score, records: Sequence[Record]) -> Self:
-        steps = (step for record in records for step in record.get("curve", []))
-        best = min([reference, *steps], key=lambda score: score["cost"])
+        """For a system: the least cost of the reference and of every recommendation."""
+        scores = (score for record in records for score in record.get("curve", []))
+        best = min([reference, *scores], key=lambda score: score["cost"])
         return cls(best["cost"], best["stderr"], scale=best["cost"], against="best known")
 
     @classmethod
@@ -96,6 +105,7 @@ class Yardstick:
 
     @classmethod
     def _best_point_found(cls, reference: Score, answer: Record | None) -> Self:
+        """For a black box of which neither the optimum's cost nor its point is known."""
         if answer is None:
             answer = {"cost": math.nan, "stderr": math.nan}
         if "scale" in reference:
@@ -107,13 +117,14 @@ class Yardstick:
 
     @classmethod
     def _stated_optimum(cls, reference: Score, answer: Record | None) -> Self:
+        """For a black box whose optimum's cost is known exactly."""
         optimum = reference["cost"]
         scale = reference.get("scale", math.nan)
         if answer is None or "blocks" not in answer:
             return cls(optimum, stderr=0.0, scale=scale, against="optimum")
         offset, offset_stderr = _offset_from_optimum(reference, answer)
         blocks = np.array(answer["blocks"])
-        # The optimum's place is unknown, so the best answer is the baseline for the pairing.
+        # The optimum's point is unknown, so the best answer is the baseline for the pairing.
         return cls(
             optimum,
             stderr=0.0,
@@ -159,17 +170,17 @@ def _offset_from_optimum(reference: Score, answer: Record) -> tuple[float, float
 
 
 def best_answer(records: Sequence[Record]) -> Record | None:
-    """The last step of the best run, with its score; None if no run has one.
+    """The best run's final recommendation, with its score; None if no run has one.
 
-    A simulated run is picked by its screened cost, from other replications than its score, so that
-    picking the lowest does not bias the score.
+    Where scores are simulated, a record has "screened": a second estimate of its final cost, from
+    other replications. Picking the run by that estimate leaves its score unbiased.
     """
     finished = [record for record in records if record.get("curve")]
     if not finished:
         return None
     best = min(finished, key=lambda record: record.get("screened", record["curve"][-1]["cost"]))
-    last_step: Record = best["curve"][-1]
-    return last_step
+    answer: Record = best["curve"][-1]
+    return answer
 
 
 def percent(part: float, whole: float) -> float:
@@ -179,7 +190,10 @@ def percent(part: float, whole: float) -> float:
 
 
 def with_scoring_errors(regrets: Floats, loadings: Floats, stream: int = 0) -> Floats:
-    """The regrets as scoring anew might give them, as [resample, run]."""
+    """The regrets as scoring anew might give them, as [resample, run].
+
+    `loadings` has a row for each run. `stream` is a number that picks the random numbers.
+    """
     rng = np.random.default_rng([_SCORING_ERROR_SEED, stream])
     normals = rng.standard_normal((RESAMPLES, loadings.shape[1]))
     return np.asarray(regrets + normals @ loadings.T)

@@ -1,7 +1,10 @@
 """Rotations that a log tells of only in words.
 
-`rotations` has the `vehicle` and `time` of each such remark. A step runs from the time `since` to
-`time`, and adds `wear` in that `duration`.
+Where a log has no ids for its parts, a step joins two readings of one slot. If the parts were
+rotated in between, the readings are of different parts, and the step has to be left out.
+
+`rotations` has the `vehicle` and `time` of each such remark. `steps` has those of all the vehicles.
+A step runs in a `slot` from the time `since` to `time`, and adds `wear` in that `duration`.
 """
 
 import re
@@ -20,36 +23,39 @@ _MOVE = (
     r"(?:rotat|rotier|rotaci|\brot\b|swap|switch|crossed|realloc|interchang|permut|tausch"
     r"|\bmoved|front to (?:back|rear)|(?:back|rear) to front)"
 )
-# "Not rotated", "needs rotating" and "rotation due" tell of none.
+# "Not rotated", "needs rotating" and "rotation due" tell of no rotation. The denial either comes at
+# most 16 characters before the move and in the same clause, or directly after it.
 _DENIED = re.compile(
     rf"(?:\b(?:no|not|never|without|needs?|next|recommend\w*|declined|skipped|kein\w*|nicht)\b|n't"
     rf"|\bdue for)[^.,;]{{0,16}}{_MOVE}"
     rf"|{_MOVE}\w*:? (?:is |was )?(?:not?\b|due|overdue|needed|next|recommended|declined|skipped)"
 )
-# The entries of a column of ticks that mean no.
+# A column of *ticks* is named for a move, as "rotated" is, and has entries such as "x" or "yes".
+# These are the entries that mean no.
 _NO = frozenset({"no", "n", "0", "false", "nein", "non", "not done"})
 # A column of ticks has at most this many different entries.
 _MOST_TICKS = 4
-# Below this share of the other's, a scatter is clearly the smaller. By judgement: a higher share
-# saves more increments, and keeps more that span a rotation.
-_CLEARLY = 0.6
+# One scatter is clearly smaller than another if it is under this share of it. By judgement: a
+# higher share saves more increments, and keeps more that span a rotation.
+_CLEARLY_SMALLER = 0.6
 
 
 def noted_rotations(sheet: Sheet, taken: Set[int]) -> tuple[Flags, list[str]]:
     """The rows that tell of a rotation, and the names of the columns that do.
 
-    The `taken` columns already hold times, readings or labels, and are not searched.
+    `sheet` is the table as it was typed, whose `cells` have their columns numbered from 0. The
+    `taken` columns already hold times, readings or labels, and are not searched.
     """
     noted = np.zeros(len(sheet.cells), bool)
     names = []
     for column in sorted(set(range(len(sheet.header))) - taken):
+        # This is a pandas Categorical, so each distinct text is judged only once.
         labels = as_labels(sheet.cells[column])
         texts = [casefolded(text) for text in labels.categories]
-        # A column called "rotated" needs only a tick.
         if re.search(_MOVE, casefolded(sheet.header[column])) and len(texts) <= _MOST_TICKS:
             tells = [not is_blank(text) and text not in _NO for text in texts]
         else:
-            tells = [_tells_of_one(text) for text in texts]
+            tells = [_tells_of_rotation(text) for text in texts]
         if any(tells):
             # A blank cell has the code -1, which picks the last entry.
             noted |= np.array([*tells, False])[labels.codes]
@@ -62,8 +68,8 @@ def span_a_rotation(steps: pd.DataFrame, rotations: pd.DataFrame) -> "pd.Series[
 
     A remark seldom says whether the reading came before the rotation or after it. If before, the
     increment that starts at that visit spans the rotation, and if after, the one that ends there.
-    The right choice is that whose remaining increments scatter less. If that is unclear, both
-    increments are left out.
+    One choice is made for the whole log: that whose remaining increments scatter less. If neither
+    clearly does, both increments are flagged.
     """
     if rotations.empty:
         return pd.Series(False, steps.index)
@@ -85,16 +91,16 @@ def span_a_rotation(steps: pd.DataFrame, rotations: pd.DataFrame) -> "pd.Series[
     spans_if_moved_first = latest_rotation(inclusive=True) > steps["since"]
     scatter_if_read_first = _scatter(steps[~spans_if_read_first])
     scatter_if_moved_first = _scatter(steps[~spans_if_moved_first])
-    if scatter_if_moved_first < _CLEARLY * scatter_if_read_first:
+    if scatter_if_moved_first < _CLEARLY_SMALLER * scatter_if_read_first:
         return spans_if_moved_first
     may_span = spans_if_read_first | spans_if_moved_first
     # If leaving out both would leave nothing, the readings are taken to have come first.
-    if scatter_if_read_first < _CLEARLY * scatter_if_moved_first or may_span.all():
+    if scatter_if_read_first < _CLEARLY_SMALLER * scatter_if_moved_first or may_span.all():
         return spans_if_read_first
     return may_span
 
 
-def _tells_of_one(text: str) -> bool:
+def _tells_of_rotation(text: str) -> bool:
     return bool(re.search(_MOVE, _DENIED.sub("", text)))
 
 

@@ -1,8 +1,9 @@
 """Which slots a rule pays to read, under paid inspection.
 
-`seen` is the estimated wear in each slot, and `slots.tracking` holds its variance. A *part* is
-numbered by the slot that it is in now, and `slots.renew` marks the parts that are to be renewed.
-A part is *unsafe* if its coming wear is within a margin of the failure level.
+`seen` is the estimated wear in each slot, and `slots.tracking` is the filter, which holds its
+variance. `slots.order` has an entry for each slot. A *part* is numbered by the slot that it is in
+now, and `slots.renew` marks the parts that are to be renewed. A part is *unsafe* if its mean coming
+wear, plus a margin of so many standard deviations, passes the failure level.
 """
 
 import math
@@ -33,14 +34,17 @@ def ask_for_readings(
     The test is on the standard deviation that the estimate of a part's wear would have at the next
     inspection, if it were not read. A slot is read if that exceeds `read_anyway`. It is also read
     if that exceeds `read_above`, and the part would then be found unsafe by the margin
-    `read_margin`.
+    `read_margin`. These three are parameters of the policy, and the first two are amounts of wear.
+    `slots.read` is all False on entry.
     """
     if action == REALLOCATE:
+        # This moves nothing. It works out, for `sorted_into`, which part each slot will get.
         sort_parts(seen, slots, slots.renew)
     for slot in range(len(slots.order)):
         # This is the part that will spend the coming interval in the slot.
         part = sorted_into(slots, slot) if action == REALLOCATE else slot
         # The wear of a new part is known, and so is that of one which shows as failed.
+        # `failed_from` is the least value of `seen` that tells of a failure.
         if slots.renew[part] or seen[part] >= slots.marking.renewal.failed_from:
             continue
         _, variance = wear_ahead(slots.tracking, seen, slots, part, slot, _INTERVALS_TO_READING)

@@ -1,8 +1,12 @@
-"""The stages of a step that change the parts: act, wear, read and repair.
+"""The plainest stages of a step, in their order: act, wear, read, and mark any breakdown.
 
-Each works on a block of copies, whose arrays are [slot, copy]. `take_actions` and `mark_failures`
-are for parts that go together, so `renewing` has one row, with a flag for each copy. A later stage
-renews the parts that it marks.
+Each works on a block of copies with `size` slots. Its `wear`, `gained` and `readings` are
+[slot, copy], and its `tally` is [kind of event, copy]. The engine picks the stages that a system
+needs, and runs others between them: those draw the increments into `gained`, reallocate the parts,
+and renew the ones that are marked in `renewing`.
+
+`take_actions` and `mark_failures` are for parts that are all renewed together. So `renewing` has
+one row, with a flag for each copy.
 """
 
 from degrade_env.model.dynamics import REALLOCATE, REPLACE
@@ -28,7 +32,7 @@ def take_actions(block: Block) -> None:
 
 @stage
 def wear_out(block: Block) -> None:
-    """Add the increments, and note the copies in which a part has failed."""
+    """Add the increments, and set `failed` to 1 for a copy with a failed part, and else to 0."""
     failed = block.failed
     for slot in range(block.size):
         wear = block.wear[slot]
@@ -42,18 +46,20 @@ def wear_out(block: Block) -> None:
 
 @stage
 def count_every_reading(block: Block) -> None:
+    """Count a reading of each slot, where readings have a price and no slot can be skipped."""
     for copy in range(block.copies):
         block.tally[READINGS, copy] += block.size
 
 
 @stage
 def read(block: Block) -> None:
-    """Add the gauge's error to each part's wear."""
+    """Set each reading to the true wear plus the gauge's error. An exact gauge needs no stage."""
     for slot in range(block.size):
         wear = block.wear[slot]
         readings = block.readings[slot]
         error = block.reading_error[slot]
-        # The first `size` rows of normals are for the wear, and the next are for the readings.
+        # `block.normals` holds the step's independent standard normals. Its first `size` rows are
+        # for the wear, and the next are for the readings.
         normals = block.normals[block.size + slot]
         for copy in range(block.copies):
             readings[copy] = wear[copy] + error * normals[copy]

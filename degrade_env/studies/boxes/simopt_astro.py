@@ -1,9 +1,12 @@
 """ASTRO-DF (Shashaani, Hashemi and Pasupathy, 2018) on a SimOpt problem, run as SimOpt runs it.
 
+ASTRO-DF is a derivative-free trust-region method that adapts its replications to the noise. SimOpt
+is a library of simulation problems and solvers, which supplies both `solver` and `problem` here.
+
 The solver takes more from its problem than values: its first radius comes from the problem's own
 bounds and sampler, and it follows any gradients. Our optimizers' interface, which only asks for
 points and tells their values, cannot pass those on. So the solver gets a stand-in for the problem,
-which records each simulation as a `Batch`.
+which records each simulation as a `Batch` of one point, with its costs as [point, replication].
 """
 
 import time
@@ -16,7 +19,8 @@ from degrade_env.support.arrays import Floats
 from optimizers.protocol import Batch
 from optimizers.result import Iteration, Result
 
-# SimOpt keeps the streams before this one for other uses.
+# SimOpt's generator, MRG32k3a, is cut into independent streams, and those into substreams. SimOpt
+# keeps the streams before this one for other uses.
 _FIRST_STREAM = 3
 # SimOpt gives a solver this many generators, on the substreams after the model's.
 _SOLVER_GENERATORS = 3
@@ -32,7 +36,11 @@ def solve(
     budget: int,
     seed: int,
 ) -> Result:
-    """Run the solver once, as SimOpt's macroreplication number `seed`, and record its costs."""
+    """Run the solver once, as SimOpt's macroreplication number `seed`, and record its costs.
+
+    A macroreplication is SimOpt's word for a repeat. `bounds` and `start` take the place of the
+    problem's own, and a bound may be infinite.
+    """
     lower, upper = bounds
     # `minmax` has +1 for an objective that is maximised, whose cost is its negative.
     sign = -problem.minmax[0]
@@ -44,6 +52,7 @@ def solve(
         nonlocal simulation_seconds
         started = time.perf_counter()
         problem.simulate(solution, num_macroreps)
+        # `objectives` is [replication, objective], with the new replications last.
         costs = sign * np.array(solution.objectives[-num_macroreps:, 0], np.float64)
         batches.append(Batch(np.array([solution.x], np.float64), costs[None]))
         simulation_seconds += time.perf_counter() - started
@@ -69,6 +78,7 @@ def solve(
     history = _history(batches, incumbents, start)
     return Result(
         point=history[-1].recommendation,
+        # These two would come from fresh replications of the answer, and none are made.
         value=np.nan,
         stderr=np.nan,
         best_observed=min(float(batch.means[0]) for batch in batches),
@@ -80,7 +90,11 @@ def solve(
 
 
 def _history(batches: list[Batch], incumbents: Any, start: Floats) -> list[Iteration]:
-    """Each batch with the solver's answer by then, from its table of solutions by budget."""
+    """Each batch, with the replications spent and the solver's answer by then.
+
+    `incumbents` is a data frame of the solver's successive answers. Each row has the "solution",
+    and the "budget" that had been spent when it became the answer.
+    """
     history = []
     spent = 0
     for batch in batches:
@@ -92,11 +106,13 @@ def _history(batches: list[Batch], incumbents: Any, start: Floats) -> list[Itera
 
 
 def _attach_generators(solver: Any, model_generators: int, seed: int) -> None:
+    """Seed the solver. One replication of the problem's model needs `model_generators`."""
     from mrg32k3a.rust import MRG32k3a
 
     stream = _FIRST_STREAM + seed % _STREAMS
     count = model_generators + _SOLVER_GENERATORS
     # An index is [stream, substream, subsubstream] in the generator's sequence.
     generators = [MRG32k3a(s_ss_sss_index=[stream, index, 0]) for index in range(count)]
+    # Every new point starts from a copy of these, which gives common random numbers.
     solver.solution_progenitor_rngs = generators[:model_generators]
     solver.attach_rngs(generators[model_generators:])

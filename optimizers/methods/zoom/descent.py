@@ -1,8 +1,12 @@
 """A last phase of `Zoom`: finite-difference stochastic approximation, on common random numbers.
 
-Each round observes the centre and a point on each axis, with fresh common random numbers, which
-gives the slope (Kiefer and Wolfowitz, 1952). Some rounds take both sides, for the curvature. The
-step on an axis is
+`Zoom` is this project's optimizer. It starts a descent from the lowest point of its surrogate, if
+the *test of smoothness* has shown there that each replication is a smooth function of the point.
+The descent minimises, in the search space scaled to the unit cube.
+
+The *centre* is the current iterate. Each round observes it and a point beside it on each axis, with
+fresh common random numbers, which gives the slope (Kiefer and Wolfowitz, 1952). Some rounds take
+both sides, for the curvature. The step on an axis is
 
     −slope / (curvature × damping + root mean square slope / radius).
 
@@ -15,7 +19,8 @@ An axis's *radius* is the length of a typical step where there is no curvature, 
 how far from the centre the finite differences reach. A descent gives up at a *cliff*, which is a
 jump in the values, and when its answer does worse than the point that it started from.
 
-The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
+The constants are round numbers chosen by judgement. benchmarks/bbob.py and
+benchmarks/family_regret.py check them together, not one by one.
 """
 
 import numpy as np
@@ -92,7 +97,8 @@ class Descent:
             test of smoothness that comes before a descent.
 
     Attributes:
-        has_given_up: whether it has met a cliff or failed a check against the start.
+        has_given_up: whether it has met a cliff or failed a check against the start. `Zoom` then
+            turns to another method. Otherwise it asks until the budget is spent.
     """
 
     def __init__(self, start: Floats, budget: int, start_slopes: Floats) -> None:
@@ -111,7 +117,7 @@ class Descent:
         self._sign_changes = np.zeros(dimension)
         self._two_sided_rounds = 0
 
-        # Along one random direction, a slope is about 1/√d of the gradient's length.
+        # Along one random direction, a slope is about 1/√d of the gradient's length, with d axes.
         self._steepest_slope = np.abs(start_slopes).max() * dimension**0.5
         self._slope_deviation = start_slopes.std()
         self._checks_due_at = [share * budget for share in _CHECK_SHARES]
@@ -134,6 +140,7 @@ class Descent:
         return np.vstack([centre, *sides]), self._replications
 
     def tell(self, values: Floats) -> None:
+        """Take in the values at the points of the last `ask`, as [point, replication]."""
         if self._is_checking:
             self._checks_due_at = self._checks_due_at[1:]
             self.has_given_up = self._met_cliff or self._is_worse_than_start(values)
@@ -148,7 +155,7 @@ class Descent:
     @property
     def _is_checking(self) -> bool:
         """Whether the next request compares the answer with the start, in place of a round."""
-        # After a cliff the verdict is known, but the caller still learns from the two points.
+        # After a cliff the verdict is known, but `Zoom` adds the two points to its surrogate.
         if self._met_cliff:
             return True
         return len(self._checks_due_at) > 0 and self._spent >= self._checks_due_at[0]
@@ -157,8 +164,9 @@ class Descent:
         """A one-sided test on the paired differences."""
         at_start, at_answer = values
         differences = at_answer - at_start
-        # A few replications can all fall on one side of a kink, and then show no noise. So the
-        # standard deviation is at least that of the start's slopes, times the distance moved.
+        # A replication's slope may change abruptly at a random point, as at a max(). A few can all
+        # fall on one side of such a kink, and then show no noise. So the standard deviation is at
+        # least that of the start's slopes, times the distance moved.
         least_deviation = self._slope_deviation * np.linalg.norm(self.best - self._centres[0])
         deviation = max(differences.std(ddof=1), least_deviation)
         return bool(differences.mean() > _CHECK_STDERRS * deviation / len(differences) ** 0.5)

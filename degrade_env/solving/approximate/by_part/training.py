@@ -1,5 +1,8 @@
 """Fitted value iteration without cycles: TD(λ) on post-decision states.
 
+It serves systems that cannot be solved cycle by cycle, such as those whose parts are renewed singly
+and so need never be all new together. The aim is the least long-run cost of a step.
+
 An *option* is a candidate action. Its *total* is its price, plus the price of its *risk* (its
 approximate chance of a breakdown), plus the network's value of the state that it leaves. Copies of
 the system run on from round to round, and explore by adding noise to the totals.
@@ -42,7 +45,7 @@ _STEPS_EXPONENT = 0.7
 _LIVES_A_ROUND = 4
 _LEAST_COPIES = 32
 _MOST_COPIES = 500
-# A copy starts with a random share of some wear in each slot, drawn from this range in units of D.
+# A slot starts with the wear D × a uniform draw from this range × its copy's draw from 0 to 1.
 _STARTING_WEAR = (0.4, 0.8)
 # Adam's steps in a round, and the latest rounds whose targets they fit.
 _UPDATES = 250
@@ -50,21 +53,22 @@ _ROUNDS_KEPT = 3
 # The learning rate falls from the first to the last, so that late rounds average their noise away.
 _FIRST_LEARNING_RATE = 3e-3
 _LAST_LEARNING_RATE = 1e-4
-# The standard deviation of the noise on the totals falls too. It is in costs of a step.
+# The standard deviation of the noise on the totals falls too. Its unit is `step_cost`.
 _FIRST_NOISE = 0.3
 _LAST_NOISE = 0.05
 # About once in this many lives, a copy's noise is far wider.
 _LIVES_BETWEEN_WIDE_NOISE = 3
 # Its standard deviation is then the cost of a life, divided by this.
 _WIDE_NOISE_DIVISOR = 3
-# A return reaches this many lives ahead. More leans less on the network, and has more noise.
+# λ / (1 − λ), in lives: how far a return reaches. More leans less on the network, and is noisier.
 _REACH_IN_LIVES = 0.5
 # 1 / (1 − γ), in lives. A longer one is nearer to the long-run cost, and damps errors less.
 _DISCOUNT_HORIZON_IN_LIVES = 50
 # The price of a breakdown is scaled by the ratio of two sums of its chances: the engine's true ones
 # over the policy's approximate ones. Each sum keeps this share from one round to the next.
 _RISK_MEMORY = 0.8
-# Both sums have a prior worth this many lives' cost, which steadies the ratio of slight risks.
+# Both sums are priced, and the cost of this many lives is added to each. That keeps the ratio near
+# 1 where the risks are too slight to matter.
 _RISK_PRIOR_IN_LIVES = 10
 # This is added to each input's standard deviation, so that a steady input is not blown up.
 _LEAST_INPUT_SCALE = 0.05
@@ -106,9 +110,10 @@ class _PlayedRound(NamedTuple):
 def fit_by_part(
     system: System, ceiling: float, rounds: int, seed: np.random.SeedSequence, progress: Progress
 ) -> PartValuePolicy:
-    """A policy that follows each part.
+    """The greedy policy for a value network, after so many rounds of playing and fitting.
 
-    `ceiling` is the cost per unit of time of some known policy. It only sets the scale of costs.
+    `ceiling` is the cost per unit of time of some known policy. It only sets the scale of costs:
+    "the cost of a step" or "of a life" in the constants above is that policy's.
     """
     rng = np.random.default_rng(seed)
     step_cost = ceiling * system.interval
@@ -117,6 +122,7 @@ def fit_by_part(
     # A failure costs this much more than a planned replacement.
     surcharge = system.costs.corrective - system.costs.preventive
     blank_layers = tuple(np.zeros(shape, np.float32) for shape in layer_shapes(system))
+    # The last argument is the price of the risk. The first round is played with all values at 0.
     policy = PartValuePolicy(system, blank_layers, surcharge)
     runs = _TrainingRuns(system, rng, step_cost)
     network = _StandardisedNetwork(system, rng, cost_unit=step_cost * life / _COST_UNITS_A_LIFE)
@@ -160,7 +166,9 @@ class _TrainingRuns:
         # Copies that all started new would stay in step for long.
         wear = rng.random((copies, 1)) * rng.uniform(*_STARTING_WEAR, (copies, system.size))
         self._engine.set_wear(slice(None), wear * system.failure_level)
+        # This filters each copy's observations into estimates of its parts.
         self._episodes = EpisodeTracker(system)
+        # This gives each option's risk, and the network's inputs for the state that it leaves.
         self._predictor = OutcomePredictor(system)
 
     def play_round(self, policy: PartValuePolicy, noise_std: float) -> _PlayedRound:
@@ -188,6 +196,8 @@ class _TrainingRuns:
             return self._exploration_noise(shape, noise_std)
 
         state = self._episodes.take_in(observations)
+        # `weigh` gives arrays by copy and option, and its totals have no noise. It uses `noise`
+        # only under paid inspection, to shortlist the options.
         weighed = policy.weigh(self._predictor, state, noise)
         totals = weighed.totals
         copies = np.arange(len(totals))
@@ -210,7 +220,8 @@ class _TrainingRuns:
     def _exploration_noise(self, shape: tuple[int, ...], std: float) -> Floats:
         """Noise for totals that are by copy and option."""
         noise = self._rng.normal(0, std, shape)
-        # Now and then an option is taken almost whatever its value, but not whatever its risk.
+        # Wide noise swamps the usual differences between options, so that rare states are visited.
+        # An option whose risk costs far more than the noise is still avoided.
         is_wide = self._rng.random(shape[0]) * _LIVES_BETWEEN_WIDE_NOISE * self._life < 1
         wide_std = self._step_cost * self._life / _WIDE_NOISE_DIVISOR
         noise[is_wide] *= wide_std / std
@@ -224,12 +235,13 @@ class _TrainingRuns:
         errors = discount * played.least_total[1:] - values
         # This subtracts g.
         errors -= errors.mean()
+        # The errors become their sums d_t + λ d_{t+1} + …, in place and from the last step back.
         is_nearly_greedy = played.regret < self._step_cost
         decays = np.where(is_nearly_greedy, trace_decay, 0.0)
         for step in reversed(range(len(errors) - 1)):
             errors[step] += decays[step + 1] * errors[step + 1]
         targets = values + errors
-        # Values count only against each other.
+        # Only differences between values decide an action, so their mean is kept at 0.
         return np.asarray(targets - targets.mean())
 
 
@@ -237,12 +249,15 @@ class _StandardisedNetwork:
     """The network as it is trained: on standardised inputs, with values in a `cost_unit`."""
 
     def __init__(self, system: System, rng: np.random.Generator, cost_unit: float) -> None:
+        # There are two hidden layers and a last one, which also sees the inputs directly. Each is a
+        # matrix with a row for each of its inputs, and then a row of biases.
         # A variance of 1 / rows keeps a layer's sums about as large as its inputs.
         self._layers = [
             rng.normal(0, rows**-0.5, (rows, columns)).astype(np.float32)
             for rows, columns in layer_shapes(system)
         ]
         self._layers[-1][:] = 0.0
+        # The trainer fits by least squares, and changes `_layers` in place.
         self._trainer = Trainer(self._layers, torch.relu, _UPDATES)
         self._cost_unit = cost_unit
         # The first round's inputs set these.
@@ -265,10 +280,10 @@ class _StandardisedNetwork:
     def plain_layers(self) -> tuple[Any, ...]:
         """The layers of the same network for raw inputs, with values as costs."""
         first, second, last = (layer.copy() for layer in self._layers)
-        inputs = len(self._input_means)
+        input_count = len(self._input_means)
         # In both layers that see the inputs, their rows come just before the biases.
         for layer in (first, last):
-            input_weights = layer[-1 - inputs : -1]
+            input_weights = layer[-1 - input_count : -1]
             input_weights /= self._input_scales[:, None]
             layer[-1] -= self._input_means @ input_weights
         return first, second, last * np.float32(self._cost_unit)
