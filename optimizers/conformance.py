@@ -1,4 +1,9 @@
-"""A check that authors of optimizers can run on theirs."""
+"""A check that authors of optimizers can run on theirs.
+
+A `Factory`, usually the optimizer's class, builds one from a space, a budget and a generator. A
+search's `Result` has all the `points` that were tried, the `point` that is recommended, and that
+point's mean `value` over fresh replications.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -10,8 +15,9 @@ from optimizers.protocol import Batch, Floats, OptimizationError, Optimizer, Req
 from optimizers.registry import Factory, load_optimizer
 from optimizers.space import Space
 
-# Not a round number, so that the budget cuts the last request short.
+# The replications of each search. The number is not round, so that it cuts the last request short.
 _BUDGET = 437
+# A space takes lower bounds, upper bounds and constraints (a, b) for a·x ≤ b. Here x₀ ≤ x₁.
 _TRIANGLE = Space([0, 0], [1, 1], [([1, -1], 0)])
 
 
@@ -35,11 +41,12 @@ def check_optimizer(optimizer: str | Factory) -> None:
 
 def _bowl(space: Space) -> Objective:
     """A quadratic with a little noise, whose minimum is off the centre of the box."""
-    centre = np.linspace(0.2, 0.7, space.dimension)
+    # `to_unit` scales the box to the unit cube. The coordinates rise, so this is in the triangle.
+    minimum = np.linspace(0.2, 0.7, space.dimension)
 
     def objective(point: Floats, replications: int, seed: int) -> Floats:
         noise = np.random.default_rng(seed).normal(0, 0.01, replications)
-        return np.asarray(((space.to_unit(point) - centre) ** 2).sum() + noise)
+        return np.asarray(((space.to_unit(point) - minimum) ** 2).sum() + noise)
 
     return objective
 
@@ -55,6 +62,7 @@ def _descends(space: Space) -> Callable[[Factory], bool]:
 
     def holds(factory: Factory) -> bool:
         bowl = _bowl(space)
+        # The quartile is from 200 random points, each with 100 replications on the seed 0.
         points = space.sample(200, np.random.default_rng(0))
         values = [np.mean(np.asarray(bowl(point, 100, 0))) for point in points]
         return bool(_search(factory, space).value < np.quantile(values, 0.25))
@@ -63,6 +71,8 @@ def _descends(space: Space) -> Callable[[Factory], bool]:
 
 
 def _survives_a_constant(factory: Factory) -> bool:
+    """Whether a search ends with an answer when its values have no spread to scale by."""
+
     def constant(point: Floats, replications: int, seed: int) -> Floats:
         return np.ones(replications)
 
@@ -101,6 +111,7 @@ class _RecommendingTwice:
         return self.inner.recommend()
 
 
+# Each key completes the sentence "the optimizer does not ...".
 _CHECKS: dict[str, Callable[[Factory], bool]] = {
     "minimise within a constraint": _descends(_TRIANGLE),
     "minimise in one dimension": _descends(Space([-5], [5])),

@@ -1,6 +1,9 @@
 """Optimizers by name: built in, installed as plugins, or given as `module:Class`.
 
-Settings may follow a name, as in `cma-es,replications=1`.
+Settings may follow a name, as in `cma-es,replications=1`. They are keyword arguments of its class.
+
+The suffix `+crn`, which is `SHARING`, wraps the optimizer in `Sharing`. That gives common random
+numbers to an optimizer that does not ask for them.
 """
 
 import ast
@@ -20,10 +23,13 @@ from optimizers.protocol import Optimizer, SettingError
 from optimizers.sharing import SHARING, Sharing
 from optimizers.space import Space
 
+# It builds an optimizer from the space, the budget and a generator, as an optimizer's class does.
 Factory = Callable[[Space, int, np.random.Generator], Optimizer]
 
+# An installed package offers an optimizer as a plugin by an entry point in this group.
 ENTRY_POINT_GROUP = "degrade_env.optimizers"
-# A comma separates settings, unless it stands inside the brackets of a list.
+# A comma separates settings, unless it stands inside the brackets of a list. It is taken to
+# do so if a closing bracket follows it before any opening one or any equals sign.
 _SEPARATOR = re.compile(r",(?![^\[\](){}=]*[\])}])")
 
 
@@ -34,6 +40,8 @@ class _Target(NamedTuple):
     settings: dict[str, Any]
 
 
+# These are imported only when they are named, since some need optional packages. SRSM is the
+# paper's stochastic response surface method, and Zoom is this project's own optimizer.
 _BUILT_IN = {
     "zoom": _Target("optimizers.methods.zoom.optimizer:Zoom", {}),
     "srsm-kriging": _Target("optimizers.methods.srsm.optimizer:SRSM", {"surface": "kriging"}),
@@ -80,6 +88,7 @@ def _load_by_name(optimizer: str) -> Factory:
             f"unknown optimizer {optimizer!r}. {hint}Known: {', '.join(known)}, or module:Class"
         )
     target = known.get(optimizer, _Target(optimizer, {}))
+    # Importing runs a plugin's or a user's code, which may raise anything, or even call `sys.exit`.
     try:
         return functools.partial(pkgutil.resolve_name(target.path), **target.settings)
     except (Exception, SystemExit) as error:
@@ -140,5 +149,6 @@ def _loading_error(name: str) -> str | None:
     try:
         load_optimizer(name)
     except SettingError as error:
+        # The cause is the import's own error, such as a missing package.
         return str(error.__cause__)
     return None

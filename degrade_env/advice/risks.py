@@ -3,6 +3,9 @@
 A part's pace may have changed through the slot's fault or through its own. The risk is worked out
 both ways, and the worse counts. `conditions.paces` has each such change by the slot's number: the
 new pace as a ratio to an average part's, and the standard error of that ratio.
+
+`conditions.estimate`, like every `Estimate` here, holds one system's parts in arrays by slot. A
+`Decision` is a plan: it flags the slots that are `renewed`, and `moves` if it then reallocates.
 """
 
 from collections.abc import Callable
@@ -40,8 +43,8 @@ def risk_under(system: System, conditions: PartConditions, plan: Decision) -> fl
 def _risk(system: System, parts: Estimate) -> float:
     """The chance that one of these parts fails, averaged over the true size of the variances.
 
-    A fit leaves that size uncertain. Each node of the quadrature has the system and the parts at
-    one size, with its weight. A system that was not fitted has a single node.
+    Variances that were fitted to a log are uncertain. Each node of the quadrature has the system
+    and the parts at one size, with its weight. A system that was not fitted has a single node.
     """
     nodes = list(variance_quadrature(system, parts))
     # `effort` scales the Monte Carlo draws of each chance. The fit's error dwarfs their noise, so
@@ -70,9 +73,11 @@ def safer_plan(
     """The cheapest acceptable plan, if this one's avoidable risk costs more than a replacement.
 
     A policy is tuned for typical parts, and may not look at what sets these apart. The avoidable
-    risk is that beyond the risk of new parts. None means that the plan stands.
+    risk is the plan's less that of new parts. A plan is acceptable if that risk × c_c is at most
+    c_p. None means that the plan stands: it is acceptable, no other is, or parts are typical.
     """
-    # A pace has changed, or parts age or differ, or the system is only an estimate from a log.
+    # `part_fields` is empty unless parts age or differ. `evidence` is None unless the system is
+    # only an estimate from a log.
     may_be_unusual = conditions.paces or system.part_fields or system.evidence
     if not may_be_unusual:
         return None
@@ -84,13 +89,14 @@ def safer_plan(
 
     if is_acceptable(plan):
         return None
+    # These plans renew more and more of the parts nearest to failure, and some then reallocate.
     others = alternatives(system, conditions.estimate)
     others.sort(key=lambda other: float(other.price(system)))
     return next(filter(is_acceptable, others), None)
 
 
 def at_present_paces(system: System, conditions: PartConditions) -> System:
-    """The system in which each changed pace has become its slot's rate."""
+    """The system in which each changed pace has become its slot's rate, for rollouts of plans."""
     if not conditions.paces:
         return system
     rates = np.array(system.rates)
@@ -102,10 +108,10 @@ def at_present_paces(system: System, conditions: PartConditions) -> System:
 
 def _with_paces(parts: Estimate, conditions: PartConditions) -> Estimate:
     """A copy of the parts, in which each changed pace is the factor of the part in its slot."""
-    parts = Estimate(*np.array(parts))
+    changed = Estimate(*np.array(parts))
     for slot, (ratio, stderr) in conditions.paces.items():
-        parts.factor[slot] = ratio
-        parts.factor_variance[slot] = stderr**2
-        # The new factor does not come from the filter, so the filter's covariance no longer holds.
-        parts.covariance[slot] = 0
-    return parts
+        changed.factor[slot] = ratio
+        changed.factor_variance[slot] = stderr**2
+        # The filter's covariance of wear and factor does not hold for a factor from elsewhere.
+        changed.covariance[slot] = 0
+    return changed

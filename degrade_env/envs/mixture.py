@@ -1,9 +1,14 @@
-"""An engine whose copies play different systems.
+"""An engine whose copies play different systems, for an environment that is given a list of them.
 
 The stages work on copies of one system. So each system has an engine of its own, whose copies are
 called *lanes* here, and each of the environment's copies is given a lane for its episode. A step
 scatters the actions and the normals to the lanes, steps each engine in use, and gathers what they
 show. Lanes that no copy holds are stepped too, and ignored.
+
+The *normals* are the standard normal draws that drive one step. A `Display` holds what the caller
+is shown after a step: the observations, and the costs with a row for each kind and for the reward.
+
+Indices are cast to `uint64`, which spares compiled code the check for a negative one.
 """
 
 import functools
@@ -45,7 +50,10 @@ class Routing(Struct):
 
 @stage
 def scatter(routing: Routing) -> None:
-    """A free lane is given the first copy's action and normals, which are as good as any."""
+    """Give each lane its copy's action, its requests for single slots (`renewing`) and its normals.
+
+    A free lane is given the first copy's, which are as good as any.
+    """
     whole = routing.whole.block
     lanes = routing.lanes.block
     holders = routing.holders
@@ -61,9 +69,11 @@ def scatter(routing: Routing) -> None:
 
 @stage
 def gather(routing: Routing) -> None:
+    """Give each copy its lane's observation and costs, and whether it had a breakdown."""
     whole = routing.whole
     lanes = routing.lanes
-    # The entries that change are those with bounds. Any description of the system follows them.
+    # `bounds` has a column for each entry of an observation that changes from step to step. Any
+    # further entries describe the system, by its drifts, prices and so on, and `observe` sets them.
     changing_entries = lanes.bounds.shape[1]
     for lane in range(lanes.block.copies):
         if routing.holders[lane] == _FREE:
@@ -93,7 +103,7 @@ class Mixture(Engine):
     """An engine of engines. Its own block and display only hold what goes in and comes out.
 
     Attributes:
-        system_indices: by copy, its system's place in the list.
+        system_indices: by copy, its system's index in `choices`, or `_FREE` until it has one.
     """
 
     def __init__(self, choices: Sequence[Dynamics], copies: int) -> None:
@@ -129,19 +139,22 @@ class Mixture(Engine):
         needed = len(taken) + arrivals
         if old is not None and needed <= len(old.holders) <= 2 * needed + _FEW_LANES:
             return old
-        # The count is about Poisson, so one standard deviation to spare makes regrowth rare.
+        # Copies draw their systems at random, so the number that need lanes is about Poisson. One
+        # standard deviation to spare makes regrowth rare.
         count = min(needed + math.isqrt(needed) + 1, self.block.copies)
         new = _SystemLanes(self._choices[index], count, self.display)
         if old is not None:
-            kept = np.arange(len(taken))
-            load_snapshot(new.engine, kept, take_snapshot(old.engine, taken))
+            # The episodes under way move, with all their state, to the new engine's first lanes.
+            new_lanes = np.arange(len(taken))
+            load_snapshot(new.engine, new_lanes, take_snapshot(old.engine, taken))
             staying = old_holders[taken]
-            new.holders[kept] = staying
-            self._lane_by_copy[staying] = kept
+            new.holders[new_lanes] = staying
+            self._lane_by_copy[staying] = new_lanes
         self._by_system[index] = new
         return new
 
     def occupancy(self, copies: Any = slice(None)) -> list[Occupancy]:
+        """For each system that these copies play: its engine, which copies, and their lanes."""
         chosen = np.arange(self.block.copies)[copies]
         indices = self.system_indices[chosen]
         found = []
@@ -159,7 +172,7 @@ class Mixture(Engine):
         return self._by_system[self.system_indices[copy]].engine, int(self._lane_by_copy[copy])
 
     def playing(self) -> list[Call]:
-        """The stages change with `assign`."""
+        """The calls that make one step of every system in use. They change with `assign`."""
         in_use = np.unique(self.system_indices).tolist()
         return [call for index in in_use for call in self._by_system[index].calls]
 

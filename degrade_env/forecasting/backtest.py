@@ -1,17 +1,23 @@
 """Testing forecasts on the log itself: its parts are cut short, and what was then seen is forecast.
 
-There are two tests.
+A `Question` has an *amount* for each life. If it `is_limit`, the amount is a level, and the answer
+is the time until the life reaches it. Otherwise the amount is a wait, and the answer is the wear
+gained in it. A forecast is a sample of answers, the *draws*, as [draw, life]. The *truths* are the
+answers that the log gives. There are two tests.
 
 - `among_peers` is a cross-validation, for where some parts have gone as far as is asked of others.
   They are cut at those others' ages, a few at a time, and the rest stay whole. It sets the weight
-  of the peers' forecast, and the widening of the intervals.
+  of the peers' forecast, and the *widening*: a factor on the draws' scatter about their median.
 - `beyond_the_log` is for where no part has. All are cut at half the oldest age in their slots. It
-  sets the drift of a projection, the weight of the steady forecast, and the widening.
+  sets the drift, the weight of the steady forecast, and the widening.
 
-The ageing forecast follows fitted ageing curves, and the steady one goes on at each part's latest
-pace. A distance is how far an answer lies beyond the log, as the log of a ratio of wear or of age.
-A drift, here, is the standard deviation of the log of the pace for each unit of that distance. An
-age is the time since a life's first reading, weighted by its slots' speeds if parts move.
+The ageing forecast averages several fitted *forms* of ageing curve. The peers' forecast follows
+what a part's peers did next, and the steady one goes on at each part's latest pace.
+
+A *distance* is how far an answer lies beyond the log, as the logarithm of a ratio of wear or age.
+A *drift*, here, is the size of an unforeseen change of pace: the standard deviation of the pace's
+logarithm for each unit of distance. An *age* is the time since a life's first reading, weighted by
+its slots' relative rates (their *speeds*) if parts move.
 """
 
 from typing import NamedTuple
@@ -53,7 +59,7 @@ _MOST_WIDENING = 1.5
 # An error that lies within the draws' scatter was foreseen, and is excused up to this much, in log
 # wear. There is a limit because the draws from the whole log will be narrower than the test's.
 _MOST_EXCUSED_ERROR = 0.4
-# From this error on, the forms of ageing have failed their test outright.
+# From this error for each unit of distance on, the forms of ageing have failed their test outright.
 _OUTRIGHT_FAILURE = 0.4
 # The draws' scatter runs from their median to the ends of their middle 80%.
 _SCATTER_QUANTILES = (0.1, 0.5, 0.9)
@@ -70,7 +76,10 @@ class TrackRecord(NamedTuple):
 
 
 class AmongPeers(NamedTuple):
-    """The result of `among_peers`: a `blend` for parts with peers, a `widening` for the others."""
+    """The result of `among_peers`: a `blend` for parts with peers, a `widening` for the others.
+
+    The blend has the weight of the peers' forecast, and a widening of its own.
+    """
 
     record: TrackRecord
     blend: Blend
@@ -129,6 +138,7 @@ def beyond_the_log(lives: Lives, ageing: AgeingForecaster, seed: int) -> BeyondT
     histories = Histories(lives)
     known = _first_halves(histories)
     halves = Histories(known)
+    # `life` has each reading's life, so these are counts of readings.
     was_cut = np.bincount(known.life) < np.bincount(lives.life)
     tested = np.flatnonzero(was_cut & (halves.last_age > 0))
     if not len(tested):
@@ -138,6 +148,7 @@ def beyond_the_log(lives: Lives, ageing: AgeingForecaster, seed: int) -> BeyondT
         return None
     last_ages = histories.last_age[tested]
     question, truths = _as_asked(histories, known, tested, last_ages, is_limit=False)
+    # `wears` says, by slot, whether parts wear there at all.
     is_usable = refitted.wears[halves.last_slot[tested]] & (question.amounts > 0)
     if not is_usable.any():
         return None
@@ -147,37 +158,41 @@ def beyond_the_log(lives: Lives, ageing: AgeingForecaster, seed: int) -> BeyondT
     rng = random_stream(seed, Stream.BEYOND_THE_LOG)
     draws = refitted.draws(question, _DRAWS, rng)
     distances = projection.distances(refitted, known, question, np.median(draws, axis=0))
-    error = _unforeseen_error(draws, truths) / max(distances.mean(), _LEAST_DISTANCE)
-    error = float(np.clip(error, -_MOST_DRIFT, _MOST_DRIFT))
+    unclipped_error = _unforeseen_error(draws, truths) / max(distances.mean(), _LEAST_DISTANCE)
+    error = float(np.clip(unclipped_error, -_MOST_DRIFT, _MOST_DRIFT))
 
-    # Where too little is left to tell the two forecasters apart, they count alike.
+    # There is no steady rival if the refit is nearly straight, or has too few readings to differ
+    # from one. The two forecasts then count alike.
     steady_weight = 0.5
     if steady := steady_rival(refitted, known):
         steady_weight = soft_weight(draws, steady.draws(question, _DRAWS, rng), truths)
     # The forms of ageing give way only as far as they have failed.
     steady_weight *= min(1.0, abs(error) / _OUTRIGHT_FAILURE)
 
+    # Each draw has one standard normal for its change of pace, which all the lives share.
     shocks = rng.standard_normal(_DRAWS)
 
     def with_drift(drift: projection.Drift) -> Floats:
+        # This baseline is a least drift, which every forecast gets whatever its test has shown.
         whole_drift = drift.with_baseline(refitted)
         return projection.drifted(draws, whole_drift, distances, shocks, is_time=False)
 
     record = _record(with_drift(projection.NO_DRIFT), truths)
-    # If the halves are too short to show a bend, the test cannot vouch for a forecast that has one.
+    # Unless some half has the three readings that can show a bend in its wear, the test cannot
+    # vouch for a curved forecast. `line_weight` is the posterior chance that parts do not age.
     is_probably_straight = ageing.line_weight > 0.5
     if not (known.can_show_a_bend or is_probably_straight):
         drift = projection.UNTESTED_DRIFT
         return BeyondTheLog(record, drift, widening=1.0, steady_weight=steady_weight)
     drift = projection.drift_shown(error)
-    # The test knew only half of what the forecast does, so the log of its widening is halved.
+    # The test knew only half of what the forecast does, so its widening's logarithm is halved.
     widening = np.sqrt(widening_for(with_drift(drift), truths, is_time=False))
     return BeyondTheLog(record, drift, float(min(widening, _MOST_WIDENING)), steady_weight)
 
 
 def _first_halves(histories: Histories) -> Lives:
     """The lives up to half the oldest age in their slots, and at least to their second readings."""
-    # A slot may be a test condition, with a length of its own.
+    # In a laboratory's log a slot may be a test condition, which was run for a time of its own.
     oldest = np.zeros(len(histories.lives.slots))
     np.maximum.at(oldest, histories.last_slot, histories.last_age)
     return histories.cut(np.maximum(oldest[histories.last_slot] / 2, histories.second_age))
@@ -194,7 +209,7 @@ def _trials_like(
         age_ahead = np.tile(amounts, (len(histories.last_age), 1))
     second_age = histories.second_age[:, None]
     was_read_twice = (second_age > 0) & (ages >= second_age)
-    # A life that went nearly all the way is taken the rest of it at its latest pace.
+    # A life that went the share `NEARLY_THERE` of the way is taken the rest at its latest pace.
     went_far_enough = histories.last_age[:, None] - ages >= NEARLY_THERE * age_ahead
     can_answer = was_read_twice & went_far_enough & (age_ahead > 0)
 
@@ -226,6 +241,7 @@ def _cross_validate(
         known = histories.cut(ages_known)
         targets = trials.targets[fold]
         question, truths[fold] = _as_asked(histories, known, tested, targets, trials.is_limit)
+        # Few lives are cut, so the forms of ageing that the whole log chose need no new choice.
         if refitted := forecaster.refitted(known, afresh=False):
             draws[:, fold] = refitted.draws(question, _DRAWS, rng)
     return draws, truths
@@ -236,10 +252,11 @@ def _as_asked(
 ) -> tuple[Question, Floats]:
     """The question about lives as they were `known`, and its true answers."""
     before = Histories(known)
-    # By life, the index in the whole log of the last reading that is known.
+    # By life, the index in the whole log of the last reading that is known. `firsts` and `ends`
+    # index each life's first and last readings.
     last_known_readings = whole.lives.firsts + known.ends - known.firsts
     age = whole.age[last_known_readings][tested]
-    # The log's rates say what time in one slot is worth in another.
+    # A question supposes that a part stays in its slot, whose speed thus turns ages into times.
     speed = whole.slot_speeds[before.last_slot[tested]]
     speed = np.where(speed > 0, speed, np.nan)
     if is_limit:
@@ -252,7 +269,10 @@ def _as_asked(
 
 
 def _unforeseen_error(draws: Floats, truths: Floats) -> float:
-    """The error in the logarithm of all the parts' wear, beyond the scatter of the draws."""
+    """The error in the logarithm of all the parts' wear, beyond the scatter of the draws.
+
+    It is positive if the parts wore more than was forecast.
+    """
     low, median, high = np.quantile(draws.sum(axis=1), _SCATTER_QUANTILES)
     if median <= 0:
         return 0.0

@@ -16,8 +16,9 @@ from degrade_env.tuning.tuner import Tuning
 # The grid's steps and its runs at each point are round numbers, which trade detail against time.
 _GRID_STEPS = 40
 _RUNS = 20
-# The contours lie at these quantiles of the cost. The power, set by judgement, gives most to
-# the cheap floor, which is what matters.
+_SEED = 0
+# The contours lie at these quantiles of the cost. The power, set by judgement, crowds them
+# among the low costs near the optimum, which are what matters.
 _CONTOUR_QUANTILES = np.linspace(0, 1, 14) ** 1.5
 
 
@@ -29,6 +30,7 @@ def plot_cost_surface(system: SystemLike, tuning: Tuning | None = None) -> Figur
         tuning: what `optimize` returned for the threshold family, if its points are to be shown.
     """
     system = load_system(system)
+    # L limits the largest gap of any pair of slots, unless the tuned policy uses their mean gap.
     imbalance = "max-gap"
     if tuning is not None:
         if list(tuning.parameters) != ["L", "M"]:
@@ -36,6 +38,7 @@ def plot_cost_surface(system: SystemLike, tuning: Tuning | None = None) -> Figur
         imbalance = getattr(tuning.policy, "imbalance", imbalance)
     points, costs = _costs_on_grid(system, imbalance)
     contours = np.unique(np.quantile(costs, _CONTOUR_QUANTILES))
+    # The colours are on a logarithmic scale, which needs costs that differ and are positive.
     if len(contours) < 2 or contours[0] <= 0:
         raise InputError("this system has no cost surface to show: some thresholds cost nothing")
     figure, (panel,) = panels(1, height=5.0)
@@ -46,6 +49,7 @@ def plot_cost_surface(system: SystemLike, tuning: Tuning | None = None) -> Figur
     )
     key.minorticks_off()
     if tuning is not None:
+        # The search's `points` are all the (L, M) that it tried, and its `point` is its answer.
         panel.plot(*tuning.search.points.T, ".", color="black", markersize=3, label="sampled")
         panel.plot(*tuning.search.point, "*", color=COLOURS[1], markersize=14, label="recommended")
         panel.legend(loc="lower right", frameon=False)
@@ -54,12 +58,16 @@ def plot_cost_surface(system: SystemLike, tuning: Tuning | None = None) -> Figur
 
 
 def _costs_on_grid(system: System, imbalance: str) -> tuple[list[tuple[float, float]], list[float]]:
-    """The grid's points with L ≤ M, and their costs on common random numbers."""
+    """The grid's points with L ≤ M, and their costs on common random numbers.
+
+    With L ≥ M the policy never reallocates, so a larger L would show nothing new.
+    """
+    # The horizon depends on the system alone. Each run goes on past it to finish its last cycle.
     simulator = Simulator(system, fixed_horizon(system), whole_cycles=True, common=True)
     levels = np.linspace(0, system.failure_level, _GRID_STEPS + 1)
     points = [(gap, level) for level in levels[1:] for gap in levels if gap <= level]
     costs = [
-        simulator.run(ThresholdPolicy(gap, level, imbalance), _RUNS, 0).cost_rates.mean()
+        simulator.run(ThresholdPolicy(gap, level, imbalance), _RUNS, _SEED).cost_rates.mean()
         for gap, level in points
     ]
     return points, costs

@@ -1,7 +1,18 @@
 """The task "pair-family": one policy on each system of a test list, against each one's optimum.
 
-The systems' costs differ severalfold, so each is taken as a multiple of its own exact optimum. A
-policy's cost on the task is the mean of those multiples, and its gap is the mean of its gaps.
+A *task* is a benchmark. This one's family is of systems, each with two slots whose parts are
+renewed singly: `training_pairs` to learn on, and `held_out_pairs` as the test list. Their costs
+differ severalfold, so each is taken as a multiple of its own exact optimum. A policy's cost on the
+task is the mean of those multiples.
+
+The *references* are the policies that a user's is compared with, each known by its *label*:
+
+    SINGLE_THRESHOLD  renew each part by itself at the wear M, and never reallocate
+    TUNED_FOR_EACH    the "renewing" rule: renew parts by their margins, and reallocate by L
+    TUNED_ONCE        the same rule, with one set of parameters for all the systems
+    OPTIMUM           each system's exact optimal policy
+
+A `Reference` is a row in their table of costs. The file `SHIPPED` holds the package's own table.
 """
 
 import dataclasses
@@ -44,7 +55,7 @@ from optimizers.driver import Result, minimize
 
 _HEURISTICS = SINGLE_THRESHOLD, TUNED_ONCE, TUNED_FOR_EACH
 # Replications for each plateau, when one replication is a run on each of the 64 training systems.
-# That is about six times the runs that tuning for one system gets.
+# It is a tenth of the `PAPER_BUDGET` that tuning for one system gets, and so six times the runs.
 _SHARED_BUDGET = 1_030
 # A row's cost is from this many times the default episodes, as on the other tasks.
 _MORE_EPISODES = 10
@@ -63,7 +74,11 @@ class FamilyPolicies(NamedTuple):
         return heuristic(system, label, self.parameters[label][index])
 
     def shares(self, label: str, episodes: int, seed: int) -> Floats:
-        """[system, episode]: each episode's share in a reference's cost, over the optimum."""
+        """[system, episode]: each episode's share in a reference's cost, over the optimum.
+
+        A share is a value whose mean over the episodes is the estimate of the cost, and whose
+        scatter gives that estimate's standard error.
+        """
         rows = []
         for index, member in enumerate(members()):
             runs = member.simulator().run(self.policy(label, index), episodes, seed)
@@ -72,6 +87,7 @@ class FamilyPolicies(NamedTuple):
 
 
 def members() -> list[Task]:
+    """A task for each test system by itself."""
     return [Task(f"{PAIR_FAMILY} {index}", system) for index, system in enumerate(held_out_pairs())]
 
 
@@ -89,6 +105,7 @@ def shipped_policies() -> FamilyPolicies:
 def shares_by_system(episodes: int, seed: int) -> dict[str, Floats]:
     """`FamilyPolicies.shares` of every shipped reference, by its label."""
     labels = *_HEURISTICS, OPTIMUM
+    # Only the task's default episodes are stored. Any others have to be simulated.
     if (episodes, seed) != (load_task(PAIR_FAMILY).episodes, EVALUATION_SEED):
         return {label: shipped_policies().shares(label, episodes, seed) for label in labels}
     with np.load(_episodes_file(SHIPPED)) as stored:
@@ -96,7 +113,10 @@ def shares_by_system(episodes: int, seed: int) -> dict[str, Floats]:
 
 
 def pooled(evaluations: Sequence[Evaluation], shares: Floats) -> Evaluation:
-    """The mean over the test systems. `shares` is the policy's, as [system, episode]."""
+    """The mean over the test systems. `shares` is the policy's, as [system, episode].
+
+    There is an evaluation for each system. In the result, costs are multiples of the optima.
+    """
     optima = np.array(shipped_policies().optima)
 
     def mean_of(name: str, scale: Any = 1.0) -> Any:
@@ -150,6 +170,7 @@ def regenerate_family(file: Path, progress: Progress) -> list[Reference]:
         shares = policies.shares(label, _MORE_EPISODES * episodes, EVALUATION_SEED + 1)
         cost, _, interval = mean_with_interval(shares.mean(axis=0))
         rows.append(reference_row(label, tuned_once if label == TUNED_ONCE else {}, cost, interval))
+    # The solver's `bounds` enclose each optimum. Their mean ratios to it are this row's interval.
     low, high = np.mean([np.divide(each.bounds, each.cost) for each in solutions], axis=0)
     rows.append(reference_row(OPTIMUM, {}, 1.0, (low, high)))
 
@@ -166,6 +187,7 @@ def regenerate_family(file: Path, progress: Progress) -> list[Reference]:
 
 def _tuned_on_the_training_list() -> dict[str, float]:
     """The one renewing rule with the least geometric mean of its costs on the training systems."""
+    # A family's ranges and plateaus are set from one system, for which this preset stands in.
     typical = PRESETS["pair"]
     family = load_family("renewing", typical)
     results = [_search(plateau) for plateau in plateaus_of("renewing", family, typical)]
@@ -174,10 +196,12 @@ def _tuned_on_the_training_list() -> dict[str, float]:
 
 
 def _search(plateau: PolicyFamily) -> Result:
+    """Tune one piece of the rule's family on all the training systems at once."""
     estimators = [BlackBox(system, plateau).objective() for system in training_pairs()]
 
     def mean_log_cost(point: Floats, replications: int, seed: int) -> Floats:
         costs = np.array([estimator(point, replications, seed) for estimator in estimators])
+        # The least positive float gives a cost of 0 a finite logarithm.
         return np.asarray(np.log(costs.clip(math.ulp(0))).mean(axis=0))
 
     return minimize(

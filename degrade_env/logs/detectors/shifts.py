@@ -1,10 +1,13 @@
-"""A sudden step of all the readings that stays, as after a gauge's recalibration: a level shift.
+"""A sudden jump of all the readings that stays, as after a gauge's recalibration: a level shift.
 
-Skewed wear has leaps too, but then of all sizes. So a shift must dwarf those at all other times.
-The latest visits are never one, since only later readings can show that the old pace went on.
+Skewed wear has leaps too, but then of all sizes. So a shift must dwarf the leaps at all other
+times, and only the largest jump is tried. One at the latest visits never counts, since only
+later readings can show that the old pace went on.
 
 A step or a gap ends at `time`. It has its `wear`, the wear that was `due`, and its standardised
-`residual`. A step's `worn` is the wear that its part had before it.
+`residual`. A step's `worn` is the wear that its part had before it. `baseline.gaps` holds the gaps
+of every vehicle in the log, each with its `clock`. A step has the index of its later reading, and
+`baseline.clocks` gives each reading's clock.
 """
 
 from collections.abc import Iterator
@@ -19,7 +22,7 @@ from degrade_env.model.units import format_number
 # The thresholds are round numbers, set by judgement. Looser ones would discard true leaps of wear,
 # and stricter ones count a recalibration as wear.
 
-# A shift is _LEAST_RESIDUAL standard deviations, and _STANDS_OUT times any other visit's residual.
+# A shift's residual exceeds _LEAST_RESIDUAL in size, and _STANDS_OUT times any at another time.
 _LEAST_RESIDUAL = 6.0
 _STANDS_OUT = 2.5
 # With fewer gaps there is too little for a shift to stand out from.
@@ -31,7 +34,7 @@ _MOVING_SHARE = 0.8
 
 
 def find_shifts(baseline: Baseline) -> Iterator[Finding]:
-    """The increments across the log's most extreme gap, if that is a shift."""
+    """The parts' steps across the gap with the largest residual, if that is a shift."""
     gaps = baseline.gaps
     steps = baseline.steps
     if gaps["time"].nunique() < _FEWEST_GAPS:
@@ -46,6 +49,7 @@ def find_shifts(baseline: Baseline) -> Iterator[Finding]:
     shifted = steps[on_shifted_clock & (steps["time"] == gap["time"])]
     # A fall that undoes most of a part's wear is a renewal, which another detector deals with.
     is_renewal = (-shifted["wear"] > shifted["worn"] / 2).any()
+    # If no clock has shifted there are no steps. Their mean is then NaN, which fails this test.
     moves_most_parts = (sign * shifted["residual"] > 1).mean() > _MOVING_SHARE
     if moves_most_parts and not is_renewal:
         seen = format_number(gap["wear"], digits=2)
@@ -59,7 +63,7 @@ def find_shifts(baseline: Baseline) -> Iterator[Finding]:
 
 
 def _stays(gaps: pd.DataFrame) -> "pd.Series[bool]":
-    """Whether each gap's excess wear lasts through the next two gaps, as a recovery's would not.
+    """Whether each gap's excess wear lasts through the next two gaps, and is not a passing jump.
 
     A clock's first gap never counts, since it may be running in. Nor do its last two, for which
     `next_two` is NaN.

@@ -9,7 +9,11 @@ A part that was in storage, or elsewhere, shows by its slot's name, or by anothe
 A step runs from the time `since` to `time`, and adds `wear` in that `duration`. Its `slot` is that
 of its later reading, it `came_from` that of its earlier one, and it is `reallocated` if they
 differ. So it was spent in `slot` if positions are from before the rotation, and else in
-`came_from`. A place is a slot of a vehicle.
+`came_from`. An increment is a step here, a position is a row's slot, and a place is a slot of a
+vehicle. `readings` has a row for each reading, with its `track`, `vehicle`, `slot` and `time`.
+
+A step *spans a visit* if another part was read in its place well between the step's two ends. Its
+own part was then away, unless the slot holds several parts at once.
 """
 
 import numpy as np
@@ -27,11 +31,11 @@ _PLACE_AND_TIME = [*_PLACE, "time"]
 # The thresholds are round numbers, set by judgement. Looser ones would leave out sound increments,
 # and stricter ones count time in storage as use.
 
-# The log-likelihood by which one reading of the positions must beat the other.
+# The log-likelihood by which "before" or "after" must beat the other.
 _DECISIVE = 5.0
 # A log-likelihood above this leans toward "after", without deciding.
 _LEANS = 1
-# Paces are clipped (winsorised) at these quantiles for that fit.
+# Paces are clipped (winsorised) at these quantiles for the fits by slot.
 _PACE_QUANTILES = [0.05, 0.95]
 # The choice is worth a warning if it moves a slot's rate by this share of the mean pace.
 _RATE_SHIFT_THAT_MATTERS = 0.1
@@ -47,9 +51,10 @@ _STORED_RATE_SHARE = 0.8
 _SHORTFALL_STANDARD_ERRORS = 4.0
 # With more than this share of its increments ending together, a slot holds several parts.
 _CROWDED = 0.05
-# A slot that seems to hold fewer parts than this at once may hold two that take turns.
+# A slot that seems to hold fewer parts than this at once may hold two that take turns. Such a pair
+# seems to be 2, since each part's steps run on through its time away.
 _MOST_IN_TURNS = 2.5
-# Readings within this share of an increment of each other are of one round of inspections.
+# Readings within this share of a step's duration from either end belong to that end's visit.
 _SAME_ROUND = 0.1
 
 
@@ -99,7 +104,10 @@ def judge_position(readings: pd.DataFrame, steps: pd.DataFrame) -> tuple[str, li
 def _fit_by_slot(
     pace: "pd.Series[float]", duration: "pd.Series[float]", slot: "pd.Series[str]"
 ) -> tuple["pd.Series[float]", float]:
-    """Each slot's mean pace, and the residual sum of squares, weighted by duration."""
+    """Each slot's plain mean pace, and the sum of the squared residuals times their durations.
+
+    Under independent increments, a pace's variance is inversely proportional to its duration.
+    """
     by_slot = pace.groupby(slot, observed=True)
     residual = pace - by_slot.transform("mean")
     # The tiny term gives an exact fit a finite logarithm.
@@ -118,7 +126,7 @@ def find_absences(
 ) -> tuple["pd.Series[bool]", list[str]]:
     """Increments during which another part had the slot, with any warning.
 
-    That shows only where a slot holds one part at a time, which a pooled one does not.
+    That shows only where a slot holds one part at a time, and is not a name for many at once.
     """
     spans = _span_a_visit(readings, steps)
     absent = _stored_twins(steps)
@@ -148,11 +156,12 @@ def find_absences(
 
 def _span_a_visit(readings: pd.DataFrame, steps: pd.DataFrame) -> "pd.Series[bool]":
     """Increments well within which some part was read in their slot."""
-    margin = _SAME_ROUND * steps["duration"]
-    ends = steps[_PLACE_AND_TIME].assign(time=steps["time"] - margin).sort_values("time")
+    leeway = _SAME_ROUND * steps["duration"]
+    ends = steps[_PLACE_AND_TIME].assign(time=steps["time"] - leeway).sort_values("time")
     visits = readings[_PLACE_AND_TIME].assign(visit=readings["time"]).sort_values("time")
+    # By step, the time of the latest reading in its place, up to shortly before the step's end.
     latest = pd.merge_asof(ends, visits, on="time", by=_PLACE)["visit"].set_axis(ends.index)
-    return latest.reindex(steps.index) > steps["since"] + margin
+    return latest.reindex(steps.index) > steps["since"] + leeway
 
 
 def _wear_less(spanning: pd.DataFrame, rest: pd.DataFrame) -> bool:
@@ -165,21 +174,25 @@ def _wear_less(spanning: pd.DataFrame, rest: pd.DataFrame) -> bool:
     spanned = spanned[variance.notna()]
     due = (rate * spanned["duration"]).sum()
     time = spanned["duration"]
-    # The wear has variance × time. Each estimated rate has variance / its total duration, which
-    # counts time² times.
+    # By slot, `variance` is σ². The wear has the variance σ² × time. The wear that is due is an
+    # estimated rate times the time, and so has time² × σ² / the duration that the rate rests on.
     standard_error = np.sqrt((variance * (time + time**2 / totals["duration"])).sum())
     limit = min(_STORED_RATE_SHARE * due, due - _SHORTFALL_STANDARD_ERRORS * standard_error)
     return bool(spanned["wear"].sum() < limit)
 
 
 def _stored_twins(steps: pd.DataFrame) -> "pd.Series[bool]":
-    """The increments of the part that kept still, where two claim one slot for the same time."""
+    """The increments of the part that kept still, where two claim one slot for the same time.
+
+    Two such steps, with the same place and the same two ends, are *twins*.
+    """
     twins = steps.groupby([*_PLACE_AND_TIME, "since"], observed=True)["wear"]
     is_paired = twins.transform("size") == 2
     rank = twins.rank(method="first")
     is_slower = is_paired & (rank == 1)
     is_faster = is_paired & (rank == 2)
     pace = steps["wear"] / steps["duration"]
+    # By step, the mean pace of the faster twins in its slot.
     usual_pace = pace.where(is_faster).groupby(steps["slot"], observed=True).transform("mean")
     # Wear that comes in rare leaps also leaves one of two far behind, but is never steady.
     is_steady = (pace / usual_pace)[is_faster].std() < _STEADY_VARIATION

@@ -6,6 +6,10 @@ of. For any other, some of its answers are worked out again by the uncompiled fu
 A `Sight` holds the arrays that the policy reads, and a `Frame` all that its stage works on. BROKEN
 is the answer of a rule that raised or gave no action. *Marks* are its requests for single slots:
 KEEP, RENEW or READ. A rule is at first *strict*: dividing by 0 stops it.
+
+A policy's `Code` makes its stage, and has its uncompiled function as `python`. Only code that
+`is_users` is checked, and not the library's own. Its `form` says how the function is called. A
+policy's *numbers* are its parameters, such as L and M, and its *tracking* is its own Kalman filter.
 """
 
 import reprlib
@@ -36,27 +40,34 @@ from degrade_env.support.users_code import describe_error
 # difference goes unseen.
 # A check replays this many copies.
 _SAMPLE = 8
-# A simulation makes up to `_MANY_CHECKS` until the rule has passed `_PROBATION` in all. It then
-# makes just one, since `optimize` runs a thousand short simulations.
+# A simulation makes up to `_MANY_CHECKS` checks until the rule has passed `_PROBATION` in all. It
+# then makes just one, since `optimize` runs a thousand short simulations.
 _MANY_CHECKS = 64
 _PROBATION = 256
-# Sums can round differently when compiled, and so tip a tie. A difference counts as one if it goes
-# away in any of `_NUDGES` replays, with the observation changed by about the share `_TIE`.
+# Sums can round differently when compiled, and so tip a tie. A difference counts as a tie if it
+# goes away in any of `_NUDGES` replays, with the observation changed by about the share `_TIE`.
 _TIE = 1e-9
 _NUDGES = 16
 
 
 class Recompiled(Exception):
-    """The rule stopped at a division that is no fault in NumPy. A new decider will go on there."""
+    """The rule stopped at a division that is no fault in NumPy.
+
+    The caller catches this and tries again with a new decider, whose rule is not strict.
+    """
 
 
 class Decider:
     """A policy's stages and their frame, for one block.
 
+    `actions` has an entry for each copy. `steps_left` is the driver's count of the steps still to
+    run, which the stage sets to 0 to stop the driver if the rule gives no action.
+
     Attributes:
         deciding: the calls that fill `actions`. After them, call `require_actions`.
         following: the calls that then tell a policy's tracking what was done.
-        sees_estimates: whether the sight's estimates must be up to date before it decides.
+        sees_estimates: whether the sight's estimates must be up to date before it decides. They
+            are the wear's standard deviations under paid inspection, or the belief of hidden rates.
     """
 
     def __init__(
@@ -79,6 +90,7 @@ class Decider:
         self.stage = code.stage_for(self.frame)
         self.deciding: list[Call] = [(self.stage, self.frame)]
         self.following: list[Call] = []
+        # A screen is a quick first stage, which picks out the copies that the rule is asked about.
         if code.form.screen:
             self.deciding.insert(0, (code.form.screen, self.frame))
         if self.tracking:
@@ -86,6 +98,7 @@ class Decider:
             self.following = self.tracking.following()
 
     def forget(self) -> None:
+        """Clear what the rule and its tracking keep from step to step."""
         self.frame.memory[:] = 0.0
         if self.tracking:
             self.tracking.forget()
@@ -100,7 +113,7 @@ class Decider:
         if not self._code.is_users:
             return []
         if self._code.checks >= _PROBATION:
-            # One step, which moves through the horizon from one simulation to the next.
+            # One step, which moves from 1/8 to 7/8 of the horizon over seven checks, and repeats.
             eighths = self._code.checks % 7 + 1
             return [horizon * eighths // 8]
         # Steps that are evenly spread in their logarithm.
@@ -120,8 +133,8 @@ class Decider:
         # lowest and the highest. A rare action is the likelier to come from a branch that was not
         # yet tried.
         ranked = np.argsort(frame.actions, kind="stable")
-        places = np.linspace(0, frame.copies - 1, min(_SAMPLE, frame.copies)).astype(int)
-        for copy in ranked[places]:
+        ranks = np.linspace(0, frame.copies - 1, min(_SAMPLE, frame.copies)).astype(int)
+        for copy in ranked[ranks]:
             if self._replay(copy) != self._answer(copy) and not self._is_a_tie(copy):
                 raise self._fault(copy)
 
@@ -140,30 +153,33 @@ class Decider:
             return [action]
         return [action, *marking.marks[:, copy].tolist()]
 
-    def _replay(self, copy: int, factor: Any = 1.0) -> list[int]:
-        """Python's action and marks, for the copy's observation times `factor`."""
+    def _replay(self, copy: int, scale: Any = 1.0) -> list[int]:
+        """Python's action and marks, for the copy's observation times `scale`."""
         try:
-            action = checked_action(self._in_python(copy, factor))
+            action = checked_action(self._in_python(copy, scale))
         except Exception:
             return [BROKEN]
         marking = self.frame.marking
         if marking is None:
             return [action]
+        # The replay has set the flags `renew` and `read`. `marking.reading` is the mark to give a
+        # slot that asks to be read.
         unless_renewed = np.where(marking.read, marking.reading, KEEP)
         return [action, *np.where(marking.renew, RENEW, unless_renewed).tolist()]
 
-    def _in_python(self, copy: int, factor: Any = 1.0) -> Any:
+    def _in_python(self, copy: int, scale: Any = 1.0) -> Any:
         """What the uncompiled function returns for this copy."""
         form = self._code.form
         keywords = {"slots": self._slots(copy)} if form.takes_slots else {}
         pairs = zip(self.frame.numbers[:, copy].tolist(), form.whole, strict=True)
         numbers = [int(number) if is_whole else number for number, is_whole in pairs]
         with np.errstate(all="ignore"):
-            return self._code.python(self._seen(copy) * factor, *numbers, **keywords)
+            return self._code.python(self._seen(copy) * scale, *numbers, **keywords)
 
     def _slots(self, copy: int) -> Slots:
         """The copy's `slots` as the compiled rule gets them, with no part asked for yet."""
         frame = self.frame
+        # `expected` is the belief's mean drift as [slot, copy], and is empty if rates are known.
         has_hidden_rates = len(frame.expected) > 0
         # As in compiled code, the fields that a rule has no use for are None.
         marking: Any = frame.marking
@@ -196,6 +212,7 @@ class Decider:
         )
 
     def _seen(self, copy: int) -> Floats:
+        """The copy's observation, cut to the length that the rule is shown."""
         frame = self.frame
         columns = [_column(rows, copy) for rows in (frame.readings, frame.estimates, frame.ages)]
         return np.concatenate(columns)[: len(frame.seen)]
@@ -244,7 +261,10 @@ def _make_frame(
     steps_left: Integers,
     tracking: Tracking | None,
 ) -> Frame:
-    """A frame in which every copy has these numbers."""
+    """A frame in which every copy has these numbers. `frames.py` describes its fields.
+
+    A rule keeps `form.memory` numbers for each slot. One that is `wear_only` sees only readings.
+    """
     form = code.form
     size = system.size
     copies = len(actions)
@@ -298,11 +318,12 @@ def _make_marking(system: System, marks: Integers) -> Marking:
 
 
 def _column(rows: Floats, copy: int) -> Floats:
+    """One copy's entries of a [row, copy] array, which has no rows if the system lacks them."""
     return rows[:, copy].copy() if len(rows) else np.empty(0)
 
 
 def _traced(function: Any, run: Any) -> tuple[Any, str]:
-    """What `run` returns, and the place where the function returned in it."""
+    """What `run` returns, and a text that points to the line at which `function` returned."""
     line = None
     usual = sys.getprofile()
 

@@ -1,6 +1,12 @@
-"""Cubic interpolation in a law's table, for a whole row of copies.
+"""Cubic interpolation in a law's table, for all the copies of a block at once.
 
-Fetching from a table cannot run on vectors, so it has a loop of its own that does nothing else.
+The engine uses it to turn normal scores into increments, and to find chances of failure. Each row
+of a table is one function, for one variation of the increment, at evenly spaced *nodes*. Along a
+row, the value is that of the cubic through the four nearest nodes. Where a slot's variation can
+change, as with ageing or hidden rates, two neighbouring rows are *blended* linearly.
+
+Fetching from a table cannot use the processor's vector instructions. It has a loop of its own, so
+that the loops before and after it can.
 """
 
 from dataclasses import dataclass
@@ -42,9 +48,9 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
     """Turn `places` along the rows of `values` into the cubics' values there.
 
     Args:
-        values: [row, node], a function that is tabulated at even nodes.
-        places: for each copy, where to read its row, in nodes from the start.
-        rungs: each copy's row. With `blends`, a fraction of one is a share of the next.
+        values: [row, node], the table.
+        places: for each copy, where to read its row, in nodes from the start. It is overwritten.
+        rungs: each copy's row number. With `blends`, 2.3 means 70% of row 2 and 30% of row 3.
     """
     nodes = lookup.nodes
     shares = lookup.shares
@@ -80,7 +86,7 @@ def look_up(lookup: Lookup, values: Floats, rungs: Floats, blends: bool, places:
             for step in range(4):
                 around[step, copy] = flat[first + uint64(step)]
 
-    # Interpolate.
+    # The four nodes are at −1, 0, 1 and 2. A place is from 0 to 1, except near the ends of a row.
     for copy in range(lookup.copies):
         before = around[0, copy]
         at = around[1, copy]

@@ -12,6 +12,11 @@ The second term is left out where the cycle ends, or the action after step t was
 An action's value is the price of its *risk* (what a failure adds to the cost, times its chance p),
 less the long-run cost of a step, plus H. That cost is `network.rate` times the mean drift, so
 `rate` is a cost for each unit of mean wear, and `rate` × D is about the cost of a cycle.
+Values are relative to replacing at once, whose value is 0. `cheapest` adds c_a to that of
+reallocating, and picks the least of the three: the *greedy* action.
+
+A `Setting` holds the system's numbers for compiled code. `table` is the law's table of quantiles,
+which Wiener's law does without. `Singles` are arrays of floats in single precision.
 """
 
 from typing import NamedTuple
@@ -53,7 +58,7 @@ class TrainingRows(NamedTuple):
     Attributes:
         inputs: the features of the wear after the step's action.
         noise_terms: the functions of the step's increments that M is a weighted sum of.
-        targets: G, in the unit of the network's outputs: `UNIT` × the cost of a cycle.
+        targets: G, in the unit of the network's outputs: the fixed share `UNIT` of a cycle's cost.
     """
 
     inputs: Singles
@@ -115,8 +120,12 @@ class _RolloutWorkspace(NamedTuple):
 def play(
     sampler: PathSampler, network: Network, draws: Floats, cycles: int, rng: np.random.Generator
 ) -> Experience:
-    """Play cycles from new, with one draw of any hidden rates. `draws` are for estimating p."""
+    """Play cycles from new, with one draw of any hidden rates.
+
+    `draws` are fixed random numbers, for where p has to be estimated by Monte Carlo.
+    """
     setting = sampler.setting(rng)
+    # As [cycle, step, slot], with enough steps for every cycle to end in a failure at the latest.
     increments = sampler.increments(rng, setting, cycles)
     _, most_steps, size = increments.shape
     exploration = _draw_exploration(network, setting, cycles, most_steps, rng)
@@ -128,7 +137,8 @@ def play(
         one_copy=make_one_copy(sampler.system),
     )
     most_rows = cycles * most_steps
-    # The first layer has one more row, for its biases. The last has one more output, for H.
+    # `first` and `last` are the layers' weights. The first has a row for each input, and one for
+    # its biases. The last has a column for each noise term's weight in M, and one for H.
     rows = TrainingRows(
         inputs=np.empty((most_rows, len(network.first) - 1), np.float32),
         noise_terms=np.empty((most_rows, network.last.shape[1] - 1), np.float32),
@@ -179,6 +189,7 @@ def _play_cycles(
         cost = setting.replacement_price
         failed = False
         while step < increments.shape[1] and not failed:
+            # This also fills `reallocated` and `by_action`, whose index is the action's number.
             values = action_values(network, setting, table, draws, by_action, wear, reallocated)
             action = NOTHING
             # New parts need no decision.
@@ -204,6 +215,7 @@ def _play_cycles(
             penalty = martingale_penalty(network, setting, gained, by_action[action])
             # The penalty has the mean 0, so it takes noise out of the cost and adds no bias.
             cost += price + risk - penalty
+            # This undoes the sum that makes an action's value, and leaves H.
             continuation = value - risk + network.rate * average_drift
             trace.predictions[step] = continuation + penalty
             # These stand if the step turns out to be the last.
@@ -229,6 +241,7 @@ def _exploring_action(
     # A reallocation may be misjudged to be free, but not to earn money.
     misjudgement = max(exploration.misjudgements[cycle], -setting.reallocation_price)
     action, _ = cheapest(setting, values.waiting, values.reallocating + misjudgement)
+    # The value of reallocating is infinite if no part would move.
     could_reallocate = action == NOTHING and values.reallocating < np.inf
     if could_reallocate and exploration.random_reallocations[cycle, step]:
         return REALLOCATE
@@ -248,6 +261,7 @@ def _record_step(workspace: NetworkWorkspace, rows: TrainingRows, row: int) -> N
 @helper
 def _fill_returns(network: Network, setting: Setting, trace: _CycleTrace, targets: Singles) -> None:
     """Fill `targets` with G for each step of a cycle, from its last step back."""
+    # This is λ. `next_error` is G − H − M at the following step.
     trace_decay = 1 - 1 / max(_LEAST_REACH, _REACH_IN_LIVES * setting.life)
     cost_unit = network.rate * setting.failure_level * UNIT
     next_error = 0.0

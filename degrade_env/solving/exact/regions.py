@@ -1,12 +1,18 @@
 """What a policy does on a two-slot grid, as weights on the nodes.
 
+A *region* is the set of the two parts' wear at which the policy takes one action. The exact solver
+holds the distribution of the wear as masses on the nodes, and multiplies them by these weights.
+
 A node's weight for an action is the integral of its share over the wear at which the policy takes
 that action, so no boundary need lie on a grid line. The risk is integrated in the same way: in
 the tail it grows many times over between two nodes, where the density of the wear hardly changes.
 
-A node's *share* of a point is its weight in the interpolation at that point. The *risk* is the
-chance of failing in the next interval. Wear is in units of D, so a part fails at 1, and the faster
-slot is the first axis. `grid.below` and `grid.all_below` integrate the shares under a level.
+A node's *share* of a point is its weight in six-point Lagrange interpolation at that point, so
+weights can lie a little outside 0 to 1. The *risk* is the chance of failing in the next interval.
+Wear is in units of D, so a part fails at 1, and the faster slot is the first axis.
+
+Each axis has `grid.count` nodes, at the wear `grid.nodes`, and `grid.zero` is the index of no wear.
+`grid.below` integrates the shares under a level along one axis, and `grid.all_below` along both.
 """
 
 import functools
@@ -22,20 +28,22 @@ from degrade_env.solving.exact.unit_model import FARTHEST_SCORE
 from degrade_env.support.arrays import Floats
 
 # The risk is integrated piecewise between these normal scores of the increment. It is smooth over a
-# quarter of a score, even where it changes much between two nodes.
+# quarter of a score, even where it changes much between two nodes. The scores run from −8,
+# below which only rounding is left, to 37, where the chance is the least that a float can hold.
 _SCORE_BREAKS = np.arange(-stencil.TAIL, FARTHEST_SCORE, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Weights by the wear at an inspection. The rest of a node ends the cycle.
+    """Weights by the wear at an inspection. What the first three leave of 1 ends the cycle.
 
     Attributes:
         waits: the policy does nothing.
         swaps: it reallocates, and the two parts change places.
-        idles: it pays for a reallocation that moves nothing.
+        idles: it pays for a reallocation that moves nothing, as the parts are in order already.
         risk: it does any of these, and the system then fails within the interval.
-        when_new: the action on seeing new parts, which happens only after a failure.
+        when_new: the action on seeing new parts, which happens only after a failure. A planned
+            replacement is followed by an interval's wear before the next inspection.
     """
 
     waits: Floats
@@ -48,6 +56,7 @@ class Regions:
 def threshold_regions(grid: Grid, gap_limit: float, replace_at: float) -> Regions:
     """The regions of the threshold policy (L, M), given in units of D."""
     level = min(replace_at, 1.0)
+    # The parts are kept if neither has failed or reached M.
     kept = grid.all_below(level)
     risk = _risk_below(grid, level)
     within = _gap_within(grid, gap_limit)
@@ -76,7 +85,7 @@ def _gap_within(grid: Grid, gap_limit: float) -> Floats:
 def risk_quadrature(grid: Grid, slot: int, level: float) -> tuple[Floats, Floats]:
     """Points and weights that integrate a function times a slot's risk, over wear below `level`.
 
-    The points are in spacings from the first node.
+    The points, and the variable of integration, are in spacings from the first node.
     """
     increment = grid.model.increments[slot]
     # From this wear, an increment at that score just reaches D.
@@ -104,4 +113,5 @@ def _risk_below(grid: Grid, level: float) -> Floats:
 @functools.lru_cache(maxsize=32)
 def _slot_risk_below(grid: Grid, slot: int, level: float) -> Floats:
     positions, weights = risk_quadrature(grid, slot, level)
+    # `spreading` is the matrix [point, node] of the nodes' shares.
     return np.asarray(weights @ stencil.spreading(positions, grid.count))

@@ -2,19 +2,23 @@
 
 A point that escaped them looks both cheap and free of noise, and one that met them looks like an
 outlier, so a surface through the plain means is drawn to risk. Each loss is therefore taken out of
-its replication, and every point bears the expected loss at its place instead.
+its replication, and every point bears the expected loss at its place instead. The optimizer Zoom
+does this to all its batches so far, before each fit of its response surface.
 
 A replication's *excess* is its value less its point's median. Large excesses of a recurring size
 are losses. Their rate λ comes from a Poisson regression on all the replications,
 
     log λ(x) = β₀ + Σ over the axes of (β₁ z + β₂ z²),
 
-where z is x less the weighted mean of the points, and each β₁ and β₂ has a normal prior.
+where x is a point in the unit cube, z is x less the points' mean, weighted as in the regression,
+and each β₁ and β₂ has a normal prior with the mean 0. The fit is the posterior's mode. A point's
+expected loss is λ times the *usual size*: the median of the largest losses of the good points.
 
 A batch's `values` are [point, replication]. The *survey* is a search's first, space-filling batch,
 a point's *height* is its median less the lowest, and a *cliff* is a jump in the objective.
 
-The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
+The constants are round numbers chosen by judgement. benchmarks/bbob.py and
+benchmarks/family_regret.py check them together with Zoom's others, and not one by one.
 """
 
 from collections.abc import Sequence
@@ -39,7 +43,7 @@ _GOOD_SHARE_OF_THRESHOLD = 0.5
 _FEWEST_LOSSES = 3
 _SIZE_FACTOR = 3
 _CLIFF_IN_THRESHOLDS = 200
-# An excess of over this many times the usual size is left in its replication.
+# An excess of over this many times the usual size is not taken for a loss, and stays where it is.
 _LARGEST_LOSS_FACTOR = _SIZE_FACTOR**2
 # _SLOPE_PRIOR and _CURVATURE_PRIOR are the standard deviations of β₁ and β₂, in the unit cube.
 _SLOPE_PRIOR = 20.0
@@ -89,7 +93,8 @@ def with_expected_losses(
 
 def _loss_threshold(medians: Sequence[Floats], excesses: Sequence[Floats]) -> float:
     """The excess above which a replication has met a loss. Both lists go by batch."""
-    # The largest batch is the survey, which shows the range before the points gather.
+    # The batch with the most points is taken for the survey. It shows the range of the values
+    # before the search gathers its points near the minimum.
     survey = max(range(len(medians)), key=lambda index: len(medians[index]))
     usual_height = np.median(medians[survey]) - np.concatenate(medians).min()
     usual_excess = np.quantile(np.abs(excesses[survey]), _USUAL_EXCESS_QUANTILE)
@@ -107,7 +112,10 @@ def _recurring_size(losses: Floats) -> float | None:
 
 
 def _fitted_rates(points: Floats, observed_rates: Floats, weights: Floats) -> Floats:
-    """The Poisson regression's λ at each point, at most 1, from the losses per replication."""
+    """The Poisson regression's λ at each point, at most 1, from the losses per replication.
+
+    A rate times its weight is the Poisson count. The cap is one loss in every replication.
+    """
     offsets = points - np.average(points, axis=0, weights=weights)
     # With each column scaled by its prior standard deviation, the priors are standard normal.
     design = np.column_stack(
