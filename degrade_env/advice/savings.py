@@ -2,7 +2,10 @@
 
 This is Monte Carlo propagation of the fit's error. The policies stay as they were made for the
 nominal system, and are played on draws of the true one, all on common random numbers. The 2.5% and
-97.5% quantiles of the change in a figure are its margins.
+97.5% quantiles of the change in a figure are here called its *margins*.
+
+A `Choice` is a policy with its cost. The advice follows the `best` one, and measures its saving
+against the `baseline`, which never reallocates and may itself be the best.
 """
 
 import math
@@ -42,11 +45,16 @@ NO_MARGINS = FitMargins(cost=(0.0, 0.0), saving=(0.0, 0.0))
 def fit_margins(
     fitted: System, nominal: System, best: Choice, baseline: Choice, seed: int
 ) -> FitMargins:
-    """The margins of policies that were made for `nominal`, over systems that `fitted` allows."""
+    """The margins of policies that were made for `nominal`, over systems that `fitted` allows.
+
+    `fitted` carries the fit's errors, by which its rates and volatilities are drawn. `nominal` is
+    the stand-in for it whose numbers count as known.
+    """
     draws = list(plausible_systems(fitted, _SYSTEMS, seed))
 
     def cost_changes(choice: Choice) -> Floats:
         """The policy's cost on each drawn system, less its cost on the nominal one."""
+        # This starts the policy afresh for a simulation, always with the nominal system's numbers.
         controller_from = controller_factory(choice, nominal)
         nominal_cost = long_run_cost(nominal, controller_from, _RUNS, seed)
         costs = np.array([long_run_cost(draw, controller_from, _RUNS, seed) for draw in draws])
@@ -60,7 +68,7 @@ def fit_margins(
 
 
 def _margins(changes: Floats) -> tuple[float, float]:
-    """The ends of the changes' 95% interval, widened if need be to include no change."""
+    """The ends of the changes' 95% interval, widened if need be to hold 0, the figure itself."""
     # Weibull's plotting position puts the i-th of n draws at i / (n + 1), which is the chance that
     # a further draw lies under it. So the ends hold a further draw 95 times in 100.
     low, high = np.quantile(changes, [0.025, 0.975], method="weibull").tolist()
@@ -70,6 +78,9 @@ def _margins(changes: Floats) -> tuple[float, float]:
 def interval_around(
     figure: float, half_width: float, margins: tuple[float, float]
 ) -> tuple[float, float]:
-    """A 95% interval, in which the numerical error and the fit's margins add in quadrature."""
+    """A 95% interval, in which `half_width` and the fit's margins add in quadrature.
+
+    `half_width` is the error of simulating or solving for the figure, with the system as known.
+    """
     below, above = margins
     return figure - math.hypot(half_width, below), figure + math.hypot(half_width, above)

@@ -1,8 +1,11 @@
 """The native vector environment: many systems in one compiled loop.
 
 A step writes the actions into the engine's `block`, runs the compiled `driver`, and reads the
-results from the engine's `display` (see `common.py`). The engine's `posterior` is None unless the
-rates are hidden.
+results from the engine's `display`. The engine's `posterior` is None unless the rates are hidden.
+
+The base class, in `common.py`, makes the engine in `set_up`. Given a list of `systems`, from which
+each episode draws one, the engine is a `_mixture` of one for each. The base class also saves and
+restores states, and leaves their *future* to this one: the generators and the episodes' clocks.
 
 Episodes end only by the time limit. Gymnasium's autoreset mode says when a copy then restarts: in
 the next step, during which it is *resting*; in the same step; or only when it is reset.
@@ -31,7 +34,7 @@ from degrade_env.support import checks
 from degrade_env.support.arrays import Flags, Floats, Integers, Observations
 from degrade_env.support.checks import InputError
 
-# In all the copies together. It refuses a mistyped count before that fills the memory.
+# The most parts in all the copies together. It refuses a mistyped count before memory fills.
 MAX_COMPONENTS = 50_000_000
 # Gymnasium's own signs for these two.
 _NO_TIME_LIMIT = -1
@@ -73,12 +76,14 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         checks.one_of("autoreset_mode", mode, (known.value for known in AutoresetMode))
         self.autoreset_mode = AutoresetMode(mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        # Gymnasium expects each copy to be an object with attributes. This answers in their place.
         self.copies = Copies(self)
         # Each copy's own generator and its seed, once it has been given one.
         self.generators: list[tuple[np.random.Generator, int]] = []
-        # For each of those generators, what its next episode must skip to match the single one's.
+        # Under -v0, the single environment uses up normals in batches of steps, and skips the rest
+        # of a batch when an episode ends. These count the steps, so each generator can do the same.
         self._noises: list[EpisodeNoise] = []
-        # The steps taken in all, and that count when each copy's episode and the oldest began.
+        # The clock counts all the steps taken. An episode's start is the clock when it began.
         self._clock = 0
         self._starts = np.zeros(self.num_envs, np.int64)
         self._oldest_start = 0
@@ -86,6 +91,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         self.set_up(loaded, systems is not None, observe_system, self.num_envs, render_mode)
 
     def adopt(self, engine: Engine) -> None:
+        """Take this engine, at the start or when the system is changed."""
         super().adopt(engine)
         # glibc returns freed memory to the system at once, unless it has freed a larger block
         # before. Without this, fetching it again for each step's results takes a third of the time.
@@ -106,6 +112,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Observations, Info]:
+        # The options may say what wear and ages the parts start with, and which systems are played.
         start = self.checked_start(options, "reset_mask")
         mask = self._checked_mask(options)
         reseeded = self._take_seed(seed, mask)
@@ -125,6 +132,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         else:
             block.actions[:] = checked_actions(actions, self.num_envs)
         if self.render_mode:
+            # A frame shows which parts moved, so it needs the readings from before the step.
             self.note_places()
         resting = self._ended.copy() if self._any_ended() else None
         if resting is not None and self.autoreset_mode == AutoresetMode.DISABLED:
@@ -201,6 +209,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
             seed = checks.count("seed", seed, minimum=0)
             if mask.all():
                 super().reset(seed=seed)
+                # A state that is resampled gets a new generator from here, which follows the seed.
                 self._futures = FutureSeeds()
                 self.generators = []
                 self._noises = []
@@ -251,9 +260,12 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         return bool(np.count_nonzero(self._ended))
 
     def _draw(self, resting: Flags) -> None:
-        """Draw the step's normals, or have the driver do so. `resting` copies need none."""
+        """Draw the step's normals, or have the driver do so. `resting` copies need none.
+
+        `noise.use` gives the driver its generator. With None, it leaves the block's normals alone.
+        """
         if not self.generators:
-            # Looking at the first copy is only a shortcut.
+            # The first copy is seldom resting, so testing it first spares a look at them all.
             all_rest = resting[0] and resting.all()
             self.noise.use(None if all_rest else self.np_random)
             return
@@ -273,6 +285,7 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
 
     def _load_future(self, generators: list[GeneratorState], clock: VectorClock | None) -> None:
         shared, *by_copy = generators
+        # Present generators are put back in place, and keep their seeds. A state holds no seeds.
         known: list[Any] = self.generators or [(None, _UNKNOWN_SEED)] * len(by_copy)
         self._begin_future(restored(self._np_random, shared), clock)
         for saved, (rng, seed) in zip(by_copy, known, strict=False):
@@ -286,13 +299,14 @@ class DegradationVectorEnv(EngineEnvironment, VectorEnv[Any, Any, Any]):
         self._np_random = rng
         self.generators = []
         self._noises = []
-        # A single environment's state begins an episode in each copy.
+        # A single environment's state has no clock, and begins an episode in each copy.
         self._starts[:] = self._clock if clock is None else self._clock - clock.steps
         self._ended[:] = False if clock is None else clock.ended
         self._oldest_start = int(self._starts.min())
 
     def _info(self, failed: Flags, costs: Floats, present: Flags | bool) -> Info:
         """Gymnasium pairs each key with "_key", which tells the copies that have it."""
+        # The last key is the cost of readings, for which `costs` may have no row.
         info = {"failed": failed, **dict(zip(COST_KEYS, costs, strict=False))}
         if self._mixture is not None:
             indices = self._mixture.system_indices

@@ -1,8 +1,12 @@
 """Simulating until an interval is narrow enough.
 
 To stop at the first narrow interval would favour samples that have missed a rare, dear run. So the
-size jumps to what the last sample says is needed, with some to spare, and nothing stops while the
-cost of failures rests on too little.
+size jumps to what the last sample says is needed, with some to spare:
+
+    next count = count × (relative half-width / precision)² × _TO_SPARE.
+
+A sample is *untrusted* if failures could matter to its cost, but it saw too few of them, or their
+risk came from a handful of steps or runs. A narrow interval then does not stop the growth.
 """
 
 import math
@@ -11,18 +15,18 @@ from collections.abc import Callable, Sequence
 from degrade_env.evaluation.estimates import Sample
 from degrade_env.support import checks
 
-# A sample of each policy, in so many replications.
+# Given a number of replications, it returns a whole new sample of that size for each policy.
 Play = Callable[[int], list[Sample]]
-# The half-width that is to be narrowed, as a share of the cost.
+# Given those samples, it returns the half-width that is to be narrowed, as a share of the cost.
 Width = Callable[[Sequence[Sample]], float]
 
 
-# These three are chosen by judgement: larger values waste runs, and smaller ones rounds.
+# These three are chosen by judgement: larger values waste runs, and smaller ones need more tries.
 # The next sample is this many times what the last one says is needed.
 _TO_SPARE = 1.2
 # It is also at least this many times the last.
 _LEAST_GROWTH = 1.5
-# That least growth is this instead, while the cost of failures rests on too little.
+# After an untrusted sample, it is at least this many times the last.
 _GROWTH_IF_UNTRUSTED = 4
 
 
@@ -35,8 +39,8 @@ def until_precise(
     while True:
         samples = play(count)
         reached = width(samples)
-        # A sample `wants_more_runs` if its cost of failures rests on too little. It `is_too_short`
-        # if its runs are biased by their length, which no number of them cures.
+        # A sample `wants_more_runs` if it is untrusted. It `is_too_short` if its runs are biased by
+        # their length, which no number of them cures.
         is_trusted = not any(sample.wants_more_runs for sample in samples)
         missed = f"the precision of {precision:g} was not reached"
         if any(sample.is_too_short for sample in samples):

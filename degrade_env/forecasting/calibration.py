@@ -1,7 +1,8 @@
 """Blending two forecasters' draws, and widening them until they hold what was seen.
 
-Draws are arrays [draw, life]. With `is_time` they are times left, which are treated by their
-logarithms. Readings are treated as they are.
+Draws are arrays [draw, forecast], with a column for each forecast of a part. With `is_time` they
+are times left until it is worn out, which are treated by their logarithms. Such a time is infinite,
+or *endless*, in a draw where the part never wears out. Otherwise they are of the reading to come.
 
 - A blend is a weighted mean of two forecasts' quantiles. Its weight is chosen by stacking.
 - A widening is a factor on each draw's distance from the median, set by conformal calibration.
@@ -13,12 +14,13 @@ logarithms. Readings are treated as they are.
   median's error. A lower one is better.
 
 The `ageing` draws come from fitted ageing curves. A `rival` is another forecaster's: from what a
-part's peers did next, or from its latest pace.
+part's peers did next, or from its latest pace. A `weight` is always the rival's.
 
 A *test* is a backtest: lives in the log are cut short, and forecast from there. Each such forecast
 is a *trial*, and the `truths` hold what really happened, one for each trial. A part with peers gets
 a `blended` forecast, whose weight is from `best_blend`. A part without them can only be `shifted`
-toward the forecast from its latest pace, by a weight that is based on `soft_weight`.
+toward the forecast from its latest pace. The weight of that shift is `soft_weight`, which
+`backtest.py` scales down unless the ageing's forecasts failed outright.
 """
 
 from typing import NamedTuple
@@ -32,8 +34,9 @@ from degrade_env.support.arrays import Flags, Floats
 QUANTILES = (0.5, 0.025, 0.975)
 _MISS_CHANCE = 0.05
 
-# These are by judgement, with the series that docs/methods/forecasting.md names in view. The script
-# benchmarks/backtests.py scores them.
+# These are by judgement, with the data sets that docs/methods/forecasting.md names in view. The
+# script benchmarks/backtests.py scores them.
+
 # The weight of the median's error in the score.
 _MEDIAN_WEIGHT = 4
 # The weights that are tried for the peers' forecast.
@@ -83,8 +86,8 @@ def blended(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floa
 def shifted(ageing: Floats, rival: Floats, weight: float, is_time: bool) -> Floats:
     """The ageing's draws, with their median moved toward the rival's.
 
-    This serves for parts without peers. A blend could also narrow the scatter, and their weight
-    rests on a single test, which is too little to vouch for that. So the scatter stays as it is.
+    This serves for parts without peers, where the weight rests on a single test. That is too little
+    to vouch for a narrower scatter, which a blend could give. So the scatter stays as it is.
     """
     median = np.median(ageing, axis=0)
     rival_median = np.median(rival, axis=0)
@@ -112,6 +115,7 @@ def widening_for(draws: Floats, truths: Floats, is_time: bool) -> float:
     half_width = np.where(truths > median, high - median, median - low)
     # For each truth, the widening that would just bring it inside its interval.
     factors_needed = np.sort(np.abs(truths - median) / half_width.clip(1e-300))
+    # The most misses that true 95% intervals would reach with more than the plausible chance.
     misses_allowed = int(stats.binom.isf(_PLAUSIBLE_CHANCE, len(truths), _MISS_CHANCE))
     last_to_hold = max(0, len(truths) - 1 - misses_allowed)
     return float(factors_needed[last_to_hold].clip(1, _MOST_WIDENING))
@@ -129,9 +133,10 @@ def best_blend(ageing: Floats, peers: Floats, truths: Floats, is_time: bool) -> 
 
 
 def soft_weight(ageing: Floats, rival: Floats, truths: Floats) -> float:
-    """The rival's weight from one test of readings: ½ if the scores tie, and more if it is better.
+    """The rival's weight from one test: ½ if the scores tie, and more if it is better.
 
-    The parts in one test err together, so the test proves too little to pick an outright winner.
+    The test forecasts readings, not times. Its trials share one fit and so err together, which
+    proves too little to pick an outright winner.
     """
     ratio = _score(rival, truths, is_time=False) / (_score(ageing, truths, is_time=False) + 1e-300)
     return float(1 / (1 + min(ratio, _LARGEST_RATIO) ** _SHARPNESS))

@@ -25,16 +25,18 @@ _PIXELS_A_SIDE = 240
 
 
 def plot_actions(system: SystemLike, policies: Mapping[str, Policy]) -> Figure:
-    """Each policy's action by the wear in the first two slots. Any others have their mean.
+    """Each policy's action by the wear in the first two slots. The rest have the mean of the two.
 
     Args:
         system: a `System`, a preset's name or the path of a system file.
         policies: by the titles of their panels.
     """
+    # The map has no axis for a belief, so any hidden rates are taken as known.
     system = load_system(system).replace(rate_uncertainty=None)
     if not policies:
         raise InputError("policies must name at least one policy")
     observations = _observation_at_each_pixel(system)
+    # Each pixel is an episode's first inspection, so a policy with memory has no past to go by.
     actions_by_policy = {
         name: _in_words(system, start_controller(policy, system)(observations))
         for name, policy in policies.items()
@@ -61,12 +63,15 @@ def plot_actions(system: SystemLike, policies: Mapping[str, Policy]) -> Figure:
 
 
 def _observation_at_each_pixel(system: System) -> Any:
+    """An array [pixel, entry], in which the first slot's wear changes fastest."""
     centres = (np.arange(_PIXELS_A_SIDE) + 0.5) * system.failure_level / _PIXELS_A_SIDE
     first, second = np.meshgrid(centres, centres)
     others = [(first + second) / 2] * (system.size - 2)
     grid = np.stack([first, second, *others], axis=-1)
     wear: Any = grid.reshape(-1, system.size).astype(np.float32)
     if system.pays_to_inspect:
+        # Such an observation also has the wear's standard deviations, which `joined` leaves at 0,
+        # as if every slot were read exactly. Any ages are those of average parts with this wear.
         return layout_of(system).joined(wear, ages=system.curve.age_at(wear))
     return wear
 
@@ -74,6 +79,7 @@ def _observation_at_each_pixel(system: System) -> Any:
 def _in_words(system: System, actions: Integers) -> list[str]:
     # An action's row has an entry for each slot, and last whether to reallocate.
     rows, row_of_action = np.unique(as_rows(system, actions), axis=0, return_inverse=True)
+    # To renew one part of a set renews the rest of it too.
     renewals = with_sets(system, rows[:, :-1] == RENEW)
     words = [
         _name_of_action(system, is_renewed, reallocates)

@@ -1,4 +1,10 @@
-"""A forecast in words: what to do first, and how far to trust it."""
+"""A forecast in words: what to do first, and how far to trust it.
+
+A part's `worn_out` is not a flag but its *limit*: the reading at which it is worn out. Its
+`remaining` is the time until then from its last reading, or None if that was not asked or cannot be
+told. Taking off `days_since_read`, which is 0 in a log without dates, counts it from the log's
+latest date, `as_of`. The `deepest_reading` is that of the most worn part that the log has seen.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,11 +16,12 @@ from degrade_env.model.units import Wording
 from degrade_env.reports.blocks import attributes_as_json, listed
 from degrade_env.reports.worklists import by_urgency, days_since_read, has_fleet, readings_fall
 
-# The limits below are round numbers, chosen by judgement. They set the wording, and no forecast.
+# These are round numbers, chosen by judgement. They change the wording, and never a forecast.
+
 # A forecast is a projection if its limit lies beyond the deepest reading by this share of the
 # readings' range.
 _PROJECTION_MARGIN = 0.1
-# A projection is looked at again before the log is longer by this share.
+# After a projection, the next look is advised within this share of the time that the log spans.
 _PROJECTION_RECHECK_SHARE = 0.5
 # The backtest has failed if under this share of its 95% intervals held.
 _LEAST_SHARE_HELD = 0.6
@@ -25,6 +32,7 @@ _NOTABLE_WIDENING = 1.05
 
 
 def fields(result: "de.LogForecast") -> dict[str, Any]:
+    """The forecast for JSON. Each attribute is a key, and `forecasting/result.py` explains them."""
     return {
         "parts": [_part_fields(part) for part in result.parts],
         "skipped": [attributes_as_json(entry, "reason", "rows") for entry in result.skipped],
@@ -69,10 +77,12 @@ def headline(result: "de.LogForecast") -> str:
 
 
 def _what_to_do(result: "de.LogForecast") -> str:
+    # `by_urgency` gives only the parts in use, the soonest to wear out first.
     parts = [part for part in by_urgency(result) if part.remaining]
     overdue = [part for part in parts if _remaining(part).median <= days_since_read(result, part)]
     if overdue:
         return _replace_now(result, overdue)
+    # There is a limit, so the time until worn out was asked for, but no part in use has one.
     if not parts and any(part.worn_out is not None for part in result.parts):
         return "No time until worn out can be given."
     sentences = []
@@ -102,6 +112,8 @@ def outlook(result: "de.LogForecast", at: str | None) -> Iterator[str]:
 
 
 def _about_the_backtest(backtest: "de.Backtest") -> str:
+    # A forecast `held` if the truth lay in its 95% interval. The `typical_error` is the median
+    # error, as a share of the time or the wear that was still to come.
     if backtest.typical_error is None:
         return "The log is too short to test such forecasts on its own past."
     sentence = (
@@ -118,6 +130,7 @@ def _about_the_backtest(backtest: "de.Backtest") -> str:
 def _name(result: "de.LogForecast", part: "de.PartForecast") -> str:
     from degrade_env.forecasting.result import label_of
 
+    # In a fleet, the label also says on which vehicle the part is.
     return label_of(part) if has_fleet(result) else part.part
 
 
@@ -139,6 +152,7 @@ def _replace_now(result: "de.LogForecast", overdue: list["de.PartForecast"]) -> 
 
 def _first_to_wear_out(result: "de.LogForecast", parts: list["de.PartForecast"]) -> str:
     """When the first of these parts will wear out, and when to look again."""
+    # It writes a number with the log's unit, to the given number of significant digits.
     words = Wording(result.units)
     first = parts[0]
     time_left = _remaining(first).median - days_since_read(result, first)
@@ -147,6 +161,7 @@ def _first_to_wear_out(result: "de.LogForecast", parts: list["de.PartForecast"])
         f"{_name(result, first)} will be the first to wear out, "
         f"about {words.time(time_left, 2)} after {since}."
     )
+    # The next look is due when the first of the parts' 95% intervals begins.
     lower_ends = [_remaining(part).interval[0] - days_since_read(result, part) for part in parts]
     next_look = max(0.0, min(lower_ends))
     if _is_a_projection(result, first):

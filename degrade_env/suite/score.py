@@ -1,5 +1,10 @@
 """What scoring one policy on one task returns.
 
+A *task* is a system on which policies are scored against *reference* policies. Those are the
+*heuristics*, which are the built-in rules tuned for the task, and the solver's policy. The solver's
+is optimal where an exact method applies. Elsewhere it is the *best known*, and the optimum has only
+a lower bound. The task "pair-family" is the exception: a fixed list of two-slot *test systems*.
+
 A *gap* here is how far one cost lies above another, in percent of that other.
 """
 
@@ -7,10 +12,11 @@ from dataclasses import dataclass, field
 
 from degrade_env.evaluation.result import Evaluation
 
+# The labels of a task's limit, and of the solver's policy where that limit is a bound.
 OPTIMUM = "optimum"
 BOUND = "lower bound"
 BEST_KNOWN = "best known"
-# In percent: with the best known policy this far above it, a bound says little about any policy.
+# A bound says little about any policy if the best known one is over this many percent above it.
 LOOSE = 25.0
 
 

@@ -1,16 +1,18 @@
 """The cheapest member of a family whose failures are rare enough, by a penalty method.
 
-The problem is to minimise cost(x) subject to rate(x) ≤ cap, where both are simulated.
+The problem is to minimise cost(x) subject to rate(x) ≤ cap, where both are simulated. The point x
+holds the policy's parameters, and the rate is that of failures, which here means breakdowns.
 
 1. A first search has no cap, and may meet it anyway.
-2. Later ones minimise cost(x) + scale × log(1 + (rate(x) / knee)²), which is a `Penalty`. After
-   each, the knee is multiplied by about cap / rate, so that the next answer lands nearer the cap.
+2. Later ones minimise cost(x) + scale × log(1 + (rate(x) / knee)²), which is a `Penalty`. Its
+   *knee* is the rate at which it turns from quadratic to logarithmic. After each search, the knee
+   is multiplied by about cap / rate, so that the next answer lands nearer the cap.
 3. False position (regula falsi) in log rate moves up to the cap, along the line from an answer
    that meets it to a cheaper one that does not.
 4. Fresh runs check the result, since it was picked for looking good on the runs so far.
 
-The penalty's slope at the answer is the constraint's Lagrange multiplier: the further price of a
-failure at which that answer would be the cheapest without a cap.
+The penalty's `slope`, its derivative by the rate, is at the answer the constraint's Lagrange
+multiplier: the further price of a failure at which that answer would be the cheapest without a cap.
 """
 
 import dataclasses
@@ -26,11 +28,12 @@ from degrade_env.support.arrays import Floats
 from degrade_env.tuning.black_box import Penalty
 from optimizers.result import Result
 
-# The penalty's scale, in costs of the first answer. Its slope in log rate is under twice the scale,
-# so the cap can be met wherever a rate 1% lower costs less than 4% more.
+# The penalty's scale, as a multiple of the first answer's cost. Its derivative by the log rate is
+# under twice the scale, so the cap can be met wherever a rate 1% lower costs less than 4% more.
 _SCALE_IN_COSTS = 2.0
-# The first knee, in caps. The slope at the cap is then 4 / (1 + 14²) = 0.02 costs, which is right
-# where a rate 1% lower costs 0.02% more, as on the tire.
+# The first knee, as a multiple of the cap. At the cap, the derivative by the log rate is then
+# 4 / (1 + 14²) = 0.02 times the cost. That is right where a rate 1% lower costs 0.02% more, as on
+# the preset system "tire".
 _FIRST_KNEE = 14.0
 
 # The rest are round numbers, chosen by judgement. They trade nearness to the cap against work, and
@@ -131,6 +134,7 @@ def search_under_cap(
     candidates = [uncapped]
     rates = []
     slopes = []
+    # If the cap does not bind, the later searches still spend their budget, without a penalty.
     for number in range(1, PENALISED_SEARCHES + 1):
         searches.append(search(penalty if cap_binds else None, number))
         candidates.append(evaluated(searches[-1].point))
@@ -160,9 +164,9 @@ def _with_knee_moved(penalty: Penalty, rate: float, cap: float) -> Penalty:
 def _multiplier(cap: float, rates: Floats, slopes: Floats) -> float:
     """The price of a failure at the cap, from each penalty's slope at the rate of its answer.
 
-    A price goes about inversely with its rate, which carries each slope over to the cap. The
-    further that is in log rate, the less the slope counts: the weights are inverse variances, with
-    that distance taken as a further relative error.
+    The price at which a rate is the best goes about inversely with that rate, so slope × rate / cap
+    estimates the price at the cap. These estimates are weighted by their inverse variances, with
+    |log(rate / cap)| taken as a further relative error.
     """
     # The floor only keeps the logarithm finite.
     rates = np.maximum(rates, 1e-300)
@@ -177,7 +181,10 @@ def false_position(
     evaluate_at: EvaluateAt,
     near_enough: float = _NEAR_ENOUGH,
 ) -> list[EvaluatedPoint]:
-    """Further candidates, between the cheapest that meets the cap and the safest cheaper one."""
+    """Further candidates, between the cheapest that meets the cap and the safest cheaper one.
+
+    It stops once the safe end's cautious rate is at least the share `near_enough` of the cap.
+    """
     meeting = _meeting_by_cost(cap, candidates)
     if not meeting:
         return []

@@ -1,7 +1,11 @@
 """The initial design: a symmetric Latin hypercube (Ye, Li and Sudjianto, 2000).
 
-A space is a box with linear constraints. To *fold* points is to mirror them in the constraints that
-they break. A *spread sample* is the fallback: uniform points that are picked to lie far apart.
+These are the points that a search with a surrogate tries first, to have something to fit it to.
+
+A space is a box with linear constraints, and its `region` is the part of the box that meets them.
+To *fold* points is to mirror them in the constraints that they break, and to draw afresh any that
+are still outside. A *spread sample* is the fallback: uniform points picked to lie far apart.
+Points are arrays [point, axis]. `to_unit` scales the box to the unit cube, and `from_unit` back.
 """
 
 from collections.abc import Sequence
@@ -16,7 +20,7 @@ from optimizers.space import Space
 
 # After so many hypercubes that do not fold well, the design is a spread sample.
 _MOST_HYPERCUBES = 1_000
-# In the unit cube, points nearer than this are one point.
+# In the unit cube, points nearer than this are one point. It is also the tolerance of a rank.
 _LEAST_DISTANCE = 1e-8
 # A spread sample picks each point from so many. More would push it into the corners.
 _DRAWS_PER_POINT = 4
@@ -25,7 +29,8 @@ _DRAWS_PER_POINT = 4
 def design_size(space: Space, points: int | None) -> int:
     """The number of points in the design: as given, or by default the 10 of Sun, Ye and Zhu (2020).
 
-    Mirror images add no direction, so d axes need at least 2d points. The default has a pair more.
+    A point and its image through the centre span only one direction, so d axes need at least 2d
+    points. The default is raised where needed, to a pair more than that.
     """
     if points is None:
         return max(10, 2 * space.dimension + 2)
@@ -74,7 +79,7 @@ def spread_sample(space: Space, count: int, rng: np.random.Generator) -> Floats:
 
 
 def is_designed(space: Space, batches: Sequence[Batch], count: int) -> bool:
-    """Whether the observations are as good as a design: enough, and not all in one plane."""
+    """Whether the points so far serve as a design: at least `count`, and not all in one plane."""
     if sum(len(batch.points) for batch in batches) < count:
         return False
     points = np.vstack([batch.points for batch in batches])

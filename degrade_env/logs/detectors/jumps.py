@@ -1,13 +1,18 @@
 """Telling a replaced or moved part from an ordinary negative increment.
 
-Each step's standardised residual is tested against Student's t, with a Bonferroni cap on the level
-in long logs. A fall that fails the test is a jump back. It is a rotation if another slot gains the
-wear at the same visit, a recovery if the wear soon returns, and otherwise a replacement.
+Each step's standardised residual is tested against Student's t, with a Bonferroni cap on the
+significance in long logs. A significant fall is a *jump back*. It is a rotation if another slot
+gains the wear at the same visit. It is a *recovery*, as of a battery cell at rest, if the wear soon
+returns or the jump is too small to be another part. Otherwise it is a replacement.
 
-A step has the `wear` that it added, which is negative for a fall, the wear that was `due`, and its
-standardised `residual`, with `dof` degrees of freedom. `worn` is the wear that its part had before
-it, above the part's least level. The column `component` is there only if the log gives parts ids.
-A slot is idle if it shows no wear, as a spare's does.
+The table `steps` has a row for each step, or increment, of all the log's vehicles, which are pooled
+by slot. A step has the `wear` that it added, which is negative for a fall, the wear that was `due`
+by the baseline, and its standardised `residual`. `dof` is the degrees of freedom of its slot's
+estimated noise. `worn` is the wear that its part had before it, above the part's least level. The
+column `component` is there only if the log gives parts ids.
+
+A fall *undoes most* if it takes away over half of `worn`. A slot is *idle* if it shows no wear, as
+a spare's does.
 """
 
 from collections.abc import Iterator
@@ -26,23 +31,23 @@ JUMP_BACK = "a jump back toward new"
 # The thresholds are round numbers, set by judgement. Looser ones would drop ordinary falls, which
 # raises the rates, and stricter ones keep replacements, which lowers them.
 
-# Levels of the test. _SUSPECT is for a fall that undoes most of the wear so far, _BEYOND_DOUBT for
-# any other fall, and _OPPOSED for each of two increments at one visit that go opposite ways.
+# One-sided significances. _SUSPECT is for a fall that undoes most, _BEYOND_DOUBT for any other
+# fall, and _OPPOSED for each of two increments at one visit that go opposite ways.
 _SUSPECT = 1e-4
 _BEYOND_DOUBT = 1e-9
 _OPPOSED = 1e-3
-# The cap on the level of one test, times the number of increments.
+# Bonferroni's cap on the significance of one test is this over the number of increments.
 _FALSE_ALARMS_IN_A_LOG = 0.1
 # In standard deviations: enough for an increment at a visit that is already known for a jump.
 _UNUSUAL = 2.0
 # The test takes at least this many degrees of freedom. With a short log's own, the tails of t are
-# so heavy that no fall would fail it.
+# so heavy that no fall would be significant.
 _LEAST_DOF = 12
 # Up to this many degrees of freedom, the noise is too rough for a residual alone to prove a jump.
 _TOO_FEW_DOF = 2
 # The wear that a slot's parts reach is this quantile of `worn`, so that a bad reading is ignored.
 _REACHED_QUANTILE = 0.95
-# A fall below this share of the wear that parts reach is no new part.
+# A fall that undoes most is a jump only if it is larger than this share of the wear reached.
 _SLIGHT_FALL = 0.1
 # A slot's gauge is noisy if more than this share of its increments fall.
 _NOISY_FALL_SHARE = 0.35
@@ -79,7 +84,8 @@ def find_jumps(baseline: Baseline) -> Iterator[Finding]:
     # Where readings often fall, one that falls a little further is still the gauge's noise.
     falls_often = falls.groupby(steps["slot"], observed=True).transform("mean") > _NOISY_FALL_SHARE
     recovered &= ~rotated & (is_beyond_doubt | ~falls_often)
-    # A recovery stays among the increments. The other two kinds are left out.
+    # A recovery stays among the increments, since the wear that undoes it does too, and would alone
+    # overstate the rate. The other two kinds are left out.
     yield Finding("a recovery", steps[recovered], Remedy.KEEP_AS_RECOVERY)
     yield Finding(JUMP_BACK, steps[back], Remedy.DROP_INCREMENTS)
     yield Finding(
@@ -127,7 +133,8 @@ def _rotated(
 def _hidden_replacements(steps: pd.DataFrame, replaced: "pd.Series[bool]") -> "pd.Series[bool]":
     """Large falls of old parts, in a slot whose young parts never fall.
 
-    Where wear comes in leaps, a new part's first one can hide most of the jump back.
+    Where wear comes in leaps, a new part's first leap can hide most of the jump back. `replaced`
+    flags the plain replacements, which tell how worn an old part is.
     """
 
     def by_slot(values: "pd.Series[Any]") -> "SeriesGroupBy[Any, Any]":
@@ -148,6 +155,6 @@ def _any_at_visit(flags: "pd.Series[bool]", visit: "pd.Series[int]") -> "pd.Seri
 
 
 def _limit(chance: float, steps: pd.DataFrame) -> "pd.Series[float]":
-    """Each step's one-sided critical residual at this level, or at Bonferroni's if that is less."""
+    """Each step's one-sided critical residual at this significance, or Bonferroni's if less."""
     chance = min(chance, _FALSE_ALARMS_IN_A_LOG / len(steps))
     return critical_residual(chance, steps["dof"].clip(lower=_LEAST_DOF))

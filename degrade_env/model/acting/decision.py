@@ -1,9 +1,12 @@
 """What is done at an inspection, and its price.
 
 Parts are renewed, then perhaps reallocated, and after the interval some slots may be read. An
-environment takes that as one of three integers, or where parts are renewed singly as a row.
+environment takes that in one of two forms:
 
-A row has KEEP (0), RENEW or READ for each slot, and last whether to reallocate.
+- Where all the parts are renewed together, it is an `Action`: NOTHING (0), REALLOCATE (1) or
+  REPLACE (2).
+- Where they are renewed singly, which `system.renews_parts` says, it is a row. That has a *mark*
+  for each slot, KEEP (0), RENEW or READ, and last 1 to reallocate or else 0.
 """
 
 import dataclasses
@@ -20,7 +23,11 @@ from degrade_env.support.arrays import Flags, Floats, Integers
 
 
 class PriceList(NamedTuple):
-    """What each thing costs. Where the parts go together, a visit's price includes them."""
+    """What each thing costs.
+
+    Where the N parts are renewed together, a visit costs c_p and includes them. Where they are
+    renewed singly, a visit costs c_s and each part (c_p − c_s) / N. A reading is of one slot.
+    """
 
     visit: float
     part: float
@@ -29,7 +36,10 @@ class PriceList(NamedTuple):
 
 
 def price_list(system: System, singly: bool | None = None) -> PriceList:
-    """The system's prices. `singly` overrides whether its parts are renewed one at a time."""
+    """The system's prices. `singly` overrides whether its parts are renewed one at a time.
+
+    The simulator passes it, since a policy may renew all the parts together where it need not.
+    """
     costs = system.costs
     if singly is None:
         singly = system.renews_parts
@@ -43,6 +53,7 @@ def price_list(system: System, singly: bool | None = None) -> PriceList:
 
 def standing_cost(system: System) -> float:
     """Per unit of time, what every policy pays to read every slot at each inspection."""
+    # Under paid inspection the policy chooses what to read, so readings are in a decision's price.
     if system.pays_to_inspect:
         return 0.0
     return system.size * price_list(system).reading / system.interval
@@ -87,6 +98,7 @@ class Decision(NamedTuple):
     def as_actions(self, system: System) -> Integers:
         """The decisions in the form that the system's environment takes."""
         if not system.renews_parts:
+            # The first slot's flag speaks for all. As an integer, `moves` is REALLOCATE or NOTHING.
             return np.asarray(np.where(self.renewed[..., 0], REPLACE, self.moves))
         # KEEP is 0, so the sum is whichever was asked. A slot must not be both renewed and read.
         marks = np.where(self.renewed, RENEW, KEEP) + np.where(self.read, READ, KEEP)
@@ -103,7 +115,10 @@ class Decision(NamedTuple):
         return np.asarray(total)
 
     def sources(self, system: System, readings: Floats, drift: Floats | None = None) -> Integers:
-        """For each slot, the one whose part it gets after the renewals of a single decision."""
+        """For each slot, the one whose part it gets after the renewals of a single decision.
+
+        Parts are ranked by their `readings`, and slots by `drift`, or else by the system's own.
+        """
         if not self.moves:
             return np.arange(system.size)
         return sources(system, np.where(self.renewed, 0.0, readings), drift)
@@ -119,13 +134,17 @@ def action_prices(system: System) -> Floats:
 
 
 def every_decision(system: System) -> list[Decision]:
-    """All that can be done where every slot is read, the least drastic first. For a few slots."""
-    marks = np.array(list(itertools.product([False, True], repeat=system.size)))
-    is_allowed = (with_sets(system, marks) == marks).all(axis=1)
+    """All that can be done where every slot is read, from doing nothing to renewing every part.
+
+    It goes through all 2^N subsets of the slots, so it serves only for a few.
+    """
+    subsets = np.array(list(itertools.product([False, True], repeat=system.size)))
+    # `with_sets` extends a subset to whole sets, so those that it leaves alone split no set.
+    is_allowed = (with_sets(system, subsets) == subsets).all(axis=1)
     if not system.renews_parts:
-        is_allowed &= marks.all(axis=1) | ~marks.any(axis=1)
+        is_allowed &= subsets.all(axis=1) | ~subsets.any(axis=1)
     decisions = []
-    for renewed in marks[is_allowed]:
+    for renewed in subsets[is_allowed]:
         decisions.append(Decision.to_renew(renewed))
         # Moving parts that are all new would change nothing.
         if can_move(system) and not renewed.all():

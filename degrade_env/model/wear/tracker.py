@@ -3,9 +3,15 @@
     predict:  x ← x + f m + f ε,  where an average part's increment has the mean m and noise ε
     observe:  y = x + an error of the standard deviation e
 
-The noise f ε is allowed for at the expected f². The policies, the engine, the fits, the forecasts
+The variance of f ε is taken as E f² × Var ε. The policies, the engine, the fits, the forecasts
 and the advice all follow parts with these steps. A tracker is told what was done: a renewed part
 is a `new_part`, and one that moves takes its `Estimate` along.
+
+If a part's age is itself inferred from its wear and f, its mean increment is not simply f m. It is
+then linearised about f = 1, as m + (f − 1) × leverage, which makes this an extended Kalman filter.
+
+Throughout, `variation` is the coefficient of variation of new parts' factors, `error` is e, and
+`level` is the failure level.
 """
 
 import math
@@ -16,8 +22,9 @@ from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled, helper
 from degrade_env.support.native.vector_math import exp
 
-# Where an `Estimate` is kept among a part's columns. The factor and its variance are counted from
-# those of a new part, so that renewing is setting to 0. Without ages, the first two are enough.
+# Where an `Estimate` is kept among a part's columns; the last name is their number. The factor and
+# its variance are stored less those of a new part, so that renewing is setting to 0. Where parts
+# neither age nor differ, the first two columns are enough.
 WEAR, WEAR_VARIANCE, FACTOR, FACTOR_VARIANCE, COVARIANCE, AGE, COLUMNS = range(7)
 # Surviving a failure level that is this many standard deviations away tells nothing, since the
 # chance of passing it is 1e-9. The truncated normal's ratio is not evaluated further out either.
@@ -74,6 +81,7 @@ def predict(
     )
 
 
+# The fit of ageing curves uses this, to let a part's pace drift as a random walk in its age.
 @helper
 def wander(part: Estimate, variance: float) -> Estimate:
     """The estimate after the factor has changed by an unknown amount with this variance."""
@@ -85,6 +93,7 @@ def wander(part: Estimate, variance: float) -> Estimate:
 def gains(part: Estimate, error: float) -> tuple[float, float]:
     """The Kalman gains of the wear and of the factor. An exact reading is always believed."""
     innovation_variance = part.wear_variance + error * error
+    # Compiled code divides by 0 without an exception, and the last line discards that result.
     precision = 1 / innovation_variance
     wear_gain = 1 - error * error * precision
     factor_gain = part.covariance * precision
@@ -126,8 +135,9 @@ def survived(part: Estimate, level: float) -> Estimate:
     deviation = math.sqrt(part.wear_variance)
     z = (level - part.wear) / deviation
     bounded_z = max(z, -_FAR)
+    # `upper_tail` is the standard normal's, so at −z it is Φ(z).
     mills = exp(-bounded_z * bounded_z / 2) * (1 / math.sqrt(2 * math.pi)) / upper_tail(-bounded_z)
-    # An estimate beyond the bound is first brought back to it.
+    # A mean more than _FAR deviations above the level is first brought back to that distance.
     shift = deviation * (mills + bounded_z - z)
     share_lost = mills * (mills + bounded_z)
     slope = part.covariance / part.wear_variance
@@ -148,6 +158,7 @@ def is_unsafe(wear: float, variance: float, margin: float, level: float) -> bool
     return (room <= 0) | (room * room < margin * margin * variance)
 
 
+# A table may hold other things about each part, such as its reading, before the column `first`.
 @helper
 def load_estimate(table: Floats, first: int, slot: int, copy: int, variation: float) -> Estimate:
     """One part's estimate from a table [column, slot, copy], where its columns start at `first`."""

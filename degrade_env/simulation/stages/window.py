@@ -1,9 +1,10 @@
-"""Which steps of a run are counted, where no renewal of the whole system may come to end it on.
+"""Which steps of a run are counted, where parts are renewed singly and so there are no cycles.
 
 The first steps are a warm-up. Visits can be nearly periodic, and all runs start in step, so a count
 with sharp ends would be off by up to a visit in every run alike. Each end is therefore a *cut*: a
 weighted mean of the running tally over many steps. The later half of the warm-up is counted too, to
-tell whether the cost had settled.
+tell whether the cost had settled. So there are three cuts, and the counts are the differences
+between them. The steps over which a cut is spread are its *ramp*.
 """
 
 import math
@@ -19,8 +20,9 @@ from degrade_env.simulation.stages.visits import Visit
 from degrade_env.support.native.compiling import stage
 from degrade_env.support.native.structs import Cube, IntVector, Struct
 
-# A warm-up is the longest of the next three. They are round numbers, chosen by judgement, that
-# trade steps against the bias from starting new. benchmarks/estimators.py checks the intervals.
+# A warm-up is the longest of so many of the system's lives, so many of its slowest slot's, and a
+# share of the horizon. These are round numbers, chosen by judgement, that trade steps against the
+# bias from starting new. benchmarks/estimators.py checks the intervals.
 _WARM_UP_LIVES = 50
 _WARM_UP_SLOWEST_LIVES = 6
 _WARM_UP_SHARE_OF_HORIZON = 0.25
@@ -43,9 +45,13 @@ def slowest_life(system: System) -> float:
 
 
 def without_cycles(schedule: Schedule, system: System, stretch: int = 1) -> Schedule:
-    """The schedule with a warm-up, which `stretch` multiplies, and a horizon no shorter."""
+    """The schedule with a warm-up, and with a horizon that is at least as long as the warm-up.
+
+    `stretch` multiplies the warm-up. An evaluation raises it if its runs prove too short.
+    """
     slowest = min(slowest_life(system), _LONGEST_SLOT_LIFE * system.life)
     warm_up = max(
+        # With the 1, even a life of under an interval counts for a whole step.
         _WARM_UP_LIVES * (system.life + 1),
         _WARM_UP_SLOWEST_LIVES * slowest,
         _WARM_UP_SHARE_OF_HORIZON * schedule.horizon,
@@ -59,21 +65,25 @@ def without_cycles(schedule: Schedule, system: System, stretch: int = 1) -> Sche
     count_start = mid_warm_up + ramp
     count_end = count_start + horizon
     cuts = mid_warm_up, count_start, count_end
-    return Schedule(horizon, count_end + ramp, schedule.stride, cuts, ramp)
+    last_step = count_end + ramp
+    return Schedule(horizon, last_step, schedule.stride, cuts, ramp)
 
 
 def outlasting_share(system: System, schedule: Schedule) -> float:
-    """The share of service that lies in lives too long for the counted steps to have met them.
+    """The share of the parts' time in service that comes later in a life than the counted steps.
 
     For a renewal process with the life L, that is E(L − t)⁺ / E L at the time t, which is also
     about how far its rate is from the long-run one. Slots count by how fast they use up parts.
+    An evaluation takes this share of its cost as a possible bias, and warns if that matters.
     """
     dispersion = float((system.spread**2).sum() / system.drift.sum())
     # An average part's wear w has the variance dispersion × w. So under the noise z it fails when
     # w − z √(dispersion × w) reaches the level, which is a quadratic in √w.
-    half = _NOISE_SCORES * math.sqrt(dispersion) / 2
+    half_noise = _NOISE_SCORES * math.sqrt(dispersion) / 2
+    # A part with the lognormal factor f fails where an average part would reach D / f.
     level = system.failure_level / factor_at(_FACTOR_SCORES, system.part_variation)
-    lives = system.curve.age_at((half + np.sqrt(half**2 + level)) ** 2)
+    # These lives are ages at failure, and a slot's part gains its drift in age at each step.
+    lives = system.curve.age_at((half_noise + np.sqrt(half_noise**2 + level)) ** 2)
     weights = np.exp(-(_FACTOR_SCORES**2 + _NOISE_SCORES**2) / 2)
 
     _, count_start, count_end = schedule.cuts
@@ -94,10 +104,13 @@ class Window(Struct):
 
     Attributes:
         cuts, ramp: the step at which each cut starts, and how many steps it is spread over.
-        stride: after a visit, a copy's place in its noise jumps to a multiple of this, which keeps
-            common random numbers in step.
+        noise: a step's normals are a function of the copy's counter, in its `counters`.
+        stride: after a visit, the counter jumps to the next multiple of this. So under common
+            random numbers, two policies meet the same noise after their n-th visits.
         visit: its `counts` are the parts that each copy has just renewed.
-        sums: [cut, entry, copy], the weighted sums of the tally.
+        clock: one number, the steps so far.
+        sums: [cut, entry, copy], the weighted sums of each entry of the tally. They are not yet
+            divided by the sum of the weights.
     """
 
     noise: Noise
@@ -121,11 +134,11 @@ def keep_window(window: Window) -> None:
         counters[copy] = (counters[copy] | low_bits) + 1
     for cut in range(len(window.cuts)):
         # How far through the cut's ramp the middle of this step lies, from 0 to 1.
-        place = (step - window.cuts[cut] + 0.5) / window.ramp
-        if not 0 < place < 1:
+        fraction = (step - window.cuts[cut] + 0.5) / window.ramp
+        if not 0 < fraction < 1:
             continue
         # The weights fade smoothly to 0, so that a periodic tally leaves next to no trace.
-        weight = (place * (1 - place)) ** 3
+        weight = (fraction * (1 - fraction)) ** 3
         for entry in range(len(block.tally)):
             sums = window.sums[cut, entry]
             tally = block.tally[entry]

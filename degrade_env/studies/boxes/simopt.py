@@ -1,7 +1,8 @@
 """The problems of the SimOpt library (Eckman, Henderson and Shashaani, 2023), for a study.
 
 *Factors* are here SimOpt's word for the settings of a problem or of its model. A problem's `minmax`
-has +1 for an objective that is maximised, and -1 for one that is minimised.
+has +1 for an objective that is maximised, and -1 for one that is minimised. A *box* is here the
+bounds of the variables, and is *open* if any is infinite.
 """
 
 import functools
@@ -62,7 +63,7 @@ def simopt_problem(
     Args:
         name: as SimOpt abbreviates it, such as "SAN-1".
         lower: one bound for all the variables, or one for each, in place of SimOpt's.
-        upper: likewise. Where SimOpt's is infinite, the default is the one in the manual.
+        upper: likewise. Where SimOpt's is infinite, the default is the one in docs/optimizers.md.
         factors: the problem's own, in place of its defaults.
         model_factors: those of its model.
         **settings: as for `Problem`, such as `scoring_replications`.
@@ -80,6 +81,7 @@ def simopt_problem(
     defaults = {
         "maximize": problem.minmax[0] > 0,
         "start": start if space.contains(start[None])[0] else None,
+        # A study's folder goes by this, so stored results of another version are not reused.
         "identity": f"SimOpt {metadata.version('simoptlib')} {name} {simulator.factors}",
     }
     return _SimOptProblem(simulator, space, **(defaults | settings))
@@ -115,7 +117,11 @@ def _integer_axes(name: str, problem: Any) -> Sequence[int]:
 
 
 class _SimOptProblem(Problem):
-    """A problem that ASTRO-DF meets as it does in SimOpt, and other optimizers as a black box."""
+    """A problem that ASTRO-DF meets as it does in SimOpt, and other optimizers as a black box.
+
+    ASTRO-DF is SimOpt's own trust-region solver. It takes its first radius from the problem, and
+    follows any gradients, and a black box would hide both from it.
+    """
 
     def search(self, optimizer: Factory, budget: int, seed: int) -> Result:
         from optimizers.methods.astro_peer import AstroDF
@@ -131,13 +137,16 @@ class _SimOptProblem(Problem):
         our_lower, our_upper = _BOXES.get(self.objective.name, (None, None))
         lower = np.where(self.space.lower == our_lower, problem.lower_bounds, self.space.lower)
         upper = np.where(self.space.upper == our_upper, problem.upper_bounds, self.space.upper)
+        # Before any search, ASTRO-DF recommends about the centre of the space.
         start = astro.recommend() if self.start is None else np.array(self.start)
         return simopt_astro.solve(astro.solver, problem, (lower, upper), start, budget, seed)
 
 
 @dataclass(frozen=True)
 class _Simulator:
-    """One of SimOpt's problems as an objective. Pickles and folders hold this class's name.
+    """One of SimOpt's problems as an objective, which gives a value for each replication.
+
+    Do not rename the class: its name is stored in pickles and in studies' folders.
 
     Attributes:
         factors: the problem's factors and its model's, as JSON text so that they can be hashed.
@@ -155,6 +164,7 @@ class _Simulator:
         variables = (round(x) if axis in integers else x for axis, x in enumerate(point.tolist()))
         solution = Solution(tuple(variables), problem)
         state = tuple(np.random.default_rng(seed).integers(1, _STATE_LIMIT, _STATE_SIZE).tolist())
+        # The list is [stream, substream, subsubstream]: each source of noise gets a substream.
         streams = [MRG32k3a(state, [0, index, 0]) for index in range(problem.model.n_rngs)]
         solution.attach_rngs(streams, copy=False)
         problem.simulate(solution, replications)

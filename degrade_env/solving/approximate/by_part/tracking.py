@@ -3,6 +3,10 @@
 The estimates come from the same Kalman filter that the built-in rules use: `policies/tracking.py`.
 Its `Tracking` holds arrays by slot and then by episode. It is run as a list of compiled stages,
 each with the struct that it works on: `taking_in` for new readings, and `following` for a decision.
+
+Both are fed through shared arrays. `Observed.fill` unpacks observations into a *sight*, whose
+readings, ages and posterior drifts the filter reads. A decision is written in the filter's
+`carried.actions`, one for each episode, and its `marks`, one for each slot and episode.
 """
 
 from collections.abc import Callable
@@ -33,7 +37,8 @@ class TrackedState(NamedTuple):
         parts: the filter's estimates of the parts.
         readings: the wear as it is shown.
         failed: whether the part shows as failed.
-        drift, spread: with hidden rates, the posterior mean, and a spread that includes its error.
+        drift, spread: the slots' own. With hidden rates, they are the posterior mean, and a spread
+            that includes its error.
     """
 
     parts: Estimate
@@ -61,8 +66,9 @@ class EpisodeTracker:
     """A tracker of the parts in a batch of episodes. Where readings err, it needs every decision.
 
     Args:
-        start: the estimates to begin with, and whether they have already taken in the first
-            observations. The default is new parts.
+        start: the estimates of one vehicle's parts, which every episode begins with, and whether
+            they have already taken in the first observations. Without it, the parts are estimated
+            from the first observations alone.
     """
 
     def __init__(self, system: System, start: tuple[Estimate, bool] | None = None) -> None:
@@ -79,9 +85,10 @@ class EpisodeTracker:
         observed = self._observed
         tracking = self._tracking
         observed.fill(seen)
-        if not system.part_fields:
-            # Parts that neither age nor differ show no ages. The network still has an input for
-            # the age, so the wear stands in for it.
+        parts_age_or_differ = system.part_fields
+        if not parts_age_or_differ:
+            # Such parts show no ages. The network still has an input for the age, so the wear
+            # stands in for it.
             tracking.ages[:] = tracking.readings.clip(0)
         shows_hidden_rates = len(observed.rate_deviations) > 0
         if shows_hidden_rates:
@@ -115,8 +122,8 @@ class EpisodeTracker:
         system = self._system
         tracking = self._tracking
         least_drift = _LEAST_DRIFT * system.drift.mean()
-        wears = system.drift[:, None] > 0
-        tracking.drift[:] = np.where(wears, tracking.drift.clip(least_drift), 0.0)
+        slot_wears = system.drift[:, None] > 0
+        tracking.drift[:] = np.where(slot_wears, tracking.drift.clip(least_drift), 0.0)
         # `rate_deviations` are the posterior standard deviations of the rates.
         drift_errors = self._observed.rate_deviations * system.interval
         tracking.spread[:] = np.hypot(system.spread[:, None], drift_errors)
@@ -126,12 +133,13 @@ class EpisodeTracker:
         system = self._system
         self._shape = shape
         self._observed = Observed(system, shape, marks=system.renews_parts)
-        # A sight is the observations as the filter reads them. With this flag off, the filter takes
-        # its ages from there even if they were guessed from the wear, and does not count its own.
+        # If the observations leave out the ages, the sight guesses them from the wear. With this
+        # flag off, the filter takes those guesses, and does not count the ages itself.
         sight = self._observed.sight._replace(ages_are_guessed=False)
         if not system.part_fields:
             # This is room for the stand-in ages of `take_in`.
             sight = sight._replace(ages=np.empty_like(sight.readings))
+        # Without memory, each reading is taken for the wear itself.
         recall = Recall.LATEST_READING
         errors = np.zeros(system.size)
         if needs_memory(system):
@@ -165,7 +173,10 @@ class TrackingController:
         return self._pending.as_actions(self._system)
 
     def overrule(self, done: Integers) -> None:
-        """Take these actions, and not its own, to be what followed the last observations."""
+        """Take these actions, and not its own, to be what followed the last observations.
+
+        They are the `previous_action` that a user gives the policy, on not following its advice.
+        """
         if self._pending is None:
             return
         if len(done) != len(self._pending.moves):
