@@ -1,4 +1,9 @@
-"""When the next reallocation and the next renewal come, as quantiles over simulated futures."""
+"""When the next reallocation and the next renewal come, as quantiles over simulated futures.
+
+Advice for one system ends with this forecast. A *future* is one simulated run from the present
+inspection. `PlanRollouts` draws the parts from the filter's estimate of them, carries out the
+advised plan, and from then on follows the advised policy.
+"""
 
 from dataclasses import dataclass
 
@@ -10,13 +15,13 @@ from degrade_env.model.dynamics import REALLOCATE, REPLACE
 from degrade_env.model.system import MAX_LIFE, System
 from degrade_env.support.arrays import Floats, Integers
 
-# A future that outlasts this many average lives is cut short, and counts as endless. By judgement:
-# it bounds the work where parts hardly wear.
+# A future that outlasts this many average lives is cut short, and its renewal's time is infinite.
+# By judgement: it bounds the work where parts hardly wear.
 _MOST_LIVES = 20
 # For that limit a life counts as this many steps longer, which gives a very short one room for its
 # scatter. By judgement.
 _EXTRA_STEPS = 5
-# Whatever the life, a future ends at a few times the longest that a system may have. By judgement.
+# MAX_LIFE is the longest life, in steps, that a system may have. The factor is by judgement.
 _MOST_STEPS = 3 * MAX_LIFE
 
 
@@ -25,7 +30,8 @@ class Forecast:
     """When an event comes, counted from now in the system's unit of time.
 
     Attributes:
-        chance: the chance that it comes at all with these parts.
+        chance: the chance that it comes at all with these parts. For a renewal that is taken as 1,
+            and a time is infinite if it lies beyond the end of the simulation.
         median: its median time, if it does.
         interval: the times between which it comes in 95% of those futures.
     """
@@ -36,22 +42,23 @@ class Forecast:
 
 
 def forecast_visits(rollouts: PlanRollouts, plan: Decision) -> tuple[Forecast | None, Forecast]:
-    """The next reallocation after a plan, and the next renewal of any part or a failure.
+    """The next reallocation after a plan, and the next renewal of any part or a breakdown.
 
     A reallocation counts only before that renewal. If no future has one, its forecast is None.
     """
     system = rollouts.system
-    # Quantiles in whole inspections need few futures, so this takes the share of one of two plans.
+    # `futures_for` shares a fixed amount of work among plans. Quantiles in whole inspections need
+    # few futures, so this asks for only the share that one of two plans would get.
     futures = rollouts.futures_for(plans=2)
     is_running = np.ones(futures, bool)
     reallocation_step = np.full(futures, np.inf)
     renewal_step = np.full(futures, np.inf)
     steps = range(1, _step_limit(system))
-    # After each step, `actions` has what the policy would do next in each future.
-    for step, (engine, actions) in zip(steps, rollouts.play(plan, futures), strict=False):
-        actions = _as_plain_actions(actions)
-        has_failed = engine.block.failed != 0
-        ends = is_running & (has_failed | (actions == REPLACE))
+    # Step 1 is the next inspection. At each, the policy has chosen an action for every future.
+    for step, (engine, chosen) in zip(steps, rollouts.play(plan, futures), strict=False):
+        actions = _as_plain_actions(chosen)
+        has_broken_down = engine.block.failed != 0
+        ends = is_running & (has_broken_down | (actions == REPLACE))
         renewal_step[ends] = step
         is_running &= ~ends
         first_reallocates = is_running & (actions == REALLOCATE) & np.isinf(reallocation_step)
@@ -71,11 +78,11 @@ def _step_limit(system: System) -> int:
 
 
 def _as_plain_actions(actions: Integers) -> Integers:
-    """One of the three actions for each future, in which renewing any part counts as replacing."""
+    """By future: do nothing, `REALLOCATE` or `REPLACE`. Renewing any part counts as replacing."""
     if actions.ndim == 1:
         return actions
-    # With single renewals, a row has a flag for each slot that is renewed. Its last entry is
-    # already a plain action: to reallocate, or to do nothing.
+    # With single renewals, each future has a row, whose entry for a slot is 0 to keep its part. Its
+    # last entry is already a plain action: to reallocate, or to do nothing.
     renews_any = actions[:, :-1].any(axis=1)
     return np.where(renews_any, REPLACE, actions[:, -1])
 

@@ -1,4 +1,9 @@
-"""A system's state as text or as a picture: one bar of wear for each slot."""
+"""A system's state as text or as a picture: one bar of wear for each slot.
+
+This is what an environment's `render()` returns. A step is an action and then an interval of wear.
+Where `system.renews_parts`, parts are renewed singly, and a failed one stays in its slot until an
+action renews it. Otherwise they are renewed all together, and a breakdown does that at once.
+"""
 
 from typing import Any, NamedTuple, Self
 
@@ -23,7 +28,7 @@ _BOTTOM = 276
 # With more slots than this, their names would overlap.
 _MOST_LABELS = 8
 _INK = "#222222"
-_TRACK = "#e8ecf0"
+_EMPTY_BAR = "#e8ecf0"
 # This and the states' colours are from Okabe and Ito's palette, which suits colour-blind eyes.
 _ALARM = "#d55e00"
 _COLOURS = {"": "#0072b2", "renewed": "#009e73", "moved": "#e69f00", "failed": _ALARM}
@@ -35,8 +40,9 @@ class Bar(NamedTuple):
     Attributes:
         name: the slot's.
         wear: the true wear.
-        reading: what an agent sees. It is None where that is the wear, or the part has failed.
-        state: "failed", "renewed", "moved" or "".
+        reading: what an agent sees: a gauge's reading, or under paid inspection a filter's
+            estimate. It is None where the agent sees the true wear, or the part has failed.
+        state: "failed", "renewed", "moved", or "" for none of those.
         origin: the name of the slot that the part was in before the last action.
     """
 
@@ -79,11 +85,12 @@ class Scene(NamedTuple):
         system = engine.system
         action = int(block.actions[copy])
         failed = bool(block.failed[copy])
-        # Unless parts are renewed singly, a replacement or a failure renews them all.
+        # These flags are by the slots that the parts were in before any reallocation.
         renewed = np.full(system.size, action == REPLACE or failed)
         if system.renews_parts:
             renewed = block.renewing[:, copy] != 0
-        origins = Decision.to_renew(renewed, action == REALLOCATE).sources(system, before, drift)
+        # A reallocation follows the renewals, and takes the new parts as the least worn.
+        sources = Decision.to_renew(renewed, action == REALLOCATE).sources(system, before, drift)
         return cls(
             system=system,
             wear=block.wear[:, copy],
@@ -91,8 +98,8 @@ class Scene(NamedTuple):
             steps=int(block.tally[STEPS, copy]),
             action=action,
             failed=failed,
-            renewed=renewed[origins],
-            sources=origins,
+            renewed=renewed[sources],
+            sources=sources,
         )
 
     @property
@@ -169,7 +176,7 @@ def as_image(scene: Scene) -> NDArray[np.uint8]:
     for slot, (name, wear, reading, state, _) in enumerate(bars):
         centre = _MARGIN + (slot + 0.5) * pitch
         left, right = centre - 0.35 * pitch, centre + 0.35 * pitch
-        draw.rectangle((left, _TOP, right, _BOTTOM), _TRACK)
+        draw.rectangle((left, _TOP, right, _BOTTOM), _EMPTY_BAR)
         draw.rectangle((left, height(wear), right, _BOTTOM), _COLOURS[state])
         if reading is not None:
             draw.line((left, height(reading), right, height(reading)), _INK, 3)
@@ -179,12 +186,14 @@ def as_image(scene: Scene) -> NDArray[np.uint8]:
             draw.text((centre, _BOTTOM + 30), f"{wear:.3g}", _INK, font, "mm")
     draw.line((_MARGIN, _TOP, _WIDTH - _MARGIN, _TOP), _ALARM, 2)
     label = f"fails at {scene.system.failure_level:g}"
+    # The anchor "rb" puts the text's right bottom corner at the point, and "lb" its left one.
     draw.text((_WIDTH - _MARGIN, _TOP - 4), label, _ALARM, font, "rb")
     _draw_legend(draw, font, scene)
     return np.array(image)
 
 
 def _draw_legend(draw: ImageDraw.ImageDraw, font: Any, scene: Scene) -> None:
+    """A key for each colour that is in use, in a line above the bars."""
     bars = scene.bars
     shown = {bar.state for bar in bars if bar.state}
     keys = {state: colour for state, colour in _COLOURS.items() if state in shown}

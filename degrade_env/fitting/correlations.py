@@ -4,8 +4,9 @@ Over the n visits at which two slots were both read, their scores u and v give
 
     r = Σuv / √(Σu² Σv²),  with the 95% interval  tanh(artanh r ± 1.96 / √(n − 3)).
 
-A table of `pairs` has a row for each two slots: `slot`, `other`, n as `increments`, r as
-`correlation`, and the interval as `low` and `high`.
+The scores are under each slot's fitted law, so their mean is taken as 0 and is not subtracted. A
+fleet's vehicles are pooled. A table of `pairs` has a row for each two slots: `slot`, `other`, n as
+`increments`, r as `correlation`, and the interval as `low` and `high`.
 """
 
 import numpy as np
@@ -26,9 +27,10 @@ _NEARLY_ONE = 1 - 1e-12
 def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.DataFrame:
     """A row for each pair of slots that were read together often enough.
 
-    `increments` has a row for each, with its normal `score`, the `time` at which it ends and its
-    `duration`. Two are read together if they share those times and their `vehicle`.
-    `has_vehicles` says whether the log has a column that tells vehicles apart.
+    Each row of `increments` has a `slot`, a normal `score`, the `time` at which it ends and its
+    `duration`. Two are read together if they share that time, that duration and their `vehicle`.
+    `has_vehicles` says whether the log has a column that tells vehicles apart. If it has none, all
+    rows have the same `vehicle`.
     """
     visit = increments.groupby(["vehicle", "time", "duration"]).ngroup().to_numpy()
     slot = increments["slot"].cat.codes.to_numpy()
@@ -42,6 +44,7 @@ def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.Da
     has_score = ~np.isnan(scores)
 
     def by_visit_and_slot(values: Floats) -> sparse.csr_array:
+        """The sum of the values in each [visit, slot]."""
         places = visit[has_score], slot[has_score]
         return sparse.csr_array((values[has_score], places), shape=(visit.max() + 1, len(names)))
 
@@ -49,8 +52,8 @@ def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.Da
     squares = by_visit_and_slot(scores**2)
     counts = by_visit_and_slot(np.ones(len(scores)))
     # As [slot, other slot], over the visits at which both were read: n, Σuv, Σu² and Σu² Σv².
-    # A slot may hold several parts at a visit. The sums then take in every pair of one from each
-    # slot, and n still counts that visit once.
+    # A log may name the same slot for several parts of one vehicle. The sums then take in every
+    # pair of one part from each slot, and n still counts that visit once.
     shared_visits = (counts.sign().T @ counts.sign()).toarray()
     products = (sums.T @ sums).toarray()
     shared_squares = (squares.T @ counts).toarray()
@@ -77,13 +80,15 @@ def without_error(pairs: pd.DataFrame, wear_shares: "pd.Series[float]") -> pd.Da
     """The correlations of the wear itself: the correction for attenuation by reading error.
 
     `wear_shares` has, by slot, the share of an increment's variance that is not the gauge's.
+    The errors are independent, so r shows the wear's ρ times the root of the two shares' product.
     """
     both_shares = pairs["slot"].map(wear_shares) * pairs["other"].map(wear_shares)
     attenuation = np.sqrt(both_shares).astype(float)
     low = (pairs["low"] / attenuation).clip(-1, 1)
     high = (pairs["high"] / attenuation).clip(-1, 1)
-    # The correction magnifies the sampling noise too, so only a share of it is made. The signal is
-    # the square of the correlation that is expected to show, and the noise is r's variance, 1 / n.
+    # The correction magnifies the sampling noise too. So the estimate, unlike its interval, gets
+    # only a share of it: signal / (signal + noise). The signal is the square of the correlation
+    # that is expected to show, and the noise is r's variance near ρ = 0, which is about 1 / n.
     signal_to_noise = pairs["increments"] * (_PRIOR_CORRELATION * attenuation) ** 2
     share_corrected = 1 / (1 + 1 / signal_to_noise)
     # The divisor runs from 1, for no correction, to `attenuation`. It is a rule of thumb.
@@ -95,8 +100,9 @@ def without_error(pairs: pd.DataFrame, wear_shares: "pd.Series[float]") -> pd.Da
 def design_effect(pairs: pd.DataFrame, increments: int) -> float:
     """How many times over correlated slots repeat the same evidence about a variance.
 
-    The squares of two normal scores have the correlation ρ². So the variance of the sum of all N
-    `increments`' squares is that of independent ones, times 1 + 2 Σ nρ² / N over the pairs.
+    `increments` is N, their number in all slots together. If two normal scores have the correlation
+    ρ, their squares have ρ². So the variance of the sum of all N squares is that of independent
+    ones, times 1 + 2 Σ nρ² / N over the pairs. The test for a reading error allows for this.
     """
     squares = pairs["correlation"] ** 2
     # On average r² exceeds ρ² by the sampling variance of r, so that is subtracted.
@@ -106,7 +112,7 @@ def design_effect(pairs: pd.DataFrame, increments: int) -> float:
 
 
 def correlation_matrix(slots: list[str], pairs: pd.DataFrame) -> Floats:
-    """A valid matrix of the pairs' correlations, with 0 for slots that were never read together."""
+    """A positive semi-definite matrix of the correlations. A pair that has no row starts at 0."""
     matrix = np.eye(len(slots))
     index = pd.Index(slots)
     one = index.get_indexer(pd.Index(pairs["slot"]))

@@ -1,19 +1,21 @@
 """A Wiener process that is read with an error e: telling e from the volatility σ by likelihood.
 
 A slot's n increments have the covariance e²V, with V = r·Δt / mean Δt + K. Here K has 2 on its
-diagonal and −1 between neighbours, and the ratio r is σ²·mean Δt / e². The restricted likelihood
-(REML) is, but for a constant,
+diagonal (1 for an increment from a new part's level, which has no error), and −1 between increments
+that share a reading. The ratio r is σ²·mean Δt / e². The restricted likelihood (REML) is, but for a
+constant,
 
     −2 log L = (n − 1) log e² + log |V| + log I + S / e²,
 
-where I is the information about the rate and S the sum of squares, as in `chain.Regression`. Since
-V, I and S depend on r alone, one table over r gives the likelihood of every (σ, e). The intervals
-are read off its profile. The plain likelihood would take the fitting of the rate for a sign of
-error in short logs.
+where I = Δtᵀ V⁻¹ Δt is the information about the rate, and S = uᵀ V⁻¹ u for the residuals u of the
+increments' generalised least squares on Δt. Since V, I and S depend on r alone, one table over r
+gives the likelihood of every (σ, e). The intervals are read off its profile. REML is used because
+residuals about a fitted rate are negatively correlated, which in a short log the plain likelihood
+would take for a sign of error.
 
 Each slot is fitted apart from the others. But when a part moves, the reading at the move ends an
 increment in one slot and starts one in another, which gives those two the covariance −e² as well.
-This evidence "across moves" is a further term in the log-likelihood of e.
+This evidence "across moves" is a further term in the log-likelihood of e. It is 0 at e = 0.
 """
 
 from typing import NamedTuple
@@ -28,11 +30,12 @@ from degrade_env.support.arrays import Flags, Floats
 
 # The values of log r at which the regression is solved, from no volatility to no error.
 _SOLVED_LOG_RATIOS = np.arange(-14, 30.1, 0.5)
-# The table is interpolated in steps of this over √n: a fifth of a standard error or less.
+# The table's step in log r is this over √n, so σ is resolved more finely than its standard error.
 _FINENESS = 0.7
-# The table's step in a short log. It is 2% in σ.
+# The limit on that step, which applies where n is small. It is 2% in σ.
 _COARSEST_STEP = 0.04
-# A slot's increments that e and σ are judged on. More would resolve them finer than the table.
+# The *sample* is each slot's first so many increments. Only it is used to judge e and σ, since more
+# would resolve them finer than the table.
 _SAMPLE_A_SLOT = 5_000
 # The points of each grid of errors, by judgement: more are finer and slower.
 _ERRORS_TRIED = 61
@@ -74,6 +77,8 @@ class RestrictedLikelihood:
         step = min(_FINENESS / np.sqrt(sample.counts.max()), _COARSEST_STEP)
         self._log_ratios = np.arange(_SOLVED_LOG_RATIOS[0], _SOLVED_LOG_RATIOS[-1], step)
 
+        # Given each slot's σ and e, `regression` gives its rate, I, S and log |V|. With e = 1 the
+        # covariance is V itself, and σ is √(r / mean Δt).
         unit_error = np.ones(chain.slot_count)
         regressions = [
             sample.regression(np.sqrt(np.exp(log_ratio) / sample.mean_duration), unit_error)
@@ -82,6 +87,7 @@ class RestrictedLikelihood:
         rate, information, squares, log_determinant = np.moveaxis(np.array(regressions), 1, 0)
 
         def interpolated(solved: Floats) -> Floats:
+            # Fortran order keeps each slot's ratios together in memory.
             return np.asfortranarray(CubicSpline(_SOLVED_LOG_RATIOS, solved)(self._log_ratios))
 
         # The tables are [ratio, slot], and are those for an error of 1.
@@ -113,7 +119,11 @@ class RestrictedLikelihood:
         """The fit with one error for all slots, which is 0 unless it is given or the log shows it.
 
         The evidence about the error is divided by the `design_effect`, which is how many times
-        over correlated slots repeat the same evidence.
+        over correlated slots repeat the same evidence. That widens the error's interval and
+        weakens its test, but is not applied to the intervals of the rates and volatilities.
+
+        The result has a `table` with a row for each slot, in which `_low` and `_high` end the 95%
+        intervals; the fit's log-likelihood; and the number of `parameters` that were fitted.
         """
         errors = self._plausible_errors() if given_error is None else np.array([given_error])
         profile = np.array([self._profile(error) for error in errors])
@@ -124,6 +134,7 @@ class RestrictedLikelihood:
         # lowest ratio of the table, which stands for no volatility at all.
         is_blurred = intervals.volatility_low <= errors.max() * self._volatility[0]
 
+        # This is the closed-form fit that takes the readings as exact.
         exact = exact_wiener(self._chain)
         # The likelihood-ratio statistic against exact readings. `ERROR_EVIDENCE` is its 1% point.
         evidence = 2 * (profile.max() - self._profile(self._negligible_error)) / design_effect
@@ -138,6 +149,7 @@ class RestrictedLikelihood:
         whole = self._chain.regression(volatility, error_by_slot)
         sampled = self._sample.regression(volatility, error_by_slot)
         half_width = intervals.rate_half_width * np.sqrt(sampled.information / whole.information)
+        # `student_factor` is Student's 97.5% point, with n − 1 degrees of freedom.
         table = exact.table.assign(
             rate=whole.rate,
             rate_stderr=half_width / student_factor(self._sample),
@@ -151,7 +163,7 @@ class RestrictedLikelihood:
             reading_error_high=errors_inside.max(),
             blurred=is_blurred,
         )
-        # Laws are compared by the plain likelihood, so that is returned and not the restricted one.
+        # The laws of wear are compared by their plain likelihoods, so the plain one is returned.
         deviance = whole.squares + whole.log_determinant + self._chain.counts * np.log(2 * np.pi)
         log_likelihood = self._chain.evidence_across_moves(error) - float(deviance.sum()) / 2
         parameters = exact.parameters + 1 if given_error is None else exact.parameters
@@ -200,7 +212,10 @@ class RestrictedLikelihood:
         return np.linspace(low, high, _ERRORS_TRIED)
 
     def _intervals(self, errors: Floats, relative_profile: Floats) -> _ProfileIntervals:
-        """The extremes of each volatility and rate, among values nearly as likely as the best."""
+        """The extremes of each volatility and rate, among values nearly as likely as the best.
+
+        `relative_profile` is the profile log-likelihood of each of the `errors`, less the highest.
+        """
         freedom = self._sample.counts - 1
         # With exact readings and ν degrees of freedom, a rate that is t standard errors from the
         # best lowers the profile log-likelihood by (ν / 2) log(1 + t² / ν). Allowing that drop at

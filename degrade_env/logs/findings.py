@@ -1,8 +1,14 @@
 """What a detector finds in a log, and what is then done about it.
 
-A reading has its `row` in the file, its `time`, its `value` as typed, and its `level`. It is `cut`
-if the increment that ends at it has been left out. `stint` is a sort key that puts the vehicles
-that one part was in into their order, since their odometers cannot.
+A detector is a function that checks a log against its baseline for one kind of fault. `prepare`
+(in `prepare.py`) runs the detectors in turn before a log is used, and applies their remedies.
+
+A table of `readings` is in the order of the tracks, and of time within each. A reading has its
+`row` in the file, `track`, `slot`, `time`, `value` as typed, and `level`. It is `cut` if the
+increment that ends at it has been left out. Two vehicles' odometers cannot say which had a part
+first, so `stint` orders them by the highest level that it reached in each. With dates it is 0.
+
+The user's flag --correct accepts every correction, and --as-typed turns off the search for slips.
 """
 
 import enum
@@ -34,11 +40,11 @@ class Finding:
     """Something in a log that the baseline does not explain.
 
     Attributes:
-        kind: a few words, under which the rows that are left out are listed.
-        readings: the ones concerned, under the baseline's index. To correct them, a detector gives
-            them the new `time`, or the new `value` and `level`.
+        kind: a few words, which the user is given as the reason for any rows that are left out.
+        readings: the ones concerned, with the index that they have among all the readings. To
+            correct them, a detector gives them the new `time`, or the new `value` and `level`.
         evidence: a warning that names the rows. Routine findings, such as a replacement, have none.
-        units: the log's units after a correction, if it tells them.
+        units: the log's units of time and of wear, if the correction shows what they are.
     """
 
     kind: str
@@ -76,16 +82,18 @@ def corrected(readings: pd.DataFrame, finding: Finding, is_asked_for: bool) -> p
 def without_readings(readings: pd.DataFrame, dropped: pd.Index) -> tuple[pd.DataFrame, pd.Index]:
     """The readings that are kept, and the index of those whose increment now spans two slots.
 
-    The increments on either side of a dropped reading become one, which is cut if either was.
+    The increments on either side of a dropped reading become one, which is cut if either was. If
+    the part moved in between, that wear belongs to no one slot, so the caller cuts it too.
     """
     is_kept = ~readings.index.isin(dropped)
-    # The count of kept readings before each is the same for a run of dropped ones and the next kept
-    # one, and so groups them.
+    # The count of kept readings before each is the same for consecutive dropped ones and the next
+    # kept one, and so groups them.
     kept_so_far = np.r_[0, is_kept[:-1]].cumsum()
     joined = readings.groupby([readings["track"], kept_so_far])
     is_cut = joined["cut"].transform("any")
     in_two_slots = (joined["slot"].transform("nunique") > 1) & ~is_cut
     kept = readings.assign(cut=is_cut)[is_kept]
+    # No increment ends at a track's first reading.
     has_increment = kept["track"].duplicated()
     return kept, kept.index[in_two_slots[is_kept] & has_increment]
 

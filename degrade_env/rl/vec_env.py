@@ -1,4 +1,11 @@
-"""The native vector environment as a Stable-Baselines3 `VecEnv`."""
+"""The native vector environment as a Stable-Baselines3 (SB3) `VecEnv`.
+
+The *native* one is `DegradationVectorEnv`, which steps many copies of a system in one compiled
+loop. Each copy is one of SB3's environments. Episodes end only by the time limit.
+
+Gymnasium's autoreset mode says when an ended copy restarts: in the same step, in the next, or only
+when it is reset. SB3 needs the first, so in the other two modes this module resets the copy itself.
+"""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -31,6 +38,7 @@ class SB3VecEnv(VecEnv):
         if not isinstance(core, DegradationVectorEnv):
             raise InputError(f"SB3VecEnv needs gymnasium.make_vec of a degrade_env id, not {envs}")
         self.envs = envs
+        # Steps and resets go through the wrappers, `envs`. Attributes are asked of the core.
         self._core = core
         for layer in self._wrappers():
             # This is the base of Gymnasium's wrappers that give torch's or JAX's arrays.
@@ -46,9 +54,9 @@ class SB3VecEnv(VecEnv):
         # SB3's base class holds the `_options` and `_seeds` for the next reset, one for each copy.
         # Only the first seed is used, so that the copies share a generator. Some wrappers cannot
         # reset copies one by one, so that is done only where their options differ.
-        first = self._options[0]
-        are_alike = all(data_equivalence(first, options) for options in self._options)
-        shared = first if are_alike else None
+        first_options = self._options[0]
+        are_alike = all(data_equivalence(first_options, options) for options in self._options)
+        shared = first_options if are_alike else None
         observations, info = self.envs.reset(seed=self._seeds[0], options=shared or None)
         self.reset_infos = self._by_copy(info)
         for index, options in enumerate(self._options):
@@ -70,6 +78,7 @@ class SB3VecEnv(VecEnv):
         # last step in the info, as "final_obs" and "final_info".
         is_same_step = self._core.autoreset_mode == AutoresetMode.SAME_STEP
         infos = self._by_copy(info)
+        # This key tells SB3 that an episode was only cut short, so that its last state has a value.
         for copy_info, is_cut in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             copy_info["TimeLimit.truncated"] = is_cut
         self._returns += rewards
@@ -96,6 +105,7 @@ class SB3VecEnv(VecEnv):
             "l": int(self._lengths[index]),
             "t": time.time() - self._started,
         }
+        # A wrapper that records episodes' statistics may have given its own.
         info.setdefault("episode", statistics)
         self._returns[index] = 0
         self._lengths[index] = 0
@@ -108,6 +118,7 @@ class SB3VecEnv(VecEnv):
         return list(frames or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        # Copies are only entries in shared arrays, so the core's `copies` answers for each of them.
         return [self._core.copies.get(attr_name, index) for index in self._copies(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -116,6 +127,7 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        # A reset of every copy is one call, and gives an (observation, info) for each.
         if method_name == "reset" and len(self._copies(indices)) == self.num_envs:
             observations, info = self.envs.reset(*args, **kwargs)
             self._returns[:] = self._lengths[:] = 0
@@ -159,6 +171,7 @@ class SB3VecEnv(VecEnv):
         """From Gymnasium's dict of arrays to SB3's list of dicts, if no wrapper has done that."""
         if isinstance(info, list):
             return info
+        # Each key's values, by copy. Masks are left out, as are single values that are not by copy.
         columns = {
             key: self._by_copy(value) if isinstance(value, dict) else value.tolist()
             for key, value in info.items()

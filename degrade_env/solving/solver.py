@@ -1,4 +1,9 @@
-"""`solve`: the choice of a method, and the tuned heuristics that an approximation has to beat."""
+"""`solve`: the choice of a method, and the tuned heuristics that an approximation has to beat.
+
+The *exact* method is value iteration on a grid of wear. The *approximate* one tunes the built-in
+families of policies, the *heuristics*. Its `bracket` then fits value networks, takes the cheapest
+of all these policies, and bounds the optimum from below. Costs are long-run, per unit of time.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -66,7 +71,8 @@ def solve(
     effort = checks.number("effort", checks.positive("effort", effort), maximum=_MOST_EFFORT)
     seed = resolve_seed(seed)
     threads = thread_count(threads)
-    # The standing cost is that of readings which every policy pays for. It changes no decision.
+    # Where readings have a price but are not optional, every policy pays the same *standing cost*
+    # for them. It changes no decision, so it is left out and then added to the result.
     solution = _solve(without_standing_cost(system), method, effort, seed, threads, progress)
     return _with_added_cost(solution, standing_cost(system))
 
@@ -74,7 +80,9 @@ def solve(
 def bound_with(system: System, rivals: Mapping[str, BuiltInPolicy], effort: float) -> Solution:
     """The result of `solve`, for a caller who has tuned the heuristics and is after the bound.
 
-    A policy is fitted only where the bound rests on it.
+    The benchmark suite calls this to score policies on a user's own system. `rivals` are its tuned
+    heuristics, by name. A value network is fitted only if the information relaxation needs one for
+    its penalty.
     """
     solution = _solve(
         without_standing_cost(system),
@@ -89,7 +97,11 @@ def bound_with(system: System, rivals: Mapping[str, BuiltInPolicy], effort: floa
 
 
 def _with_added_cost(solution: Solution, amount: float) -> Solution:
-    """The solution with this amount added to every cost in it."""
+    """The solution with this amount added to every cost in it.
+
+    The optimum lies between the `bounds`. The approximate method also has `bound`, its simulated
+    lower bound, and the 95% intervals of that and of the `cost`: `bound_interval` and `interval`.
+    """
 
     def shifted(ends: tuple[float, float]) -> tuple[float, float]:
         low, high = ends
@@ -119,11 +131,12 @@ def _solve(
 ) -> Solution:
     warnings: tuple[str, ...] = ()
     seeds = np.random.SeedSequence([seed, _SOLVER_STREAM])
-    # The exact method is not right if it has to ignore hidden rates or reading error. If it is
-    # asked for all the same, its policy is simulated to find what it truly costs.
+    # The exact method is not right if it has to ignore something, such as hidden rates or reading
+    # error. If it is asked for all the same, its policy is simulated to find what it truly costs.
     exact_is_right = exact_method(system).is_right_for(system)
     if method == "exact" or (method == "auto" and exact_is_right):
         try:
+            # MAX_WORK limits the grid to what takes minutes, which may be too coarse.
             exact = solve_within(system, MAX_WORK, progress)
             if exact_is_right:
                 return exact
@@ -156,14 +169,18 @@ def _solve(
 def _tuned_heuristics(
     system: System, effort: float, seed: int, threads: int, progress: Progress
 ) -> dict[str, BuiltInPolicy]:
-    """The best policy of each built-in family that suits the system, by its title."""
+    """The best policy of each built-in family that suits the system, by its title.
+
+    A title is the policy in words, such as "the tuned threshold policy (L = ..., M = ...)".
+    """
     # Each family with the label that it is shown by, and its name in the catalogue.
     families = [(name, name, load_family(name, system)) for name in families_for(system)]
-    # The threshold family is also tried with the mean gap as its measure of imbalance. With two
-    # slots there is only one gap, so that would be the same policy.
+    # The threshold family is also tried with L as a limit on the mean gap of all pairs of slots, in
+    # place of the largest. With two slots there is only one gap, so that would be the same policy.
     if system.size > 2:
         mean_gap = load_family("threshold", system, "mean-gap")
         families.append(("mean-gap threshold", "threshold", mean_gap))
+    # `fixed_horizon` is the steps in each of the tuner's runs.
     work_a_replication = fixed_horizon(system) * system.size
     affordable = min(_MOST_REPLICATIONS, _TUNING_WORK / work_a_replication)
     budget = max(_LEAST_REPLICATIONS, round(effort * affordable))

@@ -1,4 +1,9 @@
-"""The tasks, and the episodes on which every policy is scored."""
+"""The tasks of the RL benchmark, and the episodes on which every policy is scored.
+
+A *task* is a system on which a user's policy is compared with *references*: the tuned built-in
+rules, and the solver's policy. A *preset* is a built-in system with a name. The *pair family* is
+one task of many two-slot systems, with a list to train on and a held-out list to be tested on.
+"""
 
 from typing import NamedTuple
 
@@ -11,26 +16,29 @@ from degrade_env.simulation.simulator import Simulator
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 
-# The tasks of one system each: their names, which are their presets', and their environments.
+# The tasks of one system each: from the preset's name to the id of its Gymnasium environment.
 TASKS = {preset: env_id for env_id, preset in ENVIRONMENTS.items() if preset}
 PAIR_FAMILY = "pair-family"
 NAMED_TASKS = TASKS | {PAIR_FAMILY: PAIR_FAMILY_ID}
+# The one environment that has no preset, and takes its system from the caller.
 ANY_SYSTEM = "degrade_env/System-v0"
 # The seed of the default episodes. Its value is arbitrary, but the shipped references depend on it.
 EVALUATION_SEED = 20_200_501
-# These put a good policy's cost within about 0.02%, in seconds.
+# So many episodes estimate a good policy's cost to about 0.02%, and take seconds.
 DEFAULT_EPISODES = 2_000
-# On each of the family's 16 test systems, for about the same precision of their mean.
+# The episodes on each of the pair family's 16 test systems. Their mean is about as precise.
 _FAMILY_EPISODES = 200
-# A run is a whole episode, lengthened where parts last so long that it would hold fewer cycles.
+# A scored episode has the environment's EPISODE_STEPS, or this many of the system's lives if that
+# is longer, so that it holds several cycles.
 _FEWEST_LIVES = 10
-# Runs without cycles are several times as long, and steadier the more slots there are. So such a
-# task divides the default episodes by its slots, down to this many.
+# Where parts are renewed singly (`renews_parts`), runs have no cycles. They are then several times
+# as long, and steadier the more slots there are. So such a task divides the default episodes by its
+# slots, down to this many.
 _FEWEST_EPISODES = 50
 
 
 class Task(NamedTuple):
-    """For the pair family, `system` is the first of its test list."""
+    """A system to score policies on. For the pair family, it is the first of the held-out list."""
 
     name: str
     system: System
@@ -53,7 +61,11 @@ class Task(NamedTuple):
         return max(_FEWEST_EPISODES, DEFAULT_EPISODES // self.system.size)
 
     def simulator(self, described: bool = False) -> Simulator:
-        """A simulator on common random numbers. `described` adds the system to observations."""
+        """A simulator on common random numbers. Its runs finish the cycle that they end in.
+
+        With `described`, observations end with the system's drifts, spreads, prices and failure
+        level, for a policy that was trained on many systems.
+        """
         horizon = max(EPISODE_STEPS, round(_FEWEST_LIVES * self.system.life))
         return Simulator(self.system, horizon, whole_cycles=True, common=True, described=described)
 
@@ -74,5 +86,6 @@ def load_task(task: SystemLike) -> Task:
     for name in TASKS:
         if PRESETS[name] == system:
             return Task(name, system)
+    # What has `keys` is a mapping of a system's fields.
     is_path = not isinstance(task, System) and not hasattr(task, "keys")
     return Task(str(task) if is_path else "custom", system)

@@ -3,15 +3,20 @@
 The answer races other policies on common random numbers, and a paired t test compares it with each:
 
     its neighbours on each axis                 a cheaper one shows an unfinished search
-    the search's answer a while before its end  so does a much dearer one
+    the search's answer a while before its end  if that is much dearer, it was still improving
     itself, moved onto a bound close by         if that is no dearer, the bound may hold it back
     the best policies far from it               if one is no dearer, the parameters are uncertain
 
 Like the fresh evaluation, the race lies outside the budget. So it never changes the answer, and
 only says why that may not be the best.
 
+A *point* is one policy of the family, as an array of its parameters. The `plateaus` here are all
+the pieces that the family was cut into and searched in, whether flat or not. A piece may fix a
+parameter at a value outside the family's bounds, as for the policies that never reallocate.
+
 A search's `history` has a step for each `batch` of points that it simulated, with its
-`recommendation` at that time. A batch's `values` are costs as [point, replication].
+`recommendation` at that time. A batch's `values` are costs as [point, replication]. The search's
+`points`, `means` and `replications` are all that it tried, their mean costs, and all that it spent.
 """
 
 import dataclasses
@@ -19,6 +24,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+# This import stops with a clear error if a user's file hides the package `optimizers`.
 import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.support.arrays import Flags, Floats
 from degrade_env.support.quantiles import student_quantile
@@ -37,7 +43,7 @@ _NEIGHBOUR_STEP = 0.02
 _CLOSE_TO_BOUND = 0.005
 # Two policies are distant if any parameter differs by this share of its range.
 _DISTANT = 0.25
-# The most distant policies that are taken from the search's own history.
+# At most this many distant policies are taken from the search's own history.
 _MOST_RIVALS = 3
 # The earlier answer is that after this share of the search. A warning speaks of the last quarter.
 _EARLIER = 0.75
@@ -55,7 +61,8 @@ _CONFIDENCE = 0.999
 # With the search's seed, this gives random numbers that no other race has.
 _STREAM = 1_000
 
-# For each parameter, the ends of a range that holds every sensible policy.
+# For each parameter, the ends of a range that holds every sensible policy. These are a built-in
+# family's own bounds, before the user changes any. A user's own family has none.
 NaturalEnds = Mapping[str, Sequence[float]]
 
 
@@ -104,6 +111,7 @@ class _RaceWithAnswer:
         replications = int(np.clip(affordable, _FEWEST_REPLICATIONS, _MOST_REPLICATIONS))
         # The search may have counted only the failures that occurred, which misses rare ones.
         precise = dataclasses.replace(box, estimator="conditional")
+        # The race drops repeated points too, so its rows are in the order of `distinct`.
         costs = race_of(precise, [answer, *points], replications, [seed, _STREAM]).values
 
         answer_row = 0
@@ -181,6 +189,7 @@ def _moved_onto_bounds(
 ) -> dict[str, Floats]:
     """For each parameter that is close to a bound of the user's, the answer moved right onto it."""
     positions = _positions(family, answer)
+    # The `space` has the bounds as arrays, and lists the axes that are `integers` or `logarithmic`.
     space = family.space
     moved = {}
     for axis, name in enumerate(family.bounds):
@@ -265,7 +274,10 @@ def _distant_rivals(family: PolicyFamily, search: Result) -> list[Floats]:
 
 
 def _earlier_answer(search: Result, plateaus: Sequence[PolicyFamily]) -> Floats:
-    """What the search on the answer's plateau recommended a while before its end."""
+    """What the search on the answer's plateau recommended a while before its end.
+
+    The history mixes the searches of all the plateaus, so only the steps on this one are counted.
+    """
     with_answer = [plateau for plateau in plateaus if is_on_any([plateau], search.point)]
     steps = [step for step in search.history if is_on_any(with_answer, step.recommendation)]
     if not steps:

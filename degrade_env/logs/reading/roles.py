@@ -3,9 +3,14 @@
 Each part is read once at each time, and its times rise from row to row. A test condition stays the
 same for a part and is shared by several. The reading is what is left.
 
-A long table has one reading a row. A series is the readings of one part, and a `key` has a number
-for each row that tells its series. `known` gives, by role, the position of each column that is
-already settled. `times_in` reads cells as numbers or dates, with NaN for any others.
+A long table has one reading a row. A series is the readings of one part, or of one slot if parts
+have no ids, and a `key` has a number for each row that tells its series. The roles are "time",
+"slot", "value" (the reading), "component" (a part's id) and "vehicle". `known` gives, by role, the
+position of each column that the user or its name has settled.
+
+A `Sheet` is the table as it was typed, with its columns' names in `header`. `times_in` reads any
+cells, not only times, as numbers or dates, with NaN for the rest. A column's *labels* are its
+different entries. The *steadiness* of some steps is |rises − falls| / steps, from 0 to 1.
 """
 
 from collections.abc import Iterator, Mapping
@@ -31,18 +36,19 @@ _MOST_PAIRS = 30
 
 # The share of rows that must follow a pattern, which leaves room for slips and repeats.
 _NEARLY_ALL = 0.95
-# A test condition has at most this many levels.
+# A test condition has at most this many different values.
 _MOST_CONDITIONS = 24
 # Labels divide the readings into series if that raises their steadiness by this much.
 _STEADIER = 0.35
 # The column with the least `_variety` is the time. The choice is clear if that is under this share
 # of any other candidate's.
 _MORE_REGULAR = 0.7
-# Series share a schedule if together they have at most this many times the longest one's times.
+# Series share a schedule if together they have at most this many different times for each
+# reading of the longest one.
 _SHARED_SCHEDULE = 1.2
 # A trend within series is judged from more than this many steps.
 _TOO_FEW_STEPS = 3
-# A column of times gives at least one step within a series for this many rows.
+# A column cannot be the time if it has more rows than this for each step within a series.
 _MOST_ROWS_PER_STEP = 3
 
 
@@ -54,12 +60,13 @@ class Shape:
 
     Attributes:
         series: the column that tells one series of readings from another.
-        within: the column within which the series are numbered, if they start again in each.
+        within: a second column that is needed to tell them apart, as when each test condition has
+            its own parts 1, 2 and 3.
         times: the columns that may be the time.
         values: the columns that may be the reading.
         conditions: the columns that may be a test condition, such as a temperature.
         falls: whether the first of the `values` mostly falls.
-        steadiness: |rises − falls| / steps, for the first of the `values`.
+        steadiness: that of the first of the `values`, within the series.
     """
 
     series: int
@@ -72,41 +79,49 @@ class Shape:
 
 
 def find_shape(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Shape | None:
-    """The likeliest shape, given the `known` roles. None if no column divides the sheet up."""
+    """The likeliest shape, given the `known` roles. None if no column divides the sheet up.
+
+    The `unused` columns can have no role, as when they only state the units.
+    """
     shapes = _shapes(sheet, known, unused)
     first = next(shapes, None)
     if first is None or is_part_name(sheet.header[first.series]):
         return first
-    # In a full table of parts and times, each could pass for the other, but wear follows the time.
+    # In a full table of parts and times, the ids and the times could pass for each other. But the
+    # readings are steady only along the true time.
     # Steadiness is rounded so that a near tie goes to the earlier shape, whose ids are likelier.
     return max([first, *shapes], key=lambda shape: round(shape.steadiness, 1))
 
 
 def has_several_series(sheet: Sheet, time: int) -> bool:
-    """Whether the readings run far more smoothly within some column's labels than by time alone."""
+    """Whether the readings run far more smoothly within some column's labels than by time alone.
+
+    The caller has a table in which no time comes twice. That may be one vehicle's, with a row for
+    each visit, or a long table whose parts are read on different days. `time` is its time's column.
+    """
     cells = sheet.cells.iloc[:_MOST_ROWS]
     free = [column for column in range(len(sheet.header)) if column != time][:_MOST_COLUMNS]
     numeric = [column for column in free if is_numeric(sheet, column)]
-    named = [
+    possible_ids = [
         column for column in free if column not in numeric or is_part_name(sheet.header[column])
     ]
-    numeric = [column for column in numeric if column not in named]
-    if not (named and numeric):
+    numeric = [column for column in numeric if column not in possible_ids]
+    if not (possible_ids and numeric):
         return False
     order = np.argsort(times_in(cells[time]))
     # The last numeric column stands for the readings.
     values = times_in(cells[numeric[-1]])[order]
     by_time = _steps(np.zeros(len(order), np.int64), values)
-    for column in named:
+    for column in possible_ids:
         codes = as_labels(cells[column]).codes.astype(np.int64)[order]
-        within = _steps(codes, values)
+        by_label = _steps(codes, values)
         # A column of labels has no blanks, and most of its rows follow another with the same label.
-        is_label = (codes >= 0).all() and len(within) > max(_TOO_FEW_STEPS, len(order) / 2)
+        is_label = (codes >= 0).all() and len(by_label) > max(_TOO_FEW_STEPS, len(order) / 2)
         # By time alone, several parts' readings go up and down. Each one's go one way.
-        if is_label and abs(np.sign(within).mean()) > abs(np.sign(by_time).mean()) + _STEADIER:
+        if is_label and abs(np.sign(by_label).mean()) > abs(np.sign(by_time).mean()) + _STEADIER:
             # One part with a poor gauge also looks steadier if only every second visit is taken.
             # But its steps then grow longer, while those of truly separate parts grow shorter.
-            return bool(np.abs(within).mean() < np.abs(by_time).mean())
+            return bool(np.abs(by_label).mean() < np.abs(by_time).mean())
     return False
 
 
@@ -136,7 +151,7 @@ def _shapes(sheet: Sheet, known: Mapping[str, int], unused: set[int]) -> Iterato
     suffice_alone: set[int] = set()
     for series, within in _candidate_ids(sheet, columns, known):
         # If a column tells the series apart on its own, it is not tried in a pair. The other column
-        # could only split a part's series further, and so would be no slot.
+        # could only cut a part's series into pieces.
         if series in suffice_alone or within in suffice_alone:
             continue
         if shape := _shape_with(sheet, columns, known, series, within):
@@ -179,11 +194,13 @@ def _candidate_ids(
         ids = [column for column in columns.labels if not has_decimals(column)]
         ids.sort(key=lambda column: (not is_named_as_part(column), -label_count(column)))
         if "slot" in known:
-            # A column of remarks can tell rows apart too, by chance.
+            # A column of remarks can tell rows apart by chance. So where the slots are known, only
+            # a column that is named like a part's id is preferred to them.
             ids = list(filter(is_named_as_part, ids))
             if not ids:
                 ids = [known["slot"]]
-    # Of two columns that tell parts apart only together, that with fewer labels is the condition.
+    # Of two columns that tell parts apart only together, the one with fewer labels is likelier to
+    # be the outer one, `within`.
     outer = [known[role] for role in ("slot", "vehicle") if role in known]
     outer += sorted(columns.labels, key=label_count)
     pairs = [(series, within) for series in ids for within in outer if series != within]
@@ -201,10 +218,10 @@ def _shape_with(
     if within is not None:
         key = key * len(key) + codes[within]
     others = [column for column in columns.free if column not in (series, within)]
-    clocks = [known["time"]] if "time" in known else others
+    possible_times = [known["time"]] if "time" in known else others
     times = [
         column
-        for column in clocks
+        for column in possible_times
         if column in numbers and _keeps_time(key, numbers[column], is_named="time" in known)
     ]
     if not times:
@@ -239,13 +256,13 @@ def _shape_with(
 
 
 def _conditions(columns: _Encoded, constant: list[int], series_count: int) -> list[int]:
-    """The columns that are `constant` within a series, and whose levels several series share."""
-    most_levels = min(_MOST_CONDITIONS, series_count - 1)
+    """The columns that are `constant` within a series, and whose values several series share."""
+    most_labels = min(_MOST_CONDITIONS, series_count - 1)
     # Columns that divide the parts alike are one condition, and the first stands for it.
     by_partition: dict[bytes, int] = {}
     for column in constant:
         codes = columns.codes[column]
-        if column in columns.labels and codes.max() < most_levels:
+        if column in columns.labels and codes.max() < most_labels:
             partition, _ = pd.factorize(codes)
             by_partition.setdefault(partition.tobytes(), column)
     return sorted(by_partition.values())
@@ -257,6 +274,8 @@ def _likeliest_values(sheet: Sheet, columns: list[int]) -> list[int]:
     named = [column for column, name in names.items() if role_of(name) == "value"]
     if named:
         return named
+    # An ASIDE describes or sums up other columns. `conditions_in` finds the words for things that
+    # are logged beside the wear.
     plain = [
         column
         for column, name in names.items()

@@ -1,4 +1,13 @@
-"""Reading and copying a rule's Python function, together with the user's helpers that it calls."""
+"""Reading and copying a rule's Python function, together with the user's helpers that it calls.
+
+A *helper* here is any function that a rule calls, directly or not. Numba can call only compiled
+functions. So a rule is copied with compiled helpers in place of the user's plain ones, which leaves
+the user's own module as it is. A rule may have a keyword-only parameter `slots`, its `Slots`.
+
+`names_in` gives the names of the globals and attributes that some code mentions. `references` gives
+the values of a function's globals and closed-over variables, by name. `is_users` is false for this
+library, the standard library, and those that we build on, such as NumPy.
+"""
 
 import dis
 import itertools
@@ -19,7 +28,7 @@ _REFUSED = {
     "as_strided": "it reads raw memory",
     "random": "no seed would repeat it; a random policy can be a plain function",
 }
-# The fields of `Slots` through which a rule asks for single parts.
+# The fields of `Slots` in which a rule marks the slots that it wants renewed or read.
 _MARKING_FIELDS = {"renew", "read"}
 
 
@@ -34,7 +43,11 @@ def place_in_file(file: str, line: int) -> str:
 
 
 def marks_slots(function: Any, callers: tuple[Any, ...] = ()) -> bool:
-    """Whether the function or a helper mentions `renew` or `read` of one of its variables."""
+    """Whether the function or a helper mentions `renew` or `read` of one of its variables.
+
+    Such a rule's action is a row, with an entry for each slot. `callers` are the functions through
+    which the recursion has reached this one.
+    """
     for owner, access in itertools.pairwise(dis.get_instructions(function)):
         # An attribute of a global, such as a module's `read`, is not one of `slots`.
         is_marking_field = access.opname == "LOAD_ATTR" and access.argval in _MARKING_FIELDS
@@ -47,7 +60,8 @@ def marks_slots(function: Any, callers: tuple[Any, ...] = ()) -> bool:
     for constant in function.__code__.co_consts:
         if isinstance(constant, types.CodeType) and _MARKING_FIELDS & set(names_in(constant)):
             return True
-    # A helper seems to call itself if it mentions an attribute of its own name, such as `math.log`.
+    # `references` cannot tell an attribute from a global. So a helper named `log` that uses
+    # `math.log` seems to call itself, and the recursion would not end without this check.
     callers = (*callers, function)
     return any(marks_slots(helper, callers) for helper in helpers if helper not in callers)
 
@@ -60,27 +74,34 @@ def positional(function: Any) -> Any:
 
 
 def interpreted(function: Any, callers: tuple[Any, ...] = ()) -> Any:
-    """A copy of the function in which none of the user's helpers is compiled."""
+    """A copy of the function in which none of the user's helpers is compiled.
+
+    Compiled code cannot say what went wrong in a rule, so Python runs this copy to find out.
+    """
     if function in callers:
         raise InputError(f"a rule and its helpers cannot call themselves\n{place_of(function)}")
     return with_helpers(function, lambda helper: interpreted(helper, (*callers, function)))
 
 
 def with_helpers(function: Any, adapt: Callable[[Any], Any]) -> Any:
-    """A copy of the function in which each of the user's other functions is `adapt` of it."""
+    """A copy of the function in which each of the user's other functions is `adapt` of it.
+
+    `adapt` is given the plain Python function, even of a helper that the user has compiled.
+    """
     code = function.__code__
     mentioned = list(names_in(code))
     for name in _REFUSED.keys() & mentioned:
         raise InputError(f"a rule cannot use `{name}`: {_REFUSED[name]}\n{place_of(function)}")
 
-    def adapted(value: Any, inside: tuple[Any, ...] = ()) -> Any:
+    def adapted(value: Any, outer_modules: tuple[Any, ...] = ()) -> Any:
         if helper := _users_function(value):
             return adapt(helper)
-        if isinstance(value, types.ModuleType) and is_users(value) and value not in inside:
-            # A helper may be reached through a module, so the module is copied too.
+        if isinstance(value, types.ModuleType) and is_users(value) and value not in outer_modules:
+            # A helper may be reached through a module, so the module is copied too, with just the
+            # attributes that the function mentions.
             module = types.ModuleType(value.__name__)
             for name, entry in attributes(value, mentioned).items():
-                vars(module)[name] = adapted(entry, (*inside, value))
+                vars(module)[name] = adapted(entry, (*outer_modules, value))
             return module
         return value
 

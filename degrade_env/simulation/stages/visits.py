@@ -1,8 +1,20 @@
 """The stages for parts that are renewed singly, or that can fail without a breakdown.
 
-On entry, `block.renewing` holds each slot's request: RENEW, READ or neither. `take_part_actions`
-turns those into flags. Where the parts go together it has one row, with a flag for each copy. A sum
-over the slots is written `(total if slot else 0) + ...`, which clears it at the first slot.
+Within a step they run in the order below, with other modules' stages between them:
+
+    take_part_actions   first, if parts are renewed singly
+    stop_failed_parts   before the increments are added to the wear, if failed parts are tolerated
+    announce_failures   after the readings are taken, in either case
+
+With single renewals, `block.renewing` is [slot, copy], and starts with the policy's request for
+each slot: RENEW, READ (after the coming interval) or neither. `take_part_actions` turns those into
+flags of the parts to renew. Otherwise the parts *go together*: all are renewed at once, and
+`block.renewing` has just one row of flags.
+
+By copy, `block.actions` is to do nothing, REALLOCATE or REPLACE every part, and `block.failed` says
+whether the last interval ended in a breakdown.
+
+A sum over the slots is written `(total if slot else 0) + ...`, which clears it at the first slot.
 """
 
 from dataclasses import dataclass
@@ -32,7 +44,8 @@ class Visit(Struct):
         renewal: the sets, how many failed parts are `tolerated`, and what a failed part reads.
         counts: by copy, how many parts the action renewed, and later how many have failed.
         inspecting: [slot, copy], the slots to read. Empty unless inspection is paid for.
-        idle: [slot, copy], the parts that had failed before the interval. Empty if none can have.
+        idle: [slot, copy], the parts that had failed before the interval, from which the belief
+            about hidden rates must not learn. Empty if no failed part is tolerated.
     """
 
     block: Block
@@ -56,7 +69,7 @@ def make_visit(block: Block, system: System) -> Visit:
 def take_part_actions(visit: Visit) -> None:
     """Turn what was asked for each slot into the parts to renew, and count them.
 
-    A breakdown adds its failed parts, and a part adds the rest of its set.
+    After a breakdown, the failed parts are renewed unasked. Renewing a part renews its whole set.
     """
     block = visit.block
     counts = visit.counts
@@ -77,14 +90,14 @@ def take_part_actions(visit: Visit) -> None:
             counts[copy] = (counts[copy] if slot else 0) + marks[copy]
     for copy in range(block.copies):
         tally[RENEWED_PARTS, copy] += counts[copy]
-        # Here this entry counts the visits.
+        # With single renewals, REPLACEMENTS counts the visits and FAILURES the breakdowns.
         tally[REPLACEMENTS, copy] += counts[copy] > 0
         tally[REALLOCATIONS, copy] += block.actions[copy] == REALLOCATE
 
 
 @stage
 def stop_failed_parts(visit: Visit) -> None:
-    """Note the parts that had failed before the interval, and take their increments away."""
+    """Note the parts that had failed before the interval, and set their increments to 0."""
     block = visit.block
     for slot in range(block.size):
         idle = visit.idle[slot]
@@ -110,9 +123,12 @@ def announce_failures(visit: Visit) -> None:
     for slot in range(block.size):
         wear = block.wear[slot]
         readings = block.readings[slot]
+        # A failed part is counted again at every step until it is renewed.
         for copy in range(block.copies):
             counts[copy] = (counts[copy] if slot else 0) + has_failed(block, wear[copy])
-        # Without a column of its own, the wear is the reading.
+        # `wear_column` is 0 where readings are exact. `wear` and `readings` are then one array, and
+        # the cap on the wear below makes a failed part read D. Otherwise it is made to read
+        # `shown`: D, or with noisy readings a value so high that no working part gives it.
         if block.wear_column:
             for copy in range(block.copies):
                 readings[copy] = shown if has_failed(block, wear[copy]) else readings[copy]

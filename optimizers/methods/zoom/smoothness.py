@@ -1,13 +1,17 @@
-"""A test of whether each replication is a smooth function of the point, as `descent.py` needs.
+"""A test of whether each replication is a smooth function of the point.
+
+The optimizer Zoom makes this test at the lowest point of its surrogate, and only if it passes goes
+on to a descent by finite differences. Points are in the search space, scaled to the unit cube. A
+replication is here the simulated cost as a function of the point, with its random numbers fixed.
 
 Three points on a line are observed with common random numbers: a centre, a far point and a near
 one. Each replication then gives two difference quotients. If it is smooth, they differ only by a
 curvature, which all replications share. If it jumps, as when a threshold tips a decision, the
 short difference misses the jumps that the long one meets.
 
-`values` has a row for each of the three points, and a column for each replication.
+`values` has the costs, with a row for each of the three points, and a column for each replication.
 
-The constants are round numbers chosen by judgement; `__init__.py` says what checks them.
+The constants are round numbers chosen by judgement. Zoom's benchmarks check them only together.
 """
 
 import numpy as np
@@ -17,17 +21,19 @@ from optimizers.protocol import Floats
 # The two points lie at _FAR_DISTANCE and _NEAR_DISTANCE from the centre, in the unit cube.
 _FAR_DISTANCE = 0.03
 _NEAR_DISTANCE = 0.001
-# The test's size is POINTS × REPLICATIONS. More replications leave less for the descent itself.
+# The test costs POINTS × REPLICATIONS of the budget. More would leave less for the descent.
 POINTS = 3
 REPLICATIONS = 8
-# A replication agrees if its change of slope is near the median change: within the far slopes'
-# median absolute deviation divided by _SCATTER_DIVISOR. The test passes if _FEWEST_AGREEING do.
+# A replication's *change* is its far slope less its near one. It agrees if that is near the median
+# change: within the far slopes' median absolute deviation divided by _SCATTER_DIVISOR. That
+# deviation is the noise that a slope has in any case. The test passes if _FEWEST_AGREEING agree.
 _SCATTER_DIVISOR = 3
 _FEWEST_AGREEING = 6
 # Slopes that differ by this share of the steepest differ only by rounding.
 _ROUNDING = 1e-6
-# With many axes most replications cross a kink, which changes their slope only a little. So the
-# test also passes if the changes' standard deviation is within this share of the far slopes'.
+# With many axes most replications cross a kink, where the cost turns but does not jump. That alters
+# their slope only a little. So the test also passes if the changes' standard deviation is within
+# this share of the far slopes'.
 _SMALL_CHANGE_SHARE = 0.7
 
 
@@ -43,7 +49,10 @@ def probe_points(centre: Floats, rng: np.random.Generator) -> Floats:
 
 
 def far_slopes(values: Floats) -> Floats:
-    """Each replication's slope to the far point, from the values at the `probe_points`."""
+    """Each replication's slope to the far point, from the values at the `probe_points`.
+
+    The descent is given these too, when it starts.
+    """
     at_centre, at_far, _ = values
     return np.asarray((at_far - at_centre) / _FAR_DISTANCE)
 

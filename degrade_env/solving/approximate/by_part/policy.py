@@ -3,9 +3,13 @@
 This is one-step lookahead on the value of the post-decision state. At an inspection it weighs a few
 candidate actions, the *options* of `options.py`, and takes the one with the least total
 
-    its price + (price of a breakdown) × (chance of one) + V(the state that it leaves),
+    its price + `risk_price` × (chance of a breakdown in the next interval) + V(state it leaves),
 
-where V is the network's relative cost of all that comes after the next interval.
+where V is the network's continuation value. Its inputs are features of the filter's estimates of
+the parts, which an `OutcomePredictor` works out for each option, together with that chance.
+
+A batch of episodes is decided at once. A `TrackedState` has what is known of each, by episode and
+slot. A `Decision` has flags for the slots that are `renewed` and `read`, and `moves` to reallocate.
 """
 
 from collections.abc import Callable
@@ -33,9 +37,9 @@ from degrade_env.support.arrays import Floats
 # The units in each hidden layer. By judgement: more can fit more closely, and play more slowly.
 # Saved policies depend on it.
 _WIDTH = 64
-# The episodes that are weighed at once have about this many slots, which keeps them in the cache.
+# The episodes that are weighed at once have about this many slots in all, to fit the CPU's cache.
 _SLOTS_AT_ONCE = 2_000
-# The age that a failed part has left, so that it comes before every other.
+# The age that a failed part has left, so that options renew it before any other.
 _NO_AGE_LEFT = -1e30
 
 # A function that draws noise of a given shape. Training adds it to the totals, in order to explore.
@@ -73,6 +77,8 @@ class PartValuePolicy(BuiltInPolicy):
     """The policy that takes the option with the least total.
 
     Attributes:
+        system: the one that it was trained for, by which it predicts and prices the options. The
+            `system` that a controller is made for says how to read the observations.
         layers: the network V, in the shapes of `layer_shapes`, with ReLU between them.
         risk_price: what a breakdown costs beyond a planned replacement. Training scales it to make
             up for the bias of the approximate chances.
@@ -87,6 +93,7 @@ class PartValuePolicy(BuiltInPolicy):
 
     @property
     def has_memory(self) -> bool:
+        # It has if the readings are noisy, and the environment does not filter them itself.
         return needs_memory(self.system)
 
     @property
@@ -97,6 +104,10 @@ class PartValuePolicy(BuiltInPolicy):
         return self._controller(EpisodeTracker(system), system)
 
     def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
+        """A controller for episodes that are under way, whose filter starts from `known`.
+
+        `is_current` says whether `known` has already taken in the first readings that it is shown.
+        """
         return self._controller(EpisodeTracker(system, (known, is_current)), system)
 
     def weigh(
@@ -110,12 +121,15 @@ class PartValuePolicy(BuiltInPolicy):
         Where readings are paid for, options are shortlisted first, by their totals plus `noise`.
         """
         snapshot = predictor.snapshot(state)
-        # The snapshot's last part is a new one, which is in no slot.
+        # `parts` is [episode, part, column]. The last part is the new one that a renewal would put
+        # in, which is in no slot.
         parts = snapshot.parts[:, : self.system.size]
-        # AGE_LEFT is the age that a part can gain until it is *due*: within a safety margin of D.
+        # AGE_LEFT is the age that a part can gain until it is *due*, which is when its mean wear is
+        # two standard deviations short of D.
         age_left = np.where(parts[..., FAILED], _NO_AGE_LEFT, parts[..., AGE_LEFT])
         # A step adds the drift to the age. The tiny floor keeps a drift of 0 from dividing.
         steps_until_due = age_left / (state.drift + DRIFT_FLOOR * state.drift.mean())
+        # These options renew the k sets that are first due, for several k, and may reallocate.
         options = acting_options(self.system, steps_until_due, age_left, state.failed)
         weighed = self._weigh_options(predictor, snapshot, options)
         if not self.system.pays_to_inspect:
@@ -168,11 +182,14 @@ class PartValuePolicy(BuiltInPolicy):
 
 
 def _shortlist_with_readings(weighed: WeighedOptions, noise: ExplorationNoise | None) -> Decision:
-    """The option of doing nothing and the best of the others, each with its choices of readings."""
+    """The option of doing nothing and the best of the others, each with its choices of readings.
+
+    Those choices are to read the k most urgent slots after the next interval, for several k.
+    """
     totals = weighed.totals
     if noise is not None:
         totals = totals + noise(totals.shape)
-    # Doing nothing is always option 0.
+    # Option 0 does nothing, but for any renewals that a breakdown forces.
     doing_nothing = np.zeros(len(totals), int)
     best_other = 1 + totals[:, 1:].argmin(axis=1)
     shortlist = np.column_stack([doing_nothing, best_other])
