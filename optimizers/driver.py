@@ -1,4 +1,10 @@
-"""The one loop that runs any optimizer on any objective, within a budget."""
+"""The one loop that runs any optimizer on any objective, within a budget.
+
+A `Search` holds the optimizer. Its `ask` gives a request with a seed for each point, or None once
+the search is over, and that request is `pending` until `tell` has its values. A `Batch` is some
+points with their values, as [point, replication]. An `OptimizationError` carries the batches so
+far, so that a search which has stopped can be taken up again.
+"""
 
 import contextlib
 import dataclasses
@@ -42,7 +48,8 @@ def minimize(
     """Search `space` for the lowest mean of `objective`, in at most `budget` replications.
 
     With one seed, the i-th observation of every optimizer gets the same seed, and every
-    optimizer gets the same generator. Those with the same design thus start from the same data.
+    optimizer gets the same generator. Those that pick their first points alike thus start from the
+    same data.
 
     On Ctrl-C, the `KeyboardInterrupt` has all that was observed as its `batches`.
 
@@ -69,6 +76,7 @@ def minimize(
     if whole_number_setting("fresh_replications", fresh_replications, minimum=0) == 1:
         raise SettingError("fresh_replications must be 0, or at least 2 for a standard error")
     start = [start] if isinstance(start, Batch) else list(start)
+    # Making the search takes the optimizer through `start` again, which can be slow.
     with interrupts_keep(lambda: start):
         search = Search(space, optimizer, budget, seed=seed, start=start, on_failure=on_failure)
     observer = _Observer(objective, search, carry_on=on_failure == "continue")
@@ -110,12 +118,13 @@ class _Observer:
         self._carry_on = carry_on
         self.failures: list[str] = []
         self.seconds = 0.0
-        # The answered part of the latest request, and the replications that came before it.
+        # The points of the latest request that have been observed so far, and the replications
+        # that the search had spent before that request.
         self._latest: Batch | None = None
         self._spent_before = 0
 
     def observe(self, request: Request) -> Floats:
-        """A row of values for each point, which is NaN where a failure was carried on past."""
+        """A row of values for each point, which is NaN if it failed and the search carries on."""
         values = np.full((len(request.points), request.replications), np.nan)
         started = time.perf_counter()
         self._latest = None
@@ -138,6 +147,7 @@ class _Observer:
 
     def observations(self) -> tuple[Batch, ...]:
         """The search's observations, and any that it has not been told yet."""
+        # If the search has spent more since the request was made, it has been told `_latest`.
         if self._latest is None or self._search.replications > self._spent_before:
             return self._search.observations
         return (*self._search.observations, self._latest)
@@ -148,6 +158,7 @@ class _Observer:
     def _note_failure(self, point: Floats, error: Exception) -> None:
         """List the failure if the search may carry on past it, and raise if not."""
         is_wrong_shape = isinstance(error, _WrongShape)
+        # The message names the public base class, in place of the private one.
         cause = "ValueError" if is_wrong_shape else type(error).__name__
         message = f"the objective failed at {point.tolist()}: {cause}: {error}"
         if is_wrong_shape or not self._carry_on:
@@ -183,8 +194,12 @@ class _WrongShape(ValueError):
 
 
 def _with_fresh_value(result: Result, observer: _Observer, replications: int, seed: int) -> Result:
-    """The result with a fresh value. If its answer fails, the best observed point replaces that."""
-    # The search has the other generators that the seed spawns.
+    """The result with its answer's mean and standard error over new replications.
+
+    If the objective fails at the answer and the search may carry on, the point with the lowest
+    observed mean becomes the answer. If that fails too, the result keeps its value of NaN.
+    """
+    # Of the generators that the seed spawns, `Search` leaves the third unused for this purpose.
     _, _, fresh_rng = np.random.default_rng(seed).spawn(3)
     seeds = tuple(fresh_rng.integers(2**63, size=1).tolist())
     best_observed_point = result.points[np.nanargmin(result.means)]

@@ -1,4 +1,12 @@
-"""What `advise` returns."""
+"""What `advise` returns for one vehicle at one inspection.
+
+Slots are given by their names, and a tuple of wear is in the order of the system's slots. The three
+*plain* actions are to do nothing, to reallocate, and to replace all the parts. A `Forecast` has the
+chance that an event comes at all, and the median and the 95% interval of the time from now to it.
+
+The *nominal* rates are the system's stated ones, taken as known. A system that was fitted to a log
+has `evidence`, which says how much of a log that was, and so how far its numbers may be off.
+"""
 
 from dataclasses import dataclass, field
 
@@ -49,10 +57,11 @@ class Advice:
     policy_name: str
     policy: BuiltInPolicy
     cost: float
-    saving: float
+    saving: float  # In the unit of `cost`, and not a share of it.
     saving_interval: tuple[float, float]
     next_reallocation: Forecast | None = None
     replacement: Forecast | None = None
+    # This is the filter's estimate for a part with earlier readings, and otherwise as in `wear`.
     estimated_wear: tuple[float, ...] = ()
     parameters: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -60,9 +69,11 @@ class Advice:
     placement: dict[str, str | None] = field(default_factory=dict)
     price: float = 0.0
     risk: float = 0.0
+    # Empty unless several prices were tried. The other fields are then for the middle price.
     by_price: dict[float, "Advice"] = field(default_factory=dict, repr=False)
     max_failure_rate: float | None = None
     failure_rate: float | None = None
     failure_rate_interval: tuple[float, float] | None = None
+    # A cap is met by searching for this price. It only steers the policy, and is not in `cost`.
     implied_failure_price: float | None = None
     cost_interval: tuple[float, float] | None = None

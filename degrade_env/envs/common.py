@@ -7,7 +7,11 @@ list of systems, a `Mixture` keeps an engine for each, and a copy then sits in o
 and their lanes. With one system, a copy's lane is its own index.
 
 An engine's `posterior` is its belief about hidden rates, or None if they are known. A state's
-*future* is its random generators, with the vector environment's clock of episodes.
+*future* is its random generators, with the vector environment's *clock*: how many steps each copy's
+episode has had, and whether it has ended. A *frame* is the text or the picture that `render` gives.
+
+`block.readings` and `block.drift`, the true drifts, are [slot, copy]. An argument `which` picks
+some of the copies, as a NumPy index does.
 """
 
 import contextlib
@@ -79,11 +83,16 @@ class EngineEnvironment:
         count: int,
         render_mode: str | None,
     ) -> None:
-        """Make the engine for `count` copies. `is_list` says that `systems=` was given."""
+        """Make the engine for `count` copies.
+
+        `is_list` says that the user gave `systems=`, and not `system=`. With `observe_system`, each
+        observation ends with the system's own numbers, such as its drifts and prices.
+        """
         if render_mode is not None:
             checks.one_of("render_mode", render_mode, METADATA["render_modes"])
         self.render_mode = render_mode
         self.started = False
+        # This gives each resampled state a new generator, so that the true future stays unknown.
         self._futures = FutureSeeds()
         self._observes_system = checks.flag("observe_system", observe_system)
         self._systems = systems
@@ -92,22 +101,24 @@ class EngineEnvironment:
         for index, dynamics in enumerate(self._choices):
             remedy = "All must have the slots, the observation and the actions of the first"
             require_same_interface(self._choices[0], dynamics, f"systems[{index}]", remedy)
-        # The bounds of the observation space, as wrappers and agents will have copied them.
+        # A box here is two rows: the lowest and the highest value of each entry of an observation.
+        # This one is the observation space as wrappers and agents will have copied it.
         self._declared_box = box_for(self._choices)
         self.adopt(Mixture(self._choices, count) if is_list else Engine(self._choices[0], count))
 
     def _dynamics_of(self, system: System) -> Dynamics:
         dynamics = Dynamics(system, described=self._observes_system)
-        # A filter lets states be resampled. In the vector environment it would slow every step.
+        # Tracking adds a Kalman filter for any hidden wear and factors, so that `set_state` can
+        # resample them. In the vector environment it would slow every step.
         return dynamics.with_tracking() if self._is_single else dynamics
 
     def adopt(self, engine: Engine) -> None:
-        """Take this engine, and make what suits it."""
+        """Switch to this engine, and make anew all that depends on it."""
         self.engine = engine
         self.noise = GeneratorNoise(engine.block)
         self.cost_keys = cost_keys(engine.system)
         self._mixture = engine if isinstance(engine, Mixture) else None
-        # A frame tells which parts the last step moved from these, as they were before it.
+        # The readings and drifts before the last step. From them a frame tells which parts moved.
         self._readings_before = engine.block.readings.copy()
         self._drift_before = engine.block.drift.copy()
         vars(self).pop("driver", None)
@@ -125,6 +136,7 @@ class EngineEnvironment:
         """One copy's observation space and action space."""
         system = self.engine.system
         seen = spaces.Box(*box_for(self._choices))
+        # Where parts are renewed singly, an action is a row.
         if system.renews_parts:
             return seen, spaces.MultiDiscrete(row_choices(system))
         return seen, spaces.Discrete(len(Action))
@@ -155,6 +167,8 @@ class EngineEnvironment:
         require_same_interface(
             old.dynamics, dynamics, "this system", "Make a new environment for it"
         )
+        # If the system's usual observations fit the declared box, its others are clipped to that.
+        # If not, the box is widened, with a warning.
         self._declared_box = keep_within(self._declared_box, dynamics)
         self._systems = (dynamics.system,)
         self._choices = [dynamics]
@@ -163,6 +177,7 @@ class EngineEnvironment:
         if self.started:
             self.restart_copies(slice(None))
             new.take_parts_of(old)
+            # The count of steps that a frame shows goes on, unless there are new rates to learn.
             if new.posterior is None:
                 new.block.tally[STEPS] = old.block.tally[STEPS]
         if self._spec is not None:
@@ -173,7 +188,10 @@ class EngineEnvironment:
 
     @contextlib.contextmanager
     def showing(self, engine: Engine) -> Iterator[None]:
-        """For a while, have `system`, `get_state` and the like tell of another engine."""
+        """For a while, have `system`, `get_state` and the like tell of another engine.
+
+        An evaluation through a user's wrappers steps its own engine, which they must then see.
+        """
         own = self.engine, self._mixture, self._systems
         self.engine = engine
         self._mixture = None
@@ -184,16 +202,18 @@ class EngineEnvironment:
             self.engine, self._mixture, self._systems = own
 
     def system_in(self, copy: int) -> System:
-        """Before the first reset, the first of a list."""
+        """The system that this copy plays. Before the first reset, that is the first of a list."""
         engine, _ = self.engine.lane_of(copy)
         return engine.system if self.started else self._systems[0]
 
     def assign_systems(self, copies: Integers, system_indices: Integers) -> None:
+        """Have each of these copies play the system with its index in the list."""
         assert self._mixture is not None
         self._mixture.assign(copies, system_indices)
         vars(self).pop("driver", None)
 
     def checked_start(self, options: Mapping[str, Any] | None, *other_options: str) -> Start:
+        """The wear, ages and systems that `reset` is asked for. It may take `other_options` too."""
         if self._mixture is not None:
             other_options += ("system_index",)
         return checked_start(options, self._choices, self.engine.block.copies, other_options)
@@ -207,7 +227,8 @@ class EngineEnvironment:
             wear = start.wear[copies]
             engine.set_wear(lanes, wear, ages)
             # A `wear_column` other than 0 means that readings are kept apart from the true wear.
-            # They start exact, except that a failed part shows `failed_reading`.
+            # They start exact, except that a failed part shows `failed_reading`. That is D, or more
+            # where readings have errors.
             if engine.block.wear_column:
                 system = engine.system
                 readings = np.where(wear >= system.failure_level, system.failed_reading, wear)
@@ -255,10 +276,10 @@ class EngineEnvironment:
             self._load_future(state.generators, state.clock)
         self.started = True
         if self.render_mode:
-            # Equal readings show no moves, which is the best to do where none were noted.
-            are_noted = state.readings_before is not None
-            self._readings_before[...] = state.readings_before if are_noted else 0.0
-            self._drift_before[...] = state.drift_before if are_noted else 0.0
+            # A state that was taken without a render mode lacks these. Zeros show no part as moved.
+            were_kept = state.readings_before is not None
+            self._readings_before[...] = state.readings_before if were_kept else 0.0
+            self._drift_before[...] = state.drift_before if were_kept else 0.0
         return self.engine.observe()
 
     def _resample(self, state: EnvironmentState) -> None:
@@ -286,6 +307,7 @@ class EngineEnvironment:
             )
         if resampling and not is_from_single:
             for dynamics in self._choices:
+                # `hides_parts` says that an observation leaves some wear or factor unknown, and
                 # `filter_columns` is 0 if no Kalman filter follows the parts.
                 if dynamics.hides_parts and not dynamics.filter_columns:
                     raise InputError(

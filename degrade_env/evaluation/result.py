@@ -1,4 +1,10 @@
-"""What an evaluation returns."""
+"""What an evaluation returns.
+
+The method "simulate" is the conditional estimator, over whole cycles. "horizon" is the paper's: it
+counts the failures that occur, and stops each run at the horizon. "exact" computes the cost on a
+grid of wear, and its *grid error* is estimated by refining that grid. On a lattice, the method is
+called "lattice".
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -8,8 +14,12 @@ from dataclasses import dataclass, field
 class Evaluation:
     """The long-run cost of a policy, per unit of time.
 
-    For a policy that renews single parts, a cycle is the time from one visit to the next. Its new
-    parts count as preventive even after a breakdown, whose own price is c_c − c_p.
+    For a policy that renews single parts, a cycle is the time from one visit to the next. The
+    price of all its new parts is in `preventive_cost`, even after a breakdown. Each breakdown adds
+    only c_c − c_p to `corrective_cost`. The exception is `ComponentReplacement`, for which a failed
+    part's renewal and its visit count as corrective, as in the paper.
+
+    The four kinds of cost are those of reallocations, planned replacements, failures and readings.
 
     Attributes:
         cost: the sum of the kinds of cost below.
@@ -45,6 +55,8 @@ class Evaluation:
     inspection_cost: float = field(default=0.0, kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     failure_rate: float = field(default=math.nan, kw_only=True)
+    # A simulation that hardly comes near a failure cannot show that failures are rare. The upper
+    # end is then a confidence limit from the number of breakdowns that occurred, which may be 0.
     failure_rate_interval: tuple[float, float] = field(default=(math.nan, math.nan), kw_only=True)
 
 
@@ -55,5 +67,6 @@ def cost_columns(result: Evaluation) -> dict[str, float]:
 
 
 def failure_columns(result: Evaluation) -> dict[str, float]:
+    """The rate of breakdowns and its interval, for a row of a table."""
     low, high = result.failure_rate_interval
     return {"failure_rate": result.failure_rate, "failure_rate_low": low, "failure_rate_high": high}

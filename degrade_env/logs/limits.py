@@ -2,6 +2,10 @@
 
 They are converted to the log's unit and held against its readings. Limits that cannot go with the
 log are refused, with the conversion that was most likely meant.
+
+A limit is a number, or text such as "5.6mm" or "7/32". Readings keep the gauge's own sign here:
+`decreasing` says that they fall as a part wears, as a tread's depth does. A reading is *better* if
+it shows less wear. An argument `name` is what an error message calls the limit.
 """
 
 from typing import Any, NamedTuple, Self
@@ -15,23 +19,23 @@ from degrade_env.support.checks import InputError
 # The thresholds are round numbers, set by judgement. Tighter ones would refuse sound limits, and
 # looser ones accept limits in the wrong unit.
 
-# Parts may first read better than new by this share of the way from new to worn out.
+# The median first reading may be better than new by this share of the way from new to worn out.
 _MOST_BETTER_THAN_NEW = 0.15
-# Limits are wrong if parts start _NEARLY_WORN_OUT of that way, and the log spans under
-# _HARDLY_ANY_WEAR of it.
+# Limits are wrong if parts start more than _NEARLY_WORN_OUT of the way from new to worn out, and
+# the log's readings span less than _HARDLY_ANY_WEAR of that way.
 _NEARLY_WORN_OUT = 0.8
 _HARDLY_ANY_WEAR = 0.1
-# With no worn-out limit to give a scale, a new part's reading is wrong if readings fall and it is
-# _FAR_ABOVE times the largest. It is also wrong if parts first read better than it by more than
-# both the log's range and _BETTER_SHARE_OF_NEW of it.
+# With no worn-out limit to give a scale, `new` is wrong if readings fall and it is over _FAR_ABOVE
+# times the largest. It is also wrong if the median first reading is better than `new` by more than
+# both the log's range and _BETTER_SHARE_OF_NEW × `new`.
 _FAR_ABOVE = 5
 _BETTER_SHARE_OF_NEW = 1 / 4
 # A conversion was meant if it brings a new part's reading within this share of the first ones.
 _NEAR_FIRST_READING = 0.12
-# Where readings fall, a worn-out part reads at least this share of what a new one does.
+# Where readings fall, a worn-out limit under this share of the new one suggests two units.
 _LEAST_WORN_OUT_SHARE = 0.03
-# A limit is taken for a percentage stored as a fraction if it is under _LARGEST_FRACTION, and
-# _FRACTION_TIMES_LESS times less than the largest reading.
+# Where a workbook stores 80% as 0.8, a limit is taken to be such a fraction too if it is under both
+# _LARGEST_FRACTION and the largest reading, in percent, divided by _FRACTION_TIMES_LESS.
 _FRACTION_TIMES_LESS = 10
 _LARGEST_FRACTION = 2.0
 # These quantiles stand for the least and the most, so that a few bad readings do not count.
@@ -41,7 +45,9 @@ _MOST_INCHES = 2
 
 _32NDS_TO_INCHES = 1 / 32
 _MM_TO_32NDS = 32 / 25.4
-# The conversions that a user may have left out, in the order in which they are tried.
+# The conversions that a user may have left out, in the order in which they are tried. Each
+# multiplies a limit. They go both ways between 32nds of an inch and inches, inches and mm, and mm
+# and 32nds. Then come powers of ten.
 _RATIOS = (
     *(_32NDS_TO_INCHES, 32.0, 25.4, 1 / 25.4, _MM_TO_32NDS, 25.4 / 32),
     *(1e3, 1e-3, 100.0, 0.01, 10.0, 0.1),
@@ -68,6 +74,10 @@ class Extent(NamedTuple):
 
     @classmethod
     def of(cls, readings: pd.DataFrame, unit: str | None, has_percents: bool) -> Self:
+        """The extent of a table with a row for each reading, with its `value` and its `track`.
+
+        `has_percents` says that the log is a workbook with cells that are formatted as percentages.
+        """
         least, most = np.quantile(readings["value"], _RANGE_QUANTILES, method="nearest").tolist()
         first = float(readings.groupby("track")["value"].first().median())
         return cls(first, least, most, unit, has_percents and unit == "%")
@@ -77,11 +87,11 @@ class Extent(NamedTuple):
         return None if value is None else self.limit(name, value)
 
     def limit(self, name: str, value: Any) -> float:
-        """A part's reading that the user gave, in the log's unit."""
+        """A limit that the user gave, in the log's unit. Unlike `reading`, it refuses None."""
         # The largest reading tells whether a log that names no unit can be in inches.
         number = in_unit(name, value, self.unit, self.most)
         typed = as_measure(value) if isinstance(value, str) else value
-        # A `Measure` is a number that was typed with its unit, as "0.8%", and means just that.
+        # A `Measure` is a number that was typed with its unit. So "0.8%" is never taken for 80%.
         if self.is_a_fraction(number) and not isinstance(typed, Measure):
             return 100 * number
         return number
@@ -115,6 +125,7 @@ class Extent(NamedTuple):
         sign = -1 if decreasing else 1
         span = self.most - self.least
         least_worn = self.most if decreasing else self.least
+        # Not every reading can be at or past the worn-out limit.
         if worn_out is not None and sign * (worn_out - least_worn) <= 0:
             return False
         if new is None:

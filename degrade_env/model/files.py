@@ -1,4 +1,8 @@
-"""Systems by name, from TOML files, and back to files."""
+"""Systems by name, from TOML files, and back to files.
+
+A *preset* is a built-in system, such as "tire". A file's keys are the fields of `System`, which
+`parse_system` checks, and `format`.
+"""
 
 import dataclasses
 import os
@@ -21,16 +25,18 @@ from degrade_env.support.files.toml import NotToml, read_toml
 
 SystemLike = System | PathLike | Mapping[str, Any]
 
+# The version of the files' format. A file that states none is taken to have this one.
 FORMAT = 1
+# A larger file is refused.
 MAX_BYTES = 50 * 10**6
 # A field with one of these values, or None, is not written. So an earlier release, which would
 # refuse the key, can still read any system that does not use it.
 _UNWRITTEN_DEFAULTS = {
     "law": DEFAULT_LAW,
     "reading_error": 0.0,
-    "ageing": 1.0,
+    "ageing": 1.0,  # The power of the ageing curve: parts do not age.
     "part_variation": 0.0,
-    "renewal": "all",
+    "renewal": "all",  # The parts are only renewed all together.
 }
 
 
@@ -49,8 +55,8 @@ def load_system(source: SystemLike) -> System:
     if isinstance(source, str) and source in PRESETS:
         return PRESETS[source]
     if not os.path.exists(source):  # noqa: PTH110 (pathlib raises on a name that is too long)
-        missing = checks.unknown("system", os.fspath(source), PRESETS)
-        raise InputError(f"{missing}, or the path of a system file (there is no such file)")
+        no_such_preset = checks.unknown("system", os.fspath(source), PRESETS)
+        raise InputError(f"{no_such_preset}, or the path of a system file (there is no such file)")
     return _from_file(Path(source))
 
 
@@ -72,12 +78,14 @@ def as_fields(system: System) -> dict[str, Any]:
             'or store it with system.replace(law="gamma") and put your law back after loading'
         )
     fields = dataclasses.asdict(system, dict_factory=_without_defaults)
+    # If the user gave no price of a failure, the system holds a guess, and the file says "unknown".
     if system.costs.is_guessed:
         fields["costs"]["corrective"] = UNKNOWN
     return fields
 
 
 def _without_defaults(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    # `get` gives None for any other key, which drops the fields that are None.
     return {key: value for key, value in pairs if value != _UNWRITTEN_DEFAULTS.get(key)}
 
 
@@ -87,6 +95,8 @@ def _from_file(path: Path) -> System:
     text = storage.decode(data, encoding, path)
     try:
         system = _from_fields(read_toml(text))
+        # A file that is not Unicode is read as Windows-1252 (`WESTERN`). If it was in another code
+        # page, that raises no error, but garbles the names.
         for name in system.slot_names:
             if encoding == storage.WESTERN and storage.looks_garbled(name):
                 raise InputError(f"the slot {name!r} is in an unknown code page. Save it as UTF-8")

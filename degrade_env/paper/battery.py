@@ -2,7 +2,15 @@
 
 In the paper's notation, σ/μ is a slot's volatility over its rate, and φ is the measure of imbalance
 that triggers a reallocation. For an unknown rate, λ/ω is the prior's standard deviation over its
-mean. Each public function gives one figure.
+mean. φ is either the largest gap between two slots ("max-gap") or the mean one ("mean-gap").
+
+Each public function gives one figure. Its `Job` has the seed, and `quick` asks for a rough run.
+`job.rows(row, cases)` makes a table of `row(*case)` for each case, in parallel. A `Reproduction`
+holds a title, a note on the method, a table of results, and the samples for a box plot.
+
+To *tune* is to search for a policy's best thresholds. `QUICK_ZOOM` is this project's optimizer with
+few rounds, and not the paper's. The estimator "paper" is a run's cost over its time, with failures
+counted as they occur.
 """
 
 import itertools
@@ -28,6 +36,8 @@ from degrade_env.tuning.tuner import optimize
 # The figures show the ratios 1/3, 1/6 and 1/9.
 _DIVISORS = (3, 6, 9)
 # The family and the φ of each policy in Figure S.3. Only the threshold family has a use for φ.
+# The last two never reallocate. When a part's wear reaches M, the system-level policy replaces all
+# the parts, and the component-level one just that part.
 _POLICIES = {
     "max-gap": ("threshold", "max-gap"),
     "mean-gap": ("threshold", "mean-gap"),
@@ -45,6 +55,7 @@ _CAVEAT = (
 def figure_s3(job: Job) -> Reproduction:
     """The cost of four tuned policies, at each ratio of volatility to rate."""
     tunings = 2 if job.quick else 10
+    # The full budget is a tenth of the paper's 10,300 replications.
     budget = 200 if job.quick else 1_030
 
     def row(divisor: int, name: str, repeat: int, seed: int) -> dict[str, Any]:
@@ -84,7 +95,8 @@ def figure_s3(job: Job) -> Reproduction:
 def figure_s4(job: Job) -> Reproduction:
     """An episode's cost when the rates are unknown: ignoring that, adapting, or being told them."""
     episodes = 2 if job.quick else 40
-    # The adaptive policy has this budget for each of its tunings. The others tune once, with more.
+    # The adaptive policy tunes (L, M) again at set steps, on its belief about the rates then, with
+    # this budget each time. The other two tune only once, so they get a multiple of it.
     budget = 60 if job.quick else 300
     ignoring = _tuned_thresholds(BATTERY, 10 * budget, job.seed)
 
@@ -92,6 +104,7 @@ def figure_s4(job: Job) -> Reproduction:
         hidden = BATTERY.replace(rate_uncertainty=np.array(BATTERY.rates) / divisor)
         rng = np.random.default_rng(seed)
         truth = BATTERY.replace(rates=_draw_rates(hidden, rng))
+        # The noise of the wear, as [step, copy, slot]. All three policies meet the same.
         normals = rng.standard_normal((EPISODE_STEPS, 1, BATTERY.size))
         adaptive = AdaptivePolicy(hidden, budget=budget, estimator="paper", seed=seed)
         knowing = _tuned_thresholds(truth, 8 * budget, seed)
@@ -133,6 +146,7 @@ def _draw_rates(hidden: System, rng: np.random.Generator) -> Floats:
 
 
 def _tuned_thresholds(system: System, budget: int, seed: int) -> Policy:
+    """The best threshold policy (L, M) that one search finds for this system."""
     box = BlackBox(system, load_family("threshold", system), estimator="paper")
     return box.family.policy_at(box.search(QUICK_ZOOM, budget, seed).point)
 
@@ -141,9 +155,10 @@ def _total_cost(believed: System, policy: Policy, truth: System, normals: Floats
     """The cost of one episode, in which the operator takes the system to be `believed`."""
     engine = Engine(Dynamics(believed), 1)
     controller = start_controller(policy, believed)
+    # This starts the one copy. If `believed` has hidden rates, it gets these as its true drifts.
     engine.restart([0], truth.drift[None])
     observation = engine.observe()
-    # A restart sets only hidden rates, and the parts must wear at the true ones in any case.
+    # If `believed` has known rates, the restart kept those. The parts must wear at the true ones.
     engine.block.drift[:, 0] = truth.drift
     total = 0.0
     for step_normals in normals:

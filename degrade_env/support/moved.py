@@ -1,4 +1,8 @@
-"""Modules that have moved since a release, and whose classes users may have pickled."""
+"""Modules that have moved since a release, and whose classes users may have pickled.
+
+A pickle names each class's module, and loading it imports that path. The package calls
+`keep_old_paths` when it is imported, so that the old paths still work.
+"""
 
 import importlib
 import sys
@@ -29,7 +33,8 @@ _MOVES = {
 class _OldPaths:
     """A finder and loader for Python's import system.
 
-    `optimizers` has a similar class. It is not shared, since a user's file may hide that package.
+    Our other package, `optimizers`, has a similar class. It is not shared, since `degrade_env` must
+    still import where a user's own `optimizers.py` comes first on Python's path.
     """
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
@@ -38,10 +43,12 @@ class _OldPaths:
         return None
 
     def create_module(self, spec: ModuleSpec) -> None:
+        # None asks Python for an empty module, which `exec_module` then replaces.
         return None
 
     def exec_module(self, module: ModuleType) -> None:
         today = _PACKAGE + _MOVES[module.__name__.removeprefix(_PACKAGE)]
+        # An import gives whatever `sys.modules` holds under the name once this has run.
         sys.modules[module.__name__] = importlib.import_module(today)
 
 

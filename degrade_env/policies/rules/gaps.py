@@ -6,6 +6,7 @@ largest gap, or the mean one over all such pairs.
 `order` lists the slots group by group, each from the fastest to the slowest, and a *rank* is a
 place in it. `group_ends` has the rank at which each group ends. A slot is *ahead* of slower ones.
 `Slots` describes one system, and a `Frame` a block of copies, whose readings are [slot, copy].
+Rules that are asked about one copy use the first, and stages for a whole block the second.
 """
 
 import math
@@ -63,7 +64,8 @@ def mean_gap_exceeds(wear: Floats, slots: Slots, limit: float) -> bool:
     # Both sides are twice a sum of gaps: the most that it can be, and what the limit allows.
     if signed_sum + absolute_bound * (1 + _ROUNDING) <= 2 * limit * pairs:
         return False
-    # Reallocating a copy of the wear sorts it, by the sorting network `exchanges`.
+    # Reallocating the wear in `scratch` sorts each group, with the least worn in the fastest slot.
+    # `exchanges` is the sorting network, and nothing else of the parts is `carried` along.
     for slot in range(len(wear)):
         slots.scratch[slot] = wear[slot]
     reallocate(slots.scratch, slots.order, slots.exchanges, carried=None)
@@ -75,8 +77,12 @@ def mean_gap_exceeds(wear: Floats, slots: Slots, limit: float) -> bool:
 def _pair_sums(wear: Floats, slots: Slots) -> tuple[float, float, int]:
     """Σd over the pairs, a bound on Σ|d|, and the number of pairs.
 
-    In a group of n slots, the wear x at the rank r counts n − 1 − 2r times in Σd. By Cauchy–Schwarz
-    that sum is at most √((n Σx² − (Σx)²) (n² − 1) / 3) in any order, and so is Σ|d|.
+    In a group of n slots, count the ranks r from 0. The wear x at r is ahead in n − 1 − r pairs and
+    behind in r, so it counts n − 1 − 2r times in Σd. By Cauchy–Schwarz, in any order,
+
+        Σd ≤ √(scatter × (n² − 1) / 3),    where scatter = n Σx² − (Σx)².
+
+    The bound holds for Σ|d| too, which is the Σd of the wear in falling order.
     """
     signed_sum = 0.0
     absolute_bound = 0.0
@@ -104,14 +110,17 @@ def _pair_sums(wear: Floats, slots: Slots) -> tuple[float, float, int]:
 def find_gaps(frame: Frame, readings: Floats) -> None:
     """Put each copy's largest gap and largest wear in `frame.work[LARGEST_GAP]` and `[WORST_WEAR]`.
 
-    As in `largest_gap`, one pass goes from the fastest slot to the slowest.
+    `frame.work` is scratch space, as [row, copy]. `readings` is the wear to judge, which need not
+    be the frame's own. As in `largest_gap`, one pass goes from the fastest slot to the slowest.
     """
     gap = frame.work[LARGEST_GAP]
     worst = frame.work[WORST_WEAR]
     most_worn_ahead = frame.work[MOST_WORN_AHEAD]
-    # `frame.order` has one row for all copies, unless hidden rates make each rank its slots itself.
+    # `frame.order` is [copy, rank] with hidden rates, since each copy ranks the slots by its own
+    # belief. With known rates, one row serves all the copies.
     ranks_by_copy = len(frame.order) > 1
     group = 0
+    # `frame.spread` serves only to count the slots.
     for rank in range(len(frame.spread)):
         starts_group = rank == frame.group_ends[group]
         group += 1 if starts_group else 0
@@ -120,13 +129,14 @@ def find_gaps(frame: Frame, readings: Floats) -> None:
             wear = frame.work[RANKED_WEAR]
             for copy in range(frame.copies):
                 wear[copy] = readings[frame.order[copy, rank], copy]
-        # Capping a running maximum at −∞ starts it again, and at +∞ keeps it, with no branch. All
+        # `gap`, `worst` and `most_worn_ahead` are running maxima. Taking the lesser of one and −∞
+        # starts it again, and with +∞ keeps it, so the loop over the copies needs no branch. All
         # three start again at the first slot, and `most_worn_ahead` does with each group too.
-        system_cap = math.inf if rank else -math.inf
-        group_cap = -math.inf if starts_group else system_cap
+        system_ceiling = math.inf if rank else -math.inf
+        group_ceiling = -math.inf if starts_group else system_ceiling
         for copy in range(frame.copies):
             here = wear[copy]
-            ahead = max(here, min(most_worn_ahead[copy], group_cap))
-            gap[copy] = max(ahead - here, min(gap[copy], system_cap))
-            worst[copy] = max(here, min(worst[copy], system_cap))
+            ahead = max(here, min(most_worn_ahead[copy], group_ceiling))
+            gap[copy] = max(ahead - here, min(gap[copy], system_ceiling))
+            worst[copy] = max(here, min(worst[copy], system_ceiling))
             most_worn_ahead[copy] = ahead

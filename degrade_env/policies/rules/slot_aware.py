@@ -33,8 +33,8 @@ def _any_unsafe(wear: Floats, margin: float, slots: Slots) -> bool:
     """Whether any slot is unsafe with this wear, at k = `margin`."""
     unsafe = False
     for slot in range(len(wear)):
-        ahead = wear[slot] + slots.drift[slot]
-        unsafe |= is_unsafe(ahead, slots.spread[slot] ** 2, margin, slots.failure_level)
+        mean_next_wear = wear[slot] + slots.drift[slot]
+        unsafe |= is_unsafe(mean_next_wear, slots.spread[slot] ** 2, margin, slots.failure_level)
     return unsafe
 
 
@@ -45,6 +45,7 @@ def slot_aware(wear: Floats, gap_limit: float, margin: float, *, slots: Slots) -
         return NOTHING
     # `wear` is the rule's own copy, so this only tries the reallocation out.
     # `order` ranks the slots from the fastest, and `exchanges` is a sorting network for them.
+    # Nothing but the wear is `carried` along.
     reallocate(wear, slots.order, slots.exchanges, carried=None)
     return REPLACE if _any_unsafe(wear, margin, slots) else REALLOCATE
 
@@ -52,16 +53,20 @@ def slot_aware(wear: Floats, gap_limit: float, margin: float, *, slots: Slots) -
 def on_estimates(readings: Floats, gap_limit: float, margin: float, *, slots: Slots) -> int:
     """The rule on a Kalman filter's estimates, for a copy with an unsafe slot or too large a gap.
 
-    `screen_calm_copies` has tested for those already. The parts are placed by their readings, and
-    not by their estimates, since that is how the system reallocates.
+    The other copies are *calm*: `screen_calm_copies` finds them first, and they do nothing. It is
+    the screen that reads `gap_limit`. The parts are placed by their readings, and not by their
+    estimates, since that is how the system reallocates.
     """
+    # `slots` holds the estimates. This notes there where each part would go, with none renewed,
+    # and `is_moved` has each part judged in that slot.
     sort_parts(readings, slots, renewed=None)
     unsafe_after_moving = count_unsafe(readings, slots, margin, is_moved=True)
     return REPLACE if unsafe_after_moving else REALLOCATE
 
 
 # The rule for parts that age or differ. It estimates each part from its latest reading and its age
-# alone, and carries nothing from one inspection to the next.
+# alone, and carries nothing from one inspection to the next. `Rule` compiles a function as `@rule`
+# does, and its `screen` picks the copies for which that is called.
 slot_aware_by_part = Rule(
     on_estimates, wear_only=True, memory=0, recall=Recall.LATEST_READING, screen=screen_calm_copies
 )
@@ -94,10 +99,11 @@ class SlotAwarePolicy(CompiledPolicy):
         )
 
     def as_rule(self) -> tuple[Rule, tuple[float, ...]]:
-        """A `rule` and its numbers, which act alike where parts do not age or differ."""
+        """A `rule` and its (L, k), which act as this policy where parts do not age or differ."""
         return slot_aware, (self.reallocate_above, self.safety_margin)
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
+        """The compiled rule that a simulation of this system runs, and its (L, k)."""
         parts_age_or_differ = bool(system.part_fields)
         chosen = slot_aware_by_part if parts_age_or_differ else slot_aware
         return chosen.code, (self.reallocate_above, self.safety_margin)

@@ -1,5 +1,9 @@
 """Learning hidden rates through the parts' trackers, where an increment cannot be seen exactly.
 
+The engine uses this filter where, for example, readings have errors, or parts age or differ. It
+runs the stages of `learning` after each interval's readings, and those of `showing` before it gives
+an observation. The volatilities are known. Here μ stands for the slots' drifts, not their rates.
+
 A difference of two readings will not do: the parts are placed by their readings, which selects
 their errors and their factors. A Kalman filter's innovations have the mean 0 whatever was selected.
 
@@ -19,7 +23,12 @@ A part that moves to another pool takes its dependence on the first along as pla
 
 In the helpers, `members` is the size of the pool in hand, `first_rank` is where it starts, and
 `place` says which member a slot is. A tracker's columns WEAR to AGE lie in `block.parts`, from
-`filter_column` on. FACTOR holds the factor less 1. `parts.power` is 1 if parts do not age.
+`filter_column` on. That `table` is [column, slot, copy], and its entries move with their parts.
+FACTOR holds the factor less 1, and COVARIANCE is that of the wear and the factor.
+
+`rates.parts` is another thing: it says how parts age and differ. Its `power` is 1 if they do not
+age, and its `variation` is that of their factors. `learner` holds the drifts' prior: the mean
+`prior_drift`, and a Cholesky factor `prior_root` of the covariance.
 """
 
 import itertools
@@ -59,9 +68,10 @@ _LARGEST_POOL = 20
 # After a tracker's columns, a part has its pool's number and then the sensitivities.
 _POOL = tracker.COLUMNS
 
-# The slope and the bend of Λ come from three points: an age, and one on either side of it. This is
-# the divided-difference filter of Nørgaard, Poulsen and Ravn (2000), in which the side points are
-# √3 standard deviations out, and the square of the second difference counts by 1/18.
+# A part's age is uncertain, since the drifts are. So the slope of Λ and its *bend*, the second
+# difference, come from three points: the estimated age, and one on either side of it. This is the
+# divided-difference filter of Nørgaard, Poulsen and Ravn (2000), in which the side points are √3
+# standard deviations out, and 1/18 of the squared bend is added to the variance.
 _YOUNGER, _CENTRE, _OLDER, _POINTS = range(4)
 _SIDE_DEVIATIONS = math.sqrt(3)
 _BEND_SHARE = 1 / 18
@@ -85,23 +95,27 @@ _OLD_FACTOR = _BEFORE
 
 # The safeguards below are round numbers, chosen by judgement. benchmarks/posterior.py checks that
 # the posterior's intervals hold with them.
-# The limits on `_SIDE`. Nearer points would differ by rounding, and farther ones near the age 0.
+# The limits on `_SIDE`. Nearer points would be lost in rounding, and farther ones reach the age 0.
 _NEAREST_SIDE = 1e-4
 _FARTHEST_SIDE = 0.9
 # Under ageing or factors, one reading moves its slot's drift by at most this share.
 _LONGEST_STEP = 0.5
-# `_keep_relative` follows a drift that changes by a ratio within these limits.
+# `_keep_relative` scales only for a drift whose new value over its old lies within these limits.
 _LEAST_RATIO = _LONGEST_STEP / 2
 _MOST_RATIO = 2 / _LONGEST_STEP
-# An estimate of a factor that is under this is mostly noise.
+# An estimate of a factor that is under this is mostly noise, so no sensitivity is scaled by it.
 _LEAST_FACTOR = 0.1
-# An innovation whose deviation is under this share of the drift is rounding error.
+# An innovation whose deviation is under this share of the drift is rounding error, and is ignored.
 _ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class RateFilter(Struct):
-    """What each copy has learnt. A slot's *rank* is its place in `slots`.
+    """What each copy has learnt. A slot's *rank* is its index in `slots`.
+
+    That order is fixed: group by group, from the fastest to the slowest under the prior. The order
+    for reallocation, `block.order`, follows the posterior. Every pool but the last is full, with
+    `len(shifts)` members.
 
     Attributes:
         slots, pool_ends: the slots pool by pool, and where each pool ends.
@@ -174,6 +188,8 @@ def _pool_size(system: System) -> int:
 
 def columns_for_learning(system: System) -> int:
     """How many columns the filter needs for each part."""
+    # The wear always has sensitivities. The age has them if parts age or differ, which is when
+    # `part_fields` is not empty, and the factor if they differ.
     kinds_of_sensitivity = 1
     if system.part_fields:
         kinds_of_sensitivity += 1
@@ -258,6 +274,7 @@ def _evaluate_curve(rates: RateFilter, slot: int, drift_variances: Floats) -> No
             scale = 1 + (point - _CENTRE) * side
             work[_BEFORE + point, copy] = scale * ages[copy]
             work[_AFTER + point, copy] = scale * (ages[copy] + lived)
+    # So far the rows hold ages. This turns each into Λ of it, in place.
     for row in range(_BEFORE, _AFTER + _POINTS):
         to_mean_wear(rates.parts, work[row], block.copies)
 
@@ -279,6 +296,7 @@ def _predict_part(rates: RateFilter, slot: int) -> None:
         younger_after = work[_AFTER + _YOUNGER, copy]
         after = work[_AFTER + _CENTRE, copy]
         older_after = work[_AFTER + _OLDER, copy]
+        # An average part's increment: Λ's rise, and the slot's variance scaled in proportion.
         mean, variance = increment_between(parts, before, after, drift[copy], slot_variance)
         is_curved = (drift[copy] > 0) & (parts.power != 1)
 
@@ -353,9 +371,9 @@ def _find_innovation(rates: RateFilter, slot: int, first_rank: int, members: int
         for copy in range(copies):
             innovations[copy] -= sensitivity[copy] * rates.shifts[row, copy]
             variances[copy] += sensitivity[copy] * cross_covariance[copy]
-    least = (_ROUNDING * rates.learner.prior_drift[slot]) ** 2
+    least_variance = (_ROUNDING * rates.learner.prior_drift[slot]) ** 2
     for copy in range(copies):
-        variances[copy] = 1 / variances[copy] if variances[copy] > least else 0.0
+        variances[copy] = 1 / variances[copy] if variances[copy] > least_variance else 0.0
 
 
 @helper
@@ -366,6 +384,7 @@ def _update_drifts(rates: RateFilter, slot: int, place: int, first_rank: int, me
     cross_covariances = rates.cross_covariances
     innovations = rates.work[_INNOVATION]
     precisions = rates.work[_PRECISION]
+    # `idle` has rows only if the system can run on with some failed parts.
     if len(rates.idle):
         # A part that had failed before has stood still, which tells nothing of its slot.
         for copy in range(copies):
@@ -406,6 +425,7 @@ def _update_part(rates: RateFilter, slot: int, members: int) -> None:
         updated = observe(part, block.readings[slot, copy], error)
         store_estimate(table, first, slot, copy, variation, updated)
     _move_to_new_drifts(rates, slot, members)
+    # Given that the part still works, its wear is a normal that is truncated at the failure level.
     note_survival(table, first, slot, copies, variation, block.failure_level)
 
 
@@ -529,8 +549,8 @@ def _leave_pool(rates: RateFilter, slot: int, copy: int, pool: int) -> None:
                 factor_covariance = part[factor_column + row] * covariance
                 part[first + COVARIANCE] += wear_covariance * factor_sensitivity
                 part[first + FACTOR_VARIANCE] += factor_covariance * factor_sensitivity
-    last_kind = max(wear_column, rates.age_sensitivity_column, factor_column)
-    for column in range(wear_column, last_kind + width):
+    start_of_last_kind = max(wear_column, rates.age_sensitivity_column, factor_column)
+    for column in range(wear_column, start_of_last_kind + width):
         part[column] = 0.0
 
 

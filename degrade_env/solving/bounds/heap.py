@@ -1,4 +1,8 @@
-"""A binary heap of numbered items in fixed arrays, since compiled code allocates nothing."""
+"""A binary heap of numbered items in fixed arrays, since compiled code allocates nothing.
+
+The search for a lower bound ranks its branches with it: an item is a branch's row in an array.
+Nothing is checked, so the caller must not push to a full heap, or pop from an empty one.
+"""
 
 from typing import NamedTuple
 

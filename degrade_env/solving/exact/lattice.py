@@ -2,6 +2,13 @@
 
 Each increment is rounded up to the next node, so the wear lies on the nodes and nothing is
 interpolated. Wear is in units of D. These methods replace those of `Grid`, and mean the same.
+
+On each slot's axis, `nodes` are the multiples of `spacing` from under 0 to a little over 1. A step
+of the chain convolves the chances of the nodes with those of the *jumps*, which `Grid` does by the
+fast Fourier transform. `_jumps(axis)` lists a slot's possible jumps in rising order, in spacings.
+
+The slots' increments are joined by a Gaussian copula: `increment.score` gives the normal score of
+an amount of wear, and `model.correlation` is the matrix of the scores' correlations.
 """
 
 import functools
@@ -30,15 +37,17 @@ class Lattice(Grid):
 
     @functools.cached_property
     def failure_risk(self) -> Floats:
-        """By node, the chance of failing in one interval."""
+        """The chance that either part fails in one interval, by the two slots' nodes."""
         # Any increment that passes the highest working node is rounded up to a failure.
         highest_working = self.nodes[self.below(self.nodes, 1.0) > 0][-1]
         room = highest_working - self.nodes + _INCREMENT_SLACK * self.spacing
+        # This is the chance that either slot's increment exceeds the room at its node.
         return self._chance_of_passing(room)
 
     @functools.cached_property
     def spectrum(self) -> Any:
         """The Fourier transform of the chances of each pair of jumps, which are whole spacings."""
+        # A jump is at most j just when the increment, before rounding up, is at most j spacings.
         scores = [
             increment.score((self._jumps(axis) + _INCREMENT_SLACK) * self.spacing)
             for axis, increment in enumerate(self.model.increments)
