@@ -1,4 +1,9 @@
-"""The result of a search, and the history of its iterations."""
+"""The result of a search, and the history of its iterations.
+
+A search looks for the point, a vector of parameters, at which a noisy objective has its least mean.
+One replication is one observation of the objective at one point. A `Batch` has `points` as
+[point, parameter], their `values` as [point, replication], and the `means` of those by point.
+"""
 
 from dataclasses import dataclass
 
@@ -9,10 +14,12 @@ from optimizers.protocol import Batch, Floats
 
 @dataclass(frozen=True, eq=False)
 class Iteration:
-    """One request's observations, the replications spent so far, and the best guess then.
+    """One request's observations, and where the search stood after them.
 
-    A point at which the objective failed has NaN for its values, and until one has worked so has
-    the guess.
+    `replications` counts all that were spent so far, this batch's included. `recommendation` is the
+    optimizer's best point then, and is NaN until the objective has worked at some point. A point at
+    which it failed has NaN for its values. `common_random_numbers` says whether the request asked
+    that its points share their noise.
     """
 
     batch: Batch
@@ -24,6 +31,8 @@ class Iteration:
 @dataclass(frozen=True, eq=False)
 class Result:
     """A finished search.
+
+    `minimize` runs a search, and then observes its recommendation afresh if it is asked to.
 
     Attributes:
         point: the optimizer's recommendation.

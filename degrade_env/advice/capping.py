@@ -6,7 +6,8 @@ The cheapest policy with rate(policy) ≤ cap is taken to be the one that minimi
 
 at the least price p of a failure for which it meets the cap. So the search is over p alone. The
 rate goes about inversely with p, which gives each next price until the cap is bracketed. False
-position in log p then closes in, and fresh runs check the answer, both as in `tuning/capping.py`.
+position, of log rate against log p, then closes in on it. All these tries share one stream of
+random numbers, so the answer is checked on fresh ones.
 """
 
 import functools
@@ -32,7 +33,7 @@ from degrade_env.tuning.capping import (
 )
 
 # The first price makes failures at the cap cost this share of the replacements. That is about
-# right for the tire. Elsewhere a poor guess costs only further tries.
+# right for the preset "tire". Elsewhere a poor guess costs only further tries.
 _FIRST_COST_SHARE = 0.02
 # The most prices that are tried to bracket the cap, and the largest factor from one to the next.
 # Both are by judgement: each price takes a tuning, and a rate near 0 would ask for any move.
@@ -52,7 +53,7 @@ class ImpliedPrice(NamedTuple):
 
 
 def least_price(system: System) -> float:
-    """What a failure costs anyway: its stated price, or else its new parts."""
+    """What a failure costs without a cap: c_c, or just c_p if c_c was given as "unknown"."""
     costs = system.costs
     return costs.preventive if costs.is_guessed else costs.corrective
 
@@ -62,10 +63,10 @@ def price_that_meets(
 ) -> ImpliedPrice:
     """The price of a failure whose best policy fails a little less often than the cap allows.
 
-    `evaluate_best(price, stream)` evaluates the best policy at a price, on one of several
-    independent streams of random numbers.
+    `evaluate_best(price, stream)` tunes policies with c_c = `price`, and evaluates the cheapest.
+    `stream` is the number of one of several independent streams of random numbers.
     """
-    # The search is in log price, so a price of 0 is raised to a tiny one.
+    # The search is in log price, so a price of 0 is raised to 1 / LARGEST, which is 1e-30.
     least = max(least_price(system), 1 / checks.LARGEST)
 
     def price_at(log_price: float) -> float:
@@ -81,12 +82,14 @@ def price_that_meets(
         """A point of this search has one coordinate, the logarithm of the price."""
         return evaluate_once(float(point[0]), stream)
 
-    # At the cap, failures cost price × cap in a unit of time. `replacement_rate` is what the
-    # replacements cost in a unit of time.
+    # At the cap, failures cost price × cap in a unit of time. `replacement_rate` is roughly what
+    # the replacements cost in that time: c_p once in each life.
     first_price = max(least, _FIRST_COST_SHARE * replacement_rate(system) / cap)
     tried = _bracket(cap, first_price, least, evaluate_at)
     tried += false_position(cap, tried, evaluate_at, _NEAR_ENOUGH)
+    # The cheapest try that fresh runs confirm to meet the cap, or else the likeliest to meet it.
     answer = checked_afresh(cap, tried, evaluate_at)
+    # There is one warning, unless the rate's whole 95% interval is under the cap.
     warnings = about_the_cap(answer.evaluation, cap, "policy")
     lowest_plausible_rate, _ = answer.evaluation.failure_rate_interval
     if lowest_plausible_rate > cap:

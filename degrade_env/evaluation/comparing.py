@@ -1,8 +1,12 @@
 """Which of some policies is the cheapest, from runs on common random numbers.
 
-Each difference has a paired t interval, and Bonferroni's correction makes them all hold at once. A
-policy's `Sample` has its `evaluation`, and its `contributions`: a value for each run, whose mean is
-the cost. It `is_too_short` if its runs are too short to show the long-run cost.
+Each difference has a paired t interval, and Bonferroni's correction makes them all hold at once.
+Costs are per unit of time, and an `Estimate` is the tuple (mean, low, high).
+
+A policy's `Sample` has its `evaluation`, and its `contributions`, which are what is paired. A run
+that costs Y in the time T contributes r + (Y − r T) / mean(T), where r = ΣY / ΣT, by the delta
+method and after any control variates. With hidden rates it contributes Y / T. Either way, the mean
+of the contributions is the policy's cost.
 """
 
 import itertools
@@ -63,6 +67,9 @@ def compare_policies(
 ) -> PolicyComparison:
     """Play policies on common random numbers, and give each one's difference from the first.
 
+    The method "simulate" is the conditional estimator over whole cycles. "horizon" is the paper's,
+    which counts the failures that occur and stops at the horizon, even within a cycle.
+
     Args:
         system: a `System`, a preset's name or the path of a system file.
         policies: two or more by name, each of any kind that `evaluate` takes.
@@ -94,14 +101,16 @@ def compare_policies(
         horizon,
         rate_draws,
         resolve_seed(seed),
-        # The policies play without wrappers.
+        # An empty staging puts no environment wrappers between the policies and the system.
         Staging(),
         belief=belief,
         threads=threads,
+        # Each run meets the same random numbers under every policy.
         common=True,
     )
 
     def play_one(index: int, name: str, count: int) -> Sample:
+        """`count` replications of one policy. Its `index` gives its stretch of the progress."""
         try:
             return sampler.play(
                 policies[name], count, progress_of_task(progress, index, len(names))
@@ -117,21 +126,24 @@ def compare_policies(
         widest = max(high - middle for middle, _, high in _differences(samples).values())
         return relative(widest, samples[0].evaluation.cost)
 
+    # This calls `play` once or, with a `precision`, with ever more replications until `width` is
+    # within it. It warns if the replications run out first.
     samples, warnings = sampler.repeat(play, width, precision, replications)
     return _comparison(names, samples, warnings)
 
 
 def _differences(samples: Sequence[Sample]) -> dict[tuple[int, int], Estimate]:
     """Each later policy's cost less each earlier one's, with its interval, by their indices."""
-    count = math.comb(len(samples), 2)
+    pair_count = math.comb(len(samples), 2)
     found = {}
     for earlier, later in itertools.combinations(range(len(samples)), 2):
         own = samples[later]
         rival = samples[earlier]
-        middle, low, high = paired_difference(own.contributions, rival.contributions, count)
+        middle, low, high = paired_difference(own.contributions, rival.contributions, pair_count)
         if own.is_too_short or rival.is_too_short:
-            # Pairing cancels noise, but not the bias of short runs. Each policy's own interval was
-            # widened for that, so this one must span all the differences that those two allow.
+            # Pairing cancels noise, but not the bias of runs too short to show the long-run cost.
+            # Each policy's own interval allows for its bias, so the difference's must span all
+            # the differences that the two intervals allow.
             ours = own.evaluation.interval
             theirs = rival.evaluation.interval
             low, high = min(low, ours[0] - theirs[1]), max(high, ours[1] - theirs[0])

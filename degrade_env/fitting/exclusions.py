@@ -1,9 +1,11 @@
 """Which of a log's increments a fit leaves out, and the warnings that say so.
 
-A log's `table` has a row for each reading. Its `increments` have one for each step, with the
-numbers of its `track` and `path`, the `time` at which it ends, and the rows in the user's file of
-its later reading (`row`) and of its earlier one (`since_row`). With the hint `pool`, all the slots
-are fitted as one.
+A log's `table` has a row for each reading, and a column `component` if the parts have ids. Its
+`increments` have a row for each step, with the numbers of its `track` and `path`, the `time` at
+which it ends, and the rows in the user's file of its later reading (`row`) and of its earlier one
+(`since_row`). A `Skipped` is a reason for leaving something out, with the file's rows concerned.
+
+With the user's option `pool`, all the slots are fitted as one, whose name is `POOLED`.
 """
 
 import dataclasses
@@ -21,8 +23,8 @@ from degrade_env.logs.reading.readings import Skipped, skipped
 from degrade_env.support.checks import InputError
 
 _READ_ONCE = "no other reading of its part goes with it"
-# With more than this share of the rows read once, the log is probably meant another way. By
-# judgement: a smaller share would warn of every log in which some parts are new.
+# With more than this share of the rows read once, the log may give each part's age and one
+# reading. By judgement: a smaller share would warn of every log in which some parts are new.
 _MOST_READ_ONCE = 0.25
 
 
@@ -31,13 +33,16 @@ def without_changed_paces(log: Prepared, lives: Lives) -> tuple[Prepared, Lives]
 
     Such a change is one part's trouble. Left in, it would bias its slot's rate, or pass for a knee
     in the ageing curve of all the parts.
+
+    `lives` is a table of readings, one life after another. `lives.life` numbers each reading's
+    life, and `lives.ends` has the index of each life's last reading.
     """
     increments = log.increments
     is_kept = np.ones(len(lives.life), bool)
     left_out = list(log.skipped)
     warnings = list(log.warnings)
     for change in changes_of_pace(lives):
-        # Both are indices of readings: the last at the old pace, and the last of the same life.
+        # `change.reading` is the last reading at the old pace, and `end` the last of its life.
         end = lives.ends[lives.life[change.reading]]
         is_kept[change.reading + 1 : end + 1] = False
         since, until = lives["time"][[change.reading, end]]
@@ -57,7 +62,7 @@ def without_changed_paces(log: Prepared, lives: Lives) -> tuple[Prepared, Lives]
 
 
 def usable_increments(log: Prepared) -> tuple[pd.DataFrame, list[Skipped]]:
-    """The increments of slots that have enough of them, and every row that plays no part."""
+    """The increments of slots that have enough of them, and the reasons for every unused row."""
     increments = log.increments
     if log.hints.pool:
         increments = increments.assign(slot=pd.Categorical([POOLED] * len(increments)))
@@ -83,7 +88,10 @@ def usable_increments(log: Prepared) -> tuple[pd.DataFrame, list[Skipped]]:
 
 
 def omissions(log: Prepared, estimates: pd.DataFrame, left_out: list[Skipped]) -> list[str]:
-    """Warnings of what the log has and the fit lacks."""
+    """Warnings of what the log has and the fit lacks. `estimates` has a row for each fitted slot.
+
+    A slot that is named as a store for parts is not expected to wear, and gets no warning.
+    """
     table = log.table
     warnings = []
     if not log.hints.pool:

@@ -1,8 +1,14 @@
 """`forecast`: from a log to each part's remaining life, or its reading at a time to come.
 
-1. The log becomes lives, and the forms of ageing are fitted to them (`forecasters/`).
-2. Backtests on the log's past weigh the forecasters and calibrate them (`ensemble.py`).
-3. Each part gets random futures (`answers.py`), of which the quantiles are reported.
+1. The log becomes lives. Several forms of the ageing curve, such as a line and a power, are fitted
+   to them and combined by Bayesian model averaging. This is the ageing forecaster.
+2. Its forecast for a part is blended with what the part's peers did or, if it has none, with the
+   part's latest pace. Backtests on the log's past set the weights and widen the intervals.
+3. Each part gets many random futures, of which the median and a 95% interval are reported.
+
+`Lives` is a table of readings, one life after another. Its `slot`, `duration` (the time since the
+reading before) and `starts` (a flag for a life's first) are by reading, and `ends` has the index of
+each life's last. A *moment* is the time or date `at`, and a *limit* is where a part is worn out.
 """
 
 import dataclasses
@@ -43,13 +49,13 @@ _MOST_FUTURES = 4_000
 _MOST_MODEL_DRAWS = 1_000
 # The parts whose futures are in memory together.
 _PARTS_AT_ONCE = 400
-# The parts that a plot can show.
+# The parts that a plot can show. A band is the interval of a part's readings to come.
 _PARTS_WITH_BANDS = 12
 
 # These two only decide what the warnings say, and are by judgement.
 # From this ratio of ages on, a part will be far older than any that was seen.
 _FAR_OLDER = 3.0
-# With fewer degrees of freedom than this, the scatter is mostly the prior's.
+# With fewer degrees of freedom than this, the fitted scatter of the wear is mostly its prior's.
 _FREEDOM_TO_TRUST = 8
 
 # These only decide how far ahead a plot goes. It runs a little past the end of the interval of the
@@ -57,7 +63,7 @@ _FREEDOM_TO_TRUST = 8
 _HORIZON_OVER_LATEST = 1.1
 _MOST_HORIZON_OVER_MEDIAN = 2
 
-# A date stands for its whole day, up to just before the next.
+# A date stands for its whole day, so a reading is after it only if it is this many days later.
 _A_DAY = 1 - 1e-9
 
 
@@ -101,12 +107,14 @@ def forecast(
     seed = checks.count("seed", seed, minimum=0)
     prepared = prepare_for_forecast(log, hints, new)
     limits = None if worn_out is None else limits_of(worn_out, new, prepared)
+    # `extent` is the range of the readings. It refuses a `new` that cannot go with them, and its
+    # `reading` puts `new` in the log's unit.
     prepared.extent.check(new, None, prepared.hints.decreasing)
     error = prepared.resolve_reading_error(reading_error)
     lives, warnings = _lives(prepared, prepared.extent.reading("new", new))
     last = _last_readings(prepared, lives, limits, of)
-    count = int(np.clip(_TOTAL_FUTURES / len(last), _FEWEST_FUTURES, _MOST_FUTURES))
-    usage = _usage(prepared, count, seed)
+    futures = int(np.clip(_TOTAL_FUTURES / len(last), _FEWEST_FUTURES, _MOST_FUTURES))
+    usage = _usage(prepared, futures, seed)
     # A `dated` log has dates as its times. One with a `usage` has dates beside an odometer, and is
     # also answered in days, unless the user named the odometer as the `time`.
     in_days = prepared.dated or (usage is not None and prepared.hints.time is None)
@@ -115,10 +123,12 @@ def forecast(
         raise InputError("the log shows no distance in a day, so give --at as a distance")
 
     wears = _wearing_slots(prepared, lives)
+    # Slight wear at a first reading may be age, or the scatter of new parts. The likelier is taken.
     lives = with_likelier_starts(lives, wears, error)
-    ageing = AgeingForecaster(lives, wears, error, min(count, _MOST_MODEL_DRAWS), seed)
-    answers = Answers(prepared, LogForecasters(lives, ageing, seed), last, moment, usage, count)
+    ageing = AgeingForecaster(lives, wears, error, min(futures, _MOST_MODEL_DRAWS), seed)
+    answers = Answers(prepared, LogForecasters(lives, ageing, seed), last, moment, usage, futures)
     last_slots = lives.slot[lives.ends[last["life"]]]
+    # A part `rests` if its slot shows no wear.
     last = last.assign(rests=~ageing.wears[last_slots], is_read_later=_read_later(answers, moment))
     all_parts = _forecast_parts(answers, ageing, last, in_days, progress)
 
@@ -126,6 +136,7 @@ def forecast(
     history = _history(prepared, last, clock)
     return LogForecast(
         parts=tuple(all_parts.parts),
+        # The `usual` limit is that of the slots which have none of their own.
         worn_out=limits.usual if limits else None,
         at=moment.value if moment else None,
         dated=in_days,
@@ -167,24 +178,26 @@ def _lives(log: Prepared, new: float | None) -> tuple[Lives, list[str]]:
     lives = lives_of(log, new_level, POOLED if is_pooled else None)
     changes = changes_of_pace(lives)
     warnings = [*log.warnings, *(changed_pace(lives, change, log) for change in changes)]
-    turns = np.array([change.reading for change in changes], np.int64)
-    return lives.with_turns(turns), warnings
+    last_at_old_pace = np.array([change.reading for change in changes], np.int64)
+    return lives.with_turns(last_at_old_pace), warnings
 
 
 def _wearing_slots(log: Prepared, lives: Lives) -> Flags:
+    """By slot, whether it wears. `log.resting` names the spares and stores that show no wear."""
     wears = (lives.rates > 0) & ~np.isin(lives.slots, list(log.resting))
     if not wears.any():
         raise InputError("no part shows any wear, so there is nothing to forecast from")
     return wears
 
 
-def _usage(log: Prepared, count: int, seed: int) -> Usage | None:
-    """How far the vehicles go in a day, if the log has dates beside an odometer."""
+def _usage(log: Prepared, futures: int, seed: int) -> Usage | None:
+    """Draws of how far the vehicles go in a day, if the log has dates beside an odometer."""
     if "date" not in log.table:
         return None
+    # A date that its odometer rules out is refused, unless the user wants no search for slips.
     if not log.hints.as_typed:
         check_dates(log.table)
-    return Usage.of(log.table, count, seed)
+    return Usage.of(log.table, futures, seed)
 
 
 def _read_later(answers: Answers, moment: Moment | None) -> Flags | bool:
@@ -207,6 +220,7 @@ def _last_readings(
         present=last["track"].map(log.in_use),
         name=last["track"].map(log.part_names()),
         vehicle_name=last["vehicle"].map(dict(enumerate(log.vehicles))) if log.vehicles else None,
+        # The number of each part's latest life, whether or not the part is still in use.
         life=lives.present,
     )
     if log.dated:
@@ -223,7 +237,10 @@ def _last_readings(
 
 
 def _check_limit(limit: float, lives: Lives, log: Prepared) -> None:
-    """Refuse a limit that a new part, and the median part when first read, has reached already."""
+    """Refuse a limit that a new part, and the median part when first read, has reached already.
+
+    `limit` is a level, and so is `lives.new`, from which wear is counted.
+    """
     if limit <= np.median(lives["level"][lives.starts]) and limit <= lives.new:
         way = "fall" if log.hints.decreasing else "rise"
         side = "below" if log.hints.decreasing else "above"
@@ -240,6 +257,11 @@ def _forecast_parts(
     in_days: bool,
     progress: Progress,
 ) -> _AllParts:
+    """Draw and summarise the futures, a batch of parts at a time.
+
+    In `draws`, `left` is the time until the limit, and `is_worn_out` is by the moment. Both are
+    [future, part], or None if they were not asked for.
+    """
     parts: list[PartForecast] = []
     ages_over_oldest: list[float] = []
     worn_out_by_batch = []
@@ -249,9 +271,10 @@ def _forecast_parts(
         draws = answers.draws(batch)
         grounds = grounds.plus(draws.grounds)
         rows = last.iloc[batch]
+        # The age is taken at the later of the moment, if any, and the median time left.
         time_ahead = answers.waits()[batch]
         if draws.left is not None:
-            # A part that never gets there has no time left to report, so none adds to its age.
+            # A part that never reaches its limit has no time left to report, so it adds no age.
             median_left = np.nan_to_num(np.median(draws.left, axis=0), posinf=0)
             time_ahead = np.maximum(time_ahead, median_left)
         ages = ageing.age_over_oldest(rows["life"].to_numpy(), time_ahead)
@@ -275,6 +298,7 @@ def _bands(
     answers: Answers, parts: list[PartForecast], moment: Moment | None, in_days: bool, span: float
 ) -> pd.DataFrame:
     """The readings to come of the most urgent parts. `span` is the time that the log covers."""
+    # The moment can be plotted only if it is on the plot's axis: both dates, or neither.
     at = moment.value if moment and moment.is_date == in_days else None
     shown = _most_urgent(parts)
     horizons = [_horizon(parts[index], at, span) for index in shown]
@@ -322,6 +346,7 @@ def _history(log: Prepared, last: pd.DataFrame, clock: str) -> pd.DataFrame:
 
 
 def _understood(log: Prepared, in_days: bool) -> dict[str, str]:
+    """How the log was read, in words for the user, by topic."""
     understood = log.understood | {"wear": "lowers readings" if log.sign < 0 else "raises readings"}
     if in_days and not log.dated:
         understood["odometer"] = f"{understood['time']}, by which the parts wear"
@@ -333,13 +358,15 @@ def _warnings(
     lives: Lives, ageing: AgeingForecaster, ages_over_oldest: list[float]
 ) -> Iterator[str]:
     increments = (ageing.wears[lives.slot] & (lives.duration > 0)).sum()
+    # Each slot's rate takes one degree of freedom.
     if increments - len(lives.slots) < _FREEDOM_TO_TRUST:
         noun = "increment" if increments == 1 else "increments"
         yield (
             f"the log has only {increments} {noun} of wear, too few to show how much it scatters "
             "or whether its pace changes. The intervals assume what is usual for both."
         )
-    extrapolated = sum(age > EXTRAPOLATING_AGE for age in ages_over_oldest)
+    # `EXTRAPOLATING_AGE` is a ratio to the oldest age seen too, and is a little over 1.
+    extrapolated = sum(ratio > EXTRAPOLATING_AGE for ratio in ages_over_oldest)
     if extrapolated:
         oldest = max(ages_over_oldest)
         how_far = f", up to {oldest:.0f} times as old" if oldest >= _FAR_OLDER else ""

@@ -1,4 +1,8 @@
-"""The page for the owner of a log, from whichever of a fit, a forecast and advice there are."""
+"""The page for the owner of a log, from whichever of a fit, a forecast and advice there are.
+
+A command that is asked for a report makes a `LogPage`, adds its results, and writes it as HTML. The
+other modules of `reports` supply the words, as blocks: a `Block` is a paragraph or a table.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -24,7 +28,14 @@ _PICTURE_INCHES = 3.9, 2.7
 
 
 class Place(NamedTuple):
-    """A slot before and after. `origin` is the row that its part comes from, or None if new."""
+    """One row of the diagram that shows the slots before and after the advice is followed.
+
+    Attributes:
+        slot: its name.
+        part: the label of the part that is there before, with any id and its reading.
+        origin: the row from which it gets its next part, or None if it gets a new one.
+        is_scrapped: whether the part that is there before is to be replaced.
+    """
 
     slot: str
     part: str
@@ -37,7 +48,7 @@ class LogPage:
     """What `templates/log.html` shows. Each result that is added puts its headline first.
 
     Attributes:
-        steps: where each part goes, under the first headline.
+        steps: the instructions that say where each part goes, under the first headline.
         outlook: the sentences after those steps.
         worklist: a fleet's most urgent vehicles and parts.
         vehicles: a table of parts for each vehicle of a fleet.
@@ -69,7 +80,10 @@ class LogPage:
     def add_forecast(
         self, log: Path, result: "de.LogForecast", at: str | None = None, leads: bool = True
     ) -> None:
-        """Add a forecast. Unless it `leads`, it has no headline and stays beside the pictures."""
+        """Add a forecast. Unless it `leads`, it has no headline and stays beside the pictures.
+
+        `at` is the time or date that the forecast was asked about, as the user typed it.
+        """
         headline = forecasts.headline(result)
         if leads and headline:
             self.headlines.insert(0, headline)
@@ -78,11 +92,13 @@ class LogPage:
         if at is not None or any(part.worn_out is not None for part in result.parts):
             self._add_remaining_lives(result, at, leads)
         present = [part for part in result.parts if part.present]
+        # Only the most urgent parts have `bands`, the readings to come that a picture needs.
         shown = [index for index in result.bands["part"].unique() if result.parts[index].present]
         self.histories = [_history(result, index) for index in shown]
         if len(shown) < len(present):
             self.remaining.insert(0, f"The pictures are of {len(shown)} of {len(present):,} parts.")
         has_one_part_a_slot = len({part.slot for part in present}) == len(present)
+        # The diagram has one row for each slot, so it cannot show several parts in one.
         if has_one_part_a_slot:
             self.places = _places_as_read(present, Wording(result.units))
         self._warn(result.warnings)
@@ -102,6 +118,11 @@ class LogPage:
     def add_advice(
         self, system: "de.System", advice: "de.Advice", visit: "de.Inspection | None", as_wear: bool
     ) -> None:
+        """Add advice for one vehicle.
+
+        `visit` is the log's latest, if the readings came from a log. `as_wear` says that the user
+        gave the wear since new, and not the gauge's readings.
+        """
         self.headlines.insert(0, advising.headline(system, advice, visit))
         self.steps = advising.steps(system, advice, visit)
         self.outlook = list(advising.outlook(system, advice))
@@ -118,8 +139,8 @@ class LogPage:
 
     def write(self, path: Path) -> None:
         places = self.places if len(self.places) <= _MOST_PLACES else []
-        changes = any(place.origin != row for row, place in enumerate(places))
-        content = vars(self) | {"places": places, "changes": changes}
+        any_part_changes = any(place.origin != row for row, place in enumerate(places))
+        content = vars(self) | {"places": places, "changes": any_part_changes}
         write_page(path, "log.html", **content)
 
     def _warn(self, warnings: Iterable[str]) -> None:
@@ -140,9 +161,11 @@ def _places_as_advised(
     system: "de.System", advice: "de.Advice", visit: "de.Inspection | None"
 ) -> list[Place]:
     words = Wording(system.units)
+    # A gauge turns wear into a reading. One that reads 0 on a new part shows the wear itself.
     gauge = system.gauge or de.Gauge(0)
     ids = visit.ids if visit else {}
     places = []
+    # `placement` names, for each slot, the slot whose part it gets. `wear` is before any move.
     for (slot, origin), wear in zip(advice.placement.items(), advice.wear, strict=True):
         label = _label(ids.get(slot, ""), words.reading(gauge.reading(wear)))
         row = None if origin is None else system.slot_names.index(origin)
@@ -169,6 +192,7 @@ def _readings(system: "de.System", advice: "de.Advice") -> Picture:
     drawing.set_size_inches(_PICTURE_INCHES)
     words = Wording(system.units)
     gauge = system.gauge or de.Gauge(0)
+    # `wear_scale` is 32 for a tread in inches, which is shown in 32nds, and otherwise 1.
     readings = [words.wear_scale * gauge.reading(wear) for wear in advice.wear]
     rows = np.arange(system.size)
     panel.barh(rows, readings, color=COLOURS[0])

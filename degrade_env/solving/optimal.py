@@ -1,7 +1,12 @@
 """The policy that `solve` returns: a table of values, or an approximation in its place.
 
 A table is played by one-step lookahead. The policy takes the action with the least price plus value
-of the post-decision state, which is the wear that the action leaves.
+of the post-decision state, which is the wear that the action leaves. A value is a cost still to
+come, so less is better. Dynamic programming finds the table, for two or three slots. Otherwise
+another policy stands in, and this class only passes the calls on to it.
+
+Arrays of wear and drift are [copy, slot]. Sorting each copy's slots by `fastest_first` puts them in
+the order of the table's axes.
 """
 
 import functools
@@ -59,10 +64,12 @@ class OptimalPolicy(BuiltInPolicy):
         return self.remembers_on(self.system)
 
     def remembers_on(self, system: System) -> bool:
+        """Whether its actions on this system depend on earlier readings. A table's never do."""
         return self.approximation is not None and self.approximation.remembers_on(system)
 
     @property
     def renews_parts(self) -> bool:
+        """Whether it chooses which parts to renew, and so gives a row as its action."""
         if self.approximation is not None:
             return self.approximation.renews_parts
         return self.system.renews_parts
@@ -94,6 +101,7 @@ class OptimalPolicy(BuiltInPolicy):
         if self.approximation is not None:
             return self.approximation.controller(system)
         if self.renews_parts:
+            # This refuses a system that can only replace all its parts together.
             self.require_actions(system)
             return functools.partial(self._by_part, system)
         prices = action_prices(self.system)
@@ -105,7 +113,8 @@ class OptimalPolicy(BuiltInPolicy):
             reallocated = np.take_along_axis(wear, sources(system, wear, drift), axis=1)
             in_place_value = self._value_at(np.take_along_axis(wear, order, axis=1))
             reallocated_value = self._value_at(np.take_along_axis(reallocated, order, axis=1))
-            # An action's number is its index here. Replacing leaves new parts, whose value is 0.
+            # An action's number is its index here: 0 does nothing, 1 reallocates and 2 replaces.
+            # Replacing leaves new parts, whose value is 0.
             totals_by_action = [
                 in_place_value,
                 prices[REALLOCATE] + reallocated_value,
@@ -116,6 +125,11 @@ class OptimalPolicy(BuiltInPolicy):
         return control
 
     def controller_from(self, system: System, known: Estimate, is_current: bool) -> Controller:
+        """A controller for episodes that are under way. A table needs nothing of their past.
+
+        `known` is the filter's estimate of their parts. With `is_current` it has taken in the
+        readings that the policy is next asked about, and otherwise it is from an interval before.
+        """
         if self.approximation is None:
             return self.controller(system)
         return self.approximation.controller_from(system, known, is_current)
@@ -125,6 +139,7 @@ class OptimalPolicy(BuiltInPolicy):
         wear, drift = read_observations(system, observations)
         # The table's values are in the prices that it was solved for, so the actions' must be too.
         at_solved_prices = system.replace(costs=self.system.costs)
+        # A decision is a plan: flags for the slots that are `renewed`, and whether it then `moves`.
         decisions = every_decision(at_solved_prices)
         order = fastest_first(drift)
         failed = shows_failure(system, wear)
@@ -132,7 +147,8 @@ class OptimalPolicy(BuiltInPolicy):
         for decision in decisions:
             after = np.take_along_axis(np.where(decision.renewed, 0.0, wear), order, axis=1)
             if decision.moves:
-                # The fastest slot comes first, and gets the least worn part.
+                # The fastest slot comes first, and gets the least worn part. Such a table has just
+                # two slots, so if parts can move at all they are in one group.
                 after = np.sort(after)
             total = decision.price(at_solved_prices) + self._value_at(after)
             leaves_failed_parts = (failed & ~decision.renewed).any(axis=1)
@@ -141,7 +157,10 @@ class OptimalPolicy(BuiltInPolicy):
         return np.asarray(actions[np.argmin(totals, axis=0)])
 
     def _value_at(self, wear: Floats) -> Floats:
-        """The table, interpolated linearly at each row of wear. The fastest slot comes first."""
+        """The table, interpolated linearly at each row of wear. The fastest slot comes first.
+
+        The nodes are evenly spaced. Wear beyond them takes the value at the table's edge.
+        """
         spacing = self.nodes[1] - self.nodes[0]
         positions = (wear - self.nodes[0]) / spacing
         return np.asarray(map_coordinates(self.values, positions.T, order=1, mode="nearest"))

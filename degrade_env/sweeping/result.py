@@ -1,4 +1,9 @@
-"""What `sweep` returns, and which value it names as the best."""
+"""What `sweep` returns, and which value it names as the best.
+
+A sweep gives one field of a system, such as "costs.preventive", each of several values, and
+evaluates a policy at each. The field "interval" is δ, the time between inspections, whereas an
+evaluation's `interval` is the 95% confidence interval of its cost per unit of time.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -14,9 +19,9 @@ from degrade_env.support.files.spreadsheets import write_csv
 from degrade_env.support.files.storage import PathLike
 
 # A failure is priced once, however long it lay unnoticed, and that flatters long intervals.
-# From this share of the cycles on, most end in a failure, and the interval cannot be the best.
+# An interval cannot be named the best if at least this share of its cycles end in a failure.
 _MOSTLY_FAILING = 0.5
-# From this share on, the best interval gets a warning. It is a round number, chosen by judgement.
+# The best interval gets a warning if at least this share do. It is chosen by judgement.
 _OFTEN_FAILING = 0.05
 
 
@@ -83,9 +88,9 @@ def sum_up(
 ) -> Sweep:
     """The sweep that has these results at these values, with the best value picked."""
     by_value = dict(zip(values, results, strict=True))
-    hiding_failures = []
+    mostly_failing = []
     if field == "interval":
-        hiding_failures = [
+        mostly_failing = [
             value
             for value, result in by_value.items()
             if result.evaluation.failure_probability >= _MOSTLY_FAILING
@@ -93,17 +98,18 @@ def sum_up(
     eligible = {
         value: result.evaluation
         for value, result in by_value.items()
-        if result.meets_cap and value not in hiding_failures
+        if result.meets_cap and value not in mostly_failing
     }
     best = min(eligible, key=lambda value: eligible[value].cost, default=None)
 
     warnings = []
-    if hiding_failures:
-        warnings.append(_about_hidden_failures(hiding_failures))
+    if mostly_failing:
+        warnings.append(_about_hidden_failures(mostly_failing))
     for value, result in by_value.items():
         warnings += [f"at {field} = {value:g}, {warning}" for warning in result.warnings]
     if field == "interval" and best is not None:
         warnings += _about_the_best(best, eligible[best])
+    # The costs are guessed if the user gave c_c as "unknown", which stands for 10 c_p.
     if field == "costs.preventive" and system.costs.is_guessed:
         warnings.append("a failure's price is unknown, so it varies too, as ten replacements.")
 
@@ -120,9 +126,10 @@ def sum_up(
 
 
 def _tied_with(best: float, evaluations: Mapping[float, Evaluation]) -> tuple[float, ...]:
-    """The other values whose cost differs from the best one's by no more than the error of that.
+    """The other values whose cost is within the 95% error of its difference from the best one's.
 
-    The values share their noise, so to add their errors as if independent errs toward a tie.
+    The two half-widths are added in quadrature, as if independent. The values in fact share their
+    random numbers, so this overstates the error, and leans toward a tie.
     """
     cheapest = evaluations[best]
     tied = []

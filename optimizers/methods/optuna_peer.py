@@ -1,4 +1,10 @@
-"""Optuna's tree-structured Parzen estimator and Gaussian process, with their default settings."""
+"""Optuna's tree-structured Parzen estimator and Gaussian process, with their default settings.
+
+Optuna knows only bounds, so it searches the unit cube, and this adapter maps each trial to a point
+that meets the space's linear constraints. Such points form `space.region`, whose `centre` is its
+centre of mass. The *box* here is just the space's bounds, which `to_unit` scales to the cube. A
+*study* is Optuna's name for one search, and a *trial* is one point of it.
+"""
 
 import contextlib
 import sys
@@ -19,6 +25,7 @@ from optimizers.protocol import (
 )
 from optimizers.space import Space
 
+# Optuna is optional. If it is missing, this says to install the extra "peers".
 require_extra("optuna", "peers")
 import optuna  # noqa: E402
 
@@ -26,15 +33,16 @@ import optuna  # noqa: E402
 
 # The most trials for each sampler, whose every trial takes longer than the last.
 _MAX_POINTS = {"tpe": 10_000, "gp": 2_000}
-# Mirroring the box into a smaller share of it than this piles the trials up in corners.
+# If less than this share of the box is feasible, mirroring would pile the trials up in corners.
 _LEAST_MIRRORED_SHARE = 0.1
 
 
 class Optuna:
     """An Optuna study in the box, one trial at a time. The answer is its best trial.
 
-    A trial is mirrored into the constraints. If they leave little of the box, the whole box is
-    instead shrunk onto them along rays from the centre.
+    A trial that breaks a constraint is mirrored in it: for x₀ ≤ x₁, the two are swapped. If little
+    of the box is feasible, the whole box is instead shrunk onto that region, along rays from the
+    centre.
 
     Args:
         sampler: "tpe" or "gp".
@@ -53,10 +61,12 @@ class Optuna:
         if sampler not in _MAX_POINTS:
             raise SettingError(f"sampler must be 'tpe' or 'gp', not {sampler!r}")
         self._replications = whole_number_setting("replications", replications)
+        # The budget must pay for at least one trial, and for no more than the sampler can take.
         require_budget(budget, 1, replications)
         require_room(budget // replications, _MAX_POINTS[sampler], replications)
         self._space = space
         self._rng = rng
+        # The point that was observed for each trial, by the trial's number.
         self._points: list[Floats] = []
         self._trial: optuna.Trial | None = None
         self._axes = [f"x{axis}" for axis in range(space.dimension)]
@@ -71,6 +81,7 @@ class Optuna:
             unit = np.array([trial.suggest_float(axis, 0, 1) for axis in self._axes])
         if self._shrinks:
             unit = self._shrunk(unit)
+        # `fold` does the mirroring. Optuna is told the cost there as that of its own trial.
         points = self._space.fold(self._space.from_unit(unit[None]), self._rng)
         return Request(points, self._replications)
 
@@ -85,6 +96,7 @@ class Optuna:
         return self._points[self._study.best_trial.number]
 
     def _add_earlier_trials(self, batch: Batch) -> None:
+        """Start the study from observations that are told before the first `ask`."""
         ranges = dict.fromkeys(self._axes, optuna.distributions.FloatDistribution(0, 1))
         for unit, mean in zip(self._space.to_unit(batch.points), batch.means, strict=True):
             if self._shrinks:

@@ -1,8 +1,11 @@
-"""Increments that one part did not spend in one slot, by what the log says of its places.
+"""Steps that one part did not spend in one slot of one vehicle, and that so tell no slot's rate.
 
-Each detector yields findings: a reason, the steps concerned, and a remedy. The column `component`
-is there only if the log gives parts ids. A step has `changed_vehicle`, or is `reallocated`, if its
-two readings are in different vehicles, or in different slots.
+Each detector yields findings: a reason, the steps concerned, a remedy, and any warning for the
+user. A finding with no steps is ignored. The remedy `_DROP` leaves the steps' increments out.
+
+`baseline.steps` has a row for each of the log's steps, and a column `component` only if the log
+gives parts ids. A step has `changed_vehicle`, or is `reallocated`, if its two readings are in
+different vehicles, or in different slots. A log is `dated` if its times are dates.
 """
 
 from collections.abc import Iterator
@@ -27,8 +30,9 @@ def find_transfers(baseline: Baseline) -> Iterator[Finding]:
 def find_noted_rotations(baseline: Baseline, rotations: pd.DataFrame) -> Iterator[Finding]:
     """Increments across a rotation that a remark tells of, if no ids follow the parts.
 
-    `rotations` has the vehicle and time of each such remark. With ids, the increments are sound,
-    unless the log never shows the parts in other slots, which gets a warning.
+    A remark is free text in the log, and `rotations` has the vehicle and time of each such one.
+    Without ids, a step across a rotation joins the readings of two different parts. With ids it is
+    sound, unless the log never shows the parts in other slots, which gets a warning.
     """
     steps = baseline.steps
     if "component" not in steps:
@@ -47,9 +51,12 @@ def find_storage(baseline: Baseline) -> Iterator[Finding]:
     steps = baseline.steps
     if "component" not in steps:
         return
+    # A slot is a store if its name says so, and parts indeed hardly wear in it.
     is_stored = in_storage(steps)
     yield Finding("the part was in storage", steps[is_stored], _DROP)
     steps = steps[~is_stored]
+    # An absence shows by another part's reading in the same slot. If most steps span one,
+    # the parts may share the slot or take turns in it, which the log cannot tell apart.
     is_absent, warnings = find_absences(baseline.readings, steps)
     kind = "another part had its slot meanwhile, so it was stored or elsewhere"
     yield Finding(kind, steps[is_absent], _DROP)

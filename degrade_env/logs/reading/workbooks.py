@@ -1,4 +1,8 @@
-"""A workbook's cells as text that says what the user sees in them."""
+"""A workbook's cells as text that says what the user sees in them.
+
+The text is then parsed like that of a CSV file. A cell's number format may hold its unit, so 0.8
+that is shown as a percentage becomes "80%", and 5 in the format 0 "mm" becomes "5 mm".
+"""
 
 import datetime
 import io
@@ -14,13 +18,16 @@ from degrade_env.support.files.storage import PathLike
 from degrade_env.support.spelling import cell_text, number_text
 
 # In an Excel number format, _LITERAL is text that is shown as it stands, in quotes or after a
-# backslash. _RULER is a fraction with a fixed denominator, such as ?/32.
+# backslash. _RULER is a fraction with the fixed denominator of an inch ruler, such as ?/32.
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)')
 _RULER = re.compile(r"\?/(16|32|64)\b")
 
 
 class Worksheet(NamedTuple):
-    """A sheet's name, the text of its cells, and whether any is shown as a percentage."""
+    """A sheet's name, the text of its cells, and whether any is shown as a percentage.
+
+    `has_percents` matters because the user may then give a limit as it is stored, 0.8 for 80%.
+    """
 
     name: str
     rows: list[list[str]]
@@ -28,8 +35,12 @@ class Worksheet(NamedTuple):
 
 
 def read_worksheet(data: bytes, path: PathLike, name: str | None, most_bytes: int) -> Worksheet:
-    """The sheet of this name, or without a name the only one that is filled."""
-    # Slow to load, and most logs are text.
+    """The sheet of this name, or without a name the only one that is not empty.
+
+    `data` is the xlsx file's content, and `path` only names it in messages. The file is a zip
+    archive, and `most_bytes` limits its unpacked size.
+    """
+    # This is imported here because it is slow to load, and most logs are text files.
     import openpyxl
 
     try:
@@ -39,6 +50,7 @@ def read_worksheet(data: bytes, path: PathLike, name: str | None, most_bytes: in
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions, which do not bear on the values.
             warnings.simplefilter("ignore")
+            # `data_only` gives a formula's last stored value in place of the formula.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             # The size that a file states for a sheet may be wrong, and would cut its rows short.
             for sheet in book.worksheets:
@@ -68,6 +80,7 @@ class _Formats:
         value = cell.value
         if isinstance(value, datetime.timedelta):
             return number_text(value.total_seconds() / 3_600) + " hours"
+        # Unlike `isinstance`, this does not take a boolean for a number.
         if type(value) not in (int, float):
             return cell_text(value)
         pattern = cell.number_format
@@ -91,8 +104,9 @@ def _scale_and_suffix(pattern: str) -> tuple[float, str]:
         # So 0.25 in the format ?/32 becomes "8/32".
         return float(ruler[1]), f"/{ruler[1]}"
     literal = "".join(quoted + escaped for quoted, escaped in _LITERAL.findall(positive))
+    # This is the usual name of a known unit, such as "in" for "inches", and otherwise None.
     unit = unit_named(literal.strip())
-    # Only a unit that is a word, or 32nds, is written after the number.
+    # Every unit is kept but a literal "%", which unlike the format's own does not scale the number.
     if unit and (unit == THIRTY_SECONDS or unit.isalpha()):
         return 1, f" {unit}"
     return 1, ""

@@ -1,17 +1,19 @@
 """Learning hidden rates: the conjugate normal posterior, exact for correlated increments.
 
 The drift μδ has a normal prior with mean m and covariance P, and each increment is the drift
-plus noise of covariance S = Σδ. There is a basis of *modes* in which P is diag(a) and S is
-diag(1 − a). After n increments whose residuals (increment − m) add up to e in that basis, a mode's
-posterior has
+plus noise of covariance S, where Sᵢⱼ = ρᵢⱼ σᵢ σⱼ δ for slots with the correlation ρᵢⱼ. There is a
+basis of *modes* in which P is diag(a) and S is diag(1 − a). After n increments whose residuals
+(increment − m) add up to e in that basis, a mode's posterior has
 
     mean − m = a e / (1 + (n − 1) a),    variance = a (1 − a) / (1 + (n − 1) a).
 
-Either matrix may be singular.
+Either matrix may be singular. This module finds the basis and the variances, and the engine updates
+the mean at each step. A *root* of a covariance C is a matrix R with R Rᵀ = C.
 
-Under another law the same update is an approximation. It needs each increment to be seen exactly:
-where readings err, parts age or differ, or failed ones stand idle, the engine's `rate_filter.py`
-learns the rates instead.
+The update is exact for Wiener's law, and an approximation under any other. It also ignores that the
+true drifts are drawn only from the positive part of the prior. It needs each increment to be seen
+exactly: where readings err, parts age or differ, or failed ones stand idle, the engine's
+`rate_filter.py` learns the rates instead.
 """
 
 from dataclasses import dataclass
@@ -30,6 +32,8 @@ from degrade_env.support.native.structs import Matrix, Struct, Vector
 _MAX_REDRAWS = 1_000
 # An eigenvalue this small, of a matrix with 1 on its diagonal, is rounding error.
 _ROUNDING = 1e-12
+# A given covariance may miss being symmetric and semi-definite by this share of its largest entry.
+_COVARIANCE_SLACK = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +49,12 @@ class Belief:
     covariance: Floats
 
     def __post_init__(self) -> None:
+        # The limits are vast (`LARGEST` is 1e30), and let the entries have either sign.
         mean = np.array(checks.numbers("mean", self.mean, minimum=-checks.LARGEST))
         rows = checks.listed("covariance", self.covariance, len(mean))
         limits = {"minimum": -(checks.LARGEST**2), "maximum": checks.LARGEST**2}
         covariance = np.array([checks.numbers("covariance", r, len(mean), **limits) for r in rows])
-        slack = 1e-9 * np.abs(covariance).max()
+        slack = _COVARIANCE_SLACK * np.abs(covariance).max()
         asymmetry = np.abs(covariance - covariance.T).max()
         if asymmetry > slack or np.linalg.eigvalsh(covariance)[0] < -slack:
             raise InputError("covariance must be symmetric and positive semi-definite")
@@ -79,11 +84,14 @@ def make_learner(system: System, belief: Belief | None = None) -> Learner | None
     if belief is None:
         if system.rate_uncertainty is None:
             return None
+        # `rate_uncertainty` is the prior's standard deviation for each slot's rate.
         belief = Belief(np.array(system.rates), np.diag(np.square(system.rate_uncertainty)))
+    # This refuses a belief about another number of slots.
     checks.listed("belief.mean", belief.mean, system.size)
+    # `prior` is P, and `total` is P + S.
     prior = belief.covariance * system.interval**2
     total = prior + system.step_covariance
-    # Unit scales first, or a slot with tiny numbers would be cut as rounding error.
+    # The diagonal is scaled to 1 first, or a slot with tiny numbers would be cut as rounding error.
     scale = np.sqrt(np.where(total.diagonal() > 0, total.diagonal(), 1.0))
     eigenvalues, eigenvectors = np.linalg.eigh(total / np.outer(scale, scale))
     kept = eigenvalues > _ROUNDING
@@ -127,7 +135,7 @@ def draw_drifts(rng: np.random.Generator, learner: Learner, count: int) -> Float
 def _draw_drifts(
     rng: np.random.Generator, learner: Learner, normals: Floats, drifts: Floats
 ) -> None:
-    """Fill `drifts` slot by slot, given the earlier slots, drawing again while one is negative."""
+    """Fill `drifts` slot by slot, given the earlier slots, drawing again until one is positive."""
     for row in range(len(drifts)):
         for slot in range(len(normals)):
             centre = learner.prior_drift[slot]

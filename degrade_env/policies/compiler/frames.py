@@ -1,4 +1,10 @@
-"""What a compiled policy works on: a frame for a block of copies, and `Slots` for one of them."""
+"""What a compiled policy works on: a frame for a block of copies, and `Slots` for one of them.
+
+A policy's stage is given a `Frame`. For each copy in turn, it gathers the observation and the
+`Slots`, calls the rule, and stores the action: 0 to do nothing, 1 to reallocate or 2 to replace.
+
+"Room" is a scratch array. A "row" here is a matrix's, and not the glossary's kind of action.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
@@ -20,10 +26,12 @@ from degrade_env.support.native.structs import (
 
 # What a rule answers in place of an action if it raises or returns anything else.
 BROKEN = -1
-# The rows of `Frame.work`. `find_gaps` fills the first two, and works in the others.
+# The rows of `Frame.work`, and their number. `find_gaps` passes from the fastest slot to the
+# slowest, and leaves each copy's largest gap and largest wear in the first two. On its way it keeps
+# the largest wear so far in the group, and the wear of the slot that it has come to, in the others.
 LARGEST_GAP, WORST_WEAR, MOST_WORN_AHEAD, RANKED_WEAR, WORK_ROWS = range(5)
 
-# A rule that wrote to these would corrupt the simulation.
+# Numba is told that these arrays are read-only, as a rule that wrote to them would corrupt the run.
 _Constants = Annotated[Floats, types.Array(types.float64, 1, "C", readonly=True)]
 _Indices = Annotated[Integers, types.Array(types.int64, 1, "C", readonly=True)]
 _IndexRows = Annotated[Integers, types.Array(types.int64, 2, "C", readonly=True)]
@@ -31,14 +39,14 @@ _IndexRows = Annotated[Integers, types.Array(types.int64, 2, "C", readonly=True)
 
 @dataclass(frozen=True, eq=False)
 class Marking(Struct):
-    """What a policy needs to ask for single parts.
+    """What a policy needs in order to have single parts renewed or read.
 
     Attributes:
         renewal: the system's sets, and how a failed part shows.
         marks: [slot, copy], for it to fill with what it asks: `KEEP`, `RENEW` or `READ`.
-        reading: the mark that asks for a reading, which is `KEEP` where all come free.
+        reading: the mark that asks for a reading, which is `KEEP` unless inspection is paid.
         renew, read: room for one copy's flags, which a rule sets through `Slots`.
-        left: [slot, copy], room for the readings that renewal leaves.
+        left: [slot, copy], room for the readings with 0 for each part that is to be renewed.
     """
 
     renewal: Renewal
@@ -51,6 +59,13 @@ class Marking(Struct):
 
 class Slots(NamedTuple):
     """What a rule is told of the system, if it has the keyword-only parameter `slots`.
+
+    `reading_error` is by slot. `exchanges` is a sorting network: wherever a pair has more wear in
+    its faster slot, the two parts swap. `renew` and `read` are None without a `marking`.
+
+    Only the built-in rules need the rest. `parts` has the ageing curve and the factors' variation.
+    `tracking` is the policy's Kalman filter for the whole block, or None, and `copy` is this copy's
+    index in it. `sources` records which slot's part a reallocation would bring to each slot.
 
     Attributes:
         order: the slots group by group, and in each from the fastest to the slowest.
@@ -94,19 +109,23 @@ class Slots(NamedTuple):
 class Frame(Struct):
     """The argument of a policy's stage, which fills `actions`, and the marks of any `marking`.
 
+    A field with the name of one in `Slots` means the same, unless it is described here.
+
     Attributes:
         readings, estimates, ages: [row, copy], the pieces of an observation. The estimates are the
-            wear's standard deviations, or the posterior of hidden rates. The last two may be empty.
-        estimates_from, ages_from: where those two start in `seen`.
-        order, expected: the slots' ranks by copy, and their expected drift as [slot, copy]. With
-            known rates, `order` has one row for all and `expected` is empty.
+            wear's standard deviations under paid inspection, or the posterior of hidden rates.
+            `estimates` and `ages` may be empty.
+        estimates_from, ages_from: the indices in `seen` at which the estimates and the ages start.
+        order, expected: the slot of each rank as [copy, rank], and the drift's posterior mean as
+            [slot, copy]. With known rates, `order` has one row for all and `expected` is empty.
         memory: [row, copy], what the rule keeps from step to step.
         tracking: the policy's own Kalman filter of the parts, if it has one.
-        numbers: [parameter, copy], so that one block can play many members of a family.
-        steps_left: the driver's, to make 0 if the rule gives no action.
+        numbers: [parameter, copy], the rule's parameters, such as L and M. They are by copy so that
+            one block can play many members of a family.
+        steps_left: the driver's one counter. The stage sets it to 0, to stop, at a `BROKEN` action.
         seen, kept: room for one copy's observation, and for its memory.
         drift, age, scratch, sources: room for one copy's fields of `Slots`.
-        work: [row, copy], room for the rows that are named above.
+        work: [row, copy], room for `LARGEST_GAP` and the other rows that are named with it.
     """
 
     copies: int

@@ -1,7 +1,11 @@
 """The stage that ages the parts, and works out the law of each one's coming increment.
 
 An average part of the age a gains m = Λ(a + μδ) − Λ(a), with the variance σ²δ m / μδ. A part's own
-increment is that times its lognormal factor. `model/ageing.py` has the model and its sources.
+increment is an average part's times its factor, which is lognormal with the mean 1. The factor is
+drawn once, when the part is new. `model/ageing.py` has the model and its sources.
+
+The stage runs before the increments are drawn, and only if parts age or differ. It leaves each age
+at what it will be when the coming interval ends.
 """
 
 import math
@@ -17,7 +21,7 @@ from degrade_env.support.native.structs import Matrix, Struct, zeros
 
 @dataclass(frozen=True, eq=False)
 class Exposure(Struct):
-    """The law of each part's coming increment, as [slot, copy].
+    """The moments of the increment to which each part is next exposed, as [slot, copy].
 
     Attributes:
         log_spread: the standard deviation of a factor's logarithm.
@@ -50,7 +54,7 @@ def grow_older(exposure: Exposure) -> None:
     scale = exposure.log_spread
     for slot in range(block.size):
         factors = block.factors[slot]
-        # The factors' normals are the last of a step's draws.
+        # `block.normals` is [draw, copy]. Its last rows, one for each slot, are for the factors.
         normals = block.normals[len(block.normals) - block.size + slot]
         for copy in range(block.copies):
             # The factor 0 marks a new part. Taking off half the log variance gives the mean 1.
@@ -65,15 +69,16 @@ def grow_older(exposure: Exposure) -> None:
             age = ages[copy] + drift[copy]
             ages[copy] = age
             means[copy] = age
-        # `means` holds the new ages, which this turns into Λ of them, in place.
+        # So far `means` is only scratch. It holds the new ages, which this turns into Λ of them.
         to_mean_wear(parts, means, block.copies)
-        # Each part keeps Λ of its age, so a step takes one power and not two.
+        # `mean_wear` keeps Λ of each part's age, so a step works out the costly Λ once, not twice.
         mean_wear = block.mean_wear[slot]
         variance = block.spread[slot] ** 2
         for copy in range(block.copies):
             before = mean_wear[copy]
             after = means[copy]
             mean_wear[copy] = after
+            # These are m and its variance, or μδ and σ²δ if the part does not age.
             means[copy], variances[copy] = increment_between(
                 parts, before, after, drift[copy], variance
             )
@@ -89,7 +94,11 @@ def grow_older(exposure: Exposure) -> None:
 def moments(
     exposure: Exposure | None, drift: float, spread: float, slot: int, copy: Any
 ) -> tuple[float, float]:
-    """The coming increment's mean and deviation: the part's if it has any, and else its slot's."""
+    """The coming increment's mean and standard deviation, for the stages that follow.
+
+    Where parts neither age nor differ there is no `exposure`, and they are the slot's `drift` and
+    `spread`. `copy` is an index, which may be signed or unsigned.
+    """
     if exposure is None:
         return drift, spread
     return exposure.mean[slot, copy], exposure.deviation[slot, copy]

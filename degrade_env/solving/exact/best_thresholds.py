@@ -5,7 +5,10 @@ none. So a scan over (L/M, M) on a coarse grid finds the valleys, and Nelder and
 search descends the best few. A contender descends again on a finer grid if the coarse one misjudged
 its cost.
 
-The policy (L, M) reallocates when the gap exceeds L, and replaces when a part's wear reaches M.
+A *grid* discretises the two slots' wear, with `count` nodes on each axis. On it a policy's cycle is
+a Markov chain, and the cost is a cycle's mean cost over its mean length. The *exact* cost refines
+the grid until the relative error is about `TOLERANCE`. The `UnitModel` is the system with its wear
+in units of D. A *level* is a value of M in those units, and a *jump* is one large increment.
 """
 
 import math
@@ -32,17 +35,18 @@ from degrade_env.support.progress import Progress, silent
 _GAP_SHARES = np.linspace(0.0, 0.92, 24)
 # The valleys that are descended.
 _VALLEYS = 4
-# A valley whose floor on the coarse grid is within this factor of the best may truly be the best.
+# A valley is a contender if its floor on the coarse grid is within this factor of the best so far.
 _CONTENDER_RATIO = 1.01
 # The simplex's first step in L/M.
 _GAP_STEP = 0.03
-# On a finer grid the search starts near the floor, with a simplex of this share of the usual size.
+# Polishing descends on a finer grid. It starts near the floor, so its simplex is scaled by this.
 _POLISHING_SCALE = 0.2
 # The simplex's size at which a search stops.
 _SETTLED_SIZE = 1e-4
 # The range of M that is searched, in units of D.
 _LEVEL_RANGE = (1e-3, 1.0)
-# Nodes × intervals of life, at which a descent takes about ten seconds.
+# The most work for a polishing grid, as its nodes × the system's life. A descent then takes about
+# ten seconds.
 _POLISHING_WORK = 2e6
 # A grid is fine enough to descend on if it is within this share of the exact cost.
 _POLISHING_TOLERANCE = 3 * TOLERANCE
@@ -52,11 +56,11 @@ _LEAST_SAVING = TOLERANCE / 100
 _TYPICAL_LEVEL = 0.5
 # The values of M that are always scanned, in units of D.
 _EVEN_LEVELS = np.linspace(0.15, 0.9, 6)
-# So are those that lie these many rare jumps under D.
+# Also scanned are D less each of these multiples of a rare jump, which `_levels_to_scan` finds.
 _JUMPS_UNDER_FAILURE = np.linspace(0, 1.5, 7)
 # A rare jump has at least this normal score.
 _LEAST_RARE_SCORE = 3.0
-# It is at most this share of D, which keeps every level above 0.
+# A rare jump is at most this share of D, which keeps every level above 0.
 _LONGEST_RARE_JUMP = 0.6
 
 # The L/M of a policy that never reallocates.
@@ -92,20 +96,21 @@ def best_thresholds(
         reallocate: False keeps to policies that only replace.
         progress: called now and then with the work done and the whole of it.
     """
-    # The cost of readings that every policy pays for cannot move the best thresholds.
+    # The standing cost, of readings that every policy pays for, cannot move the best thresholds.
     system = without_standing_cost(load_system(system))
     model = two_slot_model(system)
     search = _ThresholdSearch(system, model)
     only_replacing = search.descend(search.best_level(_NO_REALLOCATION))
     lowest_cost, best = search.polish(only_replacing)
+    # Parts cannot move if the two slots are in different groups.
     if not (reallocate and model.can_move):
         return best.policy(system)
 
-    stages = len(_GAP_SHARES) + _VALLEYS
+    total_work = len(_GAP_SHARES) + _VALLEYS
     scan = []
     for gap_share in _GAP_SHARES.tolist():
         scan.append(search.best_level(gap_share))
-        progress(len(scan), stages)
+        progress(len(scan), total_work)
     valleys = _lowest_local_minima([search.cost(point) for point in scan])
     for done, valley in enumerate(valleys, start=1):
         floor = search.descend(scan[valley])
@@ -114,7 +119,7 @@ def best_thresholds(
             if cost < lowest_cost * (1 - _LEAST_SAVING):
                 lowest_cost = cost
                 best = floor
-        progress(len(scan) + done, stages)
+        progress(len(scan) + done, total_work)
     return best.policy(system)
 
 
@@ -124,6 +129,7 @@ class _ThresholdSearch:
     def __init__(self, system: System, model: UnitModel) -> None:
         self._system = system
         self._model = model
+        # `detail` is the wear's standard deviation at that level, which the grids must resolve.
         self._coarsest, *self._finer_grids = refinements(model, model.detail(_TYPICAL_LEVEL))
         self._levels = _levels_to_scan(system, model)
         # The simplex's first step in M is half the distance between the two highest levels.
@@ -136,6 +142,7 @@ class _ThresholdSearch:
             grid = self._coarsest
         if (point, grid) not in self._known_costs:
             gap_limit = point.gap_share * point.replace_at if point.reallocates else math.inf
+            # `regions` says what the policy does at each node, and `cycle.cost` is per interval.
             regions = threshold_regions(grid, gap_limit, point.replace_at)
             cycle = Cycle(grid, regions, self._system.costs)
             self._known_costs[point, grid] = cycle.cost / self._system.interval
@@ -181,6 +188,7 @@ class _ThresholdSearch:
     def polish(self, point: _Thresholds) -> tuple[float, _Thresholds]:
         """An exact cost and its point: this one, or a better one that a finer grid finds."""
         cost = self._exact_cost(point)
+        # Take the coarsest grid that agrees with the exact cost, or else the finest affordable.
         grid = self._coarsest
         for finer in self._finer_grids:
             if finer.count**2 * self._model.life > _POLISHING_WORK:
@@ -206,7 +214,11 @@ def _lowest_local_minima(costs: list[float]) -> list[int]:
 
 
 def _levels_to_scan(system: System, model: UnitModel) -> Floats:
-    """Values of M to scan. Most are near D less a jump so rare that a failure is worth risking."""
+    """Values of M to scan: some spread evenly, and some about one rare jump under D.
+
+    A part just under M fails if its next increment exceeds D − M. So the best M tends to leave room
+    for every increment but those so rare that the failures cost less than the replacements.
+    """
     costs = system.costs
     # Neither price may be 0 in their ratio.
     preventive = max(costs.preventive, 1e-30 * costs.corrective)
@@ -215,6 +227,7 @@ def _levels_to_scan(system: System, model: UnitModel) -> Floats:
     # keeps it a chance where failures are cheap.
     break_even_chance = min(0.5, preventive / corrective / model.life)
     rare_score = max(_LEAST_RARE_SCORE, -float(ndtri(break_even_chance)))
+    # `wear_at` gives each slot's increment at that normal score.
     rare_jump = min(model.wear_at(rare_score).max(), _LONGEST_RARE_JUMP)
     near_failure = 1 - _JUMPS_UNDER_FAILURE * rare_jump
     return np.unique(np.concatenate([_EVEN_LEVELS, near_failure]))

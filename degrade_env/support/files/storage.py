@@ -11,6 +11,7 @@ from degrade_env.support.checks import InputError
 
 PathLike = str | os.PathLike[str]
 
+# Windows' code page for Western Europe, which is assumed for text that is not Unicode.
 WESTERN = "cp1252"
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -22,7 +23,8 @@ _BYTE_ORDER_MARKS = (
 )
 # UTF-16 without a mark is told by the NULs in this many bytes from the start of a file.
 _SAMPLE_BYTES = 2000
-# ASCII text in UTF-16 is half NULs, and any other text has none. This share lies between.
+# ASCII text in UTF-16 is half NULs, and text in UTF-8 or a code page has none. This share lies
+# between the two.
 _LEAST_NUL_SHARE = 1 / 8
 
 
@@ -48,24 +50,32 @@ def detect_encoding(data: bytes) -> str:
     even_nuls = sample[0::2].count(0)
     odd_nuls = sample[1::2].count(0)
     if max(even_nuls, odd_nuls) > _LEAST_NUL_SHARE * len(sample):
+        # An ASCII character's NUL is its high byte, which comes first in big-endian order.
         return "utf-16-be" if even_nuls > odd_nuls else "utf-16-le"
     text = data.decode("utf-8", "replace")
-    broken = text.count("\ufffd") - data.count("\ufffd".encode())
-    accented = len(text) - len(text.encode("ascii", "ignore")) - broken
-    # UTF-8 with a stray byte should be reported as that, not read as a code page.
-    return WESTERN if broken > accented else "utf-8"
+    # Decoding has put U+FFFD for each invalid sequence. Any that the file itself holds are valid.
+    invalid = text.count("\ufffd") - data.count("\ufffd".encode())
+    valid_non_ascii = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    # A code page's accents are seldom valid UTF-8, so the majority decides. UTF-8 with a stray byte
+    # is thus still called UTF-8, and `decode` reports the line of that byte.
+    return WESTERN if invalid > valid_non_ascii else "utf-8"
 
 
 def looks_garbled(name: str) -> bool:
-    """Whether text that was read as the Western code page seems to be in another."""
-    runs = re.findall(r"[^\0-\x7f]{2,}", name)
-    return any(len(run) > 2 or not run.isalpha() for run in runs)
+    """Whether text that was read as the Western code page seems to be in another.
+
+    Western words seldom have over two accented letters together. Another script, misread so, gives
+    longer stretches of characters beyond ASCII, or mixes symbols into them.
+    """
+    stretches = re.findall(r"[^\0-\x7f]{2,}", name)
+    return any(len(stretch) > 2 or not stretch.isalpha() for stretch in stretches)
 
 
 def decode(data: bytes, encoding: str, path: PathLike, otherwise: str = "") -> str:
     """The text, with every kind of line ending as a newline.
 
-    `otherwise` adds a second remedy to the message for bytes that are not in this encoding.
+    `path` only names the file in messages. They advise saving it as UTF-8, and `otherwise` goes on
+    from there, as in ", or name its encoding with --encoding".
     """
     remedy = f"Save it as UTF-8{otherwise}"
     try:
@@ -94,6 +104,7 @@ def writable_folder(path: PathLike) -> Path:
 
 
 def writable_file(path: PathLike) -> Path:
+    """Check that a file can be put at this path. Its folder is created, but the file is not."""
     file = Path(path)
     if file.exists() and not file.is_file():
         raise InputError(f"cannot write {file}: it is not a regular file. Give a file name")
@@ -103,6 +114,7 @@ def writable_file(path: PathLike) -> Path:
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Write a draft beside the file and then rename it, so that the file is whole or untouched."""
+    # Resolving makes the rename replace a symbolic link's target, and not the link.
     file = writable_file(path).resolve()
     draft = file.with_name(f".{uuid.uuid4().hex}.draft")
     try:
