@@ -1,11 +1,14 @@
 """A box cut by linear constraints, and uniform points in it however little of the box is left.
 
+This is the feasible region of a search, and the box is the bounds of its parameters.
+
 Where enough is left, points come from rejection sampling: they are drawn in the box, and those
 outside are dropped. Otherwise the polytope is *thin*, and they come from hit-and-run: a *walker*
 jumps to a uniform place on a chord through it, which keeps the uniform law. Chords follow the axes
 of a *frame* in which the polytope is round, so that a needle mixes as fast as a ball.
 
-A *face* is a constraint n·u ≤ c on the point u of the unit cube, with a unit normal n and offset c.
+The work is done in the unit cube, where a point x of the box is u = (x − lower) / (upper − lower).
+A *face* is a constraint n·u ≤ c there, with a unit normal n and an offset c.
 
 The constants are round numbers chosen by judgement. They trade time against accuracy, which
 tests/optimizers/test_space.py checks on polytopes whose uniform law is known.
@@ -24,7 +27,8 @@ SLACK = 1e-9
 
 # Under this share of the box, rejection sampling takes seconds for a few thousand points.
 _THIN_SHARE = 7e-5
-# The share is estimated from _DRAWS_AT_A_TIME, until _ENOUGH_HITS give it to about a tenth.
+# The share is estimated by drawing _DRAWS_AT_A_TIME points until _ENOUGH_HITS have fallen inside,
+# which gives it a relative standard error of about a tenth.
 _DRAWS_AT_A_TIME = 4_096
 _ENOUGH_HITS = 70
 # A share of _THIN_SHARE gives no hit in so many draws only once in about 9,000 tries.
@@ -34,16 +38,17 @@ _MOST_DRAWS_WITHOUT_A_HIT = 130_000
 # narrow the box a millionfold.
 _BOX_PADDING = 1e-6
 _BOX_PASSES = 6
-# Tighter than SLACK.
+# The linear programs' tolerances are tighter than SLACK, so that their answers count as inside.
 _SOLVER_OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
-# In a round frame, a walker forgets its start in a few sweeps through the axes.
+# A *walk* is this many sweeps, each with one jump along every axis of the frame. If the polytope is
+# round in that frame, a walker forgets its start in a few of them.
 _SWEEPS = 12
-# The frame is estimated from _WALKERS_PER_AXIS, and from at least _FEWEST_WALKERS.
+# The frame is the principal axes of a cloud of walkers: so many for each axis, with a least number.
 _WALKERS_PER_AXIS = 30
 _FEWEST_WALKERS = 600
-# The frame is round once a walk changes the walkers' spread by less than _SETTLED_STRETCH in every
-# direction, or else after _MOST_ROUNDINGS walks.
+# It is estimated again after each walk. It is settled once a walk changes the cloud's width by less
+# than the factor _SETTLED_STRETCH in every direction, or else after _MOST_ROUNDINGS walks.
 _SETTLED_STRETCH = 1.5
 _MOST_ROUNDINGS = 60
 # A walker's least distance from a face, which keeps a division by it finite.
@@ -60,7 +65,8 @@ class Polytope:
     """
 
     def __init__(self, lower: Floats, upper: Floats, coefficients: Floats, limits: Floats) -> None:
-        # Studies fingerprint these attributes, by their names and in their order.
+        # The fingerprints in stored studies hash these attributes, by name and in this order. To
+        # rename or reorder them would make the same problem look changed.
         self.coefficients = coefficients
         self.limits = limits
         self.share = _share_of_cube(*unit_faces(lower, upper, coefficients, limits))
@@ -71,6 +77,7 @@ class Polytope:
         self.upper = upper
         self._normals, self._offsets = unit_faces(lower, upper, coefficients, limits)
         if self.is_thin:
+            # The walkers start here, in the unit cube, as far as can be from the nearest face.
             self._deepest = _chebyshev_centre(*self._all_faces())
 
     def contains(self, points: Floats, slack: float = SLACK) -> NDArray[np.bool_]:
@@ -91,6 +98,7 @@ class Polytope:
         if self.is_thin:
             walkers, _ = self._walkers
             return self._from_unit(walkers.mean(axis=0))
+        # So many points give it to about a tenth of the polytope's standard deviation.
         return np.asarray(self.sample(_ENOUGH_HITS, np.random.default_rng(0)).mean(axis=0))
 
     @property
@@ -169,7 +177,7 @@ def least_box(
         upper = upper - width * (1 - most).clip(0)
         if not (lower < upper).all():
             raise _no_interior()
-        # Another pass is of use only if the padding is still much of some axis.
+        # If the polytope spans over a thousand paddings on every axis, the box is tight enough.
         if (most - least).min() > np.sqrt(_BOX_PADDING):
             break
     return lower, upper
@@ -210,8 +218,10 @@ def _chebyshev_centre(normals: Floats, offsets: Floats) -> Floats:
     # The radius is one more unknown, after the coordinates.
     with_radius = np.column_stack([normals, np.ones(len(normals))])
     radius_axis = np.eye(with_radius.shape[1])[-1]
+    # `_minimiser` also keeps the radius between 0 and 1, where it lies in any case.
     centre = _minimiser(-radius_axis, with_radius, offsets)[:-1]
     radius = (offsets - normals @ centre).min()
+    # A radius this small is within the tolerance of the linear program, and may truly be 0.
     if radius < SLACK / 10:
         raise _no_interior()
     return centre
@@ -233,6 +243,7 @@ def _hit_and_run(
         # Each walker's distance from each face, with a row for each face.
         room = offsets[:, None] - normals @ points.T
         for direction in frame:
+            # How much nearer to each face a unit step along the direction brings a walker.
             approach = (normals @ direction)[:, None]
             # One over the step that reaches each face. The extremes are the ends of the chord.
             inverse_steps = approach / np.maximum(room, _LEAST_ROOM)

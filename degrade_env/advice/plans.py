@@ -2,7 +2,10 @@
 
 A plan is a `Decision`. Its `renewed` flags the slots that get a new part, and `moves` says whether
 the parts are then reallocated. Its `sources` give, for each slot, the slot whose part ends up
-there. `parts` is an `Estimate` with an array over the slots in each field.
+there. `Decision.to_renew(renewed, moves)` makes a plan that asks for no readings.
+
+`parts` is an `Estimate`: what is known of the wear, the factor and the age of one system's parts,
+with an array over the slots in each field. A *spare* is the part in a slot that has no drift.
 """
 
 import numpy as np
@@ -33,6 +36,7 @@ def action_of(plan: Decision) -> Action:
 
 def parts_after(system: System, parts: Estimate, plan: Decision) -> Estimate:
     """The parts in the slots, once the plan has been carried out."""
+    # A new part has no wear and no age, and the factor of a part picked at random.
     new_parts = at_face_value(system, np.zeros(system.size))
     after_renewals = Estimate(*np.where(plan.renewed, new_parts, parts))
     return after_renewals.moved(plan.sources(system, parts.wear))
@@ -41,11 +45,12 @@ def parts_after(system: System, parts: Estimate, plan: Decision) -> Estimate:
 def made_sensible(system: System, parts: Estimate, plan: Decision) -> Decision:
     """The plan, corrected where no mechanic would follow it.
 
-    Failed parts are renewed, and one that is as good as new only with the rest of its set. A
-    reallocation that would move no part is dropped.
+    Failed parts are always renewed. A part that is as good as new is kept, unless it has to be
+    renewed along with another. A reallocation that would move no part is dropped.
     """
     renewed = plan.renewed | (parts.wear >= system.failure_level)
     if system.renews_parts:
+        # This system can renew single parts, but one that is renewed takes its whole set along.
         renewed = with_sets(system, renewed & _is_used(system, parts))
     else:
         # This system renews all its parts or none.
@@ -56,8 +61,9 @@ def made_sensible(system: System, parts: Estimate, plan: Decision) -> Decision:
 
 
 def _is_used(system: System, parts: Estimate) -> Flags:
-    """Which parts are not as good as new. One that is half worn never is."""
+    """Which parts are not as good as new. However noisy the gauge, any over half worn is used."""
     level = system.failure_level
+    # `AS_NEW` is the small share of the failure level under which renewing a part gains nothing.
     negligible_wear = AS_NEW * level
     is_spare = system.drift == 0
     wear_sds = np.sqrt(parts.wear_variance.clip(0))
@@ -66,13 +72,15 @@ def _is_used(system: System, parts: Estimate) -> Flags:
 
 
 def alternatives(system: System, parts: Estimate) -> list[Decision]:
-    """The distinct plans that are worth trying, of two kinds and for several numbers k.
+    """The distinct plans that are worth trying, as there are too many to try them all.
 
     One kind renews the k sets that would fail first in their present slots. The other renews the k
-    sets with the least age left before they fail, and then reallocates.
+    sets with the least age left before they fail, and then reallocates. The values of k run from
+    none to all, more sparsely as they grow. A slot that is in no set counts as a set of its own.
     """
     from degrade_env.solving.approximate.by_part.options import acting_options
 
+    # The ageing curve Λ is `wear_at`, and its inverse is `age_at`.
     curve = system.curve
     # A part's wear is its factor times that of an average part of its age.
     average_wear_left = (system.failure_level - parts.wear) / parts.factor.clip(LEAST_FACTOR)
@@ -81,10 +89,12 @@ def alternatives(system: System, parts: Estimate) -> list[Decision]:
     # A part's age grows by its slot's drift in each step.
     steps_left_in_slot = age_left / (system.drift + _TINY_DRIFT_SHARE * system.drift.mean())
     has_failed = average_wear_left <= 0
-    # `options` is an array of those plans by [system, plan], here for a batch of one system.
+    # `acting_options` lists both kinds for a batch of systems, as [system, plan]. Here there is one
+    # system. If it has broken down, each plan also renews the failed parts.
     options = acting_options(system, steps_left_in_slot[None], age_left[None], has_failed[None])
     distinct = {}
     for index in range(options.moves.size):
         plan = made_sensible(system, parts, options.at(0, index))
+        # Correction can make two plans the same. Their actions, as bytes, are then the same key.
         distinct[plan.as_actions(system).tobytes()] = plan
     return list(distinct.values())

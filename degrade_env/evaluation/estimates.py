@@ -5,12 +5,15 @@ its mean time is the long-run cost, whatever the horizon. Runs are independent, 
 ratio a standard error. With hidden rates each run has its own long-run cost, so the runs'
 ratios are averaged instead, and the spread between them includes that of the rates.
 
-A run's summed noise has the mean 0, and explains much of its variance. Regression takes that out.
+A run's *noise* is the random part of its slots' increments, summed over its steps. It has the mean
+0, and explains much of the variance of the run's totals. With known rates, regression removes that.
 
 These are the regenerative ratio estimator, the delta method and control variates. Of `Runs`, this
 module uses each run's `time`, its `costs` by kind, its counts of events, and its `noise`, which has
-a column for each control. `failures` may be a sum of chances and not a count. `cycles` is a total
-over all the runs. `rates_are_drawn` means that the rates are hidden.
+a column for each control. A cycle ends in one of the planned `replacements` or of the `failures`,
+and both may be sums of chances and not counts. `cycles` is a total over all the runs.
+
+`rates_are_drawn` means that the rates are hidden. `method` is only a label for the result.
 """
 
 import dataclasses
@@ -31,7 +34,7 @@ _RUNS_PER_CONTROL = 20
 
 
 class Sample(NamedTuple):
-    """An evaluation, with what is needed to pair it and to make it sounder.
+    """An evaluation, with what a paired comparison needs, and whether to simulate more.
 
     Attributes:
         contributions: a value for each run. Their mean is the cost, and their scatter gives its
@@ -57,23 +60,25 @@ def summarize(runs: Runs, rates_are_drawn: bool, method: str) -> Evaluation:
 def sample_of(runs: Runs, rates_are_drawn: bool, method: str) -> Sample:
     adjusted = runs if rates_are_drawn else _with_control_variates(runs)
     time = adjusted.time if rates_are_drawn else adjusted.time.mean()
+    # `costs` is [run, kind of cost]. These four are per unit of time, and add up to the whole.
     reallocation, preventive, corrective, inspection = (
         (adjusted.costs.T / time).mean(axis=1).tolist()
     )
-    costs = _per_time(adjusted.costs.sum(axis=1), adjusted, rates_are_drawn)
-    cost, stderr, interval = mean_with_interval(costs)
-    # `rate` is that of failures. `usual` is Student's interval, which fails if they are very rare.
-    rate, rate_stderr, usual = mean_with_interval(
+    cost_contributions = _per_time(adjusted.costs.sum(axis=1), adjusted, rates_are_drawn)
+    cost, stderr, interval = mean_with_interval(cost_contributions)
+    failure_rate, rate_stderr, student_interval = mean_with_interval(
         _per_time(adjusted.failures, adjusted, rates_are_drawn)
     )
-    rate_interval = failure_rate_interval(runs, usual, rate_stderr)
+    # Student's interval is too narrow if failures are very rare, and is then widened.
+    rate_interval = failure_rate_interval(runs, student_interval, rate_stderr)
+    # There is a warning if the cost of failures rests on too few of them, and could matter.
     warnings = about_failures(runs, cost, stderr)
     wants_more_runs = bool(warnings)
     # This is None, or how much lower and higher the long-run cost may be than such short runs show.
-    short = shortfall_of(runs, cost, stderr)
-    if short:
-        warnings = (short.warning, *warnings)
-        interval = max(0.0, interval[0] - short.lower), interval[1] + short.higher
+    shortfall = shortfall_of(runs, cost, stderr)
+    if shortfall:
+        warnings = (shortfall.warning, *warnings)
+        interval = max(0.0, interval[0] - shortfall.lower), interval[1] + shortfall.higher
         rate_interval = _widened_alike(rate_interval, cost, interval, runs)
     if rates_are_drawn:
         warnings += _about_ratios(runs, cost, stderr)
@@ -95,10 +100,10 @@ def sample_of(runs: Runs, rates_are_drawn: bool, method: str) -> Sample:
         method=method,
         cycles=runs.cycles,
         warnings=warnings,
-        failure_rate=max(0.0, rate),
+        failure_rate=max(0.0, failure_rate),
         failure_rate_interval=rate_interval,
     )
-    return Sample(evaluation, costs, short is not None, wants_more_runs)
+    return Sample(evaluation, cost_contributions, shortfall is not None, wants_more_runs)
 
 
 def contributions(runs: Runs, rates_are_drawn: bool) -> Floats:
@@ -108,7 +113,7 @@ def contributions(runs: Runs, rates_are_drawn: bool) -> Floats:
 
 
 def failure_contributions(runs: Runs, rates_are_drawn: bool) -> Floats:
-    """`contributions` to the rate of failures."""
+    """The same as `contributions` for the rate of failures, but without control variates."""
     return _per_time(runs.failures, runs, rates_are_drawn)
 
 
@@ -137,21 +142,26 @@ def _per_time(totals: Floats, runs: Runs, rates_are_drawn: bool) -> Floats:
 
 
 def _widened_alike(
-    rates: tuple[float, float], cost: float, costs: tuple[float, float], runs: Runs
+    rate_interval: tuple[float, float], cost: float, cost_interval: tuple[float, float], runs: Runs
 ) -> tuple[float, float]:
-    """The interval `rates` of the rate of failures, widened for runs that are too short.
+    """The interval of the rate of failures, widened for runs that are too short.
 
-    Its ends are scaled as `costs`, the cost's widened interval, is to the `cost`. The upper end
-    also allows for a failure in each run that was cut off before its last cycle ended.
+    Each end is multiplied by the same end of the cost's widened interval, over the cost. The upper
+    end also allows for a failure in each run that was cut off before its last cycle ended.
     """
-    low, high = (end / cost for end in costs) if cost > 0 else (0.0, 1.0)
-    return rates[0] * low, rates[1] * high + float(runs.cut_off.sum() / runs.time.sum())
+    low, high = (end / cost for end in cost_interval) if cost > 0 else (0.0, 1.0)
+    cut_off_rate = float(runs.cut_off.sum() / runs.time.sum())
+    return rate_interval[0] * low, rate_interval[1] * high + cut_off_rate
 
 
 def _about_ratios(runs: Runs, cost: float, stderr: float) -> tuple[str, ...]:
-    """Each run's own ratio is biased by about as much as their mean differs from the pooled one."""
+    """A warning, if the runs are so short that their own ratios of cost to time are biased.
+
+    The bias is taken to be the difference between their mean, `cost`, and the pooled ratio.
+    """
     bias = abs(runs.costs.sum() / runs.time.sum() - cost)
-    # A bias passes if it is small beside the standard error, or within the engine's accuracy.
+    # A bias passes if it is too small a share of the standard error to spoil the interval, or so
+    # small a share of the cost that it is within the simulation's numerical accuracy.
     if bias <= max(UNSEEN_ERRORS * stderr, NO_CHANGE * cost):
         return ()
     return (

@@ -8,7 +8,8 @@ where v is that of one day, and T is the days for which it was watched. Each veh
 toward the fleet's, and the fleet's toward a prior guess. A share of the variance is common to the
 whole fleet, as in a busy month.
 
-In the `readings`, `time` is the odometer, `date` is in days, and `vehicle` is a number from 0.
+In the `readings`, `time` is the odometer, `date` is in days, `vehicle` is a number from 0, and
+`row` is the row in the user's file. A *draw* is one simulated future of the whole fleet.
 """
 
 from dataclasses import dataclass
@@ -22,16 +23,18 @@ from degrade_env.model.units import as_date
 from degrade_env.support.arrays import Floats, Integers
 from degrade_env.support.checks import NeedsFlags
 
-# These five are round numbers by judgement. benchmarks/fleets.py checks their intervals.
+# These five are round numbers by judgement. benchmarks/fleets.py checks that the forecasts'
+# intervals hold the truth as often as they claim.
 # A vehicle's work may change, so only its latest gaps between visits count.
 _LATEST_GAPS = 12
-# Before any evidence, the distance in a gap between visits varies by this share.
+# Before any evidence, the distance in a gap between visits has this coefficient of variation.
 _PRIOR_SCATTER = 0.25
 # That guess counts as this many gaps of a fleet.
 _PRIOR_WEIGHT = 2
 # The fleet's variance counts as this many gaps of one vehicle.
 _FLEET_WEIGHT = 8
-# A vehicle that was never seen to move differs from the median one by this share.
+# A vehicle that was never seen to move gets the fleet's median distance in a day, with this
+# coefficient of variation.
 _SCATTER_BETWEEN_VEHICLES = 0.5
 
 # A log understates the share of the variance that a fleet has in common: it covers only a few
@@ -54,9 +57,10 @@ class Usage:
 
     Attributes:
         daily: by vehicle, the usual distance in a day.
-        day_variance: v, the relative variance of one day's distance.
-        estimate_variance: v / T, the relative variance of the estimate `daily`.
-        shocks: as [draw, vehicle], correlated standard normals.
+        day_variance: by vehicle, v, the relative variance of one day's distance.
+        estimate_variance: by vehicle, v / T, the relative variance of the estimate `daily`.
+        shocks: as [draw, vehicle], correlated standard normals. One sets how busy a vehicle is for
+            the whole of a draw, however far ahead that looks.
     """
 
     daily: Floats
@@ -78,9 +82,11 @@ class Usage:
         is_watched = days_watched > 0
         daily = np.bincount(vehicle, distance, vehicle_count) / days_watched.clip(1e-9)
 
-        # A gap's distance, counted in usual days, has the variance v × days. So these have v.
+        # A gap's distance, counted in usual days, has the variance v × days. So these
+        # residuals have the variance v.
         residuals = (distance / daily[vehicle] - days) / np.sqrt(days)
         squares = np.bincount(vehicle, residuals**2, vehicle_count)
+        # Each vehicle loses a degree of freedom to the estimate of its usual distance.
         freedom = (np.bincount(vehicle, minlength=vehicle_count) - 1).clip(0)
         prior_variance = _PRIOR_SCATTER**2 * np.median(days)
         fleet_variance = _shrunk(squares.sum(), freedom.sum(), prior_variance, _PRIOR_WEIGHT)
@@ -102,7 +108,10 @@ class Usage:
         )
 
     def factors(self, vehicles: Integers, days: Floats) -> Floats:
-        """As [draw, part], the distance in so many days over the usual one."""
+        """As [draw, part], the distance in so many days over the usual one.
+
+        `vehicles` gives each part's vehicle. These ratios are not the parts' own factors of wear.
+        """
         # Less than a day varies as much as one day does. The lognormal has the mean 1.
         variance = self.day_variance[vehicles] / days.clip(1) + self.estimate_variance[vehicles]
         log_variance = np.log1p(variance)
@@ -111,12 +120,16 @@ class Usage:
 
     def days_for(self, vehicles: Integers, distances: Floats) -> Floats:
         """As [draw, part], the days that these distances take."""
+        # As an approximation, the scatter is that over the days that the distance usually takes.
         usual_days = distances / self.daily[vehicles]
         return usual_days / self.factors(vehicles, usual_days)
 
 
 def check_dates(readings: pd.DataFrame) -> None:
-    """Refuse a date that its odometer rules out. Due dates and the worklist's day rest on them."""
+    """Refuse a date that its odometer rules out. The flag --as-typed skips this check.
+
+    A mistyped date would distort its vehicle's distance in a day, and so its parts' due dates.
+    """
     visits = readings.sort_values(["vehicle", "time", "date"]).drop_duplicates(["vehicle", "date"])
     by_vehicle = visits.groupby("vehicle")
     days = by_vehicle["date"].diff()
@@ -146,6 +159,7 @@ def _latest_gaps(readings: pd.DataFrame) -> pd.DataFrame:
     visits = readings.groupby(["vehicle", "date"])["time"].max().reset_index()
     by_vehicle = visits.groupby("vehicle")
     gaps = visits.assign(days=by_vehicle["date"].diff(), distance=by_vehicle["time"].diff())
+    # This drops each vehicle's first visit, and any gap in which its odometer went back.
     gaps = gaps[gaps["distance"] >= 0].groupby("vehicle").tail(_LATEST_GAPS)
     return gaps[gaps.groupby("vehicle")["distance"].transform("sum") > 0]
 

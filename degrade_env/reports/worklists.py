@@ -1,4 +1,15 @@
-"""The parts in use, most urgent first: as a table, by vehicle, and for a spreadsheet."""
+"""The parts in use, most urgent first: as a table, by vehicle, and for a spreadsheet.
+
+A forecast answers either or both of two questions, and a field that it cannot fill is None:
+
+- When will a part reach the limit `worn_out`, which is a reading? `remaining` is the time left from
+  its last reading, and `due` is the date or time at which the median of that runs out.
+- What will it read at a given time? That is its `reading`, and `chance` is the probability that it
+  is worn out by then. The result's `count` predicts how many parts will be.
+
+A `Prediction` is a median with its 95% interval. In a `dated` log, times are in days and `as_of` is
+the latest date. `understood` says how the log was read, such as which column held the time.
+"""
 
 import datetime
 import math
@@ -14,7 +25,7 @@ if TYPE_CHECKING:
 
 # A round limit, which keeps the table of a large log short.
 _PARTS_SHOWN = 100
-# Beyond this many days, a part of a day is of no interest.
+# Beyond this many days, a fraction of a day is of no interest.
 _MANY_DAYS = 3
 
 # By its heading, the function that writes a column's cell for a part.
@@ -39,18 +50,20 @@ def days_since_read(result: "de.LogForecast", part: "de.PartForecast") -> float:
 
 
 def by_urgency(result: "de.LogForecast") -> list["de.PartForecast"]:
-    """The parts in use: first those worn out, the deepest leading, and then by their time left."""
+    """The parts in use: those worn out, the most worn first, and then the rest by time left."""
 
     def urgency(part: "de.PartForecast") -> tuple[float, float]:
+        # The first entry is the time left, and the second orders the parts that have none.
         if part.remaining is None:
             return math.inf, 0.0
         if part.remaining.median != 0:
             return part.remaining.median - days_since_read(result, part), 0.0
         if part.worn_out is None:
             return -math.inf, 0.0
-        depth = -part.last_reading if readings_fall(result) else part.last_reading
-        return -math.inf, -depth
+        level = -part.last_reading if readings_fall(result) else part.last_reading
+        return -math.inf, -level
 
+    # A part is `present` unless the log shows that it was taken off.
     return sorted((part for part in result.parts if part.present), key=urgency)
 
 
@@ -73,6 +86,7 @@ def by_vehicle(result: "de.LogForecast", at: str | None) -> list[Table]:
 
 
 def spreadsheet(result: "de.LogForecast") -> "pd.DataFrame":
+    """A row for each part in use, in the log's own units. Empty columns are left out."""
     import pandas as pd
 
     def row(part: "de.PartForecast") -> dict[str, Any]:
@@ -109,16 +123,18 @@ def _table(title: str, parts: Sequence["de.PartForecast"], columns: _Columns) ->
 
 
 def _columns(result: "de.LogForecast", at: str | None, with_vehicle: bool) -> _Columns:
+    # This writes numbers with their units. `wear_scale` is 32 for a tread in inches, which is shown
+    # in 32nds, and otherwise 1.
     words = Wording(result.units)
     columns: _Columns = {}
-    # On a phone only the first few columns show.
+    # The due date comes first, as only the first few columns show on a phone.
     if any(isinstance(part.due, datetime.date) for part in result.parts):
         columns["due"] = _due
     if with_vehicle:
         columns["vehicle"] = lambda part: part.vehicle or ""
     columns["part"] = lambda part: part.part
     columns["slot"] = lambda part: part.slot
-    columns["last read"] = lambda part: words.reading(part.last_reading, 5)
+    columns["last read"] = lambda part: words.reading(part.last_reading, digits=5)
     limits = {part.worn_out for part in result.parts if part.worn_out is not None}
     if len(limits) > 1:
         columns["limit"] = lambda part: words.reading(part.worn_out or 0.0)
@@ -160,6 +176,7 @@ def _due(part: "de.PartForecast") -> str:
 
 
 def _note(part: "de.PartForecast") -> str:
+    """Why a forecast is missing, or else whether it reaches well beyond the ages in the log."""
     if part.reason:
         return part.reason
     return "extrapolated" if part.extrapolates else ""

@@ -1,15 +1,21 @@
 """Drawing anew what an agent cannot see, from its posterior given the observations so far.
 
-A planner that rolled out from the true state would know more than any policy can. So, in turn:
+A planner that rolled out from the true state would know more than any policy can. So an environment
+can redraw that state when it restores a snapshot. In turn:
 
 1. Hidden rates are drawn from their normal posterior, kept positive.
-2. Each part's Kalman estimate is moved to those rates, by its sensitivities (`rate_filter.py`).
+2. Each part's Kalman estimate is moved to those rates, by its *sensitivities*: the derivatives of
+   its wear, factor and age with respect to the slots' drifts (`rate_filter.py`).
 3. Its factor f is drawn from the lognormal that has the estimate's mean and variance.
 4. Its wear x is drawn from the normal with the estimate's linear regression of x on f, and again
    with a new f while it would show as a failure.
 
 The estimates hold two moments, and take the slots' noise to be independent. So the draws are as
 approximate as the filters are.
+
+`engine.posterior` is None with known rates. With hidden ones it is conjugate if the increments are
+seen exactly, and otherwise a `RateFilter`. All that a part carries is in `block.parts`, as
+[column, slot, copy], where a *column* is one quantity, such as its true wear.
 """
 
 import numpy as np
@@ -24,10 +30,11 @@ from degrade_env.simulation.snapshots import Snapshot
 from degrade_env.simulation.stages.rate_filter import RateFilter
 from degrade_env.support.arrays import Floats, Integers
 
-# An estimate's mean is under the failure level, so a draw works with a chance of a half or more,
-# and this many leave one part in a million to be clipped.
+# An estimate's mean is under the failure level, so a draw is too with a chance of about a half or
+# more. This many draws leave about one part in a million, at worst, to be clipped.
 _MOST_DRAWS = 20
-# A linear filter can put a factor at or under 0, which no lognormal has as its mean.
+# A linear filter can put a factor at or under 0, which no lognormal has as its mean. So the mean
+# is at least this.
 _LEAST_FACTOR = 0.02
 
 
@@ -39,15 +46,19 @@ def resample(
     system = engine.system
     if engine.posterior:
         # A snapshot of one copy gives them all the same posterior, so they are drawn together.
+        # `failed` has an entry for each copy, so its length counts them.
         is_shared = len(snapshot["failed"]) == 1
         for alike in [copies] if is_shared else copies[:, None]:
+            # A `learner` holds a belief about the rates, in the form from which drifts are drawn.
             learner = make_learner(system, engine.belief(int(alike[0])))
             assert learner is not None
             block.drift[:, alike] = draw_drifts(rng, learner, len(alike)).T
     learns_by_filter = isinstance(engine.posterior, RateFilter)
+    # Parts are hidden by reading errors, by factors that differ, or by paid inspection.
     if not (engine.dynamics.hides_parts or learns_by_filter):
         return
 
+    # The trackers' columns come from the snapshot, since this engine may keep none of its own.
     saved = snapshot["parts"][block.filter_column :][: tracker.COLUMNS]
     columns = np.broadcast_to(saved, (tracker.COLUMNS, system.size, len(copies))).copy()
     if isinstance(engine.posterior, RateFilter):
@@ -64,7 +75,8 @@ def resample(
         # A new part has the factor 0 until its first interval draws one.
         is_new = block.factors[:, copies] == 0
         block.factors[:, copies] = np.where(is_new, 0.0, factors)
-    # Where parts have ages, those are sums of drifts, and so change with the drawn rates.
+    # Parts have ages if they age or differ, which is when there are `part_fields`. An age is a sum
+    # of drifts, and so changes with the drawn rates.
     if system.part_fields and learns_by_filter:
         ages = known.age.clip(0)
         block.true_ages[:, copies] = ages
@@ -81,8 +93,9 @@ def _move_to_drawn_rates(columns: Floats, rates: RateFilter, copies: Integers) -
         tracker.FACTOR: rates.factor_sensitivity_column,
         tracker.AGE: rates.age_sensitivity_column,
     }
-    # The filter cuts the slots into pools. For each kind of estimate, a part has a column of
-    # sensitivities for each slot of its pool, from `first` on. `first` is 0 for an unused kind.
+    # To save work, the filter cuts the slots into pools, and learns each pool separately. For
+    # each kind of estimate, a part has a column of sensitivities for each slot of its pool, from
+    # the column `first` on. `first` is 0 for a kind that the system does not need.
     for members in np.split(rates.slots, rates.pool_ends[:-1]):
         for column, first in sensitivities.items():
             if first:
@@ -103,11 +116,13 @@ def _draw_working_parts(
             break
         again = Estimate(*(field[is_impossible] for field in known))
         factors[is_impossible], wear[is_impossible] = _draw_parts(again, rng)
+    # Wear can be negative only under a law that has negative increments.
     least = 0.0 if law_of(system.law).only_grows else -np.inf
     return factors, wear.clip(least, np.nextafter(level, 0))
 
 
 def _draw_parts(known: Estimate, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Steps 3 and 4: one draw of the factors and the wear, with no regard to failure."""
     factor_normals, wear_normals = rng.standard_normal((2, *np.shape(known.wear)))
     mean_factor = np.maximum(known.factor, _LEAST_FACTOR)
     factor_variance = np.maximum(known.factor_variance, 0.0)

@@ -1,4 +1,11 @@
-"""Noticing that runs under one name were made by an optimizer that has since changed."""
+"""Noticing that runs under one name were made by an optimizer that has since changed.
+
+A *run* here is one seeded search, by one optimizer on one problem. A study's folder stores each as
+a `Record`, a dictionary whose "error" is None unless it failed, and whose "versions" are those of
+the installed libraries. A study can be resumed or extended, and so can mix old runs with new ones.
+
+A built-in optimizer declares a change by raising its attribute `revision`, which is 1 by default.
+"""
 
 import collections
 from collections.abc import Mapping
@@ -14,9 +21,11 @@ from optimizers.registry import Factory, load_optimizer
 from optimizers.sharing import SHARING
 
 # {"number": ..., "library": ...} for a built-in optimizer, or {"code": fingerprint} for a user's.
+# The library is None if the search is our own code.
 Revision = dict[str, Any]
 
-# The library that does the searching, for each of our modules that only adapts one.
+# The library that does the searching, for each of our modules that only adapts one. The keys are
+# the modules' paths within `optimizers` as first released, which `released_path` gives.
 _LIBRARIES = {
     "botorch_baseline": "botorch",
     "optuna_peer": "optuna",
@@ -44,11 +53,11 @@ def revision_of(optimizer: str | Factory) -> Revision:
 def change_warnings(
     folder: StudyFolder, records: Mapping[RunKey, Record], current: Mapping[str, Record]
 ) -> list[str]:
-    """A sentence for each black box that may have changed, and each optimizer that has.
+    """A sentence for each problem whose code may have changed, and each optimizer that has.
 
     Args:
-        current: by optimizer, the "revision" and "versions" that a new run would record. The runs
-            of any other optimizer are held against its newest run.
+        current: by optimizer, the "revision" and "versions" that a new run would record. An
+            optimizer that is not listed has its runs compared with the newest of them.
     """
     sentences = list(pooling_warnings(folder.settings))
     for name, keys in _outdated_runs(records, current).items():
@@ -66,6 +75,7 @@ def _outdated_runs(
     finished = {key: record for key, record in records.items() if record["error"] is None}
     # Runs have no dates. Those without a revision are the oldest, and repeats are run in order.
     oldest_first = sorted(finished, key=lambda key: ("revision" in finished[key], key.repeat))
+    # Later entries overwrite earlier ones, which leaves each optimizer's newest.
     newest = {key.optimizer: finished[key] for key in oldest_first}
     newest.update(current)
     outdated = collections.defaultdict(list)
@@ -80,6 +90,7 @@ def _has_changed(old: Record, new: Record) -> bool:
     was = old.get("revision", {})
     now = new.get("revision", {})
     if "number" not in now:
+        # A user's code counts as unchanged if a fingerprint is missing, or from another Python.
         return differ(was.get("code"), now.get("code"))
     old_version = old.get("versions", {}).get(now["library"])
     new_version = new.get("versions", {}).get(now["library"])

@@ -1,13 +1,17 @@
 """Searching each plateau of a family by itself, and racing their answers.
 
 A plateau is a piece of a family that is worth a search of its own, such as the policies that never
-reallocate. One search of the whole family can settle on a flat piece and miss a better one.
+reallocate. It need not be flat, but one search of the whole family can settle on a piece that is,
+and miss a better one. A plateau is itself a family, with other bounds, and its `space` holds its
+points. It may lie outside the whole family's bounds, as when L is too high ever to be reached.
 
 With a small budget, the plateaus share it evenly. With a large one there are two stages: short
 heats on every plateau, and then a final among those whose answers are still in contention.
 
-A `Batch` holds some points and their simulated costs. A `Result` has a search's answer as its
-`point`, and a `history` with a step for each batch. The last batch of a raced result is the race.
+A `Batch` holds some points and their simulated costs, as `values` by [point, replication]. A
+`Result` has a search's answer as its `point`, and a `history` with a step for each batch. `joined`
+strings results together as one. `settled_by_race` also adds a race of their answers as the last
+batch, and takes its winner as the answer.
 """
 
 import dataclasses
@@ -16,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+# This import stops with a clear error if a user's own file hides the package `optimizers`.
 import degrade_env.support.own_optimizers  # noqa: F401
 from degrade_env.support.arrays import Floats
 from degrade_env.support.progress import Progress, progress_of_task, silent
@@ -69,31 +74,34 @@ def search_plateaus(
 ) -> Result:
     """One result for the whole budget. With too little to share, the family is searched whole.
 
-    `start` has earlier observations, which count toward the budget.
+    `start` has earlier observations, which count toward the budget. Where several plateaus are
+    searched, an observation goes to the first that holds it, and is dropped if none does.
     """
     start = list(start)
     unspent = budget - replications_in(start)
     # If the budget allows, each combination of whole-number parameters is a plateau of its own.
-    pieces = by_whole_numbers(plateaus)
-    if _can_search(pieces, optimizer, _allowance(unspent, len(pieces)).search):
-        plateaus = pieces
-    if len(plateaus) == 1:
-        on_plateau = dataclasses.replace(box, family=plateaus[0])
+    finer = by_whole_numbers(plateaus)
+    can_search_finer = _can_search(finer, optimizer, _allowance(unspent, len(finer)).search)
+    pieces = finer if can_search_finer else plateaus
+    if len(pieces) == 1:
+        on_plateau = dataclasses.replace(box, family=pieces[0])
         return on_plateau.search(optimizer, budget, seed, progress, start)
-    even_share = _allowance(unspent, len(plateaus))
-    if not _can_search(plateaus, optimizer, even_share.search):
+    even_share = _allowance(unspent, len(pieces))
+    if not _can_search(pieces, optimizer, even_share.search):
         return box.search(optimizer, budget, seed, progress, start)
 
     def search_and_race(allowance: _Allowance, report: Progress) -> Result:
-        results = _search_each(box, plateaus, optimizer, allowance.search, seed, report, start)
+        results = _search_each(box, pieces, optimizer, allowance.search, seed, report, start)
         answers = [result.point for result in results]
         return settled_by_race(box, results, answers, allowance.race, seed)
 
-    heat_share = _allowance(int(_HEATS_SHARE * unspent), len(plateaus))
+    heat_share = _allowance(int(_HEATS_SHARE * unspent), len(pieces))
     # A final starts from the heats' observations, so its optimizer must accept the whole budget.
-    has_final = heat_share.search >= _LEAST_HEAT_BUDGET and _can_search(plateaus, optimizer, budget)
+    has_final = heat_share.search >= _LEAST_HEAT_BUDGET and _can_search(pieces, optimizer, budget)
     if not has_final:
         return search_and_race(even_share, progress)
+    # The heats and the final are reported as the tasks 0 and 1 of 2. The final has a seed of its
+    # own, so that its random numbers are fresh.
     heats = search_and_race(heat_share, progress_of_task(progress, 0, 2))
     return _final(box, heats, optimizer, budget, seed + 1, progress_of_task(progress, 1, 2))
 
@@ -123,7 +131,8 @@ def _search_each(
             on_plateau = dataclasses.replace(box, family=plateau)
             results.append(on_plateau.search(optimizer, budget, seed, report, earlier))
         except KeyboardInterrupt as interrupt:
-            # The user can resume from the observations of all the plateaus, not just this one's.
+            # A search that is stopped by Ctrl-C attaches its observations to the exception, as
+            # `batches`, for the user to resume from. The other plateaus' are added to them here.
             on_this_plateau = getattr(interrupt, "batches", earlier)
             vars(interrupt)["batches"] = (*batches_of(results), *on_this_plateau, *unused)
             raise
@@ -148,7 +157,8 @@ def _final(
 
     finals = []
     for result, region in zip(results, regions, strict=True):
-        # A search's history opens with a step for each batch that it started from.
+        # A search's history opens with a step for each batch that it started from. Those steps are
+        # in the heats' history already, and must not count twice.
         inherited, _ = _split(observed, region)
         finals.append(dataclasses.replace(result, history=result.history[len(inherited) :]))
     answers = [final.point for final in finals]
@@ -160,10 +170,13 @@ def _final(
 def _contending_regions(family: PolicyFamily, race: Batch) -> list[PolicyFamily]:
     """The distinct regions of the answers that won the heats' race, or came near to it.
 
-    An answer's region is the whole family, but for the whole numbers that its plateau fixed, and
-    any parameter that lies outside the family's bounds. Those stay as they are.
+    An answer's *region* is the family in which the final refines it. That is the whole family, with
+    two kinds of parameter held at the answer's values: the whole numbers, if the family is cut by
+    them, and any that lies outside the family's bounds.
     """
-    lead, stderr = leads(race.values, over=int(race.means.argmin()))
+    winner = int(race.means.argmin())
+    # A lead is the winner's mean cost less an answer's, and `stderr` is that of this difference.
+    lead, stderr = leads(race.values, over=winner)
     excess = -lead
     allowed_excess = _CONTENDING_SHARE * abs(race.means.min()) + _CONTENDING_STDERRS * stderr
     is_contending = excess <= allowed_excess
@@ -176,7 +189,7 @@ def _contending_regions(family: PolicyFamily, race: Batch) -> list[PolicyFamily]
 
 
 def _allowance(budget: int, plateaus: int) -> _Allowance:
-    """Each plateau's even share of a budget."""
+    """Each plateau's even share of a budget, of which `RACE_SHARE`, a tenth, is for the race."""
     race = int(RACE_SHARE * budget / plateaus)
     return _Allowance(search=budget // plateaus - race, race=race)
 

@@ -4,10 +4,12 @@ This is change-point detection. An increment has the gain g, where its slot's ra
 the expected gain d, and a variance in proportion to d. A stretch with a pace of its own explains
 the sum of squares (Σg)² / Σd. Each life is split where two paces explain most, and an F test holds
 those against one pace. Its p-value is multiplied by the number of splits and of lives (Bonferroni).
-The test is then repeated, with the change that the part's peers showed taken as expected.
+The test is then repeated, with the change that the part's peers showed taken as expected. In these
+tests a pace is Σg / Σd, which is relative to the slots' rates.
 
-`Lives` has a row for each reading. `gain` and `duration` are those of the increment that ends
-there, and are 0 at a life's start. `firsts` and `ends` give each life's first and last row.
+`Lives` has a row for each reading, with the numbers of its `life` and its `slot`. `gain` and
+`duration` are those of the increment that ends there, and are 0 at a life's start. `firsts` and
+`ends` give each life's first and last row. `gauge_step` is what the readings are rounded to, or 0.
 """
 
 from typing import NamedTuple
@@ -25,7 +27,8 @@ _FALSE_ALARM = 0.003
 _FEWEST_A_SIDE = 3
 # The least factor between two paces that is worth a warning.
 _LEAST_RATIO = 1.6
-# To save time, only so many of the likeliest changes are held against their peers.
+# To save time, only so many of the likeliest changes are compared with their peers. The rest are
+# not reported.
 _MOST_TRIED = 20
 # Noise is taken to be at least a thousandth of a mean increment, so that a perfectly straight life
 # does not divide by 0. This is the square of that share.
@@ -56,6 +59,8 @@ class _LifeSplit(NamedTuple):
 
 
 def changes_of_pace(lives: Lives) -> list[Change]:
+    """The changes in the order of their rows, at most one in a life."""
+    # A slot's rate is all its wear over all its time, and is NaN if it has no increment.
     expected = np.nan_to_num(lives.rates)[lives.slot].clip(0) * lives.duration
     testable = np.flatnonzero(lives.ends - lives.firsts >= 2 * _FEWEST_A_SIDE)
     suspects = []
@@ -65,14 +70,14 @@ def changes_of_pace(lives: Lives) -> list[Change]:
             suspects.append(split)
     suspects.sort(key=lambda split: split.p_value)
 
-    # A part's age is counted here in wear: the `wear` that it had at the start of its life, plus
-    # all that it has been expected to gain since.
+    # A part's age is counted here in wear: the `wear` since new that it had at the start of its
+    # life (or 0, if that does not tell its age), plus all its expected gains since.
     running_total = expected.cumsum()
     age = running_total - (running_total - lives["wear"])[lives.firsts][lives.life]
     changes = []
     for split in suspects[:_MOST_TRIED]:
         at_same_wear = _peers_ratio(lives, expected, lives["level"], split)
-        # If no other part has worn so far, this may be a knee that awaits them all.
+        # If no other part was read on both sides of this wear, it may be a knee that awaits all.
         if at_same_wear is None:
             continue
         at_same_age = _peers_ratio(lives, expected, age, split)
@@ -98,33 +103,37 @@ def _best_split(lives: Lives, expected: Floats, life: int) -> _LifeSplit | None:
     rows = first + np.flatnonzero(expected[first : lives.ends[life] + 1])
     if len(rows) < 2 * _FEWEST_A_SIDE:
         return None
-    p_value, before = _test_split(lives.gain[rows], expected[rows], lives.gauge_step)
-    return _LifeSplit(p_value, rows[:before], rows[before:])
+    p_value, old_count = _test_split(lives.gain[rows], expected[rows], lives.gauge_step)
+    return _LifeSplit(p_value, rows[:old_count], rows[old_count:])
 
 
 def _test_split(
-    gain: Floats, expected: Floats, gauge_step: float, before: int | None = None
+    gain: Floats, expected: Floats, gauge_step: float, old_count: int | None = None
 ) -> tuple[float, int]:
-    """A split's p-value, and how many increments come before it. By default it is the best one."""
+    """The p-value of the split after `old_count` increments, and that count.
+
+    By default the split is the best one. Even one that is given was found by a search, so the
+    p-value is always multiplied by the number of possible splits.
+    """
     splits = slice(_FEWEST_A_SIDE - 1, len(gain) - _FEWEST_A_SIDE)
     early_gain = gain.cumsum()[splits]
     early_expected = expected.cumsum()[splits]
     late_gain = gain.sum() - early_gain
     late_expected = expected.sum() - early_expected
     explained_by_two = early_gain**2 / early_expected + late_gain**2 / late_expected
-    if before is None:
-        before = int(explained_by_two.argmax()) + _FEWEST_A_SIDE
-    explained = explained_by_two[before - _FEWEST_A_SIDE]
+    if old_count is None:
+        old_count = int(explained_by_two.argmax()) + _FEWEST_A_SIDE
+    explained = explained_by_two[old_count - _FEWEST_A_SIDE]
     explained_by_one = gain.sum() ** 2 / expected.sum()
 
     # Two paces were fitted. The variances are for a unit of expected gain, and are at least that
-    # of rounding, in which each of an increment's two readings adds step² / 12.
+    # of rounding, in which each of an increment's two readings adds gauge_step² / 12.
     freedom = len(gain) - 2
     residual_variance = ((gain**2 / expected).sum() - explained) / freedom
     rounding_variance = gauge_step**2 / 6 / expected.mean()
     variance = max(residual_variance, rounding_variance, _LEAST_RELATIVE_VARIANCE * expected.mean())
     p_value = float(stats.f.sf((explained - explained_by_one) / variance, 1, freedom))
-    return p_value * len(explained_by_two), before
+    return p_value * len(explained_by_two), old_count
 
 
 def _stands_out(
@@ -134,34 +143,36 @@ def _stands_out(
     _, old, recent = split
     gain = lives.gain[np.r_[old, recent]]
     like_peers = np.r_[expected[old], peers_ratio * expected[recent]]
-    p_value, _ = _test_split(gain, like_peers, lives.gauge_step, before=len(old))
+    p_value, _ = _test_split(gain, like_peers, lives.gauge_step, old_count=len(old))
     # Medians, so that one large increment of a skewed law is no change of pace.
     paces = gain / like_peers
     slower, faster = sorted([np.median(paces[: len(old)]), np.median(paces[len(old) :])])
     return bool(p_value * lives_tested < _FALSE_ALARM and faster > _LEAST_RATIO * slower)
 
 
-def _peers_ratio(lives: Lives, expected: Floats, clock: Floats, split: _LifeSplit) -> float | None:
+def _peers_ratio(
+    lives: Lives, expected: Floats, maturity: Floats, split: _LifeSplit
+) -> float | None:
     """The other lives' median ratio of the pace after this split to that before, if any got there.
 
-    `clock` is each reading's wear, or its age.
+    `maturity` is the scale on which parts are matched: each reading's level, or its age.
     """
     _, old, recent = split
     is_peer = (lives.life != lives.life[old[0]]) & (expected > 0)
     # An increment belongs to the stretch in which its middle lies.
-    middle = clock - np.diff(clock, prepend=0.0) / 2
+    middle = maturity - np.diff(maturity, prepend=0.0) / 2
 
     def paces_between(low: float, high: float) -> Floats:
-        """Each life's pace. NaN without two increments there that show wear."""
+        """Each life's pace there. NaN unless it has two increments or more, and a net gain."""
         is_inside = is_peer & (low <= middle) & (middle < high)
         count = np.bincount(lives.life, is_inside)
         gain = np.bincount(lives.life, np.where(is_inside, lives.gain, 0.0))
-        exposure = np.bincount(lives.life, np.where(is_inside, expected, 0.0))
+        expected_gain = np.bincount(lives.life, np.where(is_inside, expected, 0.0))
         shows_wear = (count >= 2) & (gain > 0)
-        return np.where(shows_wear, gain / exposure.clip(1e-300), np.nan)
+        return np.where(shows_wear, gain / expected_gain.clip(1e-300), np.nan)
 
-    turn = clock[recent[0] - 1]
-    before = paces_between(clock[old[0] - 1], turn)
-    after = paces_between(turn, clock[recent[-1]])
+    turn = maturity[recent[0] - 1]
+    before = paces_between(maturity[old[0] - 1], turn)
+    after = paces_between(turn, maturity[recent[-1]])
     ratios = (after / before)[~np.isnan(before) & ~np.isnan(after)]
     return float(np.median(ratios)) if len(ratios) else None

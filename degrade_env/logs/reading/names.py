@@ -1,7 +1,10 @@
 """The usual names of a log's columns and labels.
 
 A role is what a column holds: the time, vehicle, slot, value (the reading) or component (a part's
-id). `casefolded` lowers a name's case and tidies its spaces.
+id). A name is that of a column, and a label is the text in a cell, such as a slot or an id.
+
+These tests guess what the user has not said about a log. Most look for whole words, in English and
+for a few terms in German. `casefolded` lowers a name's case and tidies its spaces.
 """
 
 import re
@@ -31,33 +34,39 @@ ROLE_WORDS = {role: _words(text) for role, text in _ROLE_TEXTS.items()}
 _ASIDE = frozenset(
     {"brand", "make", "model", "size", "pressure", "psi", "cost", "price", "average", "avg", "mean"}
 )
-# What is logged beside the wear. Any of it can be the wear itself, where there is nothing else.
+# Operating conditions that are logged beside the wear. One of them, such as a cell's resistance,
+# can be the measure of wear in a log that has no other.
 _CONDITIONS = _words(
     "temperature temp ambient humidity voltage volt volts current amps resistance impedance "
     "soc speed load weight fuel bar kpa efficiency power energy"
 )
 # These make a column the time even beside a word for the value, as in "reading date".
-_CLOCKS = frozenset({"date", "time", "odometer", "odo", "mileage"})
+_STRONG_TIME_WORDS = frozenset({"date", "time", "odometer", "odo", "mileage"})
+# These say that a column of times holds distances.
 _DISTANCES = _words("odometer odo mileage distance hubodometer kilometerstand")
 # The role of a column that describes or sums up the others.
 ASIDE = "aside"
 
-# Names of a column that only numbers the rows. The empty name is one too.
+# Names of a column that only numbers the rows. The empty name is one too. A nameless first column
+# is "Unnamed: 0" in pandas, and "X" or "...1" in R.
 _INDEX = re.compile(
     r"(unnamed: ?\d+(\.\d+)?|index|level_0|idx|row|line|#|no\.?|nr\.?|id|x|\.\.\.1)?"
 )
 # What people write where they do not know an id.
-_NO_NAME = _words(
+_UNKNOWN_IDS = _words(
     "unknown unk unkn missing illegible unreadable unmarked tbd tba unbekannt inconnu ?? ???"
 ) | {"not known", "not recorded", "no id", "n.a."}
+# A slot with one of these words is where parts are kept while they are off the vehicle.
 _STORAGE = _words(
     "storage stored store stock shelf garage basement cellar shed warehouse off removed "
     "unmounted lager eingelagert"
 )
+# A slot with one of these carries a part that is not in use, such as a car's spare wheel.
 _SPARE = frozenset({"spare", "sp", "reserve", "ersatzrad", "reserverad"})
-# Words for an item under test, and below for anything that a column of ids may be named after.
+# Words for an item under test.
 _SPECIMEN = frozenset({"specimen", "sample", "unit", "series", "coupon", "test", "dut"})
-_PART = _SPECIMEN | _words(
+# Words that may head a column of parts' ids, besides those of the role "component".
+_ID_COLUMN_WORDS = _SPECIMEN | _words(
     "id device case item subject board module individual object number no nr"
 )
 
@@ -70,13 +79,14 @@ def role_of(name: str) -> str | None:
         return "time"
     if words & _ASIDE:
         return ASIDE
-    # "Wear per day" or "tread at 10,000 km" is a value, whatever else it mentions.
-    if words & ROLE_WORDS["value"] and not words & _CLOCKS:
+    # "Wear per day" or "tread at 10,000 km" is a value, although it mentions a unit of time.
+    if words & ROLE_WORDS["value"] and not words & _STRONG_TIME_WORDS:
         return "value"
     return next((role for role, usual in ROLE_WORDS.items() if words & usual), None)
 
 
 def words_of(name: str) -> list[str]:
+    """A name's runs of letters, in lower case. Digits, underscores and punctuation divide them."""
     # TreadDepth is two words, and SoH is one.
     spaced = re.sub(r"(?<=[a-z])(?<!\bSo)(?=[A-Z])", " ", name)
     return re.findall(r"[^\W\d_]+", casefolded(spaced).replace("s/n", "sn"))
@@ -95,12 +105,13 @@ def is_index_name(name: str) -> bool:
 
 
 def is_unknown(label: str) -> bool:
-    return casefolded(label).strip("()[]") in _NO_NAME
+    """Whether a cell says that a part's id is not known."""
+    return casefolded(label).strip("()[]") in _UNKNOWN_IDS
 
 
 def is_storage(slot: str) -> bool:
     words = set(words_of(slot))
-    # "Off side" and "off road" are no stores.
+    # "Off" alone means off the vehicle, but not in "off side" or "off road".
     return bool(words & _STORAGE) and not words & {"side", "road"}
 
 
@@ -109,11 +120,13 @@ def is_spare(slot: str) -> bool:
 
 
 def is_specimen(slot: str) -> bool:
+    """Whether a slot is named like an item under test, and so may be no position in a system."""
     return bool(_SPECIMEN.intersection(words_of(slot)))
 
 
 def is_part_name(name: str) -> bool:
-    return role_of(name) == "component" or bool(_PART.intersection(words_of(name)))
+    """Whether a column's name suggests that it holds the parts' ids."""
+    return role_of(name) == "component" or bool(_ID_COLUMN_WORDS.intersection(words_of(name)))
 
 
 def counts_from_new(time: str) -> bool:
@@ -137,8 +150,8 @@ def naturally_sorted(names: Iterable[str]) -> list[str]:
     def key(name: str) -> list[str]:
         # Numbers are padded with zeros to one ample width, so that they sort as text by their size.
         return [
-            part.zfill(20) if part.isdigit() else part
-            for part in re.split(r"(\d+)", casefolded(name))
+            piece.zfill(20) if piece.isdigit() else piece
+            for piece in re.split(r"(\d+)", casefolded(name))
         ]
 
     return sorted(names, key=key)

@@ -6,6 +6,8 @@ regression within parts, must be surely negative before that age and surely posi
 
 An age here is the time since a part's first reading. A reading's `value` is as typed, and its
 `level` is that or its negative. The column `component` is there only if the log gives parts ids.
+`track` numbers the parts, and each part's readings are in the order in which they were taken.
+`decreasing` says that wear lowers the values, as it does a tread's depth.
 """
 
 from typing import NamedTuple
@@ -28,13 +30,14 @@ _FEWEST_READINGS = 8
 _MOST_OF_A_LIFE = 0.5
 # More than this share of the parts must get better.
 _IMPROVING_SHARE = 0.7
-# A fall by this share of a typical part's range is a renewal.
+# A fall in one step by this share of the median part's range of levels is a renewal.
 _RENEWAL_SHARE = 0.7
 # Renewals are few if there are under this many for each part.
 _FEW_RENEWALS = 1 / 4
 # The standard deviations by which falls must outnumber rises, in the sign test that refuses a log.
 _WRONG_WAY_DEVIATIONS = 2
-# A late turn the wrong way refuses a log only if it has at least this many parts.
+# Levels that first rise and then fall suggest the wrong direction, but refuse a log only if it has
+# at least this many parts.
 _FEWEST_PARTS = 3
 
 
@@ -56,11 +59,12 @@ def ages_of(readings: pd.DataFrame) -> "pd.Series[float]":
 
 
 def find_run_in(readings: pd.DataFrame) -> RunIn | None:
-    """The running in that the parts share, if any. One part's dip or renewal is none."""
+    """The running in that the parts share, if any. One part's dip or renewal does not count."""
     age = ages_of(readings)
     if len(readings) < _FEWEST_READINGS or age.max() == 0:
         return None
     wear_so_far = readings["level"] - readings.groupby("track")["level"].transform("first")
+    # Bin 0 holds only the parts' first readings. If it is the lowest, they never got better.
     bins = np.ceil(age / age.max() * _AGE_BINS)
     medians = wear_so_far.groupby(bins).median()
     lowest_bin = medians.index.to_numpy()[medians.argmin()]
@@ -75,6 +79,7 @@ def find_run_in(readings: pd.DataFrame) -> RunIn | None:
     wear_at_turn = wear_so_far[bins == lowest_bin].groupby(readings["track"]).mean()
     most_parts_improve = (wear_at_turn < 0).mean() > _IMPROVING_SHARE
     early_steps = readings["level"].groupby(readings["track"]).diff()[is_early]
+    # Running in falls over many steps, and a renewal in one.
     is_gradual = (early_steps < 0).sum() > (early_steps > 0).sum()
     turns = early_slope < -_SLOPE_STANDARD_ERRORS and late_slope > _SLOPE_STANDARD_ERRORS
     if turns and is_gradual and most_parts_improve:
@@ -84,34 +89,38 @@ def find_run_in(readings: pd.DataFrame) -> RunIn | None:
 
 def readings_fall(table: pd.DataFrame) -> bool:
     """Whether wear lowers the readings, by the way that they mostly go after any running in."""
-    # `dated` makes each part's readings sort by time alone. Otherwise its vehicles would be ordered
-    # by its wear, whose direction is not yet known.
+    # `as_tracks` numbers the parts in the raw table, and sorts each one's readings. With `dated` it
+    # goes by time alone. Otherwise it would order the vehicles that a part was in by the part's
+    # wear, whose direction is not yet known.
     tracks = as_tracks(table, decreasing=False, dated=True)
     if "component" in tracks:
-        # If either direction shows running in and then wear, that is the direction, unless the
-        # turn could as well be wear the other way that renewals undo.
+        # If either direction shows running in and then wear, that is the direction. But a fall and
+        # then a rise can also be wear in the other direction, followed by the jumps of renewals.
         for sign in (1, -1):
             readings = tracks.assign(level=sign * tracks["value"])
-            wear_if_reversed = -readings.groupby("track")["level"].diff()
-            if find_run_in(readings) and _shows_no_renewals(readings, wear_if_reversed):
+            steps_if_reversed = -readings.groupby("track")["level"].diff()
+            if find_run_in(readings) and _shows_no_renewals(readings, steps_if_reversed):
                 return sign < 0
     return bool(np.sign(tracks.groupby("track")["value"].diff()).sum() < 0)
 
 
 def check_direction(readings: pd.DataFrame, decreasing: bool) -> None:
     """Refuse a log whose readings go against the direction of wear that was given."""
-    wear = readings.groupby("track")["level"].diff().dropna()
-    losses = int((wear < 0).sum())
-    gains = int((wear > 0).sum())
+    steps = readings.groupby("track")["level"].diff().dropna()
+    losses = int((steps < 0).sum())
+    gains = int((steps > 0).sum())
+    # This is how the typed values go in a step that loses wear.
     trend = "rise" if decreasing else "fall"
+    # If losses were as likely as gains, their difference would have their sum as its variance.
     mostly_loses = losses - gains > _WRONG_WAY_DEVIATIONS * np.sqrt(losses + gains)
     if mostly_loses or (losses and not gains):
-        evidence = f"the readings {trend} in {losses:,} of {len(wear):,} steps"
+        evidence = f"the readings {trend} in {losses:,} of {len(steps):,} steps"
         raise _wrong_direction(evidence, decreasing)
-    # Running in can outnumber the steps of wear. It then shows once the direction is reversed.
+    # A wrong direction passes that test if running in takes about as many steps as wear, or more.
+    # The running in then shows once the levels are reversed.
     run_in = find_run_in(readings.assign(level=-readings["level"]))
     has_enough_parts = readings["track"].nunique() >= _FEWEST_PARTS
-    if run_in and has_enough_parts and _shows_no_renewals(readings, wear):
+    if run_in and has_enough_parts and _shows_no_renewals(readings, steps):
         evidence = f"from {run_in.age:g} after their first readings on, the parts' readings {trend}"
         raise _wrong_direction(evidence, decreasing)
 
@@ -122,13 +131,13 @@ def _wrong_direction(evidence: str, decreasing: bool) -> NeedsFlags:
     return NeedsFlags(f"{evidence}. If wear lowers them, give --decreasing", "--decreasing")
 
 
-def _shows_no_renewals(readings: pd.DataFrame, wear: "pd.Series[float]") -> bool:
-    """Whether few parts jump back. Wear that is undone by renewals also rises and then falls."""
+def _shows_no_renewals(readings: pd.DataFrame, steps: "pd.Series[float]") -> bool:
+    """Whether few of the `steps`, the changes in level between readings, are jumps back to new."""
     # Without ids, a track is a slot, whose part may have been renewed at any time.
     if "component" not in readings:
         return False
     span = readings["level"].groupby(readings["track"]).agg(np.ptp).median()
-    renewals = (wear < -_RENEWAL_SHARE * span).sum()
+    renewals = (steps < -_RENEWAL_SHARE * span).sum()
     return bool(renewals < _FEW_RENEWALS * readings["track"].nunique())
 
 

@@ -4,6 +4,10 @@ This is the cumulative exposure model of `model/ageing.py`. In a slot with the d
 variance σ²δ, an average part of the age a has an increment with
 
     the mean  m = Λ(a + μδ) − Λ(a),    the variance  σ²δ m / μδ.
+
+An age is in units of wear, so it grows by the slot's drift in each interval. An average part has
+the factor 1, and the callers apply a part's own. `exp` and `log` are the usual functions, written
+so that a compiled loop can use the processor's vector (SIMD) instructions.
 """
 
 import math
@@ -20,12 +24,14 @@ from degrade_env.support.native.vector_math import exp, log
 class Parts(Struct):
     """How a system's parts age and differ.
 
+    The last two attributes are not used here, but by the stages and filters that share this struct.
+
     Attributes:
-        power: q in Λ(a) = D (a / D)^q. It is 1 without ageing, and 0 if Λ is a broken line.
-        points: that line's corners, as a row of ages and a row of wear.
+        power: q in Λ(a) = D (a / D)^q. It is 1 without ageing, and 0 if Λ is piecewise linear.
+        points: the corners of a piecewise linear Λ, as a row of ages and a row of wear.
         level: the failure level D.
         variation: the factors' coefficient of variation.
-        dispersion: the variance that a unit of wear brings, over all the slots.
+        dispersion: the variance that a unit of wear brings, pooled over the slots: Σσ² / Σμ.
     """
 
     power: float
@@ -45,6 +51,7 @@ def make_parts(system: System) -> Parts:
 def _by_power(parts: Parts, age: float) -> float:
     """Λ(age) = D (age / D)^q."""
     wear = parts.level * exp(parts.power * log(age * (1 / parts.level)))
+    # The logarithm needs a positive age. At 0 and under, Λ is taken to be the age itself.
     return wear if age > 0 else age
 
 
@@ -70,7 +77,7 @@ def age_of_wear(parts: Parts, wear: float) -> float:
 
 @helper
 def _along_line(xs: Floats, ys: Floats, x: float) -> float:
-    """The broken line through the points, continued at its last slope."""
+    """Linear interpolation at x among the rising `xs`, continued beyond them at the last slope."""
     low, high = 0, len(xs) - 1
     while high - low > 1:
         middle = (low + high) >> 1
@@ -80,7 +87,10 @@ def _along_line(xs: Floats, ys: Floats, x: float) -> float:
 
 @helper
 def to_mean_wear(parts: Parts, row: Floats, count: int) -> None:
-    """Turn a row of ages into Λ of each, in place. Under a power, this runs on vectors."""
+    """Turn the first `count` ages in `row` into Λ of each, in place.
+
+    The power law has a loop of its own, without `mean_wear`'s branches, so that it is vectorised.
+    """
     if parts.power == 0:
         for index in range(count):
             row[index] = mean_wear(parts, row[index])
@@ -95,7 +105,7 @@ def increment_between(
 ) -> tuple[float, float]:
     """The mean and the variance of an average part's increment, as Λ goes from `before` to `after`.
 
-    `drift` and `variance` are the slot's own.
+    `drift` and `variance` are the slot's own, μδ and σ²δ.
     """
     # Without ageing, or without any drift to age by, the slot's own moments apply.
     is_curved = (drift > 0) & (parts.power != 1)

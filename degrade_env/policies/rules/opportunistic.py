@@ -12,7 +12,7 @@ The functions work on a `Frame`, a block of copies of the system. Its `numbers` 
 [parameter, copy], and its `readings` are [slot, copy]. They answer in `frame.actions`, with NOTHING
 or REALLOCATE for each copy, and in `frame.marking.marks`, with KEEP (0), RENEW (1) or READ for each
 slot and copy. Of `marking.renewal`, `tolerated` is how many parts can fail without a breakdown, and
-a reading from `failed_from` on shows a failure.
+a reading from `failed_from` on shows a failure. That is D, or more if readings have errors.
 
 Under paid inspection, a "reading" here is the filter's estimate of the wear. A slot that is marked
 READ is measured after the coming interval, in time for the next decision.
@@ -38,6 +38,7 @@ _GAP_LIMIT, _REPLACE_AT, _RENEW_ABOVE, _READ_ABOVE = range(4)
 @helper
 def _mark_renewals(frame: Frame) -> None:
     """Steps 1 and 2: mark the parts to renew, in the copies where a visit is due."""
+    # `marking` is None only for policies that mark no slots. `Any` spares a check for that.
     marking: Any = frame.marking
     renewal = marking.renewal
     size = len(frame.readings)
@@ -46,23 +47,24 @@ def _mark_renewals(frame: Frame) -> None:
     renew_above = frame.numbers[_RENEW_ABOVE]
     failed_from = renewal.failed_from
     # One sum tests for both causes of a visit: a failed part adds 1 to the urgency, and a part at M
-    # adds as much as a breakdown takes. The actions are not known yet, so their row is free.
+    # adds as many as make a breakdown. The sum borrows `frame.actions`, which step 3 overwrites.
     urgency = frame.actions
-    breakdown = renewal.tolerated + 1
+    failures_in_breakdown = renewal.tolerated + 1
     for slot in range(size):
         readings = frame.readings[slot]
         for copy in range(copies):
             has_failed = readings[copy] >= failed_from
-            weight = breakdown if readings[copy] >= replace_at[copy] else has_failed
+            weight = failures_in_breakdown if readings[copy] >= replace_at[copy] else has_failed
             # The sum starts from 0 at the first slot.
             urgency[copy] = (urgency[copy] if slot else 0) + weight
     for slot in range(size):
         readings = frame.readings[slot]
         marked = marking.marks[slot]
         for copy in range(copies):
-            is_visit_due = urgency[copy] >= breakdown
+            is_visit_due = urgency[copy] >= failures_in_breakdown
             is_worn = readings[copy] >= min(renew_above[copy], failed_from)
             marked[copy] = is_visit_due & is_worn
+    # This spreads each mark to the rest of its set.
     join_sets(renewal, marking.marks, copies)
 
 
@@ -73,10 +75,12 @@ def _choose_reallocations(frame: Frame) -> None:
     for slot in range(len(frame.readings)):
         readings = frame.readings[slot]
         marked = marking.marks[slot]
+        # `marking.left` is scratch, for the readings that the renewals leave.
         left = marking.left[slot]
         for copy in range(frame.copies):
             left[copy] = 0.0 if marked[copy] else readings[copy]
-    # This puts each copy's largest gap in a row of `frame.work`.
+    # This puts each copy's largest gap in a row of the scratch array `frame.work`. It is the
+    # largest over all pairs of slots in one group, and at least 0.
     find_gaps(frame, marking.left)
     gap = frame.work[LARGEST_GAP]
     gap_limit = frame.numbers[_GAP_LIMIT]
@@ -113,7 +117,8 @@ def opportunistic(frame: Frame) -> None:
         _mark_readings(frame)
 
 
-# With `wear_only`, `frame.estimates` is left empty. Only step 4 needs it.
+# A `Code` is a stage with what it needs in its frame. `marks` asks for a `frame.marking`. With
+# `wear_only`, `frame.estimates` is left empty, which will do unless step 4 is taken.
 _WITH_FREE_READINGS = Code(opportunistic, marks=True, wear_only=True)
 _WITH_PAID_READINGS = Code(opportunistic, marks=True, wear_only=False)
 
@@ -158,6 +163,7 @@ class OpportunisticPolicy(CompiledPolicy):
         return True
 
     def as_code(self, system: System) -> tuple[Code, tuple[float, ...]]:
+        # Each copy's column of `frame.numbers` is filled from these.
         numbers = self.reallocate_above, self.replace_at, self.renew_above, self.read_above
         code = _WITH_PAID_READINGS if system.pays_to_inspect else _WITH_FREE_READINGS
         return code, numbers

@@ -1,9 +1,10 @@
-"""A small neural network for the value of the post-decision state, played in compiled code.
+"""A small neural network for the value of the post-decision state, evaluated in compiled code.
 
 That state is the wear y after an action, and the inputs are its features (`features.py`). The first
 output is the *continuation value* H(y): the cost of the rest of the cycle after the coming
-interval, relative to replacing at its end. The others are slopes b_k(y), one for each term φ_k(ε)
-of the interval's noise in `noise_terms.py`. The sum
+interval, less the long-run cost of as many steps, and relative to replacing at the interval's end.
+The others are slopes b_k(y), one for each term φ_k(ε) in `noise_terms.py`. The noise ε is the
+slots' increments less their drifts, and the terms are linear or quadratic in it. The sum
 
     M(y, ε) = Σ b_k(y) φ_k(ε)
 
@@ -11,7 +12,8 @@ estimates what the noise adds to the cost to come. The terms have the mean 0, so
 too, whatever the weights. It is the *martingale penalty* of a step: a control variate in training,
 and the penalty of the lower bound (Brown, Smith and Sun, 2010).
 
-Saved policies depend on every constant here.
+`fitted_values.py` trains the weights, and saved policies depend on every constant here. A `Setting`
+holds the system's numbers, and `Singles` are arrays of 32-bit floats.
 """
 
 import math
@@ -32,9 +34,10 @@ from degrade_env.solving.approximate.setting import Setting
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled, helper
 
-# The units in each hidden layer. By judgement: more can fit more closely, and play more slowly.
+# The units in each hidden layer. By judgement: more can fit more closely, and are slower.
 _WIDTH = 64
-# A layer takes this many inputs in a pass, which keeps its sums in registers.
+# A layer takes this many inputs in a pass, which keeps its sums in registers. `_apply_weights` is
+# written out for this number, so each layer's inputs must be a multiple of it.
 _INPUTS_A_PASS = 4
 # The activation is (x + √(x² + this)) / 2: smooth like softplus, and far quicker.
 RAMP_SMOOTHING = 0.5
@@ -49,10 +52,11 @@ class Network(NamedTuple):
     Attributes:
         first, second, last: each has a row for each of its inputs, and then one of biases. The
             last layer sees the second's outputs and then the network's own inputs.
-        bins: the number of runs into which the ranked slots are pooled, for the inputs.
+        bins: how many bins of slots the inputs describe. Each slot has its own, but in a large
+            system slots of like speed share one.
         sees_rates: whether the drifts are among the inputs, as they are with hidden rates.
-        rate: the long-run cost for each unit of mean wear. Unlike the cost of a step, it changes
-            little with the rates of wear.
+        rate: not a rate of wear, but the long-run cost of a step over the slots' mean drift. Unlike
+            the cost of a step, it changes little with the rates of wear.
     """
 
     first: Singles
@@ -75,8 +79,10 @@ class NetworkWorkspace(NamedTuple):
         last_inputs: the second layer's outputs, and then the network's inputs.
         outputs: H and then the slopes, before `_as_cost` scales them.
         noise_terms: the φ_k of the last increments.
-        closeness: by slot, from 0 to 1, how near to D the wear that was last evaluated is.
-        risk_scratch: room for each slot's margin and chance of failing, for `price_of_risk`.
+        closeness: by slot, from 0 to 1, how soon the wear that was last evaluated will near D. The
+            noise terms weight the slots by it.
+        risk_scratch: room for each slot's margin and chance of failing. Callers use it to price
+            the coming interval's risk, which comes from the law of wear and not from the network.
     """
 
     first_outputs: Singles
@@ -123,7 +129,10 @@ def continuation_value(
     reallocated: Floats,
     workspace: NetworkWorkspace,
 ) -> float:
-    """H(wear), given also the wear as a reallocation would leave it."""
+    """H(wear). `reallocated` is the same wear as a reallocation would leave it.
+
+    Some inputs are made from `reallocated`, to show the network what a reallocation has to offer.
+    """
     width = len(workspace.first_outputs)
     second_outputs = workspace.last_inputs[:width]
     inputs = workspace.last_inputs[width:]
@@ -154,7 +163,10 @@ def martingale_penalty(
 
 @helper
 def _as_cost(network: Network, setting: Setting, output: float) -> float:
-    """An output as a cost. An output of 1 is the long-run cost of the wear `UNIT` × D."""
+    """An output as a cost. An output of 1 is the long-run cost of the wear `UNIT` × D.
+
+    `UNIT` is a fixed fraction that brings the network's numbers to the order of 1.
+    """
     return output * network.rate * setting.failure_level * UNIT
 
 

@@ -2,6 +2,9 @@
 
 Wear is measured in units of D, and the slots are listed fastest first, so neither the scale nor
 the user's order of slots can matter.
+
+The exact methods do not simulate. They follow the distribution of the wear, as a random walk on a
+grid of its values. `depth` and `detail` say how far down that grid must reach, and how fine to be.
 """
 
 import functools
@@ -18,7 +21,8 @@ from degrade_env.model.system import System
 from degrade_env.model.wear.noise import lower_root
 from degrade_env.support.arrays import Floats
 
-# A normal score beyond which the chance is the least that a float can hold.
+# A normal score beyond which the chance, about 1e-300, is near the least that a float can hold.
+# Scores are cut off here.
 FARTHEST_SCORE = 37.0
 # This stands for 0 as a divisor.
 _TINY = 1e-100
@@ -36,12 +40,14 @@ _TABLE_ENTRIES = 20_001
 # A score this near to the lowest counts as cut off.
 _SCORE_SLACK = 1e-9
 
-# Wear falls below the grid with a chance of about 1e-7. For a walk with a drift that is e⁻¹⁶.
+# Wear falls below the grid with a chance of about 1e-7. For a walk with a drift, `depth` sets that
+# chance to exp(−_FALL_EXPONENT).
 _FALL_EXPONENT = 16
-# For a walk with none, it is about the chance of ever being this many standard deviations down.
+# A walk with no drift has about the same chance of ever being this many standard deviations down
+# within a given time.
 _FALL_SCORE = 5.5
-# By judgement, a long cycle has this many lives, and so many times the (spread / drift)² steps that
-# the drift takes to outgrow the noise.
+# That time is a long cycle. By judgement it is _LONG_CYCLE_LIVES lives, plus
+# _LONG_CYCLE_NOISE_TIMES times the (spread / drift)² steps in which the drift outgrows the noise.
 _LONG_CYCLE_LIVES = 2
 _LONG_CYCLE_NOISE_TIMES = 10
 
@@ -58,14 +64,14 @@ class Increment:
     def __init__(self, law: str | Law, mean: float, spread: float) -> None:
         self._mean = mean
         self._deviation = spread
-        # There is no distribution where the wear is linear in its score.
+        # A normal or constant increment is mean + spread × z, and needs no SciPy distribution.
         self._distribution: Any = None
         if law != "wiener" and spread != 0:
             self._distribution = law_of(law).increment(mean, spread)
 
     def score(self, wear: Floats) -> Floats:
         if self._distribution is None:
-            # With no noise, reaching a level to within rounding counts as passing it.
+            # With no noise, an increment within rounding of `wear` counts as being over it.
             scores = (wear - self._mean - _ROUNDING) / max(self._deviation, _TINY)
         else:
             with np.errstate(all="ignore"):
@@ -81,6 +87,7 @@ class Increment:
         return np.asarray(np.clip(scores, -FARTHEST_SCORE, FARTHEST_SCORE))
 
     def at_score(self, scores: Floats) -> Floats:
+        """The inverse of `score`: the increments that have these normal scores."""
         if self._distribution is None:
             return self._mean + self._deviation * scores
         table_scores, table_log_wear = self._quantile_table
@@ -117,7 +124,7 @@ class UnitModel:
     """A system's wear in one interval, in units of D and with the fastest slot first.
 
     Attributes:
-        order: the user's slots in that order.
+        order: the user's index of each slot, from the fastest to the slowest.
         groups: a number for each slot, which is equal where parts may be exchanged.
         root: a lower-triangular square root of the increments' covariance.
         only_grows: whether the law has no negative increments.
@@ -157,7 +164,10 @@ class UnitModel:
         return float(np.minimum(against_drift, within_cycle).max())
 
     def detail(self, level: float) -> float:
-        """The least standard deviation of a slot's wear at `level`, which a grid must resolve."""
+        """The least standard deviation of a slot's wear at `level`, which a grid must resolve.
+
+        `level` is a wear in units of D. The deviation is taken when the fastest slot gets there.
+        """
         # A much slower slot gets there only with a part that was worn in a faster one. Half the
         # fastest drift is a round place to draw that line.
         is_fast = self.drift >= self.drift[0] / 2
@@ -175,6 +185,6 @@ unit_model = functools.lru_cache(maxsize=8)(UnitModel)
 
 
 def assumptions(method: Method, system: System) -> tuple[str, ...]:
-    """What an exact method leaves out of this system."""
+    """A sentence for each feature of this system that the method accepts but ignores."""
     left_out = method.sets_aside & system.features
     return tuple(_SET_ASIDE[feature] for feature in Feature if feature in left_out)

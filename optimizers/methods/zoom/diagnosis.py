@@ -1,15 +1,20 @@
 """What the noise that `Zoom` has met calls for: how many replications, and which last phase.
 
+`Zoom` minimises a noisy function. After a *survey*, a first batch of points that fill the space, it
+does *rounds* of Bayesian optimization on a kriging surface, a batch in each. Its last phase may be
+the evolution strategy CMA-ES. An *axis* is one of the function's parameters.
+
 A replication's standard deviation σ takes m = (σ / e)² replications to give a standard error e.
 The e that is wanted is a share of the heights to be told apart, where a point's height is its mean
 less the lowest mean. The `Explorer` holds the observations, and its fitted surface supplies:
 
-- `signal`: the height within which the best few points lie. `signal_level` is the mean there.
-- `good_height`: the height of a good point of the *survey*, the first, space-filling batch.
+- `signal`: the height within which the best few points lie.
+- `signal_level`: the lowest mean plus `signal`.
+- `good_height`: the height within which the best tenth of the survey lies.
 - `noise_deviation`: σ at the lowest points.
 
-A *round* is one batch of the search on that surface. The constants are round numbers, set on the
-BBOB test functions and on the example systems of the tire, the battery and the pumps.
+The constants are round numbers, set on the BBOB suite of test functions and on the example systems
+of the tire, the battery and the pumps.
 """
 
 import math
@@ -25,17 +30,20 @@ from optimizers.methods.zoom.explorer import Explorer
 
 # In a round, the signal is to be this many standard errors. More leaves less for the last phase.
 _ROUND_RESOLUTION = 5.0
-# A rare loss shows only in many replications, so a point gets at least this share of the budget.
+# A rare high cost, such as a failure's, shows only in many replications. So a point of a round asks
+# for at least this share of the budget.
 _LEAST_BUDGET_SHARE = 1 / 600
-# Noise has fallen with the values once it is this share of what the survey's leading points had.
+# Noise has fallen with the values once σ at the lowest points is under this share of what it was
+# just after the survey.
 _FALLEN_NOISE_SHARE = 0.1
-# Beyond two axes, noise under this share of the good height is as none.
+# Beyond two axes, noise under this share of the good height counts as none.
 _NEGLIGIBLE_NOISE_SHARE = 0.002
 # CMA-ES is worth starting if the budget pays for _FEWEST_CMA_GENERATIONS, each with standard errors
 # of _CMA_STDERR_SHARE times the good height.
 _FEWEST_CMA_GENERATIONS = 30
 _CMA_STDERR_SHARE = 0.02
-# On two axes the surface is so good that CMA-ES needs the signal to be this many standard errors.
+# On two axes the rounds do so well that CMA-ES is held to a stricter test: its replications must
+# make the signal this many standard errors.
 _CMA_RESOLUTION_IN_A_PLANE = 10.0
 
 
@@ -43,8 +51,9 @@ class Diagnosis:
     """The kind of noise, judged once after the survey, and its size, read from the latest surface.
 
     Attributes:
-        is_proportional: whether the noise is large, but falls with the values.
-        hides_ranks: whether it is proportional, and common random numbers do not cancel it.
+        is_proportional: whether the noise is large, but smaller where the function is lower.
+        hides_ranks: whether it is proportional, and common random numbers do not cancel it. One
+            batch then says little about the order of its points.
     """
 
     def __init__(self, explorer: Explorer, budget: int) -> None:
@@ -53,6 +62,7 @@ class Diagnosis:
         self._dimension = explorer.batches[0].points.shape[1]
         self._survey_deviation = explorer.fitted_surface().noise_deviation
         self.is_proportional = noise.is_proportional(explorer.batches)
+        # Noise is shared if the points rise and fall together from one replication to the next.
         self.hides_ranks = self.is_proportional and not noise.is_shared(explorer.batches[-1])
 
     @property
@@ -71,7 +81,7 @@ class Diagnosis:
 
         Their `replications`, the fewest for a point, are those that the noise calls for.
         """
-        # pycma needs two axes.
+        # pycma, the library that runs CMA-ES, needs at least two axes.
         if self._dimension == 1:
             return None
         replications = max(1.0, self._replications_for_cma())
@@ -84,7 +94,8 @@ class Diagnosis:
         surface = self._explorer.fitted_surface()
         deviation = self._lasting_deviation()
         if self._dimension == 2 and deviation != 0:
-            # This σ is more cautious: it is pooled over all points that ever came out that low.
+            # This σ is more cautious: it is pooled over all the points that have any
+            # replication at or under `signal_level`, even if their mean is higher.
             deviation = noise.pooled_deviation(self._explorer.batches, surface.signal_level)
             stderr = surface.signal / _CMA_RESOLUTION_IN_A_PLANE
         else:
