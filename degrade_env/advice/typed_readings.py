@@ -1,6 +1,8 @@
 """Numbers that a user gives for the slots, put into the system's unit and its order of slots.
 
-`argument` is always the name under which they were given, such as "wear", for use in messages.
+The numbers are readings on a gauge, and are not turned into wear here. One without a unit is taken
+to be in the system's. `argument` is always the name under which they were given, such as "wear",
+for use in messages.
 """
 
 from collections.abc import Mapping
@@ -22,21 +24,22 @@ _MOST_SLOTS_LISTED = 12
 
 
 def gauge_of(system: System) -> Gauge:
-    """The system's gauge, or else one that shows the wear itself."""
+    """The system's gauge, or else one that shows the wear itself: it rises from 0 when new."""
     return Gauge(new=0.0) if system.gauge is None else system.gauge
 
 
 def as_reading(system: System, argument: str, value: object) -> float:
     """A number, a `Measure` (one with a unit) or a text such as "7/32", in the system's unit."""
     gauge = gauge_of(system)
-    # If the system names no unit, the size of its readings tells whether that can be the inch.
-    largest = max(abs(gauge.new), abs(gauge.reading(system.failure_level)))
+    # A fraction such as 7/32 is in inches. A system that names no unit accepts inches only if its
+    # readings, from new to failed, are small enough to be inches themselves.
+    largest_reading = max(abs(gauge.new), abs(gauge.reading(system.failure_level)))
     unit = system.units.wear if system.units else None
-    return in_unit(argument, value, unit, largest)
+    return in_unit(argument, value, unit, largest_reading)
 
 
 def all_have_units(values: Any) -> bool:
-    """Whether none of the values is a bare number."""
+    """Whether each value is a `Measure` or a text. A text is not searched for its unit."""
     entries = dict(values).values() if hasattr(values, "keys") else values
     return all(isinstance(value, Measure | str) for value in entries)
 
@@ -68,7 +71,7 @@ def in_slot_order(
         for index, value in enumerate(checks.listed(argument, values, system.size))
     ]
     if system.slots is None:
-        # The system has no names for its slots, so their order is all that there is to go by.
+        # The slots have only the default names, "slot 1" and so on, so no warning is needed.
         return numbers, ()
     pairs = [f"{slot}={number:g}" for slot, number in zip(slots, numbers, strict=True)]
     listing = ",".join(pairs[:_MOST_SLOTS_LISTED])

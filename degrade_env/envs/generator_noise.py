@@ -1,9 +1,9 @@
 """An environment's normals, from a NumPy generator.
 
 A `-v0` environment must keep its trajectories, so these are exactly NumPy's. Asking NumPy would
-take most of a step: it calls the generator for each word, and branches on each normal's sign. This
-stage steps NumPy's PCG64 (O'Neill, 2014) in place, and takes its words through the same ziggurat
-(Marsaglia and Tsang, 2000) to the same numbers.
+take most of a step: it calls the generator for each *word* of 64 random bits, and branches on each
+normal's sign. This stage advances NumPy's PCG64 (O'Neill, 2014) in NumPy's own memory, and takes
+its words through the same ziggurat (Marsaglia and Tsang, 2000) to the same numbers.
 """
 
 import ctypes
@@ -27,29 +27,34 @@ from degrade_env.support.native.structs import IntVector, Struct, Vector
 # PCG64's 128-bit multiplier, in halves.
 _MULTIPLIER_HIGH = uint64(0x2360ED051FC65DA4)
 _MULTIPLIER_LOW = uint64(0x4385DF649FCCF645)
-# From its lowest bit, a random word holds a layer, a sign and a place. These masks take them out.
+# From its lowest bit, a random word holds a layer (8 bits), a sign (1) and a place (52).
+# The last three of these constants are the masks that take them out.
 _LAYER_BITS = 8
 _LAYER = 2**8 - 1
 _LAYER_AND_SIGN = 2**9 - 1
 _PLACE = 2**52 - 1
-# Where the lowest layer gives way to the tail, and one over that.
+# The value r, about 3.65, at which the lowest layer gives way to the tail; and 1 / r.
 _TAIL = float(tables.ziggurat_nor_r)
 _OVER_TAIL = float(tables.ziggurat_nor_inv_r)
 
-# A generator's state and its increment, each as its low and its high half.
+# PCG64's state and the constant that it adds at each advance, each as its low and its high half.
 _State = tuple[uint64, uint64, uint64, uint64]
 
 
 @dataclass(frozen=True, eq=False)
 class _Ziggurat(Struct):
-    """The normal density, covered by 256 layers of equal area. A *place* is a point across one.
+    """The normal density, covered by 256 horizontal layers of equal area.
+
+    Layer 0 is the lowest, and includes the tail. The others are numbered from the top down. A
+    *place* is a whole number under 2⁵² that picks a point across a layer, outward from 0.
 
     Attributes:
-        source: the address of the generator's four words, or 0; and then the place of the low
-            half in each pair of them.
-        cores: by layer, the places that are under the density whatever the height.
-        widths: by sign and layer, what a place is worth.
-        heights: by layer, the density at its edge.
+        source: two numbers. The first is the address of the generator's `_State`, or 0 to draw
+            nothing. The second is 0 if the low halves are stored before the high ones, and else 1.
+        cores: by layer, the place up to which its whole height is under the density.
+        widths: by layer, what a place is multiplied by to give a normal. The 256 positive
+            multipliers are followed by their negatives.
+        heights: by layer, exp(−x²/2) at its outer edge x. Entry 0 is the peak, 1.
     """
 
     block: Block
@@ -62,6 +67,8 @@ class _Ziggurat(Struct):
 class GeneratorNoise:
     """`call` fills a block's normals as `rng.standard_normal((copies, draws))` would.
 
+    `draws` is the number of normals that one copy needs in a step.
+
     Attributes:
         rng: the generator of the latest step, if any.
     """
@@ -70,20 +77,25 @@ class GeneratorNoise:
         cores = tables.ki_double.astype(int64)
         widths = tables.wi_double
         source = np.zeros(2, int64)
-        signed = np.concatenate([widths, -widths])
-        self._ziggurat = _Ziggurat(block, source, cores, signed, tables.fi_double)
+        signed_widths = np.concatenate([widths, -widths])
+        self._ziggurat = _Ziggurat(block, source, cores, signed_widths, tables.fi_double)
         # A compiled stage and its argument, which the environment's driver runs in each step.
         self.call: Call = _fill, self._ziggurat
         self.rng: np.random.Generator | None = None
-        # True for a generator that cannot be stepped in place. NumPy then draws the normals.
+        # True for a generator that cannot be advanced here. NumPy then draws the normals.
         self._asks_numpy = False
 
     def __getstate__(self) -> dict[str, Any]:
-        # A copy must look up its own generator's address again, which `use` does for a new `rng`.
+        # A pickled or deep copy still holds the address of the original's generator. Without an
+        # `rng`, its next call of `use` replaces that address before any normal is drawn.
         return {**vars(self), "rng": None}
 
     def use(self, rng: np.random.Generator | None) -> None:
-        """Before a step: where its normals come from, or None to leave them as they are."""
+        """Name the generator of the coming step's normals.
+
+        None leaves the block's normals alone. A vector environment passes it when no copy needs
+        any, or when each copy has its own generator and the environment fills them in itself.
+        """
         source = self._ziggurat.source
         if rng is not self.rng or rng is None:
             source[:] = (0, 0) if rng is None else _find_state(rng)
@@ -95,21 +107,22 @@ class GeneratorNoise:
 
 
 def _find_state(rng: np.random.Generator) -> tuple[int, int]:
-    """A `_Ziggurat`'s source. It is 0 for another kind of generator, or an unknown layout."""
+    """A `_Ziggurat`'s source. Its address is 0 unless this is a PCG64 stored as expected."""
     if type(bits := rng.bit_generator) is not np.random.PCG64:
         return 0, 0
     address = _address_of_state(bits)
-    words = list((ctypes.c_uint64 * 4).from_address(address))
-    numbers = [bits.state["state"]["state"], bits.state["state"]["inc"]]
+    halves = list((ctypes.c_uint64 * 4).from_address(address))
+    expected = [bits.state["state"]["state"], bits.state["state"]["inc"]]
     # Where the compiler has no 128-bit integers, as on Windows, NumPy puts the high half first.
-    for low in (0, 1):
-        if [words[pair + low] + (words[pair + 1 - low] << 64) for pair in (0, 2)] == numbers:
-            return address, low
+    for low_at in (0, 1):
+        found = [halves[pair + low_at] + (halves[pair + 1 - low_at] << 64) for pair in (0, 2)]
+        if found == expected:
+            return address, low_at
     return 0, 0
 
 
 def _address_of_state(bits: np.random.PCG64) -> int:
-    """NumPy's struct starts with a pointer to the four words. This reads that pointer."""
+    """NumPy's struct starts with a pointer to the `_State`. This reads that pointer."""
     return ctypes.c_int64.from_address(bits.ctypes.state_address).value
 
 
@@ -129,23 +142,24 @@ def _words_at_code(_context: Any, address: Any) -> Any:
     return numba.types.CPointer(numba.uint64)(numba.int64), emit
 
 
-# The upper 64 bits of a product, and a pointer from an address.
+# Numba lacks these two, so they are written above in LLVM's instructions: the upper 64 bits of a
+# product, and a pointer from an address.
 _high_product, _words_at = map(cast(Any, intrinsic), (_high_product_code, _words_at_code))
 
 
 @helper
 def _next_word(state: _State) -> tuple[int64, _State]:
-    """One step of PCG64: 64 random bits, and the new state."""
-    low, high, step_low, step_high = state
-    # state ← state × multiplier + increment, modulo 2¹²⁸. `low < step_low` is the sum's carry.
+    """One advance of PCG64: 64 random bits, and the new state."""
+    low, high, addend_low, addend_high = state
+    # state ← state × multiplier + addend, modulo 2¹²⁸. `low < addend_low` is the sum's carry.
     high = high * _MULTIPLIER_LOW + low * _MULTIPLIER_HIGH + _high_product(low, _MULTIPLIER_LOW)
-    low = low * _MULTIPLIER_LOW + step_low
-    high += step_high + uint64(low < step_low)
+    low = low * _MULTIPLIER_LOW + addend_low
+    high += addend_high + uint64(low < addend_low)
     # The output function, XSL-RR: xor the halves, and rotate right by the state's top 6 bits.
     folded = high ^ low
     turn = high >> uint64(58)
     word = (folded >> turn) | (folded << (-turn & uint64(63)))
-    return int64(word), (low, high, step_low, step_high)
+    return int64(word), (low, high, addend_low, addend_high)
 
 
 @helper
@@ -161,21 +175,21 @@ def _fill(ziggurat: _Ziggurat) -> None:
         return
     normals = ziggurat.block.normals
     stored = _words_at(ziggurat.source[0])
-    low = ziggurat.source[1]
-    high = 1 - low
-    state = stored[low], stored[high], stored[2 + low], stored[2 + high]
+    low_at = ziggurat.source[1]
+    high_at = 1 - low_at
+    state = stored[low_at], stored[high_at], stored[2 + low_at], stored[2 + high_at]
     for copy in range(ziggurat.block.copies):
         for draw in range(len(normals)):
             while True:
                 word, state = _next_word(state)
                 layer = word & _LAYER
-                place = (word >> _LAYER_BITS + 1) & _PLACE
+                place = (word >> (_LAYER_BITS + 1)) & _PLACE
                 normal = place * ziggurat.widths[word & _LAYER_AND_SIGN]
                 if place < ziggurat.cores[layer]:
                     break
                 # Marsaglia's rejection method for the tail. `beyond` and `height` are exponential,
-                # and are accepted if 2 height > beyond². The sign comes from the bit of the place
-                # that NumPy uses.
+                # and are accepted if 2 height > beyond². As in NumPy, the sign here is bit 8 of the
+                # place, and not the word's sign bit.
                 if layer == 0:
                     beyond = height = 0.0
                     while height + height <= beyond * beyond:
@@ -193,4 +207,4 @@ def _fill(ziggurat: _Ziggurat) -> None:
                     break
             normals[draw, copy] = normal
     # Write the state back, so that NumPy's generator goes on from here.
-    stored[low], stored[high] = state[0], state[1]
+    stored[low_at], stored[high_at] = state[0], state[1]

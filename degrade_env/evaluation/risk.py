@@ -1,9 +1,12 @@
 """The chance of a failure before the next inspection, from one state.
 
-Each part's own chance is an integral over what is unknown of its wear and its factor, by the
-trapezium rule on normal scores. The parts' chances are then joined by a Gaussian copula, whose
-correlation is that of their wear after the interval (`model/wear/risk.py`). That is exact where
-all is known, and for Wiener parts that do not differ. Otherwise the joining is an approximation.
+A part with the wear W and the factor F fails if W + F X ≥ D, where X is the coming increment of an
+average part of its age. W is normal given F, which is lognormal. The part's chance is an integral
+over both, by the trapezium rule on normal scores.
+
+The parts' chances are then joined by a Gaussian copula, whose correlation is that of their wear
+after the interval (`model/wear/risk.py`). The copula is exact where wear, factors and rates are
+known, and for Wiener parts that do not differ. Otherwise it is an approximation.
 
 An `Estimate` has the means of a part's `wear` and `factor`, their variances and covariance, and its
 `age`. A part's *margin* m is a normal score here: its chance to fail is 1 − Φ(m).
@@ -22,10 +25,11 @@ from degrade_env.model.wear.risk import chance_of_any
 from degrade_env.support.arrays import Floats
 from degrade_env.support.native.compiling import compiled
 
-# Where there is no closed form, this many normals give the chance to about 0.3% of itself.
+# Where there is no closed form, this many normals give the chance to about 0.3% of itself. A draw
+# takes one of them for each slot.
 _NORMALS = 400_000
 _FEWEST_DRAWS = 2_000
-# Normal scores for a part's wear and for its factor. They reach chances of 1e-15 and 1e-9.
+# Normal scores for a part's wear and for its factor. They leave out tails of 1e-15 and 1e-9.
 _WEAR_NODES = np.linspace(-8, 8, 401)
 _FACTOR_NODES = np.linspace(-6, 6, 121)
 
@@ -44,7 +48,11 @@ class _Increments(NamedTuple):
 
 
 def failure_chance(system: System, known: Estimate, effort: float = 1.0) -> float:
-    """`known` has an array for each field. `effort` scales the draws that join the slots."""
+    """The chance that any part fails. Each field of `known` is an array by slot.
+
+    `effort` scales the number of Monte Carlo draws, so that a caller who averages many such chances
+    can spend less on each.
+    """
     coming = _coming_increments(system, known)
     parts = [Estimate(*fields) for fields in zip(*known, strict=True)]
     margins = np.array([_margin(system, *slot) for slot in zip(parts, *coming, strict=True)])
@@ -58,39 +66,44 @@ def failure_chance(system: System, known: Estimate, effort: float = 1.0) -> floa
         # importance sampling, whose seed is fixed so that the same state gives the same chance.
         count = max(_FEWEST_DRAWS, _NORMALS // system.size) if system.size > 2 else 1
         shape = max(1, int(effort * count)), system.size
+        # Each row is standard normals with the slots' correlation.
         draws = np.random.default_rng(0).standard_normal(shape) @ lower_root(correlation).T
     return min(1.0, _mean_chance(correlation, margins, np.empty(system.size), draws))
 
 
 def _coming_increments(system: System, known: Estimate) -> _Increments:
     drift = system.drift
-    wears = drift > 0
+    has_drift = drift > 0
     # The standard deviation of each slot's drift, which is 0 where the rates are known.
     drift_errors = np.array(system.rate_uncertainty or np.zeros(system.size)) * system.interval
 
-    def mean_increments(pace: Floats | float) -> Floats:
-        """If every rate were this multiple of its estimate, the ages would be too."""
-        before, after = system.curve.wear_at(np.array([known.age, known.age + drift]) * pace)
+    def mean_increments(multiple: Floats | float) -> Floats:
+        """The rise of Λ in the interval, if each rate, and so each age, were this many times its
+        estimate."""
+        before, after = system.curve.wear_at(np.array([known.age, known.age + drift]) * multiple)
         return np.asarray(after - before)
 
     means = mean_increments(1)
-    relative_errors = np.divide(drift_errors, drift, out=np.zeros(system.size), where=wears)
+    relative_errors = np.divide(drift_errors, drift, out=np.zeros(system.size), where=has_drift)
     # A finite difference: the mean increments if each rate were one standard deviation higher.
     faster_means = mean_increments(1 + relative_errors)
-    # An increment's variance goes with its mean.
+    # An increment's variance is in proportion to its mean.
     spreads = system.spread * np.sqrt(
-        np.divide(means, drift, out=np.ones(system.size), where=wears)
+        np.divide(means, drift, out=np.ones(system.size), where=has_drift)
     )
-    rate_errors = np.where(wears, faster_means - means, drift_errors) * known.factor
+    rate_errors = np.where(has_drift, faster_means - means, drift_errors) * known.factor
     return _Increments(means, spreads, rate_errors)
 
 
 def _correlation_after_interval(system: System, known: Estimate, coming: _Increments) -> Floats:
-    """Only the increments' noise is shared between slots. What is unknown of a part dilutes it."""
+    """The correlation of the slots' wear at the next inspection.
+
+    Only the increments' noise is shared. What is unknown of a part adds to its own variance alone.
+    """
     means = coming.means
     # The variance of wear + factor × mean increment.
     unknown = known.wear_variance + means * (2 * known.covariance + means * known.factor_variance)
-    # Each part's noise, over that of the slot's nominal increment in `step_covariance`.
+    # `step_covariance` is that of the increments without ageing or factors, so it is rescaled.
     noise_scale = np.divide(
         coming.spreads * known.factor,
         system.spread,
@@ -109,7 +122,8 @@ def _margin(system: System, part: Estimate, mean: float, spread: float, rate_err
     """The normal score of one part's chance to survive the interval."""
     from scipy.special import ndtr, ndtri
 
-    # The factor varies down the rows, and the wear given the factor along them.
+    # Arrays are [factor's score, wear's score]. `factor_at` is the lognormal with the mean 1 and
+    # the given variation, at a score.
     factor_deviation = np.sqrt(max(part.factor_variance, 0))
     factor_scores = _FACTOR_NODES[:, None] if factor_deviation else np.zeros((1, 1))
     factors = part.factor * factor_at(factor_scores, factor_deviation / part.factor)
@@ -120,8 +134,9 @@ def _margin(system: System, part: Estimate, mean: float, spread: float, rate_err
     rooms = system.failure_level - part.wear - wear_per_score * factor_scores
 
     law = law_of(system.law)
-    # A law that only grows, such as the gamma, is integrated over the residual. A normal increment
-    # just adds its variance to it. With no noise at all, the chance is 0 or 1.
+    # Under a law that only grows, such as the gamma, the increment's upper tail is averaged over
+    # the residual, whose sign does not matter. A normal increment and the residual add up to one
+    # normal. With no noise at all, the chance is 0 or 1.
     if law.only_grows and mean > 0 and spread > 0:
         wear_scores = _WEAR_NODES if wear_deviation else np.zeros(1)
         chances = law.increment(mean, spread).sf((rooms + wear_deviation * wear_scores) / factors)
@@ -139,5 +154,6 @@ def _mean_chance(correlation: Floats, margins: Floats, chances: Floats, draws: F
     """The mean over `draws` of the estimated chance that any slot fails. `chances` is scratch."""
     total = 0.0
     for row in range(len(draws)):
+        # The second result, the expected number of failed parts, is not needed.
         total += chance_of_any(correlation, margins, chances, draws[row])[0]
     return total / len(draws)

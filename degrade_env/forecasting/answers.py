@@ -3,6 +3,11 @@
 Forecasters work in levels that rise with wear, and on the clock by which parts wear, which may be
 an odometer. Here their draws become the gauge's readings, and days on the calendar.
 
+There are two questions: the *time left* until a part reaches its limit, and the *gain* in its
+reading by a given moment. The *ageing forecaster* answers them from fitted ageing curves. An
+`Ensemble` blends those draws with forecasts from peers or from the part's latest pace, and widens
+them as far as backtests call for.
+
 If the log has a `season`, a yearly swing has been taken out of its levels, and is put back into the
 readings. A reading times the log's `sign` rises with wear.
 """
@@ -26,21 +31,23 @@ from degrade_env.support.arrays import Flags, Floats, Integers
 # The times at which a plot's band is given: enough for it to look smooth.
 _BAND_TIMES = 40
 
-# The two questions: the time left until a limit, and the wear gained by a moment.
 _TIME_LEFT = "time left"
 _GAIN = "gain"
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Some parts' futures, as [draw, part]. What was not asked for, or takes dates, may be None.
+    """Some parts' futures, as [draw, part].
+
+    A field is None if it needs a limit, a moment or dates, and there are none.
 
     Attributes:
         left: the time until the limit, on the clock by which parts wear.
         days_left: the same in days.
         readings: at the moment that was asked about.
         is_worn_out: by that moment.
-        grounds: how many answers to the main question rest on peers, and how many extrapolate.
+        grounds: for the main question, how many parts' answers rest on peers, and how many others
+            lie beyond any wear or age in the log.
     """
 
     left: Floats | None
@@ -68,13 +75,16 @@ class Answers:
     """`count` futures of each part that is asked about.
 
     The main question is the time left if there are limits, and else the reading at the moment `at`.
+    A method's `parts` are positions of rows in `last`.
 
     Args:
         last: a row for each part. Its latest reading has a `value` on the gauge, a `level`, a
             `time` on the clock by which parts wear, and perhaps a `date` in days. `life` and
-            `vehicle` are numbers, and any `limit` is the level at which the part is worn out.
+            `vehicle` are indices among the log's lives and vehicles. Any `limit` is the level at
+            which the part is worn out.
+        at: its `value` is in days since 1970 if it `is_date`, and else on the clock of `time`.
         usage: if the log has both dates and an odometer, each vehicle's usual `daily` distance,
-            and random `factors` by which its distance may differ from that.
+            and random `factors`, as [draw, part]: the distance in so many days over the usual one.
     """
 
     def __init__(
@@ -93,6 +103,7 @@ class Answers:
         self._usage = usage
         self._count = count
         lives = last["life"].to_numpy()
+        # A question's `amounts` are levels to reach if it `is_limit`, and else times to wait.
         self._questions = {}
         if "limit" in last:
             self._questions[_TIME_LEFT] = Question(lives, last["limit"].to_numpy(), is_limit=True)
@@ -112,7 +123,7 @@ class Answers:
         return at.value - self._last["date" if at.is_date else "time"].to_numpy(np.float64)
 
     def waits(self) -> Floats:
-        """The time to the moment that was asked about, on the clock by which parts wear, or 0."""
+        """Each part's time to `at`, on the clock by which parts wear. It is 0 without an `at`."""
         question = self._questions.get(_GAIN)
         return question.amounts if question else np.zeros(len(self._last))
 
@@ -132,16 +143,18 @@ class Answers:
             left_on_its_clock = days_left if self._at.is_date else left
             if left_on_its_clock is not None:
                 is_worn_out = left_on_its_clock <= until
-                # The season's swing may take a reading past the limit before its yearly mean.
+                # The times left ignore the season, whose swing may reach the limit sooner.
                 if self._log.season:
                     limits = self._last["limit"].to_numpy()[parts]
                     is_worn_out |= self._log.sign * readings >= limits
         return Draws(left, days_left, readings, is_worn_out, replies[self._main].grounds)
 
     def bands(self, parts: Integers, horizons: Floats, in_days: bool) -> pd.DataFrame:
-        """The median and 95% interval of each part's readings up to its horizon, for plots.
+        """The median and 95% interval of each part's coming readings, for plots.
 
-        Only the ageing forecaster gives whole paths, so those are adjusted to the final answers.
+        `horizons` is how long after its last reading each part's band ends: in days if `in_days`,
+        and else on the clock by which parts wear. Only the ageing forecaster draws whole curves of
+        level against time, its `paths`, so those are adjusted to agree with the final answers.
         """
         last = self._last.iloc[parts]
         vehicles = last["vehicle"].to_numpy()
@@ -164,6 +177,7 @@ class Answers:
             waits = share * horizons
             times = last["date" if in_days else "time"].to_numpy() + waits
             if in_days and self._usage:
+                # From days to the distance driven in them.
                 waits = waits * self._usage.daily[vehicles] * self._usage.factors(vehicles, waits)
             levels = paths.reading_after(waits * clock_factors) + waits * added_paces
             dates = times if in_days else self._on_the_calendar(last, waits)
@@ -183,6 +197,7 @@ class Answers:
     def _in_days(self, parts: Integers, left: Floats) -> Floats | None:
         if self._usage:
             return self._usage.days_for(self._last["vehicle"].to_numpy()[parts], left)
+        # In a `dated` log, the clock by which parts wear already counts days.
         return left if self._log.dated else None
 
     def _readings(self, parts: Integers, gains: Floats, until: Floats, is_date: bool) -> Floats:
@@ -210,4 +225,5 @@ class Answers:
 
     def _rng(self, parts: Integers) -> np.random.Generator:
         """A generator that is the same for both questions, so that a row of draws is one future."""
+        # Parts are drawn in batches, and each batch's first part gives it a stream of its own.
         return random_stream(self._forecasters.seed, Stream.PATHS, int(parts[0]))

@@ -8,6 +8,8 @@ from degrade_env.support import checks
 from degrade_env.support.parallel.workers import workers
 from degrade_env.support.progress import Progress, silent
 
+# The paper has two examples, tires and batteries. Each item is a function of a `Job`, which only
+# holds the seed, `quick` and `progress`, and has nothing to do with the count of processes, `jobs`.
 _TIRE = {
     "table-s1": tire.table_s1,
     "table-s2": tire.table_s2,
@@ -15,7 +17,9 @@ _TIRE = {
     "table-s4": tire.table_s4,
     "figure-s1": tire.figure_s1,
     "figure-s2": tire.figure_s2,
+    # The chance that both tires are past 0.8 M when they are replaced.
     "probability": tire.probability,
+    # The share of cycles with exactly one reallocation, at each correlation.
     "ratios": tire.ratios,
 }
 _BATTERY = {"figure-s3": battery.figure_s3, "figure-s4": battery.figure_s4}
@@ -33,8 +37,9 @@ def reproduce(
 ) -> Reproduction:
     """Compute one of the paper's results, such as "table-s2" or "figure-s4".
 
-    `quick` gives the figures fewer points and smaller budgets: enough to prove the path, and
-    not to draw conclusions from.
+    The result's `table` has our numbers, beside any that the paper printed. `quick` gives the
+    figures fewer points and smaller budgets: enough to show that the code runs, and not to draw
+    conclusions from.
 
     Args:
         item: the result's name.
@@ -49,7 +54,10 @@ def reproduce(
 
 
 def item_names(asked: Iterable[str]) -> list[str]:
-    """The items meant by some names of items and groups; all of them if there are none."""
+    """The items asked for, each once.
+
+    "tire" or "battery" stands for all the items of that example, and an empty list for every item.
+    """
     items = []
     for typed in asked:
         # "Table-S.1" means "table-s1".

@@ -1,4 +1,8 @@
-"""Reading a CSV, TSV or xlsx file, or a DataFrame, into a header and rows of cells."""
+"""Reading a CSV, TSV or xlsx file, or a DataFrame, into a header and rows of cells.
+
+Titles and notes may stand above the header, so both it and the delimiter have to be found. The
+argument `time` is the user's name for the column of times, or None to look for a usual name.
+"""
 
 import csv
 import dataclasses
@@ -32,14 +36,15 @@ _ZIP_SIGNATURE = b"PK\x03\x04"
 # this many characters, for speed.
 _SAMPLE_CHARACTERS = 200_000
 _SAMPLE_ROWS = 200
-# The header is among this many first rows.
+# The header is among this many first rows that are not blank.
 _TITLE_ROWS = 30
-# A row that names the time is preferred as the header among this many first full rows.
+# Of the rows with enough cells to be the header, this many are searched for the name of the times.
 _HEADER_CANDIDATES = 3
 # Spaces are the delimiter only if they are in this many times as many lines as any other mark. By
 # judgement, since names and remarks have spaces too.
 _SPACES_TIMES_MORE = 4
-# The share of lines that a delimiter must split. By judgement: the rest may be titles and notes.
+# A delimiter must be in this share of as many lines as the commonest mark but the space. The same
+# share counts as most rows of a table. By judgement: the rest may be titles and notes.
 _MOST_LINES = 0.7
 
 NumberedRows = Iterable[tuple[int, list[str]]]
@@ -52,6 +57,9 @@ class Sheet:
     `cells` has a column for each entry of `header`, and the file's row numbers as its index.
     `source` says in words where it came from. `header_row` is the header's row number, and
     `title_rows` are those of the filled rows above it.
+
+    Rows count from 1, and a file's cells are text. A DataFrame's cells keep their types, and its
+    header is row 0. Only a text file has a true `delimiter`: the others are given a comma.
     """
 
     header: list[str]
@@ -60,7 +68,8 @@ class Sheet:
     source: str
     delimiter: str = ","
     title_rows: tuple[int, ...] = ()
-    # A workbook stores as 0.8 what it shows as 80%.
+    # Whether a workbook shows any cell as a percentage. It reads "80%" here, but is stored as 0.8,
+    # so the user may give a limit either way.
     has_percents: bool = False
 
 
@@ -75,7 +84,7 @@ def from_frame(frame: pd.DataFrame) -> Sheet:
 
 
 def read_sheet(path: PathLike, encoding: str | None, sheet: str | None, time: str | None) -> Sheet:
-    """The table in a file. `sheet` names a workbook's sheet, and `time` the column of times."""
+    """The table in a file. `sheet` names a workbook's sheet. With no `encoding`, it is detected."""
     data = storage.read_bytes(path, MAX_BYTES)
     if data.startswith(_OLE_SIGNATURE):
         raise InputError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV")
@@ -86,6 +95,7 @@ def read_sheet(path: PathLike, encoding: str | None, sheet: str | None, time: st
     encoding = encoding or storage.detect_encoding(data)
     text = storage.decode(data, encoding, path, ", or name its encoding with --encoding")
     delimiter = _find_delimiter(text)
+    # Python's "utf-8-sig" is UTF-8 with a byte order mark, which the user need not hear of.
     source = f"{encoding.removesuffix('-sig')} text, split at {_DELIMITERS[delimiter]}"
     return _as_sheet(_text_rows(text, delimiter), source, delimiter, time)
 
@@ -104,7 +114,10 @@ def _find_delimiter(text: str) -> str:
 
 
 def _is_in_cells_only(mark: str, rivals: list[str], lines: list[str]) -> bool:
-    """Whether the header lacks this mark, and another splits it as it does the rows below."""
+    """Whether this mark is only text within cells.
+
+    So it is if the header lacks it, and a rival splits the header and most rows below it alike.
+    """
     first = next((number for number, line in enumerate(lines) if mark in line), 0)
     if first == 0:
         return False
@@ -119,6 +132,7 @@ def _is_in_cells_only(mark: str, rivals: list[str], lines: list[str]) -> bool:
 
 
 def _text_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's cells, with the number of the line on which it starts."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
@@ -133,7 +147,7 @@ def _text_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _holds_rows(cell: str, delimiter: str) -> bool:
-    """Whether a quoted cell's later lines look like rows of the table, and not like prose."""
+    """Whether a quoted cell's later lines look like rows: a digit beside a delimiter, no space."""
     return any(
         re.search(rf"\d{re.escape(delimiter)}|{re.escape(delimiter)}\d", line)
         and " " not in line.strip()
@@ -171,12 +185,14 @@ def _as_sheet(numbered: NumberedRows, source: str, delimiter: str, time: str | N
     header_width = lengths[top]
     table = pd.DataFrame(grid[top:], index=np.array(numbers[top:]), dtype=object)
     overflows = (table.iloc[:, header_width:].map(str.strip) != "").any(axis=1)
+    # Where commas split the cells, an extra cell may be half of a number with a decimal comma.
     if delimiter == "," and overflows.any():
         row = overflows.idxmax()
         raise InputError(
             f"row {row} has more cells than the {header_width} of row {numbers[top]}. "
             "If it has a decimal comma, put the number in quotes or use a point"
         )
+    # Drop the columns that are wholly blank.
     table = table[[column for column in table if any(map(str.strip, table[column]))]]
     table = table.set_axis(range(table.shape[1]), axis=1)
     header = [name.strip() for name in table.iloc[0]]
@@ -184,9 +200,10 @@ def _as_sheet(numbered: NumberedRows, source: str, delimiter: str, time: str | N
 
 
 def _header_position(rows: list[list[str]], time: str | None) -> int:
-    """The first row that is as full as the median row, or an early one that also names the time.
+    """Which of the rows is the header: the first full one, unless an early full one names the time.
 
-    A header has at least two cells: one for the times, and one for the readings.
+    A row is *full* if it has as many filled cells as the median row, and at least two: one for the
+    times, and one for the readings. The last row cannot be the header, as no readings follow it.
     """
     counts = [sum(bool(cell.strip()) for cell in row) for row in rows[:_SAMPLE_ROWS]]
     typical = max(2, np.sort(counts)[len(counts) // 2])

@@ -1,6 +1,11 @@
 """A Stable-Baselines3 model with what stood between it and the environment in training.
 
-Models are recognised by their attributes, so that nothing here needs that library.
+A model plays properly only on observations like those of its training. Two of that library's
+wrappers are therefore reproduced here: `VecNormalize`, which standardises each entry by a running
+mean and variance, and `VecFrameStack`, which joins the latest few observations, its *frames*.
+Others that matter are only named, so that the user can be asked for them.
+
+Models are recognised without importing that library, so that nothing here needs it.
 """
 
 import re
@@ -26,13 +31,16 @@ _FAR_OUT = 5
 
 
 def is_model(thing: Any) -> bool:
-    families = {kind.__module__.partition(".")[0] for kind in type(thing).__mro__}
-    return "stable_baselines3" in families and hasattr(thing, "predict")
+    packages = {kind.__module__.partition(".")[0] for kind in type(thing).__mro__}
+    return "stable_baselines3" in packages and hasattr(thing, "predict")
 
 
 @dataclass(frozen=True)
 class Trained:
-    """A model that takes raw observations. What is not given is read from its live environment.
+    """A model that takes raw observations.
+
+    If the model still has its training environment, the wrappers are read from that. One that was
+    loaded from a file has none, so whoever loads it supplies what is known of them.
 
     Attributes:
         normalizer: its `VecNormalize`.
@@ -77,9 +85,14 @@ class Trained:
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Any, Any]:
-        """As the model's own. With stacked frames, pass back the state that it returns."""
+        """The actions and the next state, as from the model's own `predict`.
+
+        The state is a recurrent model's memory, paired with the latest frames if they are stacked.
+        Pass it back in the next call. `episode_start` marks the rows whose past is to be forgotten.
+        """
         stacked = self.frames > 1
-        # The normaliser may have stood beneath the stacking of frames, or on top of it.
+        # In training, either each frame was normalised or the whole stack was. The shape that the
+        # normaliser expects tells which.
         normalises_stack = stacked and np.shape(observation)[-1:] != self._normalized_shape()
         seen = observation if normalises_stack else self._normalized(observation)
         if stacked:
@@ -87,13 +100,14 @@ class Trained:
             seen = frames = self._stacked(np.asarray(seen), earlier, episode_start)
             seen = self._normalized(seen) if normalises_stack else seen
         # An ε-greedy model explores with a whole batch at once, which would link episodes. So it is
-        # asked for its greedy actions, and each row explores by itself here.
+        # asked for its greedy actions, and each row explores by itself here, with `chance` as ε.
         chance = 0.0 if deterministic else getattr(self.model, "exploration_rate", 0.0)
         actions, state = self.model.predict(seen, state, episode_start, deterministic or chance > 0)
         if chance:
             import torch
 
             dice = torch.rand(actions.shape)
+            # The actions are to do nothing, to reallocate and to replace.
             picks = torch.randint(len(Action), actions.shape)
             actions = np.where(dice.numpy() < chance, picks.numpy(), actions)
         if stacked:
@@ -102,6 +116,7 @@ class Trained:
 
     def require_normalizer(self) -> None:
         """Refuse a model that has lost the normalisation that it was trained under."""
+        # Where the wrappers are known, so is whether a normaliser was among them.
         if self.normalizer is not None or self.wrappers is not None:
             return
         remedy = "give it as load_agent(FILE, normalizer) or --normalizer, or save through Agent"
@@ -117,8 +132,11 @@ class Trained:
             )
 
     def require_fit(self, low: Observations, high: Observations, vouched: bool = False) -> None:
-        """Refuse observations with these bounds unless it was trained on them, or the caller has
-        `vouched` for its wrappers."""
+        """Refuse to play on observations with these bounds if the model was trained on others.
+
+        `vouched` means that the user has said which wrappers to play under, even if none. Only the
+        normaliser and the observations' shape are then checked.
+        """
         self.require_normalizer()
         remedy = (
             "Pass its wrappers to evaluate or benchmark, as wrappers=. To play it on raw "
@@ -128,14 +146,15 @@ class Trained:
             names = ", ".join(self.wrappers)
             raise InputError(f"this agent was trained under the wrappers {names}. {remedy}")
         space = self.model.observation_space
-        ours = np.repeat([low, high], self.frames, axis=-1)
-        if space.shape != ours[0].shape:
+        # The bounds as `VecFrameStack` states them: each entry's is repeated for every frame.
+        given = np.repeat([low, high], self.frames, axis=-1)
+        if space.shape != given[0].shape:
             raise InputError(
                 f"this agent was trained on observations of shape {space.shape}, and gets "
-                f"{ours[0].shape}: those of another task, or stacked frames. Pass its wrappers to "
+                f"{given[0].shape}: those of another task, or stacked frames. Pass its wrappers to "
                 "evaluate or benchmark, as wrappers=, and observe_system= as it was in training"
             )
-        if not vouched and not np.allclose([space.low, space.high], ours, rtol=1e-5, atol=0):
+        if not vouched and not np.allclose([space.low, space.high], given, rtol=1e-5, atol=0):
             raise InputError(
                 "this agent was trained on observations with other bounds: those of another "
                 f"task, or normalised or stacked by a wrapper. {remedy}"
@@ -148,6 +167,7 @@ class Trained:
         return seen if self.normalizer is None else self.normalizer.normalize_obs(seen)
 
     def _stacked(self, seen: Any, earlier: Any, episode_start: Any) -> Any:
+        """The `earlier` frames less the oldest, and then `seen`. An episode starts from zeros."""
         width = seen.shape[-1]
         frames = np.zeros((*seen.shape[:-1], self.frames * width), seen.dtype)
         if earlier is not None:
@@ -159,7 +179,11 @@ class Trained:
 
 
 def was_normalized(model: Any) -> bool | None:
-    """What the last observations that a model stored say of VecNormalize; None if nothing sure."""
+    """Whether a model was trained under VecNormalize, or None if that cannot be told.
+
+    A model stores its last observations, as [environment, entry]: `raw` as they came, and `shown`
+    as it saw them. An on-policy model stores `raw` only if it was normalised.
+    """
     raw, shown = (vars(model).get(name) for name in ("_last_original_obs", "_last_obs"))
     if raw is None or not hasattr(model, "replay_buffer"):
         return raw is not None
@@ -178,6 +202,7 @@ def was_normalized(model: Any) -> bool | None:
 
 
 def _wrappers_in(envs: Any) -> list[str]:
+    """The names of the Gymnasium wrappers inside a vector environment, from its first member."""
     inner = vars(envs).get("envs")
     if inner is None:
         # The environments are in other processes, and only their description can be had.

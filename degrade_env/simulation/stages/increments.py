@@ -2,11 +2,13 @@
 
 First the normals are *mixed* into scores z with the slots' correlation, by its Cholesky factor.
 Then each score becomes an increment: mean + deviation × z under Wiener's law, and under any other
-the quantile F⁻¹(Φ(z)), from the law's table.
+the quantile F⁻¹(Φ(z)), from the law's table. The block holds these in turn as `normals`, `scores`
+and `gained`, each as [slot, copy]. Its `drift` is by copy too, since hidden rates differ by run.
 
-That table has a row of quantiles for each of several variations. If a slot's variation is fixed,
-`table.rows` gives its row. Under hidden rates or ageing `table.rows` is empty, and the rows form a
-*ladder* of rising variations. An increment's *rung* is its place on that, and may lie between rows.
+`table.logs` is log(quantile / mean), with a row for each of several variations, and a column for
+each of some evenly spaced scores. If a slot's variation is fixed, `table.rows` gives its row. Under
+hidden rates or ageing `table.rows` is empty, and the rows form a *ladder* of rising variations. An
+increment's *rung* is its row number on the ladder, and may be a fraction, which blends two rows.
 """
 
 from dataclasses import dataclass
@@ -34,7 +36,8 @@ class Mixing(Struct):
     """A block with the Cholesky factor of its correlation.
 
     `root` is the whole factor, unless all pairs of slots share one correlation. Each column then
-    has a single value under the diagonal, so `root` has just the rows DIAGONAL and BELOW.
+    has a single value under the diagonal, so `root` has just two rows: DIAGONAL for each
+    column's diagonal entry, and BELOW for that value.
     """
 
     block: Block
@@ -47,9 +50,10 @@ class IncrementLaw(Struct):
 
     Attributes:
         table: None under Wiener's law.
-        exposure: None unless parts age or differ.
+        exposure: each part's own mean and deviation of its coming increment, which `moments` reads.
+            It is None unless parts age or differ, and `moments` then gives the drift and spread.
         rungs: [slot, copy], each increment's row of the table. Empty without a table.
-        lookup: room to interpolate in the table.
+        lookup: scratch arrays for the cubic interpolation in the table.
     """
 
     block: Block
@@ -149,7 +153,11 @@ def find_rungs(law: IncrementLaw) -> None:
 
 @stage
 def gain_by_table(law: IncrementLaw) -> None:
-    """Turn each score into a place in the table, then log(increment / mean), then the increment."""
+    """Turn each score into an increment, by the law's table.
+
+    `gained` is overwritten three times: with the score's fractional column in the table, then by
+    `look_up` with log(increment / mean), and last with the increment.
+    """
     block = law.block
     table: Any = law.table
     for slot in range(block.size):

@@ -1,12 +1,21 @@
 """Fitted value iteration over whole cycles.
 
-Each round does three things:
+It is for systems that renew all their parts together. From a post-decision state y, the network
+gives the continuation value H(y) and the slopes b_k(y) of the martingale penalty
 
-1. Play cycles by the present network, which gives each step a target G: its λ-return, an estimate
-   of the relative cost of the rest of the cycle (`rollouts.py`). Half the cycles explore, and the
-   others are *greedy*: they always take the action that the network thinks best.
-2. Fit H + M to G by least squares. H is the continuation value and M the martingale penalty
-   (`value_network.py`). They are fitted as one sum, so that M takes the noise out of H.
+    M = Σ b_k(y) φ_k,
+
+where the *noise terms* φ_k are functions of the coming increments with the mean 0
+(`value_network.py`). Each round does three things:
+
+1. Play cycles by the present network. Half are *greedy*: they always take the action that it thinks
+   best. The others explore, by misjudging reallocations and ordering some at random. Each step t
+   gets a target, the λ-return of Watkins's Q(λ) (`rollouts.py`):
+
+       G_t = V_t + λ (G_{t+1} − H_{t+1} − M_{t+1}).
+
+   V_t is the value of the best action at the next inspection, net of the long-run cost of a step.
+2. Fit H + M to G by least squares. They are fitted as one sum, so that M takes the noise out of H.
 3. Move the long-run cost for each unit of mean wear halfway to what the greedy cycles paid. The
    network calls that cost its `rate`, which is not a rate of wear.
 """
@@ -34,7 +43,7 @@ _STEPS_A_ROUND = 60_000
 _FEW_SLOTS = 30
 # However long a life is, a round plays enough cycles to tell their cost.
 _LEAST_CYCLES = 60
-# Of the steps played, about this many at most are fitted to.
+# Each step played gives one row of training data. A round keeps about this many at most.
 _MOST_ROWS = 60_000
 # A round is played in this many pieces, each one thread's job.
 _PIECES = 4
@@ -45,7 +54,8 @@ _UPDATES = 400
 # The learning rate falls from the first to the last, so that late rounds average their noise away.
 _FIRST_LEARNING_RATE = 4e-3
 _LAST_LEARNING_RATE = 5e-5
-# The draws that estimate the chance that any of several correlated slots fails.
+# The chance that any of several correlated slots fails is estimated from this many draws of their
+# normals. They are drawn once, and stay with the fitted policy.
 _RISK_DRAWS = 16
 
 
@@ -57,9 +67,10 @@ def fit_policy(
     threads: int,
     progress: Progress,
 ) -> FittedPolicy:
-    """A policy for exact readings.
+    """The greedy policy of a network that is fitted as if readings had no error.
 
     `ceiling` is the cost per unit of time of some known policy, which the optimum cannot exceed.
+    The network's `rate` starts at the same cost for each unit of mean wear, and never goes higher.
     """
     rng = np.random.default_rng(seed)
     sampler = PathSampler(system)
@@ -80,7 +91,8 @@ def fit_policy(
             # The fit has diverged. A network of zeros is still safe to use: H and M are 0, so its
             # policy looks only one step ahead.
             return FittedPolicy(system, blank_network(system, highest_rate), draws)
-        # The cycles' costs have M taken out, so their sum can be negative.
+        # These are the greedy cycles' total cost, and their total wear averaged over the slots. The
+        # cost has M taken out as a control variate, so it can be negative.
         paid_rate = max(0.0, played.greedy_cost) / played.greedy_wear
         rate = (network.rate + paid_rate) / 2
         network = network._replace(rate=min(highest_rate, float(rate)))
@@ -103,6 +115,7 @@ def _play_round(
 ) -> Experience:
     system = sampler.system
     steps = _STEPS_A_ROUND * min(1, _FEW_SLOTS / system.size)
+    # The length of a cycle is not known beforehand, and is reckoned as a life and one step.
     cycles = max(_LEAST_CYCLES, math.ceil(steps / (system.life + 1)))
     pieces = _PIECES_WITH_HIDDEN_RATES if system.rate_uncertainty else _PIECES
     # A piece should have a greedy cycle and an exploring one, and must fit in memory.
@@ -130,5 +143,5 @@ def _joined(pieces: list[Experience]) -> Experience:
 
 
 def _smooth_ramp(sums: Any) -> Any:
-    """The network's activation, for torch: a smooth version of max(0, x)."""
+    """The network's activation, for torch: a smooth max(0, x), and exactly that at no smoothing."""
     return (sums + (sums * sums + RAMP_SMOOTHING).sqrt()) / 2

@@ -1,12 +1,14 @@
 """The wear as a random walk on a grid, and the choice of that grid.
 
 An increment is spread over the nodes around it by interpolation (`stencil.py`). A step of the walk
-is then a convolution, which is done by the fast Fourier transform: a move's *spectrum* is the
-transform of its masses on the nodes. A convolution has an absolute error, so the chance of failing
-comes from the law itself. Wear is in units of D.
+is then a convolution, which is done by the fast Fourier transform. A *move* is any random jump on
+the grid, and its *spectrum* is the transform of its probability masses on the nodes. A
+convolution's error would swamp a tiny chance, so the chance of failing comes from the law itself.
 
+Wear is in units of D. A grid has an axis for each of two or three slots, the fastest first.
 Interpolation reaches `STENCIL` nodes to each side, and increments are cut off at the normal scores
-±`TAIL`. The *detail* is the narrowest standard deviation of wear that a grid must resolve.
+±`TAIL`. The *detail* is the narrowest standard deviation of wear that a grid must resolve, such as
+that of a slot's wear by the time that it reaches a policy's threshold.
 """
 
 import functools
@@ -26,7 +28,7 @@ from degrade_env.support.checks import InputError
 
 # The limits and ratios are chosen by judgement. They trade time and memory against precision, and
 # a result's error is measured by refining the grid.
-# The most nodes, by the number of slots.
+# The most nodes in a whole grid, over all its axes, by the number of slots.
 MAX_NODES = {2: 2_500_000, 3: 8_000_000}
 # The least spacing of the normal scores from which a skewed law's walk is made, by slots too.
 _FINEST_SCORE_SPACING = {2: 1 / 64, 3: SCORE_SPACING}
@@ -35,7 +37,7 @@ _FINEST_SCORE_SPACING = {2: 1 / 64, 3: SCORE_SPACING}
 _NODES_ON_RUNG_0 = 32
 _REFINEMENT = 1.5
 _LOWEST_RUNG = -3
-# A grid is sticky unless each slot's increment leaves its node with at least this chance.
+# `Grid.is_sticky` holds if a skewed increment leaves its node with less than this chance.
 _LEAST_CHANCE_OF_MOVING = 0.9
 # The first grid has this many nodes across the detail, if its spacing then lies in the range below.
 _NODES_ACROSS_DETAIL = 6
@@ -48,7 +50,8 @@ _FINEST_SPACING_FOR_A_STEP = 1 / 200
 # With no noise the detail is 0, which has no rung. This stands in for it.
 _TINY_SPACING = 1e-9
 
-# An error in proportion to the spacing is this many times the change from the grid before.
+# On a sticky grid a result's error is in proportion to the spacing. It is then this many times the
+# result's change from the grid before.
 STICKY_ERROR = 1 / (_REFINEMENT - 1)
 # The rounding error of a cost on a grid, as a share of the price that it is made from.
 COST_ROUNDING = 1e-13
@@ -69,7 +72,7 @@ class GridTooCoarse(InputError):
 class Grid:
     """Nodes at the multiples of `spacing` on every axis, and one step of the walk over them.
 
-    With `centred`, it leaves room for moves that have the walk's noise without its drift.
+    With `centred`, it also leaves room for an increment less its drift, which reaches further down.
 
     Attributes:
         zero: the index of the node at no wear.
@@ -80,11 +83,12 @@ class Grid:
     def __init__(self, model: UnitModel, spacing: float, centred: bool = False) -> None:
         self.model = model
         self.spacing = spacing
-        # Interpolation widens a move by this many nodes.
+        # A move is a sum of one term for each slot, and interpolation widens each by `STENCIL`.
         widening = STENCIL * model.size
         # The nodes start under 0: by the `depth` to which wear can fall, and two widenings more.
         self.zero = math.ceil(model.depth / spacing) + 2 * widening
         self.count = self.zero + math.ceil(1 / spacing) + STENCIL + 1
+        # `wear_at` gives each slot's increment at a normal score.
         greatest_jumps = model.wear_at(TAIL)
         if not model.is_normal:
             # A skewed law's tail can be very long. A jump across the whole grid leaves it from any
@@ -112,7 +116,7 @@ class Grid:
 
     @property
     def is_sticky(self) -> bool:
-        """Whether a slot's noise is too little to blur an edge between two nodes.
+        """Whether a slot's noise is too little to smooth out where a threshold cuts the grid.
 
         So it is with next to no volatility, and with a gamma shape under 1, whose increments mostly
         stay on their node. The error then falls unevenly, and only in proportion to the spacing.
@@ -130,7 +134,8 @@ class Grid:
     def below(self, values: Floats, threshold: float, inclusive: bool = False) -> Floats:
         """How much of a node at each of these values counts as below the threshold.
 
-        `inclusive` matters only on a lattice, where the wear can be right on a threshold.
+        Interpolation blurs a node, so near the threshold this is neither 0 nor 1. `inclusive` is
+        for the subclass `Lattice`, on which the wear can be right on a threshold.
         """
         return stencil.share_below((threshold - values) / self.spacing)
 
@@ -150,20 +155,23 @@ class Grid:
         return np.asarray(moved[on_grid], np.float64)
 
     def expect(self, values: Floats) -> Floats:
-        """The mean of `values` one interval later: 0 above the grid, and as at its edge below."""
-        return self._mean_after(values, self.spectrum, level_above=[0] * self.model.size)
+        """From each node, the mean of `values` at the node that is reached one interval later.
+
+        `values` count as 0 above the grid, and below it as they are at its edge.
+        """
+        return self._mean_after(values, self.spectrum, repeats_above=[0] * self.model.size)
 
     def expect_all(self, values: Floats, spectrum: Any) -> Floats:
         """The mean of `values` after a move with this spectrum. Off the grid, edges repeat."""
-        return self._mean_after(values, spectrum, level_above=self._reach_up)
+        return self._mean_after(values, spectrum, repeats_above=self._reach_up)
 
     def normal_spectrum(self, mean: Floats, root: Floats) -> Any:
         """The spectrum of the move Normal(mean, root rootᵀ)."""
         return stencil.normal_spectrum(mean / self.spacing, root / self.spacing, self._fft_shape)
 
-    def _mean_after(self, values: Floats, spectrum: Any, level_above: list[int]) -> Floats:
-        """The mean after a move, with each axis's top value repeated for `level_above` nodes."""
-        padding = list(zip(self._reach_down, level_above, strict=True))
+    def _mean_after(self, values: Floats, spectrum: Any, repeats_above: list[int]) -> Floats:
+        """The mean after a move, with each axis's top value repeated for `repeats_above` nodes."""
+        padding = list(zip(self._reach_down, repeats_above, strict=True))
         padded = np.pad(values, padding, mode="edge")
         # The conjugate makes it a mean over where a node goes to, and not where it comes from.
         means = fft.irfftn(fft.rfftn(padded, self._fft_shape) * spectrum.conj(), self._fft_shape)
@@ -172,7 +180,10 @@ class Grid:
 
     @functools.cached_property
     def leaving(self) -> Floats:
-        """The share of each node's mass that the walk takes past D in one interval."""
+        """The share of each node's mass that the walk takes past D in one interval.
+
+        It is `failure_risk` as the convolution has it, and serves to check that no mass is lost.
+        """
         return 1 - self.expect(self.all_below(1.0))
 
     @functools.cached_property
@@ -182,7 +193,10 @@ class Grid:
 
     @functools.cached_property
     def overlap(self) -> Floats:
-        """`failure_risk` over the sum of the two slots' own chances. It changes slowly."""
+        """For two slots, `failure_risk` over the sum of their own chances of failing.
+
+        It corrects such a sum for counting a double failure twice, and varies little between nodes.
+        """
         first, second = (slot.chance_over(1 - self.nodes) for slot in self.model.increments)
         return np.asarray(self.failure_risk / np.add.outer(first, second))
 
@@ -192,7 +206,9 @@ class Grid:
         model = self.model
         if model.is_normal:
             return self.normal_spectrum(model.drift, model.root)
-        # Any other law is a function of correlated normal scores, which get a lattice of their own.
+        # Under any other law, each increment is a function of a normal score. The scores' joint
+        # distribution is put on a grid of its own, and each slot's matrix carries it over to jumps:
+        # mass(j₁, j₂, …) = E Π (the share of slot i's score that goes to the jump jᵢ).
         spacing_in_spreads = self.spacing / max(model.spread.max(), self.spacing)
         finest = _FINEST_SCORE_SPACING[model.size]
         score_spacing = min(max(spacing_in_spreads, finest), SCORE_SPACING)
@@ -214,14 +230,15 @@ class Grid:
         return stencil.wrapped_spectrum(mass, places, self._fft_shape)
 
     def _scores_to_jumps(self, scores: ScoreLattice, axis: int) -> Floats:
-        """A matrix of the share of each node of the scores that goes to each of a slot's jumps.
+        """As [score's node, jump], the share of the node's mass that goes to that jump of a slot.
 
         It is integrated over the score, and so needs no density of the wear, which may be infinite.
         """
         increment = self.model.increments[axis]
         jumps = self._jumps(axis)
         count = len(scores.nodes)
-        # The integrand is smooth between the nodes of both kinds. These are in spacings of scores.
+        # The integrand is smooth between the scores' nodes and the scores of the jumps. Both are
+        # measured here from the first node of the scores, in spacings of those nodes.
         score_nodes = np.arange(-STENCIL, count + STENCIL)
         jump_nodes = (increment.score(jumps * self.spacing) - scores.nodes[0]) / scores.spacing
         points, weights = stencil.quadrature(np.append(score_nodes, jump_nodes.clip(0, count)))
@@ -240,7 +257,11 @@ class Grid:
 
 
 class GridSolution(NamedTuple):
-    """An optimum on one grid: the cost of a step, bounds on it, and the nodes' relative values."""
+    """The optimum that value iteration finds on one grid.
+
+    `cost` is the long-run cost of a step, and `bounds` enclose it on this grid. `values` is each
+    node's cost to come, relative to that of new parts.
+    """
 
     grid: Grid
     cost: float

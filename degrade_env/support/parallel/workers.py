@@ -1,4 +1,9 @@
-"""Running jobs in processes on this machine, or on a Dask cluster."""
+"""Running jobs in processes on this machine, or on a Dask cluster.
+
+A *job* is a function without arguments. A caller opens `with workers(...)` to choose where jobs
+run, and code at any depth within it hands them to `finish` or `in_order`. Outside such a block,
+they run one after another in this process.
+"""
 
 import contextlib
 import functools
@@ -21,14 +26,19 @@ from degrade_env.support.progress import Progress
 Key = TypeVar("Key")
 Outcome = TypeVar("Outcome")
 
+# The cluster in use, if any; and whether the running code is within a `with workers(...)`.
 _CLUSTER: ContextVar[Any] = ContextVar("cluster", default=None)
 _IS_OPEN: ContextVar[bool] = ContextVar("is_open", default=False)
-# Thread limits and torch's generator belong to the process, and a Dask worker has many threads.
+# Thread limits and torch's random generator belong to the whole process. A Dask worker runs jobs in
+# several threads, so they take turns, lest one change these under another.
 _ONE_AT_A_TIME = threading.RLock()
 
 
 def on_one_thread(work: Callable[..., Outcome], *arguments: Any) -> Outcome:
-    """Do work so that it neither oversubscribes the cores nor depends on how many there are."""
+    """Call `work` with BLAS, OpenMP and torch each held to one thread.
+
+    It then neither oversubscribes the cores, nor rounds its sums differently with their number.
+    """
     with _ONE_AT_A_TIME, threadpool_limits(1), contextlib.ExitStack() as stack:
         if torch := sys.modules.get("torch"):
             stack.callback(torch.set_num_threads, torch.get_num_threads())
@@ -40,7 +50,8 @@ def on_one_thread(work: Callable[..., Outcome], *arguments: Any) -> Outcome:
 def workers(jobs: int | None, scheduler: str | None = None) -> Iterator[None]:
     """Where `finish` runs: on `jobs` processes, one for each core by default, or on a cluster.
 
-    Within another of these, the default is to keep its workers.
+    Here `jobs` is a count, like joblib's `n_jobs`, and `scheduler` is a Dask scheduler's address.
+    If neither is given within another `with workers(...)`, the outer choice stands.
     """
     with contextlib.ExitStack() as stack:
         keeps_outer_workers = _IS_OPEN.get() and jobs is None and scheduler is None
@@ -57,10 +68,12 @@ def _opened(jobs: int | None, scheduler: str | None) -> Iterator[None]:
         jobs = thread_count(None) if jobs is None else checks.count("jobs", jobs, maximum=1024)
         pool = joblib.parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1)
         with pool, warnings.catch_warnings():
-            # Loky takes the loading of torch for a leak, and renews the worker between two jobs.
+            # Loky, joblib's pool of processes, takes the loading of torch for a memory leak. It
+            # restarts the worker between two jobs and warns, but no job is lost.
             warnings.filterwarnings("ignore", "A worker stopped while some jobs")
             yield
         return
+    # Dask's package `distributed` is optional, and comes with this library's extra "cluster".
     require_extra("distributed", "cluster")
     from degrade_env.support.parallel.cluster import Cluster
 
@@ -76,7 +89,8 @@ def finish(
 ) -> Iterator[tuple[Key, Any]]:
     """Each job's key and result as it ends.
 
-    `on_death` gives the result of a job that kills its process.
+    `on_death` is called with the key of a job that kills its process, and gives a result to stand
+    for it. Without `on_death`, a death raises an error.
     """
     if cluster := _CLUSTER.get():
         yield from cluster.finish(jobs, on_death)
@@ -91,7 +105,8 @@ def finish(
     except TerminatedWorkerError:
         if on_death is None:
             raise
-        # The pool does not say whose process died, so halve the suspects until one is left.
+        # The pool does not say whose process died. So the unfinished jobs are run again in two
+        # halves, and so on, until a job dies alone.
         suspects = list(waiting)
         if len(jobs) == 1:
             yield suspects[0], on_death(suspects[0])

@@ -1,19 +1,24 @@
 """Zoom: this project's optimizer, for noisy objectives at any scale. It has three phases.
 
 1. A survey: many points spread over the space, with few replications each.
-2. Rounds of Bayesian optimization on a kriging surface, which find the valley (`explorer.py`).
-   Each round has as many replications as the noise calls for.
+2. Rounds of Bayesian optimization on a kriging surface, which find the *valley*: the basin of the
+   lowest minimum (`explorer.py`). Each round has as many replications as the noise calls for.
 3. A last phase, which the noise measured so far decides (`diagnosis.py`):
    - Where each replication is a smooth function of the point (`smoothness.py`), stochastic
-     approximation (`descent.py`).
+     approximation with finite differences, the *descent* (`descent.py`).
    - Where the noise is small or falls with the values, CMA-ES (`restarts.py`).
    - Otherwise more rounds on the surface, which averages over all that has been seen.
 
-Requests use common random numbers, unless rare large losses have shown (`losses.py`). A *scout* is
-one point of a round that looks for another valley. The `Diagnosis` tells of the noise:
+The descent and CMA-ES are the *local phases*, and *exploring* is phase 2 while one may still
+follow. A *scout* is one point of a round that looks for another valley.
+
+Requests use common random numbers, unless *losses* have shown: rare replications that cost far more
+than their point's median, as when one meets a failure (`losses.py`).
+
+The `Diagnosis` tells of the noise:
 
 - `is_negligible`: it is too small to matter near the best point.
-- `is_proportional`: it is large, but falls with the values.
+- `is_proportional`: it is large, but is smaller where the objective is lower.
 - `hides_ranks`: it is proportional, and common random numbers do not cancel it.
 - `cma_settings`: the settings for CMA-ES under it, or None if the budget is too small for CMA-ES.
 
@@ -59,8 +64,8 @@ _SMALLEST_BATCH_WITH_SCOUT = 5
 # The last rounds have no scout, since they could not follow up what it finds.
 _ROUNDS_WITHOUT_SCOUT = 3
 
-# Exploring ends at _EXPLORING_BUDGET_SHARE, on up to _FEW_AXES. On more, the share falls as the
-# root of their number, since a surface in many dimensions learns little.
+# Exploring ends once this share of the budget is spent, the survey included. With d > _FEW_AXES
+# axes it is multiplied by √(_FEW_AXES / d), since a surface in many dimensions learns little.
 _EXPLORING_BUDGET_SHARE = 0.35
 _FEW_AXES = 4
 # Exploring also ends after this share of the rounds.
@@ -115,6 +120,7 @@ class Zoom:
     def ask(self) -> Request | None:
         if self._budget_left < _FEWEST_REPLICATIONS:
             return None
+        # The matrices are so small that BLAS is quickest on one thread.
         with THREAD_POOLS.limit(limits=1):
             proposal = self._next_points()
         if proposal is None:
@@ -137,7 +143,8 @@ class Zoom:
             with THREAD_POOLS.limit(limits=1):
                 self._local_phase.tell(batch.values)
             if isinstance(self._local_phase, descent.Descent) and self._local_phase.has_given_up:
-                # The descent's last request compared its answer with the surface's.
+                # It met a jump in the values, or did worse than its start, the surface's best
+                # point. Its last request compared the two, which the surface can learn from.
                 self._tell_explorer(batch)
                 self._local_phase = self._restarts_if_affordable()
 
@@ -160,12 +167,13 @@ class Zoom:
         if not self._has_surveyed:
             self._has_surveyed = True
             count, replications = self._survey_size()
-            # Enough earlier observations stand in for the survey.
+            # Observations that the caller told before the first `ask` may stand in for the survey.
             if self._explorer.point_count < count:
                 return self._explorer.survey(count), replications
         if not self._diagnosis.is_proportional and self._explorer.has_met_losses:
             # A local phase, with its few replications, would be blind to rare losses, so the rounds
-            # get all the budget. Under proportional noise, moving on still beats replicating.
+            # get all the budget. Proportional noise is the exception: there, stepping to lower and
+            # so quieter points gains more than replicating does.
             self._is_exploring = False
         if self._is_exploring and self._has_explored_enough():
             self._is_exploring = False
@@ -227,16 +235,19 @@ class Zoom:
         # If all points meet the very same noise, their differences are exact. On a few axes the
         # surface is then as good as a descent, and better beside a cliff (a jump in the values).
         surface_suffices = dimension < _FEW_AXES and surface.noise_cancels
-        # Finite differences are of use only where common random numbers correlate the noise.
+        # Finite differences are of use only where common random numbers have been seen to correlate
+        # the points' noise, which is what `surface.shares_noise` says.
         return is_box and surface.shares_noise and can_afford and not surface_suffices
 
     def _phase_after_smoothness_test(self, values: Floats) -> descent.Descent | Restarts | None:
         start = self._explorer.fitted_surface().best
         if smoothness.is_smooth(values):
+            # `far_slopes` are each replication's slope from `start` to the test's furthest point.
             return descent.Descent(start, self._budget_left, smoothness.far_slopes(values))
         return self._restarts_if_affordable()
 
     def _restarts_if_affordable(self) -> Restarts | None:
+        """CMA-ES with restarts, or None, in which case the rounds on the surface go on."""
         settings = self._diagnosis.cma_settings(self._budget_left)
         if settings is None:
             return None
