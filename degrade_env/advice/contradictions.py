@@ -1,12 +1,13 @@
 """Whether a log's wear is what a system says that it should be: t tests of rates, and an F test.
 
-A part's increments x_i have the means m_i and variances v_i that the system gives them, and each
-reading has an error of standard deviation e. With r = Σx_i / Σm_i:
+Advice runs these on the parts that one vehicle has now. A part's n increments x_i have the means
+m_i and variances v_i that the system gives them, and m_i has the standard error s_i. Each reading
+has an error of standard deviation e, and parts' factors have the variation c. With r = Σx_i / Σm_i:
 
-    each slot's rate:   t = (Σx_i − Σm_i) / sd(Σx_i)
-    the scatter:        F = Σ (x_i − r m_i)² / (max(1, r)² v_i + 2e²) / its degrees of freedom
+    each part's rate:   t = (Σx_i − Σm_i) / √(Σv_i + 2e² + (Σs_i)² + (c Σm_i)²)
+    the scatter:        F = Σ [(x_i − r m_i)² / (max(1, r)² v_i + 2e²)] / Σ(n − 1)
 
-The sum in F runs over all the slots. F assumes normal increments, so it is used for Wiener wear
+The sums in F run over all the parts. F assumes normal increments, so it is used for Wiener wear
 alone. The tests share one chance of a false alarm, by Bonferroni's rule.
 """
 
@@ -25,7 +26,8 @@ _LEAST_RATE_RATIO = 1.15
 # Nor is a standard deviation that is too high by a smaller factor.
 _LEAST_SCATTER_RATIO = 1.5
 
-# A system without evidence has infinite degrees of freedom. This finite number stands in for them.
+# A system with no record of a fit to a log is taken as exact, with infinite degrees of freedom.
+# This finite number stands in for them.
 _MOST_FREEDOM = 1e6
 
 
@@ -33,9 +35,10 @@ def contradiction(system: System, paths: dict[str, pd.DataFrame]) -> str | None:
     """A warning, if any of the tests fails.
 
     Args:
-        paths: by slot, a table of its part's increments. The columns are `wear` (x_i),
-            `expected_wear` (m_i), `variance` (v_i), `reading_error` (e), and `rate_error`, which is
-            the standard error of m_i from the fit of the slot's rate and is no part of v_i.
+        paths: by slot, a table of the increments of the part that is now in it, with any from the
+            part's earlier slots. The columns are `wear` (x_i), `expected_wear` (m_i), `variance`
+            (v_i), `reading_error` (e), and `rate_error` (s_i), which comes from the fit of the
+            slots' rates and is not included in v_i.
     """
     paths = {slot: path for slot, path in paths.items() if path["expected_wear"].sum() > 0}
     if not paths:
@@ -75,10 +78,12 @@ def contradiction(system: System, paths: dict[str, pd.DataFrame]) -> str | None:
 
 
 def _deviation_of_total(system: System, path: pd.DataFrame) -> float:
-    """sd(Σx_i), the standard deviation of all the wear that is read along a path."""
-    # The errors of all readings but the first and the last cancel.
+    """The denominator of t: the standard deviation of Σx_i − Σm_i."""
+    # The errors of all readings but the first and the last cancel. Slots may differ in e, and the
+    # largest errs against a false alarm.
     variance = path["variance"].sum() + 2 * path["reading_error"].max() ** 2
-    # The error of a rate, and a part's own factor, do not average out along its path.
+    # The error of a rate, and a part's own factor, do not average out along its path. The rates of
+    # different slots are taken to err together, which is the worst case.
     from_rate = path["rate_error"].sum() ** 2
     from_factor = (system.part_variation * path["expected_wear"].sum()) ** 2
     variance += from_rate + from_factor

@@ -1,7 +1,12 @@
-"""The single environment.
+"""The Gymnasium environment that plays one episode at a time, on an engine of one copy.
 
-It is an engine of one copy (see `common.py`). A step writes the action into the engine's `block`,
-runs the compiled `driver`, and reads the observation and the costs from the engine's `display`.
+A step writes the action into the engine's `block`, and runs the compiled `driver`, which draws the
+step's normals and plays it. The observation and the costs are then read from the arrays of the
+engine's `display`.
+
+The base class, `EngineEnvironment`, holds what is shared with the vector environment. It calls
+`adopt`, `restart_copies` and the `_..._future` methods here. Its `_mixture` is None unless a list
+of systems was given, and is then the engine, which can switch between them.
 """
 
 import struct
@@ -27,10 +32,11 @@ from degrade_env.model.wear.belief import Belief
 from degrade_env.simulation.engine import Engine
 from degrade_env.support.arrays import Floats, Observations
 
-# These read the display's costs by kind and then its reward, and are quicker than `tolist`.
+# These read the display's costs by kind and then its reward, and are quicker than `tolist`. The
+# fourth cost, where there is one, is that of paid inspection.
 _THREE_COSTS_AND_REWARD = struct.Struct("4d")
 _FOUR_COSTS_AND_REWARD = struct.Struct("5d")
-_WHOLE = np.dtype(np.int64)
+_ROW_DTYPE = np.dtype(np.int64)
 # An action of these types and values needs no further check.
 _INTEGERS = frozenset({int, np.int64})
 _ACTIONS = frozenset(map(int, Action))
@@ -59,12 +65,17 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
         systems: SystemsLike | None = None,
         observe_system: bool = False,
     ) -> None:
+        # Under -v0 an episode uses up normals in batches of a fixed number of steps. This counts
+        # the steps, so that a reset can skip the rest of the last batch.
         self._episode = EpisodeNoise()
         loaded = load_systems(system, systems)
-        self.set_up(loaded, systems is not None, observe_system, 1, render_mode)
+        is_list = systems is not None
+        self.set_up(loaded, is_list, observe_system, count=1, render_mode=render_mode)
 
     def adopt(self, engine: Engine) -> None:
+        """Take this engine, at the start or when `system` is assigned, and prepare for `step`."""
         super().adopt(engine)
+        # How many normals a step draws.
         self._draws = len(engine.block.normals)
         # Where parts are renewed singly, an action is a row. It has a mark for each slot (0 to keep
         # its part, 1 to renew it, 2 to pay for a reading), and then 1 to reallocate or else 0.
@@ -83,9 +94,11 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observations, dict[str, Any]]:
+        # The options may choose the parts' first wear and ages, and a system from the list.
         start = self.checked_start(options)
         super().reset(seed=seed)
         if seed is not None:
+            # The generators that `set_state` makes when it resamples must follow from the new seed.
             self._futures = FutureSeeds()
         self._episode.end_episode(self.np_random, reseeded=seed is not None)
         info: dict[str, Any] = {"failed": False, **dict.fromkeys(self.cost_keys, 0.0)}
@@ -107,10 +120,11 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
         if self._singly:
             # On so short a row, plain Python is several times as quick as NumPy.
             is_row = type(action) is np.ndarray and action.shape == self._row_shape
-            marks = action.tolist() if is_row and action.dtype is _WHOLE else None
+            marks = action.tolist() if is_row and action.dtype is _ROW_DTYPE else None
             # Anything but a plainly valid row gets the full check, which converts or refuses it.
             if not (marks and marks[-1] < 2 and self._marks.issuperset(marks)):
                 marks = checked_rows(self.engine.system, action).tolist()
+            # The row's last entry is the action proper, and the marks go into `renewing`.
             block.actions[0] = marks.pop()
             struct.pack_into(self._marks_format, block.renewing, 0, *marks)  # type: ignore[arg-type]
         elif type(action) in _INTEGERS and action in _ACTIONS:
@@ -118,14 +132,17 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
         else:
             block.actions[0] = checked_action(action)
         if self.render_mode:
+            # A frame shows which parts the step moved, so it needs the state before the step.
             self.note_places()
 
-        # The noise stage is told of the generator only when that is new, as after a seeded reset.
+        # `noise`, which draws the normals, is told of the generator only when that is new. It is
+        # new at the first step, so this is also where a missing reset is caught.
         rng = self._np_random
         if rng is None or rng is not self.noise.rng:
             self.require_reset("step()")
             rng = self.np_random
             self.noise.use(rng)
+        # This is `EpisodeNoise.count_step`, written out. A new generator starts the count at 0.
         episode = self._episode
         if rng is not episode.source:
             episode.resume(rng, 0, self._draws)
@@ -141,6 +158,7 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
             "corrective_cost": corrective,
         }
         if self._prices_readings:
+            # The fourth number was then a cost, and the reward is the fifth.
             _, _, _, info["inspection_cost"], reward = _FOUR_COSTS_AND_REWARD.unpack(costs)
         if self._mixture is not None:
             info["system_index"] = self._mixture.system_indices.item()
@@ -152,6 +170,7 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
         return observation
 
     def _save_future(self) -> tuple[list[GeneratorState], None]:
+        """What decides the noise to come. Only a vector environment has a clock to save with it."""
         rng = self.np_random
         return [GeneratorState(rng.bit_generator.state, self._episode.steps_from(rng))], None
 
@@ -161,6 +180,7 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
         self._episode.resume(self._np_random, saved.steps, self._draws)
 
     def _begin_future(self, rng: np.random.Generator, clock: VectorClock | None) -> None:
+        """Draw from this new generator, so that a resampled state gets noise of its own."""
         self._np_random = rng
 
     def render(self) -> Any:

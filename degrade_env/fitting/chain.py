@@ -6,6 +6,7 @@ An increment Δx over the time Δt has the mean μΔt. With the volatility σ an
     Cov(Δx, Δx′) = −e² for two increments that share a reading.
 
 The covariance matrix V is thus tridiagonal, and generalised least squares takes linear time.
+Each slot has its own μ and σ, and pools the increments of all the parts that have sat in it.
 """
 
 import functools
@@ -43,11 +44,12 @@ class Chain:
     """Increments in the order of their paths. Each array has an entry for each increment.
 
     Attributes:
-        slot: numbered from 0 without a gap.
+        slot: where the part sat. The slots that occur are numbered 0, 1, 2 and so on.
         wear: Δx.
         duration: Δt.
         continues: the increment starts at the reading that ended the one before it.
-        from_new: the increment starts at a new part's nominal level, which has no reading error.
+        from_new: the increment starts at the level that a new part is taken to have. That is not a
+            reading, and so has no error.
     """
 
     slot: Integers
@@ -68,6 +70,7 @@ class Chain:
         )
 
     def where(self, kept: Flags) -> Self:
+        """The chain of the kept increments. A path is broken where one is dropped."""
         previous_is_kept = np.r_[False, kept[:-1]]
         return type(self)(
             slot=_renumbered(self.slot[kept]),
@@ -78,11 +81,11 @@ class Chain:
         )
 
     def head(self, count: int) -> Self:
-        """The first `count` increments of each slot."""
+        """The first `count` increments of each slot, as a sample that is quicker to work on."""
         if self.counts.max() <= count:
             return self
-        place_in_slot = pd.Series(self.slot).groupby(self.slot).cumcount().to_numpy()
-        return self.where(place_in_slot < count)
+        index_in_slot = pd.Series(self.slot).groupby(self.slot).cumcount().to_numpy()
+        return self.where(index_in_slot < count)
 
     def sum_by_slot(self, values: Floats | Flags) -> Floats:
         return np.asarray(np.bincount(self.slot, values), np.float64)
@@ -114,7 +117,7 @@ class Chain:
 
     @functools.cached_property
     def scatter(self) -> Floats:
-        """By slot, the volatility if readings are exact: the root of the mean of residual² / Δt."""
+        """By slot, √mean(residual² / Δt): the maximum-likelihood σ if readings are exact."""
         return np.sqrt(self.sum_by_slot(self.residual**2 / self.duration) / self.counts)
 
     @property
@@ -133,11 +136,12 @@ class Chain:
         return np.where(self.from_new, 1.0, 2.0)
 
     def regression(self, volatility: Floats, error: Floats) -> Regression:
-        """Each slot's regression, given its σ and its e."""
+        """Each slot's regression, given σ and e by slot. Callers make likelihoods from it."""
         error_variance = error[self.slot] ** 2
         diagonal = volatility[self.slot] ** 2 * self.duration + self.ends_read * error_variance
         off_diagonal = -np.where(self.continues_in_slot, error_variance, 0.0)[1:]
-        # LAPACK's Cholesky factorisation of a tridiagonal matrix. The pivots' product is |V|.
+        # Nothing links two slots, so one factorisation V = L D Lᵀ serves them all. The pivots are
+        # the diagonal of D, and the product of a slot's pivots is its |V|.
         pivots, multipliers, _ = lapack.dpttrf(diagonal, off_diagonal)
         right_sides = np.column_stack([self.residual, self.duration])
         solved, _ = lapack.dpttrs(pivots, multipliers, right_sides)
@@ -150,11 +154,12 @@ class Chain:
         return Regression(self.rate + shift, information, squares, self.sum_by_slot(np.log(pivots)))
 
     def evidence_across_moves(self, error: float) -> float:
-        """The log-likelihood ratio of this error to none, from neighbours in different slots.
+        """The log-likelihood ratio of the reading error e to none, from the parts' moves.
 
         The increments before and after a part's move share a reading, but `regression` takes each
         slot alone and so leaves their covariance out. The product of their residuals has the mean
         −e², and the sum of many is about normal. So the log-likelihood is quadratic in e².
+        Callers add it to the slots' own log-likelihoods, when they fit one e for all the slots.
         """
         score, information = self._score_across_moves
         return error**2 * (score - error**2 * information / 2)

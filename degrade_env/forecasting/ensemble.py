@@ -1,14 +1,21 @@
 """The forecasters together, weighed and calibrated by the log's backtests.
 
-A life that has peers gets a blend of their forecast and the ageing forecaster's. Any other gets the
-ageing forecaster's as a projection: moved toward the steady forecast, and given a drift. Both are
-then widened as their backtest calls for.
+There are three forecasters. The ageing one follows fitted ageing curves, the steady one each part's
+latest pace, and the third what a part's peers did next. A forecast is a sample of *draws*.
 
-The ageing forecaster follows fitted ageing curves, and the steady one each part's latest pace. A
-distance is how far an answer lies beyond the log, as the log of a ratio of wear or of age. A drift,
-here, is a random change of pace that all the parts share, and that grows with the distance.
+- A life that has peers gets a *blend*: a weighted mean of the quantiles of their forecast and of
+  the ageing one.
+- Any other gets a *projection*: the ageing forecast, with its median moved toward the steady one's,
+  and its pace multiplied by exp(Z · drift · distance). All the parts share the standard normal Z.
+  The *distance* is how far the answer lies beyond the log's greatest wear or age, as the logarithm
+  of a ratio, and is 0 within the log. A *drift* here is thus the size of a change of pace.
 
-A question's `amounts` are levels to reach if it `is_limit`, and else times to wait.
+Both are then *widened*: stretched about their medians, by a factor from conformal calibration. Two
+backtests set these numbers. The one among peers cuts a few lives short at a time, and the one
+beyond the log cuts them all. Either is None if the log has too little for it.
+
+A question's `lives` are indices into the log's. If it `is_limit`, its `amounts` are levels, and the
+answers are the times until those. Otherwise they are waits, and the answers are the wear gained.
 """
 
 import functools
@@ -31,8 +38,8 @@ from degrade_env.support.arrays import Flags, Floats
 
 # A backtest takes whole lives with about this many readings in all. By judgement, to save time.
 _READINGS_TESTED = 3_000
-# An answer that lies further than this beyond the log takes a test of such answers. It is 2% in
-# wear or age, by judgement: so near the log, a drift would change nothing.
+# An answer counts as beyond the log if its distance exceeds this. It is 2% in wear or age, by
+# judgement: so near the log, a drift would change nothing.
 _LEAST_DISTANCE_BEYOND = 0.02
 
 
@@ -56,10 +63,12 @@ class LogForecasters:
         self.ageing = ageing
         self.seed = seed
         self.peers = PeerForecaster(lives)
+        # The backtests run on this, which has fewer readings of long lives, and fewer lives.
         self._sample = lives.thinned(MOST_READINGS_A_LIFE).sample(_READINGS_TESTED)
 
     @functools.cached_property
     def steady(self) -> AgeingForecaster | None:
+        """None if the ageing forecast is nearly straight, or the lives are too short to bend."""
         return steady_rival(self.ageing, self.lives)
 
     @functools.cached_property
@@ -68,15 +77,18 @@ class LogForecasters:
 
     def test_among_peers(self, question: Question) -> backtest.AmongPeers | None:
         """A backtest of questions like this one, on the parts that have already gone that far."""
+        # An age here is the time since a life's first reading. If parts move, time in a slot is
+        # multiplied by its `speed`, which is its rate over the fastest slot's.
         histories = Histories(self.lives)
         ages = histories.last_age[question.lives]
         if question.is_limit:
             amounts = question.amounts
             lies_ahead = histories.last_level[question.lives] < amounts
         else:
-            # The test takes waits in units of age, which a slot's speed gives.
+            # The test takes waits in units of age.
             amounts = question.amounts * histories.speed[question.lives]
             lies_ahead = amounts > 0
+        # The test cuts other lives at these ages, and at the age 0 they would show no wear yet.
         is_open = lies_ahead & (ages > 0)
         if not is_open.any():
             return None
@@ -88,7 +100,9 @@ class LogForecasters:
 class Ensemble:
     """Answers to one question, for some of its lives at a time.
 
-    A row of draws is one future of all the lives.
+    It is made with the whole question, and `draws` is then given that question for each batch of
+    lives. Each life gets `count` draws. Every batch has the same Z in the same row, so a row of
+    draws is one future of all the lives.
     """
 
     def __init__(self, forecasters: LogForecasters, question: Question, count: int) -> None:
@@ -113,14 +127,19 @@ class Ensemble:
         is_beyond = ~has_peers & (distances > _LEAST_DISTANCE_BEYOND)
         draws = self._projected(question, by_ageing, distances, bool(is_beyond.any()), rng)
         if peer_test and has_peers.any():
-            weight, widening = peer_test.blend
+            peers_weight, widening = peer_test.blend
+            # Answers that are times are blended and widened on a logarithmic scale.
             is_time = question.is_limit
-            blend = blended(by_ageing[:, has_peers], by_peers[:, has_peers], weight, is_time)
+            blend = blended(by_ageing[:, has_peers], by_peers[:, has_peers], peers_weight, is_time)
             draws[:, has_peers] = widened(blend, widening, is_time)
         return draws, Grounds(int(has_peers.sum()), int(is_beyond.sum()))
 
     def backtest(self, grounds: Grounds) -> Backtest:
-        """The test that bears on most of the answers with these grounds."""
+        """The test that bears on most of the answers with these grounds, to show to the user.
+
+        A test's `record` is its count of forecasts, how many of their 95% intervals held, and their
+        median relative error.
+        """
         peer_test = self._peer_test
         if peer_test and grounds.from_peers >= grounds.beyond_the_log:
             return Backtest(*peer_test.record, peer_test.blend.widening, peer_test.blend.weight)
@@ -144,6 +163,7 @@ class Ensemble:
         # go by the test beyond the log, or by a default drift if the log is too short for that.
         if peer_test and not any_is_beyond:
             drift = projection.NO_DRIFT
+            # The test found this for the ageing forecast alone, apart from that of its blend.
             widening = peer_test.widening
         elif far_test := forecasters.test_beyond_the_log:
             drift = far_test.drift
@@ -154,6 +174,7 @@ class Ensemble:
         else:
             drift = projection.UNTESTED_DRIFT
             widening = peer_test.widening if peer_test else 1.0
+        # No backtest can rule out a small drift, so one is always added, in squares.
         drift = drift.with_baseline(forecasters.ageing)
         draws = projection.drifted(draws, drift, distances, self._drift_shocks, is_time)
         return widened(draws, widening, is_time)

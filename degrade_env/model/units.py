@@ -20,7 +20,7 @@ class _Unit(NamedTuple):
 
     Attributes:
         kind: what it measures. Only units of one kind convert to each other.
-        size: how many of its kind's base unit it is.
+        size: how many of its kind's base unit it is. The base unit has the size 1.
         spellings: its other names, with spaces between them.
         time: whether a log's clock can count in it, as it can in km or in cycles.
     """
@@ -31,6 +31,8 @@ class _Unit(NamedTuple):
     time: bool = False
 
 
+# A length measures wear and a distance measures use, so they are kept as two kinds. A month is a
+# twelfth of a year of 365.25 days.
 _UNITS = {
     "mm": _Unit("length", 1, "millimeter millimetre"),
     "µm": _Unit("length", 1e-3, "μm um micron micrometer micrometre"),
@@ -64,6 +66,7 @@ def _names_by_spelling() -> dict[str, str]:
     for name, unit in _UNITS.items():
         for word in [name, *unit.spellings.split()]:
             names[casefolded(word)] = name
+            # Single letters and "in" take no plural.
             if len(word) > 1 and word != INCH:
                 names[casefolded(word) + "s"] = name
     return names
@@ -74,7 +77,8 @@ _NAMES = _names_by_spelling()
 _WITH_UNIT = re.compile(r"(?P<number>[-+]?[\d.]+(?:e[-+]?\d+)?) ?(?P<unit>\S+)")
 # "3 32nds" needs its own pattern, as the unit starts with a digit.
 _IN_THIRTY_SECONDS = re.compile(r"(?P<number>[\d.]+) (?P<unit>32nds?)")
-# A multiple of a unit that serves as a unit itself, as in "0.01 mm"; or the factor alone.
+# A multiple of a unit that serves as a unit itself, as in "0.01 mm" or "1,000 km". Its "factor" is
+# that multiplier, which stands alone where the unit has no name.
 _SCALED = re.compile(r"(?P<factor>\d[\d,]*(?:\.\d+)?(?:e-\d+)?)(?: (?P<unit>\S+))?")
 # Parts that never read over this may be measured in inches, even if nothing says so. It is a round
 # number, chosen by judgement: a tread is under it in inches, and over it in mm or 32nds.
@@ -91,7 +95,7 @@ def is_time_unit(unit: str) -> bool:
 
 
 def conversion_factor(source: str, target: str) -> float | None:
-    """What turns a number in one unit into the other, if anything does."""
+    """What to multiply a number in `source` by to have it in `target`, or None if nothing does."""
     if source == target:
         return 1.0
     from_unit = _known(source)
@@ -130,7 +134,9 @@ def _known(name: str) -> _Unit | None:
 class Measure(float):
     """A number as it was typed, with a unit. A fraction such as 7/32 is of an inch.
 
-    If its unit is `assumed` to be that of the other numbers, they need not name theirs.
+    `text` is how messages show it. It is converted to the unit of the log or system that it is
+    used with. If that names no unit, an `assumed` measure is taken as it stands, and most others
+    are refused.
     """
 
     unit: str
@@ -150,9 +156,10 @@ def as_measure(text: str) -> float:
     """A plain number or a `Measure`. Anything else raises ValueError."""
     text = text.strip()
     if fraction := FRACTION.fullmatch(text):
-        whole, _, denominator = fraction.groups()
-        # A mixed number such as 7 1/2, with no mark of inches after it, may be of any unit.
-        is_plain = whole and int(denominator) <= 8 and text[-1].isdigit()
+        whole_number, _, denominator = fraction.groups()
+        # A mixed number in halves, quarters or eighths, such as 7 1/2, may be of any unit unless a
+        # mark of inches follows it. Any other fraction is taken to be of an inch.
+        is_plain = whole_number and int(denominator) <= 8 and text[-1].isdigit()
         return as_number(text) if is_plain else Measure.of(as_number(text), INCH, text)
     try:
         return float(text)
@@ -167,6 +174,7 @@ def as_measure(text: str) -> float:
 def in_unit(name: str, value: Any, unit: str | None, largest: float = math.inf) -> float:
     """A number, a `Measure` or the text of either, in this unit.
 
+    A plain number is taken to be in the unit already. `name` is what a refusal calls the value.
     `largest` is the most that parts read, which tells whether an unnamed unit can be the inch.
     """
     if isinstance(value, str):
@@ -174,6 +182,7 @@ def in_unit(name: str, value: Any, unit: str | None, largest: float = math.inf) 
             value = as_measure(value)
         except ValueError:
             raise InputError(f"{name} must be a number, as in 5.6, 5.6mm or 7/32") from None
+    # This refuses all but a finite number, and allows either sign.
     number = checks.number(name, value, minimum=-LARGEST)
     if not isinstance(value, Measure):
         return number
@@ -225,7 +234,10 @@ def as_date(days: float) -> datetime.date:
 
 
 def format_number(value: float, digits: int = 6) -> str:
-    """A number as text: rounded, with separators, and with no exponent where digits will do."""
+    """A number as text: rounded, with separators, and with no exponent where digits will do.
+
+    `digits` counts significant digits. Infinity is put in words, to fit into a sentence.
+    """
     if math.isinf(value):
         return "far more"
     rounded = float(f"{value:.{digits}g}")
@@ -234,7 +246,10 @@ def format_number(value: float, digits: int = 6) -> str:
 
 @dataclass(frozen=True)
 class Wording:
-    """Numbers at a human scale, with their units. A tread in inches is given in 32nds."""
+    """Numbers as text at a human scale, with their units. A tread in inches is given in 32nds.
+
+    The methods take numbers in `units`, and rates in its wear for each unit of its time.
+    """
 
     units: Units | None
 
@@ -255,11 +270,12 @@ class Wording:
 
     @property
     def wear_scale(self) -> float:
+        """What turns a number in `units.wear` into one in `wear_unit`."""
         return 32.0 if self._is_tread else 1.0
 
     @property
     def _is_tread(self) -> bool:
-        """Whether wear is in inches and time is a distance."""
+        """Whether wear is in inches and time is a distance, which is taken to mean a tire."""
         units = self.units or Units()
         return units.wear == INCH and conversion_factor(units.time or "", "km") is not None
 
@@ -268,6 +284,7 @@ class Wording:
         if _SCALED.fullmatch(self.time_unit):
             return self.time_unit if number == "1" else f"{number} × {self.time_unit}"
         if number == "1":
+            # The singular, as in "1 mile" or "1 unit of time".
             return "1 " + re.sub(r"s\b", "", self.time_unit, count=1)
         return f"{number} {self.time_unit}"
 
@@ -283,7 +300,11 @@ class Wording:
         return f"{number} {unit}".rstrip()
 
     def span(self, rate: float) -> float:
-        """The power of ten of time in which this rate wears from 0.1 to 1, or else 1."""
+        """The time to quote this rate for, as the 1,000 in "0.38 mm per 1,000 km".
+
+        It is the power of ten in which the wear comes to between 0.1 and 1 of `wear_unit`, but is
+        kept between 1 and 10¹².
+        """
         shown = abs(rate) * self.wear_scale
         if shown == 0:
             return 1.0

@@ -1,4 +1,8 @@
-"""A sweep: the cost against the number that was varied, and the parameters that go with it."""
+"""The plot of a sweep, which finds the cost at several values of one of a system's numbers.
+
+`sweep.field` names that number, and `sweep.table` has a row for each `value` of it. If a policy was
+tuned at each value, the table also has a column for each of its `sweep.parameters`, such as L or M.
+"""
 
 from typing import Any
 
@@ -33,6 +37,12 @@ def plot_sweep(sweep: Sweep) -> Figure:
 
 
 def _draw_costs(panel: Axes, table: pd.DataFrame) -> None:
+    """The long-run cost at each value, with its interval from `cost_low` to `cost_high`.
+
+    A value is not `eligible` to be the best if its policy misses the cap on failures. Nor is an
+    inspection interval at which half or more of the cycles end in a failure, because the time that
+    failures lie unnoticed has no price.
+    """
     panel.plot(table["value"], table["cost"], color=COLOURS[0], linewidth=1)
     for is_eligible, rows in table.groupby("eligible"):
         panel.errorbar(

@@ -1,6 +1,10 @@
 """The file of a solved policy: a NumPy archive of plain arrays, with its system as JSON.
 
-Format 1 holds a table. Format 2 holds a value network, or a heuristic's name and settings.
+Format 1 holds the *table* of the exact method. Its `nodes` are a grid of wear levels. Its `values`
+have an axis for each slot, and are the cost to come from that wear, less that from new parts.
+
+Format 2 holds an *approximation*, and the policy's nodes and values are then empty. That is a value
+network, or a *heuristic*: a tuned member of a built-in family, kept as a name and settings.
 """
 
 import io
@@ -30,7 +34,7 @@ TABLE = 1
 APPROXIMATION = 2
 # The most that is read, packed or unpacked. A table from `solve` has at most 64 MB.
 _MAX_BYTES = 200 * 10**6
-# The names of a network's arrays.
+# The names of a network's arrays of weights: two hidden layers, and the output layer.
 _LAYERS = "first", "second", "last"
 # What reading a damaged or foreign file can raise.
 _DAMAGE = (
@@ -89,9 +93,12 @@ def read(path: PathLike) -> tuple[System, Floats, Floats, BuiltInPolicy | None]:
 def _as_arrays(policy: Any) -> dict[str, Any]:
     """The arrays of an approximation. Their names tell `_approximation` which kind it is.
 
-    A network for whole cycles has `rate`, its cost for each unit of mean wear, and `draws`, rows of
-    normals for its chances of a failure. One that follows each part has `risk_price`, its price of
-    a breakdown. A heuristic has its name and its settings.
+    A `FittedPolicy` renews all the parts together, and its network values the rest of the cycle. It
+    has `rate`, the long-run cost for each unit of mean wear, and `draws`, the fixed normals
+    [draw, slot] from which it estimates the chance of a failure.
+
+    A `PartValuePolicy` has a network that follows each part, and `risk_price`, which is what it
+    takes a breakdown to cost beyond a planned replacement.
     """
     if isinstance(policy, FittedPolicy):
         layers = dict(zip(_LAYERS, policy.network.layers, strict=True))
@@ -106,7 +113,7 @@ def _as_arrays(policy: Any) -> dict[str, Any]:
 
 
 def _table(system: System, arrays: Mapping[str, Any]) -> tuple[Floats, Floats]:
-    """The grid's wear levels, and the relative values with an axis for each slot."""
+    """The nodes and the values, checked against the system, whose `size` counts its slots."""
     nodes = _checked(arrays, "nodes", (arrays["nodes"].size,))
     # A policy takes the grid's spacing from the first two nodes.
     if not nodes[1] > nodes[0]:
@@ -134,12 +141,13 @@ def _policy_by_part(system: System, arrays: Mapping[str, Any]) -> PartValuePolic
 
 
 def _policy_by_cycle(system: System, arrays: Mapping[str, Any]) -> FittedPolicy:
-    # Compiled code checks no index, so every shape is checked here.
     rate = checks.number("rate", arrays["rate"], maximum=np.inf)
+    # Compiled code checks no index, so every shape is checked here, against a network that is made
+    # for this system and then given the stored weights.
     network = blank_network(system, rate)
     for name, layer in zip(_LAYERS, network.layers, strict=True):
         layer[:] = _checked(arrays, name, layer.shape)
-    # An array with no draws then fails the check of its shape.
+    # Any number of draws will do but 0, which this makes fail the check of the shape.
     draw_count = max(1, len(arrays["draws"]))
     draws = _checked(arrays, "draws", (draw_count, system.size))
     return FittedPolicy(system, network, draws)

@@ -1,18 +1,22 @@
 """A study's folder: JSON files, each written whole or not at all.
 
 study.json        the format, the settings and the library versions
-references.json   the cost of the best point of each system, and how it was found
-runs/*.json       one finished run each
+references.json   each problem's *reference*: the best cost, against which regret is measured
+runs/*.json       one *run* each: a search by one optimizer on one problem, finished or failed
 
-A study is given the lowest format that can hold it:
+A problem is a system or a *black box*, which here is a user's own simulator. The settings list both
+under "systems", each as its *fields*: the plain data that describe it. The "estimator" is how the
+optimizers see a system's cost. The paper's is the cost that occurs within a fixed horizon.
+
+A release refuses a format that it does not know, so a study gets the lowest that can hold it:
 
 1   systems, with the paper's estimator
 2   also black boxes, and other estimators
 3   also black boxes that are scored by simulation, or have a field that format 2 lacked
 
-The first release reads any study of format 1 rightly, but would add runs of its own older
-optimizers unmarked. Each optimizer's description is therefore stored as {"is": description}, which
-that release takes for other settings and refuses to resume.
+The library's first release may read a study of format 1, but must not resume it: its optimizers are
+older versions under the same names, and their runs would be mixed in. So the text that describes an
+optimizer is stored as {"is": text}. That release sees a different optimizer there, and refuses.
 """
 
 import contextlib
@@ -35,10 +39,12 @@ from degrade_env.support.files.storage import PathLike
 _FORMATS = (1, 2, 3)
 # A round limit, so that a wrong file cannot fill the memory.
 _MAX_BYTES = 500 * 10**6
+# "family" is that of the policies that are searched, and "imbalance" says which gap L limits.
 _SETTINGS_KEYS = {"systems", "optimizers", "budget", "repeats", "family", "imbalance", "seed"}
 # A study may grow in these settings. The others must stay as they are.
 _GROWING_SETTINGS = {"systems", "optimizers", "repeats"}
-# What every stored run has, and what one without an error has too. `runs.py` writes them.
+# What every stored run has, and what one without an error has too. A `RunKey` is a run's system,
+# optimizer and repeat. The "curve" has what the search recommended as its budget was spent.
 _RUN_KEYS = {*RunKey._fields, "seed", "error"}
 _FINISHED_RUN_KEYS = {
     "replications",
@@ -63,25 +69,30 @@ class StudyFolder:
             name: entry.get("is") if isinstance(entry, dict) else entry
             for name, entry in stored["optimizers"].items()
         }
-        # A study that names no estimator is from when the paper's was the only one.
+        # The first release stores no estimator, as it has only the paper's.
         self.settings: dict[str, Any] = {"estimator": "paper", **stored, "optimizers": optimizers}
 
     @classmethod
     @contextlib.contextmanager
     def claim(cls, path: PathLike, plan: Plan) -> Iterator["StudyFolder"]:
-        """Start a study here, or grow the one that is here to take in this plan."""
+        """Start a study here, or grow the one that is here to take in this plan.
+
+        The plan is the study that is asked for. The folder stays locked until the context ends.
+        """
         path = storage.writable_folder(path)
         has_files = any(not entry.name.startswith(".") for entry in path.iterdir())
         if has_files and not (path / "study.json").exists():
             raise InputError(f"{path} holds other files and no study; give a new folder")
-        # Runs are filed by position, so two studies that grew at once would overwrite each other.
+        # A run's file is named by where its system and optimizer come in the settings, so two
+        # studies that grew at once would overwrite each other's.
         try:
             lock = filelock.FileLock(path / ".lock").acquire(blocking=False)
         except filelock.Timeout:
             raise InputError(f"another study is running in {path}; wait for it to end") from None
         with lock:
             folder = cls(path) if (path / "study.json").exists() else None
-            # This adds each black box's answers at a few points, by which it is known again.
+            # To sign is to add each black box's fingerprint and its answers at a few points, by
+            # which it is known again. The stored fields may say which points were used before.
             signed = plan.signed_settings(folder.settings["systems"] if folder else {})
             # Through JSON, so that it compares with what was stored: a tuple becomes a list.
             wanted = json.loads(json.dumps(signed))
@@ -128,7 +139,9 @@ def _are_complete(settings: Any) -> bool:
 def _grown(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
     """The stored settings, with the wanted repeats, systems and optimizers added."""
     for key in sorted(wanted.keys() - _GROWING_SETTINGS):
+        # `same` allows for rounding, which may differ from one machine to another.
         if not same(stored[key], wanted[key]):
+            # Only a user's own family is stored as a dict.
             there = "another one of your own" if isinstance(stored[key], dict) else stored[key]
             raise InputError(
                 f"{path} holds a study with different {key} (there: {there}). "
@@ -167,6 +180,7 @@ def _lowest_format(settings: dict[str, Any]) -> int:
     problems = settings["systems"].values()
     if any(needs_format_3(fields) for fields in problems):
         return 3
+    # A system's fields name an estimator only if it has its own family or estimator.
     if any(is_black_box(fields) or "estimator" in fields for fields in problems):
         return 2
     return 1 if settings["estimator"] == "paper" else 2

@@ -1,7 +1,8 @@
 """The built-in families of policies. An entry here is all that the library needs of a new rule.
 
 `optimize`, `compare` and the command line know a family by its name. `solve`, `advise` and
-`benchmark` tune those that suit the system, and a saved policy is stored under that name.
+`benchmark` tune those that suit the system. A saved policy is stored under the name of the first
+family of its class.
 
 The families' parameters are:
 
@@ -10,15 +11,15 @@ The families' parameters are:
     O   the wear from which a part is renewed too, at a visit that is made anyway
     k   the least margin that counts as safe, in standard deviations
     H   the intervals for which a visit must leave the parts safe
-    F   how many of the fastest slots are left idle, where not all the parts are needed
+    F   how many of the fastest slots are idle: their parts are left to fail, as not all are needed
     p   the chance of a breakdown in the next interval above which to act
     m   the most failures that a visit may leave to be expected within H intervals
 
 Where each reading is paid for, these decide when a slot is read:
 
-    S   the standard deviation of its wear from which it is read; beside R, only if it is unsafe
-    R   the margin, in place of k, under which it is unsafe for that purpose
-    V   the standard deviation from which it is read however safe it looks
+    S   it is read if the standard deviation of its estimated wear is above this
+    R   in a family that has R, the part's margin must also be about to fall under this
+    V   it is read, whatever the margin, if that standard deviation is above this
 """
 
 import dataclasses
@@ -47,7 +48,8 @@ from degrade_env.tuning import ranges
 from degrade_env.tuning.families import PolicyFamily
 from degrade_env.tuning.ranges import Range
 
-# A gap of this many failure levels is never seen, so as a limit L it means "never reallocate".
+# L ranges up to the failure level. This many times that is a gap that is never seen, so as a limit
+# it means "never reallocate".
 _NO_GAP = 1_000
 
 
@@ -61,12 +63,16 @@ class Entry:
 
     Attributes:
         policy: the class of its members, or a `rule`.
-        bounds: each parameter's range on a system, in the order that `build` takes them.
+        bounds: for each parameter, a function that gives its (low, high) on a system. They are in
+            the order that `build` takes them.
         reading_bounds: those of further parameters, under paid inspection.
         build: makes a member, if `policy` does not from these very parameters.
-        ordered, integers, logarithmic: as in `PolicyFamily`.
-        plateaus: cuts the family into pieces that are worth a search each.
-        needs: the features without which it is not worth tuning.
+        ordered: pairs of parameters (a, b) that must have a ≤ b.
+        integers, logarithmic: the parameters that are whole, and those searched on a log scale.
+        plateaus: cuts the family into pieces that are worth a search each. In this module the
+            pieces are themselves called plateaus.
+        needs: the features of a system without which it is not worth tuning. `SINGLE_RENEWALS` is
+            that parts can be renewed one at a time, and `REDUNDANCY` that not all must work.
         improves_on: families that it contains or refines, which advice then need not tune.
         is_rival: whether it competes when the best family for a system is sought.
     """
@@ -84,8 +90,8 @@ class Entry:
     is_rival: bool = True
 
     def family(self, system: System) -> PolicyFamily:
-        rules = {**self.bounds, **self.reading_bounds} if system.pays_to_inspect else self.bounds
-        bounds = {name: range_on(system) for name, range_on in rules.items()}
+        in_use = {**self.bounds, **self.reading_bounds} if system.pays_to_inspect else self.bounds
+        bounds = {name: range_on(system) for name, range_on in in_use.items()}
         build = self.build or self.policy
         return PolicyFamily(build, bounds, self.ordered, self.integers, self.logarithmic)
 
@@ -103,8 +109,8 @@ def without_moves(family: PolicyFamily) -> PolicyFamily:
 def _few_or_all(family: PolicyFamily, name: str, middle: float) -> list[PolicyFamily]:
     """Cut the family where the parameter `name` is `middle`, and add its members without moves.
 
-    Renewing every part at a visit is a plateau of the cost, on which a search may never learn that
-    renewing a few is better. Never reallocating is another.
+    At a low O or a high H, every visit renews every part. The cost is flat there, so a search may
+    never learn that renewing a few is better. It is also flat where L is too high to be reached.
     """
     low, high = family.bounds[name]
     pieces = [family]
@@ -120,13 +126,14 @@ def _opportunistic_plateaus(family: PolicyFamily, system: System) -> list[Policy
 
 
 def _renewing_plateaus(family: PolicyFamily, system: System) -> list[PolicyFamily]:
-    # The cut is at half a life. H counts from 1.
+    # The cut is half a life above the least H, which is 1.
     return _few_or_all(family, "H", 1 + system.life / 2)
 
 
 def _idling(idle: float, margin: float, steps: float, *reading: Any) -> RenewingPolicy:
     """The renewing rule with idle slots. A reallocation would fill them, so it makes none."""
-    # A fraction is passed on for the policy to refuse. An L of `LARGEST` is never reached.
+    # `reading` is S, R and V, or empty. An F that is not whole is passed on for the policy to
+    # refuse. `LARGEST`, the library's limit on any number, is an L that is never reached.
     count: Any = int(idle) if float(idle).is_integer() else idle
     return dataclasses.replace(RenewingPolicy(checks.LARGEST, margin, steps, *reading), idle=count)
 
@@ -146,6 +153,7 @@ CATALOGUE = {
         ordered=(("L", "M"),),
         improves_on=("system-replacement",),
     ),
+    # It takes readings as true, so the range of its k is wider, to cover their error.
     "slot-aware": Entry(SlotAwarePolicy, {"L": ranges.of_wear, "k": ranges.of_margin_on_readings}),
     "filtered": Entry(
         FilteredPolicy,
@@ -176,6 +184,7 @@ CATALOGUE = {
     "idling": Entry(
         RenewingPolicy,
         {
+            # `tolerated` is how many parts can have failed without a breakdown.
             "F": lambda system: (0.0, system.tolerated),
             "k": ranges.of_margin,
             "H": ranges.of_look_ahead,
@@ -219,6 +228,7 @@ def strongest_of(names: list[str]) -> list[str]:
 def load_family(
     family: str | PolicyFamily | Rule, system: System, imbalance: str = "max-gap"
 ) -> PolicyFamily:
+    """The family on this system. `imbalance` says whether L limits the largest or the mean gap."""
     if checks.one_of("imbalance", imbalance, IMBALANCES) != "max-gap" and family != "threshold":
         raise InputError("imbalance is a setting of the threshold family alone")
     if isinstance(family, PolicyFamily):
@@ -268,6 +278,7 @@ def bounded_family(
                 raise InputError(f"the bounds leave no policy with {lesser} ≤ {greater}")
     if given and isinstance(family, str) and family in CATALOGUE:
         # A number that the policy refuses should show now, and not in the midst of the search.
+        # Two corners are tried: all the lower bounds, and all the upper ones.
         for corner in zip(*members.bounds.values(), strict=True):
             members.policy_at(np.array(corner))
     plateaus = plateaus_of(family, members, system)
@@ -286,7 +297,7 @@ def _checked_range(name: str, ends: Any) -> Range:
 def _is_allowed(plateau: PolicyFamily, limits: Mapping[str, Range]) -> bool:
     """Whether a plateau stays under the user's upper limits, and has room for its ordered pairs.
 
-    Lower limits need no check, since a plateau leaves its family's bounds only upward, in L.
+    Lower limits need no check, since only `without_moves` leaves a family's bounds, by raising L.
     """
     bounds = plateau.bounds
     is_within = all(bounds[name][1] <= high for name, (_, high) in limits.items())
@@ -307,6 +318,7 @@ def natural_ends(name: object, system: System) -> Mapping[str, Range]:
 
 def as_settings(policy: Any) -> tuple[str, dict[str, Any]] | None:
     """A family's name and plain data, from which `from_settings` makes the policy again."""
+    # `kinds` are what an entry's `policy` might be: this policy's `rule`, or one of its classes.
     if isinstance(policy, RulePolicy):
         kinds: Any = [policy.rule]
         settings = dict(zip(policy.rule.parameters, policy.numbers, strict=True))

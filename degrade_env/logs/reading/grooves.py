@@ -1,8 +1,11 @@
 """Several readings of one part at one visit, as of a tire's grooves. The most worn one counts.
 
 The table has a reading in each row: its `row` in the file, `time`, `slot` and `value`, and perhaps
-a `vehicle`, a `component` (the part's id) and a `groove`. A place here is a word for a spot on a
-part, such as "inner".
+a `vehicle`, a `component` (the part's id) and a `groove`. A visit here is all the readings of one
+part at one time.
+
+A log names its grooves either in a column of their own, or within the slots' names. A name such as
+"FL inner" then splits into a *stem*, "FL", and *places*: words for a spot on a part, here "inner".
 """
 
 import re
@@ -15,6 +18,7 @@ from degrade_env.logs.reading.cells import as_labels
 from degrade_env.logs.reading.names import is_spare, role_of, words_of
 from degrade_env.logs.reading.sheets import Sheet
 
+# The words for places, in English and German, with their abbreviations.
 _SIDES = frozenset(
     ["inner", "outer", "inside", "outside", "in", "out", "i", "o", "innen", "aussen"]
 )
@@ -46,16 +50,20 @@ class Merged(NamedTuple):
 def is_groove_name(name: str) -> bool:
     """Whether a name is a groove's: "inner" and "tread centre (mm)", but not "tread in mm"."""
     without_unit = re.sub(r"[(\[].*?[)\]]|\bin \w+$", "", name)
-    places = {word for word in words_of(without_unit) if word != "mm" and role_of(word) != "value"}
-    return bool(places) and places <= _PLACES
+    # A word with the role "value", such as "tread", says what was measured and not where.
+    words = {word for word in words_of(without_unit) if word != "mm" and role_of(word) != "value"}
+    return bool(words) and words <= _PLACES
 
 
 def groove_column(sheet: Sheet, free: Iterable[int]) -> int | None:
-    """A long log's column that says where on the part each reading was taken."""
+    """In a log with a row for each reading, the column that says where on the part it was taken.
+
+    `free` has the numbers of the columns that have no other role yet.
+    """
     for column in free:
         name = sheet.header[column]
         labels = as_labels(sheet.cells[column]).categories
-        # "Groove 2" heads readings, and "groove" their labels.
+        # A column called "groove" holds labels, but one called "Groove 2" holds readings.
         by_name = _GROOVES.intersection(words_of(name)) and not re.search(r"\d", name)
         # "Inner" and "outer" alone may be twin wheels, so a middle must be among the labels.
         by_labels = all(map(is_groove_name, labels)) and _MIDDLES & {*words_of(" ".join(labels))}
@@ -85,14 +93,15 @@ def merge_grooves(table: pd.DataFrame, decreasing: bool, grooves: bool | None) -
     visit = visits.ngroup()[complete.index]
     wear = -complete["value"] if decreasing else complete["value"]
     is_most_worn = wear.groupby(visit).transform("max") == wear
-    # A groove that was read twice stays twice, to be reported like any other repeated reading.
+    # Of equally worn grooves the first is chosen. If it was read twice, both readings stay, to be
+    # treated later like any other repeats.
     chosen = complete["groove"].where(is_most_worn).groupby(visit).transform("first")
     kept = complete[complete["groove"] == chosen]
     # A row of the file can hold several grooves, and is left out only if none of them is kept.
-    is_outworn = ~complete["row"].isin(kept["row"])
+    is_row_dropped = ~complete["row"].isin(kept["row"])
     left_out = {
         "a groove was not read at that visit": table["row"][grooves_read < usually_read],
-        "another groove of its part is more worn": complete["row"][is_outworn],
+        "another groove of its part is more worn": complete["row"][is_row_dropped],
     }
     understood = {"grooves": f"the most worn of {usually_read.max():.0f} counts for each part"}
     return Merged(kept.drop(columns="groove"), understood, left_out, warnings)
@@ -101,7 +110,10 @@ def merge_grooves(table: pd.DataFrame, decreasing: bool, grooves: bool | None) -
 def _with_grooves_from_slots(
     table: pd.DataFrame, is_asked_for: bool
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The table with slots such as "FL inner" split into a slot and a groove, and any warning."""
+    """The table with slots such as "FL inner" split into a slot and a groove, and any warning.
+
+    `is_asked_for` means that the user has said that the slots are grooves.
+    """
     names = table["slot"].cat.categories.tolist()
     slot_of, unclear = _slots_of_grooves(names, is_asked_for)
     warnings = []
@@ -119,29 +131,30 @@ def _with_grooves_from_slots(
 
 def _slots_of_grooves(names: list[str], is_asked_for: bool) -> tuple[dict[str, str], list[str]]:
     """The slot of each name that is a groove's, and the names that only might be."""
-    # A family is the names that share a stem.
-    families: dict[str, list[str]] = {}
+    names_by_stem: dict[str, list[str]] = {}
     places_of: dict[str, set[str]] = {}
     for name in names:
         stem, places = _stem_and_places(name, is_asked_for)
         if places and (stem or is_asked_for):
+            # Names that are only places, as "inner" and "outer", share one slot, called "part".
             stem = stem or "part"
-            families.setdefault(stem, []).append(name)
+            names_by_stem.setdefault(stem, []).append(name)
             places_of.setdefault(stem, set()).update(places)
-    families = {stem: members for stem, members in families.items() if len(members) > 1}
+    siblings = {stem: members for stem, members in names_by_stem.items() if len(members) > 1}
     # Grooves are read on every tire, except perhaps a spare.
-    alone = set(names) - {name for members in families.values() for name in members}
-    covers_all_tires = all(map(is_spare, alone))
+    ungrouped = set(names) - {name for members in siblings.values() for name in members}
+    covers_all_tires = all(map(is_spare, ungrouped))
     slot_of: dict[str, str] = {}
     unclear: list[str] = []
-    for stem, members in families.items():
+    for stem, members in siblings.items():
         places = places_of[stem]
-        # A lone family with single letters, as "cell I" and "cell O", may just as well be parts.
-        is_telling = len(families) > 1 or min(map(len, places)) > 1
-        spans_the_tread = is_telling and places & _MIDDLES and places & _SIDES
+        # Single letters under a lone stem, as "cell I" and "cell O", may just as well name parts.
+        words_mean_places = len(siblings) > 1 or min(map(len, places)) > 1
+        # Sides alone may be twin wheels, but a side and a middle are grooves.
+        spans_the_tread = words_mean_places and places & _MIDDLES and places & _SIDES
         if is_asked_for or (covers_all_tires and (spans_the_tread or places & _GROOVES)):
             slot_of |= dict.fromkeys(members, stem)
-        elif is_telling and places & (_SIDES | _GROOVES):
+        elif words_mean_places and places & (_SIDES | _GROOVES):
             unclear += members
     return slot_of, unclear
 

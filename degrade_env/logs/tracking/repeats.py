@@ -3,8 +3,12 @@
 The reading error is the pooled standard deviation within visits. Readings that lie too far apart,
 or whose differences are autocorrelated from visit to visit, are of two parts, and are refused.
 
-Readings come sorted by part and time. Each has its `row` in the file, its `value` as typed, and
-its `level`. A visit here is all the readings of one part at one time.
+Readings come sorted by `track`, which numbers the parts, and by `time`. Each has its `row` in the
+file, its `slot`, its `value` as typed, and its `level`. It may have a `component`, the user's id of
+the part, and a `date`, if the time is a distance and the log has a calendar too.
+
+A visit here is all the readings of one part at one time, and its *repeats* are those after the
+first.
 """
 
 from typing import NamedTuple
@@ -18,16 +22,16 @@ from degrade_env.support.checks import InputError
 # The thresholds are round numbers, set by judgement. Looser ones would average two parts into one,
 # and stricter ones refuse the repeats of a poor gauge.
 
-# Readings of one part differ by at most this share of the range of the log's.
+# The values at one visit may differ by at most this share of the range of all the log's values.
 _MOST_APART = 1 / 4
 # They may always differ by two steps of the gauge, with a margin for rounding.
 _GAUGE_STEPS_APART = 2.001
-# Two parts under one name keep their difference from visit to visit, and errors do not. It is kept
-# if its lag-1 autocorrelation exceeds _LEAST_CORRELATION, and also _CORRELATION_STANDARD_ERRORS
-# times 1 / √n, its standard error over n pairs of independent errors.
+# Two parts under one name keep their difference from visit to visit, and errors do not. A
+# difference counts as kept if its lag-1 autocorrelation exceeds both _LEAST_CORRELATION and
+# _CORRELATION_STANDARD_ERRORS / √n. Over n pairs of pure errors, 1 / √n is its standard error.
 _LEAST_CORRELATION = 0.6
 _CORRELATION_STANDARD_ERRORS = 3.0
-# With fewer degrees of freedom the scatter is too rough to stand in for an estimate.
+# With fewer degrees of freedom the scatter is too rough to be reported as the reading error.
 _LEAST_DOF = 5
 
 
@@ -35,9 +39,9 @@ class Averaged(NamedTuple):
     """One reading for each part and time.
 
     Attributes:
-        readings: the first of each set of repeats, with their mean as its value and level.
-        skipped: the rows of the other repeats, with the reason.
-        repeats: how many readings a mean typically has.
+        readings: the first of each visit, with the visit's mean as its value and level.
+        skipped: the file's rows of the repeats, with the reason to tell the user.
+        repeats: the median number of readings at a visit, counting the first.
         reading_error: the standard deviation of a mean, if the repeats tell it.
         summary: what was done, in words for the user.
     """
@@ -50,27 +54,31 @@ class Averaged(NamedTuple):
 
 
 def averaged(readings: pd.DataFrame, gauge_step: float) -> Averaged:
-    """The readings, with the repeats of each part and time replaced by their mean."""
+    """The readings, with those of each visit replaced by their mean.
+
+    `gauge_step` is what the values are rounded to, or 0.
+    """
     is_repeat = readings.duplicated(["track", "time"])
     if not is_repeat.any():
         return Averaged(readings, [])
     visit = (~is_repeat).cumsum()
     if "date" in readings:
-        # A parked vehicle is read again at the same distance, and was last read then.
+        # A parked vehicle may be read on several dates at one distance. The latest date counts.
         readings = readings.assign(date=readings["date"].groupby(visit).transform("max"))
     values = readings["value"].groupby(visit)
     value_range = values.transform("max") - values.transform("min")
-    error = readings["value"] - values.transform("mean")
+    deviation = readings["value"] - values.transform("mean")
     widest_range = max(_MOST_APART * np.ptp(readings["value"]), _GAUGE_STEPS_APART * gauge_step)
-    is_far = value_range > widest_range
-    is_far |= readings["slot"].groupby(visit).transform("nunique") > 1
-    if is_far.any():
-        raise _two_parts(readings[visit == visit[is_far].iloc[0]])
+    is_two_parts = value_range > widest_range
+    # One part cannot be in two slots at once.
+    is_two_parts |= readings["slot"].groupby(visit).transform("nunique") > 1
+    if is_two_parts.any():
+        raise _two_parts(readings[visit == visit[is_two_parts].iloc[0]])
     # Exact copies are duplicated rows, and tell nothing about the gauge.
     if not value_range.any():
         kept = readings[~is_repeat].reset_index(drop=True)
         return Averaged(kept, skipped("repeats another row", readings["row"][is_repeat]))
-    if _persists(error[~is_repeat & (value_range > 0)], readings["track"]):
+    if _persists(deviation[~is_repeat & (value_range > 0)], readings["track"]):
         raise _two_parts(readings[visit == visit.iloc[int(value_range.argmax())]])
 
     means = readings[["value", "level"]].groupby(visit).transform("mean")
@@ -78,7 +86,7 @@ def averaged(readings: pd.DataFrame, gauge_step: float) -> Averaged:
     # Each visit spends one degree of freedom on its mean, which leaves one for each repeat.
     dof = int(is_repeat.sum())
     counts = values.size()
-    pooled_sd = float(np.sqrt((error**2).sum() / dof))
+    pooled_sd = float(np.sqrt((deviation**2).sum() / dof))
     # A mean of n readings has the variance pooled_sd² / n, which is averaged over the visits.
     error_of_a_mean = pooled_sd * float(np.sqrt((1 / counts).mean()))
     reason = "averaged with another reading of its part and time"
@@ -91,10 +99,14 @@ def averaged(readings: pd.DataFrame, gauge_step: float) -> Averaged:
     )
 
 
-def _persists(errors: "pd.Series[float]", tracks: "pd.Series[int]") -> bool:
-    """Whether the first reading of each visit errs as that of the visit before did."""
-    earlier = errors.groupby(tracks[errors.index]).shift().dropna()
-    later = errors[earlier.index]
+def _persists(deviations: "pd.Series[float]", tracks: "pd.Series[int]") -> bool:
+    """Whether the deviations are autocorrelated along the tracks, which are pooled.
+
+    There is one for each visit whose values differ: its first value less its mean. Two parts that
+    are always listed in the same order would give much the same one each time.
+    """
+    earlier = deviations.groupby(tracks[deviations.index]).shift().dropna()
+    later = deviations[earlier.index]
     norms = np.sqrt((earlier**2).sum() * (later**2).sum())
     # The tiny terms keep a log with no pairs from dividing by 0.
     autocorrelation = (earlier * later).sum() / (norms + 1e-300)

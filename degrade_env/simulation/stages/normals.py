@@ -1,13 +1,17 @@
-"""Standard normals that are a function of the seed, the run, its position and the slot.
+"""Counter-based standard normals: each depends only on the seed, its run's counter and its draw.
+
+A *draw* is one of the normals that a copy needs in a step, and a row of `block.normals`, which is
+[draw, copy]. Each slot has one for its wear, and may have others for its reading and its factor.
 
 The generator is Philox2x32-10 (Salmon, Moraes, Dror and Shaw, 2011), which scrambles a counter
-under a key. Each pair of draws has its own key, and each run its own stretch of the counter. The
-Box–Muller transform turns its two words, as uniforms u and v, into the pair of normals
+under a key. Each pair of draws has its own key, and each run its own stretch of the counter. At
+each step the stages of `schedule.py` or `window.py` advance the counters, a `scramble` stage makes
+two 32-bit words, and `transform` turns those, as uniforms u and v, into the Box–Muller pair
 
     √(−2 log u) cos 2πv,    √(−2 log u) sin 2πv.
 
-That works in single precision, so a normal is right to about 1e-6, and never beyond ±6.66, where
-3e-11 of them should lie.
+That works in single precision, so a normal is right to about 1e-6. As u is at least 2⁻³², no normal
+lies beyond ±6.66, where a share of 3e-11 should.
 """
 
 import math
@@ -25,7 +29,8 @@ from degrade_env.support.native.structs import IntVector, SingleMatrix, Struct, 
 
 # Raise this when a seed comes to give other noise, so that stored studies score their runs again.
 NOISE_REVISION = 2
-# A run starts at a multiple of this. With common random numbers, so does each of its cycles.
+# A run's counter starts at a multiple of this. With common random numbers it jumps to the next one
+# at each new cycle, so two policies get the same noise in their nth cycles, whenever those begin.
 CYCLE_STRIDE = 2**24
 
 # Philox's published multiplier, the step of its key from round to round, and its rounds.
@@ -56,9 +61,9 @@ class Noise(Struct):
 
     Attributes:
         keys, counters: each copy's key, and where it is in its run's noise.
-        count: how many pairs of normals a step draws, rounded up to a whole number of vectors.
-        words: [word, pair], room for Philox's two words.
-        polar: [row, pair], room for the cosine, the sine and the radius.
+        count: how many pairs of normals a step makes for all the copies, rounded up for SIMD.
+        words: [word, index], room for Philox's two words. The index is pair × copies + copy.
+        polar: [row, index], room for the cosine, the sine and the radius, in single precision.
     """
 
     block: Block
@@ -79,7 +84,7 @@ class Noise(Struct):
 
 def make_noise(block: Block) -> Noise:
     pairs = math.ceil(len(block.normals) / 2) * block.copies
-    # A whole number of vectors, of 8 numbers each, leaves no slow remainder.
+    # A whole number of SIMD vectors, of 8 numbers each, leaves no slow remainder.
     count = 8 * math.ceil(pairs / 8)
     words = zeros(2, count, kind=int32)
     polar = zeros(_POLAR_ROWS, count, kind=float32)
@@ -89,7 +94,7 @@ def make_noise(block: Block) -> Noise:
 
 @inlined
 def _philox(counter: uint64, key: uint64) -> tuple[uint64, uint64]:
-    """Philox's two words, each in the low half of a result."""
+    """Philox's two words, each in the low half of a result. Storing one drops the high half."""
     left, right = counter, counter >> _HALF
     for _ in range(_ROUNDS):
         product = (left & _LOW_HALF) * _MULTIPLIER
@@ -100,7 +105,7 @@ def _philox(counter: uint64, key: uint64) -> tuple[uint64, uint64]:
 
 @stage
 def scramble(noise: Noise) -> None:
-    """Fill `words` for copies that share a seed, whose rounds' keys are worked out just once."""
+    """Fill `words` for copies that share a seed. They share a key too, which saves work."""
     copies = noise.block.copies
     counters = noise.counters
     words = noise.words
@@ -139,7 +144,8 @@ def _series(coefficients: tuple[float32, ...], square: float32) -> float32:
 def transform(noise: Noise) -> None:
     """Turn `words` into the block's normals, by the Box–Muller transform.
 
-    The C library's log, sine and cosine take one number at a time, so here are their series.
+    The C library's log, sine and cosine take one number at a time, which rules out SIMD. Their
+    Taylor series are used instead.
     """
     block = noise.block
     words = noise.words
@@ -149,13 +155,15 @@ def transform(noise: Noise) -> None:
         # Adding a half keeps the uniform above 0, so that it has a logarithm.
         uniform = (float32(low_31_bits) + float32(0.5)) * float32(2**-31)
         # The uniform is a power of 2 times a fraction between √½ and √2, which is (1 + s)/(1 − s).
+        # Subtracting the bits of √½ leaves that power in the exponent's bits.
         bits = float32(uniform).view(int32)
         power = int32(bits - _ROOT_HALF) >> _FRACTION_BITS
         fraction = int32(bits - (power << _FRACTION_BITS)).view(float32)
         s = (fraction - float32(1)) / (fraction + float32(1))
         from_power = float32(int32(power)) * float32(-2 * math.log(2))
         squared_radius = from_power + s * _series(_LOG, s * s)
-        # The series are quick for half the angle, which is within ±π/2, and that is then doubled.
+        # The second word is signed, so half the angle is within ±π/2, where short series will do.
+        # The double-angle formulae then give the whole angle's cosine and sine.
         half_angle = float32(words[1, index]) * float32(math.pi * 2**-32)
         sine = half_angle * _series(_SINE, half_angle * half_angle)
         cosine = _series(_COSINE, half_angle * half_angle)
@@ -169,7 +177,7 @@ def transform(noise: Noise) -> None:
         cosine_or_sine = polar[draw & 1]
         radius = polar[_RADIUS_ROW]
         for copy in range(block.copies):
-            # The estimate of the chance of failure takes a uniform from a normal's far digits. The
-            # product has those only in double precision.
-            place = start + uint64(copy)
-            normals[copy] = np.float64(radius[place]) * np.float64(cosine_or_sine[place])
+            # `model/wear/risk.py` reuses a normal's low digits as a uniform, to spare a draw. The
+            # product has those digits only in double precision.
+            at = start + uint64(copy)
+            normals[copy] = np.float64(radius[at]) * np.float64(cosine_or_sine[at])

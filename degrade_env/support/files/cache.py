@@ -1,4 +1,8 @@
-"""Results kept on disk between runs. An entry that is damaged or cannot be written is a miss."""
+"""Results kept on disk from one process to the next, such as the policies that advice has tuned.
+
+The caller's key must name all that a result depends on, except the library's source: any change to
+that makes every entry a miss. So is an entry that is damaged or could not be written.
+"""
 
 import contextlib
 import functools
@@ -24,7 +28,7 @@ def recall(key: str) -> bytes | None:
     """The content that was kept under this key, or None."""
     try:
         file = _file(key)
-        # Reading a pipe that sits in an entry's place would never end.
+        # Only a regular file is read. If a named pipe had this name, reading it might never end.
         if not file.is_file():
             return None
         stored = storage.read_bytes(file, _MAX_BYTES)
@@ -36,10 +40,10 @@ def recall(key: str) -> bytes | None:
 
 
 def keep(key: str, content: bytes) -> None:
-    """Store the content under this key, and drop the oldest entries beyond the limit."""
+    """Store the content under this key, and drop the earliest written entries beyond the limit."""
     with contextlib.suppress(InputError, OSError):
         file = _file(key)
-        # Writing follows links, and a link in an entry's place must not lead to another file.
+        # If a symbolic link had this name, the write would replace the file that it points to.
         file.unlink(missing_ok=True)
         storage.write_atomically(file, _seal(key, content) + content)
         entries = sorted(file.parent.glob(f"*{_SUFFIX}"), key=lambda entry: entry.stat().st_mtime)
@@ -48,6 +52,7 @@ def keep(key: str, content: bytes) -> None:
 
 
 def _file(key: str) -> Path:
+    """The entry's file. It is named by a hash of the key and the source, as a seal of nothing."""
     folder = os.environ.get("DEGRADE_CACHE") or platformdirs.user_cache_dir("degrade-env")
     return Path(folder) / f"{_seal(key, b'').hex()[:32]}{_SUFFIX}"
 
@@ -60,6 +65,7 @@ def _seal(key: str, content: bytes) -> bytes:
 
 @functools.cache
 def _source_digest() -> bytes:
+    """A hash of the source of `degrade_env`, and of the `optimizers` package beside it."""
     package = Path(__file__).parents[2]
     sources = sorted([*package.rglob("*.py"), *(package.parent / "optimizers").rglob("*.py")])
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).digest()
