@@ -81,9 +81,9 @@ class GeneratorNoise:
         self._ziggurat = _Ziggurat(block, source, cores, signed_widths, tables.fi_double)
         # A compiled stage and its argument, which the environment's driver runs in each step.
         self.call: Call = _fill, self._ziggurat
+        # The generator that the stage advances by itself, and for which `use` need not be called
+        # again. It is None for any that the stage cannot advance.
         self.rng: np.random.Generator | None = None
-        # True for a generator that cannot be advanced here. NumPy then draws the normals.
-        self._asks_numpy = False
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickled or deep copy still holds the address of the original's generator. Without an
@@ -99,9 +99,9 @@ class GeneratorNoise:
         source = self._ziggurat.source
         if rng is not self.rng or rng is None:
             source[:] = (0, 0) if rng is None else _find_state(rng)
-            self.rng = rng
-            self._asks_numpy = rng is not None and not source[0]
-        if self._asks_numpy and rng is not None:
+            self.rng = rng if source[0] else None
+        if rng is not None and self.rng is None:
+            # NumPy draws the normals of this one step.
             normals = self._ziggurat.block.normals
             normals[:] = rng.standard_normal(normals.shape[::-1]).T
 

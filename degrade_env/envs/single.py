@@ -135,8 +135,8 @@ class DegradationEnv(EngineEnvironment, gymnasium.Env[Observations, Any]):
             # A frame shows which parts the step moved, so it needs the state before the step.
             self.note_places()
 
-        # `noise`, which draws the normals, is told of the generator only when that is new. It is
-        # new at the first step, so this is also where a missing reset is caught.
+        # `noise` draws the normals, and is told of the generator unless it holds that already. It
+        # holds none at the first step, so this is also where a missing reset is caught.
         rng = self._np_random
         if rng is None or rng is not self.noise.rng:
             self.require_reset("step()")
