@@ -62,6 +62,15 @@ def test_it_acts_as_its_definition_says_for_any_needed(needed):
     assert 10 < visits < 140
 
 
+@pytest.mark.parametrize("reading", [0.95, 1.0])
+def test_parts_that_read_the_same_are_all_renewed_if_none_can_stay(reading):
+    system = SIX.replace(needed=4)
+    wear = np.array([reading, reading, 0.1, reading, 0.1, 0.1])
+    assert fewest_to_renew(system, wear, steps=3, allowed=0.1) == 3
+    action = de.BreakdownRiskPolicy(1e-4, 3, 0.1).bind(system)(wear)
+    assert np.flatnonzero(action[:-1]).tolist() == [0, 1, 3]
+
+
 def test_it_renews_whole_sets_and_pays_for_no_move_that_moves_nothing():
     names = SIX.slot_names
     system = SIX.replace(sets=[names[:2]], groups=[])

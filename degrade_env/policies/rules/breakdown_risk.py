@@ -148,6 +148,12 @@ def _part_at(slots: Slots, rank: int) -> int:
 
 
 @helper
+def _reading_at(seen: Floats, slots: Slots, rank: int, end: int) -> float:
+    """The reading of the part of this rank. At its group's `end`, one that no part reaches."""
+    return float(seen[_part_at(slots, rank)]) if rank < end else math.inf
+
+
+@helper
 def _expected_failures(
     seen: Floats,
     slots: Slots,
@@ -198,13 +204,17 @@ def _renew_in_group(
     too_few = end + 1
     while too_few - enough > 1:
         middle = (enough + too_few) // 2
-        renew_from = seen[_part_at(slots, middle)] if middle < end else math.inf
+        renew_from = _reading_at(seen, slots, middle, end)
         if _expected_failures(seen, slots, ranks, renew_from, steps, skew_ratio) <= allowed:
             enough = middle
         else:
             too_few = middle
-    for rank in range(enough, end):
-        renew_with_set(slots, _part_at(slots, rank))
+    # Mark the very parts that were counted as renewed. Parts that read the same go together.
+    renew_from = _reading_at(seen, slots, enough, end)
+    for rank in range(first, end):
+        part = _part_at(slots, rank)
+        if slots.scratch[part] >= renew_from:
+            renew_with_set(slots, part)
 
 
 @helper
