@@ -1,6 +1,7 @@
 """How well `fit` estimates, how seldom it warns without cause, and how long it takes.
 
-python benchmarks/fitting.py [coverage] [volatility] [alarms] [scaling] [command] [--logs 100]
+python benchmarks/fitting.py [coverage] [volatility] [ageing] [alarms] [scaling] [command]
+    [--logs 100]
 """
 
 import argparse
@@ -19,7 +20,20 @@ import pandas as pd
 import degrade_env as de
 from degrade_env.model.laws import LAWS
 
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
+from aged_parts import aged_log
+
 RATES = np.array([2.0, 1.5, 1.0, 0.5])
+# Each true model's power of ageing, and its other arguments of `aged_log`.
+AGEING_MODELS = {
+    "speeds up": (1.6, {}),
+    "slows down, gamma": (0.6, {"law": "gamma"}),
+    "speeds up, reading error": (2.0, {"error": 0.02}),
+    "speeds up, first seen worn": (1.6, {"worn": 0.5}),
+    "steady": (1.0, {}),
+    "steady, very skewed gamma": (1.0, {"law": "gamma", "dispersion": 0.2}),
+}
+PART_VARIATION = 0.2
 
 
 def simulate(
@@ -73,6 +87,28 @@ def volatility(logs: int) -> Iterator[dict[str, object]]:
             "worst": errors.max(),
             "within 25%": (errors < 0.25).mean(),
         }
+
+
+def ageing(logs: int) -> Iterator[dict[str, object]]:
+    """What is found in logs of 24 parts that differ, and how often its 95% intervals hold."""
+    for name, (power, settings) in AGEING_MODELS.items():
+        verdicts = pd.DataFrame(ageing_verdict(seed, power, settings) for seed in range(logs))
+        yield {"true model": name, **verdicts.astype(float).mean().to_dict()}
+
+
+def ageing_verdict(seed: int, power: float, settings: dict[str, object]) -> dict[str, object]:
+    log = aged_log(seed, lambda age: age**power, PART_VARIATION, rates=(1.0, 0.7), **settings)
+    fit = de.fit(log, new=0)
+    # A free curve has no power, so it counts as a miss.
+    is_power = np.isscalar(fit.ageing)
+    least_power, most_power = fit.ageing_interval
+    least_variation, most_variation = fit.part_variation_interval
+    return {
+        "said to age": not is_power or fit.ageing != 1,
+        "free curve": not is_power,
+        "power held": is_power and least_power <= power <= most_power,
+        "variation held": least_variation <= PART_VARIATION <= most_variation,
+    }
 
 
 def alarms(logs: int) -> Iterator[dict[str, object]]:
@@ -129,7 +165,8 @@ def command(_: int) -> Iterator[dict[str, object]]:
 
 def main() -> None:
     measures = {
-        measure.__name__: measure for measure in (coverage, volatility, alarms, scaling, command)
+        measure.__name__: measure
+        for measure in (coverage, volatility, ageing, alarms, scaling, command)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measures", nargs="*", default=list(measures))

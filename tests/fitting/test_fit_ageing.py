@@ -129,3 +129,14 @@ def test_a_knee_that_all_parts_reach_is_no_change_of_pace():
 def test_an_unknown_form_is_refused():
     with pytest.raises(de.InputError, match="unknown ageing 'knee'"):
         de.fit(car(0), ageing="knee")
+
+
+@pytest.mark.slow
+def test_the_leaps_of_steady_but_skewed_wear_are_seldom_taken_for_ageing():
+    # A free curve can bend to every leap, so it must gain more than a power has to.
+    logs = [
+        aged_log(seed, variation=0.2, rates=(1, 0.7), law="gamma", dispersion=0.2)
+        for seed in range(14)
+    ]
+    said_to_age = sum(de.fit(log, new=0).ageing != 1 for log in logs)
+    assert said_to_age <= 2

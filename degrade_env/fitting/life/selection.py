@@ -4,11 +4,14 @@ This is forward selection with cross-validation. The ageing curve starts as the 
 power t^p is tried, and then a free curve, whose log slope is piecewise linear. An age t of 1 is
 about the oldest in the log. A richer form is taken only if it bends enough to matter, and if
 
-    min(gain on all the readings, gain on held-out visits) > 3.5 × design effect × tail inflation.
+    gain on all the readings > ½ χ²(k) × design effect × tail inflation,
+    gain on held-out visits  > ½ χ²(1) × design effect × tail inflation.
 
-The first gain is the fall in a fit's `loss`, which is minus its log posterior density. The second
-is in log-likelihood. The design effect is that of the readings of one visit. The tail inflation is
-how many times more the squared innovations vary than normal ones would, and is at least 1.
+The first gain is the fall in a fit's `loss`, which is minus its log posterior density. So the first
+line is a likelihood-ratio test, with χ²(k) the critical value for the k parameters that the form
+adds. The second gain is in log-likelihood, and holding visits out has already charged it for them.
+The design effect is that of the readings of one visit. The tail inflation is how many times more
+the squared innovations vary than normal ones would, and is at least 1.
 Variation between the parts' factors must pass the same test.
 
 Throughout, `wears` says by slot whether parts wear there, and `error` is the reading error if it is
@@ -22,6 +25,7 @@ import dataclasses
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from degrade_env.fitting.laws import AUTO
 from degrade_env.fitting.life.estimation import Fitted, fit_model
@@ -41,9 +45,10 @@ MOST_SLOTS = 200
 _READINGS_TO_CHOOSE = 4_000
 
 # Thresholds by judgement. Each trades ageing that is missed against ageing that is not there.
-# The log-likelihood that a richer model must gain. For one more parameter, that is a
-# likelihood-ratio test at about the 1% level.
+# `benchmarks/fitting.py ageing` measures how often each happens.
+# The log-likelihood that one more parameter must gain, ½ χ²(1). Its level is a little under 1%.
 _NEEDED_GAIN = 3.5
+_TEST_LEVEL = float(stats.chi2.sf(2 * _NEEDED_GAIN, df=1))
 # A curve has a dozen parameters. It takes this many increments to tell one from a single odd part.
 _INCREMENTS_FOR_A_CURVE = 50
 # Ageing takes either so many increments, or so many visits. With fewer, one hard trip passes for
@@ -189,8 +194,12 @@ class _Selector:
 def _is_better(richer: Fitted, simpler: Fitted, design_effect: float) -> bool:
     held_out_gain = richer.held_out_score - simpler.held_out_score
     fitted_gain = simpler.loss - richer.loss
-    needed = _NEEDED_GAIN * design_effect * richer.tail_inflation
-    return bool(min(held_out_gain, fitted_gain) > needed)
+    added_parameters = len(richer.point) - len(simpler.point)
+    needed_fitted_gain = stats.chi2.isf(_TEST_LEVEL, df=added_parameters) / 2
+    inflation = design_effect * richer.tail_inflation
+    fits_better = fitted_gain > inflation * needed_fitted_gain
+    predicts_better = held_out_gain > inflation * _NEEDED_GAIN
+    return bool(fits_better and predicts_better)
 
 
 def _bends(fit: Fitted) -> bool:
