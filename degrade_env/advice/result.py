@@ -40,7 +40,7 @@ class Advice:
         placement: for each slot, the one whose part ends up there, or None for a new part.
         price: of all that is to be done now.
         risk: the chance of a failure before the next inspection, if the advice is followed.
-        by_price: where the price of a failure is not known, the advice at each that was tried.
+        by_price: where several prices of a failure were tried, the advice at each.
         max_failure_rate: the cap on breakdowns per unit of time. Without one, it and the next
             three are None.
         failure_rate: the policy's, in the long run, from fresh simulation.

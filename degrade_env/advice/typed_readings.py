@@ -11,7 +11,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from degrade_env.model.system import Gauge, System
-from degrade_env.model.units import Measure, in_unit
+from degrade_env.model.units import Measure, as_measure, in_unit
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 from degrade_env.support.spelling import match_name
@@ -39,9 +39,10 @@ def as_reading(system: System, argument: str, value: object) -> float:
 
 
 def all_have_units(values: Any) -> bool:
-    """Whether each value is a `Measure` or a text. A text is not searched for its unit."""
+    """Whether each value is a `Measure`, or the text of one."""
     entries = dict(values).values() if hasattr(values, "keys") else values
-    return all(isinstance(value, Measure | str) for value in entries)
+    numbers = [as_measure(value) if isinstance(value, str) else value for value in entries]
+    return all(isinstance(number, Measure) for number in numbers)
 
 
 def by_slot(system: System, argument: str, values: Mapping[str, Any]) -> dict[str, float]:

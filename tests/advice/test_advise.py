@@ -94,6 +94,12 @@ def test_a_series_is_read_by_its_index():
     assert de.advise(CAR, readings=backwards).wear == pytest.approx((6, 5.9, 1.8, 1.7))
 
 
+@pytest.mark.parametrize("written", [float, str])
+def test_readings_that_seem_to_be_in_inches_are_refused_as_numbers_and_as_text(written):
+    with pytest.raises(de.InputError, match="inches"):
+        de.advise(CAR, readings={slot: written(0.22) for slot in SLOTS})
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
