@@ -150,6 +150,18 @@ def test_a_tire_is_followed_to_a_vehicle_with_a_lower_odometer():
     assert (part.vehicle, part.last_reading, part.present) == ("v0", 1.5, True)
 
 
+def test_a_tire_is_followed_to_a_vehicle_whose_odometer_happens_to_read_the_same():
+    log = vans().assign(tire=lambda log: log["van"] + log["tire"])
+    log["km"] = np.tile(log["km"][log["van"] == "v0"], 3)
+    days = log["km"] / 100 + np.where(log["van"] == "v0", 30, 0)
+    log["date"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(days.round(), unit="D")
+    last = log[log["tire"] == "v0T0"].iloc[-1]
+    tread_when_taken_off = log["tread"][log["tire"] == "v2T0"].iloc[-1]
+    log.loc[last.name, ["tire", "tread"]] = "v2T0", tread_when_taken_off - 0.2
+    parts = de.forecast(log, worn_out=1.6).parts
+    assert [part.vehicle for part in parts if part.part == "v2T0"] == ["v0"]
+
+
 def test_parts_that_are_read_on_different_days_are_told_apart():
     log = pumps({f"p{number}": range(8) for number in range(4)}).drop(columns="location")
     log["thickness"] -= log["part"].str[1].astype(int) * (1 + log["day"] / 500)

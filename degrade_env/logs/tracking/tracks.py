@@ -140,7 +140,8 @@ def _identity(readings: pd.DataFrame) -> list[str]:
     ordered = readings.sort_values(["component", clock])
     same_part = ordered["component"] == ordered["component"].shift()
     changes_vehicle = (ordered["vehicle"].diff() != 0)[same_part]
-    at_once = (ordered["time"].diff() == 0)[same_part]
+    # A date alone may be the day of a transfer, and two odometers may agree by chance.
+    at_once = ((ordered["time"].diff() == 0) & (ordered[clock].diff() == 0))[same_part]
     # An id that is in two vehicles at once, or keeps changing vehicle, such as "tire 1", names a
     # different part in each vehicle.
     is_reused = (changes_vehicle & at_once).any() or changes_vehicle.mean() > _MOST_TRANSFERS
