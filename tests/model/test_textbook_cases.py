@@ -48,6 +48,11 @@ def test_one_slot_costs_what_renewal_theory_says():
     assert_agrees(de.evaluate(ONE_SLOT, de.SystemReplacement(8), seed=0), by_renewal_theory(8))
 
 
+def test_one_slot_may_have_its_correlation_as_a_matrix():
+    system = ONE_SLOT.replace(correlation=[[1.0]])
+    assert_agrees(de.evaluate(system, de.SystemReplacement(8), seed=0), by_renewal_theory(8))
+
+
 @pytest.mark.slow
 def test_one_slot_is_tuned_to_the_best_limit():
     limit = de.optimize(ONE_SLOT, "system-replacement", budget=1_000, seed=0).parameters["M"]

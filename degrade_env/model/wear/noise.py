@@ -40,11 +40,13 @@ def lower_root(covariance: Floats) -> Floats:
 
 
 def shared_correlation(system: System) -> float | None:
-    """The correlation of every pair of slots, if they all have the same."""
+    """The correlation of every pair of slots, if they all have the same. A lone slot's is 0."""
     if isinstance(system.correlation, float):
         return system.correlation
     # Otherwise the user gave a whole matrix.
     pairs = system.correlation_matrix[np.tril_indices(system.size, -1)]
+    if len(pairs) == 0:
+        return 0.0
     return float(pairs[0]) if (pairs == pairs[0]).all() else None
 
 
