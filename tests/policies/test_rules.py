@@ -187,6 +187,15 @@ def misspelt(wear):
     return int(wear[0] > limit + limt)  # noqa: F821
 
 
+def sqrt(number):
+    return math.sqrt(number)
+
+
+def test_a_helper_may_have_the_name_of_an_attribute_that_it_uses():
+    policy = de.rule(lambda wear: 2 if sqrt(abs(wear[0])) > 3 else 0)()
+    assert policy.bind(TIRE)([[8, 0], [10, 0]]).tolist() == [0, 2]
+
+
 def endless(wear):
     return endless(wear)
 

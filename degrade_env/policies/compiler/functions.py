@@ -4,16 +4,15 @@ A *helper* here is any function that a rule calls, directly or not. Numba can ca
 functions. So a rule is copied with compiled helpers in place of the user's plain ones, which leaves
 the user's own module as it is. A rule may have a keyword-only parameter `slots`, its `Slots`.
 
-`names_in` gives the names of the globals and attributes that some code mentions. `references` gives
-the values of a function's globals and closed-over variables, by name. `is_users` is false for this
-library, the standard library, and those that we build on, such as NumPy.
+`names_in` gives the names of the globals and attributes that some code mentions. `is_users` is
+false for this library, the standard library, and those that we build on, such as NumPy.
 """
 
 import dis
 import itertools
 import linecache
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from numba.extending import is_jitted
@@ -53,15 +52,14 @@ def marks_slots(function: Any, callers: tuple[Any, ...] = ()) -> bool:
         is_marking_field = access.opname == "LOAD_ATTR" and access.argval in _MARKING_FIELDS
         if is_marking_field and owner.opname != "LOAD_GLOBAL":
             return True
-    helpers = [value.py_func for value in references(function).values() if is_jitted(value)]
+    helpers = [value.py_func for value in _variables(function).values() if is_jitted(value)]
     # This adds the user's plain functions. The copy that it makes is not needed.
     with_helpers(function, helpers.append)
     # An inner function or a comprehension has its code among the constants.
     for constant in function.__code__.co_consts:
         if isinstance(constant, types.CodeType) and _MARKING_FIELDS & set(names_in(constant)):
             return True
-    # `references` cannot tell an attribute from a global. So a helper named `log` that uses
-    # `math.log` seems to call itself, and the recursion would not end without this check.
+    # A helper that calls itself is refused later, and must not make this recursion endless.
     callers = (*callers, function)
     return any(marks_slots(helper, callers) for helper in helpers if helper not in callers)
 
@@ -105,12 +103,32 @@ def with_helpers(function: Any, adapt: Callable[[Any], Any]) -> Any:
             return module
         return value
 
-    values = {name: adapted(value) for name, value in references(function).items()}
+    values = {name: adapted(value) for name, value in _variables(function).items()}
     cells = tuple(types.CellType(values.get(name)) for name in code.co_freevars)
     scope = {**function.__globals__, **values}
     copy = types.FunctionType(code, scope, function.__name__, function.__defaults__, cells)
     copy.__kwdefaults__ = function.__kwdefaults__
     return copy
+
+
+def _variables(function: Any) -> dict[str, Any]:
+    """The values of the globals and closed-over variables that the function reads, by name.
+
+    `references` also has any global that is named like an attribute. By that, a helper `log` that
+    uses `math.log` would seem to call itself.
+    """
+    code = function.__code__
+    read = {*_globals_read(code), *code.co_freevars}
+    return {name: value for name, value in references(function).items() if name in read}
+
+
+def _globals_read(code: types.CodeType) -> Iterator[str]:
+    for instruction in dis.get_instructions(code):
+        if instruction.opname == "LOAD_GLOBAL":
+            yield instruction.argval
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _globals_read(constant)
 
 
 def _users_function(value: Any) -> Any:
