@@ -164,6 +164,15 @@ def test_a_deadly_job_fails_alone_and_an_empty_cluster_is_an_error(cluster, monk
             dict(finish(jobs, lambda key: "died"))
 
 
+def test_a_jobs_own_timeout_is_not_taken_for_a_dead_worker(cluster):
+    def give_up():
+        raise TimeoutError("the simulator gave no answer")
+
+    address, _, _ = cluster(1)
+    with workers(None, address), pytest.raises(TimeoutError, match="gave no answer"):
+        dict(finish({"slow": give_up}, lambda key: "died"))
+
+
 def test_a_sweep_on_a_cluster_is_the_same_sweep(cluster):
     address, *_ = cluster(1)
     here, there = (

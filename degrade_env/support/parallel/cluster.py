@@ -105,7 +105,11 @@ class Cluster:
     def _outcome(self, future: Any) -> list[Any]:
         """The result in a list, as it may be None. The list is empty if it is not ready or lost."""
         if future.done():
-            lost = distributed.KilledWorker, distributed.CancelledError, TimeoutError
+            lost: tuple[type[BaseException], ...]
+            lost = distributed.KilledWorker, distributed.CancelledError
+            # Only a finished job's result can be slow to fetch. A failed job's timeout is its own.
+            if future.status != "error":
+                lost += (TimeoutError,)
             with contextlib.suppress(*lost):
                 return [future.result(timeout=_CONNECT_SECONDS)]
         return []
