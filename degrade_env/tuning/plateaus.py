@@ -103,7 +103,12 @@ def search_plateaus(
     # The heats and the final are reported as the tasks 0 and 1 of 2. The final has a seed of its
     # own, so that its random numbers are fresh.
     heats = search_and_race(heat_share, progress_of_task(progress, 0, 2))
-    return _final(box, heats, optimizer, budget, seed + 1, progress_of_task(progress, 1, 2))
+    # What was observed on no plateau is not among the heats' observations, but has been spent.
+    on_no_plateau = start
+    for piece in pieces:
+        _, on_no_plateau = _split(on_no_plateau, piece)
+    final_budget = budget - replications_in(on_no_plateau)
+    return _final(box, heats, optimizer, final_budget, seed + 1, progress_of_task(progress, 1, 2))
 
 
 def is_on_any(plateaus: Iterable[PolicyFamily], point: Floats) -> bool:

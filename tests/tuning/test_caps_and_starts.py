@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import degrade_env as de
+from degrade_env.tuning.black_box import BlackBox
+from degrade_env.tuning.plateaus import search_plateaus
+from optimizers import Batch
 
 from support import TIRE, assert_agrees
 
@@ -93,6 +96,17 @@ def test_a_poor_search_does_not_lose_a_good_start(family, bounds, start, expecte
     )
     assert list(tuning.parameters.values()) == pytest.approx(expected)
     assert tuning.search.replications <= 60
+
+
+def test_a_start_between_plateaus_counts_toward_a_budget_with_heats_and_a_final():
+    def limits(low, high):
+        return de.PolicyFamily(de.SystemReplacement, {"M": (low, high)})
+
+    box = BlackBox(TIRE, limits(10, 13), horizon=50)
+    start = Batch(np.array([[11.5]]), np.ones((1, 500)))
+    plateaus = [limits(10, 11), limits(12, 13)]
+    search = search_plateaus(box, plateaus, "random", budget=5_000, seed=0, start=[start])
+    assert 4_400 < search.replications <= 4_500
 
 
 @pytest.mark.slow
