@@ -32,7 +32,7 @@ class Evaluation:
             policies, so compare `failure_rate` instead.
         cycle_length: the mean time between renewals, in the system's unit of time.
         reallocations_per_cycle: their mean number between two renewals.
-        method: "simulate", "horizon" or "exact".
+        method: "simulate", "horizon", "exact" or "lattice".
         cycles: how many were simulated. The figures per cycle are NaN if none ended.
         inspection_cost: the part of `cost` that paid readings make.
         warnings: why the interval cannot be trusted, and what to do; empty if it can.

@@ -75,7 +75,7 @@ def iterate_by_part(
         high = float(change.max())
         tolerance = _ACCEPTED_WIDTH if round_number == _MOST_ROUNDS else _SETTLED_WIDTH
         if high - low <= tolerance * high + rounding:
-            iterations = round_number * iterations_a_round
+            iterations = (round_number - 1) * iterations_a_round + 1
             return GridSolution(grid, (low + high) / 2, (low, high), values, iterations)
 
         # Values are kept relative to that of two new parts, whose node is the `origin`.
