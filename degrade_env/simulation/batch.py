@@ -3,10 +3,13 @@
 A run with cycles lasts `horizon` steps. If the schedule `finishes_cycles`, a `Timetable` then lets
 it go on to the end of its cycle, but not past `last_step`, where it is marked as `CUT_OFF`.
 
-Where no renewal of the whole system may ever come, the schedule has `cuts`: the steps at which a
-`Window` reads the running tally. Each reading is a weighted sum over `ramp` steps, which smooths
-out nearly periodic visits. A *span* is what was counted from one cut to the next. The last span is
-the run's result, and an earlier one is the end of its warm-up.
+Where no renewal of the whole system may ever come, the schedule has `cuts`, and a `Window` takes
+over the clock from the timetable. It reads the running tally at each cut, as a sum over the next
+`ramp` steps with bell-shaped weights, which smooths out nearly periodic visits. A *span* is what
+was counted from one cut to the next. The last span is the run's result. The one before covers the
+later half of the warm-up, and tells whether the cost had settled.
+
+A tally has an entry for each thing that is counted, such as `STEPS`, reallocations and failures.
 
 After a renewal, a run skips to the next multiple of `stride` in its stream of random numbers. That
 keeps common random numbers in step between policies that renew at different times.
@@ -122,6 +125,7 @@ class RunBatch:
             readings=block.readings,
             estimates=engine.estimates,
             ages=block.ages,
+            # The slots, from the fastest.
             order=block.order,
             expected=engine.posterior.expected if engine.posterior else NOT_SHOWN,
             # Where parts are renewed singly, the rule writes here what it asks for each slot.
@@ -140,10 +144,11 @@ class RunBatch:
                 # These bring the rates' posterior, or the unread wear's deviations, up to date.
                 calls += engine.estimating()
             calls += [*decider.deciding, *decider.following]
-        # The timetable may cancel an action, so it goes first. The window counts the action.
         if self._window is None:
+            # The timetable may cancel the decision at step 0, so it goes before the action.
             calls += [(keep_schedule, self._timetable), *engine.acting()]
         else:
+            # The window adds up the tally, which must have the action in it.
             calls += [*engine.acting(), (keep_window, self._window)]
         # These two stages make the random bits, and turn them into standard normals.
         calls.append((scramble if one_seed else scramble_by_copy, self._noise))
@@ -243,4 +248,5 @@ def _drifts(learner: Learner, seed: int, runs: range) -> Floats:
         rng = np.random.default_rng([group, seed])
         count = min(_RUNS_A_GENERATOR, runs.stop - group * _RUNS_A_GENERATOR)
         drawn.append(draw_drifts(rng, learner, count))
+    # The first group's generator had to draw for the runs before these too.
     return np.concatenate(drawn)[skipped:]

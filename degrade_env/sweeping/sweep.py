@@ -1,8 +1,10 @@
 """Varying one number of a system, with a policy that is tuned afresh or held fixed.
 
-A sweep is a one-way sensitivity analysis. Each value gives a copy of the system and a *task*, which
-finds a policy's long-run cost on that copy. The tasks run in parallel, and `sum_up` tabulates their
-results and picks the cheapest eligible value.
+A sweep is a one-way sensitivity analysis. Each value gives a copy of the system and a function
+that finds a policy's long-run cost on that copy. That is by simulation, or for two slots *exactly*,
+to 0.05%, by solving the wear's Markov chain on a grid. `in_order` runs those functions in the
+processes that `workers` has opened. `sum_up` tabulates their results, and picks the cheapest value
+among those that meet any cap on failures.
 """
 
 import functools
@@ -59,7 +61,8 @@ def sweep(
         system: a `System`, a preset's name or the path of a system file.
         field: such as "interval", "costs.reallocate", or "rates[front]" for one slot's.
         values: the field's values to try.
-        family: tuned afresh at each value, as by `optimize`. The default is "threshold".
+        family: a family's name, a family, or a rule with `bounds`. Its parameters are tuned afresh
+            at each value, as by `optimize`. The default is "threshold".
         policy: in place of that, one to hold fixed.
         method: "simulate"; or for two slots "exact", with a fixed policy or the families
             "threshold" and "system-replacement".
@@ -68,9 +71,9 @@ def sweep(
         bounds: as in `optimize`, for each tuning.
         max_failure_rate: as in `optimize`. A value at which it is not met cannot be the best.
         estimator: as in `optimize`, for each tuning.
-        precision: as in `evaluate`, for a fixed policy.
+        precision: for a fixed policy, the interval's half-width to aim at, as a share of the cost.
         horizon: H, the steps in a simulated run.
-        seed: every value gets the same, so the result does not depend on the others or on `jobs`.
+        seed: the same for every value, whose result thus depends on no other value, nor on `jobs`.
         jobs: processes to work in. The default is one for each core.
         scheduler: the address of a Dask cluster to work on instead.
         progress: called now and then with the work done and the whole of it.

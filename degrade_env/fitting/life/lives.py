@@ -36,7 +36,8 @@ _DEVIATION_PER_MEAN_DIFFERENCE = 0.886
 class Lives:
     """Readings in the order of their lives. `lives[column]` is a column of the table, as floats.
 
-    The table has a row for each reading, with these columns:
+    The table has a row for each reading, sorted by part and then in the order in which they were
+    taken. It has these columns:
 
         life          a label that changes where a life starts
         slot          the number of the slot in which the part wore up to this reading
@@ -94,6 +95,7 @@ class Lives:
     @functools.cached_property
     def present(self) -> Integers:
         """By part, the number of its last life. A part has several if its history is broken."""
+        # A life is its part's last if the next is of another part, or if there is no next.
         return np.flatnonzero(np.diff(self["track"][self.ends], append=np.inf))
 
     @functools.cached_property
@@ -156,11 +158,12 @@ class Lives:
         in_turn = shuffled[rounds.argsort(kind="stable")]
         has_room = np.bincount(self.life)[in_turn].cumsum() <= most_readings
         # Every slot keeps one life, even if there is no room for it.
-        is_in_first_round = np.sort(rounds) == 0
+        rounds_in_turn = np.sort(rounds)
+        is_in_first_round = rounds_in_turn == 0
         return self.where(np.isin(self.life, in_turn[has_room | is_in_first_round]))
 
     def nearly_new_as_new(self) -> Self:
-        """The lives, with slight wear at their starts set to 0, as the scatter of new parts."""
+        """The lives, with slight wear at their starts set to 0: even new parts differ a little."""
         slight = max(
             _NEARLY_NEW_SHARE * np.ptp(self["level"]), _NEARLY_NEW_DEVIATIONS * self.scatter
         )
@@ -168,7 +171,10 @@ class Lives:
         return dataclasses.replace(self, table=self.table.assign(wear=wear))
 
     def with_turns(self, readings: Integers) -> Self:
-        """The lives, with these readings marked as the last at their parts' old pace."""
+        """The lives, with these readings marked as the last at their parts' old pace.
+
+        The marks survive thinning and sampling. A forecaster then cuts there with `broken_at`.
+        """
         turns = np.isin(np.arange(len(self.life)), readings)
         return dataclasses.replace(self, table=self.table.assign(turns=turns))
 
@@ -201,19 +207,20 @@ def lives_of(log: Prepared, new: float | None, pooled: str | None) -> Lives:
     # dropped, unless it is its part's last, from which a forecast starts.
     is_same_part = readings["track"].diff().eq(0).to_numpy()
     is_dip = _dips(log) & is_same_part
-    continues_life = is_among(increments, "time") | is_dip
-    is_continued = is_among(increments, "since") | np.r_[is_dip[1:], False]
+    follows_a_reading = is_among(increments, "time") | is_dip
+    precedes_a_reading = is_among(increments, "since") | np.r_[is_dip[1:], False]
     is_last_of_part = np.r_[~is_same_part[1:], True]
-    is_kept = continues_life | is_continued | is_last_of_part
+    is_kept = follows_a_reading | precedes_a_reading | is_last_of_part
 
     slots = readings["slot"].cat.remove_unused_categories()
     table = pd.DataFrame(
         {
-            "life": np.cumsum(~continues_life),
+            "life": np.cumsum(~follows_a_reading),
             "slot": 0 if pooled else slots.cat.codes,
             **{column: readings[column] for column in ("level", "time", "row", "track")},
             "visit": readings.groupby(["vehicle", "time"]).ngroup(),
-            # An increment is `from_new` if it starts at a new part's nominal level.
+            # An increment is `from_new` if it starts at a new part's nominal level, which was
+            # assumed and not measured.
             "is_exact": is_among(increments[increments["from_new"]], "since"),
             "has_changed": False,
             "turns": False,
@@ -236,7 +243,8 @@ def _dips(log: Prepared) -> Flags:
     # `skipped` lists the log's rows whose readings or increments were left out, by reason.
     jump_rows = [row for entry in log.skipped if JUMP_BACK in entry.reason for row in entry.rows]
     level = readings["level"].to_numpy()
-    is_shallow = np.diff(level, prepend=0.0) > -_DEEPEST_DIP * np.ptp(level)
+    fall = -np.diff(level, prepend=0.0)
+    is_shallow = fall < _DEEPEST_DIP * np.ptp(level)
     return np.asarray(readings["row"].isin(jump_rows).to_numpy() & is_shallow)
 
 
@@ -253,8 +261,8 @@ def _with_starts(lives: Lives, new: float | None, dated: bool) -> Lives:
     # they would seem older, and wear would seem to speed up. So such parts are recognised here.
     are_read_together = np.ptp(time[is_first_of_part]) == 0
     are_alike = np.ptp(first_levels) < _SAME_AGE_SPREAD * np.ptp(level)
-    # An odometer that starts above 0 shows earlier use. A date does not. This matters only for
-    # parts that are read together, for which `time[0]` is the time of every first reading.
+    # An odometer that starts above 0 shows earlier use, and a date does not. Parts that are first
+    # read together, at `time[0]`, are taken to have shared that use, however their wear differs.
     have_run_before = time[0] > 0 and not dated
     are_of_one_age = new is None and are_read_together and (are_alike or have_run_before)
 

@@ -1,11 +1,12 @@
-"""Whether the columns of a wide log are like parts, or hold different kinds of measure.
+"""Whether the columns of a wide log all hold the wear of similar parts, or other measures too.
 
 A wide log has a row for each visit and a column for each slot, but it may also have columns such as
 a pressure or a counter. Columns are alike if their trends, by a sign test, are not opposed, and
-their ranges lie near. A kind is a set of columns that are alike, and the largest holds the parts.
+their ranges lie near. A kind is a column that has a trend, with all that are like it. Kinds may
+overlap, and the largest holds the parts.
 
 The table here has a reading in each row: its `time`, its `value`, any `vehicle`, and as its `slot`
-the name of the column that it came from.
+the name of the column that it came from. The slots are categories, in the order of the file.
 """
 
 from collections.abc import Sequence
@@ -23,12 +24,12 @@ from degrade_env.support.checks import NeedsFlags
 
 # A column has a trend if its counts of rises and falls differ by this many standard deviations.
 _TREND_DEVIATIONS = 2.2
-# Two like parts' ranges lie apart by at most this many times the width of the wider one.
+# Two similar parts' ranges lie apart by at most this many times the width of the wider one.
 _MOST_WIDTHS_APART = 50.0
 # Where readings fall with wear, one part's high readings are at most this many times another's.
 _MOST_RATIO = 8.0
 # A column without a trend may be a slow part if its range is near that of one with a trend: apart
-# by at most this share of the latter's high reading.
+# by at most the latter's width, or by this share of its high reading.
 _NEAR_SHARE = 1 / 2
 # With more columns than this, all are taken as parts without a check.
 _MOST_COLUMNS = 60
@@ -57,7 +58,8 @@ class _ColumnSummary(NamedTuple):
 def unrelated_columns(table: pd.DataFrame, known: Sequence[str]) -> list[str]:
     """The columns outside the largest kind, which the caller leaves out with a warning.
 
-    If any slots are `known` by name already, nothing is guessed and no column is left out.
+    If the user or a system has named any slots, these are `known`. Nothing is then guessed, and no
+    column is left out.
     """
     if known or not 1 < table["slot"].nunique() <= _MOST_COLUMNS:
         return []
@@ -106,18 +108,21 @@ def _are_alike(moving: _ColumnSummary, other: _ColumnSummary) -> bool:
     width = moving.high - moving.low
     if not other.trend:
         return bool(apart <= max(width, _NEAR_SHARE * abs(moving.high)))
-    width = max(width, other.high - other.low)
+    wider_width = max(width, other.high - other.low)
     # Columns that are named as different measures must lie much closer to count as alike.
     if moving.wear_words != other.wear_words or moving.unit != other.unit:
-        return bool(apart <= width)
-    # Where readings fall, `high` is about what a new part reads, which like parts roughly share.
+        return bool(apart <= wider_width)
+    # Where readings fall, `high` is about what a new part reads, which is about the same for all.
     smaller, larger = sorted([moving.high, other.high])
     is_other_scale = moving.trend < 0 and smaller > 0 and larger > _MOST_RATIO * smaller
-    return bool(apart <= _MOST_WIDTHS_APART * width and not is_other_scale)
+    return bool(apart <= _MOST_WIDTHS_APART * wider_width and not is_other_scale)
 
 
 def _rank(kind: frozenset[str], columns: list[_ColumnSummary]) -> tuple[int, bool, int]:
-    """A sort key: the largest kind first, then one that is named as wear, then the leftmost."""
+    """A sort key: the largest kind first, then one that is named as wear, then the leftmost.
+
+    A tie in size is refused, so the other two only pick the kind that the refusal suggests.
+    """
     first = next(index for index, column in enumerate(columns) if column.name in kind)
     return -len(kind), not columns[first].wear_words, first
 
@@ -126,9 +131,10 @@ def _request_for_slots(parts: frozenset[str], columns: list[_ColumnSummary]) -> 
     """The refusal to guess, which suggests `--slots` with the likeliest columns."""
     alike = [column.name for column in columns if column.name in parts]
     others = [column.name for column in columns if column.name not in parts]
+    suggested_slots = ",".join(alike)
     return NeedsFlags(
         f"{', '.join(others)} cannot be the same kind of measure as {', '.join(alike)}, so the "
         "columns are no like parts. Name those that hold the wear with --slots",
         "--slots",
-        ",".join(alike),
+        suggested_slots,
     )

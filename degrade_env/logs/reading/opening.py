@@ -98,6 +98,7 @@ def open_log(
         last = readings.skipped[-1]
         raise InputError(f"no row can be used. Row {last.rows[0]}: {last.reason}")
 
+    # A column is unrelated if its trend or its range sets it apart, as a pressure's or a counter's.
     unrelated = unrelated_columns(table, [*slots, *known_slots]) if layout.kind == WIDE else []
     if unrelated:
         table = table[~table["slot"].isin(unrelated)]
@@ -141,7 +142,8 @@ def _read(
         if clock is not None:
             columns["time"] = sheet.header[clock]
         layout = find_layout(sheet, hints.layout, columns, slots, hints.pool)
-        # Where only a visit's first row has its time or vehicle, the rows below get them too.
+        # Where only a visit's first row has its time or vehicle, the rows below get them too. That
+        # goes for both clocks.
         layout = with_dittos(layout, clocks or ())
         readings = tidy(layout, notation, units)
         if clocks and by_distance and layout.roles["time"] == clocks.odometer:
@@ -171,7 +173,10 @@ def _read(
 def _with_dates(
     layout: TableLayout, readings: Readings, clocks: Clocks, notation: Notation, rows: pd.Index
 ) -> tuple[TableLayout, Readings]:
-    """Readings by the odometer with a `date` each, or with a warning if any of them lacks one."""
+    """Readings by the odometer with a `date` each, or with a warning if any of them lacks one.
+
+    A date is a number of days since 1970. `rows` are the file's numbers for the sheet's lines.
+    """
     days, _ = as_times(layout.sheet.cells[clocks.date], notation)
     dates = readings.table["row"].map(pd.Series(days, rows))
     if dates.isna().any():
@@ -229,6 +234,7 @@ def _understood(layout: TableLayout, readings: Readings) -> dict[str, str]:
     understood |= {f"{role} unit": unit for role, unit in vars(readings.units).items() if unit}
     for role, text in _unknown_units(layout).items():
         understood.setdefault(f"{role} unit", f"{text!r} is not known, so nothing is converted")
+    # Without one column of values, several hold readings: a tire's grooves, or the slots.
     if "value" not in layout.roles:
         names = ", ".join(header[column] for column in layout.readings)
         understood["value" if layout.kind == LONG else "slots"] = names
@@ -239,6 +245,7 @@ def _understood(layout: TableLayout, readings: Readings) -> dict[str, str]:
         understood["wear unit"] = "inches: 8/32 is read as 0.25"
     # These are the columns of free text in which a remark tells of a rotation.
     if readings.remarks:
+        # Each remark gives a time and a vehicle, and several rows may tell of the same rotation.
         count = len(readings.rotations.drop_duplicates())
         understood["rotations"] = f"{count:,}, noted in {', '.join(readings.remarks)}"
     used_columns = layout.used_columns

@@ -6,11 +6,14 @@ favour "after" by (n / 2) log(RSS before / RSS after).
 
 A part that was in storage, or elsewhere, shows by its slot's name, or by another part in its slot.
 
-A step runs from the time `since` to `time`, and adds `wear` in that `duration`. Its `slot` is that
-of its later reading, it `came_from` that of its earlier one, and it is `reallocated` if they
-differ. So it was spent in `slot` if positions are from before the rotation, and else in
-`came_from`. An increment is a step here, a position is a row's slot, and a place is a slot of a
-vehicle. `readings` has a row for each reading, with its `track`, `vehicle`, `slot` and `time`.
+A *position* is the slot that a row names, and a *place* is a slot of one vehicle. `readings` has a
+row for each reading, with its `track`, `vehicle`, `slot` and `time`.
+
+A step, or increment, runs from the time `since` to `time`, and adds `wear` in that `duration`. Its
+`slot` is its later reading's position, it `came_from` its earlier one's, and it is `reallocated` if
+they differ. So it was spent in `slot` if positions are from before the rotation, and else in
+`came_from`. `judge_position` settles that first. Storage and absences are sought afterwards, in
+steps whose `slot` is the one that they were spent in.
 
 A step *spans a visit* if another part was read in its place well between the step's two ends. Its
 own part was then away, unless the slot holds several parts at once.
@@ -72,7 +75,7 @@ def judge_position(readings: pd.DataFrame, steps: pd.DataFrame) -> tuple[str, li
         return BEFORE, []
     # If positions are from before, a part's first two readings are usually in one slot. So a move
     # in its very first step hints that they are from after.
-    moves_at_once = steps["reallocated"][starts_a_path(steps)].any()
+    moves_in_first_step = steps["reallocated"][starts_a_path(steps)].any()
     spans = _span_a_visit(readings, steps)
     # A step that spans a visit may hide a move, and is left out. If most steps do, the slots just
     # hold several parts each.
@@ -91,7 +94,7 @@ def judge_position(readings: pd.DataFrame, steps: pd.DataFrame) -> tuple[str, li
         ]
     rate_shift = (rates_if_before - rates_if_after).abs().max()
     matters = rate_shift > _RATE_SHIFT_THAT_MATTERS * pace.abs().mean()
-    hints_at_after = moves_at_once or log_ratio > _LEANS
+    hints_at_after = moves_in_first_step or log_ratio > _LEANS
     if log_ratio > -_DECISIVE and matters and hints_at_after:
         return BEFORE, [
             "the log does not show whether a position is from before that visit's rotation, as "
@@ -107,6 +110,7 @@ def _fit_by_slot(
     """Each slot's plain mean pace, and the sum of the squared residuals times their durations.
 
     Under independent increments, a pace's variance is inversely proportional to its duration.
+    The means are not weighted so, and the likelihood ratio is exact only for equal durations.
     """
     by_slot = pace.groupby(slot, observed=True)
     residual = pace - by_slot.transform("mean")
@@ -115,7 +119,7 @@ def _fit_by_slot(
 
 
 def in_storage(steps: pd.DataFrame) -> "pd.Series[bool]":
-    """Increments in a place that is named as a store, and where parts indeed hardly wear."""
+    """Increments in a slot that is named as a store, like "shelf", where parts hardly wear."""
     pace = (steps["wear"] / steps["duration"]).groupby(steps["slot"], observed=True).median()
     resting = pace.index[pace.abs() < pace.max() / _RESTING_TIMES_SLOWER]
     return steps["slot"].isin([slot for slot in resting if is_storage(slot)])
@@ -130,15 +134,15 @@ def find_absences(
     """
     spans = _span_a_visit(readings, steps)
     absent = _stored_twins(steps)
-    rest = steps[~spans & ~absent]
-    if not spans.any() or rest.duplicated(_PLACE_AND_TIME).mean() > _CROWDED:
+    plain_steps = steps[~spans & ~absent]
+    if not spans.any() or plain_steps.duplicated(_PLACE_AND_TIME).mean() > _CROWDED:
         return absent, []
     if spans.mean() < 0.5:
         # Only a minority of steps span a visit. They are absences if parts are known to move, or if
         # they wear less than the rest.
         holds_one_part = steps.duplicated(_PLACE_AND_TIME).mean() <= _CROWDED
         may_hide_moves = steps["reallocated"].any() and holds_one_part
-        if may_hide_moves or _wear_less(steps[spans], rest):
+        if may_hide_moves or _wear_less(steps[spans], plain_steps):
             return absent | spans, []
         return absent, []
     # Most steps span a visit, so parts either share their slot or take turns in it. The log cannot
@@ -155,7 +159,7 @@ def find_absences(
 
 
 def _span_a_visit(readings: pd.DataFrame, steps: pd.DataFrame) -> "pd.Series[bool]":
-    """Increments well within which some part was read in their slot."""
+    """Increments well within which another part was read in their place."""
     leeway = _SAME_ROUND * steps["duration"]
     ends = steps[_PLACE_AND_TIME].assign(time=steps["time"] - leeway).sort_values("time")
     visits = readings[_PLACE_AND_TIME].assign(visit=readings["time"]).sort_values("time")
@@ -173,10 +177,10 @@ def _wear_less(spanning: pd.DataFrame, rest: pd.DataFrame) -> bool:
     spanned = spanning.groupby("slot", observed=False)[["wear", "duration"]].sum()
     spanned = spanned[variance.notna()]
     due = (rate * spanned["duration"]).sum()
-    time = spanned["duration"]
-    # By slot, `variance` is σ². The wear has the variance σ² × time. The wear that is due is an
-    # estimated rate times the time, and so has time² × σ² / the duration that the rate rests on.
-    standard_error = np.sqrt((variance * (time + time**2 / totals["duration"])).sum())
+    duration = spanned["duration"]
+    # By slot, `variance` is σ². Over a duration T, the wear has the variance σ² T. The wear that is
+    # due is an estimated rate times T, and so has σ² T² / the duration that the rate rests on.
+    standard_error = np.sqrt((variance * (duration + duration**2 / totals["duration"])).sum())
     limit = min(_STORED_RATE_SHARE * due, due - _SHORTFALL_STANDARD_ERRORS * standard_error)
     return bool(spanned["wear"].sum() < limit)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from degrade_env.model.laws import LAWS, Law, law_of
+from degrade_env.model.laws import LAWS, Law
 from degrade_env.support import checks
 from degrade_env.support.checks import InputError
 
@@ -23,9 +23,11 @@ _TOLERANCE = 1e-5
 
 def checked_law(law: Any, drifts: Sequence[float], spreads: Sequence[float]) -> str | Law:
     """The law's name if it is one of ours, and otherwise the user's object, once it is tried."""
+    # One of our own objects is replaced by its name.
     law = next((name for name, ours in LAWS.items() if ours is law), law)
     has_law_interface = hasattr(law, "only_grows") and callable(getattr(law, "increment", None))
     if isinstance(law, str):
+        # This refuses any other name.
         checks.one_of("law", law, LAWS)
     elif not has_law_interface:
         raise InputError(
@@ -36,8 +38,9 @@ def checked_law(law: Any, drifts: Sequence[float], spreads: Sequence[float]) -> 
         raise InputError(
             'a law of your own must have only_grows = True. Wear that can fall is law="wiener"'
         )
+    only_grows = LAWS[law].only_grows if isinstance(law, str) else law.only_grows
     for slot, (drift, spread) in enumerate(zip(drifts, spreads, strict=True)):
-        if spread > 0 and drift == 0 and law_of(law).only_grows:
+        if spread > 0 and drift == 0 and only_grows:
             raise InputError(
                 f"rates[{slot}] is 0, and under the {law} law wear only grows, so it cannot "
                 f"vary: make volatilities[{slot}] 0 too"
@@ -45,6 +48,7 @@ def checked_law(law: Any, drifts: Sequence[float], spreads: Sequence[float]) -> 
     if isinstance(law, str):
         return law
     for drift, spread in set(zip(drifts, spreads, strict=True)):
+        # A slot without spread wears by just its drift, whatever the law.
         if spread > 0:
             _require_scaling(law, drift, spread)
     checked: Law = law
@@ -52,13 +56,13 @@ def checked_law(law: Any, drifts: Sequence[float], spreads: Sequence[float]) -> 
 
 
 def tried_increment(law: Law, mean: float, deviation: float) -> Any:
-    """A user's distribution, if it has the moments that were asked for and no mass under 0."""
+    """A user's distribution, if it has the moments that were asked for and lies wholly above 0."""
     call = f"law.increment({mean:.6g}, {deviation:.6g})"
     try:
         increment = law.increment(mean, deviation)
         its_mean = float(increment.mean())
         its_deviation = float(increment.std())
-        at_zero = float(increment.cdf(0.0))
+        chance_of_no_wear = float(increment.cdf(0.0))
         # The engine draws from tables of quantiles, and making those needs the upper tail too.
         increment.sf(mean)
     except Exception as error:
@@ -68,8 +72,10 @@ def tried_increment(law: Law, mean: float, deviation: float) -> Any:
             f"{call} must have that mean and standard deviation, and has {its_mean:.6g} and "
             f"{its_deviation:.6g}"
         )
-    if at_zero > 0:
-        raise InputError(f"{call} must be above 0, and has the chance {at_zero:.3g} of not being")
+    if chance_of_no_wear > 0:
+        raise InputError(
+            f"{call} must be above 0, and has the chance {chance_of_no_wear:.3g} of not being"
+        )
     return increment
 
 

@@ -8,15 +8,16 @@ Two things are added to pycma's strategy:
 - Adaptive replications. A run keeps to few, as a rule one, while the values fall. Once they stop
   falling, it doubles the replications for as long as they disagree on the points' order.
 - A quadratic surrogate model (`quadratic.py`). Where that has been predicting the order, its
-  minimum joins each generation, and it ranks a few more generations that are never observed.
+  minimum joins each generation, and it ranks a few more generations that are never observed. It has
+  an intercept for each generation, which takes up the noise that its points share.
 
 The caller picks the `CmaSettings` by whether the noise is of a kind that hides the points' order.
-They hold the fewest `replications`, the generations between reviews of that number, how many points
-the model is fitted to for each of its terms, and the rank correlations that it must reach for each
-of its two uses. Observed `values` are [point, replication], and lower is better.
+They hold the fewest `replications`, the generations between reviews of that number
+(`review_after`), the model's `points_per_term`, and the rank correlations that it must reach for
+its two uses. Observed `values` are [point, replication], and lower is better.
 
-The constants are round numbers, set on the BBOB test functions and on tuning a limit for each slot
-of the example battery.
+The constants are round numbers. They were set on the Black-Box Optimization Benchmarking (BBOB)
+test functions, and on tuning a wear limit for each cell of the preset system `battery`.
 """
 
 import collections
@@ -72,7 +73,7 @@ class Evolution:
 
     Attributes:
         population_size: the points in a generation.
-        best: the answer, which is the strategy's mean.
+        best: the answer. It is the strategy's mean, smoothed once noise has been met.
         best_observed: the point with the lowest mean. On a rugged function it can beat `best`.
         replications: for each point of the next generation.
         spent: all its replications so far.
@@ -109,6 +110,7 @@ class Evolution:
         }
         self._strategy = cma.CMAEvolutionStrategy(np.zeros(space.dimension), 1.0, options)
 
+        # On a fixed budget, fewer replications make more generations.
         for_longest_run = math.ceil(budget / (self.population_size * _MOST_GENERATIONS))
         for_shortest_run = budget // (self.population_size * _FEWEST_GENERATIONS)
         self._fewest_replications = max(settings.replications, for_longest_run)
@@ -192,6 +194,7 @@ class Evolution:
         # pycma draws mean + step_sizes × C^½ z. Its sampler `sm` multiplies by C^½ or its inverse.
         strategy = self._strategy
         mean = strategy.mean.copy()
+        # These are the overall step size times pycma's own factor for each axis.
         step_sizes = strategy.sigma * strategy.sigma_vec.scaling
         inverse_root = np.array([strategy.sm.transform_inverse(row) for row in np.eye(strategy.N)])
         # This matrix turns an offset in the unit cube into z.
@@ -229,8 +232,9 @@ class Evolution:
     def _review_replications(self) -> None:
         """Halve the replications on progress or a clear order, and double them on a noisy one."""
         generations = self._values_since_review
-        # The ratio is the variance of the points' true ranks over that of their errors. One
-        # replication cannot show it, so it is taken as 0: a run that has stopped falling doubles.
+        # The ratio is the variance of the points' true ranks over that of their errors. It comes
+        # from how well the replications agree on the order, as in Kendall's W. One replication
+        # cannot show it, so it is taken as 0: a run that has stopped falling doubles.
         ratio = signal_to_noise(generations) if self.replications > 1 else 0.0
         if _are_falling(generations) or ratio > _HIGH_SIGNAL_TO_NOISE:
             self.replications = max(self._fewest_replications, self.replications // 2)
