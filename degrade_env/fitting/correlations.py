@@ -27,12 +27,13 @@ _NEARLY_ONE = 1 - 1e-12
 def estimate_correlations(increments: pd.DataFrame, has_vehicles: bool) -> pd.DataFrame:
     """A row for each pair of slots that were read together often enough.
 
-    Each row of `increments` has a `slot`, a normal `score`, the `time` at which it ends and its
-    `duration`. Two are read together if they share that time, that duration and their `vehicle`.
+    Each row of `increments` has a `slot`, a normal `score`, and the times `since` and `time` of its
+    two readings. Two are read together if they share those times and their `vehicle`.
     `has_vehicles` says whether the log has a column that tells vehicles apart. If it has none, all
     rows have the same `vehicle`.
     """
-    visit = increments.groupby(["vehicle", "time", "duration"]).ngroup().to_numpy()
+    # Durations cannot be compared, since a fit of ageing and variation rescales each part's.
+    visit = increments.groupby(["vehicle", "since", "time"]).ngroup().to_numpy()
     slot = increments["slot"].cat.codes.to_numpy()
     names = increments["slot"].cat.categories
     scores = increments["score"].to_numpy()

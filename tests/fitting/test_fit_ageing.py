@@ -140,3 +140,24 @@ def test_the_leaps_of_steady_but_skewed_wear_are_seldom_taken_for_ageing():
     ]
     said_to_age = sum(de.fit(log, new=0).ageing != 1 for log in logs)
     assert said_to_age <= 2
+
+
+@pytest.mark.parametrize(("power", "variation"), [(1.8, 0), (1, 0.3)])
+def test_slots_keep_their_correlation_where_parts_age_or_differ(power, variation):
+    rng = np.random.default_rng(0)
+    times = np.linspace(0, 1, 16)
+    tables = []
+    for vehicle in range(20):
+        noise = rng.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], len(times) - 1)
+        for slot, rate in enumerate((1, 0.6)):
+            means = np.diff((rate * times) ** power)
+            gains = rng.lognormal(0, variation) * (means + np.sqrt(0.001 * means) * noise[:, slot])
+            wear = np.r_[0, gains.cumsum()] + rng.normal(0, 0.001, len(times))
+            names = {"vehicle": vehicle, "slot": f"s{slot}", "part": f"p{vehicle}-{slot}"}
+            tables.append(pd.DataFrame({"time": times, **names, "wear": wear}))
+    fitted = de.fit(pd.concat(tables), new=0, reading_error=0.001)
+    assert (fitted.ageing != 1, fitted.part_variation > 0) == (power != 1, variation > 0)
+    (pair,) = fitted.correlations.itertuples()
+    assert pair.increments > 290
+    # Fisher's z has the standard error 1 / √(n − 3).
+    assert abs(np.arctanh(pair.correlation) - np.arctanh(0.6)) < 4 / np.sqrt(pair.increments - 3)
