@@ -177,3 +177,20 @@ def test_the_header_decides_the_separator(tmp_path, title, separator, note, deci
         title + log.to_csv(index=False, sep=separator, decimal=decimal)
     )
     assert rate(tmp_path / "log.csv") == pytest.approx(RATE)
+
+
+@pytest.mark.parametrize(
+    ("corner", "wanted", "scale"),
+    [
+        ("odometer (miles)", {"time_unit": "km"}, 1 / 1.609344),
+        ("tread (32nds)", {"wear_unit": "mm"}, 25.4 / 32),
+        ("position", {"wear_unit": "mm"}, 1),
+    ],
+)
+def test_the_unit_in_a_transposed_logs_corner_is_converted(tmp_path, corner, wanted, scale):
+    file = tmp_path / "log.csv"
+    file.write_text(
+        f"{corner},0,1000,2000,3000,4000,5000\nFL,8,7.7,7.5,7.1,6.9,6.5\nRL,8,7.9,7.7,7.6,7.4,7.3\n"
+    )
+    rates = de.fit(file, decreasing=True, **wanted).estimates["rate"]
+    assert rates.tolist() == pytest.approx([scale * 1.5 / 5000, scale * 0.7 / 5000])

@@ -91,6 +91,7 @@ class TableLayout:
         assumed: the roles that were told from the columns' values.
         ids_restart: each slot numbers its own parts.
         dittos: the columns in which a blank cell has been given the value above it.
+        measure: a name for all the readings, such as "tread (mm)" in a transposed sheet's corner.
     """
 
     kind: str
@@ -101,6 +102,7 @@ class TableLayout:
     assumed: tuple[str, ...] = ()
     ids_restart: bool = False
     dittos: tuple[int, ...] = ()
+    measure: str = ""
 
     @property
     def used_columns(self) -> set[int]:
@@ -126,9 +128,7 @@ def find_layout(
     if kind == LONG:
         return _long(sheet, given, pool)
     if kind == TRANSPOSED:
-        turned, rows = _turned(sheet)
-        # Once it is turned, its first column is the time and all the others are readings.
-        return TableLayout(kind, turned, {"time": 0}, list(range(1, len(rows))), rows)
+        return _transposed(sheet)
     return _wide(_with_names(sheet), given, slots)
 
 
@@ -422,6 +422,18 @@ def _with_names(sheet: Sheet) -> Sheet:
     first = pd.DataFrame([sheet.header], index=[sheet.header_row], dtype=object)
     header = ["time", *(f"series {number}" for number in range(1, len(sheet.header)))]
     return dataclasses.replace(sheet, header=header, cells=pd.concat([first, sheet.cells]))
+
+
+def _transposed(sheet: Sheet) -> TableLayout:
+    """The layout of a transposed log. Its corner may name the times or the readings."""
+    turned, rows = _turned(sheet)
+    corner = sheet.header[0]
+    if role_of(corner) == "time":
+        turned = dataclasses.replace(turned, header=[corner, *turned.header[1:]])
+    measure = corner if role_of(corner) == "value" else ""
+    # Once it is turned, its first column is the time and all the others are readings.
+    readings = list(range(1, len(rows)))
+    return TableLayout(TRANSPOSED, turned, {"time": 0}, readings, rows, measure=measure)
 
 
 def _turned(sheet: Sheet) -> tuple[Sheet, tuple[int, ...]]:

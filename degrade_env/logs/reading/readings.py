@@ -27,6 +27,7 @@ from degrade_env.logs.reading.cells import (
     find_decimal,
     is_blank,
 )
+from degrade_env.logs.reading.headers import unit_in_name
 from degrade_env.logs.reading.layouts import LONG, TableLayout
 from degrade_env.logs.reading.measures import Measured, agreed_unit, measured, unit_column
 from degrade_env.logs.reading.names import naturally_sorted
@@ -146,7 +147,11 @@ def _measured(layout: TableLayout, column: int, of_time: bool) -> Measured:
     sheet = layout.sheet
     units = unit_column(sheet, layout.used_columns, of_time)
     by_row = None if units is None else sheet.cells[units]
-    return measured(sheet.cells[column], sheet.header[column], by_row, of_time)
+    name = sheet.header[column]
+    # A series that names no unit has that of the whole table, if the table names one.
+    if layout.measure and not of_time and unit_in_name(name, of_time) is None:
+        name = layout.measure
+    return measured(sheet.cells[column], name, by_row, of_time)
 
 
 def _times(
