@@ -14,6 +14,7 @@ from degrade_env.policies.base import Policy
 from degrade_env.policies.compiler.rule import Rule
 from degrade_env.support import checks
 from degrade_env.support.arrays import Floats
+from degrade_env.support.checks import InputError
 
 if TYPE_CHECKING:
     from optimizers.space import Space
@@ -40,6 +41,11 @@ class PolicyFamily:
     integers: Sequence[str] = ()
     logarithmic: Sequence[str] = ()
 
+    def __post_init__(self) -> None:
+        for pair in self.ordered:
+            if len(pair) != 2:
+                raise InputError(f'ordered must list pairs, as in [("L", "M")], and has {pair!r}')
+
     @functools.cached_property
     def space(self) -> "Space":
         """The parameters as an optimizer's search space, with an axis for each in `bounds`."""
@@ -48,6 +54,8 @@ class PolicyFamily:
         import degrade_env.support.own_optimizers  # noqa: F401
         from optimizers.space import Space
 
+        if not self.bounds:
+            raise InputError('a family needs bounds for some parameter, as in {"M": (0, 15)}')
         constraints = [self._constraint(pair) for pair in self.ordered]
         return Space(
             [low for low, _ in self.bounds.values()],

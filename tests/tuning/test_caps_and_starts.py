@@ -143,3 +143,16 @@ def test_bounds_hold_on_every_plateau():
 def test_bad_settings_are_named(settings, cause):
     with pytest.raises(de.InputError, match=cause):
         de.optimize(TIRE, **settings)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "ordered", "message"),
+    [
+        ({"L": (1, 9), "M": (2, 14)}, ("L", "M"), "must list pairs"),
+        ({"L": (1, 9), "M": (2, 14)}, [("L",)], "must list pairs"),
+        ({}, (), "needs bounds"),
+    ],
+)
+def test_a_family_with_faulty_bounds_is_told_what_to_give(bounds, ordered, message):
+    with pytest.raises(de.InputError, match=message):
+        de.optimize(TIRE, de.PolicyFamily(de.ThresholdPolicy, bounds, ordered), budget=100, seed=0)
