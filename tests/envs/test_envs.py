@@ -202,7 +202,7 @@ def test_reset_takes_a_starting_wear_and_no_other_option():
 @pytest.mark.parametrize("bits", [np.random.PCG64, np.random.MT19937, np.random.Philox])
 def test_every_step_draws_new_noise_from_any_kind_of_generator(bits):
     system = TIRE.replace(correlation=0, failure_level=1_000)
-    env = de.DegradationEnv(system)
+    env = make(system).unwrapped
     env.reset(seed=0)
     env.np_random = np.random.Generator(bits(1))
     wear = [env.step(0)[0] for _ in range(5)]
