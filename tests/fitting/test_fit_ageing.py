@@ -138,8 +138,12 @@ def test_the_leaps_of_steady_but_skewed_wear_are_seldom_taken_for_ageing():
         aged_log(seed, variation=0.2, rates=(1, 0.7), law="gamma", dispersion=0.2)
         for seed in range(14)
     ]
-    said_to_age = sum(de.fit(log, new=0).ageing != 1 for log in logs)
-    assert said_to_age <= 2
+    fits = [de.fit(log, new=0) for log in logs]
+    steady = [fitted for fitted in fits if fitted.ageing == 1]
+    assert len(steady) >= 12
+    held = sum(low <= 1 <= high for low, high in (fitted.ageing_interval for fitted in steady))
+    # True 95% intervals would miss three or more of 13 in one case out of 40.
+    assert held >= len(steady) - 2
 
 
 @pytest.mark.parametrize(("power", "variation"), [(1.8, 0), (1, 0.3)])

@@ -92,7 +92,10 @@ def select(lives: Lives, wears: Flags, ageing: str, error: float | None) -> Sele
     selector = _Selector(lives, wears, error)
     best_form = selector.best_form()
     best = selector.final_fit(best_form)
-    general = dataclasses.replace(selector.trial_fit(POWER), design_effect=best.design_effect)
+    # What the tests let pass unnoticed grows with heavy tails, so its intervals must grow as much.
+    general = selector.trial_fit(POWER)
+    inflation = best.design_effect * general.tail_inflation
+    general = dataclasses.replace(general, design_effect=inflation)
     chosen = best if ageing in (AUTO, best_form.name) else selector.final_fit(FORMS[ageing])
     return Selection(chosen, best, general)
 
