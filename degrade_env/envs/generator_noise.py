@@ -68,9 +68,6 @@ class GeneratorNoise:
     """`call` fills a block's normals as `rng.standard_normal((copies, draws))` would.
 
     `draws` is the number of normals that one copy needs in a step.
-
-    Attributes:
-        rng: the generator of the latest step, if any.
     """
 
     def __init__(self, block: Block) -> None:
@@ -84,11 +81,13 @@ class GeneratorNoise:
         # The generator that the stage advances by itself, and for which `use` need not be called
         # again. It is None for any that the stage cannot advance.
         self.rng: np.random.Generator | None = None
+        # The generator of the latest step, so that each is examined only once.
+        self._examined: np.random.Generator | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        # A pickled or deep copy still holds the address of the original's generator. Without an
-        # `rng`, its next call of `use` replaces that address before any normal is drawn.
-        return {**vars(self), "rng": None}
+        # A pickled or deep copy still holds the address of the original's generator. Knowing no
+        # generator, its next call of `use` replaces that address before any normal is drawn.
+        return {**vars(self), "rng": None, "_examined": None}
 
     def use(self, rng: np.random.Generator | None) -> None:
         """Name the generator of the coming step's normals.
@@ -97,8 +96,9 @@ class GeneratorNoise:
         any, or when each copy has its own generator and the environment fills them in itself.
         """
         source = self._ziggurat.source
-        if rng is not self.rng or rng is None:
+        if rng is not self._examined or rng is None:
             source[:] = (0, 0) if rng is None else _find_state(rng)
+            self._examined = rng
             self.rng = rng if source[0] else None
         if rng is not None and self.rng is None:
             # NumPy draws the normals of this one step.

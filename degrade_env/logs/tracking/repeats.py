@@ -4,8 +4,8 @@ The reading error is the pooled standard deviation within visits. Readings that 
 or whose differences are autocorrelated from visit to visit, are of two parts, and are refused.
 
 Readings come sorted by `track`, which numbers the parts, and by `time`. Each has its `row` in the
-file, its `slot`, its `value` as typed, and its `level`. It may have a `component`, the user's id of
-the part, and a `date`, if the time is a distance and the log has a calendar too.
+file, its `vehicle` and `slot`, its `value` as typed, and its `level`. It may have a `component`,
+the user's id of the part, and a `date`, if the time is a distance and the log has a calendar too.
 
 A visit here is all the readings of one part at one time, and its *repeats* are those after the
 first.
@@ -58,7 +58,8 @@ def averaged(readings: pd.DataFrame, gauge_step: float) -> Averaged:
 
     `gauge_step` is what the values are rounded to, or 0.
     """
-    is_repeat = readings.duplicated(["track", "time"])
+    # A part that changed vehicle may have been read at the same distance on two odometers.
+    is_repeat = readings.duplicated(["track", "vehicle", "time"])
     if not is_repeat.any():
         return Averaged(readings, [])
     visit = (~is_repeat).cumsum()
