@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import degrade_env as de
+from degrade_env.studies import standard
 
 from support import BATTERY, HIDDEN, TIRE
 
@@ -67,6 +68,15 @@ def test_a_copy_of_the_threshold_rule_acts_alike_in_an_environment():
 def test_a_rule_is_compiled_once_whatever_its_numbers_and_after_pickling():
     policies = mine(5, 11), mine(5.5, np.float32(12)), pickle.loads(pickle.dumps(mine(1, np.inf)))
     assert len({policy.as_code(TIRE)[0] for policy in policies}) == 1
+
+
+def test_every_built_in_rule_is_pickled_with_the_very_function_that_is_installed():
+    modules = [module for name, module in sys.modules.items() if name.startswith("degrade_env.")]
+    values = [value for module in modules for value in vars(module).values()]
+    rules = {value for value in values if isinstance(value, type(mine))}
+    assert standard.by_slot in rules
+    for rule in rules:
+        assert pickle.loads(pickle.dumps(rule)).function is rule.function, rule
 
 
 def test_a_rules_policy_shows_its_numbers_by_name():

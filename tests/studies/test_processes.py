@@ -210,6 +210,12 @@ def test_an_optimizer_that_kills_its_process_spares_the_rest(start):
     assert [run["error"] for run in runs] == ["its process died", None]
 
 
+def test_the_standard_suite_runs_in_several_processes(start):
+    study = "compare --suite standard --quick --optimizer random --budget 100 --jobs 2 --json"
+    runs = json.loads(output_of(start(*DEGRADE, *study.split())))["runs"]
+    assert [run["error"] for run in runs] == [None] * 10
+
+
 def test_an_installed_plugin_runs_beside_a_broken_one(start, tmp_path):
     source = tmp_path / "source"
     source.mkdir()

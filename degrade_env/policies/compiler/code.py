@@ -175,7 +175,7 @@ class _RuleCode(Code):
     def __init__(self, function: Any, form: CallingForm) -> None:
         self.form = form
         self._function = function
-        self.is_users = not _is_ours(function)
+        self.is_users = not is_ours(function)
         self.is_strict = self.is_users
         self.python = interpreted(function)
         self.marks = form.takes_slots and marks_slots(function)
@@ -238,7 +238,7 @@ _ONE_AT_A_TIME = threading.Lock()
 def code_of(function: Any, form: CallingForm) -> Code:
     """The function's code, which is made anew only if the function or what it reads has changed."""
     # With `whole`, the fingerprint also covers the lists, dicts and sets that the function reads.
-    identity = function if _is_ours(function) else fingerprint(function, whole=True)
+    identity = function if is_ours(function) else fingerprint(function, whole=True)
     key = form, identity
     if key not in _compiled:
         # If two threads get here, both go on with the first one's code.
@@ -246,7 +246,7 @@ def code_of(function: Any, form: CallingForm) -> Code:
     return _compiled[key]
 
 
-def _is_ours(function: Any) -> bool:
+def is_ours(function: Any) -> bool:
     return str(function.__module__).startswith("degrade_env.")
 
 

@@ -7,6 +7,7 @@ This module checks the function and its numbers, and `code_of` compiles it with 
 
 import functools
 import inspect
+import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, overload
@@ -15,7 +16,7 @@ import cloudpickle
 import numpy as np
 
 from degrade_env.model.system import System
-from degrade_env.policies.compiler.code import CallingForm, Code, code_of
+from degrade_env.policies.compiler.code import CallingForm, Code, code_of, is_ours
 from degrade_env.policies.compiler.frames import Frame
 from degrade_env.policies.compiler.functions import place_of
 from degrade_env.policies.compiler.policy import CompiledPolicy
@@ -83,6 +84,11 @@ class Rule:
         return [self.function, self.wear_only, self.memory]
 
     def __reduce__(self) -> tuple[Any, ...]:
+        # The machine code of a built-in rule is kept under a hash of its source file. A copy of
+        # the function would have no file, so such a rule is pickled as the name to import it by.
+        name = f"{self.function.__module__}:{self.function.__name__}"
+        if is_ours(self.function) and pkgutil.resolve_name(name) is self:
+            return pkgutil.resolve_name, (name,)
         # Pickle finds a function by its name, which the decorator has bound to the rule instead.
         # Cloudpickle stores the function's code itself.
         function = cloudpickle.dumps(self.function)
