@@ -9,7 +9,7 @@ index among them.
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -165,6 +165,27 @@ def as_times(column: Column, notation: Notation) -> tuple[Floats, bool]:
     if not compact and np.isfinite(days).sum() <= len(known):
         return numbers, False
     return days, True
+
+
+def times_in(cells: "pd.Series[str]") -> Floats:
+    """The cells as numbers or days, roughly, and NaN where they are neither. It never refuses."""
+    try:
+        times, _are_dates = as_times(cells, ANY_NOTATION)
+    except InputError:
+        # Only dates raise this, as when day and month could be swapped. The error reaches the user
+        # later, when the column is read in full. Till then, their positions stand in for the days.
+        has_digits = [any(map(str.isdigit, str(cell))) for cell in cells]
+        return np.where(has_digits, np.arange(len(cells)), np.nan)
+    return times
+
+
+def is_row_of_times(row: Sequence[str]) -> bool:
+    """Whether most cells after the corner are times that rise, as in a transposed log's header."""
+    times = times_in(pd.Series(row[1:]))
+    known = times[np.isfinite(times)]
+    # Two are not enough, since a title may give the first date and the last.
+    is_mostly_times = len(known) > max(len(times) / 2, 2)
+    return is_mostly_times and bool((np.diff(known) > 0).all())
 
 
 def as_labels(column: Column) -> "pd.Categorical[Any]":

@@ -8,8 +8,8 @@ load. A wide log has a column of readings for each slot.
 A `Sheet` is the table as it was typed: the names in its `header`, and the rows under that in its
 `cells`. Columns are given by their position, and those that are `taken` have a role already.
 
-This is only a rough look, so the decimal mark is taken to be a point, as `ANY_NOTATION` also has
-it. The true notation is settled when the columns are read in full.
+This is only a rough look, so the decimal mark is taken to be a point. The true notation is
+settled when the columns are read in full.
 """
 
 from collections.abc import Mapping, Set
@@ -17,7 +17,7 @@ from collections.abc import Mapping, Set
 import numpy as np
 import pandas as pd
 
-from degrade_env.logs.reading.cells import ANY_NOTATION, as_readings, as_times, is_blank
+from degrade_env.logs.reading.cells import as_readings, is_blank, times_in
 from degrade_env.logs.reading.names import ASIDE, conditions_in, is_index_name, role_of
 from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support import checks
@@ -144,18 +144,6 @@ def _moves_like(sheet: Sheet, column: int, others: list[int]) -> bool:
 def _finite_sample(sheet: Sheet, column: int) -> Floats:
     values = _values(sheet.cells[column].iloc[:SAMPLE_ROWS])
     return np.asarray(values[np.isfinite(values)])
-
-
-def times_in(cells: "pd.Series[str]") -> Floats:
-    """The cells as numbers or days, roughly, and NaN where they are neither. It never refuses."""
-    try:
-        times, _are_dates = as_times(cells, ANY_NOTATION)
-    except InputError:
-        # Only dates raise this, as when day and month could be swapped. The error reaches the user
-        # later, when the column is read in full. Till then, their positions stand in for the days.
-        has_digits = [any(map(str.isdigit, str(cell))) for cell in cells]
-        return np.where(has_digits, np.arange(len(cells)), np.nan)
-    return times
 
 
 def is_numeric(sheet: Sheet, column: int) -> bool:

@@ -31,13 +31,12 @@ import numpy as np
 import pandas as pd
 
 from degrade_env.logs.hints import ROLES
-from degrade_env.logs.reading.cells import as_labels
+from degrade_env.logs.reading.cells import as_labels, is_row_of_times, times_in
 from degrade_env.logs.reading.columns import (
     SAMPLE_ROWS,
     columns_named_as,
     find_roles,
     is_numeric,
-    times_in,
     wide_readings,
     wide_time,
 )
@@ -187,12 +186,22 @@ def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
                 "Give --layout wide or --layout transposed"
             )
         return TRANSPOSED if rises_across else WIDE
+    if _has_a_slot_on_each_row(sheet) and is_row_of_times(sheet.header):
+        # Some of the times are blank or mistyped, or a column of remarks stands among them.
+        return TRANSPOSED
     roles = [role_of(name) for name in sheet.header]
     labelled = [roles.index(role) for role in ("slot", "component") if roles.count(role) == 1]
     # A column that is named as a slot or a part may be one of a wide log's readings, as "tire 1"
     # is. It holds labels if it is not numeric, or if another column is named as the value.
     is_long = any("value" in roles or not is_numeric(sheet, column) for column in labelled)
     return LONG if is_long else WIDE
+
+
+def _has_a_slot_on_each_row(sheet: Sheet) -> bool:
+    """Whether the first column holds a different name on each row, and no column holds the time."""
+    labels = sheet.cells[0].iloc[:SAMPLE_ROWS]
+    are_names = labels.is_unique and np.isnan(times_in(labels)).all()
+    return bool(are_names) and all(role_of(name) != "time" for name in sheet.header[1:])
 
 
 def _names_time(sheet: Sheet, down: Floats) -> bool:

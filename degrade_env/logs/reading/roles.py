@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from degrade_env.logs.reading.cells import as_labels
-from degrade_env.logs.reading.columns import is_numeric, times_in
+from degrade_env.logs.reading.cells import as_labels, times_in
+from degrade_env.logs.reading.columns import is_numeric
 from degrade_env.logs.reading.names import ASIDE, conditions_in, is_part_name, role_of
 from degrade_env.logs.reading.sheets import Sheet
 from degrade_env.support.arrays import Floats, Integers

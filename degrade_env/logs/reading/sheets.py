@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from degrade_env.logs.reading.cells import is_row_of_times, times_in
 from degrade_env.logs.reading.names import is_time_name
 from degrade_env.logs.reading.workbooks import read_worksheet
 from degrade_env.support.checks import InputError
@@ -203,7 +204,8 @@ def _header_position(rows: list[list[str]], time: str | None) -> int:
     """Which of the rows is the header: the first full one, unless an early full one names the time.
 
     A row is *full* if it has as many filled cells as the median row, and at least two: one for the
-    times, and one for the readings. The last row cannot be the header, as no readings follow it.
+    times, and one for the readings. A row of times counts as full even with gaps, or the first
+    slot's readings would be taken for the times. The last row cannot be the header.
     """
     counts = [sum(bool(cell.strip()) for cell in row) for row in rows[:_SAMPLE_ROWS]]
     typical = max(2, np.sort(counts)[len(counts) // 2])
@@ -211,7 +213,7 @@ def _header_position(rows: list[list[str]], time: str | None) -> int:
     for position, row in enumerate(rows[:-1][:_TITLE_ROWS]):
         # A table's top left corner is often empty.
         needed = typical if row[0].strip() else typical - 1
-        if counts[position] >= max(needed, 2):
+        if counts[position] >= max(needed, 2) or _heads_readings(row, rows[position + 1]):
             full.append(position)
     if not full:
         raise InputError("found no table: a log needs a column of times and one of readings")
@@ -219,3 +221,8 @@ def _header_position(rows: list[list[str]], time: str | None) -> int:
         if any(is_time_name(cell, time) for cell in rows[position]):
             return position
     return full[0]
+
+
+def _heads_readings(row: list[str], below: list[str]) -> bool:
+    """Whether this is a row of times, and the next is mostly numbers rather than names."""
+    return is_row_of_times(row) and np.isfinite(times_in(pd.Series(below[1:]))).mean() > 0.5
