@@ -47,9 +47,16 @@ _LONG_GAP_OVER_MEDIAN = 20
 _LONG_GAP_SHARE = 1 / 4
 # The test for an outlier has a significance level this many times stricter than the others.
 _OUTLIER_STRICTNESS = 10
+# A slot that is this many times slower than the fastest has next to no wear.
+IDLE_RATIO = 20
 # More slots than this with the same fault share one warning.
 _MOST_NAMED_APART = 2
 _MOST_ROWS_LISTED = 5
+
+_BACKWARD = (
+    "its readings go against the direction of wear. If they are a total or another measure, take "
+    "them out of the log. A system file gives it the rate 0."
+)
 
 
 @dataclass(frozen=True)
@@ -72,15 +79,26 @@ class Context:
     words: Wording
 
 
+def backward_slots(estimates: pd.DataFrame) -> list[str]:
+    """The slots whose readings surely go against wear, and faster than a spare's may drift."""
+    is_sure = estimates["rate_high"] < 0
+    is_fast = -estimates["rate"] > estimates["rate"].max() / IDLE_RATIO
+    return [str(slot) for slot in estimates.loc[is_sure & is_fast, "slot"]]
+
+
 def diagnose(estimates: pd.DataFrame, increments: pd.DataFrame, context: Context) -> list[str]:
     """A fit's warnings. `estimates` has a row for each slot, as `increments` groups by "slot"."""
     alpha = FALSE_ALARM / len(estimates)
     slots_by_fault: dict[str, list[str]] = {}
     skewed_slots = []
     skew_is_explained = False
+    backward = backward_slots(estimates)
     by_slot = increments.groupby("slot", observed=True)
     for estimate, (_, steps) in zip(estimates.itertuples(), by_slot, strict=True):
-        fault = _skewing_fault(estimate, steps, context, alpha)
+        if str(estimate.slot) in backward:
+            fault: str | None = _BACKWARD
+        else:
+            fault = _skewing_fault(estimate, steps, context, alpha)
         if fault is not None:
             skew_is_explained = True
         else:

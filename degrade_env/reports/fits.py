@@ -28,14 +28,14 @@ from degrade_env.reports.blocks import (
 )
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from degrade_env.logs.reading.readings import Skipped
 
 # Round limits, which keep the report of a large log short.
 _SKIPPED_ROWS_SHOWN = 6
 _PAIRS_SHOWN = 30
 _READING_ERRORS_SHOWN = 30
-# A slot that is this many times slower than the fastest has "next to no" wear. By judgement.
-_IDLE_RATIO = 20
 
 
 def fields(fitted: "de.Fit") -> dict[str, Any]:
@@ -71,9 +71,22 @@ def how_it_was_read(
 
 
 def headline(fitted: "de.Fit") -> str:
-    """The rate of the fastest slot, and that of the slowest which still wears."""
-    words = Wording(fitted.units)
-    fastest_first = fitted.joint.sort_values("rate", ascending=False)
+    """The rates of the fastest slot and the slowest that wears, and any slot that does not wear."""
+    # Imported here, since it brings in SciPy's statistics, which would slow every command's start.
+    from degrade_env.fitting.diagnostics import IDLE_RATIO, backward_slots
+
+    backward = backward_slots(fitted.joint)
+    forward = fitted.joint[~fitted.joint["slot"].astype(str).isin(backward)]
+    sentences = []
+    if len(forward):
+        sentences.append(_about_rates(forward, Wording(fitted.units), IDLE_RATIO))
+    if backward:
+        sentences.append(f"In {listed(backward)} the readings go against the direction of wear.")
+    return " ".join(sentences)
+
+
+def _about_rates(estimates: "pd.DataFrame", words: Wording, idle_ratio: float) -> str:
+    fastest_first = estimates.sort_values("rate", ascending=False)
     slots = fastest_first["slot"].tolist()
     rates = fastest_first["rate"].tolist()
     span = words.span(rates[0])
@@ -83,7 +96,7 @@ def headline(fitted: "de.Fit") -> str:
 
     if len(slots) == 1:
         return f"Parts wear by about {pace(rates[0])}."
-    wearing_count = sum(rate > rates[0] / _IDLE_RATIO for rate in rates)
+    wearing_count = sum(rate > rates[0] / idle_ratio for rate in rates)
     slowest = wearing_count - 1 if wearing_count else len(slots) - 1
     sentence = f"Wear is about {pace(rates[0])} in {slots[0]}"
     if slowest > 0:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import degrade_env as de
+from degrade_env.reports.fits import headline
 
 from support import ROOT, assert_share
 
@@ -110,6 +111,24 @@ def test_a_bad_fit_is_put_in_words_that_name_only_the_odd_slot(draw, openings):
     assert len(warnings) == len(openings)
     for warning, opening in zip(warnings, openings, strict=True):
         assert warning.startswith(opening)
+
+
+@pytest.mark.parametrize(
+    ("rate", "ending", "warning"),
+    [
+        (-3, "In odd the readings go against the direction of wear.", "odd: its readings go"),
+        (-0.01, "There is next to none in odd.", "odd: it shows no wear"),
+    ],
+)
+def test_readings_that_go_backward_are_told_from_a_spares_drift(rate, ending, warning):
+    rng = np.random.default_rng(0)
+    increments = {slot: rng.normal(1, 0.1, 30) for slot in ("a", "b", "c")}
+    increments["odd"] = rate * rng.normal(1, 0.1, 30)
+    # In a wide log such a column is left out, but a long log says that it is a slot.
+    long_log = paths(increments).melt("time", var_name="slot", value_name="wear")
+    fitted = de.fit(long_log)
+    assert headline(fitted).endswith(ending)
+    assert any(text.startswith(warning) for text in fitted.warnings)
 
 
 @pytest.fixture(scope="module")
