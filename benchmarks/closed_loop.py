@@ -121,7 +121,9 @@ def true_cost(car: de.System, choice: Choice, made_for: de.System) -> float:
         ages = made_for.curve.age_at(readings.clip(0))
         actions = control(layout.joined(readings, ages=ages))
     total += (COSTS.corrective - COSTS.preventive) * engine.block.tally[RISK].sum()
-    return total / (runs * steps * INTERVAL)
+    # A start with new tires puts off every renewal by half a life, which would lower the cost.
+    steps_paid_for = steps - car.life / 2
+    return total / (runs * steps_paid_for * INTERVAL)
 
 
 def policies(seed: int, visits: int) -> dict[str, float]:
@@ -137,6 +139,7 @@ def policies(seed: int, visits: int) -> dict[str, float]:
     saving = true_cost(car, from_fit.baseline, from_fit.nominal) - cost
     return {
         "cost held": advice.cost_interval[0] <= cost <= advice.cost_interval[1],
+        "cost under its interval": cost < advice.cost_interval[0],
         "saving held": advice.saving_interval[0] <= saving <= advice.saving_interval[1],
         "excess": cost / true_cost(car, from_truth.best, from_truth.nominal) - 1,
     }
