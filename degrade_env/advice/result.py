@@ -46,7 +46,8 @@ class Advice:
         failure_rate: the policy's, in the long run, from fresh simulation.
         failure_rate_interval: that rate's 95% interval.
         implied_failure_price: the price of a failure at which the policy is the best.
-        cost_interval: the cost's 95% interval, which allows for the same errors as the saving's.
+        cost_interval: the cost's interval, which allows for the same errors as the saving's. It
+            aims at 95%, but errs high for a fitted system.
     """
 
     action: Action
