@@ -41,7 +41,7 @@ def test_every_name_that_a_script_imports_from_the_library_exists():
     [
         ("closed_loop.py --chances 1 --policies 0", "20 visits"),
         ("fleets.py --fleets 1", "held"),
-        ("forecasts.py --simulated 1", "straight line"),
+        ("forecasts.py --simulated 1", "one part, straight_line"),
     ],
 )
 def test_a_benchmark_runs_to_its_end_at_its_smallest_size(command, printed):

@@ -123,5 +123,6 @@ def test_fresh_training_beats_the_tuned_heuristics():
     references = shipped_references()["pumps"]
     tuned = min(row["low"] for row in references if is_heuristic(row["policy"]))
     trained = fit_by_part(pumps, tuned, rounds=24, seed=np.random.SeedSequence(0), progress=silent)
-    played = de.evaluate(pumps, trained, replications=600, horizon=1000, seed=0)
+    # The gain is about 2%, and rare breakdowns make a run's cost noisy, so it takes many runs.
+    played = de.evaluate(pumps, trained, replications=4000, horizon=1000, seed=0)
     assert played.cost + 4 * played.stderr < tuned
