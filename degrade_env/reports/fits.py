@@ -28,8 +28,6 @@ from degrade_env.reports.blocks import (
 )
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from degrade_env.logs.reading.readings import Skipped
 
 # Round limits, which keep the report of a large log short.
@@ -75,18 +73,12 @@ def headline(fitted: "de.Fit") -> str:
     # Imported here, since it brings in SciPy's statistics, which would slow every command's start.
     from degrade_env.fitting.diagnostics import IDLE_RATIO, backward_slots
 
+    words = Wording(fitted.units)
     backward = backward_slots(fitted.joint)
     forward = fitted.joint[~fitted.joint["slot"].astype(str).isin(backward)]
-    sentences = []
-    if len(forward):
-        sentences.append(_about_rates(forward, Wording(fitted.units), IDLE_RATIO))
-    if backward:
-        sentences.append(f"In {listed(backward)} the readings go against the direction of wear.")
-    return " ".join(sentences)
-
-
-def _about_rates(estimates: "pd.DataFrame", words: Wording, idle_ratio: float) -> str:
-    fastest_first = estimates.sort_values("rate", ascending=False)
+    if forward.empty:
+        return _about_backward(backward)
+    fastest_first = forward.sort_values("rate", ascending=False)
     slots = fastest_first["slot"].tolist()
     rates = fastest_first["rate"].tolist()
     span = words.span(rates[0])
@@ -94,17 +86,24 @@ def _about_rates(estimates: "pd.DataFrame", words: Wording, idle_ratio: float) -
     def pace(rate: float) -> str:
         return f"{words.reading(rate * span, 2)} {words.per(span)}"
 
-    if len(slots) == 1:
+    if len(fitted.joint) == 1:
         return f"Parts wear by about {pace(rates[0])}."
-    wearing_count = sum(rate > rates[0] / idle_ratio for rate in rates)
+    wearing_count = sum(rate > rates[0] / IDLE_RATIO for rate in rates)
     slowest = wearing_count - 1 if wearing_count else len(slots) - 1
-    sentence = f"Wear is about {pace(rates[0])} in {slots[0]}"
+    about_rates = f"Wear is about {pace(rates[0])} in {slots[0]}"
     if slowest > 0:
-        sentence += f", and {pace(rates[slowest])} in {slots[slowest]}"
+        about_rates += f", and {pace(rates[slowest])} in {slots[slowest]}"
+    sentences = [f"{about_rates}."]
     idle = slots[slowest + 1 :]
     if idle:
-        return f"{sentence}. There is next to none in {listed(idle)}."
-    return f"{sentence}."
+        sentences.append(f"There is next to none in {listed(idle)}.")
+    if backward:
+        sentences.append(_about_backward(backward))
+    return " ".join(sentences)
+
+
+def _about_backward(slots: list[str]) -> str:
+    return f"In {listed(slots)} the readings go against the direction of wear."
 
 
 def details(fitted: "de.Fit") -> Iterator[Block]:

@@ -131,6 +131,17 @@ def test_readings_that_go_backward_are_told_from_a_spares_drift(rate, ending, wa
     assert any(text.startswith(warning) for text in fitted.warnings)
 
 
+def test_the_headline_names_the_one_slot_that_wears_beside_one_that_goes_backward():
+    rng = np.random.default_rng(0)
+    # The odd slot has few readings, or the log as a whole would be refused for its direction.
+    increments = {
+        "good": rng.normal(1, 0.01, 30),
+        "odd": np.r_[rng.normal(-3, 0.1, 8), [np.nan] * 22],
+    }
+    long_log = paths(increments).melt("time", var_name="slot", value_name="wear")
+    assert headline(de.fit(long_log)).startswith("Wear is about 1 per unit of time in good. In odd")
+
+
 @pytest.fixture(scope="module")
 def tires():
     return de.fit(SAMPLE, decreasing=True)
