@@ -198,21 +198,24 @@ def test_the_unit_in_a_transposed_logs_corner_is_converted(tmp_path, corner, wan
 
 @pytest.mark.parametrize("missing", ["", "n/a", "#REF!"])
 @pytest.mark.parametrize("visit", [0, 2, 5])
-def test_a_transposed_log_that_lacks_one_time_loses_only_that_visit(tmp_path, missing, visit):
+@pytest.mark.parametrize(("corner", "slots"), [("km", ["FL", "RL"]), ("position", ["1", "2"])])
+def test_a_transposed_log_that_lacks_one_time_loses_only_that_visit(
+    tmp_path, missing, visit, corner, slots
+):
     times = np.arange(6) * 1000
     front = np.array([8, 7.7, 7.5, 7.1, 6.9, 6.5])
     rear = np.array([8, 7.9, 7.7, 7.6, 7.4, 7.3])
-    header = ["km", *times]
+    header = [corner, *times]
     header[visit + 1] = missing
     file = tmp_path / "log.csv"
-    rows = [header, ["FL", *front], ["RL", *rear]]
+    rows = [header, [slots[0], *front], [slots[1], *rear]]
     file.write_text("\n".join(",".join(map(str, row)) for row in rows))
 
     fitted = de.fit(file, decreasing=True)
 
     span = np.ptp(np.delete(times, visit))
     rates = [np.ptp(np.delete(depths, visit)) / span for depths in (front, rear)]
-    assert fitted.estimates["slot"].tolist() == ["FL", "RL"]
+    assert fitted.estimates["slot"].tolist() == slots
     assert fitted.estimates["rate"].tolist() == pytest.approx(rates)
     assert fitted.skipped
 
@@ -222,3 +225,9 @@ def test_a_title_with_rising_numbers_is_no_row_of_times(tmp_path, title):
     file = tmp_path / "log.csv"
     file.write_text(f"{title}\nkm,FL,FR,RL,RR\n0,8,8,8,8\n10,7,7.1,7.5,7.4\n20,6,6.1,7.1,7\n")
     assert de.fit(file, decreasing=True).estimates["slot"].tolist() == ["FL", "FR", "RL", "RR"]
+
+
+def test_a_title_with_two_dates_is_no_row_of_times_even_above_one(tmp_path):
+    file = tmp_path / "log.csv"
+    file.write_text("Date,2024-01-01,2024-12-31,\nposition,0,10,20\nFL,8,7,6.1\nRL,8,7.5,7.1\n")
+    assert de.fit(file, decreasing=True).estimates["slot"].tolist() == ["FL", "RL"]

@@ -186,7 +186,7 @@ def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
                 "Give --layout wide or --layout transposed"
             )
         return TRANSPOSED if rises_across else WIDE
-    if _has_a_slot_on_each_row(sheet) and is_row_of_times(sheet.header):
+    if _has_a_slot_on_each_row(sheet, down) and is_row_of_times(sheet.header):
         # Some of the times are blank or mistyped, or a column of remarks stands among them.
         return TRANSPOSED
     roles = [role_of(name) for name in sheet.header]
@@ -197,11 +197,13 @@ def _guess_kind(sheet: Sheet, given: Mapping[str, str]) -> str:
     return LONG if is_long else WIDE
 
 
-def _has_a_slot_on_each_row(sheet: Sheet) -> bool:
-    """Whether the first column holds a different name on each row, and no column holds the time."""
-    labels = sheet.cells[0].iloc[:SAMPLE_ROWS]
-    are_names = labels.is_unique and np.isnan(times_in(labels)).all()
-    return bool(are_names) and all(role_of(name) != "time" for name in sheet.header[1:])
+def _has_a_slot_on_each_row(sheet: Sheet, down: Floats) -> bool:
+    """Whether the first column has a different label on each row, and no column holds the time."""
+    corner_role, *other_roles = map(role_of, sheet.header)
+    # Numbers are labels only if the corner says so, since they may as well be times.
+    are_labels = corner_role in ("slot", "component") or bool(np.isnan(down).all())
+    are_different = sheet.cells[0].iloc[:SAMPLE_ROWS].is_unique
+    return are_labels and are_different and "time" not in other_roles
 
 
 def _names_time(sheet: Sheet, down: Floats) -> bool:
